@@ -1,0 +1,51 @@
+#include "base/memory.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#include "base/log.h"
+#include "base/macros.h"
+
+enum { DIRECT_IO_ALIGNMENT = 4096 };
+
+static void *checked(void *data, size_t size)
+{
+    if (!data) {
+        log_error("out of memory: %zu bytes were needed", size);
+        abort();
+    }
+    return data;
+}
+
+void *memory_new(size_t size)
+{
+    return checked(calloc(1, MAX(size, 1)), size);
+}
+
+void *memory_copy(const void *data, size_t size)
+{
+    void *copy = memory_resize(NULL, size);
+
+    if (size)
+        memcpy(copy, data, size);
+    return copy;
+}
+
+void *memory_resize(void *data, size_t size)
+{
+    return checked(realloc(data, MAX(size, 1)), size);
+}
+
+void *memory_aligned(size_t size)
+{
+    size = divide_up(MAX(size, 1), DIRECT_IO_ALIGNMENT) * DIRECT_IO_ALIGNMENT;
+    return memset(checked(aligned_alloc(DIRECT_IO_ALIGNMENT, size), size), 0, size);
+}
+
+/* The capacity is implied: it doubles whenever the count reaches a power of two. */
+void *memory_grow(void *array, size_t count, size_t element_size)
+{
+    if (array && (count & (count - 1)))
+        return array;
+    return memory_resize(array, MAX(2 * count, 1) * element_size);
+}

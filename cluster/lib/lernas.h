@@ -1,0 +1,340 @@
+/* liblernas: a lernas filesystem, from a privileged process on one of its heads.
+ *
+ * Calls block, are safe from any thread, and return 0 (or a count) or a negative errno value. While the
+ * metadata server moves, they wait. What one call has changed, every later call on every head sees.
+ *
+ *   -ESTALE    the handle names nothing, or nothing any more
+ *   -ENOTCONN  lernasd has gone, and unstable writes with it; the session is of no more use. A server must
+ *              not pass this on as an I/O error: it exits, and its clients send their work again.
+ *
+ * Reading attributes, names and data that the head has cached takes no system call.
+ */
+#pragma once
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+#include <sys/types.h>
+#include <time.h>
+
+#define LERNAS_SOCKET "/run/lernas/lernasd.sock"
+#define LERNAS_NAME_MAX 255
+#define LERNAS_LINK_MAX 65000
+#define LERNAS_SYMLINK_MAX 4095
+#define LERNAS_GROUPS_MAX 1024
+#define LERNAS_ACL_MAX 1024
+#define LERNAS_XATTR_SIZE_MAX 65536   /* one value */
+#define LERNAS_XATTR_TOTAL_MAX 131072 /* all names and values of one file */
+#define LERNAS_IO_MAX (8 << 20)       /* a read or write up to this size is atomic; a longer one is split */
+#define LERNAS_FILE_SIZE_MAX INT64_MAX
+
+/* ---- Sessions ---- */
+
+struct lernas;
+
+/* `socket_path` NULL: $LERNAS_SOCKET, or else LERNAS_SOCKET. A session does not survive fork().
+ * When a session ends, in any way, its open files are closed and its locks released. */
+int lernas_connect(const char *socket_path, struct lernas **session);
+void lernas_disconnect(struct lernas *session);
+
+/* Turns readable (end of file) when lernasd has gone. Only poll it. */
+int lernas_descriptor(const struct lernas *session);
+
+/* ---- Handles and attributes ---- */
+
+/* The same on every head, for ever. It has no padding: compare and store it as bytes. */
+struct lernas_handle {
+    uint64_t filesystem;
+    uint64_t share;
+    uint64_t inode; /* unique in its share */
+    uint64_t generation;
+};
+
+/* Whom a call acts for. A NULL identity, like uid 0, passes every permission check. */
+struct lernas_identity {
+    uint32_t uid;
+    uint32_t gid;
+    uint32_t group_count;
+    const uint32_t *groups;
+};
+
+struct lernas_attributes {
+    struct lernas_handle handle;
+    uint32_t mode; /* type and permissions, as in stat */
+    uint32_t links;
+    uint32_t uid;
+    uint32_t gid;
+    uint32_t dos_attributes; /* FILE_ATTRIBUTE_* bits, stored for SMB; a new file has none */
+    bool has_acl;
+    uint64_t device; /* of a special file, as makedev() makes it */
+    uint64_t size;
+    uint64_t bytes_used;
+    uint64_t change;   /* grows with every change to the data or the attributes */
+    uint64_t verifier; /* see struct lernas_creation */
+    struct timespec accessed;
+    struct timespec modified;
+    struct timespec changed;
+    struct timespec born;
+};
+
+enum {
+    LERNAS_SET_MODE = 1 << 0,
+    LERNAS_SET_UID = 1 << 1,
+    LERNAS_SET_GID = 1 << 2,
+    LERNAS_SET_SIZE = 1 << 3,
+    LERNAS_SET_ACCESSED = 1 << 4,
+    LERNAS_SET_MODIFIED = 1 << 5,
+    LERNAS_SET_BORN = 1 << 6,
+    LERNAS_SET_DOS_ATTRIBUTES = 1 << 7,
+    LERNAS_SET_ACCESSED_NOW = 1 << 8,
+    LERNAS_SET_MODIFIED_NOW = 1 << 9,
+    LERNAS_SET_OPENED = 1 << 10, /* the caller has the file open for writing: the size needs no permission */
+};
+
+/* The root directory of a share. -ENOENT if the filesystem or the share is not there. */
+int lernas_root(struct lernas *session, const char *filesystem, const char *share, struct lernas_handle *root);
+
+int lernas_getattr(struct lernas *session, const struct lernas_handle *file,
+                   struct lernas_attributes *attributes);
+
+/* Sets the `fields` named from `values`. Here and below, a pointer to a result may be NULL. */
+int lernas_setattr(struct lernas *session, const struct lernas_identity *who, const struct lernas_handle *file,
+                   uint32_t fields, const struct lernas_attributes *values, struct lernas_attributes *result);
+
+struct lernas_space {
+    uint64_t bytes_total;
+    uint64_t bytes_free;
+    uint64_t files_total;
+    uint64_t files_free;
+};
+
+int lernas_statfs(struct lernas *session, const struct lernas_handle *file, struct lernas_space *space);
+
+/* ---- Permissions. Rights, entry flags and special ids are those of NFSv4 (RFC 8881, section 6). ---- */
+
+enum {
+    LERNAS_READ_DATA = 0x1,   /* of a directory: list it */
+    LERNAS_WRITE_DATA = 0x2,  /* of a directory: add a file */
+    LERNAS_APPEND_DATA = 0x4, /* of a directory: add a directory */
+    LERNAS_READ_XATTRS = 0x8,
+    LERNAS_WRITE_XATTRS = 0x10,
+    LERNAS_EXECUTE = 0x20,
+    LERNAS_DELETE_CHILD = 0x40,
+    LERNAS_READ_ATTRIBUTES = 0x80,
+    LERNAS_WRITE_ATTRIBUTES = 0x100,
+    LERNAS_DELETE = 0x10000,
+    LERNAS_READ_ACL = 0x20000,
+    LERNAS_WRITE_ACL = 0x40000,
+    LERNAS_WRITE_OWNER = 0x80000,
+    LERNAS_SYNCHRONIZE = 0x100000,
+};
+
+enum { LERNAS_ACE_ALLOW, LERNAS_ACE_DENY };
+enum { LERNAS_WHO_OWNER = 1, LERNAS_WHO_GROUP, LERNAS_WHO_EVERYONE };
+enum {
+    LERNAS_ACE_FILE_INHERIT = 0x1,
+    LERNAS_ACE_DIRECTORY_INHERIT = 0x2,
+    LERNAS_ACE_NO_PROPAGATE = 0x4,
+    LERNAS_ACE_INHERIT_ONLY = 0x8,
+    LERNAS_ACE_GROUP = 0x40, /* `id` is a gid */
+    LERNAS_ACE_INHERITED = 0x80,
+    LERNAS_ACE_SPECIAL = 0x100, /* `id` is a LERNAS_WHO_* */
+};
+
+struct lernas_ace {
+    uint32_t type;
+    uint32_t flags;
+    uint32_t rights;
+    uint32_t id;
+};
+
+struct lernas_acl {
+    uint32_t control; /* a Windows security descriptor's control bits, stored for SMB */
+    uint32_t count;
+    struct lernas_ace entries[LERNAS_ACL_MAX];
+};
+
+/* Every right that `who` has on the file. */
+int lernas_rights(struct lernas *session, const struct lernas_identity *who, const struct lernas_handle *file,
+                  uint32_t *rights);
+
+/* A file without an ACL answers with one that means what its mode means. Setting one sets the mode. */
+int lernas_get_acl(struct lernas *session, const struct lernas_handle *file, struct lernas_acl *acl);
+int lernas_set_acl(struct lernas *session, const struct lernas_identity *who, const struct lernas_handle *file,
+                   const struct lernas_acl *acl);
+
+/* ---- Names. Every change is durable when its call returns. ---- */
+
+enum {
+    LERNAS_ANY_CASE = 1 << 0,   /* create, link, rename: a name that differs only in case is -EEXIST */
+    LERNAS_NO_REPLACE = 1 << 1, /* rename */
+    LERNAS_DIRECTORY = 1 << 2,  /* remove: it must be a directory; without this it must not be */
+};
+
+/* Knows "." and "..". A share's root is its own parent. */
+int lernas_lookup(struct lernas *session, const struct lernas_identity *who,
+                  const struct lernas_handle *directory, const char *name, struct lernas_attributes *found);
+
+/* Finds a name in any letter case and Unicode form, an exact match first, and gives it as it is stored. */
+int lernas_lookup_any_case(struct lernas *session, const struct lernas_identity *who,
+                           const struct lernas_handle *directory, const char *name,
+                           char stored_name[LERNAS_NAME_MAX + 1], struct lernas_attributes *found);
+
+struct lernas_creation {
+    uint32_t mode; /* type and permissions; any type */
+    uint32_t flags;
+    uint32_t dos_attributes;
+    uint64_t device;
+    uint64_t verifier;  /* stored, so that an NFS server can recognise a repeated exclusive create */
+    const char *target; /* of a symbolic link */
+};
+
+/* Always exclusive: -EEXIST if the name is taken. The new file belongs to `who`. */
+int lernas_create(struct lernas *session, const struct lernas_identity *who,
+                  const struct lernas_handle *directory, const char *name, const struct lernas_creation *creation,
+                  struct lernas_attributes *created);
+int lernas_link(struct lernas *session, const struct lernas_identity *who, const struct lernas_handle *file,
+                const struct lernas_handle *directory, const char *name, uint32_t flags);
+int lernas_remove(struct lernas *session, const struct lernas_identity *who,
+                  const struct lernas_handle *directory, const char *name, uint32_t flags);
+int lernas_rename(struct lernas *session, const struct lernas_identity *who,
+                  const struct lernas_handle *from_directory, const char *from_name,
+                  const struct lernas_handle *to_directory, const char *to_name, uint32_t flags);
+
+/* Returns the target's length. `target` ends with a NUL. */
+int lernas_readlink(struct lernas *session, const struct lernas_handle *link,
+                    char target[LERNAS_SYMLINK_MAX + 1]);
+
+struct lernas_entry {
+    uint64_t cookie; /* resumes after this entry, on any head; at least 3 and under 2^63 */
+    char name[LERNAS_NAME_MAX + 1];
+    struct lernas_attributes attributes;
+};
+
+/* Lists up to `capacity` entries after `cookie` (0: from the start), without "." and "..". Returns how many,
+ * which is 0 only at the end. `end` tells that none follow. An entry that stays is listed exactly once. */
+int lernas_list(struct lernas *session, const struct lernas_identity *who, const struct lernas_handle *directory,
+                uint64_t cookie, struct lernas_entry *entries, unsigned capacity, bool *end);
+
+/* ---- Extended attributes, with the conventions of getxattr(2): size 0 asks for the length. ---- */
+
+ssize_t lernas_get_xattr(struct lernas *session, const struct lernas_identity *who,
+                         const struct lernas_handle *file, const char *name, void *value, size_t size);
+ssize_t lernas_list_xattrs(struct lernas *session, const struct lernas_identity *who,
+                           const struct lernas_handle *file, char *names, size_t size);
+/* `flags`: 0, XATTR_CREATE or XATTR_REPLACE. */
+int lernas_set_xattr(struct lernas *session, const struct lernas_identity *who, const struct lernas_handle *file,
+                     const char *name, const void *value, size_t size, int flags);
+int lernas_remove_xattr(struct lernas *session, const struct lernas_identity *who,
+                        const struct lernas_handle *file, const char *name);
+
+/* ---- Data. These need no open file, and check no permission: lernas_open and lernas_rights do. ---- */
+
+enum {
+    LERNAS_WRITE_STABLE = 1 << 0,       /* durable when the call returns */
+    LERNAS_WRITE_APPEND = 1 << 1,       /* at the end of the file, whatever the offset */
+    LERNAS_WRITE_UNPRIVILEGED = 1 << 2, /* the writer is not root: clears the set-id bits */
+};
+
+/* Short only at the end of the file. */
+ssize_t lernas_read(struct lernas *session, const struct lernas_handle *file, uint64_t offset, void *data,
+                    size_t size);
+ssize_t lernas_write(struct lernas *session, const struct lernas_handle *file, uint64_t offset, const void *data,
+                     size_t size, uint32_t flags);
+
+/* Makes durable all that was written to the file through this head. */
+int lernas_sync(struct lernas *session, const struct lernas_handle *file);
+
+/* `whence` is SEEK_DATA or SEEK_HOLE. -ENXIO as in lseek(2). */
+int lernas_seek(struct lernas *session, const struct lernas_handle *file, uint64_t offset, int whence,
+                uint64_t *found);
+
+/* Makes a range read as zeros and frees its blocks. The size stays. */
+int lernas_punch(struct lernas *session, const struct lernas_handle *file, uint64_t offset, uint64_t length);
+
+/* Extends the file to cover a range, or answers -ENOSPC if so much is not free now. No blocks are set aside:
+ * every write goes to fresh ones. */
+int lernas_allocate(struct lernas *session, const struct lernas_handle *file, uint64_t offset, uint64_t length);
+
+/* ---- Open files and locks ---- */
+
+enum { LERNAS_OPEN_READ = 1 << 0, LERNAS_OPEN_WRITE = 1 << 1 };
+
+/* Checks `access` (0 checks nothing), then keeps the file's contents until the matching close, even if its
+ * last name goes. Opens are counted for each session. */
+int lernas_open(struct lernas *session, const struct lernas_identity *who, const struct lernas_handle *file,
+                uint32_t access);
+int lernas_close(struct lernas *session, const struct lernas_handle *file);
+
+enum lernas_lock_kind {
+    LERNAS_UNLOCK,
+    LERNAS_LOCK_SHARED,
+    LERNAS_LOCK_EXCLUSIVE,
+};
+
+enum {
+    LERNAS_LOCK_TEST = 1 << 0,    /* only tell whether it would be granted */
+    LERNAS_LOCK_RECLAIM = 1 << 1, /* an NFS client held it before its address moved */
+};
+
+/* Byte-range locks follow POSIX: one owner's locks merge, split and replace each other. */
+struct lernas_lock {
+    uint64_t owner; /* any number; owners in different sessions are different */
+    uint64_t offset;
+    uint64_t length; /* 0: to the end, however far */
+    enum lernas_lock_kind kind;
+};
+
+/* Never waits for a rival: -EAGAIN, with the rival's range in `conflict`. */
+int lernas_lock(struct lernas *session, const struct lernas_handle *file, const struct lernas_lock *lock,
+                uint32_t flags, struct lernas_lock *conflict);
+
+/* Sets what `owner` does with a file and what it denies to others, both in LERNAS_OPEN_* bits; 0 and 0 ends
+ * it. -EBUSY if another owner's share mode forbids it. Takes the flags of lernas_lock. */
+int lernas_share_mode(struct lernas *session, const struct lernas_handle *file, uint64_t owner, uint32_t access,
+                      uint32_t deny, uint32_t flags);
+
+/* ---- NFS state, which belongs to a service address and outlives the session that took it ---- */
+
+/* Says that this session now serves `address`. Its locks and denials will pin their files: should it end,
+ * rivals are refused until the address's next session has ended its reclaim. Returns the number of files
+ * that earlier sessions left pinned, in all filesystems. With none, no grace period is needed. */
+int lernas_serve_address(struct lernas *session, const char *address);
+
+/* The grace period is over: what was not reclaimed is given up. */
+int lernas_end_reclaim(struct lernas *session);
+
+/* ---- Administration. On failure `reason` holds a sentence for the administrator. ---- */
+
+#define LERNAS_REASON_MAX 512
+
+struct lernas_volume_plan {
+    const char *name;
+    const char *const *disks; /* paths of block devices or files */
+    unsigned disk_count;
+    unsigned copies; /* of file data: 1 stripes, 2 or 3 is a stripe of mirrors */
+    bool force;      /* overwrite disks that hold something */
+};
+
+/* Labels the disks and makes an empty filesystem on them. It is served once lernasd's configuration lists
+ * the id that this returns in `filesystem`. */
+int lernas_volume_create(struct lernas *session, const struct lernas_volume_plan *plan, uint64_t *filesystem,
+                         char reason[LERNAS_REASON_MAX]);
+
+/* Makes lernasd read its configuration file again. */
+int lernas_reload(struct lernas *session, char reason[LERNAS_REASON_MAX]);
+
+/* What this head's lernasd knows, as JSON (docs/daemon.md). It never waits for the cluster. Free `json`. */
+int lernas_status(struct lernas *session, char **json);
+
+/* Hands the metadata server's role to the head with that id, and returns when it serves there. */
+int lernas_relocate(struct lernas *session, const char *filesystem, uint32_t head,
+                    char reason[LERNAS_REASON_MAX]);
+
+/* Checks every structure and count, online. Returns the number of faults; `report` has a line for each of
+ * the first ones, then a summary. Free it. */
+int lernas_check(struct lernas *session, const char *filesystem, char **report);
+
+/* A share's root directory belongs to root and has `mode`. Deleting returns at once; space follows. */
+int lernas_share_create(struct lernas *session, const char *filesystem, const char *share, uint32_t mode);
+int lernas_share_delete(struct lernas *session, const char *filesystem, const char *share);
