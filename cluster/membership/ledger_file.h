@@ -1,0 +1,8 @@
+/* A ledger's store in one local file, checksummed and replaced by rename. */
+#pragma once
+
+#include "membership/ledger.h"
+
+/* The file need not exist yet, but its directory must. */
+struct ledger_store *ledger_file_open(const char *path);
+void ledger_file_close(struct ledger_store *store);
