@@ -1,0 +1,19 @@
+/* Asking lernas-manager to run an operation.
+ *
+ * A connection carries one request and one answer, each a JSON object on one line:
+ *
+ *   {"operation": "share create", "arguments": {"name": "hr"}, "token": "..."}
+ *   {"result": {"message": "..."}}   or   {"refusal": {"reason": "...", "field": "name",
+ *                                                      "misuse": false, "forbidden": false}}
+ *
+ * root needs no token. An operation that changes something answers with an object that has a "message".
+ */
+#pragma once
+
+#include "appliance/admin/operations.h"
+
+#define ADMIN_SOCKET "/run/lernas/admin.sock"
+
+/* Returns the result, or NULL with `refusal` filled in. `arguments` and `token` may be NULL.
+ * The socket is $LERNAS_ADMIN_SOCKET, or else ADMIN_SOCKET. */
+json_t *admin_call(const char *operation, json_t *arguments, const char *token, struct refusal *refusal);

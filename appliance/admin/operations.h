@@ -1,0 +1,66 @@
+/* The one table of administrative operations. The command line, its manual page, its completion and the
+ * web admin are all made from it, so each can do all that the others can. */
+#pragma once
+
+#include <jansson.h>
+#include <stdbool.h>
+
+enum { REASON_MAX = 512 };
+
+/* Why an operation was refused: a sentence that names the thing, the cause and the way out. */
+struct refusal {
+    bool misuse;    /* the request itself is malformed */
+    bool forbidden; /* the caller has not proved the right to ask */
+    char field[32]; /* the parameter at fault, or empty */
+    char reason[REASON_MAX];
+};
+
+/* Fills in `refusal` and returns false. `field` may be NULL. */
+bool refuse(struct refusal *refusal, const char *field, const char *format, ...)
+    __attribute__((format(printf, 3, 4)));
+
+enum parameter_type {
+    PARAMETER_TEXT,
+    PARAMETER_SECRET,   /* text that is never echoed or logged */
+    PARAMETER_NUMBER,   /* 0 to 2^32 - 2 */
+    PARAMETER_SIZE,     /* bytes; as text also 50M, 1.5 GiB */
+    PARAMETER_FLAG,     /* true when named */
+    PARAMETER_SWITCH,   /* yes or no */
+    PARAMETER_LIST,     /* texts; as one text, separated by commas */
+    PARAMETER_DOCUMENT, /* long text; the command line names the file that holds it */
+};
+
+struct parameter {
+    const char *name; /* lower case, with hyphens */
+    enum parameter_type type;
+    const char *help;
+    bool required;
+    bool positional;
+    const char *choices; /* the only values allowed, as "mirror|stripe", or NULL */
+};
+
+enum operation_effect {
+    OPERATION_READS,
+    OPERATION_CHANGES,
+    OPERATION_DESTROYS, /* loses data; has a flag "yes", without which it only says what would be lost */
+};
+
+struct call;
+
+struct operation {
+    const char *name; /* as typed: "status", "share create" */
+    const char *summary;
+    enum operation_effect effect;
+    const struct parameter *parameters; /* ends with a NULL name; may be NULL */
+    const char *columns;                /* if the result is a list: the fields for a table, as "name,id" */
+    bool (*handler)(struct call *call); /* NULL outside lernas-manager */
+};
+
+/* Ends with a NULL name. */
+extern const struct operation operations[];
+
+const struct operation *operation_find(const struct operation *table, const char *name);
+
+/* Checks `given` against the operation's parameters, and returns the arguments with each in its own JSON
+ * type. Any of them may be given as text, as a form or a command line has it. NULL if they do not fit. */
+json_t *operation_arguments(const struct operation *operation, json_t *given, struct refusal *refusal);
