@@ -40,9 +40,11 @@ $(BUILD)/packages.mk: $(filter %rules.mk,$(MAKEFILE_LIST))
 	@mkdir -p $(@D) && touch $@
 
 $(BUILD)/objects/tests/%.o: WARNINGS := -Wall -Werror
-$(BUILD)/objects/%.o: %.c | $(GENERATED_HEADERS)
+# The flags are kept beside the object for clang-tidy.
+$(BUILD)/objects/%.o: %.c Makefile | $(GENERATED_HEADERS)
 	@mkdir -p $(@D)
 	@echo "cc $<"
+	@printf '%s\n' $(CPPFLAGS) $(CFLAGS) >$(@:.o=.flags)
 	@$(CC) $(CPPFLAGS) $(CFLAGS) $(WARNINGS) -MMD -MP -c -o $@ $<
 
 -include $(shell find $(BUILD)/objects -name '*.d' 2>/dev/null)

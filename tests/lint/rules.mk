@@ -1,0 +1,34 @@
+LINT_PACKAGES += clang-format clang-tidy shellcheck flake8
+
+SOURCES := $(patsubst ./%,%,$(shell find . \( -name .git -o -name $(BUILD) -o -name __pycache__ \) -prune -o -type f -print))
+C_FILES := $(filter %.c %.h,$(SOURCES))
+SCRIPTS = $(shell awk '/^.!.*[\/ ](ba)?sh$$/ { print FILENAME } { nextfile }' $(SOURCES))
+# Tests are left to the compiler: the analyzer does not know that a failed cmocka assertion never returns.
+TIDY_STAMPS := $(patsubst %.c,$(BUILD)/lint/%.tidy,$(filter-out tests/%,$(filter %.c,$(SOURCES))))
+LINTERS := lint-format lint-folders lint-shell lint-python
+
+.PHONY: lint lint-packages format $(LINTERS)
+
+lint: $(LINTERS) $(TIDY_STAMPS)
+
+lint-packages:
+	@packaging/install-packages $(sort $(LINT_PACKAGES) $(TEST_PACKAGES))
+
+format: lint-packages
+	@clang-format -i $(C_FILES)
+
+lint-format: lint-packages
+	@clang-format --dry-run --Werror $(C_FILES)
+
+lint-folders:
+	@tests/lint/folder-order $(C_FILES)
+
+lint-shell: lint-packages
+	@shellcheck --external-sources $(SCRIPTS)
+
+lint-python: lint-packages
+	@/usr/bin/python3 -m flake8 tests
+
+$(BUILD)/lint/%.tidy: $(BUILD)/objects/%.o .clang-tidy | lint-packages
+	@tests/lint/tidy $*.c $<
+	@mkdir -p $(@D) && touch $@

@@ -1,0 +1,19 @@
+# A folder's rules.mk may add to TEST_PRODUCTS: programs that its pytest files run.
+TEST_PACKAGES += libcmocka-dev python3-pytest libnfs-dev libsmbclient-dev iproute2
+
+.PHONY: test test-full test-programs
+
+ifneq ($(filter test test-% bench $(BUILD)/tests/%,$(MAKECMDGOALS)),)
+include $(BUILD)/test-packages.mk
+endif
+$(BUILD)/test-packages.mk: $(BUILD)/packages.mk
+	@packaging/install-packages $(sort $(TEST_PACKAGES))
+	@touch $@
+
+# The lists are complete only once every rules.mk has been read, hence the second expansion.
+.SECONDEXPANSION:
+test-programs: all $$(UNIT_TESTS) $$(TEST_PRODUCTS)
+
+test-full: export LERNAS_TEST_FULL := 1
+test test-full: test-programs
+	@tests/run $(UNIT_TESTS)
