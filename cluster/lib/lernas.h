@@ -92,14 +92,16 @@ enum {
 };
 
 /* The root directory of a share. -ENOENT if the filesystem or the share is not there. */
-int lernas_root(struct lernas *session, const char *filesystem, const char *share, struct lernas_handle *root);
+int lernas_root(struct lernas *session, const char *filesystem, const char *share,
+                struct lernas_handle *root);
 
 int lernas_getattr(struct lernas *session, const struct lernas_handle *file,
                    struct lernas_attributes *attributes);
 
 /* Sets the `fields` named from `values`. Here and below, a pointer to a result may be NULL. */
-int lernas_setattr(struct lernas *session, const struct lernas_identity *who, const struct lernas_handle *file,
-                   uint32_t fields, const struct lernas_attributes *values, struct lernas_attributes *result);
+int lernas_setattr(struct lernas *session, const struct lernas_identity *who,
+                   const struct lernas_handle *file, uint32_t fields, const struct lernas_attributes *values,
+                   struct lernas_attributes *result);
 
 struct lernas_space {
     uint64_t bytes_total;
@@ -160,8 +162,8 @@ int lernas_rights(struct lernas *session, const struct lernas_identity *who, con
 
 /* A file without an ACL answers with one that means what its mode means. Setting one sets the mode. */
 int lernas_get_acl(struct lernas *session, const struct lernas_handle *file, struct lernas_acl *acl);
-int lernas_set_acl(struct lernas *session, const struct lernas_identity *who, const struct lernas_handle *file,
-                   const struct lernas_acl *acl);
+int lernas_set_acl(struct lernas *session, const struct lernas_identity *who,
+                   const struct lernas_handle *file, const struct lernas_acl *acl);
 
 /* ---- Names. Every change is durable when its call returns. ---- */
 
@@ -191,8 +193,8 @@ struct lernas_creation {
 
 /* Always exclusive: -EEXIST if the name is taken. The new file belongs to `who`. */
 int lernas_create(struct lernas *session, const struct lernas_identity *who,
-                  const struct lernas_handle *directory, const char *name, const struct lernas_creation *creation,
-                  struct lernas_attributes *created);
+                  const struct lernas_handle *directory, const char *name,
+                  const struct lernas_creation *creation, struct lernas_attributes *created);
 int lernas_link(struct lernas *session, const struct lernas_identity *who, const struct lernas_handle *file,
                 const struct lernas_handle *directory, const char *name, uint32_t flags);
 int lernas_remove(struct lernas *session, const struct lernas_identity *who,
@@ -213,8 +215,9 @@ struct lernas_entry {
 
 /* Lists up to `capacity` entries after `cookie` (0: from the start), without "." and "..". Returns how many,
  * which is 0 only at the end. `end` tells that none follow. An entry that stays is listed exactly once. */
-int lernas_list(struct lernas *session, const struct lernas_identity *who, const struct lernas_handle *directory,
-                uint64_t cookie, struct lernas_entry *entries, unsigned capacity, bool *end);
+int lernas_list(struct lernas *session, const struct lernas_identity *who,
+                const struct lernas_handle *directory, uint64_t cookie, struct lernas_entry *entries,
+                unsigned capacity, bool *end);
 
 /* ---- Extended attributes, with the conventions of getxattr(2): size 0 asks for the length. ---- */
 
@@ -223,8 +226,9 @@ ssize_t lernas_get_xattr(struct lernas *session, const struct lernas_identity *w
 ssize_t lernas_list_xattrs(struct lernas *session, const struct lernas_identity *who,
                            const struct lernas_handle *file, char *names, size_t size);
 /* `flags`: 0, XATTR_CREATE or XATTR_REPLACE. */
-int lernas_set_xattr(struct lernas *session, const struct lernas_identity *who, const struct lernas_handle *file,
-                     const char *name, const void *value, size_t size, int flags);
+int lernas_set_xattr(struct lernas *session, const struct lernas_identity *who,
+                     const struct lernas_handle *file, const char *name, const void *value, size_t size,
+                     int flags);
 int lernas_remove_xattr(struct lernas *session, const struct lernas_identity *who,
                         const struct lernas_handle *file, const char *name);
 
@@ -239,8 +243,8 @@ enum {
 /* Short only at the end of the file. */
 ssize_t lernas_read(struct lernas *session, const struct lernas_handle *file, uint64_t offset, void *data,
                     size_t size);
-ssize_t lernas_write(struct lernas *session, const struct lernas_handle *file, uint64_t offset, const void *data,
-                     size_t size, uint32_t flags);
+ssize_t lernas_write(struct lernas *session, const struct lernas_handle *file, uint64_t offset,
+                     const void *data, size_t size, uint32_t flags);
 
 /* Makes durable all that was written to the file through this head. */
 int lernas_sync(struct lernas *session, const struct lernas_handle *file);
@@ -254,7 +258,8 @@ int lernas_punch(struct lernas *session, const struct lernas_handle *file, uint6
 
 /* Extends the file to cover a range, or answers -ENOSPC if so much is not free now. No blocks are set aside:
  * every write goes to fresh ones. */
-int lernas_allocate(struct lernas *session, const struct lernas_handle *file, uint64_t offset, uint64_t length);
+int lernas_allocate(struct lernas *session, const struct lernas_handle *file, uint64_t offset,
+                    uint64_t length);
 
 /* ---- Open files and locks ---- */
 
@@ -291,8 +296,8 @@ int lernas_lock(struct lernas *session, const struct lernas_handle *file, const 
 
 /* Sets what `owner` does with a file and what it denies to others, both in LERNAS_OPEN_* bits; 0 and 0 ends
  * it. -EBUSY if another owner's share mode forbids it. Takes the flags of lernas_lock. */
-int lernas_share_mode(struct lernas *session, const struct lernas_handle *file, uint64_t owner, uint32_t access,
-                      uint32_t deny, uint32_t flags);
+int lernas_share_mode(struct lernas *session, const struct lernas_handle *file, uint64_t owner,
+                      uint32_t access, uint32_t deny, uint32_t flags);
 
 /* ---- NFS state, which belongs to a service address and outlives the session that took it ---- */
 

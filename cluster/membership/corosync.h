@@ -10,5 +10,6 @@ void corosync_group_close(struct group *group);
 /* One descriptor, readable whenever `corosync_group_dispatch` has work. */
 int corosync_group_descriptor(const struct group *group);
 
-/* Delivers waiting events and sends queued messages, without blocking. An error means that corosync is gone. */
+/* Delivers waiting events and sends queued messages, without blocking. An error means that corosync is gone.
+ */
 int corosync_group_dispatch(struct group *group);

@@ -37,7 +37,8 @@ struct ledger_witness;
 struct ledger_setup {
     struct head_id self;
     struct ledger_store *store;
-    /* A newer entry is in force. Entries may be skipped, and the newest is handed over again after a restart. */
+    /* A newer entry is in force. Entries may be skipped, and the newest is handed over again after a restart.
+     */
     void (*apply)(void *context, struct ledger_number number, const void *data, size_t size);
     /* What `ledger_current` or `ledger_obstacle` answers has changed. May be NULL. */
     void (*changed)(void *context);
@@ -46,11 +47,13 @@ struct ledger_setup {
 
 struct ledger;
 
-/* Loads this head's copy and joins `group`, which must be the ledger's alone. -EBADMSG if the copy is damaged. */
+/* Loads this head's copy and joins `group`, which must be the ledger's alone. -EBADMSG if the copy is
+ * damaged. */
 int ledger_open(struct group *group, const struct ledger_setup *setup, struct ledger **ledger);
 void ledger_close(struct ledger *ledger);
 
-/* Whether this head is in a majority and has applied the newest entry. False for a moment at each new view. */
+/* Whether this head is in a majority and has applied the newest entry. False for a moment at each new view.
+ */
 bool ledger_current(const struct ledger *ledger);
 
 /* Why the ledger is not current, in words for an administrator, or NULL if it is. */
@@ -67,6 +70,6 @@ struct ledger_number ledger_applied(const struct ledger *ledger);
 typedef void ledger_done(void *context, int status);
 
 /* Proposes a successor to the entry last applied, and copies `data`. A change of view only delays it.
- * On 0, `done` is called once, later. Otherwise nothing happens: -ENOLINK without a majority or before this head
- * has first caught up, -EBUSY while its previous proposal is open, -EFBIG past LEDGER_ENTRY_MAX. */
+ * On 0, `done` is called once, later. Otherwise nothing happens: -ENOLINK without a majority or before this
+ * head has first caught up, -EBUSY while its previous proposal is open, -EFBIG past LEDGER_ENTRY_MAX. */
 int ledger_propose(struct ledger *ledger, const void *data, size_t size, ledger_done *done, void *context);
