@@ -1,0 +1,5 @@
+"""What system tests stand on: a lab (lab.py) and real clients of it (client.py, nfs.py, smb.py)."""
+from harness.lab import PROTOCOLS, REPOSITORY, Head, Lab
+from harness.waiting import wait_until
+
+__all__ = ["PROTOCOLS", "REPOSITORY", "Head", "Lab", "wait_until"]
