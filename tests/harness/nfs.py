@@ -63,9 +63,13 @@ class Nfs(Files):
         """With O_SYNC, each write is stable when it returns."""
         file = c_void_p()
         if flags & os.O_CREAT:
-            self.call("create", path, flags, mode, byref(file))
-        else:
-            self.call("open", path, flags, byref(file))
+            try:
+                self.call("create", path, flags, mode, byref(file))
+                return file.value
+            except FileExistsError:  # over NFSv4, libnfs makes every create exclusive
+                if flags & os.O_EXCL:
+                    raise
+        self.call("open", path, flags & ~os.O_CREAT, byref(file))
         return file.value
 
     def pread(self, file, size, offset):
