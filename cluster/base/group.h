@@ -17,6 +17,8 @@ struct group_view {
     uint64_t ring;
     uint64_t change;
     bool quorate;
+    /* How many heads the cluster has, present or not. Only the ledger needs it. */
+    unsigned voters;
     unsigned count;
     struct head_id heads[HEAD_MAX];
 };

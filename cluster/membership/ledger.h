@@ -73,3 +73,6 @@ typedef void ledger_done(void *context, int status);
  * On 0, `done` is called once, later. Otherwise nothing happens: -ENOLINK without a majority or before this
  * head has first caught up, -EBUSY while its previous proposal is open, -EFBIG past LEDGER_ENTRY_MAX. */
 int ledger_propose(struct ledger *ledger, const void *data, size_t size, ledger_done *done, void *context);
+
+/* Tries again if a store or the witness had failed. Call it every second or so: otherwise it is free. */
+void ledger_retry(struct ledger *ledger);

@@ -9,6 +9,8 @@
  * M3. A vacant role goes to its successor, if one was named and still offers; else to the lowest rank on
  *     offer; among equals to the member with the fewest roles, then to the oldest.
  * M4. Without a quorum nobody holds anything.
+ * M5. An incarnation that a quorum has settled without is expelled: should it come back, it sees itself
+ *     as MEMBER_DEAD and without a quorum, for good. (But see `rejoins`.)
  */
 #pragma once
 
@@ -39,6 +41,9 @@ struct members_setup {
     /* Called after any change to what the queries below answer. It may call back into this module. */
     void (*changed)(void *context);
     void *context;
+    /* For a program with no cache to go stale: where M5 would expel it, it comes back as the youngest
+     * member, holding nothing. */
+    bool rejoins;
 };
 
 struct role_state {
@@ -51,7 +56,7 @@ struct members;
 struct members *members_open(struct group *group, const struct members_setup *setup);
 void members_close(struct members *members);
 
-/* Whether the latest view has a quorum. */
+/* Whether the latest view has a quorum, and this incarnation was not expelled. */
 bool members_quorate(const struct members *members);
 
 /* Whether the latest view has a quorum and each of its members has been heard. Until then, the queries on

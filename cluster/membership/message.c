@@ -1,0 +1,41 @@
+#include "membership/message.h"
+
+#include <stdlib.h>
+
+#include "base/log.h"
+#include "base/memory.h"
+
+void *message_encode(xdrproc_t type, const void *value, size_t *size)
+{
+    *size = xdr_sizeof(type, (void *)value);
+
+    char *data = memory_new(*size);
+    XDR stream;
+
+    xdrmem_create(&stream, data, (u_int)*size, XDR_ENCODE);
+    if (!type(&stream, value)) {
+        log_error("a membership message breaks its own limits: is a role's name too long?");
+        abort();
+    }
+    return data;
+}
+
+bool message_decode(xdrproc_t type, const void *data, size_t size, void *value)
+{
+    XDR stream;
+
+    xdrmem_create(&stream, (char *)data, (u_int)size, XDR_DECODE);
+    if (type(&stream, value))
+        return true;
+    xdr_free(type, value);
+    return false;
+}
+
+void message_send(struct group *group, xdrproc_t type, const void *value)
+{
+    size_t size;
+    void *data = message_encode(type, value, &size);
+
+    group->send(group, data, size);
+    free(data);
+}

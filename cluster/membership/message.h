@@ -1,0 +1,28 @@
+/* Turns the types of wire/membership.x into bytes and back. */
+#pragma once
+
+#include "base/group.h"
+#include "wire/membership.h"
+
+/* The XDR routine of a type, as libtirpc wants it passed. */
+#define MESSAGE_TYPE(type) ((xdrproc_t)(void (*)(void))xdr_##type)
+
+/* The caller frees the result. */
+void *message_encode(xdrproc_t type, const void *value, size_t *size);
+
+/* Fills a zeroed `value`, to be released with xdr_free. On failure there is nothing to release. */
+bool message_decode(xdrproc_t type, const void *data, size_t size, void *value);
+
+void message_send(struct group *group, xdrproc_t type, const void *value);
+
+static inline view_tag view_tag_of(const struct group_view *view)
+{
+    return (view_tag){view->ring, view->change};
+}
+
+static inline int view_tag_compare(view_tag a, view_tag b)
+{
+    if (a.ring != b.ring)
+        return a.ring < b.ring ? -1 : 1;
+    return (a.change > b.change) - (a.change < b.change);
+}

@@ -1,0 +1,32 @@
+/* The table of roles, and the rules M2 and M3 of members.h by which they change hands. */
+#pragma once
+
+#include "membership/roster.h"
+
+struct role {
+    char name[ROLE_NAME_MAX + 1];
+    struct head_id holder;
+    struct head_id successor;
+    head_set offers;
+    uint32_t ranks[HEAD_MAX + 1]; /* by head */
+};
+
+/* Sorted by name, so that every member fills vacancies in the same order. */
+struct role_table {
+    struct role *roles;
+    size_t count;
+};
+
+void roles_clear(struct role_table *table);
+struct role *roles_find(const struct role_table *table, const char *name);
+
+/* Finds a role, or adds it as vacant. Adding one moves the others. */
+struct role *roles_get(struct role_table *table, const char *name);
+
+void roles_offer(struct role_table *table, const char *name, struct head_id head, uint32_t rank);
+
+/* Starts again from what the roster's members reported. */
+void roles_rebuild(struct role_table *table, const struct roster *roster, member_report *const *reports);
+
+/* Forgets those who are not on the roster, fills vacancies and names successors. */
+void roles_arbitrate(struct role_table *table, const struct roster *roster);

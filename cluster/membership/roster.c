@@ -1,0 +1,139 @@
+#include "membership/roster.h"
+
+#include <stdio.h>
+#include <string.h>
+
+#include "base/macros.h"
+#include "membership/message.h"
+
+const struct roster_member *roster_find(const struct roster *roster, struct head_id head)
+{
+    for (unsigned i = 0; i < roster->count; i++)
+        if (head_id_equal(roster->members[i].who.head, head))
+            return &roster->members[i];
+    return NULL;
+}
+
+void roster_withdraw(struct roster *roster, struct head_id head)
+{
+    unsigned kept = 0;
+
+    for (unsigned i = 0; i < roster->count; i++)
+        if (!head_id_equal(roster->members[i].who.head, head))
+            roster->members[kept++] = roster->members[i];
+    roster->count = kept;
+    roster->shut_down |= head_bit(head);
+}
+
+static const struct version_range *spoken_by(const struct roster_member *member, const char *subsystem)
+{
+    for (unsigned i = 0; i < member->version_count; i++)
+        if (strcmp(member->versions[i].subsystem, subsystem) == 0)
+            return &member->versions[i];
+    return NULL;
+}
+
+struct version_range roster_common_levels(const struct roster *roster, const char *subsystem)
+{
+    struct version_range common = {.highest = UINT32_MAX};
+
+    for (unsigned i = 0; i < roster->count; i++) {
+        const struct version_range *range = spoken_by(&roster->members[i], subsystem);
+
+        if (range) {
+            common.lowest = MAX(common.lowest, range->lowest);
+            common.highest = MIN(common.highest, range->highest);
+        }
+    }
+    return common;
+}
+
+uint32_t roster_level(const struct roster *roster, const char *subsystem)
+{
+    for (unsigned i = 0; i < roster->count; i++)
+        if (!spoken_by(&roster->members[i], subsystem))
+            return 0;
+    return roster->count ? roster_common_levels(roster, subsystem).highest : 0;
+}
+
+/* Adds a head as the youngest member, unless it shares no level with the older ones. */
+static void admit(struct roster *roster, struct head_id head, const member_report *report, bool continues)
+{
+    struct roster_member member = {.who = {head, report->life}, .continues = continues};
+
+    for (unsigned i = 0; i < report->versions.versions_len; i++) {
+        const reported_version *own = &report->versions.versions_val[i];
+        struct version_range common = roster_common_levels(roster, own->subsystem);
+        struct version_range *range = &member.versions[member.version_count++];
+
+        if (own->lowest > common.highest || own->highest < common.lowest) {
+            (void)snprintf(roster->refusals[head.number], REFUSAL_MAX,
+                           "head %u speaks \"%s\" at levels %u to %u, but the cluster at %u to %u; "
+                           "install a release that shares a level",
+                           head.number, own->subsystem, own->lowest, own->highest, common.lowest,
+                           common.highest);
+            return;
+        }
+        *range = (struct version_range){.lowest = own->lowest, .highest = own->highest};
+        (void)snprintf(range->subsystem, sizeof(range->subsystem), "%s", own->subsystem);
+    }
+    roster->members[roster->count++] = member;
+}
+
+const member_report *roster_authority(member_report *const *reports)
+{
+    const member_report *best = NULL;
+
+    for (unsigned head = 1; head <= HEAD_MAX; head++)
+        if (reports[head] && (!best || view_tag_compare(reports[head]->settled, best->settled) > 0))
+            best = reports[head];
+    return best;
+}
+
+static bool lists(const member_report *report, struct head_id head, uint64_t life)
+{
+    for (unsigned i = 0; i < report->roster.roster_len; i++)
+        if (report->roster.roster_val[i].head == head.number && report->roster.roster_val[i].life == life)
+            return true;
+    return false;
+}
+
+/* M5: it remembers being a member, but those with a fresher memory went on without it. */
+static bool was_expelled(const member_report *report, struct head_id head, const member_report *authority)
+{
+    if (report->expelled)
+        return true;
+    return !report->rejoins && lists(report, head, report->life) && !lists(authority, head, report->life);
+}
+
+void roster_build(struct roster *roster, member_report *const *reports)
+{
+    const member_report *authority = roster_authority(reports);
+    head_set candidates = 0;
+
+    *roster = (struct roster){.shut_down = authority->shut_down};
+    for (struct head_id head = {1}; head.number <= HEAD_MAX; head.number++) {
+        const member_report *report = reports[head.number];
+
+        if (!report)
+            continue;
+        roster->shut_down &= ~head_bit(head);
+        if (report->withdrawn)
+            roster->shut_down |= head_bit(head);
+        else if (was_expelled(report, head, authority))
+            roster->expelled |= head_bit(head);
+        else
+            candidates |= head_bit(head);
+    }
+    for (unsigned i = 0; i < authority->roster.roster_len; i++) {
+        struct head_id head = {authority->roster.roster_val[i].head};
+
+        if (head_set_has(candidates, head) && lists(authority, head, reports[head.number]->life)) {
+            admit(roster, head, reports[head.number], true);
+            candidates &= ~head_bit(head);
+        }
+    }
+    for (struct head_id head = {1}; head.number <= HEAD_MAX; head.number++)
+        if (head_set_has(candidates, head))
+            admit(roster, head, reports[head.number], false);
+}
