@@ -1,0 +1,7 @@
+/* Owners, modes, times, DOS attributes and extended attributes. */
+#pragma once
+
+#include "share.h"
+
+/* The device and inode numbers are the same on every head, so CTDB sees one file where there is one. */
+void attributes_to_stat(const struct lernas_attributes *attributes, SMB_STRUCT_STAT *status);

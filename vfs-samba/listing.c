@@ -1,0 +1,127 @@
+/* Reading a directory. A position is the core's cookie, and Samba adds "." and ".." itself. */
+#include "attributes.h"
+#include "files.h"
+#include "operations.h"
+
+enum { BATCH_ENTRIES = 256 };
+
+struct listing {
+    struct open_file *directory;
+    uint64_t cookie; /* of the entry given last */
+    /* A batch serves only the request that fetched it: a later one must see what has changed since. */
+    uint64_t request;
+    unsigned count;
+    unsigned next;
+    bool end;
+    struct dirent given;
+    struct lernas_entry batch[BATCH_ENTRIES];
+};
+
+static void seek_listing(vfs_handle_struct *vfs, DIR *stream, long position)
+{
+    struct listing *listing = (struct listing *)stream;
+
+    (void)vfs;
+    listing->cookie = (uint64_t)position;
+    listing->count = 0;
+    listing->next = 0;
+    listing->end = false;
+    listing->directory->listed = NULL;
+}
+
+static void rewind_listing(vfs_handle_struct *vfs, DIR *stream)
+{
+    seek_listing(vfs, stream, 0);
+}
+
+static long tell_listing(vfs_handle_struct *vfs, DIR *stream)
+{
+    (void)vfs;
+    return (long)((struct listing *)stream)->cookie;
+}
+
+static DIR *open_listing(vfs_handle_struct *vfs, files_struct *fsp, const char *mask, uint32_t attributes)
+{
+    struct open_file *directory = file_of(vfs, fsp);
+    struct share *share = share_of(vfs);
+    uint32_t rights = 0;
+
+    (void)mask, (void)attributes;
+    if (as_posix(directory
+                     ? lernas_rights(share->session, share_caller(share), &directory->known.handle, &rights)
+                     : -EBADF) < 0)
+        return NULL;
+    struct listing *listing = rights & LERNAS_READ_DATA ? talloc(share, struct listing) : NULL;
+    if (!listing) {
+        errno = rights & LERNAS_READ_DATA ? ENOMEM : EACCES;
+        return NULL;
+    }
+    listing->directory = directory;
+    listing->request = vfs->conn->sconn->num_requests;
+    rewind_listing(vfs, (DIR *)listing);
+    return (DIR *)listing;
+}
+
+static int fetch_batch(struct share *share, struct listing *listing)
+{
+    int count = lernas_list(share->session, NULL, &listing->directory->known.handle, listing->cookie,
+                            listing->batch, BATCH_ENTRIES, &listing->end);
+
+    if (count < 0 && count != -ESTALE) {
+        /* Samba takes every failure for the end of the directory, and a mirroring client would then delete
+         * what it did not see. A broken connection is the only error that reaches it. */
+        DBG_ERR("cannot list a directory: %s; dropping the client\n", strerror(-count));
+        as_posix(count);
+        exit_server_cleanly("a directory could not be listed");
+    }
+    listing->next = 0;
+    listing->count = (unsigned)MAX(count, 0);
+    return count;
+}
+
+static struct dirent *read_listing(vfs_handle_struct *vfs, files_struct *fsp, DIR *stream,
+                                   SMB_STRUCT_STAT *status)
+{
+    struct listing *listing = (struct listing *)stream;
+
+    (void)fsp;
+    if (listing->request != vfs->conn->sconn->num_requests) {
+        listing->request = vfs->conn->sconn->num_requests;
+        seek_listing(vfs, stream, (long)listing->cookie);
+    }
+    listing->directory->listed = NULL;
+    if (listing->next == listing->count && (listing->end || fetch_batch(share_of(vfs), listing) <= 0))
+        return NULL;
+
+    const struct lernas_entry *entry = &listing->batch[listing->next++];
+    listing->cookie = entry->cookie;
+    listing->directory->listed = entry;
+    listing->given.d_ino = entry->attributes.handle.inode;
+    listing->given.d_type = (unsigned char)IFTODT(entry->attributes.mode);
+    memcpy(listing->given.d_name, entry->name, strlen(entry->name) + 1);
+    /* Of a symbolic link Samba wants the target's attributes, and finds them itself if given none. */
+    if (status && S_ISLNK(entry->attributes.mode))
+        SET_STAT_INVALID(*status);
+    else if (status)
+        attributes_to_stat(&entry->attributes, status);
+    return &listing->given;
+}
+
+static int close_listing(vfs_handle_struct *vfs, DIR *stream)
+{
+    struct listing *listing = (struct listing *)stream;
+
+    (void)vfs;
+    listing->directory->listed = NULL;
+    return talloc_free(listing);
+}
+
+void listing_operations(struct vfs_fn_pointers *table)
+{
+    table->fdopendir_fn = open_listing;
+    table->readdir_fn = read_listing;
+    table->seekdir_fn = seek_listing;
+    table->telldir_fn = tell_listing;
+    table->rewind_dir_fn = rewind_listing;
+    table->closedir_fn = close_listing;
+}

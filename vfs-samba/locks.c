@@ -1,0 +1,102 @@
+#include "locks.h"
+
+#include "operations.h"
+
+/* Samba works out which ranges its process as a whole holds, so they have one owner. A share mode is one
+ * open's. */
+enum { PROCESS_OWNER = 1 };
+
+static uint64_t new_owner(void)
+{
+    static uint64_t last = PROCESS_OWNER;
+
+    return ++last;
+}
+
+static struct lernas_lock range_of(off_t offset, off_t length, int type)
+{
+    return (struct lernas_lock){
+        .owner = PROCESS_OWNER,
+        .offset = (uint64_t)offset,
+        .length = (uint64_t)length,
+        .kind =
+            type == F_UNLCK ? LERNAS_UNLOCK : (type == F_RDLCK ? LERNAS_LOCK_SHARED : LERNAS_LOCK_EXCLUSIVE),
+    };
+}
+
+static bool set_lock(vfs_handle_struct *vfs, files_struct *fsp, int command, off_t offset, off_t length,
+                     int type)
+{
+    const struct open_file *file = file_of(vfs, fsp);
+    struct lernas_lock range = range_of(offset, length, type);
+
+    (void)command; /* Samba never waits here: it polls. */
+    return as_posix(file ? lernas_lock(share_of(vfs)->session, &file->known.handle, &range, 0, NULL)
+                         : -EBADF) == 0;
+}
+
+static bool test_lock(vfs_handle_struct *vfs, files_struct *fsp, off_t *offset, off_t *length, int *type,
+                      pid_t *holder)
+{
+    const struct open_file *file = file_of(vfs, fsp);
+    struct lernas_lock range = range_of(*offset, *length, *type);
+    struct lernas_lock rival;
+    int result =
+        file ? lernas_lock(share_of(vfs)->session, &file->known.handle, &range, LERNAS_LOCK_TEST, &rival)
+             : -EBADF;
+
+    *holder = 0;
+    if (result != -EAGAIN) {
+        *type = F_UNLCK;
+        return as_posix(result) == 0;
+    }
+    *offset = (off_t)rival.offset;
+    *length = (off_t)rival.length;
+    *type = rival.kind == LERNAS_LOCK_SHARED ? F_RDLCK : F_WRLCK;
+    return true;
+}
+
+int locks_may_write(vfs_handle_struct *vfs, const files_struct *fsp)
+{
+    if (!lp_kernel_share_modes(SNUM(vfs->conn)))
+        return 0;
+    int result = lernas_share_mode(share_of(vfs)->session, &file_of(vfs, fsp)->known.handle, new_owner(),
+                                   LERNAS_OPEN_WRITE, 0, LERNAS_LOCK_TEST);
+    return result == -EBUSY ? -EACCES : result;
+}
+
+int locks_end_share_mode(struct share *share, struct open_file *file)
+{
+    uint64_t owner = file->share_mode_owner;
+
+    file->share_mode_owner = 0;
+    return owner ? lernas_share_mode(share->session, &file->known.handle, owner, 0, 0, 0) : 0;
+}
+
+static int set_share_mode_in_core(vfs_handle_struct *vfs, files_struct *fsp, uint32_t shared, uint32_t rights)
+{
+    uint32_t access = (rights & (FILE_READ_DATA | FILE_EXECUTE) ? LERNAS_OPEN_READ : 0) |
+                      (rights & (FILE_WRITE_DATA | FILE_APPEND_DATA) ? LERNAS_OPEN_WRITE : 0);
+    uint32_t deny = (shared & FILE_SHARE_READ ? 0 : LERNAS_OPEN_READ) |
+                    (shared & FILE_SHARE_WRITE ? 0 : LERNAS_OPEN_WRITE);
+    struct open_file *file = file_of(vfs, fsp);
+    struct share *share = share_of(vfs);
+
+    if (!file)
+        return as_posix(-EBADF);
+    /* An open that uses no data denies nothing. This is also how Samba ends a share mode. */
+    if (access == 0)
+        return as_posix(locks_end_share_mode(share, file));
+    uint64_t owner = file->share_mode_owner ? file->share_mode_owner : new_owner();
+    if (as_posix(lernas_share_mode(share->session, &file->known.handle, owner, access, deny, 0)) < 0)
+        return -1;
+    file->share_mode_owner = owner;
+    return 0;
+}
+
+void locks_operations(struct vfs_fn_pointers *table)
+{
+    table->lock_fn = set_lock;
+    table->getlock_fn = test_lock;
+    table->filesystem_sharemode_fn = set_share_mode_in_core;
+}

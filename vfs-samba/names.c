@@ -1,0 +1,106 @@
+/* Making, moving and removing names. To SMB, a name is taken if it exists in any letter case. */
+#include "operations.h"
+#include "paths.h"
+
+static int create_at(vfs_handle_struct *vfs, const files_struct *directory, const struct smb_filename *path,
+                     struct lernas_creation creation)
+{
+    struct share *share = share_of(vfs);
+    struct entry entry;
+
+    if (as_posix(path_entry(vfs, directory, path, &entry)) < 0)
+        return -1;
+    creation.flags = LERNAS_ANY_CASE;
+    return as_posix(
+        lernas_create(share->session, share_caller(share), &entry.directory, entry.name, &creation, NULL));
+}
+
+static int make_directory(vfs_handle_struct *vfs, files_struct *directory, const struct smb_filename *path,
+                          mode_t mode)
+{
+    return create_at(vfs, directory, path, (struct lernas_creation){.mode = S_IFDIR | (mode & ALLPERMS)});
+}
+
+static int make_special(vfs_handle_struct *vfs, files_struct *directory, const struct smb_filename *path,
+                        mode_t mode, SMB_DEV_T device)
+{
+    return create_at(vfs, directory, path, (struct lernas_creation){.mode = mode, .device = device});
+}
+
+static int make_symlink(vfs_handle_struct *vfs, const struct smb_filename *target, files_struct *directory,
+                        const struct smb_filename *path)
+{
+    return create_at(vfs, directory, path,
+                     (struct lernas_creation){.mode = S_IFLNK | ACCESSPERMS, .target = target->base_name});
+}
+
+static int read_symlink(vfs_handle_struct *vfs, const files_struct *directory,
+                        const struct smb_filename *path, char *buffer, size_t size)
+{
+    char target[LERNAS_SYMLINK_MAX + 1];
+    struct lernas_attributes link;
+
+    if (as_posix(path_find(vfs, directory, path->base_name, false, &link)) < 0)
+        return -1;
+    if (!S_ISLNK(link.mode))
+        return as_posix(-EINVAL);
+    int length = as_posix(lernas_readlink(share_of(vfs)->session, &link.handle, target));
+    if (length < 0)
+        return -1;
+    size = MIN(size, (size_t)length);
+    memcpy(buffer, target, size);
+    return (int)size;
+}
+
+static int make_link(vfs_handle_struct *vfs, files_struct *from_directory, const struct smb_filename *from,
+                     files_struct *to_directory, const struct smb_filename *to, int flags)
+{
+    struct share *share = share_of(vfs);
+    struct lernas_attributes file;
+    struct entry entry;
+
+    if (as_posix(path_find(vfs, from_directory, from->base_name, flags & AT_SYMLINK_FOLLOW, &file)) < 0 ||
+        as_posix(path_entry(vfs, to_directory, to, &entry)) < 0)
+        return -1;
+    return as_posix(lernas_link(share->session, share_caller(share), &file.handle, &entry.directory,
+                                entry.name, LERNAS_ANY_CASE));
+}
+
+static int rename_entry(vfs_handle_struct *vfs, files_struct *from_directory, const struct smb_filename *from,
+                        files_struct *to_directory, const struct smb_filename *to)
+{
+    struct share *share = share_of(vfs);
+    struct entry source;
+    struct entry target;
+
+    if (as_posix(path_entry(vfs, from_directory, from, &source)) < 0 ||
+        as_posix(path_entry(vfs, to_directory, to, &target)) < 0)
+        return -1;
+    /* Samba has decided on what it saw. If that was a free name, a file made there since must not be lost. */
+    uint32_t flags = VALID_STAT(to->st) ? 0 : LERNAS_NO_REPLACE | LERNAS_ANY_CASE;
+    return as_posix(lernas_rename(share->session, share_caller(share), &source.directory, source.name,
+                                  &target.directory, target.name, flags));
+}
+
+static int remove_entry(vfs_handle_struct *vfs, files_struct *directory, const struct smb_filename *path,
+                        int flags)
+{
+    struct share *share = share_of(vfs);
+    struct entry entry;
+
+    if (as_posix(path_entry(vfs, directory, path, &entry)) < 0)
+        return -1;
+    return as_posix(lernas_remove(share->session, share_caller(share), &entry.directory, entry.name,
+                                  flags & AT_REMOVEDIR ? LERNAS_DIRECTORY : 0));
+}
+
+void names_operations(struct vfs_fn_pointers *table)
+{
+    table->mkdirat_fn = make_directory;
+    table->mknodat_fn = make_special;
+    table->symlinkat_fn = make_symlink;
+    table->readlinkat_fn = read_symlink;
+    table->linkat_fn = make_link;
+    table->renameat_fn = rename_entry;
+    table->unlinkat_fn = remove_entry;
+}

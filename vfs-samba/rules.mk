@@ -1,0 +1,34 @@
+PACKAGES += samba samba-dev samba-vfs-modules ctdb libparse-yapp-perl python3 libgnutls28-dev xz-utils bzip2 patch
+
+VFS_MODULE := $(BUILD)/lib/vfs/lernas.so
+PRODUCTS += $(if $(wildcard cluster/lib/*.c),$(VFS_MODULE))
+
+SAMBA := $(BUILD)/samba
+SAMBA_LIBRARIES := /usr/lib/$(shell $(CC) -print-multiarch)/samba
+SAMBA_INCLUDES := vfs-samba/samba $(SAMBA) $(SAMBA)/lib/param $(SAMBA)/librpc $(SAMBA)/source \
+	$(addprefix $(SAMBA)/source/,source3 source3/include source3/lib lib lib/replace) /usr/include/samba-4.0
+SAMBA_CPPFLAGS := -D_SAMBA_BUILD_=4 -D__STDC_WANT_LIB_EXT1__=1 $(addprefix -isystem ,$(SAMBA_INCLUDES))
+
+# Samba's translation between security descriptors and NFSv4 ACLs is in none of its libraries: each module that
+# uses it carries a copy.
+VFS_OBJECTS := $(call objects,vfs-samba) $(SAMBA)/nfs4_acls.o
+
+# The module is tied to one version of Samba, so an upgrade of the package makes it anew.
+SAMBA_PREPARED := $(SAMBA)/prepared-$(shell dpkg-query -W -f '$${Version}' samba 2>/dev/null | tr : _)
+$(SAMBA_PREPARED): vfs-samba/prepare-headers
+	@echo "prepare Samba's headers"
+	@vfs-samba/prepare-headers $(@D) && touch $@
+
+$(VFS_OBJECTS): $(SAMBA_PREPARED) vfs-samba/samba/config.h
+$(VFS_OBJECTS): private CPPFLAGS += $(SAMBA_CPPFLAGS)
+
+$(SAMBA)/nfs4_acls.o:
+	@$(CC) $(CPPFLAGS) $(CFLAGS) -w -c -o $@ $(SAMBA)/source/source3/modules/nfs4_acls.c
+
+# Samba loads it through a link or a mount in its own directory, so $$ORIGIN would not lead to liblernas.
+$(VFS_MODULE): $(VFS_OBJECTS) vfs-samba/exports.map $(LIBLERNAS)
+	@mkdir -p $(@D)
+	@$(CC) -shared -o $@ $(VFS_OBJECTS) -Wl,--no-undefined,--version-script=vfs-samba/exports.map \
+		-L$(BUILD)/lib -llernas -L$(SAMBA_LIBRARIES) -Wl,-rpath,$(abspath $(BUILD)/lib):$(SAMBA_LIBRARIES) \
+		$(patsubst %,-l:lib%-samba4.so.0,smbd-base smbd-shim samba-debug samba-security messages-dgm replace) \
+		-lsmbconf -lsamba-passdb -lsamba-util -lsamba-errors -lndr -ltevent-util -ltevent -ltalloc

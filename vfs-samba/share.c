@@ -1,0 +1,147 @@
+#include "share.h"
+
+#include "auth.h"
+#include "operations.h"
+
+enum {
+    BLOCK_BYTES = 4096,
+    BEST_TRANSFER_BYTES = 1 << 20,
+    CAPABILITIES = FILE_CASE_SENSITIVE_SEARCH | FILE_CASE_PRESERVED_NAMES | FILE_SUPPORTS_SPARSE_FILES,
+};
+
+const struct lernas_identity *share_caller(struct share *share)
+{
+    const struct security_unix_token *token = get_current_utok(share->connection);
+
+    share->caller = (struct lernas_identity){
+        .uid = token->uid, .gid = token->gid, .group_count = token->ngroups, .groups = token->groups};
+    return &share->caller;
+}
+
+ssize_t as_posix_size(ssize_t result)
+{
+    if (result >= 0)
+        return result;
+    if (result == -ENOTCONN) {
+        /* An orderly exit would close files, which needs lernasd. Samba's parent process cleans up after us.
+         */
+        DBG_ERR("lernasd has gone; dropping the client\n");
+        _exit(EXIT_FAILURE);
+    }
+    /* Samba knows no ESTALE, and would report a file that was removed as one that is forbidden. */
+    errno = result == -ESTALE ? ENOENT : (int)-result;
+    return -1;
+}
+
+int as_posix(int result)
+{
+    return (int)as_posix_size(result);
+}
+
+NTSTATUS as_status(int result)
+{
+    return as_posix(result) < 0 ? map_nt_error_from_unix(errno) : NT_STATUS_OK;
+}
+
+/* Samba computes the byte-range locks of a whole process as those of one owner, hence one session for all its
+ * shares. It lasts as long as the process, which serves one client. */
+static int process_session(const char *socket_path, struct lernas **session)
+{
+    static struct lernas *shared;
+    static pid_t connected_by;
+
+    if (connected_by != getpid()) {
+        become_root();
+        int result = lernas_connect(socket_path, &shared);
+        unbecome_root();
+        if (result < 0)
+            return result;
+        connected_by = getpid();
+    }
+    *session = shared;
+    return 0;
+}
+
+static int connect_share(vfs_handle_struct *vfs, const char *service, const char *user)
+{
+    int number = SNUM(vfs->conn);
+    const char *filesystem = lp_parm_const_string(number, "lernas", "filesystem", "main");
+    const char *name = lp_parm_const_string(number, "lernas", "share", lp_const_servicename(number));
+    struct share *share = talloc_zero(vfs, struct share);
+
+    (void)user;
+    if (!share)
+        return as_posix(-ENOMEM);
+    if (smbacl4_get_vfs_params(vfs->conn, &share->acl_settings) != 0)
+        return as_posix(-EINVAL);
+    int result = process_session(lp_parm_const_string(number, "lernas", "socket", NULL), &share->session);
+    if (result < 0) {
+        DBG_ERR("share \"%s\": cannot reach lernasd: %s\n", service, strerror(-result));
+        return as_posix(result);
+    }
+    result = lernas_root(share->session, filesystem, name, &share->root);
+    if (result < 0) {
+        DBG_ERR("share \"%s\" of filesystem \"%s\": %s\n", name, filesystem, strerror(-result));
+        return as_posix(result);
+    }
+    share->connection = vfs->conn;
+    share->working_directory.handle = share->root;
+    share->sync_on_close = lp_parm_bool(number, "lernas", "sync on close", true);
+    vfs->data = share;
+    vfs->conn->have_proc_fds = false;
+    vfs->conn->open_how_resolve = 0;
+    return 0;
+}
+
+static uint64_t disk_free(vfs_handle_struct *vfs, const struct smb_filename *name, uint64_t *block_bytes,
+                          uint64_t *blocks_free, uint64_t *blocks_total)
+{
+    struct share *share = share_of(vfs);
+    struct lernas_space space;
+
+    (void)name;
+    if (as_posix(lernas_statfs(share->session, &share->root, &space)) < 0)
+        return UINT64_MAX;
+    *block_bytes = BLOCK_BYTES;
+    *blocks_free = space.bytes_free / BLOCK_BYTES;
+    *blocks_total = space.bytes_total / BLOCK_BYTES;
+    return space.bytes_free / 1024;
+}
+
+static int describe_volume(vfs_handle_struct *vfs, const struct smb_filename *name,
+                           struct vfs_statvfs_struct *volume)
+{
+    struct share *share = share_of(vfs);
+    struct lernas_space space;
+
+    (void)name;
+    if (as_posix(lernas_statfs(share->session, &share->root, &space)) < 0)
+        return -1;
+    *volume = (struct vfs_statvfs_struct){
+        .OptimalTransferSize = BEST_TRANSFER_BYTES,
+        .BlockSize = BLOCK_BYTES,
+        .TotalBlocks = space.bytes_total / BLOCK_BYTES,
+        .BlocksAvail = space.bytes_free / BLOCK_BYTES,
+        .UserBlocksAvail = space.bytes_free / BLOCK_BYTES,
+        .TotalFileNodes = space.files_total,
+        .FreeFileNodes = space.files_free,
+        .FsIdentifier = share->root.filesystem,
+        .FsCapabilities = CAPABILITIES,
+    };
+    return 0;
+}
+
+static uint32_t capabilities(vfs_handle_struct *vfs, enum timestamp_set_resolution *resolution)
+{
+    (void)vfs;
+    *resolution = TIMESTAMP_SET_NT_OR_BETTER;
+    return CAPABILITIES;
+}
+
+void share_operations(struct vfs_fn_pointers *table)
+{
+    table->connect_fn = connect_share;
+    table->disk_free_fn = disk_free;
+    table->statvfs_fn = describe_volume;
+    table->fs_capabilities_fn = capabilities;
+}

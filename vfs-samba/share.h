@@ -1,0 +1,47 @@
+/* A share that a client has connected to, and what every operation needs: the session, the caller, errors.
+ *
+ * Samba believes that the share is a directory at its `path`. No such directory exists on the head: the path
+ * is only a name for the share's root, and nothing outside it can be named.
+ */
+#pragma once
+
+/* Samba's headers expect this one first. */
+#include "includes.h"
+
+#include "libcli/security/security.h"
+#include "smbd/globals.h"
+#include "smbd/smbd.h"
+#include "system/filesys.h"
+
+#include "lernas.h"
+#include "modules/nfs4_acls.h"
+
+/* A directory, with its path from the share's root: "" or "/a/b". */
+struct place {
+    struct lernas_handle handle;
+    char path[PATH_MAX];
+};
+
+struct share {
+    struct lernas *session; /* one for the process, whatever the number of its shares */
+    connection_struct *connection;
+    struct lernas_handle root;
+    struct place working_directory;
+    struct lernas_identity caller;
+    struct smbacl4_vfs_params acl_settings;
+    bool sync_on_close;
+};
+
+static inline struct share *share_of(const vfs_handle_struct *vfs)
+{
+    return vfs->data;
+}
+
+/* Whom Samba acts for at this moment. Valid until it changes user. */
+const struct lernas_identity *share_caller(struct share *share);
+
+/* Turns a result of liblernas into one of a system call: -1 and errno on failure. If lernasd has gone, these
+ * end the process: the client must see a broken connection, not an error that it would pass on. */
+int as_posix(int result);
+ssize_t as_posix_size(ssize_t result);
+NTSTATUS as_status(int result);
