@@ -302,8 +302,10 @@ static void act_at_random(unsigned count)
 
 static void restart_the_dead(unsigned count)
 {
+    fake_connect(network, ALL, true);
+    fake_run(network);
     for (unsigned head = 1; head <= count; head++) {
-        if (heads[head] && members_state(heads[head], HEAD(head)) == MEMBER_DEAD)
+        if (heads[head] && !members_quorate(heads[head]))
             crash(head);
         if (!heads[head])
             start(head);
@@ -343,7 +345,6 @@ static void any_history_ends_in_agreement_with_every_offered_role_held(void **st
             for (unsigned steps = fake_random(network, 10 * count); steps; steps--)
                 fake_step(network);
         }
-        settle(ALL);
         restart_the_dead(count);
         assert_all_agree(count);
     }
