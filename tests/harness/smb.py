@@ -56,6 +56,9 @@ class Smb(Files):
             raise OSError(get_errno(), f"{os.strerror(get_errno())}: smbc_{name} {paths}")
         return result
 
+    def disconnect(self):
+        self.library.smbc_free_context(self.context, 1)
+
     def open(self, path, flags, mode=0o666):
         """libsmbclient has no write-through: a write is stable once its file is closed."""
         return self.call("open", path, flags & ~os.O_SYNC, mode)
