@@ -3,10 +3,13 @@ import os
 import re
 import signal
 import uuid
+from functools import partial
 
 import pytest
 
 from harness import Lab
+
+OWN_LABS = pytest.StashKey()
 
 
 def pytest_addoption(parser):
@@ -28,21 +31,20 @@ def pytest_collection_modifyitems(config, items):
 def pytest_runtest_makereport(item):
     """A failure shows the end of each log of the labs that its test used."""
     report = (yield).get_result()
-    if report.failed:
-        for used in getattr(item, "labs", []):
+    if report.failed and report.when == "call":
+        given = [value for value in getattr(item, "funcargs", {}).values() if isinstance(value, Lab)]
+        for used in {*given, *item.stash.get(OWN_LABS, [])}:
             report.sections.append(("the lab's logs", used.log_tails()))
 
 
-def note_use(request, lab):
-    request.node.labs = [*getattr(request.node, "labs", []), lab]
-
-
-def bring_up(lab, **options):
+def start_lab(request, **options):
+    lab = Lab()
+    request.addfinalizer(lab.down)
+    request.node.stash.setdefault(OWN_LABS, []).append(lab)
     try:
         return lab.up(**options)
     except Exception as error:
         error.add_note(lab.log_tails())
-        lab.down()
         raise
 
 
@@ -50,17 +52,13 @@ def bring_up(lab, **options):
 def shared_lab(request):
     """The lab behind `lab`, for fixtures that outlive one test."""
     if path := request.config.getoption("--lab"):
-        yield Lab(path).load()
-        return
-    lab = bring_up(Lab())
-    yield lab
-    lab.down()
+        return Lab(path).load()
+    return start_lab(request)
 
 
 @pytest.fixture
-def lab(request, shared_lab):
+def lab(shared_lab):
     """Three healthy heads. A test may leave them in any state: they are brought back after it."""
-    note_use(request, shared_lab)
     yield shared_lab
     shared_lab.disconnect_clients()
     try:
@@ -77,12 +75,13 @@ def lab(request, shared_lab):
 @pytest.fixture
 def new_lab(request):
     """Starts a lab for this test alone, with the options of Lab.up."""
-    def start(**options):
-        own = bring_up(Lab(), **options)
-        request.addfinalizer(own.down)
-        note_use(request, own)
-        return own
-    return start
+    return partial(start_lab, request)
+
+
+@pytest.fixture(scope="module")
+def new_module_lab(request):
+    """As new_lab, for the tests of one file."""
+    return partial(start_lab, request)
 
 
 @pytest.fixture

@@ -1,0 +1,214 @@
+"""Lose any head, and clients only pause. `make bench` measures for how long."""
+import errno
+import json
+import os
+import subprocess
+import time
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from types import SimpleNamespace
+
+import pytest
+
+from harness import wait_until
+from harness.nfs import Nfs
+from harness.smb import Smb
+from harness.writers import FAULTS, Writers, everywhere, fault
+
+
+def assert_no_errors(outcomes, but_smb_through=()):
+    """An SMB client is told when its own head goes, and reconnects. Nobody else may notice."""
+    assert {place: outcome.errors[:3] for place, outcome in outcomes.items()
+            if outcome.errors and not (place[0] == "smb" and place[1] in but_smb_through)} == {}
+
+
+@pytest.mark.parametrize("kind", FAULTS)
+def test_clients_ride_through_the_loss_of_the_metadata_server(lab, directory, kind):
+    server = lab.metadata_server()
+    writers = Writers(lab, directory, everywhere(lab))
+    with fault(lab, kind, server):
+        writers.await_progress()
+        successor = lab.metadata_server()
+        assert successor != server
+    assert_no_errors(writers.stop(), but_smb_through=[] if kind == "relocate" else [server])
+    assert lab.metadata_server() == successor, "the role moved back unasked"
+    lab.check()
+
+
+@pytest.mark.parametrize("kind", ["kill", pytest.param("freeze", marks=pytest.mark.full),
+                                  pytest.param("cut", marks=pytest.mark.full)])
+def test_clients_ride_through_the_loss_of_another_head(lab, directory, kind):
+    server = lab.metadata_server()
+    victim = lab.others(server)[-1]
+    writers = Writers(lab, directory, everywhere(lab))
+    with fault(lab, kind, victim):
+        writers.await_progress()
+    assert_no_errors(writers.stop(), but_smb_through=[victim])
+    assert lab.metadata_server() == server
+    lab.check()
+
+
+def test_a_thawed_head_neither_serves_nor_writes_what_it_had_cached(lab, directory):
+    victim, path = lab.metadata_server(), f"{directory}/file"
+    survivor = lab.others(victim)[0]
+    stale = lab.nfs(victim)
+    stale.pwrite(stale.open(path, os.O_CREAT | os.O_RDWR), b"old" * 100_000, 0)
+    with fault(lab, "freeze", victim):
+        lab.nfs(survivor).write_file(path, b"new" * 50_000)
+    for client in stale, lab.smb(victim), lab.nfs(survivor):
+        assert client.read_file(path) == b"new" * 50_000
+    lab.check()
+
+
+def create_and_rename(files, directory):
+    """A create that ran twice would fail with EEXIST, and a rename or a remove with ENOENT."""
+    files.mkdir(directory)
+    while not files.stopping.value:
+        name = f"{directory}/{files.progress.value}"
+        files.close(files.open(f"{name}.new", os.O_CREAT | os.O_EXCL | os.O_RDWR))
+        files.rename(f"{name}.new", name)
+        files.mkdir(f"{name}.directory")
+        files.rmdir(f"{name}.directory")
+        files.progress.value += 1
+    return files.progress.value
+
+
+def test_held_calls_take_effect_exactly_once(lab, directory):
+    server = lab.metadata_server()
+    jobs = {f"{directory}/{number}": lab.nfs(head) for number, head in enumerate(lab.others(server) * 2)}
+    for path, client in jobs.items():
+        client.start(create_and_rename, path)
+
+    def await_progress():
+        for client in jobs.values():
+            goal = client.progress.value + 5
+            wait_until(lambda: client.progress.value >= goal or client.finished(), f"the {client} goes on")
+
+    for head in *lab.others(server), server:
+        await_progress()
+        lab.relocate(head)
+    await_progress()
+    lab.kill(server)
+    await_progress()
+    for path, client in jobs.items():
+        count = client.stop()
+        assert client.listdir(path) == sorted(map(str, range(count)))
+    lab.check()
+
+
+def test_a_minority_serves_nothing(lab, directory):
+    lonely, *cut_off = lab.heads
+    client = lab.nfs(lonely)
+    lab.cut(*cut_off)
+    wait_until(lambda: not lab.status(lonely)["quorate"], f"{lonely} knows that it has no quorum")
+    wait_until(lambda: lonely.vip not in lab.run(lonely, "ip", "-brief", "address").stdout,
+               f"{lonely} gives up its address")
+    client.start(Nfs.mkdir, f"{directory}/made")
+    time.sleep(1)
+    assert not client.finished()
+    lab.heal(*cut_off)
+    client.result()
+    assert client.listdir(directory) == ["made"]
+
+
+def knock(files, connect):
+    """Connects again and again. Returns the refusals that deny the share."""
+    denials = []
+    while not files.stopping.value:
+        try:
+            connection = connect()
+            connection.listdir("/")
+            connection.disconnect()
+            files.progress.value += 1
+        except OSError as error:
+            if error.errno in (errno.ENOENT, errno.EACCES, errno.ESTALE):
+                denials.append(str(error))
+        time.sleep(0.02)
+    return denials
+
+
+def test_two_heads_boot_without_the_third_and_never_deny_the_share_meanwhile(lab, directory):
+    absent, *booting = lab.heads
+    lab.nfs(absent).write_file(f"{directory}/file", b"kept")
+    lab.kill(*lab.heads)
+    attempts = [partial(Nfs, booting[0].vip, lab.share, version) for version in (3, 4)]
+    attempts.append(partial(Smb, booting[1].vip, lab.share, lab.user, lab.password, timeout_ms=5000))
+    knockers = [lab.connect("knocker", SimpleNamespace).start(knock, attempt) for attempt in attempts]
+    lab.start(*booting)
+    for knocker in knockers:
+        wait_until(lambda: knocker.progress.value or knocker.finished(), "a client is served")
+        assert knocker.stop() == []
+
+    wait_until(lambda: lab.holder(absent.vip) in booting, f"{absent.vip} is served")
+    lab.nfs(absent).write_file(f"{directory}/later", b"written")
+    assert lab.smb(booting[0]).read_file(f"{directory}/file") == b"kept"
+    lab.check()
+
+
+def test_neighbours_learn_where_an_address_is_after_a_partition(lab):
+    head = lab.heads[2]
+
+    def learned(holder):
+        neighbours = json.loads(lab.run("client", "ip", "-json", "neighbour", "show", head.vip).stdout)
+        links = json.loads(lab.run(holder, "ip", "-json", "link").stdout)
+        return neighbours[0].get("lladdr", "none") in [link.get("address") for link in links]
+
+    # The client sends nothing after this, so only an announcement can change what it knows.
+    lab.nfs(head).run(Nfs.disconnect)
+    with fault(lab, "cut", head):
+        wait_until(lambda: learned(lab.holder(head.vip)), "the client knows the new holder", timeout=10)
+    wait_until(lambda: learned(head), "the client knows that the address is home", timeout=10)
+
+
+@pytest.mark.full
+@pytest.mark.parametrize("delay", [0.2, 1, 2])
+def test_the_metadata_server_may_die_while_another_head_joins(lab, directory, delay):
+    server = lab.metadata_server()
+    joiner, bystander = lab.others(server)
+    writers = Writers(lab, directory, [("nfs3", head) for head in lab.heads])
+    lab.kill(joiner)
+    writers.await_progress()
+    with ThreadPoolExecutor() as pool:
+        joining = pool.submit(lab.start, joiner)
+        time.sleep(delay)
+        lab.kill(server)
+        joining.result()
+    assert_no_errors(writers.stop())
+    assert lab.metadata_server() in (joiner, bystander)
+    lab.check()
+
+
+@pytest.mark.full
+def test_a_new_metadata_server_may_die_during_its_recovery(new_lab):
+    lab = new_lab(heads=5)
+    writers = Writers(lab, "", [("nfs3", head) for head in lab.heads])
+    for delay in 0.6, 0.9, 1.2, 1.5:
+        first, second = lab.heads[:2]
+        lab.lernas("fs", "prefer", "main", first, second)
+        lab.relocate(first)
+        lab.kill(first)
+        time.sleep(delay)
+        lab.kill(second)
+        writers.await_progress()
+        lab.settle()
+    assert_no_errors(writers.stop())
+    lab.check()
+
+
+@pytest.mark.full
+def test_ten_minutes_with_every_core_busy_cause_no_failover(lab, directory):
+    def roles():
+        return lab.metadata_server(), lab.holders(), [head["incarnation"] for head in lab.status()["heads"]]
+
+    before = roles()
+    writers = Writers(lab, directory, everywhere(lab))
+    hogs = [subprocess.Popen(["timeout", "600", "sha256sum", "/dev/zero"]) for _ in range(2 * os.cpu_count())]
+    try:
+        while hogs[0].poll() is None:
+            time.sleep(5)
+            assert roles() == before
+    finally:
+        for hog in hogs:
+            hog.terminate()
+            hog.wait()
+    assert_no_errors(writers.stop())
