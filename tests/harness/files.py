@@ -10,8 +10,8 @@ TRANSFER_BYTES = 1 << 20
 class Files:
     """Paths start at the share's root. A failure is an OSError with the server's errno.
 
-    A protocol provides open, pread, pwrite, close, stat, listdir, mkdir, rmdir, unlink, rename and truncate,
-    with the arguments of their namesakes in `os`. No client caches anything: every call asks the server.
+    A protocol provides open, pread, pwrite, close, stat, listdir, mkdir, rmdir, unlink, rename, truncate and
+    ftruncate, with the arguments of their namesakes in `os`. No client caches: every call asks the server.
     """
 
     write_bytes = TRANSFER_BYTES

@@ -38,6 +38,7 @@ class Nfs(Files):
         library.nfs_get_error.restype = c_char_p
         library.nfs_readdir.restype = POINTER(Entry)
         self.context = c_void_p(library.nfs_init_context())
+        self.version = version
         self.write_bytes = NFS4_WRITE_BYTES if version == 4 else TRANSFER_BYTES
         self.call("set_version", version)
         library.nfs_set_uid(self.context, uid)
@@ -65,6 +66,8 @@ class Nfs(Files):
         if flags & os.O_CREAT:
             try:
                 self.call("create", path, flags, mode, byref(file))
+                if self.version == 4:  # libnfs leaves the mode out
+                    self.call("fchmod", file, mode)
                 return file.value
             except FileExistsError:  # over NFSv4, libnfs makes every create exclusive
                 if flags & os.O_EXCL:
@@ -113,7 +116,11 @@ class Nfs(Files):
     def rename(self, old, new):
         self.call("rename", old, new)
 
+    def ftruncate(self, file, size):
+        self.call("ftruncate", c_void_p(file), c_uint64(size))
+
     def truncate(self, path, size):
+        """Over NFSv4 this opens and closes the file, which ends the client's other opens of it."""
         self.call("truncate", path, c_uint64(size))
 
     def link(self, old, new):

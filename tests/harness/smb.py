@@ -103,6 +103,9 @@ class Smb(Files):
     def rename(self, old, new):
         self.call("rename", old, new)
 
+    def ftruncate(self, file, size):
+        self.call("ftruncate", file, c_long(size))
+
     def truncate(self, path, size):
         with self.opened(path, os.O_RDWR) as file:
-            self.call("ftruncate", file, c_long(size))
+            self.ftruncate(file, size)

@@ -32,7 +32,7 @@ def test_data_and_size_show_at_once_through_files_that_stay_open(pair, directory
     for step in range(30):
         offset = chance.randrange(len(expected) + 1)
         if step % 5 == 4:
-            writer.truncate(path, offset)
+            writer.ftruncate(written, offset)
             del expected[offset:]
         else:
             data = chance.randbytes(chance.randrange(1, 20000))
