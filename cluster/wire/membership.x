@@ -137,3 +137,14 @@ case FRAME_FRAGMENT:
 default:
     void;
 };
+
+/* ---- The tie-breaker's disk ---- */
+
+enum bid_state { BID_IDLE = 0, BID_CLAIMING = 1, BID_HOLDING = 2 };
+
+/* A head's bid for the deciding vote. */
+struct vote_bid {
+    bid_state state;
+    uint64_t term; /* raised by each new holder */
+    uint64_t beat; /* changes with every write */
+};
