@@ -1,0 +1,150 @@
+#include "locks.h"
+
+#include "base/memory.h"
+#include "nodes.h"
+
+#include <errno.h>
+#include <pthread.h>
+#include <sys/file.h>
+
+struct locker {
+    fuse_ino_t node;
+    uint64_t open_id;
+    uint64_t owner;
+};
+
+static pthread_mutex_t lockers_lock = PTHREAD_MUTEX_INITIALIZER;
+static struct locker *lockers;
+static size_t locker_count;
+
+static void note_locker(struct locker locker)
+{
+    pthread_mutex_lock(&lockers_lock);
+    bool known = false;
+    for (size_t i = 0; i < locker_count && !known; i++)
+        known = lockers[i].open_id == locker.open_id && lockers[i].owner == locker.owner;
+    if (!known)
+        APPEND(lockers, locker_count) = locker;
+    pthread_mutex_unlock(&lockers_lock);
+}
+
+static bool same_owner(const struct locker *a, const struct locker *b)
+{
+    return a->node == b->node && a->owner == b->owner;
+}
+
+static bool same_open(const struct locker *a, const struct locker *b)
+{
+    return a->open_id == b->open_id;
+}
+
+typedef bool locker_match(const struct locker *a, const struct locker *b);
+
+static bool take_locker(locker_match *matches, struct locker *locker)
+{
+    pthread_mutex_lock(&lockers_lock);
+    size_t i = 0;
+    while (i < locker_count && !matches(&lockers[i], locker))
+        i++;
+    bool found = i < locker_count;
+    if (found) {
+        *locker = lockers[i];
+        lockers[i] = lockers[--locker_count];
+    }
+    pthread_mutex_unlock(&lockers_lock);
+    return found;
+}
+
+static int end_locks(locker_match *matches, struct locker locker)
+{
+    int error = 0;
+    while (take_locker(matches, &locker)) {
+        const struct lernas_lock everything = {.owner = locker.owner, .kind = LERNAS_UNLOCK};
+        error = lernas_lock(session, node_handle(locker.node), &everything, 0, NULL);
+    }
+    return error;
+}
+
+int locks_end_for_owner(fuse_ino_t node, uint64_t owner)
+{
+    return end_locks(same_owner, (struct locker){.node = node, .owner = owner});
+}
+
+void locks_end_for_open(fuse_ino_t node, uint64_t open_id)
+{
+    end_locks(same_open, (struct locker){.node = node, .open_id = open_id});
+}
+
+/* A pin is waited for even by a caller that would not wait for a rival: nobody knows yet if there is one. */
+static int attempt(fuse_req_t request, fuse_ino_t node, const struct lernas_lock *lock, uint32_t flags,
+                   bool wait, struct lernas_lock *rival)
+{
+    unsigned pause = 0;
+    for (;;) {
+        int error = lernas_lock(session, node_handle(node), lock, flags, rival);
+        if (error != -EAGAIN || (!wait && rival->kind != LERNAS_UNLOCK))
+            return error;
+        if (!request_wait(request, &pause))
+            return -EINTR;
+    }
+}
+
+static void set_lock(fuse_req_t request, fuse_ino_t node, const struct fuse_file_info *opened,
+                     struct lernas_lock lock, bool wait)
+{
+    struct lernas_lock rival;
+    int error = attempt(request, node, &lock, 0, wait, &rival);
+    if (!error && lock.kind != LERNAS_UNLOCK)
+        note_locker((struct locker){.node = node, .open_id = opened->fh, .owner = lock.owner});
+    request_answer(request, error);
+}
+
+static struct lernas_lock lock_in(const struct fuse_file_info *opened, const struct flock *range)
+{
+    static const enum lernas_lock_kind kinds[] = {
+        [F_RDLCK] = LERNAS_LOCK_SHARED, [F_WRLCK] = LERNAS_LOCK_EXCLUSIVE, [F_UNLCK] = LERNAS_UNLOCK};
+    return (struct lernas_lock){.owner = opened->lock_owner,
+                                .offset = (uint64_t)range->l_start,
+                                .length = (uint64_t)range->l_len,
+                                .kind = kinds[range->l_type]};
+}
+
+static void lock_range(fuse_req_t request, fuse_ino_t node, struct fuse_file_info *opened,
+                       struct flock *range, int wait)
+{
+    set_lock(request, node, opened, lock_in(opened, range), wait);
+}
+
+static void test_range(fuse_req_t request, fuse_ino_t node, struct fuse_file_info *opened,
+                       struct flock *range)
+{
+    const struct lernas_lock lock = lock_in(opened, range);
+    struct lernas_lock rival;
+    int error = attempt(request, node, &lock, LERNAS_LOCK_TEST, false, &rival);
+    struct flock answer = {.l_type = F_UNLCK};
+    if (error == -EAGAIN) {
+        answer.l_type = rival.kind == LERNAS_LOCK_SHARED ? F_RDLCK : F_WRLCK;
+        answer.l_start = (off_t)rival.offset;
+        /* Windows and NFS can lock past the last offset that fcntl can name. */
+        answer.l_len = rival.length > INT64_MAX - rival.offset ? 0 : (off_t)rival.length;
+    }
+    if (error && error != -EAGAIN)
+        request_answer(request, error);
+    else
+        fuse_reply_lock(request, &answer);
+}
+
+static void lock_file(fuse_req_t request, fuse_ino_t node, struct fuse_file_info *opened, int operation)
+{
+    struct lernas_lock lock = {.owner = opened->lock_owner, .kind = LERNAS_UNLOCK};
+    if (operation & (LOCK_SH | LOCK_EX))
+        lock.kind = operation & LOCK_SH ? LERNAS_LOCK_SHARED : LERNAS_LOCK_EXCLUSIVE;
+    set_lock(request, node, opened, lock, !(operation & LOCK_NB));
+}
+
+void locks_add_operations(struct fuse_lowlevel_ops *operations)
+{
+    operations->setlk = lock_range;
+    operations->getlk = test_range;
+    operations->flock = lock_file;
+}

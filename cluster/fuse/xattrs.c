@@ -1,0 +1,83 @@
+/* Extended attributes: those of the "user." namespace, as over NFS. */
+#include "base/memory.h"
+#include "nodes.h"
+
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+
+static bool is_users(const char *name)
+{
+    return strncmp(name, "user.", strlen("user.")) == 0;
+}
+
+/* No `room` asks for the length. */
+static void answer_bytes(fuse_req_t request, size_t room, const char *bytes, ssize_t size)
+{
+    if (size < 0)
+        request_answer(request, size);
+    else if (room == 0)
+        fuse_reply_xattr(request, (size_t)size);
+    else if ((size_t)size > room)
+        request_answer(request, -ERANGE);
+    else
+        fuse_reply_buf(request, bytes, (size_t)size);
+}
+
+static void get_xattr(fuse_req_t request, fuse_ino_t node, const char *name, size_t room)
+{
+    char value[LERNAS_XATTR_SIZE_MAX];
+    ssize_t size = -EOPNOTSUPP;
+    if (is_users(name))
+        size =
+            lernas_get_xattr(session, request_caller(request), node_handle(node), name, value, sizeof value);
+    answer_bytes(request, room, value, size);
+}
+
+static ssize_t keep_users(char *names, size_t size)
+{
+    size_t kept = 0;
+    for (size_t at = 0, length; at < size; at += length) {
+        length = strlen(names + at) + 1;
+        if (is_users(names + at)) {
+            memmove(names + kept, names + at, length);
+            kept += length;
+        }
+    }
+    return (ssize_t)kept;
+}
+
+static void list_xattrs(fuse_req_t request, fuse_ino_t node, size_t room)
+{
+    char *names = memory_new(LERNAS_XATTR_TOTAL_MAX);
+    ssize_t size = lernas_list_xattrs(session, request_caller(request), node_handle(node), names,
+                                      LERNAS_XATTR_TOTAL_MAX);
+    answer_bytes(request, room, names, size < 0 ? size : keep_users(names, (size_t)size));
+    free(names);
+}
+
+static void set_xattr(fuse_req_t request, fuse_ino_t node, const char *name, const char *value, size_t size,
+                      int flags)
+{
+    int error = -EOPNOTSUPP;
+    if (is_users(name))
+        error =
+            lernas_set_xattr(session, request_caller(request), node_handle(node), name, value, size, flags);
+    request_answer(request, error);
+}
+
+static void remove_xattr(fuse_req_t request, fuse_ino_t node, const char *name)
+{
+    int error = -EOPNOTSUPP;
+    if (is_users(name))
+        error = lernas_remove_xattr(session, request_caller(request), node_handle(node), name);
+    request_answer(request, error);
+}
+
+void xattrs_add_operations(struct fuse_lowlevel_ops *operations)
+{
+    operations->getxattr = get_xattr;
+    operations->listxattr = list_xattrs;
+    operations->setxattr = set_xattr;
+    operations->removexattr = remove_xattr;
+}
