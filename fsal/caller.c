@@ -1,0 +1,69 @@
+#include "caller.h"
+
+#include <grp.h>
+#include <nfs_exports.h>
+#include <pwd.h>
+
+#define KNOWN_USERS 256
+#define KNOWN_FOR_SECONDS 2
+#define PASSWD_LINE_MAX 4096
+
+struct known_user {
+    pthread_mutex_t lock;
+    uid_t uid;
+    time_t until;
+    uint32_t group_count;
+    gid_t groups[LERNAS_GROUPS_MAX];
+};
+
+/* All zeros is an unlocked mutex, and an entry that has expired. */
+static struct known_user known_users[KNOWN_USERS];
+
+static uint32_t look_up_groups(uid_t uid, gid_t groups[LERNAS_GROUPS_MAX])
+{
+    char line[PASSWD_LINE_MAX];
+    struct passwd entry;
+    struct passwd *found = NULL;
+    if (getpwuid_r(uid, &entry, line, sizeof line, &found) != 0 || !found)
+        return 0;
+    int count = LERNAS_GROUPS_MAX;
+    getgrouplist(entry.pw_name, entry.pw_gid, groups, &count);
+    return (uint32_t)MIN(count, LERNAS_GROUPS_MAX);
+}
+
+static uint32_t add_known_groups(uid_t uid, uint32_t groups[LERNAS_GROUPS_MAX], uint32_t count)
+{
+    bool squashing = op_ctx->export_perms.options & EXPORT_OPTION_SQUASH_TYPES;
+    struct timespec clock;
+    clock_gettime(CLOCK_MONOTONIC_COARSE, &clock);
+
+    struct known_user *user = &known_users[uid % KNOWN_USERS];
+    pthread_mutex_lock(&user->lock);
+    if (user->uid != uid || clock.tv_sec >= user->until) {
+        user->uid = uid;
+        user->until = clock.tv_sec + KNOWN_FOR_SECONDS;
+        user->group_count = look_up_groups(uid, user->groups);
+    }
+    for (uint32_t i = 0; i < user->group_count && count < LERNAS_GROUPS_MAX; i++)
+        if (user->groups[i] != 0 || !squashing)
+            groups[count++] = user->groups[i];
+    pthread_mutex_unlock(&user->lock);
+    return count;
+}
+
+const struct lernas_identity *caller(void)
+{
+    static _Thread_local uint32_t groups[LERNAS_GROUPS_MAX];
+    static _Thread_local struct lernas_identity identity;
+
+    const struct user_cred *sent = &op_ctx->creds;
+    uint32_t count = MIN(sent->caller_glen, LERNAS_GROUPS_MAX);
+    for (uint32_t i = 0; i < count; i++)
+        groups[i] = sent->caller_garray[i];
+    if (sent->caller_uid != 0 && !(op_ctx->cred_flags & UID_SQUASHED))
+        count = add_known_groups(sent->caller_uid, groups, count);
+
+    identity = (struct lernas_identity){
+        .uid = sent->caller_uid, .gid = sent->caller_gid, .group_count = count, .groups = groups};
+    return &identity;
+}

@@ -1,0 +1,107 @@
+/* The contents of regular files. Each request is done in the thread that brought it. */
+#include "object.h"
+#include "opens.h"
+
+/* NFSv3 sets `bypass`: it has no opens, and does not ask the metadata server about others' for each request.
+ */
+static int admit(struct fsal_obj_handle *object, bool bypass, const struct fsal_io_arg *request,
+                 uint32_t access)
+{
+    return bypass ? 0 : opens_admit(object, request->state, access);
+}
+
+static ssize_t read_pieces(const struct lernas_handle *file, struct fsal_io_arg *request)
+{
+    for (int i = 0; i < request->iov_count && !request->end_of_file; i++) {
+        const struct iovec *piece = &request->iov[i];
+        ssize_t size =
+            lernas_read(session, file, request->offset + request->io_amount, piece->iov_base, piece->iov_len);
+        if (size < 0)
+            return size;
+        request->io_amount += (size_t)size;
+        request->end_of_file = (size_t)size < piece->iov_len;
+    }
+    return 0;
+}
+
+static void read_data(struct fsal_obj_handle *object, bool bypass, fsal_async_cb done,
+                      struct fsal_io_arg *request, void *context)
+{
+    request->io_amount = 0;
+    request->end_of_file = false;
+    /* `info` marks READ_PLUS, from which clients fall back to READ. */
+    ssize_t result = request->info ? -ENOTSUP : admit(object, bypass, request, LERNAS_OPEN_READ);
+    if (result == 0)
+        result = read_pieces(handle_of(object), request);
+    done(object, status_of_sharing(result), request, context);
+}
+
+static ssize_t write_pieces(const struct lernas_handle *file, struct fsal_io_arg *request)
+{
+    uint32_t flags = (request->fsal_stable ? LERNAS_WRITE_STABLE : 0) |
+                     (op_ctx->creds.caller_uid != 0 ? LERNAS_WRITE_UNPRIVILEGED : 0);
+    for (int i = 0; i < request->iov_count; i++) {
+        const struct iovec *piece = &request->iov[i];
+        ssize_t size = lernas_write(session, file, request->offset + request->io_amount, piece->iov_base,
+                                    piece->iov_len, flags);
+        if (size < 0)
+            return size;
+        request->io_amount += (size_t)size;
+        if ((size_t)size < piece->iov_len)
+            break;
+    }
+    return 0;
+}
+
+static void write_data(struct fsal_obj_handle *object, bool bypass, fsal_async_cb done,
+                       struct fsal_io_arg *request, void *context)
+{
+    request->io_amount = 0;
+    ssize_t result = admit(object, bypass, request, LERNAS_OPEN_WRITE);
+    if (result == 0)
+        result = write_pieces(handle_of(object), request);
+    done(object, status_of_sharing(result), request, context);
+}
+
+static fsal_status_t commit(struct fsal_obj_handle *object, off_t offset, size_t length)
+{
+    return status_of(lernas_sync(session, handle_of(object)));
+}
+
+static fsal_status_t seek(struct fsal_obj_handle *object, struct state_t *state, struct io_info *request)
+{
+    data_content4 what = request->io_content.what;
+    if (what != NFS4_CONTENT_DATA && what != NFS4_CONTENT_HOLE)
+        return fsalstat(ERR_FSAL_UNION_NOTSUPP, 0);
+
+    uint64_t *offset = &request->io_content.hole.di_offset;
+    int error = lernas_seek(session, handle_of(object), *offset,
+                            what == NFS4_CONTENT_DATA ? SEEK_DATA : SEEK_HOLE, offset);
+    if (error)
+        return status_of(error);
+    struct lernas_attributes file;
+    error = lernas_getattr(session, handle_of(object), &file);
+    request->io_eof = !error && *offset >= file.size;
+    return status_of(error);
+}
+
+static fsal_status_t allocate_or_punch(struct fsal_obj_handle *object, struct state_t *state, uint64_t offset,
+                                       uint64_t length, bool allocate)
+{
+    int error = opens_admit(object, state, LERNAS_OPEN_WRITE);
+    if (!error)
+        error = (allocate ? lernas_allocate : lernas_punch)(session, handle_of(object), offset, length);
+    /* These two have no write verifier: the client will never send them again. */
+    if (!error)
+        error = lernas_sync(session, handle_of(object));
+    return status_of_sharing(error);
+}
+
+void data_add_operations(struct fsal_obj_ops *operations)
+{
+    operations->read2 = read_data;
+    operations->write2 = write_data;
+    operations->commit2 = commit;
+    operations->seek2 = seek;
+    operations->fallocate = allocate_or_punch;
+}

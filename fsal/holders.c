@@ -1,0 +1,273 @@
+#include "holders.h"
+
+#include <city.h>
+#include <dirent.h>
+
+#define RECORD_NAME_SIZE sizeof "nfs4-0123456789abcdef"
+
+struct holder {
+    char record[RECORD_NAME_SIZE];
+    char *client; /* NFSv4: the name of Ganesha's own record. NLM: the address. */
+    bool inherited;
+    bool active;   /* it has asked this Ganesha for a lock or a denial */
+    bool present;  /* NFSv4: Ganesha knew it at the last look */
+    bool finished; /* NFSv4: it has sent RECLAIM_COMPLETE */
+};
+
+struct identity {
+    char record[RECORD_NAME_SIZE];
+    const char *client;
+};
+
+static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
+static struct holder *holders;
+static size_t holder_count;
+static int directory = -1;
+
+static bool is_nlm(const struct holder *holder)
+{
+    return strncmp(holder->record, "nlm-", strlen("nlm-")) == 0;
+}
+
+static struct identity identity_of(const char *protocol, const char *id, size_t length, const char *client)
+{
+    struct identity identity = {.client = client};
+    snprintf(identity.record, sizeof identity.record, "%s-%016" PRIx64, protocol, CityHash64(id, length));
+    return identity;
+}
+
+static struct identity identity_of_nfs4(const nfs_client_id_t *client)
+{
+    const nfs_client_record_t *known = client->cid_client_record;
+    return identity_of("nfs4", known->cr_client_val, (size_t)known->cr_client_val_len, client->cid_recov_tag);
+}
+
+static const nfs_client_id_t *client_at(struct rbt_node *node)
+{
+    const struct hash_data *data = RBT_OPAQ(node);
+    return data->val.addr;
+}
+
+/* Ganesha does not say whose an NFSv4.0 OPEN is, but it keeps that client's lease reserved meanwhile. */
+static void match_request(struct rbt_node *node, void *identity)
+{
+    const nfs_client_id_t *client = client_at(node);
+    bool matches = op_ctx->nfs_minorvers > 0
+                       ? client->cid_clientid == *op_ctx->clientid
+                       : client->cid_minorversion == 0 && client->cid_lease_reservations > 0 &&
+                             client->gsh_client == op_ctx->client;
+    if (matches)
+        *(struct identity *)identity = identity_of_nfs4(client);
+}
+
+/* Its `client` is NULL if the client has just gone. */
+static struct identity identify(const state_owner_t *owner)
+{
+    if (owner && owner->so_type == STATE_LOCK_OWNER_NLM) {
+        const char *address = owner->so_owner.so_nlm_owner.so_client->slc_nsm_client->ssc_nlm_caller_name;
+        return identity_of("nlm", address, strlen(address), address);
+    }
+    if (owner)
+        return identity_of_nfs4(owner->so_owner.so_nfs4_owner.so_clientrec);
+    struct identity identity = {0};
+    hashtable_for_each(ht_confirmed_client_id, match_request, &identity);
+    return identity;
+}
+
+static struct holder *find(const char *record)
+{
+    for (struct holder *holder = holders; holder < holders + holder_count; holder++)
+        if (strcmp(holder->record, record) == 0)
+            return holder;
+    return NULL;
+}
+
+static struct holder *remember(const char *record, const char *client)
+{
+    holders = gsh_realloc(holders, (holder_count + 1) * sizeof *holders);
+    struct holder *holder = &holders[holder_count++];
+    *holder = (struct holder){.client = gsh_strdup(client)};
+    strlcpy(holder->record, record, sizeof holder->record);
+    return holder;
+}
+
+/* The last holder takes its place. */
+static int drop(struct holder *holder)
+{
+    if (unlinkat(directory, holder->record, 0) != 0 && errno != ENOENT) {
+        int error = errno;
+        LogCrit(COMPONENT_FSAL, "cannot remove the record of %s: %s", holder->client, strerror(error));
+        return -error;
+    }
+    gsh_free(holder->client);
+    *holder = holders[--holder_count];
+    return 0;
+}
+
+static int inherit(const char *record)
+{
+    char client[PATH_MAX] = "";
+    if (readlinkat(directory, record, client, sizeof client - 1) < 0)
+        return -errno;
+    remember(record, client)->inherited = true;
+    return 0;
+}
+
+int holders_load(void)
+{
+    char path[PATH_MAX];
+    snprintf(path, sizeof path, "%s/holders", nfs_param.nfsv4_param.recov_root);
+    if (mkdir(path, 0700) != 0 && errno != EEXIST)
+        return -errno;
+    directory = open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    struct dirent **entries;
+    int count = directory < 0 ? -1 : scandirat(directory, ".", &entries, NULL, NULL);
+    if (count < 0)
+        return -errno;
+
+    int error = 0;
+    for (int i = 0; i < count; i++) {
+        if (!error && entries[i]->d_name[0] != '.')
+            error = inherit(entries[i]->d_name);
+        free(entries[i]);
+    }
+    free(entries);
+    return error ? error : (int)holder_count;
+}
+
+/* Ganesha's record is a directory, or a chain of them if the name is too long for one. */
+static int make_ganesha_record(const char *name)
+{
+    char path[2 * PATH_MAX];
+    size_t end = (size_t)snprintf(path, PATH_MAX, "%s/%s", nfs_param.nfsv4_param.recov_root,
+                                  nfs_param.nfsv4_param.recov_dir);
+    for (size_t done = 0; done < strlen(name) && end < PATH_MAX; done += NAME_MAX) {
+        end += (size_t)snprintf(path + end, sizeof path - end, "/%.*s", NAME_MAX, name + done);
+        if (mkdir(path, 0700) != 0 && errno != EEXIST)
+            return -errno;
+    }
+    return 0;
+}
+
+int holders_tell_ganesha(void)
+{
+    int error = 0;
+    for (struct holder *holder = holders; holder < holders + holder_count; holder++)
+        if (!error && !is_nlm(holder))
+            error = make_ganesha_record(holder->client);
+    return error;
+}
+
+static int record_holder(const struct identity *identity)
+{
+    struct holder *holder = find(identity->record);
+    /* The same client, from another address. */
+    if (holder && strcmp(holder->client, identity->client) != 0) {
+        int error = drop(holder);
+        if (error)
+            return error;
+        holder = NULL;
+    }
+    if (!holder) {
+        if (symlinkat(identity->client, directory, identity->record) != 0 && errno != EEXIST)
+            return errno == ENOSPC ? -ENOSPC : -EAGAIN;
+        holder = remember(identity->record, identity->client);
+    }
+    holder->active = true;
+    return 0;
+}
+
+int holders_add(const state_owner_t *owner)
+{
+    struct identity identity = identify(owner);
+    if (!identity.client)
+        return -EAGAIN;
+    pthread_mutex_lock(&lock);
+    int error = record_holder(&identity);
+    pthread_mutex_unlock(&lock);
+    return error;
+}
+
+void holders_drop_if_expired(const state_owner_t *owner)
+{
+    if (owner->so_type != STATE_LOCK_OWNER_NFSV4 ||
+        owner->so_owner.so_nfs4_owner.so_clientrec->cid_confirmed != EXPIRED_CLIENT_ID)
+        return;
+    struct identity identity = identify(owner);
+    pthread_mutex_lock(&lock);
+    struct holder *holder = find(identity.record);
+    if (holder && drop(holder) != 0)
+        LogFatal(COMPONENT_FSAL, "exiting with the locks of an expired client still pinned");
+    pthread_mutex_unlock(&lock);
+}
+
+bool holders_is_inherited(const state_owner_t *owner)
+{
+    struct identity identity = identify(owner);
+    pthread_mutex_lock(&lock);
+    const struct holder *holder = find(identity.record);
+    bool inherited = holder && holder->inherited;
+    pthread_mutex_unlock(&lock);
+    return inherited;
+}
+
+static void mark_present(struct rbt_node *node, void *unused)
+{
+    const nfs_client_id_t *client = client_at(node);
+    struct identity identity = identity_of_nfs4(client);
+    struct holder *holder = find(identity.record);
+    if (!holder)
+        return;
+    holder->present = true;
+    holder->finished |= client->cid_minorversion > 0 && client->cid_cb.v41.cid_reclaim_complete;
+}
+
+static void look_at_clients(void)
+{
+    for (struct holder *holder = holders; holder < holders + holder_count; holder++)
+        holder->present = false;
+    if (holder_count > 0)
+        hashtable_for_each(ht_confirmed_client_id, mark_present, NULL);
+}
+
+struct holder_counts holders_awaited(void)
+{
+    struct holder_counts awaited = {0};
+    pthread_mutex_lock(&lock);
+    look_at_clients();
+    for (struct holder *holder = holders; holder < holders + holder_count; holder++)
+        if (holder->inherited && !holder->finished)
+            ++*(is_nlm(holder) ? &awaited.nlm : &awaited.nfs4);
+    pthread_mutex_unlock(&lock);
+    return awaited;
+}
+
+void holders_for_each_nlm(void (*visit)(const char *client, const char *argument), const char *argument)
+{
+    pthread_mutex_lock(&lock);
+    for (struct holder *holder = holders; holder < holders + holder_count; holder++)
+        if (holder->inherited && is_nlm(holder))
+            visit(holder->client, argument);
+    pthread_mutex_unlock(&lock);
+}
+
+int holders_disinherit(void)
+{
+    int error = 0;
+    pthread_mutex_lock(&lock);
+    for (size_t i = holder_count; i > 0 && !error; i--)
+        if (!holders[i - 1].active)
+            error = drop(&holders[i - 1]);
+    pthread_mutex_unlock(&lock);
+    return error;
+}
+
+void holders_sweep(void)
+{
+    pthread_mutex_lock(&lock);
+    look_at_clients();
+    for (size_t i = holder_count; i > 0 && !admin_shutdown; i--)
+        if (!is_nlm(&holders[i - 1]) && !holders[i - 1].present)
+            drop(&holders[i - 1]);
+    pthread_mutex_unlock(&lock);
+}

@@ -1,0 +1,41 @@
+/* The clients of this service address that may hold a lock or a denial.
+ *
+ * Each has a record in RecoveryRoot/holders, which every head sees: a symbolic link, made in one durable
+ * step, whose target names the client. The records that a Ganesha finds when it starts are *inherited*.
+ *
+ * H1. A client's record is durable before its first lock or denial is granted.
+ * H2. An expired client's record is gone before others can have its locks.
+ * H3. An inherited record stays until the reclaim ends, however often the address moves meanwhile.
+ *
+ * An `owner` stands for its client. NULL stands for the NFSv4 client whose request is in hand.
+ */
+#pragma once
+
+#include "session.h"
+
+/* Returns how many are inherited. */
+int holders_load(void);
+
+/* Adds the inherited NFSv4 holders to Ganesha's own records of who may reclaim, which last for one move. */
+int holders_tell_ganesha(void);
+
+int holders_add(const state_owner_t *owner);
+void holders_drop_if_expired(const state_owner_t *owner);
+bool holders_is_inherited(const state_owner_t *owner);
+
+struct holder_counts {
+    unsigned nfs4;
+    unsigned nlm;
+};
+
+/* The inherited holders that have not said that they have finished. */
+struct holder_counts holders_awaited(void);
+
+/* Visits each inherited NLM holder. `client` is its address. */
+void holders_for_each_nlm(void (*visit)(const char *client, const char *argument), const char *argument);
+
+/* Drops the inherited holders that have taken nothing from this Ganesha. */
+int holders_disinherit(void);
+
+/* Drops the NFSv4 holders that have left. */
+void holders_sweep(void);

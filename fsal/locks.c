@@ -1,0 +1,82 @@
+/* Byte-range locks, of NFSv4 and NLM.
+ *
+ * The core never waits for a rival, and nor do we. An NFSv4 client asks again by itself. For NLM, Ganesha
+ * queues the request and asks us again: when one of its own clients unlocks, and on a timer for the rest.
+ */
+#include "holders.h"
+#include "object.h"
+#include "reclaim.h"
+
+static fsal_status_t status_of_lock(int error, const struct lernas_lock *rival, fsal_lock_param_t *conflict)
+{
+    if (error != -EAGAIN)
+        return status_of(error);
+    /* A pin: nobody knows yet which ranges are held, so the client must wait and not be told "no". */
+    if (rival->kind == LERNAS_UNLOCK)
+        return fsalstat(ERR_FSAL_IN_GRACE, EAGAIN);
+    if (conflict)
+        *conflict = (fsal_lock_param_t){
+            .lock_type = rival->kind == LERNAS_LOCK_SHARED ? FSAL_LOCK_R : FSAL_LOCK_W,
+            .lock_start = rival->offset,
+            .lock_length = rival->length,
+        };
+    return fsalstat(ERR_FSAL_DELAY, EAGAIN);
+}
+
+static int take(const struct lernas_handle *file, const state_owner_t *owner, const struct lernas_lock *lock,
+                uint32_t flags, struct lernas_lock *rival)
+{
+    int error = holders_add(owner);
+    return error ? error : lernas_lock(session, file, lock, flags, rival);
+}
+
+static int take_again(const struct lernas_handle *file, const state_owner_t *owner,
+                      const struct lernas_lock *lock, struct lernas_lock *rival)
+{
+    /* Others may have had the range meanwhile. A denial makes the client tell its program of the loss. */
+    if (!reclaim_enter(owner)) {
+        *rival = *lock;
+        return -EAGAIN;
+    }
+    int error = take(file, owner, lock, LERNAS_LOCK_RECLAIM, rival);
+    reclaim_leave();
+    return error;
+}
+
+static int give_up(const struct lernas_handle *file, const state_owner_t *owner, struct lernas_lock lock)
+{
+    if (reclaim_handing_over())
+        return 0;
+    holders_drop_if_expired(owner);
+    lock.kind = LERNAS_UNLOCK;
+    return lernas_lock(session, file, &lock, 0, NULL);
+}
+
+static fsal_status_t lock_range(struct fsal_obj_handle *object, struct state_t *state, void *owner,
+                                fsal_lock_op_t operation, fsal_lock_param_t *request,
+                                fsal_lock_param_t *conflict)
+{
+    const struct lernas_handle *file = handle_of(object);
+    const struct lernas_lock lock = {
+        .owner = (uintptr_t)owner,
+        .offset = request->lock_start,
+        .length = request->lock_length,
+        .kind = request->lock_type == FSAL_LOCK_R ? LERNAS_LOCK_SHARED : LERNAS_LOCK_EXCLUSIVE,
+    };
+    struct lernas_lock rival = {0};
+    int error = -ENOTSUP;
+    if (operation == FSAL_OP_LOCKT)
+        error = lernas_lock(session, file, &lock, LERNAS_LOCK_TEST, &rival);
+    else if (operation == FSAL_OP_LOCK && request->lock_reclaim)
+        error = take_again(file, owner, &lock, &rival);
+    else if (operation == FSAL_OP_LOCK)
+        error = take(file, owner, &lock, 0, &rival);
+    else if (operation == FSAL_OP_UNLOCK)
+        error = give_up(file, owner, lock);
+    return status_of_lock(error, &rival, conflict);
+}
+
+void locks_add_operations(struct fsal_obj_ops *operations)
+{
+    operations->lock_op2 = lock_range;
+}

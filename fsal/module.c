@@ -1,0 +1,81 @@
+/* The FSAL as Ganesha loads it: what it supports, and the LERNAS block of the configuration. */
+#include "access.h"
+#include "attributes.h"
+#include "export.h"
+#include "object.h"
+#include "reclaim.h"
+
+#define TRANSFER_MAX (1 << 20)
+_Static_assert(TRANSFER_MAX <= LERNAS_IO_MAX, "an NFS read or write is atomic");
+
+static struct fsal_module module = {
+    .fs_info = {
+        .maxfilesize = LERNAS_FILE_SIZE_MAX,
+        .maxlink = LERNAS_LINK_MAX,
+        .maxnamelen = LERNAS_NAME_MAX,
+        .maxpathlen = LERNAS_SYMLINK_MAX + 1,
+        .maxread = TRANSFER_MAX,
+        .maxwrite = TRANSFER_MAX,
+        .supported_attrs = ATTRIBUTES_ALWAYS | ATTR_ACL | ATTR4_XATTR,
+        .acl_support = FSAL_ACLSUPPORT_ALLOW | FSAL_ACLSUPPORT_DENY,
+        .no_trunc = true,
+        .chown_restricted = true,
+        .case_preserving = true,
+        .link_support = true,
+        .link_supports_permission_checks = true,
+        .symlink_support = true,
+        .lock_support = true,
+        .unique_handles = true,
+        .cansettime = true,
+        .homogenous = true,
+        .readdir_plus = true,
+        .xattr_support = true,
+        .fsal_grace = true,      /* see reclaim.h */
+        .expire_time_parent = 0, /* another head may move a directory: trust ".." for this second only */
+    }};
+
+struct settings {
+    char *socket;
+    char *address;
+};
+
+static struct config_item setting_items[] = {
+    CONF_ITEM_PATH("Socket", 1, MAXPATHLEN, LERNAS_SOCKET, settings, socket),
+    CONF_MAND_STR("Address", 1, INET6_ADDRSTRLEN, NULL, settings, address),
+    CONFIG_EOL,
+};
+
+static struct config_block settings_block = {
+    .dbus_interface_name = "org.ganesha.nfsd.config.fsal.lernas",
+    .blk_desc = {.name = "LERNAS",
+                 .type = CONFIG_BLOCK,
+                 .u.blk = {.init = noop_conf_init, .params = setting_items, .commit = noop_conf_commit}},
+};
+
+/* A Ganesha that went on without us would answer "no such export", and clients would give up. */
+static fsal_status_t configure(struct fsal_module *self, config_file_t file, struct config_error_type *errors)
+{
+    static struct settings settings;
+    load_config_from_parse(file, &settings_block, &settings, true, errors);
+    if (!settings.address)
+        LogFatal(COMPONENT_FSAL, "the LERNAS block must give the Address that this server answers for");
+
+    int error = session_start(settings.socket);
+    if (error)
+        LogFatal(COMPONENT_FSAL, "cannot reach lernasd at %s: %s", settings.socket, strerror(-error));
+    error = reclaim_start(settings.address);
+    if (error)
+        LogFatal(COMPONENT_FSAL, "cannot take over the NFS state of %s, recorded in %s: %s", settings.address,
+                 nfs_param.nfsv4_param.recov_root, strerror(-error));
+    access_take_over(self);
+    return status_of(0);
+}
+
+MODULE_INIT static void load(void)
+{
+    if (register_fsal(&module, "LERNAS", FSAL_MAJOR_VERSION, FSAL_MINOR_VERSION, FSAL_ID_NO_PNFS) != 0)
+        return;
+    module.m_ops.init_config = configure;
+    module.m_ops.create_export = export_create;
+    object_init_operations();
+}

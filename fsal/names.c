@@ -1,0 +1,169 @@
+#include "names.h"
+
+#include "attributes.h"
+#include "caller.h"
+#include "object.h"
+
+#include <sys/sysmacros.h>
+
+/* Ganesha does not say how many entries its reply has room for, and what does not fit is fetched in vain. */
+#define FIRST_BATCH 64
+#define LARGEST_BATCH 512
+
+/* Ganesha has checked the right to search or list a directory before it calls, and it also walks on nobody's
+ * behalf, to a mount point or a parent. So the calls that only read carry no identity. */
+static fsal_status_t lookup(struct fsal_obj_handle *directory, const char *name,
+                            struct fsal_obj_handle **object, struct fsal_attrlist *attributes)
+{
+    struct lernas_attributes found;
+    int error = lernas_lookup(session, NULL, handle_of(directory), name, &found);
+    return error ? status_of(error) : object_new(&found, object, attributes);
+}
+
+/* Sets `full` if the reply had no room for the entry. */
+static fsal_status_t offer_entry(const struct lernas_entry *entry, attrmask_t wanted, fsal_readdir_cb add,
+                                 void *reply, bool *full)
+{
+    struct fsal_attrlist attributes;
+    fsal_prepare_attrs(&attributes, wanted);
+    struct fsal_obj_handle *object = NULL;
+    fsal_status_t status = object_new(&entry->attributes, &object, &attributes);
+    if (FSAL_IS_SUCCESS(status))
+        *full = add(entry->name, object, &attributes, reply, entry->cookie) != DIR_CONTINUE;
+    fsal_release_attrs(&attributes);
+    /* The file went between the listing and the reading of its ACL. */
+    return status.major == ERR_FSAL_STALE ? status_of(0) : status;
+}
+
+static fsal_status_t list(struct fsal_obj_handle *directory, fsal_cookie_t *after, void *reply,
+                          fsal_readdir_cb add, attrmask_t wanted, bool *end)
+{
+    struct lernas_entry *entries = gsh_malloc(LARGEST_BATCH * sizeof *entries);
+    uint64_t cookie = after ? *after : 0;
+    fsal_status_t status = status_of(0);
+    bool full = false;
+    bool last = false;
+
+    for (unsigned batch = FIRST_BATCH; FSAL_IS_SUCCESS(status) && !full && !last;
+         batch = MIN(2 * batch, LARGEST_BATCH)) {
+        int count = lernas_list(session, NULL, handle_of(directory), cookie, entries, batch, &last);
+        status = status_of(count);
+        last |= count == 0;
+        for (int i = 0; i < count && FSAL_IS_SUCCESS(status) && !full; i++) {
+            status = offer_entry(&entries[i], wanted, add, reply, &full);
+            cookie = entries[i].cookie;
+        }
+    }
+    *end = last && !full;
+    gsh_free(entries);
+    return status;
+}
+
+/* Those of the initial attributes that a new file does not have already. Each would cost a commit. */
+static attrmask_t still_to_set(const struct fsal_attrlist *initial, const struct lernas_attributes *file)
+{
+    attrmask_t done = ATTR_MODE | ATTR_ATIME_SERVER | ATTR_MTIME_SERVER;
+    if (initial->owner == file->uid)
+        done |= ATTR_OWNER;
+    if (initial->group == file->gid)
+        done |= ATTR_GROUP;
+    if (initial->filesize == 0 || !S_ISREG(file->mode))
+        done |= ATTR_SIZE;
+    return initial->valid_mask & ~done;
+}
+
+int names_create(struct fsal_obj_handle *directory, const char *name, struct lernas_creation creation,
+                 const struct fsal_attrlist *initial, struct lernas_attributes *created)
+{
+    creation.mode |= initial->mode & ALLPERMS;
+    int error = lernas_create(session, caller(), handle_of(directory), name, &creation, created);
+    if (error)
+        return error;
+    error = attributes_apply(created, still_to_set(initial, created), initial);
+    if (error && error != -ESTALE)
+        lernas_remove(session, NULL, handle_of(directory), name,
+                      S_ISDIR(creation.mode) ? LERNAS_DIRECTORY : 0);
+    return error;
+}
+
+static fsal_status_t create_object(struct fsal_obj_handle *directory, const char *name,
+                                   struct lernas_creation creation, const struct fsal_attrlist *initial,
+                                   struct fsal_obj_handle **object, struct fsal_attrlist *attributes)
+{
+    struct lernas_attributes created;
+    int error = names_create(directory, name, creation, initial, &created);
+    return error ? status_of(error) : object_new(&created, object, attributes);
+}
+
+static fsal_status_t make_directory(struct fsal_obj_handle *directory, const char *name,
+                                    struct fsal_attrlist *initial, struct fsal_obj_handle **object,
+                                    struct fsal_attrlist *attributes)
+{
+    struct lernas_creation creation = {.mode = S_IFDIR};
+    return create_object(directory, name, creation, initial, object, attributes);
+}
+
+static fsal_status_t make_node(struct fsal_obj_handle *directory, const char *name, object_file_type_t type,
+                               struct fsal_attrlist *initial, struct fsal_obj_handle **object,
+                               struct fsal_attrlist *attributes)
+{
+    static const uint32_t modes[EXTENDED_ATTR + 1] = {
+        [CHARACTER_FILE] = S_IFCHR, [BLOCK_FILE] = S_IFBLK, [SOCKET_FILE] = S_IFSOCK, [FIFO_FILE] = S_IFIFO};
+    struct lernas_creation creation = {.mode = modes[type]};
+    if (!creation.mode)
+        return status_of(-EINVAL);
+    if (type == CHARACTER_FILE || type == BLOCK_FILE)
+        creation.device = makedev((unsigned)initial->rawdev.major, (unsigned)initial->rawdev.minor);
+    return create_object(directory, name, creation, initial, object, attributes);
+}
+
+static fsal_status_t make_symlink(struct fsal_obj_handle *directory, const char *name, const char *target,
+                                  struct fsal_attrlist *initial, struct fsal_obj_handle **object,
+                                  struct fsal_attrlist *attributes)
+{
+    struct lernas_creation creation = {.mode = S_IFLNK | ACCESSPERMS, .target = target};
+    return create_object(directory, name, creation, initial, object, attributes);
+}
+
+static fsal_status_t read_symlink(struct fsal_obj_handle *link, struct gsh_buffdesc *content, bool refresh)
+{
+    char target[LERNAS_SYMLINK_MAX + 1];
+    int length = lernas_readlink(session, handle_of(link), target);
+    if (length >= 0)
+        *content = (struct gsh_buffdesc){.addr = gsh_strdup(target), .len = (size_t)length + 1};
+    return status_of(length);
+}
+
+static fsal_status_t add_name(struct fsal_obj_handle *object, struct fsal_obj_handle *directory,
+                              const char *name)
+{
+    return status_of(lernas_link(session, caller(), handle_of(object), handle_of(directory), name, 0));
+}
+
+static fsal_status_t change_name(struct fsal_obj_handle *object, struct fsal_obj_handle *from_directory,
+                                 const char *from_name, struct fsal_obj_handle *to_directory,
+                                 const char *to_name)
+{
+    return status_of(lernas_rename(session, caller(), handle_of(from_directory), from_name,
+                                   handle_of(to_directory), to_name, 0));
+}
+
+static fsal_status_t remove_name(struct fsal_obj_handle *directory, struct fsal_obj_handle *object,
+                                 const char *name)
+{
+    uint32_t flags = object->type == DIRECTORY ? LERNAS_DIRECTORY : 0;
+    return status_of(lernas_remove(session, caller(), handle_of(directory), name, flags));
+}
+
+void names_add_operations(struct fsal_obj_ops *operations)
+{
+    operations->lookup = lookup;
+    operations->readdir = list;
+    operations->mkdir = make_directory;
+    operations->mknode = make_node;
+    operations->symlink = make_symlink;
+    operations->readlink = read_symlink;
+    operations->link = add_name;
+    operations->rename = change_name;
+    operations->unlink = remove_name;
+}

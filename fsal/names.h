@@ -1,0 +1,8 @@
+/* Directories and the names in them. */
+#pragma once
+
+#include "session.h"
+
+/* Makes a file of the type in `creation.mode`, with the attributes in `initial`, or leaves none. */
+int names_create(struct fsal_obj_handle *directory, const char *name, struct lernas_creation creation,
+                 const struct fsal_attrlist *initial, struct lernas_attributes *created);

@@ -1,0 +1,70 @@
+#include "object.h"
+
+#include "access.h"
+#include "attributes.h"
+
+struct object {
+    struct fsal_obj_handle base;
+    struct lernas_handle handle;
+};
+
+static struct fsal_obj_ops operations;
+
+const struct lernas_handle *handle_of(const struct fsal_obj_handle *object)
+{
+    return &container_of(object, struct object, base)->handle;
+}
+
+fsal_status_t object_new(const struct lernas_attributes *file, struct fsal_obj_handle **object,
+                         struct fsal_attrlist *attributes)
+{
+    int error = attributes ? attributes_report(file, attributes) : 0;
+    if (error)
+        return status_of(error);
+
+    struct object *made = gsh_calloc(1, sizeof *made);
+    fsal_obj_handle_init(&made->base, op_ctx->fsal_export, posix2fsal_type(file->mode));
+    made->base.obj_ops = &operations;
+    made->base.fsid = attributes_fsid(&file->handle);
+    made->base.fileid = file->handle.inode;
+    made->handle = file->handle;
+    *object = &made->base;
+    return status_of(0);
+}
+
+static void release(struct fsal_obj_handle *object)
+{
+    fsal_obj_handle_fini(object);
+    gsh_free(container_of(object, struct object, base));
+}
+
+static fsal_status_t handle_to_wire(const struct fsal_obj_handle *object, fsal_digesttype_t version,
+                                    struct gsh_buffdesc *wire)
+{
+    if (wire->len < sizeof(struct lernas_handle))
+        return fsalstat(ERR_FSAL_TOOSMALL, 0);
+    wire->len = sizeof(struct lernas_handle);
+    memcpy(wire->addr, handle_of(object), wire->len);
+    return status_of(0);
+}
+
+static void handle_to_key(struct fsal_obj_handle *object, struct gsh_buffdesc *key)
+{
+    key->addr = &container_of(object, struct object, base)->handle;
+    key->len = sizeof(struct lernas_handle);
+}
+
+void object_init_operations(void)
+{
+    fsal_default_obj_ops_init(&operations);
+    operations.release = release;
+    operations.handle_to_wire = handle_to_wire;
+    operations.handle_to_key = handle_to_key;
+    operations.test_access = access_test;
+    attributes_add_operations(&operations);
+    data_add_operations(&operations);
+    locks_add_operations(&operations);
+    names_add_operations(&operations);
+    opens_add_operations(&operations);
+    xattrs_add_operations(&operations);
+}

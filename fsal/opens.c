@@ -1,0 +1,260 @@
+#include "opens.h"
+
+#include "access.h"
+#include "attributes.h"
+#include "caller.h"
+#include "holders.h"
+#include "names.h"
+#include "object.h"
+#include "reclaim.h"
+
+/* Rounds of a create that finds the name taken, and then finds it gone. */
+#define CREATE_ATTEMPTS 8
+/* No state has this address. */
+#define STATELESS_OWNER 0
+
+struct open_file {
+    struct state_t base;
+    struct lernas_handle handle;
+    fsal_openflags_t flags; /* FSAL_O_CLOSED while the core knows nothing of it */
+};
+
+static struct open_file *open_file_of(struct state_t *state)
+{
+    return container_of(state, struct open_file, base);
+}
+
+static uint32_t access_in(fsal_openflags_t flags)
+{
+    return (flags & FSAL_O_READ ? LERNAS_OPEN_READ : 0) | (flags & FSAL_O_WRITE ? LERNAS_OPEN_WRITE : 0);
+}
+
+static uint32_t denial_in(fsal_openflags_t flags)
+{
+    return (flags & FSAL_O_DENY_READ ? LERNAS_OPEN_READ : 0) |
+           (flags & (FSAL_O_DENY_WRITE | FSAL_O_DENY_WRITE_MAND) ? LERNAS_OPEN_WRITE : 0);
+}
+
+static int set_share_mode(struct open_file *file, fsal_openflags_t flags)
+{
+    uint32_t denial = denial_in(flags);
+    const state_owner_t *owner = file->base.state_owner;
+    bool reclaiming = (flags & FSAL_O_RECLAIM) && reclaim_enter(owner);
+    /* Too late to reclaim. An open that denies nothing has lost nothing, and is taken as a new one. */
+    if ((flags & FSAL_O_RECLAIM) && !reclaiming && denial)
+        return -EBUSY;
+
+    int error = denial ? holders_add(owner) : 0;
+    if (!error)
+        error = lernas_share_mode(session, &file->handle, (uintptr_t)file, access_in(flags), denial,
+                                  reclaiming ? LERNAS_LOCK_RECLAIM : 0);
+    if (reclaiming)
+        reclaim_leave();
+    return error;
+}
+
+/* Opens the file, or changes what it is open for. */
+static int set_flags(struct open_file *file, const struct lernas_handle *handle, fsal_openflags_t flags)
+{
+    bool first = file->flags == FSAL_O_CLOSED;
+    file->handle = *handle;
+    int error = first ? lernas_open(session, NULL, handle, 0) : 0;
+    if (error)
+        return error;
+    error = set_share_mode(file, flags);
+    if (!error)
+        file->flags = FSAL_O_NFS_FLAGS(flags);
+    else if (first)
+        lernas_close(session, handle);
+    return error;
+}
+
+static int close_file(struct open_file *file)
+{
+    if (file->flags == FSAL_O_CLOSED || reclaim_handing_over())
+        return 0;
+    file->flags = FSAL_O_CLOSED;
+    int unshared = lernas_share_mode(session, &file->handle, (uintptr_t)file, 0, 0, 0);
+    int closed = lernas_close(session, &file->handle);
+    return unshared ? unshared : closed;
+}
+
+static int admit_stateless(const struct lernas_handle *handle, uint32_t access)
+{
+    return lernas_share_mode(session, handle, STATELESS_OWNER, access, 0, LERNAS_LOCK_TEST);
+}
+
+int opens_admit(struct fsal_obj_handle *object, const struct state_t *state, uint32_t access)
+{
+    return state ? 0 : admit_stateless(handle_of(object), access);
+}
+
+/* Ganesha may check the caller's rights only after an open, so the core checks them here. */
+static int empty_file(const struct lernas_handle *handle, const struct state_t *state)
+{
+    const struct lernas_attributes empty = {.size = 0};
+    int error = state ? 0 : admit_stateless(handle, LERNAS_OPEN_WRITE);
+    return error ? error : lernas_setattr(session, caller(), handle, LERNAS_SET_SIZE, &empty, NULL);
+}
+
+/* The core stores 0 for a file that was not created exclusively. */
+static uint64_t stored_form(const fsal_verifier_t verifier)
+{
+    uint64_t value;
+    memcpy(&value, verifier, sizeof value);
+    return value ? value : UINT64_MAX;
+}
+
+/* A client that has touched the file had our answer, so it is not repeating its create. This matters since
+ * some clients use one verifier for many creates. */
+static bool is_repeated_create(const struct lernas_attributes *file, const fsal_verifier_t verifier)
+{
+    return file->verifier == stored_form(verifier) && gsh_time_cmp(&file->modified, &file->born) == 0;
+}
+
+static bool check_verifier(struct fsal_obj_handle *object, fsal_verifier_t verifier)
+{
+    struct lernas_attributes file;
+    return FSAL_IS_SUCCESS(status_of(lernas_getattr(session, handle_of(object), &file))) &&
+           is_repeated_create(&file, verifier);
+}
+
+/* Returns 1 if it made the file, 0 if it found one. */
+static int find_or_create(struct fsal_obj_handle *directory, const char *name, enum fsal_create_mode mode,
+                          const struct fsal_attrlist *initial, const fsal_verifier_t verifier,
+                          struct lernas_attributes *file)
+{
+    if (mode == FSAL_NO_CREATE)
+        return lernas_lookup(session, NULL, handle_of(directory), name, file);
+
+    struct lernas_creation creation = {.mode = S_IFREG};
+    if (mode >= FSAL_EXCLUSIVE)
+        creation.verifier = stored_form(verifier);
+    int error = -ENOENT;
+    for (int attempt = 0; attempt < CREATE_ATTEMPTS && error == -ENOENT; attempt++) {
+        error = names_create(directory, name, creation, initial, file);
+        if (error != -EEXIST || mode == FSAL_GUARDED)
+            return error ? error : 1;
+        error = lernas_lookup(session, NULL, handle_of(directory), name, file);
+    }
+    return error == -ENOENT ? -EAGAIN : error;
+}
+
+static fsal_status_t open_found(struct lernas_attributes *file, struct state_t *state, fsal_openflags_t flags)
+{
+    if (!S_ISREG(file->mode))
+        return fsalstat(S_ISDIR(file->mode) ? ERR_FSAL_ISDIR : ERR_FSAL_SYMLINK, 0);
+
+    const struct lernas_handle handle = file->handle;
+    int error = state ? set_flags(open_file_of(state), &handle, flags) : 0;
+    if (!error && (flags & FSAL_O_TRUNC)) {
+        error = empty_file(&handle, state);
+        if (!error)
+            error = lernas_getattr(session, &handle, file);
+        if (error && state)
+            close_file(open_file_of(state));
+    }
+    return status_of_sharing(error);
+}
+
+static fsal_status_t open_file(struct fsal_obj_handle *start, struct state_t *state, fsal_openflags_t flags,
+                               enum fsal_create_mode mode, const char *name, struct fsal_attrlist *initial,
+                               fsal_verifier_t verifier, struct fsal_obj_handle **object,
+                               struct fsal_attrlist *attributes, bool *check_rights)
+{
+    /* Ganesha takes each NFSv3 create for a descriptor that we hold, and refuses work once there are many. */
+    if (!state)
+        atomic_store_size_t(&open_fd_count, 0);
+
+    struct lernas_attributes file;
+    int result = name ? find_or_create(start, name, mode, initial, verifier, &file)
+                      : lernas_getattr(session, handle_of(start), &file);
+    if (result < 0)
+        return status_of(result);
+    bool created = result == 1;
+    if (!created && mode >= FSAL_EXCLUSIVE && !is_repeated_create(&file, verifier))
+        return status_of(-EEXIST);
+    if (created)
+        flags &= (fsal_openflags_t)~FSAL_O_TRUNC;
+    *check_rights = !created;
+
+    fsal_status_t status = open_found(&file, state, flags);
+    if (FSAL_IS_ERROR(status))
+        return status;
+    if (name)
+        return object_new(&file, object, attributes);
+    return status_of(attributes ? attributes_report(&file, attributes) : 0);
+}
+
+/* Ganesha does not check the rights for what a second open adds to a first. */
+static fsal_status_t check_added_access(struct fsal_obj_handle *object, uint32_t added, bool reclaiming)
+{
+    fsal_status_t status = status_of(0);
+    if (added & LERNAS_OPEN_READ) {
+        status = access_test(object, FSAL_READ_ACCESS, NULL, NULL, reclaiming);
+        /* To run a program, a client reads it. */
+        if (status.major == ERR_FSAL_ACCESS)
+            status = access_test(object, FSAL_EXECUTE_ACCESS, NULL, NULL, false);
+    }
+    if (FSAL_IS_SUCCESS(status) && (added & LERNAS_OPEN_WRITE))
+        status = access_test(object, FSAL_WRITE_ACCESS, NULL, NULL, reclaiming);
+    return status;
+}
+
+static fsal_status_t reopen_file(struct fsal_obj_handle *object, struct state_t *state,
+                                 fsal_openflags_t flags)
+{
+    struct open_file *file = open_file_of(state);
+    fsal_openflags_t before = file->flags;
+    fsal_status_t status =
+        check_added_access(object, access_in(flags) & ~access_in(before), flags & FSAL_O_RECLAIM);
+    if (FSAL_IS_ERROR(status))
+        return status;
+
+    int error = FSAL_O_NFS_FLAGS(flags) == before ? 0 : set_flags(file, handle_of(object), flags);
+    if (!error && (flags & FSAL_O_TRUNC)) {
+        error = empty_file(handle_of(object), state);
+        if (error)
+            set_flags(file, handle_of(object), before);
+    }
+    return status_of_sharing(error);
+}
+
+static fsal_openflags_t get_flags(struct fsal_obj_handle *object, struct state_t *state)
+{
+    return open_file_of(state)->flags;
+}
+
+static fsal_status_t close_state(struct fsal_obj_handle *object, struct state_t *state)
+{
+    return status_of(close_file(open_file_of(state)));
+}
+
+static fsal_status_t close_stateless(struct fsal_obj_handle *object)
+{
+    return fsalstat(ERR_FSAL_NOT_OPENED, 0);
+}
+
+struct state_t *opens_new_state(struct fsal_export *export, enum state_type type, struct state_t *related)
+{
+    struct open_file *file = gsh_calloc(1, sizeof *file);
+    return init_state(&file->base, export, type, related);
+}
+
+/* An open that fails after its file was opened is freed without a close. */
+void opens_free_state(struct fsal_export *export, struct state_t *state)
+{
+    struct open_file *file = open_file_of(state);
+    close_file(file);
+    gsh_free(file);
+}
+
+void opens_add_operations(struct fsal_obj_ops *operations)
+{
+    operations->open2 = open_file;
+    operations->reopen2 = reopen_file;
+    operations->check_verifier = check_verifier;
+    operations->status2 = get_flags;
+    operations->close2 = close_state;
+    operations->close = close_stateless;
+}

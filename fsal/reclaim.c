@@ -1,0 +1,110 @@
+#include "reclaim.h"
+
+#include "holders.h"
+#include "nsm_notify.h"
+
+#include <nfs_init.h>
+
+#define RECLAIM_POLL_MICROSECONDS 20000
+#define SWEEP_SECONDS 1
+
+static pthread_rwlock_t pins_lock = PTHREAD_RWLOCK_WRITER_NONRECURSIVE_INITIALIZER_NP;
+static bool pins_stand = true;
+
+bool reclaim_enter(const state_owner_t *owner)
+{
+    pthread_rwlock_rdlock(&pins_lock);
+    if (pins_stand && holders_is_inherited(owner))
+        return true;
+    pthread_rwlock_unlock(&pins_lock);
+    return false;
+}
+
+void reclaim_leave(void)
+{
+    pthread_rwlock_unlock(&pins_lock);
+}
+
+bool reclaim_handing_over(void)
+{
+    return admin_shutdown;
+}
+
+static time_t seconds_now(void)
+{
+    struct timespec clock;
+    clock_gettime(CLOCK_MONOTONIC, &clock);
+    return clock.tv_sec;
+}
+
+/* An idle NFSv4 client learns of the move only when it renews its lease. An NLM client is told at once. */
+static void wait_for_holders(void)
+{
+    time_t lease = nfs_param.nfsv4_param.lease_lifetime;
+    time_t start = seconds_now();
+    for (;;) {
+        time_t waited = seconds_now() - start;
+        struct holder_counts awaited = holders_awaited();
+        if ((awaited.nfs4 == 0 || waited > lease + lease / 2) && (awaited.nlm == 0 || waited > lease / 2))
+            return;
+        usleep(RECLAIM_POLL_MICROSECONDS);
+    }
+}
+
+/* The records go first: a holder that missed its turn must not get another after the next move. */
+static int end_reclaim(void)
+{
+    pthread_rwlock_wrlock(&pins_lock);
+    pins_stand = false;
+    pthread_rwlock_unlock(&pins_lock);
+    int error = holders_disinherit();
+    return error ? error : lernas_end_reclaim(session);
+}
+
+static void *look_after_holders(void *address)
+{
+    SetNameFunction("reclaim");
+    nfs_init_wait();
+    holders_for_each_nlm(nsm_notify, address);
+    wait_for_holders();
+
+    bool ended = false;
+    while (!reclaim_handing_over()) {
+        if (!ended) {
+            fsal_status_t status = status_of(end_reclaim());
+            ended = FSAL_IS_SUCCESS(status);
+            LogEvent(COMPONENT_FSAL, "end of reclaim: %s", strerror(status.minor));
+        }
+        sleep(SWEEP_SECONDS);
+        holders_sweep();
+    }
+    return NULL;
+}
+
+/* Ganesha reads which clients may reclaim their opens only on its way into grace. So take it in and out. */
+static int pass_through_grace(void)
+{
+    int error = holders_tell_ganesha();
+    if (error)
+        return error;
+    nfs_param.nfsv4_param.graceless = false;
+    error = nfs_start_grace(NULL);
+    nfs_param.nfsv4_param.graceless = true;
+    return error ? error : nfs_start_grace(NULL);
+}
+
+int reclaim_start(const char *address)
+{
+    int pinned = lernas_serve_address(session, address);
+    if (pinned < 0)
+        return pinned;
+    int holders = holders_load();
+    if (holders < 0)
+        return holders;
+    LogEvent(COMPONENT_FSAL, "serving %s: %d files are pinned for %d clients", address, pinned, holders);
+
+    /* A Ganesha that started with no export loads us while it serves. No client had a file open, then. */
+    bool serving = nfs_init_wait_timeout(0) == 0;
+    int error = serving ? 0 : pass_through_grace();
+    return error ? error : session_thread(look_after_holders, (void *)address);
+}
