@@ -187,8 +187,7 @@ static int set_size(vfs_handle_struct *vfs, files_struct *fsp, off_t size)
 
     if (!file || size < 0)
         return as_posix(file ? -EINVAL : -EBADF);
-    /* Samba truncates a file that it opens before it asks the core for its share mode. */
-    if (!fsp->fsp_flags.is_fsa && as_posix(locks_may_write(vfs, fsp)) < 0)
+    if (!fsp->fsp_flags.is_fsa && locks_before_overwrite(vfs, fsp) < 0)
         return -1;
     return as_posix(lernas_setattr(share->session, share_caller(share), &file->known.handle,
                                    LERNAS_SET_SIZE | LERNAS_SET_OPENED, &values, NULL));

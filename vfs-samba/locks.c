@@ -56,15 +56,6 @@ static bool test_lock(vfs_handle_struct *vfs, files_struct *fsp, off_t *offset, 
     return true;
 }
 
-int locks_may_write(vfs_handle_struct *vfs, const files_struct *fsp)
-{
-    if (!lp_kernel_share_modes(SNUM(vfs->conn)))
-        return 0;
-    int result = lernas_share_mode(share_of(vfs)->session, &file_of(vfs, fsp)->known.handle, new_owner(),
-                                   LERNAS_OPEN_WRITE, 0, LERNAS_LOCK_TEST);
-    return result == -EBUSY ? -EACCES : result;
-}
-
 int locks_end_share_mode(struct share *share, struct open_file *file)
 {
     uint64_t owner = file->share_mode_owner;
@@ -94,8 +85,42 @@ static int set_share_mode_in_core(vfs_handle_struct *vfs, files_struct *fsp, uin
     return 0;
 }
 
+int locks_before_overwrite(vfs_handle_struct *vfs, files_struct *fsp)
+{
+    struct share *share = share_of(vfs);
+
+    if (!lp_kernel_share_modes(SNUM(vfs->conn)) ||
+        set_share_mode_in_core(vfs, fsp, share->opening.shared, fsp->access_mask | FILE_WRITE_DATA) == 0)
+        return 0;
+    share->opening.refused = errno == EBUSY;
+    return -1;
+}
+
+/* Only here is a client's share mode known that early, and only here can the refusal get its proper status.
+ */
+static NTSTATUS create_file(vfs_handle_struct *vfs, struct smb_request *request, files_struct *directory,
+                            struct smb_filename *path, uint32_t rights, uint32_t shared, uint32_t disposition,
+                            uint32_t options, uint32_t attributes, uint32_t oplock,
+                            const struct smb2_lease *lease, uint64_t allocation, uint32_t private_flags,
+                            struct security_descriptor *descriptor, struct ea_list *xattrs,
+                            files_struct **result, int *action, const struct smb2_create_blobs *contexts_in,
+                            struct smb2_create_blobs *contexts_out)
+{
+    struct share *share = share_of(vfs);
+    struct opening outer = share->opening;
+
+    share->opening = (struct opening){.shared = shared};
+    NTSTATUS status = SMB_VFS_NEXT_CREATE_FILE(vfs, request, directory, path, rights, shared, disposition,
+                                               options, attributes, oplock, lease, allocation, private_flags,
+                                               descriptor, xattrs, result, action, contexts_in, contexts_out);
+    bool refused = share->opening.refused;
+    share->opening = outer;
+    return refused && !NT_STATUS_IS_OK(status) ? NT_STATUS_SHARING_VIOLATION : status;
+}
+
 void locks_operations(struct vfs_fn_pointers *table)
 {
+    table->create_file_fn = create_file;
     table->lock_fn = set_lock;
     table->getlock_fn = test_lock;
     table->filesystem_sharemode_fn = set_share_mode_in_core;

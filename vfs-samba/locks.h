@@ -8,7 +8,7 @@
 
 #include "files.h"
 
-/* -EACCES if somebody's share mode denies writing. */
-int locks_may_write(vfs_handle_struct *vfs, const files_struct *fsp);
+/* Samba truncates a file that it overwrites before it asks the core for the share mode. This asks first. */
+int locks_before_overwrite(vfs_handle_struct *vfs, files_struct *fsp);
 
 int locks_end_share_mode(struct share *share, struct open_file *file);

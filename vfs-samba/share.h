@@ -22,12 +22,19 @@ struct place {
     char path[PATH_MAX];
 };
 
+/* The open that Samba is working on. */
+struct opening {
+    uint32_t shared; /* FILE_SHARE_* */
+    bool refused;    /* by a share mode in the core */
+};
+
 struct share {
     struct lernas *session; /* one for the process, whatever the number of its shares */
     connection_struct *connection;
     struct lernas_handle root;
     struct place working_directory;
     struct lernas_identity caller;
+    struct opening opening;
     struct smbacl4_vfs_params acl_settings;
     bool sync_on_close;
 };
