@@ -1,4 +1,7 @@
-PRODUCTS += $(BUILD)/bin/lernas-tie-breaker
-$(BUILD)/bin/lernas-tie-breaker: $(BUILD)/objects/appliance/guards/tie_breaker_main.o $(CORE)
+PRODUCTS += $(BUILD)/bin/lernas-tie-breaker $(BUILD)/bin/lernas-reservation
+
+$(BUILD)/bin/lernas-tie-breaker: $(BUILD)/objects/appliance/guards/tie_breaker_main.o
+$(BUILD)/bin/lernas-reservation: $(BUILD)/objects/appliance/guards/reservation_main.o
+$(BUILD)/bin/lernas-tie-breaker $(BUILD)/bin/lernas-reservation: $(CORE)
 	@mkdir -p $(@D)
-	@$(CC) -o $@ $^ $(CORE_LIBS) $(COROSYNC_LIBS)
+	@$(CC) -o $@ $(filter %.o,$^) $(CORE) $(CORE_LIBS) $(COROSYNC_LIBS)

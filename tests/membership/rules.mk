@@ -4,7 +4,14 @@ $(eval $(call unit_test,membership/members_test,$(FAKE_GROUP)))
 $(eval $(call unit_test,membership/ledger_test,$(FAKE_GROUP)))
 $(eval $(call unit_test,membership/tie_break_test,))
 
-TEST_PRODUCTS += $(BUILD)/tests/membership/group-probe
-$(BUILD)/tests/membership/group-probe: $(BUILD)/objects/tests/membership/group_probe.o $(CORE)
+PROBES := $(BUILD)/tests/membership/group-probe $(BUILD)/tests/membership/watchdog-probe
+TEST_PRODUCTS += $(PROBES)
+$(PROBES): $(BUILD)/tests/membership/%-probe: $(BUILD)/objects/tests/membership/%_probe.o $(CORE)
 	@mkdir -p $(@D)
 	@$(CC) -o $@ $^ $(CORE_LIBS) $(COROSYNC_LIBS)
+
+# Only the long suites need these, and they are large.
+.PHONY: guard-test-packages
+test-full: guard-test-packages
+guard-test-packages:
+	@packaging/install-packages user-mode-linux kmod open-iscsi fence-agents

@@ -1,0 +1,46 @@
+"""The optional guards, on the Linux kernel's own iSCSI target, initiator and watchdog."""
+import subprocess
+from pathlib import Path
+
+import pytest
+
+pytestmark = pytest.mark.full
+
+
+@pytest.fixture(scope="module")
+def steps(tmp_path_factory):
+    """What guest-devices did, and whether each step was allowed."""
+    console = subprocess.run(
+        ["timeout", "-s", "KILL", "300", "linux.uml", "mem=256M", "root=/dev/root", "rootfstype=hostfs",
+         "rootflags=/", "ro", f"uml_dir={tmp_path_factory.mktemp('uml')}", "con=null", "con0=null,fd:1",
+         "quiet", f"init={Path(__file__).resolve().parent / 'guest-devices'}"],
+        stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, text=True, start_new_session=True).stdout
+    print(console)
+    lines = (line.rpartition(": ") for line in console.splitlines())
+    return {step: outcome == "done" for step, _, outcome in lines if outcome in ("done", "refused")}
+
+
+def test_only_registered_heads_write(steps):
+    assert steps["1 registers"] and not steps["2 writes unregistered"]
+    assert steps["2 registers"] and steps["2 writes"]
+
+
+def test_an_evicted_head_can_neither_write_nor_strike_back(steps):
+    assert steps["2 evicts 1"] and steps["2 evicts 1 again"] and steps["2 writes alone"]
+    assert not steps["1 writes evicted"] and not steps["1 evicts 2 in return"]
+
+
+def test_an_evicted_head_writes_once_it_has_registered_again(steps):
+    assert steps["1 registers again"] and steps["1 writes readmitted"]
+
+
+def test_clearing_lets_everyone_write(steps):
+    assert steps["1 evicts 2"] and steps["1 clears"] and steps["2 writes unguarded"]
+
+
+def test_the_watchdog_fires_only_when_its_feeder_dies(steps):
+    assert steps["quiet after feeding and disarming"] and not steps["quiet after the feeder died"]
+
+
+def test_a_disk_is_not_taken_for_a_watchdog(steps):
+    assert not steps["a disk is armed as a watchdog"]
