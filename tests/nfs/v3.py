@@ -8,8 +8,8 @@ from nfs.status import Status
 REGULAR, DIRECTORY, BLOCK, CHARACTER, SYMLINK, SOCKET, FIFO = range(1, 8)
 READ, LOOKUP, MODIFY, EXTEND, DELETE, EXECUTE = (1 << bit for bit in range(6))
 UNSTABLE, FILE_SYNC = 0, 2
-LockStatus = enum.IntEnum("LockStatus", "GRANTED DENIED NOLOCKS BLOCKED GRACE DEADLOCK ROFS STALE FBIG FAILED",
-                          start=0)
+LockStatus = enum.IntEnum(
+    "LockStatus", "GRANTED DENIED NOLOCKS BLOCKED GRACE DEADLOCK ROFS STALE FBIG FAILED", start=0)
 
 
 class Attributes(NamedTuple):

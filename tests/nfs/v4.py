@@ -129,7 +129,8 @@ class V4(Connection):
             opened.lock_sequence += 1
             locker = u32(False) + opened.lock_state + u32(opened.lock_sequence)
         else:
-            locker = u32(True) + self.next_sequence() + opened.state + u32(0) + self.id + opaque(os.urandom(8))
+            owner = self.id + opaque(os.urandom(8))
+            locker = u32(True) + self.next_sequence() + opened.state + u32(0) + owner
         try:
             opened.lock_state = self.on(opened.handle, LOCK, u32(1 if shared else 2, reclaim) +
                                         u64(offset, length or 2**64 - 1) + locker).fixed(16)
