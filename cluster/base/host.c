@@ -1,0 +1,124 @@
+#include "base/host_parts.h"
+
+#include <errno.h>
+#include <sodium.h>
+#include <string.h>
+#include <sys/epoll.h>
+#include <time.h>
+#include <unistd.h>
+
+/* Fibers that keep each other busy must not shut out the world for long. */
+enum { EVENTS_MAX = 64, TURNS_BETWEEN_POLLS = 16 };
+
+static int poller;
+
+static uint64_t read_clock(clockid_t clock)
+{
+    struct timespec now;
+
+    clock_gettime(clock, &now);
+    return (uint64_t)now.tv_sec * SECOND + (uint64_t)now.tv_nsec;
+}
+
+/* Unlike CLOCK_MONOTONIC, this one goes on while the machine is suspended, as a lease must. */
+static uint64_t host_now(struct platform *platform)
+{
+    (void)platform;
+    return read_clock(CLOCK_BOOTTIME);
+}
+
+static uint64_t host_wall(struct platform *platform)
+{
+    (void)platform;
+    return read_clock(CLOCK_REALTIME);
+}
+
+static void host_random(struct platform *platform, void *data, size_t size)
+{
+    (void)platform;
+    randombytes_buf(data, size);
+}
+
+static void host_halt(struct platform *platform)
+{
+    (void)platform;
+    _exit(1);
+}
+
+int host_init(uint16_t port)
+{
+    static struct platform platform = {
+        .now = host_now, .wall = host_wall, .random = host_random, .halt = host_halt};
+
+    poller = epoll_create1(EPOLL_CLOEXEC);
+    if (poller < 0)
+        return -errno;
+    if (sodium_init() < 0)
+        return -EIO;
+    loop_new(&platform);
+    host_network_init(&platform, port);
+    return host_disks_init(&platform);
+}
+
+static void poll_until(uint64_t deadline)
+{
+    struct epoll_event events[EVENTS_MAX];
+    uint64_t now = clock_now();
+    uint64_t timeout_ms = deadline > now ? divide_up(MIN(deadline - now, SECOND), MILLISECOND) : 0;
+    int count = epoll_wait(poller, events, EVENTS_MAX, (int)timeout_ms);
+
+    for (int i = 0; i < count; i++) {
+        struct watch *watch = events[i].data.ptr;
+
+        watch->hung_up |= (events[i].events & (EPOLLRDHUP | EPOLLHUP | EPOLLERR)) != 0;
+        watch->readable |= watch->hung_up || (events[i].events & EPOLLIN);
+        watch->writable |= watch->hung_up || (events[i].events & EPOLLOUT);
+        condition_wake(&watch->changed);
+    }
+}
+
+void host_run(const bool *done)
+{
+    for (;;) {
+        uint64_t deadline = 0;
+
+        for (unsigned turn = 0; turn < TURNS_BETWEEN_POLLS && !deadline; turn++)
+            deadline = loop_turn();
+        host_disks_submit();
+        if (*done)
+            return;
+        poll_until(deadline);
+    }
+}
+
+void watch_init(struct watch *watch, int descriptor)
+{
+    struct epoll_event event = {.events = EPOLLIN | EPOLLRDHUP | EPOLLET, .data.ptr = watch};
+
+    *watch = (struct watch){.descriptor = descriptor};
+    if (epoll_ctl(poller, EPOLL_CTL_ADD, descriptor, &event))
+        halt("cannot watch a descriptor: %s", strerror(errno));
+}
+
+void watch_want_writable(struct watch *watch, bool wanted)
+{
+    struct epoll_event event = {.events = EPOLLIN | EPOLLRDHUP | EPOLLET | (wanted ? EPOLLOUT : 0),
+                                .data.ptr = watch};
+
+    watch->writable = false;
+    if (epoll_ctl(poller, EPOLL_CTL_MOD, watch->descriptor, &event))
+        halt("cannot watch a descriptor: %s", strerror(errno));
+}
+
+void watch_fini(struct watch *watch)
+{
+    epoll_ctl(poller, EPOLL_CTL_DEL, watch->descriptor, NULL);
+    close(watch->descriptor);
+}
+
+void watch_await(struct watch *watch)
+{
+    while (!watch->readable && !watch->hung_up)
+        condition_wait(&watch->changed);
+    watch->readable = false;
+}

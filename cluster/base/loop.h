@@ -1,0 +1,50 @@
+/* The event loop and its fibers. A fiber runs until it waits, so code between two waits is atomic.
+ * The calls below act on the current loop: a daemon has one, the simulator one for each head. */
+#pragma once
+
+#include "base/list.h"
+#include "base/platform.h"
+
+#define NEVER UINT64_MAX
+
+struct loop;
+
+/* Makes a loop, and makes it the current one. */
+struct loop *loop_new(struct platform *platform);
+void loop_enter(struct loop *loop);
+
+/* Runs the fibers that are ready or due, once each. Returns when there is more to do: 0 for now, or NEVER. */
+uint64_t loop_turn(void);
+
+struct platform *loop_platform(void);
+uint64_t clock_now(void);
+uint64_t clock_wall(void);
+uint64_t random_number(void);
+
+/* Logs why this head cannot go on, and ends its incarnation. */
+void halt(const char *format, ...) __attribute__((noreturn, format(printf, 1, 2)));
+
+/* Something that fibers wait for. A waiter checks again what it waited for. All zeros is ready for use. */
+struct condition {
+    struct list waiters;
+};
+
+void condition_wait(struct condition *condition);
+
+/* False once `deadline` has come. */
+bool condition_wait_until(struct condition *condition, uint64_t deadline);
+void condition_wake(struct condition *condition);
+
+/* The fibers that work on something, so that it can outlive them. */
+struct crew {
+    unsigned count;
+    struct condition left;
+};
+
+/* `crew` may be NULL. */
+void fiber_start(struct crew *crew, void (*run)(void *argument), void *argument);
+void fiber_sleep(uint64_t duration_ns);
+
+/* Lets the other fibers, and the world, have a turn. */
+void fiber_yield(void);
+void crew_wait(struct crew *crew);

@@ -1,0 +1,53 @@
+/* The seam between lernasd and the world: clocks, chance, the network and the disks. A real head has the one
+ * in host.h; the simulator gives each of its heads another. Calls that wait are made from a fiber. */
+#pragma once
+
+#include <stdbool.h>
+#include <sys/uio.h>
+
+#include "base/bytes.h"
+
+/* A reliable, ordered stream of frames. */
+struct link {
+    /* Queues a copy. On a broken link it does nothing: `receive` tells. */
+    void (*send)(struct link *link, const void *data, size_t size);
+    /* Replaces `frame` with the next one. Fails for a broken link, a frame over `limit`, or at `deadline`. */
+    int (*receive)(struct link *link, size_t limit, uint64_t deadline, struct bytes *frame);
+    /* Breaks the link, and so ends a `receive`. */
+    void (*shut)(struct link *link);
+    void (*free)(struct link *link);
+};
+
+/* Offsets, lengths and buffers are aligned to 4 KiB. A write that has completed is durable. */
+struct disk_io {
+    bool write;
+    uint64_t offset;
+    size_t size;
+    const struct iovec *parts;
+    unsigned part_count;
+    void (*done)(struct disk_io *io, int error);
+};
+
+struct disk {
+    const char *path;
+    uint64_t size;
+    void (*submit)(struct disk *disk, struct disk_io *io);
+    /* Succeeds once no earlier incarnation of this head can still write to the disk; else -EBUSY. */
+    int (*drained)(struct disk *disk, uint32_t head);
+    void (*close)(struct disk *disk);
+};
+
+typedef void link_acceptor(void *context, struct link *link);
+
+struct platform {
+    /* Nanoseconds: one clock that never steps, and one that counts from 1970. */
+    uint64_t (*now)(struct platform *platform);
+    uint64_t (*wall)(struct platform *platform);
+    void (*random)(struct platform *platform, void *data, size_t size);
+    int (*listen)(struct platform *platform, const char *address, link_acceptor *accept, void *context);
+    int (*connect)(struct platform *platform, const char *address, uint64_t deadline, struct link **link);
+    /* Opens every disk that might carry a label. The caller frees the array and closes the disks. */
+    size_t (*find_disks)(struct platform *platform, struct disk ***disks);
+    /* Ends this incarnation at once. It does not return. */
+    void (*halt)(struct platform *platform);
+};

@@ -1,0 +1,161 @@
+/* The store's half of `fs check`: the shape of the trees, and the count of every block. */
+#include "store/internal.h"
+
+#include <errno.h>
+#include <inttypes.h>
+#include <stdlib.h>
+
+#include "base/bitmap.h"
+#include "base/memory.h"
+
+enum { ANY_LEVEL = NODE_LEVEL_MAX + 1 };
+
+/* The references found to one chunk. */
+struct tally {
+    struct table_entry entry;
+    uint32_t *repeats;
+    uint8_t seen[];
+};
+
+struct walk {
+    struct store *store;
+    struct report *report;
+    struct table tallies;
+    uint64_t tree;
+};
+
+/* The keys that a node may hold: from `low`, and below `high`. NULL is no bound. */
+struct bounds {
+    const struct key *low;
+    const struct key *high;
+};
+
+/* Returns whether the first of the blocks had been seen before. */
+static bool count_references(struct walk *walk, struct block_address address, uint32_t blocks, enum chunk_use use)
+{
+    const struct space *space = &walk->store->space;
+    const struct chunk *chunk = space_chunk(space, address.chunk);
+    struct tally *tally = TABLE_FIND(&walk->tallies, struct tally, address.chunk, 0);
+
+    if (!chunk || chunk->record.use != use || (uint64_t)address.block + blocks > space->chunk_blocks) {
+        report_fault(walk->report, "tree %" PRIu64 " points at block %u of chunk %u, which is not in the volume",
+                     walk->tree, address.block, address.chunk);
+        return true;
+    }
+    if (!tally) {
+        tally = memory_new(sizeof *tally + bitmap_bytes(space->chunk_blocks));
+        table_add(&walk->tallies, &tally->entry, address.chunk, 0);
+    }
+    bool repeated = bitmap_test(tally->seen, address.block);
+
+    for (uint32_t block = address.block; block < address.block + blocks; block++) {
+        if (bitmap_test(tally->seen, block)) {
+            if (!tally->repeats)
+                tally->repeats = memory_new(space->chunk_blocks * sizeof *tally->repeats);
+            tally->repeats[block]++;
+        }
+        bitmap_set(tally->seen, block);
+    }
+    return repeated;
+}
+
+static struct node *read_every_copy(struct walk *walk, const struct node_pointer *pointer)
+{
+    struct node *good = NULL;
+
+    for (unsigned copy = 0; copy < walk->store->volume->geometry.metadata_copies; copy++) {
+        struct node *node;
+
+        if (node_read(&walk->store->nodes, pointer, copy, &node))
+            report_fault(walk->report, "tree %" PRIu64 ": copy %u of the node at block %u of chunk %u is damaged",
+                         walk->tree, copy + 1, pointer->address.block, pointer->address.chunk);
+        else if (good)
+            node_free(node);
+        else
+            good = node;
+    }
+    return good;
+}
+
+static void walk_tree(struct walk *walk, uint64_t tree, const struct node_pointer *root);
+
+static void walk_item(struct walk *walk, const struct slot *slot)
+{
+    if (slot->key.kind == KIND_EXTENT)
+        count_references(walk, *(const struct block_address *)slot->value, extent_blocks(slot->size), CHUNK_DATA);
+    if (walk->tree == TREE_CATALOG.number && slot->key.kind == KIND_TREE &&
+        slot->size == sizeof(struct node_pointer))
+        walk_tree(walk, slot->key.object, slot->value);
+}
+
+static void walk_node(struct walk *walk, const struct node_pointer *pointer, uint32_t level, struct bounds bounds)
+{
+    if (walk->tree != TREE_SPACE.number && count_references(walk, pointer->address, NODE_BLOCKS, CHUNK_METADATA))
+        return;
+    struct node *node = read_every_copy(walk, pointer);
+
+    if (!node)
+        return;
+    const struct slot *last = &node->slots[node->count - 1];
+
+    if ((level != ANY_LEVEL && node->level != level) ||
+        (bounds.low && key_compare(node->slots[0].key, *bounds.low) < 0) ||
+        (bounds.high && key_compare(last->key, *bounds.high) >= 0))
+        report_fault(walk->report, "tree %" PRIu64 ": the node at block %u of chunk %u is out of place", walk->tree,
+                     pointer->address.block, pointer->address.chunk);
+    for (const struct slot *slot = node->slots; slot <= last; slot++) {
+        if (node->level)
+            walk_node(walk, &slot->branch.pointer, node->level - 1,
+                      (struct bounds){&slot->key, slot < last ? &slot[1].key : bounds.high});
+        else
+            walk_item(walk, slot);
+    }
+    node_free(node);
+}
+
+static void walk_tree(struct walk *walk, uint64_t tree, const struct node_pointer *root)
+{
+    uint64_t outer = walk->tree;
+
+    walk->tree = tree;
+    if (root->address.chunk)
+        walk_node(walk, root, ANY_LEVEL, (struct bounds){0});
+    walk->tree = outer;
+}
+
+static void compare_counts(struct walk *walk, uint32_t chunk)
+{
+    const struct tally *tally = TABLE_FIND(&walk->tallies, struct tally, chunk, 0);
+
+    for (uint32_t block = 0; block < walk->store->space.chunk_blocks; block++) {
+        uint32_t counted = space_references(&walk->store->space, (struct block_address){chunk, block});
+        uint32_t found = tally ? bitmap_test(tally->seen, block) + (tally->repeats ? tally->repeats[block] : 0) : 0;
+
+        if (counted && !found)
+            report_fault(walk->report, "block %u of chunk %u is leaked: it is in use, and nothing points at it",
+                         block, chunk);
+        else if (counted != found)
+            report_fault(walk->report, "block %u of chunk %u has a count of %u, and %u references", block, chunk,
+                         counted, found);
+    }
+}
+
+void store_check(struct store *store, struct report *report)
+{
+    struct walk walk = {.store = store, .report = report};
+    unsigned compared = 0;
+
+    checkpoint_now(store);
+    walk_tree(&walk, TREE_SPACE.number, &store->space_tree.root.pointer);
+    walk_tree(&walk, TREE_CATALOG.number, &store->catalog.root.pointer);
+    table_for_each (struct chunk, chunk, &store->space.chunks) {
+        compare_counts(&walk, chunk->record.placement.chunk);
+        if (++compared % 16 == 0)
+            fiber_yield();
+    }
+    table_for_each (struct tally, tally, &walk.tallies) {
+        free(tally->repeats);
+        free(tally);
+    }
+    table_fini(&walk.tallies);
+}

@@ -1,0 +1,206 @@
+/* Checkpoints: writing the changed nodes, and a root that lets the journal go.
+ *
+ * C1. The trees are frozen under the gate, into buffers. Transactions go on while those are written.
+ * C2. Nodes are written once the journal holds the grants that they lie in; the root once the nodes are written.
+ * C3. What the old root used, in the ring and among the nodes, is reused once the new root is written and the
+ *     epoch is confirmed.
+ */
+#include "store/internal.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#include "base/bitmap.h"
+#include "base/memory.h"
+
+/* These bound a replay, and the memory that changed nodes take. */
+#define JOURNAL_BYTES_DUE (4 * MIB)
+enum { CHANGED_NODES_DUE = 1024, NODE_WRITES_AT_ONCE = 32 };
+
+struct frozen_node {
+    struct block_address address;
+    void *buffer;
+};
+
+struct checkpoint {
+    struct store *store;
+    uint64_t commit;
+    struct root *root;
+    struct frozen_node *nodes;
+    size_t node_count;
+    struct block_address *retired;
+    size_t retired_count;
+};
+
+bool checkpoint_due(const struct store *store)
+{
+    return store->nodes.changed_count >= CHANGED_NODES_DUE ||
+           journal_length(&store->journal) >= MIN(JOURNAL_BYTES_DUE, store->volume->geometry.journal_bytes / 4);
+}
+
+static void freeze_branch(struct checkpoint *checkpoint, struct branch *branch, bool counted)
+{
+    struct store *store = checkpoint->store;
+    struct node *node = branch->changed;
+
+    if (!node)
+        return;
+    for (uint32_t i = 0; i < node->count && node->level; i++)
+        freeze_branch(checkpoint, &node->slots[i].branch, counted);
+    struct frozen_node frozen = {grants_place_node(store), memory_aligned(NODE_BYTES)};
+
+    if (counted)
+        space_hold(&store->space, frozen.address, NODE_BLOCKS);
+    node_save(&store->nodes, branch, frozen.address, store->epoch.number, checkpoint->commit, frozen.buffer);
+    APPEND(checkpoint->nodes, checkpoint->node_count) = frozen;
+}
+
+static void record(struct store *store, struct tree *tree, struct key key, const void *value, size_t size)
+{
+    if (store_set_quietly(store, tree, key, value, size))
+        halt("cannot write a checkpoint: the catalog or the space tree is damaged on every copy");
+}
+
+static void freeze_trees(struct checkpoint *checkpoint)
+{
+    struct store *store = checkpoint->store;
+
+    table_for_each (struct tree, tree, &store->trees) {
+        if (!tree->changed)
+            continue;
+        grants_provide_nodes(store, store->nodes.changed_count);
+        freeze_branch(checkpoint, &tree->root, true);
+        tree->changed = false;
+        record(store, &store->catalog, (struct key){tree->entry.major, KIND_TREE, 0},
+               branch_empty(&tree->root) ? NULL : &tree->root.pointer, sizeof tree->root.pointer);
+    }
+    grants_provide_nodes(store, store->nodes.changed_count);
+    freeze_branch(checkpoint, &store->catalog.root, true);
+}
+
+static void record_chunk(struct store *store, const struct chunk *chunk)
+{
+    static const uint32_t unshared[SHARES_PER_ITEM];
+    uint32_t number = chunk->record.placement.chunk;
+    uint32_t blocks = store->space.chunk_blocks;
+    bool gone = chunk->record.use == CHUNK_GONE;
+
+    record(store, &store->space_tree, (struct key){number, KIND_CHUNK, 0}, gone ? NULL : &chunk->record,
+           sizeof chunk->record);
+    record(store, &store->space_tree, (struct key){number, KIND_BITMAP, 0}, gone ? NULL : chunk->used,
+           bitmap_bytes(blocks));
+    for (uint32_t first = 0; chunk->shares && first < blocks; first += SHARES_PER_ITEM) {
+        size_t size = MIN(SHARES_PER_ITEM, blocks - first) * sizeof *chunk->shares;
+        bool shared = memcmp(chunk->shares + first, unshared, size) != 0;
+
+        record(store, &store->space_tree, (struct key){number, KIND_SHARES, first},
+               shared ? chunk->shares + first : NULL, size);
+    }
+}
+
+/* Making room for this tree may add a chunk, which then goes into the tree as well. */
+static void freeze_space(struct checkpoint *checkpoint)
+{
+    struct store *store = checkpoint->store;
+
+    while (store->space.changed.count) {
+        list_for_each (struct chunk, chunk, &store->space.changed, change) {
+            record_chunk(store, chunk);
+            space_saved(&store->space, chunk);
+        }
+        grants_provide_nodes(store, store->nodes.changed_count);
+    }
+    freeze_branch(checkpoint, &store->space_tree.root, false);
+}
+
+static void freeze(struct store *store, struct checkpoint *checkpoint)
+{
+    assert(store->gate.holders && !store->undo_count);
+    while (store->checkpointing)
+        condition_wait(&store->checkpoint_changed);
+    store->checkpointing = true;
+    /* The fewer chunks this server owns, the less its death would put in quarantine. */
+    grants_shed(store, 1);
+    *checkpoint = (struct checkpoint){
+        .store = store, .commit = store->journal.appended, .root = root_new(store->volume)};
+    store->nodes.written = MIN(store->nodes.written, checkpoint->commit - 1);
+    freeze_trees(checkpoint);
+    freeze_space(checkpoint);
+    *checkpoint->root = (struct root){
+        .features = store->features,
+        .catalog = store->catalog.root.pointer,
+        .space = store->space_tree.root.pointer,
+        .start = store->journal.next,
+        .applied = store->journal.appended,
+        .next_chunk = store->space.next_chunk,
+        .chunk_count = (uint32_t)store->space.metadata_count,
+    };
+    for (size_t i = 0; i < store->space.metadata_count; i++)
+        checkpoint->root->chunks[i] = store->space.metadata[i]->record.placement;
+    checkpoint->retired = store->space.retired;
+    checkpoint->retired_count = store->space.retired_count;
+    store->space.retired = NULL;
+    store->space.retired_count = 0;
+}
+
+static int write_nodes(const struct checkpoint *checkpoint)
+{
+    struct transfer transfer = {0};
+    int error = 0;
+
+    for (size_t i = 0; i < checkpoint->node_count && !error; i++) {
+        node_start_io(&checkpoint->store->space, &transfer, EVERY_COPY, checkpoint->nodes[i].address,
+                      checkpoint->nodes[i].buffer);
+        if ((i + 1) % NODE_WRITES_AT_ONCE == 0 || i + 1 == checkpoint->node_count)
+            error = transfer_wait(&transfer);
+    }
+    return error;
+}
+
+static void write_out(struct checkpoint *checkpoint)
+{
+    struct store *store = checkpoint->store;
+
+    journal_wait(&store->journal, checkpoint->root->applied);
+    int error = write_nodes(checkpoint);
+
+    if (error || (error = epoch_write_root(&store->epoch, checkpoint->root)))
+        halt("cannot write a checkpoint: %s", strerror(-error));
+    journal_confirm(&store->journal);
+    store->journal.tail = checkpoint->root->start.position;
+    store->nodes.written = checkpoint->commit;
+    space_reuse_nodes(&store->space, checkpoint->retired, checkpoint->retired_count);
+    store->node_room_known = false;
+    store->checkpointing = false;
+    condition_wake(&store->checkpoint_changed);
+    for (size_t i = 0; i < checkpoint->node_count; i++)
+        free(checkpoint->nodes[i].buffer);
+    free(checkpoint->nodes);
+    free(checkpoint->retired);
+    free(checkpoint->root);
+}
+
+void checkpoint_now(struct store *store)
+{
+    struct checkpoint checkpoint;
+
+    freeze(store, &checkpoint);
+    write_out(&checkpoint);
+}
+
+void checkpoint_in_background(void *argument)
+{
+    struct store *store = argument;
+    struct checkpoint checkpoint;
+
+    while (!store->closing) {
+        if (store->checkpointing || !checkpoint_due(store)) {
+            condition_wait(&store->checkpoint_changed);
+            continue;
+        }
+        gate_enter(&store->gate, GATE_EXCLUSIVE);
+        freeze(store, &checkpoint);
+        gate_leave(&store->gate);
+        write_out(&checkpoint);
+    }
+}

@@ -1,0 +1,243 @@
+#include "store/epoch.h"
+
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "base/memory.h"
+
+/* An epoch's low bits are its head, so no two heads choose the same one. */
+enum { EPOCH_STEP = 256 };
+
+struct claims {
+    uint64_t highest;
+    bool made[HEAD_MAX + 1];
+};
+
+struct root *root_new(const struct volume *volume)
+{
+    return memory_aligned(volume->geometry.root_bytes);
+}
+
+uint32_t root_chunks_max(const struct volume *volume)
+{
+    return (uint32_t)((volume->geometry.root_bytes - sizeof(struct root)) / sizeof(struct placement));
+}
+
+static size_t root_size(const struct root *root)
+{
+    return sizeof *root + root->chunk_count * sizeof *root->chunks;
+}
+
+static uint64_t root_offset(const struct volume *volume, struct head_id head, unsigned slot)
+{
+    return control_offset(&volume->geometry, CONTROL_ROOTS, head) + slot * volume->geometry.root_bytes;
+}
+
+static int control_io(const struct volume *volume, unsigned copy, uint64_t offset, void *data, size_t size)
+{
+    struct transfer transfer = {0};
+
+    volume_control_io(volume, &transfer, copy, offset, data, divide_up(size, BLOCK_BYTES) * BLOCK_BYTES);
+    return transfer_wait(&transfer);
+}
+
+int epoch_write_root(struct epoch *epoch, struct root *root)
+{
+    unsigned slot = epoch->next_slot;
+
+    root->stamp = (struct stamp){.kind = STAMP_ROOT,
+                                 .filesystem = epoch->volume->id,
+                                 .address = epoch->head.number,
+                                 .epoch = epoch->number,
+                                 .size = (uint32_t)root_size(root)};
+    root->generation = ++epoch->generation;
+    stamp_finish(&root->stamp);
+    epoch->next_slot = !slot;
+    return control_io(epoch->volume, EVERY_COPY, root_offset(epoch->volume, epoch->head, slot), root,
+                      root_size(root));
+}
+
+int epoch_format(const struct volume *volume)
+{
+    struct epoch epoch = {.volume = volume, .head = {1}};
+    struct root *root = root_new(volume);
+
+    root->next_chunk = 1;
+    int error = epoch_write_root(&epoch, root);
+
+    free(root);
+    return error;
+}
+
+static struct stamp *marker_new(const struct epoch *epoch, enum stamp_kind kind)
+{
+    struct stamp *marker = memory_aligned(BLOCK_BYTES);
+
+    *marker = (struct stamp){.kind = (uint16_t)kind,
+                             .filesystem = epoch->volume->id,
+                             .address = epoch->head.number,
+                             .epoch = epoch->number,
+                             .size = sizeof *marker};
+    stamp_finish(marker);
+    return marker;
+}
+
+static void start_marker(const struct epoch *epoch, struct transfer *transfer, enum control_part part,
+                         struct head_id head, struct stamp *marker)
+{
+    volume_control_io(epoch->volume, transfer, EVERY_COPY, control_offset(&epoch->volume->geometry, part, head),
+                      marker, BLOCK_BYTES);
+}
+
+/* Reads `count` markers, from `head`'s on, from each copy in turn into one array. */
+static int read_markers(const struct volume *volume, enum control_part part, struct head_id head, size_t count,
+                        uint8_t **blocks)
+{
+    struct transfer transfer = {0};
+    size_t size = count * BLOCK_BYTES;
+
+    *blocks = memory_aligned(volume->geometry.metadata_copies * size);
+    for (unsigned copy = 0; copy < volume->geometry.metadata_copies; copy++)
+        volume_control_io(volume, &transfer, copy, control_offset(&volume->geometry, part, head),
+                          *blocks + copy * size, size);
+    return transfer_wait(&transfer);
+}
+
+static int read_claims(const struct volume *volume, struct claims *claims)
+{
+    uint8_t *blocks;
+    int error = read_markers(volume, CONTROL_CLAIM, (struct head_id){1}, HEAD_MAX, &blocks);
+
+    for (size_t i = 0; i < (size_t)volume->geometry.metadata_copies * HEAD_MAX && !error; i++) {
+        const struct stamp *claim = (const void *)(blocks + i * BLOCK_BYTES);
+
+        /* Even a damaged claim shows that the head was here. */
+        claims->made[i % HEAD_MAX + 1] |= memcmp(claim, &(struct stamp){0}, sizeof *claim) != 0;
+        if (stamp_valid(claim, BLOCK_BYTES, STAMP_CLAIM, volume->id))
+            claims->highest = MAX(claims->highest, claim->epoch);
+    }
+    free(blocks);
+    return error;
+}
+
+int epoch_confirm(const struct epoch *epoch)
+{
+    uint8_t *blocks;
+    int error = read_markers(epoch->volume, CONTROL_SEAL, epoch->head, 1, &blocks);
+
+    for (size_t copy = 0; copy < epoch->volume->geometry.metadata_copies && !error; copy++) {
+        const struct stamp *seal = (const void *)(blocks + copy * BLOCK_BYTES);
+
+        if (!stamp_valid(seal, BLOCK_BYTES, STAMP_OPEN, epoch->volume->id) || seal->epoch != epoch->number)
+            error = -ESTALE;
+    }
+    free(blocks);
+    return error;
+}
+
+static int stake_claim(const struct epoch *epoch)
+{
+    struct stamp *claim = marker_new(epoch, STAMP_CLAIM);
+    struct stamp *open = marker_new(epoch, STAMP_OPEN);
+    struct transfer transfer = {0};
+
+    start_marker(epoch, &transfer, CONTROL_CLAIM, epoch->head, claim);
+    start_marker(epoch, &transfer, CONTROL_SEAL, epoch->head, open);
+    int error = transfer_wait(&transfer);
+
+    free(claim);
+    free(open);
+    return error;
+}
+
+static int seal_others(const struct epoch *epoch, const struct claims *claims)
+{
+    struct stamp *seal = marker_new(epoch, STAMP_SEAL);
+    struct transfer transfer = {0};
+
+    for (struct head_id head = {1}; head.number <= HEAD_MAX; head.number++) {
+        if (claims->made[head.number] && !head_id_equal(head, epoch->head))
+            start_marker(epoch, &transfer, CONTROL_SEAL, head, seal);
+    }
+    int error = transfer_wait(&transfer);
+
+    free(seal);
+    return error;
+}
+
+/* Returns 1 if the place holds a whole root. */
+static int read_root(const struct volume *volume, struct head_id head, unsigned slot, unsigned copy,
+                     struct root *root)
+{
+    int error = control_io(volume, copy, root_offset(volume, head, slot), root, BLOCK_BYTES);
+
+    if (!error && root->stamp.size > BLOCK_BYTES && root->stamp.size <= volume->geometry.root_bytes)
+        error = control_io(volume, copy, root_offset(volume, head, slot), root, root->stamp.size);
+    if (error)
+        return error;
+    return stamp_valid(&root->stamp, volume->geometry.root_bytes, STAMP_ROOT, volume->id) &&
+           root->stamp.address == head.number && root->stamp.size == root_size(root);
+}
+
+static bool root_newer(const struct root *root, const struct root *than)
+{
+    return root->stamp.epoch > than->stamp.epoch ||
+           (root->stamp.epoch == than->stamp.epoch && root->generation > than->generation);
+}
+
+static int read_newest_root(struct epoch *epoch, const struct claims *claims, struct root *newest)
+{
+    const struct volume *volume = epoch->volume;
+    struct root *root = root_new(volume);
+    int found = 0;
+
+    for (struct head_id head = {1}; head.number <= HEAD_MAX && found >= 0; head.number++) {
+        struct root best = {0};
+
+        for (unsigned i = 0; claims->made[head.number] && i < 2 * volume->geometry.metadata_copies; i++) {
+            found = read_root(volume, head, i % 2, i / 2, root);
+            if (found < 0)
+                break;
+            if (!found || !root_newer(root, &best))
+                continue;
+            best = *root;
+            if (head_id_equal(head, epoch->head))
+                epoch->next_slot = !(i % 2);
+            if (root_newer(root, newest))
+                memcpy(newest, root, root_size(root));
+        }
+    }
+    free(root);
+    return found < 0 ? found : newest->generation ? 0 : -EBADMSG;
+}
+
+int epoch_begin(struct epoch *epoch, const struct volume *volume, struct head_id head, struct root **adopted)
+{
+    /* The first root lies in the slots of head 1. */
+    struct claims claims = {.made[1] = true};
+    struct root *root = root_new(volume);
+
+    *epoch = (struct epoch){.volume = volume, .head = head};
+    int error = read_claims(volume, &claims);
+
+    /* Should the highest claim be damaged, its root still tells. */
+    if (!error)
+        error = read_newest_root(epoch, &claims, root);
+    epoch->number = (MAX(claims.highest, root->stamp.epoch) / EPOCH_STEP + 1) * EPOCH_STEP + head.number;
+    if (!error)
+        error = stake_claim(epoch);
+    if (!error)
+        error = read_claims(volume, &claims);
+    if (!error)
+        error = claims.highest > epoch->number ? -EAGAIN : seal_others(epoch, &claims);
+    if (!error)
+        error = read_newest_root(epoch, &claims, root);
+    if (!error && root->stamp.epoch > epoch->number)
+        error = -EAGAIN;
+    if (error)
+        free(root);
+    else
+        *adopted = root;
+    return error;
+}

@@ -1,0 +1,157 @@
+/* What the store keeps on a volume. docs/format.md draws it. */
+#pragma once
+
+#include "volume/format.h"
+
+enum {
+    NODE_BLOCKS = 4,
+    NODE_BYTES = NODE_BLOCKS * BLOCK_BYTES,
+    NODE_LEVEL_MAX = 15,
+    ITEM_MAX = 2048,
+    EXTENT_BLOCKS_MAX = 64, /* an extent never crosses a multiple of this in its file */
+    SHARES_PER_ITEM = ITEM_MAX / sizeof(uint32_t),
+};
+
+/* A program that does not know a feature in `required` must not open the store; one in `for_writing`, not
+ * change it. None is defined yet. */
+struct features {
+    uint64_t required;
+    uint64_t for_writing;
+    uint64_t optional;
+};
+
+/* ---- Trees ---- */
+
+struct tree_id {
+    uint64_t number;
+};
+
+#define TREE_SPACE ((struct tree_id){1})
+#define TREE_CATALOG ((struct tree_id){2})
+enum { TREE_FIRST_FREE = 16 };
+
+/* Ordered by object, then kind, then offset. */
+struct key {
+    uint64_t object;
+    uint8_t kind;
+    uint64_t offset;
+} __attribute__((packed));
+
+/* The kinds that the store itself understands. Those of the metadata server are in mds/format.h. */
+enum {
+    KIND_TREE = 1,     /* catalog: (tree, 0) -> node_pointer */
+    KIND_CHUNK = 2,    /* space: (chunk, 0) -> chunk_record */
+    KIND_BITMAP = 3,   /* space: (chunk, 0) -> a bit for each block in use */
+    KIND_SHARES = 4,   /* space: (chunk, first block) -> each block's references beyond the first */
+    KIND_EXTENT = 255, /* any tree: (inode, first block) -> extent */
+};
+
+struct node_pointer {
+    struct block_address address; /* chunk 0: an empty tree */
+    uint64_t checksum;
+    uint64_t commit; /* the last journal record in the checkpoint that wrote it */
+};
+
+/* Its address is its block_address. `count` entries follow, in order. */
+struct node_header {
+    struct stamp stamp;
+    uint64_t commit;
+    uint32_t level; /* 0: a leaf. Above, each value is a node_pointer, and its key a lower bound. */
+    uint32_t count;
+};
+
+/* `size` bytes of value follow. */
+struct node_entry {
+    struct key key;
+    uint16_t size;
+} __attribute__((packed));
+
+/* The item's size tells how many blocks it has. It is one reference to each. */
+struct extent {
+    struct block_address address;
+    uint64_t checksums[EXTENT_BLOCKS_MAX];
+};
+
+static inline size_t extent_bytes(uint32_t blocks)
+{
+    return sizeof(struct block_address) + blocks * sizeof(uint64_t);
+}
+
+static inline uint32_t extent_blocks(size_t bytes)
+{
+    return (uint32_t)((bytes - sizeof(struct block_address)) / sizeof(uint64_t));
+}
+
+/* ---- Space ---- */
+
+enum chunk_use { CHUNK_GONE, CHUNK_DATA, CHUNK_METADATA };
+
+struct chunk_record {
+    struct placement placement;
+    uint32_t use;
+    uint32_t owner_head; /* who may write to its free blocks; 0: nobody */
+    uint64_t owner_life;
+};
+
+/* ---- Journal ---- */
+
+/* A place between two batches. Positions count bytes for ever; a ring holds them modulo its size. */
+struct journal_mark {
+    uint64_t position;
+    uint64_t previous; /* the checksum of the batch that ends here */
+};
+
+/* Its address is its position. Records follow: each a uint32_t size, and operations. */
+struct batch_header {
+    struct stamp stamp;
+    uint64_t previous;
+    uint64_t first_record;
+};
+
+enum operation_kind {
+    OPERATION_PUT = 1,
+    OPERATION_DELETE,
+    OPERATION_CLONE, /* the tree becomes a copy of the tree `key.object` */
+    OPERATION_CHUNK, /* the value is a chunk_record */
+};
+
+/* `size` bytes of value follow. */
+struct operation {
+    uint8_t kind;
+    uint64_t tree;
+    struct key key;
+    uint16_t size;
+} __attribute__((packed));
+
+/* Its address is its head. The root with the highest (epoch, generation) is the store. */
+struct root {
+    struct stamp stamp;
+    uint64_t generation;
+    struct features features;
+    struct node_pointer catalog;
+    struct node_pointer space;
+    struct journal_mark start; /* where replay begins, in the ring of the root's head */
+    uint64_t applied;          /* the trees hold every record up to this one */
+    uint64_t cut;              /* batches before this position were adopted; later ones are the epoch's own */
+    uint32_t next_chunk;
+    uint32_t chunk_count;
+    struct placement chunks[]; /* of metadata */
+};
+
+static_assert(sizeof(struct key) == 17, "key");
+static_assert(sizeof(struct node_pointer) == 24, "node_pointer");
+static_assert(sizeof(struct node_header) == 64, "node_header");
+static_assert(sizeof(struct node_entry) == 19, "node_entry");
+static_assert(sizeof(struct chunk_record) == 80, "chunk_record");
+static_assert(sizeof(struct batch_header) == 64, "batch_header");
+static_assert(sizeof(struct operation) == 28, "operation");
+static_assert(sizeof(struct root) == 168, "root");
+
+static inline int key_compare(struct key a, struct key b)
+{
+    if (a.object != b.object)
+        return a.object < b.object ? -1 : 1;
+    if (a.kind != b.kind)
+        return a.kind < b.kind ? -1 : 1;
+    return a.offset < b.offset ? -1 : a.offset > b.offset;
+}

@@ -1,0 +1,63 @@
+/* What the files of the store share. */
+#pragma once
+
+#include "base/gate.h"
+#include "store/journal.h"
+#include "store/store.h"
+
+struct tree {
+    struct table_entry entry;
+    struct branch root;
+    bool changed;
+};
+
+struct undo {
+    struct tree *tree;
+    struct item old;
+};
+
+struct store {
+    const struct volume *volume;
+    struct incarnation self;
+    struct features features;
+    struct epoch epoch;
+    struct journal journal;
+    struct space space;
+    struct nodes nodes;
+    struct tree space_tree;
+    struct tree catalog;
+    struct table trees; /* the others, once used */
+
+    struct gate gate;
+    struct bytes record;
+    struct undo *undo;
+    size_t undo_count;
+
+    uint64_t node_room; /* nodes that a checkpoint could place */
+    bool node_room_known;
+    bool checkpointing;
+    bool closing;
+    struct condition checkpoint_changed;
+    struct crew checkpointer;
+};
+
+int store_tree(struct store *store, struct tree_id id, struct tree **tree);
+
+/* Changes an item without the journal: for replay, and for what a checkpoint itself records. */
+int store_set_quietly(struct store *store, struct tree *tree, struct key key, const void *value, size_t size);
+int store_apply_clone(struct store *store, struct tree_id from, struct tree_id to);
+
+/* Writes out all changes, with the gate held throughout. */
+void checkpoint_now(struct store *store);
+bool checkpoint_due(const struct store *store);
+void checkpoint_in_background(void *store);
+
+/* How many more nodes may change before a checkpoint could not place them. */
+int64_t grants_node_margin(struct store *store);
+
+/* For checkpoints. Grants this server more chunks until it has room for so many nodes. */
+void grants_provide_nodes(struct store *store, uint64_t count);
+struct block_address grants_place_node(struct store *store);
+
+/* Gives up this server's metadata chunks, but for the `kept` roomiest: 0 or 1. */
+void grants_shed(struct store *store, unsigned kept);

@@ -1,0 +1,131 @@
+#include "store/journal.h"
+
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "base/memory.h"
+
+int ring_io(const struct volume *volume, struct head_id head, unsigned copy, uint64_t position, void *data,
+            size_t size)
+{
+    uint64_t ring = control_offset(&volume->geometry, CONTROL_JOURNAL, head);
+    uint64_t offset = position % volume->geometry.journal_bytes;
+    size_t first = MIN(size, volume->geometry.journal_bytes - offset);
+    struct transfer transfer = {0};
+
+    if (first)
+        volume_control_io(volume, &transfer, copy, ring + offset, data, first);
+    if (size > first)
+        volume_control_io(volume, &transfer, copy, ring, (uint8_t *)data + first, size - first);
+    return transfer_wait(&transfer);
+}
+
+static uint64_t ring_bytes(const struct journal *journal)
+{
+    return journal->epoch->volume->geometry.journal_bytes;
+}
+
+size_t journal_record_max(const struct journal *journal)
+{
+    return MIN(ring_bytes(journal) / 4, 512 * KIB);
+}
+
+uint64_t journal_length(const struct journal *journal)
+{
+    return journal->next.position - journal->tail + journal->waiting.size;
+}
+
+bool journal_has_room(const struct journal *journal)
+{
+    return journal_length(journal) + journal_record_max(journal) <= ring_bytes(journal) / 4 * 3;
+}
+
+void journal_throttle(struct journal *journal)
+{
+    while (journal->waiting.size > journal_record_max(journal))
+        condition_wait(&journal->progress);
+}
+
+void journal_append(struct journal *journal, const void *record, size_t size)
+{
+    bytes_append(&journal->waiting, &(uint32_t){(uint32_t)size}, sizeof(uint32_t));
+    bytes_append(&journal->waiting, record, size);
+    journal->appended++;
+    condition_wake(&journal->work);
+}
+
+void journal_wait(struct journal *journal, uint64_t record)
+{
+    while (journal->durable < record)
+        condition_wait(&journal->progress);
+}
+
+void journal_confirm(struct journal *journal)
+{
+    int error = epoch_confirm(journal->epoch);
+
+    if (error == -ESTALE)
+        halt("another head has taken over as metadata server");
+    if (error)
+        halt("cannot read the journal's seal: %s", strerror(-error));
+}
+
+static void write_batch(struct journal *journal)
+{
+    const struct epoch *epoch = journal->epoch;
+    uint64_t last_record = journal->appended;
+    uint64_t position = journal->next.position;
+    size_t size = sizeof(struct batch_header) + journal->waiting.size;
+    size_t padded = divide_up(size, BLOCK_BYTES) * BLOCK_BYTES;
+    struct batch_header *batch = memory_aligned(padded);
+
+    if (position + padded - journal->tail > ring_bytes(journal))
+        halt("the journal is full");
+    *batch = (struct batch_header){
+        .stamp = {.kind = STAMP_BATCH,
+                  .filesystem = epoch->volume->id,
+                  .address = position,
+                  .epoch = epoch->number,
+                  .size = (uint32_t)size},
+        .previous = journal->next.previous,
+        .first_record = journal->durable + 1,
+    };
+    memcpy(batch + 1, journal->waiting.data, journal->waiting.size);
+    stamp_finish(&batch->stamp);
+    journal->waiting.size = 0;
+    journal->next = (struct journal_mark){position + padded, batch->stamp.checksum};
+    int error = ring_io(epoch->volume, epoch->head, EVERY_COPY, position, batch, padded);
+
+    free(batch);
+    if (error)
+        halt("cannot write the journal: %s", strerror(-error));
+    journal_confirm(journal);
+    journal->durable = last_record;
+    condition_wake(&journal->progress);
+}
+
+static void write_batches(void *argument)
+{
+    struct journal *journal = argument;
+
+    while (journal->waiting.size || !journal->stopping) {
+        if (journal->waiting.size)
+            write_batch(journal);
+        else
+            condition_wait(&journal->work);
+    }
+}
+
+void journal_start(struct journal *journal)
+{
+    fiber_start(&journal->writer, write_batches, journal);
+}
+
+void journal_stop(struct journal *journal)
+{
+    journal->stopping = true;
+    condition_wake(&journal->work);
+    crew_wait(&journal->writer);
+    bytes_free(&journal->waiting);
+}

@@ -1,0 +1,57 @@
+/* The journal: numbered records, written in batches to this head's ring.
+ *
+ * J1. One batch is in flight at a time. What arrives meanwhile goes in the next: group commit.
+ * J2. A record is durable once its batch is on every copy and the epoch has been confirmed afterwards (E3).
+ * J3. Each batch names the checksum of the one before, so no leftover of an earlier lap or epoch can follow it.
+ * J4. The ring from `tail` on is needed by the newest root, and is not overwritten.
+ * J5. A new epoch copies the batches that it adopts to its own ring, whole on every copy, before its root
+ *     records the cut. Whatever the old server writes later lands where nobody reads.
+ * J6. A failed write, or a seal, halts the head: nothing after it could be acknowledged.
+ */
+#pragma once
+
+#include "store/epoch.h"
+
+struct journal {
+    struct epoch *epoch;
+    uint64_t tail;
+    struct journal_mark next; /* where the waiting records will go */
+    struct bytes waiting;
+    uint64_t appended;
+    uint64_t durable;
+    bool stopping;
+    struct condition work;
+    struct condition progress;
+    struct crew writer;
+};
+
+typedef int record_visitor(void *context, const uint8_t *record, size_t size);
+
+/* Reads what follows `root`, copies it (J5), and shows each record that the trees lack to `visit`.
+ * -EBADMSG if records that were once durable cannot be read. */
+int journal_recover(struct journal *journal, struct epoch *epoch, const struct root *root, record_visitor *visit,
+                    void *context);
+void journal_start(struct journal *journal);
+
+/* Writes what is waiting first. */
+void journal_stop(struct journal *journal);
+
+size_t journal_record_max(const struct journal *journal);
+
+/* The bytes that a replay would read. */
+uint64_t journal_length(const struct journal *journal);
+
+/* Whether the largest record, and those of a checkpoint after it, fit in the ring. */
+bool journal_has_room(const struct journal *journal);
+
+/* Waits while the next batch is full. */
+void journal_throttle(struct journal *journal);
+void journal_append(struct journal *journal, const void *record, size_t size);
+void journal_wait(struct journal *journal, uint64_t record);
+
+/* E3, with J6. */
+void journal_confirm(struct journal *journal);
+
+/* Reads or writes the ring of `head`, wrapping round. */
+int ring_io(const struct volume *volume, struct head_id head, unsigned copy, uint64_t position, void *data,
+            size_t size);

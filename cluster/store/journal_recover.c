@@ -1,0 +1,150 @@
+/* Reading the journal that another epoch left. */
+#include "store/journal.h"
+
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "base/memory.h"
+
+/* A stretch of one copy of the ring. */
+struct window {
+    uint8_t *data;
+    uint64_t position;
+    size_t size;
+};
+
+struct reader {
+    const struct volume *volume;
+    const struct root *root;
+    size_t batch_max;
+    struct window windows[COPIES_MAX];
+    int error;
+};
+
+static const void *peek(struct reader *reader, unsigned copy, uint64_t position, size_t size)
+{
+    struct window *window = &reader->windows[copy];
+
+    if (!window->data || position < window->position || position + size > window->position + window->size) {
+        window->position = position;
+        window->size = MIN(2 * reader->batch_max, reader->volume->geometry.journal_bytes);
+        if (!window->data)
+            window->data = memory_aligned(window->size);
+        if (!reader->error)
+            reader->error = ring_io(reader->volume, (struct head_id){(uint32_t)reader->root->stamp.address}, copy,
+                                    position, window->data, window->size);
+    }
+    return window->data + (position - window->position);
+}
+
+/* The whole batch, of any lap, that lies where `position` falls. */
+static const struct batch_header *batch_at(struct reader *reader, unsigned copy, uint64_t position)
+{
+    const struct batch_header *batch = peek(reader, copy, position, BLOCK_BYTES);
+
+    if (batch->stamp.kind != STAMP_BATCH || batch->stamp.size < sizeof *batch ||
+        batch->stamp.size > reader->batch_max)
+        return NULL;
+    batch = peek(reader, copy, position, batch->stamp.size);
+    return stamp_valid(&batch->stamp, reader->batch_max, STAMP_BATCH, reader->volume->id) ? batch : NULL;
+}
+
+static const struct batch_header *next_batch(struct reader *reader, struct journal_mark mark)
+{
+    for (unsigned copy = 0; copy < reader->volume->geometry.metadata_copies; copy++) {
+        const struct batch_header *batch = batch_at(reader, copy, mark.position);
+
+        if (batch && batch->stamp.address == mark.position && batch->previous == mark.previous &&
+            (mark.position < reader->root->cut || batch->stamp.epoch == reader->root->stamp.epoch))
+            return batch;
+    }
+    return NULL;
+}
+
+/* Only the last batch can be torn (J1). One of the same epoch beyond `end` shows damage instead. */
+static bool ends_early(struct reader *reader, uint64_t end)
+{
+    for (unsigned copy = 0; copy < reader->volume->geometry.metadata_copies; copy++) {
+        for (uint64_t position = end; position <= end + reader->batch_max; position += BLOCK_BYTES) {
+            const struct batch_header *batch = peek(reader, copy, position, BLOCK_BYTES);
+
+            if (batch->stamp.address > end && batch->stamp.epoch == reader->root->stamp.epoch &&
+                batch_at(reader, copy, position))
+                return true;
+        }
+    }
+    return end < reader->root->cut;
+}
+
+static size_t padded_size(const struct batch_header *batch)
+{
+    return divide_up(batch->stamp.size, BLOCK_BYTES) * BLOCK_BYTES;
+}
+
+static int read_batches(struct journal *journal, const struct root *root, struct bytes *batches)
+{
+    const struct volume *volume = journal->epoch->volume;
+    struct reader reader = {
+        .volume = volume, .root = root, .batch_max = journal_record_max(journal) * 5 / 2 + BLOCK_BYTES};
+    const struct batch_header *batch;
+
+    while ((batch = next_batch(&reader, journal->next)) && batches->size < volume->geometry.journal_bytes) {
+        bytes_append(batches, batch, padded_size(batch));
+        journal->next = (struct journal_mark){journal->next.position + padded_size(batch), batch->stamp.checksum};
+    }
+    bool damaged = ends_early(&reader, journal->next.position);
+
+    for (unsigned copy = 0; copy < COPIES_MAX; copy++)
+        free(reader.windows[copy].data);
+    return reader.error ? reader.error : damaged ? -EBADMSG : 0;
+}
+
+static int visit_batch(struct journal *journal, const struct batch_header *batch, record_visitor *visit,
+                       void *context)
+{
+    const uint8_t *next = (const uint8_t *)(batch + 1);
+    const uint8_t *end = (const uint8_t *)batch + batch->stamp.size;
+    int error = 0;
+
+    for (uint64_t number = batch->first_record; next < end && !error; number++) {
+        uint32_t size;
+
+        memcpy(&size, next, sizeof size);
+        next += sizeof size;
+        if (next > end || size > (size_t)(end - next) || number > journal->appended + 1)
+            return -EBADMSG;
+        if (number > journal->appended) {
+            journal->appended = number;
+            error = visit(context, next, size);
+        }
+        next += size;
+    }
+    return error;
+}
+
+int journal_recover(struct journal *journal, struct epoch *epoch, const struct root *root, record_visitor *visit,
+                    void *context)
+{
+    struct bytes batches = {0};
+
+    *journal = (struct journal){
+        .epoch = epoch, .tail = root->start.position, .next = root->start, .appended = root->applied};
+    int error = read_batches(journal, root, &batches);
+    uint8_t *aligned = memory_aligned(batches.size);
+
+    if (batches.size)
+        memcpy(aligned, batches.data, batches.size);
+    for (size_t offset = 0; offset < batches.size && !error;) {
+        const struct batch_header *batch = (const void *)(aligned + offset);
+
+        error = visit_batch(journal, batch, visit, context);
+        offset += padded_size(batch);
+    }
+    if (!error)
+        error = ring_io(epoch->volume, epoch->head, EVERY_COPY, journal->tail, aligned, batches.size);
+    journal->durable = journal->appended;
+    free(aligned);
+    bytes_free(&batches);
+    return error;
+}

@@ -1,0 +1,270 @@
+#include "store/node.h"
+
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "base/log.h"
+#include "base/memory.h"
+
+/* About 200 MiB. */
+enum { CACHED_NODES_MAX = 8192 };
+
+struct node *node_new(struct nodes *nodes, uint32_t level)
+{
+    struct node *node = memory_new(sizeof *node);
+
+    node->level = level;
+    nodes->changed_count++;
+    return node;
+}
+
+void node_free(struct node *node)
+{
+    for (uint32_t i = 0; i < node->count && !node->level; i++)
+        free(node->slots[i].value);
+    free(node->slots);
+    free(node);
+}
+
+void node_discard(struct nodes *nodes, struct node *node)
+{
+    for (uint32_t i = 0; i < node->count && node->level; i++) {
+        if (node->slots[i].branch.changed)
+            node_discard(nodes, node->slots[i].branch.changed);
+    }
+    nodes->changed_count--;
+    node_free(node);
+}
+
+void node_insert(struct node *node, uint32_t index, const struct slot *slots, uint32_t count)
+{
+    if (!node->slots || node->count + count > node->capacity) {
+        node->capacity = (node->count + count) * 5 / 4 + 4;
+        node->slots = memory_resize(node->slots, node->capacity * sizeof *slots);
+    }
+    memmove(node->slots + index + count, node->slots + index, (node->count - index) * sizeof *slots);
+    for (uint32_t i = 0; i < count; i++) {
+        node->slots[index + i] = slots[i];
+        node->bytes += slot_bytes(&slots[i]);
+    }
+    node->count += count;
+}
+
+void node_remove(struct node *node, uint32_t index, uint32_t count)
+{
+    for (uint32_t i = 0; i < count; i++)
+        node->bytes -= slot_bytes(&node->slots[index + i]);
+    node->count -= count;
+    memmove(node->slots + index, node->slots + index + count, (node->count - index) * sizeof *node->slots);
+}
+
+static bool entry_valid(const struct node_header *header, const struct node_entry *entry)
+{
+    if (header->level)
+        return entry->size == sizeof(struct node_pointer);
+    if (entry->key.kind == KIND_EXTENT)
+        return entry->size >= extent_bytes(1) && entry->size <= sizeof(struct extent) &&
+               entry->size == extent_bytes(extent_blocks(entry->size));
+    return entry->size <= ITEM_MAX;
+}
+
+/* The one verifier, run after each read and before each write. */
+static bool node_valid(const struct node_header *header, const struct node_pointer *pointer, uint64_t filesystem)
+{
+    const struct node_entry *previous = NULL;
+    size_t offset = sizeof *header;
+
+    if (!stamp_valid(&header->stamp, NODE_BYTES, STAMP_NODE, filesystem) ||
+        header->stamp.checksum != pointer->checksum || header->commit != pointer->commit ||
+        header->stamp.address != block_address_number(pointer->address) || header->level > NODE_LEVEL_MAX)
+        return false;
+    for (uint32_t i = 0; i < header->count; i++) {
+        const struct node_entry *entry = (const void *)((const uint8_t *)header + offset);
+
+        if (offset + sizeof *entry > header->stamp.size || !entry_valid(header, entry) ||
+            (previous && key_compare(previous->key, entry->key) >= 0))
+            return false;
+        offset += sizeof *entry + entry->size;
+        previous = entry;
+    }
+    return header->count && offset == header->stamp.size;
+}
+
+static struct node *decode(const struct node_header *header)
+{
+    struct node *node = memory_new(sizeof *node);
+    const uint8_t *next = (const uint8_t *)(header + 1);
+
+    node->commit = header->commit;
+    node->level = header->level;
+    node->count = node->capacity = header->count;
+    node->bytes = header->stamp.size - sizeof *header;
+    node->slots = memory_new(node->count * sizeof *node->slots);
+    for (uint32_t i = 0; i < node->count; i++) {
+        const struct node_entry *entry = (const void *)next;
+        struct slot *slot = &node->slots[i];
+
+        slot->key = entry->key;
+        slot->size = entry->size;
+        if (node->level)
+            memcpy(&slot->branch.pointer, entry + 1, slot->size);
+        else
+            slot->value = memory_copy(entry + 1, slot->size);
+        next += slot_bytes(slot);
+    }
+    return node;
+}
+
+static void cache_remove(struct nodes *nodes, struct node *node)
+{
+    table_remove(&nodes->cache, &node->entry);
+    node_free(node);
+}
+
+void node_save(struct nodes *nodes, struct branch *branch, struct block_address address, uint64_t epoch,
+               uint64_t commit, void *buffer)
+{
+    struct node *node = branch->changed;
+    struct node_header *header = buffer;
+    uint8_t *next = (uint8_t *)(header + 1);
+
+    assert(node->bytes <= NODE_CAPACITY);
+    *header = (struct node_header){
+        .stamp = {.kind = STAMP_NODE,
+                  .filesystem = nodes->space->volume->id,
+                  .address = block_address_number(address),
+                  .epoch = epoch,
+                  .size = (uint32_t)(sizeof *header + node->bytes)},
+        .commit = commit,
+        .level = node->level,
+        .count = node->count,
+    };
+    for (const struct slot *slot = node->slots; slot < node->slots + node->count; next += slot_bytes(slot++)) {
+        memcpy(next, &(struct node_entry){slot->key, slot->size}, sizeof(struct node_entry));
+        memcpy(next + sizeof(struct node_entry), node->level ? &slot->branch.pointer : slot->value, slot->size);
+    }
+    stamp_finish(&header->stamp);
+    *branch = (struct branch){.pointer = {address, header->stamp.checksum, commit}};
+    if (!node_valid(header, &branch->pointer, nodes->space->volume->id))
+        halt("a tree node was damaged in memory");
+    node->commit = commit;
+    nodes->changed_count--;
+    table_add(&nodes->cache, &node->entry, header->stamp.address, header->stamp.checksum);
+}
+
+void node_start_io(const struct space *space, struct transfer *transfer, unsigned copy,
+                   struct block_address address, void *buffer)
+{
+    void *blocks[NODE_BLOCKS];
+
+    for (size_t i = 0; i < NODE_BLOCKS; i++)
+        blocks[i] = (uint8_t *)buffer + i * BLOCK_BYTES;
+    volume_chunk_io(space->volume, transfer, copy, &space_chunk(space, address.chunk)->record.placement,
+                    address.block, blocks, NODE_BLOCKS);
+}
+
+int node_read(struct nodes *nodes, const struct node_pointer *pointer, unsigned copy, struct node **node)
+{
+    const struct space *space = nodes->space;
+    const struct chunk *chunk = space_chunk(space, pointer->address.chunk);
+    struct transfer transfer = {0};
+
+    if (!chunk || chunk->record.use != CHUNK_METADATA || copy >= chunk->record.placement.copies ||
+        pointer->address.block >= space->chunk_blocks || pointer->address.block % NODE_BLOCKS)
+        return -EIO;
+    struct node_header *header = memory_aligned(NODE_BYTES);
+
+    node_start_io(space, &transfer, copy, pointer->address, header);
+    bool good = transfer_wait(&transfer) == 0 && node_valid(header, pointer, space->volume->id);
+
+    if (good)
+        *node = decode(header);
+    else
+        log_warning("copy %u of the tree node at block %u of chunk %u is damaged", copy + 1,
+                    pointer->address.block, pointer->address.chunk);
+    free(header);
+    return good ? 0 : -EIO;
+}
+
+int node_get(struct nodes *nodes, const struct branch *branch, struct node **node)
+{
+    uint64_t address = block_address_number(branch->pointer.address);
+
+    *node = branch->changed;
+    if (*node)
+        return 0;
+    *node = TABLE_FIND(&nodes->cache, struct node, address, branch->pointer.checksum);
+    if (*node) {
+        table_touch(&nodes->cache, &(*node)->entry);
+        return 0;
+    }
+    for (unsigned copy = 0; copy < nodes->space->volume->geometry.metadata_copies; copy++) {
+        if (node_read(nodes, &branch->pointer, copy, node) == 0) {
+            table_add(&nodes->cache, &(*node)->entry, address, branch->pointer.checksum);
+            return 0;
+        }
+    }
+    return -EIO;
+}
+
+void item_hold(struct space *space, struct key key, const void *value, size_t size)
+{
+    if (key.kind == KIND_EXTENT)
+        space_hold(space, *(const struct block_address *)value, extent_blocks(size));
+}
+
+void item_release(struct space *space, struct key key, const void *value, size_t size)
+{
+    if (key.kind == KIND_EXTENT)
+        space_release(space, *(const struct block_address *)value, extent_blocks(size));
+}
+
+static struct node *copy_shared(struct nodes *nodes, const struct node *shared)
+{
+    struct node *copy = node_new(nodes, shared->level);
+
+    node_insert(copy, 0, shared->slots, shared->count);
+    for (struct slot *slot = copy->slots; slot < copy->slots + copy->count; slot++) {
+        if (copy->level) {
+            space_hold(nodes->space, slot->branch.pointer.address, NODE_BLOCKS);
+        } else {
+            slot->value = memory_copy(slot->value, slot->size);
+            item_hold(nodes->space, slot->key, slot->value, slot->size);
+        }
+    }
+    return copy;
+}
+
+int node_change(struct nodes *nodes, struct branch *branch, struct node **node)
+{
+    int error = node_get(nodes, branch, node);
+
+    if (error || branch->changed)
+        return error;
+    if (space_references(nodes->space, branch->pointer.address) > 1) {
+        *node = copy_shared(nodes, *node);
+    } else {
+        table_remove(&nodes->cache, &(*node)->entry);
+        nodes->changed_count++;
+    }
+    space_release_node(nodes->space, branch->pointer.address);
+    *branch = (struct branch){.changed = *node};
+    return 0;
+}
+
+void nodes_trim(struct nodes *nodes)
+{
+    table_for_each (struct node, node, &nodes->cache) {
+        if (nodes->cache.entries.count <= CACHED_NODES_MAX || node->commit > nodes->written)
+            break;
+        cache_remove(nodes, node);
+    }
+}
+
+void nodes_fini(struct nodes *nodes)
+{
+    table_for_each (struct node, node, &nodes->cache)
+        cache_remove(nodes, node);
+    table_fini(&nodes->cache);
+}

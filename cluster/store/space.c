@@ -1,0 +1,228 @@
+#include "store/space.h"
+
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "base/bitmap.h"
+#include "base/log.h"
+#include "base/memory.h"
+
+void space_init(struct space *space, const struct volume *volume)
+{
+    *space = (struct space){
+        .volume = volume, .slabs = slabs_new(volume), .chunk_blocks = volume->geometry.chunk_blocks};
+}
+
+static void chunk_free(struct space *space, struct chunk *chunk)
+{
+    table_remove(&space->chunks, &chunk->entry);
+    free(chunk->used);
+    free(chunk->taken);
+    free(chunk->shares);
+    free(chunk);
+}
+
+void space_fini(struct space *space)
+{
+    table_for_each (struct chunk, chunk, &space->chunks)
+        chunk_free(space, chunk);
+    table_fini(&space->chunks);
+    slabs_free(space->slabs);
+    free(space->metadata);
+    free(space->retired);
+}
+
+struct chunk *space_chunk(const struct space *space, uint32_t number)
+{
+    struct chunk *chunk = TABLE_FIND(&space->chunks, struct chunk, number, 0);
+
+    return chunk && chunk->record.use != CHUNK_GONE ? chunk : NULL;
+}
+
+static void note_change(struct space *space, struct chunk *chunk)
+{
+    bool vacant =
+        chunk->record.use == CHUNK_DATA && !chunk->record.owner_head && chunk->used_count < space->chunk_blocks;
+
+    if (!list_holds(&space->changed, &chunk->change))
+        list_append(&space->changed, &chunk->change);
+    if (vacant && !list_holds(&space->vacant, &chunk->vacancy))
+        list_append(&space->vacant, &chunk->vacancy);
+    if (!vacant && list_holds(&space->vacant, &chunk->vacancy))
+        list_remove(&space->vacant, &chunk->vacancy);
+    space->emptied |= vacant && !chunk->used_count;
+}
+
+static void set_used_count(struct space *space, struct chunk *chunk, uint32_t count)
+{
+    if (chunk->record.use == CHUNK_DATA)
+        space->data_blocks_free = space->data_blocks_free + chunk->used_count - count;
+    chunk->used_count = count;
+    note_change(space, chunk);
+}
+
+static int add_chunk(struct space *space, const struct chunk_record *record)
+{
+    if (!volume_placement_valid(space->volume, &record->placement) ||
+        (record->use != CHUNK_DATA && record->use != CHUNK_METADATA) ||
+        table_find(&space->chunks, record->placement.chunk, 0) || !slabs_hold(space->slabs, &record->placement))
+        return -EBADMSG;
+    struct chunk *chunk = memory_new(sizeof *chunk);
+
+    chunk->record = *record;
+    chunk->used = memory_new(bitmap_bytes(space->chunk_blocks));
+    if (record->use == CHUNK_METADATA) {
+        chunk->taken = memory_new(bitmap_bytes(space->chunk_blocks));
+        APPEND(space->metadata, space->metadata_count) = chunk;
+    } else {
+        space->data_blocks_free += space->chunk_blocks;
+    }
+    table_add(&space->chunks, &chunk->entry, record->placement.chunk, 0);
+    space->next_chunk = MAX(space->next_chunk, record->placement.chunk + 1);
+    note_change(space, chunk);
+    return 0;
+}
+
+int space_apply(struct space *space, const struct chunk_record *record)
+{
+    struct chunk *chunk = space_chunk(space, record->placement.chunk);
+
+    if (!chunk)
+        return add_chunk(space, record);
+    if (memcmp(&record->placement, &chunk->record.placement, sizeof record->placement) != 0)
+        return -EBADMSG;
+    if (record->use == CHUNK_GONE && chunk->record.use == CHUNK_DATA && !chunk->used_count) {
+        slabs_release(space->slabs, &record->placement);
+        space->data_blocks_free -= space->chunk_blocks;
+        space->gone_count++;
+    } else if (record->use != chunk->record.use) {
+        return -EBADMSG;
+    }
+    chunk->record = *record;
+    note_change(space, chunk);
+    return 0;
+}
+
+int space_load_bitmap(struct space *space, struct chunk *chunk, const uint8_t *bitmap, size_t size)
+{
+    if (size != bitmap_bytes(space->chunk_blocks))
+        return -EBADMSG;
+    memcpy(chunk->used, bitmap, size);
+    set_used_count(space, chunk, bitmap_count(bitmap, space->chunk_blocks));
+    if (chunk->taken) {
+        memcpy(chunk->taken, bitmap, size);
+        chunk->taken_count = chunk->used_count;
+    }
+    return 0;
+}
+
+static uint32_t *shares_of(const struct space *space, struct chunk *chunk)
+{
+    if (!chunk->shares)
+        chunk->shares = memory_new(space->chunk_blocks * sizeof *chunk->shares);
+    return chunk->shares;
+}
+
+int space_load_shares(struct space *space, struct chunk *chunk, uint64_t first, const void *shares, size_t size)
+{
+    if (first >= space->chunk_blocks || size > (space->chunk_blocks - first) * sizeof *chunk->shares)
+        return -EBADMSG;
+    memcpy(shares_of(space, chunk) + first, shares, size);
+    return 0;
+}
+
+void space_saved(struct space *space, struct chunk *chunk)
+{
+    list_remove(&space->changed, &chunk->change);
+    if (chunk->record.use == CHUNK_GONE) {
+        space->gone_count--;
+        chunk_free(space, chunk);
+    }
+}
+
+uint32_t space_references(const struct space *space, struct block_address address)
+{
+    const struct chunk *chunk = space_chunk(space, address.chunk);
+
+    if (!chunk || address.block >= space->chunk_blocks || !bitmap_test(chunk->used, address.block))
+        return 0;
+    return 1 + (chunk->shares ? chunk->shares[address.block] : 0);
+}
+
+/* A pointer to nowhere is damage. It stays for the checker to find, and its file can still be deleted. */
+static struct chunk *chunk_around(const struct space *space, struct block_address address, uint32_t blocks)
+{
+    struct chunk *chunk = space_chunk(space, address.chunk);
+
+    if (chunk && (uint64_t)address.block + blocks <= space->chunk_blocks)
+        return chunk;
+    log_error("block %u of chunk %u is not in the volume; run \"lernas fs check\"", address.block, address.chunk);
+    return NULL;
+}
+
+void space_hold(struct space *space, struct block_address address, uint32_t blocks)
+{
+    struct chunk *chunk = chunk_around(space, address, blocks);
+    uint32_t gained = 0;
+
+    if (!chunk)
+        return;
+    for (uint32_t block = address.block; block < address.block + blocks; block++) {
+        if (bitmap_test(chunk->used, block)) {
+            shares_of(space, chunk)[block]++;
+        } else {
+            bitmap_set(chunk->used, block);
+            gained++;
+        }
+    }
+    set_used_count(space, chunk, chunk->used_count + gained);
+}
+
+void space_release(struct space *space, struct block_address address, uint32_t blocks)
+{
+    struct chunk *chunk = chunk_around(space, address, blocks);
+    uint32_t freed = 0;
+
+    if (!chunk)
+        return;
+    for (uint32_t block = address.block; block < address.block + blocks; block++) {
+        if (chunk->shares && chunk->shares[block]) {
+            chunk->shares[block]--;
+        } else if (bitmap_test(chunk->used, block)) {
+            bitmap_clear(chunk->used, block);
+            freed++;
+        }
+    }
+    set_used_count(space, chunk, chunk->used_count - freed);
+}
+
+void space_take_node(struct space *space, struct block_address address)
+{
+    struct chunk *chunk = space_chunk(space, address.chunk);
+
+    for (uint32_t i = 0; i < NODE_BLOCKS; i++)
+        bitmap_set(chunk->taken, address.block + i);
+    chunk->taken_count += NODE_BLOCKS;
+}
+
+void space_release_node(struct space *space, struct block_address address)
+{
+    uint32_t references = space_references(space, address);
+
+    if (references)
+        space_release(space, address, NODE_BLOCKS);
+    if (references <= 1)
+        APPEND(space->retired, space->retired_count) = address;
+}
+
+void space_reuse_nodes(struct space *space, const struct block_address *addresses, size_t count)
+{
+    for (size_t i = 0; i < count; i++) {
+        struct chunk *chunk = space_chunk(space, addresses[i].chunk);
+
+        for (uint32_t j = 0; j < NODE_BLOCKS; j++)
+            bitmap_clear(chunk->taken, addresses[i].block + j);
+        chunk->taken_count -= NODE_BLOCKS;
+    }
+}

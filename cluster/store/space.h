@@ -1,0 +1,69 @@
+/* The chunk table in memory, with the reference count of every block.
+ *
+ * S1. A block's count is its bit in `used`, plus its entry in `shares`.
+ * S2. A node's blocks are `taken` from its allocation until a root without it is durable. The space tree's own
+ *     nodes are only ever taken, never used, so that writing that tree does not change it.
+ * S3. Only a chunk's owner writes to its free blocks.
+ */
+#pragma once
+
+#include "base/table.h"
+#include "store/format.h"
+#include "volume/slabs.h"
+
+struct chunk {
+    struct table_entry entry;
+    struct list_link vacancy;
+    struct list_link change;
+    struct chunk_record record;
+    uint32_t used_count;
+    uint32_t taken_count;
+    uint8_t *used;
+    uint8_t *taken;   /* metadata only */
+    uint32_t *shares; /* NULL until a block is shared */
+};
+
+struct space {
+    const struct volume *volume;
+    struct slabs *slabs;
+    uint32_t chunk_blocks;
+    uint32_t next_chunk;
+    struct table chunks;
+    struct list vacant;  /* data chunks with free blocks and no owner */
+    struct list changed; /* since the last checkpoint */
+    struct chunk **metadata;
+    size_t metadata_count;
+    struct block_address *retired; /* nodes freed since the last checkpoint began */
+    size_t retired_count;
+    size_t gone_count;         /* chunks that only wait to be taken out of the space tree */
+    uint64_t data_blocks_free; /* within chunks */
+    bool emptied;              /* a vacant chunk may be empty */
+};
+
+void space_init(struct space *space, const struct volume *volume);
+void space_fini(struct space *space);
+
+/* NULL unless the chunk is in the table. */
+struct chunk *space_chunk(const struct space *space, uint32_t number);
+
+/* Adds a chunk, changes its owner, or takes it out. -EBADMSG if the record does not fit the table. */
+int space_apply(struct space *space, const struct chunk_record *record);
+int space_load_bitmap(struct space *space, struct chunk *chunk, const uint8_t *bitmap, size_t size);
+int space_load_shares(struct space *space, struct chunk *chunk, uint64_t first, const void *shares, size_t size);
+
+/* Takes a chunk off `changed`, once the space tree has it. A chunk that is gone is then freed. */
+void space_saved(struct space *space, struct chunk *chunk);
+
+uint32_t space_references(const struct space *space, struct block_address address);
+void space_hold(struct space *space, struct block_address address, uint32_t blocks);
+void space_release(struct space *space, struct block_address address, uint32_t blocks);
+
+/* S2. */
+void space_take_node(struct space *space, struct block_address address);
+void space_release_node(struct space *space, struct block_address address);
+void space_reuse_nodes(struct space *space, const struct block_address *addresses, size_t count);
+
+static inline struct incarnation chunk_owner(const struct chunk *chunk)
+{
+    return (struct incarnation){{chunk->record.owner_head}, chunk->record.owner_life};
+}

@@ -1,0 +1,87 @@
+/* The store: trees of items, changed in transactions, made durable by the journal, and written out by
+ * checkpoints in the background.
+ *
+ * One fiber at a time is between `store_begin` and `store_end`. Its changes are seen by the next at once, and are
+ * durable a little later: whoever tells the outside of anything that it read or wrote waits for `store_latest`
+ * first. A tree is there as soon as it has an item.
+ */
+#pragma once
+
+#include "store/report.h"
+#include "store/tree.h"
+
+struct store;
+
+int store_format(const struct volume *volume);
+
+/* Takes the store over from whoever had it, and replays the journal. */
+int store_open(const struct volume *volume, struct incarnation self, struct store **store, char reason[REASON_MAX]);
+
+/* Makes everything durable, and leaves nothing in quarantine. */
+void store_close(struct store *store);
+
+void store_begin(struct store *store);
+
+/* Keeps the transaction's changes to items if `error` is 0, and else undoes them. Returns `error`. */
+int store_end(struct store *store, int error);
+
+/* An item's value stays until `store_end`. -ENOENT if there is none; -EIO if it cannot be read. */
+int store_get(struct store *store, struct tree_id tree, struct key key, struct item *item);
+
+/* The first item at or after `key`: of any object, or of the same object and kind. */
+int store_next(struct store *store, struct tree_id tree, struct key key, struct item *item);
+int store_next_of_kind(struct store *store, struct tree_id tree, struct key key, struct item *item);
+
+/* Copies a value that must have exactly this size. */
+int store_read(struct store *store, struct tree_id tree, struct key key, void *value, size_t size);
+
+/* An extent holds its blocks while it is in a tree. Deleting what is not there succeeds. */
+int store_put(struct store *store, struct tree_id tree, struct key key, const void *value, size_t size);
+int store_delete(struct store *store, struct tree_id tree, struct key key);
+
+/* Makes an empty tree a copy of another, at a cost that does not depend on its size. It comes first in its
+ * transaction, and is not undone. */
+int store_clone(struct store *store, struct tree_id from, struct tree_id to);
+
+/* Whether a transaction that works in steps should end, and go on in another. */
+bool store_step_full(const struct store *store);
+
+/* In a long transaction that only reads: lets go of all values seen so far, and lets other fibers run. */
+void store_breathe(struct store *store);
+
+/* Whether there is room for more files. What remains beyond that is kept for flushes and deletions. */
+bool store_may_grow(struct store *store);
+
+uint64_t store_latest(const struct store *store);
+bool store_durable(const struct store *store, uint64_t record);
+void store_wait(struct store *store, uint64_t record);
+
+/* Returns only if no other head had taken the store over when it was called. */
+void store_confirm(struct store *store);
+
+/* Within a transaction: reads every copy of every node, and compares all references with their counts. */
+void store_check(struct store *store, struct report *report);
+
+/* ---- Grants: which incarnation may write to the free blocks of a chunk. Each call is made within a
+ * transaction, and is not undone.
+ *
+ * G1. A chunk has at most one owner.
+ * G2. A grant is durable before its owner writes.
+ * G3. A lost owner's chunks stay in quarantine, owned by it, until it is known to write no more.
+ */
+
+/* NULL if nothing is free but what has owners. */
+const struct chunk *store_grant(struct store *store, struct incarnation owner);
+void store_disown(struct store *store, const struct chunk *chunk);
+
+/* Gives empty chunks without an owner back to the volume. */
+void store_drop_empty_chunks(struct store *store);
+const struct space *store_space(const struct store *store);
+
+struct store_usage {
+    uint64_t blocks_total;
+    uint64_t blocks_free;
+    uint64_t metadata_bytes_free;
+};
+
+struct store_usage store_usage(struct store *store);

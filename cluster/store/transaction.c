@@ -1,0 +1,197 @@
+/* Transactions: reading and changing items. */
+#include "store/internal.h"
+
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "base/memory.h"
+
+int store_tree(struct store *store, struct tree_id id, struct tree **tree)
+{
+    struct node_pointer pointer = {0};
+
+    *tree = id.number == TREE_CATALOG.number ? &store->catalog : TABLE_FIND(&store->trees, struct tree, id.number, 0);
+    if (*tree)
+        return 0;
+    int error = store_read(store, TREE_CATALOG, (struct key){id.number, KIND_TREE, 0}, &pointer, sizeof pointer);
+
+    if (error && error != -ENOENT)
+        return error;
+    *tree = memory_new(sizeof **tree);
+    (*tree)->root.pointer = pointer;
+    table_add(&store->trees, &(*tree)->entry, id.number, 0);
+    return 0;
+}
+
+void store_begin(struct store *store)
+{
+    gate_enter(&store->gate, GATE_EXCLUSIVE);
+    journal_throttle(&store->journal);
+    while (!journal_has_room(&store->journal))
+        checkpoint_now(store);
+    /* A checkpoint frees the nodes that it replaces. */
+    if (store->nodes.changed_count && grants_node_margin(store) < (int64_t)store->nodes.changed_count)
+        checkpoint_now(store);
+}
+
+int store_end(struct store *store, int error)
+{
+    while (store->undo_count) {
+        const struct undo *undo = &store->undo[--store->undo_count];
+
+        if (error && store_set_quietly(store, undo->tree, undo->old.key, undo->old.value, undo->old.size))
+            halt("cannot undo a transaction that failed");
+        free(undo->old.value);
+    }
+    if (!error && store->record.size)
+        journal_append(&store->journal, store->record.data, store->record.size);
+    store->record.size = 0;
+    nodes_trim(&store->nodes);
+    if (checkpoint_due(store))
+        condition_wake(&store->checkpoint_changed);
+    gate_leave(&store->gate);
+    return error;
+}
+
+int store_next(struct store *store, struct tree_id tree, struct key key, struct item *item)
+{
+    struct tree *found;
+    int error = store_tree(store, tree, &found);
+
+    assert(store->gate.holders);
+    return error ? error : tree_next(&store->nodes, &found->root, key, item);
+}
+
+int store_next_of_kind(struct store *store, struct tree_id tree, struct key key, struct item *item)
+{
+    int error = store_next(store, tree, key, item);
+
+    return !error && (item->key.object != key.object || item->key.kind != key.kind) ? -ENOENT : error;
+}
+
+int store_get(struct store *store, struct tree_id tree, struct key key, struct item *item)
+{
+    int error = store_next(store, tree, key, item);
+
+    return !error && key_compare(item->key, key) ? -ENOENT : error;
+}
+
+int store_read(struct store *store, struct tree_id tree, struct key key, void *value, size_t size)
+{
+    struct item item;
+    int error = store_get(store, tree, key, &item);
+
+    if (error)
+        return error;
+    if (item.size != size)
+        return -EIO;
+    memcpy(value, item.value, size);
+    return 0;
+}
+
+int store_set_quietly(struct store *store, struct tree *tree, struct key key, const void *value, size_t size)
+{
+    struct item old;
+    int error = tree_set(&store->nodes, &tree->root, &(struct item){key, (void *)value, size}, &old);
+
+    tree->changed = true;
+    free(old.value);
+    return error;
+}
+
+static int set(struct store *store, struct tree_id id, struct key key, const void *value, size_t size)
+{
+    struct operation operation = {value ? OPERATION_PUT : OPERATION_DELETE, id.number, key, (uint16_t)size};
+    struct undo undo;
+    int error = store_tree(store, id, &undo.tree);
+
+    assert(store->gate.holders && size <= ITEM_MAX);
+    if (error)
+        return error;
+    if (store->record.size + sizeof operation + size > journal_record_max(&store->journal))
+        return -E2BIG;
+    if (grants_node_margin(store) <= 0)
+        return -ENOSPC;
+    undo.tree->changed = true;
+    error = tree_set(&store->nodes, &undo.tree->root, &(struct item){key, (void *)value, size}, &undo.old);
+    if (error)
+        return error;
+    APPEND(store->undo, store->undo_count) = undo;
+    bytes_append(&store->record, &operation, sizeof operation);
+    bytes_append(&store->record, value, size);
+    return 0;
+}
+
+int store_put(struct store *store, struct tree_id tree, struct key key, const void *value, size_t size)
+{
+    return set(store, tree, key, size ? value : "", size);
+}
+
+int store_delete(struct store *store, struct tree_id tree, struct key key)
+{
+    return set(store, tree, key, NULL, 0);
+}
+
+int store_apply_clone(struct store *store, struct tree_id from, struct tree_id to)
+{
+    struct tree *original;
+    struct tree *clone;
+    int error = store_tree(store, from, &original);
+
+    if (error || (error = store_tree(store, to, &clone)))
+        return error;
+    if (!branch_empty(&clone->root) || original->root.changed || original == &store->catalog)
+        return -EINVAL;
+    if (!branch_empty(&original->root))
+        space_hold(&store->space, original->root.pointer.address, NODE_BLOCKS);
+    clone->root = original->root;
+    clone->changed = true;
+    return 0;
+}
+
+/* Only a saved node can be shared. The checkpoint also sees to it that any replay meets the original saved. */
+int store_clone(struct store *store, struct tree_id from, struct tree_id to)
+{
+    struct operation operation = {.kind = OPERATION_CLONE, .tree = to.number, .key.object = from.number};
+
+    assert(store->gate.holders && !store->undo_count);
+    checkpoint_now(store);
+    int error = store_apply_clone(store, from, to);
+
+    if (!error)
+        journal_append(&store->journal, &operation, sizeof operation);
+    return error;
+}
+
+bool store_step_full(const struct store *store)
+{
+    return store->record.size > journal_record_max(&store->journal) / 16;
+}
+
+void store_breathe(struct store *store)
+{
+    assert(store->gate.holders && !store->undo_count);
+    nodes_trim(&store->nodes);
+    fiber_yield();
+}
+
+uint64_t store_latest(const struct store *store)
+{
+    return store->journal.appended;
+}
+
+bool store_durable(const struct store *store, uint64_t record)
+{
+    return store->journal.durable >= record;
+}
+
+void store_wait(struct store *store, uint64_t record)
+{
+    journal_wait(&store->journal, record);
+}
+
+void store_confirm(struct store *store)
+{
+    journal_confirm(&store->journal);
+}
