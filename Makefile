@@ -23,7 +23,7 @@ PACKAGES := gcc libc6-dev
 objects = $(patsubst %.c,$(BUILD)/objects/%.o,$(wildcard $(addsuffix /*.c,$(1))))
 
 include cluster/rules.mk
-include $(wildcard cluster/*/rules.mk fsal/rules.mk vfs-samba/rules.mk appliance/guards/rules.mk appliance/rules.mk webui-cgi/rules.mk)
+include $(wildcard cluster/*/rules.mk fsal/rules.mk vfs-samba/rules.mk appliance/rules.mk webui-cgi/rules.mk)
 include $(wildcard packaging/rules.mk tests/rules.mk tests/*/rules.mk)
 
 all: $(PRODUCTS)

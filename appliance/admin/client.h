@@ -17,3 +17,7 @@
 /* Returns the result, or NULL with `refusal` filled in. `arguments` and `token` may be NULL.
  * The socket is $LERNAS_ADMIN_SOCKET, or else ADMIN_SOCKET. */
 json_t *admin_call(const char *operation, json_t *arguments, const char *token, struct refusal *refusal);
+
+/* Writes one object as a line, or reads one of at most `limit` bytes. Both ends of the socket use these. */
+bool admin_send(int connection, const json_t *message);
+json_t *admin_receive(int connection, size_t limit);

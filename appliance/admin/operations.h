@@ -3,21 +3,8 @@
 #pragma once
 
 #include <jansson.h>
-#include <stdbool.h>
 
-enum { REASON_MAX = 512 };
-
-/* Why an operation was refused: a sentence that names the thing, the cause and the way out. */
-struct refusal {
-    bool misuse;    /* the request itself is malformed */
-    bool forbidden; /* the caller has not proved the right to ask */
-    char field[32]; /* the parameter at fault, or empty */
-    char reason[REASON_MAX];
-};
-
-/* Fills in `refusal` and returns false. `field` may be NULL. */
-bool refuse(struct refusal *refusal, const char *field, const char *format, ...)
-    __attribute__((format(printf, 3, 4)));
+#include "appliance/config/refusal.h"
 
 enum parameter_type {
     PARAMETER_TEXT,
@@ -59,7 +46,16 @@ struct operation {
 /* Ends with a NULL name. */
 extern const struct operation operations[];
 
+/* NOLINTBEGIN(bugprone-macro-parentheses): `each` is a declarator */
+#define parameters_for_each(each, operation) \
+    for (const struct parameter *each = (operation)->parameters; each && each->name; each++)
+/* NOLINTEND(bugprone-macro-parentheses) */
+
+/* Writes an operation's list of parameters, with its end. */
+#define PARAMETERS(...) ((const struct parameter[]){__VA_ARGS__, {0}})
+
 const struct operation *operation_find(const struct operation *table, const char *name);
+const struct parameter *operation_parameter(const struct operation *operation, const char *name);
 
 /* Checks `given` against the operation's parameters, and returns the arguments with each in its own JSON
  * type. Any of them may be given as text, as a form or a command line has it. NULL if they do not fit. */

@@ -1,0 +1,211 @@
+#include "appliance/admin/call.h"
+
+#include <errno.h>
+#include <stdarg.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "appliance/config/history.h"
+#include "appliance/config/rules.h"
+#include "appliance/config/words.h"
+#include "appliance/services/daemon.h"
+#include "appliance/services/quorum.h"
+#include "appliance/services/replica.h"
+#include "appliance/services/reports.h"
+#include "appliance/services/turn.h"
+#include "base/log.h"
+
+#define QUORUM_WAIT (3 * SECOND)
+#define DAEMON_WAIT (10 * SECOND)
+#define UPTAKE_WAIT (30 * SECOND)
+
+enum { ATTEMPTS_MAX = 200 };
+
+void call_refresh(struct call *call)
+{
+    config_close(call->config);
+    call->config = replica_copy();
+    call->settings = config_keep(call->config, json_incref(replica_settings()));
+}
+
+void call_end(struct call *call)
+{
+    config_close(call->config);
+    json_decref(call->arguments);
+    json_decref(call->result);
+    if (call->session) {
+        turn_unlock();
+        lernas_disconnect(call->session);
+        turn_lock();
+    }
+}
+
+const char *call_text(const struct call *call, const char *name)
+{
+    return row_text(call->arguments, name);
+}
+
+bool call_has(const struct call *call, const char *name)
+{
+    return json_object_get(call->arguments, name);
+}
+
+json_t *call_table(const struct call *call, const char *name)
+{
+    return json_object_get(call->settings, name);
+}
+
+json_t *call_find(struct call *call, const char *table, const char *kind, const char *parameter)
+{
+    const char *key = strcmp(table, "addresses") == 0 ? "address" : "name";
+    json_t *row = rows_find(call_table(call, table), key, call_text(call, parameter));
+
+    if (!row)
+        refusal_fill(&call->refusal, parameter, "there is no %s \"%.255s\"", kind,
+                     call_text(call, parameter));
+    return row;
+}
+
+bool call_run(struct call *call, const char *sql)
+{
+    return config_run(call->config, sql, call->arguments, &call->refusal);
+}
+
+bool call_check(struct call *call, const char *table)
+{
+    return rules_check_row(call->settings, table, call->arguments, &call->refusal);
+}
+
+bool call_need_quorum(struct call *call)
+{
+    uint64_t deadline = turn_now() + QUORUM_WAIT;
+
+    while (!(quorum_held() && replica_current()) && replica_self().number && turn_await(deadline))
+        continue;
+    if (quorum_held() && replica_current())
+        return true;
+    return call_refuse(call, NULL, "%s", quorum_obstacle());
+}
+
+/* The command, as it could have been typed, without its secrets. */
+static char *describe(const struct call *call)
+{
+    char *text;
+    size_t size;
+    FILE *out = open_memstream(&text, &size);
+
+    fputs(call->operation->name, out);
+    parameters_for_each (parameter, call->operation) {
+        char *value = value_text(json_object_get(call->arguments, parameter->name));
+        bool hidden = parameter->type == PARAMETER_SECRET || parameter->type == PARAMETER_DOCUMENT;
+
+        if (call_has(call, parameter->name) && !parameter->positional)
+            fprintf(out, " --%s", parameter->name);
+        if (call_has(call, parameter->name) && parameter->type != PARAMETER_FLAG)
+            fprintf(out, " %s", hidden || strlen(value) > REASON_MAX ? "..." : value);
+        free(value);
+    }
+    fclose(out);
+    return text;
+}
+
+static bool prepare(struct call *call, bool (*edit)(struct call *call))
+{
+    if (!call_need_quorum(call))
+        return false;
+    call_refresh(call);
+    if (!edit(call) ||
+        !rules_check(config_keep(call->config, config_settings(call->config)), NULL, &call->refusal))
+        return false;
+
+    char *what = describe(call);
+    bool recorded = history_record(call->config, call->who, what, &call->refusal);
+
+    free(what);
+    return recorded;
+}
+
+static const char *laggard(int64_t generation)
+{
+    rows_for_each (head, replica_table("heads")) {
+        const json_t *report = reports_of(head_of(head));
+
+        if (quorum_has(head_of(head)) && !row_flag(report, "stopping") &&
+            row_number(report, "generation") < generation)
+            return row_text(head, "name");
+    }
+    return NULL;
+}
+
+static void await_uptake(int64_t generation)
+{
+    uint64_t deadline = turn_now() + UPTAKE_WAIT;
+
+    while (laggard(generation) && turn_await(deadline))
+        continue;
+    if (laggard(generation))
+        log_warning("%s has not yet taken up configuration %ld", laggard(generation), generation);
+}
+
+bool call_change(struct call *call, bool (*edit)(struct call *call))
+{
+    int status = -ESTALE;
+
+    for (int attempt = 0; status == -ESTALE && attempt < ATTEMPTS_MAX; attempt++) {
+        if (!prepare(call, edit))
+            return false;
+        status = replica_propose(call->config);
+    }
+    if (status == -ECONNABORTED)
+        return call_refuse(call, NULL,
+                           "the quorum was lost on the way; \"lernas config history\" will show whether "
+                           "the change was made");
+    if (status)
+        return call_refuse(call, NULL, "nothing was changed: %s",
+                           status == -ENOLINK  ? "this head has no quorum"
+                           : status == -ESTALE ? "other changes kept coming first"
+                                               : strerror(-status));
+    await_uptake(row_number(call_table(call, "cluster"), "generation") + 1);
+    call_refresh(call);
+    return true;
+}
+
+bool call_connect(struct call *call)
+{
+    uint64_t deadline = turn_now() + DAEMON_WAIT;
+
+    if (call->session)
+        return true;
+    if (!call_need_quorum(call))
+        return false;
+    while (!daemon_status() && turn_await(deadline))
+        continue;
+    turn_unlock();
+
+    int error = lernas_connect(LERNAS_SOCKET, &call->session);
+
+    turn_lock();
+    if (error)
+        call->session = NULL;
+    return !error || call_refuse(call, NULL, "lernasd does not answer on this head (%s); see its log",
+                                 strerror(-error));
+}
+
+bool call_answer(struct call *call, json_t *result)
+{
+    value_replace(&call->result, result);
+    return true;
+}
+
+bool call_say(struct call *call, const char *format, ...)
+{
+    va_list arguments;
+
+    va_start(arguments, format);
+
+    json_t *message = json_vsprintf(format, arguments);
+
+    va_end(arguments);
+    return call_answer(call, json_pack("{s:o?}", "message", message));
+}

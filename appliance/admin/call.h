@@ -1,0 +1,64 @@
+/* One operation being run for one caller, in a thread of its own inside lernas-manager.
+ *
+ * A handler holds the manager's lock (turn.h) and gives it up around whatever blocks. It returns true with
+ * `result` set, or false with `refusal` filled in.
+ */
+#pragma once
+
+#include <sys/types.h>
+
+#include "appliance/admin/operations.h"
+#include "appliance/config/config.h"
+#include "lernas.h"
+
+struct call {
+    const struct operation *operation;
+    const json_t *request; /* as it came */
+    json_t *arguments;     /* checked and typed; a handler may add values for its statements */
+    const char *token;     /* or NULL */
+    uid_t peer;
+    char who[96]; /* for the history */
+
+    struct config *config; /* a private copy */
+    json_t *settings;      /* what that copy held before any edit */
+    struct lernas *session;
+
+    json_t *result;
+    struct refusal refusal;
+};
+
+#define call_refuse(call, ...) refuse(&(call)->refusal, __VA_ARGS__)
+
+/* Takes a new copy of the configuration. The old one, and every row read from it, is gone. */
+void call_refresh(struct call *call);
+
+/* Frees all that the call holds. */
+void call_end(struct call *call);
+
+/* An argument as text; empty if it was not given. */
+const char *call_text(const struct call *call, const char *name);
+bool call_has(const struct call *call, const char *name);
+json_t *call_table(const struct call *call, const char *name);
+
+/* The row of `table` that the argument `parameter` names; or NULL, having refused. */
+json_t *call_find(struct call *call, const char *table, const char *kind, const char *parameter);
+
+/* Runs statements on the copy, with the arguments as their values. */
+bool call_run(struct call *call, const char *sql);
+
+/* Checks the arguments as a new row of `table`. */
+bool call_check(struct call *call, const char *table);
+
+/* Has `edit` change a new copy, checks the result, records it in the history and puts it in force. If another
+ * change comes first, it starts again. It returns when every live head has taken the change up. */
+bool call_change(struct call *call, bool (*edit)(struct call *call));
+
+/* Whether this head is in a quorum, after waiting out a change of membership; or else it refuses. */
+bool call_need_quorum(struct call *call);
+
+/* Opens `session`, for use without the lock. */
+bool call_connect(struct call *call);
+
+/* Set the result, which they take over or make of a message, and return true. */
+bool call_answer(struct call *call, json_t *result);
+bool call_say(struct call *call, const char *format, ...) __attribute__((format(printf, 2, 3)));

@@ -1,0 +1,78 @@
+/* Operations on filesystems. */
+#include <stdlib.h>
+#include <string.h>
+
+#include "appliance/admin/call.h"
+#include "appliance/admin/handlers.h"
+#include "appliance/config/words.h"
+#include "appliance/services/replica.h"
+#include "appliance/services/turn.h"
+
+/* The report quotes file names, which need not be UTF-8. */
+static json_t *report_text(char *report)
+{
+    json_t *text = json_string(report);
+
+    if (text)
+        return text;
+    for (char *byte = report; *byte; byte++)
+        if (*byte & 0x80)
+            *byte = '?';
+    return json_string(report);
+}
+
+bool handle_fs_check(struct call *call)
+{
+    const char *name = call_text(call, "name");
+    char *report = NULL;
+
+    if (!call_find(call, "filesystems", "filesystem", "name") || !call_connect(call))
+        return false;
+    turn_unlock();
+
+    int faults = lernas_check(call->session, name, &report);
+
+    turn_lock();
+    if (faults < 0)
+        return call_refuse(call, NULL, "filesystem \"%s\" could not be checked: %s", name, strerror(-faults));
+    call_answer(call, json_pack("{s:o, s:i, s:b}", "message", report_text(text_trim(report)), "faults",
+                                faults, "failed", faults > 0));
+    free(report);
+    return true;
+}
+
+bool handle_fs_relocate(struct call *call)
+{
+    const char *name = call_text(call, "name");
+    const json_t *head = call_find(call, "heads", "head", "head");
+    char reason[LERNAS_REASON_MAX] = "";
+
+    if (!call_find(call, "filesystems", "filesystem", "name") || !head || !call_connect(call))
+        return false;
+
+    struct head_id id = head_of(head);
+
+    turn_unlock();
+
+    int error = lernas_relocate(call->session, name, id.number, reason);
+
+    turn_lock();
+    if (error)
+        return call_refuse(call, "head", "%s", *reason ? reason : strerror(-error));
+    return call_say(call, "%s is the metadata server of \"%s\"", row_text(head, "name"), name);
+}
+
+static bool set_preference(struct call *call)
+{
+    return call_find(call, "filesystems", "filesystem", "name") &&
+           call_run(call,
+                    "UPDATE filesystems SET preferred_heads = coalesce(:heads, '[]') WHERE name = :name");
+}
+
+bool handle_fs_prefer(struct call *call)
+{
+    return call_change(call, set_preference) &&
+           call_say(
+               call,
+               "the preference counts when the role is next vacant; \"lernas fs relocate\" moves it now");
+}

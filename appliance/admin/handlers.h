@@ -1,0 +1,81 @@
+/* The handlers that the table of operations names, file by file. call.h tells how one is written. */
+#pragma once
+
+#include <stdbool.h>
+
+struct call;
+
+/* status.c */
+bool handle_status(struct call *call);
+bool handle_head_list(struct call *call);
+bool handle_address_list(struct call *call);
+bool handle_fs_list(struct call *call);
+
+/* cluster.c */
+bool handle_cluster_create(struct call *call);
+bool handle_cluster_set(struct call *call);
+bool handle_cluster_leave(struct call *call);
+bool handle_head_drain(struct call *call);
+bool handle_head_resume(struct call *call);
+bool handle_head_remove(struct call *call);
+
+/* Whether this head is in no cluster and has the address that it is to have in one; and the wait until it is
+ * in. */
+bool cluster_check_blank(struct call *call);
+bool cluster_await_entry(struct call *call);
+
+/* join.c */
+bool handle_cluster_token(struct call *call);
+bool handle_cluster_join(struct call *call);
+
+/* Starts to take the requests of heads that join. */
+bool join_listen(void);
+
+/* addresses.c */
+bool handle_address_add(struct call *call);
+bool handle_address_set(struct call *call);
+bool handle_address_remove(struct call *call);
+bool handle_address_move(struct call *call);
+
+/* volumes.c */
+bool handle_disk_list(struct call *call);
+bool handle_volume_create(struct call *call);
+bool handle_volume_list(struct call *call);
+
+/* filesystems.c */
+bool handle_fs_check(struct call *call);
+bool handle_fs_relocate(struct call *call);
+bool handle_fs_prefer(struct call *call);
+
+/* shares.c */
+bool handle_share_create(struct call *call);
+bool handle_share_set(struct call *call);
+bool handle_share_delete(struct call *call);
+bool handle_share_list(struct call *call);
+
+/* Gives a tree of files to each share that an edit has added, unless it has one from before. */
+bool shares_make_trees(struct call *call);
+
+/* users.c */
+bool handle_user_create(struct call *call);
+bool handle_user_set(struct call *call);
+bool handle_user_delete(struct call *call);
+bool handle_user_list(struct call *call);
+bool handle_group_create(struct call *call);
+bool handle_group_delete(struct call *call);
+bool handle_group_list(struct call *call);
+
+/* Refuses a user or group, added by an edit, that this head's operating system has already. */
+bool users_check_system(struct call *call);
+
+/* configuration.c */
+bool handle_config_export(struct call *call);
+bool handle_config_import(struct call *call);
+bool handle_config_history(struct call *call);
+bool handle_config_rollback(struct call *call);
+
+/* accounts.c */
+bool handle_account_set(struct call *call);
+
+/* Decides, before each operation, whether its caller may ask for it, and fills in `who`. */
+bool accounts_authorize(struct call *call);

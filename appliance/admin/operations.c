@@ -1,0 +1,127 @@
+#include "appliance/admin/operations.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#include "appliance/config/rows.h"
+#include "appliance/config/words.h"
+
+const struct operation *operation_find(const struct operation *table, const char *name)
+{
+    for (; table->name; table++)
+        if (strcmp(table->name, name) == 0)
+            return table;
+    return NULL;
+}
+
+const struct parameter *operation_parameter(const struct operation *operation, const char *name)
+{
+    parameters_for_each (parameter, operation)
+        if (strcmp(parameter->name, name) == 0)
+            return parameter;
+    return NULL;
+}
+
+static json_t *convert_list(const json_t *value)
+{
+    if (json_is_string(value))
+        return list_split(json_string_value(value));
+    rows_for_each (item, value)
+        if (!json_is_string(item))
+            return NULL;
+    return json_is_array(value) ? json_deep_copy(value) : NULL;
+}
+
+/* `text` is the value as one would write it, trimmed. */
+static json_t *convert(enum parameter_type type, json_t *value, const char *text)
+{
+    uint64_t number;
+    bool on;
+
+    switch (type) {
+    case PARAMETER_NUMBER:
+        return number_parse(text, UINT32_MAX - 1, &number) ? json_integer((json_int_t)number) : NULL;
+    case PARAMETER_SIZE:
+        return size_parse(text, &number) ? json_integer((json_int_t)number) : NULL;
+    case PARAMETER_FLAG:
+    case PARAMETER_SWITCH:
+        return switch_parse(text, &on) ? json_boolean(on) : NULL;
+    case PARAMETER_LIST:
+        return convert_list(value);
+    default:
+        return json_is_string(value) ? json_incref(value) : NULL;
+    }
+}
+
+static const char *expectation(const struct parameter *parameter)
+{
+    static const char *const phrases[] = {
+        [PARAMETER_TEXT] = "text",
+        [PARAMETER_SECRET] = "text",
+        [PARAMETER_NUMBER] = "a whole number",
+        [PARAMETER_SIZE] = "a size such as 512M or 1.5G",
+        [PARAMETER_FLAG] = "yes or no",
+        [PARAMETER_SWITCH] = "yes or no",
+        [PARAMETER_LIST] = "a list of texts",
+        [PARAMETER_DOCUMENT] = "text",
+    };
+
+    return parameter->choices ? parameter->choices : phrases[parameter->type];
+}
+
+static bool is_choice(const char *choices, const char *text)
+{
+    char *all = text_format("|%s|", choices);
+    char *one = text_format("|%s|", text);
+    bool found = !strchr(text, '|') && strstr(all, one);
+
+    free(one);
+    free(all);
+    return found;
+}
+
+static bool take(const struct parameter *parameter, json_t *value, json_t *arguments, struct refusal *refusal)
+{
+    char *text = value_text(value);
+    bool fits = (!parameter->choices || is_choice(parameter->choices, text)) &&
+                json_object_set_new(arguments, parameter->name,
+                                    convert(parameter->type, value, text_trim(text))) == 0;
+
+    if (!fits)
+        refusal_fill(refusal, parameter->name, "%s must be %s, not \"%.80s\"", parameter->name,
+                     expectation(parameter), parameter->type == PARAMETER_SECRET ? "..." : text);
+    free(text);
+    return fits;
+}
+
+static bool take_all(const struct operation *operation, json_t *given, json_t *arguments,
+                     struct refusal *refusal)
+{
+    const char *name;
+    json_t *value;
+
+    json_object_foreach (given, name, value) {
+        const struct parameter *parameter = operation_parameter(operation, name);
+
+        if (!parameter)
+            return refuse(refusal, name, "\"%s\" takes no \"%.80s\"", operation->name, name);
+        if (!json_is_null(value) && !take(parameter, value, arguments, refusal))
+            return false;
+    }
+    parameters_for_each (parameter, operation)
+        if (parameter->required && !json_object_get(arguments, parameter->name))
+            return refuse(refusal, parameter->name, "\"%s\" needs %s%s", operation->name,
+                          parameter->positional ? "its " : "--", parameter->name);
+    return true;
+}
+
+json_t *operation_arguments(const struct operation *operation, json_t *given, struct refusal *refusal)
+{
+    json_t *arguments = json_object();
+
+    if (take_all(operation, given, arguments, refusal))
+        return arguments;
+    refusal->misuse = true;
+    json_decref(arguments);
+    return NULL;
+}

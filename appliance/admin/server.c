@@ -1,0 +1,121 @@
+#include "appliance/admin/server.h"
+
+#include <stdlib.h>
+#include <string.h>
+#include <sys/socket.h>
+#include <unistd.h>
+
+#include "appliance/admin/call.h"
+#include "appliance/admin/client.h"
+#include "appliance/admin/handlers.h"
+#include "appliance/services/local_socket.h"
+#include "appliance/services/turn.h"
+#include "base/memory.h"
+
+/* root's calls are not counted, so that nobody can crowd them out. */
+enum { REQUEST_MAX = 8 << 20, UNPRIVILEGED_CALLS_MAX = 64, PATIENCE_SECONDS = 10 };
+
+struct caller {
+    int connection;
+    uid_t uid;
+};
+
+static int listener;
+static _Atomic unsigned unprivileged_calls;
+
+static json_t *describe_refusal(const struct refusal *refusal)
+{
+    return json_pack("{s:{s:s, s:s, s:b, s:b}}", "refusal", "reason", refusal->reason, "field",
+                     refusal->field, "misuse", refusal->misuse, "forbidden", refusal->forbidden);
+}
+
+static bool run(struct call *call)
+{
+    const char *name = row_text(call->request, "operation");
+
+    call->token = json_string_value(json_object_get(call->request, "token"));
+    call->operation = operation_find(operations, name);
+    if (!call->operation) {
+        if (call->request)
+            refusal_fill(&call->refusal, NULL, "there is no operation \"%.80s\"", name);
+        else
+            refusal_fill(&call->refusal, NULL, "a request is one line of JSON, of at most %d MiB",
+                         REQUEST_MAX >> 20);
+        call->refusal.misuse = true;
+        return false;
+    }
+    call_refresh(call);
+    if (!accounts_authorize(call))
+        return false;
+    call->arguments =
+        operation_arguments(call->operation, json_object_get(call->request, "arguments"), &call->refusal);
+    return call->arguments && call->operation->handler(call);
+}
+
+static void *serve(void *argument)
+{
+    struct caller *caller = argument;
+    json_t *request = admin_receive(caller->connection, REQUEST_MAX);
+    struct call call = {.request = request, .peer = caller->uid};
+
+    turn_lock();
+
+    /* A copy, since the result may share parts with state that the lock guards. */
+    json_t *answer = run(&call) ? json_pack("{s:o?}", "result", json_deep_copy(call.result))
+                                : describe_refusal(&call.refusal);
+
+    call_end(&call);
+    json_decref(request);
+    turn_unlock();
+    admin_send(caller->connection, answer);
+    json_decref(answer);
+    close(caller->connection);
+    unprivileged_calls -= caller->uid != 0;
+    free(caller);
+    return NULL;
+}
+
+static void admit(int connection)
+{
+    struct timeval patience = {.tv_sec = PATIENCE_SECONDS};
+    struct ucred peer = {.uid = (uid_t)-1};
+    struct caller *caller = memory_new(sizeof *caller);
+    struct refusal refusal;
+
+    getsockopt(connection, SOL_SOCKET, SO_PEERCRED, &peer, &(socklen_t){sizeof peer});
+    setsockopt(connection, SOL_SOCKET, SO_RCVTIMEO, &patience, sizeof patience);
+    setsockopt(connection, SOL_SOCKET, SO_SNDTIMEO, &patience, sizeof patience);
+    *caller = (struct caller){connection, peer.uid};
+    if ((peer.uid == 0 || ++unprivileged_calls <= UNPRIVILEGED_CALLS_MAX) && turn_thread(serve, caller))
+        return;
+    unprivileged_calls -= peer.uid != 0;
+    refusal_fill(&refusal, NULL, "lernas-manager is busy with other requests; try again");
+
+    json_t *answer = describe_refusal(&refusal);
+
+    admin_send(connection, answer);
+    json_decref(answer);
+    close(connection);
+    free(caller);
+}
+
+static void *take_calls(void *unused)
+{
+    for (;;) {
+        int connection = accept4(listener, NULL, NULL, SOCK_CLOEXEC);
+
+        if (connection >= 0)
+            admit(connection);
+        else
+            sleep(1);
+    }
+    return unused;
+}
+
+bool admin_listen(struct refusal *refusal)
+{
+    listener = local_socket_listen(ADMIN_SOCKET, 0666, 0);
+    if (listener < 0)
+        return refuse(refusal, NULL, "%s cannot be made: %s", ADMIN_SOCKET, strerror(-listener));
+    return turn_thread(take_calls, NULL) || refuse(refusal, NULL, "no thread can be started");
+}

@@ -1,0 +1,101 @@
+/* What the cluster is doing, as this head sees it. */
+#include "appliance/admin/call.h"
+#include "appliance/admin/handlers.h"
+#include "appliance/services/addresses.h"
+#include "appliance/services/daemon.h"
+#include "appliance/services/quorum.h"
+#include "appliance/services/replica.h"
+#include "appliance/services/reports.h"
+
+static void copy_field(json_t *to, const json_t *from, const char *field, json_t *fallback)
+{
+    json_t *value = json_object_get(from, field);
+
+    json_object_set(to, field, value ? value : fallback);
+    json_decref(fallback);
+}
+
+static json_t *describe_head(json_t *row)
+{
+    enum member_state state = quorum_state(head_of(row));
+    bool self = head_id_equal(head_of(row), replica_self());
+    const json_t *report = self || quorum_has(head_of(row)) ? reports_of(head_of(row)) : NULL;
+    json_t *head = json_copy(row);
+
+    /* To an administrator, a head is not stable until it can serve what there is to serve. */
+    if (state == MEMBER_STABLE && !row_flag(report, "ready") && json_array_size(replica_table("filesystems")))
+        state = MEMBER_NASCENT;
+    json_object_set_new(head, "state", json_string(member_state_name(state)));
+    copy_field(head, report, "ready", json_false());
+    copy_field(head, report, "smb", json_false());
+    copy_field(head, report, "generation", json_null());
+    copy_field(head, report, "services", json_object());
+    copy_field(head, report, "levels", json_object());
+    copy_field(head, report, "counters", json_object());
+    return head;
+}
+
+static json_t *describe_address(json_t *row)
+{
+    struct head_id server = address_server(row_text(row, "address"));
+
+    return json_pack("{s:s, s:O?, s:s, s:b}", "address", row_text(row, "address"), "head",
+                     json_object_get(replica_head(server), "name"), "home", row_text(row, "home"), "smb",
+                     server.number && row_flag(reports_of(server), "smb"));
+}
+
+static json_t *describe_filesystem(json_t *row)
+{
+    json_t *known = rows_find(json_object_get(daemon_status(), "filesystems"), "name", row_text(row, "name"));
+    json_t *filesystem = json_copy(row);
+
+    if (known)
+        json_object_update_missing(filesystem, known);
+    copy_field(filesystem, known, "metadata_server", json_null());
+    copy_field(filesystem, known, "serving", json_false());
+    copy_field(filesystem, known, "problem",
+               known ? json_null() : json_string("lernasd does not serve it here"));
+    return filesystem;
+}
+
+static json_t *describe_all(const char *table, json_t *(*describe)(json_t *row))
+{
+    json_t *all = json_array();
+
+    rows_for_each (row, replica_table(table))
+        json_array_append_new(all, describe(row));
+    return all;
+}
+
+bool handle_head_list(struct call *call)
+{
+    return call_answer(call, describe_all("heads", describe_head));
+}
+
+bool handle_address_list(struct call *call)
+{
+    return call_answer(call, describe_all("addresses", describe_address));
+}
+
+bool handle_fs_list(struct call *call)
+{
+    daemon_refresh();
+    return call_answer(call, describe_all("filesystems", describe_filesystem));
+}
+
+bool handle_status(struct call *call)
+{
+    daemon_refresh();
+
+    json_t *status =
+        json_pack("{s:s?, s:O?, s:b, s:s?, s:I}", "cluster",
+                  replica_self().number ? row_text(replica_table("cluster"), "name") : NULL, "head",
+                  json_object_get(replica_head(replica_self()), "name"), "quorate", quorum_held(), "problem",
+                  quorum_held() ? NULL : quorum_obstacle(), "generation", replica_generation());
+
+    json_object_set_new(status, "heads", describe_all("heads", describe_head));
+    json_object_set_new(status, "addresses", describe_all("addresses", describe_address));
+    json_object_set_new(status, "filesystems", describe_all("filesystems", describe_filesystem));
+    copy_field(status, daemon_status(), "counters", json_object());
+    return call_answer(call, status);
+}

@@ -1,0 +1,152 @@
+/* Compiled twice: with the handlers for lernas-manager, and without them for the programs that only ask. */
+#include "appliance/admin/operations.h"
+
+#ifdef ADMIN_CLIENT
+#define HANDLER(function) .handler = NULL
+#else
+#include "appliance/admin/handlers.h"
+#define HANDLER(function) .handler = (function)
+#endif
+
+/* clang-format off */
+#define WORD(word, text) {word, PARAMETER_TEXT, text, .required = true, .positional = true}
+#define OPTION(word, kind, text) {word, PARAMETER_##kind, .help = (text)}
+#define NEEDED(word, kind, text) {word, PARAMETER_##kind, text, .required = true}
+#define CONSENT OPTION("yes", FLAG, "Do it, and lose the data")
+
+#define NEW_HEAD \
+    NEEDED("head", TEXT, "This head's name"), \
+    NEEDED("address", TEXT, "This head's fixed IPv4 address, on which heads talk to each other")
+
+#define CLUSTER_OPTIONS \
+    OPTION("cache-size", SIZE, "Each head's cache, from its next start; 0 takes a quarter of its memory"), \
+    OPTION("disk-patterns", LIST, "Where heads look for disks; at first /dev/disk/by-id/*"), \
+    OPTION("share-mode", TEXT, "The mode of a new share's root; at first 0775"), \
+    OPTION("share-networks", LIST, "The networks that a new share admits; at first all"), \
+    OPTION("share-root-squash", SWITCH, "Whether a new share squashes root; at first yes")
+
+#define SHARE_OPTIONS \
+    OPTION("comment", TEXT, "A description, which SMB clients see"), \
+    OPTION("networks", LIST, "The clients to admit, such as 192.0.2.0/24; empty admits all"), \
+    OPTION("read-only", SWITCH, "Refuse every change"), \
+    OPTION("root-squash", SWITCH, "Treat an NFS client's root as nobody"), \
+    OPTION("nfs", SWITCH, "Serve it over NFS"), \
+    OPTION("smb", SWITCH, "Serve it over SMB"), \
+    OPTION("smb-signing", SWITCH, "Require SMB signing; this binds the clients of every share"), \
+    OPTION("smb-encryption", SWITCH, "Require SMB encryption"), \
+    OPTION("sync-on-close", SWITCH, "Make a file stable when an SMB client closes it")
+
+const struct operation operations[] = {
+    {"status", "Show the heads, addresses and filesystems", OPERATION_READS, HANDLER(handle_status)},
+
+    {"cluster create", "Found a cluster, with this head as its first", OPERATION_CHANGES,
+     PARAMETERS(WORD("name", "The cluster's name, of at most 15 characters"), NEW_HEAD, CLUSTER_OPTIONS),
+     HANDLER(handle_cluster_create)},
+    {"cluster token", "Make a token with which one head can join, within an hour", OPERATION_CHANGES,
+     HANDLER(handle_cluster_token)},
+    {"cluster join", "Add this head to a cluster", OPERATION_CHANGES,
+     PARAMETERS(NEEDED("token", SECRET, "From \"lernas cluster token\" on one of its heads"), NEW_HEAD),
+     HANDLER(handle_cluster_join)},
+    {"cluster set", "Change the cluster's settings, or with no option show them", OPERATION_CHANGES,
+     PARAMETERS(CLUSTER_OPTIONS), HANDLER(handle_cluster_set)},
+    {"cluster leave", "Make a head blank that was removed while it was off", OPERATION_DESTROYS,
+     PARAMETERS(CONSENT), HANDLER(handle_cluster_leave)},
+
+    {"head list", "List the heads", OPERATION_READS, NULL, "name,address,state,ready,smb,drained",
+     HANDLER(handle_head_list)},
+    {"head drain", "Move every address and metadata server off a head", OPERATION_CHANGES,
+     PARAMETERS(WORD("name", "The head")), HANDLER(handle_head_drain)},
+    {"head resume", "Let a drained head serve again", OPERATION_CHANGES,
+     PARAMETERS(WORD("name", "The head")), HANDLER(handle_head_resume)},
+    {"head remove", "Take a head that is drained or off out of the cluster", OPERATION_CHANGES,
+     PARAMETERS(WORD("name", "The head")), HANDLER(handle_head_remove)},
+
+    {"address list", "List the service addresses", OPERATION_READS, NULL, "address,head,home,smb",
+     HANDLER(handle_address_list)},
+    {"address add", "Add a service address, to which clients connect", OPERATION_CHANGES,
+     PARAMETERS(WORD("address", "An unused IPv4 address in one of the heads' networks"),
+                OPTION("home", TEXT, "The head that serves it while it can; if not given, the one with fewest")),
+     HANDLER(handle_address_add)},
+    {"address set", "Give a service address another home", OPERATION_CHANGES,
+     PARAMETERS(WORD("address", "The service address"), NEEDED("home", TEXT, "The head that serves it while it can")),
+     HANDLER(handle_address_set)},
+    {"address move", "Move a service address, with its NFS state", OPERATION_CHANGES,
+     PARAMETERS(WORD("address", "The service address"), WORD("head", "The head that is to serve it")),
+     HANDLER(handle_address_move)},
+    {"address remove", "Stop serving on an address", OPERATION_CHANGES,
+     PARAMETERS(WORD("address", "The service address")), HANDLER(handle_address_remove)},
+
+    {"disk list", "List the disks that this head sees", OPERATION_READS, NULL, "path,bytes,volume,holds",
+     HANDLER(handle_disk_list)},
+    {"volume list", "List the volumes", OPERATION_READS, NULL, "name,filesystem,layout,bytes_total,bytes_free,disks",
+     HANDLER(handle_volume_list)},
+    {"volume create", "Make a volume of disks that every head sees, with a filesystem on it", OPERATION_CHANGES,
+     PARAMETERS(WORD("name", "The volume's name"),
+                {"disks", PARAMETER_LIST, "Block devices or files", .required = true, .positional = true},
+                {"layout", PARAMETER_TEXT, "mirror, unless there is one disk", .choices = "mirror|stripe"},
+                {"copies", PARAMETER_NUMBER, "Of a mirror; 2 if not given", .choices = "2|3"},
+                OPTION("filesystem", TEXT, "The filesystem's name; \"main\" for the first, then the volume's"),
+                OPTION("force", FLAG, "Overwrite disks that hold something")),
+     HANDLER(handle_volume_create)},
+
+    {"fs list", "List the filesystems", OPERATION_READS, NULL,
+     "name,volume,metadata_server,phase,bytes_total,bytes_free,preferred_heads", HANDLER(handle_fs_list)},
+    {"fs check", "Check every structure and count of a filesystem, online", OPERATION_READS,
+     PARAMETERS(WORD("name", "The filesystem")), HANDLER(handle_fs_check)},
+    {"fs relocate", "Move a filesystem's metadata server", OPERATION_CHANGES,
+     PARAMETERS(WORD("name", "The filesystem"), WORD("head", "The head that is to have the role")),
+     HANDLER(handle_fs_relocate)},
+    {"fs prefer", "Say which heads take a filesystem's metadata server when the role is vacant", OPERATION_CHANGES,
+     PARAMETERS(WORD("name", "The filesystem"),
+                {"heads", PARAMETER_LIST, "In order; with none, roles spread over the heads", .positional = true}),
+     HANDLER(handle_fs_prefer)},
+
+    {"share list", "List the shares", OPERATION_READS, NULL, "name,filesystem,nfs,smb,read_only,networks,comment",
+     HANDLER(handle_share_list)},
+    {"share create", "Make a share, and serve it on every head", OPERATION_CHANGES,
+     PARAMETERS(WORD("name", "The share's name"),
+                OPTION("filesystem", TEXT, "Where it is kept; the first filesystem if not given"), SHARE_OPTIONS),
+     HANDLER(handle_share_create)},
+    {"share set", "Change how a share is served", OPERATION_CHANGES,
+     PARAMETERS(WORD("name", "The share"), SHARE_OPTIONS), HANDLER(handle_share_set)},
+    {"share delete", "Delete a share with all of its files", OPERATION_DESTROYS,
+     PARAMETERS(WORD("name", "The share"), CONSENT), HANDLER(handle_share_delete)},
+
+    {"user list", "List the users", OPERATION_READS, NULL, "name,uid,groups", HANDLER(handle_user_list)},
+    {"user create", "Make a user, with the same id on every head", OPERATION_CHANGES,
+     PARAMETERS(WORD("name", "The user's name"), NEEDED("password", SECRET, "For SMB"),
+                OPTION("uid", NUMBER, "To match NFS clients; the next from 10000 if not given"),
+                OPTION("groups", LIST, "The groups that the user is in, beside \"users\"")),
+     HANDLER(handle_user_create)},
+    {"user set", "Change a user's password or groups", OPERATION_CHANGES,
+     PARAMETERS(WORD("name", "The user"), OPTION("password", SECRET, "For SMB"),
+                OPTION("groups", LIST, "The groups that the user is in, beside \"users\"")),
+     HANDLER(handle_user_set)},
+    {"user delete", "Delete a user, whose files stay", OPERATION_CHANGES,
+     PARAMETERS(WORD("name", "The user")), HANDLER(handle_user_delete)},
+
+    {"group list", "List the groups", OPERATION_READS, NULL, "name,gid,members", HANDLER(handle_group_list)},
+    {"group create", "Make a group, with the same id on every head", OPERATION_CHANGES,
+     PARAMETERS(WORD("name", "The group's name"),
+                OPTION("gid", NUMBER, "To match NFS clients; the next from 10000 if not given")),
+     HANDLER(handle_group_create)},
+    {"group delete", "Delete a group, whose files stay", OPERATION_CHANGES,
+     PARAMETERS(WORD("name", "The group")), HANDLER(handle_group_delete)},
+
+    /* An export holds the users' NT hashes, so it is not for those who may only look. */
+    {"config export", "Print the configuration as text", OPERATION_CHANGES, HANDLER(handle_config_export)},
+    {"config import", "Make the addresses, shares, users and groups those of a file", OPERATION_CHANGES,
+     PARAMETERS({"file", PARAMETER_DOCUMENT, "As \"config export\" writes it", .required = true, .positional = true}),
+     HANDLER(handle_config_import)},
+    {"config history", "List who changed the configuration, and when", OPERATION_READS, NULL,
+     "generation,time,who,what,restorable", HANDLER(handle_config_history)},
+    {"config rollback", "Return to an earlier configuration; no file is deleted", OPERATION_CHANGES,
+     PARAMETERS({"generation", PARAMETER_NUMBER, "From \"config history\"", .required = true, .positional = true}),
+     HANDLER(handle_config_rollback)},
+
+    {"account set", "Make an administrator of the web admin, or change one's password", OPERATION_CHANGES,
+     PARAMETERS(WORD("name", "The account's name"), NEEDED("password", SECRET, "Its password")),
+     HANDLER(handle_account_set)},
+    {0},
+};
+/* clang-format on */

@@ -1,0 +1,153 @@
+#include "appliance/cli/output.h"
+
+#include <ctype.h>
+#include <stdlib.h>
+#include <string.h>
+#include <utf8proc.h>
+
+#include "appliance/config/rows.h"
+#include "appliance/config/words.h"
+#include "base/macros.h"
+
+enum { COLUMN_MAX = 16 };
+
+static int width_of(const char *text)
+{
+    utf8proc_int32_t character;
+    utf8proc_ssize_t length;
+    int width = 0;
+
+    for (; *text && (length = utf8proc_iterate((const uint8_t *)text, -1, &character)) > 0; text += length)
+        width += utf8proc_charwidth(character);
+    return width;
+}
+
+/* Without a row, the column's heading. Free it. */
+static char *cell(const json_t *row, const char *column)
+{
+    bool is_size = strncmp(column, "bytes", 5) == 0;
+    char size[SIZE_TEXT_MAX];
+
+    if (row && is_size && json_is_integer(json_object_get(row, column)))
+        return text_format("%s", size_format((uint64_t)row_number(row, column), size));
+
+    char *text = row ? value_text(json_object_get(row, column))
+                     : text_format("%s", !is_size    ? column
+                                         : column[5] ? column + 6
+                                                     : "size");
+
+    for (char *letter = text; *letter; letter++) {
+        if (!row)
+            *letter = (char)(*letter == '_' ? ' ' : toupper(*letter));
+        else if (iscntrl((unsigned char)*letter))
+            *letter = '?';
+    }
+    if (*text)
+        return text;
+    free(text);
+    return text_format("-");
+}
+
+static void pass_row(const json_t *row, const json_t *columns, int widths[COLUMN_MAX], bool print)
+{
+    size_t count = MIN(json_array_size(columns), COLUMN_MAX);
+
+    for (size_t i = 0; i < count; i++) {
+        char *text = cell(row, json_string_value(json_array_get(columns, i)));
+
+        widths[i] = MAX(widths[i], width_of(text));
+        if (print && i + 1 < count)
+            printf("%s%*s", text, widths[i] - width_of(text) + 2, "");
+        else if (print)
+            puts(text);
+        free(text);
+    }
+}
+
+void output_table(const json_t *rows, const char *columns)
+{
+    json_t *names = list_split(columns);
+    int widths[COLUMN_MAX] = {0};
+
+    rows_for_each (row, rows)
+        pass_row(row, names, widths, false);
+    pass_row(NULL, names, widths, true);
+    rows_for_each (row, rows)
+        pass_row(row, names, widths, true);
+    json_decref(names);
+}
+
+static void output_fields(json_t *object)
+{
+    const char *name;
+    json_t *value;
+
+    json_object_foreach (object, name, value) {
+        char *text = cell(object, name);
+
+        printf("%-20s %s\n", name, text);
+        free(text);
+    }
+}
+
+int output_result(const struct command *command, json_t *result)
+{
+    if (command->json) {
+        json_dumpf(result, stdout, JSON_INDENT(2) | JSON_ENCODE_ANY);
+        putchar('\n');
+    } else if (json_is_string(result)) {
+        fputs(json_string_value(result), stdout);
+    } else if (json_is_array(result)) {
+        output_table(result, command->operation->columns ? command->operation->columns : "name");
+    } else if (json_object_get(result, "message")) {
+        puts(row_text(result, "message"));
+    } else if (json_object_get(result, "quorate")) {
+        output_status(result);
+    } else {
+        output_fields(result);
+    }
+    if (fflush(stdout) || ferror(stdout)) {
+        perror("lernas: the output cannot be written");
+        return EXIT_FAILURE;
+    }
+    return row_flag(result, "failed") ? EXIT_FAILURE : EXIT_SUCCESS;
+}
+
+static void output_troubles(const json_t *status)
+{
+    const char *service;
+    json_t *state;
+
+    rows_for_each (head, json_object_get(status, "heads"))
+        json_object_foreach (json_object_get(head, "services"), service, state)
+            if (strcmp(json_string_value(state), "failing") == 0)
+                printf("%s keeps failing on %s; see its log there.\n", service, row_text(head, "name"));
+    rows_for_each (filesystem, json_object_get(status, "filesystems"))
+        if (row_flag(status, "quorate") && !row_is(filesystem, "problem", ""))
+            printf("Filesystem \"%s\": %s\n", row_text(filesystem, "name"), row_text(filesystem, "problem"));
+}
+
+void output_status(const json_t *status)
+{
+    static const struct {
+        const char *field;
+        const char *columns;
+    } parts[] = {
+        {"heads", "name,address,state,ready,smb,drained"},
+        {"addresses", "address,head,home"},
+        {"filesystems", "name,volume,metadata_server,phase,bytes_total,bytes_free"},
+    };
+
+    if (row_flag(status, "quorate"))
+        printf("Cluster \"%s\" has a quorum, as %s sees it.\n", row_text(status, "cluster"),
+               row_text(status, "head"));
+    else
+        printf("Not serving: %s.\n", row_text(status, "problem"));
+    output_troubles(status);
+    for (size_t i = 0; i < COUNT_OF(parts); i++) {
+        if (json_array_size(json_object_get(status, parts[i].field))) {
+            putchar('\n');
+            output_table(json_object_get(status, parts[i].field), parts[i].columns);
+        }
+    }
+}

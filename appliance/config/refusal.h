@@ -1,0 +1,25 @@
+/* Why something was not done, in a sentence that names the thing, the cause and the way out. */
+#pragma once
+
+#include <stdbool.h>
+
+enum { REASON_MAX = 512 };
+
+struct refusal {
+    bool misuse;    /* the request itself is malformed */
+    bool forbidden; /* the caller has not proved the right to ask */
+    char field[32]; /* the parameter at fault, or empty */
+    char reason[REASON_MAX];
+};
+
+/* `field` may be NULL. Whatever it quotes, the reason comes out as one line of valid UTF-8. */
+void refusal_fill(struct refusal *refusal, const char *field, const char *format, ...)
+    __attribute__((format(printf, 3, 4)));
+
+/* Fills in a refusal, and is false: `return refuse(...)`. */
+#define refuse(...) (refusal_fill(__VA_ARGS__), refusal_false())
+
+static inline bool refusal_false(void)
+{
+    return false;
+}

@@ -1,0 +1,100 @@
+#include "appliance/config/rows.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "appliance/config/words.h"
+
+const char *row_text(const json_t *row, const char *field)
+{
+    const char *text = json_string_value(json_object_get(row, field));
+
+    return text ? text : "";
+}
+
+int64_t row_number(const json_t *row, const char *field)
+{
+    return json_integer_value(json_object_get(row, field));
+}
+
+bool row_flag(const json_t *row, const char *field)
+{
+    const json_t *value = json_object_get(row, field);
+
+    return json_is_true(value);
+}
+
+bool row_is(const json_t *row, const char *field, const char *text)
+{
+    return strcmp(row_text(row, field), text) == 0;
+}
+
+json_t *rows_find(const json_t *rows, const char *field, const char *text)
+{
+    rows_for_each (row, rows)
+        if (row_is(row, field, text))
+            return row;
+    return NULL;
+}
+
+json_t *rows_find_number(const json_t *rows, const char *field, int64_t number)
+{
+    rows_for_each (row, rows)
+        if (row_number(row, field) == number)
+            return row;
+    return NULL;
+}
+
+bool list_has(const json_t *list, const char *text)
+{
+    rows_for_each (item, list)
+        if (json_is_string(item) && strcmp(json_string_value(item), text) == 0)
+            return true;
+    return false;
+}
+
+json_t *list_split(const char *text)
+{
+    json_t *list = json_array();
+    char *copy = text_format("%s", text);
+
+    for (char *rest = copy; rest;) {
+        const char *item = text_trim(strsep(&rest, ","));
+
+        if (*item)
+            json_array_append_new(list, json_string(item));
+    }
+    free(copy);
+    return list;
+}
+
+char *value_text(const json_t *value)
+{
+    if (json_is_string(value))
+        return text_format("%s", json_string_value(value));
+    if (json_is_integer(value))
+        return text_format("%lld", json_integer_value(value));
+    if (json_is_real(value))
+        return text_format("%g", json_real_value(value));
+    if (json_is_boolean(value))
+        return text_format("%s", json_is_true(value) ? "yes" : "no");
+
+    char *joined = text_format("%s", "");
+
+    rows_for_each (item, value) {
+        char *text = value_text(item);
+        char *longer = text_format("%s%s%s", joined, item_index ? ", " : "", text);
+
+        free(text);
+        free(joined);
+        joined = longer;
+    }
+    return joined;
+}
+
+void value_replace(json_t **slot, json_t *value)
+{
+    json_decref(*slot);
+    *slot = value;
+}

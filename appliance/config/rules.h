@@ -1,0 +1,23 @@
+/* What a configuration may hold. Every change, import and rollback passes here first.
+ *
+ * The rules are also what keeps a name or a comment plain text in the files that are rendered from it:
+ * smb.conf and /etc/passwd have no way to quote, so whatever they would take for syntax is refused.
+ */
+#pragma once
+
+#include "appliance/config/refusal.h"
+#include "appliance/config/rows.h"
+
+enum {
+    ADDRESS_MAX = 64,
+    SHARE_MAX = 1000,
+    SHARE_NAME_MAX = 80, /* characters: the most that Windows takes */
+    USERS_GID = 100,     /* Debian's group "users", every user's primary group */
+};
+
+/* Checks one row of `table` against its own rules, and against the rest of `settings`. The row need not be in
+ * `settings` yet; if it is, only the rows before it count as rivals, so that the newcomer gets the blame. */
+bool rules_check_row(const json_t *settings, const char *table, const json_t *row, struct refusal *refusal);
+
+/* Checks every row. `culprit`, unless NULL, is set to the one that was refused. */
+bool rules_check(const json_t *settings, const json_t **culprit, struct refusal *refusal);

@@ -1,0 +1,77 @@
+#include "appliance/config/schema.h"
+
+#include <stddef.h>
+
+static const char FIRST_RELEASE[] =
+    "CREATE TABLE cluster ("
+    "  name TEXT NOT NULL DEFAULT '',"
+    "  generation INTEGER NOT NULL DEFAULT 0,"     /* counts the changes */
+    "  last_export_id INTEGER NOT NULL DEFAULT 0," /* NFS handles hold export ids, so none is used twice */
+    "  last_uid INTEGER NOT NULL DEFAULT 9999," /* files outlive their owners, so nor is an id that we chose
+                                                 */
+    "  last_gid INTEGER NOT NULL DEFAULT 9999,"
+    "  cache_size INTEGER NOT NULL DEFAULT 0," /* 0: a quarter of the head's memory */
+    "  disk_patterns LIST NOT NULL DEFAULT '[\"/dev/disk/by-id/*\"]',"
+    "  share_mode TEXT NOT NULL DEFAULT '0775',"
+    "  share_networks LIST NOT NULL DEFAULT '[]',"
+    "  share_root_squash BOOLEAN NOT NULL DEFAULT TRUE);"
+    "INSERT INTO cluster DEFAULT VALUES;"
+
+    "CREATE TABLE heads ("
+    "  id INTEGER PRIMARY KEY,"
+    "  name TEXT NOT NULL UNIQUE,"
+    "  address TEXT NOT NULL,"
+    "  drained BOOLEAN NOT NULL DEFAULT FALSE,"
+    "  joined BOOLEAN NOT NULL DEFAULT FALSE);" /* it has been in a quorum, and its vote is expected */
+
+    "CREATE TABLE invitations (key TEXT NOT NULL, expires INTEGER NOT NULL);"
+
+    "CREATE TABLE addresses ("
+    "  id INTEGER PRIMARY KEY,"
+    "  address TEXT NOT NULL UNIQUE,"
+    "  home TEXT NOT NULL DEFAULT '');"
+
+    "CREATE TABLE filesystems ("
+    "  name TEXT NOT NULL UNIQUE,"
+    "  id TEXT NOT NULL UNIQUE,"
+    "  volume TEXT NOT NULL UNIQUE,"
+    "  copies INTEGER NOT NULL DEFAULT 1,"
+    "  preferred_heads LIST NOT NULL DEFAULT '[]');"
+
+    "CREATE TABLE shares ("
+    "  name TEXT NOT NULL UNIQUE,"
+    "  export_id INTEGER NOT NULL DEFAULT 0,"
+    "  filesystem TEXT NOT NULL,"
+    "  comment TEXT NOT NULL DEFAULT '',"
+    "  nfs BOOLEAN NOT NULL DEFAULT TRUE,"
+    "  smb BOOLEAN NOT NULL DEFAULT TRUE,"
+    "  networks LIST NOT NULL DEFAULT '[]',"
+    "  read_only BOOLEAN NOT NULL DEFAULT FALSE,"
+    "  root_squash BOOLEAN NOT NULL DEFAULT TRUE,"
+    "  smb_signing BOOLEAN NOT NULL DEFAULT FALSE,"
+    "  smb_encryption BOOLEAN NOT NULL DEFAULT FALSE,"
+    "  sync_on_close BOOLEAN NOT NULL DEFAULT TRUE,"
+    "  deleting BOOLEAN NOT NULL DEFAULT FALSE);" /* no longer served; its files are being removed */
+    "CREATE TRIGGER number_share AFTER INSERT ON shares BEGIN"
+    "  UPDATE cluster SET last_export_id = last_export_id + 1;"
+    "  UPDATE shares SET export_id = (SELECT last_export_id FROM cluster) WHERE rowid = NEW.rowid;"
+    "END;"
+
+    "CREATE TABLE groups (name TEXT NOT NULL UNIQUE, gid INTEGER NOT NULL);"
+
+    "CREATE TABLE users ("
+    "  name TEXT NOT NULL UNIQUE,"
+    "  uid INTEGER NOT NULL,"
+    "  groups LIST NOT NULL DEFAULT '[]',"
+    "  nt_hash TEXT NOT NULL);"
+
+    "CREATE TABLE accounts (name TEXT NOT NULL UNIQUE, hash TEXT NOT NULL);"
+
+    "CREATE TABLE history ("
+    "  generation INTEGER PRIMARY KEY,"
+    "  time INTEGER NOT NULL,"
+    "  who TEXT NOT NULL,"
+    "  what TEXT NOT NULL,"
+    "  export TEXT);"; /* the configuration after the change; NULL once it is too old to keep */
+
+const char *const schema_steps[] = {FIRST_RELEASE, NULL};

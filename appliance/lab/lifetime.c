@@ -1,0 +1,201 @@
+#include "appliance/lab/lifetime.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <sodium.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include "appliance/config/files.h"
+#include "appliance/config/words.h"
+#include "appliance/lab/cgroup.h"
+#include "appliance/lab/cluster.h"
+#include "appliance/lab/machine.h"
+#include "appliance/lab/wiring.h"
+#include "base/ids.h"
+#include "base/macros.h"
+
+enum { DISK_MAX = 64, PASSWORD_LENGTH = 16, POLL_MICROSECONDS = 20000, SHUTDOWN_POLLS = 5000 };
+
+static json_t *new_password(void)
+{
+    static const char LETTERS[] = "abcdefghijkmnpqrstuvwxyz23456789";
+    char password[PASSWORD_LENGTH + 1] = "";
+
+    for (size_t i = 0; i < PASSWORD_LENGTH; i++)
+        password[i] = LETTERS[randombytes_uniform(sizeof LETTERS - 1)];
+    return json_string(password);
+}
+
+static bool make_plan(struct lab *lab, json_t *options)
+{
+    json_t *plan = json_pack("{s:i, s:i, s:I, s:I, s:s, s:o, s:o, s:b}", "heads", 3, "disks", 2, "disk-size",
+                             (json_int_t)(8 * GIB), "cache-size", (json_int_t)(512 * MIB), "layout",
+                             row_number(options, "disks") == 1 ? "stripe" : "mirror", "password",
+                             new_password(), "admin_password", new_password(), "formed", false);
+
+    json_object_update_existing(plan, options);
+    value_replace(&lab->plan, plan);
+    if (row_number(plan, "heads") < 1 || row_number(plan, "heads") > HEAD_MAX)
+        refusal_fill(&lab->refusal, "heads", "a lab has 1 to %d heads", HEAD_MAX);
+    else if (row_number(plan, "disks") < 1 || row_number(plan, "disks") > DISK_MAX)
+        refusal_fill(&lab->refusal, "disks", "a lab has 1 to %d disks", DISK_MAX);
+    else if (row_number(plan, "disks") == 1 && row_is(plan, "layout", "mirror"))
+        refusal_fill(&lab->refusal, "layout", "a mirror needs two disks or more");
+    else
+        return true;
+    lab->refusal.misuse = true;
+    return false;
+}
+
+static bool check_kept_plan(struct lab *lab, json_t *options)
+{
+    const char *name;
+    json_t *value;
+
+    json_object_foreach (options, name, value)
+        if (json_object_get(lab->plan, name) && !json_equal(value, json_object_get(lab->plan, name)))
+            return lab_refuse(
+                lab,
+                "the lab in %s was made with another --%s; leave that out, or delete the lab with "
+                "\"lernas lab down\"",
+                lab->directory, name);
+    return true;
+}
+
+static bool make_disks(struct lab *lab)
+{
+    char *directory = text_format("%s/disks", lab->directory);
+    json_t *disks = lab_disks(lab);
+    bool ok = true;
+
+    directory_make(directory, 0700);
+    rows_for_each (disk, disks) {
+        int file = open(json_string_value(disk), O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0600);
+
+        if (ok && (file < 0 || ftruncate(file, row_number(lab->plan, "disk-size"))))
+            ok = lab_refuse(lab, "%s cannot be made: %s", json_string_value(disk), strerror(errno));
+        close(file);
+    }
+    json_decref(disks);
+    free(directory);
+    return ok;
+}
+
+static bool power_off_all(struct lab *lab)
+{
+    bool ok = cgroup_destroy(lab, "client");
+
+    for (unsigned number = 1; number <= HEAD_MAX; number++) {
+        struct lab_head head = lab_head(number);
+
+        ok &= cgroup_destroy(lab, head.name);
+    }
+    while (waitpid(-1, NULL, WNOHANG) > 0)
+        continue;
+    return wiring_destroy(lab) && ok;
+}
+
+/* A lab that was never formed holds nobody's files, and is made again from the start. */
+static bool make_new(struct lab *lab, json_t *options)
+{
+    if (!power_off_all(lab) || (lab->plan && !lab_erase(lab)))
+        return false;
+    if (lab_stranger(lab))
+        return lab_refuse(lab, "%s holds \"%s\", which is no lab's; set LERNAS_LAB to an empty directory",
+                          lab->directory, lab_stranger(lab));
+    return make_plan(lab, options) && lab_save(lab) && make_disks(lab);
+}
+
+static bool bring_back(struct lab *lab, const struct lab_head *head)
+{
+    if (!machine_running(lab, head))
+        return machine_power_on(lab, head);
+    return cgroup_freeze(lab, head->name, false) && wiring_plug(lab, head, true);
+}
+
+static bool start(struct lab *lab, bool attach)
+{
+    if (!wiring_exists(lab) && (!power_off_all(lab) || !wiring_create(lab)))
+        return false;
+    if (attach && !wiring_attach_host(lab))
+        return false;
+    for (unsigned number = 1; number <= lab_head_count(lab); number++) {
+        struct lab_head head = lab_head(number);
+
+        if (!bring_back(lab, &head))
+            return false;
+    }
+    if (!row_flag(lab->plan, "formed")) {
+        if (!cluster_form(lab))
+            return false;
+        json_object_set_new(lab->plan, "formed", json_true());
+        if (!lab_save(lab))
+            return false;
+    }
+    return cluster_await(lab, NULL);
+}
+
+bool lifetime_up(struct lab *lab, json_t *options)
+{
+    if (!lab_lock(lab) ||
+        !(row_flag(lab->plan, "formed") ? check_kept_plan(lab, options) : make_new(lab, options)))
+        return false;
+
+    bool was_up = wiring_exists(lab);
+
+    if (start(lab, row_flag(options, "attach")))
+        return true;
+
+    struct refusal cause = lab->refusal;
+
+    if (!was_up)
+        power_off_all(lab);
+    lab->refusal = cause;
+    return false;
+}
+
+/* A frozen head is powered off: it holds nothing that the others still count on. */
+static bool shut_down_all(struct lab *lab)
+{
+    unsigned running = 1;
+
+    for (unsigned number = 1; number <= lab_head_count(lab); number++) {
+        struct lab_head head = lab_head(number);
+
+        if (machine_running(lab, &head) && cgroup_frozen(lab, head.name))
+            machine_power_off(lab, &head);
+    }
+    for (unsigned number = 1; number <= lab_head_count(lab); number++) {
+        struct lab_head head = lab_head(number);
+
+        machine_shut_down(lab, &head);
+    }
+    for (int poll = 0; running && poll < SHUTDOWN_POLLS; poll++) {
+        usleep(POLL_MICROSECONDS);
+        running = 0;
+        for (unsigned number = 1; number <= lab_head_count(lab); number++) {
+            struct lab_head head = lab_head(number);
+
+            running += cgroup_populated(lab, head.name);
+        }
+    }
+    return !running;
+}
+
+bool lifetime_down(struct lab *lab, bool keep)
+{
+    if (!lab_lock(lab))
+        return false;
+
+    bool clean = !keep || shut_down_all(lab);
+
+    if (!power_off_all(lab))
+        return false;
+    if (!clean)
+        return lab_refuse(lab,
+                          "a head did not shut down in time and was powered off; stable writes are safe");
+    return keep || !lab->plan || lab_erase(lab);
+}

@@ -1,0 +1,11 @@
+/* CTDB's cluster lock, as a role: a head that freezes or is cut off loses it with its membership.
+ *
+ * CTDB asks by running lernas-cluster-lock, which connects here and passes on one character: '0' if that
+ * process now holds the lock, for as long as the connection lasts, or '1' if it does not.
+ */
+#pragma once
+
+#include <stdbool.h>
+
+bool cluster_lock_init(void);
+void cluster_lock_tend(void);

@@ -1,0 +1,85 @@
+#include "appliance/services/keepalived.h"
+
+#include <signal.h>
+#include <stdio.h>
+#include <unistd.h>
+
+#include "appliance/config/files.h"
+#include "appliance/services/network.h"
+#include "appliance/services/places.h"
+#include "appliance/services/render.h"
+#include "appliance/services/replica.h"
+#include "appliance/services/reports.h"
+#include "appliance/services/turn.h"
+
+#define KEEPALIVED_DIRECTORY RUN_DIRECTORY "/keepalived"
+
+/* It does not say when it is ready for SIGHUP, and dies of one that comes before. */
+#define STARTUP_TIME (300 * MILLISECOND)
+
+static const char CONF[] = KEEPALIVED_DIRECTORY "/keepalived.conf";
+static const char PID_FILE[] = KEEPALIVED_DIRECTORY "/keepalived.pid";
+static const char VRRP_PID_FILE[] = KEEPALIVED_DIRECTORY "/vrrp.pid";
+
+static struct {
+    struct process process;
+    uint64_t rendered;
+    json_t *addresses;
+    bool must_reload;
+} keepalived = {.process.name = "keepalived"};
+
+void keepalived_allow(const char *address, bool allowed)
+{
+    char path[64];
+
+    snprintf(path, sizeof path, KEEPALIVED_DIRECTORY "/%s", address);
+    directory_make(KEEPALIVED_DIRECTORY, 0700);
+    render_text(path, allowed ? "0\n" : "1\n", 0600);
+}
+
+static bool configure(void)
+{
+    json_t *peers = json_array();
+    struct placement own = network_locate(row_text(replica_head(replica_self()), "address"));
+
+    rows_for_each (head, replica_table("heads"))
+        if (!head_id_equal(head_of(head), replica_self()))
+            json_array_append(peers, head);
+    return render_file("keepalived.conf", CONF,
+                       json_pack("{s:O, s:o, s:s, s:s}", "addresses", keepalived.addresses, "peers", peers,
+                                 "cluster_interface", own.interface, "directory", KEEPALIVED_DIRECTORY));
+}
+
+void keepalived_tend(const json_t *addresses)
+{
+    if (!json_array_size(addresses)) {
+        process_stop(&keepalived.process, 0);
+        return;
+    }
+    if (render_news(&keepalived.rendered) || !json_equal(addresses, keepalived.addresses)) {
+        value_replace(&keepalived.addresses, json_deep_copy(addresses));
+        keepalived.must_reload |= configure();
+    }
+    if (!keepalived.process.pid) {
+        unlink(PID_FILE);
+        unlink(VRRP_PID_FILE);
+    }
+    if (process_keep(&keepalived.process, COMMAND("keepalived", "--dont-fork", "--dont-respawn", "--vrrp",
+                                                  "--log-console", "--no-syslog", "--use-file", CONF, "--pid",
+                                                  PID_FILE, "--vrrp_pid", VRRP_PID_FILE)))
+        keepalived.must_reload = false;
+    if (keepalived.must_reload && turn_now() > keepalived.process.started + STARTUP_TIME) {
+        process_signal(&keepalived.process, SIGHUP);
+        keepalived.must_reload = false;
+    }
+}
+
+bool keepalived_stopped(void)
+{
+    return !keepalived.process.pid;
+}
+
+void keepalived_report(json_t *report)
+{
+    reports_add_service(report, &keepalived.process);
+}

@@ -1,0 +1,31 @@
+/* What a service address needs from the kernel's network stack. Addresses are IPv4, as text. */
+#pragma once
+
+#include <net/if.h>
+#include <sys/types.h>
+
+#include "appliance/config/rows.h"
+
+struct placement {
+    char interface[IF_NAMESIZE]; /* the one whose network holds the address; empty if none does */
+    bool linked;                 /* that interface is up and has a carrier */
+    bool present;                /* this head has the address now */
+};
+
+struct placement network_locate(const char *address);
+
+/* The interface's largest packet. */
+int network_mtu(const char *interface);
+
+/* Has the kernel remove the address `seconds` from now, unless this is called again. */
+int network_lease(const char *interface, const char *address, uint32_t seconds);
+int network_remove(const char *interface, const char *address);
+
+/* Adds to `connections` a [port, client, client's port] for each TCP connection to `address` that is
+ * established in the network namespace of `process`. */
+void network_connections(pid_t process, const char *address, json_t *connections);
+
+/* Sends the client of each connection a stray ACK. It answers with its own sequence numbers; this head, which
+ * knows no such connection, resets it; and the client connects again without waiting for a timeout.
+ * A connection that this head does know comes to no harm. */
+void network_tickle(const char *address, const json_t *connections);

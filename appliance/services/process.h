@@ -1,0 +1,54 @@
+/* The programs that lernas-manager runs: services, which it keeps running, and errands, which finish.
+ *
+ * Each has a process group of its own, which is killed when its first process ends, and none outlives the
+ * manager. One that fails soon after its start waits longer each time before the next, up to 5 seconds.
+ */
+#pragma once
+
+#include <stdbool.h>
+#include <stdint.h>
+#include <sys/types.h>
+
+#define COMMAND(...) ((const char *const[]){__VA_ARGS__, NULL})
+
+/* Set the first fields and zero the others. It must stay where it is while it runs. */
+struct process {
+    const char *name;
+    int namespaces; /* CLONE_NEW* flags */
+    /* If set, is told each line of output on its way to the log. */
+    void (*heard)(struct process *process, const char *line);
+
+    pid_t pid;         /* 0 while it does not run */
+    unsigned failures; /* in a row, each soon after its start */
+    bool errand;
+    bool succeeded;
+    bool stopping;
+    uint64_t start_at;
+    uint64_t started;
+    uint64_t kill_at;
+    int log;
+    int output;
+    size_t line_length;
+    char line[1024];
+    struct process *next;
+};
+
+/* With a `log_directory`, each program writes to NAME.log there; without, to the manager's standard error. */
+void processes_init(const char *log_directory);
+
+/* Notices what has ended. First in each turn. */
+void processes_tend(void);
+
+/* Starts the service unless it runs or is waiting out a failure. True if it has just been started. */
+bool process_keep(struct process *process, const char *const *command);
+
+/* Likewise for an errand, which is given 30 seconds. True once, after it has exited with 0. */
+bool process_errand(struct process *process, const char *const *command);
+
+/* Sends SIGTERM, and SIGKILL after `patience`, which may be 0. True once the process has gone. */
+bool process_stop(struct process *process, uint64_t patience);
+
+void process_signal(const struct process *process, int signal);
+
+/* "running", "stopped" or "failing". */
+const char *process_state(const struct process *process);

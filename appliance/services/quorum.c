@@ -1,0 +1,250 @@
+#include "appliance/services/quorum.h"
+
+#include <sodium.h>
+#include <stdlib.h>
+#include <time.h>
+
+#include "appliance/config/files.h"
+#include "appliance/services/places.h"
+#include "appliance/services/process.h"
+#include "appliance/services/render.h"
+#include "appliance/services/replica.h"
+#include "appliance/services/reports.h"
+#include "appliance/services/turn.h"
+#include "base/log.h"
+#include "membership/corosync.h"
+
+#define COROSYNC_CONF "/etc/corosync/corosync.conf"
+#define COROSYNC_KEY RUN_DIRECTORY "/corosync.key"
+
+/* A corosync that hangs tells nobody, so this head would go on holding what the others have taken over.
+ * Another head's manager that hangs causes silence too, so this is longer than the manager's own watchdog. */
+#define SILENCE_LIMIT (15 * SECOND)
+#define WITHDRAWAL_TIME SECOND
+
+enum { GROUP_LEDGER, GROUP_ROLES, GROUP_REPORTS, GROUP_COUNT };
+
+static const char *const group_names[GROUP_COUNT] = {"lernas-ledger", "lernas-roles", "lernas-reports"};
+
+/* "manager" covers the roles' names and the reports. */
+static const struct version_range versions[] = {{"manager", 1, 1}, {"config", 1, 1}};
+
+static struct {
+    struct process corosync;
+    struct process reload;
+    uint64_t rendered;
+    bool must_reload;
+    struct group *groups[GROUP_COUNT];
+    struct members *members;
+    bool caught_up;
+    uint64_t open_at;
+    uint64_t withdrawn_by;
+} quorum = {.corosync.name = "corosync", .reload.name = "corosync-cfgtool"};
+
+static void members_changed(void *context)
+{
+    (void)context;
+    if (quorum.members && !members_quorate(quorum.members))
+        quorum.caught_up = false;
+    turn_wake();
+}
+
+static void close_groups(void)
+{
+    if (quorum.members)
+        members_close(quorum.members);
+    quorum.members = NULL;
+    quorum.caught_up = false;
+    replica_detach();
+    reports_detach();
+    for (int i = 0; i < GROUP_COUNT; i++) {
+        if (quorum.groups[i]) {
+            turn_forget(corosync_group_descriptor(quorum.groups[i]));
+            corosync_group_close(quorum.groups[i]);
+        }
+        quorum.groups[i] = NULL;
+    }
+}
+
+static uint64_t new_life(void)
+{
+    struct timespec now;
+
+    clock_gettime(CLOCK_REALTIME, &now);
+    return (uint64_t)now.tv_sec * SECOND + (uint64_t)now.tv_nsec;
+}
+
+static void open_groups(void)
+{
+    struct members_setup setup = {
+        .self = {replica_self(), new_life()},
+        .versions = versions,
+        .version_count = COUNT_OF(versions),
+        .rejoins = true,
+        .changed = members_changed,
+    };
+
+    for (int i = 0; i < GROUP_COUNT; i++) {
+        if (corosync_group_open(group_names[i], &quorum.groups[i])) {
+            quorum.groups[i] = NULL;
+            close_groups();
+            return;
+        }
+        turn_watch(corosync_group_descriptor(quorum.groups[i]));
+    }
+    if (!replica_attach(quorum.groups[GROUP_LEDGER])) {
+        quorum.open_at = turn_now() + 10 * SECOND;
+        close_groups();
+        return;
+    }
+    quorum.members = members_open(quorum.groups[GROUP_ROLES], &setup);
+    reports_attach(quorum.groups[GROUP_REPORTS]);
+    turn_wake();
+}
+
+static void abandon(const char *why)
+{
+    log_warning("corosync %s", why);
+    process_stop(&quorum.corosync, 0);
+    close_groups();
+}
+
+void quorum_listen(void)
+{
+    if (quorum.members && !quorum.corosync.pid)
+        close_groups();
+    for (int i = 0; quorum.members && i < GROUP_COUNT; i++)
+        if (corosync_group_dispatch(quorum.groups[i]))
+            abandon("has gone");
+    if (quorum.members && reports_silence() > SILENCE_LIMIT)
+        abandon("delivers nothing, and is restarted");
+    if (quorum.members && members_quorate(quorum.members) && replica_current())
+        quorum.caught_up = true;
+}
+
+/* A head that is still joining does not count, or adding the second head would stop the first. It counts
+ * itself, so that it is no quorum alone; and votequorum counts it from the moment that it is seen. */
+static json_int_t expected_votes(void)
+{
+    json_int_t votes = 0;
+
+    rows_for_each (head, replica_table("heads"))
+        votes += row_flag(head, "joined") || head_id_equal(head_of(head), replica_self());
+    return votes;
+}
+
+static void write_key(void)
+{
+    static const char PURPOSE[] = "corosync";
+    uint8_t seed[randombytes_SEEDBYTES];
+    uint8_t key[256];
+
+    crypto_generichash(seed, sizeof seed, (const uint8_t *)PURPOSE, sizeof PURPOSE, replica_key(),
+                       CLUSTER_KEY_SIZE);
+    randombytes_buf_deterministic(key, sizeof key, seed);
+    if (file_save(COROSYNC_KEY, key, sizeof key, 0400))
+        log_error("%s cannot be written", COROSYNC_KEY);
+}
+
+static void configure(void)
+{
+    json_t *extra = json_pack("{s:I, s:s}", "expected_votes", expected_votes(), "key_file", COROSYNC_KEY);
+
+    write_key();
+    if (render_file("corosync.conf", COROSYNC_CONF, extra) && quorum.corosync.pid) {
+        process_stop(&quorum.reload, 0);
+        quorum.must_reload = true;
+    }
+}
+
+void quorum_tend(void)
+{
+    if (render_news(&quorum.rendered))
+        configure();
+    if (process_keep(&quorum.corosync, COMMAND("corosync", "-f")))
+        quorum.must_reload = false;
+    if (quorum.must_reload && process_errand(&quorum.reload, COMMAND("corosync-cfgtool", "-R")))
+        quorum.must_reload = false;
+    if (quorum.members || !quorum.corosync.pid || quorum.corosync.stopping)
+        return;
+    turn_within(20 * MILLISECOND);
+    if (turn_due(&quorum.open_at, 20 * MILLISECOND))
+        open_groups();
+}
+
+bool quorum_stop(void)
+{
+    if (quorum.members && !quorum.withdrawn_by) {
+        members_withdraw(quorum.members);
+        quorum.withdrawn_by = turn_now() + WITHDRAWAL_TIME;
+    }
+    if (quorum.members && quorum_has(replica_self()) && turn_now() < quorum.withdrawn_by)
+        return false;
+    close_groups();
+    quorum.withdrawn_by = 0;
+    process_stop(&quorum.reload, 0);
+    return process_stop(&quorum.corosync, 3 * SECOND);
+}
+
+bool quorum_held(void)
+{
+    return quorum.caught_up && !members_refusal(quorum.members);
+}
+
+const char *quorum_obstacle(void)
+{
+    if (quorum.members && members_refusal(quorum.members))
+        return members_refusal(quorum.members);
+    return replica_obstacle() ? replica_obstacle() : "the membership is changing";
+}
+
+struct members *quorum_members(void)
+{
+    return quorum.members;
+}
+
+enum member_state quorum_state(struct head_id head)
+{
+    if (quorum.members)
+        return members_state(quorum.members, head);
+    return head_id_equal(head, replica_self()) ? MEMBER_NASCENT : MEMBER_DEAD;
+}
+
+bool quorum_has(struct head_id head)
+{
+    enum member_state state = quorum_state(head);
+
+    return state == MEMBER_STABLE || state == MEMBER_LEADER || state == MEMBER_FOLLOWER;
+}
+
+struct role_state quorum_role(const char *role)
+{
+    return quorum_held() ? members_role(quorum.members, role) : (struct role_state){0};
+}
+
+bool quorum_holds(const char *role)
+{
+    return quorum_held() && head_id_equal(quorum_role(role).holder.head, replica_self());
+}
+
+void quorum_resign(const char *role)
+{
+    if (!quorum.members)
+        return;
+    members_retract(quorum.members, role);
+    if (head_id_equal(members_role(quorum.members, role).holder.head, replica_self()))
+        members_release(quorum.members, role);
+}
+
+void quorum_report(json_t *report)
+{
+    json_t *levels = json_object();
+
+    for (size_t i = 0; quorum.members && i < COUNT_OF(versions); i++)
+        json_object_set_new(levels, versions[i].subsystem,
+                            json_pack("{s:i, s:i, s:i}", "lowest", versions[i].lowest, "highest",
+                                      versions[i].highest, "running",
+                                      members_level(quorum.members, versions[i].subsystem)));
+    json_object_set_new(report, "levels", levels);
+    reports_add_service(report, &quorum.corosync);
+}

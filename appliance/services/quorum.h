@@ -1,0 +1,34 @@
+/* corosync, and the manager's three process groups on it: the ledger, the roles and the reports.
+ * Whenever corosync is lost, all three start again with it, and this head is a new incarnation. */
+#pragma once
+
+#include "appliance/config/rows.h"
+#include "membership/members.h"
+
+/* Delivers what the groups have brought. */
+void quorum_listen(void);
+
+/* Keeps corosync running and the groups open, or withdraws from them. True once it has stopped. */
+void quorum_tend(void);
+bool quorum_stop(void);
+
+/* Whether this head is in a quorum and has, since it came in, caught up with the configuration. */
+bool quorum_held(void);
+
+/* Why it is not, or cannot change the configuration now, in words for an administrator. */
+const char *quorum_obstacle(void);
+
+/* NULL while the groups are closed. */
+struct members *quorum_members(void);
+
+/* These answer while the groups are closed, too: nobody is there, and nobody holds anything. */
+enum member_state quorum_state(struct head_id head);
+bool quorum_has(struct head_id head);
+struct role_state quorum_role(const char *role);
+bool quorum_holds(const char *role);
+
+/* Stops offering, and gives the role up if this head holds it. */
+void quorum_resign(const char *role);
+
+/* Adds this module's part of the head's report. */
+void quorum_report(json_t *report);

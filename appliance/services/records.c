@@ -1,0 +1,76 @@
+#include "appliance/services/records.h"
+
+#include <stdlib.h>
+#include <string.h>
+#include <sys/mount.h>
+
+#include "appliance/config/files.h"
+#include "appliance/services/daemon.h"
+#include "appliance/services/places.h"
+#include "appliance/services/replica.h"
+#include "appliance/services/reports.h"
+#include "appliance/services/turn.h"
+#include "lernas.h"
+
+static struct {
+    struct process fuse;
+    char *program;
+    bool mounted;
+} records = {.fuse.name = "lernas-fuse"};
+
+/* Asking the mount itself would hold up the turn whenever the filesystem pauses. */
+static bool is_listed(void)
+{
+    char *mounts = file_read("/proc/self/mounts", NULL);
+    bool listed = mounts && strstr(mounts, " " RECORDS_DIRECTORY " ");
+
+    free(mounts);
+    return listed;
+}
+
+static void unmount(void)
+{
+    umount2(RECORDS_DIRECTORY, MNT_DETACH | UMOUNT_NOFOLLOW);
+    records.mounted = false;
+}
+
+void records_tend(bool wanted)
+{
+    const char *filesystem = row_text(json_array_get(replica_table("filesystems"), 0), "name");
+
+    if (!wanted)
+        process_stop(&records.fuse, 0);
+    if (records.mounted && (!records.fuse.pid || records.fuse.stopping)) {
+        unmount();
+        turn_within(0);
+        return;
+    }
+    if (!wanted || records.mounted || (records.fuse.pid && records.fuse.stopping))
+        return;
+    if (!records.program)
+        records.program = installed_path("bin/lernas-fuse");
+    if (!records.fuse.pid) {
+        unmount();
+        directory_make(RECORDS_DIRECTORY, 0700);
+    }
+    process_keep(&records.fuse, COMMAND(records.program, "--socket", LERNAS_SOCKET, "--filesystem",
+                                        filesystem, "--share", RECORDS_SHARE, RECORDS_DIRECTORY));
+    records.mounted = records.fuse.pid && is_listed();
+    if (records.fuse.pid)
+        turn_within(10 * MILLISECOND);
+}
+
+bool records_mounted(void)
+{
+    return records.mounted;
+}
+
+bool records_stopped(void)
+{
+    return !records.fuse.pid;
+}
+
+void records_report(json_t *report)
+{
+    reports_add_service(report, &records.fuse);
+}

@@ -1,0 +1,54 @@
+/* This head's copy of the configuration, and its place in the cluster.
+ *
+ * R1. Once the head is in a cluster, the copy changes only by an entry of the ledger.
+ * R2. A copy that is not current is good only for starting corosync. Nothing is served from it.
+ */
+#pragma once
+
+#include "appliance/config/config.h"
+#include "base/group.h"
+
+enum { CLUSTER_KEY_SIZE = 32 };
+
+/* Reads the state directory. A head that is in no cluster has an empty configuration. */
+bool replica_init(const char *state_directory, struct refusal *refusal);
+
+/* A path in the state directory. Free it. */
+char *replica_path(const char *name);
+
+/* Makes this head a member: of a cluster that it founds with `image`, or of one that sent it. */
+bool replica_enrol(struct head_id self, const uint8_t key[CLUSTER_KEY_SIZE], const void *image, size_t size,
+                   struct refusal *refusal);
+
+/* Makes this head blank again. The ledger must be detached. */
+void replica_forget(void);
+
+/* Head 0 if this head is in no cluster. */
+struct head_id replica_self(void);
+const uint8_t *replica_key(void);
+
+/* As config_settings gives them, one table of them, and one head's row or NULL. They last until the lock is
+ * given up; take a reference to keep them longer. */
+json_t *replica_settings(void);
+json_t *replica_table(const char *name);
+json_t *replica_head(struct head_id head);
+int64_t replica_generation(void);
+
+/* The id in a row of "heads". */
+struct head_id head_of(const json_t *row);
+
+/* A private copy, to read or to change and propose. */
+struct config *replica_copy(void);
+
+bool replica_attach(struct group *group);
+void replica_detach(void);
+
+/* Whether this head is in a majority and has its newest configuration; or else why not. */
+bool replica_current(void);
+const char *replica_obstacle(void);
+
+/* Proposes a copy in which one change has been recorded, and waits, so it is not for turns. It returns what
+ * ledger_done is given; -ESTALE also if the copy is out of date, or -ENOLINK or -EFBIG. */
+int replica_propose(struct config *config);
+
+void replica_tend(void);

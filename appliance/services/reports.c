@@ -1,0 +1,102 @@
+#include "appliance/services/reports.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#include "appliance/services/replica.h"
+#include "appliance/services/turn.h"
+
+/* A gap between turns that is longer than this was the manager's own pause, and no fault of corosync. */
+#define LONGEST_TURN (200 * MILLISECOND)
+
+static struct {
+    struct group *group;
+    json_t *last[HEAD_MAX + 1];
+    bool fresh[HEAD_MAX + 1];
+    json_t *own;
+    uint64_t repeat_at;
+    uint64_t published;
+    uint64_t silence;
+} reports;
+
+static void view_changed(void *context, const struct group_view *view)
+{
+    bool present[HEAD_MAX + 1] = {0};
+
+    (void)context;
+    for (unsigned i = 0; i < view->count; i++)
+        present[view->heads[i].number] = true;
+    for (unsigned head = 1; head <= HEAD_MAX; head++)
+        reports.fresh[head] &= present[head];
+    reports.repeat_at = 0;
+    reports.silence = 0;
+}
+
+static void message_came(void *context, struct head_id sender, const void *data, size_t size)
+{
+    (void)context;
+    if (!head_id_valid(sender))
+        return;
+    value_replace(&reports.last[sender.number], json_loadb(data, size, 0, NULL));
+    reports.fresh[sender.number] = true;
+    if (head_id_equal(sender, replica_self()))
+        reports.silence = 0;
+}
+
+void reports_attach(struct group *group)
+{
+    static const struct group_events events = {view_changed, message_came};
+
+    reports.group = group;
+    reports.silence = 0;
+    group->join(group, &events, NULL);
+}
+
+void reports_detach(void)
+{
+    reports.group = NULL;
+    memset(reports.fresh, 0, sizeof reports.fresh);
+}
+
+void reports_publish(json_t *report, json_t *counters)
+{
+    uint64_t now = turn_now();
+
+    reports.silence += MIN(now - reports.published, LONGEST_TURN);
+    reports.published = now;
+    json_object_del(reports.own, "counters");
+    if (!json_equal(report, reports.own))
+        reports.repeat_at = 0;
+    value_replace(&reports.own, report);
+    json_object_set_new(report, "counters", counters ? json_incref(counters) : json_object());
+    if (!reports.group || !turn_due(&reports.repeat_at, SECOND))
+        return;
+
+    char *text = json_dumps(report, JSON_COMPACT);
+
+    reports.group->send(reports.group, text, strlen(text));
+    free(text);
+}
+
+void reports_add_service(json_t *report, const struct process *process)
+{
+    json_object_set_new(json_object_get(report, "services"), process->name,
+                        json_string(process_state(process)));
+}
+
+json_t *reports_of(struct head_id head)
+{
+    if (head_id_equal(head, replica_self()))
+        return reports.own;
+    return reports.fresh[head.number] ? reports.last[head.number] : NULL;
+}
+
+json_t *reports_last_of(struct head_id head)
+{
+    return head_id_equal(head, replica_self()) ? reports.own : reports.last[head.number];
+}
+
+uint64_t reports_silence(void)
+{
+    return reports.silence;
+}

@@ -1,0 +1,35 @@
+/* Each head tells the others how it is, in one JSON object: at once when that changes, and every second.
+ *
+ *   generation    the configuration that its services have taken up
+ *   ready, smb    whether it can serve NFS, and SMB
+ *   filesystems   how many it serves
+ *   stopping      it is shutting down, and its lernasd still needs the quorum
+ *   services      name -> "running", "stopped" or "failing"
+ *   addresses     the service addresses that it serves
+ *   connections   address -> [[port, client, client's port]], for the next holder to reset
+ *   levels        subsystem -> the protocol levels that it speaks, and the one in use
+ *   counters      lernasd's
+ *
+ * Reports only inform. Who may do what is decided by the roles.
+ */
+#pragma once
+
+#include "appliance/config/rows.h"
+#include "appliance/services/process.h"
+#include "base/group.h"
+
+void reports_attach(struct group *group);
+void reports_detach(void);
+
+/* Takes over `report`. A change in the counters alone is not worth a message of its own. */
+void reports_publish(json_t *report, json_t *counters);
+void reports_add_service(json_t *report, const struct process *process);
+
+/* The latest report of a head that is in the group, or this head's own in any case; else NULL. */
+json_t *reports_of(struct head_id head);
+
+/* A head's latest report, even if it has gone since. */
+json_t *reports_last_of(struct head_id head);
+
+/* For how long this head has been running without getting its own reports back. */
+uint64_t reports_silence(void);

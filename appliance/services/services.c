@@ -1,0 +1,192 @@
+#include "appliance/services/services.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <string.h>
+#include <sys/file.h>
+
+#include "appliance/config/files.h"
+#include "appliance/services/addresses.h"
+#include "appliance/services/cluster_lock.h"
+#include "appliance/services/daemon.h"
+#include "appliance/services/places.h"
+#include "appliance/services/quorum.h"
+#include "appliance/services/records.h"
+#include "appliance/services/render.h"
+#include "appliance/services/replica.h"
+#include "appliance/services/reports.h"
+#include "appliance/services/smb.h"
+#include "appliance/services/turn.h"
+#include "appliance/services/users.h"
+#include "base/log.h"
+
+#define HANDOVER_TIME (3 * SECOND)
+#define LINGER_TIME (70 * SECOND)
+
+enum phase { PHASE_RUNNING, PHASE_HANDING_OVER, PHASE_STOPPING, PHASE_LINGERING, PHASE_WITHDRAWING };
+
+static struct {
+    enum phase phase;
+    uint64_t deadline;
+    bool exiting;
+    bool leaving;
+    int64_t generation; /* the latest that every service has taken up */
+} head;
+
+bool services_init(const char *state_directory, const char *log_directory, struct refusal *refusal)
+{
+    const char *directories[] = {RUN_DIRECTORY, state_directory, log_directory, "/etc/corosync"};
+
+    for (size_t i = 0; i < COUNT_OF(directories); i++) {
+        int error = directories[i] ? directory_make(directories[i], 0755) : 0;
+
+        if (error)
+            return refuse(refusal, NULL, "%s cannot be made: %s", directories[i], strerror(-error));
+    }
+    /* The descriptor stays open, and the lock held, for the life of the process. */
+    if (flock(open(RUN_DIRECTORY, O_RDONLY | O_DIRECTORY | O_CLOEXEC), LOCK_EX | LOCK_NB))
+        return refuse(refusal, NULL, "another lernas-manager runs on this head");
+    if (!cluster_lock_init())
+        return refuse(refusal, NULL, "%s cannot be made: %s", CLUSTER_LOCK_SOCKET, strerror(errno));
+    processes_init(log_directory);
+    daemon_init();
+    return replica_init(state_directory, refusal);
+}
+
+static void enter(enum phase phase, uint64_t time)
+{
+    head.phase = phase;
+    head.deadline = turn_now() + time;
+    turn_within(0);
+}
+
+void services_shut_down(void)
+{
+    head.exiting = true;
+}
+
+void services_leave_cluster(void)
+{
+    head.leaving = true;
+    turn_wake();
+}
+
+static bool can_serve(void)
+{
+    return head.phase <= PHASE_HANDING_OVER && quorum_held() && daemon_ready() && records_mounted();
+}
+
+static void serve(void)
+{
+    bool leaving = head.phase == PHASE_HANDING_OVER || row_flag(replica_head(replica_self()), "drained");
+
+    if (replica_head(replica_self())) {
+        quorum_tend();
+        replica_tend();
+    }
+    daemon_tend();
+    if (quorum_held())
+        users_tend();
+    records_tend(quorum_held() && daemon_ready());
+    addresses_tend(!can_serve() ? CANNOT_SERVE : leaving ? LEAVING : SERVING);
+    smb_tend(quorum_held(), daemon_ready());
+    if (quorum_held() && daemon_configured() && addresses_configured() && smb_configured())
+        head.generation = replica_generation();
+}
+
+/* From the top down, so that lernasd has all that was written before it flushes. */
+static bool stop_serving(void)
+{
+    addresses_tend(CANNOT_SERVE);
+    if (!smb_stop() || !addresses_stopped())
+        return false;
+    records_tend(false);
+    return records_stopped() && daemon_stop();
+}
+
+/* When a whole cluster shuts down, the first head to finish must not take the quorum from one that still
+ * flushes. */
+static bool another_is_stopping(void)
+{
+    rows_for_each (row, replica_table("heads"))
+        if (!head_id_equal(head_of(row), replica_self()) && row_flag(reports_of(head_of(row)), "stopping"))
+            return quorum_held();
+    return false;
+}
+
+/* False once the manager may exit. */
+static bool withdraw(void)
+{
+    if (!quorum_stop())
+        return true;
+    if (head.leaving) {
+        replica_forget();
+        render_tend(daemon_filesystems());
+        users_tend();
+        head.leaving = false;
+        head.generation = 0;
+    }
+    enter(PHASE_RUNNING, 0);
+    return !head.exiting;
+}
+
+static bool take_step(void)
+{
+    bool late = turn_now() > head.deadline;
+
+    switch (head.phase) {
+    case PHASE_RUNNING:
+        head.leaving |= replica_self().number && !replica_head(replica_self());
+        if (!head.exiting && !head.leaving) {
+            serve();
+            break;
+        }
+        log_info(head.leaving ? "leaving the cluster" : "shutting down");
+        enter(head.leaving ? PHASE_STOPPING : PHASE_HANDING_OVER, HANDOVER_TIME);
+        break;
+    case PHASE_HANDING_OVER:
+        serve();
+        if (late || !addresses_leaving())
+            enter(PHASE_STOPPING, 0);
+        break;
+    case PHASE_STOPPING:
+        if (stop_serving())
+            enter(PHASE_LINGERING, LINGER_TIME);
+        break;
+    case PHASE_LINGERING:
+        if (late || !another_is_stopping())
+            enter(PHASE_WITHDRAWING, 0);
+        break;
+    case PHASE_WITHDRAWING:
+        return withdraw();
+    }
+    return true;
+}
+
+static void publish_report(void)
+{
+    bool stopping = head.phase == PHASE_HANDING_OVER || head.phase == PHASE_STOPPING;
+    json_t *report = json_pack("{s:I, s:b, s:b, s:i, s:{}}", "generation", head.generation, "ready",
+                               can_serve(), "stopping", stopping, "filesystems",
+                               (int)json_array_size(daemon_filesystems()), "services");
+
+    quorum_report(report);
+    daemon_report(report);
+    records_report(report);
+    smb_report(report);
+    addresses_report(report);
+    reports_publish(report, json_object_get(daemon_status(), "counters"));
+}
+
+bool services_tend(void)
+{
+    processes_tend();
+    quorum_listen();
+    render_tend(daemon_filesystems());
+
+    bool goes_on = take_step();
+
+    cluster_lock_tend();
+    publish_report();
+    return goes_on;
+}

@@ -1,0 +1,45 @@
+/* lernas-manager works in turns. In each, every service compares what is with what should be, and takes the
+ * next step without blocking. Nothing depends on having seen an event, so a crash at any point needs no code
+ * of its own.
+ *
+ * T1. One lock guards all of the manager's state. Turns hold it, and so do other threads unless they block.
+ * T2. Only turns start processes and change the network.
+ * T3. A turn comes at least every 100 ms, and at once after a watched descriptor turns readable.
+ *
+ * A head has one of each service, so each module keeps its state to itself.
+ */
+#pragma once
+
+#include <stdbool.h>
+#include <stdint.h>
+
+#include "base/macros.h"
+
+void turn_init(void);
+void turn_lock(void);
+void turn_unlock(void);
+
+/* Monotonic, in nanoseconds. */
+uint64_t turn_now(void);
+
+/* Whether `*due` has come. If so, it is moved to `period` from now. */
+bool turn_due(uint64_t *due, uint64_t period);
+
+/* Whoever watches a descriptor must drain it in each turn. */
+void turn_watch(int descriptor);
+void turn_forget(int descriptor);
+
+/* In a turn: asks for another one no later than `delay` from now. */
+void turn_within(uint64_t delay);
+
+/* Ends a turn, and returns when the next is due. */
+void turn_end(void);
+
+/* For other threads: asks for a turn at once. */
+void turn_wake(void);
+
+/* For other threads: gives up the lock until a turn has ended. False, at once, if `deadline` has passed. */
+bool turn_await(uint64_t deadline);
+
+/* Runs `work` in a thread of its own, which starts without the lock. */
+bool turn_thread(void *(*work)(void *), void *argument);
