@@ -12,6 +12,8 @@
 #include "appliance/services/turn.h"
 #include "lernas.h"
 
+static const char MOUNT_POINT[] = RECORDS_DIRECTORY;
+
 static struct {
     struct process fuse;
     char *program;
@@ -30,7 +32,7 @@ static bool is_listed(void)
 
 static void unmount(void)
 {
-    umount2(RECORDS_DIRECTORY, MNT_DETACH | UMOUNT_NOFOLLOW);
+    umount2(MOUNT_POINT, MNT_DETACH | UMOUNT_NOFOLLOW);
     records.mounted = false;
 }
 
@@ -51,10 +53,10 @@ void records_tend(bool wanted)
         records.program = installed_path("bin/lernas-fuse");
     if (!records.fuse.pid) {
         unmount();
-        directory_make(RECORDS_DIRECTORY, 0700);
+        directory_make(MOUNT_POINT, 0700);
     }
     process_keep(&records.fuse, COMMAND(records.program, "--socket", LERNAS_SOCKET, "--filesystem",
-                                        filesystem, "--share", RECORDS_SHARE, RECORDS_DIRECTORY));
+                                        filesystem, "--share", RECORDS_SHARE, MOUNT_POINT));
     records.mounted = records.fuse.pid && is_listed();
     if (records.fuse.pid)
         turn_within(10 * MILLISECOND);
