@@ -31,6 +31,12 @@ bool handle_cluster_join(struct call *call);
 /* Starts to take the requests of heads that join. */
 bool join_listen(void);
 
+/* guards.c */
+bool handle_guard_list(struct call *call);
+bool handle_guard_set(struct call *call);
+bool handle_fence_set(struct call *call);
+bool handle_fence_remove(struct call *call);
+
 /* addresses.c */
 bool handle_address_add(struct call *call);
 bool handle_address_set(struct call *call);

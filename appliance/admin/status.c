@@ -30,6 +30,7 @@ static json_t *describe_head(json_t *row)
     copy_field(head, report, "smb", json_false());
     copy_field(head, report, "generation", json_null());
     copy_field(head, report, "services", json_object());
+    copy_field(head, report, "guards", json_object());
     copy_field(head, report, "levels", json_object());
     copy_field(head, report, "counters", json_object());
     return head;

@@ -113,6 +113,16 @@ int output_result(const struct command *command, json_t *result)
     return row_flag(result, "failed") ? EXIT_FAILURE : EXIT_SUCCESS;
 }
 
+static void output_guards(const json_t *head)
+{
+    const char *guard;
+    json_t *state;
+
+    json_object_foreach (json_object_get(head, "guards"), guard, state)
+        if (strcmp(json_string_value(state), "off") != 0)
+            printf("Guard %s on %s: %s.\n", guard, row_text(head, "name"), json_string_value(state));
+}
+
 static void output_troubles(const json_t *status)
 {
     const char *service;
@@ -122,6 +132,8 @@ static void output_troubles(const json_t *status)
         json_object_foreach (json_object_get(head, "services"), service, state)
             if (strcmp(json_string_value(state), "failing") == 0)
                 printf("%s keeps failing on %s; see its log there.\n", service, row_text(head, "name"));
+    rows_for_each (head, json_object_get(status, "heads"))
+        output_guards(head);
     rows_for_each (filesystem, json_object_get(status, "filesystems"))
         if (row_flag(status, "quorate") && !row_is(filesystem, "problem", ""))
             printf("Filesystem \"%s\": %s\n", row_text(filesystem, "name"), row_text(filesystem, "problem"));

@@ -24,6 +24,21 @@ static const char FIRST_RELEASE[] =
     "  drained BOOLEAN NOT NULL DEFAULT FALSE,"
     "  joined BOOLEAN NOT NULL DEFAULT FALSE);" /* it has been in a quorum, and its vote is expected */
 
+    "CREATE TABLE guards ("
+    "  tie_breaker_disk TEXT NOT NULL DEFAULT '',"
+    "  tie_breaker_label TEXT NOT NULL DEFAULT '',"
+    "  watchdog TEXT NOT NULL DEFAULT '',"
+    "  reservations BOOLEAN NOT NULL DEFAULT FALSE,"
+    "  reserved_disks LIST NOT NULL DEFAULT '[]');"
+    "INSERT INTO guards DEFAULT VALUES;"
+
+    "CREATE TABLE fences ("
+    "  head INTEGER PRIMARY KEY,"
+    "  agent TEXT NOT NULL,"
+    "  options LIST NOT NULL,"
+    "  password TEXT NOT NULL);"
+    "CREATE TRIGGER forget_fence AFTER DELETE ON heads BEGIN DELETE FROM fences WHERE head = OLD.id; END;"
+
     "CREATE TABLE invitations (key TEXT NOT NULL, expires INTEGER NOT NULL);"
 
     "CREATE TABLE addresses ("

@@ -1,3 +1,4 @@
+MANAGER_OBJECTS += $(call appliance_objects,guards)
 PRODUCTS += $(BUILD)/bin/lernas-tie-breaker $(BUILD)/bin/lernas-reservation
 
 $(BUILD)/bin/lernas-tie-breaker: $(BUILD)/objects/appliance/guards/tie_breaker_main.o

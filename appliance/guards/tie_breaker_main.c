@@ -17,21 +17,24 @@
 #include "membership/quorum_device.h"
 
 static const char USAGE[] =
-    "usage: lernas-tie-breaker --head ID --label HEX [--interface NAME] PATTERN...\n"
+    "usage: lernas-tie-breaker --head ID --label HEX [--interface NAME] [--state FILE] PATTERN...\n"
     "       lernas-tie-breaker --write --label HEX DISK\n"
     "Casts the deciding vote of two heads, on the labelled disk among those that the patterns match.\n"
     "  --interface NAME  the clients' network; a head that has no link there lets the other go first\n"
+    "  --state FILE      is written after each turn: ready, or voting\n"
     "  --write           labels DISK, which must belong to a volume, and exits\n";
 
 struct options {
     struct head_id head;
     struct quorum_label label;
-    char *interface;
+    const char *interface;
+    const char *state;
     bool write;
 };
 
-static bool has_link(void *interface)
+static bool has_link(void *context)
 {
+    const char *interface = ((const struct options *)context)->interface;
     struct ifaddrs *all;
     bool running = false;
 
@@ -41,6 +44,17 @@ static bool has_link(void *interface)
         running |= strcmp(each->ifa_name, interface) == 0 && (each->ifa_flags & IFF_RUNNING);
     freeifaddrs(all);
     return running;
+}
+
+static void leave_word(void *context, bool voting)
+{
+    const char *path = ((const struct options *)context)->state;
+    FILE *file = path ? fopen(path, "we") : NULL;
+
+    if (file) {
+        (void)fputs(voting ? "voting" : "ready", file);
+        (void)fclose(file);
+    }
 }
 
 static int stop_signals(void)
@@ -54,10 +68,10 @@ static int stop_signals(void)
     return signalfd(-1, &signals, SFD_CLOEXEC);
 }
 
-static int vote(const struct options *options, char **patterns, size_t pattern_count)
+static int vote(struct options *options, char **patterns, size_t pattern_count)
 {
     struct quorum_device_setup setup = {
-        .self = options->head, .reachable = has_link, .context = options->interface};
+        .self = options->head, .reachable = has_link, .turned = leave_word, .context = options};
 
     if (quorum_disk_find((const char *const *)patterns, pattern_count, options->label, setup.self,
                          &setup.disk)) {
@@ -110,6 +124,7 @@ int main(int argc, char **argv)
         {"label", required_argument, NULL, 'l'},
         {"interface", required_argument, NULL, 'i'},
         {"write", no_argument, NULL, 'w'},
+        {"state", required_argument, NULL, 's'},
         {"help", no_argument, NULL, 'h'},
         {0},
     };
@@ -122,6 +137,8 @@ int main(int argc, char **argv)
             options.label.value = number(optarg, 16, UINT64_MAX);
         else if (option == 'i')
             options.interface = optarg;
+        else if (option == 's')
+            options.state = optarg;
         else if (option == 'w')
             options.write = true;
         else

@@ -111,6 +111,8 @@ static bool sees_serving(struct lab *lab, const json_t *status, const struct lab
 
     if (row && (!row_flag(row, "ready") || !row_flag(row, "smb")))
         return lab_refuse(lab, "%s does not serve %s", head->name, row_flag(row, "ready") ? "SMB" : "files");
+    if (row_is(json_object_get(row, "guards"), "tie_breaker", "failing"))
+        return lab_refuse(lab, "%s has no tie-breaker", head->name);
     if (address && !row_flag(address, "smb"))
         return lab_refuse(lab, "nobody serves %s", head->vip);
     if (row_is(address, "home", head->name) && !row_flag(row, "drained") &&

@@ -7,6 +7,7 @@
 
 #include "appliance/config/files.h"
 #include "appliance/config/words.h"
+#include "appliance/guards/reservations.h"
 #include "appliance/services/places.h"
 #include "appliance/services/process.h"
 #include "appliance/services/quorum.h"
@@ -262,7 +263,8 @@ void daemon_tend(void)
     }
     if (render_news(&lernasd.rendered))
         configure();
-    if (process_keep(&lernasd.process, COMMAND(lernasd.program, "--config", DAEMON_CONF)))
+    if (reservations_admit() &&
+        process_keep(&lernasd.process, COMMAND(lernasd.program, "--config", DAEMON_CONF)))
         end_life();
     if (lernasd.life.kill_at && turn_now() > lernasd.life.kill_at && !lernasd.process.stopping) {
         log_error("lernasd does not answer, and is restarted");

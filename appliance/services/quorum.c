@@ -5,6 +5,7 @@
 #include <time.h>
 
 #include "appliance/config/files.h"
+#include "appliance/guards/tie_breaker.h"
 #include "appliance/services/places.h"
 #include "appliance/services/process.h"
 #include "appliance/services/render.h"
@@ -126,7 +127,7 @@ void quorum_listen(void)
  * itself, so that it is no quorum alone; and votequorum counts it from the moment that it is seen. */
 static json_int_t expected_votes(void)
 {
-    json_int_t votes = 0;
+    json_int_t votes = tie_breaker_expected();
 
     rows_for_each (head, replica_table("heads"))
         votes += row_flag(head, "joined") || head_id_equal(head_of(head), replica_self());
@@ -150,6 +151,7 @@ static void configure(void)
 {
     json_t *extra = json_pack("{s:I, s:s}", "expected_votes", expected_votes(), "key_file", COROSYNC_KEY);
 
+    json_object_set_new(extra, "tie_breaker", json_boolean(tie_breaker_expected()));
     write_key();
     if (render_file("corosync.conf", COROSYNC_CONF, extra) && quorum.corosync.pid) {
         process_stop(&quorum.reload, 0);

@@ -14,6 +14,7 @@
 #include "base/log.h"
 #include "base/memory.h"
 #include "membership/ledger_file.h"
+#include "membership/ledger_witness.h"
 
 enum { PROPOSAL_OPEN = 1 };
 
@@ -26,6 +27,7 @@ static struct {
     json_t *settings;
     struct ledger_store *store;
     struct ledger *ledger;
+    struct ledger_witness *witness;
     int *outcome; /* of the open proposal, if there is one */
     int own_outcome;
     uint64_t retry_at;
@@ -217,6 +219,8 @@ bool replica_attach(struct group *group)
         log_error("%s", replica.trouble.reason);
         ledger_file_close(replica.store);
         replica.ledger = NULL;
+    } else {
+        ledger_set_witness(replica.ledger, replica.witness);
     }
     free(path);
     return !error;
@@ -292,6 +296,26 @@ int replica_propose(struct config *config)
     return outcome;
 }
 
+bool replica_amend(const char *sql, const json_t *values, const char *what)
+{
+    if (!replica.ledger || !ledger_current(replica.ledger) || replica.outcome)
+        return false;
+
+    struct config *config = replica_copy();
+    struct refusal refusal;
+    bool offered = config_run(config, sql, values, &refusal) &&
+                   history_record(config, row_text(replica_head(replica.self), "name"), what, &refusal) &&
+                   !offer(config, &replica.own_outcome);
+
+    config_close(config);
+    return offered;
+}
+
+void replica_set_witness(struct ledger_witness *witness)
+{
+    replica.witness = witness;
+}
+
 /* A head's first act in a quorum is to say that it has joined. The founder's is also the ledger's first
  * entry. */
 void replica_tend(void)
@@ -300,15 +324,6 @@ void replica_tend(void)
 
     if (replica.ledger && turn_due(&replica.retry_at, SECOND))
         ledger_retry(replica.ledger);
-    if (!replica.ledger || !ledger_current(replica.ledger) || replica.outcome || !self ||
-        row_flag(self, "joined"))
-        return;
-
-    struct config *config = replica_copy();
-    struct refusal refusal;
-
-    if (config_run(config, "UPDATE heads SET joined = TRUE WHERE id = :id", self, &refusal) &&
-        history_record(config, row_text(self, "name"), "joined the cluster", &refusal))
-        offer(config, &replica.own_outcome);
-    config_close(config);
+    if (self && !row_flag(self, "joined"))
+        replica_amend("UPDATE heads SET joined = TRUE WHERE id = :id", self, "joined the cluster");
 }

@@ -51,4 +51,12 @@ const char *replica_obstacle(void);
  * ledger_done is given; -ESTALE also if the copy is out of date, or -ENOLINK or -EFBIG. */
 int replica_propose(struct config *config);
 
+/* For turns: proposes a change in this head's name, and does not wait. False if it cannot just now. Whoever
+ * wants the change asks again until the configuration shows it. */
+bool replica_amend(const char *sql, const json_t *values, const char *what);
+
+/* Lent to the ledger from its next attachment on. */
+struct ledger_witness;
+void replica_set_witness(struct ledger_witness *witness);
+
 void replica_tend(void);

@@ -7,6 +7,7 @@
  *   services      name -> "running", "stopped" or "failing"
  *   addresses     the service addresses that it serves
  *   connections   address -> [[port, client, client's port]], for the next holder to reset
+ *   guards        name -> how it is working (guards.h)
  *   levels        subsystem -> the protocol levels that it speaks, and the one in use
  *   counters      lernasd's
  *

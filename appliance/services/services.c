@@ -6,6 +6,7 @@
 #include <sys/file.h>
 
 #include "appliance/config/files.h"
+#include "appliance/guards/guards.h"
 #include "appliance/services/addresses.h"
 #include "appliance/services/cluster_lock.h"
 #include "appliance/services/daemon.h"
@@ -117,7 +118,7 @@ static bool another_is_stopping(void)
 /* False once the manager may exit. */
 static bool withdraw(void)
 {
-    if (!quorum_stop())
+    if (!guards_stop() || !quorum_stop())
         return true;
     if (head.leaving) {
         replica_forget();
@@ -171,6 +172,7 @@ static void publish_report(void)
                                (int)json_array_size(daemon_filesystems()), "services");
 
     quorum_report(report);
+    guards_report(report);
     daemon_report(report);
     records_report(report);
     smb_report(report);
@@ -183,6 +185,8 @@ bool services_tend(void)
     processes_tend();
     quorum_listen();
     render_tend(daemon_filesystems());
+    if (head.phase != PHASE_WITHDRAWING)
+        guards_tend();
 
     bool goes_on = take_step();
 

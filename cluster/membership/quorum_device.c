@@ -83,8 +83,10 @@ static int serve(struct device *device)
         error = corosync_errno(votequorum_dispatch(device->votes, CS_DISPATCH_ALL));
         if (!error)
             error = take_turn(device);
-        if (!error)
-            (void)poll(watched, COUNT_OF(watched), device->verdict == TIE_UNDECIDED ? CONTEST_MS : STEADY_MS);
+        if (error)
+            break;
+        device->setup->turned(device->setup->context, device->verdict == TIE_WON);
+        (void)poll(watched, COUNT_OF(watched), device->verdict == TIE_UNDECIDED ? CONTEST_MS : STEADY_MS);
     }
     return error;
 }
@@ -103,7 +105,10 @@ static void give_back(struct device *device)
 /* An earlier life may have left its vote cast and its bid standing. Claiming at once keeps both unbroken. */
 static void take_up_earlier_vote(struct device *device)
 {
-    if (quorum_device_state(device->setup->self) == QUORUM_DEVICE_VOTING)
+    struct votequorum_info info;
+
+    if (votequorum_getinfo(device->votes, device->setup->self.number, &info) == CS_OK &&
+        (info.flags & VOTEQUORUM_INFO_QDEVICE_CAST_VOTE))
         device->tie.own.state = BID_CLAIMING;
 }
 
@@ -127,21 +132,4 @@ int quorum_device_run(const struct quorum_device_setup *setup)
     }
     votequorum_finalize(device.votes);
     return error;
-}
-
-enum quorum_device_state quorum_device_state(struct head_id head)
-{
-    votequorum_handle_t votes;
-    struct votequorum_info info = {0};
-
-    if (votequorum_initialize(&votes, NULL) != CS_OK)
-        return QUORUM_DEVICE_ABSENT;
-
-    bool known = votequorum_getinfo(votes, head.number, &info) == CS_OK;
-
-    votequorum_finalize(votes);
-    if (!known || info.node_state != VOTEQUORUM_NODESTATE_MEMBER ||
-        !(info.flags & VOTEQUORUM_INFO_QDEVICE_ALIVE))
-        return QUORUM_DEVICE_ABSENT;
-    return info.flags & VOTEQUORUM_INFO_QDEVICE_CAST_VOTE ? QUORUM_DEVICE_VOTING : QUORUM_DEVICE_READY;
 }

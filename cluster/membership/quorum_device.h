@@ -12,6 +12,8 @@ struct quorum_device_setup {
     struct quorum_disk *disk;
     /* Whether clients can reach this head. One that they cannot lets the other go first. */
     bool (*reachable)(void *context);
+    /* Called after each turn that reached the disk and corosync. */
+    void (*turned)(void *context, bool voting);
     void *context;
     int stop_descriptor;
 };
@@ -19,8 +21,3 @@ struct quorum_device_setup {
 /* Runs until `stop_descriptor` is readable, then gives the vote back and returns 0. Otherwise it returns when
  * corosync (-ECONNREFUSED) or the disk fails. */
 int quorum_device_run(const struct quorum_device_setup *setup);
-
-enum quorum_device_state { QUORUM_DEVICE_ABSENT, QUORUM_DEVICE_READY, QUORUM_DEVICE_VOTING };
-
-/* What the local corosync knows of a head's device. */
-enum quorum_device_state quorum_device_state(struct head_id head);

@@ -33,7 +33,7 @@ static int command(const char *path, unsigned long request, const void *argument
     return status ? -EIO : 0;
 }
 
-static int register_key(const char *path, struct head_id self)
+int reservation_register(const char *path, struct head_id self)
 {
     return command(path, IOC_PR_REGISTER,
                    &(struct pr_registration){.new_key = key_of(self), .flags = PR_FL_IGNORE_KEY});
@@ -45,25 +45,22 @@ static int reserve(const char *path, struct head_id self)
                    &(struct pr_reservation){.key = key_of(self), .type = PR_WRITE_EXCLUSIVE_ALL_REGS});
 }
 
-int reservation_register(const char *path, struct head_id self)
-{
-    int error = register_key(path, self);
-
-    return error ? error : reserve(path, self);
-}
-
 int reservation_evict(const char *path, struct head_id self, struct head_id victim)
 {
     struct pr_preempt preempt = {key_of(self), key_of(victim), PR_WRITE_EXCLUSIVE_ALL_REGS, 0};
-    int error = command(path, IOC_PR_PREEMPT_ABORT, &preempt);
+    int error = reserve(path, self);
+
+    if (error)
+        return error;
+    error = command(path, IOC_PR_PREEMPT_ABORT, &preempt);
 
     /* A conflict means that one of the two keys is not registered. If ours is, the victim is out already. */
-    return error && error != -EACCES ? error : reserve(path, self);
+    return error == -EACCES ? reserve(path, self) : error;
 }
 
 int reservation_clear(const char *path, struct head_id self)
 {
-    int error = register_key(path, self);
+    int error = reservation_register(path, self);
 
     return error ? error : command(path, IOC_PR_CLEAR, &(struct pr_clear){.key = key_of(self)});
 }

@@ -20,8 +20,8 @@ def steps(tmp_path_factory):
     return {step: outcome == "done" for step, _, outcome in lines if outcome in ("done", "refused")}
 
 
-def test_only_registered_heads_write(steps):
-    assert steps["1 registers"] and not steps["2 writes unregistered"]
+def test_registering_locks_nobody_out(steps):
+    assert steps["1 registers"] and steps["2 writes unregistered"]
     assert steps["2 registers"] and steps["2 writes"]
 
 

@@ -1,0 +1,18 @@
+/* Keeps the tie-breaker of two heads going: chooses its disk, runs lernas-tie-breaker, and lends the ledger
+ * its witness.
+ *
+ * B1. The disk changes in two entries of the ledger: to none, and then to the new one. A head accepts the
+ *     second only after it has applied the first, so two heads never vote on different disks.
+ */
+#pragma once
+
+#include <stdbool.h>
+
+/* Whether corosync is to count on a third vote. */
+bool tie_breaker_expected(void);
+
+void tie_breaker_tend(void);
+bool tie_breaker_stop(void);
+
+/* "off", "failing", "ready", or "voting" while this head goes on alone. */
+const char *tie_breaker_state(void);
