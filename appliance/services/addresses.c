@@ -212,7 +212,7 @@ static void call_home(struct service_address *slot, struct role_state role)
     const json_t *holder = role.holder.head.number ? reports_of(role.holder.head) : NULL;
     size_t filesystems = json_array_size(daemon_filesystems());
 
-    slot->came_home |= quorum_holds(slot->role);
+    slot->came_home |= quorum_holds(slot->role) && !role.successor.number;
     if (slot->came_home || !holder || role.successor.number || (row_flag(holder, "smb") && !smb_ready()) ||
         (size_t)row_number(holder, "filesystems") > filesystems)
         return;

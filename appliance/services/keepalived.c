@@ -2,6 +2,7 @@
 
 #include <signal.h>
 #include <stdio.h>
+#include <string.h>
 #include <unistd.h>
 
 #include "appliance/config/files.h"
@@ -10,23 +11,29 @@
 #include "appliance/services/render.h"
 #include "appliance/services/replica.h"
 #include "appliance/services/reports.h"
-#include "appliance/services/turn.h"
 
 #define KEEPALIVED_DIRECTORY RUN_DIRECTORY "/keepalived"
-
-/* It does not say when it is ready for SIGHUP, and dies of one that comes before. */
-#define STARTUP_TIME (300 * MILLISECOND)
 
 static const char CONF[] = KEEPALIVED_DIRECTORY "/keepalived.conf";
 static const char PID_FILE[] = KEEPALIVED_DIRECTORY "/keepalived.pid";
 static const char VRRP_PID_FILE[] = KEEPALIVED_DIRECTORY "/vrrp.pid";
+
+static void heard(struct process *process, const char *line);
 
 static struct {
     struct process process;
     uint64_t rendered;
     json_t *addresses;
     bool must_reload;
-} keepalived = {.process.name = "keepalived"};
+    bool started; /* before that, SIGHUP would kill it */
+} keepalived = {.process = {.name = "keepalived", .heard = heard}};
+
+static void heard(struct process *process, const char *line)
+{
+    (void)process;
+    if (strstr(line, "Startup complete"))
+        keepalived.started = true;
+}
 
 void keepalived_allow(const char *address, bool allowed)
 {
@@ -67,8 +74,8 @@ void keepalived_tend(const json_t *addresses)
     if (process_keep(&keepalived.process, COMMAND("keepalived", "--dont-fork", "--dont-respawn", "--vrrp",
                                                   "--log-console", "--no-syslog", "--use-file", CONF, "--pid",
                                                   PID_FILE, "--vrrp_pid", VRRP_PID_FILE)))
-        keepalived.must_reload = false;
-    if (keepalived.must_reload && turn_now() > keepalived.process.started + STARTUP_TIME) {
+        keepalived.must_reload = keepalived.started = false;
+    if (keepalived.must_reload && keepalived.started) {
         process_signal(&keepalived.process, SIGHUP);
         keepalived.must_reload = false;
     }

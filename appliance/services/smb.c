@@ -219,7 +219,7 @@ bool smb_ready(void)
 
 bool smb_failing(void)
 {
-    return turn_now() > smb.well_at + FAILING_AFTER;
+    return smb.well_at && turn_now() > smb.well_at + FAILING_AFTER;
 }
 
 bool smb_configured(void)
