@@ -27,7 +27,7 @@ bool nfs_prepare(void)
     if (!prepared) {
         char *program = text_format("%s/lernas-steer", row_text(render_variables(), "program_directory"));
 
-        prepared = process_errand(&errand, COMMAND(program));
+        prepared = process_errand(&errand, COMMAND(program, "--this-is-a-head"));
         free(program);
     }
     return prepared;

@@ -81,7 +81,6 @@ static void open_groups(void)
         .self = {replica_self(), new_life()},
         .versions = versions,
         .version_count = COUNT_OF(versions),
-        .rejoins = true,
         .changed = members_changed,
     };
 
@@ -119,6 +118,11 @@ void quorum_listen(void)
             abandon("has gone");
     if (quorum.members && reports_silence() > SILENCE_LIMIT)
         abandon("delivers nothing, and is restarted");
+    /* What this head's services remember is stale, so it comes back as any lost head does: with new ones. */
+    if (quorum.members && quorum_state(replica_self()) == MEMBER_DEAD && !members_refusal(quorum.members)) {
+        log_warning("the other heads went on without this one");
+        close_groups();
+    }
     if (quorum.members && members_quorate(quorum.members) && replica_current())
         quorum.caught_up = true;
 }
