@@ -31,7 +31,8 @@ bool handle_config_history(struct call *call)
     json_t *changes =
         config_rows(call->config,
                     "SELECT generation, strftime('%Y-%m-%dT%H:%M:%SZ', time, 'unixepoch') AS time,"
-                    "  who, what, export NOT NULL AS restorable FROM history",
+                    "  who, what, export NOT NULL AS restorable"
+                    "  FROM history LEFT JOIN exports USING (generation)",
                     NULL);
 
     rows_for_each (change, changes)

@@ -192,7 +192,8 @@ void *config_image(struct config *config, size_t *size)
 json_t *config_settings(struct config *config)
 {
     json_t *tables = config_rows(
-        config, "SELECT name FROM sqlite_schema WHERE type = 'table' AND name != 'history'", NULL);
+        config, "SELECT name FROM sqlite_schema WHERE type = 'table' AND name NOT IN ('history', 'exports')",
+        NULL);
     json_t *settings = json_object();
 
     rows_for_each (table, tables) {

@@ -6,11 +6,12 @@
 
 static const char RECORD[] =
     "UPDATE cluster SET generation = generation + 1;"
-    "INSERT INTO history SELECT generation, unixepoch(), :who, :what, :export FROM cluster;"
+    "INSERT INTO history SELECT generation, unixepoch(), :who, :what FROM cluster;"
+    "INSERT INTO exports SELECT generation, :export FROM cluster;"
     "DELETE FROM history WHERE generation <= (SELECT generation - 1000 FROM cluster);"
-    "UPDATE history SET export = NULL WHERE export NOT NULL AND generation IN ("
+    "DELETE FROM exports WHERE generation IN ("
     "  SELECT generation FROM ("
-    "    SELECT generation, sum(length(export)) OVER newer AS bytes, count() OVER newer AS age FROM history"
+    "    SELECT generation, sum(length(export)) OVER newer AS bytes, count() OVER newer AS age FROM exports"
     "    WINDOW newer AS (ORDER BY generation DESC))"
     "  WHERE bytes > 256 * 1024 AND age > 2)";
 
@@ -26,8 +27,7 @@ bool history_record(struct config *config, const char *who, const char *what, st
 bool history_restore(struct config *config, int64_t generation, struct refusal *refusal)
 {
     json_t *values = config_keep(config, json_pack("{s:I}", "generation", (json_int_t)generation));
-    json_t *row = config_row(
-        config, "SELECT export FROM history WHERE generation = :generation AND export NOT NULL", values);
+    json_t *row = config_row(config, "SELECT export FROM exports WHERE generation = :generation", values);
 
     if (!row)
         return refuse(refusal, "generation",

@@ -86,7 +86,9 @@ static const char FIRST_RELEASE[] =
     "  generation INTEGER PRIMARY KEY,"
     "  time INTEGER NOT NULL,"
     "  who TEXT NOT NULL,"
-    "  what TEXT NOT NULL,"
-    "  export TEXT);"; /* the configuration after the change; NULL once it is too old to keep */
+    "  what TEXT NOT NULL);"
+
+    /* The configuration after each of the latest changes. */
+    "CREATE TABLE exports (generation INTEGER PRIMARY KEY, export TEXT NOT NULL);";
 
 const char *const schema_steps[] = {FIRST_RELEASE, NULL};

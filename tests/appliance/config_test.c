@@ -1,0 +1,286 @@
+#include "appliance/config/config.h"
+
+#include <sqlite3.h>
+#include <stdio.h>
+
+#include "appliance/config/export.h"
+#include "appliance/config/history.h"
+#include "appliance/config/rules.h"
+#include "appliance/config/schema.h"
+#include "appliance/config/words.h"
+#include "tests/appliance/unit.h"
+
+#define HASH "0123456789ABCDEF0123456789ABCDEF"
+
+static const char EXAMPLE[] = "[cluster]\n"
+                              "cache_size = 1G\n"
+                              "[address 192.0.2.100]\n"
+                              "home = one\n"
+                              "[filesystem main]\n"
+                              "id = 0123456789abcdef\n"
+                              "volume = pool\n"
+                              "[share l'\xc3\xa9t\xc3\xa9 #1]\n"
+                              "filesystem = main\n"
+                              "comment = a = b; 'c' # [d]\n"
+                              "networks = 192.0.2.0/24, 198.51.100.7\n"
+                              "[group staff]\n"
+                              "gid = 2000\n"
+                              "[user ann]\n"
+                              "uid = 2001\n"
+                              "groups = staff\n"
+                              "nt_hash = " HASH "\n";
+
+static struct refusal refusal;
+
+static struct config *founded(void)
+{
+    struct config *config = config_open(NULL, 0, &refusal);
+
+    assert_true(config_run(config,
+                           "UPDATE cluster SET name = 'nas';"
+                           "INSERT INTO heads (id, name, address) VALUES (1, 'one', '192.0.2.1')",
+                           NULL, &refusal));
+    return config;
+}
+
+static struct config *example(void)
+{
+    struct config *config = founded();
+
+    if (!export_read(config, EXAMPLE, &refusal))
+        fail_msg("%s", refusal.reason);
+    return config;
+}
+
+static json_t *table_of(struct config *config, const char *table)
+{
+    return json_object_get(config_keep(config, config_settings(config)), table);
+}
+
+static void values_come_back_from_an_image_in_their_own_types(void **state)
+{
+    size_t size;
+    void *image = config_image(example(), &size);
+    json_t *share = json_array_get(table_of(config_open(image, size, &refusal), "shares"), 0);
+
+    assert_string_equal(row_text(share, "name"), "l'\xc3\xa9t\xc3\xa9 #1");
+    assert_string_equal(row_text(share, "comment"), "a = b; 'c' # [d]");
+    assert_true(json_is_true(json_object_get(share, "nfs")));
+    assert_true(json_is_false(json_object_get(share, "read_only")));
+    assert_true(list_has(json_object_get(share, "networks"), "198.51.100.7"));
+}
+
+static void a_damaged_image_is_refused(void **state)
+{
+    size_t size;
+    char *image = config_image(example(), &size);
+
+    assert_null(config_open(image, size / 2, &refusal));
+    memset(image + 2048, 0x55, size - 2048);
+    assert_null(config_open(image, size, &refusal));
+    assert_null(config_open("not a database", 14, &refusal));
+}
+
+static void the_first_schema_is_migrated_with_its_rows(void **state)
+{
+    sqlite3 *old;
+    sqlite3_int64 size;
+
+    sqlite3_open(":memory:", &old);
+    assert_int_equal(sqlite3_exec(old, schema_steps[0], NULL, NULL, NULL), SQLITE_OK);
+    sqlite3_exec(old, "PRAGMA user_version = 1; INSERT INTO groups VALUES ('staff', 2000)", NULL, NULL, NULL);
+
+    void *image = sqlite3_serialize(old, "main", &size, 0);
+    struct config *config = config_open(image, (size_t)size, &refusal);
+    const char *schema = "SELECT sql FROM sqlite_schema ORDER BY name";
+
+    assert_non_null(rows_find(table_of(config, "groups"), "name", "staff"));
+    assert_true(json_equal(config_rows(config, schema, NULL), config_rows(founded(), schema, NULL)));
+}
+
+static void what_a_newer_head_added_survives_an_older_head_s_change(void **state)
+{
+    struct config *newer = example();
+    size_t size;
+
+    assert_true(config_run(
+        newer, "ALTER TABLE shares ADD tier TEXT DEFAULT 'cold'; PRAGMA user_version = 999", NULL, &refusal));
+
+    void *image = config_image(newer, &size);
+    struct config *older = config_open(image, size, &refusal);
+
+    assert_true(export_read(older, EXAMPLE, &refusal));
+    assert_string_equal(row_text(json_array_get(table_of(older, "shares"), 0), "tier"), "cold");
+    assert_int_equal(row_number(config_row(older, "PRAGMA user_version", NULL), "user_version"), 999);
+}
+
+static void an_export_imports_to_the_same_configuration(void **state)
+{
+    struct config *original = example();
+    struct config *copy = founded();
+
+    assert_true(export_read(copy, export_write(original), &refusal));
+    assert_true(json_equal(config_settings(copy), config_settings(original)));
+}
+
+static void marks_line_ends_and_stray_blanks_change_nothing(void **state)
+{
+    char messy[4 * sizeof EXAMPLE] = "\xef\xbb\xbf";
+    char *end = messy + 3;
+    struct config *config = founded();
+
+    for (const char *at = EXAMPLE; *at; at++)
+        end += *at == '\n' ? sprintf(end, " \t\r\n\r\n  ") : sprintf(end, "%c", *at);
+    assert_true(export_read(config, messy, &refusal));
+    assert_string_equal(export_write(config), export_write(example()));
+}
+
+static void a_bad_import_names_its_line_and_its_cause(void **state)
+{
+    const char *cases[][2] = {
+        {"", "line 1: there is no [cluster]"},
+        {"[cluster]\nwords", "line 2: expected"},
+        {"[cluster]\n\n[shar x]", "line 3: \"shar\" is none of"},
+        {"[cluster]\n[share x", "line 2: the heading lacks"},
+        {"[cluster]\n[share x]\nfilesystem = main\nnfs = maybe", "line 4: nfs must be yes or no"},
+        {"[cluster]\n[share x]\nfilesystem = main\ncolour = red", "line 4: a share has no \"colour\""},
+        {"[cluster]\n[share x]\nnfs = no\nnfs = yes", "line 4: \"nfs\" is given twice"},
+        {"[cluster]\n[share x]\n[group g]", "line 2: this share needs a line \"filesystem"},
+        {"[cluster]\n\n[share x]\nfilesystem = other", "line 3: there is no filesystem \"other\""},
+        {"[cluster]\n[share homes]\nfilesystem = main", "line 2: share \"homes\": the name is reserved"},
+        {"[cluster]\n[group g]\ngid = 3000\n[group g]", "line 4: this section repeats that of line 2"},
+        {"[cluster]\n[group g]\ngid = 3000\n[group h]\ngid = 3000", "line 4: gid 3000 belongs to \"g\""},
+        {"[cluster]\n[address 192.0.2.1]", "line 2: 192.0.2.1 is the fixed address of one"},
+        {"[cluster]\n[filesystem main]\nid = 1111111111111111\nvolume = pool",
+         "line 2: filesystem \"main\" exists"},
+    };
+
+    for (size_t i = 0; i < COUNT_OF(cases); i++) {
+        assert_false(export_read(example(), cases[i][0], &refusal));
+        assert_contains(refusal.reason, cases[i][1]);
+    }
+}
+
+static void an_import_removes_what_it_lacks_but_never_a_filesystem_or_a_head(void **state)
+{
+    struct config *config = example();
+
+    assert_true(export_read(config, "[cluster]", &refusal));
+    assert_int_equal(json_array_size(table_of(config, "shares")) + json_array_size(table_of(config, "users")),
+                     0);
+    assert_int_equal(json_array_size(table_of(config, "filesystems")), 1);
+    assert_int_equal(json_array_size(table_of(config, "heads")), 1);
+}
+
+static void a_share_keeps_its_export_id_and_no_other_ever_gets_it(void **state)
+{
+    struct config *config = example();
+
+    assert_true(export_read(config, EXAMPLE, &refusal));
+    assert_int_equal(row_number(json_array_get(table_of(config, "shares"), 0), "export_id"), 1);
+    assert_true(export_read(config, "[cluster]", &refusal));
+    assert_true(export_read(config, "[cluster]\n[share new]\nfilesystem = main", &refusal));
+    assert_int_equal(row_number(json_array_get(table_of(config, "shares"), 0), "export_id"), 2);
+}
+
+static bool admits_share(const char *field, const char *value)
+{
+    json_t *row = json_pack("{s:s, s:s}", "name", "plain", "filesystem", "main");
+
+    json_object_set_new(row, field, strcmp(field, "networks") ? json_string(value) : json_pack("[s]", value));
+    return rules_check_row(config_settings(example()), "shares", row, &refusal);
+}
+
+static void a_share_s_name_cannot_be_syntax_or_another_s_in_disguise(void **state)
+{
+    const char *refused[] = {"",
+                             "a/b",
+                             "a\\b",
+                             "a\nb",
+                             "a\x7f",
+                             "a\xc2\x85",
+                             "a]",
+                             "a\"",
+                             "%U",
+                             "a;b",
+                             "a:b",
+                             " a",
+                             "a ",
+                             "a  b",
+                             "..",
+                             "GLOBAL",
+                             "Homes",
+                             "ipc$",
+                             "glo bal",
+                             "L'\xc3\x89T\xc3\x89 #1",
+                             "l'\xc3\xa9t\xc3\xa9#1"};
+    const char *admitted[] = {
+        "a", "Team Files", "hidden$", "it's", "a#b", "-x", "\xe6\x97\xa5\xe6\x9c\xac", "{{name}}"};
+
+    for (size_t i = 0; i < COUNT_OF(refused); i++)
+        if (admits_share("name", refused[i]) || strcmp(refusal.field, "name") != 0)
+            fail_msg("\"%s\" was not refused as a name", refused[i]);
+    for (size_t i = 0; i < COUNT_OF(admitted); i++)
+        assert_true(admits_share("name", admitted[i]));
+    assert_true(admits_share("name", text_format("%080d", 0)));
+    assert_false(admits_share("name", text_format("%081d", 0)));
+}
+
+static void comments_and_networks_cannot_be_syntax(void **state)
+{
+    const char *networks[] = {"*",          "192.0.2.1/24", "0.0.0.0/0", "192.0.2.0/33",
+                              "192.0.2.0/", "192.0.2",      "a;b",       "::1"};
+
+    assert_false(admits_share("comment", "x\npath = /"));
+    assert_false(admits_share("comment", "x\\"));
+    assert_false(admits_share("comment", "%h"));
+    for (size_t i = 0; i < COUNT_OF(networks); i++)
+        assert_false(admits_share("networks", networks[i]));
+}
+
+static void a_rollback_restores_an_earlier_generation(void **state)
+{
+    struct config *config = example();
+
+    assert_true(history_record(config, "root", "first", &refusal));
+    assert_true(export_read(config, "[cluster]", &refusal));
+    assert_true(history_record(config, "root", "second", &refusal));
+    assert_true(history_restore(config, 1, &refusal));
+    assert_string_equal(export_write(config), export_write(example()));
+    assert_false(history_restore(config, 3, &refusal));
+    assert_contains(refusal.reason, "generation 3 is not kept");
+}
+
+static void the_history_stays_bounded(void **state)
+{
+    struct config *config = example();
+    size_t size;
+
+    for (int i = 0; i < 1050; i++)
+        assert_true(history_record(config, "root", "a change", &refusal));
+    free(config_image(config, &size));
+    assert_true(size < 640 * KIB);
+    assert_int_equal(json_array_size(config_rows(config, "SELECT who FROM history", NULL)), 1000);
+    assert_true(history_restore(config, 1049, &refusal));
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(values_come_back_from_an_image_in_their_own_types),
+        cmocka_unit_test(a_damaged_image_is_refused),
+        cmocka_unit_test(the_first_schema_is_migrated_with_its_rows),
+        cmocka_unit_test(what_a_newer_head_added_survives_an_older_head_s_change),
+        cmocka_unit_test(an_export_imports_to_the_same_configuration),
+        cmocka_unit_test(marks_line_ends_and_stray_blanks_change_nothing),
+        cmocka_unit_test(a_bad_import_names_its_line_and_its_cause),
+        cmocka_unit_test(an_import_removes_what_it_lacks_but_never_a_filesystem_or_a_head),
+        cmocka_unit_test(a_share_keeps_its_export_id_and_no_other_ever_gets_it),
+        cmocka_unit_test(a_share_s_name_cannot_be_syntax_or_another_s_in_disguise),
+        cmocka_unit_test(comments_and_networks_cannot_be_syntax),
+        cmocka_unit_test(a_rollback_restores_an_earlier_generation),
+        cmocka_unit_test(the_history_stays_bounded),
+    };
+
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}

@@ -1,0 +1,65 @@
+#include "appliance/admin/operations.h"
+
+#include "appliance/config/rows.h"
+#include "tests/appliance/unit.h"
+
+static struct refusal refusal;
+
+static json_t *arguments_of(const char *operation, const char *given)
+{
+    return operation_arguments(operation_find(operations, operation), json_loads(given, 0, NULL), &refusal);
+}
+
+static void text_from_a_form_becomes_the_same_arguments_as_json(void **state)
+{
+    json_t *typed = arguments_of("cluster set", "{\"cache-size\": 1048576, \"share-root-squash\": false,"
+                                                " \"share-networks\": [\"a\", \"b\"]}");
+    json_t *texts = arguments_of("cluster set", "{\"cache-size\": \" 1M \", \"share-root-squash\": \"No\","
+                                                " \"share-networks\": \"a , b,\", \"share-mode\": null}");
+
+    assert_non_null(typed);
+    assert_true(json_equal(typed, texts));
+}
+
+static void arguments_that_do_not_fit_are_misuse_and_name_their_field(void **state)
+{
+    const char *cases[][3] = {
+        {"share create", "{}", "name"},
+        {"share create", "{\"name\": 7}", "name"},
+        {"share create", "{\"name\": \"a\", \"colour\": \"red\"}", "colour"},
+        {"share create", "{\"name\": \"a\", \"nfs\": \"maybe\"}", "nfs"},
+        {"share create", "{\"name\": \"a\", \"networks\": [1]}", "networks"},
+        {"group create", "{\"name\": \"a\", \"gid\": -1}", "gid"},
+        {"group create", "{\"name\": \"a\", \"gid\": \"4294967295\"}", "gid"},
+        {"volume create", "{\"name\": \"a\", \"disks\": \"/a\", \"layout\": \"mirror|stripe\"}", "layout"},
+    };
+
+    for (size_t i = 0; i < COUNT_OF(cases); i++) {
+        assert_null(arguments_of(cases[i][0], cases[i][1]));
+        assert_true(refusal.misuse);
+        assert_string_equal(refusal.field, cases[i][2]);
+    }
+}
+
+static void every_operation_is_found_by_its_name_and_explains_itself(void **state)
+{
+    for (const struct operation *operation = operations; operation->name; operation++) {
+        assert_ptr_equal(operation_find(operations, operation->name), operation);
+        assert_non_null(operation->summary);
+        parameters_for_each (parameter, operation)
+            assert_non_null(parameter->help);
+        if (operation->effect == OPERATION_DESTROYS)
+            assert_non_null(operation_parameter(operation, "yes"));
+    }
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(text_from_a_form_becomes_the_same_arguments_as_json),
+        cmocka_unit_test(arguments_that_do_not_fit_are_misuse_and_name_their_field),
+        cmocka_unit_test(every_operation_is_found_by_its_name_and_explains_itself),
+    };
+
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}

@@ -1,0 +1,100 @@
+"""Heads come and go, and filesystems are added, while the cluster serves. Each test has a lab of its own."""
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from appliance.asking import ask, names, refusal
+from harness import wait_until
+from harness.writers import Writers
+
+SMALL = {"disk_size": "1G", "cache_size": "64M"}
+
+
+def traces_of(lab):
+    name = lab.netns.removesuffix("-client")
+    mounts = Path("/proc/self/mounts").read_text().splitlines()
+    hierarchy = next(line.split()[1] for line in mounts if line.split()[2] == "cgroup2")
+    links = subprocess.check_output(["ip", "-oneline", "link"], text=True).splitlines()
+    return [*Path(hierarchy).glob(f"{name}*"), *Path("/run/netns").glob(f"{name}*"),
+            *(line for line in mounts + links if name in line or str(lab.path) in line)]
+
+
+def test_a_lab_of_one_head_and_one_disk_serves_and_leaves_no_trace(new_lab):
+    system_files = [Path("/etc", name) for name in ("passwd", "samba/smb.conf", "corosync/corosync.conf")]
+    before = [file.exists() and file.read_bytes() for file in system_files]
+    lab = new_lab(heads=1, disks=1, **SMALL)
+    lab.nfs("head1").write_file("/file", b"alone")
+    assert lab.smb("head1").read_file("/file") == b"alone"
+    assert "no other head" in refusal(lab, "head", "drain", "head1")
+    assert lab.run("head1", "sh", "-c", "cat; exit 7", input="in", check=False).returncode == 7
+    assert lab.run("client", "ip", "route", "show", "default").stdout == ""
+    assert "another --heads" in lab.command("up", "--heads", 2, check=False).stderr
+
+    assert traces_of(lab)
+    lab.disconnect_clients()
+    lab.command("down")
+    assert traces_of(lab) == [] and list(lab.path.iterdir()) == []
+    assert [file.exists() and file.read_bytes() for file in system_files] == before
+
+
+def join(lab, head, token):
+    return lab.lernas("cluster", "join", "--token", token, "--head", head, "--address", head.address,
+                      head=head, check=False)
+
+
+@pytest.mark.full
+@pytest.mark.parametrize("heads", [2, 3, 4])
+def test_a_head_is_removed_and_added_while_clients_write(new_lab, heads):
+    lab = new_lab(heads=heads, **SMALL)
+    first, last = lab.heads[0], lab.heads[-1]
+    writers = Writers(lab, "", [("nfs3", first), ("nfs3", last)])
+    writers.await_progress()
+    assert "drain" in refusal(lab, "head", "remove", last)
+    lab.lernas("head", "drain", last)
+    lab.lernas("head", "remove", last)
+    wait_until(lambda: lab.status(last)["cluster"] is None, f"{last} is blank")
+    assert last.name not in names(lab, "head")
+    writers.await_progress()
+
+    token = ask(lab, "cluster", "token")["token"]
+    assert "token is wrong" in join(lab, last, token[:-1] + "01"[token[-1] == "0"]).stderr
+    assert join(lab, last, token).returncode == 0
+    lab.lernas("address", "set", last.vip, "--home", last)
+    wait_until(lambda: lab.holder(last.vip) == last and ask(lab, "head", "list")[-1]["smb"], f"{last} serves")
+    writers.await_progress()
+    assert [error for outcome in writers.stop().values() for error in outcome.errors] == []
+    lab.smb(last).write_file("/joined", b"again")
+    assert lab.smb(first).read_file("/joined") == b"again"
+    lab.check()
+
+
+@pytest.mark.full
+def test_a_removed_head_s_vote_is_no_longer_expected(new_lab):
+    lab = new_lab(heads=4, **SMALL)
+    lab.lernas("head", "drain", "head4")
+    lab.lernas("head", "remove", "head4")
+    lab.kill("head4")
+    lab.kill("head3")
+    lab.nfs("head3").write_file("/file", b"two of three")
+    assert lab.status()["quorate"]
+
+
+@pytest.mark.full
+def test_a_second_filesystem_is_served_and_goes_to_its_preferred_head(new_lab):
+    lab = new_lab(**SMALL)
+    disk = lab.path / "extra-disk"
+    with disk.open("wb") as file:
+        file.truncate(1 << 30)
+    lab.lernas("volume", "create", "archive", disk)
+    lab.lernas("share", "create", "old", "--filesystem", "archive")
+    lab.smb("head2", share="old").write_file("/file", b"elsewhere")
+
+    def server():
+        return ask(lab, "fs", "list")[1]["metadata_server"]
+    assert server() != lab.metadata_server().name
+    lab.lernas("fs", "relocate", "archive", "head2")
+    lab.lernas("fs", "prefer", "archive", "head3", "head1")
+    lab.kill("head2")
+    assert lab.nfs("head1", share="old").read_file("/file") == b"elsewhere"
+    assert server() == "head3"

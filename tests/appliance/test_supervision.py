@@ -1,0 +1,50 @@
+"""Whatever crashes or hangs on a head is started again, and the head serves as before."""
+import re
+
+import pytest
+
+from harness import wait_until
+
+full = pytest.mark.full
+
+
+def process_of(lab, head, name):
+    """The id, in the head's own namespace, of its oldest process of that name; or None."""
+    table = lab.run(head, "sh", "-c", "cat /proc/[0-9]*/stat", check=False).stdout
+    return min(map(int, re.findall(rf"^(\d+) \({re.escape(name)}\) [^Z]", table, re.M)), default=None)
+
+
+def serves_at_home(lab, head):
+    address = next(row for row in lab.status(lab.others(head)[0])["addresses"] if row["address"] == head.vip)
+    return address["head"] == head.name and address["smb"]
+
+
+def suffer(lab, directory, name, signal):
+    head = lab.others(lab.metadata_server())[0]
+    lab.nfs(head).write_file(f"{directory}/before", b"before")
+    victim = process_of(lab, head, name)
+    lab.run(head, "sh", "-c", f"kill -{signal} {victim}", check=False)
+    wait_until(lambda: process_of(lab, head, name) not in (victim, None), f"{name} runs again")
+
+    def works():
+        try:
+            lab.nfs(head).write_file(f"{directory}/after", b"after")
+            return lab.smb(head).read_file(f"{directory}/after") == b"after" and serves_at_home(lab, head)
+        except OSError:
+            return False
+    wait_until(works, f"{head} serves again", interval=0.5)
+    assert lab.smb(head).read_file(f"{directory}/before") == b"before"
+
+
+@pytest.mark.parametrize("name", [
+    "lernasd", "ganesha.nfsd", "smbd", "keepalived", "lernas-fuse", pytest.param("rpcbind", marks=full),
+    pytest.param("ctdbd", marks=full), pytest.param("corosync", marks=full),
+    pytest.param("lernas-manager", marks=full)])
+def test_a_service_that_crashes_is_restarted(lab, directory, name):
+    suffer(lab, directory, name, "KILL")
+
+
+@full
+@pytest.mark.parametrize("name", ["lernasd", "corosync", "lernas-manager"])
+def test_a_service_that_hangs_is_restarted(lab, directory, name):
+    suffer(lab, directory, name, "STOP")
