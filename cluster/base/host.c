@@ -4,6 +4,7 @@
 #include <sodium.h>
 #include <string.h>
 #include <sys/epoll.h>
+#include <sys/socket.h>
 #include <time.h>
 #include <unistd.h>
 
@@ -121,4 +122,25 @@ void watch_await(struct watch *watch)
     while (!watch->readable && !watch->hung_up)
         condition_wait(&watch->changed);
     watch->readable = false;
+}
+
+/* Modifying an edge-triggered watch reports whatever is ready now. */
+void watch_await_level(struct watch *watch)
+{
+    watch_want_writable(watch, false);
+    watch_await(watch);
+}
+
+/* Running out of descriptors passes, so it is waited out. */
+int watch_accept(struct watch *watch)
+{
+    int descriptor;
+
+    while ((descriptor = accept4(watch->descriptor, NULL, NULL, SOCK_NONBLOCK | SOCK_CLOEXEC)) < 0) {
+        if (errno == EAGAIN)
+            watch_await(watch);
+        else
+            fiber_sleep(10 * MILLISECOND);
+    }
+    return descriptor;
 }

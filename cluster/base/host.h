@@ -18,6 +18,9 @@ int host_open_disk(const char *path, struct disk **disk);
 /* Whether two disks are one device or file, under different names. */
 bool host_same_disk(const struct disk *a, const struct disk *b);
 
+/* Whether this machine has a block device mounted, or has built another on it. */
+bool host_disk_in_use(const struct disk *disk);
+
 /* Names what a disk holds, such as "ext4" or "gpt". Returns 1 if it found something, else 0 or an error. */
 int host_identify_disk(const struct disk *disk, char *what, size_t size);
 
@@ -38,6 +41,12 @@ void watch_fini(struct watch *watch);
 
 /* Waits for `readable`, and turns it false. */
 void watch_await(struct watch *watch);
+
+/* The same for a descriptor that its reader may have left readable. */
+void watch_await_level(struct watch *watch);
+
+/* Waits for a connection to a listening socket. Its descriptor does not block. */
+int watch_accept(struct watch *watch);
 
 /* `writable` is reported only on request, since a socket nearly always is. */
 void watch_want_writable(struct watch *watch, bool wanted);

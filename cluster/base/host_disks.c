@@ -128,15 +128,31 @@ int host_open_disk(const char *path, struct disk **disk)
     opened->descriptor = descriptor;
     opened->device = is_device ? status.st_rdev : status.st_dev;
     opened->inode = is_device ? 0 : status.st_ino;
-    opened->disk = (struct disk){
-        .path = opened->path, .size = size, .submit = disk_submit, .drained = disk_drained, .close = disk_close};
+    opened->disk = (struct disk){.path = opened->path,
+                                 .size = size,
+                                 .submit = disk_submit,
+                                 .drained = disk_drained,
+                                 .close = disk_close};
     *disk = &opened->disk;
     return 0;
 }
 
 bool host_same_disk(const struct disk *a, const struct disk *b)
 {
-    return host_disk_of(a)->device == host_disk_of(b)->device && host_disk_of(a)->inode == host_disk_of(b)->inode;
+    return host_disk_of(a)->device == host_disk_of(b)->device &&
+           host_disk_of(a)->inode == host_disk_of(b)->inode;
+}
+
+bool host_disk_in_use(const struct disk *disk)
+{
+    if (host_disk_of(disk)->inode)
+        return false;
+    int descriptor = open(disk->path, O_RDONLY | O_EXCL | O_CLOEXEC);
+
+    if (descriptor < 0)
+        return errno == EBUSY;
+    close(descriptor);
+    return false;
 }
 
 int host_identify_disk(const struct disk *disk, char *what, size_t size)

@@ -64,7 +64,8 @@ static void tcp_shut(struct link *link)
 static void push_output(struct tcp_link *tcp)
 {
     size_t size = queue_size(&tcp->output);
-    ssize_t sent = send(tcp->watch.descriptor, tcp->output.bytes.data + tcp->output.consumed, size, MSG_NOSIGNAL);
+    ssize_t sent =
+        send(tcp->watch.descriptor, tcp->output.bytes.data + tcp->output.consumed, size, MSG_NOSIGNAL);
 
     if (sent < 0 && errno != EAGAIN) {
         tcp_shut(&tcp->link);
@@ -92,7 +93,8 @@ static void tcp_send(struct link *link, const void *data, size_t size)
 
 static void pull_input(struct tcp_link *tcp)
 {
-    ssize_t size = recv(tcp->watch.descriptor, bytes_reserve(&tcp->input.bytes, RECEIVE_STEP), RECEIVE_STEP, 0);
+    ssize_t size =
+        recv(tcp->watch.descriptor, bytes_reserve(&tcp->input.bytes, RECEIVE_STEP), RECEIVE_STEP, 0);
 
     if (size > 0)
         tcp->input.bytes.size += (size_t)size;
@@ -213,16 +215,8 @@ static void accept_links(void *argument)
 {
     struct listener *listener = argument;
 
-    for (;;) {
-        int descriptor = accept4(listener->watch.descriptor, NULL, NULL, SOCK_NONBLOCK | SOCK_CLOEXEC);
-
-        if (descriptor >= 0)
-            listener->accept(listener->context, &tcp_new(descriptor)->link);
-        else if (errno == EAGAIN)
-            watch_await(&listener->watch);
-        else
-            fiber_sleep(10 * MILLISECOND);
-    }
+    for (;;)
+        listener->accept(listener->context, &tcp_new(watch_accept(&listener->watch))->link);
 }
 
 static int host_listen(struct platform *platform, const char *address, link_acceptor *accept, void *context)

@@ -56,7 +56,7 @@ static inline void *member_owner(void *member, size_t offset)
 
 /* The body may remove `item`, and no other member. */
 // NOLINTBEGIN(bugprone-macro-parentheses)
-#define list_for_each(type, item, list, member)                                        \
-    for (type *item = LIST_FRONT(list, type, member), *item##_next;                    \
+#define list_for_each(type, item, list, member)                     \
+    for (type *item = LIST_FRONT(list, type, member), *item##_next; \
          item && (item##_next = OWNER_OF(item->member.next, type, member), true); item = item##_next)
 // NOLINTEND(bugprone-macro-parentheses)

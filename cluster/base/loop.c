@@ -104,10 +104,8 @@ static void fiber_main(void)
 {
     for (struct fiber *fiber = current->running;; suspend()) {
         fiber->run(fiber->argument);
-        if (fiber->crew) {
-            fiber->crew->count--;
-            condition_wake(&fiber->crew->left);
-        }
+        if (fiber->crew)
+            crew_leave(fiber->crew);
         list_insert(&current->idle, NULL, &fiber->queued);
     }
 }
@@ -118,7 +116,8 @@ static struct fiber *fiber_new(void)
 
     fiber->loop = current;
     fiber->stack = mmap(NULL, GUARD_BYTES + STACK_BYTES, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
-    if (fiber->stack == MAP_FAILED || mprotect(fiber->stack + GUARD_BYTES, STACK_BYTES, PROT_READ | PROT_WRITE))
+    if (fiber->stack == MAP_FAILED ||
+        mprotect(fiber->stack + GUARD_BYTES, STACK_BYTES, PROT_READ | PROT_WRITE))
         halt("out of memory for a fiber's stack");
     getcontext(&fiber->context);
     fiber->context.uc_stack = (stack_t){.ss_sp = fiber->stack + GUARD_BYTES, .ss_size = STACK_BYTES};
@@ -138,7 +137,7 @@ void fiber_start(struct crew *crew, void (*run)(void *argument), void *argument)
     fiber->run = run;
     fiber->argument = argument;
     if (crew)
-        crew->count++;
+        crew_join(crew);
     make_ready(fiber);
 }
 
@@ -220,4 +219,15 @@ void crew_wait(struct crew *crew)
 {
     while (crew->count)
         condition_wait(&crew->left);
+}
+
+void crew_join(struct crew *crew)
+{
+    crew->count++;
+}
+
+void crew_leave(struct crew *crew)
+{
+    crew->count--;
+    condition_wake(&crew->left);
 }

@@ -48,3 +48,7 @@ void fiber_sleep(uint64_t duration_ns);
 /* Lets the other fibers, and the world, have a turn. */
 void fiber_yield(void);
 void crew_wait(struct crew *crew);
+
+/* For a fiber that works on something only for a while. */
+void crew_join(struct crew *crew);
+void crew_leave(struct crew *crew);

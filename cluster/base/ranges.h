@@ -32,5 +32,6 @@ bool ranges_cover(const struct ranges *set, struct range range);
 /* The first of the set's ranges that overlaps `range`, or NULL. */
 const struct range *ranges_overlap(const struct ranges *set, struct range range);
 
-/* The largest part of `bounds` that contains `core` and nothing of the set. `core` must be outside the set. */
+/* The largest part of `bounds` that contains `core` and nothing of the set. `core` must be outside the set.
+ */
 struct range ranges_gap(const struct ranges *set, struct range core, struct range bounds);

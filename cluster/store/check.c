@@ -31,14 +31,16 @@ struct bounds {
 };
 
 /* Returns whether the first of the blocks had been seen before. */
-static bool count_references(struct walk *walk, struct block_address address, uint32_t blocks, enum chunk_use use)
+static bool count_references(struct walk *walk, struct block_address address, uint32_t blocks,
+                             enum chunk_use use)
 {
     const struct space *space = &walk->store->space;
     const struct chunk *chunk = space_chunk(space, address.chunk);
     struct tally *tally = TABLE_FIND(&walk->tallies, struct tally, address.chunk, 0);
 
     if (!chunk || chunk->record.use != use || (uint64_t)address.block + blocks > space->chunk_blocks) {
-        report_fault(walk->report, "tree %" PRIu64 " points at block %u of chunk %u, which is not in the volume",
+        report_fault(walk->report,
+                     "tree %" PRIu64 " points at block %u of chunk %u, which is not in the volume",
                      walk->tree, address.block, address.chunk);
         return true;
     }
@@ -67,7 +69,8 @@ static struct node *read_every_copy(struct walk *walk, const struct node_pointer
         struct node *node;
 
         if (node_read(&walk->store->nodes, pointer, copy, &node))
-            report_fault(walk->report, "tree %" PRIu64 ": copy %u of the node at block %u of chunk %u is damaged",
+            report_fault(walk->report,
+                         "tree %" PRIu64 ": copy %u of the node at block %u of chunk %u is damaged",
                          walk->tree, copy + 1, pointer->address.block, pointer->address.chunk);
         else if (good)
             node_free(node);
@@ -82,15 +85,18 @@ static void walk_tree(struct walk *walk, uint64_t tree, const struct node_pointe
 static void walk_item(struct walk *walk, const struct slot *slot)
 {
     if (slot->key.kind == KIND_EXTENT)
-        count_references(walk, *(const struct block_address *)slot->value, extent_blocks(slot->size), CHUNK_DATA);
+        count_references(walk, *(const struct block_address *)slot->value, extent_blocks(slot->size),
+                         CHUNK_DATA);
     if (walk->tree == TREE_CATALOG.number && slot->key.kind == KIND_TREE &&
         slot->size == sizeof(struct node_pointer))
         walk_tree(walk, slot->key.object, slot->value);
 }
 
-static void walk_node(struct walk *walk, const struct node_pointer *pointer, uint32_t level, struct bounds bounds)
+static void walk_node(struct walk *walk, const struct node_pointer *pointer, uint32_t level,
+                      struct bounds bounds)
 {
-    if (walk->tree != TREE_SPACE.number && count_references(walk, pointer->address, NODE_BLOCKS, CHUNK_METADATA))
+    if (walk->tree != TREE_SPACE.number &&
+        count_references(walk, pointer->address, NODE_BLOCKS, CHUNK_METADATA))
         return;
     struct node *node = read_every_copy(walk, pointer);
 
@@ -101,8 +107,8 @@ static void walk_node(struct walk *walk, const struct node_pointer *pointer, uin
     if ((level != ANY_LEVEL && node->level != level) ||
         (bounds.low && key_compare(node->slots[0].key, *bounds.low) < 0) ||
         (bounds.high && key_compare(last->key, *bounds.high) >= 0))
-        report_fault(walk->report, "tree %" PRIu64 ": the node at block %u of chunk %u is out of place", walk->tree,
-                     pointer->address.block, pointer->address.chunk);
+        report_fault(walk->report, "tree %" PRIu64 ": the node at block %u of chunk %u is out of place",
+                     walk->tree, pointer->address.block, pointer->address.chunk);
     for (const struct slot *slot = node->slots; slot <= last; slot++) {
         if (node->level)
             walk_node(walk, &slot->branch.pointer, node->level - 1,
@@ -129,14 +135,16 @@ static void compare_counts(struct walk *walk, uint32_t chunk)
 
     for (uint32_t block = 0; block < walk->store->space.chunk_blocks; block++) {
         uint32_t counted = space_references(&walk->store->space, (struct block_address){chunk, block});
-        uint32_t found = tally ? bitmap_test(tally->seen, block) + (tally->repeats ? tally->repeats[block] : 0) : 0;
+        uint32_t found =
+            tally ? bitmap_test(tally->seen, block) + (tally->repeats ? tally->repeats[block] : 0) : 0;
 
         if (counted && !found)
-            report_fault(walk->report, "block %u of chunk %u is leaked: it is in use, and nothing points at it",
-                         block, chunk);
+            report_fault(walk->report,
+                         "block %u of chunk %u is leaked: it is in use, and nothing points at it", block,
+                         chunk);
         else if (counted != found)
-            report_fault(walk->report, "block %u of chunk %u has a count of %u, and %u references", block, chunk,
-                         counted, found);
+            report_fault(walk->report, "block %u of chunk %u has a count of %u, and %u references", block,
+                         chunk, counted, found);
     }
 }
 

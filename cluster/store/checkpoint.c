@@ -1,9 +1,9 @@
 /* Checkpoints: writing the changed nodes, and a root that lets the journal go.
  *
  * C1. The trees are frozen under the gate, into buffers. Transactions go on while those are written.
- * C2. Nodes are written once the journal holds the grants that they lie in; the root once the nodes are written.
- * C3. What the old root used, in the ring and among the nodes, is reused once the new root is written and the
- *     epoch is confirmed.
+ * C2. Nodes are written once the journal holds the grants that they lie in; the root once the nodes are
+ * written. C3. What the old root used, in the ring and among the nodes, is reused once the new root is
+ * written and the epoch is confirmed.
  */
 #include "store/internal.h"
 
@@ -35,7 +35,8 @@ struct checkpoint {
 bool checkpoint_due(const struct store *store)
 {
     return store->nodes.changed_count >= CHANGED_NODES_DUE ||
-           journal_length(&store->journal) >= MIN(JOURNAL_BYTES_DUE, store->volume->geometry.journal_bytes / 4);
+           journal_length(&store->journal) >=
+               MIN(JOURNAL_BYTES_DUE, store->volume->geometry.journal_bytes / 4);
 }
 
 static void freeze_branch(struct checkpoint *checkpoint, struct branch *branch, bool counted)

@@ -86,13 +86,13 @@ static struct stamp *marker_new(const struct epoch *epoch, enum stamp_kind kind)
 static void start_marker(const struct epoch *epoch, struct transfer *transfer, enum control_part part,
                          struct head_id head, struct stamp *marker)
 {
-    volume_control_io(epoch->volume, transfer, EVERY_COPY, control_offset(&epoch->volume->geometry, part, head),
-                      marker, BLOCK_BYTES);
+    volume_control_io(epoch->volume, transfer, EVERY_COPY,
+                      control_offset(&epoch->volume->geometry, part, head), marker, BLOCK_BYTES);
 }
 
 /* Reads `count` markers, from `head`'s on, from each copy in turn into one array. */
-static int read_markers(const struct volume *volume, enum control_part part, struct head_id head, size_t count,
-                        uint8_t **blocks)
+static int read_markers(const struct volume *volume, enum control_part part, struct head_id head,
+                        size_t count, uint8_t **blocks)
 {
     struct transfer transfer = {0};
     size_t size = count * BLOCK_BYTES;

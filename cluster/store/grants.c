@@ -65,7 +65,8 @@ static uint64_t reserve_chunks(const struct store *store)
 
     for (unsigned i = 0; i < store->volume->geometry.disk_count; i++)
         slabs += store->volume->disks[i].slab_count;
-    return MAX(RESERVE_CHUNKS_MIN, slabs / COLUMNS / store->volume->geometry.metadata_copies / RESERVE_FRACTION);
+    return MAX(RESERVE_CHUNKS_MIN,
+               slabs / COLUMNS / store->volume->geometry.metadata_copies / RESERVE_FRACTION);
 }
 
 /* New data chunks that would leave the reserve whole. */

@@ -2,11 +2,11 @@
  *
  * J1. One batch is in flight at a time. What arrives meanwhile goes in the next: group commit.
  * J2. A record is durable once its batch is on every copy and the epoch has been confirmed afterwards (E3).
- * J3. Each batch names the checksum of the one before, so no leftover of an earlier lap or epoch can follow it.
- * J4. The ring from `tail` on is needed by the newest root, and is not overwritten.
- * J5. A new epoch copies the batches that it adopts to its own ring, whole on every copy, before its root
- *     records the cut. Whatever the old server writes later lands where nobody reads.
- * J6. A failed write, or a seal, halts the head: nothing after it could be acknowledged.
+ * J3. Each batch names the checksum of the one before, so no leftover of an earlier lap or epoch can follow
+ * it. J4. The ring from `tail` on is needed by the newest root, and is not overwritten. J5. A new epoch
+ * copies the batches that it adopts to its own ring, whole on every copy, before its root records the cut.
+ * Whatever the old server writes later lands where nobody reads. J6. A failed write, or a seal, halts the
+ * head: nothing after it could be acknowledged.
  */
 #pragma once
 
@@ -29,8 +29,8 @@ typedef int record_visitor(void *context, const uint8_t *record, size_t size);
 
 /* Reads what follows `root`, copies it (J5), and shows each record that the trees lack to `visit`.
  * -EBADMSG if records that were once durable cannot be read. */
-int journal_recover(struct journal *journal, struct epoch *epoch, const struct root *root, record_visitor *visit,
-                    void *context);
+int journal_recover(struct journal *journal, struct epoch *epoch, const struct root *root,
+                    record_visitor *visit, void *context);
 void journal_start(struct journal *journal);
 
 /* Writes what is waiting first. */

@@ -32,8 +32,8 @@ static const void *peek(struct reader *reader, unsigned copy, uint64_t position,
         if (!window->data)
             window->data = memory_aligned(window->size);
         if (!reader->error)
-            reader->error = ring_io(reader->volume, (struct head_id){(uint32_t)reader->root->stamp.address}, copy,
-                                    position, window->data, window->size);
+            reader->error = ring_io(reader->volume, (struct head_id){(uint32_t)reader->root->stamp.address},
+                                    copy, position, window->data, window->size);
     }
     return window->data + (position - window->position);
 }
@@ -91,7 +91,8 @@ static int read_batches(struct journal *journal, const struct root *root, struct
 
     while ((batch = next_batch(&reader, journal->next)) && batches->size < volume->geometry.journal_bytes) {
         bytes_append(batches, batch, padded_size(batch));
-        journal->next = (struct journal_mark){journal->next.position + padded_size(batch), batch->stamp.checksum};
+        journal->next =
+            (struct journal_mark){journal->next.position + padded_size(batch), batch->stamp.checksum};
     }
     bool damaged = ends_early(&reader, journal->next.position);
 
@@ -123,8 +124,8 @@ static int visit_batch(struct journal *journal, const struct batch_header *batch
     return error;
 }
 
-int journal_recover(struct journal *journal, struct epoch *epoch, const struct root *root, record_visitor *visit,
-                    void *context)
+int journal_recover(struct journal *journal, struct epoch *epoch, const struct root *root,
+                    record_visitor *visit, void *context)
 {
     struct bytes batches = {0};
 

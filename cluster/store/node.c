@@ -70,7 +70,8 @@ static bool entry_valid(const struct node_header *header, const struct node_entr
 }
 
 /* The one verifier, run after each read and before each write. */
-static bool node_valid(const struct node_header *header, const struct node_pointer *pointer, uint64_t filesystem)
+static bool node_valid(const struct node_header *header, const struct node_pointer *pointer,
+                       uint64_t filesystem)
 {
     const struct node_entry *previous = NULL;
     size_t offset = sizeof *header;
@@ -140,9 +141,11 @@ void node_save(struct nodes *nodes, struct branch *branch, struct block_address 
         .level = node->level,
         .count = node->count,
     };
-    for (const struct slot *slot = node->slots; slot < node->slots + node->count; next += slot_bytes(slot++)) {
+    for (const struct slot *slot = node->slots; slot < node->slots + node->count;
+         next += slot_bytes(slot++)) {
         memcpy(next, &(struct node_entry){slot->key, slot->size}, sizeof(struct node_entry));
-        memcpy(next + sizeof(struct node_entry), node->level ? &slot->branch.pointer : slot->value, slot->size);
+        memcpy(next + sizeof(struct node_entry), node->level ? &slot->branch.pointer : slot->value,
+               slot->size);
     }
     stamp_finish(&header->stamp);
     *branch = (struct branch){.pointer = {address, header->stamp.checksum, commit}};

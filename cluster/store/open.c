@@ -40,7 +40,8 @@ static int load_space_branch(struct store *store, const struct branch *branch, s
         return -EBADMSG;
     APPEND(own->addresses, own->count) = branch->pointer.address;
     for (const struct slot *slot = node->slots; slot < node->slots + node->count && !error; slot++)
-        error = node->level ? load_space_branch(store, &slot->branch, own) : load_space_item(&store->space, slot);
+        error =
+            node->level ? load_space_branch(store, &slot->branch, own) : load_space_item(&store->space, slot);
     return error;
 }
 
@@ -75,10 +76,11 @@ static int replay_operation(struct store *store, const struct operation *operati
     }
     if (operation->kind == OPERATION_CLONE)
         return store_apply_clone(store, (struct tree_id){operation->key.object}, id);
-    if ((operation->kind != OPERATION_PUT && operation->kind != OPERATION_DELETE) || store_tree(store, id, &tree))
+    if ((operation->kind != OPERATION_PUT && operation->kind != OPERATION_DELETE) ||
+        store_tree(store, id, &tree))
         return -EBADMSG;
-    return store_set_quietly(store, tree, operation->key, operation->kind == OPERATION_PUT ? operation + 1 : NULL,
-                             operation->size);
+    return store_set_quietly(store, tree, operation->key,
+                             operation->kind == OPERATION_PUT ? operation + 1 : NULL, operation->size);
 }
 
 static int replay_record(void *store, const uint8_t *record, size_t size)
@@ -86,8 +88,8 @@ static int replay_record(void *store, const uint8_t *record, size_t size)
     while (size) {
         const struct operation *operation = (const void *)record;
 
-        if (size < sizeof *operation || size < sizeof *operation + operation->size || operation->size > ITEM_MAX ||
-            replay_operation(store, operation))
+        if (size < sizeof *operation || size < sizeof *operation + operation->size ||
+            operation->size > ITEM_MAX || replay_operation(store, operation))
             return -EBADMSG;
         record += sizeof *operation + operation->size;
         size -= sizeof *operation + operation->size;
@@ -151,7 +153,8 @@ static const char *explain(int error)
     }
 }
 
-int store_open(const struct volume *volume, struct incarnation self, struct store **opened, char reason[REASON_MAX])
+int store_open(const struct volume *volume, struct incarnation self, struct store **opened,
+               char reason[REASON_MAX])
 {
     struct store *store = memory_new(sizeof *store);
     struct root *root = NULL;

@@ -10,8 +10,8 @@ struct report {
     struct bytes text; /* a line for each of the first faults */
 };
 
-#define report_fault(report, format, ...)                               \
-    do {                                                                \
-        if ((report)->faults++ < REPORT_LINES_MAX)                      \
-            bytes_print(&(report)->text, format "\n", ##__VA_ARGS__);   \
+#define report_fault(report, format, ...)                             \
+    do {                                                              \
+        if ((report)->faults++ < REPORT_LINES_MAX)                    \
+            bytes_print(&(report)->text, format "\n", ##__VA_ARGS__); \
     } while (0)

@@ -42,8 +42,8 @@ struct chunk *space_chunk(const struct space *space, uint32_t number)
 
 static void note_change(struct space *space, struct chunk *chunk)
 {
-    bool vacant =
-        chunk->record.use == CHUNK_DATA && !chunk->record.owner_head && chunk->used_count < space->chunk_blocks;
+    bool vacant = chunk->record.use == CHUNK_DATA && !chunk->record.owner_head &&
+                  chunk->used_count < space->chunk_blocks;
 
     if (!list_holds(&space->changed, &chunk->change))
         list_append(&space->changed, &chunk->change);
@@ -66,7 +66,8 @@ static int add_chunk(struct space *space, const struct chunk_record *record)
 {
     if (!volume_placement_valid(space->volume, &record->placement) ||
         (record->use != CHUNK_DATA && record->use != CHUNK_METADATA) ||
-        table_find(&space->chunks, record->placement.chunk, 0) || !slabs_hold(space->slabs, &record->placement))
+        table_find(&space->chunks, record->placement.chunk, 0) ||
+        !slabs_hold(space->slabs, &record->placement))
         return -EBADMSG;
     struct chunk *chunk = memory_new(sizeof *chunk);
 
@@ -124,7 +125,8 @@ static uint32_t *shares_of(const struct space *space, struct chunk *chunk)
     return chunk->shares;
 }
 
-int space_load_shares(struct space *space, struct chunk *chunk, uint64_t first, const void *shares, size_t size)
+int space_load_shares(struct space *space, struct chunk *chunk, uint64_t first, const void *shares,
+                      size_t size)
 {
     if (first >= space->chunk_blocks || size > (space->chunk_blocks - first) * sizeof *chunk->shares)
         return -EBADMSG;
@@ -157,7 +159,8 @@ static struct chunk *chunk_around(const struct space *space, struct block_addres
 
     if (chunk && (uint64_t)address.block + blocks <= space->chunk_blocks)
         return chunk;
-    log_error("block %u of chunk %u is not in the volume; run \"lernas fs check\"", address.block, address.chunk);
+    log_error("block %u of chunk %u is not in the volume; run \"lernas fs check\"", address.block,
+              address.chunk);
     return NULL;
 }
 

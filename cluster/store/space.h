@@ -1,9 +1,9 @@
 /* The chunk table in memory, with the reference count of every block.
  *
  * S1. A block's count is its bit in `used`, plus its entry in `shares`.
- * S2. A node's blocks are `taken` from its allocation until a root without it is durable. The space tree's own
- *     nodes are only ever taken, never used, so that writing that tree does not change it.
- * S3. Only a chunk's owner writes to its free blocks.
+ * S2. A node's blocks are `taken` from its allocation until a root without it is durable. The space tree's
+ * own nodes are only ever taken, never used, so that writing that tree does not change it. S3. Only a chunk's
+ * owner writes to its free blocks.
  */
 #pragma once
 
@@ -49,7 +49,8 @@ struct chunk *space_chunk(const struct space *space, uint32_t number);
 /* Adds a chunk, changes its owner, or takes it out. -EBADMSG if the record does not fit the table. */
 int space_apply(struct space *space, const struct chunk_record *record);
 int space_load_bitmap(struct space *space, struct chunk *chunk, const uint8_t *bitmap, size_t size);
-int space_load_shares(struct space *space, struct chunk *chunk, uint64_t first, const void *shares, size_t size);
+int space_load_shares(struct space *space, struct chunk *chunk, uint64_t first, const void *shares,
+                      size_t size);
 
 /* Takes a chunk off `changed`, once the space tree has it. A chunk that is gone is then freed. */
 void space_saved(struct space *space, struct chunk *chunk);

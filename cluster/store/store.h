@@ -1,9 +1,9 @@
 /* The store: trees of items, changed in transactions, made durable by the journal, and written out by
  * checkpoints in the background.
  *
- * One fiber at a time is between `store_begin` and `store_end`. Its changes are seen by the next at once, and are
- * durable a little later: whoever tells the outside of anything that it read or wrote waits for `store_latest`
- * first. A tree is there as soon as it has an item.
+ * One fiber at a time is between `store_begin` and `store_end`. Its changes are seen by the next at once, and
+ * are durable a little later: whoever tells the outside of anything that it read or wrote waits for
+ * `store_latest` first. A tree is there as soon as it has an item.
  */
 #pragma once
 
@@ -15,7 +15,8 @@ struct store;
 int store_format(const struct volume *volume);
 
 /* Takes the store over from whoever had it, and replays the journal. */
-int store_open(const struct volume *volume, struct incarnation self, struct store **store, char reason[REASON_MAX]);
+int store_open(const struct volume *volume, struct incarnation self, struct store **store,
+               char reason[REASON_MAX]);
 
 /* Makes everything durable, and leaves nothing in quarantine. */
 void store_close(struct store *store);

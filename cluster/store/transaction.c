@@ -11,10 +11,12 @@ int store_tree(struct store *store, struct tree_id id, struct tree **tree)
 {
     struct node_pointer pointer = {0};
 
-    *tree = id.number == TREE_CATALOG.number ? &store->catalog : TABLE_FIND(&store->trees, struct tree, id.number, 0);
+    *tree = id.number == TREE_CATALOG.number ? &store->catalog
+                                             : TABLE_FIND(&store->trees, struct tree, id.number, 0);
     if (*tree)
         return 0;
-    int error = store_read(store, TREE_CATALOG, (struct key){id.number, KIND_TREE, 0}, &pointer, sizeof pointer);
+    int error =
+        store_read(store, TREE_CATALOG, (struct key){id.number, KIND_TREE, 0}, &pointer, sizeof pointer);
 
     if (error && error != -ENOENT)
         return error;
@@ -150,7 +152,8 @@ int store_apply_clone(struct store *store, struct tree_id from, struct tree_id t
     return 0;
 }
 
-/* Only a saved node can be shared. The checkpoint also sees to it that any replay meets the original saved. */
+/* Only a saved node can be shared. The checkpoint also sees to it that any replay meets the original saved.
+ */
 int store_clone(struct store *store, struct tree_id from, struct tree_id to)
 {
     struct operation operation = {.kind = OPERATION_CLONE, .tree = to.number, .key.object = from.number};

@@ -75,7 +75,8 @@ static void set_in_leaf(struct nodes *nodes, struct node *leaf, const struct ite
 
 static struct slot slot_for(struct node *child)
 {
-    return (struct slot){.key = child->slots[0].key, .size = sizeof(struct node_pointer), .branch.changed = child};
+    return (struct slot){
+        .key = child->slots[0].key, .size = sizeof(struct node_pointer), .branch.changed = child};
 }
 
 /* Keys that arrive in order leave full nodes behind; others leave room on both sides. */

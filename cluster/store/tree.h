@@ -12,5 +12,6 @@ struct item {
 /* The first item at or after `key`, or -ENOENT. */
 int tree_next(struct nodes *nodes, const struct branch *root, struct key key, struct item *item);
 
-/* Puts a copy of `item`, or deletes it if its value is NULL. `old` gets what stood there, to be freed, or NULL. */
+/* Puts a copy of `item`, or deletes it if its value is NULL. `old` gets what stood there, to be freed, or
+ * NULL. */
 int tree_set(struct nodes *nodes, struct branch *root, const struct item *item, struct item *old);

@@ -20,7 +20,10 @@ enum {
     CHUNK_BLOCKS_MAX = 8192,
 };
 
-#define LABEL_OFFSETS {0, 512 * KIB}
+#define LABEL_OFFSETS \
+    {                 \
+        0, 512 * KIB  \
+    }
 #define TIE_BREAK_OFFSET MIB
 #define CONTROL_OFFSET (2 * MIB)
 

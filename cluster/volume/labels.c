@@ -40,8 +40,9 @@ static bool geometry_valid(const struct geometry *geometry)
     return geometry->disk_count >= 1 && geometry->disk_count <= DISK_MAX && geometry->data_copies >= 1 &&
            geometry->data_copies <= geometry->disk_count && geometry->metadata_copies <= COPIES_MAX &&
            geometry->metadata_copies >= geometry->data_copies && geometry->chunk_blocks &&
-           geometry->chunk_blocks % (COLUMNS * STRIPE_ROWS) == 0 && geometry->chunk_blocks <= CHUNK_BLOCKS_MAX &&
-           geometry->root_bytes && geometry->root_bytes % BLOCK_BYTES == 0 && geometry->root_bytes <= GIB &&
+           geometry->chunk_blocks % (COLUMNS * STRIPE_ROWS) == 0 &&
+           geometry->chunk_blocks <= CHUNK_BLOCKS_MAX && geometry->root_bytes &&
+           geometry->root_bytes % BLOCK_BYTES == 0 && geometry->root_bytes <= GIB &&
            geometry->journal_bytes && geometry->journal_bytes % BLOCK_BYTES == 0 &&
            geometry->journal_bytes <= GIB;
 }
@@ -59,9 +60,10 @@ int volume_design(struct disk *const *disks, const struct geometry *geometry, st
                   char reason[REASON_MAX])
 {
     if (!geometry_valid(geometry)) {
-        snprintf(reason, REASON_MAX,
-                 "%u copies on %u disks: a volume has 1 to %d disks, and 1 to %d copies, each on its own disk",
-                 geometry->data_copies, geometry->disk_count, DISK_MAX, COPIES_MAX);
+        snprintf(
+            reason, REASON_MAX,
+            "%u copies on %u disks: a volume has 1 to %d disks, and 1 to %d copies, each on its own disk",
+            geometry->data_copies, geometry->disk_count, DISK_MAX, COPIES_MAX);
         return -EINVAL;
     }
     struct volume *volume = volume_new(random_number() | 1, geometry);
@@ -191,8 +193,8 @@ static int check_disks(const struct volume *volume, struct head_id head, char re
         int error = member->disk->drained(member->disk, head.number);
 
         if (error) {
-            snprintf(reason, REASON_MAX, "an earlier lernasd may still write to disk %s: %s", member->disk->path,
-                     strerror(-error));
+            snprintf(reason, REASON_MAX, "an earlier lernasd may still write to disk %s: %s",
+                     member->disk->path, strerror(-error));
             return error;
         }
     }

@@ -113,7 +113,8 @@ static uint32_t take_slab(struct slabs *slabs, unsigned copies, uint8_t taken[DI
     struct disk_slabs *disk = &slabs->disks[best];
 
     taken[best]++;
-    disk->lowest_free = bitmap_next_clear(disk->used, disk->lowest_free, slabs->volume->disks[best].slab_count);
+    disk->lowest_free =
+        bitmap_next_clear(disk->used, disk->lowest_free, slabs->volume->disks[best].slab_count);
     uint32_t slab = best << SLAB_BITS | disk->lowest_free;
 
     mark(slabs, slab, true);
@@ -127,7 +128,8 @@ void slabs_choose(struct slabs *slabs, struct placement *placement)
 
         /* Rotated, so that reading any one copy uses all of a mirror's disks. */
         for (unsigned i = 0; i < placement->copies; i++)
-            placement->slabs[(i + column) % placement->copies][column] = take_slab(slabs, placement->copies, taken);
+            placement->slabs[(i + column) % placement->copies][column] =
+                take_slab(slabs, placement->copies, taken);
     }
     slabs_release(slabs, placement);
 }

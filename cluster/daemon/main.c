@@ -1,0 +1,171 @@
+#include "daemon/daemon.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <getopt.h>
+#include <inttypes.h>
+#include <malloc.h>
+#include <signal.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <sys/mman.h>
+#include <sys/resource.h>
+#include <sys/signalfd.h>
+#include <unistd.h>
+
+#include "base/log.h"
+
+/* Without a metadata server, a last flush would wait for ever. */
+#define STOP_TIMEOUT (30 * SECOND)
+
+enum { EXIT_MISUSE = 2, HEAP_KEPT_BYTES = 64 << 20, HEAP_MMAP_BYTES = 8 << 20 };
+
+static const char usage[] = "usage: lernasd --config FILE [--standalone] [--debug]\n"
+                            "Serves the filesystems of a lernas cluster on this head.\n"
+                            "  --standalone  run alone, without corosync\n"
+                            "  --debug       log more\n";
+
+static struct head_setup setup;
+static bool standalone;
+
+/* Once sealed, the memory can be written only through the mapping that this process has. */
+static int make_cache(struct daemon *daemon)
+{
+    struct view_header header = head_plan_cache(daemon->settings.cache_bytes);
+    size_t size = view_size(&header);
+    int descriptor = memfd_create("lernas-cache", MFD_CLOEXEC | MFD_ALLOW_SEALING);
+
+    if (descriptor < 0 || ftruncate(descriptor, (off_t)size))
+        return -errno;
+    setup.cache_memory = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_SHARED, descriptor, 0);
+    if (setup.cache_memory == MAP_FAILED ||
+        fcntl(descriptor, F_ADD_SEALS, F_SEAL_SHRINK | F_SEAL_GROW | F_SEAL_FUTURE_WRITE | F_SEAL_SEAL))
+        return -errno;
+    memcpy(setup.cache_memory, &header, sizeof header);
+    daemon->cache_descriptor = descriptor;
+    return 0;
+}
+
+static void start(void *argument)
+{
+    struct daemon *daemon = argument;
+    int error = make_cache(daemon);
+
+    if (error)
+        halt("cannot make the cache: %s", strerror(-error));
+    setup.self = daemon->self;
+    setup.group = standalone ? group_alone(daemon->self.head) : group_connect();
+    error = head_start(&setup, &daemon->settings.config, &daemon->head);
+    if (error)
+        halt("cannot listen on %s, port %u: %s",
+             daemon->settings.config.peers[daemon->self.head.number].address, daemon->settings.port,
+             strerror(-error));
+    error = sessions_listen(daemon);
+    if (error)
+        halt("cannot listen on %s: %s", daemon->settings.socket, strerror(-error));
+    log_info("head %u has started, as incarnation %" PRIu64, daemon->self.head.number, daemon->self.life);
+}
+
+static void limit_stopping(void *unused)
+{
+    (void)unused;
+    fiber_sleep(STOP_TIMEOUT);
+    halt("could not flush and hand over in time");
+}
+
+static sigset_t stop_signals(void)
+{
+    sigset_t signals;
+
+    sigemptyset(&signals);
+    sigaddset(&signals, SIGTERM);
+    sigaddset(&signals, SIGINT);
+    return signals;
+}
+
+static void stop_on_signal(void *argument)
+{
+    static struct watch watch;
+    struct daemon *daemon = argument;
+    sigset_t signals = stop_signals();
+
+    watch_init(&watch, signalfd(-1, &signals, SFD_NONBLOCK | SFD_CLOEXEC));
+    watch_await(&watch);
+    fiber_start(NULL, limit_stopping, NULL);
+    if (daemon->head)
+        head_stop(daemon->head);
+    log_info("stopped in good order");
+    daemon->done = true;
+}
+
+/* Returns an exit status, or -1 to go on. */
+static int parse_arguments(int count, char **arguments, struct daemon *daemon)
+{
+    static const struct option options[] = {{"config", required_argument, NULL, 'c'},
+                                            {"standalone", no_argument, NULL, 's'},
+                                            {"debug", no_argument, NULL, 'd'},
+                                            {"help", no_argument, NULL, 'h'},
+                                            {0}};
+    int option;
+
+    while ((option = getopt_long(count, arguments, "", options, NULL)) != -1 && option != 'h' &&
+           option != '?') {
+        if (option == 'c')
+            daemon->config_path = optarg;
+        else if (option == 's')
+            standalone = true;
+        else
+            log_set_level(LOG_LEVEL_DEBUG);
+    }
+    if (option == -1 && optind == count && daemon->config_path)
+        return -1;
+    fputs(usage, option == 'h' ? stdout : stderr);
+    return option == 'h' ? EXIT_SUCCESS : EXIT_MISUSE;
+}
+
+/* Fibers inherit the signal mask, so it is set before the first one exists. */
+static void prepare_process(void)
+{
+    struct rlimit files;
+    sigset_t signals = stop_signals();
+
+    sigprocmask(SIG_BLOCK, &signals, NULL);
+    signal(SIGPIPE, SIG_IGN);
+    /* Each smbd is a session, with a descriptor for each lane. */
+    if (getrlimit(RLIMIT_NOFILE, &files) == 0)
+        setrlimit(RLIMIT_NOFILE, &(struct rlimit){files.rlim_max, files.rlim_max});
+    /* Buffers come and go with every flush; the kernel should not see each. */
+    mallopt(M_TRIM_THRESHOLD, HEAP_KEPT_BYTES);
+    mallopt(M_MMAP_THRESHOLD, HEAP_MMAP_BYTES);
+}
+
+int main(int count, char **arguments)
+{
+    static struct daemon daemon;
+    const struct settings *settings = &daemon.settings;
+    char reason[REASON_MAX];
+    int status = parse_arguments(count, arguments, &daemon);
+
+    if (status >= 0)
+        return status;
+    if (settings_read(daemon.config_path, &daemon.settings, reason) ||
+        identity_read_key(settings->key_file, setup.key, reason)) {
+        log_error("%s", reason);
+        return EXIT_MISUSE;
+    }
+    prepare_process();
+    int error = host_init(settings->port);
+
+    if (error) {
+        log_error("cannot set up epoll and io_uring: %s", strerror(-error));
+        return EXIT_FAILURE;
+    }
+    daemon.self.head = settings->head;
+    if (identity_next_life(settings->state_directory, &daemon.self.life, reason))
+        halt("%s", reason);
+    host_set_disk_patterns(settings->disk_patterns, settings->disk_pattern_count);
+    fiber_start(NULL, stop_on_signal, &daemon);
+    fiber_start(NULL, start, &daemon);
+    host_run(&daemon.done);
+    return EXIT_SUCCESS;
+}

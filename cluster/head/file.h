@@ -1,0 +1,157 @@
+/* The files that a head knows, and its tokens for them.
+ *
+ * F1. A page is cached only under a read token, and dirty only under a write token and TOKEN_MODIFY.
+ * F2. Between `file_acquire` and `file_release` no token is given up. Whoever is there never waits for
+ * another token, nor for room or space: those are taken before. F3. The size that a head knows is never too
+ * large while it holds a range, since shrinking takes every range. It is exact while the head holds
+ * everything from the last block on.
+ */
+#pragma once
+
+#include "head/mount.h"
+#include "mds/holding.h"
+
+/* What the metadata server has not been told. */
+struct pending {
+    uint32_t flags; /* COMMIT_MODIFIED, COMMIT_ACCESSED */
+    uint64_t size;
+    uint64_t change;
+    wire_time modified;
+    wire_time accessed;
+};
+
+struct file {
+    struct table_entry entry;
+    struct mount *mount;
+    wire_attributes served;
+    struct pending pending;
+    struct holding holding;
+    uint64_t stamp;
+    uint64_t names_tag;
+    struct cached cached;
+    struct list segments;
+
+    unsigned references; /* the counts below are among them */
+    unsigned users;
+    unsigned recalls;
+    unsigned opens;
+    struct condition quieter;
+    struct gate shape;    /* shared to read or write; exclusive to take blocks away */
+    struct gate flushing; /* exclusive */
+
+    struct list_link unflushed;
+    uint64_t flush_at;
+    struct range ahead; /* from the latest miss to the end of what has been prefetched */
+    uint32_t window;    /* blocks to prefetch */
+
+    int error;   /* of a flush that lost data. It stays, and fails every later one. */
+    bool doomed; /* to be forgotten as soon as it is unused */
+    bool alone;  /* no other head holds it */
+    bool hidden; /* from one-sided readers */
+};
+
+static inline uint64_t block_of(uint64_t offset)
+{
+    return offset / BLOCK_BYTES;
+}
+
+static inline struct range blocks_of(uint64_t offset, uint64_t length)
+{
+    return (struct range){block_of(offset), divide_up(offset + length, BLOCK_BYTES)};
+}
+
+/* ---- files.c ---- */
+
+struct file *file_find(const struct mount *mount, const wire_handle *handle);
+void file_reference(struct file *file);
+void file_unreference(struct file *file);
+
+/* With what is pending. */
+wire_attributes file_attributes(const struct file *file);
+bool file_size_exact(const struct file *file);
+bool file_atime_due(const wire_attributes *attributes);
+void file_publish(struct file *file);
+
+bool file_has(const struct file *file, const wire_need *need);
+int file_acquire(struct mount *mount, const wire_handle *handle, const wire_need *need, struct file **file);
+void file_release(struct file *file);
+
+/* The two halves of taking an answer. The second puts this head's pending changes into its attributes. */
+void files_take_grants(struct mount *mount, const wire_call *call, const wire_reply *reply);
+void files_settle_grants(struct mount *mount, wire_reply *reply);
+
+/* A lost server may have run calls whose answers never came, so cached attributes and names are void. */
+void files_detarget(struct mount *mount);
+void files_report(const struct mount *mount, wire_hello *hello);
+
+/* ---- recall.c ---- */
+
+void recall_start(struct mount *mount, const wire_recall *recall);
+
+/* ---- map.c: where blocks lie. A map is good for the blocks that the head has held since it was fetched.
+ * ---- */
+
+struct location {
+    const struct placement *placement; /* NULL: the block is `bytes`, and zeros after them */
+    uint32_t block;
+    uint64_t checksum;
+    const void *bytes;
+    size_t size;
+};
+
+/* Until the caller next waits, `map_locate` knows every block in the range that is not cached. */
+int map_fetch(struct file *file, struct range blocks);
+struct location map_locate(const struct file *file, uint64_t block);
+void map_record(struct file *file, const wire_extent *extent, const struct placement *placement);
+void map_drop(struct file *file, struct range blocks);
+
+/* ---- load.c ---- */
+
+/* Brings blocks into the cache, verified, and holds their pages. After an error it holds none. */
+int pages_load(struct file *file, struct range blocks, struct page **pages);
+void pages_release(struct cache *cache, struct page *const *pages, size_t count);
+
+/* ---- write_behind.c ---- */
+
+bool file_unflushed(const struct file *file);
+
+/* Notes a change to the data, which ends at `end`, and publishes it. */
+void file_modified(struct file *file, uint64_t end);
+void file_accessed(struct file *file);
+void file_flush_soon(struct file *file);
+void file_note_flushed(struct file *file);
+void flush_all(struct mount *mount);
+void flush_behind(void *mount);
+
+/* ---- flush.c ---- */
+
+/* The caller has a reference. Makes all that was written before the call stable. */
+int file_flush(struct file *file);
+
+/* The same with `flushing` held. Unless `size` is NULL, the file gets that size in the same commit. */
+int file_flush_locked(struct file *file, const uint64_t *size);
+
+/* Drops all of a file's pages, dirty ones too. */
+void file_discard(struct file *file);
+
+/* ---- read.c, write.c, reshape.c: the clients' calls ---- */
+
+int file_read(struct mount *mount, const wire_access *access, uint8_t *data, uint64_t *size);
+int file_seek(struct mount *mount, const wire_access *access, uint64_t *offset);
+int file_write(struct mount *mount, const wire_access *access, const struct staging *staging);
+int file_resize(struct mount *mount, const wire_access *access);
+int file_punch(struct mount *mount, const wire_access *access);
+
+/* What a writer takes before its token (F2). */
+struct provisions {
+    uint64_t pages;
+    uint64_t blocks;
+};
+
+void provisions_take_pages(struct mount *mount, struct provisions *provisions, uint64_t pages);
+int provisions_take_blocks(struct mount *mount, struct provisions *provisions, uint64_t blocks);
+void provisions_return(struct mount *mount, const struct provisions *provisions);
+
+/* A dirty page for the block, held and withdrawn. With `keep`, the block must be cached, and its bytes stay.
+ */
+struct page *page_for_writing(struct file *file, uint64_t block, bool keep, struct provisions *provisions);

@@ -1,0 +1,178 @@
+/* A head's life: joining, following its configuration and the membership, and leaving. */
+#include "head/mount.h"
+
+#include <inttypes.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+#include "base/log.h"
+#include "base/memory.h"
+#include "head/file.h"
+
+#define WITHDRAWAL_TIMEOUT (5 * SECOND)
+#define USAGE_INTERVAL SECOND
+
+/* What a page costs beside its bytes: its share of the records of pages, files, names and block maps. */
+enum { PAGE_OVERHEAD = 1024, PAGES_PER_FILE_SET = 6 };
+
+static const struct version_range versions[] = {{"filesystem", 1, 1}};
+
+struct view_header head_plan_cache(uint64_t bytes)
+{
+    uint32_t pages = (uint32_t)MIN(bytes / (BLOCK_BYTES + PAGE_OVERHEAD), UINT32_MAX - 1);
+
+    return (struct view_header){.page_count = pages, .file_sets = pages / PAGES_PER_FILE_SET};
+}
+
+static void membership_changed(void *context)
+{
+    struct head *head = context;
+
+    if (!head->members)
+        return;
+    if (members_refusal(head->members))
+        halt("the cluster refuses this head: %s", members_refusal(head->members));
+    if (head->was_quorate && !members_quorate(head->members) && !head->stopping)
+        halt("this head has lost its quorum");
+    head->was_quorate |= members_settled(head->members);
+    for (unsigned i = 0; i < head->mount_count; i++) {
+        uplink_follow_role(head->mounts[i]);
+        if (head->mounts[i]->mds)
+            mds_membership_changed(head->mounts[i]->mds);
+    }
+    condition_wake(&head->changed);
+}
+
+struct mount *head_find_mount(const struct head *head, uint64_t filesystem)
+{
+    for (unsigned i = 0; i < head->mount_count; i++) {
+        if (head->mounts[i]->config.id == filesystem)
+            return head->mounts[i];
+    }
+    return NULL;
+}
+
+/* So that a status never has to wait for the cluster. */
+static void follow_usage(void *argument)
+{
+    struct mount *mount = argument;
+
+    for (; !mount->leaving; fiber_sleep(USAGE_INTERVAL)) {
+        wire_reply reply;
+
+        if (uplink_call(mount, &(wire_call){.arguments.kind = CALL_USAGE}, &reply, NULL, NULL) == 0)
+            mount->usage = *reply.usage;
+        WIRE_FREE(wire_reply, &reply);
+    }
+}
+
+static struct mount *add_mount(struct head *head, uint64_t filesystem)
+{
+    struct mount *mount = memory_new(sizeof *mount);
+
+    mount->head = head;
+    mount->cache = &head->cache;
+    mount->index = head->mount_count;
+    mount->phase = PHASE_ELECT;
+    snprintf(mount->role, sizeof mount->role, "mds/%016" PRIx64, filesystem);
+    head->mounts[head->mount_count++] = mount;
+    fiber_start(&mount->steward, steward_run, mount);
+    fiber_start(NULL, follow_usage, mount);
+    return mount;
+}
+
+/* A filesystem that is no longer listed cannot be found by name, and is let go at the next start. */
+void head_configure(struct head *head, const struct head_config *config)
+{
+    head->config = *config;
+    for (unsigned i = 0; i < config->filesystem_count && !head->stopping; i++) {
+        struct mount *mount = head_find_mount(head, config->filesystems[i].id);
+
+        if (!mount && head->mount_count == FILESYSTEM_MAX)
+            halt("more than %d filesystems have been served since this start", FILESYSTEM_MAX);
+        if (!mount)
+            mount = add_mount(head, config->filesystems[i].id);
+        mount->config = config->filesystems[i];
+    }
+    condition_wake(&head->changed);
+}
+
+int head_start(const struct head_setup *setup, const struct head_config *config, struct head **started)
+{
+    struct head *head = memory_new(sizeof *head);
+    int error = loop_platform()->listen(loop_platform(), config->peers[setup->self.head.number].address,
+                                        steward_accept, head);
+
+    if (error) {
+        free(head);
+        return error;
+    }
+    head->setup = *setup;
+    cache_init(&head->cache, setup->cache_memory);
+    head->members = members_open(setup->group, &(struct members_setup){.self = setup->self,
+                                                                       .versions = versions,
+                                                                       .version_count = COUNT_OF(versions),
+                                                                       .changed = membership_changed,
+                                                                       .context = head});
+    head_configure(head, config);
+    *started = head;
+    return 0;
+}
+
+/* The roles go last: when all heads stop together, each needs some server for its last flush. */
+void head_stop(struct head *head)
+{
+    head->stopping = true;
+    if (!head->was_quorate)
+        return;
+    crew_wait(&head->calls);
+    for (unsigned i = 0; i < head->mount_count; i++)
+        flush_all(head->mounts[i]);
+    for (unsigned i = 0; i < head->mount_count; i++)
+        uplink_say_goodbye(head->mounts[i]);
+    for (unsigned i = 0; i < head->mount_count; i++)
+        head->mounts[i]->left = true;
+    condition_wake(&head->changed);
+    for (unsigned i = 0; i < head->mount_count; i++)
+        crew_wait(&head->mounts[i]->steward);
+    members_withdraw(head->members);
+    uint64_t deadline = clock_now() + WITHDRAWAL_TIMEOUT;
+
+    while (members_quorate(head->members) &&
+           members_state(head->members, head->setup.self.head) != MEMBER_SHUT_DOWN &&
+           condition_wait_until(&head->changed, deadline))
+        continue;
+}
+
+const struct members *head_members(const struct head *head)
+{
+    return head->members;
+}
+
+const struct head_counters *head_counters(const struct head *head)
+{
+    return &head->counters;
+}
+
+bool head_filesystem_status(const struct head *head, unsigned index, struct filesystem_status *status)
+{
+    if (index >= head->config.filesystem_count)
+        return false;
+    const struct mount *mount = head_find_mount(head, head->config.filesystems[index].id);
+
+    if (!mount)
+        return false;
+    /* A lease is given while the server still waits for other heads; the first answer shows that it serves.
+     */
+    bool answered = mount->usage.blocks_total != 0;
+
+    *status = (struct filesystem_status){
+        .config = &mount->config,
+        .volume = mount->volume,
+        .server = members_role(head->members, mount->role).holder.head,
+        .phase = answered ? mount->phase : MIN(mount->phase, PHASE_RETARGET),
+        .problem = *mount->problem ? mount->problem : NULL,
+        .usage = mount->usage,
+    };
+    return true;
+}

@@ -1,0 +1,103 @@
+/* A head's state for one filesystem, and its line to the metadata server.
+ *
+ * U1. A call waits until some server answers it. It is sent again on each new connection.
+ * U2. Answers and recalls take effect in the order of their arrival, before any caller runs.
+ * U3. No client is answered outside the lease. Whoever has the lease has not been evicted, so all that it
+ * held and was told until then was true.
+ */
+#pragma once
+
+#include "base/table.h"
+#include "head/cache.h"
+#include "head/head.h"
+#include "mds/mds.h"
+
+struct head {
+    struct head_setup setup;
+    struct head_config config;
+    struct members *members;
+    struct cache cache;
+    struct mount *mounts[FILESYSTEM_MAX];
+    unsigned mount_count;
+    struct head_counters counters;
+    struct crew calls; /* of clients */
+    bool was_quorate;
+    bool stopping;
+    struct condition changed; /* the membership, the configuration, or a mount's phase or server */
+};
+
+/* Calls that may wait for a recall never get the last slots, which a flush needs to answer one. */
+enum { FLUSH_SLOTS = 16 };
+
+struct mount {
+    struct head *head;
+    struct cache *cache;
+    struct filesystem_config config;
+    unsigned index;
+    char role[ROLE_NAME_MAX + 1];
+    char problem[REASON_MAX];
+    struct volume *volume;
+    wire_usage usage;
+    bool leaving; /* all is flushed, and nothing more is sent */
+    bool left;
+
+    /* steward.c */
+    struct mds *mds;
+    struct crew steward;
+
+    /* uplink.c */
+    enum phase phase;
+    struct incarnation server;
+    struct link *link;
+    struct channel *channel; /* set from the hello on */
+    uint64_t connection;
+    uint64_t heard_at;
+    bool welcomed;
+    struct list calls;
+    uint64_t last_call;
+    uint64_t slots_used;
+    struct condition slot_freed;
+    struct condition leased;
+
+    /* files.c, map.c, flush.c, locks.c */
+    struct table files; /* least recently used first */
+    struct table segments;
+    struct list unflushed; /* oldest first */
+    struct crew flushers;
+    struct condition flush_wanted;
+    struct table locks;
+
+    /* allocator.c */
+    struct list grants;
+    uint64_t blocks_available;
+    uint64_t blocks_reserved;
+    struct gate reserving;
+};
+
+struct mount *head_find_mount(const struct head *head, uint64_t filesystem);
+
+/* steward.c: finds the disks, offers to be the server, and is it when told to. */
+void steward_run(void *mount);
+void steward_accept(void *head, struct link *link);
+int steward_relocate(struct mount *mount, struct head_id successor, char reason[REASON_MAX]);
+
+/* uplink.c */
+void uplink_start(struct mount *mount);
+void uplink_follow_role(struct mount *mount);
+void uplink_say_goodbye(struct mount *mount);
+void uplink_await_lease(struct mount *mount);
+
+/* Dropped while there is no connection: the next hello then says the same. */
+void uplink_send(struct mount *mount, const wire_upward *message);
+
+/* Runs as a successful answer arrives (U2). It must not wait. */
+typedef void arrival(const wire_call *call, const wire_reply *reply, void *context);
+
+/* Returns the reply's error. `reply` may be NULL; else the caller frees it. */
+int uplink_call(struct mount *mount, const wire_call *call, wire_reply *reply, arrival *arrived,
+                void *context);
+
+/* locks.c: this head's own locks, kept for its next hello. */
+int locks_call(struct mount *mount, const wire_call *call, wire_reply *reply);
+void locks_end_client(struct mount *mount, const wire_lock *client);
+void locks_report(const struct mount *mount, wire_hello *hello);

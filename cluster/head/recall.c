@@ -1,0 +1,70 @@
+/* Giving back what the metadata server recalls. */
+#include "head/file.h"
+
+#include <stdlib.h>
+
+#include "base/memory.h"
+#include "head/allocator.h"
+
+struct recall {
+    struct mount *mount;
+    struct file *file;
+    uint64_t connection;
+    wire_recall message;
+};
+
+static bool needs_flush(const struct file *file, const wire_recall *recall)
+{
+    bool loses_writing = recall->bits & TOKEN_MODIFY || recall->mode != DATA_NONE || recall->doomed;
+
+    return loses_writing && (file_unflushed(file) || file->flushing.holders);
+}
+
+static void give_up(struct file *file, const wire_recall *recall)
+{
+    while (file->users || needs_flush(file, recall)) {
+        if (file->users)
+            condition_wait(&file->quieter);
+        else
+            file_flush(file);
+    }
+    holding_remove(&file->holding, recall);
+    file->doomed |= recall->doomed;
+    file->alone = false;
+    cache_withdraw_file(file->mount->cache, &file->cached);
+    if (recall->mode == DATA_WRITE)
+        cache_drop_range(file->mount->cache, &file->cached, range_from_wire(recall->range));
+    file_publish(file);
+    file->recalls--;
+    condition_wake(&file->quieter);
+    file_unreference(file);
+}
+
+/* A recall from an earlier connection is carried out all the same: having less is always safe. */
+static void answer_recall(void *argument)
+{
+    struct recall *recall = argument;
+    struct mount *mount = recall->mount;
+
+    if (recall->message.space) {
+        flush_all(mount);
+        allocator_return_spare(mount);
+    } else if (recall->file) {
+        give_up(recall->file, &recall->message);
+    }
+    if (recall->connection == mount->connection)
+        uplink_send(mount, &(wire_upward){.kind = UP_RETURN, .as.recall = recall->message.id});
+    free(recall);
+}
+
+void recall_start(struct mount *mount, const wire_recall *message)
+{
+    struct recall recall = {mount, message->space ? NULL : file_find(mount, &message->file),
+                            mount->connection, *message};
+
+    if (recall.file) {
+        file_reference(recall.file);
+        recall.file->recalls++;
+    }
+    fiber_start(NULL, answer_recall, memory_copy(&recall, sizeof recall));
+}

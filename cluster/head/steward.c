@@ -1,0 +1,201 @@
+/* This head's part in the role of a filesystem's metadata server. */
+#include "head/mount.h"
+
+#include <errno.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+#include "base/log.h"
+#include "base/memory.h"
+
+#define HELLO_TIMEOUT (10 * SECOND)
+#define RELOCATION_TIMEOUT (30 * SECOND)
+#define DRAIN_PAUSE (50 * MILLISECOND)
+/* How long a head that cannot use the disks waits before it tries again. */
+#define TROUBLE_PAUSE SECOND
+
+struct visit {
+    struct head *head;
+    struct link *link;
+};
+
+static void set_problem(struct mount *mount, const char *problem)
+{
+    if (*problem && strcmp(problem, mount->problem) != 0)
+        log_warning("filesystem \"%s\": %s", mount->config.name, problem);
+    snprintf(mount->problem, sizeof mount->problem, "%s", problem);
+}
+
+static void pause_steward(struct mount *mount, uint64_t duration_ns)
+{
+    uint64_t deadline = clock_now() + duration_ns;
+
+    while (!mount->left && condition_wait_until(&mount->head->changed, deadline))
+        continue;
+}
+
+static bool find_disks(struct mount *mount)
+{
+    char reason[REASON_MAX];
+
+    while (!mount->left) {
+        int error = volume_open(mount->config.id, mount->head->setup.self.head, &mount->volume, reason);
+
+        set_problem(mount, error ? reason : "");
+        if (!error)
+            return true;
+        pause_steward(mount, error == -EBUSY ? DRAIN_PAUSE : TROUBLE_PAUSE);
+    }
+    return false;
+}
+
+static uint64_t life_of(void *members, struct head_id head)
+{
+    return members_life(members, head);
+}
+
+static void step_down(struct mount *mount)
+{
+    struct mds *mds = mount->mds;
+
+    mount->mds = NULL;
+    if (mds) {
+        mds_close(mds);
+        log_info("filesystem \"%s\": handed the metadata server's role on", mount->config.name);
+    }
+    members_release(mount->head->members, mount->role);
+}
+
+static void step_up(struct mount *mount)
+{
+    struct head *head = mount->head;
+    struct mds_setup setup = {mount->volume, head->setup.self, life_of, head->members};
+    char reason[REASON_MAX];
+    int error = mds_open(&setup, &mount->mds, reason);
+
+    set_problem(mount, error ? reason : "");
+    condition_wake(&head->changed);
+    if (!error) {
+        log_info("filesystem \"%s\": this head is now its metadata server", mount->config.name);
+    } else if (error == -EAGAIN) {
+        pause_steward(mount, DRAIN_PAUSE);
+    } else {
+        members_retract(head->members, mount->role);
+        step_down(mount);
+        pause_steward(mount, TROUBLE_PAUSE);
+    }
+}
+
+/* A drained head takes the role only if nobody else would, and passes it on as soon as somebody does. */
+static bool willing(const struct mount *mount, struct role_state role)
+{
+    const struct head *head = mount->head;
+
+    if (!head->config.drained)
+        return true;
+    for (struct head_id other = {1}; other.number <= HEAD_MAX; other.number++) {
+        if (other.number < head->setup.self.head.number && members_offers(head->members, mount->role, other))
+            return false;
+    }
+    return !role.holder.head.number && members_settled(head->members);
+}
+
+void steward_run(void *argument)
+{
+    struct mount *mount = argument;
+    struct members *members = mount->head->members;
+
+    if (!find_disks(mount))
+        return;
+    uplink_start(mount);
+    while (!mount->left) {
+        struct role_state role = members_role(members, mount->role);
+        bool mine = incarnation_equal(role.holder, mount->head->setup.self);
+
+        if (willing(mount, role))
+            members_offer(members, mount->role,
+                          mount->head->config.drained ? UINT32_MAX : mount->config.rank);
+        else
+            members_retract(members, mount->role);
+        if (mount->mds && !mine)
+            halt("filesystem \"%s\": the others have given its metadata server's role away",
+                 mount->config.name);
+        if (mine && role.successor.number)
+            step_down(mount);
+        else if (mine && !mount->mds && members_settled(members))
+            step_up(mount);
+        else
+            condition_wait(&mount->head->changed);
+    }
+    members_retract(members, mount->role);
+    step_down(mount);
+}
+
+/* A caller may hear of the election a moment before this head does, or before its store is open. */
+static struct mds *await_server(struct head *head, uint64_t filesystem)
+{
+    struct mount *mount = head_find_mount(head, filesystem);
+    uint64_t deadline = clock_now() + SECOND;
+
+    while (mount && !mount->mds && condition_wait_until(&head->changed, deadline))
+        continue;
+    return mount ? mount->mds : NULL;
+}
+
+static void receive_visit(void *argument)
+{
+    struct visit visit = *(struct visit *)argument;
+    struct channel *channel;
+    wire_upward message = {0};
+
+    free(argument);
+    if (channel_open(visit.link, visit.head->setup.key, CHANNEL_CALLED, &visit.head->counters.peers,
+                     &channel))
+        return;
+    if (channel_receive(channel, clock_now() + HELLO_TIMEOUT, WIRE_CODEC(wire_upward), &message) == 0) {
+        struct mds *mds =
+            message.kind == UP_HELLO ? await_server(visit.head, message.as.hello.filesystem) : NULL;
+
+        if (mds)
+            mds_serve(mds, channel, &message.as.hello);
+        WIRE_FREE(wire_upward, &message);
+    }
+    channel_free(channel);
+}
+
+void steward_accept(void *head, struct link *link)
+{
+    fiber_start(NULL, receive_visit, memory_copy(&(struct visit){head, link}, sizeof(struct visit)));
+}
+
+int steward_relocate(struct mount *mount, struct head_id successor, char reason[REASON_MAX])
+{
+    struct head *head = mount->head;
+    uint64_t deadline = clock_now() + RELOCATION_TIMEOUT;
+
+    if (!head_id_valid(successor) || !*head->config.peers[successor.number].name) {
+        snprintf(reason, REASON_MAX, "the cluster has no head %u", successor.number);
+        return -ENOENT;
+    }
+    const char *name = head->config.peers[successor.number].name;
+
+    while (mount->phase != PHASE_SERVING || !head_id_equal(mount->server.head, successor)) {
+        struct role_state role = members_role(head->members, mount->role);
+        bool elected = head_id_equal(role.holder.head, successor);
+
+        if (!elected && !members_offers(head->members, mount->role, successor)) {
+            snprintf(reason, REASON_MAX,
+                     "head \"%s\" cannot serve \"%s\": it is down, drained, or cannot use the disks", name,
+                     mount->config.name);
+            return -EHOSTDOWN;
+        }
+        if (!elected && role.holder.head.number && !role.successor.number)
+            members_move(head->members, mount->role, successor);
+        if (!condition_wait_until(&head->changed, deadline)) {
+            snprintf(reason, REASON_MAX, "head \"%s\" has not taken \"%s\" over in time; see its log", name,
+                     mount->config.name);
+            return -ETIMEDOUT;
+        }
+    }
+    return uplink_call(mount, &(wire_call){.arguments.kind = CALL_USAGE}, NULL, NULL, NULL);
+}

@@ -1,0 +1,138 @@
+/* What is waiting to be flushed, and flushing it unasked: when it is old, or large, or the cache is short of
+ * room. */
+#include "head/file.h"
+
+#include <stdlib.h>
+
+#include "base/memory.h"
+
+#define FLUSH_DELAY (2 * SECOND)
+
+enum { FLUSH_PAGES = 1024, FLUSHERS_MAX = 16 };
+
+bool file_unflushed(const struct file *file)
+{
+    return file->pending.flags || file->cached.dirty.count;
+}
+
+static void enqueue(struct file *file)
+{
+    struct mount *mount = file->mount;
+
+    if (list_holds(&mount->unflushed, &file->unflushed))
+        return;
+    file->flush_at = clock_now() + FLUSH_DELAY;
+    list_append(&mount->unflushed, &file->unflushed);
+    if (mount->unflushed.count == 1)
+        condition_wake(&mount->flush_wanted);
+}
+
+static void dequeue(struct file *file)
+{
+    if (list_holds(&file->mount->unflushed, &file->unflushed))
+        list_remove(&file->mount->unflushed, &file->unflushed);
+}
+
+void file_flush_soon(struct file *file)
+{
+    dequeue(file);
+    file->flush_at = 0;
+    list_insert(&file->mount->unflushed, NULL, &file->unflushed);
+    condition_wake(&file->mount->flush_wanted);
+}
+
+void file_note_flushed(struct file *file)
+{
+    dequeue(file);
+    if (file->cached.dirty.count >= FLUSH_PAGES)
+        file_flush_soon(file);
+    else if (file_unflushed(file))
+        enqueue(file);
+    file_publish(file);
+}
+
+void file_modified(struct file *file, uint64_t end)
+{
+    struct pending *pending = &file->pending;
+    uint64_t now = clock_wall();
+
+    pending->change = MAX(MAX(pending->change, file->served.change) + 1, now);
+    pending->modified = time_from_ns(now);
+    pending->size = MAX(pending->size, end);
+    pending->flags |= COMMIT_MODIFIED;
+    enqueue(file);
+    /* While a flush runs, its end decides about the next. */
+    if (file->cached.dirty.count >= FLUSH_PAGES && !file->flushing.holders)
+        file_flush_soon(file);
+    file_publish(file);
+}
+
+void file_accessed(struct file *file)
+{
+    wire_attributes attributes = file_attributes(file);
+
+    if (file_atime_due(&attributes)) {
+        file->pending.accessed = time_from_ns(clock_wall());
+        file->pending.flags |= COMMIT_ACCESSED;
+        enqueue(file);
+    }
+    file_publish(file);
+}
+
+static void flush_one(void *argument)
+{
+    struct file *file = argument;
+    struct mount *mount = file->mount;
+
+    file_flush(file);
+    file_unreference(file);
+    condition_wake(&mount->flush_wanted);
+}
+
+static void start_flusher(struct file *file, struct crew *crew)
+{
+    dequeue(file);
+    file_reference(file);
+    fiber_start(crew, flush_one, file);
+}
+
+void flush_behind(void *argument)
+{
+    struct mount *mount = argument;
+    const struct allowance *room = &mount->cache->dirty_room;
+
+    while (!mount->leaving) {
+        struct file *file = LIST_FRONT(&mount->unflushed, struct file, unflushed);
+        bool short_of_room = room->turn.holders || room->left < mount->cache->view.header->page_count / 4;
+
+        if (!file || mount->flushers.count >= FLUSHERS_MAX)
+            condition_wait(&mount->flush_wanted);
+        else if (!short_of_room && clock_now() < file->flush_at)
+            condition_wait_until(&mount->flush_wanted, file->flush_at);
+        else
+            start_flusher(file, &mount->flushers);
+    }
+}
+
+/* What is written after the call may be left. */
+void flush_all(struct mount *mount)
+{
+    struct crew crew = {0};
+    struct file **files = NULL;
+    size_t count = 0;
+
+    table_for_each (struct file, file, &mount->files) {
+        if (file_unflushed(file) || file->flushing.holders) {
+            file_reference(file);
+            APPEND(files, count) = file;
+        }
+    }
+    for (size_t i = 0; i < count; i++) {
+        while (crew.count >= FLUSHERS_MAX)
+            condition_wait(&crew.left);
+        start_flusher(files[i], &crew);
+        file_unreference(files[i]);
+    }
+    crew_wait(&crew);
+    free(files);
+}

@@ -1,0 +1,134 @@
+/* Reading and writing. The copying and the checksums happen here, in the caller's thread. */
+#include "session.h"
+
+#include <assert.h>
+#include <errno.h>
+#include <unistd.h>
+
+static_assert(LERNAS_WRITE_STABLE == WRITE_STABLE && LERNAS_WRITE_APPEND == WRITE_APPEND &&
+                  LERNAS_WRITE_UNPRIVILEGED == WRITE_UNPRIVILEGED && LERNAS_IO_MAX == IO_BYTES_MAX,
+              "flags travel as they are");
+
+/* Up to this size, a second copy costs less than looking twice. */
+enum { SMALL_READ = 16 * 1024 };
+
+static ssize_t read_by_copy(struct lernas *session, wire_access access, void *data)
+{
+    struct lane *lane;
+    wire_reply reply;
+    int error = lane_take(session, &lane);
+
+    if (error)
+        return error;
+    access.flags = READ_COPY;
+    error = lane_call(lane, &(wire_local){.kind = LOCAL_READ, .as.access = access}, &reply);
+    if (!error)
+        memcpy(data, lane->staging->data, reply.number);
+    lane_give(session, lane);
+    ssize_t result = error ? error : (ssize_t)reply.number;
+
+    WIRE_FREE(wire_reply, &reply);
+    return result;
+}
+
+/* From the cache; or from the cache once lernasd has filled it; or, if writers keep getting in the way, from
+ * lernasd. */
+static ssize_t read_piece(struct lernas *session, wire_access access, void *data)
+{
+    size_t size = access.length;
+
+    if (view_read(&session->view, session_now(), &access.file, access.offset, data, &size))
+        return (ssize_t)size;
+    if (size > SMALL_READ) {
+        int error = session_access(session, LOCAL_READ, access, NULL);
+
+        if (error)
+            return error;
+        if (view_read(&session->view, session_now(), &access.file, access.offset, data, &size))
+            return (ssize_t)size;
+    }
+    return read_by_copy(session, access, data);
+}
+
+ssize_t lernas_read(struct lernas *session, const struct lernas_handle *file, uint64_t offset, void *data,
+                    size_t size)
+{
+    size_t done = 0;
+
+    if (!size || offset >= LERNAS_FILE_SIZE_MAX)
+        return lernas_getattr(session, file, NULL);
+    size = MIN(size, LERNAS_FILE_SIZE_MAX - offset);
+    while (done < size) {
+        size_t step = MIN(size - done, IO_BYTES_MAX);
+        ssize_t result = read_piece(session, (wire_access){handle_to_wire(file), offset + done, step, 0},
+                                    (char *)data + done);
+
+        if (result < 0)
+            return result;
+        done += (size_t)result;
+        if ((size_t)result < step)
+            break;
+    }
+    return (ssize_t)done;
+}
+
+ssize_t lernas_write(struct lernas *session, const struct lernas_handle *file, uint64_t offset,
+                     const void *data, size_t size, uint32_t flags)
+{
+    struct lane *lane;
+    size_t done = 0;
+
+    if (!size)
+        return lernas_getattr(session, file, NULL);
+    if (flags & WRITE_APPEND)
+        offset = 0;
+    int error = lane_take(session, &lane);
+
+    if (error)
+        return error;
+    while (!error && done < size) {
+        wire_access access = {handle_to_wire(file), offset + done, MIN(size - done, IO_BYTES_MAX), flags};
+
+        staging_fill(lane->staging, access.offset, (const char *)data + done, access.length);
+        error = lane_call(lane, &(wire_local){.kind = LOCAL_WRITE, .as.access = access}, NULL);
+        done += error ? 0 : access.length;
+    }
+    lane_give(session, lane);
+    return done && (error == -ENOSPC || error == -EFBIG) ? (ssize_t)done : error ? error : (ssize_t)done;
+}
+
+int lernas_sync(struct lernas *session, const struct lernas_handle *file)
+{
+    return session_access(session, LOCAL_SYNC, (wire_access){.file = handle_to_wire(file)}, NULL);
+}
+
+int lernas_seek(struct lernas *session, const struct lernas_handle *file, uint64_t offset, int whence,
+                uint64_t *found)
+{
+    wire_access access = {handle_to_wire(file), offset, 0, whence == SEEK_HOLE ? SEEK_FOR_HOLE : 0};
+
+    return whence == SEEK_DATA || whence == SEEK_HOLE ? session_access(session, LOCAL_SEEK, access, found)
+                                                      : -EINVAL;
+}
+
+int lernas_punch(struct lernas *session, const struct lernas_handle *file, uint64_t offset, uint64_t length)
+{
+    return session_access(session, LOCAL_PUNCH, (wire_access){handle_to_wire(file), offset, length, 0}, NULL);
+}
+
+int lernas_allocate(struct lernas *session, const struct lernas_handle *file, uint64_t offset,
+                    uint64_t length)
+{
+    struct lernas_space space;
+
+    if (!length)
+        return -EINVAL;
+    if (offset > LERNAS_FILE_SIZE_MAX || length > LERNAS_FILE_SIZE_MAX - offset)
+        return -EFBIG;
+    int error = lernas_statfs(session, file, &space);
+
+    if (error || length > space.bytes_free)
+        return error ? error : -ENOSPC;
+    return session_access(session, LOCAL_RESIZE,
+                          (wire_access){handle_to_wire(file), offset + length, 0, RESIZE_GROW_ONLY}, NULL);
+}

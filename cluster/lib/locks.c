@@ -1,0 +1,93 @@
+/* Open files, locks and share modes. */
+#include "session.h"
+
+#include <assert.h>
+#include <errno.h>
+#include <sys/stat.h>
+
+static_assert(LERNAS_LOCK_TEST == LOCKING_TEST && LERNAS_LOCK_RECLAIM == LOCKING_RECLAIM &&
+                  (int)LERNAS_LOCK_SHARED == LOCK_SHARED && (int)LERNAS_LOCK_EXCLUSIVE == LOCK_EXCLUSIVE,
+              "locks travel as they are");
+
+int lernas_open(struct lernas *session, const struct lernas_identity *who, const struct lernas_handle *file,
+                uint32_t access)
+{
+    uint32_t needed = (access & LERNAS_OPEN_READ ? RIGHT_READ_DATA : 0U) |
+                      (access & LERNAS_OPEN_WRITE ? RIGHT_WRITE_DATA : 0U);
+    wire_attributes attributes;
+    uint32_t rights;
+
+    if (needed) {
+        int error = attributes_with_rights(session, who, file, &attributes, &rights);
+
+        if (error)
+            return error;
+        if (access & LERNAS_OPEN_WRITE && S_ISDIR(attributes.mode))
+            return -EISDIR;
+        if ((rights & needed) != needed)
+            return -EACCES;
+    }
+    return session_access(session, LOCAL_OPEN, (wire_access){.file = handle_to_wire(file)}, NULL);
+}
+
+int lernas_close(struct lernas *session, const struct lernas_handle *file)
+{
+    return session_access(session, LOCAL_CLOSE, (wire_access){.file = handle_to_wire(file)}, NULL);
+}
+
+int lernas_lock(struct lernas *session, const struct lernas_handle *file, const struct lernas_lock *lock,
+                uint32_t flags, struct lernas_lock *conflict)
+{
+    bool endless = !lock->length || lock->length > RANGE_END - lock->offset;
+    wire_lock wire = {
+        .owner = lock->owner,
+        .kind = (wire_lock_kind)lock->kind,
+        .flags = flags,
+        .range = {MIN(lock->offset, RANGE_END - 1), endless ? RANGE_END : lock->offset + lock->length}};
+    wire_handle handle = handle_to_wire(file);
+    wire_attributes attributes;
+    wire_reply reply;
+
+    if (lock->kind > LERNAS_LOCK_EXCLUSIVE)
+        return -EINVAL;
+    /* SMB tests before every read and write. */
+    if (flags & LOCKING_TEST && view_getattr(&session->view, session_now(), &handle, &attributes) &&
+        !(attributes.flags & FILE_LOCKED))
+        return 0;
+    int error = server_call(session, NULL, file, (wire_arguments){CALL_LOCK, .as.lock = wire}, &reply);
+
+    if (reply.conflict && conflict) {
+        wire_range range = reply.conflict->range;
+
+        *conflict = (struct lernas_lock){reply.conflict->owner, range.start,
+                                         range.end == RANGE_END ? 0 : range.end - range.start,
+                                         (enum lernas_lock_kind)reply.conflict->kind};
+    }
+    WIRE_FREE(wire_reply, &reply);
+    return error;
+}
+
+int lernas_share_mode(struct lernas *session, const struct lernas_handle *file, uint64_t owner,
+                      uint32_t access, uint32_t deny, uint32_t flags)
+{
+    wire_lock wire = {
+        .owner = owner, .kind = LOCK_SHARE_MODE, .flags = flags, .access = access, .deny = deny};
+
+    return server_call(session, NULL, file, (wire_arguments){CALL_LOCK, .as.lock = wire}, NULL);
+}
+
+int lernas_serve_address(struct lernas *session, const char *address)
+{
+    wire_reply reply;
+    int error = session_call(
+        session, &(wire_local){.kind = LOCAL_SERVE_ADDRESS, .as.address = (char *)address}, &reply);
+    int pins = (int)MIN(reply.number, INT32_MAX);
+
+    WIRE_FREE(wire_reply, &reply);
+    return error ? error : pins;
+}
+
+int lernas_end_reclaim(struct lernas *session)
+{
+    return session_call(session, &(wire_local){.kind = LOCAL_END_RECLAIM}, NULL);
+}

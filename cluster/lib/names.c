@@ -1,0 +1,141 @@
+/* Finding, listing and changing names. */
+#include "session.h"
+
+#include <assert.h>
+#include <errno.h>
+#include <stdio.h>
+
+static_assert(LERNAS_ANY_CASE == NAME_ANY_CASE && LERNAS_NO_REPLACE == NAME_NO_REPLACE &&
+                  LERNAS_DIRECTORY == NAME_DIRECTORY && LERNAS_NAME_MAX == WIRE_NAME_MAX,
+              "flags travel as they are");
+
+static bool too_long(const char *name)
+{
+    return strnlen(name, LERNAS_NAME_MAX + 1) > LERNAS_NAME_MAX;
+}
+
+/* -EAGAIN if the cache cannot tell. */
+static int lookup_cached(struct lernas *session, const struct lernas_identity *who,
+                         const struct lernas_handle *directory, const char *name, uint32_t flags,
+                         struct lernas_attributes *found)
+{
+    wire_handle handle = handle_to_wire(directory);
+    wire_attributes parent;
+    wire_attributes child;
+    uint32_t rights;
+
+    if (!view_lookup(&session->view, session_now(), &handle, name, flags & NAME_ANY_CASE, &parent, &child) ||
+        rights_of(session, who, &parent, &rights))
+        return -EAGAIN;
+    if (!(rights & RIGHT_EXECUTE))
+        return -EACCES;
+    if (child.handle.inode && found)
+        attributes_from_wire(&child, found);
+    return child.handle.inode ? 0 : -ENOENT;
+}
+
+static int lookup(struct lernas *session, const struct lernas_identity *who,
+                  const struct lernas_handle *directory, const char *name, uint32_t flags, char *stored_name,
+                  struct lernas_attributes *found)
+{
+    wire_naming naming = {.name = (char *)name, .flags = flags, .new_name = ""};
+    wire_reply reply;
+    int error = too_long(name) ? -ENAMETOOLONG : lookup_cached(session, who, directory, name, flags, found);
+
+    if (!error && stored_name)
+        memmove(stored_name, name, strlen(name) + 1);
+    if (error != -EAGAIN)
+        return error;
+    error = server_call(session, who, directory, (wire_arguments){CALL_LOOKUP, .as.naming = naming}, &reply);
+    if (!error && stored_name)
+        snprintf(stored_name, LERNAS_NAME_MAX + 1, "%s", ITEMS(&reply, data));
+    if (!error && found)
+        attributes_from_wire(reply_subject(&reply), found);
+    WIRE_FREE(wire_reply, &reply);
+    return error;
+}
+
+int lernas_lookup(struct lernas *session, const struct lernas_identity *who,
+                  const struct lernas_handle *directory, const char *name, struct lernas_attributes *found)
+{
+    return lookup(session, who, directory, name, 0, NULL, found);
+}
+
+int lernas_lookup_any_case(struct lernas *session, const struct lernas_identity *who,
+                           const struct lernas_handle *directory, const char *name,
+                           char stored_name[LERNAS_NAME_MAX + 1], struct lernas_attributes *found)
+{
+    return lookup(session, who, directory, name, NAME_ANY_CASE, stored_name, found);
+}
+
+int lernas_list(struct lernas *session, const struct lernas_identity *who,
+                const struct lernas_handle *directory, uint64_t cookie, struct lernas_entry *entries,
+                unsigned capacity, bool *end)
+{
+    wire_arguments arguments = {CALL_LIST, .as.listing = {cookie, capacity}};
+    wire_reply reply = {0};
+    int error = capacity ? server_call(session, who, directory, arguments, &reply) : -EINVAL;
+    unsigned count = error ? 0 : COUNT(&reply, entries);
+
+    for (unsigned i = 0; i < count; i++) {
+        const wire_entry *entry = &ITEMS(&reply, entries)[i];
+
+        entries[i].cookie = entry->cookie;
+        memcpy(entries[i].name, entry->name, strlen(entry->name) + 1);
+        attributes_from_wire(&ITEMS(&reply, grants)[entry->grant].attributes, &entries[i].attributes);
+    }
+    if (end)
+        *end = reply.number;
+    WIRE_FREE(wire_reply, &reply);
+    return error ? error : (int)count;
+}
+
+int lernas_create(struct lernas *session, const struct lernas_identity *who,
+                  const struct lernas_handle *directory, const char *name,
+                  const struct lernas_creation *creation, struct lernas_attributes *created)
+{
+    wire_creation wire = {.name = (char *)name,
+                          .flags = creation->flags,
+                          .mode = creation->mode,
+                          .dos_attributes = creation->dos_attributes,
+                          .device = creation->device,
+                          .verifier = creation->verifier,
+                          .target = (char *)(creation->target ? creation->target : "")};
+
+    if (too_long(name) || strlen(wire.target) > LERNAS_SYMLINK_MAX)
+        return -ENAMETOOLONG;
+    return server_call_for_subject(session, who, directory,
+                                   (wire_arguments){CALL_CREATE, .as.creation = wire}, created);
+}
+
+static int change_name(struct lernas *session, const struct lernas_identity *who,
+                       const struct lernas_handle *file, wire_call_kind kind, wire_naming naming)
+{
+    if (too_long(naming.name) || too_long(naming.new_name))
+        return -ENAMETOOLONG;
+    if (kind != CALL_REMOVE && naming.directory.filesystem != file->filesystem)
+        return -EXDEV;
+    return server_call(session, who, file, (wire_arguments){kind, .as.naming = naming}, NULL);
+}
+
+int lernas_link(struct lernas *session, const struct lernas_identity *who, const struct lernas_handle *file,
+                const struct lernas_handle *directory, const char *name, uint32_t flags)
+{
+    return change_name(session, who, file, CALL_LINK,
+                       (wire_naming){"", flags, handle_to_wire(directory), (char *)name});
+}
+
+int lernas_remove(struct lernas *session, const struct lernas_identity *who,
+                  const struct lernas_handle *directory, const char *name, uint32_t flags)
+{
+    return change_name(session, who, directory, CALL_REMOVE, (wire_naming){(char *)name, flags, {0}, ""});
+}
+
+int lernas_rename(struct lernas *session, const struct lernas_identity *who,
+                  const struct lernas_handle *from_directory, const char *from_name,
+                  const struct lernas_handle *to_directory, const char *to_name, uint32_t flags)
+{
+    return change_name(
+        session, who, from_directory, CALL_RENAME,
+        (wire_naming){(char *)from_name, flags, handle_to_wire(to_directory), (char *)to_name});
+}

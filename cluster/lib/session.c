@@ -1,0 +1,237 @@
+/* The connection to lernasd. */
+#include "session.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <stdlib.h>
+#include <sys/mman.h>
+#include <sys/socket.h>
+#include <sys/stat.h>
+#include <sys/un.h>
+#include <unistd.h>
+
+/* More callers than this wait their turn. */
+enum { LANES_MAX = 256 };
+
+uint64_t session_now(void)
+{
+    struct timespec now;
+
+    clock_gettime(CLOCK_BOOTTIME, &now);
+    return (uint64_t)now.tv_sec * SECOND + (uint64_t)now.tv_nsec;
+}
+
+static int map_cache(struct lernas *session)
+{
+    struct stat status;
+    uint32_t protocol;
+    int descriptor;
+    int error = packet_receive(session->socket, &protocol, &descriptor, 1);
+
+    if (error)
+        return error;
+    void *memory = fstat(descriptor, &status)
+                       ? MAP_FAILED
+                       : mmap(NULL, (size_t)status.st_size, PROT_READ, MAP_SHARED, descriptor, 0);
+
+    error = memory == MAP_FAILED ? -errno : 0;
+    close(descriptor);
+    if (memory == MAP_FAILED)
+        return error;
+    if (protocol != LOCAL_PROTOCOL) {
+        munmap(memory, (size_t)status.st_size);
+        return -EPROTONOSUPPORT;
+    }
+    /* Other users' data does not belong in a server's core dump. */
+    madvise(memory, (size_t)status.st_size, MADV_DONTDUMP);
+    view_attach(&session->view, memory);
+    return 0;
+}
+
+int lernas_connect(const char *socket_path, struct lernas **connected)
+{
+    struct sockaddr_un address = {.sun_family = AF_UNIX};
+    const char *path = socket_path ? socket_path : secure_getenv("LERNAS_SOCKET");
+
+    if (!path || !*path)
+        path = LERNAS_SOCKET;
+    if (strlen(path) >= sizeof address.sun_path)
+        return -ENAMETOOLONG;
+    memcpy(address.sun_path, path, strlen(path));
+    struct lernas *session = calloc(1, sizeof *session);
+
+    if (!session)
+        return -ENOMEM;
+    pthread_mutex_init(&session->mutex, NULL);
+    pthread_cond_init(&session->lane_freed, NULL);
+    session->socket = socket(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0);
+    int error = session->socket < 0 || connect(session->socket, (struct sockaddr *)&address, sizeof address)
+                    ? -errno
+                    : map_cache(session);
+
+    if (error)
+        lernas_disconnect(session);
+    else
+        *connected = session;
+    return error;
+}
+
+static void lane_free(struct lane *lane)
+{
+    if (lane->staging != MAP_FAILED)
+        munmap(lane->staging, sizeof *lane->staging);
+    if (lane->socket >= 0)
+        close(lane->socket);
+    free(lane);
+}
+
+void lernas_disconnect(struct lernas *session)
+{
+    if (!session)
+        return;
+    for (struct lane *lane = session->idle_lanes, *next; lane; lane = next) {
+        next = lane->next;
+        lane_free(lane);
+    }
+    for (size_t i = 0; i < KEPT_BLOBS; i++)
+        free(session->blobs[i].data);
+    if (session->view.header)
+        munmap(session->view.header, view_size(session->view.header));
+    if (session->socket >= 0)
+        close(session->socket);
+    pthread_cond_destroy(&session->lane_freed);
+    pthread_mutex_destroy(&session->mutex);
+    free(session);
+}
+
+int lernas_descriptor(const struct lernas *session)
+{
+    return session->socket;
+}
+
+/* It needs no privilege, since a server may have taken on its user's identity by now. */
+static int lane_new(struct lernas *session, struct lane **made)
+{
+    struct lane *lane = malloc(sizeof *lane);
+    int sockets[2] = {-1, -1};
+
+    if (!lane)
+        return -ENOMEM;
+    int memory = memfd_create("lernas-staging", MFD_CLOEXEC | MFD_ALLOW_SEALING);
+
+    lane->staging = MAP_FAILED;
+    if (memory >= 0 && !ftruncate(memory, sizeof *lane->staging) &&
+        !fcntl(memory, F_ADD_SEALS, F_SEAL_SHRINK) &&
+        !socketpair(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0, sockets))
+        lane->staging = mmap(NULL, sizeof *lane->staging, PROT_READ | PROT_WRITE, MAP_SHARED, memory, 0);
+    int error = lane->staging == MAP_FAILED ? -errno
+                                            : packet_send(session->socket, 0, (int[]){sockets[1], memory}, 2);
+
+    lane->socket = sockets[0];
+    if (sockets[1] >= 0)
+        close(sockets[1]);
+    if (memory >= 0)
+        close(memory);
+    if (error)
+        lane_free(lane);
+    else
+        *made = lane;
+    return error;
+}
+
+int lane_take(struct lernas *session, struct lane **lane)
+{
+    int error = 0;
+
+    pthread_mutex_lock(&session->mutex);
+    while (!session->idle_lanes && session->lane_count == LANES_MAX)
+        pthread_cond_wait(&session->lane_freed, &session->mutex);
+    *lane = session->idle_lanes;
+    if (*lane)
+        session->idle_lanes = (*lane)->next;
+    else if ((error = lane_new(session, lane)) == 0)
+        session->lane_count++;
+    pthread_mutex_unlock(&session->mutex);
+    return error;
+}
+
+void lane_give(struct lernas *session, struct lane *lane)
+{
+    pthread_mutex_lock(&session->mutex);
+    lane->next = session->idle_lanes;
+    session->idle_lanes = lane;
+    pthread_cond_signal(&session->lane_freed);
+    pthread_mutex_unlock(&session->mutex);
+}
+
+int lane_call(struct lane *lane, const wire_local *call, wire_reply *reply)
+{
+    uint8_t *message = lane->staging->message;
+    uint32_t size =
+        (uint32_t)wire_encode(WIRE_CODEC(wire_local), call, message, sizeof lane->staging->message);
+    wire_reply received = {0};
+    int error = size ? packet_send(lane->socket, size, NULL, 0) : -EINVAL;
+
+    if (!error)
+        error = packet_receive(lane->socket, &size, NULL, 0);
+    if (!error)
+        error = wire_decode(WIRE_CODEC(wire_reply), &received, message, size) ? received.error : -EPROTO;
+    if (reply)
+        *reply = received;
+    else
+        WIRE_FREE(wire_reply, &received);
+    return error;
+}
+
+int session_call(struct lernas *session, const wire_local *call, wire_reply *reply)
+{
+    struct lane *lane;
+    int error = lane_take(session, &lane);
+
+    if (reply)
+        *reply = (wire_reply){0};
+    if (error)
+        return error;
+    error = lane_call(lane, call, reply);
+    lane_give(session, lane);
+    return error;
+}
+
+int session_access(struct lernas *session, wire_local_kind kind, wire_access access, uint64_t *number)
+{
+    wire_reply reply;
+    int error = session_call(session, &(wire_local){.kind = kind, .as.access = access}, &reply);
+
+    if (!error && number)
+        *number = reply.number;
+    WIRE_FREE(wire_reply, &reply);
+    return error;
+}
+
+wire_identity identity_to_wire(const struct lernas_identity *who)
+{
+    return who ? (wire_identity){who->uid, who->gid, {who->group_count, (u_int *)who->groups}}
+               : (wire_identity){0};
+}
+
+int server_call(struct lernas *session, const struct lernas_identity *who, const struct lernas_handle *file,
+                wire_arguments arguments, wire_reply *reply)
+{
+    wire_local call = {.kind = LOCAL_CALL,
+                       .as.call = {handle_to_wire(file), identity_to_wire(who), arguments}};
+
+    return session_call(session, &call, reply);
+}
+
+int server_call_for_subject(struct lernas *session, const struct lernas_identity *who,
+                            const struct lernas_handle *file, wire_arguments arguments,
+                            struct lernas_attributes *result)
+{
+    wire_reply reply;
+    int error = server_call(session, who, file, arguments, &reply);
+
+    if (!error && result)
+        attributes_from_wire(reply_subject(&reply), result);
+    WIRE_FREE(wire_reply, &reply);
+    return error;
+}

@@ -1,0 +1,79 @@
+/* What the files of liblernas share. */
+#pragma once
+
+#include <pthread.h>
+
+#include "lernas.h"
+#include "wire/access.h"
+#include "wire/local.h"
+#include "wire/staging.h"
+#include "wire/view.h"
+
+enum { KEPT_BLOBS = 64 };
+
+struct lane {
+    struct lane *next;
+    int socket;
+    struct staging *staging;
+};
+
+/* A blob never changes, so a copy needs no token. */
+struct kept_blob {
+    wire_handle share;
+    uint64_t id;
+    void *data;
+    size_t size;
+};
+
+struct lernas {
+    int socket;
+    struct view view;
+    pthread_mutex_t mutex; /* for all below */
+    pthread_cond_t lane_freed;
+    struct lane *idle_lanes;
+    unsigned lane_count;
+    struct kept_blob blobs[KEPT_BLOBS];
+};
+
+int lane_take(struct lernas *session, struct lane **lane);
+void lane_give(struct lernas *session, struct lane *lane);
+
+/* These return the reply's error. `reply` may be NULL; else the caller frees it, whatever the result. */
+int lane_call(struct lane *lane, const wire_local *call, wire_reply *reply);
+int session_call(struct lernas *session, const wire_local *call, wire_reply *reply);
+
+/* For calls whose reply is only an error, or a number too. `number` may be NULL. */
+int session_access(struct lernas *session, wire_local_kind kind, wire_access access, uint64_t *number);
+
+/* To the metadata server. */
+int server_call(struct lernas *session, const struct lernas_identity *who, const struct lernas_handle *file,
+                wire_arguments arguments, wire_reply *reply);
+
+/* The same, for a reply whose subject is the result. `result` may be NULL. */
+int server_call_for_subject(struct lernas *session, const struct lernas_identity *who,
+                            const struct lernas_handle *file, wire_arguments arguments,
+                            struct lernas_attributes *result);
+
+uint64_t session_now(void);
+
+static inline wire_handle handle_to_wire(const struct lernas_handle *file)
+{
+    return (wire_handle){file->filesystem, file->share, file->inode, file->generation};
+}
+
+wire_identity identity_to_wire(const struct lernas_identity *who);
+void attributes_from_wire(const wire_attributes *wire, struct lernas_attributes *attributes);
+int attributes_get(struct lernas *session, const struct lernas_handle *file, wire_attributes *attributes);
+
+/* Gives a copy, to be freed. -ENOENT if the file has changed since its attributes were read, and the blob is
+ * gone. */
+int blob_get(struct lernas *session, const wire_attributes *file, uint64_t id, void **data, size_t *size);
+
+/* -ENOENT as above. */
+int rights_of(struct lernas *session, const struct lernas_identity *who, const wire_attributes *file,
+              uint32_t *rights);
+int attributes_with_rights(struct lernas *session, const struct lernas_identity *who,
+                           const struct lernas_handle *file, wire_attributes *attributes, uint32_t *rights);
+
+/* How often to read a file's attributes again for a blob that is gone, before taking it for damage. */
+enum { BLOB_ATTEMPTS = 1000 };

@@ -1,0 +1,72 @@
+/* Space for the heads: granting chunks, and taking them back. */
+#include "mds/request.h"
+
+#include <errno.h>
+
+#include "base/bitmap.h"
+#include "base/memory.h"
+#include "mds/placement.h"
+
+/* An inode and its name, in a tree that is two-thirds full. */
+enum { METADATA_BYTES_PER_FILE = 384 };
+
+static bool among(uint32_t chunk, const uint32_t *chunks, size_t count)
+{
+    for (size_t i = 0; i < count; i++) {
+        if (chunks[i] == chunk)
+            return true;
+    }
+    return false;
+}
+
+/* A head opens its disks only once its earlier lives have drained, so a hello ends their quarantine. */
+void chunks_reconcile(struct mds *mds, struct incarnation owner, const uint32_t *kept, size_t count)
+{
+    table_for_each (struct chunk, chunk, &store_space(mds->store)->chunks) {
+        const struct chunk_record *record = &chunk->record;
+
+        if (record->owner_head != owner.head.number || record->owner_life > owner.life)
+            continue;
+        if (record->owner_life < owner.life ||
+            (record->use == CHUNK_DATA && !among(record->placement.chunk, kept, count)))
+            store_disown(mds->store, chunk);
+    }
+}
+
+int handle_grant_space(struct request *request)
+{
+    const struct chunk *chunk = store_grant(request->store, request->session->incarnation);
+
+    if (!chunk)
+        return -ENOSPC;
+    ADD(&request->reply, placements) = placement_to_wire(&chunk->record.placement);
+    reply_set_data(&request->reply, chunk->used, bitmap_bytes(store_space(request->store)->chunk_blocks));
+    return 0;
+}
+
+int handle_return_space(struct request *request)
+{
+    const struct chunk *chunk = space_chunk(store_space(request->store), request->call->arguments.as.chunk);
+
+    if (!chunk || chunk->record.use != CHUNK_DATA ||
+        !incarnation_equal(chunk_owner(chunk), request->session->incarnation))
+        return -EINVAL;
+    store_disown(request->store, chunk);
+    reaper_call(request->mds);
+    return 0;
+}
+
+int handle_usage(struct request *request)
+{
+    struct store_usage usage = store_usage(request->store);
+    struct superblock superblock;
+    int error = store_read(request->store, TREE_CATALOG, SUPERBLOCK_KEY, &superblock, sizeof superblock);
+
+    if (error)
+        return error;
+    wire_usage answer = {usage.blocks_total, usage.blocks_free, superblock.inode_count,
+                         usage.metadata_bytes_free / METADATA_BYTES_PER_FILE};
+
+    request->reply.usage = memory_copy(&answer, sizeof answer);
+    return 0;
+}

@@ -1,0 +1,49 @@
+/* Inodes, and the blobs that they name: ACLs, sets of extended attributes and link targets, each stored once
+ * in its share and counted. All calls are made within a transaction. */
+#pragma once
+
+#include "mds/request.h"
+
+static inline struct tree_id tree_of(const wire_attributes *file)
+{
+    return (struct tree_id){file->handle.share};
+}
+
+void inode_from_record(const struct mds *mds, uint64_t share, uint64_t inode,
+                       const struct inode_record *record, wire_attributes *file);
+void inode_to_record(const wire_attributes *file, struct inode_record *record);
+
+/* Only reads: it claims nothing. -ENOENT if there is no such inode. */
+int inode_read(struct mds *mds, uint64_t share, uint64_t inode, wire_attributes *file);
+int inode_save(struct mds *mds, const wire_attributes *file);
+
+/* Claims the file behind a handle, or -ESTALE. With no `bits`, the claim grants nothing. */
+int inode_open(struct request *request, const wire_handle *handle, uint32_t bits, wire_attributes **file);
+
+/* The same for an inode that another one names, and that therefore must be there. */
+int inode_follow(struct request *request, const wire_attributes *from, uint64_t inode, uint32_t bits,
+                 wire_attributes **file);
+
+/* Numbers and claims a new inode, owned by the caller. In share 0, it is the root of a new share. */
+int inode_new(struct request *request, uint64_t share, uint32_t mode, wire_attributes **file);
+
+/* Deletes the inode item of a file that has no other items left. */
+int inode_delete(struct mds *mds, const wire_attributes *file);
+
+/* Keeps the superblock's count right when inodes go with their share. */
+int inodes_count_deleted(struct mds *mds, uint64_t count);
+
+/* Moves the change counter and the change time on, and saves. */
+int inode_touch(struct request *request, wire_attributes *file);
+
+int inode_rights(struct request *request, const wire_attributes *file, uint32_t *rights);
+
+/* -EACCES unless the caller has all of `rights`. */
+int inode_require(struct request *request, const wire_attributes *file, uint32_t rights);
+int inode_read_acl(struct mds *mds, const wire_attributes *file, struct acl *acl);
+
+/* blobs.c. Appends a blob's bytes. Blob 0 is empty. */
+int blob_read(struct mds *mds, struct tree_id tree, uint64_t id, struct bytes *bytes);
+
+/* Makes `*id` name these bytes instead of what it did. No bytes are blob 0. */
+int blob_replace(struct mds *mds, struct tree_id tree, uint64_t *id, const void *data, size_t size);

@@ -1,0 +1,261 @@
+/* Byte-range locks and share modes, for every protocol and head. They live in memory, and heads report theirs
+ * to a new server. What a lost NFS server held is kept for its clients by pins, which are in the store.
+ *
+ * L1. Before a service address's client has a lock or a denial on a file, a pin says so.
+ * L2. A pin is lost when the client that it names holds nothing here. A lost pin refuses all but reclaims.
+ * L3. It goes when the address's next client has ended its reclaim, or PIN_PATIENCE after the loss.
+ */
+#include "mds/inodes.h"
+
+#include <errno.h>
+
+#include "base/memory.h"
+#include "mds/lock_set.h"
+#include "mds/tokens.h"
+
+/* Longer than an NFS grace period, and the time that it takes to move an address. */
+#define PIN_PATIENCE (120 * SECOND)
+
+struct pin {
+    struct key key;
+    struct pin_record record;
+};
+
+static const struct list *locks_of(const struct mds *mds, uint64_t share, uint64_t inode)
+{
+    static const struct list none;
+    const struct file_state *state = file_state_find(mds, share, inode);
+
+    return state ? &state->locks : &none;
+}
+
+/* The first pin at or after its key: on that file, or on any. */
+static int pin_next(struct store *store, struct pin *pin, bool same_file)
+{
+    struct item item;
+    int error;
+
+    for (struct key key = pin->key;;
+         key = (struct key){item.key.object + (item.key.kind > KIND_PIN), KIND_PIN, 0}) {
+        error = (same_file ? store_next_of_kind : store_next)(store, TREE_CATALOG, key, &item);
+        if (error || item.key.kind == KIND_PIN)
+            break;
+    }
+    if (error || item.size != sizeof pin->record)
+        return error ? error : -EIO;
+    pin->key = item.key;
+    memcpy(&pin->record, item.value, item.size);
+    return 0;
+}
+
+int locks_pinned(struct mds *mds, uint64_t inode)
+{
+    int error = pin_next(mds->store, &(struct pin){.key = {inode, KIND_PIN, 0}}, true);
+
+    return error == -ENOENT ? 0 : error ? error : 1;
+}
+
+int locks_present(struct mds *mds, const wire_handle *file)
+{
+    list_for_each (struct lock_owner, owner, locks_of(mds, file->share, file->inode), link) {
+        if (lock_owner_has_ranges(owner))
+            return 1;
+    }
+    return locks_pinned(mds, file->inode);
+}
+
+/* The pin that a client's locks on a file call for. */
+static struct pin_record pin_needed(const struct mds *mds, uint64_t share, uint64_t inode, uint64_t client)
+{
+    struct pin_record needed = {.client = client, .share = share};
+
+    list_for_each (struct lock_owner, owner, locks_of(mds, share, inode), link) {
+        if (owner->client == client) {
+            needed.locks |= lock_owner_has_ranges(owner);
+            needed.deny |= owner->deny;
+        }
+    }
+    return needed;
+}
+
+static int pin_write(struct mds *mds, struct key key, struct pin_record record)
+{
+    if (record.locks || record.deny)
+        return store_put(mds->store, TREE_CATALOG, key, &record, sizeof record);
+    reaper_call(mds);
+    return store_delete(mds->store, TREE_CATALOG, key);
+}
+
+static bool takes_range(const wire_lock *lock)
+{
+    return lock->kind == LOCK_SHARED || lock->kind == LOCK_EXCLUSIVE;
+}
+
+static bool pin_refuses(const struct mds *mds, const struct pin *pin, const wire_lock *lock)
+{
+    struct pin_record held = pin_needed(mds, pin->record.share, pin->key.object, pin->record.client);
+
+    if (pin->record.client == lock->client || (pin->key.offset != lock->address && (held.locks || held.deny)))
+        return false;
+    if (lock->kind == LOCK_SHARE_MODE)
+        return lock->access & pin->record.deny || lock->deny;
+    return takes_range(lock) && pin->record.locks;
+}
+
+/* L2 and L3. Gives the pin of the lock's own address, with client 0 if there is none. */
+static int check_pins(struct request *request, const wire_lock *lock, struct pin_record *own)
+{
+    struct pin pin = {.key = {request->call->file.inode, KIND_PIN, 0}};
+    int error;
+
+    *own = (struct pin_record){0};
+    for (; (error = pin_next(request->store, &pin, true)) == 0; pin.key.offset++) {
+        if (lock->flags & LOCKING_RECLAIM || !pin_refuses(request->mds, &pin, lock)) {
+            if (pin.key.offset == lock->address)
+                *own = pin.record;
+        } else if (clock_now() < request->mds->last_loss + PIN_PATIENCE) {
+            return -EAGAIN;
+        } else if ((error = pin_write(request->mds, pin.key, (struct pin_record){0}))) {
+            break;
+        }
+    }
+    return error == -ENOENT ? 0 : error;
+}
+
+/* L1. During a reclaim the pin stays lost, since other owners may yet come. */
+static int widen_pin(struct request *request, const wire_lock *lock, struct pin_record pin)
+{
+    struct pin_record wider = {pin.client ? pin.client : lock->client, request->call->file.share,
+                               pin.locks | takes_range(lock), pin.deny | lock->deny};
+
+    if (!lock->address || (wider.locks == pin.locks && wider.deny == pin.deny))
+        return 0;
+    if (lock->flags & LOCKING_RECLAIM && !pin.client)
+        return -ENOLCK;
+    return pin_write(request->mds, (struct key){request->call->file.inode, KIND_PIN, lock->address}, wider);
+}
+
+static void apply(struct session *session, const wire_handle *file, const wire_lock *lock)
+{
+    struct file_state *state = file_state_get(session->mds, file);
+
+    lock_set_apply(&state->locks, session->incarnation.head, lock);
+    file_state_tidy(session->mds, state);
+}
+
+static int refuse(struct request *request, const wire_lock *conflict, int error)
+{
+    request->reply.conflict = memory_copy(conflict, sizeof *conflict);
+    return error;
+}
+
+static int acquire_lock(struct request *request, const wire_lock *lock, struct pin_record *pin)
+{
+    const wire_handle *handle = &request->call->file;
+    wire_attributes *file;
+    wire_lock conflict;
+    int error = inode_open(request, handle, 0, &file);
+
+    if (error)
+        return error;
+    if (lock_set_conflict(locks_of(request->mds, handle->share, handle->inode), lock, &conflict))
+        return refuse(request, &conflict, lock->kind == LOCK_SHARE_MODE ? -EBUSY : -EAGAIN);
+    error = check_pins(request, lock, pin);
+    if (error == -EAGAIN)
+        return refuse(request, &(wire_lock){.kind = LOCK_NONE, .range = {0, RANGE_END}}, error);
+    if (error || lock->flags & LOCKING_TEST)
+        return error;
+    /* Heads test for locks in their caches, so the first lock is a change of attributes. */
+    if (takes_range(lock) && !(file->flags & FILE_LOCKED)) {
+        file->flags |= FILE_LOCKED;
+        request_claim(request, file, CLAIM_CHANGE);
+    }
+    error = widen_pin(request, lock, *pin);
+    /* What follows cannot be undone. */
+    return !name_locks_available(request) || tokens_in_the_way(request) ? -ERESTART : error;
+}
+
+int handle_lock(struct request *request)
+{
+    const wire_lock *lock = &request->call->arguments.as.lock;
+    const wire_handle *file = &request->call->file;
+    struct key key = {file->inode, KIND_PIN, lock->address};
+    struct pin_record pin = {0};
+    bool giving_up = !takes_range(lock) && !lock->access && !lock->deny;
+    int error = giving_up ? 0 : acquire_lock(request, lock, &pin);
+
+    if (error || lock->flags & LOCKING_TEST)
+        return error;
+    apply(request->session, file, lock);
+    /* A pin that outlives its locks does no harm until its client is lost, so errors do not matter here. */
+    if (giving_up && lock->address && store_read(request->store, TREE_CATALOG, key, &pin, sizeof pin) == 0) {
+        struct pin_record needed = pin_needed(request->mds, file->share, file->inode, lock->client);
+
+        if (pin.client == lock->client && !needed.locks && !needed.deny)
+            pin_write(request->mds, key, needed);
+    }
+    return 0;
+}
+
+static void drop_locks(struct session *session, uint64_t client)
+{
+    table_for_each (struct file_state, state, &session->mds->files) {
+        list_for_each (struct lock_owner, owner, &state->locks, link) {
+            if (head_id_equal(owner->head, session->incarnation.head) && (!client || owner->client == client))
+                lock_set_remove(&state->locks, owner);
+        }
+        file_state_tidy(session->mds, state);
+    }
+    reaper_call(session->mds);
+}
+
+void locks_forget(struct session *session)
+{
+    drop_locks(session, 0);
+}
+
+void locks_restore(struct session *session, const wire_held_lock *held)
+{
+    apply(session, &held->file, &held->lock);
+}
+
+int handle_end_client(struct request *request)
+{
+    const wire_lock *lock = &request->call->arguments.as.lock;
+
+    if (lock->address)
+        request->mds->last_loss = clock_now();
+    drop_locks(request->session, lock->client);
+    return 0;
+}
+
+/* Counts the pins that earlier clients of an address left, and at the end of a reclaim, settles them. */
+static int visit_inherited_pins(struct request *request, bool settle)
+{
+    const wire_lock *lock = &request->call->arguments.as.lock;
+    struct pin pin = {.key = {TREE_FIRST_FREE, KIND_PIN, 0}};
+    int error;
+
+    for (; (error = pin_next(request->store, &pin, false)) == 0; pin.key.offset++) {
+        if (pin.key.offset != lock->address || pin.record.client == lock->client)
+            continue;
+        request->reply.number++;
+        if (settle)
+            error = pin_write(request->mds, pin.key,
+                              pin_needed(request->mds, pin.record.share, pin.key.object, lock->client));
+        if (error || store_step_full(request->store))
+            return error ? error : RUN_AGAIN;
+    }
+    return error == -ENOENT ? 0 : error;
+}
+
+int handle_count_pins(struct request *request)
+{
+    request->mds->last_loss = clock_now();
+    return visit_inherited_pins(request, false);
+}
+
+int handle_end_reclaim(struct request *request)
+{
+    return visit_inherited_pins(request, true);
+}

@@ -1,0 +1,27 @@
+/* A filesystem's metadata server. It owns the store, and hands out tokens and space to the heads. */
+#pragma once
+
+#include "volume/volume.h"
+#include "wire/channel.h"
+#include "wire/session.h"
+
+struct mds;
+
+struct mds_setup {
+    const struct volume *volume;
+    struct incarnation self;
+    /* The incarnation that membership knows for a head, or 0. */
+    uint64_t (*life_of)(void *context, struct head_id head);
+    void *context;
+};
+
+/* Takes the store over. It serves once each head that had a session has reported, or has been evicted. */
+int mds_open(const struct mds_setup *setup, struct mds **mds, char reason[REASON_MAX]);
+
+/* Hands the store on in good order. What was not answered is sent again to the next server. */
+void mds_close(struct mds *mds);
+
+/* Serves a head's connection until it ends. */
+void mds_serve(struct mds *mds, struct channel *channel, const wire_hello *hello);
+void mds_membership_changed(struct mds *mds);
+bool mds_serving(const struct mds *mds);

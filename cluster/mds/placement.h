@@ -1,0 +1,25 @@
+/* A row of the chunk table, as it travels. */
+#pragma once
+
+#include "volume/format.h"
+#include "wire/codec.h"
+
+static_assert(sizeof((wire_placement){0}.slabs) == sizeof((struct placement){0}.slabs), "slabs");
+
+static inline wire_placement placement_to_wire(const struct placement *placement)
+{
+    wire_placement wire = {
+        .chunk = placement->chunk, .chunk_version = placement->version, .copies = placement->copies};
+
+    memcpy(wire.slabs, placement->slabs, sizeof wire.slabs);
+    return wire;
+}
+
+static inline struct placement placement_from_wire(const wire_placement *wire)
+{
+    struct placement placement = {
+        .chunk = wire->chunk, .version = wire->chunk_version, .copies = wire->copies};
+
+    memcpy(placement.slabs, wire->slabs, sizeof placement.slabs);
+    return placement;
+}

@@ -1,0 +1,94 @@
+/* Serving one request.
+ *
+ * A handler runs within a transaction, and reads straight down as if it were alone. Each inode that it loads
+ * becomes a claim. If a claim meets another head's token or a name lock, the transaction is undone; the
+ * request takes its name locks, recalls what is in the way, and runs again. Otherwise the claims become the
+ * reply's grants.
+ */
+#pragma once
+
+#include "mds/server.h"
+#include "wire/access.h"
+#include "wire/reply.h"
+
+enum {
+    CLAIM_LOOK = TOKEN_STAT,     /* no other head may know more about it */
+    CLAIM_CHANGE = TOKEN_MODIFY, /* no other head may cache its attributes */
+    CLAIM_DOOM = 4,              /* its last name goes */
+};
+
+struct claim {
+    wire_attributes attributes; /* as the handler last saved them */
+    wire_need need;
+    bool grants_nothing; /* the reply only tells the attributes */
+};
+
+enum name_lock_kind { NAME_LOCK_FILE, NAME_LOCK_SUBTREE };
+
+struct name_lock_want {
+    uint64_t share;
+    uint64_t place; /* inode * 2 + name_lock_kind */
+    enum gate_mode mode;
+};
+
+struct request {
+    struct mds *mds;
+    struct store *store;
+    struct session *session; /* NULL for the server's own work */
+    uint64_t connection;
+    wire_request message;
+    const wire_call *call;
+    wire_reply reply;
+    uint64_t now; /* by the wall clock */
+    struct claim **claims;
+    size_t claim_count;
+    const struct claim *subject;
+    struct name_lock_want *wanted;
+    size_t wanted_count;
+    struct name_lock_want *held;
+    size_t held_count;
+};
+
+/* Takes the contents of `message`. */
+void request_start(struct session *session, wire_request *message);
+
+/* Adds to the request's claim on a file. The claim's copy of the attributes is the one to change. */
+struct claim *request_claim(struct request *request, const wire_attributes *file, uint32_t bits);
+void request_drop_claims(struct request *request);
+unsigned request_claim_index(const struct request *request, const wire_attributes *claimed);
+
+/* `claimed` is the attributes of a claim. */
+void request_set_subject(struct request *request, const wire_attributes *claimed);
+
+/* ---- name_locks.c. Locks are only taken by a request that has to wait, all at once, in one global order.
+ * They keep what it has recalled from being granted again before it has run. ---- */
+
+void name_locks_want(struct request *request, const wire_handle *file, enum name_lock_kind kind,
+                     enum gate_mode mode);
+bool name_locks_available(const struct request *request);
+
+/* Lets go of what is held, then waits for all that is wanted. */
+void name_locks_take(struct request *request);
+void name_locks_release(struct request *request);
+
+/* ---- The handlers ---- */
+
+typedef int handler(struct request *request);
+
+handler handle_root, handle_share_create, handle_share_delete;
+handler handle_acquire, handle_blob, handle_setattr, handle_set_acl, handle_set_xattr;
+handler handle_lookup, handle_list, handle_create, handle_link, handle_remove, handle_rename;
+handler handle_map, handle_seek, handle_commit, handle_punch;
+handler handle_usage, handle_grant_space, handle_return_space;
+handler handle_lock, handle_end_client, handle_count_pins, handle_end_reclaim;
+handler handle_check;
+
+/* A handler's result when it has done a step that must be kept, and wants to run again. */
+enum { RUN_AGAIN = 1 };
+
+/* replies.c: exactly once. `replies_recall` returns 1 if the request was served before, and answers it. */
+int replies_recall(struct request *request);
+int replies_record(struct request *request);
+
+/* extents.c: goes on freeing what a truncation left. */
+void extents_finish_trimming(struct request *request);

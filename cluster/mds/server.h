@@ -1,0 +1,80 @@
+/* The metadata server's state, and its sessions: one for each head.
+ *
+ *   NONE --hello--> LIVE --left the membership, stuck, or goodbye--> EVICTING --lease over, recorded--> NONE
+ *   UNHEARD (found in the store) --hello--> LIVE, or as above
+ *
+ * R1. A session is in the store before its head is welcomed, and its eviction before its tokens are given
+ * away. R2. Nothing is served while a session is unheard: its tokens are unknown. R3. Answers and recalls
+ * reach a head in the order in which they arose, each once all that it reflects is durable. R4. A hello
+ * replaces all that is known of a head, and cancels the requests of its earlier connections.
+ */
+#pragma once
+
+#include "base/gate.h"
+#include "mds/fold.h"
+#include "mds/mds.h"
+#include "store/store.h"
+
+enum session_state { SESSION_NONE, SESSION_UNHEARD, SESSION_LIVE, SESSION_EVICTING };
+
+struct session {
+    struct mds *mds;
+    struct incarnation incarnation; /* the latest known, even with no session */
+    enum session_state state;
+    struct gate turn; /* among hellos and evictions */
+    struct channel *channel;
+    uint64_t connection; /* counts up whenever `channel` changes */
+    uint64_t silent_since;
+    uint64_t lease_ends;
+    uint64_t stamp;
+    struct list outbox;
+    struct list recalls; /* oldest first */
+    struct list holders;
+};
+
+struct mds {
+    struct mds_setup setup;
+    struct store *store;
+    struct folding folding;
+    struct session sessions[HEAD_MAX + 1];
+    struct table files;
+    struct table name_locks;
+    uint64_t last_recall;
+    uint64_t last_loss;  /* when locks last went with their client */
+    uint64_t checked_at; /* NEVER during a check, which holds up every flush */
+    bool serving;
+    bool stopping;
+    bool reaping_wanted;
+    struct gate reaping;
+    struct condition changed; /* any of the flags, or a session's state or channel */
+    struct condition posted;
+    struct condition reaper_called;
+    struct crew crew;
+};
+
+#define sessions_for_each(session, mds) \
+    for (struct session *session = &(mds)->sessions[1]; session <= &(mds)->sessions[HEAD_MAX]; session++)
+
+/* sessions.c */
+int sessions_load(struct mds *mds);
+void sessions_watch(void *mds);
+void session_disconnect(struct session *session);
+
+/* outbox.c: R3 */
+void session_post(struct session *session, const wire_downward *message);
+void session_discard_posts(struct session *session);
+void sessions_deliver(void *mds);
+
+/* superblock.c: reads what never changes, and first writes it if the filesystem is new. */
+int superblock_load(struct mds *mds);
+
+/* chunks.c. Within a transaction: takes from a head the chunks of its earlier lives, and those of this one
+ * that are not among `kept`. Metadata chunks of a living head are its store's business. */
+void chunks_reconcile(struct mds *mds, struct incarnation owner, const uint32_t *kept, size_t count);
+
+/* reaper.c */
+void reaper_run(void *mds);
+void reaper_call(struct mds *mds);
+
+/* Returns when all that can be freed now has been. */
+void reaper_catch_up(struct mds *mds);

@@ -1,0 +1,76 @@
+/* Shares: finding, making and deleting them. */
+#include "mds/inodes.h"
+
+#include <errno.h>
+#include <sys/stat.h>
+
+static int find_share(struct store *store, const char *name, struct key *key, struct share_record *share)
+{
+    struct item item;
+    int error;
+
+    for (*key = (struct key){0, KIND_SHARE, 0};
+         (error = store_next_of_kind(store, TREE_CATALOG, *key, &item)) == 0; key->offset++) {
+        if (item.size != sizeof *share)
+            return -EIO;
+        *key = item.key;
+        memcpy(share, item.value, sizeof *share);
+        if (!share->deleted && strncmp(share->name, name, sizeof share->name) == 0)
+            break;
+    }
+    return error;
+}
+
+int handle_root(struct request *request)
+{
+    struct share_record share;
+    struct key key;
+    wire_attributes *root;
+    int error = find_share(request->store, request->call->arguments.as.naming.name, &key, &share);
+
+    if (!error)
+        error = inode_follow(request, &(wire_attributes){.handle.share = key.offset}, key.offset, 0, &root);
+    if (!error)
+        request_set_subject(request, root);
+    return error;
+}
+
+int handle_share_create(struct request *request)
+{
+    const wire_creation *creation = &request->call->arguments.as.creation;
+    struct share_record share;
+    struct key key;
+    wire_attributes *root;
+    int error = *creation->name ? find_share(request->store, creation->name, &key, &share) : -EINVAL;
+
+    if (error != -ENOENT)
+        return error ? error : -EEXIST;
+    error = inode_new(request, 0, S_IFDIR | (creation->mode & ALLPERMS), &root);
+    if (error)
+        return error;
+    root->parent = root->handle.inode;
+    share = (struct share_record){0};
+    memcpy(share.name, creation->name, strlen(creation->name));
+    error = store_put(request->store, TREE_CATALOG, (struct key){0, KIND_SHARE, root->handle.share}, &share,
+                      sizeof share);
+    return error ? error : inode_save(request->mds, root);
+}
+
+int handle_share_delete(struct request *request)
+{
+    struct share_record share;
+    struct key key;
+    wire_attributes *root;
+    int error = find_share(request->store, request->call->arguments.as.naming.name, &key, &share);
+
+    if (!error)
+        error = inode_follow(request, &(wire_attributes){.handle.share = key.offset}, key.offset,
+                             CLAIM_CHANGE | CLAIM_DOOM, &root);
+    if (error)
+        return error;
+    name_locks_want(request, &root->handle, NAME_LOCK_SUBTREE, GATE_EXCLUSIVE);
+    root->links = 0;
+    share.deleted = true;
+    reaper_call(request->mds);
+    return store_put(request->store, TREE_CATALOG, key, &share, sizeof share);
+}

@@ -1,0 +1,298 @@
+#include "mds/tokens.h"
+
+#include <stdlib.h>
+
+#include "base/memory.h"
+
+struct holder {
+    struct list_link in_file;
+    struct list_link in_session;
+    struct file_state *file;
+    struct session *session;
+    struct holding holding;
+    uint64_t stamp; /* of the latest grant */
+    bool warned;    /* it has answered a recall that was `doomed` */
+};
+
+/* The recalls that one fiber waits for. */
+struct round {
+    struct mds *mds;
+    unsigned outstanding;
+    bool unreachable;
+    struct condition answered;
+};
+
+struct recall {
+    struct list_link link;
+    struct round *round;
+    wire_recall message;
+    uint64_t sent_at;
+};
+
+struct file_state *file_state_find(const struct mds *mds, uint64_t share, uint64_t inode)
+{
+    return TABLE_FIND(&mds->files, struct file_state, share, inode);
+}
+
+struct file_state *file_state_get(struct mds *mds, const wire_handle *file)
+{
+    struct file_state *state = file_state_find(mds, file->share, file->inode);
+
+    if (!state) {
+        state = memory_new(sizeof *state);
+        table_add(&mds->files, &state->entry, file->share, file->inode);
+    }
+    return state;
+}
+
+void file_state_tidy(struct mds *mds, struct file_state *state)
+{
+    if (state->holders.count || state->locks.count)
+        return;
+    table_remove(&mds->files, &state->entry);
+    free(state);
+}
+
+static const struct list *holders_of(const struct mds *mds, const wire_handle *file)
+{
+    static const struct list none;
+    const struct file_state *state = file_state_find(mds, file->share, file->inode);
+
+    return state ? &state->holders : &none;
+}
+
+static struct holder *holder_find(const struct session *session, const wire_handle *file)
+{
+    list_for_each (struct holder, holder, holders_of(session->mds, file), in_file) {
+        if (holder->session == session)
+            return holder;
+    }
+    return NULL;
+}
+
+static struct holder *holder_get(struct session *session, const wire_handle *file)
+{
+    struct holder *holder = holder_find(session, file);
+
+    if (!holder) {
+        holder = memory_new(sizeof *holder);
+        holder->file = file_state_get(session->mds, file);
+        holder->session = session;
+        list_append(&holder->file->holders, &holder->in_file);
+        list_append(&session->holders, &holder->in_session);
+    }
+    return holder;
+}
+
+static void holder_free(struct holder *holder)
+{
+    struct mds *mds = holder->session->mds;
+
+    list_remove(&holder->file->holders, &holder->in_file);
+    list_remove(&holder->session->holders, &holder->in_session);
+    file_state_tidy(mds, holder->file);
+    holding_clear(&holder->holding);
+    free(holder);
+    reaper_call(mds);
+}
+
+static const struct ranges *ranges_against(const struct holder *holder, wire_data_mode mode)
+{
+    return mode == DATA_WRITE ? &holder->holding.read : &holder->holding.write;
+}
+
+/* What a holder must give up for a claim. It gives what is desired beyond the required range too: writers go
+ * upwards, so that spares the next recall. */
+static bool conflict(const struct holder *holder, const struct claim *claim, wire_recall *recall)
+{
+    const wire_need *need = &claim->need;
+    uint32_t excluded =
+        (need->bits & CLAIM_LOOK ? TOKEN_MODIFY : 0U) | (need->bits & CLAIM_CHANGE ? TOKEN_STAT : 0U);
+
+    *recall = (wire_recall){.file = claim->attributes.handle,
+                            .bits = holder->holding.bits & excluded,
+                            .doomed = need->bits & CLAIM_DOOM && !holder->warned};
+    if (need->mode != DATA_NONE &&
+        ranges_overlap(ranges_against(holder, need->mode), range_from_wire(need->required))) {
+        recall->mode = need->mode;
+        recall->range = (wire_range){need->required.start, MAX(need->required.end, need->desired.end)};
+    }
+    return recall->bits || recall->mode != DATA_NONE || recall->doomed;
+}
+
+static void send_recall(struct round *round, struct session *session, const wire_recall *message)
+{
+    if (!session->channel) {
+        round->unreachable = true;
+        return;
+    }
+    struct recall *recall = memory_new(sizeof *recall);
+
+    *recall = (struct recall){.round = round, .message = *message, .sent_at = clock_now()};
+    recall->message.id = ++round->mds->last_recall;
+    round->outstanding++;
+    list_append(&session->recalls, &recall->link);
+    session_post(session, &(wire_downward){.kind = DOWN_RECALL, .as.recall = recall->message});
+}
+
+/* With a round, also recalls what it finds. */
+static bool find_conflicts(const struct request *request, struct round *round)
+{
+    bool found = false;
+    wire_recall recall;
+
+    for (size_t i = 0; i < request->claim_count; i++) {
+        const struct claim *claim = request->claims[i];
+
+        list_for_each (struct holder, holder, holders_of(request->mds, &claim->attributes.handle), in_file) {
+            if (holder->session == request->session || !conflict(holder, claim, &recall))
+                continue;
+            found = true;
+            if (round)
+                send_recall(round, holder->session, &recall);
+        }
+    }
+    return found;
+}
+
+bool tokens_in_the_way(const struct request *request)
+{
+    return find_conflicts(request, NULL);
+}
+
+bool tokens_cover_write(const struct request *request, const wire_handle *file, struct range blocks)
+{
+    const struct holder *holder = holder_find(request->session, file);
+
+    return holder && ranges_cover(&holder->holding.write, blocks);
+}
+
+static void round_wait(struct round *round)
+{
+    while (round->outstanding)
+        condition_wait(&round->answered);
+}
+
+void tokens_recall(struct request *request)
+{
+    struct mds *mds = request->mds;
+
+    for (struct round round = {.mds = mds}; !mds->stopping && find_conflicts(request, &round);) {
+        if (round.unreachable && !round.outstanding)
+            condition_wait(&mds->changed);
+        round_wait(&round);
+        round.unreachable = false;
+    }
+}
+
+void tokens_recall_space(struct mds *mds)
+{
+    struct round round = {.mds = mds};
+
+    sessions_for_each (session, mds)
+        send_recall(&round, session, &(wire_recall){.space = true});
+    round_wait(&round);
+}
+
+static void recall_end(struct session *session, struct recall *recall)
+{
+    list_remove(&session->recalls, &recall->link);
+    if (--recall->round->outstanding == 0)
+        condition_wake(&recall->round->answered);
+    free(recall);
+}
+
+void tokens_returned(struct session *session, uint64_t id)
+{
+    list_for_each (struct recall, recall, &session->recalls, link) {
+        if (recall->message.id != id)
+            continue;
+        struct holder *holder = recall->message.space ? NULL : holder_find(session, &recall->message.file);
+
+        if (holder) {
+            holding_remove(&holder->holding, &recall->message);
+            holder->warned |= recall->message.doomed;
+        }
+        recall_end(session, recall);
+        return;
+    }
+}
+
+void tokens_abandon_recalls(struct session *session)
+{
+    list_for_each (struct recall, recall, &session->recalls, link)
+        recall_end(session, recall);
+}
+
+uint64_t tokens_oldest_recall(const struct session *session)
+{
+    return session->recalls.count ? LIST_FRONT(&session->recalls, struct recall, link)->sent_at : NEVER;
+}
+
+/* What is required, and as much more as troubles nobody. */
+static void grant(struct holder *holder, const wire_need *need, wire_grant *granted)
+{
+    struct range required = range_from_wire(need->required);
+    struct range range = {MIN(need->desired.start, required.start), MAX(need->desired.end, required.end)};
+
+    granted->bits = TOKEN_STAT | (need->bits & TOKEN_MODIFY);
+    list_for_each (struct holder, other, &holder->file->holders, in_file) {
+        if (other == holder)
+            continue;
+        granted->attributes.flags |= FILE_SHARED;
+        if (other->holding.bits & TOKEN_MODIFY)
+            granted->bits &= ~(uint32_t)TOKEN_STAT;
+        if (need->mode != DATA_NONE)
+            range = ranges_gap(ranges_against(other, need->mode), required, range);
+    }
+    granted->mode = need->mode;
+    granted->range = range_to_wire(range);
+    granted->stamp = holder->stamp = ++holder->session->stamp;
+    /* The head may have forgotten the file, and the warning with it. */
+    holder->warned = false;
+    holding_add(&holder->holding, granted->bits, need->mode, range);
+}
+
+void tokens_grant(struct request *request)
+{
+    wire_reply *reply = &request->reply;
+
+    ITEMS(reply, grants) = memory_new(request->claim_count * sizeof(wire_grant));
+    COUNT(reply, grants) = (u_int)request->claim_count;
+    for (size_t i = 0; i < request->claim_count; i++) {
+        const struct claim *claim = request->claims[i];
+        const wire_handle *file = &claim->attributes.handle;
+
+        ITEMS(reply, grants)[i].attributes = claim->attributes;
+        if (claim == request->subject)
+            reply->subject = (u_int)i;
+        if (!claim->grants_nothing &&
+            (!(claim->need.bits & CLAIM_DOOM) || holder_find(request->session, file)))
+            grant(holder_get(request->session, file), &claim->need, &ITEMS(reply, grants)[i]);
+    }
+}
+
+void tokens_released(struct session *session, const wire_release *release)
+{
+    struct holder *holder = holder_find(session, &release->file);
+
+    if (holder && holder->stamp <= release->stamp)
+        holder_free(holder);
+}
+
+void tokens_forget(struct session *session)
+{
+    list_for_each (struct holder, holder, &session->holders, in_session)
+        holder_free(holder);
+}
+
+void tokens_restore(struct session *session, const wire_holding *reported)
+{
+    struct holding *holding = &holder_get(session, &reported->file)->holding;
+
+    holding->bits = reported->bits;
+    for (unsigned i = 0; i < COUNT(reported, read); i++)
+        holding_add(holding, 0, DATA_READ, range_from_wire(ITEMS(reported, read)[i]));
+    for (unsigned i = 0; i < COUNT(reported, write); i++)
+        holding_add(holding, 0, DATA_WRITE, range_from_wire(ITEMS(reported, write)[i]));
+}

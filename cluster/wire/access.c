@@ -1,0 +1,256 @@
+#include "wire/access.h"
+
+#include <errno.h>
+#include <sys/stat.h>
+
+enum {
+    RIGHTS_OF_EVERYONE = RIGHT_READ_ATTRIBUTES | RIGHT_READ_ACL | RIGHT_SYNCHRONIZE,
+    RIGHTS_OF_OWNER = RIGHT_READ_ATTRIBUTES | RIGHT_READ_ACL | RIGHT_WRITE_ATTRIBUTES | RIGHT_WRITE_ACL,
+    ACE_INHERITANCE = ACE_FILE_INHERIT | ACE_DIRECTORY_INHERIT | ACE_NO_PROPAGATE | ACE_INHERIT_ONLY,
+    MODE_ENTRIES_MAX = 5,
+};
+
+/* `bits` ends with one class's read, write and execute bits. */
+static uint32_t rights_of_bits(uint32_t bits, uint32_t mode)
+{
+    uint32_t write = RIGHT_WRITE_DATA | RIGHT_APPEND_DATA | RIGHT_WRITE_XATTRS;
+
+    return (bits & S_IROTH ? RIGHT_READ_DATA | RIGHT_READ_XATTRS : 0U) |
+           (bits & S_IWOTH ? write | (S_ISDIR(mode) ? RIGHT_DELETE_CHILD : 0U) : 0U) |
+           (bits & S_IXOTH ? RIGHT_EXECUTE : 0U);
+}
+
+static uint32_t bits_of_rights(uint32_t rights)
+{
+    return (rights & RIGHT_READ_DATA ? S_IROTH : 0U) | (rights & RIGHT_WRITE_DATA ? S_IWOTH : 0U) |
+           (rights & RIGHT_EXECUTE ? S_IXOTH : 0U);
+}
+
+bool acl_parse(const void *blob, size_t size, struct acl *acl)
+{
+    if (size < offsetof(struct acl, entries) || size > sizeof *acl)
+        return false;
+    memcpy(acl, blob, size);
+    if (acl->count > ACL_ENTRIES_MAX || size != acl_size(acl))
+        return false;
+    for (const struct ace *ace = acl->entries; ace < acl->entries + acl->count; ace++) {
+        if (ace->type > ACE_DENY ||
+            (ace->flags & ACE_SPECIAL && (ace->id < WHO_OWNER || ace->id > WHO_EVERYONE)))
+            return false;
+    }
+    return true;
+}
+
+static void add_special(struct acl *acl, uint32_t type, uint32_t who, uint32_t rights)
+{
+    if (rights)
+        acl->entries[acl->count++] = (struct ace){type, ACE_SPECIAL, rights, who};
+}
+
+/* A class does not get what only a wider class has, so that is denied first. */
+static void add_owner_entries(struct acl *acl, uint32_t mode)
+{
+    add_special(acl, ACE_DENY, WHO_OWNER, rights_of_bits((mode >> 3 | mode) & ~(mode >> 6), mode));
+    add_special(acl, ACE_ALLOW, WHO_OWNER,
+                rights_of_bits(mode >> 6, mode) | RIGHTS_OF_OWNER | RIGHT_SYNCHRONIZE);
+}
+
+static void add_other_entries(struct acl *acl, uint32_t mode)
+{
+    add_special(acl, ACE_DENY, WHO_GROUP, rights_of_bits(mode & ~(mode >> 3), mode));
+    add_special(acl, ACE_ALLOW, WHO_GROUP, rights_of_bits(mode >> 3, mode) | RIGHTS_OF_EVERYONE);
+    add_special(acl, ACE_ALLOW, WHO_EVERYONE, rights_of_bits(mode, mode) | RIGHTS_OF_EVERYONE);
+}
+
+void acl_from_mode(uint32_t mode, struct acl *acl)
+{
+    acl->control = acl->count = 0;
+    add_owner_entries(acl, mode);
+    add_other_entries(acl, mode);
+}
+
+/* For each right, the first entry that names it decides. */
+struct verdict {
+    uint32_t allowed;
+    uint32_t decided;
+};
+
+static void hear(struct verdict *verdict, const struct ace *ace)
+{
+    if (ace->flags & ACE_INHERIT_ONLY)
+        return;
+    if (ace->type == ACE_ALLOW)
+        verdict->allowed |= ace->rights & ~verdict->decided;
+    verdict->decided |= ace->rights;
+}
+
+uint32_t acl_mode(const struct acl *acl)
+{
+    struct verdict classes[WHO_EVERYONE + 1] = {0};
+    uint32_t named = 0;
+
+    for (const struct ace *ace = acl->entries; ace < acl->entries + acl->count; ace++) {
+        if (!(ace->flags & (ACE_SPECIAL | ACE_INHERIT_ONLY)) && ace->type == ACE_ALLOW)
+            named |= ace->rights;
+        for (uint32_t who = WHO_OWNER; who <= WHO_EVERYONE && ace->flags & ACE_SPECIAL; who++) {
+            if (ace->id == who || ace->id == WHO_EVERYONE)
+                hear(&classes[who], ace);
+        }
+    }
+    return bits_of_rights(classes[WHO_OWNER].allowed) << 6 |
+           bits_of_rights(classes[WHO_GROUP].allowed | named) << 3 |
+           bits_of_rights(classes[WHO_EVERYONE].allowed);
+}
+
+bool acl_apply_mode(const struct acl *acl, uint32_t mode, struct acl *result)
+{
+    uint32_t excess = rights_of_bits(~(mode >> 3), S_IFDIR);
+
+    if (!(mode & S_IWGRP))
+        excess |= RIGHT_DELETE | RIGHT_WRITE_ATTRIBUTES | RIGHT_WRITE_ACL | RIGHT_WRITE_OWNER;
+    result->control = acl->control;
+    result->count = 0;
+    add_owner_entries(result, mode);
+    for (const struct ace *ace = acl->entries; ace < acl->entries + acl->count; ace++) {
+        bool stays = ace->flags & ACE_INHERIT_ONLY ||
+                     (!(ace->flags & ACE_SPECIAL) && (ace->type == ACE_DENY || !(ace->rights & excess)));
+
+        if (result->count + 2 + MODE_ENTRIES_MAX > ACL_ENTRIES_MAX)
+            return false;
+        if (stays) {
+            result->entries[result->count++] = *ace;
+            continue;
+        }
+        if (ace->flags & (ACE_FILE_INHERIT | ACE_DIRECTORY_INHERIT))
+            result->entries[result->count++] =
+                (struct ace){ace->type, ace->flags | ACE_INHERIT_ONLY, ace->rights, ace->id};
+        if (!(ace->flags & ACE_SPECIAL))
+            result->entries[result->count++] = (struct ace){
+                ace->type, ace->flags & ~(uint32_t)ACE_INHERITANCE, ace->rights & ~excess, ace->id};
+    }
+    add_other_entries(result, mode);
+    return true;
+}
+
+void acl_inherit(const struct acl *parent, bool directory, struct acl *child)
+{
+    enum { AUTO_INHERITED = 0x0400 }; /* SE_DACL_AUTO_INHERITED */
+
+    child->control = parent->control & AUTO_INHERITED;
+    child->count = 0;
+    for (const struct ace *ace = parent->entries; ace < parent->entries + parent->count; ace++) {
+        uint32_t passed = ace->flags & (ACE_FILE_INHERIT | ACE_DIRECTORY_INHERIT);
+        bool applies = ace->flags & (directory ? ACE_DIRECTORY_INHERIT : ACE_FILE_INHERIT);
+
+        if (!directory || ace->flags & ACE_NO_PROPAGATE)
+            passed = 0;
+        if (applies || passed)
+            child->entries[child->count++] =
+                (struct ace){ace->type,
+                             (ace->flags & ~(uint32_t)ACE_INHERITANCE) | ACE_INHERITED | passed |
+                                 (applies ? 0 : ACE_INHERIT_ONLY),
+                             ace->rights, ace->id};
+    }
+}
+
+bool identity_in_group(const wire_identity *who, uint32_t gid)
+{
+    for (unsigned i = 0; i < COUNT(who, groups); i++) {
+        if (ITEMS(who, groups)[i] == gid)
+            return true;
+    }
+    return who->gid == gid;
+}
+
+static bool ace_names(const struct ace *ace, const wire_attributes *file, const wire_identity *who)
+{
+    if (!(ace->flags & ACE_SPECIAL))
+        return ace->flags & ACE_GROUP ? identity_in_group(who, ace->id) : who->uid == ace->id;
+    if (ace->id == WHO_OWNER)
+        return who->uid == file->uid;
+    return ace->id == WHO_EVERYONE || identity_in_group(who, file->gid);
+}
+
+uint32_t access_rights(const wire_attributes *file, const struct acl *acl, const wire_identity *who)
+{
+    bool owner = who->uid == file->uid;
+    struct verdict verdict = {.allowed = owner ? RIGHTS_OF_OWNER : 0};
+
+    if (who->uid == 0)
+        return RIGHTS_ALL;
+    if (!acl) {
+        unsigned shift = owner ? 6 : identity_in_group(who, file->gid) ? 3 : 0;
+
+        return verdict.allowed | RIGHTS_OF_EVERYONE | rights_of_bits(file->mode >> shift, file->mode);
+    }
+    for (const struct ace *ace = acl->entries; ace < acl->entries + acl->count; ace++) {
+        if (ace_names(ace, file, who))
+            hear(&verdict, ace);
+    }
+    return verdict.allowed & RIGHTS_ALL;
+}
+
+/* With the right to take ownership, a user may take it, but never give it away. */
+static bool may_change_owner(const wire_attributes *file, uint32_t rights, const wire_identity *who,
+                             const wire_setting *setting)
+{
+    const wire_attributes *values = &setting->values;
+    bool entitled = who->uid == file->uid || rights & RIGHT_WRITE_OWNER;
+
+    if (setting->fields & SET_UID && !(entitled && (values->uid == file->uid || values->uid == who->uid)))
+        return false;
+    return !(setting->fields & SET_GID) ||
+           (entitled && (values->gid == file->gid || identity_in_group(who, values->gid)));
+}
+
+int access_check_setting(const wire_attributes *file, uint32_t rights, const wire_identity *who,
+                         const wire_setting *setting)
+{
+    const wire_attributes *values = &setting->values;
+    uint32_t fields = setting->fields;
+
+    if ((fields & SET_ACCESSED && values->accessed.nanoseconds >= SECOND) ||
+        (fields & SET_MODIFIED && values->modified.nanoseconds >= SECOND) ||
+        (fields & SET_BORN && values->born.nanoseconds >= SECOND))
+        return -EINVAL;
+    if (fields & SET_SIZE && !S_ISREG(file->mode))
+        return S_ISDIR(file->mode) ? -EISDIR : -EINVAL;
+    if (who->uid == 0)
+        return 0;
+    if (!may_change_owner(file, rights, who, setting) || (fields & SET_MODE && !(rights & RIGHT_WRITE_ACL)) ||
+        (fields & (SET_ACCESSED | SET_MODIFIED | SET_BORN) && !(rights & RIGHT_WRITE_ATTRIBUTES)))
+        return -EPERM;
+    if (fields & SET_OPENED)
+        rights |= RIGHT_WRITE_DATA;
+    if (fields & (SET_ACCESSED_NOW | SET_MODIFIED_NOW | SET_DOS_ATTRIBUTES) &&
+        !(rights & (RIGHT_WRITE_ATTRIBUTES | RIGHT_WRITE_DATA)))
+        return -EACCES;
+    return fields & SET_SIZE && !(rights & RIGHT_WRITE_DATA) ? -EACCES : 0;
+}
+
+static bool begins(const char *name, const char *prefix)
+{
+    return strncmp(name, prefix, strlen(prefix)) == 0;
+}
+
+int access_check_xattr(const wire_attributes *file, uint32_t rights, const wire_identity *who,
+                       const char *name, bool change)
+{
+    int refusal = change ? -EPERM : -ENODATA;
+
+    if (!*name)
+        return -ERANGE;
+    if (begins(name, "user.") && !S_ISREG(file->mode) && !S_ISDIR(file->mode))
+        return refusal;
+    if (who->uid == 0)
+        return 0;
+    if (begins(name, "trusted.") || (change && begins(name, "security.")) ||
+        (change && S_ISDIR(file->mode) && file->mode & S_ISVTX && who->uid != file->uid))
+        return refusal;
+    return rights & (change ? RIGHT_WRITE_XATTRS : RIGHT_READ_XATTRS) ? 0 : -EACCES;
+}
+
+uint32_t mode_privileges(uint32_t mode)
+{
+    return S_ISDIR(mode) ? 0 : mode & (S_ISUID | (mode & S_IXGRP ? S_ISGID : 0U));
+}

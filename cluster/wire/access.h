@@ -1,0 +1,87 @@
+/* The one permission check, which the metadata server and liblernas both run. The model is NFSv4's
+ * (RFC 8881, section 6); a file without an ACL has the rights that POSIX gives its mode. */
+#pragma once
+
+#include "wire/codec.h"
+
+enum {
+    RIGHT_READ_DATA = 0x1,
+    RIGHT_WRITE_DATA = 0x2,
+    RIGHT_APPEND_DATA = 0x4,
+    RIGHT_READ_XATTRS = 0x8,
+    RIGHT_WRITE_XATTRS = 0x10,
+    RIGHT_EXECUTE = 0x20,
+    RIGHT_DELETE_CHILD = 0x40,
+    RIGHT_READ_ATTRIBUTES = 0x80,
+    RIGHT_WRITE_ATTRIBUTES = 0x100,
+    RIGHT_DELETE = 0x10000,
+    RIGHT_READ_ACL = 0x20000,
+    RIGHT_WRITE_ACL = 0x40000,
+    RIGHT_WRITE_OWNER = 0x80000,
+    RIGHT_SYNCHRONIZE = 0x100000,
+    RIGHTS_ALL = 0x1f01ff,
+};
+
+enum { ACE_ALLOW, ACE_DENY };
+enum { WHO_OWNER = 1, WHO_GROUP, WHO_EVERYONE };
+enum {
+    ACE_FILE_INHERIT = 0x1,
+    ACE_DIRECTORY_INHERIT = 0x2,
+    ACE_NO_PROPAGATE = 0x4,
+    ACE_INHERIT_ONLY = 0x8,
+    ACE_GROUP = 0x40,
+    ACE_INHERITED = 0x80,
+    ACE_SPECIAL = 0x100,
+};
+
+enum { ACL_ENTRIES_MAX = 1024 };
+
+struct ace {
+    uint32_t type;
+    uint32_t flags;
+    uint32_t rights;
+    uint32_t id;
+};
+
+/* Its first `acl_size` bytes are its blob. */
+struct acl {
+    uint32_t control;
+    uint32_t count;
+    struct ace entries[ACL_ENTRIES_MAX];
+};
+
+static inline size_t acl_size(const struct acl *acl)
+{
+    return offsetof(struct acl, entries) + acl->count * sizeof(struct ace);
+}
+
+/* Copies a blob into `acl`, if it is one. */
+bool acl_parse(const void *blob, size_t size, struct acl *acl);
+void acl_from_mode(uint32_t mode, struct acl *acl);
+
+/* The nine permission bits that show an ACL. Those of the group are the most that any named user or group
+ * has. */
+uint32_t acl_mode(const struct acl *acl);
+
+/* What chmod does: the entries for owner, group and everyone are made anew from `mode`, and named users and
+ * groups keep no more than its group bits. What is inherited stays. False if the result would be too long. */
+bool acl_apply_mode(const struct acl *acl, uint32_t mode, struct acl *result);
+
+/* The ACL of a new file in a directory. It is empty if there is nothing to inherit. */
+void acl_inherit(const struct acl *parent, bool directory, struct acl *child);
+
+bool identity_in_group(const wire_identity *who, uint32_t gid);
+
+/* `acl` is NULL for a file that has none. */
+uint32_t access_rights(const wire_attributes *file, const struct acl *acl, const wire_identity *who);
+
+/* Whether somebody with `rights` on the file may make the change. */
+int access_check_setting(const wire_attributes *file, uint32_t rights, const wire_identity *who,
+                         const wire_setting *setting);
+
+/* The same for reading or changing an extended attribute, by the rules of xattr(7). */
+int access_check_xattr(const wire_attributes *file, uint32_t rights, const wire_identity *who,
+                       const char *name, bool change);
+
+/* The set-id bits that a write by somebody other than root takes away. */
+uint32_t mode_privileges(uint32_t mode);

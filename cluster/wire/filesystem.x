@@ -1,0 +1,316 @@
+/* What a head asks of a metadata server, and what it is told. liblernas speaks to lernasd in the same terms. */
+
+%#define wire_arguments_u as
+
+const WIRE_NAME_MAX = 255;
+const WIRE_GROUPS_MAX = 1024;
+const WIRE_BLOB_MAX = 131072;
+const WIRE_LIST_MAX = 256;
+const WIRE_EXTENT_BLOCKS = 64;
+const WIRE_COMMIT_EXTENTS = 256;
+const WIRE_INLINE_MAX = 2048;
+const WIRE_MAP_BLOCKS = 2048;
+
+typedef string wire_name<WIRE_NAME_MAX>;
+
+struct wire_time {
+    hyper seconds;
+    unsigned nanoseconds;
+};
+
+/* Of blocks, or in a lock of bytes: from `start` up to, and without, `end`. */
+struct wire_range {
+    unsigned hyper start;
+    unsigned hyper end;
+};
+
+struct wire_handle {
+    unsigned hyper filesystem;
+    unsigned hyper share;
+    unsigned hyper inode;
+    unsigned hyper generation;
+};
+
+struct wire_identity {
+    unsigned uid;
+    unsigned gid;
+    unsigned groups<WIRE_GROUPS_MAX>;
+};
+
+const FILE_TRIMMING = 1; /* extents beyond the size wait to be freed */
+const FILE_LOCKED = 2;   /* somebody may have a byte-range lock */
+const FILE_SHARED = 4;   /* in a grant: another head holds the file too */
+
+struct wire_attributes {
+    wire_handle handle;
+    unsigned mode;
+    unsigned links;
+    unsigned uid;
+    unsigned gid;
+    unsigned dos_attributes;
+    unsigned flags;
+    unsigned hyper size;
+    unsigned hyper blocks;
+    unsigned hyper change;
+    unsigned hyper verifier;
+    unsigned hyper device;
+    unsigned hyper parent; /* of a directory */
+    unsigned hyper acl;    /* this and the next two name blobs; 0 is none */
+    unsigned hyper xattrs;
+    unsigned hyper target;
+    wire_time accessed;
+    wire_time modified;
+    wire_time changed;
+    wire_time born;
+};
+
+/* ---- Tokens ---- */
+
+const TOKEN_STAT = 1;   /* cache the attributes, and a directory's names */
+const TOKEN_MODIFY = 2; /* know of changes to them that others do not */
+
+enum wire_data_mode { DATA_NONE = 0, DATA_READ = 1, DATA_WRITE = 2 };
+
+struct wire_need {
+    unsigned bits;
+    wire_data_mode mode;
+    wire_range required;
+    wire_range desired;
+};
+
+/* Adds to what the head has. The attributes are the server's, as of this message. */
+struct wire_grant {
+    wire_attributes attributes;
+    unsigned hyper stamp;
+    unsigned bits;
+    wire_data_mode mode;
+    wire_range range;
+};
+
+/* ---- Data ---- */
+
+struct wire_extent {
+    unsigned hyper first; /* in the file */
+    unsigned chunk;
+    unsigned chunk_version; /* of the chunk's placement, when it was written */
+    unsigned block;
+    unsigned hyper checksums<WIRE_EXTENT_BLOCKS>;
+};
+
+struct wire_placement {
+    unsigned chunk;
+    unsigned chunk_version;
+    unsigned copies;
+    unsigned slabs[12];
+};
+
+const COMMIT_INLINE = 1;   /* `first_block` holds block 0, but for its trailing zeros */
+const COMMIT_TRUNCATE = 2; /* the file gets exactly `size`; else at least that */
+const COMMIT_MODIFIED = 4;
+const COMMIT_ACCESSED = 8;
+
+struct wire_commit {
+    unsigned flags;
+    unsigned hyper size;
+    unsigned hyper change;
+    wire_time modified;
+    wire_time accessed;
+    wire_extent extents<WIRE_COMMIT_EXTENTS>;
+    opaque first_block<WIRE_INLINE_MAX>;
+};
+
+struct wire_seek {
+    unsigned hyper block;
+    bool hole;
+};
+
+/* ---- Names and attributes ---- */
+
+const NAME_ANY_CASE = 1;
+const NAME_NO_REPLACE = 2;
+const NAME_DIRECTORY = 4;
+
+/* For lookup and remove, in the call's file. A link or a rename adds a new name in `directory`. */
+struct wire_naming {
+    wire_name name;
+    unsigned flags;
+    wire_handle directory;
+    wire_name new_name;
+};
+
+struct wire_creation {
+    wire_name name;
+    unsigned flags;
+    unsigned mode;
+    unsigned dos_attributes;
+    unsigned hyper device;
+    unsigned hyper verifier;
+    string target<4095>;
+};
+
+struct wire_listing {
+    unsigned hyper cookie;
+    unsigned count;
+};
+
+const SET_MODE = 0x1;
+const SET_UID = 0x2;
+const SET_GID = 0x4;
+const SET_SIZE = 0x8; /* only checked: a size changes by a commit */
+const SET_ACCESSED = 0x10;
+const SET_MODIFIED = 0x20;
+const SET_BORN = 0x40;
+const SET_DOS_ATTRIBUTES = 0x80;
+const SET_ACCESSED_NOW = 0x100;
+const SET_MODIFIED_NOW = 0x200;
+const SET_OPENED = 0x400;
+const SET_UNPRIVILEGED = 0x800; /* clears the set-id bits, as a write does */
+
+struct wire_setting {
+    unsigned fields;
+    wire_attributes values;
+};
+
+const XATTR_REMOVE = 4; /* beside XATTR_CREATE and XATTR_REPLACE */
+
+/* An ACL has no name. */
+struct wire_blob_setting {
+    wire_name name;
+    unsigned flags;
+    opaque value<WIRE_BLOB_MAX>;
+};
+
+/* ---- Locks ---- */
+
+enum wire_lock_kind { LOCK_NONE = 0, LOCK_SHARED = 1, LOCK_EXCLUSIVE = 2, LOCK_SHARE_MODE = 3 };
+
+const LOCKING_TEST = 1;
+const LOCKING_RECLAIM = 2;
+
+struct wire_lock {
+    unsigned hyper client;  /* a library session; unique in the cluster */
+    unsigned hyper address; /* a hash of the service address that it serves, or 0 */
+    unsigned hyper owner;
+    wire_lock_kind kind;
+    unsigned flags;
+    wire_range range;
+    unsigned access;
+    unsigned deny;
+};
+
+/* ---- Calls. Beside each is what its reply holds. ---- */
+
+enum wire_call_kind {
+    CALL_ROOT = 0,           /* subject */
+    CALL_ACQUIRE = 1,        /* subject */
+    CALL_LOOKUP = 2,         /* subject; data: the name as stored */
+    CALL_LIST = 3,           /* entries; number: 1 at the end */
+    CALL_BLOB = 4,           /* data */
+    CALL_MAP = 5,            /* extents, placements; data: an inline block 0, if number is 1 */
+    CALL_SEEK = 6,           /* number: a block */
+    CALL_USAGE = 7,          /* usage */
+    CALL_CHECK = 8,          /* number: faults; data: the report */
+    CALL_LOCK = 9,           /* conflict */
+    CALL_END_CLIENT = 10,
+    CALL_COUNT_PINS = 11,    /* number */
+    CALL_END_RECLAIM = 12,
+    CALL_GRANT_SPACE = 13,   /* one placement; data: a bit for each of its blocks that is in use */
+    CALL_RETURN_SPACE = 14,  /* none comes */
+
+    /* These take effect exactly once, however often they are sent. */
+    CALL_SETATTR = 15,       /* subject */
+    CALL_SET_ACL = 16,
+    CALL_SET_XATTR = 17,
+    CALL_CREATE = 18,        /* subject */
+    CALL_LINK = 19,
+    CALL_REMOVE = 20,
+    CALL_RENAME = 21,
+    CALL_SHARE_CREATE = 22,
+    CALL_SHARE_DELETE = 23,
+    CALL_COMMIT = 24,        /* subject */
+    CALL_PUNCH = 25          /* subject; number: the block up to which it is done */
+};
+
+union wire_arguments switch (wire_call_kind kind) {
+case CALL_ACQUIRE:
+    wire_need need;
+case CALL_ROOT:
+case CALL_LOOKUP:
+case CALL_LINK:
+case CALL_REMOVE:
+case CALL_RENAME:
+case CALL_SHARE_DELETE:
+    wire_naming naming;
+case CALL_LIST:
+    wire_listing listing;
+case CALL_BLOB:
+    unsigned hyper blob;
+case CALL_MAP:
+case CALL_PUNCH:
+    wire_range blocks;
+case CALL_SEEK:
+    wire_seek seek;
+case CALL_LOCK:
+case CALL_END_CLIENT:
+case CALL_COUNT_PINS:
+case CALL_END_RECLAIM:
+    wire_lock lock;
+case CALL_RETURN_SPACE:
+    unsigned chunk;
+case CALL_SETATTR:
+    wire_setting setting;
+case CALL_SET_ACL:
+case CALL_SET_XATTR:
+    wire_blob_setting blob_setting;
+case CALL_CREATE:
+case CALL_SHARE_CREATE:
+    wire_creation creation;
+case CALL_COMMIT:
+    wire_commit commit;
+case CALL_USAGE:
+case CALL_CHECK:
+case CALL_GRANT_SPACE:
+    void;
+};
+
+struct wire_call {
+    wire_handle file;
+    wire_identity who;
+    wire_arguments arguments;
+};
+
+struct wire_entry {
+    unsigned hyper cookie;
+    wire_name name;
+    unsigned grant; /* an index */
+};
+
+/* What a name means now, for a head that caches the directory. */
+struct wire_binding {
+    unsigned hyper directory;
+    wire_name name;
+    unsigned hyper inode; /* 0: nothing */
+    unsigned hyper generation;
+    unsigned hyper absent_at; /* the directory's `change`, if it has no such name in any case */
+};
+
+struct wire_usage {
+    unsigned hyper blocks_total;
+    unsigned hyper blocks_free;
+    unsigned hyper files_used;
+    unsigned hyper files_free;
+};
+
+struct wire_reply {
+    int error;
+    unsigned hyper number;
+    wire_grant grants<>;
+    unsigned subject; /* an index into `grants` */
+    wire_binding bindings<>;
+    wire_entry entries<WIRE_LIST_MAX>;
+    wire_extent extents<WIRE_MAP_BLOCKS>;
+    wire_placement placements<WIRE_MAP_BLOCKS>;
+    opaque data<>;
+    wire_usage *usage;
+    wire_lock *conflict;
+};

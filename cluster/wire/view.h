@@ -1,0 +1,117 @@
+/* The cache as shared memory: lernasd writes it, and liblernas reads it without a lock or a system call.
+ *
+ * V1. Every record has a sequence number, which is odd while the record changes. A reader copies a record and
+ *     then looks whether the number has moved.
+ * V2. A file's record also changes around every write to its pages. A read that ends with that record unmoved
+ * has seen all of each write, or none. V3. Nothing counts outside the lease of its filesystem. V4. A reader
+ * that finds anything missing, moving or wrong asks lernasd. It leaves no trace, so it may die anywhere.
+ */
+#pragma once
+
+#include <stdatomic.h>
+
+#include "base/checksum.h"
+#include "wire/codec.h"
+
+enum { FILESYSTEM_MAX = 64, VIEW_WAYS = 4, VIEW_NAME_MAX = 87 };
+
+typedef _Atomic uint64_t view_sequence;
+
+enum {
+    VIEW_STAT = 1,       /* the attributes are exact, and the names under `names_tag` hold */
+    VIEW_SIZE_EXACT = 2, /* without it, the file may be longer than its size says */
+    VIEW_ATIME_DUE = 4,  /* lernasd wants to hear of the next read */
+};
+
+struct view_file_state {
+    wire_attributes attributes;
+    uint64_t data_tag;
+    uint64_t names_tag;
+    uint32_t flags;
+    uint32_t lease; /* an index */
+};
+
+struct view_file {
+    view_sequence sequence;
+    struct view_file_state state;
+};
+
+struct view_name_state {
+    uint64_t tag;
+    uint64_t inode; /* 0: there is no such name */
+    uint64_t generation;
+    uint64_t absent_at; /* as in wire_binding */
+    char name[VIEW_NAME_MAX + 1];
+};
+
+struct view_name {
+    view_sequence sequence;
+    struct view_name_state state;
+};
+
+/* Pages are numbered from 1, and chained from their bucket. */
+struct view_page {
+    view_sequence sequence;
+    uint64_t tag;
+    uint64_t block;
+    uint64_t checksum;
+    _Atomic uint32_t next;
+};
+
+struct view_header {
+    uint32_t page_count;
+    uint32_t file_sets;
+    _Atomic uint64_t lease_ends[FILESYSTEM_MAX]; /* by CLOCK_BOOTTIME */
+};
+
+/* One process's pointers into the memory. */
+struct view {
+    struct view_header *header;
+    struct view_file *files;
+    struct view_name *names;
+    _Atomic uint32_t *buckets;
+    struct view_page *pages;
+    uint8_t *data;
+};
+
+size_t view_size(const struct view_header *header);
+
+/* The memory begins with its header. */
+void view_attach(struct view *view, void *memory);
+
+/* The VIEW_WAYS records in which something may stand. */
+struct view_file *view_file_set(const struct view *view, const wire_handle *file);
+struct view_name *view_name_set(const struct view *view, uint64_t tag, const char *name);
+_Atomic uint32_t *view_bucket(const struct view *view, uint64_t tag, uint64_t block);
+
+static inline uint8_t *view_page_data(const struct view *view, uint32_t page)
+{
+    return view->data + (size_t)page * BLOCK_BYTES;
+}
+
+static inline void view_change_begin(view_sequence *sequence)
+{
+    atomic_store_explicit(sequence, atomic_load_explicit(sequence, memory_order_relaxed) | 1,
+                          memory_order_relaxed);
+    atomic_thread_fence(memory_order_release);
+}
+
+static inline void view_change_end(view_sequence *sequence)
+{
+    atomic_store_explicit(sequence, (atomic_load_explicit(sequence, memory_order_relaxed) | 1) + 1,
+                          memory_order_release);
+}
+
+/* ---- Reading. Each call takes the time at which its caller began, and fails where V4 says. ---- */
+
+bool view_getattr(const struct view *view, uint64_t now, const wire_handle *file,
+                  wire_attributes *attributes);
+
+/* Gives the directory's attributes too, for the permission check. `found->handle.inode` is 0 if there is no
+ * such name. */
+bool view_lookup(const struct view *view, uint64_t now, const wire_handle *directory, const char *name,
+                 bool any_case, wire_attributes *parent, wire_attributes *found);
+
+/* Shortens `*size` at the end of the file. */
+bool view_read(const struct view *view, uint64_t now, const wire_handle *file, uint64_t offset, void *data,
+               size_t *size);
