@@ -2,71 +2,40 @@
 
 #include <arpa/inet.h>
 #include <fcntl.h>
-#include <glob.h>
 #include <signal.h>
-#include <stdio.h>
-#include <stdlib.h>
 #include <unistd.h>
 
 #include "appliance/config/files.h"
-#include "appliance/services/local_socket.h"
+#include "appliance/services/ctdb.h"
 #include "appliance/services/render.h"
 #include "appliance/services/replica.h"
 #include "appliance/services/reports.h"
 #include "appliance/services/turn.h"
 
-#define CTDB_SOCKET "/run/ctdb/ctdbd.socket"
 #define RPC_HELPER_PID_FILE "/run/samba/samba-dcerpcd.pid"
 #define FAILING_AFTER (20 * SECOND)
 
 enum { SMB_PORT = 445 };
 
 static struct {
-    struct process ctdbd;
     struct process smbd;
     struct process control;
-    struct process nodes;
     uint64_t rendered;
     json_t *shares;  /* as they were last rendered */
     json_t *closing; /* names of shares whose clients are to be disconnected */
     bool must_reload;
-    bool must_reload_nodes;
     bool has_run;
     bool listening;
     uint64_t well_at;
-} smb = {.ctdbd.name = "ctdbd", .smbd.name = "smbd", .control.name = "smbcontrol", .nodes.name = "ctdb"};
+} smb = {.smbd.name = "smbd", .control.name = "smbcontrol"};
 
 static void prepare_directories(void)
 {
-    static const char *const directories[] = {
-        "/etc/ctdb/events/legacy", "/etc/samba",       "/run/ctdb",           "/run/samba",
-        "/var/lib/ctdb/volatile",  "/var/cache/samba", "/var/lib/ctdb/state", "/var/lib/ctdb/persistent",
-        "/var/lib/samba/private",  "/var/log/samba",   "/var/log/ctdb",
-    };
-    glob_t scripts;
+    static const char *const directories[] = {"/etc/samba", "/run/samba", "/var/cache/samba",
+                                              "/var/lib/samba/private", "/var/log/samba"};
 
     for (size_t i = 0; i < COUNT_OF(directories); i++)
         directory_make(directories[i], 0755);
-    /* As "ctdb event script disable" does: the scripts that Debian enables would manage the head's addresses.
-     */
-    if (glob("/etc/ctdb/events/legacy/*.script", 0, NULL, &scripts))
-        return;
-    for (size_t i = 0; i < scripts.gl_pathc; i++)
-        unlink(scripts.gl_pathv[i]);
-    globfree(&scripts);
-}
-
-/* A node's number is its line, and the file may never get shorter, so every possible head has a line. */
-static bool write_nodes(void)
-{
-    char text[HEAD_MAX * (INET_ADDRSTRLEN + 1)];
-    size_t length = 0;
-
-    for (struct head_id head = {1}; head_id_valid(head); head.number++)
-        length +=
-            (size_t)snprintf(text + length, sizeof text - length, "%.15s\n",
-                             replica_head(head) ? row_text(replica_head(head), "address") : "# 0.0.0.0");
-    return render_text("/etc/ctdb/nodes", text, 0644);
 }
 
 /* smbd settles a client's rights when it connects to a share, so a change to them takes a new connection. */
@@ -92,12 +61,6 @@ static void configure(void)
         if (access_differs(old, rows_find(shares, "name", row_text(old, "name"))))
             json_array_append(smb.closing, json_object_get(old, "name"));
     value_replace(&smb.shares, json_incref(shares));
-    render_file("ctdb.conf", "/etc/ctdb/ctdb.conf", NULL);
-    render_file("ctdb.tunables", "/etc/ctdb/ctdb.tunables", NULL);
-    if (write_nodes()) {
-        process_stop(&smb.nodes, 0);
-        smb.must_reload_nodes = true;
-    }
     if (render_file("smb.conf", "/etc/samba/smb.conf", NULL)) {
         process_stop(&smb.control, 0);
         smb.must_reload = true;
@@ -130,15 +93,6 @@ static bool stop_smbd(uint64_t patience)
         kill_rpc_helper();
     smb.has_run = false;
     return true;
-}
-
-static bool ctdb_answers(void)
-{
-    int probe = local_socket_connect(CTDB_SOCKET, SOCK_NONBLOCK);
-
-    if (probe >= 0)
-        close(probe);
-    return probe >= 0;
 }
 
 static bool smbd_answers(void)
@@ -189,27 +143,22 @@ void smb_tend(bool in_quorum, bool can_serve)
 {
     if (!can_serve || smb.listening)
         smb.well_at = turn_now();
-    if (!in_quorum || !can_serve || !smb.ctdbd.pid)
+    if (in_quorum && json_array_size(replica_table("filesystems")))
+        ctdb_tend(smb.listening);
+    else
+        ctdb_stop();
+    if (!can_serve || !ctdb_running()) {
         stop_smbd(0);
-    if (!in_quorum || !json_array_size(replica_table("filesystems"))) {
-        process_stop(&smb.ctdbd, 0);
         return;
     }
     if (render_news(&smb.rendered))
         configure();
-    if (process_keep(&smb.ctdbd, COMMAND("ctdbd", "--interactive")))
-        smb.must_reload_nodes = false;
-    /* It fails until every node has the new file, and is tried again. */
-    if (smb.must_reload_nodes && process_errand(&smb.nodes, COMMAND("ctdb", "reloadnodes")))
-        smb.must_reload_nodes = false;
-    if (can_serve && smb.ctdbd.pid)
-        keep_smbd();
+    keep_smbd();
 }
 
 bool smb_stop(void)
 {
-    process_stop(&smb.nodes, 0);
-    return stop_smbd(2 * SECOND) && process_stop(&smb.ctdbd, 0);
+    return stop_smbd(2 * SECOND) && ctdb_stop();
 }
 
 bool smb_ready(void)
@@ -230,6 +179,6 @@ bool smb_configured(void)
 void smb_report(json_t *report)
 {
     json_object_set_new(report, "smb", json_boolean(smb.listening));
-    reports_add_service(report, &smb.ctdbd);
+    ctdb_report(report);
     reports_add_service(report, &smb.smbd);
 }

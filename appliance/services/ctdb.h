@@ -1,0 +1,17 @@
+/* CTDB, which keeps Samba's cluster state. It follows our membership: it runs only while this head has a
+ * quorum, its nodes are the configuration's heads, and its cluster lock is a role (cluster_lock.h). */
+#pragma once
+
+#include "appliance/config/rows.h"
+
+/* `in_use`: smbd may have clients, so a restart is the last resort. */
+void ctdb_tend(bool in_use);
+
+/* True once it has gone. */
+bool ctdb_stop(void);
+
+/* It is false for at least one turn between two runs. */
+bool ctdb_running(void);
+bool ctdb_answers(void);
+
+void ctdb_report(json_t *report);
