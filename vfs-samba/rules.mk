@@ -1,7 +1,7 @@
 PACKAGES += samba samba-dev samba-vfs-modules ctdb libparse-yapp-perl python3 libgnutls28-dev xz-utils bzip2 patch
 
 VFS_MODULE := $(BUILD)/lib/vfs/lernas.so
-PRODUCTS += $(if $(wildcard cluster/lib/*.c),$(VFS_MODULE))
+PRODUCTS += $(VFS_MODULE)
 
 SAMBA := $(BUILD)/samba
 SAMBA_LIBRARIES := /usr/lib/$(shell $(CC) -print-multiarch)/samba
@@ -25,10 +25,11 @@ $(VFS_OBJECTS): private CPPFLAGS += $(SAMBA_CPPFLAGS)
 $(SAMBA)/nfs4_acls.o:
 	@$(CC) $(CPPFLAGS) $(CFLAGS) -w -c -o $@ $(SAMBA)/source/source3/modules/nfs4_acls.c
 
-# Samba loads it through a link or a mount in its own directory, so $$ORIGIN would not lead to liblernas.
-$(VFS_MODULE): $(VFS_OBJECTS) vfs-samba/exports.map $(LIBLERNAS)
+# Samba loads modules only from its own directory, from where no relative path leads to liblernas: it is linked in.
+$(VFS_MODULE): $(VFS_OBJECTS) $(call objects,cluster/lib) $(CORE) vfs-samba/exports.map
 	@mkdir -p $(@D)
-	@$(CC) -shared -o $@ $(VFS_OBJECTS) -Wl,--no-undefined,--version-script=vfs-samba/exports.map \
-		-L$(BUILD)/lib -llernas -L$(SAMBA_LIBRARIES) -Wl,-rpath,$(abspath $(BUILD)/lib):$(SAMBA_LIBRARIES) \
+	@echo "link $@"
+	@$(CC) -shared -o $@ $(filter %.o %.a,$^) -Wl,--no-undefined,--version-script=vfs-samba/exports.map \
+		$(LIBLERNAS_LIBS) -L$(SAMBA_LIBRARIES) -Wl,-rpath,$(SAMBA_LIBRARIES) \
 		$(patsubst %,-l:lib%-samba4.so.0,smbd-base smbd-shim samba-debug samba-security messages-dgm replace) \
 		-lsmbconf -lsamba-passdb -lsamba-util -lsamba-errors -lndr -ltevent-util -ltevent -ltalloc
