@@ -10,7 +10,9 @@
 #include "base/log.h"
 #include "base/memory.h"
 
-enum { STACK_BYTES = 256 * 1024, GUARD_BYTES = 64 * 1024, IDLE_FIBERS_MAX = 256 };
+/* corosync's libraries keep a buffer of 1 MiB on the stack. Only the pages that a fiber touches cost memory.
+ */
+enum { STACK_BYTES = 2048 * 1024, GUARD_BYTES = 64 * 1024, IDLE_FIBERS_MAX = 256 };
 
 struct fiber {
     ucontext_t context;
