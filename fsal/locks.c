@@ -33,14 +33,16 @@ static int take(const struct lernas_handle *file, const state_owner_t *owner, co
 static int take_again(const struct lernas_handle *file, const state_owner_t *owner,
                       const struct lernas_lock *lock, struct lernas_lock *rival)
 {
-    /* Others may have had the range meanwhile. A denial makes the client tell its program of the loss. */
-    if (!reclaim_enter(owner)) {
-        *rival = *lock;
-        return -EAGAIN;
+    int error = -ENOLCK;
+    if (reclaim_enter(owner)) {
+        error = take(file, owner, lock, LERNAS_LOCK_RECLAIM, rival);
+        reclaim_leave();
     }
-    int error = take(file, owner, lock, LERNAS_LOCK_RECLAIM, rival);
-    reclaim_leave();
-    return error;
+    if (error != -ENOLCK)
+        return error;
+    /* Others may have had the range meanwhile. A denial makes the client tell its program of the loss. */
+    *rival = *lock;
+    return -EAGAIN;
 }
 
 static int give_up(const struct lernas_handle *file, const state_owner_t *owner, struct lernas_lock lock)

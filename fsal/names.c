@@ -8,7 +8,7 @@
 
 /* Ganesha does not say how many entries its reply has room for, and what does not fit is fetched in vain. */
 #define FIRST_BATCH 64
-#define LARGEST_BATCH 512
+#define LARGEST_BATCH 256
 
 /* Ganesha has checked the right to search or list a directory before it calls, and it also walks on nobody's
  * behalf, to a mount point or a parent. So the calls that only read carry no identity. */

@@ -50,7 +50,7 @@ static int set_share_mode(struct open_file *file, fsal_openflags_t flags)
                                   reclaiming ? LERNAS_LOCK_RECLAIM : 0);
     if (reclaiming)
         reclaim_leave();
-    return error;
+    return error == -ENOLCK ? -EBUSY : error;
 }
 
 /* Opens the file, or changes what it is open for. */

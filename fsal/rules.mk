@@ -23,4 +23,4 @@ $(BUILD)/lib/libfsallernas.so: $(FSAL_OBJECTS) $(LIBLERNAS)
 	@$(CC) -shared -o $@ $(FSAL_OBJECTS) $(LINK_LIBLERNAS) -L/usr/lib/ganesha -lganesha_nfsd \
 		-Wl,-rpath,/usr/lib/ganesha -Wl,--no-undefined -Wl,-z,nodelete
 
-PRODUCTS += $(if $(wildcard cluster/lib/*.c),$(BUILD)/lib/libfsallernas.so)
+PRODUCTS += $(BUILD)/lib/libfsallernas.so

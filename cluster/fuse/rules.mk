@@ -7,4 +7,4 @@ $(BUILD)/bin/lernas-fuse: $(FUSE_OBJECTS) $(CORE) $(LIBLERNAS)
 	@mkdir -p $(@D)
 	@$(CC) -o $@ $(FUSE_OBJECTS) $(CORE) $(LINK_LIBLERNAS) -lfuse3
 
-PRODUCTS += $(if $(wildcard cluster/lib/*.c),$(BUILD)/bin/lernas-fuse)
+PRODUCTS += $(BUILD)/bin/lernas-fuse
