@@ -1,36 +1,22 @@
-/* Administrators, and who may ask for what. */
+/* The credentials of the web admin: administrators' accounts, API tokens, and the server's certificate. */
 #include <sodium.h>
-#include <stdio.h>
 #include <string.h>
 
-#include "appliance/admin/call.h"
+#include "appliance/admin/access.h"
 #include "appliance/admin/handlers.h"
+#include "appliance/services/certificate.h"
 #include "appliance/services/turn.h"
+#include "appliance/services/web.h"
 
-bool accounts_authorize(struct call *call)
-{
-    if (call->peer == 0) {
-        snprintf(call->who, sizeof call->who, "root");
-        return true;
-    }
-    refusal_fill(&call->refusal, NULL, "only root may do this");
-    call->refusal.forbidden = true;
-    return false;
-}
+enum { PASSWORD_MIN = 8, TOKEN_BYTES = 24 };
 
-static bool store_account(struct call *call)
-{
-    return call_run(call, "INSERT INTO accounts (name, hash) VALUES (:name, :hash)"
-                          "  ON CONFLICT (name) DO UPDATE SET hash = :hash");
-}
-
-bool handle_account_set(struct call *call)
+static bool hash_password(struct call *call)
 {
     const char *password = call_text(call, "password");
     char hash[crypto_pwhash_STRBYTES];
 
-    if (!*password)
-        return call_refuse(call, "password", "the password is empty");
+    if (strlen(password) < PASSWORD_MIN)
+        return call_refuse(call, "password", "a password has at least %d characters", PASSWORD_MIN);
     turn_unlock();
 
     int failed = crypto_pwhash_str(hash, password, strlen(password), crypto_pwhash_OPSLIMIT_INTERACTIVE,
@@ -40,6 +26,114 @@ bool handle_account_set(struct call *call)
     if (failed)
         return call_refuse(call, NULL, "there is not enough memory to hash the password");
     json_object_set_new(call->arguments, "hash", json_string(hash));
-    return call_change(call, store_account) &&
-           call_say(call, "account \"%s\" is set", call_text(call, "name"));
+    return true;
+}
+
+static bool keeps_an_administrator(struct call *call, const char *field)
+{
+    return config_row(call->config, "SELECT 1 FROM accounts WHERE NOT read_only", NULL) ||
+           call_refuse(call, field, "no account would be left that can change anything; make another first");
+}
+
+/* With its first account, a cluster adopts the certificate that the administrator's browser has already seen.
+ */
+static bool add_account(struct call *call)
+{
+    if (rows_find(call_table(call, "accounts"), "name", call_text(call, "name")))
+        return call_refuse(call, "name", "there is an account \"%s\" already", call_text(call, "name"));
+    json_object_set_new(call->arguments, "pem", json_pack("s?", web_own_certificate()));
+    return call_run(call,
+                    "INSERT INTO accounts (name, hash, read_only) VALUES (:name, :hash, :read_only IS TRUE);"
+                    "INSERT INTO certificates (pem) SELECT :pem"
+                    "  WHERE :pem NOT NULL AND NOT EXISTS (SELECT 1 FROM certificates)") &&
+           keeps_an_administrator(call, "read-only");
+}
+
+bool handle_account_create(struct call *call)
+{
+    return hash_password(call) && call_change(call, add_account) &&
+           call_say(call, "account \"%s\" is made", call_text(call, "name"));
+}
+
+static bool change_account(struct call *call)
+{
+    return call_find(call, "accounts", "account", "name") &&
+           call_run(call, "UPDATE accounts SET hash = coalesce(:hash, hash),"
+                          "  read_only = coalesce(:read_only, read_only) WHERE name = :name") &&
+           keeps_an_administrator(call, "read-only");
+}
+
+bool handle_account_set(struct call *call)
+{
+    return (!call_has(call, "password") || hash_password(call)) && call_change(call, change_account) &&
+           call_say(call, "account \"%s\" is changed", call_text(call, "name"));
+}
+
+static bool delete_account(struct call *call)
+{
+    return call_find(call, "accounts", "account", "name") &&
+           call_run(call, "DELETE FROM accounts WHERE name = :name") && keeps_an_administrator(call, "name");
+}
+
+bool handle_account_delete(struct call *call)
+{
+    return call_change(call, delete_account) &&
+           call_say(call, "account \"%s\" is deleted", call_text(call, "name"));
+}
+
+bool handle_account_list(struct call *call)
+{
+    return call_answer(call,
+                       json_incref(config_rows(call->config, "SELECT name, read_only FROM accounts", NULL)));
+}
+
+static bool add_token(struct call *call)
+{
+    if (rows_find(call_table(call, "tokens"), "name", call_text(call, "name")))
+        return call_refuse(call, "name", "there is a token \"%s\" already", call_text(call, "name"));
+    return call_run(call, "INSERT INTO tokens (name, hash, read_only, created)"
+                          "  VALUES (:name, :hash, :read_only IS TRUE, strftime('%Y-%m-%dT%H:%M:%SZ'))");
+}
+
+bool handle_token_create(struct call *call)
+{
+    uint8_t secret[TOKEN_BYTES];
+    char token[2 * TOKEN_BYTES + 1];
+    char hash[TOKEN_HASH_SIZE];
+
+    randombytes_buf(secret, sizeof secret);
+    access_hash_token(sodium_bin2hex(token, sizeof token, secret, sizeof secret), hash);
+    json_object_set_new(call->arguments, "hash", json_string(hash));
+    return call_change(call, add_token) &&
+           call_answer(call, json_pack("{s:s, s:s}", "message", token, "token", token));
+}
+
+static bool delete_token(struct call *call)
+{
+    return call_find(call, "tokens", "token", "name") &&
+           call_run(call, "DELETE FROM tokens WHERE name = :name");
+}
+
+bool handle_token_delete(struct call *call)
+{
+    return call_change(call, delete_token) &&
+           call_say(call, "token \"%s\" is deleted", call_text(call, "name"));
+}
+
+bool handle_token_list(struct call *call)
+{
+    return call_answer(
+        call, json_incref(config_rows(call->config, "SELECT name, read_only, created FROM tokens", NULL)));
+}
+
+static bool store_certificate(struct call *call)
+{
+    return call_run(call, "DELETE FROM certificates; INSERT INTO certificates (pem) VALUES (:file)");
+}
+
+bool handle_certificate_import(struct call *call)
+{
+    return certificate_check(call_text(call, "file"), &call->refusal) &&
+           call_change(call, store_certificate) &&
+           call_say(call, "every head will now present this certificate");
 }

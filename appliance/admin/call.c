@@ -88,8 +88,7 @@ bool call_need_quorum(struct call *call)
     return call_refuse(call, NULL, "%s", quorum_obstacle());
 }
 
-/* The command, as it could have been typed, without its secrets. */
-static char *describe(const struct call *call)
+char *call_describe(const struct call *call)
 {
     char *text;
     size_t size;
@@ -118,8 +117,10 @@ static bool prepare(struct call *call, bool (*edit)(struct call *call))
     if (!edit(call) ||
         !rules_check(config_keep(call->config, config_settings(call->config)), NULL, &call->refusal))
         return false;
+    if (call->unrecorded)
+        return call_run(call, "UPDATE cluster SET generation = generation + 1");
 
-    char *what = describe(call);
+    char *what = call_describe(call);
     bool recorded = history_record(call->config, call->who, what, &call->refusal);
 
     free(what);

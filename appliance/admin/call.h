@@ -17,7 +17,8 @@ struct call {
     json_t *arguments;     /* checked and typed; a handler may add values for its statements */
     const char *token;     /* or NULL */
     uid_t peer;
-    char who[96]; /* for the history */
+    char who[96];    /* for the history and the audit log; empty if the caller is unknown */
+    bool unrecorded; /* its change is bookkeeping, and stays out of the history */
 
     struct config *config; /* a private copy */
     json_t *settings;      /* what that copy held before any edit */
@@ -52,6 +53,9 @@ bool call_check(struct call *call, const char *table);
 /* Has `edit` change a new copy, checks the result, records it in the history and puts it in force. If another
  * change comes first, it starts again. It returns when every live head has taken the change up. */
 bool call_change(struct call *call, bool (*edit)(struct call *call));
+
+/* The command, as it could have been typed, without its secrets. Free it. */
+char *call_describe(const struct call *call);
 
 /* Whether this head is in a quorum, after waiting out a change of membership; or else it refuses. */
 bool call_need_quorum(struct call *call);

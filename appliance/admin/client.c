@@ -55,9 +55,11 @@ static json_t *read_answer(int connection, struct refusal *refusal)
         refusal_fill(refusal, row_text(refused, "field"), "%s", row_text(refused, "reason"));
         refusal->misuse = row_flag(refused, "misuse");
         refusal->forbidden = row_flag(refused, "forbidden");
+        refusal->throttled = row_flag(refused, "throttled");
     } else if (!result) {
         refusal_fill(refusal, NULL,
                      "lernas-manager went away without an answer; a change may or may not be made");
+        refusal->unreachable = true;
     }
     json_decref(answer);
     return result;
@@ -75,6 +77,7 @@ json_t *admin_call(const char *operation, json_t *arguments, const char *token, 
             "lernas-manager does not answer at %s (%s); run this on a head, in a lab with \"lernas lab exec "
             "head1 -- lernas ...\"",
             path, strerror(-connection));
+        refusal->unreachable = true;
         return NULL;
     }
 

@@ -4,7 +4,8 @@
  *
  *   {"operation": "share create", "arguments": {"name": "hr"}, "token": "..."}
  *   {"result": {"message": "..."}}   or   {"refusal": {"reason": "...", "field": "name",
- *                                                      "misuse": false, "forbidden": false}}
+ *                                                      "misuse": false, "forbidden": false, "throttled":
+ * false}}
  *
  * root needs no token. An operation that changes something answers with an object that has a "message".
  */

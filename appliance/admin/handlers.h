@@ -80,8 +80,32 @@ bool handle_config_import(struct call *call);
 bool handle_config_history(struct call *call);
 bool handle_config_rollback(struct call *call);
 
-/* accounts.c */
-bool handle_account_set(struct call *call);
+/* system.c */
+bool handle_machine(struct call *call);
 
-/* Decides, before each operation, whether its caller may ask for it, and fills in `who`. */
-bool accounts_authorize(struct call *call);
+/* accounts.c */
+bool handle_account_create(struct call *call);
+bool handle_account_set(struct call *call);
+bool handle_account_delete(struct call *call);
+bool handle_account_list(struct call *call);
+bool handle_token_create(struct call *call);
+bool handle_token_delete(struct call *call);
+bool handle_token_list(struct call *call);
+bool handle_certificate_import(struct call *call);
+
+/* sessions.c */
+bool handle_session_start(struct call *call);
+bool handle_session_show(struct call *call);
+bool handle_session_end(struct call *call);
+bool handle_setup_show(struct call *call);
+bool handle_setup_start(struct call *call);
+
+/* logbook.c */
+bool handle_event_list(struct call *call);
+bool handle_audit_list(struct call *call);
+
+/* monitor.c */
+bool handle_traffic(struct call *call);
+
+/* metrics.c */
+bool handle_metrics(struct call *call);

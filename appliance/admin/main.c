@@ -12,11 +12,16 @@
 #include <sys/un.h>
 #include <unistd.h>
 
+#include "appliance/admin/access.h"
 #include "appliance/admin/handlers.h"
+#include "appliance/admin/logbook.h"
+#include "appliance/admin/monitor.h"
 #include "appliance/admin/server.h"
+#include "appliance/services/machine.h"
 #include "appliance/services/places.h"
 #include "appliance/services/services.h"
 #include "appliance/services/turn.h"
+#include "appliance/services/web.h"
 #include "base/log.h"
 
 static const char USAGE[] =
@@ -114,7 +119,12 @@ int main(int count, char **words)
     if (!join_listen())
         log_error("no head can join through this one: %m");
     setpriority(PRIO_PROCESS, 0, PRIORITY);
+    logbook_init();
     while (services_tend()) {
+        access_tend();
+        monitor_tend();
+        machine_tend();
+        web_tend(admin_idle());
         if (turn_due(&alive_at, SECOND))
             send(watchdog, ALIVE, strlen(ALIVE), 0);
         turn_end();

@@ -22,6 +22,11 @@ const struct parameter *operation_parameter(const struct operation *operation, c
     return NULL;
 }
 
+bool operation_open_to_readers(const struct operation *operation)
+{
+    return operation->effect == OPERATION_READS || operation->audience != AUDIENCE_BY_EFFECT;
+}
+
 static json_t *convert_list(const json_t *value)
 {
     if (json_is_string(value))

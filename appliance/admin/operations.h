@@ -32,6 +32,12 @@ enum operation_effect {
     OPERATION_DESTROYS, /* loses data; has a flag "yes", without which it only says what would be lost */
 };
 
+enum operation_audience {
+    AUDIENCE_BY_EFFECT, /* those who may only look may ask for it if it only reads */
+    AUDIENCE_READERS,   /* they may in any case */
+    AUDIENCE_ANYONE,    /* it needs no token */
+};
+
 struct call;
 
 struct operation {
@@ -41,6 +47,7 @@ struct operation {
     const struct parameter *parameters; /* ends with a NULL name; may be NULL */
     const char *columns;                /* if the result is a list: the fields for a table, as "name,id" */
     bool (*handler)(struct call *call); /* NULL outside lernas-manager */
+    enum operation_audience audience;
 };
 
 /* Ends with a NULL name. */
@@ -56,6 +63,7 @@ extern const struct operation operations[];
 
 const struct operation *operation_find(const struct operation *table, const char *name);
 const struct parameter *operation_parameter(const struct operation *operation, const char *name);
+bool operation_open_to_readers(const struct operation *operation);
 
 /* Checks `given` against the operation's parameters, and returns the arguments with each in its own JSON
  * type. Any of them may be given as text, as a form or a command line has it. NULL if they do not fit. */

@@ -5,9 +5,9 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
-#include "appliance/admin/call.h"
+#include "appliance/admin/access.h"
 #include "appliance/admin/client.h"
-#include "appliance/admin/handlers.h"
+#include "appliance/admin/logbook.h"
 #include "appliance/services/local_socket.h"
 #include "appliance/services/turn.h"
 #include "base/memory.h"
@@ -25,8 +25,9 @@ static _Atomic unsigned unprivileged_calls;
 
 static json_t *describe_refusal(const struct refusal *refusal)
 {
-    return json_pack("{s:{s:s, s:s, s:b, s:b}}", "refusal", "reason", refusal->reason, "field",
-                     refusal->field, "misuse", refusal->misuse, "forbidden", refusal->forbidden);
+    return json_pack("{s:{s:s, s:s, s:b, s:b, s:b}}", "refusal", "reason", refusal->reason, "field",
+                     refusal->field, "misuse", refusal->misuse, "forbidden", refusal->forbidden, "throttled",
+                     refusal->throttled);
 }
 
 static bool run(struct call *call)
@@ -45,7 +46,7 @@ static bool run(struct call *call)
         return false;
     }
     call_refresh(call);
-    if (!accounts_authorize(call))
+    if (!access_authorize(call))
         return false;
     call->arguments =
         operation_arguments(call->operation, json_object_get(call->request, "arguments"), &call->refusal);
@@ -60,10 +61,12 @@ static void *serve(void *argument)
 
     turn_lock();
 
+    bool done = run(&call);
     /* A copy, since the result may share parts with state that the lock guards. */
-    json_t *answer = run(&call) ? json_pack("{s:o?}", "result", json_deep_copy(call.result))
-                                : describe_refusal(&call.refusal);
+    json_t *answer =
+        done ? json_pack("{s:o?}", "result", json_deep_copy(call.result)) : describe_refusal(&call.refusal);
 
+    logbook_audit(&call, done);
     call_end(&call);
     json_decref(request);
     turn_unlock();
@@ -118,4 +121,9 @@ bool admin_listen(struct refusal *refusal)
     if (listener < 0)
         return refuse(refusal, NULL, "%s cannot be made: %s", ADMIN_SOCKET, strerror(-listener));
     return turn_thread(take_calls, NULL) || refuse(refusal, NULL, "no thread can be started");
+}
+
+bool admin_idle(void)
+{
+    return unprivileged_calls == 0;
 }

@@ -5,3 +5,6 @@
 
 /* Listens, and runs each request in a thread of its own. */
 bool admin_listen(struct refusal *refusal);
+
+/* Whether no call but root's is running. */
+bool admin_idle(void);

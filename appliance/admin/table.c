@@ -14,6 +14,8 @@
 #define NEEDED(word, kind, text) {word, PARAMETER_##kind, text, .required = true}
 #define CONSENT OPTION("yes", FLAG, "Do it, and lose the data")
 
+#define CLIENT OPTION("client", TEXT, "Filled in by the web server: where the request comes from")
+
 #define NEW_HEAD \
     NEEDED("head", TEXT, "This head's name"), \
     NEEDED("address", TEXT, "This head's fixed IPv4 address, on which heads talk to each other")
@@ -24,6 +26,12 @@
     OPTION("share-mode", TEXT, "The mode of a new share's root; at first 0775"), \
     OPTION("share-networks", LIST, "The networks that a new share admits; at first all"), \
     OPTION("share-root-squash", SWITCH, "Whether a new share squashes root; at first yes")
+
+#define ADDRESSING \
+    OPTION("address", TEXT, "With its prefix, as 192.0.2.11/24; or dhcp, or none"), \
+    OPTION("gateway", TEXT, "The default router"), \
+    OPTION("dns", TEXT, "The name server"), \
+    OPTION("mtu", NUMBER, "The largest packet")
 
 #define SHARE_OPTIONS \
     OPTION("comment", TEXT, "A description, which SMB clients see"), \
@@ -47,6 +55,7 @@ const struct operation operations[] = {
     {"cluster join", "Add this head to a cluster", OPERATION_CHANGES,
      PARAMETERS(NEEDED("token", SECRET, "From \"lernas cluster token\" on one of its heads"), NEW_HEAD),
      HANDLER(handle_cluster_join)},
+    {"cluster show", "Show the cluster's settings", OPERATION_READS, HANDLER(handle_cluster_set)},
     {"cluster set", "Change the cluster's settings, or with no option show them", OPERATION_CHANGES,
      PARAMETERS(CLUSTER_OPTIONS), HANDLER(handle_cluster_set)},
     {"cluster leave", "Make a head blank that was removed while it was off", OPERATION_DESTROYS,
@@ -63,6 +72,7 @@ const struct operation operations[] = {
 
     {"guard list", "Show each head's tie-breaker, watchdog, reservations and fence agent", OPERATION_READS, NULL,
      "head,tie_breaker,watchdog,reservations,fencing,agent", HANDLER(handle_guard_list)},
+    {"guard show", "Show which optional guards are on", OPERATION_READS, HANDLER(handle_guard_set)},
     {"guard set", "Turn optional guards on or off, or with no option show them", OPERATION_CHANGES,
      PARAMETERS(OPTION("watchdog", TEXT, "The device that resets a head that hangs, such as /dev/watchdog; empty for none"),
                 OPTION("reservations", SWITCH, "Have the disks refuse a lost head, by SCSI-3 persistent reservations")),
@@ -158,9 +168,80 @@ const struct operation operations[] = {
      PARAMETERS({"generation", PARAMETER_NUMBER, "From \"config history\"", .required = true, .positional = true}),
      HANDLER(handle_config_rollback)},
 
-    {"account set", "Make an administrator of the web admin, or change one's password", OPERATION_CHANGES,
-     PARAMETERS(WORD("name", "The account's name"), NEEDED("password", SECRET, "Its password")),
+    {"network list", "List this machine's network interfaces", OPERATION_READS, NULL,
+     "name,state,address,gateway,dns,mtu,in_use", HANDLER(handle_machine)},
+    {"network set", "Set an interface's address; a head in a cluster must keep the one that it joined with",
+     OPERATION_CHANGES, PARAMETERS(WORD("name", "The interface"), ADDRESSING), HANDLER(handle_machine)},
+    {"network create", "Make a bond of ports, or a VLAN on one", OPERATION_CHANGES,
+     PARAMETERS(WORD("name", "The new interface, such as bond0"), NEEDED("ports", LIST, "The interfaces beneath it"),
+                OPTION("vlan", NUMBER, "The tag of a VLAN; without one it is a bond"),
+                {"mode", PARAMETER_TEXT, "Of a bond; active-backup if not given", .choices = "active-backup|802.3ad"},
+                ADDRESSING),
+     HANDLER(handle_machine)},
+    {"network delete", "Delete a bond or a VLAN", OPERATION_CHANGES, PARAMETERS(WORD("name", "The interface")),
+     HANDLER(handle_machine)},
+
+    {"iscsi list", "List this machine's iSCSI targets", OPERATION_READS, NULL, "target,portal,state",
+     HANDLER(handle_machine)},
+    {"iscsi show", "Show this machine's initiator name", OPERATION_READS, HANDLER(handle_machine)},
+    {"iscsi add", "Connect to a portal's targets, now and at every boot", OPERATION_CHANGES,
+     PARAMETERS(WORD("portal", "Its IPv4 address")), HANDLER(handle_machine)},
+
+    {"system list", "List this machine's two system slots", OPERATION_READS, NULL, "slot,state",
+     HANDLER(handle_machine)},
+    {"system update", "Install a signed update into the other slot", OPERATION_CHANGES,
+     PARAMETERS(NEEDED("url", TEXT, "Where this head can fetch lernas.raucb, by HTTP or HTTPS")),
+     HANDLER(handle_machine)},
+    {"system restart", "Hand this head's work to the others, and restart it", OPERATION_CHANGES,
+     HANDLER(handle_machine)},
+    {"system authorize", "Say who may log in to this machine as root, over SSH", OPERATION_CHANGES,
+     PARAMETERS(OPTION("keys", DOCUMENT, "Public keys, one a line, in place of the present ones")),
+     HANDLER(handle_machine)},
+
+    {"event list", "List what has befallen the cluster, as this head saw it", OPERATION_READS, NULL,
+     "time,level,event", HANDLER(handle_event_list)},
+    {"audit list", "List who logged in or asked for a change", OPERATION_READS, NULL,
+     "time,who,head,what,outcome", HANDLER(handle_audit_list)},
+    {"traffic", "Show the cluster's bytes a second over the last five minutes", OPERATION_READS, NULL,
+     "time,data_bytes_read,data_bytes_written,peer_bytes_sent,bytes_used", HANDLER(handle_traffic)},
+    {"metrics", "Print the status in Prometheus's format", OPERATION_READS, HANDLER(handle_metrics)},
+
+    {"account list", "List the administrators of the web admin", OPERATION_READS, NULL, "name,read_only",
+     HANDLER(handle_account_list)},
+    {"account create", "Make an administrator of the web admin", OPERATION_CHANGES,
+     PARAMETERS(WORD("name", "The name to log in with"), NEEDED("password", SECRET, "At least 8 characters"),
+                OPTION("read-only", FLAG, "It may look, but change nothing")),
+     HANDLER(handle_account_create)},
+    {"account set", "Change an administrator's password or role", OPERATION_CHANGES,
+     PARAMETERS(WORD("name", "The account"), OPTION("password", SECRET, "A new one ends the account's sessions"),
+                OPTION("read-only", SWITCH, "It may look, but change nothing")),
      HANDLER(handle_account_set)},
+    {"account delete", "Delete an administrator, whose sessions end", OPERATION_CHANGES,
+     PARAMETERS(WORD("name", "The account")), HANDLER(handle_account_delete)},
+
+    {"token list", "List the tokens with which programs use the API", OPERATION_READS, NULL,
+     "name,read_only,created", HANDLER(handle_token_list)},
+    {"token create", "Make an API token, which is shown only this once", OPERATION_CHANGES,
+     PARAMETERS(WORD("name", "What it is for"), OPTION("read-only", FLAG, "It may look, but change nothing")),
+     HANDLER(handle_token_create)},
+    {"token delete", "Delete an API token, which stops working at once", OPERATION_CHANGES,
+     PARAMETERS(WORD("name", "The token's name")), HANDLER(handle_token_delete)},
+
+    {"certificate import", "Give the web admin another TLS certificate, on every head", OPERATION_CHANGES,
+     PARAMETERS({"file", PARAMETER_DOCUMENT, "In PEM form: the certificate, its chain and its private key",
+                 .required = true, .positional = true}),
+     HANDLER(handle_certificate_import)},
+
+    {"session start", "Log in, for a token that lasts eight hours", OPERATION_CHANGES,
+     PARAMETERS(WORD("name", "The account"), NEEDED("password", SECRET, "Its password"), CLIENT),
+     HANDLER(handle_session_start), AUDIENCE_ANYONE},
+    {"session show", "Show who is asking", OPERATION_READS, HANDLER(handle_session_show)},
+    {"session end", "Log out", OPERATION_CHANGES, HANDLER(handle_session_end), AUDIENCE_READERS},
+    {"setup show", "Show whether this head awaits its first administrator, and to root the code", OPERATION_READS,
+     HANDLER(handle_setup_show), AUDIENCE_ANYONE},
+    {"setup start", "Log in to a head that has no administrator yet", OPERATION_CHANGES,
+     PARAMETERS(NEEDED("code", SECRET, "From the head's console"), CLIENT), HANDLER(handle_setup_start),
+     AUDIENCE_ANYONE},
     {0},
 };
 /* clang-format on */

@@ -31,3 +31,8 @@ void refusal_fill(struct refusal *refusal, const char *field, const char *format
     make_printable(filled.field);
     *refusal = filled;
 }
+
+bool refusal_asks_consent(const struct refusal *refusal)
+{
+    return !refusal->misuse && strcmp(refusal->field, "yes") == 0;
+}

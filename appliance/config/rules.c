@@ -312,6 +312,11 @@ static bool check_account(const struct check *check)
     return check_plain_name(check, "account", "name", PLAIN_NAME_MAX);
 }
 
+static bool check_token(const struct check *check)
+{
+    return check_plain_name(check, "token", "name", PLAIN_NAME_MAX);
+}
+
 static const struct {
     const char *table;
     bool (*check)(const struct check *check);
@@ -320,6 +325,7 @@ static const struct {
     {"heads", check_head},      {"filesystems", check_filesystem},
     {"shares", check_share},    {"groups", check_group},
     {"users", check_user},      {"accounts", check_account},
+    {"tokens", check_token},
 };
 
 bool rules_check_row(const json_t *settings, const char *table, const json_t *row, struct refusal *refusal)

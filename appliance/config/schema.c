@@ -80,7 +80,14 @@ static const char FIRST_RELEASE[] =
     "  groups LIST NOT NULL DEFAULT '[]',"
     "  nt_hash TEXT NOT NULL);"
 
-    "CREATE TABLE accounts (name TEXT NOT NULL UNIQUE, hash TEXT NOT NULL);"
+    "CREATE TABLE accounts (name TEXT NOT NULL UNIQUE, hash TEXT NOT NULL, read_only BOOLEAN NOT NULL);"
+    "CREATE TABLE tokens ("
+    "  name TEXT NOT NULL UNIQUE,"
+    "  hash TEXT NOT NULL,"
+    "  read_only BOOLEAN NOT NULL,"
+    "  created TEXT NOT NULL);"
+    "CREATE TABLE ended_sessions (id TEXT NOT NULL UNIQUE, expires INTEGER NOT NULL);"
+    "CREATE TABLE certificates (pem TEXT NOT NULL);" /* the web admin's: at most one */
 
     "CREATE TABLE history ("
     "  generation INTEGER PRIMARY KEY,"

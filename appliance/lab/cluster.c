@@ -42,6 +42,17 @@ static bool manager_answers(struct lab *lab, const struct lab_head *head)
     return type(lab, head->number, TOOL("status"), NULL);
 }
 
+bool cluster_await_managers(struct lab *lab)
+{
+    for (unsigned number = 1; number <= lab_head_count(lab); number++) {
+        struct lab_head head = lab_head(number);
+
+        if (!await(lab, manager_answers, &head))
+            return false;
+    }
+    return true;
+}
+
 static bool found(struct lab *lab, const struct lab_head *head)
 {
     char *cache = value_text(json_object_get(lab->plan, "cache-size"));
@@ -93,7 +104,7 @@ bool cluster_form(struct lab *lab)
     }
     ok = ok && create_volume(lab) && type(lab, 1, TOOL("share", "create", LAB_SHARE), NULL) &&
          type(lab, 1, TOOL("user", "create", LAB_USER, "--password", "-"), row_text(lab->plan, "password")) &&
-         type(lab, 1, TOOL("account", "set", LAB_ADMINISTRATOR, "--password", "-"),
+         type(lab, 1, TOOL("account", "create", LAB_ADMINISTRATOR, "--password", "-"),
               row_text(lab->plan, "admin_password"));
     for (unsigned number = 1; ok && number <= lab_head_count(lab); number++) {
         struct lab_head head = lab_head(number);

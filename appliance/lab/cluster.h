@@ -11,6 +11,9 @@
 /* Makes a cluster of blank heads, with its volume, addresses, share and users. */
 bool cluster_form(struct lab *lab);
 
+/* Waits until every head's manager answers, as it does in no cluster too. */
+bool cluster_await_managers(struct lab *lab);
+
 /* Waits until every head agrees that `head` serves its home address over NFS and SMB; with NULL, that all do.
  * It returns sooner if too few heads are in action for a quorum. */
 bool cluster_await(struct lab *lab, const struct lab_head *head);

@@ -31,10 +31,11 @@ static json_t *new_password(void)
 
 static bool make_plan(struct lab *lab, json_t *options)
 {
-    json_t *plan = json_pack("{s:i, s:i, s:I, s:I, s:s, s:o, s:o, s:b}", "heads", 3, "disks", 2, "disk-size",
-                             (json_int_t)(8 * GIB), "cache-size", (json_int_t)(512 * MIB), "layout",
-                             row_number(options, "disks") == 1 ? "stripe" : "mirror", "password",
-                             new_password(), "admin_password", new_password(), "formed", false);
+    json_t *plan =
+        json_pack("{s:i, s:i, s:I, s:I, s:s, s:o, s:o, s:b, s:b}", "heads", 3, "disks", 2, "disk-size",
+                  (json_int_t)(8 * GIB), "cache-size", (json_int_t)(512 * MIB), "layout",
+                  row_number(options, "disks") == 1 ? "stripe" : "mirror", "password", new_password(),
+                  "admin_password", new_password(), "formed", false, "blank", false);
 
     json_object_update_existing(plan, options);
     value_replace(&lab->plan, plan);
@@ -129,13 +130,13 @@ static bool start(struct lab *lab, bool attach)
             return false;
     }
     if (!row_flag(lab->plan, "formed")) {
-        if (!cluster_form(lab))
+        if (!row_flag(lab->plan, "blank") && !cluster_form(lab))
             return false;
         json_object_set_new(lab->plan, "formed", json_true());
         if (!lab_save(lab))
             return false;
     }
-    return cluster_await(lab, NULL);
+    return row_flag(lab->plan, "blank") ? cluster_await_managers(lab) : cluster_await(lab, NULL);
 }
 
 bool lifetime_up(struct lab *lab, json_t *options)

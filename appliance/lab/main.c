@@ -23,6 +23,7 @@ static const struct operation verbs[] = {
          {"disk-size", PARAMETER_SIZE, .help = "Of each sparse file; 8G if not given"},
          {"layout", PARAMETER_TEXT, "mirror, unless there is one disk", .choices = "mirror|stripe"},
          {"cache-size", PARAMETER_SIZE, .help = "Of each head; 512M if not given"},
+         {"blank", PARAMETER_FLAG, .help = "Leave the heads as new, to be set up in a browser"},
          {"attach", PARAMETER_FLAG, .help = "Give this machine a link to the lab"})},
     {"down", "Stop the lab and delete its data",
      .parameters = PARAMETERS({"keep", PARAMETER_FLAG, .help = "Shut down cleanly, and keep the data"})},

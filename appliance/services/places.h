@@ -13,3 +13,4 @@
 #define STATE_CLUSTER_KEY "cluster.key"
 #define STATE_CONFIG "config.db"
 #define STATE_LEDGER "ledger"
+#define STATE_CERTIFICATE "web.pem"

@@ -17,6 +17,7 @@ static struct {
     uint64_t repeat_at;
     uint64_t published;
     uint64_t silence;
+    void (*heard)(json_t *news);
 } reports;
 
 static void view_changed(void *context, const struct group_view *view)
@@ -37,7 +38,17 @@ static void message_came(void *context, struct head_id sender, const void *data,
     (void)context;
     if (!head_id_valid(sender))
         return;
-    value_replace(&reports.last[sender.number], json_loadb(data, size, 0, NULL));
+
+    json_t *message = json_loadb(data, size, 0, NULL);
+    json_t *news = json_object_get(message, "news");
+
+    if (news) {
+        if (reports.heard && !head_id_equal(sender, replica_self()))
+            reports.heard(news);
+        json_decref(message);
+        return;
+    }
+    value_replace(&reports.last[sender.number], message);
     reports.fresh[sender.number] = true;
     if (head_id_equal(sender, replica_self()))
         reports.silence = 0;
@@ -58,6 +69,14 @@ void reports_detach(void)
     memset(reports.fresh, 0, sizeof reports.fresh);
 }
 
+static void send_message(const json_t *message)
+{
+    char *text = json_dumps(message, JSON_COMPACT);
+
+    reports.group->send(reports.group, text, strlen(text));
+    free(text);
+}
+
 void reports_publish(json_t *report, json_t *counters)
 {
     uint64_t now = turn_now();
@@ -69,13 +88,22 @@ void reports_publish(json_t *report, json_t *counters)
         reports.repeat_at = 0;
     value_replace(&reports.own, report);
     json_object_set_new(report, "counters", counters ? json_incref(counters) : json_object());
-    if (!reports.group || !turn_due(&reports.repeat_at, SECOND))
-        return;
+    if (reports.group && turn_due(&reports.repeat_at, SECOND))
+        send_message(report);
+}
 
-    char *text = json_dumps(report, JSON_COMPACT);
+void reports_send_news(json_t *news)
+{
+    json_t *message = json_pack("{s:O}", "news", news);
 
-    reports.group->send(reports.group, text, strlen(text));
-    free(text);
+    if (reports.group && message)
+        send_message(message);
+    json_decref(message);
+}
+
+void reports_hear_news(void (*heard)(json_t *news))
+{
+    reports.heard = heard;
 }
 
 void reports_add_service(json_t *report, const struct process *process)

@@ -1,0 +1,19 @@
+/* The two records that a head keeps for administrators: what befell the cluster, and who asked for what.
+ *
+ * Each is a file of JSON lines in the state directory, of which the newest LOGBOOK_ENTRIES are kept. An event
+ * is what this head saw. An audit entry is sent to every head that is up, so it outlives the one that was
+ * asked.
+ */
+#pragma once
+
+#include "appliance/admin/call.h"
+
+enum { LOGBOOK_ENTRIES = 1000 };
+
+void logbook_init(void);
+
+/* `level` is "good", "warning" or "bad". */
+void logbook_event(const char *level, const char *text);
+
+/* Enters a finished call, if it was meant to change something and its caller is known. */
+void logbook_audit(const struct call *call, bool done);

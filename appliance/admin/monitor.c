@@ -1,0 +1,152 @@
+#include "appliance/admin/monitor.h"
+
+#include <time.h>
+
+#include "appliance/admin/handlers.h"
+#include "appliance/admin/logbook.h"
+#include "appliance/services/addresses.h"
+#include "appliance/services/daemon.h"
+#include "appliance/services/quorum.h"
+#include "appliance/services/replica.h"
+#include "appliance/services/reports.h"
+#include "appliance/services/turn.h"
+
+#define LOOK_PERIOD (200 * MILLISECOND)
+#define SAMPLE_PERIOD (SAMPLE_SECONDS * SECOND)
+
+enum { SAMPLE_SECONDS = 3, SAMPLES_KEPT = 100, NEARLY_FULL_PERCENT = 90, ROOMY_PERCENT = 85 };
+
+static struct {
+    json_t *facts; /* subject -> what was last said about it */
+    uint64_t look_at;
+    json_t *samples; /* the oldest first */
+    json_t *counters[HEAD_MAX + 1];
+    uint64_t sampled;
+    uint64_t sample_at;
+} monitor;
+
+/* An event is a fact that differs from the last one about its subject. Takes over `fact`. */
+static void note(const char *kind, const char *name, const char *level, json_t *fact)
+{
+    json_t *subject = json_sprintf("%s %s", kind, name);
+
+    if (fact && !json_equal(json_object_get(monitor.facts, json_string_value(subject)), fact)) {
+        logbook_event(level, json_string_value(fact));
+        json_object_set(monitor.facts, json_string_value(subject), fact);
+    }
+    json_decref(subject);
+    json_decref(fact);
+}
+
+static void look_at_head(const json_t *head)
+{
+    const char *name = row_text(head, "name");
+    enum member_state state = quorum_state(head_of(head));
+
+    if (state == MEMBER_DEAD && row_flag(head, "joined"))
+        note("head", name, "bad", json_sprintf("%s is down", name));
+    else if (state == MEMBER_SHUT_DOWN)
+        note("head", name, "warning", json_sprintf("%s has shut down", name));
+    else if (state == MEMBER_STABLE)
+        note("head", name, "good", json_sprintf("%s is in the cluster", name));
+}
+
+static void look_at_address(const char *address)
+{
+    const json_t *server = replica_head(address_server(address));
+
+    if (server)
+        note("address", address, "good", json_sprintf("%s serves %s", row_text(server, "name"), address));
+}
+
+static void look_at_filesystem(const json_t *filesystem)
+{
+    const char *name = row_text(filesystem, "name");
+    int64_t percent = row_number(filesystem, "bytes_total") / 100;
+    int64_t used = row_number(filesystem, "bytes_total") - row_number(filesystem, "bytes_free");
+
+    if (*row_text(filesystem, "problem"))
+        note("filesystem", name, "bad",
+             json_sprintf("filesystem %s: %s", name, row_text(filesystem, "problem")));
+    else if (row_flag(filesystem, "serving") && *row_text(filesystem, "metadata_server"))
+        note("filesystem", name, "good",
+             json_sprintf("%s is the metadata server of %s", row_text(filesystem, "metadata_server"), name));
+    if (percent && used >= NEARLY_FULL_PERCENT * percent)
+        note("space", name, "warning",
+             json_sprintf("filesystem %s is over %d%% full", name, NEARLY_FULL_PERCENT));
+    else if (used < ROOMY_PERCENT * percent)
+        note("space", name, "good", json_sprintf("filesystem %s has room", name));
+}
+
+static void look(void)
+{
+    const char *self = row_text(replica_head(replica_self()), "name");
+
+    if (!quorum_held()) {
+        if (json_object_size(monitor.facts) && *self)
+            note("head", self, "bad", json_sprintf("%s has lost the quorum, and serves nothing", self));
+        return;
+    }
+    rows_for_each (head, replica_table("heads"))
+        look_at_head(head);
+    rows_for_each (address, replica_table("addresses"))
+        look_at_address(row_text(address, "address"));
+    rows_for_each (filesystem, json_object_get(daemon_status(), "filesystems"))
+        look_at_filesystem(filesystem);
+}
+
+static void add(json_t *sample, const char *name, int64_t amount)
+{
+    json_object_set_new(sample, name, json_integer(row_number(sample, name) + amount));
+}
+
+/* A head that has just appeared adds nothing, and neither does one whose counters have started again. */
+static void add_rates(json_t *sample, struct head_id head, uint64_t elapsed)
+{
+    json_t *counters = json_object_get(reports_of(head), "counters");
+    const char *name;
+    json_t *count;
+
+    json_object_foreach (counters, name, count) {
+        const json_t *before = json_object_get(monitor.counters[head.number], name);
+        int64_t growth = before ? json_integer_value(count) - json_integer_value(before) : 0;
+
+        add(sample, name, (int64_t)((double)MAX(growth, 0) * SECOND / (double)elapsed));
+    }
+    value_replace(&monitor.counters[head.number], json_incref(counters));
+}
+
+static void take_sample(void)
+{
+    uint64_t now = turn_now();
+    json_t *sample = json_pack("{s:I}", "time", (json_int_t)time(NULL));
+
+    rows_for_each (head, replica_table("heads"))
+        add_rates(sample, head_of(head), now - monitor.sampled);
+    rows_for_each (filesystem, json_object_get(daemon_status(), "filesystems")) {
+        add(sample, "bytes_total", row_number(filesystem, "bytes_total"));
+        add(sample, "bytes_used",
+            row_number(filesystem, "bytes_total") - row_number(filesystem, "bytes_free"));
+    }
+    monitor.sampled = now;
+    json_array_append_new(monitor.samples, sample);
+    if (json_array_size(monitor.samples) > SAMPLES_KEPT)
+        json_array_remove(monitor.samples, 0);
+}
+
+void monitor_tend(void)
+{
+    if (!monitor.facts) {
+        monitor.facts = json_object();
+        monitor.samples = json_array();
+    }
+    if (turn_due(&monitor.look_at, LOOK_PERIOD))
+        look();
+    if (turn_due(&monitor.sample_at, SAMPLE_PERIOD))
+        take_sample();
+}
+
+bool handle_traffic(struct call *call)
+{
+    return call_answer(call, json_incref(monitor.samples));
+}

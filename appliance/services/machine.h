@@ -1,0 +1,13 @@
+/* The machine beneath a head: its network, iSCSI, updates and power. Only the appliance's image has a tool
+ * that sets these; on any other system they are its administrator's. */
+#pragma once
+
+#include "appliance/config/refusal.h"
+#include "appliance/config/rows.h"
+
+#define MACHINE_TOOL "/usr/lib/lernas/image/machine"
+
+/* Runs the tool for an operation and waits, so it is not for turns. Returns the lines that it printed. */
+json_t *machine_run(const char *operation, json_t *arguments, struct refusal *refusal);
+
+void machine_tend(void);

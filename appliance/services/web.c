@@ -1,0 +1,73 @@
+#include "appliance/services/web.h"
+
+#include <sched.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "appliance/config/files.h"
+#include "appliance/services/certificate.h"
+#include "appliance/services/places.h"
+#include "appliance/services/process.h"
+#include "appliance/services/render.h"
+#include "appliance/services/replica.h"
+#include "appliance/services/turn.h"
+#include "base/log.h"
+
+#define CONF RUN_DIRECTORY "/lighttpd.conf"
+#define CERTIFICATE_FILE RUN_DIRECTORY "/web.pem"
+#define DOCUMENT_ROOT RUN_DIRECTORY "/web"
+
+/* Long enough for the last answer to reach its browser. */
+#define QUIET_TIME (500 * MILLISECOND)
+
+static struct {
+    struct process process;
+    char *own_certificate;
+    char *certificate; /* the one that lighttpd has, or is about to get */
+    char *program;
+    uint64_t busy_at;
+} web = {.process = {.name = "lighttpd", .namespaces = CLONE_NEWNS | CLONE_NEWPID}};
+
+const char *web_own_certificate(void)
+{
+    return web.own_certificate;
+}
+
+static void load_own_certificate(void)
+{
+    char *path = replica_path(STATE_CERTIFICATE);
+
+    web.own_certificate = file_read(path, NULL);
+    if (!web.own_certificate) {
+        web.own_certificate = certificate_make();
+        if (!web.own_certificate || file_save(path, web.own_certificate, strlen(web.own_certificate), 0600))
+            log_error("%s cannot be made", path);
+    }
+    free(path);
+}
+
+void web_tend(bool idle)
+{
+    if (!web.program) {
+        web.program = installed_path("bin/lernas-serve-web");
+        load_own_certificate();
+        render_file(
+            "lighttpd.conf", CONF,
+            json_pack("{s:s, s:s}", "certificate_file", CERTIFICATE_FILE, "document_root", DOCUMENT_ROOT));
+    }
+
+    const json_t *shared = json_array_get(replica_table("certificates"), 0);
+    const char *wanted = shared ? row_text(shared, "pem") : web.own_certificate;
+
+    if (!idle)
+        web.busy_at = turn_now();
+    if (wanted && (!web.certificate || strcmp(wanted, web.certificate) != 0)) {
+        if (web.process.pid && (turn_now() < web.busy_at + QUIET_TIME || !process_stop(&web.process, 0)))
+            return;
+        free(web.certificate);
+        web.certificate = strdup(wanted);
+        render_text(CERTIFICATE_FILE, wanted, 0600);
+    }
+    if (web.certificate)
+        process_keep(&web.process, COMMAND(web.program, DOCUMENT_ROOT, CONF));
+}
