@@ -1,0 +1,188 @@
+"""The web admin in Chromium, used as a person uses it. LERNAS_SCREENSHOTS names a directory for pictures."""
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+
+from harness import Lab, wait_until
+from harness.network import network_namespace
+
+pytestmark = pytest.mark.full
+
+SECTIONS = ("Dashboard", "Shares", "Users", "Volumes", "Heads", "Addresses", "Events", "Settings")
+
+
+class Browser:
+    """Chromium, its driver and this thread all run in the lab's client namespace."""
+
+    def __init__(self, request, lab):
+        # Imported here, since only `make test-full` installs it.
+        from selenium import webdriver
+        from selenium.webdriver.chrome.service import Service
+
+        namespace = network_namespace(lab.netns)
+        namespace.__enter__()
+        request.addfinalizer(lambda: namespace.__exit__(None, None, None))
+        options = webdriver.ChromeOptions()
+        options.accept_insecure_certs = True
+        options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
+        for flag in ("--headless", "--disable-gpu", "--disable-background-networking", "--no-proxy-server",
+                     "--disable-component-update", "--hide-scrollbars"):
+            options.add_argument(flag)
+        if os.geteuid() == 0:
+            options.add_argument("--no-sandbox")
+        self.driver = webdriver.Chrome(service=Service(shutil.which("chromedriver")), options=options)
+        request.addfinalizer(self.driver.quit)
+        self.look(1280, "light")
+
+    def look(self, width, scheme):
+        self.driver.execute_cdp_cmd("Emulation.setDeviceMetricsOverride",
+                                    {"width": width, "height": 900, "deviceScaleFactor": 1, "mobile": False})
+        self.driver.execute_cdp_cmd("Emulation.setEmulatedMedia",
+                                    {"features": [{"name": "prefers-color-scheme", "value": scheme}]})
+
+    def text(self):
+        return self.driver.execute_script("return document.body ? document.body.innerText : ''")
+
+    def expect(self, words):
+        try:
+            wait_until(lambda: words in self.text(), f"the page says {words!r}", interval=0.3)
+        except TimeoutError as error:
+            error.add_note(self.text())
+            raise
+
+    def click(self, words):
+        path = ("//*[self::a or self::button or self::summary or self::label]"
+                f"[starts-with(normalize-space(), '{words}') or @aria-label='{words}']")
+        self.driver.find_element("xpath", path).click()
+
+    def fill(self, **fields):
+        for name, value in fields.items():
+            field = self.driver.find_element("id", name.replace("_", "-"))
+            field.clear()
+            field.send_keys(value)
+
+    def log_in(self, host, name, password):
+        self.driver.get(f"https://{host}/")
+        self.photograph("login")
+        self.driver.switch_to.active_element.send_keys(f"{name}\t{password}\n")
+        self.expect("Log out")
+
+    def photograph(self, name):
+        if directory := os.environ.get("LERNAS_SCREENSHOTS"):
+            self.driver.save_screenshot(str(Path(directory, name + ".png")))
+
+
+@pytest.fixture
+def browser(request, lab):
+    browser = Browser(request, lab)
+    browser.log_in(lab.heads[0].vip, lab.info["admin_user"], lab.info["admin_password"])
+    return browser
+
+
+@pytest.mark.parametrize("width, scheme", [(1280, "light"), (1280, "dark"), (390, "light")])
+def test_every_section_fits_the_screen_and_raises_no_error(browser, width, scheme):
+    browser.look(width, scheme)
+    for section in SECTIONS:
+        browser.click(section)
+        browser.photograph(f"{section.lower()}-{width}-{scheme}")
+        assert browser.driver.execute_script("return document.documentElement.scrollWidth") <= width, section
+    assert [entry for entry in browser.driver.get_log("browser") if entry["level"] == "SEVERE"] == []
+
+
+def test_a_share_made_in_the_browser_serves_nfs_and_smb_through_another_head(lab, browser, name):
+    browser.click("Shares")
+    browser.click("Create share")
+    browser.fill(name="a/b\n")
+    browser.expect("a/b")
+    browser.photograph("form-error")
+    browser.fill(name=name + "\n")
+    browser.expect(f'share "{name}" is served')
+    lab.nfs(lab.heads[1], share=name).write_file("/hello", b"from NFS")
+    assert lab.smb(lab.heads[2], share=name).read_file("/hello") == b"from NFS"
+
+    lab.disconnect_clients()
+    browser.click(f"Edit {name}")
+    browser.photograph("form-edit")
+    browser.click("Cancel")
+    browser.click(f"Delete {name}")
+    browser.expect("would be lost")
+    browser.photograph("confirm")
+    browser.click("Delete share")
+    browser.expect("is deleted")
+
+
+def test_the_dashboard_reports_by_itself_that_its_own_head_was_killed(lab, browser):
+    browser.expect("All is well")
+    lab.kill(lab.heads[0])
+    browser.expect("head1 is down; the other heads serve every address")
+    browser.photograph("dashboard-head-down")
+    lab.start(lab.heads[0])
+    browser.expect("All is well")
+
+
+def test_a_configuration_saved_as_utf16_is_imported(lab, browser, name, tmp_path):
+    text = lab.lernas("config", "export").stdout + f"\n[group {name}]\ngid = 23456\n"
+    (tmp_path / "saved.txt").write_bytes(text.replace("\n", "\r\n").encode("utf-16"))
+    browser.click("Settings")
+    browser.click("Import configuration")
+    browser.driver.find_element("css selector", "[type=file]").send_keys(str(tmp_path / "saved.txt"))
+    wait_until(lambda: browser.driver.find_element("id", "file").get_property("value"), "the file is read")
+    browser.click("Import configuration")
+    browser.expect("is imported")
+    assert name in lab.lernas("group", "list").stdout
+    lab.lernas("group", "delete", name)
+
+
+def enter_code(lab, browser, head):
+    browser.driver.get(f"https://{head.address}/")
+    browser.photograph("welcome")
+    browser.fill(code="2222-2222-2222\n")
+    browser.expect("not the code")
+    browser.fill(code=lab.run(head, "cat", "/run/issue.d/lernas.issue").stdout.split()[-1].lower() + "\n")
+    browser.expect("Found a cluster")
+
+
+def test_the_wizard_leads_from_blank_machines_to_a_mapped_drive(request):
+    lab = Lab()
+    request.addfinalizer(lab.down)
+    lab.command("up", "--heads", 2, "--blank")
+    first, second = lab.load().heads
+    browser = Browser(request, lab)
+
+    def go_on(expected):
+        browser.photograph("wizard-" + browser.driver.current_url.split("/")[-1])
+        browser.click("Continue")
+        browser.expect(expected)
+
+    enter_code(lab, browser, first)
+    browser.click("More options")
+    browser.fill(disk_patterns=f"{lab.path}/disks/*", cache_size="128M")
+    go_on("Set a password")
+    browser.fill(password="correct horse", password_again="correct horse")
+    go_on("Choose disks")
+    for disk in lab.disks:
+        browser.click(disk)
+    go_on("Pick a service address")
+    browser.fill(address=first.vip)
+    go_on("Make a share")
+    go_on("Make a user")
+    browser.fill(name="ann", password="battery staple", password_again="battery staple")
+    go_on(f"\\\\{first.vip}\\data")
+    wait_until(lambda: lab.status()["addresses"][0]["smb"], "SMB is served")
+    client = lab.smb(first, user="ann", password="battery staple")
+    client.write_file("/first", b"five minutes")
+    assert client.read_file("/first") == b"five minutes"
+
+    browser.click("Heads")
+    browser.click("Invite a head")
+    browser.click("Invite a head")
+    browser.expect("Done")
+    browser.photograph("token")
+    token = browser.driver.find_element("tag name", "pre").text
+    enter_code(lab, browser, second)
+    browser.click("Join a cluster instead")
+    browser.fill(token=token, head=second.name)
+    go_on("Log in")
+    assert [head["joined"] for head in lab.status()["heads"]] == [True, True]

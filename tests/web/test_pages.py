@@ -1,0 +1,85 @@
+"""The pages, without a browser: they work with no script at all."""
+import json
+import shlex
+
+from harness import wait_until
+
+MARKUP = "<i>R&D's \"best\" {{csrf}}"
+
+
+def share(lab, name):
+    shares = json.loads(lab.lernas("share", "list", "--json").stdout)
+    return next((each for each in shares if each["name"] == name), None)
+
+
+def test_links_lead_to_every_operation_and_every_page_renders(lab, administrator, make_program, name):
+    make_program()
+    lab.lernas("group", "create", name)
+    seen, waiting = set(), ["/"]
+    while waiting:
+        link = waiting.pop()
+        if link.startswith("/") and link.split("?")[0] not in seen:
+            seen.add(link.split("?")[0])
+            page = administrator.get(link)
+            assert page.status == 200, link
+            waiting += page.links
+    lab.lernas("group", "delete", name)
+    unreached = {each["name"] for each in administrator.get("/api").json()
+                 if each["path"].replace("/api", "/do") not in seen}
+    shown_as_tables = {name for name in unreached if name.endswith(("list", "history"))}
+    behind_the_login = {name for name in unreached if name.startswith(("session", "setup"))}
+    only_on_the_image = {name for name in unreached if name.startswith(("network", "iscsi", "system"))}
+    assert unreached == shown_as_tables | behind_the_login | only_on_the_image
+
+
+def test_only_pages_and_assets_are_served(administrator):
+    for path in ("/templates/frame.html", "/admin.cgi", "/static/", "/do/nothing"):
+        assert administrator.get(path).status == 404, path
+    assert administrator.get("/static/style.css").headers.get_content_type() == "text/css"
+
+
+def test_an_error_stands_beside_its_field_and_what_was_typed_stays(administrator):
+    typed = {"name": "a/b", "comment": MARKUP, "read-only": "yes"}
+    page = administrator.submit(administrator.get("/do/share/create"), typed)
+    assert page.status == 409 and page.invalid == ["name"]
+    assert typed.items() <= page.fields.items() and "i" not in page.tags
+
+
+def test_a_mistyped_password_is_caught_and_never_sent_back(administrator, name):
+    page = administrator.submit(administrator.get("/do/user/create"),
+                                {"name": name, "password": "first spelling", "password-again": "second"})
+    assert page.invalid == ["password-again"] and "first spelling" not in page.body
+
+
+def test_a_shares_name_and_comment_stay_text_from_its_making_to_its_deletion(lab, administrator):
+    name, comment = "R&D's $café #1", "<i>R&D's {{csrf}}"
+    page = administrator.submit(administrator.get("/do/share/create"),
+                                {"name": f" {name} ", "comment": comment})
+    assert comment in page.text and "i" not in page.tags
+    mount = next(line for line in page.text.splitlines() if "mount" in line and "café" in line)
+    assert shlex.split(mount)[-2].endswith(f":/{name}")
+
+    link = next(link for link in page.links if "delete" in link and "caf" in link)
+    warning = administrator.get(link + "&yes=yes")
+    assert f'Every file in share "{name}" would be lost' in warning.text and share(lab, name)
+    administrator.submit(warning)
+    assert not share(lab, name)
+
+
+def test_editing_changes_only_what_was_edited(lab, administrator, name):
+    lab.lernas("share", "create", name, "--comment", "to be cleared")
+    form = administrator.get(f"/do/share/set?name={name}")
+    assert form.fields["comment"] == "to be cleared"
+    lab.lernas("share", "set", name, "--read-only", "yes")
+    administrator.submit(form, {"comment": ""})
+    edited = share(lab, name)
+    lab.lernas("share", "delete", name, "--yes")
+    assert edited["comment"] == "" and edited["read_only"]
+
+
+def test_the_dashboard_and_the_events_tell_of_a_drained_head(lab, administrator):
+    wait_until(lambda: "All is well" in administrator.get("/").text, "the dashboard is content")
+    lab.drain(lab.heads[2])
+    wait_until(lambda: "head3 is drained" in administrator.get("/").text, "the dashboard tells")
+    moved = f"{lab.holder(lab.heads[2].vip)} serves {lab.heads[2].vip}"
+    wait_until(lambda: moved in administrator.get("/events").text, "the move is an event")

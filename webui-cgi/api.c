@@ -1,0 +1,101 @@
+#include "api.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#include "appliance/admin/client.h"
+#include "naming.h"
+
+void api_refuse(enum http_status status, const char *reason, const char *field)
+{
+    json_t *body = json_pack("{s:s, s:s*}", "error", reason, "field", field && *field ? field : NULL);
+
+    response_json(status, body);
+    json_decref(body);
+}
+
+/* A browser sends its cookie unasked, so the cookie counts only where nothing can be changed. */
+static char *presented_token(const struct visit *visit)
+{
+    const char *bearer = request_authorization("Bearer");
+
+    if (bearer)
+        return strdup(bearer);
+    return visit->request.is_post ? NULL : visit_cookie_token();
+}
+
+/* Answers the request itself if the operation is refused. */
+static json_t *run(const struct visit *visit, const char *operation, json_t *arguments)
+{
+    char *token = presented_token(visit);
+    struct refusal refusal = {0};
+    json_t *result = admin_call(operation, arguments, token, &refusal);
+
+    if (!result) {
+        enum http_status status = refusal_status(&refusal);
+        struct refusal ignored;
+        json_t *session = status == HTTP_FORBIDDEN ? admin_call("session show", NULL, token, &ignored) : NULL;
+        api_refuse(status == HTTP_FORBIDDEN && !session ? HTTP_UNAUTHORIZED : status, refusal.reason,
+                   refusal.field);
+        json_decref(session);
+    }
+    free(token);
+    return result;
+}
+
+static json_t *describe(const struct operation *operation)
+{
+    json_t *parameters = json_array();
+
+    for (const struct parameter *at = operation->parameters; at && at->name; at++)
+        json_array_append_new(parameters, json_pack("{s:s, s:s, s:b, s:s*, s:s*}", "name", at->name, "type",
+                                                    naming_type(at->type), "required", at->required,
+                                                    "choices", at->choices, "help", at->help));
+    return json_pack("{s:s, s:o, s:s, s:s, s:o}", "name", operation->name, "path",
+                     naming_path("/api", operation), "method",
+                     operation->effect == OPERATION_READS ? "GET" : "POST", "summary", operation->summary,
+                     "parameters", parameters);
+}
+
+static void serve_index(const struct visit *visit)
+{
+    json_t *session = run(visit, "session show", NULL);
+
+    if (!session)
+        return;
+    json_t *list = json_array();
+    for (const struct operation *operation = operations; operation->name; operation++)
+        json_array_append_new(list, describe(operation));
+    response_json(HTTP_OK, list);
+    json_decref(list);
+    json_decref(session);
+}
+
+void api_serve(const struct visit *visit, const char *path)
+{
+    const struct operation *operation = naming_operation(path);
+
+    if (!*path || strcmp(path, "/") == 0) {
+        serve_index(visit);
+    } else if (!operation) {
+        api_refuse(HTTP_NOT_FOUND, "there is no such operation; /api lists them", NULL);
+    } else if (operation->effect != OPERATION_READS && !visit->request.is_post) {
+        api_refuse(HTTP_WRONG_METHOD, "this operation changes something; use POST", NULL);
+    } else {
+        if (operation->audience == AUDIENCE_ANYONE && operation->effect != OPERATION_READS)
+            json_object_set_new(visit->request.fields, "client", json_string(visit->request.client));
+        json_t *result = run(visit, operation->name, visit->request.fields);
+        if (result)
+            response_json(HTTP_OK, result);
+        json_decref(result);
+    }
+}
+
+void api_serve_metrics(const struct visit *visit)
+{
+    json_t *result = run(visit, "metrics", NULL);
+
+    if (result)
+        response_text(HTTP_OK, "text/plain; version=0.0.4", json_string_value(result));
+    json_decref(result);
+}

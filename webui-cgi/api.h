@@ -1,0 +1,9 @@
+/* The JSON API: the operation "share create" is /api/share/create. docs/web.md is its manual. */
+#pragma once
+
+#include "visit.h"
+
+/* `path` is what follows "/api". */
+void api_serve(const struct visit *visit, const char *path);
+void api_serve_metrics(const struct visit *visit);
+void api_refuse(enum http_status status, const char *reason, const char *field);

@@ -1,0 +1,89 @@
+#include "charts.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+
+#include "appliance/config/rows.h"
+#include "appliance/config/words.h"
+#include "base/macros.h"
+
+/* One unit of width is a second. */
+enum { WIDTH = 297, HEIGHT = 100, HEADROOM = 2, LINES_MAX = 2 };
+
+static const struct chart {
+    const char *id;
+    const char *heading;
+    const char *unit;
+    const char *limit; /* the field that gives the scale; without one, the scale fits the peak */
+    struct line {
+        const char *field;
+        const char *label;
+        const char *tone;
+    } lines[LINES_MAX];
+} charts[] = {
+    {"disks",
+     "Disk throughput",
+     "/s",
+     NULL,
+     {{"data_bytes_read", "Read", "accent"}, {"data_bytes_written", "Written", "second"}}},
+    {"peers", "Metadata traffic", "/s", NULL, {{"peer_bytes_sent", "Between heads", "accent"}}},
+    {"space", "Space", "", "bytes_total", {{"bytes_used", "In use", "accent"}}},
+};
+
+static uint64_t scale_of(const struct chart *chart, const json_t *samples)
+{
+    uint64_t scale = KIB;
+
+    rows_for_each (sample, samples) {
+        if (chart->limit)
+            scale = MAX(scale, (uint64_t)row_number(sample, chart->limit));
+        for (size_t i = 0; !chart->limit && i < LINES_MAX && chart->lines[i].field; i++)
+            while (scale <= INT64_MAX && scale < (uint64_t)row_number(sample, chart->lines[i].field))
+                scale *= 2;
+    }
+    return scale;
+}
+
+static json_t *line_view(const struct chart *chart, const struct line *line, const json_t *samples,
+                         uint64_t scale)
+{
+    const json_t *newest = json_array_get(samples, json_array_size(samples) - 1);
+    int64_t origin = row_number(newest, "time") - WIDTH;
+    char now[SIZE_TEXT_MAX];
+    char *points;
+    size_t size;
+    FILE *out = open_memstream(&points, &size);
+
+    rows_for_each (sample, samples)
+        fprintf(out, "%ld,%.1f ", row_number(sample, "time") - origin,
+                HEIGHT - (HEIGHT - HEADROOM) * (double)row_number(sample, line->field) / (double)scale);
+    fclose(out);
+    size_format((uint64_t)row_number(newest, line->field), now);
+
+    json_t *view =
+        json_pack("{s:s, s:s, s:s, s:I, s:o}", "label", line->label, "tone", line->tone, "points", points,
+                  "left", (json_int_t)(row_number(json_array_get(samples, 0), "time") - origin), "now",
+                  json_sprintf("%s%s", now, chart->unit));
+
+    free(points);
+    return view;
+}
+
+json_t *charts_view(const json_t *samples)
+{
+    json_t *views = json_array();
+
+    for (const struct chart *chart = charts; chart < charts + COUNT_OF(charts); chart++) {
+        uint64_t scale = scale_of(chart, samples);
+        json_t *lines = json_array();
+        char top[SIZE_TEXT_MAX];
+
+        for (size_t i = 0; i < LINES_MAX && chart->lines[i].field; i++)
+            json_array_append_new(lines, line_view(chart, &chart->lines[i], samples, scale));
+        json_array_append_new(views, json_pack("{s:s, s:s, s:o, s:i, s:o}", "id", chart->id, "heading",
+                                               chart->heading, "scale",
+                                               json_sprintf("%s%s", size_format(scale, top), chart->unit),
+                                               "width", WIDTH, "lines", lines));
+    }
+    return views;
+}

@@ -1,0 +1,7 @@
+/* The dashboard's charts, as lines for SVG to draw. */
+#pragma once
+
+#include <jansson.h>
+
+/* The views for templates/dashboard.html, from the result of "traffic". */
+json_t *charts_view(const json_t *samples);

@@ -1,0 +1,95 @@
+#include "dashboard.h"
+
+#include <string.h>
+
+#include "appliance/config/words.h"
+#include "charts.h"
+#include "health.h"
+#include "listing.h"
+
+enum { EVENTS_SHOWN = 4 };
+
+/* The `key` of each row whose `field` names the head. */
+static json_t *held_by(const json_t *head, const json_t *rows, const char *field, const char *key)
+{
+    json_t *held = json_array();
+
+    rows_for_each (row, rows)
+        if (row_is(row, field, row_text(head, "name")))
+            json_array_append(held, json_object_get(row, key));
+    return held;
+}
+
+static json_t *head_view(const json_t *status, const json_t *head)
+{
+    bool drained = row_flag(head, "drained") && row_is(head, "state", "stable");
+    const char *state = drained ? "drained" : row_text(head, "state");
+
+    return json_pack("{s:s, s:s, s:s, s:s, s:o, s:o}", "name", row_text(head, "name"), "address",
+                     row_text(head, "address"), "state", state, "tone", listing_tone(state), "addresses",
+                     held_by(head, json_object_get(status, "addresses"), "head", "address"), "roles",
+                     held_by(head, json_object_get(status, "filesystems"), "metadata_server", "name"));
+}
+
+static json_t *filesystem_view(const json_t *filesystem)
+{
+    uint64_t total = (uint64_t)row_number(filesystem, "bytes_total");
+    uint64_t available = (uint64_t)row_number(filesystem, "bytes_free");
+    json_t *disks = json_array();
+    char size[SIZE_TEXT_MAX];
+    char other[SIZE_TEXT_MAX];
+
+    rows_for_each (disk, json_object_get(filesystem, "disks"))
+        json_array_append_new(disks, json_pack("{s:s, s:s, s:s}", "path", row_text(disk, "path"), "name",
+                                               basename(row_text(disk, "path")), "size",
+                                               size_format((uint64_t)row_number(disk, "bytes"), size)));
+    return json_pack("{s:s, s:s, s:s, s:s, s:o, s:i, s:o}", "name", row_text(filesystem, "name"), "volume",
+                     row_text(filesystem, "volume"), "layout",
+                     row_number(filesystem, "copies") > 1 ? "mirrored" : "striped", "tone",
+                     row_flag(filesystem, "serving") ? "accent" : "bad", "space",
+                     json_sprintf("%s free of %s", size_format(available, size), size_format(total, other)),
+                     "used_permille", total ? (int)(1000 * (double)(total - available) / (double)total) : 0,
+                     "disks", disks);
+}
+
+static json_t *events_view(const struct visit *visit)
+{
+    const struct operation *list = operation_find(operations, "event list");
+    json_t *events = visit_ask(visit, list->name, NULL);
+    json_t *newest = listing_newest(list, events, EVENTS_SHOWN);
+    json_t *table = listing_table(visit, list, newest);
+
+    json_decref(newest);
+    json_decref(events);
+    return table;
+}
+
+static json_t *dashboard_view(const struct visit *visit, const json_t *status)
+{
+    json_t *samples = visit_ask(visit, "traffic", NULL);
+    json_t *charts = charts_view(samples);
+    json_t *heads = json_array();
+    json_t *filesystems = json_array();
+
+    json_decref(samples);
+    rows_for_each (head, json_object_get(status, "heads"))
+        json_array_append_new(heads, head_view(status, head));
+    rows_for_each (filesystem, json_object_get(status, "filesystems"))
+        json_array_append_new(filesystems, filesystem_view(filesystem));
+    return json_pack("{s:o, s:s, s:o, s:o, s:o, s:o, s:o}", "title",
+                     json_sprintf("Cluster %s", row_text(status, "cluster")), "home", "/", "health",
+                     health_of(status), "heads", heads, "filesystems", filesystems, "charts", charts,
+                     "events", events_view(visit));
+}
+
+void dashboard_serve(const struct visit *visit)
+{
+    struct refusal refusal = {0};
+    json_t *status = visit_ask(visit, "status", &refusal);
+
+    if (status)
+        visit_show(visit, HTTP_OK, "dashboard", dashboard_view(visit, status));
+    else
+        visit_show_problem(visit, refusal_status(&refusal), "Dashboard", refusal.reason);
+    json_decref(status);
+}

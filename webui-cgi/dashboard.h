@@ -1,0 +1,6 @@
+/* The first page: the cluster as one system. */
+#pragma once
+
+#include "visit.h"
+
+void dashboard_serve(const struct visit *visit);

@@ -1,0 +1,253 @@
+#include "fields.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#include "appliance/config/words.h"
+#include "base/macros.h"
+#include "listing.h"
+#include "naming.h"
+
+#define REPEAT_FIELD "password-again"
+
+enum control { INPUT, SECRET, CHECKBOX, SELECT, CHECKBOXES, DOCUMENT };
+
+/* The list whose rows a parameter names, or NULL. */
+static const struct operation *source_of(const struct operation *operation, const struct parameter *parameter)
+{
+    static const char *const sources[][3] = {
+        {"network", "ports", "network list"}, {"address", "head", "head list"},
+        {"address", "home", "head list"},     {"fs", "head", "head list"},
+        {"user", "groups", "group list"},     {"volume", "disks", "disk list"},
+        {"share", "filesystem", "fs list"},
+    };
+
+    if (parameter == operation->parameters && naming_acts_on_one(operation))
+        return naming_list_of(operation);
+    for (size_t i = 0; i < COUNT_OF(sources); i++)
+        if (naming_is_about(operation, sources[i][0]) && strcmp(parameter->name, sources[i][1]) == 0)
+            return operation_find(operations, sources[i][2]);
+    return NULL;
+}
+
+static void add_option(json_t *options, const char *value, json_t *label)
+{
+    json_array_append_new(
+        options, json_pack("{s:s, s:o}", "value", value, "label", label ? label : json_string(value)));
+}
+
+static json_t *disk_label(const json_t *disk)
+{
+    char size[SIZE_TEXT_MAX];
+    const char *holds = row_text(disk, "holds");
+
+    return json_sprintf("%s (%s%s%s)", row_text(disk, "path"),
+                        size_format((uint64_t)row_number(disk, "bytes"), size), *holds ? ", holds " : "",
+                        holds);
+}
+
+static void add_rows(json_t *options, const struct visit *visit, const struct operation *source)
+{
+    json_t *rows = visit_ask(visit, source->name, NULL);
+    bool disks = naming_is_about(source, "disk");
+
+    rows_for_each (row, rows) {
+        char *key = listing_key(source, row);
+
+        if (!disks || !*row_text(row, "volume"))
+            add_option(options, key, disks ? disk_label(row) : NULL);
+        free(key);
+    }
+    json_decref(rows);
+}
+
+static json_t *find_options(const struct visit *visit, const struct form *form,
+                            const struct parameter *parameter)
+{
+    const struct operation *source = source_of(form->operation, parameter);
+    char *choices = text_format("%s", parameter->type == PARAMETER_SWITCH ? "yes|no"
+                                      : parameter->choices                ? parameter->choices
+                                                                          : "");
+    json_t *options = json_array();
+
+    for (char *rest = choices; rest && *rest;)
+        add_option(options, strsep(&rest, "|"), NULL);
+    if (source)
+        add_rows(options, visit, source);
+    free(choices);
+    return options;
+}
+
+static enum control choose_control(const struct parameter *parameter, bool has_options)
+{
+    switch (parameter->type) {
+    case PARAMETER_SECRET:
+        return SECRET;
+    case PARAMETER_FLAG:
+        return CHECKBOX;
+    case PARAMETER_DOCUMENT:
+        return DOCUMENT;
+    case PARAMETER_LIST:
+        return has_options ? CHECKBOXES : INPUT;
+    default:
+        return has_options ? SELECT : INPUT;
+    }
+}
+
+/* A browser would fall back on the first option unasked, so a menu always holds the present value. */
+static void mark_chosen(json_t *options, enum control control, const char *value)
+{
+    json_t *chosen = control == SELECT ? json_pack("[s]", value) : list_split(value);
+
+    if (control == SELECT && !rows_find(options, "value", value))
+        json_array_insert_new(options, 0, json_pack("{s:s, s:s}", "value", value, "label", value));
+    rows_for_each (option, options)
+        json_object_set_new(option, "chosen", json_boolean(list_has(chosen, row_text(option, "value"))));
+    json_decref(chosen);
+}
+
+static json_t *control_view(const struct form *form, const char *name, enum control control)
+{
+    bool faulty = strcmp(form->refusal.field, name) == 0;
+
+    return json_pack("{s:s, s:o, s:o, s:n, s:b, s:b, s:b, s:b, s:b, s:b}", "name", name, "label",
+                     naming_label(name), "error", naming_sentence(faulty ? form->refusal.reason : ""), "was",
+                     "input", control == INPUT, "secret", control == SECRET, "checkbox", control == CHECKBOX,
+                     "select", control == SELECT, "checkboxes", control == CHECKBOXES, "document",
+                     control == DOCUMENT);
+}
+
+static const json_t *earlier_value(const struct form *form, const struct parameter *parameter)
+{
+    char *name = text_format("was.%s", parameter->name);
+    const json_t *value = json_object_get(form->values, name);
+
+    free(name);
+    return value;
+}
+
+json_t *fields_view(const struct visit *visit, const struct form *form, const struct parameter *parameter)
+{
+    json_t *options = find_options(visit, form, parameter);
+    enum control control = choose_control(parameter, json_array_size(options));
+    json_t *view = control_view(form, parameter->name, control);
+    const json_t *was = earlier_value(form, parameter);
+    char *value = value_text(control == SECRET ? NULL : json_object_get(form->values, parameter->name));
+
+    if (control == SELECT && !parameter->required && !was)
+        json_array_insert_new(options, 0, json_pack("{s:s, s:s}", "value", "", "label", "(default)"));
+    mark_chosen(options, control, value);
+    json_object_update_new(view, json_pack("{s:s, s:o, s:b, s:s?}", "value", value, "options", options,
+                                           "required", parameter->required, "help", parameter->help));
+    if (json_is_string(was))
+        json_object_set_new(view, "was", json_pack("{s:O}", "text", was));
+    free(value);
+    return view;
+}
+
+static bool is_new_password(const struct parameter *parameter)
+{
+    return parameter->type == PARAMETER_SECRET && strcmp(parameter->name, "password") == 0;
+}
+
+json_t *fields_repeat_view(const struct form *form, const struct parameter *parameter)
+{
+    if (!is_new_password(parameter))
+        return NULL;
+
+    json_t *view = control_view(form, REPEAT_FIELD, SECRET);
+
+    json_object_update_new(view, json_pack("{s:b, s:s}", "required", parameter->required, "help", ""));
+    return view;
+}
+
+/* The thing's row in its list, or if there is only the one thing, what "show" tells. */
+static json_t *present_settings(const struct visit *visit, const struct form *form)
+{
+    const struct operation *operation = form->operation;
+
+    if (!naming_acts_on_one(operation)) {
+        char *show = text_format("%.*s show", (int)strcspn(operation->name, " "), operation->name);
+        json_t *settings = visit_ask(visit, show, NULL);
+
+        free(show);
+        return settings;
+    }
+
+    const char *key = operation->parameters->name;
+    json_t *rows = visit_ask(visit, naming_list_of(operation)->name, NULL);
+    json_t *row = json_incref(rows_find(rows, key, row_text(form->values, key)));
+
+    json_decref(rows);
+    return row;
+}
+
+void fields_recall(const struct visit *visit, struct form *form)
+{
+    json_t *settings =
+        strcmp(naming_verb(form->operation), "set") == 0 ? present_settings(visit, form) : NULL;
+
+    parameters_for_each (parameter, form->operation) {
+        char *was = text_format("was.%s", parameter->name);
+        char *column = text_format("%s", parameter->name);
+
+        for (char *hyphen = column; (hyphen = strchr(hyphen, '-'));)
+            *hyphen = '_';
+
+        char *text = value_text(json_object_get(settings, column));
+
+        if (json_object_get(settings, column)) {
+            json_object_set_new(form->values, parameter->name, json_string(text));
+            json_object_set_new(form->values, was, json_string(text));
+        }
+        free(text);
+        free(column);
+        free(was);
+    }
+    json_decref(settings);
+}
+
+/* Blanks around a name are a slip of the hand; in a password or a file they count. */
+static json_t *tidy_value(const struct parameter *parameter, const json_t *value)
+{
+    if (json_is_array(value)) {
+        json_t *list = json_array();
+
+        rows_for_each (item, value)
+            if (json_string_length(item))
+                json_array_append(list, item);
+        return list;
+    }
+
+    char *text = value_text(value);
+    bool exact = is_new_password(parameter) || parameter->type == PARAMETER_DOCUMENT;
+    json_t *tidy = json_string(exact ? text : text_trim(text));
+
+    free(text);
+    return tidy;
+}
+
+json_t *fields_arguments(struct form *form)
+{
+    json_t *arguments = json_object();
+
+    parameters_for_each (parameter, form->operation) {
+        json_t *value = tidy_value(parameter, json_object_get(form->values, parameter->name));
+        const char *was = json_string_value(earlier_value(form, parameter));
+        char *text = value_text(value);
+
+        if (parameter->required ? *text : strcmp(text, was ? was : "") != 0)
+            json_object_set(arguments, parameter->name, value);
+        if (is_new_password(parameter) && !row_is(form->values, REPEAT_FIELD, text))
+            refusal_fill(&form->refusal, REPEAT_FIELD, "the two passwords differ");
+        else if (parameter->required && !*text && !*form->refusal.reason)
+            refusal_fill(&form->refusal, parameter->name, "this is needed");
+        free(text);
+        json_decref(value);
+    }
+    if (!*form->refusal.reason)
+        return arguments;
+    form->refusal.misuse = true;
+    json_decref(arguments);
+    return NULL;
+}

@@ -1,0 +1,23 @@
+/* An operation's parameters as the fields of a form, and back. */
+#pragma once
+
+#include "visit.h"
+
+struct form {
+    const struct operation *operation;
+    json_t *values;         /* by parameter, as typed; under "was.NAME", what an edited thing had before */
+    struct refusal refusal; /* of the last attempt, if there was one */
+};
+
+/* The view for templates/field.html. */
+json_t *fields_view(const struct visit *visit, const struct form *form, const struct parameter *parameter);
+
+/* The view of a second field for a new password, or NULL if the parameter is none. */
+json_t *fields_repeat_view(const struct form *form, const struct parameter *parameter);
+
+/* Fills in the values that the thing to be edited has now. */
+void fields_recall(const struct visit *visit, struct form *form);
+
+/* The arguments for the manager, or NULL with a refusal. What was left as it was is left out, so that
+ * two administrators who edit different settings do not undo each other's work. */
+json_t *fields_arguments(struct form *form);

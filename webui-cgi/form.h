@@ -1,0 +1,17 @@
+/* /do/NOUN/VERB: a form for any operation in the table, and what comes of sending it. */
+#pragma once
+
+#include "fields.h"
+
+/* All operations but those behind the login page. */
+bool form_offered(const struct operation *operation);
+
+void form_serve(const struct visit *visit, const struct operation *operation);
+
+/* The view for templates/form.html, but for its "action" and "leave". Optional fields are folded away, unless
+ * they are what the form is for. */
+json_t *form_view(const struct visit *visit, const struct form *form);
+
+/* Runs the operation. NULL, with a refusal in the form, if it fails. */
+json_t *form_submit(const struct visit *visit, struct form *form);
+enum http_status form_status(const struct form *form);

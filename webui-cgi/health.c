@@ -1,0 +1,141 @@
+#include "health.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#include "appliance/config/rows.h"
+#include "base/macros.h"
+
+enum { NEARLY_FULL_PERCENT = 90 };
+
+/* Each check is given the status, and answers with its sentence or NULL. */
+
+static json_t *no_quorum(const json_t *status)
+{
+    if (row_flag(status, "quorate"))
+        return NULL;
+    return json_sprintf("This head serves nothing: %s.", row_text(status, "problem"));
+}
+
+static json_t *filesystem_fails(const json_t *status)
+{
+    rows_for_each (filesystem, json_object_get(status, "filesystems")) {
+        if (*row_text(filesystem, "problem"))
+            return json_sprintf("Filesystem %s has a problem: %s.", row_text(filesystem, "name"),
+                                row_text(filesystem, "problem"));
+        if (!row_flag(filesystem, "serving"))
+            return json_sprintf("Filesystem %s is recovering; its clients are waiting.",
+                                row_text(filesystem, "name"));
+    }
+    return NULL;
+}
+
+static json_t *no_volume(const json_t *status)
+{
+    if (json_array_size(json_object_get(status, "filesystems")))
+        return NULL;
+    return json_string("There is no volume yet, so nothing is served.");
+}
+
+static json_t *address_unserved(const json_t *status)
+{
+    const json_t *addresses = json_object_get(status, "addresses");
+
+    rows_for_each (address, addresses)
+        if (!*row_text(address, "head"))
+            return json_sprintf("No head serves %s just now; its clients are waiting.",
+                                row_text(address, "address"));
+    return json_array_size(addresses)
+               ? NULL
+               : json_string("There is no service address yet, so nobody can connect.");
+}
+
+static bool is_down(const json_t *head)
+{
+    return row_is(head, "state", "dead") || strncmp(row_text(head, "state"), "shut", 4) == 0;
+}
+
+static bool is_joining(const json_t *head)
+{
+    return !row_is(head, "state", "stable");
+}
+
+static bool lacks_smb(const json_t *head)
+{
+    return !row_flag(head, "smb");
+}
+
+static bool is_drained(const json_t *head)
+{
+    return row_flag(head, "drained");
+}
+
+static json_t *heads_that(const json_t *status, bool (*test)(const json_t *head), const char *predicate)
+{
+    json_t *names = json_array();
+
+    rows_for_each (head, json_object_get(status, "heads"))
+        if (test(head))
+            json_array_append(names, json_object_get(head, "name"));
+
+    char *text = value_text(names);
+    size_t count = json_array_size(names);
+    json_t *sentence = count ? json_sprintf("%s %s %s.", text, count == 1 ? "is" : "are", predicate) : NULL;
+
+    free(text);
+    json_decref(names);
+    return sentence;
+}
+
+static json_t *head_down(const json_t *status)
+{
+    return heads_that(status, is_down, "down; the other heads serve every address");
+}
+
+static json_t *nearly_full(const json_t *status)
+{
+    rows_for_each (filesystem, json_object_get(status, "filesystems")) {
+        int64_t percent = row_number(filesystem, "bytes_total") / 100;
+        int64_t used = percent ? 100 - row_number(filesystem, "bytes_free") / percent : 0;
+
+        if (used >= NEARLY_FULL_PERCENT)
+            return json_sprintf("Filesystem %s is %ld%% full.", row_text(filesystem, "name"), used);
+    }
+    return NULL;
+}
+
+static json_t *head_joining(const json_t *status)
+{
+    return heads_that(status, is_joining, "getting ready to serve");
+}
+
+static json_t *head_without_smb(const json_t *status)
+{
+    return heads_that(status, lacks_smb, "not serving SMB just now");
+}
+
+static json_t *head_drained(const json_t *status)
+{
+    return heads_that(status, is_drained, "drained; the other heads serve every address");
+}
+
+json_t *health_of(const json_t *status)
+{
+    static const struct {
+        json_t *(*check)(const json_t *status);
+        const char *tone;
+    } checks[] = {
+        {no_quorum, "bad"},        {filesystem_fails, "bad"},     {no_volume, "warning"},
+        {address_unserved, "bad"}, {head_down, "warning"},        {nearly_full, "warning"},
+        {head_joining, "warning"}, {head_without_smb, "warning"}, {head_drained, "warning"},
+    };
+
+    for (size_t i = 0; i < COUNT_OF(checks); i++) {
+        json_t *sentence = checks[i].check(status);
+
+        if (sentence)
+            return json_pack("{s:s, s:o}", "tone", checks[i].tone, "sentence", sentence);
+    }
+    return json_pack("{s:s, s:s}", "tone", "good", "sentence",
+                     "All is well: every head is up, and every address is served.");
+}

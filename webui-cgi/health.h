@@ -1,0 +1,7 @@
+/* The cluster's health in one sentence: the worst thing that is so, and what it means for clients. */
+#pragma once
+
+#include <jansson.h>
+
+/* {"tone": "good", "warning" or "bad", "sentence"}, from the result of "status". */
+json_t *health_of(const json_t *status);

@@ -1,0 +1,137 @@
+#include "listing.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#include "appliance/config/words.h"
+#include "base/macros.h"
+#include "naming.h"
+#include "quoting.h"
+
+enum { LOG_ROWS_SHOWN = 10 };
+
+static bool is_one_of(const char *word, const char *words)
+{
+    json_t *list = list_split(words);
+    bool found = list_has(list, word);
+
+    json_decref(list);
+    return found;
+}
+
+const char *listing_tone(const char *state)
+{
+    if (is_one_of(state, "stable,serving,running,up,done,good"))
+        return "good";
+    if (is_one_of(state, "empty,previous,next"))
+        return "plain";
+    return is_one_of(state, "dead,down,failed,failing,denied,bad") ? "bad" : "warning";
+}
+
+static json_t *cell_text(const char *column, const json_t *value)
+{
+    char size[SIZE_TEXT_MAX];
+
+    if (json_is_integer(value) && strstr(column, "bytes"))
+        return json_string(size_format((uint64_t)json_integer_value(value), size));
+    if (is_one_of(column, "time,created") && json_string_length(value) == strlen("1970-01-01T00:00:00Z"))
+        return json_sprintf("%.10s %.8s UTC", json_string_value(value), json_string_value(value) + 11);
+
+    char *text = value_text(value);
+    json_t *cell = json_string(text);
+
+    free(text);
+    return cell;
+}
+
+static json_t *cell_view(const char *column, const json_t *row)
+{
+    bool is_state = is_one_of(column, "state,phase,outcome,level") && *row_text(row, column);
+
+    return json_pack("{s:o, s:s}", "text", cell_text(column, json_object_get(row, column)), "tone",
+                     is_state ? listing_tone(row_text(row, column)) : "");
+}
+
+char *listing_key(const struct operation *list, const json_t *row)
+{
+    return value_text(json_object_getn(row, list->columns, strcspn(list->columns, ",")));
+}
+
+static json_t *button_view(const struct operation *operation, const char *key)
+{
+    json_t *path = naming_path("/do", operation);
+
+    if (key) {
+        char *quoted = quote_url(key);
+
+        value_replace(&path,
+                      json_sprintf("%s?%s=%s", json_string_value(path), operation->parameters->name, quoted));
+        free(quoted);
+    }
+    return json_pack("{s:o, s:o, s:b, s:b}", "href", path, "label",
+                     key ? naming_button(operation) : naming_title(operation), "danger",
+                     operation->effect == OPERATION_DESTROYS, "primary", naming_creates(operation));
+}
+
+/* With a key, the operations on that row; without, those on the list as a whole. */
+static json_t *buttons_view(const struct visit *visit, const struct operation *list, const char *key)
+{
+    json_t *buttons = json_array();
+
+    for (const struct operation *operation = operations; operation->name; operation++)
+        if (operation != list && naming_list_of(operation) == list && visit_may_run(visit, operation) &&
+            naming_acts_on_one(operation) == (key != NULL))
+            json_array_append_new(buttons, button_view(operation, key));
+    return buttons;
+}
+
+json_t *listing_table(const struct visit *visit, const struct operation *list, const json_t *rows)
+{
+    json_t *columns = list_split(list->columns);
+    json_t *labels = json_array();
+    json_t *lines = json_array();
+
+    rows_for_each (column, columns)
+        json_array_append_new(labels, naming_label(json_string_value(column)));
+    rows_for_each (row, rows) {
+        json_t *cells = json_array();
+        char *key = listing_key(list, row);
+
+        rows_for_each (column, columns)
+            json_array_append_new(cells, cell_view(json_string_value(column), row));
+        json_array_append_new(lines, json_pack("{s:s, s:o, s:o}", "key", key, "cells", cells, "buttons",
+                                               buttons_view(visit, list, key)));
+        free(key);
+    }
+    json_decref(columns);
+    return json_pack("{s:o, s:o}", "labels", labels, "rows", lines);
+}
+
+json_t *listing_newest(const struct operation *list, const json_t *rows, size_t count)
+{
+    size_t size = json_array_size(rows);
+    bool oldest_first = strcmp(naming_verb(list), "history") == 0;
+    json_t *newest = json_array();
+
+    for (size_t i = 0; i < MIN(count, size); i++)
+        json_array_append(newest, json_array_get(rows, oldest_first ? size - 1 - i : i));
+    return newest;
+}
+
+json_t *listing_view(const struct visit *visit, const struct operation *list, const char *heading)
+{
+    struct refusal refusal = {0};
+    json_t *rows = visit_ask(visit, list->name, &refusal);
+    bool is_log = is_one_of("time", list->columns);
+    bool cut =
+        is_log && json_array_size(rows) > LOG_ROWS_SHOWN && !json_object_get(visit->request.fields, "all");
+    json_t *shown = is_log ? listing_newest(list, rows, cut ? LOG_ROWS_SHOWN : SIZE_MAX) : json_incref(rows);
+    json_t *whole =
+        cut ? json_pack("{s:i, s:i}", "shown", LOG_ROWS_SHOWN, "count", (int)json_array_size(rows)) : NULL;
+    json_t *table = rows ? listing_table(visit, list, shown) : NULL;
+
+    json_decref(shown);
+    return json_pack("{s:s, s:o, s:o?, s:o?, s:o?, s:o}", "heading", heading, "buttons",
+                     buttons_view(visit, list, NULL), "table", table, "whole", whole, "found", rows,
+                     "problem", naming_sentence(refusal.reason));
+}

@@ -1,0 +1,31 @@
+/* How the names in the table of operations appear in addresses and on pages. */
+#pragma once
+
+#include "appliance/admin/operations.h"
+
+/* "/do" and "share create" give "/do/share/create". */
+json_t *naming_path(const char *prefix, const struct operation *operation);
+
+/* The operation at "/share/create", or NULL. */
+const struct operation *naming_operation(const char *path);
+
+/* "share create" is about the noun "share", and its verb is "create". An operation of one word is both. */
+bool naming_is_about(const struct operation *operation, const char *noun);
+const char *naming_verb(const struct operation *operation);
+
+/* The operation that lists the things that this one is about, or NULL. */
+const struct operation *naming_list_of(const struct operation *operation);
+
+/* Whether it adds a thing to that list; and whether its first parameter names a thing in it. */
+bool naming_creates(const struct operation *operation);
+bool naming_acts_on_one(const struct operation *operation);
+
+/* "smb-signing" gives "SMB signing"; "share set" gives the title "Edit share" and the button "Edit". */
+json_t *naming_label(const char *name);
+json_t *naming_title(const struct operation *operation);
+json_t *naming_button(const struct operation *operation);
+
+/* The text, beginning with a capital. NULL gives "". */
+json_t *naming_sentence(const char *text);
+
+const char *naming_type(enum parameter_type type);

@@ -1,0 +1,13 @@
+/* Keeping a name or a comment plain text, in each language that a page holds. */
+#pragma once
+
+#include <stdio.h>
+
+/* For HTML text and quoted attributes. Every value in every template passes through it. */
+void quote_html(FILE *out, const char *text);
+
+/* One component of an address. Free it. */
+char *quote_url(const char *text);
+
+/* One word of a POSIX command line. Free it. */
+char *quote_shell(const char *text);

@@ -1,0 +1,167 @@
+#include "sections.h"
+
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "appliance/config/words.h"
+#include "appliance/services/machine.h"
+#include "base/macros.h"
+#include "form.h"
+#include "listing.h"
+#include "naming.h"
+#include "quoting.h"
+
+enum { LISTS_MAX = 3 };
+
+/* The last one takes every operation that has no place in another. */
+static const struct section {
+    const char *path;
+    const char *label;
+    const char *icon;
+    struct {
+        const char *operation;
+        const char *heading;
+    } lists[LISTS_MAX];
+} sections[] = {
+    {"/", "Dashboard", "dashboard", {{0}}},
+    {"/shares", "Shares", "shares", {{"share list", "Shares"}}},
+    {"/users", "Users", "users", {{"user list", "Users"}, {"group list", "Groups"}}},
+    {"/volumes",
+     "Volumes",
+     "volumes",
+     {{"volume list", "Volumes"}, {"fs list", "Filesystems"}, {"disk list", "Disks"}}},
+    {"/heads", "Heads", "heads", {{"head list", "Heads"}, {"guard list", "Guards"}}},
+    {"/addresses", "Addresses", "addresses", {{"address list", "Service addresses"}}},
+    {"/machine",
+     "Machine",
+     "machine",
+     {{"network list", "Network"}, {"iscsi list", "iSCSI targets"}, {"system list", "System"}}},
+    {"/events", "Events", "events", {{"event list", "Events"}, {"audit list", "Audit log"}}},
+    {"/settings",
+     "Settings",
+     "settings",
+     {{"account list", "Administrators"}, {"token list", "API tokens"}, {"config history", "Configuration"}}},
+};
+
+bool sections_has(const char *path)
+{
+    return strcmp(path, "/machine") != 0 || access(MACHINE_TOOL, X_OK) == 0;
+}
+
+static bool lists_it(const struct section *section, const struct operation *operation)
+{
+    for (size_t i = 0; i < LISTS_MAX && section->lists[i].operation; i++)
+        if (naming_list_of(operation) == operation_find(operations, section->lists[i].operation))
+            return true;
+    return false;
+}
+
+const char *sections_home(const struct operation *operation)
+{
+    const struct section *section = sections;
+
+    if (strcmp(operation->name, "cluster token") == 0)
+        return "/heads";
+    while (section + 1 < sections + COUNT_OF(sections) && !lists_it(section, operation))
+        section++;
+    return section->path;
+}
+
+json_t *sections_navigation(const char *current)
+{
+    json_t *menu = json_array();
+
+    for (const struct section *section = sections; section < sections + COUNT_OF(sections); section++)
+        if (sections_has(section->path))
+            json_array_append_new(menu, json_pack("{s:s, s:s, s:s, s:b}", "href", section->path, "label",
+                                                  section->label, "icon", section->icon, "current",
+                                                  strcmp(section->path, current) == 0));
+    return menu;
+}
+
+static json_t *other_operations(const struct visit *visit, const struct section *section)
+{
+    json_t *others = json_array();
+
+    for (const struct operation *operation = operations; operation->name; operation++)
+        if (form_offered(operation) && visit_may_run(visit, operation) && !lists_it(section, operation) &&
+            strcmp(sections_home(operation), section->path) == 0)
+            json_array_append_new(others,
+                                  json_pack("{s:o, s:o, s:s}", "href", naming_path("/do", operation), "label",
+                                            naming_title(operation), "summary", operation->summary));
+    return others;
+}
+
+static void add_command(json_t *commands, const char *system, json_t *text)
+{
+    json_array_append_new(commands, json_pack("{s:s, s:o}", "system", system, "text", text));
+}
+
+static json_t *connection_view(const json_t *share, const char *address)
+{
+    const char *name = row_text(share, "name");
+    char *export = text_format("%s:/%s", address, name);
+    char *export_word = quote_shell(export);
+    char *in_url = quote_url(name);
+    json_t *commands = json_array();
+
+    if (row_flag(share, "nfs"))
+        add_command(commands, "Linux", json_sprintf("sudo mount -t nfs %s /mnt", export_word));
+    if (row_flag(share, "smb")) {
+        /* A share's name holds neither a double quote nor a percent sign, and cmd.exe heeds nothing else
+         * here. */
+        add_command(commands, "Windows", json_sprintf("net use * \"\\\\%s\\%s\"", address, name));
+        add_command(commands, "macOS", json_sprintf("open smb://%s/%s", address, in_url));
+    }
+    free(in_url);
+    free(export_word);
+    free(export);
+    return json_pack("{s:s, s:o}", "name", name, "commands", commands);
+}
+
+/* Shares take the addresses in turn, so that people who copy the commands spread over the heads. */
+static json_t *connection_views(const struct visit *visit, const json_t *shares)
+{
+    json_t *addresses = visit_ask(visit, "address list", NULL);
+    json_t *views = json_array();
+
+    rows_for_each (share, json_array_size(addresses) ? shares : NULL) {
+        const json_t *address = json_array_get(addresses, share_index % json_array_size(addresses));
+        json_t *view = connection_view(share, row_text(address, "address"));
+
+        json_object_set_new(view, "open", json_boolean(share_index + 1 == json_array_size(shares)));
+        json_array_append_new(views, view);
+    }
+    json_decref(addresses);
+    return views;
+}
+
+static void serve(const struct visit *visit, const struct section *section)
+{
+    json_t *listings = json_array();
+
+    for (size_t i = 0; i < LISTS_MAX && section->lists[i].operation; i++)
+        json_array_append_new(listings,
+                              listing_view(visit, operation_find(operations, section->lists[i].operation),
+                                           section->lists[i].heading));
+
+    const json_t *shares = json_object_get(json_array_get(listings, 0), "found");
+    json_t *connections = strcmp(section->path, "/shares") == 0 ? connection_views(visit, shares) : NULL;
+
+    visit_show(visit, HTTP_OK, "section",
+               json_pack("{s:s, s:s, s:o, s:o?, s:o}", "title", section->label, "home", section->path,
+                         "listings", listings, "connections", connections, "others",
+                         other_operations(visit, section)));
+}
+
+bool sections_serve(const struct visit *visit, const char *path)
+{
+    for (const struct section *section = sections; section < sections + COUNT_OF(sections); section++) {
+        if (strcmp(section->path, path) == 0) {
+            serve(visit, section);
+            return true;
+        }
+    }
+    return false;
+}

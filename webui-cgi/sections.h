@@ -1,0 +1,16 @@
+/* The sections of the menu. Each shows some lists, and every operation is reached from one of them. */
+#pragma once
+
+#include "visit.h"
+
+/* False if no section has that path. */
+bool sections_serve(const struct visit *visit, const char *path);
+
+/* Whether this head has the section: only the image has /machine. */
+bool sections_has(const char *path);
+
+/* The menu, with the section at `current` marked. */
+json_t *sections_navigation(const char *current);
+
+/* The path of the section that offers an operation. */
+const char *sections_home(const struct operation *operation);

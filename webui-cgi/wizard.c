@@ -1,0 +1,118 @@
+#include "wizard.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#include "appliance/config/words.h"
+#include "base/macros.h"
+#include "form.h"
+#include "login.h"
+#include "sections.h"
+
+static const char *const stages[] = {"Cluster", "Password", "Disks", "Address", "Share", "User"};
+
+static const struct step {
+    const char *path;
+    unsigned stage;
+    const char *operation;
+    const char *title;
+    const char *summary;
+    const char *suggestions; /* JSON */
+    const char *next;
+    const char *leave; /* the label of another way on, or NULL */
+    const char *leave_to;
+} steps[] = {
+    {"/cluster", 0, "cluster create", "Found a cluster",
+     "This machine becomes the first head of a new cluster. Others can join it at any time.",
+     "{\"name\": \"lernas\", \"head\": \"head1\"}", "/setup/password", "Join a cluster instead",
+     "/setup/join"},
+    {"/join", 0, "cluster join", "Join a cluster",
+     "On the cluster's own admin page, choose Heads and then Invite a head. Paste the token here.", "{}",
+     "/login", "Found a cluster instead", "/setup/cluster"},
+    {"/password", 1, "account create", "Set a password",
+     "With it you log in to this page, on any head. There is no other way in, so keep it safe.",
+     "{\"name\": \"admin\"}", "/setup/disks", NULL, NULL},
+    {"/disks", 2, "volume create", "Choose disks",
+     "Choose disks that every head sees. With two or more, everything is kept twice.", "{\"name\": \"pool\"}",
+     "/setup/address", "Skip", "/setup/address"},
+    {"/address", 3, "address add", "Pick a service address",
+     "Clients connect to this address. When its head fails, another takes it over. Add one for each head "
+     "later.",
+     "{}", "/setup/share", "Skip", "/setup/share"},
+    {"/share", 4, "share create", "Make a share", "A share is a folder that clients reach over NFS and SMB.",
+     "{\"name\": \"data\"}", "/setup/user", "Skip", "/setup/user"},
+    {"/user", 5, "user create", "Make a user", "Windows and macOS ask for this name and password.", "{}",
+     "/shares", "Skip", "/shares"},
+};
+
+void wizard_resume(const struct visit *visit)
+{
+    json_t *status = visit_ask(visit, "status", NULL);
+
+    visit_redirect(*row_text(status, "cluster") ? "/setup/password" : "/setup/cluster", NULL);
+    json_decref(status);
+}
+
+static void suggest(const struct step *step, json_t *values)
+{
+    /* The address that the browser came to is most likely the one that the head is to keep. */
+    if (step->stage == 0)
+        json_object_set_new(values, "address", json_pack("s?", getenv("SERVER_ADDR")));
+    json_object_update_new(values, json_loads(step->suggestions, 0, NULL));
+}
+
+static void show(const struct visit *visit, const struct step *step, const struct form *form)
+{
+    json_t *view = form_view(visit, form);
+    json_t *progress = json_array();
+    json_t *leave =
+        step->leave ? json_pack("{s:s, s:s}", "label", step->leave, "href", step->leave_to) : NULL;
+
+    for (unsigned stage = 0; stage < COUNT_OF(stages); stage++)
+        json_array_append_new(progress, json_pack("{s:s, s:b, s:b}", "label", stages[stage], "reached",
+                                                  stage <= step->stage, "current", stage == step->stage));
+    json_object_update_new(view, json_pack("{s:s, s:s, s:s, s:o, s:o?, s:o}", "title", step->title, "summary",
+                                           step->summary, "submit", "Continue", "action",
+                                           json_sprintf("/setup%s", step->path), "leave", leave, "steps",
+                                           progress));
+    json_object_set_new(view, "machine", json_boolean(step->stage <= 2 && sections_has("/machine")));
+    visit_show(visit, form_status(form), "wizard", view);
+}
+
+/* The first account ends the set-up session, so the browser goes on as that account. */
+static void change_session(const struct visit *visit, const struct form *form)
+{
+    char *name = text_format("%s", row_text(form->values, "name"));
+    struct refusal refusal;
+
+    login_as(visit, text_trim(name), row_text(form->values, "password"), &refusal);
+    free(name);
+}
+
+static void serve(const struct visit *visit, const struct step *step)
+{
+    struct form form = {.operation = operation_find(operations, step->operation),
+                        .values = visit->request.fields};
+    json_t *result = visit->request.is_post ? form_submit(visit, &form) : NULL;
+
+    if (!visit->request.is_post)
+        suggest(step, form.values);
+    if (result && strcmp(step->operation, "account create") == 0)
+        change_session(visit, &form);
+    if (result)
+        visit_redirect(step->next, row_text(result, "message"));
+    else
+        show(visit, step, &form);
+    json_decref(result);
+}
+
+bool wizard_serve(const struct visit *visit, const char *path)
+{
+    for (const struct step *step = steps; step < steps + COUNT_OF(steps); step++) {
+        if (strcmp(step->path, path) == 0) {
+            serve(visit, step);
+            return true;
+        }
+    }
+    return false;
+}

@@ -1,0 +1,10 @@
+/* /setup/STEP: from a blank head to a share, one operation a step. The wizard keeps no state of its own. */
+#pragma once
+
+#include "visit.h"
+
+/* `path` is what follows "/setup". False if there is no such step. */
+bool wizard_serve(const struct visit *visit, const char *path);
+
+/* Leads a set-up session to the step that its head needs. */
+void wizard_resume(const struct visit *visit);
