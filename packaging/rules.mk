@@ -1,0 +1,6 @@
+DEB := $(BUILD)/lernas_$(file <packaging/version)_$(shell dpkg --print-architecture).deb
+
+.PHONY: deb
+deb: all
+	@packaging/install-packages dpkg-dev binutils patchelf
+	@packaging/make-deb $(BUILD) $(DEB)

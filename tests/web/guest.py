@@ -1,0 +1,93 @@
+"""QEMU guests that boot the image, on a network of their own."""
+import re
+import subprocess
+import uuid
+
+from harness import REPOSITORY, wait_until
+from web.visitor import Visitor
+
+NETWORK = "198.19.255"
+HOST = f"{NETWORK}.1"
+BOOT_SECONDS = 900
+
+
+class Site:
+    """A namespace with a bridge, a DHCP server and a web server for `directory`. It has no way out."""
+
+    def __init__(self, request, directory):
+        self.request, self.directory, self.netns = request, directory, "lernas-site-" + uuid.uuid4().hex[:8]
+        subprocess.run(["ip", "netns", "add", self.netns], check=True)
+        request.addfinalizer(lambda: subprocess.run(["ip", "netns", "delete", self.netns], check=True))
+        self.ip("link set lo up", "link add lan up type bridge", f"address add {HOST}/24 dev lan")
+        self.start("dnsmasq", "--keep-in-foreground", "--conf-file=/dev/null", "--port=0", "--pid-file",
+                   "--leasefile-ro", f"--dhcp-range={NETWORK}.0,static",
+                   *(f"--dhcp-host=52:54:00:00:00:1{n},{NETWORK}.1{n}" for n in (1, 2)))
+        self.start("/usr/bin/python3", "-m", "http.server", "--bind", HOST, "--directory", directory, "80")
+
+    def ip(self, *commands):
+        for command in commands:
+            subprocess.run(["ip", "-n", self.netns, *command.split()], check=True)
+
+    def start(self, *command):
+        process = subprocess.Popen(["ip", "netns", "exec", self.netns, *map(str, command)],
+                                   stdin=subprocess.DEVNULL)
+        self.request.addfinalizer(lambda: (process.kill(), process.wait()))
+        return process
+
+
+class Guest:
+    def __init__(self, site, number, shared_disk):
+        self.site, self.number, self.shared_disk = site, number, shared_disk
+        self.name, self.address = f"head{number}", f"{NETWORK}.1{number}"
+        self.disk, self.console = site.directory / f"{self.name}.img", site.directory / f"{self.name}.console"
+        self.admin = Visitor(site.netns, self.address)
+        subprocess.run(["cp", "--sparse=always", REPOSITORY / "build/lernas.img", self.disk], check=True)
+        subprocess.run(["truncate", "--size=5G", self.disk], check=True)
+        site.ip(f"tuntap add tap{number} mode tap", f"link set tap{number} up master lan")
+        self.power_on()
+
+    def power_on(self):
+        self.console.write_text("")
+        self.qemu = self.site.start(
+            "qemu-system-x86_64", "-machine", "q35,accel=kvm:tcg", "-m", "2G", "-display", "none",
+            "-bios", "/usr/share/ovmf/OVMF.fd", "-serial", f"file:{self.console}",
+            "-nic", f"tap,ifname=tap{self.number},script=no,model=virtio,mac=52:54:00:00:00:1{self.number}",
+            "-drive", f"file={self.disk},format=raw,if=none,id=boot",
+            "-device", "virtio-blk,drive=boot,bootindex=0",
+            "-drive", f"file={self.shared_disk},format=raw,if=none,id=shared,cache=none",
+            "-device", "virtio-blk,drive=shared,serial=shared,share-rw=on")
+
+    def power_off(self):
+        self.qemu.kill()
+        self.qemu.wait()
+
+    def screen(self):
+        return self.console.read_text(errors="replace")
+
+    def slots_started(self):
+        return re.findall(r"lernas: starting slot (.)", self.screen())
+
+    def wait_until(self, predicate, what):
+        try:
+            return wait_until(predicate, f"{self.name} {what}", timeout=BOOT_SECONDS, interval=3)
+        except TimeoutError as error:
+            error.add_note(self.screen()[-3000:])
+            raise
+
+    def ask(self, operation):
+        """None while the guest does not answer."""
+        try:
+            answer = self.admin.api(operation, timeout=20)
+        except OSError:
+            return None
+        return answer.json() if answer.status == 200 else None
+
+    def begin_setup(self):
+        greeting = rf"https://{self.address}/ in a browser\.\s+Set-up code: (\S+)\s"
+        code = self.wait_until(lambda: re.search(greeting, self.screen()), "shows its address and code")[1]
+        self.wait_until(lambda: self.ask("setup show"), "answers")
+        self.admin.token = self.admin.call("setup start", code=code)["token"]
+
+    def await_slots(self, **states):
+        wanted = [{"slot": slot, "state": state} for slot, state in states.items()]
+        self.wait_until(lambda: self.ask("system list") == wanted, f"has the slots {states}")
