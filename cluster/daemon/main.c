@@ -4,6 +4,7 @@
 #include <fcntl.h>
 #include <getopt.h>
 #include <inttypes.h>
+#include <linux/futex.h>
 #include <malloc.h>
 #include <signal.h>
 #include <stdio.h>
@@ -11,6 +12,7 @@
 #include <sys/mman.h>
 #include <sys/resource.h>
 #include <sys/signalfd.h>
+#include <sys/syscall.h>
 #include <unistd.h>
 
 #include "base/log.h"
@@ -28,6 +30,18 @@ static const char usage[] = "usage: lernasd --config FILE [--standalone] [--debu
 static struct head_setup setup;
 static bool standalone;
 
+/* See set_robust_list(2). This replaces the C library's list, which only robust mutexes use. */
+static int keep(struct view_header *header)
+{
+    static struct robust_list_head list;
+    static struct robust_list entry = {&list.list};
+
+    header->keeper = (uint32_t)gettid();
+    list.list.next = &entry;
+    list.futex_offset = (long)((uintptr_t)&header->keeper - (uintptr_t)&entry);
+    return syscall(SYS_set_robust_list, &list, sizeof list) ? -errno : 0;
+}
+
 /* Once sealed, the memory can be written only through the mapping that this process has. */
 static int make_cache(struct daemon *daemon)
 {
@@ -43,7 +57,7 @@ static int make_cache(struct daemon *daemon)
         return -errno;
     memcpy(setup.cache_memory, &header, sizeof header);
     daemon->cache_descriptor = descriptor;
-    return 0;
+    return keep(setup.cache_memory);
 }
 
 static void start(void *argument)

@@ -25,15 +25,16 @@ static void take_chunk(const wire_call *call, const wire_reply *reply, void *con
     list_append(&mount->grants, &grant->link);
 }
 
-int allocator_reserve(struct mount *mount, uint64_t blocks)
+int allocator_reserve(struct mount *mount, uint64_t blocks, enum purpose purpose)
 {
+    wire_call call = {.arguments = {.kind = CALL_GRANT_SPACE, .as.shrinking = purpose == FOR_SHRINKING}};
     int error = 0;
 
     gate_enter(&mount->reserving, GATE_EXCLUSIVE);
     /* Counted at once, so that the chunks gathered for it are not given back as spare. */
     mount->blocks_reserved += blocks;
     while (!error && mount->blocks_available < mount->blocks_reserved)
-        error = uplink_call(mount, &(wire_call){.arguments.kind = CALL_GRANT_SPACE}, NULL, take_chunk, mount);
+        error = uplink_call(mount, &call, NULL, take_chunk, mount);
     if (error && mount->blocks_available >= mount->blocks_reserved)
         error = 0;
     if (error)

@@ -23,8 +23,10 @@ struct run {
     uint32_t count;
 };
 
+enum purpose { FOR_WRITING, FOR_SHRINKING };
+
 /* May wait for every head to flush, so the caller must not be using a token. */
-int allocator_reserve(struct mount *mount, uint64_t blocks);
+int allocator_reserve(struct mount *mount, uint64_t blocks, enum purpose purpose);
 void allocator_unreserve(struct mount *mount, uint64_t blocks);
 
 /* Turns up to `count` reserved blocks, and at least one, into consecutive real ones. */

@@ -8,7 +8,7 @@
  */
 #pragma once
 
-#include "head/mount.h"
+#include "head/allocator.h"
 #include "mds/holding.h"
 
 /* What the metadata server has not been told. */
@@ -149,7 +149,8 @@ struct provisions {
 };
 
 void provisions_take_pages(struct mount *mount, struct provisions *provisions, uint64_t pages);
-int provisions_take_blocks(struct mount *mount, struct provisions *provisions, uint64_t blocks);
+int provisions_take_blocks(struct mount *mount, struct provisions *provisions, uint64_t blocks,
+                           enum purpose purpose);
 void provisions_return(struct mount *mount, const struct provisions *provisions);
 
 /* A dirty page for the block, held and withdrawn. With `keep`, the block must be cached, and its bytes stay.

@@ -19,7 +19,7 @@ static int begin(struct mount *mount, const wire_handle *handle, struct range bl
     *work = (struct reshaping){0};
     provisions_take_pages(mount, &work->provisions, PARTIAL_BLOCKS_MAX);
     if (partial_blocks)
-        provisions_take_blocks(mount, &work->provisions, partial_blocks);
+        provisions_take_blocks(mount, &work->provisions, partial_blocks, FOR_SHRINKING);
     int error = file_acquire(mount, handle, &need, &work->file);
 
     if (error) {

@@ -19,9 +19,10 @@ void provisions_take_pages(struct mount *mount, struct provisions *provisions, u
     allowance_take(&mount->cache->dirty_room, provisions->pages);
 }
 
-int provisions_take_blocks(struct mount *mount, struct provisions *provisions, uint64_t blocks)
+int provisions_take_blocks(struct mount *mount, struct provisions *provisions, uint64_t blocks,
+                           enum purpose purpose)
 {
-    int error = allocator_reserve(mount, blocks);
+    int error = allocator_reserve(mount, blocks, purpose);
 
     provisions->blocks = error ? 0 : blocks;
     return error;
@@ -181,7 +182,7 @@ int file_write(struct mount *mount, const wire_access *access, const struct stag
     if (access->offset > INT64_MAX - access->length)
         return -EFBIG;
     provisions_take_pages(mount, &provisions, blocks.end - blocks.start);
-    int error = provisions_take_blocks(mount, &provisions, blocks.end - blocks.start);
+    int error = provisions_take_blocks(mount, &provisions, blocks.end - blocks.start, FOR_WRITING);
 
     for (bool again = !error; again; again = error == -ERESTART)
         error = try_write(mount, access, staging, &provisions, &file);

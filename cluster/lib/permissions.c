@@ -77,7 +77,7 @@ int lernas_set_acl(struct lernas *session, const struct lernas_identity *who,
                    const struct lernas_handle *file, const struct lernas_acl *acl)
 {
     if (acl->count > LERNAS_ACL_MAX)
-        return -E2BIG;
+        return -EINVAL;
     size_t size = offsetof(struct lernas_acl, entries) + acl->count * sizeof *acl->entries;
     wire_blob_setting setting = {.name = "", .value = {(u_int)size, (char *)acl}};
 

@@ -35,12 +35,20 @@ void chunks_reconcile(struct mds *mds, struct incarnation owner, const uint32_t 
 
 int handle_grant_space(struct request *request)
 {
+    uint32_t blocks = store_space(request->store)->chunk_blocks;
     const struct chunk *chunk = store_grant(request->store, request->session->incarnation);
+    unsigned withheld = chunk ? SPARE_BLOCKS : 0;
 
+    if (!chunk && request->call->arguments.as.shrinking)
+        chunk = store_grant_spare(request->store, request->session->incarnation);
     if (!chunk)
         return -ENOSPC;
     ADD(&request->reply, placements) = placement_to_wire(&chunk->record.placement);
-    reply_set_data(&request->reply, chunk->used, bitmap_bytes(store_space(request->store)->chunk_blocks));
+    reply_set_data(&request->reply, chunk->used, bitmap_bytes(blocks));
+    for (uint8_t *used = (uint8_t *)ITEMS(&request->reply, data); withheld; blocks--) {
+        withheld -= !bitmap_test(used, blocks - 1);
+        bitmap_set(used, blocks - 1);
+    }
     return 0;
 }
 

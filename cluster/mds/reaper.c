@@ -89,37 +89,11 @@ static void reap_orphans(struct mds *mds)
     }
 }
 
-/* Heads must not go on reading blocks that are about to be freed. */
-static void recall_share(struct mds *mds, uint64_t share)
-{
-    struct request request = {.mds = mds};
-    struct ranges inodes = {0};
-
-    table_for_each (struct file_state, state, &mds->files) {
-        if (state->entry.major == share)
-            ranges_add(&inodes, (struct range){state->entry.minor, state->entry.minor + 1});
-    }
-    for (const struct range *range = inodes.items; range < inodes.items + inodes.count; range++) {
-        for (uint64_t inode = range->start; inode < range->end; inode++) {
-            wire_attributes file = {.handle = {mds->setup.volume->id, share, inode, 0}};
-            struct claim *claim = request_claim(&request, &file, CLAIM_LOOK | CLAIM_CHANGE | CLAIM_DOOM);
-
-            claim->need.mode = DATA_WRITE;
-            claim->need.required = range_to_wire(RANGE_ALL);
-            name_locks_take(&request);
-            tokens_recall(&request);
-            name_locks_release(&request);
-            request_drop_claims(&request);
-        }
-    }
-    ranges_clear(&inodes);
-}
-
 static void reap_share(struct mds *mds, struct key key)
 {
     int result = RUN_AGAIN;
 
-    recall_share(mds, key.offset);
+    share_recall(mds, key.offset);
     for (; result == RUN_AGAIN && !mds->stopping; fiber_yield()) {
         store_begin(mds->store);
         result = delete_items(mds, (struct tree_id){key.offset}, (struct key){0}, UINT64_MAX);

@@ -127,6 +127,12 @@ static void answer(struct request *request, int error)
     wire_downward message = {.kind = DOWN_ANSWER, .as.answer = {request->message.id, {.error = error}}};
     wire_call_kind kind = request->call->arguments.kind;
 
+    if (!error && kind == CALL_SHARE_DELETE) {
+        name_locks_release(request);
+        share_recall(request->mds, request->reply.number);
+    }
+    if (cancelled(request))
+        return;
     /* That a name is absent is worth caching too, and a refused lock names its rival. */
     if (!error || (kind == CALL_LOOKUP && error == -ENOENT)) {
         tokens_grant(request);
@@ -167,7 +173,7 @@ static void serve(void *argument)
             tokens_recall(request);
         } else if (result == -ENOSPC && ++space_attempts < SPACE_ATTEMPTS && find_space(request)) {
             continue;
-        } else if (result != RUN_AGAIN && !cancelled(request)) {
+        } else if (result != RUN_AGAIN) {
             answer(request, result);
             break;
         }

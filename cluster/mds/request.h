@@ -90,5 +90,9 @@ enum { RUN_AGAIN = 1 };
 int replies_recall(struct request *request);
 int replies_record(struct request *request);
 
+/* shares.c: takes back every token in a deleted share, so that no head goes on reading what is to be freed.
+ */
+void share_recall(struct mds *mds, uint64_t share);
+
 /* extents.c: goes on freeing what a truncation left. */
 void extents_finish_trimming(struct request *request);

@@ -4,6 +4,8 @@
 #include <errno.h>
 #include <sys/stat.h>
 
+#include "mds/tokens.h"
+
 static int find_share(struct store *store, const char *name, struct key *key, struct share_record *share)
 {
     struct item item;
@@ -64,13 +66,37 @@ int handle_share_delete(struct request *request)
     int error = find_share(request->store, request->call->arguments.as.naming.name, &key, &share);
 
     if (!error)
-        error = inode_follow(request, &(wire_attributes){.handle.share = key.offset}, key.offset,
-                             CLAIM_CHANGE | CLAIM_DOOM, &root);
+        error = inode_follow(request, &(wire_attributes){.handle.share = key.offset}, key.offset, 0, &root);
     if (error)
         return error;
     name_locks_want(request, &root->handle, NAME_LOCK_SUBTREE, GATE_EXCLUSIVE);
-    root->links = 0;
+    request->reply.number = key.offset;
     share.deleted = true;
     reaper_call(request->mds);
     return store_put(request->store, TREE_CATALOG, key, &share, sizeof share);
+}
+
+void share_recall(struct mds *mds, uint64_t share)
+{
+    struct request request = {.mds = mds};
+    struct ranges inodes = {0};
+
+    table_for_each (struct file_state, state, &mds->files) {
+        if (state->entry.major == share)
+            ranges_add(&inodes, (struct range){state->entry.minor, state->entry.minor + 1});
+    }
+    for (const struct range *range = inodes.items; range < inodes.items + inodes.count; range++) {
+        for (uint64_t inode = range->start; inode < range->end; inode++) {
+            wire_attributes file = {.handle = {mds->setup.volume->id, share, inode, 0}};
+            struct claim *claim = request_claim(&request, &file, CLAIM_LOOK | CLAIM_CHANGE | CLAIM_DOOM);
+
+            claim->need.mode = DATA_WRITE;
+            claim->need.required = range_to_wire(RANGE_ALL);
+            name_locks_take(&request);
+            tokens_recall(&request);
+            name_locks_release(&request);
+            request_drop_claims(&request);
+        }
+    }
+    ranges_clear(&inodes);
 }

@@ -100,6 +100,18 @@ const struct chunk *store_grant(struct store *store, struct incarnation owner)
     return best;
 }
 
+const struct chunk *store_grant_spare(struct store *store, struct incarnation owner)
+{
+    table_for_each (struct chunk, chunk, &store->space.chunks) {
+        if (chunk->record.use == CHUNK_DATA && !chunk->record.owner_head &&
+            chunk->used_count < store->space.chunk_blocks) {
+            set_owner(store, chunk->record, owner);
+            return chunk;
+        }
+    }
+    return NULL;
+}
+
 void store_drop_empty_chunks(struct store *store)
 {
     store->space.emptied = false;
@@ -221,9 +233,12 @@ struct store_usage store_usage(struct store *store)
     uint64_t room = data_chunk_room(store);
     int64_t nodes = grants_node_margin(store) - (int64_t)(reserve_chunks(store) * chunk_nodes(store) / 2);
 
+    uint64_t chunks = room + space->chunks.entries.count - space->gone_count;
+    uint64_t free = room * space->chunk_blocks + space->data_blocks_free;
+
     return (struct store_usage){
-        .blocks_total = (room + space->chunks.entries.count - space->gone_count) * space->chunk_blocks,
-        .blocks_free = room * space->chunk_blocks + space->data_blocks_free,
+        .blocks_total = chunks * space->chunk_blocks,
+        .blocks_free = free - MIN(free, (chunks - space->metadata_count) * SPARE_BLOCKS),
         .metadata_bytes_free = (uint64_t)MAX(nodes, 0) * NODE_BYTES,
     };
 }

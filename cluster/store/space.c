@@ -43,7 +43,7 @@ struct chunk *space_chunk(const struct space *space, uint32_t number)
 static void note_change(struct space *space, struct chunk *chunk)
 {
     bool vacant = chunk->record.use == CHUNK_DATA && !chunk->record.owner_head &&
-                  chunk->used_count < space->chunk_blocks;
+                  chunk->used_count + SPARE_BLOCKS < space->chunk_blocks;
 
     if (!list_holds(&space->changed, &chunk->change))
         list_append(&space->changed, &chunk->change);

@@ -11,6 +11,10 @@
 #include "store/format.h"
 #include "volume/slabs.h"
 
+/* Of each data chunk, kept from ordinary grants: shortening a file rewrites its last block, and must work
+ * when the filesystem is full. */
+enum { SPARE_BLOCKS = 1 };
+
 struct chunk {
     struct table_entry entry;
     struct list_link vacancy;
@@ -29,7 +33,7 @@ struct space {
     uint32_t chunk_blocks;
     uint32_t next_chunk;
     struct table chunks;
-    struct list vacant;  /* data chunks with free blocks and no owner */
+    struct list vacant;  /* data chunks with no owner, and more than their spare blocks free */
     struct list changed; /* since the last checkpoint */
     struct chunk **metadata;
     size_t metadata_count;

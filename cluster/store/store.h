@@ -73,6 +73,9 @@ void store_check(struct store *store, struct report *report);
 
 /* NULL if nothing is free but what has owners. */
 const struct chunk *store_grant(struct store *store, struct incarnation owner);
+
+/* A chunk that has little more than its spare blocks left, or NULL. */
+const struct chunk *store_grant_spare(struct store *store, struct incarnation owner);
 void store_disown(struct store *store, const struct chunk *chunk);
 
 /* Gives empty chunks without an owner back to the volume. */

@@ -226,7 +226,7 @@ enum wire_call_kind {
     CALL_REMOVE = 20,
     CALL_RENAME = 21,
     CALL_SHARE_CREATE = 22,
-    CALL_SHARE_DELETE = 23,
+    CALL_SHARE_DELETE = 23,  /* number: the share */
     CALL_COMMIT = 24,        /* subject */
     CALL_PUNCH = 25          /* subject; number: the block up to which it is done */
 };
@@ -255,6 +255,8 @@ case CALL_END_CLIENT:
 case CALL_COUNT_PINS:
 case CALL_END_RECLAIM:
     wire_lock lock;
+case CALL_GRANT_SPACE:
+    bool shrinking; /* the space is for shortening a file, so a spare block will do */
 case CALL_RETURN_SPACE:
     unsigned chunk;
 case CALL_SETATTR:
@@ -269,7 +271,6 @@ case CALL_COMMIT:
     wire_commit commit;
 case CALL_USAGE:
 case CALL_CHECK:
-case CALL_GRANT_SPACE:
     void;
 };
 

@@ -1,5 +1,6 @@
 #include "wire/view.h"
 
+#include <linux/futex.h>
 #include <sys/stat.h>
 
 #include "base/table.h"
@@ -91,7 +92,8 @@ static bool copy_file(const struct view *view, uint64_t now, const wire_handle *
         if (!handle_equal(&record->state.attributes.handle, file))
             continue;
         *state = record->state;
-        return unmoved(*observation) && state->data_tag && now < view->header->lease_ends[state->lease];
+        return unmoved(*observation) && state->data_tag && now < view->header->lease_ends[state->lease] &&
+               !(view->header->keeper & FUTEX_OWNER_DIED);
     }
     return false;
 }

@@ -3,8 +3,9 @@
  * V1. Every record has a sequence number, which is odd while the record changes. A reader copies a record and
  *     then looks whether the number has moved.
  * V2. A file's record also changes around every write to its pages. A read that ends with that record unmoved
- * has seen all of each write, or none. V3. Nothing counts outside the lease of its filesystem. V4. A reader
- * that finds anything missing, moving or wrong asks lernasd. It leaves no trace, so it may die anywhere.
+ * has seen all of each write, or none. V3. Nothing counts outside the lease of its filesystem, or after
+ * lernasd has gone. V4. A reader that finds anything missing, moving or wrong asks lernasd. It leaves no
+ * trace, so it may die anywhere.
  */
 #pragma once
 
@@ -61,6 +62,7 @@ struct view_page {
 struct view_header {
     uint32_t page_count;
     uint32_t file_sets;
+    _Atomic uint32_t keeper;                     /* a robust futex: the kernel marks it when lernasd dies */
     _Atomic uint64_t lease_ends[FILESYSTEM_MAX]; /* by CLOCK_BOOTTIME */
 };
 
