@@ -14,7 +14,6 @@
 #include "appliance/services/replica.h"
 #include "appliance/services/reports.h"
 #include "appliance/services/turn.h"
-#include "base/log.h"
 
 #define QUORUM_WAIT (3 * SECOND)
 #define DAEMON_WAIT (10 * SECOND)
@@ -85,7 +84,8 @@ bool call_need_quorum(struct call *call)
         continue;
     if (quorum_held() && replica_current())
         return true;
-    return call_refuse(call, NULL, "%s", quorum_obstacle());
+    return call_refuse(call, NULL, "%s%s", replica_self().number ? "this head has no quorum: " : "",
+                       quorum_obstacle());
 }
 
 char *call_describe(const struct call *call)
@@ -139,14 +139,15 @@ static const char *laggard(int64_t generation)
     return NULL;
 }
 
-static void await_uptake(int64_t generation)
+static void await_uptake(struct call *call, int64_t generation)
 {
     uint64_t deadline = turn_now() + UPTAKE_WAIT;
 
     while (laggard(generation) && turn_await(deadline))
         continue;
     if (laggard(generation))
-        log_warning("%s has not yet taken up configuration %ld", laggard(generation), generation);
+        snprintf(call->caveat, sizeof call->caveat, "; but %s has not taken that up yet",
+                 laggard(generation));
 }
 
 bool call_change(struct call *call, bool (*edit)(struct call *call))
@@ -167,7 +168,7 @@ bool call_change(struct call *call, bool (*edit)(struct call *call))
                            status == -ENOLINK  ? "this head has no quorum"
                            : status == -ESTALE ? "other changes kept coming first"
                                                : strerror(-status));
-    await_uptake(row_number(call_table(call, "cluster"), "generation") + 1);
+    await_uptake(call, row_number(call_table(call, "cluster"), "generation") + 1);
     call_refresh(call);
     return true;
 }
@@ -208,5 +209,7 @@ bool call_say(struct call *call, const char *format, ...)
     json_t *message = json_vsprintf(format, arguments);
 
     va_end(arguments);
+    if (message && *call->caveat)
+        value_replace(&message, json_sprintf("%s%s", json_string_value(message), call->caveat));
     return call_answer(call, json_pack("{s:o?}", "message", message));
 }

@@ -25,6 +25,7 @@ struct call {
     struct lernas *session;
 
     json_t *result;
+    char caveat[96]; /* added to the message */
     struct refusal refusal;
 };
 

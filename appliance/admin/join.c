@@ -101,9 +101,10 @@ bool handle_cluster_token(struct call *call)
                         json_string(sodium_bin2hex(key_digits, sizeof key_digits, key, sizeof key)));
     if (!call_change(call, store_invitation))
         return false;
-    call_say(call, "%s-%s", row_text(replica_head(replica_self()), "address"), digits);
-    json_object_set(call->result, "token", json_object_get(call->result, "message"));
-    return true;
+
+    json_t *token = json_sprintf("%s-%s", row_text(replica_head(replica_self()), "address"), digits);
+
+    return call_answer(call, json_pack("{s:O, s:o}", "message", token, "token", token));
 }
 
 /* ---- The member's side ---- */

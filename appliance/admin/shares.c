@@ -33,8 +33,7 @@ static int make_tree(struct lernas *session, const char *filesystem, const char 
 
 bool shares_make_trees(struct call *call)
 {
-    json_t *shares =
-        config_rows(call->config, "SELECT shares.*, share_mode FROM shares, cluster", NULL);
+    json_t *shares = config_rows(call->config, "SELECT shares.*, share_mode FROM shares, cluster", NULL);
 
     rows_for_each (share, shares) {
         const char *name = row_text(share, "name");

@@ -91,7 +91,9 @@ static void serve(void)
     records_tend(quorum_held() && daemon_ready());
     addresses_tend(!can_serve() ? CANNOT_SERVE : leaving ? LEAVING : SERVING);
     smb_tend(quorum_held(), daemon_ready());
-    if (quorum_held() && daemon_configured() && addresses_configured() && smb_configured())
+    /* A lernasd that is down will start with the new configuration, and holds nobody up. */
+    if (quorum_held() && (!daemon_status() || daemon_configured()) && addresses_configured() &&
+        smb_configured())
         head.generation = replica_generation();
 }
 
