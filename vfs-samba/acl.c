@@ -15,13 +15,14 @@ enum {
                   LERNAS_ACE_INHERIT_ONLY | LERNAS_ACE_GROUP | LERNAS_ACE_INHERITED,
 };
 
-/* Windows programs ask for GENERIC_WRITE, which includes the right to write attributes. Mode bits cannot
- * grant that apart, so where they are all there is, it goes with the right to write. */
+/* Windows programs ask for GENERIC_WRITE, or for all rights to a file of their own, and mode bits have no
+ * word for part of either. Where the mode is all there is, that part goes with the right to write. */
 static uint32_t rights_shown(const struct lernas_ace *entry, bool has_acl)
 {
     if (has_acl || entry->type != LERNAS_ACE_ALLOW || !(entry->rights & LERNAS_WRITE_DATA))
         return entry->rights;
-    return entry->rights | LERNAS_WRITE_ATTRIBUTES | LERNAS_WRITE_XATTRS;
+    uint32_t of_owner = entry->id == LERNAS_WHO_OWNER ? LERNAS_WRITE_OWNER | LERNAS_DELETE_CHILD : 0;
+    return entry->rights | LERNAS_WRITE_ATTRIBUTES | of_owner;
 }
 
 static struct SMB4ACL_T *to_samba(TALLOC_CTX *context, const struct lernas_acl *acl, bool has_acl)

@@ -40,20 +40,16 @@ static long tell_listing(vfs_handle_struct *vfs, DIR *stream)
     return (long)((struct listing *)stream)->cookie;
 }
 
+/* Samba lists for a client only through a handle that was granted the right to. It also lists for itself, to
+ * see whether a directory is empty, which needs no such right. */
 static DIR *open_listing(vfs_handle_struct *vfs, files_struct *fsp, const char *mask, uint32_t attributes)
 {
     struct open_file *directory = file_of(vfs, fsp);
-    struct share *share = share_of(vfs);
-    uint32_t rights = 0;
+    struct listing *listing = directory ? talloc(share_of(vfs), struct listing) : NULL;
 
     (void)mask, (void)attributes;
-    if (as_posix(directory
-                     ? lernas_rights(share->session, share_caller(share), &directory->known.handle, &rights)
-                     : -EBADF) < 0)
-        return NULL;
-    struct listing *listing = rights & LERNAS_READ_DATA ? talloc(share, struct listing) : NULL;
     if (!listing) {
-        errno = rights & LERNAS_READ_DATA ? ENOMEM : EACCES;
+        errno = directory ? ENOMEM : EBADF;
         return NULL;
     }
     listing->directory = directory;

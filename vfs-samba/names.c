@@ -1,4 +1,5 @@
 /* Making, moving and removing names. To SMB, a name is taken if it exists in any letter case. */
+#include "attributes.h"
 #include "operations.h"
 #include "paths.h"
 
@@ -82,16 +83,37 @@ static int rename_entry(vfs_handle_struct *vfs, files_struct *from_directory, co
                                   &target.directory, target.name, flags));
 }
 
+/* Every right that the client's handles on `file` were granted. */
+static uint32_t rights_held(vfs_handle_struct *vfs, const struct lernas_attributes *file)
+{
+    SMB_STRUCT_STAT status;
+    uint32_t rights = 0;
+
+    attributes_to_stat(file, &status);
+    struct file_id id = vfs_file_id_from_sbuf(vfs->conn, &status);
+    for (files_struct *fsp = file_find_di_first(vfs->conn->sconn, id, true); fsp;
+         fsp = file_find_di_next(fsp, true))
+        rights |= fsp->access_mask | FILE_READ_ATTRIBUTES;
+    return rights;
+}
+
+/* SMB deletes a file by closing a handle on it, and Samba then removes the name that it was opened by. */
 static int remove_entry(vfs_handle_struct *vfs, files_struct *directory, const struct smb_filename *path,
                         int flags)
 {
     struct share *share = share_of(vfs);
+    struct lernas_attributes file;
     struct entry entry;
 
-    if (as_posix(path_entry(vfs, directory, path, &entry)) < 0)
+    if (as_posix(path_entry(vfs, directory, path, &entry)) < 0 ||
+        as_posix(lernas_lookup(share->session, NULL, &entry.directory, entry.name, &file)) < 0)
         return -1;
-    return as_posix(lernas_remove(share->session, share_caller(share), &entry.directory, entry.name,
-                                  flags & AT_REMOVEDIR ? LERNAS_DIRECTORY : 0));
+    uint32_t rights = rights_held(vfs, &file);
+    /* NFS has since given the name to another file, which nobody asked to delete. */
+    if (rights == 0 && !S_ISLNK(file.mode))
+        return as_posix(-ENOENT);
+    return as_posix(lernas_remove(share->session, rights & DELETE_ACCESS ? NULL : share_caller(share),
+                                  &entry.directory, entry.name, flags & AT_REMOVEDIR ? LERNAS_DIRECTORY : 0));
 }
 
 void names_operations(struct vfs_fn_pointers *table)
