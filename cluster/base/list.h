@@ -1,6 +1,7 @@
 /* A doubly linked list whose links sit inside its members. All zeros is an empty list. */
 #pragma once
 
+#include <assert.h>
 #include <stdbool.h>
 
 #include "base/macros.h"
@@ -35,6 +36,7 @@ static inline void list_remove(struct list *list, struct list_link *link)
 {
     *(link->previous ? &link->previous->next : &list->first) = link->next;
     *(link->next ? &link->next->previous : &list->last) = link->previous;
+    assert(list->first != link && list->last != link);
     *link = (struct list_link){0};
     list->count--;
 }

@@ -240,7 +240,7 @@ static void evict(struct mount *mount, size_t tries)
     for (; tries && mount->files.entries.count > limit; tries--) {
         struct file *oldest = CONTAINER_OF(mount->files.entries.first, struct file, entry.order);
 
-        if (idle(oldest))
+        if (idle(oldest)) /* NOLINT(clang-analyzer-unix.Malloc): forget() takes a file off the list */
             forget(oldest);
         else
             table_touch(&mount->files, &oldest->entry);

@@ -161,11 +161,11 @@ static bool reaches_root(struct audit *audit, struct account *directory)
     for (size_t steps = 0; step && steps < audit->accounts.entries.count; steps++) {
         if (step->connected || step->entry.major == audit->share) {
             directory->connected = true;
-            break;
+            return true;
         }
         step = TABLE_FIND(&audit->accounts, struct account, step->parent, 0);
     }
-    return directory->connected;
+    return false;
 }
 
 static void settle(struct audit *audit, struct account *account)

@@ -109,7 +109,9 @@ static void walk_node(struct walk *walk, const struct node_pointer *pointer, uin
         (bounds.high && key_compare(last->key, *bounds.high) >= 0))
         report_fault(walk->report, "tree %" PRIu64 ": the node at block %u of chunk %u is out of place",
                      walk->tree, pointer->address.block, pointer->address.chunk);
-    for (const struct slot *slot = node->slots; slot <= last; slot++) {
+    for (size_t i = 0; i < node->count; i++) {
+        const struct slot *slot = &node->slots[i];
+
         if (node->level)
             walk_node(walk, &slot->branch.pointer, node->level - 1,
                       (struct bounds){&slot->key, slot < last ? &slot[1].key : bounds.high});

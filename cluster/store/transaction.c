@@ -11,8 +11,11 @@ int store_tree(struct store *store, struct tree_id id, struct tree **tree)
 {
     struct node_pointer pointer = {0};
 
-    *tree = id.number == TREE_CATALOG.number ? &store->catalog
-                                             : TABLE_FIND(&store->trees, struct tree, id.number, 0);
+    if (id.number == TREE_CATALOG.number) {
+        *tree = &store->catalog;
+        return 0;
+    }
+    *tree = TABLE_FIND(&store->trees, struct tree, id.number, 0);
     if (*tree)
         return 0;
     int error =

@@ -134,6 +134,9 @@ static void the_lock_of_an_address_waits_through_a_crash_to_be_reclaimed(void **
     assert_result(lock(YOU, EXCLUSIVE, 0, 1), -EAGAIN);
     assert_ok(lernas_lock(session, &untouched, &(struct lernas_lock){.kind = EXCLUSIVE}, 0, NULL));
     server = serve("198.18.0.102", 1);
+    assert_result(lernas_lock(server, &untouched, &(struct lernas_lock){.kind = SHARED, .length = 1},
+                              LERNAS_LOCK_RECLAIM, NULL),
+                  -ENOLCK);
     assert_ok(lock_all(server, LERNAS_LOCK_RECLAIM));
     assert_ok(lernas_end_reclaim(server));
     assert_result(lock(YOU, EXCLUSIVE, 0, 1), -EAGAIN);
@@ -149,7 +152,7 @@ static void what_an_address_does_not_reclaim_is_given_up(void **state)
     assert_ok(lernas_share_mode(server, &file, ME, READING, WRITING, 0));
     lernas_disconnect(server);
     server = serve("198.18.0.103", 1);
-    assert_result(share_mode(YOU, WRITING, 0), -EBUSY);
+    assert_result(share_mode(YOU, WRITING, 0), -EAGAIN);
     assert_ok(lernas_end_reclaim(server));
     assert_ok(share_mode(YOU, WRITING, 0));
     lernas_disconnect(server);

@@ -20,13 +20,16 @@ static void every_type_of_file_keeps_what_it_was_created_with(void **state)
             .target = S_ISLNK(types[i]) ? "target" : NULL,
         };
         struct lernas_attributes created, found;
-        assert_ok(lernas_create(session, &alice, &here, numbered("f", i), &creation, &created));
+        struct lernas_identity maker = {.uid = creation.device ? 0 : alice.uid, .gid = STAFF};
+        if (creation.device)
+            assert_result(lernas_create(session, &alice, &here, "device", &creation, NULL), -EPERM);
+        assert_ok(lernas_create(session, &maker, &here, numbered("f", i), &creation, &created));
         assert_ok(lernas_lookup(session, NULL, &here, numbered("f", i), &found));
         assert_same_file(found.handle, created.handle);
         assert_result(found.mode & S_IFMT, types[i]);
         assert_true(S_ISLNK(types[i]) || found.mode == creation.mode);
         assert_result(found.links, S_ISDIR(types[i]) ? 2 : 1);
-        assert_true(found.uid == alice.uid && found.gid == alice.gid && !found.has_acl);
+        assert_true(found.uid == maker.uid && found.gid == maker.gid && !found.has_acl);
         assert_result(found.dos_attributes, creation.dos_attributes);
         assert_result(found.device, creation.device);
         assert_result(found.verifier, creation.verifier);
