@@ -112,13 +112,15 @@ static struct lernas *serve(const char *address, int pins)
     return server;
 }
 
-static void an_address_that_held_nothing_needs_no_grace(void **state)
+static void an_address_that_held_nothing_has_nothing_to_reclaim(void **state)
 {
     struct lernas *server = serve("198.18.0.101", 0);
     file = make_file(here, "file");
     assert_ok(lernas_share_mode(server, &file, ME, READING | WRITING, 0, 0));
     lernas_disconnect(server);
-    lernas_disconnect(serve("198.18.0.101", 0));
+    server = serve("198.18.0.101", 0);
+    assert_result(lock_all(server, LERNAS_LOCK_RECLAIM), -ENOLCK);
+    lernas_disconnect(server);
 }
 
 static void the_lock_of_an_address_waits_through_a_crash_to_be_reclaimed(void **state)
@@ -134,9 +136,6 @@ static void the_lock_of_an_address_waits_through_a_crash_to_be_reclaimed(void **
     assert_result(lock(YOU, EXCLUSIVE, 0, 1), -EAGAIN);
     assert_ok(lernas_lock(session, &untouched, &(struct lernas_lock){.kind = EXCLUSIVE}, 0, NULL));
     server = serve("198.18.0.102", 1);
-    assert_result(lernas_lock(server, &untouched, &(struct lernas_lock){.kind = SHARED, .length = 1},
-                              LERNAS_LOCK_RECLAIM, NULL),
-                  -ENOLCK);
     assert_ok(lock_all(server, LERNAS_LOCK_RECLAIM));
     assert_ok(lernas_end_reclaim(server));
     assert_result(lock(YOU, EXCLUSIVE, 0, 1), -EAGAIN);
@@ -168,7 +167,7 @@ int main(void)
         TEST(a_test_takes_nothing),
         TEST(owners_in_different_sessions_are_rivals_until_one_session_ends),
         TEST(share_modes_conflict_exactly_when_one_denies_what_the_other_does),
-        TEST(an_address_that_held_nothing_needs_no_grace),
+        TEST(an_address_that_held_nothing_has_nothing_to_reclaim),
         TEST(the_lock_of_an_address_waits_through_a_crash_to_be_reclaimed),
         TEST(what_an_address_does_not_reclaim_is_given_up),
     };
