@@ -1,0 +1,5 @@
+TEST_PACKAGES += smbclient python3-impacket python3-samba
+
+ifneq ($(filter test-full,$(MAKECMDGOALS)),)
+TEST_PACKAGES += samba-testsuite cifs-utils
+endif

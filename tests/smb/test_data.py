@@ -1,0 +1,62 @@
+"""A file's bytes: whole trees, holes, copies on the server, and caching."""
+import filecmp
+import random
+import struct
+
+from smb.windows import BATCH_OPLOCK, NO_OPLOCK, SPARSE
+
+SET_SPARSE, SET_ZERO_DATA, QUERY_ALLOCATED_RANGES = 0x900C4, 0x980C8, 0x940CF
+REQUEST_RESUME_KEY, COPY_CHUNKS = 0x140078, 0x1480F2
+MIB = 1 << 20
+
+
+def smbclient(lab, head, script, protection):
+    lab.run("client", "smbclient", f"//{head.vip}/{lab.share}", f"--user={lab.user}%{lab.password}",
+            "--configfile=/dev/null", f"--client-protection={protection}", "-c", f"prompt; recurse; {script}")
+
+
+def test_a_tree_sent_encrypted_through_one_head_comes_back_signed_through_another(lab, directory, tmp_path):
+    sizes = {"empty": 0, "a/one": 1, "a/b c/page": 4097, "a/b c/ünïcode": 40_000, "large": 20 * MIB + 1}
+    for name, size in sizes.items():
+        (tmp_path / "sent" / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / "sent" / name).write_bytes(random.randbytes(size))
+    (tmp_path / "back").mkdir()
+    smbclient(lab, lab.heads[0], f"cd {directory}; lcd {tmp_path}/sent; mput *", "encrypt")
+    smbclient(lab, lab.heads[1], f"cd {directory}; lcd {tmp_path}/back; mget *", "sign")
+    assert filecmp.cmpfiles(tmp_path / "sent", tmp_path / "back", sizes, shallow=False)[0] == list(sizes)
+
+
+def allocated(file, size):
+    return list(struct.iter_unpack("<QQ", file.control(QUERY_ALLOCATED_RANGES, struct.pack("<QQ", 0, size))))
+
+
+def test_fresh_data_is_never_a_hole_and_a_zeroed_range_is_one(pair, directory):
+    far, piece = 1 << 40, b"d" * 65536
+    with pair[0].open(f"{directory}/file") as writer:
+        writer.control(SET_SPARSE)
+        writer.write(piece)
+        writer.write(piece, far)
+        with pair[1].open(f"{directory}/file") as other:
+            assert other.basic().attributes & SPARSE
+            assert allocated(other, 2 * far) == [(0, len(piece)), (far, len(piece))]
+            other.control(SET_ZERO_DATA, struct.pack("<QQ", 0, MIB))
+        assert allocated(writer, 2 * far) == [(far, len(piece))]
+        assert writer.read() == bytes(len(piece))
+
+
+def test_a_copy_on_the_server_takes_what_nfs_has_just_written(pair, nfs, directory):
+    data = random.randbytes(MIB + 1000)
+    nfs.write_file(f"{directory}/source", data)
+    with pair[0].open(f"{directory}/source") as source, pair[0].open(f"{directory}/copy") as copy:
+        chunks = struct.pack("<QQI4x", 0, 0, MIB) + struct.pack("<QQI4x", MIB, MIB, 1000)
+        copy.control(COPY_CHUNKS, source.control(REQUEST_RESUME_KEY)[:24] + struct.pack("<I4x", 2) + chunks)
+    assert nfs.read_file(f"{directory}/copy") == data
+
+
+def test_no_client_may_cache_a_file_that_nfs_can_change(pair, nfs, directory):
+    with pair[0].open(f"{directory}/file", oplock=BATCH_OPLOCK) as file:
+        assert file.oplock == NO_OPLOCK
+        file.write(b"from SMB")
+        assert nfs.read_file(f"{directory}/file") == b"from SMB"
+        nfs.write_file(f"{directory}/file", b"from NFS")
+        assert file.read() == b"from NFS"

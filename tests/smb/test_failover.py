@@ -1,0 +1,50 @@
+"""What SMB clients keep, and what they let go of, when a head is lost or an address moves."""
+import pytest
+
+from harness import wait_until
+from harness.writers import Writers, fault
+from smb.windows import SHARE_NONE, WRITE_THROUGH
+
+
+def test_a_power_off_keeps_stable_writes_and_frees_only_its_own_locks(lab, windows, directory):
+    victim, survivor, third = lab.heads
+    doomed = windows(victim)
+    with doomed.open(f"{directory}/closed") as file:
+        file.write(b"closed")
+    flushed = doomed.open(f"{directory}/flushed", share=SHARE_NONE)
+    flushed.lock(0, 100)
+    flushed.write(b"flushed")
+    flushed.flush()
+    doomed.open(f"{directory}/through", options=WRITE_THROUGH).write(b"through")
+    with windows(survivor).open(f"{directory}/held") as held:
+        held.lock(0, 100)
+        lab.kill(victim)
+        rival = windows(third)
+        for name in "closed", "flushed", "through":
+            wait_until(lambda: rival.can_take(f"{directory}/{name}"), f"{name} is free")
+            with rival.open(f"{directory}/{name}") as file:
+                assert file.read() == name.encode()
+        assert not rival.can_take(f"{directory}/held")
+        held.write(b"goes on")
+
+
+def test_a_client_whose_address_moves_finds_its_files_free_and_whole(lab, windows, directory):
+    old, new = lab.heads[:2]
+    windows(old).open(f"{directory}/file", share=SHARE_NONE).write(b"never closed")
+    lab.lernas("address", "move", old.vip, new)
+    again = windows(old)
+    wait_until(lambda: again.can_take(f"{directory}/file"), "the old head has closed the file", timeout=20)
+    with again.open(f"{directory}/file") as file:
+        assert file.read() == b"never closed"
+
+
+@pytest.mark.full
+def test_five_losses_in_a_row_leave_no_head_banned(lab, directory):
+    writers = Writers(lab, directory, [("smb", head) for head in lab.heads])
+    for kind, head in zip(["kill", "cut", "freeze", "kill", "cut"], lab.heads * 2):
+        with fault(lab, kind, head):
+            writers.await_progress()
+        writers.await_progress()
+        assert "BANNED" not in lab.run(head, "ctdb", "status").stdout
+    writers.stop()
+    lab.check()

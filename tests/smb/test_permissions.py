@@ -1,0 +1,70 @@
+"""One ACL, edited from Windows and enforced for both protocols."""
+import os
+
+import pytest
+
+from smb.windows import ALL, DIRECTORY, OPEN, READ, READ_CONTROL, WRITE, WRITE_DAC, normalised, refused
+
+FULL, READING, WRITING = "0x001f01ff", "0x001200a9", "0x00000006"
+FRIEND, STRANGER = 4001, 4002
+
+
+def unix_user(uid):
+    return f"S-1-22-1-{uid}"
+
+
+def test_an_acl_from_windows_is_inherited_and_binds_nfs(lab, pair, directory):
+    with pair[0].open(f"{directory}/team", ALL, options=DIRECTORY) as folder:
+        owner = folder.owner()
+        folder.set_acl(f"D:P(A;OICI;{FULL};;;{owner})(A;OICI;{READING};;;{unix_user(FRIEND)})")
+    with pair[1].open(f"{directory}/team/plan", ALL) as file:
+        file.write(b"the plan")
+        assert f"{READING};;;{unix_user(FRIEND)})" in file.acl() and ";WD)" not in file.acl()
+    friend, stranger = (lab.nfs(lab.heads[2], version=4, uid=uid, gid=uid) for uid in (FRIEND, STRANGER))
+    assert friend.read_file(f"{directory}/team/plan") == b"the plan"
+    with pytest.raises(PermissionError):
+        friend.open(f"{directory}/team/plan", os.O_RDWR)
+    with pytest.raises(PermissionError):
+        stranger.read_file(f"{directory}/team/plan")
+
+
+def test_an_acl_reads_back_the_same_through_another_head(pair, directory):
+    with pair[0].open(f"{directory}/file", ALL) as file:
+        acl = f"D:P(D;;{WRITING};;;{unix_user(STRANGER)})(A;;{FULL};;;{file.owner()})(A;;{READING};;;WD)"
+        file.set_acl(acl)
+        here = file.acl()
+    with pair[1].open(f"{directory}/file", READ_CONTROL) as file:
+        assert file.acl() == here == normalised(acl)
+
+
+def test_a_denial_that_cannot_be_kept_is_refused_and_changes_nothing(pair, directory):
+    with pair[0].open(f"{directory}/file", ALL) as file:
+        before = file.acl()
+        with refused("NONE_MAPPED"):
+            file.set_acl(f"D:(D;;{FULL};;;S-1-5-21-7-8-9-1234)(A;;{FULL};;;WD)")
+        assert file.acl() == before
+
+
+def test_mode_bits_set_over_nfs_bind_smb(pair, nfs, directory):
+    path = f"{directory}/roots"
+    nfs.write_file(path, b"data")
+    for mode, allowed, forbidden in [(0o666, READ | WRITE, WRITE_DAC), (0o644, READ, WRITE),
+                                     (0o622, WRITE, READ)]:
+        nfs.chmod(path, mode)
+        pair[0].open(path, allowed, disposition=OPEN).close()
+        with refused("ACCESS_DENIED"):
+            pair[0].open(path, forbidden, disposition=OPEN)
+
+
+def test_a_private_directory_hides_what_is_in_it(pair, nfs, directory):
+    nfs.mkdir(f"{directory}/private", 0o700)
+    nfs.write_file(f"{directory}/private/file", b"data")
+    for path in "private", "private/file", "private/new":
+        with refused("ACCESS_DENIED"):
+            pair[0].open(f"{directory}/{path}", READ)
+
+
+def test_a_wrong_password_and_a_guest_are_refused(lab):
+    for user, password in (lab.user, "wrong"), ("guest", "guest"), ("nobody", lab.password):
+        with pytest.raises(PermissionError):
+            lab.smb(lab.heads[0], user=user, password=password)
