@@ -163,5 +163,5 @@ def test_a_pending_delete_spares_the_file_that_nfs_has_put_in_its_place(pair, nf
 
 def test_an_empty_directory_can_be_deleted_by_one_who_may_not_list_it(pair, nfs, directory):
     nfs.mkdir(f"{directory}/private", 0o700)
-    pair[0].open(f"{directory}/private", DELETE, disposition=OPEN, options=DIRECTORY | DELETE_ON_CLOSE).close()
+    pair[0].open(f"{directory}/private", DELETE, disposition=OPEN, options=DELETE_ON_CLOSE).close()
     assert nfs.listdir(directory) == []
