@@ -10,6 +10,11 @@ $(PROBES): $(BUILD)/tests/membership/%-probe: $(BUILD)/objects/tests/membership/
 	@mkdir -p $(@D)
 	@$(CC) -o $@ $^ $(CORE_LIBS) $(COROSYNC_LIBS)
 
+TEST_PRODUCTS += $(BUILD)/tests/membership/reservable_files.so
+$(BUILD)/tests/membership/reservable_files.so: $(BUILD)/objects/tests/membership/reservable_files.o
+	@mkdir -p $(@D)
+	@$(CC) -shared -o $@ $<
+
 # Only the long suites need these, and they are large.
 .PHONY: guard-test-packages
 test-full: guard-test-packages

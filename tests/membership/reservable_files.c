@@ -1,0 +1,32 @@
+/* Preloaded on a lab's heads, whose disks are files: accepts each reservation call, and notes it in the
+ * head's log directory. What a real disk makes of those calls is in test_devices.py. */
+#include <fcntl.h>
+#include <linux/ioctl.h>
+#include <linux/pr.h>
+#include <stdio.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+static int note(const char *verb, unsigned long long key)
+{
+    int log = open("/var/log/reservation-calls", O_WRONLY | O_CREAT | O_APPEND | O_CLOEXEC, 0644);
+
+    dprintf(log, "%s %llu\n", verb, key & 0xff);
+    return close(log);
+}
+
+int ioctl(int descriptor, unsigned long request, void *argument)
+{
+    switch (request) {
+    case IOC_PR_REGISTER:
+        return note("register", ((struct pr_registration *)argument)->new_key);
+    case IOC_PR_RESERVE:
+        return note("reserve", ((struct pr_reservation *)argument)->key);
+    case IOC_PR_PREEMPT_ABORT:
+        return note("evict", ((struct pr_preempt *)argument)->new_key);
+    case IOC_PR_CLEAR:
+        return note("clear", ((struct pr_clear *)argument)->key);
+    default:
+        return (int)syscall(SYS_ioctl, descriptor, request, argument);
+    }
+}
