@@ -62,6 +62,8 @@ static inline struct range blocks_of(uint64_t offset, uint64_t length)
 
 /* ---- files.c ---- */
 
+/* Tokens go by the inode's number. A client's handle must have the right generation too. */
+struct file *file_by_number(const struct mount *mount, const wire_handle *handle);
 struct file *file_find(const struct mount *mount, const wire_handle *handle);
 void file_reference(struct file *file);
 void file_unreference(struct file *file);

@@ -8,16 +8,16 @@
 /* As Linux's relatime: a read is noted if it is the first since a change, or for a day. */
 enum { ATIME_SECONDS = 24 * 60 * 60, FILES_PER_SET = 3, EVICTION_TRIES = 4 };
 
-static struct file *lookup(const struct mount *mount, const wire_handle *handle)
+struct file *file_by_number(const struct mount *mount, const wire_handle *handle)
 {
     return TABLE_FIND(&mount->files, struct file, handle->share, handle->inode);
 }
 
 struct file *file_find(const struct mount *mount, const wire_handle *handle)
 {
-    struct file *file = lookup(mount, handle);
+    struct file *file = file_by_number(mount, handle);
 
-    return file && (!handle->generation || handle->generation == file->served.handle.generation) ? file
+    return file && handle->generation == file->served.handle.generation ? file
                                                                                                  : NULL;
 }
 
@@ -128,7 +128,7 @@ static void use(struct file *file)
 static void use_on_arrival(const wire_call *call, const wire_reply *reply, void *mount)
 {
     (void)reply;
-    use(lookup(mount, &call->file));
+    use(file_by_number(mount, &call->file));
 }
 
 int file_acquire(struct mount *mount, const wire_handle *handle, const wire_need *need,
@@ -136,7 +136,7 @@ int file_acquire(struct mount *mount, const wire_handle *handle, const wire_need
 {
     struct file *file;
 
-    while ((file = lookup(mount, handle)) && file->recalls) {
+    while ((file = file_by_number(mount, handle)) && file->recalls) {
         file_reference(file);
         condition_wait(&file->quieter);
         file_unreference(file);
@@ -152,7 +152,7 @@ int file_acquire(struct mount *mount, const wire_handle *handle, const wire_need
         if (error)
             return error;
     }
-    *acquired = lookup(mount, handle);
+    *acquired = file_by_number(mount, handle);
     if (!(*acquired)->cached.record)
         file_publish(*acquired);
     return 0;
@@ -202,7 +202,7 @@ static void take_grant(struct file *file, const wire_grant *grant)
 
 static void take_binding(struct mount *mount, uint64_t share, const wire_binding *binding)
 {
-    const struct file *directory = lookup(mount, &(wire_handle){.share = share, .inode = binding->directory});
+    const struct file *directory = file_by_number(mount, &(wire_handle){.share = share, .inode = binding->directory});
 
     if (directory && directory->holding.bits & TOKEN_STAT)
         cache_publish_name(mount->cache, directory->names_tag, binding);
@@ -213,7 +213,7 @@ void files_take_grants(struct mount *mount, const wire_call *call, const wire_re
 {
     for (const wire_grant *grant = ITEMS(reply, grants); grant < ITEMS(reply, grants) + COUNT(reply, grants);
          grant++) {
-        struct file *file = lookup(mount, &grant->attributes.handle);
+        struct file *file = file_by_number(mount, &grant->attributes.handle);
 
         if (!file && grant->stamp)
             file = file_new(mount, &grant->attributes.handle);
@@ -251,7 +251,7 @@ void files_settle_grants(struct mount *mount, wire_reply *reply)
 {
     for (wire_grant *grant = ITEMS(reply, grants); grant < ITEMS(reply, grants) + COUNT(reply, grants);
          grant++) {
-        struct file *file = lookup(mount, &grant->attributes.handle);
+        struct file *file = file_by_number(mount, &grant->attributes.handle);
 
         if (!file)
             continue;

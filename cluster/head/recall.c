@@ -59,7 +59,7 @@ static void answer_recall(void *argument)
 
 void recall_start(struct mount *mount, const wire_recall *message)
 {
-    struct recall recall = {mount, message->space ? NULL : file_find(mount, &message->file),
+    struct recall recall = {mount, message->space ? NULL : file_by_number(mount, &message->file),
                             mount->connection, *message};
 
     if (recall.file) {

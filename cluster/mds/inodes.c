@@ -150,8 +150,11 @@ int inode_new(struct request *request, uint64_t share, uint32_t mode, wire_attri
         .changed = now,
         .born = now,
     };
-    struct claim *claim = request_claim(request, &fresh, CLAIM_LOOK | CLAIM_CHANGE);
+    struct claim *claim = request_claim(request, &fresh, 0);
 
+    claim->fresh = true;
+    claim->grants_nothing = false;
+    claim->need.bits = CLAIM_LOOK | CLAIM_CHANGE;
     if (S_ISREG(mode)) {
         claim->need.mode = DATA_WRITE;
         claim->need.required = claim->need.desired = range_to_wire(RANGE_ALL);

@@ -1,0 +1,171 @@
+/* Whole histories against the model. LERNAS_SEED=N replays one seed with its log; LERNAS_SEEDS=N sets how
+ * many. */
+#include <setjmp.h>
+#include <stdarg.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#include <cmocka.h>
+#include <fcntl.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+#include "actors.h"
+#include "base/log.h"
+#include "sabotage.h"
+
+enum { STEPS = 120, STEPS_BEFORE_CUTS = 50, STEPS_AFTER_CUT = 8, SEEDS_TO_FIND_SABOTAGE = 2000 };
+
+static unsigned seeds(unsigned usual, unsigned full)
+{
+    const char *count = getenv("LERNAS_SEEDS");
+
+    return count ? strtoul(count, NULL, 10) : getenv("LERNAS_TEST_FULL") ? full : usual;
+}
+
+/* The stories take turns at the seeds, so that a seed names its story too. */
+enum story { CALM, FAULTS, POWER_CUTS, STORIES };
+
+static void run_seeds(enum story number, void (*story)(void *), unsigned count)
+{
+    const char *chosen = getenv("LERNAS_SEED");
+    uint64_t first = chosen ? strtoull(chosen, NULL, 10) : number;
+    unsigned failures = 0;
+
+    if (first % STORIES != number)
+        skip();
+    for (unsigned i = 0; i < (chosen ? 1 : count) && failures < 5; i++)
+        failures += !world_run(first + (uint64_t)i * STORIES, story, NULL);
+    assert_int_equal(failures, 0);
+}
+
+static void stop_machine(void *machine)
+{
+    cluster_stop(machine);
+}
+
+static void restart_in_good_order(void)
+{
+    struct crew crew = {0};
+
+    machines_for_each (machine)
+        fiber_start(&crew, stop_machine, machine);
+    crew_wait(&crew);
+    machines_for_each (machine)
+        cluster_start(machine);
+    faults_await_health();
+}
+
+/* No head may halt here, and no write be lost, stable or not. */
+static void calm(void *unused)
+{
+    actors_prepare(cluster_up(3));
+    actors_start(2 * STEPS);
+    while (actors_busy())
+        fiber_sleep(SECOND);
+    restart_in_good_order();
+    actors_verify();
+}
+
+static void with_faults(void *unused)
+{
+    actors_prepare(cluster_up(one_in(5) ? 5 : 3));
+    faults_supervise();
+    actors_start(STEPS);
+    faults_run();
+    actors_verify();
+}
+
+static void cut_power(void *unused)
+{
+    faults_cut_power();
+}
+
+static void branch_and_cut(struct machine *machine)
+{
+    if (!world_branch())
+        return;
+    log_debug("in this branch, the power fails");
+    world.on_write = NULL;
+    actors_hurry(STEPS_AFTER_CUT);
+    schedule(0, NULL, cut_power, NULL);
+}
+
+static void with_power_cuts(void *unused)
+{
+    actors_prepare(cluster_up(3));
+    faults_supervise();
+    world.on_write = branch_and_cut;
+    actors_start(STEPS_BEFORE_CUTS);
+    while (actors_busy())
+        fiber_sleep(100 * MILLISECOND);
+    world.on_write = NULL;
+    actors_verify();
+}
+
+static void random_operations_from_three_heads_match_the_model(void **state)
+{
+    run_seeds(CALM, calm, seeds(30, 1000));
+}
+
+static void crashes_pauses_and_partitions_lose_nothing_that_was_stable(void **state)
+{
+    run_seeds(FAULTS, with_faults, seeds(300, 10000));
+}
+
+static void a_power_cut_at_any_write_leaves_what_the_model_allows_and_work_goes_on(void **state)
+{
+    run_seeds(POWER_CUTS, with_power_cuts, getenv("LERNAS_TEST_FULL") ? 20 : 1);
+}
+
+static void quietly_with_faults(void *unused)
+{
+    dup2(open("/dev/null", O_WRONLY), STDERR_FILENO);
+    with_faults(NULL);
+}
+
+static void expect_loss(enum sabotage kind)
+{
+    uint64_t seed = FAULTS;
+
+    if (getenv("LERNAS_SEED"))
+        skip();
+    sabotage = kind;
+    while (seed < (uint64_t)SEEDS_TO_FIND_SABOTAGE * STORIES && world_run(seed, quietly_with_faults, NULL))
+        seed += STORIES;
+    sabotage = NO_SABOTAGE;
+    print_message("found with seed %u\n", (unsigned)seed);
+    assert_true(seed < (uint64_t)SEEDS_TO_FIND_SABOTAGE * STORIES);
+    assert_true(world_run(seed, with_faults, NULL));
+}
+
+static void without_the_seal_the_simulator_finds_a_loss(void **state)
+{
+    expect_loss(WITHOUT_SEAL);
+}
+
+static void without_the_quarantine_the_simulator_finds_a_loss(void **state)
+{
+    expect_loss(WITHOUT_QUARANTINE);
+}
+
+static void without_the_duplicate_check_the_simulator_finds_a_call_run_twice(void **state)
+{
+    expect_loss(WITHOUT_DUPLICATE_CHECK);
+}
+
+int main(int count, char **arguments)
+{
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(random_operations_from_three_heads_match_the_model),
+        cmocka_unit_test(crashes_pauses_and_partitions_lose_nothing_that_was_stable),
+        cmocka_unit_test(a_power_cut_at_any_write_leaves_what_the_model_allows_and_work_goes_on),
+        cmocka_unit_test(without_the_seal_the_simulator_finds_a_loss),
+        cmocka_unit_test(without_the_quarantine_the_simulator_finds_a_loss),
+        cmocka_unit_test(without_the_duplicate_check_the_simulator_finds_a_call_run_twice),
+    };
+
+    if (count > 1)
+        cmocka_set_test_filter(arguments[1]);
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}

@@ -1,0 +1,35 @@
+#include "sabotage.h"
+
+#include "mds/tokens.h"
+#include "store/epoch.h"
+
+enum sabotage sabotage;
+
+// NOLINTBEGIN(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp): the linker chooses these names
+int __real_epoch_confirm(const struct epoch *epoch);
+int __real_replies_recall(struct request *request);
+void __real_locks_forget(struct session *session);
+
+int __wrap_epoch_confirm(const struct epoch *epoch)
+{
+    int result = __real_epoch_confirm(epoch);
+
+    return sabotage == WITHOUT_SEAL ? 0 : result;
+}
+
+int __wrap_replies_recall(struct request *request)
+{
+    return sabotage == WITHOUT_DUPLICATE_CHECK ? 0 : __real_replies_recall(request);
+}
+
+/* An eviction calls this within its transaction. */
+void __wrap_locks_forget(struct session *session)
+{
+    struct mds *mds = session->mds;
+
+    if (sabotage == WITHOUT_QUARANTINE && !mds->stopping &&
+        mds->setup.life_of(mds->setup.context, session->incarnation.head) != session->incarnation.life)
+        chunks_reconcile(mds, session->incarnation, NULL, 0);
+    __real_locks_forget(session);
+}
+// NOLINTEND(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp)

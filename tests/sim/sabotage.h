@@ -1,0 +1,7 @@
+/* Takes a safeguard out of the product, to show that the simulator notices. The linker sends the product's
+ * own calls here (see rules.mk), so the product has no such switch. */
+#pragma once
+
+enum sabotage { NO_SABOTAGE, WITHOUT_SEAL, WITHOUT_QUARANTINE, WITHOUT_DUPLICATE_CHECK };
+
+extern enum sabotage sabotage;

@@ -1,0 +1,145 @@
+/* The simulator: real heads in one process, on a clock, a network, disks and a process group that a seed
+ * drives.
+ *
+ * Tests run as fibers of the observer, a machine that never fails. A world is used once, in a process of its
+ * own: a crash abandons a head's memory as it stands.
+ */
+#pragma once
+
+#include "base/table.h"
+#include "head/head.h"
+
+enum { MACHINES_MAX = 5, DISKS_MAX = 3, OBSERVER = 0 };
+
+enum machine_state { MACHINE_OFF, MACHINE_RUNNING, MACHINE_PAUSED };
+
+struct machine {
+    struct platform platform;
+    unsigned number;
+    enum machine_state state;
+    bool powered;  /* it votes, even while its daemon is down */
+    uint64_t life; /* of the latest start */
+    struct loop *loop;
+    uint64_t wake_at;
+    uint64_t clock_lag;
+    uint64_t paused_at;
+    struct list deferred; /* events that came during a pause */
+    unsigned halts;
+
+    struct head *head; /* NULL until it has started */
+    struct client *client;
+    struct view view;
+
+    link_acceptor *accept;
+    void *accept_context;
+    unsigned writes_in_flight;
+};
+
+struct world {
+    uint64_t now;
+    unsigned machine_count;
+    struct machine machines[MACHINES_MAX + 1];
+    struct geometry geometry;
+    uint64_t disk_bytes;
+    uint64_t filesystem;
+    bool blocked[MACHINES_MAX + 1][MACHINES_MAX + 1]; /* TCP, from and to */
+    unsigned side[MACHINES_MAX + 1];                  /* of a partition that the group sees too */
+    bool verbose;
+    /* Called, if set, as a write is handed to a disk; and as a head ends of its own accord. */
+    void (*on_write)(struct machine *machine);
+    void (*on_halt)(struct machine *machine);
+};
+
+extern struct world world;
+
+#define machines_for_each(item) for (struct machine *item = &world.machines[1]; item <= &world.machines[world.machine_count]; item++)
+
+/* ---- world.c ---- */
+
+/* Runs `story` in a new process and a new world, until it returns. True unless it failed. */
+bool world_run(uint64_t seed, void (*story)(void *), void *argument);
+
+/* Splits the process. Returns true in the copy; the original waits for that, and fails if it does. */
+bool world_branch(void);
+void world_fail(const char *format, ...) __attribute__((noreturn, format(printf, 1, 2)));
+
+#define EXPECT(condition, ...)       \
+    do {                             \
+        if (!(condition))            \
+            world_fail(__VA_ARGS__); \
+    } while (0)
+
+/* From `low` to `high`, both included. */
+uint64_t pick(uint64_t low, uint64_t high);
+
+static inline bool one_in(uint64_t odds)
+{
+    return pick(1, odds) == 1;
+}
+
+/* With a machine, it runs there: after a pause, and not at all if that life has ended. */
+void schedule(uint64_t delay_ns, struct machine *machine, void (*run)(void *), void *argument);
+
+/* Gives a machine a new life, in which `boot` runs as a fiber. */
+void machine_boot(struct machine *machine, void (*boot)(void *machine));
+void machine_crash(struct machine *machine, bool power_off);
+void machine_pause(struct machine *machine);
+void machine_resume(struct machine *machine, bool clock_stopped);
+
+/* From the observer: runs `work` as a fiber there, and waits. False if that life ended first. */
+bool machine_run(struct machine *machine, void (*work)(void *), void *argument);
+
+/* ---- disks.c ---- */
+
+void disks_attach(struct machine *machine);
+
+/* Garbles every block, of those disks in the mask, for which `chosen` is true. Returns how many. */
+unsigned disks_garble(unsigned mask, bool (*chosen)(const void *block, void *context), void *context);
+
+/* ---- network.c ---- */
+
+void network_attach(struct machine *machine);
+void network_reset_links(const struct machine *machine);
+
+/* ---- group.c ---- */
+
+struct group *group_of(struct machine *machine);
+
+/* Membership will notice what has changed, after a while. */
+void group_disturb(void);
+
+/* ---- cluster.c ---- */
+
+/* Chooses a geometry, unless one is set, and makes the volume. */
+void cluster_format(void);
+struct volume *cluster_open_volume(struct head_id head);
+void cluster_start(struct machine *machine);
+void cluster_stop(struct machine *machine);
+bool cluster_serving(const struct machine *machine);
+
+/* Waits until the machine serves in a life after `life`. */
+void cluster_await(const struct machine *machine, uint64_t life);
+
+/* What a client of a head calls. They return HEAD_LOST if it died first, and the outcome is unknown. */
+enum { HEAD_LOST = -100000 };
+
+/* `reply` may be NULL. It is never freed, and neither is anything else that a story allocates. */
+int ask(struct machine *machine, wire_local call, wire_reply *reply);
+int ask_server(struct machine *machine, wire_handle file, wire_arguments arguments, wire_reply *reply);
+int ask_access(struct machine *machine, wire_local_kind kind, wire_access access);
+int ask_write(struct machine *machine, wire_access access, const void *data);
+
+/* These try the shared cache first, as liblernas does. */
+int ask_read(struct machine *machine, wire_access access, void *data);
+int ask_getattr(struct machine *machine, wire_handle file, wire_attributes *attributes);
+int ask_lookup(struct machine *machine, wire_handle directory, const char *name, wire_attributes *found);
+
+int ask_create(struct machine *machine, wire_handle directory, const char *name, uint32_t mode,
+               wire_handle *created);
+int ask_remove(struct machine *machine, wire_handle directory, const char *name, uint32_t flags);
+
+/* Returns the number of faults. */
+int ask_check(struct machine *machine, const char **report);
+
+/* Formats, starts every machine, and makes a share. Returns its root. */
+wire_handle cluster_up(unsigned machine_count);
