@@ -115,6 +115,7 @@ void pages_release(struct cache *cache, struct page *const *pages, size_t count)
 
 /* ---- write_behind.c ---- */
 
+/* It stays true until a flush has ended. */
 bool file_unflushed(const struct file *file);
 
 /* Notes a change to the data, which ends at `end`, and publishes it. */

@@ -17,8 +17,7 @@ struct file *file_find(const struct mount *mount, const wire_handle *handle)
 {
     struct file *file = file_by_number(mount, handle);
 
-    return file && handle->generation == file->served.handle.generation ? file
-                                                                                                 : NULL;
+    return file && handle->generation == file->served.handle.generation ? file : NULL;
 }
 
 wire_attributes file_attributes(const struct file *file)
@@ -202,7 +201,8 @@ static void take_grant(struct file *file, const wire_grant *grant)
 
 static void take_binding(struct mount *mount, uint64_t share, const wire_binding *binding)
 {
-    const struct file *directory = file_by_number(mount, &(wire_handle){.share = share, .inode = binding->directory});
+    const struct file *directory =
+        file_by_number(mount, &(wire_handle){.share = share, .inode = binding->directory});
 
     if (directory && directory->holding.bits & TOKEN_STAT)
         cache_publish_name(mount->cache, directory->names_tag, binding);

@@ -17,7 +17,7 @@ static bool needs_flush(const struct file *file, const wire_recall *recall)
 {
     bool loses_writing = recall->bits & TOKEN_MODIFY || recall->mode != DATA_NONE || recall->doomed;
 
-    return loses_writing && (file_unflushed(file) || file->flushing.holders);
+    return loses_writing && file_unflushed(file);
 }
 
 static void give_up(struct file *file, const wire_recall *recall)

@@ -122,7 +122,7 @@ void flush_all(struct mount *mount)
     size_t count = 0;
 
     table_for_each (struct file, file, &mount->files) {
-        if (file_unflushed(file) || file->flushing.holders) {
+        if (file_unflushed(file)) {
             file_reference(file);
             APPEND(files, count) = file;
         }

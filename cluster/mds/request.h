@@ -20,7 +20,7 @@ enum {
 struct claim {
     wire_attributes attributes; /* as the handler last saved them */
     wire_need need;
-    bool fresh;          /* nobody can be in the way, and if the request is undone, the number is not its own */
+    bool fresh; /* nobody can be in the way, and if the request is undone, the number is not its own */
     bool grants_nothing; /* the reply only tells the attributes */
 };
 

@@ -132,7 +132,9 @@ static void send_recall(struct round *round, struct session *session, const wire
 
     *recall = (struct recall){.round = round, .message = *message, .sent_at = clock_now()};
     recall->message.id = ++round->mds->last_recall;
-    log_debug("head %u is asked for inode %" PRIu64 ": bits %u, mode %d on blocks %" PRIu64 " to %" PRId64, session->incarnation.head.number, message->file.inode, message->bits, message->mode, message->range.start, message->range.end);
+    log_debug("head %u is asked for inode %" PRIu64 ": bits %u, mode %d on blocks %" PRIu64 " to %" PRId64,
+              session->incarnation.head.number, message->file.inode, message->bits, message->mode,
+              message->range.start, message->range.end);
     round->outstanding++;
     list_append(&session->recalls, &recall->link);
     session_post(session, &(wire_downward){.kind = DOWN_RECALL, .as.recall = recall->message});
@@ -248,7 +250,9 @@ static void grant(struct holder *holder, const wire_need *need, wire_grant *gran
         if (need->mode != DATA_NONE)
             range = ranges_gap(ranges_against(other, need->mode), required, range);
     }
-    log_debug("head %u is granted inode %" PRIu64 ": bits %u, mode %d on blocks %" PRIu64 " to %" PRId64, holder->session->incarnation.head.number, holder->file->entry.minor, granted->bits, need->mode, range.start, range.end);
+    log_debug("head %u is granted inode %" PRIu64 ": bits %u, mode %d on blocks %" PRIu64 " to %" PRId64,
+              holder->session->incarnation.head.number, holder->file->entry.minor, granted->bits, need->mode,
+              range.start, range.end);
     granted->mode = need->mode;
     granted->range = range_to_wire(range);
     granted->stamp = holder->stamp = ++holder->session->stamp;

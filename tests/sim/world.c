@@ -19,7 +19,7 @@
 #define TIME_MAX (1200 * SECOND)
 #define WALL_EPOCH (1800000000 * SECOND)
 
-enum { CPU_SECONDS_MAX = 3 };
+enum { CPU_SECONDS_MAX = 20 };
 
 struct event {
     struct list_link link;

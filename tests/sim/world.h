@@ -52,7 +52,8 @@ struct world {
 
 extern struct world world;
 
-#define machines_for_each(item) for (struct machine *item = &world.machines[1]; item <= &world.machines[world.machine_count]; item++)
+#define machines_for_each(item) \
+    for (struct machine *item = &world.machines[1]; item <= &world.machines[world.machine_count]; item++)
 
 /* ---- world.c ---- */
 
