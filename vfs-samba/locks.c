@@ -31,7 +31,8 @@ static bool set_lock(vfs_handle_struct *vfs, files_struct *fsp, int command, off
     struct lernas_lock range = range_of(offset, length, type);
 
     (void)command; /* Samba never waits here: it polls. */
-    return as_posix(file ? lernas_lock(share_of(vfs)->session, &file->known.handle, &range, 0, NULL)
+    return as_posix(file ? lernas_lock(share_of(vfs)->session, &file->known.handle, &range,
+                                       LERNAS_LOCK_MANDATORY, NULL)
                          : -EBADF) == 0;
 }
 
@@ -79,7 +80,8 @@ static int set_share_mode_in_core(vfs_handle_struct *vfs, files_struct *fsp, uin
     if (access == 0)
         return as_posix(locks_end_share_mode(share, file));
     uint64_t owner = file->share_mode_owner ? file->share_mode_owner : new_owner();
-    if (as_posix(lernas_share_mode(share->session, &file->known.handle, owner, access, deny, 0)) < 0)
+    if (as_posix(lernas_share_mode(share->session, &file->known.handle, owner, access, deny,
+                                   LERNAS_LOCK_MANDATORY)) < 0)
         return -1;
     file->share_mode_owner = owner;
     return 0;

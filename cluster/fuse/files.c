@@ -115,6 +115,15 @@ static void read_data(fuse_req_t request, fuse_ino_t node, size_t size, off_t of
     free(data);
 }
 
+/* Only writes are checked: the kernel reads ahead, into ranges that nobody has asked for. */
+static int check_mandatory_locks(fuse_ino_t node, uint64_t offset, uint64_t length)
+{
+    const struct lernas_lock range = {.offset = offset, .length = length, .kind = LERNAS_LOCK_EXCLUSIVE};
+    int error =
+        lernas_lock(session, node_handle(node), &range, LERNAS_LOCK_TEST | LERNAS_LOCK_MANDATORY, NULL);
+    return error == -EAGAIN ? -EBUSY : error;
+}
+
 static void write_data(fuse_req_t request, fuse_ino_t node, const char *data, size_t size, off_t offset,
                        struct fuse_file_info *opened)
 {
@@ -124,7 +133,9 @@ static void write_data(fuse_req_t request, fuse_ino_t node, const char *data, si
         flags = (opened->flags & O_APPEND ? LERNAS_WRITE_APPEND : 0) |
                 (opened->flags & O_DSYNC ? LERNAS_WRITE_STABLE : 0) |
                 (fuse_req_ctx(request)->uid != 0 ? LERNAS_WRITE_UNPRIVILEGED : 0);
-    ssize_t result = lernas_write(session, node_handle(node), (uint64_t)offset, data, size, flags);
+    ssize_t result = opened->writepage ? 0 : check_mandatory_locks(node, (uint64_t)offset, size);
+    if (result == 0)
+        result = lernas_write(session, node_handle(node), (uint64_t)offset, data, size, flags);
     if (result < 0)
         request_answer(request, result);
     else

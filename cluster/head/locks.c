@@ -77,6 +77,7 @@ void locks_report(const struct mount *mount, wire_hello *hello)
                                     .address = owner->address,
                                     .owner = owner->owner,
                                     .kind = LOCK_SHARE_MODE,
+                                    .flags = owner->mandatory ? LOCKING_MANDATORY : 0,
                                     .access = owner->access,
                                     .deny = owner->deny}};
 

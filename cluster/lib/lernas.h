@@ -280,6 +280,9 @@ enum lernas_lock_kind {
 enum {
     LERNAS_LOCK_TEST = 1 << 0,    /* only tell whether it would be granted */
     LERNAS_LOCK_RECLAIM = 1 << 1, /* an NFS client held it before its address moved */
+    /* It binds reads and writes too, as on Windows. The servers see to that, by giving this flag with
+     * LERNAS_LOCK_TEST: then only mandatory rivals count, and a file that has none costs no system call. */
+    LERNAS_LOCK_MANDATORY = 1 << 2,
 };
 
 /* Byte-range locks follow POSIX: one owner's locks merge, split and replace each other. */

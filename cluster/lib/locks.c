@@ -6,7 +6,8 @@
 #include <sys/stat.h>
 
 static_assert(LERNAS_LOCK_TEST == LOCKING_TEST && LERNAS_LOCK_RECLAIM == LOCKING_RECLAIM &&
-                  (int)LERNAS_LOCK_SHARED == LOCK_SHARED && (int)LERNAS_LOCK_EXCLUSIVE == LOCK_EXCLUSIVE,
+                  LERNAS_LOCK_MANDATORY == LOCKING_MANDATORY && (int)LERNAS_LOCK_SHARED == LOCK_SHARED &&
+                  (int)LERNAS_LOCK_EXCLUSIVE == LOCK_EXCLUSIVE,
               "locks travel as they are");
 
 int lernas_open(struct lernas *session, const struct lernas_identity *who, const struct lernas_handle *file,
@@ -35,6 +36,15 @@ int lernas_close(struct lernas *session, const struct lernas_handle *file)
     return session_access(session, LOCAL_CLOSE, (wire_access){.file = handle_to_wire(file)}, NULL);
 }
 
+/* The servers test before every read and write. */
+static bool known_to_lack(struct lernas *session, const struct lernas_handle *file, uint32_t flag)
+{
+    wire_handle handle = handle_to_wire(file);
+    wire_attributes attributes;
+
+    return view_getattr(&session->view, session_now(), &handle, &attributes) && !(attributes.flags & flag);
+}
+
 int lernas_lock(struct lernas *session, const struct lernas_handle *file, const struct lernas_lock *lock,
                 uint32_t flags, struct lernas_lock *conflict)
 {
@@ -44,15 +54,12 @@ int lernas_lock(struct lernas *session, const struct lernas_handle *file, const 
         .kind = (wire_lock_kind)lock->kind,
         .flags = flags,
         .range = {MIN(lock->offset, RANGE_END - 1), endless ? RANGE_END : lock->offset + lock->length}};
-    wire_handle handle = handle_to_wire(file);
-    wire_attributes attributes;
     wire_reply reply;
 
     if (lock->kind > LERNAS_LOCK_EXCLUSIVE)
         return -EINVAL;
-    /* SMB tests before every read and write. */
-    if (flags & LOCKING_TEST && view_getattr(&session->view, session_now(), &handle, &attributes) &&
-        !(attributes.flags & FILE_LOCKED))
+    if (flags & LOCKING_TEST &&
+        known_to_lack(session, file, flags & LOCKING_MANDATORY ? FILE_GUARDED : FILE_LOCKED))
         return 0;
     int error = server_call(session, NULL, file, (wire_arguments){CALL_LOCK, .as.lock = wire}, &reply);
 
@@ -73,6 +80,9 @@ int lernas_share_mode(struct lernas *session, const struct lernas_handle *file, 
     wire_lock wire = {
         .owner = owner, .kind = LOCK_SHARE_MODE, .flags = flags, .access = access, .deny = deny};
 
+    if (flags & LOCKING_TEST && flags & LOCKING_MANDATORY && !deny &&
+        known_to_lack(session, file, FILE_GUARDED))
+        return 0;
     return server_call(session, NULL, file, (wire_arguments){CALL_LOCK, .as.lock = wire}, NULL);
 }
 

@@ -68,11 +68,11 @@ int inode_save(struct mds *mds, const wire_attributes *file)
 
 static int claim(struct request *request, wire_attributes *read, uint32_t bits, wire_attributes **file)
 {
-    int locked = locks_present(request->mds, &read->handle);
+    int flags = locks_file_flags(request->mds, &read->handle);
 
-    if (locked < 0)
-        return locked;
-    read->flags |= locked ? FILE_LOCKED : 0U;
+    if (flags < 0)
+        return flags;
+    read->flags |= (uint32_t)flags;
     *file = &request_claim(request, read, bits)->attributes;
     return 0;
 }

@@ -6,6 +6,8 @@
 
 static bool is_rival(const struct lock_owner *owner, const wire_lock *lock)
 {
+    if (lock_is_for_io(lock) && !owner->mandatory)
+        return false;
     if (owner->client == lock->client)
         return owner->owner != lock->owner;
     return !lock->address || owner->address != lock->address;
@@ -68,6 +70,7 @@ void lock_set_apply(struct list *set, struct head_id head, const wire_lock *lock
     struct lock_owner *owner = owner_of(set, head, lock);
     struct range range = range_from_wire(lock->range);
 
+    owner->mandatory |= lock->flags & LOCKING_MANDATORY;
     if (lock->kind == LOCK_SHARE_MODE) {
         owner->access = lock->access;
         owner->deny = lock->deny;

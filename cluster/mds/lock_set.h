@@ -16,6 +16,7 @@ struct lock_owner {
     struct ranges exclusive;
     uint32_t access;
     uint32_t deny;
+    bool mandatory;
 };
 
 /* Whether `lock` meets a rival. A client of the same address is none: it is the one that this client
@@ -23,6 +24,12 @@ struct lock_owner {
 bool lock_set_conflict(const struct list *set, const wire_lock *lock, wire_lock *conflict);
 void lock_set_apply(struct list *set, struct head_id head, const wire_lock *lock);
 void lock_set_remove(struct list *set, struct lock_owner *owner);
+
+/* Whether it only asks if a read or write may go ahead. */
+static inline bool lock_is_for_io(const wire_lock *lock)
+{
+    return lock->flags & LOCKING_TEST && lock->flags & LOCKING_MANDATORY;
+}
 
 static inline bool lock_owner_has_ranges(const struct lock_owner *owner)
 {

@@ -55,13 +55,21 @@ int locks_pinned(struct mds *mds, uint64_t inode)
     return error == -ENOENT ? 0 : error ? error : 1;
 }
 
-int locks_present(struct mds *mds, const wire_handle *file)
+int locks_file_flags(struct mds *mds, const wire_handle *file)
 {
+    struct pin pin = {.key = {file->inode, KIND_PIN, 0}};
+    int flags = 0;
+    int error;
+
     list_for_each (struct lock_owner, owner, locks_of(mds, file->share, file->inode), link) {
         if (lock_owner_has_ranges(owner))
-            return 1;
+            flags |= FILE_LOCKED;
+        if (owner->mandatory && (lock_owner_has_ranges(owner) || owner->deny))
+            flags |= FILE_GUARDED;
     }
-    return locks_pinned(mds, file->inode);
+    for (; (error = pin_next(mds->store, &pin, true)) == 0; pin.key.offset++)
+        flags |= FILE_LOCKED | (pin.record.deny ? FILE_GUARDED : 0);
+    return error == -ENOENT ? flags : error;
 }
 
 /* The pin that a client's locks on a file call for. */
@@ -91,6 +99,13 @@ static bool takes_range(const wire_lock *lock)
     return lock->kind == LOCK_SHARED || lock->kind == LOCK_EXCLUSIVE;
 }
 
+static uint32_t file_flags_for(const wire_lock *lock)
+{
+    bool guards = lock->flags & LOCKING_MANDATORY && (takes_range(lock) || lock->deny);
+
+    return (takes_range(lock) ? FILE_LOCKED : 0U) | (guards ? FILE_GUARDED : 0U);
+}
+
 static bool pin_refuses(const struct mds *mds, const struct pin *pin, const wire_lock *lock)
 {
     struct pin_record held = pin_needed(mds, pin->record.share, pin->key.object, pin->record.client);
@@ -99,7 +114,7 @@ static bool pin_refuses(const struct mds *mds, const struct pin *pin, const wire
         return false;
     if (lock->kind == LOCK_SHARE_MODE)
         return lock->access & pin->record.deny || lock->deny;
-    return takes_range(lock) && pin->record.locks;
+    return takes_range(lock) && pin->record.locks && !lock_is_for_io(lock);
 }
 
 /* L2 and L3. Gives the pin of the lock's own address, with client 0 if there is none. */
@@ -166,8 +181,8 @@ static int acquire_lock(struct request *request, const wire_lock *lock, struct p
     if (error || lock->flags & LOCKING_TEST)
         return error;
     /* Heads test for locks in their caches, so the first lock is a change of attributes. */
-    if (takes_range(lock) && !(file->flags & FILE_LOCKED)) {
-        file->flags |= FILE_LOCKED;
+    if (file_flags_for(lock) & ~file->flags) {
+        file->flags |= file_flags_for(lock);
         request_claim(request, file, CLAIM_CHANGE);
     }
     error = widen_pin(request, lock, *pin);

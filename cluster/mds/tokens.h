@@ -54,5 +54,5 @@ void locks_restore(struct session *session, const wire_held_lock *held);
 /* 1 if a pin stands on the file; else 0 or an error. */
 int locks_pinned(struct mds *mds, uint64_t inode);
 
-/* The same for a pin or any byte-range lock. */
-int locks_present(struct mds *mds, const wire_handle *file);
+/* FILE_LOCKED and FILE_GUARDED, as far as they hold for the file; or an error. */
+int locks_file_flags(struct mds *mds, const wire_handle *file);

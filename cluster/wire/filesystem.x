@@ -40,6 +40,7 @@ struct wire_identity {
 const FILE_TRIMMING = 1; /* extents beyond the size wait to be freed */
 const FILE_LOCKED = 2;   /* somebody may have a byte-range lock */
 const FILE_SHARED = 4;   /* in a grant: another head holds the file too */
+const FILE_GUARDED = 8;  /* somebody may have a mandatory lock or denial */
 
 struct wire_attributes {
     wire_handle handle;
@@ -186,6 +187,7 @@ enum wire_lock_kind { LOCK_NONE = 0, LOCK_SHARED = 1, LOCK_EXCLUSIVE = 2, LOCK_S
 
 const LOCKING_TEST = 1;
 const LOCKING_RECLAIM = 2;
+const LOCKING_MANDATORY = 4;
 
 struct wire_lock {
     unsigned hyper client;  /* a library session; unique in the cluster */
