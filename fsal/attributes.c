@@ -2,8 +2,8 @@
 
 #include "acl.h"
 #include "caller.h"
+#include "data.h"
 #include "object.h"
-#include "opens.h"
 
 #include <sys/sysmacros.h>
 
@@ -96,7 +96,9 @@ static fsal_status_t get_attributes(struct fsal_obj_handle *object, struct fsal_
 static fsal_status_t set_attributes(struct fsal_obj_handle *object, bool bypass, struct state_t *state,
                                     struct fsal_attrlist *values)
 {
-    int error = values->valid_mask & ATTR_SIZE ? opens_admit(object, state, LERNAS_OPEN_WRITE) : 0;
+    int error = 0;
+    if (values->valid_mask & ATTR_SIZE)
+        error = data_admit(handle_of(object), state, LERNAS_OPEN_WRITE, values->filesize, 0);
     if (error)
         return status_of_sharing(error);
 

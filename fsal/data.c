@@ -1,13 +1,33 @@
-/* The contents of regular files. Each request is done in the thread that brought it. */
-#include "object.h"
-#include "opens.h"
+#include "data.h"
 
-/* NFSv3 sets `bypass`: it has no opens, and does not ask the metadata server about others' for each request.
- */
-static int admit(struct fsal_obj_handle *object, bool bypass, const struct fsal_io_arg *request,
-                 uint32_t access)
+#include "object.h"
+
+/* No state or lock owner has this address. */
+#define NO_OWNER 0
+
+int data_admit(const struct lernas_handle *file, const struct state_t *state, uint32_t access,
+               uint64_t offset, uint64_t length)
 {
-    return bypass ? 0 : opens_admit(object, request->state, access);
+    const uint32_t flags = LERNAS_LOCK_TEST | LERNAS_LOCK_MANDATORY;
+    int error = state ? 0 : lernas_share_mode(session, file, NO_OWNER, access, 0, flags);
+    if (error)
+        return error;
+    const struct lernas_lock range = {
+        .owner = NO_OWNER,
+        .offset = offset,
+        .length = length,
+        .kind = access & LERNAS_OPEN_WRITE ? LERNAS_LOCK_EXCLUSIVE : LERNAS_LOCK_SHARED,
+    };
+    error = lernas_lock(session, file, &range, flags, NULL);
+    return error == -EAGAIN ? -EBUSY : error;
+}
+
+static int admit(struct fsal_obj_handle *object, const struct fsal_io_arg *request, uint32_t access)
+{
+    uint64_t length = 0;
+    for (int i = 0; i < request->iov_count; i++)
+        length += request->iov[i].iov_len;
+    return length ? data_admit(handle_of(object), request->state, access, request->offset, length) : 0;
 }
 
 static ssize_t read_pieces(const struct lernas_handle *file, struct fsal_io_arg *request)
@@ -30,7 +50,7 @@ static void read_data(struct fsal_obj_handle *object, bool bypass, fsal_async_cb
     request->io_amount = 0;
     request->end_of_file = false;
     /* `info` marks READ_PLUS, from which clients fall back to READ. */
-    ssize_t result = request->info ? -ENOTSUP : admit(object, bypass, request, LERNAS_OPEN_READ);
+    ssize_t result = request->info ? -ENOTSUP : admit(object, request, LERNAS_OPEN_READ);
     if (result == 0)
         result = read_pieces(handle_of(object), request);
     done(object, status_of_sharing(result), request, context);
@@ -57,7 +77,7 @@ static void write_data(struct fsal_obj_handle *object, bool bypass, fsal_async_c
                        struct fsal_io_arg *request, void *context)
 {
     request->io_amount = 0;
-    ssize_t result = admit(object, bypass, request, LERNAS_OPEN_WRITE);
+    ssize_t result = admit(object, request, LERNAS_OPEN_WRITE);
     if (result == 0)
         result = write_pieces(handle_of(object), request);
     done(object, status_of_sharing(result), request, context);
@@ -88,7 +108,7 @@ static fsal_status_t seek(struct fsal_obj_handle *object, struct state_t *state,
 static fsal_status_t allocate_or_punch(struct fsal_obj_handle *object, struct state_t *state, uint64_t offset,
                                        uint64_t length, bool allocate)
 {
-    int error = opens_admit(object, state, LERNAS_OPEN_WRITE);
+    int error = data_admit(handle_of(object), state, LERNAS_OPEN_WRITE, offset, length);
     if (!error)
         error = (allocate ? lernas_allocate : lernas_punch)(session, handle_of(object), offset, length);
     /* These two have no write verifier: the client will never send them again. */

@@ -9,9 +9,10 @@ struct holder {
     char record[RECORD_NAME_SIZE];
     char *client; /* NFSv4: the name of Ganesha's own record. NLM: the address. */
     bool inherited;
-    bool active;   /* it has asked this Ganesha for a lock or a denial */
-    bool present;  /* NFSv4: Ganesha knew it at the last look */
     bool finished; /* NFSv4: it has sent RECLAIM_COMPLETE */
+    bool busy;     /* it has asked for something since the last sweep */
+    const void **reasons;
+    size_t reason_count;
 };
 
 struct identity {
@@ -100,6 +101,7 @@ static int drop(struct holder *holder)
         return -error;
     }
     gsh_free(holder->client);
+    gsh_free(holder->reasons);
     *holder = holders[--holder_count];
     return 0;
 }
@@ -158,7 +160,25 @@ int holders_tell_ganesha(void)
     return error;
 }
 
-static int record_holder(const struct identity *identity)
+static void add_reason(struct holder *holder, const void *reason)
+{
+    holder->busy = true;
+    for (size_t i = 0; i < holder->reason_count; i++)
+        if (holder->reasons[i] == reason)
+            return;
+    holder->reasons = gsh_realloc(holder->reasons, (holder->reason_count + 1) * sizeof reason);
+    holder->reasons[holder->reason_count++] = reason;
+}
+
+static void remove_reason(const void *reason)
+{
+    for (struct holder *holder = holders; holder < holders + holder_count; holder++)
+        for (size_t i = 0; i < holder->reason_count; i++)
+            if (holder->reasons[i] == reason)
+                holder->reasons[i] = holder->reasons[--holder->reason_count];
+}
+
+static int record_holder(const struct identity *identity, const void *reason)
 {
     struct holder *holder = find(identity->record);
     /* The same client, from another address. */
@@ -173,19 +193,38 @@ static int record_holder(const struct identity *identity)
             return errno == ENOSPC ? -ENOSPC : -EAGAIN;
         holder = remember(identity->record, identity->client);
     }
-    holder->active = true;
+    add_reason(holder, reason);
     return 0;
 }
 
-int holders_add(const state_owner_t *owner)
+int holders_add(const state_owner_t *owner, const void *reason)
 {
     struct identity identity = identify(owner);
     if (!identity.client)
         return -EAGAIN;
     pthread_mutex_lock(&lock);
-    int error = record_holder(&identity);
+    int error = record_holder(&identity, reason);
     pthread_mutex_unlock(&lock);
     return error;
+}
+
+void holders_release(const void *reason)
+{
+    pthread_mutex_lock(&lock);
+    remove_reason(reason);
+    pthread_mutex_unlock(&lock);
+}
+
+/* Ganesha lists a lock with its owner before it asks us for it, so one that is being taken is counted. */
+void holders_release_if_unlocked(state_owner_t *owner, bool refused)
+{
+    pthread_mutex_lock(&lock);
+    pthread_mutex_lock(&owner->so_mutex);
+    const struct glist_head *locks = &owner->so_lock_list;
+    if ((refused ? locks->next->next : locks->next) == locks)
+        remove_reason(owner);
+    pthread_mutex_unlock(&owner->so_mutex);
+    pthread_mutex_unlock(&lock);
 }
 
 void holders_drop_if_expired(const state_owner_t *owner)
@@ -211,30 +250,22 @@ bool holders_is_inherited(const state_owner_t *owner)
     return inherited;
 }
 
-static void mark_present(struct rbt_node *node, void *unused)
+static void note_if_finished(struct rbt_node *node, void *unused)
 {
     const nfs_client_id_t *client = client_at(node);
+    if (client->cid_minorversion == 0 || !client->cid_cb.v41.cid_reclaim_complete)
+        return;
     struct identity identity = identity_of_nfs4(client);
     struct holder *holder = find(identity.record);
-    if (!holder)
-        return;
-    holder->present = true;
-    holder->finished |= client->cid_minorversion > 0 && client->cid_cb.v41.cid_reclaim_complete;
-}
-
-static void look_at_clients(void)
-{
-    for (struct holder *holder = holders; holder < holders + holder_count; holder++)
-        holder->present = false;
-    if (holder_count > 0)
-        hashtable_for_each(ht_confirmed_client_id, mark_present, NULL);
+    if (holder)
+        holder->finished = true;
 }
 
 struct holder_counts holders_awaited(void)
 {
     struct holder_counts awaited = {0};
     pthread_mutex_lock(&lock);
-    look_at_clients();
+    hashtable_for_each(ht_confirmed_client_id, note_if_finished, NULL);
     for (struct holder *holder = holders; holder < holders + holder_count; holder++)
         if (holder->inherited && !holder->finished)
             ++*(is_nlm(holder) ? &awaited.nlm : &awaited.nfs4);
@@ -251,23 +282,17 @@ void holders_for_each_nlm(void (*visit)(const char *client, const char *argument
     pthread_mutex_unlock(&lock);
 }
 
-int holders_disinherit(void)
+int holders_sweep(void)
 {
     int error = 0;
     pthread_mutex_lock(&lock);
-    for (size_t i = holder_count; i > 0 && !error; i--)
-        if (!holders[i - 1].active)
-            error = drop(&holders[i - 1]);
+    for (size_t i = holder_count; i > 0 && !error; i--) {
+        struct holder *holder = &holders[i - 1];
+        if (holder->reason_count == 0 && !holder->busy)
+            error = drop(holder);
+        else
+            holder->busy = false;
+    }
     pthread_mutex_unlock(&lock);
     return error;
-}
-
-void holders_sweep(void)
-{
-    pthread_mutex_lock(&lock);
-    look_at_clients();
-    for (size_t i = holder_count; i > 0 && !admin_shutdown; i--)
-        if (!is_nlm(&holders[i - 1]) && !holders[i - 1].present)
-            drop(&holders[i - 1]);
-    pthread_mutex_unlock(&lock);
 }

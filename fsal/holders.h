@@ -19,7 +19,13 @@ int holders_load(void);
 /* Adds the inherited NFSv4 holders to Ganesha's own records of who may reclaim, which last for one move. */
 int holders_tell_ganesha(void);
 
-int holders_add(const state_owner_t *owner);
+/* The record stays while there is a reason for it: a lock owner, or an open that denies. */
+int holders_add(const state_owner_t *owner, const void *reason);
+void holders_release(const void *reason);
+
+/* Releases a lock owner if it has no lock left, or only the one that we have just `refused`. */
+void holders_release_if_unlocked(state_owner_t *owner, bool refused);
+
 void holders_drop_if_expired(const state_owner_t *owner);
 bool holders_is_inherited(const state_owner_t *owner);
 
@@ -34,8 +40,6 @@ struct holder_counts holders_awaited(void);
 /* Visits each inherited NLM holder. `client` is its address. */
 void holders_for_each_nlm(void (*visit)(const char *client, const char *argument), const char *argument);
 
-/* Drops the inherited holders that have taken nothing from this Ganesha. */
-int holders_disinherit(void);
-
-/* Drops the NFSv4 holders that have left. */
-void holders_sweep(void);
+/* Drops the records that have no reason. Those used since the last sweep stay for one more, so that a client
+ * that locks all the time does not pay for its record each time. Not before the reclaim has ended. */
+int holders_sweep(void);

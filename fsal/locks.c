@@ -23,15 +23,19 @@ static fsal_status_t status_of_lock(int error, const struct lernas_lock *rival, 
     return fsalstat(ERR_FSAL_DELAY, EAGAIN);
 }
 
-static int take(const struct lernas_handle *file, const state_owner_t *owner, const struct lernas_lock *lock,
+static int take(const struct lernas_handle *file, state_owner_t *owner, const struct lernas_lock *lock,
                 uint32_t flags, struct lernas_lock *rival)
 {
-    int error = holders_add(owner);
-    return error ? error : lernas_lock(session, file, lock, flags, rival);
+    int error = holders_add(owner, owner);
+    if (!error)
+        error = lernas_lock(session, file, lock, flags, rival);
+    if (error)
+        holders_release_if_unlocked(owner, true);
+    return error;
 }
 
-static int take_again(const struct lernas_handle *file, const state_owner_t *owner,
-                      const struct lernas_lock *lock, struct lernas_lock *rival)
+static int take_again(const struct lernas_handle *file, state_owner_t *owner, const struct lernas_lock *lock,
+                      struct lernas_lock *rival)
 {
     int error = -ENOLCK;
     if (reclaim_enter(owner)) {
@@ -45,13 +49,15 @@ static int take_again(const struct lernas_handle *file, const state_owner_t *own
     return -EAGAIN;
 }
 
-static int give_up(const struct lernas_handle *file, const state_owner_t *owner, struct lernas_lock lock)
+static int give_up(const struct lernas_handle *file, state_owner_t *owner, struct lernas_lock lock)
 {
     if (reclaim_handing_over())
         return 0;
     holders_drop_if_expired(owner);
     lock.kind = LERNAS_UNLOCK;
-    return lernas_lock(session, file, &lock, 0, NULL);
+    int error = lernas_lock(session, file, &lock, 0, NULL);
+    holders_release_if_unlocked(owner, false);
+    return error;
 }
 
 static fsal_status_t lock_range(struct fsal_obj_handle *object, struct state_t *state, void *owner,

@@ -3,6 +3,7 @@
 #include "access.h"
 #include "attributes.h"
 #include "caller.h"
+#include "data.h"
 #include "holders.h"
 #include "names.h"
 #include "object.h"
@@ -10,8 +11,6 @@
 
 /* Rounds of a create that finds the name taken, and then finds it gone. */
 #define CREATE_ATTEMPTS 8
-/* No state has this address. */
-#define STATELESS_OWNER 0
 
 struct open_file {
     struct state_t base;
@@ -44,10 +43,14 @@ static int set_share_mode(struct open_file *file, fsal_openflags_t flags)
     if ((flags & FSAL_O_RECLAIM) && !reclaiming && denial)
         return -EBUSY;
 
-    int error = denial ? holders_add(owner) : 0;
+    /* An NLM client's reads and writes cannot be told from its rivals', so its denials must not stop them. */
+    uint32_t how = (reclaiming ? LERNAS_LOCK_RECLAIM : 0) |
+                   (file->base.state_type == STATE_TYPE_SHARE ? LERNAS_LOCK_MANDATORY : 0);
+    int error = denial ? holders_add(owner, file) : 0;
     if (!error)
-        error = lernas_share_mode(session, &file->handle, (uintptr_t)file, access_in(flags), denial,
-                                  reclaiming ? LERNAS_LOCK_RECLAIM : 0);
+        error = lernas_share_mode(session, &file->handle, (uintptr_t)file, access_in(flags), denial, how);
+    if ((denial || denial_in(file->flags)) && !denial_in(error ? file->flags : flags))
+        holders_release(file);
     if (reclaiming)
         reclaim_leave();
     return error == -ENOLCK ? -EBUSY : error;
@@ -73,27 +76,17 @@ static int close_file(struct open_file *file)
 {
     if (file->flags == FSAL_O_CLOSED || reclaim_handing_over())
         return 0;
+    int unshared = set_share_mode(file, FSAL_O_CLOSED);
     file->flags = FSAL_O_CLOSED;
-    int unshared = lernas_share_mode(session, &file->handle, (uintptr_t)file, 0, 0, 0);
     int closed = lernas_close(session, &file->handle);
     return unshared ? unshared : closed;
-}
-
-static int admit_stateless(const struct lernas_handle *handle, uint32_t access)
-{
-    return lernas_share_mode(session, handle, STATELESS_OWNER, access, 0, LERNAS_LOCK_TEST);
-}
-
-int opens_admit(struct fsal_obj_handle *object, const struct state_t *state, uint32_t access)
-{
-    return state ? 0 : admit_stateless(handle_of(object), access);
 }
 
 /* Ganesha may check the caller's rights only after an open, so the core checks them here. */
 static int empty_file(const struct lernas_handle *handle, const struct state_t *state)
 {
     const struct lernas_attributes empty = {.size = 0};
-    int error = state ? 0 : admit_stateless(handle, LERNAS_OPEN_WRITE);
+    int error = data_admit(handle, state, LERNAS_OPEN_WRITE, 0, 0);
     return error ? error : lernas_setattr(session, caller(), handle, LERNAS_SET_SIZE, &empty, NULL);
 }
 

@@ -6,10 +6,10 @@
 #include <nfs_init.h>
 
 #define RECLAIM_POLL_MICROSECONDS 20000
-#define SWEEP_SECONDS 1
+#define SWEEP_MICROSECONDS 250000
 
 static pthread_rwlock_t pins_lock = PTHREAD_RWLOCK_WRITER_NONRECURSIVE_INITIALIZER_NP;
-static bool pins_stand = true;
+static bool pins_stand;
 
 bool reclaim_enter(const state_owner_t *owner)
 {
@@ -57,7 +57,7 @@ static int end_reclaim(void)
     pthread_rwlock_wrlock(&pins_lock);
     pins_stand = false;
     pthread_rwlock_unlock(&pins_lock);
-    int error = holders_disinherit();
+    int error = holders_sweep();
     return error ? error : lernas_end_reclaim(session);
 }
 
@@ -66,7 +66,8 @@ static void *look_after_holders(void *address)
     SetNameFunction("reclaim");
     nfs_init_wait();
     holders_for_each_nlm(nsm_notify, address);
-    wait_for_holders();
+    if (pins_stand)
+        wait_for_holders();
 
     bool ended = false;
     while (!reclaim_handing_over()) {
@@ -75,7 +76,7 @@ static void *look_after_holders(void *address)
             ended = FSAL_IS_SUCCESS(status);
             LogEvent(COMPONENT_FSAL, "end of reclaim: %s", strerror(status.minor));
         }
-        sleep(SWEEP_SECONDS);
+        usleep(SWEEP_MICROSECONDS);
         holders_sweep();
     }
     return NULL;
@@ -98,6 +99,7 @@ int reclaim_start(const char *address)
     int pinned = lernas_serve_address(session, address);
     if (pinned < 0)
         return pinned;
+    pins_stand = pinned > 0;
     int holders = holders_load();
     if (holders < 0)
         return holders;
