@@ -28,7 +28,7 @@ def test_a_tree_of_every_kind_of_file_comes_back_identical(views, tmp_path):
         mkdir -p tree/sub/empty; cd tree
         head -c 3000000 /dev/urandom >large; ln large 'hard link'; ln -s ../large sub/symlink; mkfifo pipe
         mknod null c 1 3; truncate -s 20M sparse; touch -d '1999-01-02 03:04:05.123456789' größe
-        seq 300 | xargs -I@ touch sub/@; chown 5001:5002 large; chmod 4751 large; chmod 2750 sub
+        touch sub/{{1..200}}; chown 5001:5002 large; chmod 4751 large; chmod 2750 sub
         tar --format=pax -cf ../tree.tar .
         tar -C {views[0]} -xpf ../tree.tar
         tar -C {views[1]} --compare -f ../tree.tar

@@ -1,0 +1,150 @@
+"""The Linux kernel's own NFS clients."""
+import pytest
+
+from harness import wait_until
+from nfs.kernel import Kernel
+from nfs.lockers import locker
+
+pytestmark = pytest.mark.full
+each_version = pytest.mark.parametrize("version", ["3", "4.2"])
+
+AS_USER = "setpriv --reuid=5001 --regid=5001 --clear-groups"
+
+
+@pytest.fixture
+def kernel(lab):
+    with Kernel(lab) as guest:
+        yield guest
+        # A client that only vanishes would be waited for at the next move of its address.
+        guest.run("umount --all --types nfs,nfs4")
+
+
+@pytest.fixture
+def mount(lab, kernel, directory):
+    """Mounts the test's directory through a head."""
+    return lambda head, version: kernel.mount(f"{head.vip}:/{lab.share}{directory}", "nfs", f"vers={version}")
+
+
+@pytest.fixture
+def tree(kernel):
+    """A tree in the guest's memory, with every kind of file."""
+    kernel.run("""
+        mkdir /tmp/tree; cd /tmp/tree
+        cp -a /usr/include/asm-generic headers
+        head -c 3000000 /dev/urandom >large; ln large 'hard link'; ln -s large symlink; mkfifo pipe
+        mknod null c 1 3; truncate -s 20M sparse; touch -d '1999-01-02 03:04:05.123456789' größe
+        chown 5001:5002 large; chmod 4751 large; chmod 2750 headers""")
+    return "/tmp/tree"
+
+
+@each_version
+def test_a_tar_archive_keeps_owners_modes_and_times(lab, kernel, mount, tree, version):
+    first, second = (mount(head, version) for head in lab.heads[:2])
+    kernel.run(f"tar -C {tree} --format=pax -cf /tmp/tree.tar .; tar -C {first} -xpf /tmp/tree.tar")
+    assert kernel.run(f"tar -C {second} --compare -f /tmp/tree.tar") == ""
+
+
+@pytest.mark.parametrize("version, options", [("3", "-aH"), ("4.2", "-aHX")])
+def test_a_second_rsync_has_nothing_to_do(lab, kernel, mount, tree, version, options):
+    first, second = (mount(head, version) for head in lab.heads[:2])
+    kernel.run(f"rsync {options} {tree}/ {first}/copy")
+    if "X" in options:
+        kernel.run(f"setfattr -n user.colour -v blue {first}/copy/large")
+    kernel.run(f"rsync {options} {first}/copy/ {second}/again")
+    assert kernel.run(f"rsync {options} --checksum --itemize-changes {second}/copy/ {first}/again") == ""
+    assert kernel.run(f"rsync -aH --checksum --itemize-changes {tree}/ {second}/again") == ""
+
+
+@each_version
+def test_a_user_clones_a_repository_and_builds_in_it(lab, kernel, mount, version):
+    first, second = (mount(head, version) for head in lab.heads[:2])
+    output = kernel.run(rf"""{AS_USER} bash -e <<'END'
+        export HOME=/tmp/home; mkdir $HOME; cd $HOME
+        git init -q origin; cd origin; cp -r /usr/include/asm-generic .
+        echo 'int puts(const char *); int main(void) {{ return puts("built") < 0; }}' >hello.c
+        git add .; git -c user.name=test -c user.email=test@example.org commit -qm first
+        git clone -q . {first}/clone
+        cd {second}/clone; git fsck --strict; git status --short
+        make -s hello; ./hello
+END""")
+    assert output == "built\n"
+
+
+@pytest.mark.parametrize("versions", [("3", "3"), ("4.2", "4.2"), ("3", "4.2")], ids="-".join)
+def test_clients_of_two_heads_update_one_database(lab, kernel, mount, versions):
+    points = [mount(head, version) for head, version in zip(lab.heads, versions)]
+    kernel.run(f"sqlite3 {points[0]}/db 'create table counter(n); insert into counter values (0)'")
+    jobs = [kernel.start(f"""for _ in $(seq 100); do echo 'update counter set n = n + 1;'; done |
+                             sqlite3 -bail -cmd '.timeout 100000' {point}/db""") for point in points]
+    for job in jobs:
+        job.result()
+    output = kernel.run(f"sqlite3 {points[1]}/db 'pragma integrity_check; select n from counter'")
+    assert output.split() == ["ok", "200"]
+
+
+@each_version
+def test_dbench_runs_without_an_error(lab, kernel, mount, version):
+    output = kernel.run(f"dbench -D {mount(lab.heads[1], version)} -t 10 2")
+    assert "Throughput" in output and "ERROR" not in output and "failed" not in output
+
+
+def test_an_acl_set_with_nfs4_setfacl_is_enforced_on_another_head(lab, kernel, mount):
+    first, second = mount(lab.heads[0], "4.2"), mount(lab.heads[1], "3")
+    kernel.run(f"cd {first}; umask 077; echo secret | tee granted withheld")
+    kernel.run(f"nfs4_setfacl -a A::5001:R {first}/granted")
+    assert kernel.run(f"{AS_USER} cat {second}/granted") == "secret\n"
+    assert "Permission denied" in kernel.run(f"! {AS_USER} cat {second}/withheld")
+
+
+@each_version
+def test_a_blocked_lock_is_granted_when_another_heads_client_lets_go(lab, directory, kernel, mount, version):
+    holder = locker("nlm", lab, lab.heads[1], directory)
+    assert holder.lock() == "GRANTED"
+    point = mount(lab.heads[0], version)
+    # Sooner than an NLM client would ask again by itself, which is after 30 s.
+    waiter = kernel.start(f"flock --timeout 25 {point}/file touch /tmp/granted")
+    kernel.run("sleep 2; test ! -e /tmp/granted")
+    holder.unlock()
+    waiter.result()
+
+
+@each_version
+def test_a_copy_and_a_lock_ride_through_a_power_off(lab, directory, kernel, mount, version):
+    head = lab.metadata_server()
+    witness = lab.others(head)[0]
+    point = mount(head, version)
+    # A write under a lock that was lost fails with EIO.
+    copy = kernel.start(f"""
+        head -c 4M /dev/urandom >/tmp/piece
+        exec 8>{point}/file; flock 8; touch /tmp/locked
+        while [[ ! -e /tmp/enough ]]; do cat /tmp/piece
+            echo >>/tmp/pieces; sleep 0.1; done >{point}/copy
+        echo still mine >&8; sync {point}/file {point}/copy; touch /tmp/copied
+        until [[ -e /tmp/release ]]; do sleep 0.1; done""")
+
+    def pieces():
+        return int(kernel.run("touch /tmp/pieces; wc -l </tmp/pieces"))
+
+    def kept_out_until(predicate, what):
+        def check():
+            assert rival.lock() in ("DENIED", "GRACE")
+            return predicate()
+        wait_until(check, what, timeout=120)
+
+    wait_until(lambda: pieces() >= 3, "the copy is under way")
+    rival = locker("4.2", lab, witness, directory)
+    lab.kill(head)
+    before = pieces()
+    kept_out_until(lambda: pieces() >= before + 5, "the copy goes on")
+    kernel.run("touch /tmp/enough")
+    kept_out_until(lambda: "copied" in kernel.run("ls /tmp"), "the copy is done")
+    kept_out_until(lambda: rival.lock() == "DENIED", "the reclaim is over")
+    kernel.run("touch /tmp/release")
+    copy.result()
+    wait_until(lambda: rival.lock() == "GRANTED", "the rival has the lock")
+    rival.unlock()
+
+    elsewhere = mount(witness, version)
+    kernel.run(f"while read -r; do cat /tmp/piece; done </tmp/pieces | cmp - {elsewhere}/copy")
+    assert kernel.run(f"cat {elsewhere}/file") == "still mine\n"
+    lab.check()
