@@ -13,7 +13,7 @@ OWN_LABS = pytest.StashKey()
 
 
 def pytest_addoption(parser):
-    parser.addoption("--lab", metavar="DIRECTORY", help="use the lab that is up there, and leave it up")
+    parser.addoption("--lab", help="--lab=DIRECTORY: use the lab that is up there, and leave it up")
 
 
 def pytest_configure():
@@ -28,13 +28,13 @@ def pytest_collection_modifyitems(config, items):
 
 
 @pytest.hookimpl(hookwrapper=True)
-def pytest_runtest_makereport(item):
-    """A failure shows the end of each log of the labs that its test used."""
+def pytest_runtest_makereport(item, call):
+    """A failure shows the end of each log that its labs wrote to meanwhile."""
     report = (yield).get_result()
     if report.failed and report.when == "call":
         given = [value for value in getattr(item, "funcargs", {}).values() if isinstance(value, Lab)]
         for used in {*given, *item.stash.get(OWN_LABS, [])}:
-            report.sections.append(("the lab's logs", used.log_tails()))
+            report.sections.append(("the lab's logs", used.log_tails(since=call.start)))
 
 
 def start_lab(request, **options):

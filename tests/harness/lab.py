@@ -128,8 +128,9 @@ class Lab:
         """Fails, with the report, unless `fs check` is clean."""
         self.lernas("fs", "check", "main")
 
-    def log_tails(self, lines=25):
-        logs = sorted(log for log in self.path.rglob("*.log") if log.is_file() and log.stat().st_size)
+    def log_tails(self, since=0, lines=15):
+        """The end of each log that was written to after that time."""
+        logs = sorted(log for log in self.path.rglob("*.log") if log.stat().st_mtime > since)
         return "\n".join(line for log in logs for line in (
             f"---- {log.relative_to(self.path)}", *log.read_text(errors="replace").splitlines()[-lines:]))
 
