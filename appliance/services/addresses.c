@@ -44,6 +44,7 @@ struct service_address {
     json_t *connections;
     json_t *orphans; /* connections to earlier servers */
     uint64_t seen_at;
+    uint64_t arrive_by; /* 0: it is not awaited */
     uint64_t look_at;
     uint64_t tickle_at;
     uint64_t ask_at;
@@ -90,7 +91,7 @@ static void make_slot(const char *address)
     }
     if (vacant == slots + COUNT_OF(slots))
         return;
-    *vacant = (struct service_address){.reset.name = "ss"};
+    *vacant = (struct service_address){.reset = {.name = "ss", .urgent = true}};
     snprintf(vacant->address, sizeof vacant->address, "%s", address);
     address_role(address, vacant->role);
     keepalived_allow(address, false);
@@ -127,14 +128,15 @@ static void hold(struct service_address *slot, bool looked)
     if (listening && !slot->allowed) {
         keepalived_allow(slot->address, true);
         slot->allowed = true;
-        slot->seen_at = turn_now();
     }
     if (slot->allowed && !slot->placement.present) {
         slot->look_at = 0;
+        slot->arrive_by = slot->arrive_by ? slot->arrive_by : turn_now() + ARRIVAL_TIME;
         turn_within(ARRIVAL_POLL);
     } else if (slot->allowed && looked) {
         network_lease(slot->placement.interface, slot->address, LEASE_SECONDS);
         slot->seen_at = turn_now();
+        slot->arrive_by = 0;
         if (slot->served && listening && !slot->tickles)
             list_connections(slot);
     }
@@ -162,6 +164,7 @@ static bool let_go(struct service_address *slot)
     if (slot->served)
         list_connections(slot);
     slot->allowed = slot->served = slot->placement.present = false;
+    slot->arrive_by = 0;
 
     /* An smbd would keep its files open for a client that now opens them again through another head. */
     if (slot->must_reset && (slot->reset.failures ||
@@ -177,7 +180,7 @@ static bool let_go(struct service_address *slot)
 
 static bool keeps_failing(struct service_address *slot)
 {
-    bool never_came = slot->allowed && !slot->placement.present && turn_now() > slot->seen_at + ARRIVAL_TIME;
+    bool never_came = slot->arrive_by && turn_now() > slot->arrive_by;
 
     if (never_came || slot->nfs.process.failures >= FAILURES_TOLERATED) {
         log_error("%s cannot be served here, since %s keeps failing", slot->address,
@@ -266,8 +269,6 @@ void addresses_tend(enum readiness readiness)
 {
     json_t *placed = json_array();
 
-    if (readiness != CANNOT_SERVE && !nfs_prepare())
-        readiness = CANNOT_SERVE;
     rows_for_each (row, replica_table("addresses"))
         make_slot(row_text(row, "address"));
     slots_for_each (slot) {

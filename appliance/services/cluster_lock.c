@@ -12,6 +12,7 @@ static const char ROLE[] = "ctdb";
 
 static int listener;
 static int holder = -1;
+static uint64_t granted;
 static int waiter = -1; /* any others wait in the listener's queue */
 
 bool cluster_lock_init(void)
@@ -49,12 +50,19 @@ static bool answer_waiter(void)
         send(waiter, "0", 1, MSG_NOSIGNAL);
         turn_watch(waiter);
         holder = waiter;
+        granted = turn_now();
         waiter = -1;
     } else {
         send(waiter, "1", 1, MSG_NOSIGNAL);
         hang_up(&waiter);
     }
     return true;
+}
+
+void cluster_lock_revoke(uint64_t age)
+{
+    if (holder >= 0 && turn_now() - granted >= age)
+        hang_up(&holder);
 }
 
 void cluster_lock_tend(void)

@@ -3,20 +3,36 @@
 #include <arpa/inet.h>
 #include <glob.h>
 #include <stdio.h>
+#include <string.h>
 #include <unistd.h>
 
 #include "appliance/config/files.h"
+#include "appliance/services/cluster_lock.h"
 #include "appliance/services/local_socket.h"
 #include "appliance/services/quorum.h"
 #include "appliance/services/render.h"
 #include "appliance/services/replica.h"
 #include "appliance/services/reports.h"
+#include "appliance/services/steering.h"
 #include "appliance/services/turn.h"
 
 #define CTDB_SOCKET "/run/ctdb/ctdbd.socket"
 #define CTDB_CONNECTIONS "and ( sport = :4379 or dport = :4379 )"
 
+/* A leader that has just won may still time out on its predecessor. */
+#define NEW_LEADER_TIME (3 * SECOND)
+
 enum { RELOAD_ATTEMPTS = 12 };
+
+/* A ctdbd that holds the lock and yet waits for a leader has believed a stale claim of another's. Its
+ * elections then end at once with nobody elected, and everybody else's fail, for ever. Losing the lock frees
+ * it. */
+static void heard(struct process *process, const char *line)
+{
+    (void)process;
+    if (strstr(line, "Leader broadcast timeout"))
+        cluster_lock_revoke(NEW_LEADER_TIME);
+}
 
 static struct {
     struct process daemon;
@@ -27,7 +43,11 @@ static struct {
     bool must_reload;
     bool has_run;
     bool connected[HEAD_MAX + 1];
-} ctdb = {.daemon.name = "ctdbd", .reload.name = "ctdb", .cutter.name = "ss"};
+} ctdb = {
+    .daemon = {.name = "ctdbd", .heard = heard},
+    .reload.name = "ctdb",
+    .cutter = {.name = "ss", .urgent = true},
+};
 
 static void prepare_directories(void)
 {
@@ -81,20 +101,6 @@ static void note_nodes_loaded(void)
     ctdb.reload.failures = 0;
 }
 
-/* A ctdbd that another refuses as a stranger connects again without a pause, at real-time priority. */
-static bool is_expected(void)
-{
-    rows_for_each (head, replica_table("heads")) {
-        const json_t *report = reports_of(head_of(head));
-        const json_t *nodes = json_object_get(report, "ctdb_nodes");
-
-        if (quorum_has(head_of(head)) &&
-            (!report || (nodes && !list_has(nodes, row_text(replica_head(replica_self()), "address")))))
-            return false;
-    }
-    return true;
-}
-
 /* A reload fails until every node has the new file, and a ctdbd that has only just started ignores one. */
 static void reload_nodes(bool in_use)
 {
@@ -104,6 +110,28 @@ static void reload_nodes(bool in_use)
         note_nodes_loaded();
 }
 
+static bool is_member(const json_t *head)
+{
+    return members_life(quorum_members(), head_of(head)) != 0;
+}
+
+/* A thawed head's ctdbd would speak as the leader that it was, before its manager has learned otherwise. And
+ * one that this ctdbd refused as a stranger would connect again without a pause, at real-time priority. */
+static bool admit_members(void)
+{
+    json_t *peers = json_array();
+
+    rows_for_each (head, replica_table("heads"))
+        if (head_id_equal(head_of(head), replica_self()) ||
+            (is_member(head) && list_has(ctdb.nodes, row_text(head, "address"))))
+            json_array_append(peers, json_object_get(head, "address"));
+
+    bool done = steering_admit_to_ctdb(peers);
+
+    json_decref(peers);
+    return done;
+}
+
 /* CTDB would take three seconds more to give up on a head that membership has lost, but it believes a closed
  * connection at once. */
 static void cut_off_lost_heads(void)
@@ -111,7 +139,7 @@ static void cut_off_lost_heads(void)
     rows_for_each (head, replica_table("heads")) {
         bool *connected = &ctdb.connected[head_of(head).number];
 
-        if (quorum_has(head_of(head))) {
+        if (is_member(head)) {
             *connected = true;
         } else if (*connected && !ctdb.cutter.pid) {
             *connected = ctdb.cutter.succeeded = false;
@@ -126,13 +154,14 @@ void ctdb_tend(bool in_use)
     if (render_news(&ctdb.rendered))
         configure();
     if (ctdb.daemon.pid) {
-        cut_off_lost_heads();
+        if (admit_members())
+            cut_off_lost_heads();
         if (ctdb.must_reload)
             reload_nodes(in_use);
     } else if (ctdb.has_run) {
         ctdb.has_run = false;
         turn_within(0);
-    } else if (is_expected() && process_keep(&ctdb.daemon, COMMAND("ctdbd", "--interactive"))) {
+    } else if (process_keep(&ctdb.daemon, COMMAND("ctdbd", "--interactive"))) {
         ctdb.has_run = true;
         note_nodes_loaded();
     }
@@ -160,7 +189,5 @@ bool ctdb_answers(void)
 
 void ctdb_report(json_t *report)
 {
-    if (ctdb_running())
-        json_object_set(report, "ctdb_nodes", ctdb.nodes);
     reports_add_service(report, &ctdb.daemon);
 }

@@ -1,5 +1,5 @@
 /* CTDB, which keeps Samba's cluster state. It follows our membership: it runs only while this head has a
- * quorum, its nodes are the configuration's heads, and its cluster lock is a role (cluster_lock.h). */
+ * quorum, only members can connect to it, and its cluster lock is a role (cluster_lock.h). */
 #pragma once
 
 #include "appliance/config/rows.h"

@@ -26,7 +26,7 @@ static struct {
     json_t *addresses;
     bool must_reload;
     bool started; /* before that, SIGHUP would kill it */
-} keepalived = {.process = {.name = "keepalived", .heard = heard}};
+} keepalived = {.process = {.name = "keepalived", .urgent = true, .heard = heard}};
 
 static void heard(struct process *process, const char *line)
 {

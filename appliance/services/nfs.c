@@ -19,27 +19,15 @@
 #define START_TIME (60 * SECOND)
 #define RELOAD_TIME (20 * SECOND)
 
-bool nfs_prepare(void)
-{
-    static struct process errand = {.name = "lernas-steer"};
-    static bool prepared;
-
-    if (!prepared) {
-        char *program = text_format("%s/lernas-steer", row_text(render_variables(), "program_directory"));
-
-        prepared = process_errand(&errand, COMMAND(program, "--this-is-a-head"));
-        free(program);
-    }
-    return prepared;
-}
-
 /* Without D-Bus, its log is the only place where Ganesha says that it has started or reloaded. */
 static void heard(struct process *process, const char *line)
 {
     struct nfs_server *server = CONTAINER_OF(process, struct nfs_server, process);
 
-    if (strstr(line, "NFS SERVER INITIALIZED"))
+    if (strstr(line, "NFS SERVER INITIALIZED")) {
         server->listening = true;
+        process_relax(process);
+    }
     if (strstr(line, "Reread exports complete"))
         server->reloading_until = 0;
 }
@@ -61,6 +49,7 @@ static void start(struct nfs_server *server, const char *address, const char *in
     server->process.name = server->name;
     server->process.namespaces = CLONE_NEWNET | CLONE_NEWNS | CLONE_NEWPID;
     server->process.heard = heard;
+    server->process.urgent = true;
     server->listening = server->must_reload = false;
     server->reloading_until = 0;
     process_keep(&server->process, COMMAND(program, address, outside, mtu, conf, records, epoch));

@@ -16,9 +16,6 @@ struct nfs_server {
     uint64_t reloading_until; /* 0: no reload is under way */
 };
 
-/* Sets up the steering of packets. True once that is done. */
-bool nfs_prepare(void);
-
 /* Keeps the server running, with the present shares. */
 void nfs_keep(struct nfs_server *server, const char *address, const char *interface);
 

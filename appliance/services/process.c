@@ -45,13 +45,14 @@ static int open_log(const struct process *process)
 }
 
 /* The child of a threaded process: nothing here may allocate or take a lock. */
-static _Noreturn void become(const char *const *command, int output)
+static _Noreturn void become(const struct process *process, const char *const *command, int output)
 {
     sigset_t none;
 
     prctl(PR_SET_PDEATHSIG, SIGKILL);
     setpgid(0, 0);
-    setpriority(PRIO_PROCESS, 0, usual_priority);
+    if (!process->urgent)
+        setpriority(PRIO_PROCESS, 0, usual_priority);
     sigemptyset(&none);
     sigprocmask(SIG_SETMASK, &none, NULL);
     signal(SIGPIPE, SIG_DFL);
@@ -83,7 +84,7 @@ static bool start(struct process *process, const char *const *command)
         (pid_t)syscall(SYS_clone, (unsigned long)(process->namespaces | SIGCHLD), NULL, NULL, NULL, 0);
 
     if (pid == 0)
-        become(command, process->heard ? ends[1] : process->log);
+        become(process, command, process->heard ? ends[1] : process->log);
     if (pid < 0) {
         log_error("%s cannot start: %m", process->name);
         note_failure(process);
@@ -145,6 +146,12 @@ bool process_stop(struct process *process, uint64_t patience)
     process->stopping = true;
     process->kill_at = MIN(process->kill_at, turn_now() + patience);
     return false;
+}
+
+void process_relax(const struct process *process)
+{
+    if (process->pid)
+        setpriority(PRIO_PGRP, (id_t)process->pid, usual_priority);
 }
 
 void process_signal(const struct process *process, int signal)

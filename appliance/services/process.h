@@ -15,6 +15,7 @@
 struct process {
     const char *name;
     int namespaces; /* CLONE_NEW* flags */
+    bool urgent;    /* clients wait for it, so it runs at the manager's own priority */
     /* If set, is told each line of output on its way to the log. */
     void (*heard)(struct process *process, const char *line);
 
@@ -47,6 +48,9 @@ bool process_errand(struct process *process, const char *const *command);
 
 /* Sends SIGTERM, and SIGKILL after `patience`, which may be 0. True once the process has gone. */
 bool process_stop(struct process *process, uint64_t patience);
+
+/* Gives an urgent process the usual priority, for the rest of this run. */
+void process_relax(const struct process *process);
 
 void process_signal(const struct process *process, int signal);
 

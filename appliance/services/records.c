@@ -18,7 +18,7 @@ static struct {
     struct process fuse;
     char *program;
     bool mounted;
-} records = {.fuse.name = "lernas-fuse"};
+} records = {.fuse = {.name = "lernas-fuse", .urgent = true}};
 
 /* Asking the mount itself would hold up the turn whenever the filesystem pauses. */
 static bool is_listed(void)

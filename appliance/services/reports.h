@@ -8,7 +8,6 @@
  *   addresses     the service addresses that it serves
  *   connections   address -> [[port, client, client's port]], for the next holder to reset
  *   guards        name -> how it is working (guards.h)
- *   ctdb_nodes    the heads' addresses that its ctdbd knows, if that runs
  *   levels        subsystem -> the protocol levels that it speaks, and the one in use
  *   counters      lernasd's
  *

@@ -17,6 +17,7 @@
 #include "appliance/services/replica.h"
 #include "appliance/services/reports.h"
 #include "appliance/services/smb.h"
+#include "appliance/services/steering.h"
 #include "appliance/services/turn.h"
 #include "appliance/services/users.h"
 #include "base/log.h"
@@ -74,7 +75,8 @@ void services_leave_cluster(void)
 
 static bool can_serve(void)
 {
-    return head.phase <= PHASE_HANDING_OVER && quorum_held() && daemon_ready() && records_mounted();
+    return head.phase <= PHASE_HANDING_OVER && quorum_held() && daemon_ready() && records_mounted() &&
+           steering_ready();
 }
 
 static void serve(void)
@@ -90,7 +92,7 @@ static void serve(void)
         users_tend();
     records_tend(quorum_held() && daemon_ready());
     addresses_tend(!can_serve() ? CANNOT_SERVE : leaving ? LEAVING : SERVING);
-    smb_tend(quorum_held(), daemon_ready());
+    smb_tend(quorum_held() && steering_ready(), daemon_ready());
     /* A lernasd that is down will start with the new configuration, and holds nobody up. */
     if (quorum_held() && (!daemon_status() || daemon_configured()) && addresses_configured() &&
         smb_configured())

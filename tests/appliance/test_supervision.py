@@ -48,3 +48,19 @@ def test_a_service_that_crashes_is_restarted(lab, directory, name):
 @pytest.mark.parametrize("name", ["lernasd", "corosync", "lernas-manager"])
 def test_a_service_that_hangs_is_restarted(lab, directory, name):
     suffer(lab, directory, name, "STOP")
+
+
+@pytest.mark.parametrize("rounds", [1, pytest.param(5, marks=full)])
+def test_smb_comes_back_everywhere_after_ctdb_s_leader_is_thawed(lab, directory, rounds):
+    def leader():
+        number = lab.run(lab.live_heads()[0], "ctdb", "leader", check=False).stdout.strip()
+        return number.isdigit() and lab.heads[int(number)]
+
+    for _ in range(rounds):
+        old = wait_until(leader, "CTDB has a leader")
+        lab.freeze(old)
+        wait_until(lambda: leader() not in (False, old), "CTDB has another leader")
+        lab.thaw(old)
+        for head in lab.heads:
+            lab.smb(head).write_file(f"{directory}/{head}", b"served")
+        lab.disconnect_clients()
