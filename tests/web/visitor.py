@@ -54,7 +54,7 @@ class Visitor:
         self.netns, self.host, self.token, self.cookies = netns, host, token, {}
 
     def connect(self, timeout=120):
-        context = ssl.create_default_context()
+        context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
         context.check_hostname, context.verify_mode = False, ssl.CERT_NONE
         connection = http.client.HTTPSConnection(self.host, context=context, timeout=timeout)
         with network_namespace(self.netns):
