@@ -128,17 +128,20 @@ static const json_t *earlier_value(const struct form *form, const struct paramet
 
 json_t *fields_view(const struct visit *visit, const struct form *form, const struct parameter *parameter)
 {
-    json_t *options = find_options(visit, form, parameter);
+    const json_t *was = earlier_value(form, parameter);
+    /* The other fields were filled in from the thing that this one names. */
+    bool fixed = was && parameter == form->operation->parameters && naming_acts_on_one(form->operation);
+    json_t *options = fixed ? json_array() : find_options(visit, form, parameter);
     enum control control = choose_control(parameter, json_array_size(options));
     json_t *view = control_view(form, parameter->name, control);
-    const json_t *was = earlier_value(form, parameter);
     char *value = value_text(control == SECRET ? NULL : json_object_get(form->values, parameter->name));
 
     if (control == SELECT && !parameter->required && !was)
         json_array_insert_new(options, 0, json_pack("{s:s, s:s}", "value", "", "label", "(default)"));
     mark_chosen(options, control, value);
-    json_object_update_new(view, json_pack("{s:s, s:o, s:b, s:s?}", "value", value, "options", options,
-                                           "required", parameter->required, "help", parameter->help));
+    json_object_update_new(view,
+                           json_pack("{s:b, s:s, s:o, s:b, s:s?}", "fixed", fixed, "value", value, "options",
+                                     options, "required", parameter->required, "help", parameter->help));
     if (json_is_string(was))
         json_object_set_new(view, "was", json_pack("{s:O}", "text", was));
     free(value);

@@ -8,7 +8,7 @@
 #include "naming.h"
 #include "quoting.h"
 
-enum { LOG_ROWS_SHOWN = 10 };
+enum { LOG_ROWS_SHOWN = 10, SHORT_CELL_MAX = 12 };
 
 static bool is_one_of(const char *word, const char *words)
 {
@@ -47,8 +47,10 @@ static json_t *cell_text(const char *column, const json_t *value)
 static json_t *cell_view(const char *column, const json_t *row)
 {
     bool is_state = is_one_of(column, "state,phase,outcome,level") && *row_text(row, column);
+    json_t *text = cell_text(column, json_object_get(row, column));
 
-    return json_pack("{s:o, s:s}", "text", cell_text(column, json_object_get(row, column)), "tone",
+    return json_pack("{s:o, s:o, s:b, s:s}", "label", naming_label(column), "text", text, "long",
+                     json_string_length(text) > SHORT_CELL_MAX, "tone",
                      is_state ? listing_tone(row_text(row, column)) : "");
 }
 
@@ -73,15 +75,34 @@ static json_t *button_view(const struct operation *operation, const char *key)
                      operation->effect == OPERATION_DESTROYS, "primary", naming_creates(operation));
 }
 
-/* With a key, the operations on that row; without, those on the list as a whole. */
-static json_t *buttons_view(const struct visit *visit, const struct operation *list, const char *key)
+/* Whether the operation could do anything for the row as it stands. */
+static bool suits(const struct operation *operation, const json_t *row)
 {
+    static const struct {
+        const char *operation;
+        const char *flag;
+        bool value;
+    } conditions[] = {{"head drain", "drained", false},
+                      {"head resume", "drained", true},
+                      {"config rollback", "restorable", true}};
+
+    for (size_t i = 0; i < COUNT_OF(conditions); i++)
+        if (strcmp(conditions[i].operation, operation->name) == 0)
+            return row_flag(row, conditions[i].flag) == conditions[i].value;
+    return true;
+}
+
+/* With a row, the operations on it; without, those on the list as a whole. */
+static json_t *buttons_view(const struct visit *visit, const struct operation *list, const json_t *row)
+{
+    char *key = row ? listing_key(list, row) : NULL;
     json_t *buttons = json_array();
 
     for (const struct operation *operation = operations; operation->name; operation++)
         if (operation != list && naming_list_of(operation) == list && visit_may_run(visit, operation) &&
-            naming_acts_on_one(operation) == (key != NULL))
+            naming_acts_on_one(operation) == (row != NULL) && suits(operation, row))
             json_array_append_new(buttons, button_view(operation, key));
+    free(key);
     return buttons;
 }
 
@@ -100,7 +121,7 @@ json_t *listing_table(const struct visit *visit, const struct operation *list, c
         rows_for_each (column, columns)
             json_array_append_new(cells, cell_view(json_string_value(column), row));
         json_array_append_new(lines, json_pack("{s:s, s:o, s:o}", "key", key, "cells", cells, "buttons",
-                                               buttons_view(visit, list, key)));
+                                               buttons_view(visit, list, row)));
         free(key);
     }
     json_decref(columns);

@@ -54,10 +54,17 @@ const char *naming_verb(const struct operation *operation)
     return space ? space + 1 : operation->name;
 }
 
+static bool invites(const struct operation *operation)
+{
+    return strcmp(operation->name, "cluster token") == 0;
+}
+
 const struct operation *naming_list_of(const struct operation *operation)
 {
-    /* A fence agent is one of a head's guards. */
-    const char *noun = naming_is_about(operation, "fence") ? "guard" : operation->name;
+    /* A fence agent is one of a head's guards, and an invitation is how a head is added. */
+    const char *noun = naming_is_about(operation, "fence") ? "guard"
+                       : invites(operation)                ? "head"
+                                                           : operation->name;
 
     for (const struct operation *other = operations; other->name; other++) {
         if (other->columns && naming_is_about(other, noun))
@@ -68,7 +75,8 @@ const struct operation *naming_list_of(const struct operation *operation)
 
 bool naming_creates(const struct operation *operation)
 {
-    return strcmp(naming_verb(operation), "create") == 0 || strcmp(naming_verb(operation), "add") == 0;
+    return strcmp(naming_verb(operation), "create") == 0 || strcmp(naming_verb(operation), "add") == 0 ||
+           invites(operation);
 }
 
 bool naming_acts_on_one(const struct operation *operation)
@@ -87,11 +95,23 @@ json_t *naming_sentence(const char *text)
 static const char *spelled_out(const char *word)
 {
     static const char *const spellings[][2] = {
-        {"nfs", "NFS"},    {"smb", "SMB"},       {"uid", "UID"},
-        {"gid", "GID"},    {"id", "ID"},         {"ssh", "SSH"},
-        {"vlan", "VLAN"},  {"dns", "DNS"},       {"iscsi", "iSCSI"},
-        {"url", "URL"},    {"mtu", "MTU"},       {"set", "edit"},
-        {"bytes", "size"}, {"fs", "filesystem"}, {"config", "configuration"},
+        {"nfs", "NFS"},
+        {"guard", "guards"},
+        {"rollback", "roll back"},
+        {"smb", "SMB"},
+        {"uid", "UID"},
+        {"gid", "GID"},
+        {"id", "ID"},
+        {"ssh", "SSH"},
+        {"vlan", "VLAN"},
+        {"dns", "DNS"},
+        {"iscsi", "iSCSI"},
+        {"url", "URL"},
+        {"mtu", "MTU"},
+        {"set", "edit"},
+        {"bytes", "size"},
+        {"fs", "filesystem"},
+        {"config", "configuration"},
     };
 
     for (size_t i = 0; i < COUNT_OF(spellings); i++) {
@@ -112,14 +132,14 @@ json_t *naming_label(const char *name)
     for (char *rest = words; rest && length < sizeof(label);)
         length += (size_t)snprintf(label + length, sizeof(label) - length, "%s%s", length ? " " : "",
                                    spelled_out(strsep(&rest, "-_ ")));
-    return naming_sentence(label);
+    return strncmp(label, "iSCSI", 5) == 0 ? json_string(label) : naming_sentence(label);
 }
 
 json_t *naming_title(const struct operation *operation)
 {
     char words[NAME_SIZE];
 
-    if (strcmp(operation->name, "cluster token") == 0)
+    if (invites(operation))
         return json_string("Invite a head");
     if (naming_verb(operation) == operation->name)
         return naming_label(operation->name);

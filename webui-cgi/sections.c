@@ -61,8 +61,6 @@ const char *sections_home(const struct operation *operation)
 {
     const struct section *section = sections;
 
-    if (strcmp(operation->name, "cluster token") == 0)
-        return "/heads";
     while (section + 1 < sections + COUNT_OF(sections) && !lists_it(section, operation))
         section++;
     return section->path;

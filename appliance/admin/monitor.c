@@ -38,6 +38,15 @@ static void note(const char *kind, const char *name, const char *level, json_t *
     json_decref(fact);
 }
 
+static bool was_noted(const char *kind, const char *name)
+{
+    json_t *subject = json_sprintf("%s %s", kind, name);
+    bool noted = json_object_get(monitor.facts, json_string_value(subject));
+
+    json_decref(subject);
+    return noted;
+}
+
 static void look_at_head(const json_t *head)
 {
     const char *name = row_text(head, "name");
@@ -74,8 +83,8 @@ static void look_at_filesystem(const json_t *filesystem)
     if (percent && used >= NEARLY_FULL_PERCENT * percent)
         note("space", name, "warning",
              json_sprintf("filesystem %s is over %d%% full", name, NEARLY_FULL_PERCENT));
-    else if (used < ROOMY_PERCENT * percent)
-        note("space", name, "good", json_sprintf("filesystem %s has room", name));
+    else if (used < ROOMY_PERCENT * percent && was_noted("space", name))
+        note("space", name, "good", json_sprintf("filesystem %s has room again", name));
 }
 
 static void look(void)

@@ -29,7 +29,7 @@ def test_links_lead_to_every_operation_and_every_page_renders(lab, administrator
     shown_as_tables = {name for name in unreached if name.endswith(("list", "history"))}
     behind_the_login = {name for name in unreached if name.startswith(("session", "setup"))}
     only_on_the_image = {name for name in unreached if name.startswith(("network", "iscsi", "system"))}
-    assert unreached == shown_as_tables | behind_the_login | only_on_the_image
+    assert unreached == shown_as_tables | behind_the_login | only_on_the_image | {"head resume"}
 
 
 def test_only_pages_and_assets_are_served(administrator):
@@ -81,5 +81,6 @@ def test_the_dashboard_and_the_events_tell_of_a_drained_head(lab, administrator)
     wait_until(lambda: "All is well" in administrator.get("/").text, "the dashboard is content")
     lab.drain(lab.heads[2])
     wait_until(lambda: "head3 is drained" in administrator.get("/").text, "the dashboard tells")
+    assert "/do/head/resume?name=head3" in administrator.get("/heads").links
     moved = f"{lab.holder(lab.heads[2].vip)} serves {lab.heads[2].vip}"
     wait_until(lambda: moved in administrator.get("/events").text, "the move is an event")
