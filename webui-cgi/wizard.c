@@ -30,7 +30,7 @@ static const struct step {
      "On the cluster's own admin page, choose Heads and then Invite a head. Paste the token here.", "{}",
      "/login", "Found a cluster instead", "/setup/cluster"},
     {"/password", 1, "account create", "Set a password",
-     "With it you log in to this page, on any head. There is no other way in, so keep it safe.",
+     "With it you log in to this page, on any head. Keep it safe: there is no default to fall back on.",
      "{\"name\": \"admin\"}", "/setup/disks", NULL, NULL},
     {"/disks", 2, "volume create", "Choose disks",
      "Choose disks that every head sees. With two or more, everything is kept twice.", "{\"name\": \"pool\"}",
@@ -61,6 +61,13 @@ static void suggest(const struct step *step, json_t *values)
     json_object_update_new(values, json_loads(step->suggestions, 0, NULL));
 }
 
+static void drop_field(json_t *fields, const char *name)
+{
+    rows_for_each (field, fields)
+        if (row_is(field, "name", name))
+            json_array_remove(fields, field_index);
+}
+
 static void show(const struct visit *visit, const struct step *step, const struct form *form)
 {
     json_t *view = form_view(visit, form);
@@ -68,6 +75,9 @@ static void show(const struct visit *visit, const struct step *step, const struc
     json_t *leave =
         step->leave ? json_pack("{s:s, s:s}", "label", step->leave, "href", step->leave_to) : NULL;
 
+    /* The first account must be able to change things. */
+    if (strcmp(step->operation, "account create") == 0)
+        drop_field(json_object_get(view, "fields"), "read-only");
     for (unsigned stage = 0; stage < COUNT_OF(stages); stage++)
         json_array_append_new(progress, json_pack("{s:s, s:b, s:b}", "label", stages[stage], "reached",
                                                   stage <= step->stage, "current", stage == step->stage));

@@ -135,5 +135,5 @@ bool handle_certificate_import(struct call *call)
 {
     return certificate_check(call_text(call, "file"), &call->refusal) &&
            call_change(call, store_certificate) &&
-           call_say(call, "every head will now present this certificate");
+           call_say(call, "every head will present this certificate within half a minute");
 }

@@ -124,7 +124,7 @@ int main(int count, char **words)
         access_tend();
         monitor_tend();
         machine_tend();
-        web_tend(admin_idle());
+        web_tend(admin_quiet_time());
         if (turn_due(&alive_at, SECOND))
             send(watchdog, ALIVE, strlen(ALIVE), 0);
         turn_end();

@@ -22,6 +22,7 @@ struct caller {
 
 static int listener;
 static _Atomic unsigned unprivileged_calls;
+static uint64_t unprivileged_at;
 
 static json_t *describe_refusal(const struct refusal *refusal)
 {
@@ -68,6 +69,8 @@ static void *serve(void *argument)
 
     logbook_audit(&call, done);
     call_end(&call);
+    if (caller->uid != 0)
+        unprivileged_at = turn_now();
     json_decref(request);
     turn_unlock();
     admin_send(caller->connection, answer);
@@ -123,7 +126,7 @@ bool admin_listen(struct refusal *refusal)
     return turn_thread(take_calls, NULL) || refuse(refusal, NULL, "no thread can be started");
 }
 
-bool admin_idle(void)
+uint64_t admin_quiet_time(void)
 {
-    return unprivileged_calls == 0;
+    return unprivileged_calls ? 0 : turn_now() - unprivileged_at;
 }

@@ -17,15 +17,18 @@
 #define CERTIFICATE_FILE RUN_DIRECTORY "/web.pem"
 #define DOCUMENT_ROOT RUN_DIRECTORY "/web"
 
-/* Long enough for the last answer to reach its browser. */
-#define QUIET_TIME (500 * MILLISECOND)
+/* A browser follows an answer with more requests, so the pause is long. An open dashboard never leaves so
+ * long a one, and tries again by itself, so in the end a short one will do. */
+#define LONG_PAUSE (5 * SECOND)
+#define SHORT_PAUSE (500 * MILLISECOND)
+#define PATIENCE (20 * SECOND)
 
 static struct {
     struct process process;
     char *own_certificate;
     char *certificate; /* the one that lighttpd has, or is about to get */
     char *program;
-    uint64_t busy_at;
+    uint64_t settled_at; /* when it last had the right certificate */
 } web = {.process = {.name = "lighttpd", .namespaces = CLONE_NEWNS | CLONE_NEWPID}};
 
 const char *web_own_certificate(void)
@@ -46,7 +49,7 @@ static void load_own_certificate(void)
     free(path);
 }
 
-void web_tend(bool idle)
+void web_tend(uint64_t quiet)
 {
     if (!web.program) {
         web.program = installed_path("bin/lernas-serve-web");
@@ -59,10 +62,12 @@ void web_tend(bool idle)
     const json_t *shared = json_array_get(replica_table("certificates"), 0);
     const char *wanted = shared ? row_text(shared, "pem") : web.own_certificate;
 
-    if (!idle)
-        web.busy_at = turn_now();
-    if (wanted && (!web.certificate || strcmp(wanted, web.certificate) != 0)) {
-        if (web.process.pid && (turn_now() < web.busy_at + QUIET_TIME || !process_stop(&web.process, 0)))
+    if (!wanted || (web.certificate && strcmp(wanted, web.certificate) == 0)) {
+        web.settled_at = turn_now();
+    } else {
+        uint64_t pause = turn_now() - web.settled_at < PATIENCE ? LONG_PAUSE : SHORT_PAUSE;
+
+        if (web.process.pid && (quiet < pause || !process_stop(&web.process, 0)))
             return;
         free(web.certificate);
         web.certificate = strdup(wanted);
