@@ -116,7 +116,21 @@ static void begin_serving(struct service_address *slot)
     slot->tickles = TICKLE_ROUNDS;
     slot->tickle_at = 0;
     slot->served = true;
-    slot->must_reset = false;
+}
+
+/* A head that has just been thawed believes that it holds what it held, and keepalived would put the address
+ * back. */
+static void allow_if_sure(struct service_address *slot, bool listening)
+{
+    bool sure = turn_now() < reports_confirmed() + LEASE_SECONDS * SECOND;
+    bool allowed = slot->allowed ? sure || slot->placement.present : sure && listening;
+
+    if (allowed != slot->allowed) {
+        keepalived_allow(slot->address, allowed);
+        slot->allowed = allowed;
+        slot->arrive_by = 0;
+        slot->must_reset = !allowed;
+    }
 }
 
 static void hold(struct service_address *slot, bool looked)
@@ -125,10 +139,7 @@ static void hold(struct service_address *slot, bool looked)
 
     bool listening = nfs_listening(&slot->nfs);
 
-    if (listening && !slot->allowed) {
-        keepalived_allow(slot->address, true);
-        slot->allowed = true;
-    }
+    allow_if_sure(slot, listening);
     if (slot->allowed && !slot->placement.present) {
         slot->look_at = 0;
         slot->arrive_by = slot->arrive_by ? slot->arrive_by : turn_now() + ARRIVAL_TIME;
@@ -140,7 +151,7 @@ static void hold(struct service_address *slot, bool looked)
         if (slot->served && listening && !slot->tickles)
             list_connections(slot);
     }
-    if (!listening || !slot->placement.present)
+    if (!listening || !slot->allowed || !slot->placement.present)
         slot->served = false;
     else if (!slot->served)
         begin_serving(slot);

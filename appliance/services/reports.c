@@ -17,6 +17,7 @@ static struct {
     uint64_t repeat_at;
     uint64_t published;
     uint64_t silence;
+    uint64_t confirmed;
     void (*heard)(json_t *news);
 } reports;
 
@@ -50,8 +51,10 @@ static void message_came(void *context, struct head_id sender, const void *data,
     }
     value_replace(&reports.last[sender.number], message);
     reports.fresh[sender.number] = true;
-    if (head_id_equal(sender, replica_self()))
+    if (head_id_equal(sender, replica_self())) {
         reports.silence = 0;
+        reports.confirmed = (uint64_t)row_number(reports.last[sender.number], "sent");
+    }
 }
 
 void reports_attach(struct group *group)
@@ -88,8 +91,11 @@ void reports_publish(json_t *report, json_t *counters)
         reports.repeat_at = 0;
     value_replace(&reports.own, report);
     json_object_set_new(report, "counters", counters ? json_incref(counters) : json_object());
-    if (reports.group && turn_due(&reports.repeat_at, SECOND))
-        send_message(report);
+    if (!reports.group || !turn_due(&reports.repeat_at, SECOND))
+        return;
+    json_object_set_new(report, "sent", json_integer((json_int_t)now));
+    send_message(report);
+    json_object_del(report, "sent");
 }
 
 void reports_send_news(json_t *news)
@@ -127,4 +133,9 @@ json_t *reports_last_of(struct head_id head)
 uint64_t reports_silence(void)
 {
     return reports.silence;
+}
+
+uint64_t reports_confirmed(void)
+{
+    return reports.confirmed;
 }

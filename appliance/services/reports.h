@@ -38,3 +38,6 @@ json_t *reports_last_of(struct head_id head);
 
 /* For how long this head has been running without getting its own reports back. */
 uint64_t reports_silence(void);
+
+/* When the last of its reports to come back was sent. What this head knows of the membership is no older. */
+uint64_t reports_confirmed(void);
