@@ -1,6 +1,9 @@
 # A folder's rules.mk may add to TEST_PRODUCTS: programs that its pytest files run.
 TEST_PACKAGES += libcmocka-dev python3-pytest libnfs-dev libsmbclient-dev iproute2
 
+# The simulated world, for any unit test that wants real heads without real machines.
+SIMULATOR := $(addprefix $(BUILD)/objects/tests/sim/,world.o disks.o network.o group.o cluster.o story.o)
+
 .PHONY: test test-full test-programs
 
 ifneq ($(filter test test-% bench $(BUILD)/tests/%,$(MAKECMDGOALS)),)

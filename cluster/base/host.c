@@ -75,6 +75,8 @@ static void poll_until(uint64_t deadline)
         watch->readable |= watch->hung_up || (events[i].events & EPOLLIN);
         watch->writable |= watch->hung_up || (events[i].events & EPOLLOUT);
         condition_wake(&watch->changed);
+        if (watch->hung_up && watch->dependent)
+            fiber_interrupt(watch->dependent);
     }
 }
 

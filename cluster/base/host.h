@@ -32,6 +32,7 @@ struct watch {
     bool writable;
     bool hung_up;
     struct condition changed;
+    struct fiber *dependent; /* if set, it is interrupted when the peer hangs up */
 };
 
 void watch_init(struct watch *watch, int descriptor);

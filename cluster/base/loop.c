@@ -21,6 +21,8 @@ struct fiber {
     struct list_link timed;
     struct condition *awaited;
     uint64_t deadline;
+    bool interruptible;
+    bool interrupted;
     struct loop *loop;
     struct crew *crew;
     void (*run)(void *argument);
@@ -135,6 +137,7 @@ void fiber_start(struct crew *crew, void (*run)(void *argument), void *argument)
         list_remove(&current->idle, &fiber->queued);
     else
         fiber = fiber_new();
+    fiber->interrupted = false;
     fiber->crew = crew;
     fiber->run = run;
     fiber->argument = argument;
@@ -197,6 +200,29 @@ bool condition_wait_until(struct condition *condition, uint64_t deadline)
 void condition_wait(struct condition *condition)
 {
     condition_wait_until(condition, NEVER);
+}
+
+struct fiber *fiber_self(void)
+{
+    return current->running;
+}
+
+void fiber_interrupt(struct fiber *fiber)
+{
+    fiber->interrupted = true;
+    if (fiber->interruptible && fiber->awaited)
+        make_ready(fiber);
+}
+
+bool condition_wait_interruptibly(struct condition *condition)
+{
+    struct fiber *fiber = current->running;
+
+    fiber->interruptible = true;
+    if (!fiber->interrupted)
+        condition_wait(condition);
+    fiber->interruptible = false;
+    return !fiber->interrupted;
 }
 
 void condition_wake(struct condition *condition)

@@ -35,6 +35,16 @@ void condition_wait(struct condition *condition);
 bool condition_wait_until(struct condition *condition, uint64_t deadline);
 void condition_wake(struct condition *condition);
 
+struct fiber;
+
+struct fiber *fiber_self(void);
+
+/* Ends the fiber's interruptible wait, and all its later ones. Its other waits go on. */
+void fiber_interrupt(struct fiber *fiber);
+
+/* False if the fiber has been interrupted. */
+bool condition_wait_interruptibly(struct condition *condition);
+
 /* The fibers that work on something, so that it can outlive them. */
 struct crew {
     unsigned count;

@@ -53,6 +53,8 @@ static void serve_lane(void *argument)
     struct lane *lane = argument;
     int error = 0;
 
+    lane->watch.dependent = fiber_self();
+
     while (!error || error == -EAGAIN) {
         uint32_t size;
 

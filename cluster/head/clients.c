@@ -129,8 +129,9 @@ static int pass_on(struct client *client, struct mount *mount, wire_call call, w
         return locks_call(mount, &call, reply);
     case CALL_SETATTR:
         /* Else a later flush would put the time of an earlier write back. */
-        if (call.arguments.as.setting.fields & TIMES && file_find(mount, &call.file))
-            sync_file(mount, &call.file);
+        if (call.arguments.as.setting.fields & TIMES && file_find(mount, &call.file) &&
+            sync_file(mount, &call.file) == -EINTR)
+            return -EINTR;
         break;
     case CALL_ROOT:
     case CALL_LOOKUP:
@@ -180,10 +181,10 @@ static int serve_file(struct client *client, struct mount *mount, const wire_loc
 }
 
 /* A filesystem whose disks this head cannot find must not keep an address from serving the others. */
-static int tell_every_server(struct client *client, wire_call_kind kind, uint64_t *total)
+static int tell_every_server(struct client *client, wire_arguments arguments, uint64_t *total)
 {
-    wire_call call = {.arguments = {.kind = kind, .as.lock = lock_for(client, (wire_lock){0})}};
-    int error = client->address ? 0 : -EINVAL;
+    wire_call call = {.arguments = arguments};
+    int error = 0;
 
     for (unsigned i = 0; i < client->head->mount_count && !error; i++) {
         struct mount *mount = client->head->mounts[i];
@@ -231,15 +232,21 @@ static int serve(struct client *client, const wire_local *call, struct staging *
             return -ESTALE;
         int error = serve_file(client, mount, call, staging, reply);
 
-        uplink_await_lease(mount);
+        if (error != -EINTR)
+            uplink_await_lease(mount);
         return error;
     }
-    if (call->kind == LOCAL_SERVE_ADDRESS) {
+    if (call->kind == LOCAL_SERVE_ADDRESS)
         client->address = checksum(call->as.address, strlen(call->as.address)) | 1;
-        return tell_every_server(client, CALL_COUNT_PINS, &reply->number);
+    if (call->kind == LOCAL_SERVE_ADDRESS || call->kind == LOCAL_END_RECLAIM) {
+        wire_arguments arguments = {call->kind == LOCAL_END_RECLAIM ? CALL_END_RECLAIM : CALL_COUNT_PINS,
+                                    .as.lock = lock_for(client, (wire_lock){0})};
+
+        return client->address ? tell_every_server(client, arguments, &reply->number) : -EINVAL;
     }
-    if (call->kind == LOCAL_END_RECLAIM)
-        return tell_every_server(client, CALL_END_RECLAIM, &reply->number);
+    if (call->kind == LOCAL_FENCED)
+        return tell_every_server(client, (wire_arguments){CALL_FENCED, .as.fenced = call->as.fenced},
+                                 &reply->number);
     return call->kind <= LOCAL_RELOCATE ? serve_role(client->head, call, reply) : -EINVAL;
 }
 

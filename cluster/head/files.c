@@ -137,8 +137,11 @@ int file_acquire(struct mount *mount, const wire_handle *handle, const wire_need
 
     while ((file = file_by_number(mount, handle)) && file->recalls) {
         file_reference(file);
-        condition_wait(&file->quieter);
+        bool patient = condition_wait_interruptibly(&file->quieter);
+
         file_unreference(file);
+        if (!patient)
+            return -EINTR;
     }
     if (file && !handle_equal(handle, &file->served.handle))
         return -ESTALE;

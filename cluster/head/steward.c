@@ -10,6 +10,7 @@
 
 #define HELLO_TIMEOUT (10 * SECOND)
 #define RELOCATION_TIMEOUT (30 * SECOND)
+#define PROBE_INTERVAL SECOND
 #define DRAIN_PAUSE (50 * MILLISECOND)
 /* How long a head that cannot use the disks waits before it tries again. */
 #define TROUBLE_PAUSE SECOND
@@ -47,6 +48,17 @@ static bool find_disks(struct mount *mount)
         pause_steward(mount, error == -EBUSY ? DRAIN_PAUSE : TROUBLE_PAUSE);
     }
     return false;
+}
+
+/* A head that writes nothing would else keep its addresses, and answer every read with an error. */
+static void probe_disks(void *argument)
+{
+    struct mount *mount = argument;
+
+    for (fiber_sleep(PROBE_INTERVAL); !mount->left; fiber_sleep(PROBE_INTERVAL)) {
+        if (!volume_reachable(mount->volume))
+            halt("filesystem \"%s\": this head has lost its disks", mount->config.name);
+    }
 }
 
 static uint64_t life_of(void *members, struct head_id head)
@@ -108,6 +120,7 @@ void steward_run(void *argument)
     if (!find_disks(mount))
         return;
     uplink_start(mount);
+    fiber_start(NULL, probe_disks, mount);
     while (!mount->left) {
         struct role_state role = members_role(members, mount->role);
         bool mine = incarnation_equal(role.holder, mount->head->setup.self);

@@ -51,7 +51,14 @@ int uplink_call(struct mount *mount, const wire_call *asked, wire_reply *reply, 
 
     list_append(&mount->calls, &call.link);
     uplink_send(mount, &call.message);
-    condition_wait(&call.answered);
+    if (asked->arguments.kind == CALL_ACQUIRE)
+        condition_wait_interruptibly(&call.answered);
+    else
+        condition_wait(&call.answered);
+    if (list_holds(&mount->calls, &call.link)) {
+        list_remove(&mount->calls, &call.link);
+        call.reply.error = -EINTR;
+    }
     if (once) {
         mount->slots_used &= ~(UINT64_C(1) << slot);
         condition_wake(&mount->slot_freed);
@@ -82,6 +89,9 @@ static void take_answer(struct mount *mount, wire_answer *answer)
         condition_wake(&call->answered);
         return;
     }
+    /* Its caller was interrupted, but the server counts the tokens as ours. */
+    files_take_grants(mount, &(wire_call){.arguments.kind = CALL_ACQUIRE}, &answer->reply);
+    files_settle_grants(mount, &answer->reply);
 }
 
 static void set_phase(struct mount *mount, enum phase phase)

@@ -89,6 +89,11 @@ int lernas_relocate(struct lernas *session, const char *filesystem, uint32_t hea
         session, &(wire_local){.kind = LOCAL_RELOCATE, .as.role = {(char *)filesystem, head}}, NULL, reason);
 }
 
+int lernas_fenced(struct lernas *session, uint32_t head, uint64_t life)
+{
+    return session_call(session, &(wire_local){.kind = LOCAL_FENCED, .as.fenced = {head, life}}, NULL);
+}
+
 /* Hands the reply's text to the caller, and frees the rest. */
 static int take_text(int result, wire_reply *reply, char **text)
 {

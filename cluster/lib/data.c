@@ -94,7 +94,9 @@ ssize_t lernas_write(struct lernas *session, const struct lernas_handle *file, u
         done += error ? 0 : access.length;
     }
     lane_give(session, lane);
-    return done && (error == -ENOSPC || error == -EFBIG) ? (ssize_t)done : error ? error : (ssize_t)done;
+    return done && (error == -ENOSPC || error == -EFBIG || error == -EINTR) ? (ssize_t)done
+           : error                                                          ? error
+                                                                            : (ssize_t)done;
 }
 
 int lernas_sync(struct lernas *session, const struct lernas_handle *file)

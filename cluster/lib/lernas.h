@@ -37,6 +37,10 @@ struct lernas;
 int lernas_connect(const char *socket_path, struct lernas **session);
 void lernas_disconnect(struct lernas *session);
 
+/* From now on, a signal that the calling thread handles ends a wait for a file that another
+ * head has, or for the metadata server to grant it. The call then gives -EINTR, and has changed nothing. */
+void lernas_allow_interrupts(struct lernas *session);
+
 /* Turns readable (end of file) when lernasd has gone. Only poll it. */
 int lernas_descriptor(const struct lernas *session);
 
@@ -338,6 +342,10 @@ int lernas_status(struct lernas *session, char **json);
 /* Hands the metadata server's role to the head with that id, and returns when it serves there. */
 int lernas_relocate(struct lernas *session, const char *filesystem, uint32_t head,
                     char reason[LERNAS_REASON_MAX]);
+
+/* Says that a head's incarnations up to `life` have been fenced for certain, and can never write again. This
+ * ends the quarantine of their space, in every filesystem. -EBUSY while one of them still has a session. */
+int lernas_fenced(struct lernas *session, uint32_t head, uint64_t life);
 
 /* Checks every structure and count, online. Returns the number of faults; `report` has a line for each of
  * the first ones, then a summary. Free it. */

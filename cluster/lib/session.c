@@ -3,6 +3,7 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <poll.h>
 #include <stdlib.h>
 #include <sys/mman.h>
 #include <sys/socket.h>
@@ -104,6 +105,13 @@ void lernas_disconnect(struct lernas *session)
     free(session);
 }
 
+void lernas_allow_interrupts(struct lernas *session)
+{
+    pthread_mutex_lock(&session->mutex);
+    session->interruptible = true;
+    pthread_mutex_unlock(&session->mutex);
+}
+
 int lernas_descriptor(const struct lernas *session)
 {
     return session->socket;
@@ -112,7 +120,7 @@ int lernas_descriptor(const struct lernas *session)
 /* It needs no privilege, since a server may have taken on its user's identity by now. */
 static int lane_new(struct lernas *session, struct lane **made)
 {
-    struct lane *lane = malloc(sizeof *lane);
+    struct lane *lane = calloc(1, sizeof *lane);
     int sockets[2] = {-1, -1};
 
     if (!lane)
@@ -151,6 +159,8 @@ int lane_take(struct lernas *session, struct lane **lane)
         session->idle_lanes = (*lane)->next;
     else if ((error = lane_new(session, lane)) == 0)
         session->lane_count++;
+    if (!error)
+        (*lane)->interruptible = session->interruptible;
     pthread_mutex_unlock(&session->mutex);
     return error;
 }
@@ -158,8 +168,13 @@ int lane_take(struct lernas *session, struct lane **lane)
 void lane_give(struct lernas *session, struct lane *lane)
 {
     pthread_mutex_lock(&session->mutex);
-    lane->next = session->idle_lanes;
-    session->idle_lanes = lane;
+    if (lane->spent) {
+        session->lane_count--;
+        lane_free(lane);
+    } else {
+        lane->next = session->idle_lanes;
+        session->idle_lanes = lane;
+    }
     pthread_cond_signal(&session->lane_freed);
     pthread_mutex_unlock(&session->mutex);
 }
@@ -170,8 +185,12 @@ int lane_call(struct lane *lane, const wire_local *call, wire_reply *reply)
     uint32_t size =
         (uint32_t)wire_encode(WIRE_CODEC(wire_local), call, message, sizeof lane->staging->message);
     wire_reply received = {0};
-    int error = size ? packet_send(lane->socket, size, NULL, 0) : -EINVAL;
+    int error = lane->spent ? -EINTR : size ? packet_send(lane->socket, size, NULL, 0) : -EINVAL;
 
+    /* An interrupted call is still answered, so its outcome is known. */
+    if (!error && lane->interruptible && poll(&(struct pollfd){lane->socket, POLLIN, 0}, 1, -1) < 0 &&
+        errno == EINTR)
+        lane->spent = shutdown(lane->socket, SHUT_WR) == 0;
     if (!error)
         error = packet_receive(lane->socket, &size, NULL, 0);
     if (!error)

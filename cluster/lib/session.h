@@ -14,6 +14,8 @@ enum { KEPT_BLOBS = 64 };
 struct lane {
     struct lane *next;
     int socket;
+    bool interruptible;
+    bool spent; /* by an interrupt */
     struct staging *staging;
 };
 
@@ -30,6 +32,7 @@ struct lernas {
     struct view view;
     pthread_mutex_t mutex; /* for all below */
     pthread_cond_t lane_freed;
+    bool interruptible;
     struct lane *idle_lanes;
     unsigned lane_count;
     struct kept_blob blobs[KEPT_BLOBS];

@@ -64,6 +64,24 @@ int handle_return_space(struct request *request)
     return 0;
 }
 
+int handle_fenced(struct request *request)
+{
+    const wire_incarnation *fenced = &request->call->arguments.as.fenced;
+    struct head_id head = {fenced->head};
+
+    if (!head_id_valid(head) || fenced->life == UINT64_MAX)
+        return -EINVAL;
+    const struct session *session = &request->mds->sessions[head.number];
+
+    /* A later life has done this with its hello, and has chunks of its own. */
+    if (session->incarnation.life > fenced->life)
+        return 0;
+    if (session->state != SESSION_NONE || head_id_equal(head, request->mds->setup.self.head))
+        return -EBUSY;
+    chunks_reconcile(request->mds, (struct incarnation){head, fenced->life + 1}, NULL, 0);
+    return 0;
+}
+
 int handle_usage(struct request *request)
 {
     struct store_usage usage = store_usage(request->store);

@@ -23,6 +23,7 @@ static handler *const handlers[] = {
     [CALL_COUNT_PINS] = handle_count_pins,
     [CALL_END_RECLAIM] = handle_end_reclaim,
     [CALL_GRANT_SPACE] = handle_grant_space,
+    [CALL_FENCED] = handle_fenced,
     [CALL_RETURN_SPACE] = handle_return_space,
     [CALL_SETATTR] = handle_setattr,
     [CALL_SET_ACL] = handle_set_acl,

@@ -233,3 +233,14 @@ void volume_close(struct volume *volume)
     }
     free(volume);
 }
+
+bool volume_reachable(const struct volume *volume)
+{
+    struct label label;
+
+    for (unsigned i = 0; i < volume->geometry.disk_count; i++) {
+        if (volume_read_label(volume->disks[i].disk, &label) == 0 && label.stamp.filesystem == volume->id)
+            return true;
+    }
+    return false;
+}

@@ -7,6 +7,9 @@
 #include "base/log.h"
 #include "base/memory.h"
 
+/* Twice the kernel's usual timeout for a SCSI command, which leaves room for a path to fail over. */
+enum { DISK_PATIENCE_SECONDS = 60 };
+
 struct step {
     struct disk_io io;
     struct disk *disk;
@@ -54,8 +57,13 @@ void transfer_start(struct transfer *transfer, struct disk *disk, enum direction
 
 int transfer_wait(struct transfer *transfer)
 {
-    while (transfer->pending)
-        condition_wait(&transfer->finished);
+    /* Counted in waits, not by the clock, so that a head which was itself stopped does not blame its disks.
+     */
+    for (unsigned seconds = 0; transfer->pending; seconds++) {
+        if (seconds == DISK_PATIENCE_SECONDS)
+            halt("a disk has not answered for %u seconds", seconds);
+        condition_wait_until(&transfer->finished, clock_now() + SECOND);
+    }
     int error = transfer->error;
 
     transfer->error = 0;

@@ -15,5 +15,5 @@ enum direction { DISK_READ, DISK_WRITE };
 void transfer_start(struct transfer *transfer, struct disk *disk, enum direction direction, uint64_t offset,
                     const struct iovec *parts, unsigned part_count);
 
-/* Returns the first error, and makes the transfer ready for use again. */
+/* Returns the first error, and makes the transfer ready for use again. A disk that hangs halts the head. */
 int transfer_wait(struct transfer *transfer);

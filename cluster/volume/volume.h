@@ -36,6 +36,9 @@ int volume_read_label(struct disk *disk, struct label *label);
 int volume_open(uint64_t id, struct head_id head, struct volume **volume, char reason[REASON_MAX]);
 void volume_close(struct volume *volume);
 
+/* Whether any of the disks still shows its label. */
+bool volume_reachable(const struct volume *volume);
+
 /* The control area holds these arrays, each with an element for every head. */
 enum control_part { CONTROL_CLAIM, CONTROL_SEAL, CONTROL_ROOTS, CONTROL_JOURNAL, CONTROL_END };
 

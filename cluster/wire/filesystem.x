@@ -120,6 +120,11 @@ struct wire_commit {
     opaque first_block<WIRE_INLINE_MAX>;
 };
 
+struct wire_incarnation {
+    unsigned head;
+    unsigned hyper life;
+};
+
 struct wire_seek {
     unsigned hyper block;
     bool hole;
@@ -217,20 +222,21 @@ enum wire_call_kind {
     CALL_COUNT_PINS = 11,    /* number */
     CALL_END_RECLAIM = 12,
     CALL_GRANT_SPACE = 13,   /* one placement; data: a bit for each of its blocks that is in use */
-    CALL_RETURN_SPACE = 14,  /* none comes */
+    CALL_FENCED = 14,
+    CALL_RETURN_SPACE = 15,  /* none comes */
 
     /* These take effect exactly once, however often they are sent. */
-    CALL_SETATTR = 15,       /* subject */
-    CALL_SET_ACL = 16,
-    CALL_SET_XATTR = 17,
-    CALL_CREATE = 18,        /* subject */
-    CALL_LINK = 19,
-    CALL_REMOVE = 20,
-    CALL_RENAME = 21,
-    CALL_SHARE_CREATE = 22,
-    CALL_SHARE_DELETE = 23,  /* number: the share */
-    CALL_COMMIT = 24,        /* subject */
-    CALL_PUNCH = 25          /* subject; number: the block up to which it is done */
+    CALL_SETATTR = 16,       /* subject */
+    CALL_SET_ACL = 17,
+    CALL_SET_XATTR = 18,
+    CALL_CREATE = 19,        /* subject */
+    CALL_LINK = 20,
+    CALL_REMOVE = 21,
+    CALL_RENAME = 22,
+    CALL_SHARE_CREATE = 23,
+    CALL_SHARE_DELETE = 24,  /* number: the share */
+    CALL_COMMIT = 25,        /* subject */
+    CALL_PUNCH = 26          /* subject; number: the block up to which it is done */
 };
 
 union wire_arguments switch (wire_call_kind kind) {
@@ -259,6 +265,8 @@ case CALL_END_RECLAIM:
     wire_lock lock;
 case CALL_GRANT_SPACE:
     bool shrinking; /* the space is for shortening a file, so a spare block will do */
+case CALL_FENCED:
+    wire_incarnation fenced;
 case CALL_RETURN_SPACE:
     unsigned chunk;
 case CALL_SETATTR:

@@ -44,11 +44,12 @@ enum wire_local_kind {
     LOCAL_CLOSE = 9,
     LOCAL_SERVE_ADDRESS = 10, /* number: pins */
     LOCAL_END_RECLAIM = 11,
-    LOCAL_FIND = 12,          /* number: the filesystem's id */
-    LOCAL_RELOCATE = 13,      /* this and the rest give a reason, or their text, in data */
-    LOCAL_VOLUME_CREATE = 14, /* number: the filesystem's id */
-    LOCAL_RELOAD = 15,
-    LOCAL_STATUS = 16
+    LOCAL_FENCED = 12,
+    LOCAL_FIND = 13,          /* number: the filesystem's id */
+    LOCAL_RELOCATE = 14,      /* this and the rest give a reason, or their text, in data */
+    LOCAL_VOLUME_CREATE = 15, /* number: the filesystem's id */
+    LOCAL_RELOAD = 16,
+    LOCAL_STATUS = 17
 };
 
 union wire_local switch (wire_local_kind kind) {
@@ -66,6 +67,8 @@ case LOCAL_CLOSE:
     wire_access access;
 case LOCAL_SERVE_ADDRESS:
     wire_name address;
+case LOCAL_FENCED:
+    wire_incarnation fenced;
 case LOCAL_FIND:
 case LOCAL_RELOCATE:
     wire_role role;

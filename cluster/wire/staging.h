@@ -3,7 +3,8 @@
  * A session is a SOCK_SEQPACKET connection. lernasd sends one packet on it: LOCAL_PROTOCOL, with the
  * descriptor of the cache. For each call that it wants in flight at once, the library then sends one packet
  * with two descriptors, which make a lane: a socket, and a staging area. A call is a wire_local in the
- * staging area, and its size on the lane's socket; the wire_reply comes back the same way.
+ * staging area, and its size on the lane's socket; the wire_reply comes back the same way. Shutting a lane
+ * for writing interrupts its call.
  */
 #pragma once
 

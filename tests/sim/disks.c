@@ -69,13 +69,21 @@ static void complete(void *argument)
     io->done(io, 0);
 }
 
+static void fail(void *argument)
+{
+    struct disk_io *io = argument;
+
+    io->done(io, -EIO);
+}
+
 static void land(void *argument)
 {
     struct flight *flight = argument;
     struct machine *machine = flight->machine;
     bool alive = machine->life == flight->life && machine->state != MACHINE_OFF;
 
-    if (machine->state == MACHINE_PAUSED ? flight->held : !alive && flight->held && !one_in(30)) {
+    if (machine->disks_hung ||
+        (machine->state == MACHINE_PAUSED ? flight->held : !alive && flight->held && !one_in(30))) {
         schedule(pick(20, 100) * MILLISECOND, NULL, land, flight);
         return;
     }
@@ -97,6 +105,10 @@ static void submit(struct disk *disk, struct disk_io *io)
            "an I/O is misaligned, or beyond its disk");
     for (unsigned i = 0; i < io->part_count; i++)
         EXPECT((uintptr_t)io->parts[i].iov_base % BLOCK_BYTES == 0, "a buffer is misaligned");
+    if (port->machine->disks_lost) {
+        schedule(MILLISECOND, port->machine, fail, io);
+        return;
+    }
     port->machine->writes_in_flight += io->write;
     schedule(pick(50, one_in(50) ? 20000 : 500) * MICROSECOND, NULL, land,
              memory_copy(&flight, sizeof flight));

@@ -1,13 +1,8 @@
 /* Whole histories against the model. LERNAS_SEED=N replays one seed with its log; LERNAS_SEEDS=N sets how
  * many. */
-#include <setjmp.h>
-#include <stdarg.h>
-#include <stddef.h>
-#include <stdint.h>
+#include "story.h"
 
-#include <cmocka.h>
 #include <fcntl.h>
-#include <stdlib.h>
 #include <unistd.h>
 
 #include "actors.h"

@@ -33,6 +33,8 @@ struct machine {
     link_acceptor *accept;
     void *accept_context;
     unsigned writes_in_flight;
+    bool disks_hung; /* no I/O ends meanwhile */
+    bool disks_lost; /* every I/O fails */
 };
 
 struct world {

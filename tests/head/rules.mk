@@ -1,0 +1,2 @@
+$(eval $(call unit_test,head/sharing_test,$(SIMULATOR)))
+$(eval $(call unit_test,head/failure_test,$(SIMULATOR)))

@@ -1,0 +1,207 @@
+/* How heads share files and space. */
+#include "tests/sim/story.h"
+
+static uint8_t data[16 * BLOCK_BYTES];
+
+static wire_handle make_file(struct machine *machine, wire_handle root, const char *name)
+{
+    wire_handle file;
+
+    EXPECT_RESULT(ask_create(machine, root, name, S_IFREG, &file), 0);
+    return file;
+}
+
+static uint64_t bytes_sent(const struct machine *machine)
+{
+    return head_counters(machine->head)->peers.bytes_sent;
+}
+
+static uint64_t blocks_free(struct machine *machine)
+{
+    wire_reply reply;
+
+    EXPECT_RESULT(ask_server(machine, (wire_handle){0}, (wire_arguments){CALL_USAGE}, &reply), 0);
+    return reply.usage->blocks_free;
+}
+
+static wire_handle small_cluster_up(void)
+{
+    world.geometry = (struct geometry){2, 2, 2, 128, 8 * KIB, 256 * KIB};
+    world.disk_bytes = 32 * MIB;
+    return cluster_up(3);
+}
+
+/* Returns how many bytes were accepted. */
+static uint64_t fill(struct machine *machine, wire_handle file)
+{
+    uint64_t size = 0;
+
+    for (size_t step = sizeof data; step >= BLOCK_BYTES;) {
+        int result = ask_write(machine, (wire_access){file, size, step}, data);
+
+        EXPECT(result == 0 || result == -ENOSPC, "a write gives %d", result);
+        size += result ? 0 : step;
+        step /= result ? 2 : 1;
+    }
+    return size;
+}
+
+STORY(writers_of_different_parts_settle_and_then_send_nothing, 5)
+{
+    wire_handle file = make_file(HEAD_AT(1), cluster_up(3), "file");
+    uint64_t sent = 0;
+
+    for (uint64_t round = 0; round < 8; round++) {
+        machines_for_each (machine) {
+            sent -= round >= 3 ? bytes_sent(machine) : 0;
+            EXPECT_RESULT(
+                ask_write(machine, (wire_access){file, (4 - machine->number) * GIB + round * 100, 100}, data),
+                0);
+            sent += round >= 3 ? bytes_sent(machine) : 0;
+        }
+    }
+    /* A request for a token has over 100 bytes, and one for a lease 28. */
+    EXPECT(sent < 100, "%u bytes were sent", (unsigned)sent);
+}
+
+STORY(an_open_file_outlives_its_name_and_the_server_and_is_freed_at_its_close, 10)
+{
+    wire_handle root = cluster_up(3);
+    struct machine *server = metadata_server();
+    struct machine *reader = other_head(0);
+    struct machine *writer = other_head(1);
+    wire_handle file = make_file(writer, root, "file");
+    uint8_t got[sizeof data];
+
+    EXPECT_RESULT(ask_access(reader, LOCAL_OPEN, (wire_access){file}), 0);
+    EXPECT_RESULT(ask_write(writer, (wire_access){file, 0, sizeof data}, data), 0);
+    EXPECT_RESULT(ask_remove(writer, root, "file", 0), 0);
+    machine_crash(server, true);
+    fiber_sleep(5 * SECOND);
+    EXPECT_RESULT(ask_read(reader, (wire_access){file, 0, sizeof got}, got), sizeof got);
+    EXPECT(memcmp(got, data, sizeof got) == 0, "the data has changed");
+    uint64_t before = blocks_free(reader);
+
+    EXPECT_RESULT(ask_access(reader, LOCAL_CLOSE, (wire_access){file}), 0);
+    fiber_sleep(SECOND);
+    EXPECT_RESULT(ask_getattr(writer, file, &(wire_attributes){0}), -ESTALE);
+    EXPECT(blocks_free(reader) >= before + sizeof data / BLOCK_BYTES, "its space has not come back");
+    expect_clean_check(reader);
+}
+
+STORY(one_head_can_fill_the_space_that_the_others_were_granted, 5)
+{
+    wire_handle root = small_cluster_up();
+    wire_handle big = make_file(HEAD_AT(1), root, "big");
+
+    EXPECT_RESULT(
+        ask_write(HEAD_AT(2), (wire_access){make_file(HEAD_AT(2), root, "2"), 0, BLOCK_BYTES}, data), 0);
+    EXPECT_RESULT(
+        ask_write(HEAD_AT(3), (wire_access){make_file(HEAD_AT(3), root, "3"), 0, BLOCK_BYTES}, data), 0);
+    uint64_t size = fill(HEAD_AT(1), big);
+
+    EXPECT_RESULT(ask_access(HEAD_AT(1), LOCAL_SYNC, (wire_access){big}), 0);
+    EXPECT_RESULT(blocks_free(HEAD_AT(2)), 0);
+    EXPECT_RESULT(ask_write(HEAD_AT(2), (wire_access){big, size, BLOCK_BYTES}, data), -ENOSPC);
+    EXPECT_RESULT(ask_access(HEAD_AT(3), LOCAL_RESIZE, (wire_access){big, size - 1}), 0);
+    EXPECT_RESULT(ask_remove(HEAD_AT(3), root, "big", 0), 0);
+    EXPECT(fill(HEAD_AT(2), make_file(HEAD_AT(2), root, "next")) > size / 10 * 9,
+           "the space has not come back");
+    expect_clean_check(HEAD_AT(1));
+}
+
+STORY(a_full_filesystem_survives_the_loss_of_its_server_and_can_be_emptied, 5)
+{
+    wire_handle root = small_cluster_up();
+    struct machine *survivor = other_head(0);
+    uint64_t size = fill(survivor, make_file(survivor, root, "big"));
+
+    machine_crash(metadata_server(), true);
+    EXPECT_RESULT(ask_remove(survivor, root, "big", 0), 0);
+    EXPECT(fill(survivor, make_file(survivor, root, "next")) > size / 10 * 9, "the space has not come back");
+    expect_clean_check(survivor);
+}
+
+STORY(a_lost_heads_space_stays_in_quarantine_until_it_is_fenced, 3)
+{
+    wire_handle root = small_cluster_up();
+    struct machine *server = metadata_server();
+    struct machine *lost = other_head(0);
+    wire_local fenced = {LOCAL_FENCED, .as.fenced = {lost->number, lost->life}};
+    wire_handle small = make_file(lost, root, "small");
+
+    EXPECT_RESULT(ask_write(lost, (wire_access){small, 0, BLOCK_BYTES, WRITE_STABLE}, data), 0);
+    EXPECT_RESULT(ask(server, fenced, NULL), -EBUSY);
+    machine_pause(lost);
+    uint64_t size = fill(server, make_file(server, root, "big"));
+
+    EXPECT(size && blocks_free(server) > 0, "the lost head's blocks were used");
+    EXPECT_RESULT(ask(server, fenced, NULL), 0);
+    EXPECT(fill(server, make_file(server, root, "more")) > 0, "the fenced head's blocks are not used");
+    EXPECT_RESULT(blocks_free(server), 0);
+}
+
+STORY(a_big_truncation_cut_short_by_a_crash_never_brings_old_data_back, 20)
+{
+    enum { EXTENTS = 600 };
+    wire_handle root = cluster_up(3);
+    struct machine *server = metadata_server();
+    struct machine *writer = other_head(0);
+    wire_handle file = make_file(writer, root, "file");
+    uint8_t got[BLOCK_BYTES];
+
+    for (uint64_t i = 0; i < EXTENTS; i++)
+        EXPECT_RESULT(ask_write(writer, (wire_access){file, 2 * i * BLOCK_BYTES, BLOCK_BYTES}, data), 0);
+    EXPECT_RESULT(ask_access(writer, LOCAL_RESIZE, (wire_access){file, 1}), 0);
+    machine_crash(server, true);
+    expect_clean_check(writer);
+    EXPECT_RESULT(ask_access(writer, LOCAL_RESIZE, (wire_access){file, 2ULL * EXTENTS * BLOCK_BYTES}), 0);
+    for (uint64_t i = 1; i < EXTENTS; i += 7) {
+        EXPECT_RESULT(ask_read(writer, (wire_access){file, 2 * i * BLOCK_BYTES, sizeof got}, got),
+                      sizeof got);
+        EXPECT(got[0] == 0, "block %u has come back", 2 * (unsigned)i);
+    }
+    expect_clean_check(writer);
+}
+
+static bool holds_the_data(const void *block, void *unused)
+{
+    return memcmp(block, data + BLOCK_BYTES, BLOCK_BYTES) == 0;
+}
+
+STORY(a_bad_copy_is_passed_over_and_with_no_good_one_only_that_block_fails, 4)
+{
+    world.geometry = (struct geometry){2, 2, 2, 32, 8 * KIB, 256 * KIB};
+    wire_handle file = make_file(HEAD_AT(1), cluster_up(3), "file");
+    unsigned disk = pick(0, 1);
+    uint8_t got[sizeof data];
+
+    EXPECT_RESULT(ask_write(HEAD_AT(1), (wire_access){file, 0, sizeof data, WRITE_STABLE}, data), 0);
+    EXPECT_RESULT(disks_garble(1 << disk, holds_the_data, NULL), 1);
+    EXPECT_RESULT(ask_read(HEAD_AT(2), (wire_access){file, 0, sizeof got}, got), sizeof got);
+    EXPECT(memcmp(got, data, sizeof got) == 0, "a wrong byte was read");
+    EXPECT_RESULT(disks_garble(1 << !disk, holds_the_data, NULL), 1);
+    EXPECT_RESULT(ask_read(HEAD_AT(3), (wire_access){file, 0, sizeof got}, got), -EIO);
+    EXPECT_RESULT(ask_read(HEAD_AT(3), (wire_access){file, 2ULL * BLOCK_BYTES, BLOCK_BYTES}, got),
+                  BLOCK_BYTES);
+    EXPECT_RESULT(ask_write(HEAD_AT(3), (wire_access){file, BLOCK_BYTES, BLOCK_BYTES}, data + BLOCK_BYTES),
+                  0);
+    EXPECT_RESULT(ask_read(HEAD_AT(3), (wire_access){file, 0, sizeof got}, got), sizeof got);
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(writers_of_different_parts_settle_and_then_send_nothing),
+        cmocka_unit_test(an_open_file_outlives_its_name_and_the_server_and_is_freed_at_its_close),
+        cmocka_unit_test(one_head_can_fill_the_space_that_the_others_were_granted),
+        cmocka_unit_test(a_full_filesystem_survives_the_loss_of_its_server_and_can_be_emptied),
+        cmocka_unit_test(a_lost_heads_space_stays_in_quarantine_until_it_is_fenced),
+        cmocka_unit_test(a_big_truncation_cut_short_by_a_crash_never_brings_old_data_back),
+        cmocka_unit_test(a_bad_copy_is_passed_over_and_with_no_good_one_only_that_block_fails),
+    };
+
+    for (size_t i = 0; i < sizeof data; i++)
+        data[i] = 1 + i % 251;
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}

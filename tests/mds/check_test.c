@@ -1,0 +1,172 @@
+/* `fs check` against damage that is planted, with good checksums, while the cluster is down. */
+#include "tests/sim/story.h"
+
+#include "mds/format.h"
+#include "store/internal.h"
+
+struct scene {
+    struct store *store;
+    struct tree_id tree;
+    wire_handle directory;
+    wire_handle file;
+    struct extent extent;
+};
+
+static void expect_found(void (*plant)(struct scene *scene), const char *words)
+{
+    static const uint8_t data[3 * BLOCK_BYTES] = {1};
+    wire_handle root = cluster_up(1);
+    struct scene scene = {.tree = {root.share}};
+    struct item item;
+    const char *report;
+
+    EXPECT_RESULT(ask_create(HEAD_AT(1), root, "directory", S_IFDIR, &scene.directory), 0);
+    EXPECT_RESULT(ask_create(HEAD_AT(1), scene.directory, "file", S_IFREG, &scene.file), 0);
+    EXPECT_RESULT(ask_write(HEAD_AT(1), (wire_access){scene.file, 0, sizeof data}, data), 0);
+    expect_clean_check(HEAD_AT(1));
+    cluster_stop(HEAD_AT(1));
+
+    scene.store = open_store_directly();
+    store_begin(scene.store);
+    EXPECT_RESULT(store_get(scene.store, scene.tree, (struct key){scene.file.inode, KIND_EXTENT, 0}, &item),
+                  0);
+    memcpy(&scene.extent, item.value, item.size);
+    plant(&scene);
+    store_end(scene.store, 0);
+    store_begin(scene.store);
+    checkpoint_now(scene.store);
+    store_end(scene.store, 0);
+    store_close(scene.store);
+
+    cluster_start(HEAD_AT(1));
+    cluster_await(HEAD_AT(1), 1);
+    EXPECT(ask_check(HEAD_AT(1), &report) > 0 && strstr(report, words), "\"%s\" is not in:\n%s", words,
+           report);
+}
+
+static struct inode_record read_inode(struct scene *scene, wire_handle file)
+{
+    struct inode_record record;
+
+    EXPECT_RESULT(store_read(scene->store, scene->tree, (struct key){file.inode, KIND_INODE, 0}, &record,
+                             sizeof record),
+                  0);
+    return record;
+}
+
+static void write_inode(struct scene *scene, wire_handle file, const struct inode_record *record)
+{
+    EXPECT_RESULT(
+        store_put(scene->store, scene->tree, (struct key){file.inode, KIND_INODE, 0}, record, sizeof *record),
+        0);
+}
+
+static void leak_a_block(struct scene *scene)
+{
+    space_hold(&scene->store->space, (struct block_address){scene->extent.address.chunk, 20}, 1);
+}
+
+static void count_a_block_twice(struct scene *scene)
+{
+    space_hold(&scene->store->space, scene->extent.address, 1);
+}
+
+static void free_a_block_in_use(struct scene *scene)
+{
+    space_release(&scene->store->space, scene->extent.address, 1);
+}
+
+static void miscount_links(struct scene *scene)
+{
+    struct inode_record record = read_inode(scene, scene->file);
+
+    record.links++;
+    write_inode(scene, scene->file, &record);
+}
+
+static void miscount_blocks(struct scene *scene)
+{
+    struct inode_record record = read_inode(scene, scene->file);
+
+    record.blocks--;
+    write_inode(scene, scene->file, &record);
+}
+
+static void lose_an_inode(struct scene *scene)
+{
+    EXPECT_RESULT(store_delete(scene->store, scene->tree, (struct key){scene->file.inode, KIND_INODE, 0}), 0);
+}
+
+static void lose_a_name(struct scene *scene)
+{
+    struct item item;
+
+    EXPECT_RESULT(store_next_of_kind(scene->store, scene->tree,
+                                     (struct key){scene->directory.inode, KIND_NAME, 0}, &item),
+                  0);
+    EXPECT_RESULT(store_delete(scene->store, scene->tree, item.key), 0);
+}
+
+static void make_a_directory_its_own_parent(struct scene *scene)
+{
+    struct inode_record record = read_inode(scene, scene->directory);
+
+    record.parent = scene->directory.inode;
+    write_inode(scene, scene->directory, &record);
+}
+
+STORY(a_leaked_block_is_found, 1)
+{
+    expect_found(leak_a_block, "is leaked");
+}
+
+STORY(a_count_that_is_too_high_is_found, 1)
+{
+    expect_found(count_a_block_twice, "has a count of 2, and 1 references");
+}
+
+STORY(a_free_block_in_use_is_found, 1)
+{
+    expect_found(free_a_block_in_use, "has a count of 0, and 1 references");
+}
+
+STORY(a_wrong_count_of_links_is_found, 1)
+{
+    expect_found(miscount_links, "its count of links is 2, and it has 1");
+}
+
+STORY(a_wrong_count_of_blocks_is_found, 1)
+{
+    expect_found(miscount_blocks, "its count of blocks is 2, and it has 3");
+}
+
+STORY(a_dangling_name_is_found, 1)
+{
+    expect_found(lose_an_inode, "a dangling name");
+}
+
+STORY(a_file_without_a_name_is_found, 1)
+{
+    expect_found(lose_a_name, "its count of links is 1, and it has 0");
+}
+
+STORY(a_directory_loop_is_found, 1)
+{
+    expect_found(make_a_directory_its_own_parent, "its parents do not lead");
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(a_leaked_block_is_found),
+        cmocka_unit_test(a_count_that_is_too_high_is_found),
+        cmocka_unit_test(a_free_block_in_use_is_found),
+        cmocka_unit_test(a_wrong_count_of_links_is_found),
+        cmocka_unit_test(a_wrong_count_of_blocks_is_found),
+        cmocka_unit_test(a_dangling_name_is_found),
+        cmocka_unit_test(a_file_without_a_name_is_found),
+        cmocka_unit_test(a_directory_loop_is_found),
+    };
+
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}

@@ -1,0 +1,1 @@
+$(eval $(call unit_test,mds/check_test,$(SIMULATOR)))

@@ -1,0 +1,1 @@
+$(eval $(call unit_test,store/store_test,$(SIMULATOR)))

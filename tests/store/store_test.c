@@ -1,0 +1,273 @@
+#include "tests/sim/story.h"
+
+#include "base/memory.h"
+#include "store/store.h"
+
+enum { TREES = 4, KEYS = 3000, KIND_TEST = 100 };
+
+/* For each key, the number from which its value is made; 0: absent. */
+static uint32_t model[TREES][KEYS];
+
+static struct tree_id tree_at(unsigned index)
+{
+    return (struct tree_id){TREE_FIRST_FREE + index};
+}
+
+static struct key key_at(unsigned index)
+{
+    return (struct key){index / 10, KIND_TEST, index % 10};
+}
+
+static size_t make_value(uint32_t number, uint8_t value[ITEM_MAX])
+{
+    size_t size = number % 4 ? number % (ITEM_MAX + 1) : number % 16;
+
+    for (size_t i = 0; i < size; i++)
+        value[i] = number >> i % 24;
+    return size;
+}
+
+static struct store *new_store(void)
+{
+    world.geometry = (struct geometry){2, 2, 2, 512, 8 * KIB, 256 * KIB};
+    world.disk_bytes = 256 * MIB;
+    cluster_format();
+    return open_store_directly();
+}
+
+static struct store *reopen(struct store *store)
+{
+    store_close(store);
+    return open_store_directly();
+}
+
+static void expect_tree(struct store *store, unsigned tree)
+{
+    uint8_t value[ITEM_MAX];
+    struct key next = {0};
+    struct item item;
+
+    for (unsigned i = 0; i < KEYS; i++) {
+        if (!model[tree][i])
+            continue;
+        EXPECT_RESULT(store_next(store, tree_at(tree), next, &item), 0);
+        EXPECT(key_compare(item.key, key_at(i)) == 0 && item.size == make_value(model[tree][i], value) &&
+                   memcmp(item.value, value, item.size) == 0,
+               "tree %u differs at key %u", tree, i);
+        next = (struct key){item.key.object, item.key.kind, item.key.offset + 1};
+    }
+    EXPECT_RESULT(store_next(store, tree_at(tree), next, &item), -ENOENT);
+}
+
+static void expect_model(struct store *store)
+{
+    struct report report = {0};
+
+    store_begin(store);
+    for (unsigned tree = 0; tree < TREES; tree++)
+        expect_tree(store, tree);
+    store_check(store, &report);
+    store_end(store, 0);
+    EXPECT(!report.faults, "%s", report.text.data);
+}
+
+/* A run of neighbouring keys is put or deleted. Some transactions fail, and must leave nothing. */
+static void change_at_random(struct store *store, unsigned tree, unsigned puts_in_ten)
+{
+    bool fails = one_in(5);
+    bool puts = pick(1, 10) <= puts_in_ten;
+    unsigned first = pick(0, KEYS - 20);
+    uint8_t value[ITEM_MAX];
+
+    store_begin(store);
+    for (unsigned i = first, end = first + pick(1, 20); i < end; i++) {
+        uint32_t number = puts ? pick(1, UINT32_MAX) : 0;
+        size_t size = make_value(number, value);
+
+        EXPECT_RESULT(puts ? store_put(store, tree_at(tree), key_at(i), value, size)
+                           : store_delete(store, tree_at(tree), key_at(i)),
+                      0);
+        if (!fails)
+            model[tree][i] = number;
+    }
+    store_end(store, fails ? -EIO : 0);
+}
+
+static void empty_tree(struct store *store, unsigned tree)
+{
+    for (unsigned i = 0; i < KEYS; i++) {
+        store_begin(store);
+        EXPECT_RESULT(store_end(store, store_delete(store, tree_at(tree), key_at(i))), 0);
+        model[tree][i] = 0;
+    }
+}
+
+static void clone_tree(struct store *store, unsigned from, unsigned to)
+{
+    store_begin(store);
+    EXPECT_RESULT(store_end(store, store_clone(store, tree_at(from), tree_at(to))), 0);
+    memcpy(model[to], model[from], sizeof model[to]);
+}
+
+static uint64_t blocks_in_use(const struct store *store)
+{
+    uint64_t count = 0;
+
+    table_for_each (struct chunk, chunk, &store_space(store)->chunks)
+        count += chunk->used_count;
+    return count;
+}
+
+STORY(a_tree_holds_what_was_put_as_it_grows_shrinks_and_is_reopened, 3)
+{
+    struct store *store = new_store();
+
+    for (unsigned round = 0; round < 10; round++) {
+        for (unsigned step = 0; step < 150; step++)
+            change_at_random(store, 0, round < 5 ? 9 : 1);
+        store = reopen(store);
+        expect_model(store);
+    }
+}
+
+STORY(clones_share_nodes_change_apart_and_free_everything_in_the_end, 3)
+{
+    struct store *store = new_store();
+
+    for (unsigned step = 0; step < 500; step++)
+        change_at_random(store, 0, 9);
+    expect_model(store);
+    uint64_t before = blocks_in_use(store);
+
+    clone_tree(store, 0, 1);
+    expect_model(store);
+    EXPECT(blocks_in_use(store) == before, "a clone has taken space");
+    for (unsigned tree = 2; tree < TREES; tree++) {
+        for (unsigned step = 0; step < 100; step++)
+            change_at_random(store, pick(0, tree - 1), 5);
+        clone_tree(store, pick(0, tree - 1), tree);
+        change_at_random(store, tree, 5);
+        store = reopen(store);
+        expect_model(store);
+    }
+    for (unsigned tree = 0; tree < TREES; tree++) {
+        empty_tree(store, tree);
+        expect_model(store);
+    }
+    EXPECT_RESULT(blocks_in_use(store), 0);
+}
+
+STORY(a_data_block_is_freed_with_the_last_tree_that_points_at_it, 1)
+{
+    struct store *store = new_store();
+    struct key key = {1, KIND_EXTENT, 0};
+
+    store_begin(store);
+    struct extent extent = {
+        .address = {store_grant(store, (struct incarnation){{1}, 1})->record.placement.chunk, 7}};
+
+    EXPECT_RESULT(store_end(store, store_put(store, tree_at(0), key, &extent, extent_bytes(3))), 0);
+    clone_tree(store, 0, 1);
+    for (unsigned tree = 0; tree < 2; tree++) {
+        store_begin(store);
+        EXPECT_RESULT(store_end(store, store_delete(store, tree_at(tree), key)), 0);
+        store = reopen(store);
+        EXPECT_RESULT(space_references(store_space(store), extent.address), 1 - tree);
+    }
+    expect_model(store);
+}
+
+static bool is_of_kind(const void *block, void *kind)
+{
+    const struct stamp *stamp = block;
+
+    return stamp->filesystem == world.filesystem && stamp->kind == *(enum stamp_kind *)kind;
+}
+
+STORY(damage_to_one_copy_of_all_metadata_is_survived_and_reported, 4)
+{
+    struct store *store = new_store();
+    struct report report = {0};
+    unsigned disk = pick(0, 1);
+
+    for (unsigned step = 0; step < 200; step++)
+        change_at_random(store, 0, 9);
+    store_close(store);
+    for (enum stamp_kind kind = STAMP_ROOT; kind <= STAMP_NODE; kind++)
+        EXPECT(disks_garble(1 << disk, is_of_kind, &kind), "nothing of kind %d was found", kind);
+    store = open_store_directly();
+    store_begin(store);
+    expect_tree(store, 0);
+    store_check(store, &report);
+    EXPECT(report.faults && strstr((char *)report.text.data, "is damaged"),
+           "the check has not seen the damage");
+}
+
+static bool is_second_batch(const void *block, void *unused)
+{
+    return is_of_kind(block, &(enum stamp_kind){STAMP_BATCH}) &&
+           ((const struct stamp *)block)->address == BLOCK_BYTES;
+}
+
+STORY(a_journal_with_a_hole_is_refused_and_not_cut_short, 1)
+{
+    struct store *store = new_store();
+    char reason[REASON_MAX];
+
+    for (unsigned i = 0; i < 3; i++) {
+        store_begin(store);
+        store_end(store, store_put(store, tree_at(0), key_at(i), "value", 5));
+        store_wait(store, store_latest(store));
+    }
+    store_close(store);
+    EXPECT_RESULT(disks_garble(3, is_second_batch, NULL), 2);
+    EXPECT_RESULT(
+        store_open(cluster_open_volume((struct head_id){1}), (struct incarnation){{1}, 1}, &store, reason),
+        -EBADMSG);
+}
+
+static void note_halt(struct machine *machine)
+{
+}
+
+static void write_when_told(void *argument)
+{
+    struct store *store = open_store_directly();
+
+    fiber_sleep(SECOND);
+    store_begin(store);
+    store_end(store, store_put(store, tree_at(0), key_at(0), "late", 4));
+    store_wait(store, store_latest(store));
+    world_fail("a sealed server has made a record durable");
+}
+
+STORY(a_server_that_has_a_successor_acknowledges_nothing, 5)
+{
+    struct store *store;
+    char reason[REASON_MAX];
+
+    store_close(new_store());
+    world.on_halt = note_halt;
+    machine_boot(HEAD_AT(1), write_when_told);
+    fiber_sleep(SECOND / 2);
+    EXPECT_RESULT(
+        store_open(cluster_open_volume((struct head_id){2}), (struct incarnation){{2}, 1}, &store, reason),
+        0);
+    fiber_sleep(2 * SECOND);
+    EXPECT_RESULT(HEAD_AT(1)->halts, 1);
+    expect_model(reopen(store));
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(a_tree_holds_what_was_put_as_it_grows_shrinks_and_is_reopened),
+        cmocka_unit_test(clones_share_nodes_change_apart_and_free_everything_in_the_end),
+        cmocka_unit_test(a_data_block_is_freed_with_the_last_tree_that_points_at_it),
+        cmocka_unit_test(damage_to_one_copy_of_all_metadata_is_survived_and_reported),
+        cmocka_unit_test(a_journal_with_a_hole_is_refused_and_not_cut_short),
+        cmocka_unit_test(a_server_that_has_a_successor_acknowledges_nothing),
+    };
+
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}

@@ -1,0 +1,1 @@
+$(eval $(call unit_test,volume/volume_test,$(SIMULATOR)))
