@@ -169,10 +169,10 @@ static void take_fragment(struct corosync_group *self, struct head_id sender, co
 {
     struct incoming *incoming = &self->incoming[sender.number];
 
-    incoming->data = memory_resize(incoming->data, incoming->size + fragment->data.data_len);
-    if (fragment->data.data_len)
-        memcpy(incoming->data + incoming->size, fragment->data.data_val, fragment->data.data_len);
-    incoming->size += fragment->data.data_len;
+    incoming->data = memory_resize(incoming->data, incoming->size + COUNT(fragment, data));
+    if (COUNT(fragment, data))
+        memcpy(incoming->data + incoming->size, ITEMS(fragment, data), COUNT(fragment, data));
+    incoming->size += COUNT(fragment, data);
     if (!fragment->last)
         return;
     if (sender.number == self->node) {
@@ -200,7 +200,7 @@ static void on_frame(cpg_handle_t handle, const struct cpg_name *name, uint32_t 
 
     (void)name;
     if (self->error || !head_set_has(self->roster, sender) ||
-        !message_decode(MESSAGE_TYPE(group_frame), data, size, &frame))
+        !message_decode(WIRE_CODEC(group_frame), data, size, &frame))
         return;
     if (frame.kind == FRAME_STANCE) {
         self->stance_in_flight &= !own;
@@ -210,7 +210,7 @@ static void on_frame(cpg_handle_t handle, const struct cpg_name *name, uint32_t 
         if (!self->in_round)
             take_fragment(self, sender, &frame.group_frame_u.fragment);
     }
-    xdr_free(MESSAGE_TYPE(group_frame), &frame);
+    WIRE_FREE(group_frame, &frame);
 }
 
 static void on_processes(cpg_handle_t handle, const struct cpg_name *name, const struct cpg_address *members,
@@ -281,7 +281,7 @@ static bool send_frame(struct corosync_group *self, const group_frame *frame)
 {
     struct iovec bytes;
 
-    bytes.iov_base = message_encode(MESSAGE_TYPE(group_frame), frame, &bytes.iov_len);
+    bytes.iov_base = message_encode(WIRE_CODEC(group_frame), frame, &bytes.iov_len);
 
     cs_error_t result = cpg_mcast_joined(self->cpg, CPG_TYPE_AGREED, &bytes, 1);
 

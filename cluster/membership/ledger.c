@@ -77,7 +77,7 @@ static bool mark_newer(const ledger_mark *a, const ledger_mark *b)
 
 static const char *data_of(const ledger_entry *entry)
 {
-    return entry->data.data_val ? entry->data.data_val : "";
+    return ITEMS(entry, data) ? ITEMS(entry, data) : "";
 }
 
 static ledger_mark own_mark(const struct ledger *ledger)
@@ -108,7 +108,7 @@ static void send_step(struct ledger *ledger, ledger_step step, bool synced, cons
 
     if (entry)
         message.entry = *entry;
-    message_send(ledger->group, MESSAGE_TYPE(ledger_message), &message);
+    message_send(ledger->group, WIRE_CODEC(ledger_message), &message);
 }
 
 static void enter(struct ledger *ledger, enum phase phase)
@@ -140,7 +140,7 @@ static const char *consult_witness(struct ledger *ledger)
 static bool sync_record(struct ledger *ledger)
 {
     size_t size;
-    void *bytes = message_encode(MESSAGE_TYPE(ledger_record), &ledger->record, &size);
+    void *bytes = message_encode(WIRE_CODEC(ledger_record), &ledger->record, &size);
     int error = ledger->setup.store->save(ledger->setup.store, bytes, size);
 
     free(bytes);
@@ -181,8 +181,8 @@ static void finish_proposal(struct ledger *ledger, int status)
 
 static bool same_proposal(const ledger_entry *a, const ledger_entry *b)
 {
-    return a->author == b->author && a->data.data_len == b->data.data_len &&
-           memcmp(data_of(a), data_of(b), a->data.data_len) == 0;
+    return a->author == b->author && COUNT(a, data) == COUNT(b, data) &&
+           memcmp(data_of(a), data_of(b), COUNT(a, data)) == 0;
 }
 
 /* Sends the proposal, or ends it, by what is in force now. */
@@ -234,7 +234,7 @@ static void come_into_force(struct ledger *ledger)
     if (!same_number(entry->number, ledger->applied)) {
         ledger->applied = entry->number;
         ledger->setup.apply(ledger->setup.context, public_number(entry->number), data_of(entry),
-                            entry->data.data_len);
+                            COUNT(entry, data));
     }
     advance_proposal(ledger);
 }
@@ -351,13 +351,13 @@ static void on_message(void *context, struct head_id sender, const void *data, s
     struct ledger *ledger = context;
     ledger_message message = {0};
 
-    if (!message_decode(MESSAGE_TYPE(ledger_message), data, size, &message)) {
+    if (!message_decode(WIRE_CODEC(ledger_message), data, size, &message)) {
         log_warning("ledger: ignoring a message from head %u that cannot be read", sender.number);
         return;
     }
     if (view_tag_compare(message.view, view_tag_of(&ledger->view)) == 0 && message.attempt == ledger->attempt)
         take_step(ledger, sender, &message);
-    xdr_free(MESSAGE_TYPE(ledger_message), &message);
+    WIRE_FREE(ledger_message, &message);
     announce(ledger);
 }
 
@@ -371,7 +371,7 @@ static int load_record(struct ledger_store *store, ledger_record *record)
 
     if (error)
         return error == -ENOENT ? 0 : error;
-    error = message_decode(MESSAGE_TYPE(ledger_record), bytes, size, record) ? 0 : -EBADMSG;
+    error = message_decode(WIRE_CODEC(ledger_record), bytes, size, record) ? 0 : -EBADMSG;
     free(bytes);
     return error;
 }

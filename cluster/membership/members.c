@@ -84,7 +84,7 @@ static void send_act(struct members *members, member_act act, const char *role, 
     member_message message = {view_tag_of(&members->view), act, (char *)role, argument, NULL};
 
     if (members->present)
-        message_send(members->group, MESSAGE_TYPE(member_message), &message);
+        message_send(members->group, WIRE_CODEC(member_message), &message);
 }
 
 static void report_roles(const struct members *members, member_report *report)
@@ -93,16 +93,14 @@ static void report_roles(const struct members *members, member_report *report)
         const struct wish *wish = &members->wishes[i];
 
         if (wish->offered)
-            APPEND(report->offers.offers_val, report->offers.offers_len) =
-                (reported_offer){wish->role, wish->rank};
+            ADD(report, offers) = (reported_offer){wish->role, wish->rank};
     }
     for (size_t i = 0; i < members->roles.count; i++) {
         struct role *role = &members->roles.roles[i];
         bool held = is_self(members, role->holder);
 
         if (held || role->successor.number)
-            APPEND(report->roles.roles_val, report->roles.roles_len) =
-                (reported_role){role->name, held, role->successor.number};
+            ADD(report, roles) = (reported_role){role->name, held, role->successor.number};
     }
 }
 
@@ -133,7 +131,7 @@ static void send_report(struct members *members)
         roster[i] = (reported_member){who.head.number, who.life};
     }
     report_roles(members, &report);
-    message_send(members->group, MESSAGE_TYPE(member_message), &message);
+    message_send(members->group, WIRE_CODEC(member_message), &message);
     free(report.offers.offers_val);
     free(report.roles.roles_val);
 }
@@ -176,12 +174,12 @@ static void end_round(struct members *members)
 {
     for (unsigned head = 1; head <= HEAD_MAX; head++) {
         if (members->reports[head])
-            xdr_free(MESSAGE_TYPE(member_report), members->reports[head]);
+            WIRE_FREE(member_report, members->reports[head]);
         free(members->reports[head]);
         members->reports[head] = NULL;
     }
     for (size_t i = 0; i < members->early_count; i++)
-        xdr_free(MESSAGE_TYPE(member_message), &members->early[i].message);
+        WIRE_FREE(member_message, &members->early[i].message);
     free(members->early);
     members->early = NULL;
     members->early_count = 0;
@@ -238,7 +236,7 @@ static void on_message(void *context, struct head_id sender, const void *data, s
     struct members *members = context;
     member_message message = {0};
 
-    if (!message_decode(MESSAGE_TYPE(member_message), data, size, &message)) {
+    if (!message_decode(WIRE_CODEC(member_message), data, size, &message)) {
         log_warning("membership: ignoring a message from head %u that cannot be read", sender.number);
         return;
     }
@@ -246,7 +244,7 @@ static void on_message(void *context, struct head_id sender, const void *data, s
     bool current = view_tag_compare(message.view, view_tag_of(&members->view)) == 0;
     bool changed = current && take_message(members, sender, &message);
 
-    xdr_free(MESSAGE_TYPE(member_message), &message);
+    WIRE_FREE(member_message, &message);
     if (changed)
         announce(members);
 }

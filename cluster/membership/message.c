@@ -10,10 +10,8 @@ void *message_encode(xdrproc_t type, const void *value, size_t *size)
     *size = xdr_sizeof(type, (void *)value);
 
     char *data = memory_new(*size);
-    XDR stream;
 
-    xdrmem_create(&stream, data, (u_int)*size, XDR_ENCODE);
-    if (!type(&stream, value)) {
+    if (!wire_encode(type, value, data, *size)) {
         log_error("a membership message breaks its own limits: is a role's name too long?");
         abort();
     }

@@ -2,15 +2,14 @@
 #pragma once
 
 #include "base/group.h"
+#include "wire/codec.h"
 #include "wire/membership.h"
-
-/* The XDR routine of a type, as libtirpc wants it passed. */
-#define MESSAGE_TYPE(type) ((xdrproc_t)(void (*)(void))xdr_##type)
 
 /* The caller frees the result. */
 void *message_encode(xdrproc_t type, const void *value, size_t *size);
 
-/* Fills a zeroed `value`, to be released with xdr_free. On failure there is nothing to release. */
+/* Fills a zeroed `value`, to be released with WIRE_FREE. On failure there is nothing to release.
+ * Unlike wire_decode it allows bytes after the value, which a later release may have added. */
 bool message_decode(xdrproc_t type, const void *data, size_t size, void *value);
 
 void message_send(struct group *group, xdrproc_t type, const void *value);

@@ -126,14 +126,14 @@ static int exchange(struct quorum_disk *disk, unsigned base, xdrproc_t type, con
 
 int quorum_disk_exchange_bids(struct quorum_disk *disk, const vote_bid *own, vote_bid bids[HEAD_MAX + 1])
 {
-    return exchange(disk, BID_BLOCKS, MESSAGE_TYPE(vote_bid), own, bids, sizeof(*bids));
+    return exchange(disk, BID_BLOCKS, WIRE_CODEC(vote_bid), own, bids, sizeof(*bids));
 }
 
 /* Heads that have left the cluster may still have marks here, but older ones. */
 int quorum_disk_exchange_marks(struct quorum_disk *disk, const ledger_mark *own, ledger_mark *other)
 {
     ledger_mark marks[HEAD_MAX + 1];
-    int error = exchange(disk, MARK_BLOCKS, MESSAGE_TYPE(ledger_mark), own, marks, sizeof(*marks));
+    int error = exchange(disk, MARK_BLOCKS, WIRE_CODEC(ledger_mark), own, marks, sizeof(*marks));
 
     *other = (ledger_mark){0};
     for (unsigned head = 1; head <= HEAD_MAX; head++) {
@@ -185,7 +185,7 @@ int quorum_disk_label(const char *path, struct quorum_label label)
     if (!disk)
         return -errno;
 
-    int error = write_slot(disk, LABEL_BLOCK, MESSAGE_TYPE(uint64_t), &label.value);
+    int error = write_slot(disk, LABEL_BLOCK, WIRE_CODEC(uint64_t), &label.value);
 
     quorum_disk_close(disk);
     return error;

@@ -53,8 +53,8 @@ static void take_claims(struct role_table *table, struct head_id head, member_re
 {
     const member_report *report = reports[head.number];
 
-    for (unsigned i = 0; i < report->roles.roles_len; i++) {
-        const reported_role *claim = &report->roles.roles_val[i];
+    for (unsigned i = 0; i < COUNT(report, roles); i++) {
+        const reported_role *claim = &ITEMS(report, roles)[i];
         struct role *role = roles_get(table, claim->role);
         const member_report *rival = reports[role->holder.number];
 
@@ -68,8 +68,8 @@ void roles_rebuild(struct role_table *table, const struct roster *roster, member
     const member_report *authority = roster_authority(reports);
 
     roles_clear(table);
-    for (unsigned i = 0; i < authority->roles.roles_len; i++) {
-        const reported_role *known = &authority->roles.roles_val[i];
+    for (unsigned i = 0; i < COUNT(authority, roles); i++) {
+        const reported_role *known = &ITEMS(authority, roles)[i];
 
         roles_get(table, known->role)->successor.number = known->successor;
     }
@@ -77,8 +77,8 @@ void roles_rebuild(struct role_table *table, const struct roster *roster, member
         struct head_id head = roster->members[i].who.head;
         const member_report *report = reports[head.number];
 
-        for (unsigned j = 0; j < report->offers.offers_len; j++)
-            roles_offer(table, report->offers.offers_val[j].role, head, report->offers.offers_val[j].rank);
+        for (unsigned j = 0; j < COUNT(report, offers); j++)
+            roles_offer(table, ITEMS(report, offers)[j].role, head, ITEMS(report, offers)[j].rank);
         if (roster->members[i].continues)
             take_claims(table, head, reports);
     }

@@ -61,8 +61,8 @@ static void admit(struct roster *roster, struct head_id head, const member_repor
 {
     struct roster_member member = {.who = {head, report->life}, .continues = continues};
 
-    for (unsigned i = 0; i < report->versions.versions_len; i++) {
-        const reported_version *own = &report->versions.versions_val[i];
+    for (unsigned i = 0; i < COUNT(report, versions); i++) {
+        const reported_version *own = &ITEMS(report, versions)[i];
         struct version_range common = roster_common_levels(roster, own->subsystem);
         struct version_range *range = &member.versions[member.version_count++];
 
@@ -92,8 +92,8 @@ const member_report *roster_authority(member_report *const *reports)
 
 static bool lists(const member_report *report, struct head_id head, uint64_t life)
 {
-    for (unsigned i = 0; i < report->roster.roster_len; i++)
-        if (report->roster.roster_val[i].head == head.number && report->roster.roster_val[i].life == life)
+    for (unsigned i = 0; i < COUNT(report, roster); i++)
+        if (ITEMS(report, roster)[i].head == head.number && ITEMS(report, roster)[i].life == life)
             return true;
     return false;
 }
@@ -125,8 +125,8 @@ void roster_build(struct roster *roster, member_report *const *reports)
         else
             candidates |= head_bit(head);
     }
-    for (unsigned i = 0; i < authority->roster.roster_len; i++) {
-        struct head_id head = {authority->roster.roster_val[i].head};
+    for (unsigned i = 0; i < COUNT(authority, roster); i++) {
+        struct head_id head = {ITEMS(authority, roster)[i].head};
 
         if (head_set_has(candidates, head) && lists(authority, head, reports[head.number]->life)) {
             admit(roster, head, reports[head.number], true);
