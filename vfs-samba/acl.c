@@ -11,6 +11,8 @@ _Static_assert(LERNAS_WHO_OWNER == SMB_ACE4_WHO_OWNER && LERNAS_WHO_GROUP == SMB
                "special ids pass unchanged");
 
 enum {
+    RECENT_MAX = 8,
+    RECIPE_ENTRIES_MAX = 12,
     ENTRY_FLAGS = LERNAS_ACE_FILE_INHERIT | LERNAS_ACE_DIRECTORY_INHERIT | LERNAS_ACE_NO_PROPAGATE |
                   LERNAS_ACE_INHERIT_ONLY | LERNAS_ACE_GROUP | LERNAS_ACE_INHERITED,
 };
@@ -66,6 +68,66 @@ static int from_samba(struct SMB4ACL_T *given, struct lernas_acl *acl)
     return 0;
 }
 
+/* All that a descriptor is made from, if its ACL is short. It has no padding, and is compared as bytes. */
+struct recipe {
+    uint32_t parts;
+    uint32_t uid;
+    uint32_t gid;
+    uint32_t type;
+    uint32_t has_acl;
+    uint32_t control;
+    uint32_t count;
+    struct lernas_ace entries[RECIPE_ENTRIES_MAX];
+};
+
+/* Samba asks for one or two descriptors at each open, nearly always the same few, and finding a group's SID
+ * takes it some twenty system calls. */
+struct recent_descriptors {
+    struct recipe recipes[RECENT_MAX];
+    struct security_descriptor *made[RECENT_MAX];
+    unsigned oldest;
+};
+
+static NTSTATUS make_descriptor(struct share *share, files_struct *fsp, const struct recipe *recipe,
+                                const struct lernas_acl *acl, TALLOC_CTX *context,
+                                struct security_descriptor **descriptor)
+{
+    struct SMB4ACL_T *converted = to_samba(context, acl, recipe->has_acl);
+
+    if (!converted)
+        return NT_STATUS_NO_MEMORY;
+    /* OWNER@ and GROUP@ are resolved against these. */
+    fsp->fsp_name->st.st_ex_uid = recipe->uid;
+    fsp->fsp_name->st.st_ex_gid = recipe->gid;
+    NTSTATUS status =
+        smb_fget_nt_acl_nfs4(fsp, &share->acl_settings, recipe->parts, context, descriptor, converted);
+    talloc_free(converted);
+    return status;
+}
+
+static const struct security_descriptor *recall(const struct recent_descriptors *recent,
+                                                const struct recipe *recipe)
+{
+    for (unsigned i = 0; recent && i < RECENT_MAX; i++) {
+        if (memcmp(&recent->recipes[i], recipe, sizeof *recipe) == 0)
+            return recent->made[i];
+    }
+    return NULL;
+}
+
+static void remember(struct share *share, const struct recipe *recipe,
+                     const struct security_descriptor *descriptor)
+{
+    if (!share->descriptors && !(share->descriptors = talloc_zero(share, struct recent_descriptors)))
+        return;
+    struct recent_descriptors *recent = share->descriptors;
+    unsigned slot = recent->oldest++ % RECENT_MAX;
+
+    talloc_free(recent->made[slot]);
+    recent->recipes[slot] = *recipe;
+    recent->made[slot] = security_descriptor_copy(recent, descriptor);
+}
+
 static NTSTATUS get_descriptor(vfs_handle_struct *vfs, files_struct *fsp, uint32_t parts, TALLOC_CTX *context,
                                struct security_descriptor **descriptor)
 {
@@ -78,14 +140,25 @@ static NTSTATUS get_descriptor(vfs_handle_struct *vfs, files_struct *fsp, uint32
         result = lernas_get_acl(share->session, &file->known.handle, &acl);
     if (result < 0)
         return as_status(result);
-    struct SMB4ACL_T *converted = to_samba(context, &acl, file->known.has_acl);
-    if (!converted)
-        return NT_STATUS_NO_MEMORY;
-    /* OWNER@ and GROUP@ are resolved against these. */
-    fsp->fsp_name->st.st_ex_uid = file->known.uid;
-    fsp->fsp_name->st.st_ex_gid = file->known.gid;
-    NTSTATUS status = smb_fget_nt_acl_nfs4(fsp, &share->acl_settings, parts, context, descriptor, converted);
-    talloc_free(converted);
+    struct recipe recipe = {.parts = parts,
+                            .uid = file->known.uid,
+                            .gid = file->known.gid,
+                            .type = file->known.mode & S_IFMT,
+                            .has_acl = file->known.has_acl,
+                            .control = acl.control,
+                            .count = acl.count};
+    if (acl.count > RECIPE_ENTRIES_MAX)
+        return make_descriptor(share, fsp, &recipe, &acl, context, descriptor);
+
+    memcpy(recipe.entries, acl.entries, acl.count * sizeof *acl.entries);
+    const struct security_descriptor *known = recall(share->descriptors, &recipe);
+    if (known) {
+        *descriptor = security_descriptor_copy(context, known);
+        return *descriptor ? NT_STATUS_OK : NT_STATUS_NO_MEMORY;
+    }
+    NTSTATUS status = make_descriptor(share, fsp, &recipe, &acl, context, descriptor);
+    if (NT_STATUS_IS_OK(status))
+        remember(share, &recipe, *descriptor);
     return status;
 }
 

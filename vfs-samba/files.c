@@ -96,7 +96,7 @@ static int hold(struct share *share, struct open_file *file, uint32_t access, in
     if (result < 0)
         return result;
     file->held = true;
-    file->write_flags = (flags & O_SYNC ? LERNAS_WRITE_STABLE : 0) |
+    file->write_flags = (flags & O_SYNC || share->sync_on_write ? LERNAS_WRITE_STABLE : 0) |
                         (flags & O_APPEND ? LERNAS_WRITE_APPEND : 0) |
                         (who->uid != 0 ? LERNAS_WRITE_UNPRIVILEGED : 0);
     return 0;

@@ -45,14 +45,23 @@ static int walk_link(struct walk *walk, const struct lernas_handle *link)
     return length < 0 ? length : walk_path(walk, target, target + length, true);
 }
 
+/* Samba asks next for a missing name in any case. Asking so at once has the head remember that answer too. */
+static int lookup_exact(struct share *share, const struct lernas_handle *directory, const char *name,
+                        struct lernas_attributes *found)
+{
+    char stored[LERNAS_NAME_MAX + 1];
+    int result = lernas_lookup_any_case(share->session, share_caller(share), directory, name, stored, found);
+
+    return result == 0 && !ISDOTDOT(name) && strcmp(stored, name) != 0 ? -ENOENT : result;
+}
+
 static int walk_name(struct walk *walk, const char *name, bool follow)
 {
     struct lernas_attributes found;
 
     if (ISDOT(name))
         return walk->at.mode == 0 || S_ISDIR(walk->at.mode) ? 0 : -ENOTDIR;
-    int result =
-        lernas_lookup(walk->share->session, share_caller(walk->share), &walk->at.handle, name, &found);
+    int result = lookup_exact(walk->share, &walk->at.handle, name, &found);
     if (result < 0)
         return result;
     if (follow && S_ISLNK(found.mode))

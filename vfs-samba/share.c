@@ -86,6 +86,7 @@ static int connect_share(vfs_handle_struct *vfs, const char *service, const char
     }
     share->connection = vfs->conn;
     share->working_directory.handle = share->root;
+    share->sync_on_write = lp_parm_bool(number, "lernas", "sync on write", true);
     share->sync_on_close = lp_parm_bool(number, "lernas", "sync on close", true);
     vfs->data = share;
     vfs->conn->have_proc_fds = false;

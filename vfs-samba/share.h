@@ -36,6 +36,8 @@ struct share {
     struct lernas_identity caller;
     struct opening opening;
     struct smbacl4_vfs_params acl_settings;
+    struct recent_descriptors *descriptors;
+    bool sync_on_write;
     bool sync_on_close;
 };
 

@@ -15,6 +15,7 @@ static const char SET_OPTIONS[] =
     "  nfs = coalesce(:nfs, nfs), smb = coalesce(:smb, smb), smb_signing = coalesce(:smb_signing, "
     "smb_signing),"
     "  smb_encryption = coalesce(:smb_encryption, smb_encryption),"
+    "  sync_on_write = coalesce(:sync_on_write, sync_on_write),"
     "  sync_on_close = coalesce(:sync_on_close, sync_on_close) WHERE name = :name";
 
 /* A tree that is there already is one whose share a rollback took away: it comes back with its files. */

@@ -42,6 +42,7 @@
     OPTION("smb", SWITCH, "Serve it over SMB"), \
     OPTION("smb-signing", SWITCH, "Require SMB signing; this binds the clients of every share"), \
     OPTION("smb-encryption", SWITCH, "Require SMB encryption"), \
+    OPTION("sync-on-write", SWITCH, "Make each SMB write stable before it is acknowledged"), \
     OPTION("sync-on-close", SWITCH, "Make a file stable when an SMB client closes it")
 
 const struct operation operations[] = {

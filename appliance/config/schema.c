@@ -65,6 +65,7 @@ static const char FIRST_RELEASE[] =
     "  root_squash BOOLEAN NOT NULL DEFAULT TRUE,"
     "  smb_signing BOOLEAN NOT NULL DEFAULT FALSE,"
     "  smb_encryption BOOLEAN NOT NULL DEFAULT FALSE,"
+    "  sync_on_write BOOLEAN NOT NULL DEFAULT TRUE,"
     "  sync_on_close BOOLEAN NOT NULL DEFAULT TRUE,"
     "  deleting BOOLEAN NOT NULL DEFAULT FALSE);" /* no longer served; its files are being removed */
     "CREATE TRIGGER number_share AFTER INSERT ON shares BEGIN"

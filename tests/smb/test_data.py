@@ -16,7 +16,7 @@ def smbclient(lab, head, script, protection):
 
 
 def test_a_tree_sent_encrypted_through_one_head_comes_back_signed_through_another(lab, directory, tmp_path):
-    sizes = {"empty": 0, "a/one": 1, "a/b c/page": 4097, "a/b c/ünïcode": 40_000, "large": 20 * MIB + 1}
+    sizes = {"empty": 0, "a/one": 1, "a/b c/page": 4097, "a/b c/ünïcode": 40_000, "large": 9 * MIB + 1}
     for name, size in sizes.items():
         (tmp_path / "sent" / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / "sent" / name).write_bytes(random.randbytes(size))

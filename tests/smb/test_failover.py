@@ -6,24 +6,35 @@ from harness.writers import Writers, fault
 from smb.windows import SHARE_NONE, WRITE_THROUGH
 
 
-def test_a_power_off_keeps_stable_writes_and_frees_only_its_own_locks(lab, windows, directory):
+@pytest.fixture
+def lazy_share(lab):
+    lab.lernas("share", "create", "lazy", "--sync-on-write", "no")
+    yield "lazy"
+    lab.lernas("share", "delete", "lazy", "--yes")
+
+
+def test_a_power_off_keeps_stable_writes_and_frees_only_its_own_locks(lab, windows, directory, lazy_share):
     victim, survivor, third = lab.heads
-    doomed = windows(victim)
-    with doomed.open(f"{directory}/closed") as file:
-        file.write(b"closed")
-    flushed = doomed.open(f"{directory}/flushed", share=SHARE_NONE)
-    flushed.lock(0, 100)
-    flushed.write(b"flushed")
+    unclosed = windows(victim).open(f"{directory}/unclosed", share=SHARE_NONE)
+    unclosed.lock(0, 100)
+    unclosed.write(b"stable")
+    lazy = windows(victim, share=lazy_share)
+    with lazy.open("closed") as file:
+        file.write(b"stable")
+    flushed = lazy.open("flushed")
+    flushed.write(b"stable")
     flushed.flush()
-    doomed.open(f"{directory}/through", options=WRITE_THROUGH).write(b"through")
+    lazy.open("through", options=WRITE_THROUGH).write(b"stable")
+
     with windows(survivor).open(f"{directory}/held") as held:
         held.lock(0, 100)
         lab.kill(victim)
-        rival = windows(third)
-        for name in "closed", "flushed", "through":
-            wait_until(lambda: rival.can_take(f"{directory}/{name}"), f"{name} is free")
-            with rival.open(f"{directory}/{name}") as file:
-                assert file.read() == name.encode()
+        rival, lazy = windows(third), windows(third, share=lazy_share)
+        for client, path in [(rival, f"{directory}/unclosed"), (lazy, "closed"), (lazy, "flushed"),
+                             (lazy, "through")]:
+            wait_until(lambda: client.can_take(path), f"{path} is free")
+            with client.open(path) as file:
+                assert file.read() == b"stable"
         assert not rival.can_take(f"{directory}/held")
         held.write(b"goes on")
 

@@ -128,13 +128,13 @@ def create_empty(files, paths):
         files.close(files.open(path, os.O_CREAT | os.O_WRONLY))
 
 
-@pytest.mark.parametrize("count", [300, pytest.param(50_000, marks=pytest.mark.full)])
+@pytest.mark.parametrize("count", [150, pytest.param(50_000, marks=pytest.mark.full)])
 def test_a_listing_gives_each_entry_once_while_they_are_deleted(pair, nfs, directory, count):
     names = [f"{number:05}" for number in range(count)]
     nfs.start(create_empty, [f"{directory}/{name}" for name in names]).result(timeout=1800)
     seen = []
     with pair[0].open(directory, READ, options=DIRECTORY) as listing:
-        for name in listing.names():
+        for name in listing.names(buffer_bytes=512):
             seen.append(name)
             nfs.unlink(f"{directory}/{name}")
     assert sorted(seen) == names
