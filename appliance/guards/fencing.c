@@ -6,6 +6,7 @@
 
 #include "appliance/config/words.h"
 #include "appliance/guards/guards.h"
+#include "appliance/guards/quarantine.h"
 #include "appliance/guards/reservations.h"
 #include "appliance/services/places.h"
 #include "appliance/services/quorum.h"
@@ -19,6 +20,7 @@
 
 struct target {
     uint64_t alive_at; /* 0: there is nothing to fence */
+    uint64_t life;     /* of its lernasd, as known before it was lost */
     bool evicted;
     bool reset;
     struct process eviction;
@@ -75,6 +77,7 @@ static void shut_out(struct target *target, struct head_id head)
     if (!target->reset && fence_of(head) && run_agent(&target->agent, head, fence_of(head))) {
         log_info("%s is fenced by %s", name, row_text(fence_of(head), "agent"));
         target->reset = true;
+        quarantine_end((struct incarnation){head, target->life});
     }
 }
 
@@ -83,7 +86,8 @@ static void stand_down(struct target *target, uint64_t alive_at)
 {
     target->alive_at = alive_at;
     if (process_stop(&target->eviction, 0) && !target->agent.pid)
-        *target = (struct target){alive_at, .eviction.name = "reservation", .agent.name = "fence"};
+        *target =
+            (struct target){alive_at, target->life, .eviction.name = "reservation", .agent.name = "fence"};
 }
 
 void fencing_tend(void)
@@ -91,6 +95,8 @@ void fencing_tend(void)
     for (struct head_id head = {1}; head.number <= HEAD_MAX; head.number++) {
         struct target *target = &targets[head.number];
 
+        if (!target->agent.pid && !target->reset && quarantine_life_of(head))
+            target->life = quarantine_life_of(head);
         if (!quorum_held() || !replica_head(head) || quorum_state(head) == MEMBER_SHUT_DOWN)
             stand_down(target, 0);
         else if (quorum_state(head) != MEMBER_DEAD)

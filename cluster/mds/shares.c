@@ -23,15 +23,21 @@ static int find_share(struct store *store, const char *name, struct key *key, st
     return error;
 }
 
+static int open_share(struct request *request, struct key *key, struct share_record *share,
+                      wire_attributes **root)
+{
+    int error = find_share(request->store, request->call->arguments.as.naming.name, key, share);
+
+    return error
+               ? error
+               : inode_follow(request, &(wire_attributes){.handle.share = key->offset}, key->offset, 0, root);
+}
+
 int handle_root(struct request *request)
 {
-    struct share_record share;
-    struct key key;
     wire_attributes *root;
-    int error = find_share(request->store, request->call->arguments.as.naming.name, &key, &share);
+    int error = open_share(request, &(struct key){0}, &(struct share_record){0}, &root);
 
-    if (!error)
-        error = inode_follow(request, &(wire_attributes){.handle.share = key.offset}, key.offset, 0, &root);
     if (!error)
         request_set_subject(request, root);
     return error;
@@ -63,10 +69,8 @@ int handle_share_delete(struct request *request)
     struct share_record share;
     struct key key;
     wire_attributes *root;
-    int error = find_share(request->store, request->call->arguments.as.naming.name, &key, &share);
+    int error = open_share(request, &key, &share, &root);
 
-    if (!error)
-        error = inode_follow(request, &(wire_attributes){.handle.share = key.offset}, key.offset, 0, &root);
     if (error)
         return error;
     name_locks_want(request, &root->handle, NAME_LOCK_SUBTREE, GATE_EXCLUSIVE);

@@ -42,6 +42,7 @@ def test_a_lost_head_is_reset_by_its_fence_agent_and_no_other_is(new_lab):
 
     lab.kill(lab.heads[0])
     wait_until(lambda: "head1 is fenced by fence_dummy" in lab.log_tails(lines=200), "head1 is fenced")
+    wait_until(lambda: "head 1 is out of quarantine" in lab.log_tails(lines=200), "its space is free again")
     assert [head for head, switch in switches.items() if switch.exists()] == lab.heads[:1]
     assert switches[lab.heads[0]].read_text() == "on"
 
