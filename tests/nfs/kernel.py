@@ -119,7 +119,7 @@ class Kernel:
                     return socket.create_connection((self.address, PORT), timeout=1)
             except OSError:
                 return None
-        return Job(wait_until(connected, "the guest answers"), script)
+        return Job(wait_until(connected, "the guest answers", timeout=300), script)
 
     def run(self, script, timeout=300):
         return self.start(script).result(timeout)

@@ -11,12 +11,16 @@ each_version = pytest.mark.parametrize("version", ["3", "4.2"])
 AS_USER = "setpriv --reuid=5001 --regid=5001 --clear-groups"
 
 
-@pytest.fixture
-def kernel(lab):
-    with Kernel(lab) as guest:
+@pytest.fixture(scope="module")
+def booted(shared_lab):
+    with Kernel(shared_lab) as guest:
         yield guest
-        # A client that only vanishes would be waited for at the next move of its address.
-        guest.run("umount --all --types nfs,nfs4")
+
+
+@pytest.fixture
+def kernel(lab, booted):
+    yield booted
+    booted.run("umount --lazy --all --types nfs,nfs4; rm -rf /tmp/*")
 
 
 @pytest.fixture
