@@ -7,7 +7,3 @@
  * opened, whatever the mode has become. */
 fsal_status_t access_test(struct fsal_obj_handle *object, fsal_accessflags_t wanted,
                           fsal_accessflags_t *allowed, fsal_accessflags_t *denied, bool owner_passes);
-
-/* MDCACHE never asks the FSAL below it: it fetches the ACL and judges by itself. This makes it ask `module`
- * about that module's objects. */
-void access_take_over(struct fsal_module *module);

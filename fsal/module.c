@@ -1,8 +1,8 @@
 /* The FSAL as Ganesha loads it: what it supports, and the LERNAS block of the configuration. */
-#include "access.h"
 #include "attributes.h"
 #include "export.h"
 #include "object.h"
+#include "overrides.h"
 #include "reclaim.h"
 
 #define TRANSFER_MAX (1 << 20)
@@ -67,7 +67,7 @@ static fsal_status_t configure(struct fsal_module *self, config_file_t file, str
     if (error)
         LogFatal(COMPONENT_FSAL, "cannot take over the NFS state of %s, recorded in %s: %s", settings.address,
                  nfs_param.nfsv4_param.recov_root, strerror(-error));
-    access_take_over(self);
+    overrides_install(self);
     return status_of(0);
 }
 

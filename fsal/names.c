@@ -3,6 +3,7 @@
 #include "attributes.h"
 #include "caller.h"
 #include "object.h"
+#include "overrides.h"
 
 #include <sys/sysmacros.h>
 
@@ -15,6 +16,8 @@
 static fsal_status_t lookup(struct fsal_obj_handle *directory, const char *name,
                             struct fsal_obj_handle **object, struct fsal_attrlist *attributes)
 {
+    if (overrides_lookup_is_needless(name))
+        return status_of(-ENOENT);
     struct lernas_attributes found;
     int error = lernas_lookup(session, NULL, handle_of(directory), name, &found);
     return error ? status_of(error) : object_new(&found, object, attributes);

@@ -123,14 +123,18 @@ static int find_or_create(struct fsal_obj_handle *directory, const char *name, e
     struct lernas_creation creation = {.mode = S_IFREG};
     if (mode >= FSAL_EXCLUSIVE)
         creation.verifier = stored_form(verifier);
-    int error = -ENOENT;
-    for (int attempt = 0; attempt < CREATE_ATTEMPTS && error == -ENOENT; attempt++) {
-        error = names_create(directory, name, creation, initial, file);
-        if (error != -EEXIST || mode == FSAL_GUARDED)
-            return error ? error : 1;
-        error = lernas_lookup(session, NULL, handle_of(directory), name, file);
+    for (int attempt = 0; attempt < CREATE_ATTEMPTS; attempt++) {
+        int refusal = names_create(directory, name, creation, initial, file);
+        if (!refusal)
+            return 1;
+        /* A file that is there can be opened by one who could not have made it. */
+        int error = lernas_lookup(session, NULL, handle_of(directory), name, file);
+        if (error != -ENOENT)
+            return !error && mode == FSAL_GUARDED ? -EEXIST : error;
+        if (refusal != -EEXIST)
+            return refusal;
     }
-    return error == -ENOENT ? -EAGAIN : error;
+    return -EAGAIN;
 }
 
 static fsal_status_t open_found(struct lernas_attributes *file, struct state_t *state, fsal_openflags_t flags)

@@ -49,6 +49,7 @@ def test_a_refusal_names_its_cause(pair):
     client.create("inner", client.mkdir("directory"))
     client.create("file")
     assert refusal(client.create, "file", guarded=True) == "EXIST"
+    assert refusal(client.create, "directory") == "ISDIR"
     assert refusal(client.create, "x" * 256) == "NAMETOOLONG"
     assert refusal(client.lookup, "absent") == "NOENT"
     assert refusal(client.rmdir, "directory") == "NOTEMPTY"

@@ -36,6 +36,17 @@ def test_a_closed_directory_can_be_neither_searched_nor_changed(lab, directory):
     assert refusal(stranger.readdir) == "ACCESS"
 
 
+def test_a_create_opens_a_writable_file_in_a_directory_that_takes_no_new_one(lab, directory):
+    owner, stranger = (V3(lab, lab.heads[0], directory, **who) for who in (OWNER, STRANGER))
+    closed = owner.mkdir("closed", mode=0o755)
+    file = owner.create("file", closed)
+    owner.write(file, b"contents")
+    assert stranger.create("file", closed, size=0) == file
+    assert owner.read(file) == b""
+    assert refusal(stranger.create, "file", closed, guarded=True) == "EXIST"
+    assert refusal(stranger.create, "new", closed) == "ACCESS"
+
+
 def test_a_sticky_directory_takes_anyones_files_and_guards_each(lab, directory):
     V3(lab, lab.heads[0], directory).mkdir("tmp", mode=0o1777)
     owner, stranger = (V3(lab, lab.heads[0], directory + "/tmp", **who) for who in (OWNER, STRANGER))
