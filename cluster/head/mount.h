@@ -21,7 +21,8 @@ struct head {
     struct mount *mounts[FILESYSTEM_MAX];
     unsigned mount_count;
     struct head_counters counters;
-    struct crew calls; /* of clients */
+    struct crew calls;  /* of clients */
+    unsigned strangers; /* connections that have yet to prove themselves */
     bool was_quorate;
     bool stopping;
     struct condition changed; /* the membership, the configuration, or a mount's phase or server */

@@ -15,6 +15,9 @@
 /* How long a head that cannot use the disks waits before it tries again. */
 #define TROUBLE_PAUSE SECOND
 
+/* Each costs a fiber, and anybody on the network can open one. */
+enum { STRANGERS_MAX = 256 };
+
 struct visit {
     struct head *head;
     struct link *link;
@@ -162,8 +165,11 @@ static void receive_visit(void *argument)
     wire_upward message = {0};
 
     free(argument);
-    if (channel_open(visit.link, visit.head->setup.key, CHANNEL_CALLED, &visit.head->counters.peers,
-                     &channel))
+    int error = channel_open(visit.link, visit.head->setup.key, CHANNEL_CALLED, &visit.head->counters.peers,
+                             &channel);
+
+    visit.head->strangers--;
+    if (error)
         return;
     if (channel_receive(channel, clock_now() + HELLO_TIMEOUT, WIRE_CODEC(wire_upward), &message) == 0) {
         struct mds *mds =
@@ -176,8 +182,15 @@ static void receive_visit(void *argument)
     channel_free(channel);
 }
 
-void steward_accept(void *head, struct link *link)
+void steward_accept(void *context, struct link *link)
 {
+    struct head *head = context;
+
+    if (head->strangers == STRANGERS_MAX) {
+        link->free(link);
+        return;
+    }
+    head->strangers++;
     fiber_start(NULL, receive_visit, memory_copy(&(struct visit){head, link}, sizeof(struct visit)));
 }
 
