@@ -20,7 +20,7 @@
 #define ARRIVAL_POLL (5 * MILLISECOND)
 #define ARRIVAL_TIME (10 * SECOND)
 #define REST_TIME (10 * SECOND)   /* after failing to serve an address, before offering again */
-#define MEMORY_TIME (10 * SECOND) /* for which a lost address's connections are still reported */
+#define MEMORY_TIME (10 * SECOND) /* for which connections are still reported once another head serves */
 
 /* A Linux client answers one stray ACK in half a second. */
 #define TICKLE_PERIOD (520 * MILLISECOND)
@@ -184,6 +184,9 @@ static bool let_go(struct service_address *slot)
         slot->must_reset = false;
         slot->reset.failures = 0;
     }
+    /* However long the next server takes to start, it must learn whom to reset. */
+    if (slot->connections && !address_server(slot->address).number)
+        slot->seen_at = turn_now();
     if (turn_now() > slot->seen_at + MEMORY_TIME)
         value_replace(&slot->connections, NULL);
     return nfs_stop(&slot->nfs);

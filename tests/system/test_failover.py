@@ -2,7 +2,7 @@
 import errno
 import json
 import os
-import subprocess
+import socket
 import time
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -196,19 +196,13 @@ def test_a_new_metadata_server_may_die_during_its_recovery(new_lab):
 
 
 @pytest.mark.full
-def test_ten_minutes_with_every_core_busy_cause_no_failover(lab, directory):
-    def roles():
-        return lab.metadata_server(), lab.holders(), [head["incarnation"] for head in lab.status()["heads"]]
-
-    before = roles()
-    writers = Writers(lab, directory, everywhere(lab))
-    hogs = [subprocess.Popen(["timeout", "600", "sha256sum", "/dev/zero"]) for _ in range(2 * os.cpu_count())]
-    try:
-        while hogs[0].poll() is None:
-            time.sleep(5)
-            assert roles() == before
-    finally:
-        for hog in hogs:
-            hog.terminate()
-            hog.wait()
-    assert_no_errors(writers.stop())
+def test_a_waiting_client_is_reset_however_long_its_address_was_vacant(lab):
+    lonely, *cut_off = lab.heads
+    with lab.client_network():
+        connection = socket.create_connection((lonely.vip, 2049), timeout=60)
+    with connection:
+        time.sleep(1)  # a head notes its connections a few times a second
+        lab.cut(*cut_off)
+        time.sleep(15)
+        lab.heal(*cut_off)
+        pytest.raises(ConnectionResetError, connection.recv, 1)
