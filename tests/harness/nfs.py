@@ -1,7 +1,8 @@
 """NFSv3 and NFSv4.0 through libnfs.
 
 Over NFSv3 libnfs reconnects and sends its calls again, as a hard mount does, but it reports every failed READ
-or WRITE as EFAULT. Over NFSv4 it keeps the errno, but does not reclaim its state from a new server.
+or WRITE as EFAULT. Over NFSv4 it keeps the errno, but neither reclaims its state nor renews an idle lease:
+connect just before use.
 """
 import os
 from ctypes import (CDLL, POINTER, Structure, byref, c_char_p, c_uint64, c_ulong, c_void_p,

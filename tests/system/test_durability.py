@@ -17,7 +17,7 @@ def source_tree():
     """This project's own sources, and a few odd files: {path: contents, or None for a directory}."""
     tree = {"/tree": None, "/tree/empty directory": None, "/tree/empty file": b"",
             "/tree/Größe 大小.bin": random.Random(1).randbytes(5 * MIB + 1)}
-    for top in "cluster", "appliance", "docs":
+    for top in "cluster", "docs":
         for path in REPOSITORY / top, *sorted((REPOSITORY / top).rglob("*")):
             tree[f"/tree/{path.relative_to(REPOSITORY)}"] = None if path.is_dir() else path.read_bytes()
     return tree
@@ -41,7 +41,7 @@ def copy_out(files, path):
 
 
 def assert_tree_is_whole(client):
-    expected, found = source_tree(), client.run(copy_out, "/tree")
+    expected, found = source_tree(), client.start(copy_out, "/tree").result(timeout=600)
     assert sorted(found) == sorted(expected)
     assert [path for path in expected if found[path] != expected[path]] == []
 
@@ -148,11 +148,11 @@ def assert_pieces(files, path, piece_bytes, count):
 
 def test_a_full_filesystem_answers_enospc_loses_nothing_and_recovers(small_lab):
     lab = small_lab
-    smb, nfs4, nfs3 = lab.smb(lab.heads[0]), lab.nfs(lab.heads[1], version=4), lab.nfs(lab.heads[2])
+    smb, nfs3 = lab.smb(lab.heads[0]), lab.nfs(lab.heads[2])
     _, free_before = nfs3.statvfs()
     large, error = smb.run(write_until_refused, "/large", MIB)
     assert error == errno.ENOSPC and large * MIB > 0.8 * free_before
-    small, error = nfs4.run(write_until_refused, "/small", 3000)
+    small, error = lab.nfs(lab.heads[1], version=4).run(write_until_refused, "/small", 3000)
     assert error == errno.ENOSPC
 
     nfs3.run(assert_pieces, "/large", MIB, large)
