@@ -101,7 +101,7 @@ static void list_connections(struct service_address *slot)
 {
     value_replace(&slot->connections, json_array());
     network_connections(getpid(), slot->address, slot->connections);
-    if (slot->nfs.process.pid)
+    if (nfs_active(&slot->nfs))
         network_connections(slot->nfs.process.pid, slot->address, slot->connections);
 }
 
@@ -163,7 +163,7 @@ static void hold(struct service_address *slot, bool looked)
 }
 
 /* The address goes first, so that clients hear of the loss only from a head that is ready to take them. */
-static bool let_go(struct service_address *slot)
+static void let_go(struct service_address *slot)
 {
     if (slot->allowed) {
         log_info("giving up %s", slot->address);
@@ -189,7 +189,6 @@ static bool let_go(struct service_address *slot)
         slot->seen_at = turn_now();
     if (turn_now() > slot->seen_at + MEMORY_TIME)
         value_replace(&slot->connections, NULL);
-    return nfs_stop(&slot->nfs);
 }
 
 static bool keeps_failing(struct service_address *slot)
@@ -266,7 +265,10 @@ static void tend_slot(struct service_address *slot, enum readiness readiness)
         hold(slot, looked);
         return;
     }
-    if (!let_go(slot))
+    let_go(slot);
+    if (able && !nfs_active(&slot->nfs))
+        nfs_stand_by(&slot->nfs, slot->address, slot->placement.interface);
+    else if (!nfs_stop(&slot->nfs))
         return;
     if (!able)
         quorum_resign(slot->role);
@@ -336,7 +338,7 @@ void addresses_report(json_t *report)
             json_array_append_new(served, json_string(slot->address));
         if (json_array_size(slot->connections))
             json_object_set(connections, slot->address, slot->connections);
-        if (slot->nfs.process.pid || (slot->nfs.process.name && quorum_holds(slot->role)))
+        if (slot->nfs.process.name && quorum_holds(slot->role))
             reports_add_service(report, &slot->nfs.process);
     }
     json_object_set_new(report, "addresses", served);

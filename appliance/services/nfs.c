@@ -5,7 +5,6 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <time.h>
 #include <unistd.h>
 
 #include "appliance/config/rows.h"
@@ -19,86 +18,118 @@
 #define START_TIME (60 * SECOND)
 #define RELOAD_TIME (20 * SECOND)
 
+/* After a server has stopped, the heads have the move to see to first. */
+#define STAND_BY_DELAY (2 * SECOND)
+
+enum { PATH_SIZE = 64 };
+
 /* Without D-Bus, its log is the only place where Ganesha says that it has started or reloaded. */
 static void heard(struct process *process, const char *line)
 {
     struct nfs_server *server = CONTAINER_OF(process, struct nfs_server, process);
 
-    if (strstr(line, "NFS SERVER INITIALIZED")) {
-        server->listening = true;
+    if (server->step == NFS_PREPARING && strcmp(line, "standing by") == 0) {
+        server->step = NFS_STANDING_BY;
+        server->deadline = 0;
+    } else if (server->step == NFS_STARTING && strstr(line, "NFS SERVER INITIALIZED")) {
+        server->step = NFS_LISTENING;
+        server->deadline = 0;
         process_relax(process);
+    } else if (server->step == NFS_LISTENING && strstr(line, "Reread exports complete")) {
+        server->deadline = 0;
     }
-    if (strstr(line, "Reread exports complete"))
-        server->reloading_until = 0;
 }
 
-static void start(struct nfs_server *server, const char *address, const char *interface, const char *conf,
-                  const char *records)
+static void name_files(const char *address, char conf[PATH_SIZE], char records[PATH_SIZE])
 {
-    struct timespec now;
+    snprintf(conf, PATH_SIZE, RUN_DIRECTORY "/ganesha-%s.conf", address);
+    snprintf(records, PATH_SIZE, RECORDS_DIRECTORY "/%s", address);
+}
 
-    clock_gettime(CLOCK_REALTIME, &now);
-
-    /* The epoch is the write verifier. In microseconds, it differs from that of any start before. */
-    char *epoch = text_format("%ld", now.tv_sec * 1000000 + now.tv_nsec / 1000);
+static void prepare(struct nfs_server *server, const char *address, const char *interface)
+{
     char *program = text_format("%s/lernas-serve-nfs", row_text(render_variables(), "program_directory"));
     char *mtu = text_format("%d", network_mtu(interface));
     char *outside = text_format("/proc/%d/ns/net", getpid());
+    char conf[PATH_SIZE];
+    char records[PATH_SIZE];
 
+    name_files(address, conf, records);
     snprintf(server->name, sizeof server->name, "ganesha-%s", address);
     server->process.name = server->name;
     server->process.namespaces = CLONE_NEWNET | CLONE_NEWNS | CLONE_NEWPID;
     server->process.heard = heard;
     server->process.urgent = true;
-    server->listening = server->must_reload = false;
-    server->reloading_until = 0;
-    process_keep(&server->process, COMMAND(program, address, outside, mtu, conf, records, epoch));
+    server->step = NFS_PREPARING;
+    server->deadline = turn_now() + START_TIME;
+    process_keep(&server->process, COMMAND(program, address, outside, mtu, conf, records));
     free(outside);
     free(mtu);
     free(program);
-    free(epoch);
+}
+
+static bool is_running(const struct nfs_server *server)
+{
+    return server->process.pid && !server->process.stopping;
+}
+
+void nfs_stand_by(struct nfs_server *server, const char *address, const char *interface)
+{
+    if (!server->process.pid && turn_now() >= server->stand_by_at)
+        prepare(server, address, interface);
+    if (is_running(server) && server->deadline && turn_now() > server->deadline) {
+        log_error("%s is stuck, and is restarted", server->name);
+        process_stop(&server->process, 0);
+    }
+}
+
+static void order(struct nfs_server *server, int signal, uint64_t time)
+{
+    server->must_reload = false;
+    server->deadline = turn_now() + time;
+    process_signal(&server->process, signal);
 }
 
 void nfs_keep(struct nfs_server *server, const char *address, const char *interface)
 {
-    char conf[64];
-    char records[64];
+    char conf[PATH_SIZE];
+    char records[PATH_SIZE];
 
-    snprintf(conf, sizeof conf, RUN_DIRECTORY "/ganesha-%s.conf", address);
-    snprintf(records, sizeof records, RECORDS_DIRECTORY "/%s", address);
+    name_files(address, conf, records);
     if (render_news(&server->rendered))
         server->must_reload |= render_file(
             "ganesha.conf", conf, json_pack("{s:s, s:s}", "address", address, "recovery_root", records));
-    if (!server->process.pid)
-        start(server, address, interface, conf, records);
-    if (!server->process.pid || server->process.stopping)
+    server->stand_by_at = 0;
+    nfs_stand_by(server, address, interface);
+    if (!is_running(server))
         return;
-
-    uint64_t now = turn_now();
-
-    if (server->listening ? server->reloading_until && now > server->reloading_until
-                          : now > server->process.started + START_TIME) {
-        log_error("%s is stuck, and is restarted", server->name);
-        process_stop(&server->process, 0);
-    } else if (server->listening && server->must_reload && !server->reloading_until) {
-        server->must_reload = false;
-        server->reloading_until = now + RELOAD_TIME;
-        process_signal(&server->process, SIGHUP);
+    if (server->step == NFS_STANDING_BY) {
+        log_info("%s takes over", server->name);
+        server->step = NFS_STARTING;
+        order(server, SIGUSR1, START_TIME);
+    } else if (server->step == NFS_LISTENING && server->must_reload && !server->deadline) {
+        order(server, SIGHUP, RELOAD_TIME);
     }
 }
 
 bool nfs_stop(struct nfs_server *server)
 {
-    server->rendered = 0;
+    server->stand_by_at = turn_now() + STAND_BY_DELAY;
     return process_stop(&server->process, 0);
+}
+
+bool nfs_active(const struct nfs_server *server)
+{
+    return server->process.pid && server->step >= NFS_STARTING;
 }
 
 bool nfs_listening(const struct nfs_server *server)
 {
-    return server->process.pid && !server->process.stopping && server->listening;
+    return is_running(server) && server->step == NFS_LISTENING;
 }
 
 bool nfs_configured(const struct nfs_server *server)
 {
-    return !server->process.pid || (!server->must_reload && !server->reloading_until);
+    return !nfs_active(server) ||
+           (!server->must_reload && (server->step == NFS_STARTING || !server->deadline));
 }

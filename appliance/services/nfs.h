@@ -6,18 +6,27 @@
 
 #include "appliance/services/process.h"
 
+enum nfs_step { NFS_PREPARING, NFS_STANDING_BY, NFS_STARTING, NFS_LISTENING };
+
 /* All zeros is a server that is stopped. */
 struct nfs_server {
     struct process process;
     char name[32];
+    enum nfs_step step; /* while the process runs */
+    uint64_t deadline;  /* of the start or the reload that is under way; 0 if none is */
+    uint64_t stand_by_at;
     uint64_t rendered;
-    bool listening;
     bool must_reload;
-    uint64_t reloading_until; /* 0: no reload is under way */
 };
 
 /* Keeps the server running, with the present shares. */
 void nfs_keep(struct nfs_server *server, const char *address, const char *interface);
+
+/* Keeps all but Ganesha running, on a head that the address may come to. It must not be serving. */
+void nfs_stand_by(struct nfs_server *server, const char *address, const char *interface);
+
+/* Whether a Ganesha may be running. */
+bool nfs_active(const struct nfs_server *server);
 
 /* Kills it: a Ganesha that shut down in good order would give up its clients' locks. True once it has gone.
  */

@@ -37,9 +37,9 @@ def suffer(lab, directory, name, signal):
 
 
 @pytest.mark.parametrize("name", [
-    "lernasd", "ganesha.nfsd", "smbd", "keepalived", "lernas-fuse", pytest.param("rpcbind", marks=full),
-    pytest.param("ctdbd", marks=full), pytest.param("corosync", marks=full),
-    pytest.param("lernas-manager", marks=full)])
+    "lernasd", "ganesha.nfsd", "smbd", "keepalived",
+    *(pytest.param(name, marks=full)
+      for name in ("lernas-fuse", "rpcbind", "ctdbd", "corosync", "lernas-manager"))])
 def test_a_service_that_crashes_is_restarted(lab, directory, name):
     suffer(lab, directory, name, "KILL")
 
@@ -50,13 +50,13 @@ def test_a_service_that_hangs_is_restarted(lab, directory, name):
     suffer(lab, directory, name, "STOP")
 
 
-@pytest.mark.parametrize("rounds", [1, pytest.param(5, marks=full)])
-def test_smb_comes_back_everywhere_after_ctdb_s_leader_is_thawed(lab, directory, rounds):
+@full
+def test_smb_comes_back_everywhere_after_ctdb_s_leader_is_thawed(lab, directory):
     def leader():
         number = lab.run(lab.live_heads()[0], "ctdb", "leader", check=False).stdout.strip()
         return number.isdigit() and lab.heads[int(number)]
 
-    for _ in range(rounds):
+    for _ in range(5):
         old = wait_until(leader, "CTDB has a leader")
         lab.freeze(old)
         wait_until(lambda: leader() not in (False, old), "CTDB has another leader")
