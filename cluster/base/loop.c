@@ -1,6 +1,10 @@
+/* The fortified _longjmp refuses to change stacks. */
+#undef _FORTIFY_SOURCE
+
 #include "base/loop.h"
 
 #include <assert.h>
+#include <setjmp.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -14,8 +18,11 @@
  */
 enum { STACK_BYTES = 2048 * 1024, GUARD_BYTES = 64 * 1024, IDLE_FIBERS_MAX = 256 };
 
+/* A fiber is first entered by its ucontext. Later switches use _longjmp, which makes no system call. */
 struct fiber {
-    ucontext_t context;
+    ucontext_t beginning;
+    jmp_buf context;
+    bool begun;
     char *stack;
     struct list_link queued; /* among the ready, the idle, or a condition's waiters */
     struct list_link timed;
@@ -31,7 +38,7 @@ struct fiber {
 
 struct loop {
     struct platform *platform;
-    ucontext_t context;
+    jmp_buf context;
     struct fiber *running;
     struct list ready;
     struct list timers; /* soonest first */
@@ -91,7 +98,18 @@ void halt(const char *format, ...)
 static void suspend(void)
 {
     assert(current->running);
-    swapcontext(&current->running->context, &current->context);
+    if (!_setjmp(current->running->context))
+        _longjmp(current->context, 1);
+}
+
+static void resume(struct fiber *fiber)
+{
+    if (_setjmp(current->context))
+        return;
+    if (fiber->begun)
+        _longjmp(fiber->context, 1);
+    fiber->begun = true;
+    setcontext(&fiber->beginning);
 }
 
 static void make_ready(struct fiber *fiber)
@@ -123,9 +141,9 @@ static struct fiber *fiber_new(void)
     if (fiber->stack == MAP_FAILED ||
         mprotect(fiber->stack + GUARD_BYTES, STACK_BYTES, PROT_READ | PROT_WRITE))
         halt("out of memory for a fiber's stack");
-    getcontext(&fiber->context);
-    fiber->context.uc_stack = (stack_t){.ss_sp = fiber->stack + GUARD_BYTES, .ss_size = STACK_BYTES};
-    makecontext(&fiber->context, fiber_main, 0);
+    getcontext(&fiber->beginning);
+    fiber->beginning.uc_stack = (stack_t){.ss_sp = fiber->stack + GUARD_BYTES, .ss_size = STACK_BYTES};
+    makecontext(&fiber->beginning, fiber_main, 0);
     return fiber;
 }
 
@@ -168,7 +186,7 @@ uint64_t loop_turn(void)
     for (size_t turns = loop->ready.count; turns; turns--) {
         loop->running = CONTAINER_OF(loop->ready.first, struct fiber, queued);
         list_remove(&loop->ready, &loop->running->queued);
-        swapcontext(&loop->context, &loop->running->context);
+        resume(loop->running);
         loop->running = NULL;
     }
     trim_idle(loop);

@@ -162,12 +162,26 @@ int file_read(struct mount *mount, const wire_access *access, uint8_t *data, uin
     return error;
 }
 
+static int seek_block(struct mount *mount, const wire_handle *file, bool hole, uint64_t *block)
+{
+    wire_call call = {.file = *file, .arguments = {.kind = CALL_SEEK, .as.seek.hole = hole}};
+    int error;
+
+    do {
+        wire_reply reply;
+
+        call.arguments.as.seek.block = *block;
+        error = uplink_call(mount, &call, &reply, NULL, NULL);
+        *block = reply.number;
+        WIRE_FREE(wire_reply, &reply);
+    } while (!error && hole && *block != call.arguments.as.seek.block);
+    return error;
+}
+
 int file_seek(struct mount *mount, const wire_access *access, uint64_t *offset)
 {
     bool hole = access->flags & SEEK_FOR_HOLE;
-    wire_call call = {.file = access->file,
-                      .arguments = {.kind = CALL_SEEK, .as.seek = {block_of(access->offset), hole}}};
-    wire_reply reply = {0};
+    uint64_t block = block_of(access->offset);
     struct file *file;
     int error = access->offset > INT64_MAX
                     ? -ENXIO
@@ -177,14 +191,11 @@ int file_seek(struct mount *mount, const wire_access *access, uint64_t *offset)
         return error;
     /* Fresh data is never a hole: the token has flushed the other heads, and this flushes ours. */
     error = file_flush(file);
-    if (!error)
-        error = uplink_call(mount, &call, &reply, NULL, NULL);
     uint64_t size = file->served.size;
 
-    *offset = MIN(MAX(access->offset, reply.number * BLOCK_BYTES), size);
-    if (!error && (access->offset >= size || (!hole && *offset == size)))
-        error = -ENXIO;
-    WIRE_FREE(wire_reply, &reply);
     end_reading(file);
-    return error;
+    if (error || (error = seek_block(mount, &access->file, hole, &block)))
+        return error;
+    *offset = MIN(MAX(access->offset, block * BLOCK_BYTES), size);
+    return access->offset >= size || (!hole && *offset == size) ? -ENXIO : 0;
 }

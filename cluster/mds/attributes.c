@@ -48,6 +48,9 @@ static int set_mode(struct request *request, wire_attributes *file, uint32_t mod
     struct acl before;
     struct acl after;
 
+    /* An ACL may let others set the mode, but not make a program run as its owner. */
+    if (who->uid && who->uid != file->uid)
+        mode &= ~mode_privileges((file->mode & S_IFMT) | (mode & ALLPERMS));
     if (who->uid && !identity_in_group(who, file->gid))
         mode &= ~(uint32_t)S_ISGID;
     file->mode = (file->mode & S_IFMT) | (mode & ALLPERMS);

@@ -255,10 +255,10 @@ int handle_check(struct request *request)
 {
     struct audit audit = {.mds = request->mds};
 
-    request->mds->checked_at = NEVER;
+    request->mds->held_up_at = NEVER;
     store_check(request->store, &audit.report);
     audit_filesystem(&audit);
-    request->mds->checked_at = clock_now();
+    request->mds->held_up_at = clock_now();
     bytes_print(&audit.report.text, "%" PRIu64 " files and directories checked, %u faults\n",
                 audit.inode_count, audit.report.faults);
     request->reply.number = audit.report.faults;

@@ -10,27 +10,30 @@
 /* An inode and its name, in a tree that is two-thirds full. */
 enum { METADATA_BYTES_PER_FILE = 384 };
 
-static bool among(uint32_t chunk, const uint32_t *chunks, size_t count)
-{
-    for (size_t i = 0; i < count; i++) {
-        if (chunks[i] == chunk)
-            return true;
-    }
-    return false;
-}
-
 /* A head opens its disks only once its earlier lives have drained, so a hello ends their quarantine. */
 void chunks_reconcile(struct mds *mds, struct incarnation owner, const uint32_t *kept, size_t count)
 {
-    table_for_each (struct chunk, chunk, &store_space(mds->store)->chunks) {
+    const struct space *space = store_space(mds->store);
+    struct ranges keeping = {0};
+    uint32_t *taken = NULL;
+    size_t taken_count = 0;
+
+    for (size_t i = 0; i < count; i++)
+        ranges_add(&keeping, (struct range){kept[i], (uint64_t)kept[i] + 1});
+    table_for_each (struct chunk, chunk, &space->chunks) {
         const struct chunk_record *record = &chunk->record;
+        uint64_t number = record->placement.chunk;
 
         if (record->owner_head != owner.head.number || record->owner_life > owner.life)
             continue;
         if (record->owner_life < owner.life ||
-            (record->use == CHUNK_DATA && !among(record->placement.chunk, kept, count)))
-            store_disown(mds->store, chunk);
+            (record->use == CHUNK_DATA && !ranges_cover(&keeping, (struct range){number, number + 1})))
+            APPEND(taken, taken_count) = record->placement.chunk;
     }
+    for (size_t i = 0; i < taken_count; i++)
+        store_disown(mds->store, space_chunk(space, taken[i]));
+    ranges_clear(&keeping);
+    free(taken);
 }
 
 int handle_grant_space(struct request *request)

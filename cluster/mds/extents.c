@@ -17,6 +17,9 @@ static_assert((int)WIRE_EXTENT_BLOCKS == EXTENT_BLOCKS_MAX && (int)WIRE_INLINE_M
 
 #define FILE_BLOCKS_MAX (UINT64_C(1) << 51)
 
+/* Every other request waits while one walks. */
+enum { SEEK_EXTENTS_MAX = 1024 };
+
 struct span {
     uint64_t first;
     uint64_t end;
@@ -215,8 +218,11 @@ int handle_seek(struct request *request)
     }
     if (!error || error == -ENOENT)
         error = span_reaching(request->mds, file, block, &span);
-    for (; seek->hole && !error && span.first <= block; error = span_from(request->mds, file, block, &span))
+    for (unsigned steps = 0; seek->hole && !error && span.first <= block && steps < SEEK_EXTENTS_MAX;
+         steps++) {
         block = span.end;
+        error = span_from(request->mds, file, block, &span);
+    }
     request->reply.number = seek->hole ? block : error ? FILE_BLOCKS_MAX : MAX(block, span.first);
     return error == -ENOENT ? 0 : error;
 }
@@ -305,8 +311,10 @@ int handle_commit(struct request *request)
 
     if (error)
         return error;
-    if (file->flags & FILE_TRIMMING)
+    if (file->flags & FILE_TRIMMING) {
+        request->mds->held_up_at = clock_now();
         return (error = trim_step(request->mds, file)) ? error : RUN_AGAIN;
+    }
     if (commit->flags & COMMIT_TRUNCATE && !tokens_cover_write(request, &file->handle, RANGE_ALL))
         return -EPERM;
     if (commit->flags & COMMIT_INLINE)

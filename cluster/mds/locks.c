@@ -13,9 +13,6 @@
 #include "mds/lock_set.h"
 #include "mds/tokens.h"
 
-/* Longer than an NFS grace period, and the time that it takes to move an address. */
-#define PIN_PATIENCE (120 * SECOND)
-
 struct pin {
     struct key key;
     struct pin_record record;
@@ -260,6 +257,20 @@ static int visit_inherited_pins(struct request *request, bool settle)
                               pin_needed(request->mds, pin.record.share, pin.key.object, lock->client));
         if (error || store_step_full(request->store))
             return error ? error : RUN_AGAIN;
+    }
+    return error == -ENOENT ? 0 : error;
+}
+
+int locks_expire_pins(struct mds *mds)
+{
+    struct pin pin = {.key = {TREE_FIRST_FREE, KIND_PIN, 0}};
+    int error = clock_now() < mds->last_loss + PIN_PATIENCE ? -ENOENT : 0;
+
+    for (; !error && (error = pin_next(mds->store, &pin, false)) == 0; pin.key.offset++) {
+        struct pin_record held = pin_needed(mds, pin.record.share, pin.key.object, pin.record.client);
+
+        if (!held.locks && !held.deny)
+            error = store_step_full(mds->store) ? RUN_AGAIN : pin_write(mds, pin.key, held);
     }
     return error == -ENOENT ? 0 : error;
 }

@@ -136,15 +136,29 @@ void reaper_catch_up(struct mds *mds)
     gate_leave(&mds->reaping);
 }
 
+static void expire_pins(struct mds *mds)
+{
+    for (int result = RUN_AGAIN; result == RUN_AGAIN && !mds->stopping;) {
+        store_begin(mds->store);
+        result = locks_expire_pins(mds);
+        store_end(mds->store, MIN(result, 0));
+    }
+}
+
 void reaper_run(void *argument)
 {
     struct mds *mds = argument;
 
     while (!mds->serving && !mds->stopping)
         condition_wait(&mds->changed);
-    while (!mds->stopping) {
+    for (uint64_t pins_due = 0; !mds->stopping;) {
+        if (clock_now() >= pins_due) {
+            pins_due = clock_now() + PIN_PATIENCE / 2;
+            expire_pins(mds);
+            continue;
+        }
         if (!mds->reaping_wanted) {
-            condition_wait(&mds->reaper_called);
+            condition_wait_until(&mds->reaper_called, pins_due);
             continue;
         }
         condition_wait_until(&mds->reaper_called, clock_now() + REAPER_DELAY);

@@ -41,7 +41,7 @@ struct mds {
     struct table name_locks;
     uint64_t last_recall;
     uint64_t last_loss;  /* when locks last went with their client */
-    uint64_t checked_at; /* NEVER during a check, which holds up every flush */
+    uint64_t held_up_at; /* when this server last kept a flush waiting; NEVER during a check */
     bool serving;
     bool stopping;
     bool reaping_wanted;
@@ -68,8 +68,8 @@ void sessions_deliver(void *mds);
 /* superblock.c: reads what never changes, and first writes it if the filesystem is new. */
 int superblock_load(struct mds *mds);
 
-/* chunks.c. Within a transaction: takes from a head the chunks of its earlier lives, and those of this one
- * that are not among `kept`. Metadata chunks of a living head are its store's business. */
+/* chunks.c. At the start of a transaction: takes from a head the chunks of its earlier lives, and those of
+ * this one that are not among `kept`. Metadata chunks of a living head are its store's business. */
 void chunks_reconcile(struct mds *mds, struct incarnation owner, const uint32_t *kept, size_t count);
 
 /* reaper.c */

@@ -83,11 +83,11 @@ static int evict(struct session *session, bool said_goodbye)
         condition_wait_until(&mds->changed, session->lease_ends);
     }
     store_begin(mds->store);
+    if (said_goodbye)
+        chunks_reconcile(mds, session->incarnation, NULL, 0);
     int error = store_put(mds->store, TREE_CATALOG, session_key(session), &record, sizeof record);
 
     if (!error) {
-        if (said_goodbye)
-            chunks_reconcile(mds, session->incarnation, NULL, 0);
         tokens_forget(session);
         locks_forget(session);
         mds->last_loss = clock_now();
@@ -100,7 +100,7 @@ static const char *grounds_for_eviction(const struct session *session)
 {
     const struct mds *mds = session->mds;
     uint64_t now = clock_now();
-    uint64_t recalled_at = MAX(tokens_oldest_recall(session), mds->checked_at);
+    uint64_t recalled_at = MAX(tokens_oldest_recall(session), mds->held_up_at);
 
     if (session->state == SESSION_NONE || !gate_open(&session->turn, GATE_EXCLUSIVE))
         return NULL;
@@ -156,12 +156,13 @@ static int record_hello(struct session *session, const wire_hello *hello)
     int error = 0;
 
     store_begin(mds->store);
+    chunks_reconcile(mds, (struct incarnation){session->incarnation.head, hello->life}, ITEMS(hello, chunks),
+                     COUNT(hello, chunks));
     if (session->state == SESSION_NONE)
         error = store_put(mds->store, TREE_CATALOG, session_key(session), &record, sizeof record);
     if (!error) {
         session->incarnation.life = hello->life;
         session->silent_since = clock_now();
-        chunks_reconcile(mds, session->incarnation, ITEMS(hello, chunks), COUNT(hello, chunks));
         tokens_forget(session);
         locks_forget(session);
         for (unsigned i = 0; i < COUNT(hello, holdings); i++)

@@ -48,6 +48,12 @@ void tokens_forget(struct session *session);
 void tokens_restore(struct session *session, const wire_holding *holding);
 
 /* locks.c */
+
+/* Longer than an NFS grace period, and the time that it takes to move an address. */
+#define PIN_PATIENCE (120 * SECOND)
+
+/* One transaction's worth of dropping the pins that have waited so long. RUN_AGAIN if some are left. */
+int locks_expire_pins(struct mds *mds);
 void locks_forget(struct session *session);
 void locks_restore(struct session *session, const wire_held_lock *held);
 

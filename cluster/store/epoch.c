@@ -90,24 +90,34 @@ static void start_marker(const struct epoch *epoch, struct transfer *transfer, e
                       control_offset(&epoch->volume->geometry, part, head), marker, BLOCK_BYTES);
 }
 
-/* Reads `count` markers, from `head`'s on, from each copy in turn into one array. */
-static int read_markers(const struct volume *volume, enum control_part part, struct head_id head,
-                        size_t count, uint8_t **blocks)
+/* Reads `count` markers, from `head`'s on, from each copy in turn into one array. Returns how many copies
+ * failed; those are left as zeros. */
+static unsigned read_markers(const struct volume *volume, enum control_part part, struct head_id head,
+                             size_t count, uint8_t **blocks)
 {
-    struct transfer transfer = {0};
+    struct transfer transfers[COPIES_MAX] = {0};
     size_t size = count * BLOCK_BYTES;
+    unsigned failed = 0;
 
     *blocks = memory_aligned(volume->geometry.metadata_copies * size);
     for (unsigned copy = 0; copy < volume->geometry.metadata_copies; copy++)
-        volume_control_io(volume, &transfer, copy, control_offset(&volume->geometry, part, head),
+        volume_control_io(volume, &transfers[copy], copy, control_offset(&volume->geometry, part, head),
                           *blocks + copy * size, size);
-    return transfer_wait(&transfer);
+    for (unsigned copy = 0; copy < volume->geometry.metadata_copies; copy++) {
+        if (transfer_wait(&transfers[copy])) {
+            memset(*blocks + copy * size, 0, size);
+            failed++;
+        }
+    }
+    return failed;
 }
 
+/* One copy of a claim or a root is enough: whoever went on from it had first written it to all. */
 static int read_claims(const struct volume *volume, struct claims *claims)
 {
     uint8_t *blocks;
-    int error = read_markers(volume, CONTROL_CLAIM, (struct head_id){1}, HEAD_MAX, &blocks);
+    unsigned failed = read_markers(volume, CONTROL_CLAIM, (struct head_id){1}, HEAD_MAX, &blocks);
+    int error = failed == volume->geometry.metadata_copies ? -EIO : 0;
 
     for (size_t i = 0; i < (size_t)volume->geometry.metadata_copies * HEAD_MAX && !error; i++) {
         const struct stamp *claim = (const void *)(blocks + i * BLOCK_BYTES);
@@ -124,7 +134,7 @@ static int read_claims(const struct volume *volume, struct claims *claims)
 int epoch_confirm(const struct epoch *epoch)
 {
     uint8_t *blocks;
-    int error = read_markers(epoch->volume, CONTROL_SEAL, epoch->head, 1, &blocks);
+    int error = read_markers(epoch->volume, CONTROL_SEAL, epoch->head, 1, &blocks) ? -EIO : 0;
 
     for (size_t copy = 0; copy < epoch->volume->geometry.metadata_copies && !error; copy++) {
         const struct stamp *seal = (const void *)(blocks + copy * BLOCK_BYTES);
@@ -190,16 +200,18 @@ static int read_newest_root(struct epoch *epoch, const struct claims *claims, st
 {
     const struct volume *volume = epoch->volume;
     struct root *root = root_new(volume);
-    int found = 0;
+    int error = 0;
 
-    for (struct head_id head = {1}; head.number <= HEAD_MAX && found >= 0; head.number++) {
+    for (struct head_id head = {1}; head.number <= HEAD_MAX && !error; head.number++) {
         struct root best = {0};
+        unsigned failed[2] = {0};
 
         for (unsigned i = 0; claims->made[head.number] && i < 2 * volume->geometry.metadata_copies; i++) {
-            found = read_root(volume, head, i % 2, i / 2, root);
-            if (found < 0)
-                break;
-            if (!found || !root_newer(root, &best))
+            int found = read_root(volume, head, i % 2, i / 2, root);
+
+            if (found < 0 && ++failed[i % 2] == volume->geometry.metadata_copies)
+                error = found;
+            if (found <= 0 || !root_newer(root, &best))
                 continue;
             best = *root;
             if (head_id_equal(head, epoch->head))
@@ -209,7 +221,7 @@ static int read_newest_root(struct epoch *epoch, const struct claims *claims, st
         }
     }
     free(root);
-    return found < 0 ? found : newest->generation ? 0 : -EBADMSG;
+    return error ? error : newest->generation ? 0 : -EBADMSG;
 }
 
 int epoch_begin(struct epoch *epoch, const struct volume *volume, struct head_id head, struct root **adopted)

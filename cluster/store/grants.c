@@ -41,6 +41,8 @@ static void set_owner(struct store *store, struct chunk_record record, struct in
 
 void store_disown(struct store *store, const struct chunk *chunk)
 {
+    /* A lost head may have owned any number of them. */
+    store_make_room(store);
     set_owner(store, chunk->record, (struct incarnation){0});
 }
 
@@ -69,6 +71,15 @@ static uint64_t reserve_chunks(const struct store *store)
                slabs / COLUMNS / store->volume->geometry.metadata_copies / RESERVE_FRACTION);
 }
 
+/* Of that reserve, what new files may not use. A root can list only so many chunks, however large the volume.
+ */
+static int64_t floor_nodes(const struct store *store)
+{
+    uint64_t chunks = MIN(reserve_chunks(store), MAX(RESERVE_CHUNKS_MIN, root_chunks_max(store->volume) / 8));
+
+    return (int64_t)(chunks * store->space.chunk_blocks / NODE_BLOCKS / 2);
+}
+
 /* New data chunks that would leave the reserve whole. */
 static uint64_t data_chunk_room(const struct store *store)
 {
@@ -84,6 +95,9 @@ const struct chunk *store_grant(struct store *store, struct incarnation owner)
     struct list *vacant = &store->space.vacant;
     struct chunk *best = NULL;
 
+    /* Blocks need extents. What remains is for those already granted, and for deleting. */
+    if (grants_node_margin(store) <= floor_nodes(store) / 2)
+        return NULL;
     for (size_t i = MIN(vacant->count, VACANCIES_CONSIDERED); i; i--) {
         struct chunk *chunk = LIST_FRONT(vacant, struct chunk, vacancy);
 
@@ -183,7 +197,7 @@ int64_t grants_node_margin(struct store *store)
 
 bool store_may_grow(struct store *store)
 {
-    return grants_node_margin(store) > (int64_t)(reserve_chunks(store) * chunk_nodes(store) / 2);
+    return grants_node_margin(store) > floor_nodes(store);
 }
 
 void grants_provide_nodes(struct store *store, uint64_t count)
@@ -223,7 +237,7 @@ void grants_shed(struct store *store, unsigned kept)
         const struct chunk *chunk = store->space.metadata[i];
 
         if (chunk != roomiest && incarnation_equal(chunk_owner(chunk), store->self))
-            store_disown(store, chunk);
+            set_owner(store, chunk->record, (struct incarnation){0});
     }
 }
 
@@ -231,7 +245,7 @@ struct store_usage store_usage(struct store *store)
 {
     const struct space *space = &store->space;
     uint64_t room = data_chunk_room(store);
-    int64_t nodes = grants_node_margin(store) - (int64_t)(reserve_chunks(store) * chunk_nodes(store) / 2);
+    int64_t nodes = grants_node_margin(store) - floor_nodes(store);
 
     uint64_t chunks = room + space->chunks.entries.count - space->gone_count;
     uint64_t free = room * space->chunk_blocks + space->data_blocks_free;

@@ -41,6 +41,8 @@ struct store {
     struct crew checkpointer;
 };
 
+/* Waits until the journal can take another record. No item may have changed in this transaction. */
+void store_make_room(struct store *store);
 int store_tree(struct store *store, struct tree_id id, struct tree **tree);
 
 /* Changes an item without the journal: for replay, and for what a checkpoint itself records. */

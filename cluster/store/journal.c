@@ -31,6 +31,11 @@ size_t journal_record_max(const struct journal *journal)
     return MIN(ring_bytes(journal) / 4, 512 * KIB);
 }
 
+size_t journal_batch_max(const struct journal *journal)
+{
+    return journal_record_max(journal) * 5 / 2 + BLOCK_BYTES;
+}
+
 uint64_t journal_length(const struct journal *journal)
 {
     return journal->next.position - journal->tail + journal->waiting.size;
@@ -80,7 +85,7 @@ static void write_batch(struct journal *journal)
     size_t padded = divide_up(size, BLOCK_BYTES) * BLOCK_BYTES;
     struct batch_header *batch = memory_aligned(padded);
 
-    if (position + padded - journal->tail > ring_bytes(journal))
+    if (position + padded - journal->tail > ring_bytes(journal) || size > journal_batch_max(journal))
         halt("the journal is full");
     *batch = (struct batch_header){
         .stamp = {.kind = STAMP_BATCH,

@@ -38,6 +38,9 @@ void journal_stop(struct journal *journal);
 
 size_t journal_record_max(const struct journal *journal);
 
+/* A full batch, one more record, and those of the chunk table that come with it. */
+size_t journal_batch_max(const struct journal *journal);
+
 /* The bytes that a replay would read. */
 uint64_t journal_length(const struct journal *journal);
 

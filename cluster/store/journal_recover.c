@@ -19,7 +19,8 @@ struct reader {
     const struct root *root;
     size_t batch_max;
     struct window windows[COPIES_MAX];
-    int error;
+    unsigned failed; /* a bit for each copy that gave a read error. One copy is enough: what was durable is on
+                        all. */
 };
 
 static const void *peek(struct reader *reader, unsigned copy, uint64_t position, size_t size)
@@ -31,9 +32,11 @@ static const void *peek(struct reader *reader, unsigned copy, uint64_t position,
         window->size = MIN(2 * reader->batch_max, reader->volume->geometry.journal_bytes);
         if (!window->data)
             window->data = memory_aligned(window->size);
-        if (!reader->error)
-            reader->error = ring_io(reader->volume, (struct head_id){(uint32_t)reader->root->stamp.address},
-                                    copy, position, window->data, window->size);
+        if (ring_io(reader->volume, (struct head_id){(uint32_t)reader->root->stamp.address}, copy, position,
+                    window->data, window->size)) {
+            memset(window->data, 0, window->size);
+            reader->failed |= 1U << copy;
+        }
     }
     return window->data + (position - window->position);
 }
@@ -85,8 +88,7 @@ static size_t padded_size(const struct batch_header *batch)
 static int read_batches(struct journal *journal, const struct root *root, struct bytes *batches)
 {
     const struct volume *volume = journal->epoch->volume;
-    struct reader reader = {
-        .volume = volume, .root = root, .batch_max = journal_record_max(journal) * 5 / 2 + BLOCK_BYTES};
+    struct reader reader = {.volume = volume, .root = root, .batch_max = journal_batch_max(journal)};
     const struct batch_header *batch;
 
     while ((batch = next_batch(&reader, journal->next)) && batches->size < volume->geometry.journal_bytes) {
@@ -98,7 +100,7 @@ static int read_batches(struct journal *journal, const struct root *root, struct
 
     for (unsigned copy = 0; copy < COPIES_MAX; copy++)
         free(reader.windows[copy].data);
-    return reader.error ? reader.error : damaged ? -EBADMSG : 0;
+    return reader.failed + 1 == 1U << volume->geometry.metadata_copies ? -EIO : damaged ? -EBADMSG : 0;
 }
 
 static int visit_batch(struct journal *journal, const struct batch_header *batch, record_visitor *visit,

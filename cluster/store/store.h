@@ -71,11 +71,12 @@ void store_check(struct store *store, struct report *report);
  * G3. A lost owner's chunks stay in quarantine, owned by it, until it is known to write no more.
  */
 
-/* NULL if nothing is free but what has owners. */
+/* NULL if nothing is free but what has owners, or if metadata is running out. */
 const struct chunk *store_grant(struct store *store, struct incarnation owner);
 
 /* A chunk that has little more than its spare blocks left, or NULL. */
 const struct chunk *store_grant_spare(struct store *store, struct incarnation owner);
+/* It may wait, and comes before any change to an item. */
 void store_disown(struct store *store, const struct chunk *chunk);
 
 /* Gives empty chunks without an owner back to the volume. */

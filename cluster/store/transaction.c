@@ -29,12 +29,17 @@ int store_tree(struct store *store, struct tree_id id, struct tree **tree)
     return 0;
 }
 
-void store_begin(struct store *store)
+void store_make_room(struct store *store)
 {
-    gate_enter(&store->gate, GATE_EXCLUSIVE);
     journal_throttle(&store->journal);
     while (!journal_has_room(&store->journal))
         checkpoint_now(store);
+}
+
+void store_begin(struct store *store)
+{
+    gate_enter(&store->gate, GATE_EXCLUSIVE);
+    store_make_room(store);
     /* A checkpoint frees the nodes that it replaces. */
     if (store->nodes.changed_count && grants_node_margin(store) < (int64_t)store->nodes.changed_count)
         checkpoint_now(store);

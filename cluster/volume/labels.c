@@ -12,6 +12,11 @@
 /* Enough for the metadata's reserve, and a few chunks of data. */
 enum { VOLUME_CHUNKS_MIN = 6 };
 
+/* A root lists the metadata chunks. It is sized so that they may be a thirty-second of the disks. */
+#define ROOT_STEP (256 * KIB)
+#define BYTES_PER_ROOT_STEP (4096 * GIB)
+enum { ROOT_STEPS_MAX = 64 };
+
 static const uint64_t label_offsets[] = LABEL_OFFSETS;
 
 static uint64_t slab_bytes(const struct geometry *geometry)
@@ -22,15 +27,18 @@ static uint64_t slab_bytes(const struct geometry *geometry)
 struct geometry volume_plan(struct disk *const *disks, unsigned disk_count, unsigned data_copies)
 {
     uint64_t smallest = UINT64_MAX;
+    uint64_t total = 0;
 
-    for (unsigned i = 0; i < disk_count; i++)
+    for (unsigned i = 0; i < disk_count; i++) {
         smallest = MIN(smallest, disks[i]->size);
+        total += disks[i]->size;
+    }
     return (struct geometry){
         .disk_count = disk_count,
         .data_copies = data_copies,
         .metadata_copies = MAX(data_copies, 2),
         .chunk_blocks = smallest < 4 * GIB ? CHUNK_BLOCKS_MAX / 8 : CHUNK_BLOCKS_MAX,
-        .root_bytes = 256 * KIB,
+        .root_bytes = MIN(divide_up(total + 1, BYTES_PER_ROOT_STEP), ROOT_STEPS_MAX) * ROOT_STEP,
         .journal_bytes = MIN(MAX(smallest / GIB, 2), 64) * MIB,
     };
 }

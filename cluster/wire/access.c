@@ -7,6 +7,8 @@ enum {
     RIGHTS_OF_EVERYONE = RIGHT_READ_ATTRIBUTES | RIGHT_READ_ACL | RIGHT_SYNCHRONIZE,
     RIGHTS_OF_OWNER = RIGHT_READ_ATTRIBUTES | RIGHT_READ_ACL | RIGHT_WRITE_ATTRIBUTES | RIGHT_WRITE_ACL,
     ACE_INHERITANCE = ACE_FILE_INHERIT | ACE_DIRECTORY_INHERIT | ACE_NO_PROPAGATE | ACE_INHERIT_ONLY,
+    /* Whoever has one of these can change the file in some way. */
+    RIGHTS_LIKE_WRITING = RIGHT_APPEND_DATA | RIGHT_DELETE | RIGHT_WRITE_ACL | RIGHT_WRITE_OWNER,
     MODE_ENTRIES_MAX = 5,
 };
 
@@ -91,7 +93,7 @@ uint32_t acl_mode(const struct acl *acl)
 
     for (const struct ace *ace = acl->entries; ace < acl->entries + acl->count; ace++) {
         if (!(ace->flags & (ACE_SPECIAL | ACE_INHERIT_ONLY)) && ace->type == ACE_ALLOW)
-            named |= ace->rights;
+            named |= ace->rights | (ace->rights & RIGHTS_LIKE_WRITING ? RIGHT_WRITE_DATA : 0U);
         for (uint32_t who = WHO_OWNER; who <= WHO_EVERYONE && ace->flags & ACE_SPECIAL; who++) {
             if (ace->id == who || ace->id == WHO_EVERYONE)
                 hear(&classes[who], ace);
@@ -107,7 +109,7 @@ bool acl_apply_mode(const struct acl *acl, uint32_t mode, struct acl *result)
     uint32_t excess = rights_of_bits(~(mode >> 3), S_IFDIR);
 
     if (!(mode & S_IWGRP))
-        excess |= RIGHT_DELETE | RIGHT_WRITE_ATTRIBUTES | RIGHT_WRITE_ACL | RIGHT_WRITE_OWNER;
+        excess |= RIGHTS_LIKE_WRITING | RIGHT_WRITE_ATTRIBUTES;
     result->control = acl->control;
     result->count = 0;
     add_owner_entries(result, mode);

@@ -214,7 +214,7 @@ enum wire_call_kind {
     CALL_LIST = 3,           /* entries; number: 1 at the end */
     CALL_BLOB = 4,           /* data */
     CALL_MAP = 5,            /* extents, placements; data: an inline block 0, if number is 1 */
-    CALL_SEEK = 6,           /* number: a block */
+    CALL_SEEK = 6,           /* number: a block; it is a hole only if it is the one asked for */
     CALL_USAGE = 7,          /* usage */
     CALL_CHECK = 8,          /* number: faults; data: the report */
     CALL_LOCK = 9,           /* conflict */

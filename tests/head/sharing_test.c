@@ -1,5 +1,9 @@
-/* How heads share files and space. */
+/* Files and space, from one head or several, at their edges. */
 #include "tests/sim/story.h"
+
+#include <stdio.h>
+
+#include "wire/access.h"
 
 static uint8_t data[16 * BLOCK_BYTES];
 
@@ -164,6 +168,97 @@ STORY(a_big_truncation_cut_short_by_a_crash_never_brings_old_data_back, 20)
     expect_clean_check(writer);
 }
 
+STORY(a_volume_far_larger_than_its_roots_can_list_takes_files, 1)
+{
+    world.geometry = (struct geometry){2, 2, 2, 8192, 8 * KIB, 256 * KIB};
+    world.disk_bytes = 100 * 1024 * GIB;
+    wire_handle file = make_file(HEAD_AT(1), cluster_up(1), "file");
+
+    EXPECT_RESULT(ask_write(HEAD_AT(1), (wire_access){file, 0, sizeof data, WRITE_STABLE}, data), 0);
+}
+
+STORY(when_metadata_runs_out_writes_are_refused_none_is_lost_and_deleting_works, 1)
+{
+    world.geometry = (struct geometry){2, 2, 2, 32, 4 * KIB, 256 * KIB};
+    world.disk_bytes = 16 * GIB;
+    wire_handle root = cluster_up(1);
+    wire_handle file = make_file(HEAD_AT(1), root, "file");
+    char name[16];
+    char value[30000] = "";
+    int result = 0;
+
+    for (unsigned i = 0; !result; i++) {
+        snprintf(name, sizeof name, "%u", i);
+        snprintf(value, sizeof value, "%u", i);
+        wire_blob_setting setting = {"user.filling", 0, {sizeof value, value}};
+        wire_handle filler;
+
+        result = ask_create(HEAD_AT(1), root, name, S_IFREG, &filler);
+        if (!result)
+            result = ask_server(HEAD_AT(1), filler,
+                                (wire_arguments){CALL_SET_XATTR, .as.blob_setting = setting}, NULL);
+    }
+    EXPECT_RESULT(result, -ENOSPC);
+    result = 0;
+    for (uint64_t i = 0; !result; i++)
+        result = ask_write(HEAD_AT(1), (wire_access){file, 2 * i * BLOCK_BYTES, BLOCK_BYTES}, data);
+    EXPECT_RESULT(result, -ENOSPC);
+    EXPECT_RESULT(ask_access(HEAD_AT(1), LOCAL_SYNC, (wire_access){file}), 0);
+    EXPECT_RESULT(ask_remove(HEAD_AT(1), root, "file", 0), 0);
+    fiber_sleep(10 * SECOND);
+    expect_clean_check(HEAD_AT(1));
+}
+
+STORY(a_hole_is_found_behind_thousands_of_extents, 1)
+{
+    enum { BLOCKS = 2500 };
+    wire_handle file = make_file(HEAD_AT(1), cluster_up(1), "file");
+    wire_reply reply;
+
+    EXPECT_RESULT(ask_access(HEAD_AT(1), LOCAL_RESIZE, (wire_access){file, GIB}), 0);
+    for (uint64_t i = 0; i < BLOCKS; i++)
+        EXPECT_RESULT(
+            ask_write(HEAD_AT(1),
+                      (wire_access){file, (BLOCKS - 1 - i) * BLOCK_BYTES, BLOCK_BYTES, WRITE_STABLE}, data),
+            0);
+    EXPECT_RESULT(ask(HEAD_AT(1), (wire_local){LOCAL_SEEK, .as.access = {file, 0, 0, SEEK_FOR_HOLE}}, &reply),
+                  0);
+    EXPECT_RESULT(reply.number, (long long)BLOCKS * BLOCK_BYTES);
+}
+
+STORY(a_pin_that_nobody_reclaims_lets_its_deleted_file_go_in_the_end, 1)
+{
+    wire_handle root = cluster_up(3);
+    struct machine *survivor = other_head(0);
+    struct machine *lost = other_head(1);
+    wire_handle file = make_file(lost, root, "file");
+    wire_lock lock = {.kind = LOCK_EXCLUSIVE, .range = {0, 1}};
+
+    EXPECT_RESULT(ask(lost, (wire_local){LOCAL_SERVE_ADDRESS, .as.address = "192.0.2.1"}, NULL), 0);
+    EXPECT_RESULT(ask_server(lost, file, (wire_arguments){CALL_LOCK, .as.lock = lock}, NULL), 0);
+    machine_crash(lost, true);
+    EXPECT_RESULT(ask_remove(survivor, root, "file", 0), 0);
+    fiber_sleep(100 * SECOND);
+    EXPECT_RESULT(ask_server(survivor, file, (wire_arguments){CALL_LOCK, .as.lock = lock}, NULL), -EAGAIN);
+    fiber_sleep(100 * SECOND);
+    EXPECT_RESULT(ask_getattr(survivor, file, &(wire_attributes){0}), -ESTALE);
+}
+
+STORY(an_acl_never_lets_a_stranger_make_a_file_set_uid, 1)
+{
+    struct acl acl = {.count = 1, .entries = {{ACE_ALLOW, 0, RIGHT_WRITE_ACL, 1000}}};
+    wire_blob_setting grant = {"", 0, {acl_size(&acl), (char *)&acl}};
+    wire_handle file = make_file(HEAD_AT(1), cluster_up(1), "file");
+    wire_call chmod = {file, {1000, 1000}, {CALL_SETATTR, .as.setting = {SET_MODE, {.mode = 06755}}}};
+    wire_reply reply;
+
+    EXPECT_RESULT(
+        ask_server(HEAD_AT(1), file, (wire_arguments){CALL_SET_ACL, .as.blob_setting = grant}, &reply), 0);
+    EXPECT_RESULT(reply_subject(&reply)->mode, S_IFREG | S_IWGRP);
+    EXPECT_RESULT(ask(HEAD_AT(1), (wire_local){LOCAL_CALL, .as.call = chmod}, &reply), 0);
+    EXPECT_RESULT(reply_subject(&reply)->mode, S_IFREG | 0755);
+}
+
 static bool holds_the_data(const void *block, void *unused)
 {
     return memcmp(block, data + BLOCK_BYTES, BLOCK_BYTES) == 0;
@@ -198,6 +293,11 @@ int main(void)
         cmocka_unit_test(a_full_filesystem_survives_the_loss_of_its_server_and_can_be_emptied),
         cmocka_unit_test(a_lost_heads_space_stays_in_quarantine_until_it_is_fenced),
         cmocka_unit_test(a_big_truncation_cut_short_by_a_crash_never_brings_old_data_back),
+        cmocka_unit_test(a_volume_far_larger_than_its_roots_can_list_takes_files),
+        cmocka_unit_test(when_metadata_runs_out_writes_are_refused_none_is_lost_and_deleting_works),
+        cmocka_unit_test(a_hole_is_found_behind_thousands_of_extents),
+        cmocka_unit_test(a_pin_that_nobody_reclaims_lets_its_deleted_file_go_in_the_end),
+        cmocka_unit_test(an_acl_never_lets_a_stranger_make_a_file_set_uid),
         cmocka_unit_test(a_bad_copy_is_passed_over_and_with_no_good_one_only_that_block_fails),
     };
 

@@ -105,7 +105,12 @@ static void submit(struct disk *disk, struct disk_io *io)
            "an I/O is misaligned, or beyond its disk");
     for (unsigned i = 0; i < io->part_count; i++)
         EXPECT((uintptr_t)io->parts[i].iov_base % BLOCK_BYTES == 0, "a buffer is misaligned");
-    if (port->machine->disks_lost) {
+    bool sealed_or_labelled =
+        io->offset < CONTROL_OFFSET + control_offset(&world.geometry, CONTROL_ROOTS, (struct head_id){1}) &&
+        io->size == BLOCK_BYTES;
+
+    if (port->machine->disks_lost ||
+        (!io->write && world.unreadable >> port->index & 1 && !sealed_or_labelled)) {
         schedule(MILLISECOND, port->machine, fail, io);
         return;
     }

@@ -47,6 +47,7 @@ struct world {
     bool blocked[MACHINES_MAX + 1][MACHINES_MAX + 1]; /* TCP, from and to */
     unsigned side[MACHINES_MAX + 1];                  /* of a partition that the group sees too */
     bool verbose;
+    unsigned unreadable; /* a bit for each disk on which reads fail, but for those of labels and seals */
     /* Called, if set, as a write is handed to a disk; and as a head ends of its own accord. */
     void (*on_write)(struct machine *machine);
     void (*on_halt)(struct machine *machine);

@@ -203,6 +203,46 @@ STORY(damage_to_one_copy_of_all_metadata_is_survived_and_reported, 4)
            "the check has not seen the damage");
 }
 
+STORY(a_store_is_opened_whole_from_one_readable_copy, 4)
+{
+    struct store *store = new_store();
+    char reason[REASON_MAX];
+
+    for (unsigned step = 0; step < 200; step++)
+        change_at_random(store, 0, 9);
+    store_close(store);
+    world.unreadable = 3;
+    EXPECT_RESULT(
+        store_open(cluster_open_volume((struct head_id){1}), (struct incarnation){{1}, 1}, &store, reason),
+        -EIO);
+    world.unreadable = pick(1, 2);
+    store = open_store_directly();
+    store_begin(store);
+    expect_tree(store, 0);
+}
+
+STORY(thousands_of_chunks_can_be_disowned_in_one_transaction, 1)
+{
+    enum { CHUNKS = 4000 };
+    const struct chunk *chunks[CHUNKS];
+
+    world.geometry = (struct geometry){2, 2, 2, 512, 8 * KIB, 256 * KIB};
+    world.disk_bytes = 16 * GIB;
+    cluster_format();
+    struct store *store = open_store_directly();
+
+    for (size_t i = 0; i < CHUNKS; i++) {
+        store_begin(store);
+        chunks[i] = store_grant(store, (struct incarnation){{1}, 1});
+        store_end(store, 0);
+    }
+    store_begin(store);
+    for (size_t i = 0; i < CHUNKS; i++)
+        store_disown(store, chunks[i]);
+    store_end(store, 0);
+    EXPECT_RESULT(store_space(reopen(store))->vacant.count, CHUNKS);
+}
+
 static bool is_second_batch(const void *block, void *unused)
 {
     return is_of_kind(block, &(enum stamp_kind){STAMP_BATCH}) &&
@@ -265,6 +305,8 @@ int main(void)
         cmocka_unit_test(clones_share_nodes_change_apart_and_free_everything_in_the_end),
         cmocka_unit_test(a_data_block_is_freed_with_the_last_tree_that_points_at_it),
         cmocka_unit_test(damage_to_one_copy_of_all_metadata_is_survived_and_reported),
+        cmocka_unit_test(a_store_is_opened_whole_from_one_readable_copy),
+        cmocka_unit_test(thousands_of_chunks_can_be_disowned_in_one_transaction),
         cmocka_unit_test(a_journal_with_a_hole_is_refused_and_not_cut_short),
         cmocka_unit_test(a_server_that_has_a_successor_acknowledges_nothing),
     };
