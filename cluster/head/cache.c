@@ -4,6 +4,10 @@
 
 #include "base/memory.h"
 
+/* However large the cache: a recall must not wait long for a flush, nor a look at the seal for the disks'
+ * queues. */
+enum { DIRTY_PAGES_MAX = 65536, PAGES_AT_DISKS_MAX = 8192 };
+
 void cache_init(struct cache *cache, void *memory)
 {
     *cache = (struct cache){0};
@@ -12,7 +16,14 @@ void cache_init(struct cache *cache, void *memory)
 
     cache->pages = memory_new(((size_t)header->page_count + 1) * sizeof *cache->pages);
     cache->record_owners = memory_new((size_t)header->file_sets * VIEW_WAYS * sizeof(struct cached *));
-    cache->hold_room.left = cache->dirty_room.left = header->page_count / 2;
+    cache->hold_room.left = header->page_count / 2;
+    cache->dirty_room.left = cache->dirty_max = MIN(header->page_count / 2, DIRTY_PAGES_MAX);
+    cache->disk_room.left = PAGES_AT_DISKS_MAX;
+}
+
+bool cache_short_of_room(const struct cache *cache, uint64_t pages_wanted)
+{
+    return cache->dirty_room.turn.holders || cache->dirty_room.left < pages_wanted + cache->dirty_max / 2;
 }
 
 uint64_t cache_new_tag(struct cache *cache)

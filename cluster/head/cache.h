@@ -38,11 +38,15 @@ struct cache {
     uint64_t last_tag;
     uint64_t victims;
     struct allowance hold_room;
+    uint32_t dirty_max;
     struct allowance dirty_room;
+    struct allowance disk_room; /* for pages on their way to or from a disk */
     struct condition loaded;
 };
 
 void cache_init(struct cache *cache, void *memory);
+
+bool cache_short_of_room(const struct cache *cache, uint64_t pages_wanted);
 
 /* A number that has never named a file's pages or names. */
 uint64_t cache_new_tag(struct cache *cache);

@@ -230,6 +230,11 @@ static int serve(struct client *client, const wire_local *call, struct staging *
 
         if (!mount)
             return -ESTALE;
+        /* Room in the cache is for all filesystems, so a call does not sit on it while its own has no server.
+         */
+        if ((call->kind == LOCAL_READ || call->kind == LOCAL_WRITE) &&
+            !uplink_await_lease_interruptibly(mount))
+            return -EINTR;
         int error = serve_file(client, mount, call, staging, reply);
 
         if (error != -EINTR)

@@ -8,6 +8,9 @@
 /* As Linux's relatime: a read is noted if it is the first since a change, or for a day. */
 enum { ATIME_SECONDS = 24 * 60 * 60, FILES_PER_SET = 3, EVICTION_TRIES = 4 };
 
+/* A hello lists every file, and a takeover waits for it. Idle ones beyond so many are dropped first. */
+enum { REPORTED_FILES_MAX = 50000 };
+
 struct file *file_by_number(const struct mount *mount, const wire_handle *handle)
 {
     return TABLE_FIND(&mount->files, struct file, handle->share, handle->inode);
@@ -182,9 +185,13 @@ static void take_attributes(struct file *file, const wire_attributes *attributes
 {
     if (attributes->change < file->served.change)
         return;
+    /* What is pending must neither hide this change nor, when it is flushed, undo it. */
     if (attributes->change > file->served.change && file->pending.flags & COMMIT_MODIFIED &&
-        kind != CALL_COMMIT)
+        kind != CALL_COMMIT) {
         file->pending.change = MAX(file->pending.change, attributes->change) + 1;
+        if (kind == CALL_SETATTR && !time_equal(attributes->modified, file->served.modified))
+            file->pending.modified = attributes->modified;
+    }
     file->served = *attributes;
     file->served.flags &= ~(uint32_t)FILE_SHARED;
 }
@@ -224,6 +231,9 @@ void files_take_grants(struct mount *mount, const wire_call *call, const wire_re
             take_attributes(file, &grant->attributes, call->arguments.kind);
         if (grant->stamp)
             take_grant(file, grant);
+        /* Its two names change as one. */
+        if (file && call->arguments.kind == CALL_RENAME)
+            cache_withdraw_file(mount->cache, &file->cached);
     }
     for (unsigned i = 0; i < COUNT(reply, bindings); i++)
         take_binding(mount, call->file.share, &ITEMS(reply, bindings)[i]);
@@ -275,7 +285,7 @@ void files_detarget(struct mount *mount)
         file->alone = false;
         /* It may have lost its last name in such a call. */
         file->doomed |= mount->calls.count && (file->opens || file_unflushed(file));
-        if (idle(file) && !file->cached.pages.count)
+        if (idle(file) && (!file->cached.pages.count || mount->files.entries.count > REPORTED_FILES_MAX))
             forget(file);
         else
             file_publish(file);

@@ -126,6 +126,7 @@ static void write_runs(struct flush *flush, const struct batch *batch)
     struct transfer transfer = {0};
     void *const *buffers = flush->buffers + flush->done;
 
+    allowance_take(&mount->cache->disk_room, batch->page_count);
     for (unsigned i = 0; i < batch->extent_count;) {
         struct run run = batch->runs[i++];
 
@@ -140,6 +141,7 @@ static void write_runs(struct flush *flush, const struct batch *batch)
     mount->head->counters.data_bytes_written += batch->page_count * BLOCK_BYTES;
     int error = transfer_wait(&transfer);
 
+    allowance_give(&mount->cache->disk_room, batch->page_count);
     if (error)
         halt("filesystem \"%s\": cannot write to its disks: %s", mount->config.name, strerror(-error));
 }
@@ -235,6 +237,7 @@ int file_flush_locked(struct file *file, const uint64_t *size)
 {
     struct pending *pending = &file->pending;
     struct flush flush = {.file = file, .pending = *pending, .truncates = size};
+    uint64_t written_size = pending->size;
 
     if (!file_unflushed(file))
         return file->error;
@@ -242,10 +245,10 @@ int file_flush_locked(struct file *file, const uint64_t *size)
     take_pages(&flush);
     int error = write_out(&flush);
 
-    if (pending->change == flush.pending.change) {
+    if (pending->change == flush.pending.change)
         pending->flags &= ~(uint32_t)COMMIT_MODIFIED;
+    if (pending->size == written_size)
         pending->size = 0;
-    }
     if (!time_before(flush.pending.accessed, pending->accessed))
         pending->flags &= ~(uint32_t)COMMIT_ACCESSED;
     file_note_flushed(file);

@@ -15,13 +15,17 @@
 /* What a page costs beside its bytes: its share of the records of pages, files, names and block maps. */
 enum { PAGE_OVERHEAD = 1024, PAGES_PER_FILE_SET = 6 };
 
+/* About 400,000 files. The metadata server keeps a record for each, of every head. */
+enum { FILE_SETS_MAX = 1 << 17 };
+
 static const struct version_range versions[] = {{"filesystem", 1, 1}};
 
 struct view_header head_plan_cache(uint64_t bytes)
 {
     uint32_t pages = (uint32_t)MIN(bytes / (BLOCK_BYTES + PAGE_OVERHEAD), UINT32_MAX - 1);
 
-    return (struct view_header){.page_count = pages, .file_sets = pages / PAGES_PER_FILE_SET};
+    return (struct view_header){.page_count = pages,
+                                .file_sets = MIN(pages / PAGES_PER_FILE_SET, FILE_SETS_MAX)};
 }
 
 static void membership_changed(void *context)

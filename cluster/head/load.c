@@ -51,6 +51,7 @@ static void read_copy(struct mount *mount, struct fetches *fetches, unsigned cop
 {
     struct transfer transfer = {0};
 
+    allowance_take(&mount->cache->disk_room, fetches->count);
     for (size_t i = 0; i < fetches->count; i++)
         fetches->buffers[i] = page_data(mount->cache, fetches->items[i].page);
     for (size_t first = 0, end; first < fetches->count; first = end) {
@@ -66,6 +67,7 @@ static void read_copy(struct mount *mount, struct fetches *fetches, unsigned cop
     }
     mount->head->counters.data_bytes_read += fetches->count * BLOCK_BYTES;
     transfer_wait(&transfer);
+    allowance_give(&mount->cache->disk_room, fetches->count);
 }
 
 /* Leaves in `fetches` those that another copy may yet answer. A page that a write has replaced no longer

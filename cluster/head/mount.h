@@ -88,6 +88,7 @@ void uplink_start(struct mount *mount);
 void uplink_follow_role(struct mount *mount);
 void uplink_say_goodbye(struct mount *mount);
 void uplink_await_lease(struct mount *mount);
+bool uplink_await_lease_interruptibly(struct mount *mount);
 
 /* Dropped while there is no connection: the next hello then says the same. */
 void uplink_send(struct mount *mount, const wire_upward *message);

@@ -112,6 +112,15 @@ void uplink_await_lease(struct mount *mount)
         condition_wait(&mount->leased);
 }
 
+bool uplink_await_lease_interruptibly(struct mount *mount)
+{
+    while (clock_now() >= *lease_end(mount)) {
+        if (!condition_wait_interruptibly(&mount->leased))
+            return false;
+    }
+    return true;
+}
+
 static void ask_for_lease(struct mount *mount)
 {
     if (!mount->leaving)

@@ -12,7 +12,7 @@ enum { EDGES = 2 };
 void provisions_take_pages(struct mount *mount, struct provisions *provisions, uint64_t pages)
 {
     provisions->pages = pages + EDGES;
-    if (mount->cache->dirty_room.left < provisions->pages + mount->cache->view.header->page_count / 4) {
+    if (cache_short_of_room(mount->cache, provisions->pages)) {
         for (unsigned i = 0; i < mount->head->mount_count; i++)
             condition_wake(&mount->head->mounts[i]->flush_wanted);
     }

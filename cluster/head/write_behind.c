@@ -99,16 +99,16 @@ static void start_flusher(struct file *file, struct crew *crew)
 void flush_behind(void *argument)
 {
     struct mount *mount = argument;
-    const struct allowance *room = &mount->cache->dirty_room;
 
     while (!mount->leaving) {
         struct file *file = LIST_FRONT(&mount->unflushed, struct file, unflushed);
-        bool short_of_room = room->turn.holders || room->left < mount->cache->view.header->page_count / 4;
 
         if (!file || mount->flushers.count >= FLUSHERS_MAX)
             condition_wait(&mount->flush_wanted);
-        else if (!short_of_room && clock_now() < file->flush_at)
+        else if (!cache_short_of_room(mount->cache, 0) && clock_now() < file->flush_at)
             condition_wait_until(&mount->flush_wanted, file->flush_at);
+        else if (file->flushing.holders)
+            dequeue(file); /* the end of that flush queues it again */
         else
             start_flusher(file, &mount->flushers);
     }

@@ -11,8 +11,8 @@
 #include <sys/un.h>
 #include <unistd.h>
 
-/* More callers than this wait their turn. */
-enum { LANES_MAX = 256 };
+/* More callers than this wait their turn. An idle lane keeps the memory that its largest call touched. */
+enum { LANES_MAX = 256, IDLE_LANES_MAX = 32 };
 
 uint64_t session_now(void)
 {
@@ -152,30 +152,37 @@ int lane_take(struct lernas *session, struct lane **lane)
     int error = 0;
 
     pthread_mutex_lock(&session->mutex);
-    while (!session->idle_lanes && session->lane_count == LANES_MAX)
+    while (!session->idle_lanes) {
+        error = session->lane_count < LANES_MAX ? lane_new(session, &session->idle_lanes) : -EAGAIN;
+        session->lane_count += !error;
+        session->idle_count += !error;
+        /* Short of descriptors or memory, a lane that is in use will do. */
+        if (!error || error == -ENOTCONN || !session->lane_count)
+            break;
         pthread_cond_wait(&session->lane_freed, &session->mutex);
+    }
     *lane = session->idle_lanes;
-    if (*lane)
+    if (*lane) {
         session->idle_lanes = (*lane)->next;
-    else if ((error = lane_new(session, lane)) == 0)
-        session->lane_count++;
-    if (!error)
+        session->idle_count--;
         (*lane)->interruptible = session->interruptible;
+    }
     pthread_mutex_unlock(&session->mutex);
-    return error;
+    return *lane ? 0 : error;
 }
 
 void lane_give(struct lernas *session, struct lane *lane)
 {
     pthread_mutex_lock(&session->mutex);
-    if (lane->spent) {
+    if (lane->spent || session->idle_count == IDLE_LANES_MAX) {
         session->lane_count--;
         lane_free(lane);
     } else {
         lane->next = session->idle_lanes;
         session->idle_lanes = lane;
+        session->idle_count++;
     }
-    pthread_cond_signal(&session->lane_freed);
+    pthread_cond_broadcast(&session->lane_freed);
     pthread_mutex_unlock(&session->mutex);
 }
 

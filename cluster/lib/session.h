@@ -34,6 +34,7 @@ struct lernas {
     pthread_cond_t lane_freed;
     bool interruptible;
     struct lane *idle_lanes;
+    unsigned idle_count;
     unsigned lane_count;
     struct kept_blob blobs[KEPT_BLOBS];
 };

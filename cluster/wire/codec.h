@@ -43,6 +43,11 @@ static inline wire_time time_from_ns(uint64_t ns)
     return (wire_time){(int64_t)(ns / SECOND), (uint32_t)(ns % SECOND)};
 }
 
+static inline bool time_equal(wire_time a, wire_time b)
+{
+    return a.seconds == b.seconds && a.nanoseconds == b.nanoseconds;
+}
+
 static inline bool time_before(wire_time a, wire_time b)
 {
     return a.seconds < b.seconds || (a.seconds == b.seconds && a.nanoseconds < b.nanoseconds);

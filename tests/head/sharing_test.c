@@ -259,6 +259,34 @@ STORY(an_acl_never_lets_a_stranger_make_a_file_set_uid, 1)
     EXPECT_RESULT(reply_subject(&reply)->mode, S_IFREG | 0755);
 }
 
+static wire_handle pestered;
+
+static void pester(void *machine)
+{
+    wire_arguments arguments = {CALL_SETATTR, .as.setting = {SET_DOS_ATTRIBUTES}};
+
+    for (;;)
+        EXPECT_RESULT(ask_server(machine, pestered, arguments, NULL), 0);
+}
+
+STORY(a_size_or_time_that_was_set_stands_while_other_attributes_change, 10)
+{
+    wire_arguments set_time = {CALL_SETATTR, .as.setting = {SET_MODIFIED, {.modified = {1234}}}};
+    wire_attributes found;
+
+    pestered = make_file(HEAD_AT(1), cluster_up(1), "file");
+    for (unsigned i = 0; i < 3; i++)
+        fiber_start(NULL, pester, HEAD_AT(1));
+    for (unsigned round = 0; round < 10; round++) {
+        EXPECT_RESULT(ask_write(HEAD_AT(1), (wire_access){pestered, 0, sizeof data}, data), 0);
+        EXPECT_RESULT(ask_access(HEAD_AT(1), LOCAL_RESIZE, (wire_access){pestered, 0}), 0);
+        EXPECT_RESULT(ask_server(HEAD_AT(1), pestered, set_time, NULL), 0);
+        EXPECT_RESULT(ask_access(HEAD_AT(1), LOCAL_SYNC, (wire_access){pestered}), 0);
+        EXPECT_RESULT(ask_getattr(HEAD_AT(1), pestered, &found), 0);
+        EXPECT(found.size == 0 && found.modified.seconds == 1234, "the size is %u", (unsigned)found.size);
+    }
+}
+
 static bool holds_the_data(const void *block, void *unused)
 {
     return memcmp(block, data + BLOCK_BYTES, BLOCK_BYTES) == 0;
@@ -298,6 +326,7 @@ int main(void)
         cmocka_unit_test(a_hole_is_found_behind_thousands_of_extents),
         cmocka_unit_test(a_pin_that_nobody_reclaims_lets_its_deleted_file_go_in_the_end),
         cmocka_unit_test(an_acl_never_lets_a_stranger_make_a_file_set_uid),
+        cmocka_unit_test(a_size_or_time_that_was_set_stands_while_other_attributes_change),
         cmocka_unit_test(a_bad_copy_is_passed_over_and_with_no_good_one_only_that_block_fails),
     };
 
