@@ -35,7 +35,10 @@ static void get_attributes(fuse_req_t request, fuse_ino_t node, struct fuse_file
 {
     (void)opened;
     struct lernas_attributes file;
-    answer_attributes(request, lernas_getattr(session, node_handle(node), &file), &file);
+    request_begin_killable(request);
+    int error = lernas_getattr(session, node_handle(node), &file);
+    request_end_killable(request);
+    answer_attributes(request, error, &file);
 }
 
 static uint32_t fields_in(int attributes)

@@ -107,7 +107,9 @@ static void read_data(fuse_req_t request, fuse_ino_t node, size_t size, off_t of
 {
     (void)opened;
     char *data = malloc(size);
+    request_begin_killable(request);
     ssize_t result = data ? lernas_read(session, node_handle(node), (uint64_t)offset, data, size) : -ENOMEM;
+    request_end_killable(request);
     if (result < 0)
         request_answer(request, result);
     else
@@ -133,9 +135,11 @@ static void write_data(fuse_req_t request, fuse_ino_t node, const char *data, si
         flags = (opened->flags & O_APPEND ? LERNAS_WRITE_APPEND : 0) |
                 (opened->flags & O_DSYNC ? LERNAS_WRITE_STABLE : 0) |
                 (fuse_req_ctx(request)->uid != 0 ? LERNAS_WRITE_UNPRIVILEGED : 0);
+    request_begin_killable(request);
     ssize_t result = opened->writepage ? 0 : check_mandatory_locks(node, (uint64_t)offset, size);
     if (result == 0)
         result = lernas_write(session, node_handle(node), (uint64_t)offset, data, size, flags);
+    request_end_killable(request);
     if (result < 0)
         request_answer(request, result);
     else

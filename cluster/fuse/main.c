@@ -92,6 +92,7 @@ static bool find_share(const struct options *options)
         return false;
     }
     nodes_init(&root);
+    request_init_killing();
     return true;
 }
 

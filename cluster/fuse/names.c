@@ -21,7 +21,9 @@ struct listing {
 static void lookup(fuse_req_t request, fuse_ino_t directory, const char *name)
 {
     struct lernas_attributes file;
+    request_begin_killable(request);
     int error = lernas_lookup(session, request_caller(request), node_handle(directory), name, &file);
+    request_end_killable(request);
     node_answer(request, error, &file);
 }
 

@@ -4,6 +4,11 @@
 #include "base/macros.h"
 
 #include <errno.h>
+#include <pthread.h>
+#include <signal.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
 #include <unistd.h>
 
 #define FIRST_PAUSE_MICROSECONDS 1000U
@@ -48,6 +53,49 @@ void request_answer(fuse_req_t request, ssize_t result)
     if (result == -ENOTCONN)
         request_lose_session();
     fuse_reply_err(request, result < 0 ? (int)-result : 0);
+}
+
+/* The kernel turns every fatal signal into a pending SIGKILL for each thread. */
+static bool is_being_killed(pid_t thread)
+{
+    char line[128];
+    snprintf(line, sizeof line, "/proc/%d/status", thread);
+    FILE *status = fopen(line, "re");
+    if (!status)
+        return false;
+    unsigned long long pending = 0;
+    while (fgets(line, sizeof line, status))
+        if (strncmp(line, "SigPnd:", strlen("SigPnd:")) == 0)
+            pending = strtoull(line + strlen("SigPnd:"), NULL, 16);
+    fclose(status);
+    return pending & 1U << (SIGKILL - 1);
+}
+
+static void interrupt_worker(fuse_req_t request, void *worker)
+{
+    if (is_being_killed(fuse_req_ctx(request)->pid))
+        pthread_kill((pthread_t)worker, SIGUSR1);
+}
+
+static void only_interrupt(int signal)
+{
+    (void)signal;
+}
+
+void request_init_killing(void)
+{
+    sigaction(SIGUSR1, &(struct sigaction){.sa_handler = only_interrupt, .sa_flags = SA_RESTART}, NULL);
+    lernas_allow_interrupts(session);
+}
+
+void request_begin_killable(fuse_req_t request)
+{
+    fuse_req_interrupt_func(request, interrupt_worker, (void *)pthread_self());
+}
+
+void request_end_killable(fuse_req_t request)
+{
+    fuse_req_interrupt_func(request, NULL, NULL);
 }
 
 bool request_wait(fuse_req_t request, unsigned *pause)

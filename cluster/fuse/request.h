@@ -19,6 +19,14 @@ int request_check(fuse_req_t request, const struct lernas_handle *file, uint32_t
 /* Answers with a result of liblernas. */
 void request_answer(fuse_req_t request, ssize_t result);
 
+/* Call it once, with the session connected. */
+void request_init_killing(void);
+
+/* Between these two, a wait for a file that another head has ends with -EINTR if the caller is killed. Other
+ * signals leave it waiting, since programs do not expect EINTR from a disk. */
+void request_begin_killable(fuse_req_t request);
+void request_end_killable(fuse_req_t request);
+
 /* Sleeps before another attempt, longer each time; `pause` starts at 0. False if the caller has given up. */
 bool request_wait(fuse_req_t request, unsigned *pause);
 

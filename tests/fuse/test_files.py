@@ -133,3 +133,14 @@ def test_a_users_write_clears_the_set_id_bits(views, script):
     (views[0] / "file").chmod(0o6777)
     assert as_user(views[1], script).stderr == ""
     assert stat.S_IMODE((views[0] / "file").stat().st_mode) == 0o777
+
+
+def test_killing_some_callers_in_mid_call_disturbs_no_other(views):
+    (views[0] / "file").write_bytes(data := os.urandom(1 << 20))
+    for round in range(20):
+        writer = subprocess.Popen(["dd", "if=/dev/zero", f"of={views[1]}/victim", "bs=4k", "oflag=sync",
+                                   "count=20000", "status=none"])
+        assert (views[1] / "file").read_bytes() == data
+        writer.kill()
+        writer.wait(30)
+    assert set((views[0] / "victim").read_bytes()) <= {0}
