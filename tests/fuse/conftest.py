@@ -35,7 +35,11 @@ class Daemon:
         return point, process
 
     def __enter__(self):
-        self.standalone("start")
+        try:
+            self.standalone("start")
+        except BaseException:
+            self.__exit__()
+            raise
         return self
 
     def __exit__(self, *_):
