@@ -165,3 +165,15 @@ def test_an_empty_directory_can_be_deleted_by_one_who_may_not_list_it(pair, nfs,
     nfs.mkdir(f"{directory}/private", 0o700)
     pair[0].open(f"{directory}/private", DELETE, disposition=OPEN, options=DELETE_ON_CLOSE).close()
     assert nfs.listdir(directory) == []
+
+
+@pytest.mark.full
+def test_a_new_name_in_a_large_directory_costs_no_scan(lab, windows, directory):
+    server, count = lab.metadata_server(), 2000
+    lab.nfs(server).start(create_empty, [f"{directory}/{number:0100}" for number in range(count)]).result(600)
+    head = lab.others(server)[0]
+    client = windows(head)
+    before = lab.status(head)["counters"]["peer_bytes_received"]
+    client.open(f"{directory}/New Name", disposition=CREATE).close()
+    # A scan would have brought every name from the metadata server.
+    assert lab.status(head)["counters"]["peer_bytes_received"] - before < count * 100 / 4

@@ -1,0 +1,40 @@
+"""Samba's own protocol tests. Exactly those in expected-failures.txt may fail."""
+import re
+import subprocess
+from pathlib import Path
+
+import pytest
+
+pytestmark = pytest.mark.full
+
+SUITES = """connect rw read dir create rename lock sharemode getinfo streams acls ioctl setinfo compound
+    compound_find compound_async delete-on-close-perms dosmode fileid timestamps winattr mkdir openattr
+    maximum_allowed notify deny charset tcon sdread ea""".split()
+# Only a share that NFS does not export lets clients cache.
+CACHING_SUITES = "lease oplock durable-open durable-v2-open".split()
+
+
+def listed(prefix):
+    lines = Path(__file__).with_name("expected-failures.txt").read_text().splitlines()
+    return {line.removeprefix(prefix) for line in map(str.strip, lines) if line.startswith(prefix)}
+
+
+@pytest.fixture
+def share(request, lab, suite):
+    """A new one, since the suites leave files behind and trip over each other's."""
+    name = f"torture-{suite}"
+    lab.lernas("share", "create", name, *["--nfs", "no"] * (suite in CACHING_SUITES))
+    yield name
+    lab.lernas("share", "delete", name, "--yes")
+
+
+@pytest.mark.parametrize("suite", SUITES + CACHING_SUITES)
+def test_smbtorture_passes_but_for_the_expected_failures(lab, share, suite, tmp_path):
+    output = subprocess.run(
+        lab.in_client("smbtorture", f"//{lab.heads[1].vip}/{share}", f"--user={lab.user}%{lab.password}",
+                      "--configfile=/dev/null", f"--basedir={tmp_path}", f"smb2.{suite}"),
+        stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, text=True, errors="replace", timeout=1200).stdout
+    started, ended, failed = (set(re.findall(rf"^(?:{words}): (.+?)(?: \[)?$", output, re.MULTILINE))
+                              for words in ("test", "success|skip|failure|error", "failure|error"))
+    assert started and started == ended, output
+    assert failed - listed(f"?{suite}.") == listed(f"{suite}."), output
