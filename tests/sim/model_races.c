@@ -89,14 +89,15 @@ static int set_lock(struct actor *actor, wire_lock_kind kind)
     return result;
 }
 
-/* A lock outlives the metadata server. It goes only with its own head. */
+/* A lock outlives the metadata server. It goes only with its own head, lost or shut down. */
 static void hold_lock(struct actor *actor)
 {
     uint64_t asked_at = world.now;
 
     if (set_lock(actor, LOCK_EXCLUSIVE))
         return;
-    EXPECT(!lock_holder || locked_at <= troubled_until[lock_holder->machine->number] ||
+    EXPECT(!lock_holder || !lock_holder->machine->head || lock_holder->machine->life != lock_holder->life ||
+               locked_at <= troubled_until[lock_holder->machine->number] ||
                asked_at <= troubled_until[actor->machine->number],
            "two actors have the lock");
     lock_holder = actor;
