@@ -33,7 +33,7 @@ static bool make_plan(struct lab *lab, json_t *options)
 {
     json_t *plan =
         json_pack("{s:i, s:i, s:I, s:I, s:s, s:o, s:o, s:b, s:b}", "heads", 3, "disks", 2, "disk-size",
-                  (json_int_t)(8 * GIB), "cache-size", (json_int_t)(512 * MIB), "layout",
+                  (json_int_t)(8 * GIB), "cache-size", (json_int_t)GIB, "layout",
                   row_number(options, "disks") == 1 ? "stripe" : "mirror", "password", new_password(),
                   "admin_password", new_password(), "formed", false, "blank", false);
 

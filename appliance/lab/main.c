@@ -22,7 +22,7 @@ static const struct operation verbs[] = {
          {"disks", PARAMETER_NUMBER, .help = "2 if not given"},
          {"disk-size", PARAMETER_SIZE, .help = "Of each sparse file; 8G if not given"},
          {"layout", PARAMETER_TEXT, "mirror, unless there is one disk", .choices = "mirror|stripe"},
-         {"cache-size", PARAMETER_SIZE, .help = "Of each head; 512M if not given"},
+         {"cache-size", PARAMETER_SIZE, .help = "Of each head; 1G if not given"},
          {"blank", PARAMETER_FLAG, .help = "Leave the heads as new, to be set up in a browser"},
          {"attach", PARAMETER_FLAG, .help = "Give this machine a link to the lab"})},
     {"down", "Stop the lab and delete its data",

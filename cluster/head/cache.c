@@ -1,12 +1,15 @@
 #include "head/cache.h"
 
 #include <assert.h>
+#include <sys/mman.h>
 
 #include "base/memory.h"
 
 /* However large the cache: a recall must not wait long for a flush, nor a look at the seal for the disks'
  * queues. */
 enum { DIRTY_PAGES_MAX = 65536, PAGES_AT_DISKS_MAX = 8192 };
+
+enum { PAGES_MAPPED_AT_ONCE = 64 };
 
 void cache_init(struct cache *cache, void *memory)
 {
@@ -92,10 +95,21 @@ void page_drop(struct cache *cache, struct page *page)
     }
 }
 
+/* One call for many pages is far cheaper than a fault for each. Should it fail, the faults still come. */
+static struct page *begin_page(struct cache *cache)
+{
+    uint32_t step = MIN(PAGES_MAPPED_AT_ONCE, cache->view.header->page_count - cache->pages_begun);
+
+    if (cache->pages_begun++ % PAGES_MAPPED_AT_ONCE == 0)
+        madvise(view_page_data(&cache->view, cache->pages_begun), (size_t)step * BLOCK_BYTES,
+                MADV_POPULATE_WRITE);
+    return &cache->pages[cache->pages_begun];
+}
+
 static struct page *take_page(struct cache *cache)
 {
     if (!cache->free.count && cache->pages_begun < cache->view.header->page_count)
-        return &cache->pages[++cache->pages_begun];
+        return begin_page(cache);
     if (!cache->free.count)
         page_drop(cache, CONTAINER_OF(cache->reusable.first, struct page, queue));
     struct page *page = CONTAINER_OF(cache->free.first, struct page, queue);
