@@ -172,6 +172,7 @@ static void say_hello(struct mount *mount, struct channel *channel)
                            .as.hello = {.filesystem = mount->config.id,
                                         .head = self.head.number,
                                         .life = self.life,
+                                        .serial = mount->connection + 1,
                                         .resumed = mount->welcomed}};
 
     files_report(mount, &message.as.hello);

@@ -43,6 +43,7 @@ struct fold_rule {
 
 struct session_record {
     uint64_t life;
+    uint64_t hello; /* the serial of the latest that any server accepted */
     uint64_t evicted;
 };
 

@@ -7,6 +7,8 @@
  * away. R2. Nothing is served while a session is unheard: its tokens are unknown. R3. Answers and recalls
  * reach a head in the order in which they arose, each once all that it reflects is durable. R4. A hello
  * replaces all that is known of a head, and cancels the requests of its earlier connections.
+ * R5. A hello that was overtaken is refused: the head has gained tokens and chunks since, perhaps from
+ * another server. So each hello's serial is in the store before the head is given anything.
  */
 #pragma once
 
@@ -20,6 +22,7 @@ enum session_state { SESSION_NONE, SESSION_UNHEARD, SESSION_LIVE, SESSION_EVICTI
 struct session {
     struct mds *mds;
     struct incarnation incarnation; /* the latest known, even with no session */
+    uint64_t hello;                 /* the serial of its latest */
     enum session_state state;
     struct gate turn; /* among hellos and evictions */
     struct channel *channel;

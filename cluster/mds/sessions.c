@@ -38,6 +38,7 @@ int sessions_load(struct mds *mds)
         if (error)
             return error;
         session->incarnation.life = record.life;
+        session->hello = record.hello;
         session->state = record.evicted ? SESSION_NONE : SESSION_UNHEARD;
         session->silent_since = clock_now();
         /* The earlier server renewed no lease after it was sealed, which it is by now. */
@@ -152,16 +153,18 @@ void sessions_watch(void *argument)
 static int record_hello(struct session *session, const wire_hello *hello)
 {
     struct mds *mds = session->mds;
-    struct session_record record = {.life = hello->life};
-    int error = 0;
+    struct session_record record = {.life = hello->life, .hello = hello->serial};
 
+    log_debug("head %u reports %u files and %u chunks", hello->head, COUNT(hello, holdings),
+              COUNT(hello, chunks));
     store_begin(mds->store);
     chunks_reconcile(mds, (struct incarnation){session->incarnation.head, hello->life}, ITEMS(hello, chunks),
                      COUNT(hello, chunks));
-    if (session->state == SESSION_NONE)
-        error = store_put(mds->store, TREE_CATALOG, session_key(session), &record, sizeof record);
+    int error = store_put(mds->store, TREE_CATALOG, session_key(session), &record, sizeof record);
+
     if (!error) {
         session->incarnation.life = hello->life;
+        session->hello = hello->serial;
         session->silent_since = clock_now();
         tokens_forget(session);
         locks_forget(session);
@@ -184,7 +187,8 @@ static int admit(struct session *session, const wire_hello *hello)
 
     if (dead)
         return -ESTALE;
-    if (mds->stopping || mds->setup.life_of(mds->setup.context, session->incarnation.head) != hello->life)
+    if (mds->stopping || (same_life && hello->serial <= session->hello) ||
+        mds->setup.life_of(mds->setup.context, session->incarnation.head) != hello->life)
         return -EAGAIN;
     int error = same_life ? 0 : evict(session, false);
 

@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "base/bitmap.h"
+#include "base/log.h"
 
 enum {
     RESERVE_CHUNKS_MIN = 4,
@@ -34,6 +35,8 @@ static void record_chunk(struct store *store, const struct chunk_record *record)
 
 static void set_owner(struct store *store, struct chunk_record record, struct incarnation owner)
 {
+    log_debug("chunk %u goes from head %u to head %u", record.placement.chunk, record.owner_head,
+              owner.head.number);
     record.owner_head = owner.head.number;
     record.owner_life = owner.life;
     record_chunk(store, &record);
@@ -80,12 +83,28 @@ static int64_t floor_nodes(const struct store *store)
     return (int64_t)(chunks * store->space.chunk_blocks / NODE_BLOCKS / 2);
 }
 
+/* Chunks of nodes are never given back, so room in them that deletions have left counts, for half of the
+ * reserve. */
+static uint64_t reserve_outstanding(const struct store *store)
+{
+    uint64_t blocks = 0;
+
+    for (size_t i = 0; i < store->space.metadata_count; i++) {
+        const struct chunk *chunk = store->space.metadata[i];
+
+        if (!chunk->record.owner_head || incarnation_equal(chunk_owner(chunk), store->self))
+            blocks += store->space.chunk_blocks - chunk->used_count;
+    }
+    return reserve_chunks(store) - MIN(blocks / store->space.chunk_blocks, reserve_chunks(store) / 2);
+}
+
 /* New data chunks that would leave the reserve whole. */
 static uint64_t data_chunk_room(const struct store *store)
 {
     const struct geometry *geometry = &store->volume->geometry;
     uint64_t room = slabs_room(store->space.slabs, geometry->data_copies);
-    uint64_t reserve = divide_up(reserve_chunks(store) * geometry->metadata_copies, geometry->data_copies);
+    uint64_t reserve =
+        divide_up(reserve_outstanding(store) * geometry->metadata_copies, geometry->data_copies);
 
     return room > reserve ? room - reserve : 0;
 }

@@ -24,6 +24,7 @@ struct wire_hello {
     unsigned hyper filesystem;
     unsigned head;
     unsigned hyper life;
+    unsigned hyper serial; /* counts this incarnation's hellos */
     bool resumed; /* this incarnation has been welcomed before */
     wire_holding holdings<>;
     unsigned chunks<>;

@@ -1,7 +1,7 @@
 /* Heads that are stuck, lose their disks, or do not belong. */
 #include "tests/sim/story.h"
 
-#include "base/memory.h"
+#include "wire/session.h"
 
 struct waiter {
     struct machine *machine;
@@ -121,6 +121,31 @@ STORY(losing_a_head_that_shares_no_file_holds_nobody_up, 5)
     }
 }
 
+STORY(a_hello_that_was_overtaken_takes_nothing_from_its_head, 3)
+{
+    wire_handle root = cluster_up(3);
+    struct machine *holder = other_head(0);
+    wire_handle file = make_dirty_file(holder, root);
+    wire_upward stale = {UP_HELLO, .as.hello = {world.filesystem, holder->number, holder->life, .serial = 1}};
+    wire_downward welcome = {0};
+    struct traffic traffic = {0};
+    struct channel *channel;
+    struct link *link;
+
+    EXPECT_RESULT(ask(holder, (wire_local){LOCAL_RELOCATE, .as.role = {"main", other_head(1)->number}}, NULL),
+                  0);
+    EXPECT_RESULT(
+        loop_platform()->connect(loop_platform(), (char[]){'0' + metadata_server()->number, 0}, NEVER, &link),
+        0);
+    EXPECT_RESULT(channel_open(link, (const uint8_t *)"the key of the simulated cluster", CHANNEL_CALLER,
+                               &traffic, &channel),
+                  0);
+    channel_send(channel, WIRE_CODEC(wire_upward), &stale);
+    EXPECT_RESULT(channel_receive(channel, NEVER, WIRE_CODEC(wire_downward), &welcome), 0);
+    EXPECT_RESULT(welcome.as.error, -EAGAIN);
+    EXPECT_RESULT(ask_access(holder, LOCAL_SYNC, (wire_access){file}), 0);
+}
+
 STORY(only_a_peer_with_the_clusters_key_is_heard, 1)
 {
     const uint8_t keys[][CLUSTER_KEY_BYTES] = {"the key of the simulated cluster",
@@ -145,6 +170,7 @@ int main(void)
         cmocka_unit_test(a_head_that_loses_its_disks_gives_up_its_roles_even_when_idle),
         cmocka_unit_test(a_server_whose_disks_hang_gives_up_its_role),
         cmocka_unit_test(losing_a_head_that_shares_no_file_holds_nobody_up),
+        cmocka_unit_test(a_hello_that_was_overtaken_takes_nothing_from_its_head),
         cmocka_unit_test(only_a_peer_with_the_clusters_key_is_heard),
     };
 

@@ -20,12 +20,12 @@ static uint64_t bytes_sent(const struct machine *machine)
     return head_counters(machine->head)->peers.bytes_sent;
 }
 
-static uint64_t blocks_free(struct machine *machine)
+static wire_usage usage(struct machine *machine)
 {
     wire_reply reply;
 
     EXPECT_RESULT(ask_server(machine, (wire_handle){0}, (wire_arguments){CALL_USAGE}, &reply), 0);
-    return reply.usage->blocks_free;
+    return *reply.usage;
 }
 
 static wire_handle small_cluster_up(void)
@@ -84,12 +84,12 @@ STORY(an_open_file_outlives_its_name_and_the_server_and_is_freed_at_its_close, 1
     fiber_sleep(5 * SECOND);
     EXPECT_RESULT(ask_read(reader, (wire_access){file, 0, sizeof got}, got), sizeof got);
     EXPECT(memcmp(got, data, sizeof got) == 0, "the data has changed");
-    uint64_t before = blocks_free(reader);
-
+    EXPECT_RESULT(usage(reader).files_used, 2);
     EXPECT_RESULT(ask_access(reader, LOCAL_CLOSE, (wire_access){file}), 0);
     fiber_sleep(SECOND);
     EXPECT_RESULT(ask_getattr(writer, file, &(wire_attributes){0}), -ESTALE);
-    EXPECT(blocks_free(reader) >= before + sizeof data / BLOCK_BYTES, "its space has not come back");
+    /* With the inode gone, the check would find any of its blocks that stayed. */
+    EXPECT_RESULT(usage(reader).files_used, 1);
     expect_clean_check(reader);
 }
 
@@ -105,7 +105,7 @@ STORY(one_head_can_fill_the_space_that_the_others_were_granted, 5)
     uint64_t size = fill(HEAD_AT(1), big);
 
     EXPECT_RESULT(ask_access(HEAD_AT(1), LOCAL_SYNC, (wire_access){big}), 0);
-    EXPECT_RESULT(blocks_free(HEAD_AT(2)), 0);
+    EXPECT_RESULT(usage(HEAD_AT(2)).blocks_free, 0);
     EXPECT_RESULT(ask_write(HEAD_AT(2), (wire_access){big, size, BLOCK_BYTES}, data), -ENOSPC);
     EXPECT_RESULT(ask_access(HEAD_AT(3), LOCAL_RESIZE, (wire_access){big, size - 1}), 0);
     EXPECT_RESULT(ask_remove(HEAD_AT(3), root, "big", 0), 0);
@@ -139,10 +139,10 @@ STORY(a_lost_heads_space_stays_in_quarantine_until_it_is_fenced, 3)
     machine_pause(lost);
     uint64_t size = fill(server, make_file(server, root, "big"));
 
-    EXPECT(size && blocks_free(server) > 0, "the lost head's blocks were used");
+    EXPECT(size && usage(server).blocks_free > 0, "the lost head's blocks were used");
     EXPECT_RESULT(ask(server, fenced, NULL), 0);
     EXPECT(fill(server, make_file(server, root, "more")) > 0, "the fenced head's blocks are not used");
-    EXPECT_RESULT(blocks_free(server), 0);
+    EXPECT_RESULT(usage(server).blocks_free, 0);
 }
 
 STORY(a_big_truncation_cut_short_by_a_crash_never_brings_old_data_back, 20)

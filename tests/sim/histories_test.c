@@ -1,5 +1,4 @@
-/* Whole histories against the model. LERNAS_SEED=N replays one seed with its log; LERNAS_SEEDS=N sets how
- * many. */
+/* Whole histories against the model. docs/testing.md tells how to choose and replay seeds. */
 #include "story.h"
 
 #include <fcntl.h>
@@ -24,7 +23,9 @@ enum story { CALM, FAULTS, POWER_CUTS, STORIES };
 static void run_seeds(enum story number, void (*story)(void *), unsigned count)
 {
     const char *chosen = getenv("LERNAS_SEED");
-    uint64_t first = chosen ? strtoull(chosen, NULL, 10) : number;
+    const char *skipped = getenv("LERNAS_SKIP");
+    uint64_t first =
+        chosen ? strtoull(chosen, NULL, 10) : number + (skipped ? strtoull(skipped, NULL, 10) * STORIES : 0);
     unsigned failures = 0;
 
     if (first % STORIES != number)
