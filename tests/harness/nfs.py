@@ -5,12 +5,14 @@ or WRITE as EFAULT. Over NFSv4 it keeps the errno, but neither reclaims its stat
 connect just before use.
 """
 import os
+import socket
 from ctypes import (CDLL, POINTER, Structure, byref, c_char_p, c_uint64, c_ulong, c_void_p,
                     create_string_buffer)
 
 from harness.files import TRANSFER_BYTES, Files, Stat
 
 TIMEOUT_MS = 100_000
+KEEPALIVE_SECONDS = 10  # longer than any failover, so that it hides none
 NFS4_WRITE_BYTES = 3072  # libnfs encodes a whole NFSv4 call in one page
 
 
@@ -49,8 +51,18 @@ class Nfs(Files):
         library.nfs_umask(self.context, 0)
         self.call("mount", address, f"/{share}")
 
+    def keep_alive(self):
+        """As a kernel's client does. libnfs would wait for ever on a connection that no head remembers."""
+        descriptor = self.library.nfs_get_fd(self.context)
+        if descriptor >= 0:
+            with socket.fromfd(descriptor, socket.AF_INET, socket.SOCK_STREAM) as connection:
+                connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_KEEPIDLE, KEEPALIVE_SECONDS)
+                connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_KEEPINTVL, KEEPALIVE_SECONDS)
+                connection.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
+
     def call(self, name, *arguments):
         """Calls nfs_NAME(context, arguments...)."""
+        self.keep_alive()
         encoded = [os.fsencode(argument) if isinstance(argument, str) else argument for argument in arguments]
         result = getattr(self.library, f"nfs_{name}")(self.context, *encoded)
         if result < 0:
