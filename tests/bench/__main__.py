@@ -69,17 +69,25 @@ def running(server, options):
 
 
 def measure_rates(lab, head, protocol, options):
-    """Returns {workload: median rate}."""
+    """One run. Returns {workload: rate}."""
     command = lab.in_client(REPOSITORY / "build/tests/bench/workloads", options.percent,
                             f"{protocol}://{head.vip}/{lab.share}", lab.user, lab.password)
-    samples = {}
-    for run in range(options.runs):
-        say(f"  {PROTOCOLS[protocol]}, run {run + 1}")
-        os.sync()
-        for line in subprocess.check_output(command, text=True, timeout=1800).splitlines():
-            workload, rate = line.split("\t")
-            samples.setdefault(workload, []).append(float(rate))
-    return {workload: statistics.median(rates) for workload, rates in samples.items()}
+    os.sync()
+    lines = subprocess.check_output(command, text=True, timeout=1800).splitlines()
+    return {workload: float(rate) for workload, rate in (line.split("\t") for line in lines)}
+
+
+def median_rates(server, protocol, options):
+    """Under Samba, GlusterFS runs out of descriptors in a second run, so it is started anew for each."""
+    runs_per_start = 1 if (server, protocol) == ("gluster", "smb") else options.runs
+    runs = []
+    while len(runs) < options.runs:
+        with running(server, options) as lab:
+            head = lab.others(lab.metadata_server())[0] if server == "lernas" else lab.heads[0]
+            for _ in range(runs_per_start):
+                say(f"  {PROTOCOLS[protocol]}, run {len(runs) + 1}")
+                runs.append(measure_rates(lab, head, protocol, options))
+    return {workload: statistics.median(run[workload] for run in runs) for workload in runs[0]}
 
 
 def print_rates(protocol, rates):
@@ -125,12 +133,12 @@ def main():
     protocols = options.protocols if "rates" in options.parts else []
     rates, pauses = {protocol: {} for protocol in protocols}, {}
     try:
-        for server in options.servers if protocols else ["lernas"]:
-            with running(server, options) as lab:
-                head = lab.others(lab.metadata_server())[0] if server == "lernas" else lab.heads[0]
-                for protocol in protocols:
-                    rates[protocol][server] = measure_rates(lab, head, protocol, options)
-                for kind in options.faults if server == "lernas" and "pauses" in options.parts else []:
+        for protocol in protocols:
+            for server in options.servers:
+                rates[protocol][server] = median_rates(server, protocol, options)
+        if "pauses" in options.parts:
+            with running("lernas", options) as lab:
+                for kind in options.faults:
                     pauses[kind] = [measure_pauses(lab, kind) for _ in range(options.fault_runs)]
     finally:  # what was measured before a failure is still shown
         for protocol, measured in rates.items():
