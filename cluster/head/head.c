@@ -36,7 +36,7 @@ static void membership_changed(void *context)
         return;
     if (members_refusal(head->members))
         halt("the cluster refuses this head: %s", members_refusal(head->members));
-    if (head->was_quorate && !members_quorate(head->members) && !head->stopping)
+    if (head->was_quorate && !members_quorate(head->members) && !head->flushed)
         halt("this head has lost its quorum");
     head->was_quorate |= members_settled(head->members);
     for (unsigned i = 0; i < head->mount_count; i++) {
@@ -132,6 +132,7 @@ void head_stop(struct head *head)
     crew_wait(&head->calls);
     for (unsigned i = 0; i < head->mount_count; i++)
         flush_all(head->mounts[i]);
+    head->flushed = true;
     for (unsigned i = 0; i < head->mount_count; i++)
         uplink_say_goodbye(head->mounts[i]);
     for (unsigned i = 0; i < head->mount_count; i++)

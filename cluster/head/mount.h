@@ -25,6 +25,7 @@ struct head {
     unsigned strangers; /* connections that have yet to prove themselves */
     bool was_quorate;
     bool stopping;
+    bool flushed;             /* for the last time, so it needs a quorum no more */
     struct condition changed; /* the membership, the configuration, or a mount's phase or server */
 };
 
