@@ -18,6 +18,15 @@ def identities(lab):
 
 
 @pytest.mark.full
+def test_a_stall_well_inside_the_token_timeout_changes_nothing(lab):
+    """As a hypervisor causes. It must not make knet give a link up, which would lose the token."""
+    before = identities(lab)
+    stall = "for i in $(seq 60); do kill -STOP $0; sleep 0.15; kill -CONT $0; sleep 0.37; done"
+    lab.run(lab.heads[2], "sh", "-c", stall, lab.run(lab.heads[2], "pidof", "corosync").stdout.strip())
+    assert identities(lab) == before
+
+
+@pytest.mark.full
 def test_saturated_cores_cause_no_false_failover(lab, directory):
     before = identities(lab)
     clients = [lab.nfs(head) for head in lab.heads]
