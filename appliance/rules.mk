@@ -21,7 +21,9 @@ $(BUILD)/bin/lernas-lab: $(call objects,appliance/lab) $(ADMIN_CLIENT)
 $(BUILD)/bin/lernas-cluster-lock: $(BUILD)/objects/appliance/services/cluster_lock_main.o $(ADMIN_CLIENT)
 $(addprefix $(BUILD)/bin/,lernas lernas-lab lernas-cluster-lock):
 	@mkdir -p $(@D)
-	@$(CC) -o $@ $^ -Wl,--as-needed $(ADMIN_CLIENT_LIBS) -lsodium
+	@$(CC) -o $@ $^ -Wl,--as-needed $(ADMIN_CLIENT_LIBS) -lsodium -lfuse3
+
+$(BUILD)/objects/appliance/lab/adapter.o: private CPPFLAGS += -isystem /usr/include/fuse3 -DFUSE_USE_VERSION=312
 
 # The rules of the folders below may add to MANAGER_OBJECTS and MANAGER_LIBS.
 MANAGER_OBJECTS := $(call appliance_objects,config services) $(call objects,appliance/admin)

@@ -18,6 +18,7 @@
 
 #include "appliance/config/files.h"
 #include "appliance/config/words.h"
+#include "appliance/lab/adapter.h"
 #include "appliance/lab/tool.h"
 #include "base/log.h"
 #include "base/macros.h"
@@ -96,7 +97,7 @@ static bool mount_all(struct lab *lab, const struct lab_head *head)
 
 static bool set_up(struct lab *lab, const struct lab_head *head)
 {
-    if (!mount_all(lab, head))
+    if (!mount_all(lab, head) || (row_flag(lab->plan, "adapters") && !adapter_start(lab, head)))
         return false;
 
     char *hosts = text_format("127.0.0.1 localhost\n%s %s\n", head->address, head->name);
@@ -166,11 +167,21 @@ static bool supervise(pid_t manager, int signals, int watchdog)
 static void leave_terminal(void)
 {
     int log = open("/var/log/lernas-manager.log", O_WRONLY | O_CREAT | O_APPEND, 0640);
+    int nothing = open("/dev/null", O_RDONLY);
 
-    dup2(open("/dev/null", O_RDONLY), STDIN_FILENO);
+    dup2(nothing, STDIN_FILENO);
     dup2(log, STDOUT_FILENO);
     dup2(log, STDERR_FILENO);
-    close_range(STDERR_FILENO + 1, ~0U, 0);
+    close(nothing);
+    close(log);
+}
+
+/* Returns the new number of the one that is kept. */
+static int close_inherited(int kept)
+{
+    dup3(kept, STDERR_FILENO + 1, O_CLOEXEC);
+    close_range(STDERR_FILENO + 2, ~0U, 0);
+    return STDERR_FILENO + 1;
 }
 
 void init_run(struct lab *lab, const struct lab_head *head, int report)
@@ -179,6 +190,7 @@ void init_run(struct lab *lab, const struct lab_head *head, int report)
     char *state = text_format("%s/%s/state", lab->directory, head->name);
     sigset_t taken;
 
+    report = close_inherited(report);
     setsid();
     sigemptyset(&taken);
     sigaddset(&taken, SIGTERM);
@@ -189,6 +201,7 @@ void init_run(struct lab *lab, const struct lab_head *head, int report)
         _exit(EXIT_FAILURE);
     }
     leave_terminal();
+    close(report);
 
     int signals = signalfd(-1, &taken, SFD_CLOEXEC | SFD_NONBLOCK);
     int watchdog = open_watchdog();

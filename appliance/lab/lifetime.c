@@ -1,7 +1,5 @@
 #include "appliance/lab/lifetime.h"
 
-#include <errno.h>
-#include <fcntl.h>
 #include <sodium.h>
 #include <stdlib.h>
 #include <string.h>
@@ -12,12 +10,13 @@
 #include "appliance/config/words.h"
 #include "appliance/lab/cgroup.h"
 #include "appliance/lab/cluster.h"
+#include "appliance/lab/disks.h"
 #include "appliance/lab/machine.h"
 #include "appliance/lab/wiring.h"
 #include "base/ids.h"
 #include "base/macros.h"
 
-enum { DISK_MAX = 64, PASSWORD_LENGTH = 16, POLL_MICROSECONDS = 20000, SHUTDOWN_POLLS = 5000 };
+enum { PASSWORD_LENGTH = 16, POLL_MICROSECONDS = 20000, SHUTDOWN_POLLS = 5000 };
 
 static json_t *new_password(void)
 {
@@ -41,8 +40,8 @@ static bool make_plan(struct lab *lab, json_t *options)
     value_replace(&lab->plan, plan);
     if (row_number(plan, "heads") < 1 || row_number(plan, "heads") > HEAD_MAX)
         refusal_fill(&lab->refusal, "heads", "a lab has 1 to %d heads", HEAD_MAX);
-    else if (row_number(plan, "disks") < 1 || row_number(plan, "disks") > DISK_MAX)
-        refusal_fill(&lab->refusal, "disks", "a lab has 1 to %d disks", DISK_MAX);
+    else if (row_number(plan, "disks") < 1 || row_number(plan, "disks") > LAB_DISK_MAX)
+        refusal_fill(&lab->refusal, "disks", "a lab has 1 to %d disks", LAB_DISK_MAX);
     else if (row_number(plan, "disks") == 1 && row_is(plan, "layout", "mirror"))
         refusal_fill(&lab->refusal, "layout", "a mirror needs two disks or more");
     else
@@ -64,25 +63,6 @@ static bool check_kept_plan(struct lab *lab, json_t *options)
                 "\"lernas lab down\"",
                 lab->directory, name);
     return true;
-}
-
-static bool make_disks(struct lab *lab)
-{
-    char *directory = text_format("%s/disks", lab->directory);
-    json_t *disks = lab_disks(lab);
-    bool ok = true;
-
-    directory_make(directory, 0700);
-    rows_for_each (disk, disks) {
-        int file = open(json_string_value(disk), O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0600);
-
-        if (ok && (file < 0 || ftruncate(file, row_number(lab->plan, "disk-size"))))
-            ok = lab_refuse(lab, "%s cannot be made: %s", json_string_value(disk), strerror(errno));
-        close(file);
-    }
-    json_decref(disks);
-    free(directory);
-    return ok;
 }
 
 static bool power_off_all(struct lab *lab)
@@ -107,7 +87,7 @@ static bool make_new(struct lab *lab, json_t *options)
     if (lab_stranger(lab))
         return lab_refuse(lab, "%s holds \"%s\", which is no lab's; set LERNAS_LAB to an empty directory",
                           lab->directory, lab_stranger(lab));
-    return make_plan(lab, options) && lab_save(lab) && make_disks(lab);
+    return make_plan(lab, options) && lab_save(lab) && disks_create(lab);
 }
 
 static bool bring_back(struct lab *lab, const struct lab_head *head)
@@ -117,8 +97,19 @@ static bool bring_back(struct lab *lab, const struct lab_head *head)
     return cgroup_freeze(lab, head->name, false) && wiring_plug(lab, head, true);
 }
 
+/* It is no part of the lab's shape, but cannot change under heads that have their disks open. */
+static bool choose_disk_faults(struct lab *lab, bool wanted)
+{
+    if (wiring_exists(lab))
+        return !wanted || row_flag(lab->plan, "adapters") ||
+               lab_refuse(lab, "the lab is up without --disk-faults; run \"lernas lab down --keep\" first");
+    json_object_set_new(lab->plan, "adapters", json_boolean(wanted));
+    return lab_save(lab);
+}
+
 static bool start(struct lab *lab, bool attach)
 {
+    disks_restore_all(lab);
     if (!wiring_exists(lab) && (!power_off_all(lab) || !wiring_create(lab)))
         return false;
     if (attach && !wiring_attach_host(lab))
@@ -147,7 +138,7 @@ bool lifetime_up(struct lab *lab, json_t *options)
 
     bool was_up = wiring_exists(lab);
 
-    if (start(lab, row_flag(options, "attach")))
+    if (choose_disk_faults(lab, row_flag(options, "disk-faults")) && start(lab, row_flag(options, "attach")))
         return true;
 
     struct refusal cause = lab->refusal;
@@ -163,6 +154,7 @@ static bool shut_down_all(struct lab *lab)
 {
     unsigned running = 1;
 
+    disks_restore_all(lab);
     for (unsigned number = 1; number <= lab_head_count(lab); number++) {
         struct lab_head head = lab_head(number);
 

@@ -8,12 +8,15 @@
 #include "appliance/config/words.h"
 #include "appliance/lab/cgroup.h"
 #include "appliance/lab/cluster.h"
+#include "appliance/lab/disks.h"
 #include "appliance/lab/lifetime.h"
 #include "appliance/lab/machine.h"
 #include "appliance/lab/wiring.h"
 
 /* clang-format off */
 #define ONE_HEAD .parameters = PARAMETERS({"head", PARAMETER_TEXT, "Such as head1", .required = true, .positional = true})
+#define DISK {"disk", PARAMETER_TEXT, "Such as disk2", .required = true, .positional = true}
+#define PATH {"head", PARAMETER_TEXT, .help = "Only this head's path to it"}
 
 static const struct operation verbs[] = {
     {"up", "Start the lab, and return when every address serves; kept disks are used again",
@@ -24,6 +27,7 @@ static const struct operation verbs[] = {
          {"layout", PARAMETER_TEXT, "mirror, unless there is one disk", .choices = "mirror|stripe"},
          {"cache-size", PARAMETER_SIZE, .help = "Of each head; 1G if not given"},
          {"blank", PARAMETER_FLAG, .help = "Leave the heads as new, to be set up in a browser"},
+         {"disk-faults", PARAMETER_FLAG, .help = "Let disks be failed, hung and slowed; it costs speed"},
          {"attach", PARAMETER_FLAG, .help = "Give this machine a link to the lab"})},
     {"down", "Stop the lab and delete its data",
      .parameters = PARAMETERS({"keep", PARAMETER_FLAG, .help = "Shut down cleanly, and keep the data"})},
@@ -34,6 +38,15 @@ static const struct operation verbs[] = {
     {"thaw", "Let a frozen head go on", ONE_HEAD},
     {"cut", "Cut a head off the network, with its disks still attached", ONE_HEAD},
     {"heal", "Connect a head to the network again", ONE_HEAD},
+    {"fail-disk", "Make every request to a disk fail", .parameters = PARAMETERS(DISK, PATH)},
+    {"hang-disk", "Hold every request to a disk", .parameters = PARAMETERS(DISK, PATH)},
+    {"slow-disk", "Delay every request to a disk",
+     .parameters = PARAMETERS(DISK, PATH, {"milliseconds", PARAMETER_NUMBER, .help = "100 if not given"})},
+    {"restore-disk", "Make a disk work again, with what it held", .parameters = PARAMETERS(DISK, PATH)},
+    {"grow-disk", "Make a disk larger",
+     .parameters = PARAMETERS(DISK, {"size", PARAMETER_SIZE, "Its new size", .required = true, .positional = true})},
+    {"add-disk", "Plug in an empty disk that every head sees, and show its path",
+     .parameters = PARAMETERS({"size", PARAMETER_SIZE, .help = "That of the first disks if not given"})},
     {"exec", "Run a command on a head, and pass on its output and status",
      .parameters = PARAMETERS(
          {"head", PARAMETER_TEXT, "Such as head1, or client", .required = true, .positional = true},
@@ -133,6 +146,46 @@ static bool act_on_head(struct lab *lab, const struct command *command)
     return wiring_plugged(lab, &head) || (wiring_plug(lab, &head, true) && cluster_await(lab, &head));
 }
 
+static bool act_on_disk(struct lab *lab, const struct command *command)
+{
+    const json_t *given = command->arguments;
+    const char *disk = row_text(given, "disk");
+    int64_t delay_ms = json_object_get(given, "milliseconds") ? row_number(given, "milliseconds") : 100;
+    struct path_condition condition = {PATH_WORKING};
+
+    if (is(command, "grow-disk"))
+        return disks_grow(lab, disk, row_number(given, "size"));
+    if (!wiring_exists(lab) || !row_flag(lab->plan, "adapters"))
+        return lab_refuse(lab, "this needs a lab that was started with \"lernas lab up --disk-faults\"%s",
+                          wiring_exists(lab) ? "; run \"lernas lab down --keep\" first" : "");
+    if (delay_ms > PATH_DELAY_MAX_MS)
+        return lab_refuse(lab, "a delay is at most %d ms; hang-disk has no limit", PATH_DELAY_MAX_MS);
+    if (is(command, "fail-disk"))
+        condition.state = PATH_FAILED;
+    else if (is(command, "hang-disk"))
+        condition.state = PATH_HUNG;
+    else if (is(command, "slow-disk"))
+        condition.delay_ms = (unsigned)delay_ms;
+    return disks_set_condition(lab, disk, json_string_value(json_object_get(given, "head")), condition);
+}
+
+static bool add_disk(struct lab *lab, const struct command *command)
+{
+    json_t *path = disks_add(lab, row_number(command->arguments, "size"));
+
+    if (!path)
+        return false;
+
+    json_t *result = json_pack("{s:o}", "disk", path);
+
+    if (command->json)
+        output_result(command, result);
+    else
+        puts(row_text(result, "disk"));
+    json_decref(result);
+    return true;
+}
+
 static bool need_lab(struct lab *lab)
 {
     return lab->plan || lab_refuse(lab, "there is no lab in %s; \"lernas lab up\" makes one", lab->directory);
@@ -146,10 +199,17 @@ static bool act(struct lab *lab, const struct command *command)
         return lifetime_up(lab, command->arguments) && show(lab, command);
     if (is(command, "info"))
         return need_lab(lab) && show(lab, command);
+    if (is(command, "add-disk"))
+        return need_lab(lab) && add_disk(lab, command);
 
-    bool done = is(command, "down") ? lifetime_down(lab, row_flag(command->arguments, "keep"))
-                                    : need_lab(lab) && act_on_head(lab, command);
+    bool done;
 
+    if (is(command, "down"))
+        done = lifetime_down(lab, row_flag(command->arguments, "keep"));
+    else if (operation_parameter(command->operation, "disk"))
+        done = need_lab(lab) && act_on_disk(lab, command);
+    else
+        done = need_lab(lab) && act_on_head(lab, command);
     if (done && command->json)
         puts("{}");
     return done;

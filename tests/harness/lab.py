@@ -29,6 +29,11 @@ class Head(NamedTuple):
         return self.name
 
 
+def as_options(options):
+    return [word for name, value in options.items() if value is not None
+            for word in ("--" + name.replace("_", "-"), value) if word is not True]
+
+
 class Lab:
     """Wherever a method takes a head, a Head or its name will do."""
 
@@ -54,10 +59,8 @@ class Lab:
         return result
 
     def up(self, **options):
-        """The options are those of `lernas lab up`, as in disk_size="256M"."""
-        words = [word for name, value in options.items() if value is not None
-                 for word in ("--" + name.replace("_", "-"), value)]
-        self.command("up", *words, timeout=300)
+        """The options are those of `lernas lab up`, as in disk_size="256M" or disk_faults=True."""
+        self.command("up", *as_options(options), timeout=300)
         self.remedies.clear()
         return self.load()
 
@@ -160,6 +163,15 @@ class Lab:
             del self.remedies[str(head)]
 
     start = thaw = heal = revive
+
+    def disk(self, verb, disk, *words, **options):
+        """`verb` is fail, hang, slow, restore or grow. All but grow need up(disk_faults=True)."""
+        self.command(f"{verb}-disk", disk, *words, *as_options(options))
+
+    def add_disk(self, size=None):
+        """Returns its path."""
+        self.command("add-disk", *as_options({"size": size}))
+        return self.load().disks[-1]
 
     def drain(self, head):
         self.drained.add(str(head))
