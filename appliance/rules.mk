@@ -1,4 +1,4 @@
-PACKAGES += libsqlite3-dev nettle-dev libssl-dev corosync keepalived nfs-ganesha rpcbind nfs-common nftables iproute2 \
+PACKAGES += libsqlite3-dev nettle-dev libssl-dev libcurl4-openssl-dev corosync keepalived nfs-ganesha rpcbind nfs-common nftables iproute2 \
 	util-linux mount samba samba-common-bin ctdb
 
 appliance_objects = $(filter-out %main.o,$(call objects,$(addprefix appliance/,$(1))))
@@ -27,7 +27,7 @@ $(BUILD)/objects/appliance/lab/adapter.o: private CPPFLAGS += -isystem /usr/incl
 
 # The rules of the folders below may add to MANAGER_OBJECTS and MANAGER_LIBS.
 MANAGER_OBJECTS := $(call appliance_objects,config services) $(call objects,appliance/admin)
-MANAGER_LIBS := -lsqlite3 -ljansson -lnettle -lssl -lcrypto -lpthread
+MANAGER_LIBS := -lsqlite3 -ljansson -lnettle -lssl -lcrypto -lcurl -lpthread
 include $(wildcard appliance/*/rules.mk)
 
 $(BUILD)/bin/lernas-manager: $(MANAGER_OBJECTS) $(CORE) $(LIBLERNAS)
@@ -48,7 +48,8 @@ $(BUILD)/share/man/man8/lernas.8: appliance/cli/manual.roff $(BUILD)/bin/lernas 
 $(BUILD)/share/bash-completion/completions/lernas: appliance/cli/completion.bash
 	@install -D -m 644 $< $@
 
-PRODUCTS += $(addprefix $(BUILD)/bin/,lernas lernas-lab lernas-cluster-lock lernas-steer lernas-serve-nfs lernas-serve-web) \
+PRODUCTS += $(addprefix $(BUILD)/bin/,lernas lernas-lab lernas-cluster-lock lernas-steer lernas-serve-nfs lernas-serve-web \
+	lernas-gather) \
 	$(BUILD)/etc $(BUILD)/share/man/man8/lernas.8 $(BUILD)/share/bash-completion/completions/lernas \
 	$(if $(wildcard cluster/lib/*.c),$(BUILD)/bin/lernas-manager,$(MANAGER_OBJECTS))
 

@@ -53,11 +53,11 @@ json_t *form_view(const struct visit *visit, const struct form *form)
 
     bool edits = strcmp(naming_verb(form->operation), "set") == 0;
 
-    return json_pack("{s:o, s:o, s:o, s:o, s:o, s:b, s:o}", "title", naming_title(form->operation), "summary",
-                     json_sprintf("%s.", form->operation->summary), "submit",
-                     edits ? json_string("Save") : naming_title(form->operation), "fields", fields, "more",
-                     more, "more_open", more_open, "problem",
-                     naming_sentence(placed ? "" : form->refusal.reason));
+    return json_pack(
+        "{s:b, s:o, s:o, s:o, s:o, s:o, s:b, s:o}", "downloads", form->operation->file != NULL, "title",
+        naming_title(form->operation), "summary", json_sprintf("%s.", form->operation->summary), "submit",
+        edits ? json_string("Save") : naming_title(form->operation), "fields", fields, "more", more,
+        "more_open", more_open, "problem", naming_sentence(placed ? "" : form->refusal.reason));
 }
 
 json_t *form_submit(const struct visit *visit, struct form *form)
@@ -165,7 +165,9 @@ void form_serve(const struct visit *visit, const struct operation *operation)
     if (visit->request.is_post || asks_at_once(&form))
         result = form_submit(visit, &form);
 
-    if (result)
+    if (result && operation->file)
+        response_file(operation->file, json_string_value(result));
+    else if (result)
         show_result(visit, &form, result);
     else if (refusal_asks_consent(&form.refusal))
         ask_consent(visit, &form);

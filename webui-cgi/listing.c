@@ -1,5 +1,6 @@
 #include "listing.h"
 
+#include <fnmatch.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -21,24 +22,19 @@ static bool is_one_of(const char *word, const char *words)
 
 const char *listing_tone(const char *state)
 {
-    if (is_one_of(state, "stable,serving,running,up,done,good"))
+    if (is_one_of(state, "stable,serving,running,up,done,good,synchronized,online"))
         return "good";
-    if (is_one_of(state, "empty,previous,next"))
+    if (is_one_of(state, "empty,previous,next,waiting"))
         return "plain";
     return is_one_of(state, "dead,down,failed,failing,denied,bad") ? "bad" : "warning";
 }
 
-static json_t *cell_text(const char *column, const json_t *value)
+static json_t *cell_text(const char *column, const json_t *row)
 {
-    char size[SIZE_TEXT_MAX];
-
-    if (json_is_integer(value) && strstr(column, "bytes"))
-        return json_string(size_format((uint64_t)json_integer_value(value), size));
-    if (is_one_of(column, "time,created") && json_string_length(value) == strlen("1970-01-01T00:00:00Z"))
-        return json_sprintf("%.10s %.8s UTC", json_string_value(value), json_string_value(value) + 11);
-
-    char *text = value_text(value);
-    json_t *cell = json_string(text);
+    char *text = operation_cell(row, column);
+    bool is_time = fnmatch("[0-9][0-9][0-9][0-9]-*T*Z", text, 0) == 0 &&
+                   strlen(text) == strlen("1970-01-01T00:00:00Z") && !is_one_of(column, "name,path,comment");
+    json_t *cell = is_time ? json_sprintf("%.10s %.8s UTC", text, text + 11) : json_string(text);
 
     free(text);
     return cell;
@@ -47,11 +43,13 @@ static json_t *cell_text(const char *column, const json_t *value)
 static json_t *cell_view(const char *column, const json_t *row)
 {
     bool is_state = is_one_of(column, "state,phase,outcome,level") && *row_text(row, column);
-    json_t *text = cell_text(column, json_object_get(row, column));
+    bool is_bar = strcmp(column, "progress") == 0 && json_is_integer(json_object_get(row, column));
+    json_t *text = cell_text(column, row);
 
-    return json_pack("{s:o, s:o, s:b, s:s}", "label", naming_label(column), "text", text, "long",
-                     json_string_length(text) > SHORT_CELL_MAX, "tone",
-                     is_state ? listing_tone(row_text(row, column)) : "");
+    return json_pack("{s:o, s:o, s:b, s:s, s:o?}", "label", naming_label(operation_heading(column)), "text",
+                     text, "long", json_string_length(text) > SHORT_CELL_MAX, "tone",
+                     is_state ? listing_tone(row_text(row, column)) : "", "bar",
+                     is_bar ? json_pack("{s:O}", "percent", json_object_get(row, column)) : NULL);
 }
 
 char *listing_key(const struct operation *list, const json_t *row)
@@ -59,19 +57,38 @@ char *listing_key(const struct operation *list, const json_t *row)
     return value_text(json_object_getn(row, list->columns, strcspn(list->columns, ",")));
 }
 
-static json_t *button_view(const struct operation *operation, const char *key)
+static void add_to_query(json_t **path, const char *name, const char *value)
+{
+    const char *so_far = json_string_value(*path);
+    char *quoted = quote_url(value);
+
+    value_replace(path, json_sprintf("%s%c%s=%s", so_far, strchr(so_far, '?') ? '&' : '?', name, quoted));
+    free(quoted);
+}
+
+/* The operation's form, with the fields filled in that name the row. */
+static json_t *form_for_row(const struct operation *operation, const struct operation *list,
+                            const json_t *row)
 {
     json_t *path = naming_path("/do", operation);
 
-    if (key) {
-        char *quoted = quote_url(key);
+    parameters_for_each (parameter, operation) {
+        bool is_key =
+            list->keys ? is_one_of(parameter->name, list->keys) : parameter == operation->parameters;
+        char *value = list->keys ? value_text(json_object_get(row, parameter->name)) : listing_key(list, row);
 
-        value_replace(&path,
-                      json_sprintf("%s?%s=%s", json_string_value(path), operation->parameters->name, quoted));
-        free(quoted);
+        if (is_key && *value)
+            add_to_query(&path, parameter->name, value);
+        free(value);
     }
-    return json_pack("{s:o, s:o, s:b, s:b}", "href", path, "label",
-                     key ? naming_button(operation) : naming_title(operation), "danger",
+    return path;
+}
+
+static json_t *button_view(const struct operation *operation, const struct operation *list, const json_t *row)
+{
+    return json_pack("{s:o, s:o, s:b, s:b}", "href",
+                     row ? form_for_row(operation, list, row) : naming_path("/do", operation), "label",
+                     row ? naming_button(operation) : naming_title(operation), "danger",
                      operation->effect == OPERATION_DESTROYS, "primary", naming_creates(operation));
 }
 
@@ -95,15 +112,33 @@ static bool suits(const struct operation *operation, const json_t *row)
 /* With a row, the operations on it; without, those on the list as a whole. */
 static json_t *buttons_view(const struct visit *visit, const struct operation *list, const json_t *row)
 {
-    char *key = row ? listing_key(list, row) : NULL;
     json_t *buttons = json_array();
 
     for (const struct operation *operation = operations; operation->name; operation++)
         if (operation != list && naming_list_of(operation) == list && visit_may_run(visit, operation) &&
             naming_acts_on_one(operation) == (row != NULL) && suits(operation, row))
-            json_array_append_new(buttons, button_view(operation, key));
-    free(key);
+            json_array_append_new(buttons, button_view(operation, list, row));
     return buttons;
+}
+
+/* What a screen reader says after a button's label. Free it. */
+static char *row_name(const struct operation *list, const json_t *row)
+{
+    if (!list->keys)
+        return listing_key(list, row);
+
+    json_t *keys = list_split(list->keys);
+    json_t *values = json_array();
+
+    rows_for_each (key, keys)
+        if (!json_is_null(json_object_get(row, json_string_value(key))))
+            json_array_append(values, json_object_get(row, json_string_value(key)));
+
+    char *name = value_text(values);
+
+    json_decref(values);
+    json_decref(keys);
+    return name;
 }
 
 json_t *listing_table(const struct visit *visit, const struct operation *list, const json_t *rows)
@@ -113,10 +148,10 @@ json_t *listing_table(const struct visit *visit, const struct operation *list, c
     json_t *lines = json_array();
 
     rows_for_each (column, columns)
-        json_array_append_new(labels, naming_label(json_string_value(column)));
+        json_array_append_new(labels, naming_label(operation_heading(json_string_value(column))));
     rows_for_each (row, rows) {
         json_t *cells = json_array();
-        char *key = listing_key(list, row);
+        char *key = row_name(list, row);
 
         rows_for_each (column, columns)
             json_array_append_new(cells, cell_view(json_string_value(column), row));

@@ -109,7 +109,6 @@ static const char *spelled_out(const char *word)
         {"url", "URL"},
         {"mtu", "MTU"},
         {"set", "edit"},
-        {"bytes", "size"},
         {"fs", "filesystem"},
         {"config", "configuration"},
     };
@@ -127,8 +126,7 @@ json_t *naming_label(const char *name)
     char label[NAME_SIZE] = "";
     size_t length = 0;
 
-    /* A cell of bytes_free says "7 GiB" itself. */
-    snprintf(words, sizeof(words), "%s", strncmp(name, "bytes_", 6) == 0 ? name + 6 : name);
+    snprintf(words, sizeof(words), "%s", name);
     for (char *rest = words; rest && length < sizeof(label);)
         length += (size_t)snprintf(label + length, sizeof(label) - length, "%s%s", length ? " " : "",
                                    spelled_out(strsep(&rest, "-_ ")));
@@ -137,10 +135,17 @@ json_t *naming_label(const char *name)
 
 json_t *naming_title(const struct operation *operation)
 {
+    /* Where the verb before the noun makes no sense. */
+    static const char *const titles[][2] = {
+        {"cluster token", "Invite a head"},   {"support bundle", "Download a support bundle"},
+        {"system authorize", "Allow SSH"},    {"time set", "Choose time servers"},
+        {"iscsi show", "Show the initiator"}, {"iscsi add", "Add a portal"},
+    };
     char words[NAME_SIZE];
 
-    if (invites(operation))
-        return json_string("Invite a head");
+    for (size_t i = 0; i < COUNT_OF(titles); i++)
+        if (strcmp(operation->name, titles[i][0]) == 0)
+            return json_string(titles[i][1]);
     if (naming_verb(operation) == operation->name)
         return naming_label(operation->name);
     snprintf(words, sizeof(words), "%s %.*s", naming_verb(operation), noun_length(operation),
@@ -160,7 +165,7 @@ const char *naming_type(enum parameter_type type)
     static const char *const names[] = {
         [PARAMETER_TEXT] = "text", [PARAMETER_SECRET] = "secret",     [PARAMETER_NUMBER] = "number",
         [PARAMETER_SIZE] = "size", [PARAMETER_FLAG] = "flag",         [PARAMETER_SWITCH] = "switch",
-        [PARAMETER_LIST] = "list", [PARAMETER_DOCUMENT] = "document",
+        [PARAMETER_LIST] = "list", [PARAMETER_DOCUMENT] = "document", [PARAMETER_DURATION] = "duration",
     };
 
     return names[type];

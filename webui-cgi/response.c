@@ -30,9 +30,15 @@ void response_text(enum http_status status, const char *type, const char *text)
            text);
 }
 
+void response_file(const char *name, const char *text)
+{
+    printf("Content-Disposition: attachment; filename=\"%s\"\r\n", name);
+    response_text(HTTP_OK, "text/plain", text);
+}
+
 void response_json(enum http_status status, const json_t *value)
 {
-    char *text = json_dumps(value, JSON_INDENT(2) | JSON_REAL_PRECISION(12));
+    char *text = json_dumps(value, JSON_INDENT(2) | JSON_ENCODE_ANY | JSON_REAL_PRECISION(12));
 
     response_text(status, "application/json", text);
     putchar('\n');

@@ -26,5 +26,7 @@ void response_header(const char *name, const char *value);
 void response_cookie(const char *name, const char *value, long seconds);
 
 void response_text(enum http_status status, const char *type, const char *text);
+/* Text for the browser to save. */
+void response_file(const char *name, const char *text);
 void response_json(enum http_status status, const json_t *value);
 void response_redirect(const char *path);

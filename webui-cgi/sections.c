@@ -12,36 +12,37 @@
 #include "naming.h"
 #include "quoting.h"
 
-enum { LISTS_MAX = 3 };
+enum { LISTS_MAX = 5 };
 
 /* The last one takes every operation that has no place in another. */
 static const struct section {
     const char *path;
     const char *label;
     const char *icon;
+    const char *nouns; /* of the operations that belong here, beside those on its lists */
     struct {
         const char *operation;
         const char *heading;
     } lists[LISTS_MAX];
 } sections[] = {
-    {"/", "Dashboard", "dashboard", {{0}}},
-    {"/shares", "Shares", "shares", {{"share list", "Shares"}}},
-    {"/users", "Users", "users", {{"user list", "Users"}, {"group list", "Groups"}}},
-    {"/volumes",
-     "Volumes",
-     "volumes",
+    /* clang-format off */
+    {"/", "Dashboard", "dashboard", "", {{0}}},
+    {"/shares", "Shares", "shares", "", {{"share list", "Shares"}}},
+    {"/users", "Users", "users", "domain", {{"user list", "Users"}, {"group list", "Groups"}}},
+    {"/volumes", "Volumes", "volumes", "",
      {{"volume list", "Volumes"}, {"fs list", "Filesystems"}, {"disk list", "Disks"}}},
-    {"/heads", "Heads", "heads", {{"head list", "Heads"}, {"guard list", "Guards"}}},
-    {"/addresses", "Addresses", "addresses", {{"address list", "Service addresses"}}},
-    {"/machine",
-     "Machine",
-     "machine",
-     {{"network list", "Network"}, {"iscsi list", "iSCSI targets"}, {"system list", "System"}}},
-    {"/events", "Events", "events", {{"event list", "Events"}, {"audit list", "Audit log"}}},
-    {"/settings",
-     "Settings",
-     "settings",
+    {"/heads", "Heads", "heads", "",
+     {{"head list", "Heads"}, {"guard list", "Guards"}, {"update list", "Rolling update"}}},
+    {"/addresses", "Addresses", "addresses", "", {{"address list", "Service addresses"}}},
+    {"/machine", "Machine", "machine", "",
+     {{"network list", "Network"}, {"iscsi list", "iSCSI targets"}, {"multipath list", "Multipath"},
+      {"time list", "Time"}, {"system list", "System"}}},
+    {"/events", "Events", "events", "",
+     {{"event list", "Events"}, {"alert list", "Alerts"}, {"audit list", "Audit log"}}},
+    {"/support", "Support", "support", "support,trace,status,traffic,metrics", {{0}}},
+    {"/settings", "Settings", "settings", "",
      {{"account list", "Administrators"}, {"token list", "API tokens"}, {"config history", "Configuration"}}},
+    /* clang-format on */
 };
 
 bool sections_has(const char *path)
@@ -57,11 +58,22 @@ static bool lists_it(const struct section *section, const struct operation *oper
     return false;
 }
 
+static bool offers_it(const struct section *section, const struct operation *operation)
+{
+    json_t *nouns = list_split(section->nouns);
+    bool offered = lists_it(section, operation);
+
+    rows_for_each (noun, nouns)
+        offered |= naming_is_about(operation, json_string_value(noun));
+    json_decref(nouns);
+    return offered;
+}
+
 const char *sections_home(const struct operation *operation)
 {
     const struct section *section = sections;
 
-    while (section + 1 < sections + COUNT_OF(sections) && !lists_it(section, operation))
+    while (section + 1 < sections + COUNT_OF(sections) && !offers_it(section, operation))
         section++;
     return section->path;
 }
@@ -140,17 +152,18 @@ static void serve(const struct visit *visit, const struct section *section)
     json_t *listings = json_array();
 
     for (size_t i = 0; i < LISTS_MAX && section->lists[i].operation; i++)
-        json_array_append_new(listings,
-                              listing_view(visit, operation_find(operations, section->lists[i].operation),
-                                           section->lists[i].heading));
+        if (strcmp(section->lists[i].operation, "update list") != 0 || sections_has("/machine"))
+            json_array_append_new(listings,
+                                  listing_view(visit, operation_find(operations, section->lists[i].operation),
+                                               section->lists[i].heading));
 
     const json_t *shares = json_object_get(json_array_get(listings, 0), "found");
     json_t *connections = strcmp(section->path, "/shares") == 0 ? connection_views(visit, shares) : NULL;
 
     visit_show(visit, HTTP_OK, "section",
-               json_pack("{s:s, s:s, s:o, s:o?, s:o}", "title", section->label, "home", section->path,
-                         "listings", listings, "connections", connections, "others",
-                         other_operations(visit, section)));
+               json_pack("{s:b, s:s, s:s, s:o, s:o?, s:o}", "has_lists", json_array_size(listings) > 0,
+                         "title", section->label, "home", section->path, "listings", listings, "connections",
+                         connections, "others", other_operations(visit, section)));
 }
 
 bool sections_serve(const struct visit *visit, const char *path)

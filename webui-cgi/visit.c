@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "appliance/admin/client.h"
+#include "appliance/config/words.h"
 #include "page.h"
 #include "sections.h"
 
@@ -13,7 +14,7 @@
 #define FORM_COOKIE "__Host-form"
 #define NOTICE_COOKIE "__Host-notice"
 
-enum { SECRET_BYTES = 16, SECRET_TEXT_SIZE = 2 * SECRET_BYTES + 1, NOTICE_MAX = 400, DAY_SECONDS = 86400 };
+enum { SECRET_BYTES = 16, SECRET_TEXT_SIZE = 2 * SECRET_BYTES + 1, NOTICE_MAX = 400 };
 
 char *visit_cookie_token(void)
 {

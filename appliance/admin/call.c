@@ -1,11 +1,13 @@
 #include "appliance/admin/call.h"
 
 #include <errno.h>
+#include <poll.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
+#include "appliance/admin/client.h"
 #include "appliance/config/history.h"
 #include "appliance/config/rules.h"
 #include "appliance/config/words.h"
@@ -192,6 +194,22 @@ bool call_connect(struct call *call)
         call->session = NULL;
     return !error || call_refuse(call, NULL, "lernasd does not answer on this head (%s); see its log",
                                  strerror(-error));
+}
+
+bool call_progress(struct call *call, json_t *progress)
+{
+    json_t *message = json_pack("{s:o}", "progress", json_deep_copy(progress));
+    bool watches = row_flag(call->request, "watch");
+    struct pollfd caller = {call->connection, 0, 0};
+
+    json_decref(progress);
+    turn_unlock();
+
+    bool present = watches ? admin_send(call->connection, message) : poll(&caller, 1, 0) == 0;
+
+    turn_lock();
+    json_decref(message);
+    return present;
 }
 
 bool call_answer(struct call *call, json_t *result)

@@ -17,6 +17,7 @@ struct call {
     json_t *arguments;     /* checked and typed; a handler may add values for its statements */
     const char *token;     /* or NULL */
     uid_t peer;
+    int connection;
     char who[96];    /* for the history and the audit log; empty if the caller is unknown */
     bool unrecorded; /* its change is bookkeeping, and stays out of the history */
 
@@ -63,6 +64,10 @@ bool call_need_quorum(struct call *call);
 
 /* Opens `session`, for use without the lock. */
 bool call_connect(struct call *call);
+
+/* Tells a caller that watches how far a long operation has come (client.h), and takes over `progress`.
+ * False if the caller has gone, so that there is nobody to wait for. */
+bool call_progress(struct call *call, json_t *progress);
 
 /* Set the result, which they take over or make of a message, and return true. */
 bool call_answer(struct call *call, json_t *result);

@@ -10,6 +10,7 @@
 #include "appliance/config/rows.h"
 #include "appliance/config/words.h"
 #include "appliance/services/local_socket.h"
+#include "base/macros.h"
 
 bool admin_send(int connection, const json_t *message)
 {
@@ -28,16 +29,20 @@ struct source {
     size_t left;
 };
 
+/* Takes nothing beyond the line's end, since another message may follow. */
 static size_t read_line(void *buffer, size_t size, void *context)
 {
     struct source *source = context;
-    ssize_t got =
-        source->left ? recv(source->connection, buffer, size < source->left ? size : source->left, 0) : 0;
+    ssize_t seen = source->left ? recv(source->connection, buffer, MIN(size, source->left), MSG_PEEK) : 0;
 
-    if (got <= 0)
+    if (seen <= 0)
         return 0;
-    source->left = memchr(buffer, '\n', (size_t)got) ? 0 : source->left - (size_t)got;
-    return (size_t)got;
+
+    const char *end = memchr(buffer, '\n', (size_t)seen);
+    size_t length = end ? (size_t)(end + 1 - (char *)buffer) : (size_t)seen;
+
+    source->left = end ? 0 : source->left - length;
+    return recv(source->connection, buffer, length, MSG_WAITALL) == (ssize_t)length ? length : 0;
 }
 
 json_t *admin_receive(int connection, size_t limit)
@@ -45,9 +50,15 @@ json_t *admin_receive(int connection, size_t limit)
     return json_load_callback(read_line, &(struct source){connection, limit}, 0, NULL);
 }
 
-static json_t *read_answer(int connection, struct refusal *refusal)
+static json_t *read_answer(int connection, void (*watch)(const json_t *progress), struct refusal *refusal)
 {
     json_t *answer = admin_receive(connection, FILE_SIZE_MAX);
+
+    while (watch && json_object_get(answer, "progress")) {
+        watch(json_object_get(answer, "progress"));
+        value_replace(&answer, admin_receive(connection, FILE_SIZE_MAX));
+    }
+
     json_t *result = json_incref(json_object_get(answer, "result"));
     const json_t *refused = json_object_get(answer, "refusal");
 
@@ -67,6 +78,12 @@ static json_t *read_answer(int connection, struct refusal *refusal)
 
 json_t *admin_call(const char *operation, json_t *arguments, const char *token, struct refusal *refusal)
 {
+    return admin_watch(operation, arguments, token, NULL, refusal);
+}
+
+json_t *admin_watch(const char *operation, json_t *arguments, const char *token,
+                    void (*watch)(const json_t *progress), struct refusal *refusal)
+{
     const char *chosen = getenv("LERNAS_ADMIN_SOCKET");
     const char *path = chosen ? chosen : ADMIN_SOCKET;
     int connection = local_socket_connect(path, 0);
@@ -81,7 +98,8 @@ json_t *admin_call(const char *operation, json_t *arguments, const char *token, 
         return NULL;
     }
 
-    json_t *request = json_pack("{s:s, s:O*}", "operation", operation, "arguments", arguments);
+    json_t *request =
+        json_pack("{s:s, s:O*, s:b}", "operation", operation, "arguments", arguments, "watch", watch != NULL);
 
     if (token)
         json_object_set_new(request, "token", json_string(token));
@@ -89,7 +107,7 @@ json_t *admin_call(const char *operation, json_t *arguments, const char *token, 
     admin_send(connection, request);
     json_decref(request);
 
-    json_t *result = read_answer(connection, refusal);
+    json_t *result = read_answer(connection, watch, refusal);
 
     close(connection);
     return result;

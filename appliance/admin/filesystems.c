@@ -8,19 +8,6 @@
 #include "appliance/services/replica.h"
 #include "appliance/services/turn.h"
 
-/* The report quotes file names, which need not be UTF-8. */
-static json_t *report_text(char *report)
-{
-    json_t *text = json_string(report);
-
-    if (text)
-        return text;
-    for (char *byte = report; *byte; byte++)
-        if (*byte & 0x80)
-            *byte = '?';
-    return json_string(report);
-}
-
 bool handle_fs_check(struct call *call)
 {
     const char *name = call_text(call, "name");
@@ -35,8 +22,8 @@ bool handle_fs_check(struct call *call)
     turn_lock();
     if (faults < 0)
         return call_refuse(call, NULL, "filesystem \"%s\" could not be checked: %s", name, strerror(-faults));
-    call_answer(call, json_pack("{s:o, s:i, s:b}", "message", report_text(text_trim(report)), "faults",
-                                faults, "failed", faults > 0));
+    call_answer(call, json_pack("{s:s, s:i, s:b}", "message", text_mend(text_trim(report)), "faults", faults,
+                                "failed", faults > 0));
     free(report);
     return true;
 }

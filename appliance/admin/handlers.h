@@ -109,3 +109,19 @@ bool handle_traffic(struct call *call);
 
 /* metrics.c */
 bool handle_metrics(struct call *call);
+
+/* alerts.c */
+bool handle_alert_list(struct call *call);
+bool handle_alert_create(struct call *call);
+bool handle_alert_delete(struct call *call);
+bool handle_alert_test(struct call *call);
+
+/* support.c */
+bool handle_support_bundle(struct call *call);
+bool handle_trace_start(struct call *call);
+bool handle_trace_stop(struct call *call);
+
+/* rollout.c */
+bool handle_update_list(struct call *call);
+bool handle_update_start(struct call *call);
+bool handle_update_cancel(struct call *call);

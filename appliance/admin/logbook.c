@@ -4,7 +4,9 @@
 #include <stdlib.h>
 #include <time.h>
 
+#include "appliance/admin/alerts.h"
 #include "appliance/admin/handlers.h"
+#include "appliance/config/words.h"
 #include "appliance/services/replica.h"
 #include "appliance/services/reports.h"
 #include "base/log.h"
@@ -83,25 +85,23 @@ void logbook_init(void)
 {
     open_book(&events);
     open_book(&audit);
-    reports_hear_news(audit_came);
+    reports_hear_news(NEWS_AUDIT, audit_came);
 }
 
 static json_t *time_now(void)
 {
-    time_t now = time(NULL);
-    struct tm date;
-    char text[32] = "";
+    char text[TIME_TEXT_MAX];
 
-    strftime(text, sizeof text, "%FT%TZ", gmtime_r(&now, &date));
-    return json_string(text);
+    return json_string(time_format(time(NULL), text));
 }
 
-void logbook_event(const char *level, const char *text)
+void logbook_event(const char *subject, const char *level, const char *text)
 {
     json_t *entry = json_pack("{s:o, s:s, s:s}", "time", time_now(), "level", level, "event", text);
 
     log_info("%s", text);
     enter(&events, entry);
+    alerts_raise(subject, entry);
     json_decref(entry);
 }
 
@@ -119,7 +119,7 @@ void logbook_audit(const struct call *call, bool done)
                               what ? what : call->operation->name, "outcome", outcome);
 
     enter(&audit, entry);
-    reports_send_news(entry);
+    reports_send_news(NEWS_AUDIT, entry);
     json_decref(entry);
     free(what);
 }

@@ -12,8 +12,8 @@ enum { LOGBOOK_ENTRIES = 1000 };
 
 void logbook_init(void);
 
-/* `level` is "good", "warning" or "bad". */
-void logbook_event(const char *level, const char *text);
+/* `level` is "good", "warning" or "bad". `subject` is the same for all events about one thing. */
+void logbook_event(const char *subject, const char *level, const char *text);
 
 /* Enters a finished call, if it was meant to change something and its caller is known. */
 void logbook_audit(const struct call *call, bool done);

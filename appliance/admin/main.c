@@ -13,9 +13,11 @@
 #include <unistd.h>
 
 #include "appliance/admin/access.h"
+#include "appliance/admin/alerts.h"
 #include "appliance/admin/handlers.h"
 #include "appliance/admin/logbook.h"
 #include "appliance/admin/monitor.h"
+#include "appliance/admin/rollout.h"
 #include "appliance/admin/server.h"
 #include "appliance/services/machine.h"
 #include "appliance/services/places.h"
@@ -120,6 +122,10 @@ int main(int count, char **words)
         log_error("no head can join through this one: %m");
     setpriority(PRIO_PROCESS, 0, PRIORITY);
     logbook_init();
+    if (!alerts_init() || !rollout_init()) {
+        log_error("the manager's threads cannot start: %m");
+        return 1;
+    }
     while (services_tend()) {
         access_tend();
         monitor_tend();

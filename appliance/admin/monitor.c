@@ -31,7 +31,7 @@ static void note(const char *kind, const char *name, const char *level, json_t *
     json_t *subject = json_sprintf("%s %s", kind, name);
 
     if (fact && !json_equal(json_object_get(monitor.facts, json_string_value(subject)), fact)) {
-        logbook_event(level, json_string_value(fact));
+        logbook_event(json_string_value(subject), level, json_string_value(fact));
         json_object_set(monitor.facts, json_string_value(subject), fact);
     }
     json_decref(subject);
@@ -110,7 +110,7 @@ static void add(json_t *sample, const char *name, int64_t amount)
 }
 
 /* A head that has just appeared adds nothing, and neither does one whose counters have started again. */
-static void add_rates(json_t *sample, struct head_id head, uint64_t elapsed)
+static void add_growths(json_t *growths, struct head_id head)
 {
     json_t *counters = json_object_get(reports_of(head), "counters");
     const char *name;
@@ -120,18 +120,49 @@ static void add_rates(json_t *sample, struct head_id head, uint64_t elapsed)
         const json_t *before = json_object_get(monitor.counters[head.number], name);
         int64_t growth = before ? json_integer_value(count) - json_integer_value(before) : 0;
 
-        add(sample, name, (int64_t)((double)MAX(growth, 0) * SECOND / (double)elapsed));
+        add(growths, name, MAX(growth, 0));
     }
     value_replace(&monitor.counters[head.number], json_incref(counters));
+}
+
+/* The mean time of what was done since the last sample; none if nothing was. */
+static void add_latencies(json_t *sample, const json_t *growths)
+{
+    static const char *const latencies[][3] = {
+        {"microseconds_read", "disk_read_microseconds", "disk_reads"},
+        {"microseconds_write", "disk_write_microseconds", "disk_writes"},
+        {"microseconds_metadata", "metadata_microseconds", "metadata_calls"},
+    };
+
+    for (size_t i = 0; i < COUNT_OF(latencies); i++)
+        if (row_number(growths, latencies[i][2]))
+            add(sample, latencies[i][0],
+                row_number(growths, latencies[i][1]) / row_number(growths, latencies[i][2]));
+}
+
+static void add_rates(json_t *sample, json_t *growths, uint64_t elapsed)
+{
+    const char *name;
+    json_t *growth;
+
+    json_object_foreach (growths, name, growth) {
+        double amount = (double)json_integer_value(growth);
+
+        add(sample, name, (int64_t)(amount * SECOND / (double)elapsed));
+    }
 }
 
 static void take_sample(void)
 {
     uint64_t now = turn_now();
     json_t *sample = json_pack("{s:I}", "time", (json_int_t)time(NULL));
+    json_t *growths = json_object();
 
     rows_for_each (head, replica_table("heads"))
-        add_rates(sample, head_of(head), now - monitor.sampled);
+        add_growths(growths, head_of(head));
+    add_rates(sample, growths, now - monitor.sampled);
+    add_latencies(sample, growths);
+    json_decref(growths);
     rows_for_each (filesystem, json_object_get(daemon_status(), "filesystems")) {
         add(sample, "bytes_total", row_number(filesystem, "bytes_total"));
         add(sample, "bytes_used",

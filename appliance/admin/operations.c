@@ -5,6 +5,7 @@
 
 #include "appliance/config/rows.h"
 #include "appliance/config/words.h"
+#include "base/macros.h"
 
 const struct operation *operation_find(const struct operation *table, const char *name)
 {
@@ -25,6 +26,34 @@ const struct parameter *operation_parameter(const struct operation *operation, c
 bool operation_open_to_readers(const struct operation *operation)
 {
     return operation->effect == OPERATION_READS || operation->audience != AUDIENCE_BY_EFFECT;
+}
+
+char *operation_cell(const json_t *row, const char *column)
+{
+    const json_t *value = json_object_get(row, column);
+    uint64_t number = (uint64_t)json_integer_value(value);
+    char size[SIZE_TEXT_MAX];
+    char duration[DURATION_TEXT_MAX];
+
+    if (!json_is_integer(value))
+        return value_text(value);
+    if (strstr(column, "bytes"))
+        return text_format("%s", size_format(number, size));
+    if (strstr(column, "microseconds"))
+        return text_format("%.*f ms", number < 10000 ? 2 : 0, (double)number / 1000);
+    if (strstr(column, "seconds"))
+        return text_format("%s", duration_format(number, duration));
+    return text_format("%lu%s", number, strcmp(column, "progress") == 0 ? "%" : "");
+}
+
+const char *operation_heading(const char *column)
+{
+    static const char *const units[] = {"bytes_", "seconds_", "microseconds_"};
+
+    for (size_t i = 0; i < COUNT_OF(units); i++)
+        if (strncmp(column, units[i], strlen(units[i])) == 0)
+            return column + strlen(units[i]);
+    return strcmp(column, "bytes") == 0 ? "size" : column;
 }
 
 static json_t *convert_list(const json_t *value)
@@ -48,6 +77,8 @@ static json_t *convert(enum parameter_type type, json_t *value, const char *text
         return number_parse(text, UINT32_MAX - 1, &number) ? json_integer((json_int_t)number) : NULL;
     case PARAMETER_SIZE:
         return size_parse(text, &number) ? json_integer((json_int_t)number) : NULL;
+    case PARAMETER_DURATION:
+        return duration_parse(text, &number) ? json_integer((json_int_t)number) : NULL;
     case PARAMETER_FLAG:
     case PARAMETER_SWITCH:
         return switch_parse(text, &on) ? json_boolean(on) : NULL;
@@ -65,6 +96,7 @@ static const char *expectation(const struct parameter *parameter)
         [PARAMETER_SECRET] = "text",
         [PARAMETER_NUMBER] = "a whole number",
         [PARAMETER_SIZE] = "a size such as 512M or 1.5G",
+        [PARAMETER_DURATION] = "a time such as 15m, 12h or 7d",
         [PARAMETER_FLAG] = "yes or no",
         [PARAMETER_SWITCH] = "yes or no",
         [PARAMETER_LIST] = "a list of texts",

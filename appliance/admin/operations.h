@@ -11,6 +11,7 @@ enum parameter_type {
     PARAMETER_SECRET,   /* text that is never echoed or logged */
     PARAMETER_NUMBER,   /* 0 to 2^32 - 2 */
     PARAMETER_SIZE,     /* bytes; as text also 50M, 1.5 GiB */
+    PARAMETER_DURATION, /* seconds; as text also 15m, 7 days */
     PARAMETER_FLAG,     /* true when named */
     PARAMETER_SWITCH,   /* yes or no */
     PARAMETER_LIST,     /* texts; as one text, separated by commas */
@@ -48,6 +49,9 @@ struct operation {
     const char *columns;                /* if the result is a list: the fields for a table, as "name,id" */
     bool (*handler)(struct call *call); /* NULL outside lernas-manager */
     enum operation_audience audience;
+    const char *keys; /* if a list's first column does not tell its rows apart: the parameters that do */
+    const char *file; /* if the result is a text to keep: the name under which a browser saves it */
+    bool names_files; /* the result quotes the names of users' files, so it stays out of a support bundle */
 };
 
 /* Ends with a NULL name. */
@@ -64,6 +68,13 @@ extern const struct operation operations[];
 const struct operation *operation_find(const struct operation *table, const char *name);
 const struct parameter *operation_parameter(const struct operation *operation, const char *name);
 bool operation_open_to_readers(const struct operation *operation);
+
+/* A field of a result as people read it. Its name tells its unit: "bytes", "seconds" or "microseconds"
+ * anywhere in it, or "progress" for a percentage. Free it. */
+char *operation_cell(const json_t *row, const char *column);
+
+/* The column's name without its unit, which each cell gives. */
+const char *operation_heading(const char *column);
 
 /* Checks `given` against the operation's parameters, and returns the arguments with each in its own JSON
  * type. Any of them may be given as text, as a form or a command line has it. NULL if they do not fit. */

@@ -58,7 +58,7 @@ static void *serve(void *argument)
 {
     struct caller *caller = argument;
     json_t *request = admin_receive(caller->connection, REQUEST_MAX);
-    struct call call = {.request = request, .peer = caller->uid};
+    struct call call = {.request = request, .peer = caller->uid, .connection = caller->connection};
 
     turn_lock();
 

@@ -94,6 +94,7 @@ bool handle_status(struct call *call)
                   json_object_get(replica_head(replica_self()), "name"), "quorate", quorum_held(), "problem",
                   quorum_held() ? NULL : quorum_obstacle(), "generation", replica_generation());
 
+    copy_field(status, replica_table("cluster"), "trace", json_false());
     json_object_set_new(status, "heads", describe_all("heads", describe_head));
     json_object_set_new(status, "addresses", describe_all("addresses", describe_address));
     json_object_set_new(status, "filesystems", describe_all("filesystems", describe_filesystem));

@@ -5,6 +5,7 @@
 
 #include "appliance/admin/client.h"
 #include "appliance/cli/output.h"
+#include "appliance/cli/progress.h"
 #include "appliance/config/files.h"
 
 static const struct program lernas = {
@@ -39,7 +40,9 @@ int main(int count, char **words)
     pass_to_lab(words);
 
     struct command command = command_read(&lernas, words + 1);
-    json_t *result = admin_call(command.operation->name, command.arguments, getenv("LERNAS_TOKEN"), &refusal);
+    json_t *result = admin_watch(command.operation->name, command.arguments, getenv("LERNAS_TOKEN"),
+                                 progress_wanted() ? progress_draw : NULL, &refusal);
 
+    progress_erase();
     return result ? output_result(&command, result) : command_refused(&lernas, &command, &refusal);
 }

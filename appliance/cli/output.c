@@ -25,16 +25,7 @@ static int width_of(const char *text)
 /* Without a row, the column's heading. Free it. */
 static char *cell(const json_t *row, const char *column)
 {
-    bool is_size = strncmp(column, "bytes", 5) == 0;
-    char size[SIZE_TEXT_MAX];
-
-    if (row && is_size && json_is_integer(json_object_get(row, column)))
-        return text_format("%s", size_format((uint64_t)row_number(row, column), size));
-
-    char *text = row ? value_text(json_object_get(row, column))
-                     : text_format("%s", !is_size    ? column
-                                         : column[5] ? column + 6
-                                                     : "size");
+    char *text = row ? operation_cell(row, column) : text_format("%s", operation_heading(column));
 
     for (char *letter = text; *letter; letter++) {
         if (!row)
@@ -156,6 +147,8 @@ void output_status(const json_t *status)
     else
         printf("Not serving: %s.\n", row_text(status, "problem"));
     output_troubles(status);
+    if (row_flag(status, "trace"))
+        puts("Every request is traced, which slows it; \"lernas trace stop\" ends that.");
     for (size_t i = 0; i < COUNT_OF(parts); i++) {
         if (json_array_size(json_object_get(status, parts[i].field))) {
             putchar('\n');

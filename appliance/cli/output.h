@@ -7,7 +7,7 @@
 /* Returns the exit status: a result may say that it has "failed". */
 int output_result(const struct command *command, json_t *result);
 
-/* `columns` names the fields, as in struct operation. A field whose name starts with "bytes" is a size. */
+/* `columns` names the fields, as in struct operation. */
 void output_table(const json_t *rows, const char *columns);
 
 /* The result of "status", for people. */

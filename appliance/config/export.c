@@ -28,6 +28,7 @@ static const struct section_kind kinds[] = {
      "filesystem", "NOT deleting"},
     {"group", "groups", "name", "gid", "", "TRUE"},
     {"user", "users", "name", "uid,groups,nt_hash", "", "TRUE"},
+    {"alert", "alerts", "name", "level,webhook,mail,server,sender,user,password", "", "TRUE"},
 };
 
 static json_t *names_of(struct config *config, const char *names)
@@ -54,7 +55,7 @@ char *export_write(struct config *config)
     size_t size;
     FILE *out = open_memstream(&text, &size);
 
-    fputs("# A lernas configuration, for \"lernas config import\". Its NT hashes are as good as passwords.\n",
+    fputs("# A lernas configuration, for \"lernas config import\". It holds passwords, or what is as good.\n",
           out);
     for (const struct section_kind *kind = kinds; kind < kinds + COUNT_OF(kinds); kind++) {
         json_t *columns = names_of(config, kind->columns);
@@ -184,6 +185,14 @@ static bool close_section(struct reader *reader)
     return true;
 }
 
+static bool refuse_kind(struct reader *reader, const char *word)
+{
+    refusal_fill(reader->refusal, NULL, "\"%.80s\" is none of %s", word, kinds[0].word);
+    for (size_t i = 1; i < COUNT_OF(kinds); i++)
+        refusal_fill(reader->refusal, NULL, "%s, %s", reader->refusal->reason, kinds[i].word);
+    return false;
+}
+
 static bool open_section(struct reader *reader, char *line)
 {
     size_t length = strlen(line);
@@ -200,8 +209,7 @@ static bool open_section(struct reader *reader, char *line)
     while (index < COUNT_OF(kinds) && strcasecmp(kinds[index].word, word) != 0)
         index++;
     if (index == COUNT_OF(kinds))
-        return refuse(reader->refusal, NULL,
-                      "\"%.80s\" is none of cluster, address, filesystem, share, group and user", word);
+        return refuse_kind(reader, word);
     reader->kind = &kinds[index];
     reader->row = config_keep(reader->config, json_object());
     reader->columns = query(reader, text_format("PRAGMA table_info(%s)", reader->kind->table), NULL);

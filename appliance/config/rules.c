@@ -2,6 +2,7 @@
 
 #include <arpa/inet.h>
 #include <ctype.h>
+#include <regex.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -12,8 +13,14 @@
 #include "base/macros.h"
 
 #define LETTERS_AND_DIGITS "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789"
+#define HOST_PATTERN "[A-Za-z0-9.-]+(:[0-9]{1,5})?"
+#define MAIL_PATTERN "[A-Za-z0-9._+'=-]+@[A-Za-z0-9.-]+"
+#define LINE_PATTERN "^([^[:cntrl:] ]([^[:cntrl:]]*[^[:cntrl:] ])?)?$"
 
 enum {
+    ALERT_MAX = 16,
+    RECIPIENTS_MAX = 8,
+    SETTING_MAX = 1024,
     NETBIOS_NAME_MAX = 15,
     PLAIN_NAME_MAX = 32,
     COMMENT_MAX = 256,
@@ -317,6 +324,56 @@ static bool check_token(const struct check *check)
     return check_plain_name(check, "token", "name", PLAIN_NAME_MAX);
 }
 
+static bool check_form(const struct check *check, const char *field, const char *text, const char *pattern,
+                       const char *form)
+{
+    regex_t compiled;
+
+    if (regcomp(&compiled, pattern, REG_EXTENDED | REG_NOSUB))
+        abort();
+
+    bool fits = strlen(text) <= SETTING_MAX && regexec(&compiled, text, 0, NULL, 0) == 0;
+
+    regfree(&compiled);
+    return fits || refuse(check->refusal, field, "%s must be %s", field, form);
+}
+
+static bool check_field(const struct check *check, const char *field, const char *pattern, const char *form)
+{
+    return check_form(check, field, row_text(check->row, field), pattern, form);
+}
+
+static bool check_mail(const struct check *check)
+{
+    const json_t *recipients = json_object_get(check->row, "mail");
+
+    if (json_array_size(recipients) > RECIPIENTS_MAX)
+        return refuse(check->refusal, "mail", "an alert is mailed to at most %d addresses", RECIPIENTS_MAX);
+    rows_for_each (recipient, recipients)
+        if (!check_form(check, "mail", json_string_value(recipient), "^" MAIL_PATTERN "$",
+                        "addresses such as ann@example.org"))
+            return false;
+    return check_field(check, "server", "^(smtps?://)?" HOST_PATTERN "$",
+                       "a mail server, as HOST, HOST:PORT or smtps://HOST") &&
+           check_field(check, "sender", "^(" MAIL_PATTERN ")?$", "an address such as nas@example.org") &&
+           check_field(check, "user", LINE_PATTERN, "one line, with no blank at either end") &&
+           check_field(check, "password", LINE_PATTERN, "one line, with no blank at either end");
+}
+
+static bool check_alert(const struct check *check)
+{
+    bool has_webhook = *row_text(check->row, "webhook");
+
+    if (!check_plain_name(check, "alert", "name", PLAIN_NAME_MAX) ||
+        !check_count(check, "alerts", ALERT_MAX) ||
+        !check_field(check, "level", "^(|good|warning|bad)$", "good, warning or bad"))
+        return false;
+    if (has_webhook == (json_array_size(json_object_get(check->row, "mail")) > 0))
+        return refuse(check->refusal, "mail", "an alert goes either to addresses by mail, or to a webhook");
+    return has_webhook ? check_field(check, "webhook", "^https?://[!-~]+$", "an http or https address")
+                       : check_mail(check);
+}
+
 static const struct {
     const char *table;
     bool (*check)(const struct check *check);
@@ -325,7 +382,7 @@ static const struct {
     {"heads", check_head},      {"filesystems", check_filesystem},
     {"shares", check_share},    {"groups", check_group},
     {"users", check_user},      {"accounts", check_account},
-    {"tokens", check_token},
+    {"tokens", check_token},    {"alerts", check_alert},
 };
 
 bool rules_check_row(const json_t *settings, const char *table, const json_t *row, struct refusal *refusal)

@@ -99,4 +99,28 @@ static const char FIRST_RELEASE[] =
     /* The configuration after each of the latest changes. */
     "CREATE TABLE exports (generation INTEGER PRIMARY KEY, export TEXT NOT NULL);";
 
-const char *const schema_steps[] = {FIRST_RELEASE, NULL};
+static const char UPKEEP[] = "ALTER TABLE cluster ADD trace BOOLEAN NOT NULL DEFAULT FALSE;"
+
+                             /* Each has a webhook, or else addresses to mail and a server. */
+                             "CREATE TABLE alerts ("
+                             "  name TEXT NOT NULL UNIQUE,"
+                             "  level TEXT NOT NULL DEFAULT 'warning',"
+                             "  webhook TEXT NOT NULL DEFAULT '',"
+                             "  mail LIST NOT NULL DEFAULT '[]',"
+                             "  server TEXT NOT NULL DEFAULT '',"
+                             "  sender TEXT NOT NULL DEFAULT '',"
+                             "  user TEXT NOT NULL DEFAULT '',"
+                             "  password TEXT NOT NULL DEFAULT '');"
+
+                             /* The latest rolling update: a row for each head, in their order. */
+                             "CREATE TABLE rollout ("
+                             "  head TEXT NOT NULL UNIQUE,"
+                             "  url TEXT NOT NULL,"
+                             "  state TEXT NOT NULL DEFAULT 'waiting',"
+                             "  old_slot TEXT NOT NULL DEFAULT '',"
+                             "  old_boot TEXT NOT NULL DEFAULT '',"
+                             "  problem TEXT NOT NULL DEFAULT '');"
+                             "CREATE TRIGGER forget_rollout AFTER DELETE ON heads BEGIN DELETE FROM rollout "
+                             "WHERE head = OLD.name; END;";
+
+const char *const schema_steps[] = {FIRST_RELEASE, UPKEEP, NULL};

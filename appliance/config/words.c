@@ -7,6 +7,8 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <time.h>
+#include <utf8proc.h>
 
 #include "base/macros.h"
 #include "base/memory.h"
@@ -37,6 +39,21 @@ char *text_trim(char *text)
             end -= 2;
         else
             break;
+    }
+    return text;
+}
+
+char *text_mend(char *text)
+{
+    utf8proc_int32_t character;
+
+    for (char *at = text; *at;) {
+        utf8proc_ssize_t length = utf8proc_iterate((const uint8_t *)at, -1, &character);
+
+        if (length > 0)
+            at += length;
+        else
+            *at++ = '?';
     }
     return text;
 }
@@ -146,5 +163,69 @@ const char *size_format(uint64_t bytes, char text[SIZE_TEXT_MAX])
         snprintf(text, SIZE_TEXT_MAX, "%.0f B", value);
     else
         snprintf(text, SIZE_TEXT_MAX, "%.1f %ciB", value, UNITS[unit]);
+    return text;
+}
+
+static const struct time_unit {
+    const char *name;
+    uint64_t seconds;
+} time_units[] = {{"weeks", WEEK_SECONDS},
+                  {"days", DAY_SECONDS},
+                  {"hours", HOUR_SECONDS},
+                  {"minutes", MINUTE_SECONDS},
+                  {"seconds", 1}};
+
+/* Any beginning of a unit's name will do. 0 if it is none. */
+static uint64_t time_unit_seconds(const char *word, size_t length)
+{
+    for (size_t i = 0; i < COUNT_OF(time_units); i++)
+        if (strncasecmp(word, time_units[i].name, length) == 0)
+            return time_units[i].seconds;
+    return 0;
+}
+
+bool duration_parse(const char *text, uint64_t *seconds)
+{
+    if (number_parse(text, UINT32_MAX, seconds))
+        return true;
+    *seconds = 0;
+    do {
+        char *word;
+        uint64_t count = strtoull(text, &word, 10);
+        size_t length = 0;
+
+        word += strspn(word, " ");
+        while (isalpha((unsigned char)word[length]))
+            length++;
+        if (!isdigit((unsigned char)*text) || count > UINT32_MAX || !length ||
+            !time_unit_seconds(word, length))
+            return false;
+        *seconds += count * time_unit_seconds(word, length);
+        text = word + length + strspn(word + length, " ");
+    } while (*text && *seconds <= UINT32_MAX);
+    return *seconds <= UINT32_MAX;
+}
+
+const char *duration_format(uint64_t seconds, char text[DURATION_TEXT_MAX])
+{
+    const struct time_unit *unit = &time_units[1]; /* people count 30 days, not 4 weeks and 2 */
+
+    while (unit->seconds > 1 && seconds < unit->seconds)
+        unit++;
+
+    int length = snprintf(text, DURATION_TEXT_MAX, "%lu%c", seconds / unit->seconds, *unit->name);
+    uint64_t rest = unit->seconds > 1 ? seconds % unit->seconds / unit[1].seconds : 0;
+
+    if (rest)
+        snprintf(text + length, DURATION_TEXT_MAX - (size_t)length, " %lu%c", rest, *unit[1].name);
+    return text;
+}
+
+const char *time_format(int64_t seconds, char text[TIME_TEXT_MAX])
+{
+    struct tm date;
+
+    if (!gmtime_r(&(time_t){seconds}, &date) || !strftime(text, TIME_TEXT_MAX, "%FT%TZ", &date))
+        *text = '\0';
     return text;
 }

@@ -93,6 +93,7 @@ static void configure(void)
                         json_integer(cache ? cache : sysconf(_SC_PHYS_PAGES) / 4 * sysconf(_SC_PAGESIZE)));
     json_object_set(config, "disk_patterns", json_object_get(cluster, "disk_patterns"));
     json_object_set_new(config, "drained", json_boolean(row_flag(replica_head(replica_self()), "drained")));
+    json_object_set_new(config, "trace", json_boolean(row_flag(cluster, "trace")));
     json_object_set_new(config, "heads", describe_heads());
     json_object_set_new(config, "filesystems", describe_filesystems());
 

@@ -38,20 +38,19 @@ void machine_tend(void)
     }
 }
 
-/* The tool's last line says why it failed, as "FIELD: REASON" if one argument is at fault. */
-static void explain(const struct job *job, const json_t *arguments, struct refusal *refusal)
+/* The tool's reason is "FIELD: REASON" if one argument is at fault. */
+static void assign_blame(struct refusal *refusal, const json_t *arguments)
 {
-    const char *line = json_string_value(json_array_get(job->lines, json_array_size(job->lines) - 1));
-    char *field = text_format("%.*s", line ? (int)strcspn(line, ":") : 0, line ? line : "");
+    char *reason = text_format("%s", refusal->reason);
+    char *rest = reason;
+    const char *field = strsep(&rest, ":");
 
-    if (line && json_object_get(arguments, field) && line[strlen(field)])
-        refusal_fill(refusal, field, "%s", line + strlen(field) + 1 + strspn(line + strlen(field) + 1, " "));
-    else
-        refusal_fill(refusal, NULL, "%s", line ? line : "it failed; the journal says why");
-    free(field);
+    if (rest && json_object_get(arguments, field))
+        refusal_fill(refusal, field, "%s", text_trim(rest));
+    free(reason);
 }
 
-static bool run_job(struct job *job, const json_t *arguments, struct refusal *refusal)
+static bool run_job(struct job *job, struct refusal *refusal)
 {
     size_t slot = 0;
 
@@ -64,20 +63,34 @@ static bool run_job(struct job *job, const json_t *arguments, struct refusal *re
     while (!job->started || job->process.pid)
         turn_await(turn_now() + JOB_TIME);
     jobs[slot] = NULL;
-    if (!job->process.succeeded)
-        explain(job, arguments, refusal);
-    return job->process.succeeded;
+
+    const char *last = json_string_value(json_array_get(job->lines, json_array_size(job->lines) - 1));
+
+    return job->process.succeeded ||
+           refuse(refusal, NULL, "%s", last ? last : "it failed; the journal says why");
+}
+
+json_t *machine_run_command(const char *const *command, struct refusal *refusal)
+{
+    struct job job = {{.name = "machine", .heard = heard}, command, .lines = json_array()};
+
+    if (!run_job(&job, refusal))
+        value_replace(&job.lines, NULL);
+    return job.lines;
+}
+
+bool machine_is_image(struct refusal *refusal)
+{
+    return access(MACHINE_TOOL, X_OK) == 0 ||
+           refuse(refusal, NULL, "this head does not run the lernas image; use its system's own tools");
 }
 
 json_t *machine_run(const char *operation, json_t *arguments, struct refusal *refusal)
 {
-    if (access(MACHINE_TOOL, X_OK)) {
-        refusal_fill(refusal, NULL, "this head does not run the lernas image; use its system's own tools");
+    if (!machine_is_image(refusal))
         return NULL;
-    }
 
     const char *command[ARGUMENTS_MAX + 3] = {MACHINE_TOOL, operation};
-    struct job job = {{.name = "machine", .heard = heard}, command, .lines = json_array()};
     json_t *words = json_array();
     const char *name;
     json_t *value;
@@ -90,8 +103,11 @@ json_t *machine_run(const char *operation, json_t *arguments, struct refusal *re
     }
     for (size_t i = 0; i < MIN(json_array_size(words), ARGUMENTS_MAX); i++)
         command[i + 2] = json_string_value(json_array_get(words, i));
-    if (!run_job(&job, arguments, refusal))
-        value_replace(&job.lines, NULL);
+
+    json_t *lines = machine_run_command(command, refusal);
+
+    if (!lines)
+        assign_blame(refusal, arguments);
     json_decref(words);
-    return job.lines;
+    return lines;
 }

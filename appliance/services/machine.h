@@ -7,7 +7,12 @@
 
 #define MACHINE_TOOL "/usr/lib/lernas/image/machine"
 
+bool machine_is_image(struct refusal *refusal);
+
 /* Runs the tool for an operation and waits, so it is not for turns. Returns the lines that it printed. */
 json_t *machine_run(const char *operation, json_t *arguments, struct refusal *refusal);
+
+/* Likewise for any command. Its last line is the reason if it fails. */
+json_t *machine_run_command(const char *const *command, struct refusal *refusal);
 
 void machine_tend(void);

@@ -31,6 +31,11 @@ void processes_init(const char *log_directory)
     usual_priority = getpriority(PRIO_PROCESS, 0);
 }
 
+const char *processes_log_directory(void)
+{
+    return logs;
+}
+
 static int open_log(const struct process *process)
 {
     int log = -1;

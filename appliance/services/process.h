@@ -36,6 +36,7 @@ struct process {
 
 /* With a `log_directory`, each program writes to NAME.log there; without, to the manager's standard error. */
 void processes_init(const char *log_directory);
+const char *processes_log_directory(void);
 
 /* Notices what has ended. First in each turn. */
 void processes_tend(void);

@@ -18,7 +18,7 @@ static struct {
     uint64_t published;
     uint64_t silence;
     uint64_t confirmed;
-    void (*heard)(json_t *news);
+    void (*heard[NEWS_KINDS])(json_t *news);
 } reports;
 
 static void view_changed(void *context, const struct group_view *view)
@@ -44,8 +44,10 @@ static void message_came(void *context, struct head_id sender, const void *data,
     json_t *news = json_object_get(message, "news");
 
     if (news) {
-        if (reports.heard && !head_id_equal(sender, replica_self()))
-            reports.heard(news);
+        uint64_t kind = (uint64_t)row_number(message, "kind");
+
+        if (kind < NEWS_KINDS && reports.heard[kind] && !head_id_equal(sender, replica_self()))
+            reports.heard[kind](news);
         json_decref(message);
         return;
     }
@@ -98,18 +100,18 @@ void reports_publish(json_t *report, json_t *counters)
     json_object_del(report, "sent");
 }
 
-void reports_send_news(json_t *news)
+void reports_send_news(enum news_kind kind, json_t *news)
 {
-    json_t *message = json_pack("{s:O}", "news", news);
+    json_t *message = json_pack("{s:O, s:i}", "news", news, "kind", kind);
 
     if (reports.group && message)
         send_message(message);
     json_decref(message);
 }
 
-void reports_hear_news(void (*heard)(json_t *news))
+void reports_hear_news(enum news_kind kind, void (*heard)(json_t *news))
 {
-    reports.heard = heard;
+    reports.heard[kind] = heard;
 }
 
 void reports_add_service(json_t *report, const struct process *process)

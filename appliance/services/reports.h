@@ -26,9 +26,11 @@ void reports_detach(void);
 void reports_publish(json_t *report, json_t *counters);
 void reports_add_service(json_t *report, const struct process *process);
 
-/* News is an object that goes once to the other heads that are in the group now. */
-void reports_send_news(json_t *news);
-void reports_hear_news(void (*heard)(json_t *news));
+/* News is an object that goes once to the other heads that are in the group now. Each kind has one hearer. */
+enum news_kind { NEWS_AUDIT, NEWS_ALERT, NEWS_KINDS };
+
+void reports_send_news(enum news_kind kind, json_t *news);
+void reports_hear_news(enum news_kind kind, void (*heard)(json_t *news));
 
 /* The latest report of a head that is in the group, or this head's own in any case; else NULL. */
 json_t *reports_of(struct head_id head);

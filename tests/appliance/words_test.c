@@ -101,9 +101,32 @@ static void a_reason_is_one_line_of_valid_text_whatever_it_quotes(void **state)
     assert_string_equal(refusal.reason, "\"a?b?[2J?\xc3\xa9\"");
 }
 
+static void durations_are_read_as_people_write_them_and_printed_so_again(void **state)
+{
+    const struct {
+        const char *typed;
+        uint64_t seconds;
+        const char *printed;
+    } cases[] = {
+        {"0", 0, "0s"},         {"90", 90, "1m 30s"},   {"15 min", 900, "15m"},   {"1h30m", 5400, "1h 30m"},
+        {"1 Day", 86400, "1d"}, {"2w", 1209600, "14d"}, {"1d 2h", 93600, "1d 2h"}};
+    const char *refused[] = {"", "h", "-1h", "1.5h", "1 month", "1h30", "1y", "99999999999d", "9999999d"};
+    char text[DURATION_TEXT_MAX];
+    uint64_t seconds;
+
+    for (size_t i = 0; i < COUNT_OF(cases); i++) {
+        assert_true(duration_parse(cases[i].typed, &seconds));
+        assert_int_equal(seconds, cases[i].seconds);
+        assert_string_equal(duration_format(seconds, text), cases[i].printed);
+    }
+    for (size_t i = 0; i < COUNT_OF(refused); i++)
+        assert_false(duration_parse(refused[i], &seconds));
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
+        cmocka_unit_test(durations_are_read_as_people_write_them_and_printed_so_again),
         cmocka_unit_test(sizes_are_read_as_people_write_them),
         cmocka_unit_test(what_is_no_size_is_refused),
         cmocka_unit_test(sizes_are_printed_in_their_largest_unit),

@@ -89,5 +89,7 @@ class Guest:
         self.admin.token = self.admin.call("setup start", code=code)["token"]
 
     def await_slots(self, **states):
-        wanted = [{"slot": slot, "state": state} for slot, state in states.items()]
-        self.wait_until(lambda: self.ask("system list") == wanted, f"has the slots {states}")
+        self.wait_until(lambda: self.states("system list", "slot") == states, f"has the slots {states}")
+
+    def states(self, operation, key):
+        return {row[key]: row["state"] for row in self.ask(operation) or []}

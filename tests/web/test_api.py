@@ -48,3 +48,7 @@ def test_metrics_are_in_prometheus_format(lab, make_program):
 def test_a_bad_request_is_told_its_cause(make_program, body, content_type, status, cause):
     answer = make_program().request("POST", "/api/group/create", body, content_type)
     assert answer.status == status and cause in answer.json()["error"]
+
+
+def test_an_operation_whose_result_is_a_text_answers_with_it(lab, make_program):
+    assert make_program().call("config export") == lab.lernas("config", "export").stdout

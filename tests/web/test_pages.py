@@ -15,6 +15,7 @@ def share(lab, name):
 def test_links_lead_to_every_operation_and_every_page_renders(lab, administrator, make_program, name):
     make_program()
     lab.lernas("group", "create", name)
+    lab.lernas("alert", "create", name, "--webhook", "http://127.0.0.1:9/")
     seen, waiting = set(), ["/"]
     while waiting:
         link = waiting.pop()
@@ -24,11 +25,13 @@ def test_links_lead_to_every_operation_and_every_page_renders(lab, administrator
             assert page.status == 200, link
             waiting += page.links
     lab.lernas("group", "delete", name)
+    lab.lernas("alert", "delete", name)
     unreached = {each["name"] for each in administrator.get("/api").json()
                  if each["path"].replace("/api", "/do") not in seen}
     shown_as_tables = {name for name in unreached if name.endswith(("list", "history"))}
     behind_the_login = {name for name in unreached if name.startswith(("session", "setup"))}
-    only_on_the_image = {name for name in unreached if name.startswith(("network", "iscsi", "system"))}
+    only_on_the_image = {name for name in unreached if
+                         name.startswith(("network", "iscsi", "multipath", "time", "system", "update"))}
     assert unreached == shown_as_tables | behind_the_login | only_on_the_image | {"head resume"}
 
 
@@ -84,3 +87,9 @@ def test_the_dashboard_and_the_events_tell_of_a_drained_head(lab, administrator)
     assert "/do/head/resume?name=head3" in administrator.get("/heads").links
     moved = f"{lab.holder(lab.heads[2].vip)} serves {lab.heads[2].vip}"
     wait_until(lambda: moved in administrator.get("/events").text, "the move is an event")
+
+
+def test_a_support_bundle_is_a_download_and_not_for_those_who_may_only_look(administrator, make_program):
+    bundle = administrator.submit(administrator.get("/do/support/bundle"))
+    assert bundle.headers.get_filename() == "lernas-support.txt" and "===== lernas status" in bundle.body
+    assert make_program("--read-only").api("support bundle").status == 403

@@ -11,8 +11,8 @@ for (const button of document.querySelectorAll("[data-copy]")) {
     });
 }
 
-// A long operation shows that it is running, and is not sent twice.
-for (const form of document.forms) {
+// A long operation shows that it is running, and is not sent twice. After a download the page stays.
+for (const form of document.querySelectorAll("form:not([data-downloads])")) {
     form.addEventListener("submit", (event) => {
         if (form.hasAttribute("aria-busy"))
             event.preventDefault();

@@ -1,0 +1,232 @@
+#include "appliance/admin/alerts.h"
+
+#include <stdlib.h>
+#include <string.h>
+#include <time.h>
+
+#include "appliance/admin/call.h"
+#include "appliance/admin/delivery.h"
+#include "appliance/admin/handlers.h"
+#include "appliance/config/words.h"
+#include "appliance/services/quorum.h"
+#include "appliance/services/replica.h"
+#include "appliance/services/reports.h"
+#include "appliance/services/turn.h"
+#include "base/log.h"
+
+#define TURN_TIME (3 * SECOND)
+#define FIRST_RETRY (2 * SECOND)
+#define LONGEST_RETRY (300 * SECOND)
+#define LIFETIME (DAY_SECONDS * SECOND)
+
+enum { QUEUE_MAX = 1000 };
+
+/* An alert is {receiver, subject, event}. In the queue it also has "raised", "due" and "failures". */
+static struct {
+    json_t *queue;    /* the oldest first */
+    json_t *latest;   /* receiver and subject -> the newest event that is known */
+    json_t *problems; /* receiver -> why the last delivery from this head failed */
+} alerts;
+
+static int severity(const json_t *row)
+{
+    return row_is(row, "level", "bad") ? 2 : row_is(row, "level", "warning");
+}
+
+static const json_t *receiver_named(const char *name)
+{
+    return rows_find(replica_table("alerts"), "name", name);
+}
+
+static void postpone(json_t *alert, uint64_t delay)
+{
+    uint64_t due = turn_now() + delay;
+
+    rows_for_each (head, replica_table("heads"))
+        if (head_of(head).number < replica_self().number && quorum_has(head_of(head)))
+            due += TURN_TIME;
+    json_object_set_new(alert, "due", json_integer((json_int_t)due));
+}
+
+static void enqueue(const json_t *receiver, const char *subject, json_t *event)
+{
+    char *key = text_format("%s %s", row_text(receiver, "name"), subject);
+    const json_t *latest = json_object_get(alerts.latest, key);
+    bool is_news = !row_is(latest, "event", row_text(event, "event"));
+
+    if (is_news && MAX(severity(event), severity(latest)) >= severity(receiver)) {
+        json_t *alert = json_pack("{s:s, s:s, s:O, s:I}", "receiver", row_text(receiver, "name"), "subject",
+                                  subject, "event", event, "raised", (json_int_t)turn_now());
+
+        postpone(alert, 0);
+        json_array_append_new(alerts.queue, alert);
+        if (json_array_size(alerts.queue) > QUEUE_MAX)
+            json_array_remove(alerts.queue, 0);
+    }
+    json_object_set(alerts.latest, key, event);
+    free(key);
+}
+
+void alerts_raise(const char *subject, json_t *event)
+{
+    rows_for_each (receiver, replica_table("alerts"))
+        enqueue(receiver, subject, event);
+}
+
+/* The place in the queue of the first alert that says the same, or the queue's length. */
+static size_t find(const json_t *alert)
+{
+    rows_for_each (queued, alerts.queue)
+        if (row_is(queued, "receiver", row_text(alert, "receiver")) &&
+            row_is(json_object_get(queued, "event"), "event",
+                   row_text(json_object_get(alert, "event"), "event")))
+            return queued_index;
+    return json_array_size(alerts.queue);
+}
+
+/* Another head is about to send an alert, or has sent it. This head may not have seen the event itself. */
+static void hear(json_t *alert)
+{
+    const json_t *receiver = receiver_named(row_text(alert, "receiver"));
+    bool sent = row_flag(alert, "sent");
+
+    if (receiver && !sent && find(alert) == json_array_size(alerts.queue))
+        enqueue(receiver, row_text(alert, "subject"), json_object_get(alert, "event"));
+    if (sent)
+        json_array_remove(alerts.queue, find(alert));
+    else
+        postpone(json_array_get(alerts.queue, find(alert)), DELIVERY_SECONDS * SECOND + TURN_TIME);
+}
+
+static bool deliver(const json_t *receiver, const json_t *event, struct refusal *refusal)
+{
+    json_t *copy = json_deep_copy(receiver);
+    json_t *message = json_deep_copy(event);
+
+    json_object_set_new(message, "cluster", json_string(row_text(replica_table("cluster"), "name")));
+    json_object_set_new(message, "head", json_string(row_text(replica_head(replica_self()), "name")));
+    turn_unlock();
+
+    bool delivered = delivery_send(copy, message, refusal);
+
+    turn_lock();
+    json_object_set_new(alerts.problems, row_text(copy, "name"),
+                        json_string(delivered ? "" : refusal->reason));
+    json_decref(message);
+    json_decref(copy);
+    return delivered;
+}
+
+static void attempt(json_t *alert)
+{
+    const json_t *receiver = receiver_named(row_text(alert, "receiver"));
+    int64_t failures = row_number(alert, "failures");
+    struct refusal refusal;
+
+    if (!receiver || turn_now() - (uint64_t)row_number(alert, "raised") > LIFETIME) {
+        json_array_remove(alerts.queue, find(alert));
+        return;
+    }
+    /* Only a first attempt holds the others back: they may reach a server that this head cannot. */
+    if (!failures)
+        reports_send_news(NEWS_ALERT, alert);
+    if (deliver(receiver, json_object_get(alert, "event"), &refusal)) {
+        json_object_set_new(alert, "sent", json_true());
+        reports_send_news(NEWS_ALERT, alert);
+        json_array_remove(alerts.queue, find(alert));
+        return;
+    }
+    log_warning("alert \"%s\": %s", row_text(alert, "receiver"), refusal.reason);
+    json_object_set_new(alert, "failures", json_integer(failures + 1));
+    postpone(alert, MIN(FIRST_RETRY << MIN(failures, 10), LONGEST_RETRY));
+}
+
+static json_t *next_due(void)
+{
+    rows_for_each (alert, alerts.queue)
+        if ((uint64_t)row_number(alert, "due") <= turn_now() &&
+            rows_find(alerts.queue, "receiver", row_text(alert, "receiver")) == alert)
+            return alert;
+    return NULL;
+}
+
+static void *work(void *unused)
+{
+    turn_lock();
+    for (;;) {
+        json_t *alert = json_incref(next_due());
+
+        if (alert)
+            attempt(alert);
+        else
+            turn_await(UINT64_MAX);
+        json_decref(alert);
+    }
+    return unused;
+}
+
+bool alerts_init(void)
+{
+    alerts.queue = json_array();
+    alerts.latest = json_object();
+    alerts.problems = json_object();
+    reports_hear_news(NEWS_ALERT, hear);
+    return delivery_init() && turn_thread(work, NULL);
+}
+
+/* ---- Operations ---- */
+
+bool handle_alert_list(struct call *call)
+{
+    json_t *rows = json_array();
+
+    rows_for_each (receiver, call_table(call, "alerts")) {
+        const char *name = row_text(receiver, "name");
+
+        json_array_append_new(
+            rows, json_pack("{s:s, s:o, s:s, s:s}", "name", name, "to", delivery_describe(receiver), "least",
+                            row_text(receiver, "level"), "problem", row_text(alerts.problems, name)));
+    }
+    return call_answer(call, rows);
+}
+
+static bool add_receiver(struct call *call)
+{
+    return call_check(call, "alerts") &&
+           call_run(call, "INSERT INTO alerts (name, level, webhook, mail, server, sender, user, password)"
+                          "  VALUES (:name, coalesce(:level, 'warning'), coalesce(:webhook, ''),"
+                          "  coalesce(:mail, '[]'), coalesce(:server, ''), coalesce(:sender, ''),"
+                          "  coalesce(:user, ''), coalesce(:password, ''))");
+}
+
+bool handle_alert_create(struct call *call)
+{
+    json_object_del(alerts.problems, call_text(call, "name"));
+    return call_change(call, add_receiver) &&
+           call_say(call, "\"%s\" gets alerts from now on; a test tells whether they arrive",
+                    call_text(call, "name"));
+}
+
+static bool remove_receiver(struct call *call)
+{
+    return call_find(call, "alerts", "alert", "name") &&
+           call_run(call, "DELETE FROM alerts WHERE name = :name");
+}
+
+bool handle_alert_delete(struct call *call)
+{
+    return call_change(call, remove_receiver) &&
+           call_say(call, "\"%s\" gets no more alerts", call_text(call, "name"));
+}
+
+bool handle_alert_test(struct call *call)
+{
+    const json_t *receiver = call_find(call, "alerts", "alert", "name");
+    char now[TIME_TEXT_MAX];
+    json_t *event = json_pack("{s:s, s:s, s:s}", "time", time_format(time(NULL), now), "level", "good",
+                              "event", "this is a test of the alerts");
+
+    config_keep(call->config, event);
+    return receiver && deliver(receiver, event, &call->refusal) &&
+           call_say(call, "the server of \"%s\" took a test alert", call_text(call, "name"));
+}

@@ -1,0 +1,56 @@
+"""A mail server and a web server in the lab's client namespace, which keep what they are sent."""
+import email
+import email.policy
+import http.server
+import json
+import socketserver
+import threading
+
+CLIENT_ADDRESS = "198.18.0.2"
+
+
+class Receiver(socketserver.ThreadingTCPServer):
+    daemon_threads = True
+
+    def __init__(self, request, lab, handler):
+        with lab.client_network():
+            super().__init__((CLIENT_ADDRESS, 0), handler)
+        self.received, self.refusals = [], 0
+        self.address = "{}:{}".format(*self.server_address)
+        threading.Thread(target=self.serve_forever, args=(0.05,), daemon=True).start()
+        request.addfinalizer(lambda: (self.shutdown(), self.server_close()))
+
+
+class Webhook(http.server.BaseHTTPRequestHandler):
+    def do_POST(self):
+        body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
+        if self.server.refusals:
+            self.server.refusals -= 1
+            self.send_response(503)
+        else:
+            self.server.received.append({**body, "path": self.path, "type": self.headers["Content-Type"]})
+            self.send_response(204)
+        self.end_headers()
+
+    def log_message(self, *arguments):
+        pass
+
+
+class Mail(socketserver.StreamRequestHandler):
+    """As much of RFC 5321 as it takes to receive a message. It offers AUTH, but no TLS."""
+
+    def handle(self):
+        envelope = []
+        self.wfile.write(b"220 ready\r\n")
+        for line in self.rfile:
+            verb = line[:4].upper()
+            if verb == b"DATA":
+                self.wfile.write(b"354 go on\r\n")
+                lines = [each.removeprefix(b".") for each in iter(self.rfile.readline, b".\r\n")]
+                message = email.message_from_bytes(b"".join(lines), policy=email.policy.strict)
+                self.server.received.append((envelope, message))
+            elif verb == b"AUTH":
+                self.server.received.append(line)
+            elif verb in (b"MAIL", b"RCPT"):
+                envelope.append(line.decode().strip())
+            self.wfile.write(b"250-hello\r\n250 AUTH PLAIN\r\n" if verb == b"EHLO" else b"250 ok\r\n")

@@ -1,0 +1,69 @@
+"""Events reach their receivers by mail and by webhook."""
+import time
+
+import pytest
+
+from appliance.asking import ask, refusal
+from appliance.receivers import Mail, Receiver, Webhook
+from harness import wait_until
+
+
+@pytest.fixture
+def hook(request, admin):
+    return Receiver(request, admin, Webhook)
+
+
+@pytest.fixture
+def mailbox(request, admin):
+    return Receiver(request, admin, Mail)
+
+
+def test_a_lost_head_and_its_return_are_each_told_once_though_a_server_fails_at_first(admin, hook, mailbox):
+    admin.lernas("alert", "create", "chat", "--webhook", f"http://{hook.address}/T0/secret")
+    admin.lernas("alert", "create", "ops", "--mail", "ann@example.org,bob@example.org", "--server",
+                 mailbox.address, "--level", "bad")
+    hook.refusals = 1
+    admin.kill("head1")
+    wait_until(lambda: hook.received and mailbox.received, "the loss is told")
+    admin.start("head1")
+    wait_until(lambda: len(hook.received) > 1 and len(mailbox.received) > 1, "the return is told")
+    time.sleep(4)  # the next head's turn
+
+    told = ["head1 is down", "head1 is in the cluster"]
+    assert [each["event"] for each in hook.received] == told
+    assert {"cluster": "lab", "level": "bad", "text": "lab: head1 is down", "path": "/T0/secret",
+            "type": "application/json"}.items() <= hook.received[0].items()
+    assert [message["Subject"] for _, message in mailbox.received] == [f"[lab] {each}" for each in told]
+    envelope, message = mailbox.received[0]
+    assert envelope == ["MAIL FROM:<ann@example.org>", "RCPT TO:<ann@example.org>",
+                        "RCPT TO:<bob@example.org>"]
+    assert message.get_body().get_content().startswith("head1 is down")
+
+
+def test_a_test_tells_why_an_alert_does_not_arrive_and_never_shows_the_webhook(admin, hook):
+    admin.lernas("alert", "create", "chat", "--webhook", f"http://{hook.address}/secret")
+    hook.refusals = 1
+    assert "status 503" in refusal(admin, "alert", "test", "chat")
+    assert "503" in ask(admin, "alert", "list")[0]["problem"]
+    admin.lernas("alert", "test", "chat")
+    assert len(hook.received) == 1 and ask(admin, "alert", "list")[0]["problem"] == ""
+    for words in (["alert", "list"], ["audit", "list"], ["config", "history"]):
+        assert "/secret" not in admin.lernas(*words).stdout
+
+
+def test_a_password_is_not_sent_to_a_mail_server_without_tls(admin, mailbox):
+    admin.lernas("alert", "create", "ops", "--mail", "ann@example.org", "--server", mailbox.address,
+                 "--user", "ann", "--password", "hers")
+    assert "STARTTLS" in refusal(admin, "alert", "test", "ops")
+    assert mailbox.received == []
+
+
+@pytest.mark.parametrize("options, cause", [
+    ([], "either"),
+    (["--webhook", "ftp://127.0.0.1/"], "http or https"),
+    (["--mail", "ann@example.org"], "a mail server"),
+    (["--mail", "ann@example.org\nBcc: bob@example.org", "--server", "127.0.0.1"], "addresses such as"),
+    (["--mail", "ann@example.org", "--server", "127.0.0.1", "--sender", "a b"], "an address such as"),
+])
+def test_a_receiver_that_could_not_work_is_refused(lab, options, cause):
+    assert cause in refusal(lab, "alert", "create", "ops", *options)
