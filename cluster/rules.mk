@@ -2,7 +2,7 @@ PACKAGES += liburing-dev libtirpc-dev rpcsvc-proto libisal-dev libsodium-dev lib
 
 # Everything under cluster/ but the mains. The linker takes from the archive only what a program uses.
 CORE := $(BUILD)/lib/core.a
-CORE_LIBS := -luring -ltirpc -lisal -lsodium -lutf8proc -lblkid
+CORE_LIBS := -luring -ltirpc -lisal -lsodium -lutf8proc -lblkid -ljansson
 
 PROTOCOLS := $(wildcard cluster/wire/*.x)
 GENERATED_HEADERS := $(PROTOCOLS:cluster/%.x=$(BUILD)/generated/%.h)
@@ -17,7 +17,7 @@ $(BUILD)/generated/wire/%_xdr.o: cluster/wire/%.x $(GENERATED_HEADERS)
 	@rm -f $(@:.o=.c) && cd cluster/wire && rpcgen -c -i 0 -o $(abspath $(@:.o=.c)) $*.x
 	@$(CC) $(CPPFLAGS) $(CFLAGS) -w -c -o $@ $(@:.o=.c)
 
-$(CORE): $(PROTOCOL_OBJECTS) $(call objects,$(addprefix cluster/,base wire volume store membership mds head))
+$(CORE): $(PROTOCOL_OBJECTS) $(call objects,$(addprefix cluster/,base wire volume store membership mds mds/services mds/upkeep head))
 	@mkdir -p $(@D) && rm -f $@
 	@$(AR) qcs $@ $^
 

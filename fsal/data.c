@@ -9,7 +9,7 @@ int data_admit(const struct lernas_handle *file, const struct state_t *state, ui
                uint64_t offset, uint64_t length)
 {
     const uint32_t flags = LERNAS_LOCK_TEST | LERNAS_LOCK_MANDATORY;
-    int error = state ? 0 : lernas_share_mode(session, file, NO_OWNER, access, 0, flags);
+    int error = state ? 0 : lernas_share_mode(session, file, NO_OWNER, NULL, access, 0, flags);
     if (error)
         return error;
     const struct lernas_lock range = {

@@ -76,7 +76,7 @@ static fsal_status_t get_space(struct fsal_export *export, struct fsal_obj_handl
                                fsal_dynamicfsinfo_t *info)
 {
     struct lernas_space space;
-    int error = lernas_statfs(session, handle_of(object), &space);
+    int error = lernas_statfs(session, NULL, handle_of(object), &space);
     if (error)
         return status_of(error);
     info->total_bytes = space.bytes_total;

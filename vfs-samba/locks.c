@@ -62,7 +62,7 @@ int locks_end_share_mode(struct share *share, struct open_file *file)
     uint64_t owner = file->share_mode_owner;
 
     file->share_mode_owner = 0;
-    return owner ? lernas_share_mode(share->session, &file->known.handle, owner, 0, 0, 0) : 0;
+    return owner ? lernas_share_mode(share->session, &file->known.handle, owner, NULL, 0, 0, 0) : 0;
 }
 
 static int set_share_mode_in_core(vfs_handle_struct *vfs, files_struct *fsp, uint32_t shared, uint32_t rights)
@@ -80,7 +80,7 @@ static int set_share_mode_in_core(vfs_handle_struct *vfs, files_struct *fsp, uin
     if (access == 0)
         return as_posix(locks_end_share_mode(share, file));
     uint64_t owner = file->share_mode_owner ? file->share_mode_owner : new_owner();
-    if (as_posix(lernas_share_mode(share->session, &file->known.handle, owner, access, deny,
+    if (as_posix(lernas_share_mode(share->session, &file->known.handle, owner, NULL, access, deny,
                                    LERNAS_LOCK_MANDATORY)) < 0)
         return -1;
     file->share_mode_owner = owner;

@@ -101,7 +101,7 @@ static uint64_t disk_free(vfs_handle_struct *vfs, const struct smb_filename *nam
     struct lernas_space space;
 
     (void)name;
-    if (as_posix(lernas_statfs(share->session, &share->root, &space)) < 0)
+    if (as_posix(lernas_statfs(share->session, NULL, &share->root, &space)) < 0)
         return UINT64_MAX;
     *block_bytes = BLOCK_BYTES;
     *blocks_free = space.bytes_free / BLOCK_BYTES;
@@ -116,7 +116,7 @@ static int describe_volume(vfs_handle_struct *vfs, const struct smb_filename *na
     struct lernas_space space;
 
     (void)name;
-    if (as_posix(lernas_statfs(share->session, &share->root, &space)) < 0)
+    if (as_posix(lernas_statfs(share->session, NULL, &share->root, &space)) < 0)
         return -1;
     *volume = (struct vfs_statvfs_struct){
         .OptimalTransferSize = BEST_TRANSFER_BYTES,

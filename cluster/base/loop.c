@@ -30,6 +30,7 @@ struct fiber {
     uint64_t deadline;
     bool interruptible;
     bool interrupted;
+    struct errand errand;
     struct loop *loop;
     struct crew *crew;
     void (*run)(void *argument);
@@ -156,6 +157,7 @@ void fiber_start(struct crew *crew, void (*run)(void *argument), void *argument)
     else
         fiber = fiber_new();
     fiber->interrupted = false;
+    fiber->errand = (struct errand){0};
     fiber->crew = crew;
     fiber->run = run;
     fiber->argument = argument;
@@ -223,6 +225,11 @@ void condition_wait(struct condition *condition)
 struct fiber *fiber_self(void)
 {
     return current->running;
+}
+
+struct errand *fiber_errand(void)
+{
+    return &current->running->errand;
 }
 
 void fiber_interrupt(struct fiber *fiber)

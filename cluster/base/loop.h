@@ -39,6 +39,14 @@ struct fiber;
 
 struct fiber *fiber_self(void);
 
+/* On whose behalf a fiber works. A new fiber's is all zeros. */
+struct errand {
+    uint64_t trace; /* not 0: its steps are logged under this id, on every head */
+    bool foreign;   /* for a client that is not an SMB server: it waits for leases, and causes notices */
+};
+
+struct errand *fiber_errand(void);
+
 /* Ends the fiber's interruptible wait, and all its later ones. Its other waits go on. */
 void fiber_interrupt(struct fiber *fiber);
 

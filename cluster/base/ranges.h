@@ -24,6 +24,11 @@ static inline bool range_empty(struct range range)
     return range.start >= range.end;
 }
 
+static inline struct range range_of(uint64_t number)
+{
+    return (struct range){number, number + 1};
+}
+
 void ranges_add(struct ranges *set, struct range range);
 void ranges_remove(struct ranges *set, struct range range);
 void ranges_clear(struct ranges *set);

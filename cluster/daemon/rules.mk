@@ -2,4 +2,4 @@ PRODUCTS += $(BUILD)/bin/lernasd
 $(BUILD)/bin/lernasd: $(call objects,cluster/daemon) $(CORE)
 	@mkdir -p $(@D)
 	@echo "link $@"
-	@$(CC) -o $@ $^ $(CORE_LIBS) $(COROSYNC_LIBS) -ljansson
+	@$(CC) -o $@ $^ $(CORE_LIBS) $(COROSYNC_LIBS)

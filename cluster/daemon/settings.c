@@ -94,12 +94,13 @@ static int read_document(struct settings *settings, char reason[REASON_MAX])
     json_t *filesystems = NULL;
     json_error_t error;
     int drained = 0;
+    int trace = 0;
 
-    if (json_unpack_ex(settings->document, &error, 0, "{s:I, s:o, s?I, s:s, s:s, s:s, s?I, s?o, s?b, s?o}",
-                       "head", &head, "heads", &heads, "port", &port, "key_file", &settings->key_file,
-                       "state_directory", &settings->state_directory, "socket", &settings->socket,
-                       "cache_bytes", &cache_bytes, "disk_patterns", &patterns, "drained", &drained,
-                       "filesystems", &filesystems))
+    if (json_unpack_ex(
+            settings->document, &error, 0, "{s:I, s:o, s?I, s:s, s:s, s:s, s?I, s?o, s?b, s?b, s?o}", "head",
+            &head, "heads", &heads, "port", &port, "key_file", &settings->key_file, "state_directory",
+            &settings->state_directory, "socket", &settings->socket, "cache_bytes", &cache_bytes,
+            "disk_patterns", &patterns, "drained", &drained, "trace", &trace, "filesystems", &filesystems))
         return refuse(reason, "configuration", error.text);
     if (port < 1 || port > UINT16_MAX)
         return refuse(reason, "port", "it is from 1 to 65535");
@@ -109,6 +110,7 @@ static int read_document(struct settings *settings, char reason[REASON_MAX])
     settings->port = (uint16_t)port;
     settings->cache_bytes = (uint64_t)cache_bytes;
     settings->config.drained = drained;
+    settings->config.trace = trace;
     if (read_lists(settings, heads, patterns, filesystems, reason))
         return -EINVAL;
     if (head < 1 || head > HEAD_MAX || !*settings->config.peers[head].name)

@@ -100,7 +100,7 @@ static void check_access(fuse_req_t request, fuse_ino_t node, int mode)
 static void get_space(fuse_req_t request, fuse_ino_t node)
 {
     struct lernas_space space;
-    int error = lernas_statfs(session, node_handle(node), &space);
+    int error = lernas_statfs(session, NULL, node_handle(node), &space);
     if (error) {
         request_answer(request, error);
         return;

@@ -21,7 +21,7 @@ static int take_share_mode(fuse_req_t request, const struct lernas_handle *file,
 {
     unsigned pause = 0;
     for (;;) {
-        int error = lernas_share_mode(session, file, opened->fh, access_in(opened->flags), 0, 0);
+        int error = lernas_share_mode(session, file, opened->fh, NULL, access_in(opened->flags), 0, 0);
         if (error != -EAGAIN)
             return error;
         if (!request_wait(request, &pause))
@@ -50,7 +50,7 @@ static int open_handle(fuse_req_t request, const struct lernas_handle *file, str
 
 static int close_handle(const struct lernas_handle *file, const struct fuse_file_info *opened)
 {
-    int unshared = lernas_share_mode(session, file, opened->fh, 0, 0, 0);
+    int unshared = lernas_share_mode(session, file, opened->fh, NULL, 0, 0, 0);
     int closed = lernas_close(session, file);
     return unshared ? unshared : closed;
 }

@@ -1,24 +1,13 @@
-/* The sessions of liblernas: what each has open, and where each of its calls goes. */
-#include "head/file.h"
+/* The sessions of liblernas, and where each of their calls goes. */
+#include "head/client.h"
 
 #include <errno.h>
 #include <stdio.h>
 #include <stdlib.h>
 
+#include "base/trace.h"
+#include "wire/names.h"
 #include "wire/reply.h"
-
-struct opening {
-    struct table_entry entry; /* by the file's tag */
-    struct file *file;
-    unsigned count;
-};
-
-struct client {
-    struct head *head;
-    uint64_t id;
-    uint64_t address;
-    struct table openings;
-};
 
 struct client *client_new(struct head *head)
 {
@@ -26,69 +15,18 @@ struct client *client_new(struct head *head)
 
     client->head = head;
     client->id = random_number() | 1;
+    list_append(&head->clients, &client->link);
     return client;
-}
-
-static wire_lock lock_for(const struct client *client, wire_lock lock)
-{
-    lock.client = client->id;
-    lock.address = client->address;
-    return lock;
-}
-
-static void end_opening(struct client *client, struct opening *opening)
-{
-    table_remove(&client->openings, &opening->entry);
-    opening->file->opens--;
-    file_unreference(opening->file);
-    free(opening);
 }
 
 void client_end(struct client *client)
 {
-    wire_lock identity = lock_for(client, (wire_lock){0});
-
+    openings_end(client);
     for (unsigned i = 0; i < client->head->mount_count; i++)
-        locks_end_client(client->head->mounts[i], &identity);
-    table_for_each (struct opening, opening, &client->openings)
-        end_opening(client, opening);
-    table_fini(&client->openings);
+        locks_end_client(client, client->head->mounts[i]);
+    list_remove(&client->head->clients, &client->link);
+    watches_end(client);
     free(client);
-}
-
-/* Knowing the file is enough: the server keeps it for as long as this head does. */
-static int open_file(struct client *client, struct mount *mount, const wire_handle *handle)
-{
-    struct file *file;
-    int error = file_acquire(mount, handle, &(wire_need){.bits = TOKEN_STAT}, &file);
-
-    if (error)
-        return error;
-    struct opening *opening = TABLE_FIND(&client->openings, struct opening, file->cached.tag, 0);
-
-    if (!opening) {
-        opening = memory_new(sizeof *opening);
-        opening->file = file;
-        table_add(&client->openings, &opening->entry, file->cached.tag, 0);
-        file_reference(file);
-        file->opens++;
-    }
-    opening->count++;
-    file_release(file);
-    return 0;
-}
-
-static int close_file(struct client *client, struct mount *mount, const wire_handle *handle)
-{
-    const struct file *file = file_find(mount, handle);
-    struct opening *opening =
-        file ? TABLE_FIND(&client->openings, struct opening, file->cached.tag, 0) : NULL;
-
-    if (!opening)
-        return -EBADF;
-    if (--opening->count == 0)
-        end_opening(client, opening);
-    return 0;
 }
 
 static int getattr(struct mount *mount, const wire_handle *handle, wire_reply *reply)
@@ -103,34 +41,18 @@ static int getattr(struct mount *mount, const wire_handle *handle, wire_reply *r
     return 0;
 }
 
-/* A file that this head does not know has nothing to flush, but may be gone, and its data with it. */
-static int sync_file(struct mount *mount, const wire_handle *handle)
-{
-    struct file *file;
-    int error = file_acquire(mount, handle, &(wire_need){0}, &file);
-
-    if (error)
-        return error;
-    file_reference(file);
-    file_release(file);
-    error = file_flush(file);
-    file_unreference(file);
-    return error;
-}
-
-static int pass_on(struct client *client, struct mount *mount, wire_call call, wire_reply *reply)
+static int pass_on(struct client *client, struct mount *mount, const wire_call *call, wire_reply *reply)
 {
     enum { TIMES = SET_ACCESSED | SET_MODIFIED | SET_ACCESSED_NOW | SET_MODIFIED_NOW };
-    wire_call_kind kind = call.arguments.kind;
+    wire_call_kind kind = call->arguments.kind;
 
     switch (kind) {
     case CALL_LOCK:
-        call.arguments.as.lock = lock_for(client, call.arguments.as.lock);
-        return locks_call(mount, &call, reply);
+        return locks_call(client, mount, &call->file, call->arguments.as.lock, reply);
     case CALL_SETATTR:
         /* Else a later flush would put the time of an earlier write back. */
-        if (call.arguments.as.setting.fields & TIMES && file_find(mount, &call.file) &&
-            sync_file(mount, &call.file) == -EINTR)
+        if (call->arguments.as.setting.fields & TIMES && file_find(mount, &call->file) &&
+            file_sync(mount, &call->file) == -EINTR)
             return -EINTR;
         break;
     case CALL_ROOT:
@@ -139,15 +61,33 @@ static int pass_on(struct client *client, struct mount *mount, wire_call call, w
     case CALL_BLOB:
     case CALL_USAGE:
     case CALL_CHECK:
+    case CALL_STREAMS:
         break;
     default:
-        if (kind < CALL_SETATTR || kind > CALL_SHARE_DELETE)
+        if (kind < CALL_SETATTR || kind >= CALL_COMMIT)
             return -EINVAL;
     }
-    int error = uplink_call(mount, &call, reply, NULL, NULL);
-
+    int error = uplink_call(mount, call, reply, NULL, NULL);
     if (reply->usage)
         reply->usage->blocks_free -= MIN(reply->usage->blocks_free, mount->blocks_reserved);
+    return error;
+}
+
+static int open_for_smb(struct client *client, struct mount *mount, const wire_smb_open *open,
+                        wire_reply *reply)
+{
+    wire_lock mode = open->share_mode;
+    int error = opening_add(client, mount, &open->file);
+
+    mode.kind = LOCK_SHARE_MODE;
+    if (error)
+        return error;
+    if (mode.access || mode.deny)
+        error = locks_call(client, mount, &open->file, mode, NULL);
+    if (error)
+        opening_drop(client, mount, &open->file);
+    else if (open->lease)
+        lease_set(client, mount, &open->file, open->lease, &reply->number);
     return error;
 }
 
@@ -158,7 +98,7 @@ static int serve_file(struct client *client, struct mount *mount, const wire_loc
 
     switch (call->kind) {
     case LOCAL_CALL:
-        return pass_on(client, mount, call->as.call, reply);
+        return pass_on(client, mount, &call->as.call, reply);
     case LOCAL_GETATTR:
         return getattr(mount, &access->file, reply);
     case LOCAL_READ:
@@ -166,7 +106,7 @@ static int serve_file(struct client *client, struct mount *mount, const wire_loc
     case LOCAL_WRITE:
         return file_write(mount, access, staging);
     case LOCAL_SYNC:
-        return sync_file(mount, &access->file);
+        return file_sync(mount, &access->file);
     case LOCAL_RESIZE:
         return file_resize(mount, access);
     case LOCAL_PUNCH:
@@ -174,10 +114,77 @@ static int serve_file(struct client *client, struct mount *mount, const wire_loc
     case LOCAL_SEEK:
         return file_seek(mount, access, &reply->number);
     case LOCAL_OPEN:
-        return open_file(client, mount, &access->file);
+        return opening_add(client, mount, &access->file);
+    case LOCAL_LEASE:
+        return lease_set(client, mount, &access->file, access->flags, &reply->number);
+    case LOCAL_WATCH:
+        return watch_set(client, mount, &access->file, access->flags);
+    case LOCAL_OPEN_SMB:
+        return open_for_smb(client, mount, &call->as.open, reply);
+    case LOCAL_CLOSE_SMB:
+        locks_end_share_mode(client, mount, &call->as.open.file, call->as.open.share_mode.owner);
+        return opening_drop(client, mount, &call->as.open.file);
+    case LOCAL_CLOSE:
+        return opening_drop(client, mount, &access->file);
     default:
-        return close_file(client, mount, &access->file);
+        return -EINVAL;
     }
+}
+
+/* What SMB clients may go on caching beside a foreign call. */
+static wire_lease lease_beside(const wire_local *call)
+{
+    switch (call->kind) {
+    case LOCAL_WRITE:
+    case LOCAL_RESIZE:
+    case LOCAL_PUNCH:
+        return LEASE_NONE;
+    case LOCAL_CLOSE:
+        return LEASE_WRITE;
+    case LOCAL_CALL:
+        return call->as.call.arguments.kind == CALL_REMOVE || call->as.call.arguments.kind == CALL_RENAME
+                   ? LEASE_NONE
+                   : LEASE_READ;
+    default:
+        return LEASE_READ;
+    }
+}
+
+/* K3. What a lease's client sends as it gives that up belongs in the answer. */
+static int serve_foreign(struct client *client, struct mount *mount, const wire_local *call,
+                         struct staging *staging, wire_reply *reply)
+{
+    leases_yield(mount, local_call_file(call), lease_beside(call));
+    int error = serve_file(client, mount, call, staging, reply);
+
+    leases_yield(mount, local_call_file(call), lease_beside(call));
+    for (wire_grant *grant = ITEMS(reply, grants); grant < ITEMS(reply, grants) + COUNT(reply, grants);
+         grant++) {
+        const struct file *file = file_find(mount, &grant->attributes.handle);
+
+        if (!file || !file->leases.count)
+            continue;
+        leases_yield(mount, &grant->attributes.handle, lease_beside(call));
+        if ((file = file_find(mount, &grant->attributes.handle)))
+            grant->attributes = file_attributes(file);
+    }
+    return error;
+}
+
+static int serve_mount(struct client *client, const wire_local *call, struct staging *staging,
+                       wire_reply *reply)
+{
+    struct mount *mount = head_find_mount(client->head, local_call_file(call)->filesystem);
+
+    if (!mount)
+        return -ESTALE;
+    /* Room in the cache is for all filesystems, so a call does not sit on it while its own has no server. */
+    if ((call->kind == LOCAL_READ || call->kind == LOCAL_WRITE) && !uplink_await_lease(mount, INTERRUPTIBLY))
+        return -EINTR;
+    int error = (client->serves_smb ? serve_file : serve_foreign)(client, mount, call, staging, reply);
+    if (error != -EINTR)
+        uplink_await_lease(mount, TO_THE_END);
+    return error;
 }
 
 /* A filesystem whose disks this head cannot find must not keep an address from serving the others. */
@@ -222,44 +229,53 @@ static int serve_role(struct head *head, const wire_local *call, wire_reply *rep
     return error;
 }
 
+static int serve_address(struct client *client, wire_call_kind kind, wire_reply *reply)
+{
+    wire_arguments arguments = {kind, .as.lock = {.client = client->id, .address = client->address}};
+
+    return client->address ? tell_every_server(client, arguments, &reply->number) : -EINVAL;
+}
+
 static int serve(struct client *client, const wire_local *call, struct staging *staging, wire_reply *reply)
 {
-    if (call->kind <= LOCAL_CLOSE) {
-        const wire_handle *file = call->kind == LOCAL_CALL ? &call->as.call.file : &call->as.access.file;
-        struct mount *mount = head_find_mount(client->head, file->filesystem);
-
-        if (!mount)
-            return -ESTALE;
-        /* Room in the cache is for all filesystems, so a call does not sit on it while its own has no server.
-         */
-        if ((call->kind == LOCAL_READ || call->kind == LOCAL_WRITE) &&
-            !uplink_await_lease_interruptibly(mount))
-            return -EINTR;
-        int error = serve_file(client, mount, call, staging, reply);
-
-        if (error != -EINTR)
-            uplink_await_lease(mount);
-        return error;
-    }
-    if (call->kind == LOCAL_SERVE_ADDRESS)
+    switch (call->kind) {
+    case LOCAL_SERVE_ADDRESS:
         client->address = checksum(call->as.address, strlen(call->as.address)) | 1;
-    if (call->kind == LOCAL_SERVE_ADDRESS || call->kind == LOCAL_END_RECLAIM) {
-        wire_arguments arguments = {call->kind == LOCAL_END_RECLAIM ? CALL_END_RECLAIM : CALL_COUNT_PINS,
-                                    .as.lock = lock_for(client, (wire_lock){0})};
-
-        return client->address ? tell_every_server(client, arguments, &reply->number) : -EINVAL;
-    }
-    if (call->kind == LOCAL_FENCED)
+        return serve_address(client, CALL_COUNT_PINS, reply);
+    case LOCAL_END_RECLAIM:
+        return serve_address(client, CALL_END_RECLAIM, reply);
+    case LOCAL_SERVE_SMB:
+        client->serves_smb = client->listens = true;
+        return 0;
+    case LOCAL_FENCED:
         return tell_every_server(client, (wire_arguments){CALL_FENCED, .as.fenced = call->as.fenced},
                                  &reply->number);
-    return call->kind <= LOCAL_RELOCATE ? serve_role(client->head, call, reply) : -EINVAL;
+    case LOCAL_FIND:
+    case LOCAL_RELOCATE:
+        return serve_role(client->head, call, reply);
+    default:
+        return call->kind < LOCAL_SERVE_ADDRESS ? serve_mount(client, call, staging, reply) : -EINVAL;
+    }
 }
 
 void client_call(struct client *client, const wire_local *call, struct staging *staging, wire_reply *reply)
 {
-    struct crew *calls = &client->head->calls;
+    struct head *head = client->head;
+    uint64_t began = head->config.trace ? clock_now() : 0;
 
-    crew_join(calls);
-    reply->error = client->head->stopping ? -ENOTCONN : serve(client, call, staging, reply);
-    crew_leave(calls);
+    /* A head that stops does not wait for these. */
+    if (call->kind == LOCAL_EVENTS) {
+        int error = events_await(client, reply);
+
+        reply->error = error;
+        return;
+    }
+    *fiber_errand() =
+        (struct errand){.trace = began ? random_number() | 1 : 0, .foreign = !client->serves_smb};
+    crew_join(&head->calls);
+    reply->error = head->stopping ? -ENOTCONN : serve(client, call, staging, reply);
+    crew_leave(&head->calls);
+    trace("%s gives %d after %" PRIu64 " us", local_call_name(call), reply->error,
+          (clock_now() - began) / MICROSECOND);
+    *fiber_errand() = (struct errand){0};
 }

@@ -13,7 +13,7 @@
 
 /* What the metadata server has not been told. */
 struct pending {
-    uint32_t flags; /* COMMIT_MODIFIED, COMMIT_ACCESSED */
+    uint32_t flags; /* COMMIT_MODIFIED, COMMIT_ACCESSED, COMMIT_FOREIGN */
     uint64_t size;
     uint64_t change;
     wire_time modified;
@@ -35,6 +35,9 @@ struct file {
     unsigned users;
     unsigned recalls;
     unsigned opens;
+    unsigned write_leases;
+    struct list leases; /* of openings */
+    uint64_t contended_until;
     struct condition quieter;
     struct gate shape;    /* shared to read or write; exclusive to take blocks away */
     struct gate flushing; /* exclusive */
@@ -134,6 +137,9 @@ int file_flush(struct file *file);
 /* The same with `flushing` held. Unless `size` is NULL, the file gets that size in the same commit. */
 int file_flush_locked(struct file *file, const uint64_t *size);
 
+/* For a client. A file that this head does not know has nothing to flush, but may be gone, and its data with
+ * it. */
+int file_sync(struct mount *mount, const wire_handle *handle);
 /* Drops all of a file's pages, dirty ones too. */
 void file_discard(struct file *file);
 

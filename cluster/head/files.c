@@ -53,6 +53,8 @@ bool file_atime_due(const wire_attributes *attributes)
     wire_time now = time_from_ns(clock_wall());
     wire_time accessed = attributes->accessed;
 
+    if (attributes->flags & FILE_READ_ONLY)
+        return false;
     return (!time_before(attributes->changed, accessed) && time_before(attributes->changed, now)) ||
            accessed.seconds < now.seconds - ATIME_SECONDS;
 }
@@ -70,6 +72,8 @@ void file_publish(struct file *file)
         state.flags |= VIEW_SIZE_EXACT;
     if (file_atime_due(&state.attributes))
         state.flags |= VIEW_ATIME_DUE;
+    if (file->write_leases)
+        state.flags |= VIEW_LEASED;
     if (file->hidden)
         cache_withdraw_file(file->mount->cache, &file->cached);
     else
@@ -104,7 +108,8 @@ void file_unreference(struct file *file)
 {
     if (--file->references || (!file->doomed && file->served.links))
         return;
-    if (idle(file) || (!file->served.links && (file->alone || file->error)))
+    if (idle(file) ||
+        (!file->served.links && !(file->served.flags & FILE_TRASHED) && (file->alone || file->error)))
         forget(file);
     else if (file_unflushed(file))
         file_flush_soon(file);
@@ -241,8 +246,9 @@ void files_take_grants(struct mount *mount, const wire_call *call, const wire_re
          entry < ITEMS(reply, entries) + COUNT(reply, entries); entry++) {
         const wire_handle *named = &ITEMS(reply, grants)[entry->grant].attributes.handle;
 
-        take_binding(mount, call->file.share,
-                     &(wire_binding){call->file.inode, entry->name, named->inode, named->generation, 0});
+        if (named->share == call->file.share)
+            take_binding(mount, call->file.share,
+                         &(wire_binding){call->file.inode, entry->name, named->inode, named->generation, 0});
     }
 }
 

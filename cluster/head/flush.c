@@ -246,7 +246,7 @@ int file_flush_locked(struct file *file, const uint64_t *size)
     int error = write_out(&flush);
 
     if (pending->change == flush.pending.change)
-        pending->flags &= ~(uint32_t)COMMIT_MODIFIED;
+        pending->flags &= ~(uint32_t)(COMMIT_MODIFIED | COMMIT_FOREIGN);
     if (pending->size == written_size)
         pending->size = 0;
     if (!time_before(flush.pending.accessed, pending->accessed))
@@ -264,6 +264,20 @@ int file_flush(struct file *file)
     int error = file_flush_locked(file, NULL);
 
     gate_leave(&file->flushing);
+    return error;
+}
+
+int file_sync(struct mount *mount, const wire_handle *handle)
+{
+    struct file *file;
+    int error = file_acquire(mount, handle, &(wire_need){0}, &file);
+
+    if (error)
+        return error;
+    file_reference(file);
+    file_release(file);
+    error = file_flush(file);
+    file_unreference(file);
     return error;
 }
 

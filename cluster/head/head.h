@@ -26,6 +26,7 @@ struct head_config {
     struct filesystem_config filesystems[FILESYSTEM_MAX];
     unsigned filesystem_count;
     bool drained;
+    bool trace;
 };
 
 struct head_setup {
@@ -57,6 +58,8 @@ struct head_counters {
     uint64_t data_bytes_read;
     uint64_t data_bytes_written;
     struct traffic peers;
+    uint64_t metadata_calls;
+    uint64_t metadata_ns; /* that they took together */
 };
 
 struct head;

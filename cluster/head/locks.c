@@ -1,5 +1,6 @@
-#include "head/mount.h"
+#include "head/client.h"
 
+#include <errno.h>
 #include <stdlib.h>
 
 #include "base/memory.h"
@@ -35,27 +36,87 @@ static void remember(const wire_call *call, const wire_reply *reply, void *conte
     tidy(mount, file);
 }
 
-int locks_call(struct mount *mount, const wire_call *call, wire_reply *reply)
+static wire_call call_for(const struct client *client, const wire_handle *file, wire_lock lock)
 {
-    return uplink_call(mount, call, reply, call->arguments.as.lock.flags & LOCKING_TEST ? NULL : remember,
-                       mount);
+    lock.client = client->id;
+    lock.address = client->address;
+    lock.flags = (lock.flags & ~(uint32_t)LOCKING_SMB) | (client->serves_smb ? LOCKING_SMB : 0U);
+    return (wire_call){.file = *file, .arguments = {.kind = CALL_LOCK, .as.lock = lock}};
 }
 
-void locks_end_client(struct mount *mount, const wire_lock *client)
+/* An SMB client with a write lease keeps its locks to itself, and one with any lease keeps files open that
+ * its programs have closed. So a foreign lock breaks the first, and a refusal by a share mode the second. */
+int locks_call(struct client *client, struct mount *mount, const wire_handle *file, wire_lock lock,
+               wire_reply *reply)
 {
+    wire_call call = call_for(client, file, lock);
+    arrival *arrived = lock.flags & LOCKING_TEST ? NULL : remember;
+    bool takes_range = lock.kind == LOCK_SHARED || lock.kind == LOCK_EXCLUSIVE;
+    int error = takes_range && !client->serves_smb ? leases_break_all(mount, file, LEASE_READ) : 0;
+
+    if (error || (error = uplink_call(mount, &call, reply, arrived, mount)) != -EBUSY || client->serves_smb ||
+        !reply->conflict || !(reply->conflict->flags & LOCKING_SMB) ||
+        leases_break_all(mount, file, LEASE_NONE))
+        return error;
+    WIRE_FREE(wire_reply, reply);
+    return uplink_call(mount, &call, reply, arrived, mount);
+}
+
+static struct lock_owner *find_owner(struct mount *mount, const wire_handle *handle, const wire_lock *lock,
+                                     struct locked_file **file)
+{
+    *file = TABLE_FIND(&mount->locks, struct locked_file, handle->share, handle->inode);
+    if (!*file)
+        return NULL;
+    list_for_each (struct lock_owner, owner, &(*file)->owners, link) {
+        if (owner->client == lock->client && owner->owner == lock->owner)
+            return owner;
+    }
+    return NULL;
+}
+
+void locks_end_share_mode(struct client *client, struct mount *mount, const wire_handle *file, uint64_t owner)
+{
+    wire_call call = call_for(client, file, (wire_lock){.owner = owner, .kind = LOCK_SHARE_MODE});
+
+    if (!find_owner(mount, file, &call.arguments.as.lock, &(struct locked_file *){0}))
+        return;
+    remember(&call, NULL, mount);
+    uplink_send(mount, &(wire_upward){.kind = UP_REQUEST, .as.request.call = call});
+}
+
+void locks_end_client(struct client *client, struct mount *mount)
+{
+    wire_arguments arguments = {CALL_END_CLIENT,
+                                .as.lock = {.client = client->id, .address = client->address}};
     bool had_locks = false;
 
     table_for_each (struct locked_file, file, &mount->locks) {
         list_for_each (struct lock_owner, owner, &file->owners, link) {
-            had_locks |= owner->client == client->client;
-            if (owner->client == client->client)
+            had_locks |= owner->client == client->id;
+            if (owner->client == client->id)
                 lock_set_remove(&file->owners, owner);
         }
         tidy(mount, file);
     }
     if (had_locks)
-        uplink_call(mount, &(wire_call){.arguments = {.kind = CALL_END_CLIENT, .as.lock = *client}}, NULL,
-                    NULL, NULL);
+        uplink_call(mount, &(wire_call){.arguments = arguments}, NULL, NULL, NULL);
+}
+
+void locks_broken(struct mount *mount, const wire_held_lock *broken)
+{
+    struct locked_file *file;
+    struct lock_owner *owner = find_owner(mount, &broken->file, &broken->lock, &file);
+
+    if (!owner)
+        return;
+    list_for_each (struct client, client, &mount->head->clients, link) {
+        if (client->id == owner->client)
+            event_post(client,
+                       (wire_event){.kind = EVENT_LOCK_BROKEN, .file = file->handle, .number = owner->owner});
+    }
+    lock_set_remove(&file->owners, owner);
+    tidy(mount, file);
 }
 
 static void report_ranges(wire_hello *hello, wire_held_lock held, wire_lock_kind kind,
@@ -72,14 +133,7 @@ void locks_report(const struct mount *mount, wire_hello *hello)
 {
     table_for_each (struct locked_file, file, &mount->locks) {
         list_for_each (struct lock_owner, owner, &file->owners, link) {
-            wire_held_lock held = {file->handle,
-                                   {.client = owner->client,
-                                    .address = owner->address,
-                                    .owner = owner->owner,
-                                    .kind = LOCK_SHARE_MODE,
-                                    .flags = owner->mandatory ? LOCKING_MANDATORY : 0,
-                                    .access = owner->access,
-                                    .deny = owner->deny}};
+            wire_held_lock held = {file->handle, lock_owner_describe(owner)};
 
             ADD(hello, locks) = held;
             report_ranges(hello, held, LOCK_SHARED, &owner->shared);

@@ -21,6 +21,7 @@ struct head {
     struct mount *mounts[FILESYSTEM_MAX];
     unsigned mount_count;
     struct head_counters counters;
+    struct list clients;
     struct crew calls;  /* of clients */
     unsigned strangers; /* connections that have yet to prove themselves */
     bool was_quorate;
@@ -88,8 +89,9 @@ int steward_relocate(struct mount *mount, struct head_id successor, char reason[
 void uplink_start(struct mount *mount);
 void uplink_follow_role(struct mount *mount);
 void uplink_say_goodbye(struct mount *mount);
-void uplink_await_lease(struct mount *mount);
-bool uplink_await_lease_interruptibly(struct mount *mount);
+enum patience { TO_THE_END, INTERRUPTIBLY };
+/* False if it was interrupted. */
+bool uplink_await_lease(struct mount *mount, enum patience patience);
 
 /* Dropped while there is no connection: the next hello then says the same. */
 void uplink_send(struct mount *mount, const wire_upward *message);
@@ -100,8 +102,3 @@ typedef void arrival(const wire_call *call, const wire_reply *reply, void *conte
 /* Returns the reply's error. `reply` may be NULL; else the caller frees it. */
 int uplink_call(struct mount *mount, const wire_call *call, wire_reply *reply, arrival *arrived,
                 void *context);
-
-/* locks.c: this head's own locks, kept for its next hello. */
-int locks_call(struct mount *mount, const wire_call *call, wire_reply *reply);
-void locks_end_client(struct mount *mount, const wire_lock *client);
-void locks_report(const struct mount *mount, wire_hello *hello);

@@ -1,10 +1,10 @@
 /* Giving back what the metadata server recalls. */
-#include "head/file.h"
+#include "head/client.h"
 
 #include <stdlib.h>
 
 #include "base/memory.h"
-#include "head/allocator.h"
+#include "base/trace.h"
 
 struct recall {
     struct mount *mount;
@@ -15,7 +15,8 @@ struct recall {
 
 static bool needs_flush(const struct file *file, const wire_recall *recall)
 {
-    bool loses_writing = recall->bits & TOKEN_MODIFY || recall->mode != DATA_NONE || recall->doomed;
+    bool loses_writing =
+        recall->bits & TOKEN_MODIFY || recall->mode != DATA_NONE || recall->warnings & WARNING_DOOMED;
 
     return loses_writing && file_unflushed(file);
 }
@@ -29,7 +30,10 @@ static void give_up(struct file *file, const wire_recall *recall)
             file_flush(file);
     }
     holding_remove(&file->holding, recall);
-    file->doomed |= recall->doomed;
+    file->doomed |= recall->warnings & (WARNING_DOOMED | WARNING_VOID);
+    /* So that whatever it hears next counts as newer. */
+    if (recall->warnings & WARNING_VOID)
+        file->served.change = file->pending.change = 0;
     file->alone = false;
     cache_withdraw_file(file->mount->cache, &file->cached);
     if (recall->mode == DATA_WRITE)
@@ -46,12 +50,14 @@ static void answer_recall(void *argument)
     struct recall *recall = argument;
     struct mount *mount = recall->mount;
 
-    if (recall->message.space) {
+    fiber_errand()->trace = recall->message.trace;
+    if (recall->message.kind == RECALL_SPACE) {
         flush_all(mount);
         allocator_return_spare(mount);
     } else if (recall->file) {
         give_up(recall->file, &recall->message);
     }
+    trace("a recall of inode %" PRIu64 " is answered", recall->message.file.inode);
     if (recall->connection == mount->connection)
         uplink_send(mount, &(wire_upward){.kind = UP_RETURN, .as.recall = recall->message.id});
     free(recall);
@@ -59,9 +65,14 @@ static void answer_recall(void *argument)
 
 void recall_start(struct mount *mount, const wire_recall *message)
 {
-    struct recall recall = {mount, message->space ? NULL : file_by_number(mount, &message->file),
+    struct recall recall = {mount,
+                            message->kind == RECALL_TOKENS ? file_by_number(mount, &message->file) : NULL,
                             mount->connection, *message};
 
+    if (recall.file && !leases_allow_recall(recall.file, message)) {
+        uplink_send(mount, &(wire_upward){.kind = UP_DEFER, .as.recall = message->id});
+        return;
+    }
     if (recall.file) {
         file_reference(recall.file);
         recall.file->recalls++;

@@ -3,8 +3,7 @@
 #include <errno.h>
 
 #include "base/log.h"
-#include "head/allocator.h"
-#include "head/file.h"
+#include "head/client.h"
 
 #define CONNECT_TIMEOUT (500 * MILLISECOND)
 #define RETRY_PAUSE (10 * MILLISECOND)
@@ -44,10 +43,14 @@ int uplink_call(struct mount *mount, const wire_call *asked, wire_reply *reply, 
     bool once = asked->arguments.kind >= CALL_SETATTR;
     unsigned slot = once ? take_slot(mount, asked->arguments.kind) : 0;
     struct call call = {
-        .message = {.kind = UP_REQUEST, .as.request = {++mount->last_call, slot, *asked}},
+        .message = {.kind = UP_REQUEST,
+                    .as.request = {++mount->last_call, slot, fiber_errand()->trace, fiber_errand()->foreign,
+                                   *asked}},
         .arrived = arrived,
         .context = context,
     };
+
+    uint64_t began = clock_now();
 
     list_append(&mount->calls, &call.link);
     uplink_send(mount, &call.message);
@@ -59,6 +62,8 @@ int uplink_call(struct mount *mount, const wire_call *asked, wire_reply *reply, 
         list_remove(&mount->calls, &call.link);
         call.reply.error = -EINTR;
     }
+    mount->head->counters.metadata_calls++;
+    mount->head->counters.metadata_ns += clock_now() - began;
     if (once) {
         mount->slots_used &= ~(UINT64_C(1) << slot);
         condition_wake(&mount->slot_freed);
@@ -106,16 +111,12 @@ static _Atomic uint64_t *lease_end(const struct mount *mount)
     return &mount->cache->view.header->lease_ends[mount->index];
 }
 
-void uplink_await_lease(struct mount *mount)
-{
-    while (clock_now() >= *lease_end(mount))
-        condition_wait(&mount->leased);
-}
-
-bool uplink_await_lease_interruptibly(struct mount *mount)
+bool uplink_await_lease(struct mount *mount, enum patience patience)
 {
     while (clock_now() >= *lease_end(mount)) {
-        if (!condition_wait_interruptibly(&mount->leased))
+        if (patience == TO_THE_END)
+            condition_wait(&mount->leased);
+        else if (!condition_wait_interruptibly(&mount->leased))
             return false;
     }
     return true;
@@ -147,12 +148,19 @@ static int hear(struct mount *mount, wire_downward *message)
             halt("filesystem \"%s\": its metadata server has declared this head dead", mount->config.name);
         mount->welcomed |= !message->as.error;
         set_phase(mount, PHASE_RETARGET);
+        watches_retarget(mount);
         return message->as.error;
     case DOWN_ANSWER:
         take_answer(mount, &message->as.answer);
         break;
     case DOWN_RECALL:
         recall_start(mount, &message->as.recall);
+        break;
+    case DOWN_NOTICE:
+        watches_hear(mount, &message->as.notice);
+        break;
+    case DOWN_LOCK_BROKEN:
+        locks_broken(mount, &message->as.broken);
         break;
     case DOWN_LEASE:
         if (!mount->leaving)
@@ -178,6 +186,7 @@ static void say_hello(struct mount *mount, struct channel *channel)
     files_report(mount, &message.as.hello);
     allocator_report(mount, &message.as.hello);
     locks_report(mount, &message.as.hello);
+    watches_report(mount, &message.as.hello);
     mount->channel = channel;
     mount->heard_at = clock_now();
     uplink_send(mount, &message);

@@ -59,7 +59,7 @@ void file_modified(struct file *file, uint64_t end)
     pending->change = MAX(MAX(pending->change, file->served.change) + 1, now);
     pending->modified = time_from_ns(now);
     pending->size = MAX(pending->size, end);
-    pending->flags |= COMMIT_MODIFIED;
+    pending->flags |= COMMIT_MODIFIED | (fiber_errand()->foreign ? COMMIT_FOREIGN : 0U);
     enqueue(file);
     /* While a flush runs, its end decides about the next. */
     if (file->cached.dirty.count >= FLUSH_PAGES && !file->flushing.holders)

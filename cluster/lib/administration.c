@@ -2,8 +2,17 @@
 #include "session.h"
 
 #include <errno.h>
+#include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>
+
+static void explain(int error, const wire_reply *reply, char reason[LERNAS_REASON_MAX])
+{
+    snprintf(reason, LERNAS_REASON_MAX, "%s",
+             !error                   ? ""
+             : COUNT(reply, data) > 1 ? ITEMS(reply, data)
+                                      : strerror(-error));
+}
 
 /* `number` and `reason` may be NULL. */
 static int call_with_reason(struct lernas *session, const wire_local *call, uint64_t *number, char *reason)
@@ -14,10 +23,7 @@ static int call_with_reason(struct lernas *session, const wire_local *call, uint
     if (!error && number)
         *number = reply.number;
     if (reason)
-        snprintf(reason, LERNAS_REASON_MAX, "%s",
-                 COUNT(&reply, data) > 1 ? ITEMS(&reply, data)
-                 : error                 ? strerror(-error)
-                                         : "");
+        explain(error, &reply, reason);
     WIRE_FREE(wire_reply, &reply);
     return error;
 }
@@ -121,4 +127,28 @@ int lernas_check(struct lernas *session, const char *filesystem, char **report)
     if (!error)
         error = server_call(session, NULL, &handle, (wire_arguments){.kind = CALL_CHECK}, &reply);
     return take_text(error ? error : (int)MIN(reply.number, INT32_MAX), &reply, report);
+}
+
+int lernas_manage(struct lernas *session, const char *filesystem, const char *request, char **answer,
+                  char reason[LERNAS_REASON_MAX])
+{
+    wire_local call = {.kind = LOCAL_CALL, .as.call.arguments = {CALL_MANAGE, .as.order = (char *)request}};
+    struct lernas_handle handle;
+    wire_reply reply = {0};
+    int error = strlen(request) > WIRE_ORDER_MAX ? -E2BIG : find_filesystem(session, filesystem, &handle);
+
+    if (error == -ENOENT) {
+        snprintf(reason, LERNAS_REASON_MAX, "there is no filesystem \"%s\"", filesystem);
+        return error;
+    }
+    if (!error) {
+        call.as.call.file = handle_to_wire(&handle);
+        error = session_call(session, &call, &reply);
+    }
+    explain(error, &reply, reason);
+    if (!error && answer && COUNT(&reply, data) <= 1) {
+        error = asprintf(answer, "{\"id\":%" PRIu64 "}", (uint64_t)reply.number) < 0 ? -ENOMEM : 0;
+        answer = NULL;
+    }
+    return take_text(error, &reply, answer);
 }

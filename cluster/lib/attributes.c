@@ -25,13 +25,16 @@ static wire_time time_to_wire(struct timespec time)
 void attributes_from_wire(const wire_attributes *wire, struct lernas_attributes *attributes)
 {
     *attributes = (struct lernas_attributes){
-        .handle = {wire->handle.filesystem, wire->handle.share, wire->handle.inode, wire->handle.generation},
+        .handle = handle_from_wire(&wire->handle),
         .mode = wire->mode,
         .links = wire->links,
         .uid = wire->uid,
         .gid = wire->gid,
         .dos_attributes = wire->dos_attributes,
         .has_acl = wire->acl != 0,
+        .has_streams = wire->streams != 0,
+        .read_only = wire->flags & FILE_READ_ONLY,
+        .offline = wire->flags & FILE_OFFLINE,
         .device = wire->device,
         .size = wire->size,
         .bytes_used = wire->blocks * BLOCK_BYTES,
@@ -116,10 +119,11 @@ int lernas_setattr(struct lernas *session, const struct lernas_identity *who,
                                    result);
 }
 
-int lernas_statfs(struct lernas *session, const struct lernas_handle *file, struct lernas_space *space)
+int lernas_statfs(struct lernas *session, const struct lernas_identity *who, const struct lernas_handle *file,
+                  struct lernas_space *space)
 {
     wire_reply reply;
-    int error = server_call(session, NULL, file, (wire_arguments){.kind = CALL_USAGE}, &reply);
+    int error = server_call(session, who, file, (wire_arguments){.kind = CALL_USAGE}, &reply);
 
     if (!error)
         *space = (struct lernas_space){.bytes_total = reply.usage->blocks_total * BLOCK_BYTES,

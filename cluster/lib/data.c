@@ -127,7 +127,7 @@ int lernas_allocate(struct lernas *session, const struct lernas_handle *file, ui
         return -EINVAL;
     if (offset > LERNAS_FILE_SIZE_MAX || length > LERNAS_FILE_SIZE_MAX - offset)
         return -EFBIG;
-    int error = lernas_statfs(session, file, &space);
+    int error = lernas_statfs(session, NULL, file, &space);
 
     if (error || length > space.bytes_free)
         return error ? error : -ENOSPC;

@@ -49,10 +49,13 @@ int lernas_descriptor(const struct lernas *session);
 /* The same on every head, for ever. It has no padding: compare and store it as bytes. */
 struct lernas_handle {
     uint64_t filesystem;
-    uint64_t share;
-    uint64_t inode; /* unique in its share */
+    uint64_t share; /* a share, or one of its snapshots */
+    uint64_t inode; /* unique in that */
     uint64_t generation;
 };
+
+/* The share itself, whether the handle is of it or of one of its snapshots. A clone is another share. */
+#define LERNAS_SHARE_OF(handle) ((handle)->share >> 32 << 32)
 
 /* Whom a call acts for. A NULL identity, like uid 0, passes every permission check. */
 struct lernas_identity {
@@ -70,7 +73,10 @@ struct lernas_attributes {
     uint32_t gid;
     uint32_t dos_attributes; /* FILE_ATTRIBUTE_* bits, stored for SMB; a new file has none */
     bool has_acl;
-    uint64_t device; /* of a special file, as makedev() makes it */
+    bool has_streams; /* it has a directory for them, which may be empty */
+    bool read_only;   /* in a snapshot, or the directory of them: a change gives -EROFS */
+    bool offline;     /* its data is in the archive */
+    uint64_t device;  /* of a special file, as makedev() makes it */
     uint64_t size;
     uint64_t bytes_used;
     uint64_t change;   /* grows with every change to the data or the attributes */
@@ -114,7 +120,9 @@ struct lernas_space {
     uint64_t files_free;
 };
 
-int lernas_statfs(struct lernas *session, const struct lernas_handle *file, struct lernas_space *space);
+/* Where a quota of the share, or of `who`, leaves less than the filesystem does, that is the answer. */
+int lernas_statfs(struct lernas *session, const struct lernas_identity *who, const struct lernas_handle *file,
+                  struct lernas_space *space);
 
 /* ---- Permissions. Rights, entry flags and special ids are those of NFSv4 (RFC 8881, section 6). ---- */
 
@@ -223,6 +231,11 @@ int lernas_list(struct lernas *session, const struct lernas_identity *who,
                 const struct lernas_handle *directory, uint64_t cookie, struct lernas_entry *entries,
                 unsigned capacity, bool *end);
 
+/* The directory that holds a file's named streams, as ordinary files. No name leads to it, and it goes with
+ * its file. The caller checks permissions, on that file. -ENOENT if there is none, unless `create`. */
+int lernas_streams(struct lernas *session, const struct lernas_handle *file, bool create,
+                   struct lernas_handle *directory);
+
 /* ---- Extended attributes, with the conventions of getxattr(2): size 0 asks for the length. ---- */
 
 ssize_t lernas_get_xattr(struct lernas *session, const struct lernas_identity *who,
@@ -295,6 +308,7 @@ struct lernas_lock {
     uint64_t offset;
     uint64_t length; /* 0: to the end, however far */
     enum lernas_lock_kind kind;
+    const char *label; /* whose it is, for an administrator; NULL keeps the owner's. Cut at 63 bytes. */
 };
 
 /* Never waits for a rival: -EAGAIN, with the rival's range in `conflict`. */
@@ -304,7 +318,71 @@ int lernas_lock(struct lernas *session, const struct lernas_handle *file, const 
 /* Sets what `owner` does with a file and what it denies to others, both in LERNAS_OPEN_* bits; 0 and 0 ends
  * it. -EBUSY if another owner's share mode forbids it. Takes the flags of lernas_lock. */
 int lernas_share_mode(struct lernas *session, const struct lernas_handle *file, uint64_t owner,
-                      uint32_t access, uint32_t deny, uint32_t flags);
+                      const char *label, uint32_t access, uint32_t deny, uint32_t flags);
+
+/* ---- SMB servers. Samba settles locks, leases and notices among its own clients, on every head. So SMB
+ * sessions never refuse, wait for or hear of each other here; these calls are about all other sessions. ----
+ */
+
+/* Says that this is such a session. It comes before any other call. */
+int lernas_serve_smb(struct lernas *session);
+
+enum lernas_lease { LERNAS_LEASE_NONE, LERNAS_LEASE_READ, LERNAS_LEASE_WRITE };
+
+/* Sets what the session's clients may cache of a file that it has open. Returns the lease that it now has,
+ * which may be less than it wants. The last close ends it.
+ *
+ * Another session that reads the file or its attributes, or locks it, first has a write lease lowered to a
+ * read lease. One that changes its data, takes a name of it away, or is refused by a share mode, has any
+ * lease ended. It waits for this call, for up to 40 s after the event. An SMB session on another head causes
+ * the same events when it takes the file from this head, but does not wait. */
+int lernas_lease(struct lernas *session, const struct lernas_handle *file, enum lernas_lease wanted);
+
+/* lernas_open with no check, a mandatory lernas_share_mode, and lernas_lease unless `wanted` is none, in one
+ * call. Returns the lease. */
+int lernas_open_smb(struct lernas *session, const struct lernas_handle *file, uint64_t owner,
+                    const char *label, uint32_t access, uint32_t deny, enum lernas_lease wanted);
+/* Ends the owner's share mode, without waiting for the metadata server, and closes. */
+int lernas_close_smb(struct lernas *session, const struct lernas_handle *file, uint64_t owner);
+
+enum lernas_watch { LERNAS_WATCH_NONE, LERNAS_WATCH_CHILDREN, LERNAS_WATCH_SUBTREE };
+
+/* Asks for an event at each change in a directory. A write is told of once it is stable, within about 2 s. */
+int lernas_watch(struct lernas *session, const struct lernas_handle *directory, enum lernas_watch scope);
+
+/* ---- Events. Only one thread at a time may use these. ---- */
+
+enum lernas_event_kind {
+    LERNAS_EVENT_LEASE,       /* lower the lease on `file` to `lease` */
+    LERNAS_EVENT_CHANGE,      /* `action` has happened to `path`, below the watched directory `file` */
+    LERNAS_EVENT_OVERFLOW,    /* changes in any watched directory may have been missed */
+    LERNAS_EVENT_LOCK_BROKEN, /* an administrator has ended all that `owner` held on `file` */
+};
+
+enum lernas_action {
+    LERNAS_ADDED = 1,
+    LERNAS_REMOVED,
+    LERNAS_WRITTEN,
+    LERNAS_RENAMED_FROM, /* within a directory; a move is a removal and an addition */
+    LERNAS_RENAMED_TO,
+    LERNAS_ATTRIBUTES_SET,
+    LERNAS_PERMISSIONS_SET,
+};
+
+struct lernas_event {
+    enum lernas_event_kind kind;
+    struct lernas_handle file;
+    enum lernas_lease lease;
+    uint64_t owner;
+    enum lernas_action action;
+    bool directory;
+    char path[4096];
+};
+
+/* A descriptor that turns readable when there are events, or lernasd has gone. Only poll it. */
+int lernas_events(struct lernas *session);
+/* Never waits: -EAGAIN when there is none. Call it until then, before polling again. */
+int lernas_next_event(struct lernas *session, struct lernas_event *event);
 
 /* ---- NFS state, which belongs to a service address and outlives the session that took it ---- */
 
@@ -350,6 +428,10 @@ int lernas_fenced(struct lernas *session, uint32_t head, uint64_t life);
 /* Checks every structure and count, online. Returns the number of faults; `report` has a line for each of
  * the first ones, then a summary. Free it. */
 int lernas_check(struct lernas *session, const char *filesystem, char **report);
+
+/* Has the filesystem's metadata server carry out a request of docs/requests.md. Free `answer`. */
+int lernas_manage(struct lernas *session, const char *filesystem, const char *request, char **answer,
+                  char reason[LERNAS_REASON_MAX]);
 
 /* A share's root directory belongs to root and has `mode`. Deleting returns at once; space follows. */
 int lernas_share_create(struct lernas *session, const char *filesystem, const char *share, uint32_t mode);

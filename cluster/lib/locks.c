@@ -3,6 +3,7 @@
 
 #include <assert.h>
 #include <errno.h>
+#include <stdio.h>
 #include <sys/stat.h>
 
 static_assert(LERNAS_LOCK_TEST == LOCKING_TEST && LERNAS_LOCK_RECLAIM == LOCKING_RECLAIM &&
@@ -25,6 +26,8 @@ int lernas_open(struct lernas *session, const struct lernas_identity *who, const
             return error;
         if (access & LERNAS_OPEN_WRITE && S_ISDIR(attributes.mode))
             return -EISDIR;
+        if (access & LERNAS_OPEN_WRITE && attributes.flags & FILE_READ_ONLY)
+            return -EROFS;
         if ((rights & needed) != needed)
             return -EACCES;
     }
@@ -45,6 +48,12 @@ static bool known_to_lack(struct lernas *session, const struct lernas_handle *fi
     return view_getattr(&session->view, session_now(), &handle, &attributes) && !(attributes.flags & flag);
 }
 
+static wire_lock labelled(wire_lock lock, const char *label)
+{
+    snprintf(lock.label, sizeof lock.label, "%s", label ? label : "");
+    return lock;
+}
+
 int lernas_lock(struct lernas *session, const struct lernas_handle *file, const struct lernas_lock *lock,
                 uint32_t flags, struct lernas_lock *conflict)
 {
@@ -61,21 +70,22 @@ int lernas_lock(struct lernas *session, const struct lernas_handle *file, const 
     if (flags & LOCKING_TEST &&
         known_to_lack(session, file, flags & LOCKING_MANDATORY ? FILE_GUARDED : FILE_LOCKED))
         return 0;
-    int error = server_call(session, NULL, file, (wire_arguments){CALL_LOCK, .as.lock = wire}, &reply);
+    int error = server_call(session, NULL, file,
+                            (wire_arguments){CALL_LOCK, .as.lock = labelled(wire, lock->label)}, &reply);
 
     if (reply.conflict && conflict) {
         wire_range range = reply.conflict->range;
 
         *conflict = (struct lernas_lock){reply.conflict->owner, range.start,
                                          range.end == RANGE_END ? 0 : range.end - range.start,
-                                         (enum lernas_lock_kind)reply.conflict->kind};
+                                         (enum lernas_lock_kind)reply.conflict->kind, NULL};
     }
     WIRE_FREE(wire_reply, &reply);
     return error;
 }
 
 int lernas_share_mode(struct lernas *session, const struct lernas_handle *file, uint64_t owner,
-                      uint32_t access, uint32_t deny, uint32_t flags)
+                      const char *label, uint32_t access, uint32_t deny, uint32_t flags)
 {
     wire_lock wire = {
         .owner = owner, .kind = LOCK_SHARE_MODE, .flags = flags, .access = access, .deny = deny};
@@ -83,7 +93,45 @@ int lernas_share_mode(struct lernas *session, const struct lernas_handle *file, 
     if (flags & LOCKING_TEST && flags & LOCKING_MANDATORY && !deny &&
         known_to_lack(session, file, FILE_GUARDED))
         return 0;
-    return server_call(session, NULL, file, (wire_arguments){CALL_LOCK, .as.lock = wire}, NULL);
+    return server_call(session, NULL, file, (wire_arguments){CALL_LOCK, .as.lock = labelled(wire, label)},
+                       NULL);
+}
+
+int lernas_serve_smb(struct lernas *session)
+{
+    int error = session_call(session, &(wire_local){.kind = LOCAL_SERVE_SMB}, NULL);
+
+    session->view.serves_smb = !error;
+    return error;
+}
+
+int lernas_lease(struct lernas *session, const struct lernas_handle *file, enum lernas_lease wanted)
+{
+    uint64_t granted = 0;
+    int error = session_access(session, LOCAL_LEASE,
+                               (wire_access){.file = handle_to_wire(file), .flags = wanted}, &granted);
+
+    return error ? error : (int)granted;
+}
+
+int lernas_open_smb(struct lernas *session, const struct lernas_handle *file, uint64_t owner,
+                    const char *label, uint32_t access, uint32_t deny, enum lernas_lease wanted)
+{
+    wire_lock mode = {.owner = owner, .flags = LOCKING_MANDATORY, .access = access, .deny = deny};
+    wire_smb_open open = {handle_to_wire(file), labelled(mode, label), (wire_lease)wanted};
+    wire_reply reply;
+    int error = session_call(session, &(wire_local){.kind = LOCAL_OPEN_SMB, .as.open = open}, &reply);
+    int granted = (int)reply.number;
+
+    WIRE_FREE(wire_reply, &reply);
+    return error ? error : granted;
+}
+
+int lernas_close_smb(struct lernas *session, const struct lernas_handle *file, uint64_t owner)
+{
+    wire_smb_open open = {.file = handle_to_wire(file), .share_mode.owner = owner};
+
+    return session_call(session, &(wire_local){.kind = LOCAL_CLOSE_SMB, .as.open = open}, NULL);
 }
 
 int lernas_serve_address(struct lernas *session, const char *address)

@@ -108,6 +108,22 @@ int lernas_create(struct lernas *session, const struct lernas_identity *who,
                                    (wire_arguments){CALL_CREATE, .as.creation = wire}, created);
 }
 
+int lernas_streams(struct lernas *session, const struct lernas_handle *file, bool create,
+                   struct lernas_handle *directory)
+{
+    struct lernas_attributes attributes;
+    int error = lernas_getattr(session, file, &attributes);
+
+    if (!error && !attributes.has_streams && !create)
+        error = -ENOENT;
+    if (!error)
+        error =
+            server_call_for_subject(session, NULL, file, (wire_arguments){.kind = CALL_STREAMS}, &attributes);
+    if (!error)
+        *directory = attributes.handle;
+    return error;
+}
+
 static int change_name(struct lernas *session, const struct lernas_identity *who,
                        const struct lernas_handle *file, wire_call_kind kind, wire_naming naming)
 {

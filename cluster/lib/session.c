@@ -94,6 +94,9 @@ void lernas_disconnect(struct lernas *session)
         next = lane->next;
         lane_free(lane);
     }
+    if (session->event_lane)
+        lane_free(session->event_lane);
+    WIRE_FREE(wire_reply, &session->events);
     for (size_t i = 0; i < KEPT_BLOBS; i++)
         free(session->blobs[i].data);
     if (session->view.header)
@@ -186,27 +189,42 @@ void lane_give(struct lernas *session, struct lane *lane)
     pthread_mutex_unlock(&session->mutex);
 }
 
-int lane_call(struct lane *lane, const wire_local *call, wire_reply *reply)
+int lane_send(struct lane *lane, const wire_local *call)
 {
-    uint8_t *message = lane->staging->message;
-    uint32_t size =
-        (uint32_t)wire_encode(WIRE_CODEC(wire_local), call, message, sizeof lane->staging->message);
-    wire_reply received = {0};
-    int error = lane->spent ? -EINTR : size ? packet_send(lane->socket, size, NULL, 0) : -EINVAL;
+    size_t size =
+        wire_encode(WIRE_CODEC(wire_local), call, lane->staging->message, sizeof lane->staging->message);
 
-    /* An interrupted call is still answered, so its outcome is known. */
-    if (!error && lane->interruptible && poll(&(struct pollfd){lane->socket, POLLIN, 0}, 1, -1) < 0 &&
-        errno == EINTR)
-        lane->spent = shutdown(lane->socket, SHUT_WR) == 0;
+    return lane->spent ? -EINTR : size ? packet_send(lane->socket, (uint32_t)size, NULL, 0) : -EINVAL;
+}
+
+int lane_receive(struct lane *lane, wire_reply *reply)
+{
+    wire_reply received = {0};
+    uint32_t size;
+    int error = packet_receive(lane->socket, &size, NULL, 0);
+
     if (!error)
-        error = packet_receive(lane->socket, &size, NULL, 0);
-    if (!error)
-        error = wire_decode(WIRE_CODEC(wire_reply), &received, message, size) ? received.error : -EPROTO;
+        error = wire_decode(WIRE_CODEC(wire_reply), &received, lane->staging->message, size) ? received.error
+                                                                                             : -EPROTO;
     if (reply)
         *reply = received;
     else
         WIRE_FREE(wire_reply, &received);
     return error;
+}
+
+int lane_call(struct lane *lane, const wire_local *call, wire_reply *reply)
+{
+    int error = lane_send(lane, call);
+
+    if (reply)
+        *reply = (wire_reply){0};
+    if (error)
+        return error;
+    /* An interrupted call is still answered, so its outcome is known. */
+    if (lane->interruptible && poll(&(struct pollfd){lane->socket, POLLIN, 0}, 1, -1) < 0 && errno == EINTR)
+        lane->spent = shutdown(lane->socket, SHUT_WR) == 0;
+    return lane_receive(lane, reply);
 }
 
 int session_call(struct lernas *session, const wire_local *call, wire_reply *reply)

@@ -37,13 +37,19 @@ struct lernas {
     unsigned idle_count;
     unsigned lane_count;
     struct kept_blob blobs[KEPT_BLOBS];
+    /* events.c, without the mutex. A call for events is always waiting on the lane. */
+    struct lane *event_lane;
+    wire_reply events;
+    unsigned events_taken;
 };
 
 int lane_take(struct lernas *session, struct lane **lane);
 void lane_give(struct lernas *session, struct lane *lane);
 
+int lane_send(struct lane *lane, const wire_local *call);
 /* These return the reply's error. `reply` may be NULL; else the caller frees it, whatever the result. */
 int lane_call(struct lane *lane, const wire_local *call, wire_reply *reply);
+int lane_receive(struct lane *lane, wire_reply *reply);
 int session_call(struct lernas *session, const wire_local *call, wire_reply *reply);
 
 /* For calls whose reply is only an error, or a number too. `number` may be NULL. */
@@ -63,6 +69,11 @@ uint64_t session_now(void);
 static inline wire_handle handle_to_wire(const struct lernas_handle *file)
 {
     return (wire_handle){file->filesystem, file->share, file->inode, file->generation};
+}
+
+static inline struct lernas_handle handle_from_wire(const wire_handle *file)
+{
+    return (struct lernas_handle){file->filesystem, file->share, file->inode, file->generation};
 }
 
 wire_identity identity_to_wire(const struct lernas_identity *who);

@@ -5,6 +5,7 @@
 #include <sys/stat.h>
 #include <sys/xattr.h>
 
+#include "mds/notices.h"
 #include "wire/xattrs.h"
 
 enum { XATTR_VALUE_MAX = 65536 };
@@ -21,6 +22,8 @@ int handle_acquire(struct request *request)
         return S_ISDIR(file->mode) ? -EISDIR : -EINVAL;
     if (need->mode != DATA_NONE && range_empty(range_from_wire(need->required)))
         return -EINVAL;
+    if (file->flags & FILE_READ_ONLY && (need->mode == DATA_WRITE || need->bits & TOKEN_MODIFY))
+        return -EROFS;
     struct claim *claim = request_claim(request, file, CLAIM_LOOK);
 
     claim->need = *need;
@@ -90,6 +93,8 @@ int handle_setattr(struct request *request)
         file->dos_attributes = values->dos_attributes;
     if (fields & SET_MODE)
         error = set_mode(request, file, values->mode);
+    notice_file(request, file,
+                fields & (SET_MODE | SET_UID | SET_GID) ? ACTION_PERMISSIONS : ACTION_ATTRIBUTES);
     return error ? error : inode_touch(request, file);
 }
 
@@ -108,6 +113,7 @@ int handle_set_acl(struct request *request)
     if (!(rights & RIGHT_WRITE_ACL))
         return -EPERM;
     file->mode = (file->mode & ~(uint32_t)ACCESSPERMS) | acl_mode(&acl);
+    notice_file(request, file, ACTION_PERMISSIONS);
     error = blob_replace(request->mds, tree_of(file), &file->acl, &acl, acl_size(&acl));
     return error ? error : inode_touch(request, file);
 }
@@ -162,5 +168,6 @@ int handle_set_xattr(struct request *request)
         error = blob_replace(request->mds, tree_of(file), &file->xattrs, after.data, after.size);
     bytes_free(&before);
     bytes_free(&after);
+    notice_file(request, file, ACTION_ATTRIBUTES);
     return error ? error : inode_touch(request, file);
 }

@@ -6,6 +6,7 @@
 #include "base/bitmap.h"
 #include "base/memory.h"
 #include "mds/placement.h"
+#include "mds/usage.h"
 
 /* An inode and its name, in a tree that is two-thirds full. */
 enum { METADATA_BYTES_PER_FILE = 384 };
@@ -88,12 +89,13 @@ int handle_fenced(struct request *request)
 int handle_usage(struct request *request)
 {
     struct store_usage usage = store_usage(request->store);
-    struct superblock superblock;
-    int error = store_read(request->store, TREE_CATALOG, SUPERBLOCK_KEY, &superblock, sizeof superblock);
+    struct usage_record used;
+    int error = usage_read(request->mds, (struct tree_id){live_share(request->call->file.share)},
+                           account_of(ACCOUNT_SHARE, 0), &used);
 
     if (error)
         return error;
-    wire_usage answer = {usage.blocks_total, usage.blocks_free, superblock.inode_count,
+    wire_usage answer = {usage.blocks_total, usage.blocks_free, used.files,
                          usage.metadata_bytes_free / METADATA_BYTES_PER_FILE};
 
     request->reply.usage = memory_copy(&answer, sizeof answer);

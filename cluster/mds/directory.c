@@ -24,6 +24,26 @@ bool entry_parse(const struct item *item, struct entry *entry)
     return true;
 }
 
+bool entry_parse_trash(const struct item *item, struct entry *entry, uint32_t *deleted_by)
+{
+    struct trash_record record = {0};
+
+    if (item->size <= offsetof(struct trash_record, name) || item->size > sizeof record)
+        return false;
+    memcpy(&record, item->value, item->size - 1);
+    *entry = (struct entry){.cookie = item->key.offset, .inode = record.inode};
+    memcpy(entry->name, record.name, sizeof entry->name);
+    if (deleted_by)
+        *deleted_by = record.deleted_by;
+    return true;
+}
+
+bool directory_hides_snapshots(const wire_attributes *directory, const char *name)
+{
+    return directory->handle.inode == ROOT_INODE && !is_snapshot(directory->handle.share) &&
+           strcmp(name, SNAPSHOTS_NAME) == 0;
+}
+
 /* Cookies stay below 2^63, and above those that protocols keep for "." and "..". */
 static uint64_t hash_folded(const struct mds *mds, const struct folded_name *folded)
 {
@@ -50,7 +70,7 @@ int directory_next(struct mds *mds, const wire_attributes *directory, uint64_t c
     return error ? error : entry_parse(&item, entry) ? 0 : -EIO;
 }
 
-static int search(struct mds *mds, struct place *place)
+int directory_search(struct mds *mds, struct place *place)
 {
     struct folded_name wanted;
     struct folded_name other;
@@ -83,7 +103,8 @@ int directory_climb(struct request *request, const wire_attributes *directory, a
 {
     wire_attributes ancestor = *directory;
 
-    for (unsigned depth = 0; visit(request, &ancestor, context) && ancestor.parent != ancestor.handle.inode;
+    for (unsigned depth = 0; visit(request, &ancestor, context) && ancestor.handle.inode != ROOT_INODE &&
+                             !(ancestor.flags & FILE_STREAMS);
          depth++) {
         if (depth == DEPTH_MAX || inode_read(request->mds, ancestor.handle.share, ancestor.parent, &ancestor))
             return -EIO;
@@ -118,7 +139,7 @@ int directory_find(struct request *request, const wire_handle *handle, uint32_t 
     /* While nobody holds a name lock, no ancestor can be held still. */
     if (bits & CLAIM_CHANGE && request->mds->name_locks.entries.count)
         error = directory_climb(request, place->directory, want_shared, NULL);
-    return error ? error : search(request->mds, place);
+    return error ? error : directory_search(request->mds, place);
 }
 
 void directory_tell(struct request *request, const struct place *place, const wire_attributes *file)
@@ -134,28 +155,35 @@ void directory_tell(struct request *request, const struct place *place, const wi
     };
 }
 
-int directory_bind(struct request *request, const struct place *place, const wire_attributes *file)
+int directory_put(struct mds *mds, const wire_attributes *file, const char *name)
+{
+    struct name_record record = {file->handle.inode, (uint8_t)((file->mode & S_IFMT) >> TYPE_SHIFT)};
+    uint8_t value[sizeof record + WIRE_NAME_MAX + 1];
+    size_t length = strlen(name);
+
+    memcpy(value, &record, sizeof record);
+    memcpy(value + sizeof record, name, length + 1);
+    return store_put(mds->store, tree_of(file), (struct key){file->parent, KIND_NAME, file->cookie}, value,
+                     sizeof record + length);
+}
+
+int directory_bind(struct request *request, const struct place *place, wire_attributes *file)
 {
     wire_attributes *directory = place->directory;
     struct key key = {directory->handle.inode, KIND_NAME,
                       place->exact.cookie ? place->exact.cookie : place->free_cookie};
-    uint8_t value[sizeof(struct name_record) + WIRE_NAME_MAX + 1];
-    size_t length = strlen(place->name);
     int error;
 
     if (!key.offset)
         return -ENOSPC;
     if (file) {
-        struct name_record record = {file->handle.inode, (uint8_t)((file->mode & S_IFMT) >> TYPE_SHIFT)};
-
-        memcpy(value, &record, sizeof record);
-        memcpy(value + sizeof record, place->name, length + 1);
-        error = store_put(request->store, tree_of(directory), key, value, sizeof record + length);
-    } else {
-        error = store_delete(request->store, tree_of(directory), key);
-    }
-    if (error)
+        file->parent = key.object;
+        file->cookie = key.offset;
+        if ((error = inode_touch(request, file)) || (error = directory_put(request->mds, file, place->name)))
+            return error;
+    } else if ((error = store_delete(request->store, tree_of(directory), key))) {
         return error;
+    }
     directory->links += file && S_ISDIR(file->mode);
     directory->links -= S_ISDIR(place->exact.type);
     directory->modified = time_from_ns(request->now);

@@ -4,6 +4,8 @@
 
 #include "mds/inodes.h"
 
+#define SNAPSHOTS_NAME ".snapshots"
+
 struct entry {
     uint64_t cookie; /* 0: no such entry */
     uint64_t inode;
@@ -23,6 +25,12 @@ struct place {
 
 bool entry_parse(const struct item *item, struct entry *entry);
 
+/* A name in the trash. Its cookie is its key. `deleted_by` may be NULL. */
+bool entry_parse_trash(const struct item *item, struct entry *entry, uint32_t *deleted_by);
+/* Whether the name, which no entry then has, means the share's snapshots. */
+bool directory_hides_snapshots(const wire_attributes *directory, const char *name);
+/* Fills in a place that has its directory and its name, and nothing else. */
+int directory_search(struct mds *mds, struct place *place);
 /* The lowest cookie that a name can have. */
 uint64_t directory_hash(const struct mds *mds, const char *name);
 
@@ -33,8 +41,10 @@ int directory_find(struct request *request, const wire_handle *handle, uint32_t 
 /* The first entry after `cookie`, or -ENOENT. */
 int directory_next(struct mds *mds, const wire_attributes *directory, uint64_t cookie, struct entry *entry);
 
-/* Makes the name mean `file`, or nothing if that is NULL, and saves the directory with new times. */
-int directory_bind(struct request *request, const struct place *place, const wire_attributes *file);
+/* Makes the name mean `file`, or nothing if that is NULL, and saves both with new times. */
+int directory_bind(struct request *request, const struct place *place, wire_attributes *file);
+/* Only the entry. It is put at the file's parent and cookie. */
+int directory_put(struct mds *mds, const wire_attributes *file, const char *name);
 
 /* Only tells the head what the name means. */
 void directory_tell(struct request *request, const struct place *place, const wire_attributes *file);

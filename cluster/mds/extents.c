@@ -10,6 +10,7 @@
 #include <sys/stat.h>
 
 #include "base/memory.h"
+#include "mds/notices.h"
 #include "mds/placement.h"
 #include "mds/tokens.h"
 
@@ -125,17 +126,16 @@ static int trim_step(struct mds *mds, wire_attributes *file)
     return error ? error : inode_save(mds, file);
 }
 
-void extents_finish_trimming(struct request *request)
+void extents_finish_trimming(struct mds *mds, wire_handle handle)
 {
-    wire_handle handle = request->subject->attributes.handle;
-    wire_attributes file = {.flags = FILE_TRIMMING};
+    wire_attributes file = {.flags = is_snapshot(handle.share) ? 0 : FILE_TRIMMING};
 
-    for (int error = 0; !error && file.flags & FILE_TRIMMING && !request->mds->stopping;) {
-        store_begin(request->store);
-        error = inode_read(request->mds, handle.share, handle.inode, &file);
+    for (int error = 0; !error && file.flags & FILE_TRIMMING && !mds->stopping;) {
+        store_begin(mds->store);
+        error = inode_read(mds, handle.share, handle.inode, &file);
         if (!error && file.flags & FILE_TRIMMING)
-            error = trim_step(request->mds, &file);
-        store_end(request->store, error);
+            error = trim_step(mds, &file);
+        store_end(mds->store, error);
     }
 }
 
@@ -327,6 +327,8 @@ int handle_commit(struct request *request)
     if (error)
         return error;
     merge_attributes(file, commit);
+    if (commit->flags & COMMIT_FOREIGN)
+        notice_write(request, file);
     return commit->flags & COMMIT_TRUNCATE ? trim_step(request->mds, file) : inode_save(request->mds, file);
 }
 

@@ -11,16 +11,16 @@ enum {
     KIND_SESSION = 18,    /* (0, head): session_record */
     KIND_REPLY = 19,      /* (0, head * WIRE_SLOTS + slot): reply_record */
     KIND_SHARE = 20,      /* (0, share): share_record */
-    KIND_ORPHAN = 21,     /* (0, inode): its share, a uint64_t */
-    KIND_PIN = 22,        /* (inode, address): pin_record */
-
-    /* In a share's tree, which has the share's number, as its root directory has. */
+    KIND_PIN = 22,        /* (inode, address ^ share): pin_record */
+    /* In the tree of a share or a snapshot, which has its number. */
     KIND_INODE = 32,     /* (inode, 0): inode_record */
     KIND_NAME = 33,      /* (directory, hash << COLLISION_BITS | collision): name_record */
     KIND_INLINE = 34,    /* (inode, 0): block 0, without its trailing zeros */
     KIND_BLOB = 35,      /* (blob, 0): blob_record */
     KIND_BLOB_PART = 36, /* (blob, index): ITEM_MAX bytes of it, or the rest */
-    KIND_QUOTA = 37,     /* reserved */
+    KIND_USAGE = 37,     /* (0, account): usage_record */
+    KIND_ORPHAN = 38,    /* (0, inode): nothing */
+    KIND_TRASH = 39,     /* (0, when it was deleted): trash_record */
 };
 
 enum { COLLISION_BITS = 8, FOLDED_MAX = 4, HASH_KEY_BYTES = 16 };
@@ -30,7 +30,7 @@ enum { COLLISION_BITS = 8, FOLDED_MAX = 4, HASH_KEY_BYTES = 16 };
 
 struct superblock {
     uint64_t next_inode;
-    uint64_t inode_count;
+    uint64_t last_share;
     uint8_t hash_key[HASH_KEY_BYTES];
 };
 
@@ -56,14 +56,16 @@ struct inode_record {
     uint64_t generation;
     uint64_t size;
     uint64_t blocks;
+    uint64_t archived_blocks; /* what it had when it went offline */
     uint64_t change;
     uint64_t verifier;
     uint64_t device;
     uint64_t parent;
+    uint64_t cookie; /* of its latest name, in `parent`; or the key of its place in the trash */
     uint64_t acl;
     uint64_t xattrs;
     uint64_t target;
-    uint64_t streams; /* reserved: the directory of its named streams */
+    uint64_t streams; /* the directory of its named streams, or 0 */
     uint32_t mode;
     uint32_t links;
     uint32_t uid;
@@ -86,9 +88,20 @@ struct reply_record {
     struct inode_record subject;
 };
 
+enum {
+    SHARE_DELETED = 1, /* its items wait to be freed */
+    SHARE_LIMITED = 2, /* it has quotas */
+    SHARE_HIDDEN = 4,  /* a snapshot that one request has taken for itself */
+};
+
+/* Of a share or a snapshot. Times count nanoseconds from 1970. */
 struct share_record {
-    uint64_t deleted; /* its items wait to be freed */
-    uint64_t origin;  /* reserved: the share of which it is a snapshot or a clone */
+    uint32_t flags;
+    uint32_t copies; /* 0: the volume's */
+    uint64_t created;
+    uint64_t last_snapshot;
+    uint64_t snapshots_changed;
+    uint64_t undelete_seconds;
     char name[256];
 };
 
@@ -110,12 +123,27 @@ struct blob_record {
     uint64_t size;
 };
 
+/* An account is its kind, shifted up by 32 bits, and a uid or gid. */
+enum account_kind { ACCOUNT_SHARE, ACCOUNT_USER, ACCOUNT_GROUP, ACCOUNT_TRASH };
+
+struct usage_record {
+    uint64_t blocks;
+    uint64_t files;
+};
+
+struct trash_record {
+    uint64_t inode;
+    uint32_t deleted_by;
+    char name[256]; /* the item ends with its NUL */
+} __attribute__((packed));
+
 static_assert(sizeof(struct superblock) == 32, "superblock");
 static_assert(sizeof(struct fold_rule) == 24, "fold_rule");
-static_assert(sizeof(struct inode_record) == 160, "inode_record");
-static_assert(sizeof(struct reply_record) == 200, "reply_record");
-static_assert(sizeof(struct share_record) == 272, "share_record");
+static_assert(sizeof(struct inode_record) == 176, "inode_record");
+static_assert(sizeof(struct reply_record) == 216, "reply_record");
+static_assert(sizeof(struct share_record) == 296, "share_record");
 static_assert(sizeof(struct pin_record) == 24, "pin_record");
 static_assert(sizeof(struct name_record) == 9, "name_record");
+static_assert(sizeof(struct trash_record) == 268, "trash_record");
 
 #define SUPERBLOCK_KEY ((struct key){0, KIND_SUPERBLOCK, 0})

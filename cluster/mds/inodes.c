@@ -3,7 +3,13 @@
 #include <errno.h>
 #include <sys/stat.h>
 
+#include "mds/locks.h"
+#include "mds/shares.h"
 #include "mds/tokens.h"
+#include "mds/usage.h"
+
+/* The other flags tell of the moment, or of the share. */
+enum { STORED_FLAGS = FILE_TRIMMING | FILE_TRASHED | FILE_OFFLINE | FILE_STREAMS };
 
 static wire_time time_from_record(struct time_record time)
 {
@@ -19,7 +25,8 @@ static struct time_record time_to_record(wire_time time)
     .size = (from)->size, .blocks = (from)->blocks, .change = (from)->change, .verifier = (from)->verifier, \
     .device = (from)->device, .parent = (from)->parent, .acl = (from)->acl, .xattrs = (from)->xattrs,       \
     .target = (from)->target, .mode = (from)->mode, .links = (from)->links, .uid = (from)->uid,             \
-    .gid = (from)->gid, .dos_attributes = (from)->dos_attributes, .flags = (from)->flags & FILE_TRIMMING
+    .gid = (from)->gid, .dos_attributes = (from)->dos_attributes, .flags = (from)->flags & STORED_FLAGS,    \
+    .cookie = (from)->cookie, .streams = (from)->streams, .archived_blocks = (from)->archived_blocks
 
 void inode_from_record(const struct mds *mds, uint64_t share, uint64_t inode,
                        const struct inode_record *record, wire_attributes *file)
@@ -46,15 +53,58 @@ void inode_to_record(const wire_attributes *file, struct inode_record *record)
     };
 }
 
+static int read_record(struct mds *mds, uint64_t share, uint64_t inode, struct inode_record *record)
+{
+    return store_read(mds->store, (struct tree_id){share}, (struct key){inode, KIND_INODE, 0}, record,
+                      sizeof *record);
+}
+
+/* The directory of a share's snapshots is in no tree, so that no snapshot holds it. */
+static int make_up_snapshots(struct mds *mds, uint64_t id, struct inode_record *record)
+{
+    struct share share;
+    int error = is_snapshot(id) ? -ENOENT : share_read(mds, id, &share);
+
+    if (error || (error = read_record(mds, id, ROOT_INODE, record)))
+        return error;
+    struct time_record changed = time_to_record(time_from_ns(share.record.snapshots_changed));
+    *record = (struct inode_record){.generation = record->generation,
+                                    .size = BLOCK_BYTES,
+                                    .change = share.record.snapshots_changed,
+                                    .parent = ROOT_INODE,
+                                    .mode = S_IFDIR | 0555,
+                                    .links = 2,
+                                    .accessed = changed,
+                                    .modified = changed,
+                                    .changed = changed,
+                                    .born = record->born};
+    return 0;
+}
+
 int inode_read(struct mds *mds, uint64_t share, uint64_t inode, wire_attributes *file)
 {
     struct inode_record record;
-    int error = store_read(mds->store, (struct tree_id){share}, (struct key){inode, KIND_INODE, 0}, &record,
-                           sizeof record);
+    int error = inode == SNAPSHOTS_INODE ? make_up_snapshots(mds, share, &record)
+                                         : read_record(mds, share, inode, &record);
 
     if (!error)
         inode_from_record(mds, share, inode, &record, file);
     return error;
+}
+
+/* With no record, it deletes. */
+static int replace_record(struct mds *mds, const wire_attributes *file, const struct inode_record *record)
+{
+    struct key key = {file->handle.inode, KIND_INODE, 0};
+    struct inode_record old;
+    int error = read_record(mds, file->handle.share, file->handle.inode, &old);
+
+    if (!error || error == -ENOENT)
+        error = usage_change(mds, tree_of(file), error ? NULL : &old, record);
+    if (error)
+        return error;
+    return record ? store_put(mds->store, tree_of(file), key, record, sizeof *record)
+                  : store_delete(mds->store, tree_of(file), key);
 }
 
 int inode_save(struct mds *mds, const wire_attributes *file)
@@ -62,18 +112,27 @@ int inode_save(struct mds *mds, const wire_attributes *file)
     struct inode_record record;
 
     inode_to_record(file, &record);
-    return store_put(mds->store, tree_of(file), (struct key){file->handle.inode, KIND_INODE, 0}, &record,
-                     sizeof record);
+    return replace_record(mds, file, &record);
 }
 
-static int claim(struct request *request, wire_attributes *read, uint32_t bits, wire_attributes **file)
+int inode_claim(struct request *request, const wire_attributes *read, uint32_t bits, wire_attributes **file)
 {
-    int flags = locks_file_flags(request->mds, &read->handle);
+    const struct share_record *share = &request->share.record;
+    wire_attributes seen = *read;
+    int error = share_open(request, read->handle.share);
+    int flags = error ? error : locks_file_flags(request->mds, &read->handle);
 
     if (flags < 0)
         return flags;
-    read->flags |= (uint32_t)flags;
-    *file = &request_claim(request, read, bits)->attributes;
+    seen.flags |= (uint32_t)flags | (share->flags & SHARE_LIMITED ? FILE_LIMITED : 0U);
+    seen.copies = share->copies;
+    if (is_snapshot(seen.handle.share) || seen.handle.inode == SNAPSHOTS_INODE)
+        seen.flags |= FILE_READ_ONLY;
+    if (is_snapshot(seen.handle.share) && seen.handle.inode == ROOT_INODE)
+        seen.born = time_from_ns(share->created);
+    if (seen.flags & FILE_READ_ONLY && bits & CLAIM_CHANGE)
+        return -EROFS;
+    *file = &request_claim(request, &seen, bits)->attributes;
     return 0;
 }
 
@@ -82,24 +141,22 @@ static int check_alive(struct mds *mds, const wire_attributes *file)
 {
     if (file->links || file_state_find(mds, file->handle.share, file->handle.inode))
         return 0;
-    int pinned = locks_pinned(mds, file->handle.inode);
+    int pinned = locks_pinned(mds, &file->handle);
 
     return pinned ? MIN(pinned, 0) : -ESTALE;
 }
 
 int inode_open(struct request *request, const wire_handle *handle, uint32_t bits, wire_attributes **file)
 {
-    struct share_record share;
     wire_attributes read;
-    int error = store_read(request->store, TREE_CATALOG, (struct key){0, KIND_SHARE, handle->share}, &share,
-                           sizeof share);
+    int error = share_open(request, handle->share);
 
     if (!error)
-        error = share.deleted ? -ENOENT : inode_read(request->mds, handle->share, handle->inode, &read);
+        error = inode_read(request->mds, handle->share, handle->inode, &read);
     if (error || !handle_equal(handle, &read.handle))
         return error && error != -ENOENT ? error : -ESTALE;
     error = check_alive(request->mds, &read);
-    return error ? error : claim(request, &read, bits, file);
+    return error ? error : inode_claim(request, &read, bits, file);
 }
 
 int inode_follow(struct request *request, const wire_attributes *from, uint64_t inode, uint32_t bits,
@@ -107,38 +164,30 @@ int inode_follow(struct request *request, const wire_attributes *from, uint64_t 
 {
     wire_attributes read;
 
-    return inode_read(request->mds, from->handle.share, inode, &read) ? -EIO
-                                                                      : claim(request, &read, bits, file);
+    return inode_read(request->mds, from->handle.share, inode, &read)
+               ? -EIO
+               : inode_claim(request, &read, bits, file);
 }
 
-static int count_inodes(struct mds *mds, uint64_t created, uint64_t deleted, uint64_t *number)
+int inode_number(struct mds *mds, uint64_t *number)
 {
     struct superblock superblock;
-    int error = store_read(mds->store, TREE_CATALOG, SUPERBLOCK_KEY, &superblock, sizeof superblock);
+    int error = store_may_grow(mds->store)
+                    ? store_read(mds->store, TREE_CATALOG, SUPERBLOCK_KEY, &superblock, sizeof superblock)
+                    : -ENOSPC;
 
     if (error)
         return error;
-    *number = superblock.next_inode;
-    superblock.next_inode += created;
-    superblock.inode_count += created - deleted;
+    *number = superblock.next_inode++;
     return store_put(mds->store, TREE_CATALOG, SUPERBLOCK_KEY, &superblock, sizeof superblock);
 }
 
-int inodes_count_deleted(struct mds *mds, uint64_t count)
-{
-    return count_inodes(mds, 0, count, &(uint64_t){0});
-}
-
-int inode_new(struct request *request, uint64_t share, uint32_t mode, wire_attributes **file)
+wire_attributes inode_blank(const struct request *request, uint64_t share, uint64_t number, uint32_t mode)
 {
     wire_time now = time_from_ns(request->now);
-    uint64_t number;
-    int error = store_may_grow(request->store) ? count_inodes(request->mds, 1, 0, &number) : -ENOSPC;
 
-    if (error)
-        return error;
-    wire_attributes fresh = {
-        .handle = {request->mds->setup.volume->id, share ? share : number, number, random_number()},
+    return (wire_attributes){
+        .handle = {request->mds->setup.volume->id, share, number, random_number()},
         .mode = mode,
         .links = S_ISDIR(mode) ? 2 : 1,
         .uid = request->call->who.uid,
@@ -150,28 +199,38 @@ int inode_new(struct request *request, uint64_t share, uint32_t mode, wire_attri
         .changed = now,
         .born = now,
     };
-    struct claim *claim = request_claim(request, &fresh, 0);
+}
 
+int inode_claim_new(struct request *request, const wire_attributes *blank, wire_attributes **file)
+{
+    int error = inode_claim(request, blank, 0, file);
+
+    if (error)
+        return error;
+    struct claim *claim = CONTAINER_OF(*file, struct claim, attributes);
     claim->fresh = true;
     claim->grants_nothing = false;
     claim->need.bits = CLAIM_LOOK | CLAIM_CHANGE;
-    if (S_ISREG(mode)) {
-        claim->need.mode = DATA_WRITE;
-        claim->need.required = claim->need.desired = range_to_wire(RANGE_ALL);
-    }
+    if (S_ISREG(blank->mode))
+        request_claim_data(claim, DATA_WRITE, RANGE_ALL);
     request->subject = claim;
-    *file = &claim->attributes;
     return 0;
+}
+
+int inode_orphan(struct mds *mds, const wire_attributes *file)
+{
+    reaper_call(mds);
+    return store_put(mds->store, tree_of(file), orphan_key(file->handle.inode), NULL, 0);
 }
 
 int inode_delete(struct mds *mds, const wire_attributes *file)
 {
     uint64_t blobs[] = {file->acl, file->xattrs, file->target};
-    int error = store_delete(mds->store, tree_of(file), (struct key){file->handle.inode, KIND_INODE, 0});
+    int error = replace_record(mds, file, NULL);
 
     for (size_t i = 0; i < COUNT_OF(blobs) && !error; i++)
         error = blob_replace(mds, tree_of(file), &blobs[i], NULL, 0);
-    return error ? error : inodes_count_deleted(mds, 1);
+    return error;
 }
 
 /* Taking the time keeps the counter ahead of any value that a lost head showed and never flushed. */

@@ -6,7 +6,8 @@
 
 static bool is_rival(const struct lock_owner *owner, const wire_lock *lock)
 {
-    if (lock_is_for_io(lock) && !owner->mandatory)
+    /* Samba settles among its own clients, on every head. */
+    if ((lock_is_for_io(lock) && !owner->mandatory) || (owner->smb && lock->flags & LOCKING_SMB))
         return false;
     if (owner->client == lock->client)
         return owner->owner != lock->owner;
@@ -28,7 +29,8 @@ static bool ranges_conflict(const struct ranges *held, wire_lock_kind kind, cons
 bool lock_set_conflict(const struct list *set, const wire_lock *lock, wire_lock *conflict)
 {
     list_for_each (struct lock_owner, owner, set, link) {
-        *conflict = (wire_lock){.owner = owner->owner, .kind = LOCK_SHARE_MODE};
+        *conflict = (wire_lock){
+            .owner = owner->owner, .kind = LOCK_SHARE_MODE, .flags = owner->smb ? LOCKING_SMB : 0};
         if (lock->kind == LOCK_NONE || !is_rival(owner, lock))
             continue;
         if (lock->kind == LOCK_SHARE_MODE) {
@@ -71,6 +73,9 @@ void lock_set_apply(struct list *set, struct head_id head, const wire_lock *lock
     struct range range = range_from_wire(lock->range);
 
     owner->mandatory |= lock->flags & LOCKING_MANDATORY;
+    owner->smb |= lock->flags & LOCKING_SMB;
+    if (*lock->label)
+        memcpy(owner->label, lock->label, sizeof owner->label - 1);
     if (lock->kind == LOCK_SHARE_MODE) {
         owner->access = lock->access;
         owner->deny = lock->deny;
@@ -82,4 +87,18 @@ void lock_set_apply(struct list *set, struct head_id head, const wire_lock *lock
     }
     if (!lock_owner_has_ranges(owner) && !owner->access && !owner->deny)
         lock_set_remove(set, owner);
+}
+
+wire_lock lock_owner_describe(const struct lock_owner *owner)
+{
+    wire_lock lock = {.client = owner->client,
+                      .address = owner->address,
+                      .owner = owner->owner,
+                      .kind = LOCK_SHARE_MODE,
+                      .flags = (owner->mandatory ? LOCKING_MANDATORY : 0U) | (owner->smb ? LOCKING_SMB : 0U),
+                      .access = owner->access,
+                      .deny = owner->deny};
+
+    memcpy(lock.label, owner->label, sizeof lock.label);
+    return lock;
 }

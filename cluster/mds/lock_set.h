@@ -17,6 +17,8 @@ struct lock_owner {
     uint32_t access;
     uint32_t deny;
     bool mandatory;
+    bool smb;
+    char label[WIRE_LABEL_BYTES];
 };
 
 /* Whether `lock` meets a rival. A client of the same address is none: it is the one that this client
@@ -24,6 +26,9 @@ struct lock_owner {
 bool lock_set_conflict(const struct list *set, const wire_lock *lock, wire_lock *conflict);
 void lock_set_apply(struct list *set, struct head_id head, const wire_lock *lock);
 void lock_set_remove(struct list *set, struct lock_owner *owner);
+
+/* What names an owner in a lock of any kind, with its share mode. */
+wire_lock lock_owner_describe(const struct lock_owner *owner);
 
 /* Whether it only asks if a read or write may go ahead. */
 static inline bool lock_is_for_io(const wire_lock *lock)

@@ -1,22 +1,10 @@
-/* Byte-range locks and share modes, for every protocol and head. They live in memory, and heads report theirs
- * to a new server. What a lost NFS server held is kept for its clients by pins, which are in the store.
- *
- * L1. Before a service address's client has a lock or a denial on a file, a pin says so.
- * L2. A pin is lost when the client that it names holds nothing here. A lost pin refuses all but reclaims.
- * L3. It goes when the address's next client has ended its reclaim, or PIN_PATIENCE after the loss.
- */
-#include "mds/inodes.h"
+#include "mds/locks.h"
 
 #include <errno.h>
 
 #include "base/memory.h"
-#include "mds/lock_set.h"
+#include "mds/inodes.h"
 #include "mds/tokens.h"
-
-struct pin {
-    struct key key;
-    struct pin_record record;
-};
 
 static const struct list *locks_of(const struct mds *mds, uint64_t share, uint64_t inode)
 {
@@ -26,15 +14,15 @@ static const struct list *locks_of(const struct mds *mds, uint64_t share, uint64
     return state ? &state->locks : &none;
 }
 
-/* The first pin at or after its key: on that file, or on any. */
-static int pin_next(struct store *store, struct pin *pin, bool same_file)
+/* The first pin at or after its key: on that inode number, or on any. */
+static int find_pin(struct store *store, struct pin *pin, bool same_inode)
 {
     struct item item;
     int error;
 
     for (struct key key = pin->key;;
          key = (struct key){item.key.object + (item.key.kind > KIND_PIN), KIND_PIN, 0}) {
-        error = (same_file ? store_next_of_kind : store_next)(store, TREE_CATALOG, key, &item);
+        error = (same_inode ? store_next_of_kind : store_next)(store, TREE_CATALOG, key, &item);
         if (error || item.key.kind == KIND_PIN)
             break;
     }
@@ -45,16 +33,42 @@ static int pin_next(struct store *store, struct pin *pin, bool same_file)
     return 0;
 }
 
-int locks_pinned(struct mds *mds, uint64_t inode)
+int pin_next(struct store *store, struct pin *pin)
 {
-    int error = pin_next(mds->store, &(struct pin){.key = {inode, KIND_PIN, 0}}, true);
+    return find_pin(store, pin, false);
+}
+
+/* A clone has the inode numbers of its origin. */
+static int pin_next_on(struct store *store, const wire_handle *file, struct pin *pin)
+{
+    int error;
+
+    pin->key = (struct key){file->inode, KIND_PIN, pin->key.offset};
+    while ((error = find_pin(store, pin, true)) == 0 && pin->record.share != file->share)
+        pin->key.offset++;
+    return error;
+}
+
+static struct key pin_key(const wire_handle *file, uint64_t address)
+{
+    return (struct key){file->inode, KIND_PIN, address ^ file->share};
+}
+
+static uint64_t pin_address(const struct pin *pin)
+{
+    return pin->key.offset ^ pin->record.share;
+}
+
+int locks_pinned(struct mds *mds, const wire_handle *file)
+{
+    int error = pin_next_on(mds->store, file, &(struct pin){0});
 
     return error == -ENOENT ? 0 : error ? error : 1;
 }
 
 int locks_file_flags(struct mds *mds, const wire_handle *file)
 {
-    struct pin pin = {.key = {file->inode, KIND_PIN, 0}};
+    struct pin pin = {0};
     int flags = 0;
     int error;
 
@@ -64,7 +78,7 @@ int locks_file_flags(struct mds *mds, const wire_handle *file)
         if (owner->mandatory && (lock_owner_has_ranges(owner) || owner->deny))
             flags |= FILE_GUARDED;
     }
-    for (; (error = pin_next(mds->store, &pin, true)) == 0; pin.key.offset++)
+    for (; (error = pin_next_on(mds->store, file, &pin)) == 0; pin.key.offset++)
         flags |= FILE_LOCKED | (pin.record.deny ? FILE_GUARDED : 0);
     return error == -ENOENT ? flags : error;
 }
@@ -91,6 +105,18 @@ static int pin_write(struct mds *mds, struct key key, struct pin_record record)
     return store_delete(mds->store, TREE_CATALOG, key);
 }
 
+bool pin_lost(const struct mds *mds, const struct pin *pin)
+{
+    struct pin_record held = pin_needed(mds, pin->record.share, pin->key.object, pin->record.client);
+
+    return !held.locks && !held.deny;
+}
+
+int pin_settle(struct mds *mds, const struct pin *pin)
+{
+    return pin_write(mds, pin->key, pin_needed(mds, pin->record.share, pin->key.object, pin->record.client));
+}
+
 static bool takes_range(const wire_lock *lock)
 {
     return lock->kind == LOCK_SHARED || lock->kind == LOCK_EXCLUSIVE;
@@ -105,9 +131,7 @@ static uint32_t file_flags_for(const wire_lock *lock)
 
 static bool pin_refuses(const struct mds *mds, const struct pin *pin, const wire_lock *lock)
 {
-    struct pin_record held = pin_needed(mds, pin->record.share, pin->key.object, pin->record.client);
-
-    if (pin->record.client == lock->client || (pin->key.offset != lock->address && (held.locks || held.deny)))
+    if (pin->record.client == lock->client || (pin_address(pin) != lock->address && !pin_lost(mds, pin)))
         return false;
     if (lock->kind == LOCK_SHARE_MODE)
         return lock->access & pin->record.deny || lock->deny;
@@ -117,13 +141,13 @@ static bool pin_refuses(const struct mds *mds, const struct pin *pin, const wire
 /* L2 and L3. Gives the pin of the lock's own address, with client 0 if there is none. */
 static int check_pins(struct request *request, const wire_lock *lock, struct pin_record *own)
 {
-    struct pin pin = {.key = {request->call->file.inode, KIND_PIN, 0}};
+    struct pin pin = {0};
     int error;
 
     *own = (struct pin_record){0};
-    for (; (error = pin_next(request->store, &pin, true)) == 0; pin.key.offset++) {
+    for (; (error = pin_next_on(request->store, &request->call->file, &pin)) == 0; pin.key.offset++) {
         if (lock->flags & LOCKING_RECLAIM || !pin_refuses(request->mds, &pin, lock)) {
-            if (pin.key.offset == lock->address)
+            if (pin_address(&pin) == lock->address)
                 *own = pin.record;
         } else if (clock_now() < request->mds->last_loss + PIN_PATIENCE) {
             return -EAGAIN;
@@ -144,7 +168,7 @@ static int widen_pin(struct request *request, const wire_lock *lock, struct pin_
         return 0;
     if (lock->flags & LOCKING_RECLAIM && !pin.client)
         return -ENOLCK;
-    return pin_write(request->mds, (struct key){request->call->file.inode, KIND_PIN, lock->address}, wider);
+    return pin_write(request->mds, pin_key(&request->call->file, lock->address), wider);
 }
 
 static void apply(struct session *session, const wire_handle *file, const wire_lock *lock)
@@ -191,7 +215,7 @@ int handle_lock(struct request *request)
 {
     const wire_lock *lock = &request->call->arguments.as.lock;
     const wire_handle *file = &request->call->file;
-    struct key key = {file->inode, KIND_PIN, lock->address};
+    struct key key = pin_key(file, lock->address);
     struct pin_record pin = {0};
     bool giving_up = !takes_range(lock) && !lock->access && !lock->deny;
     int error = giving_up ? 0 : acquire_lock(request, lock, &pin);
@@ -245,11 +269,11 @@ int handle_end_client(struct request *request)
 static int visit_inherited_pins(struct request *request, bool settle)
 {
     const wire_lock *lock = &request->call->arguments.as.lock;
-    struct pin pin = {.key = {TREE_FIRST_FREE, KIND_PIN, 0}};
+    struct pin pin = {0};
     int error;
 
-    for (; (error = pin_next(request->store, &pin, false)) == 0; pin.key.offset++) {
-        if (pin.key.offset != lock->address || pin.record.client == lock->client)
+    for (; (error = pin_next(request->store, &pin)) == 0; pin.key.offset++) {
+        if (pin_address(&pin) != lock->address || pin.record.client == lock->client)
             continue;
         request->reply.number++;
         if (settle)
@@ -263,14 +287,12 @@ static int visit_inherited_pins(struct request *request, bool settle)
 
 int locks_expire_pins(struct mds *mds)
 {
-    struct pin pin = {.key = {TREE_FIRST_FREE, KIND_PIN, 0}};
+    struct pin pin = {0};
     int error = clock_now() < mds->last_loss + PIN_PATIENCE ? -ENOENT : 0;
 
-    for (; !error && (error = pin_next(mds->store, &pin, false)) == 0; pin.key.offset++) {
-        struct pin_record held = pin_needed(mds, pin.record.share, pin.key.object, pin.record.client);
-
-        if (!held.locks && !held.deny)
-            error = store_step_full(mds->store) ? RUN_AGAIN : pin_write(mds, pin.key, held);
+    for (; !error && (error = pin_next(mds->store, &pin)) == 0; pin.key.offset++) {
+        if (pin_lost(mds, &pin))
+            error = store_step_full(mds->store) ? RUN_AGAIN : pin_settle(mds, &pin);
     }
     return error == -ENOENT ? 0 : error;
 }

@@ -4,6 +4,8 @@
 #include <errno.h>
 #include <sys/stat.h>
 
+#include "mds/notices.h"
+
 enum { LINKS_MAX = 65000 };
 
 static bool is_dot(const char *name)
@@ -20,7 +22,8 @@ static int check_addition(struct request *request, const struct place *place, ui
 
 static int check_new_name(struct request *request, const struct place *place, uint32_t flags, uint32_t mode)
 {
-    if (is_dot(place->name) || place->exact.cookie || (flags & NAME_ANY_CASE && place->variant_count))
+    if (is_dot(place->name) || directory_hides_snapshots(place->directory, place->name) ||
+        place->exact.cookie || (flags & NAME_ANY_CASE && place->variant_count))
         return -EEXIST;
     return check_addition(request, place, mode);
 }
@@ -74,26 +77,28 @@ int handle_create(struct request *request)
     uint32_t mode = creation->mode & (S_IFMT | ALLPERMS);
     struct place place;
     wire_attributes *file;
+    uint64_t number;
     int error = directory_find(request, &request->call->file, CLAIM_CHANGE, creation->name, &place);
 
     if (error || (error = check_new_name(request, &place, creation->flags, mode)) ||
-        (error = check_type(creation, &request->call->who)) ||
-        (error = inode_new(request, place.directory->handle.share, mode, &file)))
+        (error = check_type(creation, &request->call->who)) || (error = inode_number(request->mds, &number)))
+        return error;
+    wire_attributes blank = inode_blank(request, place.directory->handle.share, number, mode);
+    if ((error = inode_claim_new(request, &blank, &file)))
         return error;
     file->dos_attributes = creation->dos_attributes;
     file->verifier = creation->verifier;
     if (S_ISCHR(mode) || S_ISBLK(mode))
         file->device = creation->device;
-    if (S_ISDIR(mode))
-        file->parent = place.directory->handle.inode;
+
     if (S_ISLNK(mode)) {
         file->mode |= ACCESSPERMS;
         file->size = strlen(creation->target);
         error = blob_replace(request->mds, tree_of(file), &file->target, creation->target, file->size);
     }
-    if (error || (error = inherit(request, place.directory, file)) ||
-        (error = inode_save(request->mds, file)))
+    if (error || (error = inherit(request, place.directory, file)))
         return error;
+    notice_name(request, &place, ACTION_ADDED, mode);
     return directory_bind(request, &place, file);
 }
 
@@ -118,8 +123,8 @@ int handle_link(struct request *request)
     if (!store_may_grow(request->store))
         return -ENOSPC;
     file->links++;
-    error = inode_touch(request, file);
-    return error ? error : directory_bind(request, &place, file);
+    notice_name(request, &place, ACTION_ADDED, file->mode);
+    return directory_bind(request, &place, file);
 }
 
 /* Claims the file that a name means, if the caller may take the name away. */
@@ -129,7 +134,7 @@ static int open_for_removal(struct request *request, const struct place *place, 
     uint32_t uid = request->call->who.uid;
     uint32_t on_directory;
     uint32_t on_file;
-    int error = inode_follow(request, directory, place->exact.inode, CLAIM_CHANGE, file);
+    int error = inode_follow(request, directory, place->exact.inode, CLAIM_CHANGE | CLAIM_UNNAME, file);
 
     if (error || (error = inode_rights(request, directory, &on_directory)) ||
         (error = inode_rights(request, *file, &on_file)))
@@ -158,9 +163,7 @@ static int drop_link(struct request *request, wire_attributes *file, bool as_dir
     if (error || file->links)
         return error;
     request_claim(request, file, CLAIM_DOOM);
-    reaper_call(request->mds);
-    return store_put(request->store, TREE_CATALOG, (struct key){0, KIND_ORPHAN, file->handle.inode},
-                     &file->handle.share, sizeof file->handle.share);
+    return inode_orphan(request->mds, file);
 }
 
 int handle_remove(struct request *request)
@@ -173,10 +176,13 @@ int handle_remove(struct request *request)
     if (error)
         return error;
     if (!place.exact.cookie)
-        return is_dot(naming->name) ? -EINVAL : -ENOENT;
+        return is_dot(naming->name)                                       ? -EINVAL
+               : directory_hides_snapshots(place.directory, naming->name) ? -EROFS
+                                                                          : -ENOENT;
     if ((error = open_for_removal(request, &place, &file)) ||
         (error = drop_link(request, file, naming->flags & NAME_DIRECTORY)))
         return error;
+    notice_name(request, &place, ACTION_REMOVED, file->mode);
     return directory_bind(request, &place, NULL);
 }
 
@@ -198,7 +204,7 @@ static int reparent(struct request *request, wire_attributes *directory, const w
 
     if (error || !unmet)
         return error ? error : -EINVAL;
-    directory->parent = parent->handle.inode;
+
     /* Its ".." changes. */
     directory_tell(request, &(struct place){.directory = directory, .name = ".."}, parent);
     return directory->acl ? 0 : inode_require(request, directory, RIGHT_WRITE_DATA);
@@ -211,6 +217,9 @@ static int check_rename(const struct place *from, const struct place *to, uint32
 
     if (is_dot(from->name) || is_dot(to->name))
         return -EINVAL;
+    if (directory_hides_snapshots(from->directory, from->name) ||
+        directory_hides_snapshots(to->directory, to->name))
+        return -EROFS;
     if (!from->exact.cookie)
         return -ENOENT;
     if (to->exact.cookie)
@@ -242,7 +251,9 @@ int handle_rename(struct request *request)
     if (to.exact.cookie && ((error = open_for_removal(request, &to, &replaced)) ||
                             (error = drop_link(request, replaced, S_ISDIR(file->mode)))))
         return error;
-    if ((error = inode_touch(request, file)) || (error = directory_bind(request, &to, file)))
-        return error;
-    return directory_bind(request, &from, NULL);
+    bool in_place = from.directory == to.directory;
+    notice_name(request, &from, in_place ? ACTION_RENAMED_FROM : ACTION_REMOVED, file->mode);
+    notice_name(request, &to, in_place ? ACTION_RENAMED_TO : ACTION_ADDED, file->mode);
+    error = directory_bind(request, &to, file);
+    return error ? error : directory_bind(request, &from, NULL);
 }

@@ -1,16 +1,27 @@
-/* Frees what has been deleted, in steps, in the background: orphans that nobody holds, shares, and empty
- * chunks. */
-#include "mds/inodes.h"
+/* Frees what has been deleted, in steps, in the background: orphans that nobody holds, shares and snapshots,
+ * and empty chunks. */
+#include "mds/directory.h"
 
 #include <errno.h>
+#include <sys/stat.h>
 
 #include "base/log.h"
+#include "mds/locks.h"
+#include "mds/shares.h"
 #include "mds/tokens.h"
 
 /* Deletions that come in a stream then share their transactions. */
 #define REAPER_DELAY (20 * MILLISECOND)
 
 enum { STEP_ORPHANS_MAX = 1024 };
+
+struct reaping {
+    struct mds *mds;
+    uint64_t share;
+    uint64_t next;       /* orphan; UINT64_MAX at the end */
+    wire_handle *doomed; /* new orphans that heads hold, and must hear of */
+    size_t doomed_count;
+};
 
 void reaper_call(struct mds *mds)
 {
@@ -19,114 +30,172 @@ void reaper_call(struct mds *mds)
     mds->reaping_wanted = true;
 }
 
-/* Deletes the items from `first` to the end of the object `last`. RUN_AGAIN if some are left. */
-static int delete_items(struct mds *mds, struct tree_id tree, struct key first, uint64_t last)
+/* For what hangs from an orphan: its streams, or the files of a copy that was never finished. */
+static int unlink_child(struct reaping *reaping, uint64_t inode)
 {
-    uint64_t inodes = 0;
-    struct item item;
-    int result;
+    struct mds *mds = reaping->mds;
+    wire_attributes child;
+    int error = inode_read(mds, reaping->share, inode, &child);
 
-    while ((result = store_next(mds->store, tree, first, &item)) == 0 && item.key.object <= last) {
-        result = store_step_full(mds->store) ? RUN_AGAIN : store_delete(mds->store, tree, item.key);
-        if (result)
-            break;
-        inodes += item.key.kind == KIND_INODE;
-    }
-    int error = inodes ? inodes_count_deleted(mds, inodes) : 0;
-
-    return error ? error : result == -ENOENT ? 0 : result;
+    if (error)
+        return error == -ENOENT ? 0 : error;
+    child.links = S_ISDIR(child.mode) ? 0 : child.links - 1;
+    if ((error = inode_save(mds, &child)) || child.links)
+        return error;
+    if (file_state_find(mds, reaping->share, inode))
+        APPEND(reaping->doomed, reaping->doomed_count) = child.handle;
+    return inode_orphan(mds, &child);
 }
 
-static int reap_orphan(struct mds *mds, const struct item *orphan)
+/* All but the inode itself. RUN_AGAIN if some are left. */
+static int delete_items(struct reaping *reaping, const wire_attributes *file)
 {
-    uint64_t inode = orphan->key.offset;
-    uint64_t share = orphan->size == sizeof share ? *(const uint64_t *)orphan->value : 0;
-    struct share_record record;
-    wire_attributes file;
-    int result =
-        store_read(mds->store, TREE_CATALOG, (struct key){0, KIND_SHARE, share}, &record, sizeof record);
+    struct store *store = reaping->mds->store;
+    struct key first = {file->handle.inode, KIND_INODE + 1, 0};
+    struct entry entry;
+    struct item item;
+    int error;
 
-    /* A deleted share takes its orphans with it. */
-    if (result == -ENOENT || (!result && record.deleted))
-        return store_delete(mds->store, TREE_CATALOG, orphan->key);
-    if (result || (result = locks_pinned(mds, inode)) || file_state_find(mds, share, inode))
+    while ((error = store_next(store, tree_of(file), first, &item)) == 0 && item.key.object == first.object) {
+        if (store_step_full(store))
+            return RUN_AGAIN;
+        bool names = item.key.kind == KIND_NAME && entry_parse(&item, &entry);
+        if ((error = store_delete(store, tree_of(file), item.key)) ||
+            (names && (error = unlink_child(reaping, entry.inode))))
+            return error;
+    }
+    return error == -ENOENT ? 0 : error;
+}
+
+static int reap_orphan(struct reaping *reaping, uint64_t inode)
+{
+    struct mds *mds = reaping->mds;
+    wire_attributes file;
+
+    if (file_state_find(mds, reaping->share, inode))
+        return 0;
+    int result = inode_read(mds, reaping->share, inode, &file);
+    if (result || (result = locks_pinned(mds, &file.handle)))
         return MIN(result, 0);
-    if ((result = inode_read(mds, share, inode, &file)) ||
-        (result = delete_items(mds, tree_of(&file), (struct key){inode, KIND_INODE + 1, 0}, inode)) ||
+    if ((result = delete_items(reaping, &file)) ||
+        (file.streams && (result = unlink_child(reaping, file.streams))) ||
         (result = inode_delete(mds, &file)))
         return result;
-    return store_delete(mds->store, TREE_CATALOG, orphan->key);
+    return store_delete(mds->store, tree_of(&file), orphan_key(inode));
 }
 
-/* One transaction's worth, from `*key` on. */
-static int reap_orphans_step(struct mds *mds, struct key *key)
+static int reap_orphans_step(struct reaping *reaping)
 {
+    struct store *store = reaping->mds->store;
     struct item orphan;
 
-    for (unsigned count = 0; count < STEP_ORPHANS_MAX && !store_step_full(mds->store); count++) {
-        int result = store_next_of_kind(mds->store, TREE_CATALOG, *key, &orphan);
+    for (unsigned count = 0; count < STEP_ORPHANS_MAX && !store_step_full(store); count++) {
+        int result =
+            store_next_of_kind(store, (struct tree_id){reaping->share}, orphan_key(reaping->next), &orphan);
 
         if (result) {
-            key->offset = UINT64_MAX;
+            reaping->next = UINT64_MAX;
             return result == -ENOENT ? 0 : result;
         }
-        result = reap_orphan(mds, &orphan);
-        key->offset = orphan.key.offset + (result != RUN_AGAIN);
+        result = reap_orphan(reaping, orphan.key.offset);
+        reaping->next = orphan.key.offset + (result != RUN_AGAIN);
         if (result)
             return MIN(result, 0);
     }
     return 0;
 }
 
-static void reap_orphans(struct mds *mds)
+static void reap_orphans(struct mds *mds, uint64_t share)
 {
-    for (struct key key = {0, KIND_ORPHAN, 0}; key.offset != UINT64_MAX && !mds->stopping; fiber_yield()) {
+    for (struct reaping reaping = {.mds = mds, .share = share};
+         reaping.next != UINT64_MAX && !mds->stopping;) {
         store_begin(mds->store);
-        int error = store_end(mds->store, reap_orphans_step(mds, &key));
+        int error = store_end(mds->store, reap_orphans_step(&reaping));
 
         if (error)
             log_warning("cannot free a deleted file: %s", strerror(-error));
+        else
+            tokens_take_back(mds, reaping.doomed, reaping.doomed_count, CLAIM_DOOM);
+        free(reaping.doomed);
+        reaping.doomed = NULL;
+        reaping.doomed_count = 0;
+        if (reaping.next != UINT64_MAX)
+            fiber_yield();
     }
 }
 
-static void reap_share(struct mds *mds, struct key key)
+/* Its items in the catalog go last. RUN_AGAIN if something is left. */
+static int reap_share_step(struct mds *mds, uint64_t share)
+{
+    struct item item;
+    int result = store_prune(mds->store, (struct tree_id){share});
+
+    while (!result &&
+           (result = store_next(mds->store, TREE_CATALOG, (struct key){share, KIND_PIN + 1, 0}, &item)) ==
+               0 &&
+           item.key.object == share)
+        result = store_step_full(mds->store) ? RUN_AGAIN : store_delete(mds->store, TREE_CATALOG, item.key);
+    if (result && result != -ENOENT)
+        return result;
+    return store_delete(mds->store, TREE_CATALOG, (struct key){0, KIND_SHARE, share});
+}
+
+static void reap_share(struct mds *mds, uint64_t share)
 {
     int result = RUN_AGAIN;
 
-    share_recall(mds, key.offset);
+    share_recall(mds, range_of(share), CLAIM_DOOM);
     for (; result == RUN_AGAIN && !mds->stopping; fiber_yield()) {
         store_begin(mds->store);
-        result = delete_items(mds, (struct tree_id){key.offset}, (struct key){0}, UINT64_MAX);
-        if (result == 0)
-            result = store_delete(mds->store, TREE_CATALOG, key);
+        result = reap_share_step(mds, share);
         store_end(mds->store, MIN(result, 0));
     }
     if (result < 0)
-        log_warning("cannot free a deleted share: %s", strerror(-result));
+        log_warning("cannot free a deleted share or snapshot: %s", strerror(-result));
 }
 
-static bool next_deleted_share(struct mds *mds, struct key *key)
+/* A snapshot goes with its share, and a hidden one with the request that holds its root. */
+static bool is_deleted(struct mds *mds, const struct share *share)
 {
-    struct item item;
-    bool found = false;
+    struct share owner;
+    int error = share_read(mds, live_share(share->id), &owner);
+
+    return error == -ENOENT || (!error && owner.record.flags & SHARE_DELETED) ||
+           share->record.flags & SHARE_DELETED ||
+           (share->record.flags & SHARE_HIDDEN && !file_state_find(mds, share->id, ROOT_INODE));
+}
+
+static bool next_deleted(struct mds *mds, struct share *share)
+{
+    int error;
 
     store_begin(mds->store);
-    while (!found && store_next_of_kind(mds->store, TREE_CATALOG, *key, &item) == 0) {
-        found =
-            item.size == sizeof(struct share_record) && ((const struct share_record *)item.value)->deleted;
-        key->offset = item.key.offset + !found;
-    }
-    store_end(mds->store, 0);
-    return found;
+    while ((error = share_next_record(mds, share)) == 0 && !is_deleted(mds, share))
+        continue;
+    return store_end(mds->store, error) == 0;
+}
+
+static bool next_live(struct mds *mds, struct share *share)
+{
+    store_begin(mds->store);
+    return store_end(mds->store, share_next(mds, share)) == 0;
+}
+
+static void reap(struct mds *mds)
+{
+    bool shares_deleted = mds->shares_deleted;
+
+    mds->reaping_wanted = mds->shares_deleted = false;
+    for (struct share share = {0}; !mds->stopping && next_live(mds, &share);)
+        reap_orphans(mds, share.id);
+    for (struct share share = {0}; shares_deleted && !mds->stopping && next_deleted(mds, &share);)
+        reap_share(mds, share.id);
 }
 
 void reaper_catch_up(struct mds *mds)
 {
     gate_enter(&mds->reaping, GATE_EXCLUSIVE);
-    mds->reaping_wanted = false;
-    reap_orphans(mds);
-    for (struct key key = {0, KIND_SHARE, 0}; !mds->stopping && next_deleted_share(mds, &key); key.offset++)
-        reap_share(mds, key);
+    reap(mds);
     while (store_space(mds->store)->emptied && !mds->stopping) {
         store_wait(mds->store, store_latest(mds->store));
         store_begin(mds->store);

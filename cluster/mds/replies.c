@@ -16,6 +16,7 @@ int replies_recall(struct request *request)
 {
     struct reply_record record;
     wire_attributes subject;
+    wire_attributes *claimed;
 
     if (request->message.slot >= WIRE_SLOTS)
         return -EINVAL;
@@ -26,10 +27,13 @@ int replies_recall(struct request *request)
     if (record.life != request->session->incarnation.life || record.request != request->message.id)
         return 0;
     request->reply.number = record.number;
-    if (record.inode) {
-        inode_from_record(request->mds, record.share, record.inode, &record.subject, &subject);
-        request->subject = request_claim(request, &subject, 0);
-    }
+    if (!record.inode)
+        return 1;
+    inode_from_record(request->mds, record.share, record.inode, &record.subject, &subject);
+    error = inode_claim(request, &subject, 0, &claimed);
+    if (error)
+        return error;
+    request_set_subject(request, claimed);
     return 1;
 }
 

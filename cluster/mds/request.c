@@ -4,6 +4,14 @@
 #include <stdlib.h>
 
 #include "base/memory.h"
+#include "base/trace.h"
+#include "mds/notices.h"
+#include "mds/shares.h"
+#include "wire/names.h"
+
+/* How soon a request that waits for a lease to be broken looks again: at first, and at the most. */
+#define DEFERRAL_MIN (2 * MILLISECOND)
+#define DEFERRAL_MAX (100 * MILLISECOND)
 
 /* Another head may take the space that a recall has just freed. */
 enum { SPACE_ATTEMPTS = 3 };
@@ -17,7 +25,8 @@ static handler *const handlers[] = {
     [CALL_MAP] = handle_map,
     [CALL_SEEK] = handle_seek,
     [CALL_USAGE] = handle_usage,
-    [CALL_CHECK] = handle_check,
+    [CALL_WATCH] = handle_watch,
+    [CALL_STREAMS] = handle_streams,
     [CALL_LOCK] = handle_lock,
     [CALL_END_CLIENT] = handle_end_client,
     [CALL_COUNT_PINS] = handle_count_pins,
@@ -38,12 +47,19 @@ static handler *const handlers[] = {
     [CALL_PUNCH] = handle_punch,
 };
 
+static handler *const procedures[COUNT_OF(handlers)] = {
+    [CALL_CHECK] = handle_check,
+    [CALL_MANAGE] = handle_manage,
+};
+
 struct claim *request_claim(struct request *request, const wire_attributes *file, uint32_t bits)
 {
     struct claim *claim = NULL;
 
     for (size_t i = 0; i < request->claim_count && !claim; i++) {
-        if (request->claims[i]->attributes.handle.inode == file->handle.inode)
+        const wire_handle *claimed = &request->claims[i]->attributes.handle;
+
+        if (claimed->inode == file->handle.inode && claimed->share == file->handle.share)
             claim = request->claims[i];
     }
     if (!claim) {
@@ -60,6 +76,16 @@ struct claim *request_claim(struct request *request, const wire_attributes *file
     return claim;
 }
 
+void request_claim_data(struct claim *claim, wire_data_mode mode, struct range blocks)
+{
+    wire_need *need = &claim->need;
+
+    if (need->mode != DATA_NONE)
+        blocks = (struct range){MIN(blocks.start, need->required.start), MAX(blocks.end, need->required.end)};
+    need->mode = MAX(need->mode, mode);
+    need->required = need->desired = range_to_wire(blocks);
+}
+
 void request_drop_claims(struct request *request)
 {
     while (request->claim_count)
@@ -70,6 +96,8 @@ void request_drop_claims(struct request *request)
     request->wanted = NULL;
     request->wanted_count = 0;
     request->subject = NULL;
+    request->share.id = 0;
+    notices_drop(request);
 }
 
 unsigned request_claim_index(const struct request *request, const wire_attributes *claimed)
@@ -86,9 +114,10 @@ void request_set_subject(struct request *request, const wire_attributes *claimed
     request->subject = request->claims[request_claim_index(request, claimed)];
 }
 
-static bool cancelled(const struct request *request)
+bool request_cancelled(const struct request *request)
 {
-    return request->mds->stopping || request->connection != request->session->connection;
+    return request->mds->stopping ||
+           (request->session && request->connection != request->session->connection);
 }
 
 static bool takes_effect_once(const struct request *request)
@@ -96,31 +125,123 @@ static bool takes_effect_once(const struct request *request)
     return request->call->arguments.kind >= CALL_SETATTR;
 }
 
-static int run_handler(struct request *request)
+static int run_handler(struct request *request, handler *step, bool decides)
 {
-    int result = takes_effect_once(request) ? replies_recall(request) : 0;
+    int result = decides ? replies_recall(request) : 0;
 
     if (result)
         return MIN(result, 0);
     request->now = clock_wall();
-    result = handlers[request->call->arguments.kind](request);
-    return result == 0 && takes_effect_once(request) ? replies_record(request) : result;
+    result = step(request);
+    return result == 0 && decides ? replies_record(request) : result;
 }
 
 /* One transaction. -ERESTART if something is in the way. From the look at the claims until the answer is
  * posted, nothing waits. */
-static int attempt(struct request *request)
+static int attempt(struct request *request, handler *step, bool decides)
 {
     request_drop_claims(request);
     WIRE_FREE(wire_reply, &request->reply);
     request->reply = (wire_reply){0};
     store_begin(request->store);
-    int result = cancelled(request) ? -ECANCELED : run_handler(request);
-
+    int result = request_cancelled(request) ? -ECANCELED : run_handler(request, step, decides);
     if (!name_locks_available(request) || tokens_in_the_way(request))
         result = -ERESTART;
     store_end(request->store, MIN(result, 0));
     return result;
+}
+
+/* A flush never waits for the reaper, which may be waiting for a recall. Nor does the reaper itself. */
+static bool find_space(struct request *request)
+{
+    wire_call_kind kind = request->call->arguments.kind;
+
+    if (kind == CALL_COMMIT || kind == CALL_PUNCH || !request->session)
+        return false;
+    name_locks_release(request);
+    if (kind == CALL_GRANT_SPACE)
+        tokens_ask_all(request->mds, &(wire_recall){.kind = RECALL_SPACE});
+    reaper_catch_up(request->mds);
+    return true;
+}
+
+/* No lock is held while a client is asked to give up a lease. */
+static void clear_the_way(struct request *request, uint64_t *deferral_ns)
+{
+    name_locks_take(request);
+    if (tokens_recall(request))
+        return;
+    trace("waits for a lease");
+    name_locks_release(request);
+    fiber_sleep(*deferral_ns);
+    *deferral_ns = MIN(2 * *deferral_ns, DEFERRAL_MAX);
+}
+
+/* Leaves the request with its claims and its name locks. */
+static int run(struct request *request, handler *step, bool decides)
+{
+    uint64_t deferral_ns = DEFERRAL_MIN;
+    unsigned space_attempts = 0;
+
+    while (!request->mds->serving && !request_cancelled(request))
+        condition_wait(&request->mds->changed);
+    while (!request_cancelled(request)) {
+        int result = attempt(request, step, decides);
+
+        if (result == -ERESTART)
+            clear_the_way(request, &deferral_ns);
+        else if (result == -ENOSPC && ++space_attempts < SPACE_ATTEMPTS && find_space(request))
+            continue;
+        else if (result != RUN_AGAIN)
+            return result;
+    }
+    return -ECANCELED;
+}
+
+static int run_impartially(struct request *request, handler *step, void *context, bool decides)
+{
+    request->impartial = true;
+    request->context = context;
+    int result = run(request, step, decides);
+
+    if (!result)
+        notices_post(request);
+    name_locks_release(request);
+    request_drop_claims(request);
+    return result;
+}
+
+int request_step(struct request *request, handler *step, void *context)
+{
+    return run_impartially(request, step, context, false);
+}
+
+int request_decide(struct request *request, handler *step, void *context)
+{
+    return run_impartially(request, step, context, true);
+}
+
+int request_own(struct mds *mds, handler *step, void *context)
+{
+    struct request request = {.mds = mds, .store = mds->store, .call = &request.message.call};
+    int result = request_step(&request, step, context);
+
+    WIRE_FREE(wire_reply, &request.reply);
+    return result;
+}
+
+static int refuse_unless_answered(struct request *request)
+{
+    int result = takes_effect_once(request) ? replies_recall(request) : 0;
+
+    return result ? MIN(result, 0) : -ENOMSG;
+}
+
+static int run_procedure(struct request *request, handler *procedure)
+{
+    int result = request_step(request, refuse_unless_answered, NULL);
+
+    return result == -ENOMSG ? procedure(request) : result;
 }
 
 static void answer(struct request *request, int error)
@@ -128,14 +249,17 @@ static void answer(struct request *request, int error)
     wire_downward message = {.kind = DOWN_ANSWER, .as.answer = {request->message.id, {.error = error}}};
     wire_call_kind kind = request->call->arguments.kind;
 
+    if (!error)
+        notices_post(request);
     if (!error && kind == CALL_SHARE_DELETE) {
         name_locks_release(request);
-        share_recall(request->mds, request->reply.number);
+        share_recall(request->mds, (struct range){request->reply.number, request->reply.number + SHARE_STEP},
+                     CLAIM_DOOM);
     }
-    if (cancelled(request))
+    if (request_cancelled(request))
         return;
-    /* That a name is absent is worth caching too, and a refused lock names its rival. */
-    if (!error || (kind == CALL_LOOKUP && error == -ENOENT)) {
+    /* That a name is absent is worth caching too. A refused lock names its rival, and an order its reason. */
+    if (!error || (kind == CALL_LOOKUP && error == -ENOENT) || kind == CALL_MANAGE) {
         tokens_grant(request);
         message.as.answer.reply = request->reply;
     }
@@ -145,43 +269,20 @@ static void answer(struct request *request, int error)
         session_post(request->session, &message);
 }
 
-/* A flush never waits for the reaper, which may be waiting for a recall. */
-static bool find_space(struct request *request)
-{
-    wire_call_kind kind = request->call->arguments.kind;
-
-    if (kind == CALL_COMMIT || kind == CALL_PUNCH)
-        return false;
-    name_locks_release(request);
-    if (kind == CALL_GRANT_SPACE)
-        tokens_recall_space(request->mds);
-    reaper_catch_up(request->mds);
-    return true;
-}
-
 static void serve(void *argument)
 {
     struct request *request = argument;
-    unsigned space_attempts = 0;
+    wire_call_kind kind = request->call->arguments.kind;
 
-    while (!request->mds->serving && !cancelled(request))
-        condition_wait(&request->mds->changed);
-    while (!cancelled(request)) {
-        int result = attempt(request);
-
-        if (result == -ERESTART) {
-            name_locks_take(request);
-            tokens_recall(request);
-        } else if (result == -ENOSPC && ++space_attempts < SPACE_ATTEMPTS && find_space(request)) {
-            continue;
-        } else if (result != RUN_AGAIN) {
-            answer(request, result);
-            break;
-        }
-    }
+    *fiber_errand() = (struct errand){request->message.trace, request->message.foreign};
+    int result = procedures[kind] ? run_procedure(request, procedures[kind])
+                                  : run(request, handlers[kind], takes_effect_once(request));
+    trace("the server answers %s of inode %" PRIu64 " with %d", call_name(kind), request->call->file.inode,
+          result);
+    answer(request, result);
     name_locks_release(request);
     if (request->subject && request->subject->attributes.flags & FILE_TRIMMING)
-        extents_finish_trimming(request);
+        extents_finish_trimming(request->mds, request->subject->attributes.handle);
     request_drop_claims(request);
     WIRE_FREE(wire_reply, &request->reply);
     WIRE_FREE(wire_request, &request->message);

@@ -14,7 +14,10 @@
 enum {
     CLAIM_LOOK = TOKEN_STAT,     /* no other head may know more about it */
     CLAIM_CHANGE = TOKEN_MODIFY, /* no other head may cache its attributes */
-    CLAIM_DOOM = 4,              /* its last name goes */
+    CLAIM_DOOM = WARNING_DOOMED,
+    CLAIM_UNNAME = WARNING_UNNAMED,
+    CLAIM_VOID = WARNING_VOID,
+    CLAIM_WARNINGS = CLAIM_DOOM | CLAIM_UNNAME | CLAIM_VOID,
 };
 
 struct claim {
@@ -32,6 +35,11 @@ struct name_lock_want {
     enum gate_mode mode;
 };
 
+struct share {
+    uint64_t id;
+    struct share_record record;
+};
+
 struct request {
     struct mds *mds;
     struct store *store;
@@ -41,6 +49,13 @@ struct request {
     const wire_call *call;
     wire_reply reply;
     uint64_t now; /* by the wall clock */
+    void *context;
+    /* It recalls from its own head as from any other, and grants nothing. So a head need do no more than ask.
+     */
+    bool impartial;
+    struct share share; /* the one that was last looked at */
+    wire_notice *notices;
+    size_t notice_count;
     struct claim **claims;
     size_t claim_count;
     const struct claim *subject;
@@ -50,11 +65,26 @@ struct request {
     size_t held_count;
 };
 
+typedef int handler(struct request *request);
+
+/* A handler's result when it has done a step that must be kept, and wants to run again. */
+enum { RUN_AGAIN = 1 };
+
 /* Takes the contents of `message`. */
 void request_start(struct session *session, wire_request *message);
+/* For a procedure, which is a handler that runs outside any transaction: runs one of its steps, impartially,
+ * to its end. -ECANCELED if nobody waits for the answer any more. */
+int request_step(struct request *request, handler *step, void *context);
+/* The same for the step that decides. Once that is durable, the procedure is not run again. */
+int request_decide(struct request *request, handler *step, void *context);
+/* The same for the server's own work. */
+int request_own(struct mds *mds, handler *step, void *context);
+bool request_cancelled(const struct request *request);
 
 /* Adds to the request's claim on a file. The claim's copy of the attributes is the one to change. */
 struct claim *request_claim(struct request *request, const wire_attributes *file, uint32_t bits);
+/* Adds a range of blocks to a claim that has bits. */
+void request_claim_data(struct claim *claim, wire_data_mode mode, struct range blocks);
 void request_drop_claims(struct request *request);
 unsigned request_claim_index(const struct request *request, const wire_attributes *claimed);
 
@@ -74,26 +104,19 @@ void name_locks_release(struct request *request);
 
 /* ---- The handlers ---- */
 
-typedef int handler(struct request *request);
-
 handler handle_root, handle_share_create, handle_share_delete;
 handler handle_acquire, handle_blob, handle_setattr, handle_set_acl, handle_set_xattr;
 handler handle_lookup, handle_list, handle_create, handle_link, handle_remove, handle_rename;
 handler handle_map, handle_seek, handle_commit, handle_punch;
 handler handle_usage, handle_grant_space, handle_return_space, handle_fenced;
 handler handle_lock, handle_end_client, handle_count_pins, handle_end_reclaim;
-handler handle_check;
-
-/* A handler's result when it has done a step that must be kept, and wants to run again. */
-enum { RUN_AGAIN = 1 };
+handler handle_watch, handle_streams;
+/* Procedures. */
+handler handle_check, handle_manage;
 
 /* replies.c: exactly once. `replies_recall` returns 1 if the request was served before, and answers it. */
 int replies_recall(struct request *request);
 int replies_record(struct request *request);
 
-/* shares.c: takes back every token in a deleted share, so that no head goes on reading what is to be freed.
- */
-void share_recall(struct mds *mds, uint64_t share);
-
 /* extents.c: goes on freeing what a truncation left. */
-void extents_finish_trimming(struct request *request);
+void extents_finish_trimming(struct mds *mds, wire_handle handle);

@@ -5,6 +5,7 @@
 #include <stdlib.h>
 
 #include "base/memory.h"
+#include "mds/locks.h"
 
 static void mds_free(struct mds *mds)
 {
@@ -27,6 +28,7 @@ int mds_open(const struct mds_setup *setup, struct mds **opened, char reason[REA
     mds->setup = *setup;
     mds->store = store;
     mds->last_loss = clock_now();
+    mds->shares_deleted = true;
     error = superblock_load(mds);
     if (!error) {
         store_begin(store);
@@ -55,6 +57,7 @@ void mds_close(struct mds *mds)
     sessions_for_each (session, mds) {
         tokens_forget(session);
         locks_forget(session);
+        ranges_clear(&session->watched_shares);
     }
     mds_free(mds);
 }

@@ -33,6 +33,7 @@ struct session {
     struct list outbox;
     struct list recalls; /* oldest first */
     struct list holders;
+    struct ranges watched_shares;
 };
 
 struct mds {
@@ -48,6 +49,7 @@ struct mds {
     bool serving;
     bool stopping;
     bool reaping_wanted;
+    bool shares_deleted; /* there may be some to free */
     struct gate reaping;
     struct condition changed; /* any of the flags, or a session's state or channel */
     struct condition posted;

@@ -6,6 +6,7 @@
 
 #include "base/log.h"
 #include "base/memory.h"
+#include "mds/locks.h"
 
 /* A member that has not connected for this long, or has sat on a recall for that long, holds up everybody
  * else. Neither bears on safety: the lease does. The second allows for flushing a full cache to slow disks.
@@ -172,6 +173,9 @@ static int record_hello(struct session *session, const wire_hello *hello)
             tokens_restore(session, &ITEMS(hello, holdings)[i]);
         for (unsigned i = 0; i < COUNT(hello, locks); i++)
             locks_restore(session, &ITEMS(hello, locks)[i]);
+        ranges_clear(&session->watched_shares);
+        for (unsigned i = 0; i < COUNT(hello, watched_shares); i++)
+            ranges_add(&session->watched_shares, range_of(ITEMS(hello, watched_shares)[i]));
         set_state(session, SESSION_LIVE);
     }
     return store_end(mds->store, error);
@@ -222,6 +226,12 @@ static void hear(struct session *session, wire_upward *message)
         break;
     case UP_RETURN:
         tokens_returned(session, message->as.recall);
+        break;
+    case UP_DEFER:
+        tokens_deferred(session, message->as.recall);
+        break;
+    case UP_UNWATCH:
+        ranges_remove(&session->watched_shares, range_of(message->as.share));
         break;
     case UP_RELEASE:
         tokens_released(session, &message->as.release);

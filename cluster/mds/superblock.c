@@ -22,7 +22,7 @@ static int give_birth(struct store *store, struct superblock *superblock)
     }
     if (error)
         return error;
-    *superblock = (struct superblock){.next_inode = TREE_FIRST_FREE};
+    *superblock = (struct superblock){.next_inode = FIRST_INODE};
     loop_platform()->random(loop_platform(), superblock->hash_key, sizeof superblock->hash_key);
     store_begin(store);
     return store_end(store, store_put(store, TREE_CATALOG, SUPERBLOCK_KEY, superblock, sizeof *superblock));

@@ -12,8 +12,8 @@ struct holder {
     struct file_state *file;
     struct session *session;
     struct holding holding;
-    uint64_t stamp; /* of the latest grant */
-    bool warned;    /* it has answered a recall that was `doomed` */
+    uint64_t stamp;  /* of the latest grant */
+    uint32_t warned; /* the warnings that it has answered since then */
 };
 
 /* The recalls that one fiber waits for. */
@@ -21,6 +21,8 @@ struct round {
     struct mds *mds;
     unsigned outstanding;
     bool unreachable;
+    bool deferred;
+    bool abandoned;
     struct condition answered;
 };
 
@@ -49,7 +51,7 @@ struct file_state *file_state_get(struct mds *mds, const wire_handle *file)
 
 void file_state_tidy(struct mds *mds, struct file_state *state)
 {
-    if (state->holders.count || state->locks.count)
+    if (state->holders.count || state->locks.count || state->keepers)
         return;
     table_remove(&mds->files, &state->entry);
     free(state);
@@ -113,13 +115,13 @@ static bool conflict(const struct holder *holder, const struct claim *claim, wir
 
     *recall = (wire_recall){.file = claim->attributes.handle,
                             .bits = holder->holding.bits & excluded,
-                            .doomed = need->bits & CLAIM_DOOM && !holder->warned};
+                            .warnings = need->bits & CLAIM_WARNINGS & ~holder->warned};
     if (need->mode != DATA_NONE &&
         ranges_overlap(ranges_against(holder, need->mode), range_from_wire(need->required))) {
         recall->mode = need->mode;
         recall->range = (wire_range){need->required.start, MAX(need->required.end, need->desired.end)};
     }
-    return recall->bits || recall->mode != DATA_NONE || recall->doomed;
+    return recall->bits || recall->mode != DATA_NONE || recall->warnings;
 }
 
 static void send_recall(struct round *round, struct session *session, const wire_recall *message)
@@ -132,6 +134,8 @@ static void send_recall(struct round *round, struct session *session, const wire
 
     *recall = (struct recall){.round = round, .message = *message, .sent_at = clock_now()};
     recall->message.id = ++round->mds->last_recall;
+    recall->message.trace = fiber_errand()->trace;
+    recall->message.foreign = fiber_errand()->foreign;
     log_debug("head %u is asked for inode %" PRIu64 ": bits %u, mode %d on blocks %" PRIu64 " to %" PRId64,
               session->incarnation.head.number, message->file.inode, message->bits, message->mode,
               message->range.start, message->range.end);
@@ -150,7 +154,9 @@ static bool find_conflicts(const struct request *request, struct round *round)
         const struct claim *claim = request->claims[i];
 
         list_for_each (struct holder, holder, holders_of(request->mds, &claim->attributes.handle), in_file) {
-            if (claim->fresh || holder->session == request->session || !conflict(holder, claim, &recall))
+            bool own = holder->session == request->session && !request->impartial;
+
+            if (claim->fresh || own || !conflict(holder, claim, &recall))
                 continue;
             found = true;
             if (round)
@@ -178,25 +184,51 @@ static void round_wait(struct round *round)
         condition_wait(&round->answered);
 }
 
-void tokens_recall(struct request *request)
+bool tokens_recall(struct request *request)
 {
     struct mds *mds = request->mds;
+    struct round round = {.mds = mds};
 
-    for (struct round round = {.mds = mds}; !mds->stopping && find_conflicts(request, &round);) {
+    while (!mds->stopping && !round.deferred && find_conflicts(request, &round)) {
         if (round.unreachable && !round.outstanding)
             condition_wait(&mds->changed);
         round_wait(&round);
         round.unreachable = false;
     }
+    return !round.deferred;
 }
 
-void tokens_recall_space(struct mds *mds)
+void tokens_take_back(struct mds *mds, const wire_handle *files, size_t count, uint32_t warning)
+{
+    enum { FILES_AT_ONCE = 128 };
+    struct request request = {.mds = mds};
+    struct errand errand = *fiber_errand();
+
+    fiber_errand()->foreign = false;
+    for (size_t i = 0; i < count; i++) {
+        request_claim_data(request_claim(&request, &(wire_attributes){.handle = files[i]},
+                                         CLAIM_LOOK | CLAIM_CHANGE | warning),
+                           DATA_WRITE, RANGE_ALL);
+        if (request.claim_count < FILES_AT_ONCE && i + 1 < count)
+            continue;
+        name_locks_take(&request);
+        tokens_recall(&request);
+        name_locks_release(&request);
+        request_drop_claims(&request);
+    }
+    *fiber_errand() = errand;
+}
+
+bool tokens_ask_all(struct mds *mds, const wire_recall *recall)
 {
     struct round round = {.mds = mds};
 
-    sessions_for_each (session, mds)
-        send_recall(&round, session, &(wire_recall){.space = true});
+    sessions_for_each (session, mds) {
+        if (session->state != SESSION_NONE)
+            send_recall(&round, session, recall);
+    }
     round_wait(&round);
+    return !round.unreachable && !round.abandoned;
 }
 
 static void recall_end(struct session *session, struct recall *recall)
@@ -207,26 +239,46 @@ static void recall_end(struct session *session, struct recall *recall)
     free(recall);
 }
 
-void tokens_returned(struct session *session, uint64_t id)
+static struct recall *recall_find(const struct session *session, uint64_t id)
 {
     list_for_each (struct recall, recall, &session->recalls, link) {
-        if (recall->message.id != id)
-            continue;
-        struct holder *holder = recall->message.space ? NULL : holder_find(session, &recall->message.file);
+        if (recall->message.id == id)
+            return recall;
+    }
+    return NULL;
+}
 
-        if (holder) {
-            holding_remove(&holder->holding, &recall->message);
-            holder->warned |= recall->message.doomed;
-        }
-        recall_end(session, recall);
+void tokens_returned(struct session *session, uint64_t id)
+{
+    struct recall *recall = recall_find(session, id);
+
+    if (!recall)
         return;
+    struct holder *holder =
+        recall->message.kind == RECALL_TOKENS ? holder_find(session, &recall->message.file) : NULL;
+    if (holder) {
+        holding_remove(&holder->holding, &recall->message);
+        holder->warned |= recall->message.warnings;
+    }
+    recall_end(session, recall);
+}
+
+void tokens_deferred(struct session *session, uint64_t id)
+{
+    struct recall *recall = recall_find(session, id);
+
+    if (recall) {
+        recall->round->deferred = true;
+        recall_end(session, recall);
     }
 }
 
 void tokens_abandon_recalls(struct session *session)
 {
-    list_for_each (struct recall, recall, &session->recalls, link)
+    list_for_each (struct recall, recall, &session->recalls, link) {
+        recall->round->abandoned = true;
         recall_end(session, recall);
+    }
 }
 
 uint64_t tokens_oldest_recall(const struct session *session)
@@ -257,7 +309,7 @@ static void grant(struct holder *holder, const wire_need *need, wire_grant *gran
     granted->range = range_to_wire(range);
     granted->stamp = holder->stamp = ++holder->session->stamp;
     /* The head may have forgotten the file, and the warning with it. */
-    holder->warned = false;
+    holder->warned = 0;
     holding_add(&holder->holding, granted->bits, need->mode, range);
 }
 
@@ -274,7 +326,7 @@ void tokens_grant(struct request *request)
         ITEMS(reply, grants)[i].attributes = claim->attributes;
         if (claim == request->subject)
             reply->subject = (u_int)i;
-        if (!claim->grants_nothing &&
+        if (!claim->grants_nothing && !request->impartial &&
             (!(claim->need.bits & CLAIM_DOOM) || holder_find(request->session, file)))
             grant(holder_get(request->session, file), &claim->need, &ITEMS(reply, grants)[i]);
     }

@@ -13,11 +13,12 @@
 #include "mds/holding.h"
 #include "mds/request.h"
 
-/* Exists while a file has holders or locks. */
+/* Exists while a file has holders, locks or keepers. */
 struct file_state {
     struct table_entry entry;
     struct list holders;
     struct list locks;
+    unsigned keepers; /* the server's own requests that need it to stay */
 };
 
 struct file_state *file_state_find(const struct mds *mds, uint64_t share, uint64_t inode);
@@ -27,16 +28,20 @@ void file_state_tidy(struct mds *mds, struct file_state *state);
 bool tokens_in_the_way(const struct request *request);
 bool tokens_cover_write(const struct request *request, const wire_handle *file, struct range blocks);
 
-/* Returns when nothing is in the way of the request's claims, or the server stops. */
-void tokens_recall(struct request *request);
+/* Returns when nothing is in the way of the request's claims, or the server stops; or false, if a head has
+ * deferred its return. */
+bool tokens_recall(struct request *request);
+/* Sends every head that is connected a recall that concerns no one file, and waits. False unless each head
+ * that has a session has answered. */
+bool tokens_ask_all(struct mds *mds, const wire_recall *recall);
 
-/* Asks every head for the chunks that it can spare, and waits. */
-void tokens_recall_space(struct mds *mds);
-
+/* Takes every token for these files from every head, with a warning or with none. It waits for no lease. */
+void tokens_take_back(struct mds *mds, const wire_handle *files, size_t count, uint32_t warning);
 /* Turns the claims into the reply's grants. */
 void tokens_grant(struct request *request);
 
 void tokens_returned(struct session *session, uint64_t recall);
+void tokens_deferred(struct session *session, uint64_t recall);
 void tokens_released(struct session *session, const wire_release *release);
 
 /* Gives up waiting for the session's recalls. Whoever sent them looks again. */
@@ -46,19 +51,3 @@ void tokens_abandon_recalls(struct session *session);
 uint64_t tokens_oldest_recall(const struct session *session);
 void tokens_forget(struct session *session);
 void tokens_restore(struct session *session, const wire_holding *holding);
-
-/* locks.c */
-
-/* Longer than an NFS grace period, and the time that it takes to move an address. */
-#define PIN_PATIENCE (120 * SECOND)
-
-/* One transaction's worth of dropping the pins that have waited so long. RUN_AGAIN if some are left. */
-int locks_expire_pins(struct mds *mds);
-void locks_forget(struct session *session);
-void locks_restore(struct session *session, const wire_held_lock *held);
-
-/* 1 if a pin stands on the file; else 0 or an error. */
-int locks_pinned(struct mds *mds, uint64_t inode);
-
-/* FILE_LOCKED and FILE_GUARDED, as far as they hold for the file; or an error. */
-int locks_file_flags(struct mds *mds, const wire_handle *file);

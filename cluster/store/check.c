@@ -22,6 +22,9 @@ struct walk {
     struct report *report;
     struct table tallies;
     uint64_t tree;
+    bool incomplete;
+    bool mends;
+    unsigned mended;
 };
 
 /* The keys that a node may hold: from `low`, and below `high`. NULL is no bound. */
@@ -100,6 +103,7 @@ static void walk_node(struct walk *walk, const struct node_pointer *pointer, uin
         return;
     struct node *node = read_every_copy(walk, pointer);
 
+    walk->incomplete |= !node;
     if (!node)
         return;
     const struct slot *last = &node->slots[node->count - 1];
@@ -131,6 +135,23 @@ static void walk_tree(struct walk *walk, uint64_t tree, const struct node_pointe
     walk->tree = outer;
 }
 
+static void mend_count(struct walk *walk, struct block_address address, uint32_t counted, uint32_t found)
+{
+    struct space *space = &walk->store->space;
+    bool is_node = space_chunk(space, address.chunk)->record.use == CHUNK_METADATA;
+
+    if (counted == found || (counted > found && walk->incomplete))
+        return;
+    walk->mended++;
+    if (is_node && address.block % NODE_BLOCKS == 0 && !counted &&
+        !bitmap_test(space_chunk(space, address.chunk)->taken, address.block))
+        space_take_node(space, address);
+    for (; counted < found; counted++)
+        space_hold(space, address, 1);
+    for (; counted > found; counted--)
+        space_release(space, address, 1);
+}
+
 static void compare_counts(struct walk *walk, uint32_t chunk)
 {
     const struct tally *tally = TABLE_FIND(&walk->tallies, struct tally, chunk, 0);
@@ -140,7 +161,9 @@ static void compare_counts(struct walk *walk, uint32_t chunk)
         uint32_t found =
             tally ? bitmap_test(tally->seen, block) + (tally->repeats ? tally->repeats[block] : 0) : 0;
 
-        if (counted && !found)
+        if (walk->mends)
+            mend_count(walk, (struct block_address){chunk, block}, counted, found);
+        else if (counted && !found)
             report_fault(walk->report,
                          "block %u of chunk %u is leaked: it is in use, and nothing points at it", block,
                          chunk);
@@ -150,22 +173,39 @@ static void compare_counts(struct walk *walk, uint32_t chunk)
     }
 }
 
-void store_check(struct store *store, struct report *report)
+static void walk_store(struct walk *walk)
 {
-    struct walk walk = {.store = store, .report = report};
+    struct store *store = walk->store;
     unsigned compared = 0;
 
     checkpoint_now(store);
-    walk_tree(&walk, TREE_SPACE.number, &store->space_tree.root.pointer);
-    walk_tree(&walk, TREE_CATALOG.number, &store->catalog.root.pointer);
+    walk_tree(walk, TREE_SPACE.number, &store->space_tree.root.pointer);
+    walk_tree(walk, TREE_CATALOG.number, &store->catalog.root.pointer);
     table_for_each (struct chunk, chunk, &store->space.chunks) {
-        compare_counts(&walk, chunk->record.placement.chunk);
+        compare_counts(walk, chunk->record.placement.chunk);
         if (++compared % 16 == 0)
             fiber_yield();
     }
-    table_for_each (struct tally, tally, &walk.tallies) {
+    table_for_each (struct tally, tally, &walk->tallies) {
         free(tally->repeats);
         free(tally);
     }
-    table_fini(&walk.tallies);
+    table_fini(&walk->tallies);
+}
+
+void store_check(struct store *store, struct report *report)
+{
+    walk_store(&(struct walk){.store = store, .report = report});
+}
+
+/* Counts are not journaled, so only a checkpoint makes the mending durable. */
+unsigned store_mend(struct store *store)
+{
+    struct report ignored = {0};
+    struct walk walk = {.store = store, .report = &ignored, .mends = true};
+
+    walk_store(&walk);
+    checkpoint_now(store);
+    bytes_free(&ignored.text);
+    return walk.mended;
 }

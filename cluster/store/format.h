@@ -111,8 +111,9 @@ struct batch_header {
 enum operation_kind {
     OPERATION_PUT = 1,
     OPERATION_DELETE,
-    OPERATION_CLONE, /* the tree becomes a copy of the tree `key.object` */
+    OPERATION_CLONE, /* the tree becomes a copy of the tree `key.object`; what it had goes to `key.offset` */
     OPERATION_CHUNK, /* the value is a chunk_record */
+    OPERATION_PRUNE, /* the tree loses every item before `key` */
 };
 
 /* `size` bytes of value follow. */
@@ -146,6 +147,13 @@ static_assert(sizeof(struct chunk_record) == 80, "chunk_record");
 static_assert(sizeof(struct batch_header) == 64, "batch_header");
 static_assert(sizeof(struct operation) == 28, "operation");
 static_assert(sizeof(struct root) == 168, "root");
+
+static inline struct key key_after(struct key key)
+{
+    if (++key.offset == 0 && ++key.kind == 0)
+        key.object++;
+    return key;
+}
 
 static inline int key_compare(struct key a, struct key b)
 {

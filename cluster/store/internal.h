@@ -14,6 +14,7 @@ struct tree {
 struct undo {
     struct tree *tree;
     struct item old;
+    struct tree *aside; /* if set, this undoes a clone */
 };
 
 struct store {
@@ -47,7 +48,9 @@ int store_tree(struct store *store, struct tree_id id, struct tree **tree);
 
 /* Changes an item without the journal: for replay, and for what a checkpoint itself records. */
 int store_set_quietly(struct store *store, struct tree *tree, struct key key, const void *value, size_t size);
-int store_apply_clone(struct store *store, struct tree_id from, struct tree_id to);
+/* Carries out an OPERATION_CLONE or an OPERATION_PRUNE. */
+int store_apply_clone(struct store *store, const struct operation *operation, struct undo *undo);
+int store_apply_prune(struct store *store, const struct operation *operation);
 
 /* Writes out all changes, with the gate held throughout. */
 void checkpoint_now(struct store *store);

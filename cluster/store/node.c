@@ -223,17 +223,19 @@ void item_release(struct space *space, struct key key, const void *value, size_t
         space_release(space, *(const struct block_address *)value, extent_blocks(size));
 }
 
-static struct node *copy_shared(struct nodes *nodes, const struct node *shared)
+struct node *node_copy(struct nodes *nodes, const struct node *original)
 {
-    struct node *copy = node_new(nodes, shared->level);
+    struct node *copy = node_new(nodes, original->level);
 
-    node_insert(copy, 0, shared->slots, shared->count);
+    node_insert(copy, 0, original->slots, original->count);
     for (struct slot *slot = copy->slots; slot < copy->slots + copy->count; slot++) {
-        if (copy->level) {
-            space_hold(nodes->space, slot->branch.pointer.address, NODE_BLOCKS);
-        } else {
+        if (!copy->level) {
             slot->value = memory_copy(slot->value, slot->size);
             item_hold(nodes->space, slot->key, slot->value, slot->size);
+        } else if (slot->branch.changed) {
+            slot->branch.changed = node_copy(nodes, slot->branch.changed);
+        } else {
+            space_hold(nodes->space, slot->branch.pointer.address, NODE_BLOCKS);
         }
     }
     return copy;
@@ -246,7 +248,7 @@ int node_change(struct nodes *nodes, struct branch *branch, struct node **node)
     if (error || branch->changed)
         return error;
     if (space_references(nodes->space, branch->pointer.address) > 1) {
-        *node = copy_shared(nodes, *node);
+        *node = node_copy(nodes, *node);
     } else {
         table_remove(&nodes->cache, &(*node)->entry);
         nodes->changed_count++;

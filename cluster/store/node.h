@@ -66,6 +66,9 @@ void node_remove(struct node *node, uint32_t index, uint32_t count);
 int node_get(struct nodes *nodes, const struct branch *branch, struct node **node);
 int node_change(struct nodes *nodes, struct branch *branch, struct node **node);
 
+/* A changed node with the same contents, and references of its own. The changed nodes below it are copied
+ * too. */
+struct node *node_copy(struct nodes *nodes, const struct node *original);
 /* Reads one copy, past the cache. The caller frees the node. */
 int node_read(struct nodes *nodes, const struct node_pointer *pointer, unsigned copy, struct node **node);
 

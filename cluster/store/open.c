@@ -75,7 +75,9 @@ static int replay_operation(struct store *store, const struct operation *operati
         return space_apply(&store->space, &chunk);
     }
     if (operation->kind == OPERATION_CLONE)
-        return store_apply_clone(store, (struct tree_id){operation->key.object}, id);
+        return store_apply_clone(store, operation, &(struct undo){0});
+    if (operation->kind == OPERATION_PRUNE)
+        return store_apply_prune(store, operation);
     if ((operation->kind != OPERATION_PUT && operation->kind != OPERATION_DELETE) ||
         store_tree(store, id, &tree))
         return -EBADMSG;

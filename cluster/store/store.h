@@ -40,9 +40,14 @@ int store_read(struct store *store, struct tree_id tree, struct key key, void *v
 int store_put(struct store *store, struct tree_id tree, struct key key, const void *value, size_t size);
 int store_delete(struct store *store, struct tree_id tree, struct key key);
 
-/* Makes an empty tree a copy of another, at a cost that does not depend on its size. It comes first in its
- * transaction, and is not undone. */
-int store_clone(struct store *store, struct tree_id from, struct tree_id to);
+/* Makes `to` a copy of `from`, at a cost that does not depend on their size. If `to` has items, they go to
+ * the empty tree `aside`. */
+int store_clone(struct store *store, struct tree_id from, struct tree_id to, struct tree_id aside);
+/* Takes a step towards emptying a tree, at a cost that follows what it shares with no other. Returns 1 if
+ * there is more to do. It comes first in its transaction, and is not undone. */
+int store_prune(struct store *store, struct tree_id tree);
+/* The nodes on the way to `key`. -ENOENT for an empty tree. */
+int store_trail(struct store *store, struct tree_id tree, struct key key, struct trail *trail);
 
 /* Whether a transaction that works in steps should end, and go on in another. */
 bool store_step_full(const struct store *store);
@@ -62,6 +67,9 @@ void store_confirm(struct store *store);
 
 /* Within a transaction: reads every copy of every node, and compares all references with their counts. */
 void store_check(struct store *store, struct report *report);
+/* Likewise: makes each count what the references call for, and returns how many it changed. While a node
+ * cannot be read it lowers none, since that node may hold the references. */
+unsigned store_mend(struct store *store);
 
 /* ---- Grants: which incarnation may write to the free blocks of a chunk. Each call is made within a
  * transaction, and is not undone.

@@ -45,12 +45,24 @@ void store_begin(struct store *store)
         checkpoint_now(store);
 }
 
+static int revert(struct store *store, const struct undo *undo)
+{
+    if (!undo->aside)
+        return store_set_quietly(store, undo->tree, undo->old.key, undo->old.value, undo->old.size);
+    int error = tree_prune(&store->nodes, &undo->tree->root, KEY_END);
+
+    undo->tree->root = undo->aside->root;
+    if (undo->aside != undo->tree)
+        undo->aside->root = (struct branch){0};
+    return error;
+}
+
 int store_end(struct store *store, int error)
 {
     while (store->undo_count) {
         const struct undo *undo = &store->undo[--store->undo_count];
 
-        if (error && store_set_quietly(store, undo->tree, undo->old.key, undo->old.value, undo->old.size))
+        if (error && revert(store, undo))
             halt("cannot undo a transaction that failed");
         free(undo->old.value);
     }
@@ -113,7 +125,7 @@ int store_set_quietly(struct store *store, struct tree *tree, struct key key, co
 static int set(struct store *store, struct tree_id id, struct key key, const void *value, size_t size)
 {
     struct operation operation = {value ? OPERATION_PUT : OPERATION_DELETE, id.number, key, (uint16_t)size};
-    struct undo undo;
+    struct undo undo = {0};
     int error = store_tree(store, id, &undo.tree);
 
     assert(store->gate.holders && size <= ITEM_MAX);
@@ -143,36 +155,84 @@ int store_delete(struct store *store, struct tree_id tree, struct key key)
     return set(store, tree, key, NULL, 0);
 }
 
-int store_apply_clone(struct store *store, struct tree_id from, struct tree_id to)
+int store_apply_clone(struct store *store, const struct operation *operation, struct undo *undo)
 {
     struct tree *original;
-    struct tree *clone;
-    int error = store_tree(store, from, &original);
+    int error = store_tree(store, (struct tree_id){operation->key.object}, &original);
 
-    if (error || (error = store_tree(store, to, &clone)))
+    if (error || (error = store_tree(store, (struct tree_id){operation->tree}, &undo->tree)))
         return error;
-    if (!branch_empty(&clone->root) || original->root.changed || original == &store->catalog)
+    undo->aside = undo->tree;
+    if (!branch_empty(&undo->tree->root) &&
+        (error = store_tree(store, (struct tree_id){operation->key.offset}, &undo->aside)))
+        return error;
+    if (!branch_empty(&undo->aside->root) || original == &store->catalog || original == undo->tree)
         return -EINVAL;
-    if (!branch_empty(&original->root))
-        space_hold(&store->space, original->root.pointer.address, NODE_BLOCKS);
-    clone->root = original->root;
-    clone->changed = true;
+    undo->aside->root = undo->tree->root;
+    undo->tree->root = tree_copy(&store->nodes, &original->root);
+    undo->tree->changed = undo->aside->changed = true;
     return 0;
 }
 
-/* Only a saved node can be shared. The checkpoint also sees to it that any replay meets the original saved.
- */
-int store_clone(struct store *store, struct tree_id from, struct tree_id to)
+int store_clone(struct store *store, struct tree_id from, struct tree_id to, struct tree_id aside)
 {
-    struct operation operation = {.kind = OPERATION_CLONE, .tree = to.number, .key.object = from.number};
+    struct operation operation = {
+        .kind = OPERATION_CLONE, .tree = to.number, .key = {from.number, 0, aside.number}};
+    struct undo undo = {0};
+    int error = store_apply_clone(store, &operation, &undo);
 
-    assert(store->gate.holders && !store->undo_count);
-    checkpoint_now(store);
-    int error = store_apply_clone(store, from, to);
+    assert(store->gate.holders);
+    if (error)
+        return error;
+    APPEND(store->undo, store->undo_count) = undo;
+    bytes_append(&store->record, &operation, sizeof operation);
+    return grants_node_margin(store) > 0 ? 0 : -ENOSPC;
+}
 
-    if (!error)
+int store_apply_prune(struct store *store, const struct operation *operation)
+{
+    struct tree *tree;
+    int error = store_tree(store, (struct tree_id){operation->tree}, &tree);
+
+    if (error || tree == &store->catalog)
+        return error ? error : -EINVAL;
+    tree->changed = true;
+    return tree_prune(&store->nodes, &tree->root, operation->key);
+}
+
+int store_trail(struct store *store, struct tree_id tree, struct key key, struct trail *trail)
+{
+    struct tree *found;
+    int error = store_tree(store, tree, &found);
+
+    assert(store->gate.holders);
+    trail->count = 0;
+    return error ? error : tree_trail(&store->nodes, &found->root, key, trail);
+}
+
+/* Each record covers a shared subtree or one leaf, whose nodes have just been read. So it cannot fail
+ * halfway. */
+int store_prune(struct store *store, struct tree_id tree)
+{
+    enum { STEPS = 32 };
+    struct operation operation = {.kind = OPERATION_PRUNE, .tree = tree.number};
+    struct trail trail;
+
+    assert(!store->undo_count);
+    for (unsigned step = 0; step < STEPS; step++) {
+        unsigned level = 0;
+        int error = store_trail(store, tree, (struct key){0}, &trail);
+
+        if (error || grants_node_margin(store) <= 0)
+            return error == -ENOENT ? 0 : error ? error : step ? 1 : -ENOSPC;
+        while (level + 1 < trail.count && !trail.steps[level].shared)
+            level++;
+        operation.key = trail.steps[level].end;
+        if (store_apply_prune(store, &operation))
+            halt("cannot free the nodes of a tree");
         journal_append(&store->journal, &operation, sizeof operation);
-    return error;
+    }
+    return 1;
 }
 
 bool store_step_full(const struct store *store)

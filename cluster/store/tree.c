@@ -1,6 +1,7 @@
 #include "store/tree.h"
 
 #include <errno.h>
+#include <stdlib.h>
 
 #include "base/memory.h"
 
@@ -177,4 +178,90 @@ int tree_set(struct nodes *nodes, struct branch *root, const struct item *item, 
     if (!error)
         fit_height(nodes, root, item->key);
     return error;
+}
+
+struct branch tree_copy(struct nodes *nodes, const struct branch *root)
+{
+    if (root->changed)
+        return (struct branch){.changed = node_copy(nodes, root->changed)};
+    if (!branch_empty(root))
+        space_hold(nodes->space, root->pointer.address, NODE_BLOCKS);
+    return *root;
+}
+
+static int prune_below(struct nodes *nodes, struct branch *branch, struct key key);
+
+/* A node that others point at too loses only this reference. */
+static int drop_branch(struct nodes *nodes, struct branch *branch)
+{
+    if (branch->changed || space_references(nodes->space, branch->pointer.address) <= 1)
+        return prune_below(nodes, branch, KEY_END);
+    space_release_node(nodes->space, branch->pointer.address);
+    *branch = (struct branch){0};
+    return 0;
+}
+
+/* Leaves the branch empty if nothing is left. */
+static int prune_below(struct nodes *nodes, struct branch *branch, struct key key)
+{
+    struct node *node;
+    uint32_t gone = 0;
+    int error = node_change(nodes, branch, &node);
+
+    if (error)
+        return error;
+    for (; gone < node->count && key_compare(node->slots[gone].key, key) < 0; gone++) {
+        struct slot *slot = &node->slots[gone];
+
+        if (!node->level) {
+            item_release(nodes->space, slot->key, slot->value, slot->size);
+            free(slot->value);
+            continue;
+        }
+        bool whole = key_compare(gone + 1 < node->count ? slot[1].key : KEY_END, key) <= 0;
+        error = whole ? drop_branch(nodes, &slot->branch) : prune_below(nodes, &slot->branch, key);
+        if (!branch_empty(&slot->branch))
+            break;
+    }
+    node_remove(node, 0, gone);
+    if (!node->count) {
+        node_discard(nodes, node);
+        *branch = (struct branch){0};
+    }
+    return error;
+}
+
+int tree_prune(struct nodes *nodes, struct branch *root, struct key key)
+{
+    if (branch_empty(root))
+        return 0;
+    return key_compare(key, KEY_END) ? prune_below(nodes, root, key) : drop_branch(nodes, root);
+}
+
+int tree_trail(struct nodes *nodes, const struct branch *root, struct key key, struct trail *trail)
+{
+    struct key end = KEY_END;
+    struct node *node;
+
+    trail->count = 0;
+    trail->leaf = NULL;
+    if (branch_empty(root))
+        return -ENOENT;
+    for (const struct branch *branch = root; trail->count < COUNT_OF(trail->steps);) {
+        struct node_pointer pointer = branch->changed ? (struct node_pointer){0} : branch->pointer;
+
+        trail->steps[trail->count++] =
+            (struct trail_step){pointer, end, space_references(nodes->space, pointer.address) > 1};
+        if (node_get(nodes, branch, &node))
+            break;
+        if (!node->level) {
+            trail->leaf = node;
+            return 0;
+        }
+        uint32_t index = child_for(node, key);
+        if (index + 1 < node->count)
+            end = node->slots[index + 1].key;
+        branch = &node->slots[index].branch;
+    }
+    return -EIO;
 }

@@ -38,6 +38,21 @@ static inline bool handle_equal(const wire_handle *a, const wire_handle *b)
     return memcmp(a, b, sizeof *a) == 0;
 }
 
+/* A handle's share is a share's number, and below that a snapshot's, or 0. */
+#define SHARE_STEP (UINT64_C(1) << 32)
+
+enum { SNAPSHOTS_INODE = 1, ROOT_INODE = 2, FIRST_INODE = 16 };
+
+static inline uint64_t live_share(uint64_t share)
+{
+    return share - share % SHARE_STEP;
+}
+
+static inline bool is_snapshot(uint64_t share)
+{
+    return share % SHARE_STEP;
+}
+
 static inline wire_time time_from_ns(uint64_t ns)
 {
     return (wire_time){(int64_t)(ns / SECOND), (uint32_t)(ns % SECOND)};

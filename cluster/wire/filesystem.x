@@ -10,6 +10,8 @@ const WIRE_EXTENT_BLOCKS = 64;
 const WIRE_COMMIT_EXTENTS = 256;
 const WIRE_INLINE_MAX = 2048;
 const WIRE_MAP_BLOCKS = 2048;
+const WIRE_LABEL_BYTES = 64;
+const WIRE_ORDER_MAX = 65536;
 
 typedef string wire_name<WIRE_NAME_MAX>;
 
@@ -41,6 +43,11 @@ const FILE_TRIMMING = 1; /* extents beyond the size wait to be freed */
 const FILE_LOCKED = 2;   /* somebody may have a byte-range lock */
 const FILE_SHARED = 4;   /* in a grant: another head holds the file too */
 const FILE_GUARDED = 8;  /* somebody may have a mandatory lock or denial */
+const FILE_READ_ONLY = 16;
+const FILE_LIMITED = 32;  /* its share has quotas */
+const FILE_TRASHED = 64;  /* it has no name, and is kept for undelete */
+const FILE_OFFLINE = 128; /* its data is in the archive, under the name in `target` */
+const FILE_STREAMS = 256; /* it is the directory of its parent's named streams */
 
 struct wire_attributes {
     wire_handle handle;
@@ -50,12 +57,16 @@ struct wire_attributes {
     unsigned gid;
     unsigned dos_attributes;
     unsigned flags;
+    unsigned copies; /* that its share asks for; 0: the volume's */
     unsigned hyper size;
     unsigned hyper blocks;
+    unsigned hyper archived_blocks;
     unsigned hyper change;
     unsigned hyper verifier;
     unsigned hyper device;
-    unsigned hyper parent; /* of a directory */
+    unsigned hyper parent; /* with `cookie`, where its latest name was put */
+    unsigned hyper cookie;
+    unsigned hyper streams;
     unsigned hyper acl;    /* this and the next two name blobs; 0 is none */
     unsigned hyper xattrs;
     unsigned hyper target;
@@ -109,6 +120,7 @@ const COMMIT_INLINE = 1;   /* `first_block` holds block 0, but for its trailing 
 const COMMIT_TRUNCATE = 2; /* the file gets exactly `size`; else at least that */
 const COMMIT_MODIFIED = 4;
 const COMMIT_ACCESSED = 8;
+const COMMIT_FOREIGN = 16; /* some of it was not written over SMB */
 
 struct wire_commit {
     unsigned flags;
@@ -193,6 +205,7 @@ enum wire_lock_kind { LOCK_NONE = 0, LOCK_SHARED = 1, LOCK_EXCLUSIVE = 2, LOCK_S
 const LOCKING_TEST = 1;
 const LOCKING_RECLAIM = 2;
 const LOCKING_MANDATORY = 4;
+const LOCKING_SMB = 8;
 
 struct wire_lock {
     unsigned hyper client;  /* a library session; unique in the cluster */
@@ -203,6 +216,7 @@ struct wire_lock {
     wire_range range;
     unsigned access;
     unsigned deny;
+    opaque label[WIRE_LABEL_BYTES];
 };
 
 /* ---- Calls. Beside each is what its reply holds. ---- */
@@ -224,19 +238,21 @@ enum wire_call_kind {
     CALL_GRANT_SPACE = 13,   /* one placement; data: a bit for each of its blocks that is in use */
     CALL_FENCED = 14,
     CALL_RETURN_SPACE = 15,  /* none comes */
-
+    CALL_WATCH = 16,
+    CALL_STREAMS = 17,       /* subject: their directory, made if need be */
     /* These take effect exactly once, however often they are sent. */
-    CALL_SETATTR = 16,       /* subject */
-    CALL_SET_ACL = 17,
-    CALL_SET_XATTR = 18,
-    CALL_CREATE = 19,        /* subject */
-    CALL_LINK = 20,
-    CALL_REMOVE = 21,
-    CALL_RENAME = 22,
-    CALL_SHARE_CREATE = 23,
-    CALL_SHARE_DELETE = 24,  /* number: the share */
-    CALL_COMMIT = 25,        /* subject */
-    CALL_PUNCH = 26          /* subject; number: the block up to which it is done */
+    CALL_SETATTR = 32,       /* subject */
+    CALL_SET_ACL = 33,
+    CALL_SET_XATTR = 34,
+    CALL_CREATE = 35,        /* subject */
+    CALL_LINK = 36,
+    CALL_REMOVE = 37,
+    CALL_RENAME = 38,
+    CALL_SHARE_CREATE = 39,
+    CALL_SHARE_DELETE = 40,  /* number: the share */
+    CALL_MANAGE = 41,        /* data: the answer, or the reason; or else number: an id */
+    CALL_COMMIT = 48,        /* subject */
+    CALL_PUNCH = 49          /* subject; number: the block up to which it is done */
 };
 
 union wire_arguments switch (wire_call_kind kind) {
@@ -279,6 +295,10 @@ case CALL_SHARE_CREATE:
     wire_creation creation;
 case CALL_COMMIT:
     wire_commit commit;
+case CALL_MANAGE:
+    string order<WIRE_ORDER_MAX>;
+case CALL_WATCH:
+case CALL_STREAMS:
 case CALL_USAGE:
 case CALL_CHECK:
     void;
@@ -312,6 +332,25 @@ struct wire_usage {
     unsigned hyper files_free;
 };
 
+enum wire_event_kind { EVENT_LEASE = 0, EVENT_CHANGE = 1, EVENT_OVERFLOW = 2, EVENT_LOCK_BROKEN = 3 };
+enum wire_action {
+    ACTION_ADDED = 1,
+    ACTION_REMOVED = 2,
+    ACTION_WRITTEN = 3,
+    ACTION_RENAMED_FROM = 4,
+    ACTION_RENAMED_TO = 5,
+    ACTION_ATTRIBUTES = 6,
+    ACTION_PERMISSIONS = 7
+};
+
+struct wire_event {
+    wire_event_kind kind;
+    wire_handle file;
+    unsigned hyper number; /* a level, an action, or an owner */
+    bool directory;
+    string path<4095>;
+};
+
 struct wire_reply {
     int error;
     unsigned hyper number;
@@ -324,4 +363,5 @@ struct wire_reply {
     opaque data<>;
     wire_usage *usage;
     wire_lock *conflict;
+    wire_event events<>;
 };

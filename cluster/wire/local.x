@@ -10,6 +10,16 @@ const READ_COPY = 1;      /* into the staging area; else the head only fills its
 const SEEK_FOR_HOLE = 1;
 const RESIZE_GROW_ONLY = 1;
 
+/* What an SMB client may cache. */
+enum wire_lease { LEASE_NONE = 0, LEASE_READ = 1, LEASE_WRITE = 2 };
+enum wire_watch { WATCH_NONE = 0, WATCH_CHILDREN = 1, WATCH_SUBTREE = 2 };
+
+struct wire_smb_open {
+    wire_handle file;
+    wire_lock share_mode;
+    wire_lease lease;
+};
+
 struct wire_access {
     wire_handle file;
     unsigned hyper offset;
@@ -42,14 +52,22 @@ enum wire_local_kind {
     LOCAL_SEEK = 7,    /* number: an offset */
     LOCAL_OPEN = 8,
     LOCAL_CLOSE = 9,
-    LOCAL_SERVE_ADDRESS = 10, /* number: pins */
-    LOCAL_END_RECLAIM = 11,
-    LOCAL_FENCED = 12,
-    LOCAL_FIND = 13,          /* number: the filesystem's id */
-    LOCAL_RELOCATE = 14,      /* this and the rest give a reason, or their text, in data */
-    LOCAL_VOLUME_CREATE = 15, /* number: the filesystem's id */
-    LOCAL_RELOAD = 16,
-    LOCAL_STATUS = 17
+    LOCAL_LEASE = 10,    /* flags: a wire_lease; number: the one granted */
+    LOCAL_WATCH = 11,    /* flags: a wire_watch */
+    LOCAL_OPEN_SMB = 12, /* number: the lease granted */
+    LOCAL_CLOSE_SMB = 13,
+    /* These concern no one file. */
+    LOCAL_SERVE_ADDRESS = 32, /* number: pins */
+    LOCAL_END_RECLAIM = 33,
+    LOCAL_SERVE_SMB = 34,
+    LOCAL_EVENTS = 35,        /* events, once there are any */
+    LOCAL_FENCED = 36,
+    LOCAL_FIND = 37,          /* number: the filesystem's id */
+    LOCAL_RELOCATE = 38,      /* this and the rest give a reason, or their text, in data */
+    /* These are the daemon's own. */
+    LOCAL_VOLUME_CREATE = 48, /* number: the filesystem's id */
+    LOCAL_RELOAD = 49,
+    LOCAL_STATUS = 50
 };
 
 union wire_local switch (wire_local_kind kind) {
@@ -64,7 +82,12 @@ case LOCAL_PUNCH:
 case LOCAL_SEEK:
 case LOCAL_OPEN:
 case LOCAL_CLOSE:
+case LOCAL_LEASE:
+case LOCAL_WATCH:
     wire_access access;
+case LOCAL_OPEN_SMB:
+case LOCAL_CLOSE_SMB:
+    wire_smb_open open;
 case LOCAL_SERVE_ADDRESS:
     wire_name address;
 case LOCAL_FENCED:
@@ -75,6 +98,8 @@ case LOCAL_RELOCATE:
 case LOCAL_VOLUME_CREATE:
     wire_volume_plan plan;
 case LOCAL_END_RECLAIM:
+case LOCAL_SERVE_SMB:
+case LOCAL_EVENTS:
 case LOCAL_RELOAD:
 case LOCAL_STATUS:
     void;

@@ -29,11 +29,14 @@ struct wire_hello {
     wire_holding holdings<>;
     unsigned chunks<>;
     wire_held_lock locks<>;
+    unsigned hyper watched_shares<>;
 };
 
 struct wire_request {
     unsigned hyper id; /* 0: no reply is wanted */
     unsigned slot;
+    unsigned hyper trace; /* this and the next: the caller's errand */
+    bool foreign;
     wire_call call;
 };
 
@@ -43,7 +46,16 @@ struct wire_release {
     unsigned hyper stamp;
 };
 
-enum wire_upward_kind { UP_HELLO = 0, UP_REQUEST = 1, UP_RETURN = 2, UP_RELEASE = 3, UP_RENEW = 4, UP_GOODBYE = 5 };
+enum wire_upward_kind {
+    UP_HELLO = 0,
+    UP_REQUEST = 1,
+    UP_RETURN = 2,
+    UP_RELEASE = 3,
+    UP_RENEW = 4,
+    UP_GOODBYE = 5,
+    UP_DEFER = 6, /* in place of a return: a lease is being broken, and the head keeps its tokens meanwhile */
+    UP_UNWATCH = 7
+};
 
 union wire_upward switch (wire_upward_kind kind) {
 case UP_HELLO:
@@ -51,7 +63,10 @@ case UP_HELLO:
 case UP_REQUEST:
     wire_request request;
 case UP_RETURN:
+case UP_DEFER:
     unsigned hyper recall;
+case UP_UNWATCH:
+    unsigned hyper share;
 case UP_RELEASE:
     wire_release release;
 case UP_RENEW:
@@ -65,17 +80,41 @@ struct wire_answer {
     wire_reply reply;
 };
 
+enum wire_recall_kind {
+    RECALL_TOKENS = 0,
+    RECALL_SPACE = 1 /* the chunks that the head can spare */
+};
+
+const WARNING_DOOMED = 4;  /* the last name is about to go: release the file as soon as it is not open */
+const WARNING_UNNAMED = 8; /* a name is about to go */
+const WARNING_VOID = 16;   /* whatever the head knows of the file is about to be untrue */
+
 struct wire_recall {
     unsigned hyper id;
-    bool space; /* asks for the chunks that the head can spare, and nothing below counts */
+    wire_recall_kind kind;
+    unsigned hyper trace;
+    bool foreign;
     wire_handle file;
     unsigned bits;
     wire_data_mode mode; /* what the rival wants: a reader lets the head go on reading */
     wire_range range;
-    bool doomed; /* the last name is about to go: release the file as soon as it is not open */
+    unsigned warnings;
 };
 
-enum wire_downward_kind { DOWN_WELCOME = 0, DOWN_ANSWER = 1, DOWN_RECALL = 2, DOWN_LEASE = 3 };
+/* A change in a watched share, by a client that is not an SMB server. */
+struct wire_notice {
+    wire_event event;            /* its file is the share's root */
+    unsigned hyper ancestors<>; /* the directory of each name in the path, the last one's first */
+};
+
+enum wire_downward_kind {
+    DOWN_WELCOME = 0,
+    DOWN_ANSWER = 1,
+    DOWN_RECALL = 2,
+    DOWN_LEASE = 3,
+    DOWN_NOTICE = 4,
+    DOWN_LOCK_BROKEN = 5
+};
 
 union wire_downward switch (wire_downward_kind kind) {
 case DOWN_WELCOME:
@@ -84,6 +123,10 @@ case DOWN_ANSWER:
     wire_answer answer;
 case DOWN_RECALL:
     wire_recall recall;
+case DOWN_NOTICE:
+    wire_notice notice;
+case DOWN_LOCK_BROKEN:
+    wire_held_lock broken;
 case DOWN_LEASE:
     unsigned hyper asked_at;
 };

@@ -93,7 +93,8 @@ static bool copy_file(const struct view *view, uint64_t now, const wire_handle *
             continue;
         *state = record->state;
         return unmoved(*observation) && state->data_tag && now < view->header->lease_ends[state->lease] &&
-               !(view->header->keeper & FUTEX_OWNER_DIED);
+               !(view->header->keeper & FUTEX_OWNER_DIED) &&
+               (view->serves_smb || !(state->flags & VIEW_LEASED));
     }
     return false;
 }

@@ -22,6 +22,7 @@ enum {
     VIEW_STAT = 1,       /* the attributes are exact, and the names under `names_tag` hold */
     VIEW_SIZE_EXACT = 2, /* without it, the file may be longer than its size says */
     VIEW_ATIME_DUE = 4,  /* lernasd wants to hear of the next read */
+    VIEW_LEASED = 8,     /* an SMB client may have writes that it has not sent */
 };
 
 struct view_file_state {
@@ -74,6 +75,7 @@ struct view {
     _Atomic uint32_t *buckets;
     struct view_page *pages;
     uint8_t *data;
+    bool serves_smb; /* so VIEW_LEASED is its own affair */
 };
 
 size_t view_size(const struct view_header *header);

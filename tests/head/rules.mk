@@ -1,2 +1,4 @@
 $(eval $(call unit_test,head/sharing_test,$(SIMULATOR)))
 $(eval $(call unit_test,head/failure_test,$(SIMULATOR)))
+
+$(eval $(call unit_test,head/smb_test,$(SIMULATOR)))

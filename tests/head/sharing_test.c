@@ -24,7 +24,8 @@ static wire_usage usage(struct machine *machine)
 {
     wire_reply reply;
 
-    EXPECT_RESULT(ask_server(machine, (wire_handle){0}, (wire_arguments){CALL_USAGE}, &reply), 0);
+    EXPECT_RESULT(
+        ask_server(machine, (wire_handle){.share = SHARE_STEP}, (wire_arguments){CALL_USAGE}, &reply), 0);
     return *reply.usage;
 }
 

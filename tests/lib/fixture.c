@@ -193,7 +193,7 @@ int set_size(const struct lernas_identity *who, struct lernas_handle file, uint6
 uint64_t bytes_free(void)
 {
     struct lernas_space space;
-    assert_ok(lernas_statfs(session, &share_root, &space));
+    assert_ok(lernas_statfs(session, NULL, &share_root, &space));
     assert_true(space.bytes_free <= space.bytes_total && space.files_free <= space.files_total);
     return space.bytes_free;
 }

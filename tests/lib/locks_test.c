@@ -19,7 +19,7 @@ static int lock_all(struct lernas *through, uint32_t flags)
 
 static int share_mode(uint64_t owner, uint32_t access, uint32_t deny)
 {
-    return lernas_share_mode(session, &file, owner, access, deny, 0);
+    return lernas_share_mode(session, &file, owner, NULL, access, deny, 0);
 }
 
 static void assert_conflict(enum lernas_lock_kind kind, uint64_t offset, uint64_t length)
@@ -73,9 +73,9 @@ static void a_test_takes_nothing(void **state)
     assert_ok(lock_all(session, LERNAS_LOCK_TEST));
     assert_ok(lock(YOU, SHARED, 0, 1));
     assert_result(lock_all(session, LERNAS_LOCK_TEST), -EAGAIN);
-    assert_ok(lernas_share_mode(session, &file, ME, READING, READING, LERNAS_LOCK_TEST));
+    assert_ok(lernas_share_mode(session, &file, ME, NULL, READING, READING, LERNAS_LOCK_TEST));
     assert_ok(share_mode(YOU, READING, 0));
-    assert_result(lernas_share_mode(session, &file, ME, READING, READING, LERNAS_LOCK_TEST), -EBUSY);
+    assert_result(lernas_share_mode(session, &file, ME, NULL, READING, READING, LERNAS_LOCK_TEST), -EBUSY);
 }
 
 static void owners_in_different_sessions_are_rivals_until_one_session_ends(void **state)
@@ -83,7 +83,7 @@ static void owners_in_different_sessions_are_rivals_until_one_session_ends(void 
     struct lernas *other = new_session();
     file = make_file(here, "file");
     assert_ok(lock_all(other, 0));
-    assert_ok(lernas_share_mode(other, &file, ME, READING, WRITING, 0));
+    assert_ok(lernas_share_mode(other, &file, ME, NULL, READING, WRITING, 0));
     assert_result(lock_all(session, 0), -EAGAIN);
     assert_result(share_mode(ME, WRITING, 0), -EBUSY);
     lernas_disconnect(other);
@@ -116,7 +116,7 @@ static void an_address_that_held_nothing_has_nothing_to_reclaim(void **state)
 {
     struct lernas *server = serve("198.18.0.101", 0);
     file = make_file(here, "file");
-    assert_ok(lernas_share_mode(server, &file, ME, READING | WRITING, 0, 0));
+    assert_ok(lernas_share_mode(server, &file, ME, NULL, READING | WRITING, 0, 0));
     lernas_disconnect(server);
     server = serve("198.18.0.101", 0);
     assert_result(lock_all(server, LERNAS_LOCK_RECLAIM), -ENOLCK);
@@ -148,7 +148,7 @@ static void what_an_address_does_not_reclaim_is_given_up(void **state)
 {
     struct lernas *server = serve("198.18.0.103", 0);
     file = make_file(here, "file");
-    assert_ok(lernas_share_mode(server, &file, ME, READING, WRITING, 0));
+    assert_ok(lernas_share_mode(server, &file, ME, NULL, READING, WRITING, 0));
     lernas_disconnect(server);
     server = serve("198.18.0.103", 1);
     assert_result(share_mode(YOU, WRITING, 0), -EAGAIN);

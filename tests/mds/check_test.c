@@ -1,4 +1,5 @@
-/* `fs check` against damage that is planted, with good checksums, while the cluster is down. */
+/* `fs check` and its repair against damage that is planted, with good checksums, while the cluster is down.
+ */
 #include "tests/sim/story.h"
 
 #include "mds/format.h"
@@ -12,9 +13,27 @@ struct scene {
     struct extent extent;
 };
 
-static void expect_found(void (*plant)(struct scene *scene), const char *words)
+static const uint8_t data[3 * BLOCK_BYTES] = {1};
+
+/* With no file's name, it is the one that lost+found gives. */
+static void expect_data_at(wire_handle root, const char *const path[2], uint64_t inode)
 {
-    static const uint8_t data[3 * BLOCK_BYTES] = {1};
+    uint8_t read[sizeof data + 1];
+    wire_attributes found;
+    char name[32];
+
+    snprintf(name, sizeof name, "#%d", (int)inode);
+    EXPECT_RESULT(ask_lookup(HEAD_AT(1), root, path[0], &found), 0);
+    EXPECT_RESULT(ask_lookup(HEAD_AT(1), found.handle, path[1] ? path[1] : name, &found), 0);
+    EXPECT_RESULT(ask_read(HEAD_AT(1), (wire_access){found.handle, 0, sizeof read}, read), sizeof data);
+    EXPECT(memcmp(read, data, sizeof data) == 0, "the file has other bytes");
+}
+
+static const char *const in_place[] = {"directory", "file"};
+static const char *const rescued[] = {"lost+found", NULL};
+
+static void expect_found(void (*plant)(struct scene *scene), const char *words, const char *const path[2])
+{
     wire_handle root = cluster_up(1);
     struct scene scene = {.tree = {root.share}};
     struct item item;
@@ -42,6 +61,14 @@ static void expect_found(void (*plant)(struct scene *scene), const char *words)
     cluster_await(HEAD_AT(1), 1);
     EXPECT(ask_check(HEAD_AT(1), &report) > 0 && strstr(report, words), "\"%s\" is not in:\n%s", words,
            report);
+    json_t *repair = ORDER(HEAD_AT(1), "{'do': 'repair'}");
+    EXPECT(number_in(repair, "mended") && !number_in(repair, "faults"), "it is not mended:\n%s",
+           text_in(repair, "report"));
+    cluster_stop(HEAD_AT(1));
+    cluster_start(HEAD_AT(1));
+    cluster_await(HEAD_AT(1), 2);
+    expect_clean_check(HEAD_AT(1));
+    expect_data_at(root, path, scene.file.inode);
 }
 
 static struct inode_record read_inode(struct scene *scene, wire_handle file)
@@ -115,57 +142,57 @@ static void make_a_directory_its_own_parent(struct scene *scene)
     write_inode(scene, scene->directory, &record);
 }
 
-STORY(a_leaked_block_is_found, 1)
+STORY(a_leaked_block_is_found_and_mended, 1)
 {
-    expect_found(leak_a_block, "is leaked");
+    expect_found(leak_a_block, "is leaked", in_place);
 }
 
-STORY(a_count_that_is_too_high_is_found, 1)
+STORY(a_count_that_is_too_high_is_found_and_mended, 1)
 {
-    expect_found(count_a_block_twice, "has a count of 2, and 1 references");
+    expect_found(count_a_block_twice, "has a count of 2, and 1 references", in_place);
 }
 
-STORY(a_free_block_in_use_is_found, 1)
+STORY(a_free_block_in_use_is_found_and_mended, 1)
 {
-    expect_found(free_a_block_in_use, "has a count of 0, and 1 references");
+    expect_found(free_a_block_in_use, "has a count of 0, and 1 references", in_place);
 }
 
-STORY(a_wrong_count_of_links_is_found, 1)
+STORY(a_wrong_count_of_links_is_found_and_mended, 1)
 {
-    expect_found(miscount_links, "its count of links is 2, and it has 1");
+    expect_found(miscount_links, "its count of links is 2, and it has 1", in_place);
 }
 
-STORY(a_wrong_count_of_blocks_is_found, 1)
+STORY(a_wrong_count_of_blocks_is_found_and_mended, 1)
 {
-    expect_found(miscount_blocks, "its count of blocks is 2, and it has 3");
+    expect_found(miscount_blocks, "its count of blocks is 2, and it has 3", in_place);
 }
 
-STORY(a_dangling_name_is_found, 1)
+STORY(a_dangling_name_is_found_and_mended, 1)
 {
-    expect_found(lose_an_inode, "a dangling name");
+    expect_found(lose_an_inode, "a dangling name", in_place);
 }
 
-STORY(a_file_without_a_name_is_found, 1)
+STORY(a_file_without_a_name_is_found_and_mended, 1)
 {
-    expect_found(lose_a_name, "its count of links is 1, and it has 0");
+    expect_found(lose_a_name, "its count of links is 1, and it has 0", rescued);
 }
 
-STORY(a_directory_loop_is_found, 1)
+STORY(a_directory_loop_is_found_and_mended, 1)
 {
-    expect_found(make_a_directory_its_own_parent, "its parents do not lead");
+    expect_found(make_a_directory_its_own_parent, "its parents do not lead", in_place);
 }
 
 int main(void)
 {
     const struct CMUnitTest tests[] = {
-        cmocka_unit_test(a_leaked_block_is_found),
-        cmocka_unit_test(a_count_that_is_too_high_is_found),
-        cmocka_unit_test(a_free_block_in_use_is_found),
-        cmocka_unit_test(a_wrong_count_of_links_is_found),
-        cmocka_unit_test(a_wrong_count_of_blocks_is_found),
-        cmocka_unit_test(a_dangling_name_is_found),
-        cmocka_unit_test(a_file_without_a_name_is_found),
-        cmocka_unit_test(a_directory_loop_is_found),
+        cmocka_unit_test(a_leaked_block_is_found_and_mended),
+        cmocka_unit_test(a_count_that_is_too_high_is_found_and_mended),
+        cmocka_unit_test(a_free_block_in_use_is_found_and_mended),
+        cmocka_unit_test(a_wrong_count_of_links_is_found_and_mended),
+        cmocka_unit_test(a_wrong_count_of_blocks_is_found_and_mended),
+        cmocka_unit_test(a_dangling_name_is_found_and_mended),
+        cmocka_unit_test(a_file_without_a_name_is_found_and_mended),
+        cmocka_unit_test(a_directory_loop_is_found_and_mended),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -8,6 +8,7 @@
 #include <sys/mman.h>
 #include <sys/stat.h>
 
+#include "base/log.h"
 #include "base/memory.h"
 #include "store/store.h"
 
@@ -18,6 +19,7 @@ struct question {
     wire_local call;
     wire_reply reply;
     void *data;
+    bool smb;
 };
 
 void cluster_format(void)
@@ -81,6 +83,8 @@ static void boot(void *argument)
     view_attach(&machine->view, setup.cache_memory);
     EXPECT(head_start(&setup, &config, &machine->head) == 0, "head %u does not start", machine->number);
     machine->client = client_new(machine->head);
+    machine->smb_client = client_new(machine->head);
+    client_call(machine->smb_client, &(wire_local){LOCAL_SERVE_SMB}, NULL, &(wire_reply){0});
 }
 
 void cluster_start(struct machine *machine)
@@ -133,22 +137,54 @@ static void answer(void *argument)
 
     if (question->call.kind == LOCAL_WRITE)
         staging_fill(staging, access->offset, question->data, access->length);
-    client_call(question->machine->client, &question->call, staging, &question->reply);
+    client_call(question->smb ? question->machine->smb_client : question->machine->client, &question->call,
+                staging, &question->reply);
     if (question->call.kind == LOCAL_READ && !question->reply.error)
         memcpy(question->data, staging->data, question->reply.number);
     if (spare_count < STAGING_AREAS)
         spare[spare_count++] = staging;
 }
 
-static int ask_with_data(struct machine *machine, wire_local call, void *data, wire_reply *reply)
+static int pose(struct question question, wire_reply *reply)
 {
-    struct question question = {.machine = machine, .call = call, .data = data};
-
-    if (!machine_run(machine, answer, &question) || question.reply.error == -ENOTCONN)
+    if (!machine_run(question.machine, answer, &question) || question.reply.error == -ENOTCONN)
         return HEAD_LOST;
     if (reply)
         *reply = question.reply;
     return question.reply.error;
+}
+
+static int ask_with_data(struct machine *machine, wire_local call, void *data, wire_reply *reply)
+{
+    return pose((struct question){.machine = machine, .call = call, .data = data}, reply);
+}
+
+int ask_as_smb(struct machine *machine, wire_local call, const void *data, wire_reply *reply)
+{
+    return pose((struct question){.machine = machine, .call = call, .data = (void *)data, .smb = true},
+                reply);
+}
+
+int ask_order(struct machine *machine, json_t **answer, const char *format, ...)
+{
+    wire_reply reply = {0};
+    va_list arguments;
+    char text[1024];
+
+    va_start(arguments, format);
+    vsnprintf(text, sizeof text, format, arguments);
+    va_end(arguments);
+    for (char *quote = text; (quote = strchr(quote, '\''));)
+        *quote = '"';
+    int error =
+        ask_server(machine, (wire_handle){0}, (wire_arguments){CALL_MANAGE, .as.order = text}, &reply);
+    const char *data = COUNT(&reply, data) ? ITEMS(&reply, data) : "";
+    log_debug("order %s gives %d: %.300s", text, error, data);
+    if (answer)
+        *answer = error   ? json_string(data)
+                  : *data ? json_loads(data, 0, NULL)
+                          : json_pack("{s:I}", "id", (json_int_t)reply.number);
+    return error;
 }
 
 int ask(struct machine *machine, wire_local call, wire_reply *reply)

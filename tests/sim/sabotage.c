@@ -1,5 +1,6 @@
 #include "sabotage.h"
 
+#include "mds/locks.h"
 #include "mds/tokens.h"
 #include "store/epoch.h"
 

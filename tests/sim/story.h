@@ -29,6 +29,43 @@
         EXPECT(result_ == (expected), "%s:%d: %s gives %lld", __FILE__, __LINE__, #call, result_); \
     } while (0)
 
+/* Carries out an order that must succeed, and gives its answer. */
+#define ORDER(machine, ...)                                                          \
+    ({                                                                               \
+        json_t *answer_;                                                             \
+        int error_ = ask_order(machine, &answer_, __VA_ARGS__);                      \
+        EXPECT(!error_, "%s:%d: the order gives %d: %s", __FILE__, __LINE__, error_, \
+               json_string_value(answer_));                                          \
+        answer_;                                                                     \
+    })
+
+#define EXPECT_TEXT(text, expected)                                                                    \
+    do {                                                                                               \
+        const char *text_ = (text);                                                                    \
+        EXPECT(text_ &&strcmp(text_, expected) == 0, "%s:%d: %s is \"%s\"", __FILE__, __LINE__, #text, \
+               text_ ? text_ : "(null)");                                                              \
+    } while (0)
+
+static inline json_int_t number_in(const json_t *object, const char *field)
+{
+    return json_integer_value(json_object_get(object, field));
+}
+
+static inline const char *text_in(const json_t *object, const char *field)
+{
+    return json_string_value(json_object_get(object, field));
+}
+
+static inline json_t *entry_in(const json_t *object, const char *list, size_t index)
+{
+    return json_array_get(json_object_get(object, list), index);
+}
+
+static inline size_t count_in(const json_t *object, const char *list)
+{
+    return json_array_size(json_object_get(object, list));
+}
+
 #define HEAD_AT(number) (&world.machines[number])
 
 /* Runs on the observer, as a head that the cluster does not have. */

@@ -6,6 +6,8 @@
  */
 #pragma once
 
+#include <jansson.h>
+
 #include "base/table.h"
 #include "head/head.h"
 
@@ -28,6 +30,7 @@ struct machine {
 
     struct head *head; /* NULL until it has started */
     struct client *client;
+    struct client *smb_client;
     struct view view;
 
     link_acceptor *accept;
@@ -129,6 +132,11 @@ enum { HEAD_LOST = -100000 };
 
 /* `reply` may be NULL. It is never freed, and neither is anything else that a story allocates. */
 int ask(struct machine *machine, wire_local call, wire_reply *reply);
+int ask_as_smb(struct machine *machine, wire_local call, const void *data, wire_reply *reply);
+/* An order of docs/requests.md, with ' for ". `answer` may be NULL; after a failure it is the reason, as a
+ * string. */
+int ask_order(struct machine *machine, json_t **answer, const char *format, ...)
+    __attribute__((format(printf, 3, 4)));
 int ask_server(struct machine *machine, wire_handle file, wire_arguments arguments, wire_reply *reply);
 int ask_access(struct machine *machine, wire_local_kind kind, wire_access access);
 int ask_write(struct machine *machine, wire_access access, const void *data);

@@ -93,11 +93,19 @@ static void change_at_random(struct store *store, unsigned tree, unsigned puts_i
     store_end(store, fails ? -EIO : 0);
 }
 
+/* Item by item, or by pruning. */
 static void empty_tree(struct store *store, unsigned tree)
 {
+    bool prunes = one_in(2);
+
+    for (int left = prunes; left;) {
+        store_begin(store);
+        left = store_prune(store, tree_at(tree));
+        EXPECT_RESULT(store_end(store, MIN(left, 0)), 0);
+    }
     for (unsigned i = 0; i < KEYS; i++) {
         store_begin(store);
-        EXPECT_RESULT(store_end(store, store_delete(store, tree_at(tree), key_at(i))), 0);
+        EXPECT_RESULT(store_end(store, prunes ? 0 : store_delete(store, tree_at(tree), key_at(i))), 0);
         model[tree][i] = 0;
     }
 }
@@ -105,7 +113,7 @@ static void empty_tree(struct store *store, unsigned tree)
 static void clone_tree(struct store *store, unsigned from, unsigned to)
 {
     store_begin(store);
-    EXPECT_RESULT(store_end(store, store_clone(store, tree_at(from), tree_at(to))), 0);
+    EXPECT_RESULT(store_end(store, store_clone(store, tree_at(from), tree_at(to), tree_at(to))), 0);
     memcpy(model[to], model[from], sizeof model[to]);
 }
 
@@ -152,9 +160,29 @@ STORY(clones_share_nodes_change_apart_and_free_everything_in_the_end, 3)
     }
     for (unsigned tree = 0; tree < TREES; tree++) {
         empty_tree(store, tree);
+        store = reopen(store);
         expect_model(store);
     }
     EXPECT_RESULT(blocks_in_use(store), 0);
+}
+
+STORY(a_clone_that_replaces_a_tree_sets_it_aside_or_is_undone_whole, 3)
+{
+    struct store *store = new_store();
+
+    for (unsigned step = 0; step < 300; step++)
+        change_at_random(store, step % 2, 9);
+    for (int error = -EIO; error <= 0; error += EIO) {
+        store_begin(store);
+        EXPECT_RESULT(store_clone(store, tree_at(0), tree_at(1), tree_at(2)), 0);
+        EXPECT_RESULT(store_clone(store, tree_at(0), tree_at(3), tree_at(3)), 0);
+        store_end(store, error);
+        for (unsigned i = 0; i < KEYS && !error; i++) {
+            model[2][i] = model[1][i];
+            model[1][i] = model[3][i] = model[0][i];
+        }
+        expect_model(store = reopen(store));
+    }
 }
 
 STORY(a_data_block_is_freed_with_the_last_tree_that_points_at_it, 1)
@@ -303,6 +331,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(a_tree_holds_what_was_put_as_it_grows_shrinks_and_is_reopened),
         cmocka_unit_test(clones_share_nodes_change_apart_and_free_everything_in_the_end),
+        cmocka_unit_test(a_clone_that_replaces_a_tree_sets_it_aside_or_is_undone_whole),
         cmocka_unit_test(a_data_block_is_freed_with_the_last_tree_that_points_at_it),
         cmocka_unit_test(damage_to_one_copy_of_all_metadata_is_survived_and_reported),
         cmocka_unit_test(a_store_is_opened_whole_from_one_readable_copy),

@@ -1,0 +1,13 @@
+/* The trace: a line in the log for each step of a request, under an id that travels with it. */
+#pragma once
+
+#include <inttypes.h>
+
+#include "base/log.h"
+#include "base/loop.h"
+
+#define trace(format, ...)                                                                  \
+    do {                                                                                    \
+        if (fiber_errand()->trace)                                                          \
+            log_info("trace %016" PRIx64 " " format, fiber_errand()->trace, ##__VA_ARGS__); \
+    } while (0)

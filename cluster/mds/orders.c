@@ -1,0 +1,200 @@
+#include "mds/orders.h"
+
+#include <errno.h>
+#include <stdio.h>
+#include <utf8proc.h>
+
+#include "mds/paths.h"
+
+enum { LIST_ENTRIES_MAX = 10000, LIST_BYTES_MAX = 1 << 20 };
+
+enum manner {
+    READS,    /* in one transaction */
+    CHANGES,  /* in one transaction, exactly once */
+    PROCEDURE /* outside any */
+};
+
+static const struct kind {
+    const char *name;
+    order_handler *handler;
+    enum manner manner;
+} kinds[] = {
+    {"lock-list", order_lock_list, READS},
+    {"lock-break", order_lock_break, CHANGES},
+    {"repair", order_repair, PROCEDURE},
+};
+
+int order_refuse(struct order *order, int error, const char *format, ...)
+{
+    va_list arguments;
+
+    va_start(arguments, format);
+    vsnprintf(order->reason, sizeof order->reason, format, arguments);
+    va_end(arguments);
+    return error;
+}
+
+int order_unpack(struct order *order, const char *format, ...)
+{
+    json_error_t error;
+    va_list arguments;
+
+    va_start(arguments, format);
+    int failed = json_vunpack_ex(order->fields, &error, 0, format, arguments);
+    va_end(arguments);
+    return failed ? order_refuse(order, -EINVAL, "the request is malformed: %s", error.text) : 0;
+}
+
+int order_number(struct order *order, const char *field, uint64_t *number)
+{
+    const json_t *value = json_object_get(order->fields, field);
+
+    if (!value || json_is_null(value))
+        return 0;
+    if (!json_is_integer(value) || json_integer_value(value) < 0)
+        return order_refuse(order, -EINVAL, "%s: it must be a whole number, and not negative", field);
+    *number = (uint64_t)json_integer_value(value);
+    return 0;
+}
+
+int order_share(struct order *order, const char *field, struct share *share)
+{
+    const char *name;
+    int error = order_unpack(order, "{s:s}", field, &name);
+
+    if (error || (error = share_find(order->mds, name, share)) != -ENOENT)
+        return error;
+    return order_refuse(order, error, "there is no share \"%s\"", name);
+}
+
+int order_snapshot(struct order *order, const char *field, uint64_t share, struct share *snapshot)
+{
+    const char *name;
+    int error = order_unpack(order, "{s:s}", field, &name);
+
+    if (error || (error = snapshot_find(order->mds, share, name, snapshot)) != -ENOENT)
+        return error;
+    return order_refuse(order, error, "the share has no snapshot \"%s\"", name);
+}
+
+int order_file(struct order *order, uint64_t share, const char *field, wire_attributes *file)
+{
+    const char *path = "";
+    int error = order_unpack(order, "{s?s}", field, &path);
+
+    if (error || (error = path_resolve(order->mds, share, path, file)) == 0)
+        return error;
+    return order_refuse(order, error, "%s: %s", path, strerror(-error));
+}
+
+struct step {
+    struct order *order;
+    order_handler *handler;
+};
+
+/* A step may be undone, and run again. */
+static int run_step(struct request *request)
+{
+    const struct step *step = request->context;
+
+    *step->order->reason = '\0';
+    int result = step->handler(step->order);
+    request->reply.number = step->order->id;
+    return result;
+}
+
+int order_step(struct order *order, order_handler *step)
+{
+    return request_step(order->request, run_step, &(struct step){order, step});
+}
+
+int order_decide(struct order *order, order_handler *step)
+{
+    return request_decide(order->request, run_step, &(struct step){order, step});
+}
+
+bool order_list(struct order *order, const char *name, json_t *entry)
+{
+    if (!json_object_get(order->answer, name))
+        json_object_set_new(order->answer, name, json_array());
+    if (!entry)
+        return true;
+    json_t *list = json_object_get(order->answer, name);
+    order->listed_bytes += json_dumpb(entry, NULL, 0, JSON_COMPACT) + 1;
+    if (json_array_size(list) < LIST_ENTRIES_MAX && order->listed_bytes <= LIST_BYTES_MAX)
+        return json_array_append_new(list, entry) == 0;
+    json_object_set_new(order->answer, "more", json_true());
+    json_decref(entry);
+    return false;
+}
+
+json_t *json_text(const char *text)
+{
+    struct bytes clean = {0};
+
+    bytes_print(&clean, "%s", "");
+    for (size_t left = strlen(text); left;) {
+        int32_t point;
+        ssize_t size = utf8proc_iterate((const uint8_t *)text, (ssize_t)left, &point);
+
+        bytes_print(&clean, "%.*s", size < 0 ? 3 : (int)size, size < 0 ? "\xef\xbf\xbd" : text);
+        text += MAX(size, 1);
+        left -= (size_t)MAX(size, 1);
+    }
+    json_t *string = json_string((const char *)clean.data);
+    bytes_free(&clean);
+    return string;
+}
+
+json_t *json_count(uint64_t count)
+{
+    return json_integer((json_int_t)MIN(count, INT64_MAX));
+}
+
+json_t *order_locate(struct order *order, json_t *entry, uint64_t share, uint64_t inode)
+{
+    struct bytes path = {0};
+    struct share owner;
+
+    path_describe(order->mds, share, inode, &path);
+    json_object_set_new(entry, "share",
+                        share_read(order->mds, live_share(share), &owner) ? json_null()
+                                                                          : json_text(owner.record.name));
+    json_object_set_new(entry, "path", json_text((const char *)path.data));
+    bytes_free(&path);
+    return entry;
+}
+
+static int carry_out(struct order *order)
+{
+    const char *name;
+    int error = order_unpack(order, "{s:s}", "do", &name);
+
+    for (const struct kind *kind = kinds; !error && kind < kinds + COUNT_OF(kinds); kind++) {
+        if (strcmp(kind->name, name) != 0)
+            continue;
+        if (kind->manner == PROCEDURE)
+            return kind->handler(order);
+        return (kind->manner == CHANGES ? order_decide : order_step)(order, kind->handler);
+    }
+    return error ? error
+                 : order_refuse(order, -EOPNOTSUPP, "the metadata server knows no request \"%s\"", name);
+}
+
+int handle_manage(struct request *request)
+{
+    struct order order = {.request = request,
+                          .mds = request->mds,
+                          .fields =
+                              json_loads(request->call->arguments.as.order, JSON_REJECT_DUPLICATES, NULL),
+                          .answer = json_object()};
+    int error = order.fields ? carry_out(&order) : order_refuse(&order, -EINVAL, "the request is not JSON");
+    char *answer = !error && json_object_size(order.answer) ? json_dumps(order.answer, JSON_COMPACT) : NULL;
+
+    request->reply.number = order.id;
+    reply_set_text(&request->reply, error ? order.reason : answer ? answer : "");
+    free(answer);
+    json_decref(order.answer);
+    json_decref(order.fields);
+    return error;
+}

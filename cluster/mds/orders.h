@@ -1,0 +1,47 @@
+/* Orders: the administrative requests of docs/requests.md, as JSON. orders.c has the table of them. */
+#pragma once
+
+#include <jansson.h>
+
+#include "mds/shares.h"
+
+struct order {
+    struct request *request;
+    struct mds *mds;
+    json_t *fields;
+    json_t *answer; /* an object. If it stays empty, the answer is `id` */
+    uint64_t id;
+    size_t listed_bytes;
+    char reason[REASON_MAX];
+};
+
+typedef int order_handler(struct order *order);
+
+/* Both return `error`. An order that fails without a reason gets its errno's. */
+int order_refuse(struct order *order, int error, const char *format, ...)
+    __attribute__((format(printf, 3, 4)));
+/* Reads fields, as json_unpack does. */
+int order_unpack(struct order *order, const char *format, ...);
+/* Reads a field that may be missing, and may not be negative. */
+int order_number(struct order *order, const char *field, uint64_t *number);
+
+/* Within a transaction: the share, or the snapshot of it, that a field names; the file that "share" and a
+ * field do. */
+int order_share(struct order *order, const char *field, struct share *share);
+int order_snapshot(struct order *order, const char *field, uint64_t share, struct share *snapshot);
+int order_file(struct order *order, uint64_t share, const char *field, wire_attributes *file);
+
+/* For an order that is a procedure: runs a step of it, as request_step and request_decide do. */
+int order_step(struct order *order, order_handler *step);
+int order_decide(struct order *order, order_handler *step);
+
+/* Makes a list in the answer, and adds `entry` to it unless that is NULL. False when the answer is full. */
+bool order_list(struct order *order, const char *name, json_t *entry);
+/* A string, with what is not UTF-8 replaced. */
+json_t *json_text(const char *text);
+json_t *json_count(uint64_t count);
+/* Adds "share" and "path" to an entry, and returns it. */
+json_t *order_locate(struct order *order, json_t *entry, uint64_t share, uint64_t inode);
+
+order_handler order_lock_list, order_lock_break;
+order_handler order_repair;

@@ -1,0 +1,135 @@
+#include "mds/paths.h"
+
+#include <errno.h>
+#include <inttypes.h>
+#include <sys/stat.h>
+
+#include "mds/directory.h"
+#include "mds/shares.h"
+
+/* A search for a name reads the whole tree, and everybody waits meanwhile. */
+enum { SEARCHED_ITEMS_MAX = 200000 };
+
+static int own_name(struct mds *mds, const wire_attributes *file, struct entry *entry)
+{
+    struct item item;
+
+    if (file->flags & FILE_TRASHED) {
+        int error = store_get(mds->store, tree_of(file), (struct key){0, KIND_TRASH, file->cookie}, &item);
+
+        return error ? error : entry_parse_trash(&item, entry, NULL) ? 0 : -EIO;
+    }
+    int error =
+        store_get(mds->store, tree_of(file), (struct key){file->parent, KIND_NAME, file->cookie}, &item);
+    return error ? error : entry_parse(&item, entry) && entry->inode == file->handle.inode ? 0 : -ENOENT;
+}
+
+static int prepend(struct path *path, const char *name, char separator, uint64_t directory)
+{
+    char *start = path->buffer + (path->text - path->buffer);
+    size_t length = strlen(name);
+
+    if (length + 1 > (size_t)(start - path->buffer))
+        return -ENAMETOOLONG;
+    if (path->depth)
+        *--start = separator;
+    path->text = memcpy(start - length, name, length);
+    path->ancestors[path->depth++] = directory;
+    return 0;
+}
+
+int path_of(struct mds *mds, const wire_attributes *file, const char *name, struct path *path)
+{
+    wire_attributes step = *file;
+    struct entry entry;
+    char separator = '/';
+
+    path->buffer[PATH_BYTES - 1] = '\0';
+    path->text = path->buffer + PATH_BYTES - 1;
+    path->depth = 0;
+    int error = name ? prepend(path, name, separator, file->handle.inode) : 0;
+    while (!error && step.handle.inode != ROOT_INODE) {
+        if (step.flags & FILE_STREAMS && separator == '/') {
+            separator = ':';
+        } else if ((error = own_name(mds, &step, &entry)) == 0) {
+            error = prepend(path, entry.name, separator, step.parent);
+            separator = '/';
+        }
+        if (!error)
+            error = inode_read(mds, step.handle.share, step.parent, &step);
+    }
+    return error;
+}
+
+/* For a file that has lost its latest name, and has others. */
+static int search_path(struct mds *mds, const wire_attributes *file, struct path *path)
+{
+    wire_attributes directory;
+    struct entry entry;
+    struct item item = {0};
+
+    for (unsigned i = 0;
+         i < SEARCHED_ITEMS_MAX && store_next(mds->store, tree_of(file), key_after(item.key), &item) == 0;
+         i++) {
+        if (item.key.kind == KIND_NAME && entry_parse(&item, &entry) && entry.inode == file->handle.inode &&
+            inode_read(mds, file->handle.share, item.key.object, &directory) == 0)
+            return path_of(mds, &directory, entry.name, path);
+    }
+    return -ENOENT;
+}
+
+void path_describe(struct mds *mds, uint64_t share, uint64_t inode, struct bytes *text)
+{
+    struct share snapshot;
+    wire_attributes file;
+    struct path path;
+    int error = inode_read(mds, share, inode, &file);
+
+    if (!error && (error = path_of(mds, &file, NULL, &path)) == -ENOENT && file.links && !S_ISDIR(file.mode))
+        error = search_path(mds, &file, &path);
+    if (is_snapshot(share) && share_read(mds, share, &snapshot) == 0)
+        bytes_print(text, SNAPSHOTS_NAME "/%.*s/", WIRE_NAME_MAX, snapshot.record.name);
+    if (error)
+        bytes_print(text, "(inode %" PRIu64 ")", inode);
+    else
+        bytes_print(text, "%s", path.text);
+}
+
+static int descend(struct mds *mds, wire_attributes *file, const char *name)
+{
+    struct place place = {.directory = file, .name = name};
+    uint64_t share = file->handle.share;
+    struct share snapshot;
+
+    if (!S_ISDIR(file->mode))
+        return -ENOTDIR;
+    if (strcmp(name, ".") == 0)
+        return 0;
+    if (directory_hides_snapshots(file, name))
+        return inode_read(mds, share, SNAPSHOTS_INODE, file);
+    if (file->handle.inode == SNAPSHOTS_INODE) {
+        int error = snapshot_find(mds, share, name, &snapshot);
+
+        return error ? error : inode_read(mds, snapshot.id, ROOT_INODE, file);
+    }
+    int error = directory_search(mds, &place);
+    return error ? error : place.exact.cookie ? inode_read(mds, share, place.exact.inode, file) : -ENOENT;
+}
+
+int path_resolve(struct mds *mds, uint64_t share, const char *text, wire_attributes *file)
+{
+    char name[WIRE_NAME_MAX + 1];
+    int error = inode_read(mds, share, ROOT_INODE, file);
+
+    for (text += strspn(text, "/"); !error && *text; text += strspn(text, "/")) {
+        size_t length = strcspn(text, "/");
+
+        if (length > WIRE_NAME_MAX)
+            return -ENAMETOOLONG;
+        memcpy(name, text, length);
+        name[length] = '\0';
+        text += length;
+        error = descend(mds, file, name);
+    }
+    return error;
+}
