@@ -12,10 +12,10 @@ $(BUILD)/generated/wire/%.h: cluster/wire/%.x
 	@mkdir -p $(@D) && rm -f $@
 	@cd cluster/wire && rpcgen -h -o $(abspath $@) $*.x
 
-$(BUILD)/generated/wire/%_xdr.o: cluster/wire/%.x $(GENERATED_HEADERS)
+$(BUILD)/generated/wire/%_xdr.o: cluster/wire/%.x cluster/rules.mk $(GENERATED_HEADERS)
 	@echo "rpcgen $<"
 	@rm -f $(@:.o=.c) && cd cluster/wire && rpcgen -c -i 0 -o $(abspath $(@:.o=.c)) $*.x
-	@$(CC) $(CPPFLAGS) $(CFLAGS) -w -c -o $@ $(@:.o=.c)
+	@$(CC) $(CPPFLAGS) $(CFLAGS) -Dxdr_array=wire_array -Dxdr_bytes=wire_bytes -w -c -o $@ $(@:.o=.c)
 
 $(CORE): $(PROTOCOL_OBJECTS) $(call objects,$(addprefix cluster/,base wire volume store membership mds mds/services mds/upkeep head))
 	@mkdir -p $(@D) && rm -f $@

@@ -15,3 +15,20 @@ bool wire_decode(xdrproc_t codec, void *message, const void *buffer, size_t size
     xdrmem_create(&stream, (char *)buffer, (u_int)size, XDR_DECODE);
     return codec(&stream, message) && xdr_getpos(&stream) == size;
 }
+
+/* Every stream that is decoded is in memory, where x_handy counts the bytes that are left. */
+static u_int within_message(const XDR *stream, u_int limit, u_int least_bytes_each)
+{
+    return stream->x_op == XDR_DECODE ? MIN(limit, stream->x_handy / least_bytes_each) : limit;
+}
+
+bool_t wire_array(XDR *stream, char **items, u_int *count, u_int limit, u_int item_size, xdrproc_t codec)
+{
+    return xdr_array(stream, items, count, within_message(stream, limit, BYTES_PER_XDR_UNIT), item_size,
+                     codec);
+}
+
+bool_t wire_bytes(XDR *stream, char **data, u_int *size, u_int limit)
+{
+    return xdr_bytes(stream, data, size, within_message(stream, limit, 1));
+}
