@@ -3,18 +3,21 @@
 #include <arpa/inet.h>
 #include <glob.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
 
 #include "appliance/config/files.h"
 #include "appliance/services/cluster_lock.h"
 #include "appliance/services/local_socket.h"
+#include "appliance/services/places.h"
 #include "appliance/services/quorum.h"
 #include "appliance/services/render.h"
 #include "appliance/services/replica.h"
 #include "appliance/services/reports.h"
 #include "appliance/services/steering.h"
 #include "appliance/services/turn.h"
+#include "base/log.h"
 
 #define CTDB_SOCKET "/run/ctdb/ctdbd.socket"
 #define CTDB_CONNECTIONS "and ( sport = :4379 or dport = :4379 )"
@@ -81,9 +84,23 @@ static bool write_nodes(void)
     return render_text("/etc/ctdb/nodes", text, 0644);
 }
 
+/* CTDB shuts down unless its lock's command is the same text on every head, wherever each release is
+ * installed. */
+static void link_lock_helper(void)
+{
+    char *helper = installed_path("bin/lernas-cluster-lock");
+    const char *fresh = CLUSTER_LOCK_HELPER ".new";
+
+    unlink(fresh);
+    if (symlink(helper, fresh) || rename(fresh, CLUSTER_LOCK_HELPER))
+        log_error(CLUSTER_LOCK_HELPER ": %m");
+    free(helper);
+}
+
 static void configure(void)
 {
     prepare_directories();
+    link_lock_helper();
     render_file("ctdb.conf", "/etc/ctdb/ctdb.conf", NULL);
     render_file("ctdb.tunables", "/etc/ctdb/ctdb.tunables", NULL);
     if (write_nodes()) {

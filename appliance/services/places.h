@@ -3,6 +3,7 @@
 
 /* Made afresh at each start. */
 #define RUN_DIRECTORY "/run/lernas"
+#define CLUSTER_LOCK_HELPER RUN_DIRECTORY "/cluster-lock"
 #define CLUSTER_LOCK_SOCKET RUN_DIRECTORY "/cluster-lock.sock"
 #define SMBPASSWD_FILE RUN_DIRECTORY "/smbpasswd"
 #define RECORDS_DIRECTORY RUN_DIRECTORY "/records"
