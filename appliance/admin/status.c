@@ -20,12 +20,14 @@ static json_t *describe_head(json_t *row)
     enum member_state state = quorum_state(head_of(row));
     bool self = head_id_equal(head_of(row), replica_self());
     const json_t *report = self || quorum_has(head_of(row)) ? reports_of(head_of(row)) : NULL;
+    const char *refusal = quorum_refusal_of(head_of(row));
     json_t *head = json_copy(row);
 
     /* To an administrator, a head is not stable until it can serve what there is to serve. */
     if (state == MEMBER_STABLE && !row_flag(report, "ready") && json_array_size(replica_table("filesystems")))
         state = MEMBER_NASCENT;
     json_object_set_new(head, "state", json_string(member_state_name(state)));
+    json_object_set_new(head, "refusal", refusal ? json_string(refusal) : json_null());
     copy_field(head, report, "ready", json_false());
     copy_field(head, report, "smb", json_false());
     copy_field(head, report, "generation", json_null());

@@ -124,6 +124,9 @@ static void output_troubles(const json_t *status)
             if (strcmp(json_string_value(state), "failing") == 0)
                 printf("%s keeps failing on %s; see its log there.\n", service, row_text(head, "name"));
     rows_for_each (head, json_object_get(status, "heads"))
+        if (row_flag(status, "quorate") && !row_is(head, "refusal", ""))
+            printf("%s is kept out: %s.\n", row_text(head, "name"), row_text(head, "refusal"));
+    rows_for_each (head, json_object_get(status, "heads"))
         output_guards(head);
     rows_for_each (filesystem, json_object_get(status, "filesystems"))
         if (row_flag(status, "quorate") && !row_is(filesystem, "problem", ""))

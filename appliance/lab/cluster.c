@@ -22,6 +22,9 @@ static bool type(struct lab *lab, unsigned number, const char *const *words, con
     return result;
 }
 
+/* The cluster has refused a head, and no waiting will change that. */
+static bool hopeless;
+
 /* Asks until `holds` is true, or the time is up; then its last complaint stands. */
 static bool await(struct lab *lab, bool (*holds)(struct lab *lab, const struct lab_head *head),
                   const struct lab_head *head)
@@ -29,6 +32,8 @@ static bool await(struct lab *lab, bool (*holds)(struct lab *lab, const struct l
     time_t deadline = time(NULL) + PATIENCE_SECONDS;
 
     while (!holds(lab, head)) {
+        if (hopeless)
+            return false;
         if (time(NULL) > deadline)
             return lab_refuse(lab, "after %d seconds, %s; see the logs in %s/head*/log", PATIENCE_SECONDS,
                               lab->refusal.reason, lab->directory);
@@ -165,6 +170,11 @@ static bool all_agree(struct lab *lab, const struct lab_head *head)
         if (in_action(lab, &each))
             ok = (status = machine_lernas(lab, &each, TOOL("status"), NULL));
         if (!row_is(status, "head", "")) {
+            const json_t *own = rows_find(json_object_get(status, "heads"), "name", each.name);
+
+            hopeless = (!head || head->number == number) && !row_is(own, "refusal", "");
+            if (hopeless)
+                ok = lab_refuse(lab, "%s is kept out: %s", each.name, row_text(own, "refusal"));
             json_array_append(views, status);
             voters = json_array_size(json_object_get(status, "heads"));
             quorate |= row_flag(status, "quorate");

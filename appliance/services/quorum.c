@@ -14,6 +14,7 @@
 #include "appliance/services/turn.h"
 #include "base/log.h"
 #include "membership/corosync.h"
+#include "membership/release.h"
 
 #define COROSYNC_CONF "/etc/corosync/corosync.conf"
 #define COROSYNC_KEY RUN_DIRECTORY "/corosync.key"
@@ -26,9 +27,6 @@
 enum { GROUP_LEDGER, GROUP_ROLES, GROUP_REPORTS, GROUP_COUNT };
 
 static const char *const group_names[GROUP_COUNT] = {"lernas-ledger", "lernas-roles", "lernas-reports"};
-
-/* "manager" covers the roles' names and the reports. */
-static const struct version_range versions[] = {{"manager", 1, 1}, {"config", 1, 1}};
 
 static struct {
     struct process corosync;
@@ -79,8 +77,8 @@ static void open_groups(void)
 {
     struct members_setup setup = {
         .self = {replica_self(), new_life()},
-        .versions = versions,
-        .version_count = COUNT_OF(versions),
+        .versions = release_running()->versions,
+        .version_count = release_running()->count,
         .changed = members_changed,
     };
 
@@ -204,6 +202,11 @@ const char *quorum_obstacle(void)
     return replica_obstacle() ? replica_obstacle() : "the membership is changing";
 }
 
+const char *quorum_refusal_of(struct head_id head)
+{
+    return quorum.members ? members_refusal_of(quorum.members, head) : NULL;
+}
+
 struct members *quorum_members(void)
 {
     return quorum.members;
@@ -244,9 +247,10 @@ void quorum_resign(const char *role)
 
 void quorum_report(json_t *report)
 {
+    const struct version_range *versions = release_running()->versions;
     json_t *levels = json_object();
 
-    for (size_t i = 0; quorum.members && i < COUNT_OF(versions); i++)
+    for (size_t i = 0; quorum.members && i < release_running()->count; i++)
         json_object_set_new(levels, versions[i].subsystem,
                             json_pack("{s:i, s:i, s:i}", "lowest", versions[i].lowest, "highest",
                                       versions[i].highest, "running",

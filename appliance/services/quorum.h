@@ -18,6 +18,9 @@ bool quorum_held(void);
 /* Why it is not, or cannot change the configuration now, in words for an administrator. */
 const char *quorum_obstacle(void);
 
+/* Why a head that is running has been kept out, or NULL. */
+const char *quorum_refusal_of(struct head_id head);
+
 /* NULL while the groups are closed. */
 struct members *quorum_members(void);
 

@@ -8,6 +8,7 @@
 #include "base/log.h"
 #include "base/memory.h"
 #include "head/file.h"
+#include "membership/release.h"
 
 #define WITHDRAWAL_TIMEOUT (5 * SECOND)
 #define USAGE_INTERVAL SECOND
@@ -17,8 +18,6 @@ enum { PAGE_OVERHEAD = 1024, PAGES_PER_FILE_SET = 6 };
 
 /* About 400,000 files. The metadata server keeps a record for each, of every head. */
 enum { FILE_SETS_MAX = 1 << 17 };
-
-static const struct version_range versions[] = {{"filesystem", 1, 1}};
 
 struct view_header head_plan_cache(uint64_t bytes)
 {
@@ -113,11 +112,12 @@ int head_start(const struct head_setup *setup, const struct head_config *config,
     }
     head->setup = *setup;
     cache_init(&head->cache, setup->cache_memory);
-    head->members = members_open(setup->group, &(struct members_setup){.self = setup->self,
-                                                                       .versions = versions,
-                                                                       .version_count = COUNT_OF(versions),
-                                                                       .changed = membership_changed,
-                                                                       .context = head});
+    head->members =
+        members_open(setup->group, &(struct members_setup){.self = setup->self,
+                                                           .versions = release_running()->versions,
+                                                           .version_count = release_running()->count,
+                                                           .changed = membership_changed,
+                                                           .context = head});
     head_configure(head, config);
     *started = head;
     return 0;

@@ -369,7 +369,12 @@ uint32_t members_level(const struct members *members, const char *subsystem)
 
 const char *members_refusal(const struct members *members)
 {
-    const char *refusal = members->roster.refusals[members->setup.self.head.number];
+    return members_refusal_of(members, members->setup.self.head);
+}
+
+const char *members_refusal_of(const struct members *members, struct head_id head)
+{
+    const char *refusal = members->roster.refusals[head.number];
 
     return *refusal ? refusal : NULL;
 }

@@ -73,8 +73,9 @@ uint64_t members_life(const struct members *members, struct head_id head);
 /* The highest level of a subsystem that all members speak. */
 uint32_t members_level(const struct members *members, const char *subsystem);
 
-/* Why older members refused this head (it shares no level with them), or NULL. */
+/* Why older members refused this head, or another (it shares no level with them), or NULL. */
 const char *members_refusal(const struct members *members);
+const char *members_refusal_of(const struct members *members, struct head_id head);
 
 struct role_state members_role(const struct members *members, const char *role);
 

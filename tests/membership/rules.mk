@@ -20,3 +20,12 @@ $(BUILD)/tests/membership/reservable_files.so: $(BUILD)/objects/tests/membership
 test-full: guard-test-packages
 guard-test-packages:
 	@packaging/install-packages user-mode-linux kmod open-iscsi fence-agents
+
+# The programs that announce levels, as another release would.
+OTHER_RELEASE := $(BUILD)/tests/membership/other-release
+TEST_PRODUCTS += $(OTHER_RELEASE)/lernasd $(OTHER_RELEASE)/lernas-manager
+$(OTHER_RELEASE)/lernasd: $(call objects,cluster/daemon)
+$(OTHER_RELEASE)/lernas-manager: $(MANAGER_OBJECTS) | $(LIBLERNAS)
+$(OTHER_RELEASE)/%: $(BUILD)/objects/tests/membership/other_release.o $(CORE)
+	@mkdir -p $(@D)
+	@$(CC) -o $@ $(filter %.o,$^) $(CORE) -Wl,--as-needed $(LINK_LIBLERNAS) $(MANAGER_LIBS) $(CORE_LIBS) $(COROSYNC_LIBS)

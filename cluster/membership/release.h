@@ -1,0 +1,15 @@
+/* The protocol levels that this release speaks.
+ *
+ * Each of a head's programs announces all of them. So a head that shares no level with the cluster, for
+ * whichever subsystem, is refused at its manager, which is there to say why.
+ */
+#pragma once
+
+#include "membership/members.h"
+
+struct release {
+    unsigned count;
+    struct version_range versions[SUBSYSTEM_MAX];
+};
+
+const struct release *release_running(void);
