@@ -1,4 +1,5 @@
 """A cluster on this machine, driven through `lernas lab` as a user would drive it."""
+import contextlib
 import json
 import os
 import shlex
@@ -214,6 +215,20 @@ class Lab:
     def client(self, protocol, head):
         """`protocol` is one of PROTOCOLS."""
         return self.smb(head) if protocol == "smb" else self.nfs(head, int(protocol.removeprefix("nfs")))
+
+    @contextlib.contextmanager
+    def mounted(self, head, share=None):
+        """Gives the path, on that head, of a FUSE mount of a share."""
+        top = self.run(head, "mktemp", "-d", "-p", "/run").stdout.strip()
+        words = "lernas-fuse", "--filesystem", "main", "--share", share or self.share, top
+        with subprocess.Popen([self.program, "lab", "exec", str(head), "--", *words],
+                              env=self.environment) as mount:
+            try:
+                wait_until(lambda: self.run(head, "mountpoint", top, check=False).returncode == 0,
+                           f"{head} has mounted the share")
+                yield top
+            finally:
+                mount.terminate()
 
     def disconnect_clients(self):
         while self.clients:

@@ -3,6 +3,7 @@ import errno
 import json
 import os
 import socket
+import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -14,6 +15,8 @@ from harness import wait_until
 from harness.nfs import Nfs
 from harness.smb import Smb
 from harness.writers import FAULTS, Writers, everywhere, fault
+from nfs.lockers import locker
+from nfs.v4 import V4
 
 
 def assert_no_errors(outcomes, but_smb_through=()):
@@ -94,6 +97,75 @@ def test_held_calls_take_effect_exactly_once(lab, directory):
         count = client.stop()
         assert client.listdir(path) == sorted(map(str, range(count)))
     lab.check()
+
+
+APPENDER = """
+import itertools, os, sys
+log = os.open(sys.argv[1], os.O_WRONLY | os.O_CREAT | os.O_APPEND | os.O_DSYNC)
+for number in itertools.count():
+    if os.path.exists(sys.argv[1] + ".enough"):
+        sys.exit(print(number))
+    os.write(log, f"{sys.argv[2]} {number}\\n".encode())
+"""
+
+
+def test_appends_from_two_heads_land_exactly_once_across_a_takeover(lab, directory):
+    server, path = lab.metadata_server(), f"{directory}/log"
+    heads = lab.others(server)
+    client = lab.nfs(heads[0])
+    client.write_file(path, b"")
+
+    def append(head):
+        with lab.mounted(head) as top:
+            return int(lab.run(head, sys.executable, "-c", APPENDER, top + path, head).stdout)
+
+    def await_progress():
+        size = client.stat(path).size
+        wait_until(lambda: all(client.read_file(path)[size:].count(head.name.encode()) > 5 for head in heads),
+                   "both heads append")
+
+    with ThreadPoolExecutor() as pool:
+        counts = pool.map(append, heads)
+        try:
+            await_progress()
+            lab.kill(server)
+            await_progress()
+        finally:
+            client.write_file(f"{path}.enough", b"")
+    expected = {head: [f"{head} {number}" for number in range(count)] for head, count in zip(heads, counts)}
+    lines = client.read_file(path).decode().splitlines()
+    assert {head: [line for line in lines if line.startswith(head.name)] for head in heads} == expected
+    assert len(lines) == sum(map(len, expected.values()))
+
+
+@pytest.mark.full
+def test_clients_of_other_heads_see_no_grace_period_and_a_lock_leaves_nothing_behind(lab, directory):
+    restarting = lab.others(lab.metadata_server())[0]
+    holder = locker("4.2", lab, restarting, directory)
+    bystander = V4(lab, lab.others(restarting)[0], directory)
+    assert holder.lock() == "GRANTED"
+
+    def restart():
+        lab.kill(restarting)
+        wait_until(lambda: lab.holder(restarting.vip) in lab.live_heads(), "its address has moved")
+        lab.start(restarting)
+
+    with ThreadPoolExecutor() as pool:
+        restarted = pool.submit(restart)
+        while not restarted.done():
+            other = bystander.open("other", mode=0o666)
+            assert bystander.lock(other) == "GRANTED"
+            bystander.unlock(other)
+            bystander.close(other)
+            bystander.remove("other")
+            time.sleep(0.02)
+        restarted.result()
+    assert holder.reclaim() == "GRANTED"
+    holder.unlock()
+    for head in lab.heads:
+        rival = locker("nlm", lab, head, directory)
+        wait_until(lambda: rival.lock() == "GRANTED", f"a client of {head} has the lock")
+        rival.unlock()
 
 
 def test_a_minority_serves_nothing(lab, directory):
