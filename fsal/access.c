@@ -3,6 +3,8 @@
 #include "caller.h"
 #include "object.h"
 
+#include <nfs_exports.h>
+
 #define RIGHTS_MASK 0x00ffffffU
 /* POSIX refuses these with EPERM, not EACCES. */
 #define OWNERS_RIGHTS (LERNAS_WRITE_ATTRIBUTES | LERNAS_WRITE_ACL | LERNAS_WRITE_OWNER)
@@ -49,4 +51,9 @@ fsal_status_t access_test(struct fsal_obj_handle *object, fsal_accessflags_t wan
     if (missing & OWNERS_RIGHTS)
         return status_of(-EPERM);
     return status_of(missing ? -EACCES : 0);
+}
+
+int access_check_export(void)
+{
+    return op_ctx->export_perms.options & EXPORT_OPTION_WRITE_ACCESS ? 0 : -EROFS;
 }

@@ -31,6 +31,15 @@ int acl_load(const struct lernas_handle *file, fsal_acl_t **acl)
     return *acl ? 0 : -ENOMEM;
 }
 
+/* Ganesha turns a name that nobody knows into the anonymous id. An entry for that would give every squashed
+ * root the rights that were meant for someone else. */
+static bool names_a_stranger(const fsal_ace_t *entry)
+{
+    uint32_t anonymous = IS_FSAL_ACE_GROUP_ID(*entry) ? op_ctx->export_perms.anonymous_gid
+                                                      : op_ctx->export_perms.anonymous_uid;
+    return !IS_FSAL_ACE_SPECIAL_ID(*entry) && entry->who.uid == anonymous;
+}
+
 int acl_store(const struct lernas_handle *file, const fsal_acl_t *acl)
 {
     uint32_t count = acl ? acl->naces : 0;
@@ -48,6 +57,8 @@ int acl_store(const struct lernas_handle *file, const fsal_acl_t *acl)
         const fsal_ace_t *entry = &acl->aces[i];
         if (!IS_FSAL_ACE_PERM(*entry))
             return -ENOTSUP;
+        if (names_a_stranger(entry))
+            return -EINVAL;
         stored.entries[i] = (struct lernas_ace){
             .type = entry->type,
             .flags = (entry->flag & COMMON_FLAGS) | (IS_FSAL_ACE_SPECIAL_ID(*entry) ? LERNAS_ACE_SPECIAL : 0),

@@ -51,19 +51,30 @@ static uint32_t add_known_groups(uid_t uid, uint32_t groups[LERNAS_GROUPS_MAX], 
     return count;
 }
 
-const struct lernas_identity *caller(void)
+void caller_find_groups(void)
 {
-    static _Thread_local uint32_t groups[LERNAS_GROUPS_MAX];
-    static _Thread_local struct lernas_identity identity;
+    static _Thread_local gid_t groups[LERNAS_GROUPS_MAX];
 
-    const struct user_cred *sent = &op_ctx->creds;
+    struct user_cred *sent = &op_ctx->creds;
+    if (sent->caller_garray == groups || sent->caller_uid == 0 ||
+        (op_ctx->cred_flags & (UID_SQUASHED | MANAGED_GIDS)))
+        return;
     uint32_t count = MIN(sent->caller_glen, LERNAS_GROUPS_MAX);
     for (uint32_t i = 0; i < count; i++)
         groups[i] = sent->caller_garray[i];
-    if (sent->caller_uid != 0 && !(op_ctx->cred_flags & UID_SQUASHED))
-        count = add_known_groups(sent->caller_uid, groups, count);
+    sent->caller_glen = add_known_groups(sent->caller_uid, groups, count);
+    sent->caller_garray = groups;
+}
 
-    identity = (struct lernas_identity){
-        .uid = sent->caller_uid, .gid = sent->caller_gid, .group_count = count, .groups = groups};
+const struct lernas_identity *caller(void)
+{
+    static _Thread_local struct lernas_identity identity;
+
+    caller_find_groups();
+    const struct user_cred *known = &op_ctx->creds;
+    identity = (struct lernas_identity){.uid = known->caller_uid,
+                                        .gid = known->caller_gid,
+                                        .group_count = MIN(known->caller_glen, LERNAS_GROUPS_MAX),
+                                        .groups = known->caller_garray};
     return &identity;
 }

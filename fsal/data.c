@@ -1,5 +1,6 @@
 #include "data.h"
 
+#include "access.h"
 #include "object.h"
 
 /* No state or lock owner has this address. */
@@ -108,7 +109,9 @@ static fsal_status_t seek(struct fsal_obj_handle *object, struct state_t *state,
 static fsal_status_t allocate_or_punch(struct fsal_obj_handle *object, struct state_t *state, uint64_t offset,
                                        uint64_t length, bool allocate)
 {
-    int error = data_admit(handle_of(object), state, LERNAS_OPEN_WRITE, offset, length);
+    int error = access_check_export();
+    if (!error)
+        error = data_admit(handle_of(object), state, LERNAS_OPEN_WRITE, offset, length);
     if (!error)
         error = (allocate ? lernas_allocate : lernas_punch)(session, handle_of(object), offset, length);
     /* These two have no write verifier: the client will never send them again. */

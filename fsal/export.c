@@ -1,5 +1,6 @@
 #include "export.h"
 
+#include "caller.h"
 #include "object.h"
 #include "opens.h"
 
@@ -58,6 +59,7 @@ static fsal_status_t wire_to_host(struct fsal_export *export, fsal_digesttype_t 
     if (wire->len != sizeof handle)
         return fsalstat(ERR_FSAL_BADHANDLE, 0);
     memcpy(&handle, wire->addr, sizeof handle);
+    caller_find_groups();
     const struct lernas_handle *root = root_of(export);
     return status_of(handle.filesystem == root->filesystem && handle.share == root->share ? 0 : -ESTALE);
 }

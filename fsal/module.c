@@ -30,8 +30,8 @@ static struct fsal_module module = {
         .homogenous = true,
         .readdir_plus = true,
         .xattr_support = true,
-        .fsal_grace = true,      /* see reclaim.h */
-        .expire_time_parent = 0, /* another head may move a directory: trust ".." for this second only */
+        .fsal_grace = true,       /* see reclaim.h */
+        .expire_time_parent = -1, /* what MDCACHE remembers of ".." is never used: see overrides.h */
     }};
 
 struct settings {

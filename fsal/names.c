@@ -75,6 +75,16 @@ static attrmask_t still_to_set(const struct fsal_attrlist *initial, const struct
     return initial->valid_mask & ~done;
 }
 
+/* By now the name may be another file's. */
+static void take_back(const struct lernas_handle *directory, const char *name,
+                      const struct lernas_attributes *made)
+{
+    struct lernas_attributes found;
+    if (lernas_lookup(session, NULL, directory, name, &found) == 0 &&
+        memcmp(&found.handle, &made->handle, sizeof found.handle) == 0)
+        lernas_remove(session, NULL, directory, name, S_ISDIR(made->mode) ? LERNAS_DIRECTORY : 0);
+}
+
 int names_create(struct fsal_obj_handle *directory, const char *name, struct lernas_creation creation,
                  const struct fsal_attrlist *initial, struct lernas_attributes *created)
 {
@@ -83,9 +93,8 @@ int names_create(struct fsal_obj_handle *directory, const char *name, struct ler
     if (error)
         return error;
     error = attributes_apply(created, still_to_set(initial, created), initial);
-    if (error && error != -ESTALE)
-        lernas_remove(session, NULL, handle_of(directory), name,
-                      S_ISDIR(creation.mode) ? LERNAS_DIRECTORY : 0);
+    if (error)
+        take_back(handle_of(directory), name, created);
     return error;
 }
 

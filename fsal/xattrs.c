@@ -1,4 +1,5 @@
 /* Extended attributes (RFC 8276). NFS carries those of the "user." namespace, without that prefix. */
+#include "access.h"
 #include "caller.h"
 #include "object.h"
 
@@ -49,6 +50,8 @@ static fsal_status_t set_xattr(struct fsal_obj_handle *object, setxattr_option4 
     char name[XATTR_NAME_MAX + 1];
     int error = option < COUNT_OF(flags) ? full_name(key, name) : -EINVAL;
     if (!error)
+        error = access_check_export();
+    if (!error)
         error = lernas_set_xattr(session, caller(), handle_of(object), name, value->utf8string_val,
                                  value->utf8string_len, flags[option]);
     return status_of_xattr(error);
@@ -58,6 +61,8 @@ static fsal_status_t remove_xattr(struct fsal_obj_handle *object, xattrkey4 *key
 {
     char name[XATTR_NAME_MAX + 1];
     int error = full_name(key, name);
+    if (!error)
+        error = access_check_export();
     return status_of_xattr(error ? error : lernas_remove_xattr(session, caller(), handle_of(object), name));
 }
 

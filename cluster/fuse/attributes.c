@@ -1,5 +1,6 @@
 /* stat, chmod and their kin. */
 #include "base/macros.h"
+#include "locks.h"
 #include "nodes.h"
 
 #include <errno.h>
@@ -83,7 +84,9 @@ static void set_attributes(fuse_req_t request, fuse_ino_t node, struct stat *val
         fields |= LERNAS_SET_OPENED;
 
     struct lernas_attributes file;
-    int error = lernas_setattr(session, request_caller(request), handle, fields, &wanted, &file);
+    int error = fields & LERNAS_SET_SIZE ? locks_admit_truncation(node, wanted.size, opened) : 0;
+    if (!error)
+        error = lernas_setattr(session, request_caller(request), handle, fields, &wanted, &file);
     bool only_mode_and_size = !(fields & ~(uint32_t)(LERNAS_SET_MODE | LERNAS_SET_SIZE | LERNAS_SET_OPENED));
     if (error == -EPERM && only_mode_and_size && is_writer_clearing_set_id(request, handle, wanted.mode))
         error = lernas_setattr(session, NULL, handle, fields, &wanted, &file);

@@ -117,15 +117,6 @@ static void read_data(fuse_req_t request, fuse_ino_t node, size_t size, off_t of
     free(data);
 }
 
-/* Only writes are checked: the kernel reads ahead, into ranges that nobody has asked for. */
-static int check_mandatory_locks(fuse_ino_t node, uint64_t offset, uint64_t length)
-{
-    const struct lernas_lock range = {.offset = offset, .length = length, .kind = LERNAS_LOCK_EXCLUSIVE};
-    int error =
-        lernas_lock(session, node_handle(node), &range, LERNAS_LOCK_TEST | LERNAS_LOCK_MANDATORY, NULL);
-    return error == -EAGAIN ? -EBUSY : error;
-}
-
 static void write_data(fuse_req_t request, fuse_ino_t node, const char *data, size_t size, off_t offset,
                        struct fuse_file_info *opened)
 {
@@ -136,7 +127,7 @@ static void write_data(fuse_req_t request, fuse_ino_t node, const char *data, si
                 (opened->flags & O_DSYNC ? LERNAS_WRITE_STABLE : 0) |
                 (fuse_req_ctx(request)->uid != 0 ? LERNAS_WRITE_UNPRIVILEGED : 0);
     request_begin_killable(request);
-    ssize_t result = opened->writepage ? 0 : check_mandatory_locks(node, (uint64_t)offset, size);
+    ssize_t result = opened->writepage ? 0 : locks_admit_change(node, (uint64_t)offset, size);
     if (result == 0)
         result = lernas_write(session, node_handle(node), (uint64_t)offset, data, size, flags);
     request_end_killable(request);
@@ -157,11 +148,12 @@ static void allocate_or_punch(fuse_req_t request, fuse_ino_t node, int mode, off
                               struct fuse_file_info *opened)
 {
     (void)opened;
-    int error = -EOPNOTSUPP;
-    if (mode == 0)
-        error = lernas_allocate(session, node_handle(node), (uint64_t)offset, (uint64_t)length);
-    else if (mode == (FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE))
-        error = lernas_punch(session, node_handle(node), (uint64_t)offset, (uint64_t)length);
+    bool punching = mode == (FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE);
+    int error =
+        mode && !punching ? -EOPNOTSUPP : locks_admit_change(node, (uint64_t)offset, (uint64_t)length);
+    if (!error)
+        error = (punching ? lernas_punch : lernas_allocate)(session, node_handle(node), (uint64_t)offset,
+                                                            (uint64_t)length);
     request_answer(request, error);
 }
 

@@ -7,6 +7,8 @@
 #include <pthread.h>
 #include <sys/file.h>
 
+#define TEST_MANDATORY (LERNAS_LOCK_TEST | LERNAS_LOCK_MANDATORY)
+
 struct locker {
     fuse_ino_t node;
     uint64_t open_id;
@@ -73,6 +75,22 @@ int locks_end_for_owner(fuse_ino_t node, uint64_t owner)
 void locks_end_for_open(fuse_ino_t node, uint64_t open_id)
 {
     end_locks(same_open, (struct locker){.node = node, .open_id = open_id});
+}
+
+int locks_admit_change(fuse_ino_t node, uint64_t offset, uint64_t length)
+{
+    const struct lernas_lock range = {.offset = offset, .length = length, .kind = LERNAS_LOCK_EXCLUSIVE};
+    int error = lernas_lock(session, node_handle(node), &range, TEST_MANDATORY, NULL);
+    return error == -EAGAIN ? -EBUSY : error;
+}
+
+int locks_admit_truncation(fuse_ino_t node, uint64_t size, bool opened)
+{
+    int error =
+        opened ? 0 : lernas_share_mode(session, node_handle(node), 0, LERNAS_OPEN_WRITE, 0, TEST_MANDATORY);
+    if (error)
+        return error == -EAGAIN ? -EBUSY : error;
+    return locks_admit_change(node, size, 0);
 }
 
 /* A pin is waited for even by a caller that would not wait for a rival: nobody knows yet if there is one. */

@@ -13,3 +13,10 @@ int locks_end_for_owner(fuse_ino_t node, uint64_t owner);
 
 /* The open's last descriptor is closed, which ends its flock and its open-file-description locks. */
 void locks_end_for_open(fuse_ino_t node, uint64_t open_id);
+
+/* -EBUSY if an SMB client has locked part of the range; length 0 reaches to the end. Reads are not checked:
+ * the kernel reads ahead, into ranges that nobody has asked for. */
+int locks_admit_change(fuse_ino_t node, uint64_t offset, uint64_t length);
+
+/* The same for a truncation. One that comes through no open must pass the share modes too. */
+int locks_admit_truncation(fuse_ino_t node, uint64_t size, bool opened);

@@ -4,8 +4,8 @@ from nfs.v4 import V4
 
 
 class NlmLocker:
-    def __init__(self, lab, head, directory, name):
-        self.file = V3(lab, head, directory).create(name)
+    def __init__(self, lab, head, directory, name, share):
+        self.file = V3(lab, head, directory, share).create(name)
         self.client = Nlm(lab, head)
 
     def lock(self, *range, **options):
@@ -20,8 +20,8 @@ class NlmLocker:
 
 
 class V4Locker:
-    def __init__(self, lab, head, directory, name, minor):
-        self.client = V4(lab, head, directory, minor)
+    def __init__(self, lab, head, directory, name, minor, share):
+        self.client = V4(lab, head, directory, minor, share)
         self.file = self.client.open(name, mode=0o666)
 
     def lock(self, *range, **options):
@@ -38,8 +38,8 @@ class V4Locker:
         return status
 
 
-def locker(protocol, lab, head, directory, name="file"):
+def locker(protocol, lab, head, directory, name="file", share=None):
     """`protocol` is "nlm", "4.0", "4.1" or "4.2"."""
     if protocol == "nlm":
-        return NlmLocker(lab, head, directory, name)
-    return V4Locker(lab, head, directory, name, int(protocol[-1]))
+        return NlmLocker(lab, head, directory, name, share)
+    return V4Locker(lab, head, directory, name, int(protocol[-1]), share)

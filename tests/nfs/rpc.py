@@ -46,6 +46,10 @@ class Refused(Exception):
         self.status, self.reply = status, reply
 
 
+class Unauthorised(Exception):
+    """The server turned the call away for its credential, or for where it came from."""
+
+
 class Connection:
     """Speaks to one program. It does not reconnect unless told to, so a test sees every break."""
 
@@ -93,5 +97,7 @@ class Connection:
             last, size = divmod(int.from_bytes(self.receive(4)), 1 << 31)
             data += self.receive(size)
         reply = Reader(data)
+        if data.startswith(u32(id, 1, 1, 1)):
+            raise Unauthorised()
         assert reply.fixed(24) == u32(id, 1, 0, 0, 0, 0), "the call was not accepted"
         return reply

@@ -68,6 +68,14 @@ def test_a_file_goes_stale_only_with_its_last_name(pair):
     assert refusal(first.getattr, file) == "STALE"
 
 
+def test_a_directory_that_another_head_has_moved_has_its_new_parent_at_once(pair):
+    first, second = pair
+    moved, parent = first.mkdir("moved"), first.mkdir("parent")
+    assert first.lookup("..", moved) == first.top
+    second.rename("moved", "moved", parent)
+    assert first.lookup("..", moved) == parent
+
+
 def test_a_repeated_exclusive_create_succeeds_on_any_head_and_a_rival_fails(pair):
     first, second = pair
     file = first.create("file", verifier=b"verifier")

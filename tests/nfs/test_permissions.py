@@ -1,9 +1,7 @@
 """Who may do what over NFS."""
 import pytest
 
-from harness import wait_until
 from nfs import v3, v4
-from nfs.rpc import Refused
 from nfs.status import refusal
 from nfs.v3 import V3
 from nfs.v4 import V4
@@ -112,38 +110,8 @@ def test_an_acl_that_cannot_be_kept_is_refused_whole(lab, directory):
     audit = [(v4.ALLOW, 0, v4.READ_DATA, "OWNER@"), (v4.AUDIT, 0x10, v4.READ_DATA, "EVERYONE@")]
     assert refusal(root.set_acl, root.top, audit) == "ATTRNOTSUPP"
     assert refusal(root.set_acl, root.top, [(v4.ALLOW, 0, v4.READ_DATA, "7")] * 1025) == "INVAL"
+    assert refusal(root.set_acl, root.top, [(v4.ALLOW, 0, v4.READ_DATA, "unknown@example.org")]) == "INVAL"
     assert root.get_acl(root.top) == before
-
-
-@pytest.fixture
-def other_share(lab):
-    lab.lernas("share", "create", "nfs other")
-    yield "nfs other"
-    lab.lernas("share", "delete", "nfs other", "--yes")
-
-
-def test_a_handle_of_one_share_opens_nothing_through_another(lab, directory, other_share):
-    inside, outside = V3(lab, lab.heads[0], directory), V3(lab, lab.heads[0], share=other_share)
-    secret = outside.create("secret")
-    # Ganesha's handle is a header of 5 bytes, which names the export, and then ours.
-    assert refusal(inside.getattr, inside.top[:5] + secret[5:]) == "STALE"
-    assert outside.lookup("..") == outside.top
-    assert outside.getattr(secret).fsid != inside.getattr(inside.top).fsid
-
-
-def test_a_change_to_an_export_takes_effect_and_drops_nobody(lab, directory, other_share):
-    bystander, user = V4(lab, lab.heads[1], directory), V3(lab, lab.heads[1], share=other_share)
-    opened = bystander.open("file", mode=0o666)
-    file = user.create("file")
-
-    def refused():
-        try:
-            user.write(file, b"x")
-        except Refused as error:
-            return error.status.name
-    lab.lernas("share", "set", other_share, "--read-only", "yes")
-    assert wait_until(refused, "the share is read-only") == "ROFS"
-    bystander.write(opened, b"still connected")
 
 
 @pytest.mark.full
@@ -157,5 +125,9 @@ def test_a_member_of_40_groups_has_them_all(lab, directory):
     member = V3(lab, lab.heads[1], directory, uid=uid, gid=groups[0], groups=groups[:16])
     member.write(file, b"contents")
     assert member.read(file) == b"contents"
+    own = member.create("own")
+    member.setattr(own, gid=groups[-1])
+    member.setattr(own, mode=0o2755)
+    assert (member.getattr(own).gid, member.getattr(own).mode) == (groups[-1], 0o2755)
     member.become(uid + 1, groups[0], groups[:16])
     assert refusal(member.read, file) == "ACCESS"

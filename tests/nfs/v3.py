@@ -82,6 +82,9 @@ class V3(Connection):
     def getattr(self, file):
         return read_attributes(self.ask(1, file))
 
+    def size(self, file):
+        return self.getattr(file).size
+
     def setattr(self, file, **values):
         self.ask(2, file, settings(**values) + u32(0))
 
@@ -156,6 +159,13 @@ class V3(Connection):
             for name, cookie in entries:
                 if name not in (".", ".."):
                     yield name
+
+    def space(self, file=None):
+        """Returns the bytes in all, and those that the caller may still use."""
+        reply = self.ask(18, file or self.top)
+        skip_attributes(reply)
+        total, _, available = reply.u64(), reply.u64(), reply.u64()
+        return total, available
 
     def commit(self, file):
         """Returns the write verifier."""

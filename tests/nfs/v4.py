@@ -178,6 +178,9 @@ class V4(Connection):
         reply.fixed(4 * reply.u32())
         return Reader(reply.opaque())
 
+    def size(self, handle):
+        return self.get(handle, SIZE).u64()
+
     def get_acl(self, handle):
         """A list of (type, flags, rights, who)."""
         value = self.get(handle, ACL)
