@@ -1,7 +1,8 @@
 PACKAGES += libsqlite3-dev nettle-dev libssl-dev libcurl4-openssl-dev corosync keepalived nfs-ganesha rpcbind nfs-common nftables iproute2 \
 	util-linux mount samba samba-common-bin ctdb
+PACKAGES += winbind libnss-winbind tdb-tools wsdd
 
-appliance_objects = $(filter-out %main.o,$(call objects,$(addprefix appliance/,$(1))))
+appliance_objects = $(filter-out %/main.o %_main.o,$(call objects,$(addprefix appliance/,$(1))))
 
 # For programs that ask lernas-manager: link $(ADMIN_CLIENT) $(ADMIN_CLIENT_LIBS).
 ADMIN_CLIENT := $(BUILD)/lib/admin-client.a
@@ -49,7 +50,7 @@ $(BUILD)/share/bash-completion/completions/lernas: appliance/cli/completion.bash
 	@install -D -m 644 $< $@
 
 PRODUCTS += $(addprefix $(BUILD)/bin/,lernas lernas-lab lernas-cluster-lock lernas-steer lernas-serve-nfs lernas-serve-web \
-	lernas-gather) \
+	lernas-gather lernas-domain) \
 	$(BUILD)/etc $(BUILD)/share/man/man8/lernas.8 $(BUILD)/share/bash-completion/completions/lernas \
 	$(if $(wildcard cluster/lib/*.c),$(BUILD)/bin/lernas-manager,$(MANAGER_OBJECTS))
 

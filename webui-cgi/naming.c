@@ -76,7 +76,7 @@ const struct operation *naming_list_of(const struct operation *operation)
 bool naming_creates(const struct operation *operation)
 {
     return strcmp(naming_verb(operation), "create") == 0 || strcmp(naming_verb(operation), "add") == 0 ||
-           invites(operation);
+           invites(operation) || strcmp(operation->name, "domain join") == 0;
 }
 
 bool naming_acts_on_one(const struct operation *operation)

@@ -28,7 +28,8 @@ static const struct section {
     /* clang-format off */
     {"/", "Dashboard", "dashboard", "", {{0}}},
     {"/shares", "Shares", "shares", "", {{"share list", "Shares"}}},
-    {"/users", "Users", "users", "domain", {{"user list", "Users"}, {"group list", "Groups"}}},
+    {"/users", "Users", "users", "",
+     {{"user list", "Users"}, {"group list", "Groups"}, {"domain list", "Active Directory"}}},
     {"/volumes", "Volumes", "volumes", "",
      {{"volume list", "Volumes"}, {"fs list", "Filesystems"}, {"disk list", "Disks"}}},
     {"/heads", "Heads", "heads", "",

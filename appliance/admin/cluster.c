@@ -24,6 +24,7 @@ static const char SET_OPTIONS[] = "UPDATE cluster SET cache_size = coalesce(:cac
                                   "  disk_patterns = coalesce(:disk_patterns, disk_patterns),"
                                   "  share_mode = coalesce(:share_mode, share_mode),"
                                   "  share_networks = coalesce(:share_networks, share_networks),"
+                                  "  discovery = coalesce(:discovery, discovery),"
                                   "  share_root_squash = coalesce(:share_root_squash, share_root_squash)";
 
 bool cluster_check_blank(struct call *call)
@@ -82,10 +83,11 @@ bool handle_cluster_set(struct call *call)
 {
     if (json_object_size(call->arguments))
         return call_change(call, set_options) && call_say(call, "the cluster's settings are changed");
-    return call_answer(call, json_incref(config_row(call->config,
-                                                    "SELECT name, cache_size, disk_patterns, share_mode,"
-                                                    "  share_networks, share_root_squash FROM cluster",
-                                                    NULL)));
+    return call_answer(call,
+                       json_incref(config_row(call->config,
+                                              "SELECT name, cache_size, disk_patterns, share_mode,"
+                                              "  share_networks, share_root_squash, discovery FROM cluster",
+                                              NULL)));
 }
 
 bool handle_cluster_leave(struct call *call)

@@ -74,6 +74,12 @@ bool handle_group_list(struct call *call);
 /* Refuses a user or group, added by an edit, that this head's operating system has already. */
 bool users_check_system(struct call *call);
 
+/* domain.c */
+bool handle_domain_list(struct call *call);
+bool handle_domain_join(struct call *call);
+bool handle_domain_check(struct call *call);
+bool handle_domain_leave(struct call *call);
+
 /* configuration.c */
 bool handle_config_export(struct call *call);
 bool handle_config_import(struct call *call);

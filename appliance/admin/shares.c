@@ -14,6 +14,7 @@ static const char SET_OPTIONS[] =
     "  read_only = coalesce(:read_only, read_only), root_squash = coalesce(:root_squash, root_squash),"
     "  nfs = coalesce(:nfs, nfs), smb = coalesce(:smb, smb), smb_signing = coalesce(:smb_signing, "
     "smb_signing),"
+    "  nfs_security = coalesce(:nfs_security, nfs_security),"
     "  smb_encryption = coalesce(:smb_encryption, smb_encryption),"
     "  sync_on_write = coalesce(:sync_on_write, sync_on_write),"
     "  sync_on_close = coalesce(:sync_on_close, sync_on_close) WHERE name = :name";

@@ -25,7 +25,8 @@
     OPTION("disk-patterns", LIST, "Where heads look for disks; at first /dev/disk/by-id/*"), \
     OPTION("share-mode", TEXT, "The mode of a new share's root; at first 0775"), \
     OPTION("share-networks", LIST, "The networks that a new share admits; at first all"), \
-    OPTION("share-root-squash", SWITCH, "Whether a new share squashes root; at first yes")
+    OPTION("share-root-squash", SWITCH, "Whether a new share squashes root; at first yes"), \
+    OPTION("discovery", SWITCH, "Whether the cluster shows in Windows' network view; at first yes")
 
 #define ADDRESSING \
     OPTION("address", TEXT, "With its prefix, as 192.0.2.11/24; or dhcp, or none"), \
@@ -39,6 +40,7 @@
     OPTION("read-only", SWITCH, "Refuse every change"), \
     OPTION("root-squash", SWITCH, "Treat an NFS client's root as nobody"), \
     OPTION("nfs", SWITCH, "Serve it over NFS"), \
+    OPTION("nfs-security", LIST, "What NFS clients may use, of sys, krb5, krb5i and krb5p; at first sys"), \
     OPTION("smb", SWITCH, "Serve it over SMB"), \
     OPTION("smb-signing", SWITCH, "Require SMB signing; this binds the clients of every share"), \
     OPTION("smb-encryption", SWITCH, "Require SMB encryption"), \
@@ -157,6 +159,26 @@ const struct operation operations[] = {
      HANDLER(handle_group_create)},
     {"group delete", "Delete a group, whose files stay", OPERATION_CHANGES,
      PARAMETERS(WORD("name", "The group")), HANDLER(handle_group_delete)},
+
+    {"domain list", "Show the Active Directory domain that the cluster has joined", OPERATION_READS, NULL,
+     "name,workgroup,host,dns,ids,first_id,last_id", HANDLER(handle_domain_list)},
+    {"domain join", "Join an Active Directory domain, as one computer; SMB clients reconnect", OPERATION_CHANGES,
+     PARAMETERS(WORD("name", "The domain's DNS name, such as ad.example.org"),
+                NEEDED("user", TEXT, "Someone who may add computers to it"),
+                NEEDED("password", SECRET, "That user's; it is not kept"),
+                OPTION("dns", LIST, "Name servers that know the domain; each head's own if not given"),
+                OPTION("unit", TEXT, "Where the computer's account goes, such as Servers/Storage"),
+                {"ids", PARAMETER_TEXT, "rid adds first-id to each RID, and is the default; rfc2307 takes "
+                 "uidNumber and gidNumber", .choices = "rid|rfc2307"},
+                OPTION("first-id", NUMBER, "The lowest uid or gid of the domain; 1000000 if not given"),
+                OPTION("last-id", NUMBER, "The highest; 1999999999 if not given")),
+     HANDLER(handle_domain_join)},
+    {"domain check", "Prove the cluster's account to a domain controller, from this head", OPERATION_READS,
+     HANDLER(handle_domain_check)},
+    {"domain leave", "Leave the domain, whose users' files stay; SMB clients reconnect", OPERATION_CHANGES,
+     PARAMETERS(OPTION("user", TEXT, "Someone who may delete the computer's account; without one it stays"),
+                OPTION("password", SECRET, "That user's")),
+     HANDLER(handle_domain_leave)},
 
     /* An export holds the users' NT hashes, so it is not for those who may only look. */
     {"config export", "Print the configuration as text", OPERATION_CHANGES, HANDLER(handle_config_export),

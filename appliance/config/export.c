@@ -18,12 +18,13 @@ struct section_kind {
 };
 
 static const struct section_kind kinds[] = {
-    {"cluster", "cluster", NULL, "cache_size,disk_patterns,share_mode,share_networks,share_root_squash", "",
-     NULL},
+    {"cluster", "cluster", NULL,
+     "cache_size,disk_patterns,share_mode,share_networks,share_root_squash,discovery", "", NULL},
     {"address", "addresses", "address", "home", "", "TRUE"},
     {"filesystem", "filesystems", "name", "id,volume,copies,preferred_heads", "id,volume,copies", NULL},
     {"share", "shares", "name",
-     "filesystem,comment,nfs,smb,networks,read_only,root_squash,smb_signing,smb_encryption,sync_on_write,"
+     "filesystem,comment,nfs,smb,networks,read_only,root_squash,nfs_security,smb_signing,smb_encryption,sync_"
+     "on_write,"
      "sync_on_close",
      "filesystem", "NOT deleting"},
     {"group", "groups", "name", "gid", "", "TRUE"},

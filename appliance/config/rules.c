@@ -25,6 +25,8 @@ enum {
     PLAIN_NAME_MAX = 32,
     COMMENT_MAX = 256,
     NETWORK_MAX = 64,
+    DNS_NAME_MAX = 253,
+    NAME_SERVER_MAX = 3, /* as in resolv.conf(5) */
     EXPORT_ID_MAX = 65535,
     NAME_BYTES_MAX = 255,
     ID_LOWEST = 1000,
@@ -266,6 +268,29 @@ static const char *share_name_fault(const char *name)
     return NULL;
 }
 
+static bool check_nfs_security(const struct check *check)
+{
+    const char *name = row_text(check->row, "name");
+    const json_t *flavours = json_object_get(check->row, "nfs_security");
+
+    if (flavours && !json_array_size(flavours))
+        return refuse(check->refusal, "nfs-security", "share \"%s\": name one of sys, krb5, krb5i and krb5p",
+                      name);
+    rows_for_each (item, flavours) {
+        const char *flavour = json_string_value(item);
+
+        if (strcmp(flavour, "sys") == 0)
+            continue;
+        if (strcmp(flavour, "krb5") != 0 && strcmp(flavour, "krb5i") != 0 && strcmp(flavour, "krb5p") != 0)
+            return refuse(check->refusal, "nfs-security", "\"%.80s\" is none of sys, krb5, krb5i and krb5p",
+                          flavour);
+        if (!json_array_size(json_object_get(check->settings, "domains")))
+            return refuse(check->refusal, "nfs-security",
+                          "share \"%s\" can take %s only while the cluster is in a domain", name, flavour);
+    }
+    return true;
+}
+
 static bool check_share(const struct check *check)
 {
     const char *name = row_text(check->row, "name");
@@ -283,7 +308,7 @@ static bool check_share(const struct check *check)
     return check_unique(check, "share", "name") && check_count(check, "shares", SHARE_MAX) &&
            check_listed(check, "filesystem", "filesystems", "filesystem",
                         row_text(check->row, "filesystem")) &&
-           check_networks(check, "networks", "networks");
+           check_networks(check, "networks", "networks") && check_nfs_security(check);
 }
 
 static bool check_id(const struct check *check, const char *field)
@@ -294,6 +319,12 @@ static bool check_id(const struct check *check, const char *field)
     if (id < ID_LOWEST || id > ID_HIGHEST || id == ID_NOBODY || id == UINT16_MAX)
         return refuse(check->refusal, field, "a %s is from %d to %d, and not 65534 or 65535", field,
                       ID_LOWEST, ID_HIGHEST);
+    rows_for_each (domain, json_object_get(check->settings, "domains"))
+        if (id >= row_number(domain, "first_id") && id <= row_number(domain, "last_id"))
+            return refuse(check->refusal, field,
+                          "\"%s\" cannot have %s %ld: domain %s has the ids from %ld to %ld",
+                          row_text(check->row, "name"), field, id, row_text(domain, "name"),
+                          row_number(domain, "first_id"), row_number(domain, "last_id"));
     if (other)
         return refuse(check->refusal, field, "%s %ld belongs to \"%s\"", field, id, row_text(other, "name"));
     return true;
@@ -312,6 +343,32 @@ static bool check_user(const struct check *check)
         return refuse(check->refusal, "nt_hash", "a password's NT hash is 32 upper-case hexadecimal digits");
     return check_plain_name(check, "user", "name", PLAIN_NAME_MAX) && check_id(check, "uid") &&
            check_all_listed(check, "groups", "groups", "group");
+}
+
+static bool check_domain(const struct check *check)
+{
+    const char *name = row_text(check->row, "name");
+    const char *workgroup = row_text(check->row, "workgroup");
+    int64_t first = row_number(check->row, "first_id");
+    int64_t last = row_number(check->row, "last_id");
+    struct in_addr address;
+
+    if (!isalnum((unsigned char)*name) || !strchr(name, '.') || strstr(name, "..") ||
+        name[strspn(name, LETTERS_AND_DIGITS "-.")] || strlen(name) > DNS_NAME_MAX)
+        return refuse(check->refusal, "name", "\"%.80s\" is not a DNS name such as ad.example.org", name);
+    if (workgroup[strspn(workgroup, LETTERS_AND_DIGITS "-_.")] || strlen(workgroup) > NETBIOS_NAME_MAX)
+        return refuse(check->refusal, NULL, "the domain's short name, \"%.80s\", is not a plain one",
+                      workgroup);
+    if (first < ID_LOWEST || last <= first || last > ID_HIGHEST)
+        return refuse(check->refusal, "first-id", "a domain's ids run upwards, within %d to %d", ID_LOWEST,
+                      ID_HIGHEST);
+    if (json_array_size(json_object_get(check->row, "dns")) > NAME_SERVER_MAX)
+        return refuse(check->refusal, "dns", "name at most %d name servers", NAME_SERVER_MAX);
+    rows_for_each (server, json_object_get(check->row, "dns"))
+        if (inet_pton(AF_INET, json_string_value(server), &address) != 1)
+            return refuse(check->refusal, "dns", "\"%.80s\" is not an IPv4 address such as 192.0.2.10",
+                          json_string_value(server));
+    return check_count(check, "domain", 1);
 }
 
 static bool check_account(const struct check *check)
@@ -383,6 +440,7 @@ static const struct {
     {"shares", check_share},    {"groups", check_group},
     {"users", check_user},      {"accounts", check_account},
     {"tokens", check_token},    {"alerts", check_alert},
+    {"domains", check_domain},
 };
 
 bool rules_check_row(const json_t *settings, const char *table, const json_t *row, struct refusal *refusal)

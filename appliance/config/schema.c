@@ -123,4 +123,17 @@ static const char UPKEEP[] = "ALTER TABLE cluster ADD trace BOOLEAN NOT NULL DEF
                              "CREATE TRIGGER forget_rollout AFTER DELETE ON heads BEGIN DELETE FROM rollout "
                              "WHERE head = OLD.name; END;";
 
-const char *const schema_steps[] = {FIRST_RELEASE, UPKEEP, NULL};
+static const char DIRECTORY[] =
+    "CREATE TABLE domains (" /* the Active Directory domain that the cluster has joined: at most one */
+    "  name TEXT NOT NULL,"
+    "  workgroup TEXT NOT NULL,"
+    "  dns LIST NOT NULL,"
+    "  rfc2307 BOOLEAN NOT NULL,"
+    "  first_id INTEGER NOT NULL,"
+    "  last_id INTEGER NOT NULL,"
+    "  secrets TEXT NOT NULL," /* Samba's secrets.tdb, in base64 */
+    "  keytab TEXT NOT NULL);"
+    "ALTER TABLE shares ADD nfs_security LIST NOT NULL DEFAULT '[\"sys\"]';"
+    "ALTER TABLE cluster ADD discovery BOOLEAN NOT NULL DEFAULT TRUE;";
+
+const char *const schema_steps[] = {FIRST_RELEASE, UPKEEP, DIRECTORY, NULL};

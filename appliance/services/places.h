@@ -6,6 +6,7 @@
 #define CLUSTER_LOCK_HELPER RUN_DIRECTORY "/cluster-lock"
 #define CLUSTER_LOCK_SOCKET RUN_DIRECTORY "/cluster-lock.sock"
 #define SMBPASSWD_FILE RUN_DIRECTORY "/smbpasswd"
+#define DOMAIN_DIRECTORY RUN_DIRECTORY "/domain"
 #define RECORDS_DIRECTORY RUN_DIRECTORY "/records"
 
 /* Outlives a restart, and holds these files. */

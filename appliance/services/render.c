@@ -53,6 +53,7 @@ void render_tend(const json_t *filesystems)
     json_object_set_new(variables, "shares", served_shares());
     json_object_set_new(variables, "socket", json_string(LERNAS_SOCKET));
     json_object_set_new(variables, "smbpasswd_file", json_string(SMBPASSWD_FILE));
+    json_object_set_new(variables, "domain_directory", json_string(DOMAIN_DIRECTORY));
     json_object_set_new(variables, "program_directory", installed("bin"));
     json_object_set_new(variables, "library_directory", installed("lib"));
     json_object_set_new(variables, "template_directory", installed("etc"));

@@ -10,6 +10,8 @@
 #include "appliance/services/addresses.h"
 #include "appliance/services/cluster_lock.h"
 #include "appliance/services/daemon.h"
+#include "appliance/services/discovery.h"
+#include "appliance/services/domain.h"
 #include "appliance/services/places.h"
 #include "appliance/services/quorum.h"
 #include "appliance/services/records.h"
@@ -76,7 +78,7 @@ void services_leave_cluster(void)
 static bool can_serve(void)
 {
     return head.phase <= PHASE_HANDING_OVER && quorum_held() && daemon_ready() && records_mounted() &&
-           steering_ready();
+           steering_ready() && !domain_awaited();
 }
 
 static void serve(void)
@@ -88,14 +90,17 @@ static void serve(void)
         replica_tend();
     }
     daemon_tend();
-    if (quorum_held())
+    if (quorum_held()) {
         users_tend();
+        domain_tend();
+    }
     records_tend(quorum_held() && daemon_ready());
     addresses_tend(!can_serve() ? CANNOT_SERVE : leaving ? LEAVING : SERVING);
-    smb_tend(quorum_held() && steering_ready(), daemon_ready());
+    smb_tend(quorum_held() && steering_ready(), daemon_ready() && !domain_just_changed());
+    discovery_tend();
     /* A lernasd that is down will start with the new configuration, and holds nobody up. */
     if (quorum_held() && (!daemon_status() || daemon_configured()) && addresses_configured() &&
-        smb_configured())
+        smb_configured() && domain_configured())
         head.generation = replica_generation();
 }
 
@@ -103,7 +108,7 @@ static void serve(void)
 static bool stop_serving(void)
 {
     addresses_tend(CANNOT_SERVE);
-    if (!smb_stop() || !addresses_stopped())
+    if (!smb_stop() || !addresses_stopped() || !discovery_stop() || !domain_stop())
         return false;
     records_tend(false);
     return records_stopped() && daemon_stop();
@@ -128,6 +133,7 @@ static bool withdraw(void)
         replica_forget();
         render_tend(daemon_filesystems());
         users_tend();
+        domain_tend();
         head.leaving = false;
         head.generation = 0;
     }
@@ -180,6 +186,8 @@ static void publish_report(void)
     daemon_report(report);
     records_report(report);
     smb_report(report);
+    domain_report(report);
+    discovery_report(report);
     addresses_report(report);
     reports_publish(report, json_object_get(daemon_status(), "counters"));
 }

@@ -87,7 +87,8 @@ int locks_admit_change(fuse_ino_t node, uint64_t offset, uint64_t length)
 int locks_admit_truncation(fuse_ino_t node, uint64_t size, bool opened)
 {
     int error =
-        opened ? 0 : lernas_share_mode(session, node_handle(node), 0, LERNAS_OPEN_WRITE, 0, TEST_MANDATORY);
+        opened ? 0
+               : lernas_share_mode(session, node_handle(node), 0, NULL, LERNAS_OPEN_WRITE, 0, TEST_MANDATORY);
     if (error)
         return error == -EAGAIN ? -EBUSY : error;
     return locks_admit_change(node, size, 0);

@@ -1,4 +1,5 @@
-# For the kernel's own clients, which only the long suites boot.
+# For the kernel's own clients and a domain controller, which only the long suites start.
 ifneq ($(filter test-full,$(MAKECMDGOALS)),)
 TEST_PACKAGES += user-mode-linux kmod nfs4-acl-tools attr git rsync sqlite3 dbench
+TEST_PACKAGES += samba-ad-provision samba-dsdb-modules krb5-user
 endif

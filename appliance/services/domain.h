@@ -1,0 +1,33 @@
+/* The Active Directory domain that the cluster has joined, and winbindd, through which a head knows its
+ * users.
+ *
+ * D1. The cluster is one computer. Its account's secrets are in the configuration, and no head changes them.
+ * D2. A user's id follows from the directory alone, so it is the same on every head.
+ * D3. winbindd uses nothing of CTDB's, since NFS waits for it.
+ */
+#pragma once
+
+#include "appliance/config/rows.h"
+
+void domain_tend(void);
+
+/* True once winbindd has gone. */
+bool domain_stop(void);
+
+/* True in the turn in which this head has taken up a join or a leave. smbd must then start afresh. */
+bool domain_just_changed(void);
+
+/* Whether this head should not serve yet, because it would take the domain's users for strangers. That ends
+ * when winbindd first answers, or has had its time. */
+bool domain_awaited(void);
+
+/* Whether a join or a leave has taken effect on this head's clients, or has had its time. */
+bool domain_configured(void);
+
+/* Writes the files of a row of "domains" that lernas-domain reads. Returns 0 or a negative errno value. */
+int domain_write_files(const json_t *domain, const char *directory);
+
+/* Sets the row's workgroup and secrets from the files that lernas-domain has left. */
+int domain_read_files(json_t *domain, const char *directory);
+
+void domain_report(json_t *report);
