@@ -131,7 +131,7 @@ static void remember(struct share *share, const struct recipe *recipe,
 static NTSTATUS get_descriptor(vfs_handle_struct *vfs, files_struct *fsp, uint32_t parts, TALLOC_CTX *context,
                                struct security_descriptor **descriptor)
 {
-    struct open_file *file = file_of(vfs, fsp);
+    struct open_file *file = file_described(vfs, fsp);
     struct share *share = share_of(vfs);
     struct lernas_acl acl;
     int result = file ? file_refresh(share, file) : -ENOENT;
@@ -164,7 +164,7 @@ static NTSTATUS get_descriptor(vfs_handle_struct *vfs, files_struct *fsp, uint32
 
 static bool store_acl(vfs_handle_struct *vfs, files_struct *fsp, struct SMB4ACL_T *given)
 {
-    const struct open_file *file = file_of(vfs, fsp);
+    const struct open_file *file = file_described(vfs, fsp);
     struct share *share = share_of(vfs);
     struct lernas_acl acl;
     int result = file ? from_samba(given, &acl) : -ENOENT;

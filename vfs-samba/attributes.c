@@ -10,10 +10,15 @@
 /* Odd, so that no two shares of a filesystem get one device number. */
 #define SHARE_SPREAD UINT64_C(0x9e3779b97f4a7c15)
 
+struct file_id attributes_file_id(const struct lernas_handle *file)
+{
+    return (struct file_id){.devid = file->filesystem + file->share * SHARE_SPREAD, .inode = file->inode};
+}
+
 void attributes_to_stat(const struct lernas_attributes *attributes, SMB_STRUCT_STAT *status)
 {
     *status = (SMB_STRUCT_STAT){
-        .st_ex_dev = attributes->handle.filesystem + attributes->handle.share * SHARE_SPREAD,
+        .st_ex_dev = attributes_file_id(&attributes->handle).devid,
         .st_ex_ino = attributes->handle.inode,
         .st_ex_mode = attributes->mode,
         /* To Samba, no links means that the structure is empty. */
@@ -34,7 +39,7 @@ void attributes_to_stat(const struct lernas_attributes *attributes, SMB_STRUCT_S
 /* The file behind `fsp`, brought up to date; NULL and errno on failure. */
 static struct open_file *fresh_file(vfs_handle_struct *vfs, const files_struct *fsp)
 {
-    struct open_file *file = file_of(vfs, fsp);
+    struct open_file *file = file_described(vfs, fsp);
 
     return as_posix(file ? file_refresh(share_of(vfs), file) : -ENOENT) < 0 ? NULL : file;
 }
@@ -42,7 +47,7 @@ static struct open_file *fresh_file(vfs_handle_struct *vfs, const files_struct *
 static int change(vfs_handle_struct *vfs, const files_struct *fsp, uint32_t rights, uint32_t fields,
                   const struct lernas_attributes *values)
 {
-    const struct open_file *file = file_of(vfs, fsp);
+    const struct open_file *file = file_described(vfs, fsp);
     struct share *share = share_of(vfs);
 
     if (!file)
@@ -80,7 +85,7 @@ static int change_link_owner(vfs_handle_struct *vfs, const struct smb_filename *
     struct share *share = share_of(vfs);
     struct lernas_attributes link;
 
-    if (as_posix(path_find(vfs, vfs->conn->cwd_fsp, path->base_name, false, &link)) < 0)
+    if (as_posix(path_find(vfs, vfs->conn->cwd_fsp, path, false, &link)) < 0)
         return -1;
     link.uid = uid;
     link.gid = gid;
@@ -139,7 +144,8 @@ static NTSTATUS get_dos_attributes(vfs_handle_struct *vfs, files_struct *fsp, ui
 
     if (!file)
         return map_nt_error_from_unix(errno);
-    *attributes |= file->known.dos_attributes | (S_ISDIR(file->known.mode) ? FILE_ATTRIBUTE_DIRECTORY : 0);
+    *attributes |= file->known.dos_attributes | (S_ISDIR(file->known.mode) ? FILE_ATTRIBUTE_DIRECTORY : 0) |
+                   (file->known.offline ? FILE_ATTRIBUTE_OFFLINE : 0);
     update_stat_ex_create_time(&fsp->fsp_name->st, file->known.born);
     return NT_STATUS_OK;
 }
@@ -163,7 +169,7 @@ static NTSTATUS set_dos_attributes(vfs_handle_struct *vfs, files_struct *fsp, ui
 static ssize_t get_xattr(vfs_handle_struct *vfs, files_struct *fsp, const char *name, void *value,
                          size_t size)
 {
-    const struct open_file *file = file_of(vfs, fsp);
+    const struct open_file *file = file_described(vfs, fsp);
     struct share *share = share_of(vfs);
 
     if (!file)
@@ -174,7 +180,7 @@ static ssize_t get_xattr(vfs_handle_struct *vfs, files_struct *fsp, const char *
 
 static ssize_t list_xattrs(vfs_handle_struct *vfs, files_struct *fsp, char *names, size_t size)
 {
-    const struct open_file *file = file_of(vfs, fsp);
+    const struct open_file *file = file_described(vfs, fsp);
 
     /* As on Linux, the names need no permission. Samba lists them to delete a file, to find its streams. */
     return as_posix_size(
@@ -184,7 +190,7 @@ static ssize_t list_xattrs(vfs_handle_struct *vfs, files_struct *fsp, char *name
 static int set_xattr(vfs_handle_struct *vfs, files_struct *fsp, const char *name, const void *value,
                      size_t size, int flags)
 {
-    const struct open_file *file = file_of(vfs, fsp);
+    const struct open_file *file = file_described(vfs, fsp);
     struct share *share = share_of(vfs);
 
     if (!file)
@@ -195,7 +201,7 @@ static int set_xattr(vfs_handle_struct *vfs, files_struct *fsp, const char *name
 
 static int remove_xattr(vfs_handle_struct *vfs, files_struct *fsp, const char *name)
 {
-    const struct open_file *file = file_of(vfs, fsp);
+    const struct open_file *file = file_described(vfs, fsp);
     struct share *share = share_of(vfs);
 
     if (!file)

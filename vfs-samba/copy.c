@@ -88,6 +88,7 @@ static NTSTATUS write_chunk(files_struct *target, off_t offset, const void *data
 
     if (!NT_STATUS_IS_OK(status))
         return status;
+    contend_level2_oplocks_begin(target, LEVEL2_CONTEND_WRITE);
     if (vfs_pwrite_data(NULL, target, data, size, offset) < 0)
         return map_nt_error_from_unix(errno);
     return NT_STATUS_OK;

@@ -1,7 +1,6 @@
 /* A file's contents. Samba runs large transfers and flushes in its thread pool, and small ones in its own
  * thread, where a read from the cache costs less than the hand-over would (`aio read size` in smb.conf). */
 #include "files.h"
-#include "locks.h"
 #include "operations.h"
 
 #include "lib/pthreadpool/pthreadpool_tevent.h"
@@ -187,8 +186,6 @@ static int set_size(vfs_handle_struct *vfs, files_struct *fsp, off_t size)
 
     if (!file || size < 0)
         return as_posix(file ? -EINVAL : -EBADF);
-    if (!fsp->fsp_flags.is_fsa && locks_before_overwrite(vfs, fsp) < 0)
-        return -1;
     return as_posix(lernas_setattr(share->session, share_caller(share), &file->known.handle,
                                    LERNAS_SET_SIZE | LERNAS_SET_OPENED, &values, NULL));
 }
@@ -222,6 +219,14 @@ static off_t seek(vfs_handle_struct *vfs, files_struct *fsp, off_t offset, int w
     return (off_t)found;
 }
 
+/* A recall from the archive may take minutes, in which the client must still be answered. */
+static bool needs_thread(vfs_handle_struct *vfs, files_struct *fsp)
+{
+    const struct open_file *file = file_of(vfs, fsp);
+
+    return file && file->known.offline;
+}
+
 void data_operations(struct vfs_fn_pointers *table)
 {
     table->pread_fn = read_now;
@@ -232,6 +237,7 @@ void data_operations(struct vfs_fn_pointers *table)
     table->pwrite_recv_fn = transfer_receive;
     table->fsync_send_fn = sync_send;
     table->fsync_recv_fn = sync_receive;
+    table->aio_force_fn = needs_thread;
     table->ftruncate_fn = set_size;
     table->fallocate_fn = allocate;
     table->lseek_fn = seek;

@@ -1,9 +1,11 @@
 #include "files.h"
 
 #include "attributes.h"
+#include "leases.h"
 #include "locks.h"
 #include "operations.h"
-#include "paths.h"
+#include "streams.h"
+#include "versions.h"
 
 /* Samba wants a descriptor for each open file. No process can have this one, so a stray system call fails. */
 enum { NO_KERNEL_DESCRIPTOR = INT_MAX };
@@ -11,6 +13,27 @@ enum { NO_KERNEL_DESCRIPTOR = INT_MAX };
 struct open_file *file_of(vfs_handle_struct *vfs, const files_struct *fsp)
 {
     return VFS_FETCH_FSP_EXTENSION(vfs, fsp);
+}
+
+static int close_file(vfs_handle_struct *vfs, files_struct *fsp);
+
+struct open_file *file_in_any_share(const files_struct *fsp)
+{
+    vfs_handle_struct *vfs = fsp->conn->vfs_handles;
+
+    while (vfs && vfs->fns->close_fn != close_file)
+        vfs = vfs->next;
+    return vfs ? file_of(vfs, fsp) : NULL;
+}
+
+struct open_file *file_described(vfs_handle_struct *vfs, const files_struct *fsp)
+{
+    return file_of(vfs, fsp_is_alternate_stream(fsp) ? fsp->base_fsp : fsp);
+}
+
+struct open_file *file_contested(vfs_handle_struct *vfs, const files_struct *fsp)
+{
+    return fsp_is_alternate_stream(fsp) ? NULL : file_of(vfs, fsp);
 }
 
 int file_refresh(struct share *share, struct open_file *file)
@@ -33,112 +56,217 @@ const struct lernas_identity *file_caller(struct share *share, const files_struc
     return fsp->fsp_flags.is_fsa && (fsp->access_mask & rights) ? NULL : share_caller(share);
 }
 
-static int find_existing(vfs_handle_struct *vfs, const files_struct *directory,
-                         const struct smb_filename *path, int flags, bool for_data, struct open_file *file)
+int file_hold(struct share *share, struct open_file *file, uint32_t access)
 {
-    const struct open_file *parent = file_of(vfs, directory);
-    struct share *share = share_of(vfs);
+    static uint64_t last_owner;
 
-    if (!for_data && parent && parent->listed && strcmp(parent->listed->name, path->base_name) == 0) {
+    file->owner = ++last_owner;
+    /* An open that uses no data denies nothing. */
+    file->denied = access ? share->opening.denied : 0;
+    int result = lernas_open_smb(share->session, &file->known.handle, file->owner, share->label, access,
+                                 file->denied, LERNAS_LEASE_NONE);
+    file->held = result >= 0;
+    return MIN(result, 0);
+}
+
+static int let_go(struct share *share, struct open_file *file)
+{
+    if (!file->held)
+        return 0;
+    int synced =
+        file->unsynced && share->sync_on_close ? lernas_sync(share->session, &file->known.handle) : 0;
+    int unlocked = locks_end(share, file);
+    int closed = lernas_close_smb(share->session, &file->known.handle, file->owner);
+    file->held = false;
+    return synced < 0 ? synced : unlocked < 0 ? unlocked : closed;
+}
+
+/* The arguments of openat. A stream's `directory` is NULL: it is opened by its base file. */
+struct request {
+    vfs_handle_struct *vfs;
+    const files_struct *directory;
+    const struct smb_filename *path;
+    files_struct *fsp;
+    int flags;
+    bool for_data;
+};
+
+static int entry_of(const struct request *request, bool create, struct entry *entry)
+{
+    if (request->directory)
+        return path_entry(request->vfs, request->directory, request->path, entry);
+    return streams_entry(share_of(request->vfs), &file_described(request->vfs, request->fsp)->known.handle,
+                         request->path->stream_name, create, entry);
+}
+
+/* Samba walks to a previous version through today's directories, of which one may have gone since. */
+static int find_former_directory(const struct request *request, struct lernas_attributes *found,
+                                 int otherwise)
+{
+    struct smb_filename then = {.base_name = request->path->base_name,
+                                .twrp = versions_time_of_request(share_of(request->vfs))};
+
+    return then.twrp ? path_find(request->vfs, request->directory, &then, false, found) : otherwise;
+}
+
+static int find_by_path(const struct request *request, struct open_file *file)
+{
+    const struct open_file *parent = file_of(request->vfs, request->directory);
+
+    if (!request->for_data && parent && parent->listed &&
+        strcmp(parent->listed->name, request->path->base_name) == 0) {
         file->known = parent->listed->attributes;
         file->from_listing = true;
         return 0;
     }
-    int result = path_find(vfs, directory, path->base_name, !(flags & O_NOFOLLOW), &file->known);
-    if (result != -ENOENT || !for_data)
+    int result = path_find(request->vfs, request->directory, request->path, !(request->flags & O_NOFOLLOW),
+                           &file->known);
+    if ((request->flags & O_PATH) && (result == -ENOENT || (result == 0 && S_ISREG(file->known.mode))))
+        return find_former_directory(request, &file->known, result);
+    return result;
+}
+
+static int find_existing(const struct request *request, struct open_file *file)
+{
+    struct share *share = share_of(request->vfs);
+    int result = request->directory
+                     ? find_by_path(request, file)
+                     : streams_find(share, &file_described(request->vfs, request->fsp)->known.handle,
+                                    request->path->stream_name, &file->known);
+    if (result != -ENOENT || !request->for_data)
         return result;
 
     /* Samba has lost a race to create this name, to a rival who spelled it in another case. */
     char stored[LERNAS_NAME_MAX + 1];
     struct entry entry;
-    result = path_entry(vfs, directory, path, &entry);
+    result = entry_of(request, false, &entry);
     if (result < 0)
         return result;
-    return lernas_lookup_any_case(share->session, share_caller(share), &entry.directory, entry.name, stored,
+    return lernas_lookup_any_case(share->session, entry.who, &entry.directory, entry.name, stored,
                                   &file->known);
 }
 
-static int create_new(vfs_handle_struct *vfs, const files_struct *directory, const struct smb_filename *path,
-                      mode_t mode, struct open_file *file)
+static int check_rights(struct share *share, const struct open_file *file, uint32_t needed)
 {
+    uint32_t rights;
+    int result = lernas_rights(share->session, share_caller(share), &file->known.handle, &rights);
+
+    return result < 0 ? result : (rights & needed) == needed ? 0 : -EACCES;
+}
+
+static int create_new(const struct request *request, mode_t mode, struct open_file *file)
+{
+    struct share *share = share_of(request->vfs);
     /* Samba gives every new file this attribute. Setting it here spares a second durable change. */
     struct lernas_creation creation = {.mode = S_IFREG | (mode & ALLPERMS),
-                                       .flags = LERNAS_ANY_CASE,
+                                       .flags = share->opening.exact_name ? 0 : LERNAS_ANY_CASE,
                                        .dos_attributes = FILE_ATTRIBUTE_ARCHIVE};
-    struct share *share = share_of(vfs);
     struct entry entry;
-    int result = path_entry(vfs, directory, path, &entry);
+    /* Samba lets whoever may read a file add a stream to it. */
+    int result = request->directory
+                     ? 0
+                     : check_rights(share, file_described(request->vfs, request->fsp), LERNAS_WRITE_DATA);
 
-    if (result < 0)
+    if (result == 0)
+        result = entry_of(request, true, &entry);
+    if (result != 0)
         return result;
     return lernas_create(share->session, share_caller(share), &entry.directory, entry.name, &creation,
                          &file->known);
 }
 
-static uint32_t access_of(const files_struct *fsp, int flags)
+static uint32_t access_of(const files_struct *fsp)
 {
-    if ((flags & O_ACCMODE) == O_RDONLY)
-        return LERNAS_OPEN_READ;
-    /* Samba opens for both even if the client asked only to write. */
-    bool reads = (flags & O_ACCMODE) == O_RDWR && (fsp->access_mask & (FILE_READ_DATA | FILE_EXECUTE));
-    return LERNAS_OPEN_WRITE | (reads ? LERNAS_OPEN_READ : 0);
+    return (fsp->access_mask & (FILE_READ_DATA | FILE_EXECUTE) ? LERNAS_OPEN_READ : 0) |
+           (fsp->access_mask & (FILE_WRITE_DATA | FILE_APPEND_DATA) ? LERNAS_OPEN_WRITE : 0);
 }
 
-static int hold(struct share *share, struct open_file *file, uint32_t access, int flags)
+/* Samba has checked already, unless it meant to create the file or to empty a stream. A previous version
+ * opens for writing too, as on Windows, and refuses only the write. */
+static int check_open(const struct request *request, const struct open_file *file)
 {
-    const struct lernas_identity *who = share_caller(share);
+    const struct open_file *described =
+        request->directory ? file : file_described(request->vfs, request->fsp);
+    uint32_t access = access_of(request->fsp);
 
     if (S_ISLNK(file->known.mode))
         return -ELOOP;
     if (S_ISDIR(file->known.mode))
         return access & LERNAS_OPEN_WRITE ? -EISDIR : 0;
-    int result = lernas_open(share->session, who, &file->known.handle, access);
-    if (result < 0)
-        return result;
-    file->held = true;
-    file->write_flags = (flags & O_SYNC || share->sync_on_write ? LERNAS_WRITE_STABLE : 0) |
-                        (flags & O_APPEND ? LERNAS_WRITE_APPEND : 0) |
-                        (who->uid != 0 ? LERNAS_WRITE_UNPRIVILEGED : 0);
-    return 0;
+    if (share_of(request->vfs)->opening.reconnecting)
+        return 0;
+    return check_rights(share_of(request->vfs), described,
+                        (access & LERNAS_OPEN_READ ? LERNAS_READ_DATA : 0) |
+                            (access & LERNAS_OPEN_WRITE && !file->known.read_only ? LERNAS_WRITE_DATA : 0));
 }
 
-static int open_path(vfs_handle_struct *vfs, const files_struct *directory, const struct smb_filename *path,
-                     const files_struct *fsp, const struct vfs_open_how *how, struct open_file *file)
+static int claim_again(const struct request *request, struct open_file *file)
 {
-    bool for_data = !fsp->fsp_flags.is_pathref && !(how->flags & (O_PATH | O_DIRECTORY));
+    struct share *share = share_of(request->vfs);
+    int result = 0;
+
+    for (unsigned i = 0; i < share->opening.lock_count && result == 0; i++)
+        result = locks_add(share, file, &share->opening.locks[i]);
+    if (result == 0)
+        result = leases_resume(share, request->fsp, file);
+    if (result < 0)
+        let_go(share, file);
+    return result;
+}
+
+/* The share mode is taken here, since Samba goes on to truncate a file that it overwrites. */
+static int hold(const struct request *request, struct open_file *file)
+{
+    struct share *share = share_of(request->vfs);
+
+    if (!request->for_data || S_ISDIR(file->known.mode))
+        return 0;
+    file->write_flags = (request->flags & O_SYNC || share->sync_on_write ? LERNAS_WRITE_STABLE : 0) |
+                        (request->flags & O_APPEND ? LERNAS_WRITE_APPEND : 0) |
+                        (share_caller(share)->uid != 0 ? LERNAS_WRITE_UNPRIVILEGED : 0);
+    int result =
+        file_hold(share, file, request->directory && !file->known.read_only ? access_of(request->fsp) : 0);
+    return result == 0 && share->opening.reconnecting ? claim_again(request, file) : result;
+}
+
+static int open_path(const struct request *request, mode_t mode, struct open_file *file)
+{
     int result;
 
-    if (how->flags & O_CREAT) {
-        result = create_new(vfs, directory, path, how->mode, file);
+    if (request->flags & O_CREAT) {
+        result = create_new(request, mode, file);
         /* Whoever creates a file may use it, whatever its permissions. */
         if (result == 0)
-            return for_data ? hold(share_of(vfs), file, 0, how->flags) : 0;
-        if (result != -EEXIST || (how->flags & O_EXCL))
+            return hold(request, file);
+        if (result != -EEXIST || (request->flags & O_EXCL))
             return result;
     }
-    result = find_existing(vfs, directory, path, how->flags, for_data, file);
-    if (result < 0)
-        return result;
-    if ((how->flags & O_DIRECTORY) && !S_ISDIR(file->known.mode))
+    result = find_existing(request, file);
+    if (result == 0 && (request->flags & O_DIRECTORY) && !S_ISDIR(file->known.mode))
         return -ENOTDIR;
-    return for_data ? hold(share_of(vfs), file, access_of(fsp, how->flags), how->flags) : 0;
+    if (result == 0 && request->for_data)
+        result = check_open(request, file);
+    return result < 0 ? result : hold(request, file);
 }
 
 /* Samba itself never passes O_TRUNC: it truncates once it has checked the share modes. */
 static int open_at(vfs_handle_struct *vfs, const files_struct *directory, const struct smb_filename *path,
                    files_struct *fsp, const struct vfs_open_how *how)
 {
-    struct open_file *file = VFS_ADD_FSP_EXTENSION(vfs, fsp, struct open_file, NULL);
+    struct request request = {
+        vfs, directory,  path,
+        fsp, how->flags, !fsp->fsp_flags.is_pathref && !(how->flags & (O_PATH | O_DIRECTORY))};
     struct open_file opened = {0};
 
-    if (!file)
-        return as_posix(-ENOMEM);
     if (how->resolve != 0)
         return as_posix(-ENOSYS);
-    if (is_named_stream(path))
-        return as_posix(-ENOENT);
-    if (as_posix(open_path(vfs, directory, path, fsp, how, &opened)) < 0)
+    if (as_posix(open_path(&request, how->mode, &opened)) < 0)
         return -1;
+    struct open_file *file = VFS_ADD_FSP_EXTENSION(vfs, fsp, struct open_file, NULL);
+    if (!file) {
+        let_go(share_of(vfs), &opened);
+        return as_posix(-ENOMEM);
+    }
     *file = opened;
     fsp->fsp_flags.have_proc_fds = false;
     return NO_KERNEL_DESCRIPTOR;
@@ -147,25 +275,24 @@ static int open_at(vfs_handle_struct *vfs, const files_struct *directory, const 
 static int close_file(vfs_handle_struct *vfs, files_struct *fsp)
 {
     struct open_file *file = file_of(vfs, fsp);
-    struct share *share = share_of(vfs);
 
-    if (!file || !file->held)
-        return 0;
-    int synced =
-        file->unsynced && share->sync_on_close ? lernas_sync(share->session, &file->known.handle) : 0;
-    int released = locks_end_share_mode(share, file);
-    int closed = lernas_close(share->session, &file->known.handle);
-    file->held = false;
-    return as_posix(synced < 0 ? synced : released < 0 ? released : closed);
+    return file ? as_posix(let_go(share_of(vfs), file)) : 0;
 }
 
 static int stat_file(vfs_handle_struct *vfs, files_struct *fsp, SMB_STRUCT_STAT *status)
 {
     struct open_file *file = file_of(vfs, fsp);
+    struct open_file *base = file_described(vfs, fsp);
 
     if (as_posix(file ? file_refresh(share_of(vfs), file) : -EBADF) < 0)
         return -1;
-    attributes_to_stat(&file->known, status);
+    if (base == file) {
+        attributes_to_stat(&file->known, status);
+        return 0;
+    }
+    if (as_posix(file_refresh(share_of(vfs), base)) < 0)
+        return -1;
+    streams_to_stat(&base->known, &file->known, status);
     return 0;
 }
 

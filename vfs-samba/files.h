@@ -15,11 +15,26 @@ struct open_file {
     bool held;                         /* open in the core */
     bool unsynced;                     /* written since it was last made stable */
     uint32_t write_flags;
-    uint64_t share_mode_owner; /* 0 unless it has a share mode in the core */
+    uint64_t owner;           /* of its share mode and locks in the core */
+    uint32_t denied;          /* by that share mode */
+    struct range_lock *locks; /* oldest first */
+    unsigned lock_count;
 };
 
-/* NULL for what is not ours: the working directory, or a stream that a module above keeps. */
+/* NULL for what is not ours: the working directory, or a stream that vfs_fruit has yet to make. */
 struct open_file *file_of(vfs_handle_struct *vfs, const files_struct *fsp);
+
+/* For when Samba has not called us, and so has not said which module we are. */
+struct open_file *file_in_any_share(const files_struct *fsp);
+
+/* The one whose attributes and permissions it has: of a stream, its base. */
+struct open_file *file_described(vfs_handle_struct *vfs, const files_struct *fsp);
+
+/* As file_of, and NULL too for what NFS and FUSE cannot contend for. */
+struct open_file *file_contested(vfs_handle_struct *vfs, const files_struct *fsp);
+
+/* Opens it in the core, with a share mode unless `access` is 0. */
+int file_hold(struct share *share, struct open_file *file, uint32_t access);
 
 /* Brings `known` up to date. A file that has been removed keeps its last attributes, with no links. */
 int file_refresh(struct share *share, struct open_file *file);

@@ -13,7 +13,10 @@ struct listing {
     unsigned count;
     unsigned next;
     bool end;
-    struct dirent given;
+    union {
+        struct dirent entry;
+        char with_longest_name[offsetof(struct dirent, d_name) + SHOWN_NAME_MAX + 1];
+    } given;
     struct lernas_entry batch[BATCH_ENTRIES];
 };
 
@@ -92,15 +95,15 @@ static struct dirent *read_listing(vfs_handle_struct *vfs, files_struct *fsp, DI
     const struct lernas_entry *entry = &listing->batch[listing->next++];
     listing->cookie = entry->cookie;
     listing->directory->listed = entry;
-    listing->given.d_ino = entry->attributes.handle.inode;
-    listing->given.d_type = (unsigned char)IFTODT(entry->attributes.mode);
-    memcpy(listing->given.d_name, entry->name, strlen(entry->name) + 1);
+    listing->given.entry.d_ino = entry->attributes.handle.inode;
+    listing->given.entry.d_type = (unsigned char)IFTODT(entry->attributes.mode);
+    spelling_show(entry->name, listing->given.with_longest_name + offsetof(struct dirent, d_name));
     /* Of a symbolic link Samba wants the target's attributes, and finds them itself if given none. */
     if (status && S_ISLNK(entry->attributes.mode))
         SET_STAT_INVALID(*status);
     else if (status)
         attributes_to_stat(&entry->attributes, status);
-    return &listing->given;
+    return &listing->given.entry;
 }
 
 static int close_listing(vfs_handle_struct *vfs, DIR *stream)

@@ -2,128 +2,146 @@
 
 #include "operations.h"
 
-/* Samba works out which ranges its process as a whole holds, so they have one owner. A share mode is one
- * open's. */
-enum { PROCESS_OWNER = 1 };
+/* No file has bytes beyond this, and Windows programs lock there to signal to each other. */
+#define LAST_OFFSET ((uint64_t)LERNAS_FILE_SIZE_MAX)
 
-static uint64_t new_owner(void)
+static uint64_t end_of(const struct range_lock *lock)
 {
-    static uint64_t last = PROCESS_OWNER;
+    uint64_t start = MIN(lock->start, LAST_OFFSET);
 
-    return ++last;
+    return start + MIN(lock->length, LAST_OFFSET - start);
 }
 
-static struct lernas_lock range_of(off_t offset, off_t length, int type)
+/* Tells the core, whose locks replace each other, the strongest that the handle has on each part of `range`.
+ */
+static int restate(struct share *share, const struct open_file *file, const struct range_lock *range)
 {
-    return (struct lernas_lock){
-        .owner = PROCESS_OWNER,
-        .offset = (uint64_t)offset,
-        .length = (uint64_t)length,
-        .kind =
-            type == F_UNLCK ? LERNAS_UNLOCK : (type == F_RDLCK ? LERNAS_LOCK_SHARED : LERNAS_LOCK_EXCLUSIVE),
-    };
-}
+    for (uint64_t at = range->start, next; at < end_of(range); at = next) {
+        struct lernas_lock part = {.owner = file->owner, .offset = at, .label = share->label};
 
-static bool set_lock(vfs_handle_struct *vfs, files_struct *fsp, int command, off_t offset, off_t length,
-                     int type)
-{
-    const struct open_file *file = file_of(vfs, fsp);
-    struct lernas_lock range = range_of(offset, length, type);
-
-    (void)command; /* Samba never waits here: it polls. */
-    return as_posix(file ? lernas_lock(share_of(vfs)->session, &file->known.handle, &range,
-                                       LERNAS_LOCK_MANDATORY, NULL)
-                         : -EBADF) == 0;
-}
-
-static bool test_lock(vfs_handle_struct *vfs, files_struct *fsp, off_t *offset, off_t *length, int *type,
-                      pid_t *holder)
-{
-    const struct open_file *file = file_of(vfs, fsp);
-    struct lernas_lock range = range_of(*offset, *length, *type);
-    struct lernas_lock rival;
-    int result =
-        file ? lernas_lock(share_of(vfs)->session, &file->known.handle, &range, LERNAS_LOCK_TEST, &rival)
-             : -EBADF;
-
-    *holder = 0;
-    if (result != -EAGAIN) {
-        *type = F_UNLCK;
-        return as_posix(result) == 0;
+        next = end_of(range);
+        for (const struct range_lock *lock = file->locks; lock < file->locks + file->lock_count; lock++) {
+            if (lock->start > at) {
+                next = MIN(next, lock->start);
+            } else if (end_of(lock) > at) {
+                next = MIN(next, end_of(lock));
+                part.kind = MAX(part.kind, (enum lernas_lock_kind)lock->kind);
+            }
+        }
+        part.length = next - at;
+        int result = lernas_lock(share->session, &file->known.handle, &part, LERNAS_LOCK_MANDATORY, NULL);
+        if (result < 0)
+            return result;
     }
-    *offset = (off_t)rival.offset;
-    *length = (off_t)rival.length;
-    *type = rival.kind == LERNAS_LOCK_SHARED ? F_RDLCK : F_WRLCK;
-    return true;
-}
-
-int locks_end_share_mode(struct share *share, struct open_file *file)
-{
-    uint64_t owner = file->share_mode_owner;
-
-    file->share_mode_owner = 0;
-    return owner ? lernas_share_mode(share->session, &file->known.handle, owner, NULL, 0, 0, 0) : 0;
-}
-
-static int set_share_mode_in_core(vfs_handle_struct *vfs, files_struct *fsp, uint32_t shared, uint32_t rights)
-{
-    uint32_t access = (rights & (FILE_READ_DATA | FILE_EXECUTE) ? LERNAS_OPEN_READ : 0) |
-                      (rights & (FILE_WRITE_DATA | FILE_APPEND_DATA) ? LERNAS_OPEN_WRITE : 0);
-    uint32_t deny = (shared & FILE_SHARE_READ ? 0 : LERNAS_OPEN_READ) |
-                    (shared & FILE_SHARE_WRITE ? 0 : LERNAS_OPEN_WRITE);
-    struct open_file *file = file_of(vfs, fsp);
-    struct share *share = share_of(vfs);
-
-    if (!file)
-        return as_posix(-EBADF);
-    /* An open that uses no data denies nothing. This is also how Samba ends a share mode. */
-    if (access == 0)
-        return as_posix(locks_end_share_mode(share, file));
-    uint64_t owner = file->share_mode_owner ? file->share_mode_owner : new_owner();
-    if (as_posix(lernas_share_mode(share->session, &file->known.handle, owner, NULL, access, deny,
-                                   LERNAS_LOCK_MANDATORY)) < 0)
-        return -1;
-    file->share_mode_owner = owner;
     return 0;
 }
 
-int locks_before_overwrite(vfs_handle_struct *vfs, files_struct *fsp)
+int locks_add(struct share *share, struct open_file *file, const struct range_lock *lock)
 {
-    struct share *share = share_of(vfs);
+    struct range_lock *locks = talloc_realloc(share, file->locks, struct range_lock, file->lock_count + 1);
 
-    if (!lp_kernel_share_modes(SNUM(vfs->conn)) ||
-        set_share_mode_in_core(vfs, fsp, share->opening.shared, fsp->access_mask | FILE_WRITE_DATA) == 0)
-        return 0;
-    share->opening.refused = errno == EBUSY;
-    return -1;
+    if (!locks)
+        return -ENOMEM;
+    file->locks = locks;
+    locks[file->lock_count++] = *lock;
+    int result = restate(share, file, lock);
+    if (result < 0) {
+        file->lock_count--;
+        restate(share, file, lock);
+    }
+    return result;
 }
 
-/* Only here is a client's share mode known that early, and only here can the refusal get its proper status.
- */
-static NTSTATUS create_file(vfs_handle_struct *vfs, struct smb_request *request, files_struct *directory,
-                            struct smb_filename *path, uint32_t rights, uint32_t shared, uint32_t disposition,
-                            uint32_t options, uint32_t attributes, uint32_t oplock,
-                            const struct smb2_lease *lease, uint64_t allocation, uint32_t private_flags,
-                            struct security_descriptor *descriptor, struct ea_list *xattrs,
-                            files_struct **result, int *action, const struct smb2_create_blobs *contexts_in,
-                            struct smb2_create_blobs *contexts_out)
+int locks_end(struct share *share, struct open_file *file)
 {
-    struct share *share = share_of(vfs);
-    struct opening outer = share->opening;
+    bool any = file->lock_count > 0;
 
-    share->opening = (struct opening){.shared = shared};
-    NTSTATUS status = SMB_VFS_NEXT_CREATE_FILE(vfs, request, directory, path, rights, shared, disposition,
-                                               options, attributes, oplock, lease, allocation, private_flags,
-                                               descriptor, xattrs, result, action, contexts_in, contexts_out);
-    bool refused = share->opening.refused;
-    share->opening = outer;
-    return refused && !NT_STATUS_IS_OK(status) ? NT_STATUS_SHARING_VIOLATION : status;
+    TALLOC_FREE(file->locks);
+    file->lock_count = 0;
+    return any ? restate(share, file, &(struct range_lock){.length = LAST_OFFSET}) : 0;
+}
+
+static files_struct *has_owner(files_struct *fsp, void *owner)
+{
+    const struct open_file *file = file_in_any_share(fsp);
+
+    return file && file->held && file->owner == *(uint64_t *)owner ? fsp : NULL;
+}
+
+void locks_broken(struct smbd_server_connection *server, uint64_t owner)
+{
+    files_struct *fsp = files_forall(server, has_owner, &owner);
+
+    if (!fsp)
+        return;
+    /* The client's other durable handles come back. */
+    if (fsp->op)
+        fsp->op->global->durable = false;
+    exit_server_cleanly("an administrator has broken a lock");
+}
+
+static struct range_lock from_samba(const struct lock_struct *lock)
+{
+    return (struct range_lock){lock->start, lock->size,
+                               lock->lock_type == READ_LOCK ? LERNAS_LOCK_SHARED : LERNAS_LOCK_EXCLUSIVE};
+}
+
+static NTSTATUS take_lock(vfs_handle_struct *vfs, struct byte_range_lock *record, struct lock_struct *wanted)
+{
+    struct open_file *file = file_contested(vfs, brl_fsp(record));
+    struct range_lock lock = from_samba(wanted);
+    NTSTATUS status = SMB_VFS_NEXT_BRL_LOCK_WINDOWS(vfs, record, wanted);
+    int result = file && NT_STATUS_IS_OK(status) ? locks_add(share_of(vfs), file, &lock) : 0;
+
+    if (result == 0)
+        return status;
+    struct lock_struct undone = *wanted;
+    undone.lock_type = UNLOCK_LOCK;
+    SMB_VFS_NEXT_BRL_UNLOCK_WINDOWS(vfs, record, &undone);
+    /* The rival is not Samba's, and will wake nobody: a request that waits has to ask again. */
+    wanted->context.smblctx = UINT64_MAX;
+    return result == -EAGAIN ? NT_STATUS_LOCK_NOT_GRANTED : as_status(result);
+}
+
+/* Of several locks on one range the oldest goes first, as in Samba. */
+static bool release_lock(vfs_handle_struct *vfs, struct byte_range_lock *record,
+                         const struct lock_struct *given)
+{
+    struct open_file *file = file_contested(vfs, brl_fsp(record));
+
+    if (!SMB_VFS_NEXT_BRL_UNLOCK_WINDOWS(vfs, record, given))
+        return false;
+    for (unsigned i = 0; file && i < file->lock_count; i++) {
+        struct range_lock lock = file->locks[i];
+
+        if (lock.start != given->start || lock.length != given->size)
+            continue;
+        memmove(&file->locks[i], &file->locks[i + 1], (--file->lock_count - i) * sizeof lock);
+        return as_posix(restate(share_of(vfs), file, &lock)) == 0;
+    }
+    return true;
+}
+
+static bool may_transfer(vfs_handle_struct *vfs, files_struct *fsp, struct lock_struct *transfer)
+{
+    const struct open_file *file = file_contested(vfs, fsp);
+    struct range_lock range = from_samba(transfer);
+
+    if (!SMB_VFS_NEXT_STRICT_LOCK_CHECK(vfs, fsp, transfer))
+        return false;
+    if (!file || range.length == 0)
+        return true;
+    struct lernas_lock lock = {.owner = file->owner,
+                               .offset = range.start,
+                               .length = range.length,
+                               .kind = (enum lernas_lock_kind)range.kind};
+    /* Any other failure is the transfer's to report. */
+    return lernas_lock(share_of(vfs)->session, &file->known.handle, &lock, LERNAS_LOCK_TEST, NULL) != -EAGAIN;
 }
 
 void locks_operations(struct vfs_fn_pointers *table)
 {
-    table->create_file_fn = create_file;
-    table->lock_fn = set_lock;
-    table->getlock_fn = test_lock;
-    table->filesystem_sharemode_fn = set_share_mode_in_core;
+    table->brl_lock_windows_fn = take_lock;
+    table->brl_unlock_windows_fn = release_lock;
+    table->strict_lock_check_fn = may_transfer;
 }

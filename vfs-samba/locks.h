@@ -1,14 +1,27 @@
-/* Byte-range locks and share modes.
+/* Byte-range locks.
  *
- * Samba decides between SMB clients itself, by Windows' rules, through CTDB. It then repeats what it grants
- * to the core, where it meets NFS and FUSE. It also asks there before each read and write, since to Windows
- * every lock is mandatory.
+ * Samba decides between SMB clients itself, by Windows' rules, through CTDB. What it grants is then asked of
+ * the core, where it meets NFS and FUSE. So is each read and write, since to Windows every lock is mandatory.
+ *
+ * Samba's own way to do so, `posix locking`, rules out durable handles, and vfs_fruit switches it off.
  */
 #pragma once
 
 #include "files.h"
 
-/* Samba truncates a file that it overwrites before it asks the core for the share mode. This asks first. */
-int locks_before_overwrite(vfs_handle_struct *vfs, files_struct *fsp);
+/* A lock as Windows has it: it never merges with another, and a shared one may lie on top. */
+struct range_lock {
+    uint64_t start;
+    uint64_t length;
+    uint64_t kind; /* an enum lernas_lock_kind; stored in a durable handle's cookie, hence no padding */
+};
 
-int locks_end_share_mode(struct share *share, struct open_file *file);
+/* Takes one more lock in the core. -EAGAIN if NFS or FUSE is in the way. */
+int locks_add(struct share *share, struct open_file *file, const struct range_lock *lock);
+
+/* An administrator has ended what a handle held in the core. SMB has no way to tell its client but to drop
+ * it. */
+void locks_broken(struct smbd_server_connection *server, uint64_t owner);
+
+/* Ends the locks that Samba leaves with a durable handle whose client has gone. */
+int locks_end(struct share *share, struct open_file *file);

@@ -31,6 +31,7 @@ NTSTATUS samba_init_module(TALLOC_CTX *context)
     (void)context;
     share_operations(&table);
     paths_operations(&table);
+    opening_operations(&table);
     files_operations(&table);
     names_operations(&table);
     listing_operations(&table);
@@ -38,6 +39,9 @@ NTSTATUS samba_init_module(TALLOC_CTX *context)
     acl_operations(&table);
     data_operations(&table);
     copy_operations(&table);
+    durable_operations(&table);
+    streams_operations(&table);
+    versions_operations(&table);
     locks_operations(&table);
     refuse_the_rest(&table);
     return smb_register_vfs(SMB_VFS_INTERFACE_VERSION, "lernas", &table);

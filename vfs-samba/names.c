@@ -1,7 +1,8 @@
 /* Making, moving and removing names. To SMB, a name is taken if it exists in any letter case. */
 #include "attributes.h"
+#include "files.h"
 #include "operations.h"
-#include "paths.h"
+#include "streams.h"
 
 static int create_at(vfs_handle_struct *vfs, const files_struct *directory, const struct smb_filename *path,
                      struct lernas_creation creation)
@@ -11,9 +12,8 @@ static int create_at(vfs_handle_struct *vfs, const files_struct *directory, cons
 
     if (as_posix(path_entry(vfs, directory, path, &entry)) < 0)
         return -1;
-    creation.flags = LERNAS_ANY_CASE;
-    return as_posix(
-        lernas_create(share->session, share_caller(share), &entry.directory, entry.name, &creation, NULL));
+    creation.flags = share->opening.exact_name ? 0 : LERNAS_ANY_CASE;
+    return as_posix(lernas_create(share->session, entry.who, &entry.directory, entry.name, &creation, NULL));
 }
 
 static int make_directory(vfs_handle_struct *vfs, files_struct *directory, const struct smb_filename *path,
@@ -38,14 +38,14 @@ static int make_symlink(vfs_handle_struct *vfs, const struct smb_filename *targe
 static int read_symlink(vfs_handle_struct *vfs, const files_struct *directory,
                         const struct smb_filename *path, char *buffer, size_t size)
 {
-    char target[LERNAS_SYMLINK_MAX + 1];
+    char target[SHOWN_TARGET_MAX + 1];
     struct lernas_attributes link;
 
-    if (as_posix(path_find(vfs, directory, path->base_name, false, &link)) < 0)
+    if (as_posix(path_find(vfs, directory, path, false, &link)) < 0)
         return -1;
     if (!S_ISLNK(link.mode))
         return as_posix(-EINVAL);
-    int length = as_posix(lernas_readlink(share_of(vfs)->session, &link.handle, target));
+    int length = as_posix(path_read_link(share_of(vfs), &link.handle, target));
     if (length < 0)
         return -1;
     size = MIN(size, (size_t)length);
@@ -60,11 +60,13 @@ static int make_link(vfs_handle_struct *vfs, files_struct *from_directory, const
     struct lernas_attributes file;
     struct entry entry;
 
-    if (as_posix(path_find(vfs, from_directory, from->base_name, flags & AT_SYMLINK_FOLLOW, &file)) < 0 ||
+    if (is_named_stream(from) || is_named_stream(to))
+        return as_posix(-EINVAL);
+    if (as_posix(path_find(vfs, from_directory, from, flags & AT_SYMLINK_FOLLOW, &file)) < 0 ||
         as_posix(path_entry(vfs, to_directory, to, &entry)) < 0)
         return -1;
-    return as_posix(lernas_link(share->session, share_caller(share), &file.handle, &entry.directory,
-                                entry.name, LERNAS_ANY_CASE));
+    return as_posix(
+        lernas_link(share->session, entry.who, &file.handle, &entry.directory, entry.name, LERNAS_ANY_CASE));
 }
 
 static int rename_entry(vfs_handle_struct *vfs, files_struct *from_directory, const struct smb_filename *from,
@@ -73,28 +75,46 @@ static int rename_entry(vfs_handle_struct *vfs, files_struct *from_directory, co
     struct share *share = share_of(vfs);
     struct entry source;
     struct entry target;
+    struct lernas_attributes file;
 
+    /* A file's main stream is not a name in the directory of the others. */
+    if (is_named_stream(from) != is_named_stream(to))
+        return as_posix(-ENOSYS);
     if (as_posix(path_entry(vfs, from_directory, from, &source)) < 0 ||
-        as_posix(path_entry(vfs, to_directory, to, &target)) < 0)
+        as_posix(path_entry(vfs, to_directory, to, &target)) < 0 ||
+        as_posix(lernas_lookup(share->session, NULL, &source.directory, source.name, &file)) < 0)
         return -1;
+    /* SMB renames an open file. If NFS has since given its name to another, that one stays where it is. */
+    if (file.handle.inode != from->st.st_ex_ino && !S_ISLNK(file.mode) && !is_named_stream(from))
+        return as_posix(-ENOENT);
     /* Samba has decided on what it saw. If that was a free name, a file made there since must not be lost. */
     uint32_t flags = VALID_STAT(to->st) ? 0 : LERNAS_NO_REPLACE | LERNAS_ANY_CASE;
-    return as_posix(lernas_rename(share->session, share_caller(share), &source.directory, source.name,
+    return as_posix(lernas_rename(share->session, source.who, &source.directory, source.name,
                                   &target.directory, target.name, flags));
 }
 
 /* Every right that the client's handles on `file` were granted. */
 static uint32_t rights_held(vfs_handle_struct *vfs, const struct lernas_attributes *file)
 {
-    SMB_STRUCT_STAT status;
     uint32_t rights = 0;
 
-    attributes_to_stat(file, &status);
-    struct file_id id = vfs_file_id_from_sbuf(vfs->conn, &status);
-    for (files_struct *fsp = file_find_di_first(vfs->conn->sconn, id, true); fsp;
-         fsp = file_find_di_next(fsp, true))
+    for (files_struct *fsp = file_find_di_first(vfs->conn->sconn, attributes_file_id(&file->handle), true);
+         fsp; fsp = file_find_di_next(fsp, true))
         rights |= fsp->access_mask | FILE_READ_ATTRIBUTES;
     return rights;
+}
+
+/* Samba names the stream that it means by an open file, if only for its path. vfs_fruit does not, when it
+ * removes a file's resource fork ahead of the file; that one is left to go with the file, as the others do.
+ */
+static int remove_stream(vfs_handle_struct *vfs, const struct smb_filename *path)
+{
+    const struct open_file *base = path->fsp ? file_described(vfs, path->fsp) : NULL;
+    struct share *share = share_of(vfs);
+    struct entry entry;
+    int result = base ? streams_entry(share, &base->known.handle, path->stream_name, false, &entry) : -ENOENT;
+
+    return result < 0 ? result : lernas_remove(share->session, entry.who, &entry.directory, entry.name, 0);
 }
 
 /* SMB deletes a file by closing a handle on it, and Samba then removes the name that it was opened by. */
@@ -105,6 +125,8 @@ static int remove_entry(vfs_handle_struct *vfs, files_struct *directory, const s
     struct lernas_attributes file;
     struct entry entry;
 
+    if (is_named_stream(path))
+        return as_posix(remove_stream(vfs, path));
     if (as_posix(path_entry(vfs, directory, path, &entry)) < 0 ||
         as_posix(lernas_lookup(share->session, NULL, &entry.directory, entry.name, &file)) < 0)
         return -1;
@@ -112,8 +134,8 @@ static int remove_entry(vfs_handle_struct *vfs, files_struct *directory, const s
     /* NFS has since given the name to another file, which nobody asked to delete. */
     if (rights == 0 && !S_ISLNK(file.mode))
         return as_posix(-ENOENT);
-    return as_posix(lernas_remove(share->session, rights & DELETE_ACCESS ? NULL : share_caller(share),
-                                  &entry.directory, entry.name, flags & AT_REMOVEDIR ? LERNAS_DIRECTORY : 0));
+    return as_posix(lernas_remove(share->session, rights & DELETE_ACCESS ? NULL : entry.who, &entry.directory,
+                                  entry.name, flags & AT_REMOVEDIR ? LERNAS_DIRECTORY : 0));
 }
 
 void names_operations(struct vfs_fn_pointers *table)

@@ -3,11 +3,15 @@
 #include "attributes.h"
 #include "files.h"
 #include "operations.h"
+#include "streams.h"
+#include "versions.h"
 
 enum { LINKS_FOLLOWED_MAX = 40 };
 
 struct walk {
     struct share *share;
+    struct lernas_handle root; /* the share's, or a snapshot's */
+    bool in_any_case;
     struct lernas_attributes at; /* while `mode` is 0, only the handle is known */
     char *trail;                 /* if not NULL, kept as the path of `at` from the share's root */
     unsigned links_followed;
@@ -20,6 +24,7 @@ static void walk_jump(struct walk *walk, const struct lernas_handle *directory)
 
 static int extend_trail(char *trail, const char *name)
 {
+    char shown[SHOWN_NAME_MAX + 1];
     size_t length = strlen(trail);
 
     if (ISDOTDOT(name)) {
@@ -27,32 +32,45 @@ static int extend_trail(char *trail, const char *name)
             *strrchr(trail, '/') = '\0';
         return 0;
     }
-    if (length + 1 + strlen(name) >= PATH_MAX)
-        return -ENAMETOOLONG;
-    snprintf(trail + length, PATH_MAX - length, "/%s", name);
-    return 0;
+    spelling_show(name, shown);
+    return snprintf(trail + length, PATH_MAX - length, "/%s", shown) < (int)(PATH_MAX - length)
+               ? 0
+               : -ENAMETOOLONG;
+}
+
+int path_read_link(struct share *share, const struct lernas_handle *link, char target[SHOWN_TARGET_MAX + 1])
+{
+    char stored[LERNAS_SYMLINK_MAX + 1];
+    int result = lernas_readlink(share->session, link, stored);
+
+    if (result < 0)
+        return result;
+    spelling_show(stored, target);
+    return (int)strlen(target);
 }
 
 static int walk_path(struct walk *walk, const char *path, const char *end, bool follow);
 
 static int walk_link(struct walk *walk, const struct lernas_handle *link)
 {
-    char target[LERNAS_SYMLINK_MAX + 1];
+    char target[SHOWN_TARGET_MAX + 1];
 
     if (++walk->links_followed > LINKS_FOLLOWED_MAX)
         return -ELOOP;
-    int length = lernas_readlink(walk->share->session, link, target);
+    int length = path_read_link(walk->share, link, target);
     return length < 0 ? length : walk_path(walk, target, target + length, true);
 }
 
 /* Samba asks next for a missing name in any case. Asking so at once has the head remember that answer too. */
-static int lookup_exact(struct share *share, const struct lernas_handle *directory, const char *name,
-                        struct lernas_attributes *found)
+static int look_up(const struct walk *walk, const char *name, struct lernas_attributes *found)
 {
+    struct share *share = walk->share;
     char stored[LERNAS_NAME_MAX + 1];
-    int result = lernas_lookup_any_case(share->session, share_caller(share), directory, name, stored, found);
+    int result =
+        lernas_lookup_any_case(share->session, share_caller(share), &walk->at.handle, name, stored, found);
 
-    return result == 0 && !ISDOTDOT(name) && strcmp(stored, name) != 0 ? -ENOENT : result;
+    return result == 0 && !walk->in_any_case && !ISDOTDOT(name) && strcmp(stored, name) != 0 ? -ENOENT
+                                                                                             : result;
 }
 
 static int walk_name(struct walk *walk, const char *name, bool follow)
@@ -61,7 +79,7 @@ static int walk_name(struct walk *walk, const char *name, bool follow)
 
     if (ISDOT(name))
         return walk->at.mode == 0 || S_ISDIR(walk->at.mode) ? 0 : -ENOTDIR;
-    int result = lookup_exact(walk->share, &walk->at.handle, name, &found);
+    int result = look_up(walk, name, &found);
     if (result < 0)
         return result;
     if (follow && S_ISLNK(found.mode))
@@ -79,19 +97,17 @@ static int walk_path(struct walk *walk, const char *path, const char *end, bool 
         if (strncmp(path, root, length) != 0 || (path[length] != '/' && path[length] != '\0'))
             return -ENOENT;
         path += length;
-        walk_jump(walk, &walk->share->root);
+        walk_jump(walk, &walk->root);
         if (walk->trail)
             walk->trail[0] = '\0';
     }
     while (path < end) {
         char name[LERNAS_NAME_MAX + 1];
         size_t length = strcspn(path, "/");
+        int result = spelling_store(path, length, name);
 
-        if (length > LERNAS_NAME_MAX)
-            return -ENAMETOOLONG;
-        memcpy(name, path, length);
-        name[length] = '\0';
-        int result = length == 0 ? 0 : walk_name(walk, name, follow || path[length] == '/');
+        if (result == 0 && length > 0)
+            result = walk_name(walk, name, follow || path[length] == '/');
         if (result < 0)
             return result;
         path += length + 1;
@@ -99,18 +115,31 @@ static int walk_path(struct walk *walk, const char *path, const char *end, bool 
     return 0;
 }
 
-static int walk_begin(struct walk *walk, vfs_handle_struct *vfs, const files_struct *directory)
+/* Starts at `start`, whose path from the root is `path`; or, given a time, at what had that path then. */
+static int walk_from(struct walk *walk, struct share *share, const struct lernas_handle *start,
+                     const char *path, NTTIME time)
 {
-    *walk = (struct walk){.share = share_of(vfs)};
-    if (directory == directory->conn->cwd_fsp) {
-        walk_jump(walk, &walk->share->working_directory.handle);
+    *walk = (struct walk){.share = share, .root = share->root, .at.handle = *start};
+    if (!time)
         return 0;
-    }
+    /* Samba would look for another spelling in today's directory. */
+    walk->in_any_case = true;
+    int result = versions_root(share, time, &walk->root);
+    if (result < 0 || start->share == walk->root.share)
+        return result;
+    walk_jump(walk, &walk->root);
+    path += strspn(path, "/");
+    return walk_path(walk, path, path + strlen(path), true);
+}
+
+static int walk_begin(struct walk *walk, vfs_handle_struct *vfs, const files_struct *directory, NTTIME time)
+{
+    struct share *share = share_of(vfs);
     const struct open_file *file = file_of(vfs, directory);
-    if (!file)
-        return -EBADF;
-    walk_jump(walk, &file->known.handle);
-    return 0;
+
+    if (directory == directory->conn->cwd_fsp)
+        return walk_from(walk, share, &share->working_directory.handle, share->working_directory.path, time);
+    return file ? walk_from(walk, share, &file->known.handle, directory->fsp_name->base_name, time) : -EBADF;
 }
 
 static int walk_whole(struct walk *walk, const char *path, bool follow)
@@ -123,14 +152,14 @@ static int walk_whole(struct walk *walk, const char *path, bool follow)
     return lernas_getattr(walk->share->session, &reached, &walk->at);
 }
 
-int path_find(vfs_handle_struct *vfs, const files_struct *directory, const char *path, bool follow,
-              struct lernas_attributes *found)
+int path_find(vfs_handle_struct *vfs, const files_struct *directory, const struct smb_filename *path,
+              bool follow, struct lernas_attributes *found)
 {
-    struct walk walk;
-    int result = walk_begin(&walk, vfs, directory);
+    struct walk walk = {0};
+    int result = walk_begin(&walk, vfs, directory, path->twrp);
 
     if (result == 0)
-        result = walk_whole(&walk, path, follow);
+        result = walk_whole(&walk, path->base_name, follow);
     *found = walk.at;
     return result;
 }
@@ -139,24 +168,32 @@ int path_entry(vfs_handle_struct *vfs, const files_struct *directory, const stru
                struct entry *entry)
 {
     const char *slash = strrchr(path->base_name, '/');
-    struct walk walk;
+    const char *name = slash ? slash + 1 : path->base_name;
+    struct walk walk = {0};
+    int result;
 
-    if (is_named_stream(path))
-        return -ENOENT;
-    entry->name = slash ? slash + 1 : path->base_name;
-    int result = walk_begin(&walk, vfs, directory);
+    if (is_named_stream(path)) {
+        result = path_find(vfs, directory, path, true, &walk.at);
+        return result < 0 ? result
+                          : streams_entry(share_of(vfs), &walk.at.handle, path->stream_name, false, entry);
+    }
+    result = walk_begin(&walk, vfs, directory, path->twrp);
     if (result == 0)
-        result = walk_path(&walk, path->base_name, entry->name, true);
+        result = walk_path(&walk, path->base_name, name, true);
+    entry->who = share_caller(share_of(vfs));
     entry->directory = walk.at.handle;
-    return result;
+    return result < 0 ? result : spelling_store(name, strlen(name), entry->name);
 }
 
 /* Moves `place` along `path`. Returns the mode of what it reaches. */
-static int move_place(struct share *share, struct place *place, const char *path)
+static int move_place(struct share *share, struct place *place, const struct smb_filename *path)
 {
-    struct walk walk = {.share = share, .at.handle = place->handle, .trail = place->path};
-    int result = walk_whole(&walk, path, true);
+    struct walk walk;
+    int result = walk_from(&walk, share, &place->handle, place->path, path->twrp);
 
+    walk.trail = place->path;
+    if (result == 0)
+        result = walk_whole(&walk, path->base_name, true);
     place->handle = walk.at.handle;
     return result < 0 ? result : (int)walk.at.mode;
 }
@@ -187,7 +224,7 @@ static int change_directory(vfs_handle_struct *vfs, const struct smb_filename *p
         return 0;
     }
     struct place place = share->working_directory;
-    int mode = move_place(share, &place, path->base_name);
+    int mode = move_place(share, &place, path);
     if (mode < 0)
         return as_posix(mode);
     if (!S_ISDIR(mode))
@@ -209,7 +246,7 @@ static struct smb_filename *real_path(vfs_handle_struct *vfs, TALLOC_CTX *contex
     if (ISDOT(path->base_name))
         return working_directory(vfs, context);
     struct place place = share->working_directory;
-    if (as_posix(move_place(share, &place, path->base_name)) < 0)
+    if (as_posix(move_place(share, &place, path)) < 0)
         return NULL;
     return name_place(context, share, &place);
 }
@@ -218,12 +255,17 @@ static int stat_at(vfs_handle_struct *vfs, const files_struct *directory, const 
                    SMB_STRUCT_STAT *status, int flags)
 {
     struct lernas_attributes found;
+    struct lernas_attributes stream;
 
-    if (is_named_stream(path))
-        return as_posix(-ENOENT);
-    if (as_posix(path_find(vfs, directory, path->base_name, !(flags & AT_SYMLINK_NOFOLLOW), &found)) < 0)
+    if (as_posix(path_find(vfs, directory, path, !(flags & AT_SYMLINK_NOFOLLOW), &found)) < 0)
         return -1;
-    attributes_to_stat(&found, status);
+    if (!is_named_stream(path)) {
+        attributes_to_stat(&found, status);
+        return 0;
+    }
+    if (as_posix(streams_find(share_of(vfs), &found.handle, path->stream_name, &stream)) < 0)
+        return -1;
+    streams_to_stat(&found, &stream, status);
     return 0;
 }
 
@@ -241,16 +283,25 @@ static int stat_link(vfs_handle_struct *vfs, struct smb_filename *path)
 static NTSTATUS stored_name(vfs_handle_struct *vfs, files_struct *directory, const char *name,
                             TALLOC_CTX *context, char **found_name)
 {
+    struct share *share = share_of(vfs);
     char stored[LERNAS_NAME_MAX + 1];
-    struct walk walk;
-    int result = walk_begin(&walk, vfs, directory);
+    char shown[SHOWN_NAME_MAX + 1];
+    struct lernas_attributes found;
+    struct entry entry;
+    int result = path_entry(vfs, directory, &(struct smb_filename){.base_name = (char *)name}, &entry);
 
     if (result == 0)
-        result = lernas_lookup_any_case(walk.share->session, share_caller(walk.share), &walk.at.handle, name,
-                                        stored, NULL);
-    if (result < 0)
+        result =
+            lernas_lookup_any_case(share->session, entry.who, &entry.directory, entry.name, stored, &found);
+    if (result != 0)
         return as_status(result);
-    *found_name = talloc_strdup(context, stored);
+    spelling_show(stored, shown);
+    if (!strequal(shown, name)) {
+        share->respelled.request = vfs->conn->sconn->num_requests;
+        share->respelled.inode = found.handle.inode;
+        snprintf(share->respelled.typed, sizeof share->respelled.typed, "%s", name);
+    }
+    *found_name = talloc_strdup(context, shown);
     return *found_name ? NT_STATUS_OK : NT_STATUS_NO_MEMORY;
 }
 

@@ -4,15 +4,22 @@
 
 #include "share.h"
 
-/* Finds `path`, which starts at `directory` unless it is absolute. `follow`: through a last symbolic link. */
-int path_find(vfs_handle_struct *vfs, const files_struct *directory, const char *path, bool follow,
-              struct lernas_attributes *found);
+/* Finds `path`, which starts at `directory` unless it is absolute. `follow`: through a last symbolic link.
+ * Of a stream's path it finds the base file. A path with a time is found in that snapshot. */
+int path_find(vfs_handle_struct *vfs, const files_struct *directory, const struct smb_filename *path,
+              bool follow, struct lernas_attributes *found);
 
 /* A name in a directory, which may or may not exist. */
 struct entry {
+    const struct lernas_identity *who; /* whom the core should check there */
     struct lernas_handle directory;
-    const char *name; /* points into the path that it was made from */
+    char name[LERNAS_NAME_MAX + 1]; /* as it is stored */
 };
 
 int path_entry(vfs_handle_struct *vfs, const files_struct *directory, const struct smb_filename *path,
                struct entry *entry);
+
+enum { SHOWN_TARGET_MAX = SPELLING_GROWTH * LERNAS_SYMLINK_MAX };
+
+/* A symbolic link's target, spelled as Samba's paths are. Returns its length. */
+int path_read_link(struct share *share, const struct lernas_handle *link, char target[SHOWN_TARGET_MAX + 1]);

@@ -1,12 +1,14 @@
 #include "share.h"
 
 #include "auth.h"
+#include "events.h"
 #include "operations.h"
 
 enum {
     BLOCK_BYTES = 4096,
     BEST_TRANSFER_BYTES = 1 << 20,
-    CAPABILITIES = FILE_CASE_SENSITIVE_SEARCH | FILE_CASE_PRESERVED_NAMES | FILE_SUPPORTS_SPARSE_FILES,
+    CAPABILITIES = FILE_CASE_SENSITIVE_SEARCH | FILE_CASE_PRESERVED_NAMES | FILE_SUPPORTS_SPARSE_FILES |
+                   FILE_NAMED_STREAMS,
 };
 
 const struct lernas_identity *share_caller(struct share *share)
@@ -16,6 +18,21 @@ const struct lernas_identity *share_caller(struct share *share)
     share->caller = (struct lernas_identity){
         .uid = token->uid, .gid = token->gid, .group_count = token->ngroups, .groups = token->groups};
     return &share->caller;
+}
+
+/* Samba reports every error that it does not know as a lack of permission. */
+static int known_to_samba(int error)
+{
+    switch (error) {
+    case ESTALE:
+        return ENOENT;
+    case EBUSY:
+        return ETXTBSY; /* a sharing violation */
+    case EILSEQ:
+        return ENAMETOOLONG; /* an invalid name */
+    default:
+        return error;
+    }
 }
 
 ssize_t as_posix_size(ssize_t result)
@@ -28,8 +45,7 @@ ssize_t as_posix_size(ssize_t result)
         DBG_ERR("lernasd has gone; dropping the client\n");
         _exit(EXIT_FAILURE);
     }
-    /* Samba knows no ESTALE, and would report a file that was removed as one that is forbidden. */
-    errno = result == -ESTALE ? ENOENT : (int)-result;
+    errno = known_to_samba((int)-result);
     return -1;
 }
 
@@ -43,9 +59,9 @@ NTSTATUS as_status(int result)
     return as_posix(result) < 0 ? map_nt_error_from_unix(errno) : NT_STATUS_OK;
 }
 
-/* Samba computes the byte-range locks of a whole process as those of one owner, hence one session for all its
- * shares. It lasts as long as the process, which serves one client. */
-static int process_session(const char *socket_path, struct lernas **session)
+/* It lasts as long as the process, which serves one client. */
+static int process_session(struct smbd_server_connection *server, const char *socket_path,
+                           struct lernas **session)
 {
     static struct lernas *shared;
     static pid_t connected_by;
@@ -53,6 +69,10 @@ static int process_session(const char *socket_path, struct lernas **session)
     if (connected_by != getpid()) {
         become_root();
         int result = lernas_connect(socket_path, &shared);
+        if (result == 0)
+            result = lernas_serve_smb(shared);
+        if (result == 0)
+            result = events_start(server, shared);
         unbecome_root();
         if (result < 0)
             return result;
@@ -69,12 +89,13 @@ static int connect_share(vfs_handle_struct *vfs, const char *service, const char
     const char *name = lp_parm_const_string(number, "lernas", "share", lp_const_servicename(number));
     struct share *share = talloc_zero(vfs, struct share);
 
-    (void)user;
-    if (!share)
+    if (!share ||
+        !(share->label = talloc_asprintf(share, "smb %s %s", vfs->conn->sconn->remote_hostname, user)))
         return as_posix(-ENOMEM);
     if (smbacl4_get_vfs_params(vfs->conn, &share->acl_settings) != 0)
         return as_posix(-EINVAL);
-    int result = process_session(lp_parm_const_string(number, "lernas", "socket", NULL), &share->session);
+    int result = process_session(vfs->conn->sconn, lp_parm_const_string(number, "lernas", "socket", NULL),
+                                 &share->session);
     if (result < 0) {
         DBG_ERR("share \"%s\": cannot reach lernasd: %s\n", service, strerror(-result));
         return as_posix(result);
@@ -101,7 +122,7 @@ static uint64_t disk_free(vfs_handle_struct *vfs, const struct smb_filename *nam
     struct lernas_space space;
 
     (void)name;
-    if (as_posix(lernas_statfs(share->session, NULL, &share->root, &space)) < 0)
+    if (as_posix(lernas_statfs(share->session, share_caller(share), &share->root, &space)) < 0)
         return UINT64_MAX;
     *block_bytes = BLOCK_BYTES;
     *blocks_free = space.bytes_free / BLOCK_BYTES;
@@ -116,7 +137,7 @@ static int describe_volume(vfs_handle_struct *vfs, const struct smb_filename *na
     struct lernas_space space;
 
     (void)name;
-    if (as_posix(lernas_statfs(share->session, NULL, &share->root, &space)) < 0)
+    if (as_posix(lernas_statfs(share->session, share_caller(share), &share->root, &space)) < 0)
         return -1;
     *volume = (struct vfs_statvfs_struct){
         .OptimalTransferSize = BEST_TRANSFER_BYTES,

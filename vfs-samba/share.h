@@ -15,6 +15,7 @@
 
 #include "lernas.h"
 #include "modules/nfs4_acls.h"
+#include "spelling.h"
 
 /* A directory, with its path from the share's root: "" or "/a/b". */
 struct place {
@@ -24,17 +25,35 @@ struct place {
 
 /* The open that Samba is working on. */
 struct opening {
-    uint32_t shared; /* FILE_SHARE_* */
-    bool refused;    /* by a share mode in the core */
+    uint32_t denied;   /* to others, in LERNAS_OPEN_* bits */
+    bool exact_name;   /* a new file may stand beside one whose name the core takes for the same */
+    bool reconnecting; /* it is a durable handle's, which had these locks */
+    struct range_lock *locks;
+    unsigned lock_count;
+};
+
+/* The last name that was found under a spelling which Windows takes for another name. */
+struct respelling {
+    uint64_t request;
+    uint64_t inode;
+    char typed[SHOWN_NAME_MAX + 1];
+};
+
+struct version {
+    NTTIME time;
+    struct lernas_handle root;
 };
 
 struct share {
     struct lernas *session; /* one for the process, whatever the number of its shares */
     connection_struct *connection;
+    const char *label; /* of its client's locks, for an administrator */
     struct lernas_handle root;
+    struct version last_version;
     struct place working_directory;
     struct lernas_identity caller;
     struct opening opening;
+    struct respelling respelled;
     struct smbacl4_vfs_params acl_settings;
     struct recent_descriptors *descriptors;
     bool sync_on_write;

@@ -44,6 +44,7 @@
     OPTION("smb", SWITCH, "Serve it over SMB"), \
     OPTION("smb-signing", SWITCH, "Require SMB signing; this binds the clients of every share"), \
     OPTION("smb-encryption", SWITCH, "Require SMB encryption"), \
+    OPTION("time-machine", SWITCH, "Offer it to Macs for their backups"), \
     OPTION("sync-on-write", SWITCH, "Make each SMB write stable before it is acknowledged"), \
     OPTION("sync-on-close", SWITCH, "Make a file stable when an SMB client closes it")
 

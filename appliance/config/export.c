@@ -23,9 +23,8 @@ static const struct section_kind kinds[] = {
     {"address", "addresses", "address", "home", "", "TRUE"},
     {"filesystem", "filesystems", "name", "id,volume,copies,preferred_heads", "id,volume,copies", NULL},
     {"share", "shares", "name",
-     "filesystem,comment,nfs,smb,networks,read_only,root_squash,nfs_security,smb_signing,smb_encryption,sync_"
-     "on_write,"
-     "sync_on_close",
+     "filesystem,comment,nfs,smb,networks,read_only,root_squash,nfs_security,smb_signing,smb_encryption,"
+     "sync_on_write,sync_on_close,time_machine",
      "filesystem", "NOT deleting"},
     {"group", "groups", "name", "gid", "", "TRUE"},
     {"user", "users", "name", "uid,groups,nt_hash", "", "TRUE"},

@@ -136,4 +136,6 @@ static const char DIRECTORY[] =
     "ALTER TABLE shares ADD nfs_security LIST NOT NULL DEFAULT '[\"sys\"]';"
     "ALTER TABLE cluster ADD discovery BOOLEAN NOT NULL DEFAULT TRUE;";
 
-const char *const schema_steps[] = {FIRST_RELEASE, UPKEEP, DIRECTORY, NULL};
+static const char TIME_MACHINE[] = "ALTER TABLE shares ADD time_machine BOOLEAN NOT NULL DEFAULT FALSE;";
+
+const char *const schema_steps[] = {FIRST_RELEASE, UPKEEP, DIRECTORY, TIME_MACHINE, NULL};

@@ -3,9 +3,12 @@
 #include <arpa/inet.h>
 #include <fcntl.h>
 #include <signal.h>
+#include <stdlib.h>
+#include <string.h>
 #include <unistd.h>
 
 #include "appliance/config/files.h"
+#include "appliance/config/words.h"
 #include "appliance/services/ctdb.h"
 #include "appliance/services/render.h"
 #include "appliance/services/replica.h"
@@ -49,6 +52,21 @@ static bool access_differs(const json_t *old, const json_t *share)
     return false;
 }
 
+/* smb.conf includes the file of the address that a client has connected to. */
+static void describe_addresses(void)
+{
+    rows_for_each (row, replica_table("addresses")) {
+        const char *address = row_text(row, "address");
+        int length = (int)strcspn(address, "/");
+        char *path = text_format("/etc/samba/address-%.*s.conf", length, address);
+        char *text = text_format("interfaces = %.*s\n", length, address);
+
+        render_text(path, text, 0644);
+        free(text);
+        free(path);
+    }
+}
+
 static void configure(void)
 {
     json_t *shares = json_object_get(render_variables(), "shares");
@@ -61,6 +79,7 @@ static void configure(void)
         if (access_differs(old, rows_find(shares, "name", row_text(old, "name"))))
             json_array_append(smb.closing, json_object_get(old, "name"));
     value_replace(&smb.shares, json_incref(shares));
+    describe_addresses();
     if (render_file("smb.conf", "/etc/samba/smb.conf", NULL)) {
         process_stop(&smb.control, 0);
         smb.must_reload = true;

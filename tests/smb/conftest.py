@@ -1,3 +1,5 @@
+import uuid
+
 import pytest
 
 from smb.windows import Windows
@@ -26,3 +28,17 @@ def pair(lab, windows):
 def nfs(lab):
     """An NFS client, as root, on the head that `pair` does not use."""
     return lab.nfs(lab.heads[2])
+
+
+@pytest.fixture
+def new_share(lab):
+    """new_share(options...) makes a share for the length of the test, and returns its name."""
+    names = []
+
+    def create(*options):
+        names.append(f"smb-{uuid.uuid4().hex[:8]}")
+        lab.lernas("share", "create", names[-1], *options)
+        return names[-1]
+    yield create
+    for name in names:
+        lab.lernas("share", "delete", name, "--yes")

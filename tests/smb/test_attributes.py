@@ -1,7 +1,7 @@
 """What Windows keeps with a file beside its bytes is the same through every head."""
 import struct
 
-from smb.windows import (ALL, ARCHIVE, DIRECTORY, HIDDEN, OPEN, OVERWRITE, READ, READ_ATTRIBUTES, READ_ONLY,
+from smb.windows import (ARCHIVE, DIRECTORY, HIDDEN, OPEN, OVERWRITE, READ, READ_ATTRIBUTES, READ_ONLY,
                          VOLUME_INFO, WRITE, refused)
 
 # In tenths of microseconds since 1601.
@@ -44,26 +44,6 @@ def test_overwriting_a_private_file_leaves_it_private(pair, nfs, directory):
     nfs.chmod(f"{directory}/file", 0o600)
     pair[0].open(f"{directory}/file", disposition=OVERWRITE, attributes=HIDDEN).close()
     assert nfs.stat(f"{directory}/file").mode & 0o777 == 0o600
-
-
-def test_a_stream_follows_its_file_and_goes_with_it(pair, nfs, directory):
-    with pair[0].open(f"{directory}/old:Zone.Identifier") as stream:
-        stream.write(b"z" * 60_000)
-    nfs.rename(f"{directory}/old", f"{directory}/new")
-    with pair[1].open(f"{directory}/new:zone.identifier", READ, disposition=OPEN) as stream:
-        assert stream.read() == b"z" * 60_000
-    nfs.unlink(f"{directory}/new")
-    pair[1].open(f"{directory}/new").close()
-    with refused("OBJECT_NAME_NOT_FOUND"):
-        pair[1].open(f"{directory}/new:Zone.Identifier", READ, disposition=OPEN)
-
-
-def test_a_stream_past_the_limit_is_refused_and_keeps_what_it_had(pair, directory):
-    with pair[0].open(f"{directory}/file:stream", ALL) as stream:
-        stream.write(b"kept")
-        with refused("FILE_SYSTEM_LIMITATION"):
-            stream.write(b"x", offset=65536)
-        assert stream.read() == b"kept"
 
 
 def test_the_size_of_the_share_is_the_one_that_nfs_reports(pair, nfs):

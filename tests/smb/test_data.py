@@ -3,7 +3,7 @@ import filecmp
 import random
 import struct
 
-from smb.windows import BATCH_OPLOCK, NO_OPLOCK, SPARSE
+from smb.windows import SPARSE
 
 SET_SPARSE, SET_ZERO_DATA, QUERY_ALLOCATED_RANGES = 0x900C4, 0x980C8, 0x940CF
 REQUEST_RESUME_KEY, COPY_CHUNKS = 0x140078, 0x1480F2
@@ -51,12 +51,3 @@ def test_a_copy_on_the_server_takes_what_nfs_has_just_written(pair, nfs, directo
         chunks = struct.pack("<QQI4x", 0, 0, MIB) + struct.pack("<QQI4x", MIB, MIB, 1000)
         copy.control(COPY_CHUNKS, source.control(REQUEST_RESUME_KEY)[:24] + struct.pack("<I4x", 2) + chunks)
     assert nfs.read_file(f"{directory}/copy") == data
-
-
-def test_no_client_may_cache_a_file_that_nfs_can_change(pair, nfs, directory):
-    with pair[0].open(f"{directory}/file", oplock=BATCH_OPLOCK) as file:
-        assert file.oplock == NO_OPLOCK
-        file.write(b"from SMB")
-        assert nfs.read_file(f"{directory}/file") == b"from SMB"
-        nfs.write_file(f"{directory}/file", b"from NFS")
-        assert file.read() == b"from NFS"

@@ -1,11 +1,10 @@
-"""Locks and share modes conflict as on one Windows server, whatever the protocol and the head."""
+"""The finer points of locks and share modes. test_matrix.py has the plain conflicts."""
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
 from harness import wait_until
 from nfs import v4
-from nfs.status import refusal
 from nfs.v3 import V3, Nlm
 from smb.windows import (OVERWRITE, READ, READ_ATTRIBUTES, SHARE_NONE, SHARE_READ, SHARE_WRITE, WRITE,
                          refused)
@@ -29,49 +28,31 @@ def path(client, directory):
     return f"{directory}/file"
 
 
-def test_an_smb_lock_binds_smb(client, windows, there, path):
-    with client.open(path) as holder, windows(there).open(path) as rival:
-        holder.lock(10, 10)
-        with refused("LOCK_NOT_GRANTED"):
-            rival.lock(19, 5, exclusive=False)
-        with refused("FILE_LOCK_CONFLICT"):
-            rival.write(b"y", 10)
-        rival.lock(20, 5)
-        holder.unlock(10, 10)
-        rival.lock(10, 10)
-
-
-def test_an_smb_lock_binds_nfs_locks(lab, client, there, directory, path):
-    nfs4, nlm = v4.V4(lab, there, directory), Nlm(lab, there)
-    opened, handle = nfs4.open("file"), V3(lab, there, directory).lookup("file")
-    with client.open(path) as holder:
-        holder.lock(10, 10)
-        holder.lock(50, 10, exclusive=False)
-        assert nfs4.lock(opened, 19, 5, shared=True) == nlm.lock(handle, 19, 5, shared=True) == "DENIED"
-        assert nfs4.lock(opened, 50, 1) == "DENIED"
-        assert nfs4.lock(opened, 20, 40, shared=True) == "GRANTED"
-    assert nfs4.lock(opened) == "GRANTED"
-    nfs4.unlock(opened)
-    nfs4.close(opened)
-
-
-def test_an_nfs_lock_binds_smb_locks_reads_and_writes(lab, client, there, directory, path):
+def test_a_lock_that_waits_is_granted_when_nfs_lets_go(lab, client, there, directory, path):
     nfs4 = v4.V4(lab, there, directory)
     opened = nfs4.open("file")
     with client.open(path) as rival, ThreadPoolExecutor(1) as pool:
-        assert rival.read(10, 10) == b"x" * 10
         assert nfs4.lock(opened, 10, 10) == "GRANTED"
-        with refused("LOCK_NOT_GRANTED"):
-            rival.lock(0, 11)
-        with refused("FILE_LOCK_CONFLICT"):
-            rival.write(b"y", 19)
-        with refused("FILE_LOCK_CONFLICT"):
-            rival.read(10, 10)
-        rival.write(b"y", 20)
         waiting = pool.submit(rival.lock, 10, 10, wait=True)
         nfs4.unlock(opened, 10, 10)
         waiting.result()
     nfs4.close(opened)
+
+
+def test_locks_that_lie_on_top_of_each_other_bind_nfs_until_each_is_released(lab, client, directory, path):
+    nlm, handle = Nlm(lab, lab.heads[1]), V3(lab, lab.heads[1], directory).lookup("file")
+
+    def free(shared):
+        offsets = [at for at in (0, 10, 20) if nlm.lock(handle, at, 10, shared=shared) == "GRANTED"]
+        nlm.unlock(handle)
+        return offsets
+    with client.open(path) as holder:
+        holder.lock(0, 20)
+        holder.lock(10, 20, exclusive=False)
+        assert free(shared=True) == [20]
+        holder.unlock(0, 20)
+        assert (free(shared=True), free(shared=False)) == ([0, 10, 20], [0])
+    assert free(shared=False) == [0, 10, 20]
 
 
 def test_a_shared_lock_lasts_until_the_last_handle_of_a_client_lets_go(lab, client, directory, path):
@@ -87,14 +68,8 @@ def test_a_shared_lock_lasts_until_the_last_handle_of_a_client_lets_go(lab, clie
     nfs4.close(opened)
 
 
-def test_an_smb_share_mode_binds_smb_and_nfs(lab, client, windows, there, directory, path):
-    rival, nfs4 = windows(there), v4.V4(lab, there, directory)
-    with client.open(path, READ, SHARE_READ):
-        with refused("SHARING_VIOLATION"):
-            rival.open(path, WRITE)
-        assert refusal(nfs4.open, "file", v4.WRITE) == "SHARE_DENIED"
-        assert refusal(nfs4.open, "file", v4.READ, deny=v4.READ) == "SHARE_DENIED"
-        nfs4.close(nfs4.open("file", v4.READ))
+def test_an_open_that_uses_no_data_denies_nothing(lab, client, directory, path):
+    nfs4 = v4.V4(lab, lab.heads[1], directory)
     with client.open(path, READ_ATTRIBUTES, SHARE_NONE):
         nfs4.close(nfs4.open("file", deny=v4.BOTH))
 

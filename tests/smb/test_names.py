@@ -69,16 +69,52 @@ def test_a_rename_replaces_a_file_only_when_asked(pair, nfs, directory):
     assert [nfs.read_file(f"{directory}/{name}") for name in nfs.listdir(directory)] == [b"new"]
 
 
-def test_names_that_windows_forbids_can_be_listed_opened_and_deleted(lab, nfs, directory):
-    names = ["a:b", "what?", "star*", "back\\slash", "dot.", "con", "x" * 255]
-    for name in names:
-        nfs.write_file(f"{directory}/{name}", name.encode())
+AWKWARD_NAMES = [os.fsdecode(name) for name in (
+    b"a:b", b"a\xef\x80\xa2b", b"what?", b"star*", b"back\\slash", b'"<|>"', b"tab\t", b"dot",
+    b"dot.", b"dot ", b"...", b"con", b"makefile", b"Makefile", b"caf\xe9", b"caf\xc9",
+    b"\xed\xa0\x80", b"\xee\xbf\xa9", b"x" * 255, b"\xff" * 255, b":" * 255)]
+
+
+def test_whatever_nfs_names_a_file_it_can_be_listed_opened_and_deleted(lab, nfs, directory):
+    for name in AWKWARD_NAMES:
+        nfs.write_file(f"{directory}/{name}", os.fsencode(name))
     client = lab.smb(lab.heads[0])
     shown = client.listdir(directory)
-    assert sorted(client.read_file(f"{directory}/{name}").decode() for name in shown) == sorted(names)
+    contents = [os.fsdecode(client.read_file(f"{directory}/{name}")) for name in shown]
+    assert sorted(contents) == sorted(AWKWARD_NAMES)
     for name in shown:
         client.unlink(f"{directory}/{name}")
     assert nfs.listdir(directory) == []
+
+
+def test_the_substitutes_that_macs_and_linux_send_make_the_name_that_they_mean(pair, nfs, directory):
+    pair[0].open(f"{directory}/12\uf02230", options=DIRECTORY).close()
+    pair[0].open(f"{directory}/12\uf02230/why\uf025\uf029").close()
+    assert nfs.listdir(f"{directory}/12:30") == ["why?."]
+    nfs.symlink("12:30", f"{directory}/link")
+    pair[1].open(f"{directory}/link/WHY\uf025\uf029", disposition=OPEN).close()
+    with refused("OBJECT_NAME_INVALID"):
+        pair[0].open(f"{directory}/.\uf029", READ)
+
+
+def test_a_name_is_found_in_another_unicode_form_yet_both_can_be_made(pair, nfs, directory):
+    composed, decomposed = "\u00e4", "a\u0308"
+    nfs.write_file(f"{directory}/{decomposed}", b"from a Mac")
+    with pair[0].open(f"{directory}/{composed}") as file:
+        assert file.read() == b"from a Mac"
+    with pair[0].open(f"{directory}/{composed}", disposition=CREATE) as file:
+        file.write(b"from Windows")
+    assert [nfs.read_file(f"{directory}/{name}") for name in (decomposed, composed)] == [
+        b"from a Mac", b"from Windows"]
+
+
+def test_a_rename_leaves_alone_the_file_that_nfs_has_put_in_its_place(pair, nfs, directory):
+    with pair[0].open(f"{directory}/file", ALL) as file:
+        nfs.write_file(f"{directory}/new", b"saved")
+        nfs.rename(f"{directory}/new", f"{directory}/file")
+        with refused("OBJECT_NAME_NOT_FOUND"):
+            file.rename(f"{directory}/elsewhere")
+    assert nfs.listdir(directory) == ["file"]
 
 
 def test_an_overlong_name_is_refused(pair, nfs, directory):
@@ -168,12 +204,20 @@ def test_an_empty_directory_can_be_deleted_by_one_who_may_not_list_it(pair, nfs,
 
 
 @pytest.mark.full
-def test_a_new_name_in_a_large_directory_costs_no_scan(lab, windows, directory):
-    server, count = lab.metadata_server(), 2000
-    lab.nfs(server).start(create_empty, [f"{directory}/{number:0100}" for number in range(count)]).result(600)
-    head = lab.others(server)[0]
-    client = windows(head)
-    before = lab.status(head)["counters"]["peer_bytes_received"]
-    client.open(f"{directory}/New Name", disposition=CREATE).close()
+def test_a_new_name_among_200_000_costs_no_scan_and_has_one_winner(lab, windows, directory):
+    server, count, makers = lab.metadata_server(), 200_000, 8
+    paths = [f"{directory}/document-{number:06}.txt" for number in range(count)]
+    for maker in [lab.nfs(server).start(create_empty, paths[first::makers]) for first in range(makers)]:
+        maker.result(timeout=3600)
+    heads = lab.others(server)
+    pair = [windows(head) for head in heads]
+
+    def received():
+        return sum(lab.status(head)["counters"]["peer_bytes_received"] for head in heads)
+    before = received()
+    pair[0].open(f"{directory}/New Name", disposition=CREATE).close()
+    pair[1].open(f"{directory}/DOCUMENT-123456.TXT", disposition=OPEN).close()
+    results = race(pair, [f"{directory}/a.txt", f"{directory}/A.TXT"], CREATE)
+    assert results.count("OBJECT_NAME_COLLISION") == 1
     # A scan would have brought every name from the metadata server.
-    assert lab.status(head)["counters"]["peer_bytes_received"] - before < count * 100 / 4
+    assert received() - before < count

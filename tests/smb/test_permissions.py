@@ -68,3 +68,22 @@ def test_a_wrong_password_and_a_guest_are_refused(lab):
     for user, password in (lab.user, "wrong"), ("guest", "guest"), ("nobody", lab.password):
         with pytest.raises(PermissionError):
             lab.smb(lab.heads[0], user=user, password=password)
+
+
+def test_smb1_and_a_client_without_a_name_are_refused(lab):
+    def smbclient(*options):
+        return lab.run("client", "smbclient", f"//{lab.heads[0].vip}/{lab.share}", "--configfile=/dev/null",
+                       "--option=client min protocol=NT1", "-c", "ls", *options, check=False)
+    user = f"--user={lab.user}%{lab.password}"
+    assert smbclient(user).returncode == 0
+    smb1 = smbclient(user, "--max-protocol=NT1")
+    assert smb1.returncode and "negotiation" in smb1.stdout + smb1.stderr
+    assert "ACCESS_DENIED" in smbclient("--user=%").stdout
+
+
+def test_a_share_that_requires_signing_refuses_a_request_that_is_not_signed(lab, windows, new_share):
+    client = windows(lab.heads[1], share=new_share("--smb-signing"))
+    client.open("signed").close()
+    client.server._Session["SigningActivated"] = False
+    with refused("ACCESS_DENIED"):
+        client.open("unsigned")

@@ -7,11 +7,11 @@ import pytest
 
 pytestmark = pytest.mark.full
 
-SUITES = """connect rw read dir create rename lock sharemode getinfo streams acls ioctl setinfo compound
+# The rest need other modules or options, or are tools rather than tests.
+SUITES = """connect rw read dir create rename lock sharemode getinfo streams lease acls ioctl setinfo compound
     compound_find compound_async delete-on-close-perms dosmode fileid timestamps winattr mkdir openattr
-    maximum_allowed notify deny charset tcon sdread ea""".split()
-# Only a share that NFS does not export lets clients cache.
-CACHING_SUITES = "lease oplock durable-open durable-v2-open".split()
+    maximum_allowed notify deny charset tcon sdread ea oplock durable-open durable-v2-open durable-v2-delay
+    durable-open-disconnect session session-id replay credits samba3misc ioctl-on-stream mangle""".split()
 
 
 def listed(prefix):
@@ -19,17 +19,9 @@ def listed(prefix):
     return {line.removeprefix(prefix) for line in map(str.strip, lines) if line.startswith(prefix)}
 
 
-@pytest.fixture
-def share(request, lab, suite):
-    """A new one, since the suites leave files behind and trip over each other's."""
-    name = f"torture-{suite}"
-    lab.lernas("share", "create", name, *["--nfs", "no"] * (suite in CACHING_SUITES))
-    yield name
-    lab.lernas("share", "delete", name, "--yes")
-
-
-@pytest.mark.parametrize("suite", SUITES + CACHING_SUITES)
-def test_smbtorture_passes_but_for_the_expected_failures(lab, share, suite, tmp_path):
+@pytest.mark.parametrize("suite", SUITES)
+def test_smbtorture_passes_but_for_the_expected_failures(lab, new_share, suite, tmp_path):
+    share = new_share()  # the suites leave files behind, and trip over each other's
     output = subprocess.run(
         lab.in_client("smbtorture", f"//{lab.heads[1].vip}/{share}", f"--user={lab.user}%{lab.password}",
                       "--configfile=/dev/null", f"--basedir={tmp_path}", f"smb2.{suite}"),

@@ -1,12 +1,14 @@
 """What a Windows program can ask of a file server and libsmbclient cannot: exact rights, share modes, locks,
 attributes, security descriptors and controls. impacket logs in; the requests follow [MS-SMB2] 2.2."""
 import contextlib
+import os
+import select
 import struct
 from collections import namedtuple
 
 import pytest
 from impacket import nt_errors, smb3structs as smb2
-from impacket.smbconnection import SMBConnection
+from impacket.smb3 import SMB3
 from samba.dcerpc import security
 from samba.ndr import ndr_pack, ndr_unpack
 
@@ -16,9 +18,14 @@ SHARE_NONE, SHARE_READ, SHARE_WRITE, SHARE_ALL = 0, 1, 2, 7
 OPEN, CREATE, OPEN_OR_CREATE, OVERWRITE = 1, 2, 3, 5
 DIRECTORY, WRITE_THROUGH, DELETE_ON_CLOSE = 0x1, 0x2, 0x1000
 READ_ONLY, HIDDEN, ARCHIVE, SPARSE = 0x1, 0x2, 0x20, 0x200
-NO_OPLOCK, BATCH_OPLOCK = 0, 9
+NO_OPLOCK, READ_OPLOCK, BATCH_OPLOCK, LEASE = 0, 1, 9, 0xff
+CACHE_NOTHING, CACHE_READS, CACHE_HANDLE, CACHE_WRITES, CACHE_ALL = 0, 1, 2, 4, 7
+NAMES, ATTRIBUTES, SIZES, WRITE_TIMES = 0x3, 0x4, 0x8, 0x10
+ADDED, REMOVED, MODIFIED, RENAMED_FROM, RENAMED_TO = range(1, 6)
 
 HEADER_BYTES = 64
+PIECE_BYTES = 65536  # what one credit pays for
+UNASKED = 2**64 - 1  # the message id of a break
 FILE_INFO, VOLUME_INFO, SECURITY_INFO = 1, 2, 3
 Basic = namedtuple("Basic", "born accessed modified changed attributes")
 NO_DOMAIN = security.dom_sid("S-1-5-21-1-1-1")
@@ -41,35 +48,87 @@ def normalised(acl):
     return security.descriptor.from_sddl(acl, NO_DOMAIN).as_sddl(NO_DOMAIN)
 
 
-class Windows:
-    """One connection to one share."""
+def packed_contexts(contexts):
+    packed = b""
+    for number, (tag, data) in enumerate(contexts.items(), 1):
+        padded = data + bytes(-len(data) % 8)
+        step = 24 + len(padded) if number < len(contexts) else 0
+        packed += struct.pack("<IHH2xHI8s", step, 16, 4, 24, len(data), tag.encode()) + padded
+    return packed
 
-    def __init__(self, lab, head, share=None, user=None, password=None):
+
+def chained(entries):
+    """The records of a list in which each begins with the distance to the next."""
+    while entries:
+        yield entries
+        step, = struct.unpack_from("<I", entries)
+        entries = entries[step:] if step else b""
+
+
+class Machine(SMB3):
+    def __init__(self, address, guid):
+        self.guid = guid
+        super().__init__(address, address, sess_port=445, timeout=90, preferredDialect=smb2.SMB2_DIALECT_21)
+
+    def negotiateSession(self, *arguments):
+        self.ClientGuid = self.guid
+        super().negotiateSession(*arguments)
+
+
+class Windows:
+    """One connection to one share. Those with the same `guid` come from one machine."""
+
+    def __init__(self, lab, head, share=None, user=None, password=None, guid=None):
+        self.guid = guid or os.urandom(16)
         with lab.client_network():
-            self.connection = SMBConnection(head.vip, head.vip, timeout=90,
-                                            preferredDialect=smb2.SMB2_DIALECT_21)
-        self.connection.login(user or lab.user, password or lab.password)
-        self.tree = self.connection.connectTree(share or lab.share)
-        self.server = self.connection.getSMBServer()
+            self.server = Machine(head.vip, self.guid)
+        self.server.login(user or lab.user, password or lab.password)
+        self.tree = self.server.connectTree(share or lab.share)
+        self.port, self.arrived = self.server.get_socket().getsockname()[1], []
 
     def disconnect(self):
         self.server.get_socket().close()
 
-    def request(self, command, body):
+    def send(self, command, body):
         packet = self.server.SMB_PACKET()
         packet["Command"], packet["TreeID"], packet["Data"] = command, self.tree, body
-        answer = self.server.recvSMB(self.server.sendSMB(packet))
-        if answer["Status"] != 0:
-            raise Refusal(nt_errors.ERROR_MESSAGES[answer["Status"]][0].removeprefix("STATUS_"))
-        return answer["Data"]
+        return self.server.sendSMB(packet)
+
+    def receive(self, message, interim=False):
+        """The answer to a message, or with `interim` the word that it will take a while."""
+        while True:
+            for answer in self.arrived:
+                pending = answer["Status"] == nt_errors.STATUS_PENDING
+                if answer["MessageID"] == message and pending == interim:
+                    self.arrived.remove(answer)
+                    if answer["Status"] and not pending:
+                        raise Refusal(nt_errors.ERROR_MESSAGES[answer["Status"]][0].removeprefix("STATUS_"))
+                    return answer["Data"]
+            self.arrived.append(smb2.SMB2Packet(self.server._NetBIOSSession.recv_packet(90).get_trailer()))
+
+    def has_news(self):
+        return bool(select.select([self.server.get_socket()], [], [], 0)[0])
+
+    def request(self, command, body):
+        return self.receive(self.send(command, body))
 
     def open(self, path, access=READ | WRITE, share=SHARE_ALL, disposition=OPEN_OR_CREATE, options=0,
-             attributes=0, oplock=NO_OPLOCK):
-        name = wide(path)
+             attributes=0, oplock=NO_OPLOCK, lease=None, key=None, **contexts):
+        """`lease` is the caching to ask for. Other create contexts go by their tags."""
+        key = key or os.urandom(16)
+        if lease is not None:
+            oplock, contexts["RqLs"] = LEASE, struct.pack("<16sI12x", key, lease)
+        name, packed = wide(path), packed_contexts(contexts)
+        padded = name + bytes(8 - len(name) % 8)
         answer = self.request(smb2.SMB2_CREATE, struct.pack(
             "<HBBI16xIIIIIHHII", 57, 0, oplock, 2, access, attributes, share, disposition, options,
-            HEADER_BYTES + 56, len(name), 0, 0) + (name or b"\0"))
-        return File(self, answer[64:80], oplock=answer[2])
+            HEADER_BYTES + 56, len(name), HEADER_BYTES + 56 + len(padded) if packed else 0,
+            len(packed)) + padded + packed)
+        return File(self, path, key, answer)
+
+    def reconnect(self, file):
+        """Takes up a durable handle of an earlier connection."""
+        return self.open(file.path, lease=file.lease, key=file.key, DHnC=file.id)
 
     def can_take(self, path):
         """Whether the file is free of every other open and lock."""
@@ -82,8 +141,14 @@ class Windows:
 
 
 class File(contextlib.AbstractContextManager):
-    def __init__(self, client, identifier, oplock):
-        self.request, self.id, self.oplock = client.request, identifier, oplock
+    def __init__(self, client, path, key, answer):
+        self.client, self.request, self.path, self.key = client, client.request, path, key
+        self.oplock, self.id, self.contexts = answer[2], answer[64:80], {}
+        start, length = struct.unpack_from("<II", answer, 80)
+        for context in chained(answer[start - HEADER_BYTES:][:length]):
+            tag, offset, size = struct.unpack_from("<4xH4xHI", context)
+            self.contexts[context[tag:tag + 4].decode()] = context[offset:offset + size]
+        self.lease = self.contexts["RqLs"][16] if "RqLs" in self.contexts else None
 
     def __exit__(self, *_):
         self.close()
@@ -111,6 +176,37 @@ class File(contextlib.AbstractContextManager):
     def unlock(self, offset, length):
         self._lock(offset, length, 0x4)
 
+    def await_break(self):
+        """Returns what the server leaves of the lease, or of the oplock."""
+        notice = self.client.receive(UNASKED)
+        if self.lease is None:
+            assert notice[8:24] == self.id
+            self.oplock = notice[2]
+            return self.oplock
+        assert notice[8:24] == self.key
+        self.lease = notice[28]
+        return self.lease
+
+    def acknowledge_break(self):
+        self.request(smb2.SMB2_OPLOCK_BREAK,
+                     struct.pack("<HB5x16s", 24, self.oplock, self.id) if self.lease is None
+                     else struct.pack("<H6x16sI8x", 36, self.key, self.lease))
+
+    def watch(self, what, subtree=False):
+        """Returns, once the server is watching, an iterator of (action, path) that waits for each change."""
+        def ask():
+            return self.client.send(smb2.SMB2_CHANGE_NOTIFY,
+                                    struct.pack("<HHI16sI4x", 32, subtree, 65536, self.id, what))
+
+        def changes(message):
+            while True:
+                for change in chained(self.client.receive(message)[8:]):
+                    action, length = struct.unpack_from("<4xII", change)
+                    yield action, change[12:12 + length].decode("utf-16le").replace("\\", "/")
+                message = ask()
+        self.client.receive(first := ask(), interim=True)
+        return changes(first)
+
     def control(self, code, data=b""):
         answer = self.request(smb2.SMB2_IOCTL, struct.pack(
             "<H2xI16sII12xII4x", 57, code, self.id, HEADER_BYTES + 56, len(data), 4096, 1) + (data or b"\0"))
@@ -136,11 +232,26 @@ class File(contextlib.AbstractContextManager):
                     return
                 raise
             assert entries, "the buffer is too small for one entry"
-            while entries:
-                step, length = struct.unpack_from("<I4xI", entries)
-                if (name := entries[12:12 + length].decode("utf-16le")) not in (".", ".."):
+            for entry in chained(entries):
+                length, = struct.unpack_from("<8xI", entry)
+                if (name := entry[12:12 + length].decode("utf-16le")) not in (".", ".."):
                     yield name
-                entries = entries[step:] if step else b""
+
+    def streams(self):
+        """The size of each named stream."""
+        found = {}
+        for entry in chained(self.query(FILE_INFO, 22)):
+            length, size = struct.unpack_from("<4xIQ", entry)
+            found[entry[24:24 + length].decode("utf-16le").split(":")[1]] = size
+        return {name: size for name, size in found.items() if name}
+
+    def read_all(self):
+        size, = struct.unpack_from("<8xQ", self.query(FILE_INFO, 5))
+        return b"".join(self.read(PIECE_BYTES, offset) for offset in range(0, size, PIECE_BYTES))
+
+    def write_all(self, data):
+        for offset in range(0, len(data), PIECE_BYTES):
+            self.write(data[offset:offset + PIECE_BYTES], offset)
 
     def basic(self):
         return Basic(*struct.unpack_from("<4QI", self.query(FILE_INFO, 4)))

@@ -1,0 +1,144 @@
+#include "leases.h"
+
+#include "attributes.h"
+
+#include "librpc/gen_ndr/open_files.h"
+#include "locking/leases_db.h"
+#include "locking/share_mode_lock.h"
+
+struct breaking {
+    struct breaking *prev, *next;
+    struct lernas_handle file;
+    enum lernas_lease to;
+};
+
+static struct breaking *breaks;
+
+static enum lernas_lease level_of(uint32_t caching)
+{
+    return caching & SMB2_LEASE_WRITE ? LERNAS_LEASE_WRITE : caching ? LERNAS_LEASE_READ : LERNAS_LEASE_NONE;
+}
+
+static uint32_t caching_of(enum lernas_lease level)
+{
+    return (level >= LERNAS_LEASE_READ ? SMB2_LEASE_READ | SMB2_LEASE_HANDLE : 0) |
+           (level == LERNAS_LEASE_WRITE ? SMB2_LEASE_WRITE : 0);
+}
+
+/* The most that the client may cache under any of its handles. */
+static enum lernas_lease level_in_samba(struct smbd_server_connection *server,
+                                        const struct lernas_handle *file)
+{
+    uint32_t caching = 0;
+
+    for (files_struct *fsp = file_find_di_first(server, attributes_file_id(file), true); fsp;
+         fsp = file_find_di_next(fsp, true))
+        caching |= fsp_lease_type(fsp);
+    return level_of(caching);
+}
+
+/* Under a lease a client keeps its locks to itself and reads without asking, so none goes with a rival's
+ * lock. The lease comes first here, as a lock that is taken after it breaks it. */
+static enum lernas_lease ask_core(struct share *share, const struct open_file *file, enum lernas_lease wanted)
+{
+    struct lernas_lock everything = {.owner = file->owner, .kind = LERNAS_LOCK_EXCLUSIVE};
+    int granted = as_posix(lernas_lease(share->session, &file->known.handle, wanted));
+
+    if (granted <= 0 ||
+        lernas_lock(share->session, &file->known.handle, &everything, LERNAS_LOCK_TEST, NULL) < 0)
+        return LERNAS_LEASE_NONE;
+    return (enum lernas_lease)granted;
+}
+
+/* Needs no break, since the client has not heard of the grant. */
+static void cut_lease(files_struct *fsp, uint32_t allowed)
+{
+    struct share_mode_lock *record = get_existing_share_mode_lock(talloc_tos(), fsp->file_id);
+    const struct smb2_lease *lease = &fsp->lease->lease;
+
+    if (!record ||
+        !NT_STATUS_IS_OK(leases_db_set(fsp_client_guid(fsp), &lease->lease_key, lease->lease_state & allowed,
+                                       false, 0, 0, lease->lease_version, lease->lease_epoch)))
+        exit_server_cleanly("a lease could not be taken back");
+    fsp_lease_update(fsp);
+    share_mode_wakeup_waiters(fsp->file_id);
+    talloc_free(record);
+}
+
+static void cut_grant(files_struct *fsp, uint32_t allowed)
+{
+    if (fsp->oplock_type == LEASE_OPLOCK)
+        cut_lease(fsp, allowed);
+    else if (allowed)
+        downgrade_oplock(fsp);
+    else
+        remove_oplock(fsp);
+}
+
+uint32_t leases_held(struct smbd_server_connection *server, const struct smb2_lease *lease)
+{
+    files_struct *fsp = lease ? file_find_one_fsp_from_lease_key(server, &lease->lease_key) : NULL;
+
+    return fsp ? fsp_lease_type(fsp) : 0;
+}
+
+void leases_confirm(struct share *share, files_struct *fsp, struct open_file *file, uint32_t held)
+{
+    uint32_t granted = fsp_lease_type(fsp);
+    uint32_t allowed = held;
+
+    if (!(granted & ~held))
+        return;
+    /* An open for attributes can have a lease too. */
+    if (file->held || file_hold(share, file, 0) == 0)
+        allowed |= caching_of(ask_core(share, file, level_in_samba(fsp->conn->sconn, &file->known.handle)));
+    if (granted & ~allowed)
+        cut_grant(fsp, allowed);
+    /* The client will cache the size and times in Samba's answer, which were read before the lease. */
+    if (file_refresh(share, file) == 0 &&
+        timespec_compare(&file->known.changed, &fsp->fsp_name->st.st_ex_ctime) != 0)
+        vfs_stat_fsp(fsp);
+}
+
+int leases_resume(struct share *share, files_struct *fsp, const struct open_file *file)
+{
+    enum lernas_lease wanted = level_of(fsp_lease_type(fsp));
+
+    return ask_core(share, file, wanted) >= wanted ? 0 : -EBUSY;
+}
+
+void leases_break(struct smbd_server_connection *server, const struct lernas_handle *file,
+                  enum lernas_lease to)
+{
+    struct file_id id = attributes_file_id(file);
+    struct breaking *breaking = talloc(NULL, struct breaking);
+
+    if (!breaking)
+        exit_server_cleanly("a lease could not be broken");
+    *breaking = (struct breaking){.file = *file, .to = to};
+    DLIST_ADD(breaks, breaking);
+    /* As another smbd would ask for it. */
+    for (files_struct *fsp = file_find_di_first(server, id, true); fsp; fsp = file_find_di_next(fsp, true)) {
+        struct share_mode_entry holder = {.pid = server->client->global->server_id,
+                                          .share_file_id = fh_get_gen_id(fsp->fh)};
+        uint32_t left = caching_of(to) & (fsp->oplock_type == LEASE_OPLOCK ? UINT32_MAX : SMB2_LEASE_READ);
+
+        if (level_of(fsp_lease_type(fsp)) > to)
+            send_break_message(server->msg_ctx, &id, &holder, (uint16_t)left);
+    }
+}
+
+void leases_tend(struct smbd_server_connection *server, struct lernas *session)
+{
+    for (struct breaking *breaking = breaks, *next; breaking; breaking = next) {
+        enum lernas_lease level = level_in_samba(server, &breaking->file);
+
+        next = breaking->next;
+        if (level > breaking->to)
+            continue;
+        /* It fails if the client has answered by closing the file, which has ended the lease. */
+        as_posix(lernas_lease(session, &breaking->file, level));
+        DLIST_REMOVE(breaks, breaking);
+        talloc_free(breaking);
+    }
+}

@@ -1,0 +1,28 @@
+/* Leases and oplocks. Samba grants and breaks them among SMB clients; the core has them broken for NFS and
+ * FUSE.
+ *
+ * C1. No client is told that it may cache more than the core has granted to its process.
+ * C2. The core hears that a lease is lowered only once Samba has the client's answer, or has given up on it.
+ *
+ * The core may count more than the client has. The next break is then answered at once.
+ */
+#pragma once
+
+#include "files.h"
+
+/* What the client holds already under the key that it opens with, in SMB2_LEASE_* bits. `lease` may be NULL.
+ */
+uint32_t leases_held(struct smbd_server_connection *server, const struct smb2_lease *lease);
+
+/* Has the core back what Samba has granted to a new handle, and takes back what it will not, down to `held`.
+ */
+void leases_confirm(struct share *share, files_struct *fsp, struct open_file *file, uint32_t held);
+
+/* For a durable handle, whose client has gone on caching: -EBUSY unless the core backs it all. */
+int leases_resume(struct share *share, files_struct *fsp, const struct open_file *file);
+
+void leases_break(struct smbd_server_connection *server, const struct lernas_handle *file,
+                  enum lernas_lease to);
+
+/* Tells the core of the breaks that have ended. */
+void leases_tend(struct smbd_server_connection *server, struct lernas *session);

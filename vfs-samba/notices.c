@@ -1,0 +1,126 @@
+#include "notices.h"
+
+#include "librpc/gen_ndr/notify.h"
+
+/* How Samba's private struct notify_change_buf begins (smbd/notify.c). A handle's filters never change. */
+struct filters {
+    uint32_t of_children;
+    uint32_t further_down;
+};
+
+struct watcher {
+    struct watcher *prev, *next;
+    files_struct *fsp;
+    struct lernas *session;
+    struct lernas_handle directory;
+    struct filters filters;
+};
+
+static struct watcher *expected;
+static struct watcher *watching;
+
+static bool watches(const struct watcher *watcher, const struct lernas_handle *directory)
+{
+    return memcmp(&watcher->directory, directory, sizeof *directory) == 0;
+}
+
+/* The core has one watch for all handles on a directory. */
+static int restate(const struct watcher *changed)
+{
+    enum lernas_watch scope = LERNAS_WATCH_NONE;
+
+    for (const struct watcher *watcher = watching; watcher; watcher = watcher->next) {
+        if (watches(watcher, &changed->directory))
+            scope = MAX(scope, watcher->filters.further_down ? LERNAS_WATCH_SUBTREE : LERNAS_WATCH_CHILDREN);
+    }
+    return as_posix(lernas_watch(changed->session, &changed->directory, scope));
+}
+
+static int stop_expecting(struct watcher *watcher)
+{
+    DLIST_REMOVE(expected, watcher);
+    return 0;
+}
+
+static int stop_watching(struct watcher *watcher)
+{
+    DLIST_REMOVE(watching, watcher);
+    restate(watcher);
+    return 0;
+}
+
+int notices_expect(vfs_handle_struct *vfs, files_struct *fsp)
+{
+    struct watcher *watcher = talloc(VFS_MEMCTX_FSP_EXTENSION(vfs, fsp), struct watcher);
+
+    if (!watcher)
+        return -ENOMEM;
+    *watcher = (struct watcher){
+        .fsp = fsp, .session = share_of(vfs)->session, .directory = file_of(vfs, fsp)->known.handle};
+    DLIST_ADD(expected, watcher);
+    talloc_set_destructor(watcher, stop_expecting);
+    return 0;
+}
+
+void notices_tend(void)
+{
+    for (struct watcher *watcher = expected, *next; watcher; watcher = next) {
+        next = watcher->next;
+        if (!watcher->fsp->notify)
+            continue;
+        memcpy(&watcher->filters, watcher->fsp->notify, sizeof watcher->filters);
+        DLIST_REMOVE(expected, watcher);
+        DLIST_ADD(watching, watcher);
+        talloc_set_destructor(watcher, stop_watching);
+        if (restate(watcher) < 0)
+            DBG_WARNING("cannot watch \"%s\": %s\n", fsp_str_dbg(watcher->fsp), strerror(errno));
+    }
+}
+
+/* Which of a client's filters a change passes. */
+static uint32_t filter_of(const struct lernas_event *event)
+{
+    switch (event->action) {
+    case LERNAS_WRITTEN:
+        return FILE_NOTIFY_CHANGE_SIZE | FILE_NOTIFY_CHANGE_LAST_WRITE;
+    case LERNAS_ATTRIBUTES_SET:
+        return FILE_NOTIFY_CHANGE_ATTRIBUTES | FILE_NOTIFY_CHANGE_LAST_WRITE |
+               FILE_NOTIFY_CHANGE_LAST_ACCESS | FILE_NOTIFY_CHANGE_CREATION | FILE_NOTIFY_CHANGE_EA;
+    case LERNAS_PERMISSIONS_SET:
+        return FILE_NOTIFY_CHANGE_SECURITY;
+    default:
+        return event->directory ? FILE_NOTIFY_CHANGE_DIR_NAME : FILE_NOTIFY_CHANGE_FILE_NAME;
+    }
+}
+
+static uint32_t action_of(const struct lernas_event *event)
+{
+    switch (event->action) {
+    case LERNAS_ADDED:
+        return NOTIFY_ACTION_ADDED;
+    case LERNAS_REMOVED:
+        return NOTIFY_ACTION_REMOVED;
+    case LERNAS_RENAMED_FROM:
+        return NOTIFY_ACTION_OLD_NAME;
+    case LERNAS_RENAMED_TO:
+        return NOTIFY_ACTION_NEW_NAME;
+    default:
+        return NOTIFY_ACTION_MODIFIED;
+    }
+}
+
+void notices_tell(const struct lernas_event *event)
+{
+    char path[SPELLING_GROWTH * sizeof event->path];
+    /* With no path, Samba tells the client to list the directory again. */
+    struct notify_event change = {.action = action_of(event),
+                                  .path = event->kind == LERNAS_EVENT_CHANGE ? path : NULL};
+
+    spelling_show(event->path, path);
+    for (const struct watcher *watcher = watching; watcher; watcher = watcher->next) {
+        uint32_t wanted = strchr(path, '/') ? watcher->filters.further_down : watcher->filters.of_children;
+
+        if (!change.path || (watches(watcher, &event->file) && (wanted & filter_of(event))))
+            notify_callback(watcher->fsp->conn->sconn, watcher->fsp, timespec_current(), &change);
+    }
+}

@@ -1,0 +1,61 @@
+/* A client's open as a whole. Samba tells the calls that it makes on the way too little of it. */
+#include "leases.h"
+#include "notices.h"
+#include "operations.h"
+
+/* The core takes "ä" and "a" with a diaeresis, or "ß" and "ss", for one name, so that Macs and Windows find
+ * each other's files. Windows can have both, though, and a copy of its directory must not lose one. So a
+ * client that insists on a new file gets one, under the name that it gave. */
+static bool restore_typed_name(struct share *share, struct smb_filename *path)
+{
+    const char *slash = strrchr(path->base_name, '/');
+    int parent_length = slash ? (int)(slash + 1 - path->base_name) : 0;
+
+    if (share->respelled.request != share->connection->sconn->num_requests || !path->fsp ||
+        path->stream_name || share->respelled.inode != path->st.st_ex_ino)
+        return false;
+    char *typed = talloc_asprintf(path, "%.*s%s", parent_length, path->base_name, share->respelled.typed);
+    if (!typed)
+        return false;
+    fd_close(path->fsp);
+    file_free(NULL, path->fsp);
+    path->base_name = typed;
+    SET_STAT_INVALID(path->st);
+    return true;
+}
+
+static NTSTATUS create_file(vfs_handle_struct *vfs, struct smb_request *request, files_struct *directory,
+                            struct smb_filename *path, uint32_t rights, uint32_t shared, uint32_t disposition,
+                            uint32_t options, uint32_t attributes, uint32_t oplock,
+                            const struct smb2_lease *lease, uint64_t allocation, uint32_t private_flags,
+                            struct security_descriptor *descriptor, struct ea_list *xattrs,
+                            files_struct **result, int *action, const struct smb2_create_blobs *contexts_in,
+                            struct smb2_create_blobs *contexts_out)
+{
+    struct share *share = share_of(vfs);
+    struct opening outer = share->opening;
+    uint32_t held = leases_held(vfs->conn->sconn, lease);
+
+    share->opening = (struct opening){
+        .denied = (shared & FILE_SHARE_READ ? 0 : LERNAS_OPEN_READ) |
+                  (shared & FILE_SHARE_WRITE ? 0 : LERNAS_OPEN_WRITE),
+        .exact_name = disposition == FILE_CREATE && restore_typed_name(share, path),
+    };
+    NTSTATUS status = SMB_VFS_NEXT_CREATE_FILE(vfs, request, directory, path, rights, shared, disposition,
+                                               options, attributes, oplock, lease, allocation, private_flags,
+                                               descriptor, xattrs, result, action, contexts_in, contexts_out);
+    share->opening = outer;
+    struct open_file *file = request && NT_STATUS_IS_OK(status) ? file_contested(vfs, *result) : NULL;
+    if (file && !(*result)->fsp_flags.is_directory) {
+        leases_confirm(share, *result, file, held);
+    } else if (file && notices_expect(vfs, *result) < 0) {
+        close_file_free(request, result, ERROR_CLOSE);
+        return NT_STATUS_NO_MEMORY;
+    }
+    return status;
+}
+
+void opening_operations(struct vfs_fn_pointers *table)
+{
+    table->create_file_fn = create_file;
+}
