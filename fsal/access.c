@@ -8,6 +8,7 @@
 #define RIGHTS_MASK 0x00ffffffU
 /* POSIX refuses these with EPERM, not EACCES. */
 #define OWNERS_RIGHTS (LERNAS_WRITE_ATTRIBUTES | LERNAS_WRITE_ACL | LERNAS_WRITE_OWNER)
+#define CHANGING_RIGHTS (OWNERS_RIGHTS | LERNAS_WRITE_DATA | LERNAS_APPEND_DATA | LERNAS_DELETE_CHILD)
 
 /* Ganesha asks in NFSv4's rights, which are the core's, or else in mode bits. */
 static uint32_t rights_in(uint32_t wanted)
@@ -36,13 +37,18 @@ fsal_status_t access_test(struct fsal_obj_handle *object, fsal_accessflags_t wan
         return status_of(error);
 
     uint32_t missing = rights_in(wanted) & ~allowed_by(object, rights);
-    if (missing && owner_passes) {
+    uint32_t changes = rights_in(wanted) & CHANGING_RIGHTS;
+    if ((missing && owner_passes) || changes) {
         struct lernas_attributes file;
         error = lernas_getattr(session, handle_of(object), &file);
         if (error)
             return status_of(error);
-        if (file.uid == op_ctx->creds.caller_uid)
+        if (owner_passes && file.uid == op_ctx->creds.caller_uid)
             missing = 0;
+        /* ACCESS, which asks what is `allowed`, has no way to give a reason. */
+        if (file.read_only && changes && !allowed)
+            return status_of(-EROFS);
+        missing |= file.read_only ? changes : 0;
     }
     if (allowed)
         *allowed = rights_in(wanted) & ~missing;

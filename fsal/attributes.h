@@ -6,7 +6,7 @@
 /* What comes with every answer. The ACL comes when asked for. */
 #define ATTRIBUTES_ALWAYS (ATTRS_POSIX | ATTR_CREATION | ATTR_GENERATION)
 
-/* To a client, each share is a filesystem. */
+/* To a client, each share is a filesystem, and so is each snapshot. */
 fsal_fsid_t attributes_fsid(const struct lernas_handle *file);
 
 int attributes_report(const struct lernas_attributes *file, struct fsal_attrlist *attributes);

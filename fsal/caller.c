@@ -1,11 +1,13 @@
 #include "caller.h"
 
+#include <client_mgr.h>
 #include <grp.h>
 #include <nfs_exports.h>
 #include <pwd.h>
 
 #define KNOWN_USERS 256
 #define KNOWN_FOR_SECONDS 2
+#define LABEL_MAX 64
 #define PASSWD_LINE_MAX 4096
 
 struct known_user {
@@ -77,4 +79,21 @@ const struct lernas_identity *caller(void)
                                         .group_count = MIN(known->caller_glen, LERNAS_GROUPS_MAX),
                                         .groups = known->caller_garray};
     return &identity;
+}
+
+const char *caller_label(const state_owner_t *owner)
+{
+    static const char MAPPED[] = "::ffff:";
+    static _Thread_local char label[LABEL_MAX];
+
+    const char *address = op_ctx->client ? op_ctx->client->hostaddr_str : "unknown";
+    if (strncmp(address, MAPPED, strlen(MAPPED)) == 0)
+        address += strlen(MAPPED);
+    /* A lock that had to wait is granted in nobody's name, but NLM tells the process. */
+    if (owner && owner->so_type == STATE_LOCK_OWNER_NLM)
+        snprintf(label, sizeof label, "nfs %.40s owner %" PRId32, address,
+                 owner->so_owner.so_nlm_owner.so_nlm_svid);
+    else
+        snprintf(label, sizeof label, "nfs %.40s uid %u", address, op_ctx->creds.caller_uid);
+    return label;
 }

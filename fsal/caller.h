@@ -13,3 +13,7 @@ const struct lernas_identity *caller(void);
 /* Gives the request those groups, for the checks that Ganesha makes by itself, such as that of a chgrp. They
  * are the thread's, which is safe because no request is ever put aside for another thread. */
 void caller_find_groups(void);
+
+/* For "lernas lock list": whose a lock is, or with no `owner` an open. Valid until this thread calls again.
+ */
+const char *caller_label(const state_owner_t *owner);

@@ -51,7 +51,7 @@ static fsal_status_t lookup_path(struct fsal_export *export, const char *path,
 }
 
 /* Every handle from a client passes here, before Ganesha looks among the objects that all exports share.
- * So this is what keeps a client inside its share. */
+ * So this is what keeps a client inside its share and that share's snapshots. */
 static fsal_status_t wire_to_host(struct fsal_export *export, fsal_digesttype_t version,
                                   struct gsh_buffdesc *wire, int flags)
 {
@@ -61,7 +61,8 @@ static fsal_status_t wire_to_host(struct fsal_export *export, fsal_digesttype_t 
     memcpy(&handle, wire->addr, sizeof handle);
     caller_find_groups();
     const struct lernas_handle *root = root_of(export);
-    return status_of(handle.filesystem == root->filesystem && handle.share == root->share ? 0 : -ESTALE);
+    return status_of(
+        handle.filesystem == root->filesystem && LERNAS_SHARE_OF(&handle) == root->share ? 0 : -ESTALE);
 }
 
 static fsal_status_t create_handle(struct fsal_export *export, struct gsh_buffdesc *wire,
@@ -78,7 +79,7 @@ static fsal_status_t get_space(struct fsal_export *export, struct fsal_obj_handl
                                fsal_dynamicfsinfo_t *info)
 {
     struct lernas_space space;
-    int error = lernas_statfs(session, NULL, handle_of(object), &space);
+    int error = lernas_statfs(session, caller(), handle_of(object), &space);
     if (error)
         return status_of(error);
     info->total_bytes = space.bytes_total;

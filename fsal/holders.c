@@ -3,10 +3,8 @@
 #include <city.h>
 #include <dirent.h>
 
-#define RECORD_NAME_SIZE sizeof "nfs4-0123456789abcdef"
-
 struct holder {
-    char record[RECORD_NAME_SIZE];
+    char record[HOLDER_RECORD_SIZE];
     char *client; /* NFSv4: the name of Ganesha's own record. NLM: the address. */
     bool inherited;
     bool finished; /* NFSv4: it has sent RECLAIM_COMPLETE */
@@ -16,7 +14,7 @@ struct holder {
 };
 
 struct identity {
-    char record[RECORD_NAME_SIZE];
+    char record[HOLDER_RECORD_SIZE];
     const char *client;
 };
 
@@ -43,7 +41,7 @@ static struct identity identity_of_nfs4(const nfs_client_id_t *client)
     return identity_of("nfs4", known->cr_client_val, (size_t)known->cr_client_val_len, client->cid_recov_tag);
 }
 
-static const nfs_client_id_t *client_at(struct rbt_node *node)
+static nfs_client_id_t *client_at(struct rbt_node *node)
 {
     const struct hash_data *data = RBT_OPAQ(node);
     return data->val.addr;
@@ -160,12 +158,19 @@ int holders_tell_ganesha(void)
     return error;
 }
 
+static bool has_reason(const struct holder *holder, const void *reason)
+{
+    for (size_t i = 0; i < holder->reason_count; i++)
+        if (holder->reasons[i] == reason)
+            return true;
+    return false;
+}
+
 static void add_reason(struct holder *holder, const void *reason)
 {
     holder->busy = true;
-    for (size_t i = 0; i < holder->reason_count; i++)
-        if (holder->reasons[i] == reason)
-            return;
+    if (has_reason(holder, reason))
+        return;
     holder->reasons = gsh_realloc(holder->reasons, (holder->reason_count + 1) * sizeof reason);
     holder->reasons[holder->reason_count++] = reason;
 }
@@ -248,6 +253,48 @@ bool holders_is_inherited(const state_owner_t *owner)
     bool inherited = holder && holder->inherited;
     pthread_mutex_unlock(&lock);
     return inherited;
+}
+
+bool holders_evict(const void *reason, struct evicted_client *client)
+{
+    pthread_mutex_lock(&lock);
+    struct holder *holder = holders;
+    while (holder < holders + holder_count && !has_reason(holder, reason))
+        holder++;
+    bool found = holder < holders + holder_count;
+    if (found) {
+        client->nlm = is_nlm(holder);
+        strlcpy(client->record, holder->record, sizeof client->record);
+        strlcpy(client->name, holder->client, sizeof client->name);
+        if (drop(holder) != 0)
+            LogFatal(COMPONENT_FSAL, "exiting with a broken lock still recorded");
+    }
+    pthread_mutex_unlock(&lock);
+    return found;
+}
+
+struct lease_search {
+    const char *record;
+    bool in_use;
+};
+
+static void end_lease(struct rbt_node *node, void *argument)
+{
+    struct lease_search *search = argument;
+    nfs_client_id_t *client = client_at(node);
+    if (strcmp(identity_of_nfs4(client).record, search->record) != 0)
+        return;
+    pthread_mutex_lock(&client->cid_mutex);
+    search->in_use = client->cid_lease_reservations > 0;
+    client->cid_last_renew = 0;
+    pthread_mutex_unlock(&client->cid_mutex);
+}
+
+bool holders_end_lease(const struct evicted_client *client)
+{
+    struct lease_search search = {client->record, false};
+    hashtable_for_each(ht_confirmed_client_id, end_lease, &search);
+    return !search.in_use;
 }
 
 static void note_if_finished(struct rbt_node *node, void *unused)

@@ -13,6 +13,8 @@
 
 #include "session.h"
 
+#define HOLDER_RECORD_SIZE sizeof "nfs4-0123456789abcdef"
+
 /* Returns how many are inherited. */
 int holders_load(void);
 
@@ -28,6 +30,19 @@ void holders_release_if_unlocked(state_owner_t *owner, bool refused);
 
 void holders_drop_if_expired(const state_owner_t *owner);
 bool holders_is_inherited(const state_owner_t *owner);
+
+struct evicted_client {
+    bool nlm;
+    char record[HOLDER_RECORD_SIZE];
+    char name[NAME_MAX + 1]; /* NLM: its address */
+};
+
+/* Drops the record of the client that has this reason, so that it can reclaim nothing. False if none has. */
+bool holders_evict(const void *reason, struct evicted_client *client);
+
+/* Makes an NFSv4 client's lease look as if it had run out. False while a request of its is under way, at
+ * whose end Ganesha would renew it. */
+bool holders_end_lease(const struct evicted_client *client);
 
 struct holder_counts {
     unsigned nfs4;

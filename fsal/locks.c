@@ -3,6 +3,7 @@
  * The core never waits for a rival, and nor do we. An NFSv4 client asks again by itself. For NLM, Ganesha
  * queues the request and asks us again: when one of its own clients unlocks, and on a timer for the rest.
  */
+#include "caller.h"
 #include "holders.h"
 #include "object.h"
 #include "reclaim.h"
@@ -70,6 +71,7 @@ static fsal_status_t lock_range(struct fsal_obj_handle *object, struct state_t *
         .offset = request->lock_start,
         .length = request->lock_length,
         .kind = request->lock_type == FSAL_LOCK_R ? LERNAS_LOCK_SHARED : LERNAS_LOCK_EXCLUSIVE,
+        .label = operation == FSAL_OP_LOCK ? caller_label(owner) : NULL,
     };
     struct lernas_lock rival = {0};
     int error = -ENOTSUP;

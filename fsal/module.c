@@ -1,5 +1,6 @@
 /* The FSAL as Ganesha loads it: what it supports, and the LERNAS block of the configuration. */
 #include "attributes.h"
+#include "eviction.h"
 #include "export.h"
 #include "object.h"
 #include "overrides.h"
@@ -67,6 +68,9 @@ static fsal_status_t configure(struct fsal_module *self, config_file_t file, str
     if (error)
         LogFatal(COMPONENT_FSAL, "cannot take over the NFS state of %s, recorded in %s: %s", settings.address,
                  nfs_param.nfsv4_param.recov_root, strerror(-error));
+    error = eviction_start(settings.address);
+    if (error)
+        LogFatal(COMPONENT_FSAL, "cannot listen for broken locks: %s", strerror(-error));
     overrides_install(self);
     return status_of(0);
 }

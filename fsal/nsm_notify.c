@@ -7,9 +7,10 @@
 
 enum { PORTMAP_PORT = 111, PORTMAP_PROGRAM = 100000, PORTMAP_VERSION = 2, PORTMAP_GETPORT = 3 };
 enum { STATD_PROGRAM = 100024, STATD_VERSION = 1, STATD_NOTIFY = 6 };
+enum { LOCKD_PROGRAM = 100021, LOCKD_VERSION = 4, LOCKD_NOTIFY = 16, LOCKD_COOKIE_WORDS = 4 };
 
 /* Words of an RPC message with no credentials (RFC 5531). */
-enum { CALL_HEADER = 10, REPLY_HEADER = 6, BODY_MAX = 16 };
+enum { CALL_HEADER = 10, REPLY_HEADER = 6, BODY_MAX = 20 };
 
 /* Eager while the client can still reclaim; after that it need only learn that it has lost its locks. */
 #define EAGER_ATTEMPTS 100
@@ -122,4 +123,20 @@ void nsm_notify(const char *client, const char *server)
     int error = session_thread(deliver, notice);
     if (error)
         LogFatal(COMPONENT_FSAL, "cannot start to notify %s: %s", client, strerror(-error));
+}
+
+/* Locks that were taken under the state in the notice would stay, but no client ever has an even one. */
+void nsm_forget(const char *client)
+{
+    struct call call = notification(client, 0);
+    call.program = LOCKD_PROGRAM;
+    call.version = LOCKD_VERSION;
+    call.procedure = LOCKD_NOTIFY;
+    call.body[call.body_words - 1] = htonl(INT32_MAX - 1);
+    call.body_words += LOCKD_COOKIE_WORDS;
+    uint32_t nothing;
+    for (int attempt = 0; attempt < EAGER_ATTEMPTS; attempt++)
+        if (exchange("127.0.0.1", nfs_param.core_param.port[P_NLM], &call, &nothing))
+            return;
+    LogCrit(COMPONENT_FSAL, "the lock manager does not answer, and still has the locks of %s", client);
 }

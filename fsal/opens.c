@@ -48,8 +48,8 @@ static int set_share_mode(struct open_file *file, fsal_openflags_t flags)
                    (file->base.state_type == STATE_TYPE_SHARE ? LERNAS_LOCK_MANDATORY : 0);
     int error = denial ? holders_add(owner, file) : 0;
     if (!error)
-        error =
-            lernas_share_mode(session, &file->handle, (uintptr_t)file, NULL, access_in(flags), denial, how);
+        error = lernas_share_mode(session, &file->handle, (uintptr_t)file, flags ? caller_label(owner) : NULL,
+                                  access_in(flags), denial, how);
     if ((denial || denial_in(file->flags)) && !denial_in(error ? file->flags : flags))
         holders_release(file);
     if (reclaiming)

@@ -6,7 +6,7 @@ struct lernas *session;
 
 /* Unstable writes went with lernasd. Only a new Ganesha, with a new write verifier, makes clients send them
  * again; any answer from this one would be a lie. */
-static _Noreturn void session_lost(void)
+void session_lost(void)
 {
     LogCrit(COMPONENT_FSAL, "lernasd has gone; exiting, so that clients send their work again");
     _exit(1);

@@ -9,6 +9,8 @@ extern struct lernas *session;
 /* Connects. From then on, Ganesha exits when lernasd goes. */
 int session_start(const char *socket_path);
 
+_Noreturn void session_lost(void);
+
 /* Ganesha's word for a result of liblernas. It does not return if lernasd has gone. */
 fsal_status_t status_of(ssize_t result);
 

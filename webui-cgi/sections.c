@@ -28,6 +28,7 @@ static const struct section {
     /* clang-format off */
     {"/", "Dashboard", "dashboard", "", {{0}}},
     {"/shares", "Shares", "shares", "", {{"share list", "Shares"}}},
+    {"/clients", "Clients", "clients", "", {{"client list", "Clients"}, {"lock list", "Open files and locks"}}},
     {"/users", "Users", "users", "",
      {{"user list", "Users"}, {"group list", "Groups"}, {"domain list", "Active Directory"}}},
     {"/volumes", "Volumes", "volumes", "",

@@ -62,6 +62,11 @@ bool handle_share_list(struct call *call);
 /* Gives a tree of files to each share that an edit has added, unless it has one from before. */
 bool shares_make_trees(struct call *call);
 
+/* locks.c */
+bool handle_client_list(struct call *call);
+bool handle_lock_list(struct call *call);
+bool handle_lock_break(struct call *call);
+
 /* users.c */
 bool handle_user_create(struct call *call);
 bool handle_user_set(struct call *call);

@@ -140,6 +140,14 @@ const struct operation operations[] = {
     {"share delete", "Delete a share with all of its files", OPERATION_DESTROYS,
      PARAMETERS(WORD("name", "The share"), CONSENT), HANDLER(handle_share_delete)},
 
+    {"client list", "List the clients of every head, and how much each holds", OPERATION_READS, NULL,
+     "client,protocol,head,who,shares,connections,opens,locks", HANDLER(handle_client_list)},
+    {"lock list", "List the open files and byte-range locks of every protocol", OPERATION_READS,
+     PARAMETERS(OPTION("share", TEXT, "Only in this share"), OPTION("client", TEXT, "Only of the client with this address")),
+     "id,share,path,kind,holds,protocol,client,who,head", HANDLER(handle_lock_list)},
+    {"lock break", "Take a lock or an open away from its holder; an NFS client loses its other locks too",
+     OPERATION_CHANGES, PARAMETERS(WORD("id", "From \"lock list\"")), HANDLER(handle_lock_break)},
+
     {"user list", "List the users", OPERATION_READS, NULL, "name,uid,groups", HANDLER(handle_user_list)},
     {"user create", "Make a user, with the same id on every head", OPERATION_CHANGES,
      PARAMETERS(WORD("name", "The user's name"), NEEDED("password", SECRET, "For SMB"),

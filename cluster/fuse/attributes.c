@@ -97,13 +97,17 @@ static void check_access(fuse_req_t request, fuse_ino_t node, int mode)
 {
     uint32_t rights = (mode & R_OK ? LERNAS_READ_DATA : 0) | (mode & W_OK ? LERNAS_WRITE_DATA : 0) |
                       (mode & X_OK ? LERNAS_EXECUTE : 0);
-    request_answer(request, request_check(request, node_handle(node), rights));
+    struct lernas_attributes file;
+    if ((mode & W_OK) && lernas_getattr(session, node_handle(node), &file) == 0 && file.read_only)
+        request_answer(request, -EROFS);
+    else
+        request_answer(request, request_check(request, node_handle(node), rights));
 }
 
 static void get_space(fuse_req_t request, fuse_ino_t node)
 {
     struct lernas_space space;
-    int error = lernas_statfs(session, NULL, node_handle(node), &space);
+    int error = lernas_statfs(session, request_caller(request), node_handle(node), &space);
     if (error) {
         request_answer(request, error);
         return;

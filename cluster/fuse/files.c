@@ -21,7 +21,8 @@ static int take_share_mode(fuse_req_t request, const struct lernas_handle *file,
 {
     unsigned pause = 0;
     for (;;) {
-        int error = lernas_share_mode(session, file, opened->fh, NULL, access_in(opened->flags), 0, 0);
+        int error = lernas_share_mode(session, file, opened->fh, request_label(request),
+                                      access_in(opened->flags), 0, 0);
         if (error != -EAGAIN)
             return error;
         if (!request_wait(request, &pause))

@@ -112,6 +112,7 @@ static void set_lock(fuse_req_t request, fuse_ino_t node, const struct fuse_file
                      struct lernas_lock lock, bool wait)
 {
     struct lernas_lock rival;
+    lock.label = request_label(request);
     int error = attempt(request, node, &lock, 0, wait, &rival);
     if (!error && lock.kind != LERNAS_UNLOCK)
         note_locker((struct locker){.node = node, .open_id = opened->fh, .owner = lock.owner});

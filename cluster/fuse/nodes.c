@@ -10,6 +10,7 @@
 
 #define PREFERRED_IO_BYTES (128 * KIB)
 #define STAT_BLOCK_BYTES 512
+#define INODE_BITS 40
 
 /* The kernel knows a node by its address, and the root by FUSE_ROOT_ID. */
 struct node {
@@ -41,10 +42,17 @@ const struct lernas_handle *node_handle(fuse_ino_t node)
     return &node_of(node)->handle;
 }
 
+/* A mount is one device. A file and its snapshots must not look like one file there, or find would see a loop
+ * and diff no difference. */
+static ino_t number_of(const struct lernas_handle *file)
+{
+    return file->inode ^ (file->share - LERNAS_SHARE_OF(file)) << INODE_BITS;
+}
+
 struct stat node_stat(const struct lernas_attributes *file)
 {
     return (struct stat){
-        .st_ino = file->handle.inode,
+        .st_ino = number_of(&file->handle),
         .st_mode = file->mode,
         .st_nlink = file->links,
         .st_uid = file->uid,

@@ -39,6 +39,15 @@ const struct lernas_identity *request_caller(fuse_req_t request)
     return &identity;
 }
 
+const char *request_label(fuse_req_t request)
+{
+    static _Thread_local char label[64];
+
+    const struct fuse_ctx *context = fuse_req_ctx(request);
+    snprintf(label, sizeof label, "fuse local uid %u pid %d", context->uid, context->pid);
+    return label;
+}
+
 int request_check(fuse_req_t request, const struct lernas_handle *file, uint32_t rights)
 {
     uint32_t held;

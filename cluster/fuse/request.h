@@ -13,6 +13,9 @@ _Noreturn void request_lose_session(void);
 /* NULL for root. Valid until this thread calls again. */
 const struct lernas_identity *request_caller(fuse_req_t request);
 
+/* The caller, for "lernas lock list". Valid until this thread calls again. */
+const char *request_label(fuse_req_t request);
+
 /* 0 if the caller has all of `rights`, else -EACCES. */
 int request_check(fuse_req_t request, const struct lernas_handle *file, uint32_t rights);
 

@@ -155,3 +155,16 @@ def test_deleting_each_entry_while_listing_sees_each_once(pair, count):
         client.remove(name)
     assert sorted(seen) == sorted(made)
     assert list(pair[1].names()) == []
+
+
+@pytest.mark.full
+def test_a_file_takes_as_many_names_as_pathconf_says_and_no_more(pair):
+    first, second = pair
+    file = first.create("0")
+    limit = first.link_limit(file)
+    for number in range(1, limit):
+        first.link(file, str(number))
+    assert refusal(second.link, file, "one too many") == "MLINK"
+    second.remove("0")
+    second.link(file, "in its place")
+    assert first.getattr(file).links == limit == 65000

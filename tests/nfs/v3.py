@@ -167,6 +167,11 @@ class V3(Connection):
         total, _, available = reply.u64(), reply.u64(), reply.u64()
         return total, available
 
+    def link_limit(self, file):
+        reply = self.ask(20, file)
+        skip_attributes(reply)
+        return reply.u32()
+
     def commit(self, file):
         """Returns the write verifier."""
         reply = self.ask(21, file, u64(0) + u32(0))

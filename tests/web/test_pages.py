@@ -32,7 +32,7 @@ def test_links_lead_to_every_operation_and_every_page_renders(lab, administrator
     behind_the_login = {name for name in unreached if name.startswith(("session", "setup"))}
     only_on_the_image = {name for name in unreached if
                          name.startswith(("network", "iscsi", "multipath", "time", "system", "update"))}
-    assert unreached == shown_as_tables | behind_the_login | only_on_the_image | {"head resume"}
+    assert unreached == shown_as_tables | behind_the_login | only_on_the_image | {"head resume", "lock break"}
 
 
 def test_only_pages_and_assets_are_served(administrator):
