@@ -20,12 +20,13 @@
 #define DRAIN_WAIT (60 * SECOND)
 #define ASK_PERIOD (50 * MILLISECOND)
 
-static const char SET_OPTIONS[] = "UPDATE cluster SET cache_size = coalesce(:cache_size, cache_size),"
-                                  "  disk_patterns = coalesce(:disk_patterns, disk_patterns),"
-                                  "  share_mode = coalesce(:share_mode, share_mode),"
-                                  "  share_networks = coalesce(:share_networks, share_networks),"
-                                  "  discovery = coalesce(:discovery, discovery),"
-                                  "  share_root_squash = coalesce(:share_root_squash, share_root_squash)";
+static const char SET_OPTIONS[] =
+    "UPDATE cluster SET cache_size = coalesce(:cache_size, cache_size),"
+    "  disk_patterns = coalesce(:disk_patterns, disk_patterns),"
+    "  share_mode = coalesce(:share_mode, share_mode),"
+    "  share_networks = coalesce(:share_networks, share_networks),"
+    "  discovery = coalesce(:discovery, discovery), smb1 = coalesce(:smb1, smb1),"
+    "  share_root_squash = coalesce(:share_root_squash, share_root_squash)";
 
 bool cluster_check_blank(struct call *call)
 {
@@ -85,7 +86,7 @@ bool handle_cluster_set(struct call *call)
         return call_change(call, set_options) && call_say(call, "the cluster's settings are changed");
     return call_answer(call,
                        json_incref(config_row(call->config,
-                                              "SELECT name, cache_size, disk_patterns, share_mode,"
+                                              "SELECT name, cache_size, disk_patterns, share_mode, smb1,"
                                               "  share_networks, share_root_squash, discovery FROM cluster",
                                               NULL)));
 }

@@ -17,7 +17,7 @@ static const char SET_OPTIONS[] =
     "  nfs_security = coalesce(:nfs_security, nfs_security),"
     "  smb_encryption = coalesce(:smb_encryption, smb_encryption),"
     "  sync_on_write = coalesce(:sync_on_write, sync_on_write),"
-    "  time_machine = coalesce(:time_machine, time_machine),"
+    "  time_machine = coalesce(:time_machine, time_machine), guest = coalesce(:guest, guest),"
     "  sync_on_close = coalesce(:sync_on_close, sync_on_close) WHERE name = :name";
 
 /* A tree that is there already is one whose share a rollback took away: it comes back with its files. */

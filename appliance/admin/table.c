@@ -26,6 +26,7 @@
     OPTION("share-mode", TEXT, "The mode of a new share's root; at first 0775"), \
     OPTION("share-networks", LIST, "The networks that a new share admits; at first all"), \
     OPTION("share-root-squash", SWITCH, "Whether a new share squashes root; at first yes"), \
+    OPTION("smb1", SWITCH, "Admit SMB1, for devices that know nothing safer; at first no"), \
     OPTION("discovery", SWITCH, "Whether the cluster shows in Windows' network view; at first yes")
 
 #define ADDRESSING \
@@ -44,6 +45,7 @@
     OPTION("smb", SWITCH, "Serve it over SMB"), \
     OPTION("smb-signing", SWITCH, "Require SMB signing; this binds the clients of every share"), \
     OPTION("smb-encryption", SWITCH, "Require SMB encryption"), \
+    OPTION("guest", SWITCH, "Admit SMB clients without a password, as the user nobody"), \
     OPTION("time-machine", SWITCH, "Offer it to Macs for their backups"), \
     OPTION("sync-on-write", SWITCH, "Make each SMB write stable before it is acknowledged"), \
     OPTION("sync-on-close", SWITCH, "Make a file stable when an SMB client closes it")

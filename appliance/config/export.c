@@ -19,12 +19,12 @@ struct section_kind {
 
 static const struct section_kind kinds[] = {
     {"cluster", "cluster", NULL,
-     "cache_size,disk_patterns,share_mode,share_networks,share_root_squash,discovery", "", NULL},
+     "cache_size,disk_patterns,share_mode,share_networks,share_root_squash,discovery,smb1", "", NULL},
     {"address", "addresses", "address", "home", "", "TRUE"},
     {"filesystem", "filesystems", "name", "id,volume,copies,preferred_heads", "id,volume,copies", NULL},
     {"share", "shares", "name",
      "filesystem,comment,nfs,smb,networks,read_only,root_squash,nfs_security,smb_signing,smb_encryption,"
-     "sync_on_write,sync_on_close,time_machine",
+     "sync_on_write,sync_on_close,time_machine,guest",
      "filesystem", "NOT deleting"},
     {"group", "groups", "name", "gid", "", "TRUE"},
     {"user", "users", "name", "uid,groups,nt_hash", "", "TRUE"},

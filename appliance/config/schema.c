@@ -136,6 +136,8 @@ static const char DIRECTORY[] =
     "ALTER TABLE shares ADD nfs_security LIST NOT NULL DEFAULT '[\"sys\"]';"
     "ALTER TABLE cluster ADD discovery BOOLEAN NOT NULL DEFAULT TRUE;";
 
-static const char TIME_MACHINE[] = "ALTER TABLE shares ADD time_machine BOOLEAN NOT NULL DEFAULT FALSE;";
+static const char TIME_MACHINE[] = "ALTER TABLE shares ADD time_machine BOOLEAN NOT NULL DEFAULT FALSE;"
+                                   "ALTER TABLE shares ADD guest BOOLEAN NOT NULL DEFAULT FALSE;"
+                                   "ALTER TABLE cluster ADD smb1 BOOLEAN NOT NULL DEFAULT FALSE;";
 
 const char *const schema_steps[] = {FIRST_RELEASE, UPKEEP, DIRECTORY, TIME_MACHINE, NULL};

@@ -44,7 +44,8 @@ static void prepare_directories(void)
 /* smbd settles a client's rights when it connects to a share, so a change to them takes a new connection. */
 static bool access_differs(const json_t *old, const json_t *share)
 {
-    static const char *const fields[] = {"export_id", "smb", "networks", "read_only", "smb_encryption"};
+    static const char *const fields[] = {"export_id",      "smb",  "networks", "read_only",
+                                         "smb_encryption", "guest"};
 
     for (size_t i = 0; i < COUNT_OF(fields); i++)
         if (!json_equal(json_object_get(old, fields[i]), json_object_get(share, fields[i])))
@@ -80,7 +81,8 @@ static void configure(void)
             json_array_append(smb.closing, json_object_get(old, "name"));
     value_replace(&smb.shares, json_incref(shares));
     describe_addresses();
-    if (render_file("smb.conf", "/etc/samba/smb.conf", NULL)) {
+    if (render_file("smb.conf", "/etc/samba/smb.conf",
+                    json_pack("{s:b}", "smb1", row_flag(replica_table("cluster"), "smb1")))) {
         process_stop(&smb.control, 0);
         smb.must_reload = true;
     }

@@ -2,10 +2,8 @@
 import struct
 
 from smb.windows import (ARCHIVE, DIRECTORY, HIDDEN, OPEN, OVERWRITE, READ, READ_ATTRIBUTES, READ_ONLY,
-                         VOLUME_INFO, WRITE, refused)
+                         VOLUME_INFO, WRITE, YEAR_1970, refused)
 
-# In tenths of microseconds since 1601.
-YEAR_1970 = 116_444_736_000_000_000
 YEAR_1999 = YEAR_1970 + 915_148_800_123_456_7
 YEAR_2100 = YEAR_1970 + 4_102_444_800_000_000_1
 

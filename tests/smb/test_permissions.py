@@ -1,12 +1,13 @@
 """One ACL, edited from Windows and enforced for both protocols."""
 import os
+from pathlib import Path
 
 import pytest
 
 from smb.windows import ALL, DIRECTORY, OPEN, READ, READ_CONTROL, WRITE, WRITE_DAC, normalised, refused
 
 FULL, READING, WRITING = "0x001f01ff", "0x001200a9", "0x00000006"
-FRIEND, STRANGER = 4001, 4002
+FRIEND, STRANGER, NOBODY = 4001, 4002, 65534
 
 
 def unix_user(uid):
@@ -70,15 +71,40 @@ def test_a_wrong_password_and_a_guest_are_refused(lab):
             lab.smb(lab.heads[0], user=user, password=password)
 
 
-def test_smb1_and_a_client_without_a_name_are_refused(lab):
-    def smbclient(*options):
-        return lab.run("client", "smbclient", f"//{lab.heads[0].vip}/{lab.share}", "--configfile=/dev/null",
-                       "--option=client min protocol=NT1", "-c", "ls", *options, check=False)
-    user = f"--user={lab.user}%{lab.password}"
-    assert smbclient(user).returncode == 0
-    smb1 = smbclient(user, "--max-protocol=NT1")
-    assert smb1.returncode and "negotiation" in smb1.stdout + smb1.stderr
-    assert "ACCESS_DENIED" in smbclient("--user=%").stdout
+def smbclient(lab, share, user, script, *options):
+    """All that it says."""
+    result = lab.run("client", "smbclient", f"//{lab.heads[0].vip}/{share}", "--configfile=/dev/null",
+                     f"--user={user}", "-c", script, *options, check=False)
+    return result.stdout + result.stderr
+
+
+def test_smb1_is_refused_until_it_is_asked_for(lab, nfs, directory):
+    def over_smb1(script):
+        return smbclient(lab, lab.share, f"{lab.user}%{lab.password}", f"cd {directory}; {script}",
+                         "--option=client min protocol=NT1", "--max-protocol=NT1")
+    assert "negotiation" in over_smb1("ls")
+    lab.lernas("cluster", "set", "--smb1", "yes")
+    try:
+        assert "scan.pdf" in over_smb1(f"put {__file__} new; rename new scan.pdf; ls")
+    finally:
+        lab.lernas("cluster", "set", "--smb1", "no")
+    assert nfs.read_file(f"{directory}/scan.pdf") == Path(__file__).read_bytes()
+    assert "negotiation" in over_smb1("ls")
+
+
+def test_a_guest_is_nobody_and_gets_only_into_a_share_that_is_for_guests(lab, new_share):
+    assert "ACCESS_DENIED" in smbclient(lab, lab.share, "%", "ls")
+    share = new_share("--guest")
+    nfs = lab.nfs(lab.heads[1], share=share)
+    nfs.write_file("/private", b"secret")
+    nfs.chmod("/private", 0o600)
+    for name, user in ("nameless", "%"), ("unknown", "visitor%anything"):
+        assert "ACCESS_DENIED" in smbclient(lab, share, user, f"mkdir {name}; get private -")
+        assert nfs.stat(f"/{name}").uid == NOBODY
+        assert "ACCESS_DENIED" in smbclient(lab, lab.share, user, "ls")
+    assert "LOGON_FAILURE" in smbclient(lab, share, f"{lab.user}%wrong", "ls")
+    lab.lernas("share", "set", share, "--guest", "no")
+    assert "ACCESS_DENIED" in smbclient(lab, share, "%", "ls")
 
 
 def test_a_share_that_requires_signing_refuses_a_request_that_is_not_signed(lab, windows, new_share):

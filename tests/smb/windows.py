@@ -1,9 +1,11 @@
 """What a Windows program can ask of a file server and libsmbclient cannot: exact rights, share modes, locks,
 attributes, security descriptors and controls. impacket logs in; the requests follow [MS-SMB2] 2.2."""
+import calendar
 import contextlib
 import os
 import select
 import struct
+import time
 from collections import namedtuple
 
 import pytest
@@ -17,12 +19,13 @@ READ_ATTRIBUTES, READ_CONTROL, WRITE_DAC = 0x80, 0x20000, 0x40000
 SHARE_NONE, SHARE_READ, SHARE_WRITE, SHARE_ALL = 0, 1, 2, 7
 OPEN, CREATE, OPEN_OR_CREATE, OVERWRITE = 1, 2, 3, 5
 DIRECTORY, WRITE_THROUGH, DELETE_ON_CLOSE = 0x1, 0x2, 0x1000
-READ_ONLY, HIDDEN, ARCHIVE, SPARSE = 0x1, 0x2, 0x20, 0x200
+READ_ONLY, HIDDEN, ARCHIVE, SPARSE, OFFLINE = 0x1, 0x2, 0x20, 0x200, 0x1000
 NO_OPLOCK, READ_OPLOCK, BATCH_OPLOCK, LEASE = 0, 1, 9, 0xff
 CACHE_NOTHING, CACHE_READS, CACHE_HANDLE, CACHE_WRITES, CACHE_ALL = 0, 1, 2, 4, 7
 NAMES, ATTRIBUTES, SIZES, WRITE_TIMES = 0x3, 0x4, 0x8, 0x10
 ADDED, REMOVED, MODIFIED, RENAMED_FROM, RENAMED_TO = range(1, 6)
 
+YEAR_1970 = 116_444_736_000_000_000  # in tenths of microseconds since 1601
 HEADER_BYTES = 64
 PIECE_BYTES = 65536  # what one credit pays for
 UNASKED = 2**64 - 1  # the message id of a break
@@ -244,6 +247,12 @@ class File(contextlib.AbstractContextManager):
             length, size = struct.unpack_from("<4xIQ", entry)
             found[entry[24:24 + length].decode("utf-16le").split(":")[1]] = size
         return {name: size for name, size in found.items() if name}
+
+    def versions(self):
+        """Each previous version, as the context "TWrp" names it."""
+        labels = self.control(0x144064)[12:].decode("utf-16le").split("\0")
+        seconds = [calendar.timegm(time.strptime(label, "@GMT-%Y.%m.%d-%H.%M.%S")) for label in labels if label]
+        return [struct.pack("<Q", YEAR_1970 + second * 10**7) for second in seconds]
 
     def read_all(self):
         size, = struct.unpack_from("<8xQ", self.query(FILE_INFO, 5))
