@@ -251,7 +251,7 @@ class File(contextlib.AbstractContextManager):
     def versions(self):
         """Each previous version, as the context "TWrp" names it."""
         labels = self.control(0x144064)[12:].decode("utf-16le").split("\0")
-        seconds = [calendar.timegm(time.strptime(label, "@GMT-%Y.%m.%d-%H.%M.%S")) for label in labels if label]
+        seconds = [calendar.timegm(time.strptime(name, "@GMT-%Y.%m.%d-%H.%M.%S")) for name in labels if name]
         return [struct.pack("<Q", YEAR_1970 + second * 10**7) for second in seconds]
 
     def read_all(self):
