@@ -31,6 +31,23 @@ static json_t *head_view(const json_t *status, const json_t *head)
                      held_by(head, json_object_get(status, "filesystems"), "metadata_server", "name"));
 }
 
+static json_t *disk_view(const json_t *disk)
+{
+    const char *state = row_text(disk, "state");
+    const char *path = row_text(disk, "path");
+    char size[SIZE_TEXT_MAX];
+
+    if (!*state || strcmp(state, "online") == 0)
+        state = json_array_size(json_object_get(disk, "unreachable_for")) ? "out of reach"
+                : json_array_size(json_object_get(disk, "slow_for"))      ? "slow"
+                                                                          : "";
+    return json_pack("{s:s, s:o, s:s, s:s, s:s}", "path", path, "name",
+                     *path ? json_string(basename(path))
+                           : json_sprintf("disk %ld", row_number(disk, "number")),
+                     "size", size_format((uint64_t)row_number(disk, "bytes"), size), "state", state, "tone",
+                     *state ? listing_tone(state) : "good");
+}
+
 static json_t *filesystem_view(const json_t *filesystem)
 {
     uint64_t total = (uint64_t)row_number(filesystem, "bytes_total");
@@ -40,9 +57,7 @@ static json_t *filesystem_view(const json_t *filesystem)
     char other[SIZE_TEXT_MAX];
 
     rows_for_each (disk, json_object_get(filesystem, "disks"))
-        json_array_append_new(disks, json_pack("{s:s, s:s, s:s}", "path", row_text(disk, "path"), "name",
-                                               basename(row_text(disk, "path")), "size",
-                                               size_format((uint64_t)row_number(disk, "bytes"), size)));
+        json_array_append_new(disks, disk_view(disk));
     return json_pack("{s:s, s:s, s:s, s:s, s:o, s:i, s:o}", "name", row_text(filesystem, "name"), "volume",
                      row_text(filesystem, "volume"), "layout",
                      row_number(filesystem, "copies") > 1 ? "mirrored" : "striped", "tone",
@@ -56,11 +71,28 @@ static json_t *events_view(const struct visit *visit)
 {
     const struct operation *list = operation_find(operations, "event list");
     json_t *events = visit_ask(visit, list->name, NULL);
-    json_t *newest = listing_newest(list, events, EVENTS_SHOWN);
+    json_t *newest = listing_first(list, events, EVENTS_SHOWN);
     json_t *table = listing_table(visit, list, newest);
 
     json_decref(newest);
     json_decref(events);
+    return table;
+}
+
+static json_t *jobs_view(const struct visit *visit, const json_t *status)
+{
+    json_t *running = json_array();
+
+    rows_for_each (filesystem, json_object_get(status, "filesystems"))
+        rows_for_each (job, json_object_get(filesystem, "jobs"))
+            if (!*row_text(job, "ended"))
+                json_array_append(running, job);
+
+    json_t *table = json_array_size(running)
+                        ? listing_table(visit, operation_find(operations, "job list"), running)
+                        : NULL;
+
+    json_decref(running);
     return table;
 }
 
@@ -76,7 +108,8 @@ static json_t *dashboard_view(const struct visit *visit, const json_t *status)
         json_array_append_new(heads, head_view(status, head));
     rows_for_each (filesystem, json_object_get(status, "filesystems"))
         json_array_append_new(filesystems, filesystem_view(filesystem));
-    return json_pack("{s:o, s:s, s:o, s:o, s:o, s:o, s:o}", "title",
+    return json_pack("{s:s, s:o?, s:o, s:s, s:o, s:o, s:o, s:o, s:o}", "none", "There are none.", "jobs",
+                     jobs_view(visit, status), "title",
                      json_sprintf("Cluster %s", row_text(status, "cluster")), "home", "/", "health",
                      health_of(status), "heads", heads, "filesystems", filesystems, "charts", charts,
                      "events", events_view(visit));

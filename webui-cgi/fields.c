@@ -1,5 +1,6 @@
 #include "fields.h"
 
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -15,19 +16,22 @@ enum control { INPUT, SECRET, CHECKBOX, SELECT, CHECKBOXES, DOCUMENT };
 /* The list whose rows a parameter names, or NULL. */
 static const struct operation *source_of(const struct operation *operation, const struct parameter *parameter)
 {
+    /* By the operation's noun, if any is given, and the parameter. */
     static const char *const sources[][3] = {
         {"network", "ports", "network list"}, {"address", "head", "head list"},
         {"address", "home", "head list"},     {"fs", "head", "head list"},
         {"user", "groups", "group list"},     {"volume", "disks", "disk list"},
-        {"share", "filesystem", "fs list"},
+        {"volume", "disk", "disk list"},      {"volume", "new-disk", "disk list"},
+        {"volume", "filesystem", ""},         {"clone", "new-share", "share list"},
+        {NULL, "filesystem", "fs list"},      {NULL, "share", "share list"},
     };
 
-    if (parameter == operation->parameters && naming_acts_on_one(operation))
-        return naming_list_of(operation);
     for (size_t i = 0; i < COUNT_OF(sources); i++)
-        if (naming_is_about(operation, sources[i][0]) && strcmp(parameter->name, sources[i][1]) == 0)
+        if ((!sources[i][0] || naming_is_about(operation, sources[i][0])) &&
+            strcmp(parameter->name, sources[i][1]) == 0)
             return operation_find(operations, sources[i][2]);
-    return NULL;
+    return parameter == operation->parameters && naming_acts_on_one(operation) ? naming_list_of(operation)
+                                                                               : NULL;
 }
 
 static void add_option(json_t *options, const char *value, json_t *label)
@@ -36,26 +40,37 @@ static void add_option(json_t *options, const char *value, json_t *label)
         options, json_pack("{s:s, s:o}", "value", value, "label", label ? label : json_string(value)));
 }
 
-static json_t *disk_label(const json_t *disk)
+static void add_disk(json_t *options, const json_t *disk)
 {
+    bool is_member = *row_text(disk, "volume");
+    const char *detail = row_text(disk, is_member ? "state" : "holds");
+    char *value = value_text(json_object_get(disk, is_member ? "number" : "path"));
     char size[SIZE_TEXT_MAX];
-    const char *holds = row_text(disk, "holds");
 
-    return json_sprintf("%s (%s%s%s)", row_text(disk, "path"),
-                        size_format((uint64_t)row_number(disk, "bytes"), size), *holds ? ", holds " : "",
-                        holds);
+    add_option(options, value,
+               json_sprintf("%s%s%s (%s%s%s)", value, is_member ? ": " : "",
+                            is_member ? row_text(disk, "path") : "",
+                            size_format((uint64_t)row_number(disk, "bytes"), size),
+                            !*detail    ? ""
+                            : is_member ? ", "
+                                        : ", holds ",
+                            detail));
+    free(value);
 }
 
-static void add_rows(json_t *options, const struct visit *visit, const struct operation *source)
+/* Of disks, only those in `volume`, or if that is empty those in none. */
+static void add_rows(json_t *options, const struct visit *visit, const struct operation *source,
+                     const char *volume)
 {
     json_t *rows = visit_ask(visit, source->name, NULL);
-    bool disks = naming_is_about(source, "disk");
 
     rows_for_each (row, rows) {
         char *key = listing_key(source, row);
 
-        if (!disks || !*row_text(row, "volume"))
-            add_option(options, key, disks ? disk_label(row) : NULL);
+        if (!naming_is_about(source, "disk"))
+            add_option(options, key, NULL);
+        else if (row_is(row, "volume", volume))
+            add_disk(options, row);
         free(key);
     }
     json_decref(rows);
@@ -73,7 +88,8 @@ static json_t *find_options(const struct visit *visit, const struct form *form,
     for (char *rest = choices; rest && *rest;)
         add_option(options, strsep(&rest, "|"), NULL);
     if (source)
-        add_rows(options, visit, source);
+        add_rows(options, visit, source,
+                 strcmp(parameter->name, "disk") == 0 ? row_text(form->values, "name") : "");
     free(choices);
     return options;
 }
@@ -126,18 +142,25 @@ static const json_t *earlier_value(const struct form *form, const struct paramet
     return value;
 }
 
+static bool edits(const struct form *form)
+{
+    return strcmp(naming_verb(form->operation), "set") == 0;
+}
+
 json_t *fields_view(const struct visit *visit, const struct form *form, const struct parameter *parameter)
 {
     const json_t *was = earlier_value(form, parameter);
     /* The other fields were filled in from the thing that this one names. */
-    bool fixed = was && parameter == form->operation->parameters && naming_acts_on_one(form->operation);
+    bool fixed = was && naming_is_key(form->operation, parameter);
     json_t *options = fixed ? json_array() : find_options(visit, form, parameter);
     enum control control = choose_control(parameter, json_array_size(options));
     json_t *view = control_view(form, parameter->name, control);
     char *value = value_text(control == SECRET ? NULL : json_object_get(form->values, parameter->name));
 
     if (control == SELECT && !parameter->required && !was)
-        json_array_insert_new(options, 0, json_pack("{s:s, s:s}", "value", "", "label", "(default)"));
+        json_array_insert_new(
+            options, 0,
+            json_pack("{s:s, s:s}", "value", "", "label", edits(form) ? "(as it is)" : "(default)"));
     mark_chosen(options, control, value);
     json_object_update_new(view,
                            json_pack("{s:b, s:s, s:o, s:b, s:s?}", "fixed", fixed, "value", value, "options",
@@ -148,20 +171,36 @@ json_t *fields_view(const struct visit *visit, const struct form *form, const st
     return view;
 }
 
-static bool is_new_password(const struct parameter *parameter)
+static bool is_password(const struct parameter *parameter)
 {
     return parameter->type == PARAMETER_SECRET && strcmp(parameter->name, "password") == 0;
 }
 
+/* One that some other system knows already is not typed twice. */
+static bool is_new_password(const struct form *form, const struct parameter *parameter)
+{
+    return is_password(parameter) &&
+           (naming_is_about(form->operation, "user") || naming_is_about(form->operation, "account"));
+}
+
 json_t *fields_repeat_view(const struct form *form, const struct parameter *parameter)
 {
-    if (!is_new_password(parameter))
+    if (!is_new_password(form, parameter))
         return NULL;
 
     json_t *view = control_view(form, REPEAT_FIELD, SECRET);
 
     json_object_update_new(view, json_pack("{s:b, s:s}", "required", parameter->required, "help", ""));
     return view;
+}
+
+static bool is_row_of(const struct form *form, const json_t *row)
+{
+    parameters_for_each (parameter, form->operation)
+        if (naming_is_key(form->operation, parameter) &&
+            !row_is(row, parameter->name, row_text(form->values, parameter->name)))
+            return false;
+    return true;
 }
 
 /* The thing's row in its list, or if there is only the one thing, what "show" tells. */
@@ -177,34 +216,59 @@ static json_t *present_settings(const struct visit *visit, const struct form *fo
         return settings;
     }
 
-    const char *key = operation->parameters->name;
     json_t *rows = visit_ask(visit, naming_list_of(operation)->name, NULL);
-    json_t *row = json_incref(rows_find(rows, key, row_text(form->values, key)));
+    json_t *found = NULL;
 
+    rows_for_each (row, rows)
+        if (is_row_of(form, row))
+            value_replace(&found, json_incref(row));
     json_decref(rows);
-    return row;
+    return found;
+}
+
+/* What the settings have for a parameter, as one would type it; or NULL. It may be rounded, since a field
+ * that is left as it was is not sent. */
+static json_t *setting_text(const json_t *settings, const struct parameter *parameter)
+{
+    char column[64];
+    char size[SIZE_TEXT_MAX];
+    char duration[DURATION_TEXT_MAX];
+
+    snprintf(column, sizeof column, "%s", parameter->name);
+    for (char *hyphen = column; (hyphen = strchr(hyphen, '-'));)
+        *hyphen = '_';
+
+    uint64_t number = (uint64_t)row_number(settings, column);
+
+    if (!json_object_get(settings, column))
+        return NULL;
+    if (number && parameter->type == PARAMETER_SIZE)
+        return json_string(size_format(number, size));
+    if (number && parameter->type == PARAMETER_DURATION)
+        return json_string(duration_format(number, duration));
+
+    char *text = value_text(json_object_get(settings, column));
+    json_t *value = json_string(text);
+
+    free(text);
+    return value;
 }
 
 void fields_recall(const struct visit *visit, struct form *form)
 {
-    json_t *settings =
-        strcmp(naming_verb(form->operation), "set") == 0 ? present_settings(visit, form) : NULL;
+    json_t *settings = edits(form) ? present_settings(visit, form) : NULL;
 
     parameters_for_each (parameter, form->operation) {
+        const char *given = row_text(form->values, parameter->name);
         char *was = text_format("was.%s", parameter->name);
-        char *column = text_format("%s", parameter->name);
+        json_t *value = !naming_is_key(form->operation, parameter) ? setting_text(settings, parameter)
+                        : *given || settings                       ? json_string(given)
+                                                                   : NULL;
 
-        for (char *hyphen = column; (hyphen = strchr(hyphen, '-'));)
-            *hyphen = '_';
-
-        char *text = value_text(json_object_get(settings, column));
-
-        if (json_object_get(settings, column)) {
-            json_object_set_new(form->values, parameter->name, json_string(text));
-            json_object_set_new(form->values, was, json_string(text));
+        if (value) {
+            json_object_set(form->values, parameter->name, value);
+            json_object_set_new(form->values, was, value);
         }
-        free(text);
-        free(column);
         free(was);
     }
     json_decref(settings);
@@ -223,7 +287,7 @@ static json_t *tidy_value(const struct parameter *parameter, const json_t *value
     }
 
     char *text = value_text(value);
-    bool exact = is_new_password(parameter) || parameter->type == PARAMETER_DOCUMENT;
+    bool exact = is_password(parameter) || parameter->type == PARAMETER_DOCUMENT;
     json_t *tidy = json_string(exact ? text : text_trim(text));
 
     free(text);
@@ -239,9 +303,11 @@ json_t *fields_arguments(struct form *form)
         const char *was = json_string_value(earlier_value(form, parameter));
         char *text = value_text(value);
 
-        if (parameter->required ? *text : strcmp(text, was ? was : "") != 0)
+        if (parameter->required || naming_is_key(form->operation, parameter)
+                ? *text
+                : strcmp(text, was ? was : "") != 0)
             json_object_set(arguments, parameter->name, value);
-        if (is_new_password(parameter) && !row_is(form->values, REPEAT_FIELD, text))
+        if (is_new_password(form, parameter) && !row_is(form->values, REPEAT_FIELD, text))
             refusal_fill(&form->refusal, REPEAT_FIELD, "the two passwords differ");
         else if (parameter->required && !*text && !*form->refusal.reason)
             refusal_fill(&form->refusal, parameter->name, "this is needed");

@@ -5,11 +5,12 @@
 
 #include "appliance/admin/client.h"
 #include "appliance/config/words.h"
+#include "base/macros.h"
 #include "listing.h"
 #include "naming.h"
 #include "sections.h"
 
-enum { FIELDS_UNFOLDED_MAX = 4, NOTICE_LENGTH_MAX = 200 };
+enum { NOTICE_LENGTH_MAX = 200 };
 
 bool form_offered(const struct operation *operation)
 {
@@ -21,13 +22,19 @@ static bool is_consent(const struct operation *operation, const struct parameter
     return operation->effect == OPERATION_DESTROYS && strcmp(parameter->name, "yes") == 0;
 }
 
-static bool folds_options(const struct operation *operation)
+/* Options are folded away where the other fields make a whole form without them. */
+static bool is_folded(const struct operation *operation, const struct parameter *parameter)
 {
-    unsigned count = 0;
+    static const char *const first_to_fold[][2] = {
+        {"cluster create", "cache-size"}, {"volume create", "layout"},   {"share create", "filesystem"},
+        {"alert create", "level"},        {"schedule create", "offset"}, {"quota set", "soft-bytes"},
+        {"network create", "gateway"},    {"inspect", "chunk"},
+    };
 
-    parameters_for_each (parameter, operation)
-        count++;
-    return count > FIELDS_UNFOLDED_MAX && strcmp(naming_verb(operation), "set") != 0;
+    for (size_t i = 0; i < COUNT_OF(first_to_fold); i++)
+        if (strcmp(first_to_fold[i][0], operation->name) == 0)
+            return parameter >= operation_parameter(operation, first_to_fold[i][1]);
+    return false;
 }
 
 json_t *form_view(const struct visit *visit, const struct form *form)
@@ -38,10 +45,11 @@ json_t *form_view(const struct visit *visit, const struct form *form)
     bool placed = false;
 
     parameters_for_each (parameter, form->operation) {
-        if (is_consent(form->operation, parameter))
+        /* The pages show a job's progress, so nobody need wait for one. */
+        if (is_consent(form->operation, parameter) || strcmp(parameter->name, "wait") == 0)
             continue;
 
-        bool folded = !parameter->required && folds_options(form->operation);
+        bool folded = is_folded(form->operation, parameter);
         json_t *field = fields_view(visit, form, parameter);
         json_t *repeat = fields_repeat_view(form, parameter);
 
@@ -135,8 +143,8 @@ static void show_result(const struct visit *visit, const struct form *form, json
 
     if (table || json_array_size(parts))
         show(visit, form, HTTP_OK, "result",
-             json_pack("{s:b, s:o?, s:O}", "failed", row_flag(result, "failed"), "table", table, "parts",
-                       parts));
+             json_pack("{s:s, s:b, s:o?, s:O}", "none", "There are none.", "failed",
+                       row_flag(result, "failed"), "table", table, "parts", parts));
     else
         visit_redirect(sections_home(form->operation), message);
     json_decref(parts);
@@ -145,8 +153,10 @@ static void show_result(const struct visit *visit, const struct form *form, json
 /* Without consent a destructive operation does nothing, so it can be asked at once what it would destroy. */
 static bool asks_at_once(const struct form *form)
 {
-    return form->operation->effect == OPERATION_DESTROYS && naming_acts_on_one(form->operation) &&
-           *row_text(form->values, form->operation->parameters->name);
+    parameters_for_each (parameter, form->operation)
+        if (parameter->required && !*row_text(form->values, parameter->name))
+            return false;
+    return form->operation->effect == OPERATION_DESTROYS && naming_acts_on_one(form->operation);
 }
 
 void form_serve(const struct visit *visit, const struct operation *operation)

@@ -8,8 +8,7 @@ bool form_offered(const struct operation *operation);
 
 void form_serve(const struct visit *visit, const struct operation *operation);
 
-/* The view for templates/form.html, but for its "action" and "leave". Optional fields are folded away, unless
- * they are what the form is for. */
+/* The view for templates/form.html, but for its "action" and "leave". */
 json_t *form_view(const struct visit *visit, const struct form *form);
 
 /* Runs the operation. NULL, with a refusal in the form, if it fails. */

@@ -1,9 +1,11 @@
 #include "health.h"
 
+#include <ctype.h>
 #include <stdlib.h>
 #include <string.h>
 
 #include "appliance/config/rows.h"
+#include "appliance/config/troubles.h"
 #include "base/macros.h"
 
 enum { NEARLY_FULL_PERCENT = 90 };
@@ -28,6 +30,32 @@ static json_t *filesystem_fails(const json_t *status)
                                 row_text(filesystem, "name"));
     }
     return NULL;
+}
+
+static json_t *volume_trouble(const json_t *status, const char *level)
+{
+    json_t *sentence = NULL;
+
+    rows_for_each (filesystem, json_object_get(status, "filesystems")) {
+        json_t *troubles = troubles_of(filesystem);
+        const json_t *trouble = rows_find(troubles, "level", level);
+
+        if (trouble && !sentence)
+            sentence = json_sprintf("%c%s.", toupper(*row_text(trouble, "sentence")),
+                                    row_text(trouble, "sentence") + 1);
+        json_decref(troubles);
+    }
+    return sentence;
+}
+
+static json_t *volume_fault(const json_t *status)
+{
+    return volume_trouble(status, "bad");
+}
+
+static json_t *volume_warning(const json_t *status)
+{
+    return volume_trouble(status, "warning");
 }
 
 static json_t *no_volume(const json_t *status)
@@ -114,6 +142,16 @@ static json_t *head_without_smb(const json_t *status)
     return heads_that(status, lacks_smb, "not serving SMB just now");
 }
 
+static bool is_slow(const json_t *head)
+{
+    return row_flag(head, "slow");
+}
+
+static json_t *head_slow(const json_t *status)
+{
+    return heads_that(status, is_slow, "answering slowly");
+}
+
 static json_t *head_drained(const json_t *status)
 {
     return heads_that(status, is_drained, "drained; the other heads serve every address");
@@ -125,9 +163,12 @@ json_t *health_of(const json_t *status)
         json_t *(*check)(const json_t *status);
         const char *tone;
     } checks[] = {
-        {no_quorum, "bad"},        {filesystem_fails, "bad"},     {no_volume, "warning"},
-        {address_unserved, "bad"}, {head_down, "warning"},        {nearly_full, "warning"},
-        {head_joining, "warning"}, {head_without_smb, "warning"}, {head_drained, "warning"},
+        {no_quorum, "bad"},          {filesystem_fails, "bad"},
+        {no_volume, "warning"},      {address_unserved, "bad"},
+        {volume_fault, "bad"},       {head_down, "warning"},
+        {volume_warning, "warning"}, {nearly_full, "warning"},
+        {head_joining, "warning"},   {head_without_smb, "warning"},
+        {head_slow, "warning"},      {head_drained, "warning"},
     };
 
     for (size_t i = 0; i < COUNT_OF(checks); i++) {

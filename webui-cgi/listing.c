@@ -4,12 +4,13 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "appliance/admin/client.h"
 #include "appliance/config/words.h"
 #include "base/macros.h"
 #include "naming.h"
 #include "quoting.h"
 
-enum { LOG_ROWS_SHOWN = 10, SHORT_CELL_MAX = 12 };
+enum { LOG_ROWS_SHOWN = 10, ROWS_SHOWN = 100, BUTTONS_SHOWN = 3, SHORT_CELL_MAX = 12 };
 
 static bool is_one_of(const char *word, const char *words)
 {
@@ -24,9 +25,9 @@ const char *listing_tone(const char *state)
 {
     if (is_one_of(state, "stable,serving,running,up,done,good,synchronized,online"))
         return "good";
-    if (is_one_of(state, "empty,previous,next,waiting"))
+    if (is_one_of(state, "empty,previous,next,waiting,cancelled,unknown"))
         return "plain";
-    return is_one_of(state, "dead,down,failed,failing,denied,bad") ? "bad" : "warning";
+    return is_one_of(state, "dead,down,failed,failing,denied,bad,damaged,full") ? "bad" : "warning";
 }
 
 static json_t *cell_text(const char *column, const json_t *row)
@@ -73,11 +74,9 @@ static json_t *form_for_row(const struct operation *operation, const struct oper
     json_t *path = naming_path("/do", operation);
 
     parameters_for_each (parameter, operation) {
-        bool is_key =
-            list->keys ? is_one_of(parameter->name, list->keys) : parameter == operation->parameters;
         char *value = list->keys ? value_text(json_object_get(row, parameter->name)) : listing_key(list, row);
 
-        if (is_key && *value)
+        if (naming_is_key(operation, parameter) && *value)
             add_to_query(&path, parameter->name, value);
         free(value);
     }
@@ -95,18 +94,23 @@ static json_t *button_view(const struct operation *operation, const struct opera
 /* Whether the operation could do anything for the row as it stands. */
 static bool suits(const struct operation *operation, const json_t *row)
 {
-    static const struct {
-        const char *operation;
-        const char *flag;
-        bool value;
-    } conditions[] = {{"head drain", "drained", false},
-                      {"head resume", "drained", true},
-                      {"config rollback", "restorable", true}};
+    static const char *const conditions[][3] = {
+        {"head drain", "drained", "no"},          {"head resume", "drained", "yes"},
+        {"config rollback", "restorable", "yes"}, {"job pause", "state", "running"},
+        {"job resume", "state", "paused"},        {"job cancel", "state", "running,paused"},
+        {"job wait", "state", "running"},
+    };
+    bool suitable = true;
 
-    for (size_t i = 0; i < COUNT_OF(conditions); i++)
-        if (strcmp(conditions[i].operation, operation->name) == 0)
-            return row_flag(row, conditions[i].flag) == conditions[i].value;
-    return true;
+    for (size_t i = 0; i < COUNT_OF(conditions); i++) {
+        if (strcmp(conditions[i][0], operation->name) == 0) {
+            char *value = value_text(json_object_get(row, conditions[i][1]));
+
+            suitable = is_one_of(value, conditions[i][2]);
+            free(value);
+        }
+    }
+    return suitable;
 }
 
 /* With a row, the operations on it; without, those on the list as a whole. */
@@ -116,7 +120,7 @@ static json_t *buttons_view(const struct visit *visit, const struct operation *l
 
     for (const struct operation *operation = operations; operation->name; operation++)
         if (operation != list && naming_list_of(operation) == list && visit_may_run(visit, operation) &&
-            naming_acts_on_one(operation) == (row != NULL) && suits(operation, row))
+            (row ? naming_acts_on_one(operation) && suits(operation, row) : naming_acts_on_list(operation)))
             json_array_append_new(buttons, button_view(operation, list, row));
     return buttons;
 }
@@ -141,9 +145,23 @@ static char *row_name(const struct operation *list, const json_t *row)
     return name;
 }
 
+/* Many buttons would crowd out the row, so all but the first go into a menu. */
+static json_t *fold_buttons(json_t *buttons, const struct operation *list, size_t row_index)
+{
+    if (json_array_size(buttons) <= BUTTONS_SHOWN)
+        return NULL;
+
+    json_t *folded = json_array();
+
+    while (json_array_append(folded, json_array_get(buttons, 1)) == 0)
+        json_array_remove(buttons, 1);
+    return json_pack("{s:o, s:o}", "id", json_sprintf("menu-%td-%zu", list - operations, row_index), "items",
+                     folded);
+}
+
 json_t *listing_table(const struct visit *visit, const struct operation *list, const json_t *rows)
 {
-    json_t *columns = list_split(list->columns);
+    json_t *columns = operation_columns(list->columns, rows);
     json_t *labels = json_array();
     json_t *lines = json_array();
 
@@ -155,39 +173,79 @@ json_t *listing_table(const struct visit *visit, const struct operation *list, c
 
         rows_for_each (column, columns)
             json_array_append_new(cells, cell_view(json_string_value(column), row));
-        json_array_append_new(lines, json_pack("{s:s, s:o, s:o}", "key", key, "cells", cells, "buttons",
-                                               buttons_view(visit, list, row)));
+
+        json_t *buttons = buttons_view(visit, list, row);
+
+        json_array_append_new(lines, json_pack("{s:s, s:o, s:o, s:o?}", "key", key, "cells", cells, "buttons",
+                                               buttons, "menu", fold_buttons(buttons, list, row_index)));
         free(key);
     }
     json_decref(columns);
     return json_pack("{s:o, s:o}", "labels", labels, "rows", lines);
 }
 
-json_t *listing_newest(const struct operation *list, const json_t *rows, size_t count)
+json_t *listing_first(const struct operation *list, const json_t *rows, size_t count)
 {
     size_t size = json_array_size(rows);
-    bool oldest_first = strcmp(naming_verb(list), "history") == 0;
-    json_t *newest = json_array();
+    bool oldest_first = is_one_of(list->name, "config history,snapshot list");
+    json_t *first = json_array();
 
     for (size_t i = 0; i < MIN(count, size); i++)
-        json_array_append(newest, json_array_get(rows, oldest_first ? size - 1 - i : i));
-    return newest;
+        json_array_append(first, json_array_get(rows, oldest_first ? size - 1 - i : i));
+    return first;
 }
 
-json_t *listing_view(const struct visit *visit, const struct operation *list, const char *heading)
+/* The list's own parameters narrow it. Their values come in the page's query, and go into `arguments`. */
+static json_t *filters_view(const struct visit *visit, const struct operation *list, json_t *arguments)
 {
+    json_t *filters = json_array();
+
+    parameters_for_each (parameter, list) {
+        const char *value = row_text(visit->request.fields, parameter->name);
+
+        if (*value)
+            json_object_set_new(arguments, parameter->name, json_string(value));
+        json_array_append_new(filters,
+                              json_pack("{s:s, s:o, s:s, s:s, s:b}", "name", parameter->name, "label",
+                                        naming_label(parameter->name), "help", parameter->help, "value",
+                                        value, "flag", parameter->type == PARAMETER_FLAG));
+    }
+    return filters;
+}
+
+/* What says that a list goes on, and leads to all of it. */
+static json_t *whole_view(size_t shown, const json_t *rows, json_t *arguments)
+{
+    json_t *path = json_string("?all");
+    const char *name;
+    json_t *value;
+
+    json_object_foreach (arguments, name, value)
+        add_to_query(&path, name, json_string_value(value));
+    return json_pack("{s:i, s:i, s:o}", "shown", (int)shown, "count", (int)json_array_size(rows), "href",
+                     path);
+}
+
+json_t *listing_view(const struct visit *visit, const struct listing *listing)
+{
+    const struct operation *list = operation_find(operations, listing->operation);
     struct refusal refusal = {0};
-    json_t *rows = visit_ask(visit, list->name, &refusal);
-    bool is_log = is_one_of("time", list->columns);
-    bool cut =
-        is_log && json_array_size(rows) > LOG_ROWS_SHOWN && !json_object_get(visit->request.fields, "all");
-    json_t *shown = is_log ? listing_newest(list, rows, cut ? LOG_ROWS_SHOWN : SIZE_MAX) : json_incref(rows);
-    json_t *whole =
-        cut ? json_pack("{s:i, s:i}", "shown", LOG_ROWS_SHOWN, "count", (int)json_array_size(rows)) : NULL;
-    json_t *table = rows ? listing_table(visit, list, shown) : NULL;
+    json_t *arguments = json_object();
+    json_t *filters = listing->traits & LISTING_FILTERED ? filters_view(visit, list, arguments) : NULL;
+    json_t *rows = admin_call(list->name, arguments, visit->token, &refusal);
+    size_t most = json_object_get(visit->request.fields, "all") ? SIZE_MAX
+                  : listing->traits & LISTING_LOG               ? LOG_ROWS_SHOWN
+                                                                : ROWS_SHOWN;
+    json_t *shown = listing_first(list, rows, most);
+    json_t *view = json_pack("{s:s, s:s, s:o, s:b, s:o, s:o?, s:o?, s:o?, s:o?, s:o}", "heading",
+                             listing->heading, "none", listing->none ? listing->none : "There are none.",
+                             "id", json_sprintf("list-%td", list - operations), "live",
+                             listing->traits & LISTING_LIVE, "buttons", buttons_view(visit, list, NULL),
+                             "filters", filters, "table", rows ? listing_table(visit, list, shown) : NULL,
+                             "whole", json_array_size(rows) > most ? whole_view(most, rows, arguments) : NULL,
+                             "found", rows, "problem", naming_sentence(refusal.reason));
 
     json_decref(shown);
-    return json_pack("{s:s, s:o, s:o?, s:o?, s:o?, s:o}", "heading", heading, "buttons",
-                     buttons_view(visit, list, NULL), "table", table, "whole", whole, "found", rows,
-                     "problem", naming_sentence(refusal.reason));
+    json_decref(arguments);
+    return view;
 }

@@ -3,14 +3,27 @@
 
 #include "visit.h"
 
-/* The view for templates/listing.html of the operation that lists things, such as "share list". */
-json_t *listing_view(const struct visit *visit, const struct operation *list, const char *heading);
+enum {
+    LISTING_LOG = 1,      /* only its newest few rows matter */
+    LISTING_LIVE = 2,     /* it refreshes itself */
+    LISTING_FILTERED = 4, /* its parameters are fields above it; at most one on a page */
+};
+
+struct listing {
+    const char *operation; /* such as "share list" */
+    const char *heading;
+    const char *none; /* what to say if it is empty, or NULL */
+    unsigned traits;
+};
+
+/* The view for templates/listing.html. */
+json_t *listing_view(const struct visit *visit, const struct listing *listing);
 
 /* The view for templates/table.html of rows that are at hand. */
 json_t *listing_table(const struct visit *visit, const struct operation *list, const json_t *rows);
 
-/* The newest rows of a log, the newest first. */
-json_t *listing_newest(const struct operation *list, const json_t *rows, size_t count);
+/* The rows that a page shows first: of those that have an age, the newest. */
+json_t *listing_first(const struct operation *list, const json_t *rows, size_t count);
 
 /* What an operation on one row calls that row: its first column. Free it. */
 char *listing_key(const struct operation *list, const json_t *row);

@@ -5,6 +5,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "appliance/config/rows.h"
 #include "base/macros.h"
 
 enum { NAME_SIZE = 128 };
@@ -54,20 +55,74 @@ const char *naming_verb(const struct operation *operation)
     return space ? space + 1 : operation->name;
 }
 
-static bool invites(const struct operation *operation)
+enum { ON_LIST = 1, ON_ROWS = 2, CREATES = 4 };
+
+/* Where an operation's name does not tell what it belongs to, or makes a poor title. */
+static const struct placement {
+    const char *operation;
+    const char *list;
+    unsigned where;
+    const char *title;
+    const char *button;
+} placements[] = {
+    /* clang-format off */
+    {"cluster token", "head list", ON_LIST | CREATES, .title = "Invite a head"},
+    {"fence set", "guard list", .title = "Set a fence agent", .button = "Fence agent"},
+    {"fence remove", "guard list", .title = "Remove a fence agent", .button = "Remove agent"},
+    {"update start", .where = ON_LIST | CREATES},
+    {"domain join", .where = ON_LIST | CREATES, .title = "Join a domain"},
+    {"volume add-disk", .title = "Add a disk"},
+    {"volume replace-disk", .title = "Replace a disk"},
+    {"volume remove-disk", .title = "Remove a disk"},
+    {"volume set-domain", .title = "Set a disk's domain", .button = "Set a domain"},
+    {"volume set-copies", .title = "Set the number of copies", .button = "Set copies"},
+    {"volume set", .title = "Schedule scrubs", .button = "Schedule scrubs"},
+    {"job wait", .title = "Wait for a job"},
+    {"share defragment", .list = "share usage"},
+    {"clone", .title = "Clone a file or directory"},
+    {"snapshot create-all", .where = ON_LIST, .title = "Snapshot every share"},
+    {"snapshot restore", .title = "Restore from a snapshot"},
+    {"snapshot diff", .title = "Show the changes", .button = "Changes"},
+    {"undelete restore", .title = "Restore a deleted file"},
+    {"undelete set", "undelete shares", .title = "Keep deleted files"},
+    {"undelete purge", "undelete shares", .title = "Purge deleted files"},
+    {"quota set", .where = ON_LIST | ON_ROWS | CREATES, .title = "Set a quota"},
+    {"tier set", .title = "Choose an archive"},
+    {"tier out", .where = ON_LIST, .title = "Move to the archive"},
+    {"tier in", .where = ON_LIST, .title = "Bring back"},
+    {"policy set", .where = ON_LIST | ON_ROWS | CREATES, .title = "Set a policy"},
+    {"iscsi show", .title = "Show the initiator"},
+    {"iscsi add", .title = "Add a portal"},
+    {"time set", .title = "Choose time servers"},
+    {"system authorize", .title = "Allow SSH"},
+    {"support bundle", .title = "Download a support bundle"},
+    /* clang-format on */
+};
+
+static struct placement placement_of(const struct operation *operation)
 {
-    return strcmp(operation->name, "cluster token") == 0;
+    for (size_t i = 0; i < COUNT_OF(placements); i++)
+        if (strcmp(placements[i].operation, operation->name) == 0)
+            return placements[i];
+    return (struct placement){0};
+}
+
+static bool is_list(const struct operation *operation)
+{
+    parameters_for_each (parameter, operation)
+        if (parameter->required)
+            return false;
+    return operation->columns;
 }
 
 const struct operation *naming_list_of(const struct operation *operation)
 {
-    /* A fence agent is one of a head's guards, and an invitation is how a head is added. */
-    const char *noun = naming_is_about(operation, "fence") ? "guard"
-                       : invites(operation)                ? "head"
-                                                           : operation->name;
-
+    if (placement_of(operation).list)
+        return operation_find(operations, placement_of(operation).list);
+    if (is_list(operation))
+        return operation;
     for (const struct operation *other = operations; other->name; other++) {
-        if (other->columns && naming_is_about(other, noun))
+        if (is_list(other) && naming_is_about(other, operation->name))
             return other;
     }
     return NULL;
@@ -76,15 +131,36 @@ const struct operation *naming_list_of(const struct operation *operation)
 bool naming_creates(const struct operation *operation)
 {
     return strcmp(naming_verb(operation), "create") == 0 || strcmp(naming_verb(operation), "add") == 0 ||
-           invites(operation) || strcmp(operation->name, "domain join") == 0;
+           (placement_of(operation).where & CREATES);
 }
 
 bool naming_acts_on_one(const struct operation *operation)
 {
     const struct parameter *first = operation->parameters;
 
+    if (placement_of(operation).where)
+        return placement_of(operation).where & ON_ROWS;
     return first && first->name && first->positional && first->type != PARAMETER_DOCUMENT &&
-           !naming_creates(operation) && naming_list_of(operation);
+           !naming_creates(operation) && naming_list_of(operation) && !is_list(operation);
+}
+
+bool naming_acts_on_list(const struct operation *operation)
+{
+    return (placement_of(operation).where & ON_LIST) || !naming_acts_on_one(operation);
+}
+
+bool naming_is_key(const struct operation *operation, const struct parameter *parameter)
+{
+    if (!naming_acts_on_one(operation))
+        return false;
+    if (!naming_list_of(operation)->keys)
+        return parameter == operation->parameters;
+
+    json_t *keys = list_split(naming_list_of(operation)->keys);
+    bool is_key = list_has(keys, parameter->name);
+
+    json_decref(keys);
+    return is_key;
 }
 
 json_t *naming_sentence(const char *text)
@@ -135,17 +211,10 @@ json_t *naming_label(const char *name)
 
 json_t *naming_title(const struct operation *operation)
 {
-    /* Where the verb before the noun makes no sense. */
-    static const char *const titles[][2] = {
-        {"cluster token", "Invite a head"},   {"support bundle", "Download a support bundle"},
-        {"system authorize", "Allow SSH"},    {"time set", "Choose time servers"},
-        {"iscsi show", "Show the initiator"}, {"iscsi add", "Add a portal"},
-    };
     char words[NAME_SIZE];
 
-    for (size_t i = 0; i < COUNT_OF(titles); i++)
-        if (strcmp(operation->name, titles[i][0]) == 0)
-            return json_string(titles[i][1]);
+    if (placement_of(operation).title)
+        return json_string(placement_of(operation).title);
     if (naming_verb(operation) == operation->name)
         return naming_label(operation->name);
     snprintf(words, sizeof(words), "%s %.*s", naming_verb(operation), noun_length(operation),
@@ -155,17 +224,18 @@ json_t *naming_title(const struct operation *operation)
 
 json_t *naming_button(const struct operation *operation)
 {
-    bool about_the_row = naming_is_about(operation, naming_list_of(operation)->name);
+    const char *button = placement_of(operation).button;
 
-    return about_the_row ? naming_label(naming_verb(operation)) : naming_title(operation);
+    return button ? json_string(button) : naming_label(naming_verb(operation));
 }
 
 const char *naming_type(enum parameter_type type)
 {
     static const char *const names[] = {
-        [PARAMETER_TEXT] = "text", [PARAMETER_SECRET] = "secret",     [PARAMETER_NUMBER] = "number",
-        [PARAMETER_SIZE] = "size", [PARAMETER_FLAG] = "flag",         [PARAMETER_SWITCH] = "switch",
-        [PARAMETER_LIST] = "list", [PARAMETER_DOCUMENT] = "document", [PARAMETER_DURATION] = "duration",
+        [PARAMETER_TEXT] = "text",         [PARAMETER_NAME] = "name",         [PARAMETER_SECRET] = "secret",
+        [PARAMETER_NUMBER] = "number",     [PARAMETER_COUNT] = "number",      [PARAMETER_SIZE] = "size",
+        [PARAMETER_FLAG] = "flag",         [PARAMETER_SWITCH] = "switch",     [PARAMETER_LIST] = "list",
+        [PARAMETER_DOCUMENT] = "document", [PARAMETER_DURATION] = "duration",
     };
 
     return names[type];

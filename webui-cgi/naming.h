@@ -20,6 +20,12 @@ const struct operation *naming_list_of(const struct operation *operation);
 bool naming_creates(const struct operation *operation);
 bool naming_acts_on_one(const struct operation *operation);
 
+/* Whether it has a button above the list; a few have one on each row as well. */
+bool naming_acts_on_list(const struct operation *operation);
+
+/* Whether the parameter is one of those that say which row it acts on. */
+bool naming_is_key(const struct operation *operation, const struct parameter *parameter);
+
 /* "smb-signing" gives "SMB signing"; "share set" gives the title "Edit share" and the button "Edit". */
 json_t *naming_label(const char *name);
 json_t *naming_title(const struct operation *operation);

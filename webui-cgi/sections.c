@@ -14,36 +14,53 @@
 
 enum { LISTS_MAX = 5 };
 
+/* clang-format off */
+#define LIST(operation, heading) {operation, heading, NULL, 0}
+/* clang-format on */
+
 /* The last one takes every operation that has no place in another. */
 static const struct section {
     const char *path;
     const char *label;
     const char *icon;
     const char *nouns; /* of the operations that belong here, beside those on its lists */
-    struct {
-        const char *operation;
-        const char *heading;
-    } lists[LISTS_MAX];
+    struct listing lists[LISTS_MAX];
 } sections[] = {
     /* clang-format off */
     {"/", "Dashboard", "dashboard", "", {{0}}},
-    {"/shares", "Shares", "shares", "", {{"share list", "Shares"}}},
-    {"/clients", "Clients", "clients", "", {{"client list", "Clients"}, {"lock list", "Open files and locks"}}},
-    {"/users", "Users", "users", "",
-     {{"user list", "Users"}, {"group list", "Groups"}, {"domain list", "Active Directory"}}},
-    {"/volumes", "Volumes", "volumes", "",
-     {{"volume list", "Volumes"}, {"fs list", "Filesystems"}, {"disk list", "Disks"}}},
-    {"/heads", "Heads", "heads", "",
-     {{"head list", "Heads"}, {"guard list", "Guards"}, {"update list", "Rolling update"}}},
-    {"/addresses", "Addresses", "addresses", "", {{"address list", "Service addresses"}}},
-    {"/machine", "Machine", "machine", "",
-     {{"network list", "Network"}, {"iscsi list", "iSCSI targets"}, {"multipath list", "Multipath"},
-      {"time list", "Time"}, {"system list", "System"}}},
-    {"/events", "Events", "events", "",
-     {{"event list", "Events"}, {"alert list", "Alerts"}, {"audit list", "Audit log"}}},
+    {"/shares", "Shares", "shares", "", {LIST("share list", "Shares"), LIST("share usage", "Space")}},
+    {"/snapshots", "Snapshots", "snapshots", "clone", {
+        {"snapshot list", "Snapshots", "There are none. A snapshot takes an instant, and no space at first.", LISTING_FILTERED},
+        LIST("schedule list", "Schedules")}},
+    {"/undelete", "Undelete", "undelete", "", {
+        {"undelete list", "Deleted files", "There are none. A share keeps them once it is told to, below.", LISTING_FILTERED},
+        LIST("undelete shares", "Shares")}},
+    {"/quotas", "Quotas", "quotas", "", {{"quota list", "Use and limits", NULL, LISTING_FILTERED}}},
+    {"/tiering", "Tiering", "tiering", "", {LIST("tier list", "Archives"), LIST("policy list", "Policies")}},
+    {"/clients", "Clients", "clients", "", {
+        {"client list", "Clients", "Nobody is connected.", 0}, {"lock list", "Open files and locks", NULL, LISTING_FILTERED}}},
+    {"/users", "Users", "users", "", {
+        LIST("user list", "Users"), LIST("group list", "Groups"),
+        {"domain list", "Active Directory", "The cluster is in no domain.", 0}}},
+    {"/volumes", "Volumes", "volumes", "inspect", {
+        LIST("volume list", "Volumes"), {"disk list", "Disks", NULL, LISTING_LIVE},
+        {"job list", "Jobs", "None has run lately.", LISTING_LIVE | LISTING_LOG},
+        {"damage list", "Damaged files", "No file is known to be damaged.", 0}, LIST("fs list", "Filesystems")}},
+    {"/heads", "Heads", "heads", "", {
+        {"head list", "Heads", NULL, LISTING_LIVE}, LIST("guard list", "Guards"),
+        {"update list", "Rolling update", "None has been started.", LISTING_LIVE}}},
+    {"/addresses", "Addresses", "addresses", "", {LIST("address list", "Service addresses")}},
+    {"/machine", "Machine", "machine", "", {
+        LIST("network list", "Network"), LIST("iscsi list", "iSCSI targets"), LIST("multipath list", "Multipath"),
+        LIST("time list", "Time"), LIST("system list", "System")}},
+    {"/events", "Events", "events", "", {
+        {"event list", "Events", NULL, LISTING_LOG},
+        {"alert list", "Alerts", "Nobody is told when something fails.", 0},
+        {"audit list", "Audit log", NULL, LISTING_LOG}}},
     {"/support", "Support", "support", "support,trace,status,traffic,metrics", {{0}}},
-    {"/settings", "Settings", "settings", "",
-     {{"account list", "Administrators"}, {"token list", "API tokens"}, {"config history", "Configuration"}}},
+    {"/settings", "Settings", "settings", "", {
+        LIST("account list", "Administrators"), LIST("token list", "API tokens"),
+        {"config history", "Configuration", NULL, LISTING_LOG}}},
     /* clang-format on */
 };
 
@@ -155,9 +172,7 @@ static void serve(const struct visit *visit, const struct section *section)
 
     for (size_t i = 0; i < LISTS_MAX && section->lists[i].operation; i++)
         if (strcmp(section->lists[i].operation, "update list") != 0 || sections_has("/machine"))
-            json_array_append_new(listings,
-                                  listing_view(visit, operation_find(operations, section->lists[i].operation),
-                                               section->lists[i].heading));
+            json_array_append_new(listings, listing_view(visit, &section->lists[i]));
 
     const json_t *shares = json_object_get(json_array_get(listings, 0), "found");
     json_t *connections = strcmp(section->path, "/shares") == 0 ? connection_views(visit, shares) : NULL;

@@ -15,6 +15,7 @@
 #include "appliance/services/quorum.h"
 #include "appliance/services/replica.h"
 #include "appliance/services/reports.h"
+#include "appliance/services/requests.h"
 #include "appliance/services/turn.h"
 
 #define QUORUM_WAIT (3 * SECOND)
@@ -194,6 +195,85 @@ bool call_connect(struct call *call)
         call->session = NULL;
     return !error || call_refuse(call, NULL, "lernasd does not answer on this head (%s); see its log",
                                  strerror(-error));
+}
+
+/* A request would wait for as long as its filesystem is out of service, but an administrator wants to hear
+ * why. */
+static bool await_filesystem(struct call *call, const char *name)
+{
+    uint64_t deadline = turn_now() + DAEMON_WAIT;
+    const json_t *known;
+
+    do {
+        known = rows_find(json_object_get(daemon_status(), "filesystems"), "name", name);
+        if (row_flag(known, "serving"))
+            return true;
+    } while (!*row_text(known, "problem") && turn_await(deadline));
+    known = rows_find(json_object_get(daemon_status(), "filesystems"), "name", name);
+    return call_refuse(call, NULL, "filesystem \"%s\" is not served: %s", name,
+                       *row_text(known, "problem") ? row_text(known, "problem") : "it is recovering");
+}
+
+json_t *call_request(struct call *call, const char *filesystem, json_t *request)
+{
+    json_t *answer = NULL;
+
+    call->error = -ENOTCONN;
+    if (call_connect(call) && await_filesystem(call, filesystem))
+        call->error = request_send(&call->session, filesystem, json_incref(request), &answer, &call->refusal);
+    json_decref(request);
+    return config_keep(call->config, answer);
+}
+
+static json_t *ask_of_share(struct call *call, const json_t *share, json_t *request)
+{
+    json_t *copy = json_copy(request);
+
+    json_object_set(copy, "share", json_object_get(share, "name"));
+    return call_request(call, row_text(share, "filesystem"), copy);
+}
+
+json_t *call_share_request(struct call *call, json_t *request)
+{
+    const json_t *share = call_find(call, "shares", "share", "share");
+
+    config_keep(call->config, request);
+    return share ? ask_of_share(call, share, request) : NULL;
+}
+
+json_t *call_pass(const struct call *call, json_t *request, const char *parameter, const char *field)
+{
+    if (call_has(call, parameter))
+        json_object_set(request, field, json_object_get(call->arguments, parameter));
+    return request;
+}
+
+json_t *call_gather(struct call *call, json_t *request, const char *field)
+{
+    json_t *rows = config_keep(call->config, json_array());
+    bool all = !call_has(call, "share");
+
+    config_keep(call->config, request);
+    if (!all && !call_find(call, "shares", "share", "share"))
+        return NULL;
+    rows_for_each (share, call_table(call, "shares")) {
+        if (all ? row_flag(share, "deleting") : !row_is(share, "name", call_text(call, "share")))
+            continue;
+
+        json_t *answer = ask_of_share(call, share, request);
+
+        /* A share that has just been deleted holds nothing. */
+        if (!answer && !(all && call->error == -ENOENT))
+            return NULL;
+
+        json_t *list =
+            field ? json_object_get(answer, field) : config_keep(call->config, json_pack("[O*]", answer));
+
+        rows_for_each (row, list)
+            json_object_set(row, "share", json_object_get(share, "name"));
+        json_array_extend(rows, list);
+    }
+    return rows;
 }
 
 bool call_progress(struct call *call, json_t *progress)

@@ -25,6 +25,8 @@ struct call {
     json_t *settings;      /* what that copy held before any edit */
     struct lernas *session;
 
+    int error; /* of the last request */
+
     json_t *result;
     char caveat[96]; /* added to the message */
     struct refusal refusal;
@@ -64,6 +66,22 @@ bool call_need_quorum(struct call *call);
 
 /* Opens `session`, for use without the lock. */
 bool call_connect(struct call *call);
+
+/* Has a filesystem's metadata server carry out `request` (docs/requests.md), which it takes over. The answer
+ * lasts as long as the call's copy of the configuration. NULL if it is refused, with the cause in `error`
+ * too. */
+json_t *call_request(struct call *call, const char *filesystem, json_t *request);
+
+/* The same for the filesystem of the share that the argument "share" names, which is added to the request. */
+json_t *call_share_request(struct call *call, json_t *request);
+
+/* Adds the argument `parameter` to a request as `field`, if it was given. Returns the request. */
+json_t *call_pass(const struct call *call, json_t *request, const char *parameter, const char *field);
+
+/* Puts `request`, which it takes over, to the share that the argument "share" names or else to each, and
+ * gathers the answers' lists called `field`, or with NULL the answers themselves. Each row gets its "share".
+ * It lasts as an answer does. */
+json_t *call_gather(struct call *call, json_t *request, const char *field);
 
 /* Tells a caller that watches how far a long operation has come (client.h), and takes over `progress`.
  * False if the caller has gone, so that there is nobody to wait for. */

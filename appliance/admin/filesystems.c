@@ -8,6 +8,19 @@
 #include "appliance/services/replica.h"
 #include "appliance/services/turn.h"
 
+static bool repair(struct call *call)
+{
+    const json_t *answer = call_request(call, call_text(call, "name"), json_pack("{s:s}", "do", "repair"));
+    char *report = text_format("%s", row_text(answer, "report"));
+
+    call_answer(call, json_pack("{s:s, s:I, s:I, s:b}", "message", text_trim(report), "mended",
+                                (json_int_t)row_number(answer, "mended"), "faults",
+                                (json_int_t)row_number(answer, "faults"), "failed",
+                                row_number(answer, "faults") > 0));
+    free(report);
+    return answer;
+}
+
 bool handle_fs_check(struct call *call)
 {
     const char *name = call_text(call, "name");
@@ -15,6 +28,8 @@ bool handle_fs_check(struct call *call)
 
     if (!call_find(call, "filesystems", "filesystem", "name") || !call_connect(call))
         return false;
+    if (row_flag(call->arguments, "repair"))
+        return repair(call);
     turn_unlock();
 
     int faults = lernas_check(call->session, name, &report);
@@ -26,6 +41,21 @@ bool handle_fs_check(struct call *call)
                                 "failed", faults > 0));
     free(report);
     return true;
+}
+
+bool handle_inspect(struct call *call)
+{
+    if (!call_find(call, "filesystems", "filesystem", "filesystem"))
+        return false;
+
+    json_t *request = json_copy(call->arguments);
+
+    json_object_del(request, "filesystem");
+    json_object_set_new(request, "do", json_string("inspect"));
+
+    const json_t *answer = call_request(call, call_text(call, "filesystem"), request);
+
+    return answer && call_answer(call, json_string(row_text(answer, "text")));
 }
 
 bool handle_fs_relocate(struct call *call)

@@ -1,6 +1,7 @@
 /* The handlers that the table of operations names, file by file. call.h tells how one is written. */
 #pragma once
 
+#include <jansson.h>
 #include <stdbool.h>
 
 struct call;
@@ -10,6 +11,10 @@ bool handle_status(struct call *call);
 bool handle_head_list(struct call *call);
 bool handle_address_list(struct call *call);
 bool handle_fs_list(struct call *call);
+bool handle_volume_list(struct call *call);
+
+/* The "filesystems" of the status, as a new list. It never waits. */
+json_t *status_of_filesystems(void);
 
 /* cluster.c */
 bool handle_cluster_create(struct call *call);
@@ -43,13 +48,38 @@ bool handle_address_set(struct call *call);
 bool handle_address_remove(struct call *call);
 bool handle_address_move(struct call *call);
 
-/* volumes.c */
+/* disks.c */
 bool handle_disk_list(struct call *call);
+
+/* volumes.c */
 bool handle_volume_create(struct call *call);
-bool handle_volume_list(struct call *call);
+
+/* reshaping.c */
+bool handle_volume_add_disk(struct call *call);
+bool handle_volume_remove_disk(struct call *call);
+bool handle_volume_replace_disk(struct call *call);
+bool handle_volume_set_domain(struct call *call);
+bool handle_volume_set_copies(struct call *call);
+bool handle_volume_rebalance(struct call *call);
+bool handle_volume_grow(struct call *call);
+bool handle_volume_scrub(struct call *call);
+bool handle_volume_set(struct call *call);
+bool handle_damage_list(struct call *call);
+
+/* jobs.c */
+bool handle_job_list(struct call *call);
+bool handle_job_pause(struct call *call);
+bool handle_job_resume(struct call *call);
+bool handle_job_cancel(struct call *call);
+bool handle_job_wait(struct call *call);
+
+/* Answers for a request that may have started a job: by saying `begun`, or with the argument "wait" by how
+ * the job ends. `answer` is NULL if the request was refused. */
+bool jobs_follow(struct call *call, const char *filesystem, const json_t *answer, const char *begun);
 
 /* filesystems.c */
 bool handle_fs_check(struct call *call);
+bool handle_inspect(struct call *call);
 bool handle_fs_relocate(struct call *call);
 bool handle_fs_prefer(struct call *call);
 
@@ -58,9 +88,51 @@ bool handle_share_create(struct call *call);
 bool handle_share_set(struct call *call);
 bool handle_share_delete(struct call *call);
 bool handle_share_list(struct call *call);
+bool handle_share_usage(struct call *call);
+bool handle_share_defragment(struct call *call);
+bool handle_snapshot_clone(struct call *call);
+
+/* call_share_request, then jobs_follow. */
+bool shares_start_job(struct call *call, json_t *request, const char *begun);
 
 /* Gives a tree of files to each share that an edit has added, unless it has one from before. */
 bool shares_make_trees(struct call *call);
+
+/* snapshots.c */
+bool handle_snapshot_list(struct call *call);
+bool handle_snapshot_create(struct call *call);
+bool handle_snapshot_create_all(struct call *call);
+bool handle_snapshot_delete(struct call *call);
+bool handle_snapshot_rollback(struct call *call);
+bool handle_snapshot_diff(struct call *call);
+bool handle_snapshot_restore(struct call *call);
+bool handle_clone(struct call *call);
+
+/* undelete.c */
+bool handle_undelete_list(struct call *call);
+bool handle_undelete_restore(struct call *call);
+bool handle_undelete_shares(struct call *call);
+bool handle_undelete_set(struct call *call);
+bool handle_undelete_purge(struct call *call);
+
+/* quotas.c */
+bool handle_quota_list(struct call *call);
+bool handle_quota_set(struct call *call);
+
+/* tiering.c */
+bool handle_tier_list(struct call *call);
+bool handle_tier_set(struct call *call);
+bool handle_tier_out(struct call *call);
+bool handle_tier_in(struct call *call);
+
+/* schedules.c */
+bool handle_schedule_list(struct call *call);
+bool handle_schedule_create(struct call *call);
+bool handle_schedule_set(struct call *call);
+bool handle_schedule_delete(struct call *call);
+bool handle_policy_list(struct call *call);
+bool handle_policy_set(struct call *call);
+bool handle_policy_delete(struct call *call);
 
 /* locks.c */
 bool handle_client_list(struct call *call);

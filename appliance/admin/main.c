@@ -17,6 +17,7 @@
 #include "appliance/admin/handlers.h"
 #include "appliance/admin/logbook.h"
 #include "appliance/admin/monitor.h"
+#include "appliance/admin/policies.h"
 #include "appliance/admin/rollout.h"
 #include "appliance/admin/server.h"
 #include "appliance/services/machine.h"
@@ -122,7 +123,7 @@ int main(int count, char **words)
         log_error("no head can join through this one: %m");
     setpriority(PRIO_PROCESS, 0, PRIORITY);
     logbook_init();
-    if (!alerts_init() || !rollout_init()) {
+    if (!alerts_init() || !rollout_init() || !policies_init()) {
         log_error("the manager's threads cannot start: %m");
         return 1;
     }

@@ -23,6 +23,14 @@ static const struct gauge {
     {"filesystem_serving", "filesystems", "filesystem", "name", "serving", NULL, "Whether it is served here"},
     {"filesystem_size_bytes", "filesystems", "filesystem", "name", "bytes_total", NULL, "Its size"},
     {"filesystem_free_bytes", "filesystems", "filesystem", "name", "bytes_free", NULL, "Its free space"},
+    {"volume_good", "filesystems", "volume", "volume", "state", "good",
+     "Whether all of its disks and copies are good"},
+    {"volume_degraded_chunks", "filesystems", "volume", "volume", "chunks_degraded", NULL,
+     "Chunks with too few copies"},
+    {"volume_lost_chunks", "filesystems", "volume", "volume", "chunks_lost", NULL,
+     "Chunks on no working disk"},
+    {"volume_damaged_ranges", "filesystems", "volume", "volume", "damaged", NULL,
+     "Ranges of files with no good copy"},
 };
 
 static int64_t gauge_value(const struct gauge *gauge, const json_t *row)
@@ -38,6 +46,15 @@ static void write_gauge(FILE *out, const struct gauge *gauge, const json_t *stat
     rows_for_each (row, json_object_get(status, gauge->list))
         fprintf(out, "lernas_%s{%s=\"%s\"} %ld\n", gauge->name, gauge->label, row_text(row, gauge->key),
                 gauge_value(gauge, row));
+}
+
+static void write_disks(FILE *out, const json_t *status)
+{
+    fputs("# HELP lernas_disk_up Whether the disk works.\n# TYPE lernas_disk_up gauge\n", out);
+    rows_for_each (filesystem, json_object_get(status, "filesystems"))
+        rows_for_each (disk, json_object_get(filesystem, "disks"))
+            fprintf(out, "lernas_disk_up{volume=\"%s\",disk=\"%ld\"} %d\n", row_text(filesystem, "volume"),
+                    row_number(disk, "number"), !row_is(disk, "state", "failed"));
 }
 
 static void write_counter(FILE *out, const char *name, const json_t *heads)
@@ -71,6 +88,7 @@ bool handle_metrics(struct call *call)
             row_flag(status, "quorate"));
     for (size_t i = 0; i < COUNT_OF(gauges); i++)
         write_gauge(out, &gauges[i], status);
+    write_disks(out, status);
     json_object_foreach (json_object_get(status, "counters"), name, count)
         write_counter(out, name, json_object_get(status, "heads"));
     fclose(out);

@@ -1,23 +1,31 @@
 #include "appliance/admin/monitor.h"
 
+#include <stdlib.h>
+#include <string.h>
 #include <time.h>
 
 #include "appliance/admin/handlers.h"
 #include "appliance/admin/logbook.h"
+#include "appliance/config/troubles.h"
+#include "appliance/config/words.h"
 #include "appliance/services/addresses.h"
 #include "appliance/services/daemon.h"
 #include "appliance/services/quorum.h"
 #include "appliance/services/replica.h"
 #include "appliance/services/reports.h"
+#include "appliance/services/survey.h"
 #include "appliance/services/turn.h"
 
 #define LOOK_PERIOD (200 * MILLISECOND)
 #define SAMPLE_PERIOD (SAMPLE_SECONDS * SECOND)
 
 enum { SAMPLE_SECONDS = 3, SAMPLES_KEPT = 100, NEARLY_FULL_PERCENT = 90, ROOMY_PERCENT = 85 };
+enum { IDLE_SAMPLES = 20, IDLE_BYTES = 5 << 20 };
 
 static struct {
-    json_t *facts; /* subject -> what was last said about it */
+    json_t *facts;    /* subject -> what was last said about it */
+    json_t *troubles; /* filesystem -> those that it had at the last look */
+    time_t started;
     uint64_t look_at;
     json_t *samples; /* the oldest first */
     json_t *counters[HEAD_MAX + 1];
@@ -87,6 +95,54 @@ static void look_at_filesystem(const json_t *filesystem)
         note("space", name, "good", json_sprintf("filesystem %s has room again", name));
 }
 
+/* A trouble is an event when it comes or changes, and when it has gone. */
+static void look_at_troubles(const json_t *filesystem)
+{
+    const char *name = row_text(filesystem, "name");
+    json_t *troubles = troubles_of(filesystem);
+
+    rows_for_each (trouble, troubles)
+        note("trouble", row_text(trouble, "subject"), row_text(trouble, "level"),
+             json_string(row_text(trouble, "sentence")));
+    rows_for_each (old, json_object_get(monitor.troubles, name))
+        if (!rows_find(troubles, "subject", row_text(old, "subject")))
+            note("trouble", row_text(old, "subject"), "good",
+                 json_sprintf("the trouble with %s is over", row_text(old, "subject")));
+    json_object_set_new(monitor.troubles, name, troubles);
+}
+
+static void look_at_job(const json_t *job)
+{
+    const char *note_text = row_text(job, "note");
+    char *subject = text_format("%s %s", row_text(job, "filesystem"), row_text(job, "kind"));
+    const char *level = row_is(job, "state", "failed") ? "bad"
+                        : row_number(job, "found")     ? "warning"
+                                                       : "good";
+    char start[TIME_TEXT_MAX];
+
+    /* Tiering runs every so often, and is no news; nor is what ended before this manager began. */
+    if (job_has_ended(job) && strcmp(row_text(job, "ended"), time_format(monitor.started, start)) >= 0 &&
+        !(row_is(job, "kind", "tier") && row_is(job, "state", "done")))
+        note("job", subject, level,
+             json_sprintf("job %ld (%s) of %s: %s%s%s", row_number(job, "id"), row_text(job, "kind"),
+                          row_text(job, "filesystem"), row_text(job, "state"), *note_text ? "; " : "",
+                          note_text));
+    free(subject);
+}
+
+static void look_at_volumes(void)
+{
+    json_t *filesystems = status_of_filesystems();
+
+    rows_for_each (filesystem, filesystems) {
+        if (!row_is(filesystem, "state", "unknown"))
+            look_at_troubles(filesystem);
+        rows_for_each (job, json_object_get(filesystem, "jobs"))
+            look_at_job(job);
+    }
+    json_decref(filesystems);
+}
+
 static void look(void)
 {
     const char *self = row_text(replica_head(replica_self()), "name");
@@ -102,6 +158,7 @@ static void look(void)
         look_at_address(row_text(address, "address"));
     rows_for_each (filesystem, json_object_get(daemon_status(), "filesystems"))
         look_at_filesystem(filesystem);
+    look_at_volumes();
 }
 
 static void add(json_t *sample, const char *name, int64_t amount)
@@ -179,11 +236,22 @@ void monitor_tend(void)
     if (!monitor.facts) {
         monitor.facts = json_object();
         monitor.samples = json_array();
+        monitor.troubles = json_object();
+        monitor.started = time(NULL);
     }
     if (turn_due(&monitor.look_at, LOOK_PERIOD))
         look();
     if (turn_due(&monitor.sample_at, SAMPLE_PERIOD))
         take_sample();
+}
+
+bool monitor_is_idle(void)
+{
+    rows_for_each (sample, monitor.samples)
+        if (sample_index + IDLE_SAMPLES >= json_array_size(monitor.samples) &&
+            row_number(sample, "data_bytes_read") + row_number(sample, "data_bytes_written") > IDLE_BYTES)
+            return false;
+    return true;
 }
 
 bool handle_traffic(struct call *call)

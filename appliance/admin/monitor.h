@@ -2,5 +2,10 @@
  */
 #pragma once
 
+#include <stdbool.h>
+
 /* In each turn. */
 void monitor_tend(void);
+
+/* Whether clients have moved less than 5 MiB a second throughout the last minute. */
+bool monitor_is_idle(void);

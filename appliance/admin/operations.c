@@ -46,6 +46,23 @@ char *operation_cell(const json_t *row, const char *column)
     return text_format("%lu%s", number, strcmp(column, "progress") == 0 ? "%" : "");
 }
 
+json_t *operation_columns(const char *columns, const json_t *rows)
+{
+    json_t *all = list_split(columns);
+    json_t *used = json_array();
+
+    rows_for_each (column, all) {
+        bool is_used = !json_array_size(rows);
+
+        rows_for_each (row, rows)
+            is_used |= json_object_get(row, json_string_value(column)) != NULL;
+        if (is_used)
+            json_array_append(used, column);
+    }
+    json_decref(all);
+    return used;
+}
+
 const char *operation_heading(const char *column)
 {
     static const char *const units[] = {"bytes_", "seconds_", "microseconds_"};
@@ -75,6 +92,8 @@ static json_t *convert(enum parameter_type type, json_t *value, const char *text
     switch (type) {
     case PARAMETER_NUMBER:
         return number_parse(text, UINT32_MAX - 1, &number) ? json_integer((json_int_t)number) : NULL;
+    case PARAMETER_COUNT:
+        return number_parse(text, INT64_MAX, &number) ? json_integer((json_int_t)number) : NULL;
     case PARAMETER_SIZE:
         return size_parse(text, &number) ? json_integer((json_int_t)number) : NULL;
     case PARAMETER_DURATION:
@@ -84,6 +103,8 @@ static json_t *convert(enum parameter_type type, json_t *value, const char *text
         return switch_parse(text, &on) ? json_boolean(on) : NULL;
     case PARAMETER_LIST:
         return convert_list(value);
+    case PARAMETER_NAME:
+        return json_is_string(value) || json_is_integer(value) ? json_string(text) : NULL;
     default:
         return json_is_string(value) ? json_incref(value) : NULL;
     }
@@ -93,8 +114,10 @@ static const char *expectation(const struct parameter *parameter)
 {
     static const char *const phrases[] = {
         [PARAMETER_TEXT] = "text",
+        [PARAMETER_NAME] = "a name or a number",
         [PARAMETER_SECRET] = "text",
         [PARAMETER_NUMBER] = "a whole number",
+        [PARAMETER_COUNT] = "a whole number",
         [PARAMETER_SIZE] = "a size such as 512M or 1.5G",
         [PARAMETER_DURATION] = "a time such as 15m, 12h or 7d",
         [PARAMETER_FLAG] = "yes or no",

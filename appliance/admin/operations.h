@@ -8,8 +8,10 @@
 
 enum parameter_type {
     PARAMETER_TEXT,
+    PARAMETER_NAME,     /* text that may be a number, such as a user or its id */
     PARAMETER_SECRET,   /* text that is never echoed or logged */
     PARAMETER_NUMBER,   /* 0 to 2^32 - 2 */
+    PARAMETER_COUNT,    /* 0 to 2^63 - 1 */
     PARAMETER_SIZE,     /* bytes; as text also 50M, 1.5 GiB */
     PARAMETER_DURATION, /* seconds; as text also 15m, 7 days */
     PARAMETER_FLAG,     /* true when named */
@@ -72,6 +74,9 @@ bool operation_open_to_readers(const struct operation *operation);
 /* A field of a result as people read it. Its name tells its unit: "bytes", "seconds" or "microseconds"
  * anywhere in it, or "progress" for a percentage. Free it. */
 char *operation_cell(const json_t *row, const char *column);
+
+/* A new list of the names in `columns`, less those that none of the rows has. */
+json_t *operation_columns(const char *columns, const json_t *rows);
 
 /* The column's name without its unit, which each cell gives. */
 const char *operation_heading(const char *column);

@@ -84,9 +84,55 @@ static bool add_share(struct call *call)
            call_run(call, SET_OPTIONS) && shares_make_trees(call);
 }
 
+/* The filesystem keeps a share's number of copies, so no import or rollback can take copies away. */
+static json_t *set_copies(struct call *call)
+{
+    json_object_set(call->arguments, "share", json_object_get(call->arguments, "name"));
+    return call_share_request(call,
+                              call_pass(call, json_pack("{s:s}", "do", "share-set"), "copies", "copies"));
+}
+
 bool handle_share_create(struct call *call)
 {
-    return call_change(call, add_share) && call_say(call, "share \"%s\" is served", call_text(call, "name"));
+    const char *name = call_text(call, "name");
+
+    if (!call_change(call, add_share))
+        return false;
+    if (call_has(call, "copies") && !set_copies(call))
+        return call_refuse(call, "copies",
+                           "share \"%s\" is served, but with the volume's number of copies: %s", name,
+                           call->refusal.reason);
+    return call_say(call, "share \"%s\" is served", name);
+}
+
+/* A clone admits the clients that its origin admits, and no others. */
+static bool add_clone(struct call *call)
+{
+    const json_t *origin = call_find(call, "shares", "share", "share");
+    json_t *row = config_keep(call->config, json_deep_copy(origin));
+
+    if (!origin)
+        return false;
+    json_object_set(row, "name", json_object_get(call->arguments, "new-share"));
+    if (!rules_check_row(call->settings, "shares", row, &call->refusal))
+        return call_refuse(call, "new-share", "%s", call->refusal.reason);
+    /* An edit may be made again, but the tree is cloned once. */
+    if (!call_has(call, "cloned") &&
+        !call_share_request(call,
+                            json_pack("{s:s, s:s, s:s}", "do", "snapshot-clone", "name",
+                                      call_text(call, "name"), "new_share", call_text(call, "new-share"))))
+        return false;
+    json_object_set_new(call->arguments, "cloned", json_true());
+    return call_run(call,
+                    "CREATE TEMPORARY TABLE clone AS SELECT * FROM shares WHERE name = :share;"
+                    "UPDATE clone SET name = :new_share, comment = '', read_only = FALSE, deleting = FALSE;"
+                    "INSERT INTO shares SELECT * FROM clone; DROP TABLE clone");
+}
+
+bool handle_snapshot_clone(struct call *call)
+{
+    return call_change(call, add_clone) &&
+           call_say(call, "share \"%s\" is served", call_text(call, "new-share"));
 }
 
 static bool set_options(struct call *call)
@@ -97,8 +143,36 @@ static bool set_options(struct call *call)
 
 bool handle_share_set(struct call *call)
 {
+    const json_t *share = call_find(call, "shares", "share", "name");
+
+    if (!share || (call_has(call, "copies") && !set_copies(call)))
+        return false;
     return call_change(call, set_options) &&
            call_say(call, "share \"%s\" is changed", call_text(call, "name"));
+}
+
+bool handle_share_usage(struct call *call)
+{
+    json_t *rows = call_gather(call, json_pack("{s:s}", "do", "share-show"), NULL);
+
+    rows_for_each (row, rows)
+        json_object_set(row, "name", json_object_get(row, "share"));
+    return rows && call_answer(call, json_incref(rows));
+}
+
+bool shares_start_job(struct call *call, json_t *request, const char *begun)
+{
+    const json_t *answer = call_share_request(call, request);
+
+    return answer && jobs_follow(call, row_text(call_find(call, "shares", "share", "share"), "filesystem"),
+                                 answer, begun);
+}
+
+bool handle_share_defragment(struct call *call)
+{
+    json_object_set(call->arguments, "share", json_object_get(call->arguments, "name"));
+    return shares_start_job(call, json_pack("{s:s}", "do", "defragment"),
+                            "the share's files are being rewritten");
 }
 
 static bool withdraw_share(struct call *call)

@@ -1,11 +1,14 @@
 /* What the cluster is doing, as this head sees it. */
 #include "appliance/admin/call.h"
+#include "appliance/admin/disks.h"
 #include "appliance/admin/handlers.h"
 #include "appliance/services/addresses.h"
 #include "appliance/services/daemon.h"
 #include "appliance/services/quorum.h"
 #include "appliance/services/replica.h"
 #include "appliance/services/reports.h"
+#include "appliance/services/requests.h"
+#include "appliance/services/survey.h"
 
 static void copy_field(json_t *to, const json_t *from, const char *field, json_t *fallback)
 {
@@ -28,6 +31,8 @@ static json_t *describe_head(json_t *row)
         state = MEMBER_NASCENT;
     json_object_set_new(head, "state", json_string(member_state_name(state)));
     json_object_set_new(head, "refusal", refusal ? json_string(refusal) : json_null());
+    copy_field(head, rows_find_number(json_object_get(daemon_status(), "heads"), "id", head_of(row).number),
+               "slow", json_false());
     copy_field(head, report, "ready", json_false());
     copy_field(head, report, "smb", json_false());
     copy_field(head, report, "generation", json_null());
@@ -47,6 +52,34 @@ static json_t *describe_address(json_t *row)
                      server.number && row_flag(reports_of(server), "smb"));
 }
 
+/* The worst that can be said of a volume. */
+static const char *volume_state(const json_t *survey)
+{
+    if (!survey)
+        return "unknown";
+    if (row_number(survey, "chunks_lost") || row_number(survey, "damaged"))
+        return "damaged";
+    if (row_number(survey, "chunks_degraded") ||
+        rows_find(json_object_get(survey, "disks"), "state", "failed"))
+        return "degraded";
+    return "good";
+}
+
+static void add_survey(json_t *filesystem)
+{
+    json_t *survey = survey_of(row_text(filesystem, "name"));
+    json_t *jobs = json_array();
+
+    rows_for_each (job, json_object_get(survey, "jobs"))
+        json_array_append_new(jobs, job_describe(job, row_text(filesystem, "name")));
+    if (survey)
+        json_object_update(filesystem, survey);
+    json_object_set_new(filesystem, "jobs", jobs);
+    json_object_set_new(filesystem, "disks", disks_of(filesystem, NULL));
+    json_object_set_new(filesystem, "state", json_string(volume_state(survey)));
+    request_spell_time(filesystem, "scrubbed");
+}
+
 static json_t *describe_filesystem(json_t *row)
 {
     json_t *known = rows_find(json_object_get(daemon_status(), "filesystems"), "name", row_text(row, "name"));
@@ -58,7 +91,23 @@ static json_t *describe_filesystem(json_t *row)
     copy_field(filesystem, known, "serving", json_false());
     copy_field(filesystem, known, "problem",
                known ? json_null() : json_string("lernasd does not serve it here"));
+    add_survey(filesystem);
     return filesystem;
+}
+
+static json_t *describe_volume(json_t *row)
+{
+    json_t *volume = describe_filesystem(row);
+    json_t *disks = json_array();
+
+    rows_for_each (disk, json_object_get(volume, "disks"))
+        json_array_append(disks, json_object_get(disk, "name"));
+    json_object_update_new(volume,
+                           json_pack("{s:s, s:s, s:s, s:o, s:O}", "name", row_text(row, "volume"),
+                                     "filesystem", row_text(row, "name"), "layout",
+                                     row_number(volume, "copies") > 1 ? "mirror" : "stripe", "disks", disks,
+                                     "seconds_scrub_every", json_object_get(row, "scrub_every")));
+    return volume;
 }
 
 static json_t *describe_all(const char *table, json_t *(*describe)(json_t *row))
@@ -83,7 +132,18 @@ bool handle_address_list(struct call *call)
 bool handle_fs_list(struct call *call)
 {
     daemon_refresh();
-    return call_answer(call, describe_all("filesystems", describe_filesystem));
+    return call_answer(call, status_of_filesystems());
+}
+
+bool handle_volume_list(struct call *call)
+{
+    daemon_refresh();
+    return call_answer(call, describe_all("filesystems", describe_volume));
+}
+
+json_t *status_of_filesystems(void)
+{
+    return describe_all("filesystems", describe_filesystem);
 }
 
 bool handle_status(struct call *call)
@@ -99,7 +159,7 @@ bool handle_status(struct call *call)
     copy_field(status, replica_table("cluster"), "trace", json_false());
     json_object_set_new(status, "heads", describe_all("heads", describe_head));
     json_object_set_new(status, "addresses", describe_all("addresses", describe_address));
-    json_object_set_new(status, "filesystems", describe_all("filesystems", describe_filesystem));
+    json_object_set_new(status, "filesystems", status_of_filesystems());
     copy_field(status, daemon_status(), "counters", json_object());
     return call_answer(call, status);
 }

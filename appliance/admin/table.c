@@ -14,6 +14,31 @@
 #define NEEDED(word, kind, text) {word, PARAMETER_##kind, text, .required = true}
 #define CONSENT OPTION("yes", FLAG, "Do it, and lose the data")
 
+#define WAIT OPTION("wait", FLAG, "Return when the job has ended, and fail if it failed")
+#define ANY_SHARE {"share", PARAMETER_TEXT, "The share; every one if not given", .positional = true}
+#define ANY_PATH {"path", PARAMETER_TEXT, "A file or a directory in it; all of it if not given", .positional = true}
+#define VOLUME WORD("name", "The volume")
+#define MEMBER {"disk", PARAMETER_NAME, "The disk's path, or its number in the volume", .required = true, .positional = true}
+#define SNAPSHOT WORD("share", "The share"), WORD("name", "The snapshot")
+
+#define JOB \
+    {"id", PARAMETER_NUMBER, "The job", .required = true, .positional = true}, \
+    OPTION("filesystem", TEXT, "Its filesystem, if several have a job of that number")
+
+#define NEW_DISK \
+    WORD("new-disk", "A block device or file that every head sees"), \
+    OPTION("domain", TEXT, "What fails together with it, such as its shelf; copies keep apart by this"), \
+    OPTION("force", FLAG, "Overwrite it even if it holds something")
+
+#define SCHEDULE_OPTIONS \
+    OPTION("offset", DURATION, "How far into each period, which starts at midnight UTC and on Monday"), \
+    OPTION("cap", SIZE, "Delete the oldest while they hold more than this in a share; 0 is no cap")
+
+#define TIER_OPTIONS \
+    OPTION("idle", DURATION, "Only files that were not used for this long"), \
+    OPTION("min-size", SIZE, "Only files of at least this size"), \
+    OPTION("above", NUMBER, "Only while the filesystem is fuller than this percentage")
+
 #define CLIENT OPTION("client", TEXT, "Filled in by the web server: where the request comes from")
 
 #define NEW_HEAD \
@@ -39,6 +64,7 @@
     OPTION("comment", TEXT, "A description, which SMB clients see"), \
     OPTION("networks", LIST, "The clients to admit, such as 192.0.2.0/24; empty admits all"), \
     OPTION("read-only", SWITCH, "Refuse every change"), \
+    {"copies", PARAMETER_NUMBER, "Of its files' data; 0 is the volume's number", .choices = "0|1|2|3"}, \
     OPTION("root-squash", SWITCH, "Treat an NFS client's root as nobody"), \
     OPTION("nfs", SWITCH, "Serve it over NFS"), \
     OPTION("nfs-security", LIST, "What NFS clients may use, of sys, krb5, krb5i and krb5p; at first sys"), \
@@ -106,9 +132,10 @@ const struct operation operations[] = {
     {"address remove", "Stop serving on an address", OPERATION_CHANGES,
      PARAMETERS(WORD("address", "The service address")), HANDLER(handle_address_remove)},
 
-    {"disk list", "List the disks that this head sees", OPERATION_READS, NULL, "path,bytes,volume,holds",
+    {"disk list", "List the disks that this head sees", OPERATION_READS, NULL, "path,bytes,volume,number,state,bytes_used,domain,holds",
      HANDLER(handle_disk_list)},
-    {"volume list", "List the volumes", OPERATION_READS, NULL, "name,filesystem,layout,bytes_total,bytes_free,disks",
+    {"volume list", "List the volumes", OPERATION_READS, NULL, 
+     "name,state,filesystem,layout,copies,bytes_total,bytes_free,seconds_scrub_every,scrubbed",
      HANDLER(handle_volume_list)},
     {"volume create", "Make a volume of disks that every head sees, with a filesystem on it", OPERATION_CHANGES,
      PARAMETERS(WORD("name", "The volume's name"),
@@ -118,11 +145,54 @@ const struct operation operations[] = {
                 OPTION("filesystem", TEXT, "The filesystem's name; \"main\" for the first, then the volume's"),
                 OPTION("force", FLAG, "Overwrite disks that hold something")),
      HANDLER(handle_volume_create)},
+    {"volume add-disk", "Add a disk to a volume", OPERATION_CHANGES, PARAMETERS(VOLUME, NEW_DISK, WAIT),
+     HANDLER(handle_volume_add_disk)},
+    {"volume replace-disk", "Put a new disk in the place of another, working or not", OPERATION_CHANGES,
+     PARAMETERS(VOLUME, MEMBER, NEW_DISK, WAIT), HANDLER(handle_volume_replace_disk)},
+    {"volume remove-disk", "Move a disk's data to the others, and take it out", OPERATION_CHANGES,
+     PARAMETERS(VOLUME, MEMBER, OPTION("lose-data", FLAG, "Give up, for good, the data that only this failed disk has"), WAIT),
+     HANDLER(handle_volume_remove_disk)},
+    {"volume set-domain", "Say what fails together with a disk, so that copies keep apart", OPERATION_CHANGES,
+     PARAMETERS(VOLUME, MEMBER, WORD("domain", "Any name, such as that of its shelf")), HANDLER(handle_volume_set_domain)},
+    {"volume set-copies", "Change how many copies a volume keeps", OPERATION_CHANGES,
+     PARAMETERS(VOLUME, {"copies", PARAMETER_NUMBER, "With 1, a failed disk loses data", .required = true,
+                         .positional = true, .choices = "1|2|3"}, WAIT),
+     HANDLER(handle_volume_set_copies)},
+    {"volume rebalance", "Spread a volume's data evenly over its disks", OPERATION_CHANGES, PARAMETERS(VOLUME, WAIT),
+     HANDLER(handle_volume_rebalance)},
+    {"volume grow", "Take up the space of disks that have grown", OPERATION_CHANGES, PARAMETERS(VOLUME),
+     HANDLER(handle_volume_grow)},
+    {"volume scrub", "Read every copy of everything, and repair the bad ones", OPERATION_CHANGES,
+     PARAMETERS(VOLUME, WAIT), HANDLER(handle_volume_scrub)},
+    {"volume set", "Say how often a volume is scrubbed, when clients are quiet", OPERATION_CHANGES,
+     PARAMETERS(VOLUME, OPTION("scrub-every", DURATION, "At first 30d; 0 is never")), HANDLER(handle_volume_set)},
+    {"damage list", "List the files with data that is good on no copy", OPERATION_READS, NULL,
+     "share,path,offset,length,found", HANDLER(handle_damage_list), .names_files = true},
+
+    {"job list", "List the long jobs, and the latest that have ended", OPERATION_READS,
+     PARAMETERS(OPTION("filesystem", TEXT, "Only those of this filesystem")),
+     "id,filesystem,kind,subject,state,progress,seconds_left,note", HANDLER(handle_job_list), .keys = "id,filesystem"},
+    {"job pause", "Pause a job", OPERATION_CHANGES, PARAMETERS(JOB), HANDLER(handle_job_pause)},
+    {"job resume", "Let a paused job go on", OPERATION_CHANGES, PARAMETERS(JOB), HANDLER(handle_job_resume)},
+    {"job cancel", "End a job; what it has done stays", OPERATION_CHANGES, PARAMETERS(JOB), HANDLER(handle_job_cancel)},
+    {"job wait", "Follow a job to its end, and fail if it failed", OPERATION_READS, PARAMETERS(JOB),
+     HANDLER(handle_job_wait)},
 
     {"fs list", "List the filesystems", OPERATION_READS, NULL,
      "name,volume,metadata_server,phase,bytes_total,bytes_free,preferred_heads", HANDLER(handle_fs_list)},
-    {"fs check", "Check every structure and count of a filesystem, online", OPERATION_READS,
-     PARAMETERS(WORD("name", "The filesystem")), HANDLER(handle_fs_check)},
+    {"fs check", "Check every structure and count of a filesystem, online", OPERATION_CHANGES,
+     PARAMETERS(WORD("name", "The filesystem"),
+                OPTION("repair", FLAG, "Mend what can be mended, and put orphans in lost+found")),
+     HANDLER(handle_fs_check)},
+    /* A tree's nodes hold small files whole, so it is not for those who may only look. */
+    {"inspect", "Print a structure as it is on the disks", OPERATION_CHANGES,
+     PARAMETERS(WORD("filesystem", "The filesystem"),
+                {"what", PARAMETER_TEXT, "label, roster, root, chunks, chunk, node, tree or file", .required = true,
+                 .positional = true, .choices = "label|roster|root|chunks|chunk|node|tree|file"},
+                OPTION("chunk", COUNT, "Of a chunk or a node"), OPTION("block", COUNT, "Of a node, within its chunk"),
+                OPTION("tree", COUNT, "Of a tree"), OPTION("object", COUNT, "Only this object of the tree"),
+                OPTION("share", TEXT, "Of a file"), OPTION("path", TEXT, "Of a file, within its share")),
+     HANDLER(handle_inspect)},
     {"fs relocate", "Move a filesystem's metadata server", OPERATION_CHANGES,
      PARAMETERS(WORD("name", "The filesystem"), WORD("head", "The head that is to have the role")),
      HANDLER(handle_fs_relocate)},
@@ -141,6 +211,98 @@ const struct operation operations[] = {
      PARAMETERS(WORD("name", "The share"), SHARE_OPTIONS), HANDLER(handle_share_set)},
     {"share delete", "Delete a share with all of its files", OPERATION_DESTROYS,
      PARAMETERS(WORD("name", "The share"), CONSENT), HANDLER(handle_share_delete)},
+    {"share usage", "Show what each share holds, and its number of copies", OPERATION_READS, PARAMETERS(ANY_SHARE),
+     "name,bytes,files,copies", HANDLER(handle_share_usage)},
+    {"share defragment", "Rewrite a share's files in long runs", OPERATION_CHANGES,
+     PARAMETERS(WORD("name", "The share"), WAIT), HANDLER(handle_share_defragment)},
+    {"clone", "Copy a file or a directory as of one instant, sharing its blocks", OPERATION_CHANGES,
+     PARAMETERS(WORD("share", "The share"), WORD("path", "What to copy, within the share"),
+                WORD("new-path", "The copy, which must not exist"),
+                OPTION("new-share", TEXT, "Put the copy in another share of the same filesystem")),
+     HANDLER(handle_clone)},
+
+    {"snapshot list", "List the snapshots", OPERATION_READS,
+     PARAMETERS(ANY_SHARE, OPTION("space", FLAG, "Work out the space that each holds, which takes longer")),
+     "share,name,created,bytes,bytes_own,bytes_held", HANDLER(handle_snapshot_list), .keys = "share,name"},
+    {"snapshot create", "Take a snapshot of a share", OPERATION_CHANGES,
+     PARAMETERS(WORD("share", "The share"), WORD("name", "Clients find it at /.snapshots/NAME")),
+     HANDLER(handle_snapshot_create)},
+    {"snapshot create-all", "Take a snapshot of every share of a filesystem, at one instant", OPERATION_CHANGES,
+     PARAMETERS(WORD("name", "Clients find it at /.snapshots/NAME"),
+                OPTION("filesystem", TEXT, "The first if not given")),
+     HANDLER(handle_snapshot_create_all)},
+    {"snapshot restore", "Bring a file or a directory back from a snapshot; nothing is overwritten", OPERATION_CHANGES,
+     PARAMETERS(SNAPSHOT, WORD("path", "The file or directory, within the share"),
+                OPTION("to", TEXT, "Where to put it; if not given, in its old place, or beside what is there")),
+     HANDLER(handle_snapshot_restore)},
+    {"snapshot diff", "List what has changed since a snapshot", OPERATION_READS,
+     PARAMETERS(SNAPSHOT, {"to", PARAMETER_TEXT, "A later snapshot; the share as it is if not given", .positional = true}),
+     "change,path,old_path,where", HANDLER(handle_snapshot_diff)},
+    {"snapshot clone", "Make a new, writable share of a snapshot", OPERATION_CHANGES,
+     PARAMETERS(SNAPSHOT, WORD("new-share", "Its name; it admits the same clients")), HANDLER(handle_snapshot_clone)},
+    {"snapshot rollback", "Make a whole share as it was in a snapshot", OPERATION_DESTROYS,
+     PARAMETERS(SNAPSHOT, CONSENT), HANDLER(handle_snapshot_rollback)},
+    {"snapshot delete", "Delete a snapshot; the versions of files that only it holds are lost", OPERATION_CHANGES,
+     PARAMETERS(SNAPSHOT), HANDLER(handle_snapshot_delete)},
+
+    {"schedule list", "List the snapshot schedules", OPERATION_READS, NULL,
+     "name,shares,seconds_every,seconds_offset,keep,bytes_cap", HANDLER(handle_schedule_list)},
+    {"schedule create", "Take snapshots by the clock, and delete the old ones", OPERATION_CHANGES,
+     PARAMETERS(WORD("name", "Its snapshots' names begin with this, such as hourly"),
+                OPTION("share", TEXT, "Every share, at one instant, if not given"),
+                NEEDED("every", DURATION, "Such as 15m, 1h or 7d"), NEEDED("keep", NUMBER, "How many to keep"),
+                SCHEDULE_OPTIONS),
+     HANDLER(handle_schedule_create)},
+    {"schedule set", "Change a schedule; snapshots beyond its new limits are deleted", OPERATION_CHANGES,
+     PARAMETERS(WORD("name", "The schedule"), OPTION("every", DURATION, "Such as 15m, 1h or 7d"),
+                OPTION("keep", NUMBER, "How many to keep"), SCHEDULE_OPTIONS),
+     HANDLER(handle_schedule_set)},
+    {"schedule delete", "Delete a schedule, whose snapshots stay", OPERATION_CHANGES,
+     PARAMETERS(WORD("name", "The schedule")), HANDLER(handle_schedule_delete)},
+
+    {"undelete list", "List the deleted files that can be restored", OPERATION_READS,
+     PARAMETERS(ANY_SHARE, OPTION("matching", TEXT, "Only paths that hold this text")), "share,path,bytes,deleted,by,id",
+     HANDLER(handle_undelete_list), .keys = "share,id", .names_files = true},
+    {"undelete restore", "Bring back a deleted file, or a directory with what was in it", OPERATION_CHANGES,
+     PARAMETERS(WORD("share", "The share"), WORD("id", "From the list of deleted files")),
+     HANDLER(handle_undelete_restore)},
+    {"undelete shares", "Show for how long each share keeps deleted files", OPERATION_READS, NULL,
+     "share,seconds_kept_for", HANDLER(handle_undelete_shares)},
+    {"undelete set", "Say for how long a share keeps deleted files", OPERATION_CHANGES,
+     PARAMETERS(WORD("share", "The share"), NEEDED("keep", DURATION, "Such as 7d; 0 keeps none")),
+     HANDLER(handle_undelete_set)},
+    {"undelete purge", "Give up the deleted files that a share keeps", OPERATION_DESTROYS,
+     PARAMETERS(WORD("share", "The share"), CONSENT), HANDLER(handle_undelete_purge)},
+
+    {"quota list", "List what shares, users and groups use, and their limits", OPERATION_READS, PARAMETERS(ANY_SHARE),
+     "share,user,group,state,bytes_used,bytes_soft_limit,bytes_limit,files_used,file_limit", HANDLER(handle_quota_list),
+     .keys = "share,user,group"},
+    {"quota set", "Limit a share, or a user or group in it; a limit of 0 is none", OPERATION_CHANGES,
+     PARAMETERS(WORD("share", "The share"), OPTION("user", NAME, "A name or a uid"), OPTION("group", NAME, "A name or a gid"),
+                OPTION("bytes", SIZE, "The space that is never passed, such as 50G"),
+                OPTION("files", COUNT, "The number of files that is never passed"),
+                OPTION("soft-bytes", SIZE, "The space that may be passed for the time of grace"),
+                OPTION("soft-files", COUNT, "The number of files that may be passed for that time"),
+                OPTION("grace", DURATION, "Such as 7d")),
+     HANDLER(handle_quota_set)},
+
+    {"tier list", "Show each filesystem's archive", OPERATION_READS, NULL, "filesystem,directory,program",
+     HANDLER(handle_tier_list)},
+    {"tier set", "Give a filesystem an archive, which every head reaches under the same path", OPERATION_CHANGES,
+     PARAMETERS(WORD("filesystem", "The filesystem"), OPTION("directory", TEXT, "Such as a mounted slower store"),
+                OPTION("program", TEXT, "In place of a directory: a program that stores and fetches")),
+     HANDLER(handle_tier_set)},
+    {"tier out", "Move files' data to the archive; using a file brings it back", OPERATION_CHANGES,
+     PARAMETERS(WORD("share", "The share"), ANY_PATH, TIER_OPTIONS, WAIT), HANDLER(handle_tier_out)},
+    {"tier in", "Bring files' data back from the archive", OPERATION_CHANGES,
+     PARAMETERS(WORD("share", "The share"), ANY_PATH, WAIT), HANDLER(handle_tier_in)},
+    {"policy list", "List the tiering policies", OPERATION_READS, NULL,
+     "share,seconds_idle,bytes_min_size,only_above,seconds_every", HANDLER(handle_policy_list)},
+    {"policy set", "Tier a share by the clock; at first, files from 1M up that were idle for 30d", OPERATION_CHANGES,
+     PARAMETERS(WORD("share", "The share"), TIER_OPTIONS, OPTION("every", DURATION, "How often to look; at first 1h")),
+     HANDLER(handle_policy_set)},
+    {"policy delete", "Stop tiering a share by the clock", OPERATION_CHANGES, PARAMETERS(WORD("share", "The share")),
+     HANDLER(handle_policy_delete)},
 
     {"client list", "List the clients of every head, and how much each holds", OPERATION_READS, NULL,
      "client,protocol,head,who,shares,connections,opens,locks", HANDLER(handle_client_list)},

@@ -17,8 +17,9 @@ bool help_in_group(const struct operation *operation, const char *group)
 static char *spelling(const struct parameter *parameter)
 {
     static const char *const values[] = {
-        [PARAMETER_NUMBER] = "NUMBER", [PARAMETER_SIZE] = "SIZE",     [PARAMETER_SWITCH] = "yes|no",
-        [PARAMETER_LIST] = "A,B",      [PARAMETER_DOCUMENT] = "FILE", [PARAMETER_DURATION] = "TIME",
+        [PARAMETER_NUMBER] = "NUMBER", [PARAMETER_COUNT] = "NUMBER", [PARAMETER_SIZE] = "SIZE",
+        [PARAMETER_SWITCH] = "yes|no", [PARAMETER_LIST] = "A,B",     [PARAMETER_DOCUMENT] = "FILE",
+        [PARAMETER_DURATION] = "TIME",
     };
     const char *value = parameter->choices ? parameter->choices : values[parameter->type];
     char *upper = text_format("%s", parameter->name);

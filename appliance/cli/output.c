@@ -6,6 +6,7 @@
 #include <utf8proc.h>
 
 #include "appliance/config/rows.h"
+#include "appliance/config/troubles.h"
 #include "appliance/config/words.h"
 #include "base/macros.h"
 
@@ -57,7 +58,7 @@ static void pass_row(const json_t *row, const json_t *columns, int widths[COLUMN
 
 void output_table(const json_t *rows, const char *columns)
 {
-    json_t *names = list_split(columns);
+    json_t *names = operation_columns(columns, rows);
     int widths[COLUMN_MAX] = {0};
 
     rows_for_each (row, rows)
@@ -104,6 +105,14 @@ int output_result(const struct command *command, json_t *result)
     return row_flag(result, "failed") ? EXIT_FAILURE : EXIT_SUCCESS;
 }
 
+static void output_part(const json_t *rows, const char *columns)
+{
+    if (!json_array_size(rows))
+        return;
+    putchar('\n');
+    output_table(rows, columns);
+}
+
 static void output_guards(const json_t *head)
 {
     const char *guard;
@@ -112,6 +121,36 @@ static void output_guards(const json_t *head)
     json_object_foreach (json_object_get(head, "guards"), guard, state)
         if (strcmp(json_string_value(state), "off") != 0)
             printf("Guard %s on %s: %s.\n", guard, row_text(head, "name"), json_string_value(state));
+}
+
+static void output_volume_troubles(const json_t *filesystem)
+{
+    json_t *troubles = troubles_of(filesystem);
+
+    rows_for_each (trouble, troubles) {
+        char *sentence = cell(trouble, "sentence");
+
+        printf("%s: %s.\n", row_is(trouble, "level", "bad") ? "Fault" : "Warning", sentence);
+        free(sentence);
+    }
+    json_decref(troubles);
+}
+
+static void output_volumes(const json_t *status)
+{
+    json_t *disks = json_array();
+    json_t *jobs = json_array();
+
+    rows_for_each (filesystem, json_object_get(status, "filesystems")) {
+        json_array_extend(disks, json_object_get(filesystem, "disks"));
+        rows_for_each (job, json_object_get(filesystem, "jobs"))
+            if (!*row_text(job, "ended"))
+                json_array_append(jobs, job);
+    }
+    output_part(disks, "volume,number,path,state,bytes,bytes_used");
+    output_part(jobs, "id,kind,subject,state,progress,seconds_left");
+    json_decref(jobs);
+    json_decref(disks);
 }
 
 static void output_troubles(const json_t *status)
@@ -131,6 +170,11 @@ static void output_troubles(const json_t *status)
     rows_for_each (filesystem, json_object_get(status, "filesystems"))
         if (row_flag(status, "quorate") && !row_is(filesystem, "problem", ""))
             printf("Filesystem \"%s\": %s\n", row_text(filesystem, "name"), row_text(filesystem, "problem"));
+    rows_for_each (filesystem, json_object_get(status, "filesystems"))
+        output_volume_troubles(filesystem);
+    rows_for_each (head, json_object_get(status, "heads"))
+        if (row_flag(head, "slow"))
+            printf("Warning: %s answers slowly.\n", row_text(head, "name"));
 }
 
 void output_status(const json_t *status)
@@ -152,10 +196,7 @@ void output_status(const json_t *status)
     output_troubles(status);
     if (row_flag(status, "trace"))
         puts("Every request is traced, which slows it; \"lernas trace stop\" ends that.");
-    for (size_t i = 0; i < COUNT_OF(parts); i++) {
-        if (json_array_size(json_object_get(status, parts[i].field))) {
-            putchar('\n');
-            output_table(json_object_get(status, parts[i].field), parts[i].columns);
-        }
-    }
+    for (size_t i = 0; i < COUNT_OF(parts); i++)
+        output_part(json_object_get(status, parts[i].field), parts[i].columns);
+    output_volumes(status);
 }

@@ -21,13 +21,15 @@ static const struct section_kind kinds[] = {
     {"cluster", "cluster", NULL,
      "cache_size,disk_patterns,share_mode,share_networks,share_root_squash,discovery,smb1", "", NULL},
     {"address", "addresses", "address", "home", "", "TRUE"},
-    {"filesystem", "filesystems", "name", "id,volume,copies,preferred_heads", "id,volume,copies", NULL},
+    {"filesystem", "filesystems", "name", "id,volume,copies,preferred_heads,scrub_every", "id,volume", NULL},
     {"share", "shares", "name",
      "filesystem,comment,nfs,smb,networks,read_only,root_squash,nfs_security,smb_signing,smb_encryption,"
      "sync_on_write,sync_on_close,time_machine,guest",
      "filesystem", "NOT deleting"},
     {"group", "groups", "name", "gid", "", "TRUE"},
     {"user", "users", "name", "uid,groups,nt_hash", "", "TRUE"},
+    {"schedule", "schedules", "name", "share,every,offset,keep,cap", "", "TRUE"},
+    {"policy", "tier_policies", "share", "idle,min_size,above,every", "", "TRUE"},
     {"alert", "alerts", "name", "level,webhook,mail,server,sender,user,password", "", "TRUE"},
 };
 
@@ -231,7 +233,9 @@ static json_t *parse_value(const json_t *column, const char *text)
 
     if (row_is(column, "type", "BOOLEAN"))
         return switch_parse(text, &on) ? json_boolean(on) : NULL;
-    if (row_is(column, "name", "cache_size"))
+    if (row_is(column, "type", "DURATION"))
+        return duration_parse(text, &number) ? json_integer((json_int_t)number) : NULL;
+    if (row_is(column, "type", "SIZE") || row_is(column, "name", "cache_size"))
         return size_parse(text, &number) ? json_integer((json_int_t)number) : NULL;
     if (row_is(column, "type", "INTEGER"))
         return number_parse(text, INT64_MAX, &number) ? json_integer((json_int_t)number) : NULL;
@@ -256,7 +260,10 @@ static bool read_setting(struct reader *reader, char *line)
 
     if (json_object_set_new(reader->row, key, parse_value(column, text)))
         return refuse(reader->refusal, NULL, "%s must be %s, not \"%.80s\"", key,
-                      row_is(column, "type", "BOOLEAN") ? "yes or no" : "a number", text);
+                      row_is(column, "type", "BOOLEAN")    ? "yes or no"
+                      : row_is(column, "type", "DURATION") ? "a time such as 12h"
+                                                           : "a number",
+                      text);
     return true;
 }
 

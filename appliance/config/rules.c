@@ -18,6 +18,8 @@
 #define LINE_PATTERN "^([^[:cntrl:] ]([^[:cntrl:]]*[^[:cntrl:] ])?)?$"
 
 enum {
+    KEEP_MAX = 1000,
+    YEAR_SECONDS = 366 * DAY_SECONDS,
     ALERT_MAX = 16,
     RECIPIENTS_MAX = 8,
     SETTING_MAX = 1024,
@@ -431,15 +433,44 @@ static bool check_alert(const struct check *check)
                        : check_mail(check);
 }
 
+static bool check_range(const struct check *check, const char *field, int64_t lowest, int64_t highest,
+                        const char *range)
+{
+    int64_t value = row_number(check->row, field);
+
+    return (value >= lowest && value <= highest) ||
+           refuse(check->refusal, field, "%s must be %s", field, range);
+}
+
+static bool check_schedule(const struct check *check)
+{
+    const char *share = row_text(check->row, "share");
+
+    return check_plain_name(check, "schedule", "name", PLAIN_NAME_MAX) &&
+           check_count(check, "schedules", SHARE_MAX) &&
+           (!*share || check_listed(check, "share", "shares", "share", share)) &&
+           check_range(check, "every", 1, YEAR_SECONDS, "from a second to a year") &&
+           check_range(check, "offset", 0, row_number(check->row, "every") - 1, "shorter than the period") &&
+           check_range(check, "keep", 1, KEEP_MAX, "from 1 to 1000");
+}
+
+static bool check_tier_policy(const struct check *check)
+{
+    return check_listed(check, "share", "shares", "share", row_text(check->row, "share")) &&
+           check_range(check, "every", 1, YEAR_SECONDS, "from a second to a year") &&
+           check_range(check, "above", 0, 99, "a percentage from 0 to 99");
+}
+
 static const struct {
     const char *table;
     bool (*check)(const struct check *check);
 } rules[] = {
-    {"cluster", check_cluster}, {"addresses", check_service_address},
-    {"heads", check_head},      {"filesystems", check_filesystem},
-    {"shares", check_share},    {"groups", check_group},
-    {"users", check_user},      {"accounts", check_account},
-    {"tokens", check_token},    {"alerts", check_alert},
+    {"cluster", check_cluster},    {"addresses", check_service_address},
+    {"heads", check_head},         {"filesystems", check_filesystem},
+    {"shares", check_share},       {"groups", check_group},
+    {"users", check_user},         {"accounts", check_account},
+    {"tokens", check_token},       {"alerts", check_alert},
+    {"schedules", check_schedule}, {"tier_policies", check_tier_policy},
     {"domains", check_domain},
 };
 

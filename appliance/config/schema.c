@@ -140,4 +140,28 @@ static const char TIME_MACHINE[] = "ALTER TABLE shares ADD time_machine BOOLEAN 
                                    "ALTER TABLE shares ADD guest BOOLEAN NOT NULL DEFAULT FALSE;"
                                    "ALTER TABLE cluster ADD smb1 BOOLEAN NOT NULL DEFAULT FALSE;";
 
-const char *const schema_steps[] = {FIRST_RELEASE, UPKEEP, DIRECTORY, TIME_MACHINE, NULL};
+static const char POLICIES[] =
+    "ALTER TABLE filesystems ADD scrub_every DURATION NOT NULL DEFAULT 2592000;" /* 0: never */
+    "ALTER TABLE filesystems ADD scrubbed INTEGER NOT NULL DEFAULT 0;" /* when the last scrub began */
+
+    "CREATE TABLE schedules ("
+    "  name TEXT NOT NULL UNIQUE,"
+    "  share TEXT NOT NULL DEFAULT ''," /* empty: all shares of each filesystem, at one instant */
+    "  every DURATION NOT NULL,"
+    "  offset DURATION NOT NULL DEFAULT 0,"
+    "  keep INTEGER NOT NULL,"
+    "  cap SIZE NOT NULL DEFAULT 0);"
+
+    "CREATE TABLE tier_policies ("
+    "  share TEXT NOT NULL UNIQUE,"
+    "  idle DURATION NOT NULL DEFAULT 2592000,"
+    "  min_size SIZE NOT NULL DEFAULT 1048576,"
+    "  above INTEGER NOT NULL DEFAULT 0," /* percent of the filesystem */
+    "  every DURATION NOT NULL DEFAULT 3600);"
+
+    "CREATE TRIGGER forget_policies AFTER DELETE ON shares BEGIN"
+    "  DELETE FROM schedules WHERE share = OLD.name;"
+    "  DELETE FROM tier_policies WHERE share = OLD.name;"
+    "END;";
+
+const char *const schema_steps[] = {FIRST_RELEASE, UPKEEP, DIRECTORY, TIME_MACHINE, POLICIES, NULL};

@@ -317,7 +317,22 @@ void daemon_refresh(void)
         continue;
 }
 
+static json_t *disk_troubles(void)
+{
+    json_t *troubles = json_array();
+
+    rows_for_each (filesystem, json_object_get(lernasd.life.status, "filesystems"))
+        rows_for_each (disk, json_object_get(filesystem, "disks"))
+            if (row_flag(disk, "slow") || !*row_text(disk, "path"))
+                json_array_append_new(troubles,
+                                      json_pack("{s:s, s:I, s:s}", "filesystem", row_text(filesystem, "name"),
+                                                "number", (json_int_t)row_number(disk, "number"), "trouble",
+                                                *row_text(disk, "path") ? "slow" : "unreachable"));
+    return troubles;
+}
+
 void daemon_report(json_t *report)
 {
+    json_object_set_new(report, "disk_troubles", disk_troubles());
     reports_add_service(report, &lernasd.process);
 }

@@ -9,6 +9,8 @@
  *   connections   address -> [[port, client, client's port]], for the next holder to reset
  *   guards        name -> how it is working (guards.h)
  *   levels        subsystem -> the protocol levels that it speaks, and the one in use
+ *   surveys       filesystem -> the state of its volume, if this head is its metadata server (survey.h)
+ *   disk_troubles each disk that is slow for this head, or out of its reach: filesystem, number, trouble
  *   counters      lernasd's
  *
  * Reports only inform. Who may do what is decided by the roles.

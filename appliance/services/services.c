@@ -20,6 +20,7 @@
 #include "appliance/services/reports.h"
 #include "appliance/services/smb.h"
 #include "appliance/services/steering.h"
+#include "appliance/services/survey.h"
 #include "appliance/services/turn.h"
 #include "appliance/services/users.h"
 #include "base/log.h"
@@ -54,6 +55,7 @@ bool services_init(const char *state_directory, const char *log_directory, struc
         return refuse(refusal, NULL, "%s cannot be made: %s", CLUSTER_LOCK_SOCKET, strerror(errno));
     processes_init(log_directory);
     daemon_init();
+    survey_init();
     return replica_init(state_directory, refusal);
 }
 
@@ -184,6 +186,7 @@ static void publish_report(void)
     quorum_report(report);
     guards_report(report);
     daemon_report(report);
+    survey_report(report);
     records_report(report);
     smb_report(report);
     domain_report(report);

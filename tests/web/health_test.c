@@ -59,9 +59,25 @@ static void every_head_that_is_down_is_named(void **state)
     expect("warning", "b, c are down; the other heads serve every address.");
 }
 
+static void a_volume_s_troubles_are_told_from_the_worst_down(void **state)
+{
+    json_t *disk = json_pack("{s:i, s:s, s:[s]}", "number", 2, "state", "online", "slow_for", "b");
+
+    change("filesystems", 0, "volume", json_string("pool"));
+    change("filesystems", 0, "disks", json_pack("[o]", disk));
+    expect("warning", "Disk 2 of volume pool is slow for b.");
+    change("filesystems", 0, "chunks_degraded", json_integer(3));
+    expect("warning", "Some data of volume pool has fewer copies than it should.");
+    json_object_set_new(disk, "state", json_string("failed"));
+    expect("bad", "Disk 2 of volume pool has failed; bring it back or replace it.");
+    change("filesystems", 0, "damaged_files", json_pack("[{s:s, s:s}]", "share", "hr", "path", "a/b"));
+    expect("bad", "The file a/b in share hr cannot be read from any copy; restore what is damaged.");
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
+        cmocka_unit_test_setup(a_volume_s_troubles_are_told_from_the_worst_down, make_healthy),
         cmocka_unit_test_setup(the_sentence_always_tells_the_worst, make_healthy),
         cmocka_unit_test_setup(every_head_that_is_down_is_named, make_healthy),
     };

@@ -61,6 +61,8 @@ async function refresh() {
             update(part, page.getElementById(part.id));
     } catch {
         const health = document.getElementById("health");
+        if (!health)
+            return;
         health.className = "banner warning";
         health.textContent = "This head does not answer, so what you see may be out of date. Trying again.";
     }

@@ -1,0 +1,84 @@
+/* Operations on the deleted files that a share keeps. */
+#include <stdio.h>
+#include <string.h>
+
+#include "appliance/admin/handlers.h"
+#include "appliance/admin/owners.h"
+#include "appliance/config/words.h"
+#include "appliance/services/requests.h"
+
+/* `names` remembers them: a few users have deleted thousands of files. */
+static json_t *name_of(json_t *names, const json_t *uid)
+{
+    char key[24];
+
+    snprintf(key, sizeof key, "%lld", json_integer_value(uid));
+    if (!json_object_get(names, key))
+        json_object_set_new(names, key, owner_name(false, json_integer_value(uid)));
+    return json_object_get(names, key);
+}
+
+bool handle_undelete_list(struct call *call)
+{
+    json_t *rows = call_gather(call, json_pack("{s:s}", "do", "undelete-list"), "files");
+    json_t *names = config_keep(call->config, json_object());
+    json_t *matches = json_array();
+
+    rows_for_each (row, rows) {
+        if (!strcasestr(row_text(row, "path"), call_text(call, "matching")))
+            continue;
+        request_spell_time(row, "deleted");
+        json_object_set(row, "by", name_of(names, json_object_get(row, "deleted_by")));
+        json_array_append(matches, row);
+    }
+    return call_answer(call, matches) && rows;
+}
+
+bool handle_undelete_restore(struct call *call)
+{
+    json_t *answer =
+        call_share_request(call, call_pass(call, json_pack("{s:s}", "do", "undelete-restore"), "id", "id"));
+
+    return answer && call_say(call, "it is restored as \"%s\"", row_text(answer, "path")) &&
+           json_object_update(call->result, answer) == 0;
+}
+
+bool handle_undelete_shares(struct call *call)
+{
+    json_t *rows = call_gather(call, json_pack("{s:s}", "do", "share-show"), NULL);
+
+    rows_for_each (row, rows) {
+        json_t *keep = json_object_get(row, "undelete_seconds");
+
+        json_object_set(row, "keep", keep);
+        json_object_set(row, "seconds_kept_for", json_integer_value(keep) ? keep : json_null());
+    }
+    return rows && call_answer(call, json_incref(rows));
+}
+
+bool handle_undelete_set(struct call *call)
+{
+    uint64_t seconds = (uint64_t)row_number(call->arguments, "keep");
+    char time[DURATION_TEXT_MAX];
+
+    if (!call_share_request(
+            call, call_pass(call, json_pack("{s:s}", "do", "share-set"), "keep", "undelete_seconds")))
+        return false;
+    if (!seconds)
+        return call_say(call, "share \"%s\" keeps no deleted files", call_text(call, "share"));
+    return call_say(call, "share \"%s\" keeps deleted files for %s, while there is room",
+                    call_text(call, "share"), duration_format(seconds, time));
+}
+
+bool handle_undelete_purge(struct call *call)
+{
+    if (!call_find(call, "shares", "share", "share"))
+        return false;
+    if (!row_flag(call->arguments, "yes"))
+        return call_refuse(
+            call, "yes",
+            "the deleted files that share \"%s\" keeps would be lost for good; add --yes to purge them",
+            call_text(call, "share"));
+    return call_share_request(call, json_pack("{s:s}", "do", "undelete-purge")) &&
+           call_say(call, "the deleted files are gone");
+}
