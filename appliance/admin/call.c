@@ -292,33 +292,6 @@ bool call_progress(struct call *call, json_t *progress)
     return present;
 }
 
-json_t *call_request(struct call *call, const char *filesystem, json_t *request)
-{
-    if (!call_connect(call)) {
-        json_decref(request);
-        return NULL;
-    }
-
-    char *question = json_dumps(request, JSON_COMPACT);
-    char *text = NULL;
-    char reason[LERNAS_REASON_MAX] = "";
-
-    json_decref(request);
-    turn_unlock();
-
-    int error = lernas_manage(call->session, filesystem, question, &text, reason);
-
-    turn_lock();
-
-    json_t *answer = error ? NULL : json_loads(text, 0, NULL);
-
-    if (!answer)
-        refusal_fill(&call->refusal, NULL, "%s", *reason ? reason : strerror(error ? -error : EBADMSG));
-    free(question);
-    free(text);
-    return config_keep(call->config, answer);
-}
-
 bool call_answer(struct call *call, json_t *result)
 {
     value_replace(&call->result, result);

@@ -87,10 +87,6 @@ json_t *call_gather(struct call *call, json_t *request, const char *field);
  * False if the caller has gone, so that there is nobody to wait for. */
 bool call_progress(struct call *call, json_t *progress);
 
-/* Has a filesystem's metadata server carry out `request` (docs/requests.md), which it takes over. The answer
- * lasts as long as the copy of the configuration. NULL, having refused. */
-json_t *call_request(struct call *call, const char *filesystem, json_t *request);
-
 /* Set the result, which they take over or make of a message, and return true. */
 bool call_answer(struct call *call, json_t *result);
 bool call_say(struct call *call, const char *format, ...) __attribute__((format(printf, 2, 3)));

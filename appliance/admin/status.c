@@ -77,7 +77,6 @@ static void add_survey(json_t *filesystem)
     json_object_set_new(filesystem, "jobs", jobs);
     json_object_set_new(filesystem, "disks", disks_of(filesystem, NULL));
     json_object_set_new(filesystem, "state", json_string(volume_state(survey)));
-    request_spell_time(filesystem, "scrubbed");
 }
 
 static json_t *describe_filesystem(json_t *row)
@@ -103,10 +102,14 @@ static json_t *describe_volume(json_t *row)
     rows_for_each (disk, json_object_get(volume, "disks"))
         json_array_append(disks, json_object_get(disk, "name"));
     json_object_update_new(volume,
-                           json_pack("{s:s, s:s, s:s, s:o, s:O}", "name", row_text(row, "volume"),
-                                     "filesystem", row_text(row, "name"), "layout",
-                                     row_number(volume, "copies") > 1 ? "mirror" : "stripe", "disks", disks,
-                                     "seconds_scrub_every", json_object_get(row, "scrub_every")));
+                           json_pack("{s:s, s:s, s:s, s:o}", "name", row_text(row, "volume"), "filesystem",
+                                     row_text(row, "name"), "layout",
+                                     row_number(volume, "copies") > 1 ? "mirror" : "stripe", "disks", disks));
+    json_object_set_new(volume, "next_scrub",
+                        row_number(row, "scrub_every")
+                            ? json_integer(row_number(row, "scrubbed") + row_number(row, "scrub_every"))
+                            : json_null());
+    request_spell_time(volume, "next_scrub");
     return volume;
 }
 

@@ -135,7 +135,7 @@ const struct operation operations[] = {
     {"disk list", "List the disks that this head sees", OPERATION_READS, NULL, "path,bytes,volume,number,state,bytes_used,domain,holds",
      HANDLER(handle_disk_list)},
     {"volume list", "List the volumes", OPERATION_READS, NULL, 
-     "name,state,filesystem,layout,copies,bytes_total,bytes_free,seconds_scrub_every,scrubbed",
+     "name,state,filesystem,layout,copies,bytes_total,bytes_free,next_scrub",
      HANDLER(handle_volume_list)},
     {"volume create", "Make a volume of disks that every head sees, with a filesystem on it", OPERATION_CHANGES,
      PARAMETERS(WORD("name", "The volume's name"),

@@ -44,9 +44,11 @@ static bool format_disks(struct call *call)
 {
     const json_t *given = json_object_get(call->arguments, "disks");
     const char **paths = memory_new(json_array_size(given) * sizeof *paths);
-    struct lernas_volume_plan plan = {call_text(call, "name"), paths, (unsigned)json_array_size(given),
-                                      (unsigned)row_number(call->arguments, "copies"),
-                                      row_flag(call->arguments, "force")};
+    struct lernas_volume_plan plan = {.name = call_text(call, "name"),
+                                      .disks = paths,
+                                      .disk_count = (unsigned)json_array_size(given),
+                                      .copies = (unsigned)row_number(call->arguments, "copies"),
+                                      .force = row_flag(call->arguments, "force")};
     char reason[LERNAS_REASON_MAX] = "";
     uint64_t id = 0;
 

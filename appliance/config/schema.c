@@ -142,7 +142,8 @@ static const char TIME_MACHINE[] = "ALTER TABLE shares ADD time_machine BOOLEAN 
 
 static const char POLICIES[] =
     "ALTER TABLE filesystems ADD scrub_every DURATION NOT NULL DEFAULT 2592000;" /* 0: never */
-    "ALTER TABLE filesystems ADD scrubbed INTEGER NOT NULL DEFAULT 0;" /* when the last scrub began */
+    "ALTER TABLE filesystems ADD scrubbed INTEGER NOT NULL DEFAULT 0;" /* when it was made, or its last scrub
+                                                                          began */
 
     "CREATE TABLE schedules ("
     "  name TEXT NOT NULL UNIQUE,"

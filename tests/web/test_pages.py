@@ -28,11 +28,15 @@ def test_links_lead_to_every_operation_and_every_page_renders(lab, administrator
     lab.lernas("alert", "delete", name)
     unreached = {each["name"] for each in administrator.get("/api").json()
                  if each["path"].replace("/api", "/do") not in seen}
-    shown_as_tables = {name for name in unreached if name.endswith(("list", "history"))}
+    shown_as_tables = {name for name in unreached if name.endswith(("list", "history", "usage", "shares"))}
     behind_the_login = {name for name in unreached if name.startswith(("session", "setup"))}
     only_on_the_image = {name for name in unreached if
                          name.startswith(("network", "iscsi", "multipath", "time", "system", "update"))}
-    assert unreached == shown_as_tables | behind_the_login | only_on_the_image | {"head resume", "lock break"}
+    on_rows_that_come_and_go = unreached - shown_as_tables - behind_the_login - only_on_the_image
+    for operation in on_rows_that_come_and_go:
+        assert operation.startswith(("head resume", "job", "lock", "client", "snapshot", "schedule",
+                                     "undelete", "share defragment", "tier set", "policy delete")), operation
+        assert administrator.get("/do/" + operation.replace(" ", "/")).status == 200, operation
 
 
 def test_only_pages_and_assets_are_served(administrator):

@@ -34,7 +34,7 @@ class Answer(HTMLParser):
         if tag == "a":
             self.links.append(given["href"])
         elif tag == "form":
-            self.forms.append((given["action"], {}))
+            self.forms.append((given.get("action"), {}))
         elif tag == "select":
             self._menu = given["name"]
         elif tag == "option" and "selected" in given:
