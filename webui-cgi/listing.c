@@ -98,7 +98,7 @@ static bool suits(const struct operation *operation, const json_t *row)
         {"head drain", "drained", "no"},          {"head resume", "drained", "yes"},
         {"config rollback", "restorable", "yes"}, {"job pause", "state", "running"},
         {"job resume", "state", "paused"},        {"job cancel", "state", "running,paused"},
-        {"job wait", "state", "running"},
+        {"job wait", "state", "running"},         {"feature enable", "enabled", "no"},
     };
     bool suitable = true;
 

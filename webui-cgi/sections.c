@@ -12,7 +12,7 @@
 #include "naming.h"
 #include "quoting.h"
 
-enum { LISTS_MAX = 5 };
+enum { LISTS_MAX = 6 };
 
 /* clang-format off */
 #define LIST(operation, heading) {operation, heading, NULL, 0}
@@ -45,7 +45,8 @@ static const struct section {
     {"/volumes", "Volumes", "volumes", "inspect", {
         LIST("volume list", "Volumes"), {"disk list", "Disks", NULL, LISTING_LIVE},
         {"job list", "Jobs", "None has run lately.", LISTING_LIVE | LISTING_LOG},
-        {"damage list", "Damaged files", "No file is known to be damaged.", 0}, LIST("fs list", "Filesystems")}},
+        {"damage list", "Damaged files", "No file is known to be damaged.", 0}, LIST("fs list", "Filesystems"),
+        LIST("feature list", "Format features")}},
     {"/heads", "Heads", "heads", "", {
         {"head list", "Heads", NULL, LISTING_LIVE}, LIST("guard list", "Guards"),
         {"update list", "Rolling update", "None has been started.", LISTING_LIVE}}},

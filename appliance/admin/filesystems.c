@@ -93,3 +93,42 @@ bool handle_fs_prefer(struct call *call)
                call,
                "the preference counts when the role is next vacant; \"lernas fs relocate\" moves it now");
 }
+
+const char *filesystems_choose(struct call *call)
+{
+    const json_t *first = json_array_get(call_table(call, "filesystems"), 0);
+    const json_t *row =
+        call_has(call, "filesystem") ? call_find(call, "filesystems", "filesystem", "filesystem") : first;
+
+    if (!first)
+        refusal_fill(&call->refusal, NULL, "there is no filesystem yet");
+    return row ? row_text(row, "name") : NULL;
+}
+
+bool handle_feature_list(struct call *call)
+{
+    json_t *rows = config_keep(call->config, json_array());
+
+    rows_for_each (filesystem, call_table(call, "filesystems")) {
+        const json_t *answer =
+            call_request(call, row_text(filesystem, "name"), json_pack("{s:s}", "do", "feature-list"));
+
+        if (!answer)
+            return false;
+        rows_for_each (feature, json_object_get(answer, "features")) {
+            json_object_set(feature, "filesystem", json_object_get(filesystem, "name"));
+            json_array_append(rows, feature);
+        }
+    }
+    return call_answer(call, json_incref(rows));
+}
+
+bool handle_feature_enable(struct call *call)
+{
+    const char *filesystem = filesystems_choose(call);
+    const char *name = call_text(call, "name");
+
+    return filesystem &&
+           call_request(call, filesystem, json_pack("{s:s, s:s}", "do", "feature-enable", "name", name)) &&
+           call_say(call, "filesystem \"%s\" has the feature \"%s\"", filesystem, name);
+}

@@ -82,6 +82,12 @@ bool handle_fs_check(struct call *call);
 bool handle_inspect(struct call *call);
 bool handle_fs_relocate(struct call *call);
 bool handle_fs_prefer(struct call *call);
+bool handle_feature_list(struct call *call);
+bool handle_feature_enable(struct call *call);
+
+/* The name of the filesystem that the argument "filesystem" names, or else of the first; or NULL, having
+ * refused. */
+const char *filesystems_choose(struct call *call);
 
 /* shares.c */
 bool handle_share_create(struct call *call);

@@ -17,6 +17,9 @@
 /* A failure is tried again this soon, and snapshots are held against their cap this often. */
 enum { RETRY_SECONDS = 30, CAP_SECONDS = 600 };
 
+/* By then the survey shows a job that was started. */
+enum { SURVEY_SECONDS = 5 };
+
 static struct {
     struct lernas *session;
     json_t *settings; /* those of this round, which a change meanwhile must not free */
@@ -107,7 +110,7 @@ static int64_t run_schedule(const json_t *schedule, const char *filesystem)
     return done ? MIN(next, time(NULL) + CAP_SECONDS) : 0;
 }
 
-/* ---- Scrubs ---- */
+/* ---- Upkeep ---- */
 
 static const json_t *newest_scrub(const char *filesystem)
 {
@@ -119,27 +122,49 @@ static const json_t *newest_scrub(const char *filesystem)
     return newest;
 }
 
-/* A scrub waits for a quiet minute and for other jobs; but for the former at most half a period more. */
+/* Upkeep waits for a quiet minute and for other jobs; but for the former at most half a period more. */
+static bool upkeep_may_start(const char *filesystem, int64_t last, int64_t every)
+{
+    int64_t overdue = time(NULL) - last - every;
+
+    rows_for_each (job, json_object_get(survey_of(filesystem), "jobs"))
+        if (!job_has_ended(job))
+            return false;
+    return every && overdue >= 0 && survey_of(filesystem) && (monitor_is_idle() || overdue >= every / 2);
+}
+
+/* The next metadata server's manager must know it too. */
+static void note_start(const char *sql, const json_t *row, int64_t started, const char *what)
+{
+    json_t *values = json_pack("{s:s, s:I}", "name", row_text(row, "name"), "started", (json_int_t)started);
+
+    replica_amend(sql, values, what);
+    json_decref(values);
+}
+
+/* One that an administrator started counts as well. */
 static int64_t run_scrub(const json_t *row, const char *filesystem)
 {
-    int64_t started = row_number(newest_scrub(filesystem), "started");
-    int64_t every = row_number(row, "scrub_every");
-    int64_t overdue = time(NULL) - MAX(started, row_number(row, "scrubbed")) - every;
-    bool may_start =
-        every && overdue >= 0 && survey_of(filesystem) && (monitor_is_idle() || overdue >= every / 2);
+    int64_t last = MAX(row_number(newest_scrub(filesystem), "started"), row_number(row, "scrubbed"));
 
-    if (started > row_number(row, "scrubbed")) {
-        json_t *values = json_pack("{s:s, s:I}", "name", filesystem, "started", (json_int_t)started);
-
-        replica_amend("UPDATE filesystems SET scrubbed = :started WHERE name = :name", values,
-                      "noted a scrub");
-        json_decref(values);
-    }
-    rows_for_each (job, json_object_get(survey_of(filesystem), "jobs"))
-        may_start &= job_has_ended(job);
-    if (!may_start)
+    if (last > row_number(row, "scrubbed"))
+        note_start("UPDATE filesystems SET scrubbed = :started WHERE name = :name", row, last,
+                   "noted a scrub");
+    if (!upkeep_may_start(filesystem, last, row_number(row, "scrub_every")))
         return time(NULL) + 1;
-    return order(filesystem, json_pack("{s:s}", "do", "volume-scrub"), 0) ? time(NULL) + RETRY_SECONDS : 0;
+    return order(filesystem, json_pack("{s:s}", "do", "volume-scrub"), 0) ? time(NULL) + SURVEY_SECONDS : 0;
+}
+
+static int64_t run_defragmentation(const json_t *share, const char *filesystem)
+{
+    if (!upkeep_may_start(filesystem, row_number(share, "defragmented"),
+                          row_number(share, "defragment_every")))
+        return time(NULL) + 1;
+    if (!order(filesystem, json_pack("{s:s, s:s}", "do", "defragment", "share", row_text(share, "name")), 0))
+        return 0;
+    note_start("UPDATE shares SET defragmented = :started WHERE name = :name", share, time(NULL),
+               "noted a defragmentation");
+    return time(NULL) + SURVEY_SECONDS;
 }
 
 /* ---- Tiering ---- */
@@ -203,6 +228,9 @@ static void tend_filesystem(json_t *row)
     rows_for_each (policy, json_object_get(policies.settings, "tier_policies"))
         if (covers(policy, filesystem, rows_find(shares, "name", row_text(policy, "share"))))
             tend("the tiering of", "share", policy, filesystem, run_tiering);
+    rows_for_each (share, shares)
+        if (row_number(share, "defragment_every") && covers(NULL, filesystem, share))
+            tend("the defragmentation of", "name", share, filesystem, run_defragmentation);
     tend("the scrubbing of", "volume", row, filesystem, run_scrub);
 }
 

@@ -18,6 +18,8 @@ static const char SET_OPTIONS[] =
     "  smb_encryption = coalesce(:smb_encryption, smb_encryption),"
     "  sync_on_write = coalesce(:sync_on_write, sync_on_write),"
     "  time_machine = coalesce(:time_machine, time_machine), guest = coalesce(:guest, guest),"
+    "  defragment_every = coalesce(:defragment_every, defragment_every),"
+    "  defragmented = iif(:defragment_every AND NOT defragment_every, unixepoch(), defragmented),"
     "  sync_on_close = coalesce(:sync_on_close, sync_on_close) WHERE name = :name";
 
 /* A tree that is there already is one whose share a rollback took away: it comes back with its files. */

@@ -35,17 +35,14 @@ bool handle_snapshot_create(struct call *call)
 
 bool handle_snapshot_create_all(struct call *call)
 {
-    const json_t *filesystem = call_has(call, "filesystem")
-                                   ? call_find(call, "filesystems", "filesystem", "filesystem")
-                                   : json_array_get(call_table(call, "filesystems"), 0);
+    const char *filesystem = filesystems_choose(call);
+    const char *name = call_text(call, "name");
 
-    if (!filesystem)
-        return call_has(call, "filesystem") ? false : call_refuse(call, NULL, "there is no filesystem yet");
-    return call_request(call, row_text(filesystem, "name"),
-                        json_pack("{s:s, s:s, s:[s]}", "do", "snapshot-create", "name",
-                                  call_text(call, "name"), "except", RECORDS_SHARE)) &&
-           call_say(call, "snapshot \"%s\" of every share of \"%s\" is taken", call_text(call, "name"),
-                    row_text(filesystem, "name"));
+    return filesystem &&
+           call_request(call, filesystem,
+                        json_pack("{s:s, s:s, s:[s]}", "do", "snapshot-create", "name", name, "except",
+                                  RECORDS_SHARE)) &&
+           call_say(call, "snapshot \"%s\" of every share of \"%s\" is taken", name, filesystem);
 }
 
 bool handle_snapshot_delete(struct call *call)

@@ -65,6 +65,7 @@
     OPTION("networks", LIST, "The clients to admit, such as 192.0.2.0/24; empty admits all"), \
     OPTION("read-only", SWITCH, "Refuse every change"), \
     {"copies", PARAMETER_NUMBER, "Of its files' data; 0 is the volume's number", .choices = "0|1|2|3"}, \
+    OPTION("defragment-every", DURATION, "How often to defragment it, when clients are quiet; at first 0, never"), \
     OPTION("root-squash", SWITCH, "Treat an NFS client's root as nobody"), \
     OPTION("nfs", SWITCH, "Serve it over NFS"), \
     OPTION("nfs-security", LIST, "What NFS clients may use, of sys, krb5, krb5i and krb5p; at first sys"), \
@@ -200,6 +201,13 @@ const struct operation operations[] = {
      PARAMETERS(WORD("name", "The filesystem"),
                 {"heads", PARAMETER_LIST, "In order; with none, roles spread over the heads", .positional = true}),
      HANDLER(handle_fs_prefer)},
+
+    {"feature list", "List the optional features of the on-disk format", OPERATION_READS, NULL,
+     "name,filesystem,enabled,level", HANDLER(handle_feature_list), .keys = "name,filesystem"},
+    {"feature enable", "Switch a feature on, for good; a release that lacks it can no longer serve the filesystem",
+     OPERATION_CHANGES,
+     PARAMETERS(WORD("name", "The feature"), OPTION("filesystem", TEXT, "The first if not given")),
+     HANDLER(handle_feature_enable)},
 
     {"share list", "List the shares", OPERATION_READS, NULL, "name,filesystem,nfs,smb,read_only,networks,comment",
      HANDLER(handle_share_list)},

@@ -24,7 +24,7 @@ static const struct section_kind kinds[] = {
     {"filesystem", "filesystems", "name", "id,volume,copies,preferred_heads,scrub_every", "id,volume", NULL},
     {"share", "shares", "name",
      "filesystem,comment,nfs,smb,networks,read_only,root_squash,nfs_security,smb_signing,smb_encryption,"
-     "sync_on_write,sync_on_close,time_machine,guest",
+     "sync_on_write,sync_on_close,time_machine,guest,defragment_every",
      "filesystem", "NOT deleting"},
     {"group", "groups", "name", "gid", "", "TRUE"},
     {"user", "users", "name", "uid,groups,nt_hash", "", "TRUE"},

@@ -141,9 +141,11 @@ static const char TIME_MACHINE[] = "ALTER TABLE shares ADD time_machine BOOLEAN 
                                    "ALTER TABLE cluster ADD smb1 BOOLEAN NOT NULL DEFAULT FALSE;";
 
 static const char POLICIES[] =
-    "ALTER TABLE filesystems ADD scrub_every DURATION NOT NULL DEFAULT 2592000;" /* 0: never */
-    "ALTER TABLE filesystems ADD scrubbed INTEGER NOT NULL DEFAULT 0;" /* when it was made, or its last scrub
-                                                                          began */
+    /* How often, where 0 is never; and the time from which the present period counts. */
+    "ALTER TABLE filesystems ADD scrub_every DURATION NOT NULL DEFAULT 2592000;"
+    "ALTER TABLE filesystems ADD scrubbed INTEGER NOT NULL DEFAULT 0;"
+    "ALTER TABLE shares ADD defragment_every DURATION NOT NULL DEFAULT 0;"
+    "ALTER TABLE shares ADD defragmented INTEGER NOT NULL DEFAULT 0;"
 
     "CREATE TABLE schedules ("
     "  name TEXT NOT NULL UNIQUE,"

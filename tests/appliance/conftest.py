@@ -1,5 +1,7 @@
 import pytest
 
+from appliance.asking import fresh
+
 
 @pytest.fixture
 def admin(lab):
@@ -9,3 +11,14 @@ def admin(lab):
     lab.disconnect_clients()
     lab.settle()
     lab.lernas("config", "import", "-", input=before)
+
+
+@pytest.fixture
+def share(admin):
+    """The name of a new share, which goes after the test with all that it holds."""
+    name = fresh("own")
+    admin.lernas("share", "create", name)
+    yield name
+    admin.disconnect_clients()
+    admin.settle()
+    admin.lernas("share", "delete", name, "--yes")

@@ -35,7 +35,8 @@ def test_links_lead_to_every_operation_and_every_page_renders(lab, administrator
     on_rows_that_come_and_go = unreached - shown_as_tables - behind_the_login - only_on_the_image
     for operation in on_rows_that_come_and_go:
         assert operation.startswith(("head resume", "job", "lock", "client", "snapshot", "schedule",
-                                     "undelete", "share defragment", "tier set", "policy delete")), operation
+                                     "undelete", "share defragment", "tier set", "policy delete",
+                                     "feature enable")), operation
         assert administrator.get("/do/" + operation.replace(" ", "/")).status == 200, operation
 
 
