@@ -1,5 +1,6 @@
-"""The support bundle."""
+"""The support bundle and the trace."""
 import base64
+import re
 import sqlite3
 
 from appliance.asking import ask, fresh
@@ -30,3 +31,23 @@ def test_a_bundle_has_the_state_and_the_logs_and_no_secret(admin, request):
     secrets = [password, token, invitation, admin.password, admin.info["admin_password"], "PRIVATE KEY",
                key.hex(), base64.b64encode(key).decode(), *(row[0] for row in stored)]
     assert len(stored) >= 5 and [secret for secret in secrets if secret in bundle] == []
+
+
+def test_a_trace_follows_a_request_from_head_to_head_until_it_is_stopped(lab, directory, request):
+    server = lab.metadata_server()
+    other = lab.others(server)[0]
+    client = lab.nfs(other)
+
+    def ids(head):
+        return set(re.findall(rb"trace ([0-9a-f]{16})", (lab.path / f"{head}/log/lernasd.log").read_bytes()))
+
+    request.addfinalizer(lambda: lab.lernas("trace", "stop"))
+    lab.lernas("trace", "start")
+    client.mkdir(f"{directory}/traced")
+    assert lab.status()["trace"] and ids(server) & ids(other)
+    lab.lernas("trace", "stop")
+    before = ids(other)
+    for number in range(20):
+        client.mkdir(f"{directory}/untraced{number}")
+    # A request that was under way may still have ended since.
+    assert len(ids(other) - before) < 20
