@@ -66,9 +66,9 @@ void help_group(FILE *out, const struct program *program, const char *group)
         fprintf(out, "%s\n\n", program->summary);
     for (const struct operation *operation = program->operations; operation->name; operation++)
         if (help_in_group(operation, group))
-            fprintf(out, "  %-18s %s\n", operation->name, operation->summary);
+            fprintf(out, "  %-20s %s\n", operation->name, operation->summary);
     if (!*group && program->extra_word)
-        fprintf(out, "  %-18s %s\n", program->extra_word, program->extra_summary);
+        fprintf(out, "  %-20s %s\n", program->extra_word, program->extra_summary);
 }
 
 void help_operation(FILE *out, const struct program *program, const struct operation *operation)

@@ -17,6 +17,7 @@
 #include "base/log.h"
 
 #define RENEWAL_PERIOD (400 * MILLISECOND)
+#define LIST_PERIOD (10 * SECOND)
 #define ARRIVAL_POLL (5 * MILLISECOND)
 #define ARRIVAL_TIME (10 * SECOND)
 #define REST_TIME (10 * SECOND)   /* after failing to serve an address, before offering again */
@@ -42,7 +43,9 @@ struct service_address {
     bool came_home;
     unsigned tickles;
     json_t *connections;
-    json_t *orphans; /* connections to earlier servers */
+    json_t *orphans;   /* connections to earlier servers */
+    uint64_t marks[2]; /* of the head's connections and the NFS server's, when they were listed */
+    uint64_t list_at;
     uint64_t seen_at;
     uint64_t arrive_by; /* 0: it is not awaited */
     uint64_t look_at;
@@ -105,6 +108,17 @@ static void list_connections(struct service_address *slot)
         network_connections(slot->nfs.process.pid, slot->address, slot->connections);
 }
 
+/* One that comes in the same instant as another goes may leave the marks as they were, so they are not
+ * trusted for ever. */
+static void keep_connections_listed(struct service_address *slot)
+{
+    uint64_t marks[] = {network_connections_mark(getpid()), network_connections_mark(slot->nfs.process.pid)};
+
+    if (turn_due(&slot->list_at, LIST_PERIOD) || memcmp(marks, slot->marks, sizeof marks) != 0)
+        list_connections(slot);
+    memcpy(slot->marks, marks, sizeof marks);
+}
+
 static void begin_serving(struct service_address *slot)
 {
     log_info("serving %s", slot->address);
@@ -149,7 +163,7 @@ static void hold(struct service_address *slot, bool looked)
         slot->seen_at = turn_now();
         slot->arrive_by = 0;
         if (slot->served && listening && !slot->tickles)
-            list_connections(slot);
+            keep_connections_listed(slot);
     }
     if (!listening || !slot->allowed || !slot->placement.present)
         slot->served = false;

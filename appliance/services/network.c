@@ -162,6 +162,33 @@ void network_connections(pid_t process, const char *address, json_t *connections
     }
 }
 
+uint64_t network_connections_mark(pid_t process)
+{
+    /* The columns of the line "Tcp:", which are those of RFC 4022. */
+    enum { PASSIVE_OPENS = 6, CURRENTLY_ESTABLISHED = 9 };
+    char line[1024];
+    uint64_t mark = 0;
+
+    snprintf(line, sizeof line, "/proc/%d/net/snmp", process);
+
+    FILE *counters = fopen(line, "re");
+
+    if (!counters)
+        return 0;
+    while (fgets(line, sizeof line, counters)) {
+        char *rest = strncmp(line, "Tcp: ", strlen("Tcp: ")) == 0 ? line : NULL;
+
+        for (int column = 0; rest; column++) {
+            uint64_t count = strtoull(strsep(&rest, " "), NULL, 10);
+
+            if (column == PASSIVE_OPENS || column == CURRENTLY_ESTABLISHED)
+                mark = mark << 32 ^ count;
+        }
+    }
+    fclose(counters);
+    return mark;
+}
+
 /* RFC 9293, section 3.1: the ones' complement sum of a pseudo-header and the segment. */
 static uint16_t tcp_checksum(const struct iphdr *ip, const struct tcphdr *tcp)
 {

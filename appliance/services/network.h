@@ -25,6 +25,10 @@ int network_remove(const char *interface, const char *address);
  * established in the network namespace of `process`. */
 void network_connections(pid_t process, const char *address, json_t *connections);
 
+/* A number that changes when a TCP connection to that namespace comes or goes. It costs little, whereas a
+ * list has the kernel walk its whole hash table, which takes milliseconds on a machine with much memory. */
+uint64_t network_connections_mark(pid_t process);
+
 /* Sends the client of each connection a stray ACK. It answers with its own sequence numbers; this head, which
  * knows no such connection, resets it; and the client connects again without waiting for a timeout.
  * A connection that this head does know comes to no harm. */
