@@ -7,11 +7,11 @@
 #include <fcntl.h>
 #include <glob.h>
 #include <liburing.h>
-#include <linux/fs.h>
+
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/ioctl.h>
+
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -47,7 +47,7 @@ static void reap(void)
 
         io_uring_cqe_seen(&ring, completion);
         /* Direct I/O falls short only at the end of the disk, or at a fault. */
-        io->done(io, result < 0 ? result : (size_t)result == io->size ? 0 : -EIO);
+        io->done(io, result < 0 ? result : io->discard || (size_t)result == io->size ? 0 : -EIO);
     }
 }
 
@@ -79,7 +79,11 @@ static void disk_submit(struct disk *disk, struct disk_io *io)
     struct io_uring_sqe *entry = io_uring_get_sqe(&ring);
     int descriptor = host_disk_of(disk)->descriptor;
 
-    if (io->write)
+    /* On a block device this unmaps, or fails: it never falls back to writing zeros. */
+    if (io->discard)
+        io_uring_prep_fallocate(entry, descriptor, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE,
+                                (off_t)io->offset, (off_t)io->size);
+    else if (io->write)
         io_uring_prep_writev(entry, descriptor, io->parts, io->part_count, io->offset);
     else
         io_uring_prep_readv(entry, descriptor, io->parts, io->part_count, io->offset);
@@ -97,6 +101,14 @@ static int disk_drained(struct disk *disk, uint32_t head)
     return errno == EAGAIN || errno == EACCES ? -EBUSY : -errno;
 }
 
+static void disk_measure(struct disk *disk)
+{
+    off_t end = lseek(host_disk_of(disk)->descriptor, 0, SEEK_END);
+
+    if (end >= 0)
+        disk->size = (uint64_t)end;
+}
+
 static void disk_close(struct disk *disk)
 {
     close(host_disk_of(disk)->descriptor);
@@ -110,7 +122,6 @@ int host_open_disk(const char *path, struct disk **disk)
     if (stat(path, &status))
         return -errno;
     bool is_device = S_ISBLK(status.st_mode);
-    uint64_t size = (uint64_t)status.st_size;
 
     if (!is_device && !S_ISREG(status.st_mode))
         return -ENOTBLK;
@@ -118,10 +129,7 @@ int host_open_disk(const char *path, struct disk **disk)
 
     if (descriptor < 0)
         return -errno;
-    if (is_device && ioctl(descriptor, BLKGETSIZE64, &size)) {
-        close(descriptor);
-        return -EIO;
-    }
+
     struct host_disk *opened = memory_new(sizeof *opened + strlen(path) + 1);
 
     memcpy(opened->path, path, strlen(path) + 1);
@@ -129,10 +137,12 @@ int host_open_disk(const char *path, struct disk **disk)
     opened->device = is_device ? status.st_rdev : status.st_dev;
     opened->inode = is_device ? 0 : status.st_ino;
     opened->disk = (struct disk){.path = opened->path,
-                                 .size = size,
+
                                  .submit = disk_submit,
                                  .drained = disk_drained,
+                                 .measure = disk_measure,
                                  .close = disk_close};
+    disk_measure(&opened->disk);
     *disk = &opened->disk;
     return 0;
 }

@@ -43,6 +43,7 @@ struct fiber *fiber_self(void);
 struct errand {
     uint64_t trace; /* not 0: its steps are logged under this id, on every head */
     bool foreign;   /* for a client that is not an SMB server: it waits for leases, and causes notices */
+    bool unasked;   /* for no client, so other work need not make way for it */
 };
 
 struct errand *fiber_errand(void);

@@ -36,10 +36,19 @@ void *memory_resize(void *data, size_t size)
     return checked(realloc(data, MAX(size, 1)), size);
 }
 
+static size_t aligned_size(size_t size)
+{
+    return divide_up(MAX(size, 1), DIRECT_IO_ALIGNMENT) * DIRECT_IO_ALIGNMENT;
+}
+
+void *memory_for_reading(size_t size)
+{
+    return checked(aligned_alloc(DIRECT_IO_ALIGNMENT, aligned_size(size)), size);
+}
+
 void *memory_aligned(size_t size)
 {
-    size = divide_up(MAX(size, 1), DIRECT_IO_ALIGNMENT) * DIRECT_IO_ALIGNMENT;
-    return memset(checked(aligned_alloc(DIRECT_IO_ALIGNMENT, size), size), 0, size);
+    return memset(memory_for_reading(size), 0, aligned_size(size));
 }
 
 /* The capacity is implied: it doubles whenever the count reaches a power of two. */

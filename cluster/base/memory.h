@@ -11,6 +11,8 @@ void *memory_resize(void *data, size_t size) __attribute__((returns_nonnull));
 
 /* Zeroed, and aligned for O_DIRECT. */
 void *memory_aligned(size_t size) __attribute__((malloc, returns_nonnull));
+/* Aligned likewise, and not zeroed. */
+void *memory_for_reading(size_t size) __attribute__((malloc, returns_nonnull));
 
 /* Returns `array` with room for one element after its first `count`. Only for arrays grown by this call. */
 void *memory_grow(void *array, size_t count, size_t element_size) __attribute__((returns_nonnull));

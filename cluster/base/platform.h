@@ -21,6 +21,7 @@ struct link {
 /* Offsets, lengths and buffers are aligned to 4 KiB. A write that has completed is durable. */
 struct disk_io {
     bool write;
+    bool discard; /* a write with no parts: the disk may forget those bytes */
     uint64_t offset;
     size_t size;
     const struct iovec *parts;
@@ -34,6 +35,8 @@ struct disk {
     void (*submit)(struct disk *disk, struct disk_io *io);
     /* Succeeds once no earlier incarnation of this head can still write to the disk; else -EBUSY. */
     int (*drained)(struct disk *disk, uint32_t head);
+    /* Takes `size` anew, since a disk may grow. */
+    void (*measure)(struct disk *disk);
     void (*close)(struct disk *disk);
 };
 

@@ -48,5 +48,11 @@ int sessions_listen(struct daemon *daemon);
 /* administration.c: the calls from LOCAL_VOLUME_CREATE on. */
 void administer(struct daemon *daemon, const wire_local *call, wire_reply *reply);
 
+/* disks.c: what writes to disks that no volume has yet. The second is for an order that `adds_disk`. */
+int disks_create_volume(const struct daemon *daemon, const wire_volume_plan *plan, uint64_t *id,
+                        char reason[REASON_MAX]);
+void disks_add(const struct daemon *daemon, struct client *client, const wire_call *call, wire_reply *reply);
+bool adds_disk(const wire_local *call);
+
 /* status.c. Free the result. */
 char *status_render(const struct daemon *daemon);

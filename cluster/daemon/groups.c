@@ -53,8 +53,9 @@ static void show_view(void *argument)
 {
     struct lone_group *lone = argument;
 
-    lone->events->view(lone->context,
-                       &(struct group_view){.ring = 1, .quorate = true, .count = 1, .heads = {lone->head}});
+    lone->events->view(
+        lone->context,
+        &(struct group_view){.ring = 1, .quorate = true, .voters = 1, .count = 1, .heads = {lone->head}});
 }
 
 static void lone_join(struct group *group, const struct group_events *events, void *context)

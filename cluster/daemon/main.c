@@ -4,6 +4,7 @@
 #include <fcntl.h>
 #include <getopt.h>
 #include <inttypes.h>
+#include <limits.h>
 #include <linux/futex.h>
 #include <malloc.h>
 #include <signal.h>
@@ -16,6 +17,7 @@
 #include <unistd.h>
 
 #include "base/log.h"
+#include "membership/ledger_file.h"
 
 /* Without a metadata server, a last flush would wait for ever. */
 #define STOP_TIMEOUT (30 * SECOND)
@@ -67,6 +69,10 @@ static void start(void *argument)
 
     if (error)
         halt("cannot make the cache: %s", strerror(-error));
+    char path[PATH_MAX];
+
+    snprintf(path, sizeof path, "%s/rosters", daemon->settings.state_directory);
+    setup.ledger_store = ledger_file_open(path);
     setup.self = daemon->self;
     setup.group = standalone ? group_alone(daemon->self.head) : group_connect();
     error = head_start(&setup, &daemon->settings.config, &daemon->head);

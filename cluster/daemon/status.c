@@ -6,7 +6,7 @@
 
 static const char *const phase_names[] = {"detarget", "elect", "reconstruct", "retarget", "serving"};
 
-static json_t *describe_heads(const struct daemon *daemon)
+static json_t *describe_heads(const struct daemon *daemon, head_set slow)
 {
     const struct members *members = head_members(daemon->head);
     json_t *heads = json_array();
@@ -15,8 +15,9 @@ static json_t *describe_heads(const struct daemon *daemon)
         const char *name = daemon->settings.config.peers[head.number].name;
 
         if (*name)
-            json_array_append_new(heads, json_pack("{s:i, s:s, s:s, s:I}", "id", head.number, "name", name,
-                                                   "state", member_state_name(members_state(members, head)),
+            json_array_append_new(heads, json_pack("{s:i, s:b, s:s, s:s, s:I}", "id", head.number, "slow",
+                                                   head_set_has(slow, head), "name", name, "state",
+                                                   member_state_name(members_state(members, head)),
                                                    "incarnation", (json_int_t)members_life(members, head)));
     }
     return heads;
@@ -26,11 +27,16 @@ static json_t *describe_disks(const struct volume *volume)
 {
     json_t *disks = json_array();
 
-    for (unsigned i = 0; volume && i < volume->geometry.disk_count; i++) {
-        const struct disk *disk = volume->disks[i].disk;
+    for (unsigned i = 0; volume && i < volume->roster.disk_count; i++) {
+        const struct drive *drive = volume->drives[i];
 
-        json_array_append_new(disks,
-                              json_pack("{s:s, s:I}", "path", disk->path, "bytes", (json_int_t)disk->size));
+        if (volume->roster.disks[i].state)
+            json_array_append_new(
+                disks, json_pack("{s:i, s:s?, s:I, s:b, s:b, s:I}", "number", i + 1, "path",
+                                 drive ? drive->disk->path : NULL, "bytes",
+                                 (json_int_t)(drive ? drive->disk->size : 0), "failed",
+                                 !roster_current(&volume->roster, i), "slow", drive && drive->slow,
+                                 "microseconds", (json_int_t)(drive ? drive->latency_ns / MICROSECOND : 0)));
     }
     return disks;
 }
@@ -49,12 +55,45 @@ static json_t *describe_filesystem(const struct daemon *daemon, const struct fil
                      describe_disks(status->volume));
 }
 
-static json_t *describe_counters(const struct head_counters *counters)
+static void add_totals(struct io_totals *sum, struct io_totals totals)
 {
-    return json_pack("{s:I, s:I, s:I, s:I}", "data_bytes_read", (json_int_t)counters->data_bytes_read,
-                     "data_bytes_written", (json_int_t)counters->data_bytes_written, "peer_bytes_sent",
-                     (json_int_t)counters->peers.bytes_sent, "peer_bytes_received",
-                     (json_int_t)counters->peers.bytes_received);
+    sum->count += totals.count;
+    sum->duration_ns += totals.duration_ns;
+}
+
+static json_t *describe_counters(const struct head *head)
+{
+    const struct head_counters *counters = head_counters(head);
+    struct filesystem_status filesystem;
+    struct io_totals reads = {0};
+    struct io_totals writes = {0};
+    json_t *described = json_object();
+
+    for (unsigned i = 0; head_filesystem_status(head, i, &filesystem); i++) {
+        if (filesystem.volume) {
+            add_totals(&reads, filesystem.volume->reads);
+            add_totals(&writes, filesystem.volume->writes);
+        }
+    }
+    const struct {
+        const char *name;
+        uint64_t value;
+    } rows[] = {
+        {"data_bytes_read", counters->data_bytes_read},
+        {"data_bytes_written", counters->data_bytes_written},
+        {"peer_bytes_sent", counters->peers.bytes_sent},
+        {"peer_bytes_received", counters->peers.bytes_received},
+        {"disk_reads", reads.count},
+        {"disk_read_microseconds", reads.duration_ns / MICROSECOND},
+        {"disk_writes", writes.count},
+        {"disk_write_microseconds", writes.duration_ns / MICROSECOND},
+        {"metadata_calls", counters->metadata_calls},
+        {"metadata_microseconds", counters->metadata_ns / MICROSECOND},
+    };
+
+    for (size_t i = 0; i < COUNT_OF(rows); i++)
+        json_object_set_new(described, rows[i].name, json_integer((json_int_t)rows[i].value));
+    return described;
 }
 
 char *status_render(const struct daemon *daemon)
@@ -63,13 +102,17 @@ char *status_render(const struct daemon *daemon)
     struct filesystem_status filesystem;
     json_t *filesystems = json_array();
 
-    for (unsigned i = 0; head_filesystem_status(daemon->head, i, &filesystem); i++)
+    head_set slow = 0;
+
+    for (unsigned i = 0; head_filesystem_status(daemon->head, i, &filesystem); i++) {
         json_array_append_new(filesystems, describe_filesystem(daemon, &filesystem));
+        slow |= filesystem.slow_heads;
+    }
     json_t *status =
         json_pack("{s:i, s:I, s:b, s:i, s:o, s:o, s:o}", "head", daemon->self.head.number, "incarnation",
                   (json_int_t)daemon->self.life, "quorate", members_quorate(members), "leader",
-                  members_leader(members).number, "heads", describe_heads(daemon), "filesystems", filesystems,
-                  "counters", describe_counters(head_counters(daemon->head)));
+                  members_leader(members).number, "heads", describe_heads(daemon, slow), "filesystems",
+                  filesystems, "counters", describe_counters(daemon->head));
     char *text = json_dumps(status, JSON_COMPACT);
 
     json_decref(status);

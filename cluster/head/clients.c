@@ -69,7 +69,7 @@ static int pass_on(struct client *client, struct mount *mount, const wire_call *
     }
     int error = uplink_call(mount, call, reply, NULL, NULL);
     if (reply->usage)
-        reply->usage->blocks_free -= MIN(reply->usage->blocks_free, mount->blocks_reserved);
+        reply->usage->blocks_free -= MIN(reply->usage->blocks_free, allocator_reserved(mount));
     return error;
 }
 
@@ -197,7 +197,7 @@ static int tell_every_server(struct client *client, wire_arguments arguments, ui
         struct mount *mount = client->head->mounts[i];
         wire_reply reply;
 
-        if (*mount->problem && !mount->volume)
+        if (*mount->problem && !mount->ready)
             continue;
         error = uplink_call(mount, &call, &reply, NULL, NULL);
         *total += reply.number;

@@ -30,6 +30,7 @@ struct file {
     uint64_t names_tag;
     struct cached cached;
     struct list segments;
+    unsigned copies; /* the stock in which its dirty pages have their blocks */
 
     unsigned references; /* the counts below are among them */
     unsigned users;
@@ -109,6 +110,7 @@ int map_fetch(struct file *file, struct range blocks);
 struct location map_locate(const struct file *file, uint64_t block);
 void map_record(struct file *file, const wire_extent *extent, const struct placement *placement);
 void map_drop(struct file *file, struct range blocks);
+void maps_drop(struct mount *mount);
 
 /* ---- load.c ---- */
 
@@ -143,24 +145,30 @@ int file_sync(struct mount *mount, const wire_handle *handle);
 /* Drops all of a file's pages, dirty ones too. */
 void file_discard(struct file *file);
 
-/* ---- read.c, write.c, reshape.c: the clients' calls ---- */
+/* ---- read.c, write.c, reshape.c: the clients' calls; and rewrite.c ---- */
 
 int file_read(struct mount *mount, const wire_access *access, uint8_t *data, uint64_t *size);
 int file_seek(struct mount *mount, const wire_access *access, uint64_t *offset);
 int file_write(struct mount *mount, const wire_access *access, const struct staging *staging);
 int file_resize(struct mount *mount, const wire_access *access);
 int file_punch(struct mount *mount, const wire_access *access);
+/* Writes a range again as it is, to blocks that lie together and have the copies that its share asks for. */
+int file_rewrite(struct mount *mount, const wire_handle *handle, struct range blocks);
 
-/* What a writer takes before its token (F2). */
+/* ---- provisions.c: what a writer takes before its token (F2) ---- */
+
 struct provisions {
     uint64_t pages;
     uint64_t blocks;
+    unsigned copies;
 };
 
-void provisions_take_pages(struct mount *mount, struct provisions *provisions, uint64_t pages);
-int provisions_take_blocks(struct mount *mount, struct provisions *provisions, uint64_t blocks,
-                           enum purpose purpose);
-void provisions_return(struct mount *mount, const struct provisions *provisions);
+/* Takes nothing if it fails. It fails for want of blocks only if they are FOR_WRITING. */
+int provisions_take(struct mount *mount, const wire_handle *handle, struct provisions wanted,
+                    wire_purpose purpose, struct provisions *taken);
+/* Whether they are the right ones, which may change at any wait. If not, they are to be taken anew. */
+bool provisions_fit(const struct file *file, const struct provisions *provisions);
+void provisions_return(struct mount *mount, struct provisions *provisions);
 
 /* A dirty page for the block, held and withdrawn. With `keep`, the block must be cached, and its bytes stay.
  */

@@ -16,6 +16,7 @@
 
 /* A batch must fit in one journal record, however much it splits what it overwrites. */
 enum { JOURNAL_BYTES_PER_EXTENT = 8192, BLOCKS_PER_EXTENT = 16 };
+enum { BATCH_ATTEMPTS = 32 };
 
 struct dirty_page {
     uint64_t block;
@@ -26,6 +27,7 @@ struct flush {
     struct file *file;
     struct pending pending;
     bool truncates;
+    unsigned copies;
     struct dirty_page *pages;
     void **buffers;
     uint64_t *checksums;
@@ -55,6 +57,7 @@ static void take_pages(struct flush *flush)
     struct cache *cache = flush->file->mount->cache;
     struct list *dirty = &flush->file->cached.dirty;
 
+    flush->copies = flush->file->copies;
     flush->pages = memory_new(dirty->count * sizeof *flush->pages);
     list_for_each (struct page, page, dirty, queue) {
         page_hold(cache, page);
@@ -108,19 +111,20 @@ static void allocate(struct flush *flush, struct batch *batch)
     while (flush->done + batch->page_count < flush->count && batch->extent_count < extents_max &&
            batch->page_count < extents_max * BLOCKS_PER_EXTENT) {
         size_t first = flush->done + batch->page_count;
-        struct run run = allocator_take(mount, extent_length(flush, first));
+        struct run run = allocator_take(mount, flush->copies, extent_length(flush, first));
 
         batch->runs[batch->extent_count] = run;
         batch->extents[batch->extent_count++] = (wire_extent){flush->pages[first].block,
                                                               run.grant->placement.chunk,
                                                               run.grant->placement.version,
                                                               run.block,
-                                                              {run.count, flush->checksums + first}};
+                                                              {run.count, flush->checksums + first},
+                                                              0};
         batch->page_count += run.count;
     }
 }
 
-static void write_runs(struct flush *flush, const struct batch *batch)
+static void write_runs(struct flush *flush, struct batch *batch)
 {
     struct mount *mount = flush->file->mount;
     struct transfer transfer = {0};
@@ -134,8 +138,8 @@ static void write_runs(struct flush *flush, const struct batch *batch)
                batch->runs[i].block == run.block + run.count;
              i++)
             run.count += batch->runs[i].count;
-        volume_chunk_io(mount->volume, &transfer, EVERY_COPY, &run.grant->placement, run.block, buffers,
-                        run.count);
+        volume_chunk_io(mount->volume, &transfer, DISK_WRITE, EVERY_SLAB,
+                        (struct chunk_io){&run.grant->placement, run.block, run.count, buffers});
         buffers += run.count;
     }
     mount->head->counters.data_bytes_written += batch->page_count * BLOCK_BYTES;
@@ -144,6 +148,12 @@ static void write_runs(struct flush *flush, const struct batch *batch)
     allowance_give(&mount->cache->disk_room, batch->page_count);
     if (error)
         halt("filesystem \"%s\": cannot write to its disks: %s", mount->config.name, strerror(-error));
+    for (unsigned i = 0; i < batch->extent_count; i++) {
+        struct placement *placement = &batch->runs[i].grant->placement;
+
+        batch->extents[i].missed = transfer_missed(&transfer, placement);
+        placement->stale |= batch->extents[i].missed;
+    }
 }
 
 static void take_commit(const wire_call *call, const wire_reply *reply, void *context)
@@ -178,18 +188,32 @@ static int commit(const struct flush *flush, struct batch *batch)
     return uplink_call(flush->file->mount, &batch->call, NULL, take_commit, batch);
 }
 
+/* The chunks of a batch that is refused have lost every copy of some column. Others take their place. */
+static int start_over(struct flush *flush, const struct batch *batch)
+{
+    struct mount *mount = flush->file->mount;
+
+    for (unsigned i = 0; i < batch->extent_count; i++)
+        allocator_vacate(mount, batch->extents[i].chunk);
+    return allocator_reserve(mount, flush->copies, batch->page_count, FOR_FLUSHING);
+}
+
 static int flush_batch(struct flush *flush)
 {
-    struct batch batch = {0};
+    for (unsigned attempt = 1;; attempt++) {
+        struct batch batch = {0};
 
-    allocate(flush, &batch);
-    write_runs(flush, &batch);
-    int error = commit(flush, &batch);
+        allocate(flush, &batch);
+        write_runs(flush, &batch);
+        int error = commit(flush, &batch);
 
-    for (unsigned i = 0; i < batch.extent_count; i++)
-        allocator_finish(flush->file->mount, &batch.runs[i]);
-    let_pages_go(flush, batch.page_count, !error);
-    return error;
+        for (unsigned i = 0; i < batch.extent_count; i++)
+            allocator_finish(flush->file->mount, &batch.runs[i]);
+        if (error != -EREMOTEIO || attempt == BATCH_ATTEMPTS || start_over(flush, &batch)) {
+            let_pages_go(flush, batch.page_count, !error);
+            return error;
+        }
+    }
 }
 
 /* A small file goes into its inode's leaf. -ENOSPC if it is not small, or there is no room there. */
@@ -206,7 +230,7 @@ static int flush_inline(struct flush *flush)
     int error = commit(flush, &batch);
 
     if (!error) {
-        allocator_unreserve(flush->file->mount, 1);
+        allocator_unreserve(flush->file->mount, flush->copies, 1);
         let_pages_go(flush, 1, true);
     }
     return error;
@@ -222,7 +246,7 @@ static int write_out(struct flush *flush)
             error = flush_batch(flush);
         while (!error && flush->done < flush->count);
     }
-    allocator_unreserve(file->mount, flush->count - flush->done);
+    allocator_unreserve(file->mount, flush->copies, flush->count - flush->done);
     let_pages_go(flush, flush->count - flush->done, false);
     if (error && flush->count) {
         log_warning("filesystem \"%s\": lost unstable writes to inode %" PRIu64 ": %s",
@@ -241,7 +265,10 @@ int file_flush_locked(struct file *file, const uint64_t *size)
 
     if (!file_unflushed(file))
         return file->error;
-    flush.pending.size = size ? *size : pending->flags & COMMIT_MODIFIED ? file_attributes(file).size : 0;
+    flush.pending.size = size ? *size
+                         : pending->flags & COMMIT_MODIFIED || file->cached.dirty.count
+                             ? file_attributes(file).size
+                             : 0;
     take_pages(&flush);
     int error = write_out(&flush);
 
@@ -285,7 +312,7 @@ void file_discard(struct file *file)
 {
     struct cache *cache = file->mount->cache;
 
-    allocator_unreserve(file->mount, file->cached.dirty.count);
+    allocator_unreserve(file->mount, file->copies, file->cached.dirty.count);
     allowance_give(&cache->dirty_room, file->cached.dirty.count);
     list_for_each (struct page, page, &file->cached.dirty, queue) {
         page_hold(cache, page);

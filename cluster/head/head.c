@@ -4,10 +4,12 @@
 #include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 
 #include "base/log.h"
 #include "base/memory.h"
 #include "head/file.h"
+#include "membership/group_split.h"
 #include "membership/release.h"
 
 #define WITHDRAWAL_TIMEOUT (5 * SECOND)
@@ -44,6 +46,22 @@ static void membership_changed(void *context)
             mds_membership_changed(head->mounts[i]->mds);
     }
     condition_wake(&head->changed);
+}
+
+static void rosters_changed(void *context)
+{
+    struct head *head = context;
+
+    for (unsigned i = 0; i < head->mount_count; i++)
+        warden_follow_roster(head->mounts[i]);
+    condition_wake(&head->changed);
+}
+
+void mount_set_problem(struct mount *mount, const char *problem)
+{
+    if (*problem && strcmp(problem, mount->problem) != 0)
+        log_warning("filesystem \"%s\": %s", mount->config.name, problem);
+    snprintf(mount->problem, sizeof mount->problem, "%s", problem);
 }
 
 struct mount *head_find_mount(const struct head *head, uint64_t filesystem)
@@ -102,6 +120,8 @@ void head_configure(struct head *head, const struct head_config *config)
 
 int head_start(const struct head_setup *setup, const struct head_config *config, struct head **started)
 {
+    enum { FOR_MEMBERS, FOR_ROSTERS, FOR_POLLS, PARTS };
+    struct group *groups[PARTS];
     struct head *head = memory_new(sizeof *head);
     int error = loop_platform()->listen(loop_platform(), config->peers[setup->self.head.number].address,
                                         steward_accept, head);
@@ -112,12 +132,17 @@ int head_start(const struct head_setup *setup, const struct head_config *config,
     }
     head->setup = *setup;
     cache_init(&head->cache, setup->cache_memory);
+    group_split(setup->group, groups, PARTS);
+    if ((error = rosters_open(groups[FOR_ROSTERS], setup->self.head, setup->ledger_store, rosters_changed,
+                              head, &head->rosters)))
+        halt("cannot read the record of which disks are up to date: %s", strerror(-error));
+    head->polls = polls_open(groups[FOR_POLLS], setup->self.head, warden_examine, head);
     head->members =
-        members_open(setup->group, &(struct members_setup){.self = setup->self,
-                                                           .versions = release_running()->versions,
-                                                           .version_count = release_running()->count,
-                                                           .changed = membership_changed,
-                                                           .context = head});
+        members_open(groups[FOR_MEMBERS], &(struct members_setup){.self = setup->self,
+                                                                  .versions = release_running()->versions,
+                                                                  .version_count = release_running()->count,
+                                                                  .changed = membership_changed,
+                                                                  .context = head});
     head_configure(head, config);
     *started = head;
     return 0;
@@ -174,6 +199,7 @@ bool head_filesystem_status(const struct head *head, unsigned index, struct file
     *status = (struct filesystem_status){
         .config = &mount->config,
         .volume = mount->volume,
+        .slow_heads = mount->slow_heads,
         .server = members_role(head->members, mount->role).holder.head,
         .phase = answered ? mount->phase : MIN(mount->phase, PHASE_RETARGET),
         .problem = *mount->problem ? mount->problem : NULL,

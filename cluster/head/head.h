@@ -3,6 +3,8 @@
  * simulated. */
 #pragma once
 
+#include "membership/head_set.h"
+#include "membership/ledger.h"
 #include "membership/members.h"
 #include "volume/volume.h"
 #include "wire/channel.h"
@@ -33,7 +35,8 @@ struct head_setup {
     struct incarnation self;
     uint8_t key[CLUSTER_KEY_BYTES];
     struct group *group;
-    void *cache_memory; /* zeroed, but for its view_header */
+    struct ledger_store *ledger_store; /* for the rosters */
+    void *cache_memory;                /* zeroed, but for its view_header */
 };
 
 /* This head's step in the recovery of a filesystem. Any loss starts it again. */
@@ -47,7 +50,8 @@ enum phase {
 
 struct filesystem_status {
     const struct filesystem_config *config;
-    const struct volume *volume; /* NULL until all its disks are found */
+    const struct volume *volume; /* NULL until one of its disks is found */
+    head_set slow_heads;
     struct head_id server;
     enum phase phase;
     const char *problem; /* or NULL */

@@ -7,6 +7,8 @@
 
 #include "base/log.h"
 #include "base/memory.h"
+#include "mds/placement.h"
+#include "wire/session.h"
 
 struct fetch {
     struct page *page;
@@ -46,8 +48,9 @@ static struct page *begin_page(struct file *file, uint64_t block, struct fetches
     return page;
 }
 
-/* What fails to arrive fails its checksum, so the transfer's own result adds nothing. */
-static void read_copy(struct mount *mount, struct fetches *fetches, unsigned copy)
+/* What fails to arrive fails its checksum, so the transfer's own result adds nothing. A patient read takes
+ * each block by itself, since one bad sector fails a whole I/O. */
+static void read_copy(struct mount *mount, struct fetches *fetches, enum access access, unsigned attempt)
 {
     struct transfer transfer = {0};
 
@@ -57,48 +60,90 @@ static void read_copy(struct mount *mount, struct fetches *fetches, unsigned cop
     for (size_t first = 0, end; first < fetches->count; first = end) {
         const struct fetch *fetch = &fetches->items[first];
 
-        for (end = first + 1; end < fetches->count; end++) {
+        for (end = first + 1; end < fetches->count && access == DISK_GLANCE; end++) {
             if (fetches->items[end].placement.chunk != fetch->placement.chunk ||
                 fetches->items[end].block != fetch->block + (end - first))
                 break;
         }
-        volume_chunk_io(mount->volume, &transfer, copy, &fetch->placement, fetch->block,
-                        fetches->buffers + first, (uint32_t)(end - first));
+        volume_chunk_io(mount->volume, &transfer, access,
+                        volume_choose_slabs(mount->volume, &fetch->placement, attempt),
+                        (struct chunk_io){&fetch->placement, fetch->block, (uint32_t)(end - first),
+                                          fetches->buffers + first});
     }
     mount->head->counters.data_bytes_read += fetches->count * BLOCK_BYTES;
+    mount->busy |= !fiber_errand()->unasked;
     transfer_wait(&transfer);
     allowance_give(&mount->cache->disk_room, fetches->count);
 }
 
-/* Leaves in `fetches` those that another copy may yet answer. A page that a write has replaced no longer
- * matters. */
-static void verify(struct file *file, struct fetches *fetches, unsigned copy)
+/* Leaves in `fetches` those that have not come. A page that a write has replaced no longer matters. */
+static void verify(struct cache *cache, struct fetches *fetches)
 {
-    struct cache *cache = file->mount->cache;
     size_t left = 0;
-    size_t damaged = 0;
 
     for (const struct fetch *fetch = fetches->items; fetch < fetches->items + fetches->count; fetch++) {
-        struct page *page = fetch->page;
-
-        if (!page->owner || checksum(page_data(cache, page), BLOCK_BYTES) == fetch->checksum) {
-            page_publish(cache, page, fetch->checksum);
-            continue;
-        }
-        if (damaged++ == 0)
-            log_warning("filesystem \"%s\": copy %u of block %" PRIu64 " of inode %" PRIu64 " is damaged",
-                        file->mount->config.name, copy + 1, page_record(cache, page)->block,
-                        file->served.handle.inode);
-        if (copy + 1 < fetch->placement.copies) {
+        if (!fetch->page->owner || checksum(page_data(cache, fetch->page), BLOCK_BYTES) == fetch->checksum)
+            page_publish(cache, fetch->page, fetch->checksum);
+        else
             fetches->items[left++] = *fetch;
-        } else {
-            page->failed = true;
-            page->loading = false;
-            page_drop(cache, page);
-        }
     }
     fetches->count = left;
     condition_wake(&cache->loaded);
+}
+
+static void read_copies(struct mount *mount, struct fetches *fetches, enum access access, unsigned first,
+                        unsigned end)
+{
+    for (unsigned attempt = first; attempt < end && fetches->count; attempt++) {
+        read_copy(mount, fetches, access, attempt);
+        verify(mount->cache, fetches);
+    }
+}
+
+/* Whether one of the chunks has moved since it was mapped. */
+static bool follow_moves(struct mount *mount, struct fetches *fetches)
+{
+    struct placement latest = {0};
+    bool moved = false;
+
+    for (struct fetch *fetch = fetches->items; fetch < fetches->items + fetches->count; fetch++) {
+        wire_call call = {.arguments = {CALL_PLACE, .as.chunk = fetch->placement.chunk}};
+        wire_reply reply = {0};
+
+        if (latest.chunk != fetch->placement.chunk)
+            latest = uplink_call(mount, &call, &reply, NULL, NULL)
+                         ? fetch->placement
+                         : placement_from_wire(ITEMS(&reply, placements));
+        WIRE_FREE(wire_reply, &reply);
+        moved |= latest.version > fetch->placement.version;
+        fetch->placement = latest.version >= fetch->placement.version ? latest : fetch->placement;
+    }
+    return moved;
+}
+
+/* The server looks at all copies, and rewrites the bad ones or notes the loss. */
+static void read_around_trouble(struct file *file, struct fetches *fetches)
+{
+    struct mount *mount = file->mount;
+    struct range troubled = {page_record(mount->cache, fetches->items[0].page)->block,
+                             page_record(mount->cache, fetches->items[fetches->count - 1].page)->block + 1};
+    wire_call report = {.file = file->served.handle,
+                        .arguments = {CALL_DAMAGED, .as.blocks = range_to_wire(troubled)}};
+
+    read_copies(mount, fetches, DISK_GLANCE, 1, COPIES_MAX);
+    follow_moves(mount, fetches);
+    do
+        read_copies(mount, fetches, DISK_READ, 0, COPIES_MAX);
+    while (follow_moves(mount, fetches));
+    for (const struct fetch *fetch = fetches->items; fetch < fetches->items + fetches->count; fetch++) {
+        fetch->page->failed = fetch->page->owner;
+        fetch->page->loading = false;
+        if (fetch->page->owner)
+            page_drop(mount->cache, fetch->page);
+    }
+    condition_wake(&mount->cache->loaded);
+    map_drop(file, troubled);
+    uplink_send(mount, &(wire_upward){.kind = UP_REQUEST, .as.request.call = report});
 }
 
 /* Pages that are there are held first, lest the new ones push them out. */
@@ -118,10 +163,9 @@ static void hold_all(struct file *file, struct range blocks, struct page **pages
             pages[i] = begin_page(file, blocks.start + i, &fetches);
     }
     fetches.buffers = memory_new(fetches.count * sizeof(void *));
-    for (unsigned copy = 0; fetches.count; copy++) {
-        read_copy(file->mount, &fetches, copy);
-        verify(file, &fetches, copy);
-    }
+    read_copies(file->mount, &fetches, DISK_GLANCE, 0, 1);
+    if (fetches.count)
+        read_around_trouble(file, &fetches);
     free(fetches.items);
     free(fetches.buffers);
 }

@@ -67,6 +67,13 @@ void map_drop(struct file *file, struct range blocks)
     }
 }
 
+/* They may not know which copies are stale. */
+void maps_drop(struct mount *mount)
+{
+    table_for_each (struct segment, segment, &mount->segments)
+        segment_free(segment);
+}
+
 void map_record(struct file *file, const wire_extent *extent, const struct placement *placement)
 {
     struct segment *segment = segment_at(file, extent->first);
@@ -83,6 +90,7 @@ void map_record(struct file *file, const wire_extent *extent, const struct place
     }
     if (index == segment->placement_count)
         APPEND(segment->placements, segment->placement_count) = *placement;
+    segment->placements[index] = *placement;
     for (uint32_t i = 0; i < COUNT(extent, checksums); i++)
         segment->blocks[(extent->first + i) % SEGMENT_BLOCKS] =
             (struct mapping){ITEMS(extent, checksums)[i], extent->block + i, index + 1};
@@ -109,7 +117,7 @@ static void take_map(const wire_call *call, const wire_reply *reply, void *conte
             if (ITEMS(reply, placements)[j].chunk == extent->chunk)
                 placement = placement_from_wire(&ITEMS(reply, placements)[j]);
         }
-        if (!volume_placement_valid(file->mount->volume, &placement))
+        if (!placement.copies || placement.copies > COPIES_MAX)
             halt("the metadata server has mapped a block that is not in the volume");
         map_record(file, extent, &placement);
     }

@@ -12,11 +12,15 @@
 #include "head/cache.h"
 #include "head/head.h"
 #include "mds/mds.h"
+#include "membership/polls.h"
+#include "membership/rosters.h"
 
 struct head {
     struct head_setup setup;
     struct head_config config;
     struct members *members;
+    struct rosters *rosters;
+    struct polls *polls;
     struct cache cache;
     struct mount *mounts[FILESYSTEM_MAX];
     unsigned mount_count;
@@ -33,6 +37,13 @@ struct head {
 /* Calls that may wait for a recall never get the last slots, which a flush needs to answer one. */
 enum { FLUSH_SLOTS = 16 };
 
+/* In blocks. */
+struct stock {
+    uint64_t available;
+    uint64_t reserved;
+    struct gate reserving;
+};
+
 struct mount {
     struct head *head;
     struct cache *cache;
@@ -41,6 +52,7 @@ struct mount {
     char role[ROLE_NAME_MAX + 1];
     char problem[REASON_MAX];
     struct volume *volume;
+    bool ready; /* its roster is the ledger's, and every current disk has answered */
     wire_usage usage;
     bool leaving; /* all is flushed, and nothing more is sent */
     bool left;
@@ -56,6 +68,9 @@ struct mount {
     struct channel *channel; /* set from the hello on */
     uint64_t connection;
     uint64_t heard_at;
+    uint64_t latency_ns;
+    head_set slow_heads;
+    bool busy; /* since the last renewal */
     bool welcomed;
     struct list calls;
     uint64_t last_call;
@@ -73,12 +88,17 @@ struct mount {
 
     /* allocator.c */
     struct list grants;
-    uint64_t blocks_available;
-    uint64_t blocks_reserved;
-    struct gate reserving;
+    struct stock stocks[COPIES_MAX + 1];
 };
 
 struct mount *head_find_mount(const struct head *head, uint64_t filesystem);
+/* An empty one is none. */
+void mount_set_problem(struct mount *mount, const char *problem);
+
+/* warden.c */
+void warden_run(void *mount);
+void warden_follow_roster(struct mount *mount);
+poll_examiner warden_examine;
 
 /* steward.c: finds the disks, offers to be the server, and is it when told to. */
 void steward_run(void *mount);

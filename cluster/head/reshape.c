@@ -17,12 +17,11 @@ static int begin(struct mount *mount, const wire_handle *handle, struct range bl
     wire_need need = {TOKEN_MODIFY, DATA_WRITE, range_to_wire(blocks), range_to_wire(RANGE_ALL)};
 
     *work = (struct reshaping){0};
-    provisions_take_pages(mount, &work->provisions, PARTIAL_BLOCKS_MAX);
-    if (partial_blocks)
-        provisions_take_blocks(mount, &work->provisions, partial_blocks, FOR_SHRINKING);
-    int error = file_acquire(mount, handle, &need, &work->file);
+    int error = provisions_take(mount, handle,
+                                (struct provisions){.pages = PARTIAL_BLOCKS_MAX, .blocks = partial_blocks},
+                                FOR_SHRINKING, &work->provisions);
 
-    if (error) {
+    if (error || (error = file_acquire(mount, handle, &need, &work->file))) {
         provisions_return(mount, &work->provisions);
         return error;
     }

@@ -7,10 +7,13 @@
 
 #include "base/log.h"
 #include "base/memory.h"
+#include "head/file.h"
 
 #define HELLO_TIMEOUT (10 * SECOND)
 #define RELOCATION_TIMEOUT (30 * SECOND)
-#define PROBE_INTERVAL SECOND
+/* A head that has just begun to serve may have its offer still on the way. */
+#define OFFER_PATIENCE (500 * MILLISECOND)
+
 #define DRAIN_PAUSE (50 * MILLISECOND)
 /* How long a head that cannot use the disks waits before it tries again. */
 #define TROUBLE_PAUSE SECOND
@@ -22,13 +25,6 @@ struct visit {
     struct head *head;
     struct link *link;
 };
-
-static void set_problem(struct mount *mount, const char *problem)
-{
-    if (*problem && strcmp(problem, mount->problem) != 0)
-        log_warning("filesystem \"%s\": %s", mount->config.name, problem);
-    snprintf(mount->problem, sizeof mount->problem, "%s", problem);
-}
 
 static void pause_steward(struct mount *mount, uint64_t duration_ns)
 {
@@ -42,31 +38,28 @@ static bool find_disks(struct mount *mount)
 {
     char reason[REASON_MAX];
 
-    while (!mount->left) {
-        int error = volume_open(mount->config.id, mount->head->setup.self.head, &mount->volume, reason);
-
-        set_problem(mount, error ? reason : "");
-        if (!error)
-            return true;
-        pause_steward(mount, error == -EBUSY ? DRAIN_PAUSE : TROUBLE_PAUSE);
+    while (!mount->left &&
+           volume_open(mount->config.id, mount->head->setup.self.head, &mount->volume, reason)) {
+        mount_set_problem(mount, reason);
+        pause_steward(mount, TROUBLE_PAUSE);
     }
-    return false;
+    if (mount->volume)
+        fiber_start(NULL, warden_run, mount);
+    while (!mount->left && !mount->ready)
+        condition_wait(&mount->head->changed);
+    return !mount->left;
 }
 
-/* A head that writes nothing would else keep its addresses, and answer every read with an error. */
-static void probe_disks(void *argument)
+static int rewrite(void *mount, const wire_handle *file, struct range blocks)
 {
-    struct mount *mount = argument;
-
-    for (fiber_sleep(PROBE_INTERVAL); !mount->left; fiber_sleep(PROBE_INTERVAL)) {
-        if (!volume_reachable(mount->volume))
-            halt("filesystem \"%s\": this head has lost its disks", mount->config.name);
-    }
+    return file_rewrite(mount, file, blocks);
 }
 
-static uint64_t life_of(void *members, struct head_id head)
+/* Where the last server may have been changing the roster, the outcome must be known. */
+static bool may_step_up(const struct mount *mount)
 {
-    return members_life(members, head);
+    return members_settled(mount->head->members) &&
+           (rosters_settled(mount->head->rosters) || roster_at_rest(&mount->volume->roster));
 }
 
 static void step_down(struct mount *mount)
@@ -84,11 +77,12 @@ static void step_down(struct mount *mount)
 static void step_up(struct mount *mount)
 {
     struct head *head = mount->head;
-    struct mds_setup setup = {mount->volume, head->setup.self, life_of, head->members};
+    struct mds_setup setup = {mount->volume, head->setup.self, head->members, head->rosters,
+                              head->polls,   rewrite,          mount};
     char reason[REASON_MAX];
     int error = mds_open(&setup, &mount->mds, reason);
 
-    set_problem(mount, error ? reason : "");
+    mount_set_problem(mount, error ? reason : "");
     condition_wake(&head->changed);
     if (!error) {
         log_info("filesystem \"%s\": this head is now its metadata server", mount->config.name);
@@ -123,7 +117,7 @@ void steward_run(void *argument)
     if (!find_disks(mount))
         return;
     uplink_start(mount);
-    fiber_start(NULL, probe_disks, mount);
+
     while (!mount->left) {
         struct role_state role = members_role(members, mount->role);
         bool mine = incarnation_equal(role.holder, mount->head->setup.self);
@@ -138,7 +132,7 @@ void steward_run(void *argument)
                  mount->config.name);
         if (mine && role.successor.number)
             step_down(mount);
-        else if (mine && !mount->mds && members_settled(members))
+        else if (mine && !mount->mds && may_step_up(mount))
             step_up(mount);
         else
             condition_wait(&mount->head->changed);
@@ -198,6 +192,7 @@ int steward_relocate(struct mount *mount, struct head_id successor, char reason[
 {
     struct head *head = mount->head;
     uint64_t deadline = clock_now() + RELOCATION_TIMEOUT;
+    uint64_t offer_due = clock_now() + OFFER_PATIENCE;
 
     if (!head_id_valid(successor) || !*head->config.peers[successor.number].name) {
         snprintf(reason, REASON_MAX, "the cluster has no head %u", successor.number);
@@ -209,7 +204,11 @@ int steward_relocate(struct mount *mount, struct head_id successor, char reason[
         struct role_state role = members_role(head->members, mount->role);
         bool elected = head_id_equal(role.holder.head, successor);
 
-        if (!elected && !members_offers(head->members, mount->role, successor)) {
+        bool offers = elected || members_offers(head->members, mount->role, successor);
+
+        if (!offers && condition_wait_until(&head->changed, offer_due))
+            continue;
+        if (!offers) {
             snprintf(reason, REASON_MAX,
                      "head \"%s\" cannot serve \"%s\": it is down, drained, or cannot use the disks", name,
                      mount->config.name);

@@ -3,6 +3,7 @@
 #include <errno.h>
 
 #include "base/log.h"
+#include "head/allocator.h"
 #include "head/client.h"
 
 #define CONNECT_TIMEOUT (500 * MILLISECOND)
@@ -52,6 +53,7 @@ int uplink_call(struct mount *mount, const wire_call *asked, wire_reply *reply, 
 
     uint64_t began = clock_now();
 
+    mount->busy |= once && asked->arguments.kind != CALL_MANAGE && !fiber_errand()->unasked;
     list_append(&mount->calls, &call.link);
     uplink_send(mount, &call.message);
     if (asked->arguments.kind == CALL_ACQUIRE)
@@ -125,7 +127,19 @@ bool uplink_await_lease(struct mount *mount, enum patience patience)
 static void ask_for_lease(struct mount *mount)
 {
     if (!mount->leaving)
-        uplink_send(mount, &(wire_upward){.kind = UP_RENEW, .as.asked_at = clock_now()});
+        uplink_send(mount, &(wire_upward){.kind = UP_RENEW,
+                                          .as.renewal = {clock_now(), mount->latency_ns, mount->busy}});
+    mount->busy = false;
+}
+
+static void take_lease(struct mount *mount, const wire_lease_grant *lease)
+{
+    if (!mount->leaving)
+        *lease_end(mount) = MAX(*lease_end(mount), lease->asked_at + LEASE_DURATION);
+    mount->latency_ns = (7 * mount->latency_ns + MIN(clock_now() - lease->asked_at, LEASE_DURATION)) / 8;
+    mount->slow_heads = lease->slow_heads;
+    condition_wake(&mount->leased);
+    set_phase(mount, PHASE_SERVING);
 }
 
 static void renew_leases(void *argument)
@@ -151,6 +165,8 @@ static int hear(struct mount *mount, wire_downward *message)
         watches_retarget(mount);
         return message->as.error;
     case DOWN_ANSWER:
+        while (roster_generation(&mount->volume->roster) < message->as.answer.roster)
+            condition_wait(&mount->head->changed);
         take_answer(mount, &message->as.answer);
         break;
     case DOWN_RECALL:
@@ -162,11 +178,11 @@ static int hear(struct mount *mount, wire_downward *message)
     case DOWN_LOCK_BROKEN:
         locks_broken(mount, &message->as.broken);
         break;
+    case DOWN_VACATE:
+        allocator_vacate_soon(mount, message->as.chunk);
+        break;
     case DOWN_LEASE:
-        if (!mount->leaving)
-            *lease_end(mount) = MAX(*lease_end(mount), message->as.asked_at + LEASE_DURATION);
-        condition_wake(&mount->leased);
-        set_phase(mount, PHASE_SERVING);
+        take_lease(mount, &message->as.lease);
     }
     return 0;
 }

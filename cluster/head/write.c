@@ -6,59 +6,7 @@
 #include "head/allocator.h"
 #include "wire/access.h"
 
-/* A block that is written in part is loaded first, and may be replaced meanwhile. */
 enum { EDGES = 2 };
-
-void provisions_take_pages(struct mount *mount, struct provisions *provisions, uint64_t pages)
-{
-    provisions->pages = pages + EDGES;
-    if (cache_short_of_room(mount->cache, provisions->pages)) {
-        for (unsigned i = 0; i < mount->head->mount_count; i++)
-            condition_wake(&mount->head->mounts[i]->flush_wanted);
-    }
-    allowance_take(&mount->cache->dirty_room, provisions->pages);
-}
-
-int provisions_take_blocks(struct mount *mount, struct provisions *provisions, uint64_t blocks,
-                           enum purpose purpose)
-{
-    int error = allocator_reserve(mount, blocks, purpose);
-
-    provisions->blocks = error ? 0 : blocks;
-    return error;
-}
-
-void provisions_return(struct mount *mount, const struct provisions *provisions)
-{
-    allowance_give(&mount->cache->dirty_room, provisions->pages);
-    allocator_unreserve(mount, provisions->blocks);
-}
-
-struct page *page_for_writing(struct file *file, uint64_t block, bool keep, struct provisions *provisions)
-{
-    struct cache *cache = file->mount->cache;
-    struct page *old = page_find(cache, &file->cached, block);
-    struct page *page = old;
-
-    /* A disk may be at the old page, and whoever waits for that disk holds it. */
-    if (!old || old->loading || old->writing) {
-        if (old)
-            page_drop(cache, old);
-        page = page_new(cache, &file->cached, block);
-        if (keep)
-            memcpy(page_data(cache, page), page_data(cache, old), BLOCK_BYTES);
-    } else {
-        page_hold(cache, page);
-        page_withdraw(cache, page);
-    }
-    if (!page->dirty) {
-        assert(provisions->pages && provisions->blocks);
-        provisions->pages--;
-        provisions->blocks--;
-        page_set_dirty(page, true);
-    }
-    return page;
-}
 
 static uint64_t offset_of(const struct file *file, const wire_access *access)
 {
@@ -113,7 +61,7 @@ static void copy_in(struct file *file, const wire_access *access, const struct s
     file_modified(file, offset + access->length);
 }
 
-/* -ERESTART: the file has shrunk, and an append needs another token. -EPERM: its set-id bits must go first.
+/* -ERESTART: it needs other provisions, or an append another token. -EPERM: its set-id bits must go first.
  */
 static int write_locked(struct file *file, const wire_access *access, const struct staging *staging,
                         struct provisions *provisions)
@@ -125,7 +73,7 @@ static int write_locked(struct file *file, const wire_access *access, const stru
         uint64_t offset = offset_of(file, access);
         wire_need need = need_to_write(file, access);
 
-        if (!file_has(file, &need))
+        if (!file_has(file, &need) || !provisions_fit(file, provisions))
             error = -ERESTART;
         else if (access->flags & WRITE_UNPRIVILEGED && mode_privileges(file->served.mode))
             error = -EPERM;
@@ -174,19 +122,20 @@ int file_write(struct mount *mount, const wire_access *access, const struct stag
 {
     struct range blocks =
         blocks_of(access->flags & WRITE_APPEND ? BLOCK_BYTES - 1 : access->offset, access->length);
-    struct provisions provisions = {0};
+    struct provisions wanted = {.pages = blocks.end - blocks.start, .blocks = blocks.end - blocks.start};
+    struct provisions provisions;
     struct file *file = NULL;
+    int error = -ERESTART;
 
     if (!access->length || access->length > IO_BYTES_MAX)
         return -EINVAL;
     if (access->offset > INT64_MAX - access->length)
         return -EFBIG;
-    provisions_take_pages(mount, &provisions, blocks.end - blocks.start);
-    int error = provisions_take_blocks(mount, &provisions, blocks.end - blocks.start, FOR_WRITING);
-
-    for (bool again = !error; again; again = error == -ERESTART)
+    while (error == -ERESTART &&
+           (error = provisions_take(mount, &access->file, wanted, FOR_WRITING, &provisions)) == 0) {
         error = try_write(mount, access, staging, &provisions, &file);
-    provisions_return(mount, &provisions);
+        provisions_return(mount, &provisions);
+    }
     if (error)
         return error;
     if (access->flags & WRITE_STABLE)

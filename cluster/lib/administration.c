@@ -77,7 +77,9 @@ int lernas_volume_create(struct lernas *session, const struct lernas_volume_plan
                          char reason[LERNAS_REASON_MAX])
 {
     wire_volume_plan wire = {
-        (char *)plan->name, {plan->disk_count, (char **)plan->disks}, plan->copies, plan->force};
+        (char *)plan->name, {plan->disk_count, (char **)plan->disks},
+        plan->copies,       plan->force,
+        plan->concatenated, {plan->domains ? plan->disk_count : 0, (char **)plan->domains}};
 
     return call_with_reason(session, &(wire_local){.kind = LOCAL_VOLUME_CREATE, .as.plan = wire}, filesystem,
                             reason);

@@ -402,8 +402,11 @@ struct lernas_volume_plan {
     const char *name;
     const char *const *disks; /* paths of block devices or files */
     unsigned disk_count;
-    unsigned copies; /* of file data: 1 stripes, 2 or 3 is a stripe of mirrors */
-    bool force;      /* overwrite disks that hold something */
+    unsigned copies;   /* of file data: 1 stripes, 2 or 3 is a stripe of mirrors */
+    bool force;        /* overwrite disks that hold something */
+    bool concatenated; /* with one copy: fill one disk after another, and do not stripe */
+    const char *const
+        *domains; /* NULL, or for each disk a name that it shares with those that fail with it */
 };
 
 /* Labels the disks and makes an empty filesystem on them. It is served once lernasd's configuration lists

@@ -6,6 +6,7 @@
 #include "base/bitmap.h"
 #include "base/memory.h"
 #include "mds/placement.h"
+#include "mds/shares.h"
 #include "mds/usage.h"
 
 /* An inode and its name, in a tree that is two-thirds full. */
@@ -25,14 +26,18 @@ void chunks_reconcile(struct mds *mds, struct incarnation owner, const uint32_t 
         const struct chunk_record *record = &chunk->record;
         uint64_t number = record->placement.chunk;
 
-        if (record->owner_head != owner.head.number || record->owner_life > owner.life)
+        if (record->use == CHUNK_GONE || record->owner_head != owner.head.number ||
+            record->owner_life > owner.life)
             continue;
         if (record->owner_life < owner.life ||
             (record->use == CHUNK_DATA && !ranges_cover(&keeping, (struct range){number, number + 1})))
             APPEND(taken, taken_count) = record->placement.chunk;
     }
-    for (size_t i = 0; i < taken_count; i++)
-        store_disown(mds->store, space_chunk(space, taken[i]));
+    for (size_t i = 0; i < taken_count; i++) {
+        const struct chunk *chunk = space_chunk(space, taken[i]);
+
+        (chunk->record.use == CHUNK_LIEN ? store_end_lien : store_disown)(mds->store, chunk);
+    }
     ranges_clear(&keeping);
     free(taken);
 }
@@ -40,11 +45,15 @@ void chunks_reconcile(struct mds *mds, struct incarnation owner, const uint32_t 
 int handle_grant_space(struct request *request)
 {
     uint32_t blocks = store_space(request->store)->chunk_blocks;
-    const struct chunk *chunk = store_grant(request->store, request->session->incarnation);
+    const wire_space_wish *wish = &request->call->arguments.as.wish;
+
+    if (wish->copies > COPIES_MAX)
+        return -EINVAL;
+    const struct chunk *chunk = store_grant(request->store, request->session->incarnation, wish->copies);
     unsigned withheld = chunk ? SPARE_BLOCKS : 0;
 
-    if (!chunk && request->call->arguments.as.shrinking)
-        chunk = store_grant_spare(request->store, request->session->incarnation);
+    if (!chunk && wish->purpose == FOR_SHRINKING)
+        chunk = store_grant_spare(request->store, request->session->incarnation, wish->copies);
     if (!chunk)
         return -ENOSPC;
     ADD(&request->reply, placements) = placement_to_wire(&chunk->record.placement);
@@ -68,6 +77,16 @@ int handle_return_space(struct request *request)
     return 0;
 }
 
+int handle_place(struct request *request)
+{
+    const struct chunk *chunk = space_chunk(store_space(request->store), request->call->arguments.as.chunk);
+
+    if (!chunk || chunk->record.use != CHUNK_DATA)
+        return -ENOENT;
+    ADD(&request->reply, placements) = placement_to_wire(&chunk->record.placement);
+    return 0;
+}
+
 int handle_fenced(struct request *request)
 {
     const wire_incarnation *fenced = &request->call->arguments.as.fenced;
@@ -75,7 +94,7 @@ int handle_fenced(struct request *request)
 
     if (!head_id_valid(head) || fenced->life == UINT64_MAX)
         return -EINVAL;
-    const struct session *session = &request->mds->sessions[head.number];
+    struct session *session = &request->mds->sessions[head.number];
 
     /* A later life has done this with its hello, and has chunks of its own. */
     if (session->incarnation.life > fenced->life)
@@ -83,18 +102,20 @@ int handle_fenced(struct request *request)
     if (session->state != SESSION_NONE || head_id_equal(head, request->mds->setup.self.head))
         return -EBUSY;
     chunks_reconcile(request->mds, (struct incarnation){head, fenced->life + 1}, NULL, 0);
+    session->fenced = true;
     return 0;
 }
 
 int handle_usage(struct request *request)
 {
-    struct store_usage usage = store_usage(request->store);
+    struct share share = {0};
     struct usage_record used;
-    int error = usage_read(request->mds, (struct tree_id){live_share(request->call->file.share)},
-                           account_of(ACCOUNT_SHARE, 0), &used);
+    int error = share_read(request->mds, live_share(request->call->file.share), &share);
 
-    if (error)
+    if ((error && error != -ENOENT) ||
+        (error = usage_read(request->mds, (struct tree_id){share.id}, account_of(ACCOUNT_SHARE, 0), &used)))
         return error;
+    struct store_usage usage = store_usage(request->store, share.record.copies);
     wire_usage answer = {usage.blocks_total, usage.blocks_free, used.files,
                          usage.metadata_bytes_free / METADATA_BYTES_PER_FILE};
 

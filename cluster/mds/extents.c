@@ -10,9 +10,11 @@
 #include <sys/stat.h>
 
 #include "base/memory.h"
+#include "mds/extents.h"
 #include "mds/notices.h"
 #include "mds/placement.h"
 #include "mds/tokens.h"
+#include "mds/upkeep/upkeep.h"
 
 static_assert((int)WIRE_EXTENT_BLOCKS == EXTENT_BLOCKS_MAX && (int)WIRE_INLINE_MAX == ITEM_MAX, "limits");
 
@@ -20,12 +22,6 @@ static_assert((int)WIRE_EXTENT_BLOCKS == EXTENT_BLOCKS_MAX && (int)WIRE_INLINE_M
 
 /* Every other request waits while one walks. */
 enum { SEEK_EXTENTS_MAX = 1024 };
-
-struct span {
-    uint64_t first;
-    uint64_t end;
-    const struct extent *extent;
-};
 
 static struct key extent_key(const wire_attributes *file, uint64_t first)
 {
@@ -42,8 +38,7 @@ static uint64_t size_in_blocks(const wire_attributes *file)
     return divide_up(file->size, BLOCK_BYTES);
 }
 
-/* The first extent that begins at or after `block`. */
-static int span_from(struct mds *mds, const wire_attributes *file, uint64_t block, struct span *span)
+int span_from(struct mds *mds, const wire_attributes *file, uint64_t block, struct span *span)
 {
     struct item item;
     int error = store_next_of_kind(mds->store, tree_of(file), extent_key(file, block), &item);
@@ -53,8 +48,7 @@ static int span_from(struct mds *mds, const wire_attributes *file, uint64_t bloc
     return error;
 }
 
-/* The first extent that ends after `block`. */
-static int span_reaching(struct mds *mds, const wire_attributes *file, uint64_t block, struct span *span)
+int span_reaching(struct mds *mds, const wire_attributes *file, uint64_t block, struct span *span)
 {
     int error = span_from(mds, file, block - block % EXTENT_BLOCKS_MAX, span);
 
@@ -167,7 +161,8 @@ static int map_span(struct request *request, const struct span *span, struct ran
                       placement->chunk,
                       placement->version,
                       span->extent->address.block + skipped,
-                      {count, memory_copy(span->extent->checksums + skipped, count * sizeof(uint64_t))}};
+                      {count, memory_copy(span->extent->checksums + skipped, count * sizeof(uint64_t))},
+                      0};
     for (unsigned i = 0; i < COUNT(reply, placements); i++)
         placed |= ITEMS(reply, placements)[i].chunk == placement->chunk;
     if (!placed)
@@ -228,7 +223,7 @@ int handle_seek(struct request *request)
 }
 
 /* A head commits only free blocks of its own chunks, under the placement that they still have. */
-static int check_written(const struct request *request, const wire_extent *written)
+static int check_written(struct request *request, const wire_extent *written)
 {
     const struct space *space = store_space(request->store);
     const struct chunk *chunk = space_chunk(space, written->chunk);
@@ -249,6 +244,12 @@ static int check_written(const struct request *request, const wire_extent *writt
         if (space_references(space, (struct block_address){written->chunk, written->block + i}))
             return -EPERM;
     }
+    /* D1. */
+    if (!placement_fewest(placement_usable(&space->volume->roster, &chunk->record.placement) &
+                          ~written->missed))
+        return -EREMOTEIO;
+    store_mark_stale(request->store, chunk,
+                     written->missed & (slab_bit(chunk->record.placement.copies, 0) - 1));
     return 0;
 }
 
@@ -259,7 +260,11 @@ static int put_written(struct mds *mds, wire_attributes *file, const wire_extent
     struct extent extent = {.address = {written->chunk, written->block}};
     struct span span = {written->first, written->first + count, &extent};
     struct span before;
+    uint64_t blocks = file->blocks;
     int error = clear(mds, file, &(struct range){span.first, span.end}, false);
+
+    if (file->blocks < blocks && count < EXTENT_BLOCKS_MAX / 2)
+        defragmenter_note(mds, &file->handle);
 
     if (!error && span.first % EXTENT_BLOCKS_MAX && span_reaching(mds, file, span.first - 1, &before) == 0 &&
         before.end == span.first && before.extent->address.chunk == written->chunk &&

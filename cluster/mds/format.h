@@ -11,7 +11,9 @@ enum {
     KIND_SESSION = 18,    /* (0, head): session_record */
     KIND_REPLY = 19,      /* (0, head * WIRE_SLOTS + slot): reply_record */
     KIND_SHARE = 20,      /* (0, share): share_record */
+    KIND_JOB = 21,        /* (0, job): job_record */
     KIND_PIN = 22,        /* (inode, address ^ share): pin_record */
+    KIND_DAMAGE = 23,     /* (share, a hash of the place): damage_record */
     /* In the tree of a share or a snapshot, which has its number. */
     KIND_INODE = 32,     /* (inode, 0): inode_record */
     KIND_NAME = 33,      /* (directory, hash << COLLISION_BITS | collision): name_record */
@@ -131,6 +133,49 @@ struct usage_record {
     uint64_t files;
 };
 
+enum job_kind {
+    JOB_REBUILD,
+    JOB_DRAIN,
+    JOB_REBALANCE,
+    JOB_SET_COPIES,
+    JOB_SCRUB,
+    JOB_REWRITE,
+    JOB_TIER,
+    JOB_KINDS
+};
+enum job_state { JOB_RUNNING, JOB_PAUSED, JOB_DONE, JOB_FAILED, JOB_CANCELLED };
+enum { JOB_ARGUMENTS = 6 };
+
+/* What `arguments` and `place` mean is for its kind to say. */
+struct job_record {
+    uint32_t kind;
+    uint32_t state;
+    uint64_t started;
+    uint64_t ended; /* 0: there is work left, if only to undo some */
+    uint64_t bytes_done;
+    uint64_t bytes_total;
+    uint64_t found;
+    uint64_t repaired;
+    uint64_t arguments[JOB_ARGUMENTS];
+    struct job_place {
+        uint64_t phase;
+        uint64_t tree;
+        struct key key;
+    } __attribute__((packed)) place;
+    char subject[263];
+    char problem[256];
+};
+
+/* Blocks of a file that are good on no copy. */
+struct damage_record {
+    uint64_t share; /* or one of its snapshots */
+    uint64_t inode;
+    uint64_t first;
+    uint64_t count;
+    struct block_address address; /* of the first */
+    uint64_t found;
+};
+
 struct trash_record {
     uint64_t inode;
     uint32_t deleted_by;
@@ -145,5 +190,7 @@ static_assert(sizeof(struct share_record) == 296, "share_record");
 static_assert(sizeof(struct pin_record) == 24, "pin_record");
 static_assert(sizeof(struct name_record) == 9, "name_record");
 static_assert(sizeof(struct trash_record) == 268, "trash_record");
+static_assert(sizeof(struct job_record) == 656, "job_record");
+static_assert(sizeof(struct damage_record) == 48, "damage_record");
 
 #define SUPERBLOCK_KEY ((struct key){0, KIND_SUPERBLOCK, 0})

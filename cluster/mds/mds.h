@@ -1,6 +1,10 @@
 /* A filesystem's metadata server. It owns the store, and hands out tokens and space to the heads. */
 #pragma once
 
+#include "base/ranges.h"
+#include "membership/members.h"
+#include "membership/polls.h"
+#include "membership/rosters.h"
 #include "volume/volume.h"
 #include "wire/channel.h"
 #include "wire/session.h"
@@ -8,10 +12,13 @@
 struct mds;
 
 struct mds_setup {
-    const struct volume *volume;
+    struct volume *volume;
     struct incarnation self;
-    /* The incarnation that membership knows for a head, or 0. */
-    uint64_t (*life_of)(void *context, struct head_id head);
+    const struct members *members;
+    struct rosters *rosters;
+    struct polls *polls;
+    /* Has this head write a range of a file again, as it is. It may outlast the server. */
+    int (*rewrite)(void *context, const wire_handle *file, struct range blocks);
     void *context;
 };
 
@@ -24,4 +31,5 @@ void mds_close(struct mds *mds);
 /* Serves a head's connection until it ends. */
 void mds_serve(struct mds *mds, struct channel *channel, const wire_hello *hello);
 void mds_membership_changed(struct mds *mds);
+void mds_roster_changed(struct mds *mds);
 bool mds_serving(const struct mds *mds);

@@ -5,6 +5,7 @@
 #include <utf8proc.h>
 
 #include "mds/paths.h"
+#include "mds/upkeep/upkeep.h"
 
 enum { LIST_ENTRIES_MAX = 10000, LIST_BYTES_MAX = 1 << 20 };
 
@@ -22,6 +23,23 @@ static const struct kind {
     {"lock-list", order_lock_list, READS},
     {"lock-break", order_lock_break, CHANGES},
     {"repair", order_repair, PROCEDURE},
+    {"volume-show", order_volume_show, READS},
+    {"disk-add", order_disk_add, PROCEDURE},
+    {"disk-remove", order_disk_remove, CHANGES},
+    {"disk-set", order_disk_set, PROCEDURE},
+    {"volume-grow", order_volume_grow, PROCEDURE},
+    {"volume-set-copies", order_set_copies, CHANGES},
+    {"volume-rebalance", order_rebalance, CHANGES},
+    {"volume-scrub", order_scrub, CHANGES},
+    {"damage-list", order_damage_list, READS},
+    {"inspect", order_inspect, READS},
+    {"feature-list", order_feature_list, READS},
+    {"feature-enable", order_feature_enable, PROCEDURE},
+    {"job-list", order_job_list, READS},
+    {"job-pause", order_job_pause, CHANGES},
+    {"job-resume", order_job_resume, CHANGES},
+    {"job-cancel", order_job_cancel, CHANGES},
+    {"defragment", order_defragment, CHANGES},
 };
 
 int order_refuse(struct order *order, int error, const char *format, ...)

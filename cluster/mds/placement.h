@@ -8,8 +8,10 @@ static_assert(sizeof((wire_placement){0}.slabs) == sizeof((struct placement){0}.
 
 static inline wire_placement placement_to_wire(const struct placement *placement)
 {
-    wire_placement wire = {
-        .chunk = placement->chunk, .chunk_version = placement->version, .copies = placement->copies};
+    wire_placement wire = {.chunk = placement->chunk,
+                           .chunk_version = placement->version,
+                           .copies = placement->copies,
+                           .stale = placement->stale};
 
     memcpy(wire.slabs, placement->slabs, sizeof wire.slabs);
     return wire;
@@ -18,7 +20,7 @@ static inline wire_placement placement_to_wire(const struct placement *placement
 static inline struct placement placement_from_wire(const wire_placement *wire)
 {
     struct placement placement = {
-        .chunk = wire->chunk, .version = wire->chunk_version, .copies = wire->copies};
+        .chunk = wire->chunk, .version = wire->chunk_version, .copies = wire->copies, .stale = wire->stale};
 
     memcpy(placement.slabs, wire->slabs, sizeof placement.slabs);
     return placement;

@@ -9,6 +9,7 @@
 #include "mds/locks.h"
 #include "mds/shares.h"
 #include "mds/tokens.h"
+#include "mds/upkeep/upkeep.h"
 
 /* Deletions that come in a stream then share their transactions. */
 #define REAPER_DELAY (20 * MILLISECOND)
@@ -192,14 +193,17 @@ static void reap(struct mds *mds)
         reap_share(mds, share.id);
 }
 
-void reaper_catch_up(struct mds *mds)
+void reaper_catch_up(struct mds *mds, bool short_of_space)
 {
     gate_enter(&mds->reaping, GATE_EXCLUSIVE);
     reap(mds);
-    while (store_space(mds->store)->emptied && !mds->stopping) {
+    if (short_of_space)
+        upkeep_let_finish(mds);
+    for (bool more = short_of_space || store_space(mds->store)->emptied; more && !mds->stopping;
+         more = store_space(mds->store)->emptied) {
         store_wait(mds->store, store_latest(mds->store));
         store_begin(mds->store);
-        store_drop_empty_chunks(mds->store);
+        store_drop_empty_chunks(mds->store, short_of_space);
         store_end(mds->store, 0);
     }
     gate_leave(&mds->reaping);
@@ -218,8 +222,7 @@ void reaper_run(void *argument)
 {
     struct mds *mds = argument;
 
-    while (!mds->serving && !mds->stopping)
-        condition_wait(&mds->changed);
+    mds_await_serving(mds);
     for (uint64_t pins_due = 0; !mds->stopping;) {
         if (clock_now() >= pins_due) {
             pins_due = clock_now() + PIN_PATIENCE / 2;
@@ -231,6 +234,6 @@ void reaper_run(void *argument)
             continue;
         }
         condition_wait_until(&mds->reaper_called, clock_now() + REAPER_DELAY);
-        reaper_catch_up(mds);
+        reaper_catch_up(mds, false);
     }
 }

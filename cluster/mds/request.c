@@ -27,6 +27,8 @@ static handler *const handlers[] = {
     [CALL_USAGE] = handle_usage,
     [CALL_WATCH] = handle_watch,
     [CALL_STREAMS] = handle_streams,
+    [CALL_PLACE] = handle_place,
+    [CALL_DAMAGED] = handle_damaged,
     [CALL_LOCK] = handle_lock,
     [CALL_END_CLIENT] = handle_end_client,
     [CALL_COUNT_PINS] = handle_count_pins,
@@ -156,12 +158,13 @@ static bool find_space(struct request *request)
 {
     wire_call_kind kind = request->call->arguments.kind;
 
-    if (kind == CALL_COMMIT || kind == CALL_PUNCH || !request->session)
+    if (kind == CALL_COMMIT || kind == CALL_PUNCH || !request->session ||
+        (kind == CALL_GRANT_SPACE && request->call->arguments.as.wish.purpose == FOR_FLUSHING))
         return false;
     name_locks_release(request);
     if (kind == CALL_GRANT_SPACE)
         tokens_ask_all(request->mds, &(wire_recall){.kind = RECALL_SPACE});
-    reaper_catch_up(request->mds);
+    reaper_catch_up(request->mds, true);
     return true;
 }
 
@@ -246,7 +249,7 @@ static int run_procedure(struct request *request, handler *procedure)
 
 static void answer(struct request *request, int error)
 {
-    wire_downward message = {.kind = DOWN_ANSWER, .as.answer = {request->message.id, {.error = error}}};
+    wire_downward message = {.kind = DOWN_ANSWER, .as.answer.id = request->message.id};
     wire_call_kind kind = request->call->arguments.kind;
 
     if (!error)
@@ -264,6 +267,8 @@ static void answer(struct request *request, int error)
         message.as.answer.reply = request->reply;
     }
     message.as.answer.reply.error = error;
+    if (COUNT(&message.as.answer.reply, placements) || kind == CALL_MANAGE)
+        message.as.answer.roster = roster_generation(&request->mds->setup.volume->roster);
     message.as.answer.reply.conflict = request->reply.conflict;
     if (request->message.id)
         session_post(request->session, &message);
@@ -274,7 +279,7 @@ static void serve(void *argument)
     struct request *request = argument;
     wire_call_kind kind = request->call->arguments.kind;
 
-    *fiber_errand() = (struct errand){request->message.trace, request->message.foreign};
+    *fiber_errand() = (struct errand){.trace = request->message.trace, .foreign = request->message.foreign};
     int result = procedures[kind] ? run_procedure(request, procedures[kind])
                                   : run(request, handlers[kind], takes_effect_once(request));
     trace("the server answers %s of inode %" PRIu64 " with %d", call_name(kind), request->call->file.inode,

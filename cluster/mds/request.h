@@ -108,7 +108,7 @@ handler handle_root, handle_share_create, handle_share_delete;
 handler handle_acquire, handle_blob, handle_setattr, handle_set_acl, handle_set_xattr;
 handler handle_lookup, handle_list, handle_create, handle_link, handle_remove, handle_rename;
 handler handle_map, handle_seek, handle_commit, handle_punch;
-handler handle_usage, handle_grant_space, handle_return_space, handle_fenced;
+handler handle_usage, handle_grant_space, handle_return_space, handle_fenced, handle_place, handle_damaged;
 handler handle_lock, handle_end_client, handle_count_pins, handle_end_reclaim;
 handler handle_watch, handle_streams;
 /* Procedures. */

@@ -1,11 +1,84 @@
 /* Starting and stopping a metadata server. */
 #include "mds/tokens.h"
 
+#include <errno.h>
 #include <stdio.h>
 #include <stdlib.h>
 
 #include "base/memory.h"
 #include "mds/locks.h"
+#include "mds/upkeep/upkeep.h"
+
+struct detachment {
+    struct mds *mds; /* NULL once it has stopped waiting */
+    int (*work)(void *argument);
+    int result;
+    bool done;
+    max_align_t argument[];
+};
+
+bool mds_await_serving(struct mds *mds)
+{
+    while (!mds->serving && !mds->stopping)
+        condition_wait(&mds->changed);
+    return !mds->stopping;
+}
+
+bool mds_sleep(struct mds *mds, uint64_t duration_ns)
+{
+    uint64_t deadline = clock_now() + duration_ns;
+
+    while (!mds->stopping && condition_wait_until(&mds->changed, deadline))
+        continue;
+    return !mds->stopping;
+}
+
+static void run_detached(void *argument)
+{
+    struct detachment *detachment = argument;
+
+    detachment->result = detachment->work(detachment->argument);
+    detachment->done = true;
+    if (detachment->mds)
+        condition_wake(&detachment->mds->changed);
+    else
+        free(detachment);
+}
+
+int mds_detach(struct mds *mds, int (*work)(void *argument), void *argument, size_t size)
+{
+    if (mds->stopping)
+        return -ECANCELED;
+    struct detachment *detachment = memory_new(sizeof *detachment + size);
+
+    *detachment = (struct detachment){.mds = mds, .work = work};
+    memcpy(detachment->argument, argument, size);
+    fiber_start(NULL, run_detached, detachment);
+    while (!detachment->done && !mds->stopping)
+        condition_wait(&mds->changed);
+    detachment->mds = NULL;
+    if (!detachment->done)
+        return -ECANCELED;
+    int result = detachment->result;
+
+    memcpy(argument, detachment->argument, size);
+    free(detachment);
+    return result;
+}
+
+/* E5: only the server that began a copy of the control area has its seal open there. */
+static int drop_joining_copies(const struct mds_setup *setup, char reason[REASON_MAX])
+{
+    struct roster roster = setup->volume->roster;
+
+    if (roster_joining(&roster) == CONTROL_COPIES_MAX)
+        return 0;
+    while (roster_joining(&roster) < CONTROL_COPIES_MAX)
+        roster.control[roster_joining(&roster)] = (struct control_copy){0};
+    roster_advance(&roster);
+    snprintf(reason, REASON_MAX, "the heads have yet to agree on its disks");
+    return rosters_propose(setup->rosters, roster_generation(&roster) - 1, &roster) ? -EAGAIN : 0;
+}
 
 static void mds_free(struct mds *mds)
 {
@@ -19,9 +92,9 @@ static void mds_free(struct mds *mds)
 int mds_open(const struct mds_setup *setup, struct mds **opened, char reason[REASON_MAX])
 {
     struct store *store;
-    int error = store_open(setup->volume, setup->self, &store, reason);
+    int error = drop_joining_copies(setup, reason);
 
-    if (error)
+    if (error || (error = store_open(setup->volume, setup->self, &store, reason)))
         return error;
     struct mds *mds = memory_new(sizeof *mds);
 
@@ -42,6 +115,7 @@ int mds_open(const struct mds_setup *setup, struct mds **opened, char reason[REA
     fiber_start(&mds->crew, sessions_watch, mds);
     fiber_start(&mds->crew, sessions_deliver, mds);
     fiber_start(&mds->crew, reaper_run, mds);
+    upkeep_start(mds);
     *opened = mds;
     return 0;
 }
@@ -53,7 +127,9 @@ void mds_close(struct mds *mds)
         session_disconnect(session);
     condition_wake(&mds->posted);
     condition_wake(&mds->reaper_called);
+    upkeep_call(mds);
     crew_wait(&mds->crew);
+    upkeep_free(mds);
     sessions_for_each (session, mds) {
         tokens_forget(session);
         locks_forget(session);
@@ -65,6 +141,11 @@ void mds_close(struct mds *mds)
 void mds_membership_changed(struct mds *mds)
 {
     condition_wake(&mds->changed);
+}
+
+void mds_roster_changed(struct mds *mds)
+{
+    upkeep_call(mds);
 }
 
 bool mds_serving(const struct mds *mds)

@@ -29,6 +29,8 @@ struct session {
     uint64_t connection; /* counts up whenever `channel` changes */
     uint64_t silent_since;
     uint64_t lease_ends;
+    uint64_t latency_ns;
+    bool fenced; /* none of its lives can write any more */
     uint64_t stamp;
     struct list outbox;
     struct list recalls; /* oldest first */
@@ -40,12 +42,14 @@ struct mds {
     struct mds_setup setup;
     struct store *store;
     struct folding folding;
+    struct upkeep *upkeep;
     struct session sessions[HEAD_MAX + 1];
     struct table files;
     struct table name_locks;
     uint64_t last_recall;
     uint64_t last_loss;  /* when locks last went with their client */
     uint64_t held_up_at; /* when this server last kept a flush waiting; NEVER during a check */
+    uint64_t busy_at;    /* when a head last said that its clients use the disks */
     bool serving;
     bool stopping;
     bool reaping_wanted;
@@ -65,6 +69,13 @@ int sessions_load(struct mds *mds);
 void sessions_watch(void *mds);
 void session_disconnect(struct session *session);
 
+/* Returns false instead if the server stops. */
+bool mds_await_serving(struct mds *mds);
+bool mds_sleep(struct mds *mds, uint64_t duration_ns);
+/* Runs `work` on a copy of `argument`, which it must not reach the server through: the server does not wait
+ * for it to stop. The copy comes back, unless the result is -ECANCELED. */
+int mds_detach(struct mds *mds, int (*work)(void *argument), void *argument, size_t size);
+
 /* outbox.c: R3 */
 void session_post(struct session *session, const wire_downward *message);
 void session_discard_posts(struct session *session);
@@ -81,5 +92,5 @@ void chunks_reconcile(struct mds *mds, struct incarnation owner, const uint32_t 
 void reaper_run(void *mds);
 void reaper_call(struct mds *mds);
 
-/* Returns when all that can be freed now has been. */
-void reaper_catch_up(struct mds *mds);
+/* Returns when all that can be freed now has been. If space is short, it waits for no discard. */
+void reaper_catch_up(struct mds *mds, bool short_of_space);

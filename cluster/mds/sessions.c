@@ -14,6 +14,10 @@
 #define SILENCE_MAX (10 * SECOND)
 #define RECALL_WAIT_MAX (30 * SECOND)
 
+/* A head is slow if its renewals take this long, and so many times as long as another's. */
+#define SLOW_LATENCY (50 * MILLISECOND)
+enum { SLOW_FACTOR = 8 };
+
 struct renewal {
     struct session *session;
     uint64_t connection;
@@ -106,7 +110,7 @@ static const char *grounds_for_eviction(const struct session *session)
 
     if (session->state == SESSION_NONE || !gate_open(&session->turn, GATE_EXCLUSIVE))
         return NULL;
-    if (mds->setup.life_of(mds->setup.context, session->incarnation.head) != session->incarnation.life)
+    if (members_life(mds->setup.members, session->incarnation.head) != session->incarnation.life)
         return "it has left the cluster";
     if (session->state == SESSION_EVICTING ||
         (!session->channel && now > session->silent_since + SILENCE_MAX))
@@ -166,6 +170,7 @@ static int record_hello(struct session *session, const wire_hello *hello)
     if (!error) {
         session->incarnation.life = hello->life;
         session->hello = hello->serial;
+        session->fenced = false;
         session->silent_since = clock_now();
         tokens_forget(session);
         locks_forget(session);
@@ -192,7 +197,7 @@ static int admit(struct session *session, const wire_hello *hello)
     if (dead)
         return -ESTALE;
     if (mds->stopping || (same_life && hello->serial <= session->hello) ||
-        mds->setup.life_of(mds->setup.context, session->incarnation.head) != hello->life)
+        members_life(mds->setup.members, session->incarnation.head) != hello->life)
         return -EAGAIN;
     int error = same_life ? 0 : evict(session, false);
 
@@ -200,6 +205,23 @@ static int admit(struct session *session, const wire_hello *hello)
         return error;
     session_disconnect(session);
     return record_hello(session, hello);
+}
+
+static head_set slow_heads(struct mds *mds)
+{
+    uint64_t quickest = UINT64_MAX;
+    head_set slow = 0;
+
+    sessions_for_each (session, mds) {
+        if (session->channel && session->latency_ns)
+            quickest = MIN(quickest, session->latency_ns);
+    }
+    sessions_for_each (session, mds) {
+        if (session->channel && session->latency_ns > SLOW_LATENCY &&
+            session->latency_ns / SLOW_FACTOR > quickest)
+            slow |= head_bit(session->incarnation.head);
+    }
+    return slow;
 }
 
 static void renew(void *argument)
@@ -210,15 +232,16 @@ static void renew(void *argument)
     store_confirm(session->mds->store);
     if (renewal->connection == session->connection) {
         session->lease_ends = clock_now() + LEASE_WAIT;
-        channel_send(session->channel, WIRE_CODEC(wire_downward),
-                     &(wire_downward){.kind = DOWN_LEASE, .as.asked_at = renewal->asked_at});
+        channel_send(
+            session->channel, WIRE_CODEC(wire_downward),
+            &(wire_downward){.kind = DOWN_LEASE, .as.lease = {renewal->asked_at, slow_heads(session->mds)}});
     }
     free(renewal);
 }
 
 static void hear(struct session *session, wire_upward *message)
 {
-    struct renewal renewal = {session, session->connection, message->as.asked_at};
+    struct renewal renewal = {session, session->connection, message->as.renewal.asked_at};
 
     switch (message->kind) {
     case UP_REQUEST:
@@ -237,6 +260,9 @@ static void hear(struct session *session, wire_upward *message)
         tokens_released(session, &message->as.release);
         break;
     case UP_RENEW:
+        session->latency_ns = message->as.renewal.latency_ns;
+        if (message->as.renewal.busy)
+            session->mds->busy_at = clock_now();
         fiber_start(&session->mds->crew, renew, memory_copy(&renewal, sizeof renewal));
         break;
     case UP_GOODBYE:

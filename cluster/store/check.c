@@ -66,20 +66,27 @@ static bool count_references(struct walk *walk, struct block_address address, ui
 
 static struct node *read_every_copy(struct walk *walk, const struct node_pointer *pointer)
 {
+    struct nodes *nodes = &walk->store->nodes;
+    void *buffer = memory_for_reading(NODE_BYTES);
     struct node *good = NULL;
 
-    for (unsigned copy = 0; copy < walk->store->volume->geometry.metadata_copies; copy++) {
-        struct node *node;
+    for (unsigned copy = 0; copy < COPIES_MAX; copy++) {
+        uint32_t slabs = node_copies(nodes->space, pointer->address) & slabs_of_copy(copy);
 
-        if (node_read(&walk->store->nodes, pointer, copy, &node))
+        if (!node_lies_in(nodes->space, pointer->address, slabs))
+            continue;
+        if (!node_read(nodes, pointer, DISK_READ, slabs, buffer))
+            good = good ? good : node_decode(buffer);
+        else if (node_lies_in(nodes->space, pointer->address,
+                              node_copies(nodes->space, pointer->address) & slabs))
             report_fault(walk->report,
                          "tree %" PRIu64 ": copy %u of the node at block %u of chunk %u is damaged",
                          walk->tree, copy + 1, pointer->address.block, pointer->address.chunk);
-        else if (good)
-            node_free(node);
-        else
-            good = node;
     }
+    if (!good)
+        report_fault(walk->report, "tree %" PRIu64 ": the node at block %u of chunk %u is good on no copy",
+                     walk->tree, pointer->address.block, pointer->address.chunk);
+    free(buffer);
     return good;
 }
 
@@ -182,7 +189,8 @@ static void walk_store(struct walk *walk)
     walk_tree(walk, TREE_SPACE.number, &store->space_tree.root.pointer);
     walk_tree(walk, TREE_CATALOG.number, &store->catalog.root.pointer);
     table_for_each (struct chunk, chunk, &store->space.chunks) {
-        compare_counts(walk, chunk->record.placement.chunk);
+        if (chunk->used)
+            compare_counts(walk, chunk->record.placement.chunk);
         if (++compared % 16 == 0)
             fiber_yield();
     }

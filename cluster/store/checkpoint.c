@@ -88,8 +88,8 @@ static void record_chunk(struct store *store, const struct chunk *chunk)
 
     record(store, &store->space_tree, (struct key){number, KIND_CHUNK, 0}, gone ? NULL : &chunk->record,
            sizeof chunk->record);
-    record(store, &store->space_tree, (struct key){number, KIND_BITMAP, 0}, gone ? NULL : chunk->used,
-           bitmap_bytes(blocks));
+    record(store, &store->space_tree, (struct key){number, KIND_BITMAP, 0},
+           gone || !chunk->used ? NULL : chunk->used, bitmap_bytes(blocks));
     for (uint32_t first = 0; chunk->shares && first < blocks; first += SHARES_PER_ITEM) {
         size_t size = MIN(SHARES_PER_ITEM, blocks - first) * sizeof *chunk->shares;
         bool shared = memcmp(chunk->shares + first, unshared, size) != 0;
@@ -144,14 +144,16 @@ static void freeze(struct store *store, struct checkpoint *checkpoint)
     store->space.retired_count = 0;
 }
 
+/* A chunk is marked stale when its owner changes, or before the disk is current again: see
+ * store_note_dropped. */
 static int write_nodes(const struct checkpoint *checkpoint)
 {
     struct transfer transfer = {0};
     int error = 0;
 
     for (size_t i = 0; i < checkpoint->node_count && !error; i++) {
-        node_start_io(&checkpoint->store->space, &transfer, EVERY_COPY, checkpoint->nodes[i].address,
-                      checkpoint->nodes[i].buffer);
+        node_start_io(&checkpoint->store->space, &transfer, DISK_WRITE, EVERY_SLAB,
+                      checkpoint->nodes[i].address, checkpoint->nodes[i].buffer);
         if ((i + 1) % NODE_WRITES_AT_ONCE == 0 || i + 1 == checkpoint->node_count)
             error = transfer_wait(&transfer);
     }
@@ -189,10 +191,41 @@ void checkpoint_now(struct store *store)
     write_out(&checkpoint);
 }
 
+/* With the gate, which it leaves before it writes. */
+static void checkpoint_aside(struct store *store)
+{
+    struct checkpoint checkpoint;
+
+    freeze(store, &checkpoint);
+    gate_leave(&store->gate);
+    write_out(&checkpoint);
+}
+
+void store_checkpoint(struct store *store)
+{
+    while (store->checkpointing)
+        condition_wait(&store->checkpoint_changed);
+    gate_enter(&store->gate, GATE_EXCLUSIVE);
+    checkpoint_aside(store);
+}
+
+void store_hold_checkpoints(struct store *store)
+{
+    assert(store->gate.holders);
+    while (store->checkpointing)
+        condition_wait(&store->checkpoint_changed);
+    store->checkpointing = true;
+}
+
+void store_release_checkpoints(struct store *store)
+{
+    store->checkpointing = false;
+    condition_wake(&store->checkpoint_changed);
+}
+
 void checkpoint_in_background(void *argument)
 {
     struct store *store = argument;
-    struct checkpoint checkpoint;
 
     while (!store->closing) {
         if (store->checkpointing || !checkpoint_due(store)) {
@@ -200,8 +233,6 @@ void checkpoint_in_background(void *argument)
             continue;
         }
         gate_enter(&store->gate, GATE_EXCLUSIVE);
-        freeze(store, &checkpoint);
-        gate_leave(&store->gate);
-        write_out(&checkpoint);
+        checkpoint_aside(store);
     }
 }

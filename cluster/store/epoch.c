@@ -4,6 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "base/bitmap.h"
 #include "base/memory.h"
 
 /* An epoch's low bits are its head, so no two heads choose the same one. */
@@ -14,12 +15,12 @@ struct claims {
     bool made[HEAD_MAX + 1];
 };
 
-struct root *root_new(const struct volume *volume)
+struct root *root_new(struct volume *volume)
 {
     return memory_aligned(volume->geometry.root_bytes);
 }
 
-uint32_t root_chunks_max(const struct volume *volume)
+uint32_t root_chunks_max(struct volume *volume)
 {
     return (uint32_t)((volume->geometry.root_bytes - sizeof(struct root)) / sizeof(struct placement));
 }
@@ -29,22 +30,28 @@ static size_t root_size(const struct root *root)
     return sizeof *root + root->chunk_count * sizeof *root->chunks;
 }
 
-static uint64_t root_offset(const struct volume *volume, struct head_id head, unsigned slot)
+static uint64_t root_offset(struct volume *volume, struct head_id head, unsigned slot)
 {
     return control_offset(&volume->geometry, CONTROL_ROOTS, head) + slot * volume->geometry.root_bytes;
 }
 
-static int control_io(const struct volume *volume, unsigned copy, uint64_t offset, void *data, size_t size)
+static size_t padded(size_t size)
+{
+    return divide_up(size, BLOCK_BYTES) * BLOCK_BYTES;
+}
+
+static int control_read(struct volume *volume, unsigned copy, uint64_t offset, void *data, size_t size)
 {
     struct transfer transfer = {0};
 
-    volume_control_io(volume, &transfer, copy, offset, data, divide_up(size, BLOCK_BYTES) * BLOCK_BYTES);
+    volume_control_io(volume, &transfer, DISK_READ, volume->roster.control[copy], offset, data, padded(size));
     return transfer_wait(&transfer);
 }
 
 int epoch_write_root(struct epoch *epoch, struct root *root)
 {
     unsigned slot = epoch->next_slot;
+    struct transfer transfer = {0};
 
     root->stamp = (struct stamp){.kind = STAMP_ROOT,
                                  .filesystem = epoch->volume->id,
@@ -54,16 +61,18 @@ int epoch_write_root(struct epoch *epoch, struct root *root)
     root->generation = ++epoch->generation;
     stamp_finish(&root->stamp);
     epoch->next_slot = !slot;
-    return control_io(epoch->volume, EVERY_COPY, root_offset(epoch->volume, epoch->head, slot), root,
-                      root_size(root));
+    volume_control_write(epoch->volume, &transfer, root_offset(epoch->volume, epoch->head, slot), root,
+                         padded(root_size(root)));
+    return transfer_wait(&transfer);
 }
 
-int epoch_format(const struct volume *volume)
+int epoch_format(struct volume *volume, struct features features)
 {
     struct epoch epoch = {.volume = volume, .head = {1}};
     struct root *root = root_new(volume);
 
     root->next_chunk = 1;
+    root->features = features;
     int error = epoch_write_root(&epoch, root);
 
     free(root);
@@ -86,40 +95,42 @@ static struct stamp *marker_new(const struct epoch *epoch, enum stamp_kind kind)
 static void start_marker(const struct epoch *epoch, struct transfer *transfer, enum control_part part,
                          struct head_id head, struct stamp *marker)
 {
-    volume_control_io(epoch->volume, transfer, EVERY_COPY,
-                      control_offset(&epoch->volume->geometry, part, head), marker, BLOCK_BYTES);
+    volume_control_write(epoch->volume, transfer, control_offset(&epoch->volume->geometry, part, head),
+                         marker, BLOCK_BYTES);
 }
 
-/* Reads `count` markers, from `head`'s on, from each copy in turn into one array. Returns how many copies
- * failed; those are left as zeros. */
-static unsigned read_markers(const struct volume *volume, enum control_part part, struct head_id head,
-                             size_t count, uint8_t **blocks)
+/* Reads `count` markers, from `head`'s on, from each copy in turn into one array. Returns a bit for each copy
+ * that was read; the others are left as zeros. */
+static unsigned read_markers(struct volume *volume, enum access access, enum control_part part,
+                             struct head_id head, size_t count, uint8_t **blocks)
 {
-    struct transfer transfers[COPIES_MAX] = {0};
+    struct transfer transfers[CONTROL_COPIES_MAX] = {0};
     size_t size = count * BLOCK_BYTES;
-    unsigned failed = 0;
+    unsigned read = 0;
 
-    *blocks = memory_aligned(volume->geometry.metadata_copies * size);
-    for (unsigned copy = 0; copy < volume->geometry.metadata_copies; copy++)
-        volume_control_io(volume, &transfers[copy], copy, control_offset(&volume->geometry, part, head),
-                          *blocks + copy * size, size);
-    for (unsigned copy = 0; copy < volume->geometry.metadata_copies; copy++) {
-        if (transfer_wait(&transfers[copy])) {
-            memset(*blocks + copy * size, 0, size);
-            failed++;
-        }
+    *blocks = memory_aligned(CONTROL_COPIES_MAX * size);
+    for (unsigned copy = 0; copy < CONTROL_COPIES_MAX; copy++) {
+        if (!volume->roster.control[copy].state)
+            continue;
+        read |= 1U << copy;
+        volume_control_io(volume, &transfers[copy], access, volume->roster.control[copy],
+                          control_offset(&volume->geometry, part, head), *blocks + copy * size, size);
     }
-    return failed;
+    for (unsigned copy = 0; copy < CONTROL_COPIES_MAX; copy++) {
+        if (transfer_wait(&transfers[copy]))
+            read &= ~(1U << copy);
+    }
+    return read;
 }
 
 /* One copy of a claim or a root is enough: whoever went on from it had first written it to all. */
-static int read_claims(const struct volume *volume, struct claims *claims)
+static int read_claims(struct volume *volume, struct claims *claims)
 {
     uint8_t *blocks;
-    unsigned failed = read_markers(volume, CONTROL_CLAIM, (struct head_id){1}, HEAD_MAX, &blocks);
-    int error = failed == volume->geometry.metadata_copies ? -EIO : 0;
+    int error =
+        read_markers(volume, DISK_READ, CONTROL_CLAIM, (struct head_id){1}, HEAD_MAX, &blocks) ? 0 : -EIO;
 
-    for (size_t i = 0; i < (size_t)volume->geometry.metadata_copies * HEAD_MAX && !error; i++) {
+    for (size_t i = 0; i < (size_t)CONTROL_COPIES_MAX * HEAD_MAX && !error; i++) {
         const struct stamp *claim = (const void *)(blocks + i * BLOCK_BYTES);
 
         /* Even a damaged claim shows that the head was here. */
@@ -131,18 +142,68 @@ static int read_claims(const struct volume *volume, struct claims *claims)
     return error;
 }
 
-int epoch_confirm(const struct epoch *epoch)
+static int read_seals(const struct epoch *epoch)
 {
+    struct volume *volume = epoch->volume;
     uint8_t *blocks;
-    int error = read_markers(epoch->volume, CONTROL_SEAL, epoch->head, 1, &blocks) ? -EIO : 0;
+    unsigned read = read_markers(volume, DISK_READ_SURELY, CONTROL_SEAL, epoch->head, 1, &blocks);
+    int error = 0;
 
-    for (size_t copy = 0; copy < epoch->volume->geometry.metadata_copies && !error; copy++) {
+    for (size_t copy = 0; copy < CONTROL_COPIES_MAX && error != -ESTALE; copy++) {
         const struct stamp *seal = (const void *)(blocks + copy * BLOCK_BYTES);
 
-        if (!stamp_valid(seal, BLOCK_BYTES, STAMP_OPEN, epoch->volume->id) || seal->epoch != epoch->number)
+        if (!(read >> copy & 1))
+            error = volume->roster.control[copy].state ? -EIO : error;
+        else if (!stamp_valid(seal, BLOCK_BYTES, STAMP_OPEN, volume->id) || seal->epoch != epoch->number)
             error = -ESTALE;
     }
     free(blocks);
+    return error;
+}
+
+/* The copies that count are those of one roster. */
+int epoch_confirm(const struct epoch *epoch)
+{
+    for (;;) {
+        uint64_t generation = roster_generation(&epoch->volume->roster);
+        int error = read_seals(epoch);
+
+        if (error == -ESTALE || generation == roster_generation(&epoch->volume->roster))
+            return error;
+    }
+}
+
+/* Should these writes land late, under a successor, they must hide no head from it. So no claim is erased. */
+int epoch_prepare_copy(const struct epoch *epoch, struct control_copy copy)
+{
+    struct volume *volume = epoch->volume;
+    struct stamp *claim = marker_new(epoch, STAMP_CLAIM);
+    struct stamp *open = marker_new(epoch, STAMP_OPEN);
+    struct transfer transfer = {0};
+    struct claims claims = {0};
+    int error = read_claims(volume, &claims);
+
+    for (struct head_id head = {1}; head.number <= HEAD_MAX && !error; head.number++) {
+        if (claims.made[head.number] || head_id_equal(head, epoch->head))
+            volume_control_io(volume, &transfer, DISK_WRITE, copy,
+                              control_offset(&volume->geometry, CONTROL_CLAIM, head), claim, BLOCK_BYTES);
+    }
+    volume_control_io(volume, &transfer, DISK_WRITE, copy,
+                      control_offset(&volume->geometry, CONTROL_SEAL, epoch->head), open, BLOCK_BYTES);
+    int written = transfer_wait(&transfer);
+    free(claim);
+    free(open);
+    return error ? error : written ? written : bitmap_test(transfer.missed, copy.disk) ? -ENODEV : 0;
+}
+
+int epoch_renew_claim(const struct epoch *epoch)
+{
+    struct stamp *claim = marker_new(epoch, STAMP_CLAIM);
+    struct transfer transfer = {0};
+
+    start_marker(epoch, &transfer, CONTROL_CLAIM, epoch->head, claim);
+    int error = transfer_wait(&transfer);
+    free(claim);
     return error;
 }
 
@@ -177,13 +238,13 @@ static int seal_others(const struct epoch *epoch, const struct claims *claims)
 }
 
 /* Returns 1 if the place holds a whole root. */
-static int read_root(const struct volume *volume, struct head_id head, unsigned slot, unsigned copy,
+static int read_root(struct volume *volume, struct head_id head, unsigned slot, unsigned copy,
                      struct root *root)
 {
-    int error = control_io(volume, copy, root_offset(volume, head, slot), root, BLOCK_BYTES);
+    int error = control_read(volume, copy, root_offset(volume, head, slot), root, BLOCK_BYTES);
 
     if (!error && root->stamp.size > BLOCK_BYTES && root->stamp.size <= volume->geometry.root_bytes)
-        error = control_io(volume, copy, root_offset(volume, head, slot), root, root->stamp.size);
+        error = control_read(volume, copy, root_offset(volume, head, slot), root, root->stamp.size);
     if (error)
         return error;
     return stamp_valid(&root->stamp, volume->geometry.root_bytes, STAMP_ROOT, volume->id) &&
@@ -198,7 +259,7 @@ static bool root_newer(const struct root *root, const struct root *than)
 
 static int read_newest_root(struct epoch *epoch, const struct claims *claims, struct root *newest)
 {
-    const struct volume *volume = epoch->volume;
+    struct volume *volume = epoch->volume;
     struct root *root = root_new(volume);
     int error = 0;
 
@@ -206,10 +267,10 @@ static int read_newest_root(struct epoch *epoch, const struct claims *claims, st
         struct root best = {0};
         unsigned failed[2] = {0};
 
-        for (unsigned i = 0; claims->made[head.number] && i < 2 * volume->geometry.metadata_copies; i++) {
+        for (unsigned i = 0; claims->made[head.number] && i < 2 * CONTROL_COPIES_MAX; i++) {
             int found = read_root(volume, head, i % 2, i / 2, root);
 
-            if (found < 0 && ++failed[i % 2] == volume->geometry.metadata_copies)
+            if (found < 0 && ++failed[i % 2] == CONTROL_COPIES_MAX)
                 error = found;
             if (found <= 0 || !root_newer(root, &best))
                 continue;
@@ -224,7 +285,7 @@ static int read_newest_root(struct epoch *epoch, const struct claims *claims, st
     return error ? error : newest->generation ? 0 : -EBADMSG;
 }
 
-int epoch_begin(struct epoch *epoch, const struct volume *volume, struct head_id head, struct root **adopted)
+int epoch_begin(struct epoch *epoch, struct volume *volume, struct head_id head, struct root **adopted)
 {
     /* The first root lies in the slots of head 1. */
     struct claims claims = {.made[1] = true};

@@ -8,6 +8,9 @@
  * E3. A server writes, then reads its own seal on every copy, and only then acknowledges or reuses anything.
  *     So either its successor reads that write, or it learns that it has a successor. No clock is involved.
  * E4. A new root goes to the slot that does not hold the head's newest one.
+ * E5. A new copy of the control area gets the claims and this epoch's open seal, then joins the copies that
+ * are written and confirmed, then gets a root, and only then counts as whole. A successor drops one that is
+ * joining.
  */
 #pragma once
 
@@ -15,7 +18,7 @@
 #include "volume/volume.h"
 
 struct epoch {
-    const struct volume *volume;
+    struct volume *volume;
     struct head_id head;
     uint64_t number;
     uint64_t generation;
@@ -23,17 +26,22 @@ struct epoch {
 };
 
 /* Writes the root of an empty store. */
-int epoch_format(const struct volume *volume);
+int epoch_format(struct volume *volume, struct features features);
 
 /* Begins an epoch (E1, E2), and gives the newest root, to be freed. -EAGAIN: a rival is at it too. */
-int epoch_begin(struct epoch *epoch, const struct volume *volume, struct head_id head, struct root **adopted);
+int epoch_begin(struct epoch *epoch, struct volume *volume, struct head_id head, struct root **adopted);
 
 /* E3. -ESTALE if the epoch has been sealed. */
 int epoch_confirm(const struct epoch *epoch);
 
+/* The first step of E5. */
+int epoch_prepare_copy(const struct epoch *epoch, struct control_copy copy);
+/* Writes this head's claim again, on every copy. */
+int epoch_renew_claim(const struct epoch *epoch);
+
 /* A zeroed root with room for as many chunks as the format allows. Free it. */
-struct root *root_new(const struct volume *volume);
-uint32_t root_chunks_max(const struct volume *volume);
+struct root *root_new(struct volume *volume);
+uint32_t root_chunks_max(struct volume *volume);
 
 /* Stamps and writes a root from `root_new`. The caller confirms the epoch afterwards. */
 int epoch_write_root(struct epoch *epoch, struct root *root);

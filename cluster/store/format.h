@@ -13,11 +13,16 @@ enum {
 };
 
 /* A program that does not know a feature in `required` must not open the store; one in `for_writing`, not
- * change it. None is defined yet. */
+ * change it. */
 struct features {
     uint64_t required;
     uint64_t for_writing;
     uint64_t optional;
+};
+
+enum {
+    FEATURE_ARCHIVE = 1, /* required: files may be offline */
+    FEATURES_KNOWN = FEATURE_ARCHIVE,
 };
 
 /* ---- Trees ---- */
@@ -84,13 +89,23 @@ static inline uint32_t extent_blocks(size_t bytes)
 
 /* ---- Space ---- */
 
-enum chunk_use { CHUNK_GONE, CHUNK_DATA, CHUNK_METADATA };
+enum chunk_use {
+    CHUNK_GONE,
+    CHUNK_DATA,
+    CHUNK_METADATA,
+    /* No chunk, but a claim on one. Its owner may write to that chunk's blocks in use, and to the lien's own
+     * slabs. Without an owner, it keeps slabs that the chunk has left while somebody might still write there.
+     */
+    CHUNK_LIEN,
+};
 
 struct chunk_record {
     struct placement placement;
     uint32_t use;
     uint32_t owner_head; /* who may write to its free blocks; 0: nobody */
     uint64_t owner_life;
+    uint32_t copies_asked; /* by the shares whose data it takes; 0: the volume's number */
+    uint32_t subject;      /* of a lien */
 };
 
 /* ---- Journal ---- */
@@ -143,7 +158,7 @@ static_assert(sizeof(struct key) == 17, "key");
 static_assert(sizeof(struct node_pointer) == 24, "node_pointer");
 static_assert(sizeof(struct node_header) == 64, "node_header");
 static_assert(sizeof(struct node_entry) == 19, "node_entry");
-static_assert(sizeof(struct chunk_record) == 80, "chunk_record");
+static_assert(sizeof(struct chunk_record) == 88, "chunk_record");
 static_assert(sizeof(struct batch_header) == 64, "batch_header");
 static_assert(sizeof(struct operation) == 28, "operation");
 static_assert(sizeof(struct root) == 168, "root");

@@ -19,27 +19,57 @@ const struct space *store_space(const struct store *store)
     return &store->space;
 }
 
-static void record_chunk(struct store *store, const struct chunk_record *record)
+void grants_record(struct store *store, const struct chunk_record *records, size_t count)
 {
-    struct operation operation = {.kind = OPERATION_CHUNK, .size = sizeof *record};
-    uint8_t bytes[sizeof operation + sizeof *record];
+    struct operation operation = {.kind = OPERATION_CHUNK, .size = sizeof *records};
+    struct bytes bytes = {0};
 
     assert(store->gate.holders);
-    memcpy(bytes, &operation, sizeof operation);
-    memcpy(bytes + sizeof operation, record, sizeof *record);
-    if (space_apply(&store->space, record))
-        halt("the chunk table was damaged in memory");
-    journal_append(&store->journal, bytes, sizeof bytes);
+    for (size_t i = 0; i < count; i++) {
+        if (space_apply(&store->space, &records[i]))
+            halt("the chunk table was damaged in memory");
+        bytes_append(&bytes, &operation, sizeof operation);
+        bytes_append(&bytes, &records[i], sizeof *records);
+    }
+    journal_append(&store->journal, bytes.data, bytes.size);
+    bytes_free(&bytes);
     store->node_room_known = false;
 }
 
+static const struct roster *roster_of(const struct store *store)
+{
+    return &store->volume->roster;
+}
+
+/* A head tells with each commit what it has missed. A server's checkpoints tell nothing. */
 static void set_owner(struct store *store, struct chunk_record record, struct incarnation owner)
 {
     log_debug("chunk %u goes from head %u to head %u", record.placement.chunk, record.owner_head,
               owner.head.number);
+    if (record.use == CHUNK_METADATA && record.owner_head)
+        record.placement.stale |= placement_dropped(roster_of(store), &record.placement);
     record.owner_head = owner.head.number;
     record.owner_life = owner.life;
-    record_chunk(store, &record);
+    grants_record(store, &record, 1);
+}
+
+void store_mark_stale(struct store *store, const struct chunk *chunk, uint32_t slabs)
+{
+    struct chunk_record record = chunk->record;
+
+    record.placement.stale |= slabs;
+    if (record.placement.stale != chunk->record.placement.stale)
+        grants_record(store, &record, 1);
+}
+
+void store_note_dropped(struct store *store)
+{
+    for (size_t i = 0; i < store->space.metadata_count; i++) {
+        const struct chunk *chunk = store->space.metadata[i];
+
+        if (chunk->record.owner_head)
+            store_mark_stale(store, chunk, placement_dropped(roster_of(store), &chunk->record.placement));
+    }
 }
 
 void store_disown(struct store *store, const struct chunk *chunk)
@@ -49,95 +79,117 @@ void store_disown(struct store *store, const struct chunk *chunk)
     set_owner(store, chunk->record, (struct incarnation){0});
 }
 
-static struct chunk *add_chunk(struct store *store, enum chunk_use use, struct incarnation owner)
+static struct chunk *add_chunk(struct store *store, struct chunk_record record, struct incarnation owner)
 {
-    const struct geometry *geometry = &store->volume->geometry;
-    struct chunk_record record = {
-        .placement = {.chunk = store->space.next_chunk,
-                      .version = 1,
-                      .copies = use == CHUNK_DATA ? geometry->data_copies : geometry->metadata_copies},
-        .use = use,
-    };
-
-    slabs_choose(store->space.slabs, &record.placement);
+    record.placement = (struct placement){.chunk = store->space.next_chunk,
+                                          .version = 1,
+                                          .copies = space_copies_wanted(roster_of(store), &record)};
+    if (!slabs_choose(store->space.slabs, &record.placement))
+        return NULL;
     set_owner(store, record, owner);
     return space_chunk(&store->space, record.placement.chunk);
 }
 
-static uint64_t reserve_chunks(const struct store *store)
+static uint64_t reserve_chunks(const struct roster *roster)
 {
     uint64_t slabs = 0;
 
-    for (unsigned i = 0; i < store->volume->geometry.disk_count; i++)
-        slabs += store->volume->disks[i].slab_count;
-    return MAX(RESERVE_CHUNKS_MIN,
-               slabs / COLUMNS / store->volume->geometry.metadata_copies / RESERVE_FRACTION);
+    roster_for_each (disk, roster)
+        slabs += disk->draining ? 0 : disk->slab_count;
+    return MAX(RESERVE_CHUNKS_MIN, slabs / COLUMNS / roster_metadata_copies(roster) / RESERVE_FRACTION);
 }
 
 /* Of that reserve, what new files may not use. A root can list only so many chunks, however large the volume.
  */
 static int64_t floor_nodes(const struct store *store)
 {
-    uint64_t chunks = MIN(reserve_chunks(store), MAX(RESERVE_CHUNKS_MIN, root_chunks_max(store->volume) / 8));
+    uint64_t chunks =
+        MIN(reserve_chunks(roster_of(store)), MAX(RESERVE_CHUNKS_MIN, root_chunks_max(store->volume) / 8));
 
     return (int64_t)(chunks * store->space.chunk_blocks / NODE_BLOCKS / 2);
 }
 
+static void survey_nodes(struct store *store);
+
 /* Chunks of nodes are never given back, so room in them that deletions have left counts, for half of the
  * reserve. */
-static uint64_t reserve_outstanding(const struct store *store)
+static uint64_t reserve_outstanding(struct store *store, const struct roster *roster)
 {
-    uint64_t blocks = 0;
-
-    for (size_t i = 0; i < store->space.metadata_count; i++) {
-        const struct chunk *chunk = store->space.metadata[i];
-
-        if (!chunk->record.owner_head || incarnation_equal(chunk_owner(chunk), store->self))
-            blocks += store->space.chunk_blocks - chunk->used_count;
-    }
-    return reserve_chunks(store) - MIN(blocks / store->space.chunk_blocks, reserve_chunks(store) / 2);
+    survey_nodes(store);
+    return reserve_chunks(roster) -
+           MIN(store->idle_node_blocks / store->space.chunk_blocks, reserve_chunks(roster) / 2);
 }
 
-/* New data chunks that would leave the reserve whole. */
-static uint64_t data_chunk_room(const struct store *store)
+bool store_reserve_fits(struct store *store, struct slabs *slabs, const struct roster *roster)
 {
-    const struct geometry *geometry = &store->volume->geometry;
-    uint64_t room = slabs_room(store->space.slabs, geometry->data_copies);
-    uint64_t reserve =
-        divide_up(reserve_outstanding(store) * geometry->metadata_copies, geometry->data_copies);
+    return slabs_room(slabs, roster_metadata_copies(roster)) >= reserve_outstanding(store, roster);
+}
+
+/* New data chunks that would leave the reserve whole, on whichever disks they and it may lie. */
+static uint64_t data_chunk_room(struct store *store, unsigned copies_asked)
+{
+    const struct roster *roster = roster_of(store);
+    unsigned copies =
+        space_copies_wanted(roster, &(struct chunk_record){.use = CHUNK_DATA, .copies_asked = copies_asked});
+    uint64_t room = slabs_room(store->space.slabs, copies);
+    uint64_t reserve = divide_up(reserve_outstanding(store, roster) * roster_metadata_copies(roster), copies);
 
     return room > reserve ? room - reserve : 0;
 }
 
-const struct chunk *store_grant(struct store *store, struct incarnation owner)
+static bool writable(const struct store *store, const struct chunk *chunk)
 {
-    struct list *vacant = &store->space.vacant;
+    return placement_fewest(placement_usable(roster_of(store), &chunk->record.placement));
+}
+
+/* One that is about to be repaired or moved would only have to be recalled. */
+static bool at_rest(const struct store *store, const struct chunk *chunk)
+{
+    return !slabs_improve(store->space.slabs, &chunk->record.placement,
+                          space_copies_wanted(roster_of(store), &chunk->record), false, &(struct move){0});
+}
+
+static struct chunk *best_vacancy(struct store *store, struct list *vacant, bool choosy)
+{
     struct chunk *best = NULL;
 
-    /* Blocks need extents. What remains is for those already granted, and for deleting. */
-    if (grants_node_margin(store) <= floor_nodes(store) / 2)
-        return NULL;
-    for (size_t i = MIN(vacant->count, VACANCIES_CONSIDERED); i; i--) {
+    for (size_t i = 0; i < vacant->count && (i < VACANCIES_CONSIDERED || (!best && !choosy)); i++) {
         struct chunk *chunk = LIST_FRONT(vacant, struct chunk, vacancy);
 
-        if (!best || chunk->used_count < best->used_count)
+        if ((!best || chunk->used_count < best->used_count) && writable(store, chunk) &&
+            (!choosy || at_rest(store, chunk)))
             best = chunk;
         list_remove(vacant, &chunk->vacancy);
         list_append(vacant, &chunk->vacancy);
     }
+    return best;
+}
+
+const struct chunk *store_grant(struct store *store, struct incarnation owner, unsigned copies)
+{
+    struct list *vacant = &store->space.vacant[copies];
+    struct chunk *added = NULL;
+
+    /* Blocks need extents. What remains is for those already granted, and for deleting. */
+    if (grants_node_margin(store) <= floor_nodes(store) / 2)
+        return NULL;
+    struct chunk *best = best_vacancy(store, vacant, true);
     /* Scattered blocks make slow files, so they are used last. */
-    if ((!best || best->used_count > store->space.chunk_blocks / 4) && data_chunk_room(store))
-        return add_chunk(store, CHUNK_DATA, owner);
-    if (best)
+    if ((!best || best->used_count > store->space.chunk_blocks / 4) && data_chunk_room(store, copies))
+        added = add_chunk(store, (struct chunk_record){.use = CHUNK_DATA, .copies_asked = copies}, owner);
+    if (added)
+        return added;
+    if (best || (best = best_vacancy(store, vacant, false)))
         set_owner(store, best->record, owner);
     return best;
 }
 
-const struct chunk *store_grant_spare(struct store *store, struct incarnation owner)
+const struct chunk *store_grant_spare(struct store *store, struct incarnation owner, unsigned copies)
 {
     table_for_each (struct chunk, chunk, &store->space.chunks) {
-        if (chunk->record.use == CHUNK_DATA && !chunk->record.owner_head &&
-            chunk->used_count < store->space.chunk_blocks) {
+        if (chunk->record.use == CHUNK_DATA && chunk->record.copies_asked == copies &&
+            !chunk->record.owner_head && !chunk->liens && chunk->used_count < store->space.chunk_blocks &&
+            writable(store, chunk)) {
             set_owner(store, chunk->record, owner);
             return chunk;
         }
@@ -145,19 +197,21 @@ const struct chunk *store_grant_spare(struct store *store, struct incarnation ow
     return NULL;
 }
 
-void store_drop_empty_chunks(struct store *store)
+void store_drop_empty_chunks(struct store *store, bool all)
 {
     store->space.emptied = false;
-    list_for_each (struct chunk, chunk, &store->space.vacant, vacancy) {
-        struct chunk_record record = chunk->record;
+    for (unsigned copies = 0; copies <= COPIES_MAX; copies++) {
+        list_for_each (struct chunk, chunk, &store->space.vacant[copies], vacancy) {
+            struct chunk_record record = chunk->record;
 
-        if (store->journal.waiting.size > journal_record_max(&store->journal) / 2) {
-            store->space.emptied = true;
-            return;
+            if (store->journal.waiting.size > journal_record_max(&store->journal) / 2) {
+                store->space.emptied = true;
+                return;
+            }
+            record.use = CHUNK_GONE;
+            if (!chunk->used_count && (all || !chunk->freed_count))
+                grants_record(store, &record, 1);
         }
-        record.use = CHUNK_GONE;
-        if (!chunk->used_count)
-            record_chunk(store, &record);
     }
 }
 
@@ -168,6 +222,8 @@ static uint64_t chunk_nodes(const struct store *store)
 
 static uint64_t free_nodes(const struct store *store, const struct chunk *chunk)
 {
+    if (space_encumbered(&store->space, chunk, store->self) || !writable(store, chunk))
+        return 0;
     return chunk_nodes(store) - chunk->taken_count / NODE_BLOCKS;
 }
 
@@ -198,8 +254,21 @@ static struct chunk *roomiest_of(const struct store *store, struct incarnation o
 
 static uint64_t metadata_chunk_room(const struct store *store)
 {
-    return MIN(slabs_room(store->space.slabs, store->volume->geometry.metadata_copies),
+    return MIN(slabs_room(store->space.slabs, roster_metadata_copies(roster_of(store))),
                root_chunks_max(store->volume) - store->space.metadata_count);
+}
+
+/* It reads every chunk of nodes, so its results are kept until one of those, or the roster, changes. */
+static void survey_nodes(struct store *store)
+{
+    if (store->node_room_known && store->node_room_generation == roster_generation(roster_of(store)))
+        return;
+    uint64_t idle = free_nodes_of(store, store->self) + free_nodes_of(store, (struct incarnation){0});
+
+    store->idle_node_blocks = idle * NODE_BLOCKS;
+    store->node_room = idle + metadata_chunk_room(store) * chunk_nodes(store);
+    store->node_room_known = true;
+    store->node_room_generation = roster_generation(roster_of(store));
 }
 
 int64_t grants_node_margin(struct store *store)
@@ -207,10 +276,7 @@ int64_t grants_node_margin(struct store *store)
     /* At worst each changed chunk changes a leaf of the space tree, but a leaf holds several chunks. */
     uint64_t space_nodes = MIN(store->space.changed.count, store->space.chunks.entries.count / 2);
 
-    if (!store->node_room_known)
-        store->node_room = free_nodes_of(store, store->self) + free_nodes_of(store, (struct incarnation){0}) +
-                           metadata_chunk_room(store) * chunk_nodes(store);
-    store->node_room_known = true;
+    survey_nodes(store);
     return (int64_t)store->node_room - (int64_t)(store->nodes.changed_count + space_nodes + SPARE_NODES);
 }
 
@@ -225,12 +291,12 @@ void grants_provide_nodes(struct store *store, uint64_t count)
         struct chunk *vacant = roomiest_of(store, (struct incarnation){0});
         bool cramped = !vacant || free_nodes(store, vacant) < chunk_nodes(store) / 8;
 
-        if (cramped && metadata_chunk_room(store) > (vacant ? reserve_chunks(store) : 0))
-            add_chunk(store, CHUNK_METADATA, store->self);
-        else if (vacant)
-            set_owner(store, vacant->record, store->self);
-        else
+        if (cramped && metadata_chunk_room(store) > (vacant ? reserve_chunks(roster_of(store)) : 0) &&
+            add_chunk(store, (struct chunk_record){.use = CHUNK_METADATA}, store->self))
+            continue;
+        if (!vacant)
             halt("there is no room for a checkpoint");
+        set_owner(store, vacant->record, store->self);
     }
 }
 
@@ -260,13 +326,13 @@ void grants_shed(struct store *store, unsigned kept)
     }
 }
 
-struct store_usage store_usage(struct store *store)
+struct store_usage store_usage(struct store *store, unsigned copies)
 {
     const struct space *space = &store->space;
-    uint64_t room = data_chunk_room(store);
+    uint64_t room = data_chunk_room(store, copies);
     int64_t nodes = grants_node_margin(store) - floor_nodes(store);
 
-    uint64_t chunks = room + space->chunks.entries.count - space->gone_count;
+    uint64_t chunks = room + space->data_count + space->metadata_count;
     uint64_t free = room * space->chunk_blocks + space->data_blocks_free;
 
     return (struct store_usage){

@@ -18,7 +18,7 @@ struct undo {
 };
 
 struct store {
-    const struct volume *volume;
+    struct volume *volume;
     struct incarnation self;
     struct features features;
     struct epoch epoch;
@@ -34,8 +34,10 @@ struct store {
     struct undo *undo;
     size_t undo_count;
 
-    uint64_t node_room; /* nodes that a checkpoint could place */
+    uint64_t node_room;        /* nodes that a checkpoint could place */
+    uint64_t idle_node_blocks; /* in the chunks that there are */
     bool node_room_known;
+    uint64_t node_room_generation; /* of the roster */
     bool checkpointing;
     bool closing;
     struct condition checkpoint_changed;
@@ -57,6 +59,8 @@ void checkpoint_now(struct store *store);
 bool checkpoint_due(const struct store *store);
 void checkpoint_in_background(void *store);
 
+/* Changes rows of the chunk table, in one journal record of their own. */
+void grants_record(struct store *store, const struct chunk_record *records, size_t count);
 /* How many more nodes may change before a checkpoint could not place them. */
 int64_t grants_node_margin(struct store *store);
 

@@ -6,7 +6,16 @@
 
 #include "base/memory.h"
 
-int ring_io(const struct volume *volume, struct head_id head, unsigned copy, uint64_t position, void *data,
+static void start_io(struct volume *volume, struct transfer *transfer, unsigned copy, uint64_t offset,
+                     void *data, size_t size)
+{
+    if (size && copy == EVERY_COPY)
+        volume_control_write(volume, transfer, offset, data, size);
+    else if (size)
+        volume_control_io(volume, transfer, DISK_READ, volume->roster.control[copy], offset, data, size);
+}
+
+int ring_io(struct volume *volume, struct head_id head, unsigned copy, uint64_t position, void *data,
             size_t size)
 {
     uint64_t ring = control_offset(&volume->geometry, CONTROL_JOURNAL, head);
@@ -14,10 +23,8 @@ int ring_io(const struct volume *volume, struct head_id head, unsigned copy, uin
     size_t first = MIN(size, volume->geometry.journal_bytes - offset);
     struct transfer transfer = {0};
 
-    if (first)
-        volume_control_io(volume, &transfer, copy, ring + offset, data, first);
-    if (size > first)
-        volume_control_io(volume, &transfer, copy, ring, (uint8_t *)data + first, size - first);
+    start_io(volume, &transfer, copy, ring + offset, data, first);
+    start_io(volume, &transfer, copy, ring, (uint8_t *)data + first, size - first);
     return transfer_wait(&transfer);
 }
 

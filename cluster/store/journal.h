@@ -5,8 +5,8 @@
  * J3. Each batch names the checksum of the one before, so no leftover of an earlier lap or epoch can follow
  * it. J4. The ring from `tail` on is needed by the newest root, and is not overwritten. J5. A new epoch
  * copies the batches that it adopts to its own ring, whole on every copy, before its root records the cut.
- * Whatever the old server writes later lands where nobody reads. J6. A failed write, or a seal, halts the
- * head: nothing after it could be acknowledged.
+ * Whatever the old server writes later lands where nobody reads. J6. A seal halts the head: nothing after it
+ * could be acknowledged.
  */
 #pragma once
 
@@ -55,6 +55,8 @@ void journal_wait(struct journal *journal, uint64_t record);
 /* E3, with J6. */
 void journal_confirm(struct journal *journal);
 
-/* Reads or writes the ring of `head`, wrapping round. */
-int ring_io(const struct volume *volume, struct head_id head, unsigned copy, uint64_t position, void *data,
+enum { EVERY_COPY = CONTROL_COPIES_MAX };
+
+/* Reads one copy of the ring of `head`, or writes EVERY_COPY, wrapping round. */
+int ring_io(struct volume *volume, struct head_id head, unsigned copy, uint64_t position, void *data,
             size_t size);

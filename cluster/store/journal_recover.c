@@ -15,10 +15,10 @@ struct window {
 };
 
 struct reader {
-    const struct volume *volume;
+    struct volume *volume;
     const struct root *root;
     size_t batch_max;
-    struct window windows[COPIES_MAX];
+    struct window windows[CONTROL_COPIES_MAX];
     unsigned failed; /* a bit for each copy that gave a read error. One copy is enough: what was durable is on
                         all. */
 };
@@ -27,6 +27,10 @@ static const void *peek(struct reader *reader, unsigned copy, uint64_t position,
 {
     struct window *window = &reader->windows[copy];
 
+    static const struct batch_header nothing;
+
+    if (reader->failed >> copy & 1 && !reader->volume->roster.control[copy].state && size == BLOCK_BYTES)
+        return &nothing;
     if (!window->data || position < window->position || position + size > window->position + window->size) {
         window->position = position;
         window->size = MIN(2 * reader->batch_max, reader->volume->geometry.journal_bytes);
@@ -55,7 +59,7 @@ static const struct batch_header *batch_at(struct reader *reader, unsigned copy,
 
 static const struct batch_header *next_batch(struct reader *reader, struct journal_mark mark)
 {
-    for (unsigned copy = 0; copy < reader->volume->geometry.metadata_copies; copy++) {
+    for (unsigned copy = 0; copy < CONTROL_COPIES_MAX; copy++) {
         const struct batch_header *batch = batch_at(reader, copy, mark.position);
 
         if (batch && batch->stamp.address == mark.position && batch->previous == mark.previous &&
@@ -68,7 +72,7 @@ static const struct batch_header *next_batch(struct reader *reader, struct journ
 /* Only the last batch can be torn (J1). One of the same epoch beyond `end` shows damage instead. */
 static bool ends_early(struct reader *reader, uint64_t end)
 {
-    for (unsigned copy = 0; copy < reader->volume->geometry.metadata_copies; copy++) {
+    for (unsigned copy = 0; copy < CONTROL_COPIES_MAX; copy++) {
         for (uint64_t position = end; position <= end + reader->batch_max; position += BLOCK_BYTES) {
             const struct batch_header *batch = peek(reader, copy, position, BLOCK_BYTES);
 
@@ -87,7 +91,7 @@ static size_t padded_size(const struct batch_header *batch)
 
 static int read_batches(struct journal *journal, const struct root *root, struct bytes *batches)
 {
-    const struct volume *volume = journal->epoch->volume;
+    struct volume *volume = journal->epoch->volume;
     struct reader reader = {.volume = volume, .root = root, .batch_max = journal_batch_max(journal)};
     const struct batch_header *batch;
 
@@ -98,9 +102,9 @@ static int read_batches(struct journal *journal, const struct root *root, struct
     }
     bool damaged = ends_early(&reader, journal->next.position);
 
-    for (unsigned copy = 0; copy < COPIES_MAX; copy++)
+    for (unsigned copy = 0; copy < CONTROL_COPIES_MAX; copy++)
         free(reader.windows[copy].data);
-    return reader.failed + 1 == 1U << volume->geometry.metadata_copies ? -EIO : damaged ? -EBADMSG : 0;
+    return reader.failed + 1 == 1U << CONTROL_COPIES_MAX ? -EIO : damaged ? -EBADMSG : 0;
 }
 
 static int visit_batch(struct journal *journal, const struct batch_header *batch, record_visitor *visit,

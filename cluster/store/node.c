@@ -92,8 +92,9 @@ static bool node_valid(const struct node_header *header, const struct node_point
     return header->count && offset == header->stamp.size;
 }
 
-static struct node *decode(const struct node_header *header)
+struct node *node_decode(const void *buffer)
 {
+    const struct node_header *header = buffer;
     struct node *node = memory_new(sizeof *node);
     const uint8_t *next = (const uint8_t *)(header + 1);
 
@@ -156,38 +157,73 @@ void node_save(struct nodes *nodes, struct branch *branch, struct block_address 
     table_add(&nodes->cache, &node->entry, header->stamp.address, header->stamp.checksum);
 }
 
-void node_start_io(const struct space *space, struct transfer *transfer, unsigned copy,
+void node_start_io(const struct space *space, struct transfer *transfer, enum access access, uint32_t slabs,
                    struct block_address address, void *buffer)
 {
     void *blocks[NODE_BLOCKS];
 
     for (size_t i = 0; i < NODE_BLOCKS; i++)
         blocks[i] = (uint8_t *)buffer + i * BLOCK_BYTES;
-    volume_chunk_io(space->volume, transfer, copy, &space_chunk(space, address.chunk)->record.placement,
-                    address.block, blocks, NODE_BLOCKS);
+    volume_chunk_io(space->volume, transfer, access, slabs,
+                    (struct chunk_io){&space_chunk(space, address.chunk)->record.placement, address.block,
+                                      NODE_BLOCKS, blocks});
 }
 
-int node_read(struct nodes *nodes, const struct node_pointer *pointer, unsigned copy, struct node **node)
+static const struct placement *placement_of(const struct space *space, struct block_address address)
 {
-    const struct space *space = nodes->space;
-    const struct chunk *chunk = space_chunk(space, pointer->address.chunk);
+    const struct chunk *chunk = space_chunk(space, address.chunk);
+
+    return chunk && chunk->record.use == CHUNK_METADATA && address.block < space->chunk_blocks &&
+                   address.block % NODE_BLOCKS == 0
+               ? &chunk->record.placement
+               : NULL;
+}
+
+uint32_t node_copies(const struct space *space, struct block_address address)
+{
+    const struct placement *placement = placement_of(space, address);
+
+    return placement ? placement_usable(&space->volume->roster, placement) : 0;
+}
+
+bool node_lies_in(const struct space *space, struct block_address address, uint32_t slabs)
+{
+    for (uint32_t block = address.block; block < address.block + NODE_BLOCKS; block++) {
+        if (!(slabs & slabs_of_column(volume_column_of(space->volume, block))))
+            return false;
+    }
+    return true;
+}
+
+int node_read(struct nodes *nodes, const struct node_pointer *pointer, enum access access, uint32_t slabs,
+              void *buffer)
+{
     struct transfer transfer = {0};
 
-    if (!chunk || chunk->record.use != CHUNK_METADATA || copy >= chunk->record.placement.copies ||
-        pointer->address.block >= space->chunk_blocks || pointer->address.block % NODE_BLOCKS)
-        return -EIO;
-    struct node_header *header = memory_aligned(NODE_BYTES);
+    if (!slabs || !placement_of(nodes->space, pointer->address))
+        return -ENODEV;
+    memset(buffer, 0, NODE_BYTES);
+    node_start_io(nodes->space, &transfer, access, slabs, pointer->address, buffer);
+    return transfer_wait(&transfer) == 0 && node_valid(buffer, pointer, nodes->space->volume->id) ? 0 : -EIO;
+}
 
-    node_start_io(space, &transfer, copy, pointer->address, header);
-    bool good = transfer_wait(&transfer) == 0 && node_valid(header, pointer, space->volume->id);
+/* Each copy in haste, and then each with patience. */
+static int read_any_copy(struct nodes *nodes, const struct node_pointer *pointer, void *buffer)
+{
+    enum { DAMAGED_MAX = 1024 };
+    const struct placement *placement = placement_of(nodes->space, pointer->address);
 
-    if (good)
-        *node = decode(header);
-    else
-        log_warning("copy %u of the tree node at block %u of chunk %u is damaged", copy + 1,
-                    pointer->address.block, pointer->address.chunk);
-    free(header);
-    return good ? 0 : -EIO;
+    for (unsigned attempt = 0; placement && attempt < 2 * COPIES_MAX; attempt++) {
+        if (node_read(nodes, pointer, attempt < COPIES_MAX ? DISK_GLANCE : DISK_READ,
+                      volume_choose_slabs(nodes->space->volume, placement, attempt % COPIES_MAX), buffer))
+            continue;
+        if (attempt && nodes->damaged_count < DAMAGED_MAX)
+            APPEND(nodes->damaged, nodes->damaged_count) = *pointer;
+        return 0;
+    }
+    log_error("the tree node at block %u of chunk %u is damaged on every copy", pointer->address.block,
+              pointer->address.chunk);
+    return -EIO;
 }
 
 int node_get(struct nodes *nodes, const struct branch *branch, struct node **node)
@@ -202,13 +238,14 @@ int node_get(struct nodes *nodes, const struct branch *branch, struct node **nod
         table_touch(&nodes->cache, &(*node)->entry);
         return 0;
     }
-    for (unsigned copy = 0; copy < nodes->space->volume->geometry.metadata_copies; copy++) {
-        if (node_read(nodes, &branch->pointer, copy, node) == 0) {
-            table_add(&nodes->cache, &(*node)->entry, address, branch->pointer.checksum);
-            return 0;
-        }
+    void *buffer = memory_for_reading(NODE_BYTES);
+    int error = read_any_copy(nodes, &branch->pointer, buffer);
+    if (!error) {
+        *node = node_decode(buffer);
+        table_add(&nodes->cache, &(*node)->entry, address, branch->pointer.checksum);
     }
-    return -EIO;
+    free(buffer);
+    return error;
 }
 
 void item_hold(struct space *space, struct key key, const void *value, size_t size)
@@ -272,4 +309,5 @@ void nodes_fini(struct nodes *nodes)
     table_for_each (struct node, node, &nodes->cache)
         cache_remove(nodes, node);
     table_fini(&nodes->cache);
+    free(nodes->damaged);
 }

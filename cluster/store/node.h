@@ -39,7 +39,9 @@ struct nodes {
     struct space *space;
     struct table cache;
     size_t changed_count;
-    uint64_t written; /* nodes of a later commit are not on disk yet, and stay in the cache */
+    uint64_t written;             /* nodes of a later commit are not on disk yet, and stay in the cache */
+    struct node_pointer *damaged; /* those that were read from another copy than the first that was tried */
+    size_t damaged_count;
 };
 
 static inline bool branch_empty(const struct branch *branch)
@@ -69,13 +71,19 @@ int node_change(struct nodes *nodes, struct branch *branch, struct node **node);
 /* A changed node with the same contents, and references of its own. The changed nodes below it are copied
  * too. */
 struct node *node_copy(struct nodes *nodes, const struct node *original);
-/* Reads one copy, past the cache. The caller frees the node. */
-int node_read(struct nodes *nodes, const struct node_pointer *pointer, unsigned copy, struct node **node);
+/* Reads and verifies the copy that lies in `slabs`, past the cache, into NODE_BYTES of `buffer`. */
+int node_read(struct nodes *nodes, const struct node_pointer *pointer, enum access access, uint32_t slabs,
+              void *buffer);
+/* The caller frees the node. */
+struct node *node_decode(const void *buffer);
+/* The slabs of a node's chunk that can be used; and whether these of one copy hold all of the node. */
+uint32_t node_copies(const struct space *space, struct block_address address);
+bool node_lies_in(const struct space *space, struct block_address address, uint32_t slabs);
 
 /* Gives a changed node, whose children are saved, its address, and lays it out in `buffer`. */
 void node_save(struct nodes *nodes, struct branch *branch, struct block_address address, uint64_t epoch,
                uint64_t commit, void *buffer);
-void node_start_io(const struct space *space, struct transfer *transfer, unsigned copy,
+void node_start_io(const struct space *space, struct transfer *transfer, enum access access, uint32_t slabs,
                    struct block_address address, void *buffer);
 
 /* Adds or drops the references that an item stands for. */

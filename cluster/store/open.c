@@ -2,15 +2,46 @@
 #include "store/internal.h"
 
 #include <errno.h>
+#include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
 #include "base/memory.h"
 
-int store_format(const struct volume *volume)
+int store_format(struct volume *volume, uint64_t features)
 {
-    return epoch_format(volume);
+    return epoch_format(volume, (struct features){.required = features});
+}
+
+uint64_t store_features(const struct store *store)
+{
+    return store->features.required;
+}
+
+void store_enable(struct store *store, uint64_t feature)
+{
+    store->features.required |= feature;
+    store_checkpoint(store);
+}
+
+const struct epoch *store_epoch(const struct store *store)
+{
+    return &store->epoch;
+}
+
+void store_describe(const struct store *store, struct bytes *text)
+{
+    const struct node_pointer *roots[] = {&store->catalog.root.pointer, &store->space_tree.root.pointer};
+
+    bytes_print(text, "epoch %" PRIu64 " of head %u, root %" PRIu64 ", features %#" PRIx64 "\n",
+                store->epoch.number, store->epoch.head.number, store->epoch.generation,
+                store->features.required);
+    bytes_print(text, "journal: bytes %" PRIu64 " to %" PRIu64 ", record %" PRIu64 "\n", store->journal.tail,
+                store->journal.next.position, store->journal.appended);
+    for (size_t i = 0; i < COUNT_OF(roots); i++)
+        bytes_print(text, "%s: block %u of chunk %u\n", i ? "space tree" : "catalog", roots[i]->address.block,
+                    roots[i]->address.chunk);
 }
 
 static int load_space_item(struct space *space, const struct slot *slot)
@@ -21,7 +52,7 @@ static int load_space_item(struct space *space, const struct slot *slot)
         return space_apply(space, slot->value);
     if (slot->key.kind == KIND_BITMAP && chunk)
         return space_load_bitmap(space, chunk, slot->value, slot->size);
-    if (slot->key.kind == KIND_SHARES && chunk)
+    if (slot->key.kind == KIND_SHARES && chunk && chunk->used)
         return space_load_shares(space, chunk, slot->key.offset, slot->value, slot->size);
     return -EBADMSG;
 }
@@ -101,7 +132,7 @@ static int replay_record(void *store, const uint8_t *record, size_t size)
 
 static int recover(struct store *store, struct root *root)
 {
-    if (root->features.required || root->features.for_writing)
+    if (root->features.required & ~(uint64_t)FEATURES_KNOWN || root->features.for_writing)
         return -EPROTONOSUPPORT;
     store->features = root->features;
     store->catalog.root.pointer = root->catalog;
@@ -155,8 +186,7 @@ static const char *explain(int error)
     }
 }
 
-int store_open(const struct volume *volume, struct incarnation self, struct store **opened,
-               char reason[REASON_MAX])
+int store_open(struct volume *volume, struct incarnation self, struct store **opened, char reason[REASON_MAX])
 {
     struct store *store = memory_new(sizeof *store);
     struct root *root = NULL;

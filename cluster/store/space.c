@@ -8,10 +8,10 @@
 #include "base/log.h"
 #include "base/memory.h"
 
-void space_init(struct space *space, const struct volume *volume)
+void space_init(struct space *space, struct volume *volume)
 {
     *space = (struct space){
-        .volume = volume, .slabs = slabs_new(volume), .chunk_blocks = volume->geometry.chunk_blocks};
+        .volume = volume, .slabs = slabs_new(&volume->roster), .chunk_blocks = volume->geometry.chunk_blocks};
 }
 
 static void chunk_free(struct space *space, struct chunk *chunk)
@@ -40,18 +40,25 @@ struct chunk *space_chunk(const struct space *space, uint32_t number)
     return chunk && chunk->record.use != CHUNK_GONE ? chunk : NULL;
 }
 
-static void note_change(struct space *space, struct chunk *chunk)
+static void note_vacancy(struct space *space, struct chunk *chunk)
 {
-    bool vacant = chunk->record.use == CHUNK_DATA && !chunk->record.owner_head &&
+    struct list *list = &space->vacant[chunk->record.copies_asked];
+    bool vacant = chunk->record.use == CHUNK_DATA && !chunk->record.owner_head && !chunk->liens &&
                   chunk->used_count + SPARE_BLOCKS < space->chunk_blocks;
 
+    if (vacant && !list_holds(list, &chunk->vacancy))
+        list_append(list, &chunk->vacancy);
+    if (!vacant && list_holds(list, &chunk->vacancy))
+        list_remove(list, &chunk->vacancy);
+    space->emptied |= vacant && !chunk->used_count;
+}
+
+static void note_change(struct space *space, struct chunk *chunk)
+{
     if (!list_holds(&space->changed, &chunk->change))
         list_append(&space->changed, &chunk->change);
-    if (vacant && !list_holds(&space->vacant, &chunk->vacancy))
-        list_append(&space->vacant, &chunk->vacancy);
-    if (!vacant && list_holds(&space->vacant, &chunk->vacancy))
-        list_remove(&space->vacant, &chunk->vacancy);
-    space->emptied |= vacant && !chunk->used_count;
+    if (chunk->used)
+        note_vacancy(space, chunk);
 }
 
 static void set_used_count(struct space *space, struct chunk *chunk, uint32_t count)
@@ -62,25 +69,64 @@ static void set_used_count(struct space *space, struct chunk *chunk, uint32_t co
     note_change(space, chunk);
 }
 
+static void count_lien(struct space *space, struct chunk *lien, bool added)
+{
+    struct chunk *subject = space_chunk(space, lien->record.subject);
+
+    (added ? list_append : list_remove)(&space->liens, &lien->vacancy);
+    subject->liens += added ? 1 : UINT32_MAX;
+    note_vacancy(space, subject);
+}
+
+static bool record_valid(const struct space *space, const struct chunk_record *record)
+{
+    const struct chunk *subject = space_chunk(space, record->subject);
+
+    return record->use <= CHUNK_LIEN && record->copies_asked <= COPIES_MAX &&
+           record->owner_head <= HEAD_MAX && (record->use != CHUNK_LIEN || (subject && subject->used)) &&
+           placement_valid(&space->volume->roster, &record->placement, record->subject);
+}
+
 static int add_chunk(struct space *space, const struct chunk_record *record)
 {
-    if (!volume_placement_valid(space->volume, &record->placement) ||
-        (record->use != CHUNK_DATA && record->use != CHUNK_METADATA) ||
+    if (record->use == CHUNK_GONE || (record->use == CHUNK_LIEN) != !!record->subject ||
         table_find(&space->chunks, record->placement.chunk, 0) ||
         !slabs_hold(space->slabs, &record->placement))
         return -EBADMSG;
     struct chunk *chunk = memory_new(sizeof *chunk);
 
     chunk->record = *record;
-    chunk->used = memory_new(bitmap_bytes(space->chunk_blocks));
+    if (record->use == CHUNK_LIEN)
+        count_lien(space, chunk, true);
+    else
+        chunk->used = memory_new(bitmap_bytes(space->chunk_blocks));
     if (record->use == CHUNK_METADATA) {
         chunk->taken = memory_new(bitmap_bytes(space->chunk_blocks));
         APPEND(space->metadata, space->metadata_count) = chunk;
-    } else {
+    } else if (record->use == CHUNK_DATA) {
         space->data_blocks_free += space->chunk_blocks;
+        space->data_count++;
     }
     table_add(&space->chunks, &chunk->entry, record->placement.chunk, 0);
     space->next_chunk = MAX(space->next_chunk, record->placement.chunk + 1);
+    space->placings += record->placement.stale != 0;
+    note_change(space, chunk);
+    return 0;
+}
+
+static int remove_chunk(struct space *space, struct chunk *chunk)
+{
+    if (chunk->record.use == CHUNK_METADATA || chunk->used_count || chunk->liens)
+        return -EBADMSG;
+    slabs_release(space->slabs, &chunk->record.placement);
+    space->placings += chunk->record.placement.copies != 0;
+    if (chunk->record.use == CHUNK_LIEN) {
+        count_lien(space, chunk, false);
+    } else {
+        space->data_blocks_free -= space->chunk_blocks;
+        space->data_count--;
+    }
+    chunk->record.use = CHUNK_GONE;
     note_change(space, chunk);
     return 0;
 }
@@ -89,25 +135,49 @@ int space_apply(struct space *space, const struct chunk_record *record)
 {
     struct chunk *chunk = space_chunk(space, record->placement.chunk);
 
+    if (!record_valid(space, record))
+        return -EBADMSG;
     if (!chunk)
         return add_chunk(space, record);
-    if (memcmp(&record->placement, &chunk->record.placement, sizeof record->placement) != 0)
+    if (record->use == CHUNK_GONE)
+        return remove_chunk(space, chunk);
+    if (record->use != chunk->record.use || record->subject != chunk->record.subject ||
+        record->copies_asked != chunk->record.copies_asked)
         return -EBADMSG;
-    if (record->use == CHUNK_GONE && chunk->record.use == CHUNK_DATA && !chunk->used_count) {
-        slabs_release(space->slabs, &record->placement);
-        space->data_blocks_free -= space->chunk_blocks;
-        space->gone_count++;
-    } else if (record->use != chunk->record.use) {
-        return -EBADMSG;
+    if (memcmp(&record->placement, &chunk->record.placement, sizeof record->placement) != 0) {
+        slabs_release(space->slabs, &chunk->record.placement);
+        if (!slabs_hold(space->slabs, &record->placement))
+            return -EBADMSG;
+        space->placings++;
     }
     chunk->record = *record;
     note_change(space, chunk);
     return 0;
 }
 
+unsigned space_copies_wanted(const struct roster *roster, const struct chunk_record *record)
+{
+    if (record->use == CHUNK_METADATA)
+        return roster_metadata_copies(roster);
+    return record->copies_asked ? MIN(record->copies_asked, roster_count_disks(roster, false))
+                                : roster->data_copies;
+}
+
+bool space_encumbered(const struct space *space, const struct chunk *chunk, struct incarnation self)
+{
+    if (!chunk->liens)
+        return false;
+    list_for_each (struct chunk, lien, &space->liens, vacancy) {
+        if (lien->record.subject == chunk->record.placement.chunk && lien->record.owner_head &&
+            !incarnation_equal(chunk_owner(lien), self))
+            return true;
+    }
+    return false;
+}
+
 int space_load_bitmap(struct space *space, struct chunk *chunk, const uint8_t *bitmap, size_t size)
 {
-    if (size != bitmap_bytes(space->chunk_blocks))
+    if (!chunk->used || size != bitmap_bytes(space->chunk_blocks))
         return -EBADMSG;
     memcpy(chunk->used, bitmap, size);
     set_used_count(space, chunk, bitmap_count(bitmap, space->chunk_blocks));
@@ -137,17 +207,16 @@ int space_load_shares(struct space *space, struct chunk *chunk, uint64_t first, 
 void space_saved(struct space *space, struct chunk *chunk)
 {
     list_remove(&space->changed, &chunk->change);
-    if (chunk->record.use == CHUNK_GONE) {
-        space->gone_count--;
+    if (chunk->record.use == CHUNK_GONE)
         chunk_free(space, chunk);
-    }
 }
 
 uint32_t space_references(const struct space *space, struct block_address address)
 {
     const struct chunk *chunk = space_chunk(space, address.chunk);
 
-    if (!chunk || address.block >= space->chunk_blocks || !bitmap_test(chunk->used, address.block))
+    if (!chunk || !chunk->used || address.block >= space->chunk_blocks ||
+        !bitmap_test(chunk->used, address.block))
         return 0;
     return 1 + (chunk->shares ? chunk->shares[address.block] : 0);
 }
@@ -157,7 +226,7 @@ static struct chunk *chunk_around(const struct space *space, struct block_addres
 {
     struct chunk *chunk = space_chunk(space, address.chunk);
 
-    if (chunk && (uint64_t)address.block + blocks <= space->chunk_blocks)
+    if (chunk && chunk->used && (uint64_t)address.block + blocks <= space->chunk_blocks)
         return chunk;
     log_error("block %u of chunk %u is not in the volume; run \"lernas fs check\"", address.block,
               address.chunk);
@@ -197,6 +266,7 @@ void space_release(struct space *space, struct block_address address, uint32_t b
             freed++;
         }
     }
+    chunk->freed_count += freed;
     set_used_count(space, chunk, chunk->used_count - freed);
 }
 
@@ -207,6 +277,7 @@ void space_take_node(struct space *space, struct block_address address)
     for (uint32_t i = 0; i < NODE_BLOCKS; i++)
         bitmap_set(chunk->taken, address.block + i);
     chunk->taken_count += NODE_BLOCKS;
+    chunk->takings++;
 }
 
 void space_release_node(struct space *space, struct block_address address)

@@ -10,6 +10,7 @@
 #include "base/table.h"
 #include "store/format.h"
 #include "volume/slabs.h"
+#include "volume/volume.h"
 
 /* Of each data chunk, kept from ordinary grants: shortening a file rewrites its last block, and must work
  * when the filesystem is full. */
@@ -17,40 +18,48 @@ enum { SPARE_BLOCKS = 1 };
 
 struct chunk {
     struct table_entry entry;
-    struct list_link vacancy;
+    struct list_link vacancy; /* or, for a lien, its place among those */
     struct list_link change;
     struct chunk_record record;
     uint32_t used_count;
     uint32_t taken_count;
-    uint8_t *used;
+    uint32_t takings;     /* counts the nodes that have been placed here */
+    uint32_t freed_count; /* since its free blocks were last discarded */
+    uint32_t liens;
+    uint8_t *used;    /* NULL for a lien */
     uint8_t *taken;   /* metadata only */
     uint32_t *shares; /* NULL until a block is shared */
 };
 
 struct space {
-    const struct volume *volume;
+    struct volume *volume;
     struct slabs *slabs;
     uint32_t chunk_blocks;
     uint32_t next_chunk;
     struct table chunks;
-    struct list vacant;  /* data chunks with no owner, and more than their spare blocks free */
+    /* Data chunks with no owner or lien, and more than their spare blocks free, by the copies that were asked
+     * for. */
+    struct list vacant[COPIES_MAX + 1];
+    struct list liens;
+    uint64_t placings;   /* counts the changes that may leave something to repair, or make room for that */
     struct list changed; /* since the last checkpoint */
     struct chunk **metadata;
     size_t metadata_count;
     struct block_address *retired; /* nodes freed since the last checkpoint began */
     size_t retired_count;
-    size_t gone_count;         /* chunks that only wait to be taken out of the space tree */
+    size_t data_count;
     uint64_t data_blocks_free; /* within chunks */
     bool emptied;              /* a vacant chunk may be empty */
 };
 
-void space_init(struct space *space, const struct volume *volume);
+void space_init(struct space *space, struct volume *volume);
 void space_fini(struct space *space);
 
 /* NULL unless the chunk is in the table. */
 struct chunk *space_chunk(const struct space *space, uint32_t number);
 
-/* Adds a chunk, changes its owner, or takes it out. -EBADMSG if the record does not fit the table. */
+/* Adds a chunk, changes its owner or its placement, or takes it out. -EBADMSG if the record does not fit the
+ * table. */
 int space_apply(struct space *space, const struct chunk_record *record);
 int space_load_bitmap(struct space *space, struct chunk *chunk, const uint8_t *bitmap, size_t size);
 int space_load_shares(struct space *space, struct chunk *chunk, uint64_t first, const void *shares,
@@ -67,6 +76,10 @@ void space_release(struct space *space, struct block_address address, uint32_t b
 void space_take_node(struct space *space, struct block_address address);
 void space_release_node(struct space *space, struct block_address address);
 void space_reuse_nodes(struct space *space, const struct block_address *addresses, size_t count);
+
+unsigned space_copies_wanted(const struct roster *roster, const struct chunk_record *record);
+/* Whether anybody but `self` owns a lien on the chunk. */
+bool space_encumbered(const struct space *space, const struct chunk *chunk, struct incarnation self);
 
 static inline struct incarnation chunk_owner(const struct chunk *chunk)
 {

@@ -7,19 +7,33 @@
  */
 #pragma once
 
+#include "store/epoch.h"
 #include "store/report.h"
 #include "store/tree.h"
 
 struct store;
 
-int store_format(const struct volume *volume);
+int store_format(struct volume *volume, uint64_t features);
 
 /* Takes the store over from whoever had it, and replays the journal. */
-int store_open(const struct volume *volume, struct incarnation self, struct store **store,
-               char reason[REASON_MAX]);
+int store_open(struct volume *volume, struct incarnation self, struct store **store, char reason[REASON_MAX]);
 
 /* Makes everything durable, and leaves nothing in quarantine. */
 void store_close(struct store *store);
+
+uint64_t store_features(const struct store *store);
+/* Outside a transaction. It is durable when this returns. */
+void store_enable(struct store *store, uint64_t feature);
+const struct epoch *store_epoch(const struct store *store);
+/* Its root and journal, in words. */
+void store_describe(const struct store *store, struct bytes *text);
+
+/* Outside a transaction: returns when a root holds all that came before. Transactions go on meanwhile. */
+void store_checkpoint(struct store *store);
+/* Begun within a transaction, and ended outside any: in between, no node is written, and none freed for
+ * reuse. */
+void store_hold_checkpoints(struct store *store);
+void store_release_checkpoints(struct store *store);
 
 void store_begin(struct store *store);
 
@@ -79,16 +93,44 @@ unsigned store_mend(struct store *store);
  * G3. A lost owner's chunks stay in quarantine, owned by it, until it is known to write no more.
  */
 
-/* NULL if nothing is free but what has owners, or if metadata is running out. */
-const struct chunk *store_grant(struct store *store, struct incarnation owner);
-
+/* NULL if nothing is free but what has owners, or if metadata is running out. `copies` 0 is the volume's
+ * number. */
+const struct chunk *store_grant(struct store *store, struct incarnation owner, unsigned copies);
 /* A chunk that has little more than its spare blocks left, or NULL. */
-const struct chunk *store_grant_spare(struct store *store, struct incarnation owner);
+const struct chunk *store_grant_spare(struct store *store, struct incarnation owner, unsigned copies);
 /* It may wait, and comes before any change to an item. */
 void store_disown(struct store *store, const struct chunk *chunk);
+/* Gives empty chunks without an owner back to the volume: all, or those that have been discarded. */
+void store_drop_empty_chunks(struct store *store, bool all);
+void store_mark_stale(struct store *store, const struct chunk *chunk, uint32_t slabs);
+/* Before a dropped disk is current again: marks what the checkpoints of any server may have left out there.
+ */
+void store_note_dropped(struct store *store);
 
-/* Gives empty chunks without an owner back to the volume. */
-void store_drop_empty_chunks(struct store *store);
+/* ---- Liens: this server's right to repair, move or discard a chunk. A chunk with a lien is granted to
+ * nobody. These too are made within a transaction, and are not undone; and a lien must be durable before it
+ * is used. ---- */
+
+/* With a move, the lien holds its fresh slabs. */
+const struct chunk *store_lien(struct store *store, const struct chunk *chunk, const struct move *move);
+/* Gives the chunk its new placement. The lien is left with the slabs that the chunk had, and no owner. */
+void store_finish_move(struct store *store, const struct chunk *lien, const struct placement *placement);
+/* Whether a lien has no owner, and nobody else can still write to its slabs. Then it may be taken. */
+bool store_remnant_free(const struct store *store, const struct chunk *lien);
+void store_take_remnant(struct store *store, const struct chunk *lien);
+void store_end_lien(struct store *store, const struct chunk *lien);
+/* Lets go of what liens hold on a disk that is leaving the volume. */
+void store_abandon_disk(struct store *store, unsigned disk);
+void store_note_discarded(struct store *store, const struct chunk *chunk);
+
+/* Within a transaction that has changed nothing: reads every copy of a node that is in the cache, and
+ * rewrites the bad ones. Returns 1 if there were any, else 0 or -EIO. */
+int store_mend_node(struct store *store, const struct node_pointer *pointer);
+/* Takes one of the nodes that a read has found damaged. */
+bool store_next_damaged(struct store *store, struct node_pointer *pointer);
+/* For inspection: whatever node lies there. The caller frees it. */
+int store_read_node(struct store *store, struct block_address address, struct node **node);
+
 const struct space *store_space(const struct store *store);
 
 struct store_usage {
@@ -97,4 +139,6 @@ struct store_usage {
     uint64_t metadata_bytes_free;
 };
 
-struct store_usage store_usage(struct store *store);
+struct store_usage store_usage(struct store *store, unsigned copies);
+/* Whether the chunks that are left would hold the metadata's reserve. */
+bool store_reserve_fits(struct store *store, struct slabs *slabs, const struct roster *roster);

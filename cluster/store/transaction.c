@@ -11,8 +11,8 @@ int store_tree(struct store *store, struct tree_id id, struct tree **tree)
 {
     struct node_pointer pointer = {0};
 
-    if (id.number == TREE_CATALOG.number) {
-        *tree = &store->catalog;
+    if (id.number == TREE_CATALOG.number || id.number == TREE_SPACE.number) {
+        *tree = id.number == TREE_CATALOG.number ? &store->catalog : &store->space_tree;
         return 0;
     }
     *tree = TABLE_FIND(&store->trees, struct tree, id.number, 0);
@@ -166,7 +166,8 @@ int store_apply_clone(struct store *store, const struct operation *operation, st
     if (!branch_empty(&undo->tree->root) &&
         (error = store_tree(store, (struct tree_id){operation->key.offset}, &undo->aside)))
         return error;
-    if (!branch_empty(&undo->aside->root) || original == &store->catalog || original == undo->tree)
+    if (!branch_empty(&undo->aside->root) || MIN(operation->tree, operation->key.object) < TREE_FIRST_FREE ||
+        original == undo->tree)
         return -EINVAL;
     undo->aside->root = undo->tree->root;
     undo->tree->root = tree_copy(&store->nodes, &original->root);
@@ -194,7 +195,7 @@ int store_apply_prune(struct store *store, const struct operation *operation)
     struct tree *tree;
     int error = store_tree(store, (struct tree_id){operation->tree}, &tree);
 
-    if (error || tree == &store->catalog)
+    if (error || operation->tree < TREE_FIRST_FREE)
         return error ? error : -EINVAL;
     tree->changed = true;
     return tree_prune(&store->nodes, &tree->root, operation->key);

@@ -18,6 +18,8 @@ enum {
     STRIPE_ROWS = 8, /* stripe units in a slab */
     SLAB_BITS = 24,
     CHUNK_BLOCKS_MAX = 8192,
+    CONTROL_COPIES_MAX = COPIES_MAX + 1, /* one may be on its way to another disk */
+    DOMAIN_NAME_MAX = 35,
 };
 
 #define LABEL_OFFSETS \
@@ -35,6 +37,7 @@ enum stamp_kind {
     STAMP_ROOT,
     STAMP_BATCH,
     STAMP_NODE,
+    STAMP_ROSTER,
 };
 
 /* Begins every piece of metadata: what it is, and where it belongs. */
@@ -50,22 +53,62 @@ struct stamp {
     uint32_t unused;
 };
 
+/* What a volume fixes at its birth. */
 struct geometry {
-    uint32_t disk_count;
-    uint32_t data_copies;
-    uint32_t metadata_copies;
     uint32_t chunk_blocks;
+    uint32_t unused;
     uint64_t root_bytes;
     uint64_t journal_bytes; /* of each head's ring */
 };
 
-/* Its address is the disk's index in the volume. */
+/* Its address is the disk's id. It never changes. A copy of the roster follows, in the next block. */
 struct label {
     struct stamp stamp;
     struct geometry geometry;
-    uint64_t slabs_offset;
-    uint64_t slab_count;
     char name[VOLUME_NAME_MAX + 1];
+};
+
+enum disk_state {
+    DISK_NONE,    /* the place is free */
+    DISK_CURRENT, /* every head writes to it */
+    DISK_DROPPED, /* nobody uses it */
+};
+
+struct roster_disk {
+    uint64_t id;
+    uint64_t slabs_offset;
+    uint32_t slab_count;
+    uint32_t suspects; /* a bit for each head that may have had a write in flight when it was dropped */
+    uint8_t state;
+    uint8_t areas; /* control areas that it has room for */
+    uint8_t draining;
+    uint8_t unhealed;                 /* chunks may lack copies, since it was dropped */
+    char domain[DOMAIN_NAME_MAX + 1]; /* disks that fail together have the same; empty: it has its own */
+};
+
+enum control_state {
+    COPY_NONE,
+    COPY_JOINING, /* it is written, and its seal is read; but it has no root yet */
+    COPY_WHOLE,
+};
+
+struct control_copy {
+    uint16_t disk;
+    uint8_t area;
+    uint8_t state;
+};
+
+/* The disks of a volume. Its address is its generation, and it ends after `disk_count` disks. */
+struct roster {
+    struct stamp stamp;
+    uint32_t disk_count;
+    uint8_t data_copies;
+    uint8_t concatenated; /* data fills one disk after another */
+    /* As of when the volume was last whole: on so many disks, or in so many domains, lay all its metadata. */
+    uint8_t assured_copies;
+    uint8_t assured_by_domain;
+    struct control_copy control[CONTROL_COPIES_MAX];
+    struct roster_disk disks[DISK_MAX];
 };
 
 /* Chunks are numbered from 1, and a number is never used again. */
@@ -79,12 +122,30 @@ struct placement {
     uint32_t chunk;
     uint32_t version;
     uint32_t copies;
-    uint32_t unused;
+    uint32_t stale; /* a slab_bit for each that has missed a write */
     uint32_t slabs[COPIES_MAX][COLUMNS];
 };
 
+#define NO_SLAB UINT32_MAX
+
+static inline uint32_t slab_bit(unsigned copy, unsigned column)
+{
+    return 1U << (copy * COLUMNS + column);
+}
+
+static inline unsigned slab_disk(uint32_t slab)
+{
+    return slab >> SLAB_BITS;
+}
+
+static inline uint32_t slab_index(uint32_t slab)
+{
+    return slab & ((1U << SLAB_BITS) - 1);
+}
+
 static_assert(sizeof(struct stamp) == 48, "stamp");
-static_assert(sizeof(struct label) == 160, "label");
+static_assert(sizeof(struct label) == 136, "label");
+static_assert(sizeof(struct roster_disk) == 64 && offsetof(struct roster, disks) == 72, "roster");
 static_assert(sizeof(struct placement) == 64, "placement");
 
 static inline uint64_t block_address_number(struct block_address address)

@@ -11,20 +11,23 @@
 
 /* Enough for the metadata's reserve, and a few chunks of data. */
 enum { VOLUME_CHUNKS_MIN = 6 };
+enum { AREAS_MAX = 2 };
 
 /* A root lists the metadata chunks. It is sized so that they may be a thirty-second of the disks. */
 #define ROOT_STEP (256 * KIB)
 #define BYTES_PER_ROOT_STEP (4096 * GIB)
 enum { ROOT_STEPS_MAX = 64 };
 
+struct label_blocks {
+    struct label label;
+    uint8_t padding[BLOCK_BYTES - sizeof(struct label)];
+    struct roster roster;
+    uint8_t more_padding[BLOCK_BYTES - sizeof(struct roster) % BLOCK_BYTES];
+};
+
 static const uint64_t label_offsets[] = LABEL_OFFSETS;
 
-static uint64_t slab_bytes(const struct geometry *geometry)
-{
-    return (uint64_t)geometry->chunk_blocks / COLUMNS * BLOCK_BYTES;
-}
-
-struct geometry volume_plan(struct disk *const *disks, unsigned disk_count, unsigned data_copies)
+struct geometry volume_plan(struct disk *const *disks, unsigned disk_count)
 {
     uint64_t smallest = UINT64_MAX;
     uint64_t total = 0;
@@ -34,9 +37,6 @@ struct geometry volume_plan(struct disk *const *disks, unsigned disk_count, unsi
         total += disks[i]->size;
     }
     return (struct geometry){
-        .disk_count = disk_count,
-        .data_copies = data_copies,
-        .metadata_copies = MAX(data_copies, 2),
         .chunk_blocks = smallest < 4 * GIB ? CHUNK_BLOCKS_MAX / 8 : CHUNK_BLOCKS_MAX,
         .root_bytes = MIN(divide_up(total + 1, BYTES_PER_ROOT_STEP), ROOT_STEPS_MAX) * ROOT_STEP,
         .journal_bytes = MIN(MAX(smallest / GIB, 2), 64) * MIB,
@@ -45,210 +45,315 @@ struct geometry volume_plan(struct disk *const *disks, unsigned disk_count, unsi
 
 static bool geometry_valid(const struct geometry *geometry)
 {
-    return geometry->disk_count >= 1 && geometry->disk_count <= DISK_MAX && geometry->data_copies >= 1 &&
-           geometry->data_copies <= geometry->disk_count && geometry->metadata_copies <= COPIES_MAX &&
-           geometry->metadata_copies >= geometry->data_copies && geometry->chunk_blocks &&
-           geometry->chunk_blocks % (COLUMNS * STRIPE_ROWS) == 0 &&
+    return geometry->chunk_blocks && geometry->chunk_blocks % (COLUMNS * STRIPE_ROWS) == 0 &&
            geometry->chunk_blocks <= CHUNK_BLOCKS_MAX && geometry->root_bytes &&
            geometry->root_bytes % BLOCK_BYTES == 0 && geometry->root_bytes <= GIB &&
            geometry->journal_bytes && geometry->journal_bytes % BLOCK_BYTES == 0 &&
            geometry->journal_bytes <= GIB;
 }
 
-static struct volume *volume_new(uint64_t id, const struct geometry *geometry)
+static uint64_t area_bytes(const struct geometry *geometry)
 {
-    struct volume *volume = memory_new(sizeof *volume + geometry->disk_count * sizeof *volume->disks);
-
-    volume->id = id;
-    volume->geometry = *geometry;
-    return volume;
+    return control_offset(geometry, CONTROL_END, (struct head_id){1});
 }
 
-int volume_design(struct disk *const *disks, const struct geometry *geometry, struct volume **designed,
-                  char reason[REASON_MAX])
+uint32_t volume_count_slabs(const struct geometry *geometry, const struct roster_disk *disk, uint64_t size)
 {
-    if (!geometry_valid(geometry)) {
+    uint64_t slab_bytes = (uint64_t)slab_blocks(geometry) * BLOCK_BYTES;
+
+    return (uint32_t)MIN((size - MIN(size, disk->slabs_offset)) / slab_bytes, (1U << SLAB_BITS) - 1);
+}
+
+/* Where it costs little, a disk has a second control area, for the day on which it is the only one. */
+int volume_fit_disk(const struct geometry *geometry, uint64_t size, bool alone, struct roster_disk *disk,
+                    uint64_t *needed)
+{
+    enum { LITTLE = 16 };
+
+    disk->state = DISK_CURRENT;
+    disk->areas = alone || size / LITTLE >= area_bytes(geometry) ? AREAS_MAX : 1;
+    disk->slabs_offset = divide_up(CONTROL_OFFSET + disk->areas * area_bytes(geometry), MIB) * MIB;
+    disk->slab_count = volume_count_slabs(geometry, disk, size);
+    *needed = disk->slabs_offset +
+              (uint64_t)VOLUME_CHUNKS_MIN * (alone ? 2 : 1) * geometry->chunk_blocks * BLOCK_BYTES;
+    return size < *needed ? -ENOSPC : 0;
+}
+
+static int enrol(struct volume *volume, unsigned index, const char *domain, char reason[REASON_MAX])
+{
+    const struct disk *disk = volume->drives[index]->disk;
+    struct roster_disk *entry = &volume->roster.disks[index];
+    uint64_t needed;
+
+    *entry = (struct roster_disk){.id = random_number() | 1};
+    if (snprintf(entry->domain, sizeof entry->domain, "%s", domain) > DOMAIN_NAME_MAX) {
+        snprintf(reason, REASON_MAX, "a failure domain's name has at most %d bytes", DOMAIN_NAME_MAX);
+        return -EINVAL;
+    }
+    int error =
+        volume_fit_disk(&volume->geometry, disk->size, volume->roster.disk_count == 1, entry, &needed);
+    if (error)
+        snprintf(reason, REASON_MAX, "disk %s is too small: it needs at least %" PRIu64 " MiB", disk->path,
+                 divide_up(needed, MIB));
+    return error;
+}
+
+static int check_layout(unsigned disk_count, const struct volume_layout *layout, char reason[REASON_MAX])
+{
+    if (!layout->data_copies || layout->data_copies > MIN(disk_count, COPIES_MAX))
         snprintf(
             reason, REASON_MAX,
             "%u copies on %u disks: a volume has 1 to %d disks, and 1 to %d copies, each on its own disk",
-            geometry->data_copies, geometry->disk_count, DISK_MAX, COPIES_MAX);
-        return -EINVAL;
+            layout->data_copies, disk_count, DISK_MAX, COPIES_MAX);
+    else if (layout->concatenated && layout->data_copies > 1)
+        snprintf(reason, REASON_MAX, "a concatenated volume has one copy of its data");
+    else
+        return 0;
+    return -EINVAL;
+}
+
+int volume_design(const char *name, struct disk *const *disks, unsigned disk_count,
+                  const struct geometry *geometry, const struct volume_layout *layout,
+                  struct volume **designed, char reason[REASON_MAX])
+{
+    struct volume *volume = memory_new(sizeof *volume);
+    struct roster *roster = &volume->roster;
+    int error = check_layout(disk_count, layout, reason);
+
+    volume->id = roster->stamp.filesystem = random_number() | 1;
+    snprintf(volume->name, sizeof volume->name, "%s", name);
+    volume->geometry = *geometry;
+    roster->disk_count = disk_count;
+    roster->data_copies = (uint8_t)layout->data_copies;
+    roster->concatenated = layout->concatenated;
+    for (unsigned i = 0; i < disk_count; i++) {
+        volume->drives[i] = drive_new(disks[i]);
+        if (!error)
+            error = enrol(volume, i, layout->domains ? layout->domains[i] : "", reason);
     }
-    struct volume *volume = volume_new(random_number() | 1, geometry);
-    uint64_t area_bytes = control_offset(geometry, CONTROL_END, (struct head_id){1});
-    uint64_t slabs_min = divide_up((uint64_t)VOLUME_CHUNKS_MIN * COLUMNS * geometry->metadata_copies,
-                                   MIN(geometry->disk_count, geometry->metadata_copies));
-
-    for (unsigned i = 0; i < geometry->disk_count; i++) {
-        uint64_t areas = i < geometry->metadata_copies
-                             ? divide_up(geometry->metadata_copies - i, geometry->disk_count)
-                             : 0;
-        uint64_t offset = divide_up(CONTROL_OFFSET + areas * area_bytes, MIB) * MIB;
-        uint64_t needed = offset + slabs_min * slab_bytes(geometry);
-
-        if (disks[i]->size < needed) {
-            snprintf(reason, REASON_MAX, "disk %s is too small: it needs at least %" PRIu64 " MiB",
-                     disks[i]->path, divide_up(needed, MIB));
-            free(volume);
-            return -ENOSPC;
-        }
-        uint64_t slabs = MIN((disks[i]->size - offset) / slab_bytes(geometry), 1U << SLAB_BITS);
-
-        volume->disks[i] = (struct volume_disk){disks[i], offset, (uint32_t)slabs};
+    if (error) {
+        volume_close(volume);
+        return error;
     }
+    for (unsigned copy; (copy = roster_improve_control(roster)) < CONTROL_COPIES_MAX;)
+        roster->control[copy].state = COPY_WHOLE;
+    roster_heal(roster);
+    roster_advance(roster);
     *designed = volume;
     return 0;
 }
 
 /* Other programs keep signatures at both ends of a disk. */
-int volume_erase(const struct volume *volume)
+int volume_erase(const struct volume *volume, struct drive *drive)
 {
-    struct iovec zeros = {memory_aligned(CONTROL_OFFSET), CONTROL_OFFSET};
+    void *zeros = memory_aligned(CONTROL_OFFSET);
     struct transfer transfer = {0};
 
-    for (unsigned i = 0; i < volume->geometry.disk_count; i++) {
-        struct disk *disk = volume->disks[i].disk;
-
-        transfer_start(&transfer, disk, DISK_WRITE, 0, &zeros, 1);
-        transfer_start(&transfer, disk, DISK_WRITE, disk->size / BLOCK_BYTES * BLOCK_BYTES - MIB,
-                       &(struct iovec){zeros.iov_base, MIB}, 1);
-    }
-    volume_control_io(volume, &transfer, EVERY_COPY, 0, zeros.iov_base,
-                      control_offset(&volume->geometry, CONTROL_ROOTS, (struct head_id){1}));
+    transfer_start_raw(&transfer, drive, DISK_WRITE, 0, zeros, CONTROL_OFFSET);
+    transfer_start_raw(&transfer, drive, DISK_WRITE, drive->disk->size / BLOCK_BYTES * BLOCK_BYTES - MIB,
+                       zeros, MIB);
+    for (unsigned area = 0;
+         area < AREAS_MAX && CONTROL_OFFSET + (area + 1) * area_bytes(&volume->geometry) <= drive->disk->size;
+         area++)
+        transfer_start_raw(&transfer, drive, DISK_WRITE,
+                           CONTROL_OFFSET + area * area_bytes(&volume->geometry), zeros,
+                           control_offset(&volume->geometry, CONTROL_ROOTS, (struct head_id){1}));
     int error = transfer_wait(&transfer);
-
-    free(zeros.iov_base);
+    free(zeros);
     return error;
 }
 
-int volume_write_labels(const struct volume *volume, const char *name)
+/* One after the other, so that a torn write leaves one whole. */
+int volume_write_label(const struct volume *volume, struct drive *drive, uint64_t id)
 {
-    struct label *label = memory_aligned(BLOCK_BYTES);
+    struct label_blocks *blocks = memory_new(sizeof *blocks);
+    struct label *label = &blocks->label;
     struct transfer transfer = {0};
     int error = 0;
 
-    for (unsigned i = 0; i < volume->geometry.disk_count && !error; i++) {
-        *label = (struct label){
-            .stamp = {.kind = STAMP_LABEL, .filesystem = volume->id, .address = i, .size = sizeof *label},
-            .geometry = volume->geometry,
-            .slabs_offset = volume->disks[i].slabs_offset,
-            .slab_count = volume->disks[i].slab_count,
-        };
-        snprintf(label->name, sizeof label->name, "%s", name);
-        stamp_finish(&label->stamp);
-        for (size_t j = 0; j < COUNT_OF(label_offsets); j++)
-            transfer_start(&transfer, volume->disks[i].disk, DISK_WRITE, label_offsets[j],
-                           &(struct iovec){label, BLOCK_BYTES}, 1);
+    *label = (struct label){
+        .stamp = {.kind = STAMP_LABEL, .filesystem = volume->id, .address = id, .size = sizeof *label},
+        .geometry = volume->geometry};
+    memcpy(label->name, volume->name, sizeof label->name);
+    stamp_finish(&label->stamp);
+    blocks->roster = volume->roster;
+    drive_hold(drive);
+    for (size_t i = 0; i < COUNT_OF(label_offsets) && !error; i++) {
+        transfer_start_raw(&transfer, drive, DISK_TRY_WRITE, label_offsets[i], blocks,
+                           (1 + divide_up(blocks->roster.stamp.size, BLOCK_BYTES)) * BLOCK_BYTES);
         error = transfer_wait(&transfer);
     }
-    free(label);
+    drive_release(drive);
+    free(blocks);
     return error;
+}
+
+void volume_remove_label(struct drive *drive)
+{
+    uint8_t zeros[BLOCK_BYTES] = {0};
+    struct transfer transfer = {0};
+
+    for (size_t i = 0; i < COUNT_OF(label_offsets); i++)
+        transfer_start_raw(&transfer, drive, DISK_TRY_WRITE, label_offsets[i], zeros, sizeof zeros);
+    transfer_wait(&transfer);
 }
 
 static bool label_valid(const struct label *label)
 {
     return stamp_valid(&label->stamp, BLOCK_BYTES, STAMP_LABEL, label->stamp.filesystem) &&
-           geometry_valid(&label->geometry) && label->stamp.address < label->geometry.disk_count &&
-           label->slab_count <= 1U << SLAB_BITS && !label->name[VOLUME_NAME_MAX];
+           label->stamp.size == sizeof *label && geometry_valid(&label->geometry) &&
+           !label->name[VOLUME_NAME_MAX];
 }
 
-int volume_read_label(struct disk *disk, struct label *label)
+static int read_label_at(struct drive *drive, size_t place, struct label_blocks *blocks, size_t size)
 {
-    struct label *block = memory_aligned(BLOCK_BYTES);
     struct transfer transfer = {0};
+
+    if (drive->disk->size < CONTROL_OFFSET)
+        return -ENODATA;
+    transfer_start_raw(&transfer, drive, DISK_GLANCE, label_offsets[place], blocks, size);
+    int error = transfer_wait(&transfer);
+    return error ? error : label_valid(&blocks->label) ? 0 : -ENODATA;
+}
+
+int volume_read_label(struct drive *drive, struct label *label)
+{
+    struct label_blocks blocks;
     int error = -ENODATA;
 
-    for (size_t i = 0; i < COUNT_OF(label_offsets) && error && disk->size >= CONTROL_OFFSET; i++) {
-        transfer_start(&transfer, disk, DISK_READ, label_offsets[i], &(struct iovec){block, BLOCK_BYTES}, 1);
-        error = transfer_wait(&transfer);
-        if (!error && !label_valid(block))
-            error = -ENODATA;
-    }
-    *label = *block;
-    free(block);
+    drive_hold(drive);
+    for (size_t i = 0; i < COUNT_OF(label_offsets) && error && error != -ETIMEDOUT; i++)
+        error = read_label_at(drive, i, &blocks, BLOCK_BYTES);
+    drive_release(drive);
+    *label = error ? (struct label){0} : blocks.label;
     return error;
 }
 
-/* Takes the disk into the volume if it belongs there, and is not there yet under another name. */
-static bool adopt(struct volume **volume, uint64_t id, struct disk *disk)
-{
+/* A disk in sight that carries the volume's label. */
+struct sighting {
+    struct drive *drive;
     struct label label;
+    int error;
+};
 
-    if (volume_read_label(disk, &label) || label.stamp.filesystem != id)
-        return false;
-    if (!*volume)
-        *volume = volume_new(id, &label.geometry);
-    if (label.stamp.address >= (*volume)->geometry.disk_count || (*volume)->disks[label.stamp.address].disk)
-        return false;
-    (*volume)->disks[label.stamp.address] =
-        (struct volume_disk){disk, label.slabs_offset, (uint32_t)label.slab_count};
-    return true;
+static void read_sighting(void *argument)
+{
+    struct sighting *sighting = argument;
+
+    sighting->error = volume_read_label(sighting->drive, &sighting->label);
 }
 
-static int check_disks(const struct volume *volume, struct head_id head, char reason[REASON_MAX])
+/* All at once, so that disks which hang cost one wait between them. Free the result. */
+static struct sighting *look_around(uint64_t id, size_t *count, size_t *in_sight)
 {
-    for (unsigned i = 0; i < volume->geometry.disk_count; i++) {
-        const struct volume_disk *member = &volume->disks[i];
+    struct disk **disks;
+    struct crew crew = {0};
 
-        if (!member->disk) {
-            snprintf(reason, REASON_MAX, "disk %u of %u is missing", i + 1, volume->geometry.disk_count);
-            return -ENODEV;
-        }
-        if (member->disk->size < member->slabs_offset + member->slab_count * slab_bytes(&volume->geometry)) {
-            snprintf(reason, REASON_MAX, "disk %s is smaller than its label says", member->disk->path);
-            return -ENODEV;
-        }
-        int error = member->disk->drained(member->disk, head.number);
-
-        if (error) {
-            snprintf(reason, REASON_MAX, "an earlier lernasd may still write to disk %s: %s",
-                     member->disk->path, strerror(-error));
-            return error;
-        }
+    *in_sight = loop_platform()->find_disks(loop_platform(), &disks);
+    struct sighting *sightings = memory_new(*in_sight * sizeof *sightings);
+    for (size_t i = 0; i < *in_sight; i++) {
+        sightings[i].drive = drive_new(disks[i]);
+        fiber_start(&crew, read_sighting, &sightings[i]);
     }
-    return 0;
+    crew_wait(&crew);
+    free(disks);
+    *count = 0;
+    for (size_t i = 0; i < *in_sight; i++) {
+        if (sightings[i].error || sightings[i].label.stamp.filesystem != id)
+            drive_release(sightings[i].drive);
+        else
+            sightings[(*count)++] = sightings[i];
+    }
+    return sightings;
+}
+
+/* The first of a disk's names is taken. */
+static void attach(struct volume *volume, struct head_id head, struct sighting *sightings, size_t count)
+{
+    const struct roster *roster = &volume->roster;
+
+    volume->undrained = false;
+    for (struct sighting *sighting = sightings; sighting < sightings + count; sighting++) {
+        struct disk *seen = sighting->drive->disk;
+
+        roster_for_each (disk, roster) {
+            struct drive **place = &volume->drives[roster_index(roster, disk)];
+            uint64_t size = disk->slabs_offset +
+                            (uint64_t)disk->slab_count * slab_blocks(&volume->geometry) * BLOCK_BYTES;
+
+            if (*place || !sighting->drive || disk->id != sighting->label.stamp.address || seen->size < size)
+                continue;
+            if (seen->drained(seen, head.number)) {
+                volume->undrained |= disk->state == DISK_CURRENT;
+            } else {
+                *place = sighting->drive;
+                sighting->drive = NULL;
+            }
+        }
+        if (sighting->drive)
+            drive_release(sighting->drive);
+    }
+    free(sightings);
 }
 
 int volume_open(uint64_t id, struct head_id head, struct volume **opened, char reason[REASON_MAX])
 {
-    struct volume *volume = NULL;
-    struct disk **disks;
-    size_t count = loop_platform()->find_disks(loop_platform(), &disks);
+    struct volume *volume = memory_new(sizeof *volume);
+    struct label_blocks blocks;
+    size_t count;
+    size_t in_sight;
+    struct sighting *sightings = look_around(id, &count, &in_sight);
 
-    for (size_t i = 0; i < count; i++) {
-        if (!adopt(&volume, id, disks[i]))
-            disks[i]->close(disks[i]);
+    volume->id = id;
+    for (size_t i = 0; i < count * COUNT_OF(label_offsets); i++) {
+        if (read_label_at(sightings[i / COUNT_OF(label_offsets)].drive, i % COUNT_OF(label_offsets), &blocks,
+                          sizeof blocks) ||
+            !roster_valid(&blocks.roster, sizeof blocks.roster, id) ||
+            roster_generation(&blocks.roster) <= roster_generation(&volume->roster))
+            continue;
+        volume->geometry = blocks.label.geometry;
+        memcpy(volume->name, blocks.label.name, sizeof volume->name);
+        volume_adopt(volume, &blocks.roster);
     }
-    free(disks);
-    if (!volume) {
-        snprintf(reason, REASON_MAX, "none of the %zu disks in sight carries its label", count);
+    attach(volume, head, sightings, count);
+    if (!volume->roster.disk_count) {
+        snprintf(reason, REASON_MAX, "none of the %zu disks in sight carries its label", in_sight);
+        volume_close(volume);
         return -ENODEV;
     }
-    int error = check_disks(volume, head, reason);
+    *opened = volume;
+    return 0;
+}
 
-    if (error)
-        volume_close(volume);
-    else
-        *opened = volume;
-    return error;
+void volume_find_drives(struct volume *volume, struct head_id head)
+{
+    size_t count;
+    struct sighting *sightings = look_around(volume->id, &count, &(size_t){0});
+
+    attach(volume, head, sightings, count);
+}
+
+struct drive *volume_find_stranger(const struct volume *volume, uint64_t id)
+{
+    struct drive *found = NULL;
+    size_t count;
+    struct sighting *sightings = look_around(volume->id, &count, &(size_t){0});
+
+    for (size_t i = 0; i < count; i++) {
+        if (!found && sightings[i].label.stamp.address == id)
+            found = sightings[i].drive;
+        else
+            drive_release(sightings[i].drive);
+    }
+    free(sightings);
+    return found;
 }
 
 void volume_close(struct volume *volume)
 {
-    for (unsigned i = 0; i < volume->geometry.disk_count; i++) {
-        if (volume->disks[i].disk)
-            volume->disks[i].disk->close(volume->disks[i].disk);
+    for (unsigned i = 0; i < DISK_MAX; i++) {
+        if (volume->drives[i])
+            drive_release(volume->drives[i]);
     }
     free(volume);
-}
-
-bool volume_reachable(const struct volume *volume)
-{
-    struct label label;
-
-    for (unsigned i = 0; i < volume->geometry.disk_count; i++) {
-        if (volume_read_label(volume->disks[i].disk, &label) == 0 && label.stamp.filesystem == volume->id)
-            return true;
-    }
-    return false;
 }

@@ -1,48 +1,94 @@
 #include "volume/slabs.h"
 
 #include <stdlib.h>
+#include <string.h>
 
 #include "base/bitmap.h"
 #include "base/memory.h"
 
+enum { NO_DISK = DISK_MAX };
+
 struct disk_slabs {
     uint8_t *used;
+    uint32_t count;
     uint32_t free;
     uint32_t lowest_free; /* no slab below it is */
+    unsigned domain;      /* its first disk */
 };
 
 struct slabs {
-    const struct volume *volume;
-    unsigned disk_count;
-    struct disk_slabs disks[];
+    const struct roster *roster;
+    uint64_t generation;
+    unsigned staying_disks;
+    unsigned current_disks;
+    unsigned current_domains;
+    struct disk_slabs disks[DISK_MAX];
 };
 
-struct slabs *slabs_new(const struct volume *volume)
-{
-    struct slabs *slabs = memory_new(sizeof *slabs + volume->geometry.disk_count * sizeof *slabs->disks);
+/* Where some of a column's copies may go. */
+struct pool {
+    enum disk_state state;
+    unsigned copies;
+    unsigned on_a_disk;
+    unsigned in_a_domain;
+    bool in_order;
+};
 
-    slabs->volume = volume;
-    slabs->disk_count = volume->geometry.disk_count;
-    for (unsigned i = 0; i < slabs->disk_count; i++) {
-        slabs->disks[i].free = volume->disks[i].slab_count;
-        slabs->disks[i].used = memory_new(bitmap_bytes(volume->disks[i].slab_count));
+/* The slabs that one column has so far. */
+struct column {
+    uint32_t slabs[COPIES_MAX];
+    unsigned count;
+};
+
+static void follow_roster(struct slabs *slabs)
+{
+    const struct roster *roster = slabs->roster;
+
+    if (slabs->generation == roster_generation(roster))
+        return;
+    slabs->generation = roster_generation(roster);
+    slabs->staying_disks = roster_count_disks(roster, false);
+    slabs->current_disks = roster_count_disks(roster, true);
+    slabs->current_domains = roster_count_domains(roster, true);
+    for (unsigned i = 0; i < roster->disk_count; i++) {
+        struct disk_slabs *disk = &slabs->disks[i];
+        uint32_t count = roster->disks[i].slab_count;
+
+        for (disk->domain = 0; !roster_same_domain(roster, disk->domain, i);)
+            disk->domain++;
+        if (count == disk->count)
+            continue;
+        uint8_t *used = memory_new(bitmap_bytes(count));
+        if (disk->used)
+            memcpy(used, disk->used, bitmap_bytes(MIN(count, disk->count)));
+        free(disk->used);
+        *disk = (struct disk_slabs){used, count, count - bitmap_count(used, count), 0, disk->domain};
     }
+}
+
+struct slabs *slabs_new(const struct roster *roster)
+{
+    struct slabs *slabs = memory_new(sizeof *slabs);
+
+    slabs->roster = roster;
     return slabs;
 }
 
 void slabs_free(struct slabs *slabs)
 {
-    for (unsigned i = 0; i < slabs->disk_count; i++)
+    for (unsigned i = 0; i < DISK_MAX; i++)
         free(slabs->disks[i].used);
     free(slabs);
 }
 
 static bool mark(struct slabs *slabs, uint32_t slab, bool used)
 {
-    struct disk_slabs *disk = &slabs->disks[slab >> SLAB_BITS];
-    uint32_t index = slab & ((1U << SLAB_BITS) - 1);
+    struct disk_slabs *disk = &slabs->disks[slab_disk(slab)];
+    uint32_t index = slab_index(slab);
 
-    if (bitmap_test(disk->used, index) == used)
+    if (slab == NO_SLAB)
+        return true;
+    if (index >= disk->count || bitmap_test(disk->used, index) == used)
         return false;
     if (used) {
         bitmap_set(disk->used, index);
@@ -55,81 +101,253 @@ static bool mark(struct slabs *slabs, uint32_t slab, bool used)
     return true;
 }
 
-static bool mark_all(struct slabs *slabs, const struct placement *placement, bool used)
+static bool mark_some(struct slabs *slabs, const struct placement *placement, uint32_t chosen, bool used)
 {
     bool changed = true;
 
+    follow_roster(slabs);
     for (unsigned i = 0; i < placement->copies * COLUMNS; i++)
-        changed &= mark(slabs, placement->slabs[i / COLUMNS][i % COLUMNS], used);
+        changed &= !(chosen >> i & 1) || mark(slabs, placement->slabs[i / COLUMNS][i % COLUMNS], used);
     return changed;
 }
 
 bool slabs_hold(struct slabs *slabs, const struct placement *placement)
 {
-    return mark_all(slabs, placement, true);
+    return mark_some(slabs, placement, UINT32_MAX, true);
 }
 
 void slabs_release(struct slabs *slabs, const struct placement *placement)
 {
-    mark_all(slabs, placement, false);
+    mark_some(slabs, placement, UINT32_MAX, false);
 }
 
-/* How many copies of a column one disk may take: one, unless there are too few disks. */
-static unsigned copies_on_a_disk(const struct slabs *slabs, unsigned copies)
+uint32_t slabs_used(struct slabs *slabs, unsigned disk)
 {
-    return (unsigned)divide_up(copies, slabs->disk_count);
+    follow_roster(slabs);
+    return slabs->disks[disk].count - slabs->disks[disk].free;
 }
 
-static bool columns_fit(const struct slabs *slabs, unsigned copies, uint64_t columns)
+/* A disk takes one copy, unless the volume has too few; a domain likewise, unless too few are current. */
+static struct pool current_pool(struct slabs *slabs, unsigned copies)
 {
+    follow_roster(slabs);
+    unsigned on_a_disk = (unsigned)divide_up(copies, MAX(slabs->staying_disks, 1));
+    unsigned fitting = MIN(copies, slabs->current_disks * on_a_disk);
+
+    return (struct pool){DISK_CURRENT, fitting, on_a_disk,
+                         (unsigned)divide_up(fitting, MAX(slabs->current_domains, 1)),
+                         slabs->roster->concatenated && copies == 1};
+}
+
+static struct pool dropped_pool(struct pool current, unsigned copies)
+{
+    return (struct pool){DISK_DROPPED, copies - current.copies, current.on_a_disk, copies, false};
+}
+
+static bool in_pool(const struct slabs *slabs, struct pool pool, unsigned disk)
+{
+    return slabs->roster->disks[disk].state == pool.state && !slabs->roster->disks[disk].draining;
+}
+
+/* For each domain, how many slabs it could give to so many columns, were it not for its own limit. */
+static void measure_domains(const struct slabs *slabs, struct pool pool, uint64_t columns,
+                            uint64_t room[DISK_MAX])
+{
+    memset(room, 0, slabs->roster->disk_count * sizeof *room);
+    for (unsigned i = 0; i < slabs->roster->disk_count; i++) {
+        if (in_pool(slabs, pool, i))
+            room[slabs->disks[i].domain] += MIN(slabs->disks[i].free, columns * pool.on_a_disk);
+    }
+}
+
+static bool columns_fit(const struct slabs *slabs, struct pool pool, uint64_t columns)
+{
+    uint64_t room[DISK_MAX];
     uint64_t usable = 0;
 
-    for (unsigned i = 0; i < slabs->disk_count; i++)
-        usable += MIN(slabs->disks[i].free, columns * copies_on_a_disk(slabs, copies));
-    return usable >= columns * copies;
+    measure_domains(slabs, pool, columns, room);
+    for (unsigned i = 0; i < slabs->roster->disk_count; i++)
+        usable += MIN(room[i], columns * pool.in_a_domain);
+    return usable >= columns * pool.copies;
 }
 
-uint64_t slabs_room(const struct slabs *slabs, unsigned copies)
+uint64_t slabs_room(struct slabs *slabs, unsigned copies)
 {
+    struct pool current = current_pool(slabs, copies);
+    struct pool dropped = dropped_pool(current, copies);
     uint64_t columns = 0;
 
-    for (uint64_t step = (uint64_t)DISK_MAX << SLAB_BITS; step; step /= 2) {
-        if (columns_fit(slabs, copies, columns + step))
+    for (uint64_t step = (uint64_t)DISK_MAX << SLAB_BITS; step && current.copies; step /= 2) {
+        if (columns_fit(slabs, current, columns + step) &&
+            (!dropped.copies || columns_fit(slabs, dropped, columns + step)))
             columns += step;
     }
     return columns / COLUMNS;
 }
 
-static uint32_t take_slab(struct slabs *slabs, unsigned copies, uint8_t taken[DISK_MAX])
+static bool admits(const struct slabs *slabs, struct pool pool, const struct column *column, unsigned disk)
 {
-    unsigned best = DISK_MAX;
+    unsigned on_disk = 0;
+    unsigned in_domain = 0;
 
-    for (unsigned i = 0; i < slabs->disk_count; i++) {
-        if (taken[i] < copies_on_a_disk(slabs, copies) &&
-            (best == DISK_MAX || slabs->disks[i].free > slabs->disks[best].free))
-            best = i;
+    for (unsigned i = 0; i < column->count; i++) {
+        on_disk += slab_disk(column->slabs[i]) == disk;
+        in_domain += slabs->disks[slab_disk(column->slabs[i])].domain == slabs->disks[disk].domain;
     }
-    assert(best < DISK_MAX && slabs->disks[best].free);
-    struct disk_slabs *disk = &slabs->disks[best];
-
-    taken[best]++;
-    disk->lowest_free =
-        bitmap_next_clear(disk->used, disk->lowest_free, slabs->volume->disks[best].slab_count);
-    uint32_t slab = best << SLAB_BITS | disk->lowest_free;
-
-    mark(slabs, slab, true);
-    return slab;
+    return in_pool(slabs, pool, disk) && on_disk < pool.on_a_disk && in_domain < pool.in_a_domain;
 }
 
-void slabs_choose(struct slabs *slabs, struct placement *placement)
+/* The roomiest disk of the roomiest domain. */
+static unsigned best_disk(const struct slabs *slabs, struct pool pool, const struct column *column)
 {
-    for (unsigned column = 0; column < COLUMNS; column++) {
-        uint8_t taken[DISK_MAX] = {0};
+    uint64_t room[DISK_MAX];
+    unsigned best = NO_DISK;
 
-        /* Rotated, so that reading any one copy uses all of a mirror's disks. */
+    measure_domains(slabs, pool, UINT32_MAX, room);
+    for (unsigned i = 0; i < slabs->roster->disk_count && !(pool.in_order && best != NO_DISK); i++) {
+        const struct disk_slabs *disk = &slabs->disks[i];
+
+        if (!disk->free || !admits(slabs, pool, column, i))
+            continue;
+        if (best == NO_DISK || room[disk->domain] > room[slabs->disks[best].domain] ||
+            (room[disk->domain] == room[slabs->disks[best].domain] && disk->free > slabs->disks[best].free))
+            best = i;
+    }
+    return best;
+}
+
+/* Adds slabs to a column, and holds them, until it has so many or there is no room. */
+static void take_slabs(struct slabs *slabs, struct pool pool, struct column *column, unsigned count)
+{
+    for (unsigned best; column->count < count && (best = best_disk(slabs, pool, column)) != NO_DISK;) {
+        struct disk_slabs *disk = &slabs->disks[best];
+
+        disk->lowest_free = bitmap_next_clear(disk->used, disk->lowest_free, disk->count);
+        column->slabs[column->count] = best << SLAB_BITS | disk->lowest_free;
+        mark(slabs, column->slabs[column->count++], true);
+    }
+}
+
+/* Rotated, so that reading the first copy of each column uses all of a mirror's disks. */
+static unsigned row_of(const struct placement *placement, unsigned index, unsigned column)
+{
+    return (index + column) % placement->copies;
+}
+
+bool slabs_choose(struct slabs *slabs, struct placement *placement)
+{
+    struct pool current = current_pool(slabs, placement->copies);
+    bool complete = current.copies;
+
+    for (unsigned column = 0; column < COLUMNS; column++) {
+        struct column taken = {0};
+
+        take_slabs(slabs, current, &taken, current.copies);
+        if (taken.count == current.copies)
+            take_slabs(slabs, dropped_pool(current, placement->copies), &taken, placement->copies);
+        complete &= taken.count == placement->copies;
         for (unsigned i = 0; i < placement->copies; i++)
-            placement->slabs[(i + column) % placement->copies][column] =
-                take_slab(slabs, placement->copies, taken);
+            placement->slabs[row_of(placement, i, column)][column] =
+                i < taken.count ? taken.slabs[i] : NO_SLAB;
     }
     slabs_release(slabs, placement);
+    placement->stale = placement_dropped(slabs->roster, placement);
+    return complete;
+}
+
+static bool column_has(const struct column *column, uint32_t slab)
+{
+    for (unsigned i = 0; i < column->count; i++) {
+        if (column->slabs[i] == slab)
+            return true;
+    }
+    return false;
+}
+
+/* Lets the slab go whose disk is fullest, if another disk has clearly more room: so nothing ever moves back.
+ */
+static void ease(const struct slabs *slabs, struct pool pool, struct column *column)
+{
+    struct column rest = {0};
+    unsigned fullest = 0;
+
+    for (unsigned i = 1; i < column->count; i++) {
+        if (slabs->disks[slab_disk(column->slabs[i])].free <
+            slabs->disks[slab_disk(column->slabs[fullest])].free)
+            fullest = i;
+    }
+    for (unsigned i = 0; i < column->count; i++) {
+        if (i != fullest)
+            rest.slabs[rest.count++] = column->slabs[i];
+    }
+    unsigned other = best_disk(slabs, pool, &rest);
+    if (other != NO_DISK &&
+        slabs->disks[other].free > slabs->disks[slab_disk(column->slabs[fullest])].free + 2 * COLUMNS)
+        *column = rest;
+}
+
+/* Adds the column's present slabs, the best first: with a pool only those that it admits, and else any. */
+static void keep_slabs(const struct slabs *slabs, const struct pool *pool, const struct placement *placement,
+                       unsigned index, unsigned count, struct column *column)
+{
+    const uint32_t classes[] = {placement_usable(slabs->roster, placement),
+                                ~placement_dropped(slabs->roster, placement), UINT32_MAX};
+
+    for (unsigned i = 0; i < COUNT_OF(classes) * placement->copies && column->count < count; i++) {
+        unsigned row = row_of(placement, i % placement->copies, index);
+        uint32_t slab = placement->slabs[row][index];
+
+        if (classes[i / placement->copies] & slab_bit(row, index) && !column_has(column, slab) &&
+            (!pool || admits(slabs, *pool, column, slab_disk(slab))))
+            column->slabs[column->count++] = slab;
+    }
+}
+
+/* False if the column cannot have so many copies. */
+static bool improve_column(struct slabs *slabs, const struct placement *old, unsigned index, bool balance,
+                           struct move *move)
+{
+    struct placement *placement = &move->placement;
+    struct pool pool = current_pool(slabs, placement->copies);
+    struct column column = {0};
+
+    keep_slabs(slabs, &pool, old, index, pool.copies, &column);
+    if (balance && column.count == placement->copies && !pool.in_order)
+        ease(slabs, pool, &column);
+    take_slabs(slabs, pool, &column, pool.copies);
+    move->settled &= column.count == placement->copies;
+    keep_slabs(slabs, NULL, old, index, placement->copies, &column);
+    for (unsigned i = 0; i < placement->copies; i++) {
+        unsigned row = row_of(placement, i, index);
+        uint32_t slab = placement->slabs[row][index] = i < column.count ? column.slabs[i] : NO_SLAB;
+        unsigned was = 0;
+
+        while (was < old->copies && old->slabs[was][index] != slab)
+            was++;
+        if (was == old->copies)
+            move->fresh |= slab_bit(row, index);
+        else if (old->stale & slab_bit(was, index))
+            *(roster_current(slabs->roster, slab_disk(slab)) ? &move->fill : &placement->stale) |=
+                slab_bit(row, index);
+    }
+    return column.count == placement->copies;
+}
+
+bool slabs_improve(struct slabs *slabs, const struct placement *placement, unsigned copies, bool balance,
+                   struct move *move)
+{
+    bool complete = true;
+
+    *move = (struct move){
+        .placement = {.chunk = placement->chunk, .version = placement->version + 1, .copies = copies},
+        .settled = true};
+    for (unsigned column = 0; column < COLUMNS; column++)
+        complete &= improve_column(slabs, placement, column, balance, move);
+    mark_some(slabs, &move->placement, move->fresh, false);
+    move->fill |= move->fresh;
+    if (complete)
+        return move->fill || copies != placement->copies;
+    complete = slabs_improve(slabs, placement, copies - 1, false, move);
+    move->settled = false;
+    return complete;
 }

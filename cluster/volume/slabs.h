@@ -1,20 +1,35 @@
-/* Which slabs the chunk table uses, and where a new chunk goes: each copy of a column on another disk, and
- * on those with the most room. */
+/* Which slabs the chunk table uses, and where a chunk should lie: the copies of a column on different disks,
+ * in different failure domains as far as there are any, and where there is most room. */
 #pragma once
 
-#include "volume/volume.h"
+#include "volume/roster.h"
 
 struct slabs;
 
-struct slabs *slabs_new(const struct volume *volume);
+/* The roster must outlive it, and may change meanwhile. */
+struct slabs *slabs_new(const struct roster *roster);
 void slabs_free(struct slabs *slabs);
 
 /* Marks a valid placement's slabs as used. False if one of them was already. */
 bool slabs_hold(struct slabs *slabs, const struct placement *placement);
 void slabs_release(struct slabs *slabs, const struct placement *placement);
+uint32_t slabs_used(struct slabs *slabs, unsigned disk);
 
 /* How many more chunks of so many copies would fit. */
-uint64_t slabs_room(const struct slabs *slabs, unsigned copies);
+uint64_t slabs_room(struct slabs *slabs, unsigned copies);
+/* Chooses slabs for `placement->copies`, without holding them. While too few disks are current, some are
+ * stale from the start, on dropped ones. False if there is no room. */
+bool slabs_choose(struct slabs *slabs, struct placement *placement);
 
-/* Chooses slabs for `placement->copies`, without holding them. There must be room. */
-void slabs_choose(struct slabs *slabs, struct placement *placement);
+/* A better place for a chunk. */
+struct move {
+    struct placement placement;
+    uint32_t fresh; /* slabs that it does not have yet; they are not held */
+    uint32_t fill;  /* those, and stale ones that can be written where they are */
+    bool settled; /* it will then have all its copies, apart, and none on a disk that is dropped or drained */
+};
+
+/* False if nothing can be improved. With `balance`, slabs also leave disks that have much less room than
+ * others. */
+bool slabs_improve(struct slabs *slabs, const struct placement *placement, unsigned copies, bool balance,
+                   struct move *move);

@@ -1,71 +1,243 @@
 #include "volume/transfer.h"
 
+#include <errno.h>
 #include <inttypes.h>
 #include <stdlib.h>
 #include <string.h>
 
+#include "base/bitmap.h"
 #include "base/log.h"
 #include "base/memory.h"
+#include "volume/volume.h"
 
-/* Twice the kernel's usual timeout for a SCSI command, which leaves room for a path to fail over. */
-enum { DISK_PATIENCE_SECONDS = 60 };
+/* Patience is counted in waits, not by the clock, so that a head which was itself stopped does not blame its
+ * disks. The longest is twice the kernel's usual timeout for a SCSI command. */
+#define WAIT (100 * MILLISECOND)
+enum { SILENT_WAITS_MAX = 20, WAITS_MAX = 600, WRITE_ATTEMPTS = 3 };
 
 struct step {
+    struct list_link link;
     struct disk_io io;
-    struct disk *disk;
-    struct transfer *transfer;
+    struct transfer *transfer; /* NULL: abandoned */
+    struct volume *volume;     /* NULL: raw */
+    unsigned disk;
+    struct drive *drive; /* while it is in flight */
+    enum access access;
+    int error;
+    uint64_t began;
+    struct iovec own;
+    unsigned part_count;
     struct iovec parts[];
 };
+
+struct drive *drive_new(struct disk *disk)
+{
+    return memory_copy(&(struct drive){.disk = disk, .holds = 1}, sizeof(struct drive));
+}
+
+void drive_hold(struct drive *drive)
+{
+    drive->holds++;
+}
+
+void drive_release(struct drive *drive)
+{
+    if (--drive->holds)
+        return;
+    drive->disk->close(drive->disk);
+    free(drive);
+}
+
+static void step_free(struct step *step)
+{
+    free(step->own.iov_base);
+    free(step);
+}
+
+static void count(const struct step *step)
+{
+    struct io_totals *totals = step->io.write ? &step->volume->writes : &step->volume->reads;
+
+    totals->count++;
+    totals->duration_ns += clock_now() - step->began;
+}
 
 static void step_done(struct disk_io *io, int error)
 {
     struct step *step = CONTAINER_OF(io, struct step, io);
-    struct transfer *transfer = step->transfer;
+    struct drive *drive = step->drive;
 
-    if (error)
-        log_warning("disk %s: cannot %s %zu bytes at %" PRIu64 ": %s", step->disk->path,
+    if (error && step->volume && !io->discard)
+        log_warning("disk %s: cannot %s %zu bytes at %" PRIu64 ": %s", drive->disk->path,
                     io->write ? "write" : "read", io->size, io->offset, strerror(-error));
-    if (!transfer->error)
-        transfer->error = error;
-    if (--transfer->pending == 0)
-        condition_wake(&transfer->finished);
-    free(step);
+    step->error = io->discard ? 0 : error;
+    step->drive = NULL;
+
+    drive->silent_waits = 0;
+    drive->abandoned -= !step->transfer;
+    drive_release(drive);
+    if (step->transfer && step->volume && !io->discard)
+        count(step);
+    if (step->transfer)
+        condition_wake(&step->transfer->finished);
+    else
+        step_free(step);
 }
 
-void transfer_start(struct transfer *transfer, struct disk *disk, enum direction direction, uint64_t offset,
-                    const struct iovec *parts, unsigned part_count)
+static bool reachable(const struct step *step)
+{
+    return !step->volume || roster_current(&step->volume->roster, step->disk);
+}
+
+static void submit(struct step *step, struct drive *drive)
+{
+    step->error = -ENODEV;
+    if (!drive || !reachable(step) || step->io.offset + step->io.size > drive->disk->size)
+        return;
+    step->drive = drive;
+    step->began = clock_now();
+    drive_hold(drive);
+    drive->disk->submit(drive->disk, &step->io);
+}
+
+static struct step *step_new(struct transfer *transfer, enum access access, uint64_t offset,
+                             const struct iovec *parts, unsigned part_count)
 {
     struct step *step = memory_new(sizeof *step + part_count * sizeof *parts);
     struct iovec *last = NULL;
 
-    step->disk = disk;
     step->transfer = transfer;
-    step->io = (struct disk_io){
-        .write = direction == DISK_WRITE, .offset = offset, .parts = step->parts, .done = step_done};
+    step->access = access;
+    step->io = (struct disk_io){.write = access >= DISK_WRITE,
+                                .discard = access == DISK_DISCARD,
+                                .offset = offset,
+                                .done = step_done};
     for (unsigned i = 0; i < part_count; i++) {
         if (last && (char *)last->iov_base + last->iov_len == parts[i].iov_base) {
             last->iov_len += parts[i].iov_len;
         } else {
-            last = &step->parts[step->io.part_count++];
+            last = &step->parts[step->part_count++];
             *last = parts[i];
         }
         step->io.size += parts[i].iov_len;
     }
-    transfer->pending++;
-    disk->submit(disk, &step->io);
+    if (access == DISK_WRITE) {
+        step->io.parts = step->parts;
+        step->io.part_count = step->part_count;
+    } else if (access != DISK_DISCARD) {
+        step->own = (struct iovec){memory_for_reading(step->io.size), step->io.size};
+        step->io.parts = &step->own;
+        step->io.part_count = 1;
+    }
+    if (access == DISK_TRY_WRITE)
+        memcpy(step->own.iov_base, parts->iov_base, parts->iov_len);
+    list_append(&transfer->steps, &step->link);
+    return step;
+}
+
+void transfer_start(struct transfer *transfer, struct volume *volume, unsigned disk, enum access access,
+                    uint64_t offset, const struct iovec *parts, unsigned part_count)
+{
+    struct step *step = step_new(transfer, access, offset, parts, part_count);
+
+    step->volume = volume;
+    step->disk = disk;
+    submit(step, disk < DISK_MAX ? volume->drives[disk] : NULL);
+}
+
+void transfer_start_raw(struct transfer *transfer, struct drive *drive, enum access access, uint64_t offset,
+                        void *data, size_t size)
+{
+    submit(step_new(transfer, access, offset, &(struct iovec){data, size}, 1), drive);
+}
+
+/* False if it is given up. */
+static bool await(struct step *step)
+{
+    bool hasty = step->access == DISK_GLANCE || step->access == DISK_TRY_WRITE;
+    for (unsigned waits = 0; step->drive;) {
+        if (!reachable(step) ||
+            (hasty && (step->drive->silent_waits >= SILENT_WAITS_MAX || waits >= WAITS_MAX)))
+            return false;
+        if (waits >= WAITS_MAX && (!step->volume || !step->volume->watched))
+            halt("a disk has not answered for a minute");
+        step->drive->faulty |= waits >= WAITS_MAX;
+        if (condition_wait_until(&step->transfer->finished, clock_now() + WAIT) || !step->drive)
+            continue;
+        waits++;
+        if (clock_now() >= step->drive->counted_at + WAIT) {
+            step->drive->counted_at = clock_now();
+            step->drive->silent_waits++;
+        }
+    }
+    return true;
+}
+
+static bool tries_again(struct step *step, unsigned attempts)
+{
+    struct volume *volume = step->volume;
+    bool insists = step->access == DISK_WRITE || step->access == DISK_READ_SURELY;
+
+    if (!step->error || !volume || !volume->watched || !reachable(step) ||
+        !(insists || (step->access == DISK_READ && attempts == 1)))
+        return false;
+    if (attempts >= WRITE_ATTEMPTS && volume->drives[step->disk])
+        volume->drives[step->disk]->faulty = true;
+    volume_await_verdict(volume);
+    submit(step, volume->drives[step->disk]);
+    return true;
+}
+
+static void deliver(const struct step *step)
+{
+    const uint8_t *next = step->own.iov_base;
+
+    for (const struct iovec *part = step->parts; part < step->parts + step->part_count;
+         next += part++->iov_len)
+        memcpy(part->iov_base, next, part->iov_len);
+}
+
+static int finish(struct transfer *transfer, struct step *step)
+{
+    for (unsigned attempts = 1; await(step) && tries_again(step, attempts); attempts++)
+        continue;
+    int error = step->drive ? -ETIMEDOUT : step->error;
+
+    if (error &&
+        (step->access == DISK_DISCARD || (step->access == DISK_WRITE && step->volume && !reachable(step)))) {
+        bitmap_set(transfer->missed, step->disk);
+        error = 0;
+    }
+    if (!error && !step->io.write)
+        deliver(step);
+    list_remove(&transfer->steps, &step->link);
+    step->transfer = NULL;
+    if (step->drive)
+        step->drive->abandoned++;
+    else
+        step_free(step);
+    return error;
 }
 
 int transfer_wait(struct transfer *transfer)
 {
-    /* Counted in waits, not by the clock, so that a head which was itself stopped does not blame its disks.
-     */
-    for (unsigned seconds = 0; transfer->pending; seconds++) {
-        if (seconds == DISK_PATIENCE_SECONDS)
-            halt("a disk has not answered for %u seconds", seconds);
-        condition_wait_until(&transfer->finished, clock_now() + SECOND);
-    }
-    int error = transfer->error;
+    int first_error = 0;
 
-    transfer->error = 0;
-    return error;
+    list_for_each (struct step, step, &transfer->steps, link) {
+        int error = finish(transfer, step);
+
+        first_error = first_error ? first_error : error;
+    }
+    return first_error;
+}
+
+uint32_t transfer_missed(const struct transfer *transfer, const struct placement *placement)
+{
+    uint32_t slabs = 0;
+
+    for (unsigned i = 0; i < placement->copies * COLUMNS; i++)
+        slabs |=
+            (uint32_t)bitmap_test(transfer->missed, slab_disk(placement->slabs[i / COLUMNS][i % COLUMNS]))
+            << i;
+    return slabs;
 }

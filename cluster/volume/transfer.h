@@ -1,19 +1,56 @@
-/* Disk I/Os that run side by side, and are waited for together. All zeros is ready for use. */
+/* Disk I/Os that run side by side, and are waited for together.
+ *
+ * An I/O cannot be called back, only abandoned. So a read goes to memory of its own, and is copied when it
+ * has come. A write is abandoned only once its disk has been dropped, where what it then writes does no harm
+ * (D3). */
 #pragma once
 
 #include "base/loop.h"
+#include "volume/roster.h"
 
-struct transfer {
-    unsigned pending;
-    int error;
-    struct condition finished;
+/* This head's way to one disk. */
+struct drive {
+    struct disk *disk;
+    unsigned holds; /* one for its owner, and one for each I/O, abandoned or not */
+    unsigned abandoned;
+    unsigned silent_waits; /* since an I/O last ended */
+    uint64_t counted_at;
+
+    bool faulty; /* it answers, but one write keeps failing or never ends */
+    bool slow;
+    uint64_t latency_ns; /* of its probes */
 };
 
-enum direction { DISK_READ, DISK_WRITE };
+struct drive *drive_new(struct disk *disk);
+void drive_hold(struct drive *drive);
+/* The last release closes the disk. */
+void drive_release(struct drive *drive);
+
+enum access {
+    DISK_GLANCE, /* a read that has another copy to go to: it gives up on a disk that has fallen silent */
+    DISK_READ,   /* one that has not: it waits, and after an error, tries again if the disk is found well */
+    DISK_READ_SURELY, /* this and the next end only in success, or with the disk dropped */
+    DISK_WRITE,
+    DISK_TRY_WRITE, /* to a disk that may not be current. It gives up as a glance does. */
+    DISK_DISCARD,   /* it waits, and its errors do not count */
+};
+
+/* All zeros is ready for use. */
+struct transfer {
+    struct list steps;
+    struct condition finished;
+    uint8_t missed[DISK_MAX / 8]; /* the disks that a write has passed over, since they were not current */
+};
+
+struct volume;
 
 /* `parts` is copied. The memory that it points at must stay until `transfer_wait`. */
-void transfer_start(struct transfer *transfer, struct disk *disk, enum direction direction, uint64_t offset,
-                    const struct iovec *parts, unsigned part_count);
-
-/* Returns the first error, and makes the transfer ready for use again. A disk that hangs halts the head. */
+void transfer_start(struct transfer *transfer, struct volume *volume, unsigned disk, enum access access,
+                    uint64_t offset, const struct iovec *parts, unsigned part_count);
+/* The same on a drive whatever its standing. Nothing is tried twice. */
+void transfer_start_raw(struct transfer *transfer, struct drive *drive, enum access access, uint64_t offset,
+                        void *data, size_t size);
+/* Returns the first error. The transfer can be used again, and keeps `missed`. */
 int transfer_wait(struct transfer *transfer);
+/* A slab_bit for each slab on a disk that was missed. */
+uint32_t transfer_missed(const struct transfer *transfer, const struct placement *placement);

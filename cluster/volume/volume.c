@@ -1,7 +1,34 @@
 /* From addresses to places on the disks. */
 #include "volume/volume.h"
 
+#include <string.h>
+
+#include "base/bitmap.h"
+
 enum { STRIPE_BLOCKS_MAX = CHUNK_BLOCKS_MAX / COLUMNS / STRIPE_ROWS };
+
+void volume_adopt(struct volume *volume, const struct roster *roster)
+{
+    for (unsigned i = 0; i < DISK_MAX; i++) {
+        if (volume->drives[i] &&
+            (i >= roster->disk_count || roster->disks[i].id != volume->roster.disks[i].id)) {
+            drive_release(volume->drives[i]);
+            volume->drives[i] = NULL;
+        }
+    }
+    volume->roster = (struct roster){0};
+    memcpy(&volume->roster, roster, roster->stamp.size);
+}
+
+void volume_await_verdict(struct volume *volume)
+{
+    /* One that is being reached may rest on a probe from before the trouble. */
+    for (uint64_t awaited = volume->verdicts + 2; volume->verdicts < awaited;) {
+        volume->alarmed = true;
+        condition_wake(&volume->alarm);
+        condition_wait(&volume->judged);
+    }
+}
 
 uint64_t control_offset(const struct geometry *geometry, enum control_part part, struct head_id head)
 {
@@ -13,67 +40,121 @@ uint64_t control_offset(const struct geometry *geometry, enum control_part part,
     return offset + (head.number - 1) * sizes[part];
 }
 
-static enum direction direction_of(unsigned copy)
+void volume_control_io(struct volume *volume, struct transfer *transfer, enum access access,
+                       struct control_copy copy, uint64_t offset, void *data, size_t size)
 {
-    return copy == EVERY_COPY ? DISK_WRITE : DISK_READ;
+    uint64_t area =
+        CONTROL_OFFSET + copy.area * control_offset(&volume->geometry, CONTROL_END, (struct head_id){1});
+
+    transfer_start(transfer, volume, copy.state ? copy.disk : DISK_MAX, access, area + offset,
+                   &(struct iovec){data, size}, 1);
 }
 
-void volume_control_io(const struct volume *volume, struct transfer *transfer, unsigned copy, uint64_t offset,
-                       void *data, size_t size)
+void volume_control_write(struct volume *volume, struct transfer *transfer, uint64_t offset, void *data,
+                          size_t size)
 {
-    const struct geometry *geometry = &volume->geometry;
-    uint64_t area_bytes = control_offset(geometry, CONTROL_END, (struct head_id){1});
-
-    for (unsigned i = 0; i < geometry->metadata_copies; i++) {
-        if (copy == i || copy == EVERY_COPY)
-            transfer_start(transfer, volume->disks[i % geometry->disk_count].disk, direction_of(copy),
-                           CONTROL_OFFSET + i / geometry->disk_count * area_bytes + offset,
-                           &(struct iovec){data, size}, 1);
+    for (unsigned i = 0; i < CONTROL_COPIES_MAX; i++) {
+        if (volume->roster.control[i].state)
+            volume_control_io(volume, transfer, DISK_WRITE, volume->roster.control[i], offset, data, size);
     }
 }
 
-static void start_in_slab(const struct volume *volume, struct transfer *transfer, enum direction direction,
-                          uint32_t slab, uint32_t block, const struct iovec *parts, uint32_t count)
+static uint32_t unit_blocks(const struct volume *volume)
 {
-    const struct volume_disk *disk = &volume->disks[slab >> SLAB_BITS];
-    uint64_t first = (uint64_t)(slab & ((1U << SLAB_BITS) - 1)) * (volume->geometry.chunk_blocks / COLUMNS);
-
-    transfer_start(transfer, disk->disk, direction, disk->slabs_offset + (first + block) * BLOCK_BYTES, parts,
-                   count);
+    return slab_blocks(&volume->geometry) / STRIPE_ROWS;
 }
 
-void volume_chunk_io(const struct volume *volume, struct transfer *transfer, unsigned copy,
-                     const struct placement *placement, uint32_t block, void *const *buffers, uint32_t count)
+unsigned volume_column_of(const struct volume *volume, uint32_t block)
 {
-    uint32_t unit_blocks = volume->geometry.chunk_blocks / COLUMNS / STRIPE_ROWS;
+    return block / unit_blocks(volume) % COLUMNS;
+}
+
+static void start_in_slab(struct volume *volume, struct transfer *transfer, enum access access, uint32_t slab,
+                          uint32_t block, const struct iovec *parts, uint32_t count)
+{
+    uint64_t first = (uint64_t)slab_index(slab) * slab_blocks(&volume->geometry) + block;
+
+    transfer_start(transfer, volume, slab_disk(slab), access,
+                   volume->roster.disks[slab_disk(slab)].slabs_offset + first * BLOCK_BYTES, parts, count);
+}
+
+void volume_chunk_io(struct volume *volume, struct transfer *transfer, enum access access, uint32_t slabs,
+                     struct chunk_io io)
+{
+    uint32_t unit_size = unit_blocks(volume);
     struct iovec parts[STRIPE_BLOCKS_MAX];
 
-    assert(block + count <= volume->geometry.chunk_blocks);
-    for (uint32_t done = 0, run; done < count; done += run) {
-        uint32_t unit = (block + done) / unit_blocks;
-        uint32_t within = (block + done) % unit_blocks;
+    assert(io.block + io.count <= volume->geometry.chunk_blocks);
+    for (uint32_t done = 0, run; done < io.count; done += run) {
+        uint32_t unit = (io.block + done) / unit_size;
+        uint32_t within = (io.block + done) % unit_size;
 
-        run = MIN(count - done, unit_blocks - within);
+        run = MIN(io.count - done, unit_size - within);
         for (uint32_t i = 0; i < run; i++)
-            parts[i] = (struct iovec){buffers[done + i], BLOCK_BYTES};
-        for (unsigned i = 0; i < placement->copies; i++) {
-            if (copy == i || copy == EVERY_COPY)
-                start_in_slab(volume, transfer, direction_of(copy), placement->slabs[i][unit % COLUMNS],
-                              unit / COLUMNS * unit_blocks + within, parts, run);
+            parts[i] = (struct iovec){io.buffers[done + i], BLOCK_BYTES};
+        for (unsigned copy = 0; copy < io.placement->copies; copy++) {
+            if (slabs & slab_bit(copy, unit % COLUMNS))
+                start_in_slab(volume, transfer, access, io.placement->slabs[copy][unit % COLUMNS],
+                              unit / COLUMNS * unit_size + within, parts, run);
         }
     }
 }
 
-bool volume_placement_valid(const struct volume *volume, const struct placement *placement)
-{
-    if (!placement->chunk || !placement->copies || placement->copies > COPIES_MAX)
-        return false;
-    for (unsigned i = 0; i < placement->copies * COLUMNS; i++) {
-        uint32_t slab = placement->slabs[i / COLUMNS][i % COLUMNS];
+enum rank { RANK_QUICK, RANK_SLOW, RANK_STALE, RANK_DROPPED };
 
-        if (slab >> SLAB_BITS >= volume->geometry.disk_count ||
-            (slab & ((1U << SLAB_BITS) - 1)) >= volume->disks[slab >> SLAB_BITS].slab_count)
-            return false;
+static enum rank rank_of(const struct volume *volume, const struct placement *placement, unsigned copy,
+                         unsigned column)
+{
+    unsigned disk = slab_disk(placement->slabs[copy][column]);
+    const struct drive *drive = volume->drives[disk];
+
+    if (!roster_current(&volume->roster, disk))
+        return RANK_DROPPED;
+    if (placement->stale & slab_bit(copy, column))
+        return RANK_STALE;
+    return !drive || drive->slow || drive->abandoned ? RANK_SLOW : RANK_QUICK;
+}
+
+uint32_t volume_choose_slabs(const struct volume *volume, const struct placement *placement, unsigned attempt)
+{
+    uint32_t slabs = 0;
+
+    for (unsigned column = 0; column < COLUMNS; column++) {
+        unsigned passed = 0;
+
+        for (unsigned i = 0; i < RANK_DROPPED * placement->copies && passed <= attempt; i++) {
+            unsigned copy = i % placement->copies;
+
+            if (rank_of(volume, placement, copy, column) == i / placement->copies && passed++ == attempt)
+                slabs |= slab_bit(copy, column);
+        }
     }
-    return true;
+    return slabs;
+}
+
+void volume_slab_io(struct volume *volume, struct transfer *transfer, enum access access, uint32_t slab,
+                    uint32_t block, void *data, uint32_t count)
+{
+    start_in_slab(volume, transfer, access, slab, block, &(struct iovec){data, (size_t)count * BLOCK_BYTES},
+                  1);
+}
+
+static bool slab_bit_is(const struct volume *volume, const uint8_t *bitmap, unsigned column, uint64_t block)
+{
+    uint32_t unit_size = unit_blocks(volume);
+
+    return bitmap_test(bitmap, (block / unit_size * COLUMNS + column) * unit_size + block % unit_size);
+}
+
+struct range volume_slab_run(const struct volume *volume, const uint8_t *bitmap, bool wanted, unsigned column,
+                             uint32_t from)
+{
+    uint32_t end = slab_blocks(&volume->geometry);
+    struct range run = {from, from};
+
+    while (run.start < end && slab_bit_is(volume, bitmap, column, run.start) != wanted)
+        run.start++;
+    for (run.end = run.start; run.end < end && slab_bit_is(volume, bitmap, column, run.end) == wanted;)
+        run.end++;
+    return run;
 }

@@ -1,55 +1,122 @@
-/* A volume: labelled disks, a control area in several copies, and chunks striped and mirrored over slabs. */
+/* A volume, as one head has it: labelled disks, a control area in several copies, and chunks striped and
+ * mirrored over slabs. */
 #pragma once
 
-#include "volume/format.h"
+#include "base/ranges.h"
 #include "volume/transfer.h"
 
-enum { REASON_MAX = 512, EVERY_COPY = COPIES_MAX };
+enum { REASON_MAX = 512 };
 
-struct volume_disk {
-    struct disk *disk;
-    uint64_t slabs_offset;
-    uint32_t slab_count;
+struct io_totals {
+    uint64_t count;
+    uint64_t duration_ns;
 };
 
 struct volume {
     uint64_t id; /* also its filesystem's */
+    char name[VOLUME_NAME_MAX + 1];
     struct geometry geometry;
-    struct volume_disk disks[];
+    struct roster roster;
+    struct drive *drives[DISK_MAX]; /* by the roster; NULL for a disk that is not in sight */
+    bool undrained; /* at the last look, a current disk was passed over for this head's earlier writes */
+    struct io_totals reads;
+    struct io_totals writes;
+    /* Somebody probes the disks when alarmed, and gives a verdict once all that are current are well. */
+    bool watched;
+    bool alarmed;
+    struct condition alarm;
+    uint64_t verdicts;
+    struct condition judged;
+};
+
+/* ---- labels.c ---- */
+
+struct volume_layout {
+    unsigned data_copies;
+    bool concatenated;
+    const char *const *domains; /* of each disk, or NULL */
 };
 
 /* The geometry that suits these disks. */
-struct geometry volume_plan(struct disk *const *disks, unsigned disk_count, unsigned data_copies);
-
-/* Lays a volume over the disks, which stay the caller's, and writes nothing. Free it with free(). */
-int volume_design(struct disk *const *disks, const struct geometry *geometry, struct volume **volume,
+struct geometry volume_plan(struct disk *const *disks, unsigned disk_count);
+/* Lays a volume over the disks, and writes nothing. It takes the disks, also when it fails. */
+int volume_design(const char *name, struct disk *const *disks, unsigned disk_count,
+                  const struct geometry *geometry, const struct volume_layout *layout, struct volume **volume,
                   char reason[REASON_MAX]);
-
-/* The two ends of making a volume. Nobody finds it before it is labelled. */
-int volume_erase(const struct volume *volume);
-int volume_write_labels(const struct volume *volume, const char *name);
-
+/* A place in a roster for a disk of that size, but for its id. -ENOSPC if it is smaller than `*needed`. */
+int volume_fit_disk(const struct geometry *geometry, uint64_t size, bool alone, struct roster_disk *disk,
+                    uint64_t *needed);
+/* The slabs that a disk has room for at that size. */
+uint32_t volume_count_slabs(const struct geometry *geometry, const struct roster_disk *disk, uint64_t size);
+/* Clears other programs' signatures, and this one's label and claims. */
+int volume_erase(const struct volume *volume, struct drive *drive);
+/* With the present roster. Nobody finds a disk before it is labelled. */
+int volume_write_label(const struct volume *volume, struct drive *drive, uint64_t id);
+void volume_remove_label(struct drive *drive);
 /* -ENODATA if the disk has no label. */
-int volume_read_label(struct disk *disk, struct label *label);
+int volume_read_label(struct drive *drive, struct label *label);
 
-/* Finds all the disks by their labels, and makes sure that `head` has no earlier writes in flight there. */
+/* Finds disks by their labels, and takes the newest roster among them. Some may be missing. */
 int volume_open(uint64_t id, struct head_id head, struct volume **volume, char reason[REASON_MAX]);
+/* Looks again for those that are. A disk is taken only once `head` has no earlier writes in flight there. */
+void volume_find_drives(struct volume *volume, struct head_id head);
+/* The disk with that id in its label, whether or not the roster has it; or NULL. */
+struct drive *volume_find_stranger(const struct volume *volume, uint64_t id);
 void volume_close(struct volume *volume);
 
-/* Whether any of the disks still shows its label. */
-bool volume_reachable(const struct volume *volume);
+/* ---- volume.c ---- */
+
+void volume_adopt(struct volume *volume, const struct roster *roster);
+void volume_await_verdict(struct volume *volume);
+
+static inline uint32_t slab_blocks(const struct geometry *geometry)
+{
+    return geometry->chunk_blocks / COLUMNS;
+}
 
 /* The control area holds these arrays, each with an element for every head. */
 enum control_part { CONTROL_CLAIM, CONTROL_SEAL, CONTROL_ROOTS, CONTROL_JOURNAL, CONTROL_END };
 
 uint64_t control_offset(const struct geometry *geometry, enum control_part part, struct head_id head);
+/* Starts I/O on one copy of the control area. It fails for one that is COPY_NONE. */
+void volume_control_io(struct volume *volume, struct transfer *transfer, enum access access,
+                       struct control_copy copy, uint64_t offset, void *data, size_t size);
+void volume_control_write(struct volume *volume, struct transfer *transfer, uint64_t offset, void *data,
+                          size_t size);
 
-/* Starts I/O on the control area. `copy` is EVERY_COPY for a write, and names the one to read otherwise. */
-void volume_control_io(const struct volume *volume, struct transfer *transfer, unsigned copy, uint64_t offset,
-                       void *data, size_t size);
+/* Consecutive blocks of a chunk, each with a buffer of its own. */
+struct chunk_io {
+    const struct placement *placement;
+    uint32_t block;
+    uint32_t count;
+    void *const *buffers;
+};
 
-/* The same on `count` consecutive blocks of a chunk, each with a buffer of its own. */
-void volume_chunk_io(const struct volume *volume, struct transfer *transfer, unsigned copy,
-                     const struct placement *placement, uint32_t block, void *const *buffers, uint32_t count);
+unsigned volume_column_of(const struct volume *volume, uint32_t block);
+/* Starts it on the slabs of a mask. */
+void volume_chunk_io(struct volume *volume, struct transfer *transfer, enum access access, uint32_t slabs,
+                     struct chunk_io io);
+/* For each column, the slab to read first, second or third: quick ones, then slow ones, and as a last resort
+ * stale ones. Those on dropped disks are left out. */
+uint32_t volume_choose_slabs(const struct volume *volume, const struct placement *placement,
+                             unsigned attempt);
 
-bool volume_placement_valid(const struct volume *volume, const struct placement *placement);
+#define EVERY_SLAB UINT32_MAX
+
+static inline uint32_t slabs_of_copy(unsigned copy)
+{
+    return slab_bit(copy + 1, 0) - slab_bit(copy, 0);
+}
+
+static inline uint32_t slabs_of_column(unsigned column)
+{
+    return slab_bit(0, column) | slab_bit(1, column) | slab_bit(2, column);
+}
+
+/* Starts I/O on consecutive blocks of one slab. */
+void volume_slab_io(struct volume *volume, struct transfer *transfer, enum access access, uint32_t slab,
+                    uint32_t block, void *data, uint32_t count);
+/* The first run of a column's blocks, from `from` on in its slab, whose bits in a chunk's bitmap are
+ * `wanted`. It is empty at the end. */
+struct range volume_slab_run(const struct volume *volume, const uint8_t *bitmap, bool wanted, unsigned column,
+                             uint32_t from);

@@ -107,13 +107,26 @@ struct wire_extent {
     unsigned chunk_version; /* of the chunk's placement, when it was written */
     unsigned block;
     unsigned hyper checksums<WIRE_EXTENT_BLOCKS>;
+    unsigned missed; /* in a commit: the slabs that were not written, since their disks are dropped */
 };
 
 struct wire_placement {
     unsigned chunk;
     unsigned chunk_version;
     unsigned copies;
+    unsigned stale;
     unsigned slabs[12];
+};
+
+enum wire_purpose {
+    FOR_WRITING = 0,
+    FOR_SHRINKING = 1, /* a spare block will do */
+    FOR_FLUSHING = 2   /* the server must not wait for any head */
+};
+
+struct wire_space_wish {
+    unsigned copies;
+    wire_purpose purpose;
 };
 
 const COMMIT_INLINE = 1;   /* `first_block` holds block 0, but for its trailing zeros */
@@ -240,6 +253,8 @@ enum wire_call_kind {
     CALL_RETURN_SPACE = 15,  /* none comes */
     CALL_WATCH = 16,
     CALL_STREAMS = 17,       /* subject: their directory, made if need be */
+    CALL_PLACE = 18,         /* one placement */
+    CALL_DAMAGED = 19,       /* none comes */
     /* These take effect exactly once, however often they are sent. */
     CALL_SETATTR = 32,       /* subject */
     CALL_SET_ACL = 33,
@@ -270,6 +285,7 @@ case CALL_LIST:
 case CALL_BLOB:
     unsigned hyper blob;
 case CALL_MAP:
+case CALL_DAMAGED:
 case CALL_PUNCH:
     wire_range blocks;
 case CALL_SEEK:
@@ -280,10 +296,11 @@ case CALL_COUNT_PINS:
 case CALL_END_RECLAIM:
     wire_lock lock;
 case CALL_GRANT_SPACE:
-    bool shrinking; /* the space is for shortening a file, so a spare block will do */
+    wire_space_wish wish;
 case CALL_FENCED:
     wire_incarnation fenced;
 case CALL_RETURN_SPACE:
+case CALL_PLACE:
     unsigned chunk;
 case CALL_SETATTR:
     wire_setting setting;

@@ -34,6 +34,8 @@ struct wire_volume_plan {
     wire_path disks<256>;
     unsigned copies;
     bool force;
+    bool concatenated;
+    wire_name domains<256>; /* of each disk, or none */
 };
 
 struct wire_role {

@@ -21,6 +21,8 @@ const char *call_name(wire_call_kind kind)
         [CALL_RETURN_SPACE] = "return-space",
         [CALL_WATCH] = "watch",
         [CALL_STREAMS] = "streams",
+        [CALL_PLACE] = "place",
+        [CALL_DAMAGED] = "damaged",
         [CALL_SETATTR] = "setattr",
         [CALL_SET_ACL] = "set-acl",
         [CALL_SET_XATTR] = "set-xattr",

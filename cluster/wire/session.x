@@ -46,6 +46,12 @@ struct wire_release {
     unsigned hyper stamp;
 };
 
+struct wire_renewal {
+    unsigned hyper asked_at;   /* by the head's clock */
+    unsigned hyper latency_ns; /* of its recent renewals */
+    bool busy;                 /* its clients have used the disks since the last */
+};
+
 enum wire_upward_kind {
     UP_HELLO = 0,
     UP_REQUEST = 1,
@@ -70,13 +76,14 @@ case UP_UNWATCH:
 case UP_RELEASE:
     wire_release release;
 case UP_RENEW:
-    unsigned hyper asked_at; /* by the head's clock */
+    wire_renewal renewal;
 case UP_GOODBYE:
     void;
 };
 
 struct wire_answer {
     unsigned hyper id;
+    unsigned hyper roster; /* the generation that the head must know first */
     wire_reply reply;
 };
 
@@ -107,13 +114,19 @@ struct wire_notice {
     unsigned hyper ancestors<>; /* the directory of each name in the path, the last one's first */
 };
 
+struct wire_lease_grant {
+    unsigned hyper asked_at;
+    unsigned slow_heads; /* a bit for each */
+};
+
 enum wire_downward_kind {
     DOWN_WELCOME = 0,
     DOWN_ANSWER = 1,
     DOWN_RECALL = 2,
     DOWN_LEASE = 3,
     DOWN_NOTICE = 4,
-    DOWN_LOCK_BROKEN = 5
+    DOWN_LOCK_BROKEN = 5,
+    DOWN_VACATE = 6 /* give this chunk back soon */
 };
 
 union wire_downward switch (wire_downward_kind kind) {
@@ -128,5 +141,7 @@ case DOWN_NOTICE:
 case DOWN_LOCK_BROKEN:
     wire_held_lock broken;
 case DOWN_LEASE:
-    unsigned hyper asked_at;
+    wire_lease_grant lease;
+case DOWN_VACATE:
+    unsigned chunk;
 };

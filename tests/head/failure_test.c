@@ -87,7 +87,7 @@ STORY(a_head_that_loses_its_disks_gives_up_its_roles_even_when_idle, 6)
     struct machine *victim = one_in(2) ? metadata_server() : other_head(1);
 
     world.on_halt = stay_down;
-    victim->disks_lost = true;
+    victim->disks_lost = ~0U;
     fiber_sleep(3 * SECOND);
     EXPECT_RESULT(victim->halts, 1);
     EXPECT_RESULT(ask_create(survivor, root, "after", S_IFREG, NULL), 0);

@@ -31,8 +31,7 @@ static wire_usage usage(struct machine *machine)
 
 static wire_handle small_cluster_up(void)
 {
-    world.geometry = (struct geometry){2, 2, 2, 128, 8 * KIB, 256 * KIB};
-    world.disk_bytes = 32 * MIB;
+    cluster_plan(2, 2, 128, 32 * MIB);
     return cluster_up(3);
 }
 
@@ -171,8 +170,7 @@ STORY(a_big_truncation_cut_short_by_a_crash_never_brings_old_data_back, 20)
 
 STORY(a_volume_far_larger_than_its_roots_can_list_takes_files, 1)
 {
-    world.geometry = (struct geometry){2, 2, 2, 8192, 8 * KIB, 256 * KIB};
-    world.disk_bytes = 100 * 1024 * GIB;
+    cluster_plan(2, 2, 8192, 100 * 1024 * GIB);
     wire_handle file = make_file(HEAD_AT(1), cluster_up(1), "file");
 
     EXPECT_RESULT(ask_write(HEAD_AT(1), (wire_access){file, 0, sizeof data, WRITE_STABLE}, data), 0);
@@ -180,8 +178,8 @@ STORY(a_volume_far_larger_than_its_roots_can_list_takes_files, 1)
 
 STORY(when_metadata_runs_out_writes_are_refused_none_is_lost_and_deleting_works, 1)
 {
-    world.geometry = (struct geometry){2, 2, 2, 32, 4 * KIB, 256 * KIB};
-    world.disk_bytes = 16 * GIB;
+    cluster_plan(2, 2, 32, 16 * GIB);
+    world.geometry.root_bytes = 4 * KIB;
     wire_handle root = cluster_up(1);
     wire_handle file = make_file(HEAD_AT(1), root, "file");
     char name[16];
@@ -295,7 +293,7 @@ static bool holds_the_data(const void *block, void *unused)
 
 STORY(a_bad_copy_is_passed_over_and_with_no_good_one_only_that_block_fails, 4)
 {
-    world.geometry = (struct geometry){2, 2, 2, 32, 8 * KIB, 256 * KIB};
+    cluster_plan(2, 2, 32, 160 * MIB);
     wire_handle file = make_file(HEAD_AT(1), cluster_up(3), "file");
     unsigned disk = pick(0, 1);
     uint8_t got[sizeof data];

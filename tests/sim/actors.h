@@ -106,3 +106,13 @@ void faults_supervise(void);
 void faults_run(void);
 void faults_cut_power(void);
 void faults_await_health(void);
+
+/* Lets a head halt for so long, and a while longer. */
+void faults_excuse(const struct machine *machine, uint64_t duration_ns);
+
+/* ---- disk_faults.c ---- */
+
+/* A volume that survives any one of them. */
+void disk_faults_plan(void);
+/* One fault or reshaping after another, each once the volume is whole again, while the actors are busy. */
+void disk_faults_run(void *unused);

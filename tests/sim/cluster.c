@@ -22,6 +22,15 @@ struct question {
     bool smb;
 };
 
+void cluster_plan(unsigned disk_count, unsigned copies, uint32_t chunk_blocks, uint64_t disk_bytes)
+{
+    world.disk_count = disk_count;
+    world.layout.data_copies = copies;
+    world.geometry =
+        (struct geometry){.chunk_blocks = chunk_blocks, .root_bytes = 8 * KIB, .journal_bytes = 256 * KIB};
+    world.disk_bytes = disk_bytes;
+}
+
 void cluster_format(void)
 {
     struct platform *platform = loop_platform();
@@ -29,19 +38,20 @@ void cluster_format(void)
     struct disk **disks;
     char reason[REASON_MAX] = "";
 
-    if (!world.geometry.disk_count) {
-        unsigned disk_count = pick(1, DISKS_MAX);
-        unsigned copies = pick(1, disk_count);
+    if (!world.disk_count) {
+        unsigned disk_count = pick(1, 3);
 
-        world.geometry =
-            (struct geometry){disk_count, copies, MAX(copies, 2), 32 << pick(0, 1), 8 * KIB, 256 * KIB};
+        cluster_plan(disk_count, pick(1, disk_count), 32 << pick(0, 1), 160 * MIB);
     }
-    if (!world.disk_bytes)
-        world.disk_bytes = 96 * MIB;
+    for (unsigned i = 0; i < world.disk_count; i++)
+        world.disks[i].bytes = world.disks[i].bytes ? world.disks[i].bytes : world.disk_bytes;
     platform->find_disks(platform, &disks);
-    EXPECT(!volume_design(disks, &world.geometry, &volume, reason) && !store_format(volume) &&
-               !volume_write_labels(volume, "pool"),
+    EXPECT(!volume_design("pool", disks, world.disk_count, &world.geometry, &world.layout, &volume, reason) &&
+               !store_format(volume, 0),
            "cannot make the volume: %s", reason);
+    for (unsigned i = 0; i < world.disk_count; i++)
+        EXPECT(!volume_write_label(volume, volume->drives[i], volume->roster.disks[i].id),
+               "cannot label a disk");
     world.filesystem = volume->id;
 }
 
@@ -49,12 +59,47 @@ struct volume *cluster_open_volume(struct head_id head)
 {
     struct volume *volume;
     char reason[REASON_MAX];
-    int error;
 
-    while ((error = volume_open(world.filesystem, head, &volume, reason)) == -EBUSY)
+    while (world.machines[head.number].writes_in_flight)
         fiber_sleep(100 * MILLISECOND);
-    EXPECT(!error, "cannot open the volume: %s", reason);
+    EXPECT(!volume_open(world.filesystem, head, &volume, reason), "cannot open the volume: %s", reason);
     return volume;
+}
+
+uint64_t cluster_label_disk(unsigned index, uint64_t bytes)
+{
+    const struct volume *volume = cluster_open_volume((struct head_id){OBSERVER});
+    uint64_t id = pick(1, INT64_MAX);
+    struct disk **disks;
+    unsigned place = 0;
+
+    world.disks[index].bytes = bytes;
+    for (unsigned i = 0; i < index; i++)
+        place += world.disks[i].bytes != 0;
+    loop_platform()->find_disks(loop_platform(), &disks);
+    struct drive *drive = drive_new(disks[place]);
+
+    EXPECT(!volume_erase(volume, drive) && !volume_write_label(volume, drive, id), "cannot label a disk");
+    return id;
+}
+
+static int load_ledger(struct ledger_store *store, void **record, size_t *size)
+{
+    const struct bytes *kept = &CONTAINER_OF(store, struct machine, ledger_store)->ledger;
+
+    if (!kept->size)
+        return -ENOENT;
+    *record = memory_copy(kept->data, *size = kept->size);
+    return 0;
+}
+
+static int save_ledger(struct ledger_store *store, const void *record, size_t size)
+{
+    struct bytes *kept = &CONTAINER_OF(store, struct machine, ledger_store)->ledger;
+
+    kept->size = 0;
+    bytes_append(kept, record, size);
+    return 0;
 }
 
 static void *pages_new(size_t size)
@@ -74,6 +119,7 @@ static void boot(void *argument)
     struct head_setup setup = {.self = {{machine->number}, machine->life},
                                .key = "the key of the simulated cluster",
                                .group = group_of(machine),
+                               .ledger_store = &machine->ledger_store,
                                .cache_memory = memcpy(pages_new(view_size(&header)), &header, sizeof header)};
 
     machines_for_each (peer) {
@@ -81,6 +127,7 @@ static void boot(void *argument)
         snprintf(config.peers[peer->number].address, sizeof config.peers->address, "%u", peer->number);
     }
     view_attach(&machine->view, setup.cache_memory);
+    machine->ledger_store = (struct ledger_store){load_ledger, save_ledger};
     EXPECT(head_start(&setup, &config, &machine->head) == 0, "head %u does not start", machine->number);
     machine->client = client_new(machine->head);
     machine->smb_client = client_new(machine->head);

@@ -18,7 +18,7 @@ static struct ambush {
     void (*strike)(void *machine);
 } ambushes[MACHINES_MAX + 1];
 
-static void trouble(const struct machine *machine, uint64_t duration_ns)
+void faults_excuse(const struct machine *machine, uint64_t duration_ns)
 {
     troubled_until[machine->number] = MAX(troubled_until[machine->number], world.now + duration_ns);
 }
@@ -40,7 +40,7 @@ static void halted(struct machine *machine)
     machines_for_each (other)
         latest_trouble = MAX(latest_trouble, troubled_until[other->number]);
     EXPECT(world.now <= latest_trouble + AFTERMATH, "head %u halted in a healthy cluster", machine->number);
-    trouble(machine, 0);
+    faults_excuse(machine, 0);
     schedule(pick(1, 1000) * MILLISECOND, NULL, restart, machine);
 }
 
@@ -62,7 +62,7 @@ static void strike_dead(void *argument)
     struct machine *machine = argument;
 
     log_debug("head %u dies", machine->number);
-    trouble(machine, 0);
+    faults_excuse(machine, 0);
     if (machine->state != MACHINE_OFF)
         machine_crash(machine, one_in(2));
 }
@@ -143,7 +143,7 @@ static void partition(struct machine *machine)
     log_debug("head %u is cut off (ways %u, noticed %d)", machine->number, ways, noticed);
     machines_for_each (other) {
         if (other == machine || !noticed)
-            trouble(other, duration + AFTERMATH);
+            faults_excuse(other, duration + AFTERMATH);
     }
     set_partition(machine, ways & 1, ways & 2, noticed);
     fiber_sleep(duration);
@@ -170,7 +170,7 @@ static void reboot(struct machine *machine)
 void faults_cut_power(void)
 {
     machines_for_each (machine) {
-        trouble(machine, 0);
+        faults_excuse(machine, 0);
         if (machine->state != MACHINE_OFF)
             machine_crash(machine, true);
         schedule(pick(1, 300) * MILLISECOND, NULL, restart, machine);

@@ -84,7 +84,7 @@ static void transmit(void *argument)
 
 static void review_side(unsigned side)
 {
-    struct notice notice = {.view.ring = ring + 1};
+    struct notice notice = {.view = {.ring = ring + 1, .voters = world.machine_count}};
     struct group_view *view = &notice.view;
     unsigned votes = 0;
     bool same = true;

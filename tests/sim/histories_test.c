@@ -18,7 +18,7 @@ static unsigned seeds(unsigned usual, unsigned full)
 }
 
 /* The stories take turns at the seeds, so that a seed names its story too. */
-enum story { CALM, FAULTS, POWER_CUTS, STORIES };
+enum story { CALM, FAULTS, POWER_CUTS, DISK_FAULTS, FAILING_IO, STORIES };
 
 static void run_seeds(enum story number, void (*story)(void *), unsigned count)
 {
@@ -35,23 +35,6 @@ static void run_seeds(enum story number, void (*story)(void *), unsigned count)
     assert_int_equal(failures, 0);
 }
 
-static void stop_machine(void *machine)
-{
-    cluster_stop(machine);
-}
-
-static void restart_in_good_order(void)
-{
-    struct crew crew = {0};
-
-    machines_for_each (machine)
-        fiber_start(&crew, stop_machine, machine);
-    crew_wait(&crew);
-    machines_for_each (machine)
-        cluster_start(machine);
-    faults_await_health();
-}
-
 /* No head may halt here, and no write be lost, stable or not. */
 static void calm(void *unused)
 {
@@ -59,7 +42,7 @@ static void calm(void *unused)
     actors_start(2 * STEPS);
     while (actors_busy())
         fiber_sleep(SECOND);
-    restart_in_good_order();
+    restart_heads();
     actors_verify();
 }
 
@@ -69,6 +52,44 @@ static void with_faults(void *unused)
     faults_supervise();
     actors_start(STEPS);
     faults_run();
+    actors_verify();
+}
+
+static void with_disk_faults(void *unused)
+{
+    struct crew crew = {0};
+
+    disk_faults_plan();
+    actors_prepare(cluster_up(3));
+    faults_supervise();
+    actors_start(2 * STEPS);
+    fiber_start(&crew, disk_faults_run, NULL);
+    if (!one_in(4))
+        faults_run();
+    crew_wait(&crew);
+    faults_await_health();
+    actors_verify();
+}
+
+static void branch_and_fail(struct machine *machine)
+{
+    if (!world_branch())
+        return;
+    world.on_write = NULL;
+    world.failing_io = pick(1, 3);
+    actors_hurry(STEPS_AFTER_CUT);
+}
+
+/* No head may halt here either. Each write is followed by a branch in which it, or a read beside it, fails.
+ */
+static void with_a_failing_io(void *unused)
+{
+    actors_prepare(cluster_up(3));
+    world.on_write = branch_and_fail;
+    actors_start(STEPS_BEFORE_CUTS / 2);
+    while (actors_busy())
+        fiber_sleep(100 * MILLISECOND);
+    world.on_write = NULL;
     actors_verify();
 }
 
@@ -114,6 +135,16 @@ static void a_power_cut_at_any_write_leaves_what_the_model_allows_and_work_goes_
     run_seeds(POWER_CUTS, with_power_cuts, getenv("LERNAS_TEST_FULL") ? 20 : 1);
 }
 
+static void disks_that_fail_hang_rot_lie_and_are_reshaped_amid_head_faults_lose_nothing(void **state)
+{
+    run_seeds(DISK_FAULTS, with_disk_faults, seeds(100, 3000));
+}
+
+static void one_failed_io_at_any_point_is_not_noticed_by_clients(void **state)
+{
+    run_seeds(FAILING_IO, with_a_failing_io, getenv("LERNAS_TEST_FULL") ? 20 : 1);
+}
+
 static void quietly_with_faults(void *unused)
 {
     dup2(open("/dev/null", O_WRONLY), STDERR_FILENO);
@@ -156,6 +187,8 @@ int main(int count, char **arguments)
         cmocka_unit_test(random_operations_from_three_heads_match_the_model),
         cmocka_unit_test(crashes_pauses_and_partitions_lose_nothing_that_was_stable),
         cmocka_unit_test(a_power_cut_at_any_write_leaves_what_the_model_allows_and_work_goes_on),
+        cmocka_unit_test(disks_that_fail_hang_rot_lie_and_are_reshaped_amid_head_faults_lose_nothing),
+        cmocka_unit_test(one_failed_io_at_any_point_is_not_noticed_by_clients),
         cmocka_unit_test(without_the_seal_the_simulator_finds_a_loss),
         cmocka_unit_test(without_the_quarantine_the_simulator_finds_a_loss),
         cmocka_unit_test(without_the_duplicate_check_the_simulator_finds_a_call_run_twice),

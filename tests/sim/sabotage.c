@@ -29,7 +29,7 @@ void __wrap_locks_forget(struct session *session)
     struct mds *mds = session->mds;
 
     if (sabotage == WITHOUT_QUARANTINE && !mds->stopping &&
-        mds->setup.life_of(mds->setup.context, session->incarnation.head) != session->incarnation.life)
+        members_life(mds->setup.members, session->incarnation.head) != session->incarnation.life)
         chunks_reconcile(mds, session->incarnation, NULL, 0);
     __real_locks_forget(session);
 }

@@ -1,6 +1,16 @@
 #include "story.h"
 
 #include "store/store.h"
+#include <sys/stat.h>
+
+bool story_chosen(const char *name)
+{
+    const char *part = getenv("LERNAS_STORY");
+
+    if (part && !strstr(name, part))
+        skip();
+    return true;
+}
 
 struct store *open_store_directly(void)
 {
@@ -38,4 +48,120 @@ struct machine *metadata_server(void)
 struct machine *other_head(unsigned index)
 {
     return HEAD_AT((metadata_server()->number + index) % world.machine_count + 1);
+}
+
+json_t *await_job(struct machine *machine, const json_t *answer)
+{
+    for (;; fiber_sleep(100 * MILLISECOND)) {
+        const json_t *jobs = ORDER(machine, "{'do': 'job-list'}");
+
+        for (size_t i = 0; i < count_in(jobs, "jobs"); i++) {
+            json_t *job = entry_in(jobs, "jobs", i);
+
+            if (number_in(job, "id") == number_in(answer, "id") && number_in(job, "ended"))
+                return job;
+        }
+    }
+}
+
+void await_whole_volume(struct machine *machine)
+{
+    while (!json_is_true(json_object_get(ORDER(machine, "{'do': 'volume-show'}"), "whole")))
+        fiber_sleep(100 * MILLISECOND);
+}
+
+enum { MARKED = 0x4b52414d, BLOCKS_AT_ONCE = 8 };
+
+struct marked_block {
+    uint32_t magic;
+    uint32_t mark;
+    uint64_t number;
+    uint8_t filling[BLOCK_BYTES - 16];
+};
+
+static size_t mark_blocks(struct marked_block *blocks, uint32_t mark, uint64_t first, uint64_t end)
+{
+    size_t count = MIN(end - first, BLOCKS_AT_ONCE);
+
+    for (size_t i = 0; i < count; i++) {
+        blocks[i] = (struct marked_block){MARKED, mark, first + i};
+        memset(blocks[i].filling, mark + first + i, sizeof blocks[i].filling);
+    }
+    return count * BLOCK_BYTES;
+}
+
+int write_marked(struct machine *machine, wire_handle file, uint32_t mark, struct range blocks,
+                 uint32_t flags)
+{
+    struct marked_block data[BLOCKS_AT_ONCE];
+    int error = 0;
+
+    for (uint64_t first = blocks.start; first < blocks.end && !error; first += BLOCKS_AT_ONCE)
+        error = ask_write(machine,
+                          (wire_access){file, first * BLOCK_BYTES, mark_blocks(data, mark, first, blocks.end),
+                                        first + BLOCKS_AT_ONCE >= blocks.end ? flags : 0},
+                          data);
+    return error;
+}
+
+wire_handle make_marked(struct machine *machine, wire_handle directory, const char *name, uint32_t mark,
+                        unsigned blocks)
+{
+    wire_handle file;
+
+    EXPECT_RESULT(ask_create(machine, directory, name, S_IFREG | DEFFILEMODE, &file), 0);
+    EXPECT_RESULT(write_marked(machine, file, mark, (struct range){0, blocks}, WRITE_STABLE), 0);
+    return file;
+}
+
+void expect_marked(struct machine *machine, wire_handle file, uint32_t mark, struct range blocks)
+{
+    struct marked_block expected[BLOCKS_AT_ONCE];
+    struct marked_block found[BLOCKS_AT_ONCE];
+
+    for (uint64_t first = blocks.start; first < blocks.end; first += BLOCKS_AT_ONCE) {
+        size_t size = mark_blocks(expected, mark, first, blocks.end);
+
+        EXPECT_RESULT(ask_read(machine, (wire_access){file, first * BLOCK_BYTES, size}, found), (int)size);
+        EXPECT(memcmp(found, expected, size) == 0, "the blocks from %u on are not those of mark %u",
+               (unsigned)first, mark);
+    }
+}
+
+bool is_marked(const void *block, void *number)
+{
+    const struct marked_block *marked = block;
+
+    return marked->magic == MARKED && (!number || marked->number == *(uint64_t *)number);
+}
+
+wire_handle find_path(struct machine *machine, wire_handle directory, const char *path)
+{
+    wire_attributes found = {.handle = directory};
+
+    for (char *rest = strdup(path); rest;) {
+        const char *name = strsep(&rest, "/");
+
+        EXPECT(ask_lookup(machine, found.handle, name, &found) == 0, "\"%s\" of \"%s\" is not found", name,
+               path);
+    }
+    return found.handle;
+}
+
+static void stop_head(void *machine)
+{
+    cluster_stop(machine);
+}
+
+void restart_heads(void)
+{
+    struct crew crew = {0};
+
+    machines_for_each (machine)
+        fiber_start(&crew, stop_head, machine);
+    crew_wait(&crew);
+    machines_for_each (machine)
+        cluster_start(machine);
+    machines_for_each (machine)
+        cluster_await(machine, 0);
 }

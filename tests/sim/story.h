@@ -11,16 +11,20 @@
 #include <stdlib.h>
 #include <sys/stat.h>
 
+#include "base/ranges.h"
 #include "tests/sim/world.h"
 
+/* With LERNAS_STORY set, only the stories whose names contain it run. */
+bool story_chosen(const char *name);
+
 /* Defines a test that runs its body, which checks with EXPECT, once for each of so many seeds. */
-#define STORY(name, seeds)                                    \
-    static void name##_story(void *unused);                   \
-    static void name(void **state)                            \
-    {                                                         \
-        for (uint64_t seed = 1; seed <= (seeds); seed++)      \
-            assert_true(world_run(seed, name##_story, NULL)); \
-    }                                                         \
+#define STORY(name, seeds)                                                      \
+    static void name##_story(void *unused);                                     \
+    static void name(void **state)                                              \
+    {                                                                           \
+        for (uint64_t seed = 1; seed <= (seeds) && story_chosen(#name); seed++) \
+            assert_true(world_run(seed, name##_story, NULL));                   \
+    }                                                                           \
     static void name##_story(void *unused)
 
 #define EXPECT_RESULT(call, expected)                                                              \
@@ -76,3 +80,20 @@ struct machine *metadata_server(void);
 
 /* One of the heads that are not the metadata server. */
 struct machine *other_head(unsigned index);
+
+/* Waits for the job that an order has answered with, and gives its entry. */
+json_t *await_job(struct machine *machine, const json_t *answer);
+void await_whole_volume(struct machine *machine);
+
+/* Files whose every block tells its `mark` and its number. */
+wire_handle make_marked(struct machine *machine, wire_handle directory, const char *name, uint32_t mark,
+                        unsigned blocks);
+int write_marked(struct machine *machine, wire_handle file, uint32_t mark, struct range blocks,
+                 uint32_t flags);
+void expect_marked(struct machine *machine, wire_handle file, uint32_t mark, struct range blocks);
+/* For disks_garble. With a context, only the block of that number. */
+bool is_marked(const void *block, void *number);
+/* Follows names from a directory, or fails. */
+wire_handle find_path(struct machine *machine, wire_handle directory, const char *path);
+/* So that their caches are empty. */
+void restart_heads(void);

@@ -11,7 +11,7 @@
 #include "base/table.h"
 #include "head/head.h"
 
-enum { MACHINES_MAX = 5, DISKS_MAX = 3, OBSERVER = 0 };
+enum { MACHINES_MAX = 5, DISKS_MAX = 5, OBSERVER = 0 };
 
 enum machine_state { MACHINE_OFF, MACHINE_RUNNING, MACHINE_PAUSED };
 
@@ -36,8 +36,19 @@ struct machine {
     link_acceptor *accept;
     void *accept_context;
     unsigned writes_in_flight;
-    bool disks_hung; /* no I/O ends meanwhile */
-    bool disks_lost; /* every I/O fails */
+    bool disks_hung;     /* no I/O ends meanwhile */
+    unsigned disks_lost; /* a bit for each on which every I/O fails */
+    struct ledger_store ledger_store;
+    struct bytes ledger;
+};
+
+enum disk_fault { DISK_WELL, DISK_FAILING, DISK_HUNG, DISK_SLOW, DISK_LOSING_WRITES, DISK_MISDIRECTING };
+
+struct world_disk {
+    uint64_t bytes; /* 0: it is not there */
+    enum disk_fault fault;
+    uint64_t bytes_read;
+    uint64_t bytes_written;
 };
 
 struct world {
@@ -46,6 +57,11 @@ struct world {
     struct machine machines[MACHINES_MAX + 1];
     struct geometry geometry;
     uint64_t disk_bytes;
+    unsigned disk_count; /* at the start */
+    struct volume_layout layout;
+    struct world_disk disks[DISKS_MAX];
+    bool disks_may_fail; /* so a write's memory may be freed while it is in flight */
+    uint64_t failing_io; /* if not 0, it counts I/Os down, and the last fails */
     uint64_t filesystem;
     bool blocked[MACHINES_MAX + 1][MACHINES_MAX + 1]; /* TCP, from and to */
     unsigned side[MACHINES_MAX + 1];                  /* of a partition that the group sees too */
@@ -103,6 +119,10 @@ void disks_attach(struct machine *machine);
 /* Garbles every block, of those disks in the mask, for which `chosen` is true. Returns how many. */
 unsigned disks_garble(unsigned mask, bool (*chosen)(const void *block, void *context), void *context);
 
+uint64_t disks_bytes_stored(void);
+/* Makes reads of the chosen blocks fail, until they are written. */
+unsigned disks_spoil(unsigned mask, bool (*chosen)(const void *block, void *context), void *context);
+
 /* ---- network.c ---- */
 
 void network_attach(struct machine *machine);
@@ -117,7 +137,10 @@ void group_disturb(void);
 
 /* ---- cluster.c ---- */
 
-/* Chooses a geometry, unless one is set, and makes the volume. */
+/* Says what volume is to be made. Without it, the seed does. */
+void cluster_plan(unsigned disk_count, unsigned copies, uint32_t chunk_blocks, uint64_t disk_bytes);
+/* Attaches and labels one more disk, and gives the id for the order that adds it. */
+uint64_t cluster_label_disk(unsigned index, uint64_t bytes);
 void cluster_format(void);
 struct volume *cluster_open_volume(struct head_id head);
 void cluster_start(struct machine *machine);

@@ -29,8 +29,7 @@ static size_t make_value(uint32_t number, uint8_t value[ITEM_MAX])
 
 static struct store *new_store(void)
 {
-    world.geometry = (struct geometry){2, 2, 2, 512, 8 * KIB, 256 * KIB};
-    world.disk_bytes = 256 * MIB;
+    cluster_plan(2, 2, 512, 256 * MIB);
     cluster_format();
     return open_store_directly();
 }
@@ -192,7 +191,7 @@ STORY(a_data_block_is_freed_with_the_last_tree_that_points_at_it, 1)
 
     store_begin(store);
     struct extent extent = {
-        .address = {store_grant(store, (struct incarnation){{1}, 1})->record.placement.chunk, 7}};
+        .address = {store_grant(store, (struct incarnation){{1}, 1}, 0)->record.placement.chunk, 7}};
 
     EXPECT_RESULT(store_end(store, store_put(store, tree_at(0), key, &extent, extent_bytes(3))), 0);
     clone_tree(store, 0, 1);
@@ -254,21 +253,20 @@ STORY(thousands_of_chunks_can_be_disowned_in_one_transaction, 1)
     enum { CHUNKS = 4000 };
     const struct chunk *chunks[CHUNKS];
 
-    world.geometry = (struct geometry){2, 2, 2, 512, 8 * KIB, 256 * KIB};
-    world.disk_bytes = 16 * GIB;
+    cluster_plan(2, 2, 512, 16 * GIB);
     cluster_format();
     struct store *store = open_store_directly();
 
     for (size_t i = 0; i < CHUNKS; i++) {
         store_begin(store);
-        chunks[i] = store_grant(store, (struct incarnation){{1}, 1});
+        chunks[i] = store_grant(store, (struct incarnation){{1}, 1}, 0);
         store_end(store, 0);
     }
     store_begin(store);
     for (size_t i = 0; i < CHUNKS; i++)
         store_disown(store, chunks[i]);
     store_end(store, 0);
-    EXPECT_RESULT(store_space(reopen(store))->vacant.count, CHUNKS);
+    EXPECT_RESULT(store_space(reopen(store))->vacant[0].count, CHUNKS);
 }
 
 static bool is_second_batch(const void *block, void *unused)

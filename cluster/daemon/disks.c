@@ -1,0 +1,211 @@
+/* Taking disks into use: for a new volume, or for one that grows. Only the caller's head knows them by their
+ * paths. */
+#include "daemon/daemon.h"
+
+#include <errno.h>
+#include <stdio.h>
+
+#include "base/gate.h"
+#include "base/host.h"
+#include "base/memory.h"
+#include "store/store.h"
+#include "wire/reply.h"
+
+/* NULL unless this head has found it. */
+static const struct volume *find_volume(const struct daemon *daemon, uint64_t id)
+{
+    struct filesystem_status status;
+
+    for (unsigned i = 0; head_filesystem_status(daemon->head, i, &status); i++) {
+        if (status.config->id == id)
+            return status.volume;
+    }
+    return NULL;
+}
+
+static bool in_use(const struct daemon *daemon, const struct label *label)
+{
+    const struct head_config *config = &daemon->settings.config;
+    const struct volume *volume = find_volume(daemon, label->stamp.filesystem);
+    bool found = false;
+
+    for (unsigned i = 0; i < config->filesystem_count && !volume; i++)
+        found |= config->filesystems[i].id == label->stamp.filesystem;
+    for (unsigned i = 0; volume && i < volume->roster.disk_count; i++)
+        found |= volume->roster.disks[i].id == label->stamp.address;
+    return found;
+}
+
+static int check_unused(const struct daemon *daemon, struct drive *drive, bool force, char reason[REASON_MAX])
+{
+    const struct disk *disk = drive->disk;
+    struct label label;
+    char what[128];
+    int found = 1;
+
+    if (volume_read_label(drive, &label)) {
+        found = host_identify_disk(disk, what, sizeof what);
+    } else if (in_use(daemon, &label)) {
+        snprintf(reason, REASON_MAX, "disk %s belongs to volume \"%s\", which is in use", disk->path,
+                 label.name);
+        return -EBUSY;
+    } else {
+        snprintf(what, sizeof what, "the lernas volume \"%s\"", label.name);
+    }
+    if (found < 0)
+        snprintf(reason, REASON_MAX, "disk %s cannot be read", disk->path);
+    else if (host_disk_in_use(disk))
+        snprintf(reason, REASON_MAX, "disk %s is mounted, or otherwise in use on this head", disk->path);
+    else if (found && !force)
+        snprintf(reason, REASON_MAX, "disk %s holds %s; use --force to overwrite it", disk->path, what);
+    else
+        return 0;
+    return found < 0 ? found : found && !force ? -EEXIST : -EBUSY;
+}
+
+static int open_disk(const char *path, struct disk **disk, char reason[REASON_MAX])
+{
+    int error = host_open_disk(path, disk);
+
+    if (error)
+        snprintf(reason, REASON_MAX, "disk %s: %s", path, strerror(-error));
+    return error;
+}
+
+/* After an error none is open. */
+static int open_disks(const wire_volume_plan *plan, struct disk **disks, char reason[REASON_MAX])
+{
+    int error = 0;
+
+    for (unsigned i = 0; i < COUNT(plan, disks) && !error; i++) {
+        error = open_disk(ITEMS(plan, disks)[i], &disks[i], reason);
+        for (unsigned j = 0; j < i && !error; j++) {
+            if (host_same_disk(disks[j], disks[i])) {
+                snprintf(reason, REASON_MAX, "%s and %s are the same disk", disks[j]->path, disks[i]->path);
+                error = -EINVAL;
+            }
+        }
+    }
+    for (unsigned i = 0; error && i < DISK_MAX && disks[i]; i++)
+        disks[i]->close(disks[i]);
+    return error;
+}
+
+/* The labels come last, so a volume that is found is whole. */
+static int lay_out(struct volume *volume, char reason[REASON_MAX])
+{
+    unsigned count = volume->roster.disk_count;
+    int error = 0;
+
+    for (unsigned i = 0; i < count && !error; i++)
+        error = volume_erase(volume, volume->drives[i]);
+    if (!error)
+        error = store_format(volume, 0);
+    for (unsigned i = 0; i < count && !error; i++)
+        error = volume_write_label(volume, volume->drives[i], volume->roster.disks[i].id);
+    if (error)
+        snprintf(reason, REASON_MAX, "cannot write to the disks: %s", strerror(-error));
+    return error;
+}
+
+int disks_create_volume(const struct daemon *daemon, const wire_volume_plan *plan, uint64_t *id,
+                        char reason[REASON_MAX])
+{
+    struct volume_layout layout = {
+        plan->copies, plan->concatenated,
+        COUNT(plan, domains) == COUNT(plan, disks) ? (const char *const *)ITEMS(plan, domains) : NULL};
+    struct disk *disks[DISK_MAX] = {0};
+    struct volume *volume;
+
+    if (!*plan->name || strlen(plan->name) > VOLUME_NAME_MAX) {
+        snprintf(reason, REASON_MAX, "a volume's name has 1 to %d bytes", VOLUME_NAME_MAX);
+        return -EINVAL;
+    }
+    int error = open_disks(plan, disks, reason);
+
+    if (error)
+        return error;
+    struct geometry geometry = volume_plan(disks, COUNT(plan, disks));
+
+    if ((error = volume_design(plan->name, disks, COUNT(plan, disks), &geometry, &layout, &volume, reason)))
+        return error;
+    for (unsigned i = 0; i < COUNT(plan, disks) && !error; i++)
+        error = check_unused(daemon, volume->drives[i], plan->force, reason);
+    if (!error)
+        error = lay_out(volume, reason);
+    *id = volume->id;
+    volume_close(volume);
+    return error;
+}
+
+bool adds_disk(const wire_local *call)
+{
+    if (call->kind != LOCAL_CALL || call->as.call.arguments.kind != CALL_MANAGE)
+        return false;
+    json_t *order = json_loads(call->as.call.arguments.as.order, 0, NULL);
+    const char *name = json_string_value(json_object_get(order, "do"));
+    bool adds = name && strcmp(name, "disk-add") == 0;
+
+    json_decref(order);
+    return adds;
+}
+
+static int label_disk(const struct daemon *daemon, const struct volume *volume, struct drive *drive,
+                      json_t *order, char reason[REASON_MAX])
+{
+    uint64_t id = random_number() >> 1 | 1;
+    uint64_t needed;
+    int error = check_unused(daemon, drive, json_is_true(json_object_get(order, "force")), reason);
+
+    if (error)
+        return error;
+    if ((error = volume_fit_disk(&volume->geometry, drive->disk->size, volume->roster.disk_count == 1,
+                                 &(struct roster_disk){0}, &needed)))
+        snprintf(reason, REASON_MAX, "disk %s is too small: it needs at least %u MiB", drive->disk->path,
+                 (unsigned)divide_up(needed, MIB));
+    else if ((error = volume_erase(volume, drive)) || (error = volume_write_label(volume, drive, id)))
+        snprintf(reason, REASON_MAX, "disk %s cannot be written: %s", drive->disk->path, strerror(-error));
+    json_object_set_new(order, "label", json_integer((json_int_t)id));
+    return error;
+}
+
+/* A disk that the volume has refused loses its label again, so that it can be offered anew without force. */
+static void offer(const struct daemon *daemon, struct client *client, wire_local call, struct drive *drive,
+                  const json_t *order, wire_reply *reply)
+{
+    struct label label;
+
+    call.as.call.arguments.as.order = json_dumps(order, JSON_COMPACT);
+    client_call(client, &call, NULL, reply);
+    free(call.as.call.arguments.as.order);
+    if (reply->error && !volume_read_label(drive, &label) && !in_use(daemon, &label))
+        volume_remove_label(drive);
+}
+
+void disks_add(const struct daemon *daemon, struct client *client, const wire_call *call, wire_reply *reply)
+{
+    static struct gate adding;
+    json_t *order = json_loads(call->arguments.as.order, 0, NULL);
+    const char *path = json_string_value(json_object_get(order, "path"));
+    const struct volume *volume = find_volume(daemon, call->file.filesystem);
+    char reason[REASON_MAX];
+    struct disk *disk;
+
+    snprintf(reason, sizeof reason, "%s",
+             volume ? "the request is malformed: it needs a path" : "this head has not found the volume");
+    gate_enter(&adding, GATE_EXCLUSIVE);
+    reply->error = path && volume ? open_disk(path, &disk, reason) : -EINVAL;
+    if (!reply->error) {
+        struct drive *drive = drive_new(disk);
+
+        if ((reply->error = label_disk(daemon, volume, drive, order, reason)) == 0) {
+            *reason = '\0';
+            offer(daemon, client, (wire_local){.kind = LOCAL_CALL, .as.call = *call}, drive, order, reply);
+        }
+        drive_release(drive);
+    }
+    gate_leave(&adding);
+    if (*reason)
+        reply_set_text(reply, reason);
+    json_decref(order);
+}

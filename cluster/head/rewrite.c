@@ -1,0 +1,73 @@
+/* Moving a file's data without changing it. */
+#include "head/file.h"
+
+#include <errno.h>
+#include <stdlib.h>
+
+#include "base/memory.h"
+
+/* The file may have shrunk since the range was chosen. */
+static int redirty(struct file *file, struct range blocks, struct provisions *provisions)
+{
+    struct cache *cache = file->mount->cache;
+
+    blocks.end = MIN(blocks.end, divide_up(file->served.size, BLOCK_BYTES));
+    if (range_empty(blocks) || file->served.flags & FILE_OFFLINE)
+        return 0;
+    size_t count = blocks.end - blocks.start;
+    struct page **pages = memory_new(count * sizeof *pages);
+    int error = pages_load(file, blocks, pages);
+    bool fit = provisions_fit(file, provisions);
+
+    for (size_t i = 0; i < count && !error; i++) {
+        uint64_t sum = page_record(cache, pages[i])->checksum;
+        struct page *page =
+            fit && !pages[i]->writing ? page_for_writing(file, blocks.start + i, true, provisions) : NULL;
+
+        if (page) {
+            page_publish(cache, page, sum);
+            page_release(cache, page);
+        }
+        page_release(cache, pages[i]);
+    }
+    free(pages);
+    return error ? error : fit ? 0 : -ERESTART;
+}
+
+static int rewrite_once(struct mount *mount, const wire_handle *handle, struct range blocks)
+{
+    wire_need need = {TOKEN_MODIFY, DATA_WRITE, range_to_wire(blocks), range_to_wire(blocks)};
+    uint64_t count = blocks.end - blocks.start;
+    struct provisions provisions;
+    struct file *file;
+    int error = provisions_take(mount, handle, (struct provisions){.pages = count, .blocks = count},
+                                FOR_WRITING, &provisions);
+
+    if (!error && (error = file_acquire(mount, handle, &need, &file)) == 0) {
+        gate_enter(&file->shape, GATE_SHARED);
+        error = redirty(file, blocks, &provisions);
+        gate_leave(&file->shape);
+        if (!error)
+            error = file_flush(file);
+        file_release(file);
+    }
+    provisions_return(mount, &provisions);
+    return error;
+}
+
+int file_rewrite(struct mount *mount, const wire_handle *handle, struct range blocks)
+{
+    uint64_t step = MAX(mount->cache->dirty_max / 4, 1);
+    int error = 0;
+
+    fiber_errand()->unasked = true;
+    crew_join(&mount->head->calls);
+    while (!range_empty(blocks) && (!error || error == -ERESTART)) {
+        struct range part = {blocks.start, MIN(blocks.end, blocks.start + step)};
+
+        error = mount->head->stopping ? -ECANCELED : rewrite_once(mount, handle, part);
+        blocks.start = error ? blocks.start : part.end;
+    }
+    crew_leave(&mount->head->calls);
+    return error;
+}

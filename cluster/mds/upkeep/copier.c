@@ -1,0 +1,125 @@
+/* Copying what a chunk has in use, column by column, all at once. */
+#include "mds/upkeep/mover.h"
+
+#include <errno.h>
+
+enum { STEP_BLOCKS = 512 };
+
+struct column {
+    const struct copying *copying;
+    unsigned index;
+    uint32_t sources[COPIES_MAX];
+    unsigned source_count;
+    int error;
+};
+
+static bool stays(const struct column *column, uint32_t slab)
+{
+    const struct placement *placement = &column->copying->move.placement;
+
+    for (unsigned copy = 0; copy < placement->copies; copy++) {
+        if (placement->slabs[copy][column->index] == slab)
+            return true;
+    }
+    return false;
+}
+
+/* One that is being left comes first. Copies of one source would share its damage. */
+static void find_sources(struct column *column)
+{
+    const struct placement *from = &column->copying->from;
+    uint32_t usable = placement_usable(&column->copying->volume->roster, from);
+
+    for (unsigned i = 0; i < 2 * from->copies; i++) {
+        uint32_t slab = from->slabs[i % from->copies][column->index];
+
+        if (usable & slab_bit(i % from->copies, column->index) && stays(column, slab) == (i >= from->copies))
+            column->sources[column->source_count++] = slab;
+    }
+}
+
+static int read_any(const struct column *column, struct range run, void *buffer)
+{
+    struct transfer transfer = {0};
+    int error = -EIO;
+
+    for (unsigned i = 0; i < column->source_count && error; i++) {
+        volume_slab_io(column->copying->volume, &transfer, DISK_READ, column->sources[i], (uint32_t)run.start,
+                       buffer, (uint32_t)(run.end - run.start));
+        error = transfer_wait(&transfer);
+    }
+    return error;
+}
+
+static void start_writes(const struct column *column, struct transfer *transfer, struct range run,
+                         void *buffer)
+{
+    const struct move *move = &column->copying->move;
+
+    for (unsigned copy = 0; copy < move->placement.copies; copy++) {
+        if (move->fill & slab_bit(copy, column->index))
+            volume_slab_io(column->copying->volume, transfer, DISK_WRITE,
+                           move->placement.slabs[copy][column->index], (uint32_t)run.start, buffer,
+                           (uint32_t)(run.end - run.start));
+    }
+}
+
+/* A block that is left out fails its checksum there. */
+static int salvage(const struct column *column, struct transfer *transfer, struct range run, uint8_t *buffer)
+{
+    for (uint64_t block = run.start; block < run.end; block++, buffer += BLOCK_BYTES) {
+        if (read_any(column, range_of(block), buffer) == 0)
+            start_writes(column, transfer, range_of(block), buffer);
+        else if (!column->copying->tolerant)
+            return -EIO;
+    }
+    return 0;
+}
+
+/* One buffer is read while the other is written. */
+static void copy_column(void *argument)
+{
+    struct column *column = argument;
+    const struct copying *copying = column->copying;
+    size_t size = (size_t)MIN(STEP_BLOCKS, slab_blocks(&copying->volume->geometry)) * BLOCK_BYTES;
+    uint8_t *buffers = memory_for_reading(2 * size);
+    struct transfer transfers[2] = {0};
+    struct range run = {0};
+
+    find_sources(column);
+    for (size_t side = 0; !column->error; side = !side) {
+        uint8_t *buffer = buffers + side * size;
+
+        run = volume_slab_run(copying->volume, copying->blocks, true, column->index, (uint32_t)run.end);
+        run.end = MIN(run.end, run.start + STEP_BLOCKS);
+        if (range_empty(run) || (column->error = transfer_wait(&transfers[side])))
+            break;
+        if (read_any(column, run, buffer))
+            column->error = salvage(column, &transfers[side], run, buffer);
+        else
+            start_writes(column, &transfers[side], run, buffer);
+    }
+    for (size_t side = 0; side < 2; side++) {
+        if (transfer_wait(&transfers[side]))
+            column->error = -EAGAIN;
+    }
+    free(buffers);
+}
+
+int copier_run(const struct copying *copying)
+{
+    uint64_t generation = roster_generation(&copying->volume->roster);
+    struct column columns[COLUMNS];
+    struct crew crew = {0};
+    int error = 0;
+
+    for (unsigned i = 0; i < COLUMNS; i++) {
+        columns[i] = (struct column){.copying = copying, .index = i};
+        if (copying->move.fill & slabs_of_column(i))
+            fiber_start(&crew, copy_column, &columns[i]);
+    }
+    crew_wait(&crew);
+    for (unsigned i = 0; i < COLUMNS; i++)
+        error = error ? error : columns[i].error;
+    return generation == roster_generation(&copying->volume->roster) ? error : -EAGAIN;
+}

@@ -1,0 +1,23 @@
+/* Polls: asking every head whether it can use a disk. One head cannot tell a failed disk from a failed path.
+ */
+#pragma once
+
+#include "membership/head_set.h"
+
+struct polls;
+
+/* Looks anew, and may wait. Gives the size of the disk with that id, or with id 0 anything but 0 if every
+ * current disk can be used. */
+typedef uint64_t poll_examiner(void *context, uint64_t volume, uint64_t disk);
+
+struct polls *polls_open(struct group *group, struct head_id self, poll_examiner *examine, void *context);
+
+struct poll_result {
+    head_set asked;
+    head_set able;
+    uint64_t size; /* the least that any of those sees */
+};
+
+/* Waits for every member's answer, this head's too, for a few seconds at most. */
+struct poll_result polls_ask(struct polls *polls, uint64_t volume, uint64_t disk);
+head_set polls_members(const struct polls *polls);

@@ -1,0 +1,25 @@
+/* The rosters of all volumes, in a ledger of lernasd's own. The disks cannot decide which of them count: two
+ * heads that each see one half of a mirror would both go on. A majority of the heads can.
+ *
+ * A head that has caught up once, and has been in every quorum since, is never more than one change behind.
+ * So a takeover need not wait for the ledger. Of two heads, the one that has the quorum decides alone. */
+#pragma once
+
+#include "membership/ledger.h"
+#include "volume/roster.h"
+
+struct rosters;
+
+/* `changed` is called from the group's events, and must not wait. */
+int rosters_open(struct group *group, struct head_id self, struct ledger_store *store,
+                 void (*changed)(void *context), void *context, struct rosters **rosters);
+bool rosters_caught_up(const struct rosters *rosters);
+/* Whether no change by a head that has left can come into force any more. */
+bool rosters_settled(const struct rosters *rosters);
+/* NULL if the ledger has none. It lasts until the caller next waits. */
+const struct roster *rosters_find(const struct rosters *rosters, uint64_t volume);
+/* Replaces the roster of generation `basis`, or 0 for none, and waits. -ESTALE if that is not the ledger's;
+ * after any other error, the change may yet come into force. */
+int rosters_propose(struct rosters *rosters, uint64_t basis, const struct roster *next);
+/* Call it every second or so. */
+void rosters_retry(struct rosters *rosters);

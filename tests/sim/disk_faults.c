@@ -1,0 +1,205 @@
+/* What goes wrong with disks, and what an administrator does to them, amid the faults of heads. */
+#include "actors.h"
+
+#include <errno.h>
+#include <inttypes.h>
+#include <stdio.h>
+
+#include "base/log.h"
+#include "store/format.h"
+#include "story.h"
+
+static struct actor administrator;
+static unsigned numbers[DISKS_MAX]; /* of each disk in the volume; 0: it is not in it */
+static unsigned disks_used;
+
+/* Gives NULL if the order was refused. */
+static json_t *order(const char *text)
+{
+    json_t *answer;
+    int result;
+
+    do
+        result = ask_order(actor_choose_head(&administrator), &answer, "%s", text);
+    while (actor_lost(&administrator, result));
+    return result ? NULL : answer;
+}
+
+static const json_t *job_in(const json_t *jobs, bool ended, const char *kind)
+{
+    for (size_t i = count_in(jobs, "jobs"); i--;) {
+        const json_t *job = entry_in(jobs, "jobs", i);
+
+        if (json_is_null(json_object_get(job, "ended")) != ended &&
+            (!kind || strcmp(text_in(job, "kind"), kind) == 0))
+            return job;
+    }
+    return NULL;
+}
+
+static void await_rest(void)
+{
+    for (;; fiber_sleep(300 * MILLISECOND)) {
+        const json_t *volume = order("{'do': 'volume-show'}");
+        bool all_in = true;
+
+        for (size_t i = 0; i < count_in(volume, "disks"); i++)
+            all_in &= strcmp(text_in(entry_in(volume, "disks", i), "state"), "online") == 0;
+        if (all_in && json_is_true(json_object_get(volume, "whole")) &&
+            !job_in(order("{'do': 'job-list'}"), false, NULL))
+            return;
+    }
+}
+
+static void scrub(void)
+{
+    await_rest();
+    EXPECT(order("{'do': 'volume-scrub'}"), "a scrub is refused");
+    await_rest();
+    EXPECT_TEXT(text_in(job_in(order("{'do': 'job-list'}"), true, "scrub"), "state"), "done");
+}
+
+static unsigned pick_disk(void)
+{
+    unsigned index;
+
+    while (!numbers[index = pick(0, DISKS_MAX - 1)])
+        continue;
+    return index;
+}
+
+static void suffer(enum disk_fault fault)
+{
+    unsigned index = pick_disk();
+
+    log_debug("disk %u has fault %d", index, fault);
+    world.disks[index].fault = fault;
+    fiber_sleep(pick(1, one_in(3) ? 300 : fault == DISK_HUNG ? 12000 : 3000) * MILLISECOND);
+    world.disks[index].fault = DISK_WELL;
+    log_debug("disk %u is well", index);
+    /* A head may have seen the fault, and be about to drop the disk. */
+    fiber_sleep(2 * SECOND);
+}
+
+static void fail_disk(void)
+{
+    suffer(one_in(2) ? DISK_FAILING : one_in(4) ? DISK_SLOW : DISK_HUNG);
+}
+
+/* A server whose seal does not read as it was written must take it for broken. */
+static void excuse_all(uint64_t duration_ns)
+{
+    machines_for_each (machine)
+        faults_excuse(machine, duration_ns);
+}
+
+/* A scrub sees only what has been committed, which a paused head may do late. */
+static void lie_about_writes(void)
+{
+    excuse_all(6 * SECOND);
+    suffer(one_in(2) ? DISK_LOSING_WRITES : DISK_MISDIRECTING);
+    faults_await_health();
+    scrub();
+}
+
+static bool is_unlucky(const void *block, void *unused)
+{
+    return ((const struct stamp *)block)->kind != STAMP_LABEL && one_in(3);
+}
+
+static void rot(void)
+{
+    unsigned index = pick_disk();
+
+    log_debug("disk %u rots", index);
+    excuse_all(SECOND);
+    (one_in(3) ? disks_spoil : disks_garble)(1U << index, is_unlucky, NULL);
+    fiber_sleep(pick(0, 2000) * MILLISECOND);
+    scrub();
+}
+
+static void lose_path(void)
+{
+    struct machine *machine = HEAD_AT(pick(1, world.machine_count));
+    uint64_t duration = pick(1, 2000) * MILLISECOND;
+
+    log_debug("head %u loses a path", machine->number);
+    faults_excuse(machine, duration + 6 * SECOND);
+    machine->disks_lost = 1U << pick_disk();
+    fiber_sleep(duration);
+    machine->disks_lost = 0;
+    fiber_sleep(2 * SECOND);
+}
+
+static bool volume_has(unsigned number)
+{
+    const json_t *volume = order("{'do': 'volume-show'}");
+
+    for (size_t i = 0; i < count_in(volume, "disks"); i++) {
+        if (number_in(entry_in(volume, "disks", i), "number") == number)
+            return true;
+    }
+    return false;
+}
+
+static void add_disk(void)
+{
+    unsigned number = 1;
+    char text[128];
+
+    while (volume_has(number))
+        number++;
+    snprintf(text, sizeof text, "{'do': 'disk-add', 'label': %" PRIu64 "}",
+             cluster_label_disk(disks_used, pick(150, 300) * MIB));
+    while (!order(text))
+        fiber_sleep(100 * MILLISECOND);
+    numbers[disks_used++] = number;
+}
+
+static void reshape(void)
+{
+    unsigned choice = pick(0, 4);
+    unsigned index = pick_disk();
+    char text[128];
+
+    world.disks[index].bytes += choice == 3 ? 16 * MIB : 0;
+    if (choice == 1)
+        snprintf(text, sizeof text, "{'do': 'disk-remove', 'disk': %u}", numbers[index]);
+    else if (choice == 2)
+        snprintf(text, sizeof text, "{'do': 'volume-set-copies', 'copies': %u}", (unsigned)pick(2, 3));
+    else
+        snprintf(text, sizeof text, "{'do': '%s'}", choice == 3 ? "volume-grow" : "volume-rebalance");
+    if (choice == 0 && disks_used < DISKS_MAX)
+        add_disk();
+    else
+        order(text);
+    /* Giving up a copy while a disk is out could leave only that disk's. */
+    if (choice != 2 && one_in(2))
+        fail_disk();
+    await_rest();
+    if (!volume_has(numbers[index]))
+        numbers[index] = 0;
+}
+
+void disk_faults_plan(void)
+{
+    unsigned count = pick(2, 3);
+
+    /* As on real disks, no node straddles two columns. */
+    cluster_plan(count, pick(2, count), COLUMNS * STRIPE_ROWS * NODE_BLOCKS, 160 * MIB);
+    world.disks_may_fail = true;
+    for (; disks_used < count; disks_used++)
+        numbers[disks_used] = disks_used + 1;
+}
+
+void disk_faults_run(void *unused)
+{
+    void (*const faults[])(void) = {fail_disk, fail_disk, lie_about_writes, rot,
+                                    lose_path, reshape,   reshape,          reshape};
+
+    while (actors_busy()) {
+        fiber_sleep(pick(1, 1000) * MILLISECOND);
+        faults[pick(0, COUNT_OF(faults) - 1)]();
+        await_rest();
+    }
+}
