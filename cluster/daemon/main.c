@@ -44,7 +44,6 @@ static int keep(struct view_header *header)
     return syscall(SYS_set_robust_list, &list, sizeof list) ? -errno : 0;
 }
 
-/* Once sealed, the memory can be written only through the mapping that this process has. */
 static int make_cache(struct daemon *daemon)
 {
     struct view_header header = head_plan_cache(daemon->settings.cache_bytes);
@@ -55,7 +54,7 @@ static int make_cache(struct daemon *daemon)
         return -errno;
     setup.cache_memory = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_SHARED, descriptor, 0);
     if (setup.cache_memory == MAP_FAILED ||
-        fcntl(descriptor, F_ADD_SEALS, F_SEAL_SHRINK | F_SEAL_GROW | F_SEAL_FUTURE_WRITE | F_SEAL_SEAL))
+        fcntl(descriptor, F_ADD_SEALS, F_SEAL_SHRINK | F_SEAL_GROW | F_SEAL_SEAL))
         return -errno;
     memcpy(setup.cache_memory, &header, sizeof header);
     daemon->cache_descriptor = descriptor;

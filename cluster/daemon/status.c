@@ -96,6 +96,22 @@ static json_t *describe_counters(const struct head *head)
     return described;
 }
 
+static json_t *describe_memory(const struct arbiter *arbiter)
+{
+    static const char *const names[POOL_KINDS] = {"data", "prefetch", "tokens", "tree_nodes"};
+    json_t *memory = json_object();
+
+    for (unsigned kind = 0; kind < POOL_KINDS; kind++) {
+        const struct pool *pool = &arbiter->pools[kind];
+
+        json_object_set_new(memory, names[kind],
+                            json_pack("{s:I, s:I, s:I, s:I}", "bytes_used", (json_int_t)pool->used,
+                                      "bytes_wanted", (json_int_t)pool->wanted, "bytes_granted",
+                                      (json_int_t)pool->granted, "activity", (json_int_t)pool->uses));
+    }
+    return memory;
+}
+
 char *status_render(const struct daemon *daemon)
 {
     const struct members *members = head_members(daemon->head);
@@ -113,6 +129,8 @@ char *status_render(const struct daemon *daemon)
                   (json_int_t)daemon->self.life, "quorate", members_quorate(members), "leader",
                   members_leader(members).number, "heads", describe_heads(daemon, slow), "filesystems",
                   filesystems, "counters", describe_counters(daemon->head));
+
+    json_object_set_new(status, "memory", describe_memory(head_arbiter(daemon->head)));
     char *text = json_dumps(status, JSON_COMPACT);
 
     json_decref(status);

@@ -4,12 +4,12 @@
 #include <sys/mman.h>
 
 #include "base/memory.h"
+#include "base/table.h"
 
-/* However large the cache: a recall must not wait long for a flush, nor a look at the seal for the disks'
- * queues. */
-enum { DIRTY_PAGES_MAX = 65536, PAGES_AT_DISKS_MAX = 8192 };
+/* However large the cache: a recall must not wait long for a flush. */
+enum { DIRTY_PAGES_MAX = 65536 };
 
-enum { PAGES_MAPPED_AT_ONCE = 64 };
+enum { PAGES_MAPPED_AT_ONCE = 64, FRESH_PART = 10, REPRIEVES_MAX = 1024 };
 
 void cache_init(struct cache *cache, void *memory)
 {
@@ -19,6 +19,8 @@ void cache_init(struct cache *cache, void *memory)
 
     cache->pages = memory_new(((size_t)header->page_count + 1) * sizeof *cache->pages);
     cache->record_owners = memory_new((size_t)header->file_sets * VIEW_WAYS * sizeof(struct cached *));
+    cache->ghosts = memory_new(header->page_count * sizeof *cache->ghosts);
+    cache->resident_max = header->page_count;
     cache->hold_room.left = header->page_count / 2;
     cache->dirty_room.left = cache->dirty_max = MIN(header->page_count / 2, DIRTY_PAGES_MAX);
     cache->disk_room.left = PAGES_AT_DISKS_MAX;
@@ -77,6 +79,11 @@ void page_publish(struct cache *cache, struct page *page, uint64_t checksum)
         view_change_end(&record_of(cache, page)->sequence);
 }
 
+static struct list *queue_of(struct cache *cache, const struct page *page)
+{
+    return page->kept ? &cache->kept : &cache->fresh;
+}
+
 void page_drop(struct cache *cache, struct page *page)
 {
     struct view_page *record = record_of(cache, page);
@@ -90,7 +97,7 @@ void page_drop(struct cache *cache, struct page *page)
     list_remove(&page->owner->pages, &page->in_file);
     page->owner = NULL;
     if (!page->holds) {
-        list_remove(&cache->reusable, &page->queue);
+        list_remove(queue_of(cache, page), &page->queue);
         list_append(&cache->free, &page->queue);
     }
 }
@@ -106,16 +113,102 @@ static struct page *begin_page(struct cache *cache)
     return &cache->pages[cache->pages_begun];
 }
 
+static uint32_t *ghost_of(const struct cache *cache, uint64_t tag, uint64_t block, uint32_t *mark)
+{
+    uint64_t hash = hash_pair(tag, block / 16);
+
+    *mark = (uint32_t)(hash >> 32) | 1;
+    return &cache->ghosts[((uint32_t)hash + block % 16) % cache->view.header->page_count];
+}
+
+static void set_hint(struct cache *cache, const struct page *page, unsigned hint)
+{
+    atomic_store_explicit(&cache->view.page_hints[number_of(cache, page)], (uint16_t)hint,
+                          memory_order_relaxed);
+}
+
+/* Frees one page. There must be a fresh or a kept one. */
+static void evict(struct cache *cache)
+{
+    size_t fresh_min =
+        cache->resident_max / FRESH_PART + cache->ahead_max - MIN(cache->ahead_max, cache->prefetching);
+
+    for (unsigned reprieves = 0;; reprieves++) {
+        struct list *queue =
+            cache->fresh.count > fresh_min || !cache->kept.count ? &cache->fresh : &cache->kept;
+        struct page *page = CONTAINER_OF(queue->first, struct page, queue);
+        unsigned hint = cache->view.page_hints[number_of(cache, page)];
+        bool reread = hint & VIEW_READ_AGAIN;
+
+        if (reprieves == REPRIEVES_MAX || !(reread || (page->expected && !hint))) {
+            const struct view_page *record = record_of(cache, page);
+            uint32_t mark;
+            uint32_t *ghost = ghost_of(cache, record->tag, record->block, &mark);
+
+            if (hint)
+                *ghost = mark;
+            page_drop(cache, page);
+            return;
+        }
+        list_remove(queue, &page->queue);
+        set_hint(cache, page, hint % VIEW_READ_AGAIN);
+        cache->rereads += reread;
+        page->kept |= reread;
+        page->expected = false;
+        list_append(queue_of(cache, page), &page->queue);
+    }
+}
+
+static struct page *take_first(struct list *list)
+{
+    struct page *page = CONTAINER_OF(list->first, struct page, queue);
+
+    list_remove(list, &page->queue);
+    return page;
+}
+
+/* False if every page that has memory is held or dirty. */
+static bool make_one_free(struct cache *cache)
+{
+    if (!cache->free.count && cache->fresh.count + cache->kept.count)
+        evict(cache);
+    return cache->free.count;
+}
+
 static struct page *take_page(struct cache *cache)
 {
-    if (!cache->free.count && cache->pages_begun < cache->view.header->page_count)
-        return begin_page(cache);
-    if (!cache->free.count)
-        page_drop(cache, CONTAINER_OF(cache->reusable.first, struct page, queue));
-    struct page *page = CONTAINER_OF(cache->free.first, struct page, queue);
+    if (cache->free.count || (cache->pages_resident >= cache->resident_max && make_one_free(cache)))
+        return take_first(&cache->free);
+    cache->pages_resident++;
+    return cache->returned.count ? take_first(&cache->returned) : begin_page(cache);
+}
 
-    list_remove(&cache->free, &page->queue);
-    return page;
+static void return_memory(struct cache *cache, struct range pages)
+{
+    if (!range_empty(pages))
+        madvise(view_page_data(&cache->view, (uint32_t)pages.start), (pages.end - pages.start) * BLOCK_BYTES,
+                MADV_REMOVE);
+}
+
+void cache_resize(struct cache *cache, uint64_t pages, uint64_t ahead_max, unsigned returns_max)
+{
+    struct range run = {0};
+
+    cache->resident_max = (uint32_t)MIN(pages, cache->view.header->page_count);
+    cache->ahead_max = (uint32_t)ahead_max;
+    for (; returns_max && cache->pages_resident > cache->resident_max && make_one_free(cache);
+         returns_max--) {
+        struct page *page = take_first(&cache->free);
+
+        if (number_of(cache, page) != run.end) {
+            return_memory(cache, run);
+            run.start = number_of(cache, page);
+        }
+        run.end = number_of(cache, page) + 1;
+        list_append(&cache->returned, &page->queue);
+        cache->pages_resident--;
+    }
+    return_memory(cache, run);
 }
 
 struct page *page_new(struct cache *cache, struct cached *owner, uint64_t block)
@@ -123,8 +216,13 @@ struct page *page_new(struct cache *cache, struct cached *owner, uint64_t block)
     struct page *page = take_page(cache);
     struct view_page *record = record_of(cache, page);
     _Atomic uint32_t *bucket = view_bucket(&cache->view, owner->tag, block);
+    uint32_t mark;
+    uint32_t *ghost = ghost_of(cache, owner->tag, block, &mark);
 
-    *page = (struct page){.owner = owner, .holds = 1, .loading = true};
+    *page = (struct page){.owner = owner, .holds = 1, .loading = true, .kept = *ghost == mark};
+    cache->rereads += page->kept;
+    set_hint(cache, page, 0);
+    page_clear_cue(cache, page);
     list_append(&owner->pages, &page->in_file);
     page_withdraw(cache, page);
     record->tag = owner->tag;
@@ -137,13 +235,31 @@ struct page *page_new(struct cache *cache, struct cached *owner, uint64_t block)
 void page_hold(struct cache *cache, struct page *page)
 {
     if (page->holds++ == 0 && !page->dirty)
-        list_remove(&cache->reusable, &page->queue);
+        list_remove(queue_of(cache, page), &page->queue);
 }
 
 void page_release(struct cache *cache, struct page *page)
 {
     if (--page->holds == 0 && !page->dirty)
-        list_append(page->owner ? &cache->reusable : &cache->free, &page->queue);
+        list_append(page->owner ? queue_of(cache, page) : &cache->free, &page->queue);
+}
+
+void page_expect(struct cache *cache, struct page *page, bool cue)
+{
+    page->expected = true;
+    if (cue)
+        record_of(cache, page)->cue = true;
+}
+
+void page_clear_cue(struct cache *cache, struct page *page)
+{
+    atomic_store_explicit(&record_of(cache, page)->cue, false, memory_order_relaxed);
+}
+
+void page_read(const struct cache *cache, const struct page *page, size_t within, void *data, size_t size)
+{
+    memcpy(data, page_data(cache, page) + within, size);
+    view_note_read(&cache->view, number_of(cache, page), within, size);
 }
 
 void page_set_dirty(struct page *page, bool dirty)
@@ -209,6 +325,12 @@ void cache_publish_file(struct cache *cache, struct cached *owner, const struct 
     view_change_begin(&owner->record->sequence);
     owner->record->state = *state;
     view_change_end(&owner->record->sequence);
+}
+
+bool cache_take_file_hint(struct cache *cache, const struct cached *owner)
+{
+    return owner->record &&
+           atomic_exchange(&cache->view.file_hints[owner->record - cache->view.files], false);
 }
 
 void cache_publish_name(struct cache *cache, uint64_t tag, const wire_binding *binding)

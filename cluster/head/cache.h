@@ -1,8 +1,11 @@
 /* The writing side of the shared cache: pages, and the records of files and names.
  *
- * A page is free, or loading, or clean, or dirty, or being written. Clean pages that nobody holds are reused,
- * oldest first. Whoever will hold or dirty pages first takes that many from an allowance, so a page is always
- * to be had.
+ * A page is free, or loading, or clean, or dirty, or being written. Whoever will hold or dirty pages first
+ * takes that many from an allowance, so a page is always to be had.
+ *
+ * Clean pages that nobody holds are reused. A new page is *fresh*, and goes when it is the oldest such. If it
+ * has been read twice by then, or comes back soon after, it is *kept*. Kept pages go only while fresh ones
+ * are few, so a scan passes through without disturbing them.
  */
 #pragma once
 
@@ -17,23 +20,36 @@ struct cached {
     struct view_file *record;
 };
 
+/* However large the cache: a look at the seal must not wait long for the disks' queues. */
+enum { PAGES_AT_DISKS_MAX = 8192 };
+
 struct page {
     struct list_link in_file;
-    struct list_link queue; /* among the free, the reusable, or its file's dirty pages */
+    struct list_link queue; /* on one of the cache's lists, or among its file's dirty pages */
     struct cached *owner;   /* NULL: dropped, and free once nobody holds it */
     uint32_t holds;
     bool loading;
     bool failed;
     bool dirty;
     bool writing;
+    bool kept;
+    bool expected; /* prefetched for a reader that has yet to come */
 };
 
 struct cache {
     struct view view;
     struct page *pages;
     uint32_t pages_begun;
+    uint32_t pages_resident;
+    uint32_t resident_max; /* passed only while no page can be reused */
+    uint32_t ahead_max;    /* of those, the prefetched ones */
+    uint64_t prefetching;  /* of those, the ones that are being loaded */
+    struct list returned;  /* free, and their memory given back to the kernel */
     struct list free;
-    struct list reusable;
+    struct list fresh;
+    struct list kept;
+    uint32_t *ghosts; /* hashes of blocks that went lately */
+    uint64_t rereads;
     struct cached **record_owners;
     uint64_t last_tag;
     uint64_t victims;
@@ -45,6 +61,9 @@ struct cache {
 };
 
 void cache_init(struct cache *cache, void *memory);
+
+/* Sets the limits, and gives back the memory of at most `returns_max` pages that are beyond them. */
+void cache_resize(struct cache *cache, uint64_t pages, uint64_t ahead_max, unsigned returns_max);
 
 bool cache_short_of_room(const struct cache *cache, uint64_t pages_wanted);
 
@@ -66,6 +85,11 @@ void page_publish(struct cache *cache, struct page *page, uint64_t checksum);
 /* The page must be held. */
 void page_set_dirty(struct page *page, bool dirty);
 
+/* The page was prefetched. A cue sends its first reader to lernasd. */
+void page_expect(struct cache *cache, struct page *page, bool cue);
+void page_clear_cue(struct cache *cache, struct page *page);
+void page_read(const struct cache *cache, const struct page *page, size_t within, void *data, size_t size);
+
 uint8_t *page_data(const struct cache *cache, const struct page *page);
 const struct view_page *page_record(const struct cache *cache, const struct page *page);
 
@@ -76,4 +100,7 @@ void cache_publish_file(struct cache *cache, struct cached *owner, const struct 
 
 /* Readers ask lernasd until the file is published again. */
 void cache_withdraw_file(struct cache *cache, struct cached *owner);
+
+/* Whether liblernas has used the file since the last such call. */
+bool cache_take_file_hint(struct cache *cache, const struct cached *owner);
 void cache_publish_name(struct cache *cache, uint64_t tag, const wire_binding *binding);

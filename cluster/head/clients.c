@@ -67,7 +67,7 @@ static int pass_on(struct client *client, struct mount *mount, const wire_call *
         if (kind < CALL_SETATTR || kind >= CALL_COMMIT)
             return -EINVAL;
     }
-    int error = uplink_call(mount, call, reply, NULL, NULL);
+    int error = uplink_call(mount, call, reply, kind == CALL_LIST ? listing_take : NULL, mount);
     if (reply->usage)
         reply->usage->blocks_free -= MIN(reply->usage->blocks_free, allocator_reserved(mount));
     return error;
@@ -103,6 +103,8 @@ static int serve_file(struct client *client, struct mount *mount, const wire_loc
         return getattr(mount, &access->file, reply);
     case LOCAL_READ:
         return file_read(mount, access, staging->data, &reply->number);
+    case LOCAL_LIST:
+        return listing_extend(mount, access);
     case LOCAL_WRITE:
         return file_write(mount, access, staging);
     case LOCAL_SYNC:

@@ -20,6 +20,15 @@ struct pending {
     wire_time accessed;
 };
 
+/* What a directory's pages list. */
+struct listing {
+    uint64_t names_tag;
+    uint64_t change;
+    uint64_t until; /* the cookie of the last entry */
+    uint32_t pages;
+    bool last; /* no entry follows */
+};
+
 struct file {
     struct table_entry entry;
     struct mount *mount;
@@ -45,12 +54,13 @@ struct file {
 
     struct list_link unflushed;
     uint64_t flush_at;
-    struct range ahead; /* from the latest miss to the end of what has been prefetched */
-    uint32_t window;    /* blocks to prefetch */
+    struct listing listing;
+    struct gate foresight; /* exclusive, to fetch a map or a listing that others are about to want too */
 
     int error;   /* of a flush that lost data. It stays, and fails every later one. */
     bool doomed; /* to be forgotten as soon as it is unused */
     bool alone;  /* no other head holds it */
+    bool read_backwards;
     bool hidden; /* from one-sided readers */
 };
 
@@ -89,6 +99,20 @@ void files_settle_grants(struct mount *mount, wire_reply *reply);
 /* A lost server may have run calls whose answers never came, so cached attributes and names are void. */
 void files_detarget(struct mount *mount);
 void files_report(const struct mount *mount, wire_hello *hello);
+
+/* Forgets idle files while the head has more than it may, looking at so many at the most. */
+void files_shed(struct mount *mount, size_t tries);
+
+/* ---- prefetch.c ---- */
+
+/* Hears of a read that liblernas could not serve. */
+void prefetch_after(struct file *file, uint64_t offset, uint64_t length);
+
+/* ---- listings.c ---- */
+
+uint32_t listing_pages(const struct file *directory);
+arrival listing_take; /* for CALL_LIST, with the mount as its context */
+int listing_extend(struct mount *mount, const wire_access *access);
 
 /* ---- recall.c ---- */
 

@@ -6,7 +6,7 @@
 #include "base/memory.h"
 
 /* As Linux's relatime: a read is noted if it is the first since a change, or for a day. */
-enum { ATIME_SECONDS = 24 * 60 * 60, FILES_PER_SET = 3, EVICTION_TRIES = 4 };
+enum { ATIME_SECONDS = 24 * 60 * 60, EVICTION_TRIES = 4 };
 
 /* A hello lists every file, and a takeover waits for it. Idle ones beyond so many are dropped first. */
 enum { REPORTED_FILES_MAX = 50000 };
@@ -64,7 +64,8 @@ void file_publish(struct file *file)
     struct view_file_state state = {.attributes = file_attributes(file),
                                     .data_tag = file->cached.tag,
                                     .names_tag = file->names_tag,
-                                    .lease = file->mount->index};
+                                    .lease = file->mount->index,
+                                    .listing_pages = listing_pages(file)};
 
     if (file->holding.bits & TOKEN_STAT)
         state.flags = VIEW_STAT | VIEW_SIZE_EXACT;
@@ -179,6 +180,7 @@ static struct file *file_new(struct mount *mount, const wire_handle *handle)
 {
     struct file *file = memory_new(sizeof *file);
 
+    mount->head->arbiter.pools[POOL_TOKENS].uses++;
     file->mount = mount;
     file->cached.tag = cache_new_tag(mount->cache);
     table_add(&mount->files, &file->entry, handle->share, handle->inode);
@@ -252,14 +254,24 @@ void files_take_grants(struct mount *mount, const wire_call *call, const wire_re
     }
 }
 
-static void evict(struct mount *mount, size_t tries)
+/* A mount may have more than its even part, as long as the others leave that unused. */
+static bool has_too_many(const struct mount *mount)
 {
-    size_t limit = (size_t)mount->cache->view.header->file_sets * FILES_PER_SET / mount->head->mount_count;
+    const struct head *head = mount->head;
+    size_t count = 0;
 
-    for (; tries && mount->files.entries.count > limit; tries--) {
+    for (unsigned i = 0; i < head->mount_count; i++)
+        count += head->mounts[i]->files.entries.count;
+    return count > head->files_max && mount->files.entries.count > head->files_max / head->mount_count;
+}
+
+void files_shed(struct mount *mount, size_t tries)
+{
+    for (tries = MIN(tries, 2 * mount->files.entries.count); tries && has_too_many(mount); tries--) {
         struct file *oldest = CONTAINER_OF(mount->files.entries.first, struct file, entry.order);
 
-        if (idle(oldest)) /* NOLINT(clang-analyzer-unix.Malloc): forget() takes a file off the list */
+        /* NOLINTNEXTLINE(clang-analyzer-unix.Malloc): forget() takes a file off the list */
+        if (idle(oldest) && !cache_take_file_hint(mount->cache, &oldest->cached))
             forget(oldest);
         else
             table_touch(&mount->files, &oldest->entry);
@@ -280,7 +292,7 @@ void files_settle_grants(struct mount *mount, wire_reply *reply)
         table_touch(&mount->files, &file->entry);
         file_unreference(file);
     }
-    evict(mount, (size_t)COUNT(reply, grants) * EVICTION_TRIES);
+    files_shed(mount, (size_t)COUNT(reply, grants) * EVICTION_TRIES);
 }
 
 void files_detarget(struct mount *mount)

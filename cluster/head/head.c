@@ -16,7 +16,7 @@
 #define USAGE_INTERVAL SECOND
 
 /* What a page costs beside its bytes: its share of the records of pages, files, names and block maps. */
-enum { PAGE_OVERHEAD = 1024, PAGES_PER_FILE_SET = 6 };
+enum { PAGE_OVERHEAD = 768, PAGES_PER_FILE_SET = 6 };
 
 /* About 400,000 files. The metadata server keeps a record for each, of every head. */
 enum { FILE_SETS_MAX = 1 << 17 };
@@ -137,6 +137,7 @@ int head_start(const struct head_setup *setup, const struct head_config *config,
                               head, &head->rosters)))
         halt("cannot read the record of which disks are up to date: %s", strerror(-error));
     head->polls = polls_open(groups[FOR_POLLS], setup->self.head, warden_examine, head);
+    fiber_start(NULL, arbiter_run, head);
     head->members =
         members_open(groups[FOR_MEMBERS], &(struct members_setup){.self = setup->self,
                                                                   .versions = release_running()->versions,
@@ -182,6 +183,11 @@ const struct members *head_members(const struct head *head)
 const struct head_counters *head_counters(const struct head *head)
 {
     return &head->counters;
+}
+
+const struct arbiter *head_arbiter(const struct head *head)
+{
+    return &head->arbiter;
 }
 
 bool head_filesystem_status(const struct head *head, unsigned index, struct filesystem_status *status)

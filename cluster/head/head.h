@@ -3,6 +3,7 @@
  * simulated. */
 #pragma once
 
+#include "head/arbiter.h"
 #include "membership/head_set.h"
 #include "membership/ledger.h"
 #include "membership/members.h"
@@ -80,6 +81,7 @@ void head_stop(struct head *head);
 
 const struct members *head_members(const struct head *head);
 const struct head_counters *head_counters(const struct head *head);
+const struct arbiter *head_arbiter(const struct head *head);
 
 /* False past the last filesystem. */
 bool head_filesystem_status(const struct head *head, unsigned index, struct filesystem_status *status);

@@ -11,6 +11,7 @@
 #include "base/table.h"
 #include "head/cache.h"
 #include "head/head.h"
+#include "head/streams.h"
 #include "mds/mds.h"
 #include "membership/polls.h"
 #include "membership/rosters.h"
@@ -22,6 +23,9 @@ struct head {
     struct rosters *rosters;
     struct polls *polls;
     struct cache cache;
+    struct arbiter arbiter;
+    size_t files_max; /* of all mounts */
+    struct streams streams;
     struct mount *mounts[FILESYSTEM_MAX];
     unsigned mount_count;
     struct head_counters counters;

@@ -1,75 +1,7 @@
-/* Reads that liblernas could not serve from the cache, and prefetching for those that follow. */
+/* Reads that liblernas could not serve from the cache. */
 #include "head/file.h"
 
 #include <errno.h>
-#include <stdlib.h>
-
-#include "base/memory.h"
-
-/* In blocks. The window doubles with each miss that goes on where the last ones were. */
-enum { WINDOW_MIN = 32, WINDOW_MAX = 4096, PREFETCH_STEP = 256, PAGES_PER_WINDOW_BLOCK = 16 };
-
-struct prefetch {
-    struct file *file;
-    struct range blocks;
-};
-
-static void prefetch(void *argument)
-{
-    struct prefetch *work = argument;
-    struct file *file = work->file;
-    struct cache *cache = file->mount->cache;
-    size_t count = work->blocks.end - work->blocks.start;
-    struct page *pages[PREFETCH_STEP];
-
-    gate_enter(&file->shape, GATE_SHARED);
-    if (pages_load(file, work->blocks, pages) == 0)
-        pages_release(cache, pages, count);
-    gate_leave(&file->shape);
-    allowance_give(&cache->hold_room, count);
-    file_release(file);
-    free(work);
-}
-
-/* Only with a token and room that are to be had without waiting. */
-static bool start_prefetch(struct file *file, struct range blocks)
-{
-    struct allowance *room = &file->mount->cache->hold_room;
-    wire_need need = {.mode = DATA_READ, .required = range_to_wire(blocks)};
-    struct prefetch work = {.blocks = blocks};
-
-    if (file->recalls || !file_has(file, &need) || room->turn.holders || room->left < PREFETCH_STEP ||
-        file_acquire(file->mount, &file->served.handle, &need, &work.file))
-        return false;
-    allowance_take(room, blocks.end - blocks.start);
-    fiber_start(NULL, prefetch, memory_copy(&work, sizeof work));
-    return true;
-}
-
-/* Requests of one reader arrive somewhat out of order, so a miss near the stream counts as part of it. */
-static void read_ahead(struct file *file, struct range missed)
-{
-    uint64_t slack = 4 * (missed.end - missed.start);
-    uint32_t limit = MIN(WINDOW_MAX, file->mount->cache->view.header->page_count / PAGES_PER_WINDOW_BLOCK);
-
-    if (missed.start + slack < file->ahead.start || missed.start > file->ahead.end + slack) {
-        file->window = 0;
-        file->ahead = missed;
-        return;
-    }
-    file->window = (uint32_t)MIN(limit, MAX(MAX(WINDOW_MIN, slack / 2), 2 * file->window));
-    file->ahead = (struct range){missed.start, MAX(file->ahead.end, missed.end)};
-    uint64_t end = MIN(missed.end + file->window, divide_up(file->served.size, BLOCK_BYTES));
-
-    while (file->ahead.end < end) {
-        struct range step = {file->ahead.end,
-                             MIN(end, (file->ahead.end / PREFETCH_STEP + 1) * PREFETCH_STEP)};
-
-        if (!start_prefetch(file, step))
-            break;
-        file->ahead.end = step.end;
-    }
-}
 
 /* A read that reaches the end must know where that is (F3). */
 static wire_need need_to_read(const struct file *file, uint64_t offset, uint64_t length)
@@ -85,7 +17,12 @@ static wire_need need_to_read(const struct file *file, uint64_t offset, uint64_t
 static int begin_reading(struct mount *mount, const wire_access *access, uint64_t length, struct file **file)
 {
     for (;;) {
-        wire_need need = need_to_read(file_find(mount, &access->file), access->offset, length);
+        const struct file *known = file_find(mount, &access->file);
+        wire_need need = need_to_read(known, access->offset, length);
+
+        /* A recall takes only what lies above, so such a reader would cause one with each request. */
+        if (known && known->read_backwards && !file_has(known, &need))
+            need.required.start = 0;
         int error = file_acquire(mount, &access->file, &need, file);
 
         if (error)
@@ -119,7 +56,7 @@ static void copy_out(const struct cache *cache, struct page *const *pages, uint6
         size_t within = (offset + done) % BLOCK_BYTES;
 
         step = MIN(size - done, BLOCK_BYTES - within);
-        memcpy(data + done, page_data(cache, *pages++) + within, step);
+        page_read(cache, *pages++, within, data + done, step);
     }
 }
 
@@ -135,6 +72,8 @@ static int read_locked(struct file *file, const wire_access *access, uint8_t *da
 
         if (error)
             return error;
+        for (size_t i = 0; i < blocks.end - blocks.start; i++)
+            page_clear_cue(file->mount->cache, pages[i]);
         if (access->flags & READ_COPY)
             copy_out(file->mount->cache, pages, access->offset, data, *size);
         pages_release(file->mount->cache, pages, blocks.end - blocks.start);
@@ -153,7 +92,7 @@ int file_read(struct mount *mount, const wire_access *access, uint8_t *data, uin
     int error = begin_reading(mount, access, access->length, &file);
 
     if (!error) {
-        read_ahead(file, blocks);
+        prefetch_after(file, access->offset, access->length);
         error = read_locked(file, access, data, size);
         file_accessed(file);
         end_reading(file);

@@ -72,6 +72,14 @@ ssize_t lernas_read(struct lernas *session, const struct lernas_handle *file, ui
     return (ssize_t)done;
 }
 
+ssize_t lernas_read_cached(struct lernas *session, const struct lernas_handle *file, uint64_t offset,
+                           void *data, size_t size)
+{
+    wire_handle handle = handle_to_wire(file);
+
+    return view_read(&session->view, session_now(), &handle, offset, data, &size) ? (ssize_t)size : -EAGAIN;
+}
+
 ssize_t lernas_write(struct lernas *session, const struct lernas_handle *file, uint64_t offset,
                      const void *data, size_t size, uint32_t flags)
 {

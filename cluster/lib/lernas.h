@@ -260,6 +260,9 @@ enum {
 /* Short only at the end of the file. */
 ssize_t lernas_read(struct lernas *session, const struct lernas_handle *file, uint64_t offset, void *data,
                     size_t size);
+/* The same if the head has it cached, with no system call. Else -EAGAIN. */
+ssize_t lernas_read_cached(struct lernas *session, const struct lernas_handle *file, uint64_t offset,
+                           void *data, size_t size);
 ssize_t lernas_write(struct lernas *session, const struct lernas_handle *file, uint64_t offset,
                      const void *data, size_t size, uint32_t flags);
 

@@ -68,12 +68,45 @@ int lernas_lookup_any_case(struct lernas *session, const struct lernas_identity 
     return lookup(session, who, directory, name, NAME_ANY_CASE, stored_name, found);
 }
 
+static void take_entry(const struct view_listing *listing, const char *name,
+                       const wire_attributes *attributes)
+{
+    struct lernas_entry *entry = (struct lernas_entry *)listing->context + listing->count;
+
+    entry->cookie = listing->cookie;
+    memcpy(entry->name, name, strlen(name) + 1);
+    attributes_from_wire(attributes, &entry->attributes);
+}
+
+/* False if the server must be asked, as it is for the reason of any refusal. */
+static bool list_cached(struct lernas *session, const struct lernas_identity *who, wire_handle directory,
+                        struct view_listing *listing)
+{
+    enum view_outcome outcome = view_list(&session->view, session_now(), &directory, listing);
+    uint32_t rights;
+
+    if (outcome == VIEW_EXTEND &&
+        !session_access(session, LOCAL_LIST, (wire_access){directory, listing->cookie, listing->capacity, 0},
+                        NULL))
+        outcome = view_list(&session->view, session_now(), &directory, listing);
+    return outcome == VIEW_ANSWERED && !rights_of(session, who, &listing->directory, &rights) &&
+           rights & RIGHT_READ_DATA;
+}
+
 int lernas_list(struct lernas *session, const struct lernas_identity *who,
                 const struct lernas_handle *directory, uint64_t cookie, struct lernas_entry *entries,
                 unsigned capacity, bool *end)
 {
     wire_arguments arguments = {CALL_LIST, .as.listing = {cookie, capacity}};
+    struct view_listing cached = {
+        .cookie = cookie, .capacity = capacity, .take = take_entry, .context = entries};
     wire_reply reply = {0};
+
+    if (capacity && list_cached(session, who, handle_to_wire(directory), &cached)) {
+        if (end)
+            *end = cached.end;
+        return (int)cached.count;
+    }
     int error = capacity ? server_call(session, who, directory, arguments, &reply) : -EINVAL;
     unsigned count = error ? 0 : COUNT(&reply, entries);
 

@@ -46,7 +46,11 @@ static int map_cache(struct lernas *session)
     /* Other users' data does not belong in a server's core dump. */
     madvise(memory, (size_t)status.st_size, MADV_DONTDUMP);
     view_attach(&session->view, memory);
-    return 0;
+    uint8_t *hints = (uint8_t *)session->view.page_hints;
+
+    return mprotect(hints, (size_t)((uint8_t *)memory + status.st_size - hints), PROT_READ | PROT_WRITE)
+               ? -errno
+               : 0;
 }
 
 int lernas_connect(const char *socket_path, struct lernas **connected)

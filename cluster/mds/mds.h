@@ -5,6 +5,7 @@
 #include "membership/members.h"
 #include "membership/polls.h"
 #include "membership/rosters.h"
+#include "store/budget.h"
 #include "volume/volume.h"
 #include "wire/channel.h"
 #include "wire/session.h"
@@ -33,3 +34,4 @@ void mds_serve(struct mds *mds, struct channel *channel, const wire_hello *hello
 void mds_membership_changed(struct mds *mds);
 void mds_roster_changed(struct mds *mds);
 bool mds_serving(const struct mds *mds);
+struct node_budget *mds_node_budget(struct mds *mds);

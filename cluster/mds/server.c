@@ -148,6 +148,11 @@ void mds_roster_changed(struct mds *mds)
     upkeep_call(mds);
 }
 
+struct node_budget *mds_node_budget(struct mds *mds)
+{
+    return store_node_budget(mds->store);
+}
+
 bool mds_serving(const struct mds *mds)
 {
     return mds->serving;

@@ -8,7 +8,8 @@
 #include "base/memory.h"
 
 /* About 200 MiB. */
-enum { CACHED_NODES_MAX = 8192 };
+/* With its slots and its values on the heap, a node takes about twice its size on disk. */
+enum { CACHED_NODE_BYTES = 2 * NODE_BYTES, CACHED_NODES_MIN = 64 };
 
 struct node *node_new(struct nodes *nodes, uint32_t level)
 {
@@ -233,6 +234,7 @@ int node_get(struct nodes *nodes, const struct branch *branch, struct node **nod
     *node = branch->changed;
     if (*node)
         return 0;
+    nodes->budget.uses++;
     *node = TABLE_FIND(&nodes->cache, struct node, address, branch->pointer.checksum);
     if (*node) {
         table_touch(&nodes->cache, &(*node)->entry);
@@ -297,11 +299,14 @@ int node_change(struct nodes *nodes, struct branch *branch, struct node **node)
 
 void nodes_trim(struct nodes *nodes)
 {
+    size_t count_max = MAX(CACHED_NODES_MIN, nodes->budget.bytes_max / CACHED_NODE_BYTES);
+
     table_for_each (struct node, node, &nodes->cache) {
-        if (nodes->cache.entries.count <= CACHED_NODES_MAX || node->commit > nodes->written)
+        if (nodes->cache.entries.count <= count_max || node->commit > nodes->written)
             break;
         cache_remove(nodes, node);
     }
+    nodes->budget.bytes = (nodes->cache.entries.count + nodes->changed_count) * CACHED_NODE_BYTES;
 }
 
 void nodes_fini(struct nodes *nodes)

@@ -7,6 +7,7 @@
  */
 #pragma once
 
+#include "store/budget.h"
 #include "store/space.h"
 
 enum { NODE_CAPACITY = NODE_BYTES - sizeof(struct node_header) };
@@ -38,6 +39,7 @@ struct node {
 struct nodes {
     struct space *space;
     struct table cache;
+    struct node_budget budget;
     size_t changed_count;
     uint64_t written;             /* nodes of a later commit are not on disk yet, and stay in the cache */
     struct node_pointer *damaged; /* those that were read from another copy than the first that was tried */

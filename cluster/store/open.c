@@ -195,6 +195,7 @@ int store_open(struct volume *volume, struct incarnation self, struct store **op
     store->self = self;
     space_init(&store->space, volume);
     store->nodes.space = &store->space;
+    store->nodes.budget.bytes_max = NODE_BUDGET_AT_FIRST;
     gate_enter(&store->gate, GATE_EXCLUSIVE);
     int error = epoch_begin(&store->epoch, volume, self.head, &root);
 

@@ -7,6 +7,7 @@
  */
 #pragma once
 
+#include "store/budget.h"
 #include "store/epoch.h"
 #include "store/report.h"
 #include "store/tree.h"
@@ -71,6 +72,8 @@ void store_breathe(struct store *store);
 
 /* Whether there is room for more files. What remains beyond that is kept for flushes and deletions. */
 bool store_may_grow(struct store *store);
+
+struct node_budget *store_node_budget(struct store *store);
 
 uint64_t store_latest(const struct store *store);
 bool store_durable(const struct store *store, uint64_t record);

@@ -248,6 +248,11 @@ void store_breathe(struct store *store)
     fiber_yield();
 }
 
+struct node_budget *store_node_budget(struct store *store)
+{
+    return &store->nodes.budget;
+}
+
 uint64_t store_latest(const struct store *store)
 {
     return store->journal.appended;

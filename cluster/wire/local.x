@@ -58,6 +58,7 @@ enum wire_local_kind {
     LOCAL_WATCH = 11,    /* flags: a wire_watch */
     LOCAL_OPEN_SMB = 12, /* number: the lease granted */
     LOCAL_CLOSE_SMB = 13,
+    LOCAL_LIST = 24,     /* caches about `length` entries after the cookie `offset`, if it can */
     /* These concern no one file. */
     LOCAL_SERVE_ADDRESS = 32, /* number: pins */
     LOCAL_END_RECLAIM = 33,
@@ -82,6 +83,7 @@ case LOCAL_SYNC:
 case LOCAL_RESIZE:
 case LOCAL_PUNCH:
 case LOCAL_SEEK:
+case LOCAL_LIST:
 case LOCAL_OPEN:
 case LOCAL_CLOSE:
 case LOCAL_LEASE:

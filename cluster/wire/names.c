@@ -43,11 +43,11 @@ const char *call_name(wire_call_kind kind)
 const char *local_call_name(const wire_local *call)
 {
     static const char *const names[] = {
-        [LOCAL_GETATTR] = "getattr",     [LOCAL_READ] = "read",     [LOCAL_WRITE] = "write",
-        [LOCAL_SYNC] = "sync",           [LOCAL_RESIZE] = "resize", [LOCAL_PUNCH] = "punch",
-        [LOCAL_SEEK] = "seek",           [LOCAL_OPEN] = "open",     [LOCAL_CLOSE] = "close",
-        [LOCAL_LEASE] = "lease",         [LOCAL_WATCH] = "watch",   [LOCAL_OPEN_SMB] = "open-smb",
-        [LOCAL_CLOSE_SMB] = "close-smb",
+        [LOCAL_GETATTR] = "getattr",     [LOCAL_READ] = "read",       [LOCAL_WRITE] = "write",
+        [LOCAL_SYNC] = "sync",           [LOCAL_RESIZE] = "resize",   [LOCAL_PUNCH] = "punch",
+        [LOCAL_SEEK] = "seek",           [LOCAL_OPEN] = "open",       [LOCAL_CLOSE] = "close",
+        [LOCAL_LEASE] = "lease",         [LOCAL_WATCH] = "watch",     [LOCAL_OPEN_SMB] = "open-smb",
+        [LOCAL_CLOSE_SMB] = "close-smb", [LOCAL_LIST] = "list-ahead",
     };
 
     if (call->kind == LOCAL_CALL)

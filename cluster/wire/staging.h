@@ -13,7 +13,7 @@
 #include "base/checksum.h"
 
 enum {
-    LOCAL_PROTOCOL = 1,
+    LOCAL_PROTOCOL = 2,
     IO_BYTES_MAX = 8 << 20,
     IO_BLOCKS_MAX = IO_BYTES_MAX / BLOCK_BYTES + 1,
     PASSED_DESCRIPTORS_MAX = 2,

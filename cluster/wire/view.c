@@ -4,11 +4,21 @@
 #include <sys/stat.h>
 
 #include "base/table.h"
+#include "wire/staging.h"
 
 /* A reader that follows a chain while it is relinked may go astray. */
 enum { CHAIN_STEPS_MAX = 64, NAME_SETS_PER_FILE_SET = 2 };
 
-enum part { PART_FILES, PART_NAMES, PART_BUCKETS, PART_PAGES, PART_DATA, PART_END };
+enum part {
+    PART_FILES,
+    PART_NAMES,
+    PART_BUCKETS,
+    PART_PAGES,
+    PART_DATA,
+    PART_PAGE_HINTS,
+    PART_FILE_HINTS,
+    PART_END
+};
 
 static size_t part_offset(const struct view_header *header, enum part part)
 {
@@ -19,7 +29,9 @@ static size_t part_offset(const struct view_header *header, enum part part)
                             records * NAME_SETS_PER_FILE_SET * sizeof(struct view_name),
                             pages * sizeof(uint32_t),
                             pages * sizeof(struct view_page),
-                            pages * BLOCK_BYTES};
+                            pages * BLOCK_BYTES,
+                            pages * sizeof(uint16_t),
+                            records * sizeof(bool)};
     size_t offset = 0;
 
     for (unsigned i = 0; i <= part; i++)
@@ -43,6 +55,8 @@ void view_attach(struct view *view, void *memory)
         .buckets = (void *)(base + part_offset(memory, PART_BUCKETS)),
         .pages = (void *)(base + part_offset(memory, PART_PAGES)),
         .data = base + part_offset(memory, PART_DATA),
+        .page_hints = (void *)(base + part_offset(memory, PART_PAGE_HINTS)),
+        .file_hints = (void *)(base + part_offset(memory, PART_FILE_HINTS)),
     };
 }
 
@@ -91,6 +105,10 @@ static bool copy_file(const struct view *view, uint64_t now, const wire_handle *
         *observation = observe(&record->sequence);
         if (!handle_equal(&record->state.attributes.handle, file))
             continue;
+        _Atomic bool *used = &view->file_hints[record - view->files];
+
+        if (!atomic_load_explicit(used, memory_order_relaxed))
+            atomic_store_explicit(used, true, memory_order_relaxed);
         *state = record->state;
         return unmoved(*observation) && state->data_tag && now < view->header->lease_ends[state->lease] &&
                !(view->header->keeper & FUTEX_OWNER_DIED) &&
@@ -144,23 +162,69 @@ bool view_lookup(const struct view *view, uint64_t now, const wire_handle *direc
     return unmoved(observation);
 }
 
-static bool copy_page(const struct view *view, uint64_t tag, uint64_t block, void *data)
+/* A hint that stays as it is leaves its cache line shared among the processors. */
+void view_note_read(const struct view *view, uint32_t page, size_t within, size_t size)
+{
+    size_t before = atomic_load_explicit(&view->page_hints[page], memory_order_relaxed);
+    size_t reached = before % VIEW_READ_AGAIN;
+    size_t after = (within < reached ? VIEW_READ_AGAIN : before - reached) + MAX(reached, within + size);
+
+    if (after != before)
+        atomic_store_explicit(&view->page_hints[page], (uint16_t)after, memory_order_relaxed);
+}
+
+/* Only a guess, which `copy_page` proves. 0 if there is none. */
+static uint32_t find_page(const struct view *view, uint64_t tag, uint64_t block)
 {
     uint32_t number = *view_bucket(view, tag, block);
 
     for (unsigned steps = 0; number && steps < CHAIN_STEPS_MAX; steps++) {
         const struct view_page *page = &view->pages[number];
-        struct observation observation = observe(&page->sequence);
 
-        if (page->tag == tag && page->block == block) {
-            uint64_t expected = page->checksum;
-
-            memcpy(data, view_page_data(view, number), BLOCK_BYTES);
-            return unmoved(observation) && checksum(data, BLOCK_BYTES) == expected;
-        }
+        if (page->tag == tag && page->block == block)
+            return page->sequence % 2 || page->cue ? 0 : number;
         number = page->next;
     }
-    return false;
+    return 0;
+}
+
+static bool copy_page(const struct view *view, uint32_t number, uint64_t tag, uint64_t block, void *data)
+{
+    const struct view_page *page = &view->pages[number];
+    struct observation observation = observe(&page->sequence);
+    uint64_t expected = page->checksum;
+
+    if (!number || page->tag != tag || page->block != block)
+        return false;
+    memcpy(data, view_page_data(view, number), BLOCK_BYTES);
+    return unmoved(observation) && checksum(data, BLOCK_BYTES) == expected;
+}
+
+/* A miss is found before anything is copied, and leaves no hint: its second try is not a second use. */
+static bool copy_pages(const struct view *view, uint64_t tag, uint64_t offset, uint8_t *data, size_t length)
+{
+    uint32_t numbers[IO_BLOCKS_MAX];
+    uint8_t edge[BLOCK_BYTES];
+    uint64_t first = offset / BLOCK_BYTES;
+    size_t start = offset % BLOCK_BYTES;
+    size_t count = divide_up(start + length, BLOCK_BYTES);
+
+    for (size_t i = 0; i < count; i++) {
+        if (!(numbers[i] = find_page(view, tag, first + i)))
+            return false;
+    }
+    for (size_t i = 0, done = 0; i < count; i++) {
+        size_t within = i ? 0 : start;
+        size_t step = MIN(length - done, BLOCK_BYTES - within);
+
+        if (!copy_page(view, numbers[i], tag, first + i, step == BLOCK_BYTES ? data + done : edge))
+            return false;
+        if (step < BLOCK_BYTES)
+            memcpy(data + done, edge + within, step);
+        view_note_read(view, numbers[i], within, step);
+        done += step;
+    }
+    return true;
 }
 
 bool view_read(const struct view *view, uint64_t now, const wire_handle *file, uint64_t offset, void *data,
@@ -168,28 +232,110 @@ bool view_read(const struct view *view, uint64_t now, const wire_handle *file, u
 {
     struct view_file_state state;
     struct observation observation;
-    uint8_t edge[BLOCK_BYTES];
 
-    if (!copy_file(view, now, file, &state, &observation) || !S_ISREG(state.attributes.mode) ||
-        state.flags & VIEW_ATIME_DUE)
+    if (*size > IO_BYTES_MAX || !copy_file(view, now, file, &state, &observation) ||
+        !S_ISREG(state.attributes.mode) || state.flags & VIEW_ATIME_DUE)
         return false;
     size_t length = offset < state.attributes.size ? MIN(*size, state.attributes.size - offset) : 0;
 
-    if (length < *size && !(state.flags & VIEW_SIZE_EXACT))
-        return false;
-    for (size_t done = 0, step; done < length; done += step) {
-        size_t within = (offset + done) % BLOCK_BYTES;
-        uint8_t *target = (uint8_t *)data + done;
-
-        step = MIN(length - done, BLOCK_BYTES - within);
-        if (!copy_page(view, state.data_tag, (offset + done) / BLOCK_BYTES,
-                       step == BLOCK_BYTES ? target : edge))
-            return false;
-        if (step < BLOCK_BYTES)
-            memcpy(target, edge + within, step);
-    }
-    if (!unmoved(observation))
+    if ((length < *size && !(state.flags & VIEW_SIZE_EXACT)) ||
+        (length && !copy_pages(view, state.data_tag, offset, data, length)) || !unmoved(observation))
         return false;
     *size = length;
     return true;
+}
+
+/* In a page, its name follows it, with a NUL. */
+struct listed {
+    uint64_t cookie;
+    uint64_t inode;
+    uint64_t generation;
+};
+
+static_assert(sizeof(struct view_listing_page) == BLOCK_BYTES, "it fills a page");
+
+bool view_listing_add(struct view_listing_page *page, const wire_entry *entry, const wire_handle *file)
+{
+    struct listed listed = {entry->cookie, file->inode, file->generation};
+    size_t name_size = strlen(entry->name) + 1;
+
+    if (page->size + sizeof listed + name_size > sizeof page->entries)
+        return false;
+    memcpy(page->entries + page->size, &listed, sizeof listed);
+    memcpy(page->entries + page->size + sizeof listed, entry->name, name_size);
+    page->size += (uint32_t)(sizeof listed + name_size);
+    return true;
+}
+
+/* Finds the last page whose entries begin no later than those after `cookie`. */
+static bool seek_listing(const struct view *view, const struct view_file_state *state, uint64_t cookie,
+                         uint32_t *index)
+{
+    *index = 0;
+    for (uint32_t beyond = state->listing_pages; cookie && beyond - *index > 1;) {
+        uint32_t middle = *index + (beyond - *index) / 2;
+        uint32_t number = find_page(view, state->data_tag, middle);
+        const struct view_listing_page *page = (const void *)view_page_data(view, number);
+
+        if (!number)
+            return false;
+        *(page->after <= cookie ? index : &beyond) = middle;
+    }
+    return true;
+}
+
+/* False unless it got to the page's end. */
+static bool list_page(const struct view *view, uint64_t now, const struct view_listing_page *page,
+                      struct view_listing *listing)
+{
+    wire_handle file = listing->directory.handle;
+    wire_attributes attributes;
+    struct listed listed;
+
+    for (size_t at = 0; at < page->size;) {
+        const char *name = (const char *)page->entries + at + sizeof listed;
+
+        memcpy(&listed, page->entries + at, sizeof listed);
+        at += sizeof listed + strlen(name) + 1;
+        if (listed.cookie <= listing->cookie)
+            continue;
+        file.inode = listed.inode;
+        file.generation = listed.generation;
+        if (listing->count == listing->capacity || !view_getattr(view, now, &file, &attributes))
+            return false;
+        listing->cookie = listed.cookie;
+        listing->take(listing, name, &attributes);
+        listing->count++;
+    }
+    listing->end = page->last;
+    return true;
+}
+
+enum view_outcome view_list(const struct view *view, uint64_t now, const wire_handle *directory,
+                            struct view_listing *listing)
+{
+    struct view_file_state state;
+    struct observation observation;
+    struct view_listing_page page;
+    uint32_t index;
+
+    if (!copy_file(view, now, directory, &state, &observation) || !(state.flags & VIEW_STAT) ||
+        !S_ISDIR(state.attributes.mode) || (listing->cookie && !state.listing_pages) ||
+        !seek_listing(view, &state, listing->cookie, &index))
+        return VIEW_UNKNOWN;
+    listing->directory = state.attributes;
+    for (; index < state.listing_pages; index++) {
+        uint32_t number = find_page(view, state.data_tag, index);
+
+        if (!copy_page(view, number, state.data_tag, index, &page) || page.after > listing->cookie)
+            break;
+        view_note_read(view, number, 0, BLOCK_BYTES);
+        if (!list_page(view, now, &page, listing))
+            break;
+    }
+    if (!unmoved(observation))
+        return VIEW_UNKNOWN;
+    return listing->count || listing->end ? VIEW_ANSWERED
+           : index == state.listing_pages ? VIEW_EXTEND
+                                          : VIEW_UNKNOWN;
 }

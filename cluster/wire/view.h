@@ -3,9 +3,11 @@
  * V1. Every record has a sequence number, which is odd while the record changes. A reader copies a record and
  *     then looks whether the number has moved.
  * V2. A file's record also changes around every write to its pages. A read that ends with that record unmoved
- * has seen all of each write, or none. V3. Nothing counts outside the lease of its filesystem, or after
- * lernasd has gone. V4. A reader that finds anything missing, moving or wrong asks lernasd. It leaves no
- * trace, so it may die anywhere.
+ *     has seen all of each write, or none.
+ * V3. Nothing counts outside the lease of its filesystem, or after lernasd has gone.
+ * V4. A reader that finds anything missing, moving or wrong asks lernasd.
+ * V5. Readers write only hints, which tell lernasd what is worth keeping. No answer depends on them, so a
+ *     reader may die anywhere.
  */
 #pragma once
 
@@ -30,7 +32,8 @@ struct view_file_state {
     uint64_t data_tag;
     uint64_t names_tag;
     uint32_t flags;
-    uint32_t lease; /* an index */
+    uint32_t lease;         /* an index */
+    uint32_t listing_pages; /* of a directory: so many of its pages list it, from the first entry on */
 };
 
 struct view_file {
@@ -58,6 +61,17 @@ struct view_page {
     uint64_t block;
     uint64_t checksum;
     _Atomic uint32_t next;
+    _Atomic bool cue; /* lernasd wants to hear of its next reader, to prefetch more */
+};
+
+/* A page's hint is how far it has been read, and whether any of that was read again. */
+enum { VIEW_READ_AGAIN = 0x8000 };
+
+struct view_listing_page {
+    uint64_t after; /* the cookie that its entries follow */
+    uint32_t size;
+    bool last;
+    uint8_t entries[BLOCK_BYTES - 13];
 };
 
 struct view_header {
@@ -75,7 +89,9 @@ struct view {
     _Atomic uint32_t *buckets;
     struct view_page *pages;
     uint8_t *data;
-    bool serves_smb; /* so VIEW_LEASED is its own affair */
+    _Atomic uint16_t *page_hints; /* from here on, the memory is writable */
+    _Atomic bool *file_hints;     /* the record has been used */
+    bool serves_smb;              /* so VIEW_LEASED is its own affair */
 };
 
 size_t view_size(const struct view_header *header);
@@ -92,6 +108,11 @@ static inline uint8_t *view_page_data(const struct view *view, uint32_t page)
 {
     return view->data + (size_t)page * BLOCK_BYTES;
 }
+
+void view_note_read(const struct view *view, uint32_t page, size_t within, size_t size);
+
+/* False if the page is full. */
+bool view_listing_add(struct view_listing_page *page, const wire_entry *entry, const wire_handle *file);
 
 static inline void view_change_begin(view_sequence *sequence)
 {
@@ -119,3 +140,24 @@ bool view_lookup(const struct view *view, uint64_t now, const wire_handle *direc
 /* Shortens `*size` at the end of the file. */
 bool view_read(const struct view *view, uint64_t now, const wire_handle *file, uint64_t offset, void *data,
                size_t *size);
+
+struct view_listing {
+    uint64_t cookie; /* moves on with each entry */
+    unsigned capacity;
+    /* Is given entry number `count`, whose cookie is `cookie`. */
+    void (*take)(const struct view_listing *listing, const char *name, const wire_attributes *attributes);
+    void *context;
+    unsigned count;
+    bool end;
+    wire_attributes directory;
+};
+
+enum view_outcome {
+    VIEW_ANSWERED, /* with the end, or at least one entry */
+    VIEW_EXTEND,   /* LOCAL_LIST would help */
+    VIEW_UNKNOWN,
+};
+
+/* Unless it answers, what it has given to `take` is void. */
+enum view_outcome view_list(const struct view *view, uint64_t now, const wire_handle *directory,
+                            struct view_listing *listing);

@@ -1,4 +1,6 @@
 $(eval $(call unit_test,head/sharing_test,$(SIMULATOR)))
+$(eval $(call unit_test,head/streams_test,))
+$(eval $(call unit_test,head/caching_test,$(SIMULATOR)))
 $(eval $(call unit_test,head/failure_test,$(SIMULATOR)))
 
 $(eval $(call unit_test,head/smb_test,$(SIMULATOR)))

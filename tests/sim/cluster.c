@@ -114,7 +114,9 @@ static void *pages_new(size_t size)
 static void boot(void *argument)
 {
     struct machine *machine = argument;
-    struct view_header header = {.page_count = CACHE_PAGES, .file_sets = CACHE_FILE_SETS};
+    struct view_header header =
+        world.cache_bytes ? head_plan_cache(world.cache_bytes)
+                          : (struct view_header){.page_count = CACHE_PAGES, .file_sets = CACHE_FILE_SETS};
     struct head_config config = {.filesystems = {{"main", world.filesystem, 0}}, .filesystem_count = 1};
     struct head_setup setup = {.self = {{machine->number}, machine->life},
                                .key = "the key of the simulated cluster",
@@ -305,6 +307,35 @@ int ask_lookup(struct machine *machine, wire_handle directory, const char *name,
     if (!error)
         *found = *reply_subject(&reply);
     return error;
+}
+
+static void add_entry(const struct view_listing *listing, const char *name, const wire_attributes *attributes)
+{
+    wire_reply *reply = listing->context;
+
+    ADD(reply, entries) = (wire_entry){listing->cookie, strdup(name), listing->count};
+    ADD(reply, grants) = (wire_grant){.attributes = *attributes};
+}
+
+int ask_list(struct machine *machine, wire_handle directory, wire_listing listing, wire_reply *reply)
+{
+    uint64_t now;
+
+    for (unsigned attempt = 0; attempt < 2 && may_peek(machine, &now); attempt++) {
+        struct view_listing cached = {listing.cookie, listing.count, add_entry, reply};
+
+        *reply = (wire_reply){0};
+        enum view_outcome outcome = view_list(&machine->view, now, &directory, &cached);
+
+        reply->number = cached.end;
+        if (outcome == VIEW_ANSWERED)
+            return 0;
+        if (outcome == VIEW_UNKNOWN ||
+            ask_access(machine, LOCAL_LIST, (wire_access){directory, listing.cookie, listing.count}))
+            break;
+    }
+    *reply = (wire_reply){0};
+    return ask_server(machine, directory, (wire_arguments){CALL_LIST, .as.listing = listing}, reply);
 }
 
 int ask_create(struct machine *machine, wire_handle directory, const char *name, uint32_t mode,

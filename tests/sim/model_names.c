@@ -93,12 +93,12 @@ void names_verify(struct actor *actor)
 /* In small steps, each through any head, while the other actors change the shared directory. */
 static void verify_listing(struct actor *actor, unsigned first)
 {
-    wire_arguments arguments = {CALL_LIST, .as.listing.count = pick(1, 8)};
+    wire_listing listing = {.count = pick(1, 8)};
     unsigned seen[NAMES] = {0};
     char name[NAME_BYTES];
 
     for (wire_reply reply = {0}; !reply.number;) {
-        int result = ask_server(actor_choose_head(actor), directory_of(actor, first), arguments, &reply);
+        int result = ask_list(actor_choose_head(actor), directory_of(actor, first), listing, &reply);
 
         if (actor_lost(actor, result))
             continue;
@@ -107,7 +107,7 @@ static void verify_listing(struct actor *actor, unsigned first)
             const wire_entry *entry = &ITEMS(&reply, entries)[i / NAMES];
             struct object *object = actor->places[first + i % NAMES];
 
-            arguments.as.listing.cookie = entry->cookie;
+            listing.cookie = entry->cookie;
             if (strcmp(entry->name, name_of(actor, first + i % NAMES, name)) == 0 && ++seen[i % NAMES] &&
                 object)
                 expect_attributes(actor, object, &ITEMS(&reply, grants)[entry->grant].attributes);

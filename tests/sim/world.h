@@ -60,8 +60,9 @@ struct world {
     unsigned disk_count; /* at the start */
     struct volume_layout layout;
     struct world_disk disks[DISKS_MAX];
-    bool disks_may_fail; /* so a write's memory may be freed while it is in flight */
-    uint64_t failing_io; /* if not 0, it counts I/Os down, and the last fails */
+    bool disks_may_fail;  /* so a write's memory may be freed while it is in flight */
+    uint64_t failing_io;  /* if not 0, it counts I/Os down, and the last fails */
+    uint64_t cache_bytes; /* 0: tiny */
     uint64_t filesystem;
     bool blocked[MACHINES_MAX + 1][MACHINES_MAX + 1]; /* TCP, from and to */
     unsigned side[MACHINES_MAX + 1];                  /* of a partition that the group sees too */
@@ -168,6 +169,7 @@ int ask_write(struct machine *machine, wire_access access, const void *data);
 int ask_read(struct machine *machine, wire_access access, void *data);
 int ask_getattr(struct machine *machine, wire_handle file, wire_attributes *attributes);
 int ask_lookup(struct machine *machine, wire_handle directory, const char *name, wire_attributes *found);
+int ask_list(struct machine *machine, wire_handle directory, wire_listing listing, wire_reply *reply);
 
 int ask_create(struct machine *machine, wire_handle directory, const char *name, uint32_t mode,
                wire_handle *created);

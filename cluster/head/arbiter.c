@@ -1,0 +1,128 @@
+#include "head/arbiter.h"
+
+#include "head/file.h"
+
+#define ROUND (100 * MILLISECOND)
+
+enum {
+    FADING = 16,          /* rounds */
+    GROWTH_MAX = 4 << 20, /* of a pool on the heap in one round; pages must be given back as fast */
+    FILES_PER_SET = 3,    /* more would not find a record each */
+    FILES_MIN = 1024,
+    TOKEN_BYTES = sizeof(struct file) + 128,
+};
+
+/* The pools count different things, so only the order of magnitude matters. */
+static uint64_t weight(const struct pool *pool)
+{
+    return pool->granted < pool->wanted ? 64 - (uint64_t)__builtin_clzll(pool->uses + 1) : 0;
+}
+
+/* Each pass satisfies a pool, or spends all that is left. */
+void arbiter_divide(struct arbiter *arbiter, uint64_t bytes)
+{
+    struct pool *pools = arbiter->pools;
+
+    for (struct pool *pool = pools; pool < pools + POOL_KINDS; pool++) {
+        pool->granted = pool->least;
+        bytes -= MIN(bytes, pool->least);
+    }
+    for (unsigned pass = 0; pass < POOL_KINDS; pass++) {
+        uint64_t weights = 0;
+        uint64_t left = bytes;
+
+        for (const struct pool *pool = pools; pool < pools + POOL_KINDS; pool++)
+            weights += weight(pool);
+        for (struct pool *pool = pools; weights && pool < pools + POOL_KINDS; pool++) {
+            uint64_t more = MIN(pool->wanted - pool->granted, left * weight(pool) / weights);
+
+            pool->granted += more;
+            bytes -= more;
+        }
+    }
+    pools[POOL_DATA].granted += bytes;
+}
+
+static void hear_pages(struct head *head, uint64_t bytes)
+{
+    struct cache *cache = &head->cache;
+    struct pool *data = &head->arbiter.pools[POOL_DATA];
+    struct pool *prefetch = &head->arbiter.pools[POOL_PREFETCH];
+
+    /* A stream that begins must not have to wait for the next round. */
+    prefetch->used = streams_demand(&head->streams, clock_now()) * BLOCK_BYTES;
+    prefetch->least = bytes / 32;
+    prefetch->wanted = MIN(2 * prefetch->used, bytes / 4);
+    prefetch->used = MIN(prefetch->used, prefetch->granted);
+
+    data->used = (uint64_t)cache->pages_resident * BLOCK_BYTES;
+    data->used -= MIN(data->used, prefetch->used);
+    data->least = (uint64_t)cache->dirty_max * BLOCK_BYTES + bytes / 16;
+    data->wanted = data->least + cache->kept.count * BLOCK_BYTES;
+    data->uses += cache->rereads;
+    cache->rereads = 0;
+}
+
+static void hear_tokens(struct head *head, uint64_t growth)
+{
+    struct pool *tokens = &head->arbiter.pools[POOL_TOKENS];
+    uint64_t files_max = (uint64_t)head->cache.view.header->file_sets * FILES_PER_SET;
+
+    tokens->used = 0;
+    for (unsigned i = 0; i < head->mount_count; i++)
+        tokens->used += head->mounts[i]->files.entries.count * TOKEN_BYTES;
+    tokens->least = MIN(files_max, FILES_MIN) * TOKEN_BYTES;
+    tokens->wanted = MIN(tokens->used + growth, files_max * TOKEN_BYTES);
+}
+
+static void hear_servers(struct head *head, uint64_t growth)
+{
+    struct pool *nodes = &head->arbiter.pools[POOL_NODES];
+
+    nodes->used = nodes->wanted = 0;
+    for (unsigned i = 0; i < head->mount_count; i++) {
+        if (!head->mounts[i]->mds)
+            continue;
+        struct node_budget *budget = mds_node_budget(head->mounts[i]->mds);
+
+        nodes->used += budget->bytes;
+        nodes->wanted += budget->bytes + growth;
+        nodes->uses += budget->uses;
+        budget->uses = 0;
+    }
+}
+
+static void carry_out(struct head *head, uint64_t growth)
+{
+    const struct pool *pools = head->arbiter.pools;
+    const struct pool *nodes = &pools[POOL_NODES];
+
+    cache_resize(&head->cache, (pools[POOL_DATA].granted + pools[POOL_PREFETCH].granted) / BLOCK_BYTES,
+                 pools[POOL_PREFETCH].granted / BLOCK_BYTES, 2 * GROWTH_MAX / BLOCK_BYTES);
+    head->files_max = pools[POOL_TOKENS].granted / TOKEN_BYTES;
+    for (unsigned i = 0; i < head->mount_count; i++) {
+        files_shed(head->mounts[i], GROWTH_MAX / TOKEN_BYTES);
+        if (!head->mounts[i]->mds)
+            continue;
+        struct node_budget *budget = mds_node_budget(head->mounts[i]->mds);
+
+        budget->bytes_max = (budget->bytes + growth) / KIB * nodes->granted / MAX(nodes->wanted / KIB, 1);
+    }
+}
+
+void arbiter_run(void *argument)
+{
+    struct head *head = argument;
+    uint64_t bytes = (uint64_t)head->cache.view.header->page_count * BLOCK_BYTES;
+    uint64_t growth = MIN(bytes / 16, GROWTH_MAX);
+
+    for (; !head->stopping; fiber_sleep(ROUND)) {
+        for (struct pool *pool = head->arbiter.pools; pool < head->arbiter.pools + POOL_KINDS; pool++)
+            pool->uses -= divide_up(pool->uses, FADING);
+        hear_pages(head, bytes);
+        hear_tokens(head, growth);
+        hear_servers(head, growth);
+        arbiter_divide(&head->arbiter, bytes);
+        carry_out(head, growth);
+    }
+}

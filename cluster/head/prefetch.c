@@ -1,0 +1,122 @@
+/* Loading what streams.c expects to be read. */
+#include "head/file.h"
+
+#include <stdlib.h>
+
+#include "base/memory.h"
+
+/* The rest of the room at the disks is for reads that somebody waits for, and for flushes. */
+enum { LOADING_MAX = PAGES_AT_DISKS_MAX / 2 };
+
+struct prefetch {
+    struct file *file;
+    struct stream *stream;
+    struct range blocks;
+    uint64_t cue;
+};
+
+static void serve_streams(struct head *head);
+
+/* Steps that are started together mostly need the same map, so the first fetches it for all. */
+static int load(struct file *file, struct range blocks, struct page **pages)
+{
+    gate_enter(&file->foresight, GATE_EXCLUSIVE);
+    int error = map_fetch(file, blocks);
+
+    gate_leave(&file->foresight);
+    return error ? error : pages_load(file, blocks, pages);
+}
+
+static void prefetch(void *argument)
+{
+    struct prefetch work = *(struct prefetch *)argument;
+    struct head *head = work.file->mount->head;
+    size_t count = work.blocks.end - work.blocks.start;
+    struct page **pages = memory_new(count * sizeof(struct page *));
+    uint64_t began = clock_now();
+
+    free(argument);
+    gate_enter(&work.file->shape, GATE_SHARED);
+    int error = load(work.file, work.blocks, pages);
+
+    for (size_t i = 0; i < count && !error; i++) {
+        page_expect(&head->cache, pages[i], work.blocks.start + i == work.cue);
+        page_release(&head->cache, pages[i]);
+    }
+    gate_leave(&work.file->shape);
+    if (work.stream->tag == work.file->cached.tag) {
+        stream_note_latency(work.stream, clock_now() - began);
+        work.stream->stalled |= error != 0;
+    }
+    head->cache.prefetching -= count;
+    allowance_give(&head->cache.hold_room, count);
+    file_release(work.file);
+    free(pages);
+    serve_streams(head);
+}
+
+static bool all_cached(const struct file *file, struct range blocks)
+{
+    while (blocks.start < blocks.end && page_find(file->mount->cache, &file->cached, blocks.start))
+        blocks.start++;
+    return range_empty(blocks);
+}
+
+/* Only with a token that is to be had without waiting. */
+static bool take_step(struct head *head, const struct step *step)
+{
+    struct mount *mount = head_find_mount(head, step->stream->file.filesystem);
+    struct file *file = file_find(mount, &step->stream->file);
+    struct prefetch work = {.stream = step->stream, .blocks = step->blocks};
+
+    if (!file || file->cached.tag != step->stream->tag)
+        return false;
+    work.blocks.end = MIN(work.blocks.end, divide_up(file->served.size, BLOCK_BYTES));
+    if (all_cached(file, work.blocks))
+        return true;
+    wire_need need = {.mode = DATA_READ, .required = range_to_wire(work.blocks)};
+    uint64_t count = work.blocks.end - work.blocks.start;
+
+    if (file->recalls || !file_has(file, &need) ||
+        file_acquire(mount, &file->served.handle, &need, &work.file))
+        return false;
+    work.cue = step_take_cue(step);
+    head->cache.prefetching += count;
+    head->arbiter.pools[POOL_PREFETCH].uses += count;
+    allowance_take(&head->cache.hold_room, count);
+    fiber_start(NULL, prefetch, memory_copy(&work, sizeof work));
+    return true;
+}
+
+static void serve_streams(struct head *head)
+{
+    const struct allowance *room = &head->cache.hold_room;
+    struct step step;
+
+    while (!head->stopping && head->cache.prefetching < LOADING_MAX &&
+           streams_plan(&head->streams, head->cache.ahead_max, clock_now(), &step) && !room->turn.holders &&
+           room->left >= step.blocks.end - step.blocks.start) {
+        if (take_step(head, &step))
+            step.stream->frontier += step.records;
+        else
+            step.stream->stalled = true;
+    }
+}
+
+void prefetch_after(struct file *file, uint64_t offset, uint64_t length)
+{
+    struct head *head = file->mount->head;
+    uint64_t size = file->served.size;
+
+    if (offset >= size || length >= size)
+        return;
+    struct miss miss = {file->cached.tag, (int64_t)offset, (int64_t)MIN(length, INT64_MAX - offset)};
+    struct stream *stream = streams_hear(&head->streams, miss, size, clock_now());
+
+    file->read_backwards = stream && stream->stride < 0;
+    if (!stream)
+        return;
+    stream->file = file->served.handle;
+    stream->disk_count = file->mount->volume->roster.disk_count;
+    serve_streams(head);
+}

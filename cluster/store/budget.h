@@ -1,0 +1,13 @@
+/* What the cache of tree nodes and the head's arbiter of memory tell each other. */
+#pragma once
+
+#include <stdint.h>
+
+/* For the replay of a journal. */
+enum { NODE_BUDGET_AT_FIRST = 32 << 20 };
+
+struct node_budget {
+    uint64_t bytes;
+    uint64_t uses;      /* since the arbiter last cleared it */
+    uint64_t bytes_max; /* set by the arbiter, and kept from the next transaction on */
+};
