@@ -101,7 +101,7 @@ static int open_watchdog(void)
 
 int main(int count, char **words)
 {
-    static const char ALIVE[] = "WATCHDOG=1";
+    static const char ALIVE[] = "READY=1\nWATCHDOG=1";
     struct options options = read_options(count, words);
     int signals = take_signals();
     int watchdog = open_watchdog();

@@ -48,8 +48,10 @@ class Guest:
 
     def power_on(self):
         self.console.write_text("")
+        # Always emulated: a nested virtual machine may offer a KVM that cannot run the firmware.
         self.qemu = self.site.start(
-            "qemu-system-x86_64", "-machine", "q35,accel=kvm:tcg", "-m", "2G", "-display", "none",
+            "qemu-system-x86_64", "-machine", "q35,accel=tcg", "-m", "2G", "-display", "none",
+            "-cpu", "qemu64,+rdrand",
             "-bios", "/usr/share/ovmf/OVMF.fd", "-serial", f"file:{self.console}",
             "-nic", f"tap,ifname=tap{self.number},script=no,model=virtio,mac=52:54:00:00:00:1{self.number}",
             "-drive", f"file={self.disk},format=raw,if=none,id=boot",
