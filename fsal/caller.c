@@ -53,10 +53,11 @@ static uint32_t add_known_groups(uid_t uid, uint32_t groups[LERNAS_GROUPS_MAX], 
     return count;
 }
 
+static _Thread_local gid_t thread_groups[LERNAS_GROUPS_MAX];
+
 void caller_find_groups(void)
 {
-    static _Thread_local gid_t groups[LERNAS_GROUPS_MAX];
-
+    gid_t *groups = thread_groups;
     struct user_cred *sent = &op_ctx->creds;
     if (sent->caller_garray == groups || sent->caller_uid == 0 ||
         (op_ctx->cred_flags & (UID_SQUASHED | MANAGED_GIDS)))
@@ -66,6 +67,16 @@ void caller_find_groups(void)
         groups[i] = sent->caller_garray[i];
     sent->caller_glen = add_known_groups(sent->caller_uid, groups, count);
     sent->caller_garray = groups;
+}
+
+/* Ganesha frees the copy with the request. */
+void caller_keep_groups(void)
+{
+    if (op_ctx->creds.caller_garray != thread_groups)
+        return;
+    gsh_free(op_ctx->caller_garray_copy);
+    op_ctx->creds.caller_garray = op_ctx->caller_garray_copy =
+        gsh_memdup(thread_groups, sizeof thread_groups);
 }
 
 const struct lernas_identity *caller(void)

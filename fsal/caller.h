@@ -11,8 +11,11 @@
 const struct lernas_identity *caller(void);
 
 /* Gives the request those groups, for the checks that Ganesha makes by itself, such as that of a chgrp. They
- * are the thread's, which is safe because no request is ever put aside for another thread. */
+ * are the thread's. */
 void caller_find_groups(void);
+
+/* Makes them the request's own, before it is put aside: another thread will go on with it. */
+void caller_keep_groups(void);
 
 /* For "lernas lock list": whose a lock is, or with no `owner` an open. Valid until this thread calls again.
  */

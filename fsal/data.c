@@ -2,6 +2,7 @@
 
 #include "access.h"
 #include "object.h"
+#include "transfers.h"
 
 /* No state or lock owner has this address. */
 #define NO_OWNER 0
@@ -31,12 +32,15 @@ static int admit(struct fsal_obj_handle *object, const struct fsal_io_arg *reque
     return length ? data_admit(handle_of(object), request->state, access, request->offset, length) : 0;
 }
 
-static ssize_t read_pieces(const struct lernas_handle *file, struct fsal_io_arg *request)
+static ssize_t read_with(typeof(lernas_read) read, const struct transfer *transfer)
 {
+    struct fsal_io_arg *request = transfer->request;
+    request->io_amount = 0;
+    request->end_of_file = false;
     for (int i = 0; i < request->iov_count && !request->end_of_file; i++) {
         const struct iovec *piece = &request->iov[i];
-        ssize_t size =
-            lernas_read(session, file, request->offset + request->io_amount, piece->iov_base, piece->iov_len);
+        ssize_t size = read(session, handle_of(transfer->object), request->offset + request->io_amount,
+                            piece->iov_base, piece->iov_len);
         if (size < 0)
             return size;
         request->io_amount += (size_t)size;
@@ -45,26 +49,32 @@ static ssize_t read_pieces(const struct lernas_handle *file, struct fsal_io_arg 
     return 0;
 }
 
+static ssize_t read_pieces(const struct transfer *transfer)
+{
+    return read_with(lernas_read, transfer);
+}
+
 static void read_data(struct fsal_obj_handle *object, bool bypass, fsal_async_cb done,
                       struct fsal_io_arg *request, void *context)
 {
+    const struct transfer transfer = {read_pieces, object, request, 0, done, context};
     request->io_amount = 0;
-    request->end_of_file = false;
     /* `info` marks READ_PLUS, from which clients fall back to READ. */
-    ssize_t result = request->info ? -ENOTSUP : admit(object, request, LERNAS_OPEN_READ);
-    if (result == 0)
-        result = read_pieces(handle_of(object), request);
-    done(object, status_of_sharing(result), request, context);
+    int error = request->info ? -ENOTSUP : admit(object, request, LERNAS_OPEN_READ);
+    if (error || read_with(lernas_read_cached, &transfer) == 0)
+        done(object, status_of_sharing(error), request, context);
+    else
+        transfer_start(&transfer);
 }
 
-static ssize_t write_pieces(const struct lernas_handle *file, struct fsal_io_arg *request)
+static ssize_t write_pieces(const struct transfer *transfer)
 {
-    uint32_t flags = (request->fsal_stable ? LERNAS_WRITE_STABLE : 0) |
-                     (op_ctx->creds.caller_uid != 0 ? LERNAS_WRITE_UNPRIVILEGED : 0);
+    struct fsal_io_arg *request = transfer->request;
     for (int i = 0; i < request->iov_count; i++) {
         const struct iovec *piece = &request->iov[i];
-        ssize_t size = lernas_write(session, file, request->offset + request->io_amount, piece->iov_base,
-                                    piece->iov_len, flags);
+        ssize_t size =
+            lernas_write(session, handle_of(transfer->object), request->offset + request->io_amount,
+                         piece->iov_base, piece->iov_len, transfer->flags);
         if (size < 0)
             return size;
         request->io_amount += (size_t)size;
@@ -77,11 +87,14 @@ static ssize_t write_pieces(const struct lernas_handle *file, struct fsal_io_arg
 static void write_data(struct fsal_obj_handle *object, bool bypass, fsal_async_cb done,
                        struct fsal_io_arg *request, void *context)
 {
+    uint32_t flags = (request->fsal_stable ? LERNAS_WRITE_STABLE : 0) |
+                     (op_ctx->creds.caller_uid != 0 ? LERNAS_WRITE_UNPRIVILEGED : 0);
     request->io_amount = 0;
-    ssize_t result = admit(object, request, LERNAS_OPEN_WRITE);
-    if (result == 0)
-        result = write_pieces(handle_of(object), request);
-    done(object, status_of_sharing(result), request, context);
+    int error = admit(object, request, LERNAS_OPEN_WRITE);
+    if (error)
+        done(object, status_of_sharing(error), request, context);
+    else
+        transfer_start(&(struct transfer){write_pieces, object, request, flags, done, context});
 }
 
 static fsal_status_t commit(struct fsal_obj_handle *object, off_t offset, size_t length)

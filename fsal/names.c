@@ -7,9 +7,11 @@
 
 #include <sys/sysmacros.h>
 
-/* Ganesha does not say how many entries its reply has room for, and what does not fit is fetched in vain. */
-#define FIRST_BATCH 64
-#define LARGEST_BATCH 256
+/* Ganesha does not say how many entries its reply has room for, and what does not fit is fetched in vain. So
+ * a listing begins with what the latest full reply took, and an eighth more. */
+#define SMALLEST_BATCH 16U
+#define LARGEST_BATCH 256U
+static uint32_t latest_fill = 64;
 
 /* Ganesha has checked the right to search or list a directory before it calls, and it also walks on nobody's
  * behalf, to a mount point or a parent. So the calls that only read carry no identity. */
@@ -46,17 +48,22 @@ static fsal_status_t list(struct fsal_obj_handle *directory, fsal_cookie_t *afte
     fsal_status_t status = status_of(0);
     bool full = false;
     bool last = false;
+    unsigned offered = 0;
 
-    for (unsigned batch = FIRST_BATCH; FSAL_IS_SUCCESS(status) && !full && !last;
-         batch = MIN(2 * batch, LARGEST_BATCH)) {
+    for (unsigned batch = atomic_fetch_uint32_t(&latest_fill) * 9 / 8;
+         FSAL_IS_SUCCESS(status) && !full && !last; batch = offered) {
+        batch = MIN(MAX(batch, SMALLEST_BATCH), LARGEST_BATCH);
         int count = lernas_list(session, NULL, handle_of(directory), cookie, entries, batch, &last);
         status = status_of(count);
         last |= count == 0;
         for (int i = 0; i < count && FSAL_IS_SUCCESS(status) && !full; i++) {
             status = offer_entry(&entries[i], wanted, add, reply, &full);
             cookie = entries[i].cookie;
+            offered++;
         }
     }
+    if (full)
+        atomic_store_uint32_t(&latest_fill, offered);
     *end = last && !full;
     gsh_free(entries);
     return status;

@@ -67,7 +67,11 @@ static int pass_on(struct client *client, struct mount *mount, const wire_call *
         if (kind < CALL_SETATTR || kind >= CALL_COMMIT)
             return -EINVAL;
     }
-    int error = uplink_call(mount, call, reply, kind == CALL_LIST ? listing_take : NULL, mount);
+    int error = uplink_call(mount, call, reply,
+                            kind == CALL_LIST     ? listing_take
+                            : kind == CALL_CREATE ? census_take_creation
+                                                  : NULL,
+                            mount);
     if (reply->usage)
         reply->usage->blocks_free -= MIN(reply->usage->blocks_free, allocator_reserved(mount));
     return error;

@@ -114,6 +114,14 @@ uint32_t listing_pages(const struct file *directory);
 arrival listing_take; /* for CALL_LIST, with the mount as its context */
 int listing_extend(struct mount *mount, const wire_access *access);
 
+/* ---- census.c. The head must have the directory's stat token. ---- */
+
+/* Every name must be added after this, before it is called complete. */
+void census_begin(struct file *directory);
+void census_add(struct file *directory, const char *name);
+void census_complete(struct file *directory);
+arrival census_take_creation; /* for CALL_CREATE, with the mount as its context */
+
 /* ---- recall.c ---- */
 
 void recall_start(struct mount *mount, const wire_recall *recall);

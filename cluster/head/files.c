@@ -218,11 +218,14 @@ static void take_grant(struct file *file, const wire_grant *grant)
 
 static void take_binding(struct mount *mount, uint64_t share, const wire_binding *binding)
 {
-    const struct file *directory =
+    struct file *directory =
         file_by_number(mount, &(wire_handle){.share = share, .inode = binding->directory});
 
-    if (directory && directory->holding.bits & TOKEN_STAT)
-        cache_publish_name(mount->cache, directory->names_tag, binding);
+    if (!directory || !(directory->holding.bits & TOKEN_STAT))
+        return;
+    if (binding->inode)
+        census_add(directory, binding->name);
+    cache_publish_name(mount->cache, directory->names_tag, binding);
 }
 
 /* Names are published before attributes: who sees a directory's new change counter sees its new names. */

@@ -15,7 +15,9 @@ uint32_t listing_pages(const struct file *directory)
 
 static bool whole(const struct file *directory)
 {
-    return listing_pages(directory) && directory->listing.pages == directory->cached.pages.count;
+    bool has_census = page_find(directory->mount->cache, &directory->cached, VIEW_CENSUS_BLOCK);
+
+    return listing_pages(directory) && directory->listing.pages + has_census == directory->cached.pages.count;
 }
 
 /* Whether the entries after `cookie` are, or begin with, the next ones to keep. */
@@ -65,7 +67,7 @@ void listing_take(const wire_call *call, const wire_reply *reply, void *context)
     if (!current)
         return;
     if (!whole(directory)) {
-        cache_drop_range(mount->cache, &directory->cached, RANGE_ALL);
+        cache_drop_range(mount->cache, &directory->cached, (struct range){0, VIEW_CENSUS_BLOCK});
         directory->listing =
             (struct listing){.names_tag = directory->names_tag, .change = directory->served.change};
     }
@@ -76,6 +78,12 @@ void listing_take(const wire_call *call, const wire_reply *reply, void *context)
     do
         done += add_page(directory, reply, done);
     while (done < COUNT(reply, entries));
+    if (!call->arguments.as.listing.cookie)
+        census_begin(directory);
+    for (unsigned i = 0; i < COUNT(reply, entries); i++)
+        census_add(directory, ITEMS(reply, entries)[i].name);
+    if (directory->listing.last)
+        census_complete(directory);
 }
 
 /* Clients that list together take turns, so that one asks for all. An SMB server waits for no other client,

@@ -7,14 +7,16 @@
 #include <unistd.h>
 
 #include "base/macros.h"
+#include "wire/copy.h"
 
 void staging_fill(struct staging *staging, uint64_t offset, const void *data, size_t size)
 {
     for (size_t done = 0, block = 0, step; done < size; done += step, block++) {
         step = MIN(size - done, BLOCK_BYTES - (offset + done) % BLOCK_BYTES);
-        memcpy(staging->data + done, (const uint8_t *)data + done, step);
         if (step == BLOCK_BYTES)
-            staging->checksums[block] = checksum(staging->data + done, BLOCK_BYTES);
+            staging->checksums[block] = copy_block(staging->data + done, (const uint8_t *)data + done);
+        else
+            memcpy(staging->data + done, (const uint8_t *)data + done, step);
     }
 }
 

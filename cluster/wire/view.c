@@ -4,10 +4,11 @@
 #include <sys/stat.h>
 
 #include "base/table.h"
+#include "wire/copy.h"
 #include "wire/staging.h"
 
 /* A reader that follows a chain while it is relinked may go astray. */
-enum { CHAIN_STEPS_MAX = 64, NAME_SETS_PER_FILE_SET = 2 };
+enum { CHAIN_STEPS_MAX = 64, NAME_SETS_PER_FILE_SET = 2, CENSUS_MARKS = 3 };
 
 enum part {
     PART_FILES,
@@ -142,26 +143,6 @@ static bool copy_name(const struct view *view, uint64_t tag, const char *name, s
     return false;
 }
 
-bool view_lookup(const struct view *view, uint64_t now, const wire_handle *directory, const char *name,
-                 bool any_case, wire_attributes *parent, wire_attributes *found)
-{
-    struct view_file_state state;
-    struct view_name_state binding;
-    struct observation observation;
-
-    if (!copy_file(view, now, directory, &state, &observation) || !(state.flags & VIEW_STAT) ||
-        !copy_name(view, state.names_tag, name, &binding))
-        return false;
-    wire_handle child = {directory->filesystem, directory->share, binding.inode, binding.generation};
-
-    *parent = state.attributes;
-    found->handle.inode = 0;
-    if (binding.inode ? !view_getattr(view, now, &child, found)
-                      : any_case && binding.absent_at != parent->change)
-        return false;
-    return unmoved(observation);
-}
-
 /* A hint that stays as it is leaves its cache line shared among the processors. */
 void view_note_read(const struct view *view, uint32_t page, size_t within, size_t size)
 {
@@ -188,6 +169,77 @@ static uint32_t find_page(const struct view *view, uint64_t tag, uint64_t block)
     return 0;
 }
 
+/* Names that differ only in the case of ASCII letters have the same marks. Gives false if it has other
+ * letters. */
+static bool census_marks(const char *name, size_t marks[CENSUS_MARKS])
+{
+    char lowered[WIRE_NAME_MAX];
+    size_t length = strnlen(name, sizeof lowered);
+    bool ascii = true;
+
+    for (size_t i = 0; i < length; i++) {
+        lowered[i] = (char)(name[i] >= 'A' && name[i] <= 'Z' ? name[i] - 'A' + 'a' : name[i]);
+        ascii &= (uint8_t)name[i] < 0x80;
+    }
+    for (size_t i = 0; i < CENSUS_MARKS; i++)
+        marks[i] = hash_pair(checksum(lowered, length), i) % (sizeof(struct view_census){0}.marks * 8);
+    return ascii;
+}
+
+void view_census_add(struct view_census *census, const char *name)
+{
+    size_t marks[CENSUS_MARKS];
+
+    census->beyond_ascii |= !census_marks(name, marks);
+    for (size_t i = 0; i < CENSUS_MARKS; i++)
+        census->marks[marks[i] / 8] |= (uint8_t)(1U << marks[i] % 8);
+}
+
+static bool known_absent(const struct view *view, const struct view_file_state *directory, const char *name,
+                         bool any_case)
+{
+    uint32_t number = find_page(view, directory->data_tag, VIEW_CENSUS_BLOCK);
+    const struct view_page *page = &view->pages[number];
+    const struct view_census *census = (const void *)view_page_data(view, number);
+    struct observation observation = observe(&page->sequence);
+    size_t marks[CENSUS_MARKS];
+    bool absent = false;
+
+    if (!number || !S_ISDIR(directory->attributes.mode) || page->tag != directory->data_tag ||
+        page->block != VIEW_CENSUS_BLOCK || census->names_tag != directory->names_tag || !census->complete ||
+        strchr(name, '/'))
+        return false;
+    bool ascii = census_marks(name, marks) && !census->beyond_ascii;
+
+    for (size_t i = 0; i < CENSUS_MARKS; i++)
+        absent |= !(census->marks[marks[i] / 8] >> marks[i] % 8 & 1);
+    view_note_read(view, number, 0, BLOCK_BYTES);
+    return absent && (ascii || !any_case) && unmoved(observation);
+}
+
+bool view_lookup(const struct view *view, uint64_t now, const wire_handle *directory, const char *name,
+                 bool any_case, wire_attributes *parent, wire_attributes *found)
+{
+    struct view_file_state state;
+    struct view_name_state binding;
+    struct observation observation;
+
+    if (!copy_file(view, now, directory, &state, &observation) || !(state.flags & VIEW_STAT))
+        return false;
+    bool bound = copy_name(view, state.names_tag, name, &binding);
+
+    *parent = state.attributes;
+    found->handle.inode = 0;
+    if (bound && binding.inode) {
+        wire_handle child = {directory->filesystem, directory->share, binding.inode, binding.generation};
+
+        return view_getattr(view, now, &child, found) && unmoved(observation);
+    }
+    return ((bound && (!any_case || binding.absent_at == parent->change)) ||
+            known_absent(view, &state, name, any_case)) &&
+           unmoved(observation);
+}
+
 static bool copy_page(const struct view *view, uint32_t number, uint64_t tag, uint64_t block, void *data)
 {
     const struct view_page *page = &view->pages[number];
@@ -196,8 +248,7 @@ static bool copy_page(const struct view *view, uint32_t number, uint64_t tag, ui
 
     if (!number || page->tag != tag || page->block != block)
         return false;
-    memcpy(data, view_page_data(view, number), BLOCK_BYTES);
-    return unmoved(observation) && checksum(data, BLOCK_BYTES) == expected;
+    return copy_block(data, view_page_data(view, number)) == expected && unmoved(observation);
 }
 
 /* A miss is found before anything is copied, and leaves no hint: its second try is not a second use. */
@@ -252,7 +303,8 @@ struct listed {
     uint64_t generation;
 };
 
-static_assert(sizeof(struct view_listing_page) == BLOCK_BYTES, "it fills a page");
+static_assert(sizeof(struct view_listing_page) == BLOCK_BYTES && sizeof(struct view_census) == BLOCK_BYTES,
+              "each fills a page");
 
 bool view_listing_add(struct view_listing_page *page, const wire_entry *entry, const wire_handle *file)
 {

@@ -74,6 +74,16 @@ struct view_listing_page {
     uint8_t entries[BLOCK_BYTES - 13];
 };
 
+/* A directory's page of that number is a Bloom filter of its names. It has no checksum. */
+#define VIEW_CENSUS_BLOCK (UINT64_C(1) << 40)
+
+struct view_census {
+    uint64_t names_tag;
+    bool complete;
+    bool beyond_ascii; /* a name may have variants that only the server can tell */
+    uint8_t marks[BLOCK_BYTES - 10];
+};
+
 struct view_header {
     uint32_t page_count;
     uint32_t file_sets;
@@ -110,6 +120,8 @@ static inline uint8_t *view_page_data(const struct view *view, uint32_t page)
 }
 
 void view_note_read(const struct view *view, uint32_t page, size_t within, size_t size);
+
+void view_census_add(struct view_census *census, const char *name);
 
 /* False if the page is full. */
 bool view_listing_add(struct view_listing_page *page, const wire_entry *entry, const wire_handle *file);

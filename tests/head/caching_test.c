@@ -3,6 +3,8 @@
 
 #include <stdio.h>
 
+#include "wire/copy.h"
+
 enum { CACHE_BYTES = 8 << 20, REQUEST = 64 << 10 };
 
 static uint64_t data[REQUEST / sizeof(uint64_t)];
@@ -182,6 +184,20 @@ static void a_busy_pool_gets_more_than_an_idle_one_and_none_more_than_it_wants(v
     assert_int_equal(pools[POOL_DATA].granted, 5000 - 10 - 50 - 1000);
 }
 
+static void a_block_is_summed_as_it_is_copied_at_any_alignment(void **state)
+{
+    static uint8_t source[BLOCK_BYTES + 64], target[BLOCK_BYTES + 64];
+
+    for (size_t round = 0; round < 1000; round++) {
+        const uint8_t *block = source + round % 61;
+
+        assert_int_equal(copy_block(target + round % 64, block), checksum(block, BLOCK_BYTES));
+        assert_memory_equal(target + round % 64, block, BLOCK_BYTES);
+        for (size_t i = 0; i < sizeof source; i++)
+            source[i] = random();
+    }
+}
+
 static uint64_t calls_of(const struct machine *machine)
 {
     return head_counters(machine->head)->metadata_calls;
@@ -247,6 +263,46 @@ STORY(a_listing_is_read_from_the_cache_until_any_head_changes_it, 3)
     EXPECT_RESULT(bytes, 7);
 }
 
+static bool known_absent(struct machine *machine, wire_handle directory, const char *name, bool any_case)
+{
+    wire_attributes parent;
+    wire_attributes found;
+
+    return view_lookup(&machine->view, machine->platform.now(&machine->platform), &directory, name, any_case,
+                       &parent, &found) &&
+           !found.handle.inode;
+}
+
+STORY(a_head_that_made_or_listed_a_directory_knows_what_is_not_in_it, 3)
+{
+    static const char *const present[] = {"Mine", "MINE", ".", "..", "a/b"};
+    wire_handle root = roomy_cluster_up();
+    struct machine *head = other_head(0);
+    wire_handle made;
+
+    EXPECT_RESULT(ask_create(head, root, "made", S_IFDIR, &made), 0);
+    make_files(head, made, 300);
+    EXPECT_RESULT(ask_create(head, made, "Mine", S_IFREG, NULL), 0);
+    EXPECT(known_absent(head, made, "theirs", true), "it would ask about a name in its own directory");
+    for (size_t i = 0; i < COUNT_OF(present); i++)
+        EXPECT(!known_absent(head, made, present[i], true), "\"%s\" is said to be absent", present[i]);
+
+    EXPECT_RESULT(ask_create(metadata_server(), made, "theirs", S_IFREG, NULL), 0);
+    EXPECT_RESULT(ask_create(head, made, "more", S_IFREG, NULL), 0);
+    EXPECT(!known_absent(head, made, "theirs", false), "another head's file is said to be absent");
+    EXPECT_RESULT(list_all(head, made), 303);
+    EXPECT(known_absent(head, made, "k", true) && !known_absent(head, made, "THEIRS", true),
+           "a listing does not tell");
+
+    /* The Kelvin sign is a capital k. */
+    EXPECT(!known_absent(head, made, "\u212a", true), "it judges a letter that it does not know");
+    EXPECT_RESULT(ask_create(head, made, "\u212a", S_IFREG, NULL), 0);
+    EXPECT(known_absent(head, made, "k", false) && !known_absent(head, made, "k", true),
+           "a variant is missed");
+    EXPECT_RESULT(list_all(head, root), 1);
+    EXPECT(!known_absent(head, root, ".snapshots", false), "the snapshots are said to be absent");
+}
+
 STORY(a_file_that_is_read_from_the_cache_keeps_its_token_through_a_walk, 1)
 {
     wire_handle root = roomy_cluster_up();
@@ -279,7 +335,9 @@ int main(void)
         cmocka_unit_test(a_new_working_set_takes_the_place_of_an_old_one),
         cmocka_unit_test(memory_moves_from_file_data_to_tree_nodes_and_stays_inside_the_limit),
         cmocka_unit_test(a_busy_pool_gets_more_than_an_idle_one_and_none_more_than_it_wants),
+        cmocka_unit_test(a_block_is_summed_as_it_is_copied_at_any_alignment),
         cmocka_unit_test(a_listing_is_read_from_the_cache_until_any_head_changes_it),
+        cmocka_unit_test(a_head_that_made_or_listed_a_directory_knows_what_is_not_in_it),
         cmocka_unit_test(a_file_that_is_read_from_the_cache_keeps_its_token_through_a_walk),
     };
 

@@ -1,0 +1,82 @@
+#include "transfers.h"
+
+#include "caller.h"
+
+#include <export_mgr.h>
+
+/* Each that is put aside keeps a buffer of up to 1 MiB. Beyond the bound, Ganesha's threads wait after all,
+ * and it reads no further requests. */
+enum { IN_PLACE_MAX = 32, CARRIERS_MAX = 32, ASIDE_MAX = 512 };
+
+struct aside {
+    struct transfer transfer;
+    struct gsh_export *export;
+    struct fsal_export *fsal_export;
+};
+
+static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
+static struct aside queue[ASIDE_MAX];
+static unsigned first;
+static unsigned queued;
+static unsigned carriers;
+static uint32_t in_place;
+
+static void finish(const struct transfer *transfer, ssize_t result)
+{
+    transfer->done(transfer->object, status_of_sharing(result), transfer->request, transfer->context);
+}
+
+/* False if there is none, and the carrier must end. */
+static bool take(struct aside *aside)
+{
+    pthread_mutex_lock(&lock);
+    bool found = queued;
+    if (found) {
+        *aside = queue[first];
+        first = (first + 1) % ASIDE_MAX;
+        queued--;
+    } else {
+        carriers--;
+    }
+    pthread_mutex_unlock(&lock);
+    return found;
+}
+
+static void *carry(void *unused)
+{
+    SetNameFunction("transfers");
+    for (struct aside aside; take(&aside);) {
+        struct req_op_context context;
+        ssize_t result = aside.transfer.run(&aside.transfer);
+        init_op_context_simple(&context, aside.export, aside.fsal_export);
+        finish(&aside.transfer, result);
+        release_op_context();
+    }
+    return NULL;
+}
+
+static bool put_aside(const struct transfer *transfer)
+{
+    caller_keep_groups();
+    pthread_mutex_lock(&lock);
+    if (carriers < CARRIERS_MAX && session_thread(carry, NULL) == 0)
+        carriers++;
+    bool room = carriers && queued < ASIDE_MAX;
+    if (room) {
+        get_gsh_export_ref(op_ctx->ctx_export);
+        queue[(first + queued++) % ASIDE_MAX] =
+            (struct aside){*transfer, op_ctx->ctx_export, op_ctx->fsal_export};
+    }
+    pthread_mutex_unlock(&lock);
+    return room;
+}
+
+void transfer_start(const struct transfer *transfer)
+{
+    if (atomic_fetch_uint32_t(&in_place) >= IN_PLACE_MAX && put_aside(transfer))
+        return;
+    atomic_inc_uint32_t(&in_place);
+    ssize_t result = transfer->run(transfer);
+    atomic_dec_uint32_t(&in_place);
+    finish(transfer, result);
+}

@@ -1,0 +1,21 @@
+/* Reads and writes that have to wait, without using up Ganesha's threads.
+ *
+ * Handing a request to another thread and back costs more than a quick one takes. So the first few wait where
+ * they are. Further ones are put aside, and their threads go on with requests that the cache can answer.
+ */
+#pragma once
+
+#include "session.h"
+
+struct transfer {
+    /* It has no `op_ctx`. */
+    ssize_t (*run)(const struct transfer *transfer);
+    struct fsal_obj_handle *object;
+    struct fsal_io_arg *request;
+    uint32_t flags;
+    fsal_async_cb done;
+    void *context;
+};
+
+/* Runs it and calls `done`, now or later. */
+void transfer_start(const struct transfer *transfer);
