@@ -1,7 +1,9 @@
-/* A file's contents. Samba runs large transfers and flushes in its thread pool, and small ones in its own
- * thread, where a read from the cache costs less than the hand-over would (`aio read size` in smb.conf). */
+/* A file's contents. Transfers run in Samba's thread pool, so that those of one client overlap. One that has
+ * nothing to overlap with runs in Samba's own thread, and is spared the hand-over. */
 #include "files.h"
 #include "operations.h"
+
+#include <sys/ioctl.h>
 
 #include "lib/pthreadpool/pthreadpool_tevent.h"
 #include "lib/util/tevent_unix.h"
@@ -20,6 +22,8 @@ struct transfer {
     uint64_t nanoseconds;
     struct tevent_req *request; /* NULL once Samba has given it up */
 };
+
+static unsigned transfers_in_threads;
 
 static struct open_file *held_file(vfs_handle_struct *vfs, const files_struct *fsp)
 {
@@ -67,7 +71,7 @@ static ssize_t transfer_now(vfs_handle_struct *vfs, const files_struct *fsp, str
     return as_posix_size(result < 0 ? result : perform(&transfer));
 }
 
-static void run_in_thread(void *argument)
+static void run_timed(void *argument)
 {
     struct transfer *transfer = argument;
     struct timespec start;
@@ -91,6 +95,7 @@ static void thread_done(struct tevent_req *job)
     struct transfer *transfer = tevent_req_callback_data(job, struct transfer);
     int error = pthreadpool_tevent_job_recv(job);
 
+    transfers_in_threads--;
     talloc_free(job);
     talloc_set_destructor(transfer, NULL);
     if (!transfer->request) {
@@ -99,8 +104,29 @@ static void thread_done(struct tevent_req *job)
     }
     /* The pool could not start a thread. */
     if (error != 0)
-        run_in_thread(transfer);
+        run_timed(transfer);
     tevent_req_done(transfer->request);
+}
+
+static bool client_wants_more(const struct smbd_server_connection *server)
+{
+    if (transfers_in_threads > 0)
+        return true;
+    for (const struct smbXsrv_connection *channel = server->client->connections; channel;
+         channel = channel->next) {
+        int unread;
+
+        if (ioctl(channel->transport.sock, FIONREAD, &unread) == 0 && unread > 0)
+            return true;
+    }
+    return false;
+}
+
+/* A flush, or a recall from the archive, may take minutes, in which the client must still be answered. */
+static bool needs_thread(vfs_handle_struct *vfs, const files_struct *fsp, const struct transfer *transfer)
+{
+    return transfer->kind == TRANSFER_SYNC || file_of(vfs, fsp)->known.offline ||
+           client_wants_more(vfs->conn->sconn);
 }
 
 static struct tevent_req *transfer_send(vfs_handle_struct *vfs, TALLOC_CTX *context,
@@ -116,12 +142,18 @@ static struct tevent_req *transfer_send(vfs_handle_struct *vfs, TALLOC_CTX *cont
     transfer->request = request;
     if (tevent_req_error(request, (uint64_t)-prepare(vfs, fsp, transfer)))
         return tevent_req_post(request, events);
+    if (!needs_thread(vfs, fsp, transfer)) {
+        run_timed(transfer);
+        tevent_req_done(request);
+        return tevent_req_post(request, events);
+    }
     struct tevent_req *job =
-        pthreadpool_tevent_job_send(transfer, events, vfs->conn->sconn->pool, run_in_thread, transfer);
+        pthreadpool_tevent_job_send(transfer, events, vfs->conn->sconn->pool, run_timed, transfer);
     if (tevent_req_nomem(job, request))
         return tevent_req_post(request, events);
     tevent_req_set_callback(job, thread_done, transfer);
     talloc_set_destructor(transfer, abandon);
+    transfers_in_threads++;
     return request;
 }
 
@@ -219,14 +251,6 @@ static off_t seek(vfs_handle_struct *vfs, files_struct *fsp, off_t offset, int w
     return (off_t)found;
 }
 
-/* A recall from the archive may take minutes, in which the client must still be answered. */
-static bool needs_thread(vfs_handle_struct *vfs, files_struct *fsp)
-{
-    const struct open_file *file = file_of(vfs, fsp);
-
-    return file && file->known.offline;
-}
-
 void data_operations(struct vfs_fn_pointers *table)
 {
     table->pread_fn = read_now;
@@ -237,7 +261,6 @@ void data_operations(struct vfs_fn_pointers *table)
     table->pwrite_recv_fn = transfer_receive;
     table->fsync_send_fn = sync_send;
     table->fsync_recv_fn = sync_receive;
-    table->aio_force_fn = needs_thread;
     table->ftruncate_fn = set_size;
     table->fallocate_fn = allocate;
     table->lseek_fn = seek;

@@ -1,6 +1,7 @@
 #include "leases.h"
 
 #include "attributes.h"
+#include "locks.h"
 
 #include "librpc/gen_ndr/open_files.h"
 #include "locking/leases_db.h"
@@ -75,13 +76,6 @@ static void cut_grant(files_struct *fsp, uint32_t allowed)
         remove_oplock(fsp);
 }
 
-uint32_t leases_held(struct smbd_server_connection *server, const struct smb2_lease *lease)
-{
-    files_struct *fsp = lease ? file_find_one_fsp_from_lease_key(server, &lease->lease_key) : NULL;
-
-    return fsp ? fsp_lease_type(fsp) : 0;
-}
-
 void leases_confirm(struct share *share, files_struct *fsp, struct open_file *file, uint32_t held)
 {
     uint32_t granted = fsp_lease_type(fsp);
@@ -90,7 +84,7 @@ void leases_confirm(struct share *share, files_struct *fsp, struct open_file *fi
     if (!(granted & ~held))
         return;
     /* An open for attributes can have a lease too. */
-    if (file->held || file_hold(share, file, 0) == 0)
+    if (!locks_exist(fsp) && (file->held || file_hold(share, file, 0) == 0))
         allowed |= caching_of(ask_core(share, file, level_in_samba(fsp->conn->sconn, &file->known.handle)));
     if (granted & ~allowed)
         cut_grant(fsp, allowed);

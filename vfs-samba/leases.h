@@ -10,12 +10,8 @@
 
 #include "files.h"
 
-/* What the client holds already under the key that it opens with, in SMB2_LEASE_* bits. `lease` may be NULL.
- */
-uint32_t leases_held(struct smbd_server_connection *server, const struct smb2_lease *lease);
-
-/* Has the core back what Samba has granted to a new handle, and takes back what it will not, down to `held`.
- */
+/* Has the core back what Samba has granted to a new handle. Takes back what it will not, or what a lock
+ * forbids, down to `held`: the SMB2_LEASE_* bits that the client had under the same key. */
 void leases_confirm(struct share *share, files_struct *fsp, struct open_file *file, uint32_t held);
 
 /* For a durable handle, whose client has gone on caching: -EBUSY unless the core backs it all. */

@@ -2,6 +2,8 @@
 
 #include "operations.h"
 
+#include "locking/share_mode_lock.h"
+
 /* No file has bytes beyond this, and Windows programs lock there to signal to each other. */
 #define LAST_OFFSET ((uint64_t)LERNAS_FILE_SIZE_MAX)
 
@@ -80,6 +82,33 @@ void locks_broken(struct smbd_server_connection *server, uint64_t owner)
     exit_server_cleanly("an administrator has broken a lock");
 }
 
+bool locks_consult(const struct share *share, bool wanted)
+{
+    bool before = lp_locking(share->connection->params);
+
+    if (wanted != before)
+        lp_do_parameter(SNUM(share->connection), "locking", wanted ? "yes" : "no");
+    return before;
+}
+
+/* The record of the file's handles is on this head since the open. Once Samba has had to fetch that of its
+ * locks, it keeps a copy, which is cheaper still. */
+static bool plainly_unlocked(const files_struct *fsp)
+{
+    size_t handles;
+
+    return !fsp->brlock_rec && fsp->current_lock_count == 0 &&
+           NT_STATUS_IS_OK(share_mode_count_entries(fsp->file_id, &handles)) && handles == 1;
+}
+
+bool locks_exist(files_struct *fsp)
+{
+    if (plainly_unlocked(fsp))
+        return false;
+    struct byte_range_lock *record = brl_get_locks_readonly(fsp);
+    return !record || brl_num_locks(record) > 0;
+}
+
 static struct range_lock from_samba(const struct lock_struct *lock)
 {
     return (struct range_lock){lock->start, lock->size,
@@ -127,7 +156,7 @@ static bool may_transfer(vfs_handle_struct *vfs, files_struct *fsp, struct lock_
     const struct open_file *file = file_contested(vfs, fsp);
     struct range_lock range = from_samba(transfer);
 
-    if (!SMB_VFS_NEXT_STRICT_LOCK_CHECK(vfs, fsp, transfer))
+    if (!plainly_unlocked(fsp) && !SMB_VFS_NEXT_STRICT_LOCK_CHECK(vfs, fsp, transfer))
         return false;
     if (!file || range.length == 0)
         return true;

@@ -3,7 +3,11 @@
  * Samba decides between SMB clients itself, by Windows' rules, through CTDB. What it grants is then asked of
  * the core, where it meets NFS and FUSE. So is each read and write, since to Windows every lock is mandatory.
  *
- * Samba's own way to do so, `posix locking`, rules out durable handles, and vfs_fruit switches it off.
+ * Samba looks for a file's locks at each open and before each transfer, and the first look is a trip through
+ * CTDB to another head. But a lock needs a handle. So a file's only handle, if it has no lock, need not look.
+ *
+ * Samba's own way to reach other protocols, `posix locking`, rules out durable handles, and vfs_fruit
+ * switches it off.
  */
 #pragma once
 
@@ -18,6 +22,12 @@ struct range_lock {
 
 /* Takes one more lock in the core. -EAGAIN if NFS or FUSE is in the way. */
 int locks_add(struct share *share, struct open_file *file, const struct range_lock *lock);
+
+/* Sets whether Samba looks for locks on this share, and returns whether it did. */
+bool locks_consult(const struct share *share, bool wanted);
+
+/* Whether any SMB client has a lock on the file. */
+bool locks_exist(files_struct *fsp);
 
 /* An administrator has ended what a handle held in the core. SMB has no way to tell its client but to drop
  * it. */

@@ -1,5 +1,6 @@
 /* A client's open as a whole. Samba tells the calls that it makes on the way too little of it. */
 #include "leases.h"
+#include "locks.h"
 #include "notices.h"
 #include "operations.h"
 
@@ -34,16 +35,22 @@ static NTSTATUS create_file(vfs_handle_struct *vfs, struct smb_request *request,
 {
     struct share *share = share_of(vfs);
     struct opening outer = share->opening;
-    uint32_t held = leases_held(vfs->conn->sconn, lease);
+    files_struct *holder =
+        lease ? file_find_one_fsp_from_lease_key(vfs->conn->sconn, &lease->lease_key) : NULL;
+    uint32_t held = holder ? fsp_lease_type(holder) : 0;
 
     share->opening = (struct opening){
         .denied = (shared & FILE_SHARE_READ ? 0 : LERNAS_OPEN_READ) |
                   (shared & FILE_SHARE_WRITE ? 0 : LERNAS_OPEN_WRITE),
         .exact_name = disposition == FILE_CREATE && restore_typed_name(share, path),
     };
+    /* An open looks for locks only to refuse a lease, which leases_confirm does for less. But that knows no
+     * streams, and comes after the epoch of an existing lease has moved. */
+    bool consulted = locks_consult(share, oplock != NO_OPLOCK && (holder || is_named_stream(path)));
     NTSTATUS status = SMB_VFS_NEXT_CREATE_FILE(vfs, request, directory, path, rights, shared, disposition,
                                                options, attributes, oplock, lease, allocation, private_flags,
                                                descriptor, xattrs, result, action, contexts_in, contexts_out);
+    locks_consult(share, consulted);
     share->opening = outer;
     struct open_file *file = request && NT_STATUS_IS_OK(status) ? file_contested(vfs, *result) : NULL;
     if (file && !(*result)->fsp_flags.is_directory) {

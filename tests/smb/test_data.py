@@ -26,6 +26,14 @@ def test_a_tree_sent_encrypted_through_one_head_comes_back_signed_through_anothe
     assert filecmp.cmpfiles(tmp_path / "sent", tmp_path / "back", sizes, shallow=False)[0] == list(sizes)
 
 
+def test_small_writes_that_are_in_flight_together_all_land(pair, nfs, directory):
+    pieces = [random.randbytes(1000) for _ in range(64)]
+    with pair[0].open(f"{directory}/file") as file:
+        for message in [file.start_write(piece, 1000 * number) for number, piece in enumerate(pieces)]:
+            pair[0].receive(message)
+        assert nfs.read_file(f"{directory}/file") == b"".join(pieces)
+
+
 def allocated(file, size):
     return list(struct.iter_unpack("<QQ", file.control(QUERY_ALLOCATED_RANGES, struct.pack("<QQ", 0, size))))
 

@@ -89,6 +89,17 @@ def test_no_client_may_cache_a_file_that_nfs_has_locked(lab, pair, directory, pa
     nfs4.close(opened)
 
 
+@pytest.mark.parametrize("length", [1, 0], ids=["a byte", "no bytes"])
+def test_no_client_may_cache_a_file_that_a_client_of_another_head_has_locked(pair, path, length):
+    with pair[1].open(path) as locked:
+        locked.lock(0, length)
+        with pair[0].open(path, lease=CACHE_ALL) as leased, pair[0].open(path, oplock=READ_OPLOCK) as other:
+            assert (leased.lease, other.oplock) == (CACHE_NOTHING, NO_OPLOCK)
+        locked.unlock(0, length)
+        with pair[0].open(path, lease=CACHE_ALL) as leased:
+            assert leased.lease & CACHE_READS
+
+
 def test_a_lease_lasts_until_the_last_of_its_handles_is_closed(pair, nfs, path, background):
     first = pair[0].open(path, lease=CACHE_ALL)
     with pair[0].open(path, lease=CACHE_ALL, key=first.key) as second:

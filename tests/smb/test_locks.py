@@ -68,6 +68,19 @@ def test_a_shared_lock_lasts_until_the_last_handle_of_a_client_lets_go(lab, clie
     nfs4.close(opened)
 
 
+def test_a_handle_that_was_the_only_one_meets_a_later_lock_and_its_own(pair, path):
+    with pair[0].open(path) as first:
+        first.write(b"alone")
+        with pair[1].open(path) as second:
+            second.lock(0, 1)
+            with refused("FILE_LOCK_CONFLICT"):
+                first.write(b"late")
+    with pair[0].open(path) as only:
+        only.lock(0, 1, exclusive=False)
+        with refused("FILE_LOCK_CONFLICT"):
+            only.write(b"shared")
+
+
 def test_an_open_that_uses_no_data_denies_nothing(lab, client, directory, path):
     nfs4 = v4.V4(lab, lab.heads[1], directory)
     with client.open(path, READ_ATTRIBUTES, SHARE_NONE):

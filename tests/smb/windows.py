@@ -166,9 +166,13 @@ class File(contextlib.AbstractContextManager):
     def read(self, size=65536, offset=0):
         return self.request(smb2.SMB2_READ, struct.pack("<H2xIQ16s17x", 49, size, offset, self.id))[16:]
 
+    def start_write(self, data, offset):
+        """Returns the message, for Windows.receive."""
+        head = struct.pack("<HHIQ16s16x", 49, HEADER_BYTES + 48, len(data), offset, self.id)
+        return self.client.send(smb2.SMB2_WRITE, head + data)
+
     def write(self, data, offset=0):
-        self.request(smb2.SMB2_WRITE,
-                     struct.pack("<HHIQ16s16x", 49, HEADER_BYTES + 48, len(data), offset, self.id) + data)
+        self.client.receive(self.start_write(data, offset))
 
     def _lock(self, offset, length, flags):
         self.request(smb2.SMB2_LOCK, struct.pack("<HH4x16sQQI4x", 48, 1, self.id, offset, length, flags))
