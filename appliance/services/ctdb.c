@@ -55,7 +55,7 @@ static struct {
 static void prepare_directories(void)
 {
     static const char *const directories[] = {
-        "/etc/ctdb/events/legacy",  "/run/ctdb",     "/var/lib/ctdb/volatile", "/var/lib/ctdb/state",
+        "/etc/ctdb/events/legacy",  "/run/ctdb",     "/run/ctdb/volatile", "/var/lib/ctdb/state",
         "/var/lib/ctdb/persistent", "/var/log/ctdb",
     };
     glob_t scripts;
