@@ -52,7 +52,7 @@ static int make_cache(struct daemon *daemon)
 
     if (descriptor < 0 || ftruncate(descriptor, (off_t)size))
         return -errno;
-    setup.cache_memory = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_SHARED, descriptor, 0);
+    setup.cache_memory = view_map(descriptor, size, PROT_READ | PROT_WRITE);
     if (setup.cache_memory == MAP_FAILED ||
         fcntl(descriptor, F_ADD_SEALS, F_SEAL_SHRINK | F_SEAL_GROW | F_SEAL_SEAL))
         return -errno;

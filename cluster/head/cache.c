@@ -1,6 +1,8 @@
 #include "head/cache.h"
 
 #include <assert.h>
+#include <errno.h>
+#include <linux/mman.h>
 #include <sys/mman.h>
 
 #include "base/memory.h"
@@ -102,11 +104,25 @@ void page_drop(struct cache *cache, struct page *page)
     }
 }
 
+/* Each smbd maps the cache anew, which in small pages costs it twice as much as copying the data does. The
+ * kernel may search long for a huge page before it gives up, so once it has, it is not asked again. */
+static void try_huge_page(struct cache *cache, uint32_t first)
+{
+    uint8_t *start = view_page_data(&cache->view, first);
+
+    if (cache->no_huge_pages || (uintptr_t)start % HUGE_PAGE_BYTES ||
+        cache->view.header->page_count - first < HUGE_PAGE_BYTES / BLOCK_BYTES)
+        return;
+    *start = 0; /* a range without any page is refused */
+    cache->no_huge_pages = madvise(start, HUGE_PAGE_BYTES, MADV_COLLAPSE) != 0 && errno != EAGAIN;
+}
+
 /* One call for many pages is far cheaper than a fault for each. Should it fail, the faults still come. */
 static struct page *begin_page(struct cache *cache)
 {
     uint32_t step = MIN(PAGES_MAPPED_AT_ONCE, cache->view.header->page_count - cache->pages_begun);
 
+    try_huge_page(cache, cache->pages_begun + 1);
     if (cache->pages_begun++ % PAGES_MAPPED_AT_ONCE == 0)
         madvise(view_page_data(&cache->view, cache->pages_begun), (size_t)step * BLOCK_BYTES,
                 MADV_POPULATE_WRITE);

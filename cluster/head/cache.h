@@ -40,6 +40,7 @@ struct cache {
     struct view view;
     struct page *pages;
     uint32_t pages_begun;
+    bool no_huge_pages;
     uint32_t pages_resident;
     uint32_t resident_max; /* passed only while no page can be reused */
     uint32_t ahead_max;    /* of those, the prefetched ones */

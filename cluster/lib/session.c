@@ -31,9 +31,8 @@ static int map_cache(struct lernas *session)
 
     if (error)
         return error;
-    void *memory = fstat(descriptor, &status)
-                       ? MAP_FAILED
-                       : mmap(NULL, (size_t)status.st_size, PROT_READ, MAP_SHARED, descriptor, 0);
+    void *memory =
+        fstat(descriptor, &status) ? MAP_FAILED : view_map(descriptor, (size_t)status.st_size, PROT_READ);
 
     error = memory == MAP_FAILED ? -errno : 0;
     close(descriptor);

@@ -1,6 +1,7 @@
 #include "wire/view.h"
 
 #include <linux/futex.h>
+#include <sys/mman.h>
 #include <sys/stat.h>
 
 #include "base/table.h"
@@ -43,6 +44,21 @@ static size_t part_offset(const struct view_header *header, enum part part)
 size_t view_size(const struct view_header *header)
 {
     return part_offset(header, PART_END);
+}
+
+void *view_map(int descriptor, size_t size, int protection)
+{
+    uint8_t *room = mmap(NULL, size + HUGE_PAGE_BYTES, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+
+    if (room == MAP_FAILED)
+        return MAP_FAILED;
+    size_t before = HUGE_PAGE_BYTES - (uintptr_t)room % HUGE_PAGE_BYTES;
+    void *memory = mmap(room + before, size, protection, MAP_SHARED | MAP_FIXED, descriptor, 0);
+
+    munmap(room, memory == MAP_FAILED ? size + HUGE_PAGE_BYTES : before);
+    if (memory != MAP_FAILED && before < HUGE_PAGE_BYTES)
+        munmap(room + before + size, HUGE_PAGE_BYTES - before);
+    return memory;
 }
 
 void view_attach(struct view *view, void *memory)

@@ -18,6 +18,8 @@
 
 enum { FILESYSTEM_MAX = 64, VIEW_WAYS = 4, VIEW_NAME_MAX = 87 };
 
+enum { HUGE_PAGE_BYTES = 2 << 20 };
+
 typedef _Atomic uint64_t view_sequence;
 
 enum {
@@ -105,6 +107,9 @@ struct view {
 };
 
 size_t view_size(const struct view_header *header);
+
+/* As mmap, at a multiple of HUGE_PAGE_BYTES: only there can a huge page of the cache be mapped whole. */
+void *view_map(int descriptor, size_t size, int protection);
 
 /* The memory begins with its header. */
 void view_attach(struct view *view, void *memory);
