@@ -1,6 +1,7 @@
 /* Server-side copy. Samba's own needs the kernel's descriptors. */
+#include "files.h"
+#include "jobs.h"
 #include "operations.h"
-#include "share.h"
 
 #include "lib/util/tevent_ntstatus.h"
 #include "librpc/gen_ndr/ioctl.h"
@@ -8,6 +9,7 @@
 
 struct copy {
     DATA_BLOB key; /* what the client names the source by */
+    off_t size;
     off_t copied;
 };
 
@@ -57,84 +59,152 @@ static NTSTATUS key_receive(struct tevent_req *request, vfs_handle_struct *vfs, 
     return tevent_req_simple_recv_ntstatus(request);
 }
 
-/* Acts as the user of `fsp` from here on, and checks that no lock stands in the way. */
-static NTSTATUS enter(files_struct *fsp, off_t offset, size_t size, enum brl_type use)
+/* What a thread needs to copy between two files. */
+struct passage {
+    struct lernas *session;
+    struct lernas_handle source;
+    struct lernas_handle target;
+    uint64_t from;
+    uint64_t to;
+    size_t size;
+    uint32_t write_flags;
+};
+
+static ssize_t pass(const void *arguments)
+{
+    const struct passage *passage = arguments;
+    void *data = malloc(passage->size);
+    ssize_t result =
+        data ? lernas_read(passage->session, &passage->source, passage->from, data, passage->size) : -ENOMEM;
+
+    if (result > 0)
+        result = lernas_write(passage->session, &passage->target, passage->to, data, (size_t)result,
+                              passage->write_flags);
+    free(data);
+    return result;
+}
+
+/* A chunk as the client has named it. */
+struct chunk {
+    files_struct *source;
+    files_struct *target;
+    off_t from;
+    off_t to;
+    off_t size;
+};
+
+static bool is_unlocked(files_struct *fsp, off_t offset, off_t size, enum brl_type use)
 {
     struct lock_struct range;
 
-    if (!change_to_user_and_service_by_fsp(fsp))
-        return NT_STATUS_ACCESS_DENIED;
-    init_strict_lock_struct(fsp, fsp->op->global->open_persistent_id, (br_off)offset, size, use,
+    init_strict_lock_struct(fsp, fsp->op->global->open_persistent_id, (br_off)offset, (br_off)size, use,
                             lp_posix_cifsu_locktype(fsp), &range);
-    return SMB_VFS_STRICT_LOCK_CHECK(fsp->conn, fsp, &range) ? NT_STATUS_OK : NT_STATUS_FILE_LOCK_CONFLICT;
+    return SMB_VFS_STRICT_LOCK_CHECK(fsp->conn, fsp, &range);
 }
 
-/* These two go through every module, since either end may be a stream. */
-static NTSTATUS read_chunk(files_struct *source, off_t offset, void *data, size_t size)
+static NTSTATUS check_chunk(uint32_t control, const DATA_BLOB *key, struct chunk *chunk)
 {
-    NTSTATUS status = enter(source, offset, size, READ_LOCK);
-
-    if (!NT_STATUS_IS_OK(status))
-        return status;
-    ssize_t length = SMB_VFS_PREAD(source, data, size, offset);
-    if (length < 0)
-        return map_nt_error_from_unix(errno);
-    return (size_t)length == size ? NT_STATUS_OK : NT_STATUS_INVALID_VIEW_SIZE;
-}
-
-static NTSTATUS write_chunk(files_struct *target, off_t offset, const void *data, size_t size)
-{
-    NTSTATUS status = enter(target, offset, size, WRITE_LOCK);
-
-    if (!NT_STATUS_IS_OK(status))
-        return status;
-    contend_level2_oplocks_begin(target, LEVEL2_CONTEND_WRITE);
-    if (vfs_pwrite_data(NULL, target, data, size, offset) < 0)
-        return map_nt_error_from_unix(errno);
-    return NT_STATUS_OK;
-}
-
-static NTSTATUS copy_chunk(struct copy *copy, uint32_t control, off_t from, files_struct *target, off_t to,
-                           off_t size)
-{
-    files_struct *source;
-
-    if (control != FSCTL_SRV_COPYCHUNK && control != FSCTL_SRV_COPYCHUNK_WRITE)
-        return control == FSCTL_OFFLOAD_WRITE ? NT_STATUS_NOT_IMPLEMENTED : NT_STATUS_INVALID_PARAMETER;
-    if (size == 0)
-        return NT_STATUS_OK;
-    if (size < 0 || size > COPYCHUNK_MAX_TOTAL_LEN || from < 0 || to < 0 || MAX(from, to) > INT64_MAX - size)
+    if (chunk->size < 0 || chunk->size > COPYCHUNK_MAX_TOTAL_LEN || chunk->from < 0 || chunk->to < 0 ||
+        MAX(chunk->from, chunk->to) > INT64_MAX - chunk->size)
         return NT_STATUS_INVALID_PARAMETER;
-    if (!keys)
-        return NT_STATUS_OBJECT_NAME_NOT_FOUND;
-    NTSTATUS status = vfs_offload_token_db_fetch_fsp(keys, &copy->key, &source);
+    /* Samba may have served another user since the chunk before. */
+    if (!change_to_user_and_service_by_fsp(chunk->target))
+        return NT_STATUS_ACCESS_DENIED;
+    NTSTATUS status =
+        keys ? vfs_offload_token_db_fetch_fsp(keys, key, &chunk->source) : NT_STATUS_OBJECT_NAME_NOT_FOUND;
     if (NT_STATUS_IS_OK(status))
-        status = vfs_offload_token_check_handles(control, source, target);
+        status = vfs_offload_token_check_handles(control, chunk->source, chunk->target);
+    if (NT_STATUS_IS_OK(status))
+        status = vfs_stat_fsp(chunk->source);
     if (!NT_STATUS_IS_OK(status))
         return status;
+    if (chunk->source->fsp_name->st.st_ex_size < chunk->from + chunk->size)
+        return NT_STATUS_INVALID_VIEW_SIZE;
+    return is_unlocked(chunk->source, chunk->from, chunk->size, READ_LOCK) &&
+                   is_unlocked(chunk->target, chunk->to, chunk->size, WRITE_LOCK)
+               ? NT_STATUS_OK
+               : NT_STATUS_FILE_LOCK_CONFLICT;
+}
 
-    void *data = talloc_size(copy, (size_t)size);
-    status = data ? read_chunk(source, from, data, (size_t)size) : NT_STATUS_NO_MEMORY;
-    if (NT_STATUS_IS_OK(status))
-        status = write_chunk(target, to, data, (size_t)size);
-    if (NT_STATUS_IS_OK(status))
-        copy->copied = size;
-    talloc_free(data);
-    return status;
+/* The source may have shrunk since it was checked. */
+static NTSTATUS judge(struct copy *copy, ssize_t copied, int error)
+{
+    if (copied < 0)
+        return map_nt_error_from_unix(error);
+    copy->copied = copied;
+    return copied == copy->size ? NT_STATUS_OK : NT_STATUS_INVALID_VIEW_SIZE;
+}
+
+/* A stream goes through every module, since vfs_fruit makes some up. */
+static NTSTATUS copy_stream(struct copy *copy, const struct chunk *chunk)
+{
+    char *data = talloc_size(copy, (size_t)chunk->size);
+
+    if (!data)
+        return NT_STATUS_NO_MEMORY;
+    ssize_t length = SMB_VFS_PREAD(chunk->source, data, (size_t)chunk->size, chunk->from);
+    if (length > 0)
+        length = vfs_pwrite_data(NULL, chunk->target, data, (size_t)length, chunk->to);
+    return judge(copy, length, errno);
+}
+
+static void passed(struct tevent_req *job)
+{
+    struct tevent_req *request = tevent_req_callback_data(job, struct tevent_req);
+    struct vfs_aio_state outcome = {0};
+    ssize_t copied = job_receive(job, &outcome);
+
+    talloc_free(job);
+    if (!tevent_req_nterror(request, judge(tevent_req_data(request, struct copy), copied, outcome.error)))
+        tevent_req_done(request);
+}
+
+static struct tevent_req *pass_send(vfs_handle_struct *vfs, struct tevent_req *request,
+                                    struct tevent_context *events, const struct chunk *chunk)
+{
+    const struct open_file *source = file_in_any_share(chunk->source);
+    struct open_file *target = file_of(vfs, chunk->target);
+
+    if (!source || !target)
+        return finish(request, events, NT_STATUS_INVALID_HANDLE);
+    struct passage passage = {.session = share_of(vfs)->session,
+                              .source = source->known.handle,
+                              .target = target->known.handle,
+                              .from = (uint64_t)chunk->from,
+                              .to = (uint64_t)chunk->to,
+                              .size = (size_t)chunk->size,
+                              .write_flags = target->write_flags};
+    target->unsynced |= !(target->write_flags & LERNAS_WRITE_STABLE);
+    struct tevent_req *job =
+        job_send(vfs, request, events, &(struct job){pass, &passage, sizeof passage, true});
+    if (!job)
+        return finish(request, events, NT_STATUS_NO_MEMORY);
+    tevent_req_set_callback(job, passed, request);
+    return request;
 }
 
 static struct tevent_req *copy_send(vfs_handle_struct *vfs, TALLOC_CTX *context,
                                     struct tevent_context *events, uint32_t control, DATA_BLOB *key,
                                     off_t from, files_struct *target, off_t to, off_t size)
 {
+    struct chunk chunk = {.target = target, .from = from, .to = to, .size = size};
     struct copy *copy;
     struct tevent_req *request = tevent_req_create(context, &copy, struct copy);
 
-    (void)vfs;
     if (!request)
         return NULL;
-    copy->key = *key;
-    return finish(request, events, copy_chunk(copy, control, from, target, to, size));
+    if (control != FSCTL_SRV_COPYCHUNK && control != FSCTL_SRV_COPYCHUNK_WRITE)
+        return finish(request, events,
+                      control == FSCTL_OFFLOAD_WRITE ? NT_STATUS_NOT_IMPLEMENTED
+                                                     : NT_STATUS_INVALID_PARAMETER);
+    NTSTATUS status = size == 0 ? NT_STATUS_OK : check_chunk(control, key, &chunk);
+    if (size == 0 || !NT_STATUS_IS_OK(status))
+        return finish(request, events, status);
+    copy->size = size;
+    contend_level2_oplocks_begin(target, LEVEL2_CONTEND_WRITE);
+    if (fsp_is_alternate_stream(chunk.source) || fsp_is_alternate_stream(target))
+        return finish(request, events, copy_stream(copy, &chunk));
+    return pass_send(vfs, request, events, &chunk);
 }
 
 static NTSTATUS copy_receive(vfs_handle_struct *vfs, struct tevent_req *request, off_t *copied)

@@ -1,14 +1,12 @@
-/* A file's contents. Transfers run in Samba's thread pool, so that those of one client overlap. One that has
- * nothing to overlap with runs in Samba's own thread, and is spared the hand-over. */
+/* A file's contents. */
 #include "files.h"
+#include "jobs.h"
 #include "operations.h"
 
-#include <sys/ioctl.h>
+/* Copying this much from the cache takes less time than handing it to a thread. */
+enum { SMALL_READ_BYTES = 128 << 10 };
 
-#include "lib/pthreadpool/pthreadpool_tevent.h"
-#include "lib/util/tevent_unix.h"
-
-/* One call to the library. It points to nothing of the file's, which may be closed while a thread has it. */
+/* One call to the library. */
 struct transfer {
     enum { TRANSFER_READ, TRANSFER_WRITE, TRANSFER_SYNC } kind;
     struct lernas *session;
@@ -18,12 +16,7 @@ struct transfer {
     size_t size;
     off_t offset;
     uint32_t write_flags;
-    ssize_t result;
-    uint64_t nanoseconds;
-    struct tevent_req *request; /* NULL once Samba has given it up */
 };
-
-static unsigned transfers_in_threads;
 
 static struct open_file *held_file(vfs_handle_struct *vfs, const files_struct *fsp)
 {
@@ -49,8 +42,9 @@ static int prepare(vfs_handle_struct *vfs, const files_struct *fsp, struct trans
     return 0;
 }
 
-static ssize_t perform(const struct transfer *transfer)
+static ssize_t perform(const void *arguments)
 {
+    const struct transfer *transfer = arguments;
     uint64_t offset = (uint64_t)transfer->offset;
 
     switch (transfer->kind) {
@@ -71,101 +65,22 @@ static ssize_t transfer_now(vfs_handle_struct *vfs, const files_struct *fsp, str
     return as_posix_size(result < 0 ? result : perform(&transfer));
 }
 
-static void run_timed(void *argument)
-{
-    struct transfer *transfer = argument;
-    struct timespec start;
-    struct timespec end;
-
-    clock_gettime_mono(&start);
-    transfer->result = perform(transfer);
-    clock_gettime_mono(&end);
-    transfer->nanoseconds = (uint64_t)nsec_time_diff(&end, &start);
-}
-
-/* The destructor of a transfer that a thread may still be using: it refuses. */
-static int abandon(struct transfer *transfer)
-{
-    transfer->request = NULL;
-    return -1;
-}
-
-static void thread_done(struct tevent_req *job)
-{
-    struct transfer *transfer = tevent_req_callback_data(job, struct transfer);
-    int error = pthreadpool_tevent_job_recv(job);
-
-    transfers_in_threads--;
-    talloc_free(job);
-    talloc_set_destructor(transfer, NULL);
-    if (!transfer->request) {
-        talloc_free(transfer);
-        return;
-    }
-    /* The pool could not start a thread. */
-    if (error != 0)
-        run_timed(transfer);
-    tevent_req_done(transfer->request);
-}
-
-static bool client_wants_more(const struct smbd_server_connection *server)
-{
-    if (transfers_in_threads > 0)
-        return true;
-    for (const struct smbXsrv_connection *channel = server->client->connections; channel;
-         channel = channel->next) {
-        int unread;
-
-        if (ioctl(channel->transport.sock, FIONREAD, &unread) == 0 && unread > 0)
-            return true;
-    }
-    return false;
-}
-
-/* A flush, or a recall from the archive, may take minutes, in which the client must still be answered. */
-static bool needs_thread(vfs_handle_struct *vfs, const files_struct *fsp, const struct transfer *transfer)
-{
-    return transfer->kind == TRANSFER_SYNC || file_of(vfs, fsp)->known.offline ||
-           client_wants_more(vfs->conn->sconn);
-}
-
 static struct tevent_req *transfer_send(vfs_handle_struct *vfs, TALLOC_CTX *context,
                                         struct tevent_context *events, const files_struct *fsp,
-                                        struct transfer wanted)
+                                        struct transfer transfer)
 {
-    struct transfer *transfer;
-    struct tevent_req *request = tevent_req_create(context, &transfer, struct transfer);
+    int result = prepare(vfs, fsp, &transfer);
 
-    if (!request)
-        return NULL;
-    *transfer = wanted;
-    transfer->request = request;
-    if (tevent_req_error(request, (uint64_t)-prepare(vfs, fsp, transfer)))
-        return tevent_req_post(request, events);
-    if (!needs_thread(vfs, fsp, transfer)) {
-        run_timed(transfer);
-        tevent_req_done(request);
-        return tevent_req_post(request, events);
-    }
-    struct tevent_req *job =
-        pthreadpool_tevent_job_send(transfer, events, vfs->conn->sconn->pool, run_timed, transfer);
-    if (tevent_req_nomem(job, request))
-        return tevent_req_post(request, events);
-    tevent_req_set_callback(job, thread_done, transfer);
-    talloc_set_destructor(transfer, abandon);
-    transfers_in_threads++;
-    return request;
-}
-
-static ssize_t transfer_receive(struct tevent_req *request, struct vfs_aio_state *outcome)
-{
-    const struct transfer *transfer = tevent_req_data(request, struct transfer);
-
-    if (tevent_req_is_unix_error(request, &outcome->error))
-        return -1;
-    ssize_t result = as_posix_size(transfer->result);
-    *outcome = (struct vfs_aio_state){.error = result < 0 ? errno : 0, .duration = transfer->nanoseconds};
-    return result;
+    if (result < 0)
+        return job_ended(context, events, result);
+    ssize_t cached = transfer.kind == TRANSFER_READ && transfer.size <= SMALL_READ_BYTES
+                         ? lernas_read_cached(transfer.session, &transfer.file, (uint64_t)transfer.offset,
+                                              transfer.into, transfer.size)
+                         : -EAGAIN;
+    if (cached != -EAGAIN)
+        return job_ended(context, events, cached);
+    bool slow = transfer.kind == TRANSFER_SYNC || file_of(vfs, fsp)->known.offline;
+    return job_send(vfs, context, events, &(struct job){perform, &transfer, sizeof transfer, slow});
 }
 
 static ssize_t read_now(vfs_handle_struct *vfs, files_struct *fsp, void *data, size_t size, off_t offset)
@@ -207,7 +122,7 @@ static struct tevent_req *sync_send(vfs_handle_struct *vfs, TALLOC_CTX *context,
 
 static int sync_receive(struct tevent_req *request, struct vfs_aio_state *outcome)
 {
-    return (int)transfer_receive(request, outcome);
+    return (int)job_receive(request, outcome);
 }
 
 static int set_size(vfs_handle_struct *vfs, files_struct *fsp, off_t size)
@@ -256,9 +171,9 @@ void data_operations(struct vfs_fn_pointers *table)
     table->pread_fn = read_now;
     table->pwrite_fn = write_now;
     table->pread_send_fn = read_send;
-    table->pread_recv_fn = transfer_receive;
+    table->pread_recv_fn = job_receive;
     table->pwrite_send_fn = write_send;
-    table->pwrite_recv_fn = transfer_receive;
+    table->pwrite_recv_fn = job_receive;
     table->fsync_send_fn = sync_send;
     table->fsync_recv_fn = sync_receive;
     table->ftruncate_fn = set_size;

@@ -3,10 +3,9 @@ import filecmp
 import random
 import struct
 
-from smb.windows import SPARSE
+from smb.windows import READ, SPARSE
 
 SET_SPARSE, SET_ZERO_DATA, QUERY_ALLOCATED_RANGES = 0x900C4, 0x980C8, 0x940CF
-REQUEST_RESUME_KEY, COPY_CHUNKS = 0x140078, 0x1480F2
 MIB = 1 << 20
 
 
@@ -56,6 +55,13 @@ def test_a_copy_on_the_server_takes_what_nfs_has_just_written(pair, nfs, directo
     data = random.randbytes(MIB + 1000)
     nfs.write_file(f"{directory}/source", data)
     with pair[0].open(f"{directory}/source") as source, pair[0].open(f"{directory}/copy") as copy:
-        chunks = struct.pack("<QQI4x", 0, 0, MIB) + struct.pack("<QQI4x", MIB, MIB, 1000)
-        copy.control(COPY_CHUNKS, source.control(REQUEST_RESUME_KEY)[:24] + struct.pack("<I4x", 2) + chunks)
+        copy.copy_chunks(source, len(data))
     assert nfs.read_file(f"{directory}/copy") == data
+
+
+def test_a_copy_on_the_server_goes_to_and_from_a_stream(pair, nfs, directory):
+    nfs.write_file(f"{directory}/source", b"data")
+    for source, target in ("source", "between:stream"), ("between:stream", "copy"):
+        with pair[0].open(f"{directory}/{source}", READ) as old, pair[0].open(f"{directory}/{target}") as new:
+            new.copy_chunks(old, 4)
+    assert nfs.read_file(f"{directory}/copy") == b"data"

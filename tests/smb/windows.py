@@ -2,6 +2,7 @@
 attributes, security descriptors and controls. impacket logs in; the requests follow [MS-SMB2] 2.2."""
 import calendar
 import contextlib
+import copy
 import os
 import select
 import struct
@@ -88,6 +89,12 @@ class Windows:
         self.server.login(user or lab.user, password or lab.password)
         self.tree = self.server.connectTree(share or lab.share)
         self.port, self.arrived = self.server.get_socket().getsockname()[1], []
+
+    def on_share(self, share):
+        """Another share, over the same connection."""
+        other = copy.copy(self)
+        other.tree = self.server.connectTree(share)
+        return other
 
     def disconnect(self):
         self.server.get_socket().close()
@@ -219,6 +226,17 @@ class File(contextlib.AbstractContextManager):
             "<H2xI16sII12xII4x", 57, code, self.id, HEADER_BYTES + 56, len(data), 4096, 1) + (data or b"\0"))
         start, length = struct.unpack_from("<II", answer, 32)
         return answer[start - HEADER_BYTES:][:length]
+
+    def copy_chunks(self, source, size):
+        """Has the server copy the start of `source`, as Explorer does."""
+        chunks = [struct.pack("<QQI4x", at, at, min(size - at, 1 << 20)) for at in range(0, size, 1 << 20)]
+        key = source.control(0x140078)[:24]
+        self.control(0x1480F2, key + struct.pack("<I4x", len(chunks)) + b"".join(chunks))
+
+    def duplicate_extents(self, source, size):
+        """The same, as `cp --reflink` does."""
+        self.set(FILE_INFO, 20, struct.pack("<Q", size))
+        self.control(0x98344, source.id + struct.pack("<QQQ", 0, 0, size))
 
     def query(self, kind, level, parts=0):
         return self.request(smb2.SMB2_QUERY_INFO,

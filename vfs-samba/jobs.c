@@ -1,0 +1,118 @@
+#include "jobs.h"
+
+#include <sys/ioctl.h>
+
+#include "lib/pthreadpool/pthreadpool_tevent.h"
+#include "lib/util/tevent_unix.h"
+
+struct running {
+    struct job job;
+    ssize_t result;
+    uint64_t nanoseconds;
+    struct tevent_req *request; /* NULL once Samba has given it up */
+};
+
+static unsigned in_threads;
+
+static void run_timed(void *argument)
+{
+    struct running *running = argument;
+    struct timespec start;
+    struct timespec end;
+
+    clock_gettime_mono(&start);
+    running->result = running->job.run(running->job.arguments);
+    clock_gettime_mono(&end);
+    running->nanoseconds = (uint64_t)nsec_time_diff(&end, &start);
+}
+
+/* The destructor of what a thread may still be using: it refuses. */
+static int abandon(struct running *running)
+{
+    running->request = NULL;
+    return -1;
+}
+
+static void thread_done(struct tevent_req *thread)
+{
+    struct running *running = tevent_req_callback_data(thread, struct running);
+    int error = pthreadpool_tevent_job_recv(thread);
+
+    in_threads--;
+    talloc_free(thread);
+    talloc_set_destructor(running, NULL);
+    if (!running->request) {
+        talloc_free(running);
+        return;
+    }
+    /* The pool could not start a thread. */
+    if (error != 0)
+        run_timed(running);
+    tevent_req_done(running->request);
+}
+
+static bool client_wants_more(const struct smbd_server_connection *server)
+{
+    if (in_threads > 0)
+        return true;
+    for (const struct smbXsrv_connection *channel = server->client->connections; channel;
+         channel = channel->next) {
+        int unread;
+
+        if (ioctl(channel->transport.sock, FIONREAD, &unread) == 0 && unread > 0)
+            return true;
+    }
+    return false;
+}
+
+struct tevent_req *job_send(vfs_handle_struct *vfs, TALLOC_CTX *context, struct tevent_context *events,
+                            const struct job *job)
+{
+    struct running *running;
+    struct tevent_req *request = tevent_req_create(context, &running, struct running);
+
+    if (!request)
+        return NULL;
+    *running = (struct running){.job = *job, .request = request};
+    if (!job->slow && !client_wants_more(vfs->conn->sconn)) {
+        run_timed(running);
+        tevent_req_done(request);
+        return tevent_req_post(request, events);
+    }
+    running->job.arguments = talloc_memdup(running, job->arguments, job->arguments_size);
+    struct tevent_req *thread =
+        running->job.arguments
+            ? pthreadpool_tevent_job_send(running, events, vfs->conn->sconn->pool, run_timed, running)
+            : NULL;
+    if (!thread) {
+        tevent_req_error(request, ENOMEM);
+        return tevent_req_post(request, events);
+    }
+    tevent_req_set_callback(thread, thread_done, running);
+    talloc_set_destructor(running, abandon);
+    in_threads++;
+    return request;
+}
+
+struct tevent_req *job_ended(TALLOC_CTX *context, struct tevent_context *events, ssize_t result)
+{
+    struct running *running;
+    struct tevent_req *request = tevent_req_create(context, &running, struct running);
+
+    if (!request)
+        return NULL;
+    running->result = result;
+    tevent_req_done(request);
+    return tevent_req_post(request, events);
+}
+
+ssize_t job_receive(struct tevent_req *request, struct vfs_aio_state *outcome)
+{
+    const struct running *running = tevent_req_data(request, struct running);
+
+    if (tevent_req_is_unix_error(request, &outcome->error))
+        return -1;
+    ssize_t result = as_posix_size(running->result);
+    *outcome = (struct vfs_aio_state){.error = result < 0 ? errno : 0, .duration = running->nanoseconds};
+    return result;
+}
