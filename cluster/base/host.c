@@ -58,6 +58,7 @@ int host_init(uint16_t port)
         return -EIO;
     loop_new(&platform);
     host_network_init(&platform, port);
+    host_children_init(&platform);
     return host_disks_init(&platform);
 }
 

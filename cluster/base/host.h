@@ -24,6 +24,11 @@ bool host_disk_in_use(const struct disk *disk);
 /* Names what a disk holds, such as "ext4" or "gpt". Returns 1 if it found something, else 0 or an error. */
 int host_identify_disk(const struct disk *disk, char *what, size_t size);
 
+/* Frames over a stream socket that does not block. It takes the descriptor. */
+struct link *host_link(int descriptor);
+/* Whether the socket has yet to take some of what was sent. */
+bool host_link_clogged(struct link *link);
+
 /* A descriptor that fibers wait on. The flags turn true at each new event; whoever then meets the end of
  * what is ready turns them false. */
 struct watch {

@@ -163,6 +163,16 @@ static struct tcp_link *tcp_new(int descriptor)
     return tcp;
 }
 
+struct link *host_link(int descriptor)
+{
+    return &tcp_new(descriptor)->link;
+}
+
+bool host_link_clogged(struct link *link)
+{
+    return CONTAINER_OF(link, struct tcp_link, link)->clogged;
+}
+
 /* Makes a socket, and binds or connects it to a numeric address. */
 static int open_socket(const char *address, bool listening)
 {

@@ -239,6 +239,11 @@ void fiber_interrupt(struct fiber *fiber)
         make_ready(fiber);
 }
 
+bool fiber_interrupted(void)
+{
+    return fiber_self()->interrupted;
+}
+
 bool condition_wait_interruptibly(struct condition *condition)
 {
     struct fiber *fiber = current->running;

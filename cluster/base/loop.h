@@ -51,6 +51,7 @@ struct errand *fiber_errand(void);
 /* Ends the fiber's interruptible wait, and all its later ones. Its other waits go on. */
 void fiber_interrupt(struct fiber *fiber);
 
+bool fiber_interrupted(void);
 /* False if the fiber has been interrupted. */
 bool condition_wait_interruptibly(struct condition *condition);
 

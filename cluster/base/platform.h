@@ -3,6 +3,7 @@
 #pragma once
 
 #include <stdbool.h>
+#include <sys/types.h>
 #include <sys/uio.h>
 
 #include "base/bytes.h"
@@ -40,6 +41,15 @@ struct disk {
     void (*close)(struct disk *disk);
 };
 
+/* Another program. Its standard input is written, or else its standard output is read. */
+struct child {
+    int (*write)(struct child *child, const void *data, size_t size);
+    /* Gives how much has come, which is less than `size` only at the end. */
+    ssize_t (*read)(struct child *child, void *data, size_t size);
+    /* Ends its input, waits for it, and frees it. -EIO unless it has succeeded. */
+    int (*finish)(struct child *child);
+};
+
 typedef void link_acceptor(void *context, struct link *link);
 
 struct platform {
@@ -51,6 +61,9 @@ struct platform {
     int (*connect)(struct platform *platform, const char *address, uint64_t deadline, struct link **link);
     /* Opens every disk that might carry a label. The caller frees the array and closes the disks. */
     size_t (*find_disks)(struct platform *platform, struct disk ***disks);
+    /* A program without a slash in its name lies beside this one. */
+    int (*spawn)(struct platform *platform, const char *const *arguments, bool takes_input,
+                 struct child **child);
     /* Ends this incarnation at once. It does not return. */
     void (*halt)(struct platform *platform);
 };

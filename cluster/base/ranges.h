@@ -24,6 +24,11 @@ static inline bool range_empty(struct range range)
     return range.start >= range.end;
 }
 
+static inline bool range_holds(struct range range, uint64_t number)
+{
+    return number >= range.start && number < range.end;
+}
+
 static inline struct range range_of(uint64_t number)
 {
     return (struct range){number, number + 1};

@@ -44,6 +44,10 @@ struct group *group_alone(struct head_id head);
 
 /* sessions.c: serves liblernas. */
 int sessions_listen(struct daemon *daemon);
+int listen_beside(const char *path, const char *suffix, int type, mode_t mode, struct watch *listener);
+
+/* guests.c */
+int guests_listen(struct daemon *daemon);
 
 /* administration.c: the calls from LOCAL_VOLUME_CREATE on. */
 void administer(struct daemon *daemon, const wire_local *call, wire_reply *reply);

@@ -3,6 +3,7 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <sys/mman.h>
 #include <sys/socket.h>
@@ -154,21 +155,29 @@ static void accept_sessions(void *argument)
     }
 }
 
-int sessions_listen(struct daemon *daemon)
+int listen_beside(const char *path, const char *suffix, int type, mode_t mode, struct watch *watch)
 {
     struct sockaddr_un address = {.sun_family = AF_UNIX};
-    const char *path = daemon->settings.socket;
 
-    if (strlen(path) >= sizeof address.sun_path)
+    if ((size_t)snprintf(address.sun_path, sizeof address.sun_path, "%s%s", path, suffix) >=
+        sizeof address.sun_path)
         return -ENAMETOOLONG;
-    memcpy(address.sun_path, path, strlen(path));
-    unlink(path);
-    int descriptor = socket(AF_UNIX, SOCK_SEQPACKET | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+    unlink(address.sun_path);
+    int descriptor = socket(AF_UNIX, type | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
 
     if (descriptor < 0 || bind(descriptor, (struct sockaddr *)&address, sizeof address) ||
-        chmod(path, 0600) || listen(descriptor, SOMAXCONN))
+        chmod(address.sun_path, mode) || listen(descriptor, SOMAXCONN))
         return -errno;
-    watch_init(&listener, descriptor);
+    watch_init(watch, descriptor);
+    return 0;
+}
+
+int sessions_listen(struct daemon *daemon)
+{
+    int error = guests_listen(daemon);
+
+    if (error || (error = listen_beside(daemon->settings.socket, "", SOCK_SEQPACKET, 0600, &listener)))
+        return error;
     fiber_start(NULL, accept_sessions, daemon);
     return 0;
 }

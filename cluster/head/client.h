@@ -58,6 +58,8 @@ int leases_break_all(struct mount *mount, const wire_handle *handle, wire_lease 
 
 int locks_call(struct client *client, struct mount *mount, const wire_handle *file, wire_lock lock,
                wire_reply *reply);
+/* A CALL_CREATE with a share mode. */
+int locks_create(struct client *client, struct mount *mount, const wire_call *call, wire_reply *reply);
 /* It does not wait. This head's later calls come after it. */
 void locks_end_share_mode(struct client *client, struct mount *mount, const wire_handle *file,
                           uint64_t owner);

@@ -9,6 +9,10 @@
 #include "wire/names.h"
 #include "wire/reply.h"
 
+#define RECALL_PAUSE_MIN (2 * MILLISECOND)
+#define RECALL_PAUSE_MAX (250 * MILLISECOND)
+#define NFS_PATIENCE (500 * MILLISECOND)
+
 struct client *client_new(struct head *head)
 {
     struct client *client = memory_new(sizeof *client);
@@ -41,6 +45,23 @@ static int getattr(struct mount *mount, const wire_handle *handle, wire_reply *r
     return 0;
 }
 
+static int create_for_smb(struct client *client, struct mount *mount, const wire_call *call,
+                          wire_reply *reply)
+{
+    const wire_creation *creation = &call->arguments.as.creation;
+    int error = locks_create(client, mount, call, reply);
+
+    if (error)
+        return error;
+    const wire_handle *file = &reply_subject(reply)->handle;
+
+    if ((error = opening_add(client, mount, file)))
+        locks_end_share_mode(client, mount, file, creation->share_mode->owner);
+    else if (creation->lease)
+        lease_set(client, mount, file, creation->lease, &reply->number);
+    return error;
+}
+
 static int pass_on(struct client *client, struct mount *mount, const wire_call *call, wire_reply *reply)
 {
     enum { TIMES = SET_ACCESSED | SET_MODIFIED | SET_ACCESSED_NOW | SET_MODIFIED_NOW };
@@ -49,6 +70,10 @@ static int pass_on(struct client *client, struct mount *mount, const wire_call *
     switch (kind) {
     case CALL_LOCK:
         return locks_call(client, mount, &call->file, call->arguments.as.lock, reply);
+    case CALL_CREATE:
+        if (call->arguments.as.creation.share_mode)
+            return create_for_smb(client, mount, call, reply);
+        break;
     case CALL_SETATTR:
         /* Else a later flush would put the time of an earlier write back. */
         if (call->arguments.as.setting.fields & TIMES && file_find(mount, &call->file) &&
@@ -64,7 +89,7 @@ static int pass_on(struct client *client, struct mount *mount, const wire_call *
     case CALL_STREAMS:
         break;
     default:
-        if (kind < CALL_SETATTR || kind >= CALL_COMMIT)
+        if (kind < CALL_SETATTR || kind >= CALL_TRANSACT)
             return -EINVAL;
     }
     int error = uplink_call(mount, call, reply,
@@ -132,6 +157,10 @@ static int serve_file(struct client *client, struct mount *mount, const wire_loc
         return opening_drop(client, mount, &call->as.open.file);
     case LOCAL_CLOSE:
         return opening_drop(client, mount, &access->file);
+    case LOCAL_FETCH:
+    case LOCAL_APPEND:
+    case LOCAL_TRANSACT:
+        return update_serve(mount, call, staging, reply);
     default:
         return -EINVAL;
     }
@@ -144,6 +173,7 @@ static wire_lease lease_beside(const wire_local *call)
     case LOCAL_WRITE:
     case LOCAL_RESIZE:
     case LOCAL_PUNCH:
+    case LOCAL_APPEND:
         return LEASE_NONE;
     case LOCAL_CLOSE:
         return LEASE_WRITE;
@@ -177,6 +207,25 @@ static int serve_foreign(struct client *client, struct mount *mount, const wire_
     return error;
 }
 
+/* Nothing is held while a file comes back from the archive. An NFS server has its client wait instead. */
+static int serve_patiently(struct client *client, struct mount *mount, const wire_local *call,
+                           struct staging *staging, wire_reply *reply)
+{
+    uint64_t began = clock_now();
+
+    for (uint64_t pause = RECALL_PAUSE_MIN;; pause = MIN(2 * pause, RECALL_PAUSE_MAX)) {
+        int error = (client->serves_smb ? serve_file : serve_foreign)(client, mount, call, staging, reply);
+
+        if (error != -EINPROGRESS || (client->address && clock_now() > began + NFS_PATIENCE))
+            return error;
+        WIRE_FREE(wire_reply, reply);
+        *reply = (wire_reply){0};
+        fiber_sleep(pause);
+        if (client->head->stopping || fiber_interrupted())
+            return client->head->stopping ? -ENOTCONN : -EINTR;
+    }
+}
+
 static int serve_mount(struct client *client, const wire_local *call, struct staging *staging,
                        wire_reply *reply)
 {
@@ -187,7 +236,8 @@ static int serve_mount(struct client *client, const wire_local *call, struct sta
     /* Room in the cache is for all filesystems, so a call does not sit on it while its own has no server. */
     if ((call->kind == LOCAL_READ || call->kind == LOCAL_WRITE) && !uplink_await_lease(mount, INTERRUPTIBLY))
         return -EINTR;
-    int error = (client->serves_smb ? serve_file : serve_foreign)(client, mount, call, staging, reply);
+    int error = serve_patiently(client, mount, call, staging, reply);
+
     if (error != -EINTR)
         uplink_await_lease(mount, TO_THE_END);
     return error;

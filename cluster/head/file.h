@@ -9,6 +9,7 @@
 #pragma once
 
 #include "head/allocator.h"
+#include "head/purses.h"
 #include "mds/holding.h"
 
 /* What the metadata server has not been told. */
@@ -39,7 +40,9 @@ struct file {
     uint64_t names_tag;
     struct cached cached;
     struct list segments;
-    unsigned copies; /* the stock in which its dirty pages have their blocks */
+    unsigned copies;      /* the stock in which its dirty pages have their blocks */
+    struct charge charge; /* for them */
+    size_t pages_writing;
 
     unsigned references; /* the counts below are among them */
     unsigned users;
@@ -160,7 +163,9 @@ void file_modified(struct file *file, uint64_t end);
 void file_accessed(struct file *file);
 void file_flush_soon(struct file *file);
 void file_note_flushed(struct file *file);
-void flush_all(struct mount *mount);
+/* Both return how many pages were dirty. What is written after the call may be left. */
+uint64_t flush_all(struct mount *mount);
+uint64_t flush_shares(struct mount *mount, struct range shares);
 void flush_behind(void *mount);
 
 /* ---- flush.c ---- */
@@ -174,18 +179,39 @@ int file_flush_locked(struct file *file, const uint64_t *size);
 /* For a client. A file that this head does not know has nothing to flush, but may be gone, and its data with
  * it. */
 int file_sync(struct mount *mount, const wire_handle *handle);
+/* So many pages are sure to be committed together. */
+size_t flush_batch_pages(const struct mount *mount);
 /* Drops all of a file's pages, dirty ones too. */
 void file_discard(struct file *file);
 
-/* ---- read.c, write.c, reshape.c: the clients' calls; and rewrite.c ---- */
+/* ---- read.c, write.c, reshape.c: the clients' calls ---- */
 
 int file_read(struct mount *mount, const wire_access *access, uint8_t *data, uint64_t *size);
 int file_seek(struct mount *mount, const wire_access *access, uint64_t *offset);
 int file_write(struct mount *mount, const wire_access *access, const struct staging *staging);
 int file_resize(struct mount *mount, const wire_access *access);
 int file_punch(struct mount *mount, const wire_access *access);
-/* Writes a range again as it is, to blocks that lie together and have the copies that its share asks for. */
-int file_rewrite(struct mount *mount, const wire_handle *handle, struct range blocks);
+/* Of a record, which is committed in one piece. */
+int file_append(struct mount *mount, const wire_access *access, const struct staging *staging,
+                uint64_t *offset);
+
+/* ---- hands.c: what this head does for its own metadata server ---- */
+
+struct mds_hands hands_of(struct mount *mount);
+
+/* ---- updates.c: the calls from LOCAL_FETCH on ---- */
+
+int update_serve(struct mount *mount, const wire_local *call, struct staging *staging, wire_reply *reply);
+
+/* ---- cut.c: this head's part in a snapshot ---- */
+
+void cut_begin(struct mount *mount, struct range shares);
+void cut_end(struct mount *mount);
+/* A writer calls the first with nothing held; and the second, which tells whether it must flush, once it has
+ * written. */
+void cut_pace(struct mount *mount, const wire_handle *file, uint64_t pages);
+bool cut_in_force(const struct mount *mount, const wire_handle *file);
+void cut_note_flushed(struct mount *mount, uint64_t pages);
 
 /* ---- provisions.c: what a writer takes before its token (F2) ---- */
 
@@ -193,6 +219,7 @@ struct provisions {
     uint64_t pages;
     uint64_t blocks;
     unsigned copies;
+    struct charge charge; /* its purse is set if the share has quotas, and some was wanted */
 };
 
 /* Takes nothing if it fails. It fails for want of blocks only if they are FOR_WRITING. */

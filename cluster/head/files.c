@@ -187,10 +187,13 @@ static struct file *file_new(struct mount *mount, const wire_handle *handle)
     return file;
 }
 
-/* An answer that was recorded before a failover may be older than what has arrived since. */
-static void take_attributes(struct file *file, const wire_attributes *attributes, wire_call_kind kind)
+/* An answer that was recorded before a failover may be older than what has arrived since. One that grants
+ * something is never such, but may follow a rollback. */
+static void take_attributes(struct file *file, const wire_grant *grant, wire_call_kind kind)
 {
-    if (attributes->change < file->served.change)
+    const wire_attributes *attributes = &grant->attributes;
+
+    if (!grant->stamp && attributes->change < file->served.change)
         return;
     /* What is pending must neither hide this change nor, when it is flushed, undo it. */
     if (attributes->change > file->served.change && file->pending.flags & COMMIT_MODIFIED &&
@@ -238,7 +241,7 @@ void files_take_grants(struct mount *mount, const wire_call *call, const wire_re
         if (!file && grant->stamp)
             file = file_new(mount, &grant->attributes.handle);
         if (file)
-            take_attributes(file, &grant->attributes, call->arguments.kind);
+            take_attributes(file, grant, call->arguments.kind);
         if (grant->stamp)
             take_grant(file, grant);
         /* Its two names change as one. */

@@ -65,6 +65,7 @@ static void take_pages(struct flush *flush)
         page->writing = true;
         flush->pages[flush->count++] = (struct dirty_page){page_record(cache, page)->block, page};
     }
+    flush->file->pages_writing = flush->count;
     qsort(flush->pages, flush->count, sizeof *flush->pages, compare_blocks);
     flush->buffers = memory_new(flush->count * sizeof(void *));
     flush->checksums = memory_new(flush->count * sizeof *flush->checksums);
@@ -80,6 +81,8 @@ static void let_pages_go(struct flush *flush, size_t count, bool stable)
     struct cache *cache = flush->file->mount->cache;
 
     allowance_give(&cache->dirty_room, count);
+    cut_note_flushed(flush->file->mount, count);
+    flush->file->pages_writing -= count;
     for (; count; count--) {
         struct page *page = flush->pages[flush->done++].page;
 
@@ -102,11 +105,15 @@ static uint32_t extent_length(const struct flush *flush, size_t first)
     return count;
 }
 
+size_t flush_batch_pages(const struct mount *mount)
+{
+    return MIN(WIRE_COMMIT_EXTENTS, mount->volume->geometry.journal_bytes / JOURNAL_BYTES_PER_EXTENT);
+}
+
 static void allocate(struct flush *flush, struct batch *batch)
 {
     struct mount *mount = flush->file->mount;
-    size_t extents_max =
-        MIN(WIRE_COMMIT_EXTENTS, mount->volume->geometry.journal_bytes / JOURNAL_BYTES_PER_EXTENT);
+    size_t extents_max = flush_batch_pages(mount);
 
     while (flush->done + batch->page_count < flush->count && batch->extent_count < extents_max &&
            batch->page_count < extents_max * BLOCKS_PER_EXTENT) {
@@ -269,8 +276,13 @@ int file_flush_locked(struct file *file, const uint64_t *size)
                          : pending->flags & COMMIT_MODIFIED || file->cached.dirty.count
                              ? file_attributes(file).size
                              : 0;
+    struct charge charge = file->charge;
+
+    file->charge = (struct charge){0};
     take_pages(&flush);
     int error = write_out(&flush);
+
+    charge_settle(&charge);
 
     if (pending->change == flush.pending.change)
         pending->flags &= ~(uint32_t)(COMMIT_MODIFIED | COMMIT_FOREIGN);
@@ -314,6 +326,7 @@ void file_discard(struct file *file)
 
     allocator_unreserve(file->mount, file->copies, file->cached.dirty.count);
     allowance_give(&cache->dirty_room, file->cached.dirty.count);
+    charge_refund(&file->charge);
     list_for_each (struct page, page, &file->cached.dirty, queue) {
         page_hold(cache, page);
         page_set_dirty(page, false);

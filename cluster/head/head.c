@@ -9,6 +9,7 @@
 #include "base/log.h"
 #include "base/memory.h"
 #include "head/file.h"
+#include "head/purses.h"
 #include "membership/group_split.h"
 #include "membership/release.h"
 
@@ -81,6 +82,7 @@ static void follow_usage(void *argument)
     for (; !mount->leaving; fiber_sleep(USAGE_INTERVAL)) {
         wire_reply reply;
 
+        purses_tidy(mount);
         if (uplink_call(mount, &(wire_call){.arguments.kind = CALL_USAGE}, &reply, NULL, NULL) == 0)
             mount->usage = *reply.usage;
         WIRE_FREE(wire_reply, &reply);

@@ -62,6 +62,23 @@ int locks_call(struct client *client, struct mount *mount, const wire_handle *fi
     return uplink_call(mount, &call, reply, arrived, mount);
 }
 
+static void remember_creation(const wire_call *call, const wire_reply *reply, void *mount)
+{
+    remember(&(wire_call){.file = reply_subject(reply)->handle,
+                          .arguments.as.lock = *call->arguments.as.creation.share_mode},
+             reply, mount);
+}
+
+int locks_create(struct client *client, struct mount *mount, const wire_call *call, wire_reply *reply)
+{
+    wire_lock mode = call_for(client, &call->file, *call->arguments.as.creation.share_mode).arguments.as.lock;
+    wire_call creation = *call;
+
+    mode.kind = LOCK_SHARE_MODE;
+    creation.arguments.as.creation.share_mode = &mode;
+    return uplink_call(mount, &creation, reply, remember_creation, mount);
+}
+
 static struct lock_owner *find_owner(struct mount *mount, const wire_handle *handle, const wire_lock *lock,
                                      struct locked_file **file)
 {

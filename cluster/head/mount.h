@@ -41,6 +41,14 @@ struct head {
 /* Calls that may wait for a recall never get the last slots, which a flush needs to answer one. */
 enum { FLUSH_SLOTS = 16 };
 
+struct cut {
+    enum { CUT_NONE, CUT_EASING, CUT_IN_FORCE } stage;
+    struct range shares;
+    uint64_t serial;
+    int64_t credit; /* pages that writers may add */
+    struct condition eased;
+};
+
 /* In blocks. */
 struct stock {
     uint64_t available;
@@ -89,6 +97,8 @@ struct mount {
     struct crew flushers;
     struct condition flush_wanted;
     struct table locks;
+    struct table purses;
+    struct cut cut;
 
     /* allocator.c */
     struct list grants;

@@ -1,5 +1,6 @@
 #include "head/file.h"
 
+#include <errno.h>
 #include <string.h>
 
 /* A block that is written in part is loaded first, and may be replaced meanwhile. */
@@ -20,23 +21,30 @@ static void take_pages(struct mount *mount, uint64_t pages)
 }
 
 /* Only the file tells what its share asks for. */
-static int get_to_know(struct mount *mount, const wire_handle *handle, struct provisions *provisions)
+static int get_to_know(struct mount *mount, const wire_handle *handle, uint64_t quota,
+                       struct provisions *provisions)
 {
     struct file *file;
     int error = file_acquire(mount, handle, &(wire_need){0}, &file);
 
     if (error)
         return error;
+    wire_attributes attributes = file->served;
+
     provisions->copies = copies_of(file);
     file_release(file);
-    return 0;
+    /* Past its quota, a file may still be overwritten. */
+    if (quota && attributes.flags & FILE_LIMITED &&
+        (error = charge_take(mount, &attributes, quota, &provisions->charge)) && error != -EDQUOT)
+        charge_refund(&provisions->charge);
+    return error == -EDQUOT ? 0 : error;
 }
 
 int provisions_take(struct mount *mount, const wire_handle *handle, struct provisions wanted,
                     wire_purpose purpose, struct provisions *taken)
 {
     *taken = (struct provisions){0};
-    int error = get_to_know(mount, handle, taken);
+    int error = get_to_know(mount, handle, wanted.charge.blocks, taken);
 
     if (error)
         return error;
@@ -59,6 +67,7 @@ void provisions_return(struct mount *mount, struct provisions *provisions)
 {
     allowance_give(&mount->cache->dirty_room, provisions->pages);
     allocator_unreserve(mount, provisions->copies, provisions->blocks);
+    charge_refund(&provisions->charge);
     *provisions = (struct provisions){0};
 }
 
@@ -85,6 +94,7 @@ struct page *page_for_writing(struct file *file, uint64_t block, bool keep, stru
         provisions->pages--;
         provisions->blocks--;
         file->copies = provisions->copies;
+        charge_move(&provisions->charge, &file->charge, 1);
         page_set_dirty(page, true);
     }
     return page;

@@ -31,9 +31,8 @@ static void give_up(struct file *file, const wire_recall *recall)
     }
     holding_remove(&file->holding, recall);
     file->doomed |= recall->warnings & (WARNING_DOOMED | WARNING_VOID);
-    /* So that whatever it hears next counts as newer. */
     if (recall->warnings & WARNING_VOID)
-        file->served.change = file->pending.change = 0;
+        file->pending.change = 0;
     file->alone = false;
     cache_withdraw_file(file->mount->cache, &file->cached);
     if (recall->mode == DATA_WRITE)
@@ -54,6 +53,11 @@ static void answer_recall(void *argument)
     if (recall->message.kind == RECALL_SPACE) {
         flush_all(mount);
         allocator_return_spare(mount);
+    } else if (recall->message.kind == RECALL_QUOTA) {
+        flush_shares(mount, range_from_wire(recall->message.range));
+        purses_return(mount, range_from_wire(recall->message.range));
+    } else if (recall->message.kind == RECALL_CUT) {
+        cut_begin(mount, range_from_wire(recall->message.range));
     } else if (recall->file) {
         give_up(recall->file, &recall->message);
     }

@@ -50,11 +50,6 @@ static bool find_disks(struct mount *mount)
     return !mount->left;
 }
 
-static int rewrite(void *mount, const wire_handle *file, struct range blocks)
-{
-    return file_rewrite(mount, file, blocks);
-}
-
 /* Where the last server may have been changing the roster, the outcome must be known. */
 static bool may_step_up(const struct mount *mount)
 {
@@ -77,8 +72,8 @@ static void step_down(struct mount *mount)
 static void step_up(struct mount *mount)
 {
     struct head *head = mount->head;
-    struct mds_setup setup = {mount->volume, head->setup.self, head->members, head->rosters,
-                              head->polls,   rewrite,          mount};
+    struct mds_setup setup = {mount->volume, head->setup.self, head->members,
+                              head->rosters, head->polls,      hands_of(mount)};
     char reason[REASON_MAX];
     int error = mds_open(&setup, &mount->mds, reason);
 

@@ -163,6 +163,7 @@ static int hear(struct mount *mount, wire_downward *message)
         mount->welcomed |= !message->as.error;
         set_phase(mount, PHASE_RETARGET);
         watches_retarget(mount);
+        cut_end(mount);
         return message->as.error;
     case DOWN_ANSWER:
         while (roster_generation(&mount->volume->roster) < message->as.answer.roster)
@@ -177,6 +178,9 @@ static int hear(struct mount *mount, wire_downward *message)
         break;
     case DOWN_LOCK_BROKEN:
         locks_broken(mount, &message->as.broken);
+        break;
+    case DOWN_UNCUT:
+        cut_end(mount);
         break;
     case DOWN_VACATE:
         allocator_vacate_soon(mount, message->as.chunk);
@@ -203,6 +207,7 @@ static void say_hello(struct mount *mount, struct channel *channel)
     allocator_report(mount, &message.as.hello);
     locks_report(mount, &message.as.hello);
     watches_report(mount, &message.as.hello);
+    purses_report(mount, &message.as.hello);
     mount->channel = channel;
     mount->heard_at = clock_now();
     uplink_send(mount, &message);

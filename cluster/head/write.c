@@ -8,6 +8,16 @@
 
 enum { EDGES = 2 };
 
+struct writing {
+    const wire_access *access;
+    const struct staging *staging;
+    bool record;
+    struct provisions wanted;
+    struct provisions provisions;
+    uint64_t offset; /* where it went */
+    bool must_flush;
+};
+
 static uint64_t offset_of(const struct file *file, const wire_access *access)
 {
     return access->flags & WRITE_APPEND ? (file ? file_attributes(file).size : 0) : access->offset;
@@ -61,29 +71,92 @@ static void copy_in(struct file *file, const wire_access *access, const struct s
     file_modified(file, offset + access->length);
 }
 
+/* The blocks of a range that neither the server nor a flush to come has. */
+static int count_holes(struct file *file, struct range blocks, uint64_t *count)
+{
+    struct ranges stored = {0};
+    int error = 0;
+
+    for (uint64_t first = blocks.start;
+         first < MIN(blocks.end, divide_up(file->served.size, BLOCK_BYTES)) && !error;
+         first += WIRE_MAP_BLOCKS) {
+        wire_call call = {
+            .file = file->served.handle,
+            .arguments = {CALL_MAP, .as.blocks = {first, MIN(blocks.end, first + WIRE_MAP_BLOCKS)}}};
+        wire_reply reply;
+
+        error = uplink_call(file->mount, &call, &reply, NULL, NULL);
+        for (const wire_extent *extent = ITEMS(&reply, extents);
+             extent < ITEMS(&reply, extents) + COUNT(&reply, extents); extent++)
+            ranges_add(&stored, (struct range){extent->first, extent->first + COUNT(extent, checksums)});
+        if (reply.number)
+            ranges_add(&stored, range_of(0));
+        WIRE_FREE(wire_reply, &reply);
+    }
+    *count = 0;
+    for (uint64_t block = blocks.start; block < blocks.end; block++) {
+        const struct page *page = page_find(file->mount->cache, &file->cached, block);
+
+        *count += !(page && (page->dirty || page->writing)) && !ranges_cover(&stored, range_of(block));
+    }
+    ranges_clear(&stored);
+    return error;
+}
+
+/* For a write that has been refused as much quota as it has blocks. -ERESTART: it is to ask for less. */
+static int check_quota(struct file *file, struct writing *work, struct range blocks)
+{
+    uint64_t holes;
+    int error = count_holes(file, blocks, &holes);
+
+    if (error || holes <= work->provisions.charge.blocks)
+        return error;
+    if (!work->provisions.charge.blocks && holes >= work->wanted.charge.blocks)
+        return -EDQUOT;
+    work->wanted.charge.blocks = holes;
+    return -ERESTART;
+}
+
 /* -ERESTART: it needs other provisions, or an append another token. -EPERM: its set-id bits must go first.
- */
-static int write_locked(struct file *file, const wire_access *access, const struct staging *staging,
-                        struct provisions *provisions)
+ * -EAGAIN: it has waited, and must look again. */
+static int prepare(struct file *file, struct writing *work, struct range *checked, struct page *edges[EDGES])
+{
+    const wire_access *access = work->access;
+    uint64_t offset = work->offset = offset_of(file, access);
+    struct range blocks = blocks_of(offset, access->length);
+    wire_need need = need_to_write(file, access);
+    int error;
+
+    if (!file_has(file, &need) || !provisions_fit(file, &work->provisions) ||
+        !charge_fits(&work->provisions.charge, &file->served))
+        return -ERESTART;
+    if (access->flags & WRITE_UNPRIVILEGED && mode_privileges(file->served.mode))
+        return -EPERM;
+    if (offset + access->length > INT64_MAX)
+        return -EFBIG;
+    if (file->served.flags & FILE_LIMITED && work->provisions.charge.blocks < blocks.end - blocks.start &&
+        memcmp(checked, &blocks, sizeof blocks) != 0) {
+        *checked = blocks;
+        return (error = check_quota(file, work, blocks)) ? error : -EAGAIN;
+    }
+    if (work->record && file->cached.dirty.count &&
+        file->cached.dirty.count + blocks.end - blocks.start > flush_batch_pages(file->mount))
+        return (error = file_flush(file)) ? error : -EAGAIN;
+    return (error = load_edge(file, offset, &edges[0])) ? error
+                                                        : load_edge(file, offset + access->length, &edges[1]);
+}
+
+static int write_locked(struct file *file, struct writing *work)
 {
     struct page *edges[EDGES] = {0};
-    int error = -EAGAIN;
+    struct range checked = {0};
+    int error;
 
-    while (error == -EAGAIN) {
-        uint64_t offset = offset_of(file, access);
-        wire_need need = need_to_write(file, access);
-
-        if (!file_has(file, &need) || !provisions_fit(file, provisions))
-            error = -ERESTART;
-        else if (access->flags & WRITE_UNPRIVILEGED && mode_privileges(file->served.mode))
-            error = -EPERM;
-        else if (offset + access->length > INT64_MAX)
-            error = -EFBIG;
-        else if ((error = load_edge(file, offset, &edges[0])) == 0)
-            error = load_edge(file, offset + access->length, &edges[1]);
-    }
+    while ((error = prepare(file, work, &checked, edges)) == -EAGAIN)
+        continue;
     if (!error)
-        copy_in(file, access, staging, provisions);
+        copy_in(file, work->access, work->staging, &work->provisions);
+    work->must_flush = work->access->flags & WRITE_STABLE || cut_in_force(file->mount, &file->served.handle);
     for (size_t i = 0; i < EDGES; i++) {
         if (edges[i])
             page_release(file->mount->cache, edges[i]);
@@ -101,16 +174,16 @@ static int drop_privileges(struct mount *mount, const wire_handle *file)
 }
 
 /* On success, the caller has a reference to `*file`. */
-static int try_write(struct mount *mount, const wire_access *access, const struct staging *staging,
-                     struct provisions *provisions, struct file **file)
+static int try_write(struct mount *mount, struct writing *work, struct file **file)
 {
+    const wire_access *access = work->access;
     wire_need need = need_to_write(file_find(mount, &access->file), access);
     int error = file_acquire(mount, &access->file, &need, file);
 
     if (error)
         return error;
     gate_enter(&(*file)->shape, GATE_SHARED);
-    error = write_locked(*file, access, staging, provisions);
+    error = write_locked(*file, work);
     gate_leave(&(*file)->shape);
     if (!error)
         file_reference(*file);
@@ -118,12 +191,12 @@ static int try_write(struct mount *mount, const wire_access *access, const struc
     return error == -EPERM ? drop_privileges(mount, &access->file) : error;
 }
 
-int file_write(struct mount *mount, const wire_access *access, const struct staging *staging)
+static int write_any(struct mount *mount, struct writing *work)
 {
+    const wire_access *access = work->access;
     struct range blocks =
         blocks_of(access->flags & WRITE_APPEND ? BLOCK_BYTES - 1 : access->offset, access->length);
-    struct provisions wanted = {.pages = blocks.end - blocks.start, .blocks = blocks.end - blocks.start};
-    struct provisions provisions;
+    uint64_t count = blocks.end - blocks.start;
     struct file *file = NULL;
     int error = -ERESTART;
 
@@ -131,15 +204,32 @@ int file_write(struct mount *mount, const wire_access *access, const struct stag
         return -EINVAL;
     if (access->offset > INT64_MAX - access->length)
         return -EFBIG;
-    while (error == -ERESTART &&
-           (error = provisions_take(mount, &access->file, wanted, FOR_WRITING, &provisions)) == 0) {
-        error = try_write(mount, access, staging, &provisions, &file);
-        provisions_return(mount, &provisions);
+    cut_pace(mount, &access->file, count);
+    work->wanted = (struct provisions){.pages = count, .blocks = count, .charge.blocks = count};
+    while (error == -ERESTART && (error = provisions_take(mount, &access->file, work->wanted, FOR_WRITING,
+                                                          &work->provisions)) == 0) {
+        error = try_write(mount, work, &file);
+        provisions_return(mount, &work->provisions);
     }
     if (error)
         return error;
-    if (access->flags & WRITE_STABLE)
+    if (work->must_flush)
         error = file_flush(file);
     file_unreference(file);
+    return error;
+}
+
+int file_write(struct mount *mount, const wire_access *access, const struct staging *staging)
+{
+    return write_any(mount, &(struct writing){.access = access, .staging = staging});
+}
+
+int file_append(struct mount *mount, const wire_access *access, const struct staging *staging,
+                uint64_t *offset)
+{
+    struct writing work = {.access = access, .staging = staging, .record = true};
+    int error = write_any(mount, &work);
+
+    *offset = work.offset;
     return error;
 }

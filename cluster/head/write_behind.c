@@ -71,7 +71,7 @@ void file_accessed(struct file *file)
 {
     wire_attributes attributes = file_attributes(file);
 
-    if (file_atime_due(&attributes)) {
+    if (file_atime_due(&attributes) && !fiber_errand()->unasked) {
         file->pending.accessed = time_from_ns(clock_wall());
         file->pending.flags |= COMMIT_ACCESSED;
         enqueue(file);
@@ -114,15 +114,16 @@ void flush_behind(void *argument)
     }
 }
 
-/* What is written after the call may be left. */
-void flush_all(struct mount *mount)
+uint64_t flush_shares(struct mount *mount, struct range shares)
 {
+    uint64_t pages = 0;
     struct crew crew = {0};
     struct file **files = NULL;
     size_t count = 0;
 
     table_for_each (struct file, file, &mount->files) {
-        if (file_unflushed(file)) {
+        if (file_unflushed(file) && range_holds(shares, file->served.handle.share)) {
+            pages += file->cached.dirty.count + file->pages_writing;
             file_reference(file);
             APPEND(files, count) = file;
         }
@@ -135,4 +136,10 @@ void flush_all(struct mount *mount)
     }
     crew_wait(&crew);
     free(files);
+    return pages;
+}
+
+uint64_t flush_all(struct mount *mount)
+{
+    return flush_shares(mount, RANGE_ALL);
 }

@@ -37,7 +37,8 @@ void attributes_from_wire(const wire_attributes *wire, struct lernas_attributes 
         .offline = wire->flags & FILE_OFFLINE,
         .device = wire->device,
         .size = wire->size,
-        .bytes_used = wire->blocks * BLOCK_BYTES,
+        /* Programs take a file without blocks for one hole, and would not read it. */
+        .bytes_used = (wire->flags & FILE_OFFLINE ? 1 : wire->blocks) * BLOCK_BYTES,
         .change = wire->change,
         .verifier = wire->verifier,
         .accessed = time_from_wire(wire->accessed),

@@ -37,6 +37,8 @@ static ssize_t read_piece(struct lernas *session, wire_access access, void *data
 {
     size_t size = access.length;
 
+    if (session->guest)
+        return fetch(session, NULL, access, data);
     if (view_read(&session->view, session_now(), &access.file, access.offset, data, &size))
         return (ssize_t)size;
     if (size > SMALL_READ) {
@@ -102,9 +104,10 @@ ssize_t lernas_write(struct lernas *session, const struct lernas_handle *file, u
         done += error ? 0 : access.length;
     }
     lane_give(session, lane);
-    return done && (error == -ENOSPC || error == -EFBIG || error == -EINTR) ? (ssize_t)done
-           : error                                                          ? error
-                                                                            : (ssize_t)done;
+    return done && (error == -ENOSPC || error == -EDQUOT || error == -EFBIG || error == -EINTR)
+               ? (ssize_t)done
+           : error ? error
+                   : (ssize_t)done;
 }
 
 int lernas_sync(struct lernas *session, const struct lernas_handle *file)

@@ -1,4 +1,4 @@
-/* liblernas: a lernas filesystem, from a privileged process on one of its heads.
+/* liblernas: a lernas filesystem, from a process on one of its heads.
  *
  * Calls block, are safe from any thread, and return 0 (or a count) or a negative errno value. While the
  * metadata server moves, they wait. What one call has changed, every later call on every head sees.
@@ -7,7 +7,15 @@
  *   -ENOTCONN  lernasd has gone, and unstable writes with it; the session is of no more use. A server must
  *              not pass this on as an I/O error: it exits, and its clients send their work again.
  *
- * Reading attributes, names and data that the head has cached takes no system call.
+ *   -EDQUOT    a quota has no room for it
+ *
+ * A call on the data of an offline file waits until that is back, and gives -EIO if the archive fails. For a
+ * session that serves an NFS address it gives -EINPROGRESS after half a second, and is to be made again.
+ *
+ * For a privileged process, reading attributes, names and data that the head has cached takes no system call.
+ * Any other is a guest. It does not see the cache, and acts as its own user whatever identity it gives. It
+ * may call lernas_root, _lookup, _getattr, _create, _read, _append and the transactions; the rest give
+ * -EPERM.
  */
 #pragma once
 
@@ -183,6 +191,7 @@ enum {
     LERNAS_ANY_CASE = 1 << 0,   /* create, link, rename: a name that differs only in case is -EEXIST */
     LERNAS_NO_REPLACE = 1 << 1, /* rename */
     LERNAS_DIRECTORY = 1 << 2,  /* remove: it must be a directory; without this it must not be */
+    LERNAS_PERMITTED = 1 << 3,  /* remove, rename: `who` is only recorded, for undelete, and not checked */
 };
 
 /* Knows "." and "..". A share's root is its own parent. */
@@ -281,6 +290,42 @@ int lernas_punch(struct lernas *session, const struct lernas_handle *file, uint6
 int lernas_allocate(struct lernas *session, const struct lernas_handle *file, uint64_t offset,
                     uint64_t length);
 
+/* Makes a range of one file a copy of another's, within a filesystem, or else -EXDEV. It shares the blocks
+ * where the offsets are equally far into a block of 4 KiB, and copies otherwise. It is stable when it
+ * returns, and short only at the end of `from`. The ranges may not overlap. */
+ssize_t lernas_clone_range(struct lernas *session, const struct lernas_handle *from, uint64_t from_offset,
+                           const struct lernas_handle *to, uint64_t to_offset, uint64_t length);
+
+/* ---- Records and transactions. They check permissions, and no locks. Both are stable when they return. ----
+ */
+
+#define LERNAS_RECORD_MAX (512 << 10)
+#define LERNAS_TRANSACTION_FILES 64
+#define LERNAS_TRANSACTION_BLOCKS 256 /* of 4 KiB, that it reads or writes any of */
+#define LERNAS_TRANSACTION_CALLS 512
+
+/* Adds a record to the end of a file, whole and exactly once, whoever else appends and whichever server
+ * fails. Only after -ENOTCONN is it unknown whether the record is there. */
+int lernas_append(struct lernas *session, const struct lernas_identity *who, const struct lernas_handle *file,
+                  const void *record, size_t size, uint64_t *offset);
+
+/* Reads and writes of files in one filesystem that take effect together or not at all. It holds no lock
+ * before its commit, and the metadata server holds those; so a program that dies leaves nothing behind. For
+ * one thread. */
+struct lernas_transaction;
+
+int lernas_begin(struct lernas *session, const struct lernas_identity *who,
+                 struct lernas_transaction **transaction);
+/* It sees the transaction's own writes. Two reads may be from different moments; the commit then fails. */
+ssize_t lernas_transaction_read(struct lernas_transaction *transaction, const struct lernas_handle *file,
+                                uint64_t offset, void *data, size_t size);
+int lernas_transaction_write(struct lernas_transaction *transaction, const struct lernas_handle *file,
+                             uint64_t offset, const void *data, size_t size);
+/* Both end the transaction. -EAGAIN if what it has read has changed, and nothing was written: begin again.
+ * -E2BIG past one of the limits. After a write that failed, the commit gives that error. */
+int lernas_commit(struct lernas_transaction *transaction);
+void lernas_abort(struct lernas_transaction *transaction);
+
 /* ---- Open files and locks ---- */
 
 enum { LERNAS_OPEN_READ = 1 << 0, LERNAS_OPEN_WRITE = 1 << 1 };
@@ -345,6 +390,12 @@ int lernas_lease(struct lernas *session, const struct lernas_handle *file, enum 
  * call. Returns the lease. */
 int lernas_open_smb(struct lernas *session, const struct lernas_handle *file, uint64_t owner,
                     const char *label, uint32_t access, uint32_t deny, enum lernas_lease wanted);
+/* lernas_create and lernas_open_smb, with one message to the metadata server. Returns the lease. */
+int lernas_create_smb(struct lernas *session, const struct lernas_identity *who,
+                      const struct lernas_handle *directory, const char *name,
+                      const struct lernas_creation *creation, uint64_t owner, const char *label,
+                      uint32_t access, uint32_t deny, enum lernas_lease wanted,
+                      struct lernas_attributes *created);
 /* Ends the owner's share mode, without waiting for the metadata server, and closes. */
 int lernas_close_smb(struct lernas *session, const struct lernas_handle *file, uint64_t owner);
 

@@ -123,22 +123,50 @@ int lernas_list(struct lernas *session, const struct lernas_identity *who,
     return error ? error : (int)count;
 }
 
+/* Returns the lease. */
+static int create(struct lernas *session, const struct lernas_identity *who,
+                  const struct lernas_handle *directory, const struct lernas_creation *creation,
+                  wire_creation wire, struct lernas_attributes *created)
+{
+    wire_reply reply;
+
+    wire.flags = creation->flags;
+    wire.mode = creation->mode;
+    wire.dos_attributes = creation->dos_attributes;
+    wire.device = creation->device;
+    wire.verifier = creation->verifier;
+    wire.target = (char *)(creation->target ? creation->target : "");
+    if (too_long(wire.name) || strlen(wire.target) > LERNAS_SYMLINK_MAX)
+        return -ENAMETOOLONG;
+    int error =
+        server_call(session, who, directory, (wire_arguments){CALL_CREATE, .as.creation = wire}, &reply);
+    int lease = (int)reply.number;
+
+    if (!error && created)
+        attributes_from_wire(reply_subject(&reply), created);
+    WIRE_FREE(wire_reply, &reply);
+    return error ? error : lease;
+}
+
 int lernas_create(struct lernas *session, const struct lernas_identity *who,
                   const struct lernas_handle *directory, const char *name,
                   const struct lernas_creation *creation, struct lernas_attributes *created)
 {
-    wire_creation wire = {.name = (char *)name,
-                          .flags = creation->flags,
-                          .mode = creation->mode,
-                          .dos_attributes = creation->dos_attributes,
-                          .device = creation->device,
-                          .verifier = creation->verifier,
-                          .target = (char *)(creation->target ? creation->target : "")};
+    return create(session, who, directory, creation, (wire_creation){.name = (char *)name}, created);
+}
 
-    if (too_long(name) || strlen(wire.target) > LERNAS_SYMLINK_MAX)
-        return -ENAMETOOLONG;
-    return server_call_for_subject(session, who, directory,
-                                   (wire_arguments){CALL_CREATE, .as.creation = wire}, created);
+int lernas_create_smb(struct lernas *session, const struct lernas_identity *who,
+                      const struct lernas_handle *directory, const char *name,
+                      const struct lernas_creation *creation, uint64_t owner, const char *label,
+                      uint32_t access, uint32_t deny, enum lernas_lease wanted,
+                      struct lernas_attributes *created)
+{
+    wire_lock mode = {.owner = owner, .flags = LOCKING_MANDATORY, .access = access, .deny = deny};
+
+    snprintf(mode.label, sizeof mode.label, "%s", label ? label : "");
+    return create(session, who, directory, creation,
+                  (wire_creation){.name = (char *)name, .share_mode = &mode, .lease = (wire_lease)wanted},
+                  created);
 }
 
 int lernas_streams(struct lernas *session, const struct lernas_handle *file, bool create,
@@ -164,20 +192,22 @@ static int change_name(struct lernas *session, const struct lernas_identity *who
         return -ENAMETOOLONG;
     if (kind != CALL_REMOVE && naming.directory.filesystem != file->filesystem)
         return -EXDEV;
-    return server_call(session, who, file, (wire_arguments){kind, .as.naming = naming}, NULL);
+    naming.asker = who ? who->uid : 0;
+    return server_call(session, naming.flags & LERNAS_PERMITTED ? NULL : who, file,
+                       (wire_arguments){kind, .as.naming = naming}, NULL);
 }
 
 int lernas_link(struct lernas *session, const struct lernas_identity *who, const struct lernas_handle *file,
                 const struct lernas_handle *directory, const char *name, uint32_t flags)
 {
     return change_name(session, who, file, CALL_LINK,
-                       (wire_naming){"", flags, handle_to_wire(directory), (char *)name});
+                       (wire_naming){"", flags, handle_to_wire(directory), (char *)name, 0});
 }
 
 int lernas_remove(struct lernas *session, const struct lernas_identity *who,
                   const struct lernas_handle *directory, const char *name, uint32_t flags)
 {
-    return change_name(session, who, directory, CALL_REMOVE, (wire_naming){(char *)name, flags, {0}, ""});
+    return change_name(session, who, directory, CALL_REMOVE, (wire_naming){(char *)name, flags, {0}, "", 0});
 }
 
 int lernas_rename(struct lernas *session, const struct lernas_identity *who,
@@ -186,5 +216,5 @@ int lernas_rename(struct lernas *session, const struct lernas_identity *who,
 {
     return change_name(
         session, who, from_directory, CALL_RENAME,
-        (wire_naming){(char *)from_name, flags, handle_to_wire(to_directory), (char *)to_name});
+        (wire_naming){(char *)from_name, flags, handle_to_wire(to_directory), (char *)to_name, 0});
 }

@@ -4,6 +4,7 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <poll.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <sys/mman.h>
 #include <sys/socket.h>
@@ -52,26 +53,52 @@ static int map_cache(struct lernas *session)
                : 0;
 }
 
-int lernas_connect(const char *socket_path, struct lernas **connected)
+static int connect_to(struct lernas *session, const char *path, const char *suffix, int type)
 {
     struct sockaddr_un address = {.sun_family = AF_UNIX};
+
+    if ((size_t)snprintf(address.sun_path, sizeof address.sun_path, "%s%s", path, suffix) >=
+        sizeof address.sun_path)
+        return -ENAMETOOLONG;
+    session->socket = socket(AF_UNIX, type | SOCK_CLOEXEC, 0);
+    return session->socket < 0 || connect(session->socket, (struct sockaddr *)&address, sizeof address)
+               ? -errno
+               : 0;
+}
+
+/* Its view has no lease, and so answers nothing. */
+static int connect_as_guest(struct lernas *session, const char *path)
+{
+    struct view_header header = {.page_count = 1, .file_sets = 1};
+
+    close(session->socket);
+    session->socket = -1;
+    void *memory = mmap(NULL, view_size(&header), PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+
+    if (memory == MAP_FAILED)
+        return -ENOMEM;
+    view_attach(&session->view, memcpy(memory, &header, sizeof header));
+    session->guest = malloc(sizeof(uint32_t) + GUEST_FRAME_MAX);
+    return session->guest ? connect_to(session, path, GUEST_SUFFIX, SOCK_STREAM) : -ENOMEM;
+}
+
+int lernas_connect(const char *socket_path, struct lernas **connected)
+{
     const char *path = socket_path ? socket_path : secure_getenv("LERNAS_SOCKET");
 
     if (!path || !*path)
         path = LERNAS_SOCKET;
-    if (strlen(path) >= sizeof address.sun_path)
-        return -ENAMETOOLONG;
-    memcpy(address.sun_path, path, strlen(path));
+
     struct lernas *session = calloc(1, sizeof *session);
 
     if (!session)
         return -ENOMEM;
     pthread_mutex_init(&session->mutex, NULL);
     pthread_cond_init(&session->lane_freed, NULL);
-    session->socket = socket(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0);
-    int error = session->socket < 0 || connect(session->socket, (struct sockaddr *)&address, sizeof address)
-                    ? -errno
-                    : map_cache(session);
+    session->socket = -1;
+    int error = connect_to(session, path, "", SOCK_SEQPACKET);
+
+    error = error == -EACCES ? connect_as_guest(session, path) : error ? error : map_cache(session);
 
     if (error)
         lernas_disconnect(session);
@@ -106,6 +133,7 @@ void lernas_disconnect(struct lernas *session)
         munmap(session->view.header, view_size(session->view.header));
     if (session->socket >= 0)
         close(session->socket);
+    free(session->guest);
     pthread_cond_destroy(&session->lane_freed);
     pthread_mutex_destroy(&session->mutex);
     free(session);
@@ -157,6 +185,8 @@ int lane_take(struct lernas *session, struct lane **lane)
 {
     int error = 0;
 
+    if (session->guest)
+        return -EPERM;
     pthread_mutex_lock(&session->mutex);
     while (!session->idle_lanes) {
         error = session->lane_count < LANES_MAX ? lane_new(session, &session->idle_lanes) : -EAGAIN;
@@ -233,6 +263,9 @@ int lane_call(struct lane *lane, const wire_local *call, wire_reply *reply)
 int session_call(struct lernas *session, const wire_local *call, wire_reply *reply)
 {
     struct lane *lane;
+
+    if (session->guest)
+        return guest_call(session, call, reply);
     int error = lane_take(session, &lane);
 
     if (reply)

@@ -30,6 +30,7 @@ struct kept_blob {
 struct lernas {
     int socket;
     struct view view;
+    char *guest;           /* a guest's room for a frame; its view is empty */
     pthread_mutex_t mutex; /* for all below */
     pthread_cond_t lane_freed;
     bool interruptible;
@@ -42,6 +43,10 @@ struct lernas {
     wire_reply events;
     unsigned events_taken;
 };
+
+int guest_call(struct lernas *session, const wire_local *call, wire_reply *reply);
+/* A read that lernasd checks, and whose bytes come in its reply. */
+ssize_t fetch(struct lernas *session, const struct lernas_identity *who, wire_access access, void *data);
 
 int lane_take(struct lernas *session, struct lane **lane);
 void lane_give(struct lernas *session, struct lane *lane);

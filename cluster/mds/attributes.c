@@ -6,6 +6,8 @@
 #include <sys/xattr.h>
 
 #include "mds/notices.h"
+#include "mds/services/archive.h"
+#include "mds/services/quotas.h"
 #include "wire/xattrs.h"
 
 enum { XATTR_VALUE_MAX = 65536 };
@@ -24,12 +26,22 @@ int handle_acquire(struct request *request)
         return -EINVAL;
     if (file->flags & FILE_READ_ONLY && (need->mode == DATA_WRITE || need->bits & TOKEN_MODIFY))
         return -EROFS;
+    if (need->mode != DATA_NONE && file->flags & FILE_OFFLINE)
+        return archive_recall(request->mds, &file->handle);
     struct claim *claim = request_claim(request, file, CLAIM_LOOK);
 
     claim->need = *need;
     claim->need.bits &= CLAIM_LOOK | CLAIM_CHANGE;
     request->subject = claim;
     return 0;
+}
+
+int handle_permit(struct request *request)
+{
+    wire_attributes *file;
+    int error = inode_open(request, &request->call->file, 0, &file);
+
+    return error ? error : inode_require(request, file, request->call->arguments.as.rights);
 }
 
 /* These changes also take TOKEN_MODIFY from the other heads. So a writer always knows the mode, and no older
@@ -66,6 +78,21 @@ static int set_mode(struct request *request, wire_attributes *file, uint32_t mod
     return blob_replace(request->mds, tree_of(file), &file->acl, &after, acl_size(&after));
 }
 
+/* What any head has written to it is first charged to the old owner. */
+static int set_owner(struct request *request, wire_attributes *file, const wire_setting *setting)
+{
+    wire_attributes before = *file;
+
+    if (setting->fields & SET_UID)
+        file->uid = setting->values.uid;
+    if (setting->fields & SET_GID)
+        file->gid = setting->values.gid;
+    if (!(file->flags & FILE_LIMITED) || (file->uid == before.uid && file->gid == before.gid))
+        return 0;
+    request_claim(request, file, 0)->recalls_own = true;
+    return quota_admit_move(request, &before, file);
+}
+
 int handle_setattr(struct request *request)
 {
     const wire_setting *setting = &request->call->arguments.as.setting;
@@ -79,10 +106,8 @@ int handle_setattr(struct request *request)
         return error;
     if (fields & (SET_UID | SET_GID | SET_UNPRIVILEGED))
         file->mode &= ~mode_privileges(file->mode);
-    if (fields & SET_UID)
-        file->uid = values->uid;
-    if (fields & SET_GID)
-        file->gid = values->gid;
+    if (fields & (SET_UID | SET_GID) && (error = set_owner(request, file, setting)))
+        return error;
     if (fields & (SET_ACCESSED | SET_ACCESSED_NOW))
         file->accessed = fields & SET_ACCESSED ? values->accessed : time_from_ns(request->now);
     if (fields & (SET_MODIFIED | SET_MODIFIED_NOW))

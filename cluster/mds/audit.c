@@ -6,6 +6,7 @@
 #include <sys/stat.h>
 
 #include "base/memory.h"
+#include "mds/services/archive.h"
 #include "mds/shares.h"
 #include "mds/usage.h"
 
@@ -89,7 +90,7 @@ static void audit_inode(struct audit *audit, const struct item *item)
     account->parent = file->parent;
     if (inode >= audit->next_inode)
         fault(audit, inode, "its number has not been given out yet");
-    if (account->in_trash != !!(file->flags & FILE_TRASHED) ||
+    if ((!account->orphan && account->in_trash != !!(file->flags & FILE_TRASHED)) ||
         account->orphan + account->in_trash != !file->links)
         fault(audit, inode, "it has %u links, and is %s the deleted files", file->links,
               file->links ? "among" : "not rightly among");
@@ -241,7 +242,7 @@ static void settle_all(struct audit *audit)
     }
 }
 
-/* False if the snapshot has been deleted meanwhile. */
+/* False if the snapshot has been deleted meanwhile, or may have changed. */
 static bool breathe(struct audit *audit)
 {
     struct store *store = audit->mds->store;
@@ -249,9 +250,13 @@ static bool breathe(struct audit *audit)
     store_breathe(store);
     if (!is_snapshot(audit->share))
         return true;
+    if (archive_busy(audit->mds))
+        return true;
+    uint64_t recalls = audit->mds->snapshot_recalls;
+
     store_end(store, 0);
     store_begin(store);
-    return share_in_use(audit->mds, audit->share);
+    return share_in_use(audit->mds, audit->share) && recalls == audit->mds->snapshot_recalls;
 }
 
 void audit_share(struct audit *audit)

@@ -40,24 +40,27 @@ static int blob_write(struct mds *mds, struct tree_id tree, uint64_t id, const u
 }
 
 /* Bytes whose hash is taken go under the next id. */
-static int blob_hold(struct mds *mds, struct tree_id tree, const void *data, size_t size, uint64_t *id)
+int blob_find(struct mds *mds, struct tree_id tree, const void *data, size_t size, uint64_t *id)
 {
-    struct blob_record header;
-
     for (*id = fold_hash(&mds->folding, data, size) | BLOB_BIT;; *id = (*id + 1) | BLOB_BIT) {
         struct bytes stored = {0};
         int error = blob_read(mds, tree, *id, &stored);
         bool same = !error && stored.data && stored.size == size && memcmp(stored.data, data, size) == 0;
 
         bytes_free(&stored);
-        if (error)
-            return error == -ENOENT ? blob_write(mds, tree, *id, data, size) : error;
-        if (same)
-            break;
+        if (error || same)
+            return error;
     }
-    int error = read_header(mds, tree, *id, &header);
+}
 
-    if (error)
+static int blob_hold(struct mds *mds, struct tree_id tree, const void *data, size_t size, uint64_t *id)
+{
+    struct blob_record header;
+    int error = blob_find(mds, tree, data, size, id);
+
+    if (error == -ENOENT)
+        return blob_write(mds, tree, *id, data, size);
+    if (error || (error = read_header(mds, tree, *id, &header)))
         return error;
     header.references++;
     return write_header(mds, tree, *id, &header);

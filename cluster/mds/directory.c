@@ -112,6 +112,24 @@ int directory_climb(struct request *request, const wire_attributes *directory, a
     return 0;
 }
 
+/* Clears the inode number that it is given, on meeting it. */
+static bool look_for(struct request *request, const wire_attributes *ancestor, void *context)
+{
+    uint64_t *inode = context;
+
+    (void)request;
+    if (ancestor->handle.inode == *inode)
+        *inode = 0;
+    return *inode;
+}
+
+int directory_is_within(struct request *request, const wire_attributes *directory, uint64_t inode)
+{
+    int error = directory_climb(request, directory, look_for, &inode);
+
+    return error ? error : !inode;
+}
+
 static bool want_shared(struct request *request, const wire_attributes *ancestor, void *unused)
 {
     (void)unused;

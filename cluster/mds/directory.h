@@ -54,3 +54,6 @@ typedef bool ancestor_visitor(struct request *request, const wire_attributes *an
 /* Shows a directory and then each one above it to `visit`, while that returns true. */
 int directory_climb(struct request *request, const wire_attributes *directory, ancestor_visitor *visit,
                     void *context);
+
+/* 1 if the directory is that inode, or lies below it; else 0 or an error. */
+int directory_is_within(struct request *request, const wire_attributes *directory, uint64_t inode);

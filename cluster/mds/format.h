@@ -14,6 +14,8 @@ enum {
     KIND_JOB = 21,        /* (0, job): job_record */
     KIND_PIN = 22,        /* (inode, address ^ share): pin_record */
     KIND_DAMAGE = 23,     /* (share, a hash of the place): damage_record */
+    KIND_QUOTA = 24,      /* (share, account): quota_record */
+    KIND_ARCHIVE = 25,    /* (0, 0): an archive_kind in one byte, and a path with its NUL */
     /* In the tree of a share or a snapshot, which has its number. */
     KIND_INODE = 32,     /* (inode, 0): inode_record */
     KIND_NAME = 33,      /* (directory, hash << COLLISION_BITS | collision): name_record */
@@ -22,7 +24,7 @@ enum {
     KIND_BLOB_PART = 36, /* (blob, index): ITEM_MAX bytes of it, or the rest */
     KIND_USAGE = 37,     /* (0, account): usage_record */
     KIND_ORPHAN = 38,    /* (0, inode): nothing */
-    KIND_TRASH = 39,     /* (0, when it was deleted): trash_record */
+    KIND_TRASH = 39,     /* (0, ~ when it was deleted): trash_record, so the newest comes first */
 };
 
 enum { COLLISION_BITS = 8, FOLDED_MAX = 4, HASH_KEY_BYTES = 16 };
@@ -133,6 +135,21 @@ struct usage_record {
     uint64_t files;
 };
 
+/* Of bytes or of files. A limit of 0 is none. */
+struct quota_limit {
+    uint64_t hard;
+    uint64_t soft;
+    uint64_t over_since; /* the soft one; or 0 */
+};
+
+struct quota_record {
+    struct quota_limit bytes;
+    struct quota_limit files;
+    uint64_t grace_seconds;
+};
+
+enum archive_kind { ARCHIVE_DIRECTORY, ARCHIVE_PROGRAM };
+
 enum job_kind {
     JOB_REBUILD,
     JOB_DRAIN,
@@ -192,5 +209,6 @@ static_assert(sizeof(struct name_record) == 9, "name_record");
 static_assert(sizeof(struct trash_record) == 268, "trash_record");
 static_assert(sizeof(struct job_record) == 656, "job_record");
 static_assert(sizeof(struct damage_record) == 48, "damage_record");
+static_assert(sizeof(struct quota_record) == 56, "quota_record");
 
 #define SUPERBLOCK_KEY ((struct key){0, KIND_SUPERBLOCK, 0})

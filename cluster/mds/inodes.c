@@ -4,6 +4,7 @@
 #include <sys/stat.h>
 
 #include "mds/locks.h"
+#include "mds/services/quotas.h"
 #include "mds/shares.h"
 #include "mds/tokens.h"
 #include "mds/usage.h"

@@ -54,5 +54,7 @@ int inode_read_acl(struct mds *mds, const wire_attributes *file, struct acl *acl
 /* blobs.c. Appends a blob's bytes. Blob 0 is empty. */
 int blob_read(struct mds *mds, struct tree_id tree, uint64_t id, struct bytes *bytes);
 
+/* -ENOENT, with the id that they would get, if the tree does not have these bytes. */
+int blob_find(struct mds *mds, struct tree_id tree, const void *data, size_t size, uint64_t *id);
 /* Makes `*id` name these bytes instead of what it did. No bytes are blob 0. */
 int blob_replace(struct mds *mds, struct tree_id tree, uint64_t *id, const void *data, size_t size);

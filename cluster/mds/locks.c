@@ -208,7 +208,7 @@ static int acquire_lock(struct request *request, const wire_lock *lock, struct p
     }
     error = widen_pin(request, lock, *pin);
     /* What follows cannot be undone. */
-    return !name_locks_available(request) || tokens_in_the_way(request) ? -ERESTART : error;
+    return request_obstructed(request) ? -ERESTART : error;
 }
 
 int handle_lock(struct request *request)

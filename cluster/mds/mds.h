@@ -12,15 +12,25 @@
 
 struct mds;
 
+/* What the server has its own head do to a file, as a client would. A call may outlast the server. */
+struct mds_hands {
+    /* Writes a range again, as it is. */
+    int (*rewrite)(void *context, const wire_handle *file, struct range blocks);
+    /* Up to HANDFUL_BYTES. A read gives its length. A write of no bytes makes the earlier ones stable. */
+    int (*read)(void *context, const wire_handle *file, uint64_t offset, void *data, size_t size);
+    int (*write)(void *context, const wire_handle *file, uint64_t offset, const void *data, size_t size);
+    void *context;
+};
+
+enum { HANDFUL_BYTES = 256 << 10 };
+
 struct mds_setup {
     struct volume *volume;
     struct incarnation self;
     const struct members *members;
     struct rosters *rosters;
     struct polls *polls;
-    /* Has this head write a range of a file again, as it is. It may outlast the server. */
-    int (*rewrite)(void *context, const wire_handle *file, struct range blocks);
-    void *context;
+    struct mds_hands hands;
 };
 
 /* Takes the store over. It serves once each head that had a session has reported, or has been evicted. */

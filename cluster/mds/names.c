@@ -5,6 +5,8 @@
 #include <sys/stat.h>
 
 #include "mds/notices.h"
+#include "mds/services/quotas.h"
+#include "mds/services/undelete.h"
 
 enum { LINKS_MAX = 65000 };
 
@@ -88,6 +90,7 @@ int handle_create(struct request *request)
         return error;
     file->dos_attributes = creation->dos_attributes;
     file->verifier = creation->verifier;
+    file->flags |= creation->share_mode && creation->share_mode->deny ? FILE_GUARDED : 0U;
     if (S_ISCHR(mode) || S_ISBLK(mode))
         file->device = creation->device;
 
@@ -96,7 +99,8 @@ int handle_create(struct request *request)
         file->size = strlen(creation->target);
         error = blob_replace(request->mds, tree_of(file), &file->target, creation->target, file->size);
     }
-    if (error || (error = inherit(request, place.directory, file)))
+    if (error || (error = inherit(request, place.directory, file)) ||
+        (error = quota_admit(request, file, 0, 1)))
         return error;
     notice_name(request, &place, ACTION_ADDED, mode);
     return directory_bind(request, &place, file);
@@ -148,8 +152,10 @@ static int open_for_removal(struct request *request, const struct place *place, 
     return directory->mode & S_ISVTX && uid != directory->uid && uid != (*file)->uid ? -EPERM : 0;
 }
 
-/* A file that loses its last name is an orphan, which the reaper frees once nobody holds it. */
-static int drop_link(struct request *request, wire_attributes *file, bool as_directory)
+/* A file that loses its last name goes to the trash, or is an orphan, which the reaper frees once nobody
+ * holds it. */
+static int drop_link(struct request *request, const struct place *place, wire_attributes *file,
+                     bool as_directory)
 {
     struct entry entry;
     int error = 0;
@@ -163,7 +169,8 @@ static int drop_link(struct request *request, wire_attributes *file, bool as_dir
     if (error || file->links)
         return error;
     request_claim(request, file, CLAIM_DOOM);
-    return inode_orphan(request->mds, file);
+    return undelete_keeps(request, place) ? undelete_add(request, place, file)
+                                          : inode_orphan(request->mds, file);
 }
 
 int handle_remove(struct request *request)
@@ -180,30 +187,18 @@ int handle_remove(struct request *request)
                : directory_hides_snapshots(place.directory, naming->name) ? -EROFS
                                                                           : -ENOENT;
     if ((error = open_for_removal(request, &place, &file)) ||
-        (error = drop_link(request, file, naming->flags & NAME_DIRECTORY)))
+        (error = drop_link(request, &place, file, naming->flags & NAME_DIRECTORY)))
         return error;
     notice_name(request, &place, ACTION_REMOVED, file->mode);
     return directory_bind(request, &place, NULL);
 }
 
-/* Clears the inode number that it is given, on meeting it. */
-static bool look_for(struct request *request, const wire_attributes *ancestor, void *context)
-{
-    uint64_t *inode = context;
-
-    (void)request;
-    if (ancestor->handle.inode == *inode)
-        *inode = 0;
-    return *inode;
-}
-
 static int reparent(struct request *request, wire_attributes *directory, const wire_attributes *parent)
 {
-    uint64_t unmet = directory->handle.inode;
-    int error = directory_climb(request, parent, look_for, &unmet);
+    int within = directory_is_within(request, parent, directory->handle.inode);
 
-    if (error || !unmet)
-        return error ? error : -EINVAL;
+    if (within)
+        return within < 0 ? within : -EINVAL;
 
     /* Its ".." changes. */
     directory_tell(request, &(struct place){.directory = directory, .name = ".."}, parent);
@@ -249,7 +244,7 @@ int handle_rename(struct request *request)
         (error = reparent(request, file, to.directory)))
         return error;
     if (to.exact.cookie && ((error = open_for_removal(request, &to, &replaced)) ||
-                            (error = drop_link(request, replaced, S_ISDIR(file->mode)))))
+                            (error = drop_link(request, &to, replaced, S_ISDIR(file->mode)))))
         return error;
     bool in_place = from.directory == to.directory;
     notice_name(request, &from, in_place ? ACTION_RENAMED_FROM : ACTION_REMOVED, file->mode);

@@ -5,6 +5,9 @@
 #include <utf8proc.h>
 
 #include "mds/paths.h"
+#include "mds/services/archive.h"
+#include "mds/services/quotas.h"
+#include "mds/services/undelete.h"
 #include "mds/upkeep/upkeep.h"
 
 enum { LIST_ENTRIES_MAX = 10000, LIST_BYTES_MAX = 1 << 20 };
@@ -40,6 +43,24 @@ static const struct kind {
     {"job-resume", order_job_resume, CHANGES},
     {"job-cancel", order_job_cancel, CHANGES},
     {"defragment", order_defragment, CHANGES},
+    {"share-show", order_share_show, READS},
+    {"share-set", order_share_set, CHANGES},
+    {"snapshot-create", order_snapshot_create, PROCEDURE},
+    {"snapshot-delete", order_snapshot_delete, PROCEDURE},
+    {"snapshot-rollback", order_snapshot_rollback, PROCEDURE},
+    {"snapshot-clone", order_snapshot_clone, CHANGES},
+    {"snapshot-list", order_snapshot_list, PROCEDURE},
+    {"snapshot-diff", order_snapshot_diff, PROCEDURE},
+    {"clone", order_clone, PROCEDURE},
+    {"undelete-list", order_undelete_list, READS},
+    {"undelete-restore", order_undelete_restore, PROCEDURE},
+    {"undelete-purge", order_undelete_purge, PROCEDURE},
+    {"quota-set", order_quota_set, PROCEDURE},
+    {"quota-list", order_quota_list, READS},
+    {"tier-set", order_tier_set, PROCEDURE},
+    {"tier-show", order_tier_show, READS},
+    {"tier-out", order_tier_out, CHANGES},
+    {"tier-in", order_tier_in, CHANGES},
 };
 
 int order_refuse(struct order *order, int error, const char *format, ...)

@@ -11,6 +11,8 @@ struct order {
     json_t *fields;
     json_t *answer; /* an object. If it stays empty, the answer is `id` */
     uint64_t id;
+    uint64_t share; /* for the steps of a procedure: what it is about, */
+    void *context;  /* and whatever else they need */
     size_t listed_bytes;
     char reason[REASON_MAX];
 };
@@ -45,3 +47,6 @@ json_t *order_locate(struct order *order, json_t *entry, uint64_t share, uint64_
 
 order_handler order_lock_list, order_lock_break;
 order_handler order_repair;
+order_handler order_share_show, order_share_set, order_clone;
+order_handler order_snapshot_create, order_snapshot_delete, order_snapshot_rollback, order_snapshot_clone;
+order_handler order_snapshot_list, order_snapshot_diff;

@@ -81,14 +81,20 @@ static int search_path(struct mds *mds, const wire_attributes *file, struct path
 void path_describe(struct mds *mds, uint64_t share, uint64_t inode, struct bytes *text)
 {
     struct share snapshot;
+
+    if (is_snapshot(share) && share_read(mds, share, &snapshot) == 0)
+        bytes_print(text, SNAPSHOTS_NAME "/%.*s/", WIRE_NAME_MAX, snapshot.record.name);
+    path_describe_within(mds, share, inode, text);
+}
+
+void path_describe_within(struct mds *mds, uint64_t share, uint64_t inode, struct bytes *text)
+{
     wire_attributes file;
     struct path path;
     int error = inode_read(mds, share, inode, &file);
 
     if (!error && (error = path_of(mds, &file, NULL, &path)) == -ENOENT && file.links && !S_ISDIR(file.mode))
         error = search_path(mds, &file, &path);
-    if (is_snapshot(share) && share_read(mds, share, &snapshot) == 0)
-        bytes_print(text, SNAPSHOTS_NAME "/%.*s/", WIRE_NAME_MAX, snapshot.record.name);
     if (error)
         bytes_print(text, "(inode %" PRIu64 ")", inode);
     else

@@ -20,5 +20,7 @@ int path_of(struct mds *mds, const wire_attributes *file, const char *name, stru
 /* For an administrator: the path, behind ".snapshots/NAME/" if that is where the file is; or else its number.
  */
 void path_describe(struct mds *mds, uint64_t share, uint64_t inode, struct bytes *text);
+/* The same from the root of the tree that it is in. */
+void path_describe_within(struct mds *mds, uint64_t share, uint64_t inode, struct bytes *text);
 /* Follows no links, and checks no permissions. */
 int path_resolve(struct mds *mds, uint64_t share, const char *text, wire_attributes *file);

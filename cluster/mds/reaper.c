@@ -7,6 +7,7 @@
 
 #include "base/log.h"
 #include "mds/locks.h"
+#include "mds/services/undelete.h"
 #include "mds/shares.h"
 #include "mds/tokens.h"
 #include "mds/upkeep/upkeep.h"
@@ -14,6 +15,7 @@
 /* Deletions that come in a stream then share their transactions. */
 #define REAPER_DELAY (20 * MILLISECOND)
 
+#define TRASH_INTERVAL SECOND
 enum { STEP_ORPHANS_MAX = 1024 };
 
 struct reaping {
@@ -189,6 +191,8 @@ static void reap(struct mds *mds)
     mds->reaping_wanted = mds->shares_deleted = false;
     for (struct share share = {0}; !mds->stopping && next_live(mds, &share);)
         reap_orphans(mds, share.id);
+    for (unsigned copies = 0; copies <= COPIES_MAX; copies++)
+        reap_orphans(mds, scratch_share(copies));
     for (struct share share = {0}; shares_deleted && !mds->stopping && next_deleted(mds, &share);)
         reap_share(mds, share.id);
 }
@@ -223,14 +227,19 @@ void reaper_run(void *argument)
     struct mds *mds = argument;
 
     mds_await_serving(mds);
-    for (uint64_t pins_due = 0; !mds->stopping;) {
+    for (uint64_t pins_due = 0, trash_due = 0; !mds->stopping;) {
         if (clock_now() >= pins_due) {
             pins_due = clock_now() + PIN_PATIENCE / 2;
             expire_pins(mds);
             continue;
         }
+        if (mds->has_trash && clock_now() >= trash_due) {
+            trash_due = clock_now() + TRASH_INTERVAL;
+            undelete_expire(mds);
+            continue;
+        }
         if (!mds->reaping_wanted) {
-            condition_wait_until(&mds->reaper_called, pins_due);
+            condition_wait_until(&mds->reaper_called, mds->has_trash ? MIN(pins_due, trash_due) : pins_due);
             continue;
         }
         condition_wait_until(&mds->reaper_called, clock_now() + REAPER_DELAY);

@@ -5,7 +5,10 @@
 
 #include "base/memory.h"
 #include "base/trace.h"
+#include "mds/locks.h"
 #include "mds/notices.h"
+#include "mds/services/quotas.h"
+#include "mds/services/undelete.h"
 #include "mds/shares.h"
 #include "wire/names.h"
 
@@ -28,6 +31,10 @@ static handler *const handlers[] = {
     [CALL_WATCH] = handle_watch,
     [CALL_STREAMS] = handle_streams,
     [CALL_PLACE] = handle_place,
+    [CALL_GRANT_QUOTA] = handle_grant_quota,
+    [CALL_PERMIT] = handle_permit,
+    [CALL_CLONE_RANGE] = handle_clone_range,
+    [CALL_TRANSACT] = handle_transact,
     [CALL_DAMAGED] = handle_damaged,
     [CALL_LOCK] = handle_lock,
     [CALL_END_CLIENT] = handle_end_client,
@@ -138,6 +145,21 @@ static int run_handler(struct request *request, handler *step, bool decides)
     return result == 0 && decides ? replies_record(request) : result;
 }
 
+static bool meets_held_share(const struct request *request)
+{
+    for (size_t i = 0; i < request->claim_count && request->mds->held_share; i++) {
+        if (!request->claims[i]->grants_nothing &&
+            request->claims[i]->attributes.handle.share == request->mds->held_share)
+            return true;
+    }
+    return false;
+}
+
+bool request_obstructed(const struct request *request)
+{
+    return !name_locks_available(request) || tokens_in_the_way(request) || meets_held_share(request);
+}
+
 /* One transaction. -ERESTART if something is in the way. From the look at the claims until the answer is
  * posted, nothing waits. */
 static int attempt(struct request *request, handler *step, bool decides)
@@ -147,30 +169,52 @@ static int attempt(struct request *request, handler *step, bool decides)
     request->reply = (wire_reply){0};
     store_begin(request->store);
     int result = request_cancelled(request) ? -ECANCELED : run_handler(request, step, decides);
-    if (!name_locks_available(request) || tokens_in_the_way(request))
+    if (request_obstructed(request))
         result = -ERESTART;
     store_end(request->store, MIN(result, 0));
     return result;
 }
 
 /* A flush never waits for the reaper, which may be waiting for a recall. Nor does the reaper itself. */
-static bool find_space(struct request *request)
+static bool may_wait_for_room(const struct request *request)
 {
-    wire_call_kind kind = request->call->arguments.kind;
+    const wire_arguments *arguments = &request->call->arguments;
 
-    if (kind == CALL_COMMIT || kind == CALL_PUNCH || !request->session ||
-        (kind == CALL_GRANT_SPACE && request->call->arguments.as.wish.purpose == FOR_FLUSHING))
+    return request->session && arguments->kind != CALL_COMMIT && arguments->kind != CALL_PUNCH &&
+           !(arguments->kind == CALL_GRANT_SPACE && arguments->as.wish.purpose == FOR_FLUSHING);
+}
+
+/* Whether it is worth another attempt. One that has emptied some trash, or found a head away, does not count.
+ */
+static bool find_room(struct request *request, int error, unsigned *attempts)
+{
+    struct mds *mds = request->mds;
+    struct range shares = range_of(request->short_share);
+
+    if (!may_wait_for_room(request))
         return false;
     name_locks_release(request);
-    if (kind == CALL_GRANT_SPACE)
-        tokens_ask_all(request->mds, &(wire_recall){.kind = RECALL_SPACE});
-    reaper_catch_up(request->mds, true);
+    if (++*attempts >= SPACE_ATTEMPTS && (error == -EDQUOT || !undelete_make_room(mds)))
+        return false;
+    if (error == -EDQUOT && quotas_outstanding(mds, shares.start) &&
+        !tokens_ask_all(mds, &(wire_recall){.kind = RECALL_QUOTA, .range = range_to_wire(shares)})) {
+        --*attempts;
+        mds_sleep(mds, DEFERRAL_MAX);
+    }
+    if (request->call->arguments.kind == CALL_GRANT_SPACE)
+        tokens_ask_all(mds, &(wire_recall){.kind = RECALL_SPACE});
+    reaper_catch_up(mds, error == -ENOSPC);
     return true;
 }
 
 /* No lock is held while a client is asked to give up a lease. */
 static void clear_the_way(struct request *request, uint64_t *deferral_ns)
 {
+    if (meets_held_share(request)) {
+        name_locks_release(request);
+        fiber_sleep(DEFERRAL_MIN);
+        return;
+    }
     name_locks_take(request);
     if (tokens_recall(request))
         return;
@@ -193,7 +237,7 @@ static int run(struct request *request, handler *step, bool decides)
 
         if (result == -ERESTART)
             clear_the_way(request, &deferral_ns);
-        else if (result == -ENOSPC && ++space_attempts < SPACE_ATTEMPTS && find_space(request))
+        else if ((result == -ENOSPC || result == -EDQUOT) && find_room(request, result, &space_attempts))
             continue;
         else if (result != RUN_AGAIN)
             return result;
@@ -261,6 +305,9 @@ static void answer(struct request *request, int error)
     }
     if (request_cancelled(request))
         return;
+    if (!error && kind == CALL_CREATE && request->call->arguments.as.creation.share_mode && request->subject)
+        locks_restore(request->session, &(wire_held_lock){request->subject->attributes.handle,
+                                                          *request->call->arguments.as.creation.share_mode});
     /* That a name is absent is worth caching too. A refused lock names its rival, and an order its reason. */
     if (!error || (kind == CALL_LOOKUP && error == -ENOENT) || kind == CALL_MANAGE) {
         tokens_grant(request);

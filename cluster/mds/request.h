@@ -25,6 +25,7 @@ struct claim {
     wire_need need;
     bool fresh; /* nobody can be in the way, and if the request is undone, the number is not its own */
     bool grants_nothing; /* the reply only tells the attributes */
+    bool recalls_own;    /* as if the request were impartial, but it is granted */
 };
 
 enum name_lock_kind { NAME_LOCK_FILE, NAME_LOCK_SUBTREE };
@@ -53,7 +54,8 @@ struct request {
     /* It recalls from its own head as from any other, and grants nothing. So a head need do no more than ask.
      */
     bool impartial;
-    struct share share; /* the one that was last looked at */
+    struct share share;   /* the one that was last looked at */
+    uint64_t short_share; /* whose quota has refused it */
     wire_notice *notices;
     size_t notice_count;
     struct claim **claims;
@@ -86,6 +88,8 @@ struct claim *request_claim(struct request *request, const wire_attributes *file
 /* Adds a range of blocks to a claim that has bits. */
 void request_claim_data(struct claim *claim, wire_data_mode mode, struct range blocks);
 void request_drop_claims(struct request *request);
+/* Whether its transaction will be undone for what is in the way of its claims. */
+bool request_obstructed(const struct request *request);
 unsigned request_claim_index(const struct request *request, const wire_attributes *claimed);
 
 /* `claimed` is the attributes of a claim. */
@@ -110,7 +114,8 @@ handler handle_lookup, handle_list, handle_create, handle_link, handle_remove, h
 handler handle_map, handle_seek, handle_commit, handle_punch;
 handler handle_usage, handle_grant_space, handle_return_space, handle_fenced, handle_place, handle_damaged;
 handler handle_lock, handle_end_client, handle_count_pins, handle_end_reclaim;
-handler handle_watch, handle_streams;
+handler handle_watch, handle_streams, handle_permit;
+handler handle_grant_quota, handle_clone_range, handle_transact;
 /* Procedures. */
 handler handle_check, handle_manage;
 

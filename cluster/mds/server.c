@@ -7,6 +7,8 @@
 
 #include "base/memory.h"
 #include "mds/locks.h"
+#include "mds/services/archive.h"
+#include "mds/services/quotas.h"
 #include "mds/upkeep/upkeep.h"
 
 struct detachment {
@@ -101,7 +103,7 @@ int mds_open(const struct mds_setup *setup, struct mds **opened, char reason[REA
     mds->setup = *setup;
     mds->store = store;
     mds->last_loss = clock_now();
-    mds->shares_deleted = true;
+    mds->shares_deleted = mds->has_trash = true;
     error = superblock_load(mds);
     if (!error) {
         store_begin(store);
@@ -116,6 +118,7 @@ int mds_open(const struct mds_setup *setup, struct mds **opened, char reason[REA
     fiber_start(&mds->crew, sessions_deliver, mds);
     fiber_start(&mds->crew, reaper_run, mds);
     upkeep_start(mds);
+    archive_start(mds);
     *opened = mds;
     return 0;
 }
@@ -130,9 +133,11 @@ void mds_close(struct mds *mds)
     upkeep_call(mds);
     crew_wait(&mds->crew);
     upkeep_free(mds);
+    archive_free(mds);
     sessions_for_each (session, mds) {
         tokens_forget(session);
         locks_forget(session);
+        quotas_forget(session);
         ranges_clear(&session->watched_shares);
     }
     mds_free(mds);

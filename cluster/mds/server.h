@@ -36,6 +36,7 @@ struct session {
     struct list recalls; /* oldest first */
     struct list holders;
     struct ranges watched_shares;
+    struct table promises; /* of quota */
 };
 
 struct mds {
@@ -43,6 +44,7 @@ struct mds {
     struct store *store;
     struct folding folding;
     struct upkeep *upkeep;
+    struct archive *archive;
     struct session sessions[HEAD_MAX + 1];
     struct table files;
     struct table name_locks;
@@ -55,6 +57,12 @@ struct mds {
     bool reaping_wanted;
     bool shares_deleted; /* there may be some to free */
     struct gate reaping;
+    bool has_trash; /* some share may */
+    struct gate cutting;
+    uint64_t held_share; /* while it is rolled back, nothing in it is granted */
+    uint64_t rollbacks;
+    uint64_t
+        snapshot_recalls;     /* counts the steps that have brought a snapshot's file back from the archive */
     struct condition changed; /* any of the flags, or a session's state or channel */
     struct condition posted;
     struct condition reaper_called;

@@ -7,6 +7,7 @@
 #include "base/log.h"
 #include "base/memory.h"
 #include "mds/locks.h"
+#include "mds/services/quotas.h"
 
 /* A member that has not connected for this long, or has sat on a recall for that long, holds up everybody
  * else. Neither bears on safety: the lease does. The second allows for flushing a full cache to slow disks.
@@ -96,6 +97,7 @@ static int evict(struct session *session, bool said_goodbye)
     if (!error) {
         tokens_forget(session);
         locks_forget(session);
+        quotas_forget(session);
         mds->last_loss = clock_now();
         set_state(session, SESSION_NONE);
     }
@@ -174,10 +176,13 @@ static int record_hello(struct session *session, const wire_hello *hello)
         session->silent_since = clock_now();
         tokens_forget(session);
         locks_forget(session);
+        quotas_forget(session);
         for (unsigned i = 0; i < COUNT(hello, holdings); i++)
             tokens_restore(session, &ITEMS(hello, holdings)[i]);
         for (unsigned i = 0; i < COUNT(hello, locks); i++)
             locks_restore(session, &ITEMS(hello, locks)[i]);
+        for (unsigned i = 0; i < COUNT(hello, purses); i++)
+            quotas_promise(session, &ITEMS(hello, purses)[i]);
         ranges_clear(&session->watched_shares);
         for (unsigned i = 0; i < COUNT(hello, watched_shares); i++)
             ranges_add(&session->watched_shares, range_of(ITEMS(hello, watched_shares)[i]));
@@ -255,6 +260,9 @@ static void hear(struct session *session, wire_upward *message)
         break;
     case UP_UNWATCH:
         ranges_remove(&session->watched_shares, range_of(message->as.share));
+        break;
+    case UP_SPENT:
+        quotas_spent(session, &message->as.purse);
         break;
     case UP_RELEASE:
         tokens_released(session, &message->as.release);

@@ -81,6 +81,10 @@ int snapshot_find(struct mds *mds, uint64_t share, const char *name, struct shar
 
 static int read_in_use(struct mds *mds, uint64_t id, struct share *share)
 {
+    if (id >= SCRATCH_SHARES && id <= scratch_share(COPIES_MAX) && !is_snapshot(id)) {
+        *share = (struct share){id, {.copies = (uint32_t)((id - SCRATCH_SHARES) / SHARE_STEP)}};
+        return 0;
+    }
     int error = share_read(mds, id, share);
 
     return error == -ENOENT || (!error && share->record.flags & SHARE_DELETED) ? -ESTALE : error;
@@ -120,7 +124,7 @@ int share_add(struct request *request, const char *name, struct share *share)
     if (error != -ENOENT ||
         (error = store_read(request->store, TREE_CATALOG, SUPERBLOCK_KEY, &superblock, sizeof superblock)))
         return error;
-    if (count >= SHARES_MAX || superblock.last_share > UINT64_MAX - 3 * SHARE_STEP)
+    if (count >= SHARES_MAX || superblock.last_share + SHARE_STEP >= SCRATCH_SHARES)
         return -EMLINK;
     if (!*name || strlen(name) > WIRE_NAME_MAX)
         return -EINVAL;

@@ -6,6 +6,15 @@
 
 enum { SHARES_MAX = 4096, SNAPSHOTS_MAX = 4096 /* of one share */ };
 
+/* Trees for the server's own nameless files: one for each number of copies. They have no records, and no
+ * client's. */
+#define SCRATCH_SHARES (UINT64_MAX - 8 * SHARE_STEP + 1)
+
+static inline uint64_t scratch_share(unsigned copies)
+{
+    return SCRATCH_SHARES + copies * SHARE_STEP;
+}
+
 /* Deleted or not. -ENOENT if there is no record. */
 int share_read(struct mds *mds, uint64_t id, struct share *share);
 int share_save(struct mds *mds, const struct share *share);

@@ -1,5 +1,6 @@
 /* Named streams are the files of a directory that no name leads to, and that belongs to one file. */
 #include "mds/inodes.h"
+#include "mds/services/quotas.h"
 
 #include <errno.h>
 #include <sys/stat.h>
@@ -16,7 +17,8 @@ static int add_streams(struct request *request, wire_attributes *file, wire_attr
     blank.uid = file->uid;
     blank.gid = file->gid;
     request_claim(request, file, CLAIM_CHANGE);
-    if ((error = inode_claim_new(request, &blank, streams)) || (error = inode_save(request->mds, *streams)))
+    if ((error = inode_claim_new(request, &blank, streams)) ||
+        (error = quota_admit(request, *streams, 0, 1)) || (error = inode_save(request->mds, *streams)))
         return error;
     return inode_touch(request, file);
 }

@@ -57,6 +57,15 @@ void file_state_tidy(struct mds *mds, struct file_state *state)
     free(state);
 }
 
+void file_state_let_go(struct mds *mds, const wire_handle *file)
+{
+    struct file_state *state = file_state_get(mds, file);
+
+    state->keepers--;
+    file_state_tidy(mds, state);
+    reaper_call(mds);
+}
+
 static const struct list *holders_of(const struct mds *mds, const wire_handle *file)
 {
     static const struct list none;
@@ -154,7 +163,7 @@ static bool find_conflicts(const struct request *request, struct round *round)
         const struct claim *claim = request->claims[i];
 
         list_for_each (struct holder, holder, holders_of(request->mds, &claim->attributes.handle), in_file) {
-            bool own = holder->session == request->session && !request->impartial;
+            bool own = holder->session == request->session && !request->impartial && !claim->recalls_own;
 
             if (claim->fresh || own || !conflict(holder, claim, &recall))
                 continue;

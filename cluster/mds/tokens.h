@@ -24,6 +24,8 @@ struct file_state {
 struct file_state *file_state_find(const struct mds *mds, uint64_t share, uint64_t inode);
 struct file_state *file_state_get(struct mds *mds, const wire_handle *file);
 void file_state_tidy(struct mds *mds, struct file_state *state);
+/* Takes one keeper away. */
+void file_state_let_go(struct mds *mds, const wire_handle *file);
 
 bool tokens_in_the_way(const struct request *request);
 bool tokens_cover_write(const struct request *request, const wire_handle *file, struct range blocks);

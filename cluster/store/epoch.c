@@ -99,22 +99,19 @@ static void start_marker(const struct epoch *epoch, struct transfer *transfer, e
                          marker, BLOCK_BYTES);
 }
 
-/* Reads `count` markers, from `head`'s on, from each copy in turn into one array. Returns a bit for each copy
- * that was read; the others are left as zeros. */
-static unsigned read_markers(struct volume *volume, enum access access, enum control_part part,
-                             struct head_id head, size_t count, uint8_t **blocks)
+/* Reads this head's seal from each copy in turn into one array. Returns a bit for each copy that was read. */
+static unsigned read_seal_copies(struct volume *volume, struct head_id head, uint8_t *blocks)
 {
     struct transfer transfers[CONTROL_COPIES_MAX] = {0};
-    size_t size = count * BLOCK_BYTES;
     unsigned read = 0;
 
-    *blocks = memory_aligned(CONTROL_COPIES_MAX * size);
-    for (unsigned copy = 0; copy < CONTROL_COPIES_MAX; copy++) {
+    for (size_t copy = 0; copy < CONTROL_COPIES_MAX; copy++) {
         if (!volume->roster.control[copy].state)
             continue;
         read |= 1U << copy;
-        volume_control_io(volume, &transfers[copy], access, volume->roster.control[copy],
-                          control_offset(&volume->geometry, part, head), *blocks + copy * size, size);
+        volume_control_io(volume, &transfers[copy], DISK_READ_SURELY, volume->roster.control[copy],
+                          control_offset(&volume->geometry, CONTROL_SEAL, head), blocks + copy * BLOCK_BYTES,
+                          BLOCK_BYTES);
     }
     for (unsigned copy = 0; copy < CONTROL_COPIES_MAX; copy++) {
         if (transfer_wait(&transfers[copy]))
@@ -126,27 +123,34 @@ static unsigned read_markers(struct volume *volume, enum access access, enum con
 /* One copy of a claim or a root is enough: whoever went on from it had first written it to all. */
 static int read_claims(struct volume *volume, struct claims *claims)
 {
-    uint8_t *blocks;
-    int error =
-        read_markers(volume, DISK_READ, CONTROL_CLAIM, (struct head_id){1}, HEAD_MAX, &blocks) ? 0 : -EIO;
+    uint8_t *blocks = memory_for_reading((size_t)HEAD_MAX * BLOCK_BYTES);
+    uint64_t read = 0;
 
-    for (size_t i = 0; i < (size_t)CONTROL_COPIES_MAX * HEAD_MAX && !error; i++) {
-        const struct stamp *claim = (const void *)(blocks + i * BLOCK_BYTES);
+    for (unsigned copy = 0; copy < CONTROL_COPIES_MAX; copy++) {
+        volume_control_read(volume, volume->roster.control[copy],
+                            control_offset(&volume->geometry, CONTROL_CLAIM, (struct head_id){1}), blocks,
+                            (size_t)HEAD_MAX * BLOCK_BYTES);
+        for (size_t i = 0; i < HEAD_MAX; i++) {
+            const struct stamp *claim = (const void *)(blocks + i * BLOCK_BYTES);
 
-        /* Even a damaged claim shows that the head was here. */
-        claims->made[i % HEAD_MAX + 1] |= memcmp(claim, &(struct stamp){0}, sizeof *claim) != 0;
-        if (stamp_valid(claim, BLOCK_BYTES, STAMP_CLAIM, volume->id))
-            claims->highest = MAX(claims->highest, claim->epoch);
+            if (block_unread(claim))
+                continue;
+            read |= UINT64_C(1) << i;
+            /* Even a damaged claim shows that the head was here. */
+            claims->made[i + 1] |= memcmp(claim, &(struct stamp){0}, sizeof *claim) != 0;
+            if (stamp_valid(claim, BLOCK_BYTES, STAMP_CLAIM, volume->id))
+                claims->highest = MAX(claims->highest, claim->epoch);
+        }
     }
     free(blocks);
-    return error;
+    return read + 1 == UINT64_C(1) << HEAD_MAX ? 0 : -EIO;
 }
 
 static int read_seals(const struct epoch *epoch)
 {
     struct volume *volume = epoch->volume;
-    uint8_t *blocks;
-    unsigned read = read_markers(volume, DISK_READ_SURELY, CONTROL_SEAL, epoch->head, 1, &blocks);
+    uint8_t blocks[CONTROL_COPIES_MAX * BLOCK_BYTES] __attribute__((aligned(sizeof(uint64_t))));
+    unsigned read = read_seal_copies(volume, epoch->head, blocks);
     int error = 0;
 
     for (size_t copy = 0; copy < CONTROL_COPIES_MAX && error != -ESTALE; copy++) {
@@ -157,7 +161,6 @@ static int read_seals(const struct epoch *epoch)
         else if (!stamp_valid(seal, BLOCK_BYTES, STAMP_OPEN, volume->id) || seal->epoch != epoch->number)
             error = -ESTALE;
     }
-    free(blocks);
     return error;
 }
 
@@ -271,7 +274,7 @@ static int read_newest_root(struct epoch *epoch, const struct claims *claims, st
             int found = read_root(volume, head, i % 2, i / 2, root);
 
             if (found < 0 && ++failed[i % 2] == CONTROL_COPIES_MAX)
-                error = found;
+                error = -EIO;
             if (found <= 0 || !root_newer(root, &best))
                 continue;
             best = *root;

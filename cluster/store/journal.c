@@ -6,25 +6,39 @@
 
 #include "base/memory.h"
 
-static void start_io(struct volume *volume, struct transfer *transfer, unsigned copy, uint64_t offset,
-                     void *data, size_t size)
-{
-    if (size && copy == EVERY_COPY)
-        volume_control_write(volume, transfer, offset, data, size);
-    else if (size)
-        volume_control_io(volume, transfer, DISK_READ, volume->roster.control[copy], offset, data, size);
-}
-
-int ring_io(struct volume *volume, struct head_id head, unsigned copy, uint64_t position, void *data,
-            size_t size)
+/* The two parts of a stretch of the ring, which may wrap round. The second may be empty. */
+static void find_parts(const struct volume *volume, struct head_id head, uint64_t position, size_t size,
+                       struct range parts[2])
 {
     uint64_t ring = control_offset(&volume->geometry, CONTROL_JOURNAL, head);
     uint64_t offset = position % volume->geometry.journal_bytes;
     size_t first = MIN(size, volume->geometry.journal_bytes - offset);
-    struct transfer transfer = {0};
 
-    start_io(volume, &transfer, copy, ring + offset, data, first);
-    start_io(volume, &transfer, copy, ring, (uint8_t *)data + first, size - first);
+    parts[0] = (struct range){ring + offset, ring + offset + first};
+    parts[1] = (struct range){ring, ring + size - first};
+}
+
+void ring_read(struct volume *volume, struct head_id head, unsigned copy, uint64_t position, uint8_t *data,
+               size_t size)
+{
+    struct range parts[2];
+
+    find_parts(volume, head, position, size, parts);
+    for (const struct range *part = parts; part < parts + 2 && !range_empty(*part);
+         data += part->end - part->start, part++)
+        volume_control_read(volume, volume->roster.control[copy], part->start, data, part->end - part->start);
+}
+
+int ring_write(struct volume *volume, struct head_id head, uint64_t position, void *data, size_t size)
+{
+    struct transfer transfer = {0};
+    struct range parts[2];
+    uint8_t *next = data;
+
+    find_parts(volume, head, position, size, parts);
+    for (const struct range *part = parts; part < parts + 2 && !range_empty(*part);
+         next += part->end - part->start, part++)
+        volume_control_write(volume, &transfer, part->start, next, part->end - part->start);
     return transfer_wait(&transfer);
 }
 
@@ -107,7 +121,7 @@ static void write_batch(struct journal *journal)
     stamp_finish(&batch->stamp);
     journal->waiting.size = 0;
     journal->next = (struct journal_mark){position + padded, batch->stamp.checksum};
-    int error = ring_io(epoch->volume, epoch->head, EVERY_COPY, position, batch, padded);
+    int error = ring_write(epoch->volume, epoch->head, position, batch, padded);
 
     free(batch);
     if (error)

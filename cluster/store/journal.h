@@ -55,8 +55,7 @@ void journal_wait(struct journal *journal, uint64_t record);
 /* E3, with J6. */
 void journal_confirm(struct journal *journal);
 
-enum { EVERY_COPY = CONTROL_COPIES_MAX };
-
-/* Reads one copy of the ring of `head`, or writes EVERY_COPY, wrapping round. */
-int ring_io(struct volume *volume, struct head_id head, unsigned copy, uint64_t position, void *data,
-            size_t size);
+/* The ring of `head`: one copy of it, as volume_control_read does; and every copy. */
+void ring_read(struct volume *volume, struct head_id head, unsigned copy, uint64_t position, uint8_t *data,
+               size_t size);
+int ring_write(struct volume *volume, struct head_id head, uint64_t position, void *data, size_t size);

@@ -19,8 +19,6 @@ struct reader {
     const struct root *root;
     size_t batch_max;
     struct window windows[CONTROL_COPIES_MAX];
-    unsigned failed; /* a bit for each copy that gave a read error. One copy is enough: what was durable is on
-                        all. */
 };
 
 static const void *peek(struct reader *reader, unsigned copy, uint64_t position, size_t size)
@@ -29,18 +27,15 @@ static const void *peek(struct reader *reader, unsigned copy, uint64_t position,
 
     static const struct batch_header nothing;
 
-    if (reader->failed >> copy & 1 && !reader->volume->roster.control[copy].state && size == BLOCK_BYTES)
+    if (!reader->volume->roster.control[copy].state && size == BLOCK_BYTES)
         return &nothing;
     if (!window->data || position < window->position || position + size > window->position + window->size) {
         window->position = position;
         window->size = MIN(2 * reader->batch_max, reader->volume->geometry.journal_bytes);
         if (!window->data)
             window->data = memory_aligned(window->size);
-        if (ring_io(reader->volume, (struct head_id){(uint32_t)reader->root->stamp.address}, copy, position,
-                    window->data, window->size)) {
-            memset(window->data, 0, window->size);
-            reader->failed |= 1U << copy;
-        }
+        ring_read(reader->volume, (struct head_id){(uint32_t)reader->root->stamp.address}, copy, position,
+                  window->data, window->size);
     }
     return window->data + (position - window->position);
 }
@@ -84,6 +79,23 @@ static bool ends_early(struct reader *reader, uint64_t end)
     return end < reader->root->cut;
 }
 
+/* Whether some copy shows that no batch follows. One is enough: what was durable is on all. */
+static bool end_is_seen(struct reader *reader, uint64_t end)
+{
+    for (unsigned copy = 0; copy < CONTROL_COPIES_MAX; copy++) {
+        const struct batch_header *batch = peek(reader, copy, end, BLOCK_BYTES);
+        size_t size = batch->stamp.address == end ? MIN(batch->stamp.size, reader->batch_max) : 0;
+        bool seen = reader->volume->roster.control[copy].state && !block_unread(batch);
+
+        for (size_t done = BLOCK_BYTES; done < size && seen; done += BLOCK_BYTES)
+            seen = !block_unread(peek(reader, copy, end + done, BLOCK_BYTES)) &&
+                   reader->volume->roster.control[copy].state;
+        if (seen)
+            return true;
+    }
+    return false;
+}
+
 static size_t padded_size(const struct batch_header *batch)
 {
     return divide_up(batch->stamp.size, BLOCK_BYTES) * BLOCK_BYTES;
@@ -100,11 +112,13 @@ static int read_batches(struct journal *journal, const struct root *root, struct
         journal->next =
             (struct journal_mark){journal->next.position + padded_size(batch), batch->stamp.checksum};
     }
-    bool damaged = ends_early(&reader, journal->next.position);
+    int error = !end_is_seen(&reader, journal->next.position) ? -EIO
+                : ends_early(&reader, journal->next.position) ? -EBADMSG
+                                                              : 0;
 
     for (unsigned copy = 0; copy < CONTROL_COPIES_MAX; copy++)
         free(reader.windows[copy].data);
-    return reader.failed + 1 == 1U << CONTROL_COPIES_MAX ? -EIO : damaged ? -EBADMSG : 0;
+    return error;
 }
 
 static int visit_batch(struct journal *journal, const struct batch_header *batch, record_visitor *visit,
@@ -149,7 +163,7 @@ int journal_recover(struct journal *journal, struct epoch *epoch, const struct r
         offset += padded_size(batch);
     }
     if (!error)
-        error = ring_io(epoch->volume, epoch->head, EVERY_COPY, journal->tail, aligned, batches.size);
+        error = ring_write(epoch->volume, epoch->head, journal->tail, aligned, batches.size);
     journal->durable = journal->appended;
     free(aligned);
     bytes_free(&batches);

@@ -62,8 +62,11 @@ int store_clone(struct store *store, struct tree_id from, struct tree_id to, str
  * there is more to do. It comes first in its transaction, and is not undone. */
 int store_prune(struct store *store, struct tree_id tree);
 /* The nodes on the way to `key`. -ENOENT for an empty tree. */
-int store_trail(struct store *store, struct tree_id tree, struct key key, struct trail *trail);
+int store_trail(struct store *store, struct tree_id tree, struct key key, unsigned reads,
+                struct trail *trail);
 
+/* Whether another tree has that leaf too, or it cannot be read. */
+bool store_shares_leaf(struct store *store, struct tree_id tree, struct key key);
 /* Whether a transaction that works in steps should end, and go on in another. */
 bool store_step_full(const struct store *store);
 

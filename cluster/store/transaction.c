@@ -201,14 +201,24 @@ int store_apply_prune(struct store *store, const struct operation *operation)
     return tree_prune(&store->nodes, &tree->root, operation->key);
 }
 
-int store_trail(struct store *store, struct tree_id tree, struct key key, struct trail *trail)
+int store_trail(struct store *store, struct tree_id tree, struct key key, unsigned reads, struct trail *trail)
 {
     struct tree *found;
     int error = store_tree(store, tree, &found);
 
     assert(store->gate.holders);
     trail->count = 0;
-    return error ? error : tree_trail(&store->nodes, &found->root, key, trail);
+    return error ? error : tree_trail(&store->nodes, &found->root, key, reads, trail);
+}
+
+bool store_shares_leaf(struct store *store, struct tree_id tree, struct key key)
+{
+    struct trail trail;
+    bool shared = store_trail(store, tree, key, WHOLE_TRAIL, &trail);
+
+    for (unsigned i = 0; i < trail.count; i++)
+        shared |= trail.steps[i].shared;
+    return shared;
 }
 
 /* Each record covers a shared subtree or one leaf, whose nodes have just been read. So it cannot fail
@@ -222,7 +232,7 @@ int store_prune(struct store *store, struct tree_id tree)
     assert(!store->undo_count);
     for (unsigned step = 0; step < STEPS; step++) {
         unsigned level = 0;
-        int error = store_trail(store, tree, (struct key){0}, &trail);
+        int error = store_trail(store, tree, (struct key){0}, WHOLE_TRAIL, &trail);
 
         if (error || grants_node_margin(store) <= 0)
             return error == -ENOENT ? 0 : error ? error : step ? 1 : -ENOSPC;

@@ -238,7 +238,8 @@ int tree_prune(struct nodes *nodes, struct branch *root, struct key key)
     return key_compare(key, KEY_END) ? prune_below(nodes, root, key) : drop_branch(nodes, root);
 }
 
-int tree_trail(struct nodes *nodes, const struct branch *root, struct key key, struct trail *trail)
+int tree_trail(struct nodes *nodes, const struct branch *root, struct key key, unsigned reads,
+               struct trail *trail)
 {
     struct key end = KEY_END;
     struct node *node;
@@ -252,6 +253,8 @@ int tree_trail(struct nodes *nodes, const struct branch *root, struct key key, s
 
         trail->steps[trail->count++] =
             (struct trail_step){pointer, end, space_references(nodes->space, pointer.address) > 1};
+        if (trail->count > reads)
+            return 0;
         if (node_get(nodes, branch, &node))
             break;
         if (!node->level) {

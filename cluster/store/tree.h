@@ -35,5 +35,9 @@ struct trail {
     const struct node *leaf;
 };
 
-/* After -EIO, the last step is the node that cannot be read. */
-int tree_trail(struct nodes *nodes, const struct branch *root, struct key key, struct trail *trail);
+/* It reads at most so many nodes, and has no leaf if that is too few. After -EIO, the last step is the node
+ * that cannot be read. */
+int tree_trail(struct nodes *nodes, const struct branch *root, struct key key, unsigned reads,
+               struct trail *trail);
+
+enum { WHOLE_TRAIL = NODE_LEVEL_MAX + 1 };

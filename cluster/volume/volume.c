@@ -50,6 +50,27 @@ void volume_control_io(struct volume *volume, struct transfer *transfer, enum ac
                    &(struct iovec){data, size}, 1);
 }
 
+void volume_control_read(struct volume *volume, struct control_copy copy, uint64_t offset, void *data,
+                         size_t size)
+{
+    struct transfer transfer = {0};
+
+    volume_control_io(volume, &transfer, DISK_READ, copy, offset, data, size);
+    if (!transfer_wait(&transfer))
+        return;
+    memset(data, UINT8_MAX, size);
+    for (size_t done = 0; done < size && copy.state; done += BLOCK_BYTES)
+        volume_control_io(volume, &transfer, DISK_GLANCE, copy, offset + done, (uint8_t *)data + done,
+                          BLOCK_BYTES);
+    transfer_wait(&transfer);
+}
+
+bool block_unread(const void *block)
+{
+    return *(const uint8_t *)block == UINT8_MAX &&
+           memcmp(block, (const uint8_t *)block + 1, BLOCK_BYTES - 1) == 0;
+}
+
 void volume_control_write(struct volume *volume, struct transfer *transfer, uint64_t offset, void *data,
                           size_t size)
 {

@@ -81,6 +81,11 @@ uint64_t control_offset(const struct geometry *geometry, enum control_part part,
 /* Starts I/O on one copy of the control area. It fails for one that is COPY_NONE. */
 void volume_control_io(struct volume *volume, struct transfer *transfer, enum access access,
                        struct control_copy copy, uint64_t offset, void *data, size_t size);
+/* Reads, and goes on past bad sectors: it fills each block that it cannot read so that it is `block_unread`.
+ */
+void volume_control_read(struct volume *volume, struct control_copy copy, uint64_t offset, void *data,
+                         size_t size);
+bool block_unread(const void *block);
 void volume_control_write(struct volume *volume, struct transfer *transfer, uint64_t offset, void *data,
                           size_t size);
 

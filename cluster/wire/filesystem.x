@@ -12,6 +12,8 @@ const WIRE_INLINE_MAX = 2048;
 const WIRE_MAP_BLOCKS = 2048;
 const WIRE_LABEL_BYTES = 64;
 const WIRE_ORDER_MAX = 65536;
+const WIRE_TRANSACTION_FILES = 64;
+const WIRE_TRANSACTION_BLOCKS = 256;
 
 typedef string wire_name<WIRE_NAME_MAX>;
 
@@ -161,23 +163,17 @@ const NAME_ANY_CASE = 1;
 const NAME_NO_REPLACE = 2;
 const NAME_DIRECTORY = 4;
 
+
 /* For lookup and remove, in the call's file. A link or a rename adds a new name in `directory`. */
 struct wire_naming {
     wire_name name;
     unsigned flags;
     wire_handle directory;
     wire_name new_name;
+    unsigned asker; /* a uid, for the record of who has deleted a file */
 };
 
-struct wire_creation {
-    wire_name name;
-    unsigned flags;
-    unsigned mode;
-    unsigned dos_attributes;
-    unsigned hyper device;
-    unsigned hyper verifier;
-    string target<4095>;
-};
+
 
 struct wire_listing {
     unsigned hyper cookie;
@@ -232,6 +228,54 @@ struct wire_lock {
     opaque label[WIRE_LABEL_BYTES];
 };
 
+/* What an SMB client may cache. */
+enum wire_lease { LEASE_NONE = 0, LEASE_READ = 1, LEASE_WRITE = 2 };
+
+struct wire_creation {
+    wire_name name;
+    unsigned flags;
+    unsigned mode;
+    unsigned dos_attributes;
+    unsigned hyper device;
+    unsigned hyper verifier;
+    string target<4095>;
+    wire_lock *share_mode; /* if set, the new file is opened with it, and with the lease */
+    wire_lease lease;
+};
+
+/* ---- Data services ---- */
+
+/* Blocks of the quotas that the files of one owner and group in one share are charged to. */
+struct wire_purse {
+    unsigned hyper share;
+    unsigned uid;
+    unsigned gid;
+    unsigned hyper blocks;
+};
+
+/* From the call's file. Both offsets begin a block. */
+struct wire_cloning {
+    unsigned hyper from_offset;
+    wire_handle to;
+    unsigned hyper to_offset;
+    unsigned hyper length;
+};
+
+/* What a block must hold for a transaction to take effect, and what takes its place. */
+struct wire_premise {
+    unsigned file; /* an index */
+    unsigned hyper block;
+    unsigned hyper checksum;
+    unsigned bytes; /* of it that lie within the file */
+    wire_extent *written;
+    unsigned bytes_after;
+};
+
+struct wire_transaction {
+    wire_handle files<WIRE_TRANSACTION_FILES>;
+    wire_premise premises<WIRE_TRANSACTION_BLOCKS>;
+};
+
 /* ---- Calls. Beside each is what its reply holds. ---- */
 
 enum wire_call_kind {
@@ -255,6 +299,8 @@ enum wire_call_kind {
     CALL_STREAMS = 17,       /* subject: their directory, made if need be */
     CALL_PLACE = 18,         /* one placement */
     CALL_DAMAGED = 19,       /* none comes */
+    CALL_GRANT_QUOTA = 20,   /* number: blocks, at least as many as were asked for */
+    CALL_PERMIT = 21,
     /* These take effect exactly once, however often they are sent. */
     CALL_SETATTR = 32,       /* subject */
     CALL_SET_ACL = 33,
@@ -266,6 +312,8 @@ enum wire_call_kind {
     CALL_SHARE_CREATE = 39,
     CALL_SHARE_DELETE = 40,  /* number: the share */
     CALL_MANAGE = 41,        /* data: the answer, or the reason; or else number: an id */
+    CALL_CLONE_RANGE = 42,   /* number: the bytes that are done; 0 if the next ones must be copied */
+    CALL_TRANSACT = 43,
     CALL_COMMIT = 48,        /* subject */
     CALL_PUNCH = 49          /* subject; number: the block up to which it is done */
 };
@@ -314,6 +362,14 @@ case CALL_COMMIT:
     wire_commit commit;
 case CALL_MANAGE:
     string order<WIRE_ORDER_MAX>;
+case CALL_GRANT_QUOTA:
+    wire_purse purse;
+case CALL_PERMIT:
+    unsigned rights;
+case CALL_CLONE_RANGE:
+    wire_cloning cloning;
+case CALL_TRANSACT:
+    wire_transaction transaction;
 case CALL_WATCH:
 case CALL_STREAMS:
 case CALL_USAGE:

@@ -10,8 +10,7 @@ const READ_COPY = 1;      /* into the staging area; else the head only fills its
 const SEEK_FOR_HOLE = 1;
 const RESIZE_GROW_ONLY = 1;
 
-/* What an SMB client may cache. */
-enum wire_lease { LEASE_NONE = 0, LEASE_READ = 1, LEASE_WRITE = 2 };
+
 enum wire_watch { WATCH_NONE = 0, WATCH_CHILDREN = 1, WATCH_SUBTREE = 2 };
 
 struct wire_smb_open {
@@ -25,6 +24,26 @@ struct wire_access {
     unsigned hyper offset;
     unsigned hyper length;
     unsigned flags;
+};
+
+const WIRE_PIECE_BYTES = 1048576;
+const WIRE_PIECES_MAX = 512;
+
+enum wire_piece_kind { PIECE_SEEN = 0, PIECE_WRITTEN = 1 };
+
+/* Bytes of a file. If fewer were seen than were asked for, the file ended there. */
+struct wire_piece {
+    wire_piece_kind kind;
+    wire_handle file;
+    unsigned hyper offset;
+    unsigned length;
+    opaque bytes<WIRE_PIECE_BYTES>;
+};
+
+/* The calls that check permissions, and bring their own data: an ordinary user's program may make them. */
+struct wire_update {
+    wire_identity who;
+    wire_piece pieces<WIRE_PIECES_MAX>;
 };
 
 typedef string wire_path<4095>;
@@ -59,6 +78,9 @@ enum wire_local_kind {
     LOCAL_OPEN_SMB = 12, /* number: the lease granted */
     LOCAL_CLOSE_SMB = 13,
     LOCAL_LIST = 24,     /* caches about `length` entries after the cookie `offset`, if it can */
+    LOCAL_FETCH = 25,    /* of one piece; data */
+    LOCAL_APPEND = 26,   /* of one piece; number: its offset */
+    LOCAL_TRANSACT = 27,
     /* These concern no one file. */
     LOCAL_SERVE_ADDRESS = 32, /* number: pins */
     LOCAL_END_RECLAIM = 33,
@@ -92,6 +114,10 @@ case LOCAL_WATCH:
 case LOCAL_OPEN_SMB:
 case LOCAL_CLOSE_SMB:
     wire_smb_open open;
+case LOCAL_FETCH:
+case LOCAL_APPEND:
+case LOCAL_TRANSACT:
+    wire_update update;
 case LOCAL_SERVE_ADDRESS:
     wire_name address;
 case LOCAL_FENCED:

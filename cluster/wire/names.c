@@ -22,6 +22,10 @@ const char *call_name(wire_call_kind kind)
         [CALL_WATCH] = "watch",
         [CALL_STREAMS] = "streams",
         [CALL_PLACE] = "place",
+        [CALL_GRANT_QUOTA] = "grant-quota",
+        [CALL_PERMIT] = "permit",
+        [CALL_CLONE_RANGE] = "clone-range",
+        [CALL_TRANSACT] = "transact",
         [CALL_DAMAGED] = "damaged",
         [CALL_SETATTR] = "setattr",
         [CALL_SET_ACL] = "set-acl",
@@ -43,11 +47,12 @@ const char *call_name(wire_call_kind kind)
 const char *local_call_name(const wire_local *call)
 {
     static const char *const names[] = {
-        [LOCAL_GETATTR] = "getattr",     [LOCAL_READ] = "read",       [LOCAL_WRITE] = "write",
-        [LOCAL_SYNC] = "sync",           [LOCAL_RESIZE] = "resize",   [LOCAL_PUNCH] = "punch",
-        [LOCAL_SEEK] = "seek",           [LOCAL_OPEN] = "open",       [LOCAL_CLOSE] = "close",
-        [LOCAL_LEASE] = "lease",         [LOCAL_WATCH] = "watch",     [LOCAL_OPEN_SMB] = "open-smb",
-        [LOCAL_CLOSE_SMB] = "close-smb", [LOCAL_LIST] = "list-ahead",
+        [LOCAL_GETATTR] = "getattr",     [LOCAL_READ] = "read",         [LOCAL_WRITE] = "write",
+        [LOCAL_SYNC] = "sync",           [LOCAL_RESIZE] = "resize",     [LOCAL_PUNCH] = "punch",
+        [LOCAL_SEEK] = "seek",           [LOCAL_OPEN] = "open",         [LOCAL_CLOSE] = "close",
+        [LOCAL_LEASE] = "lease",         [LOCAL_WATCH] = "watch",       [LOCAL_OPEN_SMB] = "open-smb",
+        [LOCAL_CLOSE_SMB] = "close-smb", [LOCAL_LIST] = "list-ahead",   [LOCAL_FETCH] = "fetch",
+        [LOCAL_APPEND] = "append",       [LOCAL_TRANSACT] = "transact",
     };
 
     if (call->kind == LOCAL_CALL)
@@ -57,6 +62,10 @@ const char *local_call_name(const wire_local *call)
 
 const wire_handle *local_call_file(const wire_local *call)
 {
+    static const wire_handle none;
+
+    if (call->kind >= LOCAL_FETCH)
+        return call->as.update.pieces.pieces_len ? &call->as.update.pieces.pieces_val->file : &none;
     if (call->kind == LOCAL_OPEN_SMB || call->kind == LOCAL_CLOSE_SMB)
         return &call->as.open.file;
     return call->kind == LOCAL_CALL ? &call->as.call.file : &call->as.access.file;

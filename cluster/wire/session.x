@@ -30,6 +30,7 @@ struct wire_hello {
     unsigned chunks<>;
     wire_held_lock locks<>;
     unsigned hyper watched_shares<>;
+    wire_purse purses<>;
 };
 
 struct wire_request {
@@ -60,7 +61,8 @@ enum wire_upward_kind {
     UP_RENEW = 4,
     UP_GOODBYE = 5,
     UP_DEFER = 6, /* in place of a return: a lease is being broken, and the head keeps its tokens meanwhile */
-    UP_UNWATCH = 7
+    UP_UNWATCH = 7,
+    UP_SPENT = 8 /* so much of a purse has been committed, or is given back */
 };
 
 union wire_upward switch (wire_upward_kind kind) {
@@ -73,6 +75,8 @@ case UP_DEFER:
     unsigned hyper recall;
 case UP_UNWATCH:
     unsigned hyper share;
+case UP_SPENT:
+    wire_purse purse;
 case UP_RELEASE:
     wire_release release;
 case UP_RENEW:
@@ -89,7 +93,9 @@ struct wire_answer {
 
 enum wire_recall_kind {
     RECALL_TOKENS = 0,
-    RECALL_SPACE = 1 /* the chunks that the head can spare */
+    RECALL_SPACE = 1, /* the chunks that the head can spare */
+    RECALL_QUOTA = 2, /* the purses, of the shares in `range` */
+    RECALL_CUT = 3    /* the right to acknowledge unstable writes there, until DOWN_UNCUT or the next welcome */
 };
 
 const WARNING_DOOMED = 4;  /* the last name is about to go: release the file as soon as it is not open */
@@ -126,7 +132,8 @@ enum wire_downward_kind {
     DOWN_LEASE = 3,
     DOWN_NOTICE = 4,
     DOWN_LOCK_BROKEN = 5,
-    DOWN_VACATE = 6 /* give this chunk back soon */
+    DOWN_VACATE = 6, /* give this chunk back soon */
+    DOWN_UNCUT = 7
 };
 
 union wire_downward switch (wire_downward_kind kind) {
@@ -144,4 +151,6 @@ case DOWN_LEASE:
     wire_lease_grant lease;
 case DOWN_VACATE:
     unsigned chunk;
+case DOWN_UNCUT:
+    void;
 };

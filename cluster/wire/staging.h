@@ -5,6 +5,9 @@
  * with two descriptors, which make a lane: a socket, and a staging area. A call is a wire_local in the
  * staging area, and its size on the lane's socket; the wire_reply comes back the same way. Shutting a lane
  * for writing interrupts its call.
+ *
+ * A guest connects to a SOCK_STREAM socket beside that one, and is sent no descriptor. Each call and each
+ * reply follows its length, in four bytes of network order.
  */
 #pragma once
 
@@ -18,6 +21,9 @@ enum {
     IO_BLOCKS_MAX = IO_BYTES_MAX / BLOCK_BYTES + 1,
     PASSED_DESCRIPTORS_MAX = 2,
 };
+
+#define GUEST_SUFFIX ".guests"
+enum { GUEST_FRAME_MAX = 2 << 20 };
 
 struct staging {
     uint8_t data[IO_BYTES_MAX];

@@ -234,3 +234,24 @@ const char *numbered(const char *prefix, unsigned number)
     snprintf(name, sizeof name, "%s%u", prefix, number);
     return name;
 }
+
+int try_order(const char **answer, const char *format, ...)
+{
+    static char reason[LERNAS_REASON_MAX];
+    static char *text;
+    char order[1024];
+    va_list arguments;
+
+    va_start(arguments, format);
+    vsnprintf(order, sizeof order, format, arguments);
+    va_end(arguments);
+    for (char *quote = order; (quote = strchr(quote, '\''));)
+        *quote = '"';
+    free(text);
+    text = NULL;
+    int error = lernas_manage(session, "main", order, &text, reason);
+
+    if (answer)
+        *answer = error ? reason : text;
+    return error;
+}

@@ -32,14 +32,6 @@ static void expect_done(const json_t *answer)
            text_in(job, "problem"));
 }
 
-static void expect_refusal(const char *order, const char *words)
-{
-    json_t *reason;
-
-    EXPECT(ask_order(HEAD_AT(1), &reason, "%s", order) < 0 && strstr(json_string_value(reason), words),
-           "%s gives \"%s\"", order, json_string_value(reason));
-}
-
 static json_t *disk_shown(unsigned index)
 {
     return entry_in(ORDER(HEAD_AT(1), "{'do': 'volume-show'}"), "disks", index);

@@ -57,6 +57,7 @@ void actors_prepare(wire_handle root)
         }
     }
     races_prepare(make(root, "races", S_IFDIR | ACCESSPERMS));
+    services_prepare(root);
 }
 
 static void act(void *argument)
@@ -67,6 +68,8 @@ static void act(void *argument)
         const struct object *object = actor->places[pick(0, PLACES - 1)];
 
         actor->steps_left--;
+        if (one_in(10))
+            services_step(actor);
         if (one_in(8))
             races_step(actor);
         else if (one_in(7))
@@ -114,6 +117,7 @@ void actors_verify(void)
         }
     }
     races_verify(actors);
+    services_verify(actors);
     do
         faults = ask_check(actor_choose_head(actors), &report);
     while (actor_lost(actors, faults));

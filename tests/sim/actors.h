@@ -96,6 +96,13 @@ void races_prepare(wire_handle directory);
 void races_step(struct actor *actor);
 void races_verify(struct actor *actors);
 
+/* ---- model_services.c ---- */
+
+/* In some histories it turns them on, and in the others the steps do nothing. */
+void services_prepare(wire_handle root);
+void services_step(struct actor *actor);
+void services_verify(struct actor *actors);
+
 /* ---- faults.c ---- */
 
 /* A head that halts is started again, as its manager would. */

@@ -338,6 +338,12 @@ int ask_list(struct machine *machine, wire_handle directory, wire_listing listin
     return ask_server(machine, directory, (wire_arguments){CALL_LIST, .as.listing = listing}, reply);
 }
 
+int ask_update(struct machine *machine, wire_local_kind kind, wire_piece *pieces, unsigned count,
+               wire_reply *reply)
+{
+    return ask(machine, (wire_local){kind, .as.update.pieces = {count, pieces}}, reply);
+}
+
 int ask_create(struct machine *machine, wire_handle directory, const char *name, uint32_t mode,
                wire_handle *created)
 {

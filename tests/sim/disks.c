@@ -35,6 +35,11 @@ struct flight {
 static struct table blocks;
 static struct list flights;
 
+static uint64_t control_end(void)
+{
+    return CONTROL_OFFSET + 2 * control_offset(&world.geometry, CONTROL_END, (struct head_id){1});
+}
+
 static bool read_block(unsigned index, uint64_t number, uint8_t *memory)
 {
     const struct block *block = TABLE_FIND(&blocks, struct block, index, number);
@@ -170,9 +175,7 @@ static void submit(struct disk *disk, struct disk_io *io)
     *flight = (struct flight){io, *io, {0}, port->machine, port->machine->life, port->index, !one_in(4)};
     if (world.disks_may_fail && io->write)
         take_copy(flight);
-    if (io->offset >=
-            CONTROL_OFFSET + 2 * control_offset(&world.geometry, CONTROL_END, (struct head_id){1}) &&
-        !io->discard)
+    if (io->offset >= control_end() && !io->discard)
         *(io->write ? &device->bytes_written : &device->bytes_read) += io->size;
     list_append(&flights, &flight->link);
     port->machine->writes_in_flight += io->write;
@@ -230,7 +233,12 @@ static unsigned harm(unsigned mask, bool (*chosen)(const void *block, void *cont
     unsigned count = 0;
 
     table_for_each (struct block, block, &blocks) {
-        if (mask >> block->entry.major & 1 && chosen(block->data, context)) {
+        /* No scrub renews the unused parts of the control area, so no two disks lose the same sector of it.
+         */
+        bool spared = spoils && block->entry.minor * BLOCK_BYTES < control_end() &&
+                      block->entry.minor % DISKS_MAX != block->entry.major;
+
+        if (mask >> block->entry.major & 1 && !spared && chosen(block->data, context)) {
             block->data[sizeof(struct stamp) + pick(0, 15)] ^= 1 << pick(0, 7);
             block->spoilt |= spoils;
             count++;

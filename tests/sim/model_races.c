@@ -54,13 +54,23 @@ static void create_exclusively(struct actor *actor)
 static void append(struct actor *actor)
 {
     struct log_record record = {actor->number + 1, actor->appends_begun++};
-    int result = ask_write(actor->machine,
-                           (wire_access){log_file, 0, sizeof record, WRITE_APPEND | WRITE_STABLE}, &record);
+    wire_piece piece = {PIECE_WRITTEN, log_file, 0, sizeof record, {sizeof record, (char *)&record}};
+    wire_reply reply = {0};
+    bool as_record = one_in(2);
+    int result = as_record ? ask_update(actor->machine, LOCAL_APPEND, &piece, 1, &reply)
+                           : ask_write(actor->machine,
+                                       (wire_access){log_file, 0, sizeof record, WRITE_APPEND | WRITE_STABLE},
+                                       &record);
+    struct log_record found;
 
     if (actor_lost(actor, result))
         return;
     EXPECT(result == 0, "an append gives %d", result);
     ranges_add(&actor->appends_done, (struct range){record.number, record.number + 1});
+    if (as_record &&
+        !actor_lost(actor, ask_read(actor_choose_head(actor),
+                                    (wire_access){log_file, reply.number, sizeof found}, &found)))
+        EXPECT(memcmp(&found, &record, sizeof found) == 0, "a record is not at the offset that it was given");
 }
 
 static void overwrite_or_read(struct actor *actor)

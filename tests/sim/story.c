@@ -165,3 +165,19 @@ void restart_heads(void)
     machines_for_each (machine)
         cluster_await(machine, 0);
 }
+
+void expect_refusal(const char *order, const char *words)
+{
+    json_t *reason;
+
+    EXPECT(ask_order(HEAD_AT(1), &reason, "%s", order) < 0 && strstr(json_string_value(reason), words),
+           "%s gives \"%s\"", order, json_string_value(reason));
+}
+
+uint64_t blocks_free(wire_handle file)
+{
+    wire_reply reply = {0};
+
+    EXPECT_RESULT(ask_server(HEAD_AT(1), file, (wire_arguments){CALL_USAGE}, &reply), 0);
+    return reply.usage->blocks_free;
+}

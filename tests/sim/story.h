@@ -95,5 +95,8 @@ void expect_marked(struct machine *machine, wire_handle file, uint32_t mark, str
 bool is_marked(const void *block, void *number);
 /* Follows names from a directory, or fails. */
 wire_handle find_path(struct machine *machine, wire_handle directory, const char *path);
+void expect_refusal(const char *order, const char *words);
+/* Of head 1. */
+uint64_t blocks_free(wire_handle file);
 /* So that their caches are empty. */
 void restart_heads(void);

@@ -124,6 +124,7 @@ void machine_boot(struct machine *machine, void (*boot)(void *machine))
     machine->wake_at = NEVER;
     disks_attach(machine);
     network_attach(machine);
+    archive_attach(machine);
     machine->loop = loop_new(&machine->platform);
     fiber_start(NULL, boot, machine);
     schedule(0, machine, nudge, NULL);

@@ -124,6 +124,19 @@ uint64_t disks_bytes_stored(void);
 /* Makes reads of the chosen blocks fail, until they are written. */
 unsigned disks_spoil(unsigned mask, bool (*chosen)(const void *block, void *context), void *context);
 
+/* ---- archive.c ---- */
+
+struct world_archive {
+    bool absent;
+    bool garbling;
+    uint64_t delay_ns;
+    unsigned objects;
+    unsigned gets;
+};
+
+extern struct world_archive world_archive;
+void archive_attach(struct machine *machine);
+
 /* ---- network.c ---- */
 
 void network_attach(struct machine *machine);
@@ -171,6 +184,9 @@ int ask_getattr(struct machine *machine, wire_handle file, wire_attributes *attr
 int ask_lookup(struct machine *machine, wire_handle directory, const char *name, wire_attributes *found);
 int ask_list(struct machine *machine, wire_handle directory, wire_listing listing, wire_reply *reply);
 
+/* Of LOCAL_FETCH, LOCAL_APPEND or LOCAL_TRANSACT. */
+int ask_update(struct machine *machine, wire_local_kind kind, wire_piece *pieces, unsigned count,
+               wire_reply *reply);
 int ask_create(struct machine *machine, wire_handle directory, const char *name, uint32_t mode,
                wire_handle *created);
 int ask_remove(struct machine *machine, wire_handle directory, const char *name, uint32_t flags);

@@ -23,6 +23,7 @@ static const struct {
     [JOB_REBUILD] = {run_rebuild, NULL},     [JOB_DRAIN] = {run_drain, undo_drain},
     [JOB_REBALANCE] = {run_rebalance, NULL}, [JOB_SET_COPIES] = {run_set_copies, undo_set_copies},
     [JOB_SCRUB] = {run_scrub, NULL},         [JOB_REWRITE] = {run_rewrite, NULL},
+    [JOB_TIER] = {run_tier, NULL},
 };
 
 static struct key job_key(uint64_t id)

@@ -23,23 +23,14 @@ struct fragmented {
 
 /* Blocks of a file with no hole among them. */
 struct stretch {
-    struct mds_setup setup;
+    struct mds_hands hands;
     wire_handle file;
     struct range blocks;
     unsigned pieces;
     bool misplaced; /* in a chunk with other copies */
     bool shared;
+    bool offline;
 };
-
-static bool leaf_shared(struct mds *mds, struct tree_id tree, struct key key)
-{
-    struct trail trail;
-    bool shared = store_trail(mds->store, tree, key, &trail);
-
-    for (unsigned i = 0; i < trail.count; i++)
-        shared |= trail.steps[i].shared;
-    return shared;
-}
 
 static int measure(struct mds *mds, const struct share *share, struct key key, struct stretch *stretch)
 {
@@ -56,10 +47,12 @@ static int measure(struct mds *mds, const struct share *share, struct key key, s
         const struct chunk *chunk = space_chunk(space, address.chunk);
 
         stretch->file = file.handle;
+        stretch->offline = file.flags & FILE_OFFLINE;
         stretch->pieces += address.chunk != next.chunk || address.block != next.block;
         stretch->misplaced |= chunk && chunk->record.copies_asked != share->record.copies;
-        stretch->shared = stretch->shared || space_references(space, address) > 1 ||
-                          leaf_shared(mds, tree_of(&file), (struct key){key.object, KIND_EXTENT, span.first});
+        stretch->shared =
+            stretch->shared || space_references(space, address) > 1 ||
+            store_shares_leaf(mds->store, tree_of(&file), (struct key){key.object, KIND_EXTENT, span.first});
         stretch->blocks.end = span.end;
         next = (struct block_address){address.chunk, address.block + (uint32_t)(span.end - span.first)};
     }
@@ -94,6 +87,8 @@ static bool wants_rewriting(const struct job *job, const struct stretch *stretch
 {
     uint64_t blocks = stretch->blocks.end - stretch->blocks.start;
 
+    if (stretch->offline)
+        return false;
     if (!job->record.arguments[REWRITE_DEFRAGMENTS])
         return stretch->misplaced;
     return !stretch->shared && stretch->pieces > 2 && blocks < (uint64_t)stretch->pieces * PIECE_BLOCKS_MIN;
@@ -103,15 +98,18 @@ static int rewrite(void *argument)
 {
     const struct stretch *stretch = argument;
 
-    return stretch->setup.rewrite(stretch->setup.context, &stretch->file, stretch->blocks);
+    return stretch->hands.rewrite(stretch->hands.context, &stretch->file, stretch->blocks);
 }
 
 int run_rewrite(struct job *job)
 {
     struct mds *mds = job->mds;
 
+    /* Heads learn of a share's copies with their next tokens. */
+    if (!job->record.arguments[REWRITE_DEFRAGMENTS])
+        share_recall(mds, range_of(job->record.place.tree), 0);
     for (;;) {
-        struct stretch stretch = {.setup = mds->setup};
+        struct stretch stretch = {.hands = mds->setup.hands};
         struct key key = job->record.place.key;
 
         store_begin(mds->store);
@@ -124,7 +122,7 @@ int run_rewrite(struct job *job)
         /* A head that is stopping hands the job on with its role. */
         if (error == -ECANCELED && job_wait(job, NULL))
             continue;
-        if (error && error != -ESTALE && error != -EIO)
+        if (error && error != -ESTALE && error != -EIO && error != -EINPROGRESS)
             return error;
         job->record.found += error == -EIO;
         job->record.place.key = key;

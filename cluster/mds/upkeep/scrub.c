@@ -114,7 +114,7 @@ static struct key visit(struct scrub *scrub, struct samples *samples)
     struct job *job = scrub->job;
     struct trail trail;
     int error = store_trail(scrub->mds->store, (struct tree_id){job->record.place.tree},
-                            job->record.place.key, &trail);
+                            job->record.place.key, WHOLE_TRAIL, &trail);
     unsigned depth = 0;
 
     for (; depth < trail.count && !is_done(scrub, &trail.steps[depth]); depth++) {

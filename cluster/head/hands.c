@@ -1,4 +1,4 @@
-/* Moving a file's data without changing it. */
+/* What this head does to files for its own metadata server. */
 #include "head/file.h"
 
 #include <errno.h>
@@ -55,19 +55,60 @@ static int rewrite_once(struct mount *mount, const wire_handle *handle, struct r
     return error;
 }
 
-int file_rewrite(struct mount *mount, const wire_handle *handle, struct range blocks)
+static bool begin(struct mount *mount)
 {
+    fiber_errand()->unasked = true;
+    crew_join(&mount->head->calls);
+    return !mount->head->stopping;
+}
+
+static int end(struct mount *mount, int result)
+{
+    crew_leave(&mount->head->calls);
+    return result;
+}
+
+static int rewrite(void *context, const wire_handle *handle, struct range blocks)
+{
+    struct mount *mount = context;
     uint64_t step = MAX(mount->cache->dirty_max / 4, 1);
     int error = 0;
 
-    fiber_errand()->unasked = true;
-    crew_join(&mount->head->calls);
     while (!range_empty(blocks) && (!error || error == -ERESTART)) {
         struct range part = {blocks.start, MIN(blocks.end, blocks.start + step)};
 
-        error = mount->head->stopping ? -ECANCELED : rewrite_once(mount, handle, part);
+        error = end(mount, begin(mount) ? rewrite_once(mount, handle, part) : -ECANCELED);
         blocks.start = error ? blocks.start : part.end;
     }
-    crew_leave(&mount->head->calls);
     return error;
+}
+
+static int read_handful(void *mount, const wire_handle *file, uint64_t offset, void *data, size_t size)
+{
+    uint64_t got = 0;
+    int error =
+        end(mount, begin(mount) ? file_read(mount, &(wire_access){*file, offset, size, READ_COPY}, data, &got)
+                                : -ECANCELED);
+
+    return error ? error : (int)got;
+}
+
+/* Only the pages of a staging area that are used take memory. */
+static int write_handful(void *mount, const wire_handle *file, uint64_t offset, const void *data, size_t size)
+{
+    if (!size)
+        return end(mount, begin(mount) ? file_sync(mount, file) : -ECANCELED);
+    struct staging *staging = memory_for_reading(sizeof *staging);
+
+    staging_fill(staging, offset, data, size);
+    int error = end(mount, begin(mount) ? file_write(mount, &(wire_access){*file, offset, size, 0}, staging)
+                                        : -ECANCELED);
+
+    free(staging);
+    return error;
+}
+
+struct mds_hands hands_of(struct mount *mount)
+{
+    return (struct mds_hands){rewrite, read_handful, write_handful, mount};
 }

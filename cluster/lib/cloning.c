@@ -1,0 +1,61 @@
+/* Copying between files, by sharing blocks wherever the metadata server can. */
+#include "session.h"
+
+#include <errno.h>
+#include <stdlib.h>
+
+#include "base/checksum.h"
+
+enum { COPY_BYTES = 1 << 20 };
+
+static ssize_t share_some(struct lernas *session, const struct lernas_handle *from, wire_cloning cloning)
+{
+    wire_reply reply;
+    int error =
+        server_call(session, NULL, from, (wire_arguments){CALL_CLONE_RANGE, .as.cloning = cloning}, &reply);
+    ssize_t done = (ssize_t)reply.number;
+
+    WIRE_FREE(wire_reply, &reply);
+    return error ? error : done;
+}
+
+/* Where blocks can be shared, only up to the next. */
+static ssize_t copy_some(struct lernas *session, const struct lernas_handle *from, wire_cloning cloning)
+{
+    bool congruent = (cloning.from_offset - cloning.to_offset) % BLOCK_BYTES == 0;
+    size_t size =
+        MIN(cloning.length, congruent ? BLOCK_BYTES - cloning.from_offset % BLOCK_BYTES : COPY_BYTES);
+    struct lernas_handle to = handle_from_wire(&cloning.to);
+    void *buffer = malloc(size);
+    ssize_t done = buffer ? lernas_read(session, from, cloning.from_offset, buffer, size) : -ENOMEM;
+
+    if (done > 0)
+        done = lernas_write(session, &to, cloning.to_offset, buffer, (size_t)done, 0);
+    free(buffer);
+    return done;
+}
+
+ssize_t lernas_clone_range(struct lernas *session, const struct lernas_handle *from, uint64_t from_offset,
+                           const struct lernas_handle *to, uint64_t to_offset, uint64_t length)
+{
+    uint64_t done = 0;
+    bool copied = false;
+
+    if (from->filesystem != to->filesystem)
+        return -EXDEV;
+    if (length > LERNAS_FILE_SIZE_MAX || MAX(from_offset, to_offset) > LERNAS_FILE_SIZE_MAX - length ||
+        (memcmp(from, to, sizeof *to) == 0 &&
+         MAX(from_offset, to_offset) - MIN(from_offset, to_offset) < length))
+        return -EINVAL;
+    for (ssize_t step = 1; step && done < length; done += (uint64_t)step) {
+        wire_cloning rest = {from_offset + done, handle_to_wire(to), to_offset + done, length - done};
+
+        step = (rest.from_offset | rest.to_offset) % BLOCK_BYTES ? 0 : share_some(session, from, rest);
+        copied |= !step;
+        if (step < 0 || (!step && (step = copy_some(session, from, rest)) < 0))
+            return step;
+    }
+    int error = copied ? lernas_sync(session, to) : 0;
+
+    return error ? error : (ssize_t)done;
+}

@@ -1,0 +1,130 @@
+/* Which archive a filesystem has, and keeping it free of objects that no file needs. */
+#include "mds/services/archive.h"
+
+#include <errno.h>
+#include <stdio.h>
+
+#include "mds/inodes.h"
+
+#define SWEEP_INTERVAL (3600 * SECOND)
+enum { RECALLS_AT_ONCE = 4 };
+
+static void sweep_now_and_then(void *mds)
+{
+    while (mds_sleep(mds, SWEEP_INTERVAL))
+        archive_sweep(mds);
+}
+
+void archive_start(struct mds *mds)
+{
+    mds->archive = memory_new(sizeof *mds->archive);
+    mds->archive->recall_room.left = RECALLS_AT_ONCE;
+    fiber_start(&mds->crew, sweep_now_and_then, mds);
+}
+
+void archive_free(struct mds *mds)
+{
+    table_fini(&mds->archive->recalls);
+    free(mds->archive);
+}
+
+/* In one transaction, so that no clone can carry the name from a tree that is yet to be searched to one that
+ * was. */
+static int find_object(struct mds *mds, const char *name)
+{
+    struct share share = {0};
+    int error;
+
+    store_begin(mds->store);
+    while ((error = share_next_record(mds, &share)) == 0 &&
+           (error = blob_find(mds, (struct tree_id){share.id}, name, strlen(name), &(uint64_t){0})) ==
+               -ENOENT)
+        continue;
+    return store_end(mds->store, error);
+}
+
+int archive_release(struct mds *mds, struct trip *trip)
+{
+    gate_enter(&mds->archive->putting, GATE_EXCLUSIVE);
+    bool needless = courier_may_delete(trip) && find_object(mds, trip->name) == -ENOENT;
+
+    gate_leave(&mds->archive->putting);
+    if (!needless)
+        return 0;
+    /* A server that has a successor does not get past this, and one that gets past has seen all that the next
+     * adopts. */
+    store_wait(mds->store, store_latest(mds->store));
+    store_confirm(mds->store);
+    return mds_detach(mds, courier_delete, trip, sizeof *trip);
+}
+
+void archive_sweep(struct mds *mds)
+{
+    struct inventory inventory = {0};
+
+    store_begin(mds->store);
+    if (store_end(mds->store, courier_prepare(mds, &inventory.trip)) ||
+        mds_detach(mds, courier_list, &inventory, sizeof inventory))
+        return;
+    bytes_print(&inventory.names, "\n");
+    for (char *rest = (char *)inventory.names.data; rest && !mds->stopping; fiber_yield()) {
+        const char *name = strsep(&rest, "\r\n");
+
+        if ((size_t)snprintf(inventory.trip.name, sizeof inventory.trip.name, "%s", name) <=
+                OBJECT_NAME_MAX &&
+            archive_release(mds, &inventory.trip))
+            break;
+    }
+    bytes_free(&inventory.names);
+}
+
+static int record_archive(struct order *order)
+{
+    const struct trip *trip = order->context;
+    uint8_t value[1 + sizeof trip->path] = {trip->kind};
+
+    memcpy(value + 1, trip->path, sizeof trip->path);
+    return store_put(order->mds->store, TREE_CATALOG, (struct key){0, KIND_ARCHIVE, 0}, value,
+                     strlen(trip->path) + 2);
+}
+
+int order_tier_set(struct order *order)
+{
+    struct trip trip = {.filesystem = order->mds->setup.volume->id};
+    const char *paths[2] = {0};
+    int error = order_unpack(order, "{s?s, s?s}", "directory", &paths[ARCHIVE_DIRECTORY], "program",
+                             &paths[ARCHIVE_PROGRAM]);
+
+    if (error)
+        return error;
+    trip.kind = paths[ARCHIVE_PROGRAM] ? ARCHIVE_PROGRAM : ARCHIVE_DIRECTORY;
+    const char *path = paths[trip.kind];
+
+    if (!(store_features(order->mds->store) & FEATURE_ARCHIVE))
+        return order_refuse(
+            order, -EOPNOTSUPP,
+            "the filesystem's format has no offline files yet; enable its feature \"archive\" first");
+    if (!path || paths[!trip.kind] || *path != '/' ||
+        (size_t)snprintf(trip.path, sizeof trip.path, "%s", path) > ARCHIVE_PATH_MAX)
+        return order_refuse(order, -EINVAL,
+                            "an archive is one directory or one program, with a path that begins with / and "
+                            "has at most %d bytes",
+                            ARCHIVE_PATH_MAX);
+    if ((error = mds_detach(order->mds, courier_set_up, &trip, sizeof trip)))
+        return order_refuse(order, error, "%s cannot be used as an archive; the log of head %u says why",
+                            path, order->mds->setup.self.head.number);
+    order->context = &trip;
+    return order_decide(order, record_archive);
+}
+
+int order_tier_show(struct order *order)
+{
+    struct trip trip;
+    int error = courier_prepare(order->mds, &trip);
+
+    json_object_set_new(order->answer, "directory",
+                        !error && trip.kind == ARCHIVE_DIRECTORY ? json_text(trip.path) : json_null());
+    json_object_set_new(order->answer, "program",
+                        !error && trip.kind == ARCHIVE_PROGRAM ? json_text(trip.path) : json_null());
+    return error == -ENOMEDIUM ? 0 : error;
+}

@@ -1,0 +1,69 @@
+/* Tiering: files whose data is in an archive, which a program keeps (docs/tiering.md).
+ *
+ * H1. An object is written once, under a new name that holds the hash of its bytes.
+ * H2. A file goes offline only once its object has been read back, and only if it has not changed since it
+ * was read. H3. It comes back into a nameless file, which is checked against the hash before its blocks
+ * become the file's. H4. An object is deleted once no tree names it. A server deletes none of a later
+ * epoch's.
+ */
+#pragma once
+
+#include "mds/upkeep/jobs.h"
+
+enum { ARCHIVE_PATH_MAX = 1023, OBJECT_NAME_MAX = 127 };
+
+struct archive {
+    struct gate putting; /* from an object's naming until a file has it; and for deleting */
+    struct table recalls;
+    struct allowance recall_room;
+    unsigned recalls_running;
+};
+
+/* ---- courier.c: talking to the program. All but the first run detached, and so have all that they need
+ * here. ---- */
+
+struct trip {
+    struct mds_hands hands;
+    uint64_t filesystem;
+    uint64_t epoch;
+    uint8_t kind;
+    char path[ARCHIVE_PATH_MAX + 1];
+    char name[OBJECT_NAME_MAX + 1];
+    wire_handle file;
+    uint64_t size;
+};
+
+/* Within a transaction. -ENOMEDIUM if no archive is set. */
+int courier_prepare(struct mds *mds, struct trip *trip);
+int courier_set_up(void *trip);
+/* Names the object, writes it, and reads it back. -EAGAIN if the file has changed meanwhile. */
+int courier_put(void *trip);
+int courier_get(void *trip);
+int courier_delete(void *trip);
+
+/* The names that the archive has. Whoever gets a result frees them. */
+struct inventory {
+    struct trip trip;
+    struct bytes names; /* each ends with a newline */
+};
+
+int courier_list(void *inventory);
+/* Whether it is one of ours, from no later epoch. */
+bool courier_may_delete(const struct trip *trip);
+
+/* ---- archive.c ---- */
+
+void archive_start(struct mds *mds);
+void archive_free(struct mds *mds);
+/* H4, for the object of a trip, and for all. */
+int archive_release(struct mds *mds, struct trip *trip);
+void archive_sweep(struct mds *mds);
+
+/* ---- recalls.c ---- */
+
+/* Has an offline file brought back, unless that is under way. -EINPROGRESS, or the error of a recent attempt.
+ */
+int archive_recall(struct mds *mds, const wire_handle *file);
+bool archive_busy(const struct mds *mds);
+
+order_handler order_tier_set, order_tier_show, order_tier_out, order_tier_in;

@@ -1,0 +1,323 @@
+/* Cloning a file or a tree. The copy is made from a snapshot, in steps, below an orphan; and gets its name
+ * last. So it is of one instant, appears whole, and is reaped if the server is lost. */
+#include "mds/services/snapshots.h"
+
+#include <errno.h>
+#include <stdio.h>
+#include <sys/stat.h>
+
+#include "mds/directory.h"
+#include "mds/extents.h"
+#include "mds/notices.h"
+#include "mds/paths.h"
+#include "mds/services/quotas.h"
+#include "mds/tokens.h"
+
+/* An inode that has been made, and whose contents are to be copied. */
+struct task {
+    uint64_t from;
+    uint64_t to;
+};
+
+/* For a file with several names. */
+struct twin {
+    struct table_entry entry;
+    size_t task;
+};
+
+struct progress {
+    size_t count;
+    size_t done;
+    uint64_t place;          /* a cookie or a block, in the first task that is not done */
+    uint32_t subdirectories; /* of the top, which has no links to count them in */
+};
+
+struct cloning {
+    uint64_t from_share;
+    uint64_t to_share;
+    bool limited;
+    struct task *tasks;
+    size_t capacity;
+    struct table twins;
+    struct progress kept; /* a step begins from here, since it may be undone */
+    struct progress now;
+};
+
+static int copy_blob(struct mds *mds, const struct cloning *work, uint64_t *id)
+{
+    struct bytes blob = {0};
+    int error = blob_read(mds, (struct tree_id){work->from_share}, *id, &blob);
+
+    *id = 0;
+    if (!error)
+        error = blob_replace(mds, (struct tree_id){work->to_share}, id, blob.data, blob.size);
+    bytes_free(&blob);
+    return error;
+}
+
+/* The caller saves it. */
+static int copy_inode(struct order *order, uint64_t inode, wire_attributes *copy)
+{
+    struct cloning *work = order->context;
+    uint64_t *blobs[] = {&copy->acl, &copy->xattrs, &copy->target};
+    uint64_t number = 0;
+    int error =
+        inode_read(order->mds, work->from_share, inode, copy) ? -EIO : inode_number(order->mds, &number);
+
+    if (error)
+        return error;
+    copy->handle = (wire_handle){copy->handle.filesystem, work->to_share, number, random_number()};
+    copy->flags = (copy->flags & (FILE_OFFLINE | FILE_STREAMS)) | (work->limited ? FILE_LIMITED : 0U);
+    copy->links = S_ISDIR(copy->mode) ? 2 : 1;
+    copy->blocks = copy->streams = copy->verifier = 0;
+    copy->change = order->request->now;
+    copy->changed = time_from_ns(order->request->now);
+    for (size_t i = 0; i < COUNT_OF(blobs) && !error; i++)
+        error = copy_blob(order->mds, work, blobs[i]);
+    if (work->now.count == work->capacity)
+        APPEND(work->tasks, work->capacity) = (struct task){0};
+    work->tasks[work->now.count++] = (struct task){inode, number};
+    return error ? error : quota_admit(order->request, copy, copy->archived_blocks, 1);
+}
+
+static int copy_or_link(struct order *order, const struct entry *entry, wire_attributes *copy)
+{
+    struct cloning *work = order->context;
+    struct twin *twin = TABLE_FIND(&work->twins, struct twin, entry->inode, 0);
+    int error;
+
+    if (twin && twin->task < work->now.count && work->tasks[twin->task].from == entry->inode) {
+        error = inode_read(order->mds, work->to_share, work->tasks[twin->task].to, copy);
+        copy->links++;
+        return error;
+    }
+    if ((error = inode_read(order->mds, work->from_share, entry->inode, copy)))
+        return error;
+    if (!twin && copy->links > 1 && !S_ISDIR(copy->mode)) {
+        twin = memory_new(sizeof *twin);
+        table_add(&work->twins, &twin->entry, entry->inode, 0);
+    }
+    if (twin)
+        twin->task = work->now.count;
+    return copy_inode(order, entry->inode, copy);
+}
+
+/* This and the next give RUN_AGAIN if the transaction is full first. */
+static int copy_names(struct order *order, const wire_attributes *from, wire_attributes *to)
+{
+    struct progress *now = &((struct cloning *)order->context)->now;
+    wire_attributes copy;
+    struct entry entry;
+    int error;
+
+    while ((error = directory_next(order->mds, from, now->place, &entry)) == 0) {
+        if (store_step_full(order->mds->store))
+            return RUN_AGAIN;
+        if ((error = copy_or_link(order, &entry, &copy)))
+            return error == -ENOENT ? -EIO : error;
+        copy.parent = to->handle.inode;
+        copy.cookie = now->place = entry.cookie;
+        *(to->links ? &to->links : &now->subdirectories) += S_ISDIR(copy.mode);
+        if ((error = inode_save(order->mds, &copy)) || (error = directory_put(order->mds, &copy, entry.name)))
+            return error;
+    }
+    return error == -ENOENT ? 0 : error;
+}
+
+static int copy_blocks(struct order *order, const wire_attributes *from, wire_attributes *to)
+{
+    struct progress *now = &((struct cloning *)order->context)->now;
+    struct range blocks = {now->place, from->flags & FILE_OFFLINE ? 0 : size_in_blocks(from)};
+    uint64_t before = to->blocks;
+    int error = extents_share(order->mds, from, to, &blocks, 0);
+
+    now->place = blocks.start;
+    if (error || (error = quota_admit(order->request, to, to->blocks - before, 0)))
+        return error;
+    return range_empty(blocks) ? 0 : RUN_AGAIN;
+}
+
+static int copy_streams(struct order *order, const wire_attributes *from, wire_attributes *to)
+{
+    wire_attributes streams;
+    int error = copy_inode(order, from->streams, &streams);
+
+    if (error)
+        return error;
+    streams.parent = to->handle.inode;
+    to->streams = streams.handle.inode;
+    return inode_save(order->mds, &streams);
+}
+
+/* Either share may have been deleted, or the target rolled back. */
+static int check_trees(struct order *order)
+{
+    struct cloning *work = order->context;
+    struct share from;
+    struct share to;
+
+    if (share_read(order->mds, work->from_share, &from) || from.record.flags & SHARE_DELETED ||
+        !share_in_use(order->mds, live_share(work->from_share)) ||
+        share_read(order->mds, work->to_share, &to) || to.record.flags & SHARE_DELETED)
+        return order_refuse(order, -ESTALE, "its share or snapshot has been deleted meanwhile");
+    work->limited = to.record.flags & SHARE_LIMITED;
+    work->now = work->kept;
+    return 0;
+}
+
+static int copy_some(struct order *order)
+{
+    struct cloning *work = order->context;
+    int result = check_trees(order);
+
+    while (!result && work->now.done < work->now.count && !store_step_full(order->mds->store)) {
+        struct task task = work->tasks[work->now.done];
+        wire_attributes from;
+        wire_attributes to;
+
+        if ((result = inode_read(order->mds, work->from_share, task.from, &from)) ||
+            (result = inode_read(order->mds, work->to_share, task.to, &to)))
+            break;
+        to.flags |= work->limited ? FILE_LIMITED : 0U;
+        result = S_ISDIR(from.mode)   ? copy_names(order, &from, &to)
+                 : S_ISREG(from.mode) ? copy_blocks(order, &from, &to)
+                                      : 0;
+        if (!result && from.streams)
+            result = copy_streams(order, &from, &to);
+        if (!result) {
+            work->now.done++;
+            work->now.place = 0;
+        }
+        int error = result < 0 ? result : inode_save(order->mds, &to);
+
+        result = error ? error : result;
+    }
+    return MIN(result, 0);
+}
+
+static int find_target(struct order *order, struct place *place, char name[WIRE_NAME_MAX + 1], uint32_t bits)
+{
+    const struct cloning *work = order->context;
+    char parent[PATH_BYTES];
+    wire_attributes directory;
+    const char *path;
+    int error = order_unpack(order, "{s:s}", "new_path", &path);
+
+    if (error)
+        return error;
+    size_t length = strlen(path);
+
+    while (length && path[length - 1] == '/')
+        length--;
+    const char *slash = memrchr(path, '/', length);
+    const char *last = slash ? slash + 1 : path;
+
+    if (length >= sizeof parent || path + length - last > WIRE_NAME_MAX)
+        return -ENAMETOOLONG;
+    snprintf(parent, sizeof parent, "%.*s", (int)(last - path), path);
+    snprintf(name, WIRE_NAME_MAX + 1, "%.*s", (int)(path + length - last), last);
+    if ((error = path_resolve(order->mds, work->to_share, parent, &directory)) == 0 && *name)
+        error = directory.handle.share == work->to_share
+                    ? directory_find(order->request, &directory.handle, bits, name, place)
+                    : -EROFS;
+    if (!error && (!*name || place->exact.cookie || strcmp(name, ".") == 0 || strcmp(name, "..") == 0 ||
+                   directory_hides_snapshots(&directory, name)))
+        error = -EEXIST;
+    return error ? order_refuse(order, error, "%s: %s", path, strerror(-error)) : 0;
+}
+
+static int find_ends(struct order *order)
+{
+    struct cloning *work = order->context;
+    char name[WIRE_NAME_MAX + 1];
+    struct place place;
+    struct share share;
+    wire_attributes file;
+    int error = order_share(order, "share", &share);
+
+    if (error || (error = order_file(order, share.id, "path", &file)) ||
+        (json_is_string(json_object_get(order->fields, "new_share")) &&
+         (error = order_share(order, "new_share", &share))))
+        return error;
+    if (file.handle.inode == SNAPSHOTS_INODE)
+        return order_refuse(order, -EINVAL, "the directory of snapshots cannot be cloned; name one of them");
+    work->from_share = file.handle.share;
+    work->to_share = share.id;
+    return find_target(order, &place, name, 0);
+}
+
+static int begin_copy(struct order *order)
+{
+    const struct cloning *work = order->context;
+    wire_attributes file;
+    struct share share;
+    int error = check_trees(order);
+
+    if (error || (error = order_share(order, "share", &share)) ||
+        (error = order_file(order, order->share ? order->share : share.id, "path", &file)))
+        return error;
+    if (file.handle.share != work->from_share)
+        return -ESTALE;
+    if ((error = copy_inode(order, file.handle.inode, &file)))
+        return error;
+    file.links = 0;
+    file.parent = ROOT_INODE;
+    return (error = inode_save(order->mds, &file)) ? error : inode_orphan(order->mds, &file);
+}
+
+static int give_name(struct order *order)
+{
+    const struct cloning *work = order->context;
+    char name[WIRE_NAME_MAX + 1];
+    struct place place;
+    wire_attributes file;
+    int error = find_target(order, &place, name, CLAIM_CHANGE);
+
+    if (error || (error = inode_read(order->mds, work->to_share, work->tasks->to, &file)) ||
+        (error = store_delete(order->mds->store, tree_of(&file), orphan_key(file.handle.inode))))
+        return error;
+    file.links = S_ISDIR(file.mode) ? 2 + work->kept.subdirectories : 1;
+    notice_name(order->request, &place, ACTION_ADDED, file.mode);
+    return directory_bind(order->request, &place, &file);
+}
+
+static int make_copy(struct order *order, struct cloning *work)
+{
+    int error = order_step(order, begin_copy);
+
+    if (error)
+        return error;
+    wire_handle top = {.share = work->to_share, .inode = work->tasks->to};
+
+    file_state_get(order->mds, &top)->keepers++;
+    for (work->kept = work->now; !error && work->kept.done < work->kept.count; fiber_yield()) {
+        error = order_step(order, copy_some);
+        work->kept = work->now;
+    }
+    if (!error)
+        error = order_decide(order, give_name);
+    file_state_let_go(order->mds, &top);
+    return error;
+}
+
+/* `order->share` is the borrowed snapshot, if the original is not in one already. */
+int order_clone(struct order *order)
+{
+    struct cloning work = {0};
+
+    order->context = &work;
+    int error = order_step(order, find_ends);
+
+    if (!error && !is_snapshot(work.from_share) &&
+        (error = snapshot_borrow(order, work.from_share, &work.from_share)) == 0)
+        order->share = work.from_share;
+    if (!error)
+        error = make_copy(order, &work);
+    if (order->share)
+        snapshot_let_go(order->mds, order->share);
+    table_for_each (struct twin, twin, &work.twins)
+        free(twin);
+    table_fini(&work.twins);
+    free(work.tasks);
+    return error;
+}

@@ -1,0 +1,196 @@
+#include "mds/services/archive.h"
+
+#include <errno.h>
+#include <inttypes.h>
+#include <sodium.h>
+#include <stdio.h>
+
+#include "base/log.h"
+#include "store/epoch.h"
+
+/* A name is EPOCH-CHANCE-HASH, in hexadecimal. */
+enum {
+    NUMBER_DIGITS = 16,
+    HASH_BYTES = 32,
+    HASH_AT = 2 * (NUMBER_DIGITS + 1),
+    NAME_LENGTH = HASH_AT + 2 * HASH_BYTES
+};
+
+/* One pass over a file's bytes. */
+struct pass {
+    const struct trip *trip;
+    struct child *child;
+    bool from_child;
+    bool to_file;
+    char hash[2 * HASH_BYTES + 1];
+};
+
+int courier_prepare(struct mds *mds, struct trip *trip)
+{
+    struct item item;
+    int error = store_get(mds->store, TREE_CATALOG, (struct key){0, KIND_ARCHIVE, 0}, &item);
+
+    *trip = (struct trip){.hands = mds->setup.hands,
+                          .filesystem = mds->setup.volume->id,
+                          .epoch = store_epoch(mds->store)->number};
+    if (error || item.size < 2 || item.size - 1 > sizeof trip->path)
+        return error == -ENOENT ? -ENOMEDIUM : error ? error : -EIO;
+    trip->kind = *(const uint8_t *)item.value;
+    memcpy(trip->path, (const char *)item.value + 1, item.size - 2);
+    return 0;
+}
+
+static int spawn(const struct trip *trip, const char *verb, struct child **child)
+{
+    char filesystem[NUMBER_DIGITS + 1];
+    const char *arguments[] = {
+        "lernas-archive", trip->path, verb, filesystem, *trip->name ? trip->name : NULL, NULL};
+
+    snprintf(filesystem, sizeof filesystem, "%016" PRIx64, trip->filesystem);
+    int error = loop_platform()->spawn(loop_platform(), arguments + (trip->kind == ARCHIVE_PROGRAM),
+                                       strcmp(verb, "put") == 0, child);
+
+    if (error)
+        log_error("cannot run %s: %s", arguments[trip->kind == ARCHIVE_PROGRAM], strerror(-error));
+    return error ? -EIO : 0;
+}
+
+static int run_verb(const struct trip *trip, const char *verb, struct bytes *output)
+{
+    struct child *child;
+    ssize_t got = spawn(trip, verb, &child);
+
+    if (got)
+        return -EIO;
+    while ((got = child->read(child, bytes_reserve(output, HANDFUL_BYTES), HANDFUL_BYTES)) > 0)
+        output->size += (size_t)got;
+    int error = child->finish(child);
+
+    if (error || got)
+        bytes_free(output);
+    return got ? -EIO : error;
+}
+
+static int run_quietly(const struct trip *trip, const char *verb)
+{
+    struct bytes output = {0};
+    int error = run_verb(trip, verb, &output);
+
+    if (!error)
+        bytes_free(&output);
+    return error;
+}
+
+int courier_set_up(void *trip)
+{
+    return run_quietly(trip, "prepare");
+}
+
+int courier_delete(void *trip)
+{
+    return run_quietly(trip, "delete");
+}
+
+int courier_list(void *argument)
+{
+    struct inventory *inventory = argument;
+
+    return run_verb(&inventory->trip, "list", &inventory->names);
+}
+
+bool courier_may_delete(const struct trip *trip)
+{
+    return strlen(trip->name) == NAME_LENGTH && strspn(trip->name, "0123456789abcdef-") == NAME_LENGTH &&
+           strtoull(trip->name, NULL, 16) <= trip->epoch;
+}
+
+/* Blocks of zeros stay holes. */
+static int write_sparsely(const struct trip *trip, uint64_t offset, const uint8_t *data, size_t size)
+{
+    int error = 0;
+
+    for (size_t first = 0, end; first < size && !error; first = end + BLOCK_BYTES) {
+        for (end = first; end < size && !sodium_is_zero(data + end, MIN(BLOCK_BYTES, size - end));)
+            end = MIN(end + BLOCK_BYTES, size);
+        if (end > first)
+            error = trip->hands.write(trip->hands.context, &trip->file, offset + first, data + first,
+                                      end - first);
+    }
+    return error;
+}
+
+static int move_handful(const struct pass *pass, uint64_t offset, uint8_t *data, size_t size)
+{
+    const struct trip *trip = pass->trip;
+
+    if (pass->from_child && pass->child->read(pass->child, data, size) != (ssize_t)size)
+        return -EIO;
+    if (pass->from_child)
+        return pass->to_file ? write_sparsely(trip, offset, data, size) : 0;
+    int got = trip->hands.read(trip->hands.context, &trip->file, offset, data, size);
+
+    if (got != (int)size)
+        return got < 0 ? got : -EAGAIN;
+    return pass->child ? pass->child->write(pass->child, data, size) : 0;
+}
+
+/* With no verb, it only reads the file. */
+static int make_pass(struct pass *pass, const char *verb)
+{
+    int error = verb ? spawn(pass->trip, verb, &pass->child) : 0;
+    crypto_generichash_state state;
+    uint8_t hash[HASH_BYTES];
+
+    if (error)
+        return error;
+    uint8_t *data = memory_for_reading(HANDFUL_BYTES);
+
+    crypto_generichash_init(&state, NULL, 0, sizeof hash);
+    for (uint64_t offset = 0; offset < pass->trip->size && !error; offset += HANDFUL_BYTES) {
+        size_t size = MIN(HANDFUL_BYTES, pass->trip->size - offset);
+
+        if ((error = move_handful(pass, offset, data, size)) == 0)
+            crypto_generichash_update(&state, data, size);
+        fiber_yield();
+    }
+    free(data);
+    crypto_generichash_final(&state, hash, sizeof hash);
+    sodium_bin2hex(pass->hash, sizeof pass->hash, hash, sizeof hash);
+    int finished = verb ? pass->child->finish(pass->child) : 0;
+
+    return error ? error : finished;
+}
+
+static int fetch(const struct trip *trip, bool to_file)
+{
+    struct pass pass = {.trip = trip, .from_child = true, .to_file = to_file};
+    int error = strlen(trip->name) == NAME_LENGTH ? make_pass(&pass, "get") : -EIO;
+
+    if (error || strcmp(pass.hash, trip->name + HASH_AT) == 0)
+        return error;
+    log_error("the archive has given other bytes for %s than it was given", trip->name);
+    return -EIO;
+}
+
+int courier_put(void *argument)
+{
+    struct trip *trip = argument;
+    struct pass first = {.trip = trip};
+    struct pass second = {.trip = trip};
+    int error = make_pass(&first, NULL);
+
+    if (error)
+        return error == -EIO ? -EBADMSG : error;
+    snprintf(trip->name, sizeof trip->name, "%016" PRIx64 "-%016" PRIx64 "-%s", trip->epoch, random_number(),
+             first.hash);
+    error = make_pass(&second, "put");
+    return error ? error : strcmp(first.hash, second.hash) ? -EAGAIN : fetch(trip, false);
+}
+
+int courier_get(void *argument)
+{
+    const struct trip *trip = argument;
+    int error = fetch(trip, true);
+
+    return error ? error : trip->hands.write(trip->hands.context, &trip->file, 0, NULL, 0);
+}

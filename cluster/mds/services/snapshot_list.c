@@ -1,0 +1,92 @@
+/* Listing a share's snapshots, with the space that they hold. */
+#include "mds/services/difference.h"
+
+#include <errno.h>
+
+#include "mds/usage.h"
+
+struct listing {
+    struct share snapshot;
+    uint64_t newer; /* the next snapshot, or the share */
+    struct usage_record usage;
+};
+
+struct holdings {
+    struct difference difference;
+    uint64_t blocks;
+    uint64_t own_blocks;
+};
+
+/* What is a snapshot's own, the next one cannot have; so the same walk finds both. */
+static int count_blocks(struct difference *difference, struct key key, const struct item *items[2])
+{
+    struct holdings *holdings = CONTAINER_OF(difference, struct holdings, difference);
+    const struct space *space = store_space(difference->order->mds->store);
+    struct block_group groups[2];
+
+    if (key.kind != KIND_EXTENT || !items[0])
+        return 0;
+    bool shared = store_shares_leaf(difference->order->mds->store, difference->trees[0], key);
+    int error = difference_read_groups(difference, key, groups);
+
+    for (unsigned i = 0; i < EXTENT_BLOCKS_MAX && !error; i++) {
+        uint64_t address = groups[0].addresses[i];
+
+        if (!address || address == groups[1].addresses[i])
+            continue;
+        holdings->blocks++;
+        holdings->own_blocks +=
+            !shared && space_references(
+                           space, (struct block_address){(uint32_t)(address >> 32), (uint32_t)address}) == 1;
+    }
+    return error;
+}
+
+static int find_next(struct order *order)
+{
+    struct listing *listing = order->context;
+    struct share *snapshot = &listing->snapshot;
+    int error = snapshot->id ? 0 : order_share(order, "share", snapshot);
+
+    if (!error && !share_in_use(order->mds, live_share(snapshot->id)))
+        return -ESTALE;
+    if (error || (error = snapshot_next(order->mds, snapshot)))
+        return error == -ENOENT && !*order->reason ? -ENODATA : error;
+    struct share newer = *snapshot;
+
+    listing->newer = snapshot_next(order->mds, &newer) ? live_share(snapshot->id) : newer.id;
+    return usage_read(order->mds, (struct tree_id){snapshot->id}, account_of(ACCOUNT_SHARE, 0),
+                      &listing->usage);
+}
+
+int order_snapshot_list(struct order *order)
+{
+    bool with_space = json_is_true(json_object_get(order->fields, "space"));
+    struct listing listing = {0};
+    int error;
+
+    order->context = &listing;
+    order_list(order, "snapshots", NULL);
+    while ((error = order_step(order, find_next)) == 0) {
+        struct holdings holdings = {.difference = {.order = order,
+                                                   .trees = {{listing.snapshot.id}, {listing.newer}},
+                                                   .visit = count_blocks}};
+
+        /* It, or the next, has been deleted meanwhile. */
+        if (with_space && (error = difference_walk(&holdings.difference)) == -ESTALE) {
+            listing.snapshot.id--;
+            continue;
+        }
+        json_t *entry = json_pack("{s:o, s:o, s:o}", "name", json_text(listing.snapshot.record.name),
+                                  "created", json_count(listing.snapshot.record.created / SECOND), "bytes",
+                                  json_count(listing.usage.blocks * BLOCK_BYTES));
+
+        if (with_space)
+            json_object_update_new(entry, json_pack("{s:o, s:o}", "bytes_own",
+                                                    json_count(holdings.own_blocks * BLOCK_BYTES),
+                                                    "bytes_held", json_count(holdings.blocks * BLOCK_BYTES)));
+        if (!order_list(order, "snapshots", entry) || error)
+            break;
+    }
+    return error == -ENODATA ? 0 : error;
+}

@@ -1,0 +1,193 @@
+/* Filling, listing and emptying the trash. */
+#include "mds/services/undelete.h"
+
+#include <errno.h>
+#include <inttypes.h>
+#include <stdio.h>
+#include <sys/stat.h>
+
+#include "mds/inodes.h"
+
+/* What one call for room gives up. */
+enum { ROOM_CHUNKS = 2, ROOM_FILES = 4096 };
+
+bool undelete_keeps(struct request *request, const struct place *place)
+{
+    return request->share.record.undelete_seconds && !(place->directory->flags & FILE_STREAMS) &&
+           store_may_grow(request->store);
+}
+
+/* Whatever the clocks say, it comes before all that were deleted earlier, and so a directory before its
+ * files. */
+int undelete_add(struct request *request, const struct place *place, wire_attributes *file)
+{
+    struct trash_record record = {.inode = file->handle.inode,
+                                  .deleted_by = request->call->arguments.as.naming.asker};
+    struct item newest;
+    int error = store_next_of_kind(request->store, tree_of(file), trash_key(0), &newest);
+
+    if (error && error != -ENOENT)
+        return error;
+    file->flags |= FILE_TRASHED;
+    file->parent = place->directory->handle.inode;
+    file->cookie = error ? ~request->now : MIN(~request->now, newest.key.offset - 1);
+    snprintf(record.name, sizeof record.name, "%s", place->name);
+    request->mds->has_trash = true;
+    reaper_call(request->mds);
+    error = store_put(request->store, tree_of(file), trash_key(file->cookie), &record,
+                      offsetof(struct trash_record, name) + strlen(record.name) + 1);
+    return error ? error : inode_save(request->mds, file);
+}
+
+int trash_next(struct mds *mds, uint64_t share, uint64_t offset, struct entry *entry, wire_attributes *file)
+{
+    struct item item;
+    int error = store_next_of_kind(mds->store, (struct tree_id){share}, trash_key(offset), &item);
+
+    return error                                                                                      ? error
+           : entry_parse_trash(&item, entry, NULL) && inode_read(mds, share, entry->inode, file) == 0 ? 0
+                                                                                                      : -EIO;
+}
+
+/* It stays FILE_TRASHED, and so off its owner's quota. */
+static int give_up(struct mds *mds, const struct entry *entry, const wire_attributes *file)
+{
+    int error = store_delete(mds->store, tree_of(file), trash_key(entry->cookie));
+
+    return error ? error : inode_orphan(mds, file);
+}
+
+/* Gives up all from `offset` on. */
+static int purge(struct mds *mds, uint64_t share, uint64_t offset)
+{
+    wire_attributes file;
+    struct entry entry;
+    int error = 0;
+
+    for (; !error; fiber_yield()) {
+        store_begin(mds->store);
+        while (!store_step_full(mds->store) && (error = trash_next(mds, share, offset, &entry, &file)) == 0 &&
+               (error = give_up(mds, &entry, &file)) == 0)
+            continue;
+        store_end(mds->store, error == -ENOENT ? 0 : error);
+        error = !error && mds->stopping ? -ECANCELED : error;
+    }
+    return error == -ENOENT ? 0 : error;
+}
+
+/* Steps on to the next share that has any. */
+static bool next_with_trash(struct mds *mds, struct share *share)
+{
+    struct item item;
+    int error;
+
+    store_begin(mds->store);
+    while ((error = share_next(mds, share)) == 0 &&
+           store_next_of_kind(mds->store, (struct tree_id){share->id}, trash_key(0), &item))
+        continue;
+    return store_end(mds->store, error) == 0;
+}
+
+void undelete_expire(struct mds *mds)
+{
+    mds->has_trash = false;
+    for (struct share share = {0}; !mds->stopping && next_with_trash(mds, &share);) {
+        uint64_t now = clock_wall();
+        uint64_t seconds = share.record.undelete_seconds;
+
+        mds->has_trash = true;
+        if (seconds < now / SECOND)
+            purge(mds, share.id, seconds ? ~(now - seconds * SECOND) : 0);
+    }
+}
+
+/* Trees are read forwards only, so the last key is found bit by bit. */
+static uint64_t oldest_in(struct mds *mds, uint64_t share)
+{
+    uint64_t offset = 0;
+    struct item item;
+
+    for (uint64_t bit = UINT64_C(1) << 63; bit; bit /= 2) {
+        if (!(offset & bit) && store_next_of_kind(mds->store, (struct tree_id){share},
+                                                  trash_key((offset | bit) & ~(bit - 1)), &item) == 0)
+            offset = item.key.offset;
+    }
+    return offset;
+}
+
+/* Of the share whose trash is oldest. */
+bool undelete_make_room(struct mds *mds)
+{
+    uint64_t blocks_wanted = (uint64_t)ROOM_CHUNKS * store_space(mds->store)->chunk_blocks;
+    uint64_t oldest = 0;
+    uint64_t chosen = 0;
+    unsigned count = 0;
+    wire_attributes file;
+    struct entry entry;
+
+    for (struct share share = {0}; mds->has_trash && next_with_trash(mds, &share);) {
+        store_begin(mds->store);
+        uint64_t offset = oldest_in(mds, share.id);
+
+        store_end(mds->store, 0);
+        chosen = offset > oldest ? share.id : chosen;
+        oldest = MAX(oldest, offset);
+    }
+    for (uint64_t blocks = 0; chosen && blocks < blocks_wanted && count < ROOM_FILES;
+         blocks += file.blocks, count++) {
+        store_begin(mds->store);
+        int error = trash_next(mds, chosen, oldest_in(mds, chosen), &entry, &file);
+
+        if (store_end(mds->store, error ? error : give_up(mds, &entry, &file)))
+            break;
+    }
+    return count;
+}
+
+static int find_share(struct order *order)
+{
+    struct share share;
+    int error = order_share(order, "share", &share);
+
+    order->share = error ? 0 : share.id;
+    return error;
+}
+
+int order_undelete_purge(struct order *order)
+{
+    int error = order_step(order, find_share);
+
+    return error ? error : purge(order->mds, order->share, 0);
+}
+
+static json_t *describe(struct order *order, const struct entry *entry, const wire_attributes *file)
+{
+    uint32_t deleted_by = 0;
+    struct item item;
+    char id[48];
+
+    if (store_get(order->mds->store, tree_of(file), trash_key(entry->cookie), &item) == 0)
+        entry_parse_trash(&item, &(struct entry){0}, &deleted_by);
+    snprintf(id, sizeof id, "%" PRIx64 "-%04" PRIx16, file->handle.inode, (uint16_t)file->handle.generation);
+    return order_locate(
+        order,
+        json_pack("{s:s, s:b, s:o, s:o, s:o, s:o}", "id", id, "directory", S_ISDIR(file->mode), "bytes",
+                  json_count(S_ISDIR(file->mode) ? 0 : file->size), "uid", json_count(file->uid), "deleted",
+                  json_count(~entry->cookie / SECOND), "deleted_by", json_count(deleted_by)),
+        file->handle.share, file->handle.inode);
+}
+
+int order_undelete_list(struct order *order)
+{
+    struct entry entry = {0};
+    wire_attributes file;
+    int error = find_share(order);
+
+    if (error)
+        return error;
+    order_list(order, "files", NULL);
+    while ((error = trash_next(order->mds, order->share, entry.cookie + 1, &entry, &file)) == 0 &&
+           order_list(order, "files", describe(order, &entry, &file)))
+        continue;
+    return error == -ENOENT ? 0 : error;
+}

@@ -1,0 +1,24 @@
+/* Undelete. A file in the trash has no name, and keeps all else. It is charged to nobody's quota. */
+#pragma once
+
+#include "mds/directory.h"
+#include "mds/orders.h"
+
+/* In the transaction that takes a file's last name away. */
+bool undelete_keeps(struct request *request, const struct place *place);
+int undelete_add(struct request *request, const struct place *place, wire_attributes *file);
+
+/* Outside any. They make orphans of what is past its time; or of the oldest files, and tell whether there
+ * were any. */
+void undelete_expire(struct mds *mds);
+bool undelete_make_room(struct mds *mds);
+
+static inline struct key trash_key(uint64_t offset)
+{
+    return (struct key){0, KIND_TRASH, offset};
+}
+
+/* The first from `offset` on, and its file. -ENOENT at the end. */
+int trash_next(struct mds *mds, uint64_t share, uint64_t offset, struct entry *entry, wire_attributes *file);
+
+order_handler order_undelete_list, order_undelete_restore, order_undelete_purge;
