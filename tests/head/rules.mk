@@ -4,3 +4,5 @@ $(eval $(call unit_test,head/caching_test,$(SIMULATOR)))
 $(eval $(call unit_test,head/failure_test,$(SIMULATOR)))
 
 $(eval $(call unit_test,head/smb_test,$(SIMULATOR)))
+
+$(eval $(call unit_test,head/scaling_test,$(SIMULATOR)))

@@ -6,7 +6,7 @@ $(foreach test,$(LIB_TESTS),$(eval $(call unit_test,$(test),$$(LIB_TEST_LINK))))
 $(LIB_TESTS:%=$(BUILD)/tests/%): $(BUILD)/objects/tests/lib/fixture.o | $(LIBLERNAS) $(BUILD)/tests/standalone-setup
 
 # The examples are built as a user builds them: against the header and the pkg-config file, laid out as the package has them.
-TEST_PACKAGES += pkgconf
+TEST_PACKAGES += pkgconf binutils xz-utils
 STAGED := $(BUILD)/tests/lib/staged/usr
 EXAMPLES := $(patsubst docs/examples/%.c,$(BUILD)/tests/lib/%,$(wildcard docs/examples/*.c))
 TEST_PRODUCTS += $(EXAMPLES)
@@ -22,4 +22,4 @@ $(EXAMPLES): $(BUILD)/tests/lib/%: docs/examples/%.c $(STAGED)/include/lernas.h
 	@$(CC) $(WARNINGS) -o $@ $< $$(PKG_CONFIG_PATH=$(abspath $(STAGED))/lib/any/pkgconfig pkgconf --cflags --libs lernas)
 
 $(BUILD)/tests/lib/updates_test: | $(EXAMPLES)
-$(BUILD)/tests/lib/services_test: | $(BUILD)/bin/lernas-archive
+$(BUILD)/tests/lib/services_test $(BUILD)/tests/lib/releases_test: | $(BUILD)/bin/lernas-archive

@@ -11,7 +11,7 @@
 #include "base/table.h"
 #include "head/head.h"
 
-enum { MACHINES_MAX = 5, DISKS_MAX = 5, OBSERVER = 0 };
+enum { MACHINES_MAX = HEAD_MAX, DISKS_MAX = 5, OBSERVER = 0 };
 
 enum machine_state { MACHINE_OFF, MACHINE_RUNNING, MACHINE_PAUSED };
 
@@ -67,6 +67,7 @@ struct world {
     bool blocked[MACHINES_MAX + 1][MACHINES_MAX + 1]; /* TCP, from and to */
     unsigned side[MACHINES_MAX + 1];                  /* of a partition that the group sees too */
     bool verbose;
+    uint64_t messages;   /* between heads and their servers */
     unsigned unreadable; /* a bit for each disk on which reads fail, but for those of labels and seals */
     /* Called, if set, as a write is handed to a disk; and as a head ends of its own accord. */
     void (*on_write)(struct machine *machine);

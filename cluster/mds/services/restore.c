@@ -33,8 +33,7 @@ static int find_free_name(struct mds *mds, const char *wanted, struct place *pla
 
         while (length && (wanted[length] & 0xc0) == 0x80)
             length--;
-        memcpy(name, wanted, length);
-        memcpy(name + length, suffix, strlen(suffix) + 1);
+        snprintf(name, WIRE_NAME_MAX + 1, "%.*s%s", (int)length, wanted, suffix);
         *place = (struct place){.directory = place->directory, .name = name};
         int error = directory_search(mds, place);
 

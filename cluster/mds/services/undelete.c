@@ -122,7 +122,7 @@ bool undelete_make_room(struct mds *mds)
     uint64_t oldest = 0;
     uint64_t chosen = 0;
     unsigned count = 0;
-    wire_attributes file;
+    wire_attributes file = {0};
     struct entry entry;
 
     for (struct share share = {0}; mds->has_trash && next_with_trash(mds, &share);) {

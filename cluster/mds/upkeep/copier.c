@@ -30,11 +30,13 @@ static void find_sources(struct column *column)
     const struct placement *from = &column->copying->from;
     uint32_t usable = placement_usable(&column->copying->volume->roster, from);
 
-    for (unsigned i = 0; i < 2 * from->copies; i++) {
-        uint32_t slab = from->slabs[i % from->copies][column->index];
+    for (unsigned staying = 0; staying <= 1; staying++) {
+        for (unsigned copy = 0; copy < from->copies; copy++) {
+            uint32_t slab = from->slabs[copy][column->index];
 
-        if (usable & slab_bit(i % from->copies, column->index) && stays(column, slab) == (i >= from->copies))
-            column->sources[column->source_count++] = slab;
+            if (usable & slab_bit(copy, column->index) && stays(column, slab) == staying)
+                column->sources[column->source_count++] = slab;
+        }
     }
 }
 

@@ -36,7 +36,7 @@ static bool is_remnant(const struct mds *mds, const struct chunk *lien)
 
 static bool is_worth_discarding(const struct mds *mds, const struct chunk *chunk)
 {
-    return chunk && !chunk->record.owner_head && !chunk->liens && chunk->freed_count &&
+    return chunk && chunk->used && !chunk->record.owner_head && !chunk->liens && chunk->freed_count &&
            (!chunk->used_count ||
             chunk->freed_count >= store_space(mds->store)->chunk_blocks / FREED_FRACTION);
 }

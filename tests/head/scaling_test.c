@@ -1,0 +1,72 @@
+/* What an operation costs in messages, whatever the number of heads. */
+#include "tests/sim/story.h"
+
+#include <stdio.h>
+
+enum { FILES = 40 };
+
+static wire_handle root;
+
+/* Each head has a directory of its own. */
+static void work(void *argument)
+{
+    struct machine *machine = argument;
+    wire_attributes attributes;
+    char name[32];
+
+    snprintf(name, sizeof name, "%u", machine->number);
+    wire_handle directory = find_path(machine, root, name);
+
+    for (unsigned i = 0; i < FILES; i++) {
+        snprintf(name, sizeof name, "file %u", i);
+        wire_handle file = make_marked(machine, directory, name, i, 2);
+
+        expect_marked(machine, file, i, (struct range){0, 2});
+        EXPECT_RESULT(ask_getattr(machine, file, &attributes), 0);
+        EXPECT_RESULT(ask_remove(machine, directory, name, 0), 0);
+    }
+}
+
+/* To create a file, write it stably, read it, stat it and remove it. The renewals of leases are counted too.
+ */
+static double messages_for_a_file(unsigned heads)
+{
+    struct crew crew = {0};
+    char name[32];
+
+    cluster_plan(2, 2, 128, 1024 * MIB);
+    root = cluster_up(heads);
+    machines_for_each (machine)
+        EXPECT_RESULT(ask_create(HEAD_AT(1), root, (snprintf(name, sizeof name, "%u", machine->number), name),
+                                 S_IFDIR, NULL),
+                      0);
+    world.messages = 0;
+    machines_for_each (machine)
+        fiber_start(&crew, work, machine);
+    crew_wait(&crew);
+    return (double)world.messages / (heads * FILES);
+}
+
+static void count_messages(void *heads)
+{
+    double messages = messages_for_a_file(*(unsigned *)heads);
+
+    fprintf(stderr, "%u heads: %.2f messages for a file\n", *(unsigned *)heads, messages);
+    /* Three calls with their answers, and a release; and a little for chunks and leases. */
+    EXPECT(messages < 7.5, "that is too many");
+}
+
+static void the_messages_for_an_unshared_file_are_as_few_with_32_heads_as_with_3(void **state)
+{
+    for (const unsigned *heads = (unsigned[]){3, 8, 32, 0}; *heads; heads++)
+        assert_true(world_run(1, count_messages, (void *)heads));
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(the_messages_for_an_unshared_file_are_as_few_with_32_heads_as_with_3),
+    };
+
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
