@@ -1,9 +1,11 @@
 /* The web admin's one CGI program. lighttpd runs it, unprivileged, for every path but /static. */
 
 #include <sodium.h>
+#include <stdlib.h>
 #include <string.h>
 
 #include "api.h"
+#include "base/memory.h"
 #include "dashboard.h"
 #include "form.h"
 #include "login.h"
@@ -60,6 +62,7 @@ static void serve_browser(struct visit *visit)
 
 int main(void)
 {
+    json_set_alloc_funcs(memory_new, free); /* or it would leave out what it has no memory for */
     if (sodium_init() < 0)
         return 1;
 

@@ -26,6 +26,7 @@
 #include "appliance/services/turn.h"
 #include "appliance/services/web.h"
 #include "base/log.h"
+#include "base/memory.h"
 
 static const char USAGE[] =
     "Usage: lernas-manager [--state-directory DIRECTORY] [--log-directory DIRECTORY] [--debug]\n\n"
@@ -110,6 +111,7 @@ int main(int count, char **words)
     uint64_t alive_at = 0;
 
     umask(022);
+    json_set_alloc_funcs(memory_new, free); /* or it would leave out what it has no memory for */
     if (sodium_init() < 0)
         return 1;
     turn_init();

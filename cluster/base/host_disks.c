@@ -17,7 +17,7 @@
 
 #include "base/memory.h"
 
-enum { RING_ENTRIES = 1024 };
+enum { RING_ENTRIES = 1024, ATTEMPTS_MAX = 4 };
 
 struct host_disk {
     struct disk disk;
@@ -37,6 +37,8 @@ static const struct host_disk *host_disk_of(const struct disk *disk)
     return (const struct host_disk *)(const void *)disk;
 }
 
+static void enqueue(struct disk_io *io);
+
 static void reap(void)
 {
     struct io_uring_cqe *completion;
@@ -46,8 +48,13 @@ static void reap(void)
         int result = completion->res;
 
         io_uring_cqe_seen(&ring, completion);
-        /* Direct I/O falls short only at the end of the disk, or at a fault. */
-        io->done(io, result < 0 ? result : io->discard || (size_t)result == io->size ? 0 : -EIO);
+        bool fell_short = result >= 0 && !io->discard && (size_t)result != io->size;
+
+        /* As with readv(2), none of these is a fault of the disk, unless it persists. */
+        if ((fell_short || result == -EINTR || result == -EAGAIN) && ++io->attempts < ATTEMPTS_MAX)
+            enqueue(io);
+        else
+            io->done(io, fell_short ? -EIO : MIN(result, 0));
     }
 }
 
@@ -72,12 +79,12 @@ void host_disks_submit(void)
     }
 }
 
-static void disk_submit(struct disk *disk, struct disk_io *io)
+static void enqueue(struct disk_io *io)
 {
     if (!io_uring_sq_space_left(&ring))
         host_disks_submit();
     struct io_uring_sqe *entry = io_uring_get_sqe(&ring);
-    int descriptor = host_disk_of(disk)->descriptor;
+    int descriptor = host_disk_of(io->disk)->descriptor;
 
     /* On a block device this unmaps, or fails: it never falls back to writing zeros. */
     if (io->discard)
@@ -88,6 +95,13 @@ static void disk_submit(struct disk *disk, struct disk_io *io)
     else
         io_uring_prep_readv(entry, descriptor, io->parts, io->part_count, io->offset);
     io_uring_sqe_set_data(entry, io);
+}
+
+static void disk_submit(struct disk *disk, struct disk_io *io)
+{
+    io->disk = disk;
+    io->attempts = 0;
+    enqueue(io);
 }
 
 /* The kernel drops an open file description's locks only with its last reference, and every request in
@@ -215,6 +229,8 @@ int host_disks_init(struct platform *platform)
 
     if (error)
         return error;
+    /* By default there are four workers for each processor, and one hung disk would take them all. */
+    io_uring_register_iowq_max_workers(&ring, (unsigned[]){RING_ENTRIES, 0});
     platform->find_disks = host_find_disks;
     watch_init(&completions, ring.ring_fd);
     fiber_start(NULL, reap_forever, NULL);

@@ -28,6 +28,9 @@ struct disk_io {
     const struct iovec *parts;
     unsigned part_count;
     void (*done)(struct disk_io *io, int error);
+    /* The platform's own. */
+    struct disk *disk;
+    unsigned attempts;
 };
 
 struct disk {

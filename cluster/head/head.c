@@ -2,6 +2,7 @@
 #include "head/mount.h"
 
 #include <inttypes.h>
+#include <jansson.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -124,6 +125,8 @@ int head_start(const struct head_setup *setup, const struct head_config *config,
 {
     enum { FOR_MEMBERS, FOR_ROSTERS, FOR_POLLS, PARTS };
     struct group *groups[PARTS];
+
+    json_set_alloc_funcs(memory_new, free); /* or it would leave out what it has no memory for */
     struct head *head = memory_new(sizeof *head);
     int error = loop_platform()->listen(loop_platform(), config->peers[setup->self.head.number].address,
                                         steward_accept, head);

@@ -6,14 +6,24 @@
 #include "base/memory.h"
 #include "mds/lock_set.h"
 
+/* Each range counts, and each owner. All of a head's must fit its report to the next server, and a call walks
+ * over the owners of its file. */
+enum { LOCKS_MAX = 1 << 19, FILE_LOCKS_MAX = 1 << 14 };
+
 struct locked_file {
     struct table_entry entry;
     wire_handle handle;
     struct list owners;
+    size_t lock_count;
 };
 
 static void tidy(struct mount *mount, struct locked_file *file)
 {
+    mount->lock_count -= file->lock_count;
+    file->lock_count = 0;
+    list_for_each (struct lock_owner, owner, &file->owners, link)
+        file->lock_count += 1 + owner->shared.count + owner->exclusive.count;
+    mount->lock_count += file->lock_count;
     if (file->owners.count)
         return;
     table_remove(&mount->locks, &file->entry);
@@ -44,24 +54,6 @@ static wire_call call_for(const struct client *client, const wire_handle *file, 
     return (wire_call){.file = *file, .arguments = {.kind = CALL_LOCK, .as.lock = lock}};
 }
 
-/* An SMB client with a write lease keeps its locks to itself, and one with any lease keeps files open that
- * its programs have closed. So a foreign lock breaks the first, and a refusal by a share mode the second. */
-int locks_call(struct client *client, struct mount *mount, const wire_handle *file, wire_lock lock,
-               wire_reply *reply)
-{
-    wire_call call = call_for(client, file, lock);
-    arrival *arrived = lock.flags & LOCKING_TEST ? NULL : remember;
-    bool takes_range = lock.kind == LOCK_SHARED || lock.kind == LOCK_EXCLUSIVE;
-    int error = takes_range && !client->serves_smb ? leases_break_all(mount, file, LEASE_READ) : 0;
-
-    if (error || (error = uplink_call(mount, &call, reply, arrived, mount)) != -EBUSY || client->serves_smb ||
-        !reply->conflict || !(reply->conflict->flags & LOCKING_SMB) ||
-        leases_break_all(mount, file, LEASE_NONE))
-        return error;
-    WIRE_FREE(wire_reply, reply);
-    return uplink_call(mount, &call, reply, arrived, mount);
-}
-
 static void remember_creation(const wire_call *call, const wire_reply *reply, void *mount)
 {
     remember(&(wire_call){.file = reply_subject(reply)->handle,
@@ -74,6 +66,8 @@ int locks_create(struct client *client, struct mount *mount, const wire_call *ca
     wire_lock mode = call_for(client, &call->file, *call->arguments.as.creation.share_mode).arguments.as.lock;
     wire_call creation = *call;
 
+    if (mount->lock_count >= LOCKS_MAX)
+        return -ENOLCK;
     mode.kind = LOCK_SHARE_MODE;
     creation.arguments.as.creation.share_mode = &mode;
     return uplink_call(mount, &creation, reply, remember_creation, mount);
@@ -90,6 +84,45 @@ static struct lock_owner *find_owner(struct mount *mount, const wire_handle *han
             return owner;
     }
     return NULL;
+}
+
+/* Unlocking the middle of a range makes two of it. What was held through another head may be reclaimed. */
+static bool is_one_too_many(struct mount *mount, const wire_handle *handle, const wire_lock *lock)
+{
+    struct locked_file *file;
+    const struct lock_owner *owner = find_owner(mount, handle, lock, &file);
+    struct range range = range_from_wire(lock->range);
+    struct range around = {range.start - 1, range.end + 1};
+
+    if (lock->flags & (LOCKING_TEST | LOCKING_RECLAIM) ||
+        (mount->lock_count < LOCKS_MAX && (!file || file->lock_count < FILE_LOCKS_MAX)))
+        return false;
+    if (lock->kind == LOCK_SHARE_MODE)
+        return !owner && (lock->access || lock->deny);
+    return lock->kind != LOCK_NONE ||
+           (owner && range.start && range.end != RANGE_END &&
+            (ranges_cover(&owner->shared, around) || ranges_cover(&owner->exclusive, around)));
+}
+
+/* An SMB client with a write lease keeps its locks to itself, and one with any lease keeps files open that
+ * its programs have closed. So a foreign lock breaks the first, and a refusal by a share mode the second. */
+int locks_call(struct client *client, struct mount *mount, const wire_handle *file, wire_lock lock,
+               wire_reply *reply)
+{
+    wire_call call = call_for(client, file, lock);
+
+    if (is_one_too_many(mount, file, &call.arguments.as.lock))
+        return -ENOLCK;
+    arrival *arrived = lock.flags & LOCKING_TEST ? NULL : remember;
+    bool takes_range = lock.kind == LOCK_SHARED || lock.kind == LOCK_EXCLUSIVE;
+    int error = takes_range && !client->serves_smb ? leases_break_all(mount, file, LEASE_READ) : 0;
+
+    if (error || (error = uplink_call(mount, &call, reply, arrived, mount)) != -EBUSY || client->serves_smb ||
+        !reply->conflict || !(reply->conflict->flags & LOCKING_SMB) ||
+        leases_break_all(mount, file, LEASE_NONE))
+        return error;
+    WIRE_FREE(wire_reply, reply);
+    return uplink_call(mount, &call, reply, arrived, mount);
 }
 
 void locks_end_share_mode(struct client *client, struct mount *mount, const wire_handle *file, uint64_t owner)

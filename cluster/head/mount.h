@@ -97,6 +97,7 @@ struct mount {
     struct crew flushers;
     struct condition flush_wanted;
     struct table locks;
+    size_t lock_count;
     struct table purses;
     struct cut cut;
 

@@ -236,9 +236,11 @@ int lane_receive(struct lane *lane, wire_reply *reply)
     uint32_t size;
     int error = packet_receive(lane->socket, &size, NULL, 0);
 
-    if (!error)
-        error = wire_decode(WIRE_CODEC(wire_reply), &received, lane->staging->message, size) ? received.error
-                                                                                             : -EPROTO;
+    errno = 0;
+    if (!error && !wire_decode(WIRE_CODEC(wire_reply), &received, lane->staging->message, size))
+        error = errno == ENOMEM ? -ENOMEM : -EPROTO;
+    else if (!error)
+        error = received.error;
     if (reply)
         *reply = received;
     else

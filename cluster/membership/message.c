@@ -1,5 +1,6 @@
 #include "membership/message.h"
 
+#include <errno.h>
 #include <stdlib.h>
 
 #include "base/log.h"
@@ -23,8 +24,14 @@ bool message_decode(xdrproc_t type, const void *data, size_t size, void *value)
     XDR stream;
 
     xdrmem_create(&stream, (char *)data, (u_int)size, XDR_DECODE);
+    errno = 0;
     if (type(&stream, value))
         return true;
+    /* Every member drops a malformed message, but this one would be lost here alone. */
+    if (errno == ENOMEM) {
+        log_error("out of memory for a membership message");
+        abort();
+    }
     xdr_free(type, value);
     return false;
 }

@@ -11,8 +11,8 @@ enum { SECTOR_BYTES = 512 };
 
 struct block {
     struct table_entry entry;
-    bool spoilt;
     uint8_t data[BLOCK_BYTES];
+    bool spoilt;
 };
 
 struct port {

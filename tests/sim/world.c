@@ -110,6 +110,11 @@ static void machine_halt(struct platform *platform)
     longjmp(escape, 1);
 }
 
+struct machine *machine_running(void)
+{
+    return running;
+}
+
 static void nudge(void *unused)
 {
 }

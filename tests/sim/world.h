@@ -105,6 +105,9 @@ static inline bool one_in(uint64_t odds)
 /* With a machine, it runs there: after a pause, and not at all if that life has ended. */
 void schedule(uint64_t delay_ns, struct machine *machine, void (*run)(void *), void *argument);
 
+/* NULL while the world itself acts. */
+struct machine *machine_running(void);
+
 /* Gives a machine a new life, in which `boot` runs as a fiber. */
 void machine_boot(struct machine *machine, void (*boot)(void *machine));
 void machine_crash(struct machine *machine, bool power_off);

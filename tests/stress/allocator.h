@@ -1,0 +1,11 @@
+/* Takes the place of the C library's allocator, for the whole process. ASan has its own, so it cannot be used
+ * with that. */
+#pragma once
+
+#include <stdbool.h>
+
+/* Asked before each allocation, while it is set. */
+extern bool (*allocation_fails)(void);
+
+/* Made, and not yet freed. */
+extern long allocations_held;
