@@ -124,8 +124,9 @@ static bool load_image(struct config *config, const void *image, size_t size, st
     if (!copy)
         abort();
     memcpy(copy, image, size);
-    sqlite3_deserialize(config->database, "main", copy, (sqlite3_int64)size, (sqlite3_int64)size,
-                        SQLITE_DESERIALIZE_FREEONCLOSE | SQLITE_DESERIALIZE_RESIZEABLE);
+    if (sqlite3_deserialize(config->database, "main", copy, (sqlite3_int64)size, (sqlite3_int64)size,
+                            SQLITE_DESERIALIZE_FREEONCLOSE | SQLITE_DESERIALIZE_RESIZEABLE) != SQLITE_OK)
+        return refuse(refusal, NULL, "the configuration database cannot be loaded");
     if (!execute(config, "PRAGMA quick_check", NULL, verdict, refusal))
         return false;
     return rows_find(verdict, "quick_check", "ok") ||

@@ -21,6 +21,7 @@ enum {
     KEEP_MAX = 1000,
     YEAR_SECONDS = 366 * DAY_SECONDS,
     ALERT_MAX = 16,
+    FILESYSTEMS_MAX = 64, /* lernasd would refuse a configuration with more */
     RECIPIENTS_MAX = 8,
     SETTING_MAX = 1024,
     NETBIOS_NAME_MAX = 15,
@@ -242,7 +243,8 @@ static bool check_filesystem(const struct check *check)
 
     if (json_object_get(check->row, "id") && (strlen(id) != 16 || id[strspn(id, "0123456789abcdef")]))
         return refuse(check->refusal, "id", "a filesystem's id is 16 hexadecimal digits, not \"%.80s\"", id);
-    return check_plain_name(check, "volume", "volume", PLAIN_NAME_MAX) &&
+    return check_count(check, "filesystems", FILESYSTEMS_MAX) &&
+           check_plain_name(check, "volume", "volume", PLAIN_NAME_MAX) &&
            check_plain_name(check, "filesystem", "name", PLAIN_NAME_MAX) &&
            check_all_listed(check, "preferred_heads", "heads", "head");
 }

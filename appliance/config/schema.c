@@ -167,4 +167,12 @@ static const char POLICIES[] =
     "  DELETE FROM tier_policies WHERE share = OLD.name;"
     "END;";
 
-const char *const schema_steps[] = {FIRST_RELEASE, UPKEEP, DIRECTORY, TIME_MACHINE, POLICIES, NULL};
+/* An address's id is its virtual router's, which is one byte. */
+static const char ROUTER_IDS[] =
+    "CREATE TRIGGER reuse_ids AFTER INSERT ON addresses WHEN NEW.id > 255 BEGIN"
+    "  UPDATE addresses SET id = (SELECT min(free) FROM (SELECT 1 AS free UNION SELECT id + 1 FROM addresses"
+    "    EXCEPT SELECT id FROM addresses)) WHERE id = NEW.id;"
+    "END;";
+
+const char *const schema_steps[] = {FIRST_RELEASE, UPKEEP,     DIRECTORY, TIME_MACHINE,
+                                    POLICIES,      ROUTER_IDS, NULL};

@@ -264,6 +264,21 @@ static void the_history_stays_bounded(void **state)
     assert_true(history_restore(config, 1049, &refusal));
 }
 
+static void an_address_s_id_stays_within_a_byte_however_many_came_and_went(void **state)
+{
+    struct config *config = example();
+
+    for (int i = 0; i < 600; i++) {
+        assert_true(config_run(config,
+                               "INSERT INTO addresses (address) VALUES (:address);"
+                               "DELETE FROM addresses WHERE address = :previous",
+                               json_pack("{s:i, s:i}", "address", i, "previous", i - 1), &refusal));
+        rows_for_each (address, table_of(config, "addresses"))
+            assert_in_range(row_number(address, "id"), 1, 255);
+    }
+    assert_int_equal(json_array_size(table_of(config, "addresses")), 2);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -280,6 +295,7 @@ int main(void)
         cmocka_unit_test(comments_and_networks_cannot_be_syntax),
         cmocka_unit_test(a_rollback_restores_an_earlier_generation),
         cmocka_unit_test(the_history_stays_bounded),
+        cmocka_unit_test(an_address_s_id_stays_within_a_byte_however_many_came_and_went),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);

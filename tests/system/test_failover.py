@@ -269,12 +269,13 @@ def test_a_new_metadata_server_may_die_during_its_recovery(new_lab):
 
 @pytest.mark.full
 def test_a_waiting_client_is_reset_however_long_its_address_was_vacant(lab):
-    lonely, *cut_off = lab.heads
+    lost, cut_off, _ = lab.heads
     with lab.client_network():
-        connection = socket.create_connection((lonely.vip, 2049), timeout=60)
+        connection = socket.create_connection((lost.vip, 2049), timeout=60)
     with connection:
         time.sleep(1)  # a head notes its connections a few times a second
-        lab.cut(*cut_off)
+        lab.cut(cut_off)
+        lab.kill(lost)
         time.sleep(15)
-        lab.heal(*cut_off)
+        lab.heal(cut_off)
         pytest.raises(ConnectionResetError, connection.recv, 1)
