@@ -50,7 +50,7 @@ static bool check_reservations(struct call *call)
     struct head_id self = replica_self();
 
     daemon_refresh();
-    json_object_set_new(call->arguments, "disks", guards_disks());
+    json_object_set_new(call->arguments, "disks", guards_disks(false));
     if (!json_array_size(json_object_get(call->arguments, "disks")))
         return call_refuse(call, "reservations", "this head serves no volume whose disks could be reserved");
     rows_for_each (disk, json_object_get(call->arguments, "disks")) {

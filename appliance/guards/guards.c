@@ -32,13 +32,13 @@ bool guards_leading(void)
            head_id_equal(members_leader(quorum_members()), replica_self());
 }
 
-json_t *guards_disks(void)
+json_t *guards_disks(bool failed_too)
 {
     json_t *paths = json_array();
 
     rows_for_each (filesystem, json_object_get(daemon_status(), "filesystems"))
         rows_for_each (disk, json_object_get(filesystem, "disks"))
-            if (*row_text(disk, "path"))
+            if (*row_text(disk, "path") && (failed_too || !row_flag(disk, "failed")))
                 json_array_append(paths, json_object_get(disk, "path"));
     return paths;
 }

@@ -18,7 +18,7 @@ json_t *guards_settings(void);
 bool guards_leading(void);
 
 /* The paths of all volumes' disks, as lernasd here knows them. Release the result. */
-json_t *guards_disks(void);
+json_t *guards_disks(bool failed_too);
 
 /* In every turn until the head withdraws: one of two needs its vote while it flushes. */
 void guards_tend(void);

@@ -13,7 +13,13 @@ static struct {
     bool clearing;
     bool registered;
     bool daemon_ran;
-} reservations = {.errand.name = "reservation"};
+
+    struct process releaser;
+    json_t *removed; /* disks that have left their volume, and must not stay reserved for their next user */
+} reservations = {.errand.name = "reservation", .releaser.name = "reservation"};
+
+/* A removed disk may have been unplugged already. */
+enum { RELEASE_ATTEMPTS = 3 };
 
 static bool switched_on(void)
 {
@@ -46,13 +52,39 @@ static void start_over(json_t *disks, bool clearing)
     reservations.registered = false;
 }
 
+static void note_removed_disks(void)
+{
+    json_t *members = guards_disks(true);
+
+    if (!reservations.removed)
+        reservations.removed = json_array();
+    rows_for_each (disk, listed_disks())
+        if (!list_has(members, json_string_value(disk)) &&
+            !list_has(reservations.removed, json_string_value(disk)))
+            json_array_append(reservations.removed, disk);
+    json_decref(members);
+}
+
+static void release_removed_disks(void)
+{
+    if (json_array_size(reservations.removed) &&
+        (run(&reservations.releaser, "clear", (struct head_id){0}, reservations.removed) ||
+         reservations.releaser.failures >= RELEASE_ATTEMPTS)) {
+        json_array_clear(reservations.removed);
+        reservations.releaser.failures = 0;
+    }
+}
+
 static void list_disks(void)
 {
-    json_t *values = json_pack("{s:o}", "disks", guards_disks());
+    json_t *values = json_pack("{s:o}", "disks", guards_disks(false));
     json_t *disks = json_object_get(values, "disks");
 
-    if (json_array_size(disks) && !json_equal(disks, listed_disks()))
+    if (json_array_size(disks) && !json_equal(disks, listed_disks())) {
+        note_removed_disks();
         replica_amend("UPDATE guards SET reserved_disks = :disks", values, "listed the disks to reserve");
+    }
+    release_removed_disks();
     json_decref(values);
 }
 

@@ -127,7 +127,7 @@ static void tend_voter(void)
 
 static void pick_candidate(void)
 {
-    json_t *disks = guards_disks();
+    json_t *disks = guards_disks(false);
     uint64_t label;
 
     randombytes_buf(&label, sizeof(label));
@@ -172,10 +172,23 @@ static bool both_are_up(void)
     return tie_breaker_expected();
 }
 
+/* It has been removed from its volume, say, and is about to be unplugged. */
+static bool disk_is_disused(void)
+{
+    json_t *disks = guards_disks(false);
+    bool disused =
+        json_array_size(disks) && !list_has(disks, row_text(guards_settings(), "tie_breaker_disk"));
+
+    json_decref(disks);
+    return disused;
+}
+
 static bool choice_is_wrong(void)
 {
     if (!tie_breaker_expected())
         return true;
+    if (disk_is_disused())
+        return both_are_up();
     rows_for_each (head, replica_table("heads"))
         if (row_is(json_object_get(reports_of(head_of(head)), "guards"), "tie_breaker", "failing"))
             return both_are_up();

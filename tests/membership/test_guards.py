@@ -57,8 +57,9 @@ def make_files_reservable(lab, head):
     wait_until(lambda: all(each["ready"] for each in lab.status(head)["heads"]), "all are ready")
 
 
-def reservation_calls(lab, head):
-    return lab.run(head, "cat", "/var/log/reservation-calls").stdout.splitlines()
+def reservation_calls(lab, head, disk=""):
+    lines = lab.run(head, "cat", "/var/log/reservation-calls").stdout.splitlines()
+    return [line.partition("\t")[0] for line in lines if line.endswith(disk)]
 
 
 @pytest.mark.full
@@ -82,3 +83,22 @@ def test_a_lost_head_is_evicted_and_registers_again_only_in_a_quorum(new_lab):
     assert set(reservation_calls(lab, lost)[len(before):]) == {"register 1"}
     lab.lernas("guard", "set", "--reservations", "no")
     wait_until(lambda: "clear 1" in reservation_calls(lab, lost), "the reservation is cleared")
+
+
+@pytest.mark.full
+def test_reservations_follow_a_disk_that_is_replaced(new_lab):
+    lab = new_lab()
+    for head in lab.heads:
+        make_files_reservable(lab, head)
+    lab.lernas("guard", "set", "--reservations", "yes")
+    old, kept = lab.disks
+    new = lab.add_disk()
+    lab.lernas("volume", "replace-disk", "pool", old, new, "--wait")
+
+    def calls(disk):
+        return {call.split()[0] for head in lab.heads for call in reservation_calls(lab, head, disk)}
+    wait_until(lambda: all(reservation_calls(lab, head, new) for head in lab.heads), "all have registered")
+    wait_until(lambda: "clear" in calls(old), "the old disk is released")
+    lab.cut(lab.heads[2])
+    wait_until(lambda: "evict" in calls(new) & calls(kept), "the lost head is evicted")
+    assert "evict" not in calls(old) and "clear" not in calls(new) | calls(kept)
