@@ -49,6 +49,10 @@ bool wiring_host_attached(const struct lab *lab)
     return if_nametoindex(lab->name);
 }
 
+/* Where br_netfilter is loaded, a bridge takes every frame through the firewall. A real switch does not. */
+static const char NO_FILTERING[] =
+    "for hook in /proc/sys/net/bridge/bridge-nf-call-*; do [ ! -w $hook ] || echo 0 >$hook; done";
+
 bool wiring_create(struct lab *lab)
 {
     int lock = lock_netns_directory();
@@ -57,6 +61,8 @@ bool wiring_create(struct lab *lab)
 
     close(lock);
     return made &&
+           tool_run(TOOL("ip", "netns", "exec", lab->switch_netns, "sh", "-c", NO_FILTERING), NULL, NULL,
+                    &lab->refusal) &&
            tool_ip(lab->switch_netns, &lab->refusal,
                    "link add switch up type bridge\n"
                    "link add client up master switch type veth peer name eth0 netns %s\n",

@@ -1,5 +1,5 @@
 /* workloads PERCENT URL USER PASSWORD: nine workloads against any NFS or SMB server, at PERCENT of their full
- * size. Prints a line for each: its name, a tab, and its rate.
+ * size. Prints a line for each: its name, its rate, and its 99th-percentile latency in seconds.
  * Every byte that is read is compared with what was written, so a wrong answer cannot score. */
 #include <err.h>
 #include <fcntl.h>
@@ -7,11 +7,12 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/mman.h>
 #include <sys/wait.h>
-#include <time.h>
 #include <unistd.h>
 
 #include "base/macros.h"
+#include "latency.h"
 #include "remote.h"
 
 enum { WORKERS = 4, PAGE = 4096 };
@@ -23,6 +24,14 @@ static const char *url, *user, *password;
 static char directory[32];
 static unsigned worker;
 static uint64_t noise[MIB / 8], buffer[MIB / 8];
+static struct latencies *latencies; /* shared by the workers */
+
+#define TIMED(operation)                                  \
+    do {                                                  \
+        uint64_t began = latency_now_ns();                \
+        operation;                                        \
+        latency_add(latencies, latency_now_ns() - began); \
+    } while (0)
 
 static const char *path(const char *kind, unsigned index)
 {
@@ -42,7 +51,7 @@ static const void *contents(uint64_t offset, size_t size)
 
 static void read_and_compare(struct remote_file *file, uint64_t offset, size_t size)
 {
-    remote_read(file, offset, buffer, size);
+    TIMED(remote_read(file, offset, buffer, size));
     if (memcmp(buffer, contents(offset, size), size) != 0)
         errx(1, "%s: wrong data at offset %zu", path("large", 0), (size_t)offset);
 }
@@ -56,7 +65,7 @@ static void write_sequentially(void)
 {
     struct remote_file *file = remote_open(path("large", 0), O_CREAT | O_RDWR);
     for (uint64_t at = 0; at < file_mebibytes * MIB; at += MIB)
-        remote_write(file, at, contents(at, MIB), MIB);
+        TIMED(remote_write(file, at, contents(at, MIB), MIB));
     remote_close(file);
     sync(); /* the server is on this machine, so it pays for durability whatever its close does */
 }
@@ -82,37 +91,46 @@ static void write_synchronously(void)
     struct remote_file *file = remote_open(path("large", 0), O_RDWR | O_SYNC);
     for (unsigned i = 0; i < synchronous_writes; i++) {
         uint64_t at = random_page();
-        remote_write(file, at, contents(at, PAGE), PAGE);
+        TIMED(remote_write(file, at, contents(at, PAGE), PAGE));
     }
+    remote_close(file);
+}
+
+static void create_file(unsigned index)
+{
+    struct remote_file *file = remote_open(path("small", index), O_CREAT | O_RDWR);
+    remote_write(file, 0, contents(0, PAGE), PAGE);
     remote_close(file);
 }
 
 static void create_files(void)
 {
-    for (unsigned i = 0; i < small_files; i++) {
-        struct remote_file *file = remote_open(path("small", i), O_CREAT | O_RDWR);
-        remote_write(file, 0, contents(0, PAGE), PAGE);
-        remote_close(file);
-    }
+    for (unsigned i = 0; i < small_files; i++)
+        TIMED(create_file(i));
 }
 
 static void stat_files(void)
 {
-    for (unsigned i = 0; i < small_files; i++)
-        if (remote_size(path("small", i)) != PAGE)
+    for (unsigned i = 0; i < small_files; i++) {
+        uint64_t size;
+        TIMED(size = remote_size(path("small", i)));
+        if (size != PAGE)
             errx(1, "%s: wrong size", path("small", i));
+    }
 }
 
 static void list_files(void)
 {
-    if (remote_count_entries(directory, "small") != WORKERS * small_files)
+    unsigned count;
+    TIMED(count = remote_count_entries(directory, "small"));
+    if (count != WORKERS * small_files)
         errx(1, "%s: wrong number of entries", directory);
 }
 
 static void unlink_files(void)
 {
     for (unsigned i = 0; i < small_files; i++)
-        remote_unlink(path("small", i));
+        TIMED(remote_unlink(path("small", i)));
 }
 
 static void make_directory(void)
@@ -125,13 +143,6 @@ static void remove_directory(void)
     for (worker = 0; worker < WORKERS; worker++)
         remote_unlink(path("large", 0));
     remote_rmdir(directory);
-}
-
-static double seconds_now(void)
-{
-    struct timespec now;
-    clock_gettime(CLOCK_MONOTONIC, &now);
-    return now.tv_sec + now.tv_nsec / 1e9;
 }
 
 /* Returns once every holder of the pipe's writing end has closed it. */
@@ -164,18 +175,20 @@ static double run(void (*work)(void), unsigned workers)
         _exit(0);
     }
     close_and_await_others(connected);
-    double start = seconds_now();
+    uint64_t start = latency_now_ns();
     close(started[0]);
     close(started[1]);
     for (int status; wait(&status) > 0;)
         if (status != 0)
             errx(1, "a worker failed");
-    return seconds_now() - start;
+    return (latency_now_ns() - start) / 1e9;
 }
 
 static void measure(const char *name, void (*work)(void), unsigned units_per_worker)
 {
-    printf("%s\t%.1f\n", name, WORKERS * units_per_worker / run(work, WORKERS));
+    memset(latencies, 0, sizeof *latencies);
+    double seconds = run(work, WORKERS);
+    printf("%s\t%.1f\t%g\n", name, WORKERS * units_per_worker / seconds, latency_quantile(latencies, 0.99));
     fflush(stdout);
 }
 
@@ -193,6 +206,7 @@ int main(int argc, char **argv)
     for (size_t i = 0; i < COUNT_OF(noise); i++)
         noise[i] = (uint64_t)random() << 33 ^ (uint64_t)random() << 8 ^ random();
     snprintf(directory, sizeof directory, "/bench%d", getpid());
+    latencies = mmap(NULL, sizeof *latencies, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
 
     run(make_directory, 1);
     measure("sequential write, flushed, MiB/s", write_sequentially, file_mebibytes);

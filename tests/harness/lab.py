@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from harness.client import Client
+from harness.fuse import Fuse
 from harness.network import network_namespace
 from harness.nfs import Nfs
 from harness.smb import Smb
@@ -101,6 +102,20 @@ class Lab:
 
     def status(self, head=None):
         return json.loads(self.lernas("status", "--json", head=head).stdout)
+
+    def ask(self, do=None, head=None, **fields):
+        """The answer to a request of docs/requests.md, or else lernasd's own status."""
+        request = [json.dumps({"do": do, **fields})] if do else []
+        return json.loads(self.run(head or self.live_heads()[0], REPOSITORY / "build/tests/harness/ask",
+                                   *request).stdout)
+
+    def await_jobs(self, timeout=600):
+        """Returns the list of jobs once none is running and no chunk lacks a copy."""
+        def ended():
+            jobs = self.ask("job-list")["jobs"]
+            return (not self.ask("volume-show")["chunks_degraded"]
+                    and all(job["state"] != "running" for job in jobs) and [jobs])
+        return wait_until(ended, "the jobs have ended", timeout=timeout)[0]
 
     def head(self, name):
         """None if there is no such head."""
@@ -229,6 +244,10 @@ class Lab:
                 yield top
             finally:
                 mount.terminate()
+
+    def fuse(self, head):
+        """A client of a FUSE mount on that head."""
+        return self.connect(f"fuse client on {head}", partial(Fuse, self, head))
 
     def disconnect_clients(self):
         while self.clients:
