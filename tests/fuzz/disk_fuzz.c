@@ -1,0 +1,145 @@
+/* Metadata that is wrong although its checksums are right: labels, seals, roots, journal batches and tree
+ * nodes.
+ *
+ * A head in the simulator fills a small filesystem and loses its power. The input is a list of changes to
+ * what it left. The head then starts, and reads and checks all that it can. It may refuse, answer with errors
+ * or stop with a reason; it may not crash, spin, or touch memory or disk blocks that are not its own.
+ */
+#include <stdio.h>
+
+#include "base/memory.h"
+#include "fuzz.h"
+#include "tests/sim/story.h"
+#include "volume/format.h"
+
+enum { FILES = 40 };
+
+#define PATIENCE (20 * SECOND)
+
+struct change {
+    uint8_t structure;
+    uint8_t offset[2];
+    uint8_t bits;
+};
+
+/* Each copy of each stamped structure's first block. */
+static struct stamp **stamps;
+static size_t stamp_count;
+
+bool __real_stamp_valid(const struct stamp *stamp, size_t available, enum stamp_kind kind,
+                        uint64_t filesystem);
+
+/* As good as mending each checksum, and then those of the pointers, parents and later batches that name it.
+ */
+bool __wrap_stamp_valid(const struct stamp *stamp, size_t available, enum stamp_kind kind,
+                        uint64_t filesystem)
+{
+    if (stamp->size < sizeof *stamp || stamp->size > available)
+        return __real_stamp_valid(stamp, available, kind, filesystem);
+
+    struct stamp *mended = memory_copy(stamp, stamp->size);
+
+    mended->checksum = checksum(&mended->checksum + 1, mended->size - sizeof mended->checksum);
+
+    bool valid = __real_stamp_valid(mended, available, kind, filesystem);
+
+    free(mended);
+    return valid;
+}
+
+static bool collect(const void *block, void *unused)
+{
+    const struct stamp *stamp = block;
+
+    if (memcmp(stamp->magic, "LRNS", sizeof stamp->magic) == 0)
+        APPEND(stamps, stamp_count) = (struct stamp *)stamp;
+    return false;
+}
+
+/* Copies are changed alike, since the checksum, which stays, tells which they are. */
+static void make(const struct change *change)
+{
+    const struct stamp *chosen = stamps[change->structure % stamp_count];
+    size_t size = MAX(MIN(chosen->size, BLOCK_BYTES), sizeof *chosen) - sizeof chosen->checksum;
+    size_t offset = sizeof chosen->checksum + (size_t)(change->offset[0] | change->offset[1] << 8) % size;
+
+    for (size_t i = 0; i < stamp_count; i++)
+        if (stamps[i]->checksum == chosen->checksum)
+            ((uint8_t *)stamps[i])[offset] ^= change->bits;
+}
+
+static void give_up(void *unused)
+{
+    fuzz_pass();
+}
+
+static void halted(struct machine *machine)
+{
+    fuzz_pass();
+}
+
+static wire_handle root;
+
+static void read_everything(struct machine *head)
+{
+    static char data[16 * BLOCK_BYTES];
+    wire_reply listing = {0};
+
+    ask_server(head, root, (wire_arguments){CALL_LIST, .as.listing = {0, WIRE_LIST_MAX}}, &listing);
+    for (unsigned i = 0; i < COUNT(&listing, entries); i++) {
+        wire_attributes found;
+
+        if (ask_lookup(head, root, ITEMS(&listing, entries)[i].name, &found) == 0 && i % 4 == 0)
+            ask_read(head, (wire_access){found.handle, 0, sizeof data}, data);
+    }
+}
+
+static void try(const uint8_t *data, size_t size)
+{
+    struct machine *head = HEAD_AT(1);
+    const char *report;
+
+    for (size_t i = 0; i < size / sizeof(struct change); i++)
+        make((const struct change *)data + i);
+    world.on_halt = halted;
+    schedule(PATIENCE, NULL, give_up, NULL);
+    cluster_start(head);
+    cluster_await(head, 0);
+    read_everything(head);
+    ask_check(head, &report);
+}
+
+static void fill(unsigned first)
+{
+    static char data[3 * BLOCK_BYTES] = "contents";
+
+    for (unsigned i = first; i < first + FILES; i++) {
+        wire_handle file;
+        char name[200];
+
+        snprintf(name, sizeof name, "%0*u", (int)(i * 2), i);
+        EXPECT_RESULT(ask_create(HEAD_AT(1), root, name, (i % 5 ? S_IFREG : S_IFDIR) | 0777, &file), 0);
+        if (i % 5)
+            EXPECT_RESULT(
+                ask_write(HEAD_AT(1), (wire_access){file, 0, i % 2 ? 8 : sizeof data, WRITE_STABLE}, data),
+                0);
+    }
+}
+
+static void story(void *unused)
+{
+    root = cluster_up(1);
+    fill(0);
+    machine_crash(HEAD_AT(1), true);
+    fiber_sleep(10 * SECOND);
+    disks_garble(~0U, collect, NULL);
+    for (unsigned i = 0; i < MIN(stamp_count, 256); i++)
+        fuzz_seed(&(struct change){i, {60 + i % 32}, 1}, sizeof(struct change));
+    fuzz_run_in_copies(try);
+}
+
+int main(int count, char **words)
+{
+    fuzz_init(count, words);
+    return !world_run(1, story, NULL);
+}
