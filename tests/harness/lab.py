@@ -110,10 +110,10 @@ class Lab:
                                    *request).stdout)
 
     def await_jobs(self, timeout=600):
-        """Returns the list of jobs once none is running and no chunk lacks a copy."""
+        """Returns the list of jobs once none is running and nothing is left to heal."""
         def ended():
             jobs = self.ask("job-list")["jobs"]
-            return (not self.ask("volume-show")["chunks_degraded"]
+            return (self.ask("volume-show")["whole"]
                     and all(job["state"] != "running" for job in jobs) and [jobs])
         return wait_until(ended, "the jobs have ended", timeout=timeout)[0]
 
