@@ -33,8 +33,8 @@ static int prepend(struct path *path, const char *name, char separator, uint64_t
         return -ENAMETOOLONG;
     if (path->depth)
         *--start = separator;
-    path->text = memcpy(start - length, name,
-                        length); /* NOLINT(bugprone-not-null-terminated-result): the rest follows */
+    /* NOLINTNEXTLINE(bugprone-not-null-terminated-result): the rest of the path follows */
+    path->text = memcpy(start - length, name, length);
     path->ancestors[path->depth++] = directory;
     return 0;
 }
