@@ -191,7 +191,10 @@ static bool find_room(struct request *request, int error, unsigned *attempts)
     struct mds *mds = request->mds;
     struct range shares = range_of(request->short_share);
 
-    if (!may_wait_for_room(request))
+    /* There are other reasons for -ENOSPC, such as an attribute that is too large. */
+    if (!may_wait_for_room(request) ||
+        (error == -ENOSPC && request->call->arguments.kind != CALL_GRANT_SPACE &&
+         store_may_grow(request->store)))
         return false;
     name_locks_release(request);
     if (++*attempts >= SPACE_ATTEMPTS && (error == -EDQUOT || !undelete_make_room(mds)))
