@@ -13,6 +13,7 @@
 #include <unistd.h>
 
 #include "base/host_parts.h"
+#include "base/log.h"
 #include "base/memory.h"
 
 #define EXIT_PAUSE_MAX (100 * MILLISECOND)
@@ -21,11 +22,25 @@ struct host_child {
     struct child child;
     struct watch pipe;
     pid_t process;
+    uint64_t patience_ns;
+    bool stuck;
 };
+
+/* Waits for one of the pipe's flags, and turns it false. */
+static bool await(struct host_child *host, bool *flag)
+{
+    uint64_t deadline = clock_now() + host->patience_ns;
+
+    while (!*flag && !host->pipe.hung_up && !host->stuck)
+        host->stuck = !condition_wait_until(&host->pipe.changed, deadline);
+    *flag = false;
+    return !host->stuck;
+}
 
 static int child_write(struct child *child, const void *data, size_t size)
 {
-    struct watch *pipe = &CONTAINER_OF(child, struct host_child, child)->pipe;
+    struct host_child *host = CONTAINER_OF(child, struct host_child, child);
+    struct watch *pipe = &host->pipe;
 
     for (size_t done = 0; done < size;) {
         ssize_t written = write(pipe->descriptor, (const char *)data + done, size - done);
@@ -36,25 +51,47 @@ static int child_write(struct child *child, const void *data, size_t size)
         if (written >= 0)
             continue;
         watch_want_writable(pipe, true);
-        while (!pipe->writable && !pipe->hung_up)
-            condition_wait(&pipe->changed);
+        if (!await(host, &pipe->writable))
+            return -EIO;
     }
     return 0;
 }
 
 static ssize_t child_read(struct child *child, void *data, size_t size)
 {
-    struct watch *pipe = &CONTAINER_OF(child, struct host_child, child)->pipe;
+    struct host_child *host = CONTAINER_OF(child, struct host_child, child);
+    struct watch *pipe = &host->pipe;
     size_t done = 0;
 
     for (ssize_t got = 1; got && done < size; done += (size_t)MAX(got, 0)) {
         got = read(pipe->descriptor, (char *)data + done, size - done);
-        if (got < 0 && errno != EAGAIN)
+        if (got < 0 && (errno != EAGAIN || !await(host, &pipe->readable)))
             return -EIO;
-        if (got < 0)
-            watch_await(pipe);
     }
     return (ssize_t)done;
+}
+
+static bool await_exit(pid_t process, uint64_t deadline, int *status)
+{
+    for (uint64_t pause = MILLISECOND; waitpid(process, status, WNOHANG) == 0;
+         pause = MIN(2 * pause, EXIT_PAUSE_MAX)) {
+        if (clock_now() >= deadline)
+            return false;
+        fiber_sleep(pause);
+    }
+    return true;
+}
+
+/* One that waits for a store that hangs may not die at once. */
+static void bury(void *argument)
+{
+    struct host_child *host = argument;
+
+    log_error("process %d has not answered for %u s, and is ended", host->process,
+              (unsigned)(host->patience_ns / SECOND));
+    kill(host->process, SIGKILL);
+    await_exit(host->process, NEVER, &(int){0});
+    free(host);
 }
 
 static int child_finish(struct child *child)
@@ -63,10 +100,10 @@ static int child_finish(struct child *child)
     int status = -1;
 
     watch_fini(&host->pipe);
-    for (uint64_t pause = MILLISECOND; waitpid(host->process, &status, WNOHANG) == 0;
-         pause = MIN(2 * pause, EXIT_PAUSE_MAX))
-        fiber_sleep(pause);
-    free(host);
+    if (!host->stuck && await_exit(host->process, clock_now() + host->patience_ns, &status))
+        free(host);
+    else
+        fiber_start(NULL, bury, host);
     return status ? -EIO : 0;
 }
 
@@ -111,7 +148,7 @@ static int start(const char *const *arguments, int descriptor, bool takes_input,
 }
 
 static int host_spawn(struct platform *platform, const char *const *arguments, bool takes_input,
-                      struct child **child)
+                      uint64_t patience_ns, struct child **child)
 {
     pid_t process;
     int ends[2];
@@ -132,6 +169,7 @@ static int host_spawn(struct platform *platform, const char *const *arguments, b
 
     host->child = (struct child){child_write, child_read, child_finish};
     host->process = process;
+    host->patience_ns = patience_ns;
     watch_init(&host->pipe, ends[takes_input]);
     *child = &host->child;
     return 0;

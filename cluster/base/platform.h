@@ -64,9 +64,10 @@ struct platform {
     int (*connect)(struct platform *platform, const char *address, uint64_t deadline, struct link **link);
     /* Opens every disk that might carry a label. The caller frees the array and closes the disks. */
     size_t (*find_disks)(struct platform *platform, struct disk ***disks);
-    /* A program without a slash in its name lies beside this one. */
+    /* A program without a slash in its name lies beside this one. It is ended if it keeps a call waiting for
+     * so long. */
     int (*spawn)(struct platform *platform, const char *const *arguments, bool takes_input,
-                 struct child **child);
+                 uint64_t patience_ns, struct child **child);
     /* Ends this incarnation at once. It does not return. */
     void (*halt)(struct platform *platform);
 };

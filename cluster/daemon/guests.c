@@ -82,6 +82,7 @@ static void serve_guest(void *argument)
     while (link->receive(link, GUEST_FRAME_MAX, NEVER, &frame) == 0 && !host_link_clogged(link)) {
         answer(guest, client, staging, &frame);
         link->send(link, frame.data, frame.size);
+        fiber_yield();
     }
     bytes_free(&frame);
     free(staging);

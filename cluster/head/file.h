@@ -56,6 +56,7 @@ struct file {
     struct gate flushing; /* exclusive */
 
     struct list_link unflushed;
+    struct list_link unsettled;
     uint64_t flush_at;
     struct listing listing;
     struct gate foresight; /* exclusive, to fetch a map or a listing that others are about to want too */
@@ -163,6 +164,8 @@ void file_modified(struct file *file, uint64_t end);
 void file_accessed(struct file *file);
 void file_flush_soon(struct file *file);
 void file_note_flushed(struct file *file);
+/* For a file whose pending changes are given up. */
+void file_unlist(struct file *file);
 /* Both return how many pages were dirty. What is written after the call may be left. */
 uint64_t flush_all(struct mount *mount);
 uint64_t flush_shares(struct mount *mount, struct range shares);

@@ -333,6 +333,5 @@ void file_discard(struct file *file)
         page_release(cache, page);
     }
     cache_drop_range(cache, &file->cached, RANGE_ALL);
-    if (list_holds(&file->mount->unflushed, &file->unflushed))
-        list_remove(&file->mount->unflushed, &file->unflushed);
+    file_unlist(file);
 }

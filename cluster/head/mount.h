@@ -94,6 +94,7 @@ struct mount {
     struct table files; /* least recently used first */
     struct table segments;
     struct list unflushed; /* oldest first */
+    struct list unsettled; /* those, and the ones that are being flushed */
     struct crew flushers;
     struct condition flush_wanted;
     struct table locks;

@@ -16,7 +16,7 @@
 
 /* A block may change in bytes that the transaction has not looked at. Then it is made anew, but not for ever.
  */
-enum { TRANSACTION_ATTEMPTS = 32, RECORD_BYTES_MAX = 512 << 10 };
+enum { TRANSACTION_ATTEMPTS = 32, RECORD_BYTES_MAX = 512 << 10, PIECES_BYTES_MAX = 4 << 20 };
 
 struct transaction {
     struct mount *mount;
@@ -243,9 +243,11 @@ int update_serve(struct mount *mount, const wire_local *call, struct staging *st
     const wire_piece *piece = ITEMS(update, pieces);
     uint32_t flags = WRITE_APPEND | WRITE_STABLE | (update->who.uid ? WRITE_UNPRIVILEGED : 0U);
 
+    uint64_t bytes = 0;
+
     for (unsigned i = 0; i < COUNT(update, pieces); i++) {
-        if (!well_formed(&piece[i]))
-            return -EINVAL;
+        if (!well_formed(&piece[i]) || (bytes += piece[i].length) > PIECES_BYTES_MAX)
+            return bytes > PIECES_BYTES_MAX ? -E2BIG : -EINVAL;
     }
     if (call->kind == LOCAL_TRANSACT)
         return transact(mount, update);

@@ -19,6 +19,8 @@ static void enqueue(struct file *file)
 {
     struct mount *mount = file->mount;
 
+    if (!list_holds(&mount->unsettled, &file->unsettled))
+        list_append(&mount->unsettled, &file->unsettled);
     if (list_holds(&mount->unflushed, &file->unflushed))
         return;
     file->flush_at = clock_now() + FLUSH_DELAY;
@@ -31,6 +33,13 @@ static void dequeue(struct file *file)
 {
     if (list_holds(&file->mount->unflushed, &file->unflushed))
         list_remove(&file->mount->unflushed, &file->unflushed);
+}
+
+void file_unlist(struct file *file)
+{
+    dequeue(file);
+    if (list_holds(&file->mount->unsettled, &file->unsettled))
+        list_remove(&file->mount->unsettled, &file->unsettled);
 }
 
 void file_flush_soon(struct file *file)
@@ -48,6 +57,8 @@ void file_note_flushed(struct file *file)
         file_flush_soon(file);
     else if (file_unflushed(file))
         enqueue(file);
+    else
+        file_unlist(file);
     file_publish(file);
 }
 
@@ -121,8 +132,8 @@ uint64_t flush_shares(struct mount *mount, struct range shares)
     struct file **files = NULL;
     size_t count = 0;
 
-    table_for_each (struct file, file, &mount->files) {
-        if (file_unflushed(file) && range_holds(shares, file->served.handle.share)) {
+    list_for_each (struct file, file, &mount->unsettled, unsettled) {
+        if (range_holds(shares, file->served.handle.share)) {
             pages += file->cached.dirty.count + file->pages_writing;
             file_reference(file);
             APPEND(files, count) = file;

@@ -16,13 +16,14 @@ static ssize_t share_some(struct lernas *session, const struct lernas_handle *fr
     ssize_t done = (ssize_t)reply.number;
 
     WIRE_FREE(wire_reply, &reply);
-    return error ? error : done;
+    return error == -EMEDIUMTYPE ? 0 : error ? error : done;
 }
 
-/* Where blocks can be shared, only up to the next. */
+/* Only up to the next block, if sharing can begin there. */
 static ssize_t copy_some(struct lernas *session, const struct lernas_handle *from, wire_cloning cloning)
 {
-    bool congruent = (cloning.from_offset - cloning.to_offset) % BLOCK_BYTES == 0;
+    bool congruent =
+        cloning.from_offset % BLOCK_BYTES && (cloning.from_offset - cloning.to_offset) % BLOCK_BYTES == 0;
     size_t size =
         MIN(cloning.length, congruent ? BLOCK_BYTES - cloning.from_offset % BLOCK_BYTES : COPY_BYTES);
     struct lernas_handle to = handle_from_wire(&cloning.to);

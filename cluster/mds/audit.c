@@ -6,7 +6,7 @@
 #include <sys/stat.h>
 
 #include "base/memory.h"
-#include "mds/services/archive.h"
+
 #include "mds/shares.h"
 #include "mds/usage.h"
 
@@ -16,7 +16,7 @@ enum { ITEMS_PER_BREATH = 4096 };
     do {                                                                                        \
         find_account(audit, object)->faulty = true;                                             \
         report_fault((audit)->report, "share %" PRIu64 ".%" PRIu64 ", %s %" PRIu64 ": " format, \
-                     (audit)->share / SHARE_STEP, (audit)->share % SHARE_STEP,                  \
+                     (audit)->shown / SHARE_STEP, (audit)->shown % SHARE_STEP,                  \
                      (object)&BLOB_BIT ? "blob" : "inode", (object), ##__VA_ARGS__);            \
     } while (0)
 
@@ -91,7 +91,7 @@ static void audit_inode(struct audit *audit, const struct item *item)
     if (inode >= audit->next_inode)
         fault(audit, inode, "its number has not been given out yet");
     if ((!account->orphan && account->in_trash != !!(file->flags & FILE_TRASHED)) ||
-        account->orphan + account->in_trash != !file->links)
+        account->orphan + (account->in_trash && !(file->flags & FILE_CHARGED)) != !file->links)
         fault(audit, inode, "it has %u links, and is %s the deleted files", file->links,
               file->links ? "among" : "not rightly among");
     const uint64_t held[] = {file->acl, file->xattrs, file->target, file->streams};
@@ -245,18 +245,18 @@ static void settle_all(struct audit *audit)
 /* False if the snapshot has been deleted meanwhile, or may have changed. */
 static bool breathe(struct audit *audit)
 {
-    struct store *store = audit->mds->store;
+    struct mds *mds = audit->mds;
+    uint64_t recalls = mds->snapshot_recalls;
+    struct share share;
 
-    store_breathe(store);
-    if (!is_snapshot(audit->share))
+    store_breathe(mds->store);
+    if (!audit->gives_way)
         return true;
-    if (archive_busy(audit->mds))
-        return true;
-    uint64_t recalls = audit->mds->snapshot_recalls;
-
-    store_end(store, 0);
-    store_begin(store);
-    return share_in_use(audit->mds, audit->share) && recalls == audit->mds->snapshot_recalls;
+    store_end(mds->store, 0);
+    store_begin(mds->store);
+    audit->disturbed = recalls != mds->snapshot_recalls && audit->share == audit->shown;
+    return !audit->disturbed && !mds->stopping && share_in_use(mds, audit->shown) &&
+           !share_read(mds, audit->share, &share);
 }
 
 void audit_share(struct audit *audit)

@@ -33,6 +33,9 @@ struct audit {
     struct mds *mds;
     struct report *report;
     uint64_t share;
+    uint64_t shown; /* in the report: the same, or the share of which it is a hidden snapshot */
+    bool gives_way; /* to other requests, now and then: only for a snapshot */
+    bool disturbed; /* by one of them, so it has stopped */
     uint64_t next_inode;
     uint64_t inode_count;
     bool complete; /* every item could be read */
@@ -44,8 +47,7 @@ struct audit {
     uint64_t mapped_end;
 };
 
-/* Within a transaction that has changed nothing. It sees one instant of a share, so other requests wait; they
- * go on during the audit of a snapshot. */
+/* Within a transaction that has changed nothing. */
 void audit_share(struct audit *audit);
 void audit_fini(struct audit *audit);
 /* The count of links, or of a blob's references, that the other items call for. */

@@ -5,9 +5,10 @@
 #include <inttypes.h>
 
 #include "mds/orders.h"
+#include "mds/services/snapshots.h"
 
 /* Each round mends something, but a fault in the mending must not keep it going for ever. */
-enum { MENDING_ROUNDS_MAX = 10000 };
+enum { ROUNDS_MAX = 10000 };
 
 struct check {
     struct request *request;
@@ -18,55 +19,65 @@ struct check {
     uint64_t inode_count;
 };
 
-static void begin(struct mds *mds)
+static void begin(struct mds *mds, bool holds_up)
 {
     store_begin(mds->store);
-    mds->held_up_at = NEVER;
+    mds->held_up_at = holds_up ? NEVER : mds->held_up_at;
 }
 
 static int end(struct mds *mds, int error)
 {
-    mds->held_up_at = clock_now();
+    mds->held_up_at = mds->held_up_at == NEVER ? clock_now() : mds->held_up_at;
     return store_end(mds->store, error);
 }
 
-/* Returns how much it has mended. Then its report is void. */
-static unsigned audit_once(struct check *check, uint64_t share)
+/* Returns whether it is to be made again: when it has mended something, or was disturbed. Then its report is
+ * void. */
+static bool audit_once(struct check *check, uint64_t share, uint64_t shown, bool gives_way)
 {
     struct report before = check->report;
-    struct audit audit = {.mds = check->mds, .report = &check->report, .share = share};
+    struct audit audit = {
+        .mds = check->mds, .report = &check->report, .share = share, .shown = shown, .gives_way = gives_way};
     struct superblock superblock;
     unsigned mended = 0;
 
-    begin(check->mds);
+    begin(check->mds, !gives_way);
     check->request->now = clock_wall();
     int error = store_read(check->mds->store, TREE_CATALOG, SUPERBLOCK_KEY, &superblock, sizeof superblock);
-    if (!error && share_in_use(check->mds, share)) {
+
+    if (!error && share_in_use(check->mds, shown)) {
         audit.next_inode = superblock.next_inode;
         audit_share(&audit);
     }
     if (check->mends && audit.complete && check->report.faults > before.faults)
         error = audit_mend(&audit, check->request, &mended);
     if (end(check->mds, error))
-        report_fault(&check->report, "share %" PRIu64 ": %s", share / SHARE_STEP, strerror(-error));
-    if (mended) {
+        report_fault(&check->report, "share %" PRIu64 ": %s", shown / SHARE_STEP, strerror(-error));
+    if (mended || audit.disturbed) {
         check->report.faults = before.faults;
         check->report.text.size = before.text.size;
-    } else if (!is_snapshot(share)) {
+    } else if (!is_snapshot(shown)) {
         check->inode_count += audit.inode_count;
     }
+    check->mended += mended;
     audit_fini(&audit);
-    return mended;
+    return mended || audit.disturbed;
 }
 
+/* Other requests wait only for a share that is being mended, or that there is no room to take a snapshot of.
+ */
 static void check_share(struct check *check, uint64_t share)
 {
+    struct order order = {.request = check->request, .mds = check->mds};
     unsigned before = check->mended;
+    uint64_t tree = share;
+    bool borrowed = !check->mends && !is_snapshot(share) && snapshot_borrow(&order, share, &tree) == 0;
 
-    for (unsigned round = 0, mended = 1; mended && round < MENDING_ROUNDS_MAX; round++) {
-        mended = audit_once(check, share);
-        check->mended += mended;
-    }
+    for (unsigned round = 0; round < ROUNDS_MAX && audit_once(check, borrowed ? tree : share, share,
+                                                              borrowed || (is_snapshot(share) && !round));)
+        round++;
+    if (borrowed)
+        snapshot_let_go(check->mds, tree);
     if (check->mended > before)
         share_recall(check->mds, range_of(share), CLAIM_VOID);
 }
@@ -78,11 +89,12 @@ static void run_check(struct check *check)
     struct share share = {0};
     int error = 0;
 
-    begin(mds);
-    if (check->mends)
+    if (check->mends) {
+        begin(mds, true);
         check->mended = store_mend(mds->store);
+        end(mds, 0);
+    }
     store_check(mds->store, &check->report);
-    end(mds, 0);
     while (!error && !request_cancelled(check->request)) {
         store_begin(mds->store);
         error = store_end(mds->store, share_next_record(mds, &share));

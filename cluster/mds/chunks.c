@@ -120,10 +120,11 @@ int handle_usage(struct request *request)
     wire_usage answer = {usage.blocks_total, usage.blocks_free, used.files,
                          usage.metadata_bytes_free / METADATA_BYTES_PER_FILE};
 
-    /* What is in the trash makes way. */
+    /* What is in the trash makes way, unless a snapshot may hold it. */
     if ((error = usage_read(request->mds, (struct tree_id){share.id}, account_of(ACCOUNT_TRASH, 0), &used)))
         return error;
-    answer.blocks_free = MIN(answer.blocks_free + used.blocks, answer.blocks_total);
+    if (used.blocks && snapshot_next(request->mds, &(struct share){.id = share.id}) == -ENOENT)
+        answer.blocks_free = MIN(answer.blocks_free + used.blocks, answer.blocks_total);
     error = share.record.flags & SHARE_LIMITED ? quota_limit_usage(request, share.id, &answer) : 0;
     request->reply.usage = memory_copy(&answer, sizeof answer);
     return error;

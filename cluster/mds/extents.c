@@ -221,6 +221,20 @@ int extents_share(struct mds *mds, const wire_attributes *from, wire_attributes 
     return error;
 }
 
+bool extents_have_copies(struct mds *mds, const wire_attributes *file, struct range blocks, uint32_t copies)
+{
+    struct span span;
+    int error = range_empty(blocks) ? -ENOENT : span_reaching(mds, file, blocks.start, &span);
+
+    for (; !error && span.first < blocks.end; error = span_from(mds, file, span.end, &span)) {
+        const struct chunk *chunk = space_chunk(store_space(mds->store), span.extent->address.chunk);
+
+        if (!chunk || chunk->record.copies_asked != copies)
+            return false;
+    }
+    return true;
+}
+
 int extents_checksum(struct mds *mds, const wire_attributes *file, uint64_t block, uint64_t *sum)
 {
     uint8_t bytes[BLOCK_BYTES] = {0};

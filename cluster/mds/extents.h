@@ -36,6 +36,8 @@ int extents_commit(struct request *request, wire_attributes *file, const wire_ex
  * is too much for this transaction. -EINVAL if an inline block would have to move. */
 int extents_share(struct mds *mds, const wire_attributes *from, wire_attributes *to, struct range *blocks,
                   uint64_t shift);
+/* Whether the blocks lie in chunks for shares that ask for so many copies. */
+bool extents_have_copies(struct mds *mds, const wire_attributes *file, struct range blocks, uint32_t copies);
 
 /* Frees some of what lies beyond the size, or all of an offline file. It sets FILE_TRIMMING if more is left,
  * and saves. */

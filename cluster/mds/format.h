@@ -96,6 +96,7 @@ enum {
     SHARE_DELETED = 1, /* its items wait to be freed */
     SHARE_LIMITED = 2, /* it has quotas */
     SHARE_HIDDEN = 4,  /* a snapshot that one request has taken for itself */
+    SHARE_MIXED = 8,   /* its snapshots may have blocks with other copies than it asks for */
 };
 
 /* Of a share or a snapshot. Times count nanoseconds from 1970. */

@@ -10,7 +10,7 @@
 #include "mds/usage.h"
 
 /* The other flags tell of the moment, or of the share. */
-enum { STORED_FLAGS = FILE_TRIMMING | FILE_TRASHED | FILE_OFFLINE | FILE_STREAMS };
+enum { STORED_FLAGS = FILE_TRIMMING | FILE_TRASHED | FILE_OFFLINE | FILE_STREAMS | FILE_CHARGED };
 
 static wire_time time_from_record(struct time_record time)
 {

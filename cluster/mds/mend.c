@@ -118,7 +118,7 @@ static int rescue(struct mending *mending, const struct account *account)
     if (error || (error = open_lost_and_found(mending, &directory)) ||
         (error = read_file(mending, account->entry.major, &file)))
         return error;
-    file.flags &= ~(uint32_t)(FILE_STREAMS | FILE_TRASHED);
+    file.flags &= ~(uint32_t)(FILE_STREAMS | FILE_TRASHED | FILE_CHARGED);
     return add_name(mending, &directory, name, &file);
 }
 
@@ -160,8 +160,8 @@ static int recount(struct mending *mending, const struct account *account)
         return retype_name(mending, account, file);
     file.links = (uint32_t)account_links_due(account);
     file.blocks = account->blocks;
-    file.flags =
-        (file.flags & ~(uint32_t)FILE_TRASHED) | (account->in_trash && !file.links ? FILE_TRASHED : 0U);
+    file.flags = (file.flags & ~(uint32_t)(FILE_TRASHED | FILE_CHARGED)) |
+                 (account->in_trash && !file.links ? FILE_TRASHED : 0U);
     if (account->references && (S_ISDIR(file.mode) || file.links == 1)) {
         file.parent = account->named.object;
         file.cookie = account->named.offset;

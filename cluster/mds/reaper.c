@@ -70,6 +70,15 @@ static int delete_items(struct reaping *reaping, const wire_attributes *file)
     return error == -ENOENT ? 0 : error;
 }
 
+static int free_file(struct reaping *reaping, const wire_attributes *file)
+{
+    int result = delete_items(reaping, file);
+
+    if (!result && file->streams)
+        result = unlink_child(reaping, file->streams);
+    return result ? result : inode_delete(reaping->mds, file);
+}
+
 static int reap_orphan(struct reaping *reaping, uint64_t inode)
 {
     struct mds *mds = reaping->mds;
@@ -80,9 +89,18 @@ static int reap_orphan(struct reaping *reaping, uint64_t inode)
     int result = inode_read(mds, reaping->share, inode, &file);
     if (result || (result = locks_pinned(mds, &file.handle)))
         return MIN(result, 0);
-    if ((result = delete_items(reaping, &file)) ||
-        (file.streams && (result = unlink_child(reaping, file.streams))) ||
-        (result = inode_delete(mds, &file)))
+    /* A trash that cannot be read is not taken for one without the file. */
+    struct item item;
+
+    result = file.flags & FILE_CHARGED ? store_get(mds->store, tree_of(&file), trash_key(file.cookie), &item)
+                                       : -ENOENT;
+    if (!result && memcmp(item.value, &inode, sizeof inode) == 0) {
+        file.flags &= ~(uint32_t)FILE_CHARGED;
+        result = inode_save(mds, &file);
+    } else if (!result || result == -ENOENT) {
+        result = free_file(reaping, &file);
+    }
+    if (result)
         return result;
     return store_delete(mds->store, tree_of(&file), orphan_key(inode));
 }

@@ -2,9 +2,14 @@
 
 #include <errno.h>
 
+static bool is_nobodys(const struct inode_record *file)
+{
+    return (file->flags & (FILE_TRASHED | FILE_CHARGED)) == FILE_TRASHED;
+}
+
 unsigned usage_accounts(const struct inode_record *file, uint64_t accounts[ACCOUNTS_OF_A_FILE])
 {
-    bool trashed = file->flags & FILE_TRASHED;
+    bool trashed = is_nobodys(file);
 
     accounts[0] = account_of(trashed ? ACCOUNT_TRASH : ACCOUNT_SHARE, 0);
     accounts[1] = account_of(ACCOUNT_USER, file->uid);
@@ -14,7 +19,7 @@ unsigned usage_accounts(const struct inode_record *file, uint64_t accounts[ACCOU
 
 uint64_t usage_blocks(const struct inode_record *file)
 {
-    return file->flags & FILE_TRASHED ? file->blocks : MAX(file->blocks, file->archived_blocks);
+    return is_nobodys(file) ? file->blocks : MAX(file->blocks, file->archived_blocks);
 }
 
 int usage_read(struct mds *mds, struct tree_id tree, uint64_t account, struct usage_record *usage)
@@ -54,7 +59,7 @@ int usage_change(struct mds *mds, struct tree_id tree, const struct inode_record
                  const struct inode_record *after)
 {
     if (before && after && before->uid == after->uid && before->gid == after->gid &&
-        !((before->flags ^ after->flags) & FILE_TRASHED))
+        is_nobodys(before) == is_nobodys(after))
         return charge(mds, tree, after, usage_blocks(after) - usage_blocks(before), 0);
     int error = before ? charge(mds, tree, before, -usage_blocks(before), UINT64_MAX) : 0;
 

@@ -10,9 +10,12 @@
 
 enum { ANY_LEVEL = NODE_LEVEL_MAX + 1 };
 
-/* The references found to one chunk. */
+/* A chunk's counts at the checkpoint, and the references found to it. */
 struct tally {
     struct table_entry entry;
+    enum chunk_use use;
+    uint8_t *used;
+    uint32_t *shares;
     uint32_t *repeats;
     uint8_t seen[];
 };
@@ -21,6 +24,7 @@ struct walk {
     struct store *store;
     struct report *report;
     struct table tallies;
+    struct node_pointer roots[2];
     uint64_t tree;
     bool incomplete;
     bool mends;
@@ -38,19 +42,15 @@ static bool count_references(struct walk *walk, struct block_address address, ui
                              enum chunk_use use)
 {
     const struct space *space = &walk->store->space;
-    const struct chunk *chunk = space_chunk(space, address.chunk);
     struct tally *tally = TABLE_FIND(&walk->tallies, struct tally, address.chunk, 0);
 
-    if (!chunk || chunk->record.use != use || (uint64_t)address.block + blocks > space->chunk_blocks) {
+    if (!tally || tally->use != use || (uint64_t)address.block + blocks > space->chunk_blocks) {
         report_fault(walk->report,
                      "tree %" PRIu64 " points at block %u of chunk %u, which is not in the volume",
                      walk->tree, address.block, address.chunk);
         return true;
     }
-    if (!tally) {
-        tally = memory_new(sizeof *tally + bitmap_bytes(space->chunk_blocks));
-        table_add(&walk->tallies, &tally->entry, address.chunk, 0);
-    }
+
     bool repeated = bitmap_test(tally->seen, address.block);
 
     for (uint32_t block = address.block; block < address.block + blocks; block++) {
@@ -64,11 +64,18 @@ static bool count_references(struct walk *walk, struct block_address address, ui
     return repeated;
 }
 
-static struct node *read_every_copy(struct walk *walk, const struct node_pointer *pointer)
+static uint32_t version_of(const struct space *space, const struct node_pointer *pointer)
 {
-    struct nodes *nodes = &walk->store->nodes;
+    const struct chunk *chunk = space_chunk(space, pointer->address.chunk);
+
+    return chunk ? chunk->record.placement.version : 0;
+}
+
+/* Returns a bit for each copy that is damaged. */
+static unsigned read_copies(struct nodes *nodes, const struct node_pointer *pointer, struct node **good)
+{
     void *buffer = memory_for_reading(NODE_BYTES);
-    struct node *good = NULL;
+    unsigned damaged = 0;
 
     for (unsigned copy = 0; copy < COPIES_MAX; copy++) {
         uint32_t slabs = node_copies(nodes->space, pointer->address) & slabs_of_copy(copy);
@@ -76,17 +83,32 @@ static struct node *read_every_copy(struct walk *walk, const struct node_pointer
         if (!node_lies_in(nodes->space, pointer->address, slabs))
             continue;
         if (!node_read(nodes, pointer, DISK_READ, slabs, buffer))
-            good = good ? good : node_decode(buffer);
+            *good = *good ? *good : node_decode(buffer);
         else if (node_lies_in(nodes->space, pointer->address,
                               node_copies(nodes->space, pointer->address) & slabs))
-            report_fault(walk->report,
-                         "tree %" PRIu64 ": copy %u of the node at block %u of chunk %u is damaged",
-                         walk->tree, copy + 1, pointer->address.block, pointer->address.chunk);
+            damaged |= 1U << copy;
     }
+    free(buffer);
+    return damaged;
+}
+
+/* Its chunk may move meanwhile. */
+static struct node *read_every_copy(struct walk *walk, const struct node_pointer *pointer)
+{
+    struct node *good = NULL;
+    uint32_t version;
+    unsigned damaged;
+
+    do {
+        version = version_of(&walk->store->space, pointer);
+        damaged = read_copies(&walk->store->nodes, pointer, &good);
+    } while (version != version_of(&walk->store->space, pointer));
+    for (; damaged; damaged &= damaged - 1)
+        report_fault(walk->report, "tree %" PRIu64 ": copy %d of the node at block %u of chunk %u is damaged",
+                     walk->tree, __builtin_ffs((int)damaged), pointer->address.block, pointer->address.chunk);
     if (!good)
         report_fault(walk->report, "tree %" PRIu64 ": the node at block %u of chunk %u is good on no copy",
                      walk->tree, pointer->address.block, pointer->address.chunk);
-    free(buffer);
     return good;
 }
 
@@ -159,14 +181,14 @@ static void mend_count(struct walk *walk, struct block_address address, uint32_t
         space_release(space, address, 1);
 }
 
-static void compare_counts(struct walk *walk, uint32_t chunk)
+static void compare_counts(struct walk *walk, const struct tally *tally)
 {
-    const struct tally *tally = TABLE_FIND(&walk->tallies, struct tally, chunk, 0);
+    uint32_t chunk = (uint32_t)tally->entry.major;
 
     for (uint32_t block = 0; block < walk->store->space.chunk_blocks; block++) {
-        uint32_t counted = space_references(&walk->store->space, (struct block_address){chunk, block});
-        uint32_t found =
-            tally ? bitmap_test(tally->seen, block) + (tally->repeats ? tally->repeats[block] : 0) : 0;
+        uint32_t counted =
+            bitmap_test(tally->used, block) ? 1 + (tally->shares ? tally->shares[block] : 0) : 0;
+        uint32_t found = bitmap_test(tally->seen, block) + (tally->repeats ? tally->repeats[block] : 0);
 
         if (walk->mends)
             mend_count(walk, (struct block_address){chunk, block}, counted, found);
@@ -180,30 +202,62 @@ static void compare_counts(struct walk *walk, uint32_t chunk)
     }
 }
 
+/* Within a transaction. */
+static void take_counts(struct walk *walk)
+{
+    const struct space *space = &walk->store->space;
+
+    checkpoint_now(walk->store);
+    walk->roots[0] = walk->store->space_tree.root.pointer;
+    walk->roots[1] = walk->store->catalog.root.pointer;
+    table_for_each (struct chunk, chunk, &space->chunks) {
+        if (!chunk->used)
+            continue;
+        struct tally *tally = memory_new(sizeof *tally + bitmap_bytes(space->chunk_blocks));
+
+        tally->use = chunk->record.use;
+        tally->used = memory_copy(chunk->used, bitmap_bytes(space->chunk_blocks));
+        tally->shares =
+            chunk->shares ? memory_copy(chunk->shares, space->chunk_blocks * sizeof *chunk->shares) : NULL;
+        table_add(&walk->tallies, &tally->entry, chunk->record.placement.chunk, 0);
+    }
+}
+
 static void walk_store(struct walk *walk)
 {
-    struct store *store = walk->store;
     unsigned compared = 0;
 
-    checkpoint_now(store);
-    walk_tree(walk, TREE_SPACE.number, &store->space_tree.root.pointer);
-    walk_tree(walk, TREE_CATALOG.number, &store->catalog.root.pointer);
-    table_for_each (struct chunk, chunk, &store->space.chunks) {
-        if (chunk->used)
-            compare_counts(walk, chunk->record.placement.chunk);
-        if (++compared % 16 == 0)
-            fiber_yield();
-    }
+    walk_tree(walk, TREE_SPACE.number, &walk->roots[0]);
+    walk_tree(walk, TREE_CATALOG.number, &walk->roots[1]);
     table_for_each (struct tally, tally, &walk->tallies) {
+        compare_counts(walk, tally);
+        free(tally->used);
+        free(tally->shares);
         free(tally->repeats);
         free(tally);
+        if (++compared % 16 == 0)
+            fiber_yield();
     }
     table_fini(&walk->tallies);
 }
 
 void store_check(struct store *store, struct report *report)
 {
-    walk_store(&(struct walk){.store = store, .report = report});
+    struct walk walk = {.store = store, .report = report};
+
+    store_begin(store);
+    take_counts(&walk);
+    store->checks++;
+    store_end(store, 0);
+    walk_store(&walk);
+    if (--store->checks)
+        return;
+    space_reuse_nodes(&store->space, store->spared, store->spared_count);
+    free(store->spared);
+    store->spared = NULL;
+    store->spared_count = 0;
+    store->node_room_known = false;
+    condition_wake(&store->checkpoint_changed);
 }
 
 /* Counts are not journaled, so only a checkpoint makes the mending durable. */
@@ -212,6 +266,7 @@ unsigned store_mend(struct store *store)
     struct report ignored = {0};
     struct walk walk = {.store = store, .report = &ignored, .mends = true};
 
+    take_counts(&walk);
     walk_store(&walk);
     checkpoint_now(store);
     bytes_free(&ignored.text);

@@ -38,6 +38,9 @@ struct store {
     uint64_t idle_node_blocks; /* in the chunks that there are */
     bool node_room_known;
     uint64_t node_room_generation; /* of the roster */
+    unsigned checks;               /* that read an earlier checkpoint; its nodes are not reused meanwhile */
+    struct block_address *spared;
+    size_t spared_count;
     bool checkpointing;
     bool closing;
     struct condition checkpoint_changed;

@@ -30,10 +30,11 @@ const struct epoch *store_epoch(const struct store *store)
     return &store->epoch;
 }
 
-void store_describe(const struct store *store, struct bytes *text)
+void store_describe(struct store *store, struct bytes *text)
 {
     const struct node_pointer *roots[] = {&store->catalog.root.pointer, &store->space_tree.root.pointer};
 
+    checkpoint_now(store);
     bytes_print(text, "epoch %" PRIu64 " of head %u, root %" PRIu64 ", features %#" PRIx64 "\n",
                 store->epoch.number, store->epoch.head.number, store->epoch.generation,
                 store->features.required);

@@ -26,8 +26,8 @@ uint64_t store_features(const struct store *store);
 /* Outside a transaction. It is durable when this returns. */
 void store_enable(struct store *store, uint64_t feature);
 const struct epoch *store_epoch(const struct store *store);
-/* Its root and journal, in words. */
-void store_describe(const struct store *store, struct bytes *text);
+/* Within a transaction that has changed nothing: writes a checkpoint, and puts its root in words. */
+void store_describe(struct store *store, struct bytes *text);
 
 /* Outside a transaction: returns when a root holds all that came before. Transactions go on meanwhile. */
 void store_checkpoint(struct store *store);
@@ -85,9 +85,10 @@ void store_wait(struct store *store, uint64_t record);
 /* Returns only if no other head had taken the store over when it was called. */
 void store_confirm(struct store *store);
 
-/* Within a transaction: reads every copy of every node, and compares all references with their counts. */
+/* Outside a transaction: reads every copy of every node of a checkpoint, and compares all references with the
+ * counts of that moment. Transactions go on meanwhile, while there is room for their nodes. */
 void store_check(struct store *store, struct report *report);
-/* Likewise: makes each count what the references call for, and returns how many it changed. While a node
+/* Within one: makes each count what the references call for, and returns how many it changed. While a node
  * cannot be read it lowers none, since that node may hold the references. */
 unsigned store_mend(struct store *store);
 

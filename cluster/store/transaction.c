@@ -39,6 +39,8 @@ void store_make_room(struct store *store)
 void store_begin(struct store *store)
 {
     gate_enter(&store->gate, GATE_EXCLUSIVE);
+    while (store->checks && !store_may_grow(store))
+        condition_wait(&store->checkpoint_changed);
     store_make_room(store);
     /* A checkpoint frees the nodes that it replaces. */
     if (store->nodes.changed_count && grants_node_margin(store) < (int64_t)store->nodes.changed_count)

@@ -50,6 +50,7 @@ const FILE_LIMITED = 32;  /* its share has quotas */
 const FILE_TRASHED = 64;  /* it has no name, and is kept for undelete */
 const FILE_OFFLINE = 128; /* its data is in the archive, under the name in `target` */
 const FILE_STREAMS = 256; /* it is the directory of its parent's named streams */
+const FILE_CHARGED = 512; /* in the trash, but its owner's and an orphan for as long as it may be open */
 
 struct wire_attributes {
     wire_handle handle;
@@ -312,7 +313,7 @@ enum wire_call_kind {
     CALL_SHARE_CREATE = 39,
     CALL_SHARE_DELETE = 40,  /* number: the share */
     CALL_MANAGE = 41,        /* data: the answer, or the reason; or else number: an id */
-    CALL_CLONE_RANGE = 42,   /* number: the bytes that are done; 0 if the next ones must be copied */
+    CALL_CLONE_RANGE = 42,   /* number: the bytes that are done */
     CALL_TRANSACT = 43,
     CALL_COMMIT = 48,        /* subject */
     CALL_PUNCH = 49          /* subject; number: the block up to which it is done */

@@ -182,6 +182,30 @@ STORY(a_directory_loop_is_found_and_mended, 1)
     expect_found(make_a_directory_its_own_parent, "its parents do not lead", in_place);
 }
 
+static void check_in_background(void *ended)
+{
+    expect_clean_check(HEAD_AT(1));
+    *(bool *)ended = true;
+}
+
+STORY(work_goes_on_during_a_check_and_does_not_mislead_it, 3)
+{
+    bool ended = false;
+    unsigned made = 0;
+    char name[32];
+
+    cluster_plan(2, 2, 128, 160 * MIB);
+    wire_handle root = cluster_up(3);
+
+    for (; made < 6000; made++)
+        EXPECT_RESULT(
+            ask_create(HEAD_AT(1), root, (snprintf(name, sizeof name, "%u", made), name), S_IFREG, NULL), 0);
+    fiber_start(NULL, check_in_background, &ended);
+    for (; !ended; made++)
+        make_marked(HEAD_AT(2), root, (snprintf(name, sizeof name, "%u", made), name), made, 2);
+    EXPECT(made > 6010, "only %u files were made meanwhile", made - 6000);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -193,6 +217,7 @@ int main(void)
         cmocka_unit_test(a_dangling_name_is_found_and_mended),
         cmocka_unit_test(a_file_without_a_name_is_found_and_mended),
         cmocka_unit_test(a_directory_loop_is_found_and_mended),
+        cmocka_unit_test(work_goes_on_during_a_check_and_does_not_mislead_it),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -132,6 +132,23 @@ STORY(a_quota_binds_a_writer_that_had_its_token_before, 2)
     EXPECT_RESULT(write_marked(HEAD_AT(2), file, 1, range_of(2), 0), -EDQUOT);
 }
 
+STORY(a_deleted_file_stays_on_its_quota_while_it_is_open_and_no_longer, 2)
+{
+    begin("'bytes': 409600");
+    ORDER(HEAD_AT(1), "{'do': 'share-set', 'share': 'data', 'undelete_seconds': 600}");
+    wire_handle file = make_marked(HEAD_AT(2), root, "file", 1, 60);
+
+    EXPECT_RESULT(ask_access(HEAD_AT(2), LOCAL_OPEN, (wire_access){file}), 0);
+    EXPECT_RESULT(ask_remove(HEAD_AT(1), root, "file", 0), 0);
+    EXPECT_RESULT(write_marked(HEAD_AT(2), file, 1, (struct range){60, 200}, WRITE_STABLE), -EDQUOT);
+    expect_clean_check(HEAD_AT(1));
+    EXPECT_RESULT(ask_access(HEAD_AT(2), LOCAL_CLOSE, (wire_access){file}), 0);
+    fiber_sleep(SECOND);
+    make_marked(HEAD_AT(3), root, "next", 2, 100);
+    EXPECT_RESULT(count_in(ORDER(HEAD_AT(1), "{'do': 'undelete-list', 'share': 'data'}"), "files"), 1);
+    expect_clean_check(HEAD_AT(1));
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -142,6 +159,7 @@ int main(void)
         cmocka_unit_test(a_soft_limit_may_be_passed_for_its_grace_time),
         cmocka_unit_test(users_and_groups_have_limits_on_files_and_on_what_they_are_given),
         cmocka_unit_test(a_quota_binds_a_writer_that_had_its_token_before),
+        cmocka_unit_test(a_deleted_file_stays_on_its_quota_while_it_is_open_and_no_longer),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);

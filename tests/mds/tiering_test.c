@@ -140,6 +140,18 @@ STORY(a_policy_chooses_by_last_use_size_and_fullness, 1)
     EXPECT(is_offline(file) && !is_offline(small) && !is_offline(fresh), "the wrong files have left");
 }
 
+STORY(a_directory_that_hangs_is_an_error_in_the_end, 1)
+{
+    begin();
+    ORDER(HEAD_AT(1), "{'do': 'tier-set', 'directory': '/mnt'}");
+    tier("out", "");
+    world_archive.delay_ns = NEVER;
+    EXPECT_RESULT(ask_read(HEAD_AT(3), (wire_access){file, 0, 1}, &(uint8_t){0}), -EIO);
+    world_archive.delay_ns = 0;
+    fiber_sleep(3 * SECOND);
+    read_all(HEAD_AT(3));
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -149,6 +161,7 @@ int main(void)
         cmocka_unit_test(an_nfs_server_is_told_to_wait),
         cmocka_unit_test(an_object_stays_while_a_snapshot_or_a_clone_needs_it),
         cmocka_unit_test(a_policy_chooses_by_last_use_size_and_fullness),
+        cmocka_unit_test(a_directory_that_hangs_is_an_error_in_the_end),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -108,6 +108,27 @@ STORY(the_oldest_deleted_files_make_way_when_space_runs_short, 2)
     expect_clean_check(HEAD_AT(1));
 }
 
+STORY(a_refusal_that_more_space_would_not_lift_leaves_the_trash_alone, 1)
+{
+    static char value[60000];
+    wire_blob_setting setting = {.value = {sizeof value, value}};
+    int result = 0;
+
+    cluster_plan(2, 2, 128, 160 * MIB);
+    world.geometry.journal_bytes = MIB;
+    root = cluster_up(2);
+    ORDER(HEAD_AT(1), "{'do': 'share-set', 'share': 'data', 'undelete_seconds': 60}");
+    make_marked(HEAD_AT(1), root, "file", 1, 1);
+    EXPECT_RESULT(ask_remove(HEAD_AT(1), root, "file", 0), 0);
+    for (char name[] = "user.a"; !result; name[5]++) {
+        setting.name = name;
+        result =
+            ask_server(HEAD_AT(1), root, (wire_arguments){CALL_SET_XATTR, .as.blob_setting = setting}, NULL);
+    }
+    EXPECT(result == -ENOSPC && count_in(trash(), "files") == 1, "it gives %d, or the trash is empty",
+           result);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -115,6 +136,7 @@ int main(void)
         cmocka_unit_test(a_file_brings_its_directories_back_and_a_directory_its_files),
         cmocka_unit_test(a_file_goes_for_good_when_its_time_is_over),
         cmocka_unit_test(the_oldest_deleted_files_make_way_when_space_runs_short),
+        cmocka_unit_test(a_refusal_that_more_space_would_not_lift_leaves_the_trash_alone),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);

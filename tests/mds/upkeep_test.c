@@ -348,6 +348,68 @@ STORY(every_structure_can_be_inspected, 1)
     expect_refusal("{'do': 'inspect', 'what': 'node', 'chunk': 1, 'block': 99999}", "no whole node");
 }
 
+STORY(a_share_has_the_copies_that_it_asks_for, 1)
+{
+    begin(3, 2);
+    expect_done(ORDER(HEAD_AT(1), "{'do': 'share-set', 'share': 'data', 'copies': 3}"));
+    disks_garble(3, is_marked, NULL);
+    expect_whole_file();
+    expect_done(ORDER(HEAD_AT(1), "{'do': 'share-set', 'share': 'data', 'copies': 1}"));
+    fiber_sleep(10 * SECOND);
+    EXPECT(disks_garble(7, is_marked, &(uint64_t){500}) == 1, "a block of scratch has several copies");
+    expect_refusal("{'do': 'share-set', 'share': 'data', 'copies': 4}", "1 to 3 copies");
+}
+
+static unsigned count_unreadable(void)
+{
+    unsigned count = 0;
+
+    restart_heads();
+    for (uint64_t block = 0; block < BLOCKS; block += 4)
+        count += ask_read(HEAD_AT(3), (wire_access){file, block * BLOCK_BYTES, 1}, &(uint8_t){0}) == -EIO;
+    return count;
+}
+
+STORY(force_gives_up_nothing_that_another_disk_may_bring_back, 1)
+{
+    begin(4, 1);
+    world.disks[2].fault = DISK_FAILING;
+    await_disk(2, "failed");
+    unsigned lost = count_unreadable();
+
+    fiber_sleep(10 * SECOND);
+    world.disks[3].fault = DISK_FAILING;
+    await_disk(3, "failed");
+    expect_done(ORDER(HEAD_AT(1), "{'do': 'disk-remove', 'disk': 3, 'force': true}"));
+    world.disks[3].fault = DISK_WELL;
+    await_whole_volume(HEAD_AT(1));
+    EXPECT_RESULT(count_unreadable(), lost);
+}
+
+STORY(what_is_cloned_or_rolled_back_gets_the_copies_of_its_share, 2)
+{
+    cluster_plan(2, 2, 128, 160 * MIB);
+    world.disks_may_fail = true;
+    root = cluster_up(3);
+    expect_done(ORDER(HEAD_AT(1), "{'do': 'share-set', 'share': 'data', 'copies': 1}"));
+    wire_handle scratch = make_marked(HEAD_AT(2), root, "file", 1, BLOCKS);
+
+    ORDER(HEAD_AT(1), "{'do': 'snapshot-create', 'name': 'thin'}");
+    expect_done(ORDER(HEAD_AT(1), "{'do': 'share-set', 'share': 'data', 'copies': 2}"));
+    expect_done(ORDER(HEAD_AT(1), "{'do': 'snapshot-rollback', 'share': 'data', 'name': 'thin'}"));
+    expect_done(ORDER(
+        HEAD_AT(1), "{'do': 'clone', 'share': 'data', 'path': '.snapshots/thin/file', 'new_path': 'copy'}"));
+    wire_cloning cloning = {0, scratch, 0, FILE_BYTES};
+
+    EXPECT_RESULT(ask_server(HEAD_AT(1), find_path(HEAD_AT(1), root, ".snapshots/thin/file"),
+                             (wire_arguments){CALL_CLONE_RANGE, .as.cloning = cloning}, NULL),
+                  -EMEDIUMTYPE);
+    world.disks[pick(0, 1)].fault = DISK_FAILING;
+    fiber_sleep(2 * SECOND);
+    expect_marked(other_head(0), scratch, 1, ALL);
+    expect_marked(other_head(0), find_path(HEAD_AT(1), root, "copy"), 1, ALL);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -370,6 +432,9 @@ int main(void)
         cmocka_unit_test(freed_space_is_discarded_but_not_while_it_is_in_quarantine),
         cmocka_unit_test(a_file_that_was_overwritten_at_random_is_defragmented_unasked),
         cmocka_unit_test(every_structure_can_be_inspected),
+        cmocka_unit_test(a_share_has_the_copies_that_it_asks_for),
+        cmocka_unit_test(force_gives_up_nothing_that_another_disk_may_bring_back),
+        cmocka_unit_test(what_is_cloned_or_rolled_back_gets_the_copies_of_its_share),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -69,17 +69,20 @@ static void visit(struct program *program, struct object *object, const char *ve
 }
 
 static int spawn(struct platform *platform, const char *const *arguments, bool takes_input,
-                 struct child **child)
+                 uint64_t patience_ns, struct child **child)
 {
     struct program *program = memory_new(sizeof *program);
-    const char *verb = arguments[1];
-    const char *name = arguments[3];
+    bool is_directory = *arguments[0] != '/';
+    const char *verb = arguments[1 + is_directory];
+    const char *name = arguments[3 + is_directory];
 
-    fiber_sleep(world_archive.delay_ns + pick(0, 20) * MILLISECOND);
+    bool absent = world_archive.absent || world_archive.delay_ns > patience_ns;
+
+    fiber_sleep(MIN(world_archive.delay_ns, patience_ns) + pick(0, 20) * MILLISECOND);
     program->child = (struct child){take_input, give_output, finish};
-    program->fails = world_archive.absent || strcmp(verb, "get") == 0;
+    program->fails = absent || strcmp(verb, "get") == 0;
     *child = &program->child;
-    if (world_archive.absent)
+    if (absent)
         return 0;
     list_for_each (struct object, object, &objects, link)
         visit(program, object, verb, name);

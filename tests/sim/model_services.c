@@ -209,6 +209,16 @@ static void move_data(struct actor *actor)
                        : "tier-out");
 }
 
+/* Where disks rot, it finds that. */
+static void check_amid_work(struct actor *actor)
+{
+    const char *report;
+    int faults = ask_check(actor_choose_head(actor), &report);
+
+    EXPECT(actor_lost(actor, faults) || faults == 0 || (faults > 0 && world.disks_may_fail),
+           "a check amid work gives %d:\n%s", faults, report);
+}
+
 static void write_rationed(struct actor *actor)
 {
     static const uint8_t data[5 * BLOCK_BYTES] = {1};
@@ -279,6 +289,8 @@ void services_step(struct actor *actor)
         clone_and_undelete(actor);
     else if (choice == 3)
         move_data(actor);
+    else if (choice == 4)
+        check_amid_work(actor);
     else if (choice < 8)
         write_rationed(actor);
     else

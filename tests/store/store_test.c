@@ -65,8 +65,8 @@ static void expect_model(struct store *store)
     store_begin(store);
     for (unsigned tree = 0; tree < TREES; tree++)
         expect_tree(store, tree);
-    store_check(store, &report);
     store_end(store, 0);
+    store_check(store, &report);
     EXPECT(!report.faults, "%s", report.text.data);
 }
 
@@ -225,6 +225,7 @@ STORY(damage_to_one_copy_of_all_metadata_is_survived_and_reported, 4)
     store = open_store_directly();
     store_begin(store);
     expect_tree(store, 0);
+    store_end(store, 0);
     store_check(store, &report);
     EXPECT(report.faults && strstr((char *)report.text.data, "is damaged"),
            "the check has not seen the damage");

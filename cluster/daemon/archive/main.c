@@ -11,7 +11,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-enum { EXIT_MISUSE = 2, BUFFER_BYTES = 1 << 20, SHELF_DIGITS = 2 };
+enum { EXIT_MISUSE = 2, BUFFER_BYTES = 1 << 20, UNFLUSHED_BYTES_MAX = 64 << 20, SHELF_DIGITS = 2 };
 
 static const char usage[] =
     "usage: lernas-archive DIRECTORY prepare|list FILESYSTEM\n"
@@ -29,15 +29,20 @@ static int open_directory(int parent, const char *name, int make)
     return directory;
 }
 
+/* What waits in memory for a slow store is bounded, so that the last flush does not look like a hang. */
 static void copy(int from, int to, const char *name)
 {
     static char buffer[BUFFER_BYTES];
+    ssize_t unflushed = 0;
 
     for (ssize_t size; (size = read(from, buffer, sizeof buffer)) != 0;) {
         for (ssize_t done = 0, written = 0; done < size || size < 0; done += written) {
             if (size < 0 || (written = write(to, buffer + done, (size_t)(size - done))) < 0)
                 err(EXIT_FAILURE, "%s", name);
         }
+        unflushed = to == STDOUT_FILENO || unflushed >= UNFLUSHED_BYTES_MAX ? 0 : unflushed + size;
+        if (unflushed >= UNFLUSHED_BYTES_MAX && fdatasync(to))
+            err(EXIT_FAILURE, "%s", name);
     }
 }
 

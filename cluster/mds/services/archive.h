@@ -16,7 +16,6 @@ struct archive {
     struct gate putting; /* from an object's naming until a file has it; and for deleting */
     struct table recalls;
     struct allowance recall_room;
-    unsigned recalls_running;
 };
 
 /* ---- courier.c: talking to the program. All but the first run detached, and so have all that they need
@@ -64,6 +63,5 @@ void archive_sweep(struct mds *mds);
 /* Has an offline file brought back, unless that is under way. -EINPROGRESS, or the error of a recent attempt.
  */
 int archive_recall(struct mds *mds, const wire_handle *file);
-bool archive_busy(const struct mds *mds);
 
 order_handler order_tier_set, order_tier_show, order_tier_out, order_tier_in;

@@ -12,6 +12,7 @@
 #include "mds/paths.h"
 #include "mds/services/quotas.h"
 #include "mds/tokens.h"
+#include "mds/upkeep/rewrite.h"
 
 /* An inode that has been made, and whose contents are to be copied. */
 struct task {
@@ -36,6 +37,8 @@ struct cloning {
     uint64_t from_share;
     uint64_t to_share;
     bool limited;
+    uint32_t copies;
+    bool mixed;
     struct task *tasks;
     size_t capacity;
     struct table twins;
@@ -126,11 +129,14 @@ static int copy_names(struct order *order, const wire_attributes *from, wire_att
 
 static int copy_blocks(struct order *order, const wire_attributes *from, wire_attributes *to)
 {
-    struct progress *now = &((struct cloning *)order->context)->now;
+    struct cloning *work = order->context;
+    struct progress *now = &work->now;
     struct range blocks = {now->place, from->flags & FILE_OFFLINE ? 0 : size_in_blocks(from)};
     uint64_t before = to->blocks;
     int error = extents_share(order->mds, from, to, &blocks, 0);
 
+    work->mixed |=
+        !extents_have_copies(order->mds, from, (struct range){now->place, blocks.start}, work->copies);
     now->place = blocks.start;
     if (error || (error = quota_admit(order->request, to, to->blocks - before, 0)))
         return error;
@@ -161,6 +167,7 @@ static int check_trees(struct order *order)
         share_read(order->mds, work->to_share, &to) || to.record.flags & SHARE_DELETED)
         return order_refuse(order, -ESTALE, "its share or snapshot has been deleted meanwhile");
     work->limited = to.record.flags & SHARE_LIMITED;
+    work->copies = to.record.copies;
     work->now = work->kept;
     return 0;
 }
@@ -271,10 +278,14 @@ static int give_name(struct order *order)
     char name[WIRE_NAME_MAX + 1];
     struct place place;
     wire_attributes file;
+    struct share share;
     int error = find_target(order, &place, name, CLAIM_CHANGE);
 
     if (error || (error = inode_read(order->mds, work->to_share, work->tasks->to, &file)) ||
         (error = store_delete(order->mds->store, tree_of(&file), orphan_key(file.handle.inode))))
+        return error;
+    if (work->mixed &&
+        ((error = share_read(order->mds, work->to_share, &share)) || (error = rewrite_mixed(order, &share))))
         return error;
     file.links = S_ISDIR(file.mode) ? 2 + work->kept.subdirectories : 1;
     notice_name(order->request, &place, ACTION_ADDED, file.mode);

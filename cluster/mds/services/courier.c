@@ -8,6 +8,10 @@
 #include "base/log.h"
 #include "store/epoch.h"
 
+/* How long an archive may be silent. A program may have to fetch a tape. */
+#define DIRECTORY_PATIENCE (120 * SECOND)
+#define PROGRAM_PATIENCE (3600 * SECOND)
+
 /* A name is EPOCH-CHANCE-HASH, in hexadecimal. */
 enum {
     NUMBER_DIGITS = 16,
@@ -47,8 +51,9 @@ static int spawn(const struct trip *trip, const char *verb, struct child **child
         "lernas-archive", trip->path, verb, filesystem, *trip->name ? trip->name : NULL, NULL};
 
     snprintf(filesystem, sizeof filesystem, "%016" PRIx64, trip->filesystem);
-    int error = loop_platform()->spawn(loop_platform(), arguments + (trip->kind == ARCHIVE_PROGRAM),
-                                       strcmp(verb, "put") == 0, child);
+    int error = loop_platform()->spawn(
+        loop_platform(), arguments + (trip->kind == ARCHIVE_PROGRAM), strcmp(verb, "put") == 0,
+        trip->kind == ARCHIVE_PROGRAM ? PROGRAM_PATIENCE : DIRECTORY_PATIENCE, child);
 
     if (error)
         log_error("cannot run %s: %s", arguments[trip->kind == ARCHIVE_PROGRAM], strerror(-error));

@@ -127,10 +127,9 @@ static void run_recall(void *argument)
     struct archive *archive = mds->archive;
 
     allowance_take(&archive->recall_room, 1);
-    archive->recalls_running++;
+
     int error = bring_back(recall);
 
-    archive->recalls_running--;
     allowance_give(&archive->recall_room, 1);
     if (error && error != -EALREADY && error != -ECANCELED) {
         log_error("cannot bring inode %" PRIu64 " back from the archive: %s", recall->file.inode,
@@ -155,9 +154,4 @@ int archive_recall(struct mds *mds, const wire_handle *file)
         fiber_start(&mds->crew, run_recall, recall);
     }
     return recall && recall->error ? recall->error : -EINPROGRESS;
-}
-
-bool archive_busy(const struct mds *mds)
-{
-    return mds->archive->recalls_running;
 }

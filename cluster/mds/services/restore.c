@@ -55,20 +55,17 @@ static int bring_back(struct request *request, const wire_attributes *trashed, c
 
     if (error || (error = inode_claim(request, trashed, CLAIM_LOOK | CLAIM_CHANGE, &file)) ||
         (error = find_free_name(request->mds, entry->name, &place, name)) ||
-        (error = quota_admit(request, file, MAX(file->blocks, file->archived_blocks), 1)) ||
         (error = store_delete(request->store, tree_of(file), trash_key(entry->cookie))))
         return error;
-    file->flags &= ~(uint32_t)FILE_TRASHED;
+    error = file->flags & FILE_CHARGED
+                ? store_delete(request->store, tree_of(file), orphan_key(file->handle.inode))
+                : quota_admit(request, file, MAX(file->blocks, file->archived_blocks), 1);
+    if (error)
+        return error;
+    file->flags &= ~(uint32_t)(FILE_TRASHED | FILE_CHARGED);
     file->links = S_ISDIR(file->mode) ? 2 : 1;
     notice_name(request, &place, ACTION_ADDED, file->mode);
     return directory_bind(request, &place, file);
-}
-
-static bool in_trash(struct mds *mds, const wire_attributes *file, struct entry *entry)
-{
-    return file->flags & FILE_TRASHED &&
-           trash_next(mds, file->handle.share, file->cookie, entry, &(wire_attributes){0}) == 0 &&
-           entry->inode == file->handle.inode;
 }
 
 /* Brings back the highest of a file's deleted directories that has no namesake, or else the file. Where its
@@ -82,13 +79,13 @@ static int restore_from_top(struct request *request, const wire_attributes *file
     struct entry entry;
     int error = 0;
 
-    while (!error && count < PATH_BYTES && in_trash(mds, &directory, &entry)) {
+    while (!error && count < PATH_BYTES && trash_holds(mds, &directory, &entry)) {
         APPEND(chain, count) = directory;
         error = inode_read(mds, file->handle.share, directory.parent, &directory);
     }
     if (error == -ENOENT || (!error && !directory.links))
         error = inode_read(mds, file->handle.share, ROOT_INODE, &directory);
-    while (!error && count && in_trash(mds, &chain[--count], &entry)) {
+    while (!error && count && trash_holds(mds, &chain[--count], &entry)) {
         struct place place = {.directory = &directory, .name = entry.name};
 
         if ((error = directory_search(mds, &place)))
@@ -118,7 +115,7 @@ static int restore_chosen(struct order *order)
     work->inode = strtoull(id, &rest, 16);
     if (*rest != '-' || inode_read(order->mds, share.id, work->inode, &file) ||
         strtoull(rest + 1, NULL, 16) != (uint16_t)file.handle.generation ||
-        !(file.links || in_trash(order->mds, &file, &entry)))
+        !(file.links || trash_holds(order->mds, &file, &entry)))
         return order_refuse(order, -ENOENT,
                             "there is no deleted file %s; its time may be over, or its space was needed", id);
     if (!file.links)

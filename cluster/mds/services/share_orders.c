@@ -40,5 +40,5 @@ int order_share_set(struct order *order)
                             copies, disks, COPIES_MAX);
     share.record.copies = (uint32_t)copies;
 
-    return (error = share_save(order->mds, &share)) ? error : rewrite_order(order, &share, false);
+    return rewrite_mixed(order, &share);
 }

@@ -6,6 +6,7 @@
 
 #include "mds/inodes.h"
 #include "mds/tokens.h"
+#include "mds/upkeep/rewrite.h"
 
 struct cut {
     order_handler *take;
@@ -280,6 +281,8 @@ static int swap_trees(struct order *order)
     mds->rollbacks++;
     reaper_call(mds);
     error = add_record(order, &share, SHARE_DELETED, "", &aside);
+    if (!error && share.record.flags & SHARE_MIXED)
+        error = rewrite_mixed(order, &share);
     return error ? error
                  : store_clone(mds->store, (struct tree_id){snapshot.id}, (struct tree_id){share.id},
                                (struct tree_id){aside});
@@ -317,7 +320,7 @@ int order_snapshot_clone(struct order *order)
     clone.record.copies = origin.record.copies;
     order->mds->has_trash = true;
     reaper_call(order->mds);
-    error = share_save(order->mds, &clone);
+    error = origin.record.flags & SHARE_MIXED ? rewrite_mixed(order, &clone) : share_save(order->mds, &clone);
     return error ? error
                  : store_clone(order->mds->store, (struct tree_id){snapshot.id}, (struct tree_id){clone.id},
                                (struct tree_id){clone.id});

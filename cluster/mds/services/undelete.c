@@ -28,7 +28,7 @@ int undelete_add(struct request *request, const struct place *place, wire_attrib
 
     if (error && error != -ENOENT)
         return error;
-    file->flags |= FILE_TRASHED;
+    file->flags |= FILE_TRASHED | (file->flags & FILE_LIMITED ? FILE_CHARGED : 0U);
     file->parent = place->directory->handle.inode;
     file->cookie = error ? ~request->now : MIN(~request->now, newest.key.offset - 1);
     snprintf(record.name, sizeof record.name, "%s", place->name);
@@ -36,6 +36,8 @@ int undelete_add(struct request *request, const struct place *place, wire_attrib
     reaper_call(request->mds);
     error = store_put(request->store, tree_of(file), trash_key(file->cookie), &record,
                       offsetof(struct trash_record, name) + strlen(record.name) + 1);
+    if (!error && file->flags & FILE_CHARGED)
+        error = inode_orphan(request->mds, file);
     return error ? error : inode_save(request->mds, file);
 }
 
@@ -47,6 +49,13 @@ int trash_next(struct mds *mds, uint64_t share, uint64_t offset, struct entry *e
     return error                                                                                      ? error
            : entry_parse_trash(&item, entry, NULL) && inode_read(mds, share, entry->inode, file) == 0 ? 0
                                                                                                       : -EIO;
+}
+
+bool trash_holds(struct mds *mds, const wire_attributes *file, struct entry *entry)
+{
+    return file->flags & FILE_TRASHED &&
+           trash_next(mds, file->handle.share, file->cookie, entry, &(wire_attributes){0}) == 0 &&
+           entry->inode == file->handle.inode;
 }
 
 /* It stays FILE_TRASHED, and so off its owner's quota. */

@@ -1,4 +1,5 @@
-/* Undelete. A file in the trash has no name, and keeps all else. It is charged to nobody's quota. */
+/* Undelete. A file in the trash has no name, and keeps all else. Once no head holds it, it is charged to
+ * nobody's quota. */
 #pragma once
 
 #include "mds/directory.h"
@@ -18,6 +19,7 @@ static inline struct key trash_key(uint64_t offset)
     return (struct key){0, KIND_TRASH, offset};
 }
 
+bool trash_holds(struct mds *mds, const wire_attributes *file, struct entry *entry);
 /* The first from `offset` on, and its file. -ENOENT at the end. */
 int trash_next(struct mds *mds, uint64_t share, uint64_t offset, struct entry *entry, wire_attributes *file);
 

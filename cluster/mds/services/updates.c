@@ -40,7 +40,8 @@ static int save_written(struct request *request, wire_attributes *file, uint64_t
     return error ? error : inode_touch(request, file);
 }
 
-/* A last block that is not full is shared only where it ends both files (X2). */
+/* -EMEDIUMTYPE if the next bytes must be copied. A last block that is not full is shared only where it ends
+ * both files (X2). */
 int handle_clone_range(struct request *request)
 {
     const wire_cloning *cloning = &request->call->arguments.as.cloning;
@@ -66,10 +67,13 @@ int handle_clone_range(struct request *request)
         length -= length % BLOCK_BYTES;
     struct range blocks = {first, first + divide_up(length, BLOCK_BYTES)};
 
-    if (!length ||
-        (error = store_may_grow(request->store) ? extents_share(request->mds, from, to, &blocks, shift)
+    if (!length)
+        return -EMEDIUMTYPE;
+    if ((error = store_may_grow(request->store) ? extents_share(request->mds, from, to, &blocks, shift)
                                                 : -ENOSPC))
-        return error == -EINVAL ? 0 : error;
+        return error == -EINVAL ? -EMEDIUMTYPE : error;
+    if (!extents_have_copies(request->mds, from, (struct range){first, blocks.start}, to->copies))
+        return -EMEDIUMTYPE;
     request->reply.number = MIN(length, (blocks.start - first) * BLOCK_BYTES);
     return save_written(request, to, blocks_before, cloning->to_offset + request->reply.number);
 }

@@ -18,12 +18,6 @@ struct survey {
     bool stuck; /* a chosen chunk cannot be moved */
 };
 
-static bool has_sources(const struct roster *roster, const struct chunk *chunk)
-{
-    return (chunk->record.use == CHUNK_DATA && !chunk->used_count) ||
-           placement_fewest(placement_usable(roster, &chunk->record.placement));
-}
-
 /* Data may not take the room that is kept for metadata. */
 static bool spares_reserve(struct mds *mds, const struct move *move)
 {
@@ -46,14 +40,51 @@ static uint32_t slabs_given_up(const struct mds *mds, const struct chunk *chunk,
     return placement_left(old, &move->placement) & ~placement_dropped(roster_of(mds), old);
 }
 
+/* A column that only dropped disks have stays on them. With force, the disk that is leaving gives way to a
+ * slab that is not filled: a stale one, unless no other copy could ever return. */
+static void leave_column(const struct placement *old, unsigned column, const struct wish *wish,
+                         struct move *move)
+{
+    uint32_t mask = slabs_of_column(column);
+    uint32_t leaving = wish->forces ? placement_on_disk(old, wish->disk) & mask : 0;
+    bool may_return = mask & (slab_bit(old->copies, 0) - 1) & ~old->stale & ~leaving;
+    uint32_t spare = NO_SLAB;
+
+    for (unsigned copy = 0; copy < old->copies; copy++) {
+        spare = move->fresh & slab_bit(copy, column) ? move->placement.slabs[copy][column] : spare;
+        move->placement.slabs[copy][column] = old->slabs[copy][column];
+    }
+    move->fresh &= ~mask;
+    move->fill &= ~mask;
+    move->placement.stale = (move->placement.stale & ~mask) | (old->stale & mask);
+    if (!leaving || spare == NO_SLAB)
+        return;
+    unsigned copy = (unsigned)__builtin_ctz(leaving) / COLUMNS;
+
+    move->placement.slabs[copy][column] = spare;
+    move->fresh |= slab_bit(copy, column);
+    move->placement.stale =
+        (move->placement.stale & ~slab_bit(copy, column)) | (may_return ? slab_bit(copy, column) : 0);
+}
+
 static bool plan(struct mds *mds, const struct chunk *chunk, const struct wish *wish, struct move *move)
 {
-    const struct roster *roster = roster_of(mds);
+    const struct placement *old = &chunk->record.placement;
+    uint32_t usable = placement_usable(roster_of(mds), old);
 
-    if (!slabs_improve(store_space(mds->store)->slabs, &chunk->record.placement,
-                       space_copies_wanted(roster, &chunk->record), wish->balances, move) ||
-        !(has_sources(roster, chunk) || (wish->forces && chunk->record.use == CHUNK_DATA)))
+    if (!slabs_improve(store_space(mds->store)->slabs, old,
+                       space_copies_wanted(roster_of(mds), &chunk->record), wish->balances, move))
         return false;
+    if (!placement_fewest(usable) && (chunk->used_count || chunk->record.use == CHUNK_METADATA)) {
+        if (chunk->record.use == CHUNK_METADATA || move->placement.copies != old->copies)
+            return false;
+        for (unsigned column = 0; column < COLUMNS; column++) {
+            if (!(usable & slabs_of_column(column)))
+                leave_column(old, column, wish, move);
+        }
+        if (!(move->fill | move->fresh))
+            return false;
+    }
     return chunk->record.use == CHUNK_METADATA ||
            __builtin_popcount(move->fresh) <= __builtin_popcount(slabs_given_up(mds, chunk, move)) ||
            spares_reserve(mds, move);

@@ -131,7 +131,7 @@ int run_rewrite(struct job *job)
     }
 }
 
-int rewrite_order(struct order *order, const struct share *share, bool defragment)
+static int rewrite_order(struct order *order, const struct share *share, bool defragment)
 {
     struct usage_record usage;
     int error = usage_read(order->mds, (struct tree_id){share->id}, account_of(ACCOUNT_SHARE, 0), &usage);
@@ -143,6 +143,14 @@ int rewrite_order(struct order *order, const struct share *share, bool defragmen
                                                  .arguments = {defragment, UINT64_MAX},
                                                  .place.tree = share->id},
                              share->record.name);
+}
+
+int rewrite_mixed(struct order *order, struct share *share)
+{
+    share->record.flags |= SHARE_MIXED;
+    int error = share_save(order->mds, share);
+
+    return error ? error : rewrite_order(order, share, false);
 }
 
 int order_defragment(struct order *order)

@@ -4,5 +4,6 @@
 
 #include "mds/upkeep/jobs.h"
 
-/* Within an order's transaction. */
-int rewrite_order(struct order *order, const struct share *share, bool defragment);
+/* Within an order's transaction, for a share that may have blocks with other copies than it asks for. It
+ * saves the share. */
+int rewrite_mixed(struct order *order, struct share *share);

@@ -22,6 +22,14 @@ struct suspicion {
     struct range blocks;
 };
 
+/* Of chunks. */
+struct shortfall {
+    uint64_t degraded;
+    uint64_t lost;
+    uint64_t generation; /* of the roster */
+    uint64_t good_until;
+};
+
 struct upkeep {
     struct gate turn;
     struct condition called;
@@ -31,6 +39,7 @@ struct upkeep {
     uint64_t job_orders;     /* counts the changes that orders have made to job records */
     uint64_t rebuild_barred; /* the roster's generation at which one failed or was cancelled */
     struct probation probations[DISK_MAX];
+    struct shortfall shortfall;
     struct suspicion *suspicions;
     size_t suspicion_count;
     struct table fragmented; /* files, for rewrite.c */

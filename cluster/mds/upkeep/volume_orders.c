@@ -26,23 +26,40 @@ static json_t *describe_disk(struct mds *mds, const struct roster_disk *disk)
                      "problem", failed && *problem ? problem : NULL);
 }
 
+/* Everybody waits meanwhile, and it is asked for often. So the larger the table, the longer a count is kept.
+ */
+static struct shortfall count_shortfall(struct mds *mds)
+{
+    const struct roster *roster = roster_of(mds);
+    const struct table *chunks = &store_space(mds->store)->chunks;
+    struct shortfall *kept = &mds->upkeep->shortfall;
+
+    if (kept->generation == roster_generation(roster) && clock_now() < kept->good_until)
+        return *kept;
+    *kept = (struct shortfall){0, 0, roster_generation(roster),
+                               clock_now() + chunks->entries.count * 20 * MICROSECOND};
+    table_for_each (struct chunk, chunk, chunks) {
+        if (chunk->used && chunk->record.use != CHUNK_GONE) {
+            kept->lost += chunk_lost(roster, chunk);
+            kept->degraded += chunk_degraded(roster, chunk) && !chunk_lost(roster, chunk);
+        }
+    }
+    return *kept;
+}
+
 int order_volume_show(struct order *order)
 {
     const struct roster *roster = roster_of(order->mds);
     bool whole = roster_control_whole(roster) && roster_joining(roster) == CONTROL_COPIES_MAX;
-    uint64_t degraded = 0;
-    uint64_t lost = 0;
+    struct shortfall shortfall = count_shortfall(order->mds);
+    uint64_t degraded = shortfall.degraded;
+    uint64_t lost = shortfall.lost;
 
     roster_for_each (disk, roster) {
         order_list(order, "disks", describe_disk(order->mds, disk));
         whole &= !disk->unhealed;
     }
-    table_for_each (struct chunk, chunk, &store_space(order->mds->store)->chunks) {
-        if (chunk->used && chunk->record.use != CHUNK_GONE) {
-            lost += chunk_lost(roster, chunk);
-            degraded += chunk_degraded(roster, chunk) && !chunk_lost(roster, chunk);
-        }
-    }
+
     return json_object_update_new(
         order->answer, json_pack("{s:i, s:s, s:o, s:o, s:b}", "copies", roster->data_copies, "layout",
                                  roster->data_copies > 1 ? "mirror"
