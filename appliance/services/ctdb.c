@@ -9,7 +9,6 @@
 
 #include "appliance/config/files.h"
 #include "appliance/services/cluster_lock.h"
-#include "appliance/services/local_socket.h"
 #include "appliance/services/places.h"
 #include "appliance/services/quorum.h"
 #include "appliance/services/render.h"
@@ -19,7 +18,6 @@
 #include "appliance/services/turn.h"
 #include "base/log.h"
 
-#define CTDB_SOCKET "/run/ctdb/ctdbd.socket"
 #define CTDB_CONNECTIONS "and ( sport = :4379 or dport = :4379 )"
 
 /* A leader that has just won may still time out on its predecessor. */
@@ -27,15 +25,7 @@
 
 enum { RELOAD_ATTEMPTS = 12 };
 
-/* A ctdbd that holds the lock and yet waits for a leader has believed a stale claim of another's. Its
- * elections then end at once with nobody elected, and everybody else's fail, for ever. Losing the lock frees
- * it. */
-static void heard(struct process *process, const char *line)
-{
-    (void)process;
-    if (strstr(line, "Leader broadcast timeout"))
-        cluster_lock_revoke(NEW_LEADER_TIME);
-}
+static void heard(struct process *process, const char *line);
 
 static struct {
     struct process daemon;
@@ -45,12 +35,27 @@ static struct {
     json_t *nodes; /* the addresses that the running daemon knows */
     bool must_reload;
     bool has_run;
+    bool recovered;
     bool connected[HEAD_MAX + 1];
 } ctdb = {
     .daemon = {.name = "ctdbd", .heard = heard},
     .reload.name = "ctdb",
     .cutter = {.name = "ss", .urgent = true},
 };
+
+static void heard(struct process *process, const char *line)
+{
+    (void)process;
+    /* A ctdbd that holds the lock and yet waits for a leader has believed a stale claim of another's. Its
+     * elections then end at once with nobody elected, and everybody else's fail, for ever. Losing the lock
+     * frees it. */
+    if (strstr(line, "Leader broadcast timeout"))
+        cluster_lock_revoke(NEW_LEADER_TIME);
+    if (strstr(line, "Set runstate to STARTUP")) {
+        ctdb.recovered = true;
+        turn_within(0);
+    }
+}
 
 static void prepare_directories(void)
 {
@@ -180,6 +185,7 @@ void ctdb_tend(bool in_use)
         turn_within(0);
     } else if (process_keep(&ctdb.daemon, COMMAND("ctdbd", "--interactive"))) {
         ctdb.has_run = true;
+        ctdb.recovered = false;
         note_nodes_loaded();
     }
 }
@@ -195,13 +201,9 @@ bool ctdb_running(void)
     return ctdb.daemon.pid && !ctdb.daemon.stopping;
 }
 
-bool ctdb_answers(void)
+bool ctdb_ready(void)
 {
-    int probe = local_socket_connect(CTDB_SOCKET, SOCK_NONBLOCK);
-
-    if (probe >= 0)
-        close(probe);
-    return probe >= 0;
+    return ctdb_running() && ctdb.recovered;
 }
 
 void ctdb_report(json_t *report)

@@ -12,6 +12,9 @@ bool ctdb_stop(void);
 
 /* It is false for at least one turn between two runs. */
 bool ctdb_running(void);
-bool ctdb_answers(void);
+
+/* Its first recovery is over. A program that asks for a database sooner is put off until just after a
+ * recovery, and if that is still too soon, until the next one or for two minutes. */
+bool ctdb_ready(void);
 
 void ctdb_report(json_t *report);

@@ -150,7 +150,7 @@ static void keep_smbd(void)
         stop_smbd(0);
         smb.must_reload = false;
         json_array_clear(smb.closing);
-        if (ctdb_answers())
+        if (ctdb_ready())
             smb.has_run =
                 process_keep(&smb.smbd, COMMAND("smbd", "-F", "--no-process-group", "--debug-stdout"));
     } else if (!smb.listening) {
