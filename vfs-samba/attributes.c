@@ -158,6 +158,9 @@ static NTSTATUS set_dos_attributes(vfs_handle_struct *vfs, files_struct *fsp, ui
 
     if (!file)
         return map_nt_error_from_unix(errno);
+    /* Samba gives a new stream the attributes of a new file, and they are its base's. */
+    if (share_of(vfs)->opening.of_stream)
+        values.dos_attributes |= file->known.dos_attributes;
     if (values.dos_attributes == file->known.dos_attributes)
         return NT_STATUS_OK;
     /* Samba has checked the handle, or is marking a file that its caller has just created, overwritten or

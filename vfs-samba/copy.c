@@ -1,4 +1,4 @@
-/* Server-side copy. Samba's own needs the kernel's descriptors. */
+/* Server-side copy, of chunks and of extents. Between files of one filesystem, both share the blocks. */
 #include "files.h"
 #include "jobs.h"
 #include "operations.h"
@@ -25,7 +25,7 @@ static struct tevent_req *finish(struct tevent_req *request, struct tevent_conte
 
 static NTSTATUS make_key(struct copy *copy, files_struct *source, uint32_t control)
 {
-    if (control != FSCTL_SRV_REQUEST_RESUME_KEY)
+    if (control != FSCTL_SRV_REQUEST_RESUME_KEY && control != FSCTL_DUP_EXTENTS_TO_FILE)
         return NT_STATUS_INVALID_DEVICE_REQUEST;
     NTSTATUS status = vfs_offload_token_ctx_init(source->conn->sconn->client, &keys);
     if (NT_STATUS_IS_OK(status))
@@ -67,19 +67,23 @@ struct passage {
     uint64_t from;
     uint64_t to;
     size_t size;
-    uint32_t write_flags;
 };
 
 static ssize_t pass(const void *arguments)
 {
     const struct passage *passage = arguments;
-    void *data = malloc(passage->size);
-    ssize_t result =
-        data ? lernas_read(passage->session, &passage->source, passage->from, data, passage->size) : -ENOMEM;
+    ssize_t result = lernas_clone_range(passage->session, &passage->source, passage->from, &passage->target,
+                                        passage->to, passage->size);
 
+    /* Chunks, unlike extents, may come from another filesystem or overlap their target. */
+    if ((result != -EXDEV && result != -EINVAL) || passage->size > COPYCHUNK_MAX_TOTAL_LEN)
+        return result;
+    void *data = malloc(passage->size);
+    result =
+        data ? lernas_read(passage->session, &passage->source, passage->from, data, passage->size) : -ENOMEM;
     if (result > 0)
         result = lernas_write(passage->session, &passage->target, passage->to, data, (size_t)result,
-                              passage->write_flags);
+                              LERNAS_WRITE_STABLE);
     free(data);
     return result;
 }
@@ -104,7 +108,7 @@ static bool is_unlocked(files_struct *fsp, off_t offset, off_t size, enum brl_ty
 
 static NTSTATUS check_chunk(uint32_t control, const DATA_BLOB *key, struct chunk *chunk)
 {
-    if (chunk->size < 0 || chunk->size > COPYCHUNK_MAX_TOTAL_LEN || chunk->from < 0 || chunk->to < 0 ||
+    if (chunk->size < 0 || chunk->from < 0 || chunk->to < 0 ||
         MAX(chunk->from, chunk->to) > INT64_MAX - chunk->size)
         return NT_STATUS_INVALID_PARAMETER;
     /* Samba may have served another user since the chunk before. */
@@ -120,6 +124,9 @@ static NTSTATUS check_chunk(uint32_t control, const DATA_BLOB *key, struct chunk
         return status;
     if (chunk->source->fsp_name->st.st_ex_size < chunk->from + chunk->size)
         return NT_STATUS_INVALID_VIEW_SIZE;
+    /* As on Windows, extents pass by every lock. */
+    if (control == FSCTL_DUP_EXTENTS_TO_FILE)
+        return NT_STATUS_OK;
     return is_unlocked(chunk->source, chunk->from, chunk->size, READ_LOCK) &&
                    is_unlocked(chunk->target, chunk->to, chunk->size, WRITE_LOCK)
                ? NT_STATUS_OK
@@ -138,8 +145,9 @@ static NTSTATUS judge(struct copy *copy, ssize_t copied, int error)
 /* A stream goes through every module, since vfs_fruit makes some up. */
 static NTSTATUS copy_stream(struct copy *copy, const struct chunk *chunk)
 {
+    if (chunk->size > COPYCHUNK_MAX_TOTAL_LEN)
+        return NT_STATUS_NOT_SUPPORTED;
     char *data = talloc_size(copy, (size_t)chunk->size);
-
     if (!data)
         return NT_STATUS_NO_MEMORY;
     ssize_t length = SMB_VFS_PREAD(chunk->source, data, (size_t)chunk->size, chunk->from);
@@ -159,6 +167,19 @@ static void passed(struct tevent_req *job)
         tevent_req_done(request);
 }
 
+/* A write would clear the set-id bits, but sharing blocks is done for nobody in particular. */
+static int drop_privileges(struct share *share, struct open_file *file)
+{
+    int result = file_refresh(share, file);
+    uint32_t privileges = file->known.mode & (S_ISUID | (file->known.mode & S_IXGRP ? S_ISGID : 0));
+
+    if (result < 0 || !privileges || !(file->write_flags & LERNAS_WRITE_UNPRIVILEGED))
+        return result;
+    return lernas_setattr(share->session, NULL, &file->known.handle, LERNAS_SET_MODE,
+                          &(struct lernas_attributes){.mode = file->known.mode & ALLPERMS & ~privileges},
+                          NULL);
+}
+
 static struct tevent_req *pass_send(vfs_handle_struct *vfs, struct tevent_req *request,
                                     struct tevent_context *events, const struct chunk *chunk)
 {
@@ -167,14 +188,14 @@ static struct tevent_req *pass_send(vfs_handle_struct *vfs, struct tevent_req *r
 
     if (!source || !target)
         return finish(request, events, NT_STATUS_INVALID_HANDLE);
+    if (as_posix(drop_privileges(share_of(vfs), target)) < 0)
+        return finish(request, events, map_nt_error_from_unix(errno));
     struct passage passage = {.session = share_of(vfs)->session,
                               .source = source->known.handle,
                               .target = target->known.handle,
                               .from = (uint64_t)chunk->from,
                               .to = (uint64_t)chunk->to,
-                              .size = (size_t)chunk->size,
-                              .write_flags = target->write_flags};
-    target->unsynced |= !(target->write_flags & LERNAS_WRITE_STABLE);
+                              .size = (size_t)chunk->size};
     struct tevent_req *job =
         job_send(vfs, request, events, &(struct job){pass, &passage, sizeof passage, true});
     if (!job)
@@ -193,7 +214,8 @@ static struct tevent_req *copy_send(vfs_handle_struct *vfs, TALLOC_CTX *context,
 
     if (!request)
         return NULL;
-    if (control != FSCTL_SRV_COPYCHUNK && control != FSCTL_SRV_COPYCHUNK_WRITE)
+    if (control != FSCTL_SRV_COPYCHUNK && control != FSCTL_SRV_COPYCHUNK_WRITE &&
+        control != FSCTL_DUP_EXTENTS_TO_FILE)
         return finish(request, events,
                       control == FSCTL_OFFLOAD_WRITE ? NT_STATUS_NOT_IMPLEMENTED
                                                      : NT_STATUS_INVALID_PARAMETER);

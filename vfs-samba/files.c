@@ -56,13 +56,18 @@ const struct lernas_identity *file_caller(struct share *share, const files_struc
     return fsp->fsp_flags.is_fsa && (fsp->access_mask & rights) ? NULL : share_caller(share);
 }
 
-int file_hold(struct share *share, struct open_file *file, uint32_t access)
+static void plan_share_mode(const struct share *share, struct open_file *file, uint32_t access)
 {
     static uint64_t last_owner;
 
     file->owner = ++last_owner;
     /* An open that uses no data denies nothing. */
     file->denied = access ? share->opening.denied : 0;
+}
+
+int file_hold(struct share *share, struct open_file *file, uint32_t access)
+{
+    plan_share_mode(share, file, access);
     int result = lernas_open_smb(share->session, &file->known.handle, file->owner, share->label, access,
                                  file->denied, LERNAS_LEASE_NONE);
     file->held = result >= 0;
@@ -154,6 +159,18 @@ static int check_rights(struct share *share, const struct open_file *file, uint3
     return result < 0 ? result : (rights & needed) == needed ? 0 : -EACCES;
 }
 
+static uint32_t access_of(const files_struct *fsp)
+{
+    return (fsp->access_mask & (FILE_READ_DATA | FILE_EXECUTE) ? LERNAS_OPEN_READ : 0) |
+           (fsp->access_mask & (FILE_WRITE_DATA | FILE_APPEND_DATA) ? LERNAS_OPEN_WRITE : 0);
+}
+
+/* NFS and FUSE can contend neither for a stream nor for what a snapshot holds. */
+static uint32_t access_claimed(const struct request *request, const struct open_file *file)
+{
+    return request->directory && !file->known.read_only ? access_of(request->fsp) : 0;
+}
+
 static int create_new(const struct request *request, mode_t mode, struct open_file *file)
 {
     struct share *share = share_of(request->vfs);
@@ -171,14 +188,16 @@ static int create_new(const struct request *request, mode_t mode, struct open_fi
         result = entry_of(request, true, &entry);
     if (result != 0)
         return result;
-    return lernas_create(share->session, share_caller(share), &entry.directory, entry.name, &creation,
-                         &file->known);
-}
-
-static uint32_t access_of(const files_struct *fsp)
-{
-    return (fsp->access_mask & (FILE_READ_DATA | FILE_EXECUTE) ? LERNAS_OPEN_READ : 0) |
-           (fsp->access_mask & (FILE_WRITE_DATA | FILE_APPEND_DATA) ? LERNAS_OPEN_WRITE : 0);
+    if (!request->for_data)
+        return lernas_create(share->session, share_caller(share), &entry.directory, entry.name, &creation,
+                             &file->known);
+    uint32_t access = access_claimed(request, file);
+    plan_share_mode(share, file, access);
+    result =
+        lernas_create_smb(share->session, share_caller(share), &entry.directory, entry.name, &creation,
+                          file->owner, share->label, access, file->denied, LERNAS_LEASE_NONE, &file->known);
+    file->held = result >= 0;
+    return MIN(result, 0);
 }
 
 /* Samba has checked already, unless it meant to create the file or to empty a stream. A previous version
@@ -224,8 +243,7 @@ static int hold(const struct request *request, struct open_file *file)
     file->write_flags = (request->flags & O_SYNC || share->sync_on_write ? LERNAS_WRITE_STABLE : 0) |
                         (request->flags & O_APPEND ? LERNAS_WRITE_APPEND : 0) |
                         (share_caller(share)->uid != 0 ? LERNAS_WRITE_UNPRIVILEGED : 0);
-    int result =
-        file_hold(share, file, request->directory && !file->known.read_only ? access_of(request->fsp) : 0);
+    int result = file->held ? 0 : file_hold(share, file, access_claimed(request, file));
     return result == 0 && share->opening.reconnecting ? claim_again(request, file) : result;
 }
 

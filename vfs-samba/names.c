@@ -134,8 +134,9 @@ static int remove_entry(vfs_handle_struct *vfs, files_struct *directory, const s
     /* NFS has since given the name to another file, which nobody asked to delete. */
     if (rights == 0 && !S_ISLNK(file.mode))
         return as_posix(-ENOENT);
-    return as_posix(lernas_remove(share->session, rights & DELETE_ACCESS ? NULL : entry.who, &entry.directory,
-                                  entry.name, flags & AT_REMOVEDIR ? LERNAS_DIRECTORY : 0));
+    return as_posix(lernas_remove(share->session, entry.who, &entry.directory, entry.name,
+                                  (flags & AT_REMOVEDIR ? LERNAS_DIRECTORY : 0) |
+                                      (rights & DELETE_ACCESS ? LERNAS_PERMITTED : 0)));
 }
 
 void names_operations(struct vfs_fn_pointers *table)

@@ -42,11 +42,12 @@ static NTSTATUS create_file(vfs_handle_struct *vfs, struct smb_request *request,
     share->opening = (struct opening){
         .denied = (shared & FILE_SHARE_READ ? 0 : LERNAS_OPEN_READ) |
                   (shared & FILE_SHARE_WRITE ? 0 : LERNAS_OPEN_WRITE),
+        .of_stream = is_named_stream(path),
         .exact_name = disposition == FILE_CREATE && restore_typed_name(share, path),
     };
     /* An open looks for locks only to refuse a lease, which leases_confirm does for less. But that knows no
      * streams, and comes after the epoch of an existing lease has moved. */
-    bool consulted = locks_consult(share, oplock != NO_OPLOCK && (holder || is_named_stream(path)));
+    bool consulted = locks_consult(share, oplock != NO_OPLOCK && (holder || share->opening.of_stream));
     NTSTATUS status = SMB_VFS_NEXT_CREATE_FILE(vfs, request, directory, path, rights, shared, disposition,
                                                options, attributes, oplock, lease, allocation, private_flags,
                                                descriptor, xattrs, result, action, contexts_in, contexts_out);

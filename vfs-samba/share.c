@@ -8,7 +8,7 @@ enum {
     BLOCK_BYTES = 4096,
     BEST_TRANSFER_BYTES = 1 << 20,
     CAPABILITIES = FILE_CASE_SENSITIVE_SEARCH | FILE_CASE_PRESERVED_NAMES | FILE_SUPPORTS_SPARSE_FILES |
-                   FILE_NAMED_STREAMS,
+                   FILE_NAMED_STREAMS | FILE_SUPPORTS_BLOCK_REFCOUNTING,
 };
 
 const struct lernas_identity *share_caller(struct share *share)
@@ -82,8 +82,28 @@ static int process_session(struct smbd_server_connection *server, const char *so
     return 0;
 }
 
+/* Samba's interface is private, and its structures depend on how it was configured. Its RPC servers connect
+ * to shares without a client. */
+static bool fits_this_samba(const connection_struct *connection)
+{
+    const struct smbXsrv_client *client = connection->sconn->client;
+    const struct smbXsrv_connection *channel = client ? client->connections : NULL;
+
+    if (channel && talloc_get_size(channel) != sizeof *channel)
+        return false;
+    const struct smbd_smb2_request *request = channel ? channel->smb2.requests : NULL;
+    return talloc_get_size(connection) == sizeof *connection &&
+           talloc_get_size(connection->cwd_fsp) == sizeof *connection->cwd_fsp &&
+           talloc_get_size(connection->sconn) == sizeof *connection->sconn &&
+           (!request || talloc_get_size(request) == sizeof *request);
+}
+
 static int connect_share(vfs_handle_struct *vfs, const char *service, const char *user)
 {
+    if (!fits_this_samba(vfs->conn)) {
+        DBG_ERR("the module \"lernas\" was built for another Samba; build it again\n");
+        return as_posix(-ENOEXEC);
+    }
     int number = SNUM(vfs->conn);
     const char *filesystem = lp_parm_const_string(number, "lernas", "filesystem", "main");
     const char *name = lp_parm_const_string(number, "lernas", "share", lp_const_servicename(number));

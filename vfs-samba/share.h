@@ -25,8 +25,9 @@ struct place {
 
 /* The open that Samba is working on. */
 struct opening {
-    uint32_t denied;   /* to others, in LERNAS_OPEN_* bits */
-    bool exact_name;   /* a new file may stand beside one whose name the core takes for the same */
+    uint32_t denied; /* to others, in LERNAS_OPEN_* bits */
+    bool exact_name; /* a new file may stand beside one whose name the core takes for the same */
+    bool of_stream;
     bool reconnecting; /* it is a durable handle's, which had these locks */
     struct range_lock *locks;
     unsigned lock_count;

@@ -108,7 +108,9 @@ static bool is_create_in_progress(struct smbd_smb2_request *request)
 
 NTTIME versions_time_of_request(const struct share *share)
 {
-    for (struct smbXsrv_connection *channel = share->connection->sconn->client->connections; channel;
+    const struct smbXsrv_client *client = share->connection->sconn->client;
+
+    for (struct smbXsrv_connection *channel = client ? client->connections : NULL; channel;
          channel = channel->next) {
         for (struct smbd_smb2_request *request = channel->smb2.requests; request; request = request->next) {
             if (is_create_in_progress(request))

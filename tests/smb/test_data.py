@@ -59,6 +59,15 @@ def test_a_copy_on_the_server_takes_what_nfs_has_just_written(pair, nfs, directo
     assert nfs.read_file(f"{directory}/copy") == data
 
 
+def test_a_copy_on_the_server_takes_the_set_id_bits_off_its_target(pair, nfs, directory):
+    for name in "source", "program":
+        nfs.write_file(f"{directory}/{name}", random.randbytes(8192))
+    nfs.chmod(f"{directory}/program", 0o6777)
+    with pair[0].open(f"{directory}/source", READ) as source, pair[0].open(f"{directory}/program") as program:
+        program.copy_chunks(source, 8192)
+    assert nfs.stat(f"{directory}/program").mode & 0o7777 == 0o777
+
+
 def test_a_copy_on_the_server_goes_to_and_from_a_stream(pair, nfs, directory):
     nfs.write_file(f"{directory}/source", b"data")
     for source, target in ("source", "between:stream"), ("between:stream", "copy"):

@@ -1,7 +1,7 @@
 /* What Samba's headers need to know of Debian 12 on a 64-bit machine.
  *
- * Samba's own configure step takes minutes to find hundreds of facts. With only these, the module
- * compiles to the same code as with all of them.
+ * Samba's own configure step takes minutes to find hundreds of facts. The module needs only these, and
+ * checks at each connection that it lays out Samba's structures as smbd does.
  */
 #pragma once
 
@@ -16,6 +16,11 @@
 #define TIME_WITH_SYS_TIME 1
 #define LIBREPLACE_NETWORK_CHECKS 1
 #define offset_t loff_t
+
+/* These shape the structures of a connection and of a request. */
+#define WITH_PROFILE 1
+#define WITH_SMB1SERVER 1
+#define HAVE_ROBUST_MUTEXES 1
 
 #define HAVE_ARPA_INET_H 1
 #define HAVE_CTYPE_H 1
