@@ -89,6 +89,8 @@ void host_run(const bool *done)
         for (unsigned turn = 0; turn < TURNS_BETWEEN_POLLS && !deadline; turn++)
             deadline = loop_turn();
         host_disks_submit();
+        if (!host_network_flush())
+            deadline = 0;
         if (*done)
             return;
         poll_until(deadline);

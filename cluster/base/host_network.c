@@ -25,6 +25,7 @@ struct tcp_link {
     struct watch watch;
     struct queue input;
     struct queue output;
+    struct list_link unsent;
     bool broken;
     bool clogged; /* output waits for the socket */
 };
@@ -36,6 +37,7 @@ struct listener {
 };
 
 static char service[8];
+static struct list unsent;
 
 static size_t queue_size(const struct queue *queue)
 {
@@ -52,10 +54,8 @@ static void queue_consume(struct queue *queue, size_t size)
     queue->consumed = 0;
 }
 
-static void tcp_shut(struct link *link)
+static void break_off(struct tcp_link *tcp)
 {
-    struct tcp_link *tcp = CONTAINER_OF(link, struct tcp_link, link);
-
     tcp->broken = true;
     shutdown(tcp->watch.descriptor, SHUT_WR);
     condition_wake(&tcp->watch.changed);
@@ -68,7 +68,7 @@ static void push_output(struct tcp_link *tcp)
         send(tcp->watch.descriptor, tcp->output.bytes.data + tcp->output.consumed, size, MSG_NOSIGNAL);
 
     if (sent < 0 && errno != EAGAIN) {
-        tcp_shut(&tcp->link);
+        break_off(tcp);
         return;
     }
     queue_consume(&tcp->output, (size_t)MAX(sent, 0));
@@ -76,6 +76,34 @@ static void push_output(struct tcp_link *tcp)
         tcp->clogged = queue_size(&tcp->output) != 0;
         watch_want_writable(&tcp->watch, tcp->clogged);
     }
+}
+
+static void flush(struct tcp_link *tcp)
+{
+    if (!list_holds(&unsent, &tcp->unsent))
+        return;
+    list_remove(&unsent, &tcp->unsent);
+    if (!tcp->broken && (!tcp->clogged || tcp->watch.writable))
+        push_output(tcp);
+}
+
+bool host_network_flush(void)
+{
+    bool whole = true;
+
+    list_for_each (struct tcp_link, tcp, &unsent, unsent) {
+        flush(tcp);
+        whole &= !tcp->broken;
+    }
+    return whole;
+}
+
+static void tcp_shut(struct link *link)
+{
+    struct tcp_link *tcp = CONTAINER_OF(link, struct tcp_link, link);
+
+    flush(tcp);
+    break_off(tcp);
 }
 
 static void tcp_send(struct link *link, const void *data, size_t size)
@@ -87,8 +115,8 @@ static void tcp_send(struct link *link, const void *data, size_t size)
         return;
     bytes_append(&tcp->output.bytes, &length, sizeof length);
     bytes_append(&tcp->output.bytes, data, size);
-    if (!tcp->clogged || tcp->watch.writable)
-        push_output(tcp);
+    if (!list_holds(&unsent, &tcp->unsent))
+        list_append(&unsent, &tcp->unsent);
 }
 
 static void pull_input(struct tcp_link *tcp)
@@ -147,6 +175,7 @@ static void tcp_free(struct link *link)
 {
     struct tcp_link *tcp = CONTAINER_OF(link, struct tcp_link, link);
 
+    flush(tcp);
     watch_fini(&tcp->watch);
     bytes_free(&tcp->input.bytes);
     bytes_free(&tcp->output.bytes);
