@@ -23,6 +23,8 @@
 
 #define WINBINDD_SOCKET "/run/samba/winbindd/pipe"
 #define START_TIME (15 * SECOND)
+/* Before it listens, smbd asks winbindd for ids, and winbindd must first find a controller. */
+#define SMBD_START_TIME (45 * SECOND)
 
 static const char DIRECTORY[] = DOMAIN_DIRECTORY;
 
@@ -39,7 +41,7 @@ static struct {
     bool answers;
     bool smb_was_ready;
     bool was_known; /* who the users are, at some time since the manager started */
-    uint64_t deadline;
+    uint64_t changed_at;
 } domain = {.winbindd = {.name = "winbindd", .namespaces = CLONE_NEWNS | CLONE_NEWPID}};
 
 static int save(const char *directory, const char *name, const void *data, size_t size)
@@ -168,7 +170,7 @@ static bool is_current(void)
 
 static bool winbindd_is_starting(void)
 {
-    return json_array_size(domain.joined) && !domain.answers && turn_now() < domain.deadline;
+    return json_array_size(domain.joined) && !domain.answers && turn_now() < domain.changed_at + START_TIME;
 }
 
 void domain_tend(void)
@@ -177,7 +179,7 @@ void domain_tend(void)
     if (domain.just_changed) {
         value_replace(&domain.joined, json_incref(json_object_get(render_variables(), "domains")));
         replace_files(json_array_get(domain.joined, 0));
-        domain.deadline = turn_now() + START_TIME;
+        domain.changed_at = turn_now();
         domain.smb_was_ready = smb_ready();
     }
     if (is_current() && json_array_size(domain.joined))
@@ -203,7 +205,8 @@ bool domain_awaited(void)
 
 bool domain_configured(void)
 {
-    bool smbd_is_restarting = domain.smb_was_ready && !smb_ready() && turn_now() < domain.deadline;
+    bool smbd_is_restarting =
+        domain.smb_was_ready && !smb_ready() && turn_now() < domain.changed_at + SMBD_START_TIME;
 
     return is_current() && !winbindd_is_starting() && !smbd_is_restarting;
 }
