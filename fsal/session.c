@@ -39,6 +39,9 @@ fsal_status_t status_of(ssize_t result)
         return fsalstat(ERR_FSAL_NO_ERROR, 0);
     if (result == -ENOTCONN)
         session_lost();
+    /* The file is on its way back from the archive. */
+    if (result == -EINPROGRESS)
+        return fsalstat(ERR_FSAL_DELAY, EINPROGRESS);
     return posix2fsal_status((int)-result);
 }
 

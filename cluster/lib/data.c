@@ -129,19 +129,33 @@ int lernas_punch(struct lernas *session, const struct lernas_handle *file, uint6
     return session_access(session, LOCAL_PUNCH, (wire_access){handle_to_wire(file), offset, length, 0}, NULL);
 }
 
-int lernas_allocate(struct lernas *session, const struct lernas_handle *file, uint64_t offset,
-                    uint64_t length)
+/* A quota of the whole share looks like a small filesystem, here as it does to statfs. */
+static int check_room(struct lernas *session, const struct lernas_handle *file, uint64_t length)
 {
+    struct lernas_attributes owned;
     struct lernas_space space;
-
-    if (!length)
-        return -EINVAL;
-    if (offset > LERNAS_FILE_SIZE_MAX || length > LERNAS_FILE_SIZE_MAX - offset)
-        return -EFBIG;
     int error = lernas_statfs(session, NULL, file, &space);
 
     if (error || length > space.bytes_free)
         return error ? error : -ENOSPC;
+    if ((error = lernas_getattr(session, file, &owned)) ||
+        (error = lernas_statfs(session, &(struct lernas_identity){.uid = owned.uid, .gid = owned.gid}, file,
+                               &space)))
+        return error;
+    return length > space.bytes_free ? -EDQUOT : 0;
+}
+
+int lernas_allocate(struct lernas *session, const struct lernas_handle *file, uint64_t offset,
+                    uint64_t length)
+{
+    if (!length)
+        return -EINVAL;
+    if (offset > LERNAS_FILE_SIZE_MAX || length > LERNAS_FILE_SIZE_MAX - offset)
+        return -EFBIG;
+    int error = check_room(session, file, length);
+
+    if (error)
+        return error;
     return session_access(session, LOCAL_RESIZE,
                           (wire_access){handle_to_wire(file), offset + length, 0, RESIZE_GROW_ONLY}, NULL);
 }

@@ -285,8 +285,8 @@ int lernas_seek(struct lernas *session, const struct lernas_handle *file, uint64
 /* Makes a range read as zeros and frees its blocks. The size stays. */
 int lernas_punch(struct lernas *session, const struct lernas_handle *file, uint64_t offset, uint64_t length);
 
-/* Extends the file to cover a range, or answers -ENOSPC if so much is not free now. No blocks are set aside:
- * every write goes to fresh ones. */
+/* Extends the file to cover a range, or answers -ENOSPC or -EDQUOT if so much is not free now. No blocks are
+ * set aside: every write goes to fresh ones. */
 int lernas_allocate(struct lernas *session, const struct lernas_handle *file, uint64_t offset,
                     uint64_t length);
 

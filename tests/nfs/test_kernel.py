@@ -154,3 +154,25 @@ def test_a_copy_and_a_lock_ride_through_a_power_off(lab, directory, kernel, moun
     kernel.run(f"while read -r; do cat /tmp/piece; done </tmp/pieces | cmp - {elsewhere}/copy")
     assert kernel.run(f"cat {elsewhere}/file") == "still mine\n"
     lab.check()
+
+
+@each_version
+def test_find_sees_no_loop_in_snapshots_and_a_reader_rides_through_a_power_off(lab, kernel, share, version):
+    head = lab.metadata_server()
+    point = kernel.mount(f"{head.vip}:/{share}", "nfs", f"vers={version}")
+    kernel.run(f"cd {point}; mkdir -p a/b; head -c 3M /dev/urandom | tee /tmp/old >a/b/file; sync a/b/file")
+    for name in "first", "second":
+        lab.lernas("snapshot", "create", share, name)
+    kernel.run(f"echo new >{point}/a/b/file")
+    assert sorted(kernel.run(f"cd {point}; find . .snapshots -type f").split()) == [
+        "./a/b/file", ".snapshots/first/a/b/file", ".snapshots/second/a/b/file"]
+    assert "Read-only" in kernel.run(f"! touch {point}/.snapshots/first/new")
+    reader = kernel.start(f"""
+        cd {point}/.snapshots/first/a
+        {{ head -c 4096; touch /tmp/begun; until [[ -e /tmp/go ]]; do sleep 0.1; done; cat; }} <b/file |
+            cmp - /tmp/old
+        find .. -type f""")
+    wait_until(lambda: "begun" in kernel.run("ls /tmp"), "it reads")
+    lab.kill(head)
+    kernel.run("touch /tmp/go")
+    assert reader.result() == "../a/b/file\n"
