@@ -58,6 +58,19 @@ STORY(each_side_of_a_mirror_is_garbled_in_turn_and_no_byte_is_wrong, 2)
     EXPECT_RESULT(number_in(await_job(HEAD_AT(1), ORDER(HEAD_AT(1), "{'do': 'volume-scrub'}")), "found"), 0);
 }
 
+STORY(a_scrub_mends_what_a_snapshot_keeps_of_a_file_that_is_overwritten_meanwhile, 40)
+{
+    begin(2, 2);
+    ORDER(HEAD_AT(1), "{'do': 'snapshot-create', 'name': 'before'}");
+    disks_garble(1, is_marked, NULL);
+    const json_t *scrub = ORDER(HEAD_AT(1), "{'do': 'volume-scrub'}");
+
+    fiber_sleep(pick(0, 30000) * MICROSECOND);
+    EXPECT_RESULT(write_marked(HEAD_AT(1), file, 2, (struct range){0, BLOCKS}, WRITE_STABLE), 0);
+    expect_done(scrub);
+    EXPECT_RESULT(number_in(await_job(HEAD_AT(1), ORDER(HEAD_AT(1), "{'do': 'volume-scrub'}")), "found"), 0);
+}
+
 STORY(a_read_has_the_bad_copy_rewritten, 2)
 {
     begin(2, 2);
@@ -414,6 +427,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(each_side_of_a_mirror_is_garbled_in_turn_and_no_byte_is_wrong),
+        cmocka_unit_test(a_scrub_mends_what_a_snapshot_keeps_of_a_file_that_is_overwritten_meanwhile),
         cmocka_unit_test(a_read_has_the_bad_copy_rewritten),
         cmocka_unit_test(with_no_good_copy_only_that_range_fails_and_its_path_is_given),
         cmocka_unit_test(a_disk_that_returns_gets_only_what_it_missed),

@@ -16,6 +16,7 @@ struct scrub {
     struct table nodes;  /* shared ones that are done, by address and checksum */
     struct table blocks; /* by chunk: those that are done */
     struct trail last;
+    bool tainted[WHOLE_TRAIL]; /* damage was found below that step of the trail */
 };
 
 struct chunk_seen {
@@ -60,7 +61,8 @@ static uint32_t see_blocks(struct scrub *scrub, struct block_address address, ui
     return fresh;
 }
 
-/* Lost blocks stay unseen, so that each file which has them is named. */
+/* Damaged blocks, and the nodes above them, never count as done: this file may let go of them before they are
+ * mended, while a clone or a snapshot keeps them. Thus each file that has lost blocks is named, too. */
 static void examine(void *argument)
 {
     const struct sample *sample = argument;
@@ -68,13 +70,14 @@ static void examine(void *argument)
     uint32_t count = (uint32_t)(sample->place.blocks.end - sample->place.blocks.start);
     struct findings findings = extent_examine(scrub->mds, &sample->extent, count);
 
-    if (findings.damaged)
-        findings = mender_mend(scrub->mds, sample->place);
+    scrub->job->record.bytes_done +=
+        (uint64_t)see_blocks(scrub, sample->extent.address, count, !findings.damaged) * BLOCK_BYTES;
+    if (!findings.damaged)
+        return;
+    memset(scrub->tainted, true, sizeof scrub->tainted);
+    findings = mender_mend(scrub->mds, sample->place);
     scrub->job->record.found += findings.damaged;
     scrub->job->record.repaired += findings.repaired;
-    scrub->job->record.bytes_done +=
-        (uint64_t)see_blocks(scrub, sample->extent.address, count, findings.damaged == findings.repaired) *
-        BLOCK_BYTES;
 }
 
 static void take_samples(struct scrub *scrub, const struct node *leaf, struct samples *samples)
@@ -135,11 +138,15 @@ static struct key visit(struct scrub *scrub, struct samples *samples)
 
 static void advance(struct scrub *scrub, struct key next)
 {
-    for (const struct trail_step *step = scrub->last.steps; step < scrub->last.steps + scrub->last.count;
-         step++) {
-        if (step->shared && key_compare(step->end, next) <= 0 && !is_done(scrub, step))
+    for (unsigned depth = 0; depth < WHOLE_TRAIL; depth++) {
+        const struct trail_step *step = &scrub->last.steps[depth];
+
+        if (depth < scrub->last.count && key_compare(step->end, next) > 0)
+            continue;
+        if (depth < scrub->last.count && step->shared && !scrub->tainted[depth] && !is_done(scrub, step))
             table_add(&scrub->nodes, memory_new(sizeof(struct table_entry)),
                       block_address_number(step->pointer.address), step->pointer.checksum);
+        scrub->tainted[depth] = false;
     }
     scrub->job->record.place.key = next;
 }
