@@ -23,7 +23,7 @@
 static const char SET_OPTIONS[] =
     "UPDATE cluster SET cache_size = coalesce(:cache_size, cache_size),"
     "  disk_patterns = coalesce(:disk_patterns, disk_patterns),"
-    "  share_mode = coalesce(:share_mode, share_mode),"
+    "  share_mode = coalesce(:share_mode, share_mode), patience = coalesce(:patience, patience),"
     "  share_networks = coalesce(:share_networks, share_networks),"
     "  discovery = coalesce(:discovery, discovery), smb1 = coalesce(:smb1, smb1),"
     "  share_root_squash = coalesce(:share_root_squash, share_root_squash)";
@@ -84,11 +84,11 @@ bool handle_cluster_set(struct call *call)
 {
     if (json_object_size(call->arguments))
         return call_change(call, set_options) && call_say(call, "the cluster's settings are changed");
-    return call_answer(call,
-                       json_incref(config_row(call->config,
-                                              "SELECT name, cache_size, disk_patterns, share_mode, smb1,"
-                                              "  share_networks, share_root_squash, discovery FROM cluster",
-                                              NULL)));
+    return call_answer(
+        call, json_incref(config_row(call->config,
+                                     "SELECT name, cache_size, disk_patterns, share_mode, smb1,"
+                                     "  share_networks, share_root_squash, discovery, patience FROM cluster",
+                                     NULL)));
 }
 
 bool handle_cluster_leave(struct call *call)

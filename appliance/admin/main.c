@@ -22,6 +22,7 @@
 #include "appliance/admin/server.h"
 #include "appliance/services/machine.h"
 #include "appliance/services/places.h"
+#include "appliance/services/quorum.h"
 #include "appliance/services/services.h"
 #include "appliance/services/turn.h"
 #include "appliance/services/web.h"
@@ -39,6 +40,9 @@ static const char USAGE[] =
 
 /* Every head's next view waits for this process, so it must not queue behind the file servers. */
 enum { PRIORITY = -10 };
+
+/* As WatchdogSec in etc/lernas-manager.service. */
+enum { WATCHDOG_SECONDS = 10 };
 
 struct options {
     const char *state_directory;
@@ -100,9 +104,14 @@ static int open_watchdog(void)
     return watchdog;
 }
 
+static void feed_watchdog(int watchdog)
+{
+    dprintf(watchdog, "READY=1\nWATCHDOG=1\nWATCHDOG_USEC=%ld000000",
+            WATCHDOG_SECONDS + quorum_extra_seconds());
+}
+
 int main(int count, char **words)
 {
-    static const char ALIVE[] = "READY=1\nWATCHDOG=1";
     struct options options = read_options(count, words);
     int signals = take_signals();
     int watchdog = open_watchdog();
@@ -135,7 +144,7 @@ int main(int count, char **words)
         machine_tend();
         web_tend(admin_quiet_time());
         if (turn_due(&alive_at, SECOND))
-            send(watchdog, ALIVE, strlen(ALIVE), 0);
+            feed_watchdog(watchdog);
         turn_end();
         while (read(signals, &caught, sizeof caught) > 0)
             if (caught.ssi_signo != SIGCHLD)

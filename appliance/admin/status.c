@@ -59,8 +59,7 @@ static const char *volume_state(const json_t *survey)
         return "unknown";
     if (row_number(survey, "chunks_lost") || row_number(survey, "damaged"))
         return "damaged";
-    if (row_number(survey, "chunks_degraded") ||
-        rows_find(json_object_get(survey, "disks"), "state", "failed"))
+    if (!row_flag(survey, "whole") || rows_find(json_object_get(survey, "disks"), "state", "failed"))
         return "degraded";
     return "good";
 }
@@ -101,10 +100,9 @@ static json_t *describe_volume(json_t *row)
 
     rows_for_each (disk, json_object_get(volume, "disks"))
         json_array_append(disks, json_object_get(disk, "name"));
-    json_object_update_new(volume,
-                           json_pack("{s:s, s:s, s:s, s:o}", "name", row_text(row, "volume"), "filesystem",
-                                     row_text(row, "name"), "layout",
-                                     row_number(volume, "copies") > 1 ? "mirror" : "stripe", "disks", disks));
+    json_object_update_new(volume, json_pack("{s:s, s:s, s:o}", "name", row_text(row, "volume"), "filesystem",
+                                             row_text(row, "name"), "disks", disks));
+    copy_field(volume, volume, "layout", json_null());
     json_object_set_new(volume, "next_scrub",
                         row_number(row, "scrub_every")
                             ? json_integer(row_number(row, "scrubbed") + row_number(row, "scrub_every"))

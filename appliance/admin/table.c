@@ -47,6 +47,7 @@
 
 #define CLUSTER_OPTIONS \
     OPTION("cache-size", SIZE, "Each head's cache, from its next start; 0 takes a quarter of its memory"), \
+    OPTION("patience", DURATION, "How much longer than usual a head may stall, as a busy hypervisor's guests do; at first 0"), \
     OPTION("disk-patterns", LIST, "Where heads look for disks; at first /dev/disk/by-id/*"), \
     OPTION("share-mode", TEXT, "The mode of a new share's root; at first 0775"), \
     OPTION("share-networks", LIST, "The networks that a new share admits; at first all"), \
@@ -133,7 +134,7 @@ const struct operation operations[] = {
     {"address remove", "Stop serving on an address", OPERATION_CHANGES,
      PARAMETERS(WORD("address", "The service address")), HANDLER(handle_address_remove)},
 
-    {"disk list", "List the disks that this head sees", OPERATION_READS, NULL, "path,bytes,volume,number,state,bytes_used,domain,holds",
+    {"disk list", "List the disks that this head sees", OPERATION_READS, NULL, "path,bytes,volume,number,state,bytes_used,domain,holds,problem",
      HANDLER(handle_disk_list)},
     {"volume list", "List the volumes", OPERATION_READS, NULL, 
      "name,state,filesystem,layout,copies,bytes_total,bytes_free,next_scrub",
@@ -141,7 +142,9 @@ const struct operation operations[] = {
     {"volume create", "Make a volume of disks that every head sees, with a filesystem on it", OPERATION_CHANGES,
      PARAMETERS(WORD("name", "The volume's name"),
                 {"disks", PARAMETER_LIST, "Block devices or files", .required = true, .positional = true},
-                {"layout", PARAMETER_TEXT, "mirror, unless there is one disk", .choices = "mirror|stripe"},
+                {"layout", PARAMETER_TEXT, "mirror, unless there is one disk",
+                 .choices = "mirror|stripe|concatenated"},
+                OPTION("domains", LIST, "For each disk, what fails together with it; copies keep apart by this"),
                 {"copies", PARAMETER_NUMBER, "Of a mirror; 2 if not given", .choices = "2|3"},
                 OPTION("filesystem", TEXT, "The filesystem's name; \"main\" for the first, then the volume's"),
                 OPTION("force", FLAG, "Overwrite disks that hold something")),

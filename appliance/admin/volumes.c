@@ -21,17 +21,20 @@ static bool check_plan(struct call *call)
     rows_for_each (disk, json_object_get(call->arguments, "disks"))
         if (!disks_check_new(call, json_string_value(disk), "disks"))
             return false;
+    if (call_has(call, "domains") && json_array_size(json_object_get(call->arguments, "domains")) !=
+                                         json_array_size(json_object_get(call->arguments, "disks")))
+        return call_refuse(call, "domains", "give one domain for each disk, in their order");
     return true;
 }
 
 static bool choose_copies(struct call *call)
 {
     size_t disks = json_array_size(json_object_get(call->arguments, "disks"));
-    bool stripe = call_has(call, "layout") ? row_is(call->arguments, "layout", "stripe")
+    bool stripe = call_has(call, "layout") ? !row_is(call->arguments, "layout", "mirror")
                                            : disks == 1 && !call_has(call, "copies");
 
     if (stripe && call_has(call, "copies"))
-        return call_refuse(call, "copies", "a stripe keeps one copy; leave out --copies, or make a mirror");
+        return call_refuse(call, "copies", "only a mirror keeps more than one copy; leave out --copies");
     if (!call_has(call, "copies"))
         json_object_set_new(call->arguments, "copies", json_integer(stripe ? 1 : 2));
     if (disks < (size_t)row_number(call->arguments, "copies"))
@@ -44,21 +47,27 @@ static bool format_disks(struct call *call)
 {
     const json_t *given = json_object_get(call->arguments, "disks");
     const char **paths = memory_new(json_array_size(given) * sizeof *paths);
+    const char **domains = memory_new(json_array_size(given) * sizeof *domains);
     struct lernas_volume_plan plan = {.name = call_text(call, "name"),
                                       .disks = paths,
                                       .disk_count = (unsigned)json_array_size(given),
                                       .copies = (unsigned)row_number(call->arguments, "copies"),
-                                      .force = row_flag(call->arguments, "force")};
+                                      .force = row_flag(call->arguments, "force"),
+                                      .concatenated = row_is(call->arguments, "layout", "concatenated"),
+                                      .domains = call_has(call, "domains") ? domains : NULL};
     char reason[LERNAS_REASON_MAX] = "";
     uint64_t id = 0;
 
     rows_for_each (disk, given)
         paths[disk_index] = json_string_value(disk);
+    rows_for_each (domain, json_object_get(call->arguments, "domains"))
+        domains[domain_index] = json_string_value(domain);
     turn_unlock();
 
     int error = lernas_volume_create(call->session, &plan, &id, reason);
 
     turn_lock();
+    free(domains);
     free(paths);
     json_object_set_new(call->arguments, "id", json_sprintf("%016lx", id));
     return !error || call_refuse(call, "disks", "%s", *reason ? reason : strerror(-error));

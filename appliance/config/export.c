@@ -19,7 +19,8 @@ struct section_kind {
 
 static const struct section_kind kinds[] = {
     {"cluster", "cluster", NULL,
-     "cache_size,disk_patterns,share_mode,share_networks,share_root_squash,discovery,smb1", "", NULL},
+     "cache_size,disk_patterns,share_mode,share_networks,share_root_squash,discovery,smb1,patience", "",
+     NULL},
     {"address", "addresses", "address", "home", "", "TRUE"},
     {"filesystem", "filesystems", "name", "id,volume,copies,preferred_heads,scrub_every", "id,volume", NULL},
     {"share", "shares", "name",

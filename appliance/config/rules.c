@@ -195,6 +195,8 @@ static bool check_all_listed(const struct check *check, const char *field, const
     return true;
 }
 
+enum { PATIENCE_SECONDS_MAX = 10 };
+
 static bool check_cluster(const struct check *check)
 {
     const char *mode = row_text(check->row, "share_mode");
@@ -203,6 +205,8 @@ static bool check_cluster(const struct check *check)
     if (cache_size && cache_size < 64 * MIB)
         return refuse(check->refusal, "cache-size",
                       "the cache needs at least 64M; 0 takes a quarter of memory");
+    if (row_number(check->row, "patience") > PATIENCE_SECONDS_MAX)
+        return refuse(check->refusal, "patience", "patience is at most %d seconds", PATIENCE_SECONDS_MAX);
     if (strlen(mode) < 3 || strlen(mode) > 4 || mode[strspn(mode, "01234567")])
         return refuse(check->refusal, "share-mode", "\"%.80s\" is not a mode such as 0775", mode);
     rows_for_each (pattern, json_object_get(check->row, "disk_patterns"))

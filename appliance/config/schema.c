@@ -174,5 +174,7 @@ static const char ROUTER_IDS[] =
     "    EXCEPT SELECT id FROM addresses)) WHERE id = NEW.id;"
     "END;";
 
+static const char PATIENCE[] = "ALTER TABLE cluster ADD patience DURATION NOT NULL DEFAULT 0;";
+
 const char *const schema_steps[] = {FIRST_RELEASE, UPKEEP,     DIRECTORY, TIME_MACHINE,
-                                    POLICIES,      ROUTER_IDS, NULL};
+                                    POLICIES,      ROUTER_IDS, PATIENCE,  NULL};

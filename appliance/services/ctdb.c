@@ -102,12 +102,17 @@ static void link_lock_helper(void)
     free(helper);
 }
 
+static json_t *silence_borne(void)
+{
+    return json_pack("{s:I}", "silent_seconds", (json_int_t)(2 + quorum_extra_seconds()));
+}
+
 static void configure(void)
 {
     prepare_directories();
     link_lock_helper();
-    render_file("ctdb.conf", "/etc/ctdb/ctdb.conf", NULL);
-    render_file("ctdb.tunables", "/etc/ctdb/ctdb.tunables", NULL);
+    render_file("ctdb.conf", "/etc/ctdb/ctdb.conf", silence_borne());
+    render_file("ctdb.tunables", "/etc/ctdb/ctdb.tunables", silence_borne());
     if (write_nodes()) {
         process_stop(&ctdb.reload, 0);
         ctdb.must_reload = true;

@@ -40,6 +40,14 @@ static struct {
     uint64_t withdrawn_by;
 } quorum = {.corosync.name = "corosync", .reload.name = "corosync-cfgtool"};
 
+enum { TOKEN_MILLISECONDS = 500 };
+
+int64_t quorum_extra_seconds(void)
+{
+    /* corosync waits for the token, and then 1.2 times as long for a consensus. */
+    return 3 * row_number(replica_table("cluster"), "patience");
+}
+
 static void members_changed(void *context)
 {
     (void)context;
@@ -114,7 +122,7 @@ void quorum_listen(void)
     for (int i = 0; quorum.members && i < GROUP_COUNT; i++)
         if (corosync_group_dispatch(quorum.groups[i]))
             abandon("has gone");
-    if (quorum.members && reports_silence() > SILENCE_LIMIT)
+    if (quorum.members && reports_silence() > SILENCE_LIMIT + (uint64_t)quorum_extra_seconds() * SECOND)
         abandon("delivers nothing, and is restarted");
     /* What this head's services remember is stale, so it comes back as any lost head does: with new ones. */
     if (quorum.members && quorum_state(replica_self()) == MEMBER_DEAD && !members_refusal(quorum.members)) {
@@ -151,7 +159,9 @@ static void write_key(void)
 
 static void configure(void)
 {
-    json_t *extra = json_pack("{s:I, s:s}", "expected_votes", expected_votes(), "key_file", COROSYNC_KEY);
+    json_int_t token = TOKEN_MILLISECONDS + 1000 * row_number(replica_table("cluster"), "patience");
+    json_t *extra = json_pack("{s:I, s:s, s:I, s:I}", "expected_votes", expected_votes(), "key_file",
+                              COROSYNC_KEY, "token", token, "ping_timeout", 4 * token);
 
     json_object_set_new(extra, "tie_breaker", json_boolean(tie_breaker_expected()));
     write_key();

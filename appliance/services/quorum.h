@@ -35,3 +35,6 @@ void quorum_resign(const char *role);
 
 /* Adds this module's part of the head's report. */
 void quorum_report(json_t *report);
+
+/* At most how much later than usual a silent head is given up, by the cluster's setting "patience". */
+int64_t quorum_extra_seconds(void);

@@ -67,7 +67,7 @@ void web_tend(uint64_t quiet)
     } else {
         uint64_t pause = turn_now() - web.settled_at < PATIENCE ? LONG_PAUSE : SHORT_PAUSE;
 
-        if (web.process.pid && (quiet < pause || !process_stop(&web.process, 0)))
+        if (web.process.pid && (quiet < pause || !process_stop(&web.process, PATIENCE)))
             return;
         free(web.certificate);
         web.certificate = strdup(wanted);

@@ -8,7 +8,7 @@ from web.visitor import Visitor
 
 NETWORK = "198.19.255"
 HOST = f"{NETWORK}.1"
-BOOT_SECONDS = 900
+BOOT_SECONDS = 1800
 
 
 class Site:
@@ -18,6 +18,7 @@ class Site:
         self.request, self.directory, self.netns = request, directory, "lernas-site-" + uuid.uuid4().hex[:8]
         subprocess.run(["ip", "netns", "add", self.netns], check=True)
         request.addfinalizer(lambda: subprocess.run(["ip", "netns", "delete", self.netns], check=True))
+        subprocess.run(["truncate", "--size=2G", directory / "shared.img"], check=True)
         self.ip("link set lo up", "link add lan up type bridge", f"address add {HOST}/24 dev lan")
         self.start("dnsmasq", "--keep-in-foreground", "--conf-file=/dev/null", "--port=0", "--pid-file",
                    "--leasefile-ro", f"--dhcp-range={NETWORK}.0,static",
@@ -28,22 +29,39 @@ class Site:
         for command in commands:
             subprocess.run(["ip", "-n", self.netns, *command.split()], check=True)
 
+    def inside(self, *command):
+        return ["ip", "netns", "exec", self.netns, *map(str, command)]
+
     def start(self, *command):
-        process = subprocess.Popen(["ip", "netns", "exec", self.netns, *map(str, command)],
-                                   stdin=subprocess.DEVNULL)
+        process = subprocess.Popen(self.inside(*command), stdin=subprocess.DEVNULL)
         self.request.addfinalizer(lambda: (process.kill(), process.wait()))
         return process
 
+    def offer_iscsi_disk(self, target):
+        """At each of the site's addresses."""
+        control = "env", f"TGT_IPC_SOCKET={self.directory}/tgtd"
+        subprocess.run(["truncate", "--size=1G", self.directory / "iscsi.img"], check=True)
+        self.start(*control, "tgtd", "--foreground")
+
+        def tell(words):
+            command = self.inside(*control, "tgtadm", "--lld", "iscsi", *words.split())
+            return subprocess.run(command).returncode == 0
+
+        wait_until(lambda: tell(f"--mode target --op new --tid 1 --targetname {target}"), "tgtd listens")
+        assert tell(f"--mode logicalunit --op new --tid 1 --lun 1 --backing-store {self.directory}/iscsi.img")
+        assert tell("--mode target --op bind --tid 1 --initiator-address ALL")
+
 
 class Guest:
-    def __init__(self, site, number, shared_disk):
-        self.site, self.number, self.shared_disk = site, number, shared_disk
+    def __init__(self, site, number):
+        self.site, self.number, self.shared_disk = site, number, site.directory / "shared.img"
         self.name, self.address = f"head{number}", f"{NETWORK}.1{number}"
         self.disk, self.console = site.directory / f"{self.name}.img", site.directory / f"{self.name}.console"
         self.admin = Visitor(site.netns, self.address)
         subprocess.run(["cp", "--sparse=always", REPOSITORY / "build/lernas.img", self.disk], check=True)
         subprocess.run(["truncate", "--size=5G", self.disk], check=True)
-        site.ip(f"tuntap add tap{number} mode tap", f"link set tap{number} up master lan")
+        for tap in f"tap{number}", f"spare{number}":
+            site.ip(f"tuntap add {tap} mode tap", f"link set {tap} up master lan")
         self.power_on()
 
     def power_on(self):
@@ -54,6 +72,7 @@ class Guest:
             "-cpu", "qemu64,+rdrand",
             "-bios", "/usr/share/ovmf/OVMF.fd", "-serial", f"file:{self.console}",
             "-nic", f"tap,ifname=tap{self.number},script=no,model=virtio,mac=52:54:00:00:00:1{self.number}",
+            "-nic", f"tap,ifname=spare{self.number},script=no,model=virtio,mac=52:54:00:00:00:2{self.number}",
             "-drive", f"file={self.disk},format=raw,if=none,id=boot",
             "-device", "virtio-blk,drive=boot,bootindex=0",
             "-drive", f"file={self.shared_disk},format=raw,if=none,id=shared,cache=none",
@@ -71,7 +90,7 @@ class Guest:
 
     def wait_until(self, predicate, what):
         try:
-            return wait_until(predicate, f"{self.name} {what}", timeout=BOOT_SECONDS, interval=3)
+            return wait_until(predicate, f"{self.name} {what}", timeout=BOOT_SECONDS, interval=10)
         except TimeoutError as error:
             error.add_note(self.screen()[-3000:])
             raise
@@ -79,7 +98,7 @@ class Guest:
     def ask(self, operation):
         """None while the guest does not answer."""
         try:
-            answer = self.admin.api(operation, timeout=20)
+            answer = self.admin.api(operation, timeout=60)
         except OSError:
             return None
         return answer.json() if answer.status == 200 else None

@@ -7,4 +7,5 @@ $(eval $(call unit_test,web/health_test,$(BUILD)/objects/webui-cgi/health.o $(AD
 .PHONY: web-test-packages
 test-full: web-test-packages
 web-test-packages:
-	@packaging/install-packages chromium chromium-driver python3-selenium qemu-system-x86 ovmf dnsmasq-base
+	@packaging/install-packages chromium chromium-driver python3-selenium qemu-system-x86 ovmf dnsmasq-base \
+		tgt openssh-client

@@ -10,8 +10,8 @@ from harness.network import network_namespace
 
 pytestmark = pytest.mark.full
 
-SECTIONS = ("Dashboard", "Shares", "Snapshots", "Undelete", "Quotas", "Tiering", "Clients", "Users", "Volumes",
-            "Heads", "Addresses", "Events", "Support", "Settings")
+SECTIONS = ("Dashboard", "Shares", "Snapshots", "Undelete", "Quotas", "Tiering", "Clients", "Users",
+            "Volumes", "Heads", "Addresses", "Events", "Support", "Settings")
 
 
 class Browser:

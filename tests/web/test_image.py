@@ -1,5 +1,4 @@
-"""The package and the image, as they are shipped."""
-import shutil
+"""The image, as it is shipped, in emulated machines."""
 import subprocess
 import tempfile
 from functools import partial
@@ -7,12 +6,11 @@ from pathlib import Path
 
 import pytest
 
-from harness import REPOSITORY, Lab
+from harness import REPOSITORY
 from harness.client import Client
 from harness.nfs import Nfs
 from harness.smb import Smb
 from web.guest import HOST, NETWORK, Guest, Site
-from web.visitor import Visitor
 
 pytestmark = pytest.mark.full
 
@@ -36,74 +34,76 @@ def scratch():
         yield Path(directory)
 
 
-def test_the_package_runs_a_lab_away_from_the_checkout(scratch, request):
-    run("make", "deb")
-    run("dpkg-deb", "--extract", next(BUILD.glob("lernas_*.deb")), scratch)
-    assert subprocess.run(["grep", "-rlF", REPOSITORY, scratch]).returncode == 1
-    lab = Lab(program=scratch / "usr/bin/lernas")
-    request.addfinalizer(lab.down)
-    head = lab.up(heads=1).heads[0]
-    lab.nfs(head).write_file("/file", b"packaged")
-    assert lab.smb(head).read_file("/file") == b"packaged"
-    assert "Cluster lab" in Visitor(lab.netns, head.vip).log_in("admin", lab.info["admin_password"]).text
-
-
 def test_the_image_holds_no_key_name_or_source_of_its_builder(image):
     system = BUILD / "image/system.squashfs"
-    names = run("unsquashfs", "-lc", "-d", "", system).splitlines()
+    names = [line.split()[5] for line in run("unsquashfs", "-lls", "-d", "", system).splitlines() if line[0] == "-"]
     personal = ("/etc/apt/sources", "/etc/apt/auth.conf", "/etc/ssh/ssh_host", "/etc/iscsi/initiatorname",
-                "/var/lib/lernas", "/var/log", "/var/lib/apt/lists", "/var/lib/systemd/random-seed")
-    assert [name for name in names if name.startswith(personal)] == []
+                "/etc/.resolv", "/var/lib/lernas", "/var/log", "/var/lib/apt/lists", "/var/lib/systemd/random-seed")
+    assert "/etc/hostname" in names and [name for name in names if name.startswith(personal)] == []
     assert run("unsquashfs", "-cat", system, "/etc/machine-id", "/etc/hostname") == "lernas\n"
     assert run("unsquashfs", "-cat", system, "/etc/shadow").startswith("root:*:")
 
 
 @pytest.fixture
 def site(image, scratch, request):
-    run("truncate", "--size=2G", scratch / "shared.img")
+    run("ln", "--symbolic", BUILD / "lernas.raucb", scratch)
     return Site(request, scratch)
 
 
 def found_cluster(guest):
     guest.begin_setup()
+    # An emulated processor stalls for seconds.
     guest.admin.call("cluster create", name="nas", head=guest.name, address=guest.address, cache_size="128M",
-                     share_mode="0777")
+                     share_mode="0777", patience="8s", discovery=False)
     guest.admin.call("account create", name="admin", password=PASSWORD)
     guest.admin.token = guest.admin.call("session start", name="admin", password=PASSWORD)["token"]
 
 
-def test_two_guests_share_a_disk_and_one_serves_when_the_other_is_off(site, request):
-    first, second = (Guest(site, number, site.directory / "shared.img") for number in (1, 2))
+def test_two_guests_share_a_disk_through_a_rolling_update_and_a_power_cut(site, request):
+    first, second = Guest(site, 1), Guest(site, 2)
     found_cluster(first)
-    first.admin.call("volume create", name="pool", disks=["/dev/disk/by-id/virtio-shared"])
-    first.admin.call("share create", name="data")
-    first.admin.call("user create", name="ann", password=PASSWORD)
-    first.admin.call("address add", address=VIP)
     second.begin_setup()
     second.admin.call("cluster join", token=first.admin.call("cluster token")["token"], head=second.name,
                       address=second.address)
     second.admin.token = first.admin.token
+    first.admin.call("volume create", name="pool", disks=["/dev/disk/by-id/virtio-shared"])
+    first.admin.call("share create", name="data")
+    first.admin.call("user create", name="ann", password=PASSWORD)
+    first.admin.call("address add", address=VIP, home=first.name)
 
-    def connect(kind, *arguments):
-        client = Client(kind.__name__, site.netns, partial(kind, VIP, "data", *arguments))
-        request.addfinalizer(client.disconnect)
-        return client
+    def use(method, *arguments, smb=False):
+        connect = partial(Smb, VIP, "data", "ann", PASSWORD) if smb else partial(Nfs, VIP, "data", 3)
+        client = Client("a client", site.netns, connect)
+        try:
+            return getattr(client, method)(*arguments)
+        finally:
+            client.disconnect()
 
-    def serves(guest):
-        return any(each["head"] == guest.name and each["smb"] for each in guest.ask("address list") or [])
+    def await_service(guest):
+        guest.wait_until(lambda: any(each["head"] == guest.name and each["smb"]
+                                     for each in guest.ask("address list") or []), "serves")
 
-    def is_ready(head):
-        return head["smb"] and head["guards"]["tie_breaker"] not in ("failing", "off")
+    def await_both():
+        def is_ready(head):
+            return head["ready"] and head["smb"] and head["guards"]["tie_breaker"] not in ("failing", "off")
+        second.wait_until(lambda: sum(map(is_ready, second.ask("head list") or [])) == 2, "could take over")
+        await_service(first)
 
-    second.wait_until(lambda: sum(map(is_ready, second.ask("head list") or [])) == 2, "is ready to take over")
-    first.wait_until(partial(serves, first), "serves")
-    writer = connect(Nfs, 3)
-    writer.write_file("/file", b"on the shared disk")
-    writer.disconnect()
+    await_both()
+    use("write_file", "/file", b"on the shared disk")
+    assert use("read_file", "/file", smb=True) == b"on the shared disk"
+
+    first.admin.call("update start", url=f"http://{HOST}/lernas.raucb")
+    for restarting, serving in (first, second), (second, first):
+        restarting.wait_until(lambda: restarting.slots_started() == ["A", "B"], "restarts")
+        await_service(serving)
+        assert use("read_file", "/file") == b"on the shared disk"
+    first.wait_until(lambda: set(first.states("update list", "head").values()) == {"done"}, "sees the end")
+    await_both()
+
     first.power_off()
-    second.wait_until(partial(serves, second), "takes over")
-    assert connect(Nfs, 3).read_file("/file") == b"on the shared disk"
-    assert connect(Smb, "ann", PASSWORD).read_file("/file") == b"on the shared disk"
+    await_service(second)
+    assert use("read_file", "/file") == use("read_file", "/file", smb=True) == b"on the shared disk"
 
 
 def make_broken_update(directory):
@@ -115,38 +115,52 @@ def make_broken_update(directory):
         BUILD / "update.crt", directory / "broken.raucb")
 
 
-def test_an_update_installs_a_broken_one_falls_back_and_a_damaged_one_is_refused(site):
-    guest = Guest(site, 1, site.directory / "shared.img")
+def test_a_damaged_update_is_refused_and_a_broken_one_falls_back(site):
+    guest = Guest(site, 1)
     make_broken_update(site.directory)
-    shutil.copy(BUILD / "lernas.raucb", site.directory)
     bundle = (site.directory / "broken.raucb").read_bytes()
     (site.directory / "damaged.raucb").write_bytes(bundle[:-40] + bytes(32) + bundle[-8:])
     found_cluster(guest)
     guest.await_slots(A="running", B="empty")
 
-    def update(name):
-        return guest.admin.api("system update", url=f"http://{HOST}/{name}.raucb", timeout=900)
-
-    assert "signature" in update("damaged").json()["error"]
-    assert update("lernas").status == 200
-    guest.admin.call("system restart")
-    guest.await_slots(A="previous", B="running")
-    assert update("broken").status == 200
-    guest.admin.call("system restart")
-    guest.await_slots(A="failed", B="running")
-    assert guest.slots_started() == ["A", "B", "A", "B"]
+    refused = guest.admin.api("system update", url=f"http://{HOST}/damaged.raucb", timeout=900)
+    assert "signature" in refused.json()["error"]
+    guest.admin.call("update start", url=f"http://{HOST}/broken.raucb")
+    guest.await_slots(A="running", B="failed")
+    assert guest.slots_started() == ["A", "B", "A"]
+    guest.wait_until(lambda: guest.states("update list", "head") == {guest.name: "failed"}, "gives it up")
 
 
-def test_a_fixed_address_and_a_vlan_are_set_through_the_api_and_outlive_a_power_cut(site):
-    guest = Guest(site, 1, site.directory / "shared.img")
+def test_what_the_machine_page_sets_works_and_outlives_a_power_cut(site):
+    guest, target = Guest(site, 1), "iqn.2030-01.org.example:disk"
+    key = site.directory / "key"
+    run("ssh-keygen", "-q", "-t", "ed25519", "-N", "", "-f", key)
+    site.ip(f"address add {NETWORK}.2/24 dev lan")
+    site.offer_iscsi_disk(target)
     guest.begin_setup()
-    port = guest.admin.call("network list")[0]["name"]
-    assert guest.admin.api("network set", name=port, address="a\n[Link]").json()["field"] == "address"
-    guest.admin.call("network create", name="storage", ports=[port], vlan=7, address="198.19.254.1/24")
-    guest.admin.call("network set", name=port, address=f"{NETWORK}.21/24")
-    guest.power_off()
+    ports = [row["name"] for row in guest.admin.call("network list")]
+    assert guest.admin.api("network set", name=ports[0], address="a\n[Link]").json()["field"] == "address"
+    guest.admin.call("system authorize", keys=key.with_suffix(".pub").read_text())
+    guest.admin.call("time set", servers=[HOST])
+    for portal in HOST, f"{NETWORK}.2":
+        guest.admin.call("iscsi add", portal=portal)
+    guest.admin.call("network create", name="bond0", ports=ports, address=f"{NETWORK}.21/24")
     guest.address = guest.admin.host = f"{NETWORK}.21"
+    guest.wait_until(lambda: guest.ask("network list"), "answers on the bond")
+    guest.admin.call("network create", name="storage", ports=["bond0"], vlan=7, address="198.19.254.21/24")
+    guest.await_slots(A="running", B="empty")
+
+    guest.power_off()
     guest.power_on()
     guest.begin_setup()
     assert {row["name"]: row["in_use"] for row in guest.admin.call("network list")} == {
-        port: f"{NETWORK}.21/24", "storage": "198.19.254.1/24"}
+        **dict.fromkeys(ports, ""), "bond0": f"{NETWORK}.21/24", "storage": "198.19.254.21/24"}
+    assert guest.admin.call("time list")[0]["servers"] == HOST
+    guest.wait_until(lambda: [row["working"] for row in guest.ask("multipath list") or []] == ["2"],
+                     "has two paths to the disk")
+    assert run(*site.inside("ssh", "-F", "none", "-i", key, "-o", "StrictHostKeyChecking=no", "-o",
+                            "UserKnownHostsFile=/dev/null", f"root@{guest.address}", "whoami")) == "root\n"
+    offered = [disk["path"] for disk in guest.admin.call("disk list") if disk["bytes"] == 1 << 30]
+    assert len(offered) == 1 and "/dm-" in offered[0]
+    guest.admin.call("iscsi remove", target=target)
+    assert guest.admin.call("iscsi list") == []
