@@ -145,7 +145,7 @@ int main(int count, char **words)
         web_tend(admin_quiet_time());
         if (turn_due(&alive_at, SECOND))
             feed_watchdog(watchdog);
-        turn_end();
+        turn_end(quorum_extra_seconds() > 0);
         while (read(signals, &caught, sizeof caught) > 0)
             if (caught.ssi_signo != SIGCHLD)
                 services_shut_down();

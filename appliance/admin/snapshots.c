@@ -96,8 +96,11 @@ bool handle_snapshot_diff(struct call *call)
     const json_t *answer = call_share_request(call, call_pass(call, request, "to", "to"));
     json_t *changes = json_object_get(answer, "changes");
 
-    rows_for_each (change, changes)
+    rows_for_each (change, changes) {
         json_object_set_new(change, "where", spell_ranges(json_object_get(change, "ranges")));
+        if (!*row_text(change, "path"))
+            json_object_set_new(change, "path", json_string("."));
+    }
     if (row_flag(answer, "more"))
         json_array_append_new(changes,
                               json_pack("{s:s, s:s}", "change", "more", "path", "(the list stops here)"));

@@ -104,7 +104,8 @@ static void link_lock_helper(void)
 
 static json_t *silence_borne(void)
 {
-    return json_pack("{s:I}", "silent_seconds", (json_int_t)(2 + quorum_extra_seconds()));
+    return json_pack("{s:I, s:b}", "silent_seconds", (json_int_t)(2 + quorum_extra_seconds()), "patient",
+                     quorum_extra_seconds() > 0);
 }
 
 static void configure(void)

@@ -183,7 +183,7 @@ static struct visit prepare_visit(void)
     if (!lernasd.life.has_records && list_has(lernasd.life.filesystems, first))
         visit.records_filesystem = text_format("%s", first);
     else if (lernasd.life.status)
-        lernasd.life.kill_at = turn_now() + HANG_LIMIT;
+        lernasd.life.kill_at = turn_now() + HANG_LIMIT + (uint64_t)quorum_extra_seconds() * SECOND;
     return visit;
 }
 

@@ -66,7 +66,7 @@ void turn_within(uint64_t delay)
     next_pause = MIN(next_pause, delay);
 }
 
-void turn_end(void)
+void turn_end(bool slow)
 {
     int milliseconds = (int)divide_up(next_pause, MILLISECOND);
     struct epoll_event event;
@@ -75,7 +75,10 @@ void turn_end(void)
     next_pause = LONGEST_PAUSE;
     pthread_cond_broadcast(&ended);
     turn_unlock();
-    epoll_wait(watched, &event, 1, milliseconds);
+    if (slow)
+        nanosleep(&(struct timespec){.tv_nsec = LONGEST_PAUSE}, NULL);
+    else
+        epoll_wait(watched, &event, 1, milliseconds);
     eventfd_read(bell, &rings);
     turn_lock();
 }

@@ -32,8 +32,9 @@ void turn_forget(int descriptor);
 /* In a turn: asks for another one no later than `delay` from now. */
 void turn_within(uint64_t delay);
 
-/* Ends a turn, and returns when the next is due. */
-void turn_end(void);
+/* Ends a turn, and returns when the next is due. On a `slow` machine that is never before 100 ms: eager
+ * turns, at the manager's priority, would starve the very services that they wait for. */
+void turn_end(bool slow);
 
 /* For other threads: asks for a turn at once. */
 void turn_wake(void);

@@ -4,6 +4,7 @@
 #include <stdio.h>
 
 #include "appliance/config/export.h"
+#include "appliance/config/files.h"
 #include "appliance/config/history.h"
 #include "appliance/config/rules.h"
 #include "appliance/config/schema.h"
@@ -95,6 +96,35 @@ static void the_first_schema_is_migrated_with_its_rows(void **state)
     const char *schema = "SELECT sql FROM sqlite_schema ORDER BY name";
 
     assert_non_null(rows_find(table_of(config, "groups"), "name", "staff"));
+    assert_true(json_equal(config_rows(config, schema, NULL), config_rows(founded(), schema, NULL)));
+}
+
+/* pinned/ holds a database with a row in every table, as the first release wrote it, and what it said. */
+static void the_first_release_s_database_opens_whole(void **state)
+{
+    size_t size;
+    char *image = file_read("tests/appliance/pinned/config.db", &size);
+    json_t *tables = json_load_file("tests/appliance/pinned/config.json", 0, NULL);
+    struct config *config = config_open(image, size, &refusal);
+    const char *schema = "SELECT sql FROM sqlite_schema ORDER BY name";
+    const char *table;
+    const char *column;
+    json_t *rows;
+    json_t *value;
+
+    assert_non_null(config);
+    assert_true(json_object_size(tables));
+    json_object_foreach (tables, table, rows) {
+        json_t *found = config_rows(config, text_format("SELECT * FROM %s", table), NULL);
+
+        assert_int_equal(json_array_size(found), json_array_size(rows));
+        rows_for_each (row, rows)
+            json_object_foreach (row, column, value)
+                if (!json_equal(json_object_get(json_array_get(found, row_index), column), value))
+                    fail_msg("%s.%s has changed", table, column);
+    }
+    assert_true(rules_check(config_settings(config), NULL, &refusal));
+    /* This fails if a step that has been released is edited. */
     assert_true(json_equal(config_rows(config, schema, NULL), config_rows(founded(), schema, NULL)));
 }
 
@@ -285,6 +315,7 @@ int main(void)
         cmocka_unit_test(values_come_back_from_an_image_in_their_own_types),
         cmocka_unit_test(a_damaged_image_is_refused),
         cmocka_unit_test(the_first_schema_is_migrated_with_its_rows),
+        cmocka_unit_test(the_first_release_s_database_opens_whole),
         cmocka_unit_test(what_a_newer_head_added_survives_an_older_head_s_change),
         cmocka_unit_test(an_export_imports_to_the_same_configuration),
         cmocka_unit_test(marks_line_ends_and_stray_blanks_change_nothing),

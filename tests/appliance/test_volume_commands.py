@@ -24,7 +24,8 @@ def test_each_structure_can_be_inspected(lab, directory):
     lab.nfs("head1").write_file(f"{directory}/file", os.urandom(1 << 20))
     file = inspect("file", "--share", lab.share, "--path", f"{directory}/file")
     chunk = re.search(r"extent: .* of chunk (\d+)", file)[1]
-    assert f"chunk {chunk}: data" in inspect("chunks") and "1 references" in inspect("chunk", "--chunk", chunk)
+    assert f"chunk {chunk}: data" in inspect("chunks")
+    assert "1 references" in inspect("chunk", "--chunk", chunk)
     assert 'volume "pool"' in inspect("label") and "2 copies" in inspect("roster") and inspect("root")
     assert "chunk" in refusal(lab, "inspect", "main", "chunk")
 
@@ -78,8 +79,8 @@ def test_a_volume_is_made_concatenated_or_with_domains(new_lab):
     assert "each disk" in refusal(lab, "volume", "create", "safe", *new[:2], "--domains", "left")
     lab.lernas("volume", "create", "safe", *new[:2], "--domains", "left,right")
     lab.lernas("volume", "create", "long", *new[2:], "--layout", "concatenated")
-    wait_until(lambda: [row["layout"] for row in ask(lab, "volume", "list")][1:] == ["mirror", "concatenated"],
-               "the layouts are shown")
+    wait_until(lambda: [row["layout"] for row in ask(lab, "volume", "list")]
+               == ["mirror", "mirror", "concatenated"], "the layouts are shown")
     assert [disks(lab, "domain")[disk] for disk in new[:2]] == ["left", "right"]
 
 
@@ -92,7 +93,8 @@ def test_a_failed_disk_is_told_of_and_replaced_as_the_manual_says(new_lab):
     lab.disk("fail", lab.disks[1])
     lab.nfs("head1").write_file("/file", data)
     wait_until(lambda: "Disk 2 of volume pool has failed" in visitor.get("/").text, "the dashboard tells")
-    wait_until(lambda: "disk 2 of volume pool has failed" in lab.lernas("event", "list").stdout, "it is an event")
+    wait_until(lambda: "disk 2 of volume pool has failed" in lab.lernas("event", "list").stdout,
+               "it is an event")
     assert ask(lab, "volume", "list")[0]["state"] == "degraded"
 
     lab.lernas("volume", "replace-disk", "pool", 2, lab.add_disk(), "--wait")

@@ -61,7 +61,8 @@ class Browser:
     def fill(self, **fields):
         for name, value in fields.items():
             field = self.driver.find_element("id", name.replace("_", "-"))
-            field.clear()
+            if field.tag_name != "select":
+                field.clear()
             field.send_keys(value)
 
     def log_in(self, host, name, password):
@@ -112,6 +113,24 @@ def test_a_share_made_in_the_browser_serves_nfs_and_smb_through_another_head(lab
     browser.photograph("confirm")
     browser.click("Delete share")
     browser.expect("is deleted")
+
+
+def test_a_deleted_file_is_restored_from_a_snapshot_in_the_browser(lab, browser, name, directory):
+    client = lab.nfs(lab.heads[1])
+    client.write_file(f"{directory}/report", b"the only copy")
+    browser.click("Snapshots")
+    browser.click("Create snapshot")
+    browser.fill(share=lab.share, name=name + "\n")
+    browser.expect("is taken")
+    client.unlink(f"{directory}/report")
+
+    browser.click(f"Restore {lab.share}, {name}")
+    browser.fill(path=f"{directory}/report")
+    browser.photograph("form-restore")
+    browser.fill(to="\n")
+    browser.expect("is restored")
+    assert lab.smb(lab.heads[2]).read_file(f"{directory}/report") == b"the only copy"
+    lab.lernas("snapshot", "delete", lab.share, name)
 
 
 def test_the_dashboard_reports_by_itself_that_its_own_head_was_killed(lab, browser):

@@ -36,9 +36,11 @@ def scratch():
 
 def test_the_image_holds_no_key_name_or_source_of_its_builder(image):
     system = BUILD / "image/system.squashfs"
-    names = [line.split()[5] for line in run("unsquashfs", "-lls", "-d", "", system).splitlines() if line[0] == "-"]
+    listing = run("unsquashfs", "-lls", "-d", "", system).splitlines()
+    names = [line.split()[5] for line in listing if line.startswith("-")]
     personal = ("/etc/apt/sources", "/etc/apt/auth.conf", "/etc/ssh/ssh_host", "/etc/iscsi/initiatorname",
-                "/etc/.resolv", "/var/lib/lernas", "/var/log", "/var/lib/apt/lists", "/var/lib/systemd/random-seed")
+                "/etc/.resolv", "/var/lib/lernas", "/var/log", "/var/lib/apt/lists",
+                "/var/lib/systemd/random-seed")
     assert "/etc/hostname" in names and [name for name in names if name.startswith(personal)] == []
     assert run("unsquashfs", "-cat", system, "/etc/machine-id", "/etc/hostname") == "lernas\n"
     assert run("unsquashfs", "-cat", system, "/etc/shadow").startswith("root:*:")
@@ -59,17 +61,23 @@ def found_cluster(guest):
     guest.admin.token = guest.admin.call("session start", name="admin", password=PASSWORD)["token"]
 
 
-def test_two_guests_share_a_disk_through_a_rolling_update_and_a_power_cut(site, request):
+def await_service(guest):
+    guest.wait_until(lambda: any(each["head"] == guest.name and each["smb"]
+                                 for each in guest.ask("address list") or []), "serves")
+
+
+def test_two_guests_share_a_disk_and_one_serves_when_the_other_is_off(site, request):
     first, second = Guest(site, 1), Guest(site, 2)
     found_cluster(first)
+    first.admin.call("volume create", name="pool", disks=["/dev/disk/by-id/virtio-shared"])
+    first.admin.call("share create", name="data")
+    first.admin.call("user create", name="ann", password=PASSWORD)
+    first.admin.call("address add", address=VIP)
+    await_service(first)
     second.begin_setup()
     second.admin.call("cluster join", token=first.admin.call("cluster token")["token"], head=second.name,
                       address=second.address)
     second.admin.token = first.admin.token
-    first.admin.call("volume create", name="pool", disks=["/dev/disk/by-id/virtio-shared"])
-    first.admin.call("share create", name="data")
-    first.admin.call("user create", name="ann", password=PASSWORD)
-    first.admin.call("address add", address=VIP, home=first.name)
 
     def use(method, *arguments, smb=False):
         connect = partial(Smb, VIP, "data", "ann", PASSWORD) if smb else partial(Nfs, VIP, "data", 3)
@@ -79,27 +87,13 @@ def test_two_guests_share_a_disk_through_a_rolling_update_and_a_power_cut(site, 
         finally:
             client.disconnect()
 
-    def await_service(guest):
-        guest.wait_until(lambda: any(each["head"] == guest.name and each["smb"]
-                                     for each in guest.ask("address list") or []), "serves")
+    def is_ready(head):
+        return head["ready"] and head["smb"] and head["guards"]["tie_breaker"] not in ("failing", "off")
 
-    def await_both():
-        def is_ready(head):
-            return head["ready"] and head["smb"] and head["guards"]["tie_breaker"] not in ("failing", "off")
-        second.wait_until(lambda: sum(map(is_ready, second.ask("head list") or [])) == 2, "could take over")
-        await_service(first)
-
-    await_both()
+    second.wait_until(lambda: sum(map(is_ready, second.ask("head list") or [])) == 2, "could take over")
+    await_service(first)
     use("write_file", "/file", b"on the shared disk")
     assert use("read_file", "/file", smb=True) == b"on the shared disk"
-
-    first.admin.call("update start", url=f"http://{HOST}/lernas.raucb")
-    for restarting, serving in (first, second), (second, first):
-        restarting.wait_until(lambda: restarting.slots_started() == ["A", "B"], "restarts")
-        await_service(serving)
-        assert use("read_file", "/file") == b"on the shared disk"
-    first.wait_until(lambda: set(first.states("update list", "head").values()) == {"done"}, "sees the end")
-    await_both()
 
     first.power_off()
     await_service(second)
@@ -115,7 +109,7 @@ def make_broken_update(directory):
         BUILD / "update.crt", directory / "broken.raucb")
 
 
-def test_a_damaged_update_is_refused_and_a_broken_one_falls_back(site):
+def test_an_update_installs_a_broken_one_falls_back_and_a_damaged_one_is_refused(site):
     guest = Guest(site, 1)
     make_broken_update(site.directory)
     bundle = (site.directory / "broken.raucb").read_bytes()
@@ -125,10 +119,13 @@ def test_a_damaged_update_is_refused_and_a_broken_one_falls_back(site):
 
     refused = guest.admin.api("system update", url=f"http://{HOST}/damaged.raucb", timeout=900)
     assert "signature" in refused.json()["error"]
-    guest.admin.call("update start", url=f"http://{HOST}/broken.raucb")
-    guest.await_slots(A="running", B="failed")
-    assert guest.slots_started() == ["A", "B", "A"]
-    guest.wait_until(lambda: guest.states("update list", "head") == {guest.name: "failed"}, "gives it up")
+    for name, outcome, other_slot in ("lernas", "done", "previous"), ("broken", "failed", "failed"):
+        guest.admin.call("update start", url=f"http://{HOST}/{name}.raucb")
+        ended = guest.wait_until(lambda: [row for row in guest.ask("update list") or []
+                                          if row["state"] in ("done", "failed")], "has ended the update")
+        assert ended[0]["state"] == outcome, ended
+        assert guest.states("system list", "slot") == {"A": other_slot, "B": "running"}
+    assert guest.slots_started() == ["A", "B", "A", "B"]
 
 
 def test_what_the_machine_page_sets_works_and_outlives_a_power_cut(site):

@@ -105,6 +105,6 @@ class Visitor:
 
     def call(self, operation, **arguments):
         """As api(), for an operation that must succeed."""
-        answer = self.api(operation, **arguments)
+        answer = self.api(operation, **{"timeout": 300, **arguments})
         assert answer.status == 200, answer.body
         return answer.json()

@@ -1,0 +1,41 @@
+"""Tiering and its policies, as an administrator commands them."""
+import os
+
+import pytest
+
+from appliance.asking import ask, refusal
+from harness import wait_until
+
+pytestmark = pytest.mark.full
+
+
+def archived(archive):
+    return sum(path.stat().st_size for path in archive.rglob("*") if path.is_file())
+
+
+def test_data_goes_to_the_archive_by_command_and_by_policy_and_comes_back(new_lab):
+    lab = new_lab(heads=2)
+    archive, data = lab.path / "archive", os.urandom(4 << 20)
+    assert "no archive" in refusal(lab, "policy", "set", lab.share)
+    archive.mkdir()
+    assert "feature" in refusal(lab, "tier", "set", "main", "--directory", archive)
+    lab.lernas("feature", "enable", "archive")
+    lab.lernas("tier", "set", "main", "--directory", archive)
+    assert ask(lab, "tier", "list")[0]["directory"] == str(archive)
+
+    client = lab.nfs("head1")
+    client.write_file("/first", data)
+    client.write_file("/second", data)
+    lab.lernas("tier", "out", lab.share, "--idle", "1d", "--wait")
+    assert archived(archive) == 0
+    lab.lernas("tier", "out", lab.share, "first", "--wait", head="head2")
+    assert len(data) <= archived(archive) < 2 * len(data)
+
+    lab.lernas("policy", "set", lab.share, "--idle", 0, "--every", "2s")
+    wait_until(lambda: archived(archive) >= 2 * len(data), "the policy has moved the other file")
+    lab.lernas("policy", "delete", lab.share)
+    wait_until(lambda: all(job["ended"] for job in ask(lab, "job", "list")), "its jobs have ended")
+    lab.lernas("tier", "in", lab.share, "--wait")
+    archive.rename(lab.path / "away")
+    assert client.read_file("/first") == lab.smb("head2").read_file("/second") == data
+    lab.check()

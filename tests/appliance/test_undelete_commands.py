@@ -1,0 +1,24 @@
+"""Undelete, as an administrator commands it."""
+from appliance.asking import ask, refusal
+
+
+def test_a_deleted_file_is_found_restored_with_its_mode_and_purged(admin, share):
+    admin.lernas("undelete", "set", share, "--keep", "7d")
+    assert {row["share"]: row["keep"] for row in ask(admin, "undelete", "shares")}[share] == 7 * 86400
+    nfs, smb = admin.nfs("head1", share=share), admin.smb("head2", share=share)
+    smb.write_file("/Budget.xls", b"figures")
+    nfs.chmod("/Budget.xls", 0o640)
+    nfs.write_file("/other", b"")
+    admin.nfs("head3", share=share, uid=4321).unlink("/Budget.xls")
+    smb.unlink("/other")
+
+    found, = ask(admin, "undelete", "list", share, "--matching", "budget")
+    assert (found["path"], found["bytes"], found["by"]) == ("Budget.xls", 7, "4321")
+    admin.lernas("undelete", "restore", share, found["id"], head="head3")
+    assert nfs.read_file("/Budget.xls") == b"figures" and nfs.stat("/Budget.xls").mode & 0o777 == 0o640
+    assert refusal(admin, "undelete", "restore", share, found["id"])
+
+    assert "would be lost" in refusal(admin, "undelete", "purge", share)
+    assert [row["path"] for row in ask(admin, "undelete", "list", share)] == ["other"]
+    admin.lernas("undelete", "purge", share, "--yes")
+    assert ask(admin, "undelete", "list", share) == []
