@@ -1,4 +1,5 @@
 /* Open files and their contents. */
+#include "base/macros.h"
 #include "locks.h"
 #include "nodes.h"
 
@@ -8,6 +9,8 @@
 
 /* The kernel's __FMODE_EXEC, which it adds to the flags of an open for execve. */
 #define OPEN_TO_EXECUTE 0x20
+/* The answer to a copy counts its bytes in 32 bits. */
+#define COPY_BYTES_MAX GIB
 
 static uint32_t access_in(int flags)
 {
@@ -158,6 +161,24 @@ static void allocate_or_punch(fuse_req_t request, fuse_ino_t node, int mode, off
     request_answer(request, error);
 }
 
+/* The kernel has cleared the target's set-id bits, and refused ranges that overlap. */
+static void copy_range(fuse_req_t request, fuse_ino_t from, off_t from_offset, struct fuse_file_info *source,
+                       fuse_ino_t to, off_t to_offset, struct fuse_file_info *target, size_t length,
+                       int flags)
+{
+    (void)source;
+    (void)target;
+    length = MIN(length, COPY_BYTES_MAX);
+    ssize_t result = flags ? -EINVAL : locks_admit_change(to, (uint64_t)to_offset, length);
+    if (result == 0)
+        result = lernas_clone_range(session, node_handle(from), (uint64_t)from_offset, node_handle(to),
+                                    (uint64_t)to_offset, length);
+    if (result < 0)
+        request_answer(request, result);
+    else
+        fuse_reply_write(request, (size_t)result);
+}
+
 static void seek(fuse_req_t request, fuse_ino_t node, off_t offset, int whence, struct fuse_file_info *opened)
 {
     (void)opened;
@@ -179,5 +200,6 @@ void files_add_operations(struct fuse_lowlevel_ops *operations)
     operations->write = write_data;
     operations->fsync = sync_file;
     operations->fallocate = allocate_or_punch;
+    operations->copy_file_range = copy_range;
     operations->lseek = seek;
 }

@@ -3,6 +3,7 @@ import contextlib
 import errno
 import mmap
 import os
+import shutil
 import stat
 import subprocess
 
@@ -144,3 +145,18 @@ def test_killing_some_callers_in_mid_call_disturbs_no_other(views):
         writer.kill()
         writer.wait(30)
     assert set((views[0] / "victim").read_bytes()) <= {0}
+
+
+def test_copy_file_range_shares_blocks_and_the_copies_then_differ(views):
+    here, there = views
+    data = os.urandom((32 << 20) + 5)
+    with open(here / "original", "w+b") as original, open(here / "copy", "wb") as copy:
+        original.write(data)
+        original.flush()
+        os.fsync(original.fileno())
+        free = shutil.disk_usage(here).free
+        assert os.copy_file_range(original.fileno(), copy.fileno(), 1 << 40, 0, 0) == len(data)
+        assert free - shutil.disk_usage(here).free < len(data) / 4
+        assert os.copy_file_range(original.fileno(), copy.fileno(), 10, 1, 4090) == 10
+    assert (there / "copy").read_bytes() == data[:4090] + data[1:11] + data[4100:]
+    assert (there / "original").read_bytes() == data
