@@ -24,35 +24,88 @@ def mount(lab, kernel, directory):
     kernel.run("umount --all --types cifs")
 
 
-def test_a_copy_rides_through_a_power_off(lab, kernel, mount):
+def copy_through_a_power_off(lab, kernel, mount, size, *options):
+    """Returns what dd complained of, or nothing, in which case the copy is whole."""
     victim, other = lab.metadata_server(), lab.others(lab.metadata_server())[0]
-    top = mount(victim)
-    kernel.run("head -c 32M /dev/urandom >/tmp/source; mkfifo /tmp/halfway /tmp/onward")
-    # One open file throughout, with no flush. The second half waits until the power has gone.
-    copy = kernel.start("(dd if=/tmp/source bs=1M count=16; echo >/tmp/halfway; read </tmp/onward; "
-                        f"dd if=/tmp/source bs=1M skip=16) >{top}/copy")
+    top = mount(victim, *options)
+    kernel.run(f"cd /tmp; head -c {size} /dev/urandom >source; rm -f halfway onward; mkfifo halfway onward")
+    # One open file throughout, with no fsync. The second half waits until the power has gone.
+    dd, half = "dd if=/tmp/source bs=16K status=none", size // 2 // 16384
+    copy = kernel.start(f"""({dd} count={half}; echo >/tmp/halfway; read </tmp/onward
+                             {dd} skip={half} || true) 2>&1 >{top}/copy""")
     kernel.run("read </tmp/halfway")
     lab.kill(victim)
     kernel.run("echo >/tmp/onward")
-    copy.result()
-    kernel.run(f"cmp /tmp/source {mount(other)}/copy")
+    if not (complaint := copy.result()):
+        kernel.run(f"cmp /tmp/source {mount(other)}/copy")
     lab.check()
+    return complaint
 
 
-def test_git_tar_and_make_work(kernel, mount, lab):
+def test_a_writer_that_waits_for_each_answer_rides_through_a_power_off(lab, kernel, mount):
+    assert copy_through_a_power_off(lab, kernel, mount, 1 << 20, "cache=none") == ""
+
+
+def test_a_cached_copy_through_a_power_off_is_whole_unless_its_program_is_told(lab, kernel, mount):
+    """Linux repeats a request that it has sent, but gives up one that a reset meets in the middle."""
+    complaint = copy_through_a_power_off(lab, kernel, mount, 32 << 20)
+    assert complaint == "" or "connection abort" in complaint
+
+
+@pytest.fixture
+def tree(kernel):
+    """A tree in the guest's memory, with every kind of file that SMB can carry. Times are in its 100 ns."""
+    kernel.run("""
+        rm -rf /tmp/tree; mkdir /tmp/tree; cd /tmp/tree
+        cp -r /usr/include/asm-generic headers
+        head -c 3000000 /dev/urandom >large; ln large 'hard link'; ln -s large symlink
+        truncate -s 20M sparse; echo >'12:30?'; echo >größe
+        find . -exec touch -h -d '1999-01-02 03:04:05.1234567' {} +""")
+    return "/tmp/tree"
+
+
+def test_a_repository_cloned_through_one_head_is_sound_and_builds_through_another(lab, kernel, mount, tree):
+    first, second = (mount(head) for head in lab.heads[:2])
+    assert kernel.run(f"""
+        cd {tree}; echo 'int puts(const char *); int main(void) {{ return puts("built") < 0; }}' >hello.c
+        git init -q; git add .; git -c user.name=test -c user.email=test@example.org commit -qm first
+        git clone -q . {first}/clone
+        cd {second}/clone; git fsck --strict; git status --short
+        make -s hello; ./hello""") == "built\n"
+
+
+def test_a_tar_archive_keeps_contents_links_and_times(lab, kernel, mount, tree, nfs, directory):
+    first, second = (mount(head, "uid=5001", "gid=5001", "file_mode=0644") for head in lab.heads[:2])
+    kernel.run(f"""chown -hR 5001:5001 {tree}; tar -C {tree} --format=pax -cf /tmp/tree.tar .
+                   tar -C {first} -xpf /tmp/tree.tar""")
+    assert kernel.run(f"tar -C {second} --compare -f /tmp/tree.tar") == ""
+    assert "12:30?" in nfs.listdir(directory)
+
+
+def test_a_second_rsync_has_nothing_to_do(lab, kernel, mount, tree):
+    first, second = (mount(head) for head in lab.heads[:2])
+    kernel.run(f"rsync -aHX {tree}/ {first}/copy; setfattr -n user.colour -v blue {first}/copy/large")
+    kernel.run(f"rsync -aHX {first}/copy/ {second}/again")
+    assert kernel.run(f"rsync -aHX --checksum --itemize-changes {second}/copy/ {first}/again") == ""
+    assert kernel.run(f"rsync -aH --no-perms --checksum --itemize-changes {tree}/ {second}/again") == ""
+    assert kernel.run(f"getfattr --absolute-names --only-values -n user.colour {first}/again/large") == "blue"
+
+
+def test_cp_makes_a_reflink(lab, kernel, mount):
+    first, second = (mount(head) for head in lab.heads[:2])
+    kernel.run(f"""cd {first}; head -c 3000000 /dev/urandom >source; cp --reflink=always source copy
+                   cmp source {second}/copy""")
+
+
+def test_nfs_and_a_client_that_caches_see_each_others_writes(lab, kernel, mount, nfs, directory):
     top = mount(lab.heads[0])
-    kernel.run(f"""
-        mkdir /tmp/tree; cp -r /usr/include/linux/netfilter /tmp/tree/; cd /tmp/tree
-        # Linux has header files that differ only in case, which SMB cannot hold.
-        find . -name '*[A-Z]*' -delete
-        printf 'hello: hello.c\\n' >Makefile; echo 'int main(void) {{ return 0; }}' >hello.c
-        git init -q; git add .; git -c user.name=test -c user.email=test@localhost commit -qm first
-        git clone -q /tmp/tree {top}/clone; git -C {top}/clone fsck --strict
-        make -C {top}/clone; {top}/clone/hello
-        mkdir {top}/unpacked; tar -c netfilter | tar -x --no-same-owner -C {top}/unpacked
-        rsync -rt netfilter {top}/mirror; test -z "$(rsync -rti netfilter {top}/mirror)"
-    """)
-    kernel.run(f"diff -r /tmp/tree/netfilter {mount(lab.heads[1])}/unpacked/netfilter")
+    holder = kernel.start(f"""mkfifo /tmp/cached /tmp/changed; exec 8<>{top}/file; echo -n SMB >&8
+                              echo >/tmp/cached; read </tmp/changed; cat <&8""")
+    kernel.run("until test -p /tmp/cached; do sleep 0.1; done; read </tmp/cached")
+    assert nfs.read_file(f"{directory}/file") == b"SMB"
+    nfs.write_file(f"{directory}/file", b"SMB and NFS")
+    kernel.run("echo >/tmp/changed")
+    assert holder.result() == " and NFS"
 
 
 def test_clients_of_two_heads_update_one_sqlite_database(lab, kernel, mount):
@@ -68,4 +121,5 @@ def test_clients_of_two_heads_update_one_sqlite_database(lab, kernel, mount):
 
 
 def test_dbench_runs_clean(lab, kernel, mount):
-    assert "Throughput" in kernel.run(f"dbench -t 20 -D {mount(lab.heads[0])} 2")
+    output = kernel.run(f"dbench -t 20 -D {mount(lab.heads[0])} 2")
+    assert "Throughput" in output and "ERROR" not in output

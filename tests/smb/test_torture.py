@@ -11,7 +11,8 @@ pytestmark = pytest.mark.full
 SUITES = """connect rw read dir create rename lock sharemode getinfo streams lease acls ioctl setinfo compound
     compound_find compound_async delete-on-close-perms dosmode fileid timestamps winattr mkdir openattr
     maximum_allowed notify deny charset tcon sdread ea oplock durable-open durable-v2-open durable-v2-delay
-    durable-open-disconnect session session-id replay credits samba3misc ioctl-on-stream mangle""".split()
+    durable-open-disconnect session session-id replay credits samba3misc ioctl-on-stream mangle
+    multichannel secleak""".split()
 
 
 def listed(prefix):
