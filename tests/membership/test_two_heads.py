@@ -107,6 +107,20 @@ def test_the_tie_breaker_moves_off_a_disk_that_lost_its_label(pair):
     assert_serves_alone(pair, two, one, {})
 
 
+@pytest.mark.full
+def test_the_tie_breaker_leaves_a_disk_that_is_replaced(pair):
+    one, two = pair.heads
+    old, = [disk for disk in pair.disks if disk in pair.lernas("guard", "set").stdout]
+    pair.lernas("volume", "replace-disk", "pool", old, pair.add_disk(), "--wait")
+    wait_until(lambda: any(disk in pair.lernas("guard", "set").stdout for disk in pair.disks if disk != old),
+               "another disk is chosen")
+    os.truncate(old, 0)
+    wait_until(lambda: all(head["tie_breaker"] == "ready" for head in guards(pair, one).values()),
+               "both heads use it")
+    pair.kill(one)
+    assert_serves_alone(pair, two, one, {})
+
+
 def lose_for_good(lab, lost):
     lab.kill(lost)
     wait_until(lambda: {head["name"]: head["state"] for head in lab.status()["heads"]}[lost.name] == "dead",
