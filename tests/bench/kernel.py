@@ -1,5 +1,6 @@
 """dbench, and unpacking a source tree, through Linux's own NFS client."""
 import re
+import shlex
 import time
 
 from bench.rates import print_beside_peers
@@ -25,7 +26,9 @@ def measure_once(kernel, directory, files, options):
 def measure(server, options):
     with running(server, options) as lab, Kernel(lab) as kernel:
         top = kernel.mount(f"{entrance(server, lab).vip}:/{lab.share}", "nfs", "vers=3,nolock")
-        kernel.run(f"tar -cf /tmp/tree.tar -C {SOURCE_TREE} .")
+        paths = sorted(str(path.relative_to(SOURCE_TREE)) for path in SOURCE_TREE.rglob("*.[ch]"))
+        paths = paths[:options.scaled(len(paths))]
+        kernel.run(f"tar -cf /tmp/tree.tar -C {SOURCE_TREE} {shlex.join(paths)}")
         files = int(kernel.run("tar -tvf /tmp/tree.tar | grep -c ^-"))
         return medians(measure_once(kernel, f"{top}/{run}", files, options) for run in range(options.runs))
 
