@@ -157,7 +157,7 @@ def test_a_copy_and_a_lock_ride_through_a_power_off(lab, directory, kernel, moun
 
 
 @each_version
-def test_find_sees_no_loop_in_snapshots_and_a_reader_rides_through_a_power_off(lab, kernel, share, version):
+def test_find_sees_no_loop_in_snapshots_and_a_reader_rides_through_a_power_off(lab, share, kernel, version):
     head = lab.metadata_server()
     point = kernel.mount(f"{head.vip}:/{share}", "nfs", f"vers={version}")
     kernel.run(f"cd {point}; mkdir -p a/b; head -c 3M /dev/urandom | tee /tmp/old >a/b/file; sync a/b/file")
