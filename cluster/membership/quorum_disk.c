@@ -5,8 +5,10 @@
 #include <fcntl.h>
 #include <glob.h>
 #include <isa-l/crc64.h>
+#include <linux/cdrom.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/ioctl.h>
 #include <unistd.h>
 
 #include "base/macros.h"
@@ -191,11 +193,17 @@ int quorum_disk_label(const char *path, struct quorum_label label)
     return error;
 }
 
+/* The kernel logs an error for each read of an empty drive. */
+static bool is_optical(const struct quorum_disk *disk)
+{
+    return ioctl(disk->descriptor, CDROM_GET_CAPABILITY, 0) >= 0;
+}
+
 /* Read-only, because udev probes a disk again each time that a writer closes it. */
 static bool has_label(const char *path, struct quorum_label label)
 {
     struct quorum_disk *disk = open_disk(path, O_RDONLY | O_NONBLOCK, label, (struct head_id){0});
-    bool found = disk && check_label(disk) == 0;
+    bool found = disk && !is_optical(disk) && check_label(disk) == 0;
 
     quorum_disk_close(disk);
     return found;
