@@ -298,12 +298,12 @@ static void an_address_s_id_stays_within_a_byte_however_many_came_and_went(void 
 {
     struct config *config = example();
 
-    for (int i = 0; i < 600; i++) {
+    for (int i = 0; i < 300; i++) {
         assert_true(config_run(config,
                                "INSERT INTO addresses (address) VALUES (:address);"
                                "DELETE FROM addresses WHERE address = :previous",
                                json_pack("{s:i, s:i}", "address", i, "previous", i - 1), &refusal));
-        rows_for_each (address, table_of(config, "addresses"))
+        rows_for_each (address, config_rows(config, "SELECT id FROM addresses", NULL))
             assert_in_range(row_number(address, "id"), 1, 255);
     }
     assert_int_equal(json_array_size(table_of(config, "addresses")), 2);

@@ -16,12 +16,13 @@ sanitizer-packages:
 fuzz: sanitizer-packages
 	+@$(MAKE_SANITIZED) run-fuzzers
 
-test-sanitized: sanitizer-packages
+test-sanitized: sanitizer-packages test-programs
 	+@$(MAKE_SANITIZED) run-unit-tests
 
-# The tests that fail allocations have an allocator of their own.
+# The tests that fail allocations have an allocator of their own. Tests free little, so leaks are left to the
+# fuzzers and the soak.
 run-unit-tests: $$(filter-out %_allocation_test,$$(UNIT_TESTS))
-	@LERNAS_BUILD=$(abspath $(BUILD)) tests/run --no-pytest $^
+	@ASAN_OPTIONS=detect_leaks=0 LERNAS_BUILD=$(abspath $(BUILD)) tests/run --no-pytest $^
 
 run-fuzzers: $(FUZZERS)
 	@tests/fuzz/run $(FUZZ_SECONDS) $^
