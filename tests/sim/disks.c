@@ -128,8 +128,11 @@ static void land(void *argument)
     }
     bool good = alive && fault != DISK_FAILING && !(world.failing_io && --world.failing_io == 0);
 
-    if (good || (flight->io.write && !one_in(3)))
+    if (good || (flight->io.write && !one_in(3))) {
         good &= move_data(flight, !good && one_in(2));
+        if (!alive && flight->io.part_count && world.on_late_write)
+            world.on_late_write(machine, flight->io.parts[0].iov_base);
+    }
     machine->writes_in_flight -= flight->io.write;
     if (alive)
         schedule(pick(5, 50) * MICROSECOND, machine, good ? complete : fail, flight->owner);

@@ -2,6 +2,7 @@
 #include "actors.h"
 
 #include "base/log.h"
+#include "store/format.h"
 
 /* A fault goes on having effects after it has healed: membership is slow to notice, and so are timeouts. */
 #define AFTERMATH (3 * SECOND)
@@ -52,8 +53,18 @@ static void written(struct machine *machine)
         schedule(pick(0, 100) * MICROSECOND, NULL, ambush->strike, machine);
 }
 
+/* A dead head's fault lasts until its seal has landed. */
+static void landed_late(struct machine *machine, const void *block)
+{
+    const struct stamp *stamp = block;
+
+    if (stamp->kind == STAMP_SEAL && stamp->address == machine->number)
+        faults_excuse(machine, 0);
+}
+
 void faults_supervise(void)
 {
+    world.on_late_write = landed_late;
     world.on_halt = halted;
 }
 

@@ -71,6 +71,7 @@ struct world {
     unsigned unreadable; /* a bit for each disk on which reads fail, but for those of labels and seals */
     /* Called, if set, as a write is handed to a disk; and as a head ends of its own accord. */
     void (*on_write)(struct machine *machine);
+    void (*on_late_write)(struct machine *dead, const void *block);
     void (*on_halt)(struct machine *machine);
 };
 
