@@ -175,6 +175,7 @@ static const char *spelled_out(const char *word)
         {"guard", "guards"},
         {"rollback", "roll back"},
         {"smb", "SMB"},
+        {"smb1", "SMB1"},
         {"uid", "UID"},
         {"gid", "GID"},
         {"id", "ID"},

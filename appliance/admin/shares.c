@@ -157,8 +157,15 @@ bool handle_share_usage(struct call *call)
 {
     json_t *rows = call_gather(call, json_pack("{s:s}", "do", "share-show"), NULL);
 
-    rows_for_each (row, rows)
+    rows_for_each (row, rows) {
+        const json_t *share = rows_find(call_table(call, "shares"), "name", row_text(row, "share"));
+        const json_t *volume =
+            rows_find(call_table(call, "filesystems"), "name", row_text(share, "filesystem"));
+
         json_object_set(row, "name", json_object_get(row, "share"));
+        if (!row_number(row, "copies"))
+            json_object_set(row, "copies", json_object_get(volume, "copies"));
+    }
     return rows && call_answer(call, json_incref(rows));
 }
 

@@ -104,7 +104,7 @@ static void link_lock_helper(void)
 
 static json_t *silence_borne(void)
 {
-    return json_pack("{s:I, s:b}", "silent_seconds", (json_int_t)(2 + quorum_extra_seconds()), "patient",
+    return json_pack("{s:I, s:b}", "silent_seconds", 2 + (json_int_t)quorum_extra_seconds(), "patient",
                      quorum_extra_seconds() > 0);
 }
 

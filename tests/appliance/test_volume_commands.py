@@ -30,6 +30,12 @@ def test_each_structure_can_be_inspected(lab, directory):
     assert "chunk" in refusal(lab, "inspect", "main", "chunk")
 
 
+def test_a_share_has_its_volume_s_number_of_copies_or_its_own(admin, share):
+    assert ask(admin, "share", "usage", share)[0]["copies"] == 2
+    admin.lernas("share", "set", share, "--copies", 1)
+    assert ask(admin, "share", "usage", share)[0]["copies"] == 1
+
+
 def test_what_would_leave_too_few_copies_or_names_nothing_is_refused(lab):
     for words, named in [(("volume", "remove-disk", "pool", lab.disks[0]), "cop"),
                          (("volume", "set-copies", "pool", 3), "cop"),

@@ -22,6 +22,12 @@ def test_a_package_built_from_a_clone_runs_a_lab_once_the_clone_is_gone(request)
         subprocess.run(["dpkg-deb", "--extract", package, installed], check=True)
     assert subprocess.run(["grep", "-rlF", clone, installed]).returncode == 1
 
+    library, = installed.glob("usr/lib/*/pkgconfig/lernas.pc")
+    flags = subprocess.check_output(["pkg-config", "--cflags", "--libs", library], text=True).split()
+    example = REPOSITORY / "docs/examples/append.c"
+    subprocess.run(["gcc", "-o", installed / "append", example, *flags], check=True)
+    assert "not found" not in subprocess.check_output(["ldd", installed / "append"], text=True)
+
     lab = Lab(program=installed / "usr/bin/lernas")
     request.addfinalizer(lab.down)
     head = lab.up(heads=1).heads[0]
