@@ -182,6 +182,16 @@ static void add_share(unsigned number)
     assert_ok(lernas_share_create(session, "main", numbered("share", shares++), 0777));
 }
 
+static void add_snapshot(unsigned number)
+{
+    static unsigned snapshots;
+    char request[200], reason[LERNAS_REASON_MAX];
+    snprintf(request, sizeof request, "{\"do\": \"snapshot-create\", \"share\": \"data\", \"name\": \"s%u\"}",
+             snapshots++);
+    add_extent(number);
+    assert_ok(lernas_manage(session, "main", request, NULL, reason));
+}
+
 static double cost_of(void (*step)(unsigned number), unsigned count)
 {
     static unsigned made;
@@ -211,6 +221,7 @@ static void ten_times_the_size_costs_about_ten_times_the_work(void **state)
         {"extents of a file", add_extent, 5000, 500},
         {"open files without names", add_open_file, 1000, 30},
         {"shares", add_share, 100, 20},
+        {"snapshots", add_snapshot, 100, 10},
     };
     unsigned steep = 0;
 
