@@ -54,6 +54,16 @@ static void judge(struct comparison *work, unsigned attempt)
     }
 }
 
+/* A read that fails leaves its buffer alone, which must then not pass for the block, even one of zeros. */
+static void fill_with_wrong_bytes(const struct comparison *work, unsigned attempt)
+{
+    memset(block_of(work, attempt, 0), 0, (size_t)work->count * BLOCK_BYTES);
+    uint64_t of_zeros = checksum(block_of(work, attempt, 0), BLOCK_BYTES);
+
+    for (uint32_t i = 0; i < work->count; i++)
+        *block_of(work, attempt, i) = work->extent->checksums[i] == of_zeros;
+}
+
 /* The caller frees `data`. */
 static struct findings compare(struct comparison *work)
 {
@@ -65,9 +75,8 @@ static struct findings compare(struct comparison *work)
     work->data = memory_for_reading((size_t)COPIES_MAX * work->count * BLOCK_BYTES);
     for (unsigned attempt = 0; attempt < COPIES_MAX; attempt++) {
         work->slabs[attempt] = volume_choose_slabs(work->volume, &work->placement, attempt);
-        /* Memory that was used before may hold the very bytes that are looked for. */
         if (work->slabs[attempt])
-            memset(block_of(work, attempt, 0), 0, (size_t)work->count * BLOCK_BYTES);
+            fill_with_wrong_bytes(work, attempt);
         start_io(work, &transfers[attempt], DISK_READ, attempt, (struct range){0, work->count});
     }
     for (unsigned attempt = 0; attempt < COPIES_MAX; attempt++) {
