@@ -6,6 +6,7 @@ import time
 from bench.library import MIB, Load, meanwhile, roles, together
 from bench.report import medians, print_comparisons, say
 from bench.servers import running
+from harness.waiting import wait_until
 
 CACHE_MIB = 64
 
@@ -25,6 +26,12 @@ def rebuild_onto(lab, disk):
     lab.ask("disk-add", path=disk)
     lab.await_jobs()
     return time.monotonic() - began
+
+
+def ask_as_if_waiting(lab, seconds):
+    """Asking how a job goes takes processor time from the client too, which is not the rebuild's doing."""
+    end = time.monotonic() + seconds
+    wait_until(lambda: lab.ask("job-list") and lab.ask("volume-show") and time.monotonic() > end, "the end")
 
 
 def plain_copy(lab, mebibytes):
@@ -57,7 +64,7 @@ def measure(options, size):
         reading, disk = Load(roles(lab)[1], "read", "kept", size), lab.add_disk()
         together(lab, reading)
         with meanwhile(lab, reading) as before:
-            time.sleep(3)
+            ask_as_if_waiting(lab, 3)
         with meanwhile(lab, reading) as during:
             found["throttled"] = size / rebuild_onto(lab, disk)
     return found | {"before": before.rate, "during": during.rate}
