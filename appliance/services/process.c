@@ -60,7 +60,9 @@ static _Noreturn void become(const struct process *process, const char *const *c
         setpriority(PRIO_PROCESS, 0, usual_priority);
     sigemptyset(&none);
     sigprocmask(SIG_SETMASK, &none, NULL);
-    signal(SIGPIPE, SIG_DFL);
+    /* What is ignored here stays so after exec, and under nohup Ganesha would never reload. */
+    for (int number = 1; number < NSIG; number++)
+        signal(number, SIG_DFL);
     dup2(output, STDOUT_FILENO);
     dup2(output, STDERR_FILENO);
     close_range(STDERR_FILENO + 1, ~0U, 0);

@@ -1,6 +1,7 @@
 """Shares and their options, as real clients meet them."""
 import errno
 import os
+import signal
 
 import pytest
 
@@ -22,6 +23,17 @@ def test_a_new_share_is_served_by_every_head_when_create_returns(admin, prefix):
     assert admin.smb("head1", share=name).read_file("/file") == b"new"
     assert name in names(admin, "share", head="head3")
     assert "file" not in admin.nfs("head1").listdir("/")
+
+
+def test_a_cluster_that_was_started_under_nohup_takes_up_a_share_without_restarting_ganesha(new_lab):
+    before = signal.signal(signal.SIGHUP, signal.SIG_IGN)
+    try:
+        lab = new_lab()
+    finally:
+        signal.signal(signal.SIGHUP, before)
+    lab.lernas("share", "create", "later")
+    for head in lab.heads:
+        assert "is stuck" not in (lab.path / head.name / "log/lernas-manager.log").read_text()
 
 
 def test_a_bad_name_is_refused_with_the_reason_and_changes_nothing(lab):
