@@ -130,7 +130,7 @@ static void land(void *argument)
 
     if (good || (flight->io.write && !one_in(3))) {
         good &= move_data(flight, !good && one_in(2));
-        if (!alive && flight->io.part_count && world.on_late_write)
+        if (!alive && !flight->io.discard && world.on_late_write)
             world.on_late_write(machine, flight->io.parts[0].iov_base);
     }
     machine->writes_in_flight -= flight->io.write;
