@@ -9,6 +9,7 @@
 #include "appliance/services/keepalived.h"
 #include "appliance/services/network.h"
 #include "appliance/services/nfs.h"
+#include "appliance/services/orphans.h"
 #include "appliance/services/quorum.h"
 #include "appliance/services/replica.h"
 #include "appliance/services/reports.h"
@@ -119,14 +120,19 @@ static void keep_connections_listed(struct service_address *slot)
     memcpy(slot->marks, marks, sizeof marks);
 }
 
-static void begin_serving(struct service_address *slot)
+static void list_orphans(struct service_address *slot)
 {
-    log_info("serving %s", slot->address);
     value_replace(&slot->orphans, json_array());
     for (struct head_id head = {1}; head_id_valid(head); head.number++)
         json_array_extend(
             slot->orphans,
             json_object_get(json_object_get(reports_last_of(head), "connections"), slot->address));
+}
+
+static void begin_serving(struct service_address *slot)
+{
+    log_info("serving %s", slot->address);
+    list_orphans(slot);
     slot->tickles = TICKLE_ROUNDS;
     slot->tickle_at = 0;
     slot->served = true;
@@ -139,6 +145,10 @@ static void allow_if_sure(struct service_address *slot, bool listening)
     bool sure = turn_now() < reports_confirmed() + LEASE_SECONDS * SECOND;
     bool allowed = slot->allowed ? sure || slot->placement.present : sure && listening;
 
+    if (allowed && !slot->allowed) {
+        list_orphans(slot);
+        orphans_see_off(slot->address, slot->orphans);
+    }
     if (allowed != slot->allowed) {
         keepalived_allow(slot->address, allowed);
         slot->allowed = allowed;
@@ -170,7 +180,7 @@ static void hold(struct service_address *slot, bool looked)
     else if (!slot->served)
         begin_serving(slot);
     if (slot->served && slot->tickles && turn_due(&slot->tickle_at, TICKLE_PERIOD)) {
-        network_tickle(slot->address, slot->orphans);
+        orphans_tickle(slot->address, slot->orphans);
         list_connections(slot);
         slot->tickles--;
     }

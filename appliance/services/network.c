@@ -4,7 +4,6 @@
 #include <errno.h>
 #include <ifaddrs.h>
 #include <linux/rtnetlink.h>
-#include <netinet/ip.h>
 #include <netinet/tcp.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -14,7 +13,7 @@
 
 #include "base/macros.h"
 
-static in_addr_t parse_address(const char *text)
+in_addr_t network_parse(const char *text)
 {
     struct in_addr address = {0};
 
@@ -30,7 +29,7 @@ static in_addr_t address_in(const struct sockaddr *socket_address)
 
 struct placement network_locate(const char *address)
 {
-    in_addr_t wanted = parse_address(address);
+    in_addr_t wanted = network_parse(address);
     struct placement placement = {0};
     struct ifaddrs *all;
 
@@ -80,7 +79,7 @@ static int change_address(uint16_t type, uint16_t flags, const char *interface, 
                    .nlmsg_flags = NLM_F_REQUEST | NLM_F_ACK | flags},
         .message = {.ifa_family = AF_INET, .ifa_prefixlen = 32, .ifa_index = if_nametoindex(interface)},
         .local_header = {RTA_LENGTH(sizeof request.local), IFA_LOCAL},
-        .local = parse_address(address),
+        .local = network_parse(address),
         .lifetime_header = {RTA_LENGTH(sizeof request.lifetime), IFA_CACHEINFO},
         .lifetime = {.ifa_prefered = seconds, .ifa_valid = seconds},
     };
@@ -157,7 +156,7 @@ void network_connections(pid_t process, const char *address, json_t *connections
         if (!table)
             continue;
         while (fgets(line, sizeof line, table))
-            add_connection(line, parse_address(address), connections);
+            add_connection(line, network_parse(address), connections);
         fclose(table);
     }
 }
@@ -187,54 +186,4 @@ uint64_t network_connections_mark(pid_t process)
     }
     fclose(counters);
     return mark;
-}
-
-/* RFC 9293, section 3.1: the ones' complement sum of a pseudo-header and the segment. */
-static uint16_t tcp_checksum(const struct iphdr *ip, const struct tcphdr *tcp)
-{
-    uint16_t words[sizeof *tcp / 2];
-    uint32_t sum = (ip->saddr >> 16) + (ip->saddr & 0xffff) + (ip->daddr >> 16) + (ip->daddr & 0xffff) +
-                   htons(IPPROTO_TCP) + htons(sizeof *tcp);
-
-    memcpy(words, tcp, sizeof words);
-    for (size_t i = 0; i < COUNT_OF(words); i++)
-        sum += words[i];
-    while (sum >> 16)
-        sum = (sum >> 16) + (sum & 0xffff);
-    return (uint16_t)~sum;
-}
-
-static uint16_t port_at(const json_t *connection, size_t index)
-{
-    return htons((uint16_t)json_integer_value(json_array_get(connection, index)));
-}
-
-void network_tickle(const char *address, const json_t *connections)
-{
-    if (!json_array_size(connections))
-        return;
-
-    int raw = socket(AF_INET, SOCK_RAW | SOCK_CLOEXEC | SOCK_NONBLOCK, IPPROTO_RAW);
-
-    rows_for_each (connection, connections) {
-        struct sockaddr_in client = {.sin_family = AF_INET};
-        struct {
-            struct iphdr ip;
-            struct tcphdr tcp;
-        } packet = {
-            .ip = {.version = 4, .ihl = sizeof packet.ip / 4, .ttl = IPDEFTTL, .protocol = IPPROTO_TCP},
-            .tcp = {.source = port_at(connection, 0),
-                    .dest = port_at(connection, 2),
-                    .doff = sizeof packet.tcp / 4,
-                    .ack = 1,
-                    .window = htons(1024)},
-        };
-
-        packet.ip.saddr = parse_address(address);
-        packet.ip.daddr = client.sin_addr.s_addr =
-            parse_address(json_string_value(json_array_get(connection, 1)));
-        packet.tcp.check = tcp_checksum(&packet.ip, &packet.tcp);
-        sendto(raw, &packet, sizeof packet, 0, (struct sockaddr *)&client, sizeof client);
-    }
-    close(raw);
 }

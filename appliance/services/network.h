@@ -2,6 +2,7 @@
 #pragma once
 
 #include <net/if.h>
+#include <netinet/in.h>
 #include <sys/types.h>
 
 #include "appliance/config/rows.h"
@@ -11,6 +12,9 @@ struct placement {
     bool linked;                 /* that interface is up and has a carrier */
     bool present;                /* this head has the address now */
 };
+
+/* In network order; 0 for NULL, or for what is no address. */
+in_addr_t network_parse(const char *text);
 
 struct placement network_locate(const char *address);
 
@@ -28,8 +32,3 @@ void network_connections(pid_t process, const char *address, json_t *connections
 /* A number that changes when a TCP connection to that namespace comes or goes. It costs little, whereas a
  * list has the kernel walk its whole hash table, which takes milliseconds on a machine with much memory. */
 uint64_t network_connections_mark(pid_t process);
-
-/* Sends the client of each connection a stray ACK. It answers with its own sequence numbers; this head, which
- * knows no such connection, resets it; and the client connects again without waiting for a timeout.
- * A connection that this head does know comes to no harm. */
-void network_tickle(const char *address, const json_t *connections);

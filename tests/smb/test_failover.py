@@ -1,4 +1,7 @@
 """What SMB clients keep, and what they let go of, when a head is lost or an address moves."""
+import socket
+import time
+
 import pytest
 
 from harness import wait_until
@@ -47,6 +50,18 @@ def test_a_client_whose_address_moves_finds_its_files_free_and_whole(lab, window
     wait_until(lambda: again.can_take(f"{directory}/file"), "the old head has closed the file", timeout=20)
     with again.open(f"{directory}/file") as file:
         assert file.read() == b"never closed"
+
+
+def test_a_connection_to_a_lost_head_is_closed_without_a_reset(lab):
+    victim = lab.heads[0]
+    with lab.client_network():
+        busy, idle = (socket.create_connection((victim.vip, 445), timeout=60) for _ in range(2))
+    # Time for the other heads to hear of them.
+    time.sleep(1)
+    with busy, idle:
+        lab.kill(victim)
+        busy.sendall(bytes(16 << 20))
+        assert busy.recv(1) == idle.recv(1) == b""
 
 
 @pytest.mark.full

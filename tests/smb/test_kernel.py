@@ -24,32 +24,22 @@ def mount(lab, kernel, directory):
     kernel.run("umount --all --types cifs")
 
 
-def copy_through_a_power_off(lab, kernel, mount, size, *options):
-    """Returns what dd complained of, or nothing, in which case the copy is whole."""
+@pytest.mark.parametrize("size, cache", [(32 << 20, "strict"), (1 << 20, "none")])
+@pytest.mark.parametrize("fault", ["kill", "drain"])
+def test_a_copy_rides_through_the_loss_of_its_head(lab, kernel, mount, fault, size, cache):
     victim, other = lab.metadata_server(), lab.others(lab.metadata_server())[0]
-    top = mount(victim, *options)
+    top = mount(victim, f"cache={cache}")
     kernel.run(f"cd /tmp; head -c {size} /dev/urandom >source; rm -f halfway onward; mkfifo halfway onward")
-    # One open file throughout, with no fsync. The second half waits until the power has gone.
+    # One open file throughout. The second half waits until the head has gone.
     dd, half = "dd if=/tmp/source bs=16K status=none", size // 2 // 16384
     copy = kernel.start(f"""({dd} count={half}; echo >/tmp/halfway; read </tmp/onward
-                             {dd} skip={half} || true) 2>&1 >{top}/copy""")
+                             {dd} skip={half} conv=fsync) >{top}/copy""")
     kernel.run("read </tmp/halfway")
-    lab.kill(victim)
+    getattr(lab, fault)(victim)
     kernel.run("echo >/tmp/onward")
-    if not (complaint := copy.result()):
-        kernel.run(f"cmp /tmp/source {mount(other)}/copy")
+    assert copy.result() == ""
+    kernel.run(f"cmp /tmp/source {mount(other)}/copy")
     lab.check()
-    return complaint
-
-
-def test_a_writer_that_waits_for_each_answer_rides_through_a_power_off(lab, kernel, mount):
-    assert copy_through_a_power_off(lab, kernel, mount, 1 << 20, "cache=none") == ""
-
-
-def test_a_cached_copy_through_a_power_off_is_whole_unless_its_program_is_told(lab, kernel, mount):
-    """Linux repeats a request that it has sent, but gives up one that a reset meets in the middle."""
-    complaint = copy_through_a_power_off(lab, kernel, mount, 32 << 20)
-    assert complaint == "" or "connection abort" in complaint
 
 
 @pytest.fixture
