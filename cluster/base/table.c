@@ -45,6 +45,17 @@ void table_add(struct table *table, struct table_entry *entry, uint64_t major, u
     list_append(&table->entries, &entry->order);
 }
 
+void *table_get(struct table *table, size_t size, size_t offset, uint64_t major, uint64_t minor)
+{
+    char *member = member_owner(table_find(table, major, minor), offset);
+
+    if (!member) {
+        member = memory_new(size);
+        table_add(table, (struct table_entry *)(void *)(member + offset), major, minor);
+    }
+    return member;
+}
+
 void table_remove(struct table *table, struct table_entry *entry)
 {
     struct table_entry **place = bucket_of(table, entry->major, entry->minor);

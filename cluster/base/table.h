@@ -29,6 +29,8 @@ struct table_entry *table_find(const struct table *table, uint64_t major, uint64
 
 /* The key must be new. */
 void table_add(struct table *table, struct table_entry *entry, uint64_t major, uint64_t minor);
+/* Finds a member of `size` bytes, with its entry at `offset`, or else adds one that is all zeros. */
+void *table_get(struct table *table, size_t size, size_t offset, uint64_t major, uint64_t minor);
 void table_remove(struct table *table, struct table_entry *entry);
 
 /* Moves an entry to the end of the order, which so tells what was used least recently. */
@@ -39,4 +41,6 @@ void table_fini(struct table *table);
 
 /* These expect the member's table_entry to be called `entry`. */
 #define TABLE_FIND(table, type, major, minor) OWNER_OF(table_find(table, major, minor), type, entry)
+#define TABLE_GET(table, type, major, minor) \
+    ((type *)table_get(table, sizeof(type), offsetof(type, entry), major, minor))
 #define table_for_each(type, item, table) list_for_each (type, item, &(table)->entries, entry.order)

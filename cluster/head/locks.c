@@ -6,25 +6,23 @@
 #include "base/memory.h"
 #include "mds/lock_set.h"
 
-/* Each range counts, and each owner. All of a head's must fit its report to the next server, and a call walks
- * over the owners of its file. */
+/* Each range counts, and each owner. All of a head's must fit its report to the next server, and a lock that
+ * meets another walks over the owners of its file. */
 enum { LOCKS_MAX = 1 << 19, FILE_LOCKS_MAX = 1 << 14 };
 
 struct locked_file {
     struct table_entry entry;
     wire_handle handle;
-    struct list owners;
+    struct lock_set locks;
     size_t lock_count;
 };
 
 static void tidy(struct mount *mount, struct locked_file *file)
 {
     mount->lock_count -= file->lock_count;
-    file->lock_count = 0;
-    list_for_each (struct lock_owner, owner, &file->owners, link)
-        file->lock_count += 1 + owner->shared.count + owner->exclusive.count;
+    file->lock_count = file->locks.all.owners + file->locks.range_count;
     mount->lock_count += file->lock_count;
-    if (file->owners.count)
+    if (file->lock_count)
         return;
     table_remove(&mount->locks, &file->entry);
     free(file);
@@ -34,15 +32,12 @@ static void remember(const wire_call *call, const wire_reply *reply, void *conte
 {
     struct mount *mount = context;
     struct locked_file *file =
-        TABLE_FIND(&mount->locks, struct locked_file, call->file.share, call->file.inode);
+        TABLE_GET(&mount->locks, struct locked_file, call->file.share, call->file.inode);
 
     (void)reply;
-    if (!file) {
-        file = memory_new(sizeof *file);
+    if (!file->lock_count)
         file->handle = call->file;
-        table_add(&mount->locks, &file->entry, call->file.share, call->file.inode);
-    }
-    lock_set_apply(&file->owners, mount->head->setup.self.head, &call->arguments.as.lock);
+    lock_set_apply(&file->locks, mount->head->setup.self.head, &call->arguments.as.lock);
     tidy(mount, file);
 }
 
@@ -77,13 +72,7 @@ static struct lock_owner *find_owner(struct mount *mount, const wire_handle *han
                                      struct locked_file **file)
 {
     *file = TABLE_FIND(&mount->locks, struct locked_file, handle->share, handle->inode);
-    if (!*file)
-        return NULL;
-    list_for_each (struct lock_owner, owner, &(*file)->owners, link) {
-        if (owner->client == lock->client && owner->owner == lock->owner)
-            return owner;
-    }
-    return NULL;
+    return *file ? lock_set_owner(&(*file)->locks, lock) : NULL;
 }
 
 /* Unlocking the middle of a range makes two of it. What was held through another head may be reclaimed. */
@@ -142,10 +131,10 @@ void locks_end_client(struct client *client, struct mount *mount)
     bool had_locks = false;
 
     table_for_each (struct locked_file, file, &mount->locks) {
-        list_for_each (struct lock_owner, owner, &file->owners, link) {
+        table_for_each (struct lock_owner, owner, &file->locks.owners) {
             had_locks |= owner->client == client->id;
             if (owner->client == client->id)
-                lock_set_remove(&file->owners, owner);
+                lock_set_remove(&file->locks, owner);
         }
         tidy(mount, file);
     }
@@ -165,7 +154,7 @@ void locks_broken(struct mount *mount, const wire_held_lock *broken)
             event_post(client,
                        (wire_event){.kind = EVENT_LOCK_BROKEN, .file = file->handle, .number = owner->owner});
     }
-    lock_set_remove(&file->owners, owner);
+    lock_set_remove(&file->locks, owner);
     tidy(mount, file);
 }
 
@@ -182,7 +171,7 @@ static void report_ranges(wire_hello *hello, wire_held_lock held, wire_lock_kind
 void locks_report(const struct mount *mount, wire_hello *hello)
 {
     table_for_each (struct locked_file, file, &mount->locks) {
-        list_for_each (struct lock_owner, owner, &file->owners, link) {
+        table_for_each (struct lock_owner, owner, &file->locks.owners) {
             wire_held_lock held = {file->handle, lock_owner_describe(owner)};
 
             ADD(hello, locks) = held;

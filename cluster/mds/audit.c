@@ -22,24 +22,12 @@ enum { ITEMS_PER_BREATH = 4096 };
 
 static struct account *find_account(struct audit *audit, uint64_t object)
 {
-    struct account *account = TABLE_FIND(&audit->accounts, struct account, object, 0);
-
-    if (!account) {
-        account = memory_new(sizeof *account);
-        table_add(&audit->accounts, &account->entry, object, 0);
-    }
-    return account;
+    return TABLE_GET(&audit->accounts, struct account, object, 0);
 }
 
 static struct tally *find_tally(struct audit *audit, uint64_t account)
 {
-    struct tally *tally = TABLE_FIND(&audit->tallies, struct tally, account, 0);
-
-    if (!tally) {
-        tally = memory_new(sizeof *tally);
-        table_add(&audit->tallies, &tally->entry, account, 0);
-    }
-    return tally;
+    return TABLE_GET(&audit->tallies, struct tally, account, 0);
 }
 
 static void note_stray(struct audit *audit, const struct item *item, const char *why)

@@ -78,7 +78,7 @@ int order_lock_list(struct order *order)
     int error;
 
     table_for_each (struct file_state, state, &order->mds->files) {
-        list_for_each (struct lock_owner, owner, &state->locks, link)
+        table_for_each (struct lock_owner, owner, &state->locks.owners)
             sight_owner(state, owner, &sightings, &count);
     }
     for (; (error = pin_next(order->mds->store, &pin)) == 0; pin.key.offset++) {
@@ -130,7 +130,7 @@ int order_lock_break(struct order *order)
     if (error)
         return error;
     table_for_each (struct file_state, state, &order->mds->files) {
-        list_for_each (struct lock_owner, owner, &state->locks, link) {
+        table_for_each (struct lock_owner, owner, &state->locks.owners) {
             if (strcmp(owner_id(state, owner).text, id) == 0)
                 return break_owner(order, state, owner);
         }

@@ -2,12 +2,16 @@
  * keeps the same for its own clients, to report them to the next server. */
 #pragma once
 
+#include "base/coverage.h"
 #include "base/ids.h"
-#include "base/list.h"
+#include "base/table.h"
 #include "wire/codec.h"
 
+/* Of a share mode: reading and writing. */
+enum { MODE_BITS = 2 };
+
 struct lock_owner {
-    struct list_link link;
+    struct table_entry entry;
     struct head_id head;
     uint64_t client;
     uint64_t address;
@@ -21,11 +25,37 @@ struct lock_owner {
     char label[WIRE_LABEL_BYTES];
 };
 
+/* How many owners there are, and how many of them have each thing. */
+struct lock_tally {
+    size_t owners;
+    size_t ranges;
+    size_t guards; /* something that binds reads and writes */
+    size_t access[MODE_BITS];
+    size_t deny[MODE_BITS];
+};
+
+/* All zeros is an empty set, and an empty set holds no memory. What follows `owners` sums them up, so that
+ * only a lock that meets another has to walk over them. */
+struct lock_set {
+    struct table owners;
+    struct table clients; /* a tally for each */
+    struct lock_tally all;
+    size_t range_count;
+    struct coverage shared;
+    struct coverage exclusive;
+};
+
+/* The owner that `lock` names, or NULL. */
+struct lock_owner *lock_set_owner(const struct lock_set *set, const wire_lock *lock);
+struct lock_tally lock_set_of_client(const struct lock_set *set, uint64_t client);
+/* A bit for each of those counts that is not 0. */
+uint32_t lock_tally_modes(const size_t counts[MODE_BITS]);
+
 /* Whether `lock` meets a rival. A client of the same address is none: it is the one that this client
  * succeeds. */
-bool lock_set_conflict(const struct list *set, const wire_lock *lock, wire_lock *conflict);
-void lock_set_apply(struct list *set, struct head_id head, const wire_lock *lock);
-void lock_set_remove(struct list *set, struct lock_owner *owner);
+bool lock_set_conflict(const struct lock_set *set, const wire_lock *lock, wire_lock *conflict);
+void lock_set_apply(struct lock_set *set, struct head_id head, const wire_lock *lock);
+void lock_set_remove(struct lock_set *set, struct lock_owner *owner);
 
 /* What names an owner in a lock of any kind, with its share mode. */
 wire_lock lock_owner_describe(const struct lock_owner *owner);

@@ -6,9 +6,9 @@
 #include "mds/inodes.h"
 #include "mds/tokens.h"
 
-static const struct list *locks_of(const struct mds *mds, uint64_t share, uint64_t inode)
+static const struct lock_set *locks_of(const struct mds *mds, uint64_t share, uint64_t inode)
 {
-    static const struct list none;
+    static const struct lock_set none;
     const struct file_state *state = file_state_find(mds, share, inode);
 
     return state ? &state->locks : &none;
@@ -69,15 +69,10 @@ int locks_pinned(struct mds *mds, const wire_handle *file)
 int locks_file_flags(struct mds *mds, const wire_handle *file)
 {
     struct pin pin = {0};
-    int flags = 0;
+    const struct lock_tally *held = &locks_of(mds, file->share, file->inode)->all;
+    int flags = (held->ranges ? FILE_LOCKED : 0) | (held->guards ? FILE_GUARDED : 0);
     int error;
 
-    list_for_each (struct lock_owner, owner, locks_of(mds, file->share, file->inode), link) {
-        if (lock_owner_has_ranges(owner))
-            flags |= FILE_LOCKED;
-        if (owner->mandatory && (lock_owner_has_ranges(owner) || owner->deny))
-            flags |= FILE_GUARDED;
-    }
     for (; (error = pin_next_on(mds->store, file, &pin)) == 0; pin.key.offset++)
         flags |= FILE_LOCKED | (pin.record.deny ? FILE_GUARDED : 0);
     return error == -ENOENT ? flags : error;
@@ -86,15 +81,10 @@ int locks_file_flags(struct mds *mds, const wire_handle *file)
 /* The pin that a client's locks on a file call for. */
 static struct pin_record pin_needed(const struct mds *mds, uint64_t share, uint64_t inode, uint64_t client)
 {
-    struct pin_record needed = {.client = client, .share = share};
+    struct lock_tally held = lock_set_of_client(locks_of(mds, share, inode), client);
 
-    list_for_each (struct lock_owner, owner, locks_of(mds, share, inode), link) {
-        if (owner->client == client) {
-            needed.locks |= lock_owner_has_ranges(owner);
-            needed.deny |= owner->deny;
-        }
-    }
-    return needed;
+    return (struct pin_record){
+        .client = client, .share = share, .locks = held.ranges != 0, .deny = lock_tally_modes(held.deny)};
 }
 
 static int pin_write(struct mds *mds, struct key key, struct pin_record record)
@@ -236,7 +226,7 @@ int handle_lock(struct request *request)
 static void drop_locks(struct session *session, uint64_t client)
 {
     table_for_each (struct file_state, state, &session->mds->files) {
-        list_for_each (struct lock_owner, owner, &state->locks, link) {
+        table_for_each (struct lock_owner, owner, &state->locks.owners) {
             if (head_id_equal(owner->head, session->incarnation.head) && (!client || owner->client == client))
                 lock_set_remove(&state->locks, owner);
         }

@@ -55,14 +55,11 @@ void name_locks_take(struct request *request)
     qsort(request->wanted, request->wanted_count, sizeof *request->wanted, compare_places);
     for (size_t i = 0; i < request->wanted_count; i++) {
         struct name_lock_want want = request->wanted[i];
-        struct name_lock *lock = find(request->mds, &want);
+        struct name_lock *lock =
+            TABLE_GET(&request->mds->name_locks, struct name_lock, want.share, want.place);
 
         for (; i + 1 < request->wanted_count && compare_places(&want, &request->wanted[i + 1]) == 0; i++)
             want.mode = MAX(want.mode, request->wanted[i + 1].mode);
-        if (!lock) {
-            lock = memory_new(sizeof *lock);
-            table_add(&request->mds->name_locks, &lock->entry, want.share, want.place);
-        }
         gate_enter(&lock->gate, want.mode);
         APPEND(request->held, request->held_count) = want;
     }

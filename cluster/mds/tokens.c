@@ -40,18 +40,12 @@ struct file_state *file_state_find(const struct mds *mds, uint64_t share, uint64
 
 struct file_state *file_state_get(struct mds *mds, const wire_handle *file)
 {
-    struct file_state *state = file_state_find(mds, file->share, file->inode);
-
-    if (!state) {
-        state = memory_new(sizeof *state);
-        table_add(&mds->files, &state->entry, file->share, file->inode);
-    }
-    return state;
+    return TABLE_GET(&mds->files, struct file_state, file->share, file->inode);
 }
 
 void file_state_tidy(struct mds *mds, struct file_state *state)
 {
-    if (state->holders.count || state->locks.count || state->keepers)
+    if (state->holders.count || state->locks.all.owners || state->keepers)
         return;
     table_remove(&mds->files, &state->entry);
     free(state);

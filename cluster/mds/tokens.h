@@ -11,13 +11,14 @@
 #pragma once
 
 #include "mds/holding.h"
+#include "mds/lock_set.h"
 #include "mds/request.h"
 
 /* Exists while a file has holders, locks or keepers. */
 struct file_state {
     struct table_entry entry;
     struct list holders;
-    struct list locks;
+    struct lock_set locks;
     unsigned keepers; /* the server's own requests that need it to stay */
 };
 

@@ -8,7 +8,7 @@
 
 #include "base/bitmap.h"
 #include "base/checksum.h"
-#include "base/ranges.h"
+#include "base/coverage.h"
 #include "base/table.h"
 
 enum { POINTS = 64 };
@@ -96,11 +96,36 @@ static void the_checksum_is_crc64_xz(void **state)
     assert_int_equal(checksum("123456789", 9), 0x995dc9bbdf1939fa);
 }
 
+static void coverage_tells_what_others_cover(void **state)
+{
+    struct range held[5] = {0};
+    struct coverage coverage = {0};
+
+    for (unsigned round = 0; round < 20000; round++) {
+        struct range *changed = &held[random() % COUNT_OF(held)], asked = random_range();
+        struct ranges own = {0};
+        bool expected = false;
+
+        coverage_remove(&coverage, *changed);
+        *changed = random_range();
+        coverage_add(&coverage, *changed);
+        ranges_add(&own, held[0]);
+        for (size_t i = 1; i < COUNT_OF(held); i++)
+            expected |= MAX(held[i].start, asked.start) < MIN(held[i].end, asked.end);
+        assert_int_equal(coverage_beyond(&coverage, &own, asked), expected);
+        ranges_clear(&own);
+    }
+    for (size_t i = 0; i < COUNT_OF(held); i++)
+        coverage_remove(&coverage, held[i]);
+    assert_null(coverage.steps);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(ranges_are_a_set_of_numbers),
         cmocka_unit_test(a_gap_reaches_to_the_neighbours_or_the_bounds),
+        cmocka_unit_test(coverage_tells_what_others_cover),
         cmocka_unit_test(a_table_finds_its_members_and_keeps_their_order),
         cmocka_unit_test(the_next_clear_bit_is_found_across_full_bytes),
         cmocka_unit_test(the_checksum_is_crc64_xz),

@@ -217,7 +217,7 @@ static void ten_times_the_size_costs_about_ten_times_the_work(void **state)
         {"attributes of a file", add_attribute, 100, 30},
         {"entries in an ACL", add_acl_entry, 100, 30},
         {"locks of one owner", add_lock, 1000, 300},
-        {"owners of locks on a file", add_lock_owner, 100, 100},
+        {"owners of locks on a file", add_lock_owner, 800, 400},
         {"extents of a file", add_extent, 5000, 500},
         {"open files without names", add_open_file, 1000, 30},
         {"shares", add_share, 100, 20},

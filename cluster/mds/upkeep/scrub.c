@@ -35,21 +35,10 @@ struct samples {
     size_t count;
 };
 
-static struct chunk_seen *seen_in(struct scrub *scrub, uint32_t chunk)
-{
-    struct chunk_seen *seen = TABLE_FIND(&scrub->blocks, struct chunk_seen, chunk, 0);
-
-    if (!seen) {
-        seen = memory_new(sizeof *seen);
-        table_add(&scrub->blocks, &seen->entry, chunk, 0);
-    }
-    return seen;
-}
-
 /* Returns how many of them had not been seen. */
 static uint32_t see_blocks(struct scrub *scrub, struct block_address address, uint32_t count, bool mark)
 {
-    struct chunk_seen *seen = seen_in(scrub, address.chunk);
+    struct chunk_seen *seen = TABLE_GET(&scrub->blocks, struct chunk_seen, address.chunk, 0);
     uint32_t fresh = 0;
 
     for (uint64_t block = address.block; block < MIN((uint64_t)address.block + count, CHUNK_BLOCKS_MAX);
