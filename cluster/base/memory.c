@@ -1,12 +1,14 @@
 #include "base/memory.h"
 
+#include <stdbool.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/mman.h>
 
 #include "base/log.h"
 #include "base/macros.h"
 
-enum { DIRECT_IO_ALIGNMENT = 4096 };
+enum { DIRECT_IO_ALIGNMENT = 4096, HUGE_PAGE_BYTES = 2 << 20 };
 
 static void *checked(void *data, size_t size)
 {
@@ -41,9 +43,17 @@ static size_t aligned_size(size_t size)
     return divide_up(MAX(size, 1), DIRECT_IO_ALIGNMENT) * DIRECT_IO_ALIGNMENT;
 }
 
+/* A request to a disk has room for only so many pieces of memory, so small pages would break a large one up.
+ */
 void *memory_for_reading(size_t size)
 {
-    return checked(aligned_alloc(DIRECT_IO_ALIGNMENT, aligned_size(size)), size);
+    bool huge = size && size % HUGE_PAGE_BYTES == 0;
+    void *memory =
+        checked(aligned_alloc(huge ? HUGE_PAGE_BYTES : DIRECT_IO_ALIGNMENT, aligned_size(size)), size);
+
+    if (huge)
+        madvise(memory, size, MADV_HUGEPAGE);
+    return memory;
 }
 
 void *memory_aligned(size_t size)

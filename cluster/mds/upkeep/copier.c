@@ -3,7 +3,8 @@
 
 #include <errno.h>
 
-enum { STEP_BLOCKS = 512 };
+/* Each write is durable by itself, so few large ones are quickest. */
+enum { STEP_BLOCKS = 1024 };
 
 struct column {
     const struct copying *copying;
@@ -84,13 +85,13 @@ static void copy_column(void *argument)
     struct column *column = argument;
     const struct copying *copying = column->copying;
     size_t size = (size_t)MIN(STEP_BLOCKS, slab_blocks(&copying->volume->geometry)) * BLOCK_BYTES;
-    uint8_t *buffers = memory_for_reading(2 * size);
+    uint8_t *buffers[] = {memory_for_reading(size), memory_for_reading(size)};
     struct transfer transfers[2] = {0};
     struct range run = {0};
 
     find_sources(column);
     for (size_t side = 0; !column->error; side = !side) {
-        uint8_t *buffer = buffers + side * size;
+        uint8_t *buffer = buffers[side];
 
         run = volume_slab_run(copying->volume, copying->blocks, true, column->index, (uint32_t)run.end);
         run.end = MIN(run.end, run.start + STEP_BLOCKS);
@@ -104,8 +105,8 @@ static void copy_column(void *argument)
     for (size_t side = 0; side < 2; side++) {
         if (transfer_wait(&transfers[side]))
             column->error = -EAGAIN;
+        free(buffers[side]);
     }
-    free(buffers);
 }
 
 int copier_run(const struct copying *copying)
