@@ -32,6 +32,12 @@ enum { LEASE_SECONDS = 2, TICKLE_ROUNDS = 3, FAILURES_TOLERATED = 3 };
 /* Added up into the rank of an offer: a complete service matters more than being at home. */
 enum { RANK_AWAY = 1, RANK_WITHOUT_SMB = 2, RANK_WITHOUT_FILESYSTEM = 4 };
 
+/* An address's connections to one network namespace. */
+struct listing {
+    json_t *connections;
+    uint64_t mark; /* when they were listed */
+};
+
 struct service_address {
     char address[INET_ADDRSTRLEN]; /* empty: the slot is free */
     char role[ROLE_NAME_MAX + 1];
@@ -44,8 +50,8 @@ struct service_address {
     bool came_home;
     unsigned tickles;
     json_t *connections;
-    json_t *orphans;   /* connections to earlier servers */
-    uint64_t marks[2]; /* of the head's connections and the NFS server's, when they were listed */
+    json_t *orphans;            /* connections to earlier servers */
+    struct listing listings[2]; /* of the head's own namespace, and the NFS server's */
     uint64_t list_at;
     uint64_t seen_at;
     uint64_t arrive_by; /* 0: it is not awaited */
@@ -101,23 +107,24 @@ static void make_slot(const char *address)
     keepalived_allow(address, false);
 }
 
-static void list_connections(struct service_address *slot)
+/* One that comes in the same instant as another goes may leave a mark as it was, so now and then they must be
+ * listed `afresh`. */
+static void list_connections(struct service_address *slot, bool afresh)
 {
+    const pid_t processes[] = {getpid(), nfs_active(&slot->nfs) ? slot->nfs.process.pid : 0};
+
     value_replace(&slot->connections, json_array());
-    network_connections(getpid(), slot->address, slot->connections);
-    if (nfs_active(&slot->nfs))
-        network_connections(slot->nfs.process.pid, slot->address, slot->connections);
-}
+    for (size_t i = 0; i < COUNT_OF(processes); i++) {
+        struct listing *listing = &slot->listings[i];
+        uint64_t mark = network_connections_mark(processes[i]);
 
-/* One that comes in the same instant as another goes may leave the marks as they were, so they are not
- * trusted for ever. */
-static void keep_connections_listed(struct service_address *slot)
-{
-    uint64_t marks[] = {network_connections_mark(getpid()), network_connections_mark(slot->nfs.process.pid)};
-
-    if (turn_due(&slot->list_at, LIST_PERIOD) || memcmp(marks, slot->marks, sizeof marks) != 0)
-        list_connections(slot);
-    memcpy(slot->marks, marks, sizeof marks);
+        if (afresh || mark != listing->mark) {
+            value_replace(&listing->connections, json_array());
+            network_connections(processes[i], slot->address, listing->connections);
+        }
+        listing->mark = mark;
+        json_array_extend(slot->connections, listing->connections);
+    }
 }
 
 static void list_orphans(struct service_address *slot)
@@ -173,7 +180,7 @@ static void hold(struct service_address *slot, bool looked)
         slot->seen_at = turn_now();
         slot->arrive_by = 0;
         if (slot->served && listening && !slot->tickles)
-            keep_connections_listed(slot);
+            list_connections(slot, turn_due(&slot->list_at, LIST_PERIOD));
     }
     if (!listening || !slot->allowed || !slot->placement.present)
         slot->served = false;
@@ -181,7 +188,7 @@ static void hold(struct service_address *slot, bool looked)
         begin_serving(slot);
     if (slot->served && slot->tickles && turn_due(&slot->tickle_at, TICKLE_PERIOD)) {
         orphans_tickle(slot->address, slot->orphans);
-        list_connections(slot);
+        list_connections(slot, true);
         slot->tickles--;
     }
 }
@@ -197,7 +204,7 @@ static void let_go(struct service_address *slot)
     if (slot->placement.present)
         network_remove(slot->placement.interface, slot->address);
     if (slot->served)
-        list_connections(slot);
+        list_connections(slot, true);
     slot->allowed = slot->served = slot->placement.present = false;
     slot->arrive_by = 0;
 
@@ -301,6 +308,8 @@ static void tend_slot(struct service_address *slot, enum readiness readiness)
     if (!row && !slot->must_reset && !slot->reset.pid) {
         json_decref(slot->connections);
         json_decref(slot->orphans);
+        for (size_t i = 0; i < COUNT_OF(slot->listings); i++)
+            json_decref(slot->listings[i].connections);
         *slot->address = '\0';
     }
 }
