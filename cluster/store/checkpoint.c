@@ -15,7 +15,7 @@
 
 /* These bound a replay, and the memory that changed nodes take. */
 #define JOURNAL_BYTES_DUE (4 * MIB)
-enum { CHANGED_NODES_DUE = 1024, NODE_WRITES_AT_ONCE = 32 };
+enum { CHANGED_NODES_DUE = 1024, RUN_NODES_MAX = 64, RUNS_AT_ONCE = 16 };
 
 struct frozen_node {
     struct block_address address;
@@ -144,6 +144,27 @@ static void freeze(struct store *store, struct checkpoint *checkpoint)
     store->space.retired_count = 0;
 }
 
+/* Nodes that lie side by side go in one write, from `first` on. Returns how many. */
+static uint32_t start_run(const struct checkpoint *checkpoint, struct transfer *transfer, size_t first)
+{
+    const struct space *space = &checkpoint->store->space;
+    struct block_address start = checkpoint->nodes[first].address;
+    void *blocks[RUN_NODES_MAX * NODE_BLOCKS];
+    uint32_t count = 0;
+
+    for (const struct frozen_node *node = checkpoint->nodes + first;
+         node < checkpoint->nodes + checkpoint->node_count && count < COUNT_OF(blocks) &&
+         node->address.chunk == start.chunk && node->address.block == start.block + count;
+         node++) {
+        for (size_t i = 0; i < NODE_BLOCKS; i++)
+            blocks[count++] = (uint8_t *)node->buffer + i * BLOCK_BYTES;
+    }
+    volume_chunk_io(
+        space->volume, transfer, DISK_WRITE, EVERY_SLAB,
+        (struct chunk_io){&space_chunk(space, start.chunk)->record.placement, start.block, count, blocks});
+    return count / NODE_BLOCKS;
+}
+
 /* A chunk is marked stale when its owner changes, or before the disk is current again: see
  * store_note_dropped. */
 static int write_nodes(const struct checkpoint *checkpoint)
@@ -151,10 +172,9 @@ static int write_nodes(const struct checkpoint *checkpoint)
     struct transfer transfer = {0};
     int error = 0;
 
-    for (size_t i = 0; i < checkpoint->node_count && !error; i++) {
-        node_start_io(&checkpoint->store->space, &transfer, DISK_WRITE, EVERY_SLAB,
-                      checkpoint->nodes[i].address, checkpoint->nodes[i].buffer);
-        if ((i + 1) % NODE_WRITES_AT_ONCE == 0 || i + 1 == checkpoint->node_count)
+    for (size_t done = 0, runs = 0; done < checkpoint->node_count && !error;) {
+        done += start_run(checkpoint, &transfer, done);
+        if (++runs % RUNS_AT_ONCE == 0 || done == checkpoint->node_count)
             error = transfer_wait(&transfer);
     }
     return error;

@@ -7,7 +7,6 @@
 #include "base/log.h"
 #include "base/memory.h"
 
-/* About 200 MiB. */
 /* With its slots and its values on the heap, a node takes about twice its size on disk. */
 enum { CACHED_NODE_BYTES = 2 * NODE_BYTES, CACHED_NODES_MIN = 64 };
 
