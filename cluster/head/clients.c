@@ -89,7 +89,7 @@ static int pass_on(struct client *client, struct mount *mount, const wire_call *
     case CALL_STREAMS:
         break;
     default:
-        if (kind < CALL_SETATTR || kind >= CALL_TRANSACT)
+        if (!call_takes_effect_once(kind) || kind >= CALL_TRANSACT)
             return -EINVAL;
     }
     int error = uplink_call(mount, call, reply,

@@ -5,6 +5,7 @@
 #include "base/log.h"
 #include "head/allocator.h"
 #include "head/client.h"
+#include "wire/names.h"
 
 #define CONNECT_TIMEOUT (500 * MILLISECOND)
 #define RETRY_PAUSE (10 * MILLISECOND)
@@ -41,7 +42,7 @@ static unsigned take_slot(struct mount *mount, wire_call_kind kind)
 int uplink_call(struct mount *mount, const wire_call *asked, wire_reply *reply, arrival *arrived,
                 void *context)
 {
-    bool once = asked->arguments.kind >= CALL_SETATTR;
+    bool once = call_takes_effect_once(asked->arguments.kind);
     unsigned slot = once ? take_slot(mount, asked->arguments.kind) : 0;
     struct call call = {
         .message = {.kind = UP_REQUEST,

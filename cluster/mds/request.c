@@ -129,11 +129,6 @@ bool request_cancelled(const struct request *request)
            (request->session && request->connection != request->session->connection);
 }
 
-static bool takes_effect_once(const struct request *request)
-{
-    return request->call->arguments.kind >= CALL_SETATTR;
-}
-
 static int run_handler(struct request *request, handler *step, bool decides)
 {
     int result = decides ? replies_recall(request) : 0;
@@ -282,7 +277,7 @@ int request_own(struct mds *mds, handler *step, void *context)
 
 static int refuse_unless_answered(struct request *request)
 {
-    int result = takes_effect_once(request) ? replies_recall(request) : 0;
+    int result = call_takes_effect_once(request->call->arguments.kind) ? replies_recall(request) : 0;
 
     return result ? MIN(result, 0) : -ENOMSG;
 }
@@ -331,7 +326,7 @@ static void serve(void *argument)
 
     *fiber_errand() = (struct errand){.trace = request->message.trace, .foreign = request->message.foreign};
     int result = procedures[kind] ? run_procedure(request, procedures[kind])
-                                  : run(request, handlers[kind], takes_effect_once(request));
+                                  : run(request, handlers[kind], call_takes_effect_once(kind));
     trace("the server answers %s of inode %" PRIu64 " with %d", call_name(kind), request->call->file.inode,
           result);
     answer(request, result);

@@ -1,8 +1,17 @@
-/* What a call is called in a trace, and what it is about. */
+/* What is known of a call from its kind. */
 #pragma once
+
+#include <stdbool.h>
 
 #include "wire/local.h"
 
+/* Such a call takes a slot, and its answer is stored with its change. */
+static inline bool call_takes_effect_once(wire_call_kind kind)
+{
+    return kind >= CALL_SETATTR;
+}
+
+/* For traces. */
 const char *call_name(wire_call_kind kind);
 const char *local_call_name(const wire_local *call);
 
