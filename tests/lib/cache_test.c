@@ -10,6 +10,9 @@
 
 enum { FILES = 300, CACHE_BYTES = 128 << 20, WALKERS = 16 };
 
+/* ASan makes system calls and takes memory of its own, so under it those two bounds say nothing. */
+extern void __asan_init(void) __attribute__((weak));
+
 static struct lernas_entry entries[FILES];
 static uint8_t data[1 << 20];
 
@@ -55,7 +58,8 @@ static bool reads_without_a_system_call(struct lernas_handle file)
         struct lernas *reader = new_session();
         bool warm = reads_all_kinds(reader, file);
 
-        forbid_system_calls();
+        if (!__asan_init)
+            forbid_system_calls();
         _exit(!(warm && reads_all_kinds(reader, file)));
     }
     return waitpid(child, &status, 0) == child && status == 0;
@@ -162,7 +166,8 @@ static void a_scan_and_a_walk_stay_inside_the_configured_memory(void **state)
         for (int more; (more = lernas_list(session, NULL, &directories[i], cookie, entries, FILES, NULL)) > 0;
              count += more)
             cookie = entries[more - 1].cookie;
-        assert_in_range(daemon_resident_bytes(), CACHE_BYTES / 4, CACHE_BYTES + BEYOND);
+        if (!__asan_init)
+            assert_in_range(daemon_resident_bytes(), CACHE_BYTES / 4, CACHE_BYTES + BEYOND);
     }
     assert_int_equal(count, WALKERS * files_per_walker());
 }

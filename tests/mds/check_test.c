@@ -43,6 +43,8 @@ static void expect_found(void (*plant)(struct scene *scene), const char *words, 
     EXPECT_RESULT(ask_create(HEAD_AT(1), scene.directory, "file", S_IFREG, &scene.file), 0);
     EXPECT_RESULT(ask_write(HEAD_AT(1), (wire_access){scene.file, 0, sizeof data}, data), 0);
     expect_clean_check(HEAD_AT(1));
+    /* Until it is freed, the check's own snapshot counts for one more reference. */
+    fiber_sleep(SECOND);
     cluster_stop(HEAD_AT(1));
 
     scene.store = open_store_directly();
