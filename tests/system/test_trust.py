@@ -109,6 +109,19 @@ def test_a_host_that_is_no_head_cannot_outbid_a_service_address(lab):
     assert head.vip in lab.run(head, "ip", "-brief", "address").stdout
 
 
+def test_a_lone_head_sends_no_advert_to_the_networks_routers(new_lab):
+    lab = new_lab(heads=1, disks=1, disk_size="1G", cache_size="64M")
+    head = lab.heads[0]
+    with lab.client_network(), socket.socket(socket.AF_INET, socket.SOCK_RAW, VRRP) as router:
+        group = socket.inet_aton("224.0.0.18") + socket.inet_aton("198.18.0.2")
+        router.setsockopt(socket.IPPROTO_IP, socket.IP_ADD_MEMBERSHIP, group)
+        router.settimeout(1)
+        with pytest.raises(TimeoutError):
+            router.recv(100)
+    assert head.vip in lab.run(head, "ip", "-brief", "address").stdout
+    assert "WARNING" not in (lab.path / head.name / "log/keepalived.log").read_text()
+
+
 def test_only_root_is_given_the_cache(lab):
     head = lab.heads[0]
     assert lab.run(head, sys.executable, "-c", RECEIVE_CACHE).stdout == "1\n"
