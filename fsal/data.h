@@ -1,4 +1,4 @@
-/* The contents of regular files. Each request is done in the thread that brought it. */
+/* The contents of regular files. Reads and writes that must wait go through transfers.h. */
 #pragma once
 
 #include "session.h"

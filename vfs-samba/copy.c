@@ -167,19 +167,6 @@ static void passed(struct tevent_req *job)
         tevent_req_done(request);
 }
 
-/* A write would clear the set-id bits, but sharing blocks is done for nobody in particular. */
-static int drop_privileges(struct share *share, struct open_file *file)
-{
-    int result = file_refresh(share, file);
-    uint32_t privileges = file->known.mode & (S_ISUID | (file->known.mode & S_IXGRP ? S_ISGID : 0));
-
-    if (result < 0 || !privileges || !(file->write_flags & LERNAS_WRITE_UNPRIVILEGED))
-        return result;
-    return lernas_setattr(share->session, NULL, &file->known.handle, LERNAS_SET_MODE,
-                          &(struct lernas_attributes){.mode = file->known.mode & ALLPERMS & ~privileges},
-                          NULL);
-}
-
 static struct tevent_req *pass_send(vfs_handle_struct *vfs, struct tevent_req *request,
                                     struct tevent_context *events, const struct chunk *chunk)
 {
@@ -188,7 +175,7 @@ static struct tevent_req *pass_send(vfs_handle_struct *vfs, struct tevent_req *r
 
     if (!source || !target)
         return finish(request, events, NT_STATUS_INVALID_HANDLE);
-    if (as_posix(drop_privileges(share_of(vfs), target)) < 0)
+    if (as_posix(file_drop_privileges(share_of(vfs), target)) < 0)
         return finish(request, events, map_nt_error_from_unix(errno));
     struct passage passage = {.session = share_of(vfs)->session,
                               .source = source->known.handle,

@@ -144,12 +144,13 @@ static int allocate(vfs_handle_struct *vfs, files_struct *fsp, uint32_t mode, of
 
     if (!file || offset < 0 || length <= 0)
         return as_posix(file ? -EINVAL : -EBADF);
+    if (mode != 0 && mode != (VFS_FALLOCATE_FL_PUNCH_HOLE | VFS_FALLOCATE_FL_KEEP_SIZE))
+        return as_posix(-ENOTSUP);
+    if (as_posix(file_drop_privileges(share_of(vfs), file)) < 0)
+        return -1;
     file->unsynced = true;
-    if (mode == (VFS_FALLOCATE_FL_PUNCH_HOLE | VFS_FALLOCATE_FL_KEEP_SIZE))
-        return as_posix(lernas_punch(session, &file->known.handle, (uint64_t)offset, (uint64_t)length));
-    if (mode == 0)
-        return as_posix(lernas_allocate(session, &file->known.handle, (uint64_t)offset, (uint64_t)length));
-    return as_posix(-ENOTSUP);
+    return as_posix((mode ? lernas_punch : lernas_allocate)(session, &file->known.handle, (uint64_t)offset,
+                                                            (uint64_t)length));
 }
 
 /* There is no file position: Samba seeks only to find holes. */

@@ -39,6 +39,9 @@ int file_hold(struct share *share, struct open_file *file, uint32_t access);
 /* Brings `known` up to date. A file that has been removed keeps its last attributes, with no links. */
 int file_refresh(struct share *share, struct open_file *file);
 
+/* Clears the set-id bits as a write would. The core clones and punches for nobody in particular. */
+int file_drop_privileges(struct share *share, struct open_file *file);
+
 /* Whom the core should check for a change that needs one of `rights`. As on Windows, the rights that a handle
  * was granted stay with it, whatever becomes of the file's permissions. */
 const struct lernas_identity *file_caller(struct share *share, const files_struct *fsp, uint32_t rights);

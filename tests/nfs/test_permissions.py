@@ -79,6 +79,19 @@ def test_a_write_by_a_user_clears_the_set_id_bits(lab, directory):
     assert stranger.getattr(file).mode == 0o777
 
 
+@pytest.mark.parametrize("change", [V4.allocate, V4.deallocate])
+def test_a_hole_made_by_a_user_clears_the_set_id_bits_and_one_made_by_root_does_not(lab, directory, change):
+    root = V3(lab, lab.heads[0], directory)
+    file = root.create("file", mode=0o6777)
+    root.write(file, b"x" * 8192)
+    for identity, mode in ({}, 0o6777), (STRANGER, 0o777):
+        client = V4(lab, lab.heads[0], directory, **identity)
+        opened = client.open("file")
+        change(client, opened, 4096, 8192)
+        client.close(opened)
+        assert root.getattr(file).mode == mode
+
+
 def test_an_acl_comes_back_and_binds_nfsv3_on_another_head(lab, directory):
     owner = V4(lab, lab.heads[0], directory, **OWNER)
     file = owner.open("file", mode=0o600).handle

@@ -68,6 +68,15 @@ def test_a_copy_on_the_server_takes_the_set_id_bits_off_its_target(pair, nfs, di
     assert nfs.stat(f"{directory}/program").mode & 0o7777 == 0o777
 
 
+def test_zeroing_a_range_takes_the_set_id_bits_off(pair, nfs, directory):
+    nfs.write_file(f"{directory}/program", b"x" * 8192)
+    nfs.chmod(f"{directory}/program", 0o6777)
+    with pair[0].open(f"{directory}/program") as program:
+        program.control(SET_ZERO_DATA, struct.pack("<QQ", 0, 4096))
+    assert nfs.read_file(f"{directory}/program") == bytes(4096) + b"x" * 4096
+    assert nfs.stat(f"{directory}/program").mode & 0o7777 == 0o777
+
+
 def test_a_copy_on_the_server_goes_to_and_from_a_stream(pair, nfs, directory):
     nfs.write_file(f"{directory}/source", b"data")
     for source, target in ("source", "between:stream"), ("between:stream", "copy"):
