@@ -133,8 +133,12 @@ static int set_size(vfs_handle_struct *vfs, files_struct *fsp, off_t size)
 
     if (!file || size < 0)
         return as_posix(file ? -EINVAL : -EBADF);
-    return as_posix(lernas_setattr(share->session, share_caller(share), &file->known.handle,
-                                   LERNAS_SET_SIZE | LERNAS_SET_OPENED, &values, NULL));
+    if (as_posix(lernas_setattr(share->session, share_caller(share), &file->known.handle,
+                                LERNAS_SET_SIZE | LERNAS_SET_OPENED, &values, NULL)) < 0)
+        return -1;
+    /* Samba answers an overwrite with the size that it has noted, and leaves it to us to note the new one. */
+    vfs_stat_fsp(fsp);
+    return 0;
 }
 
 static int allocate(vfs_handle_struct *vfs, files_struct *fsp, uint32_t mode, off_t offset, off_t length)

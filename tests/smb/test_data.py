@@ -3,7 +3,9 @@ import filecmp
 import random
 import struct
 
-from smb.windows import READ, SPARSE
+import pytest
+
+from smb.windows import CACHE_ALL, OVERWRITE, READ, SPARSE
 
 SET_SPARSE, SET_ZERO_DATA, QUERY_ALLOCATED_RANGES = 0x900C4, 0x980C8, 0x940CF
 MIB = 1 << 20
@@ -66,6 +68,17 @@ def test_a_copy_on_the_server_takes_the_set_id_bits_off_its_target(pair, nfs, di
     with pair[0].open(f"{directory}/source", READ) as source, pair[0].open(f"{directory}/program") as program:
         program.copy_chunks(source, 8192)
     assert nfs.stat(f"{directory}/program").mode & 0o7777 == 0o777
+
+
+@pytest.mark.parametrize("lease", [None, CACHE_ALL])
+@pytest.mark.parametrize("name", ["file", "file:stream"])
+def test_an_overwrite_answers_that_the_file_is_empty(pair, directory, name, lease):
+    with pair[0].open(f"{directory}/{name}") as old:
+        old.write(b"x" * 5000)
+    with pair[0].open(f"{directory}/{name}") as kept:
+        assert kept.size_at_open == 5000
+    with pair[0].open(f"{directory}/{name}", disposition=OVERWRITE, lease=lease) as emptied:
+        assert emptied.size_at_open == 0
 
 
 def test_zeroing_a_range_takes_the_set_id_bits_off(pair, nfs, directory):

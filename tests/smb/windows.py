@@ -154,6 +154,7 @@ class File(contextlib.AbstractContextManager):
     def __init__(self, client, path, key, answer):
         self.client, self.request, self.path, self.key = client, client.request, path, key
         self.oplock, self.id, self.contexts = answer[2], answer[64:80], {}
+        self.size_at_open, = struct.unpack_from("<Q", answer, 48)
         start, length = struct.unpack_from("<II", answer, 80)
         for context in chained(answer[start - HEADER_BYTES:][:length]):
             tag, offset, size = struct.unpack_from("<4xH4xHI", context)
