@@ -119,18 +119,6 @@ static fsal_status_t seek(struct fsal_obj_handle *object, struct state_t *state,
     return status_of(error);
 }
 
-/* A write would clear the set-id bits, but the core makes a hole for nobody in particular. */
-static int drop_privileges(const struct lernas_handle *handle)
-{
-    struct lernas_attributes file;
-    int error = lernas_getattr(session, handle, &file);
-    if (error)
-        return error;
-    uint32_t privileges = file.mode & (S_ISUID | (file.mode & S_IXGRP ? S_ISGID : 0));
-    file.mode &= ALLPERMS & ~privileges;
-    return privileges ? lernas_setattr(session, NULL, handle, LERNAS_SET_MODE, &file, NULL) : 0;
-}
-
 static fsal_status_t allocate_or_punch(struct fsal_obj_handle *object, struct state_t *state, uint64_t offset,
                                        uint64_t length, bool allocate)
 {
@@ -138,7 +126,7 @@ static fsal_status_t allocate_or_punch(struct fsal_obj_handle *object, struct st
     if (!error)
         error = data_admit(handle_of(object), state, LERNAS_OPEN_WRITE, offset, length);
     if (!error && op_ctx->creds.caller_uid != 0)
-        error = drop_privileges(handle_of(object));
+        error = lernas_drop_privileges(session, handle_of(object));
     if (!error)
         error = (allocate ? lernas_allocate : lernas_punch)(session, handle_of(object), offset, length);
     /* These two have no write verifier: the client will never send them again. */

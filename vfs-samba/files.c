@@ -54,13 +54,10 @@ int file_refresh(struct share *share, struct open_file *file)
 int file_drop_privileges(struct share *share, struct open_file *file)
 {
     int result = file_refresh(share, file);
-    uint32_t privileges = file->known.mode & (S_ISUID | (file->known.mode & S_IXGRP ? S_ISGID : 0));
 
-    if (result < 0 || !privileges || !(file->write_flags & LERNAS_WRITE_UNPRIVILEGED))
+    if (result < 0 || !(file->write_flags & LERNAS_WRITE_UNPRIVILEGED))
         return result;
-    return lernas_setattr(share->session, NULL, &file->known.handle, LERNAS_SET_MODE,
-                          &(struct lernas_attributes){.mode = file->known.mode & ALLPERMS & ~privileges},
-                          NULL);
+    return lernas_drop_privileges(share->session, &file->known.handle);
 }
 
 const struct lernas_identity *file_caller(struct share *share, const files_struct *fsp, uint32_t rights)

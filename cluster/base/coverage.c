@@ -35,7 +35,7 @@ static size_t split(struct coverage *coverage, uint64_t point)
 
     if (index && coverage->steps[index - 1].start == point)
         return index - 1;
-    coverage->steps = memory_resize(coverage->steps, (coverage->count + 1) * sizeof *coverage->steps);
+    coverage->steps = memory_grow(coverage->steps, coverage->count, sizeof *coverage->steps);
     memmove(coverage->steps + index + 1, coverage->steps + index,
             (coverage->count++ - index) * sizeof *coverage->steps);
     coverage->steps[index] = (struct coverage_step){point, depth_before(coverage, index)};

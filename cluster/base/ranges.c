@@ -23,12 +23,13 @@ static size_t search(const struct ranges *set, uint64_t point)
     return low;
 }
 
+/* It adds at most one. */
 static void replace(struct ranges *set, size_t first, size_t end, const struct range *with, size_t count)
 {
     size_t total = set->count - (end - first) + count;
 
     if (total > set->count)
-        set->items = memory_resize(set->items, total * sizeof *with);
+        set->items = memory_grow(set->items, set->count, sizeof *with);
     memmove(set->items + first + count, set->items + end, (set->count - end) * sizeof *with);
     memcpy(set->items + first, with, count * sizeof *with);
     set->count = total;

@@ -120,6 +120,17 @@ int lernas_setattr(struct lernas *session, const struct lernas_identity *who,
                                    result);
 }
 
+int lernas_drop_privileges(struct lernas *session, const struct lernas_handle *file)
+{
+    struct lernas_attributes known;
+    int error = lernas_getattr(session, file, &known);
+
+    if (error || !mode_privileges(known.mode))
+        return error;
+    return server_call(session, NULL, file,
+                       (wire_arguments){CALL_SETATTR, .as.setting.fields = SET_UNPRIVILEGED}, NULL);
+}
+
 int lernas_statfs(struct lernas *session, const struct lernas_identity *who, const struct lernas_handle *file,
                   struct lernas_space *space)
 {

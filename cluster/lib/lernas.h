@@ -121,6 +121,10 @@ int lernas_setattr(struct lernas *session, const struct lernas_identity *who,
                    const struct lernas_handle *file, uint32_t fields, const struct lernas_attributes *values,
                    struct lernas_attributes *result);
 
+/* Clears the set-id bits, as a user's write does. A server calls it before it punches, allocates or clones on
+ * a user's behalf. */
+int lernas_drop_privileges(struct lernas *session, const struct lernas_handle *file);
+
 struct lernas_space {
     uint64_t bytes_total;
     uint64_t bytes_free;

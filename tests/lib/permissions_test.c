@@ -174,6 +174,9 @@ static void set_id_bits_go_with_an_unprivileged_write_or_a_new_owner(void **stat
     write_pattern(file, 0, 10, 1, LERNAS_WRITE_UNPRIVILEGED);
     assert_result(attributes_of(file).mode, S_IFREG | 0777);
     assert_ok(set_mode(&alice, file, 06777));
+    assert_ok(lernas_drop_privileges(session, &file));
+    assert_result(attributes_of(file).mode, S_IFREG | 0777);
+    assert_ok(set_mode(&alice, file, 06777));
     assert_ok(set_owner(NULL, file, LERNAS_SET_UID, carol.uid));
     assert_result(attributes_of(file).mode, S_IFREG | 0777);
     assert_ok(set_mode(&carol, file, 02777));
