@@ -131,9 +131,11 @@ static int visit_batch(struct journal *journal, const struct batch_header *batch
     for (uint64_t number = batch->first_record; next < end && !error; number++) {
         uint32_t size;
 
+        if ((size_t)(end - next) < sizeof size)
+            return -EBADMSG;
         memcpy(&size, next, sizeof size);
         next += sizeof size;
-        if (next > end || size > (size_t)(end - next) || number > journal->appended + 1)
+        if (size > (size_t)(end - next) || number > journal->appended + 1)
             return -EBADMSG;
         if (number > journal->appended) {
             journal->appended = number;
@@ -151,7 +153,7 @@ int journal_recover(struct journal *journal, struct epoch *epoch, const struct r
 
     *journal = (struct journal){
         .epoch = epoch, .tail = root->start.position, .next = root->start, .appended = root->applied};
-    int error = read_batches(journal, root, &batches);
+    int error = root->start.position % BLOCK_BYTES ? -EBADMSG : read_batches(journal, root, &batches);
     uint8_t *aligned = memory_aligned(batches.size);
 
     if (batches.size)

@@ -66,6 +66,8 @@ static void sow(const wire_local *calls, size_t count)
 
 static void story(void *unused)
 {
+    /* The least that lernasd takes. The simulator's own has no room for the largest read or write. */
+    world.cache_bytes = 64 * MIB;
     wire_handle root = cluster_up(2);
     wire_handle file, directory;
 

@@ -293,6 +293,29 @@ STORY(a_journal_with_a_hole_is_refused_and_not_cut_short, 1)
         -EBADMSG);
 }
 
+static bool misplace_journal(const void *block, void *unused)
+{
+    if (is_of_kind(block, &(enum stamp_kind){STAMP_ROOT})) {
+        struct root *root = (struct root *)block;
+
+        root->start.position++;
+        stamp_finish(&root->stamp);
+    }
+    return false;
+}
+
+STORY(a_root_whose_journal_starts_inside_a_block_is_refused, 1)
+{
+    struct store *store;
+    char reason[REASON_MAX];
+
+    store_close(new_store());
+    disks_garble(3, misplace_journal, NULL);
+    EXPECT_RESULT(
+        store_open(cluster_open_volume((struct head_id){1}), (struct incarnation){{1}, 1}, &store, reason),
+        -EBADMSG);
+}
+
 static void note_halt(struct machine *machine)
 {
 }
@@ -336,6 +359,7 @@ int main(void)
         cmocka_unit_test(a_store_is_opened_whole_from_one_readable_copy),
         cmocka_unit_test(thousands_of_chunks_can_be_disowned_in_one_transaction),
         cmocka_unit_test(a_journal_with_a_hole_is_refused_and_not_cut_short),
+        cmocka_unit_test(a_root_whose_journal_starts_inside_a_block_is_refused),
         cmocka_unit_test(a_server_that_has_a_successor_acknowledges_nothing),
     };
 
