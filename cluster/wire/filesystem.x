@@ -174,8 +174,6 @@ struct wire_naming {
     unsigned asker; /* a uid, for the record of who has deleted a file */
 };
 
-
-
 struct wire_listing {
     unsigned hyper cookie;
     unsigned count;

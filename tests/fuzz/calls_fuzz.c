@@ -38,6 +38,9 @@ static void try(const uint8_t *data, size_t size)
 
         if (!xdr_wire_local(&stream, &question.call))
             break;
+        /* It is meant to wait until something happens. */
+        if (question.call.kind == LOCAL_EVENTS)
+            continue;
         EXPECT(machine_run(question.machine, put, &question), "a head has stopped");
     }
     expect_clean_check(HEAD_AT(1));
