@@ -1,10 +1,12 @@
 #include "appliance/config/export.h"
 
+#include <ctype.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
 #include "appliance/config/rules.h"
+#include "appliance/config/syntax.h"
 #include "appliance/config/words.h"
 #include "base/macros.h"
 
@@ -40,18 +42,21 @@ static json_t *names_of(struct config *config, const char *names)
 }
 
 static void write_section(FILE *out, const struct section_kind *kind, const json_t *columns,
-                          const json_t *row)
+                          const json_t *row, char *(*spell)(const json_t *value))
 {
-    fprintf(out, "\n[%s%s%s]\n", kind->word, kind->key ? " " : "", kind->key ? row_text(row, kind->key) : "");
+    char *heading = spell(kind->key ? json_object_get(row, kind->key) : NULL);
+
+    fprintf(out, "\n[%s%s%s]\n", kind->word, kind->key ? " " : "", heading);
+    free(heading);
     rows_for_each (column, columns) {
-        char *text = value_text(json_object_get(row, json_string_value(column)));
+        char *text = spell(json_object_get(row, json_string_value(column)));
 
         fprintf(out, "%s =%s%s\n", json_string_value(column), *text ? " " : "", text);
         free(text);
     }
 }
 
-char *export_write(struct config *config)
+static char *write_text(struct config *config, char *(*spell)(const json_t *value))
 {
     json_t *settings = config_keep(config, config_settings(config));
     char *text;
@@ -65,18 +70,29 @@ char *export_write(struct config *config)
         json_t *table = json_object_get(settings, kind->table);
 
         if (!kind->key)
-            write_section(out, kind, columns, table);
+            write_section(out, kind, columns, table, spell);
         rows_for_each (row, table)
             if (!row_flag(row, "deleting"))
-                write_section(out, kind, columns, row);
+                write_section(out, kind, columns, row, spell);
     }
     fclose(out);
     return text;
 }
 
+char *export_write(struct config *config)
+{
+    return write_text(config, syntax_write);
+}
+
+char *export_write_verbatim(struct config *config)
+{
+    return write_text(config, value_text);
+}
+
 struct reader {
     struct config *config;
     struct refusal *refusal;
+    bool verbatim;
     unsigned line;                   /* where the blame goes */
     json_t *seen[COUNT_OF(kinds)];   /* for each kind: heading -> its line */
     const struct section_kind *kind; /* of the open section */
@@ -196,17 +212,8 @@ static bool refuse_kind(struct reader *reader, const char *word)
     return false;
 }
 
-static bool open_section(struct reader *reader, char *line)
+static bool start_row(struct reader *reader, const char *word, const char *heading)
 {
-    size_t length = strlen(line);
-
-    if (line[length - 1] != ']')
-        return refuse(reader->refusal, NULL, "the heading lacks its \"]\"");
-    line[length - 1] = '\0';
-
-    char *rest = text_trim(line + 1);
-    const char *word = strsep(&rest, " \t");
-    const char *heading = rest ? text_trim(rest) : "";
     size_t index = 0;
 
     while (index < COUNT_OF(kinds) && strcasecmp(kinds[index].word, word) != 0)
@@ -227,6 +234,62 @@ static bool open_section(struct reader *reader, char *line)
     return true;
 }
 
+static bool open_section(struct reader *reader, char *line)
+{
+    char *inside = strsep(&line, "]") + 1;
+
+    if (!line)
+        return refuse(reader->refusal, NULL, "the heading lacks its \"]\"");
+    if (!syntax_is_remark(line))
+        return refuse(reader->refusal, NULL, "\"%.80s\" follows the heading; give it a line of its own",
+                      text_trim(line));
+
+    char *word = text_trim(inside);
+    char *rest = word;
+
+    while (*rest && !text_blank_length(rest))
+        rest++;
+
+    const char *name = text_trim(rest);
+    char *heading = reader->verbatim ? text_format("%s", name) : syntax_unquote(name);
+
+    *rest = '\0';
+
+    bool ok = start_row(reader, word, heading);
+
+    free(heading);
+    return ok;
+}
+
+static bool is_one_of(struct reader *reader, const char *key, const char *keys)
+{
+    return list_has(names_of(reader->config, keys), key);
+}
+
+static enum syntax_form form_of(struct reader *reader, const json_t *column)
+{
+    const char *key = row_text(column, "name");
+
+    if (row_is(column, "type", "LIST"))
+        return strcmp(key, "disk_patterns") == 0 ? SYNTAX_PATHS : SYNTAX_WORDS;
+    if (is_one_of(reader, key, "comment,user,password"))
+        return SYNTAX_PROSE;
+    return strcmp(key, "share") == 0 ? SYNTAX_NAME : SYNTAX_WORD;
+}
+
+static json_t *in_case(const char *text, int (*convert)(int))
+{
+    char *copy = text_format("%s", text);
+
+    for (char *at = copy; *at; at++)
+        *at = (char)convert((unsigned char)*at);
+
+    json_t *value = json_string(copy);
+
+    free(copy);
+    return value;
+}
+
 static json_t *parse_value(const json_t *column, const char *text)
 {
     uint64_t number;
@@ -240,26 +303,44 @@ static json_t *parse_value(const json_t *column, const char *text)
         return size_parse(text, &number) ? json_integer((json_int_t)number) : NULL;
     if (row_is(column, "type", "INTEGER"))
         return number_parse(text, INT64_MAX, &number) ? json_integer((json_int_t)number) : NULL;
+    if (row_is(column, "name", "nt_hash"))
+        return in_case(text, toupper);
+    if (row_is(column, "name", "id") || row_is(column, "name", "level"))
+        return in_case(text, tolower);
     return row_is(column, "type", "LIST") ? list_split(text) : json_string(text);
+}
+
+/* "Read only" is as Samba spells it, and "read-only" as the command line does. */
+static const char *normalise_key(char *key)
+{
+    for (char *at = key; *at; at++)
+        *at = (char)(strchr(" -", *at) ? '_' : tolower((unsigned char)*at));
+    return key;
 }
 
 static bool read_setting(struct reader *reader, char *line)
 {
-    const char *key = text_trim(strsep(&line, "="));
+    const char *key = normalise_key(text_trim(strsep(&line, "=:")));
 
     if (!line || !reader->kind)
         return refuse(reader->refusal, NULL,
                       "expected a heading such as [share hr], or under one, key = value");
-    if (!list_has(names_of(reader->config, reader->kind->columns), key))
+    if (!is_one_of(reader, key, reader->kind->columns))
         return refuse(reader->refusal, NULL, "a %s has no \"%.80s\"; it has %s", reader->kind->word, key,
                       reader->kind->columns);
     if (json_object_get(reader->row, key))
         return refuse(reader->refusal, NULL, "\"%s\" is given twice", key);
 
     const json_t *column = rows_find(reader->columns, "name", key);
-    const char *text = text_trim(line);
+    json_t *given = reader->verbatim ? json_string(text_trim(line))
+                                     : syntax_read(text_trim(line), form_of(reader, column), reader->refusal);
 
-    if (json_object_set_new(reader->row, key, parse_value(column, text)))
+    if (!given)
+        return refuse(reader->refusal, NULL, "%s: %s", key, reader->refusal->reason);
+
+    const char *text = json_string_value(config_keep(reader->config, given));
+
+    if (json_object_set_new(reader->row, key, text ? parse_value(column, text) : json_incref(given)))
         return refuse(reader->refusal, NULL, "%s must be %s, not \"%.80s\"", key,
                       row_is(column, "type", "BOOLEAN")    ? "yes or no"
                       : row_is(column, "type", "DURATION") ? "a time such as 12h"
@@ -278,7 +359,7 @@ static bool read_lines(struct reader *reader, char *text)
         reader->line++;
         if (*line == '[')
             ok = close_section(reader) && open_section(reader, line);
-        else if (*line && *line != '#')
+        else if (!syntax_is_remark(line))
             ok = read_setting(reader, line);
     }
     if (!ok || !close_section(reader))
@@ -319,9 +400,9 @@ static bool check_result(struct reader *reader)
     return false;
 }
 
-bool export_read(struct config *config, const char *text, struct refusal *refusal)
+static bool read_text(struct config *config, const char *text, bool verbatim, struct refusal *refusal)
 {
-    struct reader reader = {.config = config, .refusal = refusal};
+    struct reader reader = {.config = config, .refusal = refusal, .verbatim = verbatim};
     char *clean = text_decode(text, strlen(text), refusal);
 
     if (!clean)
@@ -336,4 +417,14 @@ bool export_read(struct config *config, const char *text, struct refusal *refusa
         prune(&reader);
     return (ok && check_result(&reader)) ||
            refuse(refusal, "file", "line %u: %s", reader.line, refusal->reason);
+}
+
+bool export_read(struct config *config, const char *text, struct refusal *refusal)
+{
+    return read_text(config, text, false, refusal);
+}
+
+bool export_read_verbatim(struct config *config, const char *text, struct refusal *refusal)
+{
+    return read_text(config, text, true, refusal);
 }

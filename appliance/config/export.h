@@ -2,7 +2,7 @@
  *
  *   [share hr]
  *   filesystem = main
- *   networks = 192.0.2.0/24, 198.51.100.7
+ *   networks = 192.0.2.0/24, 198.51.100.7   # quotes and remarks are as syntax.h says
  *
  * The text describes what the cluster serves. Its heads and administrators are not in it, so an import can
  * neither break up the cluster nor lock anybody out.
@@ -18,3 +18,7 @@ char *export_write(struct config *config);
  * default. Filesystems are added but never removed. A refusal names the line, and leaves `config` half
  * changed: throw it away. */
 bool export_read(struct config *config, const char *text, struct refusal *refusal);
+
+/* The same for the history, which every release reads: a value is the rest of its line, whatever it holds. */
+char *export_write_verbatim(struct config *config);
+bool export_read_verbatim(struct config *config, const char *text, struct refusal *refusal);

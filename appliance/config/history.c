@@ -17,7 +17,7 @@ static const char RECORD[] =
 
 bool history_record(struct config *config, const char *who, const char *what, struct refusal *refusal)
 {
-    char *export = export_write(config);
+    char *export = export_write_verbatim(config);
     json_t *values = json_pack("{s:s, s:s, s:s}", "who", who, "what", what, "export", export);
 
     free(export);
@@ -33,7 +33,7 @@ bool history_restore(struct config *config, int64_t generation, struct refusal *
         return refuse(refusal, "generation",
                       "generation %ld is not kept; \"lernas config history\" lists those that are",
                       generation);
-    return export_read(config, row_text(row, "export"), refusal) ||
+    return export_read_verbatim(config, row_text(row, "export"), refusal) ||
            refuse(refusal, "generation", "generation %ld no longer fits this cluster: %s", generation,
                   refusal->reason);
 }

@@ -210,7 +210,8 @@ static bool check_cluster(const struct check *check)
     if (strlen(mode) < 3 || strlen(mode) > 4 || mode[strspn(mode, "01234567")])
         return refuse(check->refusal, "share-mode", "\"%.80s\" is not a mode such as 0775", mode);
     rows_for_each (pattern, json_object_get(check->row, "disk_patterns"))
-        if (*json_string_value(pattern) != '/' || strchr(json_string_value(pattern), ','))
+        if (*json_string_value(pattern) != '/' || strchr(json_string_value(pattern), ',') ||
+            has_control(json_string_value(pattern)))
             return refuse(check->refusal, "disk-patterns", "\"%s\" is not an absolute path without commas",
                           json_string_value(pattern));
     return check_plain_name(check, "cluster", "name", NETBIOS_NAME_MAX) &&

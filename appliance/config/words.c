@@ -28,10 +28,17 @@ char *text_format(const char *format, ...)
     return text;
 }
 
+size_t text_blank_length(const char *text)
+{
+    if (isspace((unsigned char)*text))
+        return 1;
+    return strncmp(text, NO_BREAK_SPACE, 2) == 0 ? 2 : 0;
+}
+
 char *text_trim(char *text)
 {
-    while (isspace((unsigned char)*text) || strncmp(text, NO_BREAK_SPACE, 2) == 0)
-        text += *text == NO_BREAK_SPACE[0] ? 2 : 1;
+    while (text_blank_length(text))
+        text += text_blank_length(text);
     for (char *end = text + strlen(text); end > text; *end = '\0') {
         if (isspace((unsigned char)end[-1]))
             end--;

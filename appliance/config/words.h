@@ -13,6 +13,9 @@ enum { MINUTE_SECONDS = 60, HOUR_SECONDS = 3600, DAY_SECONDS = 86400, WEEK_SECON
 /* Free the result. */
 char *text_format(const char *format, ...) __attribute__((format(printf, 1, 2), returns_nonnull));
 
+/* The bytes of the white space or no-break space at `text`; 0 for anything else. */
+size_t text_blank_length(const char *text);
+
 /* Cuts white space, no-break spaces included, off both ends, in place. */
 char *text_trim(char *text);
 

@@ -22,7 +22,7 @@ static const char EXAMPLE[] = "[cluster]\n"
                               "volume = pool\n"
                               "[share l'\xc3\xa9t\xc3\xa9 #1]\n"
                               "filesystem = main\n"
-                              "comment = a = b; 'c' # [d]\n"
+                              "comment = \"a = b; 'c' # [d]\"\n"
                               "networks = 192.0.2.0/24, 198.51.100.7\n"
                               "[group staff]\n"
                               "gid = 2000\n"
@@ -165,6 +165,84 @@ static void marks_line_ends_and_stray_blanks_change_nothing(void **state)
     assert_string_equal(export_write(config), export_write(example()));
 }
 
+/* The export of a cluster with a filesystem and these sections. */
+static char *imported(const char *sections)
+{
+    struct config *config = founded();
+    char *text = text_format("[filesystem main]\nid = 0123456789abcdef\nvolume = pool\n%s%s",
+                             strstr(sections, "[cluster") ? "" : "[cluster]\n", sections);
+
+    if (!export_read(config, text, &refusal))
+        fail_msg("%s: %s", sections, refusal.reason);
+    return export_write(config);
+}
+
+#define SHARE "[share x]\nfilesystem = main\n"
+#define NETWORKS "networks = 192.0.2.0/24, 198.51.100.7\n"
+
+static void habits_from_other_programs_files_change_nothing(void **state)
+{
+    const char *cases[][2] = {
+        {"; old\n[Share \"x\"] # ours\nfilesystem = \"main\" ; the only one",
+         "[share x]\nfilesystem = main\n"},
+        {"[share\xc2\xa0'x']\nfilesystem: \u201cmain\u201d", "[share x]\nfilesystem = main\n"},
+        {SHARE "Read Only = 'Yes'\t#for now\nroot-squash = off ; why", "read_only = yes\nroot_squash = no\n"},
+        {SHARE "networks = \"192.0.2.0/24, 198.51.100.7\"", NETWORKS},
+        {SHARE "networks = [\"192.0.2.0/24\", '198.51.100.7', ] # both", NETWORKS},
+        {SHARE "networks = [192.0.2.0/24,198.51.100.7]", NETWORKS},
+        {SHARE "networks = 192.0.2.0/24 198.51.100.7 ; the office", NETWORKS},
+        {SHARE "networks = 192.0.2.0/24; 198.51.100.7 #, 203.0.113.1", NETWORKS},
+        {SHARE "networks = # everybody", "networks =\n"},
+        {SHARE "networks = []", "networks =\n"},
+        {SHARE "comment = ; none yet", "comment =\n"},
+        {SHARE "comment = \"Ann's files\" # ask her", "comment = Ann's files\n"},
+        {SHARE "comment = 'Ann''s files'", "comment = Ann's files\n"},
+        {SHARE "comment = HR; C#: a = b", "comment = HR; C#: a = b\n"},
+        {SHARE "comment = Room #4", "comment = \"Room #4\"\n"},
+        {SHARE "comment = \"Best\" of all", "comment = \"\"\"Best\"\" of all\"\n"},
+        {"[share a #b]\nfilesystem = main\n[schedule s]\nevery = 1h\nkeep = 1\nshare = a #b # ours",
+         "share = \"a #b\"\n"},
+        {"[cluster] ; all\ndisk_patterns = [/dev/my disk, /dev/sd[bc]]",
+         "disk_patterns = /dev/my disk, /dev/sd[bc]\n"},
+        {"[user u]\nuid = \"2001\"\nnt_hash = 0123456789abcdef0123456789abcdef",
+         "uid = 2001\ngroups =\nnt_hash = " HASH},
+        {"[alert a]\nlevel = Bad\nwebhook = http://192.0.2.9/a;b#c # chat",
+         "level = bad\nwebhook = http://192.0.2.9/a;b#c\n"},
+    };
+
+    for (size_t i = 0; i < COUNT_OF(cases); i++)
+        assert_contains(imported(cases[i][0]), cases[i][1]);
+}
+
+static void text_that_looks_like_syntax_outlives_an_export_and_a_rollback(void **state)
+{
+    const char *texts[] = {"'x'",     "'tis", "# x",   "#x",    "a # b", "\u201cx\u201d",
+                           "\u2018x", "\"",   "\"x\"", "a ; b", "[x]"};
+
+    for (size_t i = 0; i < COUNT_OF(texts); i++) {
+        struct config *config = example();
+        struct config *copy = founded();
+        const char *name = strpbrk(texts[i], "\";[") ? "plain" : texts[i];
+
+        assert_true(config_run(config,
+                               "UPDATE shares SET name = :name, comment = :text;"
+                               "UPDATE cluster SET disk_patterns = json_array('/a ' || :text, '/b');"
+                               "INSERT INTO schedules (name, share, every, keep) VALUES ('s', :name, 60, 1)",
+                               json_pack("{s:s, s:s}", "name", name, "text", texts[i]), &refusal));
+
+        json_t *before = config_settings(config);
+
+        if (!export_read(copy, export_write(config), &refusal))
+            fail_msg("%s: %s", texts[i], refusal.reason);
+        assert_true(json_equal(config_settings(copy), before));
+        assert_true(history_record(copy, "root", "a change", &refusal));
+        assert_true(
+            config_run(copy, "UPDATE shares SET comment = ''; DELETE FROM schedules", NULL, &refusal));
+        assert_true(history_restore(copy, 1, &refusal));
+        assert_string_equal(export_write(copy), export_write(config));
+    }
+}
+
 static void a_bad_import_names_its_line_and_its_cause(void **state)
 {
     const char *cases[][2] = {
@@ -175,6 +253,14 @@ static void a_bad_import_names_its_line_and_its_cause(void **state)
         {"[cluster]\n[share x]\nfilesystem = main\nnfs = maybe", "line 4: nfs must be yes or no"},
         {"[cluster]\n[share x]\nfilesystem = main\ncolour = red", "line 4: a share has no \"colour\""},
         {"[cluster]\n[share x]\nnfs = no\nnfs = yes", "line 4: \"nfs\" is given twice"},
+        {"[cluster]\n[share x] nfs = no", "line 2: \"nfs = no\" follows the heading"},
+        {"[cluster]\n[share x]\nread only = no\nRead-Only = no", "line 4: \"read_only\" is given twice"},
+        {"[cluster]\n[share x]\ncomment = HR # ask Ann", "line 3: comment: \"#\" could be part of the value"},
+        {"[cluster]\n[alert a]\npassword = ;secret", "line 3: password: \";\" could be part of the value"},
+        {"[cluster]\n[alert a]\nmail = a@example.org ; b@example.org", "line 3: mail: \";\" could separate"},
+        {"[cluster]\n[share x]\ncomment = \"HR", "line 3: comment: the value lacks its closing quote"},
+        {"[cluster]\n[share x]\nnetworks = '192.0.2.1", "line 3: networks: the value lacks its closing"},
+        {"[cluster]\n[share x]\nnetworks = [192.0.2.1", "line 3: networks: the list lacks"},
         {"[cluster]\n[share x]\n[group g]", "line 2: this share needs a line \"filesystem"},
         {"[cluster]\n\n[share x]\nfilesystem = other", "line 3: there is no filesystem \"other\""},
         {"[cluster]\n[share homes]\nfilesystem = main", "line 2: share \"homes\": the name is reserved"},
@@ -319,6 +405,8 @@ int main(void)
         cmocka_unit_test(what_a_newer_head_added_survives_an_older_head_s_change),
         cmocka_unit_test(an_export_imports_to_the_same_configuration),
         cmocka_unit_test(marks_line_ends_and_stray_blanks_change_nothing),
+        cmocka_unit_test(habits_from_other_programs_files_change_nothing),
+        cmocka_unit_test(text_that_looks_like_syntax_outlives_an_export_and_a_rollback),
         cmocka_unit_test(a_bad_import_names_its_line_and_its_cause),
         cmocka_unit_test(an_import_removes_what_it_lacks_but_never_a_filesystem_or_a_head),
         cmocka_unit_test(a_share_keeps_its_export_id_and_no_other_ever_gets_it),
