@@ -1,5 +1,6 @@
 #include "appliance/admin/rollout.h"
 
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -16,7 +17,20 @@
 
 #define STEP_PERIOD (2 * SECOND)
 
-static char *boot_id;
+enum { BOOT_ID_SIZE = 40 };
+
+static char boot_id[BOOT_ID_SIZE];
+
+static bool read_boot_id(void)
+{
+    char *text = file_read("/proc/sys/kernel/random/boot_id", NULL);
+    bool found = text;
+
+    if (found)
+        snprintf(boot_id, sizeof boot_id, "%s", text_trim(text));
+    free(text);
+    return found;
+}
 
 /* The first head that is not done, or NULL. */
 static json_t *current_row(const json_t *rollout)
@@ -147,7 +161,7 @@ static void *work(void *unused)
 
         json_t *row = json_incref(current_row(replica_table("rollout")));
 
-        if (row && row_is(replica_head(replica_self()), "name", row_text(row, "head")))
+        if (row && row_is(replica_head(replica_self()), "name", row_text(row, "head")) && read_boot_id())
             take_step(row);
         json_decref(row);
     }
@@ -156,10 +170,7 @@ static void *work(void *unused)
 
 bool rollout_init(void)
 {
-    char *text = file_read("/proc/sys/kernel/random/boot_id", NULL);
-
-    boot_id = text ? text_trim(text) : NULL;
-    return boot_id && turn_thread(work, NULL);
+    return read_boot_id() && turn_thread(work, NULL);
 }
 
 /* ---- Operations ---- */
