@@ -95,12 +95,13 @@ static json_t *button_view(const struct operation *operation, const struct opera
 static bool suits(const struct operation *operation, const json_t *row)
 {
     static const char *const conditions[][3] = {
-        {"head drain", "drained", "no"},          {"head resume", "drained", "yes"},
-        {"config rollback", "restorable", "yes"}, {"job pause", "state", "running"},
-        {"job resume", "state", "paused"},        {"job cancel", "state", "running,paused"},
-        {"job wait", "state", "running"},         {"feature enable", "enabled", "no"},
+        {"head drain", "drained", "no"},           {"head resume", "drained", "yes"},
+        {"config rollback", "restorable", "yes"},  {"job pause", "state", "running"},
+        {"job resume", "state", "paused"},         {"job cancel", "state", "running,paused"},
+        {"job wait", "state", "running"},          {"feature enable", "enabled", "no"},
+        {"network set", "kind", "port,bond,vlan"}, {"network delete", "kind", "bond,vlan"},
     };
-    bool suitable = true;
+    bool suitable = strcmp(operation->name, "fence remove") != 0 || *row_text(row, "agent");
 
     for (size_t i = 0; i < COUNT_OF(conditions); i++) {
         if (strcmp(conditions[i][0], operation->name) == 0) {
@@ -113,14 +114,23 @@ static bool suits(const struct operation *operation, const json_t *row)
     return suitable;
 }
 
+static bool suits_list(const struct operation *operation, const json_t *rows)
+{
+    if (json_array_size(rows))
+        return strcmp(operation->name, "domain join") != 0;
+    return !is_one_of(operation->name, "domain check,domain leave,update cancel");
+}
+
 /* With a row, the operations on it; without, those on the list as a whole. */
-static json_t *buttons_view(const struct visit *visit, const struct operation *list, const json_t *row)
+static json_t *buttons_view(const struct visit *visit, const struct operation *list, const json_t *rows,
+                            const json_t *row)
 {
     json_t *buttons = json_array();
 
     for (const struct operation *operation = operations; operation->name; operation++)
         if (operation != list && naming_list_of(operation) == list && visit_may_run(visit, operation) &&
-            (row ? naming_acts_on_one(operation) && suits(operation, row) : naming_acts_on_list(operation)))
+            (row ? naming_acts_on_one(operation) && suits(operation, row)
+                 : naming_acts_on_list(operation) && suits_list(operation, rows)))
             json_array_append_new(buttons, button_view(operation, list, row));
     return buttons;
 }
@@ -174,7 +184,7 @@ json_t *listing_table(const struct visit *visit, const struct operation *list, c
         rows_for_each (column, columns)
             json_array_append_new(cells, cell_view(json_string_value(column), row));
 
-        json_t *buttons = buttons_view(visit, list, row);
+        json_t *buttons = buttons_view(visit, list, rows, row);
 
         json_array_append_new(lines, json_pack("{s:s, s:o, s:o, s:o?}", "key", key, "cells", cells, "buttons",
                                                buttons, "menu", fold_buttons(buttons, list, row_index)));
@@ -240,7 +250,7 @@ json_t *listing_view(const struct visit *visit, const struct listing *listing)
     json_t *view = json_pack("{s:s, s:s, s:o, s:b, s:o, s:o?, s:o?, s:o?, s:o?, s:o}", "heading",
                              listing->heading, "none", listing->none ? listing->none : "There are none.",
                              "id", json_sprintf("list-%td", list - operations), "live",
-                             listing->traits & LISTING_LIVE, "buttons", buttons_view(visit, list, NULL),
+                             listing->traits & LISTING_LIVE, "buttons", buttons_view(visit, list, rows, NULL),
                              "filters", filters, "table", rows ? listing_table(visit, list, shown) : NULL,
                              "whole", json_array_size(rows) > most ? whole_view(most, rows, arguments) : NULL,
                              "found", rows, "problem", naming_sentence(refusal.reason));

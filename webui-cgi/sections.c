@@ -110,13 +110,25 @@ json_t *sections_navigation(const char *current)
     return menu;
 }
 
+static bool is_moot(const struct visit *visit, const struct operation *operation)
+{
+    if (strcmp(operation->name, "cluster create") != 0 && strcmp(operation->name, "cluster join") != 0)
+        return false;
+
+    json_t *heads = visit_ask(visit, "head list", NULL);
+    bool in_cluster = json_array_size(heads);
+
+    json_decref(heads);
+    return in_cluster;
+}
+
 static json_t *other_operations(const struct visit *visit, const struct section *section)
 {
     json_t *others = json_array();
 
     for (const struct operation *operation = operations; operation->name; operation++)
         if (form_offered(operation) && visit_may_run(visit, operation) && !lists_it(section, operation) &&
-            strcmp(sections_home(operation), section->path) == 0)
+            strcmp(sections_home(operation), section->path) == 0 && !is_moot(visit, operation))
             json_array_append_new(others,
                                   json_pack("{s:o, s:o, s:s}", "href", naming_path("/do", operation), "label",
                                             naming_title(operation), "summary", operation->summary));
@@ -167,6 +179,17 @@ static json_t *connection_views(const struct visit *visit, const json_t *shares)
     return views;
 }
 
+/* A service address may lead to any head, and the Machine page is about that one alone. */
+static json_t *title_of(const struct visit *visit, const struct section *section)
+{
+    json_t *status = strcmp(section->path, "/machine") == 0 ? visit_ask(visit, "status", NULL) : NULL;
+    const char *head = row_text(status, "head");
+    json_t *title = json_sprintf("%s%s%s", section->label, *head ? ": " : "", head);
+
+    json_decref(status);
+    return title;
+}
+
 static void serve(const struct visit *visit, const struct section *section)
 {
     json_t *listings = json_array();
@@ -179,9 +202,9 @@ static void serve(const struct visit *visit, const struct section *section)
     json_t *connections = strcmp(section->path, "/shares") == 0 ? connection_views(visit, shares) : NULL;
 
     visit_show(visit, HTTP_OK, "section",
-               json_pack("{s:b, s:s, s:s, s:o, s:o?, s:o}", "has_lists", json_array_size(listings) > 0,
-                         "title", section->label, "home", section->path, "listings", listings, "connections",
-                         connections, "others", other_operations(visit, section)));
+               json_pack("{s:b, s:o, s:s, s:o, s:o?, s:o}", "has_lists", json_array_size(listings) > 0,
+                         "title", title_of(visit, section), "home", section->path, "listings", listings,
+                         "connections", connections, "others", other_operations(visit, section)));
 }
 
 bool sections_serve(const struct visit *visit, const char *path)

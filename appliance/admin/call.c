@@ -91,6 +91,34 @@ bool call_need_quorum(struct call *call)
                        quorum_obstacle());
 }
 
+/* As a person would type it: a size or a time in units, where those lose nothing. */
+static void write_argument(FILE *out, const struct parameter *parameter, const json_t *value)
+{
+    char *plain = value_text(value);
+    const char *text = plain;
+    char rounded[SIZE_TEXT_MAX + DURATION_TEXT_MAX];
+    uint64_t number = (uint64_t)json_integer_value(value);
+    uint64_t back;
+
+    if (parameter->type == PARAMETER_SECRET || parameter->type == PARAMETER_DOCUMENT ||
+        strlen(plain) > REASON_MAX)
+        text = "...";
+    else if (((parameter->type == PARAMETER_SIZE && size_parse(size_format(number, rounded), &back)) ||
+              (parameter->type == PARAMETER_DURATION &&
+               duration_parse(duration_format(number, rounded), &back))) &&
+             number && back == number)
+        text = rounded;
+    if (*text && !strpbrk(text, " \t\"")) {
+        fprintf(out, " %s", text);
+    } else {
+        fputs(" \"", out);
+        for (; *text; text++)
+            fprintf(out, "%s%c", strchr("\"\\", *text) ? "\\" : "", *text);
+        fputc('"', out);
+    }
+    free(plain);
+}
+
 char *call_describe(const struct call *call)
 {
     char *text;
@@ -99,14 +127,10 @@ char *call_describe(const struct call *call)
 
     fputs(call->operation->name, out);
     parameters_for_each (parameter, call->operation) {
-        char *value = value_text(json_object_get(call->arguments, parameter->name));
-        bool hidden = parameter->type == PARAMETER_SECRET || parameter->type == PARAMETER_DOCUMENT;
-
         if (call_has(call, parameter->name) && !parameter->positional)
             fprintf(out, " --%s", parameter->name);
         if (call_has(call, parameter->name) && parameter->type != PARAMETER_FLAG)
-            fprintf(out, " %s", hidden || strlen(value) > REASON_MAX ? "..." : value);
-        free(value);
+            write_argument(out, parameter, json_object_get(call->arguments, parameter->name));
     }
     fclose(out);
     return text;

@@ -40,6 +40,16 @@ def test_a_rollback_stops_a_share_but_deletes_none_of_its_files(admin):
     assert admin.smb("head2", share=name).read_file("/file") == b"kept"
 
 
+def test_the_history_tells_a_change_as_it_could_be_typed(admin, share):
+    admin.lernas("share", "set", share, "--comment", 'the "A" team', "--networks", "",
+                 "--defragment-every", "1w")
+    assert (f'share set {share} --comment "the \\"A\\" team" --networks "" --defragment-every 7d'
+            in [change["what"] for change in ask(admin, "config", "history")])
+    admin.lernas("quota", "set", share, "--bytes", "1G", "--soft-bytes", 1_000_001)
+    latest = ask(admin, "audit", "list")[0]
+    assert latest["what"] == f'quota set {share} --bytes "1.0 GiB" --soft-bytes 1000001'
+
+
 def test_a_file_saved_by_windows_imports_and_a_bad_one_changes_nothing(admin, tmp_path):
     name = fresh("imported")
     text = admin.lernas("config", "export").stdout + f"\n[share {name}] \nfilesystem=main\ncomment = café\n"

@@ -123,6 +123,17 @@ def test_a_job_is_paused_resumed_and_cancelled(new_lab):
 
 
 @pytest.mark.full
+def test_waiting_for_a_job_draws_a_bar_on_a_terminal_and_nowhere_else(new_lab):
+    lab = new_lab(heads=1, disk_size="1G", disk_faults=True)
+    lab.nfs("head1").write_file("/file", os.urandom(16 << 20))
+    for disk in lab.disks:
+        lab.disk("slow", disk, milliseconds=100)
+    screen = lab.run("head1", "script", "-qec", "lernas volume scrub pool --wait", "/dev/null").stdout
+    assert re.search(r"\[[#.]{30}\] +\d+%", screen), screen
+    assert lab.lernas("volume", "scrub", "pool", "--wait").stderr == ""
+
+
+@pytest.mark.full
 def test_scrubs_and_defragmentations_come_by_the_clock(admin, share):
     admin.nfs("head1", share=share).write_file("/file", os.urandom(1 << 20))
     for kind, words in (("scrub", ("volume", "set", "pool", "--scrub-every")),

@@ -67,6 +67,12 @@ def test_a_new_password_ends_the_accounts_sessions(lab, stranger, name, make_acc
     assert stranger.get("/api/status").status == 401
 
 
+def test_a_password_is_kept_only_as_an_argon2_hash(lab, name, make_account):
+    password = make_account().encode()
+    kept = b"".join(file.read_bytes() for file in (lab.path / "head2/state").iterdir() if file.is_file())
+    assert name.encode() + b"$argon2id$" in kept and password not in kept
+
+
 def test_a_damaged_ticket_is_no_login(administrator):
     ticket = administrator.cookies["__Host-session"]
     for damaged in (ticket[:-1], ticket[1:], ticket[:-64] + "0" * 64, ticket.split(".")[0], "."):

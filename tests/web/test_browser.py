@@ -1,12 +1,10 @@
-"""The web admin in Chromium, used as a person uses it. LERNAS_SCREENSHOTS names a directory for pictures."""
+"""The web admin in Chromium."""
 import os
-import shutil
-from pathlib import Path
 
 import pytest
 
 from harness import Lab, wait_until
-from harness.network import network_namespace
+from web.browser import LOOKS, Browser
 
 pytestmark = pytest.mark.full
 
@@ -14,83 +12,47 @@ SECTIONS = ("Dashboard", "Shares", "Snapshots", "Undelete", "Quotas", "Tiering",
             "Volumes", "Heads", "Addresses", "Events", "Support", "Settings")
 
 
-class Browser:
-    """Chromium, its driver and this thread all run in the lab's client namespace."""
-
-    def __init__(self, request, lab):
-        # Imported here, since only `make test-full` installs it.
-        from selenium import webdriver
-        from selenium.webdriver.chrome.service import Service
-
-        namespace = network_namespace(lab.netns)
-        namespace.__enter__()
-        request.addfinalizer(lambda: namespace.__exit__(None, None, None))
-        options = webdriver.ChromeOptions()
-        options.accept_insecure_certs = True
-        options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
-        for flag in ("--headless", "--disable-gpu", "--disable-background-networking", "--no-proxy-server",
-                     "--disable-component-update", "--hide-scrollbars"):
-            options.add_argument(flag)
-        if os.geteuid() == 0:
-            options.add_argument("--no-sandbox")
-        self.driver = webdriver.Chrome(service=Service(shutil.which("chromedriver")), options=options)
-        request.addfinalizer(self.driver.quit)
-        self.look(1280, "light")
-
-    def look(self, width, scheme):
-        self.driver.execute_cdp_cmd("Emulation.setDeviceMetricsOverride",
-                                    {"width": width, "height": 900, "deviceScaleFactor": 1, "mobile": False})
-        self.driver.execute_cdp_cmd("Emulation.setEmulatedMedia",
-                                    {"features": [{"name": "prefers-color-scheme", "value": scheme}]})
-
-    def text(self):
-        return self.driver.execute_script("return document.body ? document.body.innerText : ''")
-
-    def expect(self, words):
-        try:
-            wait_until(lambda: words in self.text(), f"the page says {words!r}", interval=0.3)
-        except TimeoutError as error:
-            error.add_note(self.text())
-            raise
-
-    def click(self, words):
-        path = ("//*[self::a or self::button or self::summary or self::label]"
-                f"[starts-with(normalize-space(), '{words}') or @aria-label='{words}']")
-        self.driver.find_element("xpath", path).click()
-
-    def fill(self, **fields):
-        for name, value in fields.items():
-            field = self.driver.find_element("id", name.replace("_", "-"))
-            if field.tag_name != "select":
-                field.clear()
-            field.send_keys(value)
-
-    def log_in(self, host, name, password):
-        self.driver.get(f"https://{host}/")
-        self.photograph("login")
-        self.driver.switch_to.active_element.send_keys(f"{name}\t{password}\n")
-        self.expect("Log out")
-
-    def photograph(self, name):
-        if directory := os.environ.get("LERNAS_SCREENSHOTS"):
-            self.driver.save_screenshot(str(Path(directory, name + ".png")))
-
-
 @pytest.fixture
 def browser(request, lab):
-    browser = Browser(request, lab)
+    browser = Browser(request, lab.netns)
     browser.log_in(lab.heads[0].vip, lab.info["admin_user"], lab.info["admin_password"])
     return browser
 
 
-@pytest.mark.parametrize("width, scheme", [(1280, "light"), (1280, "dark"), (390, "light")])
-def test_every_section_fits_the_screen_and_raises_no_error(browser, width, scheme):
+@pytest.fixture(scope="module")
+def lived_in(shared_lab):
+    """A row in most tables, since an empty one fits any screen."""
+    lab, share = shared_lab, "Plans & Budgets"
+    before = lab.lernas("config", "export").stdout
+    for words in (("share", "create", share, "--comment", "For finance", "--networks", "198.18.0.0/16"),
+                  ("group", "create", "finance"), ("quota", "set", share, "--bytes", "100M"),
+                  ("undelete", "set", share, "--keep", "7d"),
+                  ("schedule", "create", "nightly", "--share", share, "--every", "1d", "--keep", 14),
+                  ("alert", "create", "chat", "--webhook", "http://127.0.0.1:9/", "--level", "bad"),
+                  ("token", "create", "prometheus", "--read-only")):
+        lab.lernas(*words)
+    client = lab.smb(lab.heads[1], share=share)
+    client.write_file("/forecast for the coming year.ods", bytes(3 << 20))
+    lab.lernas("snapshot", "create", share, "before-the-audit")
+    client.unlink("/forecast for the coming year.ods")
+    lab.lernas("volume", "scrub", "pool", "--wait")
+    yield share
+    lab.disconnect_clients()
+    lab.lernas("token", "delete", "prometheus")
+    lab.lernas("snapshot", "delete", share, "before-the-audit")
+    lab.lernas("share", "delete", share, "--yes")
+    lab.lernas("config", "import", "-", input=before)
+
+
+@pytest.mark.parametrize("width, scheme", LOOKS)
+def test_every_section_fits_the_screen_and_raises_no_error(lab, lived_in, browser, width, scheme):
+    lab.smb(lab.heads[1], share=lived_in).open("/minutes of the board.odt", os.O_CREAT | os.O_RDWR)
     browser.look(width, scheme)
     for section in SECTIONS:
         browser.click(section)
         browser.photograph(f"{section.lower()}-{width}-{scheme}")
-        assert browser.driver.execute_script("return document.documentElement.scrollWidth") <= width, section
-    assert [entry for entry in browser.driver.get_log("browser") if entry["level"] == "SEVERE"] == []
+        assert browser.width() <= width, section
+    assert browser.errors() == []
 
 
 def test_a_share_made_in_the_browser_serves_nfs_and_smb_through_another_head(lab, browser, name):
@@ -169,7 +131,7 @@ def test_the_wizard_leads_from_blank_machines_to_a_mapped_drive(request):
     request.addfinalizer(lab.down)
     lab.command("up", "--heads", 2, "--blank")
     first, second = lab.load().heads
-    browser = Browser(request, lab)
+    browser = Browser(request, lab.netns)
 
     def go_on(expected):
         browser.photograph("wizard-" + browser.driver.current_url.split("/")[-1])

@@ -2,6 +2,8 @@
 import json
 import shlex
 
+import pytest
+
 from harness import wait_until
 
 MARKUP = "<i>R&D's \"best\" {{csrf}}"
@@ -32,12 +34,24 @@ def test_links_lead_to_every_operation_and_every_page_renders(lab, administrator
     behind_the_login = {name for name in unreached if name.startswith(("session", "setup"))}
     only_on_the_image = {name for name in unreached if
                          name.startswith(("network", "iscsi", "multipath", "time", "system", "update"))}
-    on_rows_that_come_and_go = unreached - shown_as_tables - behind_the_login - only_on_the_image
+    moot_in_this_cluster = {"cluster create", "cluster join", "domain check", "domain leave", "fence remove"}
+    assert moot_in_this_cluster <= unreached
+    on_rows_that_come_and_go = (unreached - shown_as_tables - behind_the_login - only_on_the_image
+                                - moot_in_this_cluster)
     for operation in on_rows_that_come_and_go:
         assert operation.startswith(("head resume", "job", "lock", "client", "snapshot", "schedule",
                                      "undelete", "share defragment", "tier set", "policy delete",
                                      "feature enable")), operation
+    for operation in on_rows_that_come_and_go | moot_in_this_cluster:
         assert administrator.get("/do/" + operation.replace(" ", "/")).status == 200, operation
+
+
+@pytest.mark.full
+def test_a_fence_agent_can_be_removed_where_there_is_one(lab, administrator):
+    lab.lernas("fence", "set", "head2", "fence_dummy")
+    link, = (link for link in administrator.get("/heads").links if "fence/remove" in link)
+    page = administrator.submit(administrator.get(link))
+    assert link.endswith("head2") and "Guards" in page.text and "fence_dummy" not in page.text
 
 
 def test_only_pages_and_assets_are_served(administrator):

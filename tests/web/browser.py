@@ -1,0 +1,81 @@
+"""Chromium, used as a person uses it. LERNAS_SCREENSHOTS names a directory for pictures."""
+import base64
+import os
+import shutil
+from pathlib import Path
+
+from harness import wait_until
+from harness.network import network_namespace
+
+LOOKS = (1280, "light"), (1280, "dark"), (390, "light")
+
+
+class Browser:
+    """Chromium, its driver and this thread all run in the clients' namespace."""
+
+    def __init__(self, request, netns):
+        # Imported here, since only `make test-full` installs it.
+        from selenium import webdriver
+        from selenium.webdriver.chrome.service import Service
+
+        namespace = network_namespace(netns)
+        namespace.__enter__()
+        request.addfinalizer(lambda: namespace.__exit__(None, None, None))
+        options = webdriver.ChromeOptions()
+        options.accept_insecure_certs = True
+        options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
+        for flag in ("--headless", "--disable-gpu", "--disable-background-networking", "--no-proxy-server",
+                     "--disable-component-update", "--hide-scrollbars"):
+            options.add_argument(flag)
+        if os.geteuid() == 0:
+            options.add_argument("--no-sandbox")
+        self.driver = webdriver.Chrome(service=Service(shutil.which("chromedriver")), options=options)
+        request.addfinalizer(self.driver.quit)
+        self.look(1280, "light")
+
+    def look(self, width, scheme):
+        self.driver.execute_cdp_cmd("Emulation.setDeviceMetricsOverride",
+                                    {"width": width, "height": 900, "deviceScaleFactor": 1, "mobile": False})
+        self.driver.execute_cdp_cmd("Emulation.setEmulatedMedia",
+                                    {"features": [{"name": "prefers-color-scheme", "value": scheme}]})
+
+    def text(self):
+        return self.driver.execute_script("return document.body ? document.body.innerText : ''")
+
+    def expect(self, words):
+        try:
+            wait_until(lambda: words in self.text(), f"the page says {words!r}", interval=0.3)
+        except TimeoutError as error:
+            error.add_note(self.text())
+            raise
+
+    def click(self, words):
+        path = ("//*[self::a or self::button or self::summary or self::label]"
+                f"[starts-with(normalize-space(), '{words}') or @aria-label='{words}']")
+        self.driver.find_element("xpath", path).click()
+
+    def fill(self, **fields):
+        for name, value in fields.items():
+            field = self.driver.find_element("id", name.replace("_", "-"))
+            if field.tag_name != "select":
+                field.clear()
+            field.send_keys(value)
+
+    def log_in(self, host, name, password):
+        self.driver.get(f"https://{host}/")
+        self.photograph("login")
+        self.driver.switch_to.active_element.send_keys(f"{name}\t{password}\n")
+        self.expect("Log out")
+
+    def photograph(self, name):
+        if directory := os.environ.get("LERNAS_SCREENSHOTS"):
+            page = self.driver.execute_cdp_cmd("Page.getLayoutMetrics", {})["cssContentSize"]
+            whole = {"captureBeyondViewport": True, "clip": {**page, "scale": 1}}
+            picture = self.driver.execute_cdp_cmd("Page.captureScreenshot", whole)
+            Path(directory, name + ".png").write_bytes(base64.b64decode(picture["data"]))
+
+    def width(self):
+        return self.driver.execute_script("return document.documentElement.scrollWidth")
+
+    def errors(self):
+        return [entry for entry in self.driver.get_log("browser") if entry["level"] == "SEVERE"]
