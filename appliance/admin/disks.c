@@ -5,9 +5,11 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
+#include <sys/sysmacros.h>
 #include <unistd.h>
 
 #include "appliance/admin/handlers.h"
+#include "appliance/config/files.h"
 #include "appliance/config/words.h"
 #include "appliance/services/daemon.h"
 #include "appliance/services/replica.h"
@@ -153,6 +155,36 @@ bool disks_make_known(struct call *call, const json_t *paths)
     return call_run(call, "UPDATE cluster SET disk_patterns = :patterns");
 }
 
+/* Whether one of the block device's attributes that match `pattern` starts so. */
+static bool attribute_begins(dev_t device, const char *pattern, const char *start)
+{
+    char *paths = text_format("/sys/dev/block/%u:%u/%s", major(device), minor(device), pattern);
+    glob_t found = {0};
+    bool begins = false;
+
+    (void)glob(paths, 0, NULL, &found);
+    for (size_t i = 0; i < found.gl_pathc && !begins; i++) {
+        char *text = file_read(found.gl_pathv[i], NULL);
+
+        begins = text && strncmp(text, start, strlen(start)) == 0;
+        free(text);
+    }
+    globfree(&found);
+    free(paths);
+    return begins;
+}
+
+/* An empty or optical drive (SCSI type 5) is no disk, nor is one of the paths beneath a multipath disk. */
+static bool is_disk(const char *path)
+{
+    struct stat status;
+
+    return stat(path, &status) || !S_ISBLK(status.st_mode) ||
+           !(attribute_begins(status.st_rdev, "size", "0") ||
+             attribute_begins(status.st_rdev, "device/type", "5\n") ||
+             attribute_begins(status.st_rdev, "holders/*/dm/uuid", "mpath-"));
+}
+
 static void probe_disk(json_t *disk)
 {
     blkid_probe probe = blkid_new_probe_from_filename(row_text(disk, "path"));
@@ -186,8 +218,12 @@ static void add_members(json_t *disks, const json_t *filesystem)
 
 bool handle_disk_list(struct call *call)
 {
-    json_t *disks = find_disks(call);
+    json_t *disks = config_keep(call->config, json_array());
+    json_t *found = find_disks(call);
 
+    rows_for_each (disk, found)
+        if (is_disk(row_text(disk, "path")))
+            json_array_append(disks, disk);
     daemon_refresh();
     /* A volume's own disks are not probed: one of them may hang. */
     rows_for_each (disk, disks) {

@@ -377,7 +377,7 @@ const struct operation operations[] = {
      HANDLER(handle_config_rollback)},
 
     {"network list", "List this machine's network interfaces", OPERATION_READS, NULL,
-     "name,state,address,gateway,dns,mtu,in_use", HANDLER(handle_machine)},
+     "name,kind,state,address,gateway,dns,mtu,in_use", HANDLER(handle_machine)},
     {"network set", "Set an interface's address; a head in a cluster must keep the one that it joined with",
      OPERATION_CHANGES, PARAMETERS(WORD("name", "The interface"), ADDRESSING), HANDLER(handle_machine)},
     {"network create", "Make a bond of ports, or a VLAN on one", OPERATION_CHANGES,
@@ -394,7 +394,7 @@ const struct operation operations[] = {
     {"iscsi show", "Show this machine's initiator name", OPERATION_READS, HANDLER(handle_machine)},
     {"iscsi add", "Connect to a portal's targets, now and at every boot", OPERATION_CHANGES,
      PARAMETERS(WORD("portal", "Its IPv4 address; add each portal of a target for multipath")), HANDLER(handle_machine)},
-    {"iscsi remove", "Disconnect from a target whose disks no volume uses", OPERATION_CHANGES,
+    {"iscsi remove", "Disconnect from a target whose disks no volume uses, at all its portals", OPERATION_CHANGES,
      PARAMETERS(WORD("target", "The target's name")), HANDLER(handle_machine)},
     {"multipath list", "List the disks that this machine reaches by several paths", OPERATION_READS, NULL,
      "disk,state,paths,working", HANDLER(handle_machine)},

@@ -1,14 +1,20 @@
 """QEMU guests that boot the image, on a network of their own."""
 import re
+import socket
+import struct
 import subprocess
+import threading
+import time
 import uuid
 
 from harness import REPOSITORY, wait_until
+from harness.network import network_namespace
 from web.visitor import Visitor
 
 NETWORK = "198.19.255"
 HOST = f"{NETWORK}.1"
 BOOT_SECONDS = 1800
+NTP_EPOCH = 2_208_988_800  # from 1900 to 1970
 
 
 class Site:
@@ -36,6 +42,27 @@ class Site:
         process = subprocess.Popen(self.inside(*command), stdin=subprocess.DEVNULL)
         self.request.addfinalizer(lambda: (process.kill(), process.wait()))
         return process
+
+    def offer_time(self):
+        with network_namespace(self.netns):
+            server = socket.socket(type=socket.SOCK_DGRAM)
+        server.bind((HOST, 123))
+        server.settimeout(1)
+        ended = threading.Event()
+
+        def serve():
+            with server:
+                while not ended.is_set():
+                    try:
+                        question, client = server.recvfrom(48)
+                    except TimeoutError:
+                        continue
+                    now = struct.pack(">Q", int((time.time() + NTP_EPOCH) * 2**32) % 2**64)
+                    header = struct.pack(">BBBb8x4s", 0x24, 1, 6, -20, b"LOCL")  # version 4, stratum 1
+                    server.sendto(header + now + question[40:] + now + now, client)
+
+        threading.Thread(target=serve).start()
+        self.request.addfinalizer(ended.set)
 
     def offer_iscsi_disk(self, target):
         """At each of the site's addresses."""
@@ -66,15 +93,19 @@ class Guest:
 
     def power_on(self):
         self.console.write_text("")
+        self.emulate()
+
+    def emulate(self):
+        """QEMU ends when the guest resets itself, so that each boot gets a fresh emulator."""
         # Always emulated: a nested virtual machine may offer a KVM that cannot run the firmware.
         self.qemu = self.site.start(
             "qemu-system-x86_64", "-machine", "q35,accel=tcg", "-m", "2G", "-display", "none",
-            "-cpu", "qemu64,+rdrand",
-            "-bios", "/usr/share/ovmf/OVMF.fd", "-serial", f"file:{self.console}",
+            "-cpu", "qemu64,+rdrand", "-bios", "/usr/share/ovmf/OVMF.fd", "-no-reboot",
+            "-chardev", f"file,id=console,path={self.console},append=on", "-serial", "chardev:console",
             "-nic", f"tap,ifname=tap{self.number},script=no,model=virtio,mac=52:54:00:00:00:1{self.number}",
             "-nic", f"tap,ifname=spare{self.number},script=no,model=virtio,mac=52:54:00:00:00:2{self.number}",
             "-drive", f"file={self.disk},format=raw,if=none,id=boot",
-            "-device", "virtio-blk,drive=boot,bootindex=0",
+            "-device", "virtio-blk,drive=boot,serial=boot,bootindex=0",
             "-drive", f"file={self.shared_disk},format=raw,if=none,id=shared,cache=none",
             "-device", "virtio-blk,drive=shared,serial=shared,share-rw=on")
 
@@ -89,8 +120,14 @@ class Guest:
         return re.findall(r"lernas: starting slot (.)", self.screen())
 
     def wait_until(self, predicate, what):
+        def look():
+            if self.qemu.poll() is not None:
+                assert self.qemu.returncode == 0 and "Power down" not in self.screen(), self.screen()[-3000:]
+                self.emulate()
+            return predicate()
+
         try:
-            return wait_until(predicate, f"{self.name} {what}", timeout=BOOT_SECONDS, interval=10)
+            return wait_until(look, f"{self.name} {what}", timeout=BOOT_SECONDS, interval=5)
         except TimeoutError as error:
             error.add_note(self.screen()[-3000:])
             raise

@@ -10,6 +10,7 @@ from harness import REPOSITORY
 from harness.client import Client
 from harness.nfs import Nfs
 from harness.smb import Smb
+from web.browser import LOOKS, Browser
 from web.guest import HOST, NETWORK, Guest, Site
 
 pytestmark = pytest.mark.full
@@ -66,26 +67,34 @@ def await_service(guest):
                                  for each in guest.ask("address list") or []), "serves")
 
 
-def test_two_guests_share_a_disk_and_one_serves_when_the_other_is_off(site, request):
+def serve_share(guest, disk):
+    guest.admin.call("volume create", name="pool", disks=[disk])
+    guest.admin.call("share create", name="data")
+    guest.admin.call("user create", name="ann", password=PASSWORD)
+    guest.admin.call("address add", address=VIP)
+    await_service(guest)
+
+
+def use_share(site, method, *arguments, smb=False):
+    connect = partial(Smb, VIP, "data", "ann", PASSWORD) if smb else partial(Nfs, VIP, "data", 3)
+    client = Client("a client", site.netns, connect)
+    try:
+        return getattr(client, method)(*arguments)
+    finally:
+        client.disconnect()
+
+
+def test_two_guests_share_a_disk_and_one_serves_when_the_other_is_off(site):
     first, second = Guest(site, 1), Guest(site, 2)
     found_cluster(first)
-    first.admin.call("volume create", name="pool", disks=["/dev/disk/by-id/virtio-shared"])
-    first.admin.call("share create", name="data")
-    first.admin.call("user create", name="ann", password=PASSWORD)
-    first.admin.call("address add", address=VIP)
-    await_service(first)
+    serve_share(first, "/dev/disk/by-id/virtio-shared")
     second.begin_setup()
+    assert first.admin.certificate() != second.admin.certificate()
+    assert first.admin.call("iscsi show") != second.admin.call("iscsi show")
     second.admin.call("cluster join", token=first.admin.call("cluster token")["token"], head=second.name,
                       address=second.address)
     second.admin.token = first.admin.token
-
-    def use(method, *arguments, smb=False):
-        connect = partial(Smb, VIP, "data", "ann", PASSWORD) if smb else partial(Nfs, VIP, "data", 3)
-        client = Client("a client", site.netns, connect)
-        try:
-            return getattr(client, method)(*arguments)
-        finally:
-            client.disconnect()
+    use = partial(use_share, site)
 
     def is_ready(head):
         return head["ready"] and head["smb"] and head["guards"]["tie_breaker"] not in ("failing", "off")
@@ -128,19 +137,45 @@ def test_an_update_installs_a_broken_one_falls_back_and_a_damaged_one_is_refused
     assert guest.slots_started() == ["A", "B", "A", "B"]
 
 
-def test_what_the_machine_page_sets_works_and_outlives_a_power_cut(site):
-    guest, target = Guest(site, 1), "iqn.2030-01.org.example:disk"
-    key = site.directory / "key"
+TARGET = "iqn.2030-01.org.example:disk"
+PORTALS = HOST, f"{NETWORK}.2"
+
+
+def await_paths(guest, working):
+    guest.wait_until(lambda: [row["working"] for row in guest.ask("multipath list") or []] == [str(working)],
+                     f"has {working} paths to the disk")
+
+
+def connect_disk(guest):
+    for portal in PORTALS:
+        guest.admin.call("iscsi add", portal=portal)
+    await_paths(guest, 2)
+
+
+def offer_disk(site):
+    site.ip(f"address add {PORTALS[1]}/24 dev lan")
+    site.offer_iscsi_disk(TARGET)
+
+
+def disks_offered(guest):
+    return {Path(disk["path"]).name: disk["holds"] for disk in guest.admin.call("disk list")}
+
+
+def test_what_the_machine_page_sets_works_and_outlives_a_power_cut(site, request):
+    guest, key = Guest(site, 1), site.directory / "key"
     run("ssh-keygen", "-q", "-t", "ed25519", "-N", "", "-f", key)
-    site.ip(f"address add {NETWORK}.2/24 dev lan")
-    site.offer_iscsi_disk(target)
+    offer_disk(site)
+    site.offer_time()
     guest.begin_setup()
+    # Neither the empty DVD drive nor the empty system slot may pass for a blank disk.
+    local_disks = {"virtio-boot": "gpt", "virtio-shared": None}
+    assert disks_offered(guest) == local_disks and guest.admin.call("multipath list") == []
     ports = [row["name"] for row in guest.admin.call("network list")]
+    assert [row["in_use"] for row in guest.admin.call("network list")] == [f"{guest.address}/24", ""]
     assert guest.admin.api("network set", name=ports[0], address="a\n[Link]").json()["field"] == "address"
     guest.admin.call("system authorize", keys=key.with_suffix(".pub").read_text())
     guest.admin.call("time set", servers=[HOST])
-    for portal in HOST, f"{NETWORK}.2":
-        guest.admin.call("iscsi add", portal=portal)
+    connect_disk(guest)
     guest.admin.call("network create", name="bond0", ports=ports, address=f"{NETWORK}.21/24")
     guest.address = guest.admin.host = f"{NETWORK}.21"
     guest.wait_until(lambda: guest.ask("network list"), "answers on the bond")
@@ -149,15 +184,60 @@ def test_what_the_machine_page_sets_works_and_outlives_a_power_cut(site):
 
     guest.power_off()
     guest.power_on()
-    guest.begin_setup()
-    assert {row["name"]: row["in_use"] for row in guest.admin.call("network list")} == {
-        **dict.fromkeys(ports, ""), "bond0": f"{NETWORK}.21/24", "storage": "198.19.254.21/24"}
-    assert guest.admin.call("time list")[0]["servers"] == HOST
-    guest.wait_until(lambda: [row["working"] for row in guest.ask("multipath list") or []] == ["2"],
-                     "has two paths to the disk")
+    found_cluster(guest)
+    assert {row["name"]: (row["kind"], row["in_use"]) for row in guest.admin.call("network list")} == {
+        **dict.fromkeys(ports, ("member", "")), "bond0": ("bond", f"{NETWORK}.21/24"),
+        "storage": ("vlan", "198.19.254.21/24")}
+    guest.wait_until(lambda: guest.states("time list", "servers") == {HOST: "synchronized"}, "has the time")
+    await_paths(guest, 2)
     assert run(*site.inside("ssh", "-F", "none", "-i", key, "-o", "StrictHostKeyChecking=no", "-o",
                             "UserKnownHostsFile=/dev/null", f"root@{guest.address}", "whoami")) == "root\n"
-    offered = [disk["path"] for disk in guest.admin.call("disk list") if disk["bytes"] == 1 << 30]
-    assert len(offered) == 1 and "/dm-" in offered[0]
-    guest.admin.call("iscsi remove", target=target)
+    added, = disks_offered(guest).keys() - local_disks.keys()
+    assert added.startswith("dm-name-")
+
+    browser = Browser(request, site.netns)
+    browser.log_in(guest.address, "admin", PASSWORD)
+    browser.click("Machine")
+    browser.expect("Machine: head1")
+    for width, scheme in LOOKS:
+        browser.look(width, scheme)
+        browser.photograph(f"machine-{width}-{scheme}")
+        assert browser.width() <= width
+    assert browser.errors() == [] and added in browser.text()
+    guest.admin.log_in("admin", PASSWORD)
+    assert {link for link in guest.admin.get("/machine").links if "network/delete" in link} == {
+        "/do/network/delete?name=bond0", "/do/network/delete?name=storage"}
+
+    assert "carries storage" in guest.admin.api("network delete", name="bond0").json()["error"]
+    guest.admin.call("network delete", name="storage")
+    guest.wait_until(lambda: guest.states("network list", "name").keys() == {"bond0", *ports}, "has no VLAN")
+    guest.admin.call("iscsi remove", target=TARGET)
     assert guest.admin.call("iscsi list") == []
+    guest.wait_until(lambda: guest.ask("multipath list") == [], "has no multipath disk")
+    assert disks_offered(guest) == local_disks
+
+
+def test_a_volume_on_iscsi_outlives_each_of_its_paths_and_a_restart(site):
+    guest = Guest(site, 1)
+    offer_disk(site)
+    found_cluster(guest)
+    connect_disk(guest)
+    disk = guest.admin.call("multipath list")[0]["disk"]
+    serve_share(guest, disk)
+    assert "a volume has a disk there" in guest.admin.api("iscsi remove", target=TARGET).json()["error"]
+    for portal in PORTALS:
+        site.ip(f"rule add from {portal} ipproto tcp sport 3260 blackhole")
+        use_share(site, "write_file", f"/{portal}", b"by the other path")
+        await_paths(guest, 1)
+        site.ip(f"rule delete from {portal} ipproto tcp sport 3260 blackhole")
+        await_paths(guest, 2)
+
+    guest.await_slots(A="running", B="empty")
+    guest.admin.call("system restart")
+    guest.wait_until(lambda: guest.slots_started() == ["A", "A"], "starts again")
+    await_service(guest)
+    await_paths(guest, 2)
+    assert [(row["path"], row["state"]) for row in guest.admin.call("disk list") if row["volume"]] == [
+        (disk, "online")]
+    for portal in PORTALS:
+        assert use_share(site, "read_file", f"/{portal}", smb=True) == b"by the other path"
