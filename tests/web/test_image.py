@@ -45,6 +45,8 @@ def test_the_image_holds_no_key_name_or_source_of_its_builder(image):
     assert "/etc/hostname" in names and [name for name in names if name.startswith(personal)] == []
     assert run("unsquashfs", "-cat", system, "/etc/machine-id", "/etc/hostname") == "lernas\n"
     assert run("unsquashfs", "-cat", system, "/etc/shadow").startswith("root:*:")
+    ours = [name for name in names if "lernas" in name]
+    assert bytes(REPOSITORY) not in subprocess.check_output(["unsquashfs", "-cat", system, *ours])
 
 
 @pytest.fixture
