@@ -28,8 +28,19 @@ static const char SET_OPTIONS[] =
     "  discovery = coalesce(:discovery, discovery), smb1 = coalesce(:smb1, smb1),"
     "  share_root_squash = coalesce(:share_root_squash, share_root_squash)";
 
+/* A head that has been removed is blank only once it has stopped its services. */
+static void await_leaving(struct call *call)
+{
+    uint64_t deadline = turn_now() + ENTRY_WAIT;
+
+    while (replica_self().number && !replica_head(replica_self()) && turn_await(deadline))
+        call_refresh(call);
+}
+
 bool cluster_check_blank(struct call *call)
 {
+    await_leaving(call);
+
     const char *address = call_text(call, "address");
     json_t *head = config_keep(call->config,
                                json_pack("{s:s, s:s}", "name", call_text(call, "head"), "address", address));

@@ -107,7 +107,10 @@ def test_a_schedule_gives_up_the_snapshots_that_hold_more_than_its_cap(admin, sh
     admin.lernas("schedule", "create", "often", "--share", share, "--every", "2s", "--keep", 100)
     first = wait_until(lambda: snapshots(admin, share), "there is a snapshot")[0]
     client.unlink("/large")
-    assert sum(row["bytes_held"] for row in ask(admin, "snapshot", "list", share, "--space")) >= 8 << 20
+
+    def held():
+        return sum(row["bytes_held"] for row in ask(admin, "snapshot", "list", share, "--space"))
+    wait_until(lambda: held() >= 8 << 20, "the share has freed the file, and only snapshots hold it")
     admin.lernas("schedule", "set", "often", "--cap", "1M")
     wait_until(lambda: first not in snapshots(admin, share), "the snapshot with the file is gone")
     assert snapshots(admin, share)
