@@ -182,14 +182,20 @@ static void add_share(unsigned number)
     assert_ok(lernas_share_create(session, "main", numbered("share", shares++), 0777));
 }
 
+static unsigned snapshots;
+
+static void order_snapshot(const char *verb, unsigned number)
+{
+    char request[200], reason[LERNAS_REASON_MAX];
+    snprintf(request, sizeof request, "{\"do\": \"snapshot-%s\", \"share\": \"data\", \"name\": \"s%u\"}",
+             verb, number);
+    assert_ok(lernas_manage(session, "main", request, NULL, reason));
+}
+
 static void add_snapshot(unsigned number)
 {
-    static unsigned snapshots;
-    char request[200], reason[LERNAS_REASON_MAX];
-    snprintf(request, sizeof request, "{\"do\": \"snapshot-create\", \"share\": \"data\", \"name\": \"s%u\"}",
-             snapshots++);
     add_extent(number);
-    assert_ok(lernas_manage(session, "main", request, NULL, reason));
+    order_snapshot("create", snapshots++);
 }
 
 static double cost_of(void (*step)(unsigned number), unsigned count)
@@ -233,6 +239,9 @@ static void ten_times_the_size_costs_about_ten_times_the_work(void **state)
         steep += ratio > RATIO_MAX;
     }
     assert_result(steep, 0);
+    /* The check that follows audits every file again for each that is left. */
+    while (snapshots > 30)
+        order_snapshot("delete", --snapshots);
 }
 
 int main(void)

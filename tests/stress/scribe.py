@@ -21,6 +21,7 @@ class Record(NamedTuple):
     directory: str
     possible: dict  # for each place, the acknowledged version, and any later ones that met an error
     errors: list
+    smb: bool
 
 
 def store(files, directory, place, data):
@@ -32,14 +33,21 @@ def store(files, directory, place, data):
         files.rename(f"{directory}/next", f"{directory}/{NOTE}")
 
 
+def load(files, path, offset):
+    try:
+        with files.opened(path, os.O_RDONLY) as file:
+            return files.pread(file, PIECE_BYTES, offset)
+    except FileNotFoundError:
+        return None
+
+
 def verify(files, record, place):
     path, offset = (NOTE, 0) if place == NOTE else (place[0], place[1] * PIECE_BYTES)
-    try:
-        with files.opened(f"{record.directory}/{path}", os.O_RDONLY) as file:
-            data = files.pread(file, PIECE_BYTES, offset)
-    except FileNotFoundError:
-        data = b""
-    versions = record.possible[place]
+    data, versions = load(files, f"{record.directory}/{path}", offset), record.possible[place]
+    # libsmbclient removes a rename's target first. An error in between leaves the data under its old name.
+    if data is None and place == NOTE and record.smb and len(versions) > 1:
+        data = load(files, f"{record.directory}/next", 0)
+    data = data or b""
     assert any((data if any(data) else b"") == contents(record.directory, place, version)
                for version in versions), (
         f"{record.directory} {place} should be of {versions}, but has {len(data)} bytes: {data[:80]}")
@@ -50,8 +58,8 @@ def verify_all(files, record):
         verify(files, record, place)
 
 
-def scribble(files, directory):
-    record, dice = Record(directory, {}, []), random.Random(directory)
+def scribble(files, directory, smb):
+    record, dice = Record(directory, {}, [], smb), random.Random(directory)
     places = [(file, piece) for file in range(FILES) for piece in range(PIECES)] + [NOTE] * PIECES
     version = 0
     while not files.stopping.value:

@@ -29,7 +29,7 @@ class Soak:
         for head in lab.heads:
             for kind, client in ("nfs", lab.nfs(head)), ("smb", lab.smb(head)), ("fuse", lab.fuse(head)):
                 self.keeper.mkdir(f"/{kind}-{head}")
-                self.scribes[kind, head] = client.start(scribble, f"/{kind}-{head}")
+                self.scribes[kind, head] = client.start(scribble, f"/{kind}-{head}", kind == "smb")
 
     def await_progress(self, heads):
         for (_, head), client in self.scribes.items():
