@@ -21,16 +21,28 @@ class Record(NamedTuple):
     directory: str
     possible: dict  # for each place, the acknowledged version, and any later ones that met an error
     errors: list
-    smb: bool
+    repeats: list  # renames that were done, and then refused when they were sent again
+    kind: str
 
 
-def store(files, directory, place, data):
+def store(files, record, place, data):
     """Write-only, since through FUSE any other file is atomic only a page at a time."""
     path, offset = ("next", 0) if place == NOTE else (place[0], place[1] * PIECE_BYTES)
-    with files.opened(f"{directory}/{path}", os.O_CREAT | os.O_WRONLY | os.O_SYNC) as file:
+    with files.opened(f"{record.directory}/{path}", os.O_CREAT | os.O_WRONLY | os.O_SYNC) as file:
         files.pwrite(file, data, offset)
     if place == NOTE:
-        files.rename(f"{directory}/next", f"{directory}/{NOTE}")
+        replace_note(files, record, data)
+
+
+def replace_note(files, record, data):
+    """An NFS server that has been started anew does not know a repeated request: see docs/nfs.md."""
+    try:
+        files.rename(f"{record.directory}/next", f"{record.directory}/{NOTE}")
+    except FileNotFoundError:
+        if record.kind != "nfs":
+            raise
+        assert load(files, f"{record.directory}/{NOTE}", 0) == data, "the rename failed, and was not done"
+        record.repeats.append(time.strftime("%T"))
 
 
 def load(files, path, offset):
@@ -45,7 +57,7 @@ def verify(files, record, place):
     path, offset = (NOTE, 0) if place == NOTE else (place[0], place[1] * PIECE_BYTES)
     data, versions = load(files, f"{record.directory}/{path}", offset), record.possible[place]
     # libsmbclient removes a rename's target first. An error in between leaves the data under its old name.
-    if data is None and place == NOTE and record.smb and len(versions) > 1:
+    if data is None and place == NOTE and record.kind == "smb" and len(versions) > 1:
         data = load(files, f"{record.directory}/next", 0)
     data = data or b""
     assert any((data if any(data) else b"") == contents(record.directory, place, version)
@@ -58,8 +70,8 @@ def verify_all(files, record):
         verify(files, record, place)
 
 
-def scribble(files, directory, smb):
-    record, dice = Record(directory, {}, [], smb), random.Random(directory)
+def scribble(files, directory, kind):
+    record, dice = Record(directory, {}, [], [], kind), random.Random(directory)
     places = [(file, piece) for file in range(FILES) for piece in range(PIECES)] + [NOTE] * PIECES
     version = 0
     while not files.stopping.value:
@@ -68,7 +80,7 @@ def scribble(files, directory, smb):
             if place in record.possible:
                 verify(files, record, place)
             record.possible.setdefault(place, [0]).append(version)
-            store(files, directory, place, contents(directory, place, version))
+            store(files, record, place, contents(directory, place, version))
             record.possible[place] = [version]
             files.progress.value += 1
         except OSError as error:

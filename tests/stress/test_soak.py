@@ -29,7 +29,7 @@ class Soak:
         for head in lab.heads:
             for kind, client in ("nfs", lab.nfs(head)), ("smb", lab.smb(head)), ("fuse", lab.fuse(head)):
                 self.keeper.mkdir(f"/{kind}-{head}")
-                self.scribes[kind, head] = client.start(scribble, f"/{kind}-{head}", kind == "smb")
+                self.scribes[kind, head] = client.start(scribble, f"/{kind}-{head}", kind)
 
     def await_progress(self, heads):
         for (_, head), client in self.scribes.items():
@@ -129,14 +129,17 @@ def test_nothing_acknowledged_is_lost_and_nothing_leaks(new_lab):
     soak = Soak(lab, seed)
     early, late = soak.run_for(SECONDS / 3), soak.run_for(SECONDS * 2 / 3)
 
-    for (kind, head), client in soak.scribes.items():
-        record = client.stop()
-        print(f"{client}: {client.progress.value} writes, {len(record.errors)} errors")
+    records = {place: client.stop() for place, client in soak.scribes.items()}
+    for (kind, head), record in records.items():
+        print(f"{kind} through {head}: {soak.scribes[kind, head].progress.value} writes,",
+              f"{len(record.errors)} errors, {len(record.repeats)} repeats")
         lab.nfs(lab.others(head)[0]).run(verify_all, record)
-        assert record.errors == [] or (kind != "nfs" and head != soak.spared)
     lab.await_jobs()
     lab.lernas("volume", "scrub", "pool", "--wait")
     lab.check()
+    for (kind, head), record in records.items():
+        assert record.errors == [] or (kind != "nfs" and head != soak.spared), record.errors
+        assert record.repeats == [] or head != soak.spared
     for name, (process, memory, descriptors) in early.items():
         assert late[name][0] == process, f"{name} was restarted"
         assert late[name][1] < 1.25 * memory + 16 * MIB and late[name][2] < descriptors + 40, f"{name} leaks"
