@@ -18,6 +18,7 @@
 #include "base/log.h"
 
 #define RENEWAL_PERIOD (400 * MILLISECOND)
+#define MARK_PERIOD (80 * MILLISECOND)
 #define LIST_PERIOD (10 * SECOND)
 #define ARRIVAL_POLL (5 * MILLISECOND)
 #define ARRIVAL_TIME (10 * SECOND)
@@ -52,6 +53,7 @@ struct service_address {
     json_t *connections;
     json_t *orphans;            /* connections to earlier servers */
     struct listing listings[2]; /* of the head's own namespace, and the NFS server's */
+    uint64_t mark_at;
     uint64_t list_at;
     uint64_t seen_at;
     uint64_t arrive_by; /* 0: it is not awaited */
@@ -141,7 +143,7 @@ static void begin_serving(struct service_address *slot)
     log_info("serving %s", slot->address);
     list_orphans(slot);
     slot->tickles = TICKLE_ROUNDS;
-    slot->tickle_at = 0;
+    slot->tickle_at = slot->list_at = 0;
     slot->served = true;
 }
 
@@ -179,8 +181,6 @@ static void hold(struct service_address *slot, bool looked)
         network_lease(slot->placement.interface, slot->address, LEASE_SECONDS);
         slot->seen_at = turn_now();
         slot->arrive_by = 0;
-        if (slot->served && listening && !slot->tickles)
-            list_connections(slot, turn_due(&slot->list_at, LIST_PERIOD));
     }
     if (!listening || !slot->allowed || !slot->placement.present)
         slot->served = false;
@@ -188,9 +188,11 @@ static void hold(struct service_address *slot, bool looked)
         begin_serving(slot);
     if (slot->served && slot->tickles && turn_due(&slot->tickle_at, TICKLE_PERIOD)) {
         orphans_tickle(slot->address, slot->orphans);
-        list_connections(slot, true);
         slot->tickles--;
     }
+    /* A client whose connection the other heads have not heard of would have to wait for its own timeout. */
+    if (slot->served && turn_due(&slot->mark_at, MARK_PERIOD))
+        list_connections(slot, turn_due(&slot->list_at, LIST_PERIOD));
 }
 
 /* The address goes first, so that clients hear of the loss only from a head that is ready to take them. */
