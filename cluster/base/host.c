@@ -59,7 +59,8 @@ int host_init(uint16_t port)
     loop_new(&platform);
     host_network_init(&platform, port);
     host_children_init(&platform);
-    return host_disks_init(&platform);
+    host_disks_init(&platform);
+    return host_io_init();
 }
 
 static void poll_until(uint64_t deadline)
@@ -88,7 +89,7 @@ void host_run(const bool *done)
 
         for (unsigned turn = 0; turn < TURNS_BETWEEN_POLLS && !deadline; turn++)
             deadline = loop_turn();
-        host_disks_submit();
+        host_io_submit();
         if (!host_network_flush())
             deadline = 0;
         if (*done)

@@ -1,23 +1,17 @@
-/* Disks through io_uring. O_DIRECT keeps the kernel from caching what other heads change, and O_DSYNC makes
- * each write durable before it completes. */
+/* Finding and opening disks. O_DIRECT keeps the kernel from caching what other heads change. */
 #include "base/host_parts.h"
 
 #include <blkid/blkid.h>
 #include <errno.h>
 #include <fcntl.h>
 #include <glob.h>
-#include <liburing.h>
-
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-
 #include <sys/stat.h>
 #include <unistd.h>
 
 #include "base/memory.h"
-
-enum { RING_ENTRIES = 1024, ATTEMPTS_MAX = 4 };
 
 struct host_disk {
     struct disk disk;
@@ -27,8 +21,6 @@ struct host_disk {
     char path[];
 };
 
-static struct io_uring ring;
-static struct watch completions;
 static const char *const *patterns;
 static size_t pattern_count;
 
@@ -37,71 +29,9 @@ static const struct host_disk *host_disk_of(const struct disk *disk)
     return (const struct host_disk *)(const void *)disk;
 }
 
-static void enqueue(struct disk_io *io);
-
-static void reap(void)
-{
-    struct io_uring_cqe *completion;
-
-    while (io_uring_peek_cqe(&ring, &completion) == 0) {
-        struct disk_io *io = io_uring_cqe_get_data(completion);
-        int result = completion->res;
-
-        io_uring_cqe_seen(&ring, completion);
-        bool fell_short = result >= 0 && !io->discard && (size_t)result != io->size;
-
-        /* As with readv(2), none of these is a fault of the disk, unless it persists. */
-        if ((fell_short || result == -EINTR || result == -EAGAIN) && ++io->attempts < ATTEMPTS_MAX)
-            enqueue(io);
-        else
-            io->done(io, fell_short ? -EIO : MIN(result, 0));
-    }
-}
-
-static void reap_forever(void *unused)
-{
-    (void)unused;
-    for (;;) {
-        watch_await(&completions);
-        reap();
-    }
-}
-
-void host_disks_submit(void)
-{
-    while (io_uring_sq_ready(&ring)) {
-        int result = io_uring_submit(&ring);
-
-        if (result == -EBUSY || result == -EAGAIN)
-            reap();
-        else if (result < 0 && result != -EINTR)
-            halt("io_uring refuses work: %s", strerror(-result));
-    }
-}
-
-static void enqueue(struct disk_io *io)
-{
-    if (!io_uring_sq_space_left(&ring))
-        host_disks_submit();
-    struct io_uring_sqe *entry = io_uring_get_sqe(&ring);
-    int descriptor = host_disk_of(io->disk)->descriptor;
-
-    /* On a block device this unmaps, or fails: it never falls back to writing zeros. */
-    if (io->discard)
-        io_uring_prep_fallocate(entry, descriptor, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE,
-                                (off_t)io->offset, (off_t)io->size);
-    else if (io->write)
-        io_uring_prep_writev(entry, descriptor, io->parts, io->part_count, io->offset);
-    else
-        io_uring_prep_readv(entry, descriptor, io->parts, io->part_count, io->offset);
-    io_uring_sqe_set_data(entry, io);
-}
-
 static void disk_submit(struct disk *disk, struct disk_io *io)
 {
-    io->disk = disk;
-    io->attempts = 0;
-    enqueue(io);
+    host_io_start(host_disk_of(disk)->descriptor, io);
 }
 
 /* The kernel drops an open file description's locks only with its last reference, and every request in
@@ -139,7 +69,7 @@ int host_open_disk(const char *path, struct disk **disk)
 
     if (!is_device && !S_ISREG(status.st_mode))
         return -ENOTBLK;
-    int descriptor = open(path, O_RDWR | O_DIRECT | O_DSYNC | O_CLOEXEC);
+    int descriptor = open(path, O_RDWR | O_DIRECT | O_CLOEXEC);
 
     if (descriptor < 0)
         return -errno;
@@ -151,7 +81,6 @@ int host_open_disk(const char *path, struct disk **disk)
     opened->device = is_device ? status.st_rdev : status.st_dev;
     opened->inode = is_device ? 0 : status.st_ino;
     opened->disk = (struct disk){.path = opened->path,
-
                                  .submit = disk_submit,
                                  .drained = disk_drained,
                                  .measure = disk_measure,
@@ -223,16 +152,7 @@ static size_t host_find_disks(struct platform *platform, struct disk ***found)
     return count;
 }
 
-int host_disks_init(struct platform *platform)
+void host_disks_init(struct platform *platform)
 {
-    int error = io_uring_queue_init(RING_ENTRIES, &ring, 0);
-
-    if (error)
-        return error;
-    /* By default there are four workers for each processor, and one hung disk would take them all. */
-    io_uring_register_iowq_max_workers(&ring, (unsigned[]){RING_ENTRIES, 0});
     platform->find_disks = host_find_disks;
-    watch_init(&completions, ring.ring_fd);
-    fiber_start(NULL, reap_forever, NULL);
-    return 0;
 }

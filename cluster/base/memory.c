@@ -8,7 +8,7 @@
 #include "base/log.h"
 #include "base/macros.h"
 
-enum { DIRECT_IO_ALIGNMENT = 4096, HUGE_PAGE_BYTES = 2 << 20 };
+enum { DIRECT_IO_ALIGNMENT = 4096 };
 
 static void *checked(void *data, size_t size)
 {

@@ -4,6 +4,8 @@
 
 #include <stddef.h>
 
+enum { HUGE_PAGE_BYTES = 2 << 20 };
+
 /* Zeroed. Release with free(). */
 void *memory_new(size_t size) __attribute__((malloc, returns_nonnull));
 void *memory_copy(const void *data, size_t size) __attribute__((returns_nonnull));

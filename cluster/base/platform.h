@@ -29,8 +29,9 @@ struct disk_io {
     unsigned part_count;
     void (*done)(struct disk_io *io, int error);
     /* The platform's own. */
-    struct disk *disk;
+    int descriptor;
     unsigned attempts;
+    struct volley *volley;
 };
 
 struct disk {

@@ -56,17 +56,22 @@ static void take_pages(struct flush *flush)
 {
     struct cache *cache = flush->file->mount->cache;
     struct list *dirty = &flush->file->cached.dirty;
+    bool in_order = true;
 
     flush->copies = flush->file->copies;
     flush->pages = memory_new(dirty->count * sizeof *flush->pages);
     list_for_each (struct page, page, dirty, queue) {
+        uint64_t block = page_record(cache, page)->block;
+
         page_hold(cache, page);
         page_set_dirty(page, false);
         page->writing = true;
-        flush->pages[flush->count++] = (struct dirty_page){page_record(cache, page)->block, page};
+        in_order &= !flush->count || flush->pages[flush->count - 1].block < block;
+        flush->pages[flush->count++] = (struct dirty_page){block, page};
     }
     flush->file->pages_writing = flush->count;
-    qsort(flush->pages, flush->count, sizeof *flush->pages, compare_blocks);
+    if (!in_order)
+        qsort(flush->pages, flush->count, sizeof *flush->pages, compare_blocks);
     flush->buffers = memory_new(flush->count * sizeof(void *));
     flush->checksums = memory_new(flush->count * sizeof *flush->checksums);
     for (size_t i = 0; i < flush->count; i++) {

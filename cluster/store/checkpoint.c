@@ -15,7 +15,10 @@
 
 /* These bound a replay, and the memory that changed nodes take. */
 #define JOURNAL_BYTES_DUE (4 * MIB)
-enum { CHANGED_NODES_DUE = 1024, RUN_NODES_MAX = 64, RUNS_AT_ONCE = 16 };
+enum { CHANGED_NODES_DUE = 1024, RUN_NODES_MAX = 64, RUNS_AT_ONCE = 32 };
+
+/* So many frozen nodes share one allocation, which begins at the buffer of the first. */
+enum { NODES_PER_SHEET = HUGE_PAGE_BYTES / NODE_BYTES };
 
 struct frozen_node {
     struct block_address address;
@@ -39,6 +42,13 @@ bool checkpoint_due(const struct store *store)
                MIN(JOURNAL_BYTES_DUE, store->volume->geometry.journal_bytes / 4);
 }
 
+static void *next_buffer(const struct checkpoint *checkpoint)
+{
+    if (checkpoint->node_count % NODES_PER_SHEET == 0)
+        return memory_for_reading(HUGE_PAGE_BYTES);
+    return (uint8_t *)checkpoint->nodes[checkpoint->node_count - 1].buffer + NODE_BYTES;
+}
+
 static void freeze_branch(struct checkpoint *checkpoint, struct branch *branch, bool counted)
 {
     struct store *store = checkpoint->store;
@@ -48,7 +58,7 @@ static void freeze_branch(struct checkpoint *checkpoint, struct branch *branch, 
         return;
     for (uint32_t i = 0; i < node->count && node->level; i++)
         freeze_branch(checkpoint, &node->slots[i].branch, counted);
-    struct frozen_node frozen = {grants_place_node(store), memory_aligned(NODE_BYTES)};
+    struct frozen_node frozen = {grants_place_node(store), next_buffer(checkpoint)};
 
     if (counted)
         space_hold(&store->space, frozen.address, NODE_BLOCKS);
@@ -199,7 +209,7 @@ static void write_out(struct checkpoint *checkpoint)
     store->node_room_known = false;
     store->checkpointing = false;
     condition_wake(&store->checkpoint_changed);
-    for (size_t i = 0; i < checkpoint->node_count; i++)
+    for (size_t i = 0; i < checkpoint->node_count; i += NODES_PER_SHEET)
         free(checkpoint->nodes[i].buffer);
     free(checkpoint->nodes);
     free(checkpoint->retired);

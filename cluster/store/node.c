@@ -132,6 +132,9 @@ void node_save(struct nodes *nodes, struct branch *branch, struct block_address 
     uint8_t *next = (uint8_t *)(header + 1);
 
     assert(node->bytes <= NODE_CAPACITY);
+    /* They lie all over the heap. */
+    for (uint32_t i = 0; i < node->count && !node->level; i++)
+        __builtin_prefetch(node->slots[i].value);
     *header = (struct node_header){
         .stamp = {.kind = STAMP_NODE,
                   .filesystem = nodes->space->volume->id,
@@ -148,6 +151,7 @@ void node_save(struct nodes *nodes, struct branch *branch, struct block_address 
         memcpy(next + sizeof(struct node_entry), node->level ? &slot->branch.pointer : slot->value,
                slot->size);
     }
+    memset(next, 0, NODE_CAPACITY - node->bytes);
     stamp_finish(&header->stamp);
     *branch = (struct branch){.pointer = {address, header->stamp.checksum, commit}};
     if (!node_valid(header, &branch->pointer, nodes->space->volume->id))

@@ -4,12 +4,13 @@
 #include <sys/mman.h>
 #include <sys/stat.h>
 
+#include "base/memory.h"
 #include "base/table.h"
 #include "wire/copy.h"
 #include "wire/staging.h"
 
 /* A reader that follows a chain while it is relinked may go astray. */
-enum { CHAIN_STEPS_MAX = 64, NAME_SETS_PER_FILE_SET = 2, CENSUS_MARKS = 3 };
+enum { CHAIN_STEPS_MAX = 64, NAME_SETS_PER_FILE_SET = 2, CENSUS_MARKS = 3, CACHE_LINE_BYTES = 64 };
 
 enum part {
     PART_FILES,
@@ -267,6 +268,13 @@ static bool copy_page(const struct view *view, uint32_t number, uint64_t tag, ui
     return copy_block(data, view_page_data(view, number)) == expected && unmoved(observation);
 }
 
+/* The processor foresees the next page of a long read, but not a lone one. */
+static void fetch_ahead(const struct view *view, uint32_t number)
+{
+    for (size_t at = 0; at < BLOCK_BYTES; at += CACHE_LINE_BYTES)
+        __builtin_prefetch(view_page_data(view, number) + at);
+}
+
 /* A miss is found before anything is copied, and leaves no hint: its second try is not a second use. */
 static bool copy_pages(const struct view *view, uint64_t tag, uint64_t offset, uint8_t *data, size_t length)
 {
@@ -280,6 +288,8 @@ static bool copy_pages(const struct view *view, uint64_t tag, uint64_t offset, u
         if (!(numbers[i] = find_page(view, tag, first + i)))
             return false;
     }
+    if (count == 1)
+        fetch_ahead(view, numbers[0]);
     for (size_t i = 0, done = 0; i < count; i++) {
         size_t within = i ? 0 : start;
         size_t step = MIN(length - done, BLOCK_BYTES - within);

@@ -18,8 +18,6 @@
 
 enum { FILESYSTEM_MAX = 64, VIEW_WAYS = 4, VIEW_NAME_MAX = 87 };
 
-enum { HUGE_PAGE_BYTES = 2 << 20 };
-
 typedef _Atomic uint64_t view_sequence;
 
 enum {
