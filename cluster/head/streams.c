@@ -6,13 +6,15 @@
 #include "base/checksum.h"
 #include "base/table.h"
 
-/* A reader that has been silent for so long is owed nothing, until it comes again. */
+/* A reader that is long overdue is owed nothing, until it comes again. */
+#define SILENCE_MIN (100 * MILLISECOND)
 #define SILENCE_MAX (2 * SECOND)
 
 enum {
     REORDERING = 8,   /* requests by which one may be early or late */
     STRIDE_PROOF = 4, /* misses in a row; random readers often make three */
     LATENCIES_AHEAD = 4,
+    LEADS_OVERDUE = 4,
     CUES_PER_LEAD = 4,
     BLOCKS_PER_DISK_MAX = 2048,
     RECORDS_PER_DISK_MAX = 64,
@@ -53,25 +55,41 @@ static bool locate(const struct stream *stream, struct miss miss, int64_t *last,
     return true;
 }
 
-static bool follow(struct stream *stream, struct miss miss, uint64_t now)
+static bool fits(const struct stream *stream, struct miss miss)
 {
     int64_t slack = REORDERING * stream->request;
     int64_t last;
     int64_t count;
 
-    if (!locate(stream, miss, &last, &count) || last < MAX(0, stream->position - slack) ||
-        last - count >= stream->frontier + slack)
-        return false;
-    stream->request = count;
+    return stream->tag == miss.tag && locate(stream, miss, &last, &count) &&
+           last >= MAX(0, stream->position - slack) && last - count < stream->frontier + slack;
+}
+
+/* A reader may pass the place where an earlier one stopped, and keeps its own stream then. */
+static struct stream *find_stream(struct streams *streams, struct miss miss)
+{
+    struct stream *latest = NULL;
+
+    for (struct stream *stream = streams->items; stream < streams->items + STREAMS_MAX; stream++) {
+        if (fits(stream, miss) && (!latest || stream->seen_at > latest->seen_at))
+            latest = stream;
+    }
+    return latest;
+}
+
+static void follow(struct stream *stream, struct miss miss, uint64_t now)
+{
+    int64_t last;
+
+    locate(stream, miss, &last, &stream->request);
     stream->stalled = false;
     if (last < stream->position)
-        return true;
+        return;
     stream->recent_records += (uint64_t)(last + 1 - stream->position) - stream->recent_records / 4;
     stream->recent_ns += MIN(now - stream->seen_at, SILENCE_MAX) - stream->recent_ns / 4;
     stream->seen_at = now;
     stream->position = last + 1;
     stream->frontier = MAX(stream->frontier, stream->position);
-    return true;
 }
 
 static const struct miss *miss_at(const struct miss *misses, struct miss like, int64_t stride)
@@ -178,11 +196,12 @@ static struct stream *bounded(struct stream *stream, int64_t file_size)
 struct stream *streams_hear(struct streams *streams, struct miss miss, uint64_t file_size, uint64_t now)
 {
     struct miss *misses = streams->misses[hash_pair(miss.tag, 0) % MISS_SETS];
+    struct stream *stream = find_stream(streams, miss);
     struct stream found;
 
-    for (struct stream *stream = streams->items; stream < streams->items + STREAMS_MAX; stream++) {
-        if (stream->tag == miss.tag && follow(stream, miss, now))
-            return bounded(stream, (int64_t)file_size);
+    if (stream) {
+        follow(stream, miss, now);
+        return bounded(stream, (int64_t)file_size);
     }
     bool recognised = recognise(misses, miss, &found);
 
@@ -190,19 +209,13 @@ struct stream *streams_hear(struct streams *streams, struct miss miss, uint64_t 
     *misses = miss;
     if (!recognised)
         return NULL;
-    struct stream *stream = least_recent(streams);
-
+    stream = least_recent(streams);
     close_gaps(&found);
     *stream = found;
     stream->tag = miss.tag;
     stream->frontier = stream->position;
     stream->seen_at = now;
     return bounded(stream, (int64_t)file_size);
-}
-
-static bool waiting(const struct stream *stream, uint64_t now)
-{
-    return stream->frontier < stream->end && !stream->stalled && now < stream->seen_at + SILENCE_MAX;
 }
 
 /* In records: what the reader gets through while a few steps load, and at least a step for each disk. */
@@ -224,9 +237,20 @@ static int64_t lead(const struct stream *stream)
     return stream->frontier - stream->position;
 }
 
+static uint64_t lead_ns(const struct stream *stream)
+{
+    return (uint64_t)lead(stream) * stream->recent_ns / MAX(stream->recent_records, 1);
+}
+
 static uint64_t runs_dry_at(const struct stream *stream)
 {
-    return stream->seen_at + (uint64_t)lead(stream) * stream->recent_ns / MAX(stream->recent_records, 1);
+    return stream->seen_at + lead_ns(stream);
+}
+
+static bool waiting(const struct stream *stream, uint64_t now)
+{
+    return stream->frontier < stream->end && !stream->stalled &&
+           now < stream->seen_at + MIN(SILENCE_MIN + LEADS_OVERDUE * lead_ns(stream), SILENCE_MAX);
 }
 
 uint64_t streams_demand(const struct streams *streams, uint64_t now)

@@ -198,6 +198,22 @@ static void a_reader_that_has_left_gives_up_its_part(void **state)
     assert_int_equal(streams_demand(&head.streams, head.now + 10 * SECOND), 0);
 }
 
+static void a_reader_is_not_held_up_by_one_that_stopped_in_the_same_file(void **state)
+{
+    head.budget = 2048;
+    head.latency_ns = 10 * MILLISECOND;
+    for (int64_t i = 0; i < 50; i++)
+        read_at(1, i * MIB, MIB);
+    for (unsigned pass = 0; pass < 3; pass++) {
+        memset(head.cached, 0, sizeof head.cached);
+        head.now += 200 * MILLISECOND;
+        head.misses = 0;
+        for (int64_t i = 0; i < 256; i++)
+            read_at(1, i * MIB, MIB);
+        assert_in_range(head.misses, 1, 8);
+    }
+}
+
 static void the_largest_offsets_overflow_nothing(void **state)
 {
     struct step step;
@@ -231,6 +247,7 @@ int main(void)
         TEST(sixteen_readers_share_a_small_budget_and_none_goes_without),
         TEST(scarce_buffers_go_to_the_reader_that_needs_them_soonest),
         TEST(a_reader_that_has_left_gives_up_its_part),
+        TEST(a_reader_is_not_held_up_by_one_that_stopped_in_the_same_file),
         TEST(the_largest_offsets_overflow_nothing),
     };
 

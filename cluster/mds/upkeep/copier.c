@@ -3,8 +3,8 @@
 
 #include <errno.h>
 
-/* Each write is durable by itself, so few large ones are quickest. */
-enum { STEP_BLOCKS = 1024 };
+/* Few large writes are quickest. Beyond this, the heap would give the buffers back after every chunk. */
+enum { STEP_BLOCKS = HUGE_PAGE_BYTES / BLOCK_BYTES };
 
 struct column {
     const struct copying *copying;

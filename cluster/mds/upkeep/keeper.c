@@ -9,6 +9,7 @@
 /* Between two looks at the whole chunk table: at least so long, and longer for each chunk. */
 #define CENSUS_PAUSE (200 * MILLISECOND)
 #define CENSUS_PAUSE_PER_CHUNK (50 * MICROSECOND)
+#define REST (500 * MILLISECOND)
 
 struct keeper {
     struct mds *mds;
@@ -80,14 +81,17 @@ static int start_rebuild(struct mds *mds)
                      job_unfinished(mds, JOB_REBUILD) ? 0 : job_add(mds, &record, &(uint64_t){0}));
 }
 
+static bool is_rebuilding(const struct mds *mds)
+{
+    list_for_each (struct job, job, &mds->upkeep->jobs, link) {
+        if (job->record.kind == JOB_REBUILD)
+            return true;
+    }
+    return false;
+}
+
 static bool take_census(struct mds *mds)
 {
-    bool running = false;
-
-    list_for_each (struct job, job, &mds->upkeep->jobs, link)
-        running |= job->record.kind == JOB_REBUILD;
-    if (running)
-        return false;
     if (mds->upkeep->rebuild_barred != roster_generation(roster_of(mds)) &&
         mover_has_work(mds, &rebuilding)) {
         start_rebuild(mds);
@@ -96,7 +100,8 @@ static bool take_census(struct mds *mds)
     return heal(mds);
 }
 
-static void keep(struct keeper *keeper)
+/* Returns how long it may rest. */
+static uint64_t keep(struct keeper *keeper)
 {
     struct mds *mds = keeper->mds;
     const struct space *space = store_space(mds->store);
@@ -108,18 +113,22 @@ static void keep(struct keeper *keeper)
         keeper_write_labels(mds);
     }
     uint64_t changes = roster_generation(roster_of(mds)) + space->placings + mds->upkeep->job_orders;
+    uint64_t now = clock_now();
 
-    if (changes == keeper->counted || clock_now() < keeper->census_due)
-        return;
+    if (changes == keeper->counted || is_rebuilding(mds))
+        return REST;
+    if (now < keeper->census_due)
+        return MIN(keeper->census_due - now, REST);
     if (take_census(mds))
         keeper->counted = changes;
     keeper->census_due = clock_now() + CENSUS_PAUSE + space->chunks.entries.count * CENSUS_PAUSE_PER_CHUNK;
+    return REST;
 }
 
 void keeper_run(void *mds)
 {
     struct keeper keeper = {.mds = mds};
 
-    for (uint64_t seen = NEVER; upkeep_rest(mds, &seen, SECOND / 2);)
-        keep(&keeper);
+    for (uint64_t seen = NEVER, rest = REST; upkeep_rest(mds, &seen, rest);)
+        rest = keep(&keeper);
 }
