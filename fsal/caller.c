@@ -5,6 +5,8 @@
 #include <nfs_exports.h>
 #include <pwd.h>
 
+#include "base/text.h"
+
 #define KNOWN_USERS 256
 #define KNOWN_FOR_SECONDS 2
 #define LABEL_MAX 64
@@ -98,7 +100,7 @@ const char *caller_label(const state_owner_t *owner)
     static _Thread_local char label[LABEL_MAX];
 
     const char *address = op_ctx->client ? op_ctx->client->hostaddr_str : "unknown";
-    if (strncmp(address, MAPPED, strlen(MAPPED)) == 0)
+    if (begins(address, MAPPED))
         address += strlen(MAPPED);
     /* A lock that had to wait is granted in nobody's name, but NLM tells the process. */
     if (owner && owner->so_type == STATE_LOCK_OWNER_NLM)

@@ -3,6 +3,8 @@
 #include <city.h>
 #include <dirent.h>
 
+#include "base/text.h"
+
 struct holder {
     char record[HOLDER_RECORD_SIZE];
     char *client; /* NFSv4: the name of Ganesha's own record. NLM: the address. */
@@ -25,7 +27,7 @@ static int directory = -1;
 
 static bool is_nlm(const struct holder *holder)
 {
-    return strncmp(holder->record, "nlm-", strlen("nlm-")) == 0;
+    return begins(holder->record, "nlm-");
 }
 
 static struct identity identity_of(const char *protocol, const char *id, size_t length, const char *client)

@@ -157,14 +157,29 @@ static int allocate(vfs_handle_struct *vfs, files_struct *fsp, uint32_t mode, of
                                                             (uint64_t)length));
 }
 
-/* There is no file position: Samba seeks only to find holes. */
+static off_t seek_from_end(struct share *share, struct open_file *file, off_t offset)
+{
+    off_t found;
+
+    if (as_posix(file_refresh(share, file)) < 0)
+        return -1;
+    return __builtin_add_overflow(file->known.size, offset, &found) || found < 0 ? as_posix(-EINVAL) : found;
+}
+
+/* Samba keeps the file position itself. It seeks to find holes, and for SMB1, the end. */
 static off_t seek(vfs_handle_struct *vfs, files_struct *fsp, off_t offset, int whence)
 {
-    const struct open_file *file = held_file(vfs, fsp);
+    struct open_file *file = held_file(vfs, fsp);
     uint64_t found;
 
-    if (!file || offset < 0 || (whence != SEEK_DATA && whence != SEEK_HOLE))
-        return as_posix(file ? -EINVAL : -EBADF);
+    if (!file)
+        return as_posix(-EBADF);
+    if (whence == SEEK_END)
+        return seek_from_end(share_of(vfs), file, offset);
+    if (offset < 0)
+        return as_posix(-EINVAL);
+    if (whence == SEEK_SET)
+        return offset;
     if (as_posix(lernas_seek(share_of(vfs)->session, &file->known.handle, (uint64_t)offset, whence, &found)) <
         0)
         return -1;

@@ -51,12 +51,10 @@ int file_refresh(struct share *share, struct open_file *file)
     return 0;
 }
 
-int file_drop_privileges(struct share *share, struct open_file *file)
+int file_drop_privileges(struct share *share, const struct open_file *file)
 {
-    int result = file_refresh(share, file);
-
-    if (result < 0 || !(file->write_flags & LERNAS_WRITE_UNPRIVILEGED))
-        return result;
+    if (!(file->write_flags & LERNAS_WRITE_UNPRIVILEGED))
+        return 0;
     return lernas_drop_privileges(share->session, &file->known.handle);
 }
 

@@ -40,7 +40,7 @@ int file_hold(struct share *share, struct open_file *file, uint32_t access);
 int file_refresh(struct share *share, struct open_file *file);
 
 /* Clears the set-id bits as a write would. The core clones and punches for nobody in particular. */
-int file_drop_privileges(struct share *share, struct open_file *file);
+int file_drop_privileges(struct share *share, const struct open_file *file);
 
 /* Whom the core should check for a change that needs one of `rights`. As on Windows, the rights that a handle
  * was granted stay with it, whatever becomes of the file's permissions. */

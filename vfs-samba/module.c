@@ -12,6 +12,8 @@ static void refuse_the_rest(struct vfs_fn_pointers *table)
     table->read_dfs_pathat_fn = vfs_not_implemented_read_dfs_pathat;
     table->sendfile_fn = vfs_not_implemented_sendfile;
     table->recvfile_fn = vfs_not_implemented_recvfile;
+    table->lock_fn = vfs_not_implemented_lock;
+    table->getlock_fn = vfs_not_implemented_getlock;
     table->linux_setlease_fn = vfs_not_implemented_linux_setlease;
     table->fchflags_fn = vfs_not_implemented_fchflags;
     table->sys_acl_get_fd_fn = vfs_not_implemented_sys_acl_get_fd;

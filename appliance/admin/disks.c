@@ -16,6 +16,7 @@
 #include "appliance/services/reports.h"
 #include "appliance/services/survey.h"
 #include "appliance/services/turn.h"
+#include "base/text.h"
 
 /* A disk has many names. */
 static bool same_disk(const char *a, const char *b)
@@ -160,18 +161,18 @@ static bool attribute_begins(dev_t device, const char *pattern, const char *star
 {
     char *paths = text_format("/sys/dev/block/%u:%u/%s", major(device), minor(device), pattern);
     glob_t found = {0};
-    bool begins = false;
+    bool matched = false;
 
     (void)glob(paths, 0, NULL, &found);
-    for (size_t i = 0; i < found.gl_pathc && !begins; i++) {
+    for (size_t i = 0; i < found.gl_pathc && !matched; i++) {
         char *text = file_read(found.gl_pathv[i], NULL);
 
-        begins = text && strncmp(text, start, strlen(start)) == 0;
+        matched = text && begins(text, start);
         free(text);
     }
     globfree(&found);
     free(paths);
-    return begins;
+    return matched;
 }
 
 /* An empty or optical drive (SCSI type 5) is no disk, nor is one of the paths beneath a multipath disk. */

@@ -6,6 +6,7 @@
 #include "appliance/config/rows.h"
 #include "appliance/config/words.h"
 #include "base/macros.h"
+#include "base/text.h"
 
 const struct operation *operation_find(const struct operation *table, const char *name)
 {
@@ -68,7 +69,7 @@ const char *operation_heading(const char *column)
     static const char *const units[] = {"bytes_", "seconds_", "microseconds_"};
 
     for (size_t i = 0; i < COUNT_OF(units); i++)
-        if (strncmp(column, units[i], strlen(units[i])) == 0)
+        if (begins(column, units[i]))
             return column + strlen(units[i]);
     return strcmp(column, "bytes") == 0 ? "size" : column;
 }

@@ -8,6 +8,7 @@
 #include "appliance/config/words.h"
 #include "base/macros.h"
 #include "base/memory.h"
+#include "base/text.h"
 
 #define MARKS "#;"
 
@@ -15,11 +16,6 @@ static const struct quote {
     const char *open;
     const char *close;
 } quotes[] = {{"\"", "\""}, {"'", "'"}, {"\u201c", "\u201d"}, {"\u2018", "\u2019"}};
-
-static bool begins(const char *text, const char *start)
-{
-    return strncmp(text, start, strlen(start)) == 0;
-}
 
 static const char *after_blanks(const char *text)
 {

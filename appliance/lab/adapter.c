@@ -7,6 +7,7 @@
 #include <pthread.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/uio.h>
 #include <unistd.h>
 
 #include "appliance/config/words.h"
@@ -74,7 +75,7 @@ static int adapter_open(const char *path, struct fuse_file_info *file)
     if (condition_of(path).state == PATH_FAILED)
         return -ENXIO;
 
-    int descriptor = openat(adapter.directory, path + 1, (file->flags & (O_ACCMODE | O_DSYNC)) | O_CLOEXEC);
+    int descriptor = openat(adapter.directory, path + 1, (file->flags & O_ACCMODE) | O_CLOEXEC);
 
     if (descriptor < 0)
         return -errno;
@@ -102,7 +103,9 @@ static int adapter_write(const char *path, const char *data, size_t size, off_t 
 {
     int error = travel(path);
 
-    return error ? error : outcome(pwrite((int)file->fh, data, size, offset));
+    return error ? error
+                 : outcome(pwritev2((int)file->fh, &(struct iovec){(void *)data, size}, 1, offset,
+                                    file->flags & O_DSYNC ? RWF_DSYNC : 0));
 }
 
 static int adapter_fsync(const char *path, int data_only, struct fuse_file_info *file)

@@ -13,6 +13,7 @@
 #include "appliance/config/words.h"
 #include "base/ids.h"
 #include "base/macros.h"
+#include "base/text.h"
 
 #define PLAN_FILE "lab.json"
 
@@ -46,7 +47,7 @@ static void choose_names(struct lab *lab)
 static bool check_place(struct lab *lab)
 {
     for (size_t i = 0; i < COUNT_OF(hidden_places); i++)
-        if (strncmp(lab->directory, hidden_places[i], strlen(hidden_places[i])) == 0)
+        if (begins(lab->directory, hidden_places[i]))
             return lab_refuse(lab, "a lab cannot be kept under %s; set LERNAS_LAB to another place",
                               hidden_places[i]);
     if (strpbrk(lab->directory, ",*?[\\\n"))

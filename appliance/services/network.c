@@ -12,6 +12,7 @@
 #include <unistd.h>
 
 #include "base/macros.h"
+#include "base/text.h"
 
 in_addr_t network_parse(const char *text)
 {
@@ -175,7 +176,7 @@ uint64_t network_connections_mark(pid_t process)
     if (!counters)
         return 0;
     while (fgets(line, sizeof line, counters)) {
-        char *rest = strncmp(line, "Tcp: ", strlen("Tcp: ")) == 0 ? line : NULL;
+        char *rest = begins(line, "Tcp: ") ? line : NULL;
 
         for (int column = 0; rest; column++) {
             uint64_t count = strtoull(strsep(&rest, " "), NULL, 10);

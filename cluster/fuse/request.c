@@ -2,6 +2,7 @@
 
 #include "base/log.h"
 #include "base/macros.h"
+#include "base/text.h"
 
 #include <errno.h>
 #include <pthread.h>
@@ -74,7 +75,7 @@ static bool is_being_killed(pid_t thread)
         return false;
     unsigned long long pending = 0;
     while (fgets(line, sizeof line, status))
-        if (strncmp(line, "SigPnd:", strlen("SigPnd:")) == 0)
+        if (begins(line, "SigPnd:"))
             pending = strtoull(line + strlen("SigPnd:"), NULL, 16);
     fclose(status);
     return pending & 1U << (SIGKILL - 1);

@@ -1,5 +1,6 @@
 /* Extended attributes: those of the "user." namespace, as over NFS. */
 #include "base/memory.h"
+#include "base/text.h"
 #include "nodes.h"
 
 #include <errno.h>
@@ -8,7 +9,7 @@
 
 static bool is_users(const char *name)
 {
-    return strncmp(name, "user.", strlen("user.")) == 0;
+    return begins(name, "user.");
 }
 
 /* No `room` asks for the length. */

@@ -90,6 +90,8 @@ int lernas_share_mode(struct lernas *session, const struct lernas_handle *file, 
     wire_lock wire = {
         .owner = owner, .kind = LOCK_SHARE_MODE, .flags = flags, .access = access, .deny = deny};
 
+    if (!share_mode_defined(access, deny))
+        return -EINVAL;
     if (flags & LOCKING_TEST && flags & LOCKING_MANDATORY && !deny &&
         known_to_lack(session, file, FILE_GUARDED))
         return 0;
@@ -120,6 +122,9 @@ int lernas_open_smb(struct lernas *session, const struct lernas_handle *file, ui
     wire_lock mode = {.owner = owner, .flags = LOCKING_MANDATORY, .access = access, .deny = deny};
     wire_smb_open open = {handle_to_wire(file), labelled(mode, label), (wire_lease)wanted};
     wire_reply reply;
+
+    if (!share_mode_defined(access, deny))
+        return -EINVAL;
     int error = session_call(session, &(wire_local){.kind = LOCAL_OPEN_SMB, .as.open = open}, &reply);
     int granted = (int)reply.number;
 

@@ -163,6 +163,8 @@ int lernas_create_smb(struct lernas *session, const struct lernas_identity *who,
 {
     wire_lock mode = {.owner = owner, .flags = LOCKING_MANDATORY, .access = access, .deny = deny};
 
+    if (!share_mode_defined(access, deny))
+        return -EINVAL;
     snprintf(mode.label, sizeof mode.label, "%s", label ? label : "");
     return create(session, who, directory, creation,
                   (wire_creation){.name = (char *)name, .share_mode = &mode, .lease = (wire_lease)wanted},

@@ -81,6 +81,11 @@ static inline struct lernas_handle handle_from_wire(const wire_handle *file)
     return (struct lernas_handle){file->filesystem, file->share, file->inode, file->generation};
 }
 
+static inline bool share_mode_defined(uint32_t access, uint32_t deny)
+{
+    return (access | deny) <= (LERNAS_OPEN_READ | LERNAS_OPEN_WRITE);
+}
+
 wire_identity identity_to_wire(const struct lernas_identity *who);
 void attributes_from_wire(const wire_attributes *wire, struct lernas_attributes *attributes);
 int attributes_get(struct lernas *session, const struct lernas_handle *file, wire_attributes *attributes);

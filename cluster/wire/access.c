@@ -3,6 +3,8 @@
 #include <errno.h>
 #include <sys/stat.h>
 
+#include "base/text.h"
+
 enum {
     RIGHTS_OF_EVERYONE = RIGHT_READ_ATTRIBUTES | RIGHT_READ_ACL | RIGHT_SYNCHRONIZE,
     RIGHTS_OF_OWNER = RIGHT_READ_ATTRIBUTES | RIGHT_READ_ACL | RIGHT_WRITE_ATTRIBUTES | RIGHT_WRITE_ACL,
@@ -228,11 +230,6 @@ int access_check_setting(const wire_attributes *file, uint32_t rights, const wir
         !(rights & (RIGHT_WRITE_ATTRIBUTES | RIGHT_WRITE_DATA)))
         return -EACCES;
     return fields & SET_SIZE && !(rights & RIGHT_WRITE_DATA) ? -EACCES : 0;
-}
-
-static bool begins(const char *name, const char *prefix)
-{
-    return strncmp(name, prefix, strlen(prefix)) == 0;
 }
 
 int access_check_xattr(const wire_attributes *file, uint32_t rights, const wire_identity *who,

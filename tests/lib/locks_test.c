@@ -78,6 +78,19 @@ static void a_test_takes_nothing(void **state)
     assert_result(lernas_share_mode(session, &file, ME, NULL, READING, READING, LERNAS_LOCK_TEST), -EBUSY);
 }
 
+static void a_share_mode_with_an_undefined_bit_is_refused(void **state)
+{
+    struct lernas_creation creation = {.mode = S_IFREG | 0644};
+    file = make_file(here, "file");
+    assert_result(share_mode(ME, 4, 0), -EINVAL);
+    assert_result(share_mode(ME, READING, 4), -EINVAL);
+    assert_result(lernas_open_smb(session, &file, ME, NULL, READING, 8, LERNAS_LEASE_NONE), -EINVAL);
+    assert_result(
+        lernas_create_smb(session, NULL, &here, "new", &creation, ME, NULL, 4, 0, LERNAS_LEASE_NONE, NULL),
+        -EINVAL);
+    assert_result(lernas_lookup(session, NULL, &here, "new", NULL), -ENOENT);
+}
+
 static void owners_in_different_sessions_are_rivals_until_one_session_ends(void **state)
 {
     struct lernas *other = new_session();
@@ -165,6 +178,7 @@ int main(void)
         TEST(one_owners_locks_merge_split_and_replace_each_other),
         TEST(a_lock_of_length_zero_has_no_end),
         TEST(a_test_takes_nothing),
+        TEST(a_share_mode_with_an_undefined_bit_is_refused),
         TEST(owners_in_different_sessions_are_rivals_until_one_session_ends),
         TEST(share_modes_conflict_exactly_when_one_denies_what_the_other_does),
         TEST(an_address_that_held_nothing_has_nothing_to_reclaim),

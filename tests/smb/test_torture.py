@@ -20,13 +20,26 @@ def listed(prefix):
     return {line.removeprefix(prefix) for line in map(str.strip, lines) if line.startswith(prefix)}
 
 
+def torture(lab, share, directory, *arguments):
+    return subprocess.run(
+        lab.in_client("smbtorture", f"//{lab.heads[1].vip}/{share}", f"--user={lab.user}%{lab.password}",
+                      "--configfile=/dev/null", f"--basedir={directory}", *arguments),
+        stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, text=True, errors="replace", timeout=1200).stdout
+
+
+def test_an_smb1_client_can_seek_from_the_end(lab, new_share, tmp_path):
+    lab.lernas("cluster", "set", "--smb1", "yes")
+    try:
+        output = torture(lab, new_share(), tmp_path, "--option=client min protocol=NT1", "raw.seek")
+    finally:
+        lab.lernas("cluster", "set", "--smb1", "no")
+    assert "success: seek" in output, output
+
+
 @pytest.mark.parametrize("suite", SUITES)
 def test_smbtorture_passes_but_for_the_expected_failures(lab, new_share, suite, tmp_path):
     share = new_share()  # the suites leave files behind, and trip over each other's
-    output = subprocess.run(
-        lab.in_client("smbtorture", f"//{lab.heads[1].vip}/{share}", f"--user={lab.user}%{lab.password}",
-                      "--configfile=/dev/null", f"--basedir={tmp_path}", f"smb2.{suite}"),
-        stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, text=True, errors="replace", timeout=1200).stdout
+    output = torture(lab, share, tmp_path, f"smb2.{suite}")
     started, ended, failed = (set(re.findall(rf"^(?:{words}): (.+?)(?: \[)?$", output, re.MULTILINE))
                               for words in ("test", "success|skip|failure|error", "failure|error"))
     assert started and started == ended, output
