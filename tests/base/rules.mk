@@ -1,1 +1,3 @@
 $(eval $(call unit_test,base/containers_test,))
+WRAP_SUBMIT := -Wl,--wrap=io_uring_submit
+$(eval $(call unit_test,base/host_io_test,$$(WRAP_SUBMIT)))
