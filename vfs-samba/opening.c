@@ -4,23 +4,51 @@
 #include "notices.h"
 #include "operations.h"
 
+static const char *last_name(const struct smb_filename *path)
+{
+    const char *slash = strrchr(path->base_name, '/');
+
+    return slash ? slash + 1 : path->base_name;
+}
+
+static bool replace_last_name(struct smb_filename *path, const char *name)
+{
+    char *replaced =
+        talloc_asprintf(path, "%.*s%s", (int)(last_name(path) - path->base_name), path->base_name, name);
+
+    if (replaced)
+        path->base_name = replaced;
+    return replaced;
+}
+
+/* A name that ends in a dot or a space can be typed as it is stored. Samba must know the file by the name
+ * that a listing shows, since it makes the short name from that. */
+static void take_shown_name(struct smb_filename *path)
+{
+    const char *typed = last_name(path);
+    char stored[LERNAS_NAME_MAX + 1];
+    char shown[SHOWN_NAME_MAX + 1];
+
+    /* Samba has yet to refuse a wildcard; and a file's own name is not ours to replace. */
+    if (path->stream_name || ms_has_wild(typed) || (path->fsp && path->fsp->fsp_name == path) ||
+        spelling_store(typed, strlen(typed), stored) < 0)
+        return;
+    spelling_show(stored, shown);
+    if (strcmp(shown, typed) != 0 && replace_last_name(path, shown) && path->fsp)
+        fsp_set_smb_fname(path->fsp, path);
+}
+
 /* The core takes "ä" and "a" with a diaeresis, or "ß" and "ss", for one name, so that Macs and Windows find
  * each other's files. Windows can have both, though, and a copy of its directory must not lose one. So a
  * client that insists on a new file gets one, under the name that it gave. */
 static bool restore_typed_name(struct share *share, struct smb_filename *path)
 {
-    const char *slash = strrchr(path->base_name, '/');
-    int parent_length = slash ? (int)(slash + 1 - path->base_name) : 0;
-
     if (share->respelled.request != share->connection->sconn->num_requests || !path->fsp ||
-        path->stream_name || share->respelled.inode != path->st.st_ex_ino)
-        return false;
-    char *typed = talloc_asprintf(path, "%.*s%s", parent_length, path->base_name, share->respelled.typed);
-    if (!typed)
+        path->stream_name || share->respelled.inode != path->st.st_ex_ino ||
+        !replace_last_name(path, share->respelled.typed))
         return false;
     fd_close(path->fsp);
     file_free(NULL, path->fsp);
-    path->base_name = typed;
     SET_STAT_INVALID(path->st);
     return true;
 }
@@ -45,6 +73,7 @@ static NTSTATUS create_file(vfs_handle_struct *vfs, struct smb_request *request,
         .of_stream = is_named_stream(path),
         .exact_name = disposition == FILE_CREATE && restore_typed_name(share, path),
     };
+    take_shown_name(path);
     /* An open looks for locks only to refuse a lease, which leases_confirm does for less. But that knows no
      * streams, and comes after the epoch of an existing lease has moved. */
     bool consulted = locks_consult(share, oplock != NO_OPLOCK && (holder || share->opening.of_stream));

@@ -7,6 +7,8 @@ import pytest
 from smb.windows import (ALL, CREATE, DELETE, DELETE_ON_CLOSE, DIRECTORY, OPEN, OPEN_OR_CREATE, READ,
                          READ_ATTRIBUTES, Refusal, refused)
 
+ALTERNATE_NAME = 21  # a class of file information ([MS-FSCC] 2.4)
+
 
 def test_a_name_is_found_in_any_case_in_every_script(pair, nfs, directory):
     nfs.mkdir(f"{directory}/Папка")
@@ -95,6 +97,18 @@ def test_the_substitutes_that_macs_and_linux_send_make_the_name_that_they_mean(p
     pair[1].open(f"{directory}/link/WHY\uf025\uf029", disposition=OPEN).close()
     with refused("OBJECT_NAME_INVALID"):
         pair[0].open(f"{directory}/.\uf029", READ)
+
+
+def test_a_name_typed_with_a_dot_at_its_end_is_found_by_its_short_name(pair, nfs, directory):
+    with pair[0].open(f"{directory}/x.") as file:
+        short = file.query(1, ALTERNATE_NAME)[4:].decode("utf-16-le")
+    with pair[1].open(f"{directory}/x.", disposition=OPEN) as file:
+        assert file.query(1, ALTERNATE_NAME)[4:].decode("utf-16-le") == short
+    assert nfs.listdir(directory) == ["x."]
+    with refused("OBJECT_NAME_INVALID"):
+        pair[0].open(f"{directory}/x*.")
+    pair[1].open(f"{directory}/{short}", DELETE, disposition=OPEN, options=DELETE_ON_CLOSE).close()
+    assert nfs.listdir(directory) == []
 
 
 def test_a_name_is_found_in_another_unicode_form_yet_both_can_be_made(pair, nfs, directory):
