@@ -1,6 +1,7 @@
 #include "appliance/services/addresses.h"
 
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
 
@@ -109,24 +110,50 @@ static void make_slot(const char *address)
     keepalived_allow(address, false);
 }
 
+/* A process in the namespace of that listing, or 0. */
+static pid_t lister_of(const struct service_address *slot, size_t listing)
+{
+    return listing == 0 ? getpid() : nfs_active(&slot->nfs) ? slot->nfs.process.pid : 0;
+}
+
 /* One that comes in the same instant as another goes may leave a mark as it was, so now and then they must be
  * listed `afresh`. */
 static void list_connections(struct service_address *slot, bool afresh)
 {
-    const pid_t processes[] = {getpid(), nfs_active(&slot->nfs) ? slot->nfs.process.pid : 0};
-
     value_replace(&slot->connections, json_array());
-    for (size_t i = 0; i < COUNT_OF(processes); i++) {
+    for (size_t i = 0; i < COUNT_OF(slot->listings); i++) {
         struct listing *listing = &slot->listings[i];
-        uint64_t mark = network_connections_mark(processes[i]);
+        uint64_t mark = network_connections_mark(lister_of(slot, i));
 
         if (afresh || mark != listing->mark) {
             value_replace(&listing->connections, json_array());
-            network_connections(processes[i], slot->address, listing->connections);
+            network_connections(lister_of(slot, i), slot->address, false, listing->connections);
         }
         listing->mark = mark;
         json_array_extend(slot->connections, listing->connections);
     }
+}
+
+/* Word of an end may not have got out before the address went. So those that are closing count, and those
+ * that were there at the last look. */
+static void list_last_connections(struct service_address *slot)
+{
+    json_t *candidates = slot->connections ? json_copy(slot->connections) : json_array();
+    json_t *seen = json_object();
+
+    for (size_t i = 0; i < COUNT_OF(slot->listings); i++)
+        network_connections(lister_of(slot, i), slot->address, true, candidates);
+    value_replace(&slot->connections, json_array());
+    rows_for_each (connection, candidates) {
+        char *key = value_text(connection);
+
+        if (!json_object_get(seen, key))
+            json_array_append(slot->connections, connection);
+        json_object_set_new(seen, key, json_true());
+        free(key);
+    }
+    json_decref(seen);
+    json_decref(candidates);
 }
 
 static void list_orphans(struct service_address *slot)
@@ -206,7 +233,7 @@ static void let_go(struct service_address *slot)
     if (slot->placement.present)
         network_remove(slot->placement.interface, slot->address);
     if (slot->served)
-        list_connections(slot, true);
+        list_last_connections(slot);
     slot->allowed = slot->served = slot->placement.present = false;
     slot->arrive_by = 0;
 

@@ -124,7 +124,13 @@ static bool parse_end(const char *text, in_addr_t *address, json_int_t *port)
     return true;
 }
 
-static void add_connection(char *line, in_addr_t wanted, json_t *connections)
+static bool counts(long state, bool closing_too)
+{
+    return state == TCP_ESTABLISHED || (closing_too && (state == TCP_FIN_WAIT1 || state == TCP_CLOSE_WAIT ||
+                                                        state == TCP_LAST_ACK || state == TCP_CLOSING));
+}
+
+static void add_connection(char *line, in_addr_t wanted, bool closing_too, json_t *connections)
 {
     char *fields[4];
     char *rest;
@@ -138,13 +144,13 @@ static void add_connection(char *line, in_addr_t wanted, json_t *connections)
         fields[i] = strtok_r(i ? NULL : line, " ", &rest);
     if (!parse_end(fields[1], &own.s_addr, &port) || !parse_end(fields[2], &client.s_addr, &client_port))
         return;
-    if (own.s_addr == wanted && fields[3] && strtol(fields[3], NULL, 16) == TCP_ESTABLISHED)
+    if (own.s_addr == wanted && fields[3] && counts(strtol(fields[3], NULL, 16), closing_too))
         json_array_append_new(
             connections,
             json_pack("[I, s, I]", port, inet_ntop(AF_INET, &client, text, sizeof text), client_port));
 }
 
-void network_connections(pid_t process, const char *address, json_t *connections)
+void network_connections(pid_t process, const char *address, bool closing_too, json_t *connections)
 {
     static const char *const tables[] = {"tcp", "tcp6"};
     char line[256];
@@ -157,7 +163,7 @@ void network_connections(pid_t process, const char *address, json_t *connections
         if (!table)
             continue;
         while (fgets(line, sizeof line, table))
-            add_connection(line, network_parse(address), connections);
+            add_connection(line, network_parse(address), closing_too, connections);
         fclose(table);
     }
 }

@@ -26,8 +26,9 @@ int network_lease(const char *interface, const char *address, uint32_t seconds);
 int network_remove(const char *interface, const char *address);
 
 /* Adds to `connections` a [port, client, client's port] for each TCP connection to `address` that is
- * established in the network namespace of `process`. */
-void network_connections(pid_t process, const char *address, json_t *connections);
+ * established in the network namespace of `process`; or, if `closing_too`, whose client has yet to hear its
+ * end. */
+void network_connections(pid_t process, const char *address, bool closing_too, json_t *connections);
 
 /* A number that changes when a TCP connection to that namespace comes or goes. It costs little, whereas a
  * list has the kernel walk its whole hash table, which takes milliseconds on a machine with much memory. */

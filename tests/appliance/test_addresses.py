@@ -1,4 +1,5 @@
 """Where service addresses are, and when."""
+import re
 import socket
 import subprocess
 from pathlib import Path
@@ -22,6 +23,32 @@ def test_a_moved_address_is_on_one_head_and_its_idle_clients_are_reset(lab):
             except ConnectionResetError:
                 pass
     assert lab.holder(home.vip) == away
+
+
+def test_a_client_that_never_heard_its_connection_end_is_told_by_the_next_head(lab):
+    home, away = lab.heads[:2]
+    with lab.client_network():
+        waiting = socket.create_connection((home.vip, 445), timeout=20)
+    ends = "sport = :445", f"dport = :{waiting.getsockname()[1]}"
+
+    def server(state):
+        return lab.run(home, "ss", "-Htnp", "state", state, *ends).stdout
+
+    def own_smbd():
+        """The one that listens has the socket too, for a moment."""
+        found = set(re.findall(r"pid=(\d+)", server("established")))
+        return found - set(re.findall(r"pid=(\d+)", lab.run(home, "ss", "-Hltnp", ends[0]).stdout))
+    smbd = wait_until(own_smbd, "the connection has an smbd").pop()
+    lab.run(home, "nft", "add table ip mute; add chain ip mute out { type filter hook output priority 0; };"
+                         "add rule ip mute out tcp sport 445 drop")
+    try:
+        lab.run(home, "kill", "-KILL", smbd)
+        wait_until(lambda: server("fin-wait-1"), "the end is on its way")
+        lab.lernas("address", "move", home.vip, away)
+        with waiting:
+            assert waiting.recv(1) == b""
+    finally:
+        lab.run(home, "nft", "delete table ip mute")
 
 
 def test_a_drained_head_holds_nothing_until_it_is_resumed(lab):
