@@ -1,11 +1,10 @@
 #include "appliance/services/addresses.h"
 
 #include <stdio.h>
-#include <stdlib.h>
 #include <string.h>
-#include <unistd.h>
 
 #include "appliance/config/rules.h"
+#include "appliance/services/connections.h"
 #include "appliance/services/daemon.h"
 #include "appliance/services/keepalived.h"
 #include "appliance/services/network.h"
@@ -19,8 +18,6 @@
 #include "base/log.h"
 
 #define RENEWAL_PERIOD (400 * MILLISECOND)
-#define MARK_PERIOD (80 * MILLISECOND)
-#define LIST_PERIOD (10 * SECOND)
 #define ARRIVAL_POLL (5 * MILLISECOND)
 #define ARRIVAL_TIME (10 * SECOND)
 #define REST_TIME (10 * SECOND)   /* after failing to serve an address, before offering again */
@@ -34,12 +31,6 @@ enum { LEASE_SECONDS = 2, TICKLE_ROUNDS = 3, FAILURES_TOLERATED = 3 };
 /* Added up into the rank of an offer: a complete service matters more than being at home. */
 enum { RANK_AWAY = 1, RANK_WITHOUT_SMB = 2, RANK_WITHOUT_FILESYSTEM = 4 };
 
-/* An address's connections to one network namespace. */
-struct listing {
-    json_t *connections;
-    uint64_t mark; /* when they were listed */
-};
-
 struct service_address {
     char address[INET_ADDRSTRLEN]; /* empty: the slot is free */
     char role[ROLE_NAME_MAX + 1];
@@ -51,11 +42,8 @@ struct service_address {
     bool must_reset;
     bool came_home;
     unsigned tickles;
-    json_t *connections;
-    json_t *orphans;            /* connections to earlier servers */
-    struct listing listings[2]; /* of the head's own namespace, and the NFS server's */
-    uint64_t mark_at;
-    uint64_t list_at;
+    struct connections connections;
+    json_t *orphans; /* connections to earlier servers */
     uint64_t seen_at;
     uint64_t arrive_by; /* 0: it is not awaited */
     uint64_t look_at;
@@ -110,50 +98,9 @@ static void make_slot(const char *address)
     keepalived_allow(address, false);
 }
 
-/* A process in the namespace of that listing, or 0. */
-static pid_t lister_of(const struct service_address *slot, size_t listing)
+static pid_t nfs_server_of(const struct service_address *slot)
 {
-    return listing == 0 ? getpid() : nfs_active(&slot->nfs) ? slot->nfs.process.pid : 0;
-}
-
-/* One that comes in the same instant as another goes may leave a mark as it was, so now and then they must be
- * listed `afresh`. */
-static void list_connections(struct service_address *slot, bool afresh)
-{
-    value_replace(&slot->connections, json_array());
-    for (size_t i = 0; i < COUNT_OF(slot->listings); i++) {
-        struct listing *listing = &slot->listings[i];
-        uint64_t mark = network_connections_mark(lister_of(slot, i));
-
-        if (afresh || mark != listing->mark) {
-            value_replace(&listing->connections, json_array());
-            network_connections(lister_of(slot, i), slot->address, false, listing->connections);
-        }
-        listing->mark = mark;
-        json_array_extend(slot->connections, listing->connections);
-    }
-}
-
-/* Word of an end may not have got out before the address went. So those that are closing count, and those
- * that were there at the last look. */
-static void list_last_connections(struct service_address *slot)
-{
-    json_t *candidates = slot->connections ? json_copy(slot->connections) : json_array();
-    json_t *seen = json_object();
-
-    for (size_t i = 0; i < COUNT_OF(slot->listings); i++)
-        network_connections(lister_of(slot, i), slot->address, true, candidates);
-    value_replace(&slot->connections, json_array());
-    rows_for_each (connection, candidates) {
-        char *key = value_text(connection);
-
-        if (!json_object_get(seen, key))
-            json_array_append(slot->connections, connection);
-        json_object_set_new(seen, key, json_true());
-        free(key);
-    }
-    json_decref(seen);
-    json_decref(candidates);
+    return nfs_active(&slot->nfs) ? slot->nfs.process.pid : 0;
 }
 
 static void list_orphans(struct service_address *slot)
@@ -170,7 +117,7 @@ static void begin_serving(struct service_address *slot)
     log_info("serving %s", slot->address);
     list_orphans(slot);
     slot->tickles = TICKLE_ROUNDS;
-    slot->tickle_at = slot->list_at = 0;
+    slot->tickle_at = slot->connections.list_at = 0;
     slot->served = true;
 }
 
@@ -217,9 +164,8 @@ static void hold(struct service_address *slot, bool looked)
         orphans_tickle(slot->address, slot->orphans);
         slot->tickles--;
     }
-    /* A client whose connection the other heads have not heard of would have to wait for its own timeout. */
-    if (slot->served && turn_due(&slot->mark_at, MARK_PERIOD))
-        list_connections(slot, turn_due(&slot->list_at, LIST_PERIOD));
+    if (slot->served)
+        connections_watch(&slot->connections, slot->address, nfs_server_of(slot));
 }
 
 /* The address goes first, so that clients hear of the loss only from a head that is ready to take them. */
@@ -233,7 +179,7 @@ static void let_go(struct service_address *slot)
     if (slot->placement.present)
         network_remove(slot->placement.interface, slot->address);
     if (slot->served)
-        list_last_connections(slot);
+        connections_list_last(&slot->connections, slot->address, nfs_server_of(slot));
     slot->allowed = slot->served = slot->placement.present = false;
     slot->arrive_by = 0;
 
@@ -245,10 +191,10 @@ static void let_go(struct service_address *slot)
         slot->reset.failures = 0;
     }
     /* However long the next server takes to start, it must learn whom to reset. */
-    if (slot->connections && !address_server(slot->address).number)
+    if (slot->connections.list && !address_server(slot->address).number)
         slot->seen_at = turn_now();
     if (turn_now() > slot->seen_at + MEMORY_TIME)
-        value_replace(&slot->connections, NULL);
+        connections_forget(&slot->connections);
 }
 
 static bool keeps_failing(struct service_address *slot)
@@ -335,10 +281,8 @@ static void tend_slot(struct service_address *slot, enum readiness readiness)
     else if (quorum_holds(slot->role))
         members_release(quorum_members(), slot->role);
     if (!row && !slot->must_reset && !slot->reset.pid) {
-        json_decref(slot->connections);
+        connections_forget(&slot->connections);
         json_decref(slot->orphans);
-        for (size_t i = 0; i < COUNT_OF(slot->listings); i++)
-            json_decref(slot->listings[i].connections);
         *slot->address = '\0';
     }
 }
@@ -398,8 +342,8 @@ void addresses_report(json_t *report)
     slots_for_each (slot) {
         if (slot->served)
             json_array_append_new(served, json_string(slot->address));
-        if (json_array_size(slot->connections))
-            json_object_set(connections, slot->address, slot->connections);
+        if (json_array_size(slot->connections.list))
+            json_object_set(connections, slot->address, slot->connections.list);
         if (slot->nfs.process.name && quorum_holds(slot->role))
             reports_add_service(report, &slot->nfs.process);
     }

@@ -1,0 +1,29 @@
+/* The TCP connections to one service address, which the other heads must know in order to end them. Each is a
+ * [port, client, client's port]. */
+#pragma once
+
+#include <sys/types.h>
+
+#include "appliance/config/rows.h"
+
+enum { CONNECTION_NAMESPACES = 2 }; /* the head's own, and the NFS server's */
+
+/* All zeros knows of none. */
+struct connections {
+    json_t *list;
+    struct {
+        json_t *list;
+        uint64_t mark; /* when they were listed */
+    } namespaces[CONNECTION_NAMESPACES];
+    uint64_t mark_at;
+    uint64_t list_at;
+};
+
+/* Keeps the list up to date. `nfs_server` is 0 if there is none. */
+void connections_watch(struct connections *connections, const char *address, pid_t nfs_server);
+
+/* For when the address has gone. Word of an end may not have got out before it went, so this list also has
+ * those that are closing, and those that were there at the last look. */
+void connections_list_last(struct connections *connections, const char *address, pid_t nfs_server);
+
+void connections_forget(struct connections *connections);
