@@ -13,6 +13,7 @@ enum { EPOCH_STEP = 256 };
 struct claims {
     uint64_t highest;
     bool made[HEAD_MAX + 1];
+    uint64_t latest[HEAD_MAX + 1]; /* no root of that head is of a later epoch */
 };
 
 struct root *root_new(struct volume *volume)
@@ -120,6 +121,19 @@ static unsigned read_seal_copies(struct volume *volume, struct head_id head, uin
     return read;
 }
 
+/* Even a damaged claim, or one that another head has copied, shows that the head was here; but not when. */
+static void note_claim(struct claims *claims, size_t head, const struct stamp *claim, uint64_t filesystem)
+{
+    bool valid = stamp_valid(claim, BLOCK_BYTES, STAMP_CLAIM, filesystem);
+
+    if (memcmp(claim, &(struct stamp){0}, sizeof *claim) == 0)
+        return;
+    claims->made[head] = true;
+    claims->latest[head] = valid && claim->address == head ? MAX(claims->latest[head], claim->epoch) : NEVER;
+    if (valid)
+        claims->highest = MAX(claims->highest, claim->epoch);
+}
+
 /* One copy of a claim or a root is enough: whoever went on from it had first written it to all. */
 static int read_claims(struct volume *volume, struct claims *claims)
 {
@@ -136,10 +150,7 @@ static int read_claims(struct volume *volume, struct claims *claims)
             if (block_unread(claim))
                 continue;
             read |= UINT64_C(1) << i;
-            /* Even a damaged claim shows that the head was here. */
-            claims->made[i + 1] |= memcmp(claim, &(struct stamp){0}, sizeof *claim) != 0;
-            if (stamp_valid(claim, BLOCK_BYTES, STAMP_CLAIM, volume->id))
-                claims->highest = MAX(claims->highest, claim->epoch);
+            note_claim(claims, i + 1, claim, volume->id);
         }
     }
     free(blocks);
@@ -260,21 +271,22 @@ static bool root_newer(const struct root *root, const struct root *than)
            (root->stamp.epoch == than->stamp.epoch && root->generation > than->generation);
 }
 
+/* Only its own head may mend a slot. So one that cannot be read matters only if it could hold the newest. */
 static int read_newest_root(struct epoch *epoch, const struct claims *claims, struct root *newest)
 {
     struct volume *volume = epoch->volume;
     struct root *root = root_new(volume);
-    int error = 0;
+    bool any_unread = false;
+    uint64_t latest_unread = 0;
 
-    for (struct head_id head = {1}; head.number <= HEAD_MAX && !error; head.number++) {
+    for (struct head_id head = {1}; head.number <= HEAD_MAX; head.number++) {
         struct root best = {0};
         unsigned failed[2] = {0};
 
         for (unsigned i = 0; claims->made[head.number] && i < 2 * CONTROL_COPIES_MAX; i++) {
             int found = read_root(volume, head, i % 2, i / 2, root);
 
-            if (found < 0 && ++failed[i % 2] == CONTROL_COPIES_MAX)
-                error = -EIO;
+            failed[i % 2] += found < 0;
             if (found <= 0 || !root_newer(root, &best))
                 continue;
             best = *root;
@@ -283,9 +295,15 @@ static int read_newest_root(struct epoch *epoch, const struct claims *claims, st
             if (root_newer(root, newest))
                 memcpy(newest, root, root_size(root));
         }
+        if (MAX(failed[0], failed[1]) == CONTROL_COPIES_MAX) {
+            any_unread = true;
+            latest_unread = MAX(latest_unread, MAX(claims->latest[head.number], best.stamp.epoch));
+        }
     }
     free(root);
-    return error ? error : newest->generation ? 0 : -EBADMSG;
+    if (any_unread && latest_unread >= newest->stamp.epoch)
+        return -EIO;
+    return newest->generation ? 0 : -EBADMSG;
 }
 
 int epoch_begin(struct epoch *epoch, struct volume *volume, struct head_id head, struct root **adopted)
@@ -301,10 +319,13 @@ int epoch_begin(struct epoch *epoch, struct volume *volume, struct head_id head,
     if (!error)
         error = read_newest_root(epoch, &claims, root);
     epoch->number = (MAX(claims.highest, root->stamp.epoch) / EPOCH_STEP + 1) * EPOCH_STEP + head.number;
+    uint64_t own_latest = claims.latest[head.number];
+
     if (!error)
         error = stake_claim(epoch);
     if (!error)
         error = read_claims(volume, &claims);
+    claims.latest[head.number] = own_latest;
     if (!error)
         error = claims.highest > epoch->number ? -EAGAIN : seal_others(epoch, &claims);
     if (!error)

@@ -230,20 +230,22 @@ void disks_attach(struct machine *machine)
     machine->platform.find_disks = find_disks;
 }
 
+enum harm { GARBLE, SPOIL, SPOIL_EVERY_COPY };
+
 static unsigned harm(unsigned mask, bool (*chosen)(const void *block, void *context), void *context,
-                     bool spoils)
+                     enum harm kind)
 {
     unsigned count = 0;
 
     table_for_each (struct block, block, &blocks) {
         /* No scrub renews the unused parts of the control area, so no two disks lose the same sector of it.
          */
-        bool spared = spoils && block->entry.minor * BLOCK_BYTES < control_end() &&
+        bool spared = kind == SPOIL && block->entry.minor * BLOCK_BYTES < control_end() &&
                       block->entry.minor % DISKS_MAX != block->entry.major;
 
         if (mask >> block->entry.major & 1 && !spared && chosen(block->data, context)) {
             block->data[sizeof(struct stamp) + pick(0, 15)] ^= 1 << pick(0, 7);
-            block->spoilt |= spoils;
+            block->spoilt |= kind != GARBLE;
             count++;
         }
     }
@@ -252,12 +254,17 @@ static unsigned harm(unsigned mask, bool (*chosen)(const void *block, void *cont
 
 unsigned disks_garble(unsigned mask, bool (*chosen)(const void *block, void *context), void *context)
 {
-    return harm(mask, chosen, context, false);
+    return harm(mask, chosen, context, GARBLE);
 }
 
 unsigned disks_spoil(unsigned mask, bool (*chosen)(const void *block, void *context), void *context)
 {
-    return harm(mask, chosen, context, true);
+    return harm(mask, chosen, context, SPOIL);
+}
+
+unsigned disks_spoil_every_copy(bool (*chosen)(const void *block, void *context), void *context)
+{
+    return harm(~0U, chosen, context, SPOIL_EVERY_COPY);
 }
 
 uint64_t disks_bytes_stored(void)

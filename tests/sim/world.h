@@ -128,6 +128,8 @@ unsigned disks_garble(unsigned mask, bool (*chosen)(const void *block, void *con
 uint64_t disks_bytes_stored(void);
 /* Makes reads of the chosen blocks fail, until they are written. */
 unsigned disks_spoil(unsigned mask, bool (*chosen)(const void *block, void *context), void *context);
+/* That spares one copy of each sector of the control area, and this does not. */
+unsigned disks_spoil_every_copy(bool (*chosen)(const void *block, void *context), void *context);
 
 /* ---- archive.c ---- */
 

@@ -316,6 +316,40 @@ STORY(a_root_whose_journal_starts_inside_a_block_is_refused, 1)
         -EBADMSG);
 }
 
+static int open_as(unsigned head, uint64_t life, struct store **store)
+{
+    char reason[REASON_MAX];
+
+    return store_open(cluster_open_volume((struct head_id){head}), (struct incarnation){{head}, life}, store,
+                      reason);
+}
+
+static bool is_root_of(const void *block, void *head)
+{
+    return is_of_kind(block, &(enum stamp_kind){STAMP_ROOT}) &&
+           ((const struct stamp *)block)->address == *(unsigned *)head;
+}
+
+STORY(an_unreadable_root_stops_a_takeover_only_if_it_could_be_the_newest, 2)
+{
+    struct store *store = new_store();
+
+    for (unsigned head = 2; head <= 3; head++) {
+        for (unsigned step = 0; step < 50; step++)
+            change_at_random(store, 0, 9);
+        store_close(store);
+        if (head == 3)
+            EXPECT(disks_spoil_every_copy(is_root_of, &(unsigned){MACHINES_MAX}),
+                   "the first server has no root");
+        EXPECT_RESULT(open_as(head, 1, &store), 0);
+    }
+    expect_model(store);
+    store_close(store);
+    EXPECT(disks_spoil_every_copy(is_root_of, &(unsigned){3}), "head 3 has no root");
+    EXPECT_RESULT(open_as(2, 2, &store), -EIO);
+    EXPECT_RESULT(open_as(3, 2, &store), -EIO);
+}
+
 static void note_halt(struct machine *machine)
 {
 }
@@ -360,6 +394,7 @@ int main(void)
         cmocka_unit_test(thousands_of_chunks_can_be_disowned_in_one_transaction),
         cmocka_unit_test(a_journal_with_a_hole_is_refused_and_not_cut_short),
         cmocka_unit_test(a_root_whose_journal_starts_inside_a_block_is_refused),
+        cmocka_unit_test(an_unreadable_root_stops_a_takeover_only_if_it_could_be_the_newest),
         cmocka_unit_test(a_server_that_has_a_successor_acknowledges_nothing),
     };
 
