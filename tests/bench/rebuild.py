@@ -9,6 +9,7 @@ from bench.servers import running
 from harness.waiting import wait_until
 
 CACHE_MIB = 64
+SETTLING_SECONDS = 4  # a lab that serves is still starting its standby servers, and is not idle
 
 
 def lose_disk(lab, disk):
@@ -18,6 +19,7 @@ def lose_disk(lab, disk):
     with open(disk, "wb") as emptied:
         emptied.truncate(size)
     lab.up()
+    time.sleep(SETTLING_SECONDS)
 
 
 def rebuild_onto(lab, disk):
