@@ -20,9 +20,9 @@ test-sanitized: sanitizer-packages test-programs
 	+@$(MAKE_SANITIZED) run-unit-tests
 
 # The tests that fail allocations have an allocator of their own. Tests free little, so leaks are left to the
-# fuzzers and the soak.
+# fuzzers and the soak. The simulator runs up to ten times slower here.
 run-unit-tests: $$(filter-out %_allocation_test,$$(UNIT_TESTS))
-	@ASAN_OPTIONS=detect_leaks=0 LERNAS_BUILD=$(abspath $(BUILD)) tests/run --no-pytest $^
+	@ASAN_OPTIONS=detect_leaks=0 LERNAS_TEST_SECONDS=3600 LERNAS_BUILD=$(abspath $(BUILD)) tests/run --no-pytest $^
 
 run-fuzzers: $(FUZZERS)
 	@tests/fuzz/run $(FUZZ_SECONDS) $^
