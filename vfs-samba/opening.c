@@ -3,18 +3,12 @@
 #include "locks.h"
 #include "notices.h"
 #include "operations.h"
-
-static const char *last_name(const struct smb_filename *path)
-{
-    const char *slash = strrchr(path->base_name, '/');
-
-    return slash ? slash + 1 : path->base_name;
-}
+#include "paths.h"
 
 static bool replace_last_name(struct smb_filename *path, const char *name)
 {
     char *replaced =
-        talloc_asprintf(path, "%.*s%s", (int)(last_name(path) - path->base_name), path->base_name, name);
+        talloc_asprintf(path, "%.*s%s", (int)(path_last_name(path) - path->base_name), path->base_name, name);
 
     if (replaced)
         path->base_name = replaced;
@@ -25,7 +19,7 @@ static bool replace_last_name(struct smb_filename *path, const char *name)
  * that a listing shows, since it makes the short name from that. */
 static void take_shown_name(struct smb_filename *path)
 {
-    const char *typed = last_name(path);
+    const char *typed = path_last_name(path);
     char stored[LERNAS_NAME_MAX + 1];
     char shown[SHOWN_NAME_MAX + 1];
 

@@ -164,11 +164,17 @@ int path_find(vfs_handle_struct *vfs, const files_struct *directory, const struc
     return result;
 }
 
+const char *path_last_name(const struct smb_filename *path)
+{
+    const char *slash = strrchr(path->base_name, '/');
+
+    return slash ? slash + 1 : path->base_name;
+}
+
 int path_entry(vfs_handle_struct *vfs, const files_struct *directory, const struct smb_filename *path,
                struct entry *entry)
 {
-    const char *slash = strrchr(path->base_name, '/');
-    const char *name = slash ? slash + 1 : path->base_name;
+    const char *name = path_last_name(path);
     struct walk walk = {0};
     int result;
 

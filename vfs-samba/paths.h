@@ -23,3 +23,5 @@ enum { SHOWN_TARGET_MAX = SPELLING_GROWTH * LERNAS_SYMLINK_MAX };
 
 /* A symbolic link's target, spelled as Samba's paths are. Returns its length. */
 int path_read_link(struct share *share, const struct lernas_handle *link, char target[SHOWN_TARGET_MAX + 1]);
+
+const char *path_last_name(const struct smb_filename *path);
