@@ -1,4 +1,4 @@
-PACKAGES += libsqlite3-dev nettle-dev libssl-dev libcurl4-openssl-dev corosync keepalived nfs-ganesha rpcbind nfs-common nftables iproute2 \
+PACKAGES += libsqlite3-dev nettle-dev libssl-dev libcurl4-openssl-dev libnftables-dev corosync keepalived nfs-ganesha rpcbind nfs-common nftables iproute2 \
 	util-linux mount samba samba-common-bin ctdb
 PACKAGES += winbind libnss-winbind tdb-tools wsdd
 
@@ -28,7 +28,7 @@ $(BUILD)/objects/appliance/lab/adapter.o: private CPPFLAGS += -isystem /usr/incl
 
 # The rules of the folders below may add to MANAGER_OBJECTS and MANAGER_LIBS.
 MANAGER_OBJECTS := $(call appliance_objects,config services) $(call objects,appliance/admin)
-MANAGER_LIBS := -lsqlite3 -ljansson -lnettle -lssl -lcrypto -lcurl -lpthread
+MANAGER_LIBS := -lsqlite3 -ljansson -lnettle -lssl -lcrypto -lcurl -lnftables -lpthread
 include $(wildcard appliance/*/rules.mk)
 
 $(BUILD)/bin/lernas-manager: $(MANAGER_OBJECTS) $(CORE) $(LIBLERNAS)

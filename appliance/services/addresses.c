@@ -14,6 +14,7 @@
 #include "appliance/services/replica.h"
 #include "appliance/services/reports.h"
 #include "appliance/services/smb.h"
+#include "appliance/services/steering.h"
 #include "appliance/services/turn.h"
 #include "base/log.h"
 
@@ -110,6 +111,7 @@ static void list_orphans(struct service_address *slot)
         json_array_extend(
             slot->orphans,
             json_object_get(json_object_get(reports_last_of(head), "connections"), slot->address));
+    steering_openings(slot->address, slot->orphans);
 }
 
 static void begin_serving(struct service_address *slot)
@@ -117,7 +119,8 @@ static void begin_serving(struct service_address *slot)
     log_info("serving %s", slot->address);
     list_orphans(slot);
     slot->tickles = TICKLE_ROUNDS;
-    slot->tickle_at = slot->connections.list_at = 0;
+    slot->tickle_at = 0;
+    connections_look_afresh(&slot->connections);
     slot->served = true;
 }
 

@@ -6,7 +6,7 @@
 #include "appliance/services/network.h"
 #include "appliance/services/turn.h"
 
-/* A client whose connection the other heads have not heard of would have to wait for its own timeout. */
+/* Where copies of SYNs do not get through, the other heads know of a connection only from this list. */
 #define MARK_PERIOD (80 * MILLISECOND)
 /* One that comes in the same instant as another goes may leave a mark as it was. */
 #define LIST_PERIOD (10 * SECOND)
@@ -30,6 +30,11 @@ void connections_watch(struct connections *connections, const char *address, pid
         connections->namespaces[i].mark = mark;
         json_array_extend(connections->list, connections->namespaces[i].list);
     }
+}
+
+void connections_look_afresh(struct connections *connections)
+{
+    connections->list_at = 0;
 }
 
 void connections_list_last(struct connections *connections, const char *address, pid_t nfs_server)

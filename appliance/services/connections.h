@@ -22,6 +22,9 @@ struct connections {
 /* Keeps the list up to date. `nfs_server` is 0 if there is none. */
 void connections_watch(struct connections *connections, const char *address, pid_t nfs_server);
 
+/* For when the address has come: a new NFS server's marks may equal the last one's. */
+void connections_look_afresh(struct connections *connections);
+
 /* For when the address has gone. Word of an end may not have got out before it went, so this list also has
  * those that are closing, and those that were there at the last look. */
 void connections_list_last(struct connections *connections, const char *address, pid_t nfs_server);

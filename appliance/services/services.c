@@ -93,6 +93,7 @@ static void serve(void)
     }
     daemon_tend();
     if (quorum_held()) {
+        steering_copy_openings();
         users_tend();
         domain_tend();
     }

@@ -4,10 +4,8 @@ Over NFSv3 libnfs reconnects and sends its calls again, as a hard mount does, bu
 or WRITE as EFAULT. Over NFSv4 it keeps the errno, but neither reclaims its state nor renews an idle lease:
 connect just before use.
 """
-import contextlib
 import os
 import socket
-import threading
 from ctypes import (CDLL, POINTER, Structure, byref, c_char_p, c_uint64, c_ulong, c_void_p,
                     create_string_buffer)
 
@@ -61,21 +59,6 @@ class Nfs(Files):
                 connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_KEEPIDLE, KEEPALIVE_SECONDS)
                 connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_KEEPINTVL, KEEPALIVE_SECONDS)
                 connection.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
-
-    @contextlib.contextmanager
-    def kept_alive(self):
-        """Also on a connection that libnfs makes anew in the middle of a call."""
-        def tend():
-            while not ended.wait(1):
-                with contextlib.suppress(OSError):  # it is between two connections
-                    self.keep_alive()
-        ended, keeper = threading.Event(), threading.Thread(target=tend)
-        keeper.start()
-        try:
-            yield
-        finally:
-            ended.set()
-            keeper.join()
 
     def call(self, name, *arguments):
         """Calls nfs_NAME(context, arguments...)."""

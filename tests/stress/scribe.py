@@ -1,5 +1,4 @@
 """A client that keeps rewriting a few files of its own, and knows what each piece of them may hold."""
-import contextlib
 import hashlib
 import os
 import random
@@ -72,13 +71,6 @@ def verify_all(files, record):
 
 
 def scribble(files, directory, kind):
-    with files.kept_alive() if kind == "nfs" else contextlib.nullcontext():
-        record = keep_rewriting(files, directory, kind)
-    files.disconnect()
-    return record
-
-
-def keep_rewriting(files, directory, kind):
     record, dice = Record(directory, {}, [], [], kind), random.Random(directory)
     places = [(file, piece) for file in range(FILES) for piece in range(PIECES)] + [NOTE] * PIECES
     version = 0
@@ -95,4 +87,5 @@ def keep_rewriting(files, directory, kind):
             record.errors.append(f"{time.strftime('%T')} {error}")
             time.sleep(0.5)
         time.sleep(REST_SECONDS)
+    files.disconnect()
     return record

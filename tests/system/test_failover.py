@@ -1,4 +1,5 @@
 """Lose any head, and clients only pause. `make bench` measures for how long."""
+import contextlib
 import errno
 import json
 import os
@@ -279,3 +280,20 @@ def test_a_waiting_client_is_reset_however_long_its_address_was_vacant(lab):
         time.sleep(15)
         lab.heal(cut_off)
         pytest.raises(ConnectionResetError, connection.recv, 1)
+
+
+@pytest.mark.parametrize("port", [2049, 445])
+def test_a_connection_made_just_before_its_head_died_is_ended_too(lab, port):
+    """The head had no time to report it. A client that waits there for an answer sends nothing by itself."""
+    lost = lab.others(lab.metadata_server())[0]
+    with contextlib.ExitStack() as stack, ThreadPoolExecutor() as pool:
+        connections, killing = [], pool.submit(lab.kill, lost)
+        with lab.client_network(), contextlib.suppress(TimeoutError):
+            while not killing.done() and len(connections) < 100:
+                connections.append(stack.enter_context(socket.create_connection((lost.vip, port), 0.5)))
+                time.sleep(0.005)
+        killing.result()
+        for connection in connections:
+            connection.settimeout(30)
+            with contextlib.suppress(ConnectionResetError):
+                assert connection.recv(1) == b""
