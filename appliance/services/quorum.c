@@ -24,6 +24,9 @@
 #define SILENCE_LIMIT (15 * SECOND)
 #define WITHDRAWAL_TIME SECOND
 
+/* How long a removed head is given to leave the ring by itself. */
+#define LEAVING_TIME (5 * SECOND)
+
 enum { GROUP_LEDGER, GROUP_ROLES, GROUP_REPORTS, GROUP_COUNT };
 
 static const char *const group_names[GROUP_COUNT] = {"lernas-ledger", "lernas-roles", "lernas-reports"};
@@ -33,6 +36,8 @@ static struct {
     struct process reload;
     uint64_t rendered;
     bool must_reload;
+    head_set leavers; /* in the ring, but no longer in the configuration */
+    uint64_t left_by;
     struct group *groups[GROUP_COUNT];
     struct members *members;
     bool caught_up;
@@ -157,6 +162,30 @@ static void write_key(void)
         log_error("%s cannot be written", COROSYNC_KEY);
 }
 
+static void reload_anew(void)
+{
+    process_stop(&quorum.reload, 0);
+    quorum.must_reload = true;
+}
+
+/* votequorum never expects fewer votes than the ring has, and does not lower them when the ring shrinks. So a
+ * reload beside a removed head leaves too many expected, which can cost the quorum once that head has gone.
+ * True while it is worth waiting for that; whether or not it was, another reload follows. */
+static bool await_leavers(void)
+{
+    head_set ring = quorum.members ? corosync_group_ring(quorum.groups[GROUP_ROLES]) : 0;
+    head_set leavers = ring;
+
+    rows_for_each (head, replica_table("heads"))
+        leavers &= ~head_bit(head_of(head));
+    if (quorum.leavers & ~ring)
+        reload_anew();
+    if (leavers & ~quorum.leavers)
+        quorum.left_by = turn_now() + LEAVING_TIME;
+    quorum.leavers = leavers;
+    return leavers && turn_now() < quorum.left_by;
+}
+
 static void configure(void)
 {
     json_int_t token = TOKEN_MILLISECONDS + 1000 * row_number(replica_table("cluster"), "patience");
@@ -165,15 +194,13 @@ static void configure(void)
 
     json_object_set_new(extra, "tie_breaker", json_boolean(tie_breaker_expected()));
     write_key();
-    if (render_file("corosync.conf", COROSYNC_CONF, extra) && quorum.corosync.pid) {
-        process_stop(&quorum.reload, 0);
-        quorum.must_reload = true;
-    }
+    if (render_file("corosync.conf", COROSYNC_CONF, extra) && quorum.corosync.pid)
+        reload_anew();
 }
 
 void quorum_tend(void)
 {
-    if (render_news(&quorum.rendered))
+    if (!await_leavers() && render_news(&quorum.rendered))
         configure();
     if (process_keep(&quorum.corosync, COMMAND("corosync", "-f")))
         quorum.must_reload = false;

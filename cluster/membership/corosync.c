@@ -66,6 +66,7 @@ struct corosync_group {
 
     /* From CPG, and so the same on every member. */
     uint64_t ring;
+    head_set ring_heads;
     head_set roster;
     bool roster_ambiguous; /* it has two processes of one head, of which the newer is about to leave */
     bool in_round;
@@ -241,8 +242,10 @@ static void on_cpg_ring(cpg_handle_t handle, struct cpg_ring_id ring, uint32_t c
 {
     struct corosync_group *self = of_cpg(handle);
 
-    (void)count, (void)nodes;
     self->ring = ring.seq;
+    self->ring_heads = 0;
+    for (uint32_t i = 0; i < count; i++)
+        self->ring_heads |= head_bit((struct head_id){nodes[i]});
     open_round(self);
 }
 
@@ -386,6 +389,11 @@ int corosync_group_dispatch(struct group *group)
 int corosync_group_descriptor(const struct group *group)
 {
     return of_group(group)->epoll;
+}
+
+head_set corosync_group_ring(const struct group *group)
+{
+    return of_group(group)->ring_heads;
 }
 
 static cs_error_t connect_to_corosync(struct corosync_group *self, int *cpg_descriptor, int *votes_descriptor)

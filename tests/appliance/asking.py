@@ -1,5 +1,6 @@
 """Short ways to put questions to a lab."""
 import json
+import re
 import uuid
 
 
@@ -26,3 +27,9 @@ def fresh(prefix):
 def addresses_on(lab, head):
     links = json.loads(lab.run(head, "ip", "-json", "-4", "address").stdout)
     return [address["local"] for link in links for address in link["addr_info"]]
+
+
+def process_of(lab, head, name):
+    """The id, in the head's own namespace, of its oldest process of that name; or None."""
+    table = lab.run(head, "sh", "-c", "cat /proc/[0-9]*/stat", check=False).stdout
+    return min(map(int, re.findall(rf"^(\d+) \({re.escape(name)}\) [^Z]", table, re.M)), default=None)

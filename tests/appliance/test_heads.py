@@ -1,10 +1,11 @@
 """Heads come and go, and filesystems are added, while the cluster serves. Each test has a lab of its own."""
+import re
 import subprocess
 from pathlib import Path
 
 import pytest
 
-from appliance.asking import ask, names, refusal
+from appliance.asking import ask, names, process_of, refusal
 from harness import wait_until
 from harness.writers import Writers
 
@@ -38,9 +39,19 @@ def test_a_lab_of_one_head_and_one_disk_serves_and_leaves_no_trace(new_lab):
     assert [file.exists() and file.read_bytes() for file in system_files] == before
 
 
-def join(lab, head, token):
-    return lab.lernas("cluster", "join", "--token", token, "--head", head, "--address", head.address,
-                      head=head, check=False)
+def join(lab, head, token, address=None):
+    return lab.lernas("cluster", "join", "--token", token, "--head", head,
+                      "--address", address or head.address, head=head, check=False)
+
+
+def remove(lab, head):
+    lab.lernas("head", "drain", head)
+    lab.lernas("head", "remove", head)
+    wait_until(lambda: lab.status(head)["cluster"] is None, f"{head} is blank")
+
+
+def states(lab, asked):
+    return [head["state"] for head in lab.status(asked)["heads"]]
 
 
 @pytest.mark.full
@@ -78,6 +89,38 @@ def test_a_removed_head_s_vote_is_no_longer_expected(new_lab):
     lab.kill("head3")
     lab.nfs("head3").write_file("/file", b"two of three")
     assert lab.status()["quorate"]
+
+
+def await_votes(lab, heads, votes):
+    def settled():
+        report = lab.run("head1", "corosync-quorumtool", check=False).stdout
+        return all(re.search(rf"^{line}$", report, re.M)
+                   for line in (f"Nodes: +{heads}", f"Expected votes: +{votes}", "Quorate: +Yes"))
+    wait_until(settled, f"{heads} heads are a quorum that expects {votes} votes", timeout=30)
+
+
+@pytest.mark.full
+def test_two_heads_keep_their_quorum_while_the_third_is_removed(new_lab):
+    lab = new_lab(**SMALL)
+    log = lab.path / "head1/log/corosync.log"
+    before = len(log.read_text())
+    remove(lab, lab.heads[2])
+    wait_until(lambda: all(head["guards"]["tie_breaker"] == "ready" for head in lab.status()["heads"]),
+               "the tie-breaker is ready")
+    await_votes(lab, heads=2, votes=3)
+    assert "non-primary component" not in log.read_text()[before:]
+
+
+@pytest.mark.full
+@pytest.mark.parametrize("heads", [3, 4])
+def test_a_removed_head_s_vote_is_not_expected_though_it_never_left_by_itself(new_lab, heads):
+    lab = new_lab(heads=heads, **SMALL)
+    last = lab.heads[-1]
+    lab.lernas("head", "drain", last)
+    # With its manager stalled, its corosync is still in the ring when the others reload theirs.
+    lab.run(last, "kill", "-STOP", process_of(lab, last, "lernas-manager"))
+    lab.lernas("head", "remove", last)
+    await_votes(lab, heads - 1, votes=3)
 
 
 @pytest.mark.full

@@ -1,17 +1,10 @@
 """Whatever crashes or hangs on a head is started again, and the head serves as before."""
-import re
-
 import pytest
 
+from appliance.asking import process_of
 from harness import wait_until
 
 full = pytest.mark.full
-
-
-def process_of(lab, head, name):
-    """The id, in the head's own namespace, of its oldest process of that name; or None."""
-    table = lab.run(head, "sh", "-c", "cat /proc/[0-9]*/stat", check=False).stdout
-    return min(map(int, re.findall(rf"^(\d+) \({re.escape(name)}\) [^Z]", table, re.M)), default=None)
 
 
 def serves_at_home(lab, head):
