@@ -47,6 +47,9 @@ static struct {
 
 enum { TOKEN_MILLISECONDS = 500 };
 
+/* With their pauses they take 6 s, which outlasts a new ring's wait for the tie-breaker. */
+enum { RELOAD_ATTEMPTS = 8 };
+
 int64_t quorum_extra_seconds(void)
 {
     /* corosync waits for the token, and then 1.2 times as long for a consensus. */
@@ -198,14 +201,32 @@ static void configure(void)
         reload_anew();
 }
 
+static void note_loaded(void)
+{
+    quorum.must_reload = false;
+    quorum.reload.failures = 0;
+}
+
+/* Some changes corosync takes only at its start, such as a new address for an id that it knows. A head that
+ * was cut off while one head was removed and another added meets that. */
+static void reload(void)
+{
+    if (quorum.reload.failures >= RELOAD_ATTEMPTS) {
+        abandon("refuses its new configuration, and is restarted");
+        note_loaded();
+    } else if (process_errand(&quorum.reload, COMMAND("corosync-cfgtool", "-R"))) {
+        note_loaded();
+    }
+}
+
 void quorum_tend(void)
 {
     if (!await_leavers() && render_news(&quorum.rendered))
         configure();
     if (process_keep(&quorum.corosync, COMMAND("corosync", "-f")))
-        quorum.must_reload = false;
-    if (quorum.must_reload && process_errand(&quorum.reload, COMMAND("corosync-cfgtool", "-R")))
-        quorum.must_reload = false;
+        note_loaded();
+    if (quorum.must_reload && quorum.corosync.pid)
+        reload();
     if (quorum.members || !quorum.corosync.pid || quorum.corosync.stopping)
         return;
     turn_within(20 * MILLISECOND);

@@ -124,6 +124,21 @@ def test_a_removed_head_s_vote_is_not_expected_though_it_never_left_by_itself(ne
 
 
 @pytest.mark.full
+def test_a_head_that_was_cut_off_learns_that_an_id_has_a_new_address(new_lab):
+    lab = new_lab(heads=4, **SMALL)
+    first, absent, _, moved = lab.heads
+    lab.cut(absent)
+    wait_until(lambda: states(lab, first) == ["stable", "dead", "stable", "stable"], f"{absent} is missed")
+    remove(lab, moved)
+    lab.run(moved, "ip", "address", "add", "198.18.0.44/24", "dev", "eth0")
+    assert join(lab, moved, ask(lab, "cluster", "token")["token"], "198.18.0.44").returncode == 0
+    lab.heal(absent)
+    wait_until(lambda: "198.18.0.44" in lab.run(absent, "corosync-cmapctl", "nodelist", check=False).stdout,
+               f"the corosync of {absent} has the new address", timeout=30)
+    wait_until(lambda: states(lab, absent) == ["stable"] * 4, "all four are in one quorum", timeout=30)
+
+
+@pytest.mark.full
 def test_a_second_filesystem_is_served_and_goes_to_its_preferred_head(new_lab):
     lab = new_lab(**SMALL)
     disk = lab.path / "extra-disk"
