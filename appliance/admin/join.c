@@ -18,6 +18,8 @@
 #include "appliance/config/files.h"
 #include "appliance/config/rules.h"
 #include "appliance/config/words.h"
+#include "appliance/guards/tie_breaker.h"
+#include "appliance/services/quorum.h"
 #include "appliance/services/replica.h"
 #include "appliance/services/turn.h"
 #include "base/memory.h"
@@ -120,6 +122,12 @@ static bool add_head(struct call *call)
         if (!row_flag(head, "joined"))
             return call_refuse(call, NULL, "%s has not finished joining; wait for it, or remove it",
                                row_text(head, "name"));
+    /* A third head ends the tie-breaker's vote before it brings its own. */
+    rows_for_each (head, call_table(call, "heads"))
+        if (tie_breaker_expected() && !quorum_has(head_of(head)))
+            return call_refuse(
+                call, NULL, "%s is down, and adding a head now would stop the other; start it, or remove it",
+                row_text(head, "name"));
     while (rows_find_number(call_table(call, "heads"), "id", id))
         id++;
     json_object_set_new(call->arguments, "id", json_integer(id));

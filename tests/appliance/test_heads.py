@@ -139,6 +139,24 @@ def test_a_head_that_was_cut_off_learns_that_an_id_has_a_new_address(new_lab):
 
 
 @pytest.mark.full
+def test_no_head_joins_while_one_of_two_is_down(new_lab):
+    lab = new_lab(**SMALL)
+    survivor, lost, newcomer = lab.heads
+    remove(lab, newcomer)
+    wait_until(lambda: all(head["guards"]["tie_breaker"] == "ready" for head in lab.status()["heads"]),
+               "the tie-breaker is ready")
+    lab.kill(lost)
+    wait_until(lambda: states(lab, survivor) == ["stable", "dead"], f"{survivor} goes on alone")
+    token = ask(lab, "cluster", "token")["token"]
+    assert f"{lost} is down" in join(lab, newcomer, token).stderr
+    assert lab.status(survivor)["quorate"]
+
+    lab.lernas("head", "remove", lost)
+    wait_until(lambda: states(lab, survivor) == ["stable"], f"{survivor} is the only head")
+    assert join(lab, newcomer, token).returncode == 0
+
+
+@pytest.mark.full
 def test_a_second_filesystem_is_served_and_goes_to_its_preferred_head(new_lab):
     lab = new_lab(**SMALL)
     disk = lab.path / "extra-disk"
