@@ -2,6 +2,8 @@
 
 #include <sodium.h>
 #include <stdlib.h>
+#include <string.h>
+#include <sys/utsname.h>
 #include <time.h>
 
 #include "appliance/config/files.h"
@@ -165,6 +167,25 @@ static void write_key(void)
         log_error("%s cannot be written", COROSYNC_KEY);
 }
 
+/* Heads may share a host name, or have each other's, so only this head's node is named. corosync.conf has no
+ * quoting: a name that could be syntax is left out, and corosync then goes by the address. */
+static json_t *nodes(void)
+{
+    static const char PLAIN[] = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789-_.()";
+    struct utsname machine;
+    bool plain = uname(&machine) == 0 && !machine.nodename[strspn(machine.nodename, PLAIN)];
+    json_t *list = json_array();
+
+    rows_for_each (head, replica_table("heads")) {
+        bool named = plain && head_id_equal(head_of(head), replica_self());
+
+        json_array_append_new(list, json_pack("{s:I, s:s, s:s}", "id", row_number(head, "id"), "address",
+                                              row_text(head, "address"), "host_name",
+                                              named ? machine.nodename : ""));
+    }
+    return list;
+}
+
 static void reload_anew(void)
 {
     process_stop(&quorum.reload, 0);
@@ -196,6 +217,7 @@ static void configure(void)
                               COROSYNC_KEY, "token", token, "ping_timeout", 4 * token);
 
     json_object_set_new(extra, "tie_breaker", json_boolean(tie_breaker_expected()));
+    json_object_set_new(extra, "nodes", nodes());
     write_key();
     if (render_file("corosync.conf", COROSYNC_CONF, extra) && quorum.corosync.pid)
         reload_anew();

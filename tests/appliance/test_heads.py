@@ -157,6 +157,26 @@ def test_no_head_joins_while_one_of_two_is_down(new_lab):
 
 
 @pytest.mark.full
+def test_a_head_knows_itself_whatever_its_host_name(new_lab):
+    lab = new_lab(**SMALL)
+    head = lab.heads[1]
+
+    def corosync(key):
+        return lab.run(head, "corosync-cmapctl", key, check=False).stdout
+
+    for host_name, names_known in ("head1", ["head1"]), ("a {", []):
+        lab.run(head, "sh", "-c", "cat >/proc/sys/kernel/hostname", input=host_name)
+        old = process_of(lab, head, "lernas-manager")
+        lab.run(head, "kill", "-KILL", old)
+        wait_until(lambda: process_of(lab, head, "lernas-manager") not in (old, None),
+                   "the manager runs again")
+        wait_until(lambda: "= 1\n" in corosync("nodelist.local_node_pos"), "corosync is the second node",
+                   timeout=20)
+        assert re.findall(r"\.name \(str\) = (.*)", corosync("nodelist")) == names_known
+        wait_until(lambda: states(lab, "head1") == ["stable"] * 3, f"{head} is back")
+
+
+@pytest.mark.full
 def test_a_second_filesystem_is_served_and_goes_to_its_preferred_head(new_lab):
     lab = new_lab(**SMALL)
     disk = lab.path / "extra-disk"
