@@ -115,7 +115,8 @@ static void configure(void)
     render_file("ctdb.conf", "/etc/ctdb/ctdb.conf", silence_borne());
     render_file("ctdb.tunables", "/etc/ctdb/ctdb.tunables", silence_borne());
     if (write_nodes()) {
-        process_stop(&ctdb.reload, 0);
+        /* A reload turns recoveries off on every node while it works. Killed, it leaves them off for 20 s. */
+        process_disregard(&ctdb.reload);
         ctdb.must_reload = true;
     }
 }

@@ -135,6 +135,12 @@ bool process_errand(struct process *process, const char *const *command)
     return false;
 }
 
+void process_disregard(struct process *process)
+{
+    process->succeeded = false;
+    process->stopping = process->pid != 0;
+}
+
 static void kill_group(const struct process *process)
 {
     kill(process->pid, SIGKILL);

@@ -47,6 +47,9 @@ bool process_keep(struct process *process, const char *const *command);
 /* Likewise for an errand, which is given 30 seconds. True once, after it has exited with 0. */
 bool process_errand(struct process *process, const char *const *command);
 
+/* Lets an errand that is under way finish, but forgets its outcome: the next success is of a new run. */
+void process_disregard(struct process *process);
+
 /* Sends SIGTERM, and SIGKILL after `patience`, which may be 0. True once the process has gone. */
 bool process_stop(struct process *process, uint64_t patience);
 

@@ -1,5 +1,6 @@
 """Heads come and go, and filesystems are added, while the cluster serves. Each test has a lab of its own."""
 import re
+import shutil
 import subprocess
 from pathlib import Path
 
@@ -174,6 +175,29 @@ def test_a_head_knows_itself_whatever_its_host_name(new_lab):
                    timeout=20)
         assert re.findall(r"\.name \(str\) = (.*)", corosync("nodelist")) == names_known
         wait_until(lambda: states(lab, "head1") == ["stable"] * 3, f"{head} is back")
+
+
+@pytest.mark.full
+def test_a_reload_of_ctdb_s_nodes_is_not_cut_short_by_the_next_change(new_lab):
+    lab = new_lab(heads=4, **SMALL)
+    slow, calls, gate = (lab.path / name for name in ("slow-ctdb", "calls", "gate"))
+    real = shutil.copy(shutil.which("ctdb"), lab.path / "real-ctdb")
+    slow.write_text(f"""#!/bin/sh
+        [ "$1" = reloadnodes ] || exec {real} "$@"
+        echo begun >>{calls}
+        until [ -e {gate} ]; do sleep 0.1; done
+        echo ended >>{calls}
+        exec {real} "$@"
+        """)
+    slow.chmod(0o755)
+    calls.touch()
+    lab.run("head1", "mount", "--bind", slow, shutil.which("ctdb"))
+    remove(lab, "head4")
+    wait_until(calls.read_text, "the first reload has begun")
+    remove(lab, "head3")
+    gate.touch()
+    wait_until(lambda: len(calls.read_text().split()) >= 3, "a second reload has begun")
+    assert calls.read_text().split()[:3] == ["begun", "ended", "begun"]
 
 
 @pytest.mark.full
