@@ -17,7 +17,7 @@ int main(void)
     int manager = local_socket_connect(CLUSTER_LOCK_SOCKET, 0);
 
     if (manager < 0 || read(manager, &answer, 1) != 1)
-        answer = '1';
+        answer = '3';
     if (write(STDOUT_FILENO, &answer, 1) != 1 || answer != '0')
         return 1;
     /* The manager hangs up when the lock is lost, and CTDB learns of that by this exit. */

@@ -1,8 +1,11 @@
 """Whatever crashes or hangs on a head is started again, and the head serves as before."""
+import subprocess
+
 import pytest
 
 from appliance.asking import process_of
 from harness import wait_until
+from harness.lab import REPOSITORY
 
 full = pytest.mark.full
 
@@ -41,6 +44,12 @@ def test_a_service_that_crashes_is_restarted(lab, directory, name):
 @pytest.mark.parametrize("name", ["lernasd", "corosync", "lernas-manager"])
 def test_a_service_that_hangs_is_restarted(lab, directory, name):
     suffer(lab, directory, name, "STOP")
+
+
+def test_ctdb_is_told_of_an_error_and_not_of_a_rival_when_no_manager_answers_for_the_lock():
+    alone = ["unshare", "--mount", "sh", "-ec", 'mount -t tmpfs run /run; exec "$0"']
+    helper = subprocess.run([*alone, REPOSITORY / "build/bin/lernas-cluster-lock"], capture_output=True)
+    assert helper.stdout == b"3"
 
 
 @full
