@@ -6,6 +6,8 @@
  * T2. Nobody holds the vote while both heads are connected. So the survivor of a loss takes it at once.
  * T3. A bid is live until its beat has stood still for TAKEOVER. Its owner stops casting the vote after
  *     LEASE, and corosync forgets a cast vote after QUORUM_DEVICE_TIMEOUT: together less than TAKEOVER.
+ *     A new ring starts corosync's timeout afresh, but is not judged until the vote is cast again or
+ *     forgotten. Only the view before that ring can outlast TAKEOVER, and it delivers nothing meanwhile.
  * T4. Should clocks fail, and two hold the vote, the earlier term yields at its next turn.
  */
 #pragma once
