@@ -93,6 +93,23 @@ static void set_attributes(fuse_req_t request, fuse_ino_t node, struct stat *val
     answer_attributes(request, error, &file);
 }
 
+/* When a direct write fails, the kernel truncates the file to the size that it last heard of, which would cut
+ * off what other heads have added. The request looks just like an ftruncate, and may follow no write that we
+ * saw, so only the caller's system call tells them apart. io_uring hides that, but its ftruncate can be
+ * refused aloud, while the kernel ignores the outcome of its own. */
+static void set_attributes_if_meant(fuse_req_t request, fuse_ino_t node, struct stat *values, int attributes,
+                                    struct fuse_file_info *opened)
+{
+    bool doubtful = opened && attributes == FUSE_SET_ATTR_SIZE;
+    enum caller_activity activity = doubtful ? request_activity(request) : CALLER_OTHER;
+    if (activity == CALLER_WRITING)
+        get_attributes(request, node, opened);
+    else if (activity == CALLER_IO_URING)
+        request_answer(request, -EOPNOTSUPP);
+    else
+        set_attributes(request, node, values, attributes, opened);
+}
+
 static void check_access(fuse_req_t request, fuse_ino_t node, int mode)
 {
     uint32_t rights = (mode & R_OK ? LERNAS_READ_DATA : 0) | (mode & W_OK ? LERNAS_WRITE_DATA : 0) |
@@ -128,7 +145,7 @@ static void get_space(fuse_req_t request, fuse_ino_t node)
 void attributes_add_operations(struct fuse_lowlevel_ops *operations)
 {
     operations->getattr = get_attributes;
-    operations->setattr = set_attributes;
+    operations->setattr = set_attributes_if_meant;
     operations->access = check_access;
     operations->statfs = get_space;
 }

@@ -10,10 +10,12 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/syscall.h>
 #include <unistd.h>
 
 #define FIRST_PAUSE_MICROSECONDS 1000U
 #define LONGEST_PAUSE_MICROSECONDS 100000U
+#define LOOKS_AT_CALLER_MAX 10000
 
 struct lernas *session;
 
@@ -63,6 +65,43 @@ void request_answer(fuse_req_t request, ssize_t result)
     if (result == -ENOTCONN)
         request_lose_session();
     fuse_reply_err(request, result < 0 ? (int)-result : 0);
+}
+
+/* The line has the call's number, its arguments, and the stack pointer and program counter. It says "running"
+ * until the thread has gone to sleep for our answer. */
+static bool read_system_call(pid_t thread, char *line, int size)
+{
+    char path[64];
+    snprintf(path, sizeof path, "/proc/%d/syscall", thread);
+    for (unsigned look = 0; look < LOOKS_AT_CALLER_MAX; look++) {
+        FILE *file = fopen(path, "re");
+        if (!file)
+            return false;
+        bool shown = fgets(line, size, file);
+        fclose(file);
+        if (!shown || !begins(line, "running"))
+            return shown;
+        usleep(FIRST_PAUSE_MICROSECONDS);
+    }
+    return false;
+}
+
+enum caller_activity request_activity(fuse_req_t request)
+{
+    static const long writes[] = {SYS_write,    SYS_pwrite64,       SYS_writev,         SYS_pwritev,
+                                  SYS_pwritev2, SYS_io_submit,      SYS_io_uring_enter, SYS_splice,
+                                  SYS_sendfile, SYS_copy_file_range};
+    char line[256];
+    if (!read_system_call(fuse_req_ctx(request)->pid, line, sizeof line))
+        return CALLER_OTHER;
+    /* A worker of io_uring has no program counter, and the number is that of whoever started it. */
+    if (strstr(line, " 0x0\n"))
+        return CALLER_IO_URING;
+    long number = strtol(line, NULL, 10);
+    for (size_t i = 0; i < COUNT_OF(writes); i++)
+        if (number == writes[i])
+            return CALLER_WRITING;
+    return CALLER_OTHER;
 }
 
 /* The kernel turns every fatal signal into a pending SIGKILL for each thread. */

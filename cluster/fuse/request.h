@@ -22,6 +22,11 @@ int request_check(fuse_req_t request, const struct lernas_handle *file, uint32_t
 /* Answers with a result of liblernas. */
 void request_answer(fuse_req_t request, ssize_t result);
 
+enum caller_activity { CALLER_OTHER, CALLER_WRITING, CALLER_IO_URING };
+
+/* What the caller's system call is, which requests do not say. CALLER_OTHER if /proc does not show it. */
+enum caller_activity request_activity(fuse_req_t request);
+
 /* Call it once, with the session connected. */
 void request_init_killing(void);
 

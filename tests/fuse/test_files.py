@@ -1,10 +1,13 @@
 """What one mount does, the other sees at once."""
 import contextlib
+import ctypes
 import errno
+import fcntl
 import mmap
 import os
 import shutil
 import stat
+import struct
 import subprocess
 
 import pytest
@@ -67,6 +70,43 @@ def test_direct_io_sees_and_is_seen(views):
             os.pwrite(cached, b"cached", 0)
         assert os.preadv(direct, [block], 0) == 8192
     assert block[:12] == b"cacheddirect"
+
+
+def asynchronously(command, descriptor, block, offset):
+    """One read (0) or write (1) with the kernel's AIO."""
+    aio, context, event = ctypes.CDLL("libaio.so.1"), ctypes.c_void_p(), (ctypes.c_int64 * 4)()
+    address = ctypes.addressof(ctypes.c_char.from_buffer(block))
+    call = ctypes.c_char_p(struct.pack("16xHhIQQq16x", command, 0, descriptor, address, len(block), offset))
+    assert aio.io_setup(1, ctypes.byref(context)) == 0
+    assert aio.io_submit(context, 1, ctypes.byref(call)) == 1
+    assert aio.io_getevents(context, 1, 1, event, None) == 1
+    aio.io_destroy(context)
+    if event[2] < 0:
+        raise OSError(-event[2], os.strerror(-event[2]))
+    return event[2]
+
+
+@pytest.mark.parametrize("write", [os.pwrite, lambda *arguments: asynchronously(1, *arguments)],
+                         ids=["pwrite", "aio"])
+@pytest.mark.parametrize("flags", [os.O_RDWR | os.O_DIRECT, os.O_WRONLY | os.O_DIRECT, os.O_RDWR],
+                         ids=["read-write", "write-only", "direct only later"])
+def test_a_failed_direct_write_cuts_off_nothing_but_a_truncation_after_it_does(views, flags, write):
+    unmapped = (ctypes.c_char * 4096).from_address(4096)
+    with opened(views[0] / "file", flags | os.O_CREAT) as direct:
+        fcntl.fcntl(direct, fcntl.F_SETFL, os.O_DIRECT)
+        (views[1] / "file").write_bytes(b"from another head")
+        with pytest.raises(OSError) as failed:
+            write(direct, unmapped, 0)
+        assert failed.value.errno == errno.EFAULT
+        assert (views[1] / "file").read_bytes() == b"from another head"
+        os.ftruncate(direct, 0)
+        assert (views[1] / "file").read_bytes() == b""
+
+
+def test_an_asynchronous_direct_read_sees_what_was_just_appended(views):
+    with opened(views[0] / "file", os.O_RDWR | os.O_CREAT | os.O_DIRECT) as direct:
+        (views[1] / "file").write_bytes(bytes(4096))
+        assert asynchronously(0, direct, mmap.mmap(-1, 4096), 0) == 4096
 
 
 def test_a_mapping_is_published_by_msync_and_refreshed_by_fstat(views):
