@@ -1,5 +1,6 @@
 #include "locks.h"
 
+#include "base/macros.h"
 #include "base/memory.h"
 #include "nodes.h"
 
@@ -8,6 +9,7 @@
 #include <sys/file.h>
 
 #define TEST_MANDATORY (LERNAS_LOCK_TEST | LERNAS_LOCK_MANDATORY)
+#define OWNER_TURNS 251
 
 struct locker {
     fuse_ino_t node;
@@ -18,6 +20,14 @@ struct locker {
 static pthread_mutex_t lockers_lock = PTHREAD_MUTEX_INITIALIZER;
 static struct locker *lockers;
 static size_t locker_count;
+
+/* An owner's locks in lernasd and its lockers here change together, in its turn. */
+static pthread_mutex_t *turn_of(uint64_t owner)
+{
+    /* All zeros is glibc's PTHREAD_MUTEX_INITIALIZER. */
+    static pthread_mutex_t turns[OWNER_TURNS];
+    return &turns[owner % OWNER_TURNS];
+}
 
 static void note_locker(struct locker locker)
 {
@@ -42,27 +52,39 @@ static bool same_open(const struct locker *a, const struct locker *b)
 
 typedef bool locker_match(const struct locker *a, const struct locker *b);
 
-static bool take_locker(locker_match *matches, struct locker *locker)
+static bool same_open_and_owner(const struct locker *a, const struct locker *b)
+{
+    return same_open(a, b) && same_owner(a, b);
+}
+
+/* Completes `locker` from the first that matches it. */
+static bool find_locker(locker_match *matches, struct locker *locker, bool remove)
 {
     pthread_mutex_lock(&lockers_lock);
     size_t i = 0;
     while (i < locker_count && !matches(&lockers[i], locker))
         i++;
     bool found = i < locker_count;
-    if (found) {
+    if (found)
         *locker = lockers[i];
+    if (found && remove)
         lockers[i] = lockers[--locker_count];
-    }
     pthread_mutex_unlock(&lockers_lock);
     return found;
 }
 
+/* An owner's locks end with its last locker. The owner of an open's locks is an address in the kernel, which
+ * a new open may have, and lock with, before we hear that the old one is closed. */
 static int end_locks(locker_match *matches, struct locker locker)
 {
     int error = 0;
-    while (take_locker(matches, &locker)) {
+    while (find_locker(matches, &locker, false)) {
         const struct lernas_lock everything = {.owner = locker.owner, .kind = LERNAS_UNLOCK};
-        error = lernas_lock(session, node_handle(locker.node), &everything, 0, NULL);
+        struct locker other = locker;
+        pthread_mutex_lock(turn_of(locker.owner));
+        if (find_locker(same_open_and_owner, &locker, true) && !find_locker(same_owner, &other, false))
+            error = lernas_lock(session, node_handle(locker.node), &everything, 0, NULL);
+        pthread_mutex_unlock(turn_of(locker.owner));
     }
     return error;
 }
@@ -94,13 +116,24 @@ int locks_admit_truncation(fuse_ino_t node, uint64_t size, bool opened)
     return locks_admit_change(node, size, 0);
 }
 
+static int try_lock(fuse_ino_t node, uint64_t open_id, const struct lernas_lock *lock, uint32_t flags,
+                    struct lernas_lock *rival)
+{
+    pthread_mutex_lock(turn_of(lock->owner));
+    int error = lernas_lock(session, node_handle(node), lock, flags, rival);
+    if (!error && lock->kind != LERNAS_UNLOCK && !(flags & LERNAS_LOCK_TEST))
+        note_locker((struct locker){.node = node, .open_id = open_id, .owner = lock->owner});
+    pthread_mutex_unlock(turn_of(lock->owner));
+    return error;
+}
+
 /* A pin is waited for even by a caller that would not wait for a rival: nobody knows yet if there is one. */
-static int attempt(fuse_req_t request, fuse_ino_t node, const struct lernas_lock *lock, uint32_t flags,
-                   bool wait, struct lernas_lock *rival)
+static int attempt(fuse_req_t request, fuse_ino_t node, uint64_t open_id, const struct lernas_lock *lock,
+                   uint32_t flags, bool wait, struct lernas_lock *rival)
 {
     unsigned pause = 0;
     for (;;) {
-        int error = lernas_lock(session, node_handle(node), lock, flags, rival);
+        int error = try_lock(node, open_id, lock, flags, rival);
         if (error != -EAGAIN || (!wait && rival->kind != LERNAS_UNLOCK))
             return error;
         if (!request_wait(request, &pause))
@@ -113,10 +146,7 @@ static void set_lock(fuse_req_t request, fuse_ino_t node, const struct fuse_file
 {
     struct lernas_lock rival;
     lock.label = request_label(request);
-    int error = attempt(request, node, &lock, 0, wait, &rival);
-    if (!error && lock.kind != LERNAS_UNLOCK)
-        note_locker((struct locker){.node = node, .open_id = opened->fh, .owner = lock.owner});
-    request_answer(request, error);
+    request_answer(request, attempt(request, node, opened->fh, &lock, 0, wait, &rival));
 }
 
 static struct lernas_lock lock_in(const struct fuse_file_info *opened, const struct flock *range)
@@ -140,13 +170,13 @@ static void test_range(fuse_req_t request, fuse_ino_t node, struct fuse_file_inf
 {
     const struct lernas_lock lock = lock_in(opened, range);
     struct lernas_lock rival;
-    int error = attempt(request, node, &lock, LERNAS_LOCK_TEST, false, &rival);
+    int error = attempt(request, node, opened->fh, &lock, LERNAS_LOCK_TEST, false, &rival);
     struct flock answer = {.l_type = F_UNLCK};
     if (error == -EAGAIN) {
         answer.l_type = rival.kind == LERNAS_LOCK_SHARED ? F_RDLCK : F_WRLCK;
-        answer.l_start = (off_t)rival.offset;
         /* Windows and NFS can lock past the last offset that fcntl can name. */
-        answer.l_len = rival.length > INT64_MAX - rival.offset ? 0 : (off_t)rival.length;
+        answer.l_start = (off_t)MIN(rival.offset, (uint64_t)INT64_MAX);
+        answer.l_len = rival.length > (uint64_t)(INT64_MAX - answer.l_start) ? 0 : (off_t)rival.length;
     }
     if (error && error != -EAGAIN)
         request_answer(request, error);
