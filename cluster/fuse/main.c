@@ -16,6 +16,9 @@
 /* Each caller that waits for a lock keeps one. */
 #define THREADS_MAX 4096
 #define IDLE_THREADS_MAX 16
+/* Read-ahead, write-back and closes queue in the kernel once so many of them wait. It is half of the calls
+ * that liblernas makes at once, so that the rest of the mount still answers then. */
+#define BACKGROUND_REQUESTS_MAX 128
 
 struct options {
     const char *socket;
@@ -117,6 +120,7 @@ static void negotiate(void *unused, struct fuse_conn_info *connection)
     (void)unused;
     connection->want |= connection->capable & FUSE_CAP_AUTO_INVAL_DATA;
     connection->want &= ~(unsigned)(FUSE_CAP_ATOMIC_O_TRUNC | FUSE_CAP_HANDLE_KILLPRIV);
+    connection->max_background = BACKGROUND_REQUESTS_MAX;
 }
 
 /* `place` becomes every request's user data. */
