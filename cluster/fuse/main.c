@@ -16,6 +16,7 @@
 /* Each caller that waits for a lock keeps one. */
 #define THREADS_MAX 4096
 #define IDLE_THREADS_MAX 16
+#define WATCH_MILLISECONDS 100
 /* Read-ahead, write-back and closes queue in the kernel once so many of them wait. It is half of the calls
  * that liblernas makes at once, so that the rest of the mount still answers then. */
 #define BACKGROUND_REQUESTS_MAX 128
@@ -74,8 +75,8 @@ static void *watch_daemon(void *unused)
     pthread_sigmask(SIG_BLOCK, &all, NULL);
 
     struct pollfd daemon = {.fd = lernas_descriptor(session), .events = POLLRDHUP};
-    while (poll(&daemon, 1, -1) < 1)
-        continue;
+    while (poll(&daemon, 1, WATCH_MILLISECONDS) < 1)
+        request_interrupt_killed();
     request_lose_session();
 }
 

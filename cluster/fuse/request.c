@@ -10,6 +10,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/queue.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 
@@ -18,6 +19,18 @@
 #define LOOKS_AT_CALLER_MAX 10000
 
 struct lernas *session;
+
+/* A killable call, which is listed once its caller has had a signal. */
+struct signalled {
+    pid_t caller;
+    pthread_t worker;
+    bool listed;
+    LIST_ENTRY(signalled) link;
+};
+
+static pthread_mutex_t signalled_lock = PTHREAD_MUTEX_INITIALIZER;
+static LIST_HEAD(, signalled) signalled_calls;
+static _Thread_local struct signalled this_call;
 
 void request_lose_session(void)
 {
@@ -104,26 +117,63 @@ enum caller_activity request_activity(fuse_req_t request)
     return CALLER_OTHER;
 }
 
-/* The kernel turns every fatal signal into a pending SIGKILL for each thread. */
+static void read_signals(const char *line, const char *name, uint64_t *signals)
+{
+    if (begins(line, name))
+        *signals |= strtoull(line + strlen(name), NULL, 16);
+}
+
+/* The kernel turns a fatal signal into a pending SIGKILL for each thread, unless it is one that dumps core.
+ */
 static bool is_being_killed(pid_t thread)
 {
+    static const int fatal[] = {SIGKILL, SIGQUIT, SIGILL,  SIGTRAP, SIGABRT, SIGBUS,
+                                SIGFPE,  SIGSEGV, SIGXCPU, SIGXFSZ, SIGSYS};
     char line[128];
     snprintf(line, sizeof line, "/proc/%d/status", thread);
     FILE *status = fopen(line, "re");
     if (!status)
         return false;
-    unsigned long long pending = 0;
-    while (fgets(line, sizeof line, status))
-        if (begins(line, "SigPnd:"))
-            pending = strtoull(line + strlen("SigPnd:"), NULL, 16);
+    uint64_t pending = 0;
+    uint64_t harmless = 0;
+    while (fgets(line, sizeof line, status)) {
+        read_signals(line, "SigPnd:", &pending);
+        read_signals(line, "ShdPnd:", &pending);
+        read_signals(line, "SigBlk:", &harmless);
+        read_signals(line, "SigIgn:", &harmless);
+        read_signals(line, "SigCgt:", &harmless);
+    }
     fclose(status);
-    return pending & 1U << (SIGKILL - 1);
+    for (size_t i = 0; i < COUNT_OF(fatal); i++)
+        if (pending & ~harmless & UINT64_C(1) << (fatal[i] - 1))
+            return true;
+    return false;
 }
 
-static void interrupt_worker(fuse_req_t request, void *worker)
+static void interrupt_if_killed(const struct signalled *call)
 {
-    if (is_being_killed(fuse_req_ctx(request)->pid))
-        pthread_kill((pthread_t)worker, SIGUSR1);
+    if (is_being_killed(call->caller))
+        pthread_kill(call->worker, SIGUSR1);
+}
+
+static void note_signalled(fuse_req_t request, void *argument)
+{
+    (void)request;
+    struct signalled *call = argument;
+    pthread_mutex_lock(&signalled_lock);
+    if (!call->listed)
+        LIST_INSERT_HEAD(&signalled_calls, call, link);
+    call->listed = true;
+    interrupt_if_killed(call);
+    pthread_mutex_unlock(&signalled_lock);
+}
+
+void request_interrupt_killed(void)
+{
+    pthread_mutex_lock(&signalled_lock);
+    for (struct signalled *call = LIST_FIRST(&signalled_calls); call; call = LIST_NEXT(call, link))
+        interrupt_if_killed(call);
+    pthread_mutex_unlock(&signalled_lock);
 }
 
 static void only_interrupt(int signal)
@@ -139,12 +189,18 @@ void request_init_killing(void)
 
 void request_begin_killable(fuse_req_t request)
 {
-    fuse_req_interrupt_func(request, interrupt_worker, (void *)pthread_self());
+    this_call = (struct signalled){.caller = fuse_req_ctx(request)->pid, .worker = pthread_self()};
+    fuse_req_interrupt_func(request, note_signalled, &this_call);
 }
 
 void request_end_killable(fuse_req_t request)
 {
     fuse_req_interrupt_func(request, NULL, NULL);
+    if (!this_call.listed)
+        return;
+    pthread_mutex_lock(&signalled_lock);
+    LIST_REMOVE(&this_call, link);
+    pthread_mutex_unlock(&signalled_lock);
 }
 
 bool request_wait(fuse_req_t request, unsigned *pause)

@@ -35,6 +35,10 @@ void request_init_killing(void);
 void request_begin_killable(fuse_req_t request);
 void request_end_killable(fuse_req_t request);
 
+/* Call it often. The kernel tells only of a caller's first signal, which need not be the fatal one, and a
+ * worker that is interrupted just before it waits does not notice. */
+void request_interrupt_killed(void);
+
 /* Sleeps before another attempt, longer each time; `pause` starts at 0. False if the caller has given up. */
 bool request_wait(fuse_req_t request, unsigned *pause);
 
