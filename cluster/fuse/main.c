@@ -17,6 +17,8 @@
 #define THREADS_MAX 4096
 #define IDLE_THREADS_MAX 16
 #define WATCH_MILLISECONDS 100
+/* How long calls may go on once the mount is told to stop. */
+#define STOPPING_MILLISECONDS 2000
 /* Read-ahead, write-back and closes queue in the kernel once so many of them wait. It is half of the calls
  * that liblernas makes at once, so that the rest of the mount still answers then. */
 #define BACKGROUND_REQUESTS_MAX 128
@@ -66,17 +68,32 @@ static struct options parse_options(int argc, char **argv)
     return options;
 }
 
-static void *watch_daemon(void *unused)
+/* Of two threads that call it, the first ends the process. */
+static _Noreturn void unmount_and_exit(struct fuse_session *mount, int status)
 {
-    (void)unused;
+    static pthread_mutex_t first = PTHREAD_MUTEX_INITIALIZER;
+    pthread_mutex_lock(&first);
+    fuse_session_unmount(mount);
+    _exit(status);
+}
+
+/* Sees to what no worker can while it waits in lernasd. libfuse's loop ends only after all of them. */
+static void *watch(void *mount)
+{
     /* libfuse stops only for a signal that reaches its main thread. */
     sigset_t all;
     sigfillset(&all);
     pthread_sigmask(SIG_BLOCK, &all, NULL);
 
     struct pollfd daemon = {.fd = lernas_descriptor(session), .events = POLLRDHUP};
-    while (poll(&daemon, 1, WATCH_MILLISECONDS) < 1)
+    unsigned stopping_milliseconds = 0;
+    while (poll(&daemon, 1, WATCH_MILLISECONDS) < 1) {
         request_interrupt_killed();
+        if (fuse_session_exited(mount))
+            stopping_milliseconds += WATCH_MILLISECONDS;
+        if (stopping_milliseconds > STOPPING_MILLISECONDS)
+            unmount_and_exit(mount, EXIT_SUCCESS);
+    }
     request_lose_session();
 }
 
@@ -145,7 +162,7 @@ static bool serve(struct fuse_session *mount)
 {
     pthread_t watcher;
     struct fuse_loop_config *loop = fuse_loop_cfg_create();
-    if (!loop || pthread_create(&watcher, NULL, watch_daemon, NULL) != 0) {
+    if (!loop || pthread_create(&watcher, NULL, watch, mount) != 0) {
         log_error("cannot start to serve: out of memory or threads");
         return false;
     }
@@ -169,7 +186,5 @@ int main(int argc, char **argv)
     new_mount(&options, &mount);
     if (!mount || fuse_set_signal_handlers(mount) != 0 || fuse_session_mount(mount, options.mountpoint) != 0)
         return EXIT_FAILURE;
-    bool served = serve(mount);
-    fuse_session_unmount(mount);
-    return served ? EXIT_SUCCESS : EXIT_FAILURE;
+    unmount_and_exit(mount, serve(mount) ? EXIT_SUCCESS : EXIT_FAILURE);
 }

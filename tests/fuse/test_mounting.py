@@ -26,6 +26,22 @@ def test_a_mount_is_roots_alone_and_ends_on_sigterm(daemon):
     assert not os.path.ismount(point)
 
 
+def test_a_mount_ends_on_sigterm_while_a_call_waits(daemon):
+    point, process = daemon.mount("mount")
+    lernasd = int((daemon.path / "lernasd.pid").read_text())
+    os.kill(lernasd, signal.SIGSTOP)
+    try:
+        waiter = subprocess.Popen(["mkdir", point / "new"], stderr=subprocess.DEVNULL)
+        with pytest.raises(subprocess.TimeoutExpired):
+            waiter.wait(0.5)
+        process.terminate()
+        assert process.wait(10) == 0
+        assert waiter.wait(10) == 1
+    finally:
+        os.kill(lernasd, signal.SIGCONT)
+    assert os.listdir(point) == []
+
+
 def test_a_mount_fails_with_its_daemon_and_the_next_has_what_was_synced(daemon):
     point, process = daemon.mount("mount")
     file = os.open(point / "file", os.O_WRONLY | os.O_CREAT)
