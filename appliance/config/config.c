@@ -27,6 +27,16 @@ static const json_t *value_for(const json_t *values, const char *parameter)
     return json_object_get(values, name);
 }
 
+/* sqlite promises to call a destructor only if it is given the length. */
+static void bind_as_json(sqlite3_stmt *statement, int parameter, const json_t *value)
+{
+    char *text = json_dumps(value, JSON_COMPACT);
+
+    if (!text)
+        abort();
+    sqlite3_bind_text(statement, parameter, text, (int)strlen(text), free);
+}
+
 static void bind_values(sqlite3_stmt *statement, const json_t *values)
 {
     for (int i = 1; i <= sqlite3_bind_parameter_count(statement); i++) {
@@ -39,7 +49,7 @@ static void bind_values(sqlite3_stmt *statement, const json_t *values)
         else if (json_is_boolean(value))
             sqlite3_bind_int(statement, i, json_is_true(value));
         else if (json_is_array(value) || json_is_object(value))
-            sqlite3_bind_text(statement, i, json_dumps(value, JSON_COMPACT), -1, free);
+            bind_as_json(statement, i, value);
     }
 }
 
@@ -152,7 +162,8 @@ static bool migrate(struct config *config, struct refusal *refusal)
 
 struct config *config_open(const void *image, size_t size, struct refusal *refusal)
 {
-    /* Every change sends the whole image, so it is kept small; and a deleted secret must not linger in it. */
+    /* Every change sends the whole image, so it is kept small. Free pages keep no deleted secret, but the
+     * table `exports` does, for as long as a rollback can reach it. */
     static const char LAYOUT[] = "PRAGMA page_size = 1024; PRAGMA auto_vacuum = FULL";
     struct config *config = memory_new(sizeof *config);
 
