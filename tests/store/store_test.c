@@ -40,6 +40,14 @@ static struct store *reopen(struct store *store)
     return open_store_directly();
 }
 
+static int open_as(unsigned head, uint64_t life, struct store **store)
+{
+    char reason[REASON_MAX];
+
+    return store_open(cluster_open_volume((struct head_id){head}), (struct incarnation){{head}, life}, store,
+                      reason);
+}
+
 static void expect_tree(struct store *store, unsigned tree)
 {
     uint8_t value[ITEM_MAX];
@@ -234,15 +242,12 @@ STORY(damage_to_one_copy_of_all_metadata_is_survived_and_reported, 4)
 STORY(a_store_is_opened_whole_from_one_readable_copy, 4)
 {
     struct store *store = new_store();
-    char reason[REASON_MAX];
 
     for (unsigned step = 0; step < 200; step++)
         change_at_random(store, 0, 9);
     store_close(store);
     world.unreadable = 3;
-    EXPECT_RESULT(
-        store_open(cluster_open_volume((struct head_id){1}), (struct incarnation){{1}, 1}, &store, reason),
-        -EIO);
+    EXPECT_RESULT(open_as(1, 1, &store), -EIO);
     world.unreadable = pick(1, 2);
     store = open_store_directly();
     store_begin(store);
@@ -279,7 +284,6 @@ static bool is_second_batch(const void *block, void *unused)
 STORY(a_journal_with_a_hole_is_refused_and_not_cut_short, 1)
 {
     struct store *store = new_store();
-    char reason[REASON_MAX];
 
     for (unsigned i = 0; i < 3; i++) {
         store_begin(store);
@@ -288,9 +292,7 @@ STORY(a_journal_with_a_hole_is_refused_and_not_cut_short, 1)
     }
     store_close(store);
     EXPECT_RESULT(disks_garble(3, is_second_batch, NULL), 2);
-    EXPECT_RESULT(
-        store_open(cluster_open_volume((struct head_id){1}), (struct incarnation){{1}, 1}, &store, reason),
-        -EBADMSG);
+    EXPECT_RESULT(open_as(1, 1, &store), -EBADMSG);
 }
 
 static bool misplace_journal(const void *block, void *unused)
@@ -307,21 +309,10 @@ static bool misplace_journal(const void *block, void *unused)
 STORY(a_root_whose_journal_starts_inside_a_block_is_refused, 1)
 {
     struct store *store;
-    char reason[REASON_MAX];
 
     store_close(new_store());
     disks_garble(3, misplace_journal, NULL);
-    EXPECT_RESULT(
-        store_open(cluster_open_volume((struct head_id){1}), (struct incarnation){{1}, 1}, &store, reason),
-        -EBADMSG);
-}
-
-static int open_as(unsigned head, uint64_t life, struct store **store)
-{
-    char reason[REASON_MAX];
-
-    return store_open(cluster_open_volume((struct head_id){head}), (struct incarnation){{head}, life}, store,
-                      reason);
+    EXPECT_RESULT(open_as(1, 1, &store), -EBADMSG);
 }
 
 static bool is_root_of(const void *block, void *head)
@@ -368,15 +359,12 @@ static void write_when_told(void *argument)
 STORY(a_server_that_has_a_successor_acknowledges_nothing, 5)
 {
     struct store *store;
-    char reason[REASON_MAX];
 
     store_close(new_store());
     world.on_halt = note_halt;
     machine_boot(HEAD_AT(1), write_when_told);
     fiber_sleep(SECOND / 2);
-    EXPECT_RESULT(
-        store_open(cluster_open_volume((struct head_id){2}), (struct incarnation){{2}, 1}, &store, reason),
-        0);
+    EXPECT_RESULT(open_as(2, 1, &store), 0);
     fiber_sleep(2 * SECOND);
     EXPECT_RESULT(HEAD_AT(1)->halts, 1);
     expect_model(reopen(store));
