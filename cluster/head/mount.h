@@ -1,7 +1,7 @@
 /* A head's state for one filesystem, and its line to the metadata server.
  *
  * U1. A call waits until some server answers it. It is sent again on each new connection.
- *     Only the wait for a token can be interrupted, since nothing has changed by then.
+ *     Only the wait for a token or a lookup can be interrupted, since nothing has changed by then.
  * U2. Answers and recalls take effect in the order of their arrival, before any caller runs.
  * U3. No client is answered outside the lease. Whoever has the lease has not been evicted, so all that it
  * held and was told until then was true.

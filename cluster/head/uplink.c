@@ -57,7 +57,7 @@ int uplink_call(struct mount *mount, const wire_call *asked, wire_reply *reply, 
     mount->busy |= once && asked->arguments.kind != CALL_MANAGE && !fiber_errand()->unasked;
     list_append(&mount->calls, &call.link);
     uplink_send(mount, &call.message);
-    if (asked->arguments.kind == CALL_ACQUIRE)
+    if (asked->arguments.kind == CALL_ACQUIRE || asked->arguments.kind == CALL_LOOKUP)
         condition_wait_interruptibly(&call.answered);
     else
         condition_wait(&call.answered);

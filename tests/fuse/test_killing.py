@@ -1,19 +1,25 @@
 """Callers that wait for a file that a frozen head has."""
 import re
 
+from harness import wait_until
 
-def test_a_caller_that_waits_is_ended_by_any_fatal_signal_even_after_one_that_it_handles(lab, directory):
-    here = lab.metadata_server()
-    there = lab.others(here)[0]
-    path, held = (re.sub(r"^/proc/\d+/root", "", lab.fuse(head).locate(f"{directory}/file"))
-                  for head in (here, there))
-    lab.run(there, "sh", "-c", f"echo held >{held}")
-    lab.freeze(there)
-    # Each ends by its signal only if the ones before it have ended while the file is still held.
-    ended = lab.run(here, "bash", "-c", f"""
+
+def test_any_fatal_signal_ends_a_wait_even_after_a_signal_that_was_handled(new_lab):
+    lab = new_lab()
+    waiting = lab.metadata_server()
+    holding = lab.others(waiting)[0]
+    here, there = (re.sub(r"^/proc/\d+/root", "", lab.fuse(head).locate("/file")) for head in (waiting, holding))
+    lab.lernas("cluster", "set", "--patience", "10s")
+    wait_until(lambda: lab.run(waiting, "corosync-cmapctl", "-g", "runtime.config.totem.token").stdout.split()[-1]
+               != "500", "corosync is patient")
+    lab.run(holding, "sh", "-c", f"echo held >{there}")
+    lab.freeze(holding)
+    # A caller that outlasts the frozen head frees the file, and those after it succeed.
+    ended = lab.run(waiting, "bash", "-c", f"""
         ulimit -c 0
         signalled() {{ timeout --foreground --preserve-status "$@"; echo $?; }}
-        signalled -s QUIT 0.2 test -e {path}
-        signalled -s USR1 -k 0.2 0.2 bash -c 'trap : USR1; test -e {path}'
-        signalled -s TERM 0.2 test -e {path}""")
-    assert ended.stdout.split() == ["131", "137", "143"]
+        signalled -s QUIT 0.2 test -e {here}
+        signalled -s USR1 -k 0.2 0.2 bash -c 'trap : USR1; test -e {here}'
+        signalled -s TERM 0.2 test -e {here}
+        signalled -s TERM 0.2 test -e {here}""")
+    assert ended.stdout.split() == ["131", "137", "143", "143"]

@@ -5,7 +5,7 @@
 
 struct waiter {
     struct machine *machine;
-    wire_handle file;
+    wire_local call;
     struct fiber *fiber;
     wire_reply reply;
 };
@@ -45,8 +45,7 @@ static void wait_for_token(void *argument)
     struct waiter *waiter = argument;
 
     waiter->fiber = fiber_self();
-    client_call(waiter->machine->client, &(wire_local){LOCAL_GETATTR, .as.access.file = waiter->file}, NULL,
-                &waiter->reply);
+    client_call(waiter->machine->client, &waiter->call, NULL, &waiter->reply);
 }
 
 static void start_waiting(void *waiter)
@@ -59,11 +58,14 @@ static void interrupt(void *waiter)
     fiber_interrupt(((struct waiter *)waiter)->fiber);
 }
 
-STORY(a_wait_for_a_token_can_be_interrupted_and_the_token_is_not_lost, 5)
+STORY(a_wait_for_a_token_or_a_lookup_can_be_interrupted_and_the_token_is_not_lost, 10)
 {
     wire_handle root = cluster_up(3);
     struct machine *holder = other_head(0);
-    struct waiter waiter = {other_head(1), make_dirty_file(holder, root)};
+    wire_handle file = make_dirty_file(holder, root);
+    wire_call lookup = {.file = root, .arguments = {CALL_LOOKUP, .as.naming = {"file", .new_name = ""}}};
+    struct waiter waiter = {other_head(1), one_in(2) ? (wire_local){LOCAL_GETATTR, .as.access.file = file}
+                                                     : (wire_local){LOCAL_CALL, .as.call = lookup}};
     wire_attributes attributes;
 
     holder->disks_hung = true;
@@ -77,7 +79,7 @@ STORY(a_wait_for_a_token_can_be_interrupted_and_the_token_is_not_lost, 5)
     fiber_sleep(SECOND);
     EXPECT_RESULT(ask_remove(holder, root, "file", 0), 0);
     fiber_sleep(SECOND);
-    EXPECT_RESULT(ask_getattr(waiter.machine, waiter.file, &attributes), -ESTALE);
+    EXPECT_RESULT(ask_getattr(waiter.machine, file, &attributes), -ESTALE);
 }
 
 STORY(a_head_that_loses_its_disks_gives_up_its_roles_even_when_idle, 6)
@@ -166,7 +168,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(a_head_that_sits_on_a_token_is_evicted_and_halts),
-        cmocka_unit_test(a_wait_for_a_token_can_be_interrupted_and_the_token_is_not_lost),
+        cmocka_unit_test(a_wait_for_a_token_or_a_lookup_can_be_interrupted_and_the_token_is_not_lost),
         cmocka_unit_test(a_head_that_loses_its_disks_gives_up_its_roles_even_when_idle),
         cmocka_unit_test(a_server_whose_disks_hang_gives_up_its_role),
         cmocka_unit_test(losing_a_head_that_shares_no_file_holds_nobody_up),
