@@ -75,7 +75,7 @@ void page_withdraw(struct cache *cache, struct page *page)
 
 void page_publish(struct cache *cache, struct page *page, uint64_t checksum)
 {
-    page->loading = false;
+    page->loading = page->unverified = false;
     record_of(cache, page)->checksum = checksum;
     if (page->owner)
         view_change_end(&record_of(cache, page)->sequence);

@@ -29,6 +29,7 @@ struct page {
     struct cached *owner;   /* NULL: dropped, and free once nobody holds it */
     uint32_t holds;
     bool loading;
+    bool unverified; /* as it came from the disk: whoever uses its bytes checks them first */
     bool failed;
     bool dirty;
     bool writing;
@@ -45,6 +46,7 @@ struct cache {
     uint32_t resident_max; /* passed only while no page can be reused */
     uint32_t ahead_max;    /* of those, the prefetched ones */
     uint64_t prefetching;  /* of those, the ones that are being loaded */
+    unsigned stranded;     /* prefetches that keep their pages from reuse, since a disk may yet fill them */
     struct list returned;  /* free, and their memory given back to the kernel */
     struct list free;
     struct list fresh;

@@ -152,6 +152,11 @@ void maps_drop(struct mount *mount);
 
 /* Brings blocks into the cache, verified, and holds their pages. After an error it holds none. */
 int pages_load(struct file *file, struct range blocks, struct page **pages);
+/* The same, if only liblernas is to use their bytes. */
+int pages_load_for_view(struct file *file, struct range blocks, struct page **pages);
+/* One try at one copy of blocks that are mapped. It holds their pages even after an error, and they must not
+ * be released before `transfer_outlast`. */
+int pages_prefetch(struct file *file, struct range blocks, struct page **pages, struct transfer *transfer);
 void pages_release(struct cache *cache, struct page *const *pages, size_t count);
 
 /* ---- write_behind.c ---- */

@@ -1,4 +1,5 @@
-/* Filling pages from the disks. A page is published only once it matches the checksum in its extent. */
+/* Filling pages from the disks. A page is published with the checksum in its extent, which liblernas checks
+ * as it copies. So a prefetch touches no byte. Anything else verifies what it loads, and what it uses. */
 #include "head/file.h"
 
 #include <errno.h>
@@ -19,7 +20,6 @@ struct fetch {
 
 struct fetches {
     struct fetch *items;
-    void **buffers;
     size_t count;
 };
 
@@ -48,32 +48,34 @@ static struct page *begin_page(struct file *file, uint64_t block, struct fetches
     return page;
 }
 
-/* What fails to arrive fails its checksum, so the transfer's own result adds nothing. A patient read takes
- * each block by itself, since one bad sector fails a whole I/O. */
-static void read_copy(struct mount *mount, struct fetches *fetches, enum access access, unsigned attempt)
+/* A patient read takes each block by itself, since one bad sector fails a whole I/O. */
+static int read_copy(struct mount *mount, const struct fetches *fetches, enum access access, unsigned attempt,
+                     struct transfer *transfer)
 {
-    struct transfer transfer = {0};
+    void **buffers = memory_new(fetches->count * sizeof(void *));
 
     allowance_take(&mount->cache->disk_room, fetches->count);
     for (size_t i = 0; i < fetches->count; i++)
-        fetches->buffers[i] = page_data(mount->cache, fetches->items[i].page);
+        buffers[i] = page_data(mount->cache, fetches->items[i].page);
     for (size_t first = 0, end; first < fetches->count; first = end) {
         const struct fetch *fetch = &fetches->items[first];
 
-        for (end = first + 1; end < fetches->count && access == DISK_GLANCE; end++) {
+        for (end = first + 1; end < fetches->count && access != DISK_READ; end++) {
             if (fetches->items[end].placement.chunk != fetch->placement.chunk ||
                 fetches->items[end].block != fetch->block + (end - first))
                 break;
         }
-        volume_chunk_io(mount->volume, &transfer, access,
-                        volume_choose_slabs(mount->volume, &fetch->placement, attempt),
-                        (struct chunk_io){&fetch->placement, fetch->block, (uint32_t)(end - first),
-                                          fetches->buffers + first});
+        volume_chunk_io(
+            mount->volume, transfer, access, volume_choose_slabs(mount->volume, &fetch->placement, attempt),
+            (struct chunk_io){&fetch->placement, fetch->block, (uint32_t)(end - first), buffers + first});
     }
+    free(buffers);
     mount->head->counters.data_bytes_read += fetches->count * BLOCK_BYTES;
     mount->busy |= !fiber_errand()->unasked;
-    transfer_wait(&transfer);
+    int error = transfer_wait(transfer);
+
     allowance_give(&mount->cache->disk_room, fetches->count);
+    return error;
 }
 
 /* Leaves in `fetches` those that have not come. A page that a write has replaced no longer matters. */
@@ -91,11 +93,12 @@ static void verify(struct cache *cache, struct fetches *fetches)
     condition_wake(&cache->loaded);
 }
 
+/* What fails to arrive fails its checksum, so the transfer's own result adds nothing. */
 static void read_copies(struct mount *mount, struct fetches *fetches, enum access access, unsigned first,
                         unsigned end)
 {
     for (unsigned attempt = first; attempt < end && fetches->count; attempt++) {
-        read_copy(mount, fetches, access, attempt);
+        read_copy(mount, fetches, access, attempt, &(struct transfer){0});
         verify(mount->cache, fetches);
     }
 }
@@ -121,6 +124,16 @@ static bool follow_moves(struct mount *mount, struct fetches *fetches)
     return moved;
 }
 
+static void give_up(struct cache *cache, const struct fetches *fetches)
+{
+    for (const struct fetch *fetch = fetches->items; fetch < fetches->items + fetches->count; fetch++) {
+        fetch->page->loading = false;
+        if (fetch->page->owner)
+            page_drop(cache, fetch->page);
+    }
+    condition_wake(&cache->loaded);
+}
+
 /* The server looks at all copies, and rewrites the bad ones or notes the loss. */
 static void read_around_trouble(struct file *file, struct fetches *fetches)
 {
@@ -135,19 +148,15 @@ static void read_around_trouble(struct file *file, struct fetches *fetches)
     do
         read_copies(mount, fetches, DISK_READ, 0, COPIES_MAX);
     while (follow_moves(mount, fetches));
-    for (const struct fetch *fetch = fetches->items; fetch < fetches->items + fetches->count; fetch++) {
-        fetch->page->failed = fetch->page->owner;
-        fetch->page->loading = false;
-        if (fetch->page->owner)
-            page_drop(mount->cache, fetch->page);
-    }
-    condition_wake(&mount->cache->loaded);
+    for (size_t i = 0; i < fetches->count; i++)
+        fetches->items[i].page->failed = fetches->items[i].page->owner;
+    give_up(mount->cache, fetches);
     map_drop(file, troubled);
     uplink_send(mount, &(wire_upward){.kind = UP_REQUEST, .as.request.call = report});
 }
 
 /* Pages that are there are held first, lest the new ones push them out. */
-static void hold_all(struct file *file, struct range blocks, struct page **pages)
+static struct fetches hold_all(struct file *file, struct range blocks, struct page **pages)
 {
     struct cache *cache = file->mount->cache;
     size_t count = blocks.end - blocks.start;
@@ -162,32 +171,84 @@ static void hold_all(struct file *file, struct range blocks, struct page **pages
         if (!pages[i])
             pages[i] = begin_page(file, blocks.start + i, &fetches);
     }
-    fetches.buffers = memory_new(fetches.count * sizeof(void *));
+    return fetches;
+}
+
+static void load_missing(struct file *file, struct range blocks, struct page **pages)
+{
+    struct fetches fetches = hold_all(file, blocks, pages);
+
     read_copies(file->mount, &fetches, DISK_GLANCE, 0, 1);
     if (fetches.count)
         read_around_trouble(file, &fetches);
     free(fetches.items);
-    free(fetches.buffers);
 }
 
-int pages_load(struct file *file, struct range blocks, struct page **pages)
+/* One that fails is dropped, and so read again with care. */
+static void verify_prefetched(struct cache *cache, struct page *page)
+{
+    if (!page->owner || !page->unverified)
+        return;
+    page->unverified = checksum(page_data(cache, page), BLOCK_BYTES) != page_record(cache, page)->checksum;
+    if (page->unverified)
+        page_drop(cache, page);
+}
+
+static int load(struct file *file, struct range blocks, bool verified, struct page **pages)
 {
     struct cache *cache = file->mount->cache;
     size_t count = blocks.end - blocks.start;
     int error = -EAGAIN;
 
     while (error == -EAGAIN && (error = map_fetch(file, blocks)) == 0) {
-        hold_all(file, blocks, pages);
+        load_missing(file, blocks, pages);
         for (size_t i = 0; i < count; i++) {
             while (pages[i]->loading)
                 condition_wait(&cache->loaded);
         }
         for (size_t i = 0; i < count && error != -EIO; i++) {
+            if (verified)
+                verify_prefetched(cache, pages[i]);
             if (!pages[i]->owner)
                 error = pages[i]->failed ? -EIO : -EAGAIN;
         }
         if (error)
             pages_release(cache, pages, count);
     }
+    return error;
+}
+
+int pages_load(struct file *file, struct range blocks, struct page **pages)
+{
+    return load(file, blocks, true, pages);
+}
+
+int pages_load_for_view(struct file *file, struct range blocks, struct page **pages)
+{
+    return load(file, blocks, false, pages);
+}
+
+/* A disk that hangs keeps the pages that it was to fill. That must leave room for the readers. */
+static bool may_risk_pages(const struct cache *cache)
+{
+    return !cache->stranded && cache->prefetching <= cache->view.header->page_count / 4;
+}
+
+int pages_prefetch(struct file *file, struct range blocks, struct page **pages, struct transfer *transfer)
+{
+    struct cache *cache = file->mount->cache;
+    struct fetches fetches = hold_all(file, blocks, pages);
+    enum access access = may_risk_pages(cache) ? DISK_GLANCE_IN_PLACE : DISK_GLANCE;
+    int error = read_copy(file->mount, &fetches, access, 0, transfer);
+
+    if (error)
+        give_up(cache, &fetches);
+    for (const struct fetch *fetch = fetches.items; fetch < fetches.items + fetches.count && !error;
+         fetch++) {
+        page_publish(cache, fetch->page, fetch->checksum);
+        fetch->page->unverified = true;
+    }
+    condition_wake(&cache->loaded);
+    free(fetches.items);
     return error;
 }

@@ -18,40 +18,54 @@ struct prefetch {
 static void serve_streams(struct head *head);
 
 /* Steps that are started together mostly need the same map, so the first fetches it for all. */
-static int load(struct file *file, struct range blocks, struct page **pages)
+static int fetch_map(struct file *file, struct range blocks)
 {
     gate_enter(&file->foresight, GATE_EXCLUSIVE);
     int error = map_fetch(file, blocks);
 
     gate_leave(&file->foresight);
-    return error ? error : pages_load(file, blocks, pages);
+    return error;
+}
+
+/* Returns how many pages it holds. A step that fails is left to the reader, who tries every copy. */
+static size_t load(const struct prefetch *work, struct page **pages, struct transfer *transfer)
+{
+    struct file *file = work->file;
+    uint64_t began = clock_now();
+
+    gate_enter(&file->shape, GATE_SHARED);
+    int error = fetch_map(file, work->blocks);
+    size_t held = error ? 0 : work->blocks.end - work->blocks.start;
+
+    error = error ? error : pages_prefetch(file, work->blocks, pages, transfer);
+    for (size_t i = 0; i < held && !error; i++)
+        page_expect(file->mount->cache, pages[i], work->blocks.start + i == work->cue);
+    gate_leave(&file->shape);
+    if (work->stream->tag == file->cached.tag) {
+        stream_note_latency(work->stream, clock_now() - began);
+        work->stream->stalled |= error != 0;
+    }
+    return held;
 }
 
 static void prefetch(void *argument)
 {
-    struct prefetch work = *(struct prefetch *)argument;
-    struct head *head = work.file->mount->head;
-    size_t count = work.blocks.end - work.blocks.start;
+    struct prefetch *work = argument;
+    struct head *head = work->file->mount->head;
+    size_t count = work->blocks.end - work->blocks.start;
     struct page **pages = memory_new(count * sizeof(struct page *));
-    uint64_t began = clock_now();
+    struct transfer transfer = {0};
+    size_t held = load(work, pages, &transfer);
 
-    free(argument);
-    gate_enter(&work.file->shape, GATE_SHARED);
-    int error = load(work.file, work.blocks, pages);
-
-    for (size_t i = 0; i < count && !error; i++) {
-        page_expect(&head->cache, pages[i], work.blocks.start + i == work.cue);
-        page_release(&head->cache, pages[i]);
-    }
-    gate_leave(&work.file->shape);
-    if (work.stream->tag == work.file->cached.tag) {
-        stream_note_latency(work.stream, clock_now() - began);
-        work.stream->stalled |= error != 0;
-    }
     head->cache.prefetching -= count;
+    file_release(work->file);
+    head->cache.stranded++;
+    transfer_outlast(&transfer);
+    head->cache.stranded--;
+    pages_release(&head->cache, pages, held);
     allowance_give(&head->cache.hold_room, count);
-    file_release(work.file);
     free(pages);
+    free(work);
     serve_streams(head);
 }
 

@@ -68,7 +68,7 @@ static int read_locked(struct file *file, const wire_access *access, uint8_t *da
     for (*size = 0; *size != readable(file, access);) {
         *size = readable(file, access);
         struct range blocks = blocks_of(access->offset, *size);
-        int error = pages_load(file, blocks, pages);
+        int error = (access->flags & READ_COPY ? pages_load : pages_load_for_view)(file, blocks, pages);
 
         if (error)
             return error;

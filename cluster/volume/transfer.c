@@ -18,8 +18,9 @@ enum { SILENT_WAITS_MAX = 20, WAITS_MAX = 600, WRITE_ATTEMPTS = 3 };
 struct step {
     struct list_link link;
     struct disk_io io;
-    struct transfer *transfer; /* NULL: abandoned */
-    struct volume *volume;     /* NULL: raw */
+    struct transfer *transfer; /* once it is abandoned, only a stray's is still there */
+    bool abandoned;
+    struct volume *volume; /* NULL: raw */
     unsigned disk;
     struct drive *drive; /* while it is in flight */
     enum access access;
@@ -62,6 +63,22 @@ static void count(const struct step *step)
     totals->duration_ns += clock_now() - step->began;
 }
 
+static void abandon(struct step *step)
+{
+    step->abandoned = true;
+    step->drive->abandoned++;
+    step->transfer->strays += step->access == DISK_GLANCE_IN_PLACE;
+}
+
+static void end_abandoned(struct step *step)
+{
+    if (step->access == DISK_GLANCE_IN_PLACE) {
+        step->transfer->strays--;
+        condition_wake(&step->transfer->finished);
+    }
+    step_free(step);
+}
+
 static void step_done(struct disk_io *io, int error)
 {
     struct step *step = CONTAINER_OF(io, struct step, io);
@@ -74,14 +91,15 @@ static void step_done(struct disk_io *io, int error)
     step->drive = NULL;
 
     drive->silent_waits = 0;
-    drive->abandoned -= !step->transfer;
+    drive->abandoned -= step->abandoned;
     drive_release(drive);
-    if (step->transfer && step->volume && !io->discard)
+    if (step->abandoned) {
+        end_abandoned(step);
+        return;
+    }
+    if (step->volume && !io->discard)
         count(step);
-    if (step->transfer)
-        condition_wake(&step->transfer->finished);
-    else
-        step_free(step);
+    condition_wake(&step->transfer->finished);
 }
 
 static bool reachable(const struct step *step)
@@ -121,7 +139,7 @@ static struct step *step_new(struct transfer *transfer, enum access access, uint
         }
         step->io.size += parts[i].iov_len;
     }
-    if (access == DISK_WRITE) {
+    if (access == DISK_WRITE || access == DISK_GLANCE_IN_PLACE) {
         step->io.parts = step->parts;
         step->io.part_count = step->part_count;
     } else if (access != DISK_DISCARD) {
@@ -154,7 +172,8 @@ void transfer_start_raw(struct transfer *transfer, struct drive *drive, enum acc
 /* False if it is given up. */
 static bool await(struct step *step)
 {
-    bool hasty = step->access == DISK_GLANCE || step->access == DISK_TRY_WRITE;
+    bool hasty = step->access <= DISK_GLANCE_IN_PLACE || step->access == DISK_TRY_WRITE;
+
     for (unsigned waits = 0; step->drive;) {
         if (!reachable(step) ||
             (hasty && (step->drive->silent_waits >= SILENT_WAITS_MAX || waits >= WAITS_MAX)))
@@ -208,12 +227,11 @@ static int finish(struct transfer *transfer, struct step *step)
         bitmap_set(transfer->missed, step->disk);
         error = 0;
     }
-    if (!error && !step->io.write)
+    if (!error && !step->io.write && step->access != DISK_GLANCE_IN_PLACE)
         deliver(step);
     list_remove(&transfer->steps, &step->link);
-    step->transfer = NULL;
     if (step->drive)
-        step->drive->abandoned++;
+        abandon(step);
     else
         step_free(step);
     return error;
@@ -229,6 +247,12 @@ int transfer_wait(struct transfer *transfer)
         first_error = first_error ? first_error : error;
     }
     return first_error;
+}
+
+void transfer_outlast(struct transfer *transfer)
+{
+    while (transfer->strays)
+        condition_wait(&transfer->finished);
 }
 
 uint32_t transfer_missed(const struct transfer *transfer, const struct placement *placement)

@@ -1,8 +1,8 @@
 /* Disk I/Os that run side by side, and are waited for together.
  *
  * An I/O cannot be called back, only abandoned. So a read goes to memory of its own, and is copied when it
- * has come. A write is abandoned only once its disk has been dropped, where what it then writes does no harm
- * (D3). */
+ * has come, unless its caller can leave the memory alone for as long as it takes. A write is abandoned only
+ * once its disk has been dropped, where what it then writes does no harm (D3). */
 #pragma once
 
 #include "base/loop.h"
@@ -28,7 +28,8 @@ void drive_release(struct drive *drive);
 
 enum access {
     DISK_GLANCE, /* a read that has another copy to go to: it gives up on a disk that has fallen silent */
-    DISK_READ,   /* one that has not: it waits, and after an error, tries again if the disk is found well */
+    DISK_GLANCE_IN_PLACE, /* the same without the copy: its memory is the disk's until `transfer_outlast` */
+    DISK_READ, /* one that has not: it waits, and after an error, tries again if the disk is found well */
     DISK_READ_SURELY, /* this and the next end only in success, or with the disk dropped */
     DISK_WRITE,
     DISK_TRY_WRITE, /* to a disk that may not be current. It gives up as a glance does. */
@@ -38,6 +39,7 @@ enum access {
 /* All zeros is ready for use. */
 struct transfer {
     struct list steps;
+    unsigned strays; /* reads in place that were abandoned, and have yet to end */
     struct condition finished;
     uint8_t missed[DISK_MAX / 8]; /* the disks that a write has passed over, since they were not current */
 };
@@ -52,5 +54,7 @@ void transfer_start_raw(struct transfer *transfer, struct drive *drive, enum acc
                         void *data, size_t size);
 /* Returns the first error. The transfer can be used again, and keeps `missed`. */
 int transfer_wait(struct transfer *transfer);
+/* After `transfer_wait`: waits for the strays, which may never end. */
+void transfer_outlast(struct transfer *transfer);
 /* A slab_bit for each slab on a disk that was missed. */
 uint32_t transfer_missed(const struct transfer *transfer, const struct placement *placement);
