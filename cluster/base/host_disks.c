@@ -9,6 +9,7 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
+#include <sys/sysmacros.h>
 #include <unistd.h>
 
 #include "base/memory.h"
@@ -32,6 +33,27 @@ static const struct host_disk *host_disk_of(const struct disk *disk)
 static void disk_submit(struct disk *disk, struct disk_io *io)
 {
     host_io_start(host_disk_of(disk)->descriptor, io);
+}
+
+/* A partition has its queue in the folder above. */
+static bool can_unmap(dev_t device)
+{
+    static const char *const folders[] = {".", ".."};
+    char text[96];
+
+    for (size_t i = 0; i < COUNT_OF(folders); i++) {
+        snprintf(text, sizeof text, "/sys/dev/block/%u:%u/%s/queue/discard_max_bytes", major(device),
+                 minor(device), folders[i]);
+        FILE *file = fopen(text, "re");
+
+        if (!file)
+            continue;
+        bool can = fgetc(file) != '0';
+
+        fclose(file);
+        return can;
+    }
+    return false;
 }
 
 /* The kernel drops an open file description's locks only with its last reference, and every request in
@@ -84,7 +106,8 @@ int host_open_disk(const char *path, struct disk **disk)
                                  .submit = disk_submit,
                                  .drained = disk_drained,
                                  .measure = disk_measure,
-                                 .close = disk_close};
+                                 .close = disk_close,
+                                 .thick = is_device && !can_unmap(status.st_rdev)};
     disk_measure(&opened->disk);
     *disk = &opened->disk;
     return 0;

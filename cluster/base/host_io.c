@@ -41,7 +41,7 @@ static void enqueue(struct disk_io *io)
 
     if (is_flush(io))
         io_uring_prep_fsync(entry, io->descriptor, IORING_FSYNC_DATASYNC);
-    /* On a block device this unmaps, or fails: it never falls back to writing zeros. */
+    /* A block device is told to write zeros, and to unmap them if it can. */
     else if (io->discard)
         io_uring_prep_fallocate(entry, io->descriptor, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE,
                                 (off_t)io->offset, (off_t)io->size);

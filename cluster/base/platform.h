@@ -43,6 +43,7 @@ struct disk {
     /* Takes `size` anew, since a disk may grow. */
     void (*measure)(struct disk *disk);
     void (*close)(struct disk *disk);
+    bool thick; /* it cannot unmap, so a discard would only write zeros */
 };
 
 /* Another program. Its standard input is written, or else its standard output is read. */

@@ -110,7 +110,8 @@ static bool reachable(const struct step *step)
 static void submit(struct step *step, struct drive *drive)
 {
     step->error = -ENODEV;
-    if (!drive || !reachable(step) || step->io.offset + step->io.size > drive->disk->size)
+    if (!drive || !reachable(step) || step->io.offset + step->io.size > drive->disk->size ||
+        (step->io.discard && drive->disk->thick))
         return;
     step->drive = drive;
     step->began = clock_now();

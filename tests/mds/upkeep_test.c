@@ -329,6 +329,17 @@ STORY(freed_space_is_discarded_but_not_while_it_is_in_quarantine, 2)
     EXPECT(left >= 2 * 64 && left <= 2 * 3 * 128, "%u blocks are left", left);
 }
 
+STORY(a_disk_that_cannot_unmap_is_not_told_to_while_its_mirror_is, 1)
+{
+    world.disks[0].thick = true;
+    begin(2, 2);
+    EXPECT_RESULT(ask_remove(metadata_server(), root, "file", 0), 0);
+    fiber_sleep(10 * SECOND);
+    EXPECT_RESULT(disks_garble(1, is_marked, NULL), BLOCKS);
+    EXPECT(disks_garble(2, is_marked, NULL) < BLOCKS / 2, "the other has kept its blocks");
+    await_whole_volume(metadata_server());
+}
+
 STORY(a_file_that_was_overwritten_at_random_is_defragmented_unasked, 1)
 {
     begin(2, 2);
@@ -461,6 +472,7 @@ int main(void)
         cmocka_unit_test(a_job_is_paused_resumed_and_cancelled_across_a_relocation),
         cmocka_unit_test(reads_avoid_a_slow_disk_and_the_status_names_it),
         cmocka_unit_test(freed_space_is_discarded_but_not_while_it_is_in_quarantine),
+        cmocka_unit_test(a_disk_that_cannot_unmap_is_not_told_to_while_its_mirror_is),
         cmocka_unit_test(a_file_that_was_overwritten_at_random_is_defragmented_unasked),
         cmocka_unit_test(every_structure_can_be_inspected),
         cmocka_unit_test(a_share_has_the_copies_that_it_asks_for),

@@ -160,6 +160,7 @@ static void submit(struct disk *disk, struct disk_io *io)
     EXPECT(io->offset % BLOCK_BYTES == 0 && io->size % BLOCK_BYTES == 0 &&
                io->offset + io->size <= disk->size,
            "an I/O is misaligned, or beyond its disk");
+    EXPECT(!io->discard || !device->thick, "a thick disk is told to discard");
     for (unsigned i = 0; i < io->part_count; i++)
         EXPECT((uintptr_t)io->parts[i].iov_base % BLOCK_BYTES == 0, "a buffer is misaligned");
     bool sealed_or_labelled =
@@ -215,9 +216,10 @@ static size_t find_disks(struct platform *platform, struct disk ***found)
 
     *found = memory_new(DISKS_MAX * sizeof(struct disk *));
     for (unsigned i = 0; i < DISKS_MAX; i++) {
-        struct port port = {{"simulated", world.disks[i].bytes, submit, drained, measure, close_port},
-                            CONTAINER_OF(platform, struct machine, platform),
-                            i};
+        struct port port = {
+            {"simulated", world.disks[i].bytes, submit, drained, measure, close_port, world.disks[i].thick},
+            CONTAINER_OF(platform, struct machine, platform),
+            i};
 
         if (port.disk.size)
             (*found)[count++] = memory_copy(&port, sizeof port);

@@ -47,6 +47,7 @@ enum disk_fault { DISK_WELL, DISK_FAILING, DISK_HUNG, DISK_SLOW, DISK_LOSING_WRI
 struct world_disk {
     uint64_t bytes; /* 0: it is not there */
     enum disk_fault fault;
+    bool thick;
     uint64_t bytes_read;
     uint64_t bytes_written;
 };
