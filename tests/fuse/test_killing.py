@@ -8,10 +8,11 @@ def test_any_fatal_signal_ends_a_wait_even_after_a_signal_that_was_handled(new_l
     lab = new_lab()
     waiting = lab.metadata_server()
     holding = lab.others(waiting)[0]
-    here, there = (re.sub(r"^/proc/\d+/root", "", lab.fuse(head).locate("/file")) for head in (waiting, holding))
+    here, there = (re.sub(r"^/proc/\d+/root", "", lab.fuse(head).locate("/file"))
+                   for head in (waiting, holding))
     lab.lernas("cluster", "set", "--patience", "10s")
-    wait_until(lambda: lab.run(waiting, "corosync-cmapctl", "-g", "runtime.config.totem.token").stdout.split()[-1]
-               != "500", "corosync is patient")
+    token_timeout = ("corosync-cmapctl", "-g", "runtime.config.totem.token")
+    wait_until(lambda: lab.run(waiting, *token_timeout).stdout.split()[-1] != "500", "corosync is patient")
     lab.run(holding, "sh", "-c", f"echo held >{there}")
     lab.freeze(holding)
     # A caller that outlasts the frozen head frees the file, and those after it succeed.
