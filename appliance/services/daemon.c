@@ -36,6 +36,7 @@ struct life {
     uint64_t kill_at; /* unless it answers first; 0: it is not being asked */
     bool has_records;
     bool ready;
+    bool written_off; /* it has been killed, but has not gone */
 };
 
 static struct {
@@ -252,10 +253,21 @@ static bool notice_exit(void)
     return true;
 }
 
+/* While it is in its group it keeps its roles, and so holds up every head. */
+static void write_off(void)
+{
+    log_error("lernasd cannot be killed; check this head's paths to its disks");
+    end_life();
+    lernasd.life.written_off = true;
+    quorum_start_afresh();
+}
+
 void daemon_tend(void)
 {
     if (notice_exit())
         return;
+    if (process_outlives_kill(&lernasd.process) && !lernasd.life.written_off)
+        write_off();
     if (!quorum_held()) {
         /* It has nobody to flush to, and it is about to exit by itself. */
         process_stop(&lernasd.process, 0);
@@ -278,7 +290,7 @@ void daemon_tend(void)
 bool daemon_stop(void)
 {
     notice_exit();
-    return process_stop(&lernasd.process, FLUSH_TIME);
+    return process_stop(&lernasd.process, FLUSH_TIME) || process_outlives_kill(&lernasd.process);
 }
 
 bool daemon_running(void)
@@ -313,7 +325,8 @@ void daemon_refresh(void)
 
     lernasd.ask_at = 0;
     turn_wake();
-    while (lernasd.process.pid && lernasd.answered < question && turn_await(deadline))
+    while (lernasd.process.pid && !lernasd.life.written_off && lernasd.answered < question &&
+           turn_await(deadline))
         continue;
 }
 

@@ -18,6 +18,7 @@
 #define SETTLED_AFTER (10 * SECOND)
 #define LONGEST_WAIT (5 * SECOND)
 #define ERRAND_TIME (30 * SECOND)
+#define DYING_TIME (3 * SECOND)
 
 enum { EXIT_CANNOT_RUN = 127, FAILING_AFTER = 3 };
 
@@ -161,6 +162,11 @@ bool process_stop(struct process *process, uint64_t patience)
     return false;
 }
 
+bool process_outlives_kill(const struct process *process)
+{
+    return process->pid && turn_now() > process->kill_at && turn_now() - process->kill_at > DYING_TIME;
+}
+
 void process_relax(const struct process *process)
 {
     if (process->pid)
@@ -175,7 +181,7 @@ void process_signal(const struct process *process, int signal)
 
 const char *process_state(const struct process *process)
 {
-    if (process->failures >= FAILING_AFTER)
+    if (process->failures >= FAILING_AFTER || process_outlives_kill(process))
         return "failing";
     return process->pid ? "running" : "stopped";
 }

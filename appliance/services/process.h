@@ -53,6 +53,9 @@ void process_disregard(struct process *process);
 /* Sends SIGTERM, and SIGKILL after `patience`, which may be 0. True once the process has gone. */
 bool process_stop(struct process *process, uint64_t patience);
 
+/* SIGKILL cannot end a thread that waits for a hung device, and meanwhile its sockets stay open. */
+bool process_outlives_kill(const struct process *process);
+
 /* Gives an urgent process the usual priority, for the rest of this run. */
 void process_relax(const struct process *process);
 

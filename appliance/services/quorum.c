@@ -125,6 +125,11 @@ static void abandon(const char *why)
     close_groups();
 }
 
+void quorum_start_afresh(void)
+{
+    abandon("is restarted, so that this head leaves all its groups");
+}
+
 void quorum_listen(void)
 {
     if (quorum.members && !quorum.corosync.pid)

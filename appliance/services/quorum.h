@@ -12,6 +12,9 @@ void quorum_listen(void);
 void quorum_tend(void);
 bool quorum_stop(void);
 
+/* The only way to put a process that will not end out of its group. */
+void quorum_start_afresh(void);
+
 /* Whether this head is in a quorum and has, since it came in, caught up with the configuration. */
 bool quorum_held(void);
 

@@ -5,11 +5,14 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <glob.h>
+#include <linux/fs.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/ioctl.h>
 #include <sys/stat.h>
 #include <sys/sysmacros.h>
+#include <sys/uio.h>
 #include <unistd.h>
 
 #include "base/memory.h"
@@ -17,6 +20,7 @@
 struct host_disk {
     struct disk disk;
     int descriptor;
+    bool may_block;
     dev_t device;
     ino_t inode; /* 0 for a block device */
     char path[];
@@ -32,7 +36,16 @@ static const struct host_disk *host_disk_of(const struct disk *disk)
 
 static void disk_submit(struct disk *disk, struct disk_io *io)
 {
-    host_io_start(host_disk_of(disk)->descriptor, io);
+    host_io_start(host_disk_of(disk)->descriptor, host_disk_of(disk)->may_block, io);
+}
+
+/* FUSE, for one, cannot promise not to wait. A read past any end finds that out without reaching the disk. */
+static bool may_block(int descriptor)
+{
+    char byte;
+
+    return preadv2(descriptor, &(struct iovec){&byte, 1}, 1, INT64_MAX - 1, RWF_NOWAIT) < 0 &&
+           errno == EOPNOTSUPP;
 }
 
 /* A partition has its queue in the folder above. */
@@ -67,12 +80,16 @@ static int disk_drained(struct disk *disk, uint32_t head)
     return errno == EAGAIN || errno == EACCES ? -EBUSY : -errno;
 }
 
+/* Not with lseek, which needs a lock that a hung flush or discard may hold. */
 static void disk_measure(struct disk *disk)
 {
-    off_t end = lseek(host_disk_of(disk)->descriptor, 0, SEEK_END);
+    const struct host_disk *host = host_disk_of(disk);
+    struct stat status;
 
-    if (end >= 0)
-        disk->size = (uint64_t)end;
+    if (!host->inode)
+        ioctl(host->descriptor, BLKGETSIZE64, &disk->size);
+    else if (fstat(host->descriptor, &status) == 0)
+        disk->size = (uint64_t)status.st_size;
 }
 
 static void disk_close(struct disk *disk)
@@ -100,6 +117,7 @@ int host_open_disk(const char *path, struct disk **disk)
 
     memcpy(opened->path, path, strlen(path) + 1);
     opened->descriptor = descriptor;
+    opened->may_block = may_block(descriptor);
     opened->device = is_device ? status.st_rdev : status.st_dev;
     opened->inode = is_device ? 0 : status.st_ino;
     opened->disk = (struct disk){.path = opened->path,

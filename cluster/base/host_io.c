@@ -50,6 +50,9 @@ static void enqueue(struct disk_io *io)
                               io->volley ? 0 : RWF_DSYNC);
     else
         io_uring_prep_readv(entry, io->descriptor, io->parts, io->part_count, io->offset);
+    /* Otherwise the kernel first tries it in the loop's own thread. */
+    if (io->may_block)
+        io_uring_sqe_set_flags(entry, IOSQE_ASYNC);
     io_uring_sqe_set_data(entry, io);
 }
 
@@ -139,9 +142,10 @@ static void fire(struct volley *volley)
         free(volley);
 }
 
-void host_io_start(int descriptor, struct disk_io *io)
+void host_io_start(int descriptor, bool may_block, struct disk_io *io)
 {
     io->descriptor = descriptor;
+    io->may_block = may_block;
     io->attempts = 0;
     io->volley = NULL;
     if (!io->write || io->discard) {

@@ -12,7 +12,8 @@ int host_io_init(void);
  * broke, which has woken a fiber. */
 bool host_network_flush(void);
 
-void host_io_start(int descriptor, struct disk_io *io);
+/* `may_block`: its driver may wait although it is asked not to. */
+void host_io_start(int descriptor, bool may_block, struct disk_io *io);
 
 /* Hands the kernel the disk I/O that fibers have started. */
 void host_io_submit(void);

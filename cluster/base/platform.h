@@ -30,6 +30,7 @@ struct disk_io {
     void (*done)(struct disk_io *io, int error);
     /* The platform's own. */
     int descriptor;
+    bool may_block;
     unsigned attempts;
     struct volley *volley;
 };
