@@ -124,13 +124,12 @@ static struct step *step_new(struct transfer *transfer, enum access access, uint
 {
     struct step *step = memory_new(sizeof *step + part_count * sizeof *parts);
     struct iovec *last = NULL;
+    bool writes = access == DISK_WRITE || access == DISK_TRY_WRITE || access == DISK_DISCARD;
 
     step->transfer = transfer;
     step->access = access;
-    step->io = (struct disk_io){.write = access >= DISK_WRITE,
-                                .discard = access == DISK_DISCARD,
-                                .offset = offset,
-                                .done = step_done};
+    step->io = (struct disk_io){
+        .write = writes, .discard = access == DISK_DISCARD, .offset = offset, .done = step_done};
     for (unsigned i = 0; i < part_count; i++) {
         if (last && (char *)last->iov_base + last->iov_len == parts[i].iov_base) {
             last->iov_len += parts[i].iov_len;
@@ -173,7 +172,8 @@ void transfer_start_raw(struct transfer *transfer, struct drive *drive, enum acc
 /* False if it is given up. */
 static bool await(struct step *step)
 {
-    bool hasty = step->access <= DISK_GLANCE_IN_PLACE || step->access == DISK_TRY_WRITE;
+    bool hasty =
+        step->access == DISK_GLANCE || step->access == DISK_GLANCE_IN_PLACE || step->access == DISK_TRY_WRITE;
 
     for (unsigned waits = 0; step->drive;) {
         if (!reachable(step) ||
