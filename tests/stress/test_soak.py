@@ -63,9 +63,11 @@ class Soak:
         head = self.dice.choice([None, None, *self.exposed])
         print(" ", verb, disk, head)
         self.lab.disk(verb, disk, head=head)
-        time.sleep(self.dice.uniform(1, 5))
-        self.await_progress(self.lab.others(head))
-        self.lab.disk("restore", disk)
+        try:
+            time.sleep(self.dice.uniform(1, 5))
+            self.await_progress(self.lab.others(head))
+        finally:  # A client cannot be ended while its write hangs.
+            self.lab.disk("restore", disk)
         wait_until(lambda: {disk["state"] for disk in self.lab.ask("volume-show")["disks"]} == {"online"},
                    "the disk is back", 120)
         self.lab.await_jobs()
