@@ -23,6 +23,9 @@
 /* A leader that has just won may still time out on its predecessor. */
 #define NEW_LEADER_TIME (3 * SECOND)
 
+/* The leader looks for new nodes once a second. */
+#define RECOVERY_DUE_TIME (1500 * MILLISECOND)
+
 enum { RELOAD_ATTEMPTS = 12 };
 
 static void heard(struct process *process, const char *line);
@@ -31,8 +34,10 @@ static struct {
     struct process daemon;
     struct process reload;
     struct process cutter;
+    struct process recovery;
     uint64_t rendered;
-    json_t *nodes; /* the addresses that the running daemon knows */
+    uint64_t recover_at; /* 0: a recovery has begun since a node last connected */
+    json_t *nodes;       /* the addresses that the running daemon knows */
     bool must_reload;
     bool has_run;
     bool recovered;
@@ -41,6 +46,7 @@ static struct {
     .daemon = {.name = "ctdbd", .heard = heard},
     .reload.name = "ctdb",
     .cutter = {.name = "ss", .urgent = true},
+    .recovery.name = "ctdb",
 };
 
 static void heard(struct process *process, const char *line)
@@ -51,6 +57,10 @@ static void heard(struct process *process, const char *line)
      * frees it. */
     if (strstr(line, "Leader broadcast timeout"))
         cluster_lock_revoke(NEW_LEADER_TIME);
+    if (strstr(line, ": connected to "))
+        ctdb.recover_at = turn_now() + RECOVERY_DUE_TIME;
+    if (strstr(line, "Recovery has started"))
+        ctdb.recover_at = 0;
     if (strstr(line, "Set runstate to STARTUP")) {
         ctdb.recovered = true;
         turn_within(0);
@@ -178,6 +188,14 @@ static void cut_off_lost_heads(void)
     }
 }
 
+/* The leader recovers the nodes that it reaches, whether or not they reach each other yet. Until they do, the
+ * calls between them are dropped, and only another recovery sends them again. */
+static void resend_dropped_calls(void)
+{
+    if (ctdb.recovered && ctdb.recover_at && turn_now() > ctdb.recover_at)
+        process_errand(&ctdb.recovery, COMMAND("ctdb", "recover"));
+}
+
 void ctdb_tend(bool in_use)
 {
     if (render_news(&ctdb.rendered))
@@ -185,6 +203,7 @@ void ctdb_tend(bool in_use)
     if (ctdb.daemon.pid) {
         if (admit_members())
             cut_off_lost_heads();
+        resend_dropped_calls();
         if (ctdb.must_reload)
             reload_nodes(in_use);
     } else if (ctdb.has_run) {
@@ -193,6 +212,7 @@ void ctdb_tend(bool in_use)
     } else if (process_keep(&ctdb.daemon, COMMAND("ctdbd", "--interactive"))) {
         ctdb.has_run = true;
         ctdb.recovered = false;
+        ctdb.recover_at = 0;
         note_nodes_loaded();
     }
 }
@@ -200,6 +220,7 @@ void ctdb_tend(bool in_use)
 bool ctdb_stop(void)
 {
     process_stop(&ctdb.reload, 0);
+    process_stop(&ctdb.recovery, 0);
     return process_stop(&ctdb.daemon, 0);
 }
 

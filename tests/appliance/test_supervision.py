@@ -1,5 +1,7 @@
 """Whatever crashes or hangs on a head is started again, and the head serves as before."""
+import re
 import subprocess
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -52,16 +54,40 @@ def test_ctdb_is_told_of_an_error_and_not_of_a_rival_when_no_manager_answers_for
     assert helper.stdout == b"3"
 
 
+def ctdb_leader(lab):
+    number = lab.run(lab.live_heads()[0], "ctdb", "leader", check=False).stdout.strip()
+    return number.isdigit() and lab.heads[int(number)]
+
+
+def test_what_ctdb_sent_before_two_heads_were_connected_is_sent_again(lab):
+    late, other = lab.others(wait_until(lambda: ctdb_leader(lab), "CTDB has a leader"))
+    refuse = f"{late.address} tcp dport 4379 tcp flags syn drop"
+    lab.run(other, "nft", f"""table ip apart {{
+        chain in {{ type filter hook input priority 0; ip saddr {refuse}; }}
+        chain out {{ type filter hook output priority 0; ip daddr {refuse}; }}
+    }}""")
+    with ThreadPoolExecutor() as pool:
+        try:
+            lab.run(late, "sh", "-c", "kill -KILL $(pidof ctdbd)")
+            wait_until(lambda: re.search(rf"{other.address} +DISCONNECTED.*Size:3.*NORMAL",
+                                         lab.run(late, "ctdb", "status", check=False).stdout, re.DOTALL),
+                       "the leader has recovered all three")
+            # A third of all keys are looked up through each node.
+            reading = pool.submit(lab.run, late, "timeout", "30", "sh", "-ec",
+                                  "for key in $(seq 30); do ctdb readkey g_lock.tdb $key; done")
+            wait_until(lambda: re.search(r"pending_calls +[1-9]", lab.run(late, "ctdb", "statistics").stdout),
+                       "a call waits")
+        finally:
+            lab.run(other, "nft", "delete table ip apart")
+    assert reading.result().stdout.count("Data:") == 30
+
+
 @full
 def test_smb_comes_back_everywhere_after_ctdb_s_leader_is_thawed(lab, directory):
-    def leader():
-        number = lab.run(lab.live_heads()[0], "ctdb", "leader", check=False).stdout.strip()
-        return number.isdigit() and lab.heads[int(number)]
-
     for _ in range(5):
-        old = wait_until(leader, "CTDB has a leader")
+        old = wait_until(lambda: ctdb_leader(lab), "CTDB has a leader")
         lab.freeze(old)
-        wait_until(lambda: leader() not in (False, old), "CTDB has another leader")
+        wait_until(lambda: ctdb_leader(lab) not in (False, old), "CTDB has another leader")
         lab.thaw(old)
         for head in lab.heads:
             lab.smb(head).write_file(f"{directory}/{head}", b"served")
