@@ -13,6 +13,10 @@ def disks(lab, field):
     return {disk["path"]: disk[field] for disk in ask(lab, "disk", "list") if disk["volume"]}
 
 
+def size(lab):
+    return ask(lab, "volume", "list")[0]["bytes_total"]
+
+
 def jobs(lab, kind):
     return [job for job in ask(lab, "job", "list") if job["kind"] == kind]
 
@@ -53,6 +57,7 @@ def test_a_volume_is_reshaped_by_every_command_and_keeps_its_data(new_lab):
     data = os.urandom(32 << 20)
     lab.nfs("head1").write_file("/file", data)
     first, second = lab.disks
+    before = size(lab)
     third, fourth = lab.add_disk(), lab.add_disk()
     lab.lernas("volume", "add-disk", "pool", third, "--domain", "shelf 2", "--wait", head="head2")
     lab.lernas("volume", "set-domain", "pool", first, "shelf 1")
@@ -65,12 +70,12 @@ def test_a_volume_is_reshaped_by_every_command_and_keeps_its_data(new_lab):
     lab.lernas("volume", "replace-disk", "pool", first, fourth, "--wait")
     lab.lernas("volume", "remove-disk", "pool", second, "--wait")
     wait_until(lambda: disks(lab, "state") == {third: "online", fourth: "online"}, "two disks are left")
+    wait_until(lambda: size(lab) == before, "the volume is as large as at first")
 
-    before = ask(lab, "volume", "list")[0]["bytes_total"]
     for disk in third, fourth:
         lab.disk("grow", disk, "2G")
     assert "gained" in lab.lernas("volume", "grow", "pool").stdout
-    wait_until(lambda: ask(lab, "volume", "list")[0]["bytes_total"] > 1.8 * before, "the volume is larger")
+    wait_until(lambda: size(lab) > 1.8 * before, "the volume is larger")
     assert lab.smb("head2").read_file("/file") == data
     assert ask(lab, "fs", "check", "main", "--repair")["mended"] == 0
     for feature in ask(lab, "feature", "list"):
