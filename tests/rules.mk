@@ -4,7 +4,7 @@ TEST_PACKAGES += libcmocka-dev python3-pytest libnfs-dev libsmbclient-dev iprout
 # The simulated world, for any unit test that wants real heads without real machines.
 SIMULATOR := $(addprefix $(BUILD)/objects/tests/sim/,world.o disks.o network.o group.o archive.o cluster.o story.o)
 
-.PHONY: test test-full test-programs
+.PHONY: test test-full test-programs full-test-packages
 
 ifneq ($(filter test test-% bench $(BUILD)/tests/%,$(MAKECMDGOALS)),)
 include $(BUILD)/test-packages.mk
@@ -13,10 +13,15 @@ $(BUILD)/test-packages.mk: $(BUILD)/packages.mk
 	@packaging/install-packages $(sort $(TEST_PACKAGES))
 	@touch $@
 
+# Only the long suites need these, and they are large.
+full-test-packages:
+	@packaging/install-packages $(sort $(FULL_TEST_PACKAGES))
+
 # The lists are complete only once every rules.mk has been read, hence the second expansion.
 .SECONDEXPANSION:
 test-programs: all $$(UNIT_TESTS) $$(TEST_PRODUCTS)
 
+test-full: full-test-packages
 test-full: export LERNAS_TEST_FULL := 1
 test test-full: test-programs
 	@tests/run $(UNIT_TESTS)

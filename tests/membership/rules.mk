@@ -15,11 +15,7 @@ $(BUILD)/tests/membership/reservable_files.so: $(BUILD)/objects/tests/membership
 	@mkdir -p $(@D)
 	@$(CC) -shared -o $@ $<
 
-# Only the long suites need these, and they are large.
-.PHONY: guard-test-packages
-test-full: guard-test-packages
-guard-test-packages:
-	@packaging/install-packages user-mode-linux kmod open-iscsi fence-agents
+FULL_TEST_PACKAGES += user-mode-linux kmod open-iscsi fence-agents
 
 # The programs that announce levels, as another release would.
 OTHER_RELEASE := $(BUILD)/tests/membership/other-release

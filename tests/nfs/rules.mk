@@ -1,5 +1,3 @@
 # For the kernel's own clients and a domain controller, which only the long suites start.
-ifneq ($(filter test-full,$(MAKECMDGOALS)),)
-TEST_PACKAGES += user-mode-linux kmod nfs4-acl-tools attr git rsync sqlite3 dbench
-TEST_PACKAGES += samba-ad-provision samba-dsdb-modules krb5-user
-endif
+FULL_TEST_PACKAGES += user-mode-linux kmod nfs4-acl-tools attr git rsync sqlite3 dbench
+FULL_TEST_PACKAGES += samba-ad-provision samba-dsdb-modules krb5-user
