@@ -2,6 +2,7 @@
 import base64
 import os
 import shutil
+import subprocess
 from pathlib import Path
 
 from harness import wait_until
@@ -18,6 +19,9 @@ class Browser:
         from selenium import webdriver
         from selenium.webdriver.chrome.service import Service
 
+        # Chromium gives up a request if an address comes into use meanwhile, as a new link's IPv6 one does.
+        wait_until(lambda: not subprocess.check_output(["ip", "-n", netns, "address", "show", "tentative"]),
+                   "the client's addresses have settled")
         namespace = network_namespace(netns)
         namespace.__enter__()
         request.addfinalizer(lambda: namespace.__exit__(None, None, None))
