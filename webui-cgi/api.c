@@ -43,14 +43,21 @@ static json_t *run(const struct visit *visit, const char *operation, json_t *arg
     return result;
 }
 
+static json_t *describe_parameter(const struct parameter *parameter)
+{
+    return json_pack("{s:s, s:s, s:b, s:s*, s:s*}", "name", parameter->name, "type",
+                     naming_type(parameter->type), "required", parameter->required, "choices",
+                     parameter->choices, "help", parameter->help);
+}
+
 static json_t *describe(const struct operation *operation)
 {
     json_t *parameters = json_array();
 
-    for (const struct parameter *at = operation->parameters; at && at->name; at++)
-        json_array_append_new(parameters, json_pack("{s:s, s:s, s:b, s:s*, s:s*}", "name", at->name, "type",
-                                                    naming_type(at->type), "required", at->required,
-                                                    "choices", at->choices, "help", at->help));
+    parameters_for_each (parameter, operation)
+        json_array_append_new(parameters, describe_parameter(parameter));
+    common_parameters_for_each (parameter, operation)
+        json_array_append_new(parameters, describe_parameter(parameter));
     return json_pack("{s:s, s:o, s:s, s:s, s:o}", "name", operation->name, "path",
                      naming_path("/api", operation), "method",
                      operation->effect == OPERATION_READS ? "GET" : "POST", "summary", operation->summary,

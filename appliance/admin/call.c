@@ -136,13 +136,18 @@ char *call_describe(const struct call *call)
     return text;
 }
 
-static bool prepare(struct call *call, bool (*edit)(struct call *call))
+bool call_rehearse(struct call *call, bool (*edit)(struct call *call))
 {
     if (!call_need_quorum(call))
         return false;
     call_refresh(call);
-    if (!edit(call) ||
-        !rules_check(config_keep(call->config, config_settings(call->config)), NULL, &call->refusal))
+    return edit(call) &&
+           rules_check(config_keep(call->config, config_settings(call->config)), NULL, &call->refusal);
+}
+
+static bool prepare(struct call *call, bool (*edit)(struct call *call))
+{
+    if (!call_rehearse(call, edit))
         return false;
     if (call->unrecorded)
         return call_run(call, "UPDATE cluster SET generation = generation + 1");

@@ -27,6 +27,8 @@ struct call {
 
     int error; /* of the last request */
 
+    json_t *effects; /* what its preview foresees (preview.h); NULL outside one */
+
     json_t *result;
     char caveat[96]; /* added to the message */
     struct refusal refusal;
@@ -57,6 +59,10 @@ bool call_check(struct call *call, const char *table);
 /* Has `edit` change a new copy, checks the result, records it in the history and puts it in force. If another
  * change comes first, it starts again. It returns when every live head has taken the change up. */
 bool call_change(struct call *call, bool (*edit)(struct call *call));
+
+/* For a preview: has `edit` change a new copy and checks the result, which then stays in `config`, while
+ * `settings` is what is in force. An edit must touch nothing but that copy while `effects` is set. */
+bool call_rehearse(struct call *call, bool (*edit)(struct call *call));
 
 /* The command, as it could have been typed, without its secrets. Free it. */
 char *call_describe(const struct call *call);

@@ -107,9 +107,9 @@ void logbook_event(const char *subject, const char *level, const char *text)
 
 void logbook_audit(const struct call *call, bool done)
 {
-    /* A request for consent is a question, not an attempt. */
+    /* A dry run or a request for consent is a question, not an attempt. */
     if (!*call->who || call->operation->effect == OPERATION_READS || call->refusal.throttled ||
-        (!done && refusal_asks_consent(&call->refusal)))
+        row_flag(call->arguments, "dry-run") || (!done && refusal_asks_consent(&call->refusal)))
         return;
 
     char *what = call->operation->audience == AUDIENCE_ANYONE ? NULL : call_describe(call);

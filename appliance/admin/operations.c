@@ -16,9 +16,30 @@ const struct operation *operation_find(const struct operation *table, const char
     return NULL;
 }
 
+const struct parameter *operation_common_parameters(const struct operation *operation)
+{
+    static const struct parameter of_changes[] = {
+        {"dry-run", PARAMETER_FLAG, .help = "Change nothing; say what it would destroy, cut off or change"},
+        {0},
+    };
+    static const struct parameter of_lists[] = {
+        {"matching", PARAMETER_TEXT, .help = "Only rows that hold this text, in any case"},
+        {"skip", PARAMETER_COUNT, .help = "Leave out this many of the first rows"},
+        {"limit", PARAMETER_COUNT, .help = "At most this many rows"},
+        {0},
+    };
+
+    if (operation->effect != OPERATION_READS)
+        return of_changes;
+    return operation->columns ? of_lists : NULL;
+}
+
 const struct parameter *operation_parameter(const struct operation *operation, const char *name)
 {
     parameters_for_each (parameter, operation)
+        if (strcmp(parameter->name, name) == 0)
+            return parameter;
+    common_parameters_for_each (parameter, operation)
         if (strcmp(parameter->name, name) == 0)
             return parameter;
     return NULL;

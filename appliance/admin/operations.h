@@ -51,6 +51,9 @@ struct operation {
     const char *columns;                /* if the result is a list: the fields for a table, as "name,id" */
     bool (*handler)(struct call *call); /* NULL outside lernas-manager */
     enum operation_audience audience;
+    bool (*preview)(
+        struct call *call); /* of one that does not only read (preview.h); NULL as the handler is */
+    bool pages_itself;      /* its handler heeds "matching", "skip" and "limit" (paging.h) */
     const char *keys; /* if a list's first column does not tell its rows apart: the parameters that do */
     const char *file; /* if the result is a text to keep: the name under which a browser saves it */
     bool names_files; /* the result quotes the names of users' files, so it stays out of a support bundle */
@@ -62,12 +65,20 @@ extern const struct operation operations[];
 /* NOLINTBEGIN(bugprone-macro-parentheses): `each` is a declarator */
 #define parameters_for_each(each, operation) \
     for (const struct parameter *each = (operation)->parameters; each && each->name; each++)
+#define common_parameters_for_each(each, operation) \
+    for (const struct parameter *each = operation_common_parameters(operation); each && each->name; each++)
 /* NOLINTEND(bugprone-macro-parentheses) */
 
 /* Writes an operation's list of parameters, with its end. */
 #define PARAMETERS(...) ((const struct parameter[]){__VA_ARGS__, {0}})
 
 const struct operation *operation_find(const struct operation *table, const char *name);
+
+/* The options that an operation has without listing them: "dry-run" unless it only reads, and "matching",
+ * "skip" and "limit" if its result is a list. They end with a NULL name. */
+const struct parameter *operation_common_parameters(const struct operation *operation);
+
+/* One of its own, or a common one. */
 const struct parameter *operation_parameter(const struct operation *operation, const char *name);
 bool operation_open_to_readers(const struct operation *operation);
 

@@ -8,6 +8,8 @@
 #include "appliance/admin/access.h"
 #include "appliance/admin/client.h"
 #include "appliance/admin/logbook.h"
+#include "appliance/admin/paging.h"
+#include "appliance/admin/preview.h"
 #include "appliance/services/local_socket.h"
 #include "appliance/services/turn.h"
 #include "base/memory.h"
@@ -51,7 +53,14 @@ static bool run(struct call *call)
         return false;
     call->arguments =
         operation_arguments(call->operation, json_object_get(call->request, "arguments"), &call->refusal);
-    return call->arguments && call->operation->handler(call);
+    if (!call->arguments)
+        return false;
+    if (row_flag(call->arguments, "dry-run"))
+        return preview_answer(call);
+    if (!call->operation->handler(call))
+        return false;
+    paging_apply(call);
+    return true;
 }
 
 static void *serve(void *argument)

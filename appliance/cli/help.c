@@ -71,19 +71,25 @@ void help_group(FILE *out, const struct program *program, const char *group)
         fprintf(out, "  %-20s %s\n", program->extra_word, program->extra_summary);
 }
 
+static void explain_parameter(FILE *out, const struct parameter *parameter)
+{
+    char *spelt = spelling(parameter);
+
+    fprintf(out, "  %-28s %s%s\n", spelt, parameter->help,
+            parameter->type == PARAMETER_SECRET ? "; - reads it from standard input" : "");
+    free(spelt);
+}
+
 void help_operation(FILE *out, const struct program *program, const struct operation *operation)
 {
     char *usage = synopsis(program, operation);
 
     fprintf(out, "Usage: %s\n\n%s.\n\n", usage, operation->summary);
     free(usage);
-    parameters_for_each (parameter, operation) {
-        char *spelt = spelling(parameter);
-
-        fprintf(out, "  %-28s %s%s\n", spelt, parameter->help,
-                parameter->type == PARAMETER_SECRET ? "; - reads it from standard input" : "");
-        free(spelt);
-    }
+    parameters_for_each (parameter, operation)
+        explain_parameter(out, parameter);
+    common_parameters_for_each (parameter, operation)
+        explain_parameter(out, parameter);
     fprintf(out, "  %-28s %s\n", "--json", "Print the result as JSON");
 }
 
@@ -102,6 +108,8 @@ static void complete_options(const struct operation *operation, const char *prev
     parameters_for_each (parameter, operation)
         if (!parameter->positional)
             printf("--%s\n", parameter->name);
+    common_parameters_for_each (parameter, operation)
+        printf("--%s\n", parameter->name);
     puts("--json\n--help");
 }
 

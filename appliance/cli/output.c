@@ -82,6 +82,18 @@ static void output_fields(json_t *object)
     }
 }
 
+static void output_effects(const json_t *effects)
+{
+    puts(json_array_size(effects) ? "Nothing was changed. Without --dry-run, this"
+                                  : "Nothing was changed. This would destroy nothing, and cut nobody off.");
+    rows_for_each (effect, effects) {
+        char *what = cell(effect, "what");
+
+        printf("  %s %s\n", row_text(effect, "kind"), what);
+        free(what);
+    }
+}
+
 int output_result(const struct command *command, json_t *result)
 {
     if (command->json) {
@@ -91,6 +103,8 @@ int output_result(const struct command *command, json_t *result)
         fputs(json_string_value(result), stdout);
     } else if (json_is_array(result)) {
         output_table(result, command->operation->columns ? command->operation->columns : "name");
+    } else if (row_flag(result, "dry_run")) {
+        output_effects(json_object_get(result, "effects"));
     } else if (json_object_get(result, "message")) {
         puts(row_text(result, "message"));
     } else if (json_object_get(result, "quorate")) {

@@ -1,0 +1,46 @@
+#include "appliance/admin/preview.h"
+
+#include <stdarg.h>
+
+bool preview_add(struct call *call, enum effect_kind kind, int64_t count, const char *format, ...)
+{
+    static const char *const kinds[] = {
+        [EFFECT_DESTROYS] = "destroys",
+        [EFFECT_CUTS_OFF] = "cuts off",
+        [EFFECT_CHANGES] = "changes",
+    };
+    va_list arguments;
+
+    if (!count)
+        return true;
+    va_start(arguments, format);
+    json_array_append_new(call->effects,
+                          json_pack("{s:s, s:I, s:o}", "kind", kinds[kind], "count", (json_int_t)count,
+                                    "what", json_vsprintf(format, arguments)));
+    va_end(arguments);
+    return true;
+}
+
+bool preview_harmless(struct call *call)
+{
+    (void)call;
+    return true;
+}
+
+bool preview_answer(struct call *call)
+{
+    if (!call->operation->preview)
+        return call_refuse(call, "dry-run", "\"%s\" has no preview", call->operation->name);
+    call->effects = json_array();
+
+    bool foreseen = call->operation->preview(call) &&
+                    call_answer(call, json_pack("{s:b, s:O}", "dry_run", true, "effects", call->effects));
+
+    value_replace(&call->effects, NULL);
+    return foreseen;
+}
+
+const char *plural(int64_t count)
+{
+    return count == 1 ? "" : "s";
+}

@@ -1,0 +1,21 @@
+/* The handlers that access.def names, file by file. */
+#pragma once
+
+#include "appliance/admin/call.h"
+
+/* accounts.c */
+bool handle_account_create(struct call *call);
+bool handle_account_set(struct call *call);
+bool handle_account_delete(struct call *call);
+bool handle_account_list(struct call *call);
+bool handle_token_create(struct call *call);
+bool handle_token_delete(struct call *call);
+bool handle_token_list(struct call *call);
+bool handle_certificate_import(struct call *call);
+
+/* sessions.c */
+bool handle_session_start(struct call *call);
+bool handle_session_show(struct call *call);
+bool handle_session_end(struct call *call);
+bool handle_setup_show(struct call *call);
+bool handle_setup_start(struct call *call);

@@ -1,0 +1,10 @@
+/* The handlers that addresses.def names, file by file. */
+#pragma once
+
+#include "appliance/admin/call.h"
+
+/* addresses.c */
+bool handle_address_add(struct call *call);
+bool handle_address_set(struct call *call);
+bool handle_address_remove(struct call *call);
+bool handle_address_move(struct call *call);

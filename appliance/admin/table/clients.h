@@ -1,0 +1,9 @@
+/* The handlers that clients.def names, file by file. */
+#pragma once
+
+#include "appliance/admin/call.h"
+
+/* locks.c */
+bool handle_client_list(struct call *call);
+bool handle_lock_list(struct call *call);
+bool handle_lock_break(struct call *call);
