@@ -1,17 +1,13 @@
-/* Operations on who holds what. The metadata servers know of opens and locks, and the heads of connections.
- */
+/* Operations on opens and locks, which the metadata servers know of. */
+#include "appliance/admin/locks.h"
+
 #include <stdlib.h>
 #include <string.h>
 
-#include "appliance/admin/call.h"
 #include "appliance/admin/handlers.h"
 #include "appliance/config/words.h"
-#include "appliance/services/addresses.h"
 #include "appliance/services/daemon.h"
 #include "appliance/services/replica.h"
-#include "appliance/services/reports.h"
-
-enum { NFS_PORT = 2049, SMB_PORT = 445 };
 
 static json_t *describe_holding(const json_t *lock)
 {
@@ -47,8 +43,7 @@ static json_t *describe_lock(const json_t *lock, const char *filesystem)
     return row;
 }
 
-/* Of every filesystem. They last as long as the call. */
-static json_t *gather_locks(struct call *call)
+json_t *locks_gather(struct call *call)
 {
     json_t *rows = config_keep(call->config, json_array());
 
@@ -77,7 +72,7 @@ bool handle_lock_list(struct call *call)
     if (call_has(call, "share") && !call_find(call, "shares", "share", "share"))
         return false;
 
-    json_t *locks = gather_locks(call);
+    json_t *locks = locks_gather(call);
     json_t *chosen = json_array();
 
     rows_for_each (lock, locks)
@@ -89,7 +84,7 @@ bool handle_lock_list(struct call *call)
 bool handle_lock_break(struct call *call)
 {
     const char *id = call_text(call, "id");
-    json_t *locks = gather_locks(call);
+    json_t *locks = locks_gather(call);
     const json_t *lock = rows_find(locks, "id", id);
 
     if (!locks)
@@ -101,82 +96,4 @@ bool handle_lock_break(struct call *call)
         return false;
     return call_say(call, "the lock on \"%s\" in share \"%s\" is broken", row_text(lock, "path"),
                     row_text(lock, "share"));
-}
-
-/* `clients` is an object, so that a row is found at once. */
-static json_t *client_row(json_t *clients, const char *client, const char *protocol, const char *head)
-{
-    char *key = text_format("%s %s %s", client, protocol, head);
-
-    if (!json_object_get(clients, key))
-        json_object_set_new(clients, key,
-                            json_pack("{s:s, s:s, s:s, s:[], s:[], s:[], s:i, s:i, s:i}", "client", client,
-                                      "protocol", protocol, "head", head, "addresses", "who", "shares",
-                                      "connections", 0, "opens", 0, "locks", 0));
-
-    json_t *row = json_object_get(clients, key);
-
-    free(key);
-    return row;
-}
-
-static void count(json_t *row, const char *field)
-{
-    json_object_set_new(row, field, json_integer(row_number(row, field) + 1));
-}
-
-static void mention(json_t *row, const char *field, const char *text)
-{
-    json_t *list = json_object_get(row, field);
-
-    if (*text && !list_has(list, text))
-        json_array_append_new(list, json_string(text));
-}
-
-static void add_connections(json_t *clients, const char *address)
-{
-    struct head_id server = address_server(address);
-    const json_t *report = server.number ? reports_of(server) : NULL;
-
-    rows_for_each (connection, json_object_get(json_object_get(report, "connections"), address)) {
-        json_int_t port = json_integer_value(json_array_get(connection, 0));
-        const char *client = json_string_value(json_array_get(connection, 1));
-
-        if (!client || (port != NFS_PORT && port != SMB_PORT))
-            continue;
-
-        json_t *row = client_row(clients, client, port == NFS_PORT ? "nfs" : "smb",
-                                 row_text(replica_head(server), "name"));
-
-        count(row, "connections");
-        mention(row, "addresses", address);
-    }
-}
-
-bool handle_client_list(struct call *call)
-{
-    json_t *locks = gather_locks(call);
-
-    if (!locks)
-        return false;
-
-    json_t *clients = config_keep(call->config, json_object());
-    json_t *rows = json_array();
-    const char *key;
-    json_t *row;
-
-    rows_for_each (address, call_table(call, "addresses"))
-        add_connections(clients, row_text(address, "address"));
-    rows_for_each (lock, locks) {
-        if (row_is(lock, "kind", "pin"))
-            continue;
-        row =
-            client_row(clients, row_text(lock, "client"), row_text(lock, "protocol"), row_text(lock, "head"));
-        count(row, row_is(lock, "kind", "open") ? "opens" : "locks");
-        mention(row, "who", row_text(lock, "who"));
-        mention(row, "shares", row_text(lock, "share"));
-    }
-    json_object_foreach (clients, key, row)
-        json_array_append(rows, row);
-    return call_answer(call, rows);
 }

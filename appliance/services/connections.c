@@ -11,6 +11,20 @@
 /* One that comes in the same instant as another goes may leave a mark as it was. */
 #define LIST_PERIOD (10 * SECOND)
 
+enum { NFS_PORT = 2049, SMB_PORT = 445 };
+
+const char *connection_protocol(const json_t *connection)
+{
+    switch (json_integer_value(json_array_get(connection, CONNECTION_PORT))) {
+    case NFS_PORT:
+        return "nfs";
+    case SMB_PORT:
+        return "smb";
+    default:
+        return NULL;
+    }
+}
+
 void connections_watch(struct connections *connections, const char *address, pid_t nfs_server)
 {
     const pid_t processes[CONNECTION_NAMESPACES] = {getpid(), nfs_server};

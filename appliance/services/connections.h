@@ -1,5 +1,5 @@
 /* The TCP connections to one service address, which the other heads must know in order to end them. Each is a
- * [port, client, client's port]. */
+ * [port, client, client's port]. One of each client and protocol goes on with [users], [shares]. */
 #pragma once
 
 #include <sys/types.h>
@@ -7,6 +7,17 @@
 #include "appliance/config/rows.h"
 
 enum { CONNECTION_NAMESPACES = 2 }; /* the head's own, and the NFS server's */
+
+enum connection_field {
+    CONNECTION_PORT,
+    CONNECTION_CLIENT,
+    CONNECTION_CLIENT_PORT,
+    CONNECTION_USERS,
+    CONNECTION_SHARES,
+};
+
+/* "nfs" or "smb"; NULL for a connection to any other port. */
+const char *connection_protocol(const json_t *connection);
 
 /* All zeros knows of none. */
 struct connections {

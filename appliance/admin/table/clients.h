@@ -3,7 +3,9 @@
 
 #include "appliance/admin/call.h"
 
-/* locks.c */
+/* clients.c */
 bool handle_client_list(struct call *call);
+
+/* locks.c */
 bool handle_lock_list(struct call *call);
 bool handle_lock_break(struct call *call);
