@@ -3,6 +3,7 @@
 
 #include "appliance/admin/handlers.h"
 #include "appliance/admin/owners.h"
+#include "appliance/admin/pager.h"
 #include "appliance/services/requests.h"
 #include "base/macros.h"
 
@@ -27,10 +28,11 @@ static void show_limit(json_t *quota, const char *field, const char *column)
     json_object_set(quota, column, row_number(quota, field) ? json_object_get(quota, field) : json_null());
 }
 
-static void describe(json_t *quota)
+static bool describe(struct pager *pager, json_t *quota)
 {
     const char *kind = row_text(quota, "kind");
 
+    (void)pager;
     json_object_update_new(quota,
                            json_pack("{s:n, s:n, s:s, s:O?}", "user", "group", "state", state_of(quota),
                                      "grace", json_object_get(quota, "grace_seconds")));
@@ -40,15 +42,14 @@ static void describe(json_t *quota)
     show_limit(quota, "soft_bytes", "bytes_soft_limit");
     show_limit(quota, "files", "file_limit");
     request_spell_time(quota, "grace_ends");
+    return true;
 }
 
 bool handle_quota_list(struct call *call)
 {
-    json_t *rows = call_gather(call, json_pack("{s:s}", "do", "quota-list"), "quotas");
+    struct pager pager = {call, "quotas", .describe = describe};
 
-    rows_for_each (quota, rows)
-        describe(quota);
-    return rows && call_answer(call, json_incref(rows));
+    return pager_fetch_shares(&pager, json_pack("{s:s}", "do", "quota-list")) && pager_answer(&pager);
 }
 
 bool handle_quota_set(struct call *call)

@@ -5,6 +5,7 @@
 
 #include "appliance/admin/call.h"
 #include "appliance/admin/handlers.h"
+#include "appliance/admin/pager.h"
 #include "appliance/config/words.h"
 #include "appliance/services/daemon.h"
 #include "appliance/services/requests.h"
@@ -17,14 +18,19 @@ static json_t *ask_about(struct call *call, const char *request)
     return call_share_request(call, json_pack("{s:s, s:s}", "do", request, "name", call_text(call, "name")));
 }
 
+static bool describe_snapshot(struct pager *pager, json_t *snapshot)
+{
+    (void)pager;
+    request_spell_time(snapshot, "created");
+    return true;
+}
+
 bool handle_snapshot_list(struct call *call)
 {
-    json_t *rows = call_gather(
-        call, call_pass(call, json_pack("{s:s}", "do", "snapshot-list"), "space", "space"), "snapshots");
+    struct pager pager = {call, "snapshots", .describe = describe_snapshot};
+    json_t *request = call_pass(call, json_pack("{s:s}", "do", "snapshot-list"), "space", "space");
 
-    rows_for_each (row, rows)
-        request_spell_time(row, "created");
-    return rows && call_answer(call, json_incref(rows));
+    return pager_fetch_shares(&pager, request) && pager_answer(&pager);
 }
 
 bool handle_snapshot_create(struct call *call)

@@ -4,6 +4,7 @@
 
 #include "appliance/admin/handlers.h"
 #include "appliance/admin/owners.h"
+#include "appliance/admin/pager.h"
 #include "appliance/config/words.h"
 #include "appliance/services/requests.h"
 
@@ -18,20 +19,19 @@ static json_t *name_of(json_t *names, const json_t *uid)
     return json_object_get(names, key);
 }
 
+static bool describe_deleted(struct pager *pager, json_t *file)
+{
+    request_spell_time(file, "deleted");
+    json_object_set(file, "by", name_of(pager->context, json_object_get(file, "deleted_by")));
+    return true;
+}
+
 bool handle_undelete_list(struct call *call)
 {
-    json_t *rows = call_gather(call, json_pack("{s:s}", "do", "undelete-list"), "files");
-    json_t *names = config_keep(call->config, json_object());
-    json_t *matches = json_array();
+    struct pager pager = {call, "files", .describe = describe_deleted,
+                          .context = config_keep(call->config, json_object()), .searched = "path"};
 
-    rows_for_each (row, rows) {
-        if (!strcasestr(row_text(row, "path"), call_text(call, "matching")))
-            continue;
-        request_spell_time(row, "deleted");
-        json_object_set(row, "by", name_of(names, json_object_get(row, "deleted_by")));
-        json_array_append(matches, row);
-    }
-    return call_answer(call, matches) && rows;
+    return pager_fetch_shares(&pager, json_pack("{s:s}", "do", "undelete-list")) && pager_answer(&pager);
 }
 
 bool handle_undelete_restore(struct call *call)

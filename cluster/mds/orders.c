@@ -1,12 +1,13 @@
 #include "mds/orders.h"
 
 #include <errno.h>
+#include <inttypes.h>
 #include <stdio.h>
-#include <utf8proc.h>
 
 #include "mds/paths.h"
 #include "mds/services/archive.h"
 #include "mds/services/quotas.h"
+#include "mds/services/spelling.h"
 #include "mds/services/undelete.h"
 #include "mds/upkeep/upkeep.h"
 
@@ -160,29 +161,65 @@ bool order_list(struct order *order, const char *name, json_t *entry)
         return true;
     json_t *list = json_object_get(order->answer, name);
     order->listed_bytes += json_dumpb(entry, NULL, 0, JSON_COMPACT) + 1;
-    if (json_array_size(list) < LIST_ENTRIES_MAX && order->listed_bytes <= LIST_BYTES_MAX)
+    if (json_array_size(list) < order->limit && order->listed_bytes <= LIST_BYTES_MAX)
         return json_array_append_new(list, entry) == 0;
     json_object_set_new(order->answer, "more", json_true());
     json_decref(entry);
     return false;
 }
 
+int order_page_begin(struct order *order, const char *name, struct list_cursor *first)
+{
+    uint64_t *numbers[] = {&first->major, &first->minor, &first->part};
+    const char *text = "0-0-0";
+    int error = order_unpack(order, "{s?s}", "after", &text);
+
+    if (error || (error = order_number(order, "limit", &order->limit)))
+        return error;
+    if (!order->limit)
+        return order_refuse(order, -EINVAL, "limit: a page has at least one entry");
+    order->limit = MIN(order->limit, LIST_ENTRIES_MAX);
+    for (size_t i = 0; i < COUNT_OF(numbers); i++) {
+        char *end;
+
+        *numbers[i] = strtoull(text, &end, 16);
+        if (end == text || *end != (i + 1 < COUNT_OF(numbers) ? '-' : '\0'))
+            return order_refuse(order, -EINVAL, "after: it must be the \"next\" of an earlier answer");
+        text = end + 1;
+    }
+    order_list(order, name, NULL);
+    return 0;
+}
+
+bool order_page_add(struct order *order, const char *name, json_t *entry, struct list_cursor cursor)
+{
+    if (order_list(order, name, entry))
+        return true;
+    json_object_set_new(
+        order->answer, "next",
+        json_sprintf("%" PRIx64 "-%" PRIx64 "-%" PRIx64, cursor.major, cursor.minor, cursor.part));
+    return false;
+}
+
+static json_t *json_spelled(const char *text, void (*spell)(const char *text, struct bytes *out))
+{
+    struct bytes spelled = {0};
+
+    spell(text, &spelled);
+    json_t *string = json_string((const char *)spelled.data);
+
+    bytes_free(&spelled);
+    return string;
+}
+
 json_t *json_text(const char *text)
 {
-    struct bytes clean = {0};
+    return json_spelled(text, spelling_make_printable);
+}
 
-    bytes_print(&clean, "%s", "");
-    for (size_t left = strlen(text); left;) {
-        int32_t point;
-        ssize_t size = utf8proc_iterate((const uint8_t *)text, (ssize_t)left, &point);
-
-        bytes_print(&clean, "%.*s", size < 0 ? 3 : (int)size, size < 0 ? "\xef\xbf\xbd" : text);
-        text += MAX(size, 1);
-        left -= (size_t)MAX(size, 1);
-    }
-    json_t *string = json_string((const char *)clean.data);
-    bytes_free(&clean);
-    return string;
+json_t *json_path(const char *path)
+{
+    return json_spelled(path, spelling_escape);
 }
 
 json_t *json_count(uint64_t count)
@@ -199,7 +236,7 @@ json_t *order_locate(struct order *order, json_t *entry, uint64_t share, uint64_
     json_object_set_new(entry, "share",
                         share_read(order->mds, live_share(share), &owner) ? json_null()
                                                                           : json_text(owner.record.name));
-    json_object_set_new(entry, "path", json_text((const char *)path.data));
+    json_object_set_new(entry, "path", json_path((const char *)path.data));
     bytes_free(&path);
     return entry;
 }
@@ -226,7 +263,8 @@ int handle_manage(struct request *request)
                           .mds = request->mds,
                           .fields =
                               json_loads(request->call->arguments.as.order, JSON_REJECT_DUPLICATES, NULL),
-                          .answer = json_object()};
+                          .answer = json_object(),
+                          .limit = LIST_ENTRIES_MAX};
     int error = order.fields ? carry_out(&order) : order_refuse(&order, -EINVAL, "the request is not JSON");
     char *answer = !error && json_object_size(order.answer) ? json_dumps(order.answer, JSON_COMPACT) : NULL;
 

@@ -14,6 +14,7 @@ struct order {
     uint64_t share; /* for the steps of a procedure: what it is about, */
     void *context;  /* and whatever else they need */
     size_t listed_bytes;
+    uint64_t limit; /* on the entries of its list */
     char reason[REASON_MAX];
 };
 
@@ -39,8 +40,23 @@ int order_decide(struct order *order, order_handler *step);
 
 /* Makes a list in the answer, and adds `entry` to it unless that is NULL. False when the answer is full. */
 bool order_list(struct order *order, const char *name, json_t *entry);
-/* A string, with what is not UTF-8 replaced. */
+
+/* A list that can be longer than an answer is made a page at a time. Its entries are in the order of their
+ * cursors, which are whatever numbers lead back to an entry, and mean the same to every server. */
+struct list_cursor {
+    uint64_t major;
+    uint64_t minor;
+    uint64_t part;
+};
+
+/* Makes the list, and tells the cursor with which this page begins: zeros for the first. */
+int order_page_begin(struct order *order, const char *name, struct list_cursor *first);
+/* Takes over `entry`. False if the page is full: the answer then says that the next begins with `cursor`. */
+bool order_page_add(struct order *order, const char *name, json_t *entry, struct list_cursor cursor);
+
+/* Strings in which what is not UTF-8 is escaped (spelling.h). A path can be typed back. */
 json_t *json_text(const char *text);
+json_t *json_path(const char *path);
 json_t *json_count(uint64_t count);
 /* Adds "share" and "path" to an entry, and returns it. */
 json_t *order_locate(struct order *order, json_t *entry, uint64_t share, uint64_t inode);

@@ -96,10 +96,12 @@ void path_describe_within(struct mds *mds, uint64_t share, uint64_t inode, struc
 
     if (!error && (error = path_of(mds, &file, NULL, &path)) == -ENOENT && file.links && !S_ISDIR(file.mode))
         error = search_path(mds, &file, &path);
-    if (error)
+    if (error) {
         bytes_print(text, "(inode %" PRIu64 ")", inode);
-    else
-        bytes_print(text, "%s", path.text);
+        return;
+    }
+    bytes_append(text, path.text, strlen(path.text) + 1);
+    text->size--;
 }
 
 static int descend(struct mds *mds, wire_attributes *file, const char *name)

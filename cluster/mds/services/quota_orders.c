@@ -127,11 +127,13 @@ static int find_account(struct store *store, struct tree_id tree, struct key key
 int order_quota_list(struct order *order)
 {
     struct standing standing;
+    struct list_cursor first;
     struct share share;
     int error = order_share(order, "share", &share);
 
-    order_list(order, "quotas", NULL);
-    for (uint64_t from = 0; !error;) {
+    if (error || (error = order_page_begin(order, "quotas", &first)))
+        return error;
+    for (uint64_t from = first.major; !error;) {
         uint64_t account = account_of(ACCOUNT_TRASH, 0);
 
         if ((error = find_account(order->mds->store, TREE_CATALOG, quota_key(share.id, from), &account)) ||
@@ -139,7 +141,8 @@ int order_quota_list(struct order *order)
                  find_account(order->mds->store, (struct tree_id){share.id}, usage_key(from), &account)) ||
             account >> 32 == ACCOUNT_TRASH ||
             (error = quota_standing(order->mds, share.id, account, &standing)) ||
-            !order_list(order, "quotas", describe(order, share.id, account, &standing)))
+            !order_page_add(order, "quotas", describe(order, share.id, account, &standing),
+                            (struct list_cursor){.major = account}))
             break;
         from = account + 1;
     }

@@ -123,7 +123,7 @@ static int restore_chosen(struct order *order)
     order->share = share.id;
     work->restored_directory = S_ISDIR(file.mode) ? work->inode : 0;
     path_describe(order->mds, share.id, work->inode, &path);
-    json_object_set_new(order->answer, "path", json_text((const char *)path.data));
+    json_object_set_new(order->answer, "path", json_path((const char *)path.data));
     bytes_free(&path);
     return 0;
 }

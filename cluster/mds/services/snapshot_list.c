@@ -9,6 +9,7 @@ struct listing {
     struct share snapshot;
     uint64_t newer; /* the next snapshot, or the share */
     struct usage_record usage;
+    struct list_cursor first; /* a snapshot's number within its share */
 };
 
 struct holdings {
@@ -46,8 +47,10 @@ static int find_next(struct order *order)
 {
     struct listing *listing = order->context;
     struct share *snapshot = &listing->snapshot;
-    int error = snapshot->id ? 0 : order_share(order, "share", snapshot);
+    int error = 0;
 
+    if (!snapshot->id && (error = order_share(order, "share", snapshot)) == 0 && listing->first.major)
+        snapshot->id += MIN(listing->first.major, SHARE_STEP) - 1;
     if (!error && !share_in_use(order->mds, live_share(snapshot->id)))
         return -ESTALE;
     if (error || (error = snapshot_next(order->mds, snapshot)))
@@ -63,10 +66,11 @@ int order_snapshot_list(struct order *order)
 {
     bool with_space = json_is_true(json_object_get(order->fields, "space"));
     struct listing listing = {0};
-    int error;
+    int error = order_page_begin(order, "snapshots", &listing.first);
 
+    if (error)
+        return error;
     order->context = &listing;
-    order_list(order, "snapshots", NULL);
     while ((error = order_step(order, find_next)) == 0) {
         struct holdings holdings = {.difference = {.order = order,
                                                    .trees = {{listing.snapshot.id}, {listing.newer}},
@@ -85,7 +89,9 @@ int order_snapshot_list(struct order *order)
             json_object_update_new(entry, json_pack("{s:o, s:o}", "bytes_own",
                                                     json_count(holdings.own_blocks * BLOCK_BYTES),
                                                     "bytes_held", json_count(holdings.blocks * BLOCK_BYTES)));
-        if (!order_list(order, "snapshots", entry) || error)
+        if (!order_page_add(order, "snapshots", entry,
+                            (struct list_cursor){.major = listing.snapshot.id % SHARE_STEP}) ||
+            error)
             break;
     }
     return error == -ENODATA ? 0 : error;

@@ -188,15 +188,17 @@ static json_t *describe(struct order *order, const struct entry *entry, const wi
 
 int order_undelete_list(struct order *order)
 {
-    struct entry entry = {0};
+    struct list_cursor at;
+    struct entry entry;
     wire_attributes file;
     int error = find_share(order);
 
-    if (error)
+    if (error || (error = order_page_begin(order, "files", &at)))
         return error;
-    order_list(order, "files", NULL);
-    while ((error = trash_next(order->mds, order->share, entry.cookie + 1, &entry, &file)) == 0 &&
-           order_list(order, "files", describe(order, &entry, &file)))
-        continue;
+    for (; (error = trash_next(order->mds, order->share, at.major, &entry, &file)) == 0; at.major++) {
+        at.major = entry.cookie;
+        if (!order_page_add(order, "files", describe(order, &entry, &file), at))
+            break;
+    }
     return error == -ENOENT ? 0 : error;
 }

@@ -1,0 +1,16 @@
+/* File names as text for administrators. A name is any bytes, but JSON and terminals want UTF-8.
+ *
+ * A byte that is not UTF-8 is written \xE9: in capitals, and never below \x80. Where a name itself has such
+ * a sequence, its backslash is written \x5C. Every other name stands for itself, backslashes included, and no
+ * two names are written alike.
+ */
+#pragma once
+
+#include "base/bytes.h"
+
+/* Each appends to `out`, and leaves a NUL after it. */
+void spelling_escape(const char *name, struct bytes *out);
+/* For text that nobody types back: it escapes only what is not UTF-8. */
+void spelling_make_printable(const char *text, struct bytes *out);
+/* The inverse of spelling_escape. */
+void spelling_unescape(const char *text, struct bytes *out);
