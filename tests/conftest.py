@@ -52,7 +52,9 @@ def start_lab(request, **options):
 def shared_lab(request):
     """The lab behind `lab`, for fixtures that outlive one test."""
     if path := request.config.getoption("--lab"):
-        return Lab(path).load()
+        lab = Lab(path).load()
+        lab.use_real_defaults()
+        return lab
     return start_lab(request)
 
 
@@ -63,6 +65,7 @@ def lab(shared_lab):
     shared_lab.disconnect_clients()
     try:
         shared_lab.settle()
+        shared_lab.squash_root()
     except Exception as error:
         # This test has failed; the next ones still get a lab that works.
         error.add_note(shared_lab.log_tails())
@@ -86,9 +89,9 @@ def new_module_lab(request):
 
 @pytest.fixture
 def directory(request, lab):
-    """The path of a new directory in the share, in which anyone may write."""
+    """The path of a new directory in the share: mode 0775, of the lab's user and the group `users`."""
     path = "/{}-{}".format(re.sub(r"\W+", "-", request.node.name)[:40], uuid.uuid4().hex[:8])
     client = lab.nfs(lab.heads[0])
-    client.mkdir(path)
+    client.mkdir(path, 0o775)
     client.disconnect()
     return path

@@ -18,7 +18,7 @@ def test_a_quota_binds_the_user_that_it_names_until_it_is_taken_away(admin, shar
     client = admin.smb("head2", share=share)
     with pytest.raises(OSError):
         client.write_file("/large", bytes(4 << 20))
-    admin.nfs("head3", share=share).write_file("/of-root", bytes(4 << 20))
+    admin.nfs("head3", share=share, uid=5001).write_file("/of-another", bytes(4 << 20))
     admin.lernas("quota", "set", share, "--user", admin.user, "--bytes", 0)
     client.write_file("/large", bytes(4 << 20))
 

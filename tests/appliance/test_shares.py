@@ -6,6 +6,7 @@ import signal
 import pytest
 
 from appliance.asking import ask, fresh, names, refusal
+from harness import ROOT
 from harness.writers import Writers, everywhere
 
 
@@ -99,12 +100,16 @@ def test_a_share_admits_only_its_networks_and_protocols(admin):
         admin.nfs("head1", share=name)
 
 
-def test_root_is_squashed_when_asked(admin):
-    name = fresh("squashed")
-    admin.lernas("share", "create", name, "--root-squash")
-    client = admin.nfs("head1", share=name)
-    client.mkdir("/made")
-    assert client.stat("/made").uid in (65534, 2**32 - 2)
+def test_root_is_squashed_unless_the_share_says_otherwise(admin, share):
+    admin.nfs("head1", share=share).mkdir("/public", 0o777)
+    root = admin.nfs("head1", share=share, **ROOT)
+    root.mkdir("/public/made")
+    assert root.stat("/public/made").uid in (65534, 2**32 - 2)
+    with pytest.raises(PermissionError):
+        root.mkdir("/made")
+    admin.lernas("share", "set", share, "--root-squash", "no")
+    root.mkdir("/made")
+    assert root.stat("/made").uid == 0
 
 
 def test_smb_encryption_and_signing_can_be_required(admin):

@@ -11,9 +11,9 @@ def test_a_user_has_one_id_and_one_set_of_groups_everywhere(admin, directory):
     for head in admin.heads:
         assert admin.run(head, "id", "-G", "lernas-ann").stdout.split() == ["100", "23000"]
 
-    owner = admin.nfs("head1")
+    owner = admin.nfs("head1", uid=5001)
     owner.mkdir(f"{directory}/staff")
-    owner.chown(f"{directory}/staff", 0, 23000)
+    admin.nfs("head1", uid=5001, gid=23000).chown(f"{directory}/staff", 5001, 23000)
     owner.chmod(f"{directory}/staff", 0o770)
     admin.smb("head3", "lernas-ann", "pässword ☃").write_file(f"{directory}/staff/note", b"mine")
     assert owner.stat(f"{directory}/staff/note").uid == 23001

@@ -10,12 +10,15 @@ SERVERS = {"lernas": "lernas", "local": "local filesystem", "gluster": "GlusterF
 
 @contextlib.contextmanager
 def running(server, options, **shape):
-    """`shape` has options of `lernas lab up`. A lab of lernas must check clean afterwards."""
+    """`shape` has options of `lernas lab up`. A lab of lernas must check clean afterwards.
+
+    Its share is open to all, as the peers' are.
+    """
     say(f"starting {SERVERS[server]}")
     peer = {"program": REPOSITORY / "tests/bench/peer", "environment": {"BACKEND": server}}
     lab = Lab() if server == "lernas" else Lab(**peer)
     try:
-        yield lab.up(**{"layout": options.layout, **shape})
+        yield lab.up(wide_open=True, **{"layout": options.layout, **shape})
         if server == "lernas":
             lab.lernas("fs", "check", "main", timeout=1800)
     except Exception:

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 from harness.client import Client
 from harness.fuse import Fuse
+from harness.identities import ROOT, USERS_GID
 from harness.network import network_namespace
 from harness.nfs import Nfs
 from harness.smb import Smb
@@ -47,6 +48,7 @@ class Lab:
         self.clients = []
         self.remedies = {}  # for each head that is out of action, the verb that brings it back
         self.drained = set()
+        self.unsquashed = False
 
     # ---- Starting and stopping ----
 
@@ -60,11 +62,40 @@ class Lab:
                                f"{result.stdout}{result.stderr}")
         return result
 
-    def up(self, **options):
-        """The options are those of `lernas lab up`, as in disk_size="256M" or disk_faults=True."""
+    def up(self, wide_open=False, **options):
+        """The options are those of `lernas lab up`, as in disk_size="256M" or disk_faults=True.
+
+        A new lab is put on a real cluster's defaults, unless it is to stay `wide_open`.
+        """
+        new = not (self.path / "lab.json").exists()
         self.command("up", *as_options(options), timeout=300)
         self.remedies.clear()
-        return self.load()
+        self.load()
+        if new and not wide_open and not options.get("blank"):
+            self.use_real_defaults()
+        return self
+
+    def use_real_defaults(self):
+        """`lernas lab up` lets anyone do anything, and so hides the faults that a real cluster would show."""
+        self.lernas("cluster", "set", "--share-mode", "0775", "--share-root-squash", "yes",
+                    "--share-networks", "")
+        self.unsquash_root()
+        root = self.nfs(self.heads[0], **ROOT)
+        root.chown("/", 0, USERS_GID)
+        root.chmod("/", 0o775)
+        root.disconnect()
+        self.lernas("share", "set", self.share, "--root-squash", "yes", "--networks", "")
+        self.unsquashed = False
+
+    def unsquash_root(self):
+        """Lets an NFS client's root be root in the lab's share. The `lab` fixture undoes it after the test."""
+        self.lernas("share", "set", self.share, "--root-squash", "no")
+        self.unsquashed = True
+
+    def squash_root(self):
+        if self.unsquashed:
+            self.lernas("share", "set", self.share, "--root-squash", "yes")
+            self.unsquashed = False
 
     def load(self):
         """Learns the names and addresses of a lab that is up."""
@@ -219,6 +250,7 @@ class Lab:
         return client
 
     def nfs(self, head, version=3, share=None, **identity):
+        """Acts as the lab's SMB user, unless given a `uid` or a `gid`."""
         return self.connect(f"nfs{version} client of {head}",
                             partial(Nfs, self.head(head).vip, share or self.share, version, **identity))
 

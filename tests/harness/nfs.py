@@ -10,6 +10,7 @@ from ctypes import (CDLL, POINTER, Structure, byref, c_char_p, c_uint64, c_ulong
                     create_string_buffer)
 
 from harness.files import TRANSFER_BYTES, Files, Stat
+from harness.identities import USER_UID, USERS_GID
 
 TIMEOUT_MS = 100_000
 KEEPALIVE_SECONDS = 10  # longer than any failover, so that it hides none
@@ -35,7 +36,7 @@ class StatVfs(Structure):
 
 
 class Nfs(Files):
-    def __init__(self, address, share, version=3, uid=0, gid=0):
+    def __init__(self, address, share, version=3, uid=USER_UID, gid=USERS_GID):
         self.library = library = CDLL("libnfs.so")
         library.nfs_init_context.restype = c_void_p
         library.nfs_get_error.restype = c_char_p

@@ -60,6 +60,13 @@ def outside(lab, controller):
         lab.lernas("domain", "leave")
 
 
+@pytest.fixture
+def directory(lab, directory):
+    """Open to all, since a domain's users are not in the group `users`."""
+    lab.nfs(lab.heads[0]).chmod(directory, 0o777)
+    return directory
+
+
 def smb(lab, head, user):
     return lab.smb(head, user=f"{WORKGROUP}\\{user}", password=PASSWORD)
 
@@ -126,12 +133,12 @@ def test_a_ticket_opens_the_share_over_smb_on_any_head(lab, directory, joined):
 
 
 def test_an_acl_for_a_domain_group_binds_both_protocols(lab, directory, joined):
-    root = V4(lab, lab.heads[0], directory)
-    opened = root.open("plan", mode=0o600)
-    root.write(opened, b"the plan")
-    root.set_acl(opened.handle, [(v4.ALLOW, v4.GROUP, v4.EVERY_RIGHT, f"{WORKGROUP}\\Design Team")])
-    assert [who for *_, who in root.get_acl(opened.handle)] == [str(joined.ids["Design Team"])]
-    root.close(opened)
+    owner = V4(lab, lab.heads[0], directory)
+    opened = owner.open("plan", mode=0o600)
+    owner.write(opened, b"the plan")
+    owner.set_acl(opened.handle, [(v4.ALLOW, v4.GROUP, v4.EVERY_RIGHT, f"{WORKGROUP}\\Design Team")])
+    assert [who for *_, who in owner.get_acl(opened.handle)] == [str(joined.ids["Design Team"])]
+    owner.close(opened)
 
     ann, bob = (V3(lab, lab.heads[1], directory, uid=joined.ids[name], gid=1) for name in ("ann", "bob"))
     assert ann.read(ann.lookup("plan")) == b"the plan"

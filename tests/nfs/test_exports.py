@@ -3,6 +3,7 @@ import os
 
 import pytest
 
+from harness import ROOT
 from nfs import v3, v4
 from nfs.rpc import Refused, Unauthorised
 from nfs.status import refusal
@@ -25,7 +26,7 @@ def other_share(shared_lab):
 def export(lab, other_share):
     """Sets options of the other share. The rest are then as they were at first."""
     def change(**options):
-        chosen = dict(dict(read_only="no", root_squash="no", networks=""), **options)
+        chosen = dict(dict(read_only="no", root_squash="yes", networks=""), **options)
         lab.lernas("share", "set", SHARE,
                    *(f"--{name.replace('_', '-')}={value}" for name, value in chosen.items()))
     change()
@@ -85,11 +86,14 @@ def test_a_read_only_share_takes_no_change_of_any_kind_and_drops_nobody(lab, dir
 
 
 def test_a_squashed_root_is_nobody(lab, export):
-    root = V3(lab, lab.heads[1], share=SHARE, groups=[0])
-    private = root.create("private", mode=0o660)
-    export(root_squash="yes")
+    export(root_squash="no")
+    root = V3(lab, lab.heads[1], share=SHARE, groups=[0], **ROOT)
+    private, public = root.create("private", mode=0o660), root.mkdir("public", mode=0o777)
+    export()
+    assert refusal(root.create, "made") == "ACCESS"
     assert refusal(root.read, private) == "ACCESS"
-    assert refusal(V4(lab, lab.heads[1], share=SHARE).open, "private") == "ACCESS"
+    assert refusal(V4(lab, lab.heads[1], share=SHARE, **ROOT).open, "private") == "ACCESS"
+    root.top = public
     assert refusal(root.mknod, "disk", v3.BLOCK, (8, 0)) == "PERM"
     made = root.getattr(root.create("made"))
     assert (made.uid, made.gid) == (NOBODY, NOBODY)

@@ -3,6 +3,7 @@ import os
 
 import pytest
 
+from harness import ROOT
 from nfs import v3, v4
 from nfs.status import refusal
 from nfs.v3 import V3
@@ -14,8 +15,15 @@ def pair(lab, directory):
     return [V3(lab, head, directory) for head in lab.heads[:2]]
 
 
-def test_a_handle_and_its_attributes_are_the_same_on_every_head(pair):
-    first, second = pair
+@pytest.fixture
+def roots(lab, directory):
+    """Only root may give a file away, or make a device."""
+    lab.unsquash_root()
+    return [V3(lab, head, directory, **ROOT) for head in lab.heads[:2]]
+
+
+def test_a_handle_and_its_attributes_are_the_same_on_every_head(roots):
+    first, second = roots
     file = first.create("file", mode=0o640, uid=7, gid=8, size=12345, modified=(2_200_000_000, 123456789))
     assert second.lookup("file") == file
     found = second.getattr(file)
@@ -24,8 +32,8 @@ def test_a_handle_and_its_attributes_are_the_same_on_every_head(pair):
     assert found.modified == (2_200_000_000, 123456789)
 
 
-def test_every_type_of_file_comes_back_as_it_was_made(pair):
-    first, second = pair
+def test_every_type_of_file_comes_back_as_it_was_made(roots):
+    first, second = roots
     first.symlink("link", "../" + "ü" * 400)
     first.mknod("disk", v3.BLOCK, (259, 70000))
     first.mknod("null", v3.CHARACTER, (1, 3))

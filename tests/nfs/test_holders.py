@@ -27,6 +27,7 @@ def locks_in(lab, directory):
 @pytest.fixture
 def fuse_holder(lab, directory):
     """A process on the second head that holds a shared lock."""
+    lab.nfs(lab.heads[0]).write_file(f"{directory}/local", b"")
     with lab.mounted(lab.heads[1]) as top:
         words = lab.program, "lab", "exec", lab.heads[1].name, "--", "flock", "-s"
         with subprocess.Popen([*words, f"{top}{directory}/local", "cat"], env=lab.environment,

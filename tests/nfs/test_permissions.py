@@ -1,12 +1,13 @@
 """Who may do what over NFS."""
 import pytest
 
+from harness import ROOT, USERS_GID
 from nfs import v3, v4
 from nfs.status import refusal
 from nfs.v3 import V3
 from nfs.v4 import V4
 
-OWNER, STRANGER = dict(uid=5001, gid=5001), dict(uid=5002, gid=5002)
+OWNER, STRANGER = (dict(uid=id, gid=id, groups=[USERS_GID]) for id in (5001, 5002))
 
 
 def test_mode_bits_bind_a_stranger_at_once_on_another_head(lab, directory):
@@ -81,10 +82,11 @@ def test_a_write_by_a_user_clears_the_set_id_bits(lab, directory):
 
 @pytest.mark.parametrize("change", [V4.allocate, V4.deallocate])
 def test_a_hole_made_by_a_user_clears_the_set_id_bits_and_one_made_by_root_does_not(lab, directory, change):
-    root = V3(lab, lab.heads[0], directory)
+    lab.unsquash_root()
+    root = V3(lab, lab.heads[0], directory, **ROOT)
     file = root.create("file", mode=0o6777)
     root.write(file, b"x" * 8192)
-    for identity, mode in ({}, 0o6777), (STRANGER, 0o777):
+    for identity, mode in (ROOT, 0o6777), (STRANGER, 0o777):
         client = V4(lab, lab.heads[0], directory, **identity)
         opened = client.open("file")
         change(client, opened, 4096, 8192)
@@ -111,20 +113,21 @@ def test_an_acl_comes_back_and_binds_nfsv3_on_another_head(lab, directory):
 
 
 def test_a_new_file_inherits_its_directorys_acl(lab, directory):
-    root = V4(lab, lab.heads[0], directory)
-    root.set_acl(root.top, [(v4.ALLOW, v4.FILE_INHERIT, v4.EVERY_RIGHT, "5002")])
-    file = root.open("file", mode=0o660).handle
-    assert "5002" in [who for *_, who in root.get_acl(file)]
+    owner = V4(lab, lab.heads[0], directory)
+    owner.set_acl(owner.top, [(v4.ALLOW, 0, v4.EVERY_RIGHT, "OWNER@"),
+                              (v4.ALLOW, v4.FILE_INHERIT, v4.EVERY_RIGHT, "5002")])
+    file = owner.open("file", mode=0o660).handle
+    assert "5002" in [who for *_, who in owner.get_acl(file)]
 
 
 def test_an_acl_that_cannot_be_kept_is_refused_whole(lab, directory):
-    root = V4(lab, lab.heads[0], directory)
-    before = root.get_acl(root.top)
+    owner = V4(lab, lab.heads[0], directory)
+    before = owner.get_acl(owner.top)
     audit = [(v4.ALLOW, 0, v4.READ_DATA, "OWNER@"), (v4.AUDIT, 0x10, v4.READ_DATA, "EVERYONE@")]
-    assert refusal(root.set_acl, root.top, audit) == "ATTRNOTSUPP"
-    assert refusal(root.set_acl, root.top, [(v4.ALLOW, 0, v4.READ_DATA, "7")] * 1025) == "INVAL"
-    assert refusal(root.set_acl, root.top, [(v4.ALLOW, 0, v4.READ_DATA, "unknown@example.org")]) == "INVAL"
-    assert root.get_acl(root.top) == before
+    assert refusal(owner.set_acl, owner.top, audit) == "ATTRNOTSUPP"
+    assert refusal(owner.set_acl, owner.top, [(v4.ALLOW, 0, v4.READ_DATA, "7")] * 1025) == "INVAL"
+    assert refusal(owner.set_acl, owner.top, [(v4.ALLOW, 0, v4.READ_DATA, "unknown@example.org")]) == "INVAL"
+    assert owner.get_acl(owner.top) == before
 
 
 @pytest.mark.full
@@ -134,7 +137,8 @@ def test_a_member_of_40_groups_has_them_all(lab, directory):
         lab.lernas("group", "create", f"club{gid}", "--gid", gid)
     lab.lernas("user", "create", "joiner", "--uid", uid, "--password", "of many groups",
                "--groups", ",".join(f"club{gid}" for gid in groups), head=lab.heads[1])
-    file = V3(lab, lab.heads[0], directory).create("file", mode=0o660, gid=groups[-1])
+    owner = V3(lab, lab.heads[0], directory, uid=5001, groups=[groups[-1]])
+    file = owner.create("file", mode=0o660, gid=groups[-1])
     member = V3(lab, lab.heads[1], directory, uid=uid, gid=groups[0], groups=groups[:16])
     member.write(file, b"contents")
     assert member.read(file) == b"contents"

@@ -95,7 +95,7 @@ def test_a_quota_is_the_users_free_space_and_then_an_error(lab, share):
 
 def test_a_file_deleted_over_nfs_comes_back_with_all_that_was_written(lab, share):
     lab.lernas("undelete", "set", share, "--keep", "1d")
-    owner = V3(lab, lab.heads[0], share=share, uid=5001, gid=5001)
+    owner = V3(lab, lab.heads[0], share=share, uid=5001)
     files = {name: owner.create(name, mode=0o640) for name in ("removed", "over v4", "replaced", "newer")}
     for name, file in files.items():
         owner.write(file, name.encode() * 1000, stable=v3.UNSTABLE)

@@ -20,7 +20,7 @@ def test_the_cache_answers_while_more_writes_wait_than_ganesha_has_threads(new_l
     bystander.write(cached, b"at hand")
     assert bystander.read(cached) == b"at hand"
 
-    shared = bystander.create("shared", mode=0o660, gid=77)
+    shared = V3(lab, head, uid=4999, groups=[77]).create("shared", mode=0o664, gid=77)
     pages = [os.urandom(4096) for _ in range(GANESHA_THREADS + 60)]
     writers = []
     for number in range(len(pages)):

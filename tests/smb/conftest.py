@@ -26,8 +26,14 @@ def pair(lab, windows):
 
 @pytest.fixture
 def nfs(lab):
-    """An NFS client, as root, on the head that `pair` does not use."""
+    """An NFS client, as the same user, on the head that `pair` does not use."""
     return lab.nfs(lab.heads[2])
+
+
+@pytest.fixture
+def colleague(lab):
+    """An NFS client on that head, as another user of the group `users`."""
+    return lab.nfs(lab.heads[2], uid=5001)
 
 
 @pytest.fixture

@@ -46,20 +46,20 @@ def test_a_denial_that_cannot_be_kept_is_refused_and_changes_nothing(pair, direc
         assert file.acl() == before
 
 
-def test_mode_bits_set_over_nfs_bind_smb(pair, nfs, directory):
-    path = f"{directory}/roots"
-    nfs.write_file(path, b"data")
+def test_mode_bits_set_over_nfs_bind_smb(pair, colleague, directory):
+    path = f"{directory}/file"
+    colleague.write_file(path, b"data")
     for mode, allowed, forbidden in [(0o666, READ | WRITE, WRITE_DAC), (0o644, READ, WRITE),
                                      (0o622, WRITE, READ)]:
-        nfs.chmod(path, mode)
+        colleague.chmod(path, mode)
         pair[0].open(path, allowed, disposition=OPEN).close()
         with refused("ACCESS_DENIED"):
             pair[0].open(path, forbidden, disposition=OPEN)
 
 
-def test_a_private_directory_hides_what_is_in_it(pair, nfs, directory):
-    nfs.mkdir(f"{directory}/private", 0o700)
-    nfs.write_file(f"{directory}/private/file", b"data")
+def test_a_private_directory_hides_what_is_in_it(pair, colleague, directory):
+    colleague.mkdir(f"{directory}/private", 0o700)
+    colleague.write_file(f"{directory}/private/file", b"data")
     for path in "private", "private/file", "private/new":
         with refused("ACCESS_DENIED"):
             pair[0].open(f"{directory}/{path}", READ)
@@ -98,9 +98,11 @@ def test_a_guest_is_nobody_and_gets_only_into_a_share_that_is_for_guests(lab, ne
     nfs = lab.nfs(lab.heads[1], share=share)
     nfs.write_file("/private", b"secret")
     nfs.chmod("/private", 0o600)
+    nfs.mkdir("/public", 0o777)
     for name, user in ("nameless", "%"), ("unknown", "visitor%anything"):
-        assert "ACCESS_DENIED" in smbclient(lab, share, user, f"mkdir {name}; get private -")
-        assert nfs.stat(f"/{name}").uid == NOBODY
+        assert "ACCESS_DENIED" in smbclient(lab, share, user, f"mkdir public/{name}; get private -")
+        assert nfs.stat(f"/public/{name}").uid == NOBODY
+        assert "ACCESS_DENIED" in smbclient(lab, share, user, f"mkdir {name}")
         assert "ACCESS_DENIED" in smbclient(lab, lab.share, user, "ls")
     assert "LOGON_FAILURE" in smbclient(lab, share, f"{lab.user}%wrong", "ls")
     lab.lernas("share", "set", share, "--guest", "no")

@@ -63,10 +63,11 @@ def test_previous_versions_show_each_snapshot_even_of_a_directory_that_has_gone(
 def test_a_previous_version_keeps_its_streams_and_permissions_and_cannot_be_changed(lab, share, nfs, client):
     with client.open("file:stream") as stream:
         stream.write(b"then")
-    nfs.write_file("/private", b"secret")
-    nfs.chmod("/private", 0o600)
+    colleague = lab.nfs(lab.heads[2], share=share, uid=5001)
+    colleague.write_file("/private", b"secret")
+    colleague.chmod("/private", 0o600)
     lab.lernas("snapshot", "create", share, "daily")
-    nfs.chmod("/private", 0o644)
+    colleague.chmod("/private", 0o644)
     nfs.unlink("/file")
     with client.open("/", READ, options=DIRECTORY) as root:
         then, = ({"TWrp": version, "disposition": OPEN} for version in root.versions())

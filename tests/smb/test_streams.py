@@ -4,6 +4,7 @@ import struct
 
 import pytest
 
+from harness import ROOT
 from smb.windows import ALL, DELETE, DELETE_ON_CLOSE, DIRECTORY, OPEN, OVERWRITE, READ, refused
 
 APPLE = {"AAPL": struct.pack("<I4xQQ", 1, 7, 1)}  # asks for every capability, as a Mac does in its first open
@@ -50,7 +51,9 @@ def test_a_huge_stream_is_found_in_any_case_and_goes_with_its_file(lab, pair, nf
     lab.check()
 
 
-def test_one_who_may_only_read_a_file_can_neither_add_a_stream_nor_empty_one(pair, nfs, directory):
+def test_one_who_may_only_read_a_file_can_neither_add_a_stream_nor_empty_one(lab, pair, directory):
+    lab.unsquash_root()  # to give the file away
+    nfs = lab.nfs(lab.heads[2], **ROOT)
     path = f"{directory}/file"
     with pair[0].open(f"{path}:kept") as stream:
         stream.write(b"kept")

@@ -7,7 +7,7 @@ import time
 
 import pytest
 
-from harness import PROTOCOLS
+from harness import PROTOCOLS, ROOT
 
 MIB = 1 << 20
 # Each protocol through a head of its own, so that every pair crosses both heads and protocols.
@@ -77,7 +77,8 @@ def test_a_file_saved_by_rename_shows_at_once(pair, directory):
 
 
 def test_mode_owner_and_times_show_at_once(lab, directory):
-    changer, *watchers = (lab.nfs(head) for head in lab.heads)
+    lab.unsquash_root()  # to give the file away
+    changer, watchers = lab.nfs(lab.heads[0], **ROOT), [lab.nfs(head) for head in lab.heads[1:]]
     path = f"{directory}/file"
     file = changer.open(path, os.O_CREAT | os.O_RDWR)
     for step, mode in enumerate((0o600, 0o644, 0o400)):

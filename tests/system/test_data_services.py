@@ -38,7 +38,7 @@ def refusal(client, path):
 def test_three_heads_nearly_fill_a_quota_and_never_pass_it(lab):
     lab.lernas("share", "create", "small")
     lab.lernas("quota", "set", "small", "--user", 1234, "--bytes", "50M")
-    clients = [lab.nfs(head, share="small", uid=1234, gid=1234) for head in lab.heads]
+    clients = [lab.nfs(head, share="small", uid=1234) for head in lab.heads]
     whole, _ = fill_from(clients, "/file", 1)
     assert 45 <= whole <= 50
     again = lab.nfs(lab.heads[1], version=4, share="small", uid=1234)
