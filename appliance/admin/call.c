@@ -9,6 +9,7 @@
 
 #include "appliance/admin/client.h"
 #include "appliance/config/history.h"
+#include "appliance/config/ids.h"
 #include "appliance/config/rules.h"
 #include "appliance/config/words.h"
 #include "appliance/services/daemon.h"
@@ -17,10 +18,12 @@
 #include "appliance/services/reports.h"
 #include "appliance/services/requests.h"
 #include "appliance/services/turn.h"
+#include "membership/ledger.h"
 
 #define QUORUM_WAIT (3 * SECOND)
 #define DAEMON_WAIT (10 * SECOND)
 #define UPTAKE_WAIT (30 * SECOND)
+#define QUEUE_WAIT (5 * SECOND)
 
 enum { ATTEMPTS_MAX = 200 };
 
@@ -136,19 +139,37 @@ char *call_describe(const struct call *call)
     return text;
 }
 
+bool call_unlocked(struct call *call, bool (*work)(struct call *call))
+{
+    turn_unlock();
+
+    bool done = work(call);
+
+    turn_lock();
+    return done;
+}
+
+static bool check_copy(struct call *call)
+{
+    json_t *settings = config_settings(call->config);
+    bool ok = rules_check_change(call->settings, settings, NULL, &call->refusal) &&
+              (!row_flag(call->arguments, "reuse-id") || ids_allow_reuse(call->config, &call->refusal)) &&
+              ids_check(call->config, call->settings, &call->refusal);
+
+    json_decref(settings);
+    return ok;
+}
+
 bool call_rehearse(struct call *call, bool (*edit)(struct call *call))
 {
     if (!call_need_quorum(call))
         return false;
     call_refresh(call);
-    return edit(call) &&
-           rules_check(config_keep(call->config, config_settings(call->config)), NULL, &call->refusal);
+    return edit(call) && call_unlocked(call, check_copy);
 }
 
-static bool prepare(struct call *call, bool (*edit)(struct call *call))
+static bool record(struct call *call)
 {
-    if (!call_rehearse(call, edit))
-        return false;
     if (call->unrecorded)
         return call_run(call, "UPDATE cluster SET generation = generation + 1");
 
@@ -182,24 +203,63 @@ static void await_uptake(struct call *call, int64_t generation)
                  laggard(generation));
 }
 
-bool call_change(struct call *call, bool (*edit)(struct call *call))
+static bool refuse_proposal(struct call *call, int status)
+{
+    switch (status) {
+    case -ECONNABORTED:
+        return call_refuse(call, NULL,
+                           "the quorum was lost on the way; \"lernas config history\" will show whether "
+                           "the change was made");
+    case -ENOLINK:
+        return call_refuse(call, NULL, "nothing was changed: this head has no quorum");
+    case -ESTALE:
+        return call_refuse(call, NULL, "nothing was changed: other changes kept coming first");
+    case -EFBIG:
+        return call_refuse(
+            call, NULL,
+            "nothing was changed: a configuration takes at most %d MiB; put users in fewer groups",
+            LEDGER_ENTRY_MAX >> 20);
+    default:
+        return call_refuse(call, NULL, "nothing was changed: %s", strerror(-status));
+    }
+}
+
+static bool propose(struct call *call, bool (*edit)(struct call *call), bool (*provide)(struct call *call))
 {
     int status = -ESTALE;
 
     for (int attempt = 0; status == -ESTALE && attempt < ATTEMPTS_MAX; attempt++) {
-        if (!prepare(call, edit))
+        if (!call_rehearse(call, edit) || !call_unlocked(call, record) || (provide && !provide(call)))
             return false;
         status = replica_propose(call->config);
     }
-    if (status == -ECONNABORTED)
-        return call_refuse(call, NULL,
-                           "the quorum was lost on the way; \"lernas config history\" will show whether "
-                           "the change was made");
-    if (status)
-        return call_refuse(call, NULL, "nothing was changed: %s",
-                           status == -ENOLINK  ? "this head has no quorum"
-                           : status == -ESTALE ? "other changes kept coming first"
-                                               : strerror(-status));
+    call->in_doubt = status == -ECONNABORTED;
+    return !status || refuse_proposal(call, status);
+}
+
+bool call_change(struct call *call, bool (*edit)(struct call *call))
+{
+    return call_change_providing(call, edit, NULL);
+}
+
+bool call_change_providing(struct call *call, bool (*edit)(struct call *call),
+                           bool (*provide)(struct call *call))
+{
+    /* Of changes that are made side by side, all but one start again. So they queue, but not for long, since
+     * one may be waiting for a disk. */
+    static unsigned under_way;
+    uint64_t deadline = turn_now() + QUEUE_WAIT;
+
+    while (under_way && turn_await(deadline))
+        continue;
+    under_way++;
+
+    bool made = propose(call, edit, provide);
+
+    under_way--;
+    turn_wake();
+    if (!made)
+        return false;
     await_uptake(call, row_number(call_table(call, "cluster"), "generation") + 1);
     call_refresh(call);
     return true;

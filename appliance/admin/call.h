@@ -25,7 +25,8 @@ struct call {
     json_t *settings;      /* what that copy held before any edit */
     struct lernas *session;
 
-    int error; /* of the last request */
+    int error;     /* of the last request */
+    bool in_doubt; /* its change was refused, and yet may take force */
 
     json_t *effects; /* what its preview foresees (preview.h); NULL outside one */
 
@@ -59,6 +60,15 @@ bool call_check(struct call *call, const char *table);
 /* Has `edit` change a new copy, checks the result, records it in the history and puts it in force. If another
  * change comes first, it starts again. It returns when every live head has taken the change up. */
 bool call_change(struct call *call, bool (*edit)(struct call *call));
+
+/* The same, for a change that needs something outside the configuration. `provide` makes that once the edit
+ * has passed every check, and may be called again. */
+bool call_change_providing(struct call *call, bool (*edit)(struct call *call),
+                           bool (*provide)(struct call *call));
+
+/* Runs `work` without the lock. It is for what grows with the configuration, and would hold up the manager's
+ * turns. It may touch nothing but the call. */
+bool call_unlocked(struct call *call, bool (*work)(struct call *call));
 
 /* For a preview: has `edit` change a new copy and checks the result, which then stays in `config`, while
  * `settings` is what is in force. An edit must touch nothing but that copy while `effects` is set. */

@@ -8,7 +8,6 @@
 #include "appliance/admin/call.h"
 #include "appliance/admin/handlers.h"
 #include "appliance/config/files.h"
-#include "appliance/config/rules.h"
 #include "appliance/config/words.h"
 #include "appliance/services/machine.h"
 #include "appliance/services/places.h"
@@ -97,16 +96,6 @@ static bool ask_controller(struct call *call, const char *verb, json_t *domain, 
     return error ? call_refuse(call, NULL, "%s: %s", directory, strerror(-error)) : done;
 }
 
-/* The controller is asked only for what the configuration would then take. */
-static bool rehearse(struct call *call, bool (*edit)(struct call *call))
-{
-    if (!call_need_quorum(call))
-        return false;
-    call_refresh(call);
-    return edit(call) &&
-           rules_check(config_keep(call->config, config_settings(call->config)), NULL, &call->refusal);
-}
-
 static bool add_domain(struct call *call)
 {
     if (joined(call))
@@ -132,10 +121,11 @@ static void complete_arguments(struct call *call)
         json_object_set_new(call->arguments, "last-id", json_integer(LAST_ID));
 }
 
+/* The controller is asked only for what the configuration would then take. */
 bool handle_domain_join(struct call *call)
 {
     complete_arguments(call);
-    return rehearse(call, add_domain) &&
+    return call_rehearse(call, add_domain) &&
            ask_controller(call, "join", call->arguments, call_text(call, "unit")) &&
            call_change(call, add_domain) &&
            call_say(call, "the cluster is in the domain; give its service addresses the DNS name %s.%s",
@@ -157,7 +147,7 @@ bool handle_domain_leave(struct call *call)
 {
     bool deleting = call_has(call, "user") || call_has(call, "password");
 
-    return rehearse(call, remove_domain) &&
+    return call_rehearse(call, remove_domain) &&
            (!deleting || ask_controller(call, "leave", joined(call), row_text(joined(call), "workgroup"))) &&
            call_change(call, remove_domain) &&
            call_say(call, "the cluster has left the domain, and its account there %s",

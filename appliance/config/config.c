@@ -12,6 +12,7 @@
 
 struct config {
     sqlite3 *database;
+    sqlite3_stmt *latest; /* an import runs one statement for thousands of rows */
     json_t *kept;
 };
 
@@ -70,6 +71,17 @@ static json_t *read_column(sqlite3_stmt *statement, int column)
     return declared && strcmp(declared, "LIST") == 0 ? json_loads(text, 0, NULL) : json_string(text);
 }
 
+/* Makes the first statement of `*sql` the latest, and moves past it. */
+static int prepare(struct config *config, const char **sql)
+{
+    if (config->latest && strcmp(sqlite3_sql(config->latest), *sql) == 0) {
+        *sql = "";
+        return SQLITE_OK;
+    }
+    sqlite3_finalize(config->latest);
+    return sqlite3_prepare_v2(config->database, *sql, -1, &config->latest, sql);
+}
+
 /* `rows` may be NULL. */
 static bool execute(struct config *config, const char *sql, const json_t *values, json_t *rows,
                     struct refusal *refusal)
@@ -77,9 +89,10 @@ static bool execute(struct config *config, const char *sql, const json_t *values
     int status = SQLITE_DONE;
 
     while (status == SQLITE_DONE && *sql) {
-        sqlite3_stmt *statement;
+        status = prepare(config, &sql);
 
-        status = sqlite3_prepare_v2(config->database, sql, -1, &statement, &sql);
+        sqlite3_stmt *statement = config->latest;
+
         if (!statement)
             break;
         bind_values(statement, values);
@@ -90,7 +103,8 @@ static bool execute(struct config *config, const char *sql, const json_t *values
                 json_object_set_new(row, sqlite3_column_name(statement, i), read_column(statement, i));
             json_array_append_new(rows, row);
         }
-        sqlite3_finalize(statement);
+        sqlite3_reset(statement);
+        sqlite3_clear_bindings(statement);
     }
     if (status != SQLITE_DONE && status != SQLITE_OK)
         return refuse(refusal, NULL, "the configuration database: %s", sqlite3_errmsg(config->database));
@@ -128,7 +142,6 @@ json_t *config_row(struct config *config, const char *sql, const json_t *values)
 
 static bool load_image(struct config *config, const void *image, size_t size, struct refusal *refusal)
 {
-    json_t *verdict = config_keep(config, json_array());
     void *copy = sqlite3_malloc64(size);
 
     if (!copy)
@@ -137,6 +150,13 @@ static bool load_image(struct config *config, const void *image, size_t size, st
     if (sqlite3_deserialize(config->database, "main", copy, (sqlite3_int64)size, (sqlite3_int64)size,
                             SQLITE_DESERIALIZE_FREEONCLOSE | SQLITE_DESERIALIZE_RESIZEABLE) != SQLITE_OK)
         return refuse(refusal, NULL, "the configuration database cannot be loaded");
+    return true;
+}
+
+static bool verify(struct config *config, struct refusal *refusal)
+{
+    json_t *verdict = config_keep(config, json_array());
+
     if (!execute(config, "PRAGMA quick_check", NULL, verdict, refusal))
         return false;
     return rows_find(verdict, "quick_check", "ok") ||
@@ -160,7 +180,7 @@ static bool migrate(struct config *config, struct refusal *refusal)
     return ok;
 }
 
-struct config *config_open(const void *image, size_t size, struct refusal *refusal)
+static struct config *open_image(const void *image, size_t size, bool trusted, struct refusal *refusal)
 {
     /* Every change sends the whole image, so it is kept small. Free pages keep no deleted secret, but the
      * table `exports` does, for as long as a rollback can reach it. */
@@ -171,16 +191,33 @@ struct config *config_open(const void *image, size_t size, struct refusal *refus
     if (sqlite3_open(":memory:", &config->database) != SQLITE_OK)
         abort();
     if ((size ? load_image(config, image, size, refusal) : config_run(config, LAYOUT, NULL, refusal)) &&
+        (trusted || verify(config, refusal)) &&
         config_run(config, "PRAGMA secure_delete = ON", NULL, refusal) && migrate(config, refusal))
         return config;
     config_close(config);
     return NULL;
 }
 
+struct config *config_open(const void *image, size_t size, struct refusal *refusal)
+{
+    return open_image(image, size, false, refusal);
+}
+
+struct config *config_reopen(const void *image, size_t size)
+{
+    struct refusal refusal;
+    struct config *config = open_image(image, size, true, &refusal);
+
+    if (!config)
+        abort();
+    return config;
+}
+
 void config_close(struct config *config)
 {
     if (!config)
         return;
+    sqlite3_finalize(config->latest);
     sqlite3_close(config->database);
     json_decref(config->kept);
     free(config);
@@ -203,9 +240,10 @@ void *config_image(struct config *config, size_t *size)
 
 json_t *config_settings(struct config *config)
 {
-    json_t *tables = config_rows(
-        config, "SELECT name FROM sqlite_schema WHERE type = 'table' AND name NOT IN ('history', 'exports')",
-        NULL);
+    json_t *tables = config_rows(config,
+                                 "SELECT name FROM sqlite_schema WHERE type = 'table' AND name NOT IN "
+                                 "('history', 'exports', 'retired_ids')",
+                                 NULL);
     json_t *settings = json_object();
 
     rows_for_each (table, tables) {

@@ -17,6 +17,9 @@ struct config;
 struct config *config_open(const void *image, size_t size, struct refusal *refusal);
 void config_close(struct config *config);
 
+/* The same for what config_image has made in this process, without reading it all for damage. */
+struct config *config_reopen(const void *image, size_t size);
+
 /* Free the result. */
 void *config_image(struct config *config, size_t *size);
 
@@ -31,5 +34,5 @@ json_t *config_row(struct config *config, const char *sql, const json_t *values)
 /* Takes over `value` and keeps it until the configuration is closed. */
 json_t *config_keep(struct config *config, json_t *value);
 
-/* A new object with every table but the history, by name. "cluster" is its one row. */
+/* A new object with every table but the history and the retired ids, by name. "cluster" is its one row. */
 json_t *config_settings(struct config *config);

@@ -15,8 +15,8 @@
 char *export_write(struct config *config);
 
 /* Makes the addresses, shares, groups and users those of `text`; a key that a section leaves out gets its
- * default. Filesystems are added but never removed. A refusal names the line, and leaves `config` half
- * changed: throw it away. */
+ * default, which for a share's networks and root_squash is the cluster's. Filesystems are added but never
+ * removed. A refusal names the line, and leaves `config` half changed: throw it away. */
 bool export_read(struct config *config, const char *text, struct refusal *refusal);
 
 /* The same for the history, which every release reads: a value is the rest of its line, whatever it holds. */

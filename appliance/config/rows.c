@@ -46,6 +46,15 @@ json_t *rows_find_number(const json_t *rows, const char *field, int64_t number)
     return NULL;
 }
 
+json_t *rows_index(const json_t *rows, const char *field)
+{
+    json_t *index = json_object();
+
+    rows_for_each (row, rows)
+        json_object_set_nocheck(index, row_text(row, field), row);
+    return index;
+}
+
 bool list_has(const json_t *list, const char *text)
 {
     rows_for_each (item, list)
@@ -80,16 +89,17 @@ char *value_text(const json_t *value)
     if (json_is_boolean(value))
         return text_format("%s", json_is_true(value) ? "yes" : "no");
 
-    char *joined = text_format("%s", "");
+    char *joined;
+    size_t size;
+    FILE *out = open_memstream(&joined, &size);
 
     rows_for_each (item, value) {
         char *text = value_text(item);
-        char *longer = text_format("%s%s%s", joined, item_index ? ", " : "", text);
 
+        fprintf(out, "%s%s", item_index ? ", " : "", text);
         free(text);
-        free(joined);
-        joined = longer;
     }
+    fclose(out);
     return joined;
 }
 

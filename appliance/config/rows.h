@@ -22,6 +22,9 @@ bool row_is(const json_t *row, const char *field, const char *text);
 json_t *rows_find(const json_t *rows, const char *field, const char *text);
 json_t *rows_find_number(const json_t *rows, const char *field, int64_t number);
 
+/* A new object that holds each row under its `field`, for finding many. */
+json_t *rows_index(const json_t *rows, const char *field);
+
 /* A list is an array of texts. */
 bool list_has(const json_t *list, const char *text);
 

@@ -6,8 +6,9 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <utf8proc.h>
 
+#include "appliance/config/names.h"
+#include "appliance/config/networks.h"
 #include "appliance/config/words.h"
 #include "base/ids.h"
 #include "base/macros.h"
@@ -31,70 +32,82 @@ enum {
     DNS_NAME_MAX = 253,
     NAME_SERVER_MAX = 3, /* as in resolv.conf(5) */
     EXPORT_ID_MAX = 65535,
-    NAME_BYTES_MAX = 255,
+    MEMBERSHIP_MAX = 1023, /* a caller has at most 1024 groups, and one is "users" */
+    PATTERN_MAX = 1024,
     ID_LOWEST = 1000,
     ID_NOBODY = 65534,
     ID_HIGHEST = 2147483147, /* Samba makes a 32-bit RID of 2 * id + 1001 */
 };
 
 struct check {
+    const json_t *before;
     const json_t *settings;
-    const json_t *table;
+    const char *table;
     const json_t *row;
+    json_t *indexes; /* "TABLE FIELD" -> folded value -> the first row that has it */
     struct refusal *refusal;
 };
 
-static size_t count_characters(const char *text)
+static char *folded_value(const json_t *value)
 {
-    size_t count = 0;
+    char *text = value_text(value);
+    char *folded = name_fold(text);
 
-    for (; *text; text++)
-        count += (*text & 0xc0) != 0x80;
-    return count;
+    free(text);
+    return folded;
 }
 
-static bool has_control(const char *text)
+/* The first row whose `field` has that value, in any case. */
+static const json_t *look_up(const struct check *check, const char *table, const char *field,
+                             const json_t *value)
 {
-    for (const uint8_t *byte = (const uint8_t *)text; *byte; byte++)
-        if (*byte < 0x20 || *byte == 0x7f || (byte[0] == 0xc2 && byte[1] < 0xa0))
-            return true;
-    return false;
-}
+    char name[64];
 
-/* The next character as Samba compares section names: without case, and without blanks. */
-static int32_t next_folded(const char **text)
-{
-    utf8proc_int32_t character = 0;
+    snprintf(name, sizeof name, "%s %s", table, field);
+    if (!json_object_get(check->indexes, name)) {
+        json_t *index = json_object();
 
-    *text += strspn(*text, " ");
-    if (**text)
-        *text += MAX(utf8proc_iterate((const uint8_t *)*text, -1, &character), 1);
-    return utf8proc_toupper(utf8proc_tolower(character));
-}
+        rows_for_each (row, json_object_get(check->settings, table)) {
+            char *key = folded_value(json_object_get(row, field));
 
-static bool same_folded(const char *a, const char *b)
-{
-    for (int32_t character; (character = next_folded(&a)) == next_folded(&b);)
-        if (!character)
-            return true;
-    return false;
+            if (!json_object_get(index, key))
+                json_object_set_nocheck(index, key, row);
+            free(key);
+        }
+        json_object_set_new(check->indexes, name, index);
+    }
+
+    char *key = folded_value(value);
+    const json_t *row = json_object_get(json_object_get(check->indexes, name), key);
+
+    free(key);
+    return row;
 }
 
 /* An earlier row whose `field` has the same value, in any case. */
 static const json_t *rival(const struct check *check, const char *field)
 {
     const json_t *value = json_object_get(check->row, field);
+    const json_t *first = value ? look_up(check, check->table, field, value) : NULL;
 
-    for (size_t i = 0; value && i < json_array_size(check->table); i++) {
-        const json_t *other = json_array_get(check->table, i);
+    return first == check->row ? NULL : first;
+}
 
-        if (other == check->row)
-            break;
-        if (json_is_string(value) ? same_folded(json_string_value(value), row_text(other, field))
-                                  : json_equal(value, json_object_get(other, field)))
-            return other;
-    }
-    return NULL;
+/* What the row held in `column` before this change; NULL if it is new. It takes a search. */
+static const json_t *former(const struct check *check, const char *column)
+{
+    const json_t *table = json_object_get(check->before, check->table);
+
+    return json_object_get(
+        json_is_object(table) ? table : rows_find(table, "name", row_text(check->row, "name")), column);
+}
+
+static bool check_length(const struct check *check, const char *column, const char *field, size_t most)
+{
+    size_t count = json_array_size(json_object_get(check->row, column));
+
+    return count <= most || count <= json_array_size(former(check, column)) ||
+           refuse(check->refusal, field, "%s: name at most %zu, not %zu", field, most, count);
 }
 
 static bool check_unique(const struct check *check, const char *kind, const char *field)
@@ -123,16 +136,6 @@ static bool check_plain_name(const struct check *check, const char *kind, const 
     return check_unique(check, kind, field);
 }
 
-static bool check_count(const struct check *check, const char *kinds, size_t most)
-{
-    if (json_array_size(check->table) < most)
-        return true;
-    for (size_t i = 0; i < most; i++)
-        if (json_array_get(check->table, i) == check->row)
-            return true;
-    return refuse(check->refusal, NULL, "a cluster has at most %zu %s", most, kinds);
-}
-
 static bool check_address(const struct check *check)
 {
     const char *text = row_text(check->row, "address");
@@ -148,41 +151,29 @@ static bool check_address(const struct check *check)
     return check_unique(check, "address", "address");
 }
 
-static bool is_network(const char *text)
-{
-    char host[INET_ADDRSTRLEN];
-    size_t length = strcspn(text, "/");
-    struct in_addr address;
-    uint64_t prefix = 32;
-
-    snprintf(host, sizeof host, "%.*s", (int)length, text);
-    if (length >= sizeof host || inet_pton(AF_INET, host, &address) != 1)
-        return false;
-    if (text[length] && (text[length + 1] == '0' || !number_parse(text + length + 1, 32, &prefix)))
-        return false;
-    return prefix == 32 || ntohl(address.s_addr) << prefix == 0;
-}
-
 static bool check_networks(const struct check *check, const char *column, const char *field)
 {
     const json_t *networks = json_object_get(check->row, column);
 
     if (json_array_size(networks) > NETWORK_MAX)
         return refuse(check->refusal, field, "a share admits at most %d networks", NETWORK_MAX);
-    rows_for_each (network, networks)
-        if (!is_network(json_string_value(network)))
-            return refuse(
-                check->refusal, field,
-                "\"%.80s\" is not a host such as 192.0.2.7 or a network such as 192.0.2.0/24; to admit "
-                "everyone, name none",
-                json_string_value(network));
+    rows_for_each (network, networks) {
+        const char *text = json_string_value(network);
+
+        if (network_fault(text) && !list_has(former(check, column), text))
+            return refuse(check->refusal, field, "\"%.80s\" %s", text, network_fault(text));
+    }
     return true;
 }
 
 static bool check_listed(const struct check *check, const char *field, const char *table, const char *kind,
                          const char *name)
 {
-    return rows_find(json_object_get(check->settings, table), "name", name) ||
+    json_t *value = json_string(name);
+    const json_t *row = look_up(check, table, "name", value);
+
+    json_decref(value);
+    return (row && row_is(row, "name", name)) ||
            refuse(check->refusal, field, "there is no %s \"%.80s\"", kind, name);
 }
 
@@ -211,10 +202,11 @@ static bool check_cluster(const struct check *check)
         return refuse(check->refusal, "share-mode", "\"%.80s\" is not a mode such as 0775", mode);
     rows_for_each (pattern, json_object_get(check->row, "disk_patterns"))
         if (*json_string_value(pattern) != '/' || strchr(json_string_value(pattern), ',') ||
-            has_control(json_string_value(pattern)))
+            text_has_control(json_string_value(pattern)))
             return refuse(check->refusal, "disk-patterns", "\"%s\" is not an absolute path without commas",
                           json_string_value(pattern));
     return check_plain_name(check, "cluster", "name", NETBIOS_NAME_MAX) &&
+           check_length(check, "disk_patterns", "disk-patterns", PATTERN_MAX) &&
            check_networks(check, "share_networks", "share-networks");
 }
 
@@ -225,8 +217,7 @@ static bool check_head(const struct check *check)
     if (rows_find(json_object_get(check->settings, "addresses"), "address", address))
         return refuse(check->refusal, "address", "%s is a service address; a head needs one of its own",
                       address);
-    return check_count(check, "heads", HEAD_MAX) && check_plain_name(check, "head", "name", PLAIN_NAME_MAX) &&
-           check_address(check);
+    return check_plain_name(check, "head", "name", PLAIN_NAME_MAX) && check_address(check);
 }
 
 static bool check_service_address(const struct check *check)
@@ -238,8 +229,7 @@ static bool check_service_address(const struct check *check)
     if (head)
         return refuse(check->refusal, "address", "%s is the fixed address of %s; pick an unused one", address,
                       row_text(head, "name"));
-    return check_count(check, "service addresses", ADDRESS_MAX) && check_address(check) &&
-           (!*home || check_listed(check, "home", "heads", "head", home));
+    return check_address(check) && (!*home || check_listed(check, "home", "heads", "head", home));
 }
 
 static bool check_filesystem(const struct check *check)
@@ -248,33 +238,10 @@ static bool check_filesystem(const struct check *check)
 
     if (json_object_get(check->row, "id") && (strlen(id) != 16 || id[strspn(id, "0123456789abcdef")]))
         return refuse(check->refusal, "id", "a filesystem's id is 16 hexadecimal digits, not \"%.80s\"", id);
-    return check_count(check, "filesystems", FILESYSTEMS_MAX) &&
+    return check_length(check, "preferred_heads", "preferred_heads", HEAD_MAX) &&
            check_plain_name(check, "volume", "volume", PLAIN_NAME_MAX) &&
            check_plain_name(check, "filesystem", "name", PLAIN_NAME_MAX) &&
            check_all_listed(check, "preferred_heads", "heads", "head");
-}
-
-static const char *share_name_fault(const char *name)
-{
-    static const char *const reserved[] = {"global", "globals", "homes", "printers", "print$",
-                                           "ipc$",   "admin$",  ".",     ".."};
-
-    if (!*name)
-        return "a share needs a name";
-    if (count_characters(name) > SHARE_NAME_MAX || strlen(name) > NAME_BYTES_MAX)
-        return "the name is too long: the most is 80 characters, in 255 bytes";
-    if (has_control(name))
-        return "a name cannot hold a control character";
-    if (strpbrk(name, "/\\"))
-        return "a name cannot hold a slash or a backslash";
-    if (strpbrk(name, "\"[]%;:,=+*?<>|"))
-        return "SMB allows none of \" [ ] % ; : , = + * ? < > | in a name";
-    if (*name == ' ' || name[strlen(name) - 1] == ' ' || strstr(name, "  "))
-        return "a name cannot start or end with a space, or hold two in a row";
-    for (size_t i = 0; i < COUNT_OF(reserved); i++)
-        if (same_folded(name, reserved[i]))
-            return "the name is reserved; pick another";
-    return NULL;
 }
 
 static bool check_nfs_security(const struct check *check)
@@ -308,13 +275,14 @@ static bool check_share(const struct check *check)
 
     if (fault)
         return refuse(check->refusal, "name", "share \"%.255s\": %s", name, fault);
-    if (has_control(comment) || strpbrk(comment, "%\\") || count_characters(comment) > COMMENT_MAX)
+    if (text_has_control(comment) || strpbrk(comment, "%\\") || text_count_characters(comment) > COMMENT_MAX)
         return refuse(check->refusal, "comment",
                       "share \"%s\": a comment is one line of at most %d characters, without %% or \\", name,
                       COMMENT_MAX);
     if (row_number(check->row, "export_id") > EXPORT_ID_MAX)
         return refuse(check->refusal, NULL, "this cluster has used up its %d NFS export ids", EXPORT_ID_MAX);
-    return check_unique(check, "share", "name") && check_count(check, "shares", SHARE_MAX) &&
+    return check_unique(check, "share", "name") &&
+           check_length(check, "nfs_security", "nfs-security", NETWORK_MAX) &&
            check_listed(check, "filesystem", "filesystems", "filesystem",
                         row_text(check->row, "filesystem")) &&
            check_networks(check, "networks", "networks") && check_nfs_security(check);
@@ -351,6 +319,7 @@ static bool check_user(const struct check *check)
     if (strlen(hash) != 32 || hash[strspn(hash, "0123456789ABCDEF")])
         return refuse(check->refusal, "nt_hash", "a password's NT hash is 32 upper-case hexadecimal digits");
     return check_plain_name(check, "user", "name", PLAIN_NAME_MAX) && check_id(check, "uid") &&
+           check_length(check, "groups", "groups", MEMBERSHIP_MAX) &&
            check_all_listed(check, "groups", "groups", "group");
 }
 
@@ -377,7 +346,7 @@ static bool check_domain(const struct check *check)
         if (inet_pton(AF_INET, json_string_value(server), &address) != 1)
             return refuse(check->refusal, "dns", "\"%.80s\" is not an IPv4 address such as 192.0.2.10",
                           json_string_value(server));
-    return check_count(check, "domain", 1);
+    return true;
 }
 
 static bool check_account(const struct check *check)
@@ -431,7 +400,6 @@ static bool check_alert(const struct check *check)
     bool has_webhook = *row_text(check->row, "webhook");
 
     if (!check_plain_name(check, "alert", "name", PLAIN_NAME_MAX) ||
-        !check_count(check, "alerts", ALERT_MAX) ||
         !check_field(check, "level", "^(|good|warning|bad)$", "good, warning or bad"))
         return false;
     if (has_webhook == (json_array_size(json_object_get(check->row, "mail")) > 0))
@@ -454,7 +422,6 @@ static bool check_schedule(const struct check *check)
     const char *share = row_text(check->row, "share");
 
     return check_plain_name(check, "schedule", "name", PLAIN_NAME_MAX) &&
-           check_count(check, "schedules", SHARE_MAX) &&
            (!*share || check_listed(check, "share", "shares", "share", share)) &&
            check_range(check, "every", 1, YEAR_SECONDS, "from a second to a year") &&
            check_range(check, "offset", 0, row_number(check->row, "every") - 1, "shorter than the period") &&
@@ -468,43 +435,86 @@ static bool check_tier_policy(const struct check *check)
            check_range(check, "above", 0, 99, "a percentage from 0 to 99");
 }
 
-static const struct {
+static const struct rule {
     const char *table;
     bool (*check)(const struct check *check);
+    size_t most; /* rows; 0 for any number */
+    const char *noun;
 } rules[] = {
-    {"cluster", check_cluster},    {"addresses", check_service_address},
-    {"heads", check_head},         {"filesystems", check_filesystem},
-    {"shares", check_share},       {"groups", check_group},
-    {"users", check_user},         {"accounts", check_account},
-    {"tokens", check_token},       {"alerts", check_alert},
-    {"schedules", check_schedule}, {"tier_policies", check_tier_policy},
-    {"domains", check_domain},
+    {"cluster", check_cluster, 0, NULL},
+    {"addresses", check_service_address, ADDRESS_MAX, "service addresses"},
+    {"heads", check_head, HEAD_MAX, "heads"},
+    {"filesystems", check_filesystem, FILESYSTEMS_MAX, "filesystems"},
+    {"shares", check_share, SHARE_MAX, "shares"},
+    {"groups", check_group, GROUP_MAX, "groups"},
+    {"users", check_user, USER_MAX, "users"},
+    {"accounts", check_account, 0, NULL},
+    {"tokens", check_token, 0, NULL},
+    {"alerts", check_alert, ALERT_MAX, "alerts"},
+    {"schedules", check_schedule, SHARE_MAX, "schedules"},
+    {"tier_policies", check_tier_policy, SHARE_MAX, "tiering policies"},
+    {"domains", check_domain, 1, "domain"},
 };
+
+static const struct rule *rule_of(const char *table)
+{
+    for (size_t i = 0; i < COUNT_OF(rules); i++)
+        if (strcmp(rules[i].table, table) == 0)
+            return &rules[i];
+    return NULL;
+}
+
+static bool check_count(const struct rule *rule, size_t count, struct refusal *refusal)
+{
+    return !rule || !rule->most || count <= rule->most ||
+           refuse(refusal, NULL, "a cluster has at most %zu %s", rule->most, rule->noun);
+}
+
+bool rules_check_count(const char *table, size_t count, struct refusal *refusal)
+{
+    return check_count(rule_of(table), count, refusal);
+}
 
 bool rules_check_row(const json_t *settings, const char *table, const json_t *row, struct refusal *refusal)
 {
-    struct check check = {settings, json_object_get(settings, table), row, refusal};
+    const struct rule *rule = rule_of(table);
+    const json_t *rows = json_object_get(settings, table);
+    struct check check = {NULL, settings, table, row, json_object(), refusal};
+    size_t place = 0;
 
-    for (size_t i = 0; i < COUNT_OF(rules); i++)
-        if (strcmp(rules[i].table, table) == 0)
-            return rules[i].check(&check);
-    return true;
+    while (place < json_array_size(rows) && json_array_get(rows, place) != row)
+        place++;
+
+    bool ok = !rule || (rule->check(&check) && check_count(rule, place + 1, refusal));
+
+    json_decref(check.indexes);
+    return ok;
+}
+
+bool rules_check_change(const json_t *before, const json_t *settings, const json_t **culprit,
+                        struct refusal *refusal)
+{
+    struct check check = {
+        .before = before, .settings = settings, .indexes = json_object(), .refusal = refusal};
+    bool ok = true;
+
+    for (const struct rule *rule = rules; ok && rule < rules + COUNT_OF(rules); rule++) {
+        const json_t *table = json_object_get(settings, rule->table);
+        size_t count = json_is_object(table) ? 1 : json_array_size(table);
+
+        check.table = rule->table;
+        for (size_t i = 0; ok && i < count; i++) {
+            check.row = json_is_object(table) ? table : json_array_get(table, i);
+            ok = rule->check(&check) && check_count(rule, i + 1, refusal);
+        }
+    }
+    if (culprit)
+        *culprit = check.row;
+    json_decref(check.indexes);
+    return ok;
 }
 
 bool rules_check(const json_t *settings, const json_t **culprit, struct refusal *refusal)
 {
-    for (size_t i = 0; i < COUNT_OF(rules); i++) {
-        const json_t *table = json_object_get(settings, rules[i].table);
-        size_t count = json_is_object(table) ? 1 : json_array_size(table);
-
-        for (size_t j = 0; j < count; j++) {
-            const json_t *row = json_is_object(table) ? table : json_array_get(table, j);
-
-            if (culprit)
-                *culprit = row;
-            if (!rules_check_row(settings, rules[i].table, row, refusal))
-                return false;
-        }
-    }
-    return true;
+    return rules_check_change(NULL, settings, culprit, refusal);
 }

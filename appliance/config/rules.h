@@ -12,12 +12,21 @@ enum {
     ADDRESS_MAX = 64,
     SHARE_MAX = 1000,
     SHARE_NAME_MAX = 80, /* characters: the most that Windows takes */
-    USERS_GID = 100,     /* Debian's group "users", every user's primary group */
+    USER_MAX = 25000,
+    GROUP_MAX = 25000,
+    USERS_GID = 100, /* Debian's group "users", every user's primary group */
 };
 
 /* Checks one row of `table` against its own rules, and against the rest of `settings`. The row need not be in
  * `settings` yet; if it is, only the rows before it count as rivals, so that the newcomer gets the blame. */
 bool rules_check_row(const json_t *settings, const char *table, const json_t *row, struct refusal *refusal);
 
+/* Whether `table` may have that many rows. */
+bool rules_check_count(const char *table, size_t count, struct refusal *refusal);
+
 /* Checks every row. `culprit`, unless NULL, is set to the one that was refused. */
 bool rules_check(const json_t *settings, const json_t **culprit, struct refusal *refusal);
+
+/* The same, but what an earlier release took into the settings as they were `before` may stay. */
+bool rules_check_change(const json_t *before, const json_t *settings, const json_t **culprit,
+                        struct refusal *refusal);

@@ -176,5 +176,34 @@ static const char ROUTER_IDS[] =
 
 static const char PATIENCE[] = "ALTER TABLE cluster ADD patience DURATION NOT NULL DEFAULT 0;";
 
-const char *const schema_steps[] = {FIRST_RELEASE, UPKEEP,     DIRECTORY, TIME_MACHINE,
-                                    POLICIES,      ROUTER_IDS, PATIENCE,  NULL};
+#define RETIRE(id)                                                              \
+    " BEGIN DELETE FROM retired_ids WHERE kind = '" id "' AND id = OLD." id ";" \
+    "  INSERT INTO retired_ids VALUES ('" id "', OLD." id ", OLD.name); END;"
+
+/* What earlier changes retired is taken from the exports and commands that the history still has. */
+static const char RETIRED_IDS[] =
+    "CREATE TABLE retired_ids (kind TEXT, id INTEGER, name TEXT NOT NULL, PRIMARY KEY (kind, id)) WITHOUT "
+    "ROWID;"
+    /* clang-format off */
+    "CREATE TRIGGER retire_uid AFTER DELETE ON users" RETIRE("uid")
+    "CREATE TRIGGER retire_gid AFTER DELETE ON groups" RETIRE("gid")
+    "CREATE TRIGGER replace_uid AFTER UPDATE OF uid ON users WHEN NEW.uid != OLD.uid" RETIRE("uid")
+    "CREATE TRIGGER replace_gid AFTER UPDATE OF gid ON groups WHEN NEW.gid != OLD.gid" RETIRE("gid")
+    /* clang-format on */
+    "WITH kinds (word, kind) AS (VALUES ('user', 'uid'), ('group', 'gid')),"
+    "  sections AS (SELECT generation, value AS text FROM exports,"
+    "    json_each('[' || replace(json_quote(replace(export, '\\', '')), '\\n\\n[', '\",\"') || ']')),"
+    "  given (generation, kind, name, ending, rest) AS ("
+    "    SELECT generation, kind, substr(text, length(word) + 2), ']', substr(text, instr(text, 'id = ') + 5)"
+    "      FROM sections, kinds WHERE text GLOB word || ' *'"
+    "    UNION ALL SELECT generation, kind, substr(what, length(word) + 9), ' ',"
+    "        substr(what, instr(what, ' --' || kind) + 7)"
+    "      FROM history, kinds WHERE what GLOB word || ' create * --' || kind || ' *')"
+    "INSERT OR REPLACE INTO retired_ids"
+    "  SELECT kind, CAST(rest AS INTEGER), substr(name, 1, instr(name, ending) - 1) FROM given"
+    "  ORDER BY generation;"
+    "DELETE FROM retired_ids WHERE (kind, id) IN"
+    "  (SELECT 'uid', uid FROM users UNION ALL SELECT 'gid', gid FROM groups);";
+
+const char *const schema_steps[] = {FIRST_RELEASE, UPKEEP,   DIRECTORY,   TIME_MACHINE, POLICIES,
+                                    ROUTER_IDS,    PATIENCE, RETIRED_IDS, NULL};

@@ -7,7 +7,6 @@
 
 #include "appliance/config/words.h"
 #include "base/macros.h"
-#include "base/memory.h"
 #include "base/text.h"
 
 #define MARKS "#;"
@@ -47,19 +46,21 @@ static char *take_quoted(const char **text)
     if (!quote)
         return NULL;
 
-    char *inside = memory_new(strlen(*text));
-    char *end = inside;
+    char *inside;
+    size_t size;
+    FILE *out = open_memstream(&inside, &size);
 
-    for (const char *at = *text + strlen(quote->open); *at; *end++ = *at++) {
+    for (const char *at = *text + strlen(quote->open); *at; fputc(*at++, out)) {
         if (!begins(at, quote->close))
             continue;
         at += strlen(quote->close);
         if (!begins(at, quote->close)) {
-            *end = '\0';
+            fclose(out);
             *text = at;
             return inside;
         }
     }
+    fclose(out);
     free(inside);
     return NULL;
 }
@@ -87,7 +88,7 @@ static const char *find_remark(const char *text, enum syntax_form form)
 {
     const char *at = text;
 
-    for (; *at; at++) {
+    for (; *at; at = MAX(after_blanks(at), at + 1)) {
         const char *mark = after_blanks(at);
 
         if (!*mark || !strchr(MARKS, *mark) || (mark == at && at != text))
@@ -145,12 +146,12 @@ static void add_items(json_t *list, const char *text, const char *end, enum synt
 /* Takes one unquoted item, and returns where it ends. */
 static const char *take_bare(json_t *list, const char *text, enum syntax_form form, bool bracketed)
 {
-    const char *remark = find_remark(text, SYNTAX_WORD);
     const char *end = text;
 
     /* A path may hold brackets of its own, so only the last one closes the list. */
-    while (end < remark && !separates(end, form) && !(bracketed && *end == ']' && syntax_is_remark(end + 1)))
-        end++;
+    while (*end && !separates(end, form) && !(text_blank_length(end) && syntax_is_remark(end)) &&
+           !(bracketed && *end == ']' && syntax_is_remark(end + 1)))
+        end = MAX(after_blanks(end), end + 1);
     add_items(list, text, end, form);
     return end;
 }

@@ -156,7 +156,8 @@ bool size_parse(const char *text, uint64_t *bytes)
     if ((*unit && strcasecmp(unit, "B") != 0) || value > (long double)INT64_MAX)
         return false;
     *bytes = (uint64_t)value;
-    return prefix || value == (long double)*bytes;
+    /* "10.000" is ten thousand to many; and 0 often means no limit, which a tiny size must not become. */
+    return prefix ? *bytes || value == 0 : !strchr(text, '.');
 }
 
 const char *size_format(uint64_t bytes, char text[SIZE_TEXT_MAX])
@@ -185,6 +186,8 @@ static const struct time_unit {
 /* Any beginning of a unit's name will do. 0 if it is none. */
 static uint64_t time_unit_seconds(const char *word, size_t length)
 {
+    if (length == 1 && *word == 'M')
+        return 0;
     for (size_t i = 0; i < COUNT_OF(time_units); i++)
         if (strncasecmp(word, time_units[i].name, length) == 0)
             return time_units[i].seconds;
@@ -211,6 +214,15 @@ bool duration_parse(const char *text, uint64_t *seconds)
         text = word + length + strspn(word + length, " ");
     } while (*text && *seconds <= UINT32_MAX);
     return *seconds <= UINT32_MAX;
+}
+
+const char *duration_doubt(const char *text)
+{
+    for (const char *mark = strchr(text, 'M'); mark; mark = strchr(mark + 1, 'M'))
+        if (mark > text && !isalpha((unsigned char)mark[-1]) && !isalpha((unsigned char)mark[1]))
+            return "is ambiguous: \"M\" could be minutes or months; write 1m for a minute, or 30d for a "
+                   "month";
+    return NULL;
 }
 
 const char *duration_format(uint64_t seconds, char text[DURATION_TEXT_MAX])

@@ -40,5 +40,8 @@ const char *size_format(uint64_t bytes, char text[SIZE_TEXT_MAX]);
 bool duration_parse(const char *text, uint64_t *seconds);
 const char *duration_format(uint64_t seconds, char text[DURATION_TEXT_MAX]);
 
+/* If a time was refused for having two readings: the rest of a sentence that begins with it. Else NULL. */
+const char *duration_doubt(const char *text);
+
 /* As 2030-01-31T23:59:00Z. */
 const char *time_format(int64_t seconds, char text[TIME_TEXT_MAX]);

@@ -1,0 +1,14 @@
+/* Names as Samba takes and compares them. */
+#pragma once
+
+#include <stdbool.h>
+#include <stddef.h>
+
+size_t text_count_characters(const char *text);
+bool text_has_control(const char *text);
+
+/* Without case and without blanks, as Samba compares the names of sections. Free it. */
+char *name_fold(const char *name);
+
+/* Why a share cannot have that name, or NULL. */
+const char *share_name_fault(const char *name);
