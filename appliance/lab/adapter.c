@@ -28,14 +28,15 @@ static struct path_condition condition_of(const char *path)
 }
 
 /* A request's way to the disk. One that was held goes on when the path is restored, however late that is. */
-static int travel(const char *path)
+static int travel(const char *path, bool writes)
 {
     for (unsigned waited_ms = 0;; waited_ms += STEP_MS) {
         struct path_condition condition = condition_of(path);
+        bool held = condition.state == PATH_HUNG || condition.state == PATH_RECOVERING;
 
-        if (condition.state == PATH_FAILED)
+        if (condition.state == PATH_FAILED || (writes && condition.state == PATH_READ_ONLY))
             return -EIO;
-        if (condition.state == PATH_WORKING && waited_ms >= condition.delay_ms)
+        if (!held && waited_ms >= condition.delay_ms)
             return 0;
         usleep(STEP_MS * 1000);
     }
@@ -72,6 +73,8 @@ static int adapter_readdir(const char *path, void *listing, fuse_fill_dir_t add,
 /* Linux, too, refuses to open a SCSI disk that is offline, but opens one that hangs. */
 static int adapter_open(const char *path, struct fuse_file_info *file)
 {
+    while (condition_of(path).state == PATH_RECOVERING)
+        usleep(STEP_MS * 1000);
     if (condition_of(path).state == PATH_FAILED)
         return -ENXIO;
 
@@ -93,7 +96,7 @@ static int adapter_release(const char *path, struct fuse_file_info *file)
 
 static int adapter_read(const char *path, char *data, size_t size, off_t offset, struct fuse_file_info *file)
 {
-    int error = travel(path);
+    int error = travel(path, false);
 
     return error ? error : outcome(pread((int)file->fh, data, size, offset));
 }
@@ -101,7 +104,7 @@ static int adapter_read(const char *path, char *data, size_t size, off_t offset,
 static int adapter_write(const char *path, const char *data, size_t size, off_t offset,
                          struct fuse_file_info *file)
 {
-    int error = travel(path);
+    int error = travel(path, true);
 
     return error ? error
                  : outcome(pwritev2((int)file->fh, &(struct iovec){(void *)data, size}, 1, offset,
@@ -110,7 +113,7 @@ static int adapter_write(const char *path, const char *data, size_t size, off_t 
 
 static int adapter_fsync(const char *path, int data_only, struct fuse_file_info *file)
 {
-    int error = travel(path);
+    int error = travel(path, true);
 
     (void)data_only;
     return error ? error : outcome(fdatasync((int)file->fh));
@@ -119,7 +122,7 @@ static int adapter_fsync(const char *path, int data_only, struct fuse_file_info 
 static int adapter_fallocate(const char *path, int mode, off_t offset, off_t size,
                              struct fuse_file_info *file)
 {
-    int error = travel(path);
+    int error = travel(path, true);
 
     return error ? error : outcome(fallocate((int)file->fh, mode, offset, size));
 }

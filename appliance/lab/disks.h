@@ -8,7 +8,13 @@
 
 enum { LAB_DISK_MAX = 64, PATH_DELAY_MAX_MS = 600000 };
 
-enum path_state { PATH_WORKING, PATH_FAILED, PATH_HUNG };
+enum path_state {
+    PATH_WORKING,
+    PATH_FAILED,
+    PATH_HUNG,
+    PATH_RECOVERING, /* it hangs, and so does opening it, as during the kernel's error recovery */
+    PATH_READ_ONLY,
+};
 
 struct path_condition {
     enum path_state state;

@@ -39,7 +39,9 @@ static const struct operation verbs[] = {
     {"cut", "Cut a head off the network, with its disks still attached", ONE_HEAD},
     {"heal", "Connect a head to the network again", ONE_HEAD},
     {"fail-disk", "Make every request to a disk fail", .parameters = PARAMETERS(DISK, PATH)},
-    {"hang-disk", "Hold every request to a disk", .parameters = PARAMETERS(DISK, PATH)},
+    {"hang-disk", "Hold every request to a disk",
+     .parameters = PARAMETERS(DISK, PATH, {"opens", PARAMETER_FLAG, .help = "Hold whoever opens it, too"})},
+    {"protect-disk", "Make every write to a disk fail, while reads work", .parameters = PARAMETERS(DISK, PATH)},
     {"slow-disk", "Delay every request to a disk",
      .parameters = PARAMETERS(DISK, PATH, {"milliseconds", PARAMETER_NUMBER, .help = "100 if not given"})},
     {"restore-disk", "Make a disk work again, with what it held", .parameters = PARAMETERS(DISK, PATH)},
@@ -163,7 +165,9 @@ static bool act_on_disk(struct lab *lab, const struct command *command)
     if (is(command, "fail-disk"))
         condition.state = PATH_FAILED;
     else if (is(command, "hang-disk"))
-        condition.state = PATH_HUNG;
+        condition.state = row_flag(given, "opens") ? PATH_RECOVERING : PATH_HUNG;
+    else if (is(command, "protect-disk"))
+        condition.state = PATH_READ_ONLY;
     else if (is(command, "slow-disk"))
         condition.delay_ms = (unsigned)delay_ms;
     return disks_set_condition(lab, disk, json_string_value(json_object_get(given, "head")), condition);

@@ -60,7 +60,9 @@ int host_init(uint16_t port)
     host_network_init(&platform, port);
     host_children_init(&platform);
     host_disks_init(&platform);
-    return host_io_init();
+    int error = host_workers_init();
+
+    return error ? error : host_io_init();
 }
 
 static void poll_until(uint64_t deadline)

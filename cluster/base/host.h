@@ -12,7 +12,8 @@ void host_run(const bool *done);
 /* The glob patterns in which `find_disks` looks. They must outlive their use. */
 void host_set_disk_patterns(const char *const *patterns, size_t count);
 
-/* Opens a block device or a regular file. */
+/* Opens a block device or a regular file, for writing too. This and the calls below that touch a device are
+ * made from a fiber, and give -ETIMEDOUT for one that hangs. */
 int host_open_disk(const char *path, struct disk **disk);
 
 /* Whether two disks are one device or file, under different names. */

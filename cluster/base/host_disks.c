@@ -1,10 +1,14 @@
-/* Finding and opening disks. O_DIRECT keeps the kernel from caching what other heads change. */
+/* Finding and opening disks. O_DIRECT keeps the kernel from caching what other heads change.
+ *
+ * Opening or closing a disk can wait for minutes, behind the kernel's error recovery. So the loop makes no
+ * such call itself. A scan opens read-only: udev probes a disk anew whenever a writer closes it. */
 #include "base/host_parts.h"
 
 #include <blkid/blkid.h>
 #include <errno.h>
 #include <fcntl.h>
 #include <glob.h>
+#include <limits.h>
 #include <linux/fs.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -17,21 +21,51 @@
 
 #include "base/memory.h"
 
+/* A scan is made again soon. An administrator would rather wait, as for a disk that spins up. */
+#define SCAN_PATIENCE (2 * SECOND)
+#define ADMINISTRATOR_PATIENCE (30 * SECOND)
+
 struct host_disk {
     struct disk disk;
     int descriptor;
+    int access; /* O_RDONLY or O_RDWR */
     bool may_block;
     dev_t device;
     ino_t inode; /* 0 for a block device */
-    char path[];
+    char path[PATH_MAX];
+};
+
+struct taking {
+    int descriptor; /* the one for reading, and then the one for writing */
+    uint32_t head;
+};
+
+struct measuring {
+    int descriptor;
+    uint64_t size;
+};
+
+struct identifying {
+    char path[PATH_MAX];
+    char what[64];
+};
+
+struct globbing {
+    char pattern[PATH_MAX];
+    glob_t found;
+};
+
+struct opening {
+    const char *path;
+    struct disk *disk;
 };
 
 static const char *const *patterns;
 static size_t pattern_count;
 
-static const struct host_disk *host_disk_of(const struct disk *disk)
+static struct host_disk *host_disk_of(const struct disk *disk)
 {
-    return (const struct host_disk *)(const void *)disk;
+    return CONTAINER_OF(disk, struct host_disk, disk);
 }
 
 static void disk_submit(struct disk *disk, struct disk_io *io)
@@ -69,66 +103,147 @@ static bool can_unmap(dev_t device)
     return false;
 }
 
-/* The kernel drops an open file description's locks only with its last reference, and every request in
- * flight holds one. So an earlier incarnation's lock outlasts its writes. */
-static int disk_drained(struct disk *disk, uint32_t head)
+static int run_close(void *descriptor)
 {
-    struct flock lock = {.l_type = F_WRLCK, .l_whence = SEEK_SET, .l_start = head, .l_len = 1};
+    return close(*(int *)descriptor);
+}
 
-    if (fcntl(host_disk_of(disk)->descriptor, F_OFD_SETLK, &lock) == 0)
-        return 0;
-    return errno == EAGAIN || errno == EACCES ? -EBUSY : -errno;
+/* Its lock goes at once: no I/O is left on it, and the disk may be taken again before it is closed. */
+static void close_aside(int descriptor)
+{
+    static const struct blocking_call closing = {.run = run_close, .size = sizeof descriptor};
+
+    fcntl(descriptor, F_OFD_SETLK, &(struct flock){.l_type = F_UNLCK, .l_whence = SEEK_SET});
+    if (!host_start_aside(&closing, &descriptor))
+        close(descriptor);
+}
+
+/* The kernel drops an open file description's locks only with its last reference, and every request in
+ * flight holds one. So an earlier incarnation's lock outlasts its writes. The disk is opened anew through its
+ * descriptor, since its name may be another's by now. */
+static int run_take(void *argument)
+{
+    struct taking *taking = argument;
+    struct flock lock = {.l_type = F_WRLCK, .l_whence = SEEK_SET, .l_start = taking->head, .l_len = 1};
+    char path[32];
+
+    snprintf(path, sizeof path, "/proc/self/fd/%d", taking->descriptor);
+    int writer = open(path, O_RDWR | O_DIRECT | O_CLOEXEC);
+    int error = writer < 0 || fcntl(writer, F_OFD_SETLK, &lock) ? -errno : 0;
+
+    close(taking->descriptor);
+    taking->descriptor = writer;
+    if (!error || writer < 0)
+        return error;
+    close(writer);
+    return error == -EAGAIN || error == -EACCES ? -EBUSY : error;
+}
+
+static void undo_take(void *taking)
+{
+    close_aside(((struct taking *)taking)->descriptor);
+}
+
+static int disk_take(struct disk *disk, uint32_t head)
+{
+    static const struct blocking_call call = {run_take, undo_take, sizeof(struct taking), SCAN_PATIENCE};
+    struct host_disk *host = host_disk_of(disk);
+
+    if (host_stuck_on(disk->path))
+        return -ETIMEDOUT;
+    struct taking taking = {fcntl(host->descriptor, F_DUPFD_CLOEXEC, 0), head};
+    int error = host_call_aside(&call, disk->path, &taking);
+
+    if (error)
+        return error;
+    close_aside(host->descriptor);
+    host->descriptor = taking.descriptor;
+    return 0;
 }
 
 /* Not with lseek, which needs a lock that a hung flush or discard may hold. */
-static void disk_measure(struct disk *disk)
+static int run_measure(void *argument)
 {
-    const struct host_disk *host = host_disk_of(disk);
+    struct measuring *measuring = argument;
     struct stat status;
 
-    if (!host->inode)
-        ioctl(host->descriptor, BLKGETSIZE64, &disk->size);
-    else if (fstat(host->descriptor, &status) == 0)
-        disk->size = (uint64_t)status.st_size;
+    if (fstat(measuring->descriptor, &status))
+        return -errno;
+    measuring->size = (uint64_t)status.st_size;
+    return S_ISBLK(status.st_mode) && ioctl(measuring->descriptor, BLKGETSIZE64, &measuring->size) ? -errno
+                                                                                                   : 0;
+}
+
+/* The kernel knows the size of a device. For that of a file, it may have to ask a server. */
+static void disk_measure(struct disk *disk)
+{
+    static const struct blocking_call call = {run_measure, NULL, sizeof(struct measuring), SCAN_PATIENCE};
+    const struct host_disk *host = host_disk_of(disk);
+    struct measuring measuring = {.descriptor = host->descriptor};
+
+    if ((host->inode ? host_call_aside(&call, disk->path, &measuring) : run_measure(&measuring)) == 0)
+        disk->size = measuring.size;
 }
 
 static void disk_close(struct disk *disk)
 {
-    close(host_disk_of(disk)->descriptor);
+    close_aside(host_disk_of(disk)->descriptor);
     free(disk);
 }
 
-int host_open_disk(const char *path, struct disk **disk)
+static int run_open(void *argument)
 {
+    struct host_disk *host = argument;
     struct stat status;
 
-    if (stat(path, &status))
+    if (stat(host->path, &status))
         return -errno;
     bool is_device = S_ISBLK(status.st_mode);
 
     if (!is_device && !S_ISREG(status.st_mode))
         return -ENOTBLK;
-    int descriptor = open(path, O_RDWR | O_DIRECT | O_CLOEXEC);
-
-    if (descriptor < 0)
+    if ((host->descriptor = open(host->path, host->access | O_DIRECT | O_CLOEXEC)) < 0)
         return -errno;
+    struct measuring measuring = {.descriptor = host->descriptor};
 
-    struct host_disk *opened = memory_new(sizeof *opened + strlen(path) + 1);
-
-    memcpy(opened->path, path, strlen(path) + 1);
-    opened->descriptor = descriptor;
-    opened->may_block = may_block(descriptor);
-    opened->device = is_device ? status.st_rdev : status.st_dev;
-    opened->inode = is_device ? 0 : status.st_ino;
-    opened->disk = (struct disk){.path = opened->path,
-                                 .submit = disk_submit,
-                                 .drained = disk_drained,
-                                 .measure = disk_measure,
-                                 .close = disk_close,
-                                 .thick = is_device && !can_unmap(status.st_rdev)};
-    disk_measure(&opened->disk);
-    *disk = &opened->disk;
+    host->may_block = may_block(host->descriptor);
+    host->device = is_device ? status.st_rdev : status.st_dev;
+    host->inode = is_device ? 0 : status.st_ino;
+    host->disk = (struct disk){.size = run_measure(&measuring) ? 0 : measuring.size,
+                               .submit = disk_submit,
+                               .take = disk_take,
+                               .measure = disk_measure,
+                               .close = disk_close,
+                               .thick = is_device && !can_unmap(status.st_rdev)};
     return 0;
+}
+
+static void undo_open(void *host)
+{
+    close_aside(((struct host_disk *)host)->descriptor);
+}
+
+static int open_disk(const struct blocking_call *call, const char *path, int access, struct disk **disk)
+{
+    struct host_disk *host = memory_new(sizeof *host);
+    int error = snprintf(host->path, sizeof host->path, "%s", path) < PATH_MAX ? 0 : -ENAMETOOLONG;
+
+    host->access = access;
+    if (error || (error = host_call_aside(call, path, host))) {
+        free(host);
+        return error;
+    }
+    host->disk.path = host->path;
+    *disk = &host->disk;
+    return 0;
+}
+
+int host_open_disk(const char *path, struct disk **disk)
+{
+    static const struct blocking_call call = {run_open, undo_open, sizeof(struct host_disk),
+                                              ADMINISTRATOR_PATIENCE};
+
+    return open_disk(&call, path, O_RDWR, disk);
 }
 
 bool host_same_disk(const struct disk *a, const struct disk *b)
@@ -137,21 +252,29 @@ bool host_same_disk(const struct disk *a, const struct disk *b)
            host_disk_of(a)->inode == host_disk_of(b)->inode;
 }
 
-bool host_disk_in_use(const struct disk *disk)
+static int run_claim(void *host)
 {
-    if (host_disk_of(disk)->inode)
-        return false;
-    int descriptor = open(disk->path, O_RDONLY | O_EXCL | O_CLOEXEC);
+    int descriptor = open(((struct host_disk *)host)->path, O_RDONLY | O_EXCL | O_CLOEXEC);
 
     if (descriptor < 0)
         return errno == EBUSY;
     close(descriptor);
-    return false;
+    return 0;
 }
 
-int host_identify_disk(const struct disk *disk, char *what, size_t size)
+bool host_disk_in_use(const struct disk *disk)
 {
-    blkid_probe probe = blkid_new_probe_from_filename(disk->path);
+    static const struct blocking_call call = {run_claim, NULL, sizeof(struct host_disk),
+                                              ADMINISTRATOR_PATIENCE};
+    struct host_disk host = *host_disk_of(disk);
+
+    return !host.inode && host_call_aside(&call, disk->path, &host);
+}
+
+static int run_identify(void *argument)
+{
+    struct identifying *identifying = argument;
+    blkid_probe probe = blkid_new_probe_from_filename(identifying->path);
     const char *type = "more than one signature";
 
     if (!probe)
@@ -161,9 +284,22 @@ int host_identify_disk(const struct disk *disk, char *what, size_t size)
 
     if (result == 0 && blkid_probe_lookup_value(probe, "TYPE", &type, NULL))
         blkid_probe_lookup_value(probe, "PTTYPE", &type, NULL);
-    snprintf(what, size, "%s", type);
+    snprintf(identifying->what, sizeof identifying->what, "%s", type);
     blkid_free_probe(probe);
     return result == -1 ? -EIO : result != 1;
+}
+
+int host_identify_disk(const struct disk *disk, char *what, size_t size)
+{
+    static const struct blocking_call call = {run_identify, NULL, sizeof(struct identifying),
+                                              ADMINISTRATOR_PATIENCE};
+    struct identifying identifying = {0};
+
+    snprintf(identifying.path, sizeof identifying.path, "%s", disk->path);
+    int result = host_call_aside(&call, disk->path, &identifying);
+
+    snprintf(what, size, "%s", identifying.what);
+    return result;
 }
 
 void host_set_disk_patterns(const char *const *new_patterns, size_t count)
@@ -172,24 +308,61 @@ void host_set_disk_patterns(const char *const *new_patterns, size_t count)
     pattern_count = count;
 }
 
+static int run_glob(void *argument)
+{
+    struct globbing *globbing = argument;
+
+    glob(globbing->pattern, 0, NULL, &globbing->found);
+    return 0;
+}
+
+static void undo_glob(void *globbing)
+{
+    globfree(&((struct globbing *)globbing)->found);
+}
+
+static void open_for_scan(void *argument)
+{
+    static const struct blocking_call call = {run_open, undo_open, sizeof(struct host_disk), SCAN_PATIENCE};
+    struct opening *opening = argument;
+
+    open_disk(&call, opening->path, O_RDONLY, &opening->disk);
+}
+
+/* All at once, so that disks which hang cost one wait between them. */
+static void open_matches(const char *pattern, struct disk ***disks, size_t *count)
+{
+    static const struct blocking_call call = {run_glob, undo_glob, sizeof(struct globbing), SCAN_PATIENCE};
+    struct globbing globbing = {0};
+    struct crew crew = {0};
+
+    snprintf(globbing.pattern, sizeof globbing.pattern, "%s", pattern);
+    if (host_call_aside(&call, globbing.pattern, &globbing))
+        return;
+    struct opening *openings = memory_new(globbing.found.gl_pathc * sizeof *openings);
+
+    for (size_t i = 0; i < globbing.found.gl_pathc; i++) {
+        openings[i].path = globbing.found.gl_pathv[i];
+        fiber_start(&crew, open_for_scan, &openings[i]);
+    }
+    crew_wait(&crew);
+    for (size_t i = 0; i < globbing.found.gl_pathc; i++) {
+        if (openings[i].disk)
+            APPEND(*disks, *count) = openings[i].disk;
+    }
+    free(openings);
+    globfree(&globbing.found);
+}
+
+/* The patterns may be replaced during any wait. */
 static size_t host_find_disks(struct platform *platform, struct disk ***found)
 {
-    struct disk **disks = NULL;
     size_t count = 0;
 
     (void)platform;
-    for (size_t i = 0; i < pattern_count; i++) {
-        glob_t paths = {0};
-        struct disk *disk = NULL;
-
-        glob(patterns[i], 0, NULL, &paths);
-        for (size_t j = 0; j < paths.gl_pathc; j++) {
-            if (host_open_disk(paths.gl_pathv[j], &disk) == 0)
-                APPEND(disks, count) = disk;
-        }
-        globfree(&paths);
-    }
-    *found = disks;
+    *found = NULL;
+    for (size_t i = 0; i < pattern_count; i++)
+        open_matches(patterns[i], found, &count);
     return count;
 }
 

@@ -39,9 +39,9 @@ struct disk {
     const char *path;
     uint64_t size;
     void (*submit)(struct disk *disk, struct disk_io *io);
-    /* Succeeds once no earlier incarnation of this head can still write to the disk; else -EBUSY. */
-    int (*drained)(struct disk *disk, uint32_t head);
-    /* Takes `size` anew, since a disk may grow. */
+    /* Makes it writable, and may wait. -EBUSY while an earlier incarnation of this head can still write. */
+    int (*take)(struct disk *disk, uint32_t head);
+    /* Takes `size` anew, since a disk may grow. It may wait. */
     void (*measure)(struct disk *disk);
     void (*close)(struct disk *disk);
     bool thick; /* it cannot unmap, so a discard would only write zeros */
@@ -65,7 +65,8 @@ struct platform {
     void (*random)(struct platform *platform, void *data, size_t size);
     int (*listen)(struct platform *platform, const char *address, link_acceptor *accept, void *context);
     int (*connect)(struct platform *platform, const char *address, uint64_t deadline, struct link **link);
-    /* Opens every disk that might carry a label. The caller frees the array and closes the disks. */
+    /* Opens, for reading, every disk that might carry a label and opens promptly. The caller frees the array
+     * and closes the disks. */
     size_t (*find_disks)(struct platform *platform, struct disk ***disks);
     /* A program without a slash in its name lies beside this one. It is ended if it keeps a call waiting for
      * so long. */

@@ -52,11 +52,12 @@ int guests_listen(struct daemon *daemon);
 /* administration.c: the calls from LOCAL_VOLUME_CREATE on. */
 void administer(struct daemon *daemon, const wire_local *call, wire_reply *reply);
 
-/* disks.c: what writes to disks that no volume has yet. The second is for an order that `adds_disk`. */
+/* disks.c: what writes to disks that no volume has yet. */
 int disks_create_volume(const struct daemon *daemon, const wire_volume_plan *plan, uint64_t *id,
                         char reason[REASON_MAX]);
-void disks_add(const struct daemon *daemon, struct client *client, const wire_call *call, wire_reply *reply);
-bool adds_disk(const wire_local *call);
+/* Does this head's part of an order that adds a disk or gives one up. True if that has answered it. */
+bool disks_take_order(const struct daemon *daemon, struct client *client, const wire_local *call,
+                      wire_reply *reply);
 
 /* status.c. Free the result. */
 char *status_render(const struct daemon *daemon);

@@ -138,18 +138,6 @@ int disks_create_volume(const struct daemon *daemon, const wire_volume_plan *pla
     return error;
 }
 
-bool adds_disk(const wire_local *call)
-{
-    if (call->kind != LOCAL_CALL || call->as.call.arguments.kind != CALL_MANAGE)
-        return false;
-    json_t *order = json_loads(call->as.call.arguments.as.order, 0, NULL);
-    const char *name = json_string_value(json_object_get(order, "do"));
-    bool adds = name && strcmp(name, "disk-add") == 0;
-
-    json_decref(order);
-    return adds;
-}
-
 static int label_disk(const struct daemon *daemon, const struct volume *volume, struct drive *drive,
                       json_t *order, char reason[REASON_MAX])
 {
@@ -182,10 +170,10 @@ static void offer(const struct daemon *daemon, struct client *client, wire_local
         volume_remove_label(drive);
 }
 
-void disks_add(const struct daemon *daemon, struct client *client, const wire_call *call, wire_reply *reply)
+static void add_disk(const struct daemon *daemon, struct client *client, const wire_call *call, json_t *order,
+                     wire_reply *reply)
 {
     static struct gate adding;
-    json_t *order = json_loads(call->arguments.as.order, 0, NULL);
     const char *path = json_string_value(json_object_get(order, "path"));
     const struct volume *volume = find_volume(daemon, call->file.filesystem);
     char reason[REASON_MAX];
@@ -207,5 +195,22 @@ void disks_add(const struct daemon *daemon, struct client *client, const wire_ca
     gate_leave(&adding);
     if (*reason)
         reply_set_text(reply, reason);
+}
+
+bool disks_take_order(const struct daemon *daemon, struct client *client, const wire_local *call,
+                      wire_reply *reply)
+{
+    if (call->kind != LOCAL_CALL || call->as.call.arguments.kind != CALL_MANAGE)
+        return false;
+    json_t *order = json_loads(call->as.call.arguments.as.order, 0, NULL);
+    const char *name = json_string_value(json_object_get(order, "do"));
+    bool adds = name && strcmp(name, "disk-add") == 0;
+
+    if (adds)
+        add_disk(daemon, client, &call->as.call, order, reply);
+    else if (name && strcmp(name, "disk-remove") == 0 && json_is_true(json_object_get(order, "force")))
+        head_declare_disk_lost(daemon->head, call->as.call.file.filesystem,
+                               (unsigned)json_integer_value(json_object_get(order, "disk")) - 1);
     json_decref(order);
+    return adds;
 }

@@ -9,7 +9,7 @@
 
 #define CACHE_BYTES_MIN (64 * MIB)
 
-enum { DEFAULT_PORT = 7420, FILESYSTEM_ID_DIGITS = 16 };
+enum { DEFAULT_PORT = 7420, DEFAULT_DISK_TIMEOUT_SECONDS = 600, FILESYSTEM_ID_DIGITS = 16 };
 
 static int refuse(char reason[REASON_MAX], const char *where, const char *what)
 {
@@ -89,6 +89,7 @@ static int read_document(struct settings *settings, char reason[REASON_MAX])
     json_int_t head;
     json_int_t port = DEFAULT_PORT;
     json_int_t cache_bytes = GIB;
+    json_int_t disk_timeout = DEFAULT_DISK_TIMEOUT_SECONDS;
     json_t *heads;
     json_t *patterns = NULL;
     json_t *filesystems = NULL;
@@ -96,16 +97,20 @@ static int read_document(struct settings *settings, char reason[REASON_MAX])
     int drained = 0;
     int trace = 0;
 
-    if (json_unpack_ex(
-            settings->document, &error, 0, "{s:I, s:o, s?I, s:s, s:s, s:s, s?I, s?o, s?b, s?b, s?o}", "head",
-            &head, "heads", &heads, "port", &port, "key_file", &settings->key_file, "state_directory",
-            &settings->state_directory, "socket", &settings->socket, "cache_bytes", &cache_bytes,
-            "disk_patterns", &patterns, "drained", &drained, "trace", &trace, "filesystems", &filesystems))
+    if (json_unpack_ex(settings->document, &error, 0,
+                       "{s:I, s:o, s?I, s:s, s:s, s:s, s?I, s?o, s?b, s?b, s?o, s?I}", "head", &head, "heads",
+                       &heads, "port", &port, "key_file", &settings->key_file, "state_directory",
+                       &settings->state_directory, "socket", &settings->socket, "cache_bytes", &cache_bytes,
+                       "disk_patterns", &patterns, "drained", &drained, "trace", &trace, "filesystems",
+                       &filesystems, "disk_timeout_seconds", &disk_timeout))
         return refuse(reason, "configuration", error.text);
     if (port < 1 || port > UINT16_MAX)
         return refuse(reason, "port", "it is from 1 to 65535");
     if (cache_bytes < (json_int_t)CACHE_BYTES_MIN)
         return refuse(reason, "cache_bytes", "it is at least 64 MiB");
+    if (disk_timeout < 1 || disk_timeout > INT32_MAX)
+        return refuse(reason, "disk_timeout_seconds", "it is from 1 to 2147483647");
+    settings->config.disk_timeout_ns = (uint64_t)disk_timeout * SECOND;
     settings->head.number = (uint32_t)head;
     settings->port = (uint16_t)port;
     settings->cache_bytes = (uint64_t)cache_bytes;

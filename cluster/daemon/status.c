@@ -32,8 +32,8 @@ static json_t *describe_disks(const struct volume *volume)
 
         if (volume->roster.disks[i].state)
             json_array_append_new(
-                disks, json_pack("{s:i, s:s?, s:I, s:b, s:b, s:I}", "number", i + 1, "path",
-                                 drive ? drive->disk->path : NULL, "bytes",
+                disks, json_pack("{s:i, s:s?, s:s?, s:I, s:b, s:b, s:I}", "number", i + 1, "path",
+                                 drive ? drive->disk->path : NULL, "last_path", volume->paths[i], "bytes",
                                  (json_int_t)(drive ? drive->disk->size : 0), "failed",
                                  !roster_current(&volume->roster, i), "slow", drive && drive->slow,
                                  "microseconds", (json_int_t)(drive ? drive->latency_ns / MICROSECOND : 0)));
@@ -47,12 +47,12 @@ static json_t *describe_filesystem(const struct daemon *daemon, const struct fil
     char id[17];
 
     snprintf(id, sizeof id, "%016" PRIx64, status->config->id);
-    return json_pack("{s:s, s:s, s:s?, s:s, s:b, s:s?, s:I, s:I, s:o}", "name", status->config->name, "id",
-                     id, "metadata_server", *server ? server : NULL, "phase", phase_names[status->phase],
-                     "serving", status->phase == PHASE_SERVING, "problem", status->problem, "bytes_total",
-                     (json_int_t)status->usage.blocks_total * BLOCK_BYTES, "bytes_free",
-                     (json_int_t)status->usage.blocks_free * BLOCK_BYTES, "disks",
-                     describe_disks(status->volume));
+    return json_pack(
+        "{s:s, s:s, s:s?, s:s, s:b, s:b, s:s?, s:I, s:I, s:o}", "name", status->config->name, "id", id,
+        "metadata_server", *server ? server : NULL, "phase", phase_names[status->phase], "serving",
+        status->phase == PHASE_SERVING, "waiting_for_disks", status->in_outage, "problem", status->problem,
+        "bytes_total", (json_int_t)status->usage.blocks_total * BLOCK_BYTES, "bytes_free",
+        (json_int_t)status->usage.blocks_free * BLOCK_BYTES, "disks", describe_disks(status->volume));
 }
 
 static void add_totals(struct io_totals *sum, struct io_totals totals)

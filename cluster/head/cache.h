@@ -31,6 +31,7 @@ struct page {
     bool loading;
     bool unverified; /* as it came from the disk: whoever uses its bytes checks them first */
     bool failed;
+    bool awaited; /* it could not be loaded, since its disk is out */
     bool dirty;
     bool writing;
     bool kept;

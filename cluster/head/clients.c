@@ -207,7 +207,8 @@ static int serve_foreign(struct client *client, struct mount *mount, const wire_
     return error;
 }
 
-/* Nothing is held while a file comes back from the archive. An NFS server has its client wait instead. */
+/* Nothing is held while a file comes back from the archive, or its disk is out. An NFS server has its client
+ * wait instead. */
 static int serve_patiently(struct client *client, struct mount *mount, const wire_local *call,
                            struct staging *staging, wire_reply *reply)
 {

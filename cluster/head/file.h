@@ -150,7 +150,8 @@ void maps_drop(struct mount *mount);
 
 /* ---- load.c ---- */
 
-/* Brings blocks into the cache, verified, and holds their pages. After an error it holds none. */
+/* Brings blocks into the cache, verified, and holds their pages. After an error it holds none.
+ * -EINPROGRESS: they are only on a disk that is out, and the call is to be made again with nothing held. */
 int pages_load(struct file *file, struct range blocks, struct page **pages);
 /* The same, if only liblernas is to use their bytes. */
 int pages_load_for_view(struct file *file, struct range blocks, struct page **pages);

@@ -10,6 +10,7 @@
 #include "base/log.h"
 #include "base/memory.h"
 #include "head/file.h"
+#include "head/probes.h"
 #include "head/purses.h"
 #include "membership/group_split.h"
 #include "membership/release.h"
@@ -141,7 +142,7 @@ int head_start(const struct head_setup *setup, const struct head_config *config,
     if ((error = rosters_open(groups[FOR_ROSTERS], setup->self.head, setup->ledger_store, rosters_changed,
                               head, &head->rosters)))
         halt("cannot read the record of which disks are up to date: %s", strerror(-error));
-    head->polls = polls_open(groups[FOR_POLLS], setup->self.head, warden_examine, head);
+    head->polls = polls_open(groups[FOR_POLLS], setup->self.head, probes_answer_poll, head);
     fiber_start(NULL, arbiter_run, head);
     head->members =
         members_open(groups[FOR_MEMBERS], &(struct members_setup){.self = setup->self,
@@ -195,6 +196,14 @@ const struct arbiter *head_arbiter(const struct head *head)
     return &head->arbiter;
 }
 
+void head_declare_disk_lost(struct head *head, uint64_t filesystem, unsigned disk)
+{
+    struct mount *mount = head_find_mount(head, filesystem);
+
+    if (mount)
+        warden_declare_lost(mount, disk);
+}
+
 bool head_filesystem_status(const struct head *head, unsigned index, struct filesystem_status *status)
 {
     if (index >= head->config.filesystem_count)
@@ -213,6 +222,7 @@ bool head_filesystem_status(const struct head *head, unsigned index, struct file
         .slow_heads = mount->slow_heads,
         .server = members_role(head->members, mount->role).holder.head,
         .phase = answered ? mount->phase : MIN(mount->phase, PHASE_RETARGET),
+        .in_outage = mount->in_outage,
         .problem = *mount->problem ? mount->problem : NULL,
         .usage = mount->usage,
     };

@@ -28,6 +28,7 @@ struct head_config {
     struct peer_config peers[HEAD_MAX + 1];
     struct filesystem_config filesystems[FILESYSTEM_MAX];
     unsigned filesystem_count;
+    uint64_t disk_timeout_ns; /* how long it waits for disks that no head can use */
     bool drained;
     bool trace;
 };
@@ -55,6 +56,7 @@ struct filesystem_status {
     head_set slow_heads;
     struct head_id server;
     enum phase phase;
+    bool in_outage;      /* clients wait for a disk */
     const char *problem; /* or NULL */
     wire_usage usage;    /* as last heard */
 };
@@ -82,6 +84,9 @@ void head_stop(struct head *head);
 const struct members *head_members(const struct head *head);
 const struct head_counters *head_counters(const struct head *head);
 const struct arbiter *head_arbiter(const struct head *head);
+
+/* No request reaches the metadata server during an outage. So the one that gives a disk up is announced. */
+void head_declare_disk_lost(struct head *head, uint64_t filesystem, unsigned disk);
 
 /* False past the last filesystem. */
 bool head_filesystem_status(const struct head *head, unsigned index, struct filesystem_status *status);

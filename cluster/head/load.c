@@ -134,6 +134,22 @@ static void give_up(struct cache *cache, const struct fetches *fetches)
     condition_wake(&cache->loaded);
 }
 
+/* Returns whether some of them wait for a disk (D4). */
+static bool note_failures(const struct volume *volume, const struct fetches *fetches)
+{
+    bool any = false;
+
+    for (const struct fetch *fetch = fetches->items; fetch < fetches->items + fetches->count; fetch++) {
+        bool awaited =
+            placement_awaited(&volume->roster, &fetch->placement, volume_column_of(volume, fetch->block));
+
+        fetch->page->failed = fetch->page->owner && !awaited;
+        fetch->page->awaited = fetch->page->owner && awaited;
+        any |= awaited;
+    }
+    return any;
+}
+
 /* The server looks at all copies, and rewrites the bad ones or notes the loss. */
 static void read_around_trouble(struct file *file, struct fetches *fetches)
 {
@@ -145,14 +161,18 @@ static void read_around_trouble(struct file *file, struct fetches *fetches)
 
     read_copies(mount, fetches, DISK_GLANCE, 1, COPIES_MAX);
     follow_moves(mount, fetches);
-    do
+    for (bool changed = true; changed;) {
+        uint64_t generation = roster_generation(&mount->volume->roster);
+
         read_copies(mount, fetches, DISK_READ, 0, COPIES_MAX);
-    while (follow_moves(mount, fetches));
-    for (size_t i = 0; i < fetches->count; i++)
-        fetches->items[i].page->failed = fetches->items[i].page->owner;
+        changed = follow_moves(mount, fetches) || generation != roster_generation(&mount->volume->roster);
+    }
+    bool awaited = note_failures(mount->volume, fetches);
+
     give_up(mount->cache, fetches);
     map_drop(file, troubled);
-    uplink_send(mount, &(wire_upward){.kind = UP_REQUEST, .as.request.call = report});
+    if (!awaited)
+        uplink_send(mount, &(wire_upward){.kind = UP_REQUEST, .as.request.call = report});
 }
 
 /* Pages that are there are held first, lest the new ones push them out. */
@@ -194,6 +214,13 @@ static void verify_prefetched(struct cache *cache, struct page *page)
         page_drop(cache, page);
 }
 
+static int absence_of(const struct page *page)
+{
+    if (page->failed)
+        return -EIO;
+    return page->awaited ? -EINPROGRESS : -EAGAIN;
+}
+
 static int load(struct file *file, struct range blocks, bool verified, struct page **pages)
 {
     struct cache *cache = file->mount->cache;
@@ -206,11 +233,11 @@ static int load(struct file *file, struct range blocks, bool verified, struct pa
             while (pages[i]->loading)
                 condition_wait(&cache->loaded);
         }
-        for (size_t i = 0; i < count && error != -EIO; i++) {
+        for (size_t i = 0; i < count && (!error || error == -EAGAIN); i++) {
             if (verified)
                 verify_prefetched(cache, pages[i]);
             if (!pages[i]->owner)
-                error = pages[i]->failed ? -EIO : -EAGAIN;
+                error = absence_of(pages[i]);
         }
         if (error)
             pages_release(cache, pages, count);

@@ -69,9 +69,16 @@ struct mount {
     bool leaving; /* all is flushed, and nothing more is sent */
     bool left;
 
+    /* warden.c */
+    bool in_outage;
+    uint8_t declared_lost[DISK_MAX / 8];
+
     /* steward.c */
     struct mds *mds;
     struct crew steward;
+    struct gate
+        control;    /* among those who write this head's roots and journal, up to the start of a server */
+    uint64_t terms; /* counts the attempts to start one */
 
     /* uplink.c */
     enum phase phase;
@@ -114,10 +121,14 @@ void mount_set_problem(struct mount *mount, const char *problem);
 /* warden.c */
 void warden_run(void *mount);
 void warden_follow_roster(struct mount *mount);
-poll_examiner warden_examine;
+/* If that disk is failing, an outage does not wait for it. */
+void warden_declare_lost(struct mount *mount, unsigned disk);
 
 /* steward.c: finds the disks, offers to be the server, and is it when told to. */
 void steward_run(void *mount);
+/* Rewrites the bad sectors of this head's roots and journal, unless they are in use. Returns whether it has.
+ */
+bool steward_renew_control(struct mount *mount);
 void steward_accept(void *head, struct link *link);
 int steward_relocate(struct mount *mount, struct head_id successor, char reason[REASON_MAX]);
 

@@ -8,6 +8,7 @@
 #include "base/log.h"
 #include "base/memory.h"
 #include "head/file.h"
+#include "store/epoch.h"
 
 #define HELLO_TIMEOUT (10 * SECOND)
 #define RELOCATION_TIMEOUT (30 * SECOND)
@@ -75,8 +76,12 @@ static void step_up(struct mount *mount)
     struct mds_setup setup = {mount->volume, head->setup.self, head->members,
                               head->rosters, head->polls,      hands_of(mount)};
     char reason[REASON_MAX];
+
+    gate_enter(&mount->control, GATE_EXCLUSIVE);
+    mount->terms++;
     int error = mds_open(&setup, &mount->mds, reason);
 
+    gate_leave(&mount->control);
     mount_set_problem(mount, error ? reason : "");
     condition_wake(&head->changed);
     if (!error) {
@@ -134,6 +139,35 @@ void steward_run(void *argument)
     }
     members_retract(members, mount->role);
     step_down(mount);
+}
+
+static bool renew_part(struct mount *mount, uint64_t terms, enum control_part part, uint64_t size)
+{
+    static const uint8_t zeros[BLOCK_BYTES];
+    uint64_t offset = control_offset(&mount->volume->geometry, part, mount->head->setup.self.head);
+
+    for (uint64_t done = 0; done < size && mount->terms == terms; done += CONTROL_RENEWAL_BYTES) {
+        gate_enter(&mount->control, GATE_EXCLUSIVE);
+        if (mount->terms == terms)
+            volume_control_renew(mount->volume, offset + done, MIN(CONTROL_RENEWAL_BYTES, size - done),
+                                 zeros);
+        gate_leave(&mount->control);
+    }
+    return mount->terms == terms;
+}
+
+/* A server that is starting or stopping has the role, though it is not `mount->mds`. */
+bool steward_renew_control(struct mount *mount)
+{
+    const struct geometry *geometry = &mount->volume->geometry;
+    struct incarnation self = mount->head->setup.self;
+    uint64_t terms = mount->terms;
+
+    return !incarnation_equal(members_role(mount->head->members, mount->role).holder, self) &&
+           gate_open(&mount->control, GATE_EXCLUSIVE) && !mount->mds &&
+           epoch_superseded(mount->volume, self.head) &&
+           renew_part(mount, terms, CONTROL_ROOTS, 2 * geometry->root_bytes) &&
+           renew_part(mount, terms, CONTROL_JOURNAL, geometry->journal_bytes);
 }
 
 /* A caller may hear of the election a moment before this head does, or before its store is open. */

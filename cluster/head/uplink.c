@@ -9,7 +9,8 @@
 
 #define CONNECT_TIMEOUT (500 * MILLISECOND)
 #define RETRY_PAUSE (10 * MILLISECOND)
-/* A connection can die while its server stays a member. Leases are answered many times in this long. */
+/* A connection can die while its server stays a member. Leases are answered many times in this long,
+ * unless the disks stall. */
 #define SILENCE_MAX (3 * SECOND)
 
 struct call {
@@ -148,7 +149,8 @@ static void renew_leases(void *argument)
     struct mount *mount = argument;
 
     for (; !mount->leaving; fiber_sleep(LEASE_RENEWAL)) {
-        if (mount->channel && clock_now() > mount->heard_at + SILENCE_MAX)
+        if (mount->channel &&
+            clock_now() > MAX(mount->heard_at, volume_stalled_at(mount->volume)) + SILENCE_MAX)
             channel_shut(mount->channel);
         ask_for_lease(mount);
     }

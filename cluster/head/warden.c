@@ -1,23 +1,30 @@
-/* The warden: this head's judge of a volume's disks. It probes each every second, and at once when a write
- * fails.
+/* The warden: this head's judge of a volume's disks. It probes each every second, and at once when an I/O
+ * fails. A current disk that this head cannot use is either the disk's fault or the head's.
  *
- * A current disk that this head cannot use is either the disk's fault or the head's. If some other head can
- * use every current disk, it is the head's, which halts so that its clients go elsewhere. If none can, the
- * disk is dropped; and if the volume cannot do without it (D2), the head halts and waits for it. */
-#include "head/allocator.h"
+ * J1. If another head can read and write every current disk, the fault is this head's. It halts, so that its
+ *     clients go elsewhere.
+ * J2. Otherwise the disk is dropped, if the volume mirrors its data and can do without the disk (D2).
+ * J3. Otherwise there is an outage, and everybody waits: nothing fails, and nobody is blamed.
+ * J4. An outage ends, at the latest, with the disk timeout. Then a disk that can be dropped is, even from a
+ *     stripe; else the head halts, and waits for the disks as it does at any start.
+ */
+#include "head/probes.h"
 
 #include <errno.h>
 #include <stdio.h>
 #include <stdlib.h>
 
+#include "base/bitmap.h"
 #include "base/log.h"
-#include "base/memory.h"
 #include "head/file.h"
 
 #define PROBE_INTERVAL SECOND
 /* Between the probes of a disk that is failing, and between two polls, which must agree: a disk that is
  * pulled does not leave all heads in the same instant. */
 #define DOUBT_PAUSE (150 * MILLISECOND)
+/* Nor does an array return to all heads, or with all its disks, in the same instant. So for this long after
+ * an outage was last confirmed, it is taken to go on. */
+#define OUTAGE_GRACE (15 * SECOND)
 /* A disk is slow if its probes take this long, and so many times as long as another's. */
 #define SLOW_LATENCY (20 * MILLISECOND)
 
@@ -28,82 +35,14 @@ enum {
     DOUBT_OF_ERROR = 2,
     DOUBT_ENOUGH = 4,
     DOUBT_ENOUGH_AT_START = 40,
-    /* A disk that hangs, and that the volume needs, is given a minute. */
-    DOUBT_UNBEARABLE = 30,
 };
 
-struct probe {
-    struct volume *volume;
-    unsigned disk;
-    int error;
+struct warden {
+    struct mount *mount;
+    unsigned doubts[DISK_MAX];
+    uint64_t trouble_began;
+    uint64_t grace_ends;
 };
-
-static struct head_id self_of(const struct mount *mount)
-{
-    return mount->head->setup.self.head;
-}
-
-static int probe_drive(struct drive *drive, const struct roster_disk *disk)
-{
-    uint64_t id = disk->id;
-    uint64_t began = clock_now();
-    struct label label;
-
-    drive_hold(drive);
-    int error = volume_read_label(drive, &label);
-    if (!error) {
-        drive->latency_ns = (drive->latency_ns + clock_now() - began) / 2;
-        drive->disk->measure(drive->disk);
-    }
-    drive_release(drive);
-    return error ? error : label.stamp.address == id ? 0 : -ENODATA;
-}
-
-/* One that was dropped is left alone while it sits on earlier I/Os. */
-static void run_probe(void *argument)
-{
-    struct probe *probe = argument;
-    struct volume *volume = probe->volume;
-    struct drive *drive = volume->drives[probe->disk];
-
-    if (!drive || (drive->abandoned && !roster_current(&volume->roster, probe->disk)))
-        probe->error = drive ? -ETIMEDOUT : -ENODEV;
-    else
-        probe->error = probe_drive(drive, &volume->roster.disks[probe->disk]);
-}
-
-static void find_missing(struct mount *mount)
-{
-    bool missing = false;
-
-    for (unsigned i = 0; i < DISK_MAX; i++)
-        missing |= roster_current(&mount->volume->roster, i) && !mount->volume->drives[i];
-    if (missing)
-        volume_find_drives(mount->volume, self_of(mount));
-}
-
-/* Whether every current disk is well. */
-static bool probe_all(struct mount *mount, struct probe probes[DISK_MAX])
-{
-    struct volume *volume = mount->volume;
-    struct crew crew = {0};
-    bool well = true;
-
-    find_missing(mount);
-
-    for (unsigned i = 0; i < DISK_MAX; i++) {
-        probes[i] = (struct probe){volume, i, -ENODEV};
-        if (roster_current(&volume->roster, i))
-            fiber_start(&crew, run_probe, &probes[i]);
-    }
-    crew_wait(&crew);
-    for (unsigned i = 0; i < DISK_MAX; i++) {
-        if (!probes[i].error && volume->drives[i] && volume->drives[i]->faulty)
-            probes[i].error = -EIO;
-        well &= !probes[i].error || !roster_current(&volume->roster, i);
-    }
-    return well;
-}
 
 static void rate_disks(struct volume *volume)
 {
@@ -121,105 +60,80 @@ static void rate_disks(struct volume *volume)
     }
 }
 
-/* A disk may come back under another name, so one that fails is looked for anew, once no I/O is left on it.
- */
-static void look_again(struct mount *mount, unsigned disk)
-{
-    struct volume *volume = mount->volume;
-
-    if (volume->drives[disk] && volume->drives[disk]->holds == 1) {
-        drive_release(volume->drives[disk]);
-        volume->drives[disk] = NULL;
-    }
-    if (!volume->drives[disk])
-        volume_find_drives(volume, self_of(mount));
-}
-
-static uint64_t examine_member(struct mount *mount, unsigned disk)
-{
-    struct volume *volume = mount->volume;
-    struct probe probe = {volume, disk, 0};
-
-    run_probe(&probe);
-    if (probe.error) {
-        look_again(mount, disk);
-        run_probe(&probe);
-    }
-    struct drive *drive = volume->drives[disk];
-    /* D3. */
-    if (probe.error || !drive || (drive->holds > 1 && !roster_current(&volume->roster, disk)))
-        return 0;
-    drive->faulty &= roster_current(&volume->roster, disk);
-    return drive->disk->size;
-}
-
-uint64_t warden_examine(void *head, uint64_t filesystem, uint64_t id)
-{
-    struct mount *mount = head_find_mount(head, filesystem);
-    struct probe probes[DISK_MAX];
-
-    if (!mount || !mount->volume)
-        return 0;
-    if (!id)
-        return mount->ready && probe_all(mount, probes);
-    roster_for_each (disk, &mount->volume->roster) {
-        if (disk->id == id)
-            return examine_member(mount, roster_index(&mount->volume->roster, disk));
-    }
-    struct drive *stranger = volume_find_stranger(mount->volume, id);
-    uint64_t size = stranger ? stranger->disk->size : 0;
-    if (stranger)
-        drive_release(stranger);
-    return size;
-}
-
 static bool others_are_well(struct mount *mount)
 {
     struct polls *polls = mount->head->polls;
-    head_set well = polls_ask(polls, mount->config.id, 0).able & ~head_bit(self_of(mount));
+    head_set well =
+        polls_ask(polls, mount->config.id, POLL_ALL_DISKS).able & ~head_bit(mount->head->setup.self.head);
 
     if (well)
         fiber_sleep(DOUBT_PAUSE);
-    return well && well & polls_ask(polls, mount->config.id, 0).able;
+    return well && well & polls_ask(polls, mount->config.id, POLL_ALL_DISKS).able;
 }
 
-/* False if the volume cannot do without them. */
-static bool drop_disks(struct mount *mount, const struct probe probes[DISK_MAX])
+/* The next roster, without the disks that have failed. Returns whether all of those were declared lost. */
+static bool leave_out(const struct mount *mount, const struct probe probes[DISK_MAX], struct roster *roster)
 {
-    struct roster roster = mount->volume->roster;
-    uint64_t basis = roster_generation(&roster);
+    bool declared = true;
 
-    for (unsigned i = 0; i < roster.disk_count; i++) {
-        if (probes[i].error && roster_current(&roster, i))
-            roster_drop(&roster, i, polls_members(mount->head->polls));
+    *roster = mount->volume->roster;
+    for (unsigned i = 0; i < roster->disk_count; i++) {
+        if (!probes[i].error || !roster_current(roster, i))
+            continue;
+        roster_drop(roster, i, polls_members(mount->head->polls));
+        declared &= bitmap_test(mount->declared_lost, i);
     }
-    if (!roster_viable(&roster))
-        return false;
-    roster_advance(&roster);
-    rosters_propose(mount->head->rosters, basis, &roster);
-    return true;
+    roster_advance(roster);
+    return declared;
 }
 
-static void judge(struct mount *mount, unsigned disk, unsigned doubt)
+/* J3. An I/O that has kept failing on a disk which passes its probes is tried anew. */
+static void wait_out(struct warden *warden, const struct probe probes[DISK_MAX], const char *problem)
 {
-    struct volume *volume = mount->volume;
-    uint64_t generation = roster_generation(&volume->roster);
-    bool faulty = volume->drives[disk] && volume->drives[disk]->faulty;
-    bool own_fault = !faulty && others_are_well(mount);
+    struct volume *volume = warden->mount->volume;
+
+    mount_set_problem(warden->mount, problem);
+    warden->mount->in_outage = true;
+    for (unsigned i = 0; i < DISK_MAX; i++) {
+        if (probes[i].passed && volume->drives[i])
+            volume->drives[i]->faulty = false;
+    }
+}
+
+static void judge(struct warden *warden, const struct probe *suspect)
+{
+    struct mount *mount = warden->mount;
+    uint64_t generation = roster_generation(&mount->volume->roster);
+    bool own_fault = !suspect->passed && others_are_well(mount);
     struct probe probes[DISK_MAX];
+    struct roster reduced;
     char problem[REASON_MAX];
 
-    if (probe_all(mount, probes) || !probes[disk].error || generation != roster_generation(&volume->roster) ||
-        (!own_fault && drop_disks(mount, probes)))
+    if (probes_run(mount, true, probes) || !probes[suspect->disk].error ||
+        generation != roster_generation(&mount->volume->roster))
         return;
+    bool declared = leave_out(mount, probes, &reduced);
+    bool overdue = clock_now() > warden->trouble_began + mount->head->config.disk_timeout_ns;
+    bool drops = !own_fault && roster_viable(&reduced) && (reduced.data_copies > 1 || overdue || declared);
+    bool decides = own_fault || drops;
+
+    if (!decides)
+        warden->grace_ends = clock_now() + OUTAGE_GRACE;
+    if (decides && clock_now() < warden->grace_ends && !overdue && !declared)
+        return;
+    if (drops) {
+        rosters_propose(mount->head->rosters, generation, &reduced);
+        return;
+    }
     snprintf(problem, sizeof problem,
-             own_fault ? "this head cannot use disk %u, which others can; check its paths"
-                       : "disk %u has failed, and the others do not hold all its metadata",
-             disk + 1);
-    if (!mount->ready)
-        mount_set_problem(mount, problem);
-    else if (own_fault || probes[disk].error != -ETIMEDOUT || doubt >= DOUBT_UNBEARABLE)
+             own_fault ? "this head cannot use disk %u (%s), which others can; check its paths"
+                       : "no head can use disk %u (%s), which the volume needs; clients wait for it",
+             suspect->disk + 1, volume_disk_path(mount->volume, suspect->disk));
+    if (mount->ready && own_fault)
         halt("filesystem \"%s\": %s", mount->config.name, problem);
+    if (mount->ready && overdue)
+        halt("filesystem \"%s\": the disk timeout is over, and %s", mount->config.name, problem);
+    wait_out(warden, probes, problem);
 }
 
 /* A volume is new to the ledger when it is made, or when its disks are brought to other heads. Only all its
@@ -240,41 +154,84 @@ static bool enrolled(struct mount *mount, bool well)
     return false;
 }
 
-static void inspect(struct mount *mount, unsigned doubts[DISK_MAX])
+static void note_well(struct warden *warden, bool known)
 {
-    struct volume *volume = mount->volume;
-    uint64_t generation = roster_generation(&volume->roster);
-    struct probe probes[DISK_MAX];
-    bool well = probe_all(mount, probes);
-    bool known = enrolled(mount, well);
+    struct mount *mount = warden->mount;
+
+    mount->volume->verdicts++;
+    condition_wake(&mount->volume->judged);
+    memset(mount->declared_lost, 0, sizeof mount->declared_lost);
+    if (mount->in_outage)
+        log_info("filesystem \"%s\": its disks can be used again", mount->config.name);
+    if (mount->in_outage || (known && !mount->ready)) {
+        mount->ready |= known;
+        mount->in_outage = false;
+        mount_set_problem(mount, "");
+        condition_wake(&mount->head->changed);
+    }
+}
+
+/* Trouble that comes and goes counts as one spell. */
+static void note_trouble(struct warden *warden)
+{
+    struct volume *volume = warden->mount->volume;
+
+    if (!volume->troubled_at || (!volume->troubled && clock_now() > volume->troubled_at + OUTAGE_GRACE))
+        warden->trouble_began = clock_now();
+    volume->troubled_at = clock_now();
+}
+
+/* Returns the disk that is most in doubt. */
+static unsigned weigh(struct warden *warden, const struct probe probes[DISK_MAX])
+{
+    unsigned *doubts = warden->doubts;
     unsigned worst = 0;
 
-    if (generation != roster_generation(&volume->roster))
-        return;
     for (unsigned i = 0; i < DISK_MAX; i++) {
-        bool failed = probes[i].error && roster_current(&volume->roster, i);
-
-        doubts[i] = failed ? doubts[i] + (probes[i].error == -ETIMEDOUT ? 1 : DOUBT_OF_ERROR) : 0;
+        if (probes[i].error && roster_current(&warden->mount->volume->roster, i))
+            doubts[i] += probes[i].error == -ETIMEDOUT ? 1 : DOUBT_OF_ERROR;
+        else
+            doubts[i] = 0;
         worst = doubts[i] > doubts[worst] ? i : worst;
     }
-    rate_disks(volume);
-    if (well) {
-        volume->verdicts++;
-        condition_wake(&volume->judged);
-        if (known && !mount->ready) {
-            mount->ready = true;
-            mount_set_problem(mount, "");
-            condition_wake(&mount->head->changed);
-        }
+    return worst;
+}
+
+/* A probe that writes costs a flush, so it is made only at the start, and while writes are in doubt. */
+static void inspect(struct warden *warden)
+{
+    struct mount *mount = warden->mount;
+    struct volume *volume = mount->volume;
+    uint64_t generation = roster_generation(&volume->roster);
+    bool writes = !mount->ready || volume->troubled || volume->writes_doubted;
+    struct probe probes[DISK_MAX];
+
+    volume->writes_doubted = false;
+    bool well = probes_run(mount, writes, probes);
+    bool known = enrolled(mount, well);
+
+    if (generation != roster_generation(&volume->roster)) {
+        volume->writes_doubted |= writes;
         return;
     }
-    if (probes[worst].error != -ETIMEDOUT && volume->drives[worst] && !volume->drives[worst]->faulty)
-        look_again(mount, worst);
-    if (volume->undrained && !mount->ready)
+    unsigned worst = weigh(warden, probes);
+
+    rate_disks(volume);
+    if (!well)
+        note_trouble(warden);
+    volume->troubled = !well;
+    if (well) {
+        note_well(warden, known);
+        return;
+    }
+    if (probes[worst].error != -ETIMEDOUT && !probes[worst].passed && volume->drives[worst])
+        probes_look_again(mount, worst);
+    if (volume->undrained && !mount->ready) {
         mount_set_problem(mount, "an earlier lernasd of this head may still be writing to its disks");
-    else if (known && doubts[worst] >= (mount->ready ? DOUBT_ENOUGH : DOUBT_ENOUGH_AT_START))
-        judge(mount, worst, doubts[worst]);
-    doubts[worst] *= !volume->undrained || mount->ready;
+        warden->doubts[worst] = 0;
+    } else if (known && warden->doubts[worst] >= (mount->ready ? DOUBT_ENOUGH : DOUBT_ENOUGH_AT_START)) {
+        judge(warden, &probes[worst]);
+    }
     volume->alarmed = true;
     fiber_sleep(DOUBT_PAUSE);
 }
@@ -283,11 +240,10 @@ static void log_changes(const struct mount *mount, const struct roster *next)
 {
     roster_for_each (disk, next) {
         unsigned index = roster_index(next, disk);
-        const struct drive *drive = mount->volume->drives[index];
 
         if (disk->state != mount->volume->roster.disks[index].state)
             log_warning("filesystem \"%s\": disk %u (%s) is %s", mount->config.name, index + 1,
-                        drive ? drive->disk->path : "not in sight",
+                        volume_disk_path(mount->volume, index),
                         disk->state == DISK_CURRENT ? "in use" : "dropped");
     }
 }
@@ -328,19 +284,24 @@ void warden_follow_roster(struct mount *mount)
     condition_wake(&mount->head->changed);
 }
 
+void warden_declare_lost(struct mount *mount, unsigned disk)
+{
+    if (mount->volume && mount->volume->troubled && disk < DISK_MAX)
+        bitmap_set(mount->declared_lost, disk);
+}
+
 void warden_run(void *argument)
 {
     struct mount *mount = argument;
     struct volume *volume = mount->volume;
-    unsigned doubts[DISK_MAX] = {0};
+    struct warden warden = {.mount = mount};
 
     volume->watched = true;
     warden_follow_roster(mount);
     while (mount->steward.count) {
         volume->alarmed = false;
         rosters_retry(mount->head->rosters);
-
-        inspect(mount, doubts);
+        inspect(&warden);
         if (!volume->alarmed)
             condition_wait_until(&volume->alarm, clock_now() + PROBE_INTERVAL);
     }

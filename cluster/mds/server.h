@@ -29,6 +29,7 @@ struct session {
     uint64_t connection; /* counts up whenever `channel` changes */
     uint64_t silent_since;
     uint64_t lease_ends;
+    unsigned renewals; /* in progress */
     uint64_t latency_ns;
     bool fenced; /* none of its lives can write any more */
     uint64_t stamp;

@@ -14,6 +14,11 @@
  */
 #define SILENCE_MAX (10 * SECOND)
 #define RECALL_WAIT_MAX (30 * SECOND)
+/* Before a head is blamed for a recall, the disks must show that they take writes. */
+#define RECALL_WAIT_DOUBTFUL (5 * SECOND)
+
+/* Each takes a fiber, and waits for the disks. A head whose renewal is passed over soon sends another. */
+enum { RENEWALS_MAX = 32 };
 
 /* A head is slow if its renewals take this long, and so many times as long as another's. */
 #define SLOW_LATENCY (50 * MILLISECOND)
@@ -108,14 +113,15 @@ static const char *grounds_for_eviction(const struct session *session)
 {
     const struct mds *mds = session->mds;
     uint64_t now = clock_now();
-    uint64_t recalled_at = MAX(tokens_oldest_recall(session), mds->held_up_at);
+    uint64_t stalled_at = volume_stalled_at(mds->setup.volume);
+    uint64_t recalled_at = MAX(tokens_oldest_recall(session), MAX(mds->held_up_at, stalled_at));
 
     if (session->state == SESSION_NONE || !gate_open(&session->turn, GATE_EXCLUSIVE))
         return NULL;
     if (members_life(mds->setup.members, session->incarnation.head) != session->incarnation.life)
         return "it has left the cluster";
     if (session->state == SESSION_EVICTING ||
-        (!session->channel && now > session->silent_since + SILENCE_MAX))
+        (!session->channel && now > MAX(session->silent_since, stalled_at) + SILENCE_MAX))
         return "it does not connect";
     if (recalled_at != NEVER && now > recalled_at + RECALL_WAIT_MAX)
         return "it does not return a token";
@@ -141,6 +147,8 @@ void sessions_watch(void *argument)
         sessions_for_each (session, mds) {
             const char *grounds = grounds_for_eviction(session);
 
+            if (clock_now() - MIN(clock_now(), tokens_oldest_recall(session)) > RECALL_WAIT_DOUBTFUL)
+                mds->setup.volume->writes_doubted = true;
             all_heard &= session->state != SESSION_UNHEARD;
             if (grounds) {
                 log_info("evicting head %u: %s", session->incarnation.head.number, grounds);
@@ -235,6 +243,7 @@ static void renew(void *argument)
     struct session *session = renewal->session;
 
     store_confirm(session->mds->store);
+    session->renewals--;
     if (renewal->connection == session->connection) {
         session->lease_ends = clock_now() + LEASE_WAIT;
         channel_send(
@@ -271,6 +280,9 @@ static void hear(struct session *session, wire_upward *message)
         session->latency_ns = message->as.renewal.latency_ns;
         if (message->as.renewal.busy)
             session->mds->busy_at = clock_now();
+        if (session->renewals == RENEWALS_MAX)
+            break;
+        session->renewals++;
         fiber_start(&session->mds->crew, renew, memory_copy(&renewal, sizeof renewal));
         break;
     case UP_GOODBYE:

@@ -6,8 +6,13 @@
 
 struct polls;
 
-/* Looks anew, and may wait. Gives the size of the disk with that id, or with id 0 anything but 0 if every
- * current disk can be used. */
+/* In place of a disk's id, which is odd. */
+enum {
+    POLL_ALL_DISKS = 0,     /* can every current disk be read and written? */
+    POLL_RENEW_CONTROL = 2, /* rewrite the bad sectors of your own part of the control area */
+};
+
+/* Looks anew, and may wait. Gives the size of the disk with that id, or anything but 0 for yes. */
 typedef uint64_t poll_examiner(void *context, uint64_t volume, uint64_t disk);
 
 struct polls *polls_open(struct group *group, struct head_id self, poll_examiner *examine, void *context);

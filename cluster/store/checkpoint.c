@@ -242,6 +242,15 @@ void store_checkpoint(struct store *store)
     checkpoint_aside(store);
 }
 
+/* Two checkpoints rewrite both roots, and leave the journal with nothing but new records. */
+void store_renew_control(struct store *store)
+{
+    epoch_renew_claims(store->journal.epoch);
+    store_checkpoint(store);
+    store_checkpoint(store);
+    journal_renew_unused(&store->journal);
+}
+
 void store_hold_checkpoints(struct store *store)
 {
     assert(store->gate.holders);

@@ -210,13 +210,17 @@ int epoch_prepare_copy(const struct epoch *epoch, struct control_copy copy)
     return error ? error : written ? written : bitmap_test(transfer.missed, copy.disk) ? -ENODEV : 0;
 }
 
-int epoch_renew_claim(const struct epoch *epoch)
+int epoch_renew_claims(const struct epoch *epoch)
 {
     struct stamp *claim = marker_new(epoch, STAMP_CLAIM);
     struct transfer transfer = {0};
 
     start_marker(epoch, &transfer, CONTROL_CLAIM, epoch->head, claim);
     int error = transfer_wait(&transfer);
+
+    volume_control_renew(epoch->volume,
+                         control_offset(&epoch->volume->geometry, CONTROL_CLAIM, (struct head_id){1}),
+                         (size_t)HEAD_MAX * BLOCK_BYTES, claim);
     free(claim);
     return error;
 }
@@ -304,6 +308,24 @@ static int read_newest_root(struct epoch *epoch, const struct claims *claims, st
     if (any_unread && latest_unread >= newest->stamp.epoch)
         return -EIO;
     return newest->generation ? 0 : -EBADMSG;
+}
+
+bool epoch_superseded(struct volume *volume, struct head_id head)
+{
+    struct claims claims = {.made[1] = true};
+    struct root *root = root_new(volume);
+    bool read = read_claims(volume, &claims) == 0;
+
+    /* Its own slots may be the ones that cannot be read. A claim of its own tells what they could hold. */
+    uint64_t own_latest = claims.latest[head.number];
+
+    claims.made[head.number] = own_latest == NEVER;
+    read = read && read_newest_root(&(struct epoch){.volume = volume}, &claims, root) == 0;
+    bool superseded =
+        read && root->stamp.address != head.number && (own_latest == NEVER || own_latest < root->stamp.epoch);
+
+    free(root);
+    return superseded;
 }
 
 int epoch_begin(struct epoch *epoch, struct volume *volume, struct head_id head, struct root **adopted)

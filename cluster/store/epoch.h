@@ -36,8 +36,11 @@ int epoch_confirm(const struct epoch *epoch);
 
 /* The first step of E5. */
 int epoch_prepare_copy(const struct epoch *epoch, struct control_copy copy);
-/* Writes this head's claim again, on every copy. */
-int epoch_renew_claim(const struct epoch *epoch);
+/* Writes this head's claim again, and puts it in the place of any other that cannot be read. Should that land
+ * late, it hides no head. */
+int epoch_renew_claims(const struct epoch *epoch);
+/* Whether nothing in the roots and the journal of that head is needed any more. */
+bool epoch_superseded(struct volume *volume, struct head_id head);
 
 /* A zeroed root with room for as many chunks as the format allows. Free it. */
 struct root *root_new(struct volume *volume);

@@ -136,10 +136,33 @@ static void write_batches(void *argument)
     struct journal *journal = argument;
 
     while (journal->waiting.size || !journal->stopping) {
-        if (journal->waiting.size)
-            write_batch(journal);
-        else
+        if (!journal->waiting.size) {
             condition_wait(&journal->work);
+            continue;
+        }
+        gate_enter(&journal->writing, GATE_EXCLUSIVE);
+        write_batch(journal);
+        gate_leave(&journal->writing);
+    }
+}
+
+void journal_renew_unused(struct journal *journal)
+{
+    static const uint8_t zeros[BLOCK_BYTES];
+    const struct epoch *epoch = journal->epoch;
+    uint64_t end = journal->tail + ring_bytes(journal);
+
+    for (uint64_t position = 0; position < end;) {
+        struct range parts[2];
+
+        gate_enter(&journal->writing, GATE_EXCLUSIVE);
+        position = MAX(position, journal->next.position);
+        find_parts(epoch->volume, epoch->head, position, MIN(CONTROL_RENEWAL_BYTES, end - MIN(end, position)),
+                   parts);
+        if (!range_empty(parts[0]))
+            volume_control_renew(epoch->volume, parts[0].start, parts[0].end - parts[0].start, zeros);
+        position += parts[0].end - parts[0].start;
+        gate_leave(&journal->writing);
     }
 }
 

@@ -10,6 +10,7 @@
  */
 #pragma once
 
+#include "base/gate.h"
 #include "store/epoch.h"
 
 struct journal {
@@ -23,6 +24,7 @@ struct journal {
     struct condition work;
     struct condition progress;
     struct crew writer;
+    struct gate writing;
 };
 
 typedef int record_visitor(void *context, const uint8_t *record, size_t size);
@@ -51,6 +53,9 @@ bool journal_has_room(const struct journal *journal);
 void journal_throttle(struct journal *journal);
 void journal_append(struct journal *journal, const void *record, size_t size);
 void journal_wait(struct journal *journal, uint64_t record);
+
+/* Rewrites the bad sectors where no record lies. A replay reads them, to find its end. */
+void journal_renew_unused(struct journal *journal);
 
 /* E3, with J6. */
 void journal_confirm(struct journal *journal);

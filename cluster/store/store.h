@@ -31,6 +31,8 @@ void store_describe(struct store *store, struct bytes *text);
 
 /* Outside a transaction: returns when a root holds all that came before. Transactions go on meanwhile. */
 void store_checkpoint(struct store *store);
+/* Outside a transaction: writes anew what this server may write of the control area. */
+void store_renew_control(struct store *store);
 /* Begun within a transaction, and ended outside any: in between, no node is written, and none freed for
  * reuse. */
 void store_hold_checkpoints(struct store *store);

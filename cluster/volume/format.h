@@ -26,6 +26,7 @@ enum {
     {                 \
         0, 512 * KIB  \
     }
+#define PROBE_OFFSET (28 * KIB)
 #define TIE_BREAK_OFFSET MIB
 #define CONTROL_OFFSET (2 * MIB)
 
@@ -72,6 +73,12 @@ enum disk_state {
     DISK_NONE,    /* the place is free */
     DISK_CURRENT, /* every head writes to it */
     DISK_DROPPED, /* nobody uses it */
+};
+
+enum draining {
+    DRAINING_NOT,
+    DRAINING,
+    DRAINING_LOST, /* an administrator has given up what only this disk holds */
 };
 
 struct roster_disk {

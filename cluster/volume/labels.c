@@ -25,6 +25,8 @@ struct label_blocks {
     uint8_t more_padding[BLOCK_BYTES - sizeof(struct roster) % BLOCK_BYTES];
 };
 
+static_assert(sizeof(struct label_blocks) <= PROBE_OFFSET, "probes spare the label");
+
 static const uint64_t label_offsets[] = LABEL_OFFSETS;
 
 struct geometry volume_plan(struct disk *const *disks, unsigned disk_count)
@@ -198,6 +200,15 @@ void volume_remove_label(struct drive *drive)
     transfer_wait(&transfer);
 }
 
+int volume_probe_writing(struct drive *drive)
+{
+    uint8_t zeros[BLOCK_BYTES] = {0};
+    struct transfer transfer = {0};
+
+    transfer_start_raw(&transfer, drive, DISK_TRY_WRITE, PROBE_OFFSET, zeros, sizeof zeros);
+    return transfer_wait(&transfer);
+}
+
 static bool label_valid(const struct label *label)
 {
     return stamp_valid(&label->stamp, BLOCK_BYTES, STAMP_LABEL, label->stamp.filesystem) &&
@@ -267,32 +278,41 @@ static struct sighting *look_around(uint64_t id, size_t *count, size_t *in_sight
     return sightings;
 }
 
-/* The first of a disk's names is taken. */
+/* Where the roster has that disk, if its place is empty; or DISK_MAX. */
+static unsigned vacancy_for(const struct volume *volume, const struct sighting *sighting)
+{
+    roster_for_each (disk, &volume->roster) {
+        unsigned index = roster_index(&volume->roster, disk);
+        uint64_t size =
+            disk->slabs_offset + (uint64_t)disk->slab_count * slab_blocks(&volume->geometry) * BLOCK_BYTES;
+
+        if (!volume->drives[index] && disk->id == sighting->label.stamp.address &&
+            sighting->drive->disk->size >= size)
+            return index;
+    }
+    return DISK_MAX;
+}
+
+/* The first of a disk's names is taken. Taking it waits, and meanwhile its place may be filled or go. */
 static void attach(struct volume *volume, struct head_id head, struct sighting *sightings, size_t count)
 {
-    const struct roster *roster = &volume->roster;
+    bool undrained = false;
 
-    volume->undrained = false;
     for (struct sighting *sighting = sightings; sighting < sightings + count; sighting++) {
         struct disk *seen = sighting->drive->disk;
+        int error = vacancy_for(volume, sighting) < DISK_MAX ? seen->take(seen, head.number) : -EEXIST;
+        unsigned index = vacancy_for(volume, sighting);
 
-        roster_for_each (disk, roster) {
-            struct drive **place = &volume->drives[roster_index(roster, disk)];
-            uint64_t size = disk->slabs_offset +
-                            (uint64_t)disk->slab_count * slab_blocks(&volume->geometry) * BLOCK_BYTES;
-
-            if (*place || !sighting->drive || disk->id != sighting->label.stamp.address || seen->size < size)
-                continue;
-            if (seen->drained(seen, head.number)) {
-                volume->undrained |= disk->state == DISK_CURRENT;
-            } else {
-                *place = sighting->drive;
-                sighting->drive = NULL;
-            }
-        }
-        if (sighting->drive)
+        if (error || index == DISK_MAX) {
+            undrained |= error == -EBUSY && roster_current(&volume->roster, index);
             drive_release(sighting->drive);
+            continue;
+        }
+        volume->drives[index] = sighting->drive;
+        free(volume->paths[index]);
+        volume->paths[index] = memory_copy(seen->path, strlen(seen->path) + 1);
     }
+    volume->undrained = undrained;
     free(sightings);
 }
 
@@ -354,6 +374,7 @@ void volume_close(struct volume *volume)
     for (unsigned i = 0; i < DISK_MAX; i++) {
         if (volume->drives[i])
             drive_release(volume->drives[i]);
+        free(volume->paths[i]);
     }
     free(volume);
 }

@@ -120,8 +120,8 @@ void roster_heal(struct roster *roster)
 /* How bad a place is for a copy, beside the others: 0 is a disk and a domain of its own. */
 static unsigned drawback(const struct roster *roster, struct control_copy place, unsigned except)
 {
-    enum { SAME_DOMAIN = 1, SAME_DISK, DRAINING, TAKEN };
-    unsigned worst = roster->disks[place.disk].draining ? DRAINING : 0;
+    enum { SAME_DOMAIN = 1, SAME_DISK, LEAVING, TAKEN };
+    unsigned worst = roster->disks[place.disk].draining ? LEAVING : 0;
 
     for (unsigned i = 0; i < CONTROL_COPIES_MAX; i++) {
         struct control_copy other = roster->control[i];
@@ -241,6 +241,23 @@ uint32_t placement_dropped(const struct roster *roster, const struct placement *
 uint32_t placement_usable(const struct roster *roster, const struct placement *placement)
 {
     return (slab_bit(placement->copies, 0) - 1) & ~placement->stale & ~placement_dropped(roster, placement);
+}
+
+uint32_t placement_awaited(const struct roster *roster, const struct placement *placement, unsigned column)
+{
+    uint32_t usable = placement_usable(roster, placement);
+    uint32_t awaited = 0;
+
+    for (unsigned copy = 0; copy < placement->copies; copy++) {
+        uint32_t bit = slab_bit(copy, column);
+
+        if (usable & bit)
+            return 0;
+        if (!(placement->stale & bit) &&
+            roster->disks[slab_disk(placement->slabs[copy][column])].draining != DRAINING_LOST)
+            awaited |= bit;
+    }
+    return awaited;
 }
 
 unsigned placement_fewest(uint32_t slabs)

@@ -3,6 +3,7 @@
  * D1. A write counts once it is on every current disk that it is meant for. Slabs that it missed are stale.
  * D2. A disk is dropped only while a whole copy of the control area, and of all metadata, remains.
  * D3. A dropped disk is current again only when no write to it can still be in flight.
+ * D4. Dropping a disk gives nothing up. What only it holds is waited for, until it is declared lost.
  */
 #pragma once
 
@@ -65,6 +66,8 @@ void roster_lower_assurance(struct roster *roster);
 bool placement_valid(const struct roster *roster, const struct placement *placement, bool partial);
 /* A slab_bit for each slab that is on a current disk, and not stale. */
 uint32_t placement_usable(const struct roster *roster, const struct placement *placement);
+/* D4. If a column has no usable slab, those that may yet return. */
+uint32_t placement_awaited(const struct roster *roster, const struct placement *placement, unsigned column);
 /* The fewest that any column has of the slabs in a mask. */
 unsigned placement_fewest(uint32_t slabs);
 uint32_t placement_on_disk(const struct placement *placement, unsigned disk);

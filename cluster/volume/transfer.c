@@ -13,7 +13,7 @@
 /* Patience is counted in waits, not by the clock, so that a head which was itself stopped does not blame its
  * disks. The longest is twice the kernel's usual timeout for a SCSI command. */
 #define WAIT (100 * MILLISECOND)
-enum { SILENT_WAITS_MAX = 20, WAITS_MAX = 600, WRITE_ATTEMPTS = 3 };
+enum { SILENT_WAITS = 10, SILENT_WAITS_MAX = 20, WAITS_OVERDUE = 50, WAITS_MAX = 600, WRITE_ATTEMPTS = 3 };
 
 struct step {
     struct list_link link;
@@ -47,6 +47,11 @@ void drive_release(struct drive *drive)
         return;
     drive->disk->close(drive->disk);
     free(drive);
+}
+
+bool drive_silent(const struct drive *drive)
+{
+    return MAX(drive->silence.waits, drive->write_silence.waits) >= SILENT_WAITS;
 }
 
 static void step_free(struct step *step)
@@ -90,7 +95,9 @@ static void step_done(struct disk_io *io, int error)
     step->error = io->discard ? 0 : error;
     step->drive = NULL;
 
-    drive->silent_waits = 0;
+    drive->silence.waits = 0;
+    if (io->write)
+        drive->write_silence.waits = 0;
     drive->abandoned -= step->abandoned;
     drive_release(drive);
     if (step->abandoned) {
@@ -169,6 +176,32 @@ void transfer_start_raw(struct transfer *transfer, struct drive *drive, enum acc
     submit(step_new(transfer, access, offset, &(struct iovec){data, size}, 1), drive);
 }
 
+/* One I/O that never ends makes its disk faulty, unless the probes fail too: then it is no worse than the
+ * rest. Returns the number of waits that count against it. */
+static unsigned note_overdue(struct step *step, unsigned waits)
+{
+    if (!step->volume || waits < WAITS_OVERDUE)
+        return waits;
+    step->volume->writes_doubted |= step->io.write && !step->io.discard;
+    step->drive->faulty |= waits >= WAITS_MAX;
+    return step->volume->troubled ? WAITS_OVERDUE : waits;
+}
+
+/* Many I/Os may sit through the same wait. */
+static void count_wait(struct silence *silence)
+{
+    if (clock_now() < silence->counted_at + WAIT)
+        return;
+    silence->counted_at = clock_now();
+    silence->waits++;
+}
+
+static bool has_fallen_silent(const struct step *step)
+{
+    return step->drive->silence.waits >= SILENT_WAITS_MAX ||
+           (step->io.write && step->drive->write_silence.waits >= WAITS_OVERDUE);
+}
+
 /* False if it is given up. */
 static bool await(struct step *step)
 {
@@ -176,34 +209,34 @@ static bool await(struct step *step)
         step->access == DISK_GLANCE || step->access == DISK_GLANCE_IN_PLACE || step->access == DISK_TRY_WRITE;
 
     for (unsigned waits = 0; step->drive;) {
-        if (!reachable(step) ||
-            (hasty && (step->drive->silent_waits >= SILENT_WAITS_MAX || waits >= WAITS_MAX)))
+        if (!reachable(step) || (hasty && (has_fallen_silent(step) || waits >= WAITS_MAX)))
             return false;
-        if (waits >= WAITS_MAX && (!step->volume || !step->volume->watched))
-            halt("a disk has not answered for a minute");
-        step->drive->faulty |= waits >= WAITS_MAX;
+        if (!hasty)
+            waits = note_overdue(step, waits);
         if (condition_wait_until(&step->transfer->finished, clock_now() + WAIT) || !step->drive)
             continue;
         waits++;
-        if (clock_now() >= step->drive->counted_at + WAIT) {
-            step->drive->counted_at = clock_now();
-            step->drive->silent_waits++;
-        }
+        count_wait(&step->drive->silence);
+        if (step->io.write && !step->io.discard)
+            count_wait(&step->drive->write_silence);
     }
     return true;
 }
 
-static bool tries_again(struct step *step, unsigned attempts)
+/* `failures` counts those for which the probes have found no cause. */
+static bool tries_again(struct step *step, unsigned *failures)
 {
     struct volume *volume = step->volume;
     bool insists = step->access == DISK_WRITE || step->access == DISK_READ_SURELY;
 
-    if (!step->error || !volume || !volume->watched || !reachable(step) ||
-        !(insists || (step->access == DISK_READ && attempts == 1)))
+    if (!step->error || !volume || !volume->watched || !reachable(step))
         return false;
-    if (attempts >= WRITE_ATTEMPTS && volume->drives[step->disk])
+    if (!insists && (step->access != DISK_READ || (*failures && !volume->troubled)))
+        return false;
+    if (insists && *failures + 1 >= WRITE_ATTEMPTS && volume->drives[step->disk])
         volume->drives[step->disk]->faulty = true;
-    volume_await_verdict(volume);
+    volume->writes_doubted |= step->io.write;
+    *failures = volume_await_verdict(volume) ? *failures + 1 : 0;
     submit(step, volume->drives[step->disk]);
     return true;
 }
@@ -219,7 +252,7 @@ static void deliver(const struct step *step)
 
 static int finish(struct transfer *transfer, struct step *step)
 {
-    for (unsigned attempts = 1; await(step) && tries_again(step, attempts); attempts++)
+    for (unsigned failures = 0; await(step) && tries_again(step, &failures);)
         continue;
     int error = step->drive ? -ETIMEDOUT : step->error;
 

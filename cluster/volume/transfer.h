@@ -8,13 +8,18 @@
 #include "base/loop.h"
 #include "volume/roster.h"
 
+struct silence {
+    unsigned waits;
+    uint64_t counted_at;
+};
+
 /* This head's way to one disk. */
 struct drive {
     struct disk *disk;
     unsigned holds; /* one for its owner, and one for each I/O, abandoned or not */
     unsigned abandoned;
-    unsigned silent_waits; /* since an I/O last ended */
-    uint64_t counted_at;
+    struct silence silence;       /* since an I/O last ended */
+    struct silence write_silence; /* since a write did: an array may hold those, and go on reading */
 
     bool faulty; /* it answers, but one write keeps failing or never ends */
     bool slow;
@@ -25,6 +30,8 @@ struct drive *drive_new(struct disk *disk);
 void drive_hold(struct drive *drive);
 /* The last release closes the disk. */
 void drive_release(struct drive *drive);
+/* Whether it has had I/O, or writes, for a second without ending any. */
+bool drive_silent(const struct drive *drive);
 
 enum access {
     DISK_GLANCE, /* a read that has another copy to go to: it gives up on a disk that has fallen silent */

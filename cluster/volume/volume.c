@@ -1,33 +1,55 @@
 /* From addresses to places on the disks. */
 #include "volume/volume.h"
 
+#include <stdlib.h>
 #include <string.h>
 
 #include "base/bitmap.h"
+#include "base/memory.h"
 
 enum { STRIPE_BLOCKS_MAX = CHUNK_BLOCKS_MAX / COLUMNS / STRIPE_ROWS };
 
 void volume_adopt(struct volume *volume, const struct roster *roster)
 {
     for (unsigned i = 0; i < DISK_MAX; i++) {
-        if (volume->drives[i] &&
-            (i >= roster->disk_count || roster->disks[i].id != volume->roster.disks[i].id)) {
+        if (i < roster->disk_count && roster->disks[i].id == volume->roster.disks[i].id)
+            continue;
+        if (volume->drives[i])
             drive_release(volume->drives[i]);
-            volume->drives[i] = NULL;
-        }
+        free(volume->paths[i]);
+        volume->drives[i] = NULL;
+        volume->paths[i] = NULL;
     }
     volume->roster = (struct roster){0};
     memcpy(&volume->roster, roster, roster->stamp.size);
 }
 
-void volume_await_verdict(struct volume *volume)
+bool volume_await_verdict(struct volume *volume)
 {
+    uint64_t troubled_at = volume->troubled_at;
+    bool troubled = volume->troubled;
+
     /* One that is being reached may rest on a probe from before the trouble. */
     for (uint64_t awaited = volume->verdicts + 2; volume->verdicts < awaited;) {
         volume->alarmed = true;
         condition_wake(&volume->alarm);
         condition_wait(&volume->judged);
     }
+    return !troubled && troubled_at == volume->troubled_at;
+}
+
+uint64_t volume_stalled_at(const struct volume *volume)
+{
+    bool stalled = volume->troubled;
+
+    for (unsigned i = 0; i < volume->roster.disk_count; i++)
+        stalled |= roster_current(&volume->roster, i) && volume->drives[i] && drive_silent(volume->drives[i]);
+    return stalled ? clock_now() : volume->troubled_at;
+}
+
+const char *volume_disk_path(const struct volume *volume, unsigned disk)
+{
+    return volume->paths[disk] ? volume->paths[disk] : "not in sight";
 }
 
 uint64_t control_offset(const struct geometry *geometry, enum control_part part, struct head_id head)
@@ -69,6 +91,25 @@ bool block_unread(const void *block)
 {
     return *(const uint8_t *)block == UINT8_MAX &&
            memcmp(block, (const uint8_t *)block + 1, BLOCK_BYTES - 1) == 0;
+}
+
+void volume_control_renew(struct volume *volume, uint64_t offset, size_t size, const void *filler)
+{
+    uint8_t *blocks = memory_for_reading(size);
+    struct transfer transfer = {0};
+
+    for (unsigned i = 0; i < CONTROL_COPIES_MAX; i++) {
+        struct control_copy copy = volume->roster.control[i];
+
+        volume_control_read(volume, copy, offset, blocks, size);
+        for (size_t done = 0; copy.state && done < size; done += BLOCK_BYTES) {
+            if (block_unread(blocks + done))
+                volume_control_io(volume, &transfer, DISK_WRITE, copy, offset + done,
+                                  memcpy(blocks + done, filler, BLOCK_BYTES), BLOCK_BYTES);
+        }
+        transfer_wait(&transfer);
+    }
+    free(blocks);
 }
 
 void volume_control_write(struct volume *volume, struct transfer *transfer, uint64_t offset, void *data,

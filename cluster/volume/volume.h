@@ -18,6 +18,7 @@ struct volume {
     struct geometry geometry;
     struct roster roster;
     struct drive *drives[DISK_MAX]; /* by the roster; NULL for a disk that is not in sight */
+    char *paths[DISK_MAX];          /* at which each was last in sight, or NULL */
     bool undrained; /* at the last look, a current disk was passed over for this head's earlier writes */
     struct io_totals reads;
     struct io_totals writes;
@@ -27,6 +28,9 @@ struct volume {
     struct condition alarm;
     uint64_t verdicts;
     struct condition judged;
+    bool writes_doubted;  /* the next probes are to write, too */
+    bool troubled;        /* the last ones have failed */
+    uint64_t troubled_at; /* when any last did */
 };
 
 /* ---- labels.c ---- */
@@ -53,6 +57,8 @@ int volume_erase(const struct volume *volume, struct drive *drive);
 /* With the present roster. Nobody finds a disk before it is labelled. */
 int volume_write_label(const struct volume *volume, struct drive *drive, uint64_t id);
 void volume_remove_label(struct drive *drive);
+/* Writes a block that nobody reads. */
+int volume_probe_writing(struct drive *drive);
 /* -ENODATA if the disk has no label. */
 int volume_read_label(struct drive *drive, struct label *label);
 
@@ -67,7 +73,12 @@ void volume_close(struct volume *volume);
 /* ---- volume.c ---- */
 
 void volume_adopt(struct volume *volume, const struct roster *roster);
-void volume_await_verdict(struct volume *volume);
+/* Returns false if the probes have failed meanwhile, which explains an error from before. */
+bool volume_await_verdict(struct volume *volume);
+/* The last time at which the disks are known to have held this head up. */
+uint64_t volume_stalled_at(const struct volume *volume);
+/* For a message. */
+const char *volume_disk_path(const struct volume *volume, unsigned disk);
 
 static inline uint32_t slab_blocks(const struct geometry *geometry)
 {
@@ -76,6 +87,9 @@ static inline uint32_t slab_blocks(const struct geometry *geometry)
 
 /* The control area holds these arrays, each with an element for every head. */
 enum control_part { CONTROL_CLAIM, CONTROL_SEAL, CONTROL_ROOTS, CONTROL_JOURNAL, CONTROL_END };
+
+/* So much of it is renewed at a time, while its owner waits. */
+#define CONTROL_RENEWAL_BYTES (256 * KIB)
 
 uint64_t control_offset(const struct geometry *geometry, enum control_part part, struct head_id head);
 /* Starts I/O on one copy of the control area. It fails for one that is COPY_NONE. */
@@ -86,6 +100,8 @@ void volume_control_io(struct volume *volume, struct transfer *transfer, enum ac
 void volume_control_read(struct volume *volume, struct control_copy copy, uint64_t offset, void *data,
                          size_t size);
 bool block_unread(const void *block);
+/* On each copy, writes `filler` over the blocks that cannot be read, so that the disk remaps them. */
+void volume_control_renew(struct volume *volume, uint64_t offset, size_t size, const void *filler);
 void volume_control_write(struct volume *volume, struct transfer *transfer, uint64_t offset, void *data,
                           size_t size);
 

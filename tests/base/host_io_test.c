@@ -132,12 +132,24 @@ static void a_flush_that_fails_fails_all_of_its_writes(void **state)
         assert_int_equal(writes[i].error, -EBADF);
 }
 
+static void open_in_fiber(void *error)
+{
+    *(int *)error = host_open_disk(path, &disk);
+    finished = true;
+}
+
 static int open_disk(void **state)
 {
     int descriptor = mkstemp(path);
 
-    return descriptor < 0 || ftruncate(descriptor, WRITES_MAX * BLOCK_BYTES) || close(descriptor) ||
-           host_init(0) || host_open_disk(path, &disk);
+    if (descriptor < 0 || ftruncate(descriptor, WRITES_MAX * BLOCK_BYTES) || close(descriptor) ||
+        host_init(0))
+        return -1;
+    int error;
+
+    fiber_start(NULL, open_in_fiber, &error);
+    host_run(&finished);
+    return error;
 }
 
 static int remove_disk(void **state)

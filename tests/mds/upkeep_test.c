@@ -185,38 +185,6 @@ STORY(a_rebuild_starts_unasked_and_outlives_its_server, 4)
     expect_clean_check(survivor);
 }
 
-STORY(a_stripe_that_has_lost_a_disk_takes_new_writes_and_fails_only_what_lay_there, 3)
-{
-    uint8_t data[BLOCK_BYTES];
-    unsigned failures = 0;
-
-    begin(3, 1);
-    world.disks[2].fault = DISK_FAILING;
-    wire_handle fresh = make_marked(HEAD_AT(2), root, "fresh", 2, 256);
-
-    expect_marked(HEAD_AT(3), fresh, 2, (struct range){0, 256});
-    for (uint64_t block = 0; block < 128; block++)
-        failures += ask_read(HEAD_AT(3), (wire_access){file, block * BLOCK_BYTES, 1}, data) == -EIO;
-    EXPECT(failures && failures < 128, "%u reads have failed", failures);
-    expect_refusal("{'do': 'disk-remove', 'disk': 3}", "by force");
-    world.disks[2].fault = DISK_WELL;
-    await_whole_volume(HEAD_AT(1));
-    expect_whole_file();
-    EXPECT_RESULT(count_in(ORDER(HEAD_AT(1), "{'do': 'damage-list'}"), "files"), 0);
-}
-
-STORY(a_failed_disk_of_a_stripe_is_given_up_by_force, 1)
-{
-    begin(3, 1);
-    world.disks[2].fault = DISK_FAILING;
-    await_disk(2, "failed");
-    expect_done(ORDER(HEAD_AT(1), "{'do': 'disk-remove', 'disk': 3, 'force': true}"));
-    EXPECT_TEXT(text_in(await_job(HEAD_AT(1), ORDER(HEAD_AT(1), "{'do': 'volume-scrub'}")), "state"),
-                "failed");
-    EXPECT(count_in(ORDER(HEAD_AT(1), "{'do': 'damage-list'}"), "files"), "the lost file is not named");
-    expect_clean_check(HEAD_AT(1));
-}
-
 STORY(every_disk_is_replaced_online, 4)
 {
     unsigned disks = pick(1, 2);
@@ -400,30 +368,28 @@ STORY(a_share_has_the_copies_that_it_asks_for, 1)
     expect_refusal("{'do': 'share-set', 'share': 'data', 'copies': 4}", "1 to 3 copies");
 }
 
-static unsigned count_unreadable(void)
+static unsigned count_unreadable(int error)
 {
-    unsigned count = 0;
-
     restart_heads();
-    for (uint64_t block = 0; block < BLOCKS; block += 4)
-        count += ask_read(HEAD_AT(3), (wire_access){file, block * BLOCK_BYTES, 1}, &(uint8_t){0}) == -EIO;
-    return count;
+    return count_reads_that_give(HEAD_AT(3), file, BLOCKS, error);
 }
 
 STORY(force_gives_up_nothing_that_another_disk_may_bring_back, 1)
 {
+    world.disk_timeout_ns = SECOND;
     begin(4, 1);
     world.disks[2].fault = DISK_FAILING;
     await_disk(2, "failed");
-    unsigned lost = count_unreadable();
+    unsigned lost = count_unreadable(-EINPROGRESS);
 
+    EXPECT(lost, "nothing lay on the disk");
     fiber_sleep(10 * SECOND);
     world.disks[3].fault = DISK_FAILING;
     await_disk(3, "failed");
     expect_done(ORDER(HEAD_AT(1), "{'do': 'disk-remove', 'disk': 3, 'force': true}"));
     world.disks[3].fault = DISK_WELL;
     await_whole_volume(HEAD_AT(1));
-    EXPECT_RESULT(count_unreadable(), lost);
+    EXPECT_RESULT(count_unreadable(-EIO), lost);
 }
 
 STORY(what_is_cloned_or_rolled_back_gets_the_copies_of_its_share, 2)
@@ -450,6 +416,30 @@ STORY(what_is_cloned_or_rolled_back_gets_the_copies_of_its_share, 2)
     expect_marked(other_head(0), find_path(HEAD_AT(1), root, "copy"), 1, ALL);
 }
 
+STORY(a_scrub_renews_unused_sectors_of_the_control_area_that_are_bad_on_every_copy, 4)
+{
+    begin(2, 2);
+    const struct geometry *geometry = &world.geometry;
+    struct head_id server = {metadata_server()->number};
+    struct head_id former = {other_head(0)->number};
+    uint64_t places[] = {
+        control_offset(geometry, CONTROL_CLAIM, (struct head_id){HEAD_MAX}),
+        control_offset(geometry, CONTROL_ROOTS, former), control_offset(geometry, CONTROL_JOURNAL, former),
+        control_offset(geometry, CONTROL_JOURNAL, server) + geometry->journal_bytes - BLOCK_BYTES};
+
+    for (unsigned i = 0; i < 2; i++)
+        EXPECT_RESULT(
+            ask(HEAD_AT(1),
+                (wire_local){LOCAL_RELOCATE, .as.role = {"main", i ? server.number : former.number}}, NULL),
+            0);
+    for (size_t i = 0; i < COUNT_OF(places); i++)
+        disks_spoil_at(CONTROL_OFFSET + places[i]);
+    expect_done(ORDER(HEAD_AT(1), "{'do': 'volume-scrub'}"));
+    for (size_t i = 0; i < COUNT_OF(places); i++)
+        EXPECT(!disks_spoilt_at(CONTROL_OFFSET + places[i]), "sector %zu is still bad", i);
+    expect_whole_file();
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -462,8 +452,6 @@ int main(void)
         cmocka_unit_test(a_volume_never_starts_from_a_stale_copy_alone),
         cmocka_unit_test(a_head_that_loses_one_path_does_not_degrade_the_volume),
         cmocka_unit_test(a_rebuild_starts_unasked_and_outlives_its_server),
-        cmocka_unit_test(a_stripe_that_has_lost_a_disk_takes_new_writes_and_fails_only_what_lay_there),
-        cmocka_unit_test(a_failed_disk_of_a_stripe_is_given_up_by_force),
         cmocka_unit_test(every_disk_is_replaced_online),
         cmocka_unit_test(a_new_disk_takes_its_part_and_a_grown_one_gives_its_room),
         cmocka_unit_test(copies_are_raised_and_lowered_and_the_good_one_is_kept),
@@ -478,6 +466,7 @@ int main(void)
         cmocka_unit_test(a_share_has_the_copies_that_it_asks_for),
         cmocka_unit_test(force_gives_up_nothing_that_another_disk_may_bring_back),
         cmocka_unit_test(what_is_cloned_or_rolled_back_gets_the_copies_of_its_share),
+        cmocka_unit_test(a_scrub_renews_unused_sectors_of_the_control_area_that_are_bad_on_every_copy),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);

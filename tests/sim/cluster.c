@@ -117,7 +117,9 @@ static void boot(void *argument)
     struct view_header header =
         world.cache_bytes ? head_plan_cache(world.cache_bytes)
                           : (struct view_header){.page_count = CACHE_PAGES, .file_sets = CACHE_FILE_SETS};
-    struct head_config config = {.filesystems = {{"main", world.filesystem, 0}}, .filesystem_count = 1};
+    struct head_config config = {.filesystems = {{"main", world.filesystem, 0}},
+                                 .filesystem_count = 1,
+                                 .disk_timeout_ns = world.disk_timeout_ns ?: 600 * SECOND};
     struct head_setup setup = {.self = {{machine->number}, machine->life},
                                .key = "the key of the simulated cluster",
                                .group = group_of(machine),

@@ -125,9 +125,24 @@ static void lose_path(void)
 
     log_debug("head %u loses a path", machine->number);
     faults_excuse(machine, duration + 6 * SECOND);
-    machine->disks_lost = 1U << pick_disk();
+    *(one_in(2) ? &machine->disks_lost : &machine->disks_read_only) = 1U << pick_disk();
     fiber_sleep(duration);
-    machine->disks_lost = 0;
+    machine->disks_lost = machine->disks_read_only = 0;
+    fiber_sleep(2 * SECOND);
+}
+
+/* Nobody is excused: no head may halt for it. */
+static void stall_array(void)
+{
+    enum disk_fault fault = (enum disk_fault[]){DISK_FAILING, DISK_HUNG, DISK_HOLDING_WRITES}[pick(0, 2)];
+
+    log_debug("every disk has fault %d", fault);
+    for (unsigned i = 0; i < DISKS_MAX; i++)
+        world.disks[i].fault = fault;
+    fiber_sleep(pick(1, one_in(4) ? 45000 : 4000) * MILLISECOND);
+    for (unsigned i = 0; i < DISKS_MAX; i++)
+        world.disks[i].fault = DISK_WELL;
+    log_debug("every disk is well");
     fiber_sleep(2 * SECOND);
 }
 
@@ -194,8 +209,8 @@ void disk_faults_plan(void)
 
 void disk_faults_run(void *unused)
 {
-    void (*const faults[])(void) = {fail_disk, fail_disk, lie_about_writes, rot,
-                                    lose_path, reshape,   reshape,          reshape};
+    void (*const faults[])(void) = {fail_disk,   fail_disk, lie_about_writes, rot,    lose_path,
+                                    stall_array, reshape,   reshape,          reshape};
 
     while (actors_busy()) {
         fiber_sleep(pick(1, 1000) * MILLISECOND);

@@ -121,7 +121,7 @@ static void land(void *argument)
     enum disk_fault fault = world.disks[flight->index].fault;
     bool alive = machine->life == flight->life && machine->state != MACHINE_OFF;
 
-    if (machine->disks_hung || fault == DISK_HUNG ||
+    if (machine->disks_hung || fault == DISK_HUNG || (fault == DISK_HOLDING_WRITES && flight->io.write) ||
         (machine->state == MACHINE_PAUSED ? flight->held : !alive && flight->held && !one_in(30))) {
         schedule(pick(20, 100) * MILLISECOND, NULL, land, flight);
         return;
@@ -169,6 +169,7 @@ static void submit(struct disk *disk, struct disk_io *io)
          io->size == BLOCK_BYTES);
 
     if (port->machine->disks_lost >> port->index & 1 ||
+        (io->write && port->machine->disks_read_only >> port->index & 1) ||
         (!io->write && world.unreadable >> port->index & 1 && !sealed_or_labelled) ||
         (device->fault == DISK_FAILING && !one_in(4))) {
         schedule(MILLISECOND, port->machine, fail, io);
@@ -190,7 +191,7 @@ static void submit(struct disk *disk, struct disk_io *io)
         world.on_write(port->machine);
 }
 
-static int drained(struct disk *disk, uint32_t head)
+static int take(struct disk *disk, uint32_t head)
 {
     list_for_each (struct flight, flight, &flights, link) {
         if (flight->machine->number == head && flight->life < flight->machine->life && flight->io.write &&
@@ -217,7 +218,7 @@ static size_t find_disks(struct platform *platform, struct disk ***found)
     *found = memory_new(DISKS_MAX * sizeof(struct disk *));
     for (unsigned i = 0; i < DISKS_MAX; i++) {
         struct port port = {
-            {"simulated", world.disks[i].bytes, submit, drained, measure, close_port, world.disks[i].thick},
+            {"simulated", world.disks[i].bytes, submit, take, measure, close_port, world.disks[i].thick},
             CONTAINER_OF(platform, struct machine, platform),
             i};
 
@@ -232,22 +233,15 @@ void disks_attach(struct machine *machine)
     machine->platform.find_disks = find_disks;
 }
 
-enum harm { GARBLE, SPOIL, SPOIL_EVERY_COPY };
-
 static unsigned harm(unsigned mask, bool (*chosen)(const void *block, void *context), void *context,
-                     enum harm kind)
+                     bool spoils)
 {
     unsigned count = 0;
 
     table_for_each (struct block, block, &blocks) {
-        /* No scrub renews the unused parts of the control area, so no two disks lose the same sector of it.
-         */
-        bool spared = kind == SPOIL && block->entry.minor * BLOCK_BYTES < control_end() &&
-                      block->entry.minor % DISKS_MAX != block->entry.major;
-
-        if (mask >> block->entry.major & 1 && !spared && chosen(block->data, context)) {
+        if (mask >> block->entry.major & 1 && chosen(block->data, context)) {
             block->data[sizeof(struct stamp) + pick(0, 15)] ^= 1 << pick(0, 7);
-            block->spoilt |= kind != GARBLE;
+            block->spoilt |= spoils;
             count++;
         }
     }
@@ -256,17 +250,30 @@ static unsigned harm(unsigned mask, bool (*chosen)(const void *block, void *cont
 
 unsigned disks_garble(unsigned mask, bool (*chosen)(const void *block, void *context), void *context)
 {
-    return harm(mask, chosen, context, GARBLE);
+    return harm(mask, chosen, context, false);
 }
 
 unsigned disks_spoil(unsigned mask, bool (*chosen)(const void *block, void *context), void *context)
 {
-    return harm(mask, chosen, context, SPOIL);
+    return harm(mask, chosen, context, true);
 }
 
-unsigned disks_spoil_every_copy(bool (*chosen)(const void *block, void *context), void *context)
+void disks_spoil_at(uint64_t offset)
 {
-    return harm(~0U, chosen, context, SPOIL_EVERY_COPY);
+    for (unsigned index = 0; index < world.disk_count; index++) {
+        if (!TABLE_FIND(&blocks, struct block, index, offset / BLOCK_BYTES))
+            write_block(index, offset / BLOCK_BYTES, (uint8_t[BLOCK_BYTES]){0}, false);
+        TABLE_FIND(&blocks, struct block, index, offset / BLOCK_BYTES)->spoilt = true;
+    }
+}
+
+bool disks_spoilt_at(uint64_t offset)
+{
+    bool spoilt = false;
+
+    for (unsigned index = 0; index < world.disk_count; index++)
+        spoilt |= !read_block(index, offset / BLOCK_BYTES, (uint8_t[BLOCK_BYTES]){0});
+    return spoilt;
 }
 
 uint64_t disks_bytes_stored(void)

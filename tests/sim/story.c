@@ -181,3 +181,36 @@ uint64_t blocks_free(wire_handle file)
     EXPECT_RESULT(ask_server(HEAD_AT(1), file, (wire_arguments){CALL_USAGE}, &reply), 0);
     return reply.usage->blocks_free;
 }
+
+struct census {
+    struct machine *machine;
+    wire_handle file;
+    unsigned blocks;
+    int error;
+    unsigned count;
+};
+
+static void take_census(void *argument)
+{
+    struct census *census = argument;
+    struct client *client = client_new(census->machine->head);
+    struct staging *staging = malloc(sizeof *staging);
+
+    client_call(client, &(wire_local){LOCAL_SERVE_ADDRESS, .as.address = "census"}, NULL, &(wire_reply){0});
+    for (uint64_t block = 0; block < census->blocks; block += 4) {
+        wire_local call = {LOCAL_READ, .as.access = {census->file, block * BLOCK_BYTES, 1, READ_COPY}};
+        wire_reply reply = {0};
+
+        client_call(client, &call, staging, &reply);
+        census->count += reply.error == census->error;
+    }
+    client_end(client);
+}
+
+unsigned count_reads_that_give(struct machine *machine, wire_handle file, unsigned blocks, int error)
+{
+    struct census census = {machine, file, blocks, error};
+
+    EXPECT(machine_run(machine, take_census, &census), "head %u has halted", machine->number);
+    return census.count;
+}

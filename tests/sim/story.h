@@ -91,6 +91,8 @@ wire_handle make_marked(struct machine *machine, wire_handle directory, const ch
 int write_marked(struct machine *machine, wire_handle file, uint32_t mark, struct range blocks,
                  uint32_t flags);
 void expect_marked(struct machine *machine, wire_handle file, uint32_t mark, struct range blocks);
+/* Reads every fourth block as an NFS server does, which is told -EINPROGRESS when its client is to wait. */
+unsigned count_reads_that_give(struct machine *machine, wire_handle file, unsigned blocks, int error);
 /* For disks_garble. With a context, only the block of that number. */
 bool is_marked(const void *block, void *number);
 /* Follows names from a directory, or fails. */

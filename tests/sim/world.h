@@ -36,13 +36,22 @@ struct machine {
     link_acceptor *accept;
     void *accept_context;
     unsigned writes_in_flight;
-    bool disks_hung;     /* no I/O ends meanwhile */
-    unsigned disks_lost; /* a bit for each on which every I/O fails */
+    bool disks_hung;          /* no I/O ends meanwhile */
+    unsigned disks_lost;      /* a bit for each on which every I/O fails */
+    unsigned disks_read_only; /* and one for each on which writes do */
     struct ledger_store ledger_store;
     struct bytes ledger;
 };
 
-enum disk_fault { DISK_WELL, DISK_FAILING, DISK_HUNG, DISK_SLOW, DISK_LOSING_WRITES, DISK_MISDIRECTING };
+enum disk_fault {
+    DISK_WELL,
+    DISK_FAILING,
+    DISK_HUNG,
+    DISK_HOLDING_WRITES,
+    DISK_SLOW,
+    DISK_LOSING_WRITES,
+    DISK_MISDIRECTING
+};
 
 struct world_disk {
     uint64_t bytes; /* 0: it is not there */
@@ -61,9 +70,10 @@ struct world {
     unsigned disk_count; /* at the start */
     struct volume_layout layout;
     struct world_disk disks[DISKS_MAX];
-    bool disks_may_fail;  /* so a write's memory may be freed while it is in flight */
-    uint64_t failing_io;  /* if not 0, it counts I/Os down, and the last fails */
-    uint64_t cache_bytes; /* 0: tiny */
+    bool disks_may_fail;      /* so a write's memory may be freed while it is in flight */
+    uint64_t failing_io;      /* if not 0, it counts I/Os down, and the last fails */
+    uint64_t disk_timeout_ns; /* 0: ten minutes */
+    uint64_t cache_bytes;     /* 0: tiny */
     uint64_t filesystem;
     bool blocked[MACHINES_MAX + 1][MACHINES_MAX + 1]; /* TCP, from and to */
     unsigned side[MACHINES_MAX + 1];                  /* of a partition that the group sees too */
@@ -129,8 +139,9 @@ unsigned disks_garble(unsigned mask, bool (*chosen)(const void *block, void *con
 uint64_t disks_bytes_stored(void);
 /* Makes reads of the chosen blocks fail, until they are written. */
 unsigned disks_spoil(unsigned mask, bool (*chosen)(const void *block, void *context), void *context);
-/* That spares one copy of each sector of the control area, and this does not. */
-unsigned disks_spoil_every_copy(bool (*chosen)(const void *block, void *context), void *context);
+/* The same for one place on each of the first disks; and whether it is still so on any. */
+void disks_spoil_at(uint64_t offset);
+bool disks_spoilt_at(uint64_t offset);
 
 /* ---- archive.c ---- */
 

@@ -330,13 +330,12 @@ STORY(an_unreadable_root_stops_a_takeover_only_if_it_could_be_the_newest, 2)
             change_at_random(store, 0, 9);
         store_close(store);
         if (head == 3)
-            EXPECT(disks_spoil_every_copy(is_root_of, &(unsigned){MACHINES_MAX}),
-                   "the first server has no root");
+            EXPECT(disks_spoil(~0U, is_root_of, &(unsigned){MACHINES_MAX}), "the first server has no root");
         EXPECT_RESULT(open_as(head, 1, &store), 0);
     }
     expect_model(store);
     store_close(store);
-    EXPECT(disks_spoil_every_copy(is_root_of, &(unsigned){3}), "head 3 has no root");
+    EXPECT(disks_spoil(~0U, is_root_of, &(unsigned){3}), "head 3 has no root");
     EXPECT_RESULT(open_as(2, 2, &store), -EIO);
     EXPECT_RESULT(open_as(3, 2, &store), -EIO);
 }

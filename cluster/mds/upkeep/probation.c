@@ -69,7 +69,8 @@ static void review(struct mds *mds, unsigned index)
         probation->pause_ns = 0;
     if (!probation->due)
         probation->due = clock_now() + probation->pause_ns;
-    if (clock_now() < probation->due)
+    /* Clients may be waiting for what only this disk holds (D4). */
+    if (clock_now() < probation->due && !upkeep_shortfall(mds).lost)
         return;
     struct roster roster = *roster_of(mds);
 

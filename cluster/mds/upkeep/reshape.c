@@ -74,7 +74,7 @@ static int begin_draining(struct mds *mds, struct roster *roster, void *job)
     (void)mds;
     if (!disk || disk->draining)
         return 0;
-    disk->draining = true;
+    disk->draining = ((struct job *)job)->record.arguments[DRAIN_FORCE] ? DRAINING_LOST : DRAINING;
     roster_lower_assurance(roster);
     return 1;
 }
@@ -86,7 +86,7 @@ static int end_draining(struct mds *mds, struct roster *roster, void *job)
     (void)mds;
     if (!disk || !disk->draining)
         return 0;
-    disk->draining = false;
+    disk->draining = DRAINING_NOT;
     return 1;
 }
 

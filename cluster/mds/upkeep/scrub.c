@@ -6,7 +6,6 @@
 #include <inttypes.h>
 
 #include "base/bitmap.h"
-#include "store/epoch.h"
 
 enum { EXTENTS_AT_ONCE = 8 };
 
@@ -179,12 +178,13 @@ static int next_tree(struct scrub *scrub)
     return error;
 }
 
-/* Nothing points at these with a checksum, so they are simply written anew. */
+/* Nothing points at these with a checksum, so they are simply written anew. Each head has a part of the
+ * control area that no other may write. */
 static void renew_control(struct mds *mds)
 {
     keeper_write_labels(mds);
-    epoch_renew_claim(store_epoch(mds->store));
-    store_checkpoint(mds->store);
+    store_renew_control(mds->store);
+    polls_ask(mds->setup.polls, mds->setup.volume->id, POLL_RENEW_CONTROL);
 }
 
 static uint64_t bytes_in_use(const struct space *space)

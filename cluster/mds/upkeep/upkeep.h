@@ -106,6 +106,10 @@ int damage_next(struct mds *mds, struct key *key, struct damage_record *damage);
 /* Part of an extent has been overwritten. */
 void defragmenter_note(struct mds *mds, const wire_handle *file);
 
+/* ---- volume_orders.c ---- */
+
+struct shortfall upkeep_shortfall(struct mds *mds);
+
 order_handler order_volume_show, order_disk_add, order_disk_remove, order_disk_set, order_volume_grow;
 order_handler order_set_copies, order_rebalance, order_scrub, order_damage_list, order_inspect;
 order_handler order_feature_list, order_feature_enable;

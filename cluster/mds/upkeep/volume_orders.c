@@ -28,7 +28,7 @@ static json_t *describe_disk(struct mds *mds, const struct roster_disk *disk)
 
 /* Everybody waits meanwhile, and it is asked for often. So the larger the table, the longer a count is kept.
  */
-static struct shortfall count_shortfall(struct mds *mds)
+struct shortfall upkeep_shortfall(struct mds *mds)
 {
     const struct roster *roster = roster_of(mds);
     const struct table *chunks = &store_space(mds->store)->chunks;
@@ -51,7 +51,7 @@ int order_volume_show(struct order *order)
 {
     const struct roster *roster = roster_of(order->mds);
     bool whole = roster_control_whole(roster) && roster_joining(roster) == CONTROL_COPIES_MAX;
-    struct shortfall shortfall = count_shortfall(order->mds);
+    struct shortfall shortfall = upkeep_shortfall(order->mds);
     uint64_t degraded = shortfall.degraded;
     uint64_t lost = shortfall.lost;
 
@@ -103,36 +103,45 @@ static int check_no_reshaping(struct order *order)
               : 0;
 }
 
-static int start_drain(struct order *order, const char *field, bool force)
+static int check_drain(struct order *order, unsigned index, bool force)
 {
     struct roster roster = *roster_of(order->mds);
+    struct wish wish = wish_to_drain(index, force);
+    unsigned areas = 0;
+
+    roster.disks[index].draining = DRAINING;
+    roster_for_each (disk, &roster)
+        areas += disk->draining ? 0 : disk->areas;
+    bool too_few_for_data = roster_count_disks(&roster, true) < roster.data_copies;
+
+    if (too_few_for_data || areas < roster_metadata_copies(&roster))
+        return order_refuse(
+            order, -EINVAL,
+            "disk %u cannot be removed: too few disks would be left for %u copies of the %s; add one first",
+            index + 1, too_few_for_data ? roster.data_copies : roster_metadata_copies(&roster),
+            too_few_for_data ? "data" : "metadata");
+    const char *obstacle = mover_obstacle(order->mds, &roster, &wish);
+
+    return obstacle ? order_refuse(order, -ENOSPC, "disk %u cannot be removed: %s", index + 1, obstacle) : 0;
+}
+
+/* Clients wait for lost data until it is given up. So that is never refused: the job waits for room. */
+static int start_drain(struct order *order, const char *field, bool force)
+{
+    const struct roster *roster = roster_of(order->mds);
     char subject[32];
     unsigned index;
     int error = read_disk(order, field, &index);
 
     if (error || (error = check_no_reshaping(order)))
         return error;
-    struct wish wish = wish_to_drain(index, force);
-    unsigned areas = 0;
+    bool gives_up = force && !roster_current(roster, index) && upkeep_shortfall(order->mds).lost;
 
+    if (!gives_up && (error = check_drain(order, index, force)))
+        return error;
     snprintf(subject, sizeof subject, "disk %u", index + 1);
-    roster.disks[index].draining = true;
-    roster_for_each (disk, &roster)
-        areas += disk->draining ? 0 : disk->areas;
-    if (roster_count_disks(&roster, true) < roster.data_copies || areas < roster_metadata_copies(&roster))
-        return order_refuse(
-            order, -EINVAL,
-            "%s cannot be removed: too few disks would be left for %u copies of the %s; add one first",
-            subject,
-            roster_count_disks(&roster, true) < roster.data_copies ? roster.data_copies
-                                                                   : roster_metadata_copies(&roster),
-            roster_count_disks(&roster, true) < roster.data_copies ? "data" : "metadata");
-    const char *obstacle = mover_obstacle(order->mds, &roster, &wish);
-
-    if (obstacle)
-        return order_refuse(order, -ENOSPC, "%s cannot be removed: %s", subject, obstacle);
     return job_order(
-        order, (struct job_record){.kind = JOB_DRAIN, .arguments = {index, roster.disks[index].id, force}},
+        order, (struct job_record){.kind = JOB_DRAIN, .arguments = {index, roster->disks[index].id, force}},
         subject);
 }
 
