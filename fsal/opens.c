@@ -124,6 +124,9 @@ static int find_or_create(struct fsal_obj_handle *directory, const char *name, e
     struct lernas_creation creation = {.mode = S_IFREG};
     if (mode >= FSAL_EXCLUSIVE)
         creation.verifier = stored_form(verifier);
+    /* Before NFSv4.1, the verifier takes the place of the attributes. */
+    if (mode == FSAL_EXCLUSIVE)
+        creation.mode |= LERNAS_MODE_FOLLOWS;
     for (int attempt = 0; attempt < CREATE_ATTEMPTS; attempt++) {
         int refusal = names_create(directory, name, creation, initial, file);
         if (!refusal)

@@ -67,6 +67,15 @@ static bool is_writer_clearing_set_id(fuse_req_t request, const struct lernas_ha
            request_check(request, handle, LERNAS_WRITE_DATA) == 0;
 }
 
+/* A restore sets the ACL, and then the mode that goes with it. If that looks private, it would undo the ACL.
+ */
+static bool is_root_repeating_mode(fuse_req_t request, const struct lernas_handle *handle, uint32_t mode)
+{
+    struct lernas_attributes file;
+    return !request_caller(request) && lernas_getattr(session, handle, &file) == 0 && file.has_acl &&
+           (file.mode & ALLPERMS) == mode;
+}
+
 static void set_attributes(fuse_req_t request, fuse_ino_t node, struct stat *values, int attributes,
                            struct fuse_file_info *opened)
 {
@@ -82,6 +91,8 @@ static void set_attributes(fuse_req_t request, fuse_ino_t node, struct stat *val
     uint32_t fields = fields_in(attributes);
     if (opened && (fields & LERNAS_SET_SIZE))
         fields |= LERNAS_SET_OPENED;
+    if (fields & LERNAS_SET_MODE && is_root_repeating_mode(request, handle, wanted.mode))
+        fields &= ~(uint32_t)LERNAS_SET_MODE;
 
     struct lernas_attributes file;
     int error = fields & LERNAS_SET_SIZE ? locks_admit_truncation(node, wanted.size, opened) : 0;

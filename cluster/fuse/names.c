@@ -18,13 +18,22 @@ struct listing {
     char bytes[LISTING_BYTES];
 };
 
+/* The kernel opens FIFOs and sockets by itself, and asks nothing but their names. */
+static int guard_special(fuse_req_t request, const struct lernas_attributes *file)
+{
+    if ((!S_ISFIFO(file->mode) && !S_ISSOCK(file->mode)) ||
+        request_check(request, &file->handle, LERNAS_READ_DATA | LERNAS_WRITE_DATA) == 0)
+        return 0;
+    return request_check(request, &file->handle, request_rights_to_use(request));
+}
+
 static void lookup(fuse_req_t request, fuse_ino_t directory, const char *name)
 {
     struct lernas_attributes file;
     request_begin_killable(request);
     int error = lernas_lookup(session, request_caller(request), node_handle(directory), name, &file);
     request_end_killable(request);
-    node_answer(request, error, &file);
+    node_answer(request, error ? error : guard_special(request, &file), &file);
 }
 
 static void create(fuse_req_t request, fuse_ino_t directory, const char *name,

@@ -5,6 +5,7 @@
 #include "base/text.h"
 
 #include <errno.h>
+#include <fcntl.h>
 #include <pthread.h>
 #include <signal.h>
 #include <stdio.h>
@@ -115,6 +116,59 @@ enum caller_activity request_activity(fuse_req_t request)
         if (number == writes[i])
             return CALLER_WRITING;
     return CALLER_OTHER;
+}
+
+/* Each of these either needs no right to the file, or comes here with a request of its own. */
+static bool only_names_a_file(long number)
+{
+    static const long calls[] = {
+        SYS_newfstatat, SYS_statx,     SYS_statfs,    SYS_faccessat,  SYS_faccessat2, SYS_readlinkat,
+        SYS_unlinkat,   SYS_renameat2, SYS_linkat,    SYS_fchmodat,   SYS_fchownat,   SYS_utimensat,
+        SYS_getxattr,   SYS_lgetxattr, SYS_listxattr, SYS_llistxattr, SYS_mknodat,    SYS_bind,
+#ifdef SYS_open
+        SYS_stat,       SYS_lstat,     SYS_access,    SYS_readlink,   SYS_unlink,     SYS_rename,
+        SYS_renameat,   SYS_link,      SYS_chmod,     SYS_chown,      SYS_lchown,
+#endif
+    };
+    for (size_t i = 0; i < COUNT_OF(calls); i++)
+        if (number == calls[i])
+            return true;
+    return false;
+}
+
+static uint32_t rights_to_open(unsigned long flags)
+{
+    if (flags & O_PATH)
+        return LERNAS_READ_DATA | LERNAS_WRITE_DATA; /* it can be opened again through /proc, unasked */
+    return ((flags & O_ACCMODE) != O_WRONLY ? LERNAS_READ_DATA : 0U) |
+           ((flags & O_ACCMODE) != O_RDONLY ? LERNAS_WRITE_DATA : 0U);
+}
+
+uint32_t request_rights_to_use(fuse_req_t request)
+{
+    enum { ARGUMENTS = 3 };
+    unsigned long arguments[ARGUMENTS];
+    char line[256];
+    if (!read_system_call(fuse_req_ctx(request)->pid, line, sizeof line) || strstr(line, " 0x0\n"))
+        return LERNAS_READ_DATA | LERNAS_WRITE_DATA;
+    char *rest;
+    long number = strtol(line, &rest, 10);
+    for (size_t i = 0; i < ARGUMENTS; i++)
+        arguments[i] = strtoul(rest, &rest, 16);
+    switch (number) {
+#ifdef SYS_open
+    case SYS_open:
+        return rights_to_open(arguments[1]);
+#endif
+    case SYS_openat:
+        return rights_to_open(arguments[2]);
+    case SYS_connect:
+    case SYS_sendto:
+    case SYS_sendmsg:
+        return LERNAS_WRITE_DATA;
+    default:
+        return only_names_a_file(number) ? 0 : LERNAS_READ_DATA | LERNAS_WRITE_DATA;
+    }
 }
 
 static void read_signals(const char *line, const char *name, uint64_t *signals)

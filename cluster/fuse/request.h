@@ -27,6 +27,10 @@ enum caller_activity { CALLER_OTHER, CALLER_WRITING, CALLER_IO_URING };
 /* What the caller's system call is, which requests do not say. CALLER_OTHER if /proc does not show it. */
 enum caller_activity request_activity(fuse_req_t request);
 
+/* The rights that the caller needs to the FIFO or socket that it is looking up: all, if /proc does not tell.
+ */
+uint32_t request_rights_to_use(fuse_req_t request);
+
 /* Call it once, with the session connected. */
 void request_init_killing(void);
 

@@ -5,6 +5,6 @@ $(FUSE_OBJECTS): private CPPFLAGS += -isystem /usr/include/fuse3 -DFUSE_USE_VERS
 
 $(BUILD)/bin/lernas-fuse: $(FUSE_OBJECTS) $(CORE) $(LIBLERNAS)
 	@mkdir -p $(@D)
-	@$(CC) -o $@ $(FUSE_OBJECTS) $(CORE) $(LINK_LIBLERNAS) -lfuse3
+	@$(CC) -o $@ $(FUSE_OBJECTS) $(CORE) $(LINK_LIBLERNAS) -lfuse3 -lisal -ltirpc
 
 PRODUCTS += $(BUILD)/bin/lernas-fuse

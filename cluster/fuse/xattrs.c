@@ -1,5 +1,6 @@
-/* Extended attributes: those of the "user." namespace, as over NFS. */
-#include "base/memory.h"
+/* Extended attributes: those of the "user." namespace, as over NFS; and for root, those of backup.h. */
+#include "backup.h"
+#include "base/macros.h"
 #include "base/text.h"
 #include "nodes.h"
 
@@ -10,6 +11,11 @@
 static bool is_users(const char *name)
 {
     return begins(name, "user.");
+}
+
+static bool is_for_backups(fuse_req_t request, const char *name)
+{
+    return begins(name, BACKUP_PREFIX) && !request_caller(request);
 }
 
 /* No `room` asks for the length. */
@@ -25,8 +31,19 @@ static void answer_bytes(fuse_req_t request, size_t room, const char *bytes, ssi
         fuse_reply_buf(request, bytes, (size_t)size);
 }
 
+static void answer_gathered(fuse_req_t request, size_t room, struct bytes *gathered, int error)
+{
+    answer_bytes(request, room, (const char *)gathered->data, error ? error : (ssize_t)gathered->size);
+    bytes_free(gathered);
+}
+
 static void get_xattr(fuse_req_t request, fuse_ino_t node, const char *name, size_t room)
 {
+    if (is_for_backups(request, name)) {
+        struct bytes gathered = {0};
+        answer_gathered(request, room, &gathered, backup_get(node_handle(node), name, &gathered));
+        return;
+    }
     char value[LERNAS_XATTR_SIZE_MAX];
     ssize_t size = -EOPNOTSUPP;
     if (is_users(name))
@@ -50,11 +67,16 @@ static ssize_t keep_users(char *names, size_t size)
 
 static void list_xattrs(fuse_req_t request, fuse_ino_t node, size_t room)
 {
-    char *names = memory_new(LERNAS_XATTR_TOTAL_MAX);
-    ssize_t size = lernas_list_xattrs(session, request_caller(request), node_handle(node), names,
+    struct bytes names = {0};
+    char *stored = (char *)bytes_reserve(&names, LERNAS_XATTR_TOTAL_MAX);
+    ssize_t size = lernas_list_xattrs(session, request_caller(request), node_handle(node), stored,
                                       LERNAS_XATTR_TOTAL_MAX);
-    answer_bytes(request, room, names, size < 0 ? size : keep_users(names, (size_t)size));
-    free(names);
+    int error = (int)MIN(size, 0);
+    if (!error)
+        names.size = (size_t)keep_users(stored, (size_t)size);
+    if (!error && !request_caller(request))
+        error = backup_list(node_handle(node), &names);
+    answer_gathered(request, room, &names, error);
 }
 
 static void set_xattr(fuse_req_t request, fuse_ino_t node, const char *name, const char *value, size_t size,
@@ -64,6 +86,8 @@ static void set_xattr(fuse_req_t request, fuse_ino_t node, const char *name, con
     if (is_users(name))
         error =
             lernas_set_xattr(session, request_caller(request), node_handle(node), name, value, size, flags);
+    else if (is_for_backups(request, name))
+        error = backup_set(node_handle(node), name, value, size);
     request_answer(request, error);
 }
 
@@ -72,6 +96,8 @@ static void remove_xattr(fuse_req_t request, fuse_ino_t node, const char *name)
     int error = -EOPNOTSUPP;
     if (is_users(name))
         error = lernas_remove_xattr(session, request_caller(request), node_handle(node), name);
+    else if (is_for_backups(request, name))
+        error = backup_remove(node_handle(node), name);
     request_answer(request, error);
 }
 

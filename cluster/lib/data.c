@@ -145,6 +145,24 @@ static int check_room(struct lernas *session, const struct lernas_handle *file, 
     return length > space.bytes_free ? -EDQUOT : 0;
 }
 
+/* The bytes from `offset` to `end` that lie in holes, or past the end of the file. */
+static int count_lacking(struct lernas *session, const struct lernas_handle *file, uint64_t offset,
+                         uint64_t end, uint64_t *lacking)
+{
+    *lacking = end - offset;
+    while (offset < end) {
+        uint64_t data;
+        int error = lernas_seek(session, file, offset, SEEK_DATA, &data);
+
+        if (!error)
+            error = lernas_seek(session, file, data, SEEK_HOLE, &offset);
+        if (error)
+            return error == -ENXIO ? 0 : error;
+        *lacking -= MIN(offset, end) - MIN(data, end);
+    }
+    return 0;
+}
+
 int lernas_allocate(struct lernas *session, const struct lernas_handle *file, uint64_t offset,
                     uint64_t length)
 {
@@ -154,6 +172,13 @@ int lernas_allocate(struct lernas *session, const struct lernas_handle *file, ui
         return -EFBIG;
     int error = check_room(session, file, length);
 
+    if (error == -ENOSPC || error == -EDQUOT) {
+        uint64_t lacking;
+
+        error = count_lacking(session, file, offset, offset + length, &lacking);
+        if (!error)
+            error = check_room(session, file, lacking);
+    }
     if (error)
         return error;
     return session_access(session, LOCAL_RESIZE,

@@ -207,6 +207,10 @@ int lernas_lookup_any_case(struct lernas *session, const struct lernas_identity 
                            const struct lernas_handle *directory, const char *name,
                            char stored_name[LERNAS_NAME_MAX + 1], struct lernas_attributes *found);
 
+/* With a new regular file's mode: the creator will set the one that it wants next, as after an exclusive
+ * create of NFSv3. That mode then decides whether the file inherits an ACL, or is private. */
+enum { LERNAS_MODE_FOLLOWS = 1 << 16 };
+
 struct lernas_creation {
     uint32_t mode; /* type and permissions; any type */
     uint32_t flags;
@@ -289,8 +293,8 @@ int lernas_seek(struct lernas *session, const struct lernas_handle *file, uint64
 /* Makes a range read as zeros and frees its blocks. The size stays. */
 int lernas_punch(struct lernas *session, const struct lernas_handle *file, uint64_t offset, uint64_t length);
 
-/* Extends the file to cover a range, or answers -ENOSPC or -EDQUOT if so much is not free now. No blocks are
- * set aside: every write goes to fresh ones. */
+/* Extends the file to cover a range, or answers -ENOSPC or -EDQUOT if what the range lacks is not free now.
+ * No blocks are set aside: every write goes to fresh ones. */
 int lernas_allocate(struct lernas *session, const struct lernas_handle *file, uint64_t offset,
                     uint64_t length);
 

@@ -8,6 +8,7 @@
 static_assert(sizeof(struct lernas_acl) == sizeof(struct acl) && (int)LERNAS_ACE_SPECIAL == ACE_SPECIAL &&
                   (int)LERNAS_WHO_EVERYONE == WHO_EVERYONE && (int)LERNAS_SYNCHRONIZE == RIGHT_SYNCHRONIZE,
               "ACLs travel as they are");
+static_assert((int)LERNAS_MODE_FOLLOWS == MODE_FOLLOWS, "so do modes");
 
 static int read_acl(struct lernas *session, const wire_attributes *file, struct acl *acl)
 {
@@ -68,9 +69,11 @@ int lernas_get_acl(struct lernas *session, const struct lernas_handle *file, str
         else if (!error)
             acl_from_mode(attributes.mode, &acl);
     }
-    if (!error)
-        memcpy(result, &acl, acl_size(&acl));
-    return error == -ENOENT ? -EIO : error;
+    if (error)
+        return error == -ENOENT ? -EIO : error;
+    acl_hide_withheld(&acl);
+    memcpy(result, &acl, acl_size(&acl));
+    return 0;
 }
 
 int lernas_set_acl(struct lernas *session, const struct lernas_identity *who,

@@ -56,12 +56,27 @@ static int open_for_setting(struct request *request, wire_attributes **file, uin
     return inode_rights(request, *file, rights);
 }
 
+/* A mode that looks private may hide named users and groups, so setting it again is a change. */
+static int follow_mode(struct mds *mds, wire_attributes *file, uint32_t before)
+{
+    struct acl acl;
+    struct acl after;
+
+    if (inode_read_acl(mds, file, &acl))
+        return -EIO;
+    if (!mode_private(file->mode) && acl.control & ACL_PROVISIONAL) {
+        acl_confirm(&acl);
+        return inode_set_acl(mds, file, &acl);
+    }
+    if (!mode_private(file->mode) && !((file->mode ^ before) & ACCESSPERMS))
+        return 0;
+    return acl_apply_mode(&acl, before, file->mode, &after) ? inode_set_acl(mds, file, &after) : -E2BIG;
+}
+
 static int set_mode(struct request *request, wire_attributes *file, uint32_t mode)
 {
     const wire_identity *who = &request->call->who;
-    bool permissions_change = (mode ^ file->mode) & ACCESSPERMS;
-    struct acl before;
-    struct acl after;
+    uint32_t before = file->mode;
 
     /* An ACL may let others set the mode, but not make a program run as its owner. */
     if (who->uid && who->uid != file->uid)
@@ -69,13 +84,7 @@ static int set_mode(struct request *request, wire_attributes *file, uint32_t mod
     if (who->uid && !identity_in_group(who, file->gid))
         mode &= ~(uint32_t)S_ISGID;
     file->mode = (file->mode & S_IFMT) | (mode & ALLPERMS);
-    if (!file->acl || !permissions_change)
-        return 0;
-    if (inode_read_acl(request->mds, file, &before))
-        return -EIO;
-    if (!acl_apply_mode(&before, file->mode, &after))
-        return -E2BIG;
-    return blob_replace(request->mds, tree_of(file), &file->acl, &after, acl_size(&after));
+    return file->acl ? follow_mode(request->mds, file, before) : 0;
 }
 
 /* What any head has written to it is first charged to the old owner. */
@@ -87,6 +96,7 @@ static int set_owner(struct request *request, wire_attributes *file, const wire_
         file->uid = setting->values.uid;
     if (setting->fields & SET_GID)
         file->gid = setting->values.gid;
+    inode_follow_acl(request->mds, file);
     if (!(file->flags & FILE_LIMITED) || (file->uid == before.uid && file->gid == before.gid))
         return 0;
     request_claim(request, file, 0)->recalls_own = true;
@@ -137,9 +147,9 @@ int handle_set_acl(struct request *request)
         return -EINVAL;
     if (!(rights & RIGHT_WRITE_ACL))
         return -EPERM;
-    file->mode = (file->mode & ~(uint32_t)ACCESSPERMS) | acl_mode(&acl);
+    acl_hide_withheld(&acl);
     notice_file(request, file, ACTION_PERMISSIONS);
-    error = blob_replace(request->mds, tree_of(file), &file->acl, &acl, acl_size(&acl));
+    error = inode_set_acl(request->mds, file, &acl);
     return error ? error : inode_touch(request, file);
 }
 

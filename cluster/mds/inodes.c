@@ -127,6 +127,8 @@ int inode_claim(struct request *request, const wire_attributes *read, uint32_t b
         return flags;
     seen.flags |= (uint32_t)flags | (share->flags & SHARE_LIMITED ? FILE_LIMITED : 0U);
     seen.copies = share->copies;
+    /* The mode that is stored may be an earlier release's, which showed more. */
+    inode_follow_acl(request->mds, &seen);
     if (is_snapshot(seen.handle.share) || seen.handle.inode == SNAPSHOTS_INODE)
         seen.flags |= FILE_READ_ONLY;
     if (is_snapshot(seen.handle.share) && seen.handle.inode == ROOT_INODE)
@@ -249,6 +251,28 @@ int inode_read_acl(struct mds *mds, const wire_attributes *file, struct acl *acl
 
     bytes_free(&blob);
     return good ? 0 : -EIO;
+}
+
+static void show_acl(wire_attributes *file, const struct acl *acl)
+{
+    file->mode = (file->mode & ~(uint32_t)ACCESSPERMS) | acl_mode(acl, file);
+}
+
+int inode_set_acl(struct mds *mds, wire_attributes *file, const struct acl *acl)
+{
+    show_acl(file, acl);
+    return blob_replace(mds, tree_of(file), &file->acl, acl, acl_size(acl));
+}
+
+void inode_follow_acl(struct mds *mds, wire_attributes *file)
+{
+    struct acl acl;
+
+    if (!file->acl)
+        return;
+    if (inode_read_acl(mds, file, &acl))
+        acl.count = 0;
+    show_acl(file, &acl);
 }
 
 int inode_rights(struct request *request, const wire_attributes *file, uint32_t *rights)

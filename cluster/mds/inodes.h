@@ -50,6 +50,9 @@ int inode_rights(struct request *request, const wire_attributes *file, uint32_t 
 /* -EACCES unless the caller has all of `rights`. */
 int inode_require(struct request *request, const wire_attributes *file, uint32_t rights);
 int inode_read_acl(struct mds *mds, const wire_attributes *file, struct acl *acl);
+/* Both set the permission bits from the ACL. One that cannot be read gives none. */
+int inode_set_acl(struct mds *mds, wire_attributes *file, const struct acl *acl);
+void inode_follow_acl(struct mds *mds, wire_attributes *file);
 
 /* blobs.c. Appends a blob's bytes. Blob 0 is empty. */
 int blob_read(struct mds *mds, struct tree_id tree, uint64_t id, struct bytes *bytes);

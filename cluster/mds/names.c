@@ -48,12 +48,14 @@ static int check_type(const wire_creation *creation, const wire_identity *who)
     }
 }
 
-/* What the directory passes on wins over the mode that was asked for, as on Windows. */
+/* What the directory passes on wins over the mode that was asked for, as on Windows; but a creator who gives
+ * the group and others nothing gets a private file. */
 static int inherit(struct request *request, const wire_attributes *directory, wire_attributes *file)
 {
     const wire_identity *who = &request->call->who;
     struct acl parent;
     struct acl child;
+    struct acl restricted;
 
     if (directory->mode & S_ISGID) {
         file->gid = directory->gid;
@@ -69,8 +71,14 @@ static int inherit(struct request *request, const wire_attributes *directory, wi
     acl_inherit(&parent, S_ISDIR(file->mode), &child);
     if (!child.count)
         return 0;
-    file->mode = (file->mode & ~(uint32_t)ACCESSPERMS) | acl_mode(&child);
-    return blob_replace(request->mds, tree_of(file), &file->acl, &child, acl_size(&child));
+    bool mode_follows = S_ISREG(file->mode) && request->call->arguments.as.creation.mode & MODE_FOLLOWS;
+
+    if (!mode_follows && !mode_private(file->mode))
+        return inode_set_acl(request->mds, file, &child);
+    bool fits = mode_follows ? acl_make_provisional(&child, file->mode, &restricted)
+                             : acl_apply_mode(&child, file->mode, file->mode, &restricted);
+
+    return fits ? inode_set_acl(request->mds, file, &restricted) : -E2BIG;
 }
 
 int handle_create(struct request *request)

@@ -88,52 +88,150 @@ static void hear(struct verdict *verdict, const struct ace *ace)
     verdict->decided |= ace->rights;
 }
 
-uint32_t acl_mode(const struct acl *acl)
+static bool names_owner(const struct ace *ace, const wire_attributes *file)
 {
-    struct verdict classes[WHO_EVERYONE + 1] = {0};
-    uint32_t named = 0;
-
-    for (const struct ace *ace = acl->entries; ace < acl->entries + acl->count; ace++) {
-        if (!(ace->flags & (ACE_SPECIAL | ACE_INHERIT_ONLY)) && ace->type == ACE_ALLOW)
-            named |= ace->rights | (ace->rights & RIGHTS_LIKE_WRITING ? RIGHT_WRITE_DATA : 0U);
-        for (uint32_t who = WHO_OWNER; who <= WHO_EVERYONE && ace->flags & ACE_SPECIAL; who++) {
-            if (ace->id == who || ace->id == WHO_EVERYONE)
-                hear(&classes[who], ace);
-        }
-    }
-    return bits_of_rights(classes[WHO_OWNER].allowed) << 6 |
-           bits_of_rights(classes[WHO_GROUP].allowed | named) << 3 |
-           bits_of_rights(classes[WHO_EVERYONE].allowed);
+    if (ace->flags & ACE_SPECIAL)
+        return ace->id == WHO_OWNER;
+    return !(ace->flags & ACE_GROUP) && ace->id == file->uid;
 }
 
-bool acl_apply_mode(const struct acl *acl, uint32_t mode, struct acl *result)
+static bool names_group(const struct ace *ace, const wire_attributes *file)
+{
+    if (ace->flags & ACE_SPECIAL)
+        return ace->id == WHO_GROUP;
+    return ace->flags & ACE_GROUP && ace->id == file->gid;
+}
+
+/* Who is in which group is not known here. So a denial counts for each class that it could strike. An owner
+ * whom no entry names is shown the rights of the groups, since it may change the ACL in any case. */
+uint32_t acl_mode(const struct acl *acl, const wire_attributes *file)
+{
+    struct verdict owner = {0};
+    struct verdict member = {0};
+    struct verdict group = {0};
+    struct verdict other = {0};
+    bool owner_named = false;
+
+    for (const struct ace *ace = acl->entries; ace < acl->entries + acl->count; ace++) {
+        bool for_everyone = ace->flags & ACE_SPECIAL && ace->id == WHO_EVERYONE;
+        bool for_owner = names_owner(ace, file);
+        bool for_group = names_group(ace, file);
+        bool denies_some = ace->type == ACE_DENY && !for_owner;
+
+        owner_named |= for_owner && !(ace->flags & ACE_INHERIT_ONLY);
+        if (for_everyone || for_owner)
+            hear(&owner, ace);
+        if (for_everyone || for_group || ace->flags & ACE_GROUP)
+            hear(&member, ace);
+        if (for_everyone || for_group || denies_some)
+            hear(&group, ace);
+        if (for_everyone || (denies_some && !for_group))
+            hear(&other, ace);
+    }
+    return bits_of_rights(owner_named ? owner.allowed : member.allowed) << 6 |
+           bits_of_rights(group.allowed) << 3 | bits_of_rights(other.allowed);
+}
+
+bool mode_private(uint32_t mode)
+{
+    return !(mode & (S_IRWXG | S_IRWXO));
+}
+
+static struct ace withheld(struct ace ace)
+{
+    ace.flags = (ace.flags & ~(uint32_t)ACE_INHERITANCE) | ACE_INHERIT_ONLY | ACE_WITHHELD;
+    return ace;
+}
+
+static struct ace in_force(struct ace ace)
+{
+    ace.flags &= ~(uint32_t)(ACE_INHERITANCE | ACE_WITHHELD);
+    return ace;
+}
+
+/* The rights that a named user or group loses when it is cut down to a mode's group bits. */
+static uint32_t beyond_group_bits(uint32_t mode)
 {
     uint32_t excess = rights_of_bits(~(mode >> 3), S_IFDIR);
 
-    if (!(mode & S_IWGRP))
-        excess |= RIGHTS_LIKE_WRITING | RIGHT_WRITE_ATTRIBUTES;
-    result->control = acl->control;
+    return mode & S_IWGRP ? excess : excess | RIGHTS_LIKE_WRITING | RIGHT_WRITE_ATTRIBUTES;
+}
+
+static bool survives_chmod(const struct ace *ace, uint32_t before, uint32_t mode)
+{
+    if (ace->flags & ACE_WITHHELD)
+        return false;
+    if (ace->flags & ACE_INHERIT_ONLY)
+        return true;
+    if (ace->flags & ACE_SPECIAL)
+        return false;
+    if (ace->type == ACE_DENY)
+        return true;
+    bool only_adds = !(before & ~mode & ACCESSPERMS);
+
+    return !mode_private(mode) && (only_adds || !(ace->rights & beyond_group_bits(mode)));
+}
+
+bool acl_apply_mode(const struct acl *acl, uint32_t before, uint32_t mode, struct acl *result)
+{
+    result->control = acl->control & ~(uint32_t)ACL_PROVISIONAL;
     result->count = 0;
     add_owner_entries(result, mode);
     for (const struct ace *ace = acl->entries; ace < acl->entries + acl->count; ace++) {
-        bool stays = ace->flags & ACE_INHERIT_ONLY ||
-                     (!(ace->flags & ACE_SPECIAL) && (ace->type == ACE_DENY || !(ace->rights & excess)));
+        struct ace own = in_force(*ace);
 
         if (result->count + 2 + MODE_ENTRIES_MAX > ACL_ENTRIES_MAX)
             return false;
-        if (stays) {
+        if (survives_chmod(ace, before, mode)) {
             result->entries[result->count++] = *ace;
             continue;
         }
         if (ace->flags & (ACE_FILE_INHERIT | ACE_DIRECTORY_INHERIT))
             result->entries[result->count++] =
                 (struct ace){ace->type, ace->flags | ACE_INHERIT_ONLY, ace->rights, ace->id};
-        if (!(ace->flags & ACE_SPECIAL))
-            result->entries[result->count++] = (struct ace){
-                ace->type, ace->flags & ~(uint32_t)ACE_INHERITANCE, ace->rights & ~excess, ace->id};
+        if (ace->flags & ACE_SPECIAL)
+            continue;
+        if (own.type == ACE_ALLOW && mode_private(mode))
+            own = withheld(own);
+        else if (own.type == ACE_ALLOW)
+            own.rights &= ~beyond_group_bits(mode);
+        result->entries[result->count++] = own;
     }
     add_other_entries(result, mode);
     return true;
+}
+
+bool acl_make_provisional(const struct acl *inherited, uint32_t mode, struct acl *result)
+{
+    if (inherited->count + MODE_ENTRIES_MAX > ACL_ENTRIES_MAX)
+        return false;
+    acl_from_mode(mode & ~(uint32_t)(S_IRWXG | S_IRWXO), result);
+    result->control = inherited->control | ACL_PROVISIONAL;
+    for (uint32_t i = 0; i < inherited->count; i++)
+        result->entries[result->count++] = withheld(inherited->entries[i]);
+    return true;
+}
+
+static void keep_entries(struct acl *acl, bool those_withheld)
+{
+    uint32_t kept = 0;
+
+    for (uint32_t i = 0; i < acl->count; i++) {
+        if (those_withheld == ((acl->entries[i].flags & ACE_WITHHELD) != 0))
+            acl->entries[kept++] = those_withheld ? in_force(acl->entries[i]) : acl->entries[i];
+    }
+    acl->count = kept;
+    acl->control &= ~(uint32_t)ACL_PROVISIONAL;
+}
+
+void acl_confirm(struct acl *acl)
+{
+    keep_entries(acl, true);
+}
+
+void acl_hide_withheld(struct acl *acl)
+{
+    keep_entries(acl, false);
 }
 
 void acl_inherit(const struct acl *parent, bool directory, struct acl *child)

@@ -32,7 +32,14 @@ enum {
     ACE_GROUP = 0x40,
     ACE_INHERITED = 0x80,
     ACE_SPECIAL = 0x100,
+    /* With ACE_INHERIT_ONLY: it gives nothing, and is shown to nobody, while its file is private. */
+    ACE_WITHHELD = 0x200,
 };
+
+/* Beside the control bits of Windows: the file's creator has yet to say which mode it wants. */
+enum { ACL_PROVISIONAL = 1 << 16 };
+/* Beside a new file's mode: the same. */
+enum { MODE_FOLLOWS = 1 << 16 };
 
 enum { ACL_ENTRIES_MAX = 1024 };
 
@@ -59,13 +66,26 @@ static inline size_t acl_size(const struct acl *acl)
 bool acl_parse(const void *blob, size_t size, struct acl *acl);
 void acl_from_mode(uint32_t mode, struct acl *acl);
 
-/* The nine permission bits that show an ACL. Those of the group are the most that any named user or group
- * has. */
-uint32_t acl_mode(const struct acl *acl);
+/* The nine permission bits that show an ACL. By themselves they give the group and others no more than it
+ * does, so a copy that has lost the ACL exposes nothing. */
+uint32_t acl_mode(const struct acl *acl, const wire_attributes *file);
 
-/* What chmod does: the entries for owner, group and everyone are made anew from `mode`, and named users and
- * groups keep no more than its group bits. What is inherited stays. False if the result would be too long. */
-bool acl_apply_mode(const struct acl *acl, uint32_t mode, struct acl *result);
+/* Whether a mode gives the group and others nothing. */
+bool mode_private(uint32_t mode);
+
+/* What chmod does. False if the result would be too long.
+ *
+ * The entries for owner, group and everyone are made anew from `mode`, and what is passed on stays. Named
+ * users and groups are withheld if the mode is private. Otherwise they are cut down to its group bits, unless
+ * it only adds to the mode `before`. */
+bool acl_apply_mode(const struct acl *acl, uint32_t before, uint32_t mode, struct acl *result);
+
+/* Makes what a new file has inherited private, until `acl_confirm` gives it back whole. */
+bool acl_make_provisional(const struct acl *inherited, uint32_t mode, struct acl *result);
+void acl_confirm(struct acl *acl);
+
+/* Leaves what a client is to see. */
+void acl_hide_withheld(struct acl *acl);
 
 /* The ACL of a new file in a directory. It is empty if there is nothing to inherit. */
 void acl_inherit(const struct acl *parent, bool directory, struct acl *child);

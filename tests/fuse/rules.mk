@@ -1,1 +1,1 @@
-TEST_PACKAGES += libaio1
+TEST_PACKAGES += libaio1 rsync

@@ -200,3 +200,20 @@ def test_copy_file_range_shares_blocks_and_the_copies_then_differ(views):
         assert os.copy_file_range(original.fileno(), copy.fileno(), 10, 1, 4090) == 10
     assert (there / "copy").read_bytes() == data[:4090] + data[1:11] + data[4100:]
     assert (there / "original").read_bytes() == data
+
+
+def test_a_fifo_or_a_socket_is_opened_only_with_the_right_to(views):
+    for name, mode in ("private", 0o600), ("readable", 0o644):
+        os.mkfifo(views[0] / name)
+        (views[0] / name).chmod(mode)
+    os.mknod(views[0] / "socket", stat.S_IFSOCK | 0o644)
+
+    def refused(statement):
+        result = as_user(views[1], f"/usr/bin/python3 -c 'import os, socket; {statement}'")
+        return "PermissionError" in result.stderr
+    assert refused('os.open("private", os.O_RDONLY | os.O_NONBLOCK)')
+    assert refused('os.open("private", os.O_PATH)')
+    assert refused('os.open("readable", os.O_RDWR)')
+    assert refused('socket.socket(socket.AF_UNIX).connect("socket")')
+    assert not refused('os.open("readable", os.O_RDONLY | os.O_NONBLOCK)')
+    assert as_user(views[1], "ls -l; mv private other; rm -f other socket").stderr == ""

@@ -251,6 +251,84 @@ static void entries_are_inherited_as_their_flags_say(void **state)
     assert_true(acl.entries[0].id == bob.uid && acl.entries[0].flags == LERNAS_ACE_INHERITED);
 }
 
+static void pass_on_to_all(void)
+{
+    uint32_t both = LERNAS_ACE_FILE_INHERIT | LERNAS_ACE_DIRECTORY_INHERIT;
+    assert_ok(SET_ACL(NULL, here, ALLOW(READ_WRITE_EXECUTE, both | LERNAS_ACE_GROUP, STAFF),
+                      ALLOW(LERNAS_READ_DATA, both | LERNAS_ACE_SPECIAL, LERNAS_WHO_EVERYONE)));
+}
+
+static void a_creator_who_gives_others_nothing_gets_a_private_file(void **state)
+{
+    pass_on_to_all();
+    struct lernas_handle file = create_as(&alice, here, "file", S_IFREG | 0600);
+    struct lernas_handle directory = create_as(&alice, here, "directory", S_IFDIR | 0700);
+    assert_rights_follow(file, 0600);
+    assert_result(data_rights(&bob, directory) | data_rights(&carol, directory), 0);
+    assert_ok(lernas_get_acl(session, &file, &acl));
+    for (unsigned i = 0; i < acl.count; i++)
+        assert_int_equal(acl.entries[i].flags, LERNAS_ACE_SPECIAL);
+    assert_result(data_rights(&bob, create_as(&alice, directory, "inner", S_IFREG | 0644)),
+                  READ_WRITE_EXECUTE);
+    assert_ok(set_mode(&alice, file, 0640));
+    assert_result(data_rights(&bob, file), LERNAS_READ_DATA);
+    assert_result(data_rights(&carol, file), 0);
+}
+
+static void a_mode_that_follows_the_create_decides_as_if_it_had_come_with_it(void **state)
+{
+    pass_on_to_all();
+    struct lernas_handle shared = create_as(&alice, here, "shared", S_IFREG | 0600 | LERNAS_MODE_FOLLOWS);
+    struct lernas_handle private = create_as(&alice, here, "private", S_IFREG | 0600 | LERNAS_MODE_FOLLOWS);
+    assert_rights_follow(shared, 0600);
+    assert_ok(set_mode(&alice, shared, 0644));
+    assert_result(data_rights(&bob, shared), READ_WRITE_EXECUTE);
+    assert_result(data_rights(&carol, shared), LERNAS_READ_DATA);
+    assert_ok(set_mode(&alice, private, 0600));
+    assert_ok(set_mode(&alice, private, 0640));
+    assert_result(data_rights(&carol, private), 0);
+}
+
+static void the_mode_gives_nobody_but_the_owner_more_than_a_random_acl_does(void **state)
+{
+    const struct lernas_identity *others[] = {&bob, &carol};
+    const struct lernas_ace subjects[] = {{0, 0, 0, bob.uid},
+                                          {0, 0, 0, carol.uid},
+                                          {0, LERNAS_ACE_GROUP, 0, STAFF},
+                                          {0, LERNAS_ACE_GROUP, 0, 77},
+                                          {0, LERNAS_ACE_SPECIAL, 0, LERNAS_WHO_OWNER},
+                                          {0, LERNAS_ACE_SPECIAL, 0, LERNAS_WHO_GROUP},
+                                          {0, LERNAS_ACE_SPECIAL, 0, LERNAS_WHO_EVERYONE}};
+    struct lernas_handle file = create_as(&alice, here, "file", S_IFREG | 0600);
+    struct lernas_handle copy = create_as(&alice, here, "copy", S_IFREG | 0600);
+    srandom(1);
+    for (unsigned round = 0; round < 300; round++) {
+        struct lernas_attributes group = {.gid = round % 2 ? STAFF : carol.gid};
+        acl = (struct lernas_acl){.count = random() % 5};
+        for (unsigned i = 0; i < acl.count; i++) {
+            acl.entries[i] = subjects[random() % (sizeof subjects / sizeof *subjects)];
+            acl.entries[i].type = random() % 3 == 0;
+            acl.entries[i].rights = rights_of_bits(random());
+        }
+        assert_ok(lernas_set_acl(session, NULL, &file, &acl));
+        assert_ok(lernas_setattr(session, NULL, &file, LERNAS_SET_GID, &group, NULL));
+        assert_ok(lernas_setattr(session, NULL, &copy, LERNAS_SET_GID, &group, NULL));
+        assert_ok(set_mode(NULL, copy, attributes_of(file).mode & 0777));
+        for (size_t i = 0; i < 2; i++)
+            assert_result(data_rights(others[i], copy) & ~data_rights(others[i], file), 0);
+    }
+}
+
+static void an_acl_for_groups_shows_its_owner_their_rights_and_survives_an_added_bit(void **state)
+{
+    struct lernas_handle file = create_as(&alice, here, "file", S_IFREG | 0600);
+    assert_ok(
+        SET_ACL(&alice, file, ALLOW(READ_WRITE, LERNAS_ACE_GROUP, 77), ALLOW(READ_WRITE, 0, carol.uid)));
+    assert_result(attributes_of(file).mode & 0777, 0600);
+    assert_ok(set_mode(&alice, file, 0711));
+    assert_result(data_rights(&carol, file), READ_WRITE_EXECUTE);
+}
+
 static void the_longest_acl_is_kept_as_given_and_a_longer_one_refused(void **state)
 {
     static struct lernas_acl kept;
@@ -286,6 +364,10 @@ int main(void)
         TEST(a_mode_of_0600_shuts_out_those_whom_an_acl_let_in),
         TEST(the_delete_right_on_a_file_is_enough_to_remove_it),
         TEST(entries_are_inherited_as_their_flags_say),
+        TEST(a_creator_who_gives_others_nothing_gets_a_private_file),
+        TEST(a_mode_that_follows_the_create_decides_as_if_it_had_come_with_it),
+        TEST(the_mode_gives_nobody_but_the_owner_more_than_a_random_acl_does),
+        TEST(an_acl_for_groups_shows_its_owner_their_rights_and_survives_an_added_bit),
         TEST(the_longest_acl_is_kept_as_given_and_a_longer_one_refused),
     };
     return RUN_TESTS(tests);

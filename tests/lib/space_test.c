@@ -27,6 +27,18 @@ static void remove_and_await_space(const char *name, uint64_t bytes)
     assert_eventually(bytes_free() + SLACK_BYTES >= bytes);
 }
 
+static void allocating_counts_only_what_the_file_lacks(void **state)
+{
+    struct lernas_handle file = make_file(here, "file");
+    uint64_t free_at_first = bytes_free();
+    uint64_t size = free_at_first / MIB * 6 / 10 * MIB;
+    for (uint64_t offset = 0; offset < size; offset += MIB)
+        write_pattern(file, offset, MIB, 1, 0);
+    assert_ok(lernas_allocate(session, &file, 0, size + 4 * MIB));
+    assert_result(lernas_allocate(session, &file, 0, 2 * size), -ENOSPC);
+    remove_and_await_space("file", free_at_first);
+}
+
 static void a_full_filesystem_keeps_every_write_that_it_accepted(void **state)
 {
     uint64_t free_before = bytes_free();
@@ -103,6 +115,7 @@ static void an_unlinked_file_holds_its_space_until_it_is_closed(void **state)
 int main(void)
 {
     const struct CMUnitTest tests[] = {
+        TEST(allocating_counts_only_what_the_file_lacks),
         TEST(a_full_filesystem_keeps_every_write_that_it_accepted),
         TEST(deleting_and_truncating_work_when_full_and_bring_the_space_back),
         TEST(metadata_meets_a_full_filesystem_with_enospc_too),
