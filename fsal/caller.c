@@ -94,19 +94,25 @@ const struct lernas_identity *caller(void)
     return &identity;
 }
 
-const char *caller_label(const state_owner_t *owner)
+const char *caller_address(void)
 {
     static const char MAPPED[] = "::ffff:";
+    const char *address = op_ctx->client ? op_ctx->client->hostaddr_str : "unknown";
+    return begins(address, MAPPED) ? address + strlen(MAPPED) : address;
+}
+
+const char *caller_label(const state_owner_t *owner)
+{
     static _Thread_local char label[LABEL_MAX];
 
-    const char *address = op_ctx->client ? op_ctx->client->hostaddr_str : "unknown";
-    if (begins(address, MAPPED))
-        address += strlen(MAPPED);
     /* A lock that had to wait is granted in nobody's name, but NLM tells the process. */
-    if (owner && owner->so_type == STATE_LOCK_OWNER_NLM)
-        snprintf(label, sizeof label, "nfs %.40s owner %" PRId32, address,
+    if (owner && owner->so_type == STATE_LOCK_OWNER_NLM) {
+        snprintf(label, sizeof label, "nfs %.40s owner %" PRId32, caller_address(),
                  owner->so_owner.so_nlm_owner.so_nlm_svid);
-    else
-        snprintf(label, sizeof label, "nfs %.40s uid %u", address, op_ctx->creds.caller_uid);
+        return label;
+    }
+    /* Ganesha does not say whose an NFSv4.0 OPEN is, so those of one address pass for one client's. */
+    uint32_t client = op_ctx->nfs_minorvers > 0 && op_ctx->clientid ? (uint32_t)*op_ctx->clientid : 0;
+    snprintf(label, sizeof label, "nfs %.30s uid %u #%x", caller_address(), op_ctx->creds.caller_uid, client);
     return label;
 }

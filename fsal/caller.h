@@ -17,6 +17,9 @@ void caller_find_groups(void);
 /* Makes them the request's own, before it is put aside: another thread will go on with it. */
 void caller_keep_groups(void);
 
+/* The client's own address. */
+const char *caller_address(void);
+
 /* For "lernas lock list": whose a lock is, or with no `owner` an open. Valid until this thread calls again.
  */
 const char *caller_label(const state_owner_t *owner);

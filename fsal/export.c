@@ -1,12 +1,16 @@
 #include "export.h"
 
 #include "caller.h"
+#include "clients.h"
 #include "object.h"
 #include "opens.h"
+
+#define NAME_SIZE (LERNAS_NAME_MAX + 1)
 
 struct share_export {
     struct fsal_export base;
     struct lernas_handle root;
+    char share[NAME_SIZE];
 };
 
 struct share_name {
@@ -60,6 +64,7 @@ static fsal_status_t wire_to_host(struct fsal_export *export, fsal_digesttype_t 
         return fsalstat(ERR_FSAL_BADHANDLE, 0);
     memcpy(&handle, wire->addr, sizeof handle);
     caller_find_groups();
+    clients_note_request(container_of(export, struct share_export, base)->share);
     const struct lernas_handle *root = root_of(export);
     return status_of(
         handle.filesystem == root->filesystem && LERNAS_SHARE_OF(&handle) == root->share ? 0 : -ESTALE);
@@ -97,11 +102,13 @@ static void release(struct fsal_export *export)
     gsh_free(container_of(export, struct share_export, base));
 }
 
-static int find_root(void *block, struct config_error_type *errors, struct lernas_handle *root)
+static int find_root(void *block, struct config_error_type *errors, struct lernas_handle *root,
+                     char share[NAME_SIZE])
 {
     struct share_name name = {0};
     int error = load_config_from_node(block, &name_block, &name, true, errors) ? -EINVAL : 0;
     if (!error) {
+        strlcpy(share, name.share, NAME_SIZE);
         error = lernas_root(session, name.filesystem, name.share, root);
         if (error)
             LogCrit(COMPONENT_FSAL, "cannot export share \"%s\" of filesystem \"%s\": %s", name.share,
@@ -116,12 +123,14 @@ fsal_status_t export_create(struct fsal_module *module, void *block, struct conf
                             const struct fsal_up_vector *upcalls)
 {
     struct lernas_handle root;
-    int error = find_root(block, errors, &root);
+    char share[NAME_SIZE];
+    int error = find_root(block, errors, &root, share);
     if (error)
         return status_of(error);
 
     struct share_export *export = gsh_calloc(1, sizeof *export);
     export->root = root;
+    strlcpy(export->share, share, sizeof export->share);
     fsal_export_init(&export->base);
     export->base.fsal = module;
     export->base.up_ops = upcalls;

@@ -1,5 +1,6 @@
 /* The FSAL as Ganesha loads it: what it supports, and the LERNAS block of the configuration. */
 #include "attributes.h"
+#include "clients.h"
 #include "eviction.h"
 #include "export.h"
 #include "object.h"
@@ -8,6 +9,9 @@
 
 #define TRANSFER_MAX (1 << 20)
 _Static_assert(TRANSFER_MAX <= LERNAS_IO_MAX, "an NFS read or write is atomic");
+
+/* Ganesha's own setting ends at 10,000, and counts its listening sockets too. */
+#define CONNECTIONS_MAX 16384
 
 static struct fsal_module module = {
     .fs_info = {
@@ -72,6 +76,8 @@ static fsal_status_t configure(struct fsal_module *self, config_file_t file, str
     if (error)
         LogFatal(COMPONENT_FSAL, "cannot listen for broken locks: %s", strerror(-error));
     overrides_install(self);
+    clients_start(settings.address);
+    nfs_param.core_param.rpc.max_connections = CONNECTIONS_MAX;
     return status_of(0);
 }
 

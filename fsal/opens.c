@@ -202,6 +202,15 @@ static fsal_status_t check_added_access(struct fsal_obj_handle *object, uint32_t
     return status;
 }
 
+/* To the core an open is no rival of itself, but NFSv4 makes no exception for the owner of a denial (RFC
+ * 7530, section 9.9). Ganesha gives the sum of the two opens; a downgrade has less than there was. */
+static bool meets_own_denial(const struct open_file *file, fsal_openflags_t flags)
+{
+    if (file->base.state_type != STATE_TYPE_SHARE || (flags & FSAL_O_RECLAIM) || (file->flags & ~flags))
+        return false;
+    return (access_in(flags) & denial_in(file->flags)) || (denial_in(flags) & access_in(file->flags));
+}
+
 static fsal_status_t reopen_file(struct fsal_obj_handle *object, struct state_t *state,
                                  fsal_openflags_t flags)
 {
@@ -211,6 +220,9 @@ static fsal_status_t reopen_file(struct fsal_obj_handle *object, struct state_t 
         check_added_access(object, access_in(flags) & ~access_in(before), flags & FSAL_O_RECLAIM);
     if (FSAL_IS_ERROR(status))
         return status;
+
+    if (meets_own_denial(file, flags))
+        return status_of_sharing(-EBUSY);
 
     int error = FSAL_O_NFS_FLAGS(flags) == before ? 0 : set_flags(file, handle_of(object), flags);
     if (!error && (flags & FSAL_O_TRUNC)) {

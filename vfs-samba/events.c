@@ -39,6 +39,7 @@ static void after_each_turn(enum tevent_trace_point point, void *argument)
     const struct listener *listener = argument;
 
     if (point == TEVENT_TRACE_AFTER_LOOP_ONCE) {
+        locks_tend(listener->server);
         leases_tend(listener->server, listener->session);
         notices_tend();
     }

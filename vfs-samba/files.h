@@ -14,6 +14,7 @@ struct open_file {
     const struct lernas_entry *listed; /* of a directory: the entry that its listing gave last, or NULL */
     bool held;                         /* open in the core */
     bool unsynced;                     /* written since it was last made stable */
+    bool broken;                       /* by an administrator, and about to be closed */
     uint32_t write_flags;
     uint64_t owner;           /* of its share mode and locks in the core */
     uint32_t denied;          /* by that share mode */

@@ -70,16 +70,42 @@ static files_struct *has_owner(files_struct *fsp, void *owner)
     return file && file->held && file->owner == *(uint64_t *)owner ? fsp : NULL;
 }
 
+static bool any_broken;
+
 void locks_broken(struct smbd_server_connection *server, uint64_t owner)
 {
     files_struct *fsp = files_forall(server, has_owner, &owner);
 
-    if (!fsp)
+    /* One that is closing already belongs to the request that closes it. */
+    if (!fsp || fsp->fsp_flags.closing)
         return;
-    /* The client's other durable handles come back. */
+    file_in_any_share(fsp)->broken = any_broken = true;
+    /* As for a client's close: no new request finds the handle, and those that wait are told to give up. */
+    fsp->fsp_flags.closing = true;
+    for (unsigned i = 0; i < fsp->num_aio_requests;)
+        i += !tevent_req_cancel(fsp->aio_requests[i]);
     if (fsp->op)
         fsp->op->global->durable = false;
-    exit_server_cleanly("an administrator has broken a lock");
+}
+
+static files_struct *can_be_closed(files_struct *fsp, void *unused)
+{
+    const struct open_file *file = file_in_any_share(fsp);
+
+    (void)unused;
+    if (!file || !file->broken)
+        return NULL;
+    any_broken = true;
+    return fsp->num_aio_requests == 0 && !fsp->stream_fsp ? fsp : NULL;
+}
+
+void locks_tend(struct smbd_server_connection *server)
+{
+    if (!any_broken)
+        return;
+    any_broken = false;
+    for (files_struct *fsp; (fsp = files_forall(server, can_be_closed, NULL));)
+        close_file_free(NULL, &fsp, NORMAL_CLOSE);
 }
 
 bool locks_consult(const struct share *share, bool wanted)

@@ -29,9 +29,11 @@ bool locks_consult(const struct share *share, bool wanted);
 /* Whether any SMB client has a lock on the file. */
 bool locks_exist(files_struct *fsp);
 
-/* An administrator has ended what a handle held in the core. SMB has no way to tell its client but to drop
- * it. */
+/* An administrator has ended what a handle held in the core. From now on its client finds it closed. */
 void locks_broken(struct smbd_server_connection *server, uint64_t owner);
+
+/* Closes each such handle that has no request under way any more. */
+void locks_tend(struct smbd_server_connection *server);
 
 /* Ends the locks that Samba leaves with a durable handle whose client has gone. */
 int locks_end(struct share *share, struct open_file *file);

@@ -1,6 +1,9 @@
 #include "share.h"
 
 #include "auth.h"
+#include "lib/tsocket/tsocket.h"
+
+#include "client_notes.h"
 #include "events.h"
 #include "operations.h"
 
@@ -98,6 +101,37 @@ static bool fits_this_samba(const connection_struct *connection)
            (!request || talloc_get_size(request) == sizeof *request);
 }
 
+static void leave_note(struct share *share, const char *name, const char *user)
+{
+    const struct smbd_server_connection *server = share->connection->sconn;
+    char path[PATH_MAX];
+
+    if (!server->client)
+        return;
+    struct client_note note = {.address = tsocket_address_inet_addr_string(server->local_address, share),
+                               .protocol = "smb",
+                               .client = tsocket_address_inet_addr_string(server->remote_address, share),
+                               .process = getpid(),
+                               .number = (uintptr_t)share,
+                               .share = name,
+                               .user = user};
+    become_root();
+    if (note.address && note.client && client_note_leave(&note, path) == 0)
+        share->note = talloc_strdup(share, path);
+    unbecome_root();
+}
+
+static void disconnect_share(vfs_handle_struct *vfs)
+{
+    const struct share *share = share_of(vfs);
+
+    if (!share || !share->note)
+        return;
+    become_root();
+    unlink(share->note);
+    unbecome_root();
+}
+
 static int connect_share(vfs_handle_struct *vfs, const char *service, const char *user)
 {
     if (!fits_this_samba(vfs->conn)) {
@@ -132,6 +166,7 @@ static int connect_share(vfs_handle_struct *vfs, const char *service, const char
     vfs->data = share;
     vfs->conn->have_proc_fds = false;
     vfs->conn->open_how_resolve = 0;
+    leave_note(share, name, user);
     return 0;
 }
 
@@ -183,6 +218,7 @@ static uint32_t capabilities(vfs_handle_struct *vfs, enum timestamp_set_resoluti
 void share_operations(struct vfs_fn_pointers *table)
 {
     table->connect_fn = connect_share;
+    table->disconnect_fn = disconnect_share;
     table->disk_free_fn = disk_free;
     table->statvfs_fn = describe_volume;
     table->fs_capabilities_fn = capabilities;

@@ -49,6 +49,7 @@ struct share {
     struct lernas *session; /* one for the process, whatever the number of its shares */
     connection_struct *connection;
     const char *label; /* of its client's locks, for an administrator */
+    const char *note;  /* the path of the one that tells lernas-manager of its client, or NULL */
     struct lernas_handle root;
     struct version last_version;
     struct place working_directory;

@@ -10,6 +10,7 @@
 #include "appliance/services/connections.h"
 #include "appliance/services/replica.h"
 #include "appliance/services/reports.h"
+#include "base/memory.h"
 
 /* Objects, so that each entry is found at once. */
 struct client_table {
@@ -76,7 +77,7 @@ static void mention(json_t *row, const char *field, const char *text)
 
 static void mention_user(const struct client_table *table, json_t *row, const char *who)
 {
-    const char *name = json_string_value(json_object_get(table->user_names, who));
+    const char *name = json_string_value(who ? json_object_get(table->user_names, who) : NULL);
 
     mention(row, "who", name ? name : who);
 }
@@ -110,8 +111,11 @@ static void add_connections(struct client_table *table)
         add_address(table, row_text(address, "address"));
 }
 
-static void add_lock(struct client_table *table, const json_t *lock)
+static void add_lock(json_t *lock, void *table)
 {
+    if (row_is(lock, "kind", "pin"))
+        return;
+
     json_t *row =
         client_row(table, row_text(lock, "client"), row_text(lock, "protocol"), row_text(lock, "head"));
 
@@ -150,18 +154,40 @@ int64_t clients_count(const struct call *call, struct client_filter filter)
     return matching;
 }
 
+static int compare_clients(const void *first, const void *second)
+{
+    static const char *const fields[] = {"client", "protocol", "head"};
+    int order = 0;
+
+    for (size_t i = 0; i < COUNT_OF(fields) && !order; i++)
+        order = strverscmp(row_text(*(json_t *const *)first, fields[i]),
+                           row_text(*(json_t *const *)second, fields[i]));
+    return order;
+}
+
+/* The kernel lists connections in no lasting order, and pages need one. */
+static json_t *in_order(const json_t *rows)
+{
+    json_t **sorted = memory_new((json_array_size(rows) + 1) * sizeof(json_t *));
+    json_t *list = json_array();
+
+    rows_for_each (row, rows)
+        sorted[row_index] = row;
+    qsort(sorted, json_array_size(rows), sizeof(json_t *), compare_clients);
+    for (json_t **row = sorted; *row; row++)
+        json_array_append(list, *row);
+    free(sorted);
+    return list;
+}
+
 bool handle_client_list(struct call *call)
 {
-    json_t *locks = locks_gather(call);
-
-    if (!locks)
-        return false;
-
     struct client_table table = table_new();
+    bool complete = locks_for_each(call, add_lock, &table);
 
     add_connections(&table);
-    rows_for_each (lock, locks)
-        if (!row_is(lock, "kind", "pin"))
-            add_lock(&table, lock);
-    return call_answer(call, table_finish(&table));
+
+    const json_t *rows = config_keep(call->config, table_finish(&table));
+
+    return complete && call_answer(call, in_order(rows));
 }

@@ -5,9 +5,13 @@
 #include <string.h>
 
 #include "appliance/admin/handlers.h"
+#include "appliance/admin/pager.h"
+#include "appliance/admin/preview.h"
 #include "appliance/config/words.h"
 #include "appliance/services/daemon.h"
 #include "appliance/services/replica.h"
+
+enum { NAMED_IN_PREVIEW = 10 };
 
 static json_t *describe_holding(const json_t *lock)
 {
@@ -24,42 +28,60 @@ static json_t *describe_holding(const json_t *lock)
                   : json_sprintf("bytes %lu to the end", offset);
 }
 
-/* Each server labels what it takes "PROTOCOL CLIENT WHO". A pin has no label: only NFS leaves pins. */
-static json_t *describe_lock(const json_t *lock, const char *filesystem)
+/* Each server labels what it takes "PROTOCOL CLIENT WHO", and NFSv4 adds " #NUMBER" for its client. A pin has
+ * no label: only NFS leaves pins. Rows with one "holder" are of one client of one server. */
+static bool describe_lock(json_t *lock, const char *filesystem)
 {
     char *label = text_format("%s", row_is(lock, "kind", "pin") ? "nfs" : row_text(lock, "label"));
-    char *rest = label;
-    const char *protocol = strsep(&rest, " ");
-    const char *client = strsep(&rest, " ");
+    char *who = label;
+    const char *protocol = strsep(&who, " ");
+    const char *client = who ? strsep(&who, " ") : "";
+    char *number = who && strcmp(protocol, "nfs") == 0 ? strstr(who, " #") : NULL;
     const json_t *head = replica_head((struct head_id){(uint32_t)row_number(lock, "head")});
-    json_t *row = json_deep_copy(lock);
+    json_t *holder = json_sprintf("%s %s%s", row_text(lock, "session"), client, number ? number : "");
 
-    json_object_del(row, "label");
-    json_object_update_new(row, json_pack("{s:s, s:s, s:s, s:s, s:s, s:o}", "filesystem", filesystem, "head",
-                                          row_text(head, "name"), "protocol", protocol, "client",
-                                          client ? client : "", "who", rest ? rest : "", "holds",
-                                          describe_holding(lock)));
+    if (number)
+        *number = '\0';
+    json_object_update_new(lock,
+                           json_pack("{s:s, s:s, s:s, s:s, s:s, s:o, s:o}", "filesystem", filesystem, "head",
+                                     row_text(head, "name"), "protocol", protocol, "client", client, "who",
+                                     who ? who : "", "holds", describe_holding(lock), "holder", holder));
+    json_object_del(lock, "label");
+    json_object_del(lock, "session");
     free(label);
-    return row;
+    return !row_is(lock, "share", RECORDS_SHARE);
 }
 
-json_t *locks_gather(struct call *call)
+static bool fetch_locks(struct pager *pager)
 {
-    json_t *rows = config_keep(call->config, json_array());
+    if (!call_need_quorum(pager->call))
+        return false;
+    pager->field = "locks";
+    pager->long_pages = true;
+    rows_for_each (filesystem, call_table(pager->call, "filesystems"))
+        if (!pager_fetch(pager, row_text(filesystem, "name"), json_pack("{s:s}", "do", "lock-list")))
+            return false;
+    return true;
+}
 
-    if (!call_need_quorum(call))
-        return NULL;
-    rows_for_each (filesystem, call_table(call, "filesystems")) {
-        const char *name = row_text(filesystem, "name");
-        json_t *answer = call_request(call, name, json_pack("{s:s}", "do", "lock-list"));
+struct visitor {
+    void (*visit)(json_t *lock, void *context);
+    void *context;
+};
 
-        if (!answer)
-            return NULL;
-        rows_for_each (lock, json_object_get(answer, "locks"))
-            if (!row_is(lock, "share", RECORDS_SHARE))
-                json_array_append_new(rows, describe_lock(lock, name));
-    }
-    return rows;
+static bool show_to_visitor(struct pager *pager, json_t *lock)
+{
+    const struct visitor *visitor = pager->context;
+
+    if (describe_lock(lock, pager->filesystem))
+        visitor->visit(lock, visitor->context);
+    return false;
+}
+
+bool locks_for_each(struct call *call, void (*visit)(json_t *lock, void *context), void *context)
+{
+    return fetch_locks(
+        &(struct pager){call, .describe = show_to_visitor, .context = &(struct visitor){visit, context}});
 }
 
 static bool passes_filter(const struct call *call, const json_t *row, const char *field)
@@ -67,32 +89,110 @@ static bool passes_filter(const struct call *call, const json_t *row, const char
     return !call_has(call, field) || row_is(row, field, call_text(call, field));
 }
 
+static bool describe_if_chosen(struct pager *pager, json_t *lock)
+{
+    return describe_lock(lock, pager->filesystem) && passes_filter(pager->call, lock, "share") &&
+           passes_filter(pager->call, lock, "client");
+}
+
 bool handle_lock_list(struct call *call)
 {
+    struct pager pager = {call, .describe = describe_if_chosen};
+
     if (call_has(call, "share") && !call_find(call, "shares", "share", "share"))
         return false;
+    return fetch_locks(&pager) && pager_answer(&pager);
+}
 
-    json_t *locks = locks_gather(call);
-    json_t *chosen = json_array();
+struct search {
+    const char *field;
+    const char *value;
+    json_t *found;
+};
 
+static void keep_if_wanted(json_t *lock, void *context)
+{
+    const struct search *search = context;
+
+    if (row_is(lock, search->field, search->value))
+        json_array_append(search->found, lock);
+}
+
+/* The rows last as long as the call. NULL, having refused. */
+static json_t *find_locks(struct call *call, const char *field, const char *value)
+{
+    struct search search = {field, value, config_keep(call->config, json_array())};
+
+    return locks_for_each(call, keep_if_wanted, &search) ? search.found : NULL;
+}
+
+/* The rows that the argument "id" names: all that one owner holds on one file. */
+static json_t *find_named(struct call *call)
+{
+    const char *id = call_text(call, "id");
+    json_t *locks = find_locks(call, "id", id);
+
+    if (!locks || json_array_size(locks))
+        return locks;
+    call_refuse(call, "id", "there is no lock \"%.80s\"; it may have been released", id);
+    return NULL;
+}
+
+/* Ganesha can take a lock or a denial back only by forgetting its client. */
+static bool ends_whole_client(const json_t *locks)
+{
     rows_for_each (lock, locks)
-        if (passes_filter(call, lock, "share") && passes_filter(call, lock, "client"))
-            json_array_append(chosen, lock);
-    return call_answer(call, chosen) && locks;
+        if (row_is(lock, "protocol", "nfs") && !row_is(lock, "kind", "pin") &&
+            (!row_is(lock, "kind", "open") || row_number(lock, "deny")))
+            return true;
+    return false;
+}
+
+static void foresee_end(struct call *call, const json_t *lock)
+{
+    const char *path = row_text(lock, "path");
+    const char *share = row_text(lock, "share");
+
+    if (row_is(lock, "kind", "pin"))
+        preview_add(call, EFFECT_CUTS_OFF, 1,
+                    "the locks on \"%s\" in share \"%s\" that an NFS client has yet to reclaim", path, share);
+    else
+        preview_add(call, EFFECT_CUTS_OFF, 1, "the %s \"%s\" in share \"%s\" (%s) by %s at %s",
+                    row_is(lock, "kind", "open") ? "open of" : "lock on", path, share,
+                    row_text(lock, "holds"), row_text(lock, "who"), row_text(lock, "client"));
+}
+
+bool preview_lock_break(struct call *call)
+{
+    json_t *ending = find_named(call);
+    const json_t *named = json_array_get(ending, 0);
+
+    if (!ending)
+        return false;
+    if (ends_whole_client(ending)) {
+        json_t *held = find_locks(call, "holder", row_text(named, "holder"));
+
+        if (!held)
+            return false;
+        rows_for_each (lock, held)
+            if (!row_is(lock, "id", row_text(named, "id")))
+                json_array_append(ending, lock);
+    }
+    for (size_t i = 0; i < MIN(json_array_size(ending), NAMED_IN_PREVIEW); i++)
+        foresee_end(call, json_array_get(ending, i));
+
+    int64_t more = MAX((int64_t)json_array_size(ending) - NAMED_IN_PREVIEW, 0);
+
+    return preview_add(call, EFFECT_CUTS_OFF, more, "%ld more open%s or lock%s of the client at %s", more,
+                       plural(more), plural(more), row_text(named, "client"));
 }
 
 bool handle_lock_break(struct call *call)
 {
-    const char *id = call_text(call, "id");
-    json_t *locks = locks_gather(call);
-    const json_t *lock = rows_find(locks, "id", id);
+    const json_t *lock = json_array_get(find_named(call), 0);
 
-    if (!locks)
-        return false;
-    if (!lock)
-        return call_refuse(call, "id", "there is no lock \"%.80s\"; it may have been released", id);
-    if (!call_request(call, row_text(lock, "filesystem"),
-                      json_pack("{s:s, s:s}", "do", "lock-break", "id", id)))
+    if (!lock || !call_request(call, row_text(lock, "filesystem"),
+                               json_pack("{s:s, s:s}", "do", "lock-break", "id", row_text(lock, "id"))))
         return false;
     return call_say(call, "the lock on \"%s\" in share \"%s\" is broken", row_text(lock, "path"),
                     row_text(lock, "share"));

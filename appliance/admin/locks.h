@@ -3,5 +3,6 @@
 
 #include "appliance/admin/call.h"
 
-/* The rows of "lock list", of every filesystem; or NULL, having refused. They last as long as the call. */
-json_t *locks_gather(struct call *call);
+/* Shows `visit` each row of "lock list", of every filesystem. It may take a reference. False, having refused.
+ */
+bool locks_for_each(struct call *call, void (*visit)(json_t *lock, void *context), void *context);

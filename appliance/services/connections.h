@@ -26,6 +26,7 @@ struct connections {
         json_t *list;
         uint64_t mark; /* when they were listed */
     } namespaces[CONNECTION_NAMESPACES];
+    uint64_t notes_mark;
     uint64_t mark_at;
     uint64_t list_at;
 };

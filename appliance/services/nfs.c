@@ -9,6 +9,7 @@
 
 #include "appliance/config/rows.h"
 #include "appliance/config/words.h"
+#include "appliance/services/client_notes.h"
 #include "appliance/services/network.h"
 #include "appliance/services/places.h"
 #include "appliance/services/render.h"
@@ -33,6 +34,7 @@ static void heard(struct process *process, const char *line)
         server->deadline = 0;
     } else if (server->step == NFS_STARTING && strstr(line, "NFS SERVER INITIALIZED")) {
         server->step = NFS_LISTENING;
+        server->restarting = false;
         server->deadline = 0;
         process_relax(process);
     } else if (server->step == NFS_LISTENING && strstr(line, "Reread exports complete")) {
@@ -55,6 +57,7 @@ static void prepare(struct nfs_server *server, const char *address, const char *
     char records[PATH_SIZE];
 
     name_files(address, conf, records);
+    client_notes_prepare(address);
     snprintf(server->name, sizeof server->name, "ganesha-%s", address);
     server->process.name = server->name;
     server->process.namespaces = CLONE_NEWNET | CLONE_NEWNS | CLONE_NEWPID;
@@ -90,6 +93,26 @@ static void order(struct nfs_server *server, int signal, uint64_t time)
     process_signal(&server->process, signal);
 }
 
+static bool any_share_is_exported(void)
+{
+    rows_for_each (share, json_object_get(render_variables(), "shares"))
+        if (row_flag(share, "nfs"))
+            return true;
+    return false;
+}
+
+/* Ganesha loads the FSAL for its first export, and only while it starts can the FSAL raise its limit on
+ * connections. One that has never had an export has no client to disturb. */
+static void reload(struct nfs_server *server)
+{
+    if (server->started_with_exports || !any_share_is_exported()) {
+        order(server, SIGHUP, RELOAD_TIME);
+        return;
+    }
+    server->restarting = true;
+    process_stop(&server->process, 0);
+}
+
 void nfs_keep(struct nfs_server *server, const char *address, const char *interface)
 {
     char conf[PATH_SIZE];
@@ -106,14 +129,16 @@ void nfs_keep(struct nfs_server *server, const char *address, const char *interf
     if (server->step == NFS_STANDING_BY) {
         log_info("%s takes over", server->name);
         server->step = NFS_STARTING;
+        server->started_with_exports = any_share_is_exported();
         order(server, SIGUSR1, START_TIME);
     } else if (server->step == NFS_LISTENING && server->must_reload && !server->deadline) {
-        order(server, SIGHUP, RELOAD_TIME);
+        reload(server);
     }
 }
 
 bool nfs_stop(struct nfs_server *server)
 {
+    server->restarting = false;
     server->stand_by_at = turn_now() + STAND_BY_DELAY;
     return process_stop(&server->process, 0);
 }
@@ -130,6 +155,8 @@ bool nfs_listening(const struct nfs_server *server)
 
 bool nfs_configured(const struct nfs_server *server)
 {
+    if (server->restarting)
+        return false;
     return !nfs_active(server) ||
            (!server->must_reload && (server->step == NFS_STARTING || !server->deadline));
 }

@@ -17,6 +17,8 @@ struct nfs_server {
     uint64_t stand_by_at;
     uint64_t rendered;
     bool must_reload;
+    bool started_with_exports;
+    bool restarting; /* in place of a reload */
 };
 
 /* Keeps the server running, with the present shares. */

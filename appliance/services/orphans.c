@@ -83,6 +83,11 @@ static void acknowledge(int raw, const struct orphan *orphan, uint32_t sequence,
     sendto(raw, &packet, sizeof packet, 0, (const struct sockaddr *)&orphan->client, sizeof orphan->client);
 }
 
+static int set_option(int descriptor, int level, int option, int value)
+{
+    return setsockopt(descriptor, level, option, &value, sizeof value);
+}
+
 void orphans_tickle(const char *address, const json_t *orphans)
 {
     if (!json_array_size(orphans))
@@ -90,17 +95,14 @@ void orphans_tickle(const char *address, const json_t *orphans)
 
     int raw = socket(AF_INET, SOCK_RAW | SOCK_CLOEXEC | SOCK_NONBLOCK, IPPROTO_RAW);
 
+    /* A packet stays in the socket's buffer until its client has answered ARP. */
+    set_option(raw, SOL_SOCKET, SO_SNDBUFFORCE, BACKLOG_BYTES);
     rows_for_each (row, orphans) {
         struct orphan orphan = orphan_of(address, row);
 
         acknowledge(raw, &orphan, 0, 0, false);
     }
     close(raw);
-}
-
-static int set_option(int descriptor, int level, int option, int value)
-{
-    return setsockopt(descriptor, level, option, &value, sizeof value);
 }
 
 /* A socket that takes the connection's place and drops all that comes, so that the kernel sends no reset.

@@ -4,13 +4,16 @@ The guest sees this machine's files read-only, so it runs this machine's program
 own. It has an address of its own on the client network, and runs rpcbind and statd, as NFSv3 locks require.
 
     with Kernel(lab) as kernel:
-        top = kernel.mount(f"{lab.heads[0].vip}:/data", "nfs", "vers=4.2")
-        kernel.run(f"ls {top}")
+        top = kernel.mount_nfs(lab.heads[0], "data", "4.2")
+        kernel.run(as_user(f"ls {top}"))
+
+It mounts as a new user would, with no option but the version or the credentials.
 """
 import ipaddress
 import itertools
 import json
 import os
+import shlex
 import shutil
 import signal
 import socket
@@ -19,6 +22,7 @@ import tempfile
 from pathlib import Path
 
 from harness import wait_until
+from harness.identities import USER_UID, USERS_GID
 
 PORT = 7000
 FIRST_HOST_NUMBER = 230
@@ -46,6 +50,12 @@ exec python3 -I -S /run/agent.py {port}
 """
 
 
+def as_user(script, uid=USER_UID, gid=USERS_GID, groups=()):
+    """The script, run by the lab's user or by another."""
+    return shlex.join(["setpriv", f"--reuid={uid}", f"--regid={gid}",
+                       "--groups=" + ",".join(map(str, [gid, *groups])), "bash", "-e", "-o", "pipefail", "-c", script])
+
+
 class Job:
     """A bash script that runs in the guest, with -e and pipefail."""
 
@@ -53,11 +63,15 @@ class Job:
         self.link, self.script = link, script
         link.sendall(json.dumps(script).encode() + b"\n")
 
-    def result(self, timeout=300):
-        """Its output. Fails unless it exits 0."""
+    def outcome(self, timeout=300):
+        """Its exit status and its output."""
         self.link.settimeout(timeout)
         with self.link, self.link.makefile() as answer:
-            status, output = json.load(answer)
+            return tuple(json.load(answer))
+
+    def result(self, timeout=300):
+        """Its output. Fails unless it exits 0."""
+        status, output = self.outcome(timeout)
         assert status == 0, f"exit status {status} from\n{self.script}\n{output}"
         return output
 
@@ -129,3 +143,12 @@ class Kernel:
         point = f"/mnt/{next(self.mounts)}"
         self.run(f"mkdir {point}; mount -t {type} -o {options} '{source}' {point}")
         return point
+
+    def mount_nfs(self, head, path, version):
+        """`path` is a share, or a directory in one."""
+        return self.mount(f"{head.vip}:/{path}", "nfs", f"vers={version}")
+
+    def mount_cifs(self, head, share):
+        # On a busy machine, loading these in the middle of a negotiation makes the client give it up.
+        self.run("modprobe -d /run -a cifs ctr gcm ghash_generic sha512_generic cmac hmac nls_utf8")
+        return self.mount(f"//{head.vip}/{share}", "cifs", f"user={self.lab.user},pass={self.lab.password}")

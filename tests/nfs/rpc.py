@@ -3,7 +3,7 @@ import itertools
 import socket
 import struct
 
-from harness import wait_until
+from harness import USER_UID, USERS_GID, wait_until
 
 
 def u32(*values):
@@ -50,12 +50,16 @@ class Unauthorised(Exception):
     """The server turned the call away for its credential, or for where it came from."""
 
 
+class NotAccepted(Exception):
+    """The server has no such program, version or procedure. str() of it is RFC 5531's accept_stat."""
+
+
 class Connection:
     """Speaks to one program. It does not reconnect unless told to, so a test sees every break."""
 
     ids = itertools.count(1)
 
-    def __init__(self, lab, address, port, program, version, uid=0, gid=0, groups=()):
+    def __init__(self, lab, address, port, program, version, uid=USER_UID, gid=USERS_GID, groups=()):
         self.lab, self.peer, self.program = lab, (address, port), u32(program, version)
         self.socket = None
         self.become(uid, gid, groups)
@@ -99,5 +103,7 @@ class Connection:
         reply = Reader(data)
         if data.startswith(u32(id, 1, 1, 1)):
             raise Unauthorised()
-        assert reply.fixed(24) == u32(id, 1, 0, 0, 0, 0), "the call was not accepted"
+        assert reply.fixed(20) == u32(id, 1, 0, 0, 0), "the call was denied"
+        if status := reply.u32():
+            raise NotAccepted(status)
         return reply

@@ -9,3 +9,4 @@ bool handle_client_list(struct call *call);
 /* locks.c */
 bool handle_lock_list(struct call *call);
 bool handle_lock_break(struct call *call);
+bool preview_lock_break(struct call *call);

@@ -1,0 +1,14 @@
+/* Reads the notes that Ganesha and smbd leave of their clients (lib/client_notes.h). */
+#pragma once
+
+#include "appliance/config/rows.h"
+
+/* Makes the place for an address's notes. */
+void client_notes_prepare(const char *address);
+
+/* A number that changes when a note comes or goes. */
+uint64_t client_notes_mark(const char *address);
+
+/* A new object: "PROTOCOL CLIENT" -> [[users], [shares]]. The keys of `connected` are of the same form, and
+ * are those that have a connection. Notes that no longer hold are removed. */
+json_t *client_notes_read(const char *address, const json_t *connected);

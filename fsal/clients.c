@@ -1,0 +1,41 @@
+#include "clients.h"
+
+#include "caller.h"
+
+#include <stdatomic.h>
+
+#include "base/table.h"
+#include "client_notes.h"
+
+#define RECENT_NOTES 4096
+
+static const char *own_address;
+
+/* Hashes of a note and the second in which it was left. The manager may have removed an older one. */
+static _Atomic uint64_t recent[RECENT_NOTES];
+
+void clients_start(const char *address)
+{
+    own_address = address;
+}
+
+void clients_note_request(const char *share)
+{
+    if (!op_ctx->client || !op_ctx->ctx_export)
+        return;
+    struct timespec clock;
+    clock_gettime(CLOCK_MONOTONIC_COARSE, &clock);
+
+    uint64_t number = (uint64_t)op_ctx->ctx_export->export_id << 32 | op_ctx->creds.caller_uid;
+    uint64_t hash = hash_pair((uintptr_t)op_ctx->client, number);
+    uint64_t mark = hash_pair(hash, (uint64_t)clock.tv_sec);
+    if (recent[hash % RECENT_NOTES] == mark)
+        return;
+    recent[hash % RECENT_NOTES] = mark;
+
+    char user[sizeof "uid 4294967295"];
+    char path[PATH_MAX];
+    snprintf(user, sizeof user, "uid %u", op_ctx->creds.caller_uid);
+    client_note_leave(&(struct client_note){own_address, "nfs", caller_address(), 0, number, share, user},
+                      path);
+}
