@@ -16,9 +16,16 @@ def pytest_addoption(parser):
     parser.addoption("--lab", help="--lab=DIRECTORY: use the lab that is up there, and leave it up")
 
 
+def end_in_good_order(*_):
+    """A run that is told to end still takes its labs down, however often it is told."""
+    signal.signal(signal.SIGTERM, lambda *_: None)
+    raise KeyboardInterrupt
+
+
 def pytest_configure():
-    # A run that is told to end still takes its labs down.
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for number in signal.SIGHUP, signal.SIGINT, signal.SIGTERM:
+        if signal.getsignal(number) != signal.SIG_IGN:
+            signal.signal(number, end_in_good_order)
 
 
 def pytest_collection_modifyitems(config, items):

@@ -4,7 +4,7 @@ TEST_PACKAGES += libcmocka-dev python3-pytest libnfs-dev libsmbclient-dev iprout
 # The simulated world, for any unit test that wants real heads without real machines.
 SIMULATOR := $(addprefix $(BUILD)/objects/tests/sim/,world.o disks.o network.o group.o archive.o cluster.o story.o)
 
-.PHONY: test test-full test-programs full-test-packages
+.PHONY: test test-full test-kernel-everyday test-programs full-test-packages
 
 ifneq ($(filter test test-% bench $(BUILD)/tests/%,$(MAKECMDGOALS)),)
 include $(BUILD)/test-packages.mk
@@ -21,7 +21,15 @@ full-test-packages:
 .SECONDEXPANSION:
 test-programs: all $$(UNIT_TESTS) $$(TEST_PRODUCTS)
 
-test-full: full-test-packages
-test-full: export LERNAS_TEST_FULL := 1
-test test-full: test-programs
+test: test-programs
 	@tests/run $(UNIT_TESTS)
+
+# tests/runner/parts.py names the parts.
+test-full: test-full-all
+test-full-%: full-test-packages test-programs
+	@tests/run --part $* $(UNIT_TESTS)
+
+# What CI has time for of the kernel's own clients.
+test-kernel-everyday: test-programs
+	@packaging/install-packages user-mode-linux kmod git rsync attr nfs4-acl-tools
+	@LERNAS_TEST_FULL=1 tests/run --pytest tests/nfs/test_kernel_everyday.py

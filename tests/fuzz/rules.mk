@@ -1,28 +1,32 @@
-# Both targets build everything that they need again, in a tree of its own, with clang's ASan and UBSan.
+# Each target builds everything that it needs again, in a tree of its own, with clang's ASan and UBSan.
 FUZZ_SECONDS := 30
 CLANG := clang
 FUZZERS := $(patsubst %.c,$(BUILD)/%,$(wildcard tests/fuzz/*_fuzz.c))
 # An empty list is NULL, and loops add 0 to that; the check of pointer arithmetic would object.
-SANITIZERS := -fsanitize=address,undefined,fuzzer-no-link -fno-sanitize=pointer-overflow \
-	-fno-sanitize-recover=all -fno-sanitize-coverage=stack-depth
-MAKE_SANITIZED = MAKEFLAGS= UBSAN_OPTIONS=print_stacktrace=1 $(MAKE) FUZZ_SECONDS=$(FUZZ_SECONDS) --no-print-directory BUILD=$(BUILD)/sanitized CC="$(CLANG) $(SANITIZERS)" WARNINGS=-w \
-	CFLAGS="$(CFLAGS:-O2=-O1)" LIBLERNAS_LIBS="$(LIBLERNAS_LIBS) -Wl,-z,undefs"
+SANITIZERS := -fsanitize=address,undefined -fno-sanitize=pointer-overflow -fno-sanitize-recover=all
+COVERAGE := -fsanitize=fuzzer-no-link -fno-sanitize-coverage=stack-depth
 
-.PHONY: fuzz test-sanitized sanitizer-packages run-fuzzers run-unit-tests
+# $(call make_sanitized,TREE,FLAGS)
+make_sanitized = MAKEFLAGS= UBSAN_OPTIONS=print_stacktrace=1 $(MAKE) --no-print-directory BUILD=$(BUILD)/$(1) \
+	CC="$(CLANG) $(SANITIZERS) $(2)" WARNINGS=-w CFLAGS="$(CFLAGS:-O2=-O1) -gline-tables-only" \
+	LIBLERNAS_LIBS="$(LIBLERNAS_LIBS) -Wl,-z,undefs" FUZZ_SECONDS=$(FUZZ_SECONDS)
+
+.PHONY: fuzz test-sanitized sanitizer-packages run-fuzzers run-unit-tests unit-tests
 
 sanitizer-packages:
 	@packaging/install-packages clang libclang-rt-dev llvm
 
 fuzz: sanitizer-packages
-	+@$(MAKE_SANITIZED) run-fuzzers
+	+@$(call make_sanitized,fuzzing,$(COVERAGE)) run-fuzzers
 
 test-sanitized: sanitizer-packages test-programs
-	+@$(MAKE_SANITIZED) run-unit-tests
+	+@$(call make_sanitized,sanitized) run-unit-tests
 
-# The tests that fail allocations have an allocator of their own. Tests free little, so leaks are left to the
-# fuzzers and the soak. The simulator runs up to ten times slower here.
-run-unit-tests: $$(filter-out %_allocation_test,$$(UNIT_TESTS))
-	@ASAN_OPTIONS=detect_leaks=0 LERNAS_TEST_SECONDS=3600 LERNAS_BUILD=$(abspath $(BUILD)) tests/run --no-pytest $^
+unit-tests: $$(UNIT_TESTS)
+
+# The simulator runs several times slower here, so it takes fewer seeds.
+run-unit-tests: unit-tests
+	@LERNAS_SEEDS=$${LERNAS_SEEDS:-10} LERNAS_BUILD=$(abspath $(BUILD)) tests/run --no-pytest $(UNIT_TESTS)
 
 run-fuzzers: $(FUZZERS)
 	@tests/fuzz/run $(FUZZ_SECONDS) $^

@@ -88,7 +88,7 @@ class Lab:
         self.unsquashed = False
 
     def unsquash_root(self):
-        """Lets an NFS client's root be root in the lab's share. The `lab` fixture undoes it after the test."""
+        """Lets an NFS client's root be root in the lab's share, until the `lab` fixture undoes it."""
         self.lernas("share", "set", self.share, "--root-squash", "no")
         self.unsquashed = True
 

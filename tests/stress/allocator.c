@@ -3,16 +3,29 @@
 #include <errno.h>
 #include <stdlib.h>
 
-void *__libc_malloc(size_t size);
-void *__libc_calloc(size_t count, size_t size);
-void *__libc_realloc(void *old, size_t size);
-void *__libc_memalign(size_t alignment, size_t size);
-void __libc_free(void *data);
+#ifndef __has_feature
+#define __has_feature(feature) 0
+#endif
+
+/* The allocator that does the work. ASan allocates before it can check anything, so nothing here is checked.
+ */
+#if __has_feature(address_sanitizer)
+#define UNDERLYING(name) __interceptor_##name
+#else
+#define UNDERLYING(name) __libc_##name
+#endif
+#define UNCHECKED __attribute__((no_sanitize("address")))
+
+void *UNDERLYING(malloc)(size_t size);
+void *UNDERLYING(calloc)(size_t count, size_t size);
+void *UNDERLYING(realloc)(void *old, size_t size);
+void *UNDERLYING(memalign)(size_t alignment, size_t size);
+void UNDERLYING(free)(void *data);
 
 bool (*allocation_fails)(void);
 long allocations_held;
 
-static bool granted(const void *old)
+UNCHECKED static bool granted(const void *old)
 {
     if (allocation_fails && allocation_fails()) {
         errno = ENOMEM;
@@ -22,28 +35,28 @@ static bool granted(const void *old)
     return true;
 }
 
-void *malloc(size_t size)
+UNCHECKED void *malloc(size_t size)
 {
-    return granted(NULL) ? __libc_malloc(size) : NULL;
+    return granted(NULL) ? UNDERLYING(malloc)(size) : NULL;
 }
 
-void *calloc(size_t count, size_t size)
+UNCHECKED void *calloc(size_t count, size_t size)
 {
-    return granted(NULL) ? __libc_calloc(count, size) : NULL;
+    return granted(NULL) ? UNDERLYING(calloc)(count, size) : NULL;
 }
 
-void *realloc(void *old, size_t size)
+UNCHECKED void *realloc(void *old, size_t size)
 {
-    return granted(old) ? __libc_realloc(old, size) : NULL;
+    return granted(old) ? UNDERLYING(realloc)(old, size) : NULL;
 }
 
-void *aligned_alloc(size_t alignment, size_t size)
+UNCHECKED void *aligned_alloc(size_t alignment, size_t size)
 {
-    return granted(NULL) ? __libc_memalign(alignment, size) : NULL;
+    return granted(NULL) ? UNDERLYING(memalign)(alignment, size) : NULL;
 }
 
-void free(void *data)
+UNCHECKED void free(void *data)
 {
     allocations_held -= data != NULL;
-    __libc_free(data);
+    UNDERLYING(free)(data);
 }

@@ -1,5 +1,4 @@
-/* Takes the place of the C library's allocator, for the whole process. ASan has its own, so it cannot be used
- * with that. */
+/* Takes the place of the C library's allocator, for the whole process. */
 #pragma once
 
 #include <stdbool.h>
