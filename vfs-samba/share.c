@@ -1,5 +1,7 @@
 #include "share.h"
 
+#include <pwd.h>
+
 #include "auth.h"
 #include "lib/tsocket/tsocket.h"
 
@@ -116,6 +118,10 @@ static void leave_note(struct share *share, const char *name, const char *user)
                                .share = name,
                                .user = user};
     become_root();
+    /* The client may have come to the head's own address. */
+    mkdir(CLIENT_NOTES_DIRECTORY, 0700);
+    if (note.address)
+        mkdir(talloc_asprintf(share, CLIENT_NOTES_DIRECTORY "/%s", note.address), 0700);
     if (note.address && note.client && client_note_leave(&note, path) == 0)
         share->note = talloc_strdup(share, path);
     unbecome_root();
@@ -132,12 +138,22 @@ static void disconnect_share(vfs_handle_struct *vfs)
     unbecome_root();
 }
 
+/* A session that has no share yet leaves no note, and so outlives its user. */
+static bool user_is_gone(const connection_struct *connection)
+{
+    const struct auth_session_info *session = connection->session_info;
+
+    return session && connection->sconn->client && !getpwuid(session->unix_token->uid);
+}
+
 static int connect_share(vfs_handle_struct *vfs, const char *service, const char *user)
 {
     if (!fits_this_samba(vfs->conn)) {
         DBG_ERR("the module \"lernas\" was built for another Samba; build it again\n");
         return as_posix(-ENOEXEC);
     }
+    if (user_is_gone(vfs->conn))
+        return as_posix(-EACCES);
     int number = SNUM(vfs->conn);
     const char *filesystem = lp_parm_const_string(number, "lernas", "filesystem", "main");
     const char *name = lp_parm_const_string(number, "lernas", "share", lp_const_servicename(number));

@@ -1,10 +1,9 @@
-/* The credentials of the web admin: administrators' accounts, API tokens, and the server's certificate. */
+/* The credentials of the web admin: administrators' accounts, and API tokens. */
 #include <sodium.h>
 #include <string.h>
 
 #include "appliance/admin/access.h"
 #include "appliance/admin/handlers.h"
-#include "appliance/services/certificate.h"
 #include "appliance/services/turn.h"
 #include "appliance/services/web.h"
 
@@ -126,14 +125,40 @@ bool handle_token_list(struct call *call)
         call, json_incref(config_rows(call->config, "SELECT name, read_only, created FROM tokens", NULL)));
 }
 
-static bool store_certificate(struct call *call)
+bool preview_account_create(struct call *call)
 {
-    return call_run(call, "DELETE FROM certificates; INSERT INTO certificates (pem) VALUES (:file)");
+    return hash_password(call) && call_rehearse(call, add_account);
 }
 
-bool handle_certificate_import(struct call *call)
+bool preview_account_set(struct call *call)
 {
-    return certificate_check(call_text(call, "file"), &call->refusal) &&
-           call_change(call, store_certificate) &&
-           call_say(call, "every head will present this certificate within half a minute");
+    const char *name = call_text(call, "name");
+    bool was_read_only = row_flag(rows_find(call_table(call, "accounts"), "name", name), "read_only");
+    bool changes_role =
+        call_has(call, "read-only") && row_flag(call->arguments, "read-only") != was_read_only;
+
+    return (!call_has(call, "password") || hash_password(call)) && call_rehearse(call, change_account) &&
+           preview_add(call, EFFECT_CUTS_OFF, call_has(call, "password"), "the sessions of account \"%s\"",
+                       name) &&
+           preview_add(call, was_read_only ? EFFECT_ADMITS : EFFECT_CUTS_OFF, changes_role,
+                       "account \"%s\" %s changing anything", name, was_read_only ? "to" : "from");
+}
+
+bool preview_account_delete(struct call *call)
+{
+    return call_rehearse(call, delete_account) &&
+           preview_add(call, EFFECT_CUTS_OFF, 1, "account \"%s\", and its sessions", call_text(call, "name"));
+}
+
+bool preview_token_create(struct call *call)
+{
+    json_object_set_new(call->arguments, "hash", json_string(""));
+    return call_rehearse(call, add_token);
+}
+
+bool preview_token_delete(struct call *call)
+{
+    return call_rehearse(call, delete_token) &&
+           preview_add(call, EFFECT_CUTS_OFF, 1, "every program that uses token \"%s\"",
+                       call_text(call, "name"));
 }

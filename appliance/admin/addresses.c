@@ -1,8 +1,9 @@
 /* Operations on service addresses. */
 #include "appliance/services/addresses.h"
 
-#include "appliance/admin/call.h"
+#include "appliance/admin/clients.h"
 #include "appliance/admin/handlers.h"
+#include "appliance/services/arp.h"
 #include "appliance/services/daemon.h"
 #include "appliance/services/network.h"
 #include "appliance/services/quorum.h"
@@ -11,23 +12,54 @@
 
 #define MOVE_WAIT (30 * SECOND)
 
+bool addresses_check_new(struct call *call)
+{
+    json_t *added = config_keep(call->config, json_array());
+    json_t *rows = config_rows(call->config, "SELECT address FROM addresses", NULL);
+
+    rows_for_each (row, rows) {
+        const char *address = row_text(row, "address");
+        struct placement placement = network_locate(address);
+
+        if (rows_find(call_table(call, "addresses"), "address", address))
+            continue;
+        if (placement.names_network)
+            return call_refuse(
+                call, "address",
+                "%s is its network's own address, or that for broadcasts; pick one between them", address);
+        if (placement.present)
+            return call_refuse(call, "address", "%s is a fixed address of this head; pick an unused one",
+                               address);
+        json_array_append(added, row);
+    }
+    turn_unlock();
+    arp_probe(added);
+    turn_lock();
+    rows_for_each (row, added)
+        if (*row_text(row, "hardware"))
+            return call_refuse(call, "address",
+                               "another machine (%s) has %s, and would be cut off; pick an unused address",
+                               row_text(row, "hardware"), row_text(row, "address"));
+    return true;
+}
+
 static bool add_address(struct call *call)
 {
     const char *address = call_text(call, "address");
 
     if (!call_check(call, "addresses"))
         return false;
-
-    struct placement placement = network_locate(address);
-
-    if (!*placement.interface)
+    if (!*network_locate(address).interface)
         return call_refuse(call, "address", "%s is in none of this head's networks", address);
-    if (placement.present)
-        return call_refuse(call, "address", "%s is a fixed address of this head; pick an unused one",
-                           address);
-    return call_run(
-        call, "INSERT INTO addresses (address, home) VALUES (:address, coalesce(:home,"
-              "  (SELECT name FROM heads ORDER BY (SELECT count() FROM addresses WHERE home = name), id)))");
+    return call_run(call, "INSERT INTO addresses (address, home) VALUES (:address, coalesce(:home,"
+                          "  (SELECT name FROM heads ORDER BY (SELECT count() FROM addresses WHERE home = "
+                          "name), id)))") &&
+           addresses_check_new(call);
+}
+
+bool preview_address_add(struct call *call)
+{
+    return call_rehearse(call, add_address);
 }
 
 bool handle_address_add(struct call *call)
@@ -90,4 +122,27 @@ bool handle_address_move(struct call *call)
             return call_refuse(call, NULL, "%s has not come up on %s; see the logs there", address, name);
     }
     return call_say(call, "%s serves %s", name, address);
+}
+
+bool preview_address_set(struct call *call)
+{
+    return call_rehearse(call, set_home);
+}
+
+bool preview_address_move(struct call *call)
+{
+    return call_find(call, "addresses", "service address", "address") &&
+           call_find(call, "heads", "head", "head") &&
+           clients_foresee(call,
+                           (struct client_filter){.address = call_text(call, "address"), .protocol = "smb"},
+                           " over SMB, until they connect again");
+}
+
+bool preview_address_remove(struct call *call)
+{
+    const char *address = call_text(call, "address");
+
+    return call_rehearse(call, remove_address) &&
+           preview_add(call, EFFECT_CUTS_OFF, 1, "whoever mounts or maps %s", address) &&
+           clients_foresee(call, (struct client_filter){.address = address}, "");
 }

@@ -1,5 +1,6 @@
 #include "appliance/admin/alerts.h"
 
+#include <sodium.h>
 #include <stdlib.h>
 #include <string.h>
 #include <time.h>
@@ -8,11 +9,13 @@
 #include "appliance/admin/delivery.h"
 #include "appliance/admin/handlers.h"
 #include "appliance/config/words.h"
+#include "appliance/services/certificate.h"
 #include "appliance/services/quorum.h"
 #include "appliance/services/replica.h"
 #include "appliance/services/reports.h"
 #include "appliance/services/turn.h"
 #include "base/log.h"
+#include "base/memory.h"
 
 #define TURN_TIME (3 * SECOND)
 #define FIRST_RETRY (2 * SECOND)
@@ -98,7 +101,16 @@ static void hear(json_t *alert)
         postpone(json_array_get(alerts.queue, find(alert)), DELIVERY_SECONDS * SECOND + TURN_TIME);
 }
 
-static bool deliver(const json_t *receiver, const json_t *event, struct refusal *refusal)
+static void note_problem(const char *receiver, const char *problem)
+{
+    if (*problem)
+        json_object_set_new(alerts.problems, receiver, json_string(problem));
+    else
+        json_object_del(alerts.problems, receiver);
+    reports_set("alert_problems", json_copy(alerts.problems));
+}
+
+static enum delivery deliver(const json_t *receiver, const json_t *event, struct refusal *refusal)
 {
     json_t *copy = json_deep_copy(receiver);
     json_t *message = json_deep_copy(event);
@@ -107,14 +119,13 @@ static bool deliver(const json_t *receiver, const json_t *event, struct refusal 
     json_object_set_new(message, "head", json_string(row_text(replica_head(replica_self()), "name")));
     turn_unlock();
 
-    bool delivered = delivery_send(copy, message, refusal);
+    enum delivery outcome = delivery_send(copy, message, refusal);
 
     turn_lock();
-    json_object_set_new(alerts.problems, row_text(copy, "name"),
-                        json_string(delivered ? "" : refusal->reason));
+    note_problem(row_text(copy, "name"), outcome == DELIVERED ? "" : refusal->reason);
     json_decref(message);
     json_decref(copy);
-    return delivered;
+    return outcome;
 }
 
 static void attempt(json_t *alert)
@@ -130,7 +141,7 @@ static void attempt(json_t *alert)
     /* Only a first attempt holds the others back: they may reach a server that this head cannot. */
     if (!failures)
         reports_send_news(NEWS_ALERT, alert);
-    if (deliver(receiver, json_object_get(alert, "event"), &refusal)) {
+    if (deliver(receiver, json_object_get(alert, "event"), &refusal) != NOT_DELIVERED) {
         json_object_set_new(alert, "sent", json_true());
         reports_send_news(NEWS_ALERT, alert);
         json_array_remove(alerts.queue, find(alert));
@@ -150,12 +161,24 @@ static json_t *next_due(void)
     return NULL;
 }
 
+/* The next receiver of that name starts with no problem. */
+static void forget_deleted(void)
+{
+    const char *name;
+    json_t *problem;
+    void *next;
+
+    json_object_foreach_safe(alerts.problems, next, name, problem) if (!receiver_named(name))
+        note_problem(name, "");
+}
+
 static void *work(void *unused)
 {
     turn_lock();
     for (;;) {
         json_t *alert = json_incref(next_due());
 
+        forget_deleted();
         if (alert)
             attempt(alert);
         else
@@ -176,6 +199,28 @@ bool alerts_init(void)
 
 /* ---- Operations ---- */
 
+/* Of every head, each with its name. */
+static json_t *problems_of(const char *receiver)
+{
+    json_t *problems = json_array();
+
+    rows_for_each (head, replica_table("heads")) {
+        bool self = head_id_equal(head_of(head), replica_self());
+        const json_t *own =
+            self ? alerts.problems : json_object_get(reports_of(head_of(head)), "alert_problems");
+
+        if (*row_text(own, receiver))
+            json_array_append_new(problems,
+                                  json_sprintf("%s: %s", row_text(head, "name"), row_text(own, receiver)));
+    }
+
+    char *text = value_text(problems);
+
+    value_replace(&problems, json_string(text));
+    free(text);
+    return problems;
+}
+
 bool handle_alert_list(struct call *call)
 {
     json_t *rows = json_array();
@@ -183,26 +228,50 @@ bool handle_alert_list(struct call *call)
     rows_for_each (receiver, call_table(call, "alerts")) {
         const char *name = row_text(receiver, "name");
 
-        json_array_append_new(
-            rows, json_pack("{s:s, s:o, s:s, s:s}", "name", name, "to", delivery_describe(receiver), "least",
-                            row_text(receiver, "level"), "problem", row_text(alerts.problems, name)));
+        json_array_append_new(rows, json_pack("{s:s, s:o, s:s, s:o}", "name", name, "to",
+                                              delivery_describe(receiver), "least",
+                                              row_text(receiver, "level"), "problem", problems_of(name)));
     }
     return call_answer(call, rows);
+}
+
+/* An export has a line for each setting, so the certificates are kept in base64. */
+static bool encode_authority(struct call *call)
+{
+    const char *pem = call_text(call, "ca");
+    size_t size = sodium_base64_ENCODED_LEN(strlen(pem), sodium_base64_VARIANT_ORIGINAL);
+
+    if (!*pem)
+        return true;
+    if (!certificate_check_authority(pem, &call->refusal))
+        return false;
+
+    char *encoded = sodium_bin2base64(memory_new(size), size, (const uint8_t *)pem, strlen(pem),
+                                      sodium_base64_VARIANT_ORIGINAL);
+
+    json_object_set_new(call->arguments, "ca", json_string(encoded));
+    free(encoded);
+    return true;
 }
 
 static bool add_receiver(struct call *call)
 {
     return call_check(call, "alerts") &&
-           call_run(call, "INSERT INTO alerts (name, level, webhook, mail, server, sender, user, password)"
-                          "  VALUES (:name, coalesce(:level, 'warning'), coalesce(:webhook, ''),"
-                          "  coalesce(:mail, '[]'), coalesce(:server, ''), coalesce(:sender, ''),"
-                          "  coalesce(:user, ''), coalesce(:password, ''))");
+           call_run(call,
+                    "INSERT INTO alerts (name, level, webhook, mail, server, sender, user, password, ca)"
+                    "  VALUES (:name, coalesce(:level, 'warning'), coalesce(:webhook, ''),"
+                    "  coalesce(:mail, '[]'), coalesce(:server, ''), coalesce(:sender, ''),"
+                    "  coalesce(:user, ''), coalesce(:password, ''), coalesce(:ca, ''))");
+}
+
+bool preview_alert_create(struct call *call)
+{
+    return encode_authority(call) && call_rehearse(call, add_receiver);
 }
 
 bool handle_alert_create(struct call *call)
 {
-    json_object_del(alerts.problems, call_text(call, "name"));
-    return call_change(call, add_receiver) &&
+    return encode_authority(call) && call_change(call, add_receiver) &&
            call_say(call, "\"%s\" gets alerts from now on; a test tells whether they arrive",
                     call_text(call, "name"));
 }
@@ -227,6 +296,17 @@ bool handle_alert_test(struct call *call)
                               "event", "this is a test of the alerts");
 
     config_keep(call->config, event);
-    return receiver && deliver(receiver, event, &call->refusal) &&
+    return receiver && deliver(receiver, event, &call->refusal) == DELIVERED &&
            call_say(call, "the server of \"%s\" took a test alert", call_text(call, "name"));
+}
+
+bool preview_alert_test(struct call *call)
+{
+    return call_find(call, "alerts", "alert", "name");
+}
+
+bool preview_alert_delete(struct call *call)
+{
+    return call_rehearse(call, remove_receiver) &&
+           preview_add(call, EFFECT_CUTS_OFF, 1, "\"%s\" from all alerts", call_text(call, "name"));
 }

@@ -12,6 +12,7 @@
 #include "appliance/config/ids.h"
 #include "appliance/config/rules.h"
 #include "appliance/config/words.h"
+#include "appliance/services/config_copies.h"
 #include "appliance/services/daemon.h"
 #include "appliance/services/quorum.h"
 #include "appliance/services/replica.h"
@@ -201,6 +202,11 @@ static void await_uptake(struct call *call, int64_t generation)
     if (laggard(generation))
         snprintf(call->caveat, sizeof call->caveat, "; but %s has not taken that up yet",
                  laggard(generation));
+
+    const char *volume = config_copies_await(generation);
+
+    if (volume && !*call->caveat)
+        snprintf(call->caveat, sizeof call->caveat, "; but volume \"%s\" has no copy of that yet", volume);
 }
 
 static bool refuse_proposal(struct call *call, int status)
@@ -295,7 +301,7 @@ static bool await_filesystem(struct call *call, const char *name)
 
     do {
         known = rows_find(json_object_get(daemon_status(), "filesystems"), "name", name);
-        if (row_flag(known, "serving"))
+        if (row_flag(known, "serving") && !row_flag(known, "waiting_for_disks"))
             return true;
     } while (!*row_text(known, "problem") && turn_await(deadline));
     known = rows_find(json_object_get(daemon_status(), "filesystems"), "name", name);
@@ -303,15 +309,31 @@ static bool await_filesystem(struct call *call, const char *name)
                        *row_text(known, "problem") ? row_text(known, "problem") : "it is recovering");
 }
 
-json_t *call_request(struct call *call, const char *filesystem, json_t *request)
+json_t *call_request_regardless(struct call *call, const char *filesystem, json_t *request)
 {
     json_t *answer = NULL;
 
     call->error = -ENOTCONN;
-    if (call_connect(call) && await_filesystem(call, filesystem))
+    if (call_connect(call))
         call->error = request_send(&call->session, filesystem, json_incref(request), &answer, &call->refusal);
     json_decref(request);
     return config_keep(call->config, answer);
+}
+
+json_t *call_request(struct call *call, const char *filesystem, json_t *request)
+{
+    if (call_connect(call) && await_filesystem(call, filesystem))
+        return call_request_regardless(call, filesystem, request);
+    call->error = -ENOTCONN;
+    json_decref(request);
+    return NULL;
+}
+
+json_t *request_rehearsal(json_t *request)
+{
+    json_object_set(request, "of", json_object_get(request, "do"));
+    json_object_set_new(request, "do", json_string("rehearse"));
+    return request;
 }
 
 static json_t *ask_of_share(struct call *call, const json_t *share, json_t *request)

@@ -88,7 +88,13 @@ bool call_connect(struct call *call);
  * too. */
 json_t *call_request(struct call *call, const char *filesystem, json_t *request);
 
-/* The same for the filesystem of the share that the argument "share" names, which is added to the request. */
+/* The same, although the filesystem is not served now. It waits until it is. */
+json_t *call_request_regardless(struct call *call, const char *filesystem, json_t *request);
+
+/* Turns a request into its rehearsal, which changes nothing, and returns it. */
+json_t *request_rehearsal(json_t *request);
+
+/* A request to the filesystem of the share that the argument "share" names, which is added to the request. */
 json_t *call_share_request(struct call *call, json_t *request);
 
 /* Adds the argument `parameter` to a request as `field`, if it was given. Returns the request. */

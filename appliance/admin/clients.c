@@ -10,6 +10,7 @@
 #include "appliance/services/connections.h"
 #include "appliance/services/replica.h"
 #include "appliance/services/reports.h"
+#include "base/macros.h"
 #include "base/memory.h"
 
 /* Objects, so that each entry is found at once. */
@@ -152,6 +153,13 @@ int64_t clients_count(const struct call *call, struct client_filter filter)
     rows_for_each (client, clients)
         matching += client_matches(client, filter);
     return matching;
+}
+
+bool clients_foresee(struct call *call, struct client_filter filter, const char *how)
+{
+    int64_t count = clients_count(call, filter);
+
+    return preview_add(call, EFFECT_CUTS_OFF, count, "%ld connected client%s%s", count, plural(count), how);
 }
 
 static int compare_clients(const void *first, const void *second)

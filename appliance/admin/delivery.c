@@ -1,10 +1,13 @@
 #include "appliance/admin/delivery.h"
 
 #include <curl/curl.h>
+#include <sodium.h>
 #include <stdlib.h>
 #include <string.h>
 
 #include "appliance/config/words.h"
+#include "base/memory.h"
+#include "base/text.h"
 
 enum { SUBJECT_MAX = 200 };
 
@@ -13,6 +16,8 @@ struct transfer {
     struct curl_slist *headers;
     struct curl_slist *recipients;
     curl_mime *body;
+    json_t *asked;   /* the recipient whom the server is about to answer for */
+    json_t *refused; /* a sentence for each that it has refused */
 };
 
 bool delivery_init(void)
@@ -67,6 +72,8 @@ static void write_mail(struct transfer *transfer, const json_t *receiver, const 
 
     strftime(date, sizeof date, "%a, %d %b %Y %T +0000", gmtime_r(&(time_t){time(NULL)}, &now));
     add_header(transfer, text_format("Date: %s", date));
+    add_header(transfer, text_format("Message-ID: <%ld.%08x%08x%s>", time(NULL), randombytes_random(),
+                                     randombytes_random(), strchr(sender, '@')));
     add_header(transfer, text_format("From: %s", sender));
     add_header(transfer, text_format("To: %s", to));
     add_header(transfer, text_format("Auto-Submitted: auto-generated"));
@@ -84,20 +91,44 @@ static void write_mail(struct transfer *transfer, const json_t *receiver, const 
     free(to);
 }
 
-/* A password goes only to a server that has proved who it is. Without one, STARTTLS is taken on trust where
- * it is offered, as between mail servers. */
+/* A password goes only to a server that has proved who it is. Without one or a CA, STARTTLS is taken on trust
+ * where it is offered, as between mail servers. */
 static void secure_mail(CURL *curl, const json_t *receiver)
 {
     bool logs_in = *row_text(receiver, "user");
-    long verifies = logs_in || strncmp(row_text(receiver, "server"), "smtps:", 6) == 0;
+    bool insists = logs_in || *row_text(receiver, "ca");
+    long verifies = insists || strncmp(row_text(receiver, "server"), "smtps:", 6) == 0;
 
-    curl_easy_setopt(curl, CURLOPT_USE_SSL, (long)(logs_in ? CURLUSESSL_ALL : CURLUSESSL_TRY));
+    curl_easy_setopt(curl, CURLOPT_USE_SSL, (long)(insists ? CURLUSESSL_ALL : CURLUSESSL_TRY));
     curl_easy_setopt(curl, CURLOPT_SSL_VERIFYPEER, verifies);
     curl_easy_setopt(curl, CURLOPT_SSL_VERIFYHOST, 2 * verifies);
     if (logs_in) {
         curl_easy_setopt(curl, CURLOPT_USERNAME, row_text(receiver, "user"));
         curl_easy_setopt(curl, CURLOPT_PASSWORD, row_text(receiver, "password"));
     }
+}
+
+/* libcurl goes on without a recipient that is refused, and tells which only here. */
+static int follow_dialogue(CURL *curl, curl_infotype kind, char *data, size_t size, void *context)
+{
+    static const char ASKING[] = "RCPT TO:<";
+    struct transfer *transfer = context;
+    bool answers = kind == CURLINFO_HEADER_IN && transfer->asked;
+
+    (void)curl;
+    if (kind != CURLINFO_HEADER_OUT && !answers)
+        return 0;
+
+    char *line = text_format("%.*s", (int)size, data);
+
+    if (answers && *line != '2')
+        json_array_append_new(transfer->refused, json_sprintf("%s (%s)", json_string_value(transfer->asked),
+                                                              text_mend(text_trim(line))));
+    value_replace(&transfer->asked, NULL);
+    if (!answers && begins(line, ASKING))
+        transfer->asked = json_stringn(line + strlen(ASKING), strcspn(line + strlen(ASKING), ">"));
+    free(line);
+    return 0;
 }
 
 static void prepare_mail(struct transfer *transfer, const json_t *receiver, const json_t *message)
@@ -114,6 +145,9 @@ static void prepare_mail(struct transfer *transfer, const json_t *receiver, cons
     curl_easy_setopt(transfer->curl, CURLOPT_MAIL_FROM, sender);
     curl_easy_setopt(transfer->curl, CURLOPT_MAIL_RCPT, transfer->recipients);
     curl_easy_setopt(transfer->curl, CURLOPT_MAIL_RCPT_ALLLOWFAILS, 1L);
+    curl_easy_setopt(transfer->curl, CURLOPT_DEBUGFUNCTION, follow_dialogue);
+    curl_easy_setopt(transfer->curl, CURLOPT_DEBUGDATA, transfer);
+    curl_easy_setopt(transfer->curl, CURLOPT_VERBOSE, 1L);
     secure_mail(transfer->curl, receiver);
     write_mail(transfer, receiver, sender, message);
 }
@@ -147,24 +181,47 @@ static bool perform(const struct transfer *transfer, struct refusal *refusal)
            refuse(refusal, NULL, "not delivered: the server answers with status %ld", status);
 }
 
-bool delivery_send(const json_t *receiver, json_t *message, struct refusal *refusal)
+static void trust(CURL *curl, const char *encoded)
+{
+    struct curl_blob pem = {.data = memory_new(strlen(encoded)), .flags = CURL_BLOB_COPY};
+
+    sodium_base642bin(pem.data, strlen(encoded), encoded, strlen(encoded), NULL, &pem.len, NULL,
+                      sodium_base64_VARIANT_ORIGINAL);
+    curl_easy_setopt(curl, CURLOPT_CAINFO_BLOB, &pem);
+    free(pem.data);
+}
+
+enum delivery delivery_send(const json_t *receiver, json_t *message, struct refusal *refusal)
 {
     struct transfer transfer = {.curl = curl_easy_init()};
 
-    if (!transfer.curl)
-        return refuse(refusal, NULL, "not delivered: libcurl cannot start");
+    if (!transfer.curl) {
+        refusal_fill(refusal, NULL, "not delivered: libcurl cannot start");
+        return NOT_DELIVERED;
+    }
+    transfer.refused = json_array();
+    if (*row_text(receiver, "ca"))
+        trust(transfer.curl, row_text(receiver, "ca"));
     if (*row_text(receiver, "webhook"))
         prepare_webhook(&transfer, receiver, message);
     else
         prepare_mail(&transfer, receiver, message);
 
-    bool delivered = perform(&transfer, refusal);
+    enum delivery outcome = perform(&transfer, refusal) ? DELIVERED : NOT_DELIVERED;
+    char *refused = value_text(transfer.refused);
 
+    if (*refused && outcome == DELIVERED)
+        outcome = DELIVERED_IN_PART;
+    if (*refused)
+        refusal_fill(refusal, NULL, "not delivered to %s", refused);
+    free(refused);
     curl_easy_cleanup(transfer.curl);
     curl_mime_free(transfer.body);
     curl_slist_free_all(transfer.recipients);
     curl_slist_free_all(transfer.headers);
-    return delivered;
+    json_decref(transfer.asked);
+    json_decref(transfer.refused);
+    return outcome;
 }
 
 json_t *delivery_describe(const json_t *receiver)

@@ -12,6 +12,8 @@
 #include "appliance/config/files.h"
 #include "appliance/config/words.h"
 #include "appliance/services/daemon.h"
+#include "appliance/services/disk_names.h"
+#include "appliance/services/found_disks.h"
 #include "appliance/services/replica.h"
 #include "appliance/services/reports.h"
 #include "appliance/services/survey.h"
@@ -39,12 +41,19 @@ static bool has_disk(const json_t *disks, const char *path)
     return false;
 }
 
-/* A {path} for each disk that the cluster's patterns find. */
+const json_t *disks_patterns(const struct call *call)
+{
+    json_t *given = json_object_get(call->arguments, "disk-patterns");
+
+    return given ? given : json_object_get(call_table(call, "cluster"), "disk_patterns");
+}
+
+/* A {path} for each disk that the patterns find. */
 static json_t *find_disks(struct call *call)
 {
     json_t *disks = config_keep(call->config, json_array());
 
-    rows_for_each (pattern, json_object_get(call_table(call, "cluster"), "disk_patterns")) {
+    rows_for_each (pattern, disks_patterns(call)) {
         glob_t found;
 
         if (glob(json_string_value(pattern), 0, NULL, &found))
@@ -90,6 +99,13 @@ static json_t *describe_member(const json_t *filesystem, const json_t *seen, jso
         json_object_update(disk, shown);
 
     int64_t number = row_number(disk, "number");
+    const json_t *known = disk_names_of(filesystem, number);
+
+    json_object_set_new(disk, "in_sight", json_boolean(*row_text(disk, "path")));
+    json_object_set_new(disk, "serial", json_pack("O?", json_object_get(known, "serial")));
+    if (!row_flag(disk, "in_sight") && known)
+        json_object_set(disk, "path", json_object_get(known, "path"));
+
     const char *path = row_text(disk, "path");
 
     json_object_update_new(disk, json_pack("{s:o, s:s, s:o, s:o}", "name",
@@ -100,18 +116,18 @@ static json_t *describe_member(const json_t *filesystem, const json_t *seen, jso
     return disk;
 }
 
-json_t *disks_of(const json_t *filesystem, const json_t *shown)
+json_t *disks_of(const json_t *filesystem)
 {
     const json_t *seen = json_object_get(served(filesystem), "disks");
-    const json_t *members = json_object_get(shown ? shown : survey_of(row_text(filesystem, "name")), "disks");
+    const json_t *members = json_object_get(survey_of(row_text(filesystem, "name")), "disks");
     json_t *disks = json_array();
 
-    rows_for_each (member, members)
+    rows_for_each (disk, seen)
         json_array_append_new(
-            disks, describe_member(filesystem, rows_find_number(seen, "number", row_number(member, "number")),
-                                   member));
-    rows_for_each (disk, members ? NULL : seen)
-        json_array_append_new(disks, describe_member(filesystem, disk, NULL));
+            disks, describe_member(filesystem, disk,
+                                   rows_find_number(members, "number", row_number(disk, "number"))));
+    rows_for_each (member, json_array_size(seen) ? NULL : members)
+        json_array_append_new(disks, describe_member(filesystem, NULL, member));
     return disks;
 }
 
@@ -186,35 +202,76 @@ static bool is_disk(const char *path)
              attribute_begins(status.st_rdev, "holders/*/dm/uuid", "mpath-"));
 }
 
+static bool probe_label(json_t *disk)
+{
+    struct found_disk found = {0};
+
+    if (!found_disk_read(row_text(disk, "path"), &found))
+        return false;
+
+    const struct copy_header *header = found_disk_header(&found);
+
+    json_object_update_new(disk, json_pack("{s:s, s:s, s:s?, s:o}", "holds", "a lernas volume", "volume",
+                                           found.label.name, "cluster", header ? header->cluster_name : NULL,
+                                           "volume_id", json_sprintf("%016lx", found_disk_volume(&found))));
+    return true;
+}
+
 static void probe_disk(json_t *disk)
 {
     blkid_probe probe = blkid_new_probe_from_filename(row_text(disk, "path"));
     const char *holds = NULL;
+    int result = -1;
 
     if (probe) {
         blkid_probe_enable_partitions(probe, true);
-        if (blkid_do_fullprobe(probe) == 0 && blkid_probe_lookup_value(probe, "TYPE", &holds, NULL))
+        if ((result = blkid_do_fullprobe(probe)) == 0 &&
+            blkid_probe_lookup_value(probe, "TYPE", &holds, NULL))
             blkid_probe_lookup_value(probe, "PTTYPE", &holds, NULL);
     }
     json_object_set_new(disk, "bytes", json_integer(probe ? blkid_probe_get_size(probe) : 0));
     json_object_set_new(disk, "holds", holds ? json_string(holds) : json_null());
+    if (!probe_label(disk) && result < 0)
+        json_object_set_new(disk, "problem", json_string("it cannot be read"));
     blkid_free_probe(probe);
+}
+
+/* The name of a disk that is gone may have passed to a new one. */
+static bool is_member(const json_t *disk, const json_t *member, const json_t *filesystem)
+{
+    return disk && (row_flag(member, "in_sight") || *row_text(disk, "problem") ||
+                    row_is(disk, "volume_id", row_text(filesystem, "id")));
 }
 
 /* A volume's disk is listed even if it is gone, so that it can be replaced. */
 static void add_members(json_t *disks, const json_t *filesystem)
 {
-    json_t *members = disks_of(filesystem, NULL);
+    json_t *members = disks_of(filesystem);
 
     rows_for_each (member, members) {
         json_t *disk = disks_find(disks, row_text(member, "path"));
 
-        if (disk)
+        json_object_set(member, "cluster", json_object_get(replica_table("cluster"), "name"));
+        json_object_set_new(member, "holds", json_null());
+        if (is_member(disk, member, filesystem))
             json_object_update(disk, member);
         else
             json_array_append(disks, member);
     }
     json_decref(members);
+}
+
+/* One that was taken out of a volume of this cluster is free again. */
+static void explain_stranger(const struct call *call, json_t *disk)
+{
+    if (!*row_text(disk, "volume_id") || json_object_get(disk, "number"))
+        return;
+    if (rows_find(call_table(call, "filesystems"), "id", row_text(disk, "volume_id")))
+        json_object_update_new(disk, json_pack("{s:n, s:n}", "volume", "cluster"));
+    else if (*row_text(disk, "cluster"))
+        json_object_set_new(
+            disk, "problem",
+            json_string("its cluster is not this one; \"lernas cluster recover\" brings a lost one back"));
 }
 
 bool handle_disk_list(struct call *call)
@@ -228,8 +285,7 @@ bool handle_disk_list(struct call *call)
     daemon_refresh();
     /* A volume's own disks are not probed: one of them may hang. */
     rows_for_each (disk, disks) {
-        json_object_set_new(disk, "volume", json_null());
-        json_object_set_new(disk, "holds", json_null());
+        json_object_update_new(disk, json_pack("{s:n, s:n, s:n}", "volume", "holds", "cluster"));
         if (volume_with(call, row_text(disk, "path")))
             continue;
         turn_unlock();
@@ -238,5 +294,32 @@ bool handle_disk_list(struct call *call)
     }
     rows_for_each (filesystem, call_table(call, "filesystems"))
         add_members(disks, filesystem);
+    rows_for_each (disk, disks)
+        explain_stranger(call, disk);
     return call_answer(call, json_incref(disks));
+}
+
+bool disks_foresee_overwriting(struct call *call, const char *path, const char *field)
+{
+    json_t *disk = config_keep(call->config, json_pack("{s:s}", "path", path));
+
+    turn_unlock();
+    probe_disk(disk);
+    turn_lock();
+    if (*row_text(disk, "problem"))
+        return call_refuse(call, field, "disk %s cannot be read", path);
+    if (*row_text(disk, "cluster") && !row_flag(call->arguments, "force"))
+        return call_refuse(
+            call, field,
+            "disk %s holds volume \"%s\" of cluster \"%s\", with its files; bring that cluster back "
+            "with \"lernas cluster recover\". Only if they are no longer wanted, overwrite them with --force",
+            path, row_text(disk, "volume"), row_text(disk, "cluster"));
+    if (*row_text(disk, "holds") && !row_flag(call->arguments, "force"))
+        return call_refuse(call, field, "disk %s holds %s; use --force to overwrite it", path,
+                           row_text(disk, "holds"));
+    if (*row_text(disk, "volume"))
+        return preview_add(call, EFFECT_DESTROYS, 1, "volume \"%s\" on disk %s, with its files",
+                           row_text(disk, "volume"), path);
+    return preview_add(call, EFFECT_DESTROYS, *row_text(disk, "holds") != '\0', "the %s on disk %s",
+                       row_text(disk, "holds"), path);
 }

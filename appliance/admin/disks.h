@@ -3,10 +3,9 @@
 
 #include "appliance/admin/call.h"
 
-/* The disks of a row of "filesystems", as a new list: number, name, path (null if this head cannot see it),
- * bytes, bytes_used, domain, state, and the heads for which it is slow or unreachable. It never waits.
- * `shown` is the answer to "volume-show", or NULL for the latest survey. */
-json_t *disks_of(const json_t *filesystem, const json_t *shown);
+/* The disks of a row of "filesystems", as a new list: number, name, the last path, serial, in_sight,
+ * bytes, bytes_used, domain, state, and the heads for which it is slow or unreachable. It never waits. */
+json_t *disks_of(const json_t *filesystem);
 
 /* The one of those that `word` names, by any of its paths or by its number; or NULL. */
 json_t *disks_find(const json_t *disks, const char *word);
@@ -17,3 +16,10 @@ bool disks_check_new(struct call *call, const char *path, const char *field);
 /* Edits the configuration so that every head looks for labels on `paths`. */
 bool disks_make_known(struct call *call, const json_t *paths);
 bool disks_is_known(struct call *call, const char *path);
+
+/* Those of the argument "disk-patterns", or else the cluster's. */
+const json_t *disks_patterns(const struct call *call);
+
+/* For a preview: what is lost if a volume takes that disk. It refuses unless the argument "force" allows
+ * that. */
+bool disks_foresee_overwriting(struct call *call, const char *path, const char *field);

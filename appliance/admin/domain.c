@@ -5,7 +5,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "appliance/admin/call.h"
+#include "appliance/admin/clients.h"
 #include "appliance/admin/handlers.h"
 #include "appliance/config/files.h"
 #include "appliance/config/words.h"
@@ -132,6 +132,21 @@ bool handle_domain_join(struct call *call)
                     row_text(call_table(call, "cluster"), "name"), call_text(call, "name"));
 }
 
+static bool foresee_restart(struct call *call)
+{
+    int64_t clients = clients_count(call, (struct client_filter){.protocol = "smb"});
+
+    return preview_add(call, EFFECT_CUTS_OFF, clients, "%ld SMB client%s, until they connect again", clients,
+                       plural(clients));
+}
+
+bool preview_domain_join(struct call *call)
+{
+    complete_arguments(call);
+    return call_rehearse(call, add_domain) && (!call_has(call, "password") || check_credentials(call)) &&
+           foresee_restart(call);
+}
+
 bool handle_domain_check(struct call *call)
 {
     return need_domain(call) && run_tool(call, "check", DOMAIN_DIRECTORY, joined(call), NULL) &&
@@ -152,4 +167,16 @@ bool handle_domain_leave(struct call *call)
            call_change(call, remove_domain) &&
            call_say(call, "the cluster has left the domain, and its account there %s",
                     deleting ? "is deleted" : "remains");
+}
+
+bool preview_domain_leave(struct call *call)
+{
+    bool deleting = call_has(call, "user") || call_has(call, "password");
+
+    if (!call_rehearse(call, remove_domain) || (deleting && !check_credentials(call)))
+        return false;
+    preview_add(call, EFFECT_CUTS_OFF, 1, "every user of domain %s; their files stay",
+                row_text(joined(call), "name"));
+    preview_add(call, EFFECT_DESTROYS, deleting, "the cluster's account in the domain");
+    return foresee_restart(call);
 }

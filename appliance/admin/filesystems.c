@@ -1,35 +1,56 @@
 /* Operations on filesystems. */
+#include <errno.h>
 #include <stdlib.h>
 #include <string.h>
 
-#include "appliance/admin/call.h"
+#include "appliance/admin/clients.h"
 #include "appliance/admin/handlers.h"
 #include "appliance/config/words.h"
 #include "appliance/services/replica.h"
 #include "appliance/services/turn.h"
 
-static bool repair(struct call *call)
-{
-    const json_t *answer = call_request(call, call_text(call, "name"), json_pack("{s:s}", "do", "repair"));
-    char *report = text_format("%s", row_text(answer, "report"));
+#define ASK_PERIOD (250 * MILLISECOND)
 
-    call_answer(call, json_pack("{s:s, s:I, s:I, s:b}", "message", text_trim(report), "mended",
-                                (json_int_t)row_number(answer, "mended"), "faults",
-                                (json_int_t)row_number(answer, "faults"), "failed",
-                                row_number(answer, "faults") > 0));
-    free(report);
-    return answer;
+/* One at a time: it waits for an earlier check, which may have passed what the caller has changed since. */
+static const json_t *start_check(struct call *call)
+{
+    for (;;) {
+        json_t *request = call_pass(call, json_pack("{s:s}", "do", "check-start"), "repair", "repair");
+        const json_t *answer = call_request(call, call_text(call, "name"), request);
+        uint64_t deadline = turn_now() + ASK_PERIOD;
+
+        if (answer || call->error != -EALREADY ||
+            !call_progress(call, json_pack("{s:s, s:i}", "what", "an earlier check", "progress", 0)))
+            return answer;
+        while (turn_await(deadline))
+            continue;
+    }
 }
 
-bool handle_fs_check(struct call *call)
+/* The job's record has only the summary, which must do if its server has moved on. */
+static bool tell_findings(struct call *call, json_t *job)
+{
+    const json_t *answer =
+        call_request(call, call_text(call, "name"),
+                     json_pack("{s:s, s:O}", "do", "check-report", "id", json_object_get(job, "id")));
+    char *report = text_format("%s", answer ? row_text(answer, "report") : row_text(job, "message"));
+
+    call_answer(call, json_pack("{s:s, s:O, s:O, s:O, s:b}", "message", text_trim(report), "id",
+                                json_object_get(job, "id"), "faults", json_object_get(job, "found"), "mended",
+                                json_object_get(job, "repaired"), "failed", !row_is(job, "state", "done")));
+    free(report);
+    return true;
+}
+
+/* For a metadata server of the first release, to which a check is no job. */
+static bool check_unseen(struct call *call)
 {
     const char *name = call_text(call, "name");
     char *report = NULL;
 
-    if (!call_find(call, "filesystems", "filesystem", "name") || !call_connect(call))
-        return false;
     if (row_flag(call->arguments, "repair"))
-        return repair(call);
+        return call_refuse(call, NULL,
+                           "the metadata server of \"%s\" runs an older release; repair from its head", name);
     turn_unlock();
 
     int faults = lernas_check(call->session, name, &report);
@@ -41,6 +62,29 @@ bool handle_fs_check(struct call *call)
                                 "failed", faults > 0));
     free(report);
     return true;
+}
+
+bool handle_fs_check(struct call *call)
+{
+    if (!call_find(call, "filesystems", "filesystem", "name"))
+        return false;
+
+    const json_t *started = start_check(call);
+
+    if (!started)
+        return call->error == -EOPNOTSUPP && check_unseen(call);
+    if (!jobs_await(call, call_text(call, "name"), row_number(started, "id")))
+        return false;
+    if (!row_is(call->result, "state", "done") && !row_is(call->result, "state", "failed"))
+        return true;
+    return tell_findings(call, config_keep(call->config, json_incref(call->result)));
+}
+
+bool preview_fs_check(struct call *call)
+{
+    return call_find(call, "filesystems", "filesystem", "name") &&
+           (!row_flag(call->arguments, "repair") ||
+            clients_foresee(call, (struct client_filter){0}, ", while their share is being mended"));
 }
 
 bool handle_inspect(struct call *call)
@@ -84,6 +128,16 @@ static bool set_preference(struct call *call)
     return call_find(call, "filesystems", "filesystem", "name") &&
            call_run(call,
                     "UPDATE filesystems SET preferred_heads = coalesce(:heads, '[]') WHERE name = :name");
+}
+
+bool preview_fs_relocate(struct call *call)
+{
+    return call_find(call, "filesystems", "filesystem", "name") && call_find(call, "heads", "head", "head");
+}
+
+bool preview_fs_prefer(struct call *call)
+{
+    return call_rehearse(call, set_preference);
 }
 
 bool handle_fs_prefer(struct call *call)
@@ -131,4 +185,18 @@ bool handle_feature_enable(struct call *call)
     return filesystem &&
            call_request(call, filesystem, json_pack("{s:s, s:s}", "do", "feature-enable", "name", name)) &&
            call_say(call, "filesystem \"%s\" has the feature \"%s\"", filesystem, name);
+}
+
+bool preview_feature_enable(struct call *call)
+{
+    const char *filesystem = filesystems_choose(call);
+    const char *name = call_text(call, "name");
+    const json_t *answer =
+        filesystem ? call_request(call, filesystem, json_pack("{s:s}", "do", "feature-list")) : NULL;
+    const json_t *feature = rows_find(json_object_get(answer, "features"), "name", name);
+
+    if (!feature)
+        return answer && call_refuse(call, "name", "there is no feature \"%.80s\"", name);
+    return preview_add(call, EFFECT_CUTS_OFF, !row_flag(feature, "enabled"),
+                       "every release without \"%s\" from filesystem \"%s\", for good", name, filesystem);
 }

@@ -73,6 +73,13 @@ static bool set_guards(struct call *call)
                           "  reserved_disks = coalesce(:disks, reserved_disks)");
 }
 
+bool preview_guard_set(struct call *call)
+{
+    return check_watchdog(call) && call_rehearse(call, set_guards) &&
+           preview_add(call, EFFECT_CUTS_OFF, row_flag(call->arguments, "reservations"),
+                       "any other machine from writing to the volumes' disks");
+}
+
 bool handle_guard_set(struct call *call)
 {
     if (!json_object_size(call->arguments))
@@ -127,7 +134,7 @@ static bool set_fence(struct call *call)
                     "  FROM heads WHERE name = :name");
 }
 
-bool handle_fence_set(struct call *call)
+static bool check_fence(struct call *call)
 {
     if (!check_agent(call))
         return false;
@@ -136,14 +143,35 @@ bool handle_fence_set(struct call *call)
             return false;
     if (strpbrk(call_text(call, "password"), "\r\n"))
         return call_refuse(call, "password", "a fence agent's password cannot hold a line break");
-    return call_change(call, set_fence) && call_say(call, "%s is reset by %s when it is lost",
-                                                    call_text(call, "name"), call_text(call, "agent"));
+    return true;
+}
+
+bool preview_fence_set(struct call *call)
+{
+    return check_fence(call) && call_rehearse(call, set_fence);
+}
+
+bool handle_fence_set(struct call *call)
+{
+    return check_fence(call) && call_change(call, set_fence) &&
+           call_say(call, "%s is reset by %s when it is lost", call_text(call, "name"),
+                    call_text(call, "agent"));
 }
 
 static bool remove_fence(struct call *call)
 {
     return call_find(call, "heads", "head", "name") &&
            call_run(call, "DELETE FROM fences WHERE head = (SELECT id FROM heads WHERE name = :name)");
+}
+
+bool preview_fence_remove(struct call *call)
+{
+    const json_t *head = rows_find(call_table(call, "heads"), "name", call_text(call, "name"));
+    bool has_agent = rows_find_number(call_table(call, "fences"), "head", head_of(head).number);
+
+    return call_rehearse(call, remove_fence) &&
+           preview_add(call, EFFECT_DESTROYS, has_agent, "the settings and password of the fence agent of %s",
+                       call_text(call, "name"));
 }
 
 bool handle_fence_remove(struct call *call)

@@ -92,6 +92,11 @@ bool handle_job_cancel(struct call *call)
     return steer(call, "job-cancel", "is cancelled");
 }
 
+bool preview_job(struct call *call)
+{
+    return find_job(call);
+}
+
 /* The job as it is now, or NULL, having refused. A wait may last for days, so the call keeps none of these.
  */
 static json_t *look_at(struct call *call, const char *filesystem, int64_t id)
@@ -132,13 +137,13 @@ static bool tell_end(struct call *call, json_t *job)
     return call_answer(call, job);
 }
 
-/* A caller that goes away ends the wait, but not the job. */
-static bool await_job(struct call *call, const char *filesystem, int64_t id)
+bool jobs_await(struct call *call, const char *filesystem, int64_t id)
 {
+    uint64_t began = turn_now();
     json_t *job;
 
     while ((job = look_at(call, filesystem, id)) && !job_has_ended(job) && tell_progress(call, job)) {
-        uint64_t deadline = turn_now() + ASK_PERIOD;
+        uint64_t deadline = turn_now() + MIN(turn_now() - began, ASK_PERIOD);
 
         json_decref(job);
         while (turn_await(deadline))
@@ -151,7 +156,7 @@ bool handle_job_wait(struct call *call)
 {
     const json_t *job = find_job(call);
 
-    return job && await_job(call, row_text(job, "filesystem"), row_number(job, "id"));
+    return job && jobs_await(call, row_text(job, "filesystem"), row_number(job, "id"));
 }
 
 bool jobs_follow(struct call *call, const char *filesystem, const json_t *answer, const char *begun)
@@ -163,7 +168,7 @@ bool jobs_follow(struct call *call, const char *filesystem, const json_t *answer
     if (!id)
         return call_say(call, "%s", begun);
     if (row_flag(call->arguments, "wait"))
-        return await_job(call, filesystem, id);
+        return jobs_await(call, filesystem, id);
     call_say(call, "%s; that is job %ld", begun, id);
     json_object_update_new(call->result,
                            json_pack("{s:I, s:s}", "id", (json_int_t)id, "filesystem", filesystem));

@@ -15,6 +15,7 @@
 
 #include "appliance/admin/call.h"
 #include "appliance/admin/handlers.h"
+#include "appliance/admin/vacancies.h"
 #include "appliance/config/files.h"
 #include "appliance/config/rules.h"
 #include "appliance/config/words.h"
@@ -133,7 +134,8 @@ static bool add_head(struct call *call)
     json_object_set_new(call->arguments, "id", json_integer(id));
     return call_check(call, "heads") &&
            call_run(call, "DELETE FROM invitations WHERE key = :key;"
-                          "INSERT INTO heads (id, name, address) VALUES (:id, :name, :address)");
+                          "INSERT INTO heads (id, name, address) VALUES (:id, :name, :address)") &&
+           vacancies_fill(call->config, call_text(call, "name"), call_text(call, "address"), &call->refusal);
 }
 
 static bool open_request(struct call *call, const uint8_t *sealed, uint8_t key[SEAL_KEY_SIZE])
@@ -275,6 +277,18 @@ static bool take_answer(struct call *call, const uint8_t *key, const uint8_t *se
     return ok;
 }
 
+static bool check_joining(struct call *call, struct sockaddr_in *member, uint8_t key[SEAL_KEY_SIZE])
+{
+    return cluster_check_blank(call) &&
+           (read_token(call_text(call, "token"), member, key) ||
+            call_refuse(call, "token", "that is not a token; copy all that \"lernas cluster token\" prints"));
+}
+
+bool preview_cluster_join(struct call *call)
+{
+    return check_joining(call, &(struct sockaddr_in){0}, (uint8_t[SEAL_KEY_SIZE]){0});
+}
+
 bool handle_cluster_join(struct call *call)
 {
     struct sockaddr_in member = {.sin_family = AF_INET, .sin_port = htons(JOIN_PORT)};
@@ -282,11 +296,8 @@ bool handle_cluster_join(struct call *call)
     uint8_t key[SEAL_KEY_SIZE];
     size_t size = 0;
 
-    if (!cluster_check_blank(call))
+    if (!check_joining(call, &member, key))
         return false;
-    if (!read_token(call_text(call, "token"), &member, key))
-        return call_refuse(call, "token",
-                           "that is not a token; copy all that \"lernas cluster token\" prints");
     snprintf(request.head, sizeof request.head, "%s", call_text(call, "head"));
     snprintf(request.address, sizeof request.address, "%s", call_text(call, "address"));
     turn_unlock();

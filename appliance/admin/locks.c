@@ -10,6 +10,7 @@
 #include "appliance/config/words.h"
 #include "appliance/services/daemon.h"
 #include "appliance/services/replica.h"
+#include "base/macros.h"
 
 enum { NAMED_IN_PREVIEW = 10 };
 

@@ -2,14 +2,20 @@
 
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 #include <time.h>
 
 #include "appliance/admin/alerts.h"
 #include "appliance/admin/handlers.h"
 #include "appliance/config/words.h"
+#include "appliance/services/quorum.h"
 #include "appliance/services/replica.h"
 #include "appliance/services/reports.h"
 #include "base/log.h"
+#include "base/macros.h"
+
+/* Heads see one event at slightly different times. */
+enum { SAME_EVENT_SECONDS = 5 };
 
 /* When the file has LOGBOOK_ENTRIES lines, it takes the place of its predecessor. */
 struct book {
@@ -17,6 +23,7 @@ struct book {
     const char *old_name;
     json_t *entries; /* the newest first */
     unsigned lines;
+    char heard_until[TIME_TEXT_MAX]; /* it lacks nothing from before */
 };
 
 static struct book events = {.name = "events.log", .old_name = "events.log.1"};
@@ -24,7 +31,12 @@ static struct book audit = {.name = "audit.log", .old_name = "audit.log.1"};
 
 static void remember(struct book *book, json_t *entry)
 {
-    json_array_insert(book->entries, 0, entry);
+    size_t place = 0;
+
+    while (entry &&
+           strcmp(row_text(json_array_get(book->entries, place), "time"), row_text(entry, "time")) > 0)
+        place++;
+    json_array_insert(book->entries, place, entry);
     json_array_remove(book->entries, LOGBOOK_ENTRIES);
 }
 
@@ -53,6 +65,8 @@ static void open_book(struct book *book)
     book->entries = json_array();
     read_file(book, book->old_name);
     read_file(book, book->name);
+    snprintf(book->heard_until, sizeof book->heard_until, "%s",
+             row_text(json_array_get(book->entries, 0), "time"));
 }
 
 static void enter(struct book *book, json_t *entry)
@@ -81,11 +95,72 @@ static void audit_came(json_t *entry)
     enter(&audit, entry);
 }
 
+static time_t time_of(const json_t *entry)
+{
+    struct tm parts = {0};
+
+    return strptime(row_text(entry, "time"), "%FT%TZ", &parts) ? timegm(&parts) : 0;
+}
+
+static bool has_entry(const struct book *book, const json_t *entry)
+{
+    rows_for_each (own, book->entries)
+        if (book == &events ? row_is(own, "event", row_text(entry, "event")) &&
+                                  labs(time_of(own) - time_of(entry)) <= SAME_EVENT_SECONDS
+                            : json_equal(own, entry))
+            return true;
+    return false;
+}
+
+/* A head asks for a book's entries "since" a time, and each of the others answers it. */
+static void missed_came(json_t *news)
+{
+    struct book *book = row_is(news, "book", events.name) ? &events : &audit;
+    json_t *entries = json_object_get(news, "entries");
+
+    if (entries) {
+        rows_for_each (entry, row_number(news, "asker") == replica_self().number ? entries : NULL)
+            if (!has_entry(book, entry))
+                enter(book, entry);
+        return;
+    }
+    json_object_set_new(news, "entries", entries = json_array());
+    rows_for_each (entry, book->entries)
+        if (strcmp(row_text(entry, "time"), row_text(news, "since")) >= 0)
+            json_array_insert(entries, 0, entry);
+    reports_send_news(NEWS_MISSED, news);
+}
+
+static void ask_for_missed(const struct book *book)
+{
+    json_t *news = json_pack("{s:s, s:s, s:i}", "book", book->name, "since", book->heard_until, "asker",
+                             replica_self().number);
+
+    reports_send_news(NEWS_MISSED, news);
+    json_decref(news);
+}
+
+void logbook_tend(void)
+{
+    static bool was_in;
+    struct book *books[] = {&events, &audit};
+
+    for (size_t i = 0; i < COUNT_OF(books) && was_in != quorum_held(); i++) {
+        if (quorum_held())
+            ask_for_missed(books[i]);
+        else /* It may have been frozen for long before it noticed. */
+            snprintf(books[i]->heard_until, TIME_TEXT_MAX, "%s",
+                     row_text(json_array_get(books[i]->entries, 0), "time"));
+    }
+    was_in = quorum_held();
+}
+
 void logbook_init(void)
 {
     open_book(&events);
     open_book(&audit);
     reports_hear_news(NEWS_AUDIT, audit_came);
+    reports_hear_news(NEWS_MISSED, missed_came);
 }
 
 static json_t *time_now(void)

@@ -20,6 +20,7 @@
 #include "appliance/admin/policies.h"
 #include "appliance/admin/rollout.h"
 #include "appliance/admin/server.h"
+#include "appliance/admin/shutdown.h"
 #include "appliance/services/machine.h"
 #include "appliance/services/places.h"
 #include "appliance/services/quorum.h"
@@ -134,13 +135,16 @@ int main(int count, char **words)
         log_error("no head can join through this one: %m");
     setpriority(PRIO_PROCESS, 0, PRIORITY);
     logbook_init();
+    shutdown_init();
     if (!alerts_init() || !rollout_init() || !policies_init()) {
         log_error("the manager's threads cannot start: %m");
         return 1;
     }
     while (services_tend()) {
         access_tend();
+        logbook_tend();
         monitor_tend();
+        shutdown_tend();
         machine_tend();
         web_tend(admin_quiet_time());
         if (turn_due(&alive_at, SECOND))
@@ -151,5 +155,5 @@ int main(int count, char **words)
                 services_shut_down();
     }
     log_info("stopped");
-    return 0;
+    return shutdown_exit_status();
 }

@@ -66,6 +66,10 @@ static void look_at_head(const json_t *head)
         note("head", name, "warning", json_sprintf("%s has shut down", name));
     else if (state == MEMBER_STABLE)
         note("head", name, "good", json_sprintf("%s is in the cluster", name));
+    rows_for_each (file, json_object_get(reports_of(head_of(head)), "mended"))
+        note(json_string_value(file), name, "warning",
+             json_sprintf("%s found its file %s damaged, and has taken a good copy; check its boot disk",
+                          name, json_string_value(file)));
 }
 
 static void look_at_address(const char *address)
@@ -95,12 +99,10 @@ static void look_at_filesystem(const json_t *filesystem)
         note("space", name, "good", json_sprintf("filesystem %s has room again", name));
 }
 
-/* A trouble is an event when it comes or changes, and when it has gone. */
-static void look_at_troubles(const json_t *filesystem)
+/* A trouble is an event when it comes or changes, and when it has gone. Takes over `troubles`, which are
+ * those of the filesystem `name`, or with "" of the cluster. */
+static void look_at_troubles(const char *name, json_t *troubles)
 {
-    const char *name = row_text(filesystem, "name");
-    json_t *troubles = troubles_of(filesystem);
-
     rows_for_each (trouble, troubles)
         note("trouble", row_text(trouble, "subject"), row_text(trouble, "level"),
              json_string(row_text(trouble, "sentence")));
@@ -120,9 +122,12 @@ static void look_at_job(const json_t *job)
                                                        : "good";
     char start[TIME_TEXT_MAX];
 
-    /* Tiering runs every so often, and is no news; nor is what ended before this manager began. */
+    bool is_routine =
+        row_is(job, "state", "done") && (row_is(job, "kind", "tier") || row_is(job, "kind", "check"));
+
+    /* Tiering and checks run every so often, and are no news; nor is what ended before this manager began. */
     if (job_has_ended(job) && strcmp(row_text(job, "ended"), time_format(monitor.started, start)) >= 0 &&
-        !(row_is(job, "kind", "tier") && row_is(job, "state", "done")))
+        !is_routine)
         note("job", subject, level,
              json_sprintf("job %ld (%s) of %s: %s%s%s", row_number(job, "id"), row_text(job, "kind"),
                           row_text(job, "filesystem"), row_text(job, "state"), *note_text ? "; " : "",
@@ -136,7 +141,7 @@ static void look_at_volumes(void)
 
     rows_for_each (filesystem, filesystems) {
         if (!row_is(filesystem, "state", "unknown"))
-            look_at_troubles(filesystem);
+            look_at_troubles(row_text(filesystem, "name"), troubles_of(filesystem));
         rows_for_each (job, json_object_get(filesystem, "jobs"))
             look_at_job(job);
     }
@@ -159,6 +164,7 @@ static void look(void)
     rows_for_each (filesystem, json_object_get(daemon_status(), "filesystems"))
         look_at_filesystem(filesystem);
     look_at_volumes();
+    look_at_troubles("", warnings_of_cluster());
 }
 
 static void add(json_t *sample, const char *name, int64_t amount)

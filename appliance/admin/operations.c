@@ -169,7 +169,10 @@ static bool take(const struct parameter *parameter, json_t *value, json_t *argum
                 json_object_set_new(arguments, parameter->name,
                                     convert(parameter->type, value, text_trim(text))) == 0;
 
-    if (!fits)
+    if (!fits && parameter->type == PARAMETER_DURATION && duration_doubt(text))
+        refusal_fill(refusal, parameter->name, "%s: \"%.80s\" %s", parameter->name, text,
+                     duration_doubt(text));
+    else if (!fits)
         refusal_fill(refusal, parameter->name, "%s must be %s, not \"%.80s\"", parameter->name,
                      expectation(parameter), parameter->type == PARAMETER_SECRET ? "..." : text);
     free(text);

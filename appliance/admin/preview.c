@@ -7,6 +7,7 @@ bool preview_add(struct call *call, enum effect_kind kind, int64_t count, const 
     static const char *const kinds[] = {
         [EFFECT_DESTROYS] = "destroys",
         [EFFECT_CUTS_OFF] = "cuts off",
+        [EFFECT_ADMITS] = "admits",
         [EFFECT_CHANGES] = "changes",
     };
     va_list arguments;
@@ -29,8 +30,6 @@ bool preview_harmless(struct call *call)
 
 bool preview_answer(struct call *call)
 {
-    if (!call->operation->preview)
-        return call_refuse(call, "dry-run", "\"%s\" has no preview", call->operation->name);
     call->effects = json_array();
 
     bool foreseen = call->operation->preview(call) &&

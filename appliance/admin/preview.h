@@ -12,7 +12,8 @@
 
 enum effect_kind {
     EFFECT_DESTROYS, /* "destroys": files, snapshots, redundancy or settings that nothing brings back */
-    EFFECT_CUTS_OFF, /* "cuts off": clients, users or administrators lose access, or gain what they lacked */
+    EFFECT_CUTS_OFF, /* "cuts off": clients, users or administrators lose access */
+    EFFECT_ADMITS,   /* "admits": somebody gains access that they lacked */
     EFFECT_CHANGES,  /* "changes": harmless, and no reason to ask */
 };
 

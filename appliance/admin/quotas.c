@@ -1,9 +1,11 @@
 /* Operations on quotas. */
+#include <string.h>
 #include <time.h>
 
 #include "appliance/admin/handlers.h"
 #include "appliance/admin/owners.h"
 #include "appliance/admin/pager.h"
+#include "appliance/config/words.h"
 #include "appliance/services/requests.h"
 #include "base/macros.h"
 
@@ -52,7 +54,8 @@ bool handle_quota_list(struct call *call)
     return pager_fetch_shares(&pager, json_pack("{s:s}", "do", "quota-list")) && pager_answer(&pager);
 }
 
-bool handle_quota_set(struct call *call)
+/* NULL, having refused. */
+static json_t *request_to_set(struct call *call)
 {
     static const char *const limits[][2] = {{"bytes", "bytes"},
                                             {"soft-bytes", "soft_bytes"},
@@ -70,8 +73,29 @@ bool handle_quota_set(struct call *call)
             refusal_fill(&call->refusal, "group",
                          "a quota is a user's or a group's; with neither, the share's");
         call->refusal.misuse = true;
-        return false;
+        return NULL;
     }
-    return owner_pass(call, request, "user") && owner_pass(call, request, "group") &&
-           call_share_request(call, json_incref(request)) && call_say(call, "the quota is set");
+    return owner_pass(call, request, "user") && owner_pass(call, request, "group") ? json_incref(request)
+                                                                                   : NULL;
+}
+
+bool handle_quota_set(struct call *call)
+{
+    json_t *request = request_to_set(call);
+
+    return request && call_share_request(call, request) && call_say(call, "the quota is set");
+}
+
+bool preview_quota_set(struct call *call)
+{
+    json_t *request = request_to_set(call);
+    const json_t *quota = request ? call_share_request(call, request_rehearsal(request)) : NULL;
+    const char *owner = call_text(call, call_has(call, "user") ? "user" : "group");
+    char size[SIZE_TEXT_MAX];
+
+    return quota && preview_add(call, EFFECT_CUTS_OFF, strcmp(state_of(quota), "full") == 0,
+                                "%s from adding to share \"%s\", with %s in %ld files there already",
+                                *owner ? owner : "everyone", call_text(call, "share"),
+                                size_format((uint64_t)row_number(quota, "bytes_used"), size),
+                                row_number(quota, "files_used"));
 }

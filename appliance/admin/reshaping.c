@@ -4,9 +4,11 @@
 
 #include "appliance/admin/disks.h"
 #include "appliance/admin/handlers.h"
+#include "appliance/admin/pager.h"
 #include "appliance/config/words.h"
 #include "appliance/services/daemon.h"
 #include "appliance/services/requests.h"
+#include "base/macros.h"
 
 /* The filesystem on the volume that the argument "name" names; or NULL, having refused. */
 static const json_t *find_volume(struct call *call)
@@ -31,16 +33,15 @@ static bool follow(struct call *call, const json_t *answer, const char *begun)
     return answer && jobs_follow(call, row_text(find_volume(call), "name"), answer, begun);
 }
 
-/* Adds the number of the disk that the argument "disk" names to a request, as `field`. */
+/* Adds the number of the disk that the argument "disk" names to a request, as `field`. It asks no metadata
+ * server, since that may be waiting for this very disk. */
 static bool name_disk(struct call *call, json_t *request, const char *field)
 {
-    const json_t *shown = ask(call, json_pack("{s:s}", "do", "volume-show"));
-
-    if (!shown)
+    if (!find_volume(call))
         return false;
     daemon_refresh();
 
-    const json_t *disks = config_keep(call->config, disks_of(find_volume(call), shown));
+    const json_t *disks = config_keep(call->config, disks_of(find_volume(call)));
     const json_t *disk = disks_find(disks, call_text(call, "disk"));
 
     if (!disk)
@@ -86,12 +87,90 @@ bool handle_volume_replace_disk(struct call *call)
                   "the new disk is in, and the old one leaves once it is empty");
 }
 
-bool handle_volume_remove_disk(struct call *call)
+bool preview_volume_add_disk(struct call *call)
+{
+    const char *path = call_text(call, "new-disk");
+
+    daemon_refresh();
+    return find_volume(call) && disks_check_new(call, path, "new-disk") &&
+           (!call_has(call, "disk") ||
+            name_disk(call, config_keep(call->config, json_object()), "replaces")) &&
+           disks_foresee_overwriting(call, path, "new-disk");
+}
+
+/* NULL, having refused. */
+static json_t *removal(struct call *call)
 {
     json_t *request = config_keep(call->config, json_pack("{s:s}", "do", "disk-remove"));
 
-    return name_disk(call, call_pass(call, request, "lose-data", "force"), "disk") &&
-           follow(call, ask(call, json_incref(request)), "the disk leaves once it is empty");
+    return name_disk(call, call_pass(call, request, "lose-data", "force"), "disk") ? json_incref(request)
+                                                                                   : NULL;
+}
+
+/* Whether the call gives up a disk that this head waits for, and so ends an outage. */
+static bool ends_outage(struct call *call, const json_t *request)
+{
+    const json_t *known = rows_find(json_object_get(daemon_status(), "filesystems"), "name",
+                                    row_text(find_volume(call), "name"));
+
+    return row_flag(request, "force") &&
+           row_flag(rows_find_number(json_object_get(known, "disks"), "number", row_number(request, "disk")),
+                    "dispensable");
+}
+
+bool handle_volume_remove_disk(struct call *call)
+{
+    json_t *request = removal(call);
+
+    if (!request)
+        return false;
+
+    const json_t *answer = ends_outage(call, request)
+                               ? call_request_regardless(call, row_text(find_volume(call), "name"), request)
+                               : ask(call, request);
+
+    return follow(call, answer, "the disk leaves once it is empty");
+}
+
+bool preview_volume_remove_disk(struct call *call)
+{
+    json_t *request = config_keep(call->config, removal(call));
+    char size[SIZE_TEXT_MAX];
+
+    if (!request)
+        return false;
+    if (ends_outage(call, request))
+        return preview_add(call, EFFECT_DESTROYS, 1,
+                           "all data that only this disk holds, which may be part of every file");
+
+    const json_t *answer = ask(call, json_incref(request_rehearsal(request)));
+    int64_t bytes = row_number(answer, "bytes_lost");
+
+    return answer && preview_add(call, EFFECT_DESTROYS, bytes, "about %s of data that only this disk holds",
+                                 size_format((uint64_t)bytes, size));
+}
+
+bool preview_volume_set_domain(struct call *call)
+{
+    return name_disk(call, config_keep(call->config, json_object()), "disk");
+}
+
+bool preview_volume_set_copies(struct call *call)
+{
+    json_t *request = call_pass(call, json_pack("{s:s}", "do", "volume-set-copies"), "copies", "copies");
+    const json_t *answer = ask(call, request_rehearsal(request));
+    int64_t old = row_number(answer, "copies");
+    int64_t new = row_number(call->arguments, "copies");
+
+    return answer &&
+           preview_add(call, EFFECT_DESTROYS, MAX(old - new, 0),
+                       "%ld of the %ld copies of all data in volume \"%s\"%s", old - new, old,
+                       call_text(call, "name"), new == 1 ? ", so that one failed disk loses data" : "");
+}
+
+bool preview_volume_upkeep(struct call *call)
+{
+    return find_volume(call);
 }
 
 bool handle_volume_set_domain(struct call *call)
@@ -153,19 +232,19 @@ bool handle_volume_set(struct call *call)
            call_say(call, "volume \"%s\" is changed", call_text(call, "name"));
 }
 
+static bool describe_damage(struct pager *pager, json_t *file)
+{
+    (void)pager;
+    request_spell_time(file, "found");
+    return true;
+}
+
 bool handle_damage_list(struct call *call)
 {
-    json_t *rows = config_keep(call->config, json_array());
+    struct pager pager = {call, "files", .describe = describe_damage};
 
-    rows_for_each (filesystem, call_table(call, "filesystems")) {
-        const json_t *answer =
-            call_request(call, row_text(filesystem, "name"), json_pack("{s:s}", "do", "damage-list"));
-
-        if (!answer)
+    rows_for_each (filesystem, call_table(call, "filesystems"))
+        if (!pager_fetch(&pager, row_text(filesystem, "name"), json_pack("{s:s}", "do", "damage-list")))
             return false;
-        json_array_extend(rows, json_object_get(answer, "files"));
-    }
-    rows_for_each (row, rows)
-        request_spell_time(row, "found");
-    return call_answer(call, json_incref(rows));
+    return pager_answer(&pager);
 }

@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "appliance/admin/call.h"
+#include "appliance/admin/clients.h"
 #include "appliance/admin/handlers.h"
 #include "appliance/admin/logbook.h"
 #include "appliance/config/files.h"
@@ -221,4 +222,11 @@ bool handle_update_cancel(struct call *call)
            call_say(
                call,
                "no further head restarts; one that has the update installed runs it from its next restart");
+}
+
+bool preview_update_start(struct call *call)
+{
+    return machine_is_image(&call->refusal) && call_rehearse(call, plan) &&
+           clients_foresee(call, (struct client_filter){.protocol = "smb"},
+                           " over SMB, for a moment as each head restarts");
 }

@@ -1,6 +1,7 @@
 /* Operations on the policies that policies.c carries out. */
 #include "appliance/admin/call.h"
 #include "appliance/admin/handlers.h"
+#include "appliance/config/retention.h"
 
 static const char SET_SCHEDULE[] =
     "UPDATE schedules SET every = coalesce(:every, every), offset = coalesce(:offset, offset),"
@@ -55,6 +56,53 @@ bool handle_schedule_delete(struct call *call)
            call_say(call, "schedule \"%s\" is deleted; its snapshots stay", call_text(call, "name"));
 }
 
+bool schedules_foresee(struct call *call, const json_t *schedule)
+{
+    int64_t count = 0;
+
+    rows_for_each (share, call_table(call, "shares")) {
+        if (row_flag(share, "deleting") ||
+            (*row_text(schedule, "share") && !row_is(share, "name", row_text(schedule, "share"))))
+            continue;
+
+        const json_t *answer =
+            call_request(call, row_text(share, "filesystem"),
+                         json_pack("{s:s, s:s, s:b}", "do", "snapshot-list", "share", row_text(share, "name"),
+                                   "space", row_number(schedule, "cap") > 0));
+        json_t *surplus = retention_surplus(schedule, json_object_get(answer, "snapshots"));
+
+        count += (int64_t)json_array_size(surplus);
+        json_decref(surplus);
+        if (!answer)
+            return false;
+    }
+    return preview_add(call, EFFECT_DESTROYS, count, "%ld snapshot%s of schedule \"%s\"", count,
+                       plural(count), row_text(schedule, "name"));
+}
+
+static bool foresee_edit(struct call *call, bool (*edit)(struct call *call))
+{
+    return call_rehearse(call, edit) &&
+           schedules_foresee(
+               call, config_row(call->config, "SELECT * FROM schedules WHERE name = :name", call->arguments));
+}
+
+/* It takes over the snapshots of an earlier schedule of its name. */
+bool preview_schedule_create(struct call *call)
+{
+    return foresee_edit(call, add_schedule);
+}
+
+bool preview_schedule_set(struct call *call)
+{
+    return foresee_edit(call, change_schedule);
+}
+
+bool preview_schedule_delete(struct call *call)
+{
+    return call_rehearse(call, remove_schedule);
+}
+
 bool handle_policy_list(struct call *call)
 {
     return answer_rows(call,
@@ -99,4 +147,14 @@ bool handle_policy_delete(struct call *call)
 {
     return call_change(call, remove_policy) &&
            call_say(call, "the policy is deleted; what is in the archive stays there");
+}
+
+bool preview_policy_set(struct call *call)
+{
+    return call_rehearse(call, set_policy);
+}
+
+bool preview_policy_delete(struct call *call)
+{
+    return call_rehearse(call, remove_policy);
 }

@@ -3,7 +3,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "appliance/admin/call.h"
+#include "appliance/admin/clients.h"
 #include "appliance/admin/handlers.h"
 #include "appliance/admin/pager.h"
 #include "appliance/config/words.h"
@@ -16,6 +16,12 @@ enum { RANGES_SHOWN = 4 };
 static json_t *ask_about(struct call *call, const char *request)
 {
     return call_share_request(call, json_pack("{s:s, s:s}", "do", request, "name", call_text(call, "name")));
+}
+
+static json_t *rehearse_about(struct call *call, const char *request)
+{
+    return call_share_request(
+        call, request_rehearsal(json_pack("{s:s, s:s}", "do", request, "name", call_text(call, "name"))));
 }
 
 static bool describe_snapshot(struct pager *pager, json_t *snapshot)
@@ -39,16 +45,56 @@ bool handle_snapshot_create(struct call *call)
                                                           call_text(call, "name"), call_text(call, "share"));
 }
 
+bool preview_snapshot_create(struct call *call)
+{
+    return rehearse_about(call, "snapshot-create");
+}
+
+static json_t *request_for_all(const struct call *call)
+{
+    return json_pack("{s:s, s:s, s:[s]}", "do", "snapshot-create", "name", call_text(call, "name"), "except",
+                     RECORDS_SHARE);
+}
+
 bool handle_snapshot_create_all(struct call *call)
 {
     const char *filesystem = filesystems_choose(call);
-    const char *name = call_text(call, "name");
 
-    return filesystem &&
-           call_request(call, filesystem,
-                        json_pack("{s:s, s:s, s:[s]}", "do", "snapshot-create", "name", name, "except",
-                                  RECORDS_SHARE)) &&
-           call_say(call, "snapshot \"%s\" of every share of \"%s\" is taken", name, filesystem);
+    return filesystem && call_request(call, filesystem, request_for_all(call)) &&
+           call_say(call, "snapshot \"%s\" of every share of \"%s\" is taken", call_text(call, "name"),
+                    filesystem);
+}
+
+bool preview_snapshot_create_all(struct call *call)
+{
+    const char *filesystem = filesystems_choose(call);
+
+    return filesystem && call_request(call, filesystem, request_rehearsal(request_for_all(call)));
+}
+
+bool preview_snapshot_delete(struct call *call)
+{
+    const json_t *answer = rehearse_about(call, "snapshot-delete");
+    char size[SIZE_TEXT_MAX];
+
+    return answer && preview_add(call, EFFECT_DESTROYS, 1,
+                                 "snapshot \"%s\" of share \"%s\", and the %s that only it holds",
+                                 call_text(call, "name"), call_text(call, "share"),
+                                 size_format((uint64_t)row_number(answer, "bytes_own"), size));
+}
+
+bool preview_snapshot_rollback(struct call *call)
+{
+    const json_t *answer = rehearse_about(call, "snapshot-rollback");
+    int64_t added = row_number(answer, "added");
+    int64_t modified = row_number(answer, "modified");
+    int64_t moved = row_number(answer, "removed") + row_number(answer, "renamed");
+
+    preview_add(call, EFFECT_DESTROYS, added, "%ld file%s made since the snapshot", added, plural(added));
+    preview_add(call, EFFECT_DESTROYS, modified, "the changes to %ld file%s", modified, plural(modified));
+    preview_add(call, EFFECT_CHANGES, moved, "%ld deleted or renamed file%s back", moved, plural(moved));
+    return answer && clients_foresee(call, (struct client_filter){.share = call_text(call, "share")},
+                                     " from the files that they have open");
 }
 
 bool handle_snapshot_delete(struct call *call)
@@ -96,34 +142,31 @@ static json_t *spell_ranges(const json_t *ranges)
     return words;
 }
 
+static bool describe_change(struct pager *pager, json_t *change)
+{
+    (void)pager;
+    json_object_set_new(change, "where", spell_ranges(json_object_get(change, "ranges")));
+    if (!*row_text(change, "path"))
+        json_object_set_new(change, "path", json_string("."));
+    return true;
+}
+
 bool handle_snapshot_diff(struct call *call)
 {
+    struct pager pager = {call, "changes", .describe = describe_change, .long_pages = true};
     json_t *request = json_pack("{s:s, s:s}", "do", "snapshot-diff", "from", call_text(call, "name"));
-    const json_t *answer = call_share_request(call, call_pass(call, request, "to", "to"));
-    json_t *changes = json_object_get(answer, "changes");
 
-    rows_for_each (change, changes) {
-        json_object_set_new(change, "where", spell_ranges(json_object_get(change, "ranges")));
-        if (!*row_text(change, "path"))
-            json_object_set_new(change, "path", json_string("."));
-    }
-    if (row_flag(answer, "more"))
-        json_array_append_new(changes,
-                              json_pack("{s:s, s:s}", "change", "more", "path", "(the list stops here)"));
-    return answer && call_answer(call, json_incref(changes));
+    return pager_fetch_shares(&pager, call_pass(call, request, "to", "to")) && pager_answer(&pager);
 }
 
-static const char *relative(const char *path)
-{
-    return path + strspn(path, "/");
-}
-
-static bool clone_path(struct call *call, const char *from, const char *to)
+/* In a preview it only rehearses. */
+static const json_t *clone_path(struct call *call, const char *from, const char *to, bool in_place)
 {
     json_t *request =
-        json_pack("{s:s, s:s, s:s}", "do", "clone", "path", relative(from), "new_path", relative(to));
+        json_pack("{s:s, s:s, s:s, s:b}", "do", "clone", "path", from, "new_path", to, "in_place", in_place);
 
-    return call_share_request(call, call_pass(call, request, "new-share", "new_share"));
+    call_pass(call, request, "new-share", "new_share");
+    return call_share_request(call, call->effects ? request_rehearsal(request) : request);
 }
 
 /* "a/b.txt" gives "a/b (monday).txt", which the same program opens. Free it. */
@@ -143,34 +186,49 @@ static char *name_beside(const char *path, const char *snapshot)
                        ending);
 }
 
-bool handle_snapshot_restore(struct call *call)
+/* The answer has the path of the copy. */
+static const json_t *restore(struct call *call)
 {
-    const char *path = relative(call_text(call, "path"));
     const char *name = call_text(call, "name");
+    json_t *request = json_pack("{s:s, s:s}", "do", "path-find", "snapshot", name);
+    const json_t *found = call_share_request(call, call_pass(call, request, "path", "path"));
+    const char *path = row_text(found, "path");
 
+    if (found && !*path)
+        refusal_fill(&call->refusal, "path",
+                     "name a file or a directory; for the whole share, roll back or clone");
     if (!*path)
-        return call_refuse(call, "path",
-                           "name a file or a directory; for the whole share, roll back or clone");
+        return NULL;
 
+    bool in_place = !call_has(call, "to");
     char *from = text_format(".snapshots/%s/%s", name, path);
-    char *to = text_format("%s", call_has(call, "to") ? relative(call_text(call, "to")) : path);
-    bool restored = clone_path(call, from, to);
+    char *beside = name_beside(path, name);
+    const json_t *answer = clone_path(call, from, in_place ? path : call_text(call, "to"), in_place);
 
-    if (!restored && call->error == -EEXIST && !call_has(call, "to")) {
-        free(to);
-        to = name_beside(path, name);
-        restored = clone_path(call, from, to);
-    }
-    if (restored) {
-        call_say(call, "it is restored as \"%s\"", to);
-        json_object_set_new(call->result, "path", json_string(to));
-    }
-    free(to);
+    if (!answer && call->error == -EEXIST && in_place)
+        answer = clone_path(call, from, beside, true);
+    free(beside);
     free(from);
-    return restored;
+    return answer;
 }
 
-bool handle_clone(struct call *call)
+bool handle_snapshot_restore(struct call *call)
+{
+    const json_t *answer = restore(call);
+
+    return answer && call_say(call, "it is restored as \"%s\"", row_text(answer, "path")) &&
+           json_object_set(call->result, "path", json_object_get(answer, "path")) == 0;
+}
+
+bool preview_snapshot_restore(struct call *call)
+{
+    const json_t *answer = restore(call);
+
+    return answer &&
+           preview_add(call, EFFECT_CHANGES, 1, "the share, to have \"%s\"", row_text(answer, "path"));
+}
+
+static bool clone_within_filesystem(struct call *call)
 {
     const json_t *share = call_find(call, "shares", "share", "share");
     const json_t *other =
@@ -181,6 +239,16 @@ bool handle_clone(struct call *call)
     if (!row_is(other, "filesystem", row_text(share, "filesystem")))
         return call_refuse(call, "new-share", "a clone shares its blocks, so it stays in filesystem \"%s\"",
                            row_text(share, "filesystem"));
-    return clone_path(call, call_text(call, "path"), call_text(call, "new-path")) &&
+    return clone_path(call, call_text(call, "path"), call_text(call, "new-path"), false);
+}
+
+bool preview_clone(struct call *call)
+{
+    return clone_within_filesystem(call);
+}
+
+bool handle_clone(struct call *call)
+{
+    return clone_within_filesystem(call) &&
            call_say(call, "\"%s\" is cloned as \"%s\"", call_text(call, "path"), call_text(call, "new-path"));
 }

@@ -35,6 +35,8 @@ static json_t *describe_head(json_t *row)
                "slow", json_false());
     copy_field(head, report, "ready", json_false());
     copy_field(head, report, "smb", json_false());
+    copy_field(head, report, "boot_disk_filling", json_false());
+    copy_field(head, report, "mended", json_array());
     copy_field(head, report, "generation", json_null());
     copy_field(head, report, "services", json_object());
     copy_field(head, report, "guards", json_object());
@@ -74,8 +76,10 @@ static void add_survey(json_t *filesystem)
     if (survey)
         json_object_update(filesystem, survey);
     json_object_set_new(filesystem, "jobs", jobs);
-    json_object_set_new(filesystem, "disks", disks_of(filesystem, NULL));
-    json_object_set_new(filesystem, "state", json_string(volume_state(survey)));
+    json_object_set_new(filesystem, "disks", disks_of(filesystem));
+    json_object_set_new(
+        filesystem, "state",
+        json_string(row_flag(filesystem, "waiting_for_disks") ? "waiting" : volume_state(survey)));
 }
 
 static json_t *describe_filesystem(json_t *row)
@@ -149,6 +153,9 @@ json_t *status_of_filesystems(void)
 
 bool handle_status(struct call *call)
 {
+    json_t *lost = lost_volumes();
+    json_t *hint = json_array_size(lost) ? lost_volumes_hint() : NULL;
+
     daemon_refresh();
 
     json_t *status =
@@ -161,6 +168,12 @@ bool handle_status(struct call *call)
     json_object_set_new(status, "heads", describe_all("heads", describe_head));
     json_object_set_new(status, "addresses", describe_all("addresses", describe_address));
     json_object_set_new(status, "filesystems", status_of_filesystems());
+    json_object_set_new(status, "lost_volumes", lost);
+    json_object_set_new(status, "warnings", warnings_of_cluster());
+    if (hint)
+        json_array_append_new(
+            json_object_get(status, "warnings"),
+            json_pack("{s:s, s:s, s:o}", "subject", "the lost volumes", "level", "bad", "sentence", hint));
     copy_field(status, daemon_status(), "counters", json_object());
     return call_answer(call, status);
 }

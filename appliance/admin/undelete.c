@@ -1,6 +1,7 @@
 /* Operations on the deleted files that a share keeps. */
 #include <stdio.h>
 #include <string.h>
+#include <time.h>
 
 #include "appliance/admin/handlers.h"
 #include "appliance/admin/owners.h"
@@ -81,4 +82,42 @@ bool handle_undelete_purge(struct call *call)
             call_text(call, "share"));
     return call_share_request(call, json_pack("{s:s}", "do", "undelete-purge")) &&
            call_say(call, "the deleted files are gone");
+}
+
+bool preview_undelete_restore(struct call *call)
+{
+    json_t *request = call_pass(call, json_pack("{s:s}", "do", "undelete-restore"), "id", "id");
+
+    return call_share_request(call, request_rehearsal(request));
+}
+
+struct losses {
+    int64_t deleted_by; /* the time */
+    int64_t files;
+    int64_t bytes;
+};
+
+static bool count_loss(struct pager *pager, json_t *file)
+{
+    struct losses *losses = pager->context;
+
+    if (row_number(file, "deleted") <= losses->deleted_by && !row_flag(file, "name_only")) {
+        losses->files++;
+        losses->bytes += row_number(file, "bytes");
+    }
+    return false;
+}
+
+/* A purge has no "keep", and so keeps none. */
+bool preview_undelete_losses(struct call *call)
+{
+    int64_t keep = row_number(call->arguments, "keep");
+    struct losses losses = {.deleted_by = keep ? time(NULL) - keep : INT64_MAX};
+    struct pager pager = {call, "files", .describe = count_loss, .context = &losses};
+    char size[SIZE_TEXT_MAX];
+
+    return pager_fetch_shares(&pager, json_pack("{s:s}", "do", "undelete-list")) &&
+           preview_add(call, EFFECT_DESTROYS, losses.files,
+                       "%ld deleted file%s of %s that share \"%s\" keeps", losses.files, plural(losses.files),
+                       size_format((uint64_t)losses.bytes, size), call_text(call, "share"));
 }

@@ -80,7 +80,7 @@ static bool add_filesystem(struct call *call)
                           "  VALUES (:filesystem, :id, :name, :copies, unixepoch())");
 }
 
-bool handle_volume_create(struct call *call)
+static bool plan(struct call *call)
 {
     const char *name = call_text(call, "name");
 
@@ -91,8 +91,24 @@ bool handle_volume_create(struct call *call)
     if (!call_has(call, "filesystem"))
         json_object_set_new(call->arguments, "filesystem",
                             json_string(json_array_size(call_table(call, "filesystems")) ? name : "main"));
-    return check_plan(call) && choose_copies(call) && format_disks(call) &&
-           call_change(call, add_filesystem) &&
+    return check_plan(call) && choose_copies(call);
+}
+
+bool preview_volume_create(struct call *call)
+{
+    if (!plan(call))
+        return false;
+    rows_for_each (disk, json_object_get(call->arguments, "disks"))
+        if (!disks_foresee_overwriting(call, json_string_value(disk), "disks"))
+            return false;
+    return true;
+}
+
+bool handle_volume_create(struct call *call)
+{
+    const char *name = call_text(call, "name");
+
+    return plan(call) && format_disks(call) && call_change(call, add_filesystem) &&
            call_say(call, "volume \"%s\" is made, with filesystem \"%s\"", name,
                     call_text(call, "filesystem"));
 }

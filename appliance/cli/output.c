@@ -137,10 +137,9 @@ static void output_guards(const json_t *head)
             printf("Guard %s on %s: %s.\n", guard, row_text(head, "name"), json_string_value(state));
 }
 
-static void output_volume_troubles(const json_t *filesystem)
+/* Takes over `troubles`. */
+static void output_sentences(json_t *troubles)
 {
-    json_t *troubles = troubles_of(filesystem);
-
     rows_for_each (trouble, troubles) {
         char *sentence = cell(trouble, "sentence");
 
@@ -185,7 +184,8 @@ static void output_troubles(const json_t *status)
         if (row_flag(status, "quorate") && !row_is(filesystem, "problem", ""))
             printf("Filesystem \"%s\": %s\n", row_text(filesystem, "name"), row_text(filesystem, "problem"));
     rows_for_each (filesystem, json_object_get(status, "filesystems"))
-        output_volume_troubles(filesystem);
+        output_sentences(troubles_of(filesystem));
+    output_sentences(json_incref(json_object_get(status, "warnings")));
     rows_for_each (head, json_object_get(status, "heads"))
         if (row_flag(head, "slow"))
             printf("Warning: %s answers slowly.\n", row_text(head, "name"));

@@ -29,9 +29,9 @@ json_t *state_read(const char *export)
     return state;
 }
 
-json_t *state_of(struct config *config)
+json_t *state_of(const json_t *settings)
 {
-    char *export = export_write_verbatim(config);
+    char *export = export_write_verbatim(settings);
     json_t *state = state_read(export);
 
     free(export);

@@ -9,7 +9,7 @@
 
 /* Each returns a new value. */
 json_t *state_read(const char *export);
-json_t *state_of(struct config *config);
+json_t *state_of(const json_t *settings);
 json_t *changes_between(const json_t *before, const json_t *after);
 
 /* The verbatim export. Free it. */

@@ -8,8 +8,9 @@
 
 const struct section_kind section_kinds[SECTION_KINDS] = {
     {"cluster", "cluster", NULL,
-     "cache_size,disk_patterns,share_mode,share_networks,share_root_squash,discovery,smb1,patience", "",
-     NULL},
+     "cache_size,disk_patterns,share_mode,share_networks,share_root_squash,discovery,smb1,patience,disk_"
+     "timeout",
+     "", NULL},
     {"address", "addresses", "address", "home", "", "TRUE"},
     {"filesystem", "filesystems", "name", "id,volume,copies,preferred_heads,scrub_every", "id,volume", NULL},
     {"share", "shares", "name",
@@ -20,7 +21,7 @@ const struct section_kind section_kinds[SECTION_KINDS] = {
     {"user", "users", "name", "uid,groups,nt_hash", "", "TRUE"},
     {"schedule", "schedules", "name", "share,every,offset,keep,cap", "", "TRUE"},
     {"policy", "tier_policies", "share", "idle,min_size,above,every", "", "TRUE"},
-    {"alert", "alerts", "name", "level,webhook,mail,server,sender,user,password", "", "TRUE"},
+    {"alert", "alerts", "name", "level,webhook,mail,server,sender,user,password,ca", "", "TRUE"},
 };
 
 static void write_section(FILE *out, const struct section_kind *kind, const json_t *columns,
@@ -38,9 +39,8 @@ static void write_section(FILE *out, const struct section_kind *kind, const json
     }
 }
 
-static char *write_text(struct config *config, char *(*spell)(const json_t *value))
+static char *write_text(const json_t *settings, char *(*spell)(const json_t *value))
 {
-    json_t *settings = config_keep(config, config_settings(config));
     char *text;
     size_t size;
     FILE *out = open_memstream(&text, &size);
@@ -48,7 +48,7 @@ static char *write_text(struct config *config, char *(*spell)(const json_t *valu
     fputs("# A lernas configuration, for \"lernas config import\". It holds passwords, or what is as good.\n",
           out);
     for (const struct section_kind *kind = section_kinds; kind < section_kinds + SECTION_KINDS; kind++) {
-        json_t *columns = config_keep(config, list_split(kind->columns));
+        json_t *columns = list_split(kind->columns);
         json_t *table = json_object_get(settings, kind->table);
 
         if (!kind->key)
@@ -56,6 +56,7 @@ static char *write_text(struct config *config, char *(*spell)(const json_t *valu
         rows_for_each (row, table)
             if (!row_flag(row, "deleting"))
                 write_section(out, kind, columns, row, spell);
+        json_decref(columns);
     }
     fclose(out);
     return text;
@@ -63,10 +64,10 @@ static char *write_text(struct config *config, char *(*spell)(const json_t *valu
 
 char *export_write(struct config *config)
 {
-    return write_text(config, syntax_write);
+    return write_text(config_keep(config, config_settings(config)), syntax_write);
 }
 
-char *export_write_verbatim(struct config *config)
+char *export_write_verbatim(const json_t *settings)
 {
-    return write_text(config, value_text);
+    return write_text(settings, value_text);
 }

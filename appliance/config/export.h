@@ -20,5 +20,5 @@ char *export_write(struct config *config);
 bool export_read(struct config *config, const char *text, struct refusal *refusal);
 
 /* The same for the history, which every release reads: a value is the rest of its line, whatever it holds. */
-char *export_write_verbatim(struct config *config);
+char *export_write_verbatim(const json_t *settings);
 bool export_read_verbatim(struct config *config, const char *text, struct refusal *refusal);

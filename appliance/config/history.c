@@ -35,7 +35,7 @@ static const char LIST[] =
 
 bool history_record(struct config *config, const char *who, const char *what, struct refusal *refusal)
 {
-    char *export = export_write_verbatim(config);
+    char *export = export_write_verbatim(config_keep(config, config_settings(config)));
     json_t *values = json_pack("{s:s, s:s, s:s, s:i}", "who", who, "what", what, "export", export, "room",
                                IMAGE_BYTES_MAX);
 
@@ -58,6 +58,8 @@ static json_t *changes_to_undo(const json_t *row, const json_t *before, const js
 
     if (begins(row_text(row, "what"), "share delete "))
         refusal_fill(refusal, NULL, "it deleted a share's files, which nothing brings back");
+    else if (begins(row_text(row, "what"), "share set ") && strstr(row_text(row, "what"), " --copies "))
+        refusal_fill(refusal, NULL, "it set a share's copies; change those with \"lernas share set\"");
     else if (!changes)
         refusal_fill(refusal, NULL, "the state before it is not kept");
     else if (!json_array_size(changes))
@@ -74,7 +76,7 @@ static json_t *changes_to_undo(const json_t *row, const json_t *before, const js
 json_t *history_list(struct config *config)
 {
     json_t *rows = config_rows(config, LIST, NULL);
-    json_t *now = config_keep(config, state_of(config));
+    json_t *now = config_keep(config, state_of(config_keep(config, config_settings(config))));
     json_t *before = NULL;
     struct refusal refusal;
 
@@ -95,7 +97,7 @@ json_t *history_list(struct config *config)
 static bool undo_row(struct config *config, const json_t *previous, const json_t *row,
                      struct refusal *refusal)
 {
-    json_t *now = config_keep(config, state_of(config));
+    json_t *now = config_keep(config, state_of(config_keep(config, config_settings(config))));
     json_t *changes = changes_to_undo(row, config_keep(config, state_after(previous)),
                                       config_keep(config, state_after(row)), now, refusal);
 

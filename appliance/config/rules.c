@@ -186,7 +186,7 @@ static bool check_all_listed(const struct check *check, const char *field, const
     return true;
 }
 
-enum { PATIENCE_SECONDS_MAX = 10 };
+enum { PATIENCE_SECONDS_MAX = 10, DISK_TIMEOUT_SECONDS_MIN = 10, CA_BYTES_MAX = 64 << 10 };
 
 static bool check_cluster(const struct check *check)
 {
@@ -198,6 +198,10 @@ static bool check_cluster(const struct check *check)
                       "the cache needs at least 64M; 0 takes a quarter of memory");
     if (row_number(check->row, "patience") > PATIENCE_SECONDS_MAX)
         return refuse(check->refusal, "patience", "patience is at most %d seconds", PATIENCE_SECONDS_MAX);
+    if (row_number(check->row, "disk_timeout") < DISK_TIMEOUT_SECONDS_MIN ||
+        row_number(check->row, "disk_timeout") > YEAR_SECONDS)
+        return refuse(check->refusal, "disk-timeout", "the disk timeout is from %d seconds to a year",
+                      DISK_TIMEOUT_SECONDS_MIN);
     if (strlen(mode) < 3 || strlen(mode) > 4 || mode[strspn(mode, "01234567")])
         return refuse(check->refusal, "share-mode", "\"%.80s\" is not a mode such as 0775", mode);
     rows_for_each (pattern, json_object_get(check->row, "disk_patterns"))
@@ -398,7 +402,11 @@ static bool check_mail(const struct check *check)
 static bool check_alert(const struct check *check)
 {
     bool has_webhook = *row_text(check->row, "webhook");
+    const char *ca = row_text(check->row, "ca");
 
+    if (strlen(ca) > CA_BYTES_MAX || ca[strspn(ca, LETTERS_AND_DIGITS "+/=")])
+        return refuse(check->refusal, "ca",
+                      "a CA's certificates take at most 48 KiB, and are kept in base64");
     if (!check_plain_name(check, "alert", "name", PLAIN_NAME_MAX) ||
         !check_field(check, "level", "^(|good|warning|bad)$", "good, warning or bad"))
         return false;

@@ -205,5 +205,16 @@ static const char RETIRED_IDS[] =
     "DELETE FROM retired_ids WHERE (kind, id) IN"
     "  (SELECT 'uid', uid FROM users UNION ALL SELECT 'gid', gid FROM groups);";
 
-const char *const schema_steps[] = {FIRST_RELEASE, UPKEEP,   DIRECTORY,   TIME_MACHINE, POLICIES,
-                                    ROUTER_IDS,    PATIENCE, RETIRED_IDS, NULL};
+/* The places of heads that are gone, until others join in them. */
+static const char VACANCIES[] = "CREATE TABLE vacancies ("
+                                "  name TEXT NOT NULL UNIQUE,"
+                                "  address TEXT NOT NULL,"
+                                "  homes LIST NOT NULL," /* the service addresses whose home it was */
+                                "  ranks LIST NOT NULL," /* filesystem -> its place in preferred_heads */
+                                "  fence LIST);";
+
+static const char STALLS[] = "ALTER TABLE cluster ADD disk_timeout DURATION NOT NULL DEFAULT 600;"
+                             "ALTER TABLE alerts ADD ca TEXT NOT NULL DEFAULT '';"; /* PEM, in base64 */
+
+const char *const schema_steps[] = {FIRST_RELEASE, UPKEEP,      DIRECTORY, TIME_MACHINE, POLICIES, ROUTER_IDS,
+                                    PATIENCE,      RETIRED_IDS, VACANCIES, STALLS,       NULL};

@@ -9,9 +9,27 @@ static void add(json_t *troubles, json_t *subject, const char *level, json_t *se
         troubles, json_pack("{s:o, s:s, s:o}", "subject", subject, "level", level, "sentence", sentence));
 }
 
+/* As "disk 4 (/dev/sdc, serial 1A2B) of volume pool". */
 static json_t *disk_subject(const json_t *filesystem, const json_t *disk)
 {
-    return json_sprintf("disk %ld of volume %s", row_number(disk, "number"), row_text(filesystem, "volume"));
+    const char *path = row_text(disk, "path");
+    const char *serial = row_text(disk, "serial");
+
+    return json_sprintf("disk %ld%s%s%s%s%s of volume %s", row_number(disk, "number"), *path ? " (" : "",
+                        path, *serial ? ", serial " : "", serial, *path ? ")" : "",
+                        row_text(filesystem, "volume"));
+}
+
+static void add_failed_recalls(json_t *troubles, const json_t *filesystem)
+{
+    const json_t *failures = json_object_get(filesystem, "failed_recalls");
+    const json_t *first = json_array_get(failures, 0);
+
+    if (first)
+        add(troubles, json_sprintf("the archive of filesystem %s", row_text(filesystem, "name")), "bad",
+            json_sprintf("the file %s in share %s%s cannot be brought back from the archive: %s",
+                         row_text(first, "path"), row_text(first, "share"),
+                         json_array_size(failures) > 1 ? ", and more," : "", row_text(first, "cause")));
 }
 
 static void add_damage(json_t *troubles, const json_t *filesystem)
@@ -21,7 +39,9 @@ static void add_damage(json_t *troubles, const json_t *filesystem)
 
     if (row_number(filesystem, "chunks_lost"))
         add(troubles, json_sprintf("the reach of volume %s", volume), "bad",
-            json_sprintf("some data of volume %s is on no working disk; bring a failed disk back", volume));
+            json_sprintf("some data of volume %s is on no working disk, and clients wait for it; bring a "
+                         "failed disk back, or remove it and give its data up",
+                         volume));
     if (first)
         add(troubles, json_sprintf("the data of volume %s", volume), "bad",
             json_sprintf("the file %s in share %s%s cannot be read from any copy; restore what is damaged",
@@ -50,11 +70,15 @@ json_t *troubles_of(const json_t *filesystem)
     json_t *troubles = json_array();
 
     add_damage(troubles, filesystem);
-    rows_for_each (disk, disks)
+    add_failed_recalls(troubles, filesystem);
+    rows_for_each (disk, disks) {
+        json_t *subject = disk_subject(filesystem, disk);
+
         if (row_is(disk, "state", "failed"))
-            add(troubles, disk_subject(filesystem, disk), "bad",
-                json_sprintf("disk %ld of volume %s has failed; bring it back or replace it",
-                             row_number(disk, "number"), volume));
+            add(troubles, json_incref(subject), "bad",
+                json_sprintf("%s has failed; bring it back or replace it", json_string_value(subject)));
+        json_decref(subject);
+    }
     if (row_number(filesystem, "chunks_degraded"))
         add(troubles, json_sprintf("the redundancy of volume %s", volume), "warning",
             json_sprintf("some data of volume %s has fewer copies than it should", volume));

@@ -188,7 +188,21 @@ static bool all_agree(struct lab *lab, const struct lab_head *head)
     return ok;
 }
 
+static bool is_blank(struct lab *lab, const struct lab_head *head)
+{
+    json_t *status = machine_lernas(lab, head, TOOL("status"), NULL);
+    bool blank = status && row_is(status, "cluster", "");
+
+    json_decref(status);
+    return blank;
+}
+
+/* A head that is in no cluster has nothing to wait for. */
 bool cluster_await(struct lab *lab, const struct lab_head *head)
 {
-    return (head && !in_action(lab, head)) || await(lab, all_agree, head);
+    if (head && !in_action(lab, head))
+        return true;
+    if (head && !await(lab, manager_answers, head))
+        return false;
+    return (head && is_blank(lab, head)) || await(lab, all_agree, head);
 }

@@ -16,6 +16,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include "appliance/admin/shutdown.h"
 #include "appliance/config/files.h"
 #include "appliance/config/words.h"
 #include "appliance/lab/adapter.h"
@@ -146,6 +147,7 @@ static bool supervise(pid_t manager, int signals, int watchdog)
     struct signalfd_siginfo caught;
     bool asked = false;
     char message[64];
+    int status;
 
     for (int silence = 0;;) {
         if (poll(sources, COUNT_OF(sources), 1000) == 0 && ++silence == WATCHDOG_SECONDS) {
@@ -158,9 +160,9 @@ static bool supervise(pid_t manager, int signals, int watchdog)
             asked = true;
             kill(manager, SIGTERM);
         }
-        for (pid_t ended; (ended = waitpid(-1, NULL, WNOHANG)) > 0;)
+        for (pid_t ended; (ended = waitpid(-1, &status, WNOHANG)) > 0;)
             if (ended == manager)
-                return asked;
+                return asked || (WIFEXITED(status) && WEXITSTATUS(status) == EXIT_CLUSTER_SHUT_DOWN);
     }
 }
 

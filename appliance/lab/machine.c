@@ -86,6 +86,19 @@ bool machine_power_off(struct lab *lab, const struct lab_head *head)
     return cgroup_destroy(lab, head->name);
 }
 
+bool machine_wipe(struct lab *lab, const struct lab_head *head)
+{
+    if (machine_running(lab, head))
+        return lab_refuse(lab, "%s is on; \"lernas lab kill %s\" powers it off", head->name, head->name);
+
+    char *path = text_format("%s/%s", lab->directory, head->name);
+    int error = directory_remove(path);
+    bool ok = !error || lab_refuse(lab, "%s cannot be removed: %s", path, strerror(-error));
+
+    free(path);
+    return ok;
+}
+
 void machine_shut_down(struct lab *lab, const struct lab_head *head)
 {
     pid_t init = cgroup_init(lab, head->name);

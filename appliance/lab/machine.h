@@ -9,6 +9,9 @@ bool machine_power_on(struct lab *lab, const struct lab_head *head);
 /* The cable goes first, so that nobody is told. */
 bool machine_power_off(struct lab *lab, const struct lab_head *head);
 
+/* Gives a head that is off a blank boot disk. */
+bool machine_wipe(struct lab *lab, const struct lab_head *head);
+
 /* Begins a clean shutdown. */
 void machine_shut_down(struct lab *lab, const struct lab_head *head);
 

@@ -34,6 +34,7 @@ static const struct operation verbs[] = {
     {"info", .summary = "Show the lab's addresses, disks and passwords"},
     {"kill", "Power a head off", ONE_HEAD},
     {"start", "Power a head on", ONE_HEAD},
+    {"wipe", "Give a head that is off a blank boot disk", ONE_HEAD},
     {"freeze", "Stop every process of a head in mid-flight", ONE_HEAD},
     {"thaw", "Let a frozen head go on", ONE_HEAD},
     {"cut", "Cut a head off the network, with its disks still attached", ONE_HEAD},
@@ -130,6 +131,8 @@ static bool act_on_head(struct lab *lab, const struct command *command)
 
     if (!lab_find_head(lab, row_text(command->arguments, "head"), &head))
         return false;
+    if (is(command, "wipe"))
+        return machine_wipe(lab, &head);
     if (!wiring_exists(lab))
         return lab_refuse(lab, "the lab is down; \"lernas lab up\" starts it");
     if (is(command, "kill"))

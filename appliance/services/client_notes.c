@@ -6,10 +6,12 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
+#include <time.h>
 
 #include "appliance/config/files.h"
 #include "appliance/config/words.h"
 #include "base/macros.h"
+#include "base/text.h"
 #include "lib/client_notes.h"
 
 /* An NFS client may claim any number of uids, and every report would carry them. */
@@ -99,4 +101,34 @@ json_t *client_notes_read(const char *address, const json_t *connected)
             unlinkat(dirfd(directory), entry->d_name, 0);
     closedir(directory);
     return notes;
+}
+
+static void end_sessions_at(const char *address, const json_t *users, pid_t group)
+{
+    char path[PATH_MAX];
+    DIR *directory = opendir(directory_of(address, path));
+
+    for (const struct dirent *entry; directory && (entry = readdir(directory));) {
+        const char *process =
+            begins(entry->d_name, "smb ") ? strchr(entry->d_name + strlen("smb "), ' ') : NULL;
+        pid_t smbd = process ? (pid_t)strtol(process, NULL, 10) : 0;
+        char target[PATH_MAX] = "";
+
+        if (smbd > 0 && readlinkat(dirfd(directory), entry->d_name, target, sizeof target - 1) > 0 &&
+            strchr(target, '/') && json_object_get(users, strchr(target, '/') + 1) && getpgid(smbd) == group)
+            kill(smbd, SIGTERM);
+    }
+    if (directory)
+        closedir(directory);
+}
+
+void client_notes_end_sessions(const json_t *users, pid_t group)
+{
+    DIR *addresses = json_object_size(users) ? opendir(CLIENT_NOTES_DIRECTORY) : NULL;
+
+    for (const struct dirent *entry; addresses && (entry = readdir(addresses));)
+        if (entry->d_name[0] != '.')
+            end_sessions_at(entry->d_name, users, group);
+    if (addresses)
+        closedir(addresses);
 }

@@ -12,3 +12,7 @@ uint64_t client_notes_mark(const char *address);
 /* A new object: "PROTOCOL CLIENT" -> [[users], [shares]]. The keys of `connected` are of the same form, and
  * are those that have a connection. Notes that no longer hold are removed. */
 json_t *client_notes_read(const char *address, const json_t *connected);
+
+/* Ends each smbd that serves a user who is a key of `users`. A note may outlive its process, so only those in
+ * smbd's process `group` count. */
+void client_notes_end_sessions(const json_t *users, pid_t group);

@@ -8,6 +8,8 @@
 #include "appliance/config/files.h"
 #include "appliance/config/words.h"
 #include "appliance/guards/reservations.h"
+#include "appliance/services/config_copies.h"
+#include "appliance/services/disk_names.h"
 #include "appliance/services/places.h"
 #include "appliance/services/process.h"
 #include "appliance/services/quorum.h"
@@ -43,6 +45,7 @@ static struct {
     struct process process;
     char *program;
     uint64_t rendered;
+    int64_t copy_generation;
     uint64_t edition;
     uint64_t lives;
     struct life life;
@@ -95,6 +98,11 @@ static void configure(void)
     json_object_set(config, "disk_patterns", json_object_get(cluster, "disk_patterns"));
     json_object_set_new(config, "drained", json_boolean(row_flag(replica_head(replica_self()), "drained")));
     json_object_set_new(config, "trace", json_boolean(row_flag(cluster, "trace")));
+    json_object_set(config, "disk_timeout_seconds", json_object_get(cluster, "disk_timeout"));
+    lernasd.copy_generation = config_copies_packed();
+    json_object_set_new(
+        config, "config_copy",
+        json_pack("{s:s, s:I}", "file", CONFIG_COPY_FILE, "generation", (json_int_t)lernasd.copy_generation));
     json_object_set_new(config, "heads", describe_heads());
     json_object_set_new(config, "filesystems", describe_filesystems());
 
@@ -137,6 +145,7 @@ static void take_status(json_t *status)
     struct life *life = &lernasd.life;
 
     value_replace(&life->status, status);
+    disk_names_learn(status);
     rows_for_each (filesystem, json_object_get(status, "filesystems"))
         if (row_flag(filesystem, "serving") && !list_has(life->filesystems, row_text(filesystem, "name")))
             json_array_append(life->filesystems, json_object_get(filesystem, "name"));
@@ -205,7 +214,7 @@ static bool is_settling(void)
 {
     bool has_filesystem = json_array_size(lernasd.life.filesystems) > 0;
 
-    return !daemon_configured() || (has_filesystem && !lernasd.life.has_records);
+    return !daemon_configured() || (has_filesystem && !lernasd.life.has_records) || config_copies_under_way();
 }
 
 static void *watch(void *unused)
@@ -274,7 +283,7 @@ void daemon_tend(void)
         lernasd.process.failures = 0;
         return;
     }
-    if (render_news(&lernasd.rendered))
+    if (render_news(&lernasd.rendered) || lernasd.copy_generation != config_copies_packed())
         configure();
     if (reservations_admit() &&
         process_keep(&lernasd.process, COMMAND(lernasd.program, "--config", DAEMON_CONF)))

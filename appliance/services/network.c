@@ -42,6 +42,11 @@ struct placement network_locate(const char *address)
         if ((address_in(each->ifa_addr) ^ wanted) & address_in(each->ifa_netmask))
             continue;
         placement.present |= address_in(each->ifa_addr) == wanted;
+        /* RFC 3021 leaves both addresses of the smallest network to hosts. */
+        uint32_t hosts = ~ntohl(address_in(each->ifa_netmask));
+        uint32_t host = ntohl(wanted) & hosts;
+
+        placement.names_network |= hosts > 1 && (host == 0 || host == hosts);
         if (!*placement.interface) {
             snprintf(placement.interface, IF_NAMESIZE, "%.*s", (int)strcspn(each->ifa_name, ":"),
                      each->ifa_name);

@@ -10,6 +10,7 @@
 struct placement {
     char interface[IF_NAMESIZE]; /* the one whose network holds the address; empty if none does */
     bool linked;                 /* that interface is up and has a carrier */
+    bool names_network;          /* it is the network's own address, or that for broadcasts */
     bool present;                /* this head has the address now */
 };
 

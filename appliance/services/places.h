@@ -14,5 +14,8 @@
 #define STATE_HEAD_ID "head-id"
 #define STATE_CLUSTER_KEY "cluster.key"
 #define STATE_CONFIG "config.db"
+#define STATE_PEERS "peers.db"
 #define STATE_LEDGER "ledger"
+#define STATE_ROSTERS "rosters"
+#define STATE_DISKS "disks.json"
 #define STATE_CERTIFICATE "web.pem"

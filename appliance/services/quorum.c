@@ -38,6 +38,9 @@ static struct {
     struct process reload;
     uint64_t rendered;
     bool must_reload;
+    json_t *nodes;        /* as last rendered */
+    json_t *loaded_nodes; /* as corosync has them */
+    bool omits_moved;
     head_set leavers; /* in the ring, but no longer in the configuration */
     uint64_t left_by;
     struct group *groups[GROUP_COUNT];
@@ -172,6 +175,14 @@ static void write_key(void)
         log_error("%s cannot be written", COROSYNC_KEY);
 }
 
+/* corosync takes no new address for a node that it knows. So such a head is left out of one reload. */
+static bool has_moved(const json_t *head)
+{
+    const json_t *node = rows_find_number(quorum.loaded_nodes, "id", row_number(head, "id"));
+
+    return quorum.corosync.pid && node && !row_is(node, "address", row_text(head, "address"));
+}
+
 /* Heads may share a host name, or have each other's, so only this head's node is named. corosync.conf has no
  * quoting: a name that could be syntax is left out, and corosync then goes by the address. */
 static json_t *nodes(void)
@@ -184,6 +195,9 @@ static json_t *nodes(void)
     rows_for_each (head, replica_table("heads")) {
         bool named = plain && head_id_equal(head_of(head), replica_self());
 
+        quorum.omits_moved |= has_moved(head);
+        if (has_moved(head))
+            continue;
         json_array_append_new(list, json_pack("{s:I, s:s, s:s}", "id", row_number(head, "id"), "address",
                                               row_text(head, "address"), "host_name",
                                               named ? machine.nodename : ""));
@@ -222,7 +236,12 @@ static void configure(void)
                               COROSYNC_KEY, "token", token, "ping_timeout", 4 * token);
 
     json_object_set_new(extra, "tie_breaker", json_boolean(tie_breaker_expected()));
-    json_object_set_new(extra, "nodes", nodes());
+    if (has_moved(replica_head(replica_self()))) {
+        abandon("is restarted, on this head's new address");
+        value_replace(&quorum.loaded_nodes, NULL);
+    }
+    value_replace(&quorum.nodes, nodes());
+    json_object_set(extra, "nodes", quorum.nodes);
     write_key();
     if (render_file("corosync.conf", COROSYNC_CONF, extra) && quorum.corosync.pid)
         reload_anew();
@@ -232,6 +251,10 @@ static void note_loaded(void)
 {
     quorum.must_reload = false;
     quorum.reload.failures = 0;
+    value_replace(&quorum.loaded_nodes, json_incref(quorum.nodes));
+    if (quorum.omits_moved)
+        quorum.rendered = 0;
+    quorum.omits_moved = false;
 }
 
 /* Some changes corosync takes only at its start, such as a new address for an id that it knows. A head that
@@ -241,6 +264,7 @@ static void reload(void)
     if (quorum.reload.failures >= RELOAD_ATTEMPTS) {
         abandon("refuses its new configuration, and is restarted");
         note_loaded();
+        value_replace(&quorum.loaded_nodes, NULL);
     } else if (process_errand(&quorum.reload, COMMAND("corosync-cfgtool", "-R"))) {
         note_loaded();
     }

@@ -32,6 +32,9 @@ static struct {
     int own_outcome;
     uint64_t retry_at;
     struct refusal trouble;
+    json_t *peers;       /* what STATE_PEERS was last written for */
+    bool config_damaged; /* it was, at the start */
+    bool only_peers;     /* and still is, so the copy has nothing but those */
 } replica;
 
 char *replica_path(const char *name)
@@ -76,10 +79,28 @@ static char *load(const char *name, size_t *size, struct refusal *refusal)
     return data;
 }
 
+static bool adopt_file(const char *name, struct refusal *refusal)
+{
+    size_t size = 0;
+    char *image = load(name, &size, refusal);
+    bool ok = image && (size || refuse(refusal, NULL, "%s is empty", name)) && adopt(image, size, refusal);
+
+    free(image);
+    return ok;
+}
+
+static bool load_configuration(struct refusal *refusal)
+{
+    if (adopt_file(STATE_CONFIG, refusal))
+        return true;
+    log_warning(STATE_CONFIG " is damaged, and will be taken from the others: %s", refusal->reason);
+    replica.config_damaged = replica.only_peers = true;
+    return adopt_file(STATE_PEERS, &(struct refusal){0});
+}
+
 bool replica_init(const char *state_directory, struct refusal *refusal)
 {
     size_t key_size = 0;
-    size_t image_size = 0;
     uint64_t number = 0;
 
     replica.directory = state_directory;
@@ -90,22 +111,19 @@ bool replica_init(const char *state_directory, struct refusal *refusal)
         return errno == ENOENT && adopt(NULL, 0, refusal);
 
     char *key = load(STATE_CLUSTER_KEY, &key_size, refusal);
-    char *image = load(STATE_CONFIG, &image_size, refusal);
-    bool ok = key && image;
+    bool ok = key && number_parse(text_trim(id), HEAD_MAX, &number) && key_size == CLUSTER_KEY_SIZE &&
+              load_configuration(refusal);
 
-    if (ok &&
-        (!number_parse(text_trim(id), HEAD_MAX, &number) || key_size != CLUSTER_KEY_SIZE || !image_size))
-        ok = refuse(refusal, NULL, "the files in %s are damaged; empty it, and join the cluster again",
-                    state_directory);
     if (ok) {
         replica.self.number = (uint32_t)number;
         memcpy(replica.key, key, CLUSTER_KEY_SIZE);
-        ok = adopt(image, image_size, refusal);
     }
     free(id);
     free(key);
-    free(image);
-    return ok;
+    return ok || refuse(refusal, NULL,
+                        "the files in %s are damaged; empty it, and join the cluster again, or if no head is "
+                        "left use \"lernas cluster recover\"",
+                        state_directory);
 }
 
 static void remove_state(const char *name)
@@ -123,6 +141,8 @@ bool replica_enrol(struct head_id self, const uint8_t key[CLUSTER_KEY_SIZE], con
 
     snprintf(id, sizeof id, "%u\n", self.number);
     remove_state(STATE_LEDGER);
+    /* Another cluster's ballots would outrank this one's. */
+    remove_state(STATE_ROSTERS);
     /* The id goes last: without it, the other files count for nothing. */
     if (!save(STATE_CLUSTER_KEY, key, CLUSTER_KEY_SIZE, refusal) ||
         !save(STATE_CONFIG, image, size, refusal) || !save(STATE_HEAD_ID, id, strlen(id), refusal) ||
@@ -139,7 +159,10 @@ void replica_forget(void)
     remove_state(STATE_HEAD_ID);
     remove_state(STATE_CLUSTER_KEY);
     remove_state(STATE_CONFIG);
+    remove_state(STATE_PEERS);
     remove_state(STATE_LEDGER);
+    value_replace(&replica.peers, NULL);
+    replica.config_damaged = replica.only_peers = false;
     replica.self.number = 0;
     adopt(NULL, 0, &replica.trouble);
 }
@@ -189,6 +212,41 @@ struct config *replica_copy(void)
     return config;
 }
 
+/* Enough of the configuration to find the other heads with, and nothing that lets anybody in. */
+static void save_peers(void)
+{
+    const json_t *cluster = replica_table("cluster");
+    json_t *peers =
+        json_pack("{s:O, s:O, s:O, s:O}", "heads", replica_table("heads"), "guards", replica_table("guards"),
+                  "name", json_object_get(cluster, "name"), "patience", json_object_get(cluster, "patience"));
+    struct refusal refusal;
+    size_t size;
+
+    if (json_equal(peers, replica.peers)) {
+        json_decref(peers);
+        return;
+    }
+
+    struct config *config = config_open(NULL, 0, &refusal);
+    bool made =
+        config_run(config,
+                   "UPDATE cluster SET name = :name, patience = :patience;"
+                   "UPDATE guards SET tie_breaker_disk = :guards ->> 'tie_breaker_disk',"
+                   "  tie_breaker_label = :guards ->> 'tie_breaker_label';"
+                   "INSERT INTO heads (id, name, address, joined) SELECT value ->> 'id', value ->> 'name',"
+                   "  value ->> 'address', value ->> 'joined' FROM json_each(:heads)",
+                   peers, &refusal);
+    void *image = config_image(config, &size);
+
+    if (made && save(STATE_PEERS, image, size, &refusal))
+        value_replace(&replica.peers, json_incref(peers));
+    else
+        log_warning("%s", refusal.reason);
+    free(image);
+    config_close(config);
+    json_decref(peers);
+}
+
 static void apply(void *context, struct ledger_number number, const void *data, size_t size)
 {
     struct refusal refusal;
@@ -202,6 +260,8 @@ static void apply(void *context, struct ledger_number number, const void *data, 
     /* The ledger has it safe, and hands it over again after a restart. */
     if (!save(STATE_CONFIG, data, size, &refusal))
         log_warning("%s", refusal.reason);
+    replica.only_peers = false;
+    save_peers();
     log_info("configuration %ld is in force", replica_generation());
 }
 
@@ -257,11 +317,16 @@ bool replica_current(void)
 const char *replica_obstacle(void)
 {
     if (!replica.self.number)
-        return "this head is in no cluster; use \"lernas cluster create\" or \"lernas cluster join\"";
+        return "this head is in no cluster; use \"lernas cluster create\" or \"lernas cluster join\", or "
+               "\"lernas cluster recover\" if its disks hold a cluster that has lost its heads";
     if (!replica.ledger)
         return *replica.trouble.reason ? replica.trouble.reason : "corosync is not running on this head";
     if (!ledger_current(replica.ledger))
         return ledger_obstacle(replica.ledger);
+    if (ledger_is_empty() && replica.only_peers)
+        return "every copy of the configuration is damaged; bring it back from the disks with \"lernas "
+               "cluster "
+               "leave --yes\" and \"lernas cluster recover\"";
     return ledger_is_empty() ? "the cluster is being founded" : NULL;
 }
 
@@ -326,4 +391,14 @@ void replica_tend(void)
         ledger_retry(replica.ledger);
     if (self && !row_flag(self, "joined"))
         replica_amend("UPDATE heads SET joined = TRUE WHERE id = :id", self, "joined the cluster");
+    else if (self && replica.ledger && ledger_is_empty() && !replica.only_peers)
+        replica_amend("", self, "replaced the damaged ledger from its own copy");
+}
+
+void replica_add_mended(json_t *files)
+{
+    if (replica.config_damaged && !replica.only_peers)
+        json_array_append_new(files, json_string(STATE_CONFIG));
+    if (replica_current() && ledger_mended(replica.ledger))
+        json_array_append_new(files, json_string(STATE_LEDGER));
 }

@@ -60,3 +60,6 @@ struct ledger_witness;
 void replica_set_witness(struct ledger_witness *witness);
 
 void replica_tend(void);
+
+/* Adds the name of each file that was damaged at the start, and has been replaced with a good copy. */
+void replica_add_mended(json_t *files);

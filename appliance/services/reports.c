@@ -14,6 +14,7 @@ static struct {
     json_t *last[HEAD_MAX + 1];
     bool fresh[HEAD_MAX + 1];
     json_t *own;
+    json_t *extras;
     uint64_t repeat_at;
     uint64_t published;
     uint64_t silence;
@@ -88,6 +89,7 @@ void reports_publish(json_t *report, json_t *counters)
 
     reports.silence += MIN(now - reports.published, LONGEST_TURN);
     reports.published = now;
+    json_object_update(report, reports.extras);
     json_object_del(reports.own, "counters");
     if (!json_equal(report, reports.own))
         reports.repeat_at = 0;
@@ -112,6 +114,14 @@ void reports_send_news(enum news_kind kind, json_t *news)
 void reports_hear_news(enum news_kind kind, void (*heard)(json_t *news))
 {
     reports.heard[kind] = heard;
+}
+
+void reports_set(const char *field, json_t *value)
+{
+    if (!reports.extras)
+        reports.extras = json_object();
+    json_object_set_new(reports.extras, field, value);
+    turn_wake();
 }
 
 void reports_add_service(json_t *report, const struct process *process)

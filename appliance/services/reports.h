@@ -11,6 +11,9 @@
  *   levels        subsystem -> the protocol levels that it speaks, and the one in use
  *   surveys       filesystem -> the state of its volume, if this head is its metadata server (survey.h)
  *   disk_troubles each disk that is slow for this head, or out of its reach: filesystem, number, trouble
+ *   config_copies filesystem's id -> the generation that this head has put on its volume (config_copies.h)
+ *   mended        the files in its state directory that were damaged, and have been replaced
+ *   boot_disk_filling, alert_problems, shutting_down
  *   counters      lernasd's
  *
  * Reports only inform. Who may do what is decided by the roles.
@@ -26,10 +29,12 @@ void reports_detach(void);
 
 /* Takes over `report`. A change in the counters alone is not worth a message of its own. */
 void reports_publish(json_t *report, json_t *counters);
+/* A field for every later report, from a module that is no service. Takes over `value`. */
+void reports_set(const char *field, json_t *value);
 void reports_add_service(json_t *report, const struct process *process);
 
 /* News is an object that goes once to the other heads that are in the group now. Each kind has one hearer. */
-enum news_kind { NEWS_AUDIT, NEWS_ALERT, NEWS_KINDS };
+enum news_kind { NEWS_AUDIT, NEWS_ALERT, NEWS_MISSED, NEWS_SHUTDOWN, NEWS_KINDS };
 
 void reports_send_news(enum news_kind kind, json_t *news);
 void reports_hear_news(enum news_kind kind, void (*heard)(json_t *news));

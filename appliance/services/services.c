@@ -8,7 +8,9 @@
 #include "appliance/config/files.h"
 #include "appliance/guards/guards.h"
 #include "appliance/services/addresses.h"
+#include "appliance/services/boot_disk.h"
 #include "appliance/services/cluster_lock.h"
+#include "appliance/services/config_copies.h"
 #include "appliance/services/daemon.h"
 #include "appliance/services/discovery.h"
 #include "appliance/services/domain.h"
@@ -91,6 +93,7 @@ static void serve(void)
         quorum_tend();
         replica_tend();
     }
+    config_copies_tend();
     daemon_tend();
     if (quorum_held()) {
         steering_copy_openings();
@@ -187,6 +190,8 @@ static void publish_report(void)
     quorum_report(report);
     guards_report(report);
     daemon_report(report);
+    boot_disk_report(report);
+    config_copies_report(report);
     survey_report(report);
     records_report(report);
     smb_report(report);

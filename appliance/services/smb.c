@@ -9,6 +9,7 @@
 
 #include "appliance/config/files.h"
 #include "appliance/config/words.h"
+#include "appliance/services/client_notes.h"
 #include "appliance/services/ctdb.h"
 #include "appliance/services/render.h"
 #include "appliance/services/replica.h"
@@ -24,7 +25,8 @@ static struct {
     struct process smbd;
     struct process control;
     uint64_t rendered;
-    json_t *shares;  /* as they were last rendered */
+    json_t *shares; /* as they were last rendered */
+    json_t *users;
     json_t *closing; /* names of shares whose clients are to be disconnected */
     bool must_reload;
     bool has_run;
@@ -68,18 +70,44 @@ static void describe_addresses(void)
     }
 }
 
+static bool has_lost_rights(const json_t *old, const json_t *user)
+{
+    rows_for_each (group, json_object_get(old, "groups"))
+        if (!list_has(json_object_get(user, "groups"), json_string_value(group)))
+            return true;
+    return row_number(user, "uid") != row_number(old, "uid");
+}
+
+/* smbd settles who a user is at the login. */
+static void end_stale_sessions(void)
+{
+    json_t *users = rows_index(replica_table("users"), "name");
+    json_t *losers = json_object();
+
+    rows_for_each (old, smb.users)
+        if (has_lost_rights(old, json_object_get(users, row_text(old, "name"))))
+            json_object_set_new(losers, row_text(old, "name"), json_true());
+    client_notes_end_sessions(losers, smb.smbd.pid);
+    value_replace(&smb.users, json_incref(replica_table("users")));
+    json_decref(losers);
+    json_decref(users);
+}
+
 static void configure(void)
 {
     json_t *shares = json_object_get(render_variables(), "shares");
+    json_t *by_name = rows_index(shares, "name");
 
     if (!smb.closing) {
         smb.closing = json_array();
         prepare_directories();
     }
     rows_for_each (old, smb.shares)
-        if (access_differs(old, rows_find(shares, "name", row_text(old, "name"))))
+        if (access_differs(old, json_object_get(by_name, row_text(old, "name"))))
             json_array_append(smb.closing, json_object_get(old, "name"));
+    json_decref(by_name);
     value_replace(&smb.shares, json_incref(shares));
+    end_stale_sessions();
     describe_addresses();
     if (render_file("smb.conf", "/etc/samba/smb.conf",
                     json_pack("{s:b}", "smb1", row_flag(replica_table("cluster"), "smb1")))) {

@@ -80,7 +80,7 @@ static void add_damage(json_t *survey, const json_t *files)
 
 static json_t *take_survey(struct lernas **session, const char *filesystem)
 {
-    static const char *const requests[] = {"volume-show", "job-list", "damage-list"};
+    static const char *const requests[] = {"volume-show", "job-list", "damage-list", "tier-show"};
     json_t *answers[COUNT_OF(requests)] = {0};
     struct refusal refusal;
     int error = 0;
@@ -90,8 +90,9 @@ static json_t *take_survey(struct lernas **session, const char *filesystem)
             request_send(session, filesystem, json_pack("{s:s}", "do", requests[i]), &answers[i], &refusal);
     add_jobs(answers[0], json_object_get(answers[1], "jobs"));
     add_damage(answers[0], json_object_get(answers[2], "files"));
-    json_decref(answers[1]);
-    json_decref(answers[2]);
+    json_object_set(answers[0], "failed_recalls", json_object_get(answers[3], "failed_recalls"));
+    for (size_t i = 1; i < COUNT_OF(answers); i++)
+        json_decref(answers[i]);
     if (error)
         value_replace(&answers[0], NULL);
     return answers[0];

@@ -43,25 +43,37 @@ static json_t *system_entries(const char *path)
     return entries;
 }
 
-static bool system_has(const char *path, const char *name, int64_t id)
+json_t *users_of_system(enum id_kind kind)
 {
-    json_t *entries = system_entries(path);
-    bool has = false;
+    json_t *entries = system_entries(kind == ID_USER ? PASSWD : GROUP);
+    json_t *owners = json_array();
 
+    /* These files need not be UTF-8, but a name that could clash with ours is. */
     rows_for_each (entry, entries)
-        has |= strcasecmp(row_text(entry, "name"), name) == 0 || row_number(entry, "id") == id;
+        json_array_append_new(owners, json_pack("{s:o?, s:O}", "name", json_string(row_text(entry, "name")),
+                                                "id", json_object_get(entry, "id")));
     json_decref(entries);
-    return has;
+    return owners;
 }
 
-bool users_system_has_user(const char *name, int64_t uid)
+json_t *users_members(const json_t *settings)
 {
-    return system_has(PASSWD, name, uid);
-}
+    json_t *members = json_object();
 
-bool users_system_has_group(const char *name, int64_t gid)
-{
-    return system_has(GROUP, name, gid);
+    rows_for_each (group, json_object_get(settings, "groups"))
+        json_object_set_new(members, row_text(group, "name"), json_array());
+    rows_for_each (user, json_object_get(settings, "users")) {
+        json_t *name = json_object_get(user, "name");
+
+        rows_for_each (group, json_object_get(user, "groups")) {
+            json_t *list = json_object_get(members, json_string_value(group));
+
+            /* A user may name a group twice. */
+            if (json_array_get(list, json_array_size(list) - 1) != name)
+                json_array_append(list, name);
+        }
+    }
+    return members;
 }
 
 static void write_passwd(FILE *out)
@@ -73,18 +85,15 @@ static void write_passwd(FILE *out)
 
 static void write_group(FILE *out)
 {
-    rows_for_each (group, replica_table("groups")) {
-        const char *separator = "";
+    json_t *members = users_members(replica_settings());
 
+    rows_for_each (group, replica_table("groups")) {
         fprintf(out, "%s" MARK "%ld:", row_text(group, "name"), row_number(group, "gid"));
-        rows_for_each (user, replica_table("users")) {
-            if (list_has(json_object_get(user, "groups"), row_text(group, "name"))) {
-                fprintf(out, "%s%s", separator, row_text(user, "name"));
-                separator = ",";
-            }
-        }
+        rows_for_each (member, json_object_get(members, row_text(group, "name")))
+            fprintf(out, "%s%s", member_index ? "," : "", json_string_value(member));
         fputc('\n', out);
     }
+    json_decref(members);
 }
 
 /* smbpasswd(5): no LAN Manager hash, and a password that does not expire. */

@@ -5,11 +5,13 @@
  */
 #pragma once
 
-#include <stdbool.h>
-#include <stdint.h>
+#include "appliance/config/ids.h"
 
 void users_tend(void);
 
-/* Whether this head's operating system has a user, or a group, of its own with that name or that id. */
-bool users_system_has_user(const char *name, int64_t uid);
-bool users_system_has_group(const char *name, int64_t gid);
+/* A new list of the users or groups that this head's operating system has of its own: "name" and "id". It
+ * needs no lock. */
+json_t *users_of_system(enum id_kind kind);
+
+/* A new object: each group's name -> the list of its members' names. */
+json_t *users_members(const json_t *settings);

@@ -23,6 +23,7 @@ static int reload(struct daemon *daemon, char reason[REASON_MAX])
     daemon->settings = settings;
     host_set_disk_patterns(settings.disk_patterns, settings.disk_pattern_count);
     head_configure(daemon->head, &settings.config);
+    config_copy_configure(daemon);
     return 0;
 }
 

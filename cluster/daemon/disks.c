@@ -40,6 +40,7 @@ static int check_unused(const struct daemon *daemon, struct drive *drive, bool f
 {
     const struct disk *disk = drive->disk;
     struct label label;
+    char cluster[CLUSTER_NAME_BYTES];
     char what[128];
     int found = 1;
 
@@ -49,6 +50,13 @@ static int check_unused(const struct daemon *daemon, struct drive *drive, bool f
         snprintf(reason, REASON_MAX, "disk %s belongs to volume \"%s\", which is in use", disk->path,
                  label.name);
         return -EBUSY;
+    } else if (!force && ownership_elsewhere(drive, label.stamp.filesystem, daemon, cluster)) {
+        snprintf(
+            reason, REASON_MAX,
+            "disk %s holds volume \"%s\" of cluster \"%s\", with its files; bring that cluster back with "
+            "\"lernas cluster recover\". Only if they are no longer wanted, overwrite them with --force",
+            disk->path, label.name, cluster);
+        return -EEXIST;
     } else {
         snprintf(what, sizeof what, "the lernas volume \"%s\"", label.name);
     }

@@ -29,6 +29,15 @@ int identity_read_key(const char *path, uint8_t key[CLUSTER_KEY_BYTES], char rea
     return good ? 0 : -EINVAL;
 }
 
+uint64_t identity_of_cluster(const uint8_t key[CLUSTER_KEY_BYTES])
+{
+    static const uint8_t purpose[] = "cluster id";
+    uint64_t hash[2];
+
+    crypto_generichash((uint8_t *)hash, sizeof hash, purpose, sizeof purpose, key, CLUSTER_KEY_BYTES);
+    return hash[0] | 1;
+}
+
 /* The clock covers for a file that was lost, and the file for a clock that was set back. The descriptor stays
  * open: its lock keeps a second daemon out. */
 int identity_next_life(const char *directory, uint64_t *life, char reason[REASON_MAX])

@@ -73,6 +73,8 @@ static void start(void *argument)
     snprintf(path, sizeof path, "%s/rosters", daemon->settings.state_directory);
     setup.ledger_store = ledger_file_open(path);
     setup.self = daemon->self;
+    setup.claim = daemon->settings.copy_file ? ownership_claim : NULL;
+    setup.claim_context = daemon;
     setup.group = standalone ? group_alone(daemon->self.head) : group_connect();
     error = head_start(&setup, &daemon->settings.config, &daemon->head);
     if (error)
@@ -82,6 +84,9 @@ static void start(void *argument)
     error = sessions_listen(daemon);
     if (error)
         halt("cannot listen on %s: %s", daemon->settings.socket, strerror(-error));
+    config_copy_configure(daemon);
+    if (setup.claim)
+        fiber_start(NULL, ownership_run, daemon);
     log_info("head %u has started, as incarnation %" PRIu64, daemon->self.head.number, daemon->self.life);
 }
 
@@ -180,6 +185,7 @@ int main(int count, char **arguments)
         return EXIT_FAILURE;
     }
     daemon.self.head = settings->head;
+    daemon.cluster = identity_of_cluster(setup.key);
     if (identity_next_life(settings->state_directory, &daemon.self.life, reason))
         halt("%s", reason);
     host_set_disk_patterns(settings->disk_patterns, settings->disk_pattern_count);

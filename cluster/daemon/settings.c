@@ -84,6 +84,18 @@ static int read_lists(struct settings *settings, json_t *heads, json_t *patterns
     return error;
 }
 
+static int read_copy_setting(struct settings *settings, char reason[REASON_MAX])
+{
+    json_int_t generation = 0;
+    json_error_t error;
+
+    if (json_unpack_ex(settings->document, &error, 0, "{s?{s:s, s:I}}", "config_copy", "file",
+                       &settings->copy_file, "generation", &generation))
+        return refuse(reason, "config_copy", error.text);
+    settings->copy_generation = (uint64_t)generation;
+    return 0;
+}
+
 static int read_document(struct settings *settings, char reason[REASON_MAX])
 {
     json_int_t head;
@@ -116,7 +128,7 @@ static int read_document(struct settings *settings, char reason[REASON_MAX])
     settings->cache_bytes = (uint64_t)cache_bytes;
     settings->config.drained = drained;
     settings->config.trace = trace;
-    if (read_lists(settings, heads, patterns, filesystems, reason))
+    if (read_lists(settings, heads, patterns, filesystems, reason) || read_copy_setting(settings, reason))
         return -EINVAL;
     if (head < 1 || head > HEAD_MAX || !*settings->config.peers[head].name)
         return refuse(reason, "head", "it is not among the heads");

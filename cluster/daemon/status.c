@@ -4,6 +4,8 @@
 #include <inttypes.h>
 #include <stdio.h>
 
+#include "base/bitmap.h"
+
 static const char *const phase_names[] = {"detarget", "elect", "reconstruct", "retarget", "serving"};
 
 static json_t *describe_heads(const struct daemon *daemon, head_set slow)
@@ -23,8 +25,9 @@ static json_t *describe_heads(const struct daemon *daemon, head_set slow)
     return heads;
 }
 
-static json_t *describe_disks(const struct volume *volume)
+static json_t *describe_disks(const struct filesystem_status *status)
 {
+    const struct volume *volume = status->volume;
     json_t *disks = json_array();
 
     for (unsigned i = 0; volume && i < volume->roster.disk_count; i++) {
@@ -32,10 +35,11 @@ static json_t *describe_disks(const struct volume *volume)
 
         if (volume->roster.disks[i].state)
             json_array_append_new(
-                disks, json_pack("{s:i, s:s?, s:s?, s:I, s:b, s:b, s:I}", "number", i + 1, "path",
-                                 drive ? drive->disk->path : NULL, "last_path", volume->paths[i], "bytes",
+                disks, json_pack("{s:i, s:s?, s:I, s:b, s:b, s:b, s:I}", "number", i + 1, "path",
+                                 drive ? drive->disk->path : NULL, "bytes",
                                  (json_int_t)(drive ? drive->disk->size : 0), "failed",
-                                 !roster_current(&volume->roster, i), "slow", drive && drive->slow,
+                                 !roster_current(&volume->roster, i), "dispensable",
+                                 bitmap_test(status->dispensable, i), "slow", drive && drive->slow,
                                  "microseconds", (json_int_t)(drive ? drive->latency_ns / MICROSECOND : 0)));
     }
     return disks;
@@ -47,12 +51,13 @@ static json_t *describe_filesystem(const struct daemon *daemon, const struct fil
     char id[17];
 
     snprintf(id, sizeof id, "%016" PRIx64, status->config->id);
-    return json_pack(
-        "{s:s, s:s, s:s?, s:s, s:b, s:b, s:s?, s:I, s:I, s:o}", "name", status->config->name, "id", id,
-        "metadata_server", *server ? server : NULL, "phase", phase_names[status->phase], "serving",
-        status->phase == PHASE_SERVING, "waiting_for_disks", status->in_outage, "problem", status->problem,
-        "bytes_total", (json_int_t)status->usage.blocks_total * BLOCK_BYTES, "bytes_free",
-        (json_int_t)status->usage.blocks_free * BLOCK_BYTES, "disks", describe_disks(status->volume));
+    return json_pack("{s:s, s:s, s:s?, s:s, s:b, s:b, s:s?, s:I, s:I, s:I, s:o}", "name",
+                     status->config->name, "id", id, "metadata_server", *server ? server : NULL, "phase",
+                     phase_names[status->phase], "serving", status->phase == PHASE_SERVING,
+                     "waiting_for_disks", status->in_outage, "problem", status->problem, "config_copy",
+                     (json_int_t)config_copy_carried(status->config->id), "bytes_total",
+                     (json_int_t)status->usage.blocks_total * BLOCK_BYTES, "bytes_free",
+                     (json_int_t)status->usage.blocks_free * BLOCK_BYTES, "disks", describe_disks(status));
 }
 
 static void add_totals(struct io_totals *sum, struct io_totals totals)
@@ -130,6 +135,8 @@ char *status_render(const struct daemon *daemon)
                   members_leader(members).number, "heads", describe_heads(daemon, slow), "filesystems",
                   filesystems, "counters", describe_counters(daemon->head));
 
+    json_object_set_new(status, "replaced", json_boolean(daemon->replaced));
+    json_object_set_new(status, "rosters_mended", json_boolean(head_rosters_mended(daemon->head)));
     json_object_set_new(status, "memory", describe_memory(head_arbiter(daemon->head)));
     char *text = json_dumps(status, JSON_COMPACT);
 

@@ -196,6 +196,11 @@ const struct arbiter *head_arbiter(const struct head *head)
     return &head->arbiter;
 }
 
+bool head_rosters_mended(const struct head *head)
+{
+    return rosters_mended(head->rosters);
+}
+
 void head_declare_disk_lost(struct head *head, uint64_t filesystem, unsigned disk)
 {
     struct mount *mount = head_find_mount(head, filesystem);
@@ -223,6 +228,7 @@ bool head_filesystem_status(const struct head *head, unsigned index, struct file
         .server = members_role(head->members, mount->role).holder.head,
         .phase = answered ? mount->phase : MIN(mount->phase, PHASE_RETARGET),
         .in_outage = mount->in_outage,
+        .dispensable = mount->dispensable,
         .problem = *mount->problem ? mount->problem : NULL,
         .usage = mount->usage,
     };

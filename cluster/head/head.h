@@ -39,6 +39,9 @@ struct head_setup {
     struct group *group;
     struct ledger_store *ledger_store; /* for the rosters */
     void *cache_memory;                /* zeroed, but for its view_header */
+    /* If set, it is asked before this head opens a filesystem as its server, and may wait. */
+    int (*claim)(void *context, const struct volume *volume, char reason[REASON_MAX]);
+    void *claim_context;
 };
 
 /* This head's step in the recovery of a filesystem. Any loss starts it again. */
@@ -56,9 +59,10 @@ struct filesystem_status {
     head_set slow_heads;
     struct head_id server;
     enum phase phase;
-    bool in_outage;      /* clients wait for a disk */
-    const char *problem; /* or NULL */
-    wire_usage usage;    /* as last heard */
+    bool in_outage;             /* clients wait for a disk */
+    const uint8_t *dispensable; /* a bit for each disk that would end that, if it were declared lost */
+    const char *problem;        /* or NULL */
+    wire_usage usage;           /* as last heard */
 };
 
 struct head_counters {
@@ -84,6 +88,8 @@ void head_stop(struct head *head);
 const struct members *head_members(const struct head *head);
 const struct head_counters *head_counters(const struct head *head);
 const struct arbiter *head_arbiter(const struct head *head);
+/* Whether it has found its record of the rosters damaged, and has taken a good one. */
+bool head_rosters_mended(const struct head *head);
 
 /* No request reaches the metadata server during an outage. So the one that gives a disk up is announced. */
 void head_declare_disk_lost(struct head *head, uint64_t filesystem, unsigned disk);

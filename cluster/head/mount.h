@@ -71,6 +71,8 @@ struct mount {
 
     /* warden.c */
     bool in_outage;
+    uint8_t dispensable[DISK_MAX /
+                        8]; /* those that the outage is about, if the volume could go on without them */
     uint8_t declared_lost[DISK_MAX / 8];
 
     /* steward.c */

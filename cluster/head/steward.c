@@ -79,8 +79,10 @@ static void step_up(struct mount *mount)
 
     gate_enter(&mount->control, GATE_EXCLUSIVE);
     mount->terms++;
-    int error = mds_open(&setup, &mount->mds, reason);
+    int error = head->setup.claim ? head->setup.claim(head->setup.claim_context, mount->volume, reason) : 0;
 
+    if (!error)
+        error = mds_open(&setup, &mount->mds, reason);
     gate_leave(&mount->control);
     mount_set_problem(mount, error ? reason : "");
     condition_wake(&head->changed);

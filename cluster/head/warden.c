@@ -133,6 +133,11 @@ static void judge(struct warden *warden, const struct probe *suspect)
         halt("filesystem \"%s\": %s", mount->config.name, problem);
     if (mount->ready && overdue)
         halt("filesystem \"%s\": the disk timeout is over, and %s", mount->config.name, problem);
+    for (unsigned i = 0; i < reduced.disk_count; i++) {
+        bool dispensable = !own_fault && roster_viable(&reduced) && !roster_current(&reduced, i);
+
+        (dispensable ? bitmap_set : bitmap_clear)(mount->dispensable, i);
+    }
     wait_out(warden, probes, problem);
 }
 
@@ -160,6 +165,7 @@ static void note_well(struct warden *warden, bool known)
 
     mount->volume->verdicts++;
     condition_wake(&mount->volume->judged);
+    memset(mount->dispensable, 0, sizeof mount->dispensable);
     memset(mount->declared_lost, 0, sizeof mount->declared_lost);
     if (mount->in_outage)
         log_info("filesystem \"%s\": its disks can be used again", mount->config.name);

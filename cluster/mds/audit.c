@@ -8,6 +8,7 @@
 #include "base/memory.h"
 
 #include "mds/shares.h"
+#include "mds/upkeep/jobs.h"
 #include "mds/usage.h"
 
 enum { ITEMS_PER_BREATH = 4096 };
@@ -230,7 +231,7 @@ static void settle_all(struct audit *audit)
     }
 }
 
-/* False if the snapshot has been deleted meanwhile, or may have changed. */
+/* False if the snapshot has been deleted meanwhile, or may have changed; or if its job is to stop. */
 static bool breathe(struct audit *audit)
 {
     struct mds *mds = audit->mds;
@@ -241,9 +242,11 @@ static bool breathe(struct audit *audit)
     if (!audit->gives_way)
         return true;
     store_end(mds->store, 0);
+    bool goes_on = !audit->job || job_breathe(audit->job, 0);
+
     store_begin(mds->store);
     audit->disturbed = recalls != mds->snapshot_recalls && audit->share == audit->shown;
-    return !audit->disturbed && !mds->stopping && share_in_use(mds, audit->shown) &&
+    return goes_on && !audit->disturbed && !mds->stopping && share_in_use(mds, audit->shown) &&
            !share_read(mds, audit->share, &share);
 }
 

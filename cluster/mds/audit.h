@@ -32,6 +32,7 @@ struct tally {
 struct audit {
     struct mds *mds;
     struct report *report;
+    struct job *job; /* or NULL */
     uint64_t share;
     uint64_t shown; /* in the report: the same, or the share of which it is a hidden snapshot */
     bool gives_way; /* to other requests, now and then: only for a snapshot */

@@ -6,13 +6,16 @@
 
 #include "mds/orders.h"
 #include "mds/services/snapshots.h"
+#include "mds/upkeep/jobs.h"
 
 /* Each round mends something, but a fault in the mending must not keep it going for ever. */
 enum { ROUNDS_MAX = 10000 };
+enum { CHECK_MENDS }; /* the argument of its job */
 
 struct check {
     struct request *request;
     struct mds *mds;
+    struct job *job; /* or NULL */
     bool mends;
     unsigned mended;
     struct report report;
@@ -36,8 +39,12 @@ static int end(struct mds *mds, int error)
 static bool audit_once(struct check *check, uint64_t share, uint64_t shown, bool gives_way)
 {
     struct report before = check->report;
-    struct audit audit = {
-        .mds = check->mds, .report = &check->report, .share = share, .shown = shown, .gives_way = gives_way};
+    struct audit audit = {.mds = check->mds,
+                          .report = &check->report,
+                          .job = check->job,
+                          .share = share,
+                          .shown = shown,
+                          .gives_way = gives_way};
     struct superblock superblock;
     unsigned mended = 0;
 
@@ -82,38 +89,59 @@ static void check_share(struct check *check, uint64_t share)
         share_recall(check->mds, range_of(share), CLAIM_VOID);
 }
 
-/* Leaves the report's text with a summary, and a NUL after it. */
-static void run_check(struct check *check)
+static bool goes_on(struct check *check, uint64_t steps)
+{
+    return !request_cancelled(check->request) && (!check->job || job_breathe(check->job, steps));
+}
+
+static uint64_t count_trees(struct mds *mds)
+{
+    uint64_t count = 0;
+
+    store_begin(mds->store);
+    for (struct share share = {0}; share_next_record(mds, &share) == 0;)
+        count++;
+    store_end(mds->store, 0);
+    return count;
+}
+
+/* Leaves the report's text with a summary, and a NUL after it. A job's progress counts trees. Returns whether
+ * it got to the end. */
+static bool check_all(struct check *check)
 {
     struct mds *mds = check->mds;
     struct share share = {0};
     int error = 0;
 
-    if (check->mends) {
+    gate_enter(&mds->upkeep->checking, GATE_EXCLUSIVE);
+    if (check->mends && goes_on(check, 0)) {
         begin(mds, true);
         check->mended = store_mend(mds->store);
         end(mds, 0);
     }
-    store_check(mds->store, &check->report);
-    while (!error && !request_cancelled(check->request)) {
+    if (goes_on(check, 0))
+        store_check(mds->store, &check->report);
+    while (!error && goes_on(check, 1)) {
         store_begin(mds->store);
         error = store_end(mds->store, share_next_record(mds, &share));
         if (!error)
             check_share(check, share.id);
     }
+    gate_leave(&mds->upkeep->checking);
     if (error != -ENOENT)
         report_fault(&check->report, "the catalog cannot be read to its end");
     bytes_print(&check->report.text, "%" PRIu64 " files and directories checked, %u faults\n",
                 check->inode_count, check->report.faults);
     WIRE_FREE(wire_reply, &check->request->reply);
     check->request->reply = (wire_reply){0};
+    return error;
 }
 
 int handle_check(struct request *request)
 {
     struct check check = {.request = request, .mds = request->mds};
 
-    run_check(&check);
+    check_all(&check);
     request->reply.number = check.report.faults;
     reply_set_text(&request->reply, (const char *)check.report.text.data);
     bytes_free(&check.report.text);
@@ -124,9 +152,58 @@ int order_repair(struct order *order)
 {
     struct check check = {.request = order->request, .mds = order->mds, .mends = true};
 
-    run_check(&check);
+    check_all(&check);
     json_object_update_new(order->answer, json_pack("{s:i, s:i, s:s}", "mended", check.mended, "faults",
                                                     check.report.faults, "report", check.report.text.data));
     bytes_free(&check.report.text);
     return 0;
+}
+
+/* A successor starts it again. */
+int run_check(struct job *job)
+{
+    struct upkeep *upkeep = job->mds->upkeep;
+    struct request request = {.mds = job->mds, .store = job->mds->store, .call = &request.message.call};
+    struct check check = {
+        .request = &request, .mds = job->mds, .job = job, .mends = job->record.arguments[CHECK_MENDS]};
+
+    job->record.bytes_done = 0;
+    job->record.bytes_total = count_trees(job->mds) + 1;
+    bool ended = check_all(&check);
+
+    bytes_free(&upkeep->check_report);
+    upkeep->check_report = check.report.text;
+    upkeep->checked_by = job->id;
+    if (!ended)
+        return -ECANCELED;
+    job->record.found = check.report.faults;
+    job->record.repaired = check.mended;
+    return job_fail(job, check.report.faults ? -EUCLEAN : 0,
+                    "%" PRIu64 " files and directories checked, %u faults", check.inode_count,
+                    check.report.faults);
+}
+
+int order_check_start(struct order *order)
+{
+    uint64_t running = job_unfinished(order->mds, JOB_CHECK);
+    bool mends = json_is_true(json_object_get(order->fields, "repair"));
+
+    if (running)
+        return order_refuse(order, -EALREADY, "job %" PRIu64 " is checking it; wait for that, or cancel it",
+                            running);
+    return job_order(order, (struct job_record){.kind = JOB_CHECK, .arguments[CHECK_MENDS] = mends},
+                     order->mds->setup.volume->name);
+}
+
+int order_check_report(struct order *order)
+{
+    const struct upkeep *upkeep = order->mds->upkeep;
+    uint64_t id = 0;
+    int error = order_number(order, "id", &id);
+
+    if (!error && (!id || id != upkeep->checked_by))
+        return order_refuse(order, -ENOENT, "the report of job %" PRIu64 " is no longer kept", id);
+    return error ? error
+                 : json_object_set_new(order->answer, "report",
+                                       json_string((const char *)upkeep->check_report.data));
 }

@@ -159,6 +159,7 @@ enum job_kind {
     JOB_SCRUB,
     JOB_REWRITE,
     JOB_TIER,
+    JOB_CHECK, /* stored as a scrub with its last argument set, which is how the first release runs it */
     JOB_KINDS
 };
 enum job_state { JOB_RUNNING, JOB_PAUSED, JOB_DONE, JOB_FAILED, JOB_CANCELLED };

@@ -174,11 +174,13 @@ static int drop_link(struct request *request, const struct place *place, wire_at
         return error ? error : -ENOTEMPTY;
     file->links = as_directory ? 0 : file->links - 1;
     error = inode_touch(request, file);
-    if (error || file->links)
+    if (error)
         return error;
-    request_claim(request, file, CLAIM_DOOM);
-    return undelete_keeps(request, place) ? undelete_add(request, place, file)
-                                          : inode_orphan(request->mds, file);
+    if (!file->links)
+        request_claim(request, file, CLAIM_DOOM);
+    if (undelete_keeps(request, place))
+        return undelete_add(request, place, file);
+    return file->links ? 0 : inode_orphan(request->mds, file);
 }
 
 int handle_remove(struct request *request)

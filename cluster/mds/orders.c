@@ -19,6 +19,8 @@ enum manner {
     PROCEDURE /* outside any */
 };
 
+static order_handler order_path_find;
+
 static const struct kind {
     const char *name;
     order_handler *handler;
@@ -27,6 +29,8 @@ static const struct kind {
     {"lock-list", order_lock_list, READS},
     {"lock-break", order_lock_break, CHANGES},
     {"repair", order_repair, PROCEDURE},
+    {"check-start", order_check_start, CHANGES},
+    {"check-report", order_check_report, READS},
     {"volume-show", order_volume_show, READS},
     {"disk-add", order_disk_add, PROCEDURE},
     {"disk-remove", order_disk_remove, CHANGES},
@@ -52,6 +56,7 @@ static const struct kind {
     {"snapshot-clone", order_snapshot_clone, CHANGES},
     {"snapshot-list", order_snapshot_list, PROCEDURE},
     {"snapshot-diff", order_snapshot_diff, PROCEDURE},
+    {"path-find", order_path_find, READS},
     {"clone", order_clone, PROCEDURE},
     {"undelete-list", order_undelete_list, READS},
     {"undelete-restore", order_undelete_restore, PROCEDURE},
@@ -62,6 +67,20 @@ static const struct kind {
     {"tier-show", order_tier_show, READS},
     {"tier-out", order_tier_out, CHANGES},
     {"tier-in", order_tier_in, CHANGES},
+};
+
+static const struct kind rehearsals[] = {
+    {"disk-remove", rehearse_disk_remove, READS},
+    {"volume-set-copies", rehearse_set_copies, READS},
+    {"snapshot-create", rehearse_snapshot_create, READS},
+    {"snapshot-delete", rehearse_snapshot_delete, PROCEDURE},
+    {"snapshot-rollback", rehearse_snapshot_rollback, PROCEDURE},
+    {"clone", rehearse_clone, READS},
+    {"undelete-restore", rehearse_undelete_restore, READS},
+    {"quota-set", rehearse_quota_set, READS},
+    {"tier-set", rehearse_tier_set, PROCEDURE},
+    {"tier-out", rehearse_tier_out, PROCEDURE},
+    {"tier-in", rehearse_tier_in, PROCEDURE},
 };
 
 int order_refuse(struct order *order, int error, const char *format, ...)
@@ -117,14 +136,48 @@ int order_snapshot(struct order *order, const char *field, uint64_t share, struc
     return order_refuse(order, error, "the share has no snapshot \"%s\"", name);
 }
 
+int order_refuse_path(struct order *order, int error, const char *typed)
+{
+    if (error == -ENOTUNIQ)
+        return order_refuse(order, error, "%s: several names differ from this only in case; type one exactly",
+                            typed);
+    return order_refuse(order, error, "%s: %s", typed, strerror(-error));
+}
+
+int order_path(struct order *order, uint64_t tree, const char *field, struct found_path *found)
+{
+    const char *typed = "";
+    struct share share;
+    int error = order_unpack(order, "{s?s}", field, &typed);
+
+    if (error || (error = share_read(order->mds, live_share(tree), &share)))
+        return error;
+    error = typed_path_find((struct path_origin){order->mds, tree, share.record.name}, typed, found);
+    return error ? order_refuse_path(order, error, typed) : 0;
+}
+
 int order_file(struct order *order, uint64_t share, const char *field, wire_attributes *file)
 {
-    const char *path = "";
-    int error = order_unpack(order, "{s?s}", field, &path);
+    struct found_path found = {0};
+    int error = order_path(order, share, field, &found);
 
-    if (error || (error = path_resolve(order->mds, share, path, file)) == 0)
-        return error;
-    return order_refuse(order, error, "%s: %s", path, strerror(-error));
+    *file = found.file;
+    bytes_free(&found.text);
+    return error;
+}
+
+static int order_path_find(struct order *order)
+{
+    struct found_path found = {0};
+    struct share tree;
+    int error = order_share(order, "share", &tree);
+
+    if (!error && json_object_get(order->fields, "snapshot"))
+        error = order_snapshot(order, "snapshot", tree.id, &tree);
+    if (!error && (error = order_path(order, tree.id, "path", &found)) == 0)
+        json_object_set_new(order->answer, "path", json_path((const char *)found.text.data));
+    bytes_free(&found.text);
+    return error;
 }
 
 struct step {
@@ -241,20 +294,34 @@ json_t *order_locate(struct order *order, json_t *entry, uint64_t share, uint64_
     return entry;
 }
 
+/* NULL if there is none of that name. */
+static const struct kind *find_kind(const struct kind *table, size_t count, const char *name)
+{
+    for (size_t i = 0; i < count; i++) {
+        if (strcmp(table[i].name, name) == 0)
+            return &table[i];
+    }
+    return NULL;
+}
+
+/* A rehearsal is a request of its own, since a server that knows none would pass over a flag. */
 static int carry_out(struct order *order)
 {
     const char *name;
     int error = order_unpack(order, "{s:s}", "do", &name);
+    bool rehearses = !error && strcmp(name, "rehearse") == 0;
 
-    for (const struct kind *kind = kinds; !error && kind < kinds + COUNT_OF(kinds); kind++) {
-        if (strcmp(kind->name, name) != 0)
-            continue;
-        if (kind->manner == PROCEDURE)
-            return kind->handler(order);
-        return (kind->manner == CHANGES ? order_decide : order_step)(order, kind->handler);
-    }
-    return error ? error
-                 : order_refuse(order, -EOPNOTSUPP, "the metadata server knows no request \"%s\"", name);
+    if (error || (rehearses && (error = order_unpack(order, "{s:s}", "of", &name))))
+        return error;
+    const struct kind *kind = rehearses ? find_kind(rehearsals, COUNT_OF(rehearsals), name)
+                                        : find_kind(kinds, COUNT_OF(kinds), name);
+
+    if (!kind)
+        return order_refuse(order, -EOPNOTSUPP, "the metadata server knows no %s \"%s\"",
+                            rehearses ? "rehearsal of" : "request", name);
+    if (kind->manner == PROCEDURE)
+        return kind->handler(order);
+    return (kind->manner == CHANGES ? order_decide : order_step)(order, kind->handler);
 }
 
 int handle_manage(struct request *request)

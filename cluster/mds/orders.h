@@ -3,6 +3,7 @@
 
 #include <jansson.h>
 
+#include "mds/services/typed_paths.h"
 #include "mds/shares.h"
 
 struct order {
@@ -33,6 +34,10 @@ int order_number(struct order *order, const char *field, uint64_t *number);
 int order_share(struct order *order, const char *field, struct share *share);
 int order_snapshot(struct order *order, const char *field, uint64_t share, struct share *snapshot);
 int order_file(struct order *order, uint64_t share, const char *field, wire_attributes *file);
+/* The same with its true path, in a share or a snapshot. */
+int order_path(struct order *order, uint64_t tree, const char *field, struct found_path *found);
+/* Refuses with what `error` means for a path. */
+int order_refuse_path(struct order *order, int error, const char *typed);
 
 /* For an order that is a procedure: runs a step of it, as request_step and request_decide do. */
 int order_step(struct order *order, order_handler *step);
@@ -62,7 +67,10 @@ json_t *json_count(uint64_t count);
 json_t *order_locate(struct order *order, json_t *entry, uint64_t share, uint64_t inode);
 
 order_handler order_lock_list, order_lock_break;
-order_handler order_repair;
+order_handler order_repair, order_check_start, order_check_report;
 order_handler order_share_show, order_share_set, order_clone;
 order_handler order_snapshot_create, order_snapshot_delete, order_snapshot_rollback, order_snapshot_clone;
 order_handler order_snapshot_list, order_snapshot_diff;
+
+/* A rehearsal takes its order's fields, refuses what that would refuse, and changes nothing. */
+order_handler rehearse_clone, rehearse_snapshot_create, rehearse_snapshot_delete, rehearse_snapshot_rollback;

@@ -4,24 +4,24 @@
 #include <inttypes.h>
 #include <sys/stat.h>
 
-#include "mds/directory.h"
 #include "mds/shares.h"
 
 /* A search for a name reads the whole tree, and everybody waits meanwhile. */
 enum { SEARCHED_ITEMS_MAX = 200000 };
 
-static int own_name(struct mds *mds, const wire_attributes *file, struct entry *entry)
+int path_latest_name(struct mds *mds, const wire_attributes *file, struct entry *entry)
 {
+    bool trashed = file->flags & FILE_TRASHED;
+    struct key key = trashed ? (struct key){0, KIND_TRASH, file->cookie}
+                             : (struct key){file->parent, KIND_NAME, file->cookie};
     struct item item;
+    int error = store_get(mds->store, tree_of(file), key, &item);
 
-    if (file->flags & FILE_TRASHED) {
-        int error = store_get(mds->store, tree_of(file), (struct key){0, KIND_TRASH, file->cookie}, &item);
-
-        return error ? error : entry_parse_trash(&item, entry, NULL) ? 0 : -EIO;
-    }
-    int error =
-        store_get(mds->store, tree_of(file), (struct key){file->parent, KIND_NAME, file->cookie}, &item);
-    return error ? error : entry_parse(&item, entry) && entry->inode == file->handle.inode ? 0 : -ENOENT;
+    if (error)
+        return error;
+    if (trashed)
+        return entry_parse_trash(&item, entry, NULL) ? 0 : -EIO;
+    return entry_parse(&item, entry) && entry->inode == file->handle.inode ? 0 : -ENOENT;
 }
 
 static int prepend(struct path *path, const char *name, char separator, uint64_t directory)
@@ -52,7 +52,7 @@ int path_of(struct mds *mds, const wire_attributes *file, const char *name, stru
     while (!error && step.handle.inode != ROOT_INODE) {
         if (step.flags & FILE_STREAMS && separator == '/') {
             separator = ':';
-        } else if ((error = own_name(mds, &step, &entry)) == 0) {
+        } else if ((error = path_latest_name(mds, &step, &entry)) == 0) {
             error = prepend(path, entry.name, separator, step.parent);
             separator = '/';
         }
@@ -62,21 +62,30 @@ int path_of(struct mds *mds, const wire_attributes *file, const char *name, stru
     return error;
 }
 
-/* For a file that has lost its latest name, and has others. */
-static int search_path(struct mds *mds, const wire_attributes *file, struct path *path)
+/* Among the items of these objects. */
+static int search_names(struct mds *mds, const wire_attributes *file, struct range objects, struct path *path)
 {
     wire_attributes directory;
     struct entry entry;
-    struct item item = {0};
+    struct item item = {.key.object = objects.start};
 
     for (unsigned i = 0;
-         i < SEARCHED_ITEMS_MAX && store_next(mds->store, tree_of(file), key_after(item.key), &item) == 0;
+         i < SEARCHED_ITEMS_MAX && store_next(mds->store, tree_of(file), key_after(item.key), &item) == 0 &&
+         item.key.object < objects.end;
          i++) {
         if (item.key.kind == KIND_NAME && entry_parse(&item, &entry) && entry.inode == file->handle.inode &&
             inode_read(mds, file->handle.share, item.key.object, &directory) == 0)
             return path_of(mds, &directory, entry.name, path);
     }
     return -ENOENT;
+}
+
+/* For a file that has lost its latest name, and has others. Those are often in the same directory. */
+static int search_path(struct mds *mds, const wire_attributes *file, struct path *path)
+{
+    int error = search_names(mds, file, range_of(file->parent), path);
+
+    return error == -ENOENT ? search_names(mds, file, (struct range){ROOT_INODE, BLOB_BIT}, path) : error;
 }
 
 void path_describe(struct mds *mds, uint64_t share, uint64_t inode, struct bytes *text)
@@ -102,43 +111,4 @@ void path_describe_within(struct mds *mds, uint64_t share, uint64_t inode, struc
     }
     bytes_append(text, path.text, strlen(path.text) + 1);
     text->size--;
-}
-
-static int descend(struct mds *mds, wire_attributes *file, const char *name)
-{
-    struct place place = {.directory = file, .name = name};
-    uint64_t share = file->handle.share;
-    struct share snapshot;
-
-    if (!S_ISDIR(file->mode))
-        return -ENOTDIR;
-    if (strcmp(name, ".") == 0)
-        return 0;
-    if (directory_hides_snapshots(file, name))
-        return inode_read(mds, share, SNAPSHOTS_INODE, file);
-    if (file->handle.inode == SNAPSHOTS_INODE) {
-        int error = snapshot_find(mds, share, name, &snapshot);
-
-        return error ? error : inode_read(mds, snapshot.id, ROOT_INODE, file);
-    }
-    int error = directory_search(mds, &place);
-    return error ? error : place.exact.cookie ? inode_read(mds, share, place.exact.inode, file) : -ENOENT;
-}
-
-int path_resolve(struct mds *mds, uint64_t share, const char *text, wire_attributes *file)
-{
-    char name[WIRE_NAME_MAX + 1];
-    int error = inode_read(mds, share, ROOT_INODE, file);
-
-    for (text += strspn(text, "/"); !error && *text; text += strspn(text, "/")) {
-        size_t length = strcspn(text, "/");
-
-        if (length > WIRE_NAME_MAX)
-            return -ENAMETOOLONG;
-        memcpy(name, text, length);
-        name[length] = '\0';
-        text += length;
-        error = descend(mds, file, name);
-    }
-    return error;
 }

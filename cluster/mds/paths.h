@@ -1,8 +1,8 @@
-/* Between files and their paths, within a transaction. Each inode knows where its latest name was put, so a
+/* From a file to its path, within a transaction. Each inode knows where its latest name was put, so a
  * path costs a few lookups for each of its parts. */
 #pragma once
 
-#include "mds/inodes.h"
+#include "mds/directory.h"
 
 enum { PATH_BYTES = 4096 };
 
@@ -14,6 +14,8 @@ struct path {
     char buffer[PATH_BYTES];
 };
 
+/* -ENOENT if that name is gone. */
+int path_latest_name(struct mds *mds, const wire_attributes *file, struct entry *entry);
 /* With a name, it is the path of that name in the directory `file`. A file in the trash has the path that it
  * had, and a named stream is "FILE:STREAM". -ENOENT if the latest name is gone; -ENAMETOOLONG. */
 int path_of(struct mds *mds, const wire_attributes *file, const char *name, struct path *path);
@@ -22,5 +24,3 @@ int path_of(struct mds *mds, const wire_attributes *file, const char *name, stru
 void path_describe(struct mds *mds, uint64_t share, uint64_t inode, struct bytes *text);
 /* The same from the root of the tree that it is in. */
 void path_describe_within(struct mds *mds, uint64_t share, uint64_t inode, struct bytes *text);
-/* Follows no links, and checks no permissions. */
-int path_resolve(struct mds *mds, uint64_t share, const char *text, wire_attributes *file);

@@ -38,6 +38,7 @@ struct ledger {
     ledger_record record;
     entry_number applied;
     bool caught_up;
+    bool was_damaged;
     struct proposal proposal;
 
     struct group_view view;
@@ -47,6 +48,7 @@ struct ledger {
     const char *obstacle; /* as last announced */
     head_set agreed;      /* in this phase */
     head_set failed;
+    head_set forgetful; /* among those that have reported */
     uint64_t ballot;
     ledger_mark newest;
     struct head_id newest_at;
@@ -222,7 +224,9 @@ static void begin_ballot(struct ledger *ledger)
         return;
     }
     enter(ledger, REPORTING);
-    send_step(ledger, STEP_REPORT, false, NULL);
+    ledger->forgetful = 0;
+    /* In a report, the flag says that the sender has lost its copy. */
+    send_step(ledger, STEP_REPORT, ledger->was_damaged && !ledger->caught_up, NULL);
 }
 
 static void come_into_force(struct ledger *ledger)
@@ -239,6 +243,15 @@ static void come_into_force(struct ledger *ledger)
     advance_proposal(ledger);
 }
 
+/* L5. When all heads are present, there is nobody else to ask. */
+static bool enough_remember(const struct ledger *ledger)
+{
+    unsigned voters = MAX(ledger->view.voters, ledger->view.count);
+
+    return !ledger->forgetful || ledger->view.count == voters ||
+           ledger->view.count - head_set_count(ledger->forgetful) > voters - majority(ledger);
+}
+
 static void take_report(struct ledger *ledger, struct head_id sender, const ledger_mark *mark)
 {
     bool first = !ledger->agreed;
@@ -253,6 +266,12 @@ static void take_report(struct ledger *ledger, struct head_id sender, const ledg
     ledger->agreed |= head_bit(sender);
     if (ledger->agreed != head_set_of_view(&ledger->view))
         return;
+    if (!enough_remember(ledger)) {
+        ledger->trouble = "a head's copy of the configuration is damaged, and too few others are present to "
+                          "replace it; start the other heads";
+        give_up(ledger, STUCK);
+        return;
+    }
     ledger->record.promised = ledger->ballot;
     enter(ledger, PROMISING);
     send_step(ledger, STEP_PROMISE, sync_record(ledger), NULL);
@@ -296,6 +315,7 @@ static void take_step(struct ledger *ledger, struct head_id sender, ledger_messa
     enum phase phase = ledger->phase;
 
     if (message->step == STEP_REPORT && phase == REPORTING) {
+        ledger->forgetful |= message->synced ? head_bit(sender) : 0;
         take_report(ledger, sender, &message->mark);
     } else if (message->step == STEP_PROMISE && phase == PROMISING) {
         if (count_answer(ledger, sender, message->synced))
@@ -382,10 +402,18 @@ int ledger_open(struct group *group, const struct ledger_setup *setup, struct le
     ledger_record record = {0};
     int error = load_record(setup->store, &record);
 
-    if (error)
+    bool damaged = error == -EBADMSG || error == -EIO;
+
+    if (error && !damaged)
         return error;
+    if (damaged)
+        log_warning("ledger: this head's copy is damaged, and will be taken from the others");
     *ledger = memory_new(sizeof(**ledger));
-    **ledger = (struct ledger){.group = group, .setup = *setup, .record = record, .phase = OUTVOTED};
+    **ledger = (struct ledger){.group = group,
+                               .setup = *setup,
+                               .record = damaged ? (ledger_record){0} : record,
+                               .was_damaged = damaged,
+                               .phase = OUTVOTED};
     (*ledger)->obstacle = find_obstacle(*ledger);
     group->join(group, &events, *ledger);
     return 0;
@@ -398,6 +426,22 @@ void ledger_close(struct ledger *ledger)
     free(ledger->proposal.entry.data.data_val);
     free(ledger->record.entry.data.data_val);
     free(ledger);
+}
+
+int ledger_seed(struct ledger_store *store, const void *data, size_t size)
+{
+    ledger_record record = {
+        .promised = 1, .accepted = 1, .entry = {.number = {1, 1}, .data = {(u_int)size, (char *)data}}};
+    void *bytes = message_encode(WIRE_CODEC(ledger_record), &record, &size);
+    int error = store->save(store, bytes, size);
+
+    free(bytes);
+    return error;
+}
+
+bool ledger_mended(const struct ledger *ledger)
+{
+    return ledger->was_damaged && ledger->caught_up;
 }
 
 bool ledger_current(const struct ledger *ledger)

@@ -7,6 +7,8 @@
  * L2. Each new quorum adopts the newest entry among its members, so an entry in force is never lost.
  * L3. An entry replaces exactly the one that its author had seen: no change overwrites another unseen.
  * L4. Half of the heads are a majority only together with the witness, which remembers what they did.
+ * L5. A head whose copy is damaged has forgotten what it synced. A quorum goes on with it only if the rest
+ * meet every earlier majority.
  */
 #pragma once
 
@@ -47,10 +49,15 @@ struct ledger_setup {
 
 struct ledger;
 
-/* Loads this head's copy and joins `group`, which must be the ledger's alone. -EBADMSG if the copy is
- * damaged. */
+/* Loads this head's copy and joins `group`, which must be the ledger's alone. A damaged copy is replaced by
+ * the others' (L5). */
 int ledger_open(struct group *group, const struct ledger_setup *setup, struct ledger **ledger);
 void ledger_close(struct ledger *ledger);
+/* Whether that has happened. */
+bool ledger_mended(const struct ledger *ledger);
+
+/* Gives the store of a cluster's founder its first entry. */
+int ledger_seed(struct ledger_store *store, const void *data, size_t size);
 
 /* Whether this head is in a majority and has applied the newest entry. False for a moment at each new view.
  */

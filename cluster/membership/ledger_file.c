@@ -21,6 +21,9 @@ struct trailer {
     uint64_t checksum; /* of the record; little-endian */
 };
 
+/* Beside twice the record, for it to grow, and for what other programs snatch while the room is open. */
+#define ROOM_BYTES MIB
+
 struct ledger_file {
     struct ledger_store store;
     char path[];
@@ -118,18 +121,40 @@ static int sync_directory_of(char *path)
     return error;
 }
 
+/* A file that only holds space, so that a head whose disk has filled can still vote. It takes what there is.
+ */
+static void set_room(const char *path, uint64_t size)
+{
+    int descriptor = open(path, O_WRONLY | O_CREAT | O_CLOEXEC, 0600);
+
+    if (descriptor < 0)
+        return;
+    if (ftruncate(descriptor, (off_t)size) == 0) {
+        while (size && posix_fallocate(descriptor, 0, (off_t)size) == ENOSPC)
+            size = size / 4 * 3;
+    }
+    close(descriptor);
+}
+
 static int save(struct ledger_store *store, const void *record, size_t size)
 {
     char fresh[PATH_MAX];
+    char room[PATH_MAX];
 
-    if (snprintf(fresh, sizeof(fresh), "%s.new", path_of(store)) >= (int)sizeof(fresh))
+    if (snprintf(fresh, sizeof(fresh), "%s.new", path_of(store)) >= (int)sizeof(fresh) ||
+        snprintf(room, sizeof(room), "%s.room", path_of(store)) >= (int)sizeof(room))
         return -ENAMETOOLONG;
 
     int error = write_record(fresh, record, size);
 
-    if (error)
-        return error;
-    return rename(fresh, path_of(store)) ? -errno : sync_directory_of(fresh);
+    if (error == -ENOSPC || error == -EDQUOT) {
+        set_room(room, 0);
+        error = write_record(fresh, record, size);
+    }
+    if (!error)
+        error = rename(fresh, path_of(store)) ? -errno : sync_directory_of(fresh);
+    set_room(room, 2 * size + ROOM_BYTES);
+    return error;
 }
 
 struct ledger_store *ledger_file_open(const char *path)

@@ -1,4 +1,4 @@
-/* A ledger's store in one local file, checksummed and replaced by rename. */
+/* A ledger's store in one local file, checksummed and replaced by rename. PATH.room keeps space for that. */
 #pragma once
 
 #include "membership/ledger.h"

@@ -88,6 +88,11 @@ bool rosters_caught_up(const struct rosters *rosters)
     return rosters->caught_up;
 }
 
+bool rosters_mended(const struct rosters *rosters)
+{
+    return ledger_mended(rosters->ledger);
+}
+
 bool rosters_settled(const struct rosters *rosters)
 {
     return ledger_current(rosters->ledger);

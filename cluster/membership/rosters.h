@@ -14,6 +14,7 @@ struct rosters;
 int rosters_open(struct group *group, struct head_id self, struct ledger_store *store,
                  void (*changed)(void *context), void *context, struct rosters **rosters);
 bool rosters_caught_up(const struct rosters *rosters);
+bool rosters_mended(const struct rosters *rosters);
 /* Whether no change by a head that has left can come into force any more. */
 bool rosters_settled(const struct rosters *rosters);
 /* NULL if the ledger has none. It lasts until the caller next waits. */

@@ -68,6 +68,7 @@
 #define HAVE_SOCKLEN_T 1
 #define HAVE_SS_FAMILY 1
 #define HAVE_STRDUP 1
+#define HAVE_SYMLINK 1
 #define HAVE_STRERROR 1
 #define HAVE_STRNDUP 1
 #define HAVE_STRNLEN 1

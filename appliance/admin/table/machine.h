@@ -5,8 +5,10 @@
 
 /* system.c */
 bool handle_machine(struct call *call);
+bool preview_machine(struct call *call);
 
 /* rollout.c */
 bool handle_update_list(struct call *call);
 bool handle_update_start(struct call *call);
+bool preview_update_start(struct call *call);
 bool handle_update_cancel(struct call *call);

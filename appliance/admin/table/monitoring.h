@@ -16,8 +16,11 @@ bool handle_metrics(struct call *call);
 /* alerts.c */
 bool handle_alert_list(struct call *call);
 bool handle_alert_create(struct call *call);
+bool preview_alert_create(struct call *call);
 bool handle_alert_delete(struct call *call);
+bool preview_alert_delete(struct call *call);
 bool handle_alert_test(struct call *call);
+bool preview_alert_test(struct call *call);
 
 /* support.c */
 bool handle_support_bundle(struct call *call);

@@ -1,4 +1,4 @@
-/* Which archive a filesystem has, and keeping it free of objects that no file needs. */
+/* Keeping an archive free of objects that no file needs. */
 #include "mds/services/archive.h"
 
 #include <errno.h>
@@ -78,45 +78,6 @@ void archive_sweep(struct mds *mds)
     bytes_free(&inventory.names);
 }
 
-static int record_archive(struct order *order)
-{
-    const struct trip *trip = order->context;
-    uint8_t value[1 + sizeof trip->path] = {trip->kind};
-
-    memcpy(value + 1, trip->path, sizeof trip->path);
-    return store_put(order->mds->store, TREE_CATALOG, (struct key){0, KIND_ARCHIVE, 0}, value,
-                     strlen(trip->path) + 2);
-}
-
-int order_tier_set(struct order *order)
-{
-    struct trip trip = {.filesystem = order->mds->setup.volume->id};
-    const char *paths[2] = {0};
-    int error = order_unpack(order, "{s?s, s?s}", "directory", &paths[ARCHIVE_DIRECTORY], "program",
-                             &paths[ARCHIVE_PROGRAM]);
-
-    if (error)
-        return error;
-    trip.kind = paths[ARCHIVE_PROGRAM] ? ARCHIVE_PROGRAM : ARCHIVE_DIRECTORY;
-    const char *path = paths[trip.kind];
-
-    if (!(store_features(order->mds->store) & FEATURE_ARCHIVE))
-        return order_refuse(
-            order, -EOPNOTSUPP,
-            "the filesystem's format has no offline files yet; enable its feature \"archive\" first");
-    if (!path || paths[!trip.kind] || *path != '/' ||
-        (size_t)snprintf(trip.path, sizeof trip.path, "%s", path) > ARCHIVE_PATH_MAX)
-        return order_refuse(order, -EINVAL,
-                            "an archive is one directory or one program, with a path that begins with / and "
-                            "has at most %d bytes",
-                            ARCHIVE_PATH_MAX);
-    if ((error = mds_detach(order->mds, courier_set_up, &trip, sizeof trip)))
-        return order_refuse(order, error, "%s cannot be used as an archive; the log of head %u says why",
-                            path, order->mds->setup.self.head.number);
-    order->context = &trip;
-    return order_decide(order, record_archive);
-}
-
 int order_tier_show(struct order *order)
 {
     struct trip trip;
@@ -126,5 +87,6 @@ int order_tier_show(struct order *order)
                         !error && trip.kind == ARCHIVE_DIRECTORY ? json_text(trip.path) : json_null());
     json_object_set_new(order->answer, "program",
                         !error && trip.kind == ARCHIVE_PROGRAM ? json_text(trip.path) : json_null());
+    archive_list_failures(order);
     return error == -ENOMEDIUM ? 0 : error;
 }

@@ -3,13 +3,12 @@
 #include "mds/services/snapshots.h"
 
 #include <errno.h>
-#include <stdio.h>
 #include <sys/stat.h>
 
 #include "mds/directory.h"
 #include "mds/extents.h"
 #include "mds/notices.h"
-#include "mds/paths.h"
+#include "mds/services/clone_ends.h"
 #include "mds/services/quotas.h"
 #include "mds/tokens.h"
 #include "mds/upkeep/rewrite.h"
@@ -18,6 +17,7 @@
 struct task {
     uint64_t from;
     uint64_t to;
+    const char *only; /* of a directory that merely leads to what is wanted: the rest of the path */
 };
 
 /* For a file with several names. */
@@ -34,6 +34,7 @@ struct progress {
 };
 
 struct cloning {
+    struct clone_ends ends;
     uint64_t from_share;
     uint64_t to_share;
     bool limited;
@@ -79,7 +80,7 @@ static int copy_inode(struct order *order, uint64_t inode, wire_attributes *copy
         error = copy_blob(order->mds, work, blobs[i]);
     if (work->now.count == work->capacity)
         APPEND(work->tasks, work->capacity) = (struct task){0};
-    work->tasks[work->now.count++] = (struct task){inode, number};
+    work->tasks[work->now.count++] = (struct task){inode, number, NULL};
     return error ? error : quota_admit(order->request, copy, copy->archived_blocks, 1);
 }
 
@@ -105,23 +106,45 @@ static int copy_or_link(struct order *order, const struct entry *entry, wire_att
     return copy_inode(order, entry->inode, copy);
 }
 
-/* This and the next give RUN_AGAIN if the transaction is full first. */
-static int copy_names(struct order *order, const wire_attributes *from, wire_attributes *to)
+static int copy_name(struct order *order, const struct entry *entry, wire_attributes *to)
 {
     struct progress *now = &((struct cloning *)order->context)->now;
     wire_attributes copy;
+    int error = copy_or_link(order, entry, &copy);
+
+    if (error)
+        return error == -ENOENT ? -EIO : error;
+    copy.parent = to->handle.inode;
+    copy.cookie = now->place = entry->cookie;
+    *(to->links ? &to->links : &now->subdirectories) += S_ISDIR(copy.mode);
+    return (error = inode_save(order->mds, &copy)) ? error : directory_put(order->mds, &copy, entry->name);
+}
+
+static int copy_only(struct order *order, const char *path, wire_attributes *from, wire_attributes *to)
+{
+    struct cloning *work = order->context;
+    const char *end = strchrnul(path, '/');
+    char name[WIRE_NAME_MAX + 1] = "";
+    struct place place = {.directory = from, .name = memcpy(name, path, (size_t)(end - path))};
+    int error = directory_search(order->mds, &place);
+
+    if (error || (error = copy_name(order, &place.exact, to)))
+        return error;
+    work->tasks[work->now.count - 1].only = *end ? end + 1 : NULL;
+    return 0;
+}
+
+/* This and the next give RUN_AGAIN if the transaction is full first. */
+static int copy_names(struct order *order, const wire_attributes *from, wire_attributes *to)
+{
+    const struct cloning *work = order->context;
     struct entry entry;
     int error;
 
-    while ((error = directory_next(order->mds, from, now->place, &entry)) == 0) {
+    while ((error = directory_next(order->mds, from, work->now.place, &entry)) == 0) {
         if (store_step_full(order->mds->store))
             return RUN_AGAIN;
-        if ((error = copy_or_link(order, &entry, &copy)))
-            return error == -ENOENT ? -EIO : error;
-        copy.parent = to->handle.inode;
-        copy.cookie = now->place = entry.cookie;
-        *(to->links ? &to->links : &now->subdirectories) += S_ISDIR(copy.mode);
-        if ((error = inode_save(order->mds, &copy)) || (error = directory_put(order->mds, &copy, entry.name)))
+        if ((error = copy_name(order, &entry, to)))
             return error;
     }
     return error == -ENOENT ? 0 : error;
@@ -186,9 +209,12 @@ static int copy_some(struct order *order)
             (result = inode_read(order->mds, work->to_share, task.to, &to)))
             break;
         to.flags |= work->limited ? FILE_LIMITED : 0U;
-        result = S_ISDIR(from.mode)   ? copy_names(order, &from, &to)
-                 : S_ISREG(from.mode) ? copy_blocks(order, &from, &to)
-                                      : 0;
+        if (task.only)
+            result = copy_only(order, task.only, &from, &to);
+        else if (S_ISDIR(from.mode))
+            result = copy_names(order, &from, &to);
+        else if (S_ISREG(from.mode))
+            result = copy_blocks(order, &from, &to);
         if (!result && from.streams)
             result = copy_streams(order, &from, &to);
         if (!result) {
@@ -202,71 +228,26 @@ static int copy_some(struct order *order)
     return MIN(result, 0);
 }
 
-static int find_target(struct order *order, struct place *place, char name[WIRE_NAME_MAX + 1], uint32_t bits)
-{
-    const struct cloning *work = order->context;
-    char parent[PATH_BYTES];
-    wire_attributes directory;
-    const char *path;
-    int error = order_unpack(order, "{s:s}", "new_path", &path);
-
-    if (error)
-        return error;
-    size_t length = strlen(path);
-
-    while (length && path[length - 1] == '/')
-        length--;
-    const char *slash = memrchr(path, '/', length);
-    const char *last = slash ? slash + 1 : path;
-
-    if (length >= sizeof parent || path + length - last > WIRE_NAME_MAX)
-        return -ENAMETOOLONG;
-    snprintf(parent, sizeof parent, "%.*s", (int)(last - path), path);
-    snprintf(name, WIRE_NAME_MAX + 1, "%.*s", (int)(path + length - last), last);
-    if ((error = path_resolve(order->mds, work->to_share, parent, &directory)) == 0 && *name)
-        error = directory.handle.share == work->to_share
-                    ? directory_find(order->request, &directory.handle, bits, name, place)
-                    : -EROFS;
-    if (!error && (!*name || place->exact.cookie || strcmp(name, ".") == 0 || strcmp(name, "..") == 0 ||
-                   directory_hides_snapshots(&directory, name)))
-        error = -EEXIST;
-    return error ? order_refuse(order, error, "%s: %s", path, strerror(-error)) : 0;
-}
-
 static int find_ends(struct order *order)
 {
     struct cloning *work = order->context;
-    char name[WIRE_NAME_MAX + 1];
-    struct place place;
-    struct share share;
-    wire_attributes file;
-    int error = order_share(order, "share", &share);
+    int error = clone_ends_find(order, &work->ends);
 
-    if (error || (error = order_file(order, share.id, "path", &file)) ||
-        (json_is_string(json_object_get(order->fields, "new_share")) &&
-         (error = order_share(order, "new_share", &share))))
-        return error;
-    if (file.handle.inode == SNAPSHOTS_INODE)
-        return order_refuse(order, -EINVAL, "the directory of snapshots cannot be cloned; name one of them");
-    work->from_share = file.handle.share;
-    work->to_share = share.id;
-    return find_target(order, &place, name, 0);
+    work->from_share = work->ends.original.file.handle.share;
+    work->to_share = work->ends.directory.handle.share;
+    return error;
 }
 
 static int begin_copy(struct order *order)
 {
-    const struct cloning *work = order->context;
-    wire_attributes file;
-    struct share share;
+    struct cloning *work = order->context;
+    wire_attributes file = work->ends.original.file;
     int error = check_trees(order);
 
-    if (error || (error = order_share(order, "share", &share)) ||
-        (error = order_file(order, order->share ? order->share : share.id, "path", &file)))
+    if (error || (order->share && (error = order_file(order, order->share, "path", &file))) ||
+        (error = copy_inode(order, file.handle.inode, &file)))
         return error;
-    if (file.handle.share != work->from_share)
-        return -ESTALE;
-    if ((error = copy_inode(order, file.handle.inode, &file)))
-        return error;
+    work->tasks->only = work->ends.only;
     file.links = 0;
     file.parent = ROOT_INODE;
     return (error = inode_save(order->mds, &file)) ? error : inode_orphan(order->mds, &file);
@@ -275,11 +256,10 @@ static int begin_copy(struct order *order)
 static int give_name(struct order *order)
 {
     const struct cloning *work = order->context;
-    char name[WIRE_NAME_MAX + 1];
     struct place place;
     wire_attributes file;
     struct share share;
-    int error = find_target(order, &place, name, CLAIM_CHANGE);
+    int error = clone_ends_claim(order, &work->ends, CLAIM_CHANGE, &place);
 
     if (error || (error = inode_read(order->mds, work->to_share, work->tasks->to, &file)) ||
         (error = store_delete(order->mds->store, tree_of(&file), orphan_key(file.handle.inode))))
@@ -312,7 +292,7 @@ static int make_copy(struct order *order, struct cloning *work)
 }
 
 /* `order->share` is the borrowed snapshot, if the original is not in one already. */
-int order_clone(struct order *order)
+static int clone_once(struct order *order, bool *overtaken)
 {
     struct cloning work = {0};
 
@@ -324,11 +304,24 @@ int order_clone(struct order *order)
         order->share = work.from_share;
     if (!error)
         error = make_copy(order, &work);
+    *overtaken = error == -EEXIST && work.ends.only && work.tasks;
     if (order->share)
         snapshot_let_go(order->mds, order->share);
     table_for_each (struct twin, twin, &work.twins)
         free(twin);
     table_fini(&work.twins);
     free(work.tasks);
+    clone_ends_fini(&work.ends);
+    return error;
+}
+
+/* Another restore may bring the same directory back first. The copy then belongs in that. */
+int order_clone(struct order *order)
+{
+    bool overtaken = true;
+    int error = 0;
+
+    while (overtaken)
+        error = clone_once(order, &overtaken);
     return error;
 }

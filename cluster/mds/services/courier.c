@@ -37,8 +37,10 @@ int courier_prepare(struct mds *mds, struct trip *trip)
     *trip = (struct trip){.hands = mds->setup.hands,
                           .filesystem = mds->setup.volume->id,
                           .epoch = store_epoch(mds->store)->number};
-    if (error || item.size < 2 || item.size - 1 > sizeof trip->path)
-        return error == -ENOENT ? -ENOMEDIUM : error ? error : -EIO;
+    if (error)
+        return error == -ENOENT ? -ENOMEDIUM : error;
+    if (item.size < 2 || item.size - 1 > sizeof trip->path)
+        return -EIO;
     trip->kind = *(const uint8_t *)item.value;
     memcpy(trip->path, (const char *)item.value + 1, item.size - 2);
     return 0;
@@ -103,10 +105,14 @@ int courier_list(void *argument)
     return run_verb(&inventory->trip, "list", &inventory->names);
 }
 
+bool is_object_name(const char *text)
+{
+    return strlen(text) == NAME_LENGTH && strspn(text, "0123456789abcdef-") == NAME_LENGTH;
+}
+
 bool courier_may_delete(const struct trip *trip)
 {
-    return strlen(trip->name) == NAME_LENGTH && strspn(trip->name, "0123456789abcdef-") == NAME_LENGTH &&
-           strtoull(trip->name, NULL, 16) <= trip->epoch;
+    return is_object_name(trip->name) && strtoull(trip->name, NULL, 16) <= trip->epoch;
 }
 
 /* Blocks of zeros stay holes. */
@@ -139,18 +145,25 @@ static int move_handful(const struct pass *pass, uint64_t offset, uint8_t *data,
     return pass->child ? pass->child->write(pass->child, data, size) : 0;
 }
 
+static void finish_hash(crypto_generichash_state *state, struct pass *pass)
+{
+    uint8_t hash[HASH_BYTES];
+
+    crypto_generichash_final(state, hash, sizeof hash);
+    sodium_bin2hex(pass->hash, sizeof pass->hash, hash, sizeof hash);
+}
+
 /* With no verb, it only reads the file. */
 static int make_pass(struct pass *pass, const char *verb)
 {
     int error = verb ? spawn(pass->trip, verb, &pass->child) : 0;
     crypto_generichash_state state;
-    uint8_t hash[HASH_BYTES];
 
     if (error)
         return error;
     uint8_t *data = memory_for_reading(HANDFUL_BYTES);
 
-    crypto_generichash_init(&state, NULL, 0, sizeof hash);
+    crypto_generichash_init(&state, NULL, 0, HASH_BYTES);
     for (uint64_t offset = 0; offset < pass->trip->size && !error; offset += HANDFUL_BYTES) {
         size_t size = MIN(HANDFUL_BYTES, pass->trip->size - offset);
 
@@ -159,8 +172,7 @@ static int make_pass(struct pass *pass, const char *verb)
         fiber_yield();
     }
     free(data);
-    crypto_generichash_final(&state, hash, sizeof hash);
-    sodium_bin2hex(pass->hash, sizeof pass->hash, hash, sizeof hash);
+    finish_hash(&state, pass);
     int finished = verb ? pass->child->finish(pass->child) : 0;
 
     return error ? error : finished;
@@ -188,8 +200,9 @@ int courier_put(void *argument)
         return error == -EIO ? -EBADMSG : error;
     snprintf(trip->name, sizeof trip->name, "%016" PRIx64 "-%016" PRIx64 "-%s", trip->epoch, random_number(),
              first.hash);
-    error = make_pass(&second, "put");
-    return error ? error : strcmp(first.hash, second.hash) ? -EAGAIN : fetch(trip, false);
+    if ((error = make_pass(&second, "put")))
+        return error;
+    return strcmp(first.hash, second.hash) ? -EAGAIN : fetch(trip, false);
 }
 
 int courier_get(void *argument)
@@ -198,4 +211,28 @@ int courier_get(void *argument)
     int error = fetch(trip, true);
 
     return error ? error : trip->hands.write(trip->hands.context, &trip->file, 0, NULL, 0);
+}
+
+int courier_sample(void *argument)
+{
+    struct trip *trip = argument;
+    struct pass pass = {.trip = trip};
+    crypto_generichash_state state;
+    ssize_t got = spawn(trip, "get", &pass.child);
+
+    if (got)
+        return -EIO;
+    uint8_t *data = memory_for_reading(HANDFUL_BYTES);
+
+    crypto_generichash_init(&state, NULL, 0, HASH_BYTES);
+    while (trip->size && (got = pass.child->read(pass.child, data, MIN(HANDFUL_BYTES, trip->size))) > 0) {
+        crypto_generichash_update(&state, data, (size_t)got);
+        trip->size -= (size_t)got;
+        fiber_yield();
+    }
+    free(data);
+    finish_hash(&state, &pass);
+    bool whole = pass.child->finish(pass.child) == 0 && !got && strcmp(pass.hash, trip->name + HASH_AT) == 0;
+
+    return whole || !trip->size ? 0 : -EIO;
 }

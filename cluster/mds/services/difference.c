@@ -67,27 +67,36 @@ static int compare_leaves(struct difference *difference)
     struct key end =
         earlier(trails[0].steps[trails[0].count - 1].end, trails[1].steps[trails[1].count - 1].end);
 
-    while (!result && key_compare(difference->next, end) < 0)
+    while (!result && !difference->ends_step && key_compare(difference->next, end) < 0)
         result = compare_next(difference, end);
     return result;
 }
 
 /* A snapshot that is deleted meanwhile is no longer whole. */
+static int check_trees(const struct difference *difference)
+{
+    struct share share;
+
+    for (unsigned i = 0; i < 2; i++) {
+        if (share_read(difference->order->mds, difference->trees[i].number, &share) ||
+            share.record.flags & SHARE_DELETED)
+            return -ESTALE;
+    }
+    return 0;
+}
+
 int difference_walk(struct difference *difference)
 {
     struct mds *mds = difference->order->mds;
-    struct share share;
     int result = 0;
 
     for (; !result && key_compare(difference->next, KEY_END); fiber_yield()) {
         store_begin(mds->store);
-        for (unsigned i = 0; i < 2 && !result; i++)
-            result =
-                request_cancelled(difference->order->request) ? -ECANCELED
-                : share_read(mds, difference->trees[i].number, &share) || share.record.flags & SHARE_DELETED
-                    ? -ESTALE
-                    : 0;
-        for (unsigned i = 0; i < LEAVES_PER_STEP && !result && key_compare(difference->next, KEY_END); i++)
+        result = request_cancelled(difference->order->request) ? -ECANCELED : check_trees(difference);
+        difference->ends_step = false;
+        for (unsigned i = 0; i < LEAVES_PER_STEP && !result && !difference->ends_step &&
+                             key_compare(difference->next, KEY_END);
+             i++)
             result = compare_leaves(difference);
         store_end(mds->store, 0);
     }

@@ -19,7 +19,10 @@ static int read_account(struct order *order, uint64_t *account)
         return error;
     if ((user && group) || id > UINT32_MAX)
         return order_refuse(order, -EINVAL, "a quota is of one user or one group, whose id is below 2^32");
-    *account = account_of(user ? ACCOUNT_USER : group ? ACCOUNT_GROUP : ACCOUNT_SHARE, (uint32_t)id);
+    if (user || group)
+        *account = account_of(user ? ACCOUNT_USER : ACCOUNT_GROUP, (uint32_t)id);
+    else
+        *account = account_of(ACCOUNT_SHARE, 0);
     return 0;
 }
 
@@ -37,23 +40,39 @@ static int read_limit(struct order *order, const char *hard, const char *soft, s
                : 0;
 }
 
+/* An account with the limits that the order gives it. */
+struct limited_account {
+    struct share share;
+    uint64_t account;
+    struct standing standing;
+};
+
+static int read_order(struct order *order, struct limited_account *wanted)
+{
+    struct quota_record *quota = &wanted->standing.quota;
+    int error = order_share(order, "share", &wanted->share);
+
+    if (error || (error = read_account(order, &wanted->account)) ||
+        (error = quota_standing(order->mds, wanted->share.id, wanted->account, &wanted->standing)))
+        return error;
+    quota->grace_seconds = wanted->standing.limited ? quota->grace_seconds : GRACE_SECONDS_DEFAULT;
+    if ((error = read_limit(order, "bytes", "soft_bytes", &quota->bytes)) ||
+        (error = read_limit(order, "files", "soft_files", &quota->files)))
+        return error;
+    return order_number(order, "grace_seconds", &quota->grace_seconds);
+}
+
 static int set_quota(struct order *order)
 {
     struct store *store = order->mds->store;
-    struct standing standing;
-    struct quota_record *quota = &standing.quota;
-    struct share share;
+    struct limited_account wanted = {0};
+    int error = read_order(order, &wanted);
+    const struct quota_record *quota = &wanted.standing.quota;
+    struct share share = wanted.share;
+    uint64_t account = wanted.account;
     struct item item;
-    uint64_t account = 0;
-    int error = order_share(order, "share", &share);
 
-    if (error || (error = read_account(order, &account)) ||
-        (error = quota_standing(order->mds, share.id, account, &standing)))
-        return error;
-    quota->grace_seconds = standing.limited ? quota->grace_seconds : GRACE_SECONDS_DEFAULT;
-    if ((error = read_limit(order, "bytes", "soft_bytes", &quota->bytes)) ||
-        (error = read_limit(order, "files", "soft_files", &quota->files)) ||
-        (error = order_number(order, "grace_seconds", &quota->grace_seconds)))
+    if (error)
         return error;
     if (quota->bytes.hard || quota->bytes.soft || quota->files.hard || quota->files.soft)
         error = store_put(store, TREE_CATALOG, quota_key(share.id, account), quota, sizeof *quota);
@@ -111,6 +130,16 @@ static json_t *describe(struct order *order, uint64_t share, uint64_t account,
                      json_count(quota->files.hard), "soft_files", json_count(quota->files.soft),
                      "grace_seconds", json_count(quota->grace_seconds), "grace_ends",
                      ends == UINT64_MAX ? json_null() : json_count(ends));
+}
+
+int rehearse_quota_set(struct order *order)
+{
+    struct limited_account wanted = {0};
+    int error = read_order(order, &wanted);
+
+    return error ? error
+                 : json_object_update_new(order->answer,
+                                          describe(order, wanted.share.id, wanted.account, &wanted.standing));
 }
 
 /* Lowers `*account` to that of the first item from `key` on. */

@@ -41,4 +41,4 @@ struct standing {
 
 int quota_standing(struct mds *mds, uint64_t share, uint64_t account, struct standing *standing);
 
-order_handler order_quota_set, order_quota_list;
+order_handler order_quota_set, order_quota_list, rehearse_quota_set;

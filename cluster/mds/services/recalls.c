@@ -120,6 +120,51 @@ static int bring_back(struct recall *recall)
     return error;
 }
 
+static void forget_failure(struct archive *archive, const wire_handle *file)
+{
+    size_t kept = 0;
+
+    for (size_t i = 0; i < archive->failure_count; i++) {
+        if (!handle_equal(&archive->failures[i].file, file))
+            archive->failures[kept++] = archive->failures[i];
+    }
+    archive->failure_count = kept;
+}
+
+static void note_failure(struct archive *archive, const struct recall *recall)
+{
+    size_t kept = MIN(archive->failure_count, FAILED_RECALLS_MAX - 1);
+
+    memmove(archive->failures + 1, archive->failures, kept * sizeof *archive->failures);
+    archive->failures[0] = (struct failed_recall){recall->file, clock_wall(), recall->error};
+    archive->failure_count = kept + 1;
+}
+
+/* Reading may wait, and recalls end meanwhile. So it goes by a copy. */
+void archive_list_failures(struct order *order)
+{
+    const struct archive *archive = order->mds->archive;
+    struct failed_recall failures[FAILED_RECALLS_MAX];
+    size_t count = archive->failure_count;
+    wire_attributes file;
+
+    memcpy(failures, archive->failures, sizeof failures);
+    order_list(order, "failed_recalls", NULL);
+    for (const struct failed_recall *failure = failures; failure < failures + count; failure++) {
+        const wire_handle *handle = &failure->file;
+
+        if (!share_in_use(order->mds, handle->share) ||
+            inode_read(order->mds, handle->share, handle->inode, &file) || !file.links ||
+            !(file.flags & FILE_OFFLINE))
+            continue;
+        json_t *entry = json_pack("{s:o, s:s}", "time", json_count(failure->time / SECOND), "cause",
+                                  failure->error == -ENOSPC ? "the filesystem is full"
+                                                            : "the archive does not give its data");
+
+        order_list(order, "failed_recalls", order_locate(order, entry, handle->share, handle->inode));
+    }
+}
+
 static void run_recall(void *argument)
 {
     struct recall *recall = argument;
@@ -131,10 +176,12 @@ static void run_recall(void *argument)
     int error = bring_back(recall);
 
     allowance_give(&archive->recall_room, 1);
+    forget_failure(archive, &recall->file);
     if (error && error != -EALREADY && error != -ECANCELED) {
         log_error("cannot bring inode %" PRIu64 " back from the archive: %s", recall->file.inode,
                   strerror(-error));
         recall->error = error == -ENOSPC ? error : -EIO;
+        note_failure(archive, recall);
         mds_sleep(mds, FAILURE_MEMORY);
     }
     table_remove(&archive->recalls, &recall->entry);

@@ -43,6 +43,26 @@ static int count_blocks(struct difference *difference, struct key key, const str
     return error;
 }
 
+static void find_newer(struct mds *mds, struct listing *listing)
+{
+    struct share newer = listing->snapshot;
+
+    listing->newer = snapshot_next(mds, &newer) ? live_share(listing->snapshot.id) : newer.id;
+}
+
+/* -ESTALE if it, or the next, has been deleted meanwhile. */
+static int measure(struct order *order, const struct listing *listing, json_t *entry)
+{
+    struct holdings holdings = {.difference = {.order = order,
+                                               .trees = {{listing->snapshot.id}, {listing->newer}},
+                                               .visit = count_blocks}};
+    int error = difference_walk(&holdings.difference);
+
+    json_object_set_new(entry, "bytes_own", json_count(holdings.own_blocks * BLOCK_BYTES));
+    json_object_set_new(entry, "bytes_held", json_count(holdings.blocks * BLOCK_BYTES));
+    return error;
+}
+
 static int find_next(struct order *order)
 {
     struct listing *listing = order->context;
@@ -55,9 +75,7 @@ static int find_next(struct order *order)
         return -ESTALE;
     if (error || (error = snapshot_next(order->mds, snapshot)))
         return error == -ENOENT && !*order->reason ? -ENODATA : error;
-    struct share newer = *snapshot;
-
-    listing->newer = snapshot_next(order->mds, &newer) ? live_share(snapshot->id) : newer.id;
+    find_newer(order->mds, listing);
     return usage_read(order->mds, (struct tree_id){snapshot->id}, account_of(ACCOUNT_SHARE, 0),
                       &listing->usage);
 }
@@ -72,27 +90,42 @@ int order_snapshot_list(struct order *order)
         return error;
     order->context = &listing;
     while ((error = order_step(order, find_next)) == 0) {
-        struct holdings holdings = {.difference = {.order = order,
-                                                   .trees = {{listing.snapshot.id}, {listing.newer}},
-                                                   .visit = count_blocks}};
-
-        /* It, or the next, has been deleted meanwhile. */
-        if (with_space && (error = difference_walk(&holdings.difference)) == -ESTALE) {
-            listing.snapshot.id--;
-            continue;
-        }
         json_t *entry = json_pack("{s:o, s:o, s:o}", "name", json_text(listing.snapshot.record.name),
                                   "created", json_count(listing.snapshot.record.created / SECOND), "bytes",
                                   json_count(listing.usage.blocks * BLOCK_BYTES));
 
-        if (with_space)
-            json_object_update_new(entry, json_pack("{s:o, s:o}", "bytes_own",
-                                                    json_count(holdings.own_blocks * BLOCK_BYTES),
-                                                    "bytes_held", json_count(holdings.blocks * BLOCK_BYTES)));
+        if (with_space && (error = measure(order, &listing, entry)) == -ESTALE) {
+            json_decref(entry);
+            listing.snapshot.id--;
+            continue;
+        }
         if (!order_page_add(order, "snapshots", entry,
                             (struct list_cursor){.major = listing.snapshot.id % SHARE_STEP}) ||
             error)
             break;
     }
     return error == -ENODATA ? 0 : error;
+}
+
+static int find_named(struct order *order)
+{
+    struct listing *listing = order->context;
+    struct share share;
+    int error = order_share(order, "share", &share);
+
+    if (!error && (error = order_snapshot(order, "name", share.id, &listing->snapshot)) == 0)
+        find_newer(order->mds, listing);
+    return error;
+}
+
+int rehearse_snapshot_delete(struct order *order)
+{
+    struct listing listing = {0};
+    int error;
+
+    order->context = &listing;
+    while ((error = order_step(order, find_named)) == 0 &&
+           (error = measure(order, &listing, order->answer)) == -ESTALE)
+        continue;
+    return error;
 }

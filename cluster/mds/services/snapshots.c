@@ -108,7 +108,7 @@ static int check_name(struct order *order, const char *name)
                                 WIRE_NAME_MAX);
 }
 
-static int take_named(struct order *order, struct share *share, const char *name)
+static int check_room(struct order *order, struct share *share, const char *name)
 {
     struct share other = {.id = share->id};
     unsigned count = 0;
@@ -124,8 +124,17 @@ static int take_named(struct order *order, struct share *share, const char *name
     if (count >= SNAPSHOTS_MAX)
         return order_refuse(order, -EMLINK, "share \"%s\" has %d snapshots, which is the most; delete one",
                             share->record.name, SNAPSHOTS_MAX);
+    return 0;
+}
+
+static int take_named(struct order *order, struct share *share, const char *name)
+{
+    int error = check_room(order, share, name);
+
+    if (error)
+        return error;
     touch_listing(order, share);
-    return add_snapshot(order, share, 0, name, &other.id);
+    return add_snapshot(order, share, 0, name, &(uint64_t){0});
 }
 
 static bool is_chosen(const struct order *order, const struct share *share)
@@ -141,14 +150,15 @@ static bool is_chosen(const struct order *order, const struct share *share)
     return !order->share || order->share == share->id;
 }
 
-static int take_chosen(struct order *order)
+static int for_each_chosen(struct order *order,
+                           int (*act)(struct order *order, struct share *share, const char *name))
 {
     const char *name = json_string_value(json_object_get(order->fields, "name"));
     struct share share = {0};
     int error;
 
     while ((error = share_next(order->mds, &share)) == 0) {
-        if (is_chosen(order, &share) && (error = take_named(order, &share, name)))
+        if (is_chosen(order, &share) && (error = act(order, &share, name)))
             return error == -E2BIG
                        ? order_refuse(
                              order, error,
@@ -156,6 +166,11 @@ static int take_chosen(struct order *order)
                        : error;
     }
     return error == -ENOENT ? 0 : error;
+}
+
+static int take_chosen(struct order *order)
+{
+    return for_each_chosen(order, take_named);
 }
 
 static int choose(struct order *order)
@@ -178,6 +193,13 @@ int order_snapshot_create(struct order *order)
     return error ? error
                  : with_cut(order, order->share ? range_of(order->share) : RANGE_ALL, order_decide,
                             &(struct cut){.take = take_chosen});
+}
+
+int rehearse_snapshot_create(struct order *order)
+{
+    int error = choose(order);
+
+    return error ? error : for_each_chosen(order, check_room);
 }
 
 static wire_handle root_of(uint64_t share)

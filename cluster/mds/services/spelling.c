@@ -7,8 +7,7 @@
 
 enum { ESCAPE_LENGTH = 4, FIRST_BEYOND_ASCII = 0x80 };
 
-/* The byte that an escape at `text` stands for; or 0 if there is none. */
-static uint8_t escaped_byte(const char *text)
+uint8_t spelling_escaped_byte(const char *text)
 {
     if (text[0] != '\\' || text[1] != 'x' || strspn(text + 2, "0123456789ABCDEF") < 2)
         return 0;
@@ -23,7 +22,7 @@ static void escape(const char *text, bool reversibly, struct bytes *out)
         int32_t point;
         ssize_t size = utf8proc_iterate((const uint8_t *)text, -1, &point);
 
-        if (size < 0 || (reversibly && escaped_byte(text))) {
+        if (size < 0 || (reversibly && spelling_escaped_byte(text))) {
             bytes_print(out, "\\x%02X", (uint8_t)*text++);
         } else {
             bytes_append(out, text, (size_t)size);
@@ -46,7 +45,7 @@ void spelling_make_printable(const char *text, struct bytes *out)
 void spelling_unescape(const char *text, struct bytes *out)
 {
     while (*text) {
-        uint8_t byte = escaped_byte(text);
+        uint8_t byte = spelling_escaped_byte(text);
 
         bytes_append(out, byte ? (const char *)&byte : text, 1);
         text += byte ? ESCAPE_LENGTH : 1;

@@ -8,6 +8,9 @@
 
 #include "base/bytes.h"
 
+/* The byte that an escape at the start of `text` stands for; or 0 if there is none. */
+uint8_t spelling_escaped_byte(const char *text);
+
 /* Each appends to `out`, and leaves a NUL after it. */
 void spelling_escape(const char *name, struct bytes *out);
 /* For text that nobody types back: it escapes only what is not UTF-8. */

@@ -3,6 +3,7 @@
 
 #include <errno.h>
 #include <inttypes.h>
+#include <stdio.h>
 #include <sys/stat.h>
 
 #include "mds/directory.h"
@@ -11,7 +12,7 @@
 #include "mds/usage.h"
 
 /* The job's arguments. */
-enum { TIER_OUT, TIER_TOP, TIER_IDLE_SECONDS, TIER_MIN_BYTES, TIER_UNTIL_PERCENT };
+enum { TIER_OUT, TIER_TOP, TIER_IDLE_SECONDS, TIER_MIN_BYTES, TIER_UNTIL_PERCENT, TIER_MOVED };
 enum { INODES_PER_STEP = 256, HOUR = 3600, DAY = 24 * HOUR };
 #define RECALL_PAUSE (10 * MILLISECOND)
 
@@ -19,38 +20,68 @@ enum { INODES_PER_STEP = 256, HOUR = 3600, DAY = 24 * HOUR };
  * first. */
 static const uint64_t idle_seconds[] = {365 * DAY, 90 * DAY, 30 * DAY, 7 * DAY, DAY, HOUR, 0};
 
+/* Why a file stays where it is. */
+enum verdict { MOVES, ARCHIVED, ON_DISK, TINY, SMALL, SPARSE, IN_USE, CHANGED, VERDICTS };
+
+static const char *const excuses[VERDICTS] = {
+    [ARCHIVED] = "already in the archive",
+    [ON_DISK] = "not in the archive",
+    [TINY] = "too small (2 KiB or less)",
+    [SMALL] = "smaller than the minimum size",
+    [SPARSE] = "mostly holes",
+    [IN_USE] = "not idle for long enough",
+    [CHANGED] = "changed or deleted meanwhile",
+};
+
 struct tiering {
     struct job *job;
     wire_attributes file; /* mode 0: none was chosen */
     uint64_t next;
     uint64_t rollbacks;
+    uint64_t stayed[VERDICTS]; /* files, in this pass and on this server */
+    bool resumed;              /* in the middle of this pass */
     struct trip trip;
 };
 
 /* A file that is inline frees nothing, and the archive would hold every hole of a sparse one. */
-static bool may_go(const struct job *job, const wire_attributes *file, uint64_t now)
+static enum verdict judge(const struct job *job, const wire_attributes *file, uint64_t now)
 {
     const uint64_t *arguments = job->record.arguments;
     int64_t used = MAX(file->accessed.seconds, file->modified.seconds);
     uint64_t idle = used < 0 ? UINT64_MAX : now / SECOND - MIN(now / SECOND, (uint64_t)used);
 
-    return !(file->flags & FILE_OFFLINE) && file->size > ITEM_MAX &&
-           file->size >= arguments[TIER_MIN_BYTES] && size_in_blocks(file) / 4 <= file->blocks &&
-           idle >= MAX(arguments[TIER_IDLE_SECONDS],
-                       idle_seconds[job->record.place.phase % COUNT_OF(idle_seconds)]);
+    if (!arguments[TIER_OUT])
+        return file->flags & FILE_OFFLINE ? MOVES : ON_DISK;
+    if (file->flags & FILE_OFFLINE)
+        return ARCHIVED;
+    if (file->size <= ITEM_MAX)
+        return TINY;
+    if (file->size < arguments[TIER_MIN_BYTES])
+        return SMALL;
+    if (size_in_blocks(file) / 4 > file->blocks)
+        return SPARSE;
+    if (idle <
+        MAX(arguments[TIER_IDLE_SECONDS], idle_seconds[job->record.place.phase % COUNT_OF(idle_seconds)]))
+        return IN_USE;
+    return MOVES;
 }
 
-static bool is_chosen(struct request *request, const struct job *job, const wire_attributes *file)
+static bool is_chosen(struct request *request, struct tiering *work)
 {
-    uint64_t top = job->record.arguments[TIER_TOP];
+    const wire_attributes *file = &work->file;
+    uint64_t top = work->job->record.arguments[TIER_TOP];
     wire_attributes directory;
 
-    if (!S_ISREG(file->mode) || !file->links ||
-        !(job->record.arguments[TIER_OUT] ? may_go(job, file, request->now) : file->flags & FILE_OFFLINE))
+    if (!S_ISREG(file->mode) || !file->links)
         return false;
-    return file->handle.inode == top ||
-           (inode_read(request->mds, file->handle.share, file->parent, &directory) == 0 &&
-            directory_is_within(request, &directory, top) > 0);
+    if (top != ROOT_INODE && file->handle.inode != top &&
+        (inode_read(request->mds, file->handle.share, file->parent, &directory) ||
+         directory_is_within(request, &directory, top) <= 0))
+        return false;
+    enum verdict verdict = judge(work->job, file, request->now);
+
+    work->stayed[verdict] += verdict != MOVES;
+    return verdict == MOVES;
 }
 
 /* -ENOENT at the end. */
@@ -74,8 +105,8 @@ static int find_file(struct request *request)
             return error ? error : -ENOENT;
         work->next = item.key.object + 1;
         if (inode_read(request->mds, record->place.tree, item.key.object, &work->file) == 0 &&
-            is_chosen(request, work->job, &work->file))
-            return courier_prepare(request->mds, &work->trip);
+            is_chosen(request, work))
+            return 0;
     }
     work->file.mode = 0;
     return error;
@@ -91,7 +122,8 @@ static int look_again(struct request *request)
     if (error)
         return error;
     work->file = *file;
-    return may_go(work->job, file, request->now) ? 0 : -EAGAIN;
+    return judge(work->job, file, request->now) == MOVES ? courier_prepare(request->mds, &work->trip)
+                                                         : -EAGAIN;
 }
 
 /* H2. */
@@ -118,14 +150,17 @@ static int send_out(struct tiering *work)
 {
     struct mds *mds = work->job->mds;
 
+    /* H5: the archive is chosen within the gate. */
+    gate_enter(&mds->archive->putting, GATE_SHARED);
     work->rollbacks = mds->rollbacks;
     int error = request_own(mds, look_again, work);
 
-    if (error)
+    if (error) {
+        gate_leave(&mds->archive->putting);
         return error;
+    }
     work->trip.file = work->file.handle;
     work->trip.size = work->file.size;
-    gate_enter(&mds->archive->putting, GATE_SHARED);
     if ((error = mds_detach(mds, courier_put, &work->trip, sizeof work->trip)) == 0)
         error = request_own(mds, take_offline, work);
     gate_leave(&mds->archive->putting);
@@ -180,11 +215,17 @@ static int take_step(struct tiering *work)
 
     if (error == -ENOENT && place->phase + 1 < COUNT_OF(idle_seconds)) {
         *place = (struct job_place){.phase = place->phase + 1, .tree = place->tree};
+        memset(work->stayed, 0, sizeof work->stayed);
+        work->resumed = false;
         return 0;
     }
     if (error)
         return error;
-    error = !work->file.mode ? -EAGAIN : out ? send_out(work) : bring_in(work);
+    if (!work->file.mode) {
+        place->key.object = work->next;
+        return job_breathe(job, 0) ? 0 : -ECANCELED;
+    }
+    error = out ? send_out(work) : bring_in(work);
     if (error == -ECANCELED)
         return job_wait(job, NULL) ? 0 : error;
     if (error == -EIO && out)
@@ -192,15 +233,50 @@ static int take_step(struct tiering *work)
                         job->mds->setup.self.head.number);
     if (error == -ENOSPC)
         return error;
-    job->record.found += error == -EIO || error == -EBADMSG;
+    if (error == -EIO || error == -EBADMSG)
+        job->record.found++;
+    else if (error)
+        work->stayed[CHANGED]++;
+    else
+        job->record.arguments[TIER_MOVED]++;
     place->key.object = work->next;
     return job_breathe(job, error ? 0 : work->file.size) ? 0 : -ECANCELED;
+}
+
+/* As "nothing moved; 3 skipped: 1 mostly holes, 2 not idle for long enough". */
+static void sum_up(const struct tiering *work, uint64_t moved, bool had_room, char *text, size_t size)
+{
+    struct bytes words = {0};
+    const char *separator = ": ";
+    uint64_t stayed = 0;
+
+    for (enum verdict verdict = 0; verdict < VERDICTS; verdict++)
+        stayed += work->stayed[verdict];
+    if (moved)
+        bytes_print(&words, "%" PRIu64 " %s moved", moved, moved == 1 ? "file" : "files");
+    else
+        bytes_print(&words, "nothing moved");
+    if (had_room)
+        bytes_print(&words, "; the filesystem is at most %" PRIu64 "%% full",
+                    work->job->record.arguments[TIER_UNTIL_PERCENT]);
+    else if (!moved && !stayed && !work->resumed)
+        bytes_print(&words, "; there is no file to move");
+    if (stayed)
+        bytes_print(&words, "; %s%" PRIu64 " skipped", work->resumed ? "at least " : "", stayed);
+    for (enum verdict verdict = 0; verdict < VERDICTS; verdict++) {
+        if (work->stayed[verdict]) {
+            bytes_print(&words, "%s%" PRIu64 " %s", separator, work->stayed[verdict], excuses[verdict]);
+            separator = ", ";
+        }
+    }
+    snprintf(text, size, "%s", words.data);
+    bytes_free(&words);
 }
 
 /* As a foreign client does, it waits for what SMB clients have cached. */
 int run_tier(struct job *job)
 {
-    struct tiering work = {.job = job};
+    struct tiering work = {.job = job, .resumed = job->record.place.key.object};
     int error = 0;
 
     fiber_errand()->foreign = true;
@@ -210,16 +286,19 @@ int run_tier(struct job *job)
     if (error && error != -ENOENT)
         return error;
     archive_sweep(job->mds);
-    return job->record.found
-               ? job_fail(job, -EIO, "%" PRIu64 " files could not be read; the log of head %u says why",
-                          job->record.found, job->mds->setup.self.head.number)
-               : 0;
+    if (job->record.found)
+        return job_fail(job, -EIO, "%" PRIu64 " of the files could not be read; the log of head %u says why",
+                        job->record.found, job->mds->setup.self.head.number);
+    sum_up(&work, job->record.arguments[TIER_MOVED], !error, job->record.problem, sizeof job->record.problem);
+    return 0;
 }
 
-static int order_tiering(struct order *order, bool out)
+/* Fills in the record that is its context, of which only the direction is set. */
+static int plan_job(struct order *order)
 {
-    struct job_record record = {.kind = JOB_TIER, .arguments[TIER_OUT] = out};
-    uint64_t *arguments = record.arguments;
+    struct job_record *record = order->context;
+    bool out = record->arguments[TIER_OUT];
+    uint64_t *arguments = record->arguments;
     struct usage_record usage;
     wire_attributes top;
     struct share share;
@@ -233,16 +312,28 @@ static int order_tiering(struct order *order, bool out)
         return error;
     if ((error = courier_prepare(order->mds, &(struct trip){0})))
         return error == -ENOMEDIUM
-                   ? order_refuse(order, error, "the filesystem has no archive; set one first")
+                   ? order_refuse(order, error,
+                                  "the filesystem has no archive; set one first, with \"lernas tier set\"")
                    : error;
     if ((out && top.handle.share != share.id) || top.handle.inode == SNAPSHOTS_INODE)
         return order_refuse(order, -EROFS, "the files of snapshots stay where they are");
     arguments[TIER_TOP] = top.handle.inode;
     arguments[TIER_UNTIL_PERCENT] = out ? MIN(arguments[TIER_UNTIL_PERCENT], 100) : 0;
-    record.place = (struct job_place){.phase = arguments[TIER_UNTIL_PERCENT] ? 0 : COUNT_OF(idle_seconds) - 1,
-                                      .tree = top.handle.share};
-    record.bytes_total = S_ISDIR(top.mode) ? usage.blocks * BLOCK_BYTES : top.size;
-    return job_order(order, record, share.record.name);
+    record->place = (struct job_place){
+        .phase = arguments[TIER_UNTIL_PERCENT] ? 0 : COUNT_OF(idle_seconds) - 1, .tree = top.handle.share};
+    record->bytes_total = S_ISDIR(top.mode) ? usage.blocks * BLOCK_BYTES : top.size;
+    snprintf(record->subject, sizeof record->subject, "%s", share.record.name);
+    return 0;
+}
+
+static int order_tiering(struct order *order, bool out)
+{
+    struct job_record record = {.kind = JOB_TIER, .arguments[TIER_OUT] = out};
+
+    order->context = &record;
+    int error = plan_job(order);
+
+    return error ? error : job_order(order, record, record.subject);
 }
 
 int order_tier_out(struct order *order)
@@ -253,4 +344,40 @@ int order_tier_out(struct order *order)
 int order_tier_in(struct order *order)
 {
     return order_tiering(order, false);
+}
+
+/* Counts the files that the job's last pass may take. */
+static int rehearse_tiering(struct order *order, bool out)
+{
+    struct job job = {.mds = order->mds, .record = {.arguments[TIER_OUT] = out}};
+    struct tiering work = {.job = &job};
+    uint64_t files = 0;
+    uint64_t bytes = 0;
+
+    order->context = &job.record;
+    int error = order_step(order, plan_job);
+
+    if (error)
+        return error;
+    flush_share(&job);
+    job.record.place.phase = COUNT_OF(idle_seconds) - 1;
+    for (; !has_room_enough(&job) && (error = request_step(order->request, find_file, &work)) == 0;
+         fiber_yield()) {
+        job.record.place.key.object = work.next;
+        files += work.file.mode != 0;
+        bytes += work.file.mode ? work.file.size : 0;
+    }
+    json_object_update_new(order->answer,
+                           json_pack("{s:o, s:o}", "files", json_count(files), "bytes", json_count(bytes)));
+    return error == -ENOENT ? 0 : error;
+}
+
+int rehearse_tier_out(struct order *order)
+{
+    return rehearse_tiering(order, true);
+}
+
+int rehearse_tier_in(struct order *order)
+{
+    return rehearse_tiering(order, false);
 }

@@ -6,7 +6,7 @@
 #include <stdio.h>
 #include <sys/stat.h>
 
-#include "mds/inodes.h"
+#include "mds/services/placeholders.h"
 
 /* What one call for room gives up. */
 enum { ROOM_CHUNKS = 2, ROOM_FILES = 4096 };
@@ -17,28 +17,57 @@ bool undelete_keeps(struct request *request, const struct place *place)
            store_may_grow(request->store);
 }
 
+int trash_put(struct mds *mds, wire_attributes *file, const struct deleted_name *name)
+{
+    struct trash_record record = {.inode = file->handle.inode, .deleted_by = name->deleted_by};
+
+    file->flags |= FILE_TRASHED;
+    file->parent = name->directory;
+    file->cookie = name->cookie;
+    memcpy(record.name, name->name, sizeof record.name);
+    mds->has_trash = true;
+    reaper_call(mds);
+    int error = store_put(mds->store, tree_of(file), trash_key(file->cookie), &record,
+                          offsetof(struct trash_record, name) + strlen(record.name) + 1);
+
+    return error ? error : inode_save(mds, file);
+}
+
+int trash_read(struct mds *mds, const wire_attributes *file, struct deleted_name *name)
+{
+    struct entry entry;
+    struct item item;
+    int error = store_get(mds->store, tree_of(file), trash_key(file->cookie), &item);
+
+    if (error || !entry_parse_trash(&item, &entry, &name->deleted_by))
+        return -EIO;
+    name->cookie = file->cookie;
+    name->directory = file->parent;
+    memcpy(name->name, entry.name, sizeof name->name);
+    return 0;
+}
+
 /* Whatever the clocks say, it comes before all that were deleted earlier, and so a directory before its
  * files. */
 int undelete_add(struct request *request, const struct place *place, wire_attributes *file)
 {
-    struct trash_record record = {.inode = file->handle.inode,
-                                  .deleted_by = request->call->arguments.as.naming.asker};
+    struct deleted_name name = {.directory = place->directory->handle.inode,
+                                .deleted_by = request->call->arguments.as.naming.asker};
     struct item newest;
     int error = store_next_of_kind(request->store, tree_of(file), trash_key(0), &newest);
 
     if (error && error != -ENOENT)
         return error;
-    file->flags |= FILE_TRASHED | (file->flags & FILE_LIMITED ? FILE_CHARGED : 0U);
-    file->parent = place->directory->handle.inode;
-    file->cookie = error ? ~request->now : MIN(~request->now, newest.key.offset - 1);
-    snprintf(record.name, sizeof record.name, "%s", place->name);
-    request->mds->has_trash = true;
-    reaper_call(request->mds);
-    error = store_put(request->store, tree_of(file), trash_key(file->cookie), &record,
-                      offsetof(struct trash_record, name) + strlen(record.name) + 1);
-    if (!error && file->flags & FILE_CHARGED)
-        error = inode_orphan(request->mds, file);
-    return error ? error : inode_save(request->mds, file);
+    name.cookie = error ? ~request->now : MIN(~request->now, newest.key.offset - 1);
+    snprintf(name.name, sizeof name.name, "%s", place->name);
+    if (file->links)
+        return placeholder_add(request, file, &name, false);
+    if (file->flags & FILE_LIMITED) {
+        file->flags |= FILE_CHARGED;
+        if ((error = inode_orphan(request->mds, file)))
+            return error;
+    }
+    return trash_put(request->mds, file, &name);
 }
 
 int trash_next(struct mds *mds, uint64_t share, uint64_t offset, struct entry *entry, wire_attributes *file)
@@ -46,9 +75,10 @@ int trash_next(struct mds *mds, uint64_t share, uint64_t offset, struct entry *e
     struct item item;
     int error = store_next_of_kind(mds->store, (struct tree_id){share}, trash_key(offset), &item);
 
-    return error                                                                                      ? error
-           : entry_parse_trash(&item, entry, NULL) && inode_read(mds, share, entry->inode, file) == 0 ? 0
-                                                                                                      : -EIO;
+    if (error)
+        return error;
+    return entry_parse_trash(&item, entry, NULL) && inode_read(mds, share, entry->inode, file) == 0 ? 0
+                                                                                                    : -EIO;
 }
 
 bool trash_holds(struct mds *mds, const wire_attributes *file, struct entry *entry)
@@ -169,21 +199,27 @@ int order_undelete_purge(struct order *order)
     return error ? error : purge(order->mds, order->share, 0);
 }
 
-static json_t *describe(struct order *order, const struct entry *entry, const wire_attributes *file)
+/* NULL for a placeholder that has nothing to give. A directory that is partly back keeps its id. */
+static json_t *describe(struct order *order, const wire_attributes *deleted)
 {
-    uint32_t deleted_by = 0;
-    struct item item;
+    struct deleted_name name = {0};
+    wire_attributes file = *deleted;
     char id[48];
 
-    if (store_get(order->mds->store, tree_of(file), trash_key(entry->cookie), &item) == 0)
-        entry_parse_trash(&item, &(struct entry){0}, &deleted_by);
-    snprintf(id, sizeof id, "%" PRIx64 "-%04" PRIx16, file->handle.inode, (uint16_t)file->handle.generation);
-    return order_locate(
-        order,
-        json_pack("{s:s, s:b, s:o, s:o, s:o, s:o}", "id", id, "directory", S_ISDIR(file->mode), "bytes",
-                  json_count(S_ISDIR(file->mode) ? 0 : file->size), "uid", json_count(file->uid), "deleted",
-                  json_count(~entry->cookie / SECOND), "deleted_by", json_count(deleted_by)),
-        file->handle.share, file->handle.inode);
+    if (is_placeholder(deleted) &&
+        (placeholder_follow(order->mds, deleted, &file) || (S_ISDIR(file.mode) && !file.links)))
+        return NULL;
+    const wire_handle *named = S_ISDIR(file.mode) ? &file.handle : &deleted->handle;
+
+    trash_read(order->mds, deleted, &name);
+    snprintf(id, sizeof id, "%" PRIx64 "-%04" PRIx16, named->inode, (uint16_t)named->generation);
+    return order_locate(order,
+                        json_pack("{s:s, s:b, s:o, s:o, s:o, s:o, s:b}", "id", id, "directory",
+                                  S_ISDIR(file.mode), "bytes", json_count(S_ISDIR(file.mode) ? 0 : file.size),
+                                  "uid", json_count(file.uid), "deleted",
+                                  json_count(~deleted->cookie / SECOND), "deleted_by",
+                                  json_count(name.deleted_by), "name_only", is_placeholder(deleted)),
+                        named->share, named->inode);
 }
 
 int order_undelete_list(struct order *order)
@@ -197,7 +233,7 @@ int order_undelete_list(struct order *order)
         return error;
     for (; (error = trash_next(order->mds, order->share, at.major, &entry, &file)) == 0; at.major++) {
         at.major = entry.cookie;
-        if (!order_page_add(order, "files", describe(order, &entry, &file), at))
+        if (!order_page_add(order, "files", describe(order, &file), at))
             break;
     }
     return error == -ENOENT ? 0 : error;

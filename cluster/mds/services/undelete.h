@@ -5,7 +5,15 @@
 #include "mds/directory.h"
 #include "mds/orders.h"
 
-/* In the transaction that takes a file's last name away. */
+/* A place in the trash, and what it remembers. */
+struct deleted_name {
+    uint64_t cookie;
+    uint64_t directory;
+    uint32_t deleted_by;
+    char name[WIRE_NAME_MAX + 1];
+};
+
+/* In the transaction that takes a name away from a file. If that has others, only the name is kept. */
 bool undelete_keeps(struct request *request, const struct place *place);
 int undelete_add(struct request *request, const struct place *place, wire_attributes *file);
 
@@ -19,8 +27,11 @@ static inline struct key trash_key(uint64_t offset)
     return (struct key){0, KIND_TRASH, offset};
 }
 
+/* Saves the file too. */
+int trash_put(struct mds *mds, wire_attributes *file, const struct deleted_name *name);
+int trash_read(struct mds *mds, const wire_attributes *file, struct deleted_name *name);
 bool trash_holds(struct mds *mds, const wire_attributes *file, struct entry *entry);
 /* The first from `offset` on, and its file. -ENOENT at the end. */
 int trash_next(struct mds *mds, uint64_t share, uint64_t offset, struct entry *entry, wire_attributes *file);
 
-order_handler order_undelete_list, order_undelete_restore, order_undelete_purge;
+order_handler order_undelete_list, order_undelete_restore, order_undelete_purge, rehearse_undelete_restore;

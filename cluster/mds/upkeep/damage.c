@@ -64,21 +64,24 @@ static struct range still_there(struct mds *mds, const struct damage_record *dam
 int order_damage_list(struct order *order)
 {
     struct damage_record damage;
-    struct key key = {0};
-    bool room = order_list(order, "files", NULL);
-    int error = 0;
+    struct list_cursor first;
+    int error = order_page_begin(order, "files", &first);
+    /* A page's cursor is the key of the record before it. */
+    struct key key = {first.major, KIND_DAMAGE, first.minor};
 
-    while (room && (error = damage_next(order->mds, &key, &damage)) == 0) {
+    for (struct key before = key; !error && (error = damage_next(order->mds, &key, &damage)) == 0;
+         before = key) {
         struct range blocks = still_there(order->mds, &damage);
 
-        if (!range_empty(blocks) && share_in_use(order->mds, damage.share))
-            room = order_list(
-                order, "files",
-                order_locate(order,
-                             json_pack("{s:o, s:o, s:o}", "offset", json_count(blocks.start * BLOCK_BYTES),
-                                       "length", json_count((blocks.end - blocks.start) * BLOCK_BYTES),
-                                       "found", json_count(damage.found / SECOND)),
-                             damage.share, damage.inode));
+        if (range_empty(blocks) || !share_in_use(order->mds, damage.share))
+            continue;
+        json_t *entry = json_pack("{s:o, s:o, s:o}", "offset", json_count(blocks.start * BLOCK_BYTES),
+                                  "length", json_count((blocks.end - blocks.start) * BLOCK_BYTES), "found",
+                                  json_count(damage.found / SECOND));
+
+        if (!order_page_add(order, "files", order_locate(order, entry, damage.share, damage.inode),
+                            (struct list_cursor){before.object, before.offset, 0}))
+            break;
     }
     return error == -ENOENT ? 0 : error;
 }

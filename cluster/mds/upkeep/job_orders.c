@@ -5,7 +5,7 @@
 #include <inttypes.h>
 
 static const char *const kind_names[JOB_KINDS] = {"rebuild", "drain",   "rebalance", "set-copies",
-                                                  "scrub",   "rewrite", "tier"};
+                                                  "scrub",   "rewrite", "tier",      "check"};
 static const char *const state_names[] = {"running", "paused", "done", "failed", "cancelled"};
 
 static json_t *seconds_left(const struct job *job)

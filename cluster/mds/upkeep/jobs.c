@@ -23,12 +23,27 @@ static const struct {
     [JOB_REBUILD] = {run_rebuild, NULL},     [JOB_DRAIN] = {run_drain, undo_drain},
     [JOB_REBALANCE] = {run_rebalance, NULL}, [JOB_SET_COPIES] = {run_set_copies, undo_set_copies},
     [JOB_SCRUB] = {run_scrub, NULL},         [JOB_REWRITE] = {run_rewrite, NULL},
-    [JOB_TIER] = {run_tier, NULL},
+    [JOB_TIER] = {run_tier, NULL},           [JOB_CHECK] = {run_check, NULL},
 };
 
 static struct key job_key(uint64_t id)
 {
     return (struct key){0, KIND_JOB, id};
+}
+
+static int put_record(struct store *store, uint64_t id, struct job_record record)
+{
+    if (record.kind == JOB_CHECK) {
+        record.kind = JOB_SCRUB;
+        record.arguments[JOB_ARGUMENTS - 1] = true;
+    }
+    return store_put(store, TREE_CATALOG, job_key(id), &record, sizeof record);
+}
+
+static void recognise_check(struct job_record *record)
+{
+    if (record->kind == JOB_SCRUB && record->arguments[JOB_ARGUMENTS - 1])
+        record->kind = JOB_CHECK;
 }
 
 int job_next(struct mds *mds, uint64_t *id, struct job_record *record)
@@ -40,6 +55,7 @@ int job_next(struct mds *mds, uint64_t *id, struct job_record *record)
         return error ? error : -EIO;
     *id = item.key.offset;
     memcpy(record, item.value, item.size);
+    recognise_check(record);
     record->subject[sizeof record->subject - 1] = record->problem[sizeof record->problem - 1] = '\0';
     return record->kind < JOB_KINDS && record->state <= JOB_CANCELLED ? 0 : -EIO;
 }
@@ -60,7 +76,7 @@ int job_set_state(struct mds *mds, uint64_t id, struct job_record *record, enum 
     record->state = state;
     mds->upkeep->job_orders++;
     upkeep_call(mds);
-    return store_put(mds->store, TREE_CATALOG, job_key(id), record, sizeof *record);
+    return put_record(mds->store, id, *record);
 }
 
 int job_add(struct mds *mds, struct job_record *record, uint64_t *id)
@@ -95,17 +111,18 @@ int job_order(struct order *order, struct job_record record, const char *subject
 static int write_record(struct job *job)
 {
     struct store *store = job->mds->store;
-    struct job_record stored;
+    struct job_record stored = {0};
 
     store_begin(store);
     int error = store_read(store, TREE_CATALOG, job_key(job->id), &stored, sizeof stored);
 
+    recognise_check(&stored);
     job->orders_seen = job->mds->upkeep->job_orders;
     job->saved_at = clock_now();
     if (!error && !job->record.ended)
         job->record.state = stored.state;
     if (!error && memcmp(&stored, &job->record, sizeof stored) != 0)
-        error = store_put(store, TREE_CATALOG, job_key(job->id), &job->record, sizeof stored);
+        error = put_record(store, job->id, job->record);
     return store_end(store, error);
 }
 

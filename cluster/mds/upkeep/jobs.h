@@ -43,4 +43,4 @@ int job_fail(struct job *job, int error, const char *format, ...) __attribute__(
 
 void foreman_run(void *mds);
 job_runner run_rebuild, run_drain, undo_drain, run_rebalance, run_set_copies, undo_set_copies, run_scrub,
-    run_rewrite, run_tier;
+    run_rewrite, run_tier, run_check;

@@ -17,6 +17,7 @@ void upkeep_start(struct mds *mds)
 void upkeep_free(struct mds *mds)
 {
     free(mds->upkeep->suspicions);
+    bytes_free(&mds->upkeep->check_report);
     free(mds->upkeep);
 }
 

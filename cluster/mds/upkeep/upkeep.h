@@ -42,6 +42,9 @@ struct upkeep {
     struct shortfall shortfall;
     struct suspicion *suspicions;
     size_t suspicion_count;
+    struct gate checking;
+    uint64_t checked_by; /* the job that has left `check_report` */
+    struct bytes check_report;
     struct table fragmented; /* files, for rewrite.c */
 };
 
@@ -115,3 +118,4 @@ order_handler order_set_copies, order_rebalance, order_scrub, order_damage_list,
 order_handler order_feature_list, order_feature_enable;
 order_handler order_job_list, order_job_pause, order_job_resume, order_job_cancel;
 order_handler order_defragment;
+order_handler rehearse_disk_remove, rehearse_set_copies;

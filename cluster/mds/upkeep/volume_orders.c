@@ -155,6 +155,36 @@ int order_disk_remove(struct order *order)
     return start_drain(order, "disk", forced(order));
 }
 
+/* The bytes that no other disk could give, now or later. */
+static uint64_t bytes_only_on(struct mds *mds, unsigned disk)
+{
+    uint64_t blocks = 0;
+
+    table_for_each (struct chunk, chunk, &store_space(mds->store)->chunks) {
+        const struct placement *placement = &chunk->record.placement;
+        uint32_t others =
+            (slab_bit(placement->copies, 0) - 1) & ~placement->stale & ~placement_on_disk(placement, disk);
+
+        for (unsigned column = 0; chunk->used && column < COLUMNS; column++)
+            blocks += others & slabs_of_column(column) ? 0 : chunk->used_count;
+    }
+    return blocks * BLOCK_BYTES / COLUMNS;
+}
+
+int rehearse_disk_remove(struct order *order)
+{
+    unsigned index;
+    int error = read_disk(order, "disk", &index);
+
+    if (error || (error = check_no_reshaping(order)))
+        return error;
+    uint64_t lost =
+        forced(order) && !roster_current(roster_of(order->mds), index) ? bytes_only_on(order->mds, index) : 0;
+
+    json_object_set_new(order->answer, "bytes_lost", json_count(lost));
+    return lost ? 0 : check_drain(order, index, forced(order));
+}
+
 int order_rebalance(struct order *order)
 {
     order->id = job_unfinished(order->mds, JOB_REBALANCE);
@@ -291,11 +321,9 @@ int order_volume_grow(struct order *order)
     return error;
 }
 
-int order_set_copies(struct order *order)
+static int check_copies(struct order *order, uint64_t *copies)
 {
     struct roster roster = *roster_of(order->mds);
-    struct job_record record = {.kind = JOB_SET_COPIES, .arguments[COPIES_OLD] = roster.data_copies};
-    uint64_t *copies = &record.arguments[COPIES_NEW];
     int error = order_number(order, "copies", copies);
 
     if (error || (error = check_no_reshaping(order)))
@@ -308,8 +336,22 @@ int order_set_copies(struct order *order)
     roster.data_copies = (uint8_t)*copies;
     const char *obstacle = mover_obstacle(order->mds, &roster, &setting_copies);
 
-    if (obstacle)
-        return order_refuse(order, -ENOSPC, "the volume cannot have %" PRIu64 " copies: %s", *copies,
-                            obstacle);
-    return job_order(order, record, order->mds->setup.volume->name);
+    return obstacle ? order_refuse(order, -ENOSPC, "the volume cannot have %" PRIu64 " copies: %s", *copies,
+                                   obstacle)
+                    : 0;
+}
+
+int order_set_copies(struct order *order)
+{
+    struct job_record record = {.kind = JOB_SET_COPIES,
+                                .arguments[COPIES_OLD] = roster_of(order->mds)->data_copies};
+    int error = check_copies(order, &record.arguments[COPIES_NEW]);
+
+    return error ? error : job_order(order, record, order->mds->setup.volume->name);
+}
+
+int rehearse_set_copies(struct order *order)
+{
+    json_object_set_new(order->answer, "copies", json_integer(roster_of(order->mds)->data_copies));
+    return check_copies(order, &(uint64_t){0});
 }

@@ -1,0 +1,2 @@
+PACKAGES += libzstd-dev
+MANAGER_LIBS += -lzstd
