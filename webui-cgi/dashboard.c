@@ -2,6 +2,7 @@
 
 #include <string.h>
 
+#include "advice.h"
 #include "appliance/config/words.h"
 #include "charts.h"
 #include "health.h"
@@ -102,7 +103,10 @@ static json_t *dashboard_view(const struct visit *visit, const json_t *status)
     json_t *charts = charts_view(samples);
     json_t *heads = json_array();
     json_t *filesystems = json_array();
+    json_t *health = health_of(status);
+    json_t *banner = advice_banner(health);
 
+    json_decref(health);
     json_decref(samples);
     rows_for_each (head, json_object_get(status, "heads"))
         json_array_append_new(heads, head_view(status, head));
@@ -110,9 +114,9 @@ static json_t *dashboard_view(const struct visit *visit, const json_t *status)
         json_array_append_new(filesystems, filesystem_view(filesystem));
     return json_pack("{s:s, s:o?, s:o, s:s, s:o, s:o, s:o, s:o, s:o}", "none", "There are none.", "jobs",
                      jobs_view(visit, status), "title",
-                     json_sprintf("Cluster %s", row_text(status, "cluster")), "home", "/", "health",
-                     health_of(status), "heads", heads, "filesystems", filesystems, "charts", charts,
-                     "events", events_view(visit));
+                     json_sprintf("Cluster %s", row_text(status, "cluster")), "home", "/", "health", banner,
+                     "heads", heads, "filesystems", filesystems, "charts", charts, "events",
+                     events_view(visit));
 }
 
 void dashboard_serve(const struct visit *visit)

@@ -4,10 +4,12 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "advice.h"
 #include "appliance/config/words.h"
 #include "base/macros.h"
 #include "listing.h"
 #include "naming.h"
+#include "units.h"
 
 #define REPEAT_FIELD "password-again"
 
@@ -42,7 +44,7 @@ static void add_option(json_t *options, const char *value, json_t *label)
 
 static void add_disk(json_t *options, const json_t *disk)
 {
-    bool is_member = *row_text(disk, "volume");
+    bool is_member = json_object_get(disk, "number");
     const char *detail = row_text(disk, is_member ? "state" : "holds");
     char *value = value_text(json_object_get(disk, is_member ? "number" : "path"));
     char size[SIZE_TEXT_MAX];
@@ -58,7 +60,14 @@ static void add_disk(json_t *options, const json_t *disk)
     free(value);
 }
 
-/* Of disks, only those in `volume`, or if that is empty those in none. */
+/* With no `volume`, those that could be added to one. */
+static bool is_disk_of(const json_t *disk, const char *volume)
+{
+    if (*volume)
+        return json_object_get(disk, "number") && row_is(disk, "volume", volume);
+    return !json_object_get(disk, "number") && (!*row_text(disk, "problem") || *row_text(disk, "holds"));
+}
+
 static void add_rows(json_t *options, const struct visit *visit, const struct operation *source,
                      const char *volume)
 {
@@ -69,7 +78,7 @@ static void add_rows(json_t *options, const struct visit *visit, const struct op
 
         if (!naming_is_about(source, "disk"))
             add_option(options, key, NULL);
-        else if (row_is(row, "volume", volume))
+        else if (is_disk_of(row, volume))
             add_disk(options, row);
         free(key);
     }
@@ -126,8 +135,9 @@ static json_t *control_view(const struct form *form, const char *name, enum cont
 {
     bool faulty = strcmp(form->refusal.field, name) == 0;
 
-    return json_pack("{s:s, s:o, s:o, s:n, s:b, s:b, s:b, s:b, s:b, s:b}", "name", name, "label",
-                     naming_label(name), "error", naming_sentence(faulty ? form->refusal.reason : ""), "was",
+    return json_pack("{s:s, s:s, s:o, s:o, s:n, s:b, s:b, s:b, s:b, s:b, s:b}", "name", name, "hint", "",
+                     "label", naming_field(form->operation, name), "error",
+                     advice_view(faulty ? form->refusal.reason : "", form->operation, form->values), "was",
                      "input", control == INPUT, "secret", control == SECRET, "checkbox", control == CHECKBOX,
                      "select", control == SELECT, "checkboxes", control == CHECKBOXES, "document",
                      control == DOCUMENT);
@@ -162,9 +172,9 @@ json_t *fields_view(const struct visit *visit, const struct form *form, const st
             options, 0,
             json_pack("{s:s, s:s}", "value", "", "label", edits(form) ? "(as it is)" : "(default)"));
     mark_chosen(options, control, value);
-    json_object_update_new(view,
-                           json_pack("{s:b, s:s, s:o, s:b, s:s?}", "fixed", fixed, "value", value, "options",
-                                     options, "required", parameter->required, "help", parameter->help));
+    json_object_update_new(view, json_pack("{s:b, s:s, s:s, s:o, s:b, s:s?}", "fixed", fixed, "hint",
+                                           units_hint(parameter), "value", value, "options", options,
+                                           "required", parameter->required, "help", parameter->help));
     if (json_is_string(was))
         json_object_set_new(view, "was", json_pack("{s:O}", "text", was));
     free(value);
@@ -226,13 +236,10 @@ static json_t *present_settings(const struct visit *visit, const struct form *fo
     return found;
 }
 
-/* What the settings have for a parameter, as one would type it; or NULL. It may be rounded, since a field
- * that is left as it was is not sent. */
+/* What the settings have for a parameter, as one would type it; or NULL. */
 static json_t *setting_text(const json_t *settings, const struct parameter *parameter)
 {
     char column[64];
-    char size[SIZE_TEXT_MAX];
-    char duration[DURATION_TEXT_MAX];
 
     snprintf(column, sizeof column, "%s", parameter->name);
     for (char *hyphen = column; (hyphen = strchr(hyphen, '-'));)
@@ -242,10 +249,8 @@ static json_t *setting_text(const json_t *settings, const struct parameter *para
 
     if (!json_object_get(settings, column))
         return NULL;
-    if (number && parameter->type == PARAMETER_SIZE)
-        return json_string(size_format(number, size));
-    if (number && parameter->type == PARAMETER_DURATION)
-        return json_string(duration_format(number, duration));
+    if (number && *units_hint(parameter))
+        return units_exact(parameter, number);
 
     char *text = value_text(json_object_get(settings, column));
     json_t *value = json_string(text);
@@ -302,10 +307,9 @@ json_t *fields_arguments(struct form *form)
         json_t *value = tidy_value(parameter, json_object_get(form->values, parameter->name));
         const char *was = json_string_value(earlier_value(form, parameter));
         char *text = value_text(value);
+        bool is_needed = parameter->required || naming_is_key(form->operation, parameter);
 
-        if (parameter->required || naming_is_key(form->operation, parameter)
-                ? *text
-                : strcmp(text, was ? was : "") != 0)
+        if (strcmp(text, was && !is_needed ? was : "") != 0 && units_check(parameter, text, &form->refusal))
             json_object_set(arguments, parameter->name, value);
         if (is_new_password(form, parameter) && !row_is(form->values, REPEAT_FIELD, text))
             refusal_fill(&form->refusal, REPEAT_FIELD, "the two passwords differ");

@@ -7,6 +7,8 @@ struct form {
     const struct operation *operation;
     json_t *values;         /* by parameter, as typed; under "was.NAME", what an edited thing had before */
     struct refusal refusal; /* of the last attempt, if there was one */
+    json_t *question;       /* the view of what must be answered first (question.h), or NULL */
+    json_t *onward;         /* the view of where the browser must go on (onward.h), or NULL */
 };
 
 /* The view for templates/field.html. */

@@ -3,11 +3,13 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "advice.h"
 #include "appliance/admin/client.h"
 #include "appliance/config/words.h"
 #include "base/macros.h"
 #include "listing.h"
 #include "naming.h"
+#include "question.h"
 #include "sections.h"
 
 enum { NOTICE_LENGTH_MAX = 200 };
@@ -15,11 +17,6 @@ enum { NOTICE_LENGTH_MAX = 200 };
 bool form_offered(const struct operation *operation)
 {
     return !naming_is_about(operation, "session") && !naming_is_about(operation, "setup");
-}
-
-static bool is_consent(const struct operation *operation, const struct parameter *parameter)
-{
-    return operation->effect == OPERATION_DESTROYS && strcmp(parameter->name, "yes") == 0;
 }
 
 /* Options are folded away where the other fields make a whole form without them. */
@@ -37,6 +34,11 @@ static bool is_folded(const struct operation *operation, const struct parameter 
     return false;
 }
 
+static bool has_error(const json_t *field)
+{
+    return json_is_object(json_object_get(field, "error"));
+}
+
 json_t *form_view(const struct visit *visit, const struct form *form)
 {
     json_t *fields = json_array();
@@ -45,35 +47,37 @@ json_t *form_view(const struct visit *visit, const struct form *form)
     bool placed = false;
 
     parameters_for_each (parameter, form->operation) {
-        /* The pages show a job's progress, so nobody need wait for one. */
-        if (is_consent(form->operation, parameter) || strcmp(parameter->name, "wait") == 0)
+        /* Consent is asked for afterwards. The pages show a job's progress, so nobody need wait for one. */
+        if (strcmp(parameter->name, "yes") == 0 || strcmp(parameter->name, "wait") == 0)
             continue;
 
         bool folded = is_folded(form->operation, parameter);
         json_t *field = fields_view(visit, form, parameter);
         json_t *repeat = fields_repeat_view(form, parameter);
 
-        more_open |= folded && (*row_text(field, "error") || *row_text(field, "value"));
-        placed |= *row_text(field, "error") || *row_text(repeat, "error");
+        more_open |= folded && (has_error(field) || *row_text(field, "value"));
+        placed |= has_error(field) || has_error(repeat);
         json_array_append_new(folded ? more : fields, field);
         json_array_append_new(folded ? more : fields, repeat);
     }
 
     bool edits = strcmp(naming_verb(form->operation), "set") == 0;
 
-    return json_pack(
-        "{s:b, s:o, s:o, s:o, s:o, s:o, s:b, s:o}", "downloads", form->operation->file != NULL, "title",
-        naming_title(form->operation), "summary", json_sprintf("%s.", form->operation->summary), "submit",
-        edits ? json_string("Save") : naming_title(form->operation), "fields", fields, "more", more,
-        "more_open", more_open, "problem", naming_sentence(placed ? "" : form->refusal.reason));
+    return json_pack("{s:b, s:o, s:o, s:o, s:o, s:o, s:b, s:o}", "downloads", form->operation->file != NULL,
+                     "title", naming_title(form->operation), "summary",
+                     json_sprintf("%s.", form->operation->summary), "submit",
+                     edits ? json_string("Save") : naming_title(form->operation), "fields", fields, "more",
+                     more, "more_open", more_open, "problem",
+                     advice_view(placed ? "" : form->refusal.reason, form->operation, form->values));
 }
 
 json_t *form_submit(const struct visit *visit, struct form *form)
 {
-    json_t *arguments = fields_arguments(form);
-    json_t *result =
-        arguments ? admin_call(form->operation->name, arguments, visit->token, &form->refusal) : NULL;
+    json_t *arguments = question_take_answer(visit, form) ? fields_arguments(form) : NULL;
+    json_t *result = NULL;
 
+    if (arguments && question_is_settled(visit, form, arguments))
+        result = admin_call(form->operation->name, arguments, visit->token, &form->refusal);
     json_decref(arguments);
     return result;
 }
@@ -88,31 +92,11 @@ static void show(const struct visit *visit, const struct form *form, enum http_s
 {
     const char *home = sections_home(form->operation);
 
-    json_object_update_new(view,
-                           json_pack("{s:o, s:o, s:s, s:{s:s, s:s}}", "title", naming_title(form->operation),
-                                     "action", naming_path("/do", form->operation), "home", home, "leave",
-                                     "href", home, "label", "Cancel"));
+    json_object_update_new(view, json_pack("{s:s, s:O?, s:o, s:o, s:s, s:{s:s, s:s}}", "back", home, "onward",
+                                           form->onward, "title", naming_title(form->operation), "action",
+                                           naming_path("/do", form->operation), "home", home, "leave", "href",
+                                           home, "label", "Cancel"));
     visit_show(visit, status, content, view);
-}
-
-/* The manager's own words say what would be lost. What follows their semicolon is advice for the command
- * line. */
-static void ask_consent(const struct visit *visit, struct form *form)
-{
-    json_t *kept = json_array();
-    char *advice = strrchr(form->refusal.reason, ';');
-
-    if (advice && strstr(advice, "--yes"))
-        memcpy(advice, ".", sizeof ".");
-    parameters_for_each (parameter, form->operation) {
-        char *value = value_text(json_object_get(form->values, parameter->name));
-
-        if (!is_consent(form->operation, parameter))
-            json_array_append_new(kept, json_pack("{s:s, s:s}", "name", parameter->name, "value", value));
-        free(value);
-    }
-    show(visit, form, HTTP_OK, "confirm",
-         json_pack("{s:o, s:o}", "loss", naming_sentence(form->refusal.reason), "kept", kept));
 }
 
 static void add_part(json_t *parts, const char *name, const json_t *value)
@@ -137,7 +121,7 @@ static void show_result(const struct visit *visit, const struct form *form, json
         table = listing_table(visit, form->operation, result);
     else if (!*message)
         add_part(parts, "result", result);
-    else if (form->operation->effect == OPERATION_READS || row_flag(result, "failed") ||
+    else if (form->operation->effect == OPERATION_READS || row_flag(result, "failed") || form->onward ||
              strlen(message) > NOTICE_LENGTH_MAX)
         add_part(parts, "report", json_object_get(result, "message"));
 
@@ -150,13 +134,31 @@ static void show_result(const struct visit *visit, const struct form *form, json
     json_decref(parts);
 }
 
-/* Without consent a destructive operation does nothing, so it can be asked at once what it would destroy. */
-static bool asks_at_once(const struct form *form)
+static bool is_filled_in(const struct form *form)
 {
     parameters_for_each (parameter, form->operation)
         if (parameter->required && !*row_text(form->values, parameter->name))
             return false;
-    return form->operation->effect == OPERATION_DESTROYS && naming_acts_on_one(form->operation);
+    return true;
+}
+
+/* A list may be of any length, so it is shown as a section's are, in pages. */
+static bool show_list(const struct visit *visit, const struct form *form)
+{
+    const struct operation *list = form->operation;
+
+    if (list->effect != OPERATION_READS || !list->columns || !is_filled_in(form) ||
+        !(visit->request.is_post || row_is(form->values, "list", list->name)))
+        return false;
+    show(visit, form, HTTP_OK, "listing",
+         listing_view(visit, &(struct listing){list->name, list->summary, NULL, LISTING_FILTERED}));
+    return true;
+}
+
+/* What is certain to ask does nothing unasked, so a row's button leads straight to the question. */
+static bool asks_at_once(const struct form *form)
+{
+    return is_filled_in(form) && question_is_certain(form->operation) && naming_acts_on_one(form->operation);
 }
 
 void form_serve(const struct visit *visit, const struct operation *operation)
@@ -168,8 +170,11 @@ void form_serve(const struct visit *visit, const struct operation *operation)
         visit_show_problem(visit, HTTP_FORBIDDEN, "Not allowed", "Your account may only look.");
         return;
     }
+    if (show_list(visit, &form))
+        return;
     if (!visit->request.is_post) {
         json_object_del(form.values, "yes");
+        json_object_del(form.values, "envelope");
         fields_recall(visit, &form);
     }
     if (visit->request.is_post || asks_at_once(&form))
@@ -179,9 +184,10 @@ void form_serve(const struct visit *visit, const struct operation *operation)
         response_file(operation->file, json_string_value(result));
     else if (result)
         show_result(visit, &form, result);
-    else if (refusal_asks_consent(&form.refusal))
-        ask_consent(visit, &form);
+    else if (form.question)
+        show(visit, &form, HTTP_OK, "confirm", form.question);
     else
         show(visit, &form, form_status(&form), "form", form_view(visit, &form));
+    json_decref(form.onward);
     json_decref(result);
 }

@@ -22,6 +22,9 @@ static json_t *no_quorum(const json_t *status)
 static json_t *filesystem_fails(const json_t *status)
 {
     rows_for_each (filesystem, json_object_get(status, "filesystems")) {
+        if (row_flag(filesystem, "waiting_for_disks"))
+            return json_sprintf("The disks of filesystem %s do not answer; its clients are waiting.",
+                                row_text(filesystem, "name"));
         if (*row_text(filesystem, "problem"))
             return json_sprintf("Filesystem %s has a problem: %s.", row_text(filesystem, "name"),
                                 row_text(filesystem, "problem"));
@@ -32,17 +35,32 @@ static json_t *filesystem_fails(const json_t *status)
     return NULL;
 }
 
+static json_t *first_of_level(const json_t *troubles, const char *level)
+{
+    const char *text = row_text(rows_find(troubles, "level", level), "sentence");
+
+    return *text ? json_sprintf("%c%s.", toupper(*text), text + 1) : NULL;
+}
+
+static json_t *cluster_fault(const json_t *status)
+{
+    return first_of_level(json_object_get(status, "warnings"), "bad");
+}
+
+static json_t *cluster_warning(const json_t *status)
+{
+    return first_of_level(json_object_get(status, "warnings"), "warning");
+}
+
 static json_t *volume_trouble(const json_t *status, const char *level)
 {
     json_t *sentence = NULL;
 
     rows_for_each (filesystem, json_object_get(status, "filesystems")) {
         json_t *troubles = troubles_of(filesystem);
-        const json_t *trouble = rows_find(troubles, "level", level);
 
-        if (trouble && !sentence)
-            sentence = json_sprintf("%c%s.", toupper(*row_text(trouble, "sentence")),
-                                    row_text(trouble, "sentence") + 1);
+        if (!sentence)
+            sentence = first_of_level(troubles, level);
         json_decref(troubles);
     }
     return sentence;
@@ -163,12 +181,11 @@ json_t *health_of(const json_t *status)
         json_t *(*check)(const json_t *status);
         const char *tone;
     } checks[] = {
-        {no_quorum, "bad"},          {filesystem_fails, "bad"},
-        {no_volume, "warning"},      {address_unserved, "bad"},
-        {volume_fault, "bad"},       {head_down, "warning"},
-        {volume_warning, "warning"}, {nearly_full, "warning"},
-        {head_joining, "warning"},   {head_without_smb, "warning"},
-        {head_slow, "warning"},      {head_drained, "warning"},
+        {cluster_fault, "bad"},       {no_quorum, "bad"},          {filesystem_fails, "bad"},
+        {no_volume, "warning"},       {address_unserved, "bad"},   {volume_fault, "bad"},
+        {head_down, "warning"},       {volume_warning, "warning"}, {nearly_full, "warning"},
+        {cluster_warning, "warning"}, {head_joining, "warning"},   {head_without_smb, "warning"},
+        {head_slow, "warning"},       {head_drained, "warning"},
     };
 
     for (size_t i = 0; i < COUNT_OF(checks); i++) {

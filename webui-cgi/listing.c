@@ -4,13 +4,14 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "appliance/admin/client.h"
+#include "advice.h"
 #include "appliance/config/words.h"
 #include "base/macros.h"
 #include "naming.h"
+#include "paging.h"
 #include "quoting.h"
 
-enum { LOG_ROWS_SHOWN = 10, ROWS_SHOWN = 100, BUTTONS_SHOWN = 3, SHORT_CELL_MAX = 12 };
+enum { BUTTONS_SHOWN = 3, SHORT_CELL_MAX = 12 };
 
 static bool is_one_of(const char *word, const char *words)
 {
@@ -45,10 +46,13 @@ static json_t *cell_view(const char *column, const json_t *row)
 {
     bool is_state = is_one_of(column, "state,phase,outcome,level") && *row_text(row, column);
     bool is_bar = strcmp(column, "progress") == 0 && json_is_integer(json_object_get(row, column));
+    bool advises = is_one_of(column, "problem,note,event");
     json_t *text = cell_text(column, row);
 
-    return json_pack("{s:o, s:o, s:b, s:s, s:o?}", "label", naming_label(operation_heading(column)), "text",
-                     text, "long", json_string_length(text) > SHORT_CELL_MAX, "tone",
+    return json_pack("{s:o?, s:o, s:o, s:b, s:s, s:o?}", "advice",
+                     advises ? advice_view(row_text(row, column), NULL, NULL) : NULL, "label",
+                     naming_label(operation_heading(column)), "text", text, "long",
+                     json_string_length(text) > SHORT_CELL_MAX, "tone",
                      is_state ? listing_tone(row_text(row, column)) : "", "bar",
                      is_bar ? json_pack("{s:O}", "percent", json_object_get(row, column)) : NULL);
 }
@@ -56,15 +60,6 @@ static json_t *cell_view(const char *column, const json_t *row)
 char *listing_key(const struct operation *list, const json_t *row)
 {
     return value_text(json_object_getn(row, list->columns, strcspn(list->columns, ",")));
-}
-
-static void add_to_query(json_t **path, const char *name, const char *value)
-{
-    const char *so_far = json_string_value(*path);
-    char *quoted = quote_url(value);
-
-    value_replace(path, json_sprintf("%s%c%s=%s", so_far, strchr(so_far, '?') ? '&' : '?', name, quoted));
-    free(quoted);
 }
 
 /* The operation's form, with the fields filled in that name the row. */
@@ -77,7 +72,7 @@ static json_t *form_for_row(const struct operation *operation, const struct oper
         char *value = list->keys ? value_text(json_object_get(row, parameter->name)) : listing_key(list, row);
 
         if (naming_is_key(operation, parameter) && *value)
-            add_to_query(&path, parameter->name, value);
+            quote_into_query(&path, parameter->name, value);
         free(value);
     }
     return path;
@@ -95,11 +90,12 @@ static json_t *button_view(const struct operation *operation, const struct opera
 static bool suits(const struct operation *operation, const json_t *row)
 {
     static const char *const conditions[][3] = {
-        {"head drain", "drained", "no"},           {"head resume", "drained", "yes"},
-        {"config rollback", "restorable", "yes"},  {"job pause", "state", "running"},
-        {"job resume", "state", "paused"},         {"job cancel", "state", "running,paused"},
-        {"job wait", "state", "running"},          {"feature enable", "enabled", "no"},
-        {"network set", "kind", "port,bond,vlan"}, {"network delete", "kind", "bond,vlan"},
+        {"head drain", "drained", "no"},          {"head resume", "drained", "yes"},
+        {"config rollback", "restorable", "yes"}, {"job pause", "state", "running"},
+        {"job resume", "state", "paused"},        {"job cancel", "state", "running,paused"},
+        {"job wait", "state", "running"},         {"feature enable", "enabled", "no"},
+        {"config undo", "undoable", "yes"},       {"network set", "kind", "port,bond,vlan"},
+        {"network delete", "kind", "bond,vlan"},
     };
     bool suitable = strcmp(operation->name, "fence remove") != 0 || *row_text(row, "agent");
 
@@ -121,6 +117,24 @@ static bool suits_list(const struct operation *operation, const json_t *rows)
     return !is_one_of(operation->name, "domain check,domain leave,update cancel");
 }
 
+/* Disks have no operations of their own: they are their volume's. */
+static void add_replace_button(json_t *buttons, const struct visit *visit, const json_t *disk)
+{
+    const struct operation *replace = operation_find(operations, "volume replace-disk");
+
+    if (!row_is(disk, "state", "failed") || !visit_may_run(visit, replace))
+        return;
+
+    json_t *href = naming_path("/do", replace);
+    char *number = value_text(json_object_get(disk, "number"));
+
+    quote_into_query(&href, "name", row_text(disk, "volume"));
+    quote_into_query(&href, "disk", number);
+    json_array_append_new(buttons,
+                          json_pack("{s:o, s:s, s:b}", "href", href, "label", "Replace", "danger", false));
+    free(number);
+}
+
 /* With a row, the operations on it; without, those on the list as a whole. */
 static json_t *buttons_view(const struct visit *visit, const struct operation *list, const json_t *rows,
                             const json_t *row)
@@ -132,6 +146,8 @@ static json_t *buttons_view(const struct visit *visit, const struct operation *l
             (row ? naming_acts_on_one(operation) && suits(operation, row)
                  : naming_acts_on_list(operation) && suits_list(operation, rows)))
             json_array_append_new(buttons, button_view(operation, list, row));
+    if (row && naming_is_about(list, "disk"))
+        add_replace_button(buttons, visit, row);
     return buttons;
 }
 
@@ -194,10 +210,15 @@ json_t *listing_table(const struct visit *visit, const struct operation *list, c
     return json_pack("{s:o, s:o}", "labels", labels, "rows", lines);
 }
 
+bool listing_is_oldest_first(const struct operation *list)
+{
+    return is_one_of(list->name, "config history,snapshot list");
+}
+
 json_t *listing_first(const struct operation *list, const json_t *rows, size_t count)
 {
     size_t size = json_array_size(rows);
-    bool oldest_first = is_one_of(list->name, "config history,snapshot list");
+    bool oldest_first = listing_is_oldest_first(list);
     json_t *first = json_array();
 
     for (size_t i = 0; i < MIN(count, size); i++)
@@ -205,57 +226,26 @@ json_t *listing_first(const struct operation *list, const json_t *rows, size_t c
     return first;
 }
 
-/* The list's own parameters narrow it. Their values come in the page's query, and go into `arguments`. */
-static json_t *filters_view(const struct visit *visit, const struct operation *list, json_t *arguments)
+static const char *none_text(const struct listing *listing, const struct window *window)
 {
-    json_t *filters = json_array();
-
-    parameters_for_each (parameter, list) {
-        const char *value = row_text(visit->request.fields, parameter->name);
-
-        if (*value)
-            json_object_set_new(arguments, parameter->name, json_string(value));
-        json_array_append_new(filters,
-                              json_pack("{s:s, s:o, s:s, s:s, s:b}", "name", parameter->name, "label",
-                                        naming_label(parameter->name), "help", parameter->help, "value",
-                                        value, "flag", parameter->type == PARAMETER_FLAG));
-    }
-    return filters;
-}
-
-/* What says that a list goes on, and leads to all of it. */
-static json_t *whole_view(size_t shown, const json_t *rows, json_t *arguments)
-{
-    json_t *path = json_string("?all");
-    const char *name;
-    json_t *value;
-
-    json_object_foreach (arguments, name, value)
-        add_to_query(&path, name, json_string_value(value));
-    return json_pack("{s:i, s:i, s:o}", "shown", (int)shown, "count", (int)json_array_size(rows), "href",
-                     path);
+    if (json_object_get(window->arguments, "matching"))
+        return "Nothing matches.";
+    return listing->none ? listing->none : "There are none.";
 }
 
 json_t *listing_view(const struct visit *visit, const struct listing *listing)
 {
-    const struct operation *list = operation_find(operations, listing->operation);
+    struct window window = paging_window(visit, listing);
+    const struct operation *list = window.list;
     struct refusal refusal = {0};
-    json_t *arguments = json_object();
-    json_t *filters = listing->traits & LISTING_FILTERED ? filters_view(visit, list, arguments) : NULL;
-    json_t *rows = admin_call(list->name, arguments, visit->token, &refusal);
-    size_t most = json_object_get(visit->request.fields, "all") ? SIZE_MAX
-                  : listing->traits & LISTING_LOG               ? LOG_ROWS_SHOWN
-                                                                : ROWS_SHOWN;
-    json_t *shown = listing_first(list, rows, most);
-    json_t *view = json_pack("{s:s, s:s, s:o, s:b, s:o, s:o?, s:o?, s:o?, s:o?, s:o}", "heading",
-                             listing->heading, "none", listing->none ? listing->none : "There are none.",
-                             "id", json_sprintf("list-%td", list - operations), "live",
-                             listing->traits & LISTING_LIVE, "buttons", buttons_view(visit, list, rows, NULL),
-                             "filters", filters, "table", rows ? listing_table(visit, list, shown) : NULL,
-                             "whole", json_array_size(rows) > most ? whole_view(most, rows, arguments) : NULL,
-                             "found", rows, "problem", naming_sentence(refusal.reason));
+    json_t *rows = paging_fetch(visit, &window, &refusal);
+    json_t *view = json_pack(
+        "{s:s, s:s, s:s, s:o, s:o, s:o?, s:o?, s:o?, s:o?, s:o}", "heading", listing->heading, "none",
+        none_text(listing, &window), "list", list->name, "id", json_sprintf("list-%td", list - operations),
+        "buttons", buttons_view(visit, list, rows, NULL), "filters", paging_filters(&window, listing),
+        "table", rows ? listing_table(visit, list, rows) : NULL, "pages", paging_links(&window, rows),
+        "found", rows, "problem", advice_view(refusal.reason, list, window.arguments));
 
-    json_decref(shown);
-    json_decref(arguments);
+    json_decref(window.arguments);
     return view;
 }

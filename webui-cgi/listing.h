@@ -5,8 +5,7 @@
 
 enum {
     LISTING_LOG = 1,      /* only its newest few rows matter */
-    LISTING_LIVE = 2,     /* it refreshes itself */
-    LISTING_FILTERED = 4, /* its parameters are fields above it; at most one on a page */
+    LISTING_FILTERED = 2, /* its parameters are fields above it; at most one on a page */
 };
 
 struct listing {
@@ -21,6 +20,8 @@ json_t *listing_view(const struct visit *visit, const struct listing *listing);
 
 /* The view for templates/table.html of rows that are at hand. */
 json_t *listing_table(const struct visit *visit, const struct operation *list, const json_t *rows);
+
+bool listing_is_oldest_first(const struct operation *list);
 
 /* The rows that a page shows first: of those that have an age, the newest. */
 json_t *listing_first(const struct operation *list, const json_t *rows, size_t count);

@@ -67,6 +67,11 @@ static const struct placement {
 } placements[] = {
     /* clang-format off */
     {"cluster token", "head list", ON_LIST | CREATES, .title = "Invite a head"},
+    {"cluster shutdown", "head list", ON_LIST, .title = "Shut down the cluster"},
+    {"cluster recover", .title = "Recover a cluster"},
+    {"head set", .title = "Change a head's address", .button = "Change address"},
+    {"config undo", .title = "Undo the change"},
+    {"certificate reset", .title = "Go back to a self-signed certificate"},
     {"fence set", "guard list", .title = "Set a fence agent", .button = "Fence agent"},
     {"fence remove", "guard list", .title = "Remove a fence agent", .button = "Remove agent"},
     {"update start", .where = ON_LIST | CREATES},
@@ -177,23 +182,12 @@ json_t *naming_sentence(const char *text)
 static const char *spelled_out(const char *word)
 {
     static const char *const spellings[][2] = {
-        {"nfs", "NFS"},
-        {"guard", "guards"},
-        {"rollback", "roll back"},
-        {"smb", "SMB"},
-        {"smb1", "SMB1"},
-        {"uid", "UID"},
-        {"gid", "GID"},
-        {"id", "ID"},
-        {"ssh", "SSH"},
-        {"vlan", "VLAN"},
-        {"dns", "DNS"},
-        {"iscsi", "iSCSI"},
-        {"url", "URL"},
-        {"mtu", "MTU"},
-        {"set", "edit"},
-        {"fs", "filesystem"},
-        {"config", "configuration"},
+        {"nfs", "NFS"},   {"guard", "guards"},  {"rollback", "roll back"},
+        {"smb", "SMB"},   {"smb1", "SMB1"},     {"uid", "UID"},
+        {"gid", "GID"},   {"id", "ID"},         {"ssh", "SSH"},
+        {"vlan", "VLAN"}, {"dns", "DNS"},       {"iscsi", "iSCSI"},
+        {"url", "URL"},   {"mtu", "MTU"},       {"ca", "CA"},
+        {"set", "edit"},  {"fs", "filesystem"}, {"config", "configuration"},
     };
 
     for (size_t i = 0; i < COUNT_OF(spellings); i++) {
@@ -214,6 +208,13 @@ json_t *naming_label(const char *name)
         length += (size_t)snprintf(label + length, sizeof(label) - length, "%s%s", length ? " " : "",
                                    spelled_out(strsep(&rest, "-_ ")));
     return strncmp(label, "iSCSI", 5) == 0 ? json_string(label) : naming_sentence(label);
+}
+
+json_t *naming_field(const struct operation *operation, const char *parameter)
+{
+    if (operation && naming_is_about(operation, "certificate") && strcmp(parameter, "file") == 0)
+        return json_string("Certificate");
+    return naming_label(parameter);
 }
 
 json_t *naming_title(const struct operation *operation)

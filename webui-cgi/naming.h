@@ -31,7 +31,10 @@ json_t *naming_label(const char *name);
 json_t *naming_title(const struct operation *operation);
 json_t *naming_button(const struct operation *operation);
 
-/* The text, beginning with a capital. NULL gives "". */
+/* The label of a parameter's field. `operation` may be NULL. */
+json_t *naming_field(const struct operation *operation, const char *parameter);
+
+/* The text, beginning with a capital; so not for one that may begin with a name or a path. NULL gives "". */
 json_t *naming_sentence(const char *text);
 
 const char *naming_type(enum parameter_type type);

@@ -2,8 +2,10 @@
 
 #include <ctype.h>
 #include <stdbool.h>
+#include <stdlib.h>
 #include <string.h>
 
+#include "appliance/config/rows.h"
 #include "base/memory.h"
 
 void quote_html(FILE *out, const char *text)
@@ -24,6 +26,15 @@ char *quote_url(const char *text)
         length += (size_t)snprintf(quoted + length, size - length, plain ? "%c" : "%%%02X", *at);
     }
     return quoted;
+}
+
+void quote_into_query(json_t **path, const char *name, const char *value)
+{
+    const char *so_far = json_string_value(*path);
+    char *quoted = quote_url(value);
+
+    value_replace(path, json_sprintf("%s%c%s=%s", so_far, strchr(so_far, '?') ? '&' : '?', name, quoted));
+    free(quoted);
 }
 
 char *quote_shell(const char *text)

@@ -89,12 +89,15 @@ static bool has_type(const char *type)
 static enum http_status read_body(struct request *request, FILE *body)
 {
     unsigned long size = strtoul(variable("CONTENT_LENGTH"), NULL, 10);
+    unsigned long most = strstr(request->path, "/config/import") ? REQUEST_IMPORT_MAX : REQUEST_BODY_MAX;
 
     request->is_json = has_type("application/json");
     if (size == 0)
         return HTTP_OK;
-    if (size > REQUEST_BODY_MAX)
-        return refuse(request, HTTP_TOO_LARGE, "the request is larger than 1 MiB");
+    if (size > most << 20) {
+        snprintf(request->problem, sizeof(request->problem), "the request is larger than %lu MiB", most);
+        return HTTP_TOO_LARGE;
+    }
     if (!request->is_json && !has_type("application/x-www-form-urlencoded"))
         return refuse(request, HTTP_UNSUPPORTED_TYPE, "send application/json, or a URL-encoded form");
 
@@ -116,6 +119,7 @@ enum http_status request_read(struct request *request, FILE *body)
         .is_post = strcmp(method, "POST") == 0,
         .path = *variable("PATH_INFO") ? variable("PATH_INFO") : "/",
         .client = variable("REMOTE_ADDR"),
+        .server = variable("SERVER_ADDR"),
         .fields = json_object(),
     };
     if (!request->is_post && strcmp(method, "GET") != 0 && strcmp(method, "HEAD") != 0)

@@ -7,13 +7,15 @@
 
 #include "response.h"
 
-enum { REQUEST_BODY_MAX = 1 << 20 };
+/* In MiB. A configuration may have tens of thousands of users. */
+enum { REQUEST_BODY_MAX = 1, REQUEST_IMPORT_MAX = 16 };
 
 struct request {
     bool is_post;     /* else GET or HEAD */
     bool is_json;     /* the body is a JSON object, not a form */
     const char *path; /* decoded, from its first slash */
     const char *client;
+    const char *server; /* the address that it came to */
     /* The query and the body together. Names and values are valid UTF-8 without NUL. A name that a form
      * repeats has a list. */
     json_t *fields;

@@ -4,10 +4,12 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "advice.h"
 #include "appliance/config/words.h"
 #include "appliance/services/machine.h"
 #include "base/macros.h"
 #include "form.h"
+#include "health.h"
 #include "listing.h"
 #include "naming.h"
 #include "quoting.h"
@@ -43,13 +45,13 @@ static const struct section {
         LIST("user list", "Users"), LIST("group list", "Groups"),
         {"domain list", "Active Directory", "The cluster is in no domain.", 0}}},
     {"/volumes", "Volumes", "volumes", "inspect", {
-        LIST("volume list", "Volumes"), {"disk list", "Disks", NULL, LISTING_LIVE},
-        {"job list", "Jobs", "None has run lately.", LISTING_LIVE | LISTING_LOG},
+        LIST("volume list", "Volumes"), LIST("disk list", "Disks"),
+        {"job list", "Jobs", "None has run lately.", LISTING_LOG},
         {"damage list", "Damaged files", "No file is known to be damaged.", 0}, LIST("fs list", "Filesystems"),
         LIST("feature list", "Format features")}},
     {"/heads", "Heads", "heads", "", {
-        {"head list", "Heads", NULL, LISTING_LIVE}, LIST("guard list", "Guards"),
-        {"update list", "Rolling update", "None has been started.", LISTING_LIVE}}},
+        LIST("head list", "Heads"), LIST("guard list", "Guards"),
+        {"update list", "Rolling update", "None has been started.", 0}}},
     {"/addresses", "Addresses", "addresses", "", {LIST("address list", "Service addresses")}},
     {"/machine", "Machine", "machine", "", {
         LIST("network list", "Network"), LIST("iscsi list", "iSCSI targets"), LIST("multipath list", "Multipath"),
@@ -98,6 +100,18 @@ const char *sections_home(const struct operation *operation)
     return section->path;
 }
 
+json_t *sections_link_to(const struct operation *operation)
+{
+    if (strcmp(operation->name, "status") == 0)
+        return json_pack("{s:s, s:s}", "text", "the dashboard", "href", "/");
+    for (const struct section *section = sections; section < sections + COUNT_OF(sections); section++)
+        for (size_t i = 0; i < LISTS_MAX && section->lists[i].operation; i++)
+            if (strcmp(section->lists[i].operation, operation->name) == 0)
+                return json_pack("{s:o, s:s}", "text", json_sprintf("the %s page", section->label), "href",
+                                 section->path);
+    return NULL;
+}
+
 json_t *sections_navigation(const char *current)
 {
     json_t *menu = json_array();
@@ -110,25 +124,23 @@ json_t *sections_navigation(const char *current)
     return menu;
 }
 
-static bool is_moot(const struct visit *visit, const struct operation *operation)
+static bool is_moot(const json_t *status, const struct operation *operation)
 {
-    if (strcmp(operation->name, "cluster create") != 0 && strcmp(operation->name, "cluster join") != 0)
-        return false;
-
-    json_t *heads = visit_ask(visit, "head list", NULL);
-    bool in_cluster = json_array_size(heads);
-
-    json_decref(heads);
-    return in_cluster;
+    if (strcmp(operation->name, "cluster recover") == 0)
+        return json_array_size(json_object_get(status, "filesystems"));
+    if (strcmp(operation->name, "cluster create") == 0 || strcmp(operation->name, "cluster join") == 0)
+        return json_array_size(json_object_get(status, "heads"));
+    return false;
 }
 
-static json_t *other_operations(const struct visit *visit, const struct section *section)
+static json_t *other_operations(const struct visit *visit, const json_t *status,
+                                const struct section *section)
 {
     json_t *others = json_array();
 
     for (const struct operation *operation = operations; operation->name; operation++)
         if (form_offered(operation) && visit_may_run(visit, operation) && !lists_it(section, operation) &&
-            strcmp(sections_home(operation), section->path) == 0 && !is_moot(visit, operation))
+            strcmp(sections_home(operation), section->path) == 0 && !is_moot(status, operation))
             json_array_append_new(others,
                                   json_pack("{s:o, s:o, s:s}", "href", naming_path("/do", operation), "label",
                                             naming_title(operation), "summary", operation->summary));
@@ -180,18 +192,26 @@ static json_t *connection_views(const struct visit *visit, const json_t *shares)
 }
 
 /* A service address may lead to any head, and the Machine page is about that one alone. */
-static json_t *title_of(const struct visit *visit, const struct section *section)
+static json_t *title_of(const json_t *status, const struct section *section)
 {
-    json_t *status = strcmp(section->path, "/machine") == 0 ? visit_ask(visit, "status", NULL) : NULL;
-    const char *head = row_text(status, "head");
-    json_t *title = json_sprintf("%s%s%s", section->label, *head ? ": " : "", head);
+    const char *head = strcmp(section->path, "/machine") == 0 ? row_text(status, "head") : "";
 
-    json_decref(status);
-    return title;
+    return json_sprintf("%s%s%s", section->label, *head ? ": " : "", head);
+}
+
+/* Where something is badly wrong, no page looks as if all were well. */
+static json_t *alarm_view(const json_t *status)
+{
+    json_t *health = status ? health_of(status) : NULL;
+    json_t *view = row_is(health, "tone", "bad") ? advice_banner(health) : NULL;
+
+    json_decref(health);
+    return view;
 }
 
 static void serve(const struct visit *visit, const struct section *section)
 {
+    json_t *status = visit_ask(visit, "status", NULL);
     json_t *listings = json_array();
 
     for (size_t i = 0; i < LISTS_MAX && section->lists[i].operation; i++)
@@ -200,11 +220,16 @@ static void serve(const struct visit *visit, const struct section *section)
 
     const json_t *shares = json_object_get(json_array_get(listings, 0), "found");
     json_t *connections = strcmp(section->path, "/shares") == 0 ? connection_views(visit, shares) : NULL;
+    json_t *certificate =
+        strcmp(section->path, "/settings") == 0 ? visit_ask(visit, "certificate show", NULL) : NULL;
 
     visit_show(visit, HTTP_OK, "section",
-               json_pack("{s:b, s:o, s:s, s:o, s:o?, s:o}", "has_lists", json_array_size(listings) > 0,
-                         "title", title_of(visit, section), "home", section->path, "listings", listings,
-                         "connections", connections, "others", other_operations(visit, section)));
+               json_pack("{s:b, s:o, s:s, s:o?, s:o, s:o?, s:o?, s:o}", "has_lists",
+                         json_array_size(listings) > 0, "title", title_of(status, section), "home",
+                         section->path, "health", alarm_view(status), "listings", listings, "connections",
+                         connections, "certificate", certificate, "others",
+                         other_operations(visit, status, section)));
+    json_decref(status);
 }
 
 bool sections_serve(const struct visit *visit, const char *path)

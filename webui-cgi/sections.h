@@ -12,5 +12,8 @@ bool sections_has(const char *path);
 /* The menu, with the section at `current` marked. */
 json_t *sections_navigation(const char *current);
 
+/* {text, href} of the section that shows the operation's result, or NULL if none does. */
+json_t *sections_link_to(const struct operation *operation);
+
 /* The path of the section that offers an operation. */
 const char *sections_home(const struct operation *operation);

@@ -4,6 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "advice.h"
 #include "appliance/admin/client.h"
 #include "appliance/config/words.h"
 #include "page.h"
@@ -96,15 +97,20 @@ void visit_redirect(const char *path, const char *notice)
 static json_t *take_notice(void)
 {
     char *encoded = request_cookie(NOTICE_COOKIE);
-    unsigned char text[NOTICE_MAX];
+    unsigned char text[NOTICE_MAX + 1] = {0};
     size_t size = 0;
 
     if (!encoded)
         return NULL;
     response_cookie(NOTICE_COOKIE, "", 0);
-    int error = sodium_hex2bin(text, sizeof(text), encoded, strlen(encoded), NULL, &size, NULL);
+    int error = sodium_hex2bin(text, NOTICE_MAX, encoded, strlen(encoded), NULL, &size, NULL);
     free(encoded);
-    return error ? NULL : json_stringn((const char *)text, size);
+
+    json_t *valid = error ? NULL : json_stringn((const char *)text, size);
+    json_t *notice = advice_view(json_string_value(valid), NULL, NULL);
+
+    json_decref(valid);
+    return notice;
 }
 
 void visit_show(const struct visit *visit, enum http_status status, const char *content, json_t *view)
@@ -131,7 +137,8 @@ void visit_show(const struct visit *visit, enum http_status status, const char *
 void visit_show_problem(const struct visit *visit, enum http_status status, const char *title,
                         const char *text)
 {
-    visit_show(visit, status, "problem", json_pack("{s:s, s:s}", "title", title, "problem", text));
+    visit_show(visit, status, "problem",
+               json_pack("{s:s, s:o}", "title", title, "problem", advice_view(text, NULL, NULL)));
 }
 
 enum http_status refusal_status(const struct refusal *refusal)

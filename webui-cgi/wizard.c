@@ -29,6 +29,10 @@ static const struct step {
     {"/join", 0, "cluster join", "Join a cluster",
      "On the cluster's own admin page, choose Heads and then Invite a head. Paste the token here.", "{}",
      "/login", "Found a cluster instead", "/setup/cluster"},
+    {"/recover", 0, "cluster recover", "Recover a cluster",
+     "If all heads of a cluster are lost and its shared disks are not, it comes back from those: files, "
+     "shares, users and addresses. Afterwards, log in with its password.",
+     "{\"head\": \"head1\"}", "/login", "Found a new cluster instead", "/setup/cluster"},
     {"/password", 1, "account create", "Set a password",
      "With it you log in to this page, on any head. Keep it safe: there is no default to fall back on.",
      "{\"name\": \"admin\"}", "/setup/disks", NULL, NULL},
@@ -53,11 +57,11 @@ void wizard_resume(const struct visit *visit)
     json_decref(status);
 }
 
-static void suggest(const struct step *step, json_t *values)
+static void suggest(const struct visit *visit, const struct step *step, json_t *values)
 {
     /* The address that the browser came to is most likely the one that the head is to keep. */
     if (step->stage == 0)
-        json_object_set_new(values, "address", json_pack("s?", getenv("SERVER_ADDR")));
+        json_object_set_new(values, "address", json_string(visit->request.server));
     json_object_update_new(values, json_loads(step->suggestions, 0, NULL));
 }
 
@@ -66,6 +70,21 @@ static void drop_field(json_t *fields, const char *name)
     rows_for_each (field, fields)
         if (row_is(field, "name", name))
             json_array_remove(fields, field_index);
+}
+
+/* Until there is a volume, the disks of a lost cluster may be about to be overwritten. */
+static json_t *recovery_view(const struct visit *visit, const struct step *step)
+{
+    if (step->stage > 2 || strcmp(step->operation, "cluster recover") == 0)
+        return json_null();
+
+    json_t *status = visit_ask(visit, "status", NULL);
+    json_t *view =
+        json_pack("{s:O?, s:b}", "lost", json_array_get(json_object_get(status, "lost_volumes"), 0),
+                  "possible", step->stage == 0);
+
+    json_decref(status);
+    return view;
 }
 
 static void show(const struct visit *visit, const struct step *step, const struct form *form)
@@ -86,6 +105,9 @@ static void show(const struct visit *visit, const struct step *step, const struc
                                            json_sprintf("/setup%s", step->path), "leave", leave, "steps",
                                            progress));
     json_object_set_new(view, "machine", json_boolean(step->stage <= 2 && sections_has("/machine")));
+    json_object_update_new(view,
+                           json_pack("{s:o, s:o?, s:O}", "recovery", recovery_view(visit, step), "question",
+                                     form->question, "back", json_object_get(view, "action")));
     visit_show(visit, form_status(form), "wizard", view);
 }
 
@@ -106,13 +128,14 @@ static void serve(const struct visit *visit, const struct step *step)
     json_t *result = visit->request.is_post ? form_submit(visit, &form) : NULL;
 
     if (!visit->request.is_post)
-        suggest(step, form.values);
+        suggest(visit, step, form.values);
     if (result && strcmp(step->operation, "account create") == 0)
         change_session(visit, &form);
     if (result)
         visit_redirect(step->next, row_text(result, "message"));
     else
         show(visit, step, &form);
+    json_decref(form.onward);
     json_decref(result);
 }
 

@@ -261,13 +261,19 @@ static void add_members(json_t *disks, const json_t *filesystem)
     json_decref(members);
 }
 
-/* One that was taken out of a volume of this cluster is free again. */
+/* One that was taken out of a volume of this cluster is free again. That cannot be told while the volume
+ * is not served. */
 static void explain_stranger(const struct call *call, json_t *disk)
 {
     if (!*row_text(disk, "volume_id") || json_object_get(disk, "number"))
         return;
-    if (rows_find(call_table(call, "filesystems"), "id", row_text(disk, "volume_id")))
+
+    const json_t *filesystem = rows_find(call_table(call, "filesystems"), "id", row_text(disk, "volume_id"));
+
+    if (filesystem && json_array_size(json_object_get(served(filesystem), "disks")))
         json_object_update_new(disk, json_pack("{s:n, s:n}", "volume", "cluster"));
+    else if (filesystem)
+        json_object_update_new(disk, json_pack("{s:s, s:n}", "state", "unknown", "holds"));
     else if (*row_text(disk, "cluster"))
         json_object_set_new(
             disk, "problem",

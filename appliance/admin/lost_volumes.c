@@ -17,8 +17,7 @@ static void *scan(void *patterns)
     struct found_disks found = found_disks_scan(patterns);
     json_t *volumes = json_array();
 
-    found_for_each(disk, &found)
-    {
+    found_for_each (disk, &found) {
         const struct copy_header *header = found_disk_header(disk);
         json_t *row = json_pack("{s:s?, s:s}", "cluster", header ? header->cluster_name : NULL, "volume",
                                 disk->label.name);

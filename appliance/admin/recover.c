@@ -50,7 +50,9 @@ struct recovery {
 
 static bool was_replaced(const struct found_disks *found, uint64_t cluster)
 {
-    found_for_each(disk, found) if (owner_has_replaced(&disk->area.owner.owner, cluster)) return true;
+    found_for_each (disk, found)
+        if (owner_has_replaced(&disk->area.owner.owner, cluster))
+            return true;
     return false;
 }
 
@@ -74,8 +76,7 @@ static void *read_best_copy(const struct recovery *recovery, const struct copy_h
 {
     void *body = NULL;
 
-    found_for_each(disk, &recovery->found)
-    {
+    found_for_each (disk, &recovery->found) {
         for (unsigned slot = 0; slot < COPY_SLOTS; slot++) {
             const struct copy_header *header = &disk->area.headers[slot].copy;
 
@@ -96,8 +97,7 @@ static void *read_best_copy(const struct recovery *recovery, const struct copy_h
 
 static bool check_one_cluster(const struct recovery *recovery, const struct copy_header *chosen)
 {
-    found_for_each(disk, &recovery->found)
-    {
+    found_for_each (disk, &recovery->found) {
         const struct copy_header *other = found_disk_header(disk);
 
         if (other && is_wanted(recovery->call, other) && other->cluster != chosen->cluster &&
@@ -201,7 +201,9 @@ static bool is_ours(const struct recovery *recovery, const struct found_disk *di
 
 static bool is_in_sight(const struct found_disks *found, uint64_t id)
 {
-    found_for_each(disk, found) if (disk->label.stamp.address == id) return true;
+    found_for_each (disk, found)
+        if (disk->label.stamp.address == id)
+            return true;
     return false;
 }
 
@@ -225,9 +227,10 @@ static bool plan_roster(struct recovery *recovery, const json_t *filesystem)
     const char *volume = row_text(filesystem, "volume");
     struct roster roster = {0};
 
-    found_for_each(disk, &recovery->found) if (found_disk_volume(disk) == volume_of(filesystem) &&
-                                               roster_generation(&disk->roster) > roster_generation(&roster))
-        roster = disk->roster;
+    found_for_each (disk, &recovery->found)
+        if (found_disk_volume(disk) == volume_of(filesystem) &&
+            roster_generation(&disk->roster) > roster_generation(&roster))
+            roster = disk->roster;
     if (!roster.disk_count) {
         recovery->volumes_left_out++;
         return may_go_without(call) ||
@@ -305,8 +308,9 @@ static bool check_at_rest(const struct recovery *recovery)
 {
     for (uint64_t watched = 0; watched <= HEARTBEAT_WATCH; watched += WATCH_STEP) {
         usleep(WATCH_STEP / MICROSECOND);
-        found_for_each(disk, &recovery->found) if (is_ours(recovery, disk) &&
-                                                   !check_disk_at_rest(recovery, disk)) return false;
+        found_for_each (disk, &recovery->found)
+            if (is_ours(recovery, disk) && !check_disk_at_rest(recovery, disk))
+                return false;
     }
     return true;
 }

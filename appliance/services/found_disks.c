@@ -118,7 +118,9 @@ static void add_disk(struct found_disks *found, const char *path)
 
     if (!found_disk_read(path, &disk))
         return;
-    found_for_each(other, found) if (other->label.stamp.address == disk.label.stamp.address) return;
+    found_for_each (other, found)
+        if (other->label.stamp.address == disk.label.stamp.address)
+            return;
     disk.path = text_format("%s", path);
     APPEND(found->disks, found->count) = disk;
 }
@@ -140,7 +142,8 @@ struct found_disks found_disks_scan(const json_t *patterns)
 
 void found_disks_free(struct found_disks *found)
 {
-    found_for_each(disk, found) free(disk->path);
+    found_for_each (disk, found)
+        free(disk->path);
     free(found->disks);
     *found = (struct found_disks){0};
 }

@@ -2,14 +2,19 @@
 
 const REFRESH_MILLISECONDS = 2000;
 
-for (const button of document.querySelectorAll("[data-copy]")) {
-    button.hidden = false;
-    button.addEventListener("click", async () => {
-        await navigator.clipboard.writeText(button.closest(".command, .card").querySelector("code, pre").textContent);
-        button.textContent = "Copied";
-        setTimeout(() => { button.textContent = "Copy"; }, 1500);
-    });
+function offerCopying(page) {
+    for (const button of page.querySelectorAll("[data-copy]"))
+        button.hidden = false;
 }
+
+offerCopying(document);
+document.addEventListener("click", async ({target: button}) => {
+    if (!button.matches("[data-copy]"))
+        return;
+    await navigator.clipboard.writeText(button.closest(".command, .card").querySelector("code, pre").textContent);
+    button.textContent = "Copied";
+    setTimeout(() => { button.textContent = "Copy"; }, 1500);
+});
 
 // A long operation shows that it is running, and is not sent twice. After a download the page stays.
 for (const form of document.querySelectorAll("form:not([data-downloads])")) {
@@ -41,35 +46,47 @@ for (const chooser of document.querySelectorAll("[data-fills]")) {
     });
 }
 
+// Only what differs is replaced, so that the focus, a selection and half-typed text stay.
 function update(part, fresh) {
-    if (part.isEqualNode(fresh) || part.contains(document.activeElement))
+    if (part.nodeName === "DETAILS" && fresh.nodeName === "DETAILS")
+        fresh.open = part.open;
+    if (part.isEqualNode(fresh))
         return;
-    part.className = fresh.className;
-    part.replaceChildren(...fresh.childNodes);
+    if (!part.cloneNode().isEqualNode(fresh.cloneNode())) {
+        part.replaceWith(fresh);
+        return;
+    }
+    const [children, wanted] = [[...part.childNodes], [...fresh.childNodes]];
+    children.forEach((child, index) => (index < wanted.length ? update(child, wanted[index]) : child.remove()));
+    part.append(...wanted.slice(children.length));
 }
 
-// Parts marked data-live are taken from a fresh copy of the page.
-async function refresh() {
+// Takes the live part from a fresh copy of the page. False if there is none to be had.
+async function refresh(patience) {
     try {
-        const answer = await fetch(location.href, {signal: AbortSignal.timeout(2 * REFRESH_MILLISECONDS)});
+        const answer = await fetch(location.href, {signal: AbortSignal.timeout(patience)});
         if (answer.redirected) {
             location.reload();
-            return;
+            return true;
         }
         const page = new DOMParser().parseFromString(await answer.text(), "text/html");
-        for (const part of document.querySelectorAll("[data-live]"))
-            update(part, page.getElementById(part.id));
+        offerCopying(page);
+        update(document.getElementById("live"), page.getElementById("live"));
+        return true;
     } catch {
-        const health = document.getElementById("health");
-        if (!health)
-            return;
-        health.className = "banner warning";
-        health.textContent = "This head does not answer, so what you see may be out of date. Trying again.";
+        return false;
     }
 }
 
-while (document.querySelector("[data-live]")) {
-    await new Promise((resolve) => setTimeout(resolve, REFRESH_MILLISECONDS));
-    if (!document.hidden)
-        await refresh();
+// A page that is dear to make is asked for less often, and given longer.
+let cost = performance.getEntriesByType("navigation")[0].responseEnd;
+while (document.getElementById("live")) {
+    await new Promise((resolve) => setTimeout(resolve, Math.max(REFRESH_MILLISECONDS, 4 * cost)));
+    if (document.hidden)
+        continue;
+    const began = performance.now();
+    const answered = await refresh(Math.ceil(2 * Math.max(REFRESH_MILLISECONDS, 2 * cost)));
+    document.getElementById("silent").hidden = answered;
+    if (answered)
+        cost = performance.now() - began;
 }
