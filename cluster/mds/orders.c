@@ -333,6 +333,11 @@ int handle_manage(struct request *request)
                           .answer = json_object(),
                           .limit = LIST_ENTRIES_MAX};
     int error = order.fields ? carry_out(&order) : order_refuse(&order, -EINVAL, "the request is not JSON");
+
+    /* An answer in JSON is read in place of the number. */
+    if (order.id && json_object_size(order.answer))
+        json_object_update_missing_new(order.answer, json_pack("{s:I}", "id", (json_int_t)order.id));
+
     char *answer = !error && json_object_size(order.answer) ? json_dumps(order.answer, JSON_COMPACT) : NULL;
 
     request->reply.number = order.id;

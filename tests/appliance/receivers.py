@@ -12,9 +12,11 @@ CLIENT_ADDRESS = "198.18.0.2"
 class Receiver(socketserver.ThreadingTCPServer):
     daemon_threads = True
 
-    def __init__(self, request, lab, handler):
+    def __init__(self, request, lab, handler, tls=None):
         with lab.client_network():
             super().__init__((CLIENT_ADDRESS, 0), handler)
+        if tls:
+            self.socket = tls.wrap_socket(self.socket, server_side=True)
         self.received, self.refusals = [], 0
         self.address = "{}:{}".format(*self.server_address)
         threading.Thread(target=self.serve_forever, args=(0.05,), daemon=True).start()
@@ -37,7 +39,7 @@ class Webhook(http.server.BaseHTTPRequestHandler):
 
 
 class Mail(socketserver.StreamRequestHandler):
-    """As much of RFC 5321 as it takes to receive a message. It offers AUTH, but no TLS."""
+    """Enough of RFC 5321 to receive a message. It offers AUTH but no TLS, and knows no nobody@."""
 
     def handle(self):
         envelope = []
@@ -51,6 +53,9 @@ class Mail(socketserver.StreamRequestHandler):
                 self.server.received.append((envelope, message))
             elif verb == b"AUTH":
                 self.server.received.append(line)
+            elif verb == b"RCPT" and b"<nobody@" in line:
+                self.wfile.write(b"550 no such user\r\n")
+                continue
             elif verb in (b"MAIL", b"RCPT"):
                 envelope.append(line.decode().strip())
             self.wfile.write(b"250-hello\r\n250 AUTH PLAIN\r\n" if verb == b"EHLO" else b"250 ok\r\n")

@@ -1,4 +1,4 @@
-TEST_PACKAGES += smbclient man-db
+TEST_PACKAGES += smbclient man-db rsync
 
 APPLIANCE_TEST_LINK := $(ADMIN_CLIENT) $(ADMIN_CLIENT_LIBS) -lsqlite3
 $(foreach name,words template config operations retention, \

@@ -1,10 +1,11 @@
 """Events reach their receivers by mail and by webhook."""
+import ssl
 import time
 
 import pytest
 
 from appliance.asking import ask, refusal
-from appliance.receivers import Mail, Receiver, Webhook
+from appliance.receivers import CLIENT_ADDRESS, Mail, Receiver, Webhook
 from harness import wait_until
 
 
@@ -49,6 +50,40 @@ def test_a_test_tells_why_an_alert_does_not_arrive_and_never_shows_the_webhook(a
     assert len(hook.received) == 1 and ask(admin, "alert", "list")[0]["problem"] == ""
     for words in (["alert", "list"], ["audit", "list"], ["config", "history"]):
         assert "/secret" not in admin.lernas(*words).stdout
+
+
+def test_a_recipient_that_is_refused_is_named_on_every_head(admin, mailbox):
+    admin.lernas("alert", "create", "ops", "--mail", "ann@example.org,nobody@example.org", "--server",
+                 mailbox.address)
+    assert "nobody@example.org" in refusal(admin, "alert", "test", "ops")
+    (_, message), = mailbox.received
+    assert message["Message-ID"].startswith("<") and "@" in message["Message-ID"]
+    wait_until(lambda: "nobody@" in ask(admin, "alert", "list", head="head3")[0]["problem"], "head3 knows")
+
+
+def test_a_private_authority_can_vouch_for_the_mail_server(request, admin, tmp_path):
+    admin.run("client", "openssl", "req", "-x509", "-newkey", "rsa:2048", "-noenc", "-subj", "/CN=mail",
+              "-addext", f"subjectAltName=IP:{CLIENT_ADDRESS}", "-keyout", tmp_path / "key", "-out",
+              tmp_path / "ca")
+    tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    tls.load_cert_chain(tmp_path / "ca", tmp_path / "key")
+    mailbox = Receiver(request, admin, Mail, tls)
+    options = "--mail", "ann@example.org", "--server", f"smtps://{mailbox.address}"
+    admin.lernas("alert", "create", "wary", *options)
+    assert "certificate" in refusal(admin, "alert", "test", "wary")
+    admin.lernas("alert", "create", "ops", *options, "--ca", "-", input=(tmp_path / "ca").read_text())
+    admin.lernas("alert", "test", "ops")
+    assert len(mailbox.received) == 1
+
+
+def test_a_head_learns_the_events_of_its_absence(admin):
+    def told(head):
+        return len(ask(admin, "event", "list", "--matching", "head3 is down", head=head))
+    before = told("head1")
+    admin.kill("head3")
+    wait_until(lambda: told("head1") > before, "the loss is an event")
+    admin.start("head3")
+    wait_until(lambda: told("head3") == told("head1"), "head3 has it too")
 
 
 def test_a_password_is_not_sent_to_a_mail_server_without_tls(admin, mailbox):

@@ -7,7 +7,7 @@ import subprocess
 from pathlib import Path
 
 from harness import REPOSITORY
-from web.visitor import Visitor
+from harness.visitor import Visitor
 
 PINNED = Path(__file__).parent / "pinned"
 

@@ -39,3 +39,26 @@ def test_data_goes_to_the_archive_by_command_and_by_policy_and_comes_back(new_la
     archive.rename(lab.path / "away")
     assert client.read_file("/first") == lab.smb("head2").read_file("/second") == data
     lab.check()
+
+
+def test_archived_files_are_not_stranded_and_nothing_is_said_to_move_that_did_not(new_lab):
+    lab = new_lab(heads=1, disk_size="1G")
+    archive, other = lab.path / "archive", lab.path / "other"
+    archive.mkdir()
+    other.mkdir()
+    lab.lernas("feature", "enable", "archive")
+    lab.lernas("tier", "set", "main", "--directory", archive)
+    client, data = lab.nfs("head1"), os.urandom(1 << 20)
+    client.write_file("/tiny", b"abc")
+    assert "nothing" in lab.lernas("tier", "out", lab.share, "tiny", "--wait").stdout
+    client.write_file("/large", data)
+    lab.lernas("tier", "out", lab.share, "large", "--wait")
+
+    assert "archived" in refusal(lab, "tier", "set", "main", "--directory", other)
+    other.rmdir()
+    archive.rename(other)
+    with pytest.raises(OSError):
+        lab.smb("head1").read_file("/large")
+    wait_until(lambda: "archive" in lab.lernas("event", "list").stdout, "the failed recall is an event")
+    lab.lernas("tier", "set", "main", "--directory", other)
+    assert client.read_file("/large") == data

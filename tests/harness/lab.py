@@ -17,6 +17,7 @@ from harness.identities import ROOT, USERS_GID
 from harness.network import network_namespace
 from harness.nfs import Nfs
 from harness.smb import Smb
+from harness.visitor import Visitor
 from harness.waiting import wait_until
 
 REPOSITORY = Path(__file__).resolve().parents[2]
@@ -212,7 +213,7 @@ class Lab:
     start = thaw = heal = revive
 
     def disk(self, verb, disk, *words, **options):
-        """`verb` is fail, hang, slow, restore or grow. All but grow need up(disk_faults=True)."""
+        """`verb` is fail, hang, protect, slow, restore or grow. All but grow need up(disk_faults=True)."""
         self.command(f"{verb}-disk", disk, *words, *as_options(options))
 
     def add_disk(self, size=None):
@@ -258,6 +259,12 @@ class Lab:
         return self.connect(f"smb client of {head}",
                             partial(Smb, self.head(head).vip, share or self.share, user or self.user,
                                     self.password if password is None else password, **options))
+
+    def administrator(self):
+        """A visitor of the admin pages, logged in."""
+        visitor = Visitor(self.netns, self.heads[0].vip)
+        assert "Log out" in visitor.log_in(self.info["admin_user"], self.info["admin_password"]).text
+        return visitor
 
     def client(self, protocol, head):
         """`protocol` is one of PROTOCOLS."""

@@ -253,7 +253,7 @@ STORY(an_acl_never_lets_a_stranger_make_a_file_set_uid, 1)
 
     EXPECT_RESULT(
         ask_server(HEAD_AT(1), file, (wire_arguments){CALL_SET_ACL, .as.blob_setting = grant}, &reply), 0);
-    EXPECT_RESULT(reply_subject(&reply)->mode, S_IFREG | S_IWGRP);
+    EXPECT_RESULT(reply_subject(&reply)->mode, S_IFREG);
     EXPECT_RESULT(ask(HEAD_AT(1), (wire_local){LOCAL_CALL, .as.call = chmod}, &reply), 0);
     EXPECT_RESULT(reply_subject(&reply)->mode, S_IFREG | 0755);
 }

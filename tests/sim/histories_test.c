@@ -17,6 +17,19 @@ static unsigned seeds(unsigned usual, unsigned full)
     return count ? strtoul(count, NULL, 10) : getenv("LERNAS_TEST_FULL") ? full : usual;
 }
 
+/* LERNAS_SLICE=2/3 takes the second of every three seeds. */
+static bool in_slice(unsigned index)
+{
+    const char *slice = getenv("LERNAS_SLICE");
+    char *rest;
+
+    if (!slice)
+        return true;
+    unsigned long number = strtoul(slice, &rest, 10);
+
+    return index % strtoul(rest + 1, NULL, 10) == number - 1;
+}
+
 /* The stories take turns at the seeds, so that a seed names its story too. */
 enum story { CALM, FAULTS, POWER_CUTS, DISK_FAULTS, FAILING_IO, STORIES };
 
@@ -31,7 +44,7 @@ static void run_seeds(enum story number, void (*story)(void *), unsigned count)
     if (first % STORIES != number)
         skip();
     for (unsigned i = 0; i < (chosen ? 1 : count) && failures < 5; i++)
-        failures += !world_run(first + (uint64_t)i * STORIES, story, NULL);
+        failures += in_slice(i) && !world_run(first + (uint64_t)i * STORIES, story, NULL);
     assert_int_equal(failures, 0);
 }
 

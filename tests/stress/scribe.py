@@ -23,6 +23,7 @@ class Record(NamedTuple):
     errors: list
     repeats: list  # renames that were done, and then refused when they were sent again
     kind: str
+    pauses: list  # from when to when nothing was acknowledged, if for over a second
 
 
 def store(files, record, place, data):
@@ -71,9 +72,9 @@ def verify_all(files, record):
 
 
 def scribble(files, directory, kind):
-    record, dice = Record(directory, {}, [], [], kind), random.Random(directory)
+    record, dice = Record(directory, {}, [], [], kind, []), random.Random(directory)
     places = [(file, piece) for file in range(FILES) for piece in range(PIECES)] + [NOTE] * PIECES
-    version = 0
+    version, last = 0, time.monotonic()
     while not files.stopping.value:
         place, version = dice.choice(places), version + 1
         try:
@@ -83,6 +84,9 @@ def scribble(files, directory, kind):
             store(files, record, place, contents(directory, place, version))
             record.possible[place] = [version]
             files.progress.value += 1
+            if time.monotonic() > last + 1:
+                record.pauses.append((last, time.monotonic()))
+            last = time.monotonic()
         except OSError as error:
             record.errors.append(f"{time.strftime('%T')} {error}")
             time.sleep(0.5)

@@ -10,18 +10,20 @@ import time
 
 import pytest
 
-from harness import wait_until
+from harness import REPOSITORY, wait_until
 from harness.writers import FAULTS, fault
 from stress.scribe import scribble, verify_all
 
-SECONDS = int(os.environ.get("LERNAS_SOAK_SECONDS", 1800))
+SECONDS = int(os.environ.get("LERNAS_SOAK_SECONDS", 1380))
+PAUSE_BOUND = int(re.search(r"pauses for at most (\d+) s", (REPOSITORY / "docs/recovery.md").read_text())[1])
 SERVICES = "lernasd", "ganesha.nfsd", "smbd", "ctdbd", "keepalived", "corosync", "lernas-manager"
 SNAPSHOTS_KEPT = 4
 MIB = 1 << 20
 
 
 class Soak:
-    def __init__(self, lab, seed):
+    def __init__(self, lab, seed, layout):
+        self.layout, self.stalls = layout, []
         self.lab, self.dice, self.snapshots, self.turn = lab, random.Random(seed), [], 0
         self.spared, *self.exposed = lab.heads
         self.keeper = lab.nfs(self.spared)
@@ -59,15 +61,45 @@ class Soak:
         time.sleep(2)
 
     def lose_a_disk(self):
-        verb, disk = self.draw(("fail", "hang", "slow")), self.dice.choice(self.lab.disks)
+        verb, disk = self.draw(("fail", "hang", "slow", "protect")), self.dice.choice(self.lab.disks)
         head = self.dice.choice([None, None, *self.exposed])
         print(" ", verb, disk, head)
+        if self.layout == "stripe" and verb != "slow" and not head:
+            self.stall(verb, [disk])
+            return
         self.lab.disk(verb, disk, head=head)
         try:
             time.sleep(self.dice.uniform(1, 5))
             self.await_progress(self.lab.others(head))
         finally:  # A client cannot be ended while its write hangs.
             self.lab.disk("restore", disk)
+        self.await_whole_volume()
+
+    def stall_the_array(self):
+        self.stall(self.draw(("fail", "hang")), self.lab.disks)
+
+    def stall(self, verb, disks):
+        began, seconds = time.monotonic(), self.dice.uniform(2, 30)
+        print(f"  {verb} {len(disks)} disks for {seconds:.0f} s")
+        try:
+            for disk in disks:
+                self.lab.disk(verb, disk)
+            time.sleep(seconds)
+        finally:
+            for disk in disks:
+                self.lab.disk("restore", disk)
+        self.stalls.append((began, time.monotonic()))
+        self.await_progress(self.lab.heads)
+        self.await_whole_volume()
+
+    def longest_pause(self, record):
+        """Less the time for which the storage itself was away."""
+        def beyond_stalls(start, end):
+            return end - start - sum(max(0, min(end, stall[1]) - max(start, stall[0])) for stall in self.stalls)
+        return max(((beyond_stalls(*pause), time.ctime(time.time() - time.monotonic() + pause[0]))
+                    for pause in record.pauses), default=(0, ""))
+
+    def await_whole_volume(self):
         wait_until(lambda: {disk["state"] for disk in self.lab.ask("volume-show")["disks"]} == {"online"},
                    "the disk is back", 120)
         self.lab.await_jobs()
@@ -98,7 +130,8 @@ class Soak:
     def take_turn(self):
         self.turn += 1
         chores = self.take_a_snapshot, self.start_a_job, self.change_the_configuration
-        faults = self.lose_a_head, self.lose_a_disk, self.lose_a_head, self.crash_a_service
+        faults = (self.lose_a_head, self.lose_a_disk, self.stall_the_array, self.lose_a_head,
+                  self.crash_a_service)
         for event in self.dice.choice(chores), faults[self.turn % len(faults)]:
             print(time.strftime("%T"), event.__name__, flush=True)
             event()
@@ -124,17 +157,19 @@ class Soak:
 
 
 @pytest.mark.full
-def test_nothing_acknowledged_is_lost_and_nothing_leaks(new_lab):
+@pytest.mark.parametrize("layout", ["mirror", "stripe"])
+def test_nothing_acknowledged_is_lost_no_pause_is_too_long_and_nothing_leaks(new_lab, layout):
     seed = int(os.environ.get("LERNAS_SEED", time.time()))
     print(f"LERNAS_SEED={seed}")
-    lab = new_lab(disks=3, disk_size="2G", cache_size="64M", disk_faults=True)
-    soak = Soak(lab, seed)
+    lab = new_lab(disks=3, layout=layout, disk_size="2G", cache_size="64M", disk_faults=True)
+    soak = Soak(lab, seed, layout)
     early, late = soak.run_for(SECONDS / 3), soak.run_for(SECONDS * 2 / 3)
 
     records = {place: client.stop() for place, client in soak.scribes.items()}
     for (kind, head), record in records.items():
         print(f"{kind} through {head}: {soak.scribes[kind, head].progress.value} writes,",
-              f"{len(record.errors)} errors, {len(record.repeats)} repeats")
+              f"{len(record.errors)} errors, {len(record.repeats)} repeats,",
+              "longest pause {:.1f} s, from {}".format(*soak.longest_pause(record)))
         lab.nfs(lab.others(head)[0]).run(verify_all, record)
     lab.await_jobs()
     lab.lernas("volume", "scrub", "pool", "--wait")
@@ -142,6 +177,8 @@ def test_nothing_acknowledged_is_lost_and_nothing_leaks(new_lab):
     for (kind, head), record in records.items():
         assert record.errors == [] or (kind != "nfs" and head != soak.spared), record.errors
         assert record.repeats == [] or head != soak.spared
+        # A FUSE client runs on its head, and is down for as long as that is.
+        assert soak.longest_pause(record)[0] <= PAUSE_BOUND or (kind == "fuse" and head != soak.spared)
     for name, (process, memory, descriptors) in early.items():
         assert late[name][0] == process, f"{name} was restarted"
         assert late[name][1] < 1.25 * memory + 16 * MIB and late[name][2] < descriptors + 40, f"{name} leaks"

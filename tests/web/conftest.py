@@ -3,7 +3,8 @@ import uuid
 
 import pytest
 
-from web.visitor import Visitor
+from appliance.conftest import admin, share  # noqa: F401
+from harness.visitor import Visitor
 
 
 @pytest.fixture
@@ -13,9 +14,7 @@ def stranger(lab):
 
 @pytest.fixture
 def administrator(lab):
-    visitor = Visitor(lab.netns, lab.heads[0].vip)
-    assert "Log out" in visitor.log_in(lab.info["admin_user"], lab.info["admin_password"]).text
-    return visitor
+    return lab.administrator()
 
 
 @pytest.fixture

@@ -9,7 +9,7 @@ import uuid
 
 from harness import REPOSITORY, wait_until
 from harness.network import network_namespace
-from web.visitor import Visitor
+from harness.visitor import Visitor
 
 NETWORK = "198.19.255"
 HOST = f"{NETWORK}.1"

@@ -1,4 +1,4 @@
-TEST_PACKAGES += openssl procps
+TEST_PACKAGES += openssl procps python3-cryptography
 FULL_TEST_PACKAGES += chromium chromium-driver python3-selenium qemu-system-x86 ovmf dnsmasq-base
 FULL_TEST_PACKAGES += tgt openssh-client
 

@@ -5,7 +5,7 @@ import ssl
 from urllib.parse import urlsplit
 
 from harness import wait_until
-from web.visitor import Visitor
+from harness.visitor import Visitor
 
 
 def listed(lab, kind):

@@ -104,6 +104,20 @@ def test_the_dashboard_reports_by_itself_that_its_own_head_was_killed(lab, brows
     browser.expect("All is well")
 
 
+def test_a_section_is_live_as_a_whole_and_says_when_its_head_is_silent(lab, browser):
+    browser.log_in(lab.heads[0].address, lab.info["admin_user"], lab.info["admin_password"])
+    browser.click("Addresses")
+    browser.expect("head3\thead3")
+    lab.drain("head3")
+    wait_until(lambda: "head3\thead3" not in browser.text(), "the address is seen to move")
+    lab.resume("head3")
+    lab.freeze("head1")
+    browser.expect("This head does not answer")
+    browser.photograph("addresses-silent")
+    lab.thaw("head1")
+    wait_until(lambda: "This head does not answer" not in browser.text(), "it answers again")
+
+
 def test_a_configuration_saved_as_utf16_is_imported(lab, browser, name, tmp_path):
     text = lab.lernas("config", "export").stdout + f"\n[group {name}]\ngid = 23456\n"
     (tmp_path / "saved.txt").write_bytes(text.replace("\n", "\r\n").encode("utf-16"))
@@ -111,6 +125,9 @@ def test_a_configuration_saved_as_utf16_is_imported(lab, browser, name, tmp_path
     browser.click("Import configuration")
     browser.driver.find_element("css selector", "[type=file]").send_keys(str(tmp_path / "saved.txt"))
     wait_until(lambda: browser.driver.find_element("id", "file").get_property("value"), "the file is read")
+    browser.click("Import configuration")
+    browser.expect("This changes")
+    browser.photograph("question-import")
     browser.click("Import configuration")
     browser.expect("is imported")
     assert name in lab.lernas("group", "list").stdout

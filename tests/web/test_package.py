@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from harness import REPOSITORY, Lab
-from web.visitor import Visitor
+from harness.visitor import Visitor
 
 pytestmark = pytest.mark.full
 

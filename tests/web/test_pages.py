@@ -34,7 +34,8 @@ def test_links_lead_to_every_operation_and_every_page_renders(lab, administrator
     behind_the_login = {name for name in unreached if name.startswith(("session", "setup"))}
     only_on_the_image = {name for name in unreached if
                          name.startswith(("network", "iscsi", "multipath", "time", "system", "update"))}
-    moot_in_this_cluster = {"cluster create", "cluster join", "domain check", "domain leave", "fence remove"}
+    moot_in_this_cluster = {"cluster create", "cluster join", "cluster recover", "domain check",
+                            "domain leave", "fence remove"}
     assert moot_in_this_cluster <= unreached
     on_rows_that_come_and_go = (unreached - shown_as_tables - behind_the_login - only_on_the_image
                                 - moot_in_this_cluster)
