@@ -297,8 +297,11 @@ bool call_connect(struct call *call)
 static bool await_filesystem(struct call *call, const char *name)
 {
     uint64_t deadline = turn_now() + DAEMON_WAIT;
-    const json_t *known;
+    const json_t *known = rows_find(json_object_get(daemon_status(), "filesystems"), "name", name);
 
+    /* It may be over. */
+    if (*row_text(known, "problem"))
+        daemon_refresh();
     do {
         known = rows_find(json_object_get(daemon_status(), "filesystems"), "name", name);
         if (row_flag(known, "serving") && !row_flag(known, "waiting_for_disks"))

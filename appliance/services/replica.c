@@ -231,8 +231,8 @@ static void save_peers(void)
     bool made =
         config_run(config,
                    "UPDATE cluster SET name = :name, patience = :patience;"
-                   "UPDATE guards SET tie_breaker_disk = :guards ->> 'tie_breaker_disk',"
-                   "  tie_breaker_label = :guards ->> 'tie_breaker_label';"
+                   "UPDATE guards SET tie_breaker_disk = :guards ->> '$[0].tie_breaker_disk',"
+                   "  tie_breaker_label = :guards ->> '$[0].tie_breaker_label';"
                    "INSERT INTO heads (id, name, address, joined) SELECT value ->> 'id', value ->> 'name',"
                    "  value ->> 'address', value ->> 'joined' FROM json_each(:heads)",
                    peers, &refusal);

@@ -20,7 +20,7 @@ def id_of(lab, kind, name):
 
 
 def test_a_password_that_its_user_changes_holds_on_every_head_for_good(admin):
-    user, new = fresh("ann"), "it's \"new\" $HOME"
+    user, new = fresh("ann"), "it's \"new\" $HOME \\n"
     admin.lernas("user", "create", user, "--password", "the old one")
     admin.run("client", "smbpasswd", "-s", "-r", admin.heads[1].vip, "-U", user,
               input=f"the old one\n{new}\n{new}\n")
@@ -76,7 +76,8 @@ def test_an_imported_share_without_networks_gets_the_clusters_default(admin):
     name = fresh("imported")
     admin.lernas("cluster", "set", "--share-networks", "192.0.2.0/24")
     try:
-        admin.lernas("config", "import", "-", input=admin.lernas("config", "export").stdout + f"[share {name}]\n")
+        text = admin.lernas("config", "export").stdout
+        admin.lernas("config", "import", "-", input=f"{text}[share {name}]\nfilesystem = main\n")
         assert ask(admin, "share", "list", "--matching", name)[0]["networks"] == ["192.0.2.0/24"]
     finally:
         admin.lernas("cluster", "set", "--share-networks", "")

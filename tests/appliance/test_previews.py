@@ -34,7 +34,7 @@ def test_what_goes_with_a_share_is_counted(admin, share):
         admin.lernas("snapshot", "create", share, name)
     assert "2 snapshots" in effects(admin, "share", "delete", share, kind="destroys")
     assert "3 deleted files" in effects(admin, "undelete", "set", share, "--keep", 0, kind="destroys")
-    assert "1 client" in effects(admin, "share", "set", share, "--read-only", "yes", kind="cuts off")
+    assert "1 connected client" in effects(admin, "share", "set", share, "--read-only", "yes", kind="cuts off")
     assert effects(admin, "share", "set", share, "--comment", "harmless", kind="cuts off") == ""
     assert effects(admin, "share", "set", share, "--copies", 1, kind="destroys")
     assert effects(admin, "volume", "set-copies", "pool", 1, kind="destroys")
@@ -88,6 +88,6 @@ def test_a_refused_share_does_not_exist(admin):
 
 
 @pytest.mark.parametrize("address, cause", [("198.18.0.2", "another machine"), ("198.18.0.0", "network"),
-                                            ("198.18.0.255", "broadcast")])
+                                            ("198.19.255.255", "broadcast")])
 def test_an_address_that_would_cut_others_off_is_refused(admin, address, cause):
     assert cause in refusal(admin, "address", "add", address)

@@ -4,13 +4,14 @@ import signal
 import sys
 import traceback
 
-from bench import data, directories, kernel, pauses, rates, rebuild, snapshots
+from bench import crowd, data, directories, kernel, pauses, rates, rebuild, snapshots
 from bench.report import say
 from bench.servers import SERVERS
 
 PARTS = {"rates": rates.run, "kernel": kernel.run, "pauses": pauses.run, "data": data.run_streams,
          "cache": data.run_cache, "defragment": data.run_defragment, "directories": directories.run_sizes,
-         "server": directories.run_server, "rebuild": rebuild.run, "snapshots": snapshots.run}
+         "server": directories.run_server, "rebuild": rebuild.run, "snapshots": snapshots.run,
+         "crowd": crowd.run}
 
 
 def parse_options():

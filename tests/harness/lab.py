@@ -112,9 +112,9 @@ class Lab:
         if not keep:
             shutil.rmtree(self.path, ignore_errors=True)
 
-    def restart(self):
+    def restart(self, **options):
         self.down(keep=True)
-        self.up()
+        self.up(**options)
 
     # ---- Commands and status ----
 

@@ -51,8 +51,9 @@ def test_the_list_of_locks_is_filtered_before_it_is_cut_and_has_pages_to_its_end
     def holds(*options):
         return [lock["holds"] for lock in ask(lab, "lock", "list", "--share", share, *options)]
     everything = holds()
-    assert everything[1:] == [f"bytes {2 * number} to {2 * number}" for number in range(count)]
-    assert holds("--matching", everything[-1]) == everything[-1:]
+    assert len(everything) == count + 1  # with the open
+    assert holds("--matching", "bytes") == [f"bytes {2 * number} to {2 * number}" for number in range(count)]
+    assert holds("--matching", "bytes 20098 to") == ["bytes 20098 to 20098"]
     assert holds("--skip", count - 10, "--limit", 100) == everything[count - 10:]
     assert [client["locks"] for client in ask(lab, "client", "list", "--matching", share)] >= [count]
     holder.unlock()

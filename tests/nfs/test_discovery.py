@@ -84,7 +84,7 @@ def test_showmount_lists_the_shares_that_a_client_may_mount(lab):
         for head in lab.heads:
             listed = subprocess.check_output(lab.in_client("showmount", "--no-headers", "-e", head.vip),
                                              text=True, timeout=60)
-            assert [f"/{lab.share}", "198.18.0.0/15"] in [line.split() for line in listed.splitlines()]
+            assert [f"/{lab.share}", "*"] in [line.split() for line in listed.splitlines()]
             assert "elsewhere" not in listed and "records" not in listed
     finally:
         lab.lernas("share", "delete", "elsewhere", "--yes")

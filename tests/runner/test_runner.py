@@ -172,7 +172,7 @@ def test_a_run_of_all_parts_that_is_ended_names_those_that_did_not_run(suite):
     suite.await_second_test()
     process.terminate()
     assert suite.end(process)[0] == 1
-    verdicts = dict(re.findall(r"^([\w-]+) +(passed|FAILED|NOT RUN)", suite.output, re.MULTILINE))
+    verdicts = dict(re.findall(r"^([a-z][\w-]+) +(passed|FAILED|NOT RUN)", suite.output, re.MULTILINE))
     assert list(verdicts) == list(PARTS) and (verdicts["units"], verdicts["system"]) == ("FAILED", "NOT RUN")
 
 

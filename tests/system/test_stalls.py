@@ -48,7 +48,7 @@ def stripe(new_lab):
     lab = new_lab(disks=3, layout="stripe", disk_size="1G", disk_faults=True)
     lab.data = os.urandom(96 * MIB)
     lab.nfs("head1").write_file("/striped", lab.data)
-    lab.restart()
+    lab.restart(disk_faults=True)
     yield lab
     restore(lab)
 

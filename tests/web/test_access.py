@@ -139,7 +139,8 @@ def test_the_web_server_is_unprivileged(lab):
 def test_an_imported_certificate_is_checked_and_then_served_by_every_head(lab, tmp_path):
     def new_pair():
         lab.run("client", "openssl", "req", "-x509", "-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:P-256",
-                "-noenc", "-subj", "/CN=nas.example", "-keyout", tmp_path / "key", "-out", tmp_path / "crt")
+                "-noenc", "-days", 365, "-subj", "/CN=nas.example", "-keyout", tmp_path / "key",
+                "-out", tmp_path / "crt")
         return (tmp_path / "key").read_text(), (tmp_path / "crt").read_text()
 
     def is_served(head):

@@ -24,7 +24,8 @@ def test_links_lead_to_every_operation_and_every_page_renders(lab, administrator
         if link.startswith("/") and link.split("?")[0] not in seen:
             seen.add(link.split("?")[0])
             page = administrator.get(link)
-            assert page.status == 200, link
+            # A change that later ones have overtaken cannot be undone, and its page says why.
+            assert page.status == 200 or (page.status == 409 and "/config/undo" in link), link
             waiting += page.links
     lab.lernas("group", "delete", name)
     lab.lernas("alert", "delete", name)
@@ -51,7 +52,7 @@ def test_links_lead_to_every_operation_and_every_page_renders(lab, administrator
 def test_a_fence_agent_can_be_removed_where_there_is_one(lab, administrator):
     lab.lernas("fence", "set", "head2", "fence_dummy")
     link, = (link for link in administrator.get("/heads").links if "fence/remove" in link)
-    page = administrator.submit(administrator.get(link))
+    page = administrator.submit(administrator.submit(administrator.get(link)))
     assert link.endswith("head2") and "Guards" in page.text and "fence_dummy" not in page.text
 
 

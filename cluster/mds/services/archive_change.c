@@ -175,9 +175,9 @@ static int read_choice(struct order *order)
     const char *path = paths[kind];
 
     if (!(store_features(order->mds->store) & FEATURE_ARCHIVE))
-        return order_refuse(
-            order, -EOPNOTSUPP,
-            "the filesystem's format has no offline files yet; enable its feature \"archive\" first");
+        return order_refuse(order, -EOPNOTSUPP,
+                            "the filesystem's format has no offline files yet; turn that feature on with "
+                            "\"lernas feature enable archive\"");
     if (!path || paths[!kind] || *path != '/' || strlen(path) > ARCHIVE_PATH_MAX)
         return order_refuse(order, -EINVAL,
                             "an archive is one directory or one program, with a path that begins with / and "
