@@ -10,6 +10,7 @@
 #include "appliance/config/words.h"
 #include "appliance/services/addresses.h"
 #include "appliance/services/daemon.h"
+#include "appliance/services/places.h"
 #include "appliance/services/quorum.h"
 #include "appliance/services/replica.h"
 #include "appliance/services/reports.h"
@@ -55,6 +56,25 @@ static bool was_noted(const char *kind, const char *name)
     return noted;
 }
 
+/* It is news again in each life of the head. */
+static void look_at_mended_files(const json_t *head, bool is_up)
+{
+    static const char *const files[] = {STATE_CONFIG, STATE_LEDGER, STATE_ROSTERS};
+    const char *name = row_text(head, "name");
+
+    for (size_t i = 0; i < COUNT_OF(files); i++) {
+        json_t *subject = json_sprintf("%s %s", files[i], name);
+
+        if (!is_up)
+            json_object_del(monitor.facts, json_string_value(subject));
+        else if (list_has(json_object_get(reports_of(head_of(head)), "mended"), files[i]))
+            note(files[i], name, "warning",
+                 json_sprintf("%s found its file %s damaged, and has taken a good copy; check its boot disk",
+                              name, files[i]));
+        json_decref(subject);
+    }
+}
+
 static void look_at_head(const json_t *head)
 {
     const char *name = row_text(head, "name");
@@ -66,10 +86,7 @@ static void look_at_head(const json_t *head)
         note("head", name, "warning", json_sprintf("%s has shut down", name));
     else if (state == MEMBER_STABLE)
         note("head", name, "good", json_sprintf("%s is in the cluster", name));
-    rows_for_each (file, json_object_get(reports_of(head_of(head)), "mended"))
-        note(json_string_value(file), name, "warning",
-             json_sprintf("%s found its file %s damaged, and has taken a good copy; check its boot disk",
-                          name, json_string_value(file)));
+    look_at_mended_files(head, state != MEMBER_DEAD && state != MEMBER_SHUT_DOWN);
 }
 
 static void look_at_address(const char *address)

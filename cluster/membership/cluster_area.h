@@ -8,9 +8,9 @@
  *   40 KiB   the headers of two copies
  *   the rest their bodies: the first from the start of that room, and the second up to its end
  *
- * C1. A cluster becomes the owner before it first opens the filesystem, and never while another's heart
- * beats. C2. A former owner never opens the filesystem again. Its heads may be powered on long after a
- * recovery. C3. A new copy takes the place of the older one, and its header is written last.
+ * C1. A cluster becomes the owner before it opens the filesystem, and never while another's heart beats.
+ * C2. A former owner never opens the filesystem again. Its heads may be powered on long after a recovery.
+ * C3. A new copy takes the place of the older one, and its header is written last.
  */
 #pragma once
 

@@ -38,6 +38,7 @@ def test_a_head_takes_a_good_copy_of_a_damaged_file_and_says_so(own_lab, name, d
     lab = own_lab
     before = told()
     lab.kill("head3")
+    wait_until(lambda: lab.holder(lab.heads[2].vip) not in (None, lab.heads[2]), "its address has moved")
     damage(state_directory(lab, "head3") / name)
     lab.start("head3")
     lab.smb("head3").write_file("/served", b"again")

@@ -79,7 +79,7 @@ def test_one_who_founds_a_new_cluster_by_mistake_is_led_to_recovery_and_the_wiza
     head, = lab.heads
     lab.nfs(head).write_file("/kept", b"the only copy")
     lose_boot_disks(lab)
-    assert "cluster recover" in lab.lernas("cluster", "create", "--name", "new", "--head", head, "--address",
+    assert "cluster recover" in lab.lernas("cluster", "create", "new", "--head", head, "--address",
                                            head.address, *patterns(lab)).stdout
     assert {(disk["volume"], disk["cluster"]) for disk in ask(lab, "disk", "list")} == {("pool", "lab")}
     assert "cluster recover" in refusal(lab, "volume", "create", "pool", "--disks", ",".join(lab.disks))

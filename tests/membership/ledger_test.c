@@ -32,6 +32,7 @@ struct head {
     void *saved;
     size_t saved_size;
     bool disk_full;
+    bool damaged;
     struct ledger_witness witness;
     ledger_mark mark;
     struct history applied;
@@ -50,6 +51,8 @@ static int load(struct ledger_store *store, void **record, size_t *size)
 {
     struct head *head = CONTAINER_OF(store, struct head, store);
 
+    if (head->damaged)
+        return -EBADMSG;
     if (!head->saved)
         return -ENOENT;
     *record = memory_copy(head->saved, head->saved_size);
@@ -66,6 +69,7 @@ static int save(struct ledger_store *store, const void *record, size_t size)
     free(head->saved);
     head->saved = memory_copy(record, size);
     head->saved_size = size;
+    head->damaged = false;
     return 0;
 }
 
@@ -209,6 +213,24 @@ static void a_head_that_was_away_catches_up_from_any_majority(void **state)
     settle(ALL);
     assert_true(ledger_current(world.heads[3].ledger));
     assert_int_equal(world.heads[3].applied.count, 1);
+}
+
+static void a_damaged_copy_is_replaced_but_never_by_one_that_may_be_older(void **state)
+{
+    form(3, 1);
+    settle(ONLY(1) | ONLY(2));
+    assert_int_equal(change(1), 0);
+    crash(1);
+    crash(2);
+    world.heads[2].damaged = true;
+    start(2);
+    settle(ALL);
+    assert_false(ledger_current(world.heads[3].ledger));
+    assert_non_null(strstr(ledger_obstacle(world.heads[3].ledger), "damaged"));
+    start(1);
+    settle(ALL);
+    assert_true(ledger_mended(world.heads[2].ledger));
+    assert_int_equal(world.heads[2].applied.count, 1);
 }
 
 static void a_minority_changes_nothing(void **state)
@@ -375,6 +397,7 @@ int main(void)
         TEST(of_two_proposals_on_one_entry_one_is_stale),
         TEST(a_change_of_view_only_delays_a_proposal),
         TEST(a_head_that_was_away_catches_up_from_any_majority),
+        TEST(a_damaged_copy_is_replaced_but_never_by_one_that_may_be_older),
         TEST(a_minority_changes_nothing),
         TEST(an_entry_needs_a_majority_of_working_disks),
         TEST(either_of_two_heads_goes_on_alone_with_the_witness),

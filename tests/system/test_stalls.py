@@ -12,7 +12,12 @@ MIB = 1 << 20
 
 
 def read_file(files, path):
-    return files.read_file(path)
+    """Tries again when the server says to, as a kernel's client does."""
+    while True:
+        try:
+            return files.read_file(path)
+        except BlockingIOError:
+            time.sleep(0.5)
 
 
 def daemons(lab):
