@@ -146,16 +146,47 @@ static bool user_is_gone(const connection_struct *connection)
     return session && connection->sconn->client && !getpwuid(session->unix_token->uid);
 }
 
+/* A client's further channels must go to the address that it came to, and so move with the first. smb.conf
+ * could say so only by being read again, with all its shares, for each connection. */
+static void offer_only_this_address(const struct smbd_server_connection *server)
+{
+    char *address = server->client ? tsocket_address_inet_addr_string(server->local_address, NULL) : NULL;
+
+    if (address && lp_set_cmdline("interfaces", address))
+        load_interfaces();
+    talloc_free(address);
+}
+
+/* IPC$ has no files, but clients ask it for the addresses. Nothing more of it passes through here. */
+static int connect_ipc(vfs_handle_struct *vfs, const char *service, const char *user)
+{
+    int result = SMB_VFS_NEXT_CONNECT(vfs, service, user);
+
+    DLIST_REMOVE(vfs->conn->vfs_handles, vfs);
+    return result;
+}
+
+/* It is /shares/FILESYSTEM/SHARE. */
+static const char *filesystem_in_path(vfs_handle_struct *vfs)
+{
+    char **names = str_list_make(vfs, vfs->conn->connectpath, "/");
+
+    return names && str_list_length((const char **)names) == 3 ? names[1] : "main";
+}
+
 static int connect_share(vfs_handle_struct *vfs, const char *service, const char *user)
 {
     if (!fits_this_samba(vfs->conn)) {
         DBG_ERR("the module \"lernas\" was built for another Samba; build it again\n");
         return as_posix(-ENOEXEC);
     }
+    offer_only_this_address(vfs->conn->sconn);
+    if (IS_IPC(vfs->conn))
+        return connect_ipc(vfs, service, user);
     if (user_is_gone(vfs->conn))
         return as_posix(-EACCES);
     int number = SNUM(vfs->conn);
-    const char *filesystem = lp_parm_const_string(number, "lernas", "filesystem", "main");
+    const char *filesystem = lp_parm_const_string(number, "lernas", "filesystem", filesystem_in_path(vfs));
     const char *name = lp_parm_const_string(number, "lernas", "share", lp_const_servicename(number));
     struct share *share = talloc_zero(vfs, struct share);
 

@@ -55,21 +55,6 @@ static bool access_differs(const json_t *old, const json_t *share)
     return false;
 }
 
-/* smb.conf includes the file of the address that a client has connected to. */
-static void describe_addresses(void)
-{
-    rows_for_each (row, replica_table("addresses")) {
-        const char *address = row_text(row, "address");
-        int length = (int)strcspn(address, "/");
-        char *path = text_format("/etc/samba/address-%.*s.conf", length, address);
-        char *text = text_format("interfaces = %.*s\n", length, address);
-
-        render_text(path, text, 0644);
-        free(text);
-        free(path);
-    }
-}
-
 static bool has_lost_rights(const json_t *old, const json_t *user)
 {
     rows_for_each (group, json_object_get(old, "groups"))
@@ -108,7 +93,6 @@ static void configure(void)
     json_decref(by_name);
     value_replace(&smb.shares, json_incref(shares));
     end_stale_sessions();
-    describe_addresses();
     if (render_file("smb.conf", "/etc/samba/smb.conf",
                     json_pack("{s:b}", "smb1", row_flag(replica_table("cluster"), "smb1")))) {
         process_stop(&smb.control, 0);

@@ -1,8 +1,10 @@
 """What SMB clients keep, and what they let go of, when a head is lost or an address moves."""
 import socket
+import struct
 import time
 
 import pytest
+from impacket import smb3structs as smb2
 
 from harness import wait_until
 from harness.writers import Writers, fault
@@ -74,3 +76,16 @@ def test_five_losses_in_a_row_leave_no_head_banned(lab, directory):
         assert "BANNED" not in lab.run(head, "ctdb", "status").stdout
     writers.stop()
     lab.check()
+
+
+@pytest.mark.parametrize("share", ["IPC$", None])
+def test_further_channels_are_offered_only_to_the_address_that_a_client_came_to(lab, windows, share):
+    def offered():
+        answer = client.request(smb2.SMB2_IOCTL, struct.pack(
+            "<H2xI16s20xII4xx", 57, smb2.FSCTL_QUERY_NETWORK_INTERFACE_INFO, b"\xff" * 16, 4096, 1))
+        entries = answer[-struct.unpack_from("<I", answer, 36)[0]:]
+        return [socket.inet_ntoa(entries[start + 28:start + 32]) for start in range(0, len(entries), 152)]
+    client = windows(lab.heads[0], share=share)
+    assert offered() == [lab.heads[0].vip]
+    lab.lernas("share", "set", lab.share, "--comment", f"smb.conf is read again for {share}")
+    assert offered() == [lab.heads[0].vip]
