@@ -11,7 +11,7 @@
 #include "paging.h"
 #include "quoting.h"
 
-enum { BUTTONS_SHOWN = 3, SHORT_CELL_MAX = 12 };
+enum { BUTTONS_SHOWN = 3, COLUMNS_THAT_FIT = 8, SHORT_CELL_MAX = 12 };
 
 static bool is_one_of(const char *word, const char *words)
 {
@@ -185,9 +185,39 @@ static json_t *fold_buttons(json_t *buttons, const struct operation *list, size_
                      folded);
 }
 
+static bool is_blank(const char *column, const json_t *rows)
+{
+    bool blank = true;
+
+    rows_for_each (row, rows) {
+        char *text = operation_cell(row, column);
+
+        blank &= !*text;
+        free(text);
+    }
+    return blank;
+}
+
+/* Less those that the buttons tell. Where there are many, blank ones would push the buttons out of sight. */
+static json_t *columns_shown(const struct operation *list, const json_t *rows)
+{
+    json_t *all = operation_columns(list->columns, rows);
+    json_t *shown = json_array();
+
+    rows_for_each (column, all) {
+        const char *name = json_string_value(column);
+
+        if (!is_one_of(name, "restorable,undoable") &&
+            !(json_array_size(all) > COLUMNS_THAT_FIT && is_blank(name, rows)))
+            json_array_append(shown, column);
+    }
+    json_decref(all);
+    return shown;
+}
+
 json_t *listing_table(const struct visit *visit, const struct operation *list, const json_t *rows)
 {
-    json_t *columns = operation_columns(list->columns, rows);
+    json_t *columns = columns_shown(list, rows);
     json_t *labels = json_array();
     json_t *lines = json_array();
 

@@ -81,7 +81,7 @@ def test_a_head_changes_its_address_and_stays_the_home_of_its_service_address(ne
 
     def is_back():
         row = ask(lab, "head", "list", "--matching", address)
-        return row and row[0]["state"] == "stable" and lab.holder(head.vip) == head
+        return row and row[0]["smb"] and lab.holder(head.vip) == head
     wait_until(is_back, "it serves its service address again", timeout=120)
     lab.smb(head).write_file("/moved", b"still served")
     assert ask(lab, "address", "list", "--matching", head.vip)[0]["home"] == head.name

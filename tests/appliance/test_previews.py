@@ -34,7 +34,8 @@ def test_what_goes_with_a_share_is_counted(admin, share):
         admin.lernas("snapshot", "create", share, name)
     assert "2 snapshots" in effects(admin, "share", "delete", share, kind="destroys")
     assert "3 deleted files" in effects(admin, "undelete", "set", share, "--keep", 0, kind="destroys")
-    assert "1 connected client" in effects(admin, "share", "set", share, "--read-only", "yes", kind="cuts off")
+    assert "1 connected client" in effects(admin, "share", "set", share, "--read-only", "yes",
+                                           kind="cuts off")
     assert effects(admin, "share", "set", share, "--comment", "harmless", kind="cuts off") == ""
     assert effects(admin, "share", "set", share, "--copies", 1, kind="destroys")
     assert effects(admin, "volume", "set-copies", "pool", 1, kind="destroys")

@@ -94,7 +94,8 @@ def test_a_diff_is_paged_to_its_end(admin, share, nfs):
     assert len(changes(admin, share, "--matching", "new", "--skip", 120)) == 10
     visitor = admin.administrator()
     page = visitor.submit(visitor.get(f"/do/snapshot/diff?share={share}&name=before"))
-    rest = visitor.get("/do/snapshot/diff" + next(link for link in page.links if "skip=" in link).split("#")[0])
+    rest = visitor.get("/do/snapshot/diff" + next(link
+                                                  for link in page.links if "skip=" in link).split("#")[0])
     assert len(set(re.findall(r"new\d+", page.text + rest.text))) == 130
 
 

@@ -61,4 +61,4 @@ def test_archived_files_are_not_stranded_and_nothing_is_said_to_move_that_did_no
         lab.smb("head1").read_file("/large")
     wait_until(lambda: "archive" in lab.lernas("event", "list").stdout, "the failed recall is an event")
     lab.lernas("tier", "set", "main", "--directory", other)
-    assert client.read_file("/large") == data
+    assert lab.smb("head1").read_file("/large") == data

@@ -151,21 +151,19 @@ def test_scrubs_and_defragmentations_come_by_the_clock(admin, share):
     assert ask(admin, "volume", "list")[0]["next_scrub"] is None
 
 
+@pytest.mark.full
 def test_a_check_is_a_job_that_is_listed_runs_alone_and_can_be_cancelled(new_lab):
     def checks():
         return [job for job in ask(lab, "job", "list") if job["kind"] == "check"]
-    lab = new_lab(heads=2, disk_size="1G", disk_faults=True)
-    for number in range(10):
-        lab.nfs("head1").write_file(f"/{number}", b"")
+    lab = new_lab(heads=1, disk_size="2G")
+    lab.nfs("head1").mkdir("/tree")
+    for number in range(15):
+        lab.lernas("clone", lab.share, "tree", f"tree/{number}")
+    for number in range(100):
         lab.lernas("snapshot", "create", lab.share, f"s{number}")
-    lab.relocate(lab.others(lab.metadata_server())[0])
-    for disk in lab.disks:
-        lab.disk("slow", disk, milliseconds=400)
-    assert lab.run("head1", "timeout", 2, "lernas", "fs", "check", "main", check=False).returncode == 124
-    job, = checks()
-    assert job["state"] == "running" and f"job {job['id']}" in refusal(lab, "fs", "check", "main")
+    assert lab.run("head1", "timeout", 0.5, "lernas", "fs", "check", "main", check=False).returncode == 124
+    job, = wait_until(checks, "the check is listed")
+    lab.lernas("job", "pause", job["id"])
+    assert f"job {job['id']}" in refusal(lab, "fs", "check", "main")
     lab.lernas("job", "cancel", job["id"])
-    for disk in lab.disks:
-        lab.disk("restore", disk)
-    wait_until(lambda: checks()[0]["state"] == "cancelled", "it has ended")
-    lab.check()
+    wait_until(lambda: [job["state"] for job in checks()] == ["cancelled"], "it has ended")

@@ -42,7 +42,8 @@ def can_log_in(lab, password):
 
 def test_all_boot_disks_are_lost_and_everything_comes_back_from_the_volume(new_lab):
     lab = new_lab(disk_size="1G")
-    for words in (("group", "create", "hr"), ("user", "create", "ann", "--password", "hers", "--groups", "hr"),
+    for words in (("group", "create", "hr"),
+                  ("user", "create", "ann", "--password", "hers", "--groups", "hr"),
                   ("group", "create", "gone"), ("share", "create", "hr"),
                   ("schedule", "create", "nightly", "--every", "1d", "--keep", 3)):
         lab.lernas(*words)
@@ -82,7 +83,7 @@ def test_one_who_founds_a_new_cluster_by_mistake_is_led_to_recovery_and_the_wiza
     assert "cluster recover" in lab.lernas("cluster", "create", "new", "--head", head, "--address",
                                            head.address, *patterns(lab)).stdout
     assert {(disk["volume"], disk["cluster"]) for disk in ask(lab, "disk", "list")} == {("pool", "lab")}
-    assert "cluster recover" in refusal(lab, "volume", "create", "pool", "--disks", ",".join(lab.disks))
+    assert "cluster recover" in refusal(lab, "volume", "create", "pool", *lab.disks)
     assert "cluster recover" in lab.lernas("status").stdout
 
     visitor = Visitor(lab.netns, head.address)

@@ -14,7 +14,7 @@ def boot(init, memory, directory):
     """What the guest did, and whether each step was allowed."""
     with open(directory / "console", "w") as output:
         guest = subprocess.Popen(
-            ["linux.uml", f"mem={memory}", "root=/dev/root", "rootfstype=hostfs", "rootflags=/", "ro",
+            [*UML, f"mem={memory}", "root=/dev/root", "rootfstype=hostfs", "rootflags=/", "ro",
              f"uml_dir={directory}", "con=null", "con0=null,fd:1", "quiet",
              f"init={Path(__file__).resolve().parent / init}"],
             stdin=subprocess.DEVNULL, stdout=output, start_new_session=True)

@@ -9,6 +9,7 @@ own. It has an address of its own on the client network, and runs rpcbind and st
 
 It mounts as a new user would, with no option but the version or the credentials.
 """
+import contextlib
 import ipaddress
 import itertools
 import json
@@ -23,6 +24,7 @@ from pathlib import Path
 
 from harness import wait_until
 from harness.identities import USER_UID, USERS_GID
+from harness.uml import UML
 
 PORT = 7000
 FIRST_HOST_NUMBER = 230
@@ -53,7 +55,8 @@ exec python3 -I -S /run/agent.py {port}
 def as_user(script, uid=USER_UID, gid=USERS_GID, groups=()):
     """The script, run by the lab's user or by another."""
     return shlex.join(["setpriv", f"--reuid={uid}", f"--regid={gid}",
-                       "--groups=" + ",".join(map(str, [gid, *groups])), "bash", "-e", "-o", "pipefail", "-c", script])
+                       "--groups=" + ",".join(map(str, [gid, *groups])),
+                       "bash", "-e", "-o", "pipefail", "-c", script])
 
 
 class Job:
@@ -107,7 +110,7 @@ class Kernel:
         init.chmod(0o755)
         with open(self.path / "console", "w") as console:
             self.process = subprocess.Popen(self.lab.in_client(
-                "linux.uml", "mem=512M", "root=/dev/root", "rootfstype=hostfs", "rootflags=/", "ro",
+                *UML, "mem=512M", "root=/dev/root", "rootfstype=hostfs", "rootflags=/", "ro",
                 f"uml_dir={self.path}", "con=null", "con0=null,fd:1", f"init={init}",
                 f"vec0:transport=tap,ifname={self.tap},depth=128,gro=1,mac=02:00:00:00:01:{self.number:02x}"),
                 stdin=subprocess.DEVNULL, stdout=console, stderr=console, start_new_session=True)
@@ -121,13 +124,15 @@ class Kernel:
 
     def __exit__(self, *_):
         """Powers the guest off."""
-        os.killpg(self.process.pid, signal.SIGKILL)
+        with contextlib.suppress(ProcessLookupError):
+            os.killpg(self.process.pid, signal.SIGKILL)
         self.process.wait()
         self.ip("link", "delete", self.tap)
         shutil.rmtree(self.path)
 
     def start(self, script):
         def connected():
+            assert self.process.poll() is None, "the guest has stopped"
             try:
                 with self.lab.client_network():
                     return socket.create_connection((self.address, PORT), timeout=1)

@@ -111,7 +111,8 @@ def test_the_preview_names_all_that_an_nfs_client_loses_with_a_lock(lab, share):
         ("locked", "lock"), ("locked", "open"), ("other", "open")]
 
     lab.lernas("lock", "break", before["locked", "exclusive"])
-    wait_until(lambda: held(lab, share).keys() == {("spared", "open"), ("spared", "exclusive")}, "those have gone")
+    wait_until(lambda: held(lab, share).keys() == {("spared", "open"), ("spared", "exclusive")},
+               "those have gone")
     assert refusal(holder.read, other) in ("EXPIRED", "BADSESSION")
     neighbour.unlock(spared)
     neighbour.close(spared)

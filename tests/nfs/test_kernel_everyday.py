@@ -20,8 +20,8 @@ ANYWHERE = {
     "install": "install -m 644 $LOCAL/file one; install -D -m 755 $LOCAL/file a/b/two; cmp one a/b/two",
     "sed -i": "echo old >file; sed -i s/old/new/ file; [[ $(<file) == new && $(ls -A) == file ]]",
     "mv from a local disk": "cp -a $LOCAL $HOME/moved; mv $HOME/moved .; diff -r moved $LOCAL",
-    "mv to a local disk": "cp -r $LOCAL moved; mv moved $HOME/back; diff -r $HOME/back $LOCAL; [[ ! -e moved ]]",
-    "mv across directories": "mkdir -p a/b c; echo 1 >a/b/f; echo 2 >c/f; mv a/b/f c; mv c a; grep -qx 1 a/c/f",
+    "mv to a local disk": "cp -r $LOCAL out; mv out $HOME/back; diff -r $HOME/back $LOCAL; [[ ! -e out ]]",
+    "mv elsewhere": "mkdir -p a/b c; echo 1 >a/b/f; echo 2 >c/f; mv a/b/f c; mv c a; grep -qx 1 a/c/f",
     "tar -xp": "tar -C $LOCAL -cf - . | tar -xpf -; diff -r . $LOCAL; same %Y file",
     "rsync -a": "rsync -a $LOCAL/ copy; rsync -rt --checksum --itemize-changes $LOCAL/ copy",
     "git": """git clone -q $HOME/origin clone; cd clone; echo more >>file; git commit -qam second; git gc -q
@@ -29,9 +29,10 @@ ANYWHERE = {
     "touch -d": "touch -d @1000000000 file; [[ $(stat -c %Y file) == 1000000000 ]]; touch file",
     "ln": "echo 1 >file; ln file other; echo 2 >other; rm other; grep -qx 2 file",
     "flock": "flock file true; flock -s file true; exec 8>file; flock 8; ! flock -n file true 2>/dev/null",
-    "an editor's save": """echo 1 >file; echo >.file.swp; mv file file~; echo 2 >file; chmod 644 file; sync file
+    "an editor's save": """echo 1 >file; echo >.file.swp; mv file file~; echo 2 >file; chmod 644 file
+                           sync file
                            echo 3 >file.new; mv file.new file; rm .file.swp file~; grep -qx 3 file""",
-    "truncate and append": "truncate -s 5M file; echo 1 >>file; truncate -s 3 file; [[ $(wc -c <file) == 3 ]]",
+    "truncate, append": "truncate -s 5M file; echo 1 >>file; truncate -s 3 file; [[ $(wc -c <file) == 3 ]]",
     "gzip": "cp $LOCAL/file .; gzip file; gunzip file.gz; cmp file $LOCAL/file",
     "a program": "cp /bin/true .; chmod +x true; ./true",
     "df, du and rm": "cp -r $LOCAL tree; df . >/dev/null; du -s . >/dev/null; rm -rf tree; ls -A",
@@ -39,10 +40,12 @@ ANYWHERE = {
 # A cifs mount shows one owner and one mode for every file, and makes no special files.
 ON_NFS = {
     "modes": """cp -a $LOCAL/. .; same %a file; same %a read-only; same %a directory
-                install -m 640 file made; sed -i s/a/b/ made; is 640 made; chmod 2750 directory; is 2750 directory""",
-    "umask": "umask 027; touch file; mkdir directory; mkfifo pipe; is 640 file; is 750 directory; is 640 pipe",
+                install -m 640 file made; sed -i s/a/b/ made; is 640 made
+                chmod 2750 directory; is 2750 directory""",
+    "umask": "umask 027; touch file; mkdir folder; mkfifo pipe; is 640 file; is 750 folder; is 640 pipe",
     "mktemp": "is 600 $(mktemp -p .); is 700 $(mktemp -d -p .)",
-    "chown and chgrp": f"""touch file; chown {USER_UID} file; chgrp {CLUB} file; [[ $(stat -c %g file) == {CLUB} ]]
+    "chown and chgrp": f"""touch file; chown {USER_UID} file; chgrp {CLUB} file
+                           [[ $(stat -c %g file) == {CLUB} ]]
                            ! chown 0 file 2>/dev/null""",
     "symbolic links": """ln -s file $HOME/link; touch -h -d @1000000000 $HOME/link; cp -a $HOME/link .
                          mv $HOME/link moved; rsync -a link synced; [[ $(readlink synced) == file ]]""",
@@ -87,7 +90,7 @@ def complaints(kernel, top, commands, wrap):
 @pytest.mark.parametrize("version", NFS_VERSIONS)
 def test_everyday_commands_work_over_nfs(lab, kernel, share, version):
     top = kernel.mount_nfs(lab.heads[1], share, version)
-    assert kernel.run(f"stat -c '%a %u %g' {top}; ! touch {top}/by-root 2>/dev/null") == f"775 0 {USERS_GID}\n"
+    assert kernel.run(f"stat -c '%a %u %g' {top}; ! touch {top}/file 2>/dev/null") == f"775 0 {USERS_GID}\n"
     assert complaints(kernel, top, ANYWHERE | ON_NFS, lambda script: as_user(script, groups=[CLUB])) == {}
 
 

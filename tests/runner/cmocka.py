@@ -20,7 +20,8 @@ def count(label, text):
 
 def sanitizer_options(environment, prefix):
     """Reports go to files, since nobody sees the output or the exit status of a daemon that a test starts."""
-    return {name: f"{environment.get(name, '')}:log_path='{prefix}'" for name in ("ASAN_OPTIONS", "UBSAN_OPTIONS")}
+    return {name: f"{environment.get(name, '')}:log_path='{prefix}'" for name in ("ASAN_OPTIONS",
+                                                                                  "UBSAN_OPTIONS")}
 
 
 def sanitizer_findings(prefix):

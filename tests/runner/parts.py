@@ -35,7 +35,8 @@ PARTS = {
     "nfs": Part("NFS, and the domain", ("nfs/*",)),
     "membership": Part("quorum, fencing, upgrades and load", ("membership/*",)),
     "heads": Part("adding, removing, supervising and updating heads",
-                  ("appliance/test_heads.py::*", "appliance/test_supervision.py::*", "appliance/test_update.py::*")),
+                  ("appliance/test_heads.py::*", "appliance/test_supervision.py::*",
+                   "appliance/test_update.py::*")),
     "appliance": Part("the other administrative commands", ("appliance/*",)),
     "system": Part("failovers, durability, volumes, and every other pytest file", ("*",)),
 }

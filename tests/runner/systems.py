@@ -27,7 +27,8 @@ class Witness:
 
     def pytest_collection_modifyitems(self, config, items):
         if part := config.getoption("--part"):
-            config.hook.pytest_deselected(items=[item for item in items if parts.of_test(item.nodeid) != part])
+            config.hook.pytest_deselected(items=[item
+                                                 for item in items if parts.of_test(item.nodeid) != part])
             items[:] = [item for item in items if parts.of_test(item.nodeid) == part]
 
     def pytest_collection_finish(self, session):

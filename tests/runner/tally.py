@@ -13,14 +13,15 @@ class Tally:
         return Tally(*(own + added for own, added in zip(vars(self).values(), vars(other).values())))
 
     def __str__(self):
-        return f"{self.passed} passed, {self.failed} failed" + f", {self.skipped} skipped" * bool(self.skipped)
+        skipped = f", {self.skipped} skipped" if self.skipped else ""
+        return f"{self.passed} passed, {self.failed} failed{skipped}"
 
     def fail(self, cause, tests=1):
         self.failed += tests
         self.causes.append(cause)
 
     def hold_to(self, planned, name, trouble):
-        """Each planned test that neither passed nor was skipped has failed, and `trouble` costs at least one."""
+        """A planned test that neither passed nor was skipped failed, and `trouble` costs at least one."""
         missing = planned - self.passed - self.skipped
         if missing or trouble:
             self.fail(f"{name}: {trouble or f'{missing} of {planned} tests did not pass'}", max(missing, 1))

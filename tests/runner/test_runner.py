@@ -28,7 +28,8 @@ static int teardown(void **state) { return %s; }
 
 int main(void)
 {
-    const struct CMUnitTest tests[] = {cmocka_unit_test(first), cmocka_unit_test(second), cmocka_unit_test(third)};
+    const struct CMUnitTest tests[] = {cmocka_unit_test(first), cmocka_unit_test(second),
+                                       cmocka_unit_test(third)};
     return cmocka_run_group_tests(tests, NULL, teardown);
 }
 """
@@ -38,7 +39,8 @@ def test_first(): pass
 def test_second(): %s
 def test_third(): pass
 """
-WAIT_IN_C = 'fclose(fopen(getenv("BEGUN"), "w")); for (int i = 0; i < 6000 && !access(getenv("BEGUN"), 0); i++) usleep(10000)'
+WAIT_IN_C = ('fclose(fopen(getenv("BEGUN"), "w"));'
+             'for (int i = 0; i < 6000 && !access(getenv("BEGUN"), 0); i++) usleep(10000)')
 WAIT_IN_PYTHON = 'pathlib.Path(os.environ["BEGUN"]).touch(); time.sleep(60)'
 
 
@@ -61,7 +63,8 @@ class Suite:
         return f"--pytest={self.path}"
 
     def start(self, *arguments, **variables):
-        environment = {"PATH": os.environ["PATH"], "LERNAS_BUILD": self.path, "BEGUN": self.begun, **variables}
+        environment = {"PATH": os.environ["PATH"], "LERNAS_BUILD": self.path, "BEGUN": self.begun,
+                       **variables}
         return subprocess.Popen(["env", "--default-signal", REPOSITORY / "tests/run", *arguments], text=True,
                                 env=environment, stdout=subprocess.PIPE)
 
@@ -86,7 +89,8 @@ def test_the_total_counts_both_kinds_of_test(suite):
     assert suite.run(suite.program(), suite.tests()) == (0, "6 passed, 0 failed")
     assert suite.run(suite.program("skip()"), suite.tests("pytest.skip()")) == (
         0, "4 passed, 0 failed, 2 skipped")
-    assert suite.run(suite.program('fail_msg("the cause")'), suite.tests("assert 0")) == (1, "4 passed, 2 failed")
+    assert suite.run(suite.program('fail_msg("the cause")'),
+                     suite.tests("assert 0")) == (1, "4 passed, 2 failed")
     assert "the cause" in suite.output
 
 
@@ -122,7 +126,8 @@ def test_a_pytest_that_ends_halfway_has_failed_the_rest(suite, second):
 def test_a_pytest_that_runs_nothing_has_failed(suite):
     assert suite.run(suite.program(), f"--pytest={suite.path}") == (1, "3 passed, 1 failed")
     assert suite.run(suite.program(), suite.tests("(")) == (1, "3 passed, 1 failed")
-    assert suite.run(suite.program(), suite.tests(), PYTEST_ADDOPTS="--collect-only") == (1, "3 passed, 3 failed")
+    assert suite.run(suite.program(), suite.tests(),
+                     PYTEST_ADDOPTS="--collect-only") == (1, "3 passed, 3 failed")
     assert suite.run("--no-pytest") == (1, "0 passed, 1 failed")
 
 
@@ -131,7 +136,8 @@ def test_a_pytest_whose_record_has_gone_has_failed(suite):
     assert suite.run(suite.tests(remove))[0] == 1
 
 
-@pytest.mark.parametrize("number", [signal.SIGHUP, signal.SIGINT, signal.SIGTERM], ids=lambda number: number.name)
+@pytest.mark.parametrize("number", [signal.SIGHUP, signal.SIGINT, signal.SIGTERM],
+                         ids=lambda number: number.name)
 @pytest.mark.parametrize("kind", ["cmocka", "pytest"])
 def test_a_signal_ends_the_run_as_a_failure(suite, number, kind):
     in_c = kind == "cmocka"
@@ -177,7 +183,8 @@ def test_a_run_of_all_parts_that_is_ended_names_those_that_did_not_run(suite):
 
 
 def test_the_parts_together_are_all_tests_and_none_is_empty():
-    listing = subprocess.run(["/usr/bin/python3", "-m", "pytest", "--collect-only", "--quiet"], cwd=REPOSITORY,
+    listing = subprocess.run(["/usr/bin/python3", "-m", "pytest", "--collect-only", "--quiet"],
+                             cwd=REPOSITORY,
                              env={**os.environ, "LERNAS_TEST_FULL": "1"}, capture_output=True, text=True,
                              check=True).stdout
     tests = [line for line in listing.splitlines() if "::" in line]

@@ -95,7 +95,8 @@ class Soak:
     def longest_pause(self, record):
         """Less the time for which the storage itself was away."""
         def beyond_stalls(start, end):
-            return end - start - sum(max(0, min(end, stall[1]) - max(start, stall[0])) for stall in self.stalls)
+            return end - start - sum(max(0,
+                                         min(end, stall[1]) - max(start, stall[0])) for stall in self.stalls)
         return max(((beyond_stalls(*pause), time.ctime(time.time() - time.monotonic() + pause[0]))
                     for pause in record.pauses), default=(0, ""))
 

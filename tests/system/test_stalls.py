@@ -12,12 +12,7 @@ MIB = 1 << 20
 
 
 def read_file(files, path):
-    """Tries again when the server says to, as a kernel's client does."""
-    while True:
-        try:
-            return files.read_file(path)
-        except BlockingIOError:
-            time.sleep(0.5)
+    return files.read_file(path)
 
 
 def daemons(lab):
@@ -103,6 +98,7 @@ def test_a_failed_disk_is_known_by_its_last_path_and_is_not_its_own_replacement(
     path = ask(mirror, "disk", "list")[1]["path"]
     mirror.disk("fail", mirror.disks[1])
     mirror.nfs("head1").write_file("/felt", bytes(MIB))
+    wait_until(lambda: "failed" in disk_states(mirror), "the disk is dropped")
     wait_until(lambda: path in mirror.lernas("event", "list", "--matching", "failed").stdout,
                "an event names the disk")
     row, = (disk for disk in ask(mirror, "disk", "list") if disk["path"] == path)
@@ -131,7 +127,8 @@ def test_only_an_administrator_gives_up_a_disk_with_the_only_copy(stripe):
     stripe.lernas("cluster", "set", "--disk-timeout", "10s")
     number = next(disk["number"] for disk in ask(stripe, "disk", "list") if disk["path"].endswith("disk3"))
     stripe.disk("fail", stripe.disks[2])
-    reader = stripe.nfs("head2").start(read_file, "/striped")
+    # libnfs takes "try again later" for an error, which no kernel's client does.
+    reader = stripe.smb("head2").start(read_file, "/striped")
     wait_until(lambda: "failed" in disk_states(stripe), "the disk is set aside")
     stripe.nfs("head1").write_file("/new", bytes(8 * MIB))
     assert not reader.finished()

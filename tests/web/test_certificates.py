@@ -25,7 +25,8 @@ def test_an_expired_certificate_and_a_truncated_chain_are_refused(lab):
     before = ask(lab, "certificate", "show")
     assert "expired" in refusal(lab, "certificate", "import", "-", input="".join(new_pair(-1)))
     certificate, key = new_pair(100)
-    assert "cut" in refusal(lab, "certificate", "import", "-", input=key + certificate + new_pair(100)[0][:200])
+    assert "cut" in refusal(lab, "certificate", "import", "-",
+                            input=key + certificate + new_pair(100)[0][:200])
     assert ask(lab, "certificate", "show") == before
 
 
