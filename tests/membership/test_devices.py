@@ -7,6 +7,8 @@ from pathlib import Path
 
 import pytest
 
+from harness.uml import UML
+
 pytestmark = pytest.mark.full
 
 
