@@ -33,9 +33,19 @@ static const char EXAMPLE[] = "[cluster]\n"
 
 static struct refusal refusal;
 
+static void release_config(void *config)
+{
+    config_close(config);
+}
+
+static struct config *opened(const void *image, size_t size, struct refusal *why)
+{
+    return own(config_open(image, size, why), release_config);
+}
+
 static struct config *founded(void)
 {
-    struct config *config = config_open(NULL, 0, &refusal);
+    struct config *config = opened(NULL, 0, &refusal);
 
     assert_true(config_run(config,
                            "UPDATE cluster SET name = 'nas';"
@@ -55,14 +65,14 @@ static struct config *example(void)
 
 static json_t *table_of(struct config *config, const char *table)
 {
-    return json_object_get(config_keep(config, config_settings(config)), table);
+    return json_object_get(own_json(config_settings(config)), table);
 }
 
 static void values_come_back_from_an_image_in_their_own_types(void **state)
 {
     size_t size;
-    void *image = config_image(example(), &size);
-    json_t *share = json_array_get(table_of(config_open(image, size, &refusal), "shares"), 0);
+    void *image = own_memory(config_image(example(), &size));
+    json_t *share = json_array_get(table_of(opened(image, size, &refusal), "shares"), 0);
 
     assert_string_equal(row_text(share, "name"), "l'\xc3\xa9t\xc3\xa9 #1");
     assert_string_equal(row_text(share, "comment"), "a = b; 'c' # [d]");
@@ -74,12 +84,12 @@ static void values_come_back_from_an_image_in_their_own_types(void **state)
 static void a_damaged_image_is_refused(void **state)
 {
     size_t size;
-    char *image = config_image(example(), &size);
+    char *image = own_memory(config_image(example(), &size));
 
-    assert_null(config_open(image, size / 2, &refusal));
+    assert_null(opened(image, size / 2, &refusal));
     memset(image + 2048, 0x55, size - 2048);
-    assert_null(config_open(image, size, &refusal));
-    assert_null(config_open("not a database", 14, &refusal));
+    assert_null(opened(image, size, &refusal));
+    assert_null(opened("not a database", 14, &refusal));
 }
 
 static void the_first_schema_is_migrated_with_its_rows(void **state)
@@ -91,10 +101,11 @@ static void the_first_schema_is_migrated_with_its_rows(void **state)
     assert_int_equal(sqlite3_exec(old, schema_steps[0], NULL, NULL, NULL), SQLITE_OK);
     sqlite3_exec(old, "PRAGMA user_version = 1; INSERT INTO groups VALUES ('staff', 2000)", NULL, NULL, NULL);
 
-    void *image = sqlite3_serialize(old, "main", &size, 0);
-    struct config *config = config_open(image, (size_t)size, &refusal);
+    void *image = own(sqlite3_serialize(old, "main", &size, 0), sqlite3_free);
+    struct config *config = opened(image, (size_t)size, &refusal);
     const char *schema = "SELECT sql FROM sqlite_schema ORDER BY name";
 
+    sqlite3_close(old);
     assert_non_null(rows_find(table_of(config, "groups"), "name", "staff"));
     assert_true(json_equal(config_rows(config, schema, NULL), config_rows(founded(), schema, NULL)));
 }
@@ -103,9 +114,9 @@ static void the_first_schema_is_migrated_with_its_rows(void **state)
 static void the_first_release_s_database_opens_whole(void **state)
 {
     size_t size;
-    char *image = file_read("tests/appliance/pinned/config.db", &size);
-    json_t *tables = json_load_file("tests/appliance/pinned/config.json", 0, NULL);
-    struct config *config = config_open(image, size, &refusal);
+    char *image = own_memory(file_read("tests/appliance/pinned/config.db", &size));
+    json_t *tables = own_json(json_load_file("tests/appliance/pinned/config.json", 0, NULL));
+    struct config *config = opened(image, size, &refusal);
     const char *schema = "SELECT sql FROM sqlite_schema ORDER BY name";
     const char *table;
     const char *column;
@@ -115,7 +126,7 @@ static void the_first_release_s_database_opens_whole(void **state)
     assert_non_null(config);
     assert_true(json_object_size(tables));
     json_object_foreach (tables, table, rows) {
-        json_t *found = config_rows(config, text_format("SELECT * FROM %s", table), NULL);
+        json_t *found = config_rows(config, own_memory(text_format("SELECT * FROM %s", table)), NULL);
 
         assert_int_equal(json_array_size(found), json_array_size(rows));
         rows_for_each (row, rows)
@@ -123,7 +134,7 @@ static void the_first_release_s_database_opens_whole(void **state)
                 if (!json_equal(json_object_get(json_array_get(found, row_index), column), value))
                     fail_msg("%s.%s has changed", table, column);
     }
-    assert_true(rules_check(config_settings(config), NULL, &refusal));
+    assert_true(rules_check(own_json(config_settings(config)), NULL, &refusal));
     /* This fails if a step that has been released is edited. */
     assert_true(json_equal(config_rows(config, schema, NULL), config_rows(founded(), schema, NULL)));
 }
@@ -136,8 +147,8 @@ static void what_a_newer_head_added_survives_an_older_head_s_change(void **state
     assert_true(config_run(
         newer, "ALTER TABLE shares ADD tier TEXT DEFAULT 'cold'; PRAGMA user_version = 999", NULL, &refusal));
 
-    void *image = config_image(newer, &size);
-    struct config *older = config_open(image, size, &refusal);
+    void *image = own_memory(config_image(newer, &size));
+    struct config *older = opened(image, size, &refusal);
 
     assert_true(export_read(older, EXAMPLE, &refusal));
     assert_string_equal(row_text(json_array_get(table_of(older, "shares"), 0), "tier"), "cold");
@@ -149,8 +160,8 @@ static void an_export_imports_to_the_same_configuration(void **state)
     struct config *original = example();
     struct config *copy = founded();
 
-    assert_true(export_read(copy, export_write(original), &refusal));
-    assert_true(json_equal(config_settings(copy), config_settings(original)));
+    assert_true(export_read(copy, own_memory(export_write(original)), &refusal));
+    assert_true(json_equal(own_json(config_settings(copy)), own_json(config_settings(original))));
 }
 
 static void marks_line_ends_and_stray_blanks_change_nothing(void **state)
@@ -162,19 +173,19 @@ static void marks_line_ends_and_stray_blanks_change_nothing(void **state)
     for (const char *at = EXAMPLE; *at; at++)
         end += *at == '\n' ? sprintf(end, " \t\r\n\r\n  ") : sprintf(end, "%c", *at);
     assert_true(export_read(config, messy, &refusal));
-    assert_string_equal(export_write(config), export_write(example()));
+    assert_string_equal(own_memory(export_write(config)), own_memory(export_write(example())));
 }
 
 /* The export of a cluster with a filesystem and these sections. */
 static char *imported(const char *sections)
 {
     struct config *config = founded();
-    char *text = text_format("[filesystem main]\nid = 0123456789abcdef\nvolume = pool\n%s%s",
-                             strstr(sections, "[cluster") ? "" : "[cluster]\n", sections);
+    char *text = own_memory(text_format("[filesystem main]\nid = 0123456789abcdef\nvolume = pool\n%s%s",
+                                        strstr(sections, "[cluster") ? "" : "[cluster]\n", sections));
 
     if (!export_read(config, text, &refusal))
         fail_msg("%s: %s", sections, refusal.reason);
-    return export_write(config);
+    return own_memory(export_write(config));
 }
 
 #define SHARE "[share x]\nfilesystem = main\n"
@@ -228,18 +239,18 @@ static void text_that_looks_like_syntax_outlives_an_export_and_a_rollback(void *
                                "UPDATE shares SET name = :name, comment = :text;"
                                "UPDATE cluster SET disk_patterns = json_array('/a ' || :text, '/b');"
                                "INSERT INTO schedules (name, share, every, keep) VALUES ('s', :name, 60, 1)",
-                               json_pack("{s:s, s:s}", "name", name, "text", texts[i]), &refusal));
+                               own_json(json_pack("{s:s, s:s}", "name", name, "text", texts[i])), &refusal));
 
-        json_t *before = config_settings(config);
+        json_t *before = own_json(config_settings(config));
 
-        if (!export_read(copy, export_write(config), &refusal))
+        if (!export_read(copy, own_memory(export_write(config)), &refusal))
             fail_msg("%s: %s", texts[i], refusal.reason);
-        assert_true(json_equal(config_settings(copy), before));
+        assert_true(json_equal(own_json(config_settings(copy)), before));
         assert_true(history_record(copy, "root", "a change", &refusal));
         assert_true(
             config_run(copy, "UPDATE shares SET comment = ''; DELETE FROM schedules", NULL, &refusal));
         assert_true(history_restore(copy, 1, &refusal));
-        assert_string_equal(export_write(copy), export_write(config));
+        assert_string_equal(own_memory(export_write(copy)), own_memory(export_write(config)));
     }
 }
 
@@ -301,10 +312,10 @@ static void a_share_keeps_its_export_id_and_no_other_ever_gets_it(void **state)
 
 static bool admits_share(const char *field, const char *value)
 {
-    json_t *row = json_pack("{s:s, s:s}", "name", "plain", "filesystem", "main");
+    json_t *row = own_json(json_pack("{s:s, s:s}", "name", "plain", "filesystem", "main"));
 
     json_object_set_new(row, field, strcmp(field, "networks") ? json_string(value) : json_pack("[s]", value));
-    return rules_check_row(config_settings(example()), "shares", row, &refusal);
+    return rules_check_row(own_json(config_settings(example())), "shares", row, &refusal);
 }
 
 static void a_share_s_name_cannot_be_syntax_or_another_s_in_disguise(void **state)
@@ -338,8 +349,8 @@ static void a_share_s_name_cannot_be_syntax_or_another_s_in_disguise(void **stat
             fail_msg("\"%s\" was not refused as a name", refused[i]);
     for (size_t i = 0; i < COUNT_OF(admitted); i++)
         assert_true(admits_share("name", admitted[i]));
-    assert_true(admits_share("name", text_format("%080d", 0)));
-    assert_false(admits_share("name", text_format("%081d", 0)));
+    assert_true(admits_share("name", own_memory(text_format("%080d", 0))));
+    assert_false(admits_share("name", own_memory(text_format("%081d", 0))));
 }
 
 static void comments_and_networks_cannot_be_syntax(void **state)
@@ -362,7 +373,7 @@ static void a_rollback_restores_an_earlier_generation(void **state)
     assert_true(export_read(config, "[cluster]", &refusal));
     assert_true(history_record(config, "root", "second", &refusal));
     assert_true(history_restore(config, 1, &refusal));
-    assert_string_equal(export_write(config), export_write(example()));
+    assert_string_equal(own_memory(export_write(config)), own_memory(export_write(example())));
     assert_false(history_restore(config, 3, &refusal));
     assert_contains(refusal.reason, "generation 3 is not kept");
 }
@@ -374,7 +385,7 @@ static void the_history_stays_bounded(void **state)
 
     for (int i = 0; i < 1050; i++)
         assert_true(history_record(config, "root", "a change", &refusal));
-    free(config_image(config, &size));
+    own_memory(config_image(config, &size));
     assert_true(size < 640 * KIB);
     assert_int_equal(json_array_size(config_rows(config, "SELECT who FROM history", NULL)), 1000);
     assert_true(history_restore(config, 1049, &refusal));
@@ -388,7 +399,7 @@ static void an_address_s_id_stays_within_a_byte_however_many_came_and_went(void 
         assert_true(config_run(config,
                                "INSERT INTO addresses (address) VALUES (:address);"
                                "DELETE FROM addresses WHERE address = :previous",
-                               json_pack("{s:i, s:i}", "address", i, "previous", i - 1), &refusal));
+                               own_json(json_pack("{s:i, s:i}", "address", i, "previous", i - 1)), &refusal));
         rows_for_each (address, config_rows(config, "SELECT id FROM addresses", NULL))
             assert_in_range(row_number(address, "id"), 1, 255);
     }

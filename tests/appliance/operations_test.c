@@ -7,7 +7,8 @@ static struct refusal refusal;
 
 static json_t *arguments_of(const char *operation, const char *given)
 {
-    return operation_arguments(operation_find(operations, operation), json_loads(given, 0, NULL), &refusal);
+    return own_json(operation_arguments(operation_find(operations, operation),
+                                        own_json(json_loads(given, 0, NULL)), &refusal));
 }
 
 static void text_from_a_form_becomes_the_same_arguments_as_json(void **state)

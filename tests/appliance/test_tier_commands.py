@@ -41,6 +41,13 @@ def test_data_goes_to_the_archive_by_command_and_by_policy_and_comes_back(new_la
     lab.check()
 
 
+def try_to_read(client, path):
+    try:
+        return client.read_file(path)
+    except OSError:
+        return None
+
+
 def test_archived_files_are_not_stranded_and_nothing_is_said_to_move_that_did_not(new_lab):
     lab = new_lab(heads=1, disk_size="1G")
     archive, other = lab.path / "archive", lab.path / "other"
@@ -61,4 +68,4 @@ def test_archived_files_are_not_stranded_and_nothing_is_said_to_move_that_did_no
         lab.smb("head1").read_file("/large")
     wait_until(lambda: "archive" in lab.lernas("event", "list").stdout, "the failed recall is an event")
     lab.lernas("tier", "set", "main", "--directory", other)
-    assert lab.smb("head1").read_file("/large") == data
+    assert wait_until(lambda: try_to_read(client, "/large"), "the failure is forgotten") == data

@@ -164,6 +164,7 @@ def test_a_check_is_a_job_that_is_listed_runs_alone_and_can_be_cancelled(new_lab
     assert lab.run("head1", "timeout", 0.5, "lernas", "fs", "check", "main", check=False).returncode == 124
     job, = wait_until(checks, "the check is listed")
     lab.lernas("job", "pause", job["id"])
-    assert f"job {job['id']}" in refusal(lab, "fs", "check", "main")
+    assert lab.run("head1", "timeout", 2, "lernas", "fs", "check", "main", check=False).returncode == 124
+    assert [each["id"] for each in checks()] == [job["id"]], "a second one waits for its turn"
     lab.lernas("job", "cancel", job["id"])
     wait_until(lambda: [job["state"] for job in checks()] == ["cancelled"], "it has ended")

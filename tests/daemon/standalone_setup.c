@@ -11,7 +11,7 @@
 int main(int count, char **arguments)
 {
     char reason[LERNAS_REASON_MAX] = "";
-    struct lernas *session;
+    struct lernas *session = NULL;
     uint64_t id = 0;
     int error;
 
@@ -30,5 +30,7 @@ int main(int count, char **arguments)
     }
     if (error)
         fprintf(stderr, "standalone: %s\n", *reason ? reason : strerror(-error));
+    if (session)
+        lernas_disconnect(session);
     return error != 0;
 }

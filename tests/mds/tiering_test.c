@@ -25,7 +25,7 @@ static void begin(void)
 {
     cluster_plan(2, 2, 128, 160 * MIB);
     root = cluster_up(3);
-    expect_refusal("{'do': 'tier-set', 'program': '/archive'}", "enable its feature");
+    expect_refusal("{'do': 'tier-set', 'program': '/archive'}", "feature enable archive");
     ORDER(HEAD_AT(1), "{'do': 'feature-enable', 'name': 'archive'}");
     ORDER(HEAD_AT(1), "{'do': 'tier-set', 'program': '/archive'}");
     file = make_marked(HEAD_AT(2), root, "file", 1, BLOCKS);

@@ -278,8 +278,8 @@ static const char *rehearse(struct mds *mds, const struct roster *roster, const 
     if (chunk->record.copies_asked && copies < space_copies_wanted(roster_of(mds), &chunk->record))
         return "a share has more copies of its files than disks would be left";
     if (chunk_lost(roster, chunk) && !wish->forces)
-        return "some data is only on a disk that has failed; bring that back, or remove it by force and lose "
-               "that data";
+        return "some data is only on a disk that has failed; bring that back, or remove it by force, with "
+               "--lose-data";
     bool moves = slabs_improve(slabs, &chunk->record.placement, copies, false, &move);
 
     if (!move.settled)
