@@ -296,7 +296,7 @@ static bool foresee_tree(struct call *call, const json_t *share)
 
     if (!tree && call->error != -ENOENT)
         return false;
-    if (!tree && !call_has(call, "file"))
+    if (!tree && call_has(call, "generation"))
         return preview_add(call, EFFECT_CHANGES, 1,
                            "share \"%s\": comes back empty, as its files were deleted", name);
     return preview_add(call, EFFECT_ADMITS, files, "clients to the %ld file%s that share \"%s\" held before",

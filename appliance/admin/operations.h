@@ -51,12 +51,13 @@ struct operation {
     const char *columns;                /* if the result is a list: the fields for a table, as "name,id" */
     bool (*handler)(struct call *call); /* NULL outside lernas-manager */
     enum operation_audience audience;
-    bool (*preview)(
-        struct call *call); /* of one that does not only read (preview.h); NULL as the handler is */
-    bool pages_itself;      /* its handler heeds "matching", "skip" and "limit" (paging.h) */
-    const char *keys; /* if a list's first column does not tell its rows apart: the parameters that do */
-    const char *file; /* if the result is a text to keep: the name under which a browser saves it */
-    bool names_files; /* the result quotes the names of users' files, so it stays out of a support bundle */
+    /* Of one that does not only read (preview.h). NULL as the handler is. */
+    bool (*preview)(struct call *call);
+    bool tells_losses; /* its result has, as "losses", what its preview says that it destroys or cuts off */
+    bool pages_itself; /* its handler heeds "matching", "skip" and "limit" (paging.h) */
+    const char *keys;  /* if a list's first column does not tell its rows apart: the parameters that do */
+    const char *file;  /* if the result is a text to keep: the name under which a browser saves it */
+    bool names_files;  /* the result quotes the names of users' files, so it stays out of a support bundle */
 };
 
 /* Ends with a NULL name. */

@@ -1,6 +1,7 @@
 #include "appliance/admin/preview.h"
 
 #include <stdarg.h>
+#include <string.h>
 
 bool preview_add(struct call *call, enum effect_kind kind, int64_t count, const char *format, ...)
 {
@@ -37,6 +38,33 @@ bool preview_answer(struct call *call)
 
     value_replace(&call->effects, NULL);
     return foreseen;
+}
+
+bool preview_and_run(struct call *call)
+{
+    struct call trial = {.operation = call->operation,
+                         .request = call->request,
+                         .arguments = json_deep_copy(call->arguments),
+                         .token = call->token,
+                         .peer = call->peer,
+                         .connection = call->connection};
+    json_t *losses = json_array();
+
+    memcpy(trial.who, call->who, sizeof trial.who);
+    call_refresh(&trial);
+    if (preview_answer(&trial))
+        rows_for_each (effect, json_object_get(trial.result, "effects"))
+            if (row_is(effect, "kind", "destroys") || row_is(effect, "kind", "cuts off"))
+                json_array_append(losses, effect);
+    call_end(&trial);
+    call_refresh(call);
+
+    bool done = call->operation->handler(call);
+
+    if (done && json_array_size(losses))
+        json_object_set(call->result, "losses", losses);
+    json_decref(losses);
+    return done;
 }
 
 const char *plural(int64_t count)

@@ -28,5 +28,9 @@ bool preview_harmless(struct call *call);
 /* Runs the operation's preview in place of its handler. */
 bool preview_answer(struct call *call);
 
+/* Runs its handler, and adds to the result what the preview said just before that it would destroy or cut
+ * off. A preview that fails stops nothing. */
+bool preview_and_run(struct call *call);
+
 /* "s", unless `count` is 1. */
 const char *plural(int64_t count);

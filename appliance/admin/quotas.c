@@ -82,8 +82,12 @@ static json_t *request_to_set(struct call *call)
 bool handle_quota_set(struct call *call)
 {
     json_t *request = request_to_set(call);
+    uint64_t bytes = (uint64_t)row_number(call->arguments, "bytes");
+    char size[SIZE_TEXT_MAX];
 
-    return request && call_share_request(call, request) && call_say(call, "the quota is set");
+    return request && call_share_request(call, request) &&
+           call_say(call, "the quota is set%s%s", bytes ? ", to " : "",
+                    bytes ? size_format(bytes, size) : "");
 }
 
 bool preview_quota_set(struct call *call)

@@ -57,6 +57,8 @@ static bool run(struct call *call)
         return false;
     if (row_flag(call->arguments, "dry-run"))
         return preview_answer(call);
+    if (call->operation->tells_losses)
+        return preview_and_run(call);
     if (!call->operation->handler(call))
         return false;
     paging_apply(call);

@@ -84,8 +84,6 @@ static void output_fields(json_t *object)
 
 static void output_effects(const json_t *effects)
 {
-    puts(json_array_size(effects) ? "Nothing was changed. Without --dry-run, this"
-                                  : "Nothing was changed. This would destroy nothing, and cut nobody off.");
     rows_for_each (effect, effects) {
         char *what = cell(effect, "what");
 
@@ -104,9 +102,13 @@ int output_result(const struct command *command, json_t *result)
     } else if (json_is_array(result)) {
         output_table(result, command->operation->columns ? command->operation->columns : "name");
     } else if (row_flag(result, "dry_run")) {
+        puts(json_array_size(json_object_get(result, "effects"))
+                 ? "Nothing was changed. Without --dry-run, this"
+                 : "Nothing was changed. This would destroy nothing, and cut nobody off.");
         output_effects(json_object_get(result, "effects"));
     } else if (json_object_get(result, "message")) {
         puts(row_text(result, "message"));
+        output_effects(json_object_get(result, "losses"));
     } else if (json_object_get(result, "quorate")) {
         output_status(result);
     } else {

@@ -40,6 +40,7 @@ def test_what_goes_with_a_share_is_counted(admin, share):
     assert effects(admin, "share", "set", share, "--copies", 1, kind="destroys")
     assert effects(admin, "volume", "set-copies", "pool", 1, kind="destroys")
     assert len(ask(admin, "undelete", "list", share)) == 3 and client.read_file("/4") == b"kept"
+    assert "destroys 3 deleted files" in admin.lernas("undelete", "set", share, "--keep", 0).stdout
     for name in "ab":
         admin.lernas("snapshot", "delete", share, name)
 
@@ -80,6 +81,10 @@ def test_a_rollback_and_an_import_list_each_change_and_an_undo_takes_back_only_o
 def test_a_capital_m_is_neither_minutes_nor_months(admin):
     result = admin.lernas("schedule", "create", "monthly", "--every", "1M", "--keep", 12, check=False)
     assert result.returncode and "ambiguous" in result.stderr and "monthly" not in names(admin, "schedule")
+
+
+def test_a_new_share_harms_nothing(admin):
+    assert effects(admin, "share", "create", fresh("new")) == ""
 
 
 def test_a_refused_share_does_not_exist(admin):
