@@ -59,7 +59,7 @@ def found_cluster(guest):
     guest.begin_setup()
     # An emulated processor stalls for seconds.
     guest.admin.call("cluster create", name="nas", head=guest.name, address=guest.address, cache_size="128M",
-                     share_mode="0777", patience="8s", discovery=False)
+                     patience="8s", discovery=False)
     guest.admin.call("account create", name="admin", password=PASSWORD)
     guest.admin.token = guest.admin.call("session start", name="admin", password=PASSWORD)["token"]
 
@@ -109,6 +109,10 @@ def test_two_guests_share_a_disk_and_one_serves_when_the_other_is_off(site):
     first.power_off()
     await_service(second)
     assert use("read_file", "/file") == use("read_file", "/file", smb=True) == b"on the shared disk"
+
+    second.admin.call("cluster shutdown", yes=True)
+    second.qemu.wait(600)
+    assert "Power down" in second.screen()
 
 
 def make_broken_update(directory):
