@@ -201,6 +201,8 @@ bool handle_head_set(struct call *call)
 bool preview_head_set(struct call *call)
 {
     return call_rehearse(call, move_head) &&
-           clients_foresee(call, (struct client_filter){.head = call_text(call, "name")},
-                           ", while the head leaves and comes back");
+           clients_foresee(call, (struct client_filter){.head = call_text(call, "name"), .protocol = "nfs"},
+                           " over NFS, while the head leaves and comes back") &&
+           clients_foresee(call, (struct client_filter){.protocol = "smb"},
+                           " over SMB, which starts anew on every head");
 }

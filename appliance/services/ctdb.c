@@ -37,7 +37,7 @@ static struct {
     struct process recovery;
     uint64_t rendered;
     uint64_t recover_at; /* 0: a recovery has begun since a node last connected */
-    json_t *nodes;       /* the addresses that the running daemon knows */
+    json_t *nodes;       /* the heads, as the running daemon knows them */
     bool must_reload;
     bool has_run;
     bool recovered;
@@ -133,17 +133,27 @@ static void configure(void)
 
 static void note_nodes_loaded(void)
 {
-    value_replace(&ctdb.nodes, json_array());
-    rows_for_each (head, replica_table("heads"))
-        json_array_append(ctdb.nodes, json_object_get(head, "address"));
+    value_replace(&ctdb.nodes, json_incref(replica_table("heads")));
     ctdb.must_reload = false;
     ctdb.reload.failures = 0;
+}
+
+/* "ctdb reloadnodes" refuses that. */
+static bool a_node_has_moved(void)
+{
+    rows_for_each (node, ctdb.nodes) {
+        const json_t *head = replica_head(head_of(node));
+
+        if (head && !row_is(head, "address", row_text(node, "address")))
+            return true;
+    }
+    return false;
 }
 
 /* A reload fails until every node has the new file, and a ctdbd that has only just started ignores one. */
 static void reload_nodes(bool in_use)
 {
-    if (!in_use || ctdb.reload.failures >= RELOAD_ATTEMPTS)
+    if (!in_use || a_node_has_moved() || ctdb.reload.failures >= RELOAD_ATTEMPTS)
         ctdb_stop();
     else if (process_errand(&ctdb.reload, COMMAND("ctdb", "reloadnodes")))
         note_nodes_loaded();
@@ -162,7 +172,7 @@ static bool admit_members(void)
 
     rows_for_each (head, replica_table("heads"))
         if (head_id_equal(head_of(head), replica_self()) ||
-            (is_member(head) && list_has(ctdb.nodes, row_text(head, "address"))))
+            (is_member(head) && rows_find(ctdb.nodes, "address", row_text(head, "address"))))
             json_array_append(peers, json_object_get(head, "address"));
 
     bool done = steering_admit_to_ctdb(peers);

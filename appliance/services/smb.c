@@ -11,13 +11,16 @@
 #include "appliance/config/words.h"
 #include "appliance/services/client_notes.h"
 #include "appliance/services/ctdb.h"
+#include "appliance/services/quorum.h"
 #include "appliance/services/render.h"
 #include "appliance/services/replica.h"
 #include "appliance/services/reports.h"
 #include "appliance/services/turn.h"
+#include "base/log.h"
 
 #define RPC_HELPER_PID_FILE "/run/samba/samba-dcerpcd.pid"
 #define FAILING_AFTER (20 * SECOND)
+#define START_TIME (30 * SECOND)
 
 enum { SMB_PORT = 445 };
 
@@ -32,6 +35,7 @@ static struct {
     bool has_run;
     bool listening;
     uint64_t well_at;
+    uint64_t listen_by;
 } smb = {.smbd.name = "smbd", .control.name = "smbcontrol"};
 
 static void prepare_directories(void)
@@ -162,9 +166,16 @@ static void keep_smbd(void)
         stop_smbd(0);
         smb.must_reload = false;
         json_array_clear(smb.closing);
+        smb.listen_by = turn_now() + START_TIME * (1 + (uint64_t)quorum_extra_seconds());
         if (ctdb_ready())
             smb.has_run =
                 process_keep(&smb.smbd, COMMAND("smbd", "-F", "--no-process-group", "--debug-stdout"));
+    } else if (!smb.listening && turn_now() > smb.listen_by) {
+        /* It waits for ever on a call that CTDB has dropped. */
+        if (!smb.smbd.stopping)
+            log_error("smbd is stuck, and is restarted with CTDB");
+        stop_smbd(0);
+        ctdb_stop();
     } else if (!smb.listening) {
         smb.listening = !smb.smbd.stopping && smbd_answers();
     }

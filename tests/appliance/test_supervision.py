@@ -48,6 +48,19 @@ def test_a_service_that_hangs_is_restarted(lab, directory, name):
     suffer(lab, directory, name, "STOP")
 
 
+@full
+def test_an_smbd_that_never_gets_to_listen_is_restarted(lab, directory):
+    head = lab.heads[1]
+    old = process_of(lab, head, "smbd")
+    lab.run(head, "sh", "-ec", f"cd /etc/samba; mv smb.conf kept; mkfifo smb.conf; kill -KILL {old}")
+    wait_until(lambda: "wait_for_partner" in lab.run(head, "sh", "-c", "cat /proc/$(pidof smbd)/wchan",
+                                                     check=False).stdout, "the next one waits for the pipe")
+    lab.run(head, "mv", "/etc/samba/kept", "/etc/samba/smb.conf")
+    wait_until(lambda: lab.status(head)["heads"][1]["smb"] and serves_at_home(lab, head), "it serves again",
+               90)
+    lab.smb(head).write_file(f"{directory}/after", b"after")
+
+
 def test_ctdb_is_told_of_an_error_and_not_of_a_rival_when_no_manager_answers_for_the_lock():
     alone = ["unshare", "--mount", "sh", "-ec", 'mount -t tmpfs run /run; exec "$0"']
     helper = subprocess.run([*alone, REPOSITORY / "build/bin/lernas-cluster-lock"], capture_output=True)

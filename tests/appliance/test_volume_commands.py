@@ -10,7 +10,7 @@ from harness.visitor import Visitor
 
 
 def disks(lab, field):
-    return {disk["path"]: disk[field] for disk in ask(lab, "disk", "list") if disk["volume"]}
+    return {disk["path"]: disk.get(field) for disk in ask(lab, "disk", "list") if disk["volume"]}
 
 
 def size(lab):
@@ -103,9 +103,9 @@ def test_a_failed_disk_is_told_of_and_replaced_as_the_manual_says(new_lab):
     data = os.urandom(8 << 20)
     lab.disk("fail", lab.disks[1])
     lab.nfs("head1").write_file("/file", data)
-    wait_until(lambda: "Disk 2 of volume pool has failed" in visitor.get("/").text, "the dashboard tells")
-    wait_until(lambda: "disk 2 of volume pool has failed" in lab.lernas("event", "list").stdout,
-               "it is an event")
+    told = f"2 ({lab.disks[1]}) of volume pool has failed"
+    wait_until(lambda: f"Disk {told}" in visitor.get("/").text, "the dashboard tells")
+    wait_until(lambda: f"disk {told}" in lab.lernas("event", "list").stdout, "it is an event")
     assert ask(lab, "volume", "list")[0]["state"] == "degraded"
 
     lab.lernas("volume", "replace-disk", "pool", 2, lab.add_disk(), "--wait")
