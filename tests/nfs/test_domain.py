@@ -212,7 +212,10 @@ def enrolled(shared_lab, controller):
 
 @pytest.fixture
 def client(lab, joined, enrolled):
+    """The share is open to all, as `directory` is."""
+    lab.lernas("cluster", "set", "--share-mode", "0777")
     lab.lernas("share", "create", "vault", "--nfs-security", "krb5,krb5i,krb5p")
+    lab.lernas("cluster", "set", "--share-mode", "0775")
     yield enrolled
     enrolled.run("umount --all --types nfs,nfs4")
     lab.lernas("share", "delete", "vault", "--yes")

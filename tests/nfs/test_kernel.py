@@ -2,13 +2,24 @@
 import pytest
 
 from harness import wait_until
-from nfs.kernel import Kernel
+from nfs.kernel import Kernel, as_user
 from nfs.lockers import locker
 
 pytestmark = pytest.mark.full
 each_version = pytest.mark.parametrize("version", ["3", "4.2"])
 
-AS_USER = "setpriv --reuid=5001 --regid=5001 --clear-groups"
+
+class Account:
+    """Runs scripts in the guest as the lab's user."""
+
+    def __init__(self, guest):
+        self.guest, self.mount = guest, guest.mount
+
+    def start(self, script):
+        return self.guest.start(as_user(script))
+
+    def run(self, script):
+        return self.start(script).result()
 
 
 @pytest.fixture(scope="module")
@@ -19,7 +30,7 @@ def booted(shared_lab):
 
 @pytest.fixture
 def kernel(lab, booted):
-    yield booted
+    yield Account(booted)
     booted.run("umount --lazy --all --types nfs,nfs4; rm -rf /tmp/*")
 
 
@@ -30,9 +41,16 @@ def mount(lab, kernel, directory):
 
 
 @pytest.fixture
-def tree(kernel):
+def root(lab, booted):
+    """Only root keeps owners and makes devices, and only where it is not squashed."""
+    lab.unsquash_root()
+    return booted
+
+
+@pytest.fixture
+def tree(root):
     """A tree in the guest's memory, with every kind of file."""
-    kernel.run("""
+    root.run("""
         mkdir /tmp/tree; cd /tmp/tree
         cp -a /usr/include/asm-generic headers
         head -c 3000000 /dev/urandom >large; ln large 'hard link'; ln -s large symlink; mkfifo pipe
@@ -42,35 +60,34 @@ def tree(kernel):
 
 
 @each_version
-def test_a_tar_archive_keeps_owners_modes_and_times(lab, kernel, mount, tree, version):
+def test_a_tar_archive_keeps_owners_modes_and_times(lab, root, mount, tree, version):
     first, second = (mount(head, version) for head in lab.heads[:2])
-    kernel.run(f"tar -C {tree} --format=pax -cf /tmp/tree.tar .; tar -C {first} -xpf /tmp/tree.tar")
-    assert kernel.run(f"tar -C {second} --compare -f /tmp/tree.tar") == ""
+    root.run(f"tar -C {tree} --format=pax -cf /tmp/tree.tar .; tar -C {first} -xpf /tmp/tree.tar")
+    assert root.run(f"tar -C {second} --compare -f /tmp/tree.tar") == ""
 
 
 @pytest.mark.parametrize("version, options", [("3", "-aH"), ("4.2", "-aHX")])
-def test_a_second_rsync_has_nothing_to_do(lab, kernel, mount, tree, version, options):
+def test_a_second_rsync_has_nothing_to_do(lab, root, mount, tree, version, options):
     first, second = (mount(head, version) for head in lab.heads[:2])
-    kernel.run(f"rsync {options} {tree}/ {first}/copy")
+    root.run(f"rsync {options} {tree}/ {first}/copy")
     if "X" in options:
-        kernel.run(f"setfattr -n user.colour -v blue {first}/copy/large")
-    kernel.run(f"rsync {options} {first}/copy/ {second}/again")
-    assert kernel.run(f"rsync {options} --checksum --itemize-changes {second}/copy/ {first}/again") == ""
-    assert kernel.run(f"rsync -aH --checksum --itemize-changes {tree}/ {second}/again") == ""
+        root.run(f"setfattr -n user.colour -v blue {first}/copy/large")
+    root.run(f"rsync {options} {first}/copy/ {second}/again")
+    assert root.run(f"rsync {options} --checksum --itemize-changes {second}/copy/ {first}/again") == ""
+    assert root.run(f"rsync -aH --checksum --itemize-changes {tree}/ {second}/again") == ""
 
 
 @each_version
 def test_a_user_clones_a_repository_and_builds_in_it(lab, kernel, mount, version):
     first, second = (mount(head, version) for head in lab.heads[:2])
-    output = kernel.run(rf"""{AS_USER} bash -e <<'END'
+    output = kernel.run(rf"""
         export HOME=/tmp/home; mkdir $HOME; cd $HOME
         git init -q origin; cd origin; cp -r /usr/include/asm-generic .
         echo 'int puts(const char *); int main(void) {{ return puts("built") < 0; }}' >hello.c
         git add .; git -c user.name=test -c user.email=test@example.org commit -qm first
         git clone -q . {first}/clone
         cd {second}/clone; git fsck --strict; git status --short
-        make -s hello; ./hello
-END""")
+        make -s hello; ./hello""")
     assert output == "built\n"
 
 
@@ -98,8 +115,8 @@ def test_an_acl_set_with_nfs4_setfacl_is_enforced_on_another_head(lab, kernel, m
     first, second = mount(lab.heads[0], "4.2"), mount(lab.heads[1], "3")
     kernel.run(f"cd {first}; umask 077; echo secret | tee granted withheld")
     kernel.run(f"nfs4_setfacl -a A::5001:R {first}/granted")
-    assert kernel.run(f"{AS_USER} cat {second}/granted") == "secret\n"
-    assert "Permission denied" in kernel.run(f"! {AS_USER} cat {second}/withheld")
+    assert kernel.guest.run(as_user(f"cat {second}/granted", 5001, 5001)) == "secret\n"
+    assert "Permission denied" in kernel.guest.run(as_user(f"! cat {second}/withheld", 5001, 5001))
 
 
 @each_version

@@ -16,9 +16,9 @@ def kernel(shared_lab):
 
 @pytest.fixture
 def mount(lab, kernel, directory):
-    """mount(head) gives the test's directory in the guest."""
+    """mount(head) gives the test's directory in the guest, with no option that the test does not name."""
     def through(head, *more):
-        options = [f"ip={head.vip}", f"user={lab.user}", f"pass={lab.password}", "hard", "mfsymlinks", *more]
+        options = [f"user={lab.user}", f"pass={lab.password}", *more]
         return kernel.mount(f"//{head.vip}/{lab.share}", "cifs", ",".join(options)) + directory
     yield through
     kernel.run("umount --all --types cifs")
@@ -28,7 +28,7 @@ def mount(lab, kernel, directory):
 @pytest.mark.parametrize("fault", ["kill", "drain"])
 def test_a_copy_rides_through_the_loss_of_its_head(lab, kernel, mount, fault, size, cache):
     victim, other = lab.metadata_server(), lab.others(lab.metadata_server())[0]
-    top = mount(victim, f"cache={cache}")
+    top = mount(victim, "hard", f"cache={cache}")
     kernel.run(f"cd /tmp; head -c {size} /dev/urandom >source; rm -f halfway onward; mkfifo halfway onward")
     # One open file throughout. The second half waits until the head has gone.
     dd, half = "dd if=/tmp/source bs=16K status=none", size // 2 // 16384
@@ -55,7 +55,7 @@ def tree(kernel):
 
 
 def test_a_repository_cloned_through_one_head_is_sound_and_builds_through_another(lab, kernel, mount, tree):
-    first, second = (mount(head) for head in lab.heads[:2])
+    first, second = (mount(head, "mfsymlinks") for head in lab.heads[:2])
     assert kernel.run(f"""
         cd {tree}; echo 'int puts(const char *); int main(void) {{ return puts("built") < 0; }}' >hello.c
         git init -q; git add .; git -c user.name=test -c user.email=test@example.org commit -qm first
@@ -65,7 +65,8 @@ def test_a_repository_cloned_through_one_head_is_sound_and_builds_through_anothe
 
 
 def test_a_tar_archive_keeps_contents_links_and_times(lab, kernel, mount, tree, nfs, directory):
-    first, second = (mount(head, "uid=5001", "gid=5001", "file_mode=0644") for head in lab.heads[:2])
+    first, second = (mount(head, "mfsymlinks", "uid=5001", "gid=5001",
+                           "file_mode=0644") for head in lab.heads[:2])
     kernel.run(f"""chown -hR 5001:5001 {tree}; tar -C {tree} --format=pax -cf /tmp/tree.tar .
                    tar -C {first} -xpf /tmp/tree.tar""")
     assert kernel.run(f"tar -C {second} --compare -f /tmp/tree.tar") == ""
@@ -73,7 +74,7 @@ def test_a_tar_archive_keeps_contents_links_and_times(lab, kernel, mount, tree, 
 
 
 def test_a_second_rsync_has_nothing_to_do(lab, kernel, mount, tree):
-    first, second = (mount(head) for head in lab.heads[:2])
+    first, second = (mount(head, "mfsymlinks") for head in lab.heads[:2])
     kernel.run(f"rsync -aHX {tree}/ {first}/copy; setfattr -n user.colour -v blue {first}/copy/large")
     kernel.run(f"rsync -aHX {first}/copy/ {second}/again")
     assert kernel.run(f"rsync -aHX --checksum --itemize-changes {second}/copy/ {first}/again") == ""
