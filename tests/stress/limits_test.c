@@ -198,6 +198,13 @@ static void add_snapshot(unsigned number)
     order_snapshot("create", snapshots++);
 }
 
+/* ASan copies whatever grows, so there the cost is its own, and the steps run only for its checks. */
+#ifdef __has_feature
+#define SANITIZED __has_feature(address_sanitizer)
+#else
+#define SANITIZED false
+#endif
+
 static double cost_of(void (*step)(unsigned number), unsigned count)
 {
     static unsigned made;
@@ -236,7 +243,7 @@ static void ten_times_the_size_costs_about_ten_times_the_work(void **state)
         double usual = (cost_of(shapes[i].step, count) + cost_of(shapes[i].step, count)) / 2;
         double ratio = cost_of(shapes[i].step, 10 * count) / usual;
         printf("%u %s cost %.1f times as much as %u\n", 10 * count, shapes[i].name, ratio, count);
-        steep += ratio > RATIO_MAX;
+        steep += ratio > RATIO_MAX && !SANITIZED;
     }
     assert_result(steep, 0);
     /* The check that follows audits every file again for each that is left. */
