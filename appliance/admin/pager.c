@@ -1,8 +1,6 @@
 #include "appliance/admin/pager.h"
 
 #include <errno.h>
-#include <stdlib.h>
-#include <string.h>
 
 #include "appliance/admin/paging.h"
 #include "appliance/config/files.h"
@@ -18,27 +16,12 @@ static bool has_enough(const struct pager *pager)
            (int64_t)json_array_size(pager->rows) >= row_number(pager->call->arguments, "limit");
 }
 
-static bool row_matches(const json_t *row, const char *columns, const char *wanted)
-{
-    json_t *names = list_split(columns);
-    bool found = !*wanted;
-
-    for (size_t i = 0; i < json_array_size(names) && !found; i++) {
-        char *cell = operation_cell(row, json_string_value(json_array_get(names, i)));
-
-        found = strcasestr(cell, wanted);
-        free(cell);
-    }
-    json_decref(names);
-    return found;
-}
-
 static bool take_entry(struct pager *pager, json_t *entry)
 {
     struct call *call = pager->call;
     const char *columns = pager->searched ? pager->searched : call->operation->columns;
 
-    if (!pager->describe(pager, entry) || !row_matches(entry, columns, call_text(call, "matching")))
+    if (!pager->describe(pager, entry) || !paging_matches(entry, columns, call_text(call, "matching")))
         return true;
     if (pager->skipped < row_number(call->arguments, "skip")) {
         pager->skipped++;

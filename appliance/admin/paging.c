@@ -3,19 +3,21 @@
 #include <stdlib.h>
 #include <string.h>
 
-static bool matches(const json_t *row, const json_t *columns, const char *text)
+bool paging_matches(const json_t *row, const char *columns, const char *wanted)
 {
-    bool found = !*text;
+    if (!*wanted)
+        return true;
 
-    rows_for_each (column, columns) {
-        if (found)
-            break;
+    json_t *names = list_split(columns);
+    bool found = false;
 
-        char *cell = operation_cell(row, json_string_value(column));
+    for (size_t i = 0; i < json_array_size(names) && !found; i++) {
+        char *cell = operation_cell(row, json_string_value(json_array_get(names, i)));
 
-        found = strcasestr(cell, text);
+        found = strcasestr(cell, wanted);
         free(cell);
     }
+    json_decref(names);
     return found;
 }
 
@@ -24,15 +26,14 @@ void paging_apply(struct call *call)
     if (!call->operation->columns || call->operation->pages_itself || !json_is_array(call->result))
         return;
 
-    json_t *columns = list_split(call->operation->columns);
+    const char *columns = call->operation->columns;
     json_t *page = json_array();
     int64_t skip = row_number(call->arguments, "skip");
     size_t limit = call_has(call, "limit") ? (size_t)row_number(call->arguments, "limit") : SIZE_MAX;
 
     rows_for_each (row, call->result)
-        if (json_array_size(page) < limit && matches(row, columns, call_text(call, "matching")) &&
+        if (json_array_size(page) < limit && paging_matches(row, columns, call_text(call, "matching")) &&
             skip-- <= 0)
             json_array_append(page, row);
-    json_decref(columns);
     call_answer(call, page);
 }
