@@ -31,5 +31,5 @@ test-full-%: full-test-packages test-programs
 
 # What CI has time for of the kernel's own clients.
 test-kernel-everyday: test-programs
-	@packaging/install-packages user-mode-linux kmod git rsync attr nfs4-acl-tools
+	@packaging/install-packages user-mode-linux kmod cifs-utils git rsync attr nfs4-acl-tools
 	@LERNAS_TEST_FULL=1 tests/run --pytest tests/nfs/test_kernel_everyday.py
