@@ -32,6 +32,8 @@ def test_what_goes_with_a_share_is_counted(admin, share):
         client.unlink(f"/{number}")
     for name in "ab":
         admin.lernas("snapshot", "create", share, name)
+    # Heads report their clients periodically, and a dry run counts from those reports.
+    wait_until(lambda: ask(admin, "client", "list", "--matching", share), "the client is listed")
     assert "2 snapshots" in effects(admin, "share", "delete", share, kind="destroys")
     assert "3 deleted files" in effects(admin, "undelete", "set", share, "--keep", 0, kind="destroys")
     assert "1 connected client" in effects(admin, "share", "set", share, "--read-only", "yes",
