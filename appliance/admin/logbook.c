@@ -23,11 +23,18 @@ struct book {
     const char *old_name;
     json_t *entries; /* the newest first */
     unsigned lines;
-    char heard_until[TIME_TEXT_MAX]; /* it lacks nothing from before */
+    time_t heard_until; /* it lacks nothing from before */
 };
 
 static struct book events = {.name = "events.log", .old_name = "events.log.1"};
 static struct book audit = {.name = "audit.log", .old_name = "audit.log.1"};
+
+static time_t time_of(const json_t *entry)
+{
+    struct tm parts = {0};
+
+    return strptime(row_text(entry, "time"), "%FT%TZ", &parts) ? timegm(&parts) : 0;
+}
 
 static void remember(struct book *book, json_t *entry)
 {
@@ -65,8 +72,7 @@ static void open_book(struct book *book)
     book->entries = json_array();
     read_file(book, book->old_name);
     read_file(book, book->name);
-    snprintf(book->heard_until, sizeof book->heard_until, "%s",
-             row_text(json_array_get(book->entries, 0), "time"));
+    book->heard_until = time_of(json_array_get(book->entries, 0));
 }
 
 static void enter(struct book *book, json_t *entry)
@@ -95,46 +101,64 @@ static void audit_came(json_t *entry)
     enter(&audit, entry);
 }
 
-static time_t time_of(const json_t *entry)
+static bool is_same_entry(const struct book *book, const json_t *own, const json_t *other)
 {
-    struct tm parts = {0};
-
-    return strptime(row_text(entry, "time"), "%FT%TZ", &parts) ? timegm(&parts) : 0;
+    if (book != &events)
+        return json_equal(own, other);
+    return row_is(own, "event", row_text(other, "event")) &&
+           labs(time_of(own) - time_of(other)) <= SAME_EVENT_SECONDS;
 }
 
-static bool has_entry(const struct book *book, const json_t *entry)
+/* The oldest first. */
+static json_t *entries_since(const struct book *book, time_t since)
 {
-    rows_for_each (own, book->entries)
-        if (book == &events ? row_is(own, "event", row_text(entry, "event")) &&
-                                  labs(time_of(own) - time_of(entry)) <= SAME_EVENT_SECONDS
-                            : json_equal(own, entry))
-            return true;
-    return false;
+    json_t *entries = json_array();
+
+    rows_for_each (entry, book->entries)
+        if (time_of(entry) >= since)
+            json_array_insert(entries, 0, entry);
+    return entries;
+}
+
+/* Enters what the book lacks of another head's `entries` from `since` on. The same thing can happen twice in
+ * a few seconds, so an entry of the book accounts for only one of them, and an older entry for none. */
+static void merge(struct book *book, const json_t *entries, time_t since)
+{
+    json_t *unpaired = entries_since(book, since);
+
+    rows_for_each (entry, entries) {
+        size_t place = 0;
+
+        while (place < json_array_size(unpaired) &&
+               !is_same_entry(book, json_array_get(unpaired, place), entry))
+            place++;
+        if (place < json_array_size(unpaired))
+            json_array_remove(unpaired, place);
+        else
+            enter(book, entry);
+    }
+    json_decref(unpaired);
 }
 
 /* A head asks for a book's entries "since" a time, and each of the others answers it. */
 static void missed_came(json_t *news)
 {
     struct book *book = row_is(news, "book", events.name) ? &events : &audit;
-    json_t *entries = json_object_get(news, "entries");
+    const json_t *entries = json_object_get(news, "entries");
+    time_t since = row_number(news, "since");
 
-    if (entries) {
-        rows_for_each (entry, row_number(news, "asker") == replica_self().number ? entries : NULL)
-            if (!has_entry(book, entry))
-                enter(book, entry);
-        return;
+    if (!entries) {
+        json_object_set_new(news, "entries", entries_since(book, since));
+        reports_send_news(NEWS_MISSED, news);
+    } else if (row_number(news, "asker") == replica_self().number) {
+        merge(book, entries, since);
     }
-    json_object_set_new(news, "entries", entries = json_array());
-    rows_for_each (entry, book->entries)
-        if (strcmp(row_text(entry, "time"), row_text(news, "since")) >= 0)
-            json_array_insert(entries, 0, entry);
-    reports_send_news(NEWS_MISSED, news);
 }
 
 static void ask_for_missed(const struct book *book)
 {
-    json_t *news = json_pack("{s:s, s:s, s:i}", "book", book->name, "since", book->heard_until, "asker",
-                             replica_self().number);
+    json_t *news = json_pack("{s:s, s:I, s:i}", "book", book->name, "since", (json_int_t)book->heard_until,
+                             "asker", replica_self().number);
 
     reports_send_news(NEWS_MISSED, news);
     json_decref(news);
@@ -149,8 +173,7 @@ void logbook_tend(void)
         if (quorum_held())
             ask_for_missed(books[i]);
         else /* It may have been frozen for long before it noticed. */
-            snprintf(books[i]->heard_until, TIME_TEXT_MAX, "%s",
-                     row_text(json_array_get(books[i]->entries, 0), "time"));
+            books[i]->heard_until = time_of(json_array_get(books[i]->entries, 0));
     }
     was_in = quorum_held();
 }

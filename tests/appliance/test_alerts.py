@@ -76,14 +76,18 @@ def test_a_private_authority_can_vouch_for_the_mail_server(request, admin, tmp_p
     assert len(mailbox.received) == 1
 
 
-def test_a_head_learns_the_events_of_its_absence(admin):
+def test_a_head_learns_the_events_of_its_absence_though_the_last_was_just_like_it(admin):
+    began = time.strftime("%FT%TZ", time.gmtime(time.time() + 1))
+    time.sleep(1)
+
     def told(head):
-        return len(ask(admin, "event", "list", "--matching", "head3 is down", head=head))
-    before = told("head1")
-    admin.kill("head3")
-    wait_until(lambda: told("head1") > before, "the loss is an event")
-    admin.start("head3")
-    wait_until(lambda: told("head3") == told("head1"), "head3 has it too")
+        events = ask(admin, "event", "list", "--matching", "head3 is down", head=head)
+        return sum(event["time"] >= began for event in events)
+    for losses in (1, 2, 3):
+        admin.kill("head3")
+        wait_until(lambda: told("head1") == losses, "the loss is an event")
+        admin.start("head3")
+        wait_until(lambda: told("head3") == losses, "head3 has it too")
 
 
 def test_a_password_is_not_sent_to_a_mail_server_without_tls(admin, mailbox):
