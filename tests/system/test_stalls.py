@@ -1,5 +1,7 @@
 """The storage hiccups, and clients only wait."""
+import ctypes
 import os
+import struct
 import time
 
 import pytest
@@ -138,3 +140,19 @@ def test_only_an_administrator_gives_up_a_disk_with_the_only_copy(stripe):
     with pytest.raises(OSError):
         reader.result()
     assert "striped" in stripe.lernas("damage", "list").stdout
+
+
+def test_a_scan_opens_other_peoples_disks_only_to_read(new_lab):
+    """When a writer closes a device, udev probes it anew, and may take its partitions away meanwhile."""
+    in_close_write, in_close_nowrite = 0x8, 0x10
+    lab = new_lab(heads=1)
+    spare = lab.add_disk()
+    libc = ctypes.CDLL(None)
+    with open(libc.inotify_init1(os.O_NONBLOCK), "rb", buffering=0) as watch:
+        assert libc.inotify_add_watch(watch.fileno(), os.fsencode(spare),
+                                      in_close_write | in_close_nowrite) > 0
+        lab.kill("head1")
+        lab.revive("head1")
+        assert any(disk["path"].endswith(os.path.basename(spare)) for disk in ask(lab, "disk", "list"))
+        lab.kill("head1")
+        assert {mask for _, mask, _, _ in struct.iter_unpack("iIII", watch.read())} == {in_close_nowrite}
