@@ -111,6 +111,16 @@ static bool willing(const struct mount *mount, struct role_state role)
     return !role.holder.head.number && members_settled(head->members);
 }
 
+/* A head that was away may have missed a scrub, and nobody else may write its part of the control area. A bad
+ * sector left there would stop a takeover once the mirror has lost its other disk. */
+static void renew_control_once(void *argument)
+{
+    struct mount *mount = argument;
+
+    while (!mount->left && !(mount->mds ? mds_renew_control(mount->mds) : steward_renew_control(mount)))
+        pause_steward(mount, TROUBLE_PAUSE);
+}
+
 void steward_run(void *argument)
 {
     struct mount *mount = argument;
@@ -119,6 +129,7 @@ void steward_run(void *argument)
     if (!find_disks(mount))
         return;
     uplink_start(mount);
+    fiber_start(NULL, renew_control_once, mount);
 
     while (!mount->left) {
         struct role_state role = members_role(members, mount->role);

@@ -41,6 +41,9 @@ void mds_close(struct mds *mds);
 
 /* Serves a head's connection until it ends. */
 void mds_serve(struct mds *mds, struct channel *channel, const wire_hello *hello);
+
+/* Rewrites the bad sectors of this head's part of the control area. False if it does not serve yet. */
+bool mds_renew_control(struct mds *mds);
 void mds_membership_changed(struct mds *mds);
 void mds_roster_changed(struct mds *mds);
 bool mds_serving(const struct mds *mds);

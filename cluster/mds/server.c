@@ -162,3 +162,13 @@ bool mds_serving(const struct mds *mds)
 {
     return mds->serving;
 }
+
+bool mds_renew_control(struct mds *mds)
+{
+    if (!mds_serving(mds) || mds->stopping)
+        return false;
+    crew_join(&mds->crew);
+    store_renew_control(mds->store);
+    crew_leave(&mds->crew);
+    return true;
+}

@@ -440,6 +440,22 @@ STORY(a_scrub_renews_unused_sectors_of_the_control_area_that_are_bad_on_every_co
     expect_whole_file();
 }
 
+STORY(a_head_that_missed_a_scrub_renews_its_part_of_the_control_area_when_it_is_back, 4)
+{
+    begin(2, 2);
+    struct machine *absent = HEAD_AT(metadata_server()->number == 2 ? 3 : 2);
+    uint64_t place = control_offset(&world.geometry, CONTROL_JOURNAL, (struct head_id){absent->number}) +
+                     world.geometry.journal_bytes - BLOCK_BYTES + CONTROL_OFFSET;
+
+    machine_crash(absent, true);
+    disks_spoil_at(place);
+    expect_done(ORDER(HEAD_AT(1), "{'do': 'volume-scrub'}"));
+    EXPECT(disks_spoilt_at(place), "another head has written there");
+    cluster_start(absent);
+    fiber_sleep(5 * SECOND);
+    EXPECT(!disks_spoilt_at(place), "the sector is still bad");
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -467,6 +483,7 @@ int main(void)
         cmocka_unit_test(force_gives_up_nothing_that_another_disk_may_bring_back),
         cmocka_unit_test(what_is_cloned_or_rolled_back_gets_the_copies_of_its_share),
         cmocka_unit_test(a_scrub_renews_unused_sectors_of_the_control_area_that_are_bad_on_every_copy),
+        cmocka_unit_test(a_head_that_missed_a_scrub_renews_its_part_of_the_control_area_when_it_is_back),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);
