@@ -27,6 +27,7 @@ struct machine *actor_choose_head(struct actor *actor)
 bool actor_lost(struct actor *actor, int result)
 {
     log_debug("actor %u: head %u answers %d", actor->number, actor->machine->number, result);
+    world_record(actor->number, &result, sizeof result);
     if (result == HEAD_LOST)
         cluster_await(actor->machine, actor->life);
     return result == HEAD_LOST;

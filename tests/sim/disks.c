@@ -59,6 +59,7 @@ static void write_block(unsigned index, uint64_t number, const uint8_t *memory, 
         block = memory_new(sizeof *block);
         table_add(&blocks, &block->entry, index, number);
     }
+    world_record(hash_pair(index, number), memory, BLOCK_BYTES);
     block->spoilt = false;
     for (size_t offset = 0; offset < BLOCK_BYTES; offset += SECTOR_BYTES) {
         if (!torn || one_in(2))

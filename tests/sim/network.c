@@ -79,6 +79,7 @@ static void send_frame(struct link *link, const void *data, size_t size)
     struct end *end = CONTAINER_OF(link, struct end, link);
 
     world.messages++;
+    world_record(end->machine->number, data, size);
     if (!end->broken)
         post(end, data, size, false);
 }

@@ -11,6 +11,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include "base/checksum.h"
 #include "base/log.h"
 #include "base/memory.h"
 #include "mds/fold.h"
@@ -47,12 +48,19 @@ static struct machine *running;
 static jmp_buf escape;
 static uint64_t story_seed;
 static uint64_t chance;
+static uint64_t fingerprint;
 
 uint64_t pick(uint64_t low, uint64_t high)
 {
     uint64_t number = hash_pair(hash_pair(story_seed, ++chance), story_seed);
 
     return high - low == UINT64_MAX ? number : low + number % (high - low + 1);
+}
+
+void world_record(uint64_t place, const void *data, size_t size)
+{
+    if (world.fingerprinted)
+        fingerprint = hash_pair(hash_pair(fingerprint, world.now), hash_pair(place, checksum(data, size)));
 }
 
 void world_fail(const char *format, ...)
@@ -267,6 +275,8 @@ static struct job story;
 static void tell_story(void *unused)
 {
     story.work(story.argument);
+    if (world.fingerprinted)
+        dprintf(STDOUT_FILENO, "seed %" PRIu64 ": %016" PRIx64 "\n", story_seed, fingerprint);
     _exit(0);
 }
 
@@ -305,6 +315,7 @@ bool world_run(uint64_t seed, void (*work)(void *), void *argument)
     setrlimit(RLIMIT_CPU, &(struct rlimit){CPU_SECONDS_MAX, RLIM_INFINITY});
     world.now = 10 * SECOND;
     world.verbose = getenv("LERNAS_SEED");
+    world.fingerprinted = getenv("LERNAS_FINGERPRINT");
     log_set_sink(log_line);
     log_set_level(LOG_LEVEL_DEBUG);
     for (unsigned i = 0; i <= MACHINES_MAX; i++)

@@ -77,6 +77,7 @@ struct world {
     uint64_t filesystem;
     bool blocked[MACHINES_MAX + 1][MACHINES_MAX + 1]; /* TCP, from and to */
     unsigned side[MACHINES_MAX + 1];                  /* of a partition that the group sees too */
+    bool fingerprinted;
     bool verbose;
     uint64_t messages;   /* between heads and their servers */
     unsigned unreadable; /* a bit for each disk on which reads fail, but for those of labels and seals */
@@ -105,6 +106,9 @@ void world_fail(const char *format, ...) __attribute__((noreturn, format(printf,
         if (!(condition))            \
             world_fail(__VA_ARGS__); \
     } while (0)
+
+/* Adds what happens now to the history's fingerprint: a message, a write to a disk, or an actor's result. */
+void world_record(uint64_t place, const void *data, size_t size);
 
 /* From `low` to `high`, both included. */
 uint64_t pick(uint64_t low, uint64_t high);
