@@ -4,20 +4,20 @@ PACKAGES += liburing-dev libtirpc-dev rpcsvc-proto libisal-dev libsodium-dev lib
 CORE := $(BUILD)/lib/core.a
 CORE_LIBS := -luring -ltirpc -lisal -lsodium -lutf8proc -lblkid -ljansson
 
-PROTOCOLS := $(wildcard cluster/wire/*.x)
+PROTOCOLS := $(wildcard cluster/rpc/*.x)
 GENERATED_HEADERS := $(PROTOCOLS:cluster/%.x=$(BUILD)/generated/%.h)
 PROTOCOL_OBJECTS := $(PROTOCOLS:cluster/%.x=$(BUILD)/generated/%_xdr.o)
 
-$(BUILD)/generated/wire/%.h: cluster/wire/%.x
+$(BUILD)/generated/rpc/%.h: cluster/rpc/%.x
 	@mkdir -p $(@D) && rm -f $@
-	@cd cluster/wire && rpcgen -h -o $(abspath $@) $*.x
+	@cd cluster/rpc && rpcgen -h -o $(abspath $@) $*.x
 
-$(BUILD)/generated/wire/%_xdr.o: cluster/wire/%.x cluster/rules.mk $(GENERATED_HEADERS)
+$(BUILD)/generated/rpc/%_xdr.o: cluster/rpc/%.x cluster/rules.mk $(GENERATED_HEADERS)
 	@echo "rpcgen $<"
-	@rm -f $(@:.o=.c) && cd cluster/wire && rpcgen -c -i 0 -o $(abspath $(@:.o=.c)) $*.x
+	@rm -f $(@:.o=.c) && cd cluster/rpc && rpcgen -c -i 0 -o $(abspath $(@:.o=.c)) $*.x
 	@$(CC) $(CPPFLAGS) $(CFLAGS) -Dxdr_array=wire_array -Dxdr_bytes=wire_bytes -w -c -o $@ $(@:.o=.c)
 
-$(CORE): $(PROTOCOL_OBJECTS) $(call objects,$(addprefix cluster/,base wire volume store membership mds mds/services mds/upkeep head))
+$(CORE): $(PROTOCOL_OBJECTS) $(call objects,$(addprefix cluster/,base rpc acl shm volume store membership mds mds/services mds/upkeep head))
 	@mkdir -p $(@D) && rm -f $@
 	@$(AR) qcs $@ $^
 

@@ -5,7 +5,7 @@
 #include <stdio.h>
 
 #include "store/store.h"
-#include "wire/reply.h"
+#include "rpc/reply.h"
 
 static int reload(struct daemon *daemon, char reason[REASON_MAX])
 {

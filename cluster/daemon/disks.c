@@ -5,11 +5,11 @@
 #include <errno.h>
 #include <stdio.h>
 
-#include "base/gate.h"
+#include "base/sync.h"
 #include "base/host.h"
 #include "base/memory.h"
 #include "store/store.h"
-#include "wire/reply.h"
+#include "rpc/reply.h"
 
 /* NULL unless this head has found it. */
 static const struct volume *find_volume(const struct daemon *daemon, uint64_t id)

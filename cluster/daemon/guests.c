@@ -8,7 +8,7 @@
 
 #include "base/host.h"
 #include "base/memory.h"
-#include "wire/codec.h"
+#include "rpc/codec.h"
 
 /* Each costs a few MiB at the most. */
 enum { GUESTS_MAX = 256, GUESTS_OF_A_USER_MAX = 32 };

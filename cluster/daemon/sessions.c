@@ -1,4 +1,4 @@
-/* The daemon's end of the protocol in wire/staging.h. */
+/* The daemon's end of the protocol in shm/staging.h. */
 #include "daemon/daemon.h"
 
 #include <errno.h>

@@ -3,7 +3,7 @@
 #include "base/checksum.h"
 #include "base/macros.h"
 #include "base/text.h"
-#include "wire/access.h"
+#include "acl/access.h"
 
 #include <errno.h>
 #include <inttypes.h>

@@ -9,7 +9,7 @@
 #pragma once
 
 #include "head/mount.h"
-#include "wire/session.h"
+#include "rpc/session.h"
 
 struct space_grant {
     struct list_link link;

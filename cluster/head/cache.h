@@ -9,8 +9,8 @@
  */
 #pragma once
 
-#include "base/gate.h"
-#include "wire/view.h"
+#include "base/sync.h"
+#include "shm/view.h"
 
 /* One file's part of the cache. */
 struct cached {

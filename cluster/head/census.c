@@ -8,7 +8,7 @@
 #include <sys/stat.h>
 
 #include "mds/directory.h"
-#include "wire/reply.h"
+#include "rpc/reply.h"
 
 /* NULL unless there is one, from under the present token. */
 static struct page *census_page(const struct file *directory)

@@ -6,8 +6,8 @@
 #include <stdlib.h>
 
 #include "base/trace.h"
-#include "wire/names.h"
-#include "wire/reply.h"
+#include "rpc/names.h"
+#include "rpc/reply.h"
 
 #define RECALL_PAUSE_MIN (2 * MILLISECOND)
 #define RECALL_PAUSE_MAX (250 * MILLISECOND)

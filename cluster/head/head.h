@@ -8,10 +8,10 @@
 #include "membership/ledger.h"
 #include "membership/members.h"
 #include "volume/volume.h"
-#include "wire/channel.h"
-#include "wire/local.h"
-#include "wire/staging.h"
-#include "wire/view.h"
+#include "rpc/channel.h"
+#include "rpc/local.h"
+#include "shm/staging.h"
+#include "shm/view.h"
 
 struct peer_config {
     char name[64]; /* empty: there is no such head */

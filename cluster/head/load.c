@@ -9,7 +9,7 @@
 #include "base/log.h"
 #include "base/memory.h"
 #include "mds/placement.h"
-#include "wire/session.h"
+#include "rpc/session.h"
 
 struct fetch {
     struct page *page;

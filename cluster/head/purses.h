@@ -2,7 +2,7 @@
 #pragma once
 
 #include "head/mount.h"
-#include "wire/session.h"
+#include "rpc/session.h"
 
 struct purse;
 

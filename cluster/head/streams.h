@@ -10,7 +10,7 @@
 #pragma once
 
 #include "base/ranges.h"
-#include "wire/filesystem.h"
+#include "rpc/filesystem.h"
 
 enum { STREAMS_MAX = 128, MISS_SETS = 64, MISSES_KEPT = 32, STEP_BLOCKS_MAX = 256 };
 

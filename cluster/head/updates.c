@@ -11,8 +11,8 @@
 #include <stdlib.h>
 
 #include "base/memory.h"
-#include "wire/access.h"
-#include "wire/reply.h"
+#include "acl/access.h"
+#include "rpc/reply.h"
 
 /* A block may change in bytes that the transaction has not looked at. Then it is made anew, but not for ever.
  */

@@ -5,7 +5,7 @@
 #include "base/log.h"
 #include "head/allocator.h"
 #include "head/client.h"
-#include "wire/names.h"
+#include "rpc/names.h"
 
 #define CONNECT_TIMEOUT (500 * MILLISECOND)
 #define RETRY_PAUSE (10 * MILLISECOND)

@@ -4,7 +4,7 @@
 #include <errno.h>
 
 #include "head/allocator.h"
-#include "wire/access.h"
+#include "acl/access.h"
 
 enum { EDGES = 2 };
 

@@ -6,7 +6,7 @@
 #include <sys/stat.h>
 #include <sys/xattr.h>
 
-#include "wire/xattrs.h"
+#include "rpc/xattrs.h"
 
 static void *duplicate(const void *data, size_t size)
 {

@@ -4,10 +4,10 @@
 #include <pthread.h>
 
 #include "lernas.h"
-#include "wire/access.h"
-#include "wire/local.h"
-#include "wire/staging.h"
-#include "wire/view.h"
+#include "acl/access.h"
+#include "rpc/local.h"
+#include "shm/staging.h"
+#include "shm/view.h"
 
 enum { KEPT_BLOBS = 64 };
 

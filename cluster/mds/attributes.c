@@ -8,7 +8,7 @@
 #include "mds/notices.h"
 #include "mds/services/archive.h"
 #include "mds/services/quotas.h"
-#include "wire/xattrs.h"
+#include "rpc/xattrs.h"
 
 enum { XATTR_VALUE_MAX = 65536 };
 

@@ -6,7 +6,7 @@
 #pragma once
 
 #include "mds/format.h"
-#include "wire/codec.h"
+#include "rpc/codec.h"
 
 struct folding {
     struct fold_rule *rules;

@@ -1,8 +1,8 @@
 /* The tokens that one head has for one file. Server and head change theirs by the same two calls. */
 #pragma once
 
-#include "wire/codec.h"
-#include "wire/session.h"
+#include "rpc/codec.h"
+#include "rpc/session.h"
 
 struct holding {
     uint32_t bits;

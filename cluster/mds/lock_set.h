@@ -5,7 +5,7 @@
 #include "base/coverage.h"
 #include "base/ids.h"
 #include "base/table.h"
-#include "wire/codec.h"
+#include "rpc/codec.h"
 
 /* Of a share mode: reading and writing. */
 enum { MODE_BITS = 2 };

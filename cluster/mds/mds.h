@@ -7,8 +7,8 @@
 #include "membership/rosters.h"
 #include "store/budget.h"
 #include "volume/volume.h"
-#include "wire/channel.h"
-#include "wire/session.h"
+#include "rpc/channel.h"
+#include "rpc/session.h"
 
 struct mds;
 

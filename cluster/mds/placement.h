@@ -2,7 +2,7 @@
 #pragma once
 
 #include "volume/format.h"
-#include "wire/codec.h"
+#include "rpc/codec.h"
 
 static_assert(sizeof((wire_placement){0}.slabs) == sizeof((struct placement){0}.slabs), "slabs");
 

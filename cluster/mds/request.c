@@ -10,7 +10,7 @@
 #include "mds/services/quotas.h"
 #include "mds/services/undelete.h"
 #include "mds/shares.h"
-#include "wire/names.h"
+#include "rpc/names.h"
 
 /* How soon a request that waits for a lease to be broken looks again: at first, and at the most. */
 #define DEFERRAL_MIN (2 * MILLISECOND)

@@ -8,8 +8,8 @@
 #pragma once
 
 #include "mds/server.h"
-#include "wire/access.h"
-#include "wire/reply.h"
+#include "acl/access.h"
+#include "rpc/reply.h"
 
 enum {
     CLAIM_LOOK = TOKEN_STAT,     /* no other head may know more about it */

@@ -12,7 +12,7 @@
  */
 #pragma once
 
-#include "base/gate.h"
+#include "base/sync.h"
 #include "mds/fold.h"
 #include "mds/mds.h"
 #include "store/store.h"

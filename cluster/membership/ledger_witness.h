@@ -7,7 +7,7 @@
 #pragma once
 
 #include "membership/ledger.h"
-#include "wire/membership.h"
+#include "rpc/membership.h"
 
 struct ledger_witness {
     /* Makes `own` durable, and then reads the other head's mark: zero if it never wrote one. */

@@ -1,9 +1,9 @@
-/* Turns the types of wire/membership.x into bytes and back. */
+/* Turns the types of rpc/membership.x into bytes and back. */
 #pragma once
 
 #include "base/group.h"
-#include "wire/codec.h"
-#include "wire/membership.h"
+#include "rpc/codec.h"
+#include "rpc/membership.h"
 
 /* The caller frees the result. */
 void *message_encode(xdrproc_t type, const void *value, size_t *size);

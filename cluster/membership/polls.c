@@ -5,7 +5,7 @@
 #include "base/loop.h"
 #include "base/memory.h"
 #include "membership/message.h"
-#include "wire/poll.h"
+#include "rpc/poll.h"
 
 /* Long enough for an examiner to give up on a disk that hangs. */
 #define POLL_PATIENCE (5 * SECOND)

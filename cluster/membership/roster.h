@@ -6,7 +6,7 @@
 
 #include "membership/head_set.h"
 #include "membership/members.h"
-#include "wire/membership.h"
+#include "rpc/membership.h"
 
 enum { REFUSAL_MAX = 160 };
 

@@ -3,7 +3,7 @@
 #include <errno.h>
 #include <stdlib.h>
 
-#include "base/gate.h"
+#include "base/sync.h"
 #include "base/memory.h"
 #include "membership/ledger_witness.h"
 

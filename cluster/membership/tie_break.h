@@ -14,7 +14,7 @@
 
 #include "base/ids.h"
 #include "base/macros.h"
-#include "wire/membership.h"
+#include "rpc/membership.h"
 
 #define TIE_BREAK_LEASE_NS (5 * SECOND)
 #define TIE_BREAK_TAKEOVER_NS (12 * SECOND)

@@ -1,7 +1,7 @@
 /* What the files of the store share. */
 #pragma once
 
-#include "base/gate.h"
+#include "base/sync.h"
 #include "store/journal.h"
 #include "store/store.h"
 

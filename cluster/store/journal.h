@@ -10,7 +10,7 @@
  */
 #pragma once
 
-#include "base/gate.h"
+#include "base/sync.h"
 #include "store/epoch.h"
 
 struct journal {

@@ -4,10 +4,10 @@
 
 #include "base/memory.h"
 #include "fuzz.h"
-#include "wire/codec.h"
-#include "wire/local.h"
-#include "wire/membership.h"
-#include "wire/session.h"
+#include "rpc/codec.h"
+#include "rpc/local.h"
+#include "rpc/membership.h"
+#include "rpc/session.h"
 
 #define KIND(type)                     \
     {                                  \

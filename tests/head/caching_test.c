@@ -3,7 +3,7 @@
 
 #include <stdio.h>
 
-#include "wire/copy.h"
+#include "shm/copy.h"
 
 enum { CACHE_BYTES = 8 << 20, REQUEST = 64 << 10 };
 

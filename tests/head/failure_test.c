@@ -1,7 +1,7 @@
 /* Heads that are stuck, lose their disks, or do not belong. */
 #include "tests/sim/story.h"
 
-#include "wire/session.h"
+#include "rpc/session.h"
 
 struct waiter {
     struct machine *machine;

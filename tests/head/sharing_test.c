@@ -3,7 +3,7 @@
 
 #include <stdio.h>
 
-#include "wire/access.h"
+#include "acl/access.h"
 
 static uint8_t data[16 * BLOCK_BYTES];
 

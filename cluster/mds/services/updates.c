@@ -8,7 +8,7 @@
 #include "mds/notices.h"
 #include "mds/services/archive.h"
 #include "mds/services/quotas.h"
-#include "wire/codec.h"
+#include "rpc/codec.h"
 
 /* RUN_AGAIN if it has had to free what a truncation left. */
 static int claim_blocks(struct request *request, const wire_handle *handle, wire_data_mode mode,

@@ -14,7 +14,7 @@
 #include <stdatomic.h>
 
 #include "base/checksum.h"
-#include "wire/codec.h"
+#include "rpc/codec.h"
 
 enum { FILESYSTEM_MAX = 64, VIEW_WAYS = 4, VIEW_NAME_MAX = 87 };
 

@@ -1,6 +1,6 @@
 /* What liblernas asks of its own head. Each is answered with a wire_reply. */
 
-%#include "wire/filesystem.h"
+%#include "rpc/filesystem.h"
 %#define wire_local_u as
 
 const WRITE_STABLE = 1;

@@ -6,7 +6,7 @@
 
 #include "base/macros.h"
 #include "base/ranges.h"
-#include "wire/filesystem.h"
+#include "rpc/filesystem.h"
 
 #define WIRE_CODEC(type) ((xdrproc_t)(void (*)(void))xdr_##type)
 

@@ -1,4 +1,4 @@
-#include "wire/staging.h"
+#include "shm/staging.h"
 
 #include <errno.h>
 #include <stdbool.h>
@@ -7,7 +7,7 @@
 #include <unistd.h>
 
 #include "base/macros.h"
-#include "wire/copy.h"
+#include "shm/copy.h"
 
 void staging_fill(struct staging *staging, uint64_t offset, const void *data, size_t size)
 {

@@ -1,4 +1,4 @@
-#include "wire/access.h"
+#include "acl/access.h"
 
 #include <errno.h>
 #include <sys/stat.h>

@@ -1,4 +1,4 @@
-#include "wire/names.h"
+#include "rpc/names.h"
 
 const char *call_name(wire_call_kind kind)
 {

@@ -1,4 +1,4 @@
-#include "wire/view.h"
+#include "shm/view.h"
 
 #include <linux/futex.h>
 #include <sys/mman.h>
@@ -6,8 +6,8 @@
 
 #include "base/memory.h"
 #include "base/table.h"
-#include "wire/copy.h"
-#include "wire/staging.h"
+#include "shm/copy.h"
+#include "shm/staging.h"
 
 /* A reader that follows a chain while it is relinked may go astray. */
 enum { CHAIN_STEPS_MAX = 64, NAME_SETS_PER_FILE_SET = 2, CENSUS_MARKS = 3, CACHE_LINE_BYTES = 64 };

@@ -2,7 +2,7 @@
  * (RFC 8881, section 6); a file without an ACL has the rights that POSIX gives its mode. */
 #pragma once
 
-#include "wire/codec.h"
+#include "rpc/codec.h"
 
 enum {
     RIGHT_READ_DATA = 0x1,

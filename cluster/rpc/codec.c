@@ -1,4 +1,4 @@
-#include "wire/codec.h"
+#include "rpc/codec.h"
 
 size_t wire_encode(xdrproc_t codec, const void *message, void *buffer, size_t capacity)
 {

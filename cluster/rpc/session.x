@@ -1,6 +1,6 @@
 /* The messages between a head and a metadata server. */
 
-%#include "wire/filesystem.h"
+%#include "rpc/filesystem.h"
 %#define wire_upward_u as
 %#define wire_downward_u as
 

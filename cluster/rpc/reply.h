@@ -4,7 +4,7 @@
 #include <stdlib.h>
 
 #include "base/memory.h"
-#include "wire/codec.h"
+#include "rpc/codec.h"
 
 static inline void reply_set_data(wire_reply *reply, const void *data, size_t size)
 {

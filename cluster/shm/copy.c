@@ -1,4 +1,4 @@
-#include "wire/copy.h"
+#include "shm/copy.h"
 
 #include <string.h>
 

@@ -7,7 +7,7 @@
 #pragma once
 
 #include "base/loop.h"
-#include "wire/codec.h"
+#include "rpc/codec.h"
 
 enum { CLUSTER_KEY_BYTES = 32 };
 

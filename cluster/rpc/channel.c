@@ -1,4 +1,4 @@
-#include "wire/channel.h"
+#include "rpc/channel.h"
 
 #include <errno.h>
 #include <sodium.h>

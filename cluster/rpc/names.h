@@ -3,7 +3,7 @@
 
 #include <stdbool.h>
 
-#include "wire/local.h"
+#include "rpc/local.h"
 
 /* Such a call takes a slot, and its answer is stored with its change. */
 static inline bool call_takes_effect_once(wire_call_kind kind)

@@ -1,4 +1,4 @@
-#include "base/gate.h"
+#include "base/sync.h"
 
 #include <assert.h>
 
