@@ -90,7 +90,7 @@ void host_run(const bool *done)
         uint64_t deadline = 0;
 
         for (unsigned turn = 0; turn < TURNS_BETWEEN_POLLS && !deadline; turn++)
-            deadline = loop_turn();
+            deadline = loop_run_once();
         host_io_submit();
         if (!host_network_flush())
             deadline = 0;

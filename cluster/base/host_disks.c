@@ -334,7 +334,7 @@ static void open_matches(const char *pattern, struct disk ***disks, size_t *coun
 {
     static const struct blocking_call call = {run_glob, undo_glob, sizeof(struct globbing), SCAN_PATIENCE};
     struct globbing globbing = {0};
-    struct crew crew = {0};
+    struct wait_group fibers = {0};
 
     snprintf(globbing.pattern, sizeof globbing.pattern, "%s", pattern);
     if (host_call_aside(&call, globbing.pattern, &globbing))
@@ -343,9 +343,9 @@ static void open_matches(const char *pattern, struct disk ***disks, size_t *coun
 
     for (size_t i = 0; i < globbing.found.gl_pathc; i++) {
         openings[i].path = globbing.found.gl_pathv[i];
-        fiber_start(&crew, open_for_scan, &openings[i]);
+        fiber_start(&fibers, open_for_scan, &openings[i]);
     }
-    crew_wait(&crew);
+    wait_group_wait(&fibers);
     for (size_t i = 0; i < globbing.found.gl_pathc; i++) {
         if (openings[i].disk)
             APPEND(*disks, *count) = openings[i].disk;

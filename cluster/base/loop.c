@@ -30,9 +30,9 @@ struct fiber {
     uint64_t deadline;
     bool interruptible;
     bool interrupted;
-    struct errand errand;
+    struct request_context request;
     struct loop *loop;
-    struct crew *crew;
+    struct wait_group *group;
     void (*run)(void *argument);
     void *argument;
 };
@@ -127,8 +127,8 @@ static void fiber_main(void)
 {
     for (struct fiber *fiber = current->running;; suspend()) {
         fiber->run(fiber->argument);
-        if (fiber->crew)
-            crew_leave(fiber->crew);
+        if (fiber->group)
+            wait_group_done(fiber->group);
         list_insert(&current->idle, NULL, &fiber->queued);
     }
 }
@@ -148,7 +148,7 @@ static struct fiber *fiber_new(void)
     return fiber;
 }
 
-void fiber_start(struct crew *crew, void (*run)(void *argument), void *argument)
+void fiber_start(struct wait_group *group, void (*run)(void *argument), void *argument)
 {
     struct fiber *fiber = LIST_FRONT(&current->idle, struct fiber, queued);
 
@@ -157,12 +157,12 @@ void fiber_start(struct crew *crew, void (*run)(void *argument), void *argument)
     else
         fiber = fiber_new();
     fiber->interrupted = false;
-    fiber->errand = (struct errand){0};
-    fiber->crew = crew;
+    fiber->request = (struct request_context){0};
+    fiber->group = group;
     fiber->run = run;
     fiber->argument = argument;
-    if (crew)
-        crew_join(crew);
+    if (group)
+        wait_group_add(group);
     make_ready(fiber);
 }
 
@@ -177,7 +177,7 @@ static void trim_idle(struct loop *loop)
     }
 }
 
-uint64_t loop_turn(void)
+uint64_t loop_run_once(void)
 {
     struct loop *loop = current;
     struct fiber *fiber;
@@ -227,9 +227,9 @@ struct fiber *fiber_self(void)
     return current->running;
 }
 
-struct errand *fiber_errand(void)
+struct request_context *request_context(void)
 {
-    return &current->running->errand;
+    return &current->running->request;
 }
 
 void fiber_interrupt(struct fiber *fiber)
@@ -273,19 +273,19 @@ void fiber_yield(void)
     fiber_sleep(0);
 }
 
-void crew_wait(struct crew *crew)
+void wait_group_wait(struct wait_group *group)
 {
-    while (crew->count)
-        condition_wait(&crew->left);
+    while (group->count)
+        condition_wait(&group->left);
 }
 
-void crew_join(struct crew *crew)
+void wait_group_add(struct wait_group *group)
 {
-    crew->count++;
+    group->count++;
 }
 
-void crew_leave(struct crew *crew)
+void wait_group_done(struct wait_group *group)
 {
-    crew->count--;
-    condition_wake(&crew->left);
+    group->count--;
+    condition_wake(&group->left);
 }

@@ -14,7 +14,7 @@ struct loop *loop_new(struct platform *platform);
 void loop_enter(struct loop *loop);
 
 /* Runs the fibers that are ready or due, once each. Returns when there is more to do: 0 for now, or NEVER. */
-uint64_t loop_turn(void);
+uint64_t loop_run_once(void);
 
 struct platform *loop_platform(void);
 uint64_t clock_now(void);
@@ -40,13 +40,13 @@ struct fiber;
 struct fiber *fiber_self(void);
 
 /* On whose behalf a fiber works. A new fiber's is all zeros. */
-struct errand {
+struct request_context {
     uint64_t trace; /* not 0: its steps are logged under this id, on every head */
     bool foreign;   /* for a client that is not an SMB server: it waits for leases, and causes notices */
     bool unasked;   /* for no client, so other work need not make way for it */
 };
 
-struct errand *fiber_errand(void);
+struct request_context *request_context(void);
 
 /* Ends the fiber's interruptible wait, and all its later ones. Its other waits go on. */
 void fiber_interrupt(struct fiber *fiber);
@@ -56,19 +56,19 @@ bool fiber_interrupted(void);
 bool condition_wait_interruptibly(struct condition *condition);
 
 /* The fibers that work on something, so that it can outlive them. */
-struct crew {
+struct wait_group {
     unsigned count;
     struct condition left;
 };
 
-/* `crew` may be NULL. */
-void fiber_start(struct crew *crew, void (*run)(void *argument), void *argument);
+/* `group` may be NULL. */
+void fiber_start(struct wait_group *group, void (*run)(void *argument), void *argument);
 void fiber_sleep(uint64_t duration_ns);
 
 /* Lets the other fibers, and the world, have a turn. */
 void fiber_yield(void);
-void crew_wait(struct crew *crew);
+void wait_group_wait(struct wait_group *group);
 
 /* For a fiber that works on something only for a while. */
-void crew_join(struct crew *crew);
-void crew_leave(struct crew *crew);
+void wait_group_add(struct wait_group *group);
+void wait_group_done(struct wait_group *group);

@@ -4,62 +4,87 @@
 
 struct waiter {
     struct list_link link;
-    enum gate_mode mode;
+    enum rwlock_mode mode;
     struct condition admitted;
 };
 
-static bool admits(const struct gate *gate, enum gate_mode mode)
+static bool admits(const struct rwlock *lock, enum rwlock_mode mode)
 {
-    return !gate->holders || (gate->mode == GATE_SHARED && mode == GATE_SHARED);
+    return !lock->holders || (lock->mode == RWLOCK_SHARED && mode == RWLOCK_SHARED);
 }
 
-static void admit(struct gate *gate, enum gate_mode mode)
+static void admit(struct rwlock *lock, enum rwlock_mode mode)
 {
-    gate->holders++;
-    gate->mode = mode;
+    lock->holders++;
+    lock->mode = mode;
 }
 
-bool gate_open(const struct gate *gate, enum gate_mode mode)
+bool rwlock_available(const struct rwlock *lock, enum rwlock_mode mode)
 {
-    return !gate->waiters.count && admits(gate, mode);
+    return !lock->waiters.count && admits(lock, mode);
 }
 
-void gate_enter(struct gate *gate, enum gate_mode mode)
+void rwlock_lock(struct rwlock *lock, enum rwlock_mode mode)
 {
     struct waiter waiter = {.mode = mode};
 
-    if (gate_open(gate, mode)) {
-        admit(gate, mode);
+    if (rwlock_available(lock, mode)) {
+        admit(lock, mode);
         return;
     }
-    list_append(&gate->waiters, &waiter.link);
+    list_append(&lock->waiters, &waiter.link);
     condition_wait(&waiter.admitted);
 }
 
-void gate_leave(struct gate *gate)
+void rwlock_unlock(struct rwlock *lock)
 {
-    assert(gate->holders);
-    gate->holders--;
-    list_for_each (struct waiter, waiter, &gate->waiters, link) {
-        if (!admits(gate, waiter->mode))
+    assert(lock->holders);
+    lock->holders--;
+    list_for_each (struct waiter, waiter, &lock->waiters, link) {
+        if (!admits(lock, waiter->mode))
             break;
-        admit(gate, waiter->mode);
-        list_remove(&gate->waiters, &waiter->link);
+        admit(lock, waiter->mode);
+        list_remove(&lock->waiters, &waiter->link);
         condition_wake(&waiter->admitted);
     }
 }
 
-void allowance_take(struct allowance *allowance, uint64_t amount)
+bool rwlock_held(const struct rwlock *lock)
 {
-    gate_enter(&allowance->turn, GATE_EXCLUSIVE);
-    while (allowance->left < amount)
-        condition_wait(&allowance->refilled);
-    allowance->left -= amount;
-    gate_leave(&allowance->turn);
+    return lock->holders;
 }
 
-void allowance_give(struct allowance *allowance, uint64_t amount)
+void mutex_lock(struct mutex *mutex)
 {
-    allowance->left += amount;
-    condition_wake(&allowance->refilled);
+    rwlock_lock(&mutex->lock, RWLOCK_EXCLUSIVE);
+}
+
+void mutex_unlock(struct mutex *mutex)
+{
+    rwlock_unlock(&mutex->lock);
+}
+
+bool mutex_held(const struct mutex *mutex)
+{
+    return rwlock_held(&mutex->lock);
+}
+
+void semaphore_take(struct semaphore *semaphore, uint64_t amount)
+{
+    mutex_lock(&semaphore->queue);
+    while (semaphore->left < amount)
+        condition_wait(&semaphore->refilled);
+    semaphore->left -= amount;
+    mutex_unlock(&semaphore->queue);
+}
+
+void semaphore_give(struct semaphore *semaphore, uint64_t amount)
+{
+    semaphore->left += amount;
+    condition_wake(&semaphore->refilled);
+}
+
+bool semaphore_has_waiters(const struct semaphore *semaphore)
+{
+    return mutex_held(&semaphore->queue);
 }

@@ -1,28 +1,38 @@
-/* Locks between fibers. Both kinds serve their waiters in the order of arrival. */
+/* Locks between fibers. Each kind serves its waiters in the order of arrival, and all zeros is unlocked. */
 #pragma once
 
 #include "base/loop.h"
 
-enum gate_mode { GATE_SHARED, GATE_EXCLUSIVE };
+enum rwlock_mode { RWLOCK_SHARED, RWLOCK_EXCLUSIVE };
 
-/* A reader-writer lock. All zeros is open. */
-struct gate {
+struct rwlock {
     unsigned holders;
-    enum gate_mode mode;
+    enum rwlock_mode mode;
     struct list waiters;
 };
 
-/* Whether `gate_enter` would not wait. */
-bool gate_open(const struct gate *gate, enum gate_mode mode);
-void gate_enter(struct gate *gate, enum gate_mode mode);
-void gate_leave(struct gate *gate);
+/* Whether `rwlock_lock` would not wait. */
+bool rwlock_available(const struct rwlock *lock, enum rwlock_mode mode);
+void rwlock_lock(struct rwlock *lock, enum rwlock_mode mode);
+void rwlock_unlock(struct rwlock *lock);
+bool rwlock_held(const struct rwlock *lock);
 
-/* A counting semaphore. Set `left` to begin. */
-struct allowance {
+struct mutex {
+    struct rwlock lock;
+};
+
+void mutex_lock(struct mutex *mutex);
+void mutex_unlock(struct mutex *mutex);
+/* By any fiber. */
+bool mutex_held(const struct mutex *mutex);
+
+/* Set `left` to begin. */
+struct semaphore {
     uint64_t left;
-    struct gate turn;
+    struct mutex queue; /* held by the first waiter */
     struct condition refilled;
 };
 
-void allowance_take(struct allowance *allowance, uint64_t amount);
-void allowance_give(struct allowance *allowance, uint64_t amount);
+void semaphore_take(struct semaphore *semaphore, uint64_t amount);
+void semaphore_give(struct semaphore *semaphore, uint64_t amount);
+bool semaphore_has_waiters(const struct semaphore *semaphore);

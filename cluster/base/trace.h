@@ -6,8 +6,8 @@
 #include "base/log.h"
 #include "base/loop.h"
 
-#define trace(format, ...)                                                                  \
-    do {                                                                                    \
-        if (fiber_errand()->trace)                                                          \
-            log_info("trace %016" PRIx64 " " format, fiber_errand()->trace, ##__VA_ARGS__); \
+#define trace(format, ...)                                                                     \
+    do {                                                                                       \
+        if (request_context()->trace)                                                          \
+            log_info("trace %016" PRIx64 " " format, request_context()->trace, ##__VA_ARGS__); \
     } while (0)

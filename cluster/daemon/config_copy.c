@@ -99,7 +99,7 @@ static void deliver(void *argument)
 static unsigned deliver_all(const struct volume *volume, const struct copy *copy)
 {
     struct delivery deliveries[DISK_MAX];
-    struct crew crew = {0};
+    struct wait_group fibers = {0};
     unsigned count = 0;
     unsigned delivered = 0;
 
@@ -110,11 +110,11 @@ static unsigned deliver_all(const struct volume *volume, const struct copy *copy
             continue;
         drive_hold(drive);
         deliveries[count] = (struct delivery){copy, drive, 0};
-        fiber_start(&crew, deliver, &deliveries[count]);
+        fiber_start(&fibers, deliver, &deliveries[count]);
         if (++count == 1)
-            crew_wait(&crew);
+            wait_group_wait(&fibers);
     }
-    crew_wait(&crew);
+    wait_group_wait(&fibers);
     for (unsigned i = 0; i < count; i++)
         delivered += !deliveries[i].error;
     return delivered;

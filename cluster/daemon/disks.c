@@ -5,11 +5,11 @@
 #include <errno.h>
 #include <stdio.h>
 
-#include "base/sync.h"
 #include "base/host.h"
 #include "base/memory.h"
-#include "store/store.h"
+#include "base/sync.h"
 #include "rpc/reply.h"
+#include "store/store.h"
 
 /* NULL unless this head has found it. */
 static const struct volume *find_volume(const struct daemon *daemon, uint64_t id)
@@ -181,7 +181,7 @@ static void offer(const struct daemon *daemon, struct client *client, wire_local
 static void add_disk(const struct daemon *daemon, struct client *client, const wire_call *call, json_t *order,
                      wire_reply *reply)
 {
-    static struct gate adding;
+    static struct mutex adding;
     const char *path = json_string_value(json_object_get(order, "path"));
     const struct volume *volume = find_volume(daemon, call->file.filesystem);
     char reason[REASON_MAX];
@@ -189,7 +189,7 @@ static void add_disk(const struct daemon *daemon, struct client *client, const w
 
     snprintf(reason, sizeof reason, "%s",
              volume ? "the request is malformed: it needs a path" : "this head has not found the volume");
-    gate_enter(&adding, GATE_EXCLUSIVE);
+    mutex_lock(&adding);
     reply->error = path && volume ? open_disk(path, &disk, reason) : -EINVAL;
     if (!reply->error) {
         struct drive *drive = drive_new(disk);
@@ -200,7 +200,7 @@ static void add_disk(const struct daemon *daemon, struct client *client, const w
         }
         drive_release(drive);
     }
-    gate_leave(&adding);
+    mutex_unlock(&adding);
     if (*reason)
         reply_set_text(reply, reason);
 }

@@ -68,7 +68,7 @@ static void run_visit(void *argument)
 
 static void visit_all(struct pass *pass, void (*act)(struct pass *, struct drive *, struct cluster_area *))
 {
-    struct crew crew = {0};
+    struct wait_group fibers = {0};
 
     for (unsigned i = 0; i < pass->volume->roster.disk_count; i++) {
         struct visit visit = {pass, area_drive(pass->volume, i), act};
@@ -76,9 +76,9 @@ static void visit_all(struct pass *pass, void (*act)(struct pass *, struct drive
         if (!visit.drive)
             continue;
         drive_hold(visit.drive);
-        fiber_start(&crew, run_visit, memory_copy(&visit, sizeof visit));
+        fiber_start(&fibers, run_visit, memory_copy(&visit, sizeof visit));
     }
-    crew_wait(&crew);
+    wait_group_wait(&fibers);
 }
 
 static void take_note(struct pass *pass, struct drive *drive, struct cluster_area *area)

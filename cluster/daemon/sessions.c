@@ -19,7 +19,7 @@ struct session {
     struct client *client;
     struct watch watch;
     struct list lanes;
-    struct crew crew;
+    struct wait_group fibers;
 };
 
 struct lane {
@@ -104,7 +104,7 @@ static int add_lane(struct session *session)
     lane->staging = staging;
     watch_init(&lane->watch, descriptors[0]);
     list_append(&session->lanes, &lane->link);
-    fiber_start(&session->crew, serve_lane, lane);
+    fiber_start(&session->fibers, serve_lane, lane);
     return 0;
 }
 
@@ -120,7 +120,7 @@ static void serve_session(void *argument)
     }
     list_for_each (struct lane, lane, &session->lanes, link)
         shutdown(lane->watch.descriptor, SHUT_RDWR);
-    crew_wait(&session->crew);
+    wait_group_wait(&session->fibers);
     client_end(session->client);
     watch_fini(&session->watch);
     free(session);

@@ -38,7 +38,7 @@ int allocator_reserve(struct mount *mount, unsigned copies, uint64_t blocks, wir
     int error = 0;
 
     if (purpose != FOR_FLUSHING)
-        gate_enter(&stock->reserving, GATE_EXCLUSIVE);
+        mutex_lock(&stock->reserving);
     /* Counted at once, so that the chunks gathered for it are not given back as spare. */
     stock->reserved += blocks;
     while (!error && stock->available < stock->reserved)
@@ -48,7 +48,7 @@ int allocator_reserve(struct mount *mount, unsigned copies, uint64_t blocks, wir
     if (error)
         stock->reserved -= blocks;
     if (purpose != FOR_FLUSHING)
-        gate_leave(&stock->reserving);
+        mutex_unlock(&stock->reserving);
     return error;
 }
 

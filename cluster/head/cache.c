@@ -30,7 +30,8 @@ void cache_init(struct cache *cache, void *memory)
 
 bool cache_short_of_room(const struct cache *cache, uint64_t pages_wanted)
 {
-    return cache->dirty_room.turn.holders || cache->dirty_room.left < pages_wanted + cache->dirty_max / 2;
+    return semaphore_has_waiters(&cache->dirty_room) ||
+           cache->dirty_room.left < pages_wanted + cache->dirty_max / 2;
 }
 
 uint64_t cache_new_tag(struct cache *cache)

@@ -1,7 +1,7 @@
 /* The writing side of the shared cache: pages, and the records of files and names.
  *
  * A page is free, or loading, or clean, or dirty, or being written. Whoever will hold or dirty pages first
- * takes that many from an allowance, so a page is always to be had.
+ * takes that many from a semaphore, so a page is always to be had.
  *
  * Clean pages that nobody holds are reused. A new page is *fresh*, and goes when it is the oldest such. If it
  * has been read twice by then, or comes back soon after, it is *kept*. Kept pages go only while fresh ones
@@ -57,10 +57,10 @@ struct cache {
     struct cached **record_owners;
     uint64_t last_tag;
     uint64_t victims;
-    struct allowance hold_room;
+    struct semaphore hold_room;
     uint32_t dirty_max;
-    struct allowance dirty_room;
-    struct allowance disk_room; /* for pages on their way to or from a disk */
+    struct semaphore dirty_room;
+    struct semaphore disk_room; /* for pages on their way to or from a disk */
     struct condition loaded;
 };
 

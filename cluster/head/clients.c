@@ -327,12 +327,12 @@ void client_call(struct client *client, const wire_local *call, struct staging *
         reply->error = error;
         return;
     }
-    *fiber_errand() =
-        (struct errand){.trace = began ? random_number() | 1 : 0, .foreign = !client->serves_smb};
-    crew_join(&head->calls);
+    *request_context() =
+        (struct request_context){.trace = began ? random_number() | 1 : 0, .foreign = !client->serves_smb};
+    wait_group_add(&head->calls);
     reply->error = head->stopping ? -ENOTCONN : serve(client, call, staging, reply);
-    crew_leave(&head->calls);
+    wait_group_done(&head->calls);
     trace("%s gives %d after %" PRIu64 " us", local_call_name(call), reply->error,
           (clock_now() - began) / MICROSECOND);
-    *fiber_errand() = (struct errand){0};
+    *request_context() = (struct request_context){0};
 }

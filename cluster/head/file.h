@@ -52,14 +52,14 @@ struct file {
     struct list leases; /* of openings */
     uint64_t contended_until;
     struct condition quieter;
-    struct gate shape;    /* shared to read or write; exclusive to take blocks away */
-    struct gate flushing; /* exclusive */
+    struct rwlock shape;   /* shared to read or write; exclusive to take blocks away */
+    struct mutex flushing; /* exclusive */
 
     struct list_link unflushed;
     struct list_link unsettled;
     uint64_t flush_at;
     struct listing listing;
-    struct gate foresight; /* exclusive, to fetch a map or a listing that others are about to want too */
+    struct mutex foresight; /* exclusive, to fetch a map or a listing that others are about to want too */
 
     int error;   /* of a flush that lost data. It stays, and fails every later one. */
     bool doomed; /* to be forgotten as soon as it is unused */

@@ -85,7 +85,7 @@ static void let_pages_go(struct flush *flush, size_t count, bool stable)
 {
     struct cache *cache = flush->file->mount->cache;
 
-    allowance_give(&cache->dirty_room, count);
+    semaphore_give(&cache->dirty_room, count);
     cut_note_flushed(flush->file->mount, count);
     flush->file->pages_writing -= count;
     for (; count; count--) {
@@ -142,7 +142,7 @@ static void write_runs(struct flush *flush, struct batch *batch)
     struct transfer transfer = {0};
     void *const *buffers = flush->buffers + flush->done;
 
-    allowance_take(&mount->cache->disk_room, batch->page_count);
+    semaphore_take(&mount->cache->disk_room, batch->page_count);
     for (unsigned i = 0; i < batch->extent_count;) {
         struct run run = batch->runs[i++];
 
@@ -157,7 +157,7 @@ static void write_runs(struct flush *flush, struct batch *batch)
     mount->head->counters.data_bytes_written += batch->page_count * BLOCK_BYTES;
     int error = transfer_wait(&transfer);
 
-    allowance_give(&mount->cache->disk_room, batch->page_count);
+    semaphore_give(&mount->cache->disk_room, batch->page_count);
     if (error)
         halt("filesystem \"%s\": cannot write to its disks: %s", mount->config.name, strerror(-error));
     for (unsigned i = 0; i < batch->extent_count; i++) {
@@ -304,10 +304,10 @@ int file_flush_locked(struct file *file, const uint64_t *size)
 
 int file_flush(struct file *file)
 {
-    gate_enter(&file->flushing, GATE_EXCLUSIVE);
+    mutex_lock(&file->flushing);
     int error = file_flush_locked(file, NULL);
 
-    gate_leave(&file->flushing);
+    mutex_unlock(&file->flushing);
     return error;
 }
 
@@ -330,7 +330,7 @@ void file_discard(struct file *file)
     struct cache *cache = file->mount->cache;
 
     allocator_unreserve(file->mount, file->copies, file->cached.dirty.count);
-    allowance_give(&cache->dirty_room, file->cached.dirty.count);
+    semaphore_give(&cache->dirty_room, file->cached.dirty.count);
     charge_refund(&file->charge);
     list_for_each (struct page, page, &file->cached.dirty, queue) {
         page_hold(cache, page);

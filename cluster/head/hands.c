@@ -44,9 +44,9 @@ static int rewrite_once(struct mount *mount, const wire_handle *handle, struct r
                                 FOR_WRITING, &provisions);
 
     if (!error && (error = file_acquire(mount, handle, &need, &file)) == 0) {
-        gate_enter(&file->shape, GATE_SHARED);
+        rwlock_lock(&file->shape, RWLOCK_SHARED);
         error = redirty(file, blocks, &provisions);
-        gate_leave(&file->shape);
+        rwlock_unlock(&file->shape);
         if (!error)
             error = file_flush(file);
         file_release(file);
@@ -57,14 +57,14 @@ static int rewrite_once(struct mount *mount, const wire_handle *handle, struct r
 
 static bool begin(struct mount *mount)
 {
-    fiber_errand()->unasked = true;
-    crew_join(&mount->head->calls);
+    request_context()->unasked = true;
+    wait_group_add(&mount->head->calls);
     return !mount->head->stopping;
 }
 
 static int end(struct mount *mount, int result)
 {
-    crew_leave(&mount->head->calls);
+    wait_group_done(&mount->head->calls);
     return result;
 }
 

@@ -161,7 +161,7 @@ void head_stop(struct head *head)
     head->stopping = true;
     if (!head->was_quorate)
         return;
-    crew_wait(&head->calls);
+    wait_group_wait(&head->calls);
     for (unsigned i = 0; i < head->mount_count; i++)
         flush_all(head->mounts[i]);
     head->flushed = true;
@@ -171,7 +171,7 @@ void head_stop(struct head *head)
         head->mounts[i]->left = true;
     condition_wake(&head->changed);
     for (unsigned i = 0; i < head->mount_count; i++)
-        crew_wait(&head->mounts[i]->steward);
+        wait_group_wait(&head->mounts[i]->steward);
     members_withdraw(head->members);
     uint64_t deadline = clock_now() + WITHDRAWAL_TIMEOUT;
 

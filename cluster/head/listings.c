@@ -91,7 +91,7 @@ void listing_take(const wire_call *call, const wire_reply *reply, void *context)
 int listing_extend(struct mount *mount, const wire_access *access)
 {
     struct file *directory = file_find(mount, &access->file);
-    bool takes_turn = fiber_errand()->foreign;
+    bool takes_turn = request_context()->foreign;
     wire_listing listing = {access->offset,
                             access->offset ? WIRE_LIST_MAX : (u_int)MIN(access->length, WIRE_LIST_MAX)};
     int error = 0;
@@ -100,13 +100,13 @@ int listing_extend(struct mount *mount, const wire_access *access)
         return 0;
     file_reference(directory);
     if (takes_turn)
-        gate_enter(&directory->foresight, GATE_EXCLUSIVE);
+        mutex_lock(&directory->foresight);
     if (extends(directory, access->offset))
         error = uplink_call(
             mount, &(wire_call){.file = access->file, .arguments = {CALL_LIST, .as.listing = listing}}, NULL,
             listing_take, mount);
     if (takes_turn)
-        gate_leave(&directory->foresight);
+        mutex_unlock(&directory->foresight);
     file_unreference(directory);
     return error;
 }

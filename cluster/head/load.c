@@ -54,7 +54,7 @@ static int read_copy(struct mount *mount, const struct fetches *fetches, enum ac
 {
     void **buffers = memory_new(fetches->count * sizeof(void *));
 
-    allowance_take(&mount->cache->disk_room, fetches->count);
+    semaphore_take(&mount->cache->disk_room, fetches->count);
     for (size_t i = 0; i < fetches->count; i++)
         buffers[i] = page_data(mount->cache, fetches->items[i].page);
     for (size_t first = 0, end; first < fetches->count; first = end) {
@@ -71,10 +71,10 @@ static int read_copy(struct mount *mount, const struct fetches *fetches, enum ac
     }
     free(buffers);
     mount->head->counters.data_bytes_read += fetches->count * BLOCK_BYTES;
-    mount->busy |= !fiber_errand()->unasked;
+    mount->busy |= !request_context()->unasked;
     int error = transfer_wait(transfer);
 
-    allowance_give(&mount->cache->disk_room, fetches->count);
+    semaphore_give(&mount->cache->disk_room, fetches->count);
     return error;
 }
 

@@ -30,8 +30,8 @@ struct head {
     unsigned mount_count;
     struct head_counters counters;
     struct list clients;
-    struct crew calls;  /* of clients */
-    unsigned strangers; /* connections that have yet to prove themselves */
+    struct wait_group calls; /* of clients */
+    unsigned strangers;      /* connections that have yet to prove themselves */
     bool was_quorate;
     bool stopping;
     bool flushed;             /* for the last time, so it needs a quorum no more */
@@ -53,7 +53,7 @@ struct cut {
 struct stock {
     uint64_t available;
     uint64_t reserved;
-    struct gate reserving;
+    struct mutex reserving;
 };
 
 struct mount {
@@ -77,8 +77,8 @@ struct mount {
 
     /* steward.c */
     struct mds *mds;
-    struct crew steward;
-    struct gate
+    struct wait_group steward;
+    struct mutex
         control;    /* among those who write this head's roots and journal, up to the start of a server */
     uint64_t terms; /* counts the attempts to start one */
 
@@ -104,7 +104,7 @@ struct mount {
     struct table segments;
     struct list unflushed; /* oldest first */
     struct list unsettled; /* those, and the ones that are being flushed */
-    struct crew flushers;
+    struct wait_group flushers;
     struct condition flush_wanted;
     struct table locks;
     size_t lock_count;

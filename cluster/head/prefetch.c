@@ -20,10 +20,10 @@ static void serve_streams(struct head *head);
 /* Steps that are started together mostly need the same map, so the first fetches it for all. */
 static int fetch_map(struct file *file, struct range blocks)
 {
-    gate_enter(&file->foresight, GATE_EXCLUSIVE);
+    mutex_lock(&file->foresight);
     int error = map_fetch(file, blocks);
 
-    gate_leave(&file->foresight);
+    mutex_unlock(&file->foresight);
     return error;
 }
 
@@ -33,14 +33,14 @@ static size_t load(const struct prefetch *work, struct page **pages, struct tran
     struct file *file = work->file;
     uint64_t began = clock_now();
 
-    gate_enter(&file->shape, GATE_SHARED);
+    rwlock_lock(&file->shape, RWLOCK_SHARED);
     int error = fetch_map(file, work->blocks);
     size_t held = error ? 0 : work->blocks.end - work->blocks.start;
 
     error = error ? error : pages_prefetch(file, work->blocks, pages, transfer);
     for (size_t i = 0; i < held && !error; i++)
         page_expect(file->mount->cache, pages[i], work->blocks.start + i == work->cue);
-    gate_leave(&file->shape);
+    rwlock_unlock(&file->shape);
     if (work->stream->tag == file->cached.tag) {
         stream_note_latency(work->stream, clock_now() - began);
         work->stream->stalled |= error != 0;
@@ -63,7 +63,7 @@ static void prefetch(void *argument)
     transfer_outlast(&transfer);
     head->cache.stranded--;
     pages_release(&head->cache, pages, held);
-    allowance_give(&head->cache.hold_room, count);
+    semaphore_give(&head->cache.hold_room, count);
     free(pages);
     free(work);
     serve_streams(head);
@@ -97,19 +97,19 @@ static bool take_step(struct head *head, const struct step *step)
     work.cue = step_take_cue(step);
     head->cache.prefetching += count;
     head->arbiter.pools[POOL_PREFETCH].uses += count;
-    allowance_take(&head->cache.hold_room, count);
+    semaphore_take(&head->cache.hold_room, count);
     fiber_start(NULL, prefetch, memory_copy(&work, sizeof work));
     return true;
 }
 
 static void serve_streams(struct head *head)
 {
-    const struct allowance *room = &head->cache.hold_room;
+    const struct semaphore *room = &head->cache.hold_room;
     struct step step;
 
     while (!head->stopping && head->cache.prefetching < LOADING_MAX &&
-           streams_plan(&head->streams, head->cache.ahead_max, clock_now(), &step) && !room->turn.holders &&
-           room->left >= step.blocks.end - step.blocks.start) {
+           streams_plan(&head->streams, head->cache.ahead_max, clock_now(), &step) &&
+           !semaphore_has_waiters(room) && room->left >= step.blocks.end - step.blocks.start) {
         if (take_step(head, &step))
             step.stream->frontier += step.records;
         else

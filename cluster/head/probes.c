@@ -54,16 +54,16 @@ static void find_missing(struct mount *mount)
 bool probes_run(struct mount *mount, bool writes, struct probe probes[DISK_MAX])
 {
     struct volume *volume = mount->volume;
-    struct crew crew = {0};
+    struct wait_group fibers = {0};
     bool well = true;
 
     find_missing(mount);
     for (unsigned i = 0; i < DISK_MAX; i++) {
         probes[i] = (struct probe){.volume = volume, .disk = i, .writes = writes, .error = -ENODEV};
         if (roster_current(&volume->roster, i))
-            fiber_start(&crew, run_probe, &probes[i]);
+            fiber_start(&fibers, run_probe, &probes[i]);
     }
-    crew_wait(&crew);
+    wait_group_wait(&fibers);
     for (unsigned i = 0; i < DISK_MAX; i++) {
         if (!probes[i].error && volume->drives[i] && volume->drives[i]->faulty)
             probes[i].error = -EIO;

@@ -17,7 +17,7 @@ static void take_pages(struct mount *mount, uint64_t pages)
         for (unsigned i = 0; i < mount->head->mount_count; i++)
             condition_wake(&mount->head->mounts[i]->flush_wanted);
     }
-    allowance_take(&mount->cache->dirty_room, pages);
+    semaphore_take(&mount->cache->dirty_room, pages);
 }
 
 /* Only the file tells what its share asks for. */
@@ -65,7 +65,7 @@ bool provisions_fit(const struct file *file, const struct provisions *provisions
 
 void provisions_return(struct mount *mount, struct provisions *provisions)
 {
-    allowance_give(&mount->cache->dirty_room, provisions->pages);
+    semaphore_give(&mount->cache->dirty_room, provisions->pages);
     allocator_unreserve(mount, provisions->copies, provisions->blocks);
     charge_refund(&provisions->charge);
     *provisions = (struct provisions){0};

@@ -27,18 +27,18 @@ static int begin_reading(struct mount *mount, const wire_access *access, uint64_
 
         if (error)
             return error;
-        gate_enter(&(*file)->shape, GATE_SHARED);
+        rwlock_lock(&(*file)->shape, RWLOCK_SHARED);
         need = need_to_read(*file, access->offset, length);
         if (file_has(*file, &need))
             return 0;
-        gate_leave(&(*file)->shape);
+        rwlock_unlock(&(*file)->shape);
         file_release(*file);
     }
 }
 
 static void end_reading(struct file *file)
 {
-    gate_leave(&file->shape);
+    rwlock_unlock(&file->shape);
     file_release(file);
 }
 
@@ -88,7 +88,7 @@ int file_read(struct mount *mount, const wire_access *access, uint8_t *data, uin
 
     if (!access->length || access->length > IO_BYTES_MAX || access->offset > INT64_MAX)
         return -EINVAL;
-    allowance_take(&mount->cache->hold_room, blocks.end - blocks.start);
+    semaphore_take(&mount->cache->hold_room, blocks.end - blocks.start);
     int error = begin_reading(mount, access, access->length, &file);
 
     if (!error) {
@@ -97,7 +97,7 @@ int file_read(struct mount *mount, const wire_access *access, uint8_t *data, uin
         file_accessed(file);
         end_reading(file);
     }
-    allowance_give(&mount->cache->hold_room, blocks.end - blocks.start);
+    semaphore_give(&mount->cache->hold_room, blocks.end - blocks.start);
     return error;
 }
 

@@ -49,7 +49,7 @@ static void answer_recall(void *argument)
     struct recall *recall = argument;
     struct mount *mount = recall->mount;
 
-    fiber_errand()->trace = recall->message.trace;
+    request_context()->trace = recall->message.trace;
     if (recall->message.kind == RECALL_SPACE) {
         flush_all(mount);
         allocator_return_spare(mount);

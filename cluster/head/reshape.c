@@ -25,8 +25,8 @@ static int begin(struct mount *mount, const wire_handle *handle, struct range bl
         provisions_return(mount, &work->provisions);
         return error;
     }
-    gate_enter(&work->file->shape, GATE_EXCLUSIVE);
-    gate_enter(&work->file->flushing, GATE_EXCLUSIVE);
+    rwlock_lock(&work->file->shape, RWLOCK_EXCLUSIVE);
+    mutex_lock(&work->file->flushing);
     work->file->hidden = true;
     file_publish(work->file);
     return 0;
@@ -38,8 +38,8 @@ static int finish(struct reshaping *work, int error)
 
     file->hidden = false;
     file_publish(file);
-    gate_leave(&file->flushing);
-    gate_leave(&file->shape);
+    mutex_unlock(&file->flushing);
+    rwlock_unlock(&file->shape);
     provisions_return(file->mount, &work->provisions);
     file_release(file);
     return error;

@@ -77,13 +77,13 @@ static void step_up(struct mount *mount)
                               head->rosters, head->polls,      hands_of(mount)};
     char reason[REASON_MAX];
 
-    gate_enter(&mount->control, GATE_EXCLUSIVE);
+    mutex_lock(&mount->control);
     mount->terms++;
     int error = head->setup.claim ? head->setup.claim(head->setup.claim_context, mount->volume, reason) : 0;
 
     if (!error)
         error = mds_open(&setup, &mount->mds, reason);
-    gate_leave(&mount->control);
+    mutex_unlock(&mount->control);
     mount_set_problem(mount, error ? reason : "");
     condition_wake(&head->changed);
     if (!error) {
@@ -160,11 +160,11 @@ static bool renew_part(struct mount *mount, uint64_t terms, enum control_part pa
     uint64_t offset = control_offset(&mount->volume->geometry, part, mount->head->setup.self.head);
 
     for (uint64_t done = 0; done < size && mount->terms == terms; done += CONTROL_RENEWAL_BYTES) {
-        gate_enter(&mount->control, GATE_EXCLUSIVE);
+        mutex_lock(&mount->control);
         if (mount->terms == terms)
             volume_control_renew(mount->volume, offset + done, MIN(CONTROL_RENEWAL_BYTES, size - done),
                                  zeros);
-        gate_leave(&mount->control);
+        mutex_unlock(&mount->control);
     }
     return mount->terms == terms;
 }
@@ -177,8 +177,7 @@ bool steward_renew_control(struct mount *mount)
     uint64_t terms = mount->terms;
 
     return !incarnation_equal(members_role(mount->head->members, mount->role).holder, self) &&
-           gate_open(&mount->control, GATE_EXCLUSIVE) && !mount->mds &&
-           epoch_superseded(mount->volume, self.head) &&
+           !mutex_held(&mount->control) && !mount->mds && epoch_superseded(mount->volume, self.head) &&
            renew_part(mount, terms, CONTROL_ROOTS, 2 * geometry->root_bytes) &&
            renew_part(mount, terms, CONTROL_JOURNAL, geometry->journal_bytes);
 }

@@ -47,15 +47,15 @@ int uplink_call(struct mount *mount, const wire_call *asked, wire_reply *reply, 
     unsigned slot = once ? take_slot(mount, asked->arguments.kind) : 0;
     struct call call = {
         .message = {.kind = UP_REQUEST,
-                    .as.request = {++mount->last_call, slot, fiber_errand()->trace, fiber_errand()->foreign,
-                                   *asked}},
+                    .as.request = {++mount->last_call, slot, request_context()->trace,
+                                   request_context()->foreign, *asked}},
         .arrived = arrived,
         .context = context,
     };
 
     uint64_t began = clock_now();
 
-    mount->busy |= once && asked->arguments.kind != CALL_MANAGE && !fiber_errand()->unasked;
+    mount->busy |= once && asked->arguments.kind != CALL_MANAGE && !request_context()->unasked;
     list_append(&mount->calls, &call.link);
     uplink_send(mount, &call.message);
     if (asked->arguments.kind == CALL_ACQUIRE || asked->arguments.kind == CALL_LOOKUP)

@@ -3,8 +3,8 @@
 
 #include <errno.h>
 
-#include "head/allocator.h"
 #include "acl/access.h"
+#include "head/allocator.h"
 
 enum { EDGES = 2 };
 
@@ -182,9 +182,9 @@ static int try_write(struct mount *mount, struct writing *work, struct file **fi
 
     if (error)
         return error;
-    gate_enter(&(*file)->shape, GATE_SHARED);
+    rwlock_lock(&(*file)->shape, RWLOCK_SHARED);
     error = write_locked(*file, work);
-    gate_leave(&(*file)->shape);
+    rwlock_unlock(&(*file)->shape);
     if (!error)
         file_reference(*file);
     file_release(*file);

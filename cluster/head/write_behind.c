@@ -70,10 +70,10 @@ void file_modified(struct file *file, uint64_t end)
     pending->change = MAX(MAX(pending->change, file->served.change) + 1, now);
     pending->modified = time_from_ns(now);
     pending->size = MAX(pending->size, end);
-    pending->flags |= COMMIT_MODIFIED | (fiber_errand()->foreign ? COMMIT_FOREIGN : 0U);
+    pending->flags |= COMMIT_MODIFIED | (request_context()->foreign ? COMMIT_FOREIGN : 0U);
     enqueue(file);
     /* While a flush runs, its end decides about the next. */
-    if (file->cached.dirty.count >= FLUSH_PAGES && !file->flushing.holders)
+    if (file->cached.dirty.count >= FLUSH_PAGES && !mutex_held(&file->flushing))
         file_flush_soon(file);
     file_publish(file);
 }
@@ -82,7 +82,7 @@ void file_accessed(struct file *file)
 {
     wire_attributes attributes = file_attributes(file);
 
-    if (file_atime_due(&attributes) && !fiber_errand()->unasked) {
+    if (file_atime_due(&attributes) && !request_context()->unasked) {
         file->pending.accessed = time_from_ns(clock_wall());
         file->pending.flags |= COMMIT_ACCESSED;
         enqueue(file);
@@ -100,11 +100,11 @@ static void flush_one(void *argument)
     condition_wake(&mount->flush_wanted);
 }
 
-static void start_flusher(struct file *file, struct crew *crew)
+static void start_flusher(struct file *file, struct wait_group *fibers)
 {
     dequeue(file);
     file_reference(file);
-    fiber_start(crew, flush_one, file);
+    fiber_start(fibers, flush_one, file);
 }
 
 void flush_behind(void *argument)
@@ -118,7 +118,7 @@ void flush_behind(void *argument)
             condition_wait(&mount->flush_wanted);
         else if (!cache_short_of_room(mount->cache, 0) && clock_now() < file->flush_at)
             condition_wait_until(&mount->flush_wanted, file->flush_at);
-        else if (file->flushing.holders)
+        else if (mutex_held(&file->flushing))
             dequeue(file); /* the end of that flush queues it again */
         else
             start_flusher(file, &mount->flushers);
@@ -128,7 +128,7 @@ void flush_behind(void *argument)
 uint64_t flush_shares(struct mount *mount, struct range shares)
 {
     uint64_t pages = 0;
-    struct crew crew = {0};
+    struct wait_group fibers = {0};
     struct file **files = NULL;
     size_t count = 0;
 
@@ -140,12 +140,12 @@ uint64_t flush_shares(struct mount *mount, struct range shares)
         }
     }
     for (size_t i = 0; i < count; i++) {
-        while (crew.count >= FLUSHERS_MAX)
-            condition_wait(&crew.left);
-        start_flusher(files[i], &crew);
+        while (fibers.count >= FLUSHERS_MAX)
+            condition_wait(&fibers.left);
+        start_flusher(files[i], &fibers);
         file_unreference(files[i]);
     }
-    crew_wait(&crew);
+    wait_group_wait(&fibers);
     free(files);
     return pages;
 }

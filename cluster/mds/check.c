@@ -113,7 +113,7 @@ static bool check_all(struct check *check)
     struct share share = {0};
     int error = 0;
 
-    gate_enter(&mds->upkeep->checking, GATE_EXCLUSIVE);
+    mutex_lock(&mds->upkeep->checking);
     if (check->mends && goes_on(check, 0)) {
         begin(mds, true);
         check->mended = store_mend(mds->store);
@@ -127,7 +127,7 @@ static bool check_all(struct check *check)
         if (!error)
             check_share(check, share.id);
     }
-    gate_leave(&mds->upkeep->checking);
+    mutex_unlock(&mds->upkeep->checking);
     if (error != -ENOENT)
         report_fault(&check->report, "the catalog cannot be read to its end");
     bytes_print(&check->report.text, "%" PRIu64 " files and directories checked, %u faults\n",

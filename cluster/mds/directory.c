@@ -133,7 +133,7 @@ int directory_is_within(struct request *request, const wire_attributes *director
 static bool want_shared(struct request *request, const wire_attributes *ancestor, void *unused)
 {
     (void)unused;
-    name_locks_want(request, &ancestor->handle, NAME_LOCK_SUBTREE, GATE_SHARED);
+    name_locks_want(request, &ancestor->handle, NAME_LOCK_SUBTREE, RWLOCK_SHARED);
     return true;
 }
 

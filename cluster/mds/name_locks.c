@@ -7,7 +7,7 @@
 /* Exists while it is held or waited for. */
 struct name_lock {
     struct table_entry entry;
-    struct gate gate;
+    struct rwlock rwlock;
 };
 
 static struct name_lock *find(const struct mds *mds, const struct name_lock_want *want)
@@ -16,7 +16,7 @@ static struct name_lock *find(const struct mds *mds, const struct name_lock_want
 }
 
 void name_locks_want(struct request *request, const wire_handle *file, enum name_lock_kind kind,
-                     enum gate_mode mode)
+                     enum rwlock_mode mode)
 {
     APPEND(request->wanted, request->wanted_count) =
         (struct name_lock_want){file->share, file->inode * 2 + kind, mode};
@@ -39,7 +39,7 @@ bool name_locks_available(const struct request *request)
         const struct name_lock *lock = find(request->mds, want);
         const struct name_lock_want *held = NULL;
 
-        if (!lock || gate_open(&lock->gate, want->mode))
+        if (!lock || rwlock_available(&lock->rwlock, want->mode))
             continue;
         if (request->held_count)
             held = bsearch(want, request->held, request->held_count, sizeof *want, compare_places);
@@ -60,7 +60,7 @@ void name_locks_take(struct request *request)
 
         for (; i + 1 < request->wanted_count && compare_places(&want, &request->wanted[i + 1]) == 0; i++)
             want.mode = MAX(want.mode, request->wanted[i + 1].mode);
-        gate_enter(&lock->gate, want.mode);
+        rwlock_lock(&lock->rwlock, want.mode);
         APPEND(request->held, request->held_count) = want;
     }
 }
@@ -70,8 +70,8 @@ void name_locks_release(struct request *request)
     while (request->held_count) {
         struct name_lock *lock = find(request->mds, &request->held[--request->held_count]);
 
-        gate_leave(&lock->gate);
-        if (!lock->gate.holders) {
+        rwlock_unlock(&lock->rwlock);
+        if (!rwlock_held(&lock->rwlock)) {
             table_remove(&request->mds->name_locks, &lock->entry);
             free(lock);
         }

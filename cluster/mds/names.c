@@ -152,7 +152,7 @@ static int open_for_removal(struct request *request, const struct place *place, 
         (error = inode_rights(request, *file, &on_file)))
         return error;
     if (S_ISDIR((*file)->mode))
-        name_locks_want(request, &(*file)->handle, NAME_LOCK_SUBTREE, GATE_EXCLUSIVE);
+        name_locks_want(request, &(*file)->handle, NAME_LOCK_SUBTREE, RWLOCK_EXCLUSIVE);
     if (on_file & RIGHT_DELETE)
         return 0;
     if (!(on_directory & RIGHT_DELETE_CHILD))

@@ -38,13 +38,13 @@ static void note(struct request *request, const wire_attributes *file, const cha
 
 void notice_name(struct request *request, const struct place *place, wire_action action, uint32_t mode)
 {
-    if (fiber_errand()->foreign)
+    if (request_context()->foreign)
         note(request, place->directory, place->name, action, mode);
 }
 
 void notice_file(struct request *request, const wire_attributes *file, wire_action action)
 {
-    if (fiber_errand()->foreign)
+    if (request_context()->foreign)
         note(request, file, NULL, action, file->mode);
 }
 

@@ -6,7 +6,7 @@
 
 void notice_name(struct request *request, const struct place *place, wire_action action, uint32_t mode);
 void notice_file(struct request *request, const wire_attributes *file, wire_action action);
-/* A commit has no errand: its flags tell whose writes it holds. */
+/* A commit has no context: its flags tell whose writes it holds. */
 void notice_write(struct request *request, const wire_attributes *file);
 
 void notices_post(struct request *request);

@@ -217,7 +217,7 @@ static void reap(struct mds *mds)
 
 void reaper_catch_up(struct mds *mds, bool short_of_space)
 {
-    gate_enter(&mds->reaping, GATE_EXCLUSIVE);
+    mutex_lock(&mds->reaping);
     reap(mds);
     if (short_of_space)
         upkeep_let_finish(mds);
@@ -228,7 +228,7 @@ void reaper_catch_up(struct mds *mds, bool short_of_space)
         store_drop_empty_chunks(mds->store, short_of_space);
         store_end(mds->store, 0);
     }
-    gate_leave(&mds->reaping);
+    mutex_unlock(&mds->reaping);
 }
 
 static void expire_pins(struct mds *mds)

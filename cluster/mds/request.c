@@ -79,7 +79,7 @@ struct claim *request_claim(struct request *request, const wire_attributes *file
     }
     if (bits && claim->grants_nothing) {
         claim->grants_nothing = false;
-        name_locks_want(request, &file->handle, NAME_LOCK_FILE, GATE_EXCLUSIVE);
+        name_locks_want(request, &file->handle, NAME_LOCK_FILE, RWLOCK_EXCLUSIVE);
     }
     claim->need.bits |= bits;
     return claim;
@@ -324,7 +324,8 @@ static void serve(void *argument)
     struct request *request = argument;
     wire_call_kind kind = request->call->arguments.kind;
 
-    *fiber_errand() = (struct errand){.trace = request->message.trace, .foreign = request->message.foreign};
+    *request_context() =
+        (struct request_context){.trace = request->message.trace, .foreign = request->message.foreign};
     int result = procedures[kind] ? run_procedure(request, procedures[kind])
                                   : run(request, handlers[kind], call_takes_effect_once(kind));
     trace("the server answers %s of inode %" PRIu64 " with %d", call_name(kind), request->call->file.inode,
@@ -350,5 +351,5 @@ void request_start(struct session *session, wire_request *message)
     request->message = *message;
     request->call = &request->message.call;
     *message = (wire_request){0};
-    fiber_start(&session->mds->crew, serve, request);
+    fiber_start(&session->mds->fibers, serve, request);
 }

@@ -7,8 +7,8 @@
  */
 #pragma once
 
-#include "mds/server.h"
 #include "acl/access.h"
+#include "mds/server.h"
 #include "rpc/reply.h"
 
 enum {
@@ -33,7 +33,7 @@ enum name_lock_kind { NAME_LOCK_FILE, NAME_LOCK_SUBTREE };
 struct name_lock_want {
     uint64_t share;
     uint64_t place; /* inode * 2 + name_lock_kind */
-    enum gate_mode mode;
+    enum rwlock_mode mode;
 };
 
 struct share {
@@ -99,7 +99,7 @@ void request_set_subject(struct request *request, const wire_attributes *claimed
  * They keep what it has recalled from being granted again before it has run. ---- */
 
 void name_locks_want(struct request *request, const wire_handle *file, enum name_lock_kind kind,
-                     enum gate_mode mode);
+                     enum rwlock_mode mode);
 bool name_locks_available(const struct request *request);
 
 /* Lets go of what is held, then waits for all that is wanted. */

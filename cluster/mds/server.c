@@ -114,9 +114,9 @@ int mds_open(const struct mds_setup *setup, struct mds **opened, char reason[REA
         mds_free(mds);
         return error;
     }
-    fiber_start(&mds->crew, sessions_watch, mds);
-    fiber_start(&mds->crew, sessions_deliver, mds);
-    fiber_start(&mds->crew, reaper_run, mds);
+    fiber_start(&mds->fibers, sessions_watch, mds);
+    fiber_start(&mds->fibers, sessions_deliver, mds);
+    fiber_start(&mds->fibers, reaper_run, mds);
     upkeep_start(mds);
     archive_start(mds);
     *opened = mds;
@@ -131,7 +131,7 @@ void mds_close(struct mds *mds)
     condition_wake(&mds->posted);
     condition_wake(&mds->reaper_called);
     upkeep_call(mds);
-    crew_wait(&mds->crew);
+    wait_group_wait(&mds->fibers);
     upkeep_free(mds);
     archive_free(mds);
     sessions_for_each (session, mds) {
@@ -167,8 +167,8 @@ bool mds_renew_control(struct mds *mds)
 {
     if (!mds_serving(mds) || mds->stopping)
         return false;
-    crew_join(&mds->crew);
+    wait_group_add(&mds->fibers);
     store_renew_control(mds->store);
-    crew_leave(&mds->crew);
+    wait_group_done(&mds->fibers);
     return true;
 }

@@ -24,7 +24,7 @@ struct session {
     struct incarnation incarnation; /* the latest known, even with no session */
     uint64_t hello;                 /* the serial of its latest */
     enum session_state state;
-    struct gate turn; /* among hellos and evictions */
+    struct mutex turn; /* among hellos and evictions */
     struct channel *channel;
     uint64_t connection; /* counts up whenever `channel` changes */
     uint64_t silent_since;
@@ -57,9 +57,9 @@ struct mds {
     bool stopping;
     bool reaping_wanted;
     bool shares_deleted; /* there may be some to free */
-    struct gate reaping;
+    struct mutex reaping;
     bool has_trash; /* some share may */
-    struct gate cutting;
+    struct mutex cutting;
     uint64_t held_share; /* while it is rolled back, nothing in it is granted */
     uint64_t rollbacks;
     uint64_t
@@ -67,7 +67,7 @@ struct mds {
     struct condition changed; /* any of the flags, or a session's state or channel */
     struct condition posted;
     struct condition reaper_called;
-    struct crew crew;
+    struct wait_group fibers;
 };
 
 #define sessions_for_each(session, mds) \

@@ -116,7 +116,7 @@ static const char *grounds_for_eviction(const struct session *session)
     uint64_t stalled_at = volume_stalled_at(mds->setup.volume);
     uint64_t recalled_at = MAX(tokens_oldest_recall(session), MAX(mds->held_up_at, stalled_at));
 
-    if (session->state == SESSION_NONE || !gate_open(&session->turn, GATE_EXCLUSIVE))
+    if (session->state == SESSION_NONE || mutex_held(&session->turn))
         return NULL;
     if (members_life(mds->setup.members, session->incarnation.head) != session->incarnation.life)
         return "it has left the cluster";
@@ -134,7 +134,7 @@ static void evict_in_background(void *argument)
 
     if (evict(session, false) && !session->mds->stopping)
         fiber_sleep(SECOND);
-    gate_leave(&session->turn);
+    mutex_unlock(&session->turn);
 }
 
 void sessions_watch(void *argument)
@@ -152,8 +152,8 @@ void sessions_watch(void *argument)
             all_heard &= session->state != SESSION_UNHEARD;
             if (grounds) {
                 log_info("evicting head %u: %s", session->incarnation.head.number, grounds);
-                gate_enter(&session->turn, GATE_EXCLUSIVE);
-                fiber_start(&mds->crew, evict_in_background, session);
+                mutex_lock(&session->turn);
+                fiber_start(&mds->fibers, evict_in_background, session);
             }
         }
         if (all_heard && !mds->serving) {
@@ -283,13 +283,13 @@ static void hear(struct session *session, wire_upward *message)
         if (session->renewals == RENEWALS_MAX)
             break;
         session->renewals++;
-        fiber_start(&session->mds->crew, renew, memory_copy(&renewal, sizeof renewal));
+        fiber_start(&session->mds->fibers, renew, memory_copy(&renewal, sizeof renewal));
         break;
     case UP_GOODBYE:
-        gate_enter(&session->turn, GATE_EXCLUSIVE);
+        mutex_lock(&session->turn);
         if (renewal.connection == session->connection)
             evict(session, true);
-        gate_leave(&session->turn);
+        mutex_unlock(&session->turn);
         break;
     case UP_HELLO:
         session_disconnect(session);
@@ -317,8 +317,8 @@ void mds_serve(struct mds *mds, struct channel *channel, const wire_hello *hello
         return;
     struct session *session = &mds->sessions[hello->head];
 
-    crew_join(&mds->crew);
-    gate_enter(&session->turn, GATE_EXCLUSIVE);
+    wait_group_add(&mds->fibers);
+    mutex_lock(&session->turn);
     int error = admit(session, hello);
 
     /* Only the present server may welcome a head, or tell it that it is dead. */
@@ -330,9 +330,9 @@ void mds_serve(struct mds *mds, struct channel *channel, const wire_hello *hello
                  &(wire_downward){.kind = DOWN_WELCOME, .as.error = error});
     if (!error)
         session->channel = channel;
-    gate_leave(&session->turn);
+    mutex_unlock(&session->turn);
     condition_wake(&mds->changed);
     if (!error)
         converse(session, channel);
-    crew_leave(&mds->crew);
+    wait_group_done(&mds->fibers);
 }

@@ -186,7 +186,7 @@ int handle_share_delete(struct request *request)
 
     if (error)
         return error;
-    name_locks_want(request, &root->handle, NAME_LOCK_SUBTREE, GATE_EXCLUSIVE);
+    name_locks_want(request, &root->handle, NAME_LOCK_SUBTREE, RWLOCK_EXCLUSIVE);
     request->reply.number = share.id;
     return share_mark_deleted(request->mds, &share);
 }

@@ -137,8 +137,8 @@ static void send_recall(struct round *round, struct session *session, const wire
 
     *recall = (struct recall){.round = round, .message = *message, .sent_at = clock_now()};
     recall->message.id = ++round->mds->last_recall;
-    recall->message.trace = fiber_errand()->trace;
-    recall->message.foreign = fiber_errand()->foreign;
+    recall->message.trace = request_context()->trace;
+    recall->message.foreign = request_context()->foreign;
     log_debug("head %u is asked for inode %" PRIu64 ": bits %u, mode %d on blocks %" PRIu64 " to %" PRId64,
               session->incarnation.head.number, message->file.inode, message->bits, message->mode,
               message->range.start, message->range.end);
@@ -205,9 +205,9 @@ void tokens_take_back(struct mds *mds, const wire_handle *files, size_t count, u
 {
     enum { FILES_AT_ONCE = 128 };
     struct request request = {.mds = mds};
-    struct errand errand = *fiber_errand();
+    struct request_context context = *request_context();
 
-    fiber_errand()->foreign = false;
+    request_context()->foreign = false;
     for (size_t i = 0; i < count; i++) {
         request_claim_data(request_claim(&request, &(wire_attributes){.handle = files[i]},
                                          CLAIM_LOOK | CLAIM_CHANGE | warning),
@@ -219,7 +219,7 @@ void tokens_take_back(struct mds *mds, const wire_handle *files, size_t count, u
         name_locks_release(&request);
         request_drop_claims(&request);
     }
-    *fiber_errand() = errand;
+    *request_context() = context;
 }
 
 bool tokens_ask_all(struct mds *mds, const wire_recall *recall)

@@ -3,8 +3,8 @@
 #include <errno.h>
 #include <stdlib.h>
 
-#include "base/sync.h"
 #include "base/memory.h"
+#include "base/sync.h"
 #include "membership/ledger_witness.h"
 
 /* An entry is one roster after another. */
@@ -15,7 +15,7 @@ struct rosters {
     bool caught_up;
     void (*changed)(void *context);
     void *context;
-    struct gate proposing;
+    struct mutex proposing;
     int outcome; /* above 0: there is none yet */
     struct condition decided;
 };
@@ -141,9 +141,9 @@ int rosters_propose(struct rosters *rosters, uint64_t basis, const struct roster
 {
     int error = -ESTALE;
 
-    gate_enter(&rosters->proposing, GATE_EXCLUSIVE);
+    mutex_lock(&rosters->proposing);
     while (error == -ESTALE && generation_in_force(rosters, next->stamp.filesystem) == basis)
         error = propose_once(rosters, next);
-    gate_leave(&rosters->proposing);
+    mutex_unlock(&rosters->proposing);
     return error;
 }

@@ -36,7 +36,7 @@ struct wire_hello {
 struct wire_request {
     unsigned hyper id; /* 0: no reply is wanted */
     unsigned slot;
-    unsigned hyper trace; /* this and the next: the caller's errand */
+    unsigned hyper trace; /* this and the next: the caller's request context */
     bool foreign;
     wire_call call;
 };

@@ -1,6 +1,6 @@
 /* Checkpoints: writing the changed nodes, and a root that lets the journal go.
  *
- * C1. The trees are frozen under the gate, into buffers. Transactions go on while those are written.
+ * C1. The trees are frozen under the lock, into buffers. Transactions go on while those are written.
  * C2. Nodes are written once the journal holds the grants that they lie in; the root once the nodes are
  * written. C3. What the old root used, in the ring and among the nodes, is reused once the new root is
  * written and the epoch is confirmed.
@@ -126,7 +126,7 @@ static void freeze_space(struct checkpoint *checkpoint)
 
 static void freeze(struct store *store, struct checkpoint *checkpoint)
 {
-    assert(store->gate.holders && !store->undo_count);
+    assert(mutex_held(&store->lock) && !store->undo_count);
     while (store->checkpointing)
         condition_wait(&store->checkpoint_changed);
     store->checkpointing = true;
@@ -224,13 +224,13 @@ void checkpoint_now(struct store *store)
     write_out(&checkpoint);
 }
 
-/* With the gate, which it leaves before it writes. */
+/* Called with the lock, which it releases before it writes. */
 static void checkpoint_aside(struct store *store)
 {
     struct checkpoint checkpoint;
 
     freeze(store, &checkpoint);
-    gate_leave(&store->gate);
+    mutex_unlock(&store->lock);
     write_out(&checkpoint);
 }
 
@@ -238,7 +238,7 @@ void store_checkpoint(struct store *store)
 {
     while (store->checkpointing)
         condition_wait(&store->checkpoint_changed);
-    gate_enter(&store->gate, GATE_EXCLUSIVE);
+    mutex_lock(&store->lock);
     checkpoint_aside(store);
 }
 
@@ -253,7 +253,7 @@ void store_renew_control(struct store *store)
 
 void store_hold_checkpoints(struct store *store)
 {
-    assert(store->gate.holders);
+    assert(mutex_held(&store->lock));
     while (store->checkpointing)
         condition_wait(&store->checkpoint_changed);
     store->checkpointing = true;
@@ -274,7 +274,7 @@ void checkpoint_in_background(void *argument)
             condition_wait(&store->checkpoint_changed);
             continue;
         }
-        gate_enter(&store->gate, GATE_EXCLUSIVE);
+        mutex_lock(&store->lock);
         checkpoint_aside(store);
     }
 }

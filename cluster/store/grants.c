@@ -24,7 +24,7 @@ void grants_record(struct store *store, const struct chunk_record *records, size
     struct operation operation = {.kind = OPERATION_CHUNK, .size = sizeof *records};
     struct bytes bytes = {0};
 
-    assert(store->gate.holders);
+    assert(mutex_held(&store->lock));
     for (size_t i = 0; i < count; i++) {
         if (space_apply(&store->space, &records[i]))
             halt("the chunk table was damaged in memory");

@@ -29,7 +29,7 @@ struct store {
     struct tree catalog;
     struct table trees; /* the others, once used */
 
-    struct gate gate;
+    struct mutex lock;
     struct bytes record;
     struct undo *undo;
     size_t undo_count;
@@ -44,7 +44,7 @@ struct store {
     bool checkpointing;
     bool closing;
     struct condition checkpoint_changed;
-    struct crew checkpointer;
+    struct wait_group checkpointer;
 };
 
 /* Waits until the journal can take another record. No item may have changed in this transaction. */
@@ -57,7 +57,7 @@ int store_set_quietly(struct store *store, struct tree *tree, struct key key, co
 int store_apply_clone(struct store *store, const struct operation *operation, struct undo *undo);
 int store_apply_prune(struct store *store, const struct operation *operation);
 
-/* Writes out all changes, with the gate held throughout. */
+/* Writes out all changes, with the lock held throughout. */
 void checkpoint_now(struct store *store);
 bool checkpoint_due(const struct store *store);
 void checkpoint_in_background(void *store);

@@ -140,9 +140,9 @@ static void write_batches(void *argument)
             condition_wait(&journal->work);
             continue;
         }
-        gate_enter(&journal->writing, GATE_EXCLUSIVE);
+        mutex_lock(&journal->writing);
         write_batch(journal);
-        gate_leave(&journal->writing);
+        mutex_unlock(&journal->writing);
     }
 }
 
@@ -155,14 +155,14 @@ void journal_renew_unused(struct journal *journal)
     for (uint64_t position = 0; position < end;) {
         struct range parts[2];
 
-        gate_enter(&journal->writing, GATE_EXCLUSIVE);
+        mutex_lock(&journal->writing);
         position = MAX(position, journal->next.position);
         find_parts(epoch->volume, epoch->head, position, MIN(CONTROL_RENEWAL_BYTES, end - MIN(end, position)),
                    parts);
         if (!range_empty(parts[0]))
             volume_control_renew(epoch->volume, parts[0].start, parts[0].end - parts[0].start, zeros);
         position += parts[0].end - parts[0].start;
-        gate_leave(&journal->writing);
+        mutex_unlock(&journal->writing);
     }
 }
 
@@ -175,6 +175,6 @@ void journal_stop(struct journal *journal)
 {
     journal->stopping = true;
     condition_wake(&journal->work);
-    crew_wait(&journal->writer);
+    wait_group_wait(&journal->writer);
     bytes_free(&journal->waiting);
 }

@@ -23,8 +23,8 @@ struct journal {
     bool stopping;
     struct condition work;
     struct condition progress;
-    struct crew writer;
-    struct gate writing;
+    struct wait_group writer;
+    struct mutex writing;
 };
 
 typedef int record_visitor(void *context, const uint8_t *record, size_t size);

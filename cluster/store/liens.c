@@ -120,7 +120,7 @@ static int compare_copies(struct store *store, const struct node_pointer *pointe
     return error;
 }
 
-/* A node in the cache is in a tree. The gate keeps it there, and no checkpoint can begin. */
+/* A node in the cache is in a tree. The lock keeps it there, and no checkpoint can begin. */
 int store_mend_node(struct store *store, const struct node_pointer *pointer)
 {
     struct transfer transfer = {0};

@@ -197,7 +197,7 @@ int store_open(struct volume *volume, struct incarnation self, struct store **op
     space_init(&store->space, volume);
     store->nodes.space = &store->space;
     store->nodes.budget.bytes_max = NODE_BUDGET_AT_FIRST;
-    gate_enter(&store->gate, GATE_EXCLUSIVE);
+    mutex_lock(&store->lock);
     int error = epoch_begin(&store->epoch, volume, self.head, &root);
 
     if (!error)
@@ -216,7 +216,7 @@ int store_open(struct volume *volume, struct incarnation self, struct store **op
         if (head_id_equal(owner.head, self.head) && owner.life < self.life)
             store_disown(store, store->space.metadata[i]);
     }
-    gate_leave(&store->gate);
+    mutex_unlock(&store->lock);
     fiber_start(&store->checkpointer, checkpoint_in_background, store);
     *opened = store;
     return 0;
@@ -226,7 +226,7 @@ void store_close(struct store *store)
 {
     store->closing = true;
     condition_wake(&store->checkpoint_changed);
-    crew_wait(&store->checkpointer);
+    wait_group_wait(&store->checkpointer);
     store_begin(store);
     grants_shed(store, 0);
     store_end(store, 0);

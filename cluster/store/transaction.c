@@ -38,7 +38,7 @@ void store_make_room(struct store *store)
 
 void store_begin(struct store *store)
 {
-    gate_enter(&store->gate, GATE_EXCLUSIVE);
+    mutex_lock(&store->lock);
     while (store->checks && !store_may_grow(store))
         condition_wait(&store->checkpoint_changed);
     store_make_room(store);
@@ -74,7 +74,7 @@ int store_end(struct store *store, int error)
     nodes_trim(&store->nodes);
     if (checkpoint_due(store))
         condition_wake(&store->checkpoint_changed);
-    gate_leave(&store->gate);
+    mutex_unlock(&store->lock);
     return error;
 }
 
@@ -83,7 +83,7 @@ int store_next(struct store *store, struct tree_id tree, struct key key, struct 
     struct tree *found;
     int error = store_tree(store, tree, &found);
 
-    assert(store->gate.holders);
+    assert(mutex_held(&store->lock));
     return error ? error : tree_next(&store->nodes, &found->root, key, item);
 }
 
@@ -130,7 +130,7 @@ static int set(struct store *store, struct tree_id id, struct key key, const voi
     struct undo undo = {0};
     int error = store_tree(store, id, &undo.tree);
 
-    assert(store->gate.holders && size <= ITEM_MAX);
+    assert(mutex_held(&store->lock) && size <= ITEM_MAX);
     if (error)
         return error;
     if (store->record.size + sizeof operation + size > journal_record_max(&store->journal))
@@ -184,7 +184,7 @@ int store_clone(struct store *store, struct tree_id from, struct tree_id to, str
     struct undo undo = {0};
     int error = store_apply_clone(store, &operation, &undo);
 
-    assert(store->gate.holders);
+    assert(mutex_held(&store->lock));
     if (error)
         return error;
     APPEND(store->undo, store->undo_count) = undo;
@@ -208,7 +208,7 @@ int store_trail(struct store *store, struct tree_id tree, struct key key, unsign
     struct tree *found;
     int error = store_tree(store, tree, &found);
 
-    assert(store->gate.holders);
+    assert(mutex_held(&store->lock));
     trail->count = 0;
     return error ? error : tree_trail(&store->nodes, &found->root, key, reads, trail);
 }
@@ -255,7 +255,7 @@ bool store_step_full(const struct store *store)
 
 void store_breathe(struct store *store)
 {
-    assert(store->gate.holders && !store->undo_count);
+    assert(mutex_held(&store->lock) && !store->undo_count);
     nodes_trim(&store->nodes);
     fiber_yield();
 }

@@ -258,15 +258,15 @@ static void read_sighting(void *argument)
 static struct sighting *look_around(uint64_t id, size_t *count, size_t *in_sight)
 {
     struct disk **disks;
-    struct crew crew = {0};
+    struct wait_group fibers = {0};
 
     *in_sight = loop_platform()->find_disks(loop_platform(), &disks);
     struct sighting *sightings = memory_new(*in_sight * sizeof *sightings);
     for (size_t i = 0; i < *in_sight; i++) {
         sightings[i].drive = drive_new(disks[i]);
-        fiber_start(&crew, read_sighting, &sightings[i]);
+        fiber_start(&fibers, read_sighting, &sightings[i]);
     }
-    crew_wait(&crew);
+    wait_group_wait(&fibers);
     free(disks);
     *count = 0;
     for (size_t i = 0; i < *in_sight; i++) {

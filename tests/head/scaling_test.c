@@ -31,7 +31,7 @@ static void work(void *argument)
  */
 static double messages_for_a_file(unsigned heads)
 {
-    struct crew crew = {0};
+    struct wait_group fibers = {0};
     char name[32];
 
     cluster_plan(2, 2, 128, 1024 * MIB);
@@ -42,8 +42,8 @@ static double messages_for_a_file(unsigned heads)
                       0);
     world.messages = 0;
     machines_for_each (machine)
-        fiber_start(&crew, work, machine);
-    crew_wait(&crew);
+        fiber_start(&fibers, work, machine);
+    wait_group_wait(&fibers);
     return (double)world.messages / (heads * FILES);
 }
 

@@ -33,14 +33,14 @@ static void write_until_refused(void *machine)
 
 STORY(three_heads_fill_a_quota_and_do_not_pass_it, 5)
 {
-    struct crew crew = {0};
+    struct wait_group fibers = {0};
 
     begin("'bytes': 6553600");
     machines_for_each (machine)
-        fiber_start(&crew, write_until_refused, machine);
+        fiber_start(&fibers, write_until_refused, machine);
     fiber_sleep(pick(0, 100) * MILLISECOND);
     ask(HEAD_AT(1), (wire_local){LOCAL_RELOCATE, .as.role = {"main", other_head(0)->number}}, NULL);
-    crew_wait(&crew);
+    wait_group_wait(&fibers);
     fiber_sleep(3 * SECOND);
     EXPECT(files_in >= 47 && files_in <= 50 && number_in(share_quota(), "bytes_used") <= 6553600,
            "%u files are in", files_in);

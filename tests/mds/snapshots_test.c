@@ -74,7 +74,7 @@ static void count_up(void *argument)
 STORY(all_shares_are_taken_at_one_instant, 10)
 {
     struct relay relay = {0};
-    struct crew crew = {0};
+    struct wait_group fibers = {0};
     wire_reply reply = {0};
     uint64_t numbers[2];
 
@@ -87,11 +87,11 @@ STORY(all_shares_are_taken_at_one_instant, 10)
 
     for (unsigned i = 0; i < 2; i++)
         relay.files[i] = make_marked(HEAD_AT(1), roots[i], "count", 0, 0);
-    fiber_start(&crew, count_up, &relay);
+    fiber_start(&fibers, count_up, &relay);
     fiber_sleep(20 * MILLISECOND);
     ORDER(HEAD_AT(1), "{'do': 'snapshot-create', 'name': 'all'}");
     relay.stop = true;
-    crew_wait(&crew);
+    wait_group_wait(&fibers);
     for (unsigned i = 0; i < 2; i++)
         EXPECT_RESULT(ask_read(HEAD_AT(1),
                                (wire_access){find_path(HEAD_AT(1), roots[i], ".snapshots/all/count"), 0, 8},
@@ -224,7 +224,7 @@ static void juggle(void *argument)
 
 STORY(a_tree_is_cloned_as_of_one_instant_sharing_its_blocks, 4)
 {
-    struct crew crew = {0};
+    struct wait_group fibers = {0};
     wire_attributes found;
     wire_reply streams = {0};
     char name[32];
@@ -246,10 +246,10 @@ STORY(a_tree_is_cloned_as_of_one_instant_sharing_its_blocks, 4)
     make_marked(HEAD_AT(1), reply_subject(&streams)->handle, "stream", 3, 2);
     uint64_t before = blocks_free(root);
 
-    fiber_start(&crew, juggle, &juggling);
+    fiber_start(&fibers, juggle, &juggling);
     ORDER(HEAD_AT(1), "{'do': 'clone', 'share': 'data', 'path': 'tree', 'new_path': 'tree/left/copy/'}");
     juggling.stop = true;
-    crew_wait(&crew);
+    wait_group_wait(&fibers);
     wire_handle copy = find_path(HEAD_AT(3), root, "tree/left/copy");
 
     EXPECT(!ask_lookup(HEAD_AT(3), find_path(HEAD_AT(3), copy, "left"), "ball", &found) +

@@ -38,7 +38,7 @@ static void read_all(void *machine)
 
 STORY(a_file_leaves_its_blocks_and_comes_back_once_for_all_who_ask, 3)
 {
-    struct crew crew = {0};
+    struct wait_group fibers = {0};
     wire_attributes attributes[2];
 
     begin();
@@ -52,8 +52,8 @@ STORY(a_file_leaves_its_blocks_and_comes_back_once_for_all_who_ask, 3)
     expect_clean_check(HEAD_AT(1));
     world_archive.gets = 0;
     machines_for_each (machine)
-        fiber_start(&crew, read_all, machine);
-    crew_wait(&crew);
+        fiber_start(&fibers, read_all, machine);
+    wait_group_wait(&fibers);
     fiber_sleep(SECOND);
     EXPECT(world_archive.gets == 1 && !world_archive.objects && !is_offline(file), "there were %u recalls",
            world_archive.gets);

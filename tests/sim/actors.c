@@ -6,7 +6,7 @@
 #include "base/log.h"
 
 static struct actor actors[ACTORS];
-static struct crew crew;
+static struct wait_group fibers;
 
 struct machine *actor_choose_head(struct actor *actor)
 {
@@ -88,13 +88,13 @@ void actors_start(unsigned steps)
 {
     for (struct actor *actor = actors; actor < actors + ACTORS; actor++) {
         actor->steps_left = steps;
-        fiber_start(&crew, act, actor);
+        fiber_start(&fibers, act, actor);
     }
 }
 
 bool actors_busy(void)
 {
-    return crew.count;
+    return fibers.count;
 }
 
 void actors_hurry(unsigned steps)
@@ -108,7 +108,7 @@ void actors_verify(void)
     const char *report;
     int faults;
 
-    crew_wait(&crew);
+    wait_group_wait(&fibers);
     for (struct actor *actor = actors; actor < actors + ACTORS; actor++) {
         names_verify(actor);
         contents_settle(actor, &actor->pieces);

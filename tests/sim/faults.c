@@ -11,7 +11,7 @@ uint64_t troubled_until[MACHINES_MAX + 1];
 uint64_t stale_until[MACHINES_MAX + 1];
 
 static bool afflicted[MACHINES_MAX + 1];
-static struct crew crew;
+static struct wait_group fibers;
 
 /* A fault may wait for one of a head's next writes, to strike while that is in flight. */
 static struct ambush {
@@ -227,12 +227,12 @@ void faults_run(void)
             faults_cut_power();
         } else if (!afflicted[machine->number]) {
             afflicted[machine->number] = true;
-            fiber_start(&crew, afflict, machine);
+            fiber_start(&fibers, afflict, machine);
         }
         /* Else the next fault comes in the middle of this one's recovery. */
         if (!one_in(3))
-            crew_wait(&crew);
+            wait_group_wait(&fibers);
     }
-    crew_wait(&crew);
+    wait_group_wait(&fibers);
     faults_await_health();
 }

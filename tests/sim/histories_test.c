@@ -70,16 +70,16 @@ static void with_faults(void *unused)
 
 static void with_disk_faults(void *unused)
 {
-    struct crew crew = {0};
+    struct wait_group fibers = {0};
 
     disk_faults_plan();
     actors_prepare(cluster_up(3));
     faults_supervise();
     actors_start(2 * STEPS);
-    fiber_start(&crew, disk_faults_run, NULL);
+    fiber_start(&fibers, disk_faults_run, NULL);
     if (!one_in(4))
         faults_run();
-    crew_wait(&crew);
+    wait_group_wait(&fibers);
     faults_await_health();
     actors_verify();
 }

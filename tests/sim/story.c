@@ -155,11 +155,11 @@ static void stop_head(void *machine)
 
 void restart_heads(void)
 {
-    struct crew crew = {0};
+    struct wait_group fibers = {0};
 
     machines_for_each (machine)
-        fiber_start(&crew, stop_head, machine);
-    crew_wait(&crew);
+        fiber_start(&fibers, stop_head, machine);
+    wait_group_wait(&fibers);
     machines_for_each (machine)
         cluster_start(machine);
     machines_for_each (machine)

@@ -236,7 +236,7 @@ static void run_on_machine(struct event *event)
         machine->wake_at = NEVER;
     event->run(event->argument);
     while (!deadline)
-        deadline = loop_turn();
+        deadline = loop_run_once();
     if (deadline != NEVER && deadline + machine->clock_lag < machine->wake_at) {
         machine->wake_at = MAX(deadline + machine->clock_lag, world.now);
         schedule(machine->wake_at - world.now, machine, nudge, NULL);

@@ -19,7 +19,7 @@ void archive_start(struct mds *mds)
 {
     mds->archive = memory_new(sizeof *mds->archive);
     mds->archive->recall_room.left = RECALLS_AT_ONCE;
-    fiber_start(&mds->crew, sweep_now_and_then, mds);
+    fiber_start(&mds->fibers, sweep_now_and_then, mds);
 }
 
 void archive_free(struct mds *mds)
@@ -45,10 +45,10 @@ static int find_object(struct mds *mds, const char *name)
 
 int archive_release(struct mds *mds, struct trip *trip)
 {
-    gate_enter(&mds->archive->putting, GATE_EXCLUSIVE);
+    rwlock_lock(&mds->archive->putting, RWLOCK_EXCLUSIVE);
     bool needless = courier_may_delete(trip) && find_object(mds, trip->name) == -ENOENT;
 
-    gate_leave(&mds->archive->putting);
+    rwlock_unlock(&mds->archive->putting);
     if (!needless)
         return 0;
     /* A server that has a successor does not get past this, and one that gets past has seen all that the next

@@ -25,9 +25,9 @@ struct failed_recall {
 };
 
 struct archive {
-    struct gate putting; /* from an object's naming until a file has it; and for deleting or moving */
+    struct rwlock putting; /* from an object's naming until a file has it; and for deleting or moving */
     struct table recalls;
-    struct allowance recall_room;
+    struct semaphore recall_room;
     struct failed_recall failures[FAILED_RECALLS_MAX]; /* the latest first */
     size_t failure_count;
 };

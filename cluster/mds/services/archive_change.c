@@ -262,10 +262,10 @@ static int with_comparison(struct order *order, int (*run)(struct order *order, 
 int order_tier_set(struct order *order)
 {
     reaper_catch_up(order->mds, false);
-    gate_enter(&order->mds->archive->putting, GATE_EXCLUSIVE);
+    rwlock_lock(&order->mds->archive->putting, RWLOCK_EXCLUSIVE);
     int error = with_comparison(order, change);
 
-    gate_leave(&order->mds->archive->putting);
+    rwlock_unlock(&order->mds->archive->putting);
     return error;
 }
 

@@ -171,11 +171,11 @@ static void run_recall(void *argument)
     struct mds *mds = recall->mds;
     struct archive *archive = mds->archive;
 
-    allowance_take(&archive->recall_room, 1);
+    semaphore_take(&archive->recall_room, 1);
 
     int error = bring_back(recall);
 
-    allowance_give(&archive->recall_room, 1);
+    semaphore_give(&archive->recall_room, 1);
     forget_failure(archive, &recall->file);
     if (error && error != -EALREADY && error != -ECANCELED) {
         log_error("cannot bring inode %" PRIu64 " back from the archive: %s", recall->file.inode,
@@ -198,7 +198,7 @@ int archive_recall(struct mds *mds, const wire_handle *file)
     if (!recall && recalls->entries.count < RECALLS_MAX && !mds->stopping) {
         recall = memory_copy(&(struct recall){.mds = mds, .file = *file}, sizeof *recall);
         table_add(recalls, &recall->entry, file->share, file->inode);
-        fiber_start(&mds->crew, run_recall, recall);
+        fiber_start(&mds->fibers, run_recall, recall);
     }
     return recall && recall->error ? recall->error : -EINPROGRESS;
 }

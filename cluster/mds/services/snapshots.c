@@ -41,7 +41,7 @@ static int with_cut(struct order *order, struct range shares,
     int error;
 
     order->context = cut;
-    gate_enter(&mds->cutting, GATE_EXCLUSIVE);
+    mutex_lock(&mds->cutting);
     store_checkpoint(mds->store);
     do {
         cut->connections = count_connections(mds);
@@ -53,7 +53,7 @@ static int with_cut(struct order *order, struct range shares,
                 session_post(session, &(wire_downward){.kind = DOWN_UNCUT});
         }
     } while (error == -ENETRESET && mds_sleep(mds, LEASE_RENEWAL) && !request_cancelled(order->request));
-    gate_leave(&mds->cutting);
+    mutex_unlock(&mds->cutting);
     order->context = outer;
     return error;
 }
@@ -317,12 +317,12 @@ int order_snapshot_rollback(struct order *order)
 
     if (error)
         return error;
-    gate_enter(&mds->cutting, GATE_EXCLUSIVE);
+    mutex_lock(&mds->cutting);
     mds->held_share = order->share;
     share_recall(mds, range_of(order->share), CLAIM_VOID);
     error = order_decide(order, swap_trees);
     mds->held_share = 0;
-    gate_leave(&mds->cutting);
+    mutex_unlock(&mds->cutting);
     return error;
 }
 

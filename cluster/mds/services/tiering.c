@@ -150,20 +150,20 @@ static int send_out(struct tiering *work)
 {
     struct mds *mds = work->job->mds;
 
-    /* H5: the archive is chosen within the gate. */
-    gate_enter(&mds->archive->putting, GATE_SHARED);
+    /* H5: the archive is chosen under the lock. */
+    rwlock_lock(&mds->archive->putting, RWLOCK_SHARED);
     work->rollbacks = mds->rollbacks;
     int error = request_own(mds, look_again, work);
 
     if (error) {
-        gate_leave(&mds->archive->putting);
+        rwlock_unlock(&mds->archive->putting);
         return error;
     }
     work->trip.file = work->file.handle;
     work->trip.size = work->file.size;
     if ((error = mds_detach(mds, courier_put, &work->trip, sizeof work->trip)) == 0)
         error = request_own(mds, take_offline, work);
-    gate_leave(&mds->archive->putting);
+    rwlock_unlock(&mds->archive->putting);
     if (error)
         archive_release(mds, &work->trip);
     else
@@ -279,7 +279,7 @@ int run_tier(struct job *job)
     struct tiering work = {.job = job, .resumed = job->record.place.key.object};
     int error = 0;
 
-    fiber_errand()->foreign = true;
+    request_context()->foreign = true;
     flush_share(job);
     while (!error && !has_room_enough(job))
         error = take_step(&work);

@@ -113,15 +113,15 @@ int copier_run(const struct copying *copying)
 {
     uint64_t generation = roster_generation(&copying->volume->roster);
     struct column columns[COLUMNS];
-    struct crew crew = {0};
+    struct wait_group fibers = {0};
     int error = 0;
 
     for (unsigned i = 0; i < COLUMNS; i++) {
         columns[i] = (struct column){.copying = copying, .index = i};
         if (copying->move.fill & slabs_of_column(i))
-            fiber_start(&crew, copy_column, &columns[i]);
+            fiber_start(&fibers, copy_column, &columns[i]);
     }
-    crew_wait(&crew);
+    wait_group_wait(&fibers);
     for (unsigned i = 0; i < COLUMNS; i++)
         error = error ? error : columns[i].error;
     return generation == roster_generation(&copying->volume->roster) ? error : -EAGAIN;

@@ -249,7 +249,7 @@ void foreman_run(void *argument)
             struct job *job = memory_copy(&found, sizeof found);
 
             list_append(&mds->upkeep->jobs, &job->link);
-            fiber_start(&mds->crew, run_job, job);
+            fiber_start(&mds->fibers, run_job, job);
         }
         store_end(mds->store, 0);
     }

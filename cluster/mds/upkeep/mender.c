@@ -210,11 +210,11 @@ struct findings mender_mend(struct mds *mds, struct suspicion suspicion)
         if (range_empty(blocks))
             return total;
         if (extent_examine(mds, &extent, (uint32_t)(blocks.end - blocks.start)).damaged) {
-            gate_enter(&mds->upkeep->turn, GATE_EXCLUSIVE);
+            mutex_lock(&mds->upkeep->turn);
             struct findings findings =
                 mend_extent(mds, &(struct suspicion){suspicion.share, suspicion.inode, blocks});
 
-            gate_leave(&mds->upkeep->turn);
+            mutex_unlock(&mds->upkeep->turn);
             total.damaged += findings.damaged;
             total.repaired += findings.repaired;
         }

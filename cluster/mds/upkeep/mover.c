@@ -227,10 +227,10 @@ static int move_all(struct job *job, const struct wish *wish, const struct surve
     for (size_t i = 0; i < survey->count && generation == roster_generation(roster_of(mds)); i++) {
         uint64_t bytes;
 
-        gate_enter(&mds->upkeep->turn, GATE_EXCLUSIVE);
+        mutex_lock(&mds->upkeep->turn);
         int error = move_chunk(mds, survey->candidates[i].chunk, wish, &bytes);
 
-        gate_leave(&mds->upkeep->turn);
+        mutex_unlock(&mds->upkeep->turn);
         if (error == -EIO)
             ranges_add(unreadable, range_of(survey->candidates[i].chunk));
         moved |= !error;

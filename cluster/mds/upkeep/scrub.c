@@ -142,7 +142,7 @@ static void advance(struct scrub *scrub, struct key next)
 static bool scrub_leaf(struct scrub *scrub)
 {
     struct samples samples = {0};
-    struct crew crew = {0};
+    struct wait_group fibers = {0};
     bool goes_on = true;
 
     store_begin(scrub->mds->store);
@@ -151,8 +151,8 @@ static bool scrub_leaf(struct scrub *scrub)
     store_end(scrub->mds->store, 0);
     for (size_t done = 0; goes_on && (done < samples.count || !done); done += EXTENTS_AT_ONCE) {
         for (size_t i = done; i < MIN(done + EXTENTS_AT_ONCE, samples.count); i++)
-            fiber_start(&crew, examine, &samples.items[i]);
-        crew_wait(&crew);
+            fiber_start(&fibers, examine, &samples.items[i]);
+        wait_group_wait(&fibers);
         goes_on = job_breathe(scrub->job, 0);
     }
     if (goes_on)

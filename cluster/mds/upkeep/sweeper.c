@@ -47,7 +47,7 @@ static void sweep_one(struct mds *mds, uint32_t number)
     uint8_t used[CHUNK_BLOCKS_MAX / 8] = {0};
     const struct chunk *lien = NULL;
 
-    gate_enter(&mds->upkeep->turn, GATE_EXCLUSIVE);
+    mutex_lock(&mds->upkeep->turn);
     store_begin(store);
     const struct chunk *chunk = space_chunk(store_space(store), number);
 
@@ -64,7 +64,7 @@ static void sweep_one(struct mds *mds, uint32_t number)
         discard(mds, &chunk->record.placement, used);
         upkeep_end_lien(mds, lien);
     }
-    gate_leave(&mds->upkeep->turn);
+    mutex_unlock(&mds->upkeep->turn);
 }
 
 /* Until there is a new root, a successor would look for nodes where they were. */

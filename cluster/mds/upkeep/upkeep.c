@@ -11,7 +11,7 @@ void upkeep_start(struct mds *mds)
 
     mds->upkeep = memory_new(sizeof *mds->upkeep);
     for (size_t i = 0; i < COUNT_OF(fibers); i++)
-        fiber_start(&mds->crew, fibers[i], mds);
+        fiber_start(&mds->fibers, fibers[i], mds);
 }
 
 void upkeep_free(struct mds *mds)
@@ -37,8 +37,8 @@ bool upkeep_rest(struct mds *mds, uint64_t *seen, uint64_t duration_ns)
 
 void upkeep_let_finish(struct mds *mds)
 {
-    gate_enter(&mds->upkeep->turn, GATE_EXCLUSIVE);
-    gate_leave(&mds->upkeep->turn);
+    mutex_lock(&mds->upkeep->turn);
+    mutex_unlock(&mds->upkeep->turn);
 }
 
 void upkeep_end_lien(struct mds *mds, const struct chunk *lien)

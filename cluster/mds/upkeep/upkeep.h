@@ -31,7 +31,7 @@ struct shortfall {
 };
 
 struct upkeep {
-    struct gate turn;
+    struct mutex turn;
     struct condition called;
     uint64_t calls;
 
@@ -42,7 +42,7 @@ struct upkeep {
     struct shortfall shortfall;
     struct suspicion *suspicions;
     size_t suspicion_count;
-    struct gate checking;
+    struct mutex checking;
     uint64_t checked_by; /* the job that has left `check_report` */
     struct bytes check_report;
     struct table fragmented; /* files, for rewrite.c */
