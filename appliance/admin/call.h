@@ -83,7 +83,7 @@ bool call_need_quorum(struct call *call);
 /* Opens `session`, for use without the lock. */
 bool call_connect(struct call *call);
 
-/* Has a filesystem's metadata server carry out `request` (docs/requests.md), which it takes over. The answer
+/* Has a filesystem's metadata server carry out `request` (docs/programming/requests.md), which it takes over. The answer
  * lasts as long as the call's copy of the configuration. NULL if it is refused, with the cause in `error`
  * too. */
 json_t *call_request(struct call *call, const char *filesystem, json_t *request);

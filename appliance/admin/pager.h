@@ -1,4 +1,4 @@
-/* Lists that a metadata server hands out a page at a time (docs/requests.md). A pager follows them to their
+/* Lists that a metadata server hands out a page at a time (docs/programming/requests.md). A pager follows them to their
  * end, and keeps only the rows that "matching", "skip" and "limit" ask for. Its operation sets
  * `pages_itself`.
  *

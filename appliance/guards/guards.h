@@ -1,4 +1,4 @@
-/* The manager's guards. Data is safe without any of them (docs/membership.md).
+/* The manager's guards. Data is safe without any of them (docs/internals/membership.md).
  *
  *   tie-breaker    lets one of two heads go on alone
  *   watchdog       resets this head if its manager hangs

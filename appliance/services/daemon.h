@@ -26,7 +26,7 @@ bool daemon_configured(void);
 /* The names of the filesystems that this incarnation has come to serve. */
 json_t *daemon_filesystems(void);
 
-/* lernasd's latest answer (docs/daemon.md), or NULL. */
+/* lernasd's latest answer (docs/programming/daemon.md), or NULL. */
 json_t *daemon_status(void);
 
 /* Waits up to two seconds for a new answer. Not for turns. */

@@ -1,4 +1,4 @@
-/* Administrative requests to a filesystem's metadata server (docs/requests.md). */
+/* Administrative requests to a filesystem's metadata server (docs/programming/requests.md). */
 #pragma once
 
 #include "appliance/config/refusal.h"

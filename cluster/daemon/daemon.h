@@ -1,4 +1,4 @@
-/* lernasd: a head on the real platform. docs/daemon.md is its manual. */
+/* lernasd: a head on the real platform. docs/programming/daemon.md is its manual. */
 #pragma once
 
 #include <jansson.h>

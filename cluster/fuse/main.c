@@ -1,4 +1,4 @@
-/* lernas-fuse: mounts one share on a head. See docs/fuse.md. */
+/* lernas-fuse: mounts one share on a head. See docs/admin/fuse.md. */
 #include "base/log.h"
 #include "nodes.h"
 

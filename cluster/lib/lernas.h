@@ -479,7 +479,7 @@ int lernas_volume_create(struct lernas *session, const struct lernas_volume_plan
 /* Makes lernasd read its configuration file again. */
 int lernas_reload(struct lernas *session, char reason[LERNAS_REASON_MAX]);
 
-/* What this head's lernasd knows, as JSON (docs/daemon.md). It never waits for the cluster. Free `json`. */
+/* What this head's lernasd knows, as JSON (docs/programming/daemon.md). It never waits for the cluster. Free `json`. */
 int lernas_status(struct lernas *session, char **json);
 
 /* Hands the metadata server's role to the head with that id, and returns when it serves there. */
@@ -494,7 +494,7 @@ int lernas_fenced(struct lernas *session, uint32_t head, uint64_t life);
  * the first ones, then a summary. Free it. */
 int lernas_check(struct lernas *session, const char *filesystem, char **report);
 
-/* Has the filesystem's metadata server carry out a request of docs/requests.md. Free `answer`. */
+/* Has the filesystem's metadata server carry out a request of docs/programming/requests.md. Free `answer`. */
 int lernas_manage(struct lernas *session, const char *filesystem, const char *request, char **answer,
                   char reason[LERNAS_REASON_MAX]);
 

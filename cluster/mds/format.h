@@ -1,4 +1,4 @@
-/* The items in which a filesystem is kept. docs/format.md lists them. */
+/* The items in which a filesystem is kept. docs/internals/format.md lists them. */
 #pragma once
 
 #include "store/format.h"

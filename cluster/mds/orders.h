@@ -1,4 +1,4 @@
-/* Orders: the administrative requests of docs/requests.md, as JSON. orders.c has the table of them. */
+/* Orders: the administrative requests of docs/programming/requests.md, as JSON. orders.c has the table of them. */
 #pragma once
 
 #include <jansson.h>

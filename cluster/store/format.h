@@ -1,4 +1,4 @@
-/* What the store keeps on a volume. docs/format.md draws it. */
+/* What the store keeps on a volume. docs/internals/format.md draws it. */
 #pragma once
 
 #include "volume/format.h"

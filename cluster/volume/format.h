@@ -1,4 +1,4 @@
-/* How a volume lies on its disks. docs/format.md draws it. Numbers are little-endian. */
+/* How a volume lies on its disks. docs/internals/format.md draws it. Numbers are little-endian. */
 #pragma once
 
 #include <assert.h>

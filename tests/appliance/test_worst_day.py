@@ -1,4 +1,4 @@
-"""Follows docs/worst-day.md, whose commands are taken from the page itself."""
+"""Follows docs/admin/worst-day.md, whose commands are taken from the page itself."""
 import re
 import shlex
 
@@ -8,7 +8,7 @@ from appliance.asking import ask, names, refusal
 from harness import REPOSITORY, wait_until
 from harness.visitor import Visitor
 
-MANUAL = (REPOSITORY / "docs/worst-day.md").read_text()
+MANUAL = (REPOSITORY / "docs/admin/worst-day.md").read_text()
 
 
 def commands_under(heading):

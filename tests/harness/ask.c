@@ -1,4 +1,4 @@
-/* ask [REQUEST]: prints the answer to a request of docs/requests.md, or else lernasd's status. */
+/* ask [REQUEST]: prints the answer to a request of docs/programming/requests.md, or else lernasd's status. */
 #include <err.h>
 #include <stdio.h>
 #include <string.h>

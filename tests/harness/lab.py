@@ -136,7 +136,7 @@ class Lab:
         return json.loads(self.lernas("status", "--json", head=head).stdout)
 
     def ask(self, do=None, head=None, **fields):
-        """The answer to a request of docs/requests.md, or else lernasd's own status."""
+        """The answer to a request of docs/programming/requests.md, or else lernasd's own status."""
         request = [json.dumps({"do": do, **fields})] if do else []
         return json.loads(self.run(head or self.live_heads()[0], REPOSITORY / "build/tests/harness/ask",
                                    *request).stdout)

@@ -8,7 +8,7 @@ $(LIB_TESTS:%=$(BUILD)/tests/%): $(BUILD)/objects/tests/lib/fixture.o | $(LIBLER
 # The examples are built as a user builds them: against the header and the pkg-config file, laid out as the package has them.
 TEST_PACKAGES += pkgconf binutils xz-utils
 STAGED := $(BUILD)/tests/lib/staged/usr
-EXAMPLES := $(patsubst docs/examples/%.c,$(BUILD)/tests/lib/%,$(wildcard docs/examples/*.c))
+EXAMPLES := $(patsubst docs/programming/examples/%.c,$(BUILD)/tests/lib/%,$(wildcard docs/programming/examples/*.c))
 TEST_PRODUCTS += $(EXAMPLES)
 
 $(STAGED)/include/lernas.h: cluster/lib/lernas.h packaging/lernas.pc $(LIBLERNAS)
@@ -17,7 +17,7 @@ $(STAGED)/include/lernas.h: cluster/lib/lernas.h packaging/lernas.pc $(LIBLERNAS
 	@sed -i 's/$${version}/0/' $(STAGED)/lib/any/pkgconfig/lernas.pc
 	@install -D -m 644 $< $@
 
-$(EXAMPLES): $(BUILD)/tests/lib/%: docs/examples/%.c $(STAGED)/include/lernas.h
+$(EXAMPLES): $(BUILD)/tests/lib/%: docs/programming/examples/%.c $(STAGED)/include/lernas.h
 	@echo "cc $<"
 	@$(CC) $(WARNINGS) -o $@ $< $$(PKG_CONFIG_PATH=$(abspath $(STAGED))/lib/any/pkgconfig pkgconf --cflags --libs lernas)
 

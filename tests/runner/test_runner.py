@@ -199,5 +199,5 @@ def test_the_parts_together_are_all_tests_and_none_is_empty():
 
 
 def test_the_manual_names_every_part():
-    manual = (REPOSITORY / "docs/testing.md").read_text()
+    manual = (REPOSITORY / "docs/internals/testing.md").read_text()
     assert [name for name in PARTS if f"`{name}`" not in manual] == []

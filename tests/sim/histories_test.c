@@ -1,4 +1,4 @@
-/* Whole histories against the model. docs/testing.md tells how to choose and replay seeds. */
+/* Whole histories against the model. docs/internals/testing.md tells how to choose and replay seeds. */
 #include "story.h"
 
 #include <fcntl.h>

@@ -193,7 +193,7 @@ enum { HEAD_LOST = -100000 };
 /* `reply` may be NULL. It is never freed, and neither is anything else that a story allocates. */
 int ask(struct machine *machine, wire_local call, wire_reply *reply);
 int ask_as_smb(struct machine *machine, wire_local call, const void *data, wire_reply *reply);
-/* An order of docs/requests.md, with ' for ". `answer` may be NULL; after a failure it is the reason, as a
+/* An order of docs/programming/requests.md, with ' for ". `answer` may be NULL; after a failure it is the reason, as a
  * string. */
 int ask_order(struct machine *machine, json_t **answer, const char *format, ...)
     __attribute__((format(printf, 3, 4)));

@@ -36,7 +36,7 @@ def store(files, record, place, data):
 
 
 def replace_note(files, record, data):
-    """An NFS server that has been started anew does not know a repeated request: see docs/nfs.md."""
+    """An NFS server that has been started anew does not know a repeated request: see docs/admin/nfs.md."""
     try:
         files.rename(f"{record.directory}/next", f"{record.directory}/{NOTE}")
     except FileNotFoundError:

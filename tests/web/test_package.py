@@ -24,7 +24,7 @@ def test_a_package_built_from_a_clone_runs_a_lab_once_the_clone_is_gone(request)
 
     library, = installed.glob("usr/lib/*/pkgconfig/lernas.pc")
     flags = subprocess.check_output(["pkg-config", "--cflags", "--libs", library], text=True).split()
-    example = REPOSITORY / "docs/examples/append.c"
+    example = REPOSITORY / "docs/programming/examples/append.c"
     subprocess.run(["gcc", "-o", installed / "append", example, *flags], check=True)
     assert "not found" not in subprocess.check_output(["ldd", installed / "append"], text=True)
 

@@ -1,4 +1,4 @@
-/* Tiering: files whose data is in an archive, which a program keeps (docs/tiering.md).
+/* Tiering: files whose data is in an archive, which a program keeps (docs/admin/tiering.md).
  *
  * H1. An object is written once, under a new name that holds the hash of its bytes.
  *
