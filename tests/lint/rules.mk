@@ -5,7 +5,7 @@ C_FILES := $(filter %.c %.h,$(SOURCES))
 SCRIPTS = $(shell awk '/^.!.*[\/ ](ba)?sh$$/ { print FILENAME } { nextfile }' $(SOURCES))
 # Tests are left to the compiler: the analyzer does not know that a failed cmocka assertion never returns.
 TIDY_STAMPS := $(patsubst %.c,$(BUILD)/lint/%.tidy,$(filter-out tests/%,$(filter %.c,$(SOURCES))))
-LINTERS := lint-format lint-folders lint-shell lint-python
+LINTERS := lint-format lint-layers lint-invariants lint-shell lint-python
 
 .PHONY: lint lint-packages format $(LINTERS)
 
@@ -20,14 +20,17 @@ format: lint-packages
 lint-format: lint-packages
 	@clang-format --dry-run --Werror $(C_FILES)
 
-lint-folders:
-	@tests/lint/folder-order $(C_FILES)
+lint-layers: lint-packages
+	@tests/lint/layers $(C_FILES)
+
+lint-invariants: lint-packages
+	@tests/lint/invariants $(C_FILES) $(filter %.x %.md,$(SOURCES))
 
 lint-shell: lint-packages
 	@shellcheck --external-sources $(SCRIPTS)
 
 lint-python: lint-packages
-	@/usr/bin/python3 -m flake8 tests
+	@/usr/bin/python3 -m flake8 tests tests/lint/layers tests/lint/invariants
 
 $(BUILD)/lint/%.tidy: $(BUILD)/objects/%.o .clang-tidy | lint-packages
 	@tests/lint/tidy $*.c $<
