@@ -17,7 +17,8 @@ $(BUILD)/generated/rpc/%_xdr.o: cluster/rpc/%.x cluster/rules.mk $(GENERATED_HEA
 	@rm -f $(@:.o=.c) && cd cluster/rpc && rpcgen -c -i 0 -o $(abspath $(@:.o=.c)) $*.x
 	@$(CC) $(CPPFLAGS) $(CFLAGS) -Dxdr_array=wire_array -Dxdr_bytes=wire_bytes -w -c -o $@ $(@:.o=.c)
 
-$(CORE): $(PROTOCOL_OBJECTS) $(call objects,$(addprefix cluster/,base rpc acl shm volume store membership mds mds/services mds/upkeep head))
+$(CORE): $(PROTOCOL_OBJECTS) $(call objects,$(addprefix cluster/,base rpc acl shm volume store membership common \
+	mds mds/* head head/*))
 	@mkdir -p $(@D) && rm -f $@
 	@$(AR) qcs $@ $^
 

@@ -1,6 +1,6 @@
 #include "head/arbiter.h"
 
-#include "head/file.h"
+#include "head/cache/file.h"
 
 #define ROUND (100 * MILLISECOND)
 

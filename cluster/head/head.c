@@ -1,5 +1,5 @@
 /* A head's life: joining, following its configuration and the membership, and leaving. */
-#include "head/mount.h"
+#include "head/mount/mount.h"
 
 #include <inttypes.h>
 #include <jansson.h>
@@ -9,9 +9,9 @@
 
 #include "base/log.h"
 #include "base/memory.h"
-#include "head/file.h"
-#include "head/probes.h"
-#include "head/purses.h"
+#include "head/cache/file.h"
+#include "head/disks/probes.h"
+#include "head/space/quota_reservation.h"
 #include "membership/group_split.h"
 #include "membership/release.h"
 

@@ -1,5 +1,5 @@
 /* Giving back what the metadata server recalls. */
-#include "head/client.h"
+#include "head/clients/client.h"
 
 #include <stdlib.h>
 

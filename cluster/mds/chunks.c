@@ -5,7 +5,7 @@
 
 #include "base/bitmap.h"
 #include "base/memory.h"
-#include "mds/placement.h"
+#include "common/placement.h"
 #include "mds/services/quotas.h"
 #include "mds/shares.h"
 #include "mds/usage.h"

@@ -5,7 +5,7 @@
 #include <sys/stat.h>
 
 #include "mds/notices.h"
-#include "mds/placement.h"
+#include "common/placement.h"
 #include "mds/services/quotas.h"
 #include "mds/tokens.h"
 

@@ -7,7 +7,7 @@
  */
 #pragma once
 
-#include "mds/lock_set.h"
+#include "common/lock_set.h"
 #include "mds/request.h"
 
 /* Longer than an NFS grace period, and the time that it takes to move an address. */

@@ -13,7 +13,7 @@
 #pragma once
 
 #include "base/sync.h"
-#include "mds/fold.h"
+#include "common/fold.h"
 #include "mds/mds.h"
 #include "store/store.h"
 

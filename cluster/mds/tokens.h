@@ -10,8 +10,8 @@
  */
 #pragma once
 
-#include "mds/holding.h"
-#include "mds/lock_set.h"
+#include "common/token_set.h"
+#include "common/lock_set.h"
 #include "mds/request.h"
 
 /* Exists while a file has holders, locks or keepers. */

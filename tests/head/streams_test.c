@@ -10,7 +10,7 @@
 
 #include "base/checksum.h"
 #include "base/macros.h"
-#include "head/streams.h"
+#include "head/io/streams.h"
 
 enum { FILE_BLOCKS = 1 << 16, FILES = 17, PLENTY = 1 << 20 };
 

@@ -14,7 +14,7 @@
 #include "base/checksum.h"
 #include "base/log.h"
 #include "base/memory.h"
-#include "mds/fold.h"
+#include "common/fold.h"
 
 /* No story is this long, so one that gets here is stuck. */
 #define TIME_MAX (1200 * SECOND)

@@ -1,0 +1,314 @@
+/* The warden: this head's judge of a volume's disks. It probes each every second, and at once when an I/O
+ * fails. A current disk that this head cannot use is either the disk's fault or the head's.
+ *
+ * J1. If another head can read and write every current disk, the fault is this head's. It halts, so that its
+ *     clients go elsewhere.
+ * J2. Otherwise the disk is dropped, if the volume mirrors its data and can do without the disk (D2).
+ * J3. Otherwise there is an outage, and everybody waits: nothing fails, and nobody is blamed.
+ * J4. An outage ends, at the latest, with the disk timeout. Then a disk that can be dropped is, even from a
+ *     stripe; else the head halts, and waits for the disks as it does at any start.
+ */
+#include "head/disks/probes.h"
+
+#include <errno.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+#include "base/bitmap.h"
+#include "base/log.h"
+#include "head/cache/file.h"
+
+#define PROBE_INTERVAL SECOND
+/* Between the probes of a disk that is failing, and between two polls, which must agree: a disk that is
+ * pulled does not leave all heads in the same instant. */
+#define DOUBT_PAUSE (150 * MILLISECOND)
+/* Nor does an array return to all heads, or with all its disks, in the same instant. So for this long after
+ * an outage was last confirmed, it is taken to go on. */
+#define OUTAGE_GRACE (15 * SECOND)
+/* A disk is slow if its probes take this long, and so many times as long as another's. */
+#define SLOW_LATENCY (20 * MILLISECOND)
+
+enum {
+    SLOW_FACTOR = 8,
+    /* Doubt grows with each probe that fails, and by half as much with one that times out, which takes 2 s.
+     * At the start, disks may still be appearing. */
+    DOUBT_OF_ERROR = 2,
+    DOUBT_ENOUGH = 4,
+    DOUBT_ENOUGH_AT_START = 40,
+};
+
+struct warden {
+    struct mount *mount;
+    unsigned doubts[DISK_MAX];
+    uint64_t trouble_began;
+    uint64_t grace_ends;
+};
+
+static void rate_disks(struct volume *volume)
+{
+    uint64_t quickest = UINT64_MAX;
+
+    for (unsigned i = 0; i < DISK_MAX; i++) {
+        if (volume->drives[i] && roster_current(&volume->roster, i))
+            quickest = MIN(quickest, volume->drives[i]->latency_ns);
+    }
+    for (unsigned i = 0; i < DISK_MAX; i++) {
+        struct drive *drive = volume->drives[i];
+
+        if (drive)
+            drive->slow = drive->latency_ns > SLOW_LATENCY && drive->latency_ns / SLOW_FACTOR > quickest;
+    }
+}
+
+static bool others_are_well(struct mount *mount)
+{
+    struct polls *polls = mount->head->polls;
+    head_set well =
+        polls_ask(polls, mount->config.id, POLL_ALL_DISKS).able & ~head_bit(mount->head->setup.self.head);
+
+    if (well)
+        fiber_sleep(DOUBT_PAUSE);
+    return well && well & polls_ask(polls, mount->config.id, POLL_ALL_DISKS).able;
+}
+
+/* The next roster, without the disks that have failed. Returns whether all of those were declared lost. */
+static bool leave_out(const struct mount *mount, const struct probe probes[DISK_MAX], struct roster *roster)
+{
+    bool declared = true;
+
+    *roster = mount->volume->roster;
+    for (unsigned i = 0; i < roster->disk_count; i++) {
+        if (!probes[i].error || !roster_current(roster, i))
+            continue;
+        roster_drop(roster, i, polls_members(mount->head->polls));
+        declared &= bitmap_test(mount->declared_lost, i);
+    }
+    roster_advance(roster);
+    return declared;
+}
+
+/* J3. An I/O that has kept failing on a disk which passes its probes is tried anew. */
+static void wait_out(struct warden *warden, const struct probe probes[DISK_MAX], const char *problem)
+{
+    struct volume *volume = warden->mount->volume;
+
+    mount_set_problem(warden->mount, problem);
+    warden->mount->in_outage = true;
+    for (unsigned i = 0; i < DISK_MAX; i++) {
+        if (probes[i].passed && volume->drives[i])
+            volume->drives[i]->faulty = false;
+    }
+}
+
+static void judge(struct warden *warden, const struct probe *suspect)
+{
+    struct mount *mount = warden->mount;
+    uint64_t generation = roster_generation(&mount->volume->roster);
+    bool own_fault = !suspect->passed && others_are_well(mount);
+    struct probe probes[DISK_MAX];
+    struct roster reduced;
+    char problem[REASON_MAX];
+
+    if (probes_run(mount, true, probes) || !probes[suspect->disk].error ||
+        generation != roster_generation(&mount->volume->roster))
+        return;
+    bool declared = leave_out(mount, probes, &reduced);
+    bool overdue = clock_now() > warden->trouble_began + mount->head->config.disk_timeout_ns;
+    bool drops = !own_fault && roster_viable(&reduced) && (reduced.data_copies > 1 || overdue || declared);
+    bool decides = own_fault || drops;
+
+    if (!decides)
+        warden->grace_ends = clock_now() + OUTAGE_GRACE;
+    if (decides && clock_now() < warden->grace_ends && !overdue && !declared)
+        return;
+    if (drops) {
+        rosters_propose(mount->head->rosters, generation, &reduced);
+        return;
+    }
+    snprintf(problem, sizeof problem,
+             own_fault ? "this head cannot use disk %u (%s), which others can; check its paths"
+                       : "no head can use disk %u (%s), which the volume needs; clients wait for it",
+             suspect->disk + 1, volume_disk_path(mount->volume, suspect->disk));
+    if (mount->ready && own_fault)
+        halt("filesystem \"%s\": %s", mount->config.name, problem);
+    if (mount->ready && overdue)
+        halt("filesystem \"%s\": the disk timeout is over, and %s", mount->config.name, problem);
+    for (unsigned i = 0; i < reduced.disk_count; i++) {
+        bool dispensable = !own_fault && roster_viable(&reduced) && !roster_current(&reduced, i);
+
+        (dispensable ? bitmap_set : bitmap_clear)(mount->dispensable, i);
+    }
+    wait_out(warden, probes, problem);
+}
+
+/* A volume is new to the ledger when it is made, or when its disks are brought to other heads. Only all its
+ * current disks together show that their roster is the last. */
+static bool enrolled(struct mount *mount, bool well)
+{
+    struct rosters *rosters = mount->head->rosters;
+    const struct roster *known = rosters_find(rosters, mount->config.id);
+    struct roster own = mount->volume->roster;
+
+    if (known && roster_generation(known) >= roster_generation(&own))
+        return true;
+    if (rosters_caught_up(rosters) && well)
+        return rosters_propose(rosters, known ? roster_generation(known) : 0, &own) == 0;
+    if (rosters_caught_up(rosters))
+        mount_set_problem(mount,
+                          "a disk is missing, and the cluster has no record of which disks are up to date");
+    return false;
+}
+
+static void note_well(struct warden *warden, bool known)
+{
+    struct mount *mount = warden->mount;
+
+    mount->volume->verdicts++;
+    condition_wake(&mount->volume->judged);
+    memset(mount->dispensable, 0, sizeof mount->dispensable);
+    memset(mount->declared_lost, 0, sizeof mount->declared_lost);
+    if (mount->in_outage)
+        log_info("filesystem \"%s\": its disks can be used again", mount->config.name);
+    if (mount->in_outage || (known && !mount->ready)) {
+        mount->ready |= known;
+        mount->in_outage = false;
+        mount_set_problem(mount, "");
+        condition_wake(&mount->head->changed);
+    }
+}
+
+/* Trouble that comes and goes counts as one spell. */
+static void note_trouble(struct warden *warden)
+{
+    struct volume *volume = warden->mount->volume;
+
+    if (!volume->troubled_at || (!volume->troubled && clock_now() > volume->troubled_at + OUTAGE_GRACE))
+        warden->trouble_began = clock_now();
+    volume->troubled_at = clock_now();
+}
+
+/* Returns the disk that is most in doubt. */
+static unsigned weigh(struct warden *warden, const struct probe probes[DISK_MAX])
+{
+    unsigned *doubts = warden->doubts;
+    unsigned worst = 0;
+
+    for (unsigned i = 0; i < DISK_MAX; i++) {
+        if (probes[i].error && roster_current(&warden->mount->volume->roster, i))
+            doubts[i] += probes[i].error == -ETIMEDOUT ? 1 : DOUBT_OF_ERROR;
+        else
+            doubts[i] = 0;
+        worst = doubts[i] > doubts[worst] ? i : worst;
+    }
+    return worst;
+}
+
+/* A probe that writes costs a flush, so it is made only at the start, and while writes are in doubt. */
+static void inspect(struct warden *warden)
+{
+    struct mount *mount = warden->mount;
+    struct volume *volume = mount->volume;
+    uint64_t generation = roster_generation(&volume->roster);
+    bool writes = !mount->ready || volume->troubled || volume->writes_doubted;
+    struct probe probes[DISK_MAX];
+
+    volume->writes_doubted = false;
+    bool well = probes_run(mount, writes, probes);
+    bool known = enrolled(mount, well);
+
+    if (generation != roster_generation(&volume->roster)) {
+        volume->writes_doubted |= writes;
+        return;
+    }
+    unsigned worst = weigh(warden, probes);
+
+    rate_disks(volume);
+    if (!well)
+        note_trouble(warden);
+    volume->troubled = !well;
+    if (well) {
+        note_well(warden, known);
+        return;
+    }
+    if (probes[worst].error != -ETIMEDOUT && !probes[worst].passed && volume->drives[worst])
+        probes_look_again(mount, worst);
+    if (volume->undrained && !mount->ready) {
+        mount_set_problem(mount, "an earlier lernasd of this head may still be writing to its disks");
+        warden->doubts[worst] = 0;
+    } else if (known && warden->doubts[worst] >= (mount->ready ? DOUBT_ENOUGH : DOUBT_ENOUGH_AT_START)) {
+        judge(warden, &probes[worst]);
+    }
+    volume->alarmed = true;
+    fiber_sleep(DOUBT_PAUSE);
+}
+
+static void log_changes(const struct mount *mount, const struct roster *next)
+{
+    roster_for_each (disk, next) {
+        unsigned index = roster_index(next, disk);
+
+        if (disk->state != mount->volume->roster.disks[index].state)
+            log_warning("filesystem \"%s\": disk %u (%s) is %s", mount->config.name, index + 1,
+                        volume_disk_path(mount->volume, index),
+                        disk->state == DISK_CURRENT ? "in use" : "dropped");
+    }
+}
+
+/* A disk leaves only once no living head has a chunk on it, and its place may then go to another. */
+static void check_departures(const struct mount *mount, const struct roster *next)
+{
+    const struct roster *roster = &mount->volume->roster;
+
+    roster_for_each (disk, roster) {
+        unsigned index = roster_index(roster, disk);
+
+        if ((index >= next->disk_count || next->disks[index].id != disk->id) &&
+            allocator_uses_disk(mount, index))
+            halt("filesystem \"%s\": its metadata server has declared this head dead", mount->config.name);
+    }
+}
+
+void warden_follow_roster(struct mount *mount)
+{
+    const struct roster *roster = rosters_find(mount->head->rosters, mount->config.id);
+    struct volume *volume = mount->volume;
+
+    if (!volume)
+        return;
+    if (roster && roster_generation(roster) > roster_generation(&volume->roster)) {
+        log_changes(mount, roster);
+        check_departures(mount, roster);
+        volume_adopt(volume, roster);
+        maps_drop(mount);
+        if (mount->mds)
+            mds_roster_changed(mount->mds);
+    } else if (mount->ready) {
+        return;
+    }
+    volume->alarmed = true;
+    condition_wake(&volume->alarm);
+    condition_wake(&mount->head->changed);
+}
+
+void warden_declare_lost(struct mount *mount, unsigned disk)
+{
+    if (mount->volume && mount->volume->troubled && disk < DISK_MAX)
+        bitmap_set(mount->declared_lost, disk);
+}
+
+void warden_run(void *argument)
+{
+    struct mount *mount = argument;
+    struct volume *volume = mount->volume;
+    struct warden warden = {.mount = mount};
+
+    volume->watched = true;
+    warden_follow_roster(mount);
+    while (mount->steward.count) {
+        volume->alarmed = false;
+        rosters_retry(mount->head->rosters);
+        inspect(&warden);
+        if (!volume->alarmed)
+            condition_wait_until(&volume->alarm, clock_now() + PROBE_INTERVAL);
+    }
+}

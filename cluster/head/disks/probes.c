@@ -1,0 +1,126 @@
+#include "head/disks/probes.h"
+
+#include <errno.h>
+
+enum { ABANDONED_MAX = 4 };
+
+static int probe_drive(struct drive *drive, uint64_t id, bool writes)
+{
+    uint64_t began = clock_now();
+    struct label label;
+
+    drive_hold(drive);
+    int error = volume_read_label(drive, &label);
+
+    if (!error) {
+        drive->latency_ns = (drive->latency_ns + clock_now() - began) / 2;
+        error = label.stamp.address == id ? 0 : -ENODATA;
+    }
+    if (!error)
+        drive->disk->measure(drive->disk);
+    if (!error && writes)
+        error = volume_probe_writing(drive);
+    drive_release(drive);
+    return error;
+}
+
+/* One that was dropped is left alone while it sits on earlier I/Os, and any other while it sits on many. */
+static void run_probe(void *argument)
+{
+    struct probe *probe = argument;
+    struct volume *volume = probe->volume;
+    struct drive *drive = volume->drives[probe->disk];
+
+    if (!drive)
+        probe->error = -ENODEV;
+    else if ((drive->abandoned && !roster_current(&volume->roster, probe->disk)) ||
+             (drive->abandoned >= ABANDONED_MAX && drive_silent(drive)))
+        probe->error = -ETIMEDOUT;
+    else
+        probe->error = probe_drive(drive, volume->roster.disks[probe->disk].id, probe->writes);
+    probe->passed = !probe->error;
+}
+
+static void find_missing(struct mount *mount)
+{
+    bool missing = false;
+
+    for (unsigned i = 0; i < DISK_MAX; i++)
+        missing |= roster_current(&mount->volume->roster, i) && !mount->volume->drives[i];
+    if (missing)
+        volume_find_drives(mount->volume, mount->head->setup.self.head);
+}
+
+bool probes_run(struct mount *mount, bool writes, struct probe probes[DISK_MAX])
+{
+    struct volume *volume = mount->volume;
+    struct wait_group fibers = {0};
+    bool well = true;
+
+    find_missing(mount);
+    for (unsigned i = 0; i < DISK_MAX; i++) {
+        probes[i] = (struct probe){.volume = volume, .disk = i, .writes = writes, .error = -ENODEV};
+        if (roster_current(&volume->roster, i))
+            fiber_start(&fibers, run_probe, &probes[i]);
+    }
+    wait_group_wait(&fibers);
+    for (unsigned i = 0; i < DISK_MAX; i++) {
+        if (!probes[i].error && volume->drives[i] && volume->drives[i]->faulty)
+            probes[i].error = -EIO;
+        well &= !probes[i].error || !roster_current(&volume->roster, i);
+    }
+    return well;
+}
+
+void probes_look_again(struct mount *mount, unsigned disk)
+{
+    struct volume *volume = mount->volume;
+
+    if (volume->drives[disk] && volume->drives[disk]->holds == 1) {
+        drive_release(volume->drives[disk]);
+        volume->drives[disk] = NULL;
+    }
+    if (!volume->drives[disk])
+        volume_find_drives(volume, mount->head->setup.self.head);
+}
+
+static uint64_t examine_member(struct mount *mount, unsigned disk)
+{
+    struct volume *volume = mount->volume;
+    struct probe probe = {.volume = volume, .disk = disk, .writes = true};
+
+    run_probe(&probe);
+    if (probe.error) {
+        probes_look_again(mount, disk);
+        run_probe(&probe);
+    }
+    struct drive *drive = volume->drives[disk];
+    /* D3. */
+    if (probe.error || !drive || (drive->holds > 1 && !roster_current(&volume->roster, disk)))
+        return 0;
+    drive->faulty &= roster_current(&volume->roster, disk);
+    return drive->disk->size;
+}
+
+uint64_t probes_answer_poll(void *head, uint64_t filesystem, uint64_t id)
+{
+    struct mount *mount = head_find_mount(head, filesystem);
+    struct probe probes[DISK_MAX];
+
+    if (!mount || !mount->volume)
+        return 0;
+    if (id == POLL_RENEW_CONTROL)
+        return mount->ready && steward_renew_control(mount);
+    if (id == POLL_ALL_DISKS)
+        return mount->ready && probes_run(mount, true, probes);
+    roster_for_each (disk, &mount->volume->roster) {
+        if (disk->id == id)
+            return examine_member(mount, roster_index(&mount->volume->roster, disk));
+    }
+    struct drive *stranger = volume_find_stranger(mount->volume, id);
+    uint64_t size = stranger ? stranger->disk->size : 0;
+
+    if (stranger)
+        drive_release(stranger);
+    return size;
+}

@@ -1,0 +1,281 @@
+/* Filling pages from the disks. A page is published with the checksum in its extent, which liblernas checks
+ * as it copies. So a prefetch touches no byte. Anything else verifies what it loads, and what it uses. */
+#include "head/cache/file.h"
+
+#include <errno.h>
+#include <inttypes.h>
+#include <stdlib.h>
+
+#include "base/log.h"
+#include "base/memory.h"
+#include "common/placement.h"
+#include "rpc/session.h"
+
+struct fetch {
+    struct page *page;
+    struct placement placement;
+    uint32_t block;
+    uint64_t checksum;
+};
+
+struct fetches {
+    struct fetch *items;
+    size_t count;
+};
+
+void pages_release(struct cache *cache, struct page *const *pages, size_t count)
+{
+    for (size_t i = 0; i < count; i++)
+        page_release(cache, pages[i]);
+}
+
+static struct page *begin_page(struct file *file, uint64_t block, struct fetches *fetches)
+{
+    struct cache *cache = file->mount->cache;
+    struct location location = map_locate(file, block);
+    struct page *page = page_new(cache, &file->cached, block);
+    uint8_t *data = page_data(cache, page);
+
+    if (location.placement) {
+        APPEND(fetches->items, fetches->count) =
+            (struct fetch){page, *location.placement, location.block, location.checksum};
+        return page;
+    }
+    memset(data, 0, BLOCK_BYTES);
+    if (location.size)
+        memcpy(data, location.bytes, location.size);
+    page_publish(cache, page, checksum(data, BLOCK_BYTES));
+    return page;
+}
+
+/* A patient read takes each block by itself, since one bad sector fails a whole I/O. */
+static int read_copy(struct mount *mount, const struct fetches *fetches, enum access access, unsigned attempt,
+                     struct transfer *transfer)
+{
+    void **buffers = memory_new(fetches->count * sizeof(void *));
+
+    semaphore_take(&mount->cache->disk_room, fetches->count);
+    for (size_t i = 0; i < fetches->count; i++)
+        buffers[i] = page_data(mount->cache, fetches->items[i].page);
+    for (size_t first = 0, end; first < fetches->count; first = end) {
+        const struct fetch *fetch = &fetches->items[first];
+
+        for (end = first + 1; end < fetches->count && access != DISK_READ; end++) {
+            if (fetches->items[end].placement.chunk != fetch->placement.chunk ||
+                fetches->items[end].block != fetch->block + (end - first))
+                break;
+        }
+        volume_chunk_io(
+            mount->volume, transfer, access, volume_choose_slabs(mount->volume, &fetch->placement, attempt),
+            (struct chunk_io){&fetch->placement, fetch->block, (uint32_t)(end - first), buffers + first});
+    }
+    free(buffers);
+    mount->head->counters.data_bytes_read += fetches->count * BLOCK_BYTES;
+    mount->busy |= !request_context()->unasked;
+    int error = transfer_wait(transfer);
+
+    semaphore_give(&mount->cache->disk_room, fetches->count);
+    return error;
+}
+
+/* Leaves in `fetches` those that have not come. A page that a write has replaced no longer matters. */
+static void verify(struct cache *cache, struct fetches *fetches)
+{
+    size_t left = 0;
+
+    for (const struct fetch *fetch = fetches->items; fetch < fetches->items + fetches->count; fetch++) {
+        if (!fetch->page->owner || checksum(page_data(cache, fetch->page), BLOCK_BYTES) == fetch->checksum)
+            page_publish(cache, fetch->page, fetch->checksum);
+        else
+            fetches->items[left++] = *fetch;
+    }
+    fetches->count = left;
+    condition_wake(&cache->loaded);
+}
+
+/* What fails to arrive fails its checksum, so the transfer's own result adds nothing. */
+static void read_copies(struct mount *mount, struct fetches *fetches, enum access access, unsigned first,
+                        unsigned end)
+{
+    for (unsigned attempt = first; attempt < end && fetches->count; attempt++) {
+        read_copy(mount, fetches, access, attempt, &(struct transfer){0});
+        verify(mount->cache, fetches);
+    }
+}
+
+/* Whether one of the chunks has moved since it was mapped. */
+static bool follow_moves(struct mount *mount, struct fetches *fetches)
+{
+    struct placement latest = {0};
+    bool moved = false;
+
+    for (struct fetch *fetch = fetches->items; fetch < fetches->items + fetches->count; fetch++) {
+        wire_call call = {.arguments = {CALL_PLACE, .as.chunk = fetch->placement.chunk}};
+        wire_reply reply = {0};
+
+        if (latest.chunk != fetch->placement.chunk)
+            latest = uplink_call(mount, &call, &reply, NULL, NULL)
+                         ? fetch->placement
+                         : placement_from_wire(ITEMS(&reply, placements));
+        WIRE_FREE(wire_reply, &reply);
+        moved |= latest.version > fetch->placement.version;
+        fetch->placement = latest.version >= fetch->placement.version ? latest : fetch->placement;
+    }
+    return moved;
+}
+
+static void give_up(struct cache *cache, const struct fetches *fetches)
+{
+    for (const struct fetch *fetch = fetches->items; fetch < fetches->items + fetches->count; fetch++) {
+        fetch->page->loading = false;
+        if (fetch->page->owner)
+            page_drop(cache, fetch->page);
+    }
+    condition_wake(&cache->loaded);
+}
+
+/* Returns whether some of them wait for a disk (D4). */
+static bool note_failures(const struct volume *volume, const struct fetches *fetches)
+{
+    bool any = false;
+
+    for (const struct fetch *fetch = fetches->items; fetch < fetches->items + fetches->count; fetch++) {
+        bool awaited =
+            placement_awaited(&volume->roster, &fetch->placement, volume_column_of(volume, fetch->block));
+
+        fetch->page->failed = fetch->page->owner && !awaited;
+        fetch->page->awaited = fetch->page->owner && awaited;
+        any |= awaited;
+    }
+    return any;
+}
+
+/* The server looks at all copies, and rewrites the bad ones or notes the loss. */
+static void read_around_trouble(struct file *file, struct fetches *fetches)
+{
+    struct mount *mount = file->mount;
+    struct range troubled = {page_record(mount->cache, fetches->items[0].page)->block,
+                             page_record(mount->cache, fetches->items[fetches->count - 1].page)->block + 1};
+    wire_call report = {.file = file->served.handle,
+                        .arguments = {CALL_DAMAGED, .as.blocks = range_to_wire(troubled)}};
+
+    read_copies(mount, fetches, DISK_GLANCE, 1, COPIES_MAX);
+    follow_moves(mount, fetches);
+    for (bool changed = true; changed;) {
+        uint64_t generation = roster_generation(&mount->volume->roster);
+
+        read_copies(mount, fetches, DISK_READ, 0, COPIES_MAX);
+        changed = follow_moves(mount, fetches) || generation != roster_generation(&mount->volume->roster);
+    }
+    bool awaited = note_failures(mount->volume, fetches);
+
+    give_up(mount->cache, fetches);
+    map_drop(file, troubled);
+    if (!awaited)
+        uplink_send(mount, &(wire_upward){.kind = UP_REQUEST, .as.request.call = report});
+}
+
+/* Pages that are there are held first, lest the new ones push them out. */
+static struct fetches hold_all(struct file *file, struct range blocks, struct page **pages)
+{
+    struct cache *cache = file->mount->cache;
+    size_t count = blocks.end - blocks.start;
+    struct fetches fetches = {0};
+
+    for (size_t i = 0; i < count; i++) {
+        pages[i] = page_find(cache, &file->cached, blocks.start + i);
+        if (pages[i])
+            page_hold(cache, pages[i]);
+    }
+    for (size_t i = 0; i < count; i++) {
+        if (!pages[i])
+            pages[i] = begin_page(file, blocks.start + i, &fetches);
+    }
+    return fetches;
+}
+
+static void load_missing(struct file *file, struct range blocks, struct page **pages)
+{
+    struct fetches fetches = hold_all(file, blocks, pages);
+
+    read_copies(file->mount, &fetches, DISK_GLANCE, 0, 1);
+    if (fetches.count)
+        read_around_trouble(file, &fetches);
+    free(fetches.items);
+}
+
+/* One that fails is dropped, and so read again with care. */
+static void verify_prefetched(struct cache *cache, struct page *page)
+{
+    if (!page->owner || !page->unverified)
+        return;
+    page->unverified = checksum(page_data(cache, page), BLOCK_BYTES) != page_record(cache, page)->checksum;
+    if (page->unverified)
+        page_drop(cache, page);
+}
+
+static int absence_of(const struct page *page)
+{
+    if (page->failed)
+        return -EIO;
+    return page->awaited ? -EINPROGRESS : -EAGAIN;
+}
+
+static int load(struct file *file, struct range blocks, bool verified, struct page **pages)
+{
+    struct cache *cache = file->mount->cache;
+    size_t count = blocks.end - blocks.start;
+    int error = -EAGAIN;
+
+    while (error == -EAGAIN && (error = map_fetch(file, blocks)) == 0) {
+        load_missing(file, blocks, pages);
+        for (size_t i = 0; i < count; i++) {
+            while (pages[i]->loading)
+                condition_wait(&cache->loaded);
+        }
+        for (size_t i = 0; i < count && (!error || error == -EAGAIN); i++) {
+            if (verified)
+                verify_prefetched(cache, pages[i]);
+            if (!pages[i]->owner)
+                error = absence_of(pages[i]);
+        }
+        if (error)
+            pages_release(cache, pages, count);
+    }
+    return error;
+}
+
+int pages_load(struct file *file, struct range blocks, struct page **pages)
+{
+    return load(file, blocks, true, pages);
+}
+
+int pages_load_for_view(struct file *file, struct range blocks, struct page **pages)
+{
+    return load(file, blocks, false, pages);
+}
+
+/* A disk that hangs keeps the pages that it was to fill. That must leave room for the readers. */
+static bool may_risk_pages(const struct cache *cache)
+{
+    return !cache->stranded && cache->prefetching <= cache->view.header->page_count / 4;
+}
+
+int pages_prefetch(struct file *file, struct range blocks, struct page **pages, struct transfer *transfer)
+{
+    struct cache *cache = file->mount->cache;
+    struct fetches fetches = hold_all(file, blocks, pages);
+    enum access access = may_risk_pages(cache) ? DISK_GLANCE_IN_PLACE : DISK_GLANCE;
+    int error = read_copy(file->mount, &fetches, access, 0, transfer);
+
+    if (error)
+        give_up(cache, &fetches);
+    for (const struct fetch *fetch = fetches.items; fetch < fetches.items + fetches.count && !error;
+         fetch++) {
+        page_publish(cache, fetch->page, fetch->checksum);
+        fetch->page->unverified = true;
+    }
+    condition_wake(&cache->loaded);
+    free(fetches.items);
+    return error;
+}

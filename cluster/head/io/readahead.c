@@ -1,0 +1,136 @@
+/* Loading what streams.c expects to be read. */
+#include "head/cache/file.h"
+
+#include <stdlib.h>
+
+#include "base/memory.h"
+
+/* The rest of the room at the disks is for reads that somebody waits for, and for flushes. */
+enum { LOADING_MAX = PAGES_AT_DISKS_MAX / 2 };
+
+struct prefetch {
+    struct file *file;
+    struct stream *stream;
+    struct range blocks;
+    uint64_t cue;
+};
+
+static void serve_streams(struct head *head);
+
+/* Steps that are started together mostly need the same map, so the first fetches it for all. */
+static int fetch_map(struct file *file, struct range blocks)
+{
+    mutex_lock(&file->foresight);
+    int error = map_fetch(file, blocks);
+
+    mutex_unlock(&file->foresight);
+    return error;
+}
+
+/* Returns how many pages it holds. A step that fails is left to the reader, who tries every copy. */
+static size_t load(const struct prefetch *work, struct page **pages, struct transfer *transfer)
+{
+    struct file *file = work->file;
+    uint64_t began = clock_now();
+
+    rwlock_lock(&file->shape, RWLOCK_SHARED);
+    int error = fetch_map(file, work->blocks);
+    size_t held = error ? 0 : work->blocks.end - work->blocks.start;
+
+    error = error ? error : pages_prefetch(file, work->blocks, pages, transfer);
+    for (size_t i = 0; i < held && !error; i++)
+        page_expect(file->mount->cache, pages[i], work->blocks.start + i == work->cue);
+    rwlock_unlock(&file->shape);
+    if (work->stream->tag == file->cached.tag) {
+        stream_note_latency(work->stream, clock_now() - began);
+        work->stream->stalled |= error != 0;
+    }
+    return held;
+}
+
+static void prefetch(void *argument)
+{
+    struct prefetch *work = argument;
+    struct head *head = work->file->mount->head;
+    size_t count = work->blocks.end - work->blocks.start;
+    struct page **pages = memory_new(count * sizeof(struct page *));
+    struct transfer transfer = {0};
+    size_t held = load(work, pages, &transfer);
+
+    head->cache.prefetching -= count;
+    file_release(work->file);
+    head->cache.stranded++;
+    transfer_outlast(&transfer);
+    head->cache.stranded--;
+    pages_release(&head->cache, pages, held);
+    semaphore_give(&head->cache.hold_room, count);
+    free(pages);
+    free(work);
+    serve_streams(head);
+}
+
+static bool all_cached(const struct file *file, struct range blocks)
+{
+    while (blocks.start < blocks.end && page_find(file->mount->cache, &file->cached, blocks.start))
+        blocks.start++;
+    return range_empty(blocks);
+}
+
+/* Only with a token that is to be had without waiting. */
+static bool take_step(struct head *head, const struct step *step)
+{
+    struct mount *mount = head_find_mount(head, step->stream->file.filesystem);
+    struct file *file = file_find(mount, &step->stream->file);
+    struct prefetch work = {.stream = step->stream, .blocks = step->blocks};
+
+    if (!file || file->cached.tag != step->stream->tag)
+        return false;
+    work.blocks.end = MIN(work.blocks.end, divide_up(file->served.size, BLOCK_BYTES));
+    if (all_cached(file, work.blocks))
+        return true;
+    wire_need need = {.mode = DATA_READ, .required = range_to_wire(work.blocks)};
+    uint64_t count = work.blocks.end - work.blocks.start;
+
+    if (file->recalls || !file_has(file, &need) ||
+        file_acquire(mount, &file->served.handle, &need, &work.file))
+        return false;
+    work.cue = step_take_cue(step);
+    head->cache.prefetching += count;
+    head->arbiter.pools[POOL_PREFETCH].uses += count;
+    semaphore_take(&head->cache.hold_room, count);
+    fiber_start(NULL, prefetch, memory_copy(&work, sizeof work));
+    return true;
+}
+
+static void serve_streams(struct head *head)
+{
+    const struct semaphore *room = &head->cache.hold_room;
+    struct step step;
+
+    while (!head->stopping && head->cache.prefetching < LOADING_MAX &&
+           streams_plan(&head->streams, head->cache.ahead_max, clock_now(), &step) &&
+           !semaphore_has_waiters(room) && room->left >= step.blocks.end - step.blocks.start) {
+        if (take_step(head, &step))
+            step.stream->frontier += step.records;
+        else
+            step.stream->stalled = true;
+    }
+}
+
+void prefetch_after(struct file *file, uint64_t offset, uint64_t length)
+{
+    struct head *head = file->mount->head;
+    uint64_t size = file->served.size;
+
+    if (offset >= size || length >= size)
+        return;
+    struct miss miss = {file->cached.tag, (int64_t)offset, (int64_t)MIN(length, INT64_MAX - offset)};
+    struct stream *stream = streams_hear(&head->streams, miss, size, clock_now());
+
+    file->read_backwards = stream && stream->stride < 0;
+    if (!stream)
+        return;
+    stream->file = file->served.handle;
+    stream->disk_count = file->mount->volume->roster.disk_count;
+    serve_streams(head);
+}

@@ -1,0 +1,235 @@
+/* Writes into the cache. All the pages of one write change without a wait between them. */
+#include "head/cache/file.h"
+
+#include <errno.h>
+
+#include "acl/access.h"
+#include "head/space/allocator.h"
+
+enum { EDGES = 2 };
+
+struct writing {
+    const wire_access *access;
+    const struct staging *staging;
+    bool record;
+    struct provisions wanted;
+    struct provisions provisions;
+    uint64_t offset; /* where it went */
+    bool must_flush;
+};
+
+static uint64_t offset_of(const struct file *file, const wire_access *access)
+{
+    return access->flags & WRITE_APPEND ? (file ? file_attributes(file).size : 0) : access->offset;
+}
+
+static wire_need need_to_write(const struct file *file, const wire_access *access)
+{
+    struct range required = blocks_of(offset_of(file, access), access->length);
+
+    if (access->flags & WRITE_APPEND)
+        required.end = RANGE_END;
+    return (wire_need){TOKEN_MODIFY, DATA_WRITE, range_to_wire(required), range_to_wire(RANGE_ALL)};
+}
+
+/* Loads a partly written block. -EAGAIN if that took a wait, after which all must be looked at again. */
+static int load_edge(struct file *file, uint64_t offset, struct page **held)
+{
+    struct cache *cache = file->mount->cache;
+    const struct page *page = page_find(cache, &file->cached, block_of(offset));
+
+    if (offset % BLOCK_BYTES == 0 || (page && page == *held))
+        return 0;
+    if (*held)
+        page_release(cache, *held);
+    int error = pages_load(file, blocks_of(offset, 1), held);
+
+    if (error)
+        *held = NULL;
+    return error ? error : -EAGAIN;
+}
+
+static void copy_in(struct file *file, const wire_access *access, const struct staging *staging,
+                    struct provisions *provisions)
+{
+    struct cache *cache = file->mount->cache;
+    uint64_t offset = offset_of(file, access);
+
+    cache_withdraw_file(cache, &file->cached);
+    for (size_t done = 0, index = 0, step; done < access->length; done += step, index++) {
+        size_t within = (offset + done) % BLOCK_BYTES;
+
+        step = MIN(access->length - done, BLOCK_BYTES - within);
+        struct page *page = page_for_writing(file, block_of(offset + done), step < BLOCK_BYTES, provisions);
+        bool summed = step == BLOCK_BYTES && !(access->flags & WRITE_APPEND);
+
+        memcpy(page_data(cache, page) + within, staging->data + done, step);
+        page_publish(cache, page,
+                     summed ? staging->checksums[index] : checksum(page_data(cache, page), BLOCK_BYTES));
+        page_release(cache, page);
+    }
+    file_modified(file, offset + access->length);
+}
+
+/* The blocks of a range that neither the server nor a flush to come has. */
+static int count_holes(struct file *file, struct range blocks, uint64_t *count)
+{
+    struct ranges stored = {0};
+    int error = 0;
+
+    for (uint64_t first = blocks.start;
+         first < MIN(blocks.end, divide_up(file->served.size, BLOCK_BYTES)) && !error;
+         first += WIRE_MAP_BLOCKS) {
+        wire_call call = {
+            .file = file->served.handle,
+            .arguments = {CALL_MAP, .as.blocks = {first, MIN(blocks.end, first + WIRE_MAP_BLOCKS)}}};
+        wire_reply reply;
+
+        error = uplink_call(file->mount, &call, &reply, NULL, NULL);
+        for (const wire_extent *extent = ITEMS(&reply, extents);
+             extent < ITEMS(&reply, extents) + COUNT(&reply, extents); extent++)
+            ranges_add(&stored, (struct range){extent->first, extent->first + COUNT(extent, checksums)});
+        if (reply.number)
+            ranges_add(&stored, range_of(0));
+        WIRE_FREE(wire_reply, &reply);
+    }
+    *count = 0;
+    for (uint64_t block = blocks.start; block < blocks.end; block++) {
+        const struct page *page = page_find(file->mount->cache, &file->cached, block);
+
+        *count += !(page && (page->dirty || page->writing)) && !ranges_cover(&stored, range_of(block));
+    }
+    ranges_clear(&stored);
+    return error;
+}
+
+/* For a write that has been refused as much quota as it has blocks. -ERESTART: it is to ask for less. */
+static int check_quota(struct file *file, struct writing *work, struct range blocks)
+{
+    uint64_t holes;
+    int error = count_holes(file, blocks, &holes);
+
+    if (error || holes <= work->provisions.charge.blocks)
+        return error;
+    if (!work->provisions.charge.blocks && holes >= work->wanted.charge.blocks)
+        return -EDQUOT;
+    work->wanted.charge.blocks = holes;
+    return -ERESTART;
+}
+
+/* -ERESTART: it needs other provisions, or an append another token. -EPERM: its set-id bits must go first.
+ * -EAGAIN: it has waited, and must look again. */
+static int prepare(struct file *file, struct writing *work, struct range *checked, struct page *edges[EDGES])
+{
+    const wire_access *access = work->access;
+    uint64_t offset = work->offset = offset_of(file, access);
+    struct range blocks = blocks_of(offset, access->length);
+    wire_need need = need_to_write(file, access);
+    int error;
+
+    if (!file_has(file, &need) || !provisions_fit(file, &work->provisions) ||
+        !charge_fits(&work->provisions.charge, &file->served))
+        return -ERESTART;
+    if (access->flags & WRITE_UNPRIVILEGED && mode_privileges(file->served.mode))
+        return -EPERM;
+    if (offset + access->length > INT64_MAX)
+        return -EFBIG;
+    if (file->served.flags & FILE_LIMITED && work->provisions.charge.blocks < blocks.end - blocks.start &&
+        memcmp(checked, &blocks, sizeof blocks) != 0) {
+        *checked = blocks;
+        return (error = check_quota(file, work, blocks)) ? error : -EAGAIN;
+    }
+    if (work->record && file->cached.dirty.count &&
+        file->cached.dirty.count + blocks.end - blocks.start > flush_batch_pages(file->mount))
+        return (error = file_flush(file)) ? error : -EAGAIN;
+    return (error = load_edge(file, offset, &edges[0])) ? error
+                                                        : load_edge(file, offset + access->length, &edges[1]);
+}
+
+static int write_locked(struct file *file, struct writing *work)
+{
+    struct page *edges[EDGES] = {0};
+    struct range checked = {0};
+    int error;
+
+    while ((error = prepare(file, work, &checked, edges)) == -EAGAIN)
+        continue;
+    if (!error)
+        copy_in(file, work->access, work->staging, &work->provisions);
+    work->must_flush = work->access->flags & WRITE_STABLE || cut_in_force(file->mount, &file->served.handle);
+    for (size_t i = 0; i < EDGES; i++) {
+        if (edges[i])
+            page_release(file->mount->cache, edges[i]);
+    }
+    return error;
+}
+
+static int drop_privileges(struct mount *mount, const wire_handle *file)
+{
+    wire_call call = {.file = *file,
+                      .arguments = {.kind = CALL_SETATTR, .as.setting.fields = SET_UNPRIVILEGED}};
+    int error = uplink_call(mount, &call, NULL, NULL, NULL);
+
+    return error ? error : -ERESTART;
+}
+
+/* On success, the caller has a reference to `*file`. */
+static int try_write(struct mount *mount, struct writing *work, struct file **file)
+{
+    const wire_access *access = work->access;
+    wire_need need = need_to_write(file_find(mount, &access->file), access);
+    int error = file_acquire(mount, &access->file, &need, file);
+
+    if (error)
+        return error;
+    rwlock_lock(&(*file)->shape, RWLOCK_SHARED);
+    error = write_locked(*file, work);
+    rwlock_unlock(&(*file)->shape);
+    if (!error)
+        file_reference(*file);
+    file_release(*file);
+    return error == -EPERM ? drop_privileges(mount, &access->file) : error;
+}
+
+static int write_any(struct mount *mount, struct writing *work)
+{
+    const wire_access *access = work->access;
+    struct range blocks =
+        blocks_of(access->flags & WRITE_APPEND ? BLOCK_BYTES - 1 : access->offset, access->length);
+    uint64_t count = blocks.end - blocks.start;
+    struct file *file = NULL;
+    int error = -ERESTART;
+
+    if (!access->length || access->length > IO_BYTES_MAX)
+        return -EINVAL;
+    if (access->offset > INT64_MAX - access->length)
+        return -EFBIG;
+    cut_pace(mount, &access->file, count);
+    work->wanted = (struct provisions){.pages = count, .blocks = count, .charge.blocks = count};
+    while (error == -ERESTART && (error = provisions_take(mount, &access->file, work->wanted, FOR_WRITING,
+                                                          &work->provisions)) == 0) {
+        error = try_write(mount, work, &file);
+        provisions_return(mount, &work->provisions);
+    }
+    if (error)
+        return error;
+    if (work->must_flush)
+        error = file_flush(file);
+    file_unreference(file);
+    return error;
+}
+
+int file_write(struct mount *mount, const wire_access *access, const struct staging *staging)
+{
+    return write_any(mount, &(struct writing){.access = access, .staging = staging});
+}
+
+int file_append(struct mount *mount, const wire_access *access, const struct staging *staging,
+                uint64_t *offset)
+{
+    struct writing work = {.access = access, .staging = staging, .record = true};
+    int error = write_any(mount, &work);
+
+    *offset = work.offset;
+    return error;
+}

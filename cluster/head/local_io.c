@@ -1,0 +1,114 @@
+/* What this head does to files for its own metadata server. */
+#include "head/cache/file.h"
+
+#include <errno.h>
+#include <stdlib.h>
+
+#include "base/memory.h"
+
+/* The file may have shrunk since the range was chosen. */
+static int redirty(struct file *file, struct range blocks, struct provisions *provisions)
+{
+    struct cache *cache = file->mount->cache;
+
+    blocks.end = MIN(blocks.end, divide_up(file->served.size, BLOCK_BYTES));
+    if (range_empty(blocks) || file->served.flags & FILE_OFFLINE)
+        return 0;
+    size_t count = blocks.end - blocks.start;
+    struct page **pages = memory_new(count * sizeof *pages);
+    int error = pages_load(file, blocks, pages);
+    bool fit = provisions_fit(file, provisions);
+
+    for (size_t i = 0; i < count && !error; i++) {
+        uint64_t sum = page_record(cache, pages[i])->checksum;
+        struct page *page =
+            fit && !pages[i]->writing ? page_for_writing(file, blocks.start + i, true, provisions) : NULL;
+
+        if (page) {
+            page_publish(cache, page, sum);
+            page_release(cache, page);
+        }
+        page_release(cache, pages[i]);
+    }
+    free(pages);
+    return error ? error : fit ? 0 : -ERESTART;
+}
+
+static int rewrite_once(struct mount *mount, const wire_handle *handle, struct range blocks)
+{
+    wire_need need = {TOKEN_MODIFY, DATA_WRITE, range_to_wire(blocks), range_to_wire(blocks)};
+    uint64_t count = blocks.end - blocks.start;
+    struct provisions provisions;
+    struct file *file;
+    int error = provisions_take(mount, handle, (struct provisions){.pages = count, .blocks = count},
+                                FOR_WRITING, &provisions);
+
+    if (!error && (error = file_acquire(mount, handle, &need, &file)) == 0) {
+        rwlock_lock(&file->shape, RWLOCK_SHARED);
+        error = redirty(file, blocks, &provisions);
+        rwlock_unlock(&file->shape);
+        if (!error)
+            error = file_flush(file);
+        file_release(file);
+    }
+    provisions_return(mount, &provisions);
+    return error;
+}
+
+static bool begin(struct mount *mount)
+{
+    request_context()->unasked = true;
+    wait_group_add(&mount->head->calls);
+    return !mount->head->stopping;
+}
+
+static int end(struct mount *mount, int result)
+{
+    wait_group_done(&mount->head->calls);
+    return result;
+}
+
+static int rewrite(void *context, const wire_handle *handle, struct range blocks)
+{
+    struct mount *mount = context;
+    uint64_t step = MAX(mount->cache->dirty_max / 4, 1);
+    int error = 0;
+
+    while (!range_empty(blocks) && (!error || error == -ERESTART)) {
+        struct range part = {blocks.start, MIN(blocks.end, blocks.start + step)};
+
+        error = end(mount, begin(mount) ? rewrite_once(mount, handle, part) : -ECANCELED);
+        blocks.start = error ? blocks.start : part.end;
+    }
+    return error;
+}
+
+static int read_handful(void *mount, const wire_handle *file, uint64_t offset, void *data, size_t size)
+{
+    uint64_t got = 0;
+    int error =
+        end(mount, begin(mount) ? file_read(mount, &(wire_access){*file, offset, size, READ_COPY}, data, &got)
+                                : -ECANCELED);
+
+    return error ? error : (int)got;
+}
+
+/* Only the pages of a staging area that are used take memory. */
+static int write_handful(void *mount, const wire_handle *file, uint64_t offset, const void *data, size_t size)
+{
+    if (!size)
+        return end(mount, begin(mount) ? file_sync(mount, file) : -ECANCELED);
+    struct staging *staging = memory_for_reading(sizeof *staging);
+
+    staging_fill(staging, offset, data, size);
+    int error = end(mount, begin(mount) ? file_write(mount, &(wire_access){*file, offset, size, 0}, staging)
+                                        : -ECANCELED);
+
+    free(staging);
+    return error;
+}
+
+struct mds_hands hands_of(struct mount *mount)
+{
+    return (struct mds_hands){rewrite, read_handful, write_handful, mount};
+}

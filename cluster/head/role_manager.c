@@ -1,0 +1,267 @@
+/* This head's part in the role of a filesystem's metadata server. */
+#include "head/mount/mount.h"
+
+#include <errno.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+#include "base/log.h"
+#include "base/memory.h"
+#include "head/cache/file.h"
+#include "store/epoch.h"
+
+#define HELLO_TIMEOUT (10 * SECOND)
+#define RELOCATION_TIMEOUT (30 * SECOND)
+/* A head that has just begun to serve may have its offer still on the way. */
+#define OFFER_PATIENCE (500 * MILLISECOND)
+
+#define DRAIN_PAUSE (50 * MILLISECOND)
+/* How long a head that cannot use the disks waits before it tries again. */
+#define TROUBLE_PAUSE SECOND
+
+/* Each costs a fiber, and anybody on the network can open one. */
+enum { STRANGERS_MAX = 256 };
+
+struct visit {
+    struct head *head;
+    struct link *link;
+};
+
+static void pause_steward(struct mount *mount, uint64_t duration_ns)
+{
+    uint64_t deadline = clock_now() + duration_ns;
+
+    while (!mount->left && condition_wait_until(&mount->head->changed, deadline))
+        continue;
+}
+
+static bool find_disks(struct mount *mount)
+{
+    char reason[REASON_MAX];
+
+    while (!mount->left &&
+           volume_open(mount->config.id, mount->head->setup.self.head, &mount->volume, reason)) {
+        mount_set_problem(mount, reason);
+        pause_steward(mount, TROUBLE_PAUSE);
+    }
+    if (mount->volume)
+        fiber_start(NULL, warden_run, mount);
+    while (!mount->left && !mount->ready)
+        condition_wait(&mount->head->changed);
+    return !mount->left;
+}
+
+/* Where the last server may have been changing the roster, the outcome must be known. */
+static bool may_step_up(const struct mount *mount)
+{
+    return members_settled(mount->head->members) &&
+           (rosters_settled(mount->head->rosters) || roster_at_rest(&mount->volume->roster));
+}
+
+static void step_down(struct mount *mount)
+{
+    struct mds *mds = mount->mds;
+
+    mount->mds = NULL;
+    if (mds) {
+        mds_close(mds);
+        log_info("filesystem \"%s\": handed the metadata server's role on", mount->config.name);
+    }
+    members_release(mount->head->members, mount->role);
+}
+
+static void step_up(struct mount *mount)
+{
+    struct head *head = mount->head;
+    struct mds_setup setup = {mount->volume, head->setup.self, head->members,
+                              head->rosters, head->polls,      hands_of(mount)};
+    char reason[REASON_MAX];
+
+    mutex_lock(&mount->control);
+    mount->terms++;
+    int error = head->setup.claim ? head->setup.claim(head->setup.claim_context, mount->volume, reason) : 0;
+
+    if (!error)
+        error = mds_open(&setup, &mount->mds, reason);
+    mutex_unlock(&mount->control);
+    mount_set_problem(mount, error ? reason : "");
+    condition_wake(&head->changed);
+    if (!error) {
+        log_info("filesystem \"%s\": this head is now its metadata server", mount->config.name);
+    } else if (error == -EAGAIN) {
+        pause_steward(mount, DRAIN_PAUSE);
+    } else {
+        members_retract(head->members, mount->role);
+        step_down(mount);
+        pause_steward(mount, TROUBLE_PAUSE);
+    }
+}
+
+/* A drained head takes the role only if nobody else would, and passes it on as soon as somebody does. */
+static bool willing(const struct mount *mount, struct role_state role)
+{
+    const struct head *head = mount->head;
+
+    if (!head->config.drained)
+        return true;
+    for (struct head_id other = {1}; other.number <= HEAD_MAX; other.number++) {
+        if (other.number < head->setup.self.head.number && members_offers(head->members, mount->role, other))
+            return false;
+    }
+    return !role.holder.head.number && members_settled(head->members);
+}
+
+/* A head that was away may have missed a scrub, and nobody else may write its part of the control area. A bad
+ * sector left there would stop a takeover once the mirror has lost its other disk. */
+static void renew_control_once(void *argument)
+{
+    struct mount *mount = argument;
+
+    while (!mount->left && !(mount->mds ? mds_renew_control(mount->mds) : steward_renew_control(mount)))
+        pause_steward(mount, TROUBLE_PAUSE);
+}
+
+void steward_run(void *argument)
+{
+    struct mount *mount = argument;
+    struct members *members = mount->head->members;
+
+    if (!find_disks(mount))
+        return;
+    uplink_start(mount);
+    fiber_start(NULL, renew_control_once, mount);
+
+    while (!mount->left) {
+        struct role_state role = members_role(members, mount->role);
+        bool mine = incarnation_equal(role.holder, mount->head->setup.self);
+
+        if (willing(mount, role))
+            members_offer(members, mount->role,
+                          mount->head->config.drained ? UINT32_MAX : mount->config.rank);
+        else
+            members_retract(members, mount->role);
+        if (mount->mds && !mine)
+            halt("filesystem \"%s\": the others have given its metadata server's role away",
+                 mount->config.name);
+        if (mine && role.successor.number)
+            step_down(mount);
+        else if (mine && !mount->mds && may_step_up(mount))
+            step_up(mount);
+        else
+            condition_wait(&mount->head->changed);
+    }
+    members_retract(members, mount->role);
+    step_down(mount);
+}
+
+static bool renew_part(struct mount *mount, uint64_t terms, enum control_part part, uint64_t size)
+{
+    static const uint8_t zeros[BLOCK_BYTES];
+    uint64_t offset = control_offset(&mount->volume->geometry, part, mount->head->setup.self.head);
+
+    for (uint64_t done = 0; done < size && mount->terms == terms; done += CONTROL_RENEWAL_BYTES) {
+        mutex_lock(&mount->control);
+        if (mount->terms == terms)
+            volume_control_renew(mount->volume, offset + done, MIN(CONTROL_RENEWAL_BYTES, size - done),
+                                 zeros);
+        mutex_unlock(&mount->control);
+    }
+    return mount->terms == terms;
+}
+
+/* A server that is starting or stopping has the role, though it is not `mount->mds`. */
+bool steward_renew_control(struct mount *mount)
+{
+    const struct geometry *geometry = &mount->volume->geometry;
+    struct incarnation self = mount->head->setup.self;
+    uint64_t terms = mount->terms;
+
+    return !incarnation_equal(members_role(mount->head->members, mount->role).holder, self) &&
+           !mutex_held(&mount->control) && !mount->mds && epoch_superseded(mount->volume, self.head) &&
+           renew_part(mount, terms, CONTROL_ROOTS, 2 * geometry->root_bytes) &&
+           renew_part(mount, terms, CONTROL_JOURNAL, geometry->journal_bytes);
+}
+
+/* A caller may hear of the election a moment before this head does, or before its store is open. */
+static struct mds *await_server(struct head *head, uint64_t filesystem)
+{
+    struct mount *mount = head_find_mount(head, filesystem);
+    uint64_t deadline = clock_now() + SECOND;
+
+    while (mount && !mount->mds && condition_wait_until(&head->changed, deadline))
+        continue;
+    return mount ? mount->mds : NULL;
+}
+
+static void receive_visit(void *argument)
+{
+    struct visit visit = *(struct visit *)argument;
+    struct channel *channel;
+    wire_upward message = {0};
+
+    free(argument);
+    int error = channel_open(visit.link, visit.head->setup.key, CHANNEL_CALLED, &visit.head->counters.peers,
+                             &channel);
+
+    visit.head->strangers--;
+    if (error)
+        return;
+    if (channel_receive(channel, clock_now() + HELLO_TIMEOUT, WIRE_CODEC(wire_upward), &message) == 0) {
+        struct mds *mds =
+            message.kind == UP_HELLO ? await_server(visit.head, message.as.hello.filesystem) : NULL;
+
+        if (mds)
+            mds_serve(mds, channel, &message.as.hello);
+        WIRE_FREE(wire_upward, &message);
+    }
+    channel_free(channel);
+}
+
+void steward_accept(void *context, struct link *link)
+{
+    struct head *head = context;
+
+    if (head->strangers == STRANGERS_MAX) {
+        link->free(link);
+        return;
+    }
+    head->strangers++;
+    fiber_start(NULL, receive_visit, memory_copy(&(struct visit){head, link}, sizeof(struct visit)));
+}
+
+int steward_relocate(struct mount *mount, struct head_id successor, char reason[REASON_MAX])
+{
+    struct head *head = mount->head;
+    uint64_t deadline = clock_now() + RELOCATION_TIMEOUT;
+    uint64_t offer_due = clock_now() + OFFER_PATIENCE;
+
+    if (!head_id_valid(successor) || !*head->config.peers[successor.number].name) {
+        snprintf(reason, REASON_MAX, "the cluster has no head %u", successor.number);
+        return -ENOENT;
+    }
+    const char *name = head->config.peers[successor.number].name;
+
+    while (mount->phase != PHASE_SERVING || !head_id_equal(mount->server.head, successor)) {
+        struct role_state role = members_role(head->members, mount->role);
+        bool elected = head_id_equal(role.holder.head, successor);
+
+        bool offers = elected || members_offers(head->members, mount->role, successor);
+
+        if (!offers && condition_wait_until(&head->changed, offer_due))
+            continue;
+        if (!offers) {
+            snprintf(reason, REASON_MAX,
+                     "head \"%s\" cannot serve \"%s\": it is down, drained, or cannot use the disks", name,
+                     mount->config.name);
+            return -EHOSTDOWN;
+        }
+        if (!elected && role.holder.head.number && !role.successor.number)
+            members_move(head->members, mount->role, successor);
+        if (!condition_wait_until(&head->changed, deadline)) {
+            snprintf(reason, REASON_MAX, "head \"%s\" has not taken \"%s\" over in time; see its log", name,
+                     mount->config.name);
+            return -ETIMEDOUT;
+        }
+    }
+    return uplink_call(mount, &(wire_call){.arguments.kind = CALL_USAGE}, NULL, NULL, NULL);
+}

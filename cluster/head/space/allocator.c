@@ -1,0 +1,180 @@
+#include "head/space/allocator.h"
+
+#include <stdlib.h>
+
+#include "base/bitmap.h"
+#include "base/memory.h"
+#include "common/placement.h"
+
+#define grants_for_each(grant, mount) list_for_each (struct space_grant, grant, &(mount)->grants, link)
+
+struct vacation {
+    struct mount *mount;
+    uint32_t chunk;
+};
+
+static void take_chunk(const wire_call *call, const wire_reply *reply, void *context)
+{
+    struct mount *mount = context;
+    uint32_t blocks = mount->volume->geometry.chunk_blocks;
+    struct space_grant *grant = memory_new(sizeof *grant + bitmap_bytes(blocks));
+
+    if (COUNT(reply, placements) == 1)
+        grant->placement = placement_from_wire(ITEMS(reply, placements));
+    if (!placement_valid(&mount->volume->roster, &grant->placement, false) ||
+        COUNT(reply, data) != bitmap_bytes(blocks))
+        halt("the metadata server has granted a chunk that is not in the volume");
+    memcpy(grant->used, ITEMS(reply, data), bitmap_bytes(blocks));
+    grant->stock = &mount->stocks[call->arguments.as.wish.copies];
+    grant->free = blocks - bitmap_count(grant->used, blocks);
+    grant->stock->available += grant->free;
+    list_append(&mount->grants, &grant->link);
+}
+
+int allocator_reserve(struct mount *mount, unsigned copies, uint64_t blocks, wire_purpose purpose)
+{
+    wire_call call = {.arguments = {.kind = CALL_GRANT_SPACE, .as.wish = {copies, purpose}}};
+    struct stock *stock = &mount->stocks[copies];
+    int error = 0;
+
+    if (purpose != FOR_FLUSHING)
+        mutex_lock(&stock->reserving);
+    /* Counted at once, so that the chunks gathered for it are not given back as spare. */
+    stock->reserved += blocks;
+    while (!error && stock->available < stock->reserved)
+        error = uplink_call(mount, &call, NULL, take_chunk, mount);
+    if (error && stock->available >= stock->reserved)
+        error = 0;
+    if (error)
+        stock->reserved -= blocks;
+    if (purpose != FOR_FLUSHING)
+        mutex_unlock(&stock->reserving);
+    return error;
+}
+
+void allocator_unreserve(struct mount *mount, unsigned copies, uint64_t blocks)
+{
+    mount->stocks[copies].reserved -= blocks;
+}
+
+uint64_t allocator_reserved(const struct mount *mount)
+{
+    uint64_t blocks = 0;
+
+    for (size_t i = 0; i < COUNT_OF(mount->stocks); i++)
+        blocks += mount->stocks[i].reserved;
+    return blocks;
+}
+
+struct run allocator_take(struct mount *mount, unsigned copies, uint32_t count)
+{
+    uint32_t blocks = mount->volume->geometry.chunk_blocks;
+
+    grants_for_each (grant, mount) {
+        if (!grant->free || grant->stock != &mount->stocks[copies])
+            continue;
+        struct run run = {grant, bitmap_next_clear(grant->used, grant->cursor, blocks), 0};
+
+        while (run.count < count && run.block + run.count < blocks &&
+               !bitmap_test(grant->used, run.block + run.count))
+            run.count++;
+        grant->cursor = run.block + run.count;
+        grant->free -= run.count;
+        grant->runs++;
+        grant->stock->available -= run.count;
+        grant->stock->reserved -= run.count;
+        return run;
+    }
+    halt("a flush has no block reserved");
+}
+
+static void give_back_if_spent(struct mount *mount, struct space_grant *grant)
+{
+    wire_arguments arguments = {.kind = CALL_RETURN_SPACE, .as.chunk = grant->placement.chunk};
+
+    if (grant->runs || grant->free)
+        return;
+    uplink_send(mount, &(wire_upward){.kind = UP_REQUEST, .as.request.call.arguments = arguments});
+    list_remove(&mount->grants, &grant->link);
+    free(grant);
+}
+
+static void forgo(struct mount *mount, struct space_grant *grant)
+{
+    grant->stock->available -= grant->free;
+    grant->free = 0;
+    give_back_if_spent(mount, grant);
+}
+
+void allocator_finish(struct mount *mount, const struct run *run)
+{
+    run->grant->runs--;
+    give_back_if_spent(mount, run->grant);
+}
+
+void allocator_return_spare(struct mount *mount)
+{
+    grants_for_each (grant, mount) {
+        if (!grant->runs && grant->stock->available >= grant->stock->reserved + grant->free)
+            forgo(mount, grant);
+    }
+}
+
+static struct space_grant *find_grant(const struct mount *mount, uint32_t chunk)
+{
+    grants_for_each (grant, mount) {
+        if (grant->placement.chunk == chunk)
+            return grant;
+    }
+    return NULL;
+}
+
+/* Reserving what the chunk has free shows that the rest of the stock covers everybody else. */
+void allocator_vacate(struct mount *mount, uint32_t chunk)
+{
+    struct space_grant *grant = find_grant(mount, chunk);
+
+    if (!grant || !grant->free || grant->vacating)
+        return;
+    unsigned copies = (unsigned)(grant->stock - mount->stocks);
+    uint32_t blocks = grant->free;
+
+    grant->vacating = true;
+    int error = allocator_reserve(mount, copies, blocks, FOR_FLUSHING);
+
+    if (!error)
+        allocator_unreserve(mount, copies, blocks);
+    if (!(grant = find_grant(mount, chunk)))
+        return;
+    grant->vacating = false;
+    if (!error && grant->free <= blocks)
+        forgo(mount, grant);
+}
+
+static void vacate(void *argument)
+{
+    struct vacation *vacation = argument;
+
+    allocator_vacate(vacation->mount, vacation->chunk);
+    free(vacation);
+}
+
+void allocator_vacate_soon(struct mount *mount, uint32_t chunk)
+{
+    fiber_start(NULL, vacate, memory_copy(&(struct vacation){mount, chunk}, sizeof(struct vacation)));
+}
+
+bool allocator_uses_disk(const struct mount *mount, unsigned disk)
+{
+    grants_for_each (grant, mount) {
+        if (placement_on_disk(&grant->placement, disk))
+            return true;
+    }
+    return false;
+}
+
+void allocator_report(const struct mount *mount, wire_hello *hello)
+{
+    grants_for_each (grant, mount)
+        ADD(hello, chunks) = grant->placement.chunk;
+}

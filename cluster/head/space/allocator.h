@@ -1,0 +1,44 @@
+/* The free blocks of the chunks that this head has been granted.
+ *
+ * A1. A block is reserved for each dirty page before its write is accepted, so a flush never wants for space.
+ * A2. Which block it is, the flush decides, so that a file's blocks lie together.
+ * A3. A chunk goes back only when every write to it has been committed.
+ *
+ * There is a stock for each number of `copies` that a share can ask for.
+ */
+#pragma once
+
+#include "head/mount/mount.h"
+#include "rpc/session.h"
+
+struct space_grant {
+    struct list_link link;
+    struct stock *stock;
+    struct placement placement;
+    uint32_t cursor; /* blocks before it are spent */
+    uint32_t free;
+    unsigned runs; /* allocated, and not yet committed */
+    bool vacating;
+    uint8_t used[];
+};
+
+struct run {
+    struct space_grant *grant;
+    uint32_t block;
+    uint32_t count;
+};
+
+/* Unless it is FOR_FLUSHING, it may wait for every head to flush, so the caller must not be using a token. */
+int allocator_reserve(struct mount *mount, unsigned copies, uint64_t blocks, wire_purpose purpose);
+void allocator_unreserve(struct mount *mount, unsigned copies, uint64_t blocks);
+uint64_t allocator_reserved(const struct mount *mount);
+/* Turns up to `count` reserved blocks, and at least one, into consecutive real ones. */
+struct run allocator_take(struct mount *mount, unsigned copies, uint32_t count);
+void allocator_finish(struct mount *mount, const struct run *run);
+
+void allocator_return_spare(struct mount *mount);
+/* Uses a chunk no more, if what is reserved can be had elsewhere. */
+void allocator_vacate(struct mount *mount, uint32_t chunk);
+void allocator_vacate_soon(struct mount *mount, uint32_t chunk);
+bool allocator_uses_disk(const struct mount *mount, unsigned disk);
+void allocator_report(const struct mount *mount, wire_hello *hello);

@@ -1,0 +1,112 @@
+/* Keeping what the server lists, in a directory's pages, for one-sided readers.
+ *
+ * What is kept always begins at the directory's first entry. It holds as long as the stat token does and the
+ * change counter stays.
+ */
+#include "head/cache/file.h"
+
+uint32_t listing_pages(const struct file *directory)
+{
+    const struct listing *kept = &directory->listing;
+
+    return kept->names_tag == directory->names_tag && kept->change == directory->served.change ? kept->pages
+                                                                                               : 0;
+}
+
+static bool whole(const struct file *directory)
+{
+    bool has_census = page_find(directory->mount->cache, &directory->cached, VIEW_CENSUS_BLOCK);
+
+    return listing_pages(directory) && directory->listing.pages + has_census == directory->cached.pages.count;
+}
+
+/* Whether the entries after `cookie` are, or begin with, the next ones to keep. */
+static bool extends(const struct file *directory, uint64_t cookie)
+{
+    return whole(directory) ? !directory->listing.last && cookie == directory->listing.until : cookie == 0;
+}
+
+/* Returns how many of the entries from `first` on went into the page. */
+static unsigned add_page(struct file *directory, const wire_reply *reply, unsigned first)
+{
+    struct cache *cache = directory->mount->cache;
+    struct listing *kept = &directory->listing;
+    struct page *page = page_new(cache, &directory->cached, kept->pages++);
+    struct view_listing_page *contents = (void *)page_data(cache, page);
+    unsigned next = first;
+
+    *contents = (struct view_listing_page){.after = kept->until};
+    for (; next < COUNT(reply, entries); next++) {
+        const wire_entry *entry = &ITEMS(reply, entries)[next];
+
+        if (!view_listing_add(contents, entry, &ITEMS(reply, grants)[entry->grant].attributes.handle))
+            break;
+        kept->until = entry->cookie;
+    }
+    contents->last = kept->last = next == COUNT(reply, entries) && reply->number;
+    page_publish(cache, page, checksum(contents, BLOCK_BYTES));
+    page_release(cache, page);
+    return next - first;
+}
+
+void listing_take(const wire_call *call, const wire_reply *reply, void *context)
+{
+    struct mount *mount = context;
+    struct file *directory = file_find(mount, &call->file);
+    bool current = false;
+
+    /* The directory of snapshots leads into other trees, and changes without notice. */
+    if (!directory || !(directory->holding.bits & TOKEN_STAT) || !mount->cache->hold_room.left ||
+        (directory->served.flags & FILE_READ_ONLY && !is_snapshot(call->file.share)))
+        return;
+    for (unsigned i = 0; i < COUNT(reply, grants) && !current; i++) {
+        const wire_attributes *listed = &ITEMS(reply, grants)[i].attributes;
+
+        current = handle_equal(&listed->handle, &call->file) && listed->change == directory->served.change;
+    }
+    if (!current)
+        return;
+    if (!whole(directory)) {
+        cache_drop_range(mount->cache, &directory->cached, (struct range){0, VIEW_CENSUS_BLOCK});
+        directory->listing =
+            (struct listing){.names_tag = directory->names_tag, .change = directory->served.change};
+    }
+    if (!extends(directory, call->arguments.as.listing.cookie) || (!COUNT(reply, entries) && !reply->number))
+        return;
+    unsigned done = 0;
+
+    do
+        done += add_page(directory, reply, done);
+    while (done < COUNT(reply, entries));
+    if (!call->arguments.as.listing.cookie)
+        census_begin(directory);
+    for (unsigned i = 0; i < COUNT(reply, entries); i++)
+        census_add(directory, ITEMS(reply, entries)[i].name);
+    if (directory->listing.last)
+        census_complete(directory);
+}
+
+/* Clients that list together take turns, so that one asks for all. An SMB server waits for no other client,
+ * which may be waiting for a lease. */
+int listing_extend(struct mount *mount, const wire_access *access)
+{
+    struct file *directory = file_find(mount, &access->file);
+    bool takes_turn = request_context()->foreign;
+    wire_listing listing = {access->offset,
+                            access->offset ? WIRE_LIST_MAX : (u_int)MIN(access->length, WIRE_LIST_MAX)};
+    int error = 0;
+
+    if (!directory)
+        return 0;
+    file_reference(directory);
+    if (takes_turn)
+        mutex_lock(&directory->foresight);
+    if (extends(directory, access->offset))
+        error = uplink_call(
+            mount, &(wire_call){.file = access->file, .arguments = {CALL_LIST, .as.listing = listing}}, NULL,
+            listing_take, mount);
+    if (takes_turn)
+        mutex_unlock(&directory->foresight);
+    file_unreference(directory);
+    return error;
+}

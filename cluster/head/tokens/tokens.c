@@ -1,0 +1,334 @@
+#include "head/cache/file.h"
+
+#include <errno.h>
+#include <stdlib.h>
+
+#include "base/memory.h"
+
+/* As Linux's relatime: a read is noted if it is the first since a change, or for a day. */
+enum { ATIME_SECONDS = 24 * 60 * 60, EVICTION_TRIES = 4 };
+
+/* A hello lists every file, and a takeover waits for it. Idle ones beyond so many are dropped first. */
+enum { REPORTED_FILES_MAX = 50000 };
+
+struct file *file_by_number(const struct mount *mount, const wire_handle *handle)
+{
+    return TABLE_FIND(&mount->files, struct file, handle->share, handle->inode);
+}
+
+struct file *file_find(const struct mount *mount, const wire_handle *handle)
+{
+    struct file *file = file_by_number(mount, handle);
+
+    return file && handle->generation == file->served.handle.generation ? file : NULL;
+}
+
+wire_attributes file_attributes(const struct file *file)
+{
+    const struct pending *pending = &file->pending;
+    wire_attributes attributes = file->served;
+
+    if (pending->flags & COMMIT_MODIFIED) {
+        attributes.size = MAX(attributes.size, pending->size);
+        attributes.blocks =
+            MIN(attributes.blocks + file->cached.dirty.count, divide_up(attributes.size, BLOCK_BYTES));
+        attributes.change = MAX(attributes.change, pending->change);
+        attributes.modified = pending->modified;
+        if (time_before(attributes.changed, pending->modified))
+            attributes.changed = pending->modified;
+    }
+    if (pending->flags & COMMIT_ACCESSED && time_before(attributes.accessed, pending->accessed))
+        attributes.accessed = pending->accessed;
+    return attributes;
+}
+
+bool file_size_exact(const struct file *file)
+{
+    return ranges_cover(&file->holding.read, (struct range){block_of(file_attributes(file).size), RANGE_END});
+}
+
+/* A time in the future would otherwise make every read the first. */
+bool file_atime_due(const wire_attributes *attributes)
+{
+    wire_time now = time_from_ns(clock_wall());
+    wire_time accessed = attributes->accessed;
+
+    if (attributes->flags & FILE_READ_ONLY)
+        return false;
+    return (!time_before(attributes->changed, accessed) && time_before(attributes->changed, now)) ||
+           accessed.seconds < now.seconds - ATIME_SECONDS;
+}
+
+void file_publish(struct file *file)
+{
+    struct view_file_state state = {.attributes = file_attributes(file),
+                                    .data_tag = file->cached.tag,
+                                    .names_tag = file->names_tag,
+                                    .lease = file->mount->index,
+                                    .listing_pages = listing_pages(file)};
+
+    if (file->holding.bits & TOKEN_STAT)
+        state.flags = VIEW_STAT | VIEW_SIZE_EXACT;
+    if (file_size_exact(file))
+        state.flags |= VIEW_SIZE_EXACT;
+    if (file_atime_due(&state.attributes))
+        state.flags |= VIEW_ATIME_DUE;
+    if (file->write_leases)
+        state.flags |= VIEW_LEASED;
+    if (file->hidden)
+        cache_withdraw_file(file->mount->cache, &file->cached);
+    else
+        cache_publish_file(file->mount->cache, &file->cached, &state);
+}
+
+static void forget(struct file *file)
+{
+    struct mount *mount = file->mount;
+
+    cache_withdraw_file(mount->cache, &file->cached);
+    file_discard(file);
+    map_drop(file, RANGE_ALL);
+    uplink_send(mount, &(wire_upward){.kind = UP_RELEASE, .as.release = {file->served.handle, file->stamp}});
+    holding_clear(&file->holding);
+    table_remove(&mount->files, &file->entry);
+    free(file);
+}
+
+static bool idle(const struct file *file)
+{
+    return !file->references && !file_unflushed(file) && !file->error;
+}
+
+void file_reference(struct file *file)
+{
+    file->references++;
+}
+
+/* Nobody can ever read what was written to a file that has no name, and that nobody has open. */
+void file_unreference(struct file *file)
+{
+    if (--file->references || (!file->doomed && file->served.links))
+        return;
+    if (idle(file) ||
+        (!file->served.links && !(file->served.flags & FILE_TRASHED) && (file->alone || file->error)))
+        forget(file);
+    else if (file_unflushed(file))
+        file_flush_soon(file);
+}
+
+bool file_has(const struct file *file, const wire_need *need)
+{
+    const struct ranges *held = need->mode == DATA_WRITE ? &file->holding.write : &file->holding.read;
+
+    return (file->holding.bits & need->bits) == need->bits &&
+           (need->mode == DATA_NONE || ranges_cover(held, range_from_wire(need->required)));
+}
+
+static void use(struct file *file)
+{
+    file_reference(file);
+    file->users++;
+    table_touch(&file->mount->files, &file->entry);
+}
+
+/* The token is in use from the moment that it arrives, so a recall right behind it cannot starve the caller.
+ */
+static void use_on_arrival(const wire_call *call, const wire_reply *reply, void *mount)
+{
+    (void)reply;
+    use(file_by_number(mount, &call->file));
+}
+
+int file_acquire(struct mount *mount, const wire_handle *handle, const wire_need *need,
+                 struct file **acquired)
+{
+    struct file *file;
+
+    while ((file = file_by_number(mount, handle)) && file->recalls) {
+        file_reference(file);
+        bool patient = condition_wait_interruptibly(&file->quieter);
+
+        file_unreference(file);
+        if (!patient)
+            return -EINTR;
+    }
+    if (file && !handle_equal(handle, &file->served.handle))
+        return -ESTALE;
+    if (file && file_has(file, need)) {
+        use(file);
+    } else {
+        wire_call call = {.file = *handle, .arguments = {.kind = CALL_ACQUIRE, .as.need = *need}};
+        int error = uplink_call(mount, &call, NULL, use_on_arrival, mount);
+
+        if (error)
+            return error;
+    }
+    *acquired = file_by_number(mount, handle);
+    if (!(*acquired)->cached.record)
+        file_publish(*acquired);
+    return 0;
+}
+
+void file_release(struct file *file)
+{
+    if (--file->users == 0)
+        condition_wake(&file->quieter);
+    file_unreference(file);
+}
+
+static struct file *file_new(struct mount *mount, const wire_handle *handle)
+{
+    struct file *file = memory_new(sizeof *file);
+
+    mount->head->arbiter.pools[POOL_TOKENS].uses++;
+    file->mount = mount;
+    file->cached.tag = cache_new_tag(mount->cache);
+    table_add(&mount->files, &file->entry, handle->share, handle->inode);
+    return file;
+}
+
+/* An answer that was recorded before a failover may be older than what has arrived since. One that grants
+ * something is never such, but may follow a rollback. */
+static void take_attributes(struct file *file, const wire_grant *grant, wire_call_kind kind)
+{
+    const wire_attributes *attributes = &grant->attributes;
+
+    if (!grant->stamp && attributes->change < file->served.change)
+        return;
+    /* What is pending must neither hide this change nor, when it is flushed, undo it. */
+    if (attributes->change > file->served.change && file->pending.flags & COMMIT_MODIFIED &&
+        kind != CALL_COMMIT) {
+        file->pending.change = MAX(file->pending.change, attributes->change) + 1;
+        if (kind == CALL_SETATTR && !time_equal(attributes->modified, file->served.modified))
+            file->pending.modified = attributes->modified;
+    }
+    file->served = *attributes;
+    file->served.flags &= ~(uint32_t)FILE_SHARED;
+}
+
+static void take_grant(struct file *file, const wire_grant *grant)
+{
+    struct range range = range_from_wire(grant->range);
+
+    if (grant->mode != DATA_NONE && !ranges_cover(&file->holding.read, range))
+        map_drop(file, range);
+    if (grant->bits & ~file->holding.bits & TOKEN_STAT)
+        file->names_tag = cache_new_tag(file->mount->cache);
+    holding_add(&file->holding, grant->bits, grant->mode, range);
+    file->stamp = grant->stamp;
+    file->alone = !(grant->attributes.flags & FILE_SHARED);
+}
+
+static void take_binding(struct mount *mount, uint64_t share, const wire_binding *binding)
+{
+    struct file *directory =
+        file_by_number(mount, &(wire_handle){.share = share, .inode = binding->directory});
+
+    if (!directory || !(directory->holding.bits & TOKEN_STAT))
+        return;
+    if (binding->inode)
+        census_add(directory, binding->name);
+    cache_publish_name(mount->cache, directory->names_tag, binding);
+}
+
+/* Names are published before attributes: who sees a directory's new change counter sees its new names. */
+void files_take_grants(struct mount *mount, const wire_call *call, const wire_reply *reply)
+{
+    for (const wire_grant *grant = ITEMS(reply, grants); grant < ITEMS(reply, grants) + COUNT(reply, grants);
+         grant++) {
+        struct file *file = file_by_number(mount, &grant->attributes.handle);
+
+        if (!file && grant->stamp)
+            file = file_new(mount, &grant->attributes.handle);
+        if (file)
+            take_attributes(file, grant, call->arguments.kind);
+        if (grant->stamp)
+            take_grant(file, grant);
+        /* Its two names change as one. */
+        if (file && call->arguments.kind == CALL_RENAME)
+            cache_withdraw_file(mount->cache, &file->cached);
+    }
+    for (unsigned i = 0; i < COUNT(reply, bindings); i++)
+        take_binding(mount, call->file.share, &ITEMS(reply, bindings)[i]);
+    for (const wire_entry *entry = ITEMS(reply, entries);
+         entry < ITEMS(reply, entries) + COUNT(reply, entries); entry++) {
+        const wire_handle *named = &ITEMS(reply, grants)[entry->grant].attributes.handle;
+
+        if (named->share == call->file.share)
+            take_binding(mount, call->file.share,
+                         &(wire_binding){call->file.inode, entry->name, named->inode, named->generation, 0});
+    }
+}
+
+/* A mount may have more than its even part, as long as the others leave that unused. */
+static bool has_too_many(const struct mount *mount)
+{
+    const struct head *head = mount->head;
+    size_t count = 0;
+
+    for (unsigned i = 0; i < head->mount_count; i++)
+        count += head->mounts[i]->files.entries.count;
+    return count > head->files_max && mount->files.entries.count > head->files_max / head->mount_count;
+}
+
+void files_shed(struct mount *mount, size_t tries)
+{
+    for (tries = MIN(tries, 2 * mount->files.entries.count); tries && has_too_many(mount); tries--) {
+        struct file *oldest = CONTAINER_OF(mount->files.entries.first, struct file, entry.order);
+
+        /* NOLINTNEXTLINE(clang-analyzer-unix.Malloc): forget() takes a file off the list */
+        if (idle(oldest) && !cache_take_file_hint(mount->cache, &oldest->cached))
+            forget(oldest);
+        else
+            table_touch(&mount->files, &oldest->entry);
+    }
+}
+
+void files_settle_grants(struct mount *mount, wire_reply *reply)
+{
+    for (wire_grant *grant = ITEMS(reply, grants); grant < ITEMS(reply, grants) + COUNT(reply, grants);
+         grant++) {
+        struct file *file = file_by_number(mount, &grant->attributes.handle);
+
+        if (!file)
+            continue;
+        file_reference(file);
+        file_publish(file);
+        grant->attributes = file_attributes(file);
+        table_touch(&mount->files, &file->entry);
+        file_unreference(file);
+    }
+    files_shed(mount, (size_t)COUNT(reply, grants) * EVICTION_TRIES);
+}
+
+void files_detarget(struct mount *mount)
+{
+    table_for_each (struct file, file, &mount->files) {
+        file->holding.bits &= ~(uint32_t)TOKEN_STAT;
+        file->stamp = 0;
+        file->alone = false;
+        /* It may have lost its last name in such a call. */
+        file->doomed |= mount->calls.count && (file->opens || file_unflushed(file));
+        if (idle(file) && (!file->cached.pages.count || mount->files.entries.count > REPORTED_FILES_MAX))
+            forget(file);
+        else
+            file_publish(file);
+    }
+}
+
+static void report_ranges(const struct ranges *ranges, wire_range **items, u_int *count)
+{
+    for (size_t i = 0; i < ranges->count; i++)
+        APPEND(*items, *count) = range_to_wire(ranges->items[i]);
+}
+
+void files_report(const struct mount *mount, wire_hello *hello)
+{
+    table_for_each (struct file, file, &mount->files) {
+        wire_holding holding = {.file = file->served.handle, .bits = file->holding.bits};
+
+        report_ranges(&file->holding.read, &ITEMS(&holding, read), &COUNT(&holding, read));
+        report_ranges(&file->holding.write, &ITEMS(&holding, write), &COUNT(&holding, write));
+        ADD(hello, holdings) = holding;
+    }
+}
