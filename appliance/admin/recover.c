@@ -27,7 +27,7 @@
 #include "appliance/services/turn.h"
 #include "base/bytes.h"
 #include "membership/ledger_file.h"
-#include "volume/roster.h"
+#include "volume/disk_table.h"
 
 #define SERVICE_WAIT (60 * SECOND)
 #define WATCH_STEP (250 * MILLISECOND)
@@ -202,7 +202,7 @@ static bool is_ours(const struct recovery *recovery, const struct found_disk *di
 static bool is_in_sight(const struct found_disks *found, uint64_t id)
 {
     found_for_each (disk, found)
-        if (disk->label.stamp.address == id)
+        if (disk->label.header.address == id)
             return true;
     return false;
 }
@@ -214,22 +214,22 @@ static bool may_go_without(const struct call *call)
 
 /* It may hold a later history than the one that goes on from here, so under another id it never comes back.
  */
-static void give_up_disk(struct roster *roster, unsigned index)
+static void give_up_disk(struct disk_table *roster, unsigned index)
 {
-    roster_drop(roster, index, 0);
-    roster->disks[index].id ^= roster_generation(roster) << 1;
-    roster->stamp.address += ROSTER_LEAP;
+    disk_table_drop(roster, index, 0);
+    roster->disks[index].id ^= disk_table_generation(roster) << 1;
+    roster->header.address += ROSTER_LEAP;
 }
 
 static bool plan_roster(struct recovery *recovery, const json_t *filesystem)
 {
     struct call *call = recovery->call;
     const char *volume = row_text(filesystem, "volume");
-    struct roster roster = {0};
+    struct disk_table roster = {0};
 
     found_for_each (disk, &recovery->found)
         if (found_disk_volume(disk) == volume_of(filesystem) &&
-            roster_generation(&disk->roster) > roster_generation(&roster))
+            disk_table_generation(&disk->roster) > disk_table_generation(&roster))
             roster = disk->roster;
     if (!roster.disk_count) {
         recovery->volumes_left_out++;
@@ -243,7 +243,7 @@ static bool plan_roster(struct recovery *recovery, const json_t *filesystem)
     for (unsigned i = 0; i < roster.disk_count; i++) {
         /* The heads that might have had a write in flight are gone. */
         roster.disks[i].suspects = 0;
-        if (!roster_current(&roster, i) || is_in_sight(&recovery->found, roster.disks[i].id))
+        if (!disk_table_current(&roster, i) || is_in_sight(&recovery->found, roster.disks[i].id))
             continue;
         if (!may_go_without(call))
             return call_refuse(
@@ -254,15 +254,15 @@ static bool plan_roster(struct recovery *recovery, const json_t *filesystem)
                 i + 1, volume);
         give_up_disk(&roster, i);
         recovery->disks_given_up++;
-        if (!roster_viable(&roster))
+        if (!disk_table_viable(&roster))
             return call_refuse(
                 call, NULL,
                 "too many disks of volume \"%s\" are missing; connect more of them, or disconnect "
                 "all to recover the other volumes",
                 volume);
     }
-    roster_advance(&roster);
-    bytes_append(&recovery->rosters, &roster, roster.stamp.size);
+    disk_table_advance(&roster);
+    bytes_append(&recovery->rosters, &roster, roster.header.size);
     return true;
 }
 

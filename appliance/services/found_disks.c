@@ -11,7 +11,7 @@
 
 #include "appliance/config/words.h"
 #include "base/memory.h"
-#include "volume/roster.h"
+#include "volume/disk_table.h"
 
 /* Opening another kind of file may do something, and the kernel logs each read of an empty drive. */
 static int open_disk(const char *path)
@@ -38,15 +38,15 @@ static bool read_exactly(int descriptor, void *data, size_t size, uint64_t offse
 static void take_label(struct found_disk *disk, const uint8_t *blocks)
 {
     const struct label *label = (const void *)blocks;
-    const struct roster *roster = (const void *)(blocks + BLOCK_BYTES);
+    const struct disk_table *roster = (const void *)(blocks + BLOCK_BYTES);
 
-    if (!stamp_valid(&label->stamp, BLOCK_BYTES, STAMP_LABEL, label->stamp.filesystem) ||
+    if (!block_header_valid(&label->header, BLOCK_BYTES, BLOCK_LABEL, label->header.filesystem) ||
         label->name[VOLUME_NAME_MAX])
         return;
     disk->label = *label;
-    if (roster_valid(roster, sizeof *roster, label->stamp.filesystem) &&
-        roster_generation(roster) > roster_generation(&disk->roster))
-        memcpy(&disk->roster, roster, roster->stamp.size);
+    if (disk_table_valid(roster, sizeof *roster, label->header.filesystem) &&
+        disk_table_generation(roster) > disk_table_generation(&disk->roster))
+        memcpy(&disk->roster, roster, roster->header.size);
 }
 
 /* Each lernasd locks the byte at its head's number. */
@@ -119,7 +119,7 @@ static void add_disk(struct found_disks *found, const char *path)
     if (!found_disk_read(path, &disk))
         return;
     found_for_each (other, found)
-        if (other->label.stamp.address == disk.label.stamp.address)
+        if (other->label.header.address == disk.label.header.address)
             return;
     disk.path = text_format("%s", path);
     APPEND(found->disks, found->count) = disk;

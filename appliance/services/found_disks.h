@@ -8,7 +8,7 @@
 struct found_disk {
     char *path;
     struct label label;
-    struct roster roster; /* the newer of its two; generation 0 if neither is whole */
+    struct disk_table roster; /* the newer of its two; generation 0 if neither is whole */
     struct cluster_area area;
     bool held; /* a lernasd on this machine has it open */
 };
@@ -25,7 +25,7 @@ struct found_disks {
 
 static inline uint64_t found_disk_volume(const struct found_disk *disk)
 {
-    return disk->label.stamp.filesystem;
+    return disk->label.header.filesystem;
 }
 
 /* False if it has no label, or cannot be read. Its `path` is left alone. */

@@ -399,6 +399,6 @@ void replica_add_mended(json_t *files)
 {
     if (replica.config_damaged && !replica.only_peers)
         json_array_append_new(files, json_string(STATE_CONFIG));
-    if (replica_current() && ledger_mended(replica.ledger))
+    if (replica_current() && ledger_repaired(replica.ledger))
         json_array_append_new(files, json_string(STATE_LEDGER));
 }

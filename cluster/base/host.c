@@ -9,7 +9,7 @@
 #include <unistd.h>
 
 /* Fibers that keep each other busy must not shut out the world for long. */
-enum { EVENTS_MAX = 64, TURNS_BETWEEN_POLLS = 16 };
+enum { EVENTS_MAX = 64, ROUNDS_BETWEEN_POLLS = 16 };
 
 static int poller;
 
@@ -89,7 +89,7 @@ void host_run(const bool *done)
     for (;;) {
         uint64_t deadline = 0;
 
-        for (unsigned turn = 0; turn < TURNS_BETWEEN_POLLS && !deadline; turn++)
+        for (unsigned round = 0; round < ROUNDS_BETWEEN_POLLS && !deadline; round++)
             deadline = loop_run_once();
         host_io_submit();
         if (!host_network_flush())

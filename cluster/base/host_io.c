@@ -11,13 +11,13 @@
 #include "base/memory.h"
 
 /* None of a volley's writes ends before the last, so a long one would make its disk seem silent. */
-enum { RING_ENTRIES = 1024, ATTEMPTS_MAX = 4, VOLLEY_MAX = 32 };
+enum { RING_ENTRIES = 1024, ATTEMPTS_MAX = 4, FLUSH_GROUP_MAX = 32 };
 
-struct volley {
+struct flush_group {
     struct disk_io flush;
     struct list_link link;
-    struct disk_io *writes[VOLLEY_MAX];
-    int errors[VOLLEY_MAX];
+    struct disk_io *writes[FLUSH_GROUP_MAX];
+    int errors[FLUSH_GROUP_MAX];
     unsigned count;
     unsigned arrived;
 };
@@ -30,7 +30,7 @@ static void hand_over(void);
 
 static bool is_flush(const struct disk_io *io)
 {
-    return io->volley && io == &io->volley->flush;
+    return io->flush_group && io == &io->flush_group->flush;
 }
 
 static void enqueue(struct disk_io *io)
@@ -47,7 +47,7 @@ static void enqueue(struct disk_io *io)
                                 (off_t)io->offset, (off_t)io->size);
     else if (io->write)
         io_uring_prep_writev2(entry, io->descriptor, io->parts, io->part_count, io->offset,
-                              io->volley ? 0 : RWF_DSYNC);
+                              io->flush_group ? 0 : RWF_DSYNC);
     else
         io_uring_prep_readv(entry, io->descriptor, io->parts, io->part_count, io->offset);
     /* Otherwise the kernel first tries it in the loop's own thread. */
@@ -56,23 +56,24 @@ static void enqueue(struct disk_io *io)
     io_uring_sqe_set_data(entry, io);
 }
 
-static void end_volley(struct disk_io *flush, int error)
+static void end_flush_group(struct disk_io *flush, int error)
 {
-    struct volley *volley = flush->volley;
+    struct flush_group *flush_group = flush->flush_group;
 
-    for (unsigned i = 0; i < volley->count; i++)
-        volley->writes[i]->done(volley->writes[i], volley->errors[i] ? volley->errors[i] : error);
-    free(volley);
+    for (unsigned i = 0; i < flush_group->count; i++)
+        flush_group->writes[i]->done(flush_group->writes[i],
+                                     flush_group->errors[i] ? flush_group->errors[i] : error);
+    free(flush_group);
 }
 
 static void note_arrival(struct disk_io *write, int error)
 {
-    struct volley *volley = write->volley;
+    struct flush_group *flush_group = write->flush_group;
 
-    volley->writes[volley->arrived] = write;
-    volley->errors[volley->arrived++] = error;
-    if (volley->arrived == volley->count)
-        enqueue(&volley->flush);
+    flush_group->writes[flush_group->arrived] = write;
+    flush_group->errors[flush_group->arrived++] = error;
+    if (flush_group->arrived == flush_group->count)
+        enqueue(&flush_group->flush);
 }
 
 static void reap(void)
@@ -90,7 +91,8 @@ static void reap(void)
         if ((fell_short || result == -EINTR || result == -EAGAIN) && ++io->attempts < ATTEMPTS_MAX)
             enqueue(io);
         else
-            (io->volley && !is_flush(io) ? note_arrival : io->done)(io, fell_short ? -EIO : MIN(result, 0));
+            (io->flush_group && !is_flush(io) ? note_arrival : io->done)(io,
+                                                                         fell_short ? -EIO : MIN(result, 0));
     }
 }
 
@@ -115,31 +117,32 @@ static void hand_over(void)
     }
 }
 
-static struct volley *volley_for(int descriptor)
+static struct flush_group *flush_group_for(int descriptor)
 {
-    list_for_each (struct volley, volley, &gathering, link) {
-        if (volley->flush.descriptor == descriptor)
-            return volley;
+    list_for_each (struct flush_group, flush_group, &gathering, link) {
+        if (flush_group->flush.descriptor == descriptor)
+            return flush_group;
     }
-    struct volley *volley = memory_new(sizeof *volley);
+    struct flush_group *flush_group = memory_new(sizeof *flush_group);
 
-    volley->flush = (struct disk_io){.done = end_volley, .descriptor = descriptor, .volley = volley};
-    list_append(&gathering, &volley->link);
-    return volley;
+    flush_group->flush =
+        (struct disk_io){.done = end_flush_group, .descriptor = descriptor, .flush_group = flush_group};
+    list_append(&gathering, &flush_group->link);
+    return flush_group;
 }
 
 /* Those that arrive meanwhile take the places of writes that have been started. */
-static void fire(struct volley *volley)
+static void fire(struct flush_group *flush_group)
 {
-    unsigned count = volley->count;
+    unsigned count = flush_group->count;
 
-    list_remove(&gathering, &volley->link);
+    list_remove(&gathering, &flush_group->link);
     for (unsigned i = 0; i < count; i++) {
-        volley->writes[i]->volley = count > 1 ? volley : NULL;
-        enqueue(volley->writes[i]);
+        flush_group->writes[i]->flush_group = count > 1 ? flush_group : NULL;
+        enqueue(flush_group->writes[i]);
     }
     if (count == 1)
-        free(volley);
+        free(flush_group);
 }
 
 void host_io_start(int descriptor, bool may_block, struct disk_io *io)
@@ -147,22 +150,22 @@ void host_io_start(int descriptor, bool may_block, struct disk_io *io)
     io->descriptor = descriptor;
     io->may_block = may_block;
     io->attempts = 0;
-    io->volley = NULL;
+    io->flush_group = NULL;
     if (!io->write || io->discard) {
         enqueue(io);
         return;
     }
-    struct volley *volley = volley_for(descriptor);
+    struct flush_group *flush_group = flush_group_for(descriptor);
 
-    volley->writes[volley->count++] = io;
-    if (volley->count == VOLLEY_MAX)
-        fire(volley);
+    flush_group->writes[flush_group->count++] = io;
+    if (flush_group->count == FLUSH_GROUP_MAX)
+        fire(flush_group);
 }
 
 void host_io_submit(void)
 {
     while (gathering.count)
-        fire(LIST_FRONT(&gathering, struct volley, link));
+        fire(LIST_FRONT(&gathering, struct flush_group, link));
     hand_over();
 }
 

@@ -32,7 +32,7 @@ struct disk_io {
     int descriptor;
     bool may_block;
     unsigned attempts;
-    struct volley *volley;
+    struct flush_group *flush_group;
 };
 
 struct disk {

@@ -4,34 +4,34 @@
 #include "rpc/codec.h"
 #include "rpc/session.h"
 
-struct holding {
+struct token_set {
     uint32_t bits;
     struct ranges read; /* of blocks; includes `write` */
     struct ranges write;
 };
 
-static inline void holding_add(struct holding *holding, uint32_t bits, wire_data_mode mode,
-                               struct range range)
+static inline void token_set_add(struct token_set *set, uint32_t bits, wire_data_mode mode,
+                                 struct range range)
 {
-    holding->bits |= bits;
+    set->bits |= bits;
     if (mode != DATA_NONE)
-        ranges_add(&holding->read, range);
+        ranges_add(&set->read, range);
     if (mode == DATA_WRITE)
-        ranges_add(&holding->write, range);
+        ranges_add(&set->write, range);
 }
 
-static inline void holding_remove(struct holding *holding, const wire_recall *recall)
+static inline void token_set_remove(struct token_set *set, const wire_recall *recall)
 {
-    holding->bits &= ~recall->bits;
+    set->bits &= ~recall->bits;
     if (recall->mode != DATA_NONE)
-        ranges_remove(&holding->write, range_from_wire(recall->range));
+        ranges_remove(&set->write, range_from_wire(recall->range));
     if (recall->mode == DATA_WRITE)
-        ranges_remove(&holding->read, range_from_wire(recall->range));
+        ranges_remove(&set->read, range_from_wire(recall->range));
 }
 
-static inline void holding_clear(struct holding *holding)
+static inline void token_set_clear(struct token_set *set)
 {
-    holding->bits = 0;
-    ranges_clear(&holding->read);
-    ranges_clear(&holding->write);
+    set->bits = 0;
+    ranges_clear(&set->read);
+    ranges_clear(&set->write);
 }

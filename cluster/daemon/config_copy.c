@@ -25,7 +25,7 @@ struct carrier {
     uint64_t volume;
     uint64_t carried; /* the generation that is known to be on it */
     uint64_t tried;   /* the generation, and the roster's, of the last round */
-    uint64_t roster;
+    uint64_t disk_table;
     uint64_t due;
 };
 
@@ -53,7 +53,7 @@ static int transfer_body(struct drive *drive, enum access access, unsigned slot,
 static bool is_whole(struct drive *drive, unsigned slot, const struct copy_header *header)
 {
     uint8_t *body = memory_new(header->size + BLOCK_BYTES);
-    bool whole = !transfer_body(drive, DISK_GLANCE, slot, header->size, body) &&
+    bool whole = !transfer_body(drive, DISK_READ_FAIL_FAST, slot, header->size, body) &&
                  checksum(body, header->size) == header->checksum;
 
     free(body);
@@ -64,7 +64,7 @@ static int put_copy(struct drive *drive, const struct copy *copy, struct cluster
 {
     const struct copy_header *header = &copy->header.copy;
 
-    if (area_read(drive, header->stamp.filesystem, area) == -ETIMEDOUT)
+    if (area_read(drive, header->header.filesystem, area) == -ETIMEDOUT)
         return -ETIMEDOUT;
     if (owner_has_replaced(&area->owner.owner, header->cluster))
         return -EPERM;
@@ -103,7 +103,7 @@ static unsigned deliver_all(const struct volume *volume, const struct copy *copy
     unsigned count = 0;
     unsigned delivered = 0;
 
-    for (unsigned i = 0; i < volume->roster.disk_count; i++) {
+    for (unsigned i = 0; i < volume->disk_table.disk_count; i++) {
         struct drive *drive = area_drive(volume, i);
 
         if (!drive)
@@ -139,16 +139,16 @@ static void carry(struct carrier *carrier, const struct volume *volume)
     unsigned delivered = 0;
 
     carrier->tried = daemon->settings.copy_generation;
-    carrier->roster = roster_generation(&volume->roster);
+    carrier->disk_table = disk_table_generation(&volume->disk_table);
     if (load(daemon->settings.copy_file, copy)) {
         copy->header.copy.cluster = daemon->cluster;
-        cluster_area_stamp(&copy->header, AREA_COPY, volume->id);
+        cluster_area_finish(&copy->header, AREA_COPY, volume->id);
         delivered = deliver_all(volume, copy);
     }
     if (delivered)
         carrier->carried = copy->header.copy.generation;
-    carrier->due =
-        clock_now() + (delivered >= roster_count_disks(&volume->roster, true) ? VERIFY_PERIOD : SECOND);
+    carrier->due = clock_now() +
+                   (delivered >= disk_table_count_disks(&volume->disk_table, true) ? VERIFY_PERIOD : SECOND);
     free(copy);
 }
 
@@ -175,7 +175,7 @@ static void run_carrier(void *argument)
 
         if (volume && settings->copy_generation &&
             (carrier->tried != settings->copy_generation || clock_now() >= carrier->due ||
-             carrier->roster != roster_generation(&volume->roster)))
+             carrier->disk_table != disk_table_generation(&volume->disk_table)))
             carry(carrier, volume);
         else
             condition_wait_until(&news, clock_now() + RETRY_PAUSE);

@@ -26,13 +26,13 @@ static const struct volume *find_volume(const struct daemon *daemon, uint64_t id
 static bool in_use(const struct daemon *daemon, const struct label *label)
 {
     const struct head_config *config = &daemon->settings.config;
-    const struct volume *volume = find_volume(daemon, label->stamp.filesystem);
+    const struct volume *volume = find_volume(daemon, label->header.filesystem);
     bool found = false;
 
     for (unsigned i = 0; i < config->filesystem_count && !volume; i++)
-        found |= config->filesystems[i].id == label->stamp.filesystem;
-    for (unsigned i = 0; volume && i < volume->roster.disk_count; i++)
-        found |= volume->roster.disks[i].id == label->stamp.address;
+        found |= config->filesystems[i].id == label->header.filesystem;
+    for (unsigned i = 0; volume && i < volume->disk_table.disk_count; i++)
+        found |= volume->disk_table.disks[i].id == label->header.address;
     return found;
 }
 
@@ -50,7 +50,7 @@ static int check_unused(const struct daemon *daemon, struct drive *drive, bool f
         snprintf(reason, REASON_MAX, "disk %s belongs to volume \"%s\", which is in use", disk->path,
                  label.name);
         return -EBUSY;
-    } else if (!force && ownership_elsewhere(drive, label.stamp.filesystem, daemon, cluster)) {
+    } else if (!force && ownership_elsewhere(drive, label.header.filesystem, daemon, cluster)) {
         snprintf(
             reason, REASON_MAX,
             "disk %s holds volume \"%s\" of cluster \"%s\", with its files; bring that cluster back with "
@@ -102,7 +102,7 @@ static int open_disks(const wire_volume_plan *plan, struct disk **disks, char re
 /* The labels come last, so a volume that is found is whole. */
 static int lay_out(struct volume *volume, char reason[REASON_MAX])
 {
-    unsigned count = volume->roster.disk_count;
+    unsigned count = volume->disk_table.disk_count;
     int error = 0;
 
     for (unsigned i = 0; i < count && !error; i++)
@@ -110,7 +110,7 @@ static int lay_out(struct volume *volume, char reason[REASON_MAX])
     if (!error)
         error = store_format(volume, 0);
     for (unsigned i = 0; i < count && !error; i++)
-        error = volume_write_label(volume, volume->drives[i], volume->roster.disks[i].id);
+        error = volume_write_label(volume, volume->drives[i], volume->disk_table.disks[i].id);
     if (error)
         snprintf(reason, REASON_MAX, "cannot write to the disks: %s", strerror(-error));
     return error;
@@ -155,8 +155,8 @@ static int label_disk(const struct daemon *daemon, const struct volume *volume, 
 
     if (error)
         return error;
-    if ((error = volume_fit_disk(&volume->geometry, drive->disk->size, volume->roster.disk_count == 1,
-                                 &(struct roster_disk){0}, &needed)))
+    if ((error = volume_fit_disk(&volume->geometry, drive->disk->size, volume->disk_table.disk_count == 1,
+                                 &(struct disk_entry){0}, &needed)))
         snprintf(reason, REASON_MAX, "disk %s is too small: it needs at least %u MiB", drive->disk->path,
                  (unsigned)divide_up(needed, MIB));
     else if ((error = volume_erase(volume, drive)) || (error = volume_write_label(volume, drive, id)))

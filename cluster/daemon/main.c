@@ -33,26 +33,26 @@ static struct head_setup setup;
 static bool standalone;
 
 /* See set_robust_list(2). This replaces the C library's list, which only robust mutexes use. */
-static int keep(struct view_header *header)
+static int keep(struct shm_header *header)
 {
     static struct robust_list_head list;
     static struct robust_list entry = {&list.list};
 
-    header->keeper = (uint32_t)gettid();
+    header->daemon_alive = (uint32_t)gettid();
     list.list.next = &entry;
-    list.futex_offset = (long)((uintptr_t)&header->keeper - (uintptr_t)&entry);
+    list.futex_offset = (long)((uintptr_t)&header->daemon_alive - (uintptr_t)&entry);
     return syscall(SYS_set_robust_list, &list, sizeof list) ? -errno : 0;
 }
 
 static int make_cache(struct daemon *daemon)
 {
-    struct view_header header = head_plan_cache(daemon->settings.cache_bytes);
-    size_t size = view_size(&header);
+    struct shm_header header = head_plan_cache(daemon->settings.cache_bytes);
+    size_t size = shm_size(&header);
     int descriptor = memfd_create("lernas-cache", MFD_CLOEXEC | MFD_ALLOW_SEALING);
 
     if (descriptor < 0 || ftruncate(descriptor, (off_t)size))
         return -errno;
-    setup.cache_memory = view_map(descriptor, size, PROT_READ | PROT_WRITE);
+    setup.cache_memory = shm_map(descriptor, size, PROT_READ | PROT_WRITE);
     if (setup.cache_memory == MAP_FAILED ||
         fcntl(descriptor, F_ADD_SEALS, F_SEAL_SHRINK | F_SEAL_GROW | F_SEAL_SEAL))
         return -errno;

@@ -13,7 +13,7 @@ static const char REPLACED[] =
 
 struct drive *area_drive(const struct volume *volume, unsigned disk)
 {
-    struct drive *drive = roster_current(&volume->roster, disk) ? volume->drives[disk] : NULL;
+    struct drive *drive = disk_table_current(&volume->disk_table, disk) ? volume->drives[disk] : NULL;
 
     return drive && !drive->abandoned ? drive : NULL;
 }
@@ -23,7 +23,7 @@ int area_read(struct drive *drive, uint64_t volume, struct cluster_area *area)
     struct transfer transfer = {0};
 
     memset(area, 0, sizeof *area);
-    transfer_start_raw(&transfer, drive, DISK_GLANCE, CLUSTER_AREA_OFFSET, area, sizeof *area);
+    transfer_start_raw(&transfer, drive, DISK_READ_FAIL_FAST, CLUSTER_AREA_OFFSET, area, sizeof *area);
     int error = transfer_wait(&transfer);
 
     cluster_area_verify(area, volume);
@@ -70,7 +70,7 @@ static void visit_all(struct pass *pass, void (*act)(struct pass *, struct drive
 {
     struct wait_group fibers = {0};
 
-    for (unsigned i = 0; i < pass->volume->roster.disk_count; i++) {
+    for (unsigned i = 0; i < pass->volume->disk_table.disk_count; i++) {
         struct visit visit = {pass, area_drive(pass->volume, i), act};
 
         if (!visit.drive)
@@ -96,11 +96,11 @@ static void beat(struct pass *pass, struct drive *drive, struct cluster_area *ar
 
     if (area->owner.owner.cluster != pass->daemon->cluster &&
         !owner_has_replaced(&area->owner.owner, pass->daemon->cluster)) {
-        cluster_area_stamp(&pass->owner, AREA_OWNER, volume);
+        cluster_area_finish(&pass->owner, AREA_OWNER, volume);
         area_write(drive, offsetof(struct cluster_area, owner), &pass->owner);
     }
     area->heartbeat.heartbeat = (struct heartbeat){.beat = random_number(), .life = pass->daemon->self.life};
-    cluster_area_stamp(&area->heartbeat, AREA_HEARTBEAT, volume);
+    cluster_area_finish(&area->heartbeat, AREA_HEARTBEAT, volume);
     area_write(drive, offsetof(struct cluster_area, heartbeat), &area->heartbeat);
 }
 

@@ -30,15 +30,15 @@ static json_t *describe_disks(const struct filesystem_status *status)
     const struct volume *volume = status->volume;
     json_t *disks = json_array();
 
-    for (unsigned i = 0; volume && i < volume->roster.disk_count; i++) {
+    for (unsigned i = 0; volume && i < volume->disk_table.disk_count; i++) {
         const struct drive *drive = volume->drives[i];
 
-        if (volume->roster.disks[i].state)
+        if (volume->disk_table.disks[i].state)
             json_array_append_new(
                 disks, json_pack("{s:i, s:s?, s:I, s:b, s:b, s:b, s:I}", "number", i + 1, "path",
                                  drive ? drive->disk->path : NULL, "bytes",
                                  (json_int_t)(drive ? drive->disk->size : 0), "failed",
-                                 !roster_current(&volume->roster, i), "dispensable",
+                                 !disk_table_current(&volume->disk_table, i), "dispensable",
                                  bitmap_test(status->dispensable, i), "slow", drive && drive->slow,
                                  "microseconds", (json_int_t)(drive ? drive->latency_ns / MICROSECOND : 0)));
     }
@@ -136,7 +136,7 @@ char *status_render(const struct daemon *daemon)
                   filesystems, "counters", describe_counters(daemon->head));
 
     json_object_set_new(status, "replaced", json_boolean(daemon->replaced));
-    json_object_set_new(status, "rosters_mended", json_boolean(head_rosters_mended(daemon->head)));
+    json_object_set_new(status, "rosters_mended", json_boolean(head_disk_tables_repaired(daemon->head)));
     json_object_set_new(status, "memory", describe_memory(head_arbiter(daemon->head)));
     char *text = json_dumps(status, JSON_COMPACT);
 

@@ -47,16 +47,16 @@ static void hear_pages(struct head *head, uint64_t bytes)
 {
     struct cache *cache = &head->cache;
     struct pool *data = &head->arbiter.pools[POOL_DATA];
-    struct pool *prefetch = &head->arbiter.pools[POOL_PREFETCH];
+    struct pool *ahead = &head->arbiter.pools[POOL_READAHEAD];
 
     /* A stream that begins must not have to wait for the next round. */
-    prefetch->used = streams_demand(&head->streams, clock_now()) * BLOCK_BYTES;
-    prefetch->least = bytes / 32;
-    prefetch->wanted = MIN(2 * prefetch->used, bytes / 4);
-    prefetch->used = MIN(prefetch->used, prefetch->granted);
+    ahead->used = streams_demand(&head->streams, clock_now()) * BLOCK_BYTES;
+    ahead->least = bytes / 32;
+    ahead->wanted = MIN(2 * ahead->used, bytes / 4);
+    ahead->used = MIN(ahead->used, ahead->granted);
 
     data->used = (uint64_t)cache->pages_resident * BLOCK_BYTES;
-    data->used -= MIN(data->used, prefetch->used);
+    data->used -= MIN(data->used, ahead->used);
     data->least = (uint64_t)cache->dirty_max * BLOCK_BYTES + bytes / 16;
     data->wanted = data->least + cache->kept.count * BLOCK_BYTES;
     data->uses += cache->rereads;
@@ -66,7 +66,7 @@ static void hear_pages(struct head *head, uint64_t bytes)
 static void hear_tokens(struct head *head, uint64_t growth)
 {
     struct pool *tokens = &head->arbiter.pools[POOL_TOKENS];
-    uint64_t files_max = (uint64_t)head->cache.view.header->file_sets * FILES_PER_SET;
+    uint64_t files_max = (uint64_t)head->cache.shm.header->file_sets * FILES_PER_SET;
 
     tokens->used = 0;
     for (unsigned i = 0; i < head->mount_count; i++)
@@ -97,11 +97,11 @@ static void carry_out(struct head *head, uint64_t growth)
     const struct pool *pools = head->arbiter.pools;
     const struct pool *nodes = &pools[POOL_NODES];
 
-    cache_resize(&head->cache, (pools[POOL_DATA].granted + pools[POOL_PREFETCH].granted) / BLOCK_BYTES,
-                 pools[POOL_PREFETCH].granted / BLOCK_BYTES, 2 * GROWTH_MAX / BLOCK_BYTES);
+    cache_resize(&head->cache, (pools[POOL_DATA].granted + pools[POOL_READAHEAD].granted) / BLOCK_BYTES,
+                 pools[POOL_READAHEAD].granted / BLOCK_BYTES, 2 * GROWTH_MAX / BLOCK_BYTES);
     head->files_max = pools[POOL_TOKENS].granted / TOKEN_BYTES;
     for (unsigned i = 0; i < head->mount_count; i++) {
-        files_shed(head->mounts[i], GROWTH_MAX / TOKEN_BYTES);
+        tokens_shed(head->mounts[i], GROWTH_MAX / TOKEN_BYTES);
         if (!head->mounts[i]->mds)
             continue;
         struct node_budget *budget = mds_node_budget(head->mounts[i]->mds);
@@ -113,7 +113,7 @@ static void carry_out(struct head *head, uint64_t growth)
 void arbiter_run(void *argument)
 {
     struct head *head = argument;
-    uint64_t bytes = (uint64_t)head->cache.view.header->page_count * BLOCK_BYTES;
+    uint64_t bytes = (uint64_t)head->cache.shm.header->page_count * BLOCK_BYTES;
     uint64_t growth = MIN(bytes / 16, GROWTH_MAX);
 
     for (; !head->stopping; fiber_sleep(ROUND)) {

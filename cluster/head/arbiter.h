@@ -5,7 +5,7 @@
 #include <stddef.h>
 #include <stdint.h>
 
-enum pool_kind { POOL_DATA, POOL_PREFETCH, POOL_TOKENS, POOL_NODES, POOL_KINDS };
+enum pool_kind { POOL_DATA, POOL_READAHEAD, POOL_TOKENS, POOL_NODES, POOL_KINDS };
 
 /* In bytes. */
 struct pool {

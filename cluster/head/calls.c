@@ -25,7 +25,7 @@ struct client *client_new(struct head *head)
 
 void client_end(struct client *client)
 {
-    openings_end(client);
+    open_files_end(client);
     for (unsigned i = 0; i < client->head->mount_count; i++)
         locks_end_client(client, client->head->mounts[i]);
     list_remove(&client->head->clients, &client->link);
@@ -55,7 +55,7 @@ static int create_for_smb(struct client *client, struct mount *mount, const wire
         return error;
     const wire_handle *file = &reply_subject(reply)->handle;
 
-    if ((error = opening_add(client, mount, file)))
+    if ((error = open_file_add(client, mount, file)))
         locks_end_share_mode(client, mount, file, creation->share_mode->owner);
     else if (creation->lease)
         lease_set(client, mount, file, creation->lease, &reply->number);
@@ -94,7 +94,7 @@ static int pass_on(struct client *client, struct mount *mount, const wire_call *
     }
     int error = uplink_call(mount, call, reply,
                             kind == CALL_LIST     ? listing_take
-                            : kind == CALL_CREATE ? census_take_creation
+                            : kind == CALL_CREATE ? name_filter_take_creation
                                                   : NULL,
                             mount);
     if (reply->usage)
@@ -106,7 +106,7 @@ static int open_for_smb(struct client *client, struct mount *mount, const wire_s
                         wire_reply *reply)
 {
     wire_lock mode = open->share_mode;
-    int error = opening_add(client, mount, &open->file);
+    int error = open_file_add(client, mount, &open->file);
 
     mode.kind = LOCK_SHARE_MODE;
     if (error)
@@ -114,7 +114,7 @@ static int open_for_smb(struct client *client, struct mount *mount, const wire_s
     if (mode.access || mode.deny)
         error = locks_call(client, mount, &open->file, mode, NULL);
     if (error)
-        opening_drop(client, mount, &open->file);
+        open_file_drop(client, mount, &open->file);
     else if (open->lease)
         lease_set(client, mount, &open->file, open->lease, &reply->number);
     return error;
@@ -145,7 +145,7 @@ static int serve_file(struct client *client, struct mount *mount, const wire_loc
     case LOCAL_SEEK:
         return file_seek(mount, access, &reply->number);
     case LOCAL_OPEN:
-        return opening_add(client, mount, &access->file);
+        return open_file_add(client, mount, &access->file);
     case LOCAL_LEASE:
         return lease_set(client, mount, &access->file, access->flags, &reply->number);
     case LOCAL_WATCH:
@@ -154,13 +154,13 @@ static int serve_file(struct client *client, struct mount *mount, const wire_loc
         return open_for_smb(client, mount, &call->as.open, reply);
     case LOCAL_CLOSE_SMB:
         locks_end_share_mode(client, mount, &call->as.open.file, call->as.open.share_mode.owner);
-        return opening_drop(client, mount, &call->as.open.file);
+        return open_file_drop(client, mount, &call->as.open.file);
     case LOCAL_CLOSE:
-        return opening_drop(client, mount, &access->file);
+        return open_file_drop(client, mount, &access->file);
     case LOCAL_FETCH:
     case LOCAL_APPEND:
     case LOCAL_TRANSACT:
-        return update_serve(mount, call, staging, reply);
+        return transactions_serve(mount, call, staging, reply);
     default:
         return -EINVAL;
     }
@@ -278,7 +278,7 @@ static int serve_role(struct head *head, const wire_local *call, wire_reply *rep
         snprintf(reason, sizeof reason, "there is no filesystem \"%s\"", role->filesystem);
         error = -ENOENT;
     } else if (call->kind == LOCAL_RELOCATE) {
-        error = steward_relocate(mount, (struct head_id){role->head}, reason);
+        error = role_manager_relocate(mount, (struct head_id){role->head}, reason);
     } else {
         reply->number = mount->config.id;
     }

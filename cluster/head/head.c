@@ -24,12 +24,12 @@ enum { PAGE_OVERHEAD = 768, PAGES_PER_FILE_SET = 6 };
 /* About 400,000 files. The metadata server keeps a record for each, of every head. */
 enum { FILE_SETS_MAX = 1 << 17 };
 
-struct view_header head_plan_cache(uint64_t bytes)
+struct shm_header head_plan_cache(uint64_t bytes)
 {
     uint32_t pages = (uint32_t)MIN(bytes / (BLOCK_BYTES + PAGE_OVERHEAD), UINT32_MAX - 1);
 
-    return (struct view_header){.page_count = pages,
-                                .file_sets = MIN(pages / PAGES_PER_FILE_SET, FILE_SETS_MAX)};
+    return (struct shm_header){.page_count = pages,
+                               .file_sets = MIN(pages / PAGES_PER_FILE_SET, FILE_SETS_MAX)};
 }
 
 static void membership_changed(void *context)
@@ -51,12 +51,12 @@ static void membership_changed(void *context)
     condition_wake(&head->changed);
 }
 
-static void rosters_changed(void *context)
+static void disk_tables_changed(void *context)
 {
     struct head *head = context;
 
     for (unsigned i = 0; i < head->mount_count; i++)
-        warden_follow_roster(head->mounts[i]);
+        disk_monitor_follow_table(head->mounts[i]);
     condition_wake(&head->changed);
 }
 
@@ -84,7 +84,7 @@ static void follow_usage(void *argument)
     for (; !mount->leaving; fiber_sleep(USAGE_INTERVAL)) {
         wire_reply reply;
 
-        purses_tidy(mount);
+        quota_reservations_tidy(mount);
         if (uplink_call(mount, &(wire_call){.arguments.kind = CALL_USAGE}, &reply, NULL, NULL) == 0)
             mount->usage = *reply.usage;
         WIRE_FREE(wire_reply, &reply);
@@ -101,7 +101,7 @@ static struct mount *add_mount(struct head *head, uint64_t filesystem)
     mount->phase = PHASE_ELECT;
     snprintf(mount->role, sizeof mount->role, "mds/%016" PRIx64, filesystem);
     head->mounts[head->mount_count++] = mount;
-    fiber_start(&mount->steward, steward_run, mount);
+    fiber_start(&mount->steward, role_manager_run, mount);
     fiber_start(NULL, follow_usage, mount);
     return mount;
 }
@@ -124,13 +124,13 @@ void head_configure(struct head *head, const struct head_config *config)
 
 int head_start(const struct head_setup *setup, const struct head_config *config, struct head **started)
 {
-    enum { FOR_MEMBERS, FOR_ROSTERS, FOR_POLLS, PARTS };
+    enum { FOR_MEMBERS, FOR_DISK_TABLES, FOR_POLLS, PARTS };
     struct group *groups[PARTS];
 
     json_set_alloc_funcs(memory_new, free); /* or it would leave out what it has no memory for */
     struct head *head = memory_new(sizeof *head);
     int error = loop_platform()->listen(loop_platform(), config->peers[setup->self.head.number].address,
-                                        steward_accept, head);
+                                        role_manager_accept, head);
 
     if (error) {
         free(head);
@@ -139,8 +139,8 @@ int head_start(const struct head_setup *setup, const struct head_config *config,
     head->setup = *setup;
     cache_init(&head->cache, setup->cache_memory);
     group_split(setup->group, groups, PARTS);
-    if ((error = rosters_open(groups[FOR_ROSTERS], setup->self.head, setup->ledger_store, rosters_changed,
-                              head, &head->rosters)))
+    if ((error = disk_tables_open(groups[FOR_DISK_TABLES], setup->self.head, setup->ledger_store,
+                                  disk_tables_changed, head, &head->disk_tables)))
         halt("cannot read the record of which disks are up to date: %s", strerror(-error));
     head->polls = polls_open(groups[FOR_POLLS], setup->self.head, probes_answer_poll, head);
     fiber_start(NULL, arbiter_run, head);
@@ -196,9 +196,9 @@ const struct arbiter *head_arbiter(const struct head *head)
     return &head->arbiter;
 }
 
-bool head_rosters_mended(const struct head *head)
+bool head_disk_tables_repaired(const struct head *head)
 {
-    return rosters_mended(head->rosters);
+    return disk_tables_repaired(head->disk_tables);
 }
 
 void head_declare_disk_lost(struct head *head, uint64_t filesystem, unsigned disk)
@@ -206,7 +206,7 @@ void head_declare_disk_lost(struct head *head, uint64_t filesystem, unsigned dis
     struct mount *mount = head_find_mount(head, filesystem);
 
     if (mount)
-        warden_declare_lost(mount, disk);
+        disk_monitor_declare_lost(mount, disk);
 }
 
 bool head_filesystem_status(const struct head *head, unsigned index, struct filesystem_status *status)

@@ -7,11 +7,11 @@
 #include "membership/head_set.h"
 #include "membership/ledger.h"
 #include "membership/members.h"
-#include "volume/volume.h"
 #include "rpc/channel.h"
 #include "rpc/local.h"
+#include "shm/shared_cache.h"
 #include "shm/staging.h"
-#include "shm/view.h"
+#include "volume/volume.h"
 
 struct peer_config {
     char name[64]; /* empty: there is no such head */
@@ -38,7 +38,7 @@ struct head_setup {
     uint8_t key[CLUSTER_KEY_BYTES];
     struct group *group;
     struct ledger_store *ledger_store; /* for the rosters */
-    void *cache_memory;                /* zeroed, but for its view_header */
+    void *cache_memory;                /* zeroed, but for its shm_header */
     /* If set, it is asked before this head opens a filesystem as its server, and may wait. */
     int (*claim)(void *context, const struct volume *volume, char reason[REASON_MAX]);
     void *claim_context;
@@ -77,7 +77,7 @@ struct head;
 struct client;
 
 /* The shape of a cache of about so many bytes. */
-struct view_header head_plan_cache(uint64_t bytes);
+struct shm_header head_plan_cache(uint64_t bytes);
 
 int head_start(const struct head_setup *setup, const struct head_config *config, struct head **head);
 void head_configure(struct head *head, const struct head_config *config);
@@ -89,7 +89,7 @@ const struct members *head_members(const struct head *head);
 const struct head_counters *head_counters(const struct head *head);
 const struct arbiter *head_arbiter(const struct head *head);
 /* Whether it has found its record of the rosters damaged, and has taken a good one. */
-bool head_rosters_mended(const struct head *head);
+bool head_disk_tables_repaired(const struct head *head);
 
 /* No request reaches the metadata server during an outage. So the one that gives a disk up is announced. */
 void head_declare_disk_lost(struct head *head, uint64_t filesystem, unsigned disk);

@@ -7,7 +7,7 @@
 #include "base/memory.h"
 
 /* The file may have shrunk since the range was chosen. */
-static int redirty(struct file *file, struct range blocks, struct provisions *provisions)
+static int redirty(struct file *file, struct range blocks, struct write_reservation *reserved)
 {
     struct cache *cache = file->mount->cache;
 
@@ -17,12 +17,12 @@ static int redirty(struct file *file, struct range blocks, struct provisions *pr
     size_t count = blocks.end - blocks.start;
     struct page **pages = memory_new(count * sizeof *pages);
     int error = pages_load(file, blocks, pages);
-    bool fit = provisions_fit(file, provisions);
+    bool fit = write_reservation_fit(file, reserved);
 
     for (size_t i = 0; i < count && !error; i++) {
         uint64_t sum = page_record(cache, pages[i])->checksum;
         struct page *page =
-            fit && !pages[i]->writing ? page_for_writing(file, blocks.start + i, true, provisions) : NULL;
+            fit && !pages[i]->writing ? page_for_writing(file, blocks.start + i, true, reserved) : NULL;
 
         if (page) {
             page_publish(cache, page, sum);
@@ -38,20 +38,20 @@ static int rewrite_once(struct mount *mount, const wire_handle *handle, struct r
 {
     wire_need need = {TOKEN_MODIFY, DATA_WRITE, range_to_wire(blocks), range_to_wire(blocks)};
     uint64_t count = blocks.end - blocks.start;
-    struct provisions provisions;
+    struct write_reservation reserved;
     struct file *file;
-    int error = provisions_take(mount, handle, (struct provisions){.pages = count, .blocks = count},
-                                FOR_WRITING, &provisions);
+    int error = write_reservation_take(
+        mount, handle, (struct write_reservation){.pages = count, .blocks = count}, FOR_WRITING, &reserved);
 
     if (!error && (error = file_acquire(mount, handle, &need, &file)) == 0) {
         rwlock_lock(&file->shape, RWLOCK_SHARED);
-        error = redirty(file, blocks, &provisions);
+        error = redirty(file, blocks, &reserved);
         rwlock_unlock(&file->shape);
         if (!error)
             error = file_flush(file);
         file_release(file);
     }
-    provisions_return(mount, &provisions);
+    write_reservation_return(mount, &reserved);
     return error;
 }
 
@@ -83,7 +83,7 @@ static int rewrite(void *context, const wire_handle *handle, struct range blocks
     return error;
 }
 
-static int read_handful(void *mount, const wire_handle *file, uint64_t offset, void *data, size_t size)
+static int read_locally(void *mount, const wire_handle *file, uint64_t offset, void *data, size_t size)
 {
     uint64_t got = 0;
     int error =
@@ -94,7 +94,7 @@ static int read_handful(void *mount, const wire_handle *file, uint64_t offset, v
 }
 
 /* Only the pages of a staging area that are used take memory. */
-static int write_handful(void *mount, const wire_handle *file, uint64_t offset, const void *data, size_t size)
+static int write_locally(void *mount, const wire_handle *file, uint64_t offset, const void *data, size_t size)
 {
     if (!size)
         return end(mount, begin(mount) ? file_sync(mount, file) : -ECANCELED);
@@ -108,7 +108,7 @@ static int write_handful(void *mount, const wire_handle *file, uint64_t offset, 
     return error;
 }
 
-struct mds_hands hands_of(struct mount *mount)
+struct mds_local_io local_io_of(struct mount *mount)
 {
-    return (struct mds_hands){rewrite, read_handful, write_handful, mount};
+    return (struct mds_local_io){rewrite, read_locally, write_locally, mount};
 }

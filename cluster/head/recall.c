@@ -29,7 +29,7 @@ static void give_up(struct file *file, const wire_recall *recall)
         else
             file_flush(file);
     }
-    holding_remove(&file->holding, recall);
+    token_set_remove(&file->tokens, recall);
     file->doomed |= recall->warnings & (WARNING_DOOMED | WARNING_VOID);
     if (recall->warnings & WARNING_VOID)
         file->pending.change = 0;
@@ -55,9 +55,9 @@ static void answer_recall(void *argument)
         allocator_return_spare(mount);
     } else if (recall->message.kind == RECALL_QUOTA) {
         flush_shares(mount, range_from_wire(recall->message.range));
-        purses_return(mount, range_from_wire(recall->message.range));
-    } else if (recall->message.kind == RECALL_CUT) {
-        cut_begin(mount, range_from_wire(recall->message.range));
+        quota_reservations_return(mount, range_from_wire(recall->message.range));
+    } else if (recall->message.kind == RECALL_BARRIER) {
+        snapshot_barrier_begin(mount, range_from_wire(recall->message.range));
     } else if (recall->file) {
         give_up(recall->file, &recall->message);
     }

@@ -20,14 +20,14 @@
 #define TROUBLE_PAUSE SECOND
 
 /* Each costs a fiber, and anybody on the network can open one. */
-enum { STRANGERS_MAX = 256 };
+enum { UNAUTHENTICATED_MAX = 256 };
 
-struct visit {
+struct incoming {
     struct head *head;
     struct link *link;
 };
 
-static void pause_steward(struct mount *mount, uint64_t duration_ns)
+static void pause_manager(struct mount *mount, uint64_t duration_ns)
 {
     uint64_t deadline = clock_now() + duration_ns;
 
@@ -42,10 +42,10 @@ static bool find_disks(struct mount *mount)
     while (!mount->left &&
            volume_open(mount->config.id, mount->head->setup.self.head, &mount->volume, reason)) {
         mount_set_problem(mount, reason);
-        pause_steward(mount, TROUBLE_PAUSE);
+        pause_manager(mount, TROUBLE_PAUSE);
     }
     if (mount->volume)
-        fiber_start(NULL, warden_run, mount);
+        fiber_start(NULL, disk_monitor_run, mount);
     while (!mount->left && !mount->ready)
         condition_wait(&mount->head->changed);
     return !mount->left;
@@ -55,7 +55,7 @@ static bool find_disks(struct mount *mount)
 static bool may_step_up(const struct mount *mount)
 {
     return members_settled(mount->head->members) &&
-           (rosters_settled(mount->head->rosters) || roster_at_rest(&mount->volume->roster));
+           (disk_tables_settled(mount->head->disk_tables) || disk_table_at_rest(&mount->volume->disk_table));
 }
 
 static void step_down(struct mount *mount)
@@ -73,8 +73,8 @@ static void step_down(struct mount *mount)
 static void step_up(struct mount *mount)
 {
     struct head *head = mount->head;
-    struct mds_setup setup = {mount->volume, head->setup.self, head->members,
-                              head->rosters, head->polls,      hands_of(mount)};
+    struct mds_setup setup = {mount->volume,     head->setup.self, head->members,
+                              head->disk_tables, head->polls,      local_io_of(mount)};
     char reason[REASON_MAX];
 
     mutex_lock(&mount->control);
@@ -89,11 +89,11 @@ static void step_up(struct mount *mount)
     if (!error) {
         log_info("filesystem \"%s\": this head is now its metadata server", mount->config.name);
     } else if (error == -EAGAIN) {
-        pause_steward(mount, DRAIN_PAUSE);
+        pause_manager(mount, DRAIN_PAUSE);
     } else {
         members_retract(head->members, mount->role);
         step_down(mount);
-        pause_steward(mount, TROUBLE_PAUSE);
+        pause_manager(mount, TROUBLE_PAUSE);
     }
 }
 
@@ -117,11 +117,11 @@ static void renew_control_once(void *argument)
 {
     struct mount *mount = argument;
 
-    while (!mount->left && !(mount->mds ? mds_renew_control(mount->mds) : steward_renew_control(mount)))
-        pause_steward(mount, TROUBLE_PAUSE);
+    while (!mount->left && !(mount->mds ? mds_renew_control(mount->mds) : role_manager_renew_control(mount)))
+        pause_manager(mount, TROUBLE_PAUSE);
 }
 
-void steward_run(void *argument)
+void role_manager_run(void *argument)
 {
     struct mount *mount = argument;
     struct members *members = mount->head->members;
@@ -170,7 +170,7 @@ static bool renew_part(struct mount *mount, uint64_t terms, enum control_part pa
 }
 
 /* A server that is starting or stopping has the role, though it is not `mount->mds`. */
-bool steward_renew_control(struct mount *mount)
+bool role_manager_renew_control(struct mount *mount)
 {
     const struct geometry *geometry = &mount->volume->geometry;
     struct incarnation self = mount->head->setup.self;
@@ -193,22 +193,22 @@ static struct mds *await_server(struct head *head, uint64_t filesystem)
     return mount ? mount->mds : NULL;
 }
 
-static void receive_visit(void *argument)
+static void serve_incoming(void *argument)
 {
-    struct visit visit = *(struct visit *)argument;
+    struct incoming incoming = *(struct incoming *)argument;
     struct channel *channel;
     wire_upward message = {0};
 
     free(argument);
-    int error = channel_open(visit.link, visit.head->setup.key, CHANNEL_CALLED, &visit.head->counters.peers,
-                             &channel);
+    int error = channel_open(incoming.link, incoming.head->setup.key, CHANNEL_CALLED,
+                             &incoming.head->counters.peers, &channel);
 
-    visit.head->strangers--;
+    incoming.head->unauthenticated--;
     if (error)
         return;
     if (channel_receive(channel, clock_now() + HELLO_TIMEOUT, WIRE_CODEC(wire_upward), &message) == 0) {
         struct mds *mds =
-            message.kind == UP_HELLO ? await_server(visit.head, message.as.hello.filesystem) : NULL;
+            message.kind == UP_HELLO ? await_server(incoming.head, message.as.hello.filesystem) : NULL;
 
         if (mds)
             mds_serve(mds, channel, &message.as.hello);
@@ -217,19 +217,19 @@ static void receive_visit(void *argument)
     channel_free(channel);
 }
 
-void steward_accept(void *context, struct link *link)
+void role_manager_accept(void *context, struct link *link)
 {
     struct head *head = context;
 
-    if (head->strangers == STRANGERS_MAX) {
+    if (head->unauthenticated == UNAUTHENTICATED_MAX) {
         link->free(link);
         return;
     }
-    head->strangers++;
-    fiber_start(NULL, receive_visit, memory_copy(&(struct visit){head, link}, sizeof(struct visit)));
+    head->unauthenticated++;
+    fiber_start(NULL, serve_incoming, memory_copy(&(struct incoming){head, link}, sizeof(struct incoming)));
 }
 
-int steward_relocate(struct mount *mount, struct head_id successor, char reason[REASON_MAX])
+int role_manager_relocate(struct mount *mount, struct head_id successor, char reason[REASON_MAX])
 {
     struct head *head = mount->head;
     uint64_t deadline = clock_now() + RELOCATION_TIMEOUT;

@@ -53,7 +53,7 @@ int attributes_get(struct lernas *session, const struct lernas_handle *file, wir
     wire_local call = {.kind = LOCAL_GETATTR, .as.access.file = handle_to_wire(file)};
     wire_reply reply;
 
-    if (view_getattr(&session->view, session_now(), &call.as.access.file, attributes))
+    if (shm_getattr(&session->shm, session_now(), &call.as.access.file, attributes))
         return 0;
     int error = session_call(session, &call, &reply);
 

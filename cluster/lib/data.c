@@ -39,14 +39,14 @@ static ssize_t read_piece(struct lernas *session, wire_access access, void *data
 
     if (session->guest)
         return fetch(session, NULL, access, data);
-    if (view_read(&session->view, session_now(), &access.file, access.offset, data, &size))
+    if (shm_read(&session->shm, session_now(), &access.file, access.offset, data, &size))
         return (ssize_t)size;
     if (size > SMALL_READ) {
         int error = session_access(session, LOCAL_READ, access, NULL);
 
         if (error)
             return error;
-        if (view_read(&session->view, session_now(), &access.file, access.offset, data, &size))
+        if (shm_read(&session->shm, session_now(), &access.file, access.offset, data, &size))
             return (ssize_t)size;
     }
     return read_by_copy(session, access, data);
@@ -79,7 +79,7 @@ ssize_t lernas_read_cached(struct lernas *session, const struct lernas_handle *f
 {
     wire_handle handle = handle_to_wire(file);
 
-    return view_read(&session->view, session_now(), &handle, offset, data, &size) ? (ssize_t)size : -EAGAIN;
+    return shm_read(&session->shm, session_now(), &handle, offset, data, &size) ? (ssize_t)size : -EAGAIN;
 }
 
 ssize_t lernas_write(struct lernas *session, const struct lernas_handle *file, uint64_t offset,

@@ -45,7 +45,7 @@ static bool known_to_lack(struct lernas *session, const struct lernas_handle *fi
     wire_handle handle = handle_to_wire(file);
     wire_attributes attributes;
 
-    return view_getattr(&session->view, session_now(), &handle, &attributes) && !(attributes.flags & flag);
+    return shm_getattr(&session->shm, session_now(), &handle, &attributes) && !(attributes.flags & flag);
 }
 
 static wire_lock labelled(wire_lock lock, const char *label)
@@ -103,7 +103,7 @@ int lernas_serve_smb(struct lernas *session)
 {
     int error = session_call(session, &(wire_local){.kind = LOCAL_SERVE_SMB}, NULL);
 
-    session->view.serves_smb = !error;
+    session->shm.serves_smb = !error;
     return error;
 }
 

@@ -24,7 +24,7 @@ static int lookup_cached(struct lernas *session, const struct lernas_identity *w
     wire_attributes child;
     uint32_t rights;
 
-    if (!view_lookup(&session->view, session_now(), &handle, name, flags & NAME_ANY_CASE, &parent, &child) ||
+    if (!shm_lookup(&session->shm, session_now(), &handle, name, flags & NAME_ANY_CASE, &parent, &child) ||
         rights_of(session, who, &parent, &rights))
         return -EAGAIN;
     if (!(rights & RIGHT_EXECUTE))
@@ -68,8 +68,7 @@ int lernas_lookup_any_case(struct lernas *session, const struct lernas_identity 
     return lookup(session, who, directory, name, NAME_ANY_CASE, stored_name, found);
 }
 
-static void take_entry(const struct view_listing *listing, const char *name,
-                       const wire_attributes *attributes)
+static void take_entry(const struct shm_listing *listing, const char *name, const wire_attributes *attributes)
 {
     struct lernas_entry *entry = (struct lernas_entry *)listing->context + listing->count;
 
@@ -80,16 +79,16 @@ static void take_entry(const struct view_listing *listing, const char *name,
 
 /* False if the server must be asked, as it is for the reason of any refusal. */
 static bool list_cached(struct lernas *session, const struct lernas_identity *who, wire_handle directory,
-                        struct view_listing *listing)
+                        struct shm_listing *listing)
 {
-    enum view_outcome outcome = view_list(&session->view, session_now(), &directory, listing);
+    enum shm_outcome outcome = shm_list(&session->shm, session_now(), &directory, listing);
     uint32_t rights;
 
-    if (outcome == VIEW_EXTEND &&
+    if (outcome == SHM_EXTEND &&
         !session_access(session, LOCAL_LIST, (wire_access){directory, listing->cookie, listing->capacity, 0},
                         NULL))
-        outcome = view_list(&session->view, session_now(), &directory, listing);
-    return outcome == VIEW_ANSWERED && !rights_of(session, who, &listing->directory, &rights) &&
+        outcome = shm_list(&session->shm, session_now(), &directory, listing);
+    return outcome == SHM_ANSWERED && !rights_of(session, who, &listing->directory, &rights) &&
            rights & RIGHT_READ_DATA;
 }
 
@@ -98,7 +97,7 @@ int lernas_list(struct lernas *session, const struct lernas_identity *who,
                 unsigned capacity, bool *end)
 {
     wire_arguments arguments = {CALL_LIST, .as.listing = {cookie, capacity}};
-    struct view_listing cached = {
+    struct shm_listing cached = {
         .cookie = cookie, .capacity = capacity, .take = take_entry, .context = entries};
     wire_reply reply = {0};
 

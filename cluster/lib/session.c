@@ -33,7 +33,7 @@ static int map_cache(struct lernas *session)
     if (error)
         return error;
     void *memory =
-        fstat(descriptor, &status) ? MAP_FAILED : view_map(descriptor, (size_t)status.st_size, PROT_READ);
+        fstat(descriptor, &status) ? MAP_FAILED : shm_map(descriptor, (size_t)status.st_size, PROT_READ);
 
     error = memory == MAP_FAILED ? -errno : 0;
     close(descriptor);
@@ -45,8 +45,8 @@ static int map_cache(struct lernas *session)
     }
     /* Other users' data does not belong in a server's core dump. */
     madvise(memory, (size_t)status.st_size, MADV_DONTDUMP);
-    view_attach(&session->view, memory);
-    uint8_t *hints = (uint8_t *)session->view.page_hints;
+    shm_attach(&session->shm, memory);
+    uint8_t *hints = (uint8_t *)session->shm.page_hints;
 
     return mprotect(hints, (size_t)((uint8_t *)memory + status.st_size - hints), PROT_READ | PROT_WRITE)
                ? -errno
@@ -69,15 +69,15 @@ static int connect_to(struct lernas *session, const char *path, const char *suff
 /* Its view has no lease, and so answers nothing. */
 static int connect_as_guest(struct lernas *session, const char *path)
 {
-    struct view_header header = {.page_count = 1, .file_sets = 1};
+    struct shm_header header = {.page_count = 1, .file_sets = 1};
 
     close(session->socket);
     session->socket = -1;
-    void *memory = mmap(NULL, view_size(&header), PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    void *memory = mmap(NULL, shm_size(&header), PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
 
     if (memory == MAP_FAILED)
         return -ENOMEM;
-    view_attach(&session->view, memcpy(memory, &header, sizeof header));
+    shm_attach(&session->shm, memcpy(memory, &header, sizeof header));
     session->guest = malloc(sizeof(uint32_t) + GUEST_FRAME_MAX);
     return session->guest ? connect_to(session, path, GUEST_SUFFIX, SOCK_STREAM) : -ENOMEM;
 }
@@ -129,8 +129,8 @@ void lernas_disconnect(struct lernas *session)
     WIRE_FREE(wire_reply, &session->events);
     for (size_t i = 0; i < KEPT_BLOBS; i++)
         free(session->blobs[i].data);
-    if (session->view.header)
-        munmap(session->view.header, view_size(session->view.header));
+    if (session->shm.header)
+        munmap(session->shm.header, shm_size(session->shm.header));
     if (session->socket >= 0)
         close(session->socket);
     free(session->guest);

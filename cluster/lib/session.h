@@ -3,11 +3,11 @@
 
 #include <pthread.h>
 
-#include "lernas.h"
 #include "acl/access.h"
+#include "lernas.h"
 #include "rpc/local.h"
+#include "shm/shared_cache.h"
 #include "shm/staging.h"
-#include "shm/view.h"
 
 enum { KEPT_BLOBS = 64 };
 
@@ -29,7 +29,7 @@ struct kept_blob {
 
 struct lernas {
     int socket;
-    struct view view;
+    struct shared_cache shm;
     char *guest;           /* a guest's room for a frame; its view is empty */
     pthread_mutex_t mutex; /* for all below */
     pthread_cond_t lane_freed;

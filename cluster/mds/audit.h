@@ -55,4 +55,4 @@ void audit_fini(struct audit *audit);
 uint64_t account_links_due(const struct account *account);
 
 /* In the audit's transaction: mends as much as one transaction takes, and counts it. */
-int audit_mend(struct audit *audit, struct request *request, unsigned *mended);
+int audit_repair(struct audit *audit, struct request *request, unsigned *repaired);

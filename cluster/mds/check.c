@@ -10,14 +10,14 @@
 
 /* Each round mends something, but a fault in the mending must not keep it going for ever. */
 enum { ROUNDS_MAX = 10000 };
-enum { CHECK_MENDS }; /* the argument of its job */
+enum { CHECK_REPAIRS }; /* the argument of its job */
 
 struct check {
     struct request *request;
     struct mds *mds;
     struct job *job; /* or NULL */
-    bool mends;
-    unsigned mended;
+    bool repairs;
+    unsigned repaired;
     struct report report;
     uint64_t inode_count;
 };
@@ -46,7 +46,7 @@ static bool audit_once(struct check *check, uint64_t share, uint64_t shown, bool
                           .shown = shown,
                           .gives_way = gives_way};
     struct superblock superblock;
-    unsigned mended = 0;
+    unsigned repaired = 0;
 
     begin(check->mds, !gives_way);
     check->request->now = clock_wall();
@@ -56,19 +56,19 @@ static bool audit_once(struct check *check, uint64_t share, uint64_t shown, bool
         audit.next_inode = superblock.next_inode;
         audit_share(&audit);
     }
-    if (check->mends && audit.complete && check->report.faults > before.faults)
-        error = audit_mend(&audit, check->request, &mended);
+    if (check->repairs && audit.complete && check->report.faults > before.faults)
+        error = audit_repair(&audit, check->request, &repaired);
     if (end(check->mds, error))
         report_fault(&check->report, "share %" PRIu64 ": %s", shown / SHARE_STEP, strerror(-error));
-    if (mended || audit.disturbed) {
+    if (repaired || audit.disturbed) {
         check->report.faults = before.faults;
         check->report.text.size = before.text.size;
     } else if (!is_snapshot(shown)) {
         check->inode_count += audit.inode_count;
     }
-    check->mended += mended;
+    check->repaired += repaired;
     audit_fini(&audit);
-    return mended || audit.disturbed;
+    return repaired || audit.disturbed;
 }
 
 /* Other requests wait only for a share that is being mended, or that there is no room to take a snapshot of.
@@ -76,16 +76,16 @@ static bool audit_once(struct check *check, uint64_t share, uint64_t shown, bool
 static void check_share(struct check *check, uint64_t share)
 {
     struct order order = {.request = check->request, .mds = check->mds};
-    unsigned before = check->mended;
+    unsigned before = check->repaired;
     uint64_t tree = share;
-    bool borrowed = !check->mends && !is_snapshot(share) && snapshot_borrow(&order, share, &tree) == 0;
+    bool borrowed = !check->repairs && !is_snapshot(share) && snapshot_borrow(&order, share, &tree) == 0;
 
     for (unsigned round = 0; round < ROUNDS_MAX && audit_once(check, borrowed ? tree : share, share,
                                                               borrowed || (is_snapshot(share) && !round));)
         round++;
     if (borrowed)
         snapshot_let_go(check->mds, tree);
-    if (check->mended > before)
+    if (check->repaired > before)
         share_recall(check->mds, range_of(share), CLAIM_VOID);
 }
 
@@ -113,10 +113,10 @@ static bool check_all(struct check *check)
     struct share share = {0};
     int error = 0;
 
-    mutex_lock(&mds->upkeep->checking);
-    if (check->mends && goes_on(check, 0)) {
+    mutex_lock(&mds->maintenance->checking);
+    if (check->repairs && goes_on(check, 0)) {
         begin(mds, true);
-        check->mended = store_mend(mds->store);
+        check->repaired = store_repair(mds->store);
         end(mds, 0);
     }
     if (goes_on(check, 0))
@@ -127,7 +127,7 @@ static bool check_all(struct check *check)
         if (!error)
             check_share(check, share.id);
     }
-    mutex_unlock(&mds->upkeep->checking);
+    mutex_unlock(&mds->maintenance->checking);
     if (error != -ENOENT)
         report_fault(&check->report, "the catalog cannot be read to its end");
     bytes_print(&check->report.text, "%" PRIu64 " files and directories checked, %u faults\n",
@@ -150,10 +150,10 @@ int handle_check(struct request *request)
 
 int order_repair(struct order *order)
 {
-    struct check check = {.request = order->request, .mds = order->mds, .mends = true};
+    struct check check = {.request = order->request, .mds = order->mds, .repairs = true};
 
     check_all(&check);
-    json_object_update_new(order->answer, json_pack("{s:i, s:i, s:s}", "mended", check.mended, "faults",
+    json_object_update_new(order->answer, json_pack("{s:i, s:i, s:s}", "mended", check.repaired, "faults",
                                                     check.report.faults, "report", check.report.text.data));
     bytes_free(&check.report.text);
     return 0;
@@ -162,22 +162,22 @@ int order_repair(struct order *order)
 /* A successor starts it again. */
 int run_check(struct job *job)
 {
-    struct upkeep *upkeep = job->mds->upkeep;
+    struct maintenance *maintenance = job->mds->maintenance;
     struct request request = {.mds = job->mds, .store = job->mds->store, .call = &request.message.call};
     struct check check = {
-        .request = &request, .mds = job->mds, .job = job, .mends = job->record.arguments[CHECK_MENDS]};
+        .request = &request, .mds = job->mds, .job = job, .repairs = job->record.arguments[CHECK_REPAIRS]};
 
     job->record.bytes_done = 0;
     job->record.bytes_total = count_trees(job->mds) + 1;
     bool ended = check_all(&check);
 
-    bytes_free(&upkeep->check_report);
-    upkeep->check_report = check.report.text;
-    upkeep->checked_by = job->id;
+    bytes_free(&maintenance->check_report);
+    maintenance->check_report = check.report.text;
+    maintenance->checked_by = job->id;
     if (!ended)
         return -ECANCELED;
     job->record.found = check.report.faults;
-    job->record.repaired = check.mended;
+    job->record.repaired = check.repaired;
     return job_fail(job, check.report.faults ? -EUCLEAN : 0,
                     "%" PRIu64 " files and directories checked, %u faults", check.inode_count,
                     check.report.faults);
@@ -186,24 +186,24 @@ int run_check(struct job *job)
 int order_check_start(struct order *order)
 {
     uint64_t running = job_unfinished(order->mds, JOB_CHECK);
-    bool mends = json_is_true(json_object_get(order->fields, "repair"));
+    bool repairs = json_is_true(json_object_get(order->fields, "repair"));
 
     if (running)
         return order_refuse(order, -EALREADY, "job %" PRIu64 " is checking it; wait for that, or cancel it",
                             running);
-    return job_order(order, (struct job_record){.kind = JOB_CHECK, .arguments[CHECK_MENDS] = mends},
+    return job_order(order, (struct job_record){.kind = JOB_CHECK, .arguments[CHECK_REPAIRS] = repairs},
                      order->mds->setup.volume->name);
 }
 
 int order_check_report(struct order *order)
 {
-    const struct upkeep *upkeep = order->mds->upkeep;
+    const struct maintenance *maintenance = order->mds->maintenance;
     uint64_t id = 0;
     int error = order_number(order, "id", &id);
 
-    if (!error && (!id || id != upkeep->checked_by))
+    if (!error && (!id || id != maintenance->checked_by))
         return order_refuse(order, -ENOENT, "the report of job %" PRIu64 " is no longer kept", id);
     return error ? error
                  : json_object_set_new(order->answer, "report",
-                                       json_string((const char *)upkeep->check_report.data));
+                                       json_string((const char *)maintenance->check_report.data));
 }

@@ -37,7 +37,7 @@ void chunks_reconcile(struct mds *mds, struct incarnation owner, const uint32_t 
     for (size_t i = 0; i < taken_count; i++) {
         const struct chunk *chunk = space_chunk(space, taken[i]);
 
-        (chunk->record.use == CHUNK_LIEN ? store_end_lien : store_disown)(mds->store, chunk);
+        (chunk->record.use == CHUNK_MAINTENANCE ? store_unlock_chunk : store_disown)(mds->store, chunk);
     }
     ranges_clear(&keeping);
     free(taken);

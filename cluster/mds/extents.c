@@ -136,7 +136,7 @@ static int check_written(struct request *request, const wire_extent *written)
             return -EPERM;
     }
     /* D1. */
-    if (!placement_fewest(placement_usable(&space->volume->roster, &chunk->record.placement) &
+    if (!placement_fewest(placement_usable(&space->volume->disk_table, &chunk->record.placement) &
                           ~written->missed))
         return -EREMOTEIO;
     store_mark_stale(request->store, chunk,

@@ -2,35 +2,35 @@
 #pragma once
 
 #include "base/ranges.h"
+#include "membership/disk_tables.h"
 #include "membership/members.h"
 #include "membership/polls.h"
-#include "membership/rosters.h"
-#include "store/budget.h"
-#include "volume/volume.h"
 #include "rpc/channel.h"
 #include "rpc/session.h"
+#include "store/budget.h"
+#include "volume/volume.h"
 
 struct mds;
 
 /* What the server has its own head do to a file, as a client would. A call may outlast the server. */
-struct mds_hands {
+struct mds_local_io {
     /* Writes a range again, as it is. */
     int (*rewrite)(void *context, const wire_handle *file, struct range blocks);
-    /* Up to HANDFUL_BYTES. A read gives its length. A write of no bytes makes the earlier ones stable. */
+    /* Up to LOCAL_IO_BYTES_MAX. A read gives its length. A write of no bytes makes the earlier ones stable. */
     int (*read)(void *context, const wire_handle *file, uint64_t offset, void *data, size_t size);
     int (*write)(void *context, const wire_handle *file, uint64_t offset, const void *data, size_t size);
     void *context;
 };
 
-enum { HANDFUL_BYTES = 256 << 10 };
+enum { LOCAL_IO_BYTES_MAX = 256 << 10 };
 
 struct mds_setup {
     struct volume *volume;
     struct incarnation self;
     const struct members *members;
-    struct rosters *rosters;
+    struct disk_tables *disk_tables;
     struct polls *polls;
-    struct mds_hands hands;
+    struct mds_local_io local_io;
 };
 
 /* Takes the store over. It serves once each head that had a session has reported, or has been evicted. */
@@ -45,6 +45,6 @@ void mds_serve(struct mds *mds, struct channel *channel, const wire_hello *hello
 /* Rewrites the bad sectors of this head's part of the control area. False if it does not serve yet. */
 bool mds_renew_control(struct mds *mds);
 void mds_membership_changed(struct mds *mds);
-void mds_roster_changed(struct mds *mds);
+void mds_disk_table_changed(struct mds *mds);
 bool mds_serving(const struct mds *mds);
 struct node_budget *mds_node_budget(struct mds *mds);

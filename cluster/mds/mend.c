@@ -11,7 +11,7 @@
 
 #define LOST_AND_FOUND "lost+found"
 
-struct mending {
+struct repairing {
     struct audit *audit;
     struct request *request;
     struct mds *mds;
@@ -19,145 +19,147 @@ struct mending {
     unsigned count;
 };
 
-static bool has_room(const struct mending *mending)
+static bool has_room(const struct repairing *repairing)
 {
-    return !store_step_full(mending->mds->store);
+    return !store_step_full(repairing->mds->store);
 }
 
-static int read_file(const struct mending *mending, uint64_t inode, wire_attributes *file)
+static int read_file(const struct repairing *repairing, uint64_t inode, wire_attributes *file)
 {
-    return inode_read(mending->mds, mending->tree.number, inode, file);
+    return inode_read(repairing->mds, repairing->tree.number, inode, file);
 }
 
 /* Names or data without an inode get one, which only root may use. */
-static int mend_stray(struct mending *mending, struct key key)
+static int repair_stray(struct repairing *repairing, struct key key)
 {
     bool content = key.kind == KIND_NAME || key.kind == KIND_INLINE || key.kind == KIND_EXTENT;
-    struct account *account = TABLE_FIND(&mending->audit->accounts, struct account, key.object, 0);
+    struct account *account = TABLE_FIND(&repairing->audit->accounts, struct account, key.object, 0);
     wire_attributes file;
 
-    mending->count++;
-    if (!content || account->exists || !key.object || key.object >= mending->audit->next_inode)
-        return store_delete(mending->mds->store, mending->tree, key);
-    int error = read_file(mending, key.object, &file);
+    repairing->count++;
+    if (!content || account->exists || !key.object || key.object >= repairing->audit->next_inode)
+        return store_delete(repairing->mds->store, repairing->tree, key);
+    int error = read_file(repairing, key.object, &file);
     if (error == -ENOENT)
-        file = inode_blank(mending->request, mending->tree.number, key.object,
+        file = inode_blank(repairing->request, repairing->tree.number, key.object,
                            key.kind == KIND_NAME ? S_IFDIR | 0700 : S_IFREG | 0600);
     else if (error)
-        return store_delete(mending->mds->store, mending->tree, (struct key){key.object, KIND_INODE, 0});
+        return store_delete(repairing->mds->store, repairing->tree, (struct key){key.object, KIND_INODE, 0});
     struct item item;
-    if ((error = store_get(mending->mds->store, mending->tree, key, &item)))
+    if ((error = store_get(repairing->mds->store, repairing->tree, key, &item)))
         return error;
     if (key.kind != KIND_NAME)
         file.size =
             key.kind == KIND_INLINE ? item.size : (key.offset + extent_blocks(item.size)) * BLOCK_BYTES;
 
     file.parent = ROOT_INODE;
-    return inode_save(mending->mds, &file);
+    return inode_save(repairing->mds, &file);
 }
 
-static int forget_missing(struct mending *mending, const struct account *account)
+static int forget_missing(struct repairing *repairing, const struct account *account)
 {
-    struct store *store = mending->mds->store;
+    struct store *store = repairing->mds->store;
     uint64_t object = account->entry.major;
     wire_attributes file;
 
-    mending->count++;
+    repairing->count++;
     if (object == ROOT_INODE) {
-        file = inode_blank(mending->request, mending->tree.number, object, S_IFDIR | 0700);
+        file = inode_blank(repairing->request, repairing->tree.number, object, S_IFDIR | 0700);
         file.parent = object;
-        return inode_save(mending->mds, &file);
+        return inode_save(repairing->mds, &file);
     }
     if (account->orphan)
-        return store_delete(store, mending->tree, orphan_key(object));
+        return store_delete(store, repairing->tree, orphan_key(object));
     if (account->named.kind != KIND_INODE)
-        return store_delete(store, mending->tree, account->named);
-    int error = read_file(mending, account->named.object, &file);
+        return store_delete(store, repairing->tree, account->named);
+    int error = read_file(repairing, account->named.object, &file);
     file.streams = 0;
-    return error ? error : inode_save(mending->mds, &file);
+    return error ? error : inode_save(repairing->mds, &file);
 }
 
-static int add_name(struct mending *mending, wire_attributes *directory, const char *name,
+static int add_name(struct repairing *repairing, wire_attributes *directory, const char *name,
                     wire_attributes *file)
 {
     struct place place = {.directory = directory, .name = name};
-    int error = directory_search(mending->mds, &place);
+    int error = directory_search(repairing->mds, &place);
 
-    return error ? error : place.exact.cookie ? -EEXIST : directory_bind(mending->request, &place, file);
+    return error ? error : place.exact.cookie ? -EEXIST : directory_bind(repairing->request, &place, file);
 }
 
-static int open_lost_and_found(struct mending *mending, wire_attributes *directory)
+static int open_lost_and_found(struct repairing *repairing, wire_attributes *directory)
 {
     wire_attributes root;
     struct place place = {.directory = &root, .name = LOST_AND_FOUND};
     uint64_t number;
-    int error = read_file(mending, ROOT_INODE, &root);
+    int error = read_file(repairing, ROOT_INODE, &root);
 
-    if (error || (error = directory_search(mending->mds, &place)))
+    if (error || (error = directory_search(repairing->mds, &place)))
         return error;
     if (place.exact.cookie)
-        return read_file(mending, S_ISDIR(place.exact.type) ? place.exact.inode : ROOT_INODE, directory);
-    if ((error = inode_number(mending->mds, &number)))
+        return read_file(repairing, S_ISDIR(place.exact.type) ? place.exact.inode : ROOT_INODE, directory);
+    if ((error = inode_number(repairing->mds, &number)))
         return error;
-    *directory = inode_blank(mending->request, mending->tree.number, number, S_IFDIR | 0700);
-    return directory_bind(mending->request, &place, directory);
+    *directory = inode_blank(repairing->request, repairing->tree.number, number, S_IFDIR | 0700);
+    return directory_bind(repairing->request, &place, directory);
 }
 
 /* A directory in a loop loses the name that it has there. */
-static int rescue(struct mending *mending, const struct account *account)
+static int rescue(struct repairing *repairing, const struct account *account)
 {
     wire_attributes directory;
     wire_attributes file;
     char name[32];
     int error = account->named.kind == KIND_NAME
-                    ? store_delete(mending->mds->store, mending->tree, account->named)
+                    ? store_delete(repairing->mds->store, repairing->tree, account->named)
                     : 0;
 
-    mending->count++;
+    repairing->count++;
     snprintf(name, sizeof name, "#%" PRIu64, account->entry.major);
-    if (error || (error = open_lost_and_found(mending, &directory)) ||
-        (error = read_file(mending, account->entry.major, &file)))
+    if (error || (error = open_lost_and_found(repairing, &directory)) ||
+        (error = read_file(repairing, account->entry.major, &file)))
         return error;
     file.flags &= ~(uint32_t)(FILE_STREAMS | FILE_TRASHED | FILE_CHARGED);
-    return add_name(mending, &directory, name, &file);
+    return add_name(repairing, &directory, name, &file);
 }
 
-static int recount_blob(struct mending *mending, const struct account *account)
+static int recount_blob(struct repairing *repairing, const struct account *account)
 {
     struct key key = {account->entry.major, KIND_BLOB, 0};
     struct blob_record header;
-    int error = store_read(mending->mds->store, mending->tree, key, &header, sizeof header);
+    int error = store_read(repairing->mds->store, repairing->tree, key, &header, sizeof header);
 
     if (error || header.references == account->references)
         return error;
-    mending->count++;
+    repairing->count++;
     header.references = account->references;
-    return header.references ? store_put(mending->mds->store, mending->tree, key, &header, sizeof header)
-                             : store_delete(mending->mds->store, mending->tree, key);
+    return header.references ? store_put(repairing->mds->store, repairing->tree, key, &header, sizeof header)
+                             : store_delete(repairing->mds->store, repairing->tree, key);
 }
 
-static int retype_name(struct mending *mending, const struct account *account, wire_attributes file)
+static int retype_name(struct repairing *repairing, const struct account *account, wire_attributes file)
 {
     struct entry entry;
     struct item item;
-    int error = store_get(mending->mds->store, mending->tree, account->named, &item);
+    int error = store_get(repairing->mds->store, repairing->tree, account->named, &item);
 
-    mending->count++;
+    repairing->count++;
     file.parent = account->named.object;
     file.cookie = account->named.offset;
-    return error ? error : entry_parse(&item, &entry) ? directory_put(mending->mds, &file, entry.name) : -EIO;
+    return error                        ? error
+           : entry_parse(&item, &entry) ? directory_put(repairing->mds, &file, entry.name)
+                                        : -EIO;
 }
 
-static int recount(struct mending *mending, const struct account *account)
+static int recount(struct repairing *repairing, const struct account *account)
 {
     wire_attributes file;
-    int error = read_file(mending, account->entry.major, &file);
+    int error = read_file(repairing, account->entry.major, &file);
     wire_attributes before = file;
 
     if (error)
         return error;
     if (account->named.kind == KIND_NAME && account->named_type != account->type)
-        return retype_name(mending, account, file);
+        return retype_name(repairing, account, file);
     file.links = (uint32_t)account_links_due(account);
     file.blocks = account->blocks;
     file.flags = (file.flags & ~(uint32_t)(FILE_TRASHED | FILE_CHARGED)) |
@@ -167,11 +169,11 @@ static int recount(struct mending *mending, const struct account *account)
         file.cookie = account->named.offset;
     }
     if (account->orphan && (file.links || account->in_trash)) {
-        mending->count++;
-        error = store_delete(mending->mds->store, mending->tree, orphan_key(account->entry.major));
+        repairing->count++;
+        error = store_delete(repairing->mds->store, repairing->tree, orphan_key(account->entry.major));
     }
-    mending->count += memcmp(&file, &before, sizeof file) != 0;
-    return error ? error : inode_save(mending->mds, &file);
+    repairing->count += memcmp(&file, &before, sizeof file) != 0;
+    return error ? error : inode_save(repairing->mds, &file);
 }
 
 enum pass { PASS_MISSING, PASS_LOST, PASS_COUNTS, PASSES };
@@ -185,27 +187,28 @@ static bool is_lost(const struct account *account)
     return S_ISDIR(account->type) && account->links && !account->connected;
 }
 
-static int mend_account(struct mending *mending, const struct account *account, enum pass pass)
+static int repair_account(struct repairing *repairing, const struct account *account, enum pass pass)
 {
     uint64_t object = account->entry.major;
 
     if (!account->exists)
         return pass == PASS_MISSING && (account->named.kind || account->orphan || object == ROOT_INODE)
-                   ? forget_missing(mending, account)
+                   ? forget_missing(repairing, account)
                    : 0;
     /* What hangs below a lost directory is found again with it, so loops are broken one at a time. */
     if (pass == PASS_LOST)
-        return is_lost(account) && (!account->references || !mending->count) ? rescue(mending, account) : 0;
+        return is_lost(account) && (!account->references || !repairing->count) ? rescue(repairing, account)
+                                                                               : 0;
     if (pass == PASS_COUNTS)
-        return object & BLOB_BIT ? recount_blob(mending, account) : recount(mending, account);
+        return object & BLOB_BIT ? recount_blob(repairing, account) : recount(repairing, account);
     return 0;
 }
 
-static int mend_pass(struct mending *mending, enum pass pass, bool named)
+static int repair_pass(struct repairing *repairing, enum pass pass, bool named)
 {
-    table_for_each (struct account, account, &mending->audit->accounts) {
-        int error = account->faulty && named == !!account->references && has_room(mending)
-                        ? mend_account(mending, account, pass)
+    table_for_each (struct account, account, &repairing->audit->accounts) {
+        int error = account->faulty && named == !!account->references && has_room(repairing)
+                        ? repair_account(repairing, account, pass)
                         : 0;
 
         if (error)
@@ -214,33 +217,33 @@ static int mend_pass(struct mending *mending, enum pass pass, bool named)
     return 0;
 }
 
-static int mend_usage(struct mending *mending)
+static int repair_usage(struct repairing *repairing)
 {
-    table_for_each (struct tally, tally, &mending->audit->tallies) {
-        if (!has_room(mending) || memcmp(&tally->found, &tally->recorded, sizeof tally->found) == 0)
+    table_for_each (struct tally, tally, &repairing->audit->tallies) {
+        if (!has_room(repairing) || memcmp(&tally->found, &tally->recorded, sizeof tally->found) == 0)
             continue;
-        int error = usage_write(mending->mds, mending->tree, tally->entry.major, tally->found);
+        int error = usage_write(repairing->mds, repairing->tree, tally->entry.major, tally->found);
         if (error)
             return error;
-        mending->count++;
+        repairing->count++;
     }
     return 0;
 }
 
-int audit_mend(struct audit *audit, struct request *request, unsigned *mended)
+int audit_repair(struct audit *audit, struct request *request, unsigned *repaired)
 {
-    struct mending mending = {audit, request, audit->mds, {audit->share}, 0};
+    struct repairing repairing = {audit, request, audit->mds, {audit->share}, 0};
     int error = 0;
 
-    for (size_t i = 0; i < audit->stray_count && !error && has_room(&mending); i++)
-        error = mend_stray(&mending, audit->strays[i]);
-    for (enum pass pass = 0; pass < PASSES && !error && !mending.count; pass++) {
-        error = mend_pass(&mending, pass, false);
+    for (size_t i = 0; i < audit->stray_count && !error && has_room(&repairing); i++)
+        error = repair_stray(&repairing, audit->strays[i]);
+    for (enum pass pass = 0; pass < PASSES && !error && !repairing.count; pass++) {
+        error = repair_pass(&repairing, pass, false);
         if (!error)
-            error = mend_pass(&mending, pass, true);
+            error = repair_pass(&repairing, pass, true);
     }
-    if (!error && !mending.count)
-        error = mend_usage(&mending);
-    *mended = error ? 0 : mending.count;
+    if (!error && !repairing.count)
+        error = repair_usage(&repairing);
+    *repaired = error ? 0 : repairing.count;
     return error;
 }

@@ -220,7 +220,7 @@ void reaper_catch_up(struct mds *mds, bool short_of_space)
     mutex_lock(&mds->reaping);
     reap(mds);
     if (short_of_space)
-        upkeep_let_finish(mds);
+        maintenance_let_finish(mds);
     for (bool more = short_of_space || store_space(mds->store)->emptied; more && !mds->stopping;
          more = store_space(mds->store)->emptied) {
         store_wait(mds->store, store_latest(mds->store));

@@ -313,7 +313,7 @@ static void answer(struct request *request, int error)
     }
     message.as.answer.reply.error = error;
     if (COUNT(&message.as.answer.reply, placements) || kind == CALL_MANAGE)
-        message.as.answer.roster = roster_generation(&request->mds->setup.volume->roster);
+        message.as.answer.disk_table = disk_table_generation(&request->mds->setup.volume->disk_table);
     message.as.answer.reply.conflict = request->reply.conflict;
     if (request->message.id)
         session_post(request->session, &message);

@@ -71,15 +71,17 @@ int mds_detach(struct mds *mds, int (*work)(void *argument), void *argument, siz
 /* E5: only the server that began a copy of the control area has its seal open there. */
 static int drop_joining_copies(const struct mds_setup *setup, char reason[REASON_MAX])
 {
-    struct roster roster = setup->volume->roster;
+    struct disk_table disk_table = setup->volume->disk_table;
 
-    if (roster_joining(&roster) == CONTROL_COPIES_MAX)
+    if (disk_table_joining(&disk_table) == CONTROL_COPIES_MAX)
         return 0;
-    while (roster_joining(&roster) < CONTROL_COPIES_MAX)
-        roster.control[roster_joining(&roster)] = (struct control_copy){0};
-    roster_advance(&roster);
+    while (disk_table_joining(&disk_table) < CONTROL_COPIES_MAX)
+        disk_table.control[disk_table_joining(&disk_table)] = (struct control_copy){0};
+    disk_table_advance(&disk_table);
     snprintf(reason, REASON_MAX, "the heads have yet to agree on its disks");
-    return rosters_propose(setup->rosters, roster_generation(&roster) - 1, &roster) ? -EAGAIN : 0;
+    return disk_tables_propose(setup->disk_tables, disk_table_generation(&disk_table) - 1, &disk_table)
+               ? -EAGAIN
+               : 0;
 }
 
 static void mds_free(struct mds *mds)
@@ -117,7 +119,7 @@ int mds_open(const struct mds_setup *setup, struct mds **opened, char reason[REA
     fiber_start(&mds->fibers, sessions_watch, mds);
     fiber_start(&mds->fibers, sessions_deliver, mds);
     fiber_start(&mds->fibers, reaper_run, mds);
-    upkeep_start(mds);
+    maintenance_start(mds);
     archive_start(mds);
     *opened = mds;
     return 0;
@@ -130,9 +132,9 @@ void mds_close(struct mds *mds)
         session_disconnect(session);
     condition_wake(&mds->posted);
     condition_wake(&mds->reaper_called);
-    upkeep_call(mds);
+    maintenance_call(mds);
     wait_group_wait(&mds->fibers);
-    upkeep_free(mds);
+    maintenance_free(mds);
     archive_free(mds);
     sessions_for_each (session, mds) {
         tokens_forget(session);
@@ -148,9 +150,9 @@ void mds_membership_changed(struct mds *mds)
     condition_wake(&mds->changed);
 }
 
-void mds_roster_changed(struct mds *mds)
+void mds_disk_table_changed(struct mds *mds)
 {
-    upkeep_call(mds);
+    maintenance_call(mds);
 }
 
 struct node_budget *mds_node_budget(struct mds *mds)

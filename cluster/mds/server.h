@@ -24,7 +24,7 @@ struct session {
     struct incarnation incarnation; /* the latest known, even with no session */
     uint64_t hello;                 /* the serial of its latest */
     enum session_state state;
-    struct mutex turn; /* among hellos and evictions */
+    struct mutex lock; /* among hellos and evictions */
     struct channel *channel;
     uint64_t connection; /* counts up whenever `channel` changes */
     uint64_t silent_since;
@@ -32,7 +32,7 @@ struct session {
     unsigned renewals; /* in progress */
     uint64_t latency_ns;
     bool fenced; /* none of its lives can write any more */
-    uint64_t stamp;
+    uint64_t last_grant;
     struct list outbox;
     struct list recalls; /* oldest first */
     struct list holders;
@@ -44,7 +44,7 @@ struct mds {
     struct mds_setup setup;
     struct store *store;
     struct folding folding;
-    struct upkeep *upkeep;
+    struct maintenance *maintenance;
     struct archive *archive;
     struct session sessions[HEAD_MAX + 1];
     struct table files;

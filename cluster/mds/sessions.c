@@ -116,7 +116,7 @@ static const char *grounds_for_eviction(const struct session *session)
     uint64_t stalled_at = volume_stalled_at(mds->setup.volume);
     uint64_t recalled_at = MAX(tokens_oldest_recall(session), MAX(mds->held_up_at, stalled_at));
 
-    if (session->state == SESSION_NONE || mutex_held(&session->turn))
+    if (session->state == SESSION_NONE || mutex_held(&session->lock))
         return NULL;
     if (members_life(mds->setup.members, session->incarnation.head) != session->incarnation.life)
         return "it has left the cluster";
@@ -134,7 +134,7 @@ static void evict_in_background(void *argument)
 
     if (evict(session, false) && !session->mds->stopping)
         fiber_sleep(SECOND);
-    mutex_unlock(&session->turn);
+    mutex_unlock(&session->lock);
 }
 
 void sessions_watch(void *argument)
@@ -152,7 +152,7 @@ void sessions_watch(void *argument)
             all_heard &= session->state != SESSION_UNHEARD;
             if (grounds) {
                 log_info("evicting head %u: %s", session->incarnation.head.number, grounds);
-                mutex_lock(&session->turn);
+                mutex_lock(&session->lock);
                 fiber_start(&mds->fibers, evict_in_background, session);
             }
         }
@@ -189,8 +189,8 @@ static int record_hello(struct session *session, const wire_hello *hello)
             tokens_restore(session, &ITEMS(hello, holdings)[i]);
         for (unsigned i = 0; i < COUNT(hello, locks); i++)
             locks_restore(session, &ITEMS(hello, locks)[i]);
-        for (unsigned i = 0; i < COUNT(hello, purses); i++)
-            quotas_promise(session, &ITEMS(hello, purses)[i]);
+        for (unsigned i = 0; i < COUNT(hello, quota_reservations); i++)
+            quotas_promise(session, &ITEMS(hello, quota_reservations)[i]);
         ranges_clear(&session->watched_shares);
         for (unsigned i = 0; i < COUNT(hello, watched_shares); i++)
             ranges_add(&session->watched_shares, range_of(ITEMS(hello, watched_shares)[i]));
@@ -271,7 +271,7 @@ static void hear(struct session *session, wire_upward *message)
         ranges_remove(&session->watched_shares, range_of(message->as.share));
         break;
     case UP_SPENT:
-        quotas_spent(session, &message->as.purse);
+        quotas_spent(session, &message->as.quota);
         break;
     case UP_RELEASE:
         tokens_released(session, &message->as.release);
@@ -286,10 +286,10 @@ static void hear(struct session *session, wire_upward *message)
         fiber_start(&session->mds->fibers, renew, memory_copy(&renewal, sizeof renewal));
         break;
     case UP_GOODBYE:
-        mutex_lock(&session->turn);
+        mutex_lock(&session->lock);
         if (renewal.connection == session->connection)
             evict(session, true);
-        mutex_unlock(&session->turn);
+        mutex_unlock(&session->lock);
         break;
     case UP_HELLO:
         session_disconnect(session);
@@ -318,7 +318,7 @@ void mds_serve(struct mds *mds, struct channel *channel, const wire_hello *hello
     struct session *session = &mds->sessions[hello->head];
 
     wait_group_add(&mds->fibers);
-    mutex_lock(&session->turn);
+    mutex_lock(&session->lock);
     int error = admit(session, hello);
 
     /* Only the present server may welcome a head, or tell it that it is dead. */
@@ -330,7 +330,7 @@ void mds_serve(struct mds *mds, struct channel *channel, const wire_hello *hello
                  &(wire_downward){.kind = DOWN_WELCOME, .as.error = error});
     if (!error)
         session->channel = channel;
-    mutex_unlock(&session->turn);
+    mutex_unlock(&session->lock);
     condition_wake(&mds->changed);
     if (!error)
         converse(session, channel);

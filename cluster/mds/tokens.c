@@ -11,9 +11,9 @@ struct holder {
     struct list_link in_session;
     struct file_state *file;
     struct session *session;
-    struct holding holding;
-    uint64_t stamp;  /* of the latest grant */
-    uint32_t warned; /* the warnings that it has answered since then */
+    struct token_set holding;
+    uint64_t grant_serial; /* of the latest grant */
+    uint32_t warned;       /* the warnings that it has answered since then */
 };
 
 /* The recalls that one fiber waits for. */
@@ -45,7 +45,7 @@ struct file_state *file_state_get(struct mds *mds, const wire_handle *file)
 
 void file_state_tidy(struct mds *mds, struct file_state *state)
 {
-    if (state->holders.count || state->locks.all.owners || state->keepers)
+    if (state->holders.count || state->locks.all.owners || state->pin_count)
         return;
     table_remove(&mds->files, &state->entry);
     free(state);
@@ -55,7 +55,7 @@ void file_state_let_go(struct mds *mds, const wire_handle *file)
 {
     struct file_state *state = file_state_get(mds, file);
 
-    state->keepers--;
+    state->pin_count--;
     file_state_tidy(mds, state);
     reaper_call(mds);
 }
@@ -98,7 +98,7 @@ static void holder_free(struct holder *holder)
     list_remove(&holder->file->holders, &holder->in_file);
     list_remove(&holder->session->holders, &holder->in_session);
     file_state_tidy(mds, holder->file);
-    holding_clear(&holder->holding);
+    token_set_clear(&holder->holding);
     free(holder);
     reaper_call(mds);
 }
@@ -260,7 +260,7 @@ void tokens_returned(struct session *session, uint64_t id)
     struct holder *holder =
         recall->message.kind == RECALL_TOKENS ? holder_find(session, &recall->message.file) : NULL;
     if (holder) {
-        holding_remove(&holder->holding, &recall->message);
+        token_set_remove(&holder->holding, &recall->message);
         holder->warned |= recall->message.warnings;
     }
     recall_end(session, recall);
@@ -310,10 +310,10 @@ static void grant(struct holder *holder, const wire_need *need, wire_grant *gran
               range.start, range.end);
     granted->mode = need->mode;
     granted->range = range_to_wire(range);
-    granted->stamp = holder->stamp = ++holder->session->stamp;
+    granted->serial = holder->grant_serial = ++holder->session->last_grant;
     /* The head may have forgotten the file, and the warning with it. */
     holder->warned = 0;
-    holding_add(&holder->holding, granted->bits, need->mode, range);
+    token_set_add(&holder->holding, granted->bits, need->mode, range);
 }
 
 void tokens_grant(struct request *request)
@@ -339,7 +339,7 @@ void tokens_released(struct session *session, const wire_release *release)
 {
     struct holder *holder = holder_find(session, &release->file);
 
-    if (holder && holder->stamp <= release->stamp)
+    if (holder && holder->grant_serial <= release->grant_serial)
         holder_free(holder);
 }
 
@@ -351,11 +351,11 @@ void tokens_forget(struct session *session)
 
 void tokens_restore(struct session *session, const wire_holding *reported)
 {
-    struct holding *holding = &holder_get(session, &reported->file)->holding;
+    struct token_set *holding = &holder_get(session, &reported->file)->holding;
 
     holding->bits = reported->bits;
     for (unsigned i = 0; i < COUNT(reported, read); i++)
-        holding_add(holding, 0, DATA_READ, range_from_wire(ITEMS(reported, read)[i]));
+        token_set_add(holding, 0, DATA_READ, range_from_wire(ITEMS(reported, read)[i]));
     for (unsigned i = 0; i < COUNT(reported, write); i++)
-        holding_add(holding, 0, DATA_WRITE, range_from_wire(ITEMS(reported, write)[i]));
+        token_set_add(holding, 0, DATA_WRITE, range_from_wire(ITEMS(reported, write)[i]));
 }

@@ -10,8 +10,8 @@
  */
 #pragma once
 
-#include "common/token_set.h"
 #include "common/lock_set.h"
+#include "common/token_set.h"
 #include "mds/request.h"
 
 /* Exists while a file has holders, locks or keepers. */
@@ -19,7 +19,7 @@ struct file_state {
     struct table_entry entry;
     struct list holders;
     struct lock_set locks;
-    unsigned keepers; /* the server's own requests that need it to stay */
+    unsigned pin_count; /* the server's own requests that need it to stay */
 };
 
 struct file_state *file_state_find(const struct mds *mds, uint64_t share, uint64_t inode);

@@ -12,18 +12,19 @@ static const struct {
     {TIE_BREAK_OFFSET + 272 * KIB, CONTROL_OFFSET},
 };
 
-static_assert(BLOCK_BYTES + sizeof(struct roster) <= CLUSTER_AREA_OFFSET, "a label ends before the area");
+static_assert(BLOCK_BYTES + sizeof(struct disk_table) <= CLUSTER_AREA_OFFSET, "a label ends before the area");
 static_assert(sizeof(struct cluster_area) == 16 * KIB, "each part is one block");
 
-void cluster_area_stamp(union area_block *block, enum area_kind kind, uint64_t volume)
+void cluster_area_finish(union area_block *block, enum area_kind kind, uint64_t volume)
 {
-    block->stamp = (struct stamp){.kind = (uint16_t)kind, .filesystem = volume, .size = sizeof *block};
-    stamp_finish(&block->stamp);
+    block->header =
+        (struct block_header){.kind = (uint16_t)kind, .filesystem = volume, .size = sizeof *block};
+    block_header_finish(&block->header);
 }
 
 static void verify(union area_block *block, enum area_kind kind, uint64_t volume)
 {
-    bool valid = stamp_valid(&block->stamp, sizeof *block, (enum stamp_kind)kind, volume);
+    bool valid = block_header_valid(&block->header, sizeof *block, (enum block_kind)kind, volume);
 
     if (kind == AREA_COPY)
         valid &= block->copy.size <= COPY_BYTES_MAX && !block->copy.cluster_name[CLUSTER_NAME_BYTES - 1];

@@ -25,24 +25,24 @@
 
 enum { FORMER_OWNERS_MAX = 256, COPY_SLOTS = 2, COPY_EXTENTS_MAX = 3, CLUSTER_NAME_BYTES = 64 };
 
-/* They go on from enum stamp_kind, well apart from the filesystem's own. */
+/* They go on from enum block_kind, well apart from the filesystem's own. */
 enum area_kind { AREA_HEARTBEAT = 256, AREA_OWNER, AREA_COPY };
 
 struct heartbeat {
-    struct stamp stamp;
+    struct block_header header;
     uint64_t beat; /* random */
     uint64_t life; /* the writer's incarnation, which is no later than its clock */
 };
 
 /* A cluster's id is derived from its key, so it is new after each recovery. */
 struct owner {
-    struct stamp stamp;
+    struct block_header header;
     uint64_t cluster;
     uint64_t former[FORMER_OWNERS_MAX]; /* the latest first; 0 where there is none */
 };
 
 struct copy_header {
-    struct stamp stamp;
+    struct block_header header;
     uint64_t cluster;
     uint64_t generation;
     uint64_t size;
@@ -51,7 +51,7 @@ struct copy_header {
 };
 
 union area_block {
-    struct stamp stamp;
+    struct block_header header;
     struct heartbeat heartbeat;
     struct owner owner;
     struct copy_header copy;
@@ -71,7 +71,7 @@ struct copy_extent {
     size_t size;
 };
 
-void cluster_area_stamp(union area_block *block, enum area_kind kind, uint64_t volume);
+void cluster_area_finish(union area_block *block, enum area_kind kind, uint64_t volume);
 
 /* Zeroes each block that is not whole, or is of another volume. */
 void cluster_area_verify(struct cluster_area *area, uint64_t volume);

@@ -67,8 +67,8 @@ struct corosync_group {
     /* From CPG, and so the same on every member. */
     uint64_t ring;
     head_set ring_heads;
-    head_set roster;
-    bool roster_ambiguous; /* it has two processes of one head, of which the newer is about to leave */
+    head_set heads;
+    bool heads_ambiguous; /* it has two processes of one head, of which the newer is about to leave */
     bool in_round;
     head_set heard;
     struct group_view next_view;
@@ -143,7 +143,7 @@ static void end_round(struct corosync_group *self)
     struct group_view *view = &self->next_view;
 
     for (struct head_id head = {1}; head.number <= HEAD_MAX; head.number++)
-        if (head_set_has(self->roster, head))
+        if (head_set_has(self->heads, head))
             view->heads[view->count++] = head;
     self->in_round = false;
     self->facts.last_change = view->change;
@@ -156,13 +156,13 @@ static void take_stance(struct corosync_group *self, struct head_id sender, cons
 
     if (!self->in_round)
         open_round(self);
-    if (stance->ring != self->ring || self->roster_ambiguous)
+    if (stance->ring != self->ring || self->heads_ambiguous)
         return;
     self->heard |= head_bit(sender);
     view->change = MAX(view->change, stance->last_change + 1);
     view->voters = MAX(view->voters, stance->voters);
     view->quorate &= stance->quorate != 0;
-    if (self->heard == self->roster)
+    if (self->heard == self->heads)
         end_round(self);
 }
 
@@ -200,7 +200,7 @@ static void on_frame(cpg_handle_t handle, const struct cpg_name *name, uint32_t 
     group_frame frame = {0};
 
     (void)name;
-    if (self->error || !head_set_has(self->roster, sender) ||
+    if (self->error || !head_set_has(self->heads, sender) ||
         !message_decode(WIRE_CODEC(group_frame), data, size, &frame))
         return;
     if (frame.kind == FRAME_STANCE) {
@@ -222,19 +222,19 @@ static void on_processes(cpg_handle_t handle, const struct cpg_name *name, const
     head_set doubled = 0;
 
     (void)name, (void)left, (void)left_count, (void)joined, (void)joined_count;
-    self->roster = 0;
+    self->heads = 0;
     for (size_t i = 0; i < count; i++) {
         head_set bit = head_bit((struct head_id){members[i].nodeid});
 
-        doubled |= self->roster & bit;
-        self->roster |= bit;
+        doubled |= self->heads & bit;
+        self->heads |= bit;
     }
     if (!self->admitted && head_set_has(doubled, (struct head_id){self->node})) {
         log_error("corosync: another process on this head is already in group \"%s\"", self->name.value);
         self->error = -EEXIST;
     }
     self->admitted = true;
-    self->roster_ambiguous = doubled != 0;
+    self->heads_ambiguous = doubled != 0;
     open_round(self);
 }
 
@@ -304,7 +304,7 @@ static void count_voters(struct corosync_group *self)
 
 static bool stance_due(const struct corosync_group *self)
 {
-    if (self->stance_in_flight || self->roster_ambiguous || !self->judged || !self->voters_known ||
+    if (self->stance_in_flight || self->heads_ambiguous || !self->judged || !self->voters_known ||
         self->facts.ring != self->ring)
         return false;
     if (self->in_round)

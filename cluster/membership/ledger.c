@@ -439,7 +439,7 @@ int ledger_seed(struct ledger_store *store, const void *data, size_t size)
     return error;
 }
 
-bool ledger_mended(const struct ledger *ledger)
+bool ledger_repaired(const struct ledger *ledger)
 {
     return ledger->was_damaged && ledger->caught_up;
 }

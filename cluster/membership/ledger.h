@@ -54,7 +54,7 @@ struct ledger;
 int ledger_open(struct group *group, const struct ledger_setup *setup, struct ledger **ledger);
 void ledger_close(struct ledger *ledger);
 /* Whether that has happened. */
-bool ledger_mended(const struct ledger *ledger);
+bool ledger_repaired(const struct ledger *ledger);
 
 /* Gives the store of a cluster's founder its first entry. */
 int ledger_seed(struct ledger_store *store, const void *data, size_t size);

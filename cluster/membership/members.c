@@ -51,7 +51,7 @@ struct members {
     size_t early_count;
 
     view_tag settled;
-    struct roster roster;
+    struct member_list list;
     struct role_table roles;
 };
 
@@ -107,7 +107,7 @@ static void report_roles(const struct members *members, member_report *report)
 static void send_report(struct members *members)
 {
     reported_version versions[SUBSYSTEM_MAX];
-    reported_member roster[HEAD_MAX];
+    reported_member list[HEAD_MAX];
     member_report report = {
         .life = members->setup.self.life,
         .rejoins = members->setup.rejoins,
@@ -115,8 +115,8 @@ static void send_report(struct members *members)
         .withdrawn = members->withdrawing,
         .versions = {members->setup.version_count, versions},
         .settled = members->settled,
-        .roster = {members->roster.count, roster},
-        .shut_down = members->roster.shut_down,
+        .members = {members->list.count, list},
+        .shut_down = members->list.shut_down,
     };
     member_message message = {view_tag_of(&members->view), ACT_REPORT, "", 0, &report};
 
@@ -125,10 +125,10 @@ static void send_report(struct members *members)
 
         versions[i] = (reported_version){range->subsystem, range->lowest, range->highest};
     }
-    for (unsigned i = 0; i < members->roster.count; i++) {
-        struct incarnation who = members->roster.members[i].who;
+    for (unsigned i = 0; i < members->list.count; i++) {
+        struct incarnation who = members->list.members[i].who;
 
-        roster[i] = (reported_member){who.head.number, who.life};
+        list[i] = (reported_member){who.head.number, who.life};
     }
     report_roles(members, &report);
     message_send(members->group, WIRE_CODEC(member_message), &message);
@@ -156,10 +156,10 @@ static void apply_act(struct members *members, struct head_id sender, const memb
 
     if (is_self(members, sender))
         note_own_act(members, message);
-    if (!roster_find(&members->roster, sender))
+    if (!member_list_find(&members->list, sender))
         return;
     if (message->act == ACT_WITHDRAW)
-        roster_withdraw(&members->roster, sender);
+        member_list_withdraw(&members->list, sender);
     else if (message->act == ACT_OFFER)
         roles_offer(&members->roles, message->role, sender, message->argument);
     else if (message->act == ACT_RETRACT && role)
@@ -189,11 +189,11 @@ static void settle(struct members *members)
 {
     struct head_id self = members->setup.self.head;
 
-    roster_build(&members->roster, members->reports);
-    roles_rebuild(&members->roles, &members->roster, members->reports);
+    member_list_build(&members->list, members->reports);
+    roles_rebuild(&members->roles, &members->list, members->reports);
     members->settled = view_tag_of(&members->view);
-    members->expelled |= head_set_has(members->roster.expelled, self);
-    members->withdrawn |= head_set_has(members->roster.shut_down, self);
+    members->expelled |= head_set_has(members->list.expelled, self);
+    members->withdrawn |= head_set_has(members->list.shut_down, self);
     for (size_t i = 0; i < members->early_count; i++)
         apply_act(members, members->early[i].sender, &members->early[i].message);
     end_round(members);
@@ -221,7 +221,7 @@ static bool take_message(struct members *members, struct head_id sender, member_
         *message = (member_message){0};
         return false;
     }
-    roles_arbitrate(&members->roles, &members->roster);
+    roles_arbitrate(&members->roles, &members->list);
     return true;
 }
 
@@ -325,9 +325,9 @@ struct head_id members_leader(const struct members *members)
 {
     if (!members_quorate(members))
         return (struct head_id){0};
-    for (unsigned i = 0; i < members->roster.count; i++)
-        if (head_set_has(members->present, members->roster.members[i].who.head))
-            return members->roster.members[i].who.head;
+    for (unsigned i = 0; i < members->list.count; i++)
+        if (head_set_has(members->present, members->list.members[i].who.head))
+            return members->list.members[i].who.head;
     return (struct head_id){members->unheard ? (uint32_t)__builtin_ffs((int)members->present) : 0};
 }
 
@@ -336,13 +336,13 @@ enum member_state members_state(const struct members *members, struct head_id he
     bool self = is_self(members, head);
     bool present = self || head_set_has(members->present, head);
 
-    if (self ? members->withdrawn : head_set_has(members->roster.shut_down, head))
+    if (self ? members->withdrawn : head_set_has(members->list.shut_down, head))
         return MEMBER_SHUT_DOWN;
-    if (!present || (self ? members->expelled : head_set_has(members->roster.expelled, head)))
+    if (!present || (self ? members->expelled : head_set_has(members->list.expelled, head)))
         return MEMBER_DEAD;
     if (members->view.quorate && members->unheard)
         return head_id_equal(head, members_leader(members)) ? MEMBER_LEADER : MEMBER_FOLLOWER;
-    return members->view.quorate && roster_find(&members->roster, head) ? MEMBER_STABLE : MEMBER_NASCENT;
+    return members->view.quorate && member_list_find(&members->list, head) ? MEMBER_STABLE : MEMBER_NASCENT;
 }
 
 const char *member_state_name(enum member_state state)
@@ -357,14 +357,14 @@ const char *member_state_name(enum member_state state)
 
 uint64_t members_life(const struct members *members, struct head_id head)
 {
-    const struct roster_member *member = roster_find(&members->roster, head);
+    const struct listed_member *member = member_list_find(&members->list, head);
 
     return member ? member->who.life : 0;
 }
 
 uint32_t members_level(const struct members *members, const char *subsystem)
 {
-    return roster_level(&members->roster, subsystem);
+    return member_list_level(&members->list, subsystem);
 }
 
 const char *members_refusal(const struct members *members)
@@ -374,7 +374,7 @@ const char *members_refusal(const struct members *members)
 
 const char *members_refusal_of(const struct members *members, struct head_id head)
 {
-    const char *refusal = members->roster.refusals[head.number];
+    const char *refusal = members->list.refusals[head.number];
 
     return *refusal ? refusal : NULL;
 }

@@ -63,9 +63,9 @@ static void take_claims(struct role_table *table, struct head_id head, member_re
     }
 }
 
-void roles_rebuild(struct role_table *table, const struct roster *roster, member_report *const *reports)
+void roles_rebuild(struct role_table *table, const struct member_list *list, member_report *const *reports)
 {
-    const member_report *authority = roster_authority(reports);
+    const member_report *authority = member_list_authority(reports);
 
     roles_clear(table);
     for (unsigned i = 0; i < COUNT(authority, roles); i++) {
@@ -73,24 +73,25 @@ void roles_rebuild(struct role_table *table, const struct roster *roster, member
 
         roles_get(table, known->role)->successor.number = known->successor;
     }
-    for (unsigned i = 0; i < roster->count; i++) {
-        struct head_id head = roster->members[i].who.head;
+    for (unsigned i = 0; i < list->count; i++) {
+        struct head_id head = list->members[i].who.head;
         const member_report *report = reports[head.number];
 
         for (unsigned j = 0; j < COUNT(report, offers); j++)
             roles_offer(table, ITEMS(report, offers)[j].role, head, ITEMS(report, offers)[j].rank);
-        if (roster->members[i].continues)
+        if (list->members[i].continues)
             take_claims(table, head, reports);
     }
 }
 
 /* M3. `load` counts each head's roles. */
-static struct head_id best_offer(const struct role *role, const struct roster *roster, const unsigned *load)
+static struct head_id best_offer(const struct role *role, const struct member_list *list,
+                                 const unsigned *load)
 {
     uint32_t best = 0;
 
-    for (unsigned i = 0; i < roster->count; i++) {
-        uint32_t head = roster->members[i].who.head.number;
+    for (unsigned i = 0; i < list->count; i++) {
+        uint32_t head = list->members[i].who.head.number;
 
         if (!head_set_has(role->offers, (struct head_id){head}))
             continue;
@@ -110,13 +111,13 @@ static void forget_absent(struct role *role, head_set present)
         role->successor = NOBODY;
 }
 
-void roles_arbitrate(struct role_table *table, const struct roster *roster)
+void roles_arbitrate(struct role_table *table, const struct member_list *list)
 {
     unsigned load[HEAD_MAX + 1] = {0};
     head_set present = 0;
 
-    for (unsigned i = 0; i < roster->count; i++)
-        present |= head_bit(roster->members[i].who.head);
+    for (unsigned i = 0; i < list->count; i++)
+        present |= head_bit(list->members[i].who.head);
 
     /* A role on its way counts for its successor, so that a drained head's roles spread out. */
     for (size_t i = 0; i < table->count; i++) {
@@ -129,7 +130,7 @@ void roles_arbitrate(struct role_table *table, const struct roster *roster)
         struct role *role = &table->roles[i];
 
         if (!role->successor.number && !head_set_has(role->offers, role->holder)) {
-            role->successor = best_offer(role, roster, load);
+            role->successor = best_offer(role, list, load);
             load[role->successor.number]++;
         }
         if (!role->holder.number) {

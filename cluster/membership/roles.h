@@ -1,7 +1,7 @@
 /* The table of roles, and the rules M2 and M3 of members.h by which they change hands. */
 #pragma once
 
-#include "membership/roster.h"
+#include "membership/member_list.h"
 
 struct role {
     char name[ROLE_NAME_MAX + 1];
@@ -26,7 +26,7 @@ struct role *roles_get(struct role_table *table, const char *name);
 void roles_offer(struct role_table *table, const char *name, struct head_id head, uint32_t rank);
 
 /* Starts again from what the roster's members reported. */
-void roles_rebuild(struct role_table *table, const struct roster *roster, member_report *const *reports);
+void roles_rebuild(struct role_table *table, const struct member_list *list, member_report *const *reports);
 
 /* Forgets those who are not on the roster, fills vacancies and names successors. */
-void roles_arbitrate(struct role_table *table, const struct roster *roster);
+void roles_arbitrate(struct role_table *table, const struct member_list *list);

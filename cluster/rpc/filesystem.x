@@ -96,7 +96,7 @@ struct wire_need {
 /* Adds to what the head has. The attributes are the server's, as of this message. */
 struct wire_grant {
     wire_attributes attributes;
-    unsigned hyper stamp;
+    unsigned hyper serial;
     unsigned bits;
     wire_data_mode mode;
     wire_range range;
@@ -245,7 +245,7 @@ struct wire_creation {
 /* ---- Data services ---- */
 
 /* Blocks of the quotas that the files of one owner and group in one share are charged to. */
-struct wire_purse {
+struct wire_quota_reservation {
     unsigned hyper share;
     unsigned uid;
     unsigned gid;
@@ -362,7 +362,7 @@ case CALL_COMMIT:
 case CALL_MANAGE:
     string order<WIRE_ORDER_MAX>;
 case CALL_GRANT_QUOTA:
-    wire_purse purse;
+    wire_quota_reservation quota;
 case CALL_PERMIT:
     unsigned rights;
 case CALL_CLONE_RANGE:

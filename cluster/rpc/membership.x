@@ -44,7 +44,7 @@ struct member_report {
     bool withdrawn;
     reported_version versions<8>;
     view_tag settled;           /* the last view that it saw settle; zero if none */
-    reported_member roster<32>; /* the members then, oldest first */
+    reported_member members<32>; /* the members then, oldest first */
     uint32_t shut_down;         /* a bit for each head that withdrew in good order */
     reported_offer offers<>;
     reported_role roles<>;

@@ -30,7 +30,7 @@ struct wire_hello {
     unsigned chunks<>;
     wire_held_lock locks<>;
     unsigned hyper watched_shares<>;
-    wire_purse purses<>;
+    wire_quota_reservation quota_reservations<>;
 };
 
 struct wire_request {
@@ -41,10 +41,10 @@ struct wire_request {
     wire_call call;
 };
 
-/* The head has forgotten a file. Void if a grant with a later stamp is on its way. */
+/* The head has forgotten a file. Void if a grant with a later serial is on its way. */
 struct wire_release {
     wire_handle file;
-    unsigned hyper stamp;
+    unsigned hyper grant_serial;
 };
 
 struct wire_renewal {
@@ -76,7 +76,7 @@ case UP_DEFER:
 case UP_UNWATCH:
     unsigned hyper share;
 case UP_SPENT:
-    wire_purse purse;
+    wire_quota_reservation quota;
 case UP_RELEASE:
     wire_release release;
 case UP_RENEW:
@@ -87,7 +87,7 @@ case UP_GOODBYE:
 
 struct wire_answer {
     unsigned hyper id;
-    unsigned hyper roster; /* the generation that the head must know first */
+    unsigned hyper disk_table; /* the generation that the head must know first */
     wire_reply reply;
 };
 
@@ -95,7 +95,7 @@ enum wire_recall_kind {
     RECALL_TOKENS = 0,
     RECALL_SPACE = 1, /* the chunks that the head can spare */
     RECALL_QUOTA = 2, /* the purses, of the shares in `range` */
-    RECALL_CUT = 3    /* the right to acknowledge unstable writes there, until DOWN_UNCUT or the next welcome */
+    RECALL_BARRIER = 3    /* the right to acknowledge unstable writes there, until DOWN_BARRIER_END or the next welcome */
 };
 
 const WARNING_DOOMED = 4;  /* the last name is about to go: release the file as soon as it is not open */
@@ -133,7 +133,7 @@ enum wire_downward_kind {
     DOWN_NOTICE = 4,
     DOWN_LOCK_BROKEN = 5,
     DOWN_VACATE = 6, /* give this chunk back soon */
-    DOWN_UNCUT = 7
+    DOWN_BARRIER_END = 7
 };
 
 union wire_downward switch (wire_downward_kind kind) {
@@ -151,6 +151,6 @@ case DOWN_LEASE:
     wire_lease_grant lease;
 case DOWN_VACATE:
     unsigned chunk;
-case DOWN_UNCUT:
+case DOWN_BARRIER_END:
     void;
 };

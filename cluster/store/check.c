@@ -15,7 +15,7 @@ struct tally {
     struct table_entry entry;
     enum chunk_use use;
     uint8_t *used;
-    uint32_t *shares;
+    uint32_t *extra_references;
     uint32_t *repeats;
     uint8_t seen[];
 };
@@ -27,8 +27,8 @@ struct walk {
     struct node_pointer roots[2];
     uint64_t tree;
     bool incomplete;
-    bool mends;
-    unsigned mended;
+    bool repairs;
+    unsigned repaired;
 };
 
 /* The keys that a node may hold: from `low`, and below `high`. NULL is no bound. */
@@ -164,14 +164,14 @@ static void walk_tree(struct walk *walk, uint64_t tree, const struct node_pointe
     walk->tree = outer;
 }
 
-static void mend_count(struct walk *walk, struct block_address address, uint32_t counted, uint32_t found)
+static void repair_count(struct walk *walk, struct block_address address, uint32_t counted, uint32_t found)
 {
     struct space *space = &walk->store->space;
     bool is_node = space_chunk(space, address.chunk)->record.use == CHUNK_METADATA;
 
     if (counted == found || (counted > found && walk->incomplete))
         return;
-    walk->mended++;
+    walk->repaired++;
     if (is_node && address.block % NODE_BLOCKS == 0 && !counted &&
         !bitmap_test(space_chunk(space, address.chunk)->taken, address.block))
         space_take_node(space, address);
@@ -186,12 +186,13 @@ static void compare_counts(struct walk *walk, const struct tally *tally)
     uint32_t chunk = (uint32_t)tally->entry.major;
 
     for (uint32_t block = 0; block < walk->store->space.chunk_blocks; block++) {
-        uint32_t counted =
-            bitmap_test(tally->used, block) ? 1 + (tally->shares ? tally->shares[block] : 0) : 0;
+        uint32_t counted = bitmap_test(tally->used, block)
+                               ? 1 + (tally->extra_references ? tally->extra_references[block] : 0)
+                               : 0;
         uint32_t found = bitmap_test(tally->seen, block) + (tally->repeats ? tally->repeats[block] : 0);
 
-        if (walk->mends)
-            mend_count(walk, (struct block_address){chunk, block}, counted, found);
+        if (walk->repairs)
+            repair_count(walk, (struct block_address){chunk, block}, counted, found);
         else if (counted && !found)
             report_fault(walk->report,
                          "block %u of chunk %u is leaked: it is in use, and nothing points at it", block,
@@ -217,8 +218,10 @@ static void take_counts(struct walk *walk)
 
         tally->use = chunk->record.use;
         tally->used = memory_copy(chunk->used, bitmap_bytes(space->chunk_blocks));
-        tally->shares =
-            chunk->shares ? memory_copy(chunk->shares, space->chunk_blocks * sizeof *chunk->shares) : NULL;
+        tally->extra_references =
+            chunk->extra_references
+                ? memory_copy(chunk->extra_references, space->chunk_blocks * sizeof *chunk->extra_references)
+                : NULL;
         table_add(&walk->tallies, &tally->entry, chunk->record.placement.chunk, 0);
     }
 }
@@ -232,7 +235,7 @@ static void walk_store(struct walk *walk)
     table_for_each (struct tally, tally, &walk->tallies) {
         compare_counts(walk, tally);
         free(tally->used);
-        free(tally->shares);
+        free(tally->extra_references);
         free(tally->repeats);
         free(tally);
         if (++compared % 16 == 0)
@@ -261,14 +264,14 @@ void store_check(struct store *store, struct report *report)
 }
 
 /* Counts are not journaled, so only a checkpoint makes the mending durable. */
-unsigned store_mend(struct store *store)
+unsigned store_repair(struct store *store)
 {
     struct report ignored = {0};
-    struct walk walk = {.store = store, .report = &ignored, .mends = true};
+    struct walk walk = {.store = store, .report = &ignored, .repairs = true};
 
     take_counts(&walk);
     walk_store(&walk);
     checkpoint_now(store);
     bytes_free(&ignored.text);
-    return walk.mended;
+    return walk.repaired;
 }

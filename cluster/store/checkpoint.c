@@ -91,7 +91,7 @@ static void freeze_trees(struct checkpoint *checkpoint)
 
 static void record_chunk(struct store *store, const struct chunk *chunk)
 {
-    static const uint32_t unshared[SHARES_PER_ITEM];
+    static const uint32_t unshared[REFERENCES_PER_ITEM];
     uint32_t number = chunk->record.placement.chunk;
     uint32_t blocks = store->space.chunk_blocks;
     bool gone = chunk->record.use == CHUNK_GONE;
@@ -100,12 +100,12 @@ static void record_chunk(struct store *store, const struct chunk *chunk)
            sizeof chunk->record);
     record(store, &store->space_tree, (struct key){number, KIND_BITMAP, 0},
            gone || !chunk->used ? NULL : chunk->used, bitmap_bytes(blocks));
-    for (uint32_t first = 0; chunk->shares && first < blocks; first += SHARES_PER_ITEM) {
-        size_t size = MIN(SHARES_PER_ITEM, blocks - first) * sizeof *chunk->shares;
-        bool shared = memcmp(chunk->shares + first, unshared, size) != 0;
+    for (uint32_t first = 0; chunk->extra_references && first < blocks; first += REFERENCES_PER_ITEM) {
+        size_t size = MIN(REFERENCES_PER_ITEM, blocks - first) * sizeof *chunk->extra_references;
+        bool shared = memcmp(chunk->extra_references + first, unshared, size) != 0;
 
-        record(store, &store->space_tree, (struct key){number, KIND_SHARES, first},
-               shared ? chunk->shares + first : NULL, size);
+        record(store, &store->space_tree, (struct key){number, KIND_REFERENCES, first},
+               shared ? chunk->extra_references + first : NULL, size);
     }
 }
 

@@ -45,7 +45,8 @@ static int control_read(struct volume *volume, unsigned copy, uint64_t offset, v
 {
     struct transfer transfer = {0};
 
-    volume_control_io(volume, &transfer, DISK_READ, volume->roster.control[copy], offset, data, padded(size));
+    volume_control_io(volume, &transfer, DISK_READ, volume->disk_table.control[copy], offset, data,
+                      padded(size));
     return transfer_wait(&transfer);
 }
 
@@ -54,13 +55,13 @@ int epoch_write_root(struct epoch *epoch, struct root *root)
     unsigned slot = epoch->next_slot;
     struct transfer transfer = {0};
 
-    root->stamp = (struct stamp){.kind = STAMP_ROOT,
-                                 .filesystem = epoch->volume->id,
-                                 .address = epoch->head.number,
-                                 .epoch = epoch->number,
-                                 .size = (uint32_t)root_size(root)};
+    root->header = (struct block_header){.kind = BLOCK_ROOT,
+                                         .filesystem = epoch->volume->id,
+                                         .address = epoch->head.number,
+                                         .epoch = epoch->number,
+                                         .size = (uint32_t)root_size(root)};
     root->generation = ++epoch->generation;
-    stamp_finish(&root->stamp);
+    block_header_finish(&root->header);
     epoch->next_slot = !slot;
     volume_control_write(epoch->volume, &transfer, root_offset(epoch->volume, epoch->head, slot), root,
                          padded(root_size(root)));
@@ -80,21 +81,21 @@ int epoch_format(struct volume *volume, struct features features)
     return error;
 }
 
-static struct stamp *marker_new(const struct epoch *epoch, enum stamp_kind kind)
+static struct block_header *marker_new(const struct epoch *epoch, enum block_kind kind)
 {
-    struct stamp *marker = memory_aligned(BLOCK_BYTES);
+    struct block_header *marker = memory_aligned(BLOCK_BYTES);
 
-    *marker = (struct stamp){.kind = (uint16_t)kind,
-                             .filesystem = epoch->volume->id,
-                             .address = epoch->head.number,
-                             .epoch = epoch->number,
-                             .size = sizeof *marker};
-    stamp_finish(marker);
+    *marker = (struct block_header){.kind = (uint16_t)kind,
+                                    .filesystem = epoch->volume->id,
+                                    .address = epoch->head.number,
+                                    .epoch = epoch->number,
+                                    .size = sizeof *marker};
+    block_header_finish(marker);
     return marker;
 }
 
 static void start_marker(const struct epoch *epoch, struct transfer *transfer, enum control_part part,
-                         struct head_id head, struct stamp *marker)
+                         struct head_id head, struct block_header *marker)
 {
     volume_control_write(epoch->volume, transfer, control_offset(&epoch->volume->geometry, part, head),
                          marker, BLOCK_BYTES);
@@ -107,10 +108,10 @@ static unsigned read_seal_copies(struct volume *volume, struct head_id head, uin
     unsigned read = 0;
 
     for (size_t copy = 0; copy < CONTROL_COPIES_MAX; copy++) {
-        if (!volume->roster.control[copy].state)
+        if (!volume->disk_table.control[copy].state)
             continue;
         read |= 1U << copy;
-        volume_control_io(volume, &transfers[copy], DISK_READ_SURELY, volume->roster.control[copy],
+        volume_control_io(volume, &transfers[copy], DISK_READ_SURELY, volume->disk_table.control[copy],
                           control_offset(&volume->geometry, CONTROL_SEAL, head), blocks + copy * BLOCK_BYTES,
                           BLOCK_BYTES);
     }
@@ -122,11 +123,12 @@ static unsigned read_seal_copies(struct volume *volume, struct head_id head, uin
 }
 
 /* Even a damaged claim, or one that another head has copied, shows that the head was here; but not when. */
-static void note_claim(struct claims *claims, size_t head, const struct stamp *claim, uint64_t filesystem)
+static void note_claim(struct claims *claims, size_t head, const struct block_header *claim,
+                       uint64_t filesystem)
 {
-    bool valid = stamp_valid(claim, BLOCK_BYTES, STAMP_CLAIM, filesystem);
+    bool valid = block_header_valid(claim, BLOCK_BYTES, BLOCK_CLAIM, filesystem);
 
-    if (memcmp(claim, &(struct stamp){0}, sizeof *claim) == 0)
+    if (memcmp(claim, &(struct block_header){0}, sizeof *claim) == 0)
         return;
     claims->made[head] = true;
     claims->latest[head] = valid && claim->address == head ? MAX(claims->latest[head], claim->epoch) : NEVER;
@@ -141,11 +143,11 @@ static int read_claims(struct volume *volume, struct claims *claims)
     uint64_t read = 0;
 
     for (unsigned copy = 0; copy < CONTROL_COPIES_MAX; copy++) {
-        volume_control_read(volume, volume->roster.control[copy],
+        volume_control_read(volume, volume->disk_table.control[copy],
                             control_offset(&volume->geometry, CONTROL_CLAIM, (struct head_id){1}), blocks,
                             (size_t)HEAD_MAX * BLOCK_BYTES);
         for (size_t i = 0; i < HEAD_MAX; i++) {
-            const struct stamp *claim = (const void *)(blocks + i * BLOCK_BYTES);
+            const struct block_header *claim = (const void *)(blocks + i * BLOCK_BYTES);
 
             if (block_unread(claim))
                 continue;
@@ -165,11 +167,12 @@ static int read_seals(const struct epoch *epoch)
     int error = 0;
 
     for (size_t copy = 0; copy < CONTROL_COPIES_MAX && error != -ESTALE; copy++) {
-        const struct stamp *seal = (const void *)(blocks + copy * BLOCK_BYTES);
+        const struct block_header *seal = (const void *)(blocks + copy * BLOCK_BYTES);
 
         if (!(read >> copy & 1))
-            error = volume->roster.control[copy].state ? -EIO : error;
-        else if (!stamp_valid(seal, BLOCK_BYTES, STAMP_OPEN, volume->id) || seal->epoch != epoch->number)
+            error = volume->disk_table.control[copy].state ? -EIO : error;
+        else if (!block_header_valid(seal, BLOCK_BYTES, BLOCK_OPEN, volume->id) ||
+                 seal->epoch != epoch->number)
             error = -ESTALE;
     }
     return error;
@@ -179,10 +182,10 @@ static int read_seals(const struct epoch *epoch)
 int epoch_confirm(const struct epoch *epoch)
 {
     for (;;) {
-        uint64_t generation = roster_generation(&epoch->volume->roster);
+        uint64_t generation = disk_table_generation(&epoch->volume->disk_table);
         int error = read_seals(epoch);
 
-        if (error == -ESTALE || generation == roster_generation(&epoch->volume->roster))
+        if (error == -ESTALE || generation == disk_table_generation(&epoch->volume->disk_table))
             return error;
     }
 }
@@ -191,8 +194,8 @@ int epoch_confirm(const struct epoch *epoch)
 int epoch_prepare_copy(const struct epoch *epoch, struct control_copy copy)
 {
     struct volume *volume = epoch->volume;
-    struct stamp *claim = marker_new(epoch, STAMP_CLAIM);
-    struct stamp *open = marker_new(epoch, STAMP_OPEN);
+    struct block_header *claim = marker_new(epoch, BLOCK_CLAIM);
+    struct block_header *open = marker_new(epoch, BLOCK_OPEN);
     struct transfer transfer = {0};
     struct claims claims = {0};
     int error = read_claims(volume, &claims);
@@ -212,7 +215,7 @@ int epoch_prepare_copy(const struct epoch *epoch, struct control_copy copy)
 
 int epoch_renew_claims(const struct epoch *epoch)
 {
-    struct stamp *claim = marker_new(epoch, STAMP_CLAIM);
+    struct block_header *claim = marker_new(epoch, BLOCK_CLAIM);
     struct transfer transfer = {0};
 
     start_marker(epoch, &transfer, CONTROL_CLAIM, epoch->head, claim);
@@ -227,8 +230,8 @@ int epoch_renew_claims(const struct epoch *epoch)
 
 static int stake_claim(const struct epoch *epoch)
 {
-    struct stamp *claim = marker_new(epoch, STAMP_CLAIM);
-    struct stamp *open = marker_new(epoch, STAMP_OPEN);
+    struct block_header *claim = marker_new(epoch, BLOCK_CLAIM);
+    struct block_header *open = marker_new(epoch, BLOCK_OPEN);
     struct transfer transfer = {0};
 
     start_marker(epoch, &transfer, CONTROL_CLAIM, epoch->head, claim);
@@ -242,7 +245,7 @@ static int stake_claim(const struct epoch *epoch)
 
 static int seal_others(const struct epoch *epoch, const struct claims *claims)
 {
-    struct stamp *seal = marker_new(epoch, STAMP_SEAL);
+    struct block_header *seal = marker_new(epoch, BLOCK_SEAL);
     struct transfer transfer = {0};
 
     for (struct head_id head = {1}; head.number <= HEAD_MAX; head.number++) {
@@ -261,18 +264,18 @@ static int read_root(struct volume *volume, struct head_id head, unsigned slot, 
 {
     int error = control_read(volume, copy, root_offset(volume, head, slot), root, BLOCK_BYTES);
 
-    if (!error && root->stamp.size > BLOCK_BYTES && root->stamp.size <= volume->geometry.root_bytes)
-        error = control_read(volume, copy, root_offset(volume, head, slot), root, root->stamp.size);
+    if (!error && root->header.size > BLOCK_BYTES && root->header.size <= volume->geometry.root_bytes)
+        error = control_read(volume, copy, root_offset(volume, head, slot), root, root->header.size);
     if (error)
         return error;
-    return stamp_valid(&root->stamp, volume->geometry.root_bytes, STAMP_ROOT, volume->id) &&
-           root->stamp.address == head.number && root->stamp.size == root_size(root);
+    return block_header_valid(&root->header, volume->geometry.root_bytes, BLOCK_ROOT, volume->id) &&
+           root->header.address == head.number && root->header.size == root_size(root);
 }
 
 static bool root_newer(const struct root *root, const struct root *than)
 {
-    return root->stamp.epoch > than->stamp.epoch ||
-           (root->stamp.epoch == than->stamp.epoch && root->generation > than->generation);
+    return root->header.epoch > than->header.epoch ||
+           (root->header.epoch == than->header.epoch && root->generation > than->generation);
 }
 
 /* Only its own head may mend a slot. So one that cannot be read matters only if it could hold the newest. */
@@ -301,11 +304,11 @@ static int read_newest_root(struct epoch *epoch, const struct claims *claims, st
         }
         if (MAX(failed[0], failed[1]) == CONTROL_COPIES_MAX) {
             any_unread = true;
-            latest_unread = MAX(latest_unread, MAX(claims->latest[head.number], best.stamp.epoch));
+            latest_unread = MAX(latest_unread, MAX(claims->latest[head.number], best.header.epoch));
         }
     }
     free(root);
-    if (any_unread && latest_unread >= newest->stamp.epoch)
+    if (any_unread && latest_unread >= newest->header.epoch)
         return -EIO;
     return newest->generation ? 0 : -EBADMSG;
 }
@@ -321,8 +324,8 @@ bool epoch_superseded(struct volume *volume, struct head_id head)
 
     claims.made[head.number] = own_latest == NEVER;
     read = read && read_newest_root(&(struct epoch){.volume = volume}, &claims, root) == 0;
-    bool superseded =
-        read && root->stamp.address != head.number && (own_latest == NEVER || own_latest < root->stamp.epoch);
+    bool superseded = read && root->header.address != head.number &&
+                      (own_latest == NEVER || own_latest < root->header.epoch);
 
     free(root);
     return superseded;
@@ -340,7 +343,7 @@ int epoch_begin(struct epoch *epoch, struct volume *volume, struct head_id head,
     /* Should the highest claim be damaged, its root still tells. */
     if (!error)
         error = read_newest_root(epoch, &claims, root);
-    epoch->number = (MAX(claims.highest, root->stamp.epoch) / EPOCH_STEP + 1) * EPOCH_STEP + head.number;
+    epoch->number = (MAX(claims.highest, root->header.epoch) / EPOCH_STEP + 1) * EPOCH_STEP + head.number;
     uint64_t own_latest = claims.latest[head.number];
 
     if (!error)
@@ -352,7 +355,7 @@ int epoch_begin(struct epoch *epoch, struct volume *volume, struct head_id head,
         error = claims.highest > epoch->number ? -EAGAIN : seal_others(epoch, &claims);
     if (!error)
         error = read_newest_root(epoch, &claims, root);
-    if (!error && root->stamp.epoch > epoch->number)
+    if (!error && root->header.epoch > epoch->number)
         error = -EAGAIN;
     if (error)
         free(root);

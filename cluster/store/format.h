@@ -9,7 +9,7 @@ enum {
     NODE_LEVEL_MAX = 15,
     ITEM_MAX = 2048,
     EXTENT_BLOCKS_MAX = 64, /* an extent never crosses a multiple of this in its file */
-    SHARES_PER_ITEM = ITEM_MAX / sizeof(uint32_t),
+    REFERENCES_PER_ITEM = ITEM_MAX / sizeof(uint32_t),
 };
 
 /* A program that does not know a feature in `required` must not open the store; one in `for_writing`, not
@@ -44,11 +44,11 @@ struct key {
 
 /* The kinds that the store itself understands. Those of the metadata server are in mds/format.h. */
 enum {
-    KIND_TREE = 1,     /* catalog: (tree, 0) -> node_pointer */
-    KIND_CHUNK = 2,    /* space: (chunk, 0) -> chunk_record */
-    KIND_BITMAP = 3,   /* space: (chunk, 0) -> a bit for each block in use */
-    KIND_SHARES = 4,   /* space: (chunk, first block) -> each block's references beyond the first */
-    KIND_EXTENT = 255, /* any tree: (inode, first block) -> extent */
+    KIND_TREE = 1,       /* catalog: (tree, 0) -> node_pointer */
+    KIND_CHUNK = 2,      /* space: (chunk, 0) -> chunk_record */
+    KIND_BITMAP = 3,     /* space: (chunk, 0) -> a bit for each block in use */
+    KIND_REFERENCES = 4, /* space: (chunk, first block) -> each block's references beyond the first */
+    KIND_EXTENT = 255,   /* any tree: (inode, first block) -> extent */
 };
 
 struct node_pointer {
@@ -59,7 +59,7 @@ struct node_pointer {
 
 /* Its address is its block_address. `count` entries follow, in order. */
 struct node_header {
-    struct stamp stamp;
+    struct block_header header;
     uint64_t commit;
     uint32_t level; /* 0: a leaf. Above, each value is a node_pointer, and its key a lower bound. */
     uint32_t count;
@@ -96,7 +96,7 @@ enum chunk_use {
     /* No chunk, but a claim on one. Its owner may write to that chunk's blocks in use, and to the lien's own
      * slabs. Without an owner, it keeps slabs that the chunk has left while somebody might still write there.
      */
-    CHUNK_LIEN,
+    CHUNK_MAINTENANCE,
 };
 
 struct chunk_record {
@@ -118,7 +118,7 @@ struct journal_mark {
 
 /* Its address is its position. Records follow: each a uint32_t size, and operations. */
 struct batch_header {
-    struct stamp stamp;
+    struct block_header header;
     uint64_t previous;
     uint64_t first_record;
 };
@@ -141,14 +141,14 @@ struct operation {
 
 /* Its address is its head. The root with the highest (epoch, generation) is the store. */
 struct root {
-    struct stamp stamp;
+    struct block_header header;
     uint64_t generation;
     struct features features;
     struct node_pointer catalog;
     struct node_pointer space;
     struct journal_mark start; /* where replay begins, in the ring of the root's head */
     uint64_t applied;          /* the trees hold every record up to this one */
-    uint64_t cut;              /* batches before this position were adopted; later ones are the epoch's own */
+    uint64_t recovery_point;   /* batches before this position were adopted; later ones are the epoch's own */
     uint32_t next_chunk;
     uint32_t chunk_count;
     struct placement chunks[]; /* of metadata */

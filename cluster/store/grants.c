@@ -36,9 +36,9 @@ void grants_record(struct store *store, const struct chunk_record *records, size
     store->node_room_known = false;
 }
 
-static const struct roster *roster_of(const struct store *store)
+static const struct disk_table *disk_table_of(const struct store *store)
 {
-    return &store->volume->roster;
+    return &store->volume->disk_table;
 }
 
 /* A head tells with each commit what it has missed. A server's checkpoints tell nothing. */
@@ -47,7 +47,7 @@ static void set_owner(struct store *store, struct chunk_record record, struct in
     log_debug("chunk %u goes from head %u to head %u", record.placement.chunk, record.owner_head,
               owner.head.number);
     if (record.use == CHUNK_METADATA && record.owner_head)
-        record.placement.stale |= placement_dropped(roster_of(store), &record.placement);
+        record.placement.stale |= placement_dropped(disk_table_of(store), &record.placement);
     record.owner_head = owner.head.number;
     record.owner_life = owner.life;
     grants_record(store, &record, 1);
@@ -68,7 +68,7 @@ void store_note_dropped(struct store *store)
         const struct chunk *chunk = store->space.metadata[i];
 
         if (chunk->record.owner_head)
-            store_mark_stale(store, chunk, placement_dropped(roster_of(store), &chunk->record.placement));
+            store_mark_stale(store, chunk, placement_dropped(disk_table_of(store), &chunk->record.placement));
     }
 }
 
@@ -83,28 +83,28 @@ static struct chunk *add_chunk(struct store *store, struct chunk_record record, 
 {
     record.placement = (struct placement){.chunk = store->space.next_chunk,
                                           .version = 1,
-                                          .copies = space_copies_wanted(roster_of(store), &record)};
+                                          .copies = space_copies_wanted(disk_table_of(store), &record)};
     if (!slabs_choose(store->space.slabs, &record.placement))
         return NULL;
     set_owner(store, record, owner);
     return space_chunk(&store->space, record.placement.chunk);
 }
 
-static uint64_t reserve_chunks(const struct roster *roster)
+static uint64_t reserve_chunks(const struct disk_table *disk_table)
 {
     uint64_t slabs = 0;
 
-    roster_for_each (disk, roster)
-        slabs += disk->draining ? 0 : disk->slab_count;
-    return MAX(RESERVE_CHUNKS_MIN, slabs / COLUMNS / roster_metadata_copies(roster) / RESERVE_FRACTION);
+    disk_table_for_each(disk, disk_table) slabs += disk->draining ? 0 : disk->slab_count;
+    return MAX(RESERVE_CHUNKS_MIN,
+               slabs / COLUMNS / disk_table_metadata_copies(disk_table) / RESERVE_FRACTION);
 }
 
 /* Of that reserve, what new files may not use. A root can list only so many chunks, however large the volume.
  */
 static int64_t floor_nodes(const struct store *store)
 {
-    uint64_t chunks =
-        MIN(reserve_chunks(roster_of(store)), MAX(RESERVE_CHUNKS_MIN, root_chunks_max(store->volume) / 8));
+    uint64_t chunks = MIN(reserve_chunks(disk_table_of(store)),
+                          MAX(RESERVE_CHUNKS_MIN, root_chunks_max(store->volume) / 8));
 
     return (int64_t)(chunks * store->space.chunk_blocks / NODE_BLOCKS / 2);
 }
@@ -113,40 +113,43 @@ static void survey_nodes(struct store *store);
 
 /* Chunks of nodes are never given back, so room in them that deletions have left counts, for half of the
  * reserve. */
-static uint64_t reserve_outstanding(struct store *store, const struct roster *roster)
+static uint64_t reserve_outstanding(struct store *store, const struct disk_table *disk_table)
 {
     survey_nodes(store);
-    return reserve_chunks(roster) -
-           MIN(store->idle_node_blocks / store->space.chunk_blocks, reserve_chunks(roster) / 2);
+    return reserve_chunks(disk_table) -
+           MIN(store->idle_node_blocks / store->space.chunk_blocks, reserve_chunks(disk_table) / 2);
 }
 
-bool store_reserve_fits(struct store *store, struct slabs *slabs, const struct roster *roster)
+bool store_reserve_fits(struct store *store, struct slabs *slabs, const struct disk_table *disk_table)
 {
-    return slabs_room(slabs, roster_metadata_copies(roster)) >= reserve_outstanding(store, roster);
+    return slabs_room(slabs, disk_table_metadata_copies(disk_table)) >=
+           reserve_outstanding(store, disk_table);
 }
 
 /* New data chunks that would leave the reserve whole, on whichever disks they and it may lie. */
 static uint64_t data_chunk_room(struct store *store, unsigned copies_asked)
 {
-    const struct roster *roster = roster_of(store);
-    unsigned copies =
-        space_copies_wanted(roster, &(struct chunk_record){.use = CHUNK_DATA, .copies_asked = copies_asked});
+    const struct disk_table *disk_table = disk_table_of(store);
+    unsigned copies = space_copies_wanted(
+        disk_table, &(struct chunk_record){.use = CHUNK_DATA, .copies_asked = copies_asked});
     uint64_t room = slabs_room(store->space.slabs, copies);
-    uint64_t reserve = divide_up(reserve_outstanding(store, roster) * roster_metadata_copies(roster), copies);
+    uint64_t reserve =
+        divide_up(reserve_outstanding(store, disk_table) * disk_table_metadata_copies(disk_table), copies);
 
     return room > reserve ? room - reserve : 0;
 }
 
 static bool writable(const struct store *store, const struct chunk *chunk)
 {
-    return placement_fewest(placement_usable(roster_of(store), &chunk->record.placement));
+    return placement_fewest(placement_usable(disk_table_of(store), &chunk->record.placement));
 }
 
 /* One that is about to be repaired or moved would only have to be recalled. */
 static bool at_rest(const struct store *store, const struct chunk *chunk)
 {
     return !slabs_improve(store->space.slabs, &chunk->record.placement,
-                          space_copies_wanted(roster_of(store), &chunk->record), false, &(struct move){0});
+                          space_copies_wanted(disk_table_of(store), &chunk->record), false,
+                          &(struct move){0});
 }
 
 static struct chunk *best_vacancy(struct store *store, struct list *vacant, bool choosy)
@@ -188,8 +191,8 @@ const struct chunk *store_grant_spare(struct store *store, struct incarnation ow
 {
     table_for_each (struct chunk, chunk, &store->space.chunks) {
         if (chunk->record.use == CHUNK_DATA && chunk->record.copies_asked == copies &&
-            !chunk->record.owner_head && !chunk->liens && chunk->used_count < store->space.chunk_blocks &&
-            writable(store, chunk)) {
+            !chunk->record.owner_head && !chunk->locked_chunks &&
+            chunk->used_count < store->space.chunk_blocks && writable(store, chunk)) {
             set_owner(store, chunk->record, owner);
             return chunk;
         }
@@ -254,21 +257,21 @@ static struct chunk *roomiest_of(const struct store *store, struct incarnation o
 
 static uint64_t metadata_chunk_room(const struct store *store)
 {
-    return MIN(slabs_room(store->space.slabs, roster_metadata_copies(roster_of(store))),
+    return MIN(slabs_room(store->space.slabs, disk_table_metadata_copies(disk_table_of(store))),
                root_chunks_max(store->volume) - store->space.metadata_count);
 }
 
 /* It reads every chunk of nodes, so its results are kept until one of those, or the roster, changes. */
 static void survey_nodes(struct store *store)
 {
-    if (store->node_room_known && store->node_room_generation == roster_generation(roster_of(store)))
+    if (store->node_room_known && store->node_room_generation == disk_table_generation(disk_table_of(store)))
         return;
     uint64_t idle = free_nodes_of(store, store->self) + free_nodes_of(store, (struct incarnation){0});
 
     store->idle_node_blocks = idle * NODE_BLOCKS;
     store->node_room = idle + metadata_chunk_room(store) * chunk_nodes(store);
     store->node_room_known = true;
-    store->node_room_generation = roster_generation(roster_of(store));
+    store->node_room_generation = disk_table_generation(disk_table_of(store));
 }
 
 int64_t grants_node_margin(struct store *store)
@@ -291,7 +294,7 @@ void grants_provide_nodes(struct store *store, uint64_t count)
         struct chunk *vacant = roomiest_of(store, (struct incarnation){0});
         bool cramped = !vacant || free_nodes(store, vacant) < chunk_nodes(store) / 8;
 
-        if (cramped && metadata_chunk_room(store) > (vacant ? reserve_chunks(roster_of(store)) : 0) &&
+        if (cramped && metadata_chunk_room(store) > (vacant ? reserve_chunks(disk_table_of(store)) : 0) &&
             add_chunk(store, (struct chunk_record){.use = CHUNK_METADATA}, store->self))
             continue;
         if (!vacant)

@@ -26,7 +26,8 @@ void ring_read(struct volume *volume, struct head_id head, unsigned copy, uint64
     find_parts(volume, head, position, size, parts);
     for (const struct range *part = parts; part < parts + 2 && !range_empty(*part);
          data += part->end - part->start, part++)
-        volume_control_read(volume, volume->roster.control[copy], part->start, data, part->end - part->start);
+        volume_control_read(volume, volume->disk_table.control[copy], part->start, data,
+                            part->end - part->start);
 }
 
 int ring_write(struct volume *volume, struct head_id head, uint64_t position, void *data, size_t size)
@@ -109,18 +110,18 @@ static void write_batch(struct journal *journal)
     if (position + padded - journal->tail > ring_bytes(journal) || size > journal_batch_max(journal))
         halt("the journal is full");
     *batch = (struct batch_header){
-        .stamp = {.kind = STAMP_BATCH,
-                  .filesystem = epoch->volume->id,
-                  .address = position,
-                  .epoch = epoch->number,
-                  .size = (uint32_t)size},
+        .header = {.kind = BLOCK_BATCH,
+                   .filesystem = epoch->volume->id,
+                   .address = position,
+                   .epoch = epoch->number,
+                   .size = (uint32_t)size},
         .previous = journal->next.previous,
         .first_record = journal->durable + 1,
     };
     memcpy(batch + 1, journal->waiting.data, journal->waiting.size);
-    stamp_finish(&batch->stamp);
+    block_header_finish(&batch->header);
     journal->waiting.size = 0;
-    journal->next = (struct journal_mark){position + padded, batch->stamp.checksum};
+    journal->next = (struct journal_mark){position + padded, batch->header.checksum};
     int error = ring_write(epoch->volume, epoch->head, position, batch, padded);
 
     free(batch);

@@ -27,14 +27,14 @@ static const void *peek(struct reader *reader, unsigned copy, uint64_t position,
 
     static const struct batch_header nothing;
 
-    if (!reader->volume->roster.control[copy].state && size == BLOCK_BYTES)
+    if (!reader->volume->disk_table.control[copy].state && size == BLOCK_BYTES)
         return &nothing;
     if (!window->data || position < window->position || position + size > window->position + window->size) {
         window->position = position;
         window->size = MIN(2 * reader->batch_max, reader->volume->geometry.journal_bytes);
         if (!window->data)
             window->data = memory_aligned(window->size);
-        ring_read(reader->volume, (struct head_id){(uint32_t)reader->root->stamp.address}, copy, position,
+        ring_read(reader->volume, (struct head_id){(uint32_t)reader->root->header.address}, copy, position,
                   window->data, window->size);
     }
     return window->data + (position - window->position);
@@ -45,11 +45,12 @@ static const struct batch_header *batch_at(struct reader *reader, unsigned copy,
 {
     const struct batch_header *batch = peek(reader, copy, position, BLOCK_BYTES);
 
-    if (batch->stamp.kind != STAMP_BATCH || batch->stamp.size < sizeof *batch ||
-        batch->stamp.size > reader->batch_max)
+    if (batch->header.kind != BLOCK_BATCH || batch->header.size < sizeof *batch ||
+        batch->header.size > reader->batch_max)
         return NULL;
-    batch = peek(reader, copy, position, batch->stamp.size);
-    return stamp_valid(&batch->stamp, reader->batch_max, STAMP_BATCH, reader->volume->id) ? batch : NULL;
+    batch = peek(reader, copy, position, batch->header.size);
+    return block_header_valid(&batch->header, reader->batch_max, BLOCK_BATCH, reader->volume->id) ? batch
+                                                                                                  : NULL;
 }
 
 static const struct batch_header *next_batch(struct reader *reader, struct journal_mark mark)
@@ -57,8 +58,9 @@ static const struct batch_header *next_batch(struct reader *reader, struct journ
     for (unsigned copy = 0; copy < CONTROL_COPIES_MAX; copy++) {
         const struct batch_header *batch = batch_at(reader, copy, mark.position);
 
-        if (batch && batch->stamp.address == mark.position && batch->previous == mark.previous &&
-            (mark.position < reader->root->cut || batch->stamp.epoch == reader->root->stamp.epoch))
+        if (batch && batch->header.address == mark.position && batch->previous == mark.previous &&
+            (mark.position < reader->root->recovery_point ||
+             batch->header.epoch == reader->root->header.epoch))
             return batch;
     }
     return NULL;
@@ -71,12 +73,12 @@ static bool ends_early(struct reader *reader, uint64_t end)
         for (uint64_t position = end; position <= end + reader->batch_max; position += BLOCK_BYTES) {
             const struct batch_header *batch = peek(reader, copy, position, BLOCK_BYTES);
 
-            if (batch->stamp.address > end && batch->stamp.epoch == reader->root->stamp.epoch &&
+            if (batch->header.address > end && batch->header.epoch == reader->root->header.epoch &&
                 batch_at(reader, copy, position))
                 return true;
         }
     }
-    return end < reader->root->cut;
+    return end < reader->root->recovery_point;
 }
 
 /* Whether some copy shows that no batch follows. One is enough: what was durable is on all. */
@@ -84,12 +86,12 @@ static bool end_is_seen(struct reader *reader, uint64_t end)
 {
     for (unsigned copy = 0; copy < CONTROL_COPIES_MAX; copy++) {
         const struct batch_header *batch = peek(reader, copy, end, BLOCK_BYTES);
-        size_t size = batch->stamp.address == end ? MIN(batch->stamp.size, reader->batch_max) : 0;
-        bool seen = reader->volume->roster.control[copy].state && !block_unread(batch);
+        size_t size = batch->header.address == end ? MIN(batch->header.size, reader->batch_max) : 0;
+        bool seen = reader->volume->disk_table.control[copy].state && !block_unread(batch);
 
         for (size_t done = BLOCK_BYTES; done < size && seen; done += BLOCK_BYTES)
             seen = !block_unread(peek(reader, copy, end + done, BLOCK_BYTES)) &&
-                   reader->volume->roster.control[copy].state;
+                   reader->volume->disk_table.control[copy].state;
         if (seen)
             return true;
     }
@@ -98,7 +100,7 @@ static bool end_is_seen(struct reader *reader, uint64_t end)
 
 static size_t padded_size(const struct batch_header *batch)
 {
-    return divide_up(batch->stamp.size, BLOCK_BYTES) * BLOCK_BYTES;
+    return divide_up(batch->header.size, BLOCK_BYTES) * BLOCK_BYTES;
 }
 
 static int read_batches(struct journal *journal, const struct root *root, struct bytes *batches)
@@ -110,7 +112,7 @@ static int read_batches(struct journal *journal, const struct root *root, struct
     while ((batch = next_batch(&reader, journal->next)) && batches->size < volume->geometry.journal_bytes) {
         bytes_append(batches, batch, padded_size(batch));
         journal->next =
-            (struct journal_mark){journal->next.position + padded_size(batch), batch->stamp.checksum};
+            (struct journal_mark){journal->next.position + padded_size(batch), batch->header.checksum};
     }
     int error = !end_is_seen(&reader, journal->next.position) ? -EIO
                 : ends_early(&reader, journal->next.position) ? -EBADMSG
@@ -125,7 +127,7 @@ static int visit_batch(struct journal *journal, const struct batch_header *batch
                        void *context)
 {
     const uint8_t *next = (const uint8_t *)(batch + 1);
-    const uint8_t *end = (const uint8_t *)batch + batch->stamp.size;
+    const uint8_t *end = (const uint8_t *)batch + batch->header.size;
     int error = 0;
 
     for (uint64_t number = batch->first_record; next < end && !error; number++) {

@@ -76,20 +76,20 @@ static bool node_valid(const struct node_header *header, const struct node_point
     const struct node_entry *previous = NULL;
     size_t offset = sizeof *header;
 
-    if (!stamp_valid(&header->stamp, NODE_BYTES, STAMP_NODE, filesystem) ||
-        header->stamp.checksum != pointer->checksum || header->commit != pointer->commit ||
-        header->stamp.address != block_address_number(pointer->address) || header->level > NODE_LEVEL_MAX)
+    if (!block_header_valid(&header->header, NODE_BYTES, BLOCK_NODE, filesystem) ||
+        header->header.checksum != pointer->checksum || header->commit != pointer->commit ||
+        header->header.address != block_address_number(pointer->address) || header->level > NODE_LEVEL_MAX)
         return false;
     for (uint32_t i = 0; i < header->count; i++) {
         const struct node_entry *entry = (const void *)((const uint8_t *)header + offset);
 
-        if (offset + sizeof *entry > header->stamp.size || !entry_valid(header, entry) ||
+        if (offset + sizeof *entry > header->header.size || !entry_valid(header, entry) ||
             (previous && key_compare(previous->key, entry->key) >= 0))
             return false;
         offset += sizeof *entry + entry->size;
         previous = entry;
     }
-    return header->count && offset == header->stamp.size;
+    return header->count && offset == header->header.size;
 }
 
 struct node *node_decode(const void *buffer)
@@ -101,7 +101,7 @@ struct node *node_decode(const void *buffer)
     node->commit = header->commit;
     node->level = header->level;
     node->count = node->capacity = header->count;
-    node->bytes = header->stamp.size - sizeof *header;
+    node->bytes = header->header.size - sizeof *header;
     node->slots = memory_new(node->count * sizeof *node->slots);
     for (uint32_t i = 0; i < node->count; i++) {
         const struct node_entry *entry = (const void *)next;
@@ -136,11 +136,11 @@ void node_save(struct nodes *nodes, struct branch *branch, struct block_address 
     for (uint32_t i = 0; i < node->count && !node->level; i++)
         __builtin_prefetch(node->slots[i].value);
     *header = (struct node_header){
-        .stamp = {.kind = STAMP_NODE,
-                  .filesystem = nodes->space->volume->id,
-                  .address = block_address_number(address),
-                  .epoch = epoch,
-                  .size = (uint32_t)(sizeof *header + node->bytes)},
+        .header = {.kind = BLOCK_NODE,
+                   .filesystem = nodes->space->volume->id,
+                   .address = block_address_number(address),
+                   .epoch = epoch,
+                   .size = (uint32_t)(sizeof *header + node->bytes)},
         .commit = commit,
         .level = node->level,
         .count = node->count,
@@ -152,13 +152,13 @@ void node_save(struct nodes *nodes, struct branch *branch, struct block_address 
                slot->size);
     }
     memset(next, 0, NODE_CAPACITY - node->bytes);
-    stamp_finish(&header->stamp);
-    *branch = (struct branch){.pointer = {address, header->stamp.checksum, commit}};
+    block_header_finish(&header->header);
+    *branch = (struct branch){.pointer = {address, header->header.checksum, commit}};
     if (!node_valid(header, &branch->pointer, nodes->space->volume->id))
         halt("a tree node was damaged in memory");
     node->commit = commit;
     nodes->changed_count--;
-    table_add(&nodes->cache, &node->entry, header->stamp.address, header->stamp.checksum);
+    table_add(&nodes->cache, &node->entry, header->header.address, header->header.checksum);
 }
 
 void node_start_io(const struct space *space, struct transfer *transfer, enum access access, uint32_t slabs,
@@ -187,7 +187,7 @@ uint32_t node_copies(const struct space *space, struct block_address address)
 {
     const struct placement *placement = placement_of(space, address);
 
-    return placement ? placement_usable(&space->volume->roster, placement) : 0;
+    return placement ? placement_usable(&space->volume->disk_table, placement) : 0;
 }
 
 bool node_lies_in(const struct space *space, struct block_address address, uint32_t slabs)
@@ -218,7 +218,7 @@ static int read_any_copy(struct nodes *nodes, const struct node_pointer *pointer
     const struct placement *placement = placement_of(nodes->space, pointer->address);
 
     for (unsigned attempt = 0; placement && attempt < 2 * COPIES_MAX; attempt++) {
-        if (node_read(nodes, pointer, attempt < COPIES_MAX ? DISK_GLANCE : DISK_READ,
+        if (node_read(nodes, pointer, attempt < COPIES_MAX ? DISK_READ_FAIL_FAST : DISK_READ,
                       volume_choose_slabs(nodes->space->volume, placement, attempt % COPIES_MAX), buffer))
             continue;
         if (attempt && nodes->damaged_count < DAMAGED_MAX)

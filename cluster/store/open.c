@@ -53,8 +53,8 @@ static int load_space_item(struct space *space, const struct slot *slot)
         return space_apply(space, slot->value);
     if (slot->key.kind == KIND_BITMAP && chunk)
         return space_load_bitmap(space, chunk, slot->value, slot->size);
-    if (slot->key.kind == KIND_SHARES && chunk && chunk->used)
-        return space_load_shares(space, chunk, slot->key.offset, slot->value, slot->size);
+    if (slot->key.kind == KIND_REFERENCES && chunk && chunk->used)
+        return space_load_references(space, chunk, slot->key.offset, slot->value, slot->size);
     return -EBADMSG;
 }
 
@@ -143,7 +143,7 @@ static int recover(struct store *store, struct root *root)
 
     if (!error)
         error = journal_recover(&store->journal, &store->epoch, root, replay_record, store);
-    root->cut = store->journal.next.position;
+    root->recovery_point = store->journal.next.position;
     if (!error)
         error = epoch_write_root(&store->epoch, root);
     /* A successor explains whatever looked like damage. */

@@ -10,8 +10,9 @@
 
 void space_init(struct space *space, struct volume *volume)
 {
-    *space = (struct space){
-        .volume = volume, .slabs = slabs_new(&volume->roster), .chunk_blocks = volume->geometry.chunk_blocks};
+    *space = (struct space){.volume = volume,
+                            .slabs = slabs_new(&volume->disk_table),
+                            .chunk_blocks = volume->geometry.chunk_blocks};
 }
 
 static void chunk_free(struct space *space, struct chunk *chunk)
@@ -19,7 +20,7 @@ static void chunk_free(struct space *space, struct chunk *chunk)
     table_remove(&space->chunks, &chunk->entry);
     free(chunk->used);
     free(chunk->taken);
-    free(chunk->shares);
+    free(chunk->extra_references);
     free(chunk);
 }
 
@@ -43,7 +44,7 @@ struct chunk *space_chunk(const struct space *space, uint32_t number)
 static void note_vacancy(struct space *space, struct chunk *chunk)
 {
     struct list *list = &space->vacant[chunk->record.copies_asked];
-    bool vacant = chunk->record.use == CHUNK_DATA && !chunk->record.owner_head && !chunk->liens &&
+    bool vacant = chunk->record.use == CHUNK_DATA && !chunk->record.owner_head && !chunk->locked_chunks &&
                   chunk->used_count + SPARE_BLOCKS < space->chunk_blocks;
 
     if (vacant && !list_holds(list, &chunk->vacancy))
@@ -69,12 +70,12 @@ static void set_used_count(struct space *space, struct chunk *chunk, uint32_t co
     note_change(space, chunk);
 }
 
-static void count_lien(struct space *space, struct chunk *lien, bool added)
+static void count_lock(struct space *space, struct chunk *locked, bool added)
 {
-    struct chunk *subject = space_chunk(space, lien->record.subject);
+    struct chunk *subject = space_chunk(space, locked->record.subject);
 
-    (added ? list_append : list_remove)(&space->liens, &lien->vacancy);
-    subject->liens += added ? 1 : UINT32_MAX;
+    (added ? list_append : list_remove)(&space->locked_chunks, &locked->vacancy);
+    subject->locked_chunks += added ? 1 : UINT32_MAX;
     note_vacancy(space, subject);
 }
 
@@ -82,22 +83,23 @@ static bool record_valid(const struct space *space, const struct chunk_record *r
 {
     const struct chunk *subject = space_chunk(space, record->subject);
 
-    return record->use <= CHUNK_LIEN && record->copies_asked <= COPIES_MAX &&
-           record->owner_head <= HEAD_MAX && (record->use != CHUNK_LIEN || (subject && subject->used)) &&
-           placement_valid(&space->volume->roster, &record->placement, record->subject);
+    return record->use <= CHUNK_MAINTENANCE && record->copies_asked <= COPIES_MAX &&
+           record->owner_head <= HEAD_MAX &&
+           (record->use != CHUNK_MAINTENANCE || (subject && subject->used)) &&
+           placement_valid(&space->volume->disk_table, &record->placement, record->subject);
 }
 
 static int add_chunk(struct space *space, const struct chunk_record *record)
 {
-    if (record->use == CHUNK_GONE || (record->use == CHUNK_LIEN) != !!record->subject ||
+    if (record->use == CHUNK_GONE || (record->use == CHUNK_MAINTENANCE) != !!record->subject ||
         table_find(&space->chunks, record->placement.chunk, 0) ||
         !slabs_hold(space->slabs, &record->placement))
         return -EBADMSG;
     struct chunk *chunk = memory_new(sizeof *chunk);
 
     chunk->record = *record;
-    if (record->use == CHUNK_LIEN)
-        count_lien(space, chunk, true);
+    if (record->use == CHUNK_MAINTENANCE)
+        count_lock(space, chunk, true);
     else
         chunk->used = memory_new(bitmap_bytes(space->chunk_blocks));
     if (record->use == CHUNK_METADATA) {
@@ -116,12 +118,12 @@ static int add_chunk(struct space *space, const struct chunk_record *record)
 
 static int remove_chunk(struct space *space, struct chunk *chunk)
 {
-    if (chunk->record.use == CHUNK_METADATA || chunk->used_count || chunk->liens)
+    if (chunk->record.use == CHUNK_METADATA || chunk->used_count || chunk->locked_chunks)
         return -EBADMSG;
     slabs_release(space->slabs, &chunk->record.placement);
     space->placings += chunk->record.placement.copies != 0;
-    if (chunk->record.use == CHUNK_LIEN) {
-        count_lien(space, chunk, false);
+    if (chunk->record.use == CHUNK_MAINTENANCE) {
+        count_lock(space, chunk, false);
     } else {
         space->data_blocks_free -= space->chunk_blocks;
         space->data_count--;
@@ -155,21 +157,21 @@ int space_apply(struct space *space, const struct chunk_record *record)
     return 0;
 }
 
-unsigned space_copies_wanted(const struct roster *roster, const struct chunk_record *record)
+unsigned space_copies_wanted(const struct disk_table *disk_table, const struct chunk_record *record)
 {
     if (record->use == CHUNK_METADATA)
-        return roster_metadata_copies(roster);
-    return record->copies_asked ? MIN(record->copies_asked, roster_count_disks(roster, false))
-                                : roster->data_copies;
+        return disk_table_metadata_copies(disk_table);
+    return record->copies_asked ? MIN(record->copies_asked, disk_table_count_disks(disk_table, false))
+                                : disk_table->data_copies;
 }
 
 bool space_encumbered(const struct space *space, const struct chunk *chunk, struct incarnation self)
 {
-    if (!chunk->liens)
+    if (!chunk->locked_chunks)
         return false;
-    list_for_each (struct chunk, lien, &space->liens, vacancy) {
-        if (lien->record.subject == chunk->record.placement.chunk && lien->record.owner_head &&
-            !incarnation_equal(chunk_owner(lien), self))
+    list_for_each (struct chunk, locked, &space->locked_chunks, vacancy) {
+        if (locked->record.subject == chunk->record.placement.chunk && locked->record.owner_head &&
+            !incarnation_equal(chunk_owner(locked), self))
             return true;
     }
     return false;
@@ -188,19 +190,20 @@ int space_load_bitmap(struct space *space, struct chunk *chunk, const uint8_t *b
     return 0;
 }
 
-static uint32_t *shares_of(const struct space *space, struct chunk *chunk)
+static uint32_t *extra_references_of(const struct space *space, struct chunk *chunk)
 {
-    if (!chunk->shares)
-        chunk->shares = memory_new(space->chunk_blocks * sizeof *chunk->shares);
-    return chunk->shares;
+    if (!chunk->extra_references)
+        chunk->extra_references = memory_new(space->chunk_blocks * sizeof *chunk->extra_references);
+    return chunk->extra_references;
 }
 
-int space_load_shares(struct space *space, struct chunk *chunk, uint64_t first, const void *shares,
-                      size_t size)
+int space_load_references(struct space *space, struct chunk *chunk, uint64_t first,
+                          const void *extra_references, size_t size)
 {
-    if (first >= space->chunk_blocks || size > (space->chunk_blocks - first) * sizeof *chunk->shares)
+    if (first >= space->chunk_blocks ||
+        size > (space->chunk_blocks - first) * sizeof *chunk->extra_references)
         return -EBADMSG;
-    memcpy(shares_of(space, chunk) + first, shares, size);
+    memcpy(extra_references_of(space, chunk) + first, extra_references, size);
     return 0;
 }
 
@@ -218,7 +221,7 @@ uint32_t space_references(const struct space *space, struct block_address addres
     if (!chunk || !chunk->used || address.block >= space->chunk_blocks ||
         !bitmap_test(chunk->used, address.block))
         return 0;
-    return 1 + (chunk->shares ? chunk->shares[address.block] : 0);
+    return 1 + (chunk->extra_references ? chunk->extra_references[address.block] : 0);
 }
 
 /* A pointer to nowhere is damage. It stays for the checker to find, and its file can still be deleted. */
@@ -242,7 +245,7 @@ void space_hold(struct space *space, struct block_address address, uint32_t bloc
         return;
     for (uint32_t block = address.block; block < address.block + blocks; block++) {
         if (bitmap_test(chunk->used, block)) {
-            shares_of(space, chunk)[block]++;
+            extra_references_of(space, chunk)[block]++;
         } else {
             bitmap_set(chunk->used, block);
             gained++;
@@ -259,8 +262,8 @@ void space_release(struct space *space, struct block_address address, uint32_t b
     if (!chunk)
         return;
     for (uint32_t block = address.block; block < address.block + blocks; block++) {
-        if (chunk->shares && chunk->shares[block]) {
-            chunk->shares[block]--;
+        if (chunk->extra_references && chunk->extra_references[block]) {
+            chunk->extra_references[block]--;
         } else if (bitmap_test(chunk->used, block)) {
             bitmap_clear(chunk->used, block);
             freed++;

@@ -1,6 +1,6 @@
 /* The chunk table in memory, with the reference count of every block.
  *
- * S1. A block's count is its bit in `used`, plus its entry in `shares`.
+ * S1. A block's count is its bit in `used`, plus its entry in `extra_references`.
  * S2. A node's blocks are `taken` from its allocation until a root without it is durable. The space tree's
  * own nodes are only ever taken, never used, so that writing that tree does not change it. S3. Only a chunk's
  * owner writes to its free blocks.
@@ -25,10 +25,10 @@ struct chunk {
     uint32_t taken_count;
     uint32_t takings;     /* counts the nodes that have been placed here */
     uint32_t freed_count; /* since its free blocks were last discarded */
-    uint32_t liens;
-    uint8_t *used;    /* NULL for a lien */
-    uint8_t *taken;   /* metadata only */
-    uint32_t *shares; /* NULL until a block is shared */
+    uint32_t locked_chunks;
+    uint8_t *used;              /* NULL for a lien */
+    uint8_t *taken;             /* metadata only */
+    uint32_t *extra_references; /* NULL until a block is shared */
 };
 
 struct space {
@@ -40,7 +40,7 @@ struct space {
     /* Data chunks with no owner or lien, and more than their spare blocks free, by the copies that were asked
      * for. */
     struct list vacant[COPIES_MAX + 1];
-    struct list liens;
+    struct list locked_chunks;
     uint64_t placings;   /* counts the changes that may leave something to repair, or make room for that */
     struct list changed; /* since the last checkpoint */
     struct chunk **metadata;
@@ -62,8 +62,8 @@ struct chunk *space_chunk(const struct space *space, uint32_t number);
  * table. */
 int space_apply(struct space *space, const struct chunk_record *record);
 int space_load_bitmap(struct space *space, struct chunk *chunk, const uint8_t *bitmap, size_t size);
-int space_load_shares(struct space *space, struct chunk *chunk, uint64_t first, const void *shares,
-                      size_t size);
+int space_load_references(struct space *space, struct chunk *chunk, uint64_t first,
+                          const void *extra_references, size_t size);
 
 /* Takes a chunk off `changed`, once the space tree has it. A chunk that is gone is then freed. */
 void space_saved(struct space *space, struct chunk *chunk);
@@ -77,7 +77,7 @@ void space_take_node(struct space *space, struct block_address address);
 void space_release_node(struct space *space, struct block_address address);
 void space_reuse_nodes(struct space *space, const struct block_address *addresses, size_t count);
 
-unsigned space_copies_wanted(const struct roster *roster, const struct chunk_record *record);
+unsigned space_copies_wanted(const struct disk_table *disk_table, const struct chunk_record *record);
 /* Whether anybody but `self` owns a lien on the chunk. */
 bool space_encumbered(const struct space *space, const struct chunk *chunk, struct incarnation self);
 

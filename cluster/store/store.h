@@ -92,7 +92,7 @@ void store_confirm(struct store *store);
 void store_check(struct store *store, struct report *report);
 /* Within one: makes each count what the references call for, and returns how many it changed. While a node
  * cannot be read it lowers none, since that node may hold the references. */
-unsigned store_mend(struct store *store);
+unsigned store_repair(struct store *store);
 
 /* ---- Grants: which incarnation may write to the free blocks of a chunk. Each call is made within a
  * transaction, and is not undone.
@@ -121,20 +121,20 @@ void store_note_dropped(struct store *store);
  * is used. ---- */
 
 /* With a move, the lien holds its fresh slabs. */
-const struct chunk *store_lien(struct store *store, const struct chunk *chunk, const struct move *move);
+const struct chunk *store_lock_chunk(struct store *store, const struct chunk *chunk, const struct move *move);
 /* Gives the chunk its new placement. The lien is left with the slabs that the chunk had, and no owner. */
-void store_finish_move(struct store *store, const struct chunk *lien, const struct placement *placement);
+void store_finish_move(struct store *store, const struct chunk *locked, const struct placement *placement);
 /* Whether a lien has no owner, and nobody else can still write to its slabs. Then it may be taken. */
-bool store_remnant_free(const struct store *store, const struct chunk *lien);
-void store_take_remnant(struct store *store, const struct chunk *lien);
-void store_end_lien(struct store *store, const struct chunk *lien);
+bool store_remnant_free(const struct store *store, const struct chunk *locked);
+void store_take_remnant(struct store *store, const struct chunk *locked);
+void store_unlock_chunk(struct store *store, const struct chunk *locked);
 /* Lets go of what liens hold on a disk that is leaving the volume. */
 void store_abandon_disk(struct store *store, unsigned disk);
 void store_note_discarded(struct store *store, const struct chunk *chunk);
 
 /* Within a transaction that has changed nothing: reads every copy of a node that is in the cache, and
  * rewrites the bad ones. Returns 1 if there were any, else 0 or -EIO. */
-int store_mend_node(struct store *store, const struct node_pointer *pointer);
+int store_repair_node(struct store *store, const struct node_pointer *pointer);
 /* Takes one of the nodes that a read has found damaged. */
 bool store_next_damaged(struct store *store, struct node_pointer *pointer);
 /* For inspection: whatever node lies there. The caller frees it. */
@@ -150,4 +150,4 @@ struct store_usage {
 
 struct store_usage store_usage(struct store *store, unsigned copies);
 /* Whether the chunks that are left would hold the metadata's reserve. */
-bool store_reserve_fits(struct store *store, struct slabs *slabs, const struct roster *roster);
+bool store_reserve_fits(struct store *store, struct slabs *slabs, const struct disk_table *disk_table);

@@ -4,21 +4,22 @@
 
 static const char magic[4] = {'L', 'R', 'N', 'S'};
 
-static uint64_t stamped_checksum(const struct stamp *stamp)
+static uint64_t covered_checksum(const struct block_header *header)
 {
-    return checksum((const char *)stamp + sizeof stamp->checksum, stamp->size - sizeof stamp->checksum);
+    return checksum((const char *)header + sizeof header->checksum, header->size - sizeof header->checksum);
 }
 
-void stamp_finish(struct stamp *stamp)
+void block_header_finish(struct block_header *header)
 {
-    memcpy(stamp->magic, magic, sizeof magic);
-    stamp->version = FORMAT_VERSION;
-    stamp->checksum = stamped_checksum(stamp);
+    memcpy(header->magic, magic, sizeof magic);
+    header->version = FORMAT_VERSION;
+    header->checksum = covered_checksum(header);
 }
 
-bool stamp_valid(const struct stamp *stamp, size_t available, enum stamp_kind kind, uint64_t filesystem)
+bool block_header_valid(const struct block_header *header, size_t available, enum block_kind kind,
+                        uint64_t filesystem)
 {
-    return memcmp(stamp->magic, magic, sizeof magic) == 0 && stamp->version == FORMAT_VERSION &&
-           stamp->kind == kind && stamp->filesystem == filesystem && stamp->size >= sizeof *stamp &&
-           stamp->size <= available && stamp->checksum == stamped_checksum(stamp);
+    return memcmp(header->magic, magic, sizeof magic) == 0 && header->version == FORMAT_VERSION &&
+           header->kind == kind && header->filesystem == filesystem && header->size >= sizeof *header &&
+           header->size <= available && header->checksum == covered_checksum(header);
 }

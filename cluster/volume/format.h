@@ -30,19 +30,19 @@ enum {
 #define TIE_BREAK_OFFSET MIB
 #define CONTROL_OFFSET (2 * MIB)
 
-enum stamp_kind {
-    STAMP_LABEL = 1,
-    STAMP_CLAIM,
-    STAMP_OPEN,
-    STAMP_SEAL,
-    STAMP_ROOT,
-    STAMP_BATCH,
-    STAMP_NODE,
-    STAMP_ROSTER,
+enum block_kind {
+    BLOCK_LABEL = 1,
+    BLOCK_CLAIM,
+    BLOCK_OPEN,
+    BLOCK_SEAL,
+    BLOCK_ROOT,
+    BLOCK_BATCH,
+    BLOCK_NODE,
+    BLOCK_DISK_TABLE,
 };
 
 /* Begins every piece of metadata: what it is, and where it belongs. */
-struct stamp {
+struct block_header {
     uint64_t checksum; /* of the `size` bytes from here, but for this field */
     char magic[4];
     uint16_t version;
@@ -64,7 +64,7 @@ struct geometry {
 
 /* Its address is the disk's id. It never changes. A copy of the roster follows, in the next block. */
 struct label {
-    struct stamp stamp;
+    struct block_header header;
     struct geometry geometry;
     char name[VOLUME_NAME_MAX + 1];
 };
@@ -81,7 +81,7 @@ enum draining {
     DRAINING_LOST, /* an administrator has given up what only this disk holds */
 };
 
-struct roster_disk {
+struct disk_entry {
     uint64_t id;
     uint64_t slabs_offset;
     uint32_t slab_count;
@@ -106,8 +106,8 @@ struct control_copy {
 };
 
 /* The disks of a volume. Its address is its generation, and it ends after `disk_count` disks. */
-struct roster {
-    struct stamp stamp;
+struct disk_table {
+    struct block_header header;
     uint32_t disk_count;
     uint8_t data_copies;
     uint8_t concatenated; /* data fills one disk after another */
@@ -115,7 +115,7 @@ struct roster {
     uint8_t assured_copies;
     uint8_t assured_by_domain;
     struct control_copy control[CONTROL_COPIES_MAX];
-    struct roster_disk disks[DISK_MAX];
+    struct disk_entry disks[DISK_MAX];
 };
 
 /* Chunks are numbered from 1, and a number is never used again. */
@@ -150,9 +150,9 @@ static inline uint32_t slab_index(uint32_t slab)
     return slab & ((1U << SLAB_BITS) - 1);
 }
 
-static_assert(sizeof(struct stamp) == 48, "stamp");
+static_assert(sizeof(struct block_header) == 48, "stamp");
 static_assert(sizeof(struct label) == 136, "label");
-static_assert(sizeof(struct roster_disk) == 64 && offsetof(struct roster, disks) == 72, "roster");
+static_assert(sizeof(struct disk_entry) == 64 && offsetof(struct disk_table, disks) == 72, "roster");
 static_assert(sizeof(struct placement) == 64, "placement");
 
 static inline uint64_t block_address_number(struct block_address address)
@@ -161,7 +161,8 @@ static inline uint64_t block_address_number(struct block_address address)
 }
 
 /* Completes a stamp whose other fields, and whose contents, are in place. */
-void stamp_finish(struct stamp *stamp);
+void block_header_finish(struct block_header *header);
 
-/* Whether the `available` bytes at `stamp` hold something whole, of this kind and filesystem. */
-bool stamp_valid(const struct stamp *stamp, size_t available, enum stamp_kind kind, uint64_t filesystem);
+/* Whether the `available` bytes at `header` hold something whole, of this kind and filesystem. */
+bool block_header_valid(const struct block_header *header, size_t available, enum block_kind kind,
+                        uint64_t filesystem);

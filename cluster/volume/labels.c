@@ -21,8 +21,8 @@ enum { ROOT_STEPS_MAX = 64 };
 struct label_blocks {
     struct label label;
     uint8_t padding[BLOCK_BYTES - sizeof(struct label)];
-    struct roster roster;
-    uint8_t more_padding[BLOCK_BYTES - sizeof(struct roster) % BLOCK_BYTES];
+    struct disk_table disk_table;
+    uint8_t more_padding[BLOCK_BYTES - sizeof(struct disk_table) % BLOCK_BYTES];
 };
 
 static_assert(sizeof(struct label_blocks) <= PROBE_OFFSET, "probes spare the label");
@@ -59,7 +59,7 @@ static uint64_t area_bytes(const struct geometry *geometry)
     return control_offset(geometry, CONTROL_END, (struct head_id){1});
 }
 
-uint32_t volume_count_slabs(const struct geometry *geometry, const struct roster_disk *disk, uint64_t size)
+uint32_t volume_count_slabs(const struct geometry *geometry, const struct disk_entry *disk, uint64_t size)
 {
     uint64_t slab_bytes = (uint64_t)slab_blocks(geometry) * BLOCK_BYTES;
 
@@ -67,7 +67,7 @@ uint32_t volume_count_slabs(const struct geometry *geometry, const struct roster
 }
 
 /* Where it costs little, a disk has a second control area, for the day on which it is the only one. */
-int volume_fit_disk(const struct geometry *geometry, uint64_t size, bool alone, struct roster_disk *disk,
+int volume_fit_disk(const struct geometry *geometry, uint64_t size, bool alone, struct disk_entry *disk,
                     uint64_t *needed)
 {
     enum { LITTLE = 16 };
@@ -84,16 +84,16 @@ int volume_fit_disk(const struct geometry *geometry, uint64_t size, bool alone, 
 static int enrol(struct volume *volume, unsigned index, const char *domain, char reason[REASON_MAX])
 {
     const struct disk *disk = volume->drives[index]->disk;
-    struct roster_disk *entry = &volume->roster.disks[index];
+    struct disk_entry *entry = &volume->disk_table.disks[index];
     uint64_t needed;
 
-    *entry = (struct roster_disk){.id = random_number() | 1};
+    *entry = (struct disk_entry){.id = random_number() | 1};
     if (snprintf(entry->domain, sizeof entry->domain, "%s", domain) > DOMAIN_NAME_MAX) {
         snprintf(reason, REASON_MAX, "a failure domain's name has at most %d bytes", DOMAIN_NAME_MAX);
         return -EINVAL;
     }
     int error =
-        volume_fit_disk(&volume->geometry, disk->size, volume->roster.disk_count == 1, entry, &needed);
+        volume_fit_disk(&volume->geometry, disk->size, volume->disk_table.disk_count == 1, entry, &needed);
     if (error)
         snprintf(reason, REASON_MAX, "disk %s is too small: it needs at least %" PRIu64 " MiB", disk->path,
                  divide_up(needed, MIB));
@@ -119,15 +119,15 @@ int volume_design(const char *name, struct disk *const *disks, unsigned disk_cou
                   struct volume **designed, char reason[REASON_MAX])
 {
     struct volume *volume = memory_new(sizeof *volume);
-    struct roster *roster = &volume->roster;
+    struct disk_table *disk_table = &volume->disk_table;
     int error = check_layout(disk_count, layout, reason);
 
-    volume->id = roster->stamp.filesystem = random_number() | 1;
+    volume->id = disk_table->header.filesystem = random_number() | 1;
     snprintf(volume->name, sizeof volume->name, "%s", name);
     volume->geometry = *geometry;
-    roster->disk_count = disk_count;
-    roster->data_copies = (uint8_t)layout->data_copies;
-    roster->concatenated = layout->concatenated;
+    disk_table->disk_count = disk_count;
+    disk_table->data_copies = (uint8_t)layout->data_copies;
+    disk_table->concatenated = layout->concatenated;
     for (unsigned i = 0; i < disk_count; i++) {
         volume->drives[i] = drive_new(disks[i]);
         if (!error)
@@ -137,10 +137,10 @@ int volume_design(const char *name, struct disk *const *disks, unsigned disk_cou
         volume_close(volume);
         return error;
     }
-    for (unsigned copy; (copy = roster_improve_control(roster)) < CONTROL_COPIES_MAX;)
-        roster->control[copy].state = COPY_WHOLE;
-    roster_heal(roster);
-    roster_advance(roster);
+    for (unsigned copy; (copy = disk_table_improve_control(disk_table)) < CONTROL_COPIES_MAX;)
+        disk_table->control[copy].state = COPY_WHOLE;
+    disk_table_heal(disk_table);
+    disk_table_advance(disk_table);
     *designed = volume;
     return 0;
 }
@@ -174,15 +174,15 @@ int volume_write_label(const struct volume *volume, struct drive *drive, uint64_
     int error = 0;
 
     *label = (struct label){
-        .stamp = {.kind = STAMP_LABEL, .filesystem = volume->id, .address = id, .size = sizeof *label},
+        .header = {.kind = BLOCK_LABEL, .filesystem = volume->id, .address = id, .size = sizeof *label},
         .geometry = volume->geometry};
     memcpy(label->name, volume->name, sizeof label->name);
-    stamp_finish(&label->stamp);
-    blocks->roster = volume->roster;
+    block_header_finish(&label->header);
+    blocks->disk_table = volume->disk_table;
     drive_hold(drive);
     for (size_t i = 0; i < COUNT_OF(label_offsets) && !error; i++) {
         transfer_start_raw(&transfer, drive, DISK_TRY_WRITE, label_offsets[i], blocks,
-                           (1 + divide_up(blocks->roster.stamp.size, BLOCK_BYTES)) * BLOCK_BYTES);
+                           (1 + divide_up(blocks->disk_table.header.size, BLOCK_BYTES)) * BLOCK_BYTES);
         error = transfer_wait(&transfer);
     }
     drive_release(drive);
@@ -211,8 +211,8 @@ int volume_probe_writing(struct drive *drive)
 
 static bool label_valid(const struct label *label)
 {
-    return stamp_valid(&label->stamp, BLOCK_BYTES, STAMP_LABEL, label->stamp.filesystem) &&
-           label->stamp.size == sizeof *label && geometry_valid(&label->geometry) &&
+    return block_header_valid(&label->header, BLOCK_BYTES, BLOCK_LABEL, label->header.filesystem) &&
+           label->header.size == sizeof *label && geometry_valid(&label->geometry) &&
            !label->name[VOLUME_NAME_MAX];
 }
 
@@ -222,7 +222,7 @@ static int read_label_at(struct drive *drive, size_t place, struct label_blocks 
 
     if (drive->disk->size < CONTROL_OFFSET)
         return -ENODATA;
-    transfer_start_raw(&transfer, drive, DISK_GLANCE, label_offsets[place], blocks, size);
+    transfer_start_raw(&transfer, drive, DISK_READ_FAIL_FAST, label_offsets[place], blocks, size);
     int error = transfer_wait(&transfer);
     return error ? error : label_valid(&blocks->label) ? 0 : -ENODATA;
 }
@@ -270,7 +270,7 @@ static struct sighting *look_around(uint64_t id, size_t *count, size_t *in_sight
     free(disks);
     *count = 0;
     for (size_t i = 0; i < *in_sight; i++) {
-        if (sightings[i].error || sightings[i].label.stamp.filesystem != id)
+        if (sightings[i].error || sightings[i].label.header.filesystem != id)
             drive_release(sightings[i].drive);
         else
             sightings[(*count)++] = sightings[i];
@@ -281,12 +281,13 @@ static struct sighting *look_around(uint64_t id, size_t *count, size_t *in_sight
 /* Where the roster has that disk, if its place is empty; or DISK_MAX. */
 static unsigned vacancy_for(const struct volume *volume, const struct sighting *sighting)
 {
-    roster_for_each (disk, &volume->roster) {
-        unsigned index = roster_index(&volume->roster, disk);
+    disk_table_for_each(disk, &volume->disk_table)
+    {
+        unsigned index = disk_table_index(&volume->disk_table, disk);
         uint64_t size =
             disk->slabs_offset + (uint64_t)disk->slab_count * slab_blocks(&volume->geometry) * BLOCK_BYTES;
 
-        if (!volume->drives[index] && disk->id == sighting->label.stamp.address &&
+        if (!volume->drives[index] && disk->id == sighting->label.header.address &&
             sighting->drive->disk->size >= size)
             return index;
     }
@@ -304,7 +305,7 @@ static void attach(struct volume *volume, struct head_id head, struct sighting *
         unsigned index = vacancy_for(volume, sighting);
 
         if (error || index == DISK_MAX) {
-            undrained |= error == -EBUSY && roster_current(&volume->roster, index);
+            undrained |= error == -EBUSY && disk_table_current(&volume->disk_table, index);
             drive_release(sighting->drive);
             continue;
         }
@@ -328,15 +329,15 @@ int volume_open(uint64_t id, struct head_id head, struct volume **opened, char r
     for (size_t i = 0; i < count * COUNT_OF(label_offsets); i++) {
         if (read_label_at(sightings[i / COUNT_OF(label_offsets)].drive, i % COUNT_OF(label_offsets), &blocks,
                           sizeof blocks) ||
-            !roster_valid(&blocks.roster, sizeof blocks.roster, id) ||
-            roster_generation(&blocks.roster) <= roster_generation(&volume->roster))
+            !disk_table_valid(&blocks.disk_table, sizeof blocks.disk_table, id) ||
+            disk_table_generation(&blocks.disk_table) <= disk_table_generation(&volume->disk_table))
             continue;
         volume->geometry = blocks.label.geometry;
         memcpy(volume->name, blocks.label.name, sizeof volume->name);
-        volume_adopt(volume, &blocks.roster);
+        volume_adopt(volume, &blocks.disk_table);
     }
     attach(volume, head, sightings, count);
-    if (!volume->roster.disk_count) {
+    if (!volume->disk_table.disk_count) {
         snprintf(reason, REASON_MAX, "none of the %zu disks in sight carries its label", in_sight);
         volume_close(volume);
         return -ENODEV;
@@ -360,7 +361,7 @@ struct drive *volume_find_stranger(const struct volume *volume, uint64_t id)
     struct sighting *sightings = look_around(volume->id, &count, &(size_t){0});
 
     for (size_t i = 0; i < count; i++) {
-        if (!found && sightings[i].label.stamp.address == id)
+        if (!found && sightings[i].label.header.address == id)
             found = sightings[i].drive;
         else
             drive_release(sightings[i].drive);

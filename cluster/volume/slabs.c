@@ -17,7 +17,7 @@ struct disk_slabs {
 };
 
 struct slabs {
-    const struct roster *roster;
+    const struct disk_table *disk_table;
     uint64_t generation;
     unsigned staying_disks;
     unsigned current_disks;
@@ -40,21 +40,21 @@ struct column {
     unsigned count;
 };
 
-static void follow_roster(struct slabs *slabs)
+static void follow_disk_table(struct slabs *slabs)
 {
-    const struct roster *roster = slabs->roster;
+    const struct disk_table *disk_table = slabs->disk_table;
 
-    if (slabs->generation == roster_generation(roster))
+    if (slabs->generation == disk_table_generation(disk_table))
         return;
-    slabs->generation = roster_generation(roster);
-    slabs->staying_disks = roster_count_disks(roster, false);
-    slabs->current_disks = roster_count_disks(roster, true);
-    slabs->current_domains = roster_count_domains(roster, true);
-    for (unsigned i = 0; i < roster->disk_count; i++) {
+    slabs->generation = disk_table_generation(disk_table);
+    slabs->staying_disks = disk_table_count_disks(disk_table, false);
+    slabs->current_disks = disk_table_count_disks(disk_table, true);
+    slabs->current_domains = disk_table_count_domains(disk_table, true);
+    for (unsigned i = 0; i < disk_table->disk_count; i++) {
         struct disk_slabs *disk = &slabs->disks[i];
-        uint32_t count = roster->disks[i].slab_count;
+        uint32_t count = disk_table->disks[i].slab_count;
 
-        for (disk->domain = 0; !roster_same_domain(roster, disk->domain, i);)
+        for (disk->domain = 0; !disk_table_same_domain(disk_table, disk->domain, i);)
             disk->domain++;
         if (count == disk->count)
             continue;
@@ -66,11 +66,11 @@ static void follow_roster(struct slabs *slabs)
     }
 }
 
-struct slabs *slabs_new(const struct roster *roster)
+struct slabs *slabs_new(const struct disk_table *disk_table)
 {
     struct slabs *slabs = memory_new(sizeof *slabs);
 
-    slabs->roster = roster;
+    slabs->disk_table = disk_table;
     return slabs;
 }
 
@@ -105,7 +105,7 @@ static bool mark_some(struct slabs *slabs, const struct placement *placement, ui
 {
     bool changed = true;
 
-    follow_roster(slabs);
+    follow_disk_table(slabs);
     for (unsigned i = 0; i < placement->copies * COLUMNS; i++)
         changed &= !(chosen >> i & 1) || mark(slabs, placement->slabs[i / COLUMNS][i % COLUMNS], used);
     return changed;
@@ -123,20 +123,20 @@ void slabs_release(struct slabs *slabs, const struct placement *placement)
 
 uint32_t slabs_used(struct slabs *slabs, unsigned disk)
 {
-    follow_roster(slabs);
+    follow_disk_table(slabs);
     return slabs->disks[disk].count - slabs->disks[disk].free;
 }
 
 /* A disk takes one copy, unless the volume has too few; a domain likewise, unless too few are current. */
 static struct pool current_pool(struct slabs *slabs, unsigned copies)
 {
-    follow_roster(slabs);
+    follow_disk_table(slabs);
     unsigned on_a_disk = (unsigned)divide_up(copies, MAX(slabs->staying_disks, 1));
     unsigned fitting = MIN(copies, slabs->current_disks * on_a_disk);
 
     return (struct pool){DISK_CURRENT, fitting, on_a_disk,
                          (unsigned)divide_up(fitting, MAX(slabs->current_domains, 1)),
-                         slabs->roster->concatenated && copies == 1};
+                         slabs->disk_table->concatenated && copies == 1};
 }
 
 static struct pool dropped_pool(struct pool current, unsigned copies)
@@ -146,15 +146,15 @@ static struct pool dropped_pool(struct pool current, unsigned copies)
 
 static bool in_pool(const struct slabs *slabs, struct pool pool, unsigned disk)
 {
-    return slabs->roster->disks[disk].state == pool.state && !slabs->roster->disks[disk].draining;
+    return slabs->disk_table->disks[disk].state == pool.state && !slabs->disk_table->disks[disk].draining;
 }
 
 /* For each domain, how many slabs it could give to so many columns, were it not for its own limit. */
 static void measure_domains(const struct slabs *slabs, struct pool pool, uint64_t columns,
                             uint64_t room[DISK_MAX])
 {
-    memset(room, 0, slabs->roster->disk_count * sizeof *room);
-    for (unsigned i = 0; i < slabs->roster->disk_count; i++) {
+    memset(room, 0, slabs->disk_table->disk_count * sizeof *room);
+    for (unsigned i = 0; i < slabs->disk_table->disk_count; i++) {
         if (in_pool(slabs, pool, i))
             room[slabs->disks[i].domain] += MIN(slabs->disks[i].free, columns * pool.on_a_disk);
     }
@@ -166,7 +166,7 @@ static bool columns_fit(const struct slabs *slabs, struct pool pool, uint64_t co
     uint64_t usable = 0;
 
     measure_domains(slabs, pool, columns, room);
-    for (unsigned i = 0; i < slabs->roster->disk_count; i++)
+    for (unsigned i = 0; i < slabs->disk_table->disk_count; i++)
         usable += MIN(room[i], columns * pool.in_a_domain);
     return usable >= columns * pool.copies;
 }
@@ -204,7 +204,7 @@ static unsigned best_disk(const struct slabs *slabs, struct pool pool, const str
     unsigned best = NO_DISK;
 
     measure_domains(slabs, pool, UINT32_MAX, room);
-    for (unsigned i = 0; i < slabs->roster->disk_count && !(pool.in_order && best != NO_DISK); i++) {
+    for (unsigned i = 0; i < slabs->disk_table->disk_count && !(pool.in_order && best != NO_DISK); i++) {
         const struct disk_slabs *disk = &slabs->disks[i];
 
         if (!disk->free || !admits(slabs, pool, column, i))
@@ -251,7 +251,7 @@ bool slabs_choose(struct slabs *slabs, struct placement *placement)
                 i < taken.count ? taken.slabs[i] : NO_SLAB;
     }
     slabs_release(slabs, placement);
-    placement->stale = placement_dropped(slabs->roster, placement);
+    placement->stale = placement_dropped(slabs->disk_table, placement);
     return complete;
 }
 
@@ -290,8 +290,8 @@ static void ease(const struct slabs *slabs, struct pool pool, struct column *col
 static void keep_slabs(const struct slabs *slabs, const struct pool *pool, const struct placement *placement,
                        unsigned index, unsigned count, struct column *column)
 {
-    const uint32_t classes[] = {placement_usable(slabs->roster, placement),
-                                ~placement_dropped(slabs->roster, placement), UINT32_MAX};
+    const uint32_t classes[] = {placement_usable(slabs->disk_table, placement),
+                                ~placement_dropped(slabs->disk_table, placement), UINT32_MAX};
 
     for (unsigned i = 0; i < COUNT_OF(classes) * placement->copies && column->count < count; i++) {
         unsigned row = row_of(placement, i % placement->copies, index);
@@ -327,7 +327,7 @@ static bool improve_column(struct slabs *slabs, const struct placement *old, uns
         if (was == old->copies)
             move->fresh |= slab_bit(row, index);
         else if (old->stale & slab_bit(was, index))
-            *(roster_current(slabs->roster, slab_disk(slab)) ? &move->fill : &placement->stale) |=
+            *(disk_table_current(slabs->disk_table, slab_disk(slab)) ? &move->fill : &placement->stale) |=
                 slab_bit(row, index);
     }
     return column.count == placement->copies;

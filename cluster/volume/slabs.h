@@ -2,12 +2,12 @@
  * in different failure domains as far as there are any, and where there is most room. */
 #pragma once
 
-#include "volume/roster.h"
+#include "volume/disk_table.h"
 
 struct slabs;
 
 /* The roster must outlive it, and may change meanwhile. */
-struct slabs *slabs_new(const struct roster *roster);
+struct slabs *slabs_new(const struct disk_table *disk_table);
 void slabs_free(struct slabs *slabs);
 
 /* Marks a valid placement's slabs as used. False if one of them was already. */

@@ -72,12 +72,12 @@ static void abandon(struct step *step)
 {
     step->abandoned = true;
     step->drive->abandoned++;
-    step->transfer->strays += step->access == DISK_GLANCE_IN_PLACE;
+    step->transfer->strays += step->access == DISK_READ_FAIL_FAST_IN_PLACE;
 }
 
 static void end_abandoned(struct step *step)
 {
-    if (step->access == DISK_GLANCE_IN_PLACE) {
+    if (step->access == DISK_READ_FAIL_FAST_IN_PLACE) {
         step->transfer->strays--;
         condition_wake(&step->transfer->finished);
     }
@@ -111,7 +111,7 @@ static void step_done(struct disk_io *io, int error)
 
 static bool reachable(const struct step *step)
 {
-    return !step->volume || roster_current(&step->volume->roster, step->disk);
+    return !step->volume || disk_table_current(&step->volume->disk_table, step->disk);
 }
 
 static void submit(struct step *step, struct drive *drive)
@@ -146,7 +146,7 @@ static struct step *step_new(struct transfer *transfer, enum access access, uint
         }
         step->io.size += parts[i].iov_len;
     }
-    if (access == DISK_WRITE || access == DISK_GLANCE_IN_PLACE) {
+    if (access == DISK_WRITE || access == DISK_READ_FAIL_FAST_IN_PLACE) {
         step->io.parts = step->parts;
         step->io.part_count = step->part_count;
     } else if (access != DISK_DISCARD) {
@@ -205,8 +205,8 @@ static bool has_fallen_silent(const struct step *step)
 /* False if it is given up. */
 static bool await(struct step *step)
 {
-    bool hasty =
-        step->access == DISK_GLANCE || step->access == DISK_GLANCE_IN_PLACE || step->access == DISK_TRY_WRITE;
+    bool hasty = step->access == DISK_READ_FAIL_FAST || step->access == DISK_READ_FAIL_FAST_IN_PLACE ||
+                 step->access == DISK_TRY_WRITE;
 
     for (unsigned waits = 0; step->drive;) {
         if (!reachable(step) || (hasty && (has_fallen_silent(step) || waits >= WAITS_MAX)))
@@ -261,7 +261,7 @@ static int finish(struct transfer *transfer, struct step *step)
         bitmap_set(transfer->missed, step->disk);
         error = 0;
     }
-    if (!error && !step->io.write && step->access != DISK_GLANCE_IN_PLACE)
+    if (!error && !step->io.write && step->access != DISK_READ_FAIL_FAST_IN_PLACE)
         deliver(step);
     list_remove(&transfer->steps, &step->link);
     if (step->drive)

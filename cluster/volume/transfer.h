@@ -6,7 +6,7 @@
 #pragma once
 
 #include "base/loop.h"
-#include "volume/roster.h"
+#include "volume/disk_table.h"
 
 struct silence {
     unsigned waits;
@@ -34,8 +34,8 @@ void drive_release(struct drive *drive);
 bool drive_silent(const struct drive *drive);
 
 enum access {
-    DISK_GLANCE, /* a read that has another copy to go to: it gives up on a disk that has fallen silent */
-    DISK_GLANCE_IN_PLACE, /* the same without the copy: its memory is the disk's until `transfer_outlast` */
+    DISK_READ_FAIL_FAST, /* a read that has another copy to go to: it gives up on a disk that has fallen silent */
+    DISK_READ_FAIL_FAST_IN_PLACE, /* the same without the copy: its memory is the disk's until `transfer_outlast` */
     DISK_READ, /* one that has not: it waits, and after an error, tries again if the disk is found well */
     DISK_READ_SURELY, /* this and the next end only in success, or with the disk dropped */
     DISK_WRITE,

@@ -9,10 +9,10 @@
 
 enum { STRIPE_BLOCKS_MAX = CHUNK_BLOCKS_MAX / COLUMNS / STRIPE_ROWS };
 
-void volume_adopt(struct volume *volume, const struct roster *roster)
+void volume_adopt(struct volume *volume, const struct disk_table *disk_table)
 {
     for (unsigned i = 0; i < DISK_MAX; i++) {
-        if (i < roster->disk_count && roster->disks[i].id == volume->roster.disks[i].id)
+        if (i < disk_table->disk_count && disk_table->disks[i].id == volume->disk_table.disks[i].id)
             continue;
         if (volume->drives[i])
             drive_release(volume->drives[i]);
@@ -20,8 +20,8 @@ void volume_adopt(struct volume *volume, const struct roster *roster)
         volume->drives[i] = NULL;
         volume->paths[i] = NULL;
     }
-    volume->roster = (struct roster){0};
-    memcpy(&volume->roster, roster, roster->stamp.size);
+    volume->disk_table = (struct disk_table){0};
+    memcpy(&volume->disk_table, disk_table, disk_table->header.size);
 }
 
 bool volume_await_verdict(struct volume *volume)
@@ -42,8 +42,9 @@ uint64_t volume_stalled_at(const struct volume *volume)
 {
     bool stalled = volume->troubled;
 
-    for (unsigned i = 0; i < volume->roster.disk_count; i++)
-        stalled |= roster_current(&volume->roster, i) && volume->drives[i] && drive_silent(volume->drives[i]);
+    for (unsigned i = 0; i < volume->disk_table.disk_count; i++)
+        stalled |= disk_table_current(&volume->disk_table, i) && volume->drives[i] &&
+                   drive_silent(volume->drives[i]);
     return stalled ? clock_now() : volume->troubled_at;
 }
 
@@ -82,7 +83,7 @@ void volume_control_read(struct volume *volume, struct control_copy copy, uint64
         return;
     memset(data, UINT8_MAX, size);
     for (size_t done = 0; done < size && copy.state; done += BLOCK_BYTES)
-        volume_control_io(volume, &transfer, DISK_GLANCE, copy, offset + done, (uint8_t *)data + done,
+        volume_control_io(volume, &transfer, DISK_READ_FAIL_FAST, copy, offset + done, (uint8_t *)data + done,
                           BLOCK_BYTES);
     transfer_wait(&transfer);
 }
@@ -99,7 +100,7 @@ void volume_control_renew(struct volume *volume, uint64_t offset, size_t size, c
     struct transfer transfer = {0};
 
     for (unsigned i = 0; i < CONTROL_COPIES_MAX; i++) {
-        struct control_copy copy = volume->roster.control[i];
+        struct control_copy copy = volume->disk_table.control[i];
 
         volume_control_read(volume, copy, offset, blocks, size);
         for (size_t done = 0; copy.state && done < size; done += BLOCK_BYTES) {
@@ -116,8 +117,9 @@ void volume_control_write(struct volume *volume, struct transfer *transfer, uint
                           size_t size)
 {
     for (unsigned i = 0; i < CONTROL_COPIES_MAX; i++) {
-        if (volume->roster.control[i].state)
-            volume_control_io(volume, transfer, DISK_WRITE, volume->roster.control[i], offset, data, size);
+        if (volume->disk_table.control[i].state)
+            volume_control_io(volume, transfer, DISK_WRITE, volume->disk_table.control[i], offset, data,
+                              size);
     }
 }
 
@@ -137,7 +139,8 @@ static void start_in_slab(struct volume *volume, struct transfer *transfer, enum
     uint64_t first = (uint64_t)slab_index(slab) * slab_blocks(&volume->geometry) + block;
 
     transfer_start(transfer, volume, slab_disk(slab), access,
-                   volume->roster.disks[slab_disk(slab)].slabs_offset + first * BLOCK_BYTES, parts, count);
+                   volume->disk_table.disks[slab_disk(slab)].slabs_offset + first * BLOCK_BYTES, parts,
+                   count);
 }
 
 void volume_chunk_io(struct volume *volume, struct transfer *transfer, enum access access, uint32_t slabs,
@@ -170,7 +173,7 @@ static enum rank rank_of(const struct volume *volume, const struct placement *pl
     unsigned disk = slab_disk(placement->slabs[copy][column]);
     const struct drive *drive = volume->drives[disk];
 
-    if (!roster_current(&volume->roster, disk))
+    if (!disk_table_current(&volume->disk_table, disk))
         return RANK_DROPPED;
     if (placement->stale & slab_bit(copy, column))
         return RANK_STALE;

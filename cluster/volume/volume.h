@@ -16,7 +16,7 @@ struct volume {
     uint64_t id; /* also its filesystem's */
     char name[VOLUME_NAME_MAX + 1];
     struct geometry geometry;
-    struct roster roster;
+    struct disk_table disk_table;
     struct drive *drives[DISK_MAX]; /* by the roster; NULL for a disk that is not in sight */
     char *paths[DISK_MAX];          /* at which each was last in sight, or NULL */
     bool undrained; /* at the last look, a current disk was passed over for this head's earlier writes */
@@ -48,10 +48,10 @@ int volume_design(const char *name, struct disk *const *disks, unsigned disk_cou
                   const struct geometry *geometry, const struct volume_layout *layout, struct volume **volume,
                   char reason[REASON_MAX]);
 /* A place in a roster for a disk of that size, but for its id. -ENOSPC if it is smaller than `*needed`. */
-int volume_fit_disk(const struct geometry *geometry, uint64_t size, bool alone, struct roster_disk *disk,
+int volume_fit_disk(const struct geometry *geometry, uint64_t size, bool alone, struct disk_entry *disk,
                     uint64_t *needed);
 /* The slabs that a disk has room for at that size. */
-uint32_t volume_count_slabs(const struct geometry *geometry, const struct roster_disk *disk, uint64_t size);
+uint32_t volume_count_slabs(const struct geometry *geometry, const struct disk_entry *disk, uint64_t size);
 /* Clears other programs' signatures, and this one's label and claims. */
 int volume_erase(const struct volume *volume, struct drive *drive);
 /* With the present roster. Nobody finds a disk before it is labelled. */
@@ -72,7 +72,7 @@ void volume_close(struct volume *volume);
 
 /* ---- volume.c ---- */
 
-void volume_adopt(struct volume *volume, const struct roster *roster);
+void volume_adopt(struct volume *volume, const struct disk_table *disk_table);
 /* Returns false if the probes have failed meanwhile, which explains an error from before. */
 bool volume_await_verdict(struct volume *volume);
 /* The last time at which the disks are known to have held this head up. */

@@ -43,7 +43,7 @@ static void watch_entry(struct io_uring_sqe *entry)
     if (flushes_fail)
         entry->fd = -1;
     for (struct write *write = writes; write < writes + WRITES_MAX; write++) {
-        if (write->io.volley != io->volley || write->state != WRITTEN)
+        if (write->io.flush_group != io->flush_group || write->state != WRITTEN)
             continue;
         char landed[BLOCK_BYTES];
         FILE *file = fopen(path, "re");

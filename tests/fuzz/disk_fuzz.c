@@ -23,49 +23,49 @@ struct change {
 };
 
 /* Each copy of each stamped structure's first block. */
-static struct stamp **stamps;
-static size_t stamp_count;
+static struct block_header **headers;
+static size_t header_count;
 
-bool __real_stamp_valid(const struct stamp *stamp, size_t available, enum stamp_kind kind,
-                        uint64_t filesystem);
+bool __real_block_header_valid(const struct block_header *header, size_t available, enum block_kind kind,
+                               uint64_t filesystem);
 
 /* As good as mending each checksum, and then those of the pointers, parents and later batches that name it.
  */
-bool __wrap_stamp_valid(const struct stamp *stamp, size_t available, enum stamp_kind kind,
-                        uint64_t filesystem)
+bool __wrap_block_header_valid(const struct block_header *header, size_t available, enum block_kind kind,
+                               uint64_t filesystem)
 {
-    if (stamp->size < sizeof *stamp || stamp->size > available)
-        return __real_stamp_valid(stamp, available, kind, filesystem);
+    if (header->size < sizeof *header || header->size > available)
+        return __real_block_header_valid(header, available, kind, filesystem);
 
-    struct stamp *mended = memory_copy(stamp, stamp->size);
+    struct block_header *repaired = memory_copy(header, header->size);
 
-    mended->checksum = checksum(&mended->checksum + 1, mended->size - sizeof mended->checksum);
+    repaired->checksum = checksum(&repaired->checksum + 1, repaired->size - sizeof repaired->checksum);
 
-    bool valid = __real_stamp_valid(mended, available, kind, filesystem);
+    bool valid = __real_block_header_valid(repaired, available, kind, filesystem);
 
-    free(mended);
+    free(repaired);
     return valid;
 }
 
 static bool collect(const void *block, void *unused)
 {
-    const struct stamp *stamp = block;
+    const struct block_header *header = block;
 
-    if (memcmp(stamp->magic, "LRNS", sizeof stamp->magic) == 0)
-        APPEND(stamps, stamp_count) = (struct stamp *)stamp;
+    if (memcmp(header->magic, "LRNS", sizeof header->magic) == 0)
+        APPEND(headers, header_count) = (struct block_header *)header;
     return false;
 }
 
 /* Copies are changed alike, since the checksum, which stays, tells which they are. */
 static void make(const struct change *change)
 {
-    const struct stamp *chosen = stamps[change->structure % stamp_count];
+    const struct block_header *chosen = headers[change->structure % header_count];
     size_t size = MAX(MIN(chosen->size, BLOCK_BYTES), sizeof *chosen) - sizeof chosen->checksum;
     size_t offset = sizeof chosen->checksum + (size_t)(change->offset[0] | change->offset[1] << 8) % size;
 
-    for (size_t i = 0; i < stamp_count; i++)
-        if (stamps[i]->checksum == chosen->checksum)
-            ((uint8_t *)stamps[i])[offset] ^= change->bits;
+    for (size_t i = 0; i < header_count; i++)
+        if (headers[i]->checksum == chosen->checksum)
+            ((uint8_t *)headers[i])[offset] ^= change->bits;
 }
 
 static void give_up(void *unused)
@@ -133,7 +133,7 @@ static void story(void *unused)
     machine_crash(HEAD_AT(1), true);
     fiber_sleep(10 * SECOND);
     disks_garble(~0U, collect, NULL);
-    for (unsigned i = 0; i < MIN(stamp_count, 256); i++)
+    for (unsigned i = 0; i < MIN(header_count, 256); i++)
         fuzz_seed(&(struct change){i, {60 + i % 32}, 1}, sizeof(struct change));
     fuzz_run_in_copies(try);
 }

@@ -128,7 +128,7 @@ static void sow(void)
     member_report report = {.life = 5,
                             .versions = {1, &(reported_version){"manager", 1, 2}},
                             .settled = {6, 1},
-                            .roster = {2, (reported_member[]){{2, 5}, {3, 5}}},
+                            .members = {2, (reported_member[]){{2, 5}, {3, 5}}},
                             .offers = {1, &(reported_offer){"role", 2}},
                             .roles = {1, &(reported_role){"role", true, 3}}};
     struct bytes seed = {0};

@@ -186,7 +186,7 @@ STORY(memory_moves_from_file_data_to_tree_nodes_and_stays_inside_the_limit, 1)
 {
     wire_handle root = roomy_cluster_up();
     struct machine *server = metadata_server();
-    uint64_t limit = (uint64_t)server->view.header->page_count * BLOCK_BYTES;
+    uint64_t limit = (uint64_t)server->shm.header->page_count * BLOCK_BYTES;
 
     make_file(root, "large", 2 * CACHE_BYTES);
     fiber_sleep(SECOND);
@@ -211,13 +211,13 @@ STORY(memory_moves_from_file_data_to_tree_nodes_and_stays_inside_the_limit, 1)
 static void a_busy_pool_gets_more_than_an_idle_one_and_none_more_than_it_wants(void **state)
 {
     struct arbiter arbiter = {{[POOL_DATA] = {.least = 100, .wanted = 1000},
-                               [POOL_PREFETCH] = {.least = 10},
+                               [POOL_READAHEAD] = {.least = 10},
                                [POOL_TOKENS] = {.wanted = 50, .uses = 1000},
                                [POOL_NODES] = {.wanted = 1000, .uses = 1000}}};
     struct pool *pools = arbiter.pools;
 
     arbiter_divide(&arbiter, 1000);
-    assert_int_equal(pools[POOL_PREFETCH].granted, 10);
+    assert_int_equal(pools[POOL_READAHEAD].granted, 10);
     assert_int_equal(pools[POOL_TOKENS].granted, 50);
     assert_true(pools[POOL_NODES].granted > 700 && pools[POOL_DATA].granted >= 100);
     pools[POOL_DATA].uses = 1000;
@@ -247,7 +247,7 @@ static uint64_t calls_of(const struct machine *machine)
     return head_counters(machine->head)->metadata_calls;
 }
 
-static void count_entry(const struct view_listing *listing, const char *name, const wire_attributes *file)
+static void count_entry(const struct shm_listing *listing, const char *name, const wire_attributes *file)
 {
     *(uint64_t *)listing->context += file->size;
 }
@@ -255,13 +255,13 @@ static void count_entry(const struct view_listing *listing, const char *name, co
 /* How many entries the cache alone lists, or -1. */
 static int peek(struct machine *machine, wire_handle directory, uint64_t *bytes)
 {
-    struct view_listing listing = {.capacity = 7, .take = count_entry, .context = bytes};
+    struct shm_listing listing = {.capacity = 7, .take = count_entry, .context = bytes};
     int count = 0;
 
     for (*bytes = 0; !listing.end; count += listing.count) {
         listing.count = 0;
-        if (view_list(&machine->view, machine->platform.now(&machine->platform), &directory, &listing) !=
-            VIEW_ANSWERED)
+        if (shm_list(&machine->shm, machine->platform.now(&machine->platform), &directory, &listing) !=
+            SHM_ANSWERED)
             return -1;
     }
     return count;
@@ -312,8 +312,8 @@ static bool known_absent(struct machine *machine, wire_handle directory, const c
     wire_attributes parent;
     wire_attributes found;
 
-    return view_lookup(&machine->view, machine->platform.now(&machine->platform), &directory, name, any_case,
-                       &parent, &found) &&
+    return shm_lookup(&machine->shm, machine->platform.now(&machine->platform), &directory, name, any_case,
+                      &parent, &found) &&
            !found.handle.inode;
 }
 
@@ -352,7 +352,7 @@ STORY(a_file_that_is_read_from_the_cache_keeps_its_token_through_a_walk, 1)
     wire_handle root = roomy_cluster_up();
     struct machine *reader = other_head(0);
     wire_handle hot = make_file(root, "hot", REQUEST);
-    unsigned count = 4 * reader->view.header->file_sets * VIEW_WAYS;
+    unsigned count = 4 * reader->shm.header->file_sets * SHM_WAYS;
     char name[16];
 
     read_at(hot, 0, REQUEST);
@@ -362,8 +362,8 @@ STORY(a_file_that_is_read_from_the_cache_keeps_its_token_through_a_walk, 1)
     for (unsigned i = 0; i < count; i++) {
         snprintf(name, sizeof name, "%u", i);
         EXPECT_RESULT(ask_create(reader, root, name, S_IFREG, NULL), 0);
-        if (i % 100 == 0 && !view_read(&reader->view, reader->platform.now(&reader->platform), &hot, 0, data,
-                                       &(size_t){REQUEST}))
+        if (i % 100 == 0 && !shm_read(&reader->shm, reader->platform.now(&reader->platform), &hot, 0, data,
+                                      &(size_t){REQUEST}))
             read_at(hot, 0, REQUEST);
     }
     EXPECT_RESULT(bytes_loaded(), (long long)loaded);

@@ -56,7 +56,7 @@ static void expect_no_disk_was_dropped(void)
         if (machine->halts)
             continue;
         head_filesystem_status(machine->head, 0, &status);
-        EXPECT_RESULT(roster_generation(&status.volume->roster), 1);
+        EXPECT_RESULT(disk_table_generation(&status.volume->disk_table), 1);
     }
 }
 

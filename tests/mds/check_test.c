@@ -144,42 +144,42 @@ static void make_a_directory_its_own_parent(struct scene *scene)
     write_inode(scene, scene->directory, &record);
 }
 
-STORY(a_leaked_block_is_found_and_mended, 1)
+STORY(a_leaked_block_is_found_and_repaired, 1)
 {
     expect_found(leak_a_block, "is leaked", in_place);
 }
 
-STORY(a_count_that_is_too_high_is_found_and_mended, 1)
+STORY(a_count_that_is_too_high_is_found_and_repaired, 1)
 {
     expect_found(count_a_block_twice, "has a count of 2, and 1 references", in_place);
 }
 
-STORY(a_free_block_in_use_is_found_and_mended, 1)
+STORY(a_free_block_in_use_is_found_and_repaired, 1)
 {
     expect_found(free_a_block_in_use, "has a count of 0, and 1 references", in_place);
 }
 
-STORY(a_wrong_count_of_links_is_found_and_mended, 1)
+STORY(a_wrong_count_of_links_is_found_and_repaired, 1)
 {
     expect_found(miscount_links, "its count of links is 2, and it has 1", in_place);
 }
 
-STORY(a_wrong_count_of_blocks_is_found_and_mended, 1)
+STORY(a_wrong_count_of_blocks_is_found_and_repaired, 1)
 {
     expect_found(miscount_blocks, "its count of blocks is 2, and it has 3", in_place);
 }
 
-STORY(a_dangling_name_is_found_and_mended, 1)
+STORY(a_dangling_name_is_found_and_repaired, 1)
 {
     expect_found(lose_an_inode, "a dangling name", in_place);
 }
 
-STORY(a_file_without_a_name_is_found_and_mended, 1)
+STORY(a_file_without_a_name_is_found_and_repaired, 1)
 {
     expect_found(lose_a_name, "its count of links is 1, and it has 0", rescued);
 }
 
-STORY(a_directory_loop_is_found_and_mended, 1)
+STORY(a_directory_loop_is_found_and_repaired, 1)
 {
     expect_found(make_a_directory_its_own_parent, "its parents do not lead", in_place);
 }
@@ -211,14 +211,14 @@ STORY(work_goes_on_during_a_check_and_does_not_mislead_it, 3)
 int main(void)
 {
     const struct CMUnitTest tests[] = {
-        cmocka_unit_test(a_leaked_block_is_found_and_mended),
-        cmocka_unit_test(a_count_that_is_too_high_is_found_and_mended),
-        cmocka_unit_test(a_free_block_in_use_is_found_and_mended),
-        cmocka_unit_test(a_wrong_count_of_links_is_found_and_mended),
-        cmocka_unit_test(a_wrong_count_of_blocks_is_found_and_mended),
-        cmocka_unit_test(a_dangling_name_is_found_and_mended),
-        cmocka_unit_test(a_file_without_a_name_is_found_and_mended),
-        cmocka_unit_test(a_directory_loop_is_found_and_mended),
+        cmocka_unit_test(a_leaked_block_is_found_and_repaired),
+        cmocka_unit_test(a_count_that_is_too_high_is_found_and_repaired),
+        cmocka_unit_test(a_free_block_in_use_is_found_and_repaired),
+        cmocka_unit_test(a_wrong_count_of_links_is_found_and_repaired),
+        cmocka_unit_test(a_wrong_count_of_blocks_is_found_and_repaired),
+        cmocka_unit_test(a_dangling_name_is_found_and_repaired),
+        cmocka_unit_test(a_file_without_a_name_is_found_and_repaired),
+        cmocka_unit_test(a_directory_loop_is_found_and_repaired),
         cmocka_unit_test(work_goes_on_during_a_check_and_does_not_mislead_it),
     };
 

@@ -58,7 +58,7 @@ STORY(each_side_of_a_mirror_is_garbled_in_turn_and_no_byte_is_wrong, 2)
     EXPECT_RESULT(number_in(await_job(HEAD_AT(1), ORDER(HEAD_AT(1), "{'do': 'volume-scrub'}")), "found"), 0);
 }
 
-STORY(a_scrub_mends_what_a_snapshot_keeps_of_a_file_that_is_overwritten_meanwhile, 40)
+STORY(a_scrub_repairs_what_a_snapshot_keeps_of_a_file_that_is_overwritten_meanwhile, 40)
 {
     begin(2, 2);
     ORDER(HEAD_AT(1), "{'do': 'snapshot-create', 'name': 'before'}");
@@ -78,7 +78,7 @@ static bool is_zeros(const void *block, void *unused)
     return memcmp(block, zeros, BLOCK_BYTES) == 0;
 }
 
-STORY(an_unreadable_block_of_zeros_is_mended_too, 2)
+STORY(an_unreadable_block_of_zeros_is_repaired_too, 2)
 {
     begin(2, 2);
     EXPECT(ask_write(HEAD_AT(1), (wire_access){file, 0, sizeof zeros, WRITE_STABLE}, zeros) == 0, "no write");
@@ -460,8 +460,8 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(each_side_of_a_mirror_is_garbled_in_turn_and_no_byte_is_wrong),
-        cmocka_unit_test(a_scrub_mends_what_a_snapshot_keeps_of_a_file_that_is_overwritten_meanwhile),
-        cmocka_unit_test(an_unreadable_block_of_zeros_is_mended_too),
+        cmocka_unit_test(a_scrub_repairs_what_a_snapshot_keeps_of_a_file_that_is_overwritten_meanwhile),
+        cmocka_unit_test(an_unreadable_block_of_zeros_is_repaired_too),
         cmocka_unit_test(a_read_has_the_bad_copy_rewritten),
         cmocka_unit_test(with_no_good_copy_only_that_range_fails_and_its_path_is_given),
         cmocka_unit_test(a_disk_that_returns_gets_only_what_it_missed),

@@ -229,7 +229,7 @@ static void a_damaged_copy_is_replaced_but_never_by_one_that_may_be_older(void *
     assert_non_null(strstr(ledger_obstacle(world.heads[3].ledger), "damaged"));
     start(1);
     settle(ALL);
-    assert_true(ledger_mended(world.heads[2].ledger));
+    assert_true(ledger_repaired(world.heads[2].ledger));
     assert_int_equal(world.heads[2].applied.count, 1);
 }
 

@@ -50,7 +50,7 @@ void cluster_format(void)
                !store_format(volume, 0),
            "cannot make the volume: %s", reason);
     for (unsigned i = 0; i < world.disk_count; i++)
-        EXPECT(!volume_write_label(volume, volume->drives[i], volume->roster.disks[i].id),
+        EXPECT(!volume_write_label(volume, volume->drives[i], volume->disk_table.disks[i].id),
                "cannot label a disk");
     world.filesystem = volume->id;
 }
@@ -114,9 +114,9 @@ static void *pages_new(size_t size)
 static void boot(void *argument)
 {
     struct machine *machine = argument;
-    struct view_header header =
+    struct shm_header header =
         world.cache_bytes ? head_plan_cache(world.cache_bytes)
-                          : (struct view_header){.page_count = CACHE_PAGES, .file_sets = CACHE_FILE_SETS};
+                          : (struct shm_header){.page_count = CACHE_PAGES, .file_sets = CACHE_FILE_SETS};
     struct head_config config = {.filesystems = {{"main", world.filesystem, 0}},
                                  .filesystem_count = 1,
                                  .disk_timeout_ns = world.disk_timeout_ns ?: 600 * SECOND};
@@ -124,13 +124,13 @@ static void boot(void *argument)
                                .key = "the key of the simulated cluster",
                                .group = group_of(machine),
                                .ledger_store = &machine->ledger_store,
-                               .cache_memory = memcpy(pages_new(view_size(&header)), &header, sizeof header)};
+                               .cache_memory = memcpy(pages_new(shm_size(&header)), &header, sizeof header)};
 
     machines_for_each (peer) {
         snprintf(config.peers[peer->number].name, sizeof config.peers->name, "head%u", peer->number);
         snprintf(config.peers[peer->number].address, sizeof config.peers->address, "%u", peer->number);
     }
-    view_attach(&machine->view, setup.cache_memory);
+    shm_attach(&machine->shm, setup.cache_memory);
     machine->ledger_store = (struct ledger_store){load_ledger, save_ledger};
     EXPECT(head_start(&setup, &config, &machine->head) == 0, "head %u does not start", machine->number);
     machine->client = client_new(machine->head);
@@ -272,7 +272,7 @@ int ask_read(struct machine *machine, wire_access access, void *data)
     wire_reply reply = {0};
     uint64_t now;
 
-    if (may_peek(machine, &now) && view_read(&machine->view, now, &access.file, access.offset, data, &size))
+    if (may_peek(machine, &now) && shm_read(&machine->shm, now, &access.file, access.offset, data, &size))
         return size;
     access.flags = READ_COPY;
     int error = ask_with_data(machine, (wire_local){LOCAL_READ, .as.access = access}, data, &reply);
@@ -285,7 +285,7 @@ int ask_getattr(struct machine *machine, wire_handle file, wire_attributes *attr
     wire_reply reply = {0};
     uint64_t now;
 
-    if (may_peek(machine, &now) && view_getattr(&machine->view, now, &file, attributes))
+    if (may_peek(machine, &now) && shm_getattr(&machine->shm, now, &file, attributes))
         return 0;
     int error = ask(machine, (wire_local){LOCAL_GETATTR, .as.access.file = file}, &reply);
 
@@ -300,7 +300,7 @@ int ask_lookup(struct machine *machine, wire_handle directory, const char *name,
     wire_reply reply = {0};
     uint64_t now;
 
-    if (may_peek(machine, &now) && view_lookup(&machine->view, now, &directory, name, false, &parent, found))
+    if (may_peek(machine, &now) && shm_lookup(&machine->shm, now, &directory, name, false, &parent, found))
         return found->handle.inode ? 0 : -ENOENT;
     int error =
         ask_server(machine, directory,
@@ -311,7 +311,7 @@ int ask_lookup(struct machine *machine, wire_handle directory, const char *name,
     return error;
 }
 
-static void add_entry(const struct view_listing *listing, const char *name, const wire_attributes *attributes)
+static void add_entry(const struct shm_listing *listing, const char *name, const wire_attributes *attributes)
 {
     wire_reply *reply = listing->context;
 
@@ -324,15 +324,15 @@ int ask_list(struct machine *machine, wire_handle directory, wire_listing listin
     uint64_t now;
 
     for (unsigned attempt = 0; attempt < 2 && may_peek(machine, &now); attempt++) {
-        struct view_listing cached = {listing.cookie, listing.count, add_entry, reply};
+        struct shm_listing cached = {listing.cookie, listing.count, add_entry, reply};
 
         *reply = (wire_reply){0};
-        enum view_outcome outcome = view_list(&machine->view, now, &directory, &cached);
+        enum shm_outcome outcome = shm_list(&machine->shm, now, &directory, &cached);
 
         reply->number = cached.end;
-        if (outcome == VIEW_ANSWERED)
+        if (outcome == SHM_ANSWERED)
             return 0;
-        if (outcome == VIEW_UNKNOWN ||
+        if (outcome == SHM_UNKNOWN ||
             ask_access(machine, LOCAL_LIST, (wire_access){directory, listing.cookie, listing.count}))
             break;
     }

@@ -104,7 +104,7 @@ static void lie_about_writes(void)
 
 static bool is_unlucky(const void *block, void *unused)
 {
-    return ((const struct stamp *)block)->kind != STAMP_LABEL && one_in(3);
+    return ((const struct block_header *)block)->kind != BLOCK_LABEL && one_in(3);
 }
 
 static void rot(void)

@@ -241,7 +241,7 @@ static unsigned harm(unsigned mask, bool (*chosen)(const void *block, void *cont
 
     table_for_each (struct block, block, &blocks) {
         if (mask >> block->entry.major & 1 && chosen(block->data, context)) {
-            block->data[sizeof(struct stamp) + pick(0, 15)] ^= 1 << pick(0, 7);
+            block->data[sizeof(struct block_header) + pick(0, 15)] ^= 1 << pick(0, 7);
             block->spoilt |= spoils;
             count++;
         }

@@ -56,9 +56,9 @@ static void written(struct machine *machine)
 /* A dead head's fault lasts until its seal has landed. */
 static void landed_late(struct machine *machine, const void *block)
 {
-    const struct stamp *stamp = block;
+    const struct block_header *header = block;
 
-    if (stamp->kind == STAMP_SEAL && stamp->address == machine->number)
+    if (header->kind == BLOCK_SEAL && header->address == machine->number)
         faults_excuse(machine, 0);
 }
 

@@ -31,7 +31,7 @@ struct machine {
     struct head *head; /* NULL until it has started */
     struct client *client;
     struct client *smb_client;
-    struct view view;
+    struct shared_cache shm;
 
     link_acceptor *accept;
     void *accept_context;

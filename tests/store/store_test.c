@@ -214,9 +214,9 @@ STORY(a_data_block_is_freed_with_the_last_tree_that_points_at_it, 1)
 
 static bool is_of_kind(const void *block, void *kind)
 {
-    const struct stamp *stamp = block;
+    const struct block_header *header = block;
 
-    return stamp->filesystem == world.filesystem && stamp->kind == *(enum stamp_kind *)kind;
+    return header->filesystem == world.filesystem && header->kind == *(enum block_kind *)kind;
 }
 
 STORY(damage_to_one_copy_of_all_metadata_is_survived_and_reported, 4)
@@ -228,7 +228,7 @@ STORY(damage_to_one_copy_of_all_metadata_is_survived_and_reported, 4)
     for (unsigned step = 0; step < 200; step++)
         change_at_random(store, 0, 9);
     store_close(store);
-    for (enum stamp_kind kind = STAMP_ROOT; kind <= STAMP_NODE; kind++)
+    for (enum block_kind kind = BLOCK_ROOT; kind <= BLOCK_NODE; kind++)
         EXPECT(disks_garble(1 << disk, is_of_kind, &kind), "nothing of kind %d was found", kind);
     store = open_store_directly();
     store_begin(store);
@@ -277,8 +277,8 @@ STORY(thousands_of_chunks_can_be_disowned_in_one_transaction, 1)
 
 static bool is_second_batch(const void *block, void *unused)
 {
-    return is_of_kind(block, &(enum stamp_kind){STAMP_BATCH}) &&
-           ((const struct stamp *)block)->address == BLOCK_BYTES;
+    return is_of_kind(block, &(enum block_kind){BLOCK_BATCH}) &&
+           ((const struct block_header *)block)->address == BLOCK_BYTES;
 }
 
 STORY(a_journal_with_a_hole_is_refused_and_not_cut_short, 1)
@@ -297,11 +297,11 @@ STORY(a_journal_with_a_hole_is_refused_and_not_cut_short, 1)
 
 static bool misplace_journal(const void *block, void *unused)
 {
-    if (is_of_kind(block, &(enum stamp_kind){STAMP_ROOT})) {
+    if (is_of_kind(block, &(enum block_kind){BLOCK_ROOT})) {
         struct root *root = (struct root *)block;
 
         root->start.position++;
-        stamp_finish(&root->stamp);
+        block_header_finish(&root->header);
     }
     return false;
 }
@@ -317,8 +317,8 @@ STORY(a_root_whose_journal_starts_inside_a_block_is_refused, 1)
 
 static bool is_root_of(const void *block, void *head)
 {
-    return is_of_kind(block, &(enum stamp_kind){STAMP_ROOT}) &&
-           ((const struct stamp *)block)->address == *(unsigned *)head;
+    return is_of_kind(block, &(enum block_kind){BLOCK_ROOT}) &&
+           ((const struct block_header *)block)->address == *(unsigned *)head;
 }
 
 STORY(an_unreadable_root_stops_a_takeover_only_if_it_could_be_the_newest, 2)

@@ -4,49 +4,49 @@
 #include "volume/slabs.h"
 
 /* Each letter of `domains` is a disk's. */
-static struct roster *roster_of(const uint32_t *slab_counts, unsigned disk_count, const char *domains)
+static struct disk_table *disk_table_of(const uint32_t *slab_counts, unsigned disk_count, const char *domains)
 {
-    struct roster *roster = memory_new(sizeof *roster);
+    struct disk_table *disk_table = memory_new(sizeof *disk_table);
 
-    roster->disk_count = disk_count;
-    roster->data_copies = 2;
+    disk_table->disk_count = disk_count;
+    disk_table->data_copies = 2;
     for (unsigned i = 0; i < disk_count; i++)
-        roster->disks[i] = (struct roster_disk){.id = i + 1,
-                                                .slab_count = slab_counts[i],
-                                                .state = DISK_CURRENT,
-                                                .areas = 1,
-                                                .domain = {domains ? domains[i] : 0}};
-    roster_advance(roster);
-    return roster;
+        disk_table->disks[i] = (struct disk_entry){.id = i + 1,
+                                                   .slab_count = slab_counts[i],
+                                                   .state = DISK_CURRENT,
+                                                   .areas = 1,
+                                                   .domain = {domains ? domains[i] : 0}};
+    disk_table_advance(disk_table);
+    return disk_table;
 }
 
-static void expect_apart(const struct roster *roster, const struct placement *placement)
+static void expect_apart(const struct disk_table *disk_table, const struct placement *placement)
 {
     for (unsigned column = 0; column < COLUMNS; column++) {
         for (unsigned copy = 1; copy < placement->copies; copy++)
-            assert_false(roster_same_domain(roster, slab_disk(placement->slabs[copy][column]),
-                                            slab_disk(placement->slabs[copy - 1][column])));
+            assert_false(disk_table_same_domain(disk_table, slab_disk(placement->slabs[copy][column]),
+                                                slab_disk(placement->slabs[copy - 1][column])));
     }
 }
 
 static uint64_t fill(const uint32_t *slab_counts, unsigned disk_count, unsigned copies, const char *domains)
 {
-    struct roster *roster = roster_of(slab_counts, disk_count, domains);
-    struct slabs *slabs = slabs_new(roster);
+    struct disk_table *disk_table = disk_table_of(slab_counts, disk_count, domains);
+    struct slabs *slabs = slabs_new(disk_table);
     uint64_t promised = slabs_room(slabs, copies);
 
     for (uint64_t left = promised; left; left--) {
         struct placement placement = {.chunk = 1, .copies = copies};
 
         assert_int_equal(slabs_room(slabs, copies), left);
-        assert_true(slabs_choose(slabs, &placement) && placement_valid(roster, &placement, false) &&
+        assert_true(slabs_choose(slabs, &placement) && placement_valid(disk_table, &placement, false) &&
                     slabs_hold(slabs, &placement));
-        if (roster_count_domains(roster, true) >= copies)
-            expect_apart(roster, &placement);
+        if (disk_table_count_domains(disk_table, true) >= copies)
+            expect_apart(disk_table, &placement);
     }
     assert_int_equal(slabs_room(slabs, copies), 0);
     slabs_free(slabs);
-    free(roster);
+    free(disk_table);
     return promised;
 }
 
@@ -66,10 +66,10 @@ static void copies_share_no_failure_domain_where_there_is_another(void **state)
 
 static void a_concatenated_volume_fills_one_disk_after_another(void **state)
 {
-    struct roster *roster = roster_of((uint32_t[]){8, 400}, 2, NULL);
-    struct slabs *slabs = slabs_new(roster);
+    struct disk_table *disk_table = disk_table_of((uint32_t[]){8, 400}, 2, NULL);
+    struct slabs *slabs = slabs_new(disk_table);
 
-    roster->concatenated = true;
+    disk_table->concatenated = true;
     for (unsigned i = 0; i < 4; i++) {
         struct placement placement = {.copies = 1};
 
@@ -77,7 +77,7 @@ static void a_concatenated_volume_fills_one_disk_after_another(void **state)
         assert_int_equal(placement_on_disk(&placement, i / 2), 0xf);
     }
     slabs_free(slabs);
-    free(roster);
+    free(disk_table);
 }
 
 static void one_disk_takes_both_copies(void **state)
@@ -87,8 +87,8 @@ static void one_disk_takes_both_copies(void **state)
 
 static void a_chunk_is_striped_over_the_disks(void **state)
 {
-    struct roster *roster = roster_of((uint32_t[]){9, 9, 9, 9}, COLUMNS, NULL);
-    struct slabs *slabs = slabs_new(roster);
+    struct disk_table *disk_table = disk_table_of((uint32_t[]){9, 9, 9, 9}, COLUMNS, NULL);
+    struct slabs *slabs = slabs_new(disk_table);
     struct placement placement = {.copies = 1};
     unsigned disks = 0;
 
@@ -97,14 +97,14 @@ static void a_chunk_is_striped_over_the_disks(void **state)
         disks |= 1U << (placement.slabs[0][column] >> SLAB_BITS);
     assert_int_equal(disks, 0xf);
     slabs_free(slabs);
-    free(roster);
+    free(disk_table);
 }
 
 static bool is_a_first_label(const void *block, void *seen)
 {
-    const struct stamp *stamp = block;
+    const struct block_header *header = block;
 
-    return stamp->kind == STAMP_LABEL && !*(bool *)seen && (*(bool *)seen = true);
+    return header->kind == BLOCK_LABEL && !*(bool *)seen && (*(bool *)seen = true);
 }
 
 STORY(a_volume_is_found_with_one_label_of_each_disk_damaged, 3)

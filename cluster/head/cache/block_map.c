@@ -48,7 +48,7 @@ static struct segment *segment_renew(struct file *file, uint64_t block)
     if (segment)
         segment_free(segment);
     if (segments->entries.count >=
-        MAX(SEGMENTS_MIN, file->mount->cache->view.header->page_count / PAGES_PER_SEGMENT))
+        MAX(SEGMENTS_MIN, file->mount->cache->shm.header->page_count / PAGES_PER_SEGMENT))
         segment_free(CONTAINER_OF(segments->entries.first, struct segment, entry.order));
     segment = memory_new(sizeof *segment);
     segment->file = file;

@@ -8,9 +8,9 @@
  */
 #pragma once
 
+#include "common/token_set.h"
 #include "head/space/allocator.h"
 #include "head/space/quota_reservation.h"
-#include "common/token_set.h"
 
 /* What the metadata server has not been told. */
 struct pending {
@@ -35,8 +35,8 @@ struct file {
     struct mount *mount;
     wire_attributes served;
     struct pending pending;
-    struct holding holding;
-    uint64_t stamp;
+    struct token_set tokens;
+    uint64_t grant_serial;
     uint64_t names_tag;
     struct cached cached;
     struct list segments;
@@ -59,7 +59,7 @@ struct file {
     struct list_link unsettled;
     uint64_t flush_at;
     struct listing listing;
-    struct mutex foresight; /* exclusive, to fetch a map or a listing that others are about to want too */
+    struct mutex fetching; /* exclusive, to fetch a map or a listing that others are about to want too */
 
     int error;   /* of a flush that lost data. It stays, and fails every later one. */
     bool doomed; /* to be forgotten as soon as it is unused */
@@ -97,34 +97,34 @@ int file_acquire(struct mount *mount, const wire_handle *handle, const wire_need
 void file_release(struct file *file);
 
 /* The two halves of taking an answer. The second puts this head's pending changes into its attributes. */
-void files_take_grants(struct mount *mount, const wire_call *call, const wire_reply *reply);
-void files_settle_grants(struct mount *mount, wire_reply *reply);
+void tokens_take_grants(struct mount *mount, const wire_call *call, const wire_reply *reply);
+void tokens_settle_grants(struct mount *mount, wire_reply *reply);
 
 /* A lost server may have run calls whose answers never came, so cached attributes and names are void. */
-void files_detarget(struct mount *mount);
-void files_report(const struct mount *mount, wire_hello *hello);
+void tokens_server_lost(struct mount *mount);
+void tokens_report(const struct mount *mount, wire_hello *hello);
 
 /* Forgets idle files while the head has more than it may, looking at so many at the most. */
-void files_shed(struct mount *mount, size_t tries);
+void tokens_shed(struct mount *mount, size_t tries);
 
 /* ---- prefetch.c ---- */
 
 /* Hears of a read that liblernas could not serve. */
-void prefetch_after(struct file *file, uint64_t offset, uint64_t length);
+void readahead_after(struct file *file, uint64_t offset, uint64_t length);
 
 /* ---- listings.c ---- */
 
 uint32_t listing_pages(const struct file *directory);
-arrival listing_take; /* for CALL_LIST, with the mount as its context */
+answer_hook listing_take; /* for CALL_LIST, with the mount as its context */
 int listing_extend(struct mount *mount, const wire_access *access);
 
 /* ---- census.c. The head must have the directory's stat token. ---- */
 
 /* Every name must be added after this, before it is called complete. */
-void census_begin(struct file *directory);
-void census_add(struct file *directory, const char *name);
-void census_complete(struct file *directory);
-arrival census_take_creation; /* for CALL_CREATE, with the mount as its context */
+void name_filter_begin(struct file *directory);
+void name_filter_add(struct file *directory, const char *name);
+void name_filter_complete(struct file *directory);
+answer_hook name_filter_take_creation; /* for CALL_CREATE, with the mount as its context */
 
 /* ---- recall.c ---- */
 
@@ -154,10 +154,10 @@ void maps_drop(struct mount *mount);
  * -EINPROGRESS: they are only on a disk that is out, and the call is to be made again with nothing held. */
 int pages_load(struct file *file, struct range blocks, struct page **pages);
 /* The same, if only liblernas is to use their bytes. */
-int pages_load_for_view(struct file *file, struct range blocks, struct page **pages);
+int pages_load_for_library(struct file *file, struct range blocks, struct page **pages);
 /* One try at one copy of blocks that are mapped. It holds their pages even after an error, and they must not
  * be released before `transfer_outlast`. */
-int pages_prefetch(struct file *file, struct range blocks, struct page **pages, struct transfer *transfer);
+int pages_read_ahead(struct file *file, struct range blocks, struct page **pages, struct transfer *transfer);
 void pages_release(struct cache *cache, struct page *const *pages, size_t count);
 
 /* ---- write_behind.c ---- */
@@ -206,25 +206,26 @@ int file_append(struct mount *mount, const wire_access *access, const struct sta
 
 /* ---- hands.c: what this head does for its own metadata server ---- */
 
-struct mds_hands hands_of(struct mount *mount);
+struct mds_local_io local_io_of(struct mount *mount);
 
 /* ---- updates.c: the calls from LOCAL_FETCH on ---- */
 
-int update_serve(struct mount *mount, const wire_local *call, struct staging *staging, wire_reply *reply);
+int transactions_serve(struct mount *mount, const wire_local *call, struct staging *staging,
+                       wire_reply *reply);
 
 /* ---- cut.c: this head's part in a snapshot ---- */
 
-void cut_begin(struct mount *mount, struct range shares);
-void cut_end(struct mount *mount);
+void snapshot_barrier_begin(struct mount *mount, struct range shares);
+void snapshot_barrier_end(struct mount *mount);
 /* A writer calls the first with nothing held; and the second, which tells whether it must flush, once it has
  * written. */
-void cut_pace(struct mount *mount, const wire_handle *file, uint64_t pages);
-bool cut_in_force(const struct mount *mount, const wire_handle *file);
-void cut_note_flushed(struct mount *mount, uint64_t pages);
+void snapshot_barrier_pace(struct mount *mount, const wire_handle *file, uint64_t pages);
+bool snapshot_barrier_in_force(const struct mount *mount, const wire_handle *file);
+void snapshot_barrier_note_flushed(struct mount *mount, uint64_t pages);
 
 /* ---- provisions.c: what a writer takes before its token (F2) ---- */
 
-struct provisions {
+struct write_reservation {
     uint64_t pages;
     uint64_t blocks;
     unsigned copies;
@@ -232,12 +233,13 @@ struct provisions {
 };
 
 /* Takes nothing if it fails. It fails for want of blocks only if they are FOR_WRITING. */
-int provisions_take(struct mount *mount, const wire_handle *handle, struct provisions wanted,
-                    wire_purpose purpose, struct provisions *taken);
+int write_reservation_take(struct mount *mount, const wire_handle *handle, struct write_reservation wanted,
+                           wire_purpose purpose, struct write_reservation *taken);
 /* Whether they are the right ones, which may change at any wait. If not, they are to be taken anew. */
-bool provisions_fit(const struct file *file, const struct provisions *provisions);
-void provisions_return(struct mount *mount, struct provisions *provisions);
+bool write_reservation_fit(const struct file *file, const struct write_reservation *reserved);
+void write_reservation_return(struct mount *mount, struct write_reservation *reserved);
 
 /* A dirty page for the block, held and withdrawn. With `keep`, the block must be cached, and its bytes stay.
  */
-struct page *page_for_writing(struct file *file, uint64_t block, bool keep, struct provisions *provisions);
+struct page *page_for_writing(struct file *file, uint64_t block, bool keep,
+                              struct write_reservation *reserved);

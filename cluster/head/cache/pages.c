@@ -16,11 +16,11 @@ enum { PAGES_MAPPED_AT_ONCE = 64, FRESH_PART = 10, REPRIEVES_MAX = 1024 };
 void cache_init(struct cache *cache, void *memory)
 {
     *cache = (struct cache){0};
-    view_attach(&cache->view, memory);
-    const struct view_header *header = cache->view.header;
+    shm_attach(&cache->shm, memory);
+    const struct shm_header *header = cache->shm.header;
 
     cache->pages = memory_new(((size_t)header->page_count + 1) * sizeof *cache->pages);
-    cache->record_owners = memory_new((size_t)header->file_sets * VIEW_WAYS * sizeof(struct cached *));
+    cache->record_owners = memory_new((size_t)header->file_sets * SHM_WAYS * sizeof(struct cached *));
     cache->ghosts = memory_new(header->page_count * sizeof *cache->ghosts);
     cache->resident_max = header->page_count;
     cache->hold_room.left = header->page_count / 2;
@@ -44,25 +44,25 @@ static uint32_t number_of(const struct cache *cache, const struct page *page)
     return (uint32_t)(page - cache->pages);
 }
 
-static struct view_page *record_of(const struct cache *cache, const struct page *page)
+static struct shm_page *record_of(const struct cache *cache, const struct page *page)
 {
-    return &cache->view.pages[number_of(cache, page)];
+    return &cache->shm.pages[number_of(cache, page)];
 }
 
-const struct view_page *page_record(const struct cache *cache, const struct page *page)
+const struct shm_page *page_record(const struct cache *cache, const struct page *page)
 {
     return record_of(cache, page);
 }
 
 uint8_t *page_data(const struct cache *cache, const struct page *page)
 {
-    return view_page_data(&cache->view, number_of(cache, page));
+    return shm_page_data(&cache->shm, number_of(cache, page));
 }
 
 struct page *page_find(const struct cache *cache, const struct cached *owner, uint64_t block)
 {
-    const struct view_page *records = cache->view.pages;
-    uint32_t number = *view_bucket(&cache->view, owner->tag, block);
+    const struct shm_page *records = cache->shm.pages;
+    uint32_t number = *shm_bucket(&cache->shm, owner->tag, block);
 
     while (number && (records[number].tag != owner->tag || records[number].block != block))
         number = records[number].next;
@@ -71,7 +71,7 @@ struct page *page_find(const struct cache *cache, const struct cached *owner, ui
 
 void page_withdraw(struct cache *cache, struct page *page)
 {
-    view_change_begin(&record_of(cache, page)->sequence);
+    shm_change_begin(&record_of(cache, page)->sequence);
 }
 
 void page_publish(struct cache *cache, struct page *page, uint64_t checksum)
@@ -79,7 +79,7 @@ void page_publish(struct cache *cache, struct page *page, uint64_t checksum)
     page->loading = page->unverified = false;
     record_of(cache, page)->checksum = checksum;
     if (page->owner)
-        view_change_end(&record_of(cache, page)->sequence);
+        shm_change_end(&record_of(cache, page)->sequence);
 }
 
 static struct list *queue_of(struct cache *cache, const struct page *page)
@@ -89,13 +89,13 @@ static struct list *queue_of(struct cache *cache, const struct page *page)
 
 void page_drop(struct cache *cache, struct page *page)
 {
-    struct view_page *record = record_of(cache, page);
-    _Atomic uint32_t *place = view_bucket(&cache->view, record->tag, record->block);
+    struct shm_page *record = record_of(cache, page);
+    _Atomic uint32_t *place = shm_bucket(&cache->shm, record->tag, record->block);
 
     assert(!page->dirty);
     page_withdraw(cache, page);
     while (*place != number_of(cache, page))
-        place = &cache->view.pages[*place].next;
+        place = &cache->shm.pages[*place].next;
     atomic_store_explicit(place, record->next, memory_order_release);
     list_remove(&page->owner->pages, &page->in_file);
     page->owner = NULL;
@@ -109,10 +109,10 @@ void page_drop(struct cache *cache, struct page *page)
  * kernel may search long for a huge page before it gives up, so once it has, it is not asked again. */
 static void try_huge_page(struct cache *cache, uint32_t first)
 {
-    uint8_t *start = view_page_data(&cache->view, first);
+    uint8_t *start = shm_page_data(&cache->shm, first);
 
     if (cache->no_huge_pages || (uintptr_t)start % HUGE_PAGE_BYTES ||
-        cache->view.header->page_count - first < HUGE_PAGE_BYTES / BLOCK_BYTES)
+        cache->shm.header->page_count - first < HUGE_PAGE_BYTES / BLOCK_BYTES)
         return;
     *start = 0; /* a range without any page is refused */
     cache->no_huge_pages = madvise(start, HUGE_PAGE_BYTES, MADV_COLLAPSE) != 0 && errno != EAGAIN;
@@ -121,11 +121,11 @@ static void try_huge_page(struct cache *cache, uint32_t first)
 /* One call for many pages is far cheaper than a fault for each. Should it fail, the faults still come. */
 static struct page *begin_page(struct cache *cache)
 {
-    uint32_t step = MIN(PAGES_MAPPED_AT_ONCE, cache->view.header->page_count - cache->pages_begun);
+    uint32_t step = MIN(PAGES_MAPPED_AT_ONCE, cache->shm.header->page_count - cache->pages_begun);
 
     try_huge_page(cache, cache->pages_begun + 1);
     if (cache->pages_begun++ % PAGES_MAPPED_AT_ONCE == 0)
-        madvise(view_page_data(&cache->view, cache->pages_begun), (size_t)step * BLOCK_BYTES,
+        madvise(shm_page_data(&cache->shm, cache->pages_begun), (size_t)step * BLOCK_BYTES,
                 MADV_POPULATE_WRITE);
     return &cache->pages[cache->pages_begun];
 }
@@ -135,12 +135,12 @@ static uint32_t *ghost_of(const struct cache *cache, uint64_t tag, uint64_t bloc
     uint64_t hash = hash_pair(tag, block / 16);
 
     *mark = (uint32_t)(hash >> 32) | 1;
-    return &cache->ghosts[((uint32_t)hash + block % 16) % cache->view.header->page_count];
+    return &cache->ghosts[((uint32_t)hash + block % 16) % cache->shm.header->page_count];
 }
 
 static void set_hint(struct cache *cache, const struct page *page, unsigned hint)
 {
-    atomic_store_explicit(&cache->view.page_hints[number_of(cache, page)], (uint16_t)hint,
+    atomic_store_explicit(&cache->shm.page_hints[number_of(cache, page)], (uint16_t)hint,
                           memory_order_relaxed);
 }
 
@@ -148,17 +148,17 @@ static void set_hint(struct cache *cache, const struct page *page, unsigned hint
 static void evict(struct cache *cache)
 {
     size_t fresh_min =
-        cache->resident_max / FRESH_PART + cache->ahead_max - MIN(cache->ahead_max, cache->prefetching);
+        cache->resident_max / FRESH_PART + cache->ahead_max - MIN(cache->ahead_max, cache->reading_ahead);
 
     for (unsigned reprieves = 0;; reprieves++) {
         struct list *queue =
             cache->fresh.count > fresh_min || !cache->kept.count ? &cache->fresh : &cache->kept;
         struct page *page = CONTAINER_OF(queue->first, struct page, queue);
-        unsigned hint = cache->view.page_hints[number_of(cache, page)];
-        bool reread = hint & VIEW_READ_AGAIN;
+        unsigned hint = cache->shm.page_hints[number_of(cache, page)];
+        bool reread = hint & SHM_READ_AGAIN;
 
         if (reprieves == REPRIEVES_MAX || !(reread || (page->expected && !hint))) {
-            const struct view_page *record = record_of(cache, page);
+            const struct shm_page *record = record_of(cache, page);
             uint32_t mark;
             uint32_t *ghost = ghost_of(cache, record->tag, record->block, &mark);
 
@@ -168,7 +168,7 @@ static void evict(struct cache *cache)
             return;
         }
         list_remove(queue, &page->queue);
-        set_hint(cache, page, hint % VIEW_READ_AGAIN);
+        set_hint(cache, page, hint % SHM_READ_AGAIN);
         cache->rereads += reread;
         page->kept |= reread;
         page->expected = false;
@@ -203,7 +203,7 @@ static struct page *take_page(struct cache *cache)
 static void return_memory(struct cache *cache, struct range pages)
 {
     if (!range_empty(pages))
-        madvise(view_page_data(&cache->view, (uint32_t)pages.start), (pages.end - pages.start) * BLOCK_BYTES,
+        madvise(shm_page_data(&cache->shm, (uint32_t)pages.start), (pages.end - pages.start) * BLOCK_BYTES,
                 MADV_REMOVE);
 }
 
@@ -211,7 +211,7 @@ void cache_resize(struct cache *cache, uint64_t pages, uint64_t ahead_max, unsig
 {
     struct range run = {0};
 
-    cache->resident_max = (uint32_t)MIN(pages, cache->view.header->page_count);
+    cache->resident_max = (uint32_t)MIN(pages, cache->shm.header->page_count);
     cache->ahead_max = (uint32_t)ahead_max;
     for (; returns_max && cache->pages_resident > cache->resident_max && make_one_free(cache);
          returns_max--) {
@@ -231,8 +231,8 @@ void cache_resize(struct cache *cache, uint64_t pages, uint64_t ahead_max, unsig
 struct page *page_new(struct cache *cache, struct cached *owner, uint64_t block)
 {
     struct page *page = take_page(cache);
-    struct view_page *record = record_of(cache, page);
-    _Atomic uint32_t *bucket = view_bucket(&cache->view, owner->tag, block);
+    struct shm_page *record = record_of(cache, page);
+    _Atomic uint32_t *bucket = shm_bucket(&cache->shm, owner->tag, block);
     uint32_t mark;
     uint32_t *ghost = ghost_of(cache, owner->tag, block, &mark);
 
@@ -276,7 +276,7 @@ void page_clear_cue(struct cache *cache, struct page *page)
 void page_read(const struct cache *cache, const struct page *page, size_t within, void *data, size_t size)
 {
     memcpy(data, page_data(cache, page) + within, size);
-    view_note_read(&cache->view, number_of(cache, page), within, size);
+    shm_note_read(&cache->shm, number_of(cache, page), within, size);
 }
 
 void page_set_dirty(struct page *page, bool dirty)
@@ -310,28 +310,28 @@ void cache_withdraw_file(struct cache *cache, struct cached *owner)
 {
     if (!owner->record)
         return;
-    view_change_begin(&owner->record->sequence);
+    shm_change_begin(&owner->record->sequence);
     owner->record->state.attributes.handle = (wire_handle){0};
-    cache->record_owners[owner->record - cache->view.files] = NULL;
+    cache->record_owners[owner->record - cache->shm.files] = NULL;
     owner->record = NULL;
 }
 
 static void take_record(struct cache *cache, struct cached *owner, const wire_handle *file)
 {
-    size_t set = (size_t)(view_file_set(&cache->view, file) - cache->view.files);
+    size_t set = (size_t)(shm_file_set(&cache->shm, file) - cache->shm.files);
     size_t index = set;
 
-    while (index < set + VIEW_WAYS && cache->record_owners[index])
+    while (index < set + SHM_WAYS && cache->record_owners[index])
         index++;
-    if (index == set + VIEW_WAYS) {
-        index = set + cache->victims++ % VIEW_WAYS;
+    if (index == set + SHM_WAYS) {
+        index = set + cache->victims++ % SHM_WAYS;
         cache_withdraw_file(cache, cache->record_owners[index]);
     }
     cache->record_owners[index] = owner;
-    owner->record = &cache->view.files[index];
+    owner->record = &cache->shm.files[index];
 }
 
-void cache_publish_file(struct cache *cache, struct cached *owner, const struct view_file_state *state)
+void cache_publish_file(struct cache *cache, struct cached *owner, const struct shm_file_state *state)
 {
     /* Readers of a long range must not be disturbed for nothing. */
     if (owner->record &&
@@ -339,26 +339,25 @@ void cache_publish_file(struct cache *cache, struct cached *owner, const struct 
         return;
     if (!owner->record)
         take_record(cache, owner, &state->attributes.handle);
-    view_change_begin(&owner->record->sequence);
+    shm_change_begin(&owner->record->sequence);
     owner->record->state = *state;
-    view_change_end(&owner->record->sequence);
+    shm_change_end(&owner->record->sequence);
 }
 
 bool cache_take_file_hint(struct cache *cache, const struct cached *owner)
 {
-    return owner->record &&
-           atomic_exchange(&cache->view.file_hints[owner->record - cache->view.files], false);
+    return owner->record && atomic_exchange(&cache->shm.file_hints[owner->record - cache->shm.files], false);
 }
 
 void cache_publish_name(struct cache *cache, uint64_t tag, const wire_binding *binding)
 {
     size_t length = strlen(binding->name);
-    struct view_name *set = view_name_set(&cache->view, tag, binding->name);
-    struct view_name *record = set + cache->victims++ % VIEW_WAYS;
+    struct shm_name *set = shm_name_set(&cache->shm, tag, binding->name);
+    struct shm_name *record = set + cache->victims++ % SHM_WAYS;
 
-    if (length > VIEW_NAME_MAX)
+    if (length > SHM_NAME_MAX)
         return;
-    for (struct view_name *way = set; way < set + VIEW_WAYS; way++) {
+    for (struct shm_name *way = set; way < set + SHM_WAYS; way++) {
         bool same = way->state.tag == tag && strcmp(way->state.name, binding->name) == 0;
 
         if (same || !way->state.tag)
@@ -366,11 +365,11 @@ void cache_publish_name(struct cache *cache, uint64_t tag, const wire_binding *b
         if (same)
             break;
     }
-    view_change_begin(&record->sequence);
-    record->state = (struct view_name_state){.tag = tag,
-                                             .inode = binding->inode,
-                                             .generation = binding->generation,
-                                             .absent_at = binding->absent_at};
+    shm_change_begin(&record->sequence);
+    record->state = (struct shm_name_state){.tag = tag,
+                                            .inode = binding->inode,
+                                            .generation = binding->generation,
+                                            .absent_at = binding->absent_at};
     memcpy(record->state.name, binding->name, length);
-    view_change_end(&record->sequence);
+    shm_change_end(&record->sequence);
 }

@@ -10,14 +10,14 @@
 #pragma once
 
 #include "base/sync.h"
-#include "shm/view.h"
+#include "shm/shared_cache.h"
 
 /* One file's part of the cache. */
 struct cached {
     uint64_t tag;
     struct list pages;
     struct list dirty;
-    struct view_file *record;
+    struct shm_file *record;
 };
 
 /* However large the cache: a look at the seal must not wait long for the disks' queues. */
@@ -39,16 +39,16 @@ struct page {
 };
 
 struct cache {
-    struct view view;
+    struct shared_cache shm;
     struct page *pages;
     uint32_t pages_begun;
     bool no_huge_pages;
     uint32_t pages_resident;
-    uint32_t resident_max; /* passed only while no page can be reused */
-    uint32_t ahead_max;    /* of those, the prefetched ones */
-    uint64_t prefetching;  /* of those, the ones that are being loaded */
-    unsigned stranded;     /* prefetches that keep their pages from reuse, since a disk may yet fill them */
-    struct list returned;  /* free, and their memory given back to the kernel */
+    uint32_t resident_max;  /* passed only while no page can be reused */
+    uint32_t ahead_max;     /* of those, the prefetched ones */
+    uint64_t reading_ahead; /* of those, the ones that are being loaded */
+    unsigned stranded;      /* prefetches that keep their pages from reuse, since a disk may yet fill them */
+    struct list returned;   /* free, and their memory given back to the kernel */
     struct list free;
     struct list fresh;
     struct list kept;
@@ -95,12 +95,12 @@ void page_clear_cue(struct cache *cache, struct page *page);
 void page_read(const struct cache *cache, const struct page *page, size_t within, void *data, size_t size);
 
 uint8_t *page_data(const struct cache *cache, const struct page *page);
-const struct view_page *page_record(const struct cache *cache, const struct page *page);
+const struct shm_page *page_record(const struct cache *cache, const struct page *page);
 
 /* None of the pages in the range may be dirty. */
 void cache_drop_range(struct cache *cache, struct cached *owner, struct range blocks);
 
-void cache_publish_file(struct cache *cache, struct cached *owner, const struct view_file_state *state);
+void cache_publish_file(struct cache *cache, struct cached *owner, const struct shm_file_state *state);
 
 /* Readers ask lernasd until the file is published again. */
 void cache_withdraw_file(struct cache *cache, struct cached *owner);

@@ -9,14 +9,14 @@ struct client {
     uint64_t id;
     uint64_t address;
     bool serves_smb;
-    struct table openings; /* by the file's tag */
-    struct table watches;  /* by share and inode */
-    bool listens;          /* it has asked for events; else none is kept */
+    struct table open_files; /* by the file's tag */
+    struct table watches;    /* by share and inode */
+    bool listens;            /* it has asked for events; else none is kept */
     wire_reply events;
     struct condition event_posted;
 };
 
-struct opening {
+struct open_file {
     struct table_entry entry;
     struct client *client;
     struct file *file;
@@ -29,10 +29,10 @@ struct opening {
 
 /* ---- openings.c ---- */
 
-int opening_add(struct client *client, struct mount *mount, const wire_handle *handle);
-int opening_drop(struct client *client, struct mount *mount, const wire_handle *handle);
-struct opening *opening_find(struct client *client, struct mount *mount, const wire_handle *handle);
-void openings_end(struct client *client);
+int open_file_add(struct client *client, struct mount *mount, const wire_handle *handle);
+int open_file_drop(struct client *client, struct mount *mount, const wire_handle *handle);
+struct open_file *open_file_find(struct client *client, struct mount *mount, const wire_handle *handle);
+void open_files_end(struct client *client);
 
 /* ---- leases.c: what SMB clients cache. A lease rests on its head's tokens, so the server need not know of
  * it.
@@ -46,7 +46,7 @@ void openings_end(struct client *client);
 /* Gives the lease that is granted, which may be less. The client must have the file open. */
 int lease_set(struct client *client, struct mount *mount, const wire_handle *handle, wire_lease wanted,
               uint64_t *granted);
-void lease_lower(struct opening *opening, wire_lease level);
+void lease_lower(struct open_file *open_file, wire_lease level);
 /* K2. False if the recall is to be deferred. */
 bool leases_allow_recall(struct file *file, const wire_recall *recall);
 /* K3. */
@@ -77,5 +77,5 @@ int watch_set(struct client *client, struct mount *mount, const wire_handle *dir
 void watches_end(struct client *client);
 void watches_hear(struct mount *mount, const wire_notice *notice);
 /* Notices may have been lost with a connection. */
-void watches_retarget(struct mount *mount);
+void watches_server_changed(struct mount *mount);
 void watches_report(const struct mount *mount, wire_hello *hello);

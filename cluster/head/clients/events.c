@@ -125,7 +125,7 @@ void watches_hear(struct mount *mount, const wire_notice *notice)
         uplink_send(mount, &(wire_upward){.kind = UP_UNWATCH, .as.share = notice->event.file.share});
 }
 
-void watches_retarget(struct mount *mount)
+void watches_server_changed(struct mount *mount)
 {
     list_for_each (struct client, client, &mount->head->clients, link) {
         if (watches_share(client, mount, 0))

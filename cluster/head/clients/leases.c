@@ -17,56 +17,56 @@ static wire_need need_for(wire_lease lease)
                                 : (wire_need){0, DATA_READ, all, all};
 }
 
-static void set_level(struct opening *opening, wire_lease level)
+static void set_level(struct open_file *open_file, wire_lease level)
 {
-    struct file *file = opening->file;
+    struct file *file = open_file->file;
 
-    if (!opening->lease != !level)
-        (level ? list_append : list_remove)(&file->leases, &opening->leased);
+    if (!open_file->lease != !level)
+        (level ? list_append : list_remove)(&file->leases, &open_file->leased);
     file->write_leases += level == LEASE_WRITE;
-    file->write_leases -= opening->lease == LEASE_WRITE;
-    if (level > opening->lease || level < opening->asked)
-        opening->asked = level;
-    opening->lease = level;
+    file->write_leases -= open_file->lease == LEASE_WRITE;
+    if (level > open_file->lease || level < open_file->asked)
+        open_file->asked = level;
+    open_file->lease = level;
     file_publish(file);
     condition_wake(&file->quieter);
 }
 
-void lease_lower(struct opening *opening, wire_lease level)
+void lease_lower(struct open_file *open_file, wire_lease level)
 {
-    if (level < opening->lease)
-        set_level(opening, level);
+    if (level < open_file->lease)
+        set_level(open_file, level);
 }
 
-static bool contended(const struct opening *opening)
+static bool contended(const struct open_file *open_file)
 {
-    return clock_now() < opening->file->contended_until || opening->asked < opening->lease;
+    return clock_now() < open_file->file->contended_until || open_file->asked < open_file->lease;
 }
 
 int lease_set(struct client *client, struct mount *mount, const wire_handle *handle, wire_lease wanted,
               uint64_t *granted)
 {
-    struct opening *opening = opening_find(client, mount, handle);
+    struct open_file *open_file = open_file_find(client, mount, handle);
     struct file *file;
 
-    if (!opening || !client->serves_smb || wanted > LEASE_WRITE)
-        return opening ? -EINVAL : -EBADF;
-    lease_lower(opening, wanted);
-    *granted = MIN(opening->lease, opening->asked);
-    if (opening->file->served.flags & FILE_READ_ONLY)
+    if (!open_file || !client->serves_smb || wanted > LEASE_WRITE)
+        return open_file ? -EINVAL : -EBADF;
+    lease_lower(open_file, wanted);
+    *granted = MIN(open_file->lease, open_file->asked);
+    if (open_file->file->served.flags & FILE_READ_ONLY)
         wanted = MIN(wanted, LEASE_READ);
-    if (wanted <= opening->lease || contended(opening) || !S_ISREG(opening->file->served.mode) ||
-        opening->file->served.flags & FILE_OFFLINE)
+    if (wanted <= open_file->lease || contended(open_file) || !S_ISREG(open_file->file->served.mode) ||
+        open_file->file->served.flags & FILE_OFFLINE)
         return 0;
     wire_need need = need_for(wanted);
     int error = file_acquire(mount, handle, &need, &file);
     if (error)
         return error;
-    opening = opening_find(client, mount, handle);
+    open_file = open_file_find(client, mount, handle);
     /* A recall that has come meanwhile did not see this lease. */
-    if (opening && !contended(opening) && !file->recalls)
-        set_level(opening, wanted);
-    *granted = opening ? MIN(opening->lease, opening->asked) : LEASE_NONE;
+    if (open_file && !contended(open_file) && !file->recalls)
+        set_level(open_file, wanted);
+    *granted = open_file ? MIN(open_file->lease, open_file->asked) : LEASE_NONE;
     file_release(file);
     return 0;
 }
@@ -76,21 +76,21 @@ static bool ask_for(struct file *file, wire_lease allowed, bool patient)
 {
     bool done = true;
 
-    list_for_each (struct opening, opening, &file->leases, leased) {
-        if (opening->lease <= allowed)
+    list_for_each (struct open_file, open_file, &file->leases, leased) {
+        if (open_file->lease <= allowed)
             continue;
-        if (allowed < opening->asked) {
-            opening->asked = allowed;
-            opening->asked_at = clock_now();
-            event_post(opening->client,
+        if (allowed < open_file->asked) {
+            open_file->asked = allowed;
+            open_file->asked_at = clock_now();
+            event_post(open_file->client,
                        (wire_event){.kind = EVENT_LEASE, .file = file->served.handle, .number = allowed});
         }
         if (patient)
             file->contended_until = clock_now() + CONTENTION_MEMORY;
-        if (patient && clock_now() < opening->asked_at + BREAK_PATIENCE)
+        if (patient && clock_now() < open_file->asked_at + BREAK_PATIENCE)
             done = false;
         else
-            set_level(opening, allowed);
+            set_level(open_file, allowed);
     }
     return done;
 }

@@ -102,7 +102,7 @@ int locks_call(struct client *client, struct mount *mount, const wire_handle *fi
 
     if (is_one_too_many(mount, file, &call.arguments.as.lock))
         return -ENOLCK;
-    arrival *arrived = lock.flags & LOCKING_TEST ? NULL : remember;
+    answer_hook *arrived = lock.flags & LOCKING_TEST ? NULL : remember;
     bool takes_range = lock.kind == LOCK_SHARED || lock.kind == LOCK_EXCLUSIVE;
     int error = takes_range && !client->serves_smb ? leases_break_all(mount, file, LEASE_READ) : 0;
 

@@ -6,58 +6,58 @@
 
 #include "base/memory.h"
 
-struct opening *opening_find(struct client *client, struct mount *mount, const wire_handle *handle)
+struct open_file *open_file_find(struct client *client, struct mount *mount, const wire_handle *handle)
 {
     const struct file *file = file_find(mount, handle);
 
-    return file ? TABLE_FIND(&client->openings, struct opening, file->cached.tag, 0) : NULL;
+    return file ? TABLE_FIND(&client->open_files, struct open_file, file->cached.tag, 0) : NULL;
 }
 
 /* Knowing the file is enough: the server keeps it for as long as this head does. */
-int opening_add(struct client *client, struct mount *mount, const wire_handle *handle)
+int open_file_add(struct client *client, struct mount *mount, const wire_handle *handle)
 {
     struct file *file;
     int error = file_acquire(mount, handle, &(wire_need){.bits = TOKEN_STAT}, &file);
 
     if (error)
         return error;
-    struct opening *opening = opening_find(client, mount, handle);
-    if (!opening) {
-        opening = memory_new(sizeof *opening);
-        opening->client = client;
-        opening->file = file;
-        table_add(&client->openings, &opening->entry, file->cached.tag, 0);
+    struct open_file *open_file = open_file_find(client, mount, handle);
+    if (!open_file) {
+        open_file = memory_new(sizeof *open_file);
+        open_file->client = client;
+        open_file->file = file;
+        table_add(&client->open_files, &open_file->entry, file->cached.tag, 0);
         file_reference(file);
         file->opens++;
     }
-    opening->count++;
+    open_file->count++;
     file_release(file);
     return 0;
 }
 
-static void opening_end(struct opening *opening)
+static void open_file_end(struct open_file *open_file)
 {
-    lease_lower(opening, LEASE_NONE);
-    table_remove(&opening->client->openings, &opening->entry);
-    opening->file->opens--;
-    file_unreference(opening->file);
-    free(opening);
+    lease_lower(open_file, LEASE_NONE);
+    table_remove(&open_file->client->open_files, &open_file->entry);
+    open_file->file->opens--;
+    file_unreference(open_file->file);
+    free(open_file);
 }
 
-int opening_drop(struct client *client, struct mount *mount, const wire_handle *handle)
+int open_file_drop(struct client *client, struct mount *mount, const wire_handle *handle)
 {
-    struct opening *opening = opening_find(client, mount, handle);
+    struct open_file *open_file = open_file_find(client, mount, handle);
 
-    if (!opening)
+    if (!open_file)
         return -EBADF;
-    if (--opening->count == 0)
-        opening_end(opening);
+    if (--open_file->count == 0)
+        open_file_end(open_file);
     return 0;
 }
 
-void openings_end(struct client *client)
+void open_files_end(struct client *client)
 {
-    table_for_each (struct opening, opening, &client->openings)
-        opening_end(opening);
-    table_fini(&client->openings);
+    table_for_each (struct open_file, open_file, &client->open_files)
+        open_file_end(open_file);
+    table_fini(&client->open_files);
 }

@@ -37,7 +37,7 @@ enum {
     DOUBT_ENOUGH_AT_START = 40,
 };
 
-struct warden {
+struct disk_monitor {
     struct mount *mount;
     unsigned doubts[DISK_MAX];
     uint64_t trouble_began;
@@ -49,7 +49,7 @@ static void rate_disks(struct volume *volume)
     uint64_t quickest = UINT64_MAX;
 
     for (unsigned i = 0; i < DISK_MAX; i++) {
-        if (volume->drives[i] && roster_current(&volume->roster, i))
+        if (volume->drives[i] && disk_table_current(&volume->disk_table, i))
             quickest = MIN(quickest, volume->drives[i]->latency_ns);
     }
     for (unsigned i = 0; i < DISK_MAX; i++) {
@@ -72,57 +72,59 @@ static bool others_are_well(struct mount *mount)
 }
 
 /* The next roster, without the disks that have failed. Returns whether all of those were declared lost. */
-static bool leave_out(const struct mount *mount, const struct probe probes[DISK_MAX], struct roster *roster)
+static bool leave_out(const struct mount *mount, const struct probe probes[DISK_MAX],
+                      struct disk_table *disk_table)
 {
     bool declared = true;
 
-    *roster = mount->volume->roster;
-    for (unsigned i = 0; i < roster->disk_count; i++) {
-        if (!probes[i].error || !roster_current(roster, i))
+    *disk_table = mount->volume->disk_table;
+    for (unsigned i = 0; i < disk_table->disk_count; i++) {
+        if (!probes[i].error || !disk_table_current(disk_table, i))
             continue;
-        roster_drop(roster, i, polls_members(mount->head->polls));
+        disk_table_drop(disk_table, i, polls_members(mount->head->polls));
         declared &= bitmap_test(mount->declared_lost, i);
     }
-    roster_advance(roster);
+    disk_table_advance(disk_table);
     return declared;
 }
 
 /* J3. An I/O that has kept failing on a disk which passes its probes is tried anew. */
-static void wait_out(struct warden *warden, const struct probe probes[DISK_MAX], const char *problem)
+static void wait_out(struct disk_monitor *monitor, const struct probe probes[DISK_MAX], const char *problem)
 {
-    struct volume *volume = warden->mount->volume;
+    struct volume *volume = monitor->mount->volume;
 
-    mount_set_problem(warden->mount, problem);
-    warden->mount->in_outage = true;
+    mount_set_problem(monitor->mount, problem);
+    monitor->mount->in_outage = true;
     for (unsigned i = 0; i < DISK_MAX; i++) {
         if (probes[i].passed && volume->drives[i])
             volume->drives[i]->faulty = false;
     }
 }
 
-static void judge(struct warden *warden, const struct probe *suspect)
+static void judge(struct disk_monitor *monitor, const struct probe *suspect)
 {
-    struct mount *mount = warden->mount;
-    uint64_t generation = roster_generation(&mount->volume->roster);
+    struct mount *mount = monitor->mount;
+    uint64_t generation = disk_table_generation(&mount->volume->disk_table);
     bool own_fault = !suspect->passed && others_are_well(mount);
     struct probe probes[DISK_MAX];
-    struct roster reduced;
+    struct disk_table reduced;
     char problem[REASON_MAX];
 
     if (probes_run(mount, true, probes) || !probes[suspect->disk].error ||
-        generation != roster_generation(&mount->volume->roster))
+        generation != disk_table_generation(&mount->volume->disk_table))
         return;
     bool declared = leave_out(mount, probes, &reduced);
-    bool overdue = clock_now() > warden->trouble_began + mount->head->config.disk_timeout_ns;
-    bool drops = !own_fault && roster_viable(&reduced) && (reduced.data_copies > 1 || overdue || declared);
+    bool overdue = clock_now() > monitor->trouble_began + mount->head->config.disk_timeout_ns;
+    bool drops =
+        !own_fault && disk_table_viable(&reduced) && (reduced.data_copies > 1 || overdue || declared);
     bool decides = own_fault || drops;
 
     if (!decides)
-        warden->grace_ends = clock_now() + OUTAGE_GRACE;
-    if (decides && clock_now() < warden->grace_ends && !overdue && !declared)
+        monitor->grace_ends = clock_now() + OUTAGE_GRACE;
+    if (decides && clock_now() < monitor->grace_ends && !overdue && !declared)
         return;
     if (drops) {
-        rosters_propose(mount->head->rosters, generation, &reduced);
+        disk_tables_propose(mount->head->disk_tables, generation, &reduced);
         return;
     }
     snprintf(problem, sizeof problem,
@@ -134,34 +136,34 @@ static void judge(struct warden *warden, const struct probe *suspect)
     if (mount->ready && overdue)
         halt("filesystem \"%s\": the disk timeout is over, and %s", mount->config.name, problem);
     for (unsigned i = 0; i < reduced.disk_count; i++) {
-        bool dispensable = !own_fault && roster_viable(&reduced) && !roster_current(&reduced, i);
+        bool dispensable = !own_fault && disk_table_viable(&reduced) && !disk_table_current(&reduced, i);
 
         (dispensable ? bitmap_set : bitmap_clear)(mount->dispensable, i);
     }
-    wait_out(warden, probes, problem);
+    wait_out(monitor, probes, problem);
 }
 
 /* A volume is new to the ledger when it is made, or when its disks are brought to other heads. Only all its
  * current disks together show that their roster is the last. */
 static bool enrolled(struct mount *mount, bool well)
 {
-    struct rosters *rosters = mount->head->rosters;
-    const struct roster *known = rosters_find(rosters, mount->config.id);
-    struct roster own = mount->volume->roster;
+    struct disk_tables *disk_tables = mount->head->disk_tables;
+    const struct disk_table *known = disk_tables_find(disk_tables, mount->config.id);
+    struct disk_table own = mount->volume->disk_table;
 
-    if (known && roster_generation(known) >= roster_generation(&own))
+    if (known && disk_table_generation(known) >= disk_table_generation(&own))
         return true;
-    if (rosters_caught_up(rosters) && well)
-        return rosters_propose(rosters, known ? roster_generation(known) : 0, &own) == 0;
-    if (rosters_caught_up(rosters))
+    if (disk_tables_caught_up(disk_tables) && well)
+        return disk_tables_propose(disk_tables, known ? disk_table_generation(known) : 0, &own) == 0;
+    if (disk_tables_caught_up(disk_tables))
         mount_set_problem(mount,
                           "a disk is missing, and the cluster has no record of which disks are up to date");
     return false;
 }
 
-static void note_well(struct warden *warden, bool known)
+static void note_well(struct disk_monitor *monitor, bool known)
 {
-    struct mount *mount = warden->mount;
+    struct mount *mount = monitor->mount;
 
     mount->volume->verdicts++;
     condition_wake(&mount->volume->judged);
@@ -178,23 +180,23 @@ static void note_well(struct warden *warden, bool known)
 }
 
 /* Trouble that comes and goes counts as one spell. */
-static void note_trouble(struct warden *warden)
+static void note_trouble(struct disk_monitor *monitor)
 {
-    struct volume *volume = warden->mount->volume;
+    struct volume *volume = monitor->mount->volume;
 
     if (!volume->troubled_at || (!volume->troubled && clock_now() > volume->troubled_at + OUTAGE_GRACE))
-        warden->trouble_began = clock_now();
+        monitor->trouble_began = clock_now();
     volume->troubled_at = clock_now();
 }
 
 /* Returns the disk that is most in doubt. */
-static unsigned weigh(struct warden *warden, const struct probe probes[DISK_MAX])
+static unsigned weigh(struct disk_monitor *monitor, const struct probe probes[DISK_MAX])
 {
-    unsigned *doubts = warden->doubts;
+    unsigned *doubts = monitor->doubts;
     unsigned worst = 0;
 
     for (unsigned i = 0; i < DISK_MAX; i++) {
-        if (probes[i].error && roster_current(&warden->mount->volume->roster, i))
+        if (probes[i].error && disk_table_current(&monitor->mount->volume->disk_table, i))
             doubts[i] += probes[i].error == -ETIMEDOUT ? 1 : DOUBT_OF_ERROR;
         else
             doubts[i] = 0;
@@ -204,11 +206,11 @@ static unsigned weigh(struct warden *warden, const struct probe probes[DISK_MAX]
 }
 
 /* A probe that writes costs a flush, so it is made only at the start, and while writes are in doubt. */
-static void inspect(struct warden *warden)
+static void inspect(struct disk_monitor *monitor)
 {
-    struct mount *mount = warden->mount;
+    struct mount *mount = monitor->mount;
     struct volume *volume = mount->volume;
-    uint64_t generation = roster_generation(&volume->roster);
+    uint64_t generation = disk_table_generation(&volume->disk_table);
     bool writes = !mount->ready || volume->troubled || volume->writes_doubted;
     struct probe probes[DISK_MAX];
 
@@ -216,38 +218,39 @@ static void inspect(struct warden *warden)
     bool well = probes_run(mount, writes, probes);
     bool known = enrolled(mount, well);
 
-    if (generation != roster_generation(&volume->roster)) {
+    if (generation != disk_table_generation(&volume->disk_table)) {
         volume->writes_doubted |= writes;
         return;
     }
-    unsigned worst = weigh(warden, probes);
+    unsigned worst = weigh(monitor, probes);
 
     rate_disks(volume);
     if (!well)
-        note_trouble(warden);
+        note_trouble(monitor);
     volume->troubled = !well;
     if (well) {
-        note_well(warden, known);
+        note_well(monitor, known);
         return;
     }
     if (probes[worst].error != -ETIMEDOUT && !probes[worst].passed && volume->drives[worst])
         probes_look_again(mount, worst);
     if (volume->undrained && !mount->ready) {
         mount_set_problem(mount, "an earlier lernasd of this head may still be writing to its disks");
-        warden->doubts[worst] = 0;
-    } else if (known && warden->doubts[worst] >= (mount->ready ? DOUBT_ENOUGH : DOUBT_ENOUGH_AT_START)) {
-        judge(warden, &probes[worst]);
+        monitor->doubts[worst] = 0;
+    } else if (known && monitor->doubts[worst] >= (mount->ready ? DOUBT_ENOUGH : DOUBT_ENOUGH_AT_START)) {
+        judge(monitor, &probes[worst]);
     }
     volume->alarmed = true;
     fiber_sleep(DOUBT_PAUSE);
 }
 
-static void log_changes(const struct mount *mount, const struct roster *next)
+static void log_changes(const struct mount *mount, const struct disk_table *next)
 {
-    roster_for_each (disk, next) {
-        unsigned index = roster_index(next, disk);
+    disk_table_for_each(disk, next)
+    {
+        unsigned index = disk_table_index(next, disk);
 
-        if (disk->state != mount->volume->roster.disks[index].state)
+        if (disk->state != mount->volume->disk_table.disks[index].state)
             log_warning("filesystem \"%s\": disk %u (%s) is %s", mount->config.name, index + 1,
                         volume_disk_path(mount->volume, index),
                         disk->state == DISK_CURRENT ? "in use" : "dropped");
@@ -255,12 +258,13 @@ static void log_changes(const struct mount *mount, const struct roster *next)
 }
 
 /* A disk leaves only once no living head has a chunk on it, and its place may then go to another. */
-static void check_departures(const struct mount *mount, const struct roster *next)
+static void check_departures(const struct mount *mount, const struct disk_table *next)
 {
-    const struct roster *roster = &mount->volume->roster;
+    const struct disk_table *disk_table = &mount->volume->disk_table;
 
-    roster_for_each (disk, roster) {
-        unsigned index = roster_index(roster, disk);
+    disk_table_for_each(disk, disk_table)
+    {
+        unsigned index = disk_table_index(disk_table, disk);
 
         if ((index >= next->disk_count || next->disks[index].id != disk->id) &&
             allocator_uses_disk(mount, index))
@@ -268,20 +272,20 @@ static void check_departures(const struct mount *mount, const struct roster *nex
     }
 }
 
-void warden_follow_roster(struct mount *mount)
+void disk_monitor_follow_table(struct mount *mount)
 {
-    const struct roster *roster = rosters_find(mount->head->rosters, mount->config.id);
+    const struct disk_table *disk_table = disk_tables_find(mount->head->disk_tables, mount->config.id);
     struct volume *volume = mount->volume;
 
     if (!volume)
         return;
-    if (roster && roster_generation(roster) > roster_generation(&volume->roster)) {
-        log_changes(mount, roster);
-        check_departures(mount, roster);
-        volume_adopt(volume, roster);
+    if (disk_table && disk_table_generation(disk_table) > disk_table_generation(&volume->disk_table)) {
+        log_changes(mount, disk_table);
+        check_departures(mount, disk_table);
+        volume_adopt(volume, disk_table);
         maps_drop(mount);
         if (mount->mds)
-            mds_roster_changed(mount->mds);
+            mds_disk_table_changed(mount->mds);
     } else if (mount->ready) {
         return;
     }
@@ -290,24 +294,24 @@ void warden_follow_roster(struct mount *mount)
     condition_wake(&mount->head->changed);
 }
 
-void warden_declare_lost(struct mount *mount, unsigned disk)
+void disk_monitor_declare_lost(struct mount *mount, unsigned disk)
 {
     if (mount->volume && mount->volume->troubled && disk < DISK_MAX)
         bitmap_set(mount->declared_lost, disk);
 }
 
-void warden_run(void *argument)
+void disk_monitor_run(void *argument)
 {
     struct mount *mount = argument;
     struct volume *volume = mount->volume;
-    struct warden warden = {.mount = mount};
+    struct disk_monitor monitor = {.mount = mount};
 
     volume->watched = true;
-    warden_follow_roster(mount);
+    disk_monitor_follow_table(mount);
     while (mount->steward.count) {
         volume->alarmed = false;
-        rosters_retry(mount->head->rosters);
-        inspect(&warden);
+        disk_tables_retry(mount->head->disk_tables);
+        inspect(&monitor);
         if (!volume->alarmed)
             condition_wait_until(&volume->alarm, clock_now() + PROBE_INTERVAL);
     }

@@ -14,7 +14,7 @@ static int probe_drive(struct drive *drive, uint64_t id, bool writes)
 
     if (!error) {
         drive->latency_ns = (drive->latency_ns + clock_now() - began) / 2;
-        error = label.stamp.address == id ? 0 : -ENODATA;
+        error = label.header.address == id ? 0 : -ENODATA;
     }
     if (!error)
         drive->disk->measure(drive->disk);
@@ -33,11 +33,11 @@ static void run_probe(void *argument)
 
     if (!drive)
         probe->error = -ENODEV;
-    else if ((drive->abandoned && !roster_current(&volume->roster, probe->disk)) ||
+    else if ((drive->abandoned && !disk_table_current(&volume->disk_table, probe->disk)) ||
              (drive->abandoned >= ABANDONED_MAX && drive_silent(drive)))
         probe->error = -ETIMEDOUT;
     else
-        probe->error = probe_drive(drive, volume->roster.disks[probe->disk].id, probe->writes);
+        probe->error = probe_drive(drive, volume->disk_table.disks[probe->disk].id, probe->writes);
     probe->passed = !probe->error;
 }
 
@@ -46,7 +46,7 @@ static void find_missing(struct mount *mount)
     bool missing = false;
 
     for (unsigned i = 0; i < DISK_MAX; i++)
-        missing |= roster_current(&mount->volume->roster, i) && !mount->volume->drives[i];
+        missing |= disk_table_current(&mount->volume->disk_table, i) && !mount->volume->drives[i];
     if (missing)
         volume_find_drives(mount->volume, mount->head->setup.self.head);
 }
@@ -60,14 +60,14 @@ bool probes_run(struct mount *mount, bool writes, struct probe probes[DISK_MAX])
     find_missing(mount);
     for (unsigned i = 0; i < DISK_MAX; i++) {
         probes[i] = (struct probe){.volume = volume, .disk = i, .writes = writes, .error = -ENODEV};
-        if (roster_current(&volume->roster, i))
+        if (disk_table_current(&volume->disk_table, i))
             fiber_start(&fibers, run_probe, &probes[i]);
     }
     wait_group_wait(&fibers);
     for (unsigned i = 0; i < DISK_MAX; i++) {
         if (!probes[i].error && volume->drives[i] && volume->drives[i]->faulty)
             probes[i].error = -EIO;
-        well &= !probes[i].error || !roster_current(&volume->roster, i);
+        well &= !probes[i].error || !disk_table_current(&volume->disk_table, i);
     }
     return well;
 }
@@ -96,9 +96,9 @@ static uint64_t examine_member(struct mount *mount, unsigned disk)
     }
     struct drive *drive = volume->drives[disk];
     /* D3. */
-    if (probe.error || !drive || (drive->holds > 1 && !roster_current(&volume->roster, disk)))
+    if (probe.error || !drive || (drive->holds > 1 && !disk_table_current(&volume->disk_table, disk)))
         return 0;
-    drive->faulty &= roster_current(&volume->roster, disk);
+    drive->faulty &= disk_table_current(&volume->disk_table, disk);
     return drive->disk->size;
 }
 
@@ -110,12 +110,13 @@ uint64_t probes_answer_poll(void *head, uint64_t filesystem, uint64_t id)
     if (!mount || !mount->volume)
         return 0;
     if (id == POLL_RENEW_CONTROL)
-        return mount->ready && steward_renew_control(mount);
+        return mount->ready && role_manager_renew_control(mount);
     if (id == POLL_ALL_DISKS)
         return mount->ready && probes_run(mount, true, probes);
-    roster_for_each (disk, &mount->volume->roster) {
+    disk_table_for_each(disk, &mount->volume->disk_table)
+    {
         if (disk->id == id)
-            return examine_member(mount, roster_index(&mount->volume->roster, disk));
+            return examine_member(mount, disk_table_index(&mount->volume->disk_table, disk));
     }
     struct drive *stranger = volume_find_stranger(mount->volume, id);
     uint64_t size = stranger ? stranger->disk->size : 0;

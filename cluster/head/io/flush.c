@@ -86,7 +86,7 @@ static void let_pages_go(struct flush *flush, size_t count, bool stable)
     struct cache *cache = flush->file->mount->cache;
 
     semaphore_give(&cache->dirty_room, count);
-    cut_note_flushed(flush->file->mount, count);
+    snapshot_barrier_note_flushed(flush->file->mount, count);
     flush->file->pages_writing -= count;
     for (; count; count--) {
         struct page *page = flush->pages[flush->done++].page;

@@ -141,7 +141,7 @@ static bool note_failures(const struct volume *volume, const struct fetches *fet
 
     for (const struct fetch *fetch = fetches->items; fetch < fetches->items + fetches->count; fetch++) {
         bool awaited =
-            placement_awaited(&volume->roster, &fetch->placement, volume_column_of(volume, fetch->block));
+            placement_awaited(&volume->disk_table, &fetch->placement, volume_column_of(volume, fetch->block));
 
         fetch->page->failed = fetch->page->owner && !awaited;
         fetch->page->awaited = fetch->page->owner && awaited;
@@ -159,13 +159,14 @@ static void read_around_trouble(struct file *file, struct fetches *fetches)
     wire_call report = {.file = file->served.handle,
                         .arguments = {CALL_DAMAGED, .as.blocks = range_to_wire(troubled)}};
 
-    read_copies(mount, fetches, DISK_GLANCE, 1, COPIES_MAX);
+    read_copies(mount, fetches, DISK_READ_FAIL_FAST, 1, COPIES_MAX);
     follow_moves(mount, fetches);
     for (bool changed = true; changed;) {
-        uint64_t generation = roster_generation(&mount->volume->roster);
+        uint64_t generation = disk_table_generation(&mount->volume->disk_table);
 
         read_copies(mount, fetches, DISK_READ, 0, COPIES_MAX);
-        changed = follow_moves(mount, fetches) || generation != roster_generation(&mount->volume->roster);
+        changed =
+            follow_moves(mount, fetches) || generation != disk_table_generation(&mount->volume->disk_table);
     }
     bool awaited = note_failures(mount->volume, fetches);
 
@@ -198,14 +199,14 @@ static void load_missing(struct file *file, struct range blocks, struct page **p
 {
     struct fetches fetches = hold_all(file, blocks, pages);
 
-    read_copies(file->mount, &fetches, DISK_GLANCE, 0, 1);
+    read_copies(file->mount, &fetches, DISK_READ_FAIL_FAST, 0, 1);
     if (fetches.count)
         read_around_trouble(file, &fetches);
     free(fetches.items);
 }
 
 /* One that fails is dropped, and so read again with care. */
-static void verify_prefetched(struct cache *cache, struct page *page)
+static void verify_read_ahead(struct cache *cache, struct page *page)
 {
     if (!page->owner || !page->unverified)
         return;
@@ -235,7 +236,7 @@ static int load(struct file *file, struct range blocks, bool verified, struct pa
         }
         for (size_t i = 0; i < count && (!error || error == -EAGAIN); i++) {
             if (verified)
-                verify_prefetched(cache, pages[i]);
+                verify_read_ahead(cache, pages[i]);
             if (!pages[i]->owner)
                 error = absence_of(pages[i]);
         }
@@ -250,7 +251,7 @@ int pages_load(struct file *file, struct range blocks, struct page **pages)
     return load(file, blocks, true, pages);
 }
 
-int pages_load_for_view(struct file *file, struct range blocks, struct page **pages)
+int pages_load_for_library(struct file *file, struct range blocks, struct page **pages)
 {
     return load(file, blocks, false, pages);
 }
@@ -258,14 +259,14 @@ int pages_load_for_view(struct file *file, struct range blocks, struct page **pa
 /* A disk that hangs keeps the pages that it was to fill. That must leave room for the readers. */
 static bool may_risk_pages(const struct cache *cache)
 {
-    return !cache->stranded && cache->prefetching <= cache->view.header->page_count / 4;
+    return !cache->stranded && cache->reading_ahead <= cache->shm.header->page_count / 4;
 }
 
-int pages_prefetch(struct file *file, struct range blocks, struct page **pages, struct transfer *transfer)
+int pages_read_ahead(struct file *file, struct range blocks, struct page **pages, struct transfer *transfer)
 {
     struct cache *cache = file->mount->cache;
     struct fetches fetches = hold_all(file, blocks, pages);
-    enum access access = may_risk_pages(cache) ? DISK_GLANCE_IN_PLACE : DISK_GLANCE;
+    enum access access = may_risk_pages(cache) ? DISK_READ_FAIL_FAST_IN_PLACE : DISK_READ_FAIL_FAST;
     int error = read_copy(file->mount, &fetches, access, 0, transfer);
 
     if (error)

@@ -68,7 +68,7 @@ static int read_locked(struct file *file, const wire_access *access, uint8_t *da
     for (*size = 0; *size != readable(file, access);) {
         *size = readable(file, access);
         struct range blocks = blocks_of(access->offset, *size);
-        int error = (access->flags & READ_COPY ? pages_load : pages_load_for_view)(file, blocks, pages);
+        int error = (access->flags & READ_COPY ? pages_load : pages_load_for_library)(file, blocks, pages);
 
         if (error)
             return error;
@@ -92,7 +92,7 @@ int file_read(struct mount *mount, const wire_access *access, uint8_t *data, uin
     int error = begin_reading(mount, access, access->length, &file);
 
     if (!error) {
-        prefetch_after(file, access->offset, access->length);
+        readahead_after(file, access->offset, access->length);
         error = read_locked(file, access, data, size);
         file_accessed(file);
         end_reading(file);

@@ -8,7 +8,7 @@
 /* The rest of the room at the disks is for reads that somebody waits for, and for flushes. */
 enum { LOADING_MAX = PAGES_AT_DISKS_MAX / 2 };
 
-struct prefetch {
+struct load_step {
     struct file *file;
     struct stream *stream;
     struct range blocks;
@@ -20,15 +20,15 @@ static void serve_streams(struct head *head);
 /* Steps that are started together mostly need the same map, so the first fetches it for all. */
 static int fetch_map(struct file *file, struct range blocks)
 {
-    mutex_lock(&file->foresight);
+    mutex_lock(&file->fetching);
     int error = map_fetch(file, blocks);
 
-    mutex_unlock(&file->foresight);
+    mutex_unlock(&file->fetching);
     return error;
 }
 
 /* Returns how many pages it holds. A step that fails is left to the reader, who tries every copy. */
-static size_t load(const struct prefetch *work, struct page **pages, struct transfer *transfer)
+static size_t load(const struct load_step *work, struct page **pages, struct transfer *transfer)
 {
     struct file *file = work->file;
     uint64_t began = clock_now();
@@ -37,7 +37,7 @@ static size_t load(const struct prefetch *work, struct page **pages, struct tran
     int error = fetch_map(file, work->blocks);
     size_t held = error ? 0 : work->blocks.end - work->blocks.start;
 
-    error = error ? error : pages_prefetch(file, work->blocks, pages, transfer);
+    error = error ? error : pages_read_ahead(file, work->blocks, pages, transfer);
     for (size_t i = 0; i < held && !error; i++)
         page_expect(file->mount->cache, pages[i], work->blocks.start + i == work->cue);
     rwlock_unlock(&file->shape);
@@ -48,16 +48,16 @@ static size_t load(const struct prefetch *work, struct page **pages, struct tran
     return held;
 }
 
-static void prefetch(void *argument)
+static void run_step(void *argument)
 {
-    struct prefetch *work = argument;
+    struct load_step *work = argument;
     struct head *head = work->file->mount->head;
     size_t count = work->blocks.end - work->blocks.start;
     struct page **pages = memory_new(count * sizeof(struct page *));
     struct transfer transfer = {0};
     size_t held = load(work, pages, &transfer);
 
-    head->cache.prefetching -= count;
+    head->cache.reading_ahead -= count;
     file_release(work->file);
     head->cache.stranded++;
     transfer_outlast(&transfer);
@@ -81,7 +81,7 @@ static bool take_step(struct head *head, const struct step *step)
 {
     struct mount *mount = head_find_mount(head, step->stream->file.filesystem);
     struct file *file = file_find(mount, &step->stream->file);
-    struct prefetch work = {.stream = step->stream, .blocks = step->blocks};
+    struct load_step work = {.stream = step->stream, .blocks = step->blocks};
 
     if (!file || file->cached.tag != step->stream->tag)
         return false;
@@ -95,10 +95,10 @@ static bool take_step(struct head *head, const struct step *step)
         file_acquire(mount, &file->served.handle, &need, &work.file))
         return false;
     work.cue = step_take_cue(step);
-    head->cache.prefetching += count;
-    head->arbiter.pools[POOL_PREFETCH].uses += count;
+    head->cache.reading_ahead += count;
+    head->arbiter.pools[POOL_READAHEAD].uses += count;
     semaphore_take(&head->cache.hold_room, count);
-    fiber_start(NULL, prefetch, memory_copy(&work, sizeof work));
+    fiber_start(NULL, run_step, memory_copy(&work, sizeof work));
     return true;
 }
 
@@ -107,7 +107,7 @@ static void serve_streams(struct head *head)
     const struct semaphore *room = &head->cache.hold_room;
     struct step step;
 
-    while (!head->stopping && head->cache.prefetching < LOADING_MAX &&
+    while (!head->stopping && head->cache.reading_ahead < LOADING_MAX &&
            streams_plan(&head->streams, head->cache.ahead_max, clock_now(), &step) &&
            !semaphore_has_waiters(room) && room->left >= step.blocks.end - step.blocks.start) {
         if (take_step(head, &step))
@@ -117,7 +117,7 @@ static void serve_streams(struct head *head)
     }
 }
 
-void prefetch_after(struct file *file, uint64_t offset, uint64_t length)
+void readahead_after(struct file *file, uint64_t offset, uint64_t length)
 {
     struct head *head = file->mount->head;
     uint64_t size = file->served.size;
@@ -131,6 +131,6 @@ void prefetch_after(struct file *file, uint64_t offset, uint64_t length)
     if (!stream)
         return;
     stream->file = file->served.handle;
-    stream->disk_count = file->mount->volume->roster.disk_count;
+    stream->disk_count = file->mount->volume->disk_table.disk_count;
     serve_streams(head);
 }

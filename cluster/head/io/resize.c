@@ -7,7 +7,7 @@ enum { PARTIAL_BLOCKS_MAX = 2 };
 
 struct reshaping {
     struct file *file;
-    struct provisions provisions;
+    struct write_reservation reserved;
 };
 
 /* Space is needed only if a block is left partly filled, so a full filesystem is not yet an error here. */
@@ -17,12 +17,12 @@ static int begin(struct mount *mount, const wire_handle *handle, struct range bl
     wire_need need = {TOKEN_MODIFY, DATA_WRITE, range_to_wire(blocks), range_to_wire(RANGE_ALL)};
 
     *work = (struct reshaping){0};
-    int error = provisions_take(mount, handle,
-                                (struct provisions){.pages = PARTIAL_BLOCKS_MAX, .blocks = partial_blocks},
-                                FOR_SHRINKING, &work->provisions);
+    int error = write_reservation_take(
+        mount, handle, (struct write_reservation){.pages = PARTIAL_BLOCKS_MAX, .blocks = partial_blocks},
+        FOR_SHRINKING, &work->reserved);
 
     if (error || (error = file_acquire(mount, handle, &need, &work->file))) {
-        provisions_return(mount, &work->provisions);
+        write_reservation_return(mount, &work->reserved);
         return error;
     }
     rwlock_lock(&work->file->shape, RWLOCK_EXCLUSIVE);
@@ -40,7 +40,7 @@ static int finish(struct reshaping *work, int error)
     file_publish(file);
     mutex_unlock(&file->flushing);
     rwlock_unlock(&file->shape);
-    provisions_return(file->mount, &work->provisions);
+    write_reservation_return(file->mount, &work->reserved);
     file_release(file);
     return error;
 }
@@ -59,8 +59,8 @@ static int zero_within_block(struct reshaping *work, uint64_t start, uint64_t en
     if (error)
         return error;
     if (memcmp(page_data(cache, loaded) + start % BLOCK_BYTES, zeros, end - start) != 0) {
-        struct page *page = work->provisions.blocks
-                                ? page_for_writing(work->file, block_of(start), true, &work->provisions)
+        struct page *page = work->reserved.blocks
+                                ? page_for_writing(work->file, block_of(start), true, &work->reserved)
                                 : NULL;
 
         if (page) {

@@ -10,8 +10,8 @@
 #include <errno.h>
 #include <stdlib.h>
 
-#include "base/memory.h"
 #include "acl/access.h"
+#include "base/memory.h"
 #include "rpc/reply.h"
 
 /* A block may change in bytes that the transaction has not looked at. Then it is made anew, but not for ever.
@@ -133,16 +133,16 @@ static int read_blocks(struct transaction *work)
 
 static int take_block(struct transaction *work, unsigned index)
 {
-    struct provisions provisions;
-    int error = provisions_take(work->mount, &work->files[work->premises[index].file],
-                                (struct provisions){.blocks = 1}, FOR_WRITING, &provisions);
+    struct write_reservation reserved;
+    int error = write_reservation_take(work->mount, &work->files[work->premises[index].file],
+                                       (struct write_reservation){.blocks = 1}, FOR_WRITING, &reserved);
 
     if (error)
         return error;
-    struct run run = work->runs[index] = allocator_take(work->mount, provisions.copies, 1);
+    struct run run = work->runs[index] = allocator_take(work->mount, reserved.copies, 1);
 
-    provisions.blocks = 0;
-    provisions_return(work->mount, &provisions);
+    reserved.blocks = 0;
+    write_reservation_return(work->mount, &reserved);
     work->checksums[index] = checksum(byte_at(work, index, 0), BLOCK_BYTES);
     work->extents[index] = (wire_extent){work->premises[index].block,  run.grant->placement.chunk,
                                          run.grant->placement.version, run.block,
@@ -237,7 +237,8 @@ static int fetch(struct mount *mount, const wire_piece *piece, wire_reply *reply
     return error;
 }
 
-int update_serve(struct mount *mount, const wire_local *call, struct staging *staging, wire_reply *reply)
+int transactions_serve(struct mount *mount, const wire_local *call, struct staging *staging,
+                       wire_reply *reply)
 {
     const wire_update *update = &call->as.update;
     const wire_piece *piece = ITEMS(update, pieces);

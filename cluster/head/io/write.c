@@ -12,8 +12,8 @@ struct writing {
     const wire_access *access;
     const struct staging *staging;
     bool record;
-    struct provisions wanted;
-    struct provisions provisions;
+    struct write_reservation wanted;
+    struct write_reservation reserved;
     uint64_t offset; /* where it went */
     bool must_flush;
 };
@@ -50,7 +50,7 @@ static int load_edge(struct file *file, uint64_t offset, struct page **held)
 }
 
 static void copy_in(struct file *file, const wire_access *access, const struct staging *staging,
-                    struct provisions *provisions)
+                    struct write_reservation *reserved)
 {
     struct cache *cache = file->mount->cache;
     uint64_t offset = offset_of(file, access);
@@ -60,7 +60,7 @@ static void copy_in(struct file *file, const wire_access *access, const struct s
         size_t within = (offset + done) % BLOCK_BYTES;
 
         step = MIN(access->length - done, BLOCK_BYTES - within);
-        struct page *page = page_for_writing(file, block_of(offset + done), step < BLOCK_BYTES, provisions);
+        struct page *page = page_for_writing(file, block_of(offset + done), step < BLOCK_BYTES, reserved);
         bool summed = step == BLOCK_BYTES && !(access->flags & WRITE_APPEND);
 
         memcpy(page_data(cache, page) + within, staging->data + done, step);
@@ -109,9 +109,9 @@ static int check_quota(struct file *file, struct writing *work, struct range blo
     uint64_t holes;
     int error = count_holes(file, blocks, &holes);
 
-    if (error || holes <= work->provisions.charge.blocks)
+    if (error || holes <= work->reserved.charge.blocks)
         return error;
-    if (!work->provisions.charge.blocks && holes >= work->wanted.charge.blocks)
+    if (!work->reserved.charge.blocks && holes >= work->wanted.charge.blocks)
         return -EDQUOT;
     work->wanted.charge.blocks = holes;
     return -ERESTART;
@@ -127,14 +127,14 @@ static int prepare(struct file *file, struct writing *work, struct range *checke
     wire_need need = need_to_write(file, access);
     int error;
 
-    if (!file_has(file, &need) || !provisions_fit(file, &work->provisions) ||
-        !charge_fits(&work->provisions.charge, &file->served))
+    if (!file_has(file, &need) || !write_reservation_fit(file, &work->reserved) ||
+        !charge_fits(&work->reserved.charge, &file->served))
         return -ERESTART;
     if (access->flags & WRITE_UNPRIVILEGED && mode_privileges(file->served.mode))
         return -EPERM;
     if (offset + access->length > INT64_MAX)
         return -EFBIG;
-    if (file->served.flags & FILE_LIMITED && work->provisions.charge.blocks < blocks.end - blocks.start &&
+    if (file->served.flags & FILE_LIMITED && work->reserved.charge.blocks < blocks.end - blocks.start &&
         memcmp(checked, &blocks, sizeof blocks) != 0) {
         *checked = blocks;
         return (error = check_quota(file, work, blocks)) ? error : -EAGAIN;
@@ -155,8 +155,9 @@ static int write_locked(struct file *file, struct writing *work)
     while ((error = prepare(file, work, &checked, edges)) == -EAGAIN)
         continue;
     if (!error)
-        copy_in(file, work->access, work->staging, &work->provisions);
-    work->must_flush = work->access->flags & WRITE_STABLE || cut_in_force(file->mount, &file->served.handle);
+        copy_in(file, work->access, work->staging, &work->reserved);
+    work->must_flush =
+        work->access->flags & WRITE_STABLE || snapshot_barrier_in_force(file->mount, &file->served.handle);
     for (size_t i = 0; i < EDGES; i++) {
         if (edges[i])
             page_release(file->mount->cache, edges[i]);
@@ -204,12 +205,12 @@ static int write_any(struct mount *mount, struct writing *work)
         return -EINVAL;
     if (access->offset > INT64_MAX - access->length)
         return -EFBIG;
-    cut_pace(mount, &access->file, count);
-    work->wanted = (struct provisions){.pages = count, .blocks = count, .charge.blocks = count};
-    while (error == -ERESTART && (error = provisions_take(mount, &access->file, work->wanted, FOR_WRITING,
-                                                          &work->provisions)) == 0) {
+    snapshot_barrier_pace(mount, &access->file, count);
+    work->wanted = (struct write_reservation){.pages = count, .blocks = count, .charge.blocks = count};
+    while (error == -ERESTART && (error = write_reservation_take(mount, &access->file, work->wanted,
+                                                                 FOR_WRITING, &work->reserved)) == 0) {
         error = try_write(mount, work, &file);
-        provisions_return(mount, &work->provisions);
+        write_reservation_return(mount, &work->reserved);
     }
     if (error)
         return error;

@@ -22,7 +22,7 @@ static void take_pages(struct mount *mount, uint64_t pages)
 
 /* Only the file tells what its share asks for. */
 static int get_to_know(struct mount *mount, const wire_handle *handle, uint64_t quota,
-                       struct provisions *provisions)
+                       struct write_reservation *reserved)
 {
     struct file *file;
     int error = file_acquire(mount, handle, &(wire_need){0}, &file);
@@ -31,19 +31,19 @@ static int get_to_know(struct mount *mount, const wire_handle *handle, uint64_t 
         return error;
     wire_attributes attributes = file->served;
 
-    provisions->copies = copies_of(file);
+    reserved->copies = copies_of(file);
     file_release(file);
     /* Past its quota, a file may still be overwritten. */
     if (quota && attributes.flags & FILE_LIMITED &&
-        (error = charge_take(mount, &attributes, quota, &provisions->charge)) && error != -EDQUOT)
-        charge_refund(&provisions->charge);
+        (error = charge_take(mount, &attributes, quota, &reserved->charge)) && error != -EDQUOT)
+        charge_refund(&reserved->charge);
     return error == -EDQUOT ? 0 : error;
 }
 
-int provisions_take(struct mount *mount, const wire_handle *handle, struct provisions wanted,
-                    wire_purpose purpose, struct provisions *taken)
+int write_reservation_take(struct mount *mount, const wire_handle *handle, struct write_reservation wanted,
+                           wire_purpose purpose, struct write_reservation *taken)
 {
-    *taken = (struct provisions){0};
+    *taken = (struct write_reservation){0};
     int error = get_to_know(mount, handle, wanted.charge.blocks, taken);
 
     if (error)
@@ -54,24 +54,25 @@ int provisions_take(struct mount *mount, const wire_handle *handle, struct provi
     taken->blocks = error ? 0 : wanted.blocks;
     if (!error || purpose != FOR_WRITING)
         return 0;
-    provisions_return(mount, taken);
+    write_reservation_return(mount, taken);
     return error;
 }
 
-bool provisions_fit(const struct file *file, const struct provisions *provisions)
+bool write_reservation_fit(const struct file *file, const struct write_reservation *reserved)
 {
-    return provisions->copies == copies_of(file);
+    return reserved->copies == copies_of(file);
 }
 
-void provisions_return(struct mount *mount, struct provisions *provisions)
+void write_reservation_return(struct mount *mount, struct write_reservation *reserved)
 {
-    semaphore_give(&mount->cache->dirty_room, provisions->pages);
-    allocator_unreserve(mount, provisions->copies, provisions->blocks);
-    charge_refund(&provisions->charge);
-    *provisions = (struct provisions){0};
+    semaphore_give(&mount->cache->dirty_room, reserved->pages);
+    allocator_unreserve(mount, reserved->copies, reserved->blocks);
+    charge_refund(&reserved->charge);
+    *reserved = (struct write_reservation){0};
 }
 
-struct page *page_for_writing(struct file *file, uint64_t block, bool keep, struct provisions *provisions)
+struct page *page_for_writing(struct file *file, uint64_t block, bool keep,
+                              struct write_reservation *reserved)
 {
     struct cache *cache = file->mount->cache;
     struct page *old = page_find(cache, &file->cached, block);
@@ -89,12 +90,12 @@ struct page *page_for_writing(struct file *file, uint64_t block, bool keep, stru
         page_withdraw(cache, page);
     }
     if (!page->dirty) {
-        assert(provisions->pages && provisions->blocks &&
-               (!file->cached.dirty.count || file->copies == provisions->copies));
-        provisions->pages--;
-        provisions->blocks--;
-        file->copies = provisions->copies;
-        charge_move(&provisions->charge, &file->charge, 1);
+        assert(reserved->pages && reserved->blocks &&
+               (!file->cached.dirty.count || file->copies == reserved->copies));
+        reserved->pages--;
+        reserved->blocks--;
+        file->copies = reserved->copies;
+        charge_move(&reserved->charge, &file->charge, 1);
         page_set_dirty(page, true);
     }
     return page;

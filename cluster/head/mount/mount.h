@@ -13,14 +13,14 @@
 #include "head/head.h"
 #include "head/io/streams.h"
 #include "mds/mds.h"
+#include "membership/disk_tables.h"
 #include "membership/polls.h"
-#include "membership/rosters.h"
 
 struct head {
     struct head_setup setup;
     struct head_config config;
     struct members *members;
-    struct rosters *rosters;
+    struct disk_tables *disk_tables;
     struct polls *polls;
     struct cache cache;
     struct arbiter arbiter;
@@ -30,8 +30,8 @@ struct head {
     unsigned mount_count;
     struct head_counters counters;
     struct list clients;
-    struct wait_group calls; /* of clients */
-    unsigned strangers;      /* connections that have yet to prove themselves */
+    struct wait_group calls;  /* of clients */
+    unsigned unauthenticated; /* connections that have yet to prove themselves */
     bool was_quorate;
     bool stopping;
     bool flushed;             /* for the last time, so it needs a quorum no more */
@@ -42,7 +42,7 @@ struct head {
 enum { FLUSH_SLOTS = 16 };
 
 struct cut {
-    enum { CUT_NONE, CUT_EASING, CUT_IN_FORCE } stage;
+    enum { BARRIER_NONE, BARRIER_EASING, BARRIER_IN_FORCE } stage;
     struct range shares;
     uint64_t serial;
     int64_t credit; /* pages that writers may add */
@@ -108,7 +108,7 @@ struct mount {
     struct condition flush_wanted;
     struct table locks;
     size_t lock_count;
-    struct table purses;
+    struct table quota_reservations;
     struct cut cut;
 
     /* allocator.c */
@@ -121,18 +121,18 @@ struct mount *head_find_mount(const struct head *head, uint64_t filesystem);
 void mount_set_problem(struct mount *mount, const char *problem);
 
 /* warden.c */
-void warden_run(void *mount);
-void warden_follow_roster(struct mount *mount);
+void disk_monitor_run(void *mount);
+void disk_monitor_follow_table(struct mount *mount);
 /* If that disk is failing, an outage does not wait for it. */
-void warden_declare_lost(struct mount *mount, unsigned disk);
+void disk_monitor_declare_lost(struct mount *mount, unsigned disk);
 
 /* steward.c: finds the disks, offers to be the server, and is it when told to. */
-void steward_run(void *mount);
+void role_manager_run(void *mount);
 /* Rewrites the bad sectors of this head's roots and journal, unless they are in use. Returns whether it has.
  */
-bool steward_renew_control(struct mount *mount);
-void steward_accept(void *head, struct link *link);
-int steward_relocate(struct mount *mount, struct head_id successor, char reason[REASON_MAX]);
+bool role_manager_renew_control(struct mount *mount);
+void role_manager_accept(void *head, struct link *link);
+int role_manager_relocate(struct mount *mount, struct head_id successor, char reason[REASON_MAX]);
 
 /* uplink.c */
 void uplink_start(struct mount *mount);
@@ -146,8 +146,8 @@ bool uplink_await_lease(struct mount *mount, enum patience patience);
 void uplink_send(struct mount *mount, const wire_upward *message);
 
 /* Runs as a successful answer arrives (U2). It must not wait. */
-typedef void arrival(const wire_call *call, const wire_reply *reply, void *context);
+typedef void answer_hook(const wire_call *call, const wire_reply *reply, void *context);
 
 /* Returns the reply's error. `reply` may be NULL; else the caller frees it. */
-int uplink_call(struct mount *mount, const wire_call *call, wire_reply *reply, arrival *arrived,
+int uplink_call(struct mount *mount, const wire_call *call, wire_reply *reply, answer_hook *arrived,
                 void *context);

@@ -8,7 +8,7 @@
 
 #define grants_for_each(grant, mount) list_for_each (struct space_grant, grant, &(mount)->grants, link)
 
-struct vacation {
+struct vacate_request {
     struct mount *mount;
     uint32_t chunk;
 };
@@ -21,7 +21,7 @@ static void take_chunk(const wire_call *call, const wire_reply *reply, void *con
 
     if (COUNT(reply, placements) == 1)
         grant->placement = placement_from_wire(ITEMS(reply, placements));
-    if (!placement_valid(&mount->volume->roster, &grant->placement, false) ||
+    if (!placement_valid(&mount->volume->disk_table, &grant->placement, false) ||
         COUNT(reply, data) != bitmap_bytes(blocks))
         halt("the metadata server has granted a chunk that is not in the volume");
     memcpy(grant->used, ITEMS(reply, data), bitmap_bytes(blocks));
@@ -153,15 +153,16 @@ void allocator_vacate(struct mount *mount, uint32_t chunk)
 
 static void vacate(void *argument)
 {
-    struct vacation *vacation = argument;
+    struct vacate_request *vacate_request = argument;
 
-    allocator_vacate(vacation->mount, vacation->chunk);
-    free(vacation);
+    allocator_vacate(vacate_request->mount, vacate_request->chunk);
+    free(vacate_request);
 }
 
 void allocator_vacate_soon(struct mount *mount, uint32_t chunk)
 {
-    fiber_start(NULL, vacate, memory_copy(&(struct vacation){mount, chunk}, sizeof(struct vacation)));
+    fiber_start(NULL, vacate,
+                memory_copy(&(struct vacate_request){mount, chunk}, sizeof(struct vacate_request)));
 }
 
 bool allocator_uses_disk(const struct mount *mount, unsigned disk)

@@ -6,34 +6,36 @@
 
 #define IDLE_MAX (10 * SECOND)
 
-struct purse {
+struct quota_reservation {
     struct table_entry entry;
     struct mount *mount;
-    wire_purse left;
+    wire_quota_reservation left;
     uint64_t taken;
     unsigned charges;
     uint64_t used_at;
 };
 
-static struct purse *purse_for(struct mount *mount, const wire_attributes *file)
+static struct quota_reservation *reservation_for(struct mount *mount, const wire_attributes *file)
 {
     uint64_t owner = (uint64_t)file->uid << 32 | file->gid;
-    struct purse *purse = TABLE_FIND(&mount->purses, struct purse, file->handle.share, owner);
+    struct quota_reservation *reservation =
+        TABLE_FIND(&mount->quota_reservations, struct quota_reservation, file->handle.share, owner);
 
-    if (!purse) {
-        purse = memory_copy(
-            &(struct purse){.mount = mount, .left = {file->handle.share, file->uid, file->gid, 0}},
-            sizeof *purse);
-        table_add(&mount->purses, &purse->entry, file->handle.share, owner);
+    if (!reservation) {
+        reservation =
+            memory_copy(&(struct quota_reservation){.mount = mount,
+                                                    .left = {file->handle.share, file->uid, file->gid, 0}},
+                        sizeof *reservation);
+        table_add(&mount->quota_reservations, &reservation->entry, file->handle.share, owner);
     }
-    purse->used_at = clock_now();
-    return purse;
+    reservation->used_at = clock_now();
+    return reservation;
 }
 
 static void withdraw(struct charge *charge, uint64_t blocks)
 {
-    charge->purse->left.blocks -= blocks;
-    charge->purse->taken += blocks;
+    charge->reservation->left.blocks -= blocks;
+    charge->reservation->taken += blocks;
     charge->blocks += blocks;
 }
 
@@ -42,18 +44,18 @@ static void take_promise(const wire_call *call, const wire_reply *reply, void *c
 {
     struct charge *charge = context;
 
-    charge->purse->left.blocks += reply->number;
-    withdraw(charge, call->arguments.as.purse.blocks);
+    charge->reservation->left.blocks += reply->number;
+    withdraw(charge, call->arguments.as.quota.blocks);
 }
 
 int charge_take(struct mount *mount, const wire_attributes *file, uint64_t blocks, struct charge *charge)
 {
-    *charge = (struct charge){purse_for(mount, file), 0};
-    wire_call call = {.arguments = {CALL_GRANT_QUOTA, .as.purse = charge->purse->left}};
+    *charge = (struct charge){reservation_for(mount, file), 0};
+    wire_call call = {.arguments = {CALL_GRANT_QUOTA, .as.quota = charge->reservation->left}};
 
-    charge->purse->charges++;
-    call.arguments.as.purse.blocks = blocks;
-    if (blocks > charge->purse->left.blocks)
+    charge->reservation->charges++;
+    call.arguments.as.quota.blocks = blocks;
+    if (blocks > charge->reservation->left.blocks)
         return uplink_call(mount, &call, NULL, take_promise, charge);
     withdraw(charge, blocks);
     return 0;
@@ -61,85 +63,86 @@ int charge_take(struct mount *mount, const wire_attributes *file, uint64_t block
 
 bool charge_fits(const struct charge *charge, const wire_attributes *file)
 {
-    if (!charge->purse || !(file->flags & FILE_LIMITED))
+    if (!charge->reservation || !(file->flags & FILE_LIMITED))
         return !(file->flags & FILE_LIMITED);
-    return charge->purse->left.uid == file->uid && charge->purse->left.gid == file->gid;
+    return charge->reservation->left.uid == file->uid && charge->reservation->left.gid == file->gid;
 }
 
 void charge_move(struct charge *from, struct charge *to, uint64_t blocks)
 {
-    if (!from->purse || !(blocks = MIN(blocks, from->blocks)))
+    if (!from->reservation || !(blocks = MIN(blocks, from->blocks)))
         return;
-    if (to->purse != from->purse) {
+    if (to->reservation != from->reservation) {
         charge_settle(to);
-        to->purse = from->purse;
-        to->purse->charges++;
+        to->reservation = from->reservation;
+        to->reservation->charges++;
     }
     from->blocks -= blocks;
     to->blocks += blocks;
 }
 
-static void give_up(const struct purse *purse, uint64_t blocks)
+static void give_up(const struct quota_reservation *reservation, uint64_t blocks)
 {
-    wire_upward message = {.kind = UP_SPENT, .as.purse = purse->left};
+    wire_upward message = {.kind = UP_SPENT, .as.quota = reservation->left};
 
-    message.as.purse.blocks = blocks;
+    message.as.quota.blocks = blocks;
     if (blocks)
-        uplink_send(purse->mount, &message);
+        uplink_send(reservation->mount, &message);
 }
 
 static void end_charge(struct charge *charge)
 {
-    charge->purse->taken -= charge->blocks;
-    charge->purse->charges--;
+    charge->reservation->taken -= charge->blocks;
+    charge->reservation->charges--;
     *charge = (struct charge){0};
 }
 
 void charge_refund(struct charge *charge)
 {
-    if (!charge->purse)
+    if (!charge->reservation)
         return;
-    charge->purse->left.blocks += charge->blocks;
+    charge->reservation->left.blocks += charge->blocks;
     end_charge(charge);
 }
 
 void charge_settle(struct charge *charge)
 {
-    if (!charge->purse)
+    if (!charge->reservation)
         return;
-    give_up(charge->purse, charge->blocks);
+    give_up(charge->reservation, charge->blocks);
     end_charge(charge);
 }
 
-static void empty(struct purse *purse)
+static void empty(struct quota_reservation *reservation)
 {
-    give_up(purse, purse->left.blocks);
-    purse->left.blocks = 0;
-    if (purse->charges)
+    give_up(reservation, reservation->left.blocks);
+    reservation->left.blocks = 0;
+    if (reservation->charges)
         return;
-    table_remove(&purse->mount->purses, &purse->entry);
-    free(purse);
+    table_remove(&reservation->mount->quota_reservations, &reservation->entry);
+    free(reservation);
 }
 
-void purses_return(struct mount *mount, struct range shares)
+void quota_reservations_return(struct mount *mount, struct range shares)
 {
-    table_for_each (struct purse, purse, &mount->purses) {
-        if (range_holds(shares, purse->left.share))
-            empty(purse);
+    table_for_each (struct quota_reservation, reservation, &mount->quota_reservations) {
+        if (range_holds(shares, reservation->left.share))
+            empty(reservation);
     }
 }
 
-void purses_tidy(struct mount *mount)
+void quota_reservations_tidy(struct mount *mount)
 {
-    table_for_each (struct purse, purse, &mount->purses) {
-        if (clock_now() > purse->used_at + IDLE_MAX)
-            empty(purse);
+    table_for_each (struct quota_reservation, reservation, &mount->quota_reservations) {
+        if (clock_now() > reservation->used_at + IDLE_MAX)
+            empty(reservation);
     }
 }
 
-void purses_report(const struct mount *mount, wire_hello *hello)
+void quota_reservations_report(const struct mount *mount, wire_hello *hello)
 {
-    table_for_each (struct purse, purse, &mount->purses)
-        ADD(hello, purses) = (wire_purse){purse->left.share, purse->left.uid, purse->left.gid,
-                                          purse->left.blocks + purse->taken};
+    table_for_each (struct quota_reservation, reservation, &mount->quota_reservations)
+        ADD(hello, quota_reservations) =
+            (wire_quota_reservation){reservation->left.share, reservation->left.uid, reservation->left.gid,
+                                     reservation->left.blocks + reservation->taken};
 }

@@ -4,11 +4,11 @@
 #include "head/mount/mount.h"
 #include "rpc/session.h"
 
-struct purse;
+struct quota_reservation;
 
 /* Blocks that have been taken from a purse. All zeros is none. */
 struct charge {
-    struct purse *purse;
+    struct quota_reservation *reservation;
     uint64_t blocks;
 };
 
@@ -23,6 +23,6 @@ void charge_refund(struct charge *charge);
 void charge_settle(struct charge *charge);
 
 /* Gives back what is in the purses of these shares; or in those that have been idle. */
-void purses_return(struct mount *mount, struct range shares);
-void purses_tidy(struct mount *mount);
-void purses_report(const struct mount *mount, wire_hello *hello);
+void quota_reservations_return(struct mount *mount, struct range shares);
+void quota_reservations_tidy(struct mount *mount);
+void quota_reservations_report(const struct mount *mount, wire_hello *hello);

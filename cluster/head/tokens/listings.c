@@ -15,9 +15,10 @@ uint32_t listing_pages(const struct file *directory)
 
 static bool whole(const struct file *directory)
 {
-    bool has_census = page_find(directory->mount->cache, &directory->cached, VIEW_CENSUS_BLOCK);
+    bool has_name_filter = page_find(directory->mount->cache, &directory->cached, SHM_NAME_FILTER_BLOCK);
 
-    return listing_pages(directory) && directory->listing.pages + has_census == directory->cached.pages.count;
+    return listing_pages(directory) &&
+           directory->listing.pages + has_name_filter == directory->cached.pages.count;
 }
 
 /* Whether the entries after `cookie` are, or begin with, the next ones to keep. */
@@ -32,14 +33,14 @@ static unsigned add_page(struct file *directory, const wire_reply *reply, unsign
     struct cache *cache = directory->mount->cache;
     struct listing *kept = &directory->listing;
     struct page *page = page_new(cache, &directory->cached, kept->pages++);
-    struct view_listing_page *contents = (void *)page_data(cache, page);
+    struct shm_listing_page *contents = (void *)page_data(cache, page);
     unsigned next = first;
 
-    *contents = (struct view_listing_page){.after = kept->until};
+    *contents = (struct shm_listing_page){.after = kept->until};
     for (; next < COUNT(reply, entries); next++) {
         const wire_entry *entry = &ITEMS(reply, entries)[next];
 
-        if (!view_listing_add(contents, entry, &ITEMS(reply, grants)[entry->grant].attributes.handle))
+        if (!shm_listing_add(contents, entry, &ITEMS(reply, grants)[entry->grant].attributes.handle))
             break;
         kept->until = entry->cookie;
     }
@@ -56,7 +57,7 @@ void listing_take(const wire_call *call, const wire_reply *reply, void *context)
     bool current = false;
 
     /* The directory of snapshots leads into other trees, and changes without notice. */
-    if (!directory || !(directory->holding.bits & TOKEN_STAT) || !mount->cache->hold_room.left ||
+    if (!directory || !(directory->tokens.bits & TOKEN_STAT) || !mount->cache->hold_room.left ||
         (directory->served.flags & FILE_READ_ONLY && !is_snapshot(call->file.share)))
         return;
     for (unsigned i = 0; i < COUNT(reply, grants) && !current; i++) {
@@ -67,7 +68,7 @@ void listing_take(const wire_call *call, const wire_reply *reply, void *context)
     if (!current)
         return;
     if (!whole(directory)) {
-        cache_drop_range(mount->cache, &directory->cached, (struct range){0, VIEW_CENSUS_BLOCK});
+        cache_drop_range(mount->cache, &directory->cached, (struct range){0, SHM_NAME_FILTER_BLOCK});
         directory->listing =
             (struct listing){.names_tag = directory->names_tag, .change = directory->served.change};
     }
@@ -79,11 +80,11 @@ void listing_take(const wire_call *call, const wire_reply *reply, void *context)
         done += add_page(directory, reply, done);
     while (done < COUNT(reply, entries));
     if (!call->arguments.as.listing.cookie)
-        census_begin(directory);
+        name_filter_begin(directory);
     for (unsigned i = 0; i < COUNT(reply, entries); i++)
-        census_add(directory, ITEMS(reply, entries)[i].name);
+        name_filter_add(directory, ITEMS(reply, entries)[i].name);
     if (directory->listing.last)
-        census_complete(directory);
+        name_filter_complete(directory);
 }
 
 /* Clients that list together take turns, so that one asks for all. An SMB server waits for no other client,
@@ -100,13 +101,13 @@ int listing_extend(struct mount *mount, const wire_access *access)
         return 0;
     file_reference(directory);
     if (takes_turn)
-        mutex_lock(&directory->foresight);
+        mutex_lock(&directory->fetching);
     if (extends(directory, access->offset))
         error = uplink_call(
             mount, &(wire_call){.file = access->file, .arguments = {CALL_LIST, .as.listing = listing}}, NULL,
             listing_take, mount);
     if (takes_turn)
-        mutex_unlock(&directory->foresight);
+        mutex_unlock(&directory->fetching);
     file_unreference(directory);
     return error;
 }

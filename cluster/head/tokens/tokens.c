@@ -44,7 +44,7 @@ wire_attributes file_attributes(const struct file *file)
 
 bool file_size_exact(const struct file *file)
 {
-    return ranges_cover(&file->holding.read, (struct range){block_of(file_attributes(file).size), RANGE_END});
+    return ranges_cover(&file->tokens.read, (struct range){block_of(file_attributes(file).size), RANGE_END});
 }
 
 /* A time in the future would otherwise make every read the first. */
@@ -61,20 +61,20 @@ bool file_atime_due(const wire_attributes *attributes)
 
 void file_publish(struct file *file)
 {
-    struct view_file_state state = {.attributes = file_attributes(file),
-                                    .data_tag = file->cached.tag,
-                                    .names_tag = file->names_tag,
-                                    .lease = file->mount->index,
-                                    .listing_pages = listing_pages(file)};
+    struct shm_file_state state = {.attributes = file_attributes(file),
+                                   .data_tag = file->cached.tag,
+                                   .names_tag = file->names_tag,
+                                   .lease = file->mount->index,
+                                   .listing_pages = listing_pages(file)};
 
-    if (file->holding.bits & TOKEN_STAT)
-        state.flags = VIEW_STAT | VIEW_SIZE_EXACT;
+    if (file->tokens.bits & TOKEN_STAT)
+        state.flags = SHM_STAT | SHM_SIZE_EXACT;
     if (file_size_exact(file))
-        state.flags |= VIEW_SIZE_EXACT;
+        state.flags |= SHM_SIZE_EXACT;
     if (file_atime_due(&state.attributes))
-        state.flags |= VIEW_ATIME_DUE;
+        state.flags |= SHM_ATIME_DUE;
     if (file->write_leases)
-        state.flags |= VIEW_LEASED;
+        state.flags |= SHM_LEASED;
     if (file->hidden)
         cache_withdraw_file(file->mount->cache, &file->cached);
     else
@@ -88,8 +88,9 @@ static void forget(struct file *file)
     cache_withdraw_file(mount->cache, &file->cached);
     file_discard(file);
     map_drop(file, RANGE_ALL);
-    uplink_send(mount, &(wire_upward){.kind = UP_RELEASE, .as.release = {file->served.handle, file->stamp}});
-    holding_clear(&file->holding);
+    uplink_send(mount,
+                &(wire_upward){.kind = UP_RELEASE, .as.release = {file->served.handle, file->grant_serial}});
+    token_set_clear(&file->tokens);
     table_remove(&mount->files, &file->entry);
     free(file);
 }
@@ -118,9 +119,9 @@ void file_unreference(struct file *file)
 
 bool file_has(const struct file *file, const wire_need *need)
 {
-    const struct ranges *held = need->mode == DATA_WRITE ? &file->holding.write : &file->holding.read;
+    const struct ranges *held = need->mode == DATA_WRITE ? &file->tokens.write : &file->tokens.read;
 
-    return (file->holding.bits & need->bits) == need->bits &&
+    return (file->tokens.bits & need->bits) == need->bits &&
            (need->mode == DATA_NONE || ranges_cover(held, range_from_wire(need->required)));
 }
 
@@ -193,7 +194,7 @@ static void take_attributes(struct file *file, const wire_grant *grant, wire_cal
 {
     const wire_attributes *attributes = &grant->attributes;
 
-    if (!grant->stamp && attributes->change < file->served.change)
+    if (!grant->serial && attributes->change < file->served.change)
         return;
     /* What is pending must neither hide this change nor, when it is flushed, undo it. */
     if (attributes->change > file->served.change && file->pending.flags & COMMIT_MODIFIED &&
@@ -210,12 +211,12 @@ static void take_grant(struct file *file, const wire_grant *grant)
 {
     struct range range = range_from_wire(grant->range);
 
-    if (grant->mode != DATA_NONE && !ranges_cover(&file->holding.read, range))
+    if (grant->mode != DATA_NONE && !ranges_cover(&file->tokens.read, range))
         map_drop(file, range);
-    if (grant->bits & ~file->holding.bits & TOKEN_STAT)
+    if (grant->bits & ~file->tokens.bits & TOKEN_STAT)
         file->names_tag = cache_new_tag(file->mount->cache);
-    holding_add(&file->holding, grant->bits, grant->mode, range);
-    file->stamp = grant->stamp;
+    token_set_add(&file->tokens, grant->bits, grant->mode, range);
+    file->grant_serial = grant->serial;
     file->alone = !(grant->attributes.flags & FILE_SHARED);
 }
 
@@ -224,25 +225,25 @@ static void take_binding(struct mount *mount, uint64_t share, const wire_binding
     struct file *directory =
         file_by_number(mount, &(wire_handle){.share = share, .inode = binding->directory});
 
-    if (!directory || !(directory->holding.bits & TOKEN_STAT))
+    if (!directory || !(directory->tokens.bits & TOKEN_STAT))
         return;
     if (binding->inode)
-        census_add(directory, binding->name);
+        name_filter_add(directory, binding->name);
     cache_publish_name(mount->cache, directory->names_tag, binding);
 }
 
 /* Names are published before attributes: who sees a directory's new change counter sees its new names. */
-void files_take_grants(struct mount *mount, const wire_call *call, const wire_reply *reply)
+void tokens_take_grants(struct mount *mount, const wire_call *call, const wire_reply *reply)
 {
     for (const wire_grant *grant = ITEMS(reply, grants); grant < ITEMS(reply, grants) + COUNT(reply, grants);
          grant++) {
         struct file *file = file_by_number(mount, &grant->attributes.handle);
 
-        if (!file && grant->stamp)
+        if (!file && grant->serial)
             file = file_new(mount, &grant->attributes.handle);
         if (file)
             take_attributes(file, grant, call->arguments.kind);
-        if (grant->stamp)
+        if (grant->serial)
             take_grant(file, grant);
         /* Its two names change as one. */
         if (file && call->arguments.kind == CALL_RENAME)
@@ -271,7 +272,7 @@ static bool has_too_many(const struct mount *mount)
     return count > head->files_max && mount->files.entries.count > head->files_max / head->mount_count;
 }
 
-void files_shed(struct mount *mount, size_t tries)
+void tokens_shed(struct mount *mount, size_t tries)
 {
     for (tries = MIN(tries, 2 * mount->files.entries.count); tries && has_too_many(mount); tries--) {
         struct file *oldest = CONTAINER_OF(mount->files.entries.first, struct file, entry.order);
@@ -284,7 +285,7 @@ void files_shed(struct mount *mount, size_t tries)
     }
 }
 
-void files_settle_grants(struct mount *mount, wire_reply *reply)
+void tokens_settle_grants(struct mount *mount, wire_reply *reply)
 {
     for (wire_grant *grant = ITEMS(reply, grants); grant < ITEMS(reply, grants) + COUNT(reply, grants);
          grant++) {
@@ -298,14 +299,14 @@ void files_settle_grants(struct mount *mount, wire_reply *reply)
         table_touch(&mount->files, &file->entry);
         file_unreference(file);
     }
-    files_shed(mount, (size_t)COUNT(reply, grants) * EVICTION_TRIES);
+    tokens_shed(mount, (size_t)COUNT(reply, grants) * EVICTION_TRIES);
 }
 
-void files_detarget(struct mount *mount)
+void tokens_server_lost(struct mount *mount)
 {
     table_for_each (struct file, file, &mount->files) {
-        file->holding.bits &= ~(uint32_t)TOKEN_STAT;
-        file->stamp = 0;
+        file->tokens.bits &= ~(uint32_t)TOKEN_STAT;
+        file->grant_serial = 0;
         file->alone = false;
         /* It may have lost its last name in such a call. */
         file->doomed |= mount->calls.count && (file->opens || file_unflushed(file));
@@ -322,13 +323,13 @@ static void report_ranges(const struct ranges *ranges, wire_range **items, u_int
         APPEND(*items, *count) = range_to_wire(ranges->items[i]);
 }
 
-void files_report(const struct mount *mount, wire_hello *hello)
+void tokens_report(const struct mount *mount, wire_hello *hello)
 {
     table_for_each (struct file, file, &mount->files) {
-        wire_holding holding = {.file = file->served.handle, .bits = file->holding.bits};
+        wire_holding holding = {.file = file->served.handle, .bits = file->tokens.bits};
 
-        report_ranges(&file->holding.read, &ITEMS(&holding, read), &COUNT(&holding, read));
-        report_ranges(&file->holding.write, &ITEMS(&holding, write), &COUNT(&holding, write));
+        report_ranges(&file->tokens.read, &ITEMS(&holding, read), &COUNT(&holding, read));
+        report_ranges(&file->tokens.write, &ITEMS(&holding, write), &COUNT(&holding, write));
         ADD(hello, holdings) = holding;
     }
 }

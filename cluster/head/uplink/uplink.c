@@ -3,8 +3,8 @@
 #include <errno.h>
 
 #include "base/log.h"
-#include "head/space/allocator.h"
 #include "head/clients/client.h"
+#include "head/space/allocator.h"
 #include "rpc/names.h"
 
 #define CONNECT_TIMEOUT (500 * MILLISECOND)
@@ -17,7 +17,7 @@ struct call {
     struct list_link link;
     wire_upward message;
     wire_reply reply;
-    arrival *arrived;
+    answer_hook *arrived;
     void *context;
     struct condition answered;
 };
@@ -40,7 +40,7 @@ static unsigned take_slot(struct mount *mount, wire_call_kind kind)
     return slot;
 }
 
-int uplink_call(struct mount *mount, const wire_call *asked, wire_reply *reply, arrival *arrived,
+int uplink_call(struct mount *mount, const wire_call *asked, wire_reply *reply, answer_hook *arrived,
                 void *context)
 {
     bool once = call_takes_effect_once(asked->arguments.kind);
@@ -91,16 +91,16 @@ static void take_answer(struct mount *mount, wire_answer *answer)
         list_remove(&mount->calls, &call->link);
         call->reply = answer->reply;
         answer->reply = (wire_reply){0};
-        files_take_grants(mount, asked, &call->reply);
+        tokens_take_grants(mount, asked, &call->reply);
         if (call->arrived && !call->reply.error)
             call->arrived(asked, &call->reply, call->context);
-        files_settle_grants(mount, &call->reply);
+        tokens_settle_grants(mount, &call->reply);
         condition_wake(&call->answered);
         return;
     }
     /* Its caller was interrupted, but the server counts the tokens as ours. */
-    files_take_grants(mount, &(wire_call){.arguments.kind = CALL_ACQUIRE}, &answer->reply);
-    files_settle_grants(mount, &answer->reply);
+    tokens_take_grants(mount, &(wire_call){.arguments.kind = CALL_ACQUIRE}, &answer->reply);
+    tokens_settle_grants(mount, &answer->reply);
 }
 
 static void set_phase(struct mount *mount, enum phase phase)
@@ -112,7 +112,7 @@ static void set_phase(struct mount *mount, enum phase phase)
 
 static _Atomic uint64_t *lease_end(const struct mount *mount)
 {
-    return &mount->cache->view.header->lease_ends[mount->index];
+    return &mount->cache->shm.header->lease_ends[mount->index];
 }
 
 bool uplink_await_lease(struct mount *mount, enum patience patience)
@@ -165,11 +165,11 @@ static int hear(struct mount *mount, wire_downward *message)
             halt("filesystem \"%s\": its metadata server has declared this head dead", mount->config.name);
         mount->welcomed |= !message->as.error;
         set_phase(mount, PHASE_RETARGET);
-        watches_retarget(mount);
-        cut_end(mount);
+        watches_server_changed(mount);
+        snapshot_barrier_end(mount);
         return message->as.error;
     case DOWN_ANSWER:
-        while (roster_generation(&mount->volume->roster) < message->as.answer.roster)
+        while (disk_table_generation(&mount->volume->disk_table) < message->as.answer.disk_table)
             condition_wait(&mount->head->changed);
         take_answer(mount, &message->as.answer);
         break;
@@ -182,8 +182,8 @@ static int hear(struct mount *mount, wire_downward *message)
     case DOWN_LOCK_BROKEN:
         locks_broken(mount, &message->as.broken);
         break;
-    case DOWN_UNCUT:
-        cut_end(mount);
+    case DOWN_BARRIER_END:
+        snapshot_barrier_end(mount);
         break;
     case DOWN_VACATE:
         allocator_vacate_soon(mount, message->as.chunk);
@@ -206,11 +206,11 @@ static void say_hello(struct mount *mount, struct channel *channel)
                                         .serial = mount->connection + 1,
                                         .resumed = mount->welcomed}};
 
-    files_report(mount, &message.as.hello);
+    tokens_report(mount, &message.as.hello);
     allocator_report(mount, &message.as.hello);
     locks_report(mount, &message.as.hello);
     watches_report(mount, &message.as.hello);
-    purses_report(mount, &message.as.hello);
+    quota_reservations_report(mount, &message.as.hello);
     mount->channel = channel;
     mount->heard_at = clock_now();
     uplink_send(mount, &message);
@@ -237,7 +237,7 @@ static void converse(struct mount *mount, struct channel *channel)
     mount->connection++;
     channel_free(channel);
     set_phase(mount, PHASE_DETARGET);
-    files_detarget(mount);
+    tokens_server_lost(mount);
 }
 
 static struct incarnation elected(const struct mount *mount)

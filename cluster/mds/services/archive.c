@@ -46,7 +46,7 @@ static int find_object(struct mds *mds, const char *name)
 int archive_release(struct mds *mds, struct trip *trip)
 {
     rwlock_lock(&mds->archive->putting, RWLOCK_EXCLUSIVE);
-    bool needless = courier_may_delete(trip) && find_object(mds, trip->name) == -ENOENT;
+    bool needless = archive_mover_may_delete(trip) && find_object(mds, trip->name) == -ENOENT;
 
     rwlock_unlock(&mds->archive->putting);
     if (!needless)
@@ -55,7 +55,7 @@ int archive_release(struct mds *mds, struct trip *trip)
      * adopts. */
     store_wait(mds->store, store_latest(mds->store));
     store_confirm(mds->store);
-    return mds_detach(mds, courier_delete, trip, sizeof *trip);
+    return mds_detach(mds, archive_mover_delete, trip, sizeof *trip);
 }
 
 void archive_sweep(struct mds *mds)
@@ -63,8 +63,8 @@ void archive_sweep(struct mds *mds)
     struct inventory inventory = {0};
 
     store_begin(mds->store);
-    if (store_end(mds->store, courier_prepare(mds, &inventory.trip)) ||
-        mds_detach(mds, courier_list, &inventory, sizeof inventory))
+    if (store_end(mds->store, archive_mover_prepare(mds, &inventory.trip)) ||
+        mds_detach(mds, archive_mover_list, &inventory, sizeof inventory))
         return;
     bytes_print(&inventory.names, "\n");
     for (char *rest = (char *)inventory.names.data; rest && !mds->stopping; fiber_yield()) {
@@ -81,7 +81,7 @@ void archive_sweep(struct mds *mds)
 int order_tier_show(struct order *order)
 {
     struct trip trip;
-    int error = courier_prepare(order->mds, &trip);
+    int error = archive_mover_prepare(order->mds, &trip);
 
     json_object_set_new(order->answer, "directory",
                         !error && trip.kind == ARCHIVE_DIRECTORY ? json_text(trip.path) : json_null());

@@ -36,7 +36,7 @@ struct archive {
  * here. ---- */
 
 struct trip {
-    struct mds_hands hands;
+    struct mds_local_io local_io;
     uint64_t filesystem;
     uint64_t epoch;
     uint8_t kind;
@@ -47,15 +47,15 @@ struct trip {
 };
 
 /* Within a transaction. -ENOMEDIUM if no archive is set. */
-int courier_prepare(struct mds *mds, struct trip *trip);
-int courier_set_up(void *trip);
+int archive_mover_prepare(struct mds *mds, struct trip *trip);
+int archive_mover_set_up(void *trip);
 /* Names the object, writes it, and reads it back. -EAGAIN if the file has changed meanwhile. */
-int courier_put(void *trip);
-int courier_get(void *trip);
-int courier_delete(void *trip);
+int archive_mover_put(void *trip);
+int archive_mover_get(void *trip);
+int archive_mover_delete(void *trip);
 /* Reads at most `size` bytes of an object whose size is not known, and lowers `size` by what it has read.
  * -EIO if it has ended by then, and is not what its name says. */
-int courier_sample(void *trip);
+int archive_mover_sample(void *trip);
 
 /* The names that the archive has. Whoever gets a result frees them. */
 struct inventory {
@@ -63,10 +63,10 @@ struct inventory {
     struct bytes names; /* each ends with a newline */
 };
 
-int courier_list(void *inventory);
+int archive_mover_list(void *inventory);
 bool is_object_name(const char *text);
 /* Whether it is one of ours, from no later epoch. */
-bool courier_may_delete(const struct trip *trip);
+bool archive_mover_may_delete(const struct trip *trip);
 
 /* ---- archive.c ---- */
 

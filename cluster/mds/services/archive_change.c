@@ -47,7 +47,7 @@ static uint64_t hash_name(const struct mds *mds, const char *name)
 static int list_new_archive(struct mds *mds, struct comparison *work)
 {
     struct inventory inventory = {.trip = work->trip};
-    int error = mds_detach(mds, courier_list, &inventory, sizeof inventory);
+    int error = mds_detach(mds, archive_mover_list, &inventory, sizeof inventory);
 
     work->listed = true;
     if (error)
@@ -151,7 +151,7 @@ static int read_samples(struct mds *mds, struct comparison *work)
     trip.size = SAMPLE_BYTES_MAX;
     for (size_t i = 0; i < work->sample_count && trip.size; i++) {
         memcpy(trip.name, work->samples[i], sizeof trip.name);
-        int error = mds_detach(mds, courier_sample, &trip, sizeof trip);
+        int error = mds_detach(mds, archive_mover_sample, &trip, sizeof trip);
 
         if (error == -ECANCELED)
             return error;
@@ -184,7 +184,7 @@ static int read_choice(struct order *order)
                             "has at most %d bytes",
                             ARCHIVE_PATH_MAX);
     work->is_same =
-        courier_prepare(order->mds, trip) == 0 && trip->kind == kind && strcmp(trip->path, path) == 0;
+        archive_mover_prepare(order->mds, trip) == 0 && trip->kind == kind && strcmp(trip->path, path) == 0;
     trip->kind = kind;
     snprintf(trip->path, sizeof trip->path, "%s", path);
     return 0;
@@ -238,7 +238,7 @@ static int change(struct order *order, struct comparison *work)
 
     if (error)
         return error;
-    if ((error = mds_detach(mds, courier_set_up, &work->trip, sizeof work->trip)))
+    if ((error = mds_detach(mds, archive_mover_set_up, &work->trip, sizeof work->trip)))
         return order_refuse(order, error, "%s cannot be used as an archive; the log of head %u says why",
                             work->trip.path, mds->setup.self.head.number);
     return order_decide(order, record_archive);

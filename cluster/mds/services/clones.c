@@ -280,7 +280,7 @@ static int make_copy(struct order *order, struct cloning *work)
         return error;
     wire_handle top = {.share = work->to_share, .inode = work->tasks->to};
 
-    file_state_get(order->mds, &top)->keepers++;
+    file_state_get(order->mds, &top)->pin_count++;
     for (work->kept = work->now; !error && work->kept.done < work->kept.count; fiber_yield()) {
         error = order_step(order, copy_some);
         work->kept = work->now;

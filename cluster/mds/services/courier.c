@@ -29,12 +29,12 @@ struct pass {
     char hash[2 * HASH_BYTES + 1];
 };
 
-int courier_prepare(struct mds *mds, struct trip *trip)
+int archive_mover_prepare(struct mds *mds, struct trip *trip)
 {
     struct item item;
     int error = store_get(mds->store, TREE_CATALOG, (struct key){0, KIND_ARCHIVE, 0}, &item);
 
-    *trip = (struct trip){.hands = mds->setup.hands,
+    *trip = (struct trip){.local_io = mds->setup.local_io,
                           .filesystem = mds->setup.volume->id,
                           .epoch = store_epoch(mds->store)->number};
     if (error)
@@ -69,7 +69,7 @@ static int run_verb(const struct trip *trip, const char *verb, struct bytes *out
 
     if (got)
         return -EIO;
-    while ((got = child->read(child, bytes_reserve(output, HANDFUL_BYTES), HANDFUL_BYTES)) > 0)
+    while ((got = child->read(child, bytes_reserve(output, LOCAL_IO_BYTES_MAX), LOCAL_IO_BYTES_MAX)) > 0)
         output->size += (size_t)got;
     int error = child->finish(child);
 
@@ -88,17 +88,17 @@ static int run_quietly(const struct trip *trip, const char *verb)
     return error;
 }
 
-int courier_set_up(void *trip)
+int archive_mover_set_up(void *trip)
 {
     return run_quietly(trip, "prepare");
 }
 
-int courier_delete(void *trip)
+int archive_mover_delete(void *trip)
 {
     return run_quietly(trip, "delete");
 }
 
-int courier_list(void *argument)
+int archive_mover_list(void *argument)
 {
     struct inventory *inventory = argument;
 
@@ -110,7 +110,7 @@ bool is_object_name(const char *text)
     return strlen(text) == NAME_LENGTH && strspn(text, "0123456789abcdef-") == NAME_LENGTH;
 }
 
-bool courier_may_delete(const struct trip *trip)
+bool archive_mover_may_delete(const struct trip *trip)
 {
     return is_object_name(trip->name) && strtoull(trip->name, NULL, 16) <= trip->epoch;
 }
@@ -124,8 +124,8 @@ static int write_sparsely(const struct trip *trip, uint64_t offset, const uint8_
         for (end = first; end < size && !sodium_is_zero(data + end, MIN(BLOCK_BYTES, size - end));)
             end = MIN(end + BLOCK_BYTES, size);
         if (end > first)
-            error = trip->hands.write(trip->hands.context, &trip->file, offset + first, data + first,
-                                      end - first);
+            error = trip->local_io.write(trip->local_io.context, &trip->file, offset + first, data + first,
+                                         end - first);
     }
     return error;
 }
@@ -138,7 +138,7 @@ static int move_handful(const struct pass *pass, uint64_t offset, uint8_t *data,
         return -EIO;
     if (pass->from_child)
         return pass->to_file ? write_sparsely(trip, offset, data, size) : 0;
-    int got = trip->hands.read(trip->hands.context, &trip->file, offset, data, size);
+    int got = trip->local_io.read(trip->local_io.context, &trip->file, offset, data, size);
 
     if (got != (int)size)
         return got < 0 ? got : -EAGAIN;
@@ -161,11 +161,11 @@ static int make_pass(struct pass *pass, const char *verb)
 
     if (error)
         return error;
-    uint8_t *data = memory_for_reading(HANDFUL_BYTES);
+    uint8_t *data = memory_for_reading(LOCAL_IO_BYTES_MAX);
 
     crypto_generichash_init(&state, NULL, 0, HASH_BYTES);
-    for (uint64_t offset = 0; offset < pass->trip->size && !error; offset += HANDFUL_BYTES) {
-        size_t size = MIN(HANDFUL_BYTES, pass->trip->size - offset);
+    for (uint64_t offset = 0; offset < pass->trip->size && !error; offset += LOCAL_IO_BYTES_MAX) {
+        size_t size = MIN(LOCAL_IO_BYTES_MAX, pass->trip->size - offset);
 
         if ((error = move_handful(pass, offset, data, size)) == 0)
             crypto_generichash_update(&state, data, size);
@@ -189,7 +189,7 @@ static int fetch(const struct trip *trip, bool to_file)
     return -EIO;
 }
 
-int courier_put(void *argument)
+int archive_mover_put(void *argument)
 {
     struct trip *trip = argument;
     struct pass first = {.trip = trip};
@@ -205,15 +205,15 @@ int courier_put(void *argument)
     return strcmp(first.hash, second.hash) ? -EAGAIN : fetch(trip, false);
 }
 
-int courier_get(void *argument)
+int archive_mover_get(void *argument)
 {
     const struct trip *trip = argument;
     int error = fetch(trip, true);
 
-    return error ? error : trip->hands.write(trip->hands.context, &trip->file, 0, NULL, 0);
+    return error ? error : trip->local_io.write(trip->local_io.context, &trip->file, 0, NULL, 0);
 }
 
-int courier_sample(void *argument)
+int archive_mover_sample(void *argument)
 {
     struct trip *trip = argument;
     struct pass pass = {.trip = trip};
@@ -222,10 +222,11 @@ int courier_sample(void *argument)
 
     if (got)
         return -EIO;
-    uint8_t *data = memory_for_reading(HANDFUL_BYTES);
+    uint8_t *data = memory_for_reading(LOCAL_IO_BYTES_MAX);
 
     crypto_generichash_init(&state, NULL, 0, HASH_BYTES);
-    while (trip->size && (got = pass.child->read(pass.child, data, MIN(HANDFUL_BYTES, trip->size))) > 0) {
+    while (trip->size &&
+           (got = pass.child->read(pass.child, data, MIN(LOCAL_IO_BYTES_MAX, trip->size))) > 0) {
         crypto_generichash_update(&state, data, (size_t)got);
         trip->size -= (size_t)got;
         fiber_yield();

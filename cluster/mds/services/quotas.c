@@ -9,7 +9,7 @@ enum { PROMISE_FRACTION = 16, PROMISE_BLOCKS_MAX = 16384 };
 
 struct promise {
     struct table_entry entry; /* by share, and uid and gid */
-    wire_purse purse;
+    wire_quota_reservation reservation;
 };
 
 /* What is left under the limits that are in force, and under all. */
@@ -24,29 +24,30 @@ static void accounts_of(uint32_t uid, uint32_t gid, uint64_t accounts[ACCOUNTS_O
     usage_accounts(&(struct inode_record){.uid = uid, .gid = gid}, accounts);
 }
 
-static struct promise *find_promise(const struct session *session, const wire_purse *purse)
+static struct promise *find_promise(const struct session *session, const wire_quota_reservation *reservation)
 {
-    return TABLE_FIND(&session->promises, struct promise, purse->share,
-                      (uint64_t)purse->uid << 32 | purse->gid);
+    return TABLE_FIND(&session->promises, struct promise, reservation->share,
+                      (uint64_t)reservation->uid << 32 | reservation->gid);
 }
 
-void quotas_promise(struct session *session, const wire_purse *purse)
+void quotas_promise(struct session *session, const wire_quota_reservation *reservation)
 {
-    struct promise *promise = find_promise(session, purse);
+    struct promise *promise = find_promise(session, reservation);
 
     if (promise) {
-        promise->purse.blocks += purse->blocks;
-    } else if (purse->blocks) {
-        promise = memory_copy(&(struct promise){.purse = *purse}, sizeof *promise);
-        table_add(&session->promises, &promise->entry, purse->share, (uint64_t)purse->uid << 32 | purse->gid);
+        promise->reservation.blocks += reservation->blocks;
+    } else if (reservation->blocks) {
+        promise = memory_copy(&(struct promise){.reservation = *reservation}, sizeof *promise);
+        table_add(&session->promises, &promise->entry, reservation->share,
+                  (uint64_t)reservation->uid << 32 | reservation->gid);
     }
 }
 
-void quotas_spent(struct session *session, const wire_purse *purse)
+void quotas_spent(struct session *session, const wire_quota_reservation *reservation)
 {
-    struct promise *promise = find_promise(session, purse);
+    struct promise *promise = find_promise(session, reservation);
 
-    if (!promise || (promise->purse.blocks -= MIN(promise->purse.blocks, purse->blocks)))
+    if (!promise || (promise->reservation.blocks -= MIN(promise->reservation.blocks, reservation->blocks)))
         return;
     table_remove(&session->promises, &promise->entry);
     free(promise);
@@ -67,9 +68,9 @@ uint64_t quotas_promised(struct mds *mds, uint64_t share, uint64_t account)
 
     sessions_for_each (session, mds) {
         table_for_each (struct promise, promise, &session->promises) {
-            accounts_of(promise->purse.uid, promise->purse.gid, accounts);
-            if (promise->purse.share == share && accounts[account >> 32] == account)
-                blocks += promise->purse.blocks;
+            accounts_of(promise->reservation.uid, promise->reservation.gid, accounts);
+            if (promise->reservation.share == share && accounts[account >> 32] == account)
+                blocks += promise->reservation.blocks;
         }
     }
     return blocks;
@@ -128,7 +129,8 @@ static uint64_t left_in_force(const struct quota_limit *limit, uint64_t used, ui
 }
 
 /* `mask` has a bit for each kind of account that counts. */
-static int measure_room(struct request *request, const wire_purse *owner, unsigned mask, struct room *room)
+static int measure_room(struct request *request, const wire_quota_reservation *owner, unsigned mask,
+                        struct room *room)
 {
     uint64_t accounts[ACCOUNTS_OF_A_FILE];
     struct standing standing;
@@ -165,8 +167,8 @@ static int admit(struct request *request, const wire_attributes *file, unsigned 
 
     if (!(file->flags & FILE_LIMITED))
         return 0;
-    int error =
-        measure_room(request, &(wire_purse){file->handle.share, file->uid, file->gid, 0}, mask, &room);
+    int error = measure_room(request, &(wire_quota_reservation){file->handle.share, file->uid, file->gid, 0},
+                             mask, &room);
 
     return error ? error : blocks > room.blocks || files > room.files ? -EDQUOT : 0;
 }
@@ -191,16 +193,16 @@ int quota_review(struct request *request, const wire_attributes *file)
 
 int handle_grant_quota(struct request *request)
 {
-    wire_purse purse = request->call->arguments.as.purse;
+    wire_quota_reservation reservation = request->call->arguments.as.quota;
     struct room room;
-    int error = measure_room(request, &purse, ~0U, &room);
+    int error = measure_room(request, &reservation, ~0U, &room);
 
-    if (error || purse.blocks > room.blocks)
+    if (error || reservation.blocks > room.blocks)
         return error ? error : -EDQUOT;
-    request->reply.number = purse.blocks =
-        MAX(purse.blocks, MIN(room.easy_blocks / PROMISE_FRACTION, PROMISE_BLOCKS_MAX));
+    request->reply.number = reservation.blocks =
+        MAX(reservation.blocks, MIN(room.easy_blocks / PROMISE_FRACTION, PROMISE_BLOCKS_MAX));
     if (!request_cancelled(request))
-        quotas_promise(request->session, &purse);
+        quotas_promise(request->session, &reservation);
     return 0;
 }
 

@@ -21,8 +21,8 @@ int quota_review(struct request *request, const wire_attributes *file);
 /* Lowers an answer about free space to what the caller's quotas leave. */
 int quota_limit_usage(struct request *request, uint64_t share, wire_usage *usage);
 
-void quotas_promise(struct session *session, const wire_purse *purse);
-void quotas_spent(struct session *session, const wire_purse *purse);
+void quotas_promise(struct session *session, const wire_quota_reservation *reservation);
+void quotas_spent(struct session *session, const wire_quota_reservation *reservation);
 void quotas_forget(struct session *session);
 bool quotas_outstanding(struct mds *mds, uint64_t share);
 uint64_t quotas_promised(struct mds *mds, uint64_t share, uint64_t account);

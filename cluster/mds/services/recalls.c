@@ -54,7 +54,7 @@ static int make_scratch(struct request *request)
 
     if (!error && file.flags & FILE_TRIMMING)
         return (error = extents_trim(mds, &file)) ? error : RUN_AGAIN;
-    if (error || (error = courier_prepare(mds, &recall->trip)) ||
+    if (error || (error = archive_mover_prepare(mds, &recall->trip)) ||
         (error = share_read(mds, live_share(file.handle.share), &share)) ||
         (error = inode_number(mds, &number)))
         return error;
@@ -111,8 +111,8 @@ static int bring_back(struct recall *recall)
         return error;
     wire_handle scratch = recall->trip.file;
 
-    file_state_get(mds, &scratch)->keepers++;
-    error = mds_detach(mds, courier_get, &recall->trip, sizeof recall->trip);
+    file_state_get(mds, &scratch)->pin_count++;
+    error = mds_detach(mds, archive_mover_get, &recall->trip, sizeof recall->trip);
     for (; !error && recall->copied != RANGE_END; recall->copied = recall->reached)
         error = request_own(mds, take_blocks, recall);
     tokens_take_back(mds, &scratch, 1, CLAIM_DOOM);

@@ -23,7 +23,7 @@ int order_share_show(struct order *order)
 
 int order_share_set(struct order *order)
 {
-    unsigned disks = roster_count_disks(roster_of(order->mds), false);
+    unsigned disks = disk_table_count_disks(disk_table_of(order->mds), false);
     struct share share;
     int error = order_share(order, "share", &share);
     uint64_t copies = error ? 0 : share.record.copies;

@@ -45,12 +45,12 @@ static int with_cut(struct order *order, struct range shares,
     store_checkpoint(mds->store);
     do {
         cut->connections = count_connections(mds);
-        error = tokens_ask_all(mds, &(wire_recall){.kind = RECALL_CUT, .range = range_to_wire(shares)})
+        error = tokens_ask_all(mds, &(wire_recall){.kind = RECALL_BARRIER, .range = range_to_wire(shares)})
                     ? run(order, take_in_cut)
                     : -ENETRESET;
         sessions_for_each (session, mds) {
             if (session->channel)
-                session_post(session, &(wire_downward){.kind = DOWN_UNCUT});
+                session_post(session, &(wire_downward){.kind = DOWN_BARRIER_END});
         }
     } while (error == -ENETRESET && mds_sleep(mds, LEASE_RENEWAL) && !request_cancelled(order->request));
     mutex_unlock(&mds->cutting);
@@ -225,7 +225,7 @@ static int run_and_keep(struct order *order, order_handler *step)
     wire_handle root = root_of(cut->snapshot);
 
     if (!error)
-        file_state_get(order->mds, &root)->keepers++;
+        file_state_get(order->mds, &root)->pin_count++;
     return error;
 }
 

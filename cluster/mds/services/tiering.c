@@ -122,7 +122,7 @@ static int look_again(struct request *request)
     if (error)
         return error;
     work->file = *file;
-    return judge(work->job, file, request->now) == MOVES ? courier_prepare(request->mds, &work->trip)
+    return judge(work->job, file, request->now) == MOVES ? archive_mover_prepare(request->mds, &work->trip)
                                                          : -EAGAIN;
 }
 
@@ -161,7 +161,7 @@ static int send_out(struct tiering *work)
     }
     work->trip.file = work->file.handle;
     work->trip.size = work->file.size;
-    if ((error = mds_detach(mds, courier_put, &work->trip, sizeof work->trip)) == 0)
+    if ((error = mds_detach(mds, archive_mover_put, &work->trip, sizeof work->trip)) == 0)
         error = request_own(mds, take_offline, work);
     rwlock_unlock(&mds->archive->putting);
     if (error)
@@ -310,7 +310,7 @@ static int plan_job(struct order *order)
         (error = order_number(order, "until_percent", &arguments[TIER_UNTIL_PERCENT])) ||
         (error = usage_read(order->mds, tree_of(&top), account_of(ACCOUNT_SHARE, 0), &usage)))
         return error;
-    if ((error = courier_prepare(order->mds, &(struct trip){0})))
+    if ((error = archive_mover_prepare(order->mds, &(struct trip){0})))
         return error == -ENOMEDIUM
                    ? order_refuse(order, error,
                                   "the filesystem has no archive; set one first, with \"lernas tier set\"")

@@ -29,7 +29,7 @@ static bool stays(const struct column *column, uint32_t slab)
 static void find_sources(struct column *column)
 {
     const struct placement *from = &column->copying->from;
-    uint32_t usable = placement_usable(&column->copying->volume->roster, from);
+    uint32_t usable = placement_usable(&column->copying->volume->disk_table, from);
 
     for (unsigned staying = 0; staying <= 1; staying++) {
         for (unsigned copy = 0; copy < from->copies; copy++) {
@@ -111,7 +111,7 @@ static void copy_column(void *argument)
 
 int copier_run(const struct copying *copying)
 {
-    uint64_t generation = roster_generation(&copying->volume->roster);
+    uint64_t generation = disk_table_generation(&copying->volume->disk_table);
     struct column columns[COLUMNS];
     struct wait_group fibers = {0};
     int error = 0;
@@ -124,5 +124,5 @@ int copier_run(const struct copying *copying)
     wait_group_wait(&fibers);
     for (unsigned i = 0; i < COLUMNS; i++)
         error = error ? error : columns[i].error;
-    return generation == roster_generation(&copying->volume->roster) ? error : -EAGAIN;
+    return generation == disk_table_generation(&copying->volume->disk_table) ? error : -EAGAIN;
 }

@@ -16,8 +16,8 @@ static int show_label(struct order *order, struct bytes *text)
     const struct volume *volume = order->mds->setup.volume;
     struct label label;
 
-    for (unsigned i = 0; i < volume->roster.disk_count; i++) {
-        if (!roster_current(&volume->roster, i))
+    for (unsigned i = 0; i < volume->disk_table.disk_count; i++) {
+        if (!disk_table_current(&volume->disk_table, i))
             continue;
         if (!volume->drives[i] || volume_read_label(volume->drives[i], &label))
             bytes_print(text, "disk %u: its label cannot be read\n", i + 1);
@@ -25,28 +25,28 @@ static int show_label(struct order *order, struct bytes *text)
             bytes_print(text,
                         "disk %u: id %016" PRIx64 ", format %u, volume \"%s\" (%016" PRIx64
                         "), chunks of %u blocks, roots of %" PRIu64 " bytes, journals of %" PRIu64 "\n",
-                        i + 1, label.stamp.address, label.stamp.version, label.name, label.stamp.filesystem,
-                        label.geometry.chunk_blocks, label.geometry.root_bytes, label.geometry.journal_bytes);
+                        i + 1, label.header.address, label.header.version, label.name,
+                        label.header.filesystem, label.geometry.chunk_blocks, label.geometry.root_bytes,
+                        label.geometry.journal_bytes);
     }
     return 0;
 }
 
-static int show_roster(struct order *order, struct bytes *text)
+static int show_disk_table(struct order *order, struct bytes *text)
 {
-    const struct roster *roster = roster_of(order->mds);
+    const struct disk_table *disk_table = disk_table_of(order->mds);
 
     bytes_print(text, "generation %" PRIu64 ": %u copies%s; all metadata lies %s %u %s\n",
-                roster_generation(roster), roster->data_copies, roster->concatenated ? ", concatenated" : "",
-                roster->assured_by_domain ? "in" : "on", roster->assured_copies,
-                roster->assured_by_domain ? "domains" : "disks");
-    roster_for_each (disk, roster)
-        bytes_print(text,
-                    "disk %u: id %016" PRIx64 ", %s%s%s, %u slabs from byte %" PRIu64 ", domain \"%s\"\n",
-                    roster_index(roster, disk) + 1, disk->id,
-                    disk->state == DISK_CURRENT ? "current" : "dropped", disk->draining ? ", draining" : "",
-                    disk->unhealed ? ", unhealed" : "", disk->slab_count, disk->slabs_offset, disk->domain);
-    for (const struct control_copy *copy = roster->control; copy < roster->control + CONTROL_COPIES_MAX;
-         copy++) {
+                disk_table_generation(disk_table), disk_table->data_copies,
+                disk_table->concatenated ? ", concatenated" : "", disk_table->assured_by_domain ? "in" : "on",
+                disk_table->assured_copies, disk_table->assured_by_domain ? "domains" : "disks");
+    disk_table_for_each(disk, disk_table) bytes_print(
+        text, "disk %u: id %016" PRIx64 ", %s%s%s, %u slabs from byte %" PRIu64 ", domain \"%s\"\n",
+        disk_table_index(disk_table, disk) + 1, disk->id, disk->state == DISK_CURRENT ? "current" : "dropped",
+        disk->draining ? ", draining" : "", disk->unhealed ? ", unhealed" : "", disk->slab_count,
+        disk->slabs_offset, disk->domain);
+    for (const struct control_copy *copy = disk_table->control;
+         copy < disk_table->control + CONTROL_COPIES_MAX; copy++) {
         if (copy->state)
             bytes_print(text, "control area: disk %u, area %u, %s\n", copy->disk + 1, copy->area,
                         copy->state == COPY_WHOLE ? "whole" : "joining");
@@ -213,8 +213,8 @@ int order_inspect(struct order *order)
     static const struct {
         const char *name;
         inspector *show;
-    } subjects[] = {{"label", show_label},   {"roster", show_roster}, {"root", show_root},
-                    {"chunks", show_chunks}, {"chunk", show_chunk},   {"node", show_node},
+    } subjects[] = {{"label", show_label},   {"roster", show_disk_table}, {"root", show_root},
+                    {"chunks", show_chunks}, {"chunk", show_chunk},       {"node", show_node},
                     {"tree", show_tree},     {"file", show_file}};
     struct bytes text = {0};
     const char *what;

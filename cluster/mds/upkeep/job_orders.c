@@ -45,7 +45,7 @@ int order_job_list(struct order *order)
     for (uint64_t id = 0; (error = job_next(order->mds, &id, &record)) == 0;) {
         struct job shown = {.id = id, .record = record};
 
-        list_for_each (struct job, job, &order->mds->upkeep->jobs, link) {
+        list_for_each (struct job, job, &order->mds->maintenance->jobs, link) {
             if (job->id == id && !job->record.ended)
                 shown = *job;
         }

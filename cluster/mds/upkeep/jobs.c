@@ -74,8 +74,8 @@ uint64_t job_unfinished(struct mds *mds, enum job_kind kind)
 int job_set_state(struct mds *mds, uint64_t id, struct job_record *record, enum job_state state)
 {
     record->state = state;
-    mds->upkeep->job_orders++;
-    upkeep_call(mds);
+    mds->maintenance->job_orders++;
+    maintenance_call(mds);
     return put_record(mds->store, id, *record);
 }
 
@@ -117,7 +117,7 @@ static int write_record(struct job *job)
     int error = store_read(store, TREE_CATALOG, job_key(job->id), &stored, sizeof stored);
 
     recognise_check(&stored);
-    job->orders_seen = job->mds->upkeep->job_orders;
+    job->orders_seen = job->mds->maintenance->job_orders;
     job->saved_at = clock_now();
     if (!error && !job->record.ended)
         job->record.state = stored.state;
@@ -143,9 +143,9 @@ static bool heed_orders(struct job *job)
 {
     struct mds *mds = job->mds;
 
-    if (job->orders_seen != mds->upkeep->job_orders || clock_now() >= job->saved_at + SAVE_INTERVAL)
+    if (job->orders_seen != mds->maintenance->job_orders || clock_now() >= job->saved_at + SAVE_INTERVAL)
         job_save(job);
-    for (uint64_t seen = 0; job->record.state == JOB_PAUSED && upkeep_rest(mds, &seen, NEVER);
+    for (uint64_t seen = 0; job->record.state == JOB_PAUSED && maintenance_rest(mds, &seen, NEVER);
          restart_clock(job))
         job_save(job);
     return job->record.state == JOB_RUNNING && !mds->stopping;
@@ -159,7 +159,7 @@ bool job_breathe(struct job *job, uint64_t bytes)
     job->record.bytes_total = MAX(job->record.bytes_total, job->record.bytes_done);
     fiber_yield();
     if (worked_ns >= WORK_SPELL) {
-        if (!upkeep_idle(job->mds, LEASE_DURATION))
+        if (!maintenance_idle(job->mds, LEASE_DURATION))
             mds_sleep(job->mds, MIN(worked_ns * REST_FACTOR, REST_MAX));
         job->rested_at = clock_now();
     }
@@ -219,36 +219,36 @@ static void run_job(void *argument)
         job_save(job);
     else
         conclude(job, result);
-    list_remove(&mds->upkeep->jobs, &job->link);
-    upkeep_call(mds);
+    list_remove(&mds->maintenance->jobs, &job->link);
+    maintenance_call(mds);
     free(job);
 }
 
 static bool has_fiber(const struct mds *mds, uint64_t id)
 {
-    list_for_each (struct job, job, &mds->upkeep->jobs, link) {
+    list_for_each (struct job, job, &mds->maintenance->jobs, link) {
         if (job->id == id)
             return true;
     }
     return false;
 }
 
-void foreman_run(void *argument)
+void job_scheduler_run(void *argument)
 {
     struct mds *mds = argument;
     uint64_t orders_seen = NEVER;
 
-    for (uint64_t seen = NEVER; upkeep_rest(mds, &seen, NEVER);) {
-        if (orders_seen == mds->upkeep->job_orders)
+    for (uint64_t seen = NEVER; maintenance_rest(mds, &seen, NEVER);) {
+        if (orders_seen == mds->maintenance->job_orders)
             continue;
         store_begin(mds->store);
-        orders_seen = mds->upkeep->job_orders;
+        orders_seen = mds->maintenance->job_orders;
         for (struct job found = {.mds = mds}; job_next(mds, &found.id, &found.record) == 0;) {
             if (found.record.ended || has_fiber(mds, found.id))
                 continue;
             struct job *job = memory_copy(&found, sizeof found);
 
-            list_append(&mds->upkeep->jobs, &job->link);
+            list_append(&mds->maintenance->jobs, &job->link);
             fiber_start(&mds->fibers, run_job, job);
         }
         store_end(mds->store, 0);

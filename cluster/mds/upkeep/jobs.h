@@ -41,6 +41,6 @@ void job_save(struct job *job);
 /* Returns `error`. */
 int job_fail(struct job *job, int error, const char *format, ...) __attribute__((format(printf, 3, 4)));
 
-void foreman_run(void *mds);
+void job_scheduler_run(void *mds);
 job_runner run_rebuild, run_drain, undo_drain, run_rebalance, run_set_copies, undo_set_copies, run_scrub,
     run_rewrite, run_tier, run_check;

@@ -11,7 +11,7 @@
 #define CENSUS_PAUSE_PER_CHUNK (50 * MICROSECOND)
 #define REST (500 * MILLISECOND)
 
-struct keeper {
+struct reconciler {
     struct mds *mds;
     uint64_t labelled; /* the roster's generation */
     uint64_t counted;  /* and a sum of what else only grows, at the last census */
@@ -21,27 +21,27 @@ struct keeper {
 /* One step of E5. False if there is none to take, or it has failed. */
 static bool improve_control(struct mds *mds)
 {
-    struct roster roster = *roster_of(mds);
-    unsigned place = roster_joining(&roster);
+    struct disk_table disk_table = *disk_table_of(mds);
+    unsigned place = disk_table_joining(&disk_table);
 
     if (place < CONTROL_COPIES_MAX) {
         store_checkpoint(mds->store);
-        roster.control[place].state = COPY_WHOLE;
-    } else if ((place = roster_improve_control(&roster)) == CONTROL_COPIES_MAX ||
-               (roster.control[place].state &&
-                epoch_prepare_copy(store_epoch(mds->store), roster.control[place]))) {
+        disk_table.control[place].state = COPY_WHOLE;
+    } else if ((place = disk_table_improve_control(&disk_table)) == CONTROL_COPIES_MAX ||
+               (disk_table.control[place].state &&
+                epoch_prepare_copy(store_epoch(mds->store), disk_table.control[place]))) {
         return false;
     }
-    return upkeep_propose(mds, &roster) == 0;
+    return maintenance_propose(mds, &disk_table) == 0;
 }
 
-void keeper_write_labels(struct mds *mds)
+void reconciler_write_labels(struct mds *mds)
 {
     struct volume *volume = mds->setup.volume;
 
-    for (unsigned i = 0; i < volume->roster.disk_count && !mds->stopping; i++) {
-        if (roster_current(&volume->roster, i) && volume->drives[i])
-            volume_write_label(volume, volume->drives[i], volume->roster.disks[i].id);
+    for (unsigned i = 0; i < volume->disk_table.disk_count && !mds->stopping; i++) {
+        if (disk_table_current(&volume->disk_table, i) && volume->drives[i])
+            volume_write_label(volume, volume->drives[i], volume->disk_table.disks[i].id);
     }
 }
 
@@ -52,23 +52,24 @@ static bool metadata_whole(const struct mds *mds)
 
     for (size_t i = 0; i < space->metadata_count; i++) {
         if (slabs_improve(space->slabs, &space->metadata[i]->record.placement,
-                          roster_metadata_copies(roster_of(mds)), false, &move) ||
+                          disk_table_metadata_copies(disk_table_of(mds)), false, &move) ||
             !move.settled)
             return false;
     }
-    return roster_joining(roster_of(mds)) == CONTROL_COPIES_MAX && roster_control_whole(roster_of(mds));
+    return disk_table_joining(disk_table_of(mds)) == CONTROL_COPIES_MAX &&
+           disk_table_control_whole(disk_table_of(mds));
 }
 
 /* It is a root that tells a successor where the metadata lies. False if it is to be tried again. */
 static bool heal(struct mds *mds)
 {
-    struct roster healed = *roster_of(mds);
+    struct disk_table healed = *disk_table_of(mds);
 
-    roster_heal(&healed);
-    if (memcmp(&healed, roster_of(mds), sizeof healed) == 0 || !metadata_whole(mds))
+    disk_table_heal(&healed);
+    if (memcmp(&healed, disk_table_of(mds), sizeof healed) == 0 || !metadata_whole(mds))
         return true;
     store_checkpoint(mds->store);
-    return metadata_whole(mds) && upkeep_propose(mds, &healed) == 0;
+    return metadata_whole(mds) && maintenance_propose(mds, &healed) == 0;
 }
 
 static int start_rebuild(struct mds *mds)
@@ -83,7 +84,7 @@ static int start_rebuild(struct mds *mds)
 
 static bool is_rebuilding(const struct mds *mds)
 {
-    list_for_each (struct job, job, &mds->upkeep->jobs, link) {
+    list_for_each (struct job, job, &mds->maintenance->jobs, link) {
         if (job->record.kind == JOB_REBUILD)
             return true;
     }
@@ -92,7 +93,7 @@ static bool is_rebuilding(const struct mds *mds)
 
 static bool take_census(struct mds *mds)
 {
-    if (mds->upkeep->rebuild_barred != roster_generation(roster_of(mds)) &&
+    if (mds->maintenance->rebuild_barred != disk_table_generation(disk_table_of(mds)) &&
         mover_has_work(mds, &rebuilding)) {
         start_rebuild(mds);
         return false;
@@ -101,34 +102,36 @@ static bool take_census(struct mds *mds)
 }
 
 /* Returns how long it may rest. */
-static uint64_t keep(struct keeper *keeper)
+static uint64_t keep(struct reconciler *reconciler)
 {
-    struct mds *mds = keeper->mds;
+    struct mds *mds = reconciler->mds;
     const struct space *space = store_space(mds->store);
 
     while (improve_control(mds))
         continue;
-    if (keeper->labelled != roster_generation(roster_of(mds))) {
-        keeper->labelled = roster_generation(roster_of(mds));
-        keeper_write_labels(mds);
+    if (reconciler->labelled != disk_table_generation(disk_table_of(mds))) {
+        reconciler->labelled = disk_table_generation(disk_table_of(mds));
+        reconciler_write_labels(mds);
     }
-    uint64_t changes = roster_generation(roster_of(mds)) + space->placings + mds->upkeep->job_orders;
+    uint64_t changes =
+        disk_table_generation(disk_table_of(mds)) + space->placings + mds->maintenance->job_orders;
     uint64_t now = clock_now();
 
-    if (changes == keeper->counted || is_rebuilding(mds))
+    if (changes == reconciler->counted || is_rebuilding(mds))
         return REST;
-    if (now < keeper->census_due)
-        return MIN(keeper->census_due - now, REST);
+    if (now < reconciler->census_due)
+        return MIN(reconciler->census_due - now, REST);
     if (take_census(mds))
-        keeper->counted = changes;
-    keeper->census_due = clock_now() + CENSUS_PAUSE + space->chunks.entries.count * CENSUS_PAUSE_PER_CHUNK;
+        reconciler->counted = changes;
+    reconciler->census_due =
+        clock_now() + CENSUS_PAUSE + space->chunks.entries.count * CENSUS_PAUSE_PER_CHUNK;
     return REST;
 }
 
-void keeper_run(void *mds)
+void reconciler_run(void *mds)
 {
-    struct keeper keeper = {.mds = mds};
+    struct reconciler reconciler = {.mds = mds};
 
-    for (uint64_t seen = NEVER, rest = REST; upkeep_rest(mds, &seen, rest);)
-        rest = keep(&keeper);
+    for (uint64_t seen = NEVER, rest = REST; maintenance_rest(mds, &seen, rest);)
+        rest = keep(&reconciler);
 }

@@ -44,7 +44,7 @@ static void start_io(const struct comparison *work, struct transfer *transfer, e
 /* A copy that is stale, or whose disk has gone meanwhile, may serve; but it is not this module's to mend. */
 static void judge(struct comparison *work, unsigned attempt)
 {
-    uint32_t usable = placement_usable(&work->volume->roster, &work->placement) & work->slabs[attempt];
+    uint32_t usable = placement_usable(&work->volume->disk_table, &work->placement) & work->slabs[attempt];
 
     for (uint32_t i = 0; i < work->count && work->slabs[attempt]; i++) {
         if (checksum(block_of(work, attempt, i), BLOCK_BYTES) == work->extent->checksums[i])
@@ -83,7 +83,7 @@ static struct findings compare(struct comparison *work)
         bool failed = transfer_wait(&transfers[attempt]);
 
         for (uint32_t i = 0; i < work->count && failed; i++)
-            start_io(work, &transfers[attempt], DISK_GLANCE, attempt, range_of(i));
+            start_io(work, &transfers[attempt], DISK_READ_FAIL_FAST, attempt, range_of(i));
         transfer_wait(&transfers[attempt]);
         judge(work, attempt);
         good |= work->good[attempt];
@@ -164,16 +164,16 @@ static struct range find_extent(struct mds *mds, const struct suspicion *suspici
 }
 
 /* With the turn. The lien keeps the blocks from being reused, should the file let them go meanwhile. */
-static struct findings mend_extent(struct mds *mds, const struct suspicion *suspicion)
+static struct findings repair_extent(struct mds *mds, const struct suspicion *suspicion)
 {
     struct extent extent;
     struct range blocks = find_extent(mds, suspicion, &extent);
     uint32_t count = (uint32_t)(blocks.end - blocks.start);
     const struct chunk *chunk = count ? chunk_of(mds, &extent, count) : NULL;
-    const struct chunk *lien = chunk ? store_lien(mds->store, chunk, NULL) : NULL;
+    const struct chunk *locked = chunk ? store_lock_chunk(mds->store, chunk, NULL) : NULL;
 
     store_end(mds->store, 0);
-    if (!lien)
+    if (!locked)
         return (struct findings){.damaged = count};
     store_wait(mds->store, store_latest(mds->store));
     struct comparison work = {
@@ -186,7 +186,7 @@ static struct findings mend_extent(struct mds *mds, const struct suspicion *susp
     rewrite_bad(&work);
     free(work.data);
     store_begin(mds->store);
-    store_end_lien(mds->store, lien);
+    store_unlock_chunk(mds->store, locked);
     damage_note(mds, &(struct damage_record){
                          suspicion->share,
                          suspicion->inode,
@@ -198,7 +198,7 @@ static struct findings mend_extent(struct mds *mds, const struct suspicion *susp
     return findings;
 }
 
-struct findings mender_mend(struct mds *mds, struct suspicion suspicion)
+struct findings repair_blocks(struct mds *mds, struct suspicion suspicion)
 {
     struct findings total = {0};
     struct extent extent;
@@ -210,11 +210,11 @@ struct findings mender_mend(struct mds *mds, struct suspicion suspicion)
         if (range_empty(blocks))
             return total;
         if (extent_examine(mds, &extent, (uint32_t)(blocks.end - blocks.start)).damaged) {
-            mutex_lock(&mds->upkeep->turn);
+            mutex_lock(&mds->maintenance->chunk_work);
             struct findings findings =
-                mend_extent(mds, &(struct suspicion){suspicion.share, suspicion.inode, blocks});
+                repair_extent(mds, &(struct suspicion){suspicion.share, suspicion.inode, blocks});
 
-            mutex_unlock(&mds->upkeep->turn);
+            mutex_unlock(&mds->maintenance->chunk_work);
             total.damaged += findings.damaged;
             total.repaired += findings.repaired;
         }
@@ -224,13 +224,13 @@ struct findings mender_mend(struct mds *mds, struct suspicion suspicion)
 
 int handle_damaged(struct request *request)
 {
-    struct upkeep *upkeep = request->mds->upkeep;
+    struct maintenance *maintenance = request->mds->maintenance;
     struct suspicion suspicion = {request->call->file.share, request->call->file.inode,
                                   range_from_wire(request->call->arguments.as.blocks)};
 
-    if (upkeep->suspicion_count < SUSPICIONS_MAX && suspicion.share >= SHARE_STEP)
-        APPEND(upkeep->suspicions, upkeep->suspicion_count) = suspicion;
-    upkeep_call(request->mds);
+    if (maintenance->suspicion_count < SUSPICIONS_MAX && suspicion.share >= SHARE_STEP)
+        APPEND(maintenance->suspicions, maintenance->suspicion_count) = suspicion;
+    maintenance_call(request->mds);
     return 0;
 }
 
@@ -245,7 +245,7 @@ static void review_losses(struct mds *mds)
         error = store_end(mds->store, damage_next(mds, &key, &damage));
         if (error)
             break;
-        struct findings findings = mender_mend(
+        struct findings findings = repair_blocks(
             mds, (struct suspicion){damage.share, damage.inode, {damage.first, damage.first + damage.count}});
 
         if (findings.damaged == findings.repaired && !mds->stopping) {
@@ -255,27 +255,27 @@ static void review_losses(struct mds *mds)
     }
 }
 
-static void mend_nodes(struct mds *mds)
+static void repair_nodes(struct mds *mds)
 {
     for (struct node_pointer pointer; !mds->stopping && store_next_damaged(mds->store, &pointer);) {
         store_begin(mds->store);
-        store_mend_node(mds->store, &pointer);
+        store_repair_node(mds->store, &pointer);
         store_end(mds->store, 0);
     }
 }
 
-void mender_run(void *argument)
+void repairer_run(void *argument)
 {
     struct mds *mds = argument;
-    struct upkeep *upkeep = mds->upkeep;
+    struct maintenance *maintenance = mds->maintenance;
     uint64_t reviewed = 0;
 
-    for (uint64_t seen = NEVER; upkeep_rest(mds, &seen, SECOND);) {
-        mend_nodes(mds);
-        while (upkeep->suspicion_count && !mds->stopping)
-            mender_mend(mds, upkeep->suspicions[--upkeep->suspicion_count]);
-        if (reviewed != roster_generation(roster_of(mds))) {
-            reviewed = roster_generation(roster_of(mds));
+    for (uint64_t seen = NEVER; maintenance_rest(mds, &seen, SECOND);) {
+        repair_nodes(mds);
+        while (maintenance->suspicion_count && !mds->stopping)
+            repair_blocks(mds, maintenance->suspicions[--maintenance->suspicion_count]);
+        if (reviewed != disk_table_generation(disk_table_of(mds))) {
+            reviewed = disk_table_generation(disk_table_of(mds));
             review_losses(mds);
         }
     }

@@ -22,12 +22,13 @@ struct survey {
 static bool spares_reserve(struct mds *mds, const struct move *move)
 {
     struct slabs *slabs = store_space(mds->store)->slabs;
-    unsigned copies = roster_metadata_copies(roster_of(mds));
+    unsigned copies = disk_table_metadata_copies(disk_table_of(mds));
     uint64_t before = slabs_room(slabs, copies);
     struct placement fresh = placement_part(move->placement, move->fresh);
 
     slabs_hold(slabs, &fresh);
-    bool fits = slabs_room(slabs, copies) == before || store_reserve_fits(mds->store, slabs, roster_of(mds));
+    bool fits =
+        slabs_room(slabs, copies) == before || store_reserve_fits(mds->store, slabs, disk_table_of(mds));
 
     slabs_release(slabs, &fresh);
     return fits;
@@ -37,7 +38,7 @@ static uint32_t slabs_given_up(const struct mds *mds, const struct chunk *chunk,
 {
     const struct placement *old = &chunk->record.placement;
 
-    return placement_left(old, &move->placement) & ~placement_dropped(roster_of(mds), old);
+    return placement_left(old, &move->placement) & ~placement_dropped(disk_table_of(mds), old);
 }
 
 /* A column that only dropped disks have stays on them. With force, the disk that is leaving gives way to a
@@ -70,10 +71,10 @@ static void leave_column(const struct placement *old, unsigned column, const str
 static bool plan(struct mds *mds, const struct chunk *chunk, const struct wish *wish, struct move *move)
 {
     const struct placement *old = &chunk->record.placement;
-    uint32_t usable = placement_usable(roster_of(mds), old);
+    uint32_t usable = placement_usable(disk_table_of(mds), old);
 
     if (!slabs_improve(store_space(mds->store)->slabs, old,
-                       space_copies_wanted(roster_of(mds), &chunk->record), wish->balances, move))
+                       space_copies_wanted(disk_table_of(mds), &chunk->record), wish->balances, move))
         return false;
     if (!placement_fewest(usable) && (chunk->used_count || chunk->record.use == CHUNK_METADATA)) {
         if (chunk->record.use == CHUNK_METADATA || move->placement.copies != old->copies)
@@ -130,7 +131,7 @@ static struct survey take_survey(struct mds *mds, const struct wish *wish, const
             survey.stuck = true;
             continue;
         }
-        unsigned fewest = placement_fewest(placement_usable(roster_of(mds), &chunk->record.placement));
+        unsigned fewest = placement_fewest(placement_usable(disk_table_of(mds), &chunk->record.placement));
 
         survey.candidates[survey.count++] =
             (struct candidate){number, 2 * fewest + (chunk->record.use == CHUNK_DATA)};
@@ -173,7 +174,7 @@ static const struct chunk *prepare(struct mds *mds, const struct chunk *chunk, c
     copying->tolerant = wish->forces || !(slabs_given_up(mds, chunk, &copying->move) & ~copying->from.stale);
     memcpy(copying->blocks, chunk->taken ? chunk->taken : chunk->used,
            bitmap_bytes(store_space(mds->store)->chunk_blocks));
-    return store_lien(mds->store, chunk, &copying->move);
+    return store_lock_chunk(mds->store, chunk, &copying->move);
 }
 
 /* With the turn. Checkpoints are held while nodes are copied, but one may slip in before the move is
@@ -189,30 +190,31 @@ static int move_chunk(struct mds *mds, uint32_t number, const struct wish *wish,
 
     if (holds_nodes)
         store_hold_checkpoints(store);
-    const struct chunk *lien = chunk ? prepare(mds, chunk, wish, &copying) : NULL;
-    uint64_t generation = roster_generation(roster_of(mds));
-    uint32_t takings = lien ? chunk->takings : 0;
+    const struct chunk *locked = chunk ? prepare(mds, chunk, wish, &copying) : NULL;
+    uint64_t generation = disk_table_generation(disk_table_of(mds));
+    uint32_t takings = locked ? chunk->takings : 0;
 
-    *bytes = lien ? bytes_to_copy(chunk, &copying.move) : 0;
+    *bytes = locked ? bytes_to_copy(chunk, &copying.move) : 0;
     store_end(store, 0);
-    if (lien)
+    if (locked)
         store_wait(store, store_latest(store));
-    int error = lien && generation == roster_generation(roster_of(mds)) ? copier_run(&copying) : -EAGAIN;
+    int error =
+        locked && generation == disk_table_generation(disk_table_of(mds)) ? copier_run(&copying) : -EAGAIN;
 
     if (holds_nodes)
         store_release_checkpoints(store);
-    if (!lien)
+    if (!locked)
         return error;
     store_begin(store);
-    if (generation != roster_generation(roster_of(mds)) || takings != chunk->takings ||
+    if (generation != disk_table_generation(disk_table_of(mds)) || takings != chunk->takings ||
         memcmp(&copying.from, &chunk->record.placement, sizeof copying.from) != 0)
         error = -EAGAIN;
     if (error)
-        store_end_lien(store, lien);
+        store_unlock_chunk(store, locked);
     else
-        store_finish_move(store, lien, &copying.move.placement);
+        store_finish_move(store, locked, &copying.move.placement);
     store_end(store, 0);
-    upkeep_call(mds);
+    maintenance_call(mds);
     return error;
 }
 
@@ -221,23 +223,23 @@ static int move_all(struct job *job, const struct wish *wish, const struct surve
                     struct ranges *unreadable)
 {
     struct mds *mds = job->mds;
-    uint64_t generation = roster_generation(roster_of(mds));
+    uint64_t generation = disk_table_generation(disk_table_of(mds));
     bool moved = false;
 
-    for (size_t i = 0; i < survey->count && generation == roster_generation(roster_of(mds)); i++) {
+    for (size_t i = 0; i < survey->count && generation == disk_table_generation(disk_table_of(mds)); i++) {
         uint64_t bytes;
 
-        mutex_lock(&mds->upkeep->turn);
+        mutex_lock(&mds->maintenance->chunk_work);
         int error = move_chunk(mds, survey->candidates[i].chunk, wish, &bytes);
 
-        mutex_unlock(&mds->upkeep->turn);
+        mutex_unlock(&mds->maintenance->chunk_work);
         if (error == -EIO)
             ranges_add(unreadable, range_of(survey->candidates[i].chunk));
         moved |= !error;
         if (!job_breathe(job, error ? 0 : bytes))
             return -ECANCELED;
     }
-    return moved || generation != roster_generation(roster_of(mds));
+    return moved || generation != disk_table_generation(disk_table_of(mds));
 }
 
 int mover_run(struct job *job, const struct wish *wish)
@@ -269,15 +271,15 @@ static bool is_dispensable(const struct chunk *chunk)
            (chunk->record.use != CHUNK_METADATA && !chunk->used_count && !chunk->record.owner_head);
 }
 
-static const char *rehearse(struct mds *mds, const struct roster *roster, const struct wish *wish,
+static const char *rehearse(struct mds *mds, const struct disk_table *disk_table, const struct wish *wish,
                             struct slabs *slabs, const struct chunk *chunk)
 {
-    unsigned copies = space_copies_wanted(roster, &chunk->record);
+    unsigned copies = space_copies_wanted(disk_table, &chunk->record);
     struct move move;
 
-    if (chunk->record.copies_asked && copies < space_copies_wanted(roster_of(mds), &chunk->record))
+    if (chunk->record.copies_asked && copies < space_copies_wanted(disk_table_of(mds), &chunk->record))
         return "a share has more copies of its files than disks would be left";
-    if (chunk_lost(roster, chunk) && !wish->forces)
+    if (chunk_lost(disk_table, chunk) && !wish->forces)
         return "some data is only on a disk that has failed; bring that back, or remove it by force, with "
                "--lose-data";
     bool moves = slabs_improve(slabs, &chunk->record.placement, copies, false, &move);
@@ -291,10 +293,10 @@ static const char *rehearse(struct mds *mds, const struct roster *roster, const 
     return NULL;
 }
 
-const char *mover_obstacle(struct mds *mds, const struct roster *roster, const struct wish *wish)
+const char *mover_obstacle(struct mds *mds, const struct disk_table *disk_table, const struct wish *wish)
 {
     const struct space *space = store_space(mds->store);
-    struct slabs *slabs = slabs_new(roster);
+    struct slabs *slabs = slabs_new(disk_table);
     const char *obstacle = NULL;
     unsigned seen = 0;
 
@@ -305,18 +307,18 @@ const char *mover_obstacle(struct mds *mds, const struct roster *roster, const s
     table_for_each (struct chunk, chunk, &space->chunks) {
         bool affected =
             chunk->used && !is_dispensable(chunk) &&
-            (wish->chooses(mds, chunk, wish) || space_copies_wanted(roster, &chunk->record) !=
-                                                    space_copies_wanted(roster_of(mds), &chunk->record));
+            (wish->chooses(mds, chunk, wish) || space_copies_wanted(disk_table, &chunk->record) !=
+                                                    space_copies_wanted(disk_table_of(mds), &chunk->record));
 
-        if (affected && (obstacle = rehearse(mds, roster, wish, slabs, chunk)))
+        if (affected && (obstacle = rehearse(mds, disk_table, wish, slabs, chunk)))
             break;
         if (++seen % CHUNKS_PER_BREATH == 0)
             store_breathe(mds->store);
     }
     if (!obstacle &&
-        slabs_room(slabs, roster_metadata_copies(roster)) <
-            slabs_room(space->slabs, roster_metadata_copies(roster_of(mds))) &&
-        !store_reserve_fits(mds->store, slabs, roster))
+        slabs_room(slabs, disk_table_metadata_copies(disk_table)) <
+            slabs_room(space->slabs, disk_table_metadata_copies(disk_table_of(mds))) &&
+        !store_reserve_fits(mds->store, slabs, disk_table))
         obstacle = "too little room would be left for metadata";
     slabs_free(slabs);
     return obstacle;

@@ -18,18 +18,18 @@ struct wish {
 bool mover_has_work(struct mds *mds, const struct wish *wish);
 int mover_run(struct job *job, const struct wish *wish);
 /* Why the chosen chunks would not all settle under that roster, or NULL. Within a transaction. */
-const char *mover_obstacle(struct mds *mds, const struct roster *roster, const struct wish *wish);
+const char *mover_obstacle(struct mds *mds, const struct disk_table *disk_table, const struct wish *wish);
 
-static inline bool chunk_lost(const struct roster *roster, const struct chunk *chunk)
+static inline bool chunk_lost(const struct disk_table *disk_table, const struct chunk *chunk)
 {
-    return chunk->used_count && !placement_fewest(placement_usable(roster, &chunk->record.placement));
+    return chunk->used_count && !placement_fewest(placement_usable(disk_table, &chunk->record.placement));
 }
 
-static inline bool chunk_degraded(const struct roster *roster, const struct chunk *chunk)
+static inline bool chunk_degraded(const struct disk_table *disk_table, const struct chunk *chunk)
 {
     const struct placement *placement = &chunk->record.placement;
 
-    return placement_fewest(placement_usable(roster, placement)) < placement->copies;
+    return placement_fewest(placement_usable(disk_table, placement)) < placement->copies;
 }
 
 /* ---- copier.c ---- */

@@ -20,7 +20,7 @@ static head_set fenced_heads(struct mds *mds)
 static bool passes(struct mds *mds, unsigned index, struct probation *probation)
 {
     struct volume *volume = mds->setup.volume;
-    struct roster_disk disk = volume->roster.disks[index];
+    struct disk_entry disk = volume->disk_table.disks[index];
     struct poll_result poll = polls_ask(mds->setup.polls, volume->id, disk.id);
     head_set unable = poll.asked & ~poll.able;
     head_set absent = disk.suspects & ~poll.able & ~fenced_heads(mds);
@@ -41,16 +41,16 @@ static bool passes(struct mds *mds, unsigned index, struct probation *probation)
 }
 
 /* No checkpoint may leave it out between the marking of what they have missed, and its return. */
-static int take_back(struct mds *mds, struct roster *roster, unsigned index)
+static int take_back(struct mds *mds, struct disk_table *disk_table, unsigned index)
 {
-    roster->disks[index].state = DISK_CURRENT;
-    roster->disks[index].suspects = 0;
+    disk_table->disks[index].state = DISK_CURRENT;
+    disk_table->disks[index].suspects = 0;
     store_begin(mds->store);
     store_hold_checkpoints(mds->store);
     store_note_dropped(mds->store);
     store_end(mds->store, 0);
     store_wait(mds->store, store_latest(mds->store));
-    int error = upkeep_propose(mds, roster);
+    int error = maintenance_propose(mds, disk_table);
 
     store_release_checkpoints(mds->store);
     return error;
@@ -58,9 +58,9 @@ static int take_back(struct mds *mds, struct roster *roster, unsigned index)
 
 static void review(struct mds *mds, unsigned index)
 {
-    struct probation *probation = &mds->upkeep->probations[index];
+    struct probation *probation = &mds->maintenance->probations[index];
 
-    if (roster_of(mds)->disks[index].state != DISK_DROPPED) {
+    if (disk_table_of(mds)->disks[index].state != DISK_DROPPED) {
         probation->due = 0;
         *probation->problem = '\0';
         return;
@@ -70,11 +70,11 @@ static void review(struct mds *mds, unsigned index)
     if (!probation->due)
         probation->due = clock_now() + probation->pause_ns;
     /* Clients may be waiting for what only this disk holds (D4). */
-    if (clock_now() < probation->due && !upkeep_shortfall(mds).lost)
+    if (clock_now() < probation->due && !maintenance_shortfall(mds).lost)
         return;
-    struct roster roster = *roster_of(mds);
+    struct disk_table disk_table = *disk_table_of(mds);
 
-    if (passes(mds, index, probation) && take_back(mds, &roster, index) == 0)
+    if (passes(mds, index, probation) && take_back(mds, &disk_table, index) == 0)
         *probation = (struct probation){.pause_ns = MIN(MAX(2 * probation->pause_ns, PAUSE_MIN), PAUSE_MAX),
                                         .taken_back_at = clock_now()};
 }
@@ -84,7 +84,7 @@ void probation_run(void *argument)
     struct mds *mds = argument;
 
     while (mds_await_serving(mds) && mds_sleep(mds, PAUSE_MIN)) {
-        for (unsigned i = 0; i < roster_of(mds)->disk_count && !mds->stopping; i++)
+        for (unsigned i = 0; i < disk_table_of(mds)->disk_count && !mds->stopping; i++)
             review(mds, i);
     }
 }

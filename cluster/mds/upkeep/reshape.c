@@ -5,10 +5,10 @@
 
 enum { PHASE_SCRUB, PHASE_MOVE };
 
-static bool touches_draining(const struct roster *roster, const struct placement *placement)
+static bool touches_draining(const struct disk_table *disk_table, const struct placement *placement)
 {
     for (unsigned i = 0; i < placement->copies * COLUMNS; i++) {
-        if (roster->disks[slab_disk(placement->slabs[i / COLUMNS][i % COLUMNS])].draining)
+        if (disk_table->disks[slab_disk(placement->slabs[i / COLUMNS][i % COLUMNS])].draining)
             return true;
     }
     return false;
@@ -17,18 +17,18 @@ static bool touches_draining(const struct roster *roster, const struct placement
 static bool has_other_copies(struct mds *mds, const struct chunk *chunk, const struct wish *wish)
 {
     (void)wish;
-    return chunk->record.placement.copies != space_copies_wanted(roster_of(mds), &chunk->record);
+    return chunk->record.placement.copies != space_copies_wanted(disk_table_of(mds), &chunk->record);
 }
 
 /* What a job that was ordered will move is left to it, and so can be paused; but not while it lacks a copy.
  */
 static bool needs_rebuilding(struct mds *mds, const struct chunk *chunk, const struct wish *wish)
 {
-    bool spoken_for = touches_draining(roster_of(mds), &chunk->record.placement);
+    bool spoken_for = touches_draining(disk_table_of(mds), &chunk->record.placement);
 
-    list_for_each (struct job, job, &mds->upkeep->jobs, link)
+    list_for_each (struct job, job, &mds->maintenance->jobs, link)
         spoken_for |= job->record.kind == JOB_SET_COPIES && has_other_copies(mds, chunk, wish);
-    return !spoken_for || chunk_degraded(roster_of(mds), chunk);
+    return !spoken_for || chunk_degraded(disk_table_of(mds), chunk);
 }
 
 static bool lies_on_disk(struct mds *mds, const struct chunk *chunk, const struct wish *wish)
@@ -50,7 +50,7 @@ int run_rebuild(struct job *job)
     int result = mover_run(job, &rebuilding);
 
     if (result)
-        job->mds->upkeep->rebuild_barred = roster_generation(roster_of(job->mds));
+        job->mds->maintenance->rebuild_barred = disk_table_generation(disk_table_of(job->mds));
     return result;
 }
 
@@ -60,28 +60,28 @@ int run_rebalance(struct job *job)
 }
 
 /* NULL once it has left. */
-static struct roster_disk *drained_disk(const struct job *job, struct roster *roster)
+static struct disk_entry *drained_disk(const struct job *job, struct disk_table *disk_table)
 {
-    struct roster_disk *disk = &roster->disks[job->record.arguments[DRAIN_DISK] % DISK_MAX];
+    struct disk_entry *disk = &disk_table->disks[job->record.arguments[DRAIN_DISK] % DISK_MAX];
 
     return disk->state && disk->id == job->record.arguments[DRAIN_DISK_ID] ? disk : NULL;
 }
 
-static int begin_draining(struct mds *mds, struct roster *roster, void *job)
+static int begin_draining(struct mds *mds, struct disk_table *disk_table, void *job)
 {
-    struct roster_disk *disk = drained_disk(job, roster);
+    struct disk_entry *disk = drained_disk(job, disk_table);
 
     (void)mds;
     if (!disk || disk->draining)
         return 0;
     disk->draining = ((struct job *)job)->record.arguments[DRAIN_FORCE] ? DRAINING_LOST : DRAINING;
-    roster_lower_assurance(roster);
+    disk_table_lower_assurance(disk_table);
     return 1;
 }
 
-static int end_draining(struct mds *mds, struct roster *roster, void *job)
+static int end_draining(struct mds *mds, struct disk_table *disk_table, void *job)
 {
-    struct roster_disk *disk = drained_disk(job, roster);
+    struct disk_entry *disk = drained_disk(job, disk_table);
 
     (void)mds;
     if (!disk || !disk->draining)
@@ -93,23 +93,23 @@ static int end_draining(struct mds *mds, struct roster *roster, void *job)
 /* Why a disk cannot leave yet; "" if that is soon over; or NULL. */
 static const char *what_holds(struct mds *mds, unsigned disk)
 {
-    const struct roster *roster = roster_of(mds);
+    const struct disk_table *disk_table = disk_table_of(mds);
 
     for (unsigned i = 0; i < CONTROL_COPIES_MAX; i++) {
-        if (roster->control[i].state && roster->control[i].disk == disk)
+        if (disk_table->control[i].state && disk_table->control[i].disk == disk)
             return "";
     }
-    if (!roster_current(roster, disk)) {
-        upkeep_let_finish(mds);
+    if (!disk_table_current(disk_table, disk)) {
+        maintenance_let_finish(mds);
         store_begin(mds->store);
         store_abandon_disk(mds->store, disk);
         store_end(mds->store, 0);
     }
-    list_for_each (struct chunk, lien, &store_space(mds->store)->liens, vacancy) {
-        const struct chunk *subject = space_chunk(store_space(mds->store), lien->record.subject);
-        const struct chunk *owned = lien->record.owner_head ? lien : subject;
+    list_for_each (struct chunk, locked, &store_space(mds->store)->locked_chunks, vacancy) {
+        const struct chunk *subject = space_chunk(store_space(mds->store), locked->record.subject);
+        const struct chunk *owned = locked->record.owner_head ? locked : subject;
 
-        if (placement_on_disk(&lien->record.placement, disk) && owned->record.owner_head &&
+        if (placement_on_disk(&locked->record.placement, disk) && owned->record.owner_head &&
             !incarnation_equal(chunk_owner(owned), mds->setup.self))
             return "a lost head may still write to the disk; start that head, or fence it";
     }
@@ -120,18 +120,19 @@ static const char *what_holds(struct mds *mds, unsigned disk)
 static int let_go(struct job *job, unsigned index)
 {
     struct mds *mds = job->mds;
-    struct roster roster = *roster_of(mds);
-    struct drive *drive = roster_current(&roster, index) ? mds->setup.volume->drives[index] : NULL;
+    struct disk_table disk_table = *disk_table_of(mds);
+    struct drive *drive = disk_table_current(&disk_table, index) ? mds->setup.volume->drives[index] : NULL;
 
     /* It counts among the disks that metadata may be missing on, until the keeper has seen that none is. */
-    if (roster.disks[index].unhealed)
+    if (disk_table.disks[index].unhealed)
         return -EAGAIN;
     if (drive)
         drive_hold(drive);
     store_checkpoint(mds->store);
-    roster.disks[index] = (struct roster_disk){0};
-    int error =
-        slabs_used(store_space(mds->store)->slabs, index) || upkeep_propose(mds, &roster) ? -EAGAIN : 0;
+    disk_table.disks[index] = (struct disk_entry){0};
+    int error = slabs_used(store_space(mds->store)->slabs, index) || maintenance_propose(mds, &disk_table)
+                    ? -EAGAIN
+                    : 0;
 
     if (drive && !error)
         volume_remove_label(drive);
@@ -145,9 +146,10 @@ int run_drain(struct job *job)
     struct mds *mds = job->mds;
     struct wish wish = wish_to_drain((unsigned)job->record.arguments[DRAIN_DISK] % DISK_MAX,
                                      job->record.arguments[DRAIN_FORCE]);
-    int error = upkeep_edit(mds, begin_draining, job);
+    int error = maintenance_edit(mds, begin_draining, job);
 
-    while (!error && drained_disk(job, &mds->setup.volume->roster) && (error = mover_run(job, &wish)) == 0) {
+    while (!error && drained_disk(job, &mds->setup.volume->disk_table) &&
+           (error = mover_run(job, &wish)) == 0) {
         const char *obstacle = what_holds(mds, wish.disk);
 
         if ((obstacle || let_go(job, wish.disk)) && !job_wait(job, obstacle))
@@ -158,18 +160,18 @@ int run_drain(struct job *job)
 
 int undo_drain(struct job *job)
 {
-    return upkeep_edit(job->mds, end_draining, job);
+    return maintenance_edit(job->mds, end_draining, job);
 }
 
-static int set_copies(struct mds *mds, struct roster *roster, void *context)
+static int set_copies(struct mds *mds, struct disk_table *disk_table, void *context)
 {
     uint8_t copies = (uint8_t)MIN(MAX(*(uint64_t *)context, 1), COPIES_MAX);
 
     (void)mds;
-    if (roster->data_copies == copies)
+    if (disk_table->data_copies == copies)
         return 0;
-    roster->data_copies = copies;
-    roster_lower_assurance(roster);
+    disk_table->data_copies = copies;
+    disk_table_lower_assurance(disk_table);
     return 1;
 }
 
@@ -185,11 +187,11 @@ int run_set_copies(struct job *job)
         return error;
     job->record.place.phase = PHASE_MOVE;
     job_save(job);
-    error = upkeep_edit(job->mds, set_copies, &arguments[COPIES_NEW]);
+    error = maintenance_edit(job->mds, set_copies, &arguments[COPIES_NEW]);
     return error ? error : mover_run(job, &setting_copies);
 }
 
 int undo_set_copies(struct job *job)
 {
-    return upkeep_edit(job->mds, set_copies, &job->record.arguments[COPIES_OLD]);
+    return maintenance_edit(job->mds, set_copies, &job->record.arguments[COPIES_OLD]);
 }

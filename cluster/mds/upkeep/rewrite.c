@@ -23,7 +23,7 @@ struct fragmented {
 
 /* Blocks of a file with no hole among them. */
 struct stretch {
-    struct mds_hands hands;
+    struct mds_local_io local_io;
     wire_handle file;
     struct range blocks;
     unsigned pieces;
@@ -98,7 +98,7 @@ static int rewrite(void *argument)
 {
     const struct stretch *stretch = argument;
 
-    return stretch->hands.rewrite(stretch->hands.context, &stretch->file, stretch->blocks);
+    return stretch->local_io.rewrite(stretch->local_io.context, &stretch->file, stretch->blocks);
 }
 
 int run_rewrite(struct job *job)
@@ -109,7 +109,7 @@ int run_rewrite(struct job *job)
     if (!job->record.arguments[REWRITE_DEFRAGMENTS])
         share_recall(mds, range_of(job->record.place.tree), 0);
     for (;;) {
-        struct stretch stretch = {.hands = mds->setup.hands};
+        struct stretch stretch = {.local_io = mds->setup.local_io};
         struct key key = job->record.place.key;
 
         store_begin(mds->store);
@@ -169,7 +169,7 @@ static void forget(struct table *noted, struct fragmented *file)
 
 void defragmenter_note(struct mds *mds, const wire_handle *handle)
 {
-    struct table *noted = &mds->upkeep->fragmented;
+    struct table *noted = &mds->maintenance->fragmented;
     struct fragmented *file = TABLE_FIND(noted, struct fragmented, handle->share, handle->inode);
 
     if (mds->stopping)
@@ -188,13 +188,13 @@ void defragmenter_note(struct mds *mds, const wire_handle *handle)
 void defragmenter_run(void *argument)
 {
     struct mds *mds = argument;
-    struct table *noted = &mds->upkeep->fragmented;
+    struct table *noted = &mds->maintenance->fragmented;
 
     while (mds_sleep(mds, VOLUME_QUIET)) {
         struct fragmented *file;
 
         while ((file = LIST_FRONT(&noted->entries, struct fragmented, entry.order)) && !mds->stopping &&
-               upkeep_idle(mds, VOLUME_QUIET) && clock_now() >= file->overwritten_at + FILE_QUIET) {
+               maintenance_idle(mds, VOLUME_QUIET) && clock_now() >= file->overwritten_at + FILE_QUIET) {
             struct job job = {.mds = mds,
                               .rested_at = clock_now(),
                               .record = {.arguments = {true, file->entry.minor},

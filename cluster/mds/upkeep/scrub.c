@@ -63,7 +63,7 @@ static void examine(void *argument)
     if (!findings.damaged)
         return;
     memset(scrub->tainted, true, sizeof scrub->tainted);
-    findings = mender_mend(scrub->mds, sample->place);
+    findings = repair_blocks(scrub->mds, sample->place);
     scrub->job->record.found += findings.damaged;
     scrub->job->record.repaired += findings.repaired;
 }
@@ -114,7 +114,7 @@ static struct key visit(struct scrub *scrub, struct samples *samples)
         if (pointer->address.chunk &&
             (depth >= scrub->last.count || pointer->checksum != scrub->last.steps[depth].pointer.checksum))
             note_node(job, error && depth + 1 == trail.count ? error
-                                                             : store_mend_node(scrub->mds->store, pointer));
+                                                             : store_repair_node(scrub->mds->store, pointer));
     }
     if (!trail.count && error != -ENOENT)
         note_node(job, error);
@@ -182,7 +182,7 @@ static int next_tree(struct scrub *scrub)
  * control area that no other may write. */
 static void renew_control(struct mds *mds)
 {
-    keeper_write_labels(mds);
+    reconciler_write_labels(mds);
     store_renew_control(mds->store);
     polls_ask(mds->setup.polls, mds->setup.volume->id, POLL_RENEW_CONTROL);
 }

@@ -29,14 +29,14 @@ static void discard(struct mds *mds, const struct placement *placement, const ui
     transfer_wait(&transfer);
 }
 
-static bool is_remnant(const struct mds *mds, const struct chunk *lien)
+static bool is_remnant(const struct mds *mds, const struct chunk *locked)
 {
-    return lien && store_remnant_free(mds->store, lien);
+    return locked && store_remnant_free(mds->store, locked);
 }
 
 static bool is_worth_discarding(const struct mds *mds, const struct chunk *chunk)
 {
-    return chunk && chunk->used && !chunk->record.owner_head && !chunk->liens && chunk->freed_count &&
+    return chunk && chunk->used && !chunk->record.owner_head && !chunk->locked_chunks && chunk->freed_count &&
            (!chunk->used_count ||
             chunk->freed_count >= store_space(mds->store)->chunk_blocks / FREED_FRACTION);
 }
@@ -45,26 +45,26 @@ static void sweep_one(struct mds *mds, uint32_t number)
 {
     struct store *store = mds->store;
     uint8_t used[CHUNK_BLOCKS_MAX / 8] = {0};
-    const struct chunk *lien = NULL;
+    const struct chunk *locked = NULL;
 
-    mutex_lock(&mds->upkeep->turn);
+    mutex_lock(&mds->maintenance->chunk_work);
     store_begin(store);
     const struct chunk *chunk = space_chunk(store_space(store), number);
 
     if (chunk && !chunk->used && is_remnant(mds, chunk)) {
-        store_take_remnant(store, lien = chunk);
+        store_take_remnant(store, locked = chunk);
     } else if (is_worth_discarding(mds, chunk)) {
         memcpy(used, chunk->used, bitmap_bytes(store_space(store)->chunk_blocks));
         store_note_discarded(store, chunk);
-        lien = store_lien(store, chunk, NULL);
+        locked = store_lock_chunk(store, chunk, NULL);
     }
     store_end(store, 0);
-    if (lien) {
+    if (locked) {
         store_wait(store, store_latest(store));
         discard(mds, &chunk->record.placement, used);
-        upkeep_end_lien(mds, lien);
+        maintenance_unlock_chunk(mds, locked);
     }
-    mutex_unlock(&mds->upkeep->turn);
+    mutex_unlock(&mds->maintenance->chunk_work);
 }
 
 /* Until there is a new root, a successor would look for nodes where they were. */
@@ -75,10 +75,10 @@ static void sweep(struct mds *mds, bool freed_blocks)
     size_t count = 0;
     bool held_nodes = false;
 
-    list_for_each (struct chunk, lien, &space->liens, vacancy) {
-        if (is_remnant(mds, lien)) {
-            APPEND(numbers, count) = lien->record.placement.chunk;
-            held_nodes |= space_chunk(space, lien->record.subject)->record.use == CHUNK_METADATA;
+    list_for_each (struct chunk, locked, &space->locked_chunks, vacancy) {
+        if (is_remnant(mds, locked)) {
+            APPEND(numbers, count) = locked->record.placement.chunk;
+            held_nodes |= space_chunk(space, locked->record.subject)->record.use == CHUNK_METADATA;
         }
     }
     for (unsigned copies = 0; freed_blocks && copies <= COPIES_MAX; copies++) {
@@ -96,13 +96,13 @@ static void sweep(struct mds *mds, bool freed_blocks)
     free(numbers);
 }
 
-void sweeper_run(void *argument)
+void discard_worker_run(void *argument)
 {
     struct mds *mds = argument;
     uint64_t discarded_at = clock_now();
 
-    for (uint64_t seen = NEVER; upkeep_rest(mds, &seen, SECOND);) {
-        bool due = clock_now() >= discarded_at + (upkeep_idle(mds, LULL) ? LULL : LULL_PATIENCE);
+    for (uint64_t seen = NEVER; maintenance_rest(mds, &seen, SECOND);) {
+        bool due = clock_now() >= discarded_at + (maintenance_idle(mds, LULL) ? LULL : LULL_PATIENCE);
 
         sweep(mds, due);
         discarded_at = due ? clock_now() : discarded_at;

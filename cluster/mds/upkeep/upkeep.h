@@ -30,8 +30,8 @@ struct shortfall {
     uint64_t good_until;
 };
 
-struct upkeep {
-    struct mutex turn;
+struct maintenance {
+    struct mutex chunk_work;
     struct condition called;
     uint64_t calls;
 
@@ -50,37 +50,37 @@ struct upkeep {
 
 /* ---- upkeep.c ---- */
 
-void upkeep_start(struct mds *mds);
-void upkeep_free(struct mds *mds);
+void maintenance_start(struct mds *mds);
+void maintenance_free(struct mds *mds);
 /* There may be work. */
-void upkeep_call(struct mds *mds);
+void maintenance_call(struct mds *mds);
 /* Waits for a call since `*seen`, or for so long. False if the server stops. */
-bool upkeep_rest(struct mds *mds, uint64_t *seen, uint64_t duration_ns);
+bool maintenance_rest(struct mds *mds, uint64_t *seen, uint64_t duration_ns);
 /* Returns when the lien that is in use has ended. */
-void upkeep_let_finish(struct mds *mds);
-void upkeep_end_lien(struct mds *mds, const struct chunk *lien);
+void maintenance_let_finish(struct mds *mds);
+void maintenance_unlock_chunk(struct mds *mds, const struct chunk *locked);
 /* Whether clients have left the disks alone for so long. */
-bool upkeep_idle(const struct mds *mds, uint64_t duration_ns);
+bool maintenance_idle(const struct mds *mds, uint64_t duration_ns);
 
-static inline const struct roster *roster_of(const struct mds *mds)
+static inline const struct disk_table *disk_table_of(const struct mds *mds)
 {
-    return &mds->setup.volume->roster;
+    return &mds->setup.volume->disk_table;
 }
 
 /* Makes an edited copy of the roster the next one. It fails if the roster has changed since it was copied. */
-int upkeep_propose(struct mds *mds, struct roster *edited);
+int maintenance_propose(struct mds *mds, struct disk_table *edited);
 /* Returns 1 if it has changed the roster, or else 0 or an error. */
-typedef int roster_editor(struct mds *mds, struct roster *roster, void *context);
+typedef int disk_table_editor(struct mds *mds, struct disk_table *disk_table, void *context);
 /* Edits and proposes until that succeeds, or there is nothing to change. */
-int upkeep_edit(struct mds *mds, roster_editor *edit, void *context);
+int maintenance_edit(struct mds *mds, disk_table_editor *edit, void *context);
 
 /* ---- The fibers ---- */
 
-void keeper_run(void *mds);
-void keeper_write_labels(struct mds *mds);
+void reconciler_run(void *mds);
+void reconciler_write_labels(struct mds *mds);
 void probation_run(void *mds);
-void sweeper_run(void *mds);
-void mender_run(void *mds);
+void discard_worker_run(void *mds);
+void repairer_run(void *mds);
 void defragmenter_run(void *mds);
 
 /* ---- mender.c ---- */
@@ -95,7 +95,7 @@ struct findings {
 /* Reads every copy of an extent, which may have been freed or moved by now. */
 struct findings extent_examine(struct mds *mds, const struct extent *extent, uint32_t count);
 /* Looks at what a file has there now. It rewrites bad copies, and records what is lost. */
-struct findings mender_mend(struct mds *mds, struct suspicion suspicion);
+struct findings repair_blocks(struct mds *mds, struct suspicion suspicion);
 
 /* ---- damage.c: the record of lost blocks, within a transaction ---- */
 
@@ -111,7 +111,7 @@ void defragmenter_note(struct mds *mds, const wire_handle *file);
 
 /* ---- volume_orders.c ---- */
 
-struct shortfall upkeep_shortfall(struct mds *mds);
+struct shortfall maintenance_shortfall(struct mds *mds);
 
 order_handler order_volume_show, order_disk_add, order_disk_remove, order_disk_set, order_volume_grow;
 order_handler order_set_copies, order_rebalance, order_scrub, order_damage_list, order_inspect;

@@ -10,10 +10,10 @@ static uint64_t slab_bytes(const struct mds *mds)
     return (uint64_t)slab_blocks(&mds->setup.volume->geometry) * BLOCK_BYTES;
 }
 
-static json_t *describe_disk(struct mds *mds, const struct roster_disk *disk)
+static json_t *describe_disk(struct mds *mds, const struct disk_entry *disk)
 {
-    unsigned index = roster_index(roster_of(mds), disk);
-    const char *problem = mds->upkeep->probations[index].problem;
+    unsigned index = disk_table_index(disk_table_of(mds), disk);
+    const char *problem = mds->maintenance->probations[index].problem;
     bool failed = disk->state == DISK_DROPPED;
 
     return json_pack("{s:i, s:s, s:o, s:o, s:o, s:s?}", "number", index + 1, "state",
@@ -28,20 +28,20 @@ static json_t *describe_disk(struct mds *mds, const struct roster_disk *disk)
 
 /* Everybody waits meanwhile, and it is asked for often. So the larger the table, the longer a count is kept.
  */
-struct shortfall upkeep_shortfall(struct mds *mds)
+struct shortfall maintenance_shortfall(struct mds *mds)
 {
-    const struct roster *roster = roster_of(mds);
+    const struct disk_table *disk_table = disk_table_of(mds);
     const struct table *chunks = &store_space(mds->store)->chunks;
-    struct shortfall *kept = &mds->upkeep->shortfall;
+    struct shortfall *kept = &mds->maintenance->shortfall;
 
-    if (kept->generation == roster_generation(roster) && clock_now() < kept->good_until)
+    if (kept->generation == disk_table_generation(disk_table) && clock_now() < kept->good_until)
         return *kept;
-    *kept = (struct shortfall){0, 0, roster_generation(roster),
+    *kept = (struct shortfall){0, 0, disk_table_generation(disk_table),
                                clock_now() + chunks->entries.count * 20 * MICROSECOND};
     table_for_each (struct chunk, chunk, chunks) {
         if (chunk->used && chunk->record.use != CHUNK_GONE) {
-            kept->lost += chunk_lost(roster, chunk);
-            kept->degraded += chunk_degraded(roster, chunk) && !chunk_lost(roster, chunk);
+            kept->lost += chunk_lost(disk_table, chunk);
+            kept->degraded += chunk_degraded(disk_table, chunk) && !chunk_lost(disk_table, chunk);
         }
     }
     return *kept;
@@ -49,22 +49,23 @@ struct shortfall upkeep_shortfall(struct mds *mds)
 
 int order_volume_show(struct order *order)
 {
-    const struct roster *roster = roster_of(order->mds);
-    bool whole = roster_control_whole(roster) && roster_joining(roster) == CONTROL_COPIES_MAX;
-    struct shortfall shortfall = upkeep_shortfall(order->mds);
+    const struct disk_table *disk_table = disk_table_of(order->mds);
+    bool whole = disk_table_control_whole(disk_table) && disk_table_joining(disk_table) == CONTROL_COPIES_MAX;
+    struct shortfall shortfall = maintenance_shortfall(order->mds);
     uint64_t degraded = shortfall.degraded;
     uint64_t lost = shortfall.lost;
 
-    roster_for_each (disk, roster) {
+    disk_table_for_each(disk, disk_table)
+    {
         order_list(order, "disks", describe_disk(order->mds, disk));
         whole &= !disk->unhealed;
     }
 
     return json_object_update_new(
-        order->answer, json_pack("{s:i, s:s, s:o, s:o, s:b}", "copies", roster->data_copies, "layout",
-                                 roster->data_copies > 1 ? "mirror"
-                                 : roster->concatenated  ? "concatenated"
-                                                         : "stripe",
+        order->answer, json_pack("{s:i, s:s, s:o, s:o, s:b}", "copies", disk_table->data_copies, "layout",
+                                 disk_table->data_copies > 1 ? "mirror"
+                                 : disk_table->concatenated  ? "concatenated"
+                                                             : "stripe",
                                  "chunks_degraded", json_count(degraded), "chunks_lost", json_count(lost),
                                  "whole", whole && !degraded && !lost));
 }
@@ -75,8 +76,8 @@ static int read_disk(struct order *order, const char *field, unsigned *index)
     int error = order_number(order, field, &number);
 
     *index = (unsigned)number - 1;
-    if (!error && (!number || number > roster_of(order->mds)->disk_count ||
-                   !roster_of(order->mds)->disks[*index].state))
+    if (!error && (!number || number > disk_table_of(order->mds)->disk_count ||
+                   !disk_table_of(order->mds)->disks[*index].state))
         return order_refuse(order, -ENOENT, "the volume has no disk %" PRIu64, number);
     return error;
 }
@@ -105,22 +106,21 @@ static int check_no_reshaping(struct order *order)
 
 static int check_drain(struct order *order, unsigned index, bool force)
 {
-    struct roster roster = *roster_of(order->mds);
+    struct disk_table disk_table = *disk_table_of(order->mds);
     struct wish wish = wish_to_drain(index, force);
     unsigned areas = 0;
 
-    roster.disks[index].draining = DRAINING;
-    roster_for_each (disk, &roster)
-        areas += disk->draining ? 0 : disk->areas;
-    bool too_few_for_data = roster_count_disks(&roster, true) < roster.data_copies;
+    disk_table.disks[index].draining = DRAINING;
+    disk_table_for_each(disk, &disk_table) areas += disk->draining ? 0 : disk->areas;
+    bool too_few_for_data = disk_table_count_disks(&disk_table, true) < disk_table.data_copies;
 
-    if (too_few_for_data || areas < roster_metadata_copies(&roster))
+    if (too_few_for_data || areas < disk_table_metadata_copies(&disk_table))
         return order_refuse(
             order, -EINVAL,
             "disk %u cannot be removed: too few disks would be left for %u copies of the %s; add one first",
-            index + 1, too_few_for_data ? roster.data_copies : roster_metadata_copies(&roster),
+            index + 1, too_few_for_data ? disk_table.data_copies : disk_table_metadata_copies(&disk_table),
             too_few_for_data ? "data" : "metadata");
-    const char *obstacle = mover_obstacle(order->mds, &roster, &wish);
+    const char *obstacle = mover_obstacle(order->mds, &disk_table, &wish);
 
     return obstacle ? order_refuse(order, -ENOSPC, "disk %u cannot be removed: %s", index + 1, obstacle) : 0;
 }
@@ -128,20 +128,21 @@ static int check_drain(struct order *order, unsigned index, bool force)
 /* Clients wait for lost data until it is given up. So that is never refused: the job waits for room. */
 static int start_drain(struct order *order, const char *field, bool force)
 {
-    const struct roster *roster = roster_of(order->mds);
+    const struct disk_table *disk_table = disk_table_of(order->mds);
     char subject[32];
     unsigned index;
     int error = read_disk(order, field, &index);
 
     if (error || (error = check_no_reshaping(order)))
         return error;
-    bool gives_up = force && !roster_current(roster, index) && upkeep_shortfall(order->mds).lost;
+    bool gives_up = force && !disk_table_current(disk_table, index) && maintenance_shortfall(order->mds).lost;
 
     if (!gives_up && (error = check_drain(order, index, force)))
         return error;
     snprintf(subject, sizeof subject, "disk %u", index + 1);
     return job_order(
-        order, (struct job_record){.kind = JOB_DRAIN, .arguments = {index, roster->disks[index].id, force}},
+        order,
+        (struct job_record){.kind = JOB_DRAIN, .arguments = {index, disk_table->disks[index].id, force}},
         subject);
 }
 
@@ -178,8 +179,9 @@ int rehearse_disk_remove(struct order *order)
 
     if (error || (error = check_no_reshaping(order)))
         return error;
-    uint64_t lost =
-        forced(order) && !roster_current(roster_of(order->mds), index) ? bytes_only_on(order->mds, index) : 0;
+    uint64_t lost = forced(order) && !disk_table_current(disk_table_of(order->mds), index)
+                        ? bytes_only_on(order->mds, index)
+                        : 0;
 
     json_object_set_new(order->answer, "bytes_lost", json_count(lost));
     return lost ? 0 : check_drain(order, index, forced(order));
@@ -193,22 +195,23 @@ int order_rebalance(struct order *order)
                : job_order(order, (struct job_record){.kind = JOB_REBALANCE}, order->mds->setup.volume->name);
 }
 
-static int enrol(struct mds *mds, struct roster *roster, void *context)
+static int enrol(struct mds *mds, struct disk_table *disk_table, void *context)
 {
-    const struct roster_disk *added = context;
+    const struct disk_entry *added = context;
     unsigned place = 0;
 
     (void)mds;
-    roster_for_each (disk, roster) {
+    disk_table_for_each(disk, disk_table)
+    {
         if (disk->id == added->id)
             return 0;
     }
-    while (place < DISK_MAX && roster->disks[place].state)
+    while (place < DISK_MAX && disk_table->disks[place].state)
         place++;
     if (place == DISK_MAX)
         return -EMLINK;
-    roster->disks[place] = *added;
-    roster->disk_count = MAX(roster->disk_count, place + 1);
+    disk_table->disks[place] = *added;
+    disk_table->disk_count = MAX(disk_table->disk_count, place + 1);
     return 1;
 }
 
@@ -230,7 +233,7 @@ static int put_to_use(struct order *order)
 int order_disk_add(struct order *order)
 {
     struct volume *volume = order->mds->setup.volume;
-    struct roster_disk disk = {0};
+    struct disk_entry disk = {0};
     uint64_t needed;
     int error = order_number(order, "label", &disk.id);
 
@@ -244,10 +247,10 @@ int order_disk_add(struct order *order)
     if (poll.asked & ~poll.able)
         return order_refuse(order, -ENODEV, "head %d does not see the disk; every head needs a path to it",
                             __builtin_ffs((int)(poll.asked & ~poll.able)));
-    if (volume_fit_disk(&volume->geometry, poll.size, volume->roster.disk_count == 1, &disk, &needed))
+    if (volume_fit_disk(&volume->geometry, poll.size, volume->disk_table.disk_count == 1, &disk, &needed))
         return order_refuse(order, -ENOSPC, "the disk is too small: it needs at least %" PRIu64 " MiB",
                             divide_up(needed, MIB));
-    error = upkeep_edit(order->mds, enrol, &disk);
+    error = maintenance_edit(order->mds, enrol, &disk);
 
     if (error == -EMLINK)
         return order_refuse(order, error, "a volume has at most %d disks", DISK_MAX);
@@ -256,19 +259,19 @@ int order_disk_add(struct order *order)
 
 struct change {
     unsigned index;
-    struct roster_disk disk;
+    struct disk_entry disk;
 };
 
-static int set_domain(struct mds *mds, struct roster *roster, void *context)
+static int set_domain(struct mds *mds, struct disk_table *disk_table, void *context)
 {
     const struct change *change = context;
-    struct roster_disk *disk = &roster->disks[change->index];
+    struct disk_entry *disk = &disk_table->disks[change->index];
 
     (void)mds;
     if (!disk->state || strcmp(disk->domain, change->disk.domain) == 0)
         return 0;
     memcpy(disk->domain, change->disk.domain, sizeof disk->domain);
-    roster->assured_by_domain = false;
+    disk_table->assured_by_domain = false;
     return 1;
 }
 
@@ -279,13 +282,13 @@ int order_disk_set(struct order *order)
 
     return error || (error = read_domain(order, change.disk.domain))
                ? error
-               : upkeep_edit(order->mds, set_domain, &change);
+               : maintenance_edit(order->mds, set_domain, &change);
 }
 
-static int grow(struct mds *mds, struct roster *roster, void *context)
+static int grow(struct mds *mds, struct disk_table *disk_table, void *context)
 {
     const struct change *change = context;
-    struct roster_disk *disk = &roster->disks[change->index];
+    struct disk_entry *disk = &disk_table->disks[change->index];
 
     (void)mds;
     if (disk->id != change->disk.id || disk->slab_count >= change->disk.slab_count)
@@ -301,8 +304,8 @@ int order_volume_grow(struct order *order)
     uint64_t slabs = 0;
     int error = 0;
 
-    for (unsigned i = 0; i < roster_of(mds)->disk_count && !error; i++) {
-        struct change change = {i, roster_of(mds)->disks[i]};
+    for (unsigned i = 0; i < disk_table_of(mds)->disk_count && !error; i++) {
+        struct change change = {i, disk_table_of(mds)->disks[i]};
         uint32_t before = change.disk.slab_count;
 
         if (change.disk.state != DISK_CURRENT)
@@ -315,7 +318,7 @@ int order_volume_grow(struct order *order)
         change.disk.slab_count =
             MAX(before, volume_count_slabs(&mds->setup.volume->geometry, &change.disk, poll.size));
         slabs += change.disk.slab_count - before;
-        error = upkeep_edit(mds, grow, &change);
+        error = maintenance_edit(mds, grow, &change);
     }
     json_object_set_new(order->answer, "bytes", json_count(slabs * slab_bytes(mds)));
     return error;
@@ -323,18 +326,18 @@ int order_volume_grow(struct order *order)
 
 static int check_copies(struct order *order, uint64_t *copies)
 {
-    struct roster roster = *roster_of(order->mds);
+    struct disk_table disk_table = *disk_table_of(order->mds);
     int error = order_number(order, "copies", copies);
 
     if (error || (error = check_no_reshaping(order)))
         return error;
-    if (!*copies || *copies > MIN(COPIES_MAX, roster_count_disks(&roster, true)))
+    if (!*copies || *copies > MIN(COPIES_MAX, disk_table_count_disks(&disk_table, true)))
         return order_refuse(order, -EINVAL,
                             "%" PRIu64
                             " copies on %u working disks: a volume has 1 to %d copies, each on its own disk",
-                            *copies, roster_count_disks(&roster, true), COPIES_MAX);
-    roster.data_copies = (uint8_t)*copies;
-    const char *obstacle = mover_obstacle(order->mds, &roster, &setting_copies);
+                            *copies, disk_table_count_disks(&disk_table, true), COPIES_MAX);
+    disk_table.data_copies = (uint8_t)*copies;
+    const char *obstacle = mover_obstacle(order->mds, &disk_table, &setting_copies);
 
     return obstacle ? order_refuse(order, -ENOSPC, "the volume cannot have %" PRIu64 " copies: %s", *copies,
                                    obstacle)
@@ -344,7 +347,7 @@ static int check_copies(struct order *order, uint64_t *copies)
 int order_set_copies(struct order *order)
 {
     struct job_record record = {.kind = JOB_SET_COPIES,
-                                .arguments[COPIES_OLD] = roster_of(order->mds)->data_copies};
+                                .arguments[COPIES_OLD] = disk_table_of(order->mds)->data_copies};
     int error = check_copies(order, &record.arguments[COPIES_NEW]);
 
     return error ? error : job_order(order, record, order->mds->setup.volume->name);
@@ -352,6 +355,6 @@ int order_set_copies(struct order *order)
 
 int rehearse_set_copies(struct order *order)
 {
-    json_object_set_new(order->answer, "copies", json_integer(roster_of(order->mds)->data_copies));
+    json_object_set_new(order->answer, "copies", json_integer(disk_table_of(order->mds)->data_copies));
     return check_copies(order, &(uint64_t){0});
 }

@@ -1,4 +1,4 @@
-#include "shm/view.h"
+#include "shm/shared_cache.h"
 
 #include <linux/futex.h>
 #include <sys/mman.h>
@@ -10,7 +10,7 @@
 #include "shm/staging.h"
 
 /* A reader that follows a chain while it is relinked may go astray. */
-enum { CHAIN_STEPS_MAX = 64, NAME_SETS_PER_FILE_SET = 2, CENSUS_MARKS = 3, CACHE_LINE_BYTES = 64 };
+enum { CHAIN_STEPS_MAX = 64, NAME_SETS_PER_FILE_SET = 2, NAME_FILTER_MARKS = 3, CACHE_LINE_BYTES = 64 };
 
 enum part {
     PART_FILES,
@@ -23,15 +23,15 @@ enum part {
     PART_END
 };
 
-static size_t part_offset(const struct view_header *header, enum part part)
+static size_t part_offset(const struct shm_header *header, enum part part)
 {
-    size_t records = (size_t)header->file_sets * VIEW_WAYS;
+    size_t records = (size_t)header->file_sets * SHM_WAYS;
     size_t pages = (size_t)header->page_count + 1;
     const size_t sizes[] = {sizeof *header,
-                            records * sizeof(struct view_file),
-                            records * NAME_SETS_PER_FILE_SET * sizeof(struct view_name),
+                            records * sizeof(struct shm_file),
+                            records * NAME_SETS_PER_FILE_SET * sizeof(struct shm_name),
                             pages * sizeof(uint32_t),
-                            pages * sizeof(struct view_page),
+                            pages * sizeof(struct shm_page),
                             pages * BLOCK_BYTES,
                             pages * sizeof(uint16_t),
                             records * sizeof(bool)};
@@ -42,12 +42,12 @@ static size_t part_offset(const struct view_header *header, enum part part)
     return offset;
 }
 
-size_t view_size(const struct view_header *header)
+size_t shm_size(const struct shm_header *header)
 {
     return part_offset(header, PART_END);
 }
 
-void *view_map(int descriptor, size_t size, int protection)
+void *shm_map(int descriptor, size_t size, int protection)
 {
     uint8_t *room = mmap(NULL, size + HUGE_PAGE_BYTES, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
 
@@ -62,11 +62,11 @@ void *view_map(int descriptor, size_t size, int protection)
     return memory;
 }
 
-void view_attach(struct view *view, void *memory)
+void shm_attach(struct shared_cache *shm, void *memory)
 {
     uint8_t *base = memory;
 
-    *view = (struct view){
+    *shm = (struct shared_cache){
         .header = memory,
         .files = (void *)(base + part_offset(memory, PART_FILES)),
         .names = (void *)(base + part_offset(memory, PART_NAMES)),
@@ -78,31 +78,31 @@ void view_attach(struct view *view, void *memory)
     };
 }
 
-struct view_file *view_file_set(const struct view *view, const wire_handle *file)
+struct shm_file *shm_file_set(const struct shared_cache *shm, const wire_handle *file)
 {
-    return view->files +
-           hash_pair(file->filesystem ^ file->share, file->inode) % view->header->file_sets * VIEW_WAYS;
+    return shm->files +
+           hash_pair(file->filesystem ^ file->share, file->inode) % shm->header->file_sets * SHM_WAYS;
 }
 
-struct view_name *view_name_set(const struct view *view, uint64_t tag, const char *name)
+struct shm_name *shm_name_set(const struct shared_cache *shm, uint64_t tag, const char *name)
 {
-    uint64_t sets = (uint64_t)view->header->file_sets * NAME_SETS_PER_FILE_SET;
+    uint64_t sets = (uint64_t)shm->header->file_sets * NAME_SETS_PER_FILE_SET;
 
-    return view->names + hash_pair(tag, checksum(name, strlen(name))) % sets * VIEW_WAYS;
+    return shm->names + hash_pair(tag, checksum(name, strlen(name))) % sets * SHM_WAYS;
 }
 
 /* Neighbouring blocks get neighbouring buckets, which spares the processor's cache. */
-_Atomic uint32_t *view_bucket(const struct view *view, uint64_t tag, uint64_t block)
+_Atomic uint32_t *shm_bucket(const struct shared_cache *shm, uint64_t tag, uint64_t block)
 {
-    return view->buckets + (hash_pair(tag, block / 16) + block % 16) % view->header->page_count;
+    return shm->buckets + (hash_pair(tag, block / 16) + block % 16) % shm->header->page_count;
 }
 
 struct observation {
-    const view_sequence *sequence;
+    const shm_sequence *sequence;
     uint64_t seen;
 };
 
-static struct observation observe(const view_sequence *sequence)
+static struct observation observe(const shm_sequence *sequence)
 {
     return (struct observation){sequence, atomic_load_explicit(sequence, memory_order_acquire)};
 }
@@ -114,43 +114,45 @@ static bool unmoved(struct observation observation)
            atomic_load_explicit(observation.sequence, memory_order_relaxed) == observation.seen;
 }
 
-static bool copy_file(const struct view *view, uint64_t now, const wire_handle *file,
-                      struct view_file_state *state, struct observation *observation)
+static bool copy_file(const struct shared_cache *shm, uint64_t now, const wire_handle *file,
+                      struct shm_file_state *state, struct observation *observation)
 {
-    const struct view_file *set = view_file_set(view, file);
+    const struct shm_file *set = shm_file_set(shm, file);
 
-    for (const struct view_file *record = set; record < set + VIEW_WAYS; record++) {
+    for (const struct shm_file *record = set; record < set + SHM_WAYS; record++) {
         *observation = observe(&record->sequence);
         if (!handle_equal(&record->state.attributes.handle, file))
             continue;
-        _Atomic bool *used = &view->file_hints[record - view->files];
+        _Atomic bool *used = &shm->file_hints[record - shm->files];
 
         if (!atomic_load_explicit(used, memory_order_relaxed))
             atomic_store_explicit(used, true, memory_order_relaxed);
         *state = record->state;
-        return unmoved(*observation) && state->data_tag && now < view->header->lease_ends[state->lease] &&
-               !(view->header->keeper & FUTEX_OWNER_DIED) &&
-               (view->serves_smb || !(state->flags & VIEW_LEASED));
+        return unmoved(*observation) && state->data_tag && now < shm->header->lease_ends[state->lease] &&
+               !(shm->header->daemon_alive & FUTEX_OWNER_DIED) &&
+               (shm->serves_smb || !(state->flags & SHM_LEASED));
     }
     return false;
 }
 
-bool view_getattr(const struct view *view, uint64_t now, const wire_handle *file, wire_attributes *attributes)
+bool shm_getattr(const struct shared_cache *shm, uint64_t now, const wire_handle *file,
+                 wire_attributes *attributes)
 {
-    struct view_file_state state;
+    struct shm_file_state state;
     struct observation observation;
 
-    if (!copy_file(view, now, file, &state, &observation) || !(state.flags & VIEW_STAT))
+    if (!copy_file(shm, now, file, &state, &observation) || !(state.flags & SHM_STAT))
         return false;
     *attributes = state.attributes;
     return true;
 }
 
-static bool copy_name(const struct view *view, uint64_t tag, const char *name, struct view_name_state *state)
+static bool copy_name(const struct shared_cache *shm, uint64_t tag, const char *name,
+                      struct shm_name_state *state)
 {
-    const struct view_name *set = view_name_set(view, tag, name);
+    const struct shm_name *set = shm_name_set(shm, tag, name);
 
-    for (const struct view_name *record = set; record < set + VIEW_WAYS; record++) {
+    for (const struct shm_name *record = set; record < set + SHM_WAYS; record++) {
         struct observation observation = observe(&record->sequence);
 
         *state = record->state;
@@ -161,23 +163,23 @@ static bool copy_name(const struct view *view, uint64_t tag, const char *name, s
 }
 
 /* A hint that stays as it is leaves its cache line shared among the processors. */
-void view_note_read(const struct view *view, uint32_t page, size_t within, size_t size)
+void shm_note_read(const struct shared_cache *shm, uint32_t page, size_t within, size_t size)
 {
-    size_t before = atomic_load_explicit(&view->page_hints[page], memory_order_relaxed);
-    size_t reached = before % VIEW_READ_AGAIN;
-    size_t after = (within < reached ? VIEW_READ_AGAIN : before - reached) + MAX(reached, within + size);
+    size_t before = atomic_load_explicit(&shm->page_hints[page], memory_order_relaxed);
+    size_t reached = before % SHM_READ_AGAIN;
+    size_t after = (within < reached ? SHM_READ_AGAIN : before - reached) + MAX(reached, within + size);
 
     if (after != before)
-        atomic_store_explicit(&view->page_hints[page], (uint16_t)after, memory_order_relaxed);
+        atomic_store_explicit(&shm->page_hints[page], (uint16_t)after, memory_order_relaxed);
 }
 
 /* Only a guess, which `copy_page` proves. 0 if there is none. */
-static uint32_t find_page(const struct view *view, uint64_t tag, uint64_t block)
+static uint32_t find_page(const struct shared_cache *shm, uint64_t tag, uint64_t block)
 {
-    uint32_t number = *view_bucket(view, tag, block);
+    uint32_t number = *shm_bucket(shm, tag, block);
 
     for (unsigned steps = 0; number && steps < CHAIN_STEPS_MAX; steps++) {
-        const struct view_page *page = &view->pages[number];
+        const struct shm_page *page = &shm->pages[number];
 
         if (page->tag == tag && page->block == block)
             return page->sequence % 2 || page->cue ? 0 : number;
@@ -188,7 +190,7 @@ static uint32_t find_page(const struct view *view, uint64_t tag, uint64_t block)
 
 /* Names that differ only in the case of ASCII letters have the same marks. Gives false if it has other
  * letters. */
-static bool census_marks(const char *name, size_t marks[CENSUS_MARKS])
+static bool name_filter_marks(const char *name, size_t marks[NAME_FILTER_MARKS])
 {
     char lowered[WIRE_NAME_MAX];
     size_t length = strnlen(name, sizeof lowered);
@@ -198,85 +200,87 @@ static bool census_marks(const char *name, size_t marks[CENSUS_MARKS])
         lowered[i] = (char)(name[i] >= 'A' && name[i] <= 'Z' ? name[i] - 'A' + 'a' : name[i]);
         ascii &= (uint8_t)name[i] < 0x80;
     }
-    for (size_t i = 0; i < CENSUS_MARKS; i++)
-        marks[i] = hash_pair(checksum(lowered, length), i) % (sizeof(struct view_census){0}.marks * 8);
+    for (size_t i = 0; i < NAME_FILTER_MARKS; i++)
+        marks[i] = hash_pair(checksum(lowered, length), i) % (sizeof(struct shm_name_filter){0}.marks * 8);
     return ascii;
 }
 
-void view_census_add(struct view_census *census, const char *name)
+void shm_name_filter_add(struct shm_name_filter *filter, const char *name)
 {
-    size_t marks[CENSUS_MARKS];
+    size_t marks[NAME_FILTER_MARKS];
 
-    census->beyond_ascii |= !census_marks(name, marks);
-    for (size_t i = 0; i < CENSUS_MARKS; i++)
-        census->marks[marks[i] / 8] |= (uint8_t)(1U << marks[i] % 8);
+    filter->beyond_ascii |= !name_filter_marks(name, marks);
+    for (size_t i = 0; i < NAME_FILTER_MARKS; i++)
+        filter->marks[marks[i] / 8] |= (uint8_t)(1U << marks[i] % 8);
 }
 
-static bool known_absent(const struct view *view, const struct view_file_state *directory, const char *name,
-                         bool any_case)
+static bool known_absent(const struct shared_cache *shm, const struct shm_file_state *directory,
+                         const char *name, bool any_case)
 {
-    uint32_t number = find_page(view, directory->data_tag, VIEW_CENSUS_BLOCK);
-    const struct view_page *page = &view->pages[number];
-    const struct view_census *census = (const void *)view_page_data(view, number);
+    uint32_t number = find_page(shm, directory->data_tag, SHM_NAME_FILTER_BLOCK);
+    const struct shm_page *page = &shm->pages[number];
+    const struct shm_name_filter *filter = (const void *)shm_page_data(shm, number);
     struct observation observation = observe(&page->sequence);
-    size_t marks[CENSUS_MARKS];
+    size_t marks[NAME_FILTER_MARKS];
     bool absent = false;
 
     if (!number || !S_ISDIR(directory->attributes.mode) || page->tag != directory->data_tag ||
-        page->block != VIEW_CENSUS_BLOCK || census->names_tag != directory->names_tag || !census->complete ||
-        strchr(name, '/'))
+        page->block != SHM_NAME_FILTER_BLOCK || filter->names_tag != directory->names_tag ||
+        !filter->complete || strchr(name, '/'))
         return false;
-    bool ascii = census_marks(name, marks) && !census->beyond_ascii;
+    bool ascii = name_filter_marks(name, marks) && !filter->beyond_ascii;
 
-    for (size_t i = 0; i < CENSUS_MARKS; i++)
-        absent |= !(census->marks[marks[i] / 8] >> marks[i] % 8 & 1);
-    view_note_read(view, number, 0, BLOCK_BYTES);
+    for (size_t i = 0; i < NAME_FILTER_MARKS; i++)
+        absent |= !(filter->marks[marks[i] / 8] >> marks[i] % 8 & 1);
+    shm_note_read(shm, number, 0, BLOCK_BYTES);
     return absent && (ascii || !any_case) && unmoved(observation);
 }
 
-bool view_lookup(const struct view *view, uint64_t now, const wire_handle *directory, const char *name,
-                 bool any_case, wire_attributes *parent, wire_attributes *found)
+bool shm_lookup(const struct shared_cache *shm, uint64_t now, const wire_handle *directory, const char *name,
+                bool any_case, wire_attributes *parent, wire_attributes *found)
 {
-    struct view_file_state state;
-    struct view_name_state binding;
+    struct shm_file_state state;
+    struct shm_name_state binding;
     struct observation observation;
 
-    if (!copy_file(view, now, directory, &state, &observation) || !(state.flags & VIEW_STAT))
+    if (!copy_file(shm, now, directory, &state, &observation) || !(state.flags & SHM_STAT))
         return false;
-    bool bound = copy_name(view, state.names_tag, name, &binding);
+    bool bound = copy_name(shm, state.names_tag, name, &binding);
 
     *parent = state.attributes;
     found->handle.inode = 0;
     if (bound && binding.inode) {
         wire_handle child = {directory->filesystem, directory->share, binding.inode, binding.generation};
 
-        return view_getattr(view, now, &child, found) && unmoved(observation);
+        return shm_getattr(shm, now, &child, found) && unmoved(observation);
     }
     return ((bound && (!any_case || binding.absent_at == parent->change)) ||
-            known_absent(view, &state, name, any_case)) &&
+            known_absent(shm, &state, name, any_case)) &&
            unmoved(observation);
 }
 
-static bool copy_page(const struct view *view, uint32_t number, uint64_t tag, uint64_t block, void *data)
+static bool copy_page(const struct shared_cache *shm, uint32_t number, uint64_t tag, uint64_t block,
+                      void *data)
 {
-    const struct view_page *page = &view->pages[number];
+    const struct shm_page *page = &shm->pages[number];
     struct observation observation = observe(&page->sequence);
     uint64_t expected = page->checksum;
 
     if (!number || page->tag != tag || page->block != block)
         return false;
-    return copy_block(data, view_page_data(view, number)) == expected && unmoved(observation);
+    return copy_block(data, shm_page_data(shm, number)) == expected && unmoved(observation);
 }
 
 /* The processor foresees the next page of a long read, but not a lone one. */
-static void fetch_ahead(const struct view *view, uint32_t number)
+static void fetch_ahead(const struct shared_cache *shm, uint32_t number)
 {
     for (size_t at = 0; at < BLOCK_BYTES; at += CACHE_LINE_BYTES)
-        __builtin_prefetch(view_page_data(view, number) + at);
+        __builtin_prefetch(shm_page_data(shm, number) + at);
 }
 
 /* A miss is found before anything is copied, and leaves no hint: its second try is not a second use. */
-static bool copy_pages(const struct view *view, uint64_t tag, uint64_t offset, uint8_t *data, size_t length)
+static bool copy_pages(const struct shared_cache *shm, uint64_t tag, uint64_t offset, uint8_t *data,
+                       size_t length)
 {
     uint32_t numbers[IO_BLOCKS_MAX];
     uint8_t edge[BLOCK_BYTES];
@@ -285,38 +289,38 @@ static bool copy_pages(const struct view *view, uint64_t tag, uint64_t offset, u
     size_t count = divide_up(start + length, BLOCK_BYTES);
 
     for (size_t i = 0; i < count; i++) {
-        if (!(numbers[i] = find_page(view, tag, first + i)))
+        if (!(numbers[i] = find_page(shm, tag, first + i)))
             return false;
     }
     if (count == 1)
-        fetch_ahead(view, numbers[0]);
+        fetch_ahead(shm, numbers[0]);
     for (size_t i = 0, done = 0; i < count; i++) {
         size_t within = i ? 0 : start;
         size_t step = MIN(length - done, BLOCK_BYTES - within);
 
-        if (!copy_page(view, numbers[i], tag, first + i, step == BLOCK_BYTES ? data + done : edge))
+        if (!copy_page(shm, numbers[i], tag, first + i, step == BLOCK_BYTES ? data + done : edge))
             return false;
         if (step < BLOCK_BYTES)
             memcpy(data + done, edge + within, step);
-        view_note_read(view, numbers[i], within, step);
+        shm_note_read(shm, numbers[i], within, step);
         done += step;
     }
     return true;
 }
 
-bool view_read(const struct view *view, uint64_t now, const wire_handle *file, uint64_t offset, void *data,
-               size_t *size)
+bool shm_read(const struct shared_cache *shm, uint64_t now, const wire_handle *file, uint64_t offset,
+              void *data, size_t *size)
 {
-    struct view_file_state state;
+    struct shm_file_state state;
     struct observation observation;
 
-    if (*size > IO_BYTES_MAX || !copy_file(view, now, file, &state, &observation) ||
-        !S_ISREG(state.attributes.mode) || state.flags & VIEW_ATIME_DUE)
+    if (*size > IO_BYTES_MAX || !copy_file(shm, now, file, &state, &observation) ||
+        !S_ISREG(state.attributes.mode) || state.flags & SHM_ATIME_DUE)
         return false;
     size_t length = offset < state.attributes.size ? MIN(*size, state.attributes.size - offset) : 0;
 
-    if ((length < *size && !(state.flags & VIEW_SIZE_EXACT)) ||
-        (length && !copy_pages(view, state.data_tag, offset, data, length)) || !unmoved(observation))
+    if ((length < *size && !(state.flags & SHM_SIZE_EXACT)) ||
+        (length && !copy_pages(shm, state.data_tag, offset, data, length)) || !unmoved(observation))
         return false;
     *size = length;
     return true;
@@ -329,10 +333,10 @@ struct listed {
     uint64_t generation;
 };
 
-static_assert(sizeof(struct view_listing_page) == BLOCK_BYTES && sizeof(struct view_census) == BLOCK_BYTES,
+static_assert(sizeof(struct shm_listing_page) == BLOCK_BYTES && sizeof(struct shm_name_filter) == BLOCK_BYTES,
               "each fills a page");
 
-bool view_listing_add(struct view_listing_page *page, const wire_entry *entry, const wire_handle *file)
+bool shm_listing_add(struct shm_listing_page *page, const wire_entry *entry, const wire_handle *file)
 {
     struct listed listed = {entry->cookie, file->inode, file->generation};
     size_t name_size = strlen(entry->name) + 1;
@@ -346,14 +350,14 @@ bool view_listing_add(struct view_listing_page *page, const wire_entry *entry, c
 }
 
 /* Finds the last page whose entries begin no later than those after `cookie`. */
-static bool seek_listing(const struct view *view, const struct view_file_state *state, uint64_t cookie,
+static bool seek_listing(const struct shared_cache *shm, const struct shm_file_state *state, uint64_t cookie,
                          uint32_t *index)
 {
     *index = 0;
     for (uint32_t beyond = state->listing_pages; cookie && beyond - *index > 1;) {
         uint32_t middle = *index + (beyond - *index) / 2;
-        uint32_t number = find_page(view, state->data_tag, middle);
-        const struct view_listing_page *page = (const void *)view_page_data(view, number);
+        uint32_t number = find_page(shm, state->data_tag, middle);
+        const struct shm_listing_page *page = (const void *)shm_page_data(shm, number);
 
         if (!number)
             return false;
@@ -363,8 +367,8 @@ static bool seek_listing(const struct view *view, const struct view_file_state *
 }
 
 /* False unless it got to the page's end. */
-static bool list_page(const struct view *view, uint64_t now, const struct view_listing_page *page,
-                      struct view_listing *listing)
+static bool list_page(const struct shared_cache *shm, uint64_t now, const struct shm_listing_page *page,
+                      struct shm_listing *listing)
 {
     wire_handle file = listing->directory.handle;
     wire_attributes attributes;
@@ -379,7 +383,7 @@ static bool list_page(const struct view *view, uint64_t now, const struct view_l
             continue;
         file.inode = listed.inode;
         file.generation = listed.generation;
-        if (listing->count == listing->capacity || !view_getattr(view, now, &file, &attributes))
+        if (listing->count == listing->capacity || !shm_getattr(shm, now, &file, &attributes))
             return false;
         listing->cookie = listed.cookie;
         listing->take(listing, name, &attributes);
@@ -389,31 +393,31 @@ static bool list_page(const struct view *view, uint64_t now, const struct view_l
     return true;
 }
 
-enum view_outcome view_list(const struct view *view, uint64_t now, const wire_handle *directory,
-                            struct view_listing *listing)
+enum shm_outcome shm_list(const struct shared_cache *shm, uint64_t now, const wire_handle *directory,
+                          struct shm_listing *listing)
 {
-    struct view_file_state state;
+    struct shm_file_state state;
     struct observation observation;
-    struct view_listing_page page;
+    struct shm_listing_page page;
     uint32_t index;
 
-    if (!copy_file(view, now, directory, &state, &observation) || !(state.flags & VIEW_STAT) ||
+    if (!copy_file(shm, now, directory, &state, &observation) || !(state.flags & SHM_STAT) ||
         !S_ISDIR(state.attributes.mode) || (listing->cookie && !state.listing_pages) ||
-        !seek_listing(view, &state, listing->cookie, &index))
-        return VIEW_UNKNOWN;
+        !seek_listing(shm, &state, listing->cookie, &index))
+        return SHM_UNKNOWN;
     listing->directory = state.attributes;
     for (; index < state.listing_pages; index++) {
-        uint32_t number = find_page(view, state.data_tag, index);
+        uint32_t number = find_page(shm, state.data_tag, index);
 
-        if (!copy_page(view, number, state.data_tag, index, &page) || page.after > listing->cookie)
+        if (!copy_page(shm, number, state.data_tag, index, &page) || page.after > listing->cookie)
             break;
-        view_note_read(view, number, 0, BLOCK_BYTES);
-        if (!list_page(view, now, &page, listing))
+        shm_note_read(shm, number, 0, BLOCK_BYTES);
+        if (!list_page(shm, now, &page, listing))
             break;
     }
     if (!unmoved(observation))
-        return VIEW_UNKNOWN;
-    return listing->count || listing->end ? VIEW_ANSWERED
-           : index == state.listing_pages ? VIEW_EXTEND
-                                          : VIEW_UNKNOWN;
+        return SHM_UNKNOWN;
+    return listing->count || listing->end ? SHM_ANSWERED
+           : index == state.listing_pages ? SHM_EXTEND
+                                          : SHM_UNKNOWN;
 }

@@ -16,18 +16,18 @@
 #include "base/checksum.h"
 #include "rpc/codec.h"
 
-enum { FILESYSTEM_MAX = 64, VIEW_WAYS = 4, VIEW_NAME_MAX = 87 };
+enum { FILESYSTEM_MAX = 64, SHM_WAYS = 4, SHM_NAME_MAX = 87 };
 
-typedef _Atomic uint64_t view_sequence;
+typedef _Atomic uint64_t shm_sequence;
 
 enum {
-    VIEW_STAT = 1,       /* the attributes are exact, and the names under `names_tag` hold */
-    VIEW_SIZE_EXACT = 2, /* without it, the file may be longer than its size says */
-    VIEW_ATIME_DUE = 4,  /* lernasd wants to hear of the next read */
-    VIEW_LEASED = 8,     /* an SMB client may have writes that it has not sent */
+    SHM_STAT = 1,       /* the attributes are exact, and the names under `names_tag` hold */
+    SHM_SIZE_EXACT = 2, /* without it, the file may be longer than its size says */
+    SHM_ATIME_DUE = 4,  /* lernasd wants to hear of the next read */
+    SHM_LEASED = 8,     /* an SMB client may have writes that it has not sent */
 };
 
-struct view_file_state {
+struct shm_file_state {
     wire_attributes attributes;
     uint64_t data_tag;
     uint64_t names_tag;
@@ -36,27 +36,27 @@ struct view_file_state {
     uint32_t listing_pages; /* of a directory: so many of its pages list it, from the first entry on */
 };
 
-struct view_file {
-    view_sequence sequence;
-    struct view_file_state state;
+struct shm_file {
+    shm_sequence sequence;
+    struct shm_file_state state;
 };
 
-struct view_name_state {
+struct shm_name_state {
     uint64_t tag;
     uint64_t inode; /* 0: there is no such name */
     uint64_t generation;
     uint64_t absent_at; /* as in wire_binding */
-    char name[VIEW_NAME_MAX + 1];
+    char name[SHM_NAME_MAX + 1];
 };
 
-struct view_name {
-    view_sequence sequence;
-    struct view_name_state state;
+struct shm_name {
+    shm_sequence sequence;
+    struct shm_name_state state;
 };
 
 /* Pages are numbered from 1, and chained from their bucket. */
-struct view_page {
-    view_sequence sequence;
+struct shm_page {
+    shm_sequence sequence;
     uint64_t tag;
     uint64_t block;
     uint64_t checksum;
@@ -65,9 +65,9 @@ struct view_page {
 };
 
 /* A page's hint is how far it has been read, and whether any of that was read again. */
-enum { VIEW_READ_AGAIN = 0x8000 };
+enum { SHM_READ_AGAIN = 0x8000 };
 
-struct view_listing_page {
+struct shm_listing_page {
     uint64_t after; /* the cookie that its entries follow */
     uint32_t size;
     bool last;
@@ -75,68 +75,68 @@ struct view_listing_page {
 };
 
 /* A directory's page of that number is a Bloom filter of its names. It has no checksum. */
-#define VIEW_CENSUS_BLOCK (UINT64_C(1) << 40)
+#define SHM_NAME_FILTER_BLOCK (UINT64_C(1) << 40)
 
-struct view_census {
+struct shm_name_filter {
     uint64_t names_tag;
     bool complete;
     bool beyond_ascii; /* a name may have variants that only the server can tell */
     uint8_t marks[BLOCK_BYTES - 10];
 };
 
-struct view_header {
+struct shm_header {
     uint32_t page_count;
     uint32_t file_sets;
-    _Atomic uint32_t keeper;                     /* a robust futex: the kernel marks it when lernasd dies */
+    _Atomic uint32_t daemon_alive;               /* a robust futex: the kernel marks it when lernasd dies */
     _Atomic uint64_t lease_ends[FILESYSTEM_MAX]; /* by CLOCK_BOOTTIME */
 };
 
 /* One process's pointers into the memory. */
-struct view {
-    struct view_header *header;
-    struct view_file *files;
-    struct view_name *names;
+struct shared_cache {
+    struct shm_header *header;
+    struct shm_file *files;
+    struct shm_name *names;
     _Atomic uint32_t *buckets;
-    struct view_page *pages;
+    struct shm_page *pages;
     uint8_t *data;
     _Atomic uint16_t *page_hints; /* from here on, the memory is writable */
     _Atomic bool *file_hints;     /* the record has been used */
-    bool serves_smb;              /* so VIEW_LEASED is its own affair */
+    bool serves_smb;              /* so SHM_LEASED is its own affair */
 };
 
-size_t view_size(const struct view_header *header);
+size_t shm_size(const struct shm_header *header);
 
 /* As mmap, at a multiple of HUGE_PAGE_BYTES: only there can a huge page of the cache be mapped whole. */
-void *view_map(int descriptor, size_t size, int protection);
+void *shm_map(int descriptor, size_t size, int protection);
 
 /* The memory begins with its header. */
-void view_attach(struct view *view, void *memory);
+void shm_attach(struct shared_cache *shm, void *memory);
 
-/* The VIEW_WAYS records in which something may stand. */
-struct view_file *view_file_set(const struct view *view, const wire_handle *file);
-struct view_name *view_name_set(const struct view *view, uint64_t tag, const char *name);
-_Atomic uint32_t *view_bucket(const struct view *view, uint64_t tag, uint64_t block);
+/* The SHM_WAYS records in which something may stand. */
+struct shm_file *shm_file_set(const struct shared_cache *shm, const wire_handle *file);
+struct shm_name *shm_name_set(const struct shared_cache *shm, uint64_t tag, const char *name);
+_Atomic uint32_t *shm_bucket(const struct shared_cache *shm, uint64_t tag, uint64_t block);
 
-static inline uint8_t *view_page_data(const struct view *view, uint32_t page)
+static inline uint8_t *shm_page_data(const struct shared_cache *shm, uint32_t page)
 {
-    return view->data + (size_t)page * BLOCK_BYTES;
+    return shm->data + (size_t)page * BLOCK_BYTES;
 }
 
-void view_note_read(const struct view *view, uint32_t page, size_t within, size_t size);
+void shm_note_read(const struct shared_cache *shm, uint32_t page, size_t within, size_t size);
 
-void view_census_add(struct view_census *census, const char *name);
+void shm_name_filter_add(struct shm_name_filter *filter, const char *name);
 
 /* False if the page is full. */
-bool view_listing_add(struct view_listing_page *page, const wire_entry *entry, const wire_handle *file);
+bool shm_listing_add(struct shm_listing_page *page, const wire_entry *entry, const wire_handle *file);
 
-static inline void view_change_begin(view_sequence *sequence)
+static inline void shm_change_begin(shm_sequence *sequence)
 {
     atomic_store_explicit(sequence, atomic_load_explicit(sequence, memory_order_relaxed) | 1,
                           memory_order_relaxed);
     atomic_thread_fence(memory_order_release);
 }
 
-static inline void view_change_end(view_sequence *sequence)
+static inline void shm_change_end(shm_sequence *sequence)
 {
     atomic_store_explicit(sequence, (atomic_load_explicit(sequence, memory_order_relaxed) | 1) + 1,
                           memory_order_release);
@@ -144,35 +144,35 @@ static inline void view_change_end(view_sequence *sequence)
 
 /* ---- Reading. Each call takes the time at which its caller began, and fails where V4 says. ---- */
 
-bool view_getattr(const struct view *view, uint64_t now, const wire_handle *file,
-                  wire_attributes *attributes);
+bool shm_getattr(const struct shared_cache *shm, uint64_t now, const wire_handle *file,
+                 wire_attributes *attributes);
 
 /* Gives the directory's attributes too, for the permission check. `found->handle.inode` is 0 if there is no
  * such name. */
-bool view_lookup(const struct view *view, uint64_t now, const wire_handle *directory, const char *name,
-                 bool any_case, wire_attributes *parent, wire_attributes *found);
+bool shm_lookup(const struct shared_cache *shm, uint64_t now, const wire_handle *directory, const char *name,
+                bool any_case, wire_attributes *parent, wire_attributes *found);
 
 /* Shortens `*size` at the end of the file. */
-bool view_read(const struct view *view, uint64_t now, const wire_handle *file, uint64_t offset, void *data,
-               size_t *size);
+bool shm_read(const struct shared_cache *shm, uint64_t now, const wire_handle *file, uint64_t offset,
+              void *data, size_t *size);
 
-struct view_listing {
+struct shm_listing {
     uint64_t cookie; /* moves on with each entry */
     unsigned capacity;
     /* Is given entry number `count`, whose cookie is `cookie`. */
-    void (*take)(const struct view_listing *listing, const char *name, const wire_attributes *attributes);
+    void (*take)(const struct shm_listing *listing, const char *name, const wire_attributes *attributes);
     void *context;
     unsigned count;
     bool end;
     wire_attributes directory;
 };
 
-enum view_outcome {
-    VIEW_ANSWERED, /* with the end, or at least one entry */
-    VIEW_EXTEND,   /* LOCAL_LIST would help */
-    VIEW_UNKNOWN,
+enum shm_outcome {
+    SHM_ANSWERED, /* with the end, or at least one entry */
+    SHM_EXTEND,   /* LOCAL_LIST would help */
+    SHM_UNKNOWN,
 };
 
 /* Unless it answers, what it has given to `take` is void. */
-enum view_outcome view_list(const struct view *view, uint64_t now, const wire_handle *directory,
-                            struct view_listing *listing);
+enum shm_outcome shm_list(const struct shared_cache *shm, uint64_t now, const wire_handle *directory,
+                          struct shm_listing *listing);

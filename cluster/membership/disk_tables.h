@@ -6,21 +6,21 @@
 #pragma once
 
 #include "membership/ledger.h"
-#include "volume/roster.h"
+#include "volume/disk_table.h"
 
-struct rosters;
+struct disk_tables;
 
 /* `changed` is called from the group's events, and must not wait. */
-int rosters_open(struct group *group, struct head_id self, struct ledger_store *store,
-                 void (*changed)(void *context), void *context, struct rosters **rosters);
-bool rosters_caught_up(const struct rosters *rosters);
-bool rosters_mended(const struct rosters *rosters);
+int disk_tables_open(struct group *group, struct head_id self, struct ledger_store *store,
+                     void (*changed)(void *context), void *context, struct disk_tables **tables);
+bool disk_tables_caught_up(const struct disk_tables *tables);
+bool disk_tables_repaired(const struct disk_tables *tables);
 /* Whether no change by a head that has left can come into force any more. */
-bool rosters_settled(const struct rosters *rosters);
+bool disk_tables_settled(const struct disk_tables *tables);
 /* NULL if the ledger has none. It lasts until the caller next waits. */
-const struct roster *rosters_find(const struct rosters *rosters, uint64_t volume);
+const struct disk_table *disk_tables_find(const struct disk_tables *tables, uint64_t volume);
 /* Replaces the roster of generation `basis`, or 0 for none, and waits. -ESTALE if that is not the ledger's;
  * after any other error, the change may yet come into force. */
-int rosters_propose(struct rosters *rosters, uint64_t basis, const struct roster *next);
+int disk_tables_propose(struct disk_tables *tables, uint64_t basis, const struct disk_table *next);
 /* Call it every second or so. */
-void rosters_retry(struct rosters *rosters);
+void disk_tables_retry(struct disk_tables *tables);

@@ -8,11 +8,11 @@
 #include "base/log.h"
 #include "base/memory.h"
 
-const struct chunk *store_lien(struct store *store, const struct chunk *chunk, const struct move *move)
+const struct chunk *store_lock_chunk(struct store *store, const struct chunk *chunk, const struct move *move)
 {
     struct chunk_record record = {
         .placement = move ? placement_part(move->placement, move->fresh) : (struct placement){0},
-        .use = CHUNK_LIEN,
+        .use = CHUNK_MAINTENANCE,
         .owner_head = store->self.head.number,
         .owner_life = store->self.life,
         .subject = chunk->record.placement.chunk,
@@ -23,16 +23,16 @@ const struct chunk *store_lien(struct store *store, const struct chunk *chunk, c
     return space_chunk(&store->space, record.placement.chunk);
 }
 
-void store_finish_move(struct store *store, const struct chunk *lien, const struct placement *placement)
+void store_finish_move(struct store *store, const struct chunk *locked, const struct placement *placement)
 {
-    const struct chunk_record *old = &space_chunk(&store->space, lien->record.subject)->record;
-    struct chunk_record records[] = {lien->record, *old, lien->record};
+    const struct chunk_record *old = &space_chunk(&store->space, locked->record.subject)->record;
+    struct chunk_record records[] = {locked->record, *old, locked->record};
     uint32_t left = placement_left(&old->placement, placement);
 
     records[0].placement.copies = 0;
     records[1].placement = *placement;
     records[2].placement = placement_part(old->placement, left);
-    records[2].placement.chunk = lien->record.placement.chunk;
+    records[2].placement.chunk = locked->record.placement.chunk;
     records[2].owner_head = 0;
     records[2].owner_life = 0;
     if (!left)
@@ -42,27 +42,27 @@ void store_finish_move(struct store *store, const struct chunk *lien, const stru
 
 /* While the lien stands, the chunk gets no new owner. So whoever has it now had it before the move, or is
  * this server. */
-bool store_remnant_free(const struct store *store, const struct chunk *lien)
+bool store_remnant_free(const struct store *store, const struct chunk *locked)
 {
-    const struct chunk *chunk = space_chunk(&store->space, lien->record.subject);
+    const struct chunk *chunk = space_chunk(&store->space, locked->record.subject);
     bool ours = chunk->record.use == CHUNK_METADATA && incarnation_equal(chunk_owner(chunk), store->self);
 
-    return !lien->record.owner_head && (!chunk->record.owner_head || ours) &&
+    return !locked->record.owner_head && (!chunk->record.owner_head || ours) &&
            !space_encumbered(&store->space, chunk, store->self);
 }
 
-void store_take_remnant(struct store *store, const struct chunk *lien)
+void store_take_remnant(struct store *store, const struct chunk *locked)
 {
-    struct chunk_record record = lien->record;
+    struct chunk_record record = locked->record;
 
     record.owner_head = store->self.head.number;
     record.owner_life = store->self.life;
     grants_record(store, &record, 1);
 }
 
-void store_end_lien(struct store *store, const struct chunk *lien)
+void store_unlock_chunk(struct store *store, const struct chunk *locked)
 {
-    struct chunk_record record = lien->record;
+    struct chunk_record record = locked->record;
 
     record.use = CHUNK_GONE;
     grants_record(store, &record, 1);
@@ -70,8 +70,8 @@ void store_end_lien(struct store *store, const struct chunk *lien)
 
 void store_abandon_disk(struct store *store, unsigned disk)
 {
-    list_for_each (struct chunk, lien, &store->space.liens, vacancy) {
-        struct chunk_record record = lien->record;
+    list_for_each (struct chunk, locked, &store->space.locked_chunks, vacancy) {
+        struct chunk_record record = locked->record;
         uint32_t leaving = placement_on_disk(&record.placement, disk);
 
         record.placement = placement_part(record.placement, ~leaving);
@@ -121,7 +121,7 @@ static int compare_copies(struct store *store, const struct node_pointer *pointe
 }
 
 /* A node in the cache is in a tree. The lock keeps it there, and no checkpoint can begin. */
-int store_mend_node(struct store *store, const struct node_pointer *pointer)
+int store_repair_node(struct store *store, const struct node_pointer *pointer)
 {
     struct transfer transfer = {0};
     uint32_t bad;
@@ -133,15 +133,15 @@ int store_mend_node(struct store *store, const struct node_pointer *pointer)
     int error = compare_copies(store, pointer, good, &bad);
     bool repairs = !error && bad;
     if (repairs) {
-        const struct chunk *lien =
-            store_lien(store, space_chunk(&store->space, pointer->address.chunk), NULL);
+        const struct chunk *locked =
+            store_lock_chunk(store, space_chunk(&store->space, pointer->address.chunk), NULL);
 
         log_warning("rewriting a damaged copy of the tree node at block %u of chunk %u",
                     pointer->address.block, pointer->address.chunk);
         store_wait(store, store_latest(store));
         node_start_io(&store->space, &transfer, DISK_WRITE, bad, pointer->address, good);
         error = transfer_wait(&transfer);
-        store_end_lien(store, lien);
+        store_unlock_chunk(store, locked);
     }
     free(good);
     return error ? error : repairs;
@@ -157,7 +157,7 @@ int store_read_node(struct store *store, struct block_address address, struct no
 
     /* The first read fails, and tells what the pointer would be. */
     node_read(&store->nodes, &pointer, DISK_READ, slabs, header);
-    pointer = (struct node_pointer){address, header->stamp.checksum, header->commit};
+    pointer = (struct node_pointer){address, header->header.checksum, header->commit};
     int error = node_read(&store->nodes, &pointer, DISK_READ, slabs, header);
     if (!error)
         *node = node_decode(header);
