@@ -5,8 +5,21 @@
  */
 #pragma once
 
-#include "mds/format.h"
+#include <assert.h>
+
 #include "rpc/codec.h"
+
+enum { FOLDED_MAX = 4, HASH_KEY_BYTES = 16 };
+
+/* As it lies on the disks. Rules are ordered by `point`. A code point without one stands for itself, in
+ * combining class 0. */
+struct fold_rule {
+    uint32_t point;
+    uint32_t combining_class;
+    uint32_t folded[FOLDED_MAX]; /* ends at the first 0 */
+};
+
+static_assert(sizeof(struct fold_rule) == 24, "fold_rule");
 
 struct folding {
     struct fold_rule *rules;

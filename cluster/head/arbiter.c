@@ -1,6 +1,11 @@
 #include "head/arbiter.h"
 
 #include "head/cache/file.h"
+#include "head/cache/pages.h"
+#include "head/io/readahead.h"
+#include "head/mount/mount.h"
+#include "head/role_manager.h"
+#include "head/tokens/tokens.h"
 
 #define ROUND (100 * MILLISECOND)
 
@@ -43,14 +48,14 @@ void arbiter_divide(struct arbiter *arbiter, uint64_t bytes)
     pools[POOL_DATA].granted += bytes;
 }
 
-static void hear_pages(struct head *head, uint64_t bytes)
+static void measure_pages(struct head *head, uint64_t bytes)
 {
-    struct cache *cache = &head->cache;
-    struct pool *data = &head->arbiter.pools[POOL_DATA];
-    struct pool *ahead = &head->arbiter.pools[POOL_READAHEAD];
+    struct cache *cache = head->cache;
+    struct pool *data = &head->arbiter->pools[POOL_DATA];
+    struct pool *ahead = &head->arbiter->pools[POOL_READAHEAD];
 
     /* A stream that begins must not have to wait for the next round. */
-    ahead->used = streams_demand(&head->streams, clock_now()) * BLOCK_BYTES;
+    ahead->used = readahead_demand(head) * BLOCK_BYTES;
     ahead->least = bytes / 32;
     ahead->wanted = MIN(2 * ahead->used, bytes / 4);
     ahead->used = MIN(ahead->used, ahead->granted);
@@ -63,27 +68,27 @@ static void hear_pages(struct head *head, uint64_t bytes)
     cache->rereads = 0;
 }
 
-static void hear_tokens(struct head *head, uint64_t growth)
+static void measure_tokens(struct head *head, uint64_t growth)
 {
-    struct pool *tokens = &head->arbiter.pools[POOL_TOKENS];
-    uint64_t files_max = (uint64_t)head->cache.shm.header->file_sets * FILES_PER_SET;
+    struct pool *tokens = &head->arbiter->pools[POOL_TOKENS];
+    uint64_t files_max = (uint64_t)head->cache->shm.header->file_sets * FILES_PER_SET;
 
     tokens->used = 0;
     for (unsigned i = 0; i < head->mount_count; i++)
-        tokens->used += head->mounts[i]->files.entries.count * TOKEN_BYTES;
+        tokens->used += tokens_count_files(head->mounts[i]) * TOKEN_BYTES;
     tokens->least = MIN(files_max, FILES_MIN) * TOKEN_BYTES;
     tokens->wanted = MIN(tokens->used + growth, files_max * TOKEN_BYTES);
 }
 
-static void hear_servers(struct head *head, uint64_t growth)
+static void measure_servers(struct head *head, uint64_t growth)
 {
-    struct pool *nodes = &head->arbiter.pools[POOL_NODES];
+    struct pool *nodes = &head->arbiter->pools[POOL_NODES];
 
     nodes->used = nodes->wanted = 0;
     for (unsigned i = 0; i < head->mount_count; i++) {
-        if (!head->mounts[i]->mds)
+        if (!role_manager_server(head->mounts[i]))
             continue;
-        struct node_budget *budget = mds_node_budget(head->mounts[i]->mds);
+        struct node_budget *budget = mds_node_budget(role_manager_server(head->mounts[i]));
 
         nodes->used += budget->bytes;
         nodes->wanted += budget->bytes + growth;
@@ -94,17 +99,17 @@ static void hear_servers(struct head *head, uint64_t growth)
 
 static void carry_out(struct head *head, uint64_t growth)
 {
-    const struct pool *pools = head->arbiter.pools;
+    const struct pool *pools = head->arbiter->pools;
     const struct pool *nodes = &pools[POOL_NODES];
 
-    cache_resize(&head->cache, (pools[POOL_DATA].granted + pools[POOL_READAHEAD].granted) / BLOCK_BYTES,
+    cache_resize(head->cache, (pools[POOL_DATA].granted + pools[POOL_READAHEAD].granted) / BLOCK_BYTES,
                  pools[POOL_READAHEAD].granted / BLOCK_BYTES, 2 * GROWTH_MAX / BLOCK_BYTES);
-    head->files_max = pools[POOL_TOKENS].granted / TOKEN_BYTES;
+    head->cache->files_max = pools[POOL_TOKENS].granted / TOKEN_BYTES;
     for (unsigned i = 0; i < head->mount_count; i++) {
         tokens_shed(head->mounts[i], GROWTH_MAX / TOKEN_BYTES);
-        if (!head->mounts[i]->mds)
+        if (!role_manager_server(head->mounts[i]))
             continue;
-        struct node_budget *budget = mds_node_budget(head->mounts[i]->mds);
+        struct node_budget *budget = mds_node_budget(role_manager_server(head->mounts[i]));
 
         budget->bytes_max = (budget->bytes + growth) / KIB * nodes->granted / MAX(nodes->wanted / KIB, 1);
     }
@@ -113,16 +118,19 @@ static void carry_out(struct head *head, uint64_t growth)
 void arbiter_run(void *argument)
 {
     struct head *head = argument;
-    uint64_t bytes = (uint64_t)head->cache.shm.header->page_count * BLOCK_BYTES;
+    uint64_t bytes = (uint64_t)head->cache->shm.header->page_count * BLOCK_BYTES;
     uint64_t growth = MIN(bytes / 16, GROWTH_MAX);
 
     for (; !head->stopping; fiber_sleep(ROUND)) {
-        for (struct pool *pool = head->arbiter.pools; pool < head->arbiter.pools + POOL_KINDS; pool++)
+        head->arbiter->pools[POOL_READAHEAD].uses += readahead_take_activity(head);
+        head->arbiter->pools[POOL_TOKENS].uses += head->cache->files_added;
+        head->cache->files_added = 0;
+        for (struct pool *pool = head->arbiter->pools; pool < head->arbiter->pools + POOL_KINDS; pool++)
             pool->uses -= divide_up(pool->uses, FADING);
-        hear_pages(head, bytes);
-        hear_tokens(head, growth);
-        hear_servers(head, growth);
-        arbiter_divide(&head->arbiter, bytes);
+        measure_pages(head, bytes);
+        measure_tokens(head, growth);
+        measure_servers(head, growth);
+        arbiter_divide(head->arbiter, bytes);
         carry_out(head, growth);
     }
 }

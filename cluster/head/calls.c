@@ -1,11 +1,28 @@
 /* The sessions of liblernas, and where each of their calls goes. */
-#include "head/clients/client.h"
-
 #include <errno.h>
 #include <stdio.h>
 #include <stdlib.h>
 
 #include "base/trace.h"
+#include "head/cache/file.h"
+#include "head/clients/client.h"
+#include "head/clients/events.h"
+#include "head/clients/leases.h"
+#include "head/clients/locks.h"
+#include "head/clients/open_files.h"
+#include "head/clients/watches.h"
+#include "head/head.h"
+#include "head/io/flush.h"
+#include "head/io/read.h"
+#include "head/io/resize.h"
+#include "head/io/transactions.h"
+#include "head/io/write.h"
+#include "head/mount/mount.h"
+#include "head/role_manager.h"
+#include "head/space/allocator.h"
+#include "head/tokens/listings.h"
+#include "head/tokens/tokens.h"
+#include "head/uplink/uplink.h"
 #include "rpc/names.h"
 #include "rpc/reply.h"
 
@@ -19,7 +36,7 @@ struct client *client_new(struct head *head)
 
     client->head = head;
     client->id = random_number() | 1;
-    list_append(&head->clients, &client->link);
+    list_append(&head->clients->all, &client->link);
     return client;
 }
 
@@ -28,8 +45,9 @@ void client_end(struct client *client)
     open_files_end(client);
     for (unsigned i = 0; i < client->head->mount_count; i++)
         locks_end_client(client, client->head->mounts[i]);
-    list_remove(&client->head->clients, &client->link);
+    list_remove(&client->head->clients->all, &client->link);
     watches_end(client);
+    events_end(client);
     free(client);
 }
 
@@ -62,6 +80,13 @@ static int create_for_smb(struct client *client, struct mount *mount, const wire
     return error;
 }
 
+static answer_hook *hook_for(wire_call_kind kind)
+{
+    if (kind == CALL_LIST)
+        return listing_take;
+    return kind == CALL_CREATE ? listing_take_creation : NULL;
+}
+
 static int pass_on(struct client *client, struct mount *mount, const wire_call *call, wire_reply *reply)
 {
     enum { TIMES = SET_ACCESSED | SET_MODIFIED | SET_ACCESSED_NOW | SET_MODIFIED_NOW };
@@ -92,11 +117,8 @@ static int pass_on(struct client *client, struct mount *mount, const wire_call *
         if (!call_takes_effect_once(kind) || kind >= CALL_TRANSACT)
             return -EINVAL;
     }
-    int error = uplink_call(mount, call, reply,
-                            kind == CALL_LIST     ? listing_take
-                            : kind == CALL_CREATE ? name_filter_take_creation
-                                                  : NULL,
-                            mount);
+    int error = uplink_call(mount, call, reply, hook_for(kind), mount);
+
     if (reply->usage)
         reply->usage->blocks_free -= MIN(reply->usage->blocks_free, allocator_reserved(mount));
     return error;
@@ -186,7 +208,7 @@ static wire_lease lease_beside(const wire_local *call)
     }
 }
 
-/* K3. What a lease's client sends as it gives that up belongs in the answer. */
+/* LEASE3. The answer must reflect the writes that an SMB client sends as it gives its lease up. */
 static int serve_foreign(struct client *client, struct mount *mount, const wire_local *call,
                          struct staging *staging, wire_reply *reply)
 {
@@ -209,8 +231,8 @@ static int serve_foreign(struct client *client, struct mount *mount, const wire_
 
 /* Nothing is held while a file comes back from the archive, or its disk is out. An NFS server has its client
  * wait instead. */
-static int serve_patiently(struct client *client, struct mount *mount, const wire_local *call,
-                           struct staging *staging, wire_reply *reply)
+static int serve_when_online(struct client *client, struct mount *mount, const wire_local *call,
+                             struct staging *staging, wire_reply *reply)
 {
     uint64_t began = clock_now();
 
@@ -222,8 +244,10 @@ static int serve_patiently(struct client *client, struct mount *mount, const wir
         WIRE_FREE(wire_reply, reply);
         *reply = (wire_reply){0};
         fiber_sleep(pause);
-        if (client->head->stopping || fiber_interrupted())
-            return client->head->stopping ? -ENOTCONN : -EINTR;
+        if (client->head->stopping)
+            return -ENOTCONN;
+        if (fiber_interrupted())
+            return -EINTR;
     }
 }
 
@@ -237,7 +261,7 @@ static int serve_mount(struct client *client, const wire_local *call, struct sta
     /* Room in the cache is for all filesystems, so a call does not sit on it while its own has no server. */
     if ((call->kind == LOCAL_READ || call->kind == LOCAL_WRITE) && !uplink_await_lease(mount, INTERRUPTIBLY))
         return -EINTR;
-    int error = serve_patiently(client, mount, call, staging, reply);
+    int error = serve_when_online(client, mount, call, staging, reply);
 
     if (error != -EINTR)
         uplink_await_lease(mount, TO_THE_END);

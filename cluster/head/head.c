@@ -1,5 +1,5 @@
 /* A head's life: joining, following its configuration and the membership, and leaving. */
-#include "head/mount/mount.h"
+#include "head/head.h"
 
 #include <inttypes.h>
 #include <jansson.h>
@@ -9,9 +9,25 @@
 
 #include "base/log.h"
 #include "base/memory.h"
-#include "head/cache/file.h"
-#include "head/disks/probes.h"
+#include "head/arbiter.h"
+#include "head/cache/block_map.h"
+#include "head/cache/dirty_files.h"
+#include "head/cache/pages.h"
+#include "head/clients/locks.h"
+#include "head/disks/monitor.h"
+#include "head/hooks.h"
+#include "head/io/readahead.h"
+#include "head/io/snapshot_barrier.h"
+#include "head/io/write_behind.h"
+#include "head/listener.h"
+#include "head/mount/config.h"
+#include "head/mount/mount.h"
+#include "head/role_manager.h"
+#include "head/space/allocator.h"
 #include "head/space/quota_reservation.h"
+#include "head/tokens/tokens.h"
+#include "head/uplink/phase.h"
+#include "head/uplink/uplink.h"
 #include "membership/group_split.h"
 #include "membership/release.h"
 
@@ -45,8 +61,8 @@ static void membership_changed(void *context)
     head->was_quorate |= members_settled(head->members);
     for (unsigned i = 0; i < head->mount_count; i++) {
         uplink_follow_role(head->mounts[i]);
-        if (head->mounts[i]->mds)
-            mds_membership_changed(head->mounts[i]->mds);
+        if (role_manager_server(head->mounts[i]))
+            mds_membership_changed(role_manager_server(head->mounts[i]));
     }
     condition_wake(&head->changed);
 }
@@ -58,22 +74,6 @@ static void disk_tables_changed(void *context)
     for (unsigned i = 0; i < head->mount_count; i++)
         disk_monitor_follow_table(head->mounts[i]);
     condition_wake(&head->changed);
-}
-
-void mount_set_problem(struct mount *mount, const char *problem)
-{
-    if (*problem && strcmp(problem, mount->problem) != 0)
-        log_warning("filesystem \"%s\": %s", mount->config.name, problem);
-    snprintf(mount->problem, sizeof mount->problem, "%s", problem);
-}
-
-struct mount *head_find_mount(const struct head *head, uint64_t filesystem)
-{
-    for (unsigned i = 0; i < head->mount_count; i++) {
-        if (head->mounts[i]->config.id == filesystem)
-            return head->mounts[i];
-    }
-    return NULL;
 }
 
 /* So that a status never has to wait for the cluster. */
@@ -96,12 +96,20 @@ static struct mount *add_mount(struct head *head, uint64_t filesystem)
     struct mount *mount = memory_new(sizeof *mount);
 
     mount->head = head;
-    mount->cache = &head->cache;
+    mount->cache = head->cache;
     mount->index = head->mount_count;
-    mount->phase = PHASE_ELECT;
     snprintf(mount->role, sizeof mount->role, "mds/%016" PRIx64, filesystem);
     head->mounts[head->mount_count++] = mount;
-    fiber_start(&mount->steward, role_manager_run, mount);
+    mount->uplink = uplink_new(&uplink_hooks_of_head, &head->cache->shm.header->lease_ends[mount->index]);
+    mount->disk_monitor = disk_monitor_new(mount, &disk_monitor_hooks_of_head);
+    mount->allocator = allocator_new();
+    mount->quota_reservations = quota_reservations_new();
+    mount->block_maps = block_maps_new();
+    mount->dirty_files = dirty_files_new();
+    mount->tokens = tokens_new();
+    mount->snapshot_barrier = snapshot_barrier_new();
+    mount->locks = head_locks_new();
+    mount->role_manager = role_manager_start(mount);
     fiber_start(NULL, follow_usage, mount);
     return mount;
 }
@@ -129,20 +137,22 @@ int head_start(const struct head_setup *setup, const struct head_config *config,
 
     json_set_alloc_funcs(memory_new, free); /* or it would leave out what it has no memory for */
     struct head *head = memory_new(sizeof *head);
-    int error = loop_platform()->listen(loop_platform(), config->peers[setup->self.head.number].address,
-                                        role_manager_accept, head);
+    int error = listener_start(head, config->peers[setup->self.head.number].address);
 
     if (error) {
         free(head);
         return error;
     }
     head->setup = *setup;
-    cache_init(&head->cache, setup->cache_memory);
+    head->cache = cache_new(setup->cache_memory);
+    head->arbiter = memory_new(sizeof *head->arbiter);
+    head->readahead = readahead_new();
+    head->clients = memory_new(sizeof *head->clients);
     group_split(setup->group, groups, PARTS);
     if ((error = disk_tables_open(groups[FOR_DISK_TABLES], setup->self.head, setup->ledger_store,
                                   disk_tables_changed, head, &head->disk_tables)))
         halt("cannot read the record of which disks are up to date: %s", strerror(-error));
-    head->polls = polls_open(groups[FOR_POLLS], setup->self.head, probes_answer_poll, head);
+    head->polls = polls_open(groups[FOR_POLLS], setup->self.head, head_answer_poll, head);
     fiber_start(NULL, arbiter_run, head);
     head->members =
         members_open(groups[FOR_MEMBERS], &(struct members_setup){.self = setup->self,
@@ -171,7 +181,7 @@ void head_stop(struct head *head)
         head->mounts[i]->left = true;
     condition_wake(&head->changed);
     for (unsigned i = 0; i < head->mount_count; i++)
-        wait_group_wait(&head->mounts[i]->steward);
+        role_manager_await_end(head->mounts[i]);
     members_withdraw(head->members);
     uint64_t deadline = clock_now() + WITHDRAWAL_TIMEOUT;
 
@@ -193,7 +203,7 @@ const struct head_counters *head_counters(const struct head *head)
 
 const struct arbiter *head_arbiter(const struct head *head)
 {
-    return &head->arbiter;
+    return head->arbiter;
 }
 
 bool head_disk_tables_repaired(const struct head *head)
@@ -220,17 +230,30 @@ bool head_filesystem_status(const struct head *head, unsigned index, struct file
     /* A lease is given while the server still waits for other heads; the first answer shows that it serves.
      */
     bool answered = mount->usage.blocks_total != 0;
+    struct uplink_status uplink = uplink_status(mount);
 
     *status = (struct filesystem_status){
         .config = &mount->config,
         .volume = mount->volume,
-        .slow_heads = mount->slow_heads,
+        .slow_heads = uplink.slow_heads,
         .server = members_role(head->members, mount->role).holder.head,
-        .phase = answered ? mount->phase : MIN(mount->phase, PHASE_RETARGET),
-        .in_outage = mount->in_outage,
-        .dispensable = mount->dispensable,
+        .phase = answered ? uplink.phase : MIN(uplink.phase, PHASE_RETARGET),
+        .in_outage = disk_monitor_in_outage(mount),
+        .dispensable = disk_monitor_dispensable(mount),
         .problem = *mount->problem ? mount->problem : NULL,
         .usage = mount->usage,
     };
     return true;
+}
+
+void head_verify(const struct head *head)
+{
+    for (unsigned i = 0; i < head->mount_count; i++) {
+        const struct mount *mount = head->mounts[i];
+
+        allocator_verify(mount);
+        tokens_verify(mount);
+        if (role_manager_server(mount))
+            mds_verify(role_manager_server(mount));
+    }
 }

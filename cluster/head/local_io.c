@@ -1,10 +1,21 @@
-/* What this head does to files for its own metadata server. */
-#include "head/cache/file.h"
+#include "head/local_io.h"
 
 #include <errno.h>
 #include <stdlib.h>
 
 #include "base/memory.h"
+#include "head/cache/file.h"
+#include "head/cache/pages.h"
+#include "head/io/flush.h"
+#include "head/io/load.h"
+#include "head/io/read.h"
+#include "head/io/write.h"
+#include "head/io/write_reservation.h"
+#include "head/mount/mount.h"
+#include "head/tokens/tokens.h"
+
+/* Beside 0 and errors: the reservation no longer fits the file. */
+enum { RESERVE_AGAIN = 1 };
 
 /* The file may have shrunk since the range was chosen. */
 static int redirty(struct file *file, struct range blocks, struct write_reservation *reserved)
@@ -31,7 +42,9 @@ static int redirty(struct file *file, struct range blocks, struct write_reservat
         page_release(cache, pages[i]);
     }
     free(pages);
-    return error ? error : fit ? 0 : -ERESTART;
+    if (error)
+        return error;
+    return fit ? 0 : RESERVE_AGAIN;
 }
 
 static int rewrite_once(struct mount *mount, const wire_handle *handle, struct range blocks)
@@ -74,11 +87,12 @@ static int rewrite(void *context, const wire_handle *handle, struct range blocks
     uint64_t step = MAX(mount->cache->dirty_max / 4, 1);
     int error = 0;
 
-    while (!range_empty(blocks) && (!error || error == -ERESTART)) {
+    while (!range_empty(blocks) && (!error || error == RESERVE_AGAIN)) {
         struct range part = {blocks.start, MIN(blocks.end, blocks.start + step)};
 
         error = end(mount, begin(mount) ? rewrite_once(mount, handle, part) : -ECANCELED);
-        blocks.start = error ? blocks.start : part.end;
+        if (!error)
+            blocks.start = part.end;
     }
     return error;
 }

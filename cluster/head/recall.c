@@ -1,10 +1,20 @@
-/* Giving back what the metadata server recalls. */
-#include "head/clients/client.h"
+#include "head/recall.h"
 
 #include <stdlib.h>
 
 #include "base/memory.h"
 #include "base/trace.h"
+#include "head/cache/file.h"
+#include "head/cache/pages.h"
+#include "head/clients/leases.h"
+#include "head/io/flush.h"
+#include "head/io/snapshot_barrier.h"
+#include "head/io/write_behind.h"
+#include "head/mount/mount.h"
+#include "head/space/allocator.h"
+#include "head/space/quota_reservation.h"
+#include "head/tokens/tokens.h"
+#include "head/uplink/uplink.h"
 
 struct recall {
     struct mount *mount;
@@ -57,12 +67,12 @@ static void answer_recall(void *argument)
         flush_shares(mount, range_from_wire(recall->message.range));
         quota_reservations_return(mount, range_from_wire(recall->message.range));
     } else if (recall->message.kind == RECALL_BARRIER) {
-        snapshot_barrier_begin(mount, range_from_wire(recall->message.range));
+        snapshot_barrier_begin(mount, range_from_wire(recall->message.range), flush_shares);
     } else if (recall->file) {
         give_up(recall->file, &recall->message);
     }
     trace("a recall of inode %" PRIu64 " is answered", recall->message.file.inode);
-    if (recall->connection == mount->connection)
+    if (recall->connection == uplink_status(mount).connection)
         uplink_send(mount, &(wire_upward){.kind = UP_RETURN, .as.recall = recall->message.id});
     free(recall);
 }
@@ -71,7 +81,7 @@ void recall_start(struct mount *mount, const wire_recall *message)
 {
     struct recall recall = {mount,
                             message->kind == RECALL_TOKENS ? file_by_number(mount, &message->file) : NULL,
-                            mount->connection, *message};
+                            uplink_status(mount).connection, *message};
 
     if (recall.file && !leases_allow_recall(recall.file, message)) {
         uplink_send(mount, &(wire_upward){.kind = UP_DEFER, .as.recall = message->id});

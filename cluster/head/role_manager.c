@@ -1,5 +1,4 @@
-/* This head's part in the role of a filesystem's metadata server. */
-#include "head/mount/mount.h"
+#include "head/role_manager.h"
 
 #include <errno.h>
 #include <stdio.h>
@@ -7,10 +6,14 @@
 
 #include "base/log.h"
 #include "base/memory.h"
-#include "head/cache/file.h"
+#include "head/disks/monitor.h"
+#include "head/io/write_behind.h"
+#include "head/local_io.h"
+#include "head/mount/mount.h"
+#include "head/uplink/phase.h"
+#include "head/uplink/uplink.h"
 #include "store/epoch.h"
 
-#define HELLO_TIMEOUT (10 * SECOND)
 #define RELOCATION_TIMEOUT (30 * SECOND)
 /* A head that has just begun to serve may have its offer still on the way. */
 #define OFFER_PATIENCE (500 * MILLISECOND)
@@ -19,12 +22,12 @@
 /* How long a head that cannot use the disks waits before it tries again. */
 #define TROUBLE_PAUSE SECOND
 
-/* Each costs a fiber, and anybody on the network can open one. */
-enum { UNAUTHENTICATED_MAX = 256 };
-
-struct incoming {
-    struct head *head;
-    struct link *link;
+struct role_manager {
+    struct mds *mds;
+    struct wait_group fiber;
+    /* Among those who write this head's roots and journal, up to the start of a server. */
+    struct mutex control;
+    uint64_t terms; /* counts the attempts to start one */
 };
 
 static void pause_manager(struct mount *mount, uint64_t duration_ns)
@@ -60,9 +63,9 @@ static bool may_step_up(const struct mount *mount)
 
 static void step_down(struct mount *mount)
 {
-    struct mds *mds = mount->mds;
+    struct mds *mds = mount->role_manager->mds;
 
-    mount->mds = NULL;
+    mount->role_manager->mds = NULL;
     if (mds) {
         mds_close(mds);
         log_info("filesystem \"%s\": handed the metadata server's role on", mount->config.name);
@@ -77,13 +80,13 @@ static void step_up(struct mount *mount)
                               head->disk_tables, head->polls,      local_io_of(mount)};
     char reason[REASON_MAX];
 
-    mutex_lock(&mount->control);
-    mount->terms++;
+    mutex_lock(&mount->role_manager->control);
+    mount->role_manager->terms++;
     int error = head->setup.claim ? head->setup.claim(head->setup.claim_context, mount->volume, reason) : 0;
 
     if (!error)
-        error = mds_open(&setup, &mount->mds, reason);
-    mutex_unlock(&mount->control);
+        error = mds_open(&setup, &mount->role_manager->mds, reason);
+    mutex_unlock(&mount->role_manager->control);
     mount_set_problem(mount, error ? reason : "");
     condition_wake(&head->changed);
     if (!error) {
@@ -117,19 +120,18 @@ static void renew_control_once(void *argument)
 {
     struct mount *mount = argument;
 
-    while (!mount->left && !(mount->mds ? mds_renew_control(mount->mds) : role_manager_renew_control(mount)))
+    while (!mount->left) {
+        struct mds *mds = mount->role_manager->mds;
+
+        if (mds ? mds_renew_control(mds) : role_manager_renew_control(mount))
+            return;
         pause_manager(mount, TROUBLE_PAUSE);
+    }
 }
 
-void role_manager_run(void *argument)
+static void manage_role(struct mount *mount)
 {
-    struct mount *mount = argument;
     struct members *members = mount->head->members;
-
-    if (!find_disks(mount))
-        return;
-    uplink_start(mount);
-    fiber_start(NULL, renew_control_once, mount);
 
     while (!mount->left) {
         struct role_state role = members_role(members, mount->role);
@@ -140,12 +142,12 @@ void role_manager_run(void *argument)
                           mount->head->config.drained ? UINT32_MAX : mount->config.rank);
         else
             members_retract(members, mount->role);
-        if (mount->mds && !mine)
+        if (mount->role_manager->mds && !mine)
             halt("filesystem \"%s\": the others have given its metadata server's role away",
                  mount->config.name);
         if (mine && role.successor.number)
             step_down(mount);
-        else if (mine && !mount->mds && may_step_up(mount))
+        else if (mine && !mount->role_manager->mds && may_step_up(mount))
             step_up(mount);
         else
             condition_wait(&mount->head->changed);
@@ -154,79 +156,65 @@ void role_manager_run(void *argument)
     step_down(mount);
 }
 
+static void run(void *argument)
+{
+    struct mount *mount = argument;
+
+    if (find_disks(mount)) {
+        uplink_start(mount);
+        fiber_start(NULL, write_behind_run, mount);
+        fiber_start(NULL, renew_control_once, mount);
+        manage_role(mount);
+    }
+    mount->ended = true;
+}
+
+struct role_manager *role_manager_start(struct mount *mount)
+{
+    struct role_manager *manager = memory_new(sizeof *manager);
+
+    fiber_start(&manager->fiber, run, mount);
+    return manager;
+}
+
+void role_manager_await_end(struct mount *mount)
+{
+    wait_group_wait(&mount->role_manager->fiber);
+}
+
+struct mds *role_manager_server(const struct mount *mount)
+{
+    return mount->role_manager->mds;
+}
+
 static bool renew_part(struct mount *mount, uint64_t terms, enum control_part part, uint64_t size)
 {
     static const uint8_t zeros[BLOCK_BYTES];
     uint64_t offset = control_offset(&mount->volume->geometry, part, mount->head->setup.self.head);
 
-    for (uint64_t done = 0; done < size && mount->terms == terms; done += CONTROL_RENEWAL_BYTES) {
-        mutex_lock(&mount->control);
-        if (mount->terms == terms)
+    for (uint64_t done = 0; done < size && mount->role_manager->terms == terms;
+         done += CONTROL_RENEWAL_BYTES) {
+        mutex_lock(&mount->role_manager->control);
+        if (mount->role_manager->terms == terms)
             volume_control_renew(mount->volume, offset + done, MIN(CONTROL_RENEWAL_BYTES, size - done),
                                  zeros);
-        mutex_unlock(&mount->control);
+        mutex_unlock(&mount->role_manager->control);
     }
-    return mount->terms == terms;
+    return mount->role_manager->terms == terms;
 }
 
-/* A server that is starting or stopping has the role, though it is not `mount->mds`. */
+/* A server that is starting or stopping has the role, though `mds` is NULL. */
 bool role_manager_renew_control(struct mount *mount)
 {
     const struct geometry *geometry = &mount->volume->geometry;
     struct incarnation self = mount->head->setup.self;
-    uint64_t terms = mount->terms;
+    uint64_t terms = mount->role_manager->terms;
 
     return !incarnation_equal(members_role(mount->head->members, mount->role).holder, self) &&
-           !mutex_held(&mount->control) && !mount->mds && epoch_superseded(mount->volume, self.head) &&
+           !mutex_held(&mount->role_manager->control) && !mount->role_manager->mds &&
+           epoch_superseded(mount->volume, self.head) &&
            renew_part(mount, terms, CONTROL_ROOTS, 2 * geometry->root_bytes) &&
            renew_part(mount, terms, CONTROL_JOURNAL, geometry->journal_bytes);
-}
-
-/* A caller may hear of the election a moment before this head does, or before its store is open. */
-static struct mds *await_server(struct head *head, uint64_t filesystem)
-{
-    struct mount *mount = head_find_mount(head, filesystem);
-    uint64_t deadline = clock_now() + SECOND;
-
-    while (mount && !mount->mds && condition_wait_until(&head->changed, deadline))
-        continue;
-    return mount ? mount->mds : NULL;
-}
-
-static void serve_incoming(void *argument)
-{
-    struct incoming incoming = *(struct incoming *)argument;
-    struct channel *channel;
-    wire_upward message = {0};
-
-    free(argument);
-    int error = channel_open(incoming.link, incoming.head->setup.key, CHANNEL_CALLED,
-                             &incoming.head->counters.peers, &channel);
-
-    incoming.head->unauthenticated--;
-    if (error)
-        return;
-    if (channel_receive(channel, clock_now() + HELLO_TIMEOUT, WIRE_CODEC(wire_upward), &message) == 0) {
-        struct mds *mds =
-            message.kind == UP_HELLO ? await_server(incoming.head, message.as.hello.filesystem) : NULL;
-
-        if (mds)
-            mds_serve(mds, channel, &message.as.hello);
-        WIRE_FREE(wire_upward, &message);
-    }
-    channel_free(channel);
-}
-
-void role_manager_accept(void *context, struct link *link)
-{
-    struct head *head = context;
-
-    if (head->unauthenticated == UNAUTHENTICATED_MAX) {
-        link->free(link);
-        return;
-    }
-    head->unauthenticated++;
-    fiber_start(NULL, serve_incoming, memory_copy(&(struct incoming){head, link}, sizeof(struct incoming)));
 }
 
 int role_manager_relocate(struct mount *mount, struct head_id successor, char reason[REASON_MAX])
@@ -241,7 +229,8 @@ int role_manager_relocate(struct mount *mount, struct head_id successor, char re
     }
     const char *name = head->config.peers[successor.number].name;
 
-    while (mount->phase != PHASE_SERVING || !head_id_equal(mount->server.head, successor)) {
+    while (uplink_status(mount).phase != PHASE_SERVING ||
+           !head_id_equal(uplink_status(mount).server, successor)) {
         struct role_state role = members_role(head->members, mount->role);
         bool elected = head_id_equal(role.holder.head, successor);
 

@@ -4,8 +4,6 @@
 
 #include "mds/inodes.h"
 
-#define SNAPSHOTS_NAME ".snapshots"
-
 struct entry {
     uint64_t cookie; /* 0: no such entry */
     uint64_t inode;

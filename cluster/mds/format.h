@@ -1,6 +1,7 @@
 /* The items in which a filesystem is kept. docs/internals/format.md lists them. */
 #pragma once
 
+#include "common/fold.h"
 #include "store/format.h"
 
 /* Beside each kind: its key's (object, offset), and its value. */
@@ -27,7 +28,7 @@ enum {
     KIND_TRASH = 39,     /* (0, ~ when it was deleted): trash_record, so the newest comes first */
 };
 
-enum { COLLISION_BITS = 8, FOLDED_MAX = 4, HASH_KEY_BYTES = 16 };
+enum { COLLISION_BITS = 8 };
 
 /* A blob's id is a hash of its bytes, with this bit, which no inode has. */
 #define BLOB_BIT (UINT64_C(1) << 63)
@@ -36,13 +37,6 @@ struct superblock {
     uint64_t next_inode;
     uint64_t last_share;
     uint8_t hash_key[HASH_KEY_BYTES];
-};
-
-/* Ordered by `point`. A code point without a rule stands for itself, in combining class 0. */
-struct fold_rule {
-    uint32_t point;
-    uint32_t combining_class;
-    uint32_t folded[FOLDED_MAX]; /* ends at the first 0 */
 };
 
 struct session_record {
@@ -202,7 +196,6 @@ struct trash_record {
 } __attribute__((packed));
 
 static_assert(sizeof(struct superblock) == 32, "superblock");
-static_assert(sizeof(struct fold_rule) == 24, "fold_rule");
 static_assert(sizeof(struct inode_record) == 176, "inode_record");
 static_assert(sizeof(struct reply_record) == 216, "reply_record");
 static_assert(sizeof(struct share_record) == 296, "share_record");

@@ -46,5 +46,7 @@ void mds_serve(struct mds *mds, struct channel *channel, const wire_hello *hello
 bool mds_renew_control(struct mds *mds);
 void mds_membership_changed(struct mds *mds);
 void mds_disk_table_changed(struct mds *mds);
+/* Asserts the invariants that cost too much to check as it runs. */
+void mds_verify(const struct mds *mds);
 bool mds_serving(const struct mds *mds);
 struct node_budget *mds_node_budget(struct mds *mds);

@@ -174,3 +174,8 @@ bool mds_renew_control(struct mds *mds)
     wait_group_done(&mds->fibers);
     return true;
 }
+
+void mds_verify(const struct mds *mds)
+{
+    (void)mds;
+}

@@ -14,6 +14,7 @@
 
 #include "base/sync.h"
 #include "common/fold.h"
+#include "mds/format.h"
 #include "mds/mds.h"
 #include "store/store.h"
 

@@ -46,6 +46,8 @@ static inline bool handle_equal(const wire_handle *a, const wire_handle *b)
 /* A handle's share is a share's number, and below that a snapshot's, or 0. */
 #define SHARE_STEP (UINT64_C(1) << 32)
 
+#define SNAPSHOTS_NAME ".snapshots"
+
 enum { SNAPSHOTS_INODE = 1, ROOT_INODE = 2, FIRST_INODE = 16 };
 
 static inline uint64_t live_share(uint64_t share)

@@ -20,7 +20,7 @@
 #define TIME_MAX (1200 * SECOND)
 #define WALL_EPOCH (1800000000 * SECOND)
 
-enum { CPU_SECONDS_MAX = 20 };
+enum { CPU_SECONDS_MAX = 20, VERIFY_EVERY = 61 };
 
 struct event {
     struct list_link link;
@@ -48,6 +48,7 @@ static struct machine *running;
 static jmp_buf escape;
 static uint64_t story_seed;
 static uint64_t chance;
+static uint64_t events_run;
 static uint64_t fingerprint;
 
 uint64_t pick(uint64_t low, uint64_t high)
@@ -237,6 +238,8 @@ static void run_on_machine(struct event *event)
     event->run(event->argument);
     while (!deadline)
         deadline = loop_run_once();
+    if (machine->head && ++events_run % VERIFY_EVERY == 0)
+        head_verify(machine->head);
     if (deadline != NEVER && deadline + machine->clock_lag < machine->wake_at) {
         machine->wake_at = MAX(deadline + machine->clock_lag, world.now);
         schedule(machine->wake_at - world.now, machine, nudge, NULL);

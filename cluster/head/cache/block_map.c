@@ -1,10 +1,13 @@
-/* Block maps, cached in segments. */
-#include "head/cache/file.h"
+#include "head/cache/block_map.h"
 
 #include <stdlib.h>
 
 #include "base/memory.h"
 #include "common/placement.h"
+#include "head/cache/file.h"
+#include "head/cache/pages.h"
+#include "head/mount/mount.h"
+#include "head/uplink/uplink.h"
 
 /* The maps cover several times as much as the cache holds, and always more than one call needs. */
 enum { SEGMENT_BLOCKS = 256, PAGES_PER_SEGMENT = 16, SEGMENTS_MIN = 64 };
@@ -26,14 +29,24 @@ struct segment {
     struct mapping blocks[SEGMENT_BLOCKS];
 };
 
+struct block_maps {
+    struct table segments; /* least recently used first */
+};
+
+struct block_maps *block_maps_new(void)
+{
+    return memory_new(sizeof(struct block_maps));
+}
+
 static struct segment *segment_at(const struct file *file, uint64_t block)
 {
-    return TABLE_FIND(&file->mount->segments, struct segment, file->cached.tag, block / SEGMENT_BLOCKS);
+    return TABLE_FIND(&file->mount->block_maps->segments, struct segment, file->cached.tag,
+                      block / SEGMENT_BLOCKS);
 }
 
 static void segment_free(struct segment *segment)
 {
-    table_remove(&segment->file->mount->segments, &segment->entry);
+    table_remove(&segment->file->mount->block_maps->segments, &segment->entry);
     list_remove(&segment->file->segments, &segment->in_file);
     free(segment->placements);
     free(segment->first_block);
@@ -42,7 +55,7 @@ static void segment_free(struct segment *segment)
 
 static struct segment *segment_renew(struct file *file, uint64_t block)
 {
-    struct table *segments = &file->mount->segments;
+    struct table *segments = &file->mount->block_maps->segments;
     struct segment *segment = segment_at(file, block);
 
     if (segment)
@@ -67,10 +80,9 @@ void map_drop(struct file *file, struct range blocks)
     }
 }
 
-/* They may not know which copies are stale. */
 void maps_drop(struct mount *mount)
 {
-    table_for_each (struct segment, segment, &mount->segments)
+    table_for_each (struct segment, segment, &mount->block_maps->segments)
         segment_free(segment);
 }
 
@@ -135,7 +147,7 @@ static uint64_t first_unknown(struct file *file, struct range blocks)
         struct segment *segment = segment_at(file, block);
 
         if (segment) {
-            table_touch(&file->mount->segments, &segment->entry);
+            table_touch(&file->mount->block_maps->segments, &segment->entry);
             block |= SEGMENT_BLOCKS - 1;
         } else if (!page_find(file->mount->cache, &file->cached, block)) {
             return block;

@@ -13,9 +13,10 @@ enum { DIRTY_PAGES_MAX = 65536 };
 
 enum { PAGES_MAPPED_AT_ONCE = 64, FRESH_PART = 10, REPRIEVES_MAX = 1024 };
 
-void cache_init(struct cache *cache, void *memory)
+struct cache *cache_new(void *memory)
 {
-    *cache = (struct cache){0};
+    struct cache *cache = memory_new(sizeof *cache);
+
     shm_attach(&cache->shm, memory);
     const struct shm_header *header = cache->shm.header;
 
@@ -26,6 +27,7 @@ void cache_init(struct cache *cache, void *memory)
     cache->hold_room.left = header->page_count / 2;
     cache->dirty_room.left = cache->dirty_max = MIN(header->page_count / 2, DIRTY_PAGES_MAX);
     cache->disk_room.left = PAGES_AT_DISKS_MAX;
+    return cache;
 }
 
 bool cache_short_of_room(const struct cache *cache, uint64_t pages_wanted)

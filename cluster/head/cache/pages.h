@@ -1,7 +1,7 @@
 /* The writing side of the shared cache: pages, and the records of files and names.
  *
- * A page is free, or loading, or clean, or dirty, or being written. Whoever will hold or dirty pages first
- * takes that many from a semaphore, so a page is always to be had.
+ * A page is free, or loading, or clean, or dirty, or being written. A caller that will hold or dirty pages
+ * first takes that many from a semaphore, so `page_new` always finds a page.
  *
  * Clean pages that nobody holds are reused. A new page is *fresh*, and goes when it is the oldest such. If it
  * has been read twice by then, or comes back soon after, it is *kept*. Kept pages go only while fresh ones
@@ -20,7 +20,7 @@ struct cached {
     struct shm_file *record;
 };
 
-/* However large the cache: a look at the seal must not wait long for the disks' queues. */
+/* However large the cache: the server's read of its seal must not wait long in the disks' queues. */
 enum { PAGES_AT_DISKS_MAX = 8192 };
 
 struct page {
@@ -62,9 +62,11 @@ struct cache {
     struct semaphore dirty_room;
     struct semaphore disk_room; /* for pages on their way to or from a disk */
     struct condition loaded;
+    size_t files_max;     /* of all mounts */
+    uint64_t files_added; /* since the arbiter last looked */
 };
 
-void cache_init(struct cache *cache, void *memory);
+struct cache *cache_new(void *memory);
 
 /* Sets the limits, and gives back the memory of at most `returns_max` pages that are beyond them. */
 void cache_resize(struct cache *cache, uint64_t pages, uint64_t ahead_max, unsigned returns_max);

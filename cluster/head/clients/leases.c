@@ -1,7 +1,14 @@
-#include "head/clients/client.h"
+#include "head/clients/leases.h"
 
 #include <errno.h>
 #include <sys/stat.h>
+
+#include "head/cache/file.h"
+#include "head/clients/client.h"
+#include "head/clients/events.h"
+#include "head/clients/open_files.h"
+#include "head/mount/mount.h"
+#include "head/tokens/tokens.h"
 
 /* Samba gives its client 30 s to answer a break, and Windows 35 s. */
 #define BREAK_PATIENCE (40 * SECOND)
@@ -20,11 +27,17 @@ static wire_need need_for(wire_lease lease)
 static void set_level(struct open_file *open_file, wire_lease level)
 {
     struct file *file = open_file->file;
+    wire_need need = need_for(level);
 
-    if (!open_file->lease != !level)
-        (level ? list_append : list_remove)(&file->leases, &open_file->leased);
-    file->write_leases += level == LEASE_WRITE;
-    file->write_leases -= open_file->lease == LEASE_WRITE;
+    assert(level <= open_file->lease || file_has(file, &need)); /* LEASE1 */
+    if (open_file->lease == LEASE_NONE && level != LEASE_NONE)
+        list_append(&file->leases, &open_file->leased);
+    if (open_file->lease != LEASE_NONE && level == LEASE_NONE)
+        list_remove(&file->leases, &open_file->leased);
+    if (open_file->lease == LEASE_WRITE)
+        file->write_leases--;
+    if (level == LEASE_WRITE)
+        file->write_leases++;
     if (level > open_file->lease || level < open_file->asked)
         open_file->asked = level;
     open_file->lease = level;
@@ -49,8 +62,10 @@ int lease_set(struct client *client, struct mount *mount, const wire_handle *han
     struct open_file *open_file = open_file_find(client, mount, handle);
     struct file *file;
 
-    if (!open_file || !client->serves_smb || wanted > LEASE_WRITE)
-        return open_file ? -EINVAL : -EBADF;
+    if (!open_file)
+        return -EBADF;
+    if (!client->serves_smb || wanted > LEASE_WRITE)
+        return -EINVAL;
     lease_lower(open_file, wanted);
     *granted = MIN(open_file->lease, open_file->asked);
     if (open_file->file->served.flags & FILE_READ_ONLY)

@@ -1,10 +1,15 @@
-#include "head/clients/client.h"
+#include "head/clients/locks.h"
 
 #include <errno.h>
 #include <stdlib.h>
 
 #include "base/memory.h"
 #include "common/lock_set.h"
+#include "head/clients/client.h"
+#include "head/clients/events.h"
+#include "head/clients/leases.h"
+#include "head/mount/mount.h"
+#include "head/uplink/uplink.h"
 
 /* Each range counts, and each owner. All of a head's must fit its report to the next server, and a lock that
  * meets another walks over the owners of its file. */
@@ -17,14 +22,24 @@ struct locked_file {
     size_t lock_count;
 };
 
+struct head_locks {
+    struct table files;
+    size_t count;
+};
+
+struct head_locks *head_locks_new(void)
+{
+    return memory_new(sizeof(struct head_locks));
+}
+
 static void tidy(struct mount *mount, struct locked_file *file)
 {
-    mount->lock_count -= file->lock_count;
+    mount->locks->count -= file->lock_count;
     file->lock_count = file->locks.all.owners + file->locks.range_count;
-    mount->lock_count += file->lock_count;
+    mount->locks->count += file->lock_count;
     if (file->lock_count)
         return;
-    table_remove(&mount->locks, &file->entry);
+    table_remove(&mount->locks->files, &file->entry);
     free(file);
 }
 
@@ -32,7 +47,7 @@ static void remember(const wire_call *call, const wire_reply *reply, void *conte
 {
     struct mount *mount = context;
     struct locked_file *file =
-        TABLE_GET(&mount->locks, struct locked_file, call->file.share, call->file.inode);
+        TABLE_GET(&mount->locks->files, struct locked_file, call->file.share, call->file.inode);
 
     (void)reply;
     if (!file->lock_count)
@@ -61,7 +76,7 @@ int locks_create(struct client *client, struct mount *mount, const wire_call *ca
     wire_lock mode = call_for(client, &call->file, *call->arguments.as.creation.share_mode).arguments.as.lock;
     wire_call creation = *call;
 
-    if (mount->lock_count >= LOCKS_MAX)
+    if (mount->locks->count >= LOCKS_MAX)
         return -ENOLCK;
     mode.kind = LOCK_SHARE_MODE;
     creation.arguments.as.creation.share_mode = &mode;
@@ -71,7 +86,7 @@ int locks_create(struct client *client, struct mount *mount, const wire_call *ca
 static struct lock_owner *find_owner(struct mount *mount, const wire_handle *handle, const wire_lock *lock,
                                      struct locked_file **file)
 {
-    *file = TABLE_FIND(&mount->locks, struct locked_file, handle->share, handle->inode);
+    *file = TABLE_FIND(&mount->locks->files, struct locked_file, handle->share, handle->inode);
     return *file ? lock_set_owner(&(*file)->locks, lock) : NULL;
 }
 
@@ -84,7 +99,7 @@ static bool is_one_too_many(struct mount *mount, const wire_handle *handle, cons
     struct range around = {range.start - 1, range.end + 1};
 
     if (lock->flags & (LOCKING_TEST | LOCKING_RECLAIM) ||
-        (mount->lock_count < LOCKS_MAX && (!file || file->lock_count < FILE_LOCKS_MAX)))
+        (mount->locks->count < LOCKS_MAX && (!file || file->lock_count < FILE_LOCKS_MAX)))
         return false;
     if (lock->kind == LOCK_SHARE_MODE)
         return !owner && (lock->access || lock->deny);
@@ -106,9 +121,13 @@ int locks_call(struct client *client, struct mount *mount, const wire_handle *fi
     bool takes_range = lock.kind == LOCK_SHARED || lock.kind == LOCK_EXCLUSIVE;
     int error = takes_range && !client->serves_smb ? leases_break_all(mount, file, LEASE_READ) : 0;
 
-    if (error || (error = uplink_call(mount, &call, reply, arrived, mount)) != -EBUSY || client->serves_smb ||
-        !reply->conflict || !(reply->conflict->flags & LOCKING_SMB) ||
-        leases_break_all(mount, file, LEASE_NONE))
+    if (error)
+        return error;
+    error = uplink_call(mount, &call, reply, arrived, mount);
+    bool refused_by_smb =
+        error == -EBUSY && !client->serves_smb && reply->conflict && reply->conflict->flags & LOCKING_SMB;
+
+    if (!refused_by_smb || leases_break_all(mount, file, LEASE_NONE))
         return error;
     WIRE_FREE(wire_reply, reply);
     return uplink_call(mount, &call, reply, arrived, mount);
@@ -130,7 +149,7 @@ void locks_end_client(struct client *client, struct mount *mount)
                                 .as.lock = {.client = client->id, .address = client->address}};
     bool had_locks = false;
 
-    table_for_each (struct locked_file, file, &mount->locks) {
+    table_for_each (struct locked_file, file, &mount->locks->files) {
         table_for_each (struct lock_owner, owner, &file->locks.owners) {
             had_locks |= owner->client == client->id;
             if (owner->client == client->id)
@@ -149,7 +168,7 @@ void locks_broken(struct mount *mount, const wire_held_lock *broken)
 
     if (!owner)
         return;
-    list_for_each (struct client, client, &mount->head->clients, link) {
+    clients_for_each (client, mount->head) {
         if (client->id == owner->client)
             event_post(client,
                        (wire_event){.kind = EVENT_LOCK_BROKEN, .file = file->handle, .number = owner->owner});
@@ -170,7 +189,7 @@ static void report_ranges(wire_hello *hello, wire_held_lock held, wire_lock_kind
 
 void locks_report(const struct mount *mount, wire_hello *hello)
 {
-    table_for_each (struct locked_file, file, &mount->locks) {
+    table_for_each (struct locked_file, file, &mount->locks->files) {
         table_for_each (struct lock_owner, owner, &file->locks.owners) {
             wire_held_lock held = {file->handle, lock_owner_describe(owner)};
 

@@ -1,10 +1,14 @@
-/* The files that each client has open. */
-#include "head/clients/client.h"
+#include "head/clients/open_files.h"
 
 #include <errno.h>
 #include <stdlib.h>
 
 #include "base/memory.h"
+#include "head/cache/file.h"
+#include "head/clients/client.h"
+#include "head/clients/leases.h"
+#include "head/mount/mount.h"
+#include "head/tokens/tokens.h"
 
 struct open_file *open_file_find(struct client *client, struct mount *mount, const wire_handle *handle)
 {

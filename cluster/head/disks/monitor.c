@@ -1,14 +1,4 @@
-/* The warden: this head's judge of a volume's disks. It probes each every second, and at once when an I/O
- * fails. A current disk that this head cannot use is either the disk's fault or the head's.
- *
- * J1. If another head can read and write every current disk, the fault is this head's. It halts, so that its
- *     clients go elsewhere.
- * J2. Otherwise the disk is dropped, if the volume mirrors its data and can do without the disk (D2).
- * J3. Otherwise there is an outage, and everybody waits: nothing fails, and nobody is blamed.
- * J4. An outage ends, at the latest, with the disk timeout. Then a disk that can be dropped is, even from a
- *     stripe; else the head halts, and waits for the disks as it does at any start.
- */
-#include "head/disks/probes.h"
+#include "head/disks/monitor.h"
 
 #include <errno.h>
 #include <stdio.h>
@@ -16,7 +6,9 @@
 
 #include "base/bitmap.h"
 #include "base/log.h"
-#include "head/cache/file.h"
+#include "base/memory.h"
+#include "head/disks/probes.h"
+#include "head/mount/mount.h"
 
 #define PROBE_INTERVAL SECOND
 /* Between the probes of a disk that is failing, and between two polls, which must agree: a disk that is
@@ -39,10 +31,29 @@ enum {
 
 struct disk_monitor {
     struct mount *mount;
+    const struct disk_monitor_hooks *hooks;
     unsigned doubts[DISK_MAX];
     uint64_t trouble_began;
     uint64_t grace_ends;
+    bool in_outage;
+    uint8_t dispensable[DISK_MAX / 8];
+    uint8_t declared_lost[DISK_MAX / 8];
 };
+
+struct disk_monitor *disk_monitor_new(struct mount *mount, const struct disk_monitor_hooks *hooks)
+{
+    return memory_copy(&(struct disk_monitor){.mount = mount, .hooks = hooks}, sizeof(struct disk_monitor));
+}
+
+bool disk_monitor_in_outage(const struct mount *mount)
+{
+    return mount->disk_monitor->in_outage;
+}
+
+const uint8_t *disk_monitor_dispensable(const struct mount *mount)
+{
+    return mount->disk_monitor->dispensable;
+}
 
 static void rate_disks(struct volume *volume)
 {
@@ -82,19 +93,19 @@ static bool leave_out(const struct mount *mount, const struct probe probes[DISK_
         if (!probes[i].error || !disk_table_current(disk_table, i))
             continue;
         disk_table_drop(disk_table, i, polls_members(mount->head->polls));
-        declared &= bitmap_test(mount->declared_lost, i);
+        declared &= bitmap_test(mount->disk_monitor->declared_lost, i);
     }
     disk_table_advance(disk_table);
     return declared;
 }
 
-/* J3. An I/O that has kept failing on a disk which passes its probes is tried anew. */
+/* MONITOR3. An I/O that has kept failing on a disk which passes its probes is tried anew. */
 static void wait_out(struct disk_monitor *monitor, const struct probe probes[DISK_MAX], const char *problem)
 {
     struct volume *volume = monitor->mount->volume;
 
     mount_set_problem(monitor->mount, problem);
-    monitor->mount->in_outage = true;
+    monitor->in_outage = true;
     for (unsigned i = 0; i < DISK_MAX; i++) {
         if (probes[i].passed && volume->drives[i])
             volume->drives[i]->faulty = false;
@@ -138,7 +149,10 @@ static void judge(struct disk_monitor *monitor, const struct probe *suspect)
     for (unsigned i = 0; i < reduced.disk_count; i++) {
         bool dispensable = !own_fault && disk_table_viable(&reduced) && !disk_table_current(&reduced, i);
 
-        (dispensable ? bitmap_set : bitmap_clear)(mount->dispensable, i);
+        if (dispensable)
+            bitmap_set(mount->disk_monitor->dispensable, i);
+        else
+            bitmap_clear(mount->disk_monitor->dispensable, i);
     }
     wait_out(monitor, probes, problem);
 }
@@ -161,19 +175,19 @@ static bool enrolled(struct mount *mount, bool well)
     return false;
 }
 
-static void note_well(struct disk_monitor *monitor, bool known)
+static void note_all_well(struct disk_monitor *monitor, bool known)
 {
     struct mount *mount = monitor->mount;
 
     mount->volume->verdicts++;
     condition_wake(&mount->volume->judged);
-    memset(mount->dispensable, 0, sizeof mount->dispensable);
-    memset(mount->declared_lost, 0, sizeof mount->declared_lost);
-    if (mount->in_outage)
+    memset(mount->disk_monitor->dispensable, 0, sizeof mount->disk_monitor->dispensable);
+    memset(mount->disk_monitor->declared_lost, 0, sizeof mount->disk_monitor->declared_lost);
+    if (mount->disk_monitor->in_outage)
         log_info("filesystem \"%s\": its disks can be used again", mount->config.name);
-    if (mount->in_outage || (known && !mount->ready)) {
+    if (mount->disk_monitor->in_outage || (known && !mount->ready)) {
         mount->ready |= known;
-        mount->in_outage = false;
+        mount->disk_monitor->in_outage = false;
         mount_set_problem(mount, "");
         condition_wake(&mount->head->changed);
     }
@@ -200,7 +214,8 @@ static unsigned weigh(struct disk_monitor *monitor, const struct probe probes[DI
             doubts[i] += probes[i].error == -ETIMEDOUT ? 1 : DOUBT_OF_ERROR;
         else
             doubts[i] = 0;
-        worst = doubts[i] > doubts[worst] ? i : worst;
+        if (doubts[i] > doubts[worst])
+            worst = i;
     }
     return worst;
 }
@@ -229,7 +244,7 @@ static void inspect(struct disk_monitor *monitor)
         note_trouble(monitor);
     volume->troubled = !well;
     if (well) {
-        note_well(monitor, known);
+        note_all_well(monitor, known);
         return;
     }
     if (probes[worst].error != -ETIMEDOUT && !probes[worst].passed && volume->drives[worst])
@@ -246,29 +261,13 @@ static void inspect(struct disk_monitor *monitor)
 
 static void log_changes(const struct mount *mount, const struct disk_table *next)
 {
-    disk_table_for_each(disk, next)
-    {
+    disk_table_for_each (disk, next) {
         unsigned index = disk_table_index(next, disk);
 
         if (disk->state != mount->volume->disk_table.disks[index].state)
             log_warning("filesystem \"%s\": disk %u (%s) is %s", mount->config.name, index + 1,
                         volume_disk_path(mount->volume, index),
                         disk->state == DISK_CURRENT ? "in use" : "dropped");
-    }
-}
-
-/* A disk leaves only once no living head has a chunk on it, and its place may then go to another. */
-static void check_departures(const struct mount *mount, const struct disk_table *next)
-{
-    const struct disk_table *disk_table = &mount->volume->disk_table;
-
-    disk_table_for_each(disk, disk_table)
-    {
-        unsigned index = disk_table_index(disk_table, disk);
-
-        if ((index >= next->disk_count || next->disks[index].id != disk->id) &&
-            allocator_uses_disk(mount, index))
-            halt("filesystem \"%s\": its metadata server has declared this head dead", mount->config.name);
     }
 }
 
@@ -281,11 +280,9 @@ void disk_monitor_follow_table(struct mount *mount)
         return;
     if (disk_table && disk_table_generation(disk_table) > disk_table_generation(&volume->disk_table)) {
         log_changes(mount, disk_table);
-        check_departures(mount, disk_table);
+        mount->disk_monitor->hooks->table_changing(mount, disk_table);
         volume_adopt(volume, disk_table);
-        maps_drop(mount);
-        if (mount->mds)
-            mds_disk_table_changed(mount->mds);
+        mount->disk_monitor->hooks->table_changed(mount);
     } else if (mount->ready) {
         return;
     }
@@ -297,21 +294,20 @@ void disk_monitor_follow_table(struct mount *mount)
 void disk_monitor_declare_lost(struct mount *mount, unsigned disk)
 {
     if (mount->volume && mount->volume->troubled && disk < DISK_MAX)
-        bitmap_set(mount->declared_lost, disk);
+        bitmap_set(mount->disk_monitor->declared_lost, disk);
 }
 
 void disk_monitor_run(void *argument)
 {
     struct mount *mount = argument;
     struct volume *volume = mount->volume;
-    struct disk_monitor monitor = {.mount = mount};
 
     volume->watched = true;
     disk_monitor_follow_table(mount);
-    while (mount->steward.count) {
+    while (!mount->ended) {
         volume->alarmed = false;
         disk_tables_retry(mount->head->disk_tables);
-        inspect(&monitor);
+        inspect(mount->disk_monitor);
         if (!volume->alarmed)
             condition_wait_until(&volume->alarm, clock_now() + PROBE_INTERVAL);
     }

@@ -2,6 +2,8 @@
 
 #include <errno.h>
 
+#include "head/mount/mount.h"
+
 enum { ABANDONED_MAX = 4 };
 
 static int probe_drive(struct drive *drive, uint64_t id, bool writes)
@@ -95,33 +97,28 @@ static uint64_t examine_member(struct mount *mount, unsigned disk)
         run_probe(&probe);
     }
     struct drive *drive = volume->drives[disk];
-    /* D3. */
+    /* A dropped disk that still has I/O in flight is not usable yet (DISKS3). */
     if (probe.error || !drive || (drive->holds > 1 && !disk_table_current(&volume->disk_table, disk)))
         return 0;
-    drive->faulty &= disk_table_current(&volume->disk_table, disk);
+    if (!disk_table_current(&volume->disk_table, disk))
+        drive->faulty = false;
     return drive->disk->size;
 }
 
-uint64_t probes_answer_poll(void *head, uint64_t filesystem, uint64_t id)
+uint64_t probes_answer_poll(struct mount *mount, uint64_t id)
 {
-    struct mount *mount = head_find_mount(head, filesystem);
     struct probe probes[DISK_MAX];
 
-    if (!mount || !mount->volume)
-        return 0;
-    if (id == POLL_RENEW_CONTROL)
-        return mount->ready && role_manager_renew_control(mount);
     if (id == POLL_ALL_DISKS)
         return mount->ready && probes_run(mount, true, probes);
-    disk_table_for_each(disk, &mount->volume->disk_table)
-    {
+    disk_table_for_each (disk, &mount->volume->disk_table) {
         if (disk->id == id)
             return examine_member(mount, disk_table_index(&mount->volume->disk_table, disk));
     }
-    struct drive *stranger = volume_find_stranger(mount->volume, id);
-    uint64_t size = stranger ? stranger->disk->size : 0;
+    struct drive *candidate = volume_find_stranger(mount->volume, id);
+    uint64_t size = candidate ? candidate->disk->size : 0;
 
-    if (stranger)
-        drive_release(stranger);
+    if (candidate)
+        drive_release(candidate);
     return size;
 }

@@ -1,5 +1,5 @@
-/* Probes: finding out whether this head can use the disks of a volume, for its warden and for other heads'.
- */
+/* Probes: finding out whether this head can use the disks of a volume, for its own disk monitor and for
+ * those of other heads. */
 #pragma once
 
 #include "head/mount/mount.h"
@@ -19,4 +19,5 @@ bool probes_run(struct mount *mount, bool writes, struct probe probes[DISK_MAX])
  */
 void probes_look_again(struct mount *mount, unsigned disk);
 
-poll_examiner probes_answer_poll;
+/* For another head's poll about the disk with that id, or about POLL_ALL_DISKS. The volume must be open. */
+uint64_t probes_answer_poll(struct mount *mount, uint64_t id);

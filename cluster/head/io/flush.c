@@ -1,10 +1,4 @@
-/* Making writes stable: pages go to fresh blocks on every copy, and then their extents to the metadata
- * server.
- *
- * A flush takes all of a file's dirty pages at one instant, and commits them in ascending batches. Each batch
- * carries the size up to which it has data, so a crash never leaves a size that covers data which was lost.
- */
-#include "head/cache/file.h"
+#include "head/io/flush.h"
 
 #include <errno.h>
 #include <inttypes.h>
@@ -12,7 +6,16 @@
 
 #include "base/log.h"
 #include "base/memory.h"
+#include "head/cache/block_map.h"
+#include "head/cache/dirty_files.h"
+#include "head/cache/file.h"
+#include "head/cache/pages.h"
+#include "head/io/snapshot_barrier.h"
+#include "head/mount/mount.h"
 #include "head/space/allocator.h"
+#include "head/space/quota_reservation.h"
+#include "head/tokens/tokens.h"
+#include "head/uplink/uplink.h"
 
 /* A batch must fit in one journal record, however much it splits what it overwrites. */
 enum { JOURNAL_BYTES_PER_EXTENT = 8192, BLOCKS_PER_EXTENT = 16 };
@@ -49,7 +52,7 @@ static int compare_blocks(const void *first, const void *second)
     const struct dirty_page *a = first;
     const struct dirty_page *b = second;
 
-    return a->block < b->block ? -1 : a->block > b->block;
+    return ORDER_OF(a->block, b->block);
 }
 
 static void take_pages(struct flush *flush)
@@ -228,11 +231,14 @@ static int flush_batch(struct flush *flush)
     }
 }
 
-/* A small file goes into its inode's leaf. -ENOSPC if it is not small, or there is no room there. */
+static bool is_small(const struct flush *flush)
+{
+    return flush->count == 1 && !flush->pages[0].block && flush->pending.size <= WIRE_INLINE_MAX;
+}
+
+/* A small file goes into its inode's leaf. -ENOSPC if there is no room for more metadata. */
 static int flush_inline(struct flush *flush)
 {
-    if (flush->count != 1 || flush->pages[0].block || flush->pending.size > WIRE_INLINE_MAX)
-        return -ENOSPC;
     struct batch batch = {.page_count = 1};
     wire_commit *inlined = &batch.call.arguments.as.commit;
 
@@ -251,9 +257,10 @@ static int flush_inline(struct flush *flush)
 static int write_out(struct flush *flush)
 {
     struct file *file = flush->file;
-    int error = flush_inline(flush);
+    bool small = is_small(flush);
+    int error = small ? flush_inline(flush) : 0;
 
-    if (error == -ENOSPC) {
+    if (!small || error == -ENOSPC) {
         do
             error = flush_batch(flush);
         while (!error && flush->done < flush->count);
@@ -275,12 +282,15 @@ int file_flush_locked(struct file *file, const uint64_t *size)
     struct flush flush = {.file = file, .pending = *pending, .truncates = size};
     uint64_t written_size = pending->size;
 
+    assert(mutex_held(&file->flushing));
     if (!file_unflushed(file))
         return file->error;
-    flush.pending.size = size ? *size
-                         : pending->flags & COMMIT_MODIFIED || file->cached.dirty.count
-                             ? file_attributes(file).size
-                             : 0;
+    if (size)
+        flush.pending.size = *size;
+    else if (pending->flags & COMMIT_MODIFIED || file->cached.dirty.count)
+        flush.pending.size = file_attributes(file).size;
+    else
+        flush.pending.size = 0;
     struct charge charge = file->charge;
 
     file->charge = (struct charge){0};
@@ -323,20 +333,4 @@ int file_sync(struct mount *mount, const wire_handle *handle)
     error = file_flush(file);
     file_unreference(file);
     return error;
-}
-
-void file_discard(struct file *file)
-{
-    struct cache *cache = file->mount->cache;
-
-    allocator_unreserve(file->mount, file->copies, file->cached.dirty.count);
-    semaphore_give(&cache->dirty_room, file->cached.dirty.count);
-    charge_refund(&file->charge);
-    list_for_each (struct page, page, &file->cached.dirty, queue) {
-        page_hold(cache, page);
-        page_set_dirty(page, false);
-        page_release(cache, page);
-    }
-    cache_drop_range(cache, &file->cached, RANGE_ALL);
-    file_unlist(file);
 }

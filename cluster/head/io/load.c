@@ -1,6 +1,4 @@
-/* Filling pages from the disks. A page is published with the checksum in its extent, which liblernas checks
- * as it copies. So a prefetch touches no byte. Anything else verifies what it loads, and what it uses. */
-#include "head/cache/file.h"
+#include "head/io/load.h"
 
 #include <errno.h>
 #include <inttypes.h>
@@ -9,6 +7,11 @@
 #include "base/log.h"
 #include "base/memory.h"
 #include "common/placement.h"
+#include "head/cache/block_map.h"
+#include "head/cache/file.h"
+#include "head/cache/pages.h"
+#include "head/mount/mount.h"
+#include "head/uplink/uplink.h"
 #include "rpc/session.h"
 
 struct fetch {
@@ -48,7 +51,7 @@ static struct page *begin_page(struct file *file, uint64_t block, struct fetches
     return page;
 }
 
-/* A patient read takes each block by itself, since one bad sector fails a whole I/O. */
+/* The last resort, DISK_READ, takes each block by itself, since one bad sector fails a whole I/O. */
 static int read_copy(struct mount *mount, const struct fetches *fetches, enum access access, unsigned attempt,
                      struct transfer *transfer)
 {
@@ -71,7 +74,7 @@ static int read_copy(struct mount *mount, const struct fetches *fetches, enum ac
     }
     free(buffers);
     mount->head->counters.data_bytes_read += fetches->count * BLOCK_BYTES;
-    mount->busy |= !request_context()->unasked;
+    uplink_note_busy(mount);
     int error = transfer_wait(transfer);
 
     semaphore_give(&mount->cache->disk_room, fetches->count);
@@ -113,13 +116,16 @@ static bool follow_moves(struct mount *mount, struct fetches *fetches)
         wire_call call = {.arguments = {CALL_PLACE, .as.chunk = fetch->placement.chunk}};
         wire_reply reply = {0};
 
-        if (latest.chunk != fetch->placement.chunk)
-            latest = uplink_call(mount, &call, &reply, NULL, NULL)
-                         ? fetch->placement
-                         : placement_from_wire(ITEMS(&reply, placements));
+        if (latest.chunk != fetch->placement.chunk) {
+            int error = uplink_call(mount, &call, &reply, NULL, NULL);
+
+            latest = error ? fetch->placement : placement_from_wire(ITEMS(&reply, placements));
+        }
         WIRE_FREE(wire_reply, &reply);
-        moved |= latest.version > fetch->placement.version;
-        fetch->placement = latest.version >= fetch->placement.version ? latest : fetch->placement;
+        if (latest.version > fetch->placement.version)
+            moved = true;
+        if (latest.version >= fetch->placement.version)
+            fetch->placement = latest;
     }
     return moved;
 }
@@ -134,7 +140,7 @@ static void give_up(struct cache *cache, const struct fetches *fetches)
     condition_wake(&cache->loaded);
 }
 
-/* Returns whether some of them wait for a disk (D4). */
+/* Returns whether some of them wait for a disk (DISKS4). */
 static bool note_failures(const struct volume *volume, const struct fetches *fetches)
 {
     bool any = false;
@@ -215,35 +221,46 @@ static void verify_read_ahead(struct cache *cache, struct page *page)
         page_drop(cache, page);
 }
 
-static int absence_of(const struct page *page)
+/* Beside 0 and errors: a page was dropped while it loaded, and can be had by loading again. */
+enum { LOAD_AGAIN = 1 };
+
+/* Whether all the pages, none of which is loading, are still the file's. */
+static int check_loaded(struct cache *cache, struct page **pages, size_t count, bool verified)
 {
-    if (page->failed)
-        return -EIO;
-    return page->awaited ? -EINPROGRESS : -EAGAIN;
+    int result = 0;
+
+    for (size_t i = 0; i < count; i++) {
+        if (verified)
+            verify_read_ahead(cache, pages[i]);
+        if (pages[i]->owner)
+            continue;
+        if (pages[i]->failed)
+            return -EIO;
+        if (pages[i]->awaited)
+            return -EINPROGRESS;
+        result = LOAD_AGAIN;
+    }
+    return result;
 }
 
 static int load(struct file *file, struct range blocks, bool verified, struct page **pages)
 {
     struct cache *cache = file->mount->cache;
     size_t count = blocks.end - blocks.start;
-    int error = -EAGAIN;
+    int result = LOAD_AGAIN;
 
-    while (error == -EAGAIN && (error = map_fetch(file, blocks)) == 0) {
+    assert(file->users); /* FILE1 */
+    while (result == LOAD_AGAIN && (result = map_fetch(file, blocks)) == 0) {
         load_missing(file, blocks, pages);
         for (size_t i = 0; i < count; i++) {
             while (pages[i]->loading)
                 condition_wait(&cache->loaded);
         }
-        for (size_t i = 0; i < count && (!error || error == -EAGAIN); i++) {
-            if (verified)
-                verify_read_ahead(cache, pages[i]);
-            if (!pages[i]->owner)
-                error = absence_of(pages[i]);
-        }
-        if (error)
+        result = check_loaded(cache, pages, count, verified);
+        if (result)
             pages_release(cache, pages, count);
     }
-    return error;
+    return result;
 }
 
 int pages_load(struct file *file, struct range blocks, struct page **pages)

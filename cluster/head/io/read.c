@@ -1,9 +1,19 @@
-/* Reads that liblernas could not serve from the cache. */
-#include "head/cache/file.h"
+#include "head/io/read.h"
 
 #include <errno.h>
 
-/* A read that reaches the end must know where that is (F3). */
+#include "head/cache/dirty_files.h"
+#include "head/cache/file.h"
+#include "head/cache/pages.h"
+#include "head/io/flush.h"
+#include "head/io/load.h"
+#include "head/io/readahead.h"
+#include "head/mount/mount.h"
+#include "head/tokens/tokens.h"
+#include "shm/staging.h"
+#include "head/uplink/uplink.h"
+
+/* A read that reaches the end must know where that is (FILE3). */
 static wire_need need_to_read(const struct file *file, uint64_t offset, uint64_t length)
 {
     struct range required = blocks_of(offset, length);
@@ -122,9 +132,10 @@ int file_seek(struct mount *mount, const wire_access *access, uint64_t *offset)
     bool hole = access->flags & SEEK_FOR_HOLE;
     uint64_t block = block_of(access->offset);
     struct file *file;
-    int error = access->offset > INT64_MAX
-                    ? -ENXIO
-                    : begin_reading(mount, access, (uint64_t)INT64_MAX + 1 - access->offset, &file);
+
+    if (access->offset > INT64_MAX)
+        return -ENXIO;
+    int error = begin_reading(mount, access, (uint64_t)INT64_MAX + 1 - access->offset, &file);
 
     if (error)
         return error;

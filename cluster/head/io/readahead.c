@@ -1,9 +1,15 @@
-/* Loading what streams.c expects to be read. */
-#include "head/cache/file.h"
+#include "head/io/readahead.h"
 
 #include <stdlib.h>
 
 #include "base/memory.h"
+#include "head/cache/block_map.h"
+#include "head/cache/file.h"
+#include "head/cache/pages.h"
+#include "head/io/load.h"
+#include "head/io/streams.h"
+#include "head/mount/mount.h"
+#include "head/tokens/tokens.h"
 
 /* The rest of the room at the disks is for reads that somebody waits for, and for flushes. */
 enum { LOADING_MAX = PAGES_AT_DISKS_MAX / 2 };
@@ -15,7 +21,30 @@ struct load_step {
     uint64_t cue;
 };
 
+struct readahead {
+    struct streams streams;
+    uint64_t blocks_loaded;
+};
+
 static void serve_streams(struct head *head);
+
+struct readahead *readahead_new(void)
+{
+    return memory_new(sizeof(struct readahead));
+}
+
+uint64_t readahead_demand(const struct head *head)
+{
+    return streams_demand(&head->readahead->streams, clock_now());
+}
+
+uint64_t readahead_take_activity(struct head *head)
+{
+    uint64_t blocks = head->readahead->blocks_loaded;
+
+    head->readahead->blocks_loaded = 0;
+    return blocks;
+}
 
 /* Steps that are started together mostly need the same map, so the first fetches it for all. */
 static int fetch_map(struct file *file, struct range blocks)
@@ -37,7 +66,8 @@ static size_t load(const struct load_step *work, struct page **pages, struct tra
     int error = fetch_map(file, work->blocks);
     size_t held = error ? 0 : work->blocks.end - work->blocks.start;
 
-    error = error ? error : pages_read_ahead(file, work->blocks, pages, transfer);
+    if (!error)
+        error = pages_read_ahead(file, work->blocks, pages, transfer);
     for (size_t i = 0; i < held && !error; i++)
         page_expect(file->mount->cache, pages[i], work->blocks.start + i == work->cue);
     rwlock_unlock(&file->shape);
@@ -57,13 +87,13 @@ static void run_step(void *argument)
     struct transfer transfer = {0};
     size_t held = load(work, pages, &transfer);
 
-    head->cache.reading_ahead -= count;
+    head->cache->reading_ahead -= count;
     file_release(work->file);
-    head->cache.stranded++;
+    head->cache->stranded++;
     transfer_outlast(&transfer);
-    head->cache.stranded--;
-    pages_release(&head->cache, pages, held);
-    semaphore_give(&head->cache.hold_room, count);
+    head->cache->stranded--;
+    pages_release(head->cache, pages, held);
+    semaphore_give(&head->cache->hold_room, count);
     free(pages);
     free(work);
     serve_streams(head);
@@ -95,20 +125,20 @@ static bool take_step(struct head *head, const struct step *step)
         file_acquire(mount, &file->served.handle, &need, &work.file))
         return false;
     work.cue = step_take_cue(step);
-    head->cache.reading_ahead += count;
-    head->arbiter.pools[POOL_READAHEAD].uses += count;
-    semaphore_take(&head->cache.hold_room, count);
+    head->cache->reading_ahead += count;
+    head->readahead->blocks_loaded += count;
+    semaphore_take(&head->cache->hold_room, count);
     fiber_start(NULL, run_step, memory_copy(&work, sizeof work));
     return true;
 }
 
 static void serve_streams(struct head *head)
 {
-    const struct semaphore *room = &head->cache.hold_room;
+    const struct semaphore *room = &head->cache->hold_room;
     struct step step;
 
-    while (!head->stopping && head->cache.reading_ahead < LOADING_MAX &&
-           streams_plan(&head->streams, head->cache.ahead_max, clock_now(), &step) &&
+    while (!head->stopping && head->cache->reading_ahead < LOADING_MAX &&
+           streams_plan(&head->readahead->streams, head->cache->ahead_max, clock_now(), &step) &&
            !semaphore_has_waiters(room) && room->left >= step.blocks.end - step.blocks.start) {
         if (take_step(head, &step))
             step.stream->frontier += step.records;
@@ -125,7 +155,7 @@ void readahead_after(struct file *file, uint64_t offset, uint64_t length)
     if (offset >= size || length >= size)
         return;
     struct miss miss = {file->cached.tag, (int64_t)offset, (int64_t)MIN(length, INT64_MAX - offset)};
-    struct stream *stream = streams_hear(&head->streams, miss, size, clock_now());
+    struct stream *stream = streams_hear(&head->readahead->streams, miss, size, clock_now());
 
     file->read_backwards = stream && stream->stride < 0;
     if (!stream)

@@ -1,22 +1,32 @@
-/* Changing a file's size, and punching holes in it. Both are stable when they return. */
-#include "head/cache/file.h"
+#include "head/io/resize.h"
 
 #include <errno.h>
 
+#include "head/cache/block_map.h"
+#include "head/cache/dirty_files.h"
+#include "head/cache/file.h"
+#include "head/cache/pages.h"
+#include "head/io/flush.h"
+#include "head/io/load.h"
+#include "head/io/write_reservation.h"
+#include "head/mount/mount.h"
+#include "head/tokens/tokens.h"
+#include "head/uplink/uplink.h"
+
 enum { PARTIAL_BLOCKS_MAX = 2 };
 
-struct reshaping {
+struct resizing {
     struct file *file;
     struct write_reservation reserved;
 };
 
 /* Space is needed only if a block is left partly filled, so a full filesystem is not yet an error here. */
 static int begin(struct mount *mount, const wire_handle *handle, struct range blocks, uint64_t partial_blocks,
-                 struct reshaping *work)
+                 struct resizing *work)
 {
     wire_need need = {TOKEN_MODIFY, DATA_WRITE, range_to_wire(blocks), range_to_wire(RANGE_ALL)};
 
-    *work = (struct reshaping){0};
+    *work = (struct resizing){0};
     int error = write_reservation_take(
         mount, handle, (struct write_reservation){.pages = PARTIAL_BLOCKS_MAX, .blocks = partial_blocks},
         FOR_SHRINKING, &work->reserved);
@@ -32,7 +42,7 @@ static int begin(struct mount *mount, const wire_handle *handle, struct range bl
     return 0;
 }
 
-static int finish(struct reshaping *work, int error)
+static int finish(struct resizing *work, int error)
 {
     struct file *file = work->file;
 
@@ -46,7 +56,7 @@ static int finish(struct reshaping *work, int error)
 }
 
 /* From `start` to `end`, which lie in one block. */
-static int zero_within_block(struct reshaping *work, uint64_t start, uint64_t end)
+static int zero_within_block(struct resizing *work, uint64_t start, uint64_t end)
 {
     static const uint8_t zeros[BLOCK_BYTES];
     struct cache *cache = work->file->mount->cache;
@@ -80,7 +90,7 @@ static void forget_blocks(struct file *file, struct range blocks)
     map_drop(file, blocks);
 }
 
-static int resize(struct reshaping *work, uint64_t size)
+static int resize(struct resizing *work, uint64_t size)
 {
     struct file *file = work->file;
     uint64_t blocks = divide_up(size, BLOCK_BYTES);
@@ -99,17 +109,18 @@ static int resize(struct reshaping *work, uint64_t size)
 int file_resize(struct mount *mount, const wire_access *access)
 {
     bool grow_only = access->flags & RESIZE_GROW_ONLY;
-    struct reshaping work;
+    struct resizing work;
 
     if (access->offset > INT64_MAX)
         return -EFBIG;
-    int error = begin(mount, &access->file, RANGE_ALL, !grow_only && access->offset % BLOCK_BYTES, &work);
+    uint64_t partial_blocks = !grow_only && access->offset % BLOCK_BYTES ? 1 : 0;
+    int error = begin(mount, &access->file, RANGE_ALL, partial_blocks, &work);
 
     if (error)
         return error;
-    return finish(&work, grow_only && access->offset <= file_attributes(work.file).size
-                             ? 0
-                             : resize(&work, access->offset));
+    if (!grow_only || access->offset > file_attributes(work.file).size)
+        error = resize(&work, access->offset);
+    return finish(&work, error);
 }
 
 static int punch_blocks(struct file *file, struct range blocks)
@@ -135,7 +146,7 @@ int file_punch(struct mount *mount, const wire_access *access)
     uint64_t start = access->offset;
     uint64_t end = start + MIN(access->length, (uint64_t)INT64_MAX + 1 - start);
     struct range whole = {divide_up(start, BLOCK_BYTES), block_of(end)};
-    struct reshaping work;
+    struct resizing work;
 
     if (!access->length || start > INT64_MAX)
         return -EINVAL;

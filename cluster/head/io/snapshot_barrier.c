@@ -1,52 +1,68 @@
-/* During a cut, each write to its shares is stable before it is acknowledged. The first such write would have
- * to wait for all that is dirty. So before that, writers are held to half the pace of the flushing until
- * little is left. */
-#include "head/cache/file.h"
+#include "head/io/snapshot_barrier.h"
+
+#include "base/memory.h"
+#include "head/mount/mount.h"
 
 enum { EASING_ROUNDS = 16, PAGES_LEFT_MAX = 256 };
 
-void snapshot_barrier_begin(struct mount *mount, struct range shares)
-{
-    struct cut *cut = &mount->cut;
-    uint64_t serial = ++cut->serial;
+struct snapshot_barrier {
+    enum { BARRIER_NONE, BARRIER_EASING, BARRIER_IN_FORCE } stage;
+    struct range shares;
+    uint64_t serial; /* counts up with each beginning and end */
+    int64_t credit;  /* pages that writers may add */
+    struct condition eased;
+};
 
-    cut->shares = shares;
-    cut->stage = BARRIER_EASING;
-    cut->credit = PAGES_LEFT_MAX;
-    for (unsigned round = 0; round < EASING_ROUNDS && flush_shares(mount, shares) > PAGES_LEFT_MAX;)
+struct snapshot_barrier *snapshot_barrier_new(void)
+{
+    return memory_new(sizeof(struct snapshot_barrier));
+}
+
+void snapshot_barrier_begin(struct mount *mount, struct range shares, share_flusher *flush)
+{
+    struct snapshot_barrier *barrier = mount->snapshot_barrier;
+    uint64_t serial = ++barrier->serial;
+
+    barrier->shares = shares;
+    barrier->stage = BARRIER_EASING;
+    barrier->credit = PAGES_LEFT_MAX;
+    for (unsigned round = 0; round < EASING_ROUNDS && flush(mount, shares) > PAGES_LEFT_MAX;)
         round++;
-    if (cut->serial != serial)
+    if (barrier->serial != serial)
         return;
-    cut->stage = BARRIER_IN_FORCE;
-    condition_wake(&cut->eased);
-    flush_shares(mount, shares);
+    barrier->stage = BARRIER_IN_FORCE;
+    condition_wake(&barrier->eased);
+    flush(mount, shares);
 }
 
 void snapshot_barrier_end(struct mount *mount)
 {
-    mount->cut.serial++;
-    mount->cut.stage = BARRIER_NONE;
-    condition_wake(&mount->cut.eased);
+    mount->snapshot_barrier->serial++;
+    mount->snapshot_barrier->stage = BARRIER_NONE;
+    condition_wake(&mount->snapshot_barrier->eased);
 }
 
 void snapshot_barrier_pace(struct mount *mount, const wire_handle *file, uint64_t pages)
 {
-    struct cut *cut = &mount->cut;
+    struct snapshot_barrier *barrier = mount->snapshot_barrier;
 
-    while (cut->stage == BARRIER_EASING && range_holds(cut->shares, file->share) && cut->credit <= 0)
-        condition_wait(&cut->eased);
-    cut->credit -= cut->stage == BARRIER_EASING && range_holds(cut->shares, file->share) ? (int64_t)pages : 0;
+    while (barrier->stage == BARRIER_EASING && range_holds(barrier->shares, file->share) &&
+           barrier->credit <= 0)
+        condition_wait(&barrier->eased);
+    if (barrier->stage == BARRIER_EASING && range_holds(barrier->shares, file->share))
+        barrier->credit -= (int64_t)pages;
 }
 
 bool snapshot_barrier_in_force(const struct mount *mount, const wire_handle *file)
 {
-    return mount->cut.stage == BARRIER_IN_FORCE && range_holds(mount->cut.shares, file->share);
+    return mount->snapshot_barrier->stage == BARRIER_IN_FORCE &&
+           range_holds(mount->snapshot_barrier->shares, file->share);
 }
 
 void snapshot_barrier_note_flushed(struct mount *mount, uint64_t pages)
 {
-    if (mount->cut.stage != BARRIER_EASING)
+    if (mount->snapshot_barrier->stage != BARRIER_EASING)
         return;
-    mount->cut.credit += (int64_t)divide_up(pages, 2);
-    condition_wake(&mount->cut.eased);
+    mount->snapshot_barrier->credit += (int64_t)divide_up(pages, 2);
+    condition_wake(&mount->snapshot_barrier->eased);
 }

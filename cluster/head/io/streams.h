@@ -2,10 +2,11 @@
  *
  * A stream is a row of equal records, `stride` bytes apart. A reader that goes forwards or backwards without
  * gaps has a stream whose records are blocks. lernasd hears of few of a reader's requests: those that miss,
- * and those that meet a cue which prefetch has left on a page.
+ * and those that meet a cue: a mark that readahead has left on a page.
  *
- * S1. A window is at most twice what its reader has read so far, so a wrong guess costs little.
- * S2. All streams together are never further ahead than the budget. Who runs dry first is served first.
+ * AHEAD1. A window is at most twice what its reader has read so far, so a wrong guess costs little.
+ * AHEAD2. All streams together are never further ahead than the budget.
+ * AHEAD3. The stream whose reader will run dry first is served first.
  */
 #pragma once
 

@@ -1,17 +1,17 @@
-/* Records and transactions, and reading for them, with the caller's permissions checked.
- *
- * A transaction holds nothing until it commits. Then this head reads the blocks that it touches, compares
- * what it has seen, and writes the changed blocks to fresh places. The metadata server takes those ranges
- * from every head, checks that each block still has the checksum that was read here, and switches all of them
- * over in one journal record.
- */
-#include "head/cache/file.h"
+#include "head/io/transactions.h"
 
 #include <errno.h>
 #include <stdlib.h>
 
 #include "acl/access.h"
 #include "base/memory.h"
+#include "head/cache/file.h"
+#include "head/io/read.h"
+#include "head/io/write.h"
+#include "head/io/write_reservation.h"
+#include "head/mount/mount.h"
+#include "head/space/allocator.h"
+#include "head/uplink/uplink.h"
 #include "rpc/reply.h"
 
 /* A block may change in bytes that the transaction has not looked at. Then it is made anew, but not for ever.
@@ -34,9 +34,10 @@ struct transaction {
 
 static int permit(struct mount *mount, const wire_identity *who, const wire_handle *file, uint32_t rights)
 {
-    return who->uid ? uplink_call(mount, &(wire_call){*file, *who, {CALL_PERMIT, .as.rights = rights}}, NULL,
-                                  NULL, NULL)
-                    : 0;
+    if (!who->uid)
+        return 0;
+    return uplink_call(mount, &(wire_call){*file, *who, {CALL_PERMIT, .as.rights = rights}}, NULL, NULL,
+                       NULL);
 }
 
 /* Gives the index of the block's premise, which it adds if need be; or -E2BIG. */
@@ -76,8 +77,12 @@ static int visit_parts(struct transaction *work, wire_piece_kind kind, part_visi
 
         for (struct range part = {.end = piece->offset}; piece->kind == kind && part.end < end && !result;) {
             part = (struct range){part.end, MIN(end, (block_of(part.end) + 1) * BLOCK_BYTES)};
-            result = find_premise(work, piece, block_of(part.start));
-            result = result < 0 ? result : visit ? visit(work, piece, (unsigned)result, part) : 0;
+            int index = find_premise(work, piece, block_of(part.start));
+
+            if (index < 0)
+                return index;
+            if (visit)
+                result = visit(work, piece, (unsigned)index, part);
         }
     }
     return result;
@@ -95,11 +100,11 @@ static int compare_part(struct transaction *work, const wire_piece *piece, unsig
 
     if (end != MAX(bytes.start, MIN(bytes.end, there)))
         return -EAGAIN;
-    return end == bytes.start ||
-                   memcmp(byte_at(work, index, bytes.start),
-                          ITEMS(piece, bytes) + (bytes.start - piece->offset), end - bytes.start) == 0
-               ? 0
-               : -EAGAIN;
+    if (end == bytes.start)
+        return 0;
+    const char *seen = ITEMS(piece, bytes) + (bytes.start - piece->offset);
+
+    return memcmp(byte_at(work, index, bytes.start), seen, end - bytes.start) == 0 ? 0 : -EAGAIN;
 }
 
 static int apply_part(struct transaction *work, const wire_piece *piece, unsigned index, struct range bytes)
@@ -171,7 +176,9 @@ static int write_blocks(struct transaction *work)
     return 0;
 }
 
-/* -ERESTART if it is to be made anew. */
+/* Beside 0 and errors: a block has changed outside what was compared, or its chunk was lost. */
+enum { TRY_AGAIN = 1 };
+
 static int attempt(struct transaction *work)
 {
     wire_call call = {.who = work->update->who,
@@ -192,7 +199,7 @@ static int attempt(struct transaction *work)
         if (error == -EREMOTEIO)
             allocator_vacate(work->mount, work->extents[i].chunk);
     }
-    return error == -EAGAIN || error == -EREMOTEIO ? -ERESTART : error;
+    return error == -EAGAIN || error == -EREMOTEIO ? TRY_AGAIN : error;
 }
 
 static int transact(struct mount *mount, const wire_update *update)
@@ -210,11 +217,13 @@ static int transact(struct mount *mount, const wire_update *update)
                     ? permit(mount, &update->who, &work->files[i], work->rights[i])
                     : -EXDEV;
     work->blocks = memory_for_reading((size_t)(work->count + 1) * BLOCK_BYTES);
-    for (unsigned i = 0; (i ? error == -ERESTART : !error) && i < TRANSACTION_ATTEMPTS; i++)
+    if (!error)
+        error = TRY_AGAIN;
+    for (unsigned i = 0; error == TRY_AGAIN && i < TRANSACTION_ATTEMPTS; i++)
         error = attempt(work);
     free(work->blocks);
     free(work);
-    return error == -ERESTART ? -EAGAIN : error;
+    return error == TRY_AGAIN ? -EAGAIN : error;
 }
 
 static bool well_formed(const wire_piece *piece)
@@ -247,18 +256,25 @@ int transactions_serve(struct mount *mount, const wire_local *call, struct stagi
     uint64_t bytes = 0;
 
     for (unsigned i = 0; i < COUNT(update, pieces); i++) {
-        if (!well_formed(&piece[i]) || (bytes += piece[i].length) > PIECES_BYTES_MAX)
-            return bytes > PIECES_BYTES_MAX ? -E2BIG : -EINVAL;
+        if (!well_formed(&piece[i]))
+            return -EINVAL;
+        bytes += piece[i].length;
+        if (bytes > PIECES_BYTES_MAX)
+            return -E2BIG;
     }
     if (call->kind == LOCAL_TRANSACT)
         return transact(mount, update);
     int error = permit(mount, &update->who, &piece->file,
                        call->kind == LOCAL_FETCH ? RIGHT_READ_DATA : RIGHT_APPEND_DATA);
 
-    if (error || call->kind == LOCAL_FETCH)
-        return error ? error : fetch(mount, piece, reply);
-    if (!COUNT(piece, bytes) || COUNT(piece, bytes) > RECORD_BYTES_MAX)
-        return COUNT(piece, bytes) ? -EMSGSIZE : -EINVAL;
+    if (error)
+        return error;
+    if (call->kind == LOCAL_FETCH)
+        return fetch(mount, piece, reply);
+    if (!COUNT(piece, bytes))
+        return -EINVAL;
+    if (COUNT(piece, bytes) > RECORD_BYTES_MAX)
+        return -EMSGSIZE;
     memcpy(staging->data, ITEMS(piece, bytes), COUNT(piece, bytes));
     return file_append(mount, &(wire_access){piece->file, 0, COUNT(piece, bytes), flags}, staging,
                        &reply->number);

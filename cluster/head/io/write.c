@@ -1,12 +1,28 @@
-/* Writes into the cache. All the pages of one write change without a wait between them. */
-#include "head/cache/file.h"
+#include "head/io/write.h"
 
 #include <errno.h>
 
 #include "acl/access.h"
-#include "head/space/allocator.h"
+#include "head/cache/dirty_files.h"
+#include "head/cache/file.h"
+#include "head/cache/pages.h"
+#include "head/io/flush.h"
+#include "head/io/load.h"
+#include "head/io/snapshot_barrier.h"
+#include "head/io/write_reservation.h"
+#include "head/mount/mount.h"
+#include "head/space/quota_reservation.h"
+#include "head/tokens/tokens.h"
+#include "head/uplink/uplink.h"
 
 enum { EDGES = 2 };
+
+/* Beside 0 and errors, the steps of a write return what it must do before it can go on. */
+enum {
+    LOOK_AGAIN = 1,  /* it has waited, so what it had checked may have changed */
+    RESERVE_AGAIN,   /* it needs another reservation, or an append another token */
+    DROP_PRIVILEGES, /* the file's set-id bits must go first */
+};
 
 struct writing {
     const wire_access *access;
@@ -20,7 +36,9 @@ struct writing {
 
 static uint64_t offset_of(const struct file *file, const wire_access *access)
 {
-    return access->flags & WRITE_APPEND ? (file ? file_attributes(file).size : 0) : access->offset;
+    if (!(access->flags & WRITE_APPEND))
+        return access->offset;
+    return file ? file_attributes(file).size : 0;
 }
 
 static wire_need need_to_write(const struct file *file, const wire_access *access)
@@ -32,7 +50,7 @@ static wire_need need_to_write(const struct file *file, const wire_access *acces
     return (wire_need){TOKEN_MODIFY, DATA_WRITE, range_to_wire(required), range_to_wire(RANGE_ALL)};
 }
 
-/* Loads a partly written block. -EAGAIN if that took a wait, after which all must be looked at again. */
+/* Loads a partly written block, unless `*held` is that block already. */
 static int load_edge(struct file *file, uint64_t offset, struct page **held)
 {
     struct cache *cache = file->mount->cache;
@@ -46,7 +64,7 @@ static int load_edge(struct file *file, uint64_t offset, struct page **held)
 
     if (error)
         *held = NULL;
-    return error ? error : -EAGAIN;
+    return error ? error : LOOK_AGAIN;
 }
 
 static void copy_in(struct file *file, const wire_access *access, const struct staging *staging,
@@ -96,14 +114,16 @@ static int count_holes(struct file *file, struct range blocks, uint64_t *count)
     *count = 0;
     for (uint64_t block = blocks.start; block < blocks.end; block++) {
         const struct page *page = page_find(file->mount->cache, &file->cached, block);
+        bool unflushed = page && (page->dirty || page->writing);
 
-        *count += !(page && (page->dirty || page->writing)) && !ranges_cover(&stored, range_of(block));
+        if (!unflushed && !ranges_cover(&stored, range_of(block)))
+            ++*count;
     }
     ranges_clear(&stored);
     return error;
 }
 
-/* For a write that has been refused as much quota as it has blocks. -ERESTART: it is to ask for less. */
+/* For a write that was refused quota for all its blocks: only those that fill holes need any. */
 static int check_quota(struct file *file, struct writing *work, struct range blocks)
 {
     uint64_t holes;
@@ -114,11 +134,9 @@ static int check_quota(struct file *file, struct writing *work, struct range blo
     if (!work->reserved.charge.blocks && holes >= work->wanted.charge.blocks)
         return -EDQUOT;
     work->wanted.charge.blocks = holes;
-    return -ERESTART;
+    return RESERVE_AGAIN;
 }
 
-/* -ERESTART: it needs other provisions, or an append another token. -EPERM: its set-id bits must go first.
- * -EAGAIN: it has waited, and must look again. */
 static int prepare(struct file *file, struct writing *work, struct range *checked, struct page *edges[EDGES])
 {
     const wire_access *access = work->access;
@@ -129,21 +147,24 @@ static int prepare(struct file *file, struct writing *work, struct range *checke
 
     if (!file_has(file, &need) || !write_reservation_fit(file, &work->reserved) ||
         !charge_fits(&work->reserved.charge, &file->served))
-        return -ERESTART;
+        return RESERVE_AGAIN;
     if (access->flags & WRITE_UNPRIVILEGED && mode_privileges(file->served.mode))
-        return -EPERM;
+        return DROP_PRIVILEGES;
     if (offset + access->length > INT64_MAX)
         return -EFBIG;
     if (file->served.flags & FILE_LIMITED && work->reserved.charge.blocks < blocks.end - blocks.start &&
         memcmp(checked, &blocks, sizeof blocks) != 0) {
         *checked = blocks;
-        return (error = check_quota(file, work, blocks)) ? error : -EAGAIN;
+        error = check_quota(file, work, blocks);
+        return error ? error : LOOK_AGAIN;
     }
     if (work->record && file->cached.dirty.count &&
-        file->cached.dirty.count + blocks.end - blocks.start > flush_batch_pages(file->mount))
-        return (error = file_flush(file)) ? error : -EAGAIN;
-    return (error = load_edge(file, offset, &edges[0])) ? error
-                                                        : load_edge(file, offset + access->length, &edges[1]);
+        file->cached.dirty.count + blocks.end - blocks.start > flush_batch_pages(file->mount)) {
+        error = file_flush(file);
+        return error ? error : LOOK_AGAIN;
+    }
+    error = load_edge(file, offset, &edges[0]);
+    return error ? error : load_edge(file, offset + access->length, &edges[1]);
 }
 
 static int write_locked(struct file *file, struct writing *work)
@@ -152,7 +173,7 @@ static int write_locked(struct file *file, struct writing *work)
     struct range checked = {0};
     int error;
 
-    while ((error = prepare(file, work, &checked, edges)) == -EAGAIN)
+    while ((error = prepare(file, work, &checked, edges)) == LOOK_AGAIN)
         continue;
     if (!error)
         copy_in(file, work->access, work->staging, &work->reserved);
@@ -171,7 +192,7 @@ static int drop_privileges(struct mount *mount, const wire_handle *file)
                       .arguments = {.kind = CALL_SETATTR, .as.setting.fields = SET_UNPRIVILEGED}};
     int error = uplink_call(mount, &call, NULL, NULL, NULL);
 
-    return error ? error : -ERESTART;
+    return error ? error : RESERVE_AGAIN;
 }
 
 /* On success, the caller has a reference to `*file`. */
@@ -189,7 +210,7 @@ static int try_write(struct mount *mount, struct writing *work, struct file **fi
     if (!error)
         file_reference(*file);
     file_release(*file);
-    return error == -EPERM ? drop_privileges(mount, &access->file) : error;
+    return error == DROP_PRIVILEGES ? drop_privileges(mount, &access->file) : error;
 }
 
 static int write_any(struct mount *mount, struct writing *work)
@@ -199,7 +220,7 @@ static int write_any(struct mount *mount, struct writing *work)
         blocks_of(access->flags & WRITE_APPEND ? BLOCK_BYTES - 1 : access->offset, access->length);
     uint64_t count = blocks.end - blocks.start;
     struct file *file = NULL;
-    int error = -ERESTART;
+    int error = RESERVE_AGAIN;
 
     if (!access->length || access->length > IO_BYTES_MAX)
         return -EINVAL;
@@ -207,8 +228,10 @@ static int write_any(struct mount *mount, struct writing *work)
         return -EFBIG;
     snapshot_barrier_pace(mount, &access->file, count);
     work->wanted = (struct write_reservation){.pages = count, .blocks = count, .charge.blocks = count};
-    while (error == -ERESTART && (error = write_reservation_take(mount, &access->file, work->wanted,
-                                                                 FOR_WRITING, &work->reserved)) == 0) {
+    while (error == RESERVE_AGAIN) {
+        error = write_reservation_take(mount, &access->file, work->wanted, FOR_WRITING, &work->reserved);
+        if (error)
+            return error;
         error = try_write(mount, work, &file);
         write_reservation_return(mount, &work->reserved);
     }

@@ -1,28 +1,36 @@
-#include "head/cache/file.h"
+#include "head/io/write_reservation.h"
 
 #include <errno.h>
 #include <string.h>
+
+#include "head/cache/dirty_files.h"
+#include "head/cache/file.h"
+#include "head/cache/pages.h"
+#include "head/mount/mount.h"
+#include "head/space/allocator.h"
+#include "head/space/quota_reservation.h"
+#include "head/tokens/tokens.h"
 
 /* A block that is written in part is loaded first, and may be replaced meanwhile. */
 enum { SPARE_PAGES = 2 };
 
 static unsigned copies_of(const struct file *file)
 {
-    return !file ? 0 : file->cached.dirty.count ? file->copies : MIN(file->served.copies, COPIES_MAX);
+    return file->cached.dirty.count ? file->copies : MIN(file->served.copies, COPIES_MAX);
 }
 
 static void take_pages(struct mount *mount, uint64_t pages)
 {
     if (cache_short_of_room(mount->cache, pages)) {
         for (unsigned i = 0; i < mount->head->mount_count; i++)
-            condition_wake(&mount->head->mounts[i]->flush_wanted);
+            condition_wake(dirty_files_flush_wanted(mount->head->mounts[i]));
     }
     semaphore_take(&mount->cache->dirty_room, pages);
 }
 
-/* Only the file tells what its share asks for. */
-static int get_to_know(struct mount *mount, const wire_handle *handle, uint64_t quota,
-                       struct write_reservation *reserved)
+/* The number of copies, and whether there are quotas, are known only from the file's attributes. */
+static int reserve_by_attributes(struct mount *mount, const wire_handle *handle, uint64_t quota,
+                                 struct write_reservation *reserved)
 {
     struct file *file;
     int error = file_acquire(mount, handle, &(wire_need){0}, &file);
@@ -44,7 +52,7 @@ int write_reservation_take(struct mount *mount, const wire_handle *handle, struc
                            wire_purpose purpose, struct write_reservation *taken)
 {
     *taken = (struct write_reservation){0};
-    int error = get_to_know(mount, handle, wanted.charge.blocks, taken);
+    int error = reserve_by_attributes(mount, handle, wanted.charge.blocks, taken);
 
     if (error)
         return error;
@@ -78,7 +86,8 @@ struct page *page_for_writing(struct file *file, uint64_t block, bool keep,
     struct page *old = page_find(cache, &file->cached, block);
     struct page *page = old;
 
-    /* A disk may be at the old page, and whoever waits for that disk holds it. */
+    assert(file->users && file->tokens.bits & TOKEN_MODIFY); /* FILE1 */
+    /* An I/O may be using the old page. Its issuer holds it, so the bytes stay until the I/O ends. */
     if (!old || old->loading || old->writing) {
         if (old)
             page_drop(cache, old);

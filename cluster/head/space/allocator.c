@@ -5,13 +5,33 @@
 #include "base/bitmap.h"
 #include "base/memory.h"
 #include "common/placement.h"
+#include "head/mount/mount.h"
+#include "head/uplink/uplink.h"
 
-#define grants_for_each(grant, mount) list_for_each (struct space_grant, grant, &(mount)->grants, link)
+#define grants_for_each(grant, mount) \
+    list_for_each (struct space_grant, grant, &(mount)->allocator->grants, link)
+
+/* The free blocks of all grants for one number of copies. */
+struct stock {
+    uint64_t available;
+    uint64_t reserved;
+    struct mutex reserving;
+};
+
+struct allocator {
+    struct list grants;
+    struct stock stocks[COPIES_MAX + 1];
+};
 
 struct vacate_request {
     struct mount *mount;
     uint32_t chunk;
 };
+
+struct allocator *allocator_new(void)
+{
+    return memory_new(sizeof(struct allocator));
+}
 
 static void take_chunk(const wire_call *call, const wire_reply *reply, void *context)
 {
@@ -25,16 +45,16 @@ static void take_chunk(const wire_call *call, const wire_reply *reply, void *con
         COUNT(reply, data) != bitmap_bytes(blocks))
         halt("the metadata server has granted a chunk that is not in the volume");
     memcpy(grant->used, ITEMS(reply, data), bitmap_bytes(blocks));
-    grant->stock = &mount->stocks[call->arguments.as.wish.copies];
+    grant->stock = &mount->allocator->stocks[call->arguments.as.wish.copies];
     grant->free = blocks - bitmap_count(grant->used, blocks);
     grant->stock->available += grant->free;
-    list_append(&mount->grants, &grant->link);
+    list_append(&mount->allocator->grants, &grant->link);
 }
 
 int allocator_reserve(struct mount *mount, unsigned copies, uint64_t blocks, wire_purpose purpose)
 {
     wire_call call = {.arguments = {.kind = CALL_GRANT_SPACE, .as.wish = {copies, purpose}}};
-    struct stock *stock = &mount->stocks[copies];
+    struct stock *stock = &mount->allocator->stocks[copies];
     int error = 0;
 
     if (purpose != FOR_FLUSHING)
@@ -54,15 +74,16 @@ int allocator_reserve(struct mount *mount, unsigned copies, uint64_t blocks, wir
 
 void allocator_unreserve(struct mount *mount, unsigned copies, uint64_t blocks)
 {
-    mount->stocks[copies].reserved -= blocks;
+    assert(mount->allocator->stocks[copies].reserved >= blocks);
+    mount->allocator->stocks[copies].reserved -= blocks;
 }
 
 uint64_t allocator_reserved(const struct mount *mount)
 {
     uint64_t blocks = 0;
 
-    for (size_t i = 0; i < COUNT_OF(mount->stocks); i++)
-        blocks += mount->stocks[i].reserved;
+    for (size_t i = 0; i < COUNT_OF(mount->allocator->stocks); i++)
+        blocks += mount->allocator->stocks[i].reserved;
     return blocks;
 }
 
@@ -71,13 +92,14 @@ struct run allocator_take(struct mount *mount, unsigned copies, uint32_t count)
     uint32_t blocks = mount->volume->geometry.chunk_blocks;
 
     grants_for_each (grant, mount) {
-        if (!grant->free || grant->stock != &mount->stocks[copies])
+        if (!grant->free || grant->stock != &mount->allocator->stocks[copies])
             continue;
         struct run run = {grant, bitmap_next_clear(grant->used, grant->cursor, blocks), 0};
 
         while (run.count < count && run.block + run.count < blocks &&
                !bitmap_test(grant->used, run.block + run.count))
             run.count++;
+        assert(run.count && run.count <= grant->stock->reserved); /* ALLOC1 */
         grant->cursor = run.block + run.count;
         grant->free -= run.count;
         grant->runs++;
@@ -95,7 +117,7 @@ static void give_back_if_spent(struct mount *mount, struct space_grant *grant)
     if (grant->runs || grant->free)
         return;
     uplink_send(mount, &(wire_upward){.kind = UP_REQUEST, .as.request.call.arguments = arguments});
-    list_remove(&mount->grants, &grant->link);
+    list_remove(&mount->allocator->grants, &grant->link);
     free(grant);
 }
 
@@ -108,6 +130,7 @@ static void forgo(struct mount *mount, struct space_grant *grant)
 
 void allocator_finish(struct mount *mount, const struct run *run)
 {
+    assert(run->grant->runs);
     run->grant->runs--;
     give_back_if_spent(mount, run->grant);
 }
@@ -136,7 +159,7 @@ void allocator_vacate(struct mount *mount, uint32_t chunk)
 
     if (!grant || !grant->free || grant->vacating)
         return;
-    unsigned copies = (unsigned)(grant->stock - mount->stocks);
+    unsigned copies = (unsigned)(grant->stock - mount->allocator->stocks);
     uint32_t blocks = grant->free;
 
     grant->vacating = true;
@@ -178,4 +201,18 @@ void allocator_report(const struct mount *mount, wire_hello *hello)
 {
     grants_for_each (grant, mount)
         ADD(hello, chunks) = grant->placement.chunk;
+}
+
+void allocator_verify(const struct mount *mount)
+{
+    for (unsigned copies = 0; copies <= COPIES_MAX; copies++) {
+        const struct stock *stock = &mount->allocator->stocks[copies];
+        uint64_t blocks = 0;
+
+        grants_for_each (grant, mount)
+            blocks += grant->stock == stock ? grant->free : 0;
+        assert(blocks == stock->available);
+    }
+    grants_for_each (grant, mount)
+        assert(grant->free || grant->runs); /* ALLOC3 */
 }

@@ -1,8 +1,8 @@
 /* The free blocks of the chunks that this head has been granted.
  *
- * A1. A block is reserved for each dirty page before its write is accepted, so a flush never wants for space.
- * A2. Which block it is, the flush decides, so that a file's blocks lie together.
- * A3. A chunk goes back only when every write to it has been committed.
+ * ALLOC1. A block is reserved for each dirty page before its write is accepted, so no flush lacks space.
+ * ALLOC2. The flush chooses which block that is, so that a file's blocks lie together.
+ * ALLOC3. A chunk goes back as soon as it is spent and every write to it has been committed, and no sooner.
  *
  * There is a stock for each number of `copies` that a share can ask for.
  */
@@ -28,6 +28,8 @@ struct run {
     uint32_t count;
 };
 
+struct allocator *allocator_new(void);
+
 /* Unless it is FOR_FLUSHING, it may wait for every head to flush, so the caller must not be using a token. */
 int allocator_reserve(struct mount *mount, unsigned copies, uint64_t blocks, wire_purpose purpose);
 void allocator_unreserve(struct mount *mount, unsigned copies, uint64_t blocks);
@@ -42,3 +44,6 @@ void allocator_vacate(struct mount *mount, uint32_t chunk);
 void allocator_vacate_soon(struct mount *mount, uint32_t chunk);
 bool allocator_uses_disk(const struct mount *mount, unsigned disk);
 void allocator_report(const struct mount *mount, wire_hello *hello);
+
+/* Asserts that its counts add up. */
+void allocator_verify(const struct mount *mount);

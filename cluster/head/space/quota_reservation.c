@@ -3,6 +3,8 @@
 #include <stdlib.h>
 
 #include "base/memory.h"
+#include "head/mount/mount.h"
+#include "head/uplink/uplink.h"
 
 #define IDLE_MAX (10 * SECOND)
 
@@ -15,18 +17,27 @@ struct quota_reservation {
     uint64_t used_at;
 };
 
+struct quota_reservations {
+    struct table table; /* by share, and owner and group */
+};
+
+struct quota_reservations *quota_reservations_new(void)
+{
+    return memory_new(sizeof(struct quota_reservations));
+}
+
 static struct quota_reservation *reservation_for(struct mount *mount, const wire_attributes *file)
 {
     uint64_t owner = (uint64_t)file->uid << 32 | file->gid;
     struct quota_reservation *reservation =
-        TABLE_FIND(&mount->quota_reservations, struct quota_reservation, file->handle.share, owner);
+        TABLE_FIND(&mount->quota_reservations->table, struct quota_reservation, file->handle.share, owner);
 
     if (!reservation) {
         reservation =
             memory_copy(&(struct quota_reservation){.mount = mount,
                                                     .left = {file->handle.share, file->uid, file->gid, 0}},
                         sizeof *reservation);
-        table_add(&mount->quota_reservations, &reservation->entry, file->handle.share, owner);
+        table_add(&mount->quota_reservations->table, &reservation->entry, file->handle.share, owner);
     }
     reservation->used_at = clock_now();
     return reservation;
@@ -34,13 +45,14 @@ static struct quota_reservation *reservation_for(struct mount *mount, const wire
 
 static void withdraw(struct charge *charge, uint64_t blocks)
 {
+    assert(blocks <= charge->reservation->left.blocks);
     charge->reservation->left.blocks -= blocks;
     charge->reservation->taken += blocks;
     charge->blocks += blocks;
 }
 
 /* At once, so that a recall right behind it cannot starve the caller. */
-static void take_promise(const wire_call *call, const wire_reply *reply, void *context)
+static void take_granted_quota(const wire_call *call, const wire_reply *reply, void *context)
 {
     struct charge *charge = context;
 
@@ -56,7 +68,7 @@ int charge_take(struct mount *mount, const wire_attributes *file, uint64_t block
     charge->reservation->charges++;
     call.arguments.as.quota.blocks = blocks;
     if (blocks > charge->reservation->left.blocks)
-        return uplink_call(mount, &call, NULL, take_promise, charge);
+        return uplink_call(mount, &call, NULL, take_granted_quota, charge);
     withdraw(charge, blocks);
     return 0;
 }
@@ -119,13 +131,13 @@ static void empty(struct quota_reservation *reservation)
     reservation->left.blocks = 0;
     if (reservation->charges)
         return;
-    table_remove(&reservation->mount->quota_reservations, &reservation->entry);
+    table_remove(&reservation->mount->quota_reservations->table, &reservation->entry);
     free(reservation);
 }
 
 void quota_reservations_return(struct mount *mount, struct range shares)
 {
-    table_for_each (struct quota_reservation, reservation, &mount->quota_reservations) {
+    table_for_each (struct quota_reservation, reservation, &mount->quota_reservations->table) {
         if (range_holds(shares, reservation->left.share))
             empty(reservation);
     }
@@ -133,7 +145,7 @@ void quota_reservations_return(struct mount *mount, struct range shares)
 
 void quota_reservations_tidy(struct mount *mount)
 {
-    table_for_each (struct quota_reservation, reservation, &mount->quota_reservations) {
+    table_for_each (struct quota_reservation, reservation, &mount->quota_reservations->table) {
         if (clock_now() > reservation->used_at + IDLE_MAX)
             empty(reservation);
     }
@@ -141,7 +153,7 @@ void quota_reservations_tidy(struct mount *mount)
 
 void quota_reservations_report(const struct mount *mount, wire_hello *hello)
 {
-    table_for_each (struct quota_reservation, reservation, &mount->quota_reservations)
+    table_for_each (struct quota_reservation, reservation, &mount->quota_reservations->table)
         ADD(hello, quota_reservations) =
             (wire_quota_reservation){reservation->left.share, reservation->left.uid, reservation->left.gid,
                                      reservation->left.blocks + reservation->taken};

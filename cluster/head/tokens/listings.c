@@ -1,24 +1,22 @@
-/* Keeping what the server lists, in a directory's pages, for one-sided readers.
- *
- * What is kept always begins at the directory's first entry. It holds as long as the stat token does and the
- * change counter stays.
- */
+#include "head/tokens/listings.h"
+
+#include <sys/stat.h>
+
 #include "head/cache/file.h"
+#include "head/cache/name_filter.h"
+#include "head/cache/pages.h"
+#include "head/mount/mount.h"
+#include "head/tokens/tokens.h"
+#include "head/uplink/uplink.h"
+#include "rpc/reply.h"
 
-uint32_t listing_pages(const struct file *directory)
-{
-    const struct listing *kept = &directory->listing;
-
-    return kept->names_tag == directory->names_tag && kept->change == directory->served.change ? kept->pages
-                                                                                               : 0;
-}
-
+/* Whether none of the listing's pages has been evicted. */
 static bool whole(const struct file *directory)
 {
     bool has_name_filter = page_find(directory->mount->cache, &directory->cached, SHM_NAME_FILTER_BLOCK);
+    size_t listed_pages = directory->cached.pages.count - (has_name_filter ? 1 : 0);
 
-    return listing_pages(directory) &&
-           directory->listing.pages + has_name_filter == directory->cached.pages.count;
+    return listing_pages(directory) && directory->listing.pages == listed_pages;
 }
 
 /* Whether the entries after `cookie` are, or begin with, the next ones to keep. */
@@ -87,12 +85,12 @@ void listing_take(const wire_call *call, const wire_reply *reply, void *context)
         name_filter_complete(directory);
 }
 
-/* Clients that list together take turns, so that one asks for all. An SMB server waits for no other client,
- * which may be waiting for a lease. */
+/* Clients that list together queue up, so that one asks for all. An SMB server never queues: the client ahead
+ * of it may be waiting for one of its leases. */
 int listing_extend(struct mount *mount, const wire_access *access)
 {
     struct file *directory = file_find(mount, &access->file);
-    bool takes_turn = request_context()->foreign;
+    bool queues = request_context()->foreign;
     wire_listing listing = {access->offset,
                             access->offset ? WIRE_LIST_MAX : (u_int)MIN(access->length, WIRE_LIST_MAX)};
     int error = 0;
@@ -100,14 +98,26 @@ int listing_extend(struct mount *mount, const wire_access *access)
     if (!directory)
         return 0;
     file_reference(directory);
-    if (takes_turn)
+    if (queues)
         mutex_lock(&directory->fetching);
     if (extends(directory, access->offset))
         error = uplink_call(
             mount, &(wire_call){.file = access->file, .arguments = {CALL_LIST, .as.listing = listing}}, NULL,
             listing_take, mount);
-    if (takes_turn)
+    if (queues)
         mutex_unlock(&directory->fetching);
     file_unreference(directory);
     return error;
+}
+
+/* An answer that was recorded before a failover grants nothing: that directory may no longer be empty. */
+void listing_take_creation(const wire_call *call, const wire_reply *reply, void *mount)
+{
+    const wire_grant *grant = &ITEMS(reply, grants)[reply->subject];
+    struct file *directory = file_find(mount, &grant->attributes.handle);
+
+    if (directory && S_ISDIR(call->arguments.as.creation.mode) && grant->serial && grant->bits & TOKEN_STAT) {
+        name_filter_begin(directory);
+        name_filter_complete(directory);
+    }
 }

@@ -1,19 +1,40 @@
-#include "head/cache/file.h"
+#include "head/tokens/tokens.h"
 
 #include <errno.h>
 #include <stdlib.h>
 
 #include "base/memory.h"
+#include "head/cache/block_map.h"
+#include "head/cache/dirty_files.h"
+#include "head/cache/file.h"
+#include "head/cache/name_filter.h"
+#include "head/cache/pages.h"
+#include "head/mount/mount.h"
+#include "head/uplink/uplink.h"
 
-/* As Linux's relatime: a read is noted if it is the first since a change, or for a day. */
-enum { ATIME_SECONDS = 24 * 60 * 60, EVICTION_TRIES = 4 };
+/* Idle files that are looked at, to make room, for each file that an answer grants. */
+enum { EVICTION_TRIES = 4 };
 
 /* A hello lists every file, and a takeover waits for it. Idle ones beyond so many are dropped first. */
 enum { REPORTED_FILES_MAX = 50000 };
 
+struct tokens {
+    struct table files; /* least recently used first */
+};
+
+struct tokens *tokens_new(void)
+{
+    return memory_new(sizeof(struct tokens));
+}
+
+size_t tokens_count_files(const struct mount *mount)
+{
+    return mount->tokens->files.entries.count;
+}
+
 struct file *file_by_number(const struct mount *mount, const wire_handle *handle)
 {
-    return TABLE_FIND(&mount->files, struct file, handle->share, handle->inode);
+    return TABLE_FIND(&mount->tokens->files, struct file, handle->share, handle->inode);
 }
 
 struct file *file_find(const struct mount *mount, const wire_handle *handle)
@@ -23,75 +44,18 @@ struct file *file_find(const struct mount *mount, const wire_handle *handle)
     return file && handle->generation == file->served.handle.generation ? file : NULL;
 }
 
-wire_attributes file_attributes(const struct file *file)
-{
-    const struct pending *pending = &file->pending;
-    wire_attributes attributes = file->served;
-
-    if (pending->flags & COMMIT_MODIFIED) {
-        attributes.size = MAX(attributes.size, pending->size);
-        attributes.blocks =
-            MIN(attributes.blocks + file->cached.dirty.count, divide_up(attributes.size, BLOCK_BYTES));
-        attributes.change = MAX(attributes.change, pending->change);
-        attributes.modified = pending->modified;
-        if (time_before(attributes.changed, pending->modified))
-            attributes.changed = pending->modified;
-    }
-    if (pending->flags & COMMIT_ACCESSED && time_before(attributes.accessed, pending->accessed))
-        attributes.accessed = pending->accessed;
-    return attributes;
-}
-
-bool file_size_exact(const struct file *file)
-{
-    return ranges_cover(&file->tokens.read, (struct range){block_of(file_attributes(file).size), RANGE_END});
-}
-
-/* A time in the future would otherwise make every read the first. */
-bool file_atime_due(const wire_attributes *attributes)
-{
-    wire_time now = time_from_ns(clock_wall());
-    wire_time accessed = attributes->accessed;
-
-    if (attributes->flags & FILE_READ_ONLY)
-        return false;
-    return (!time_before(attributes->changed, accessed) && time_before(attributes->changed, now)) ||
-           accessed.seconds < now.seconds - ATIME_SECONDS;
-}
-
-void file_publish(struct file *file)
-{
-    struct shm_file_state state = {.attributes = file_attributes(file),
-                                   .data_tag = file->cached.tag,
-                                   .names_tag = file->names_tag,
-                                   .lease = file->mount->index,
-                                   .listing_pages = listing_pages(file)};
-
-    if (file->tokens.bits & TOKEN_STAT)
-        state.flags = SHM_STAT | SHM_SIZE_EXACT;
-    if (file_size_exact(file))
-        state.flags |= SHM_SIZE_EXACT;
-    if (file_atime_due(&state.attributes))
-        state.flags |= SHM_ATIME_DUE;
-    if (file->write_leases)
-        state.flags |= SHM_LEASED;
-    if (file->hidden)
-        cache_withdraw_file(file->mount->cache, &file->cached);
-    else
-        cache_publish_file(file->mount->cache, &file->cached, &state);
-}
-
 static void forget(struct file *file)
 {
     struct mount *mount = file->mount;
 
+    assert(!file->references);
     cache_withdraw_file(mount->cache, &file->cached);
     file_discard(file);
     map_drop(file, RANGE_ALL);
     uplink_send(mount,
                 &(wire_upward){.kind = UP_RELEASE, .as.release = {file->served.handle, file->grant_serial}});
     token_set_clear(&file->tokens);
-    table_remove(&mount->files, &file->entry);
+    table_remove(&mount->tokens->files, &file->entry);
     free(file);
 }
 
@@ -108,6 +72,7 @@ void file_reference(struct file *file)
 /* Nobody can ever read what was written to a file that has no name, and that nobody has open. */
 void file_unreference(struct file *file)
 {
+    assert(file->references);
     if (--file->references || (!file->doomed && file->served.links))
         return;
     if (idle(file) ||
@@ -117,19 +82,11 @@ void file_unreference(struct file *file)
         file_flush_soon(file);
 }
 
-bool file_has(const struct file *file, const wire_need *need)
-{
-    const struct ranges *held = need->mode == DATA_WRITE ? &file->tokens.write : &file->tokens.read;
-
-    return (file->tokens.bits & need->bits) == need->bits &&
-           (need->mode == DATA_NONE || ranges_cover(held, range_from_wire(need->required)));
-}
-
 static void use(struct file *file)
 {
     file_reference(file);
     file->users++;
-    table_touch(&file->mount->files, &file->entry);
+    table_touch(&file->mount->tokens->files, &file->entry);
 }
 
 /* The token is in use from the moment that it arrives, so a recall right behind it cannot starve the caller.
@@ -147,10 +104,10 @@ int file_acquire(struct mount *mount, const wire_handle *handle, const wire_need
 
     while ((file = file_by_number(mount, handle)) && file->recalls) {
         file_reference(file);
-        bool patient = condition_wait_interruptibly(&file->quieter);
+        bool woken = condition_wait_interruptibly(&file->quieter);
 
         file_unreference(file);
-        if (!patient)
+        if (!woken)
             return -EINTR;
     }
     if (file && !handle_equal(handle, &file->served.handle))
@@ -172,6 +129,7 @@ int file_acquire(struct mount *mount, const wire_handle *handle, const wire_need
 
 void file_release(struct file *file)
 {
+    assert(file->users);
     if (--file->users == 0)
         condition_wake(&file->quieter);
     file_unreference(file);
@@ -181,10 +139,10 @@ static struct file *file_new(struct mount *mount, const wire_handle *handle)
 {
     struct file *file = memory_new(sizeof *file);
 
-    mount->head->arbiter.pools[POOL_TOKENS].uses++;
+    mount->cache->files_added++;
     file->mount = mount;
     file->cached.tag = cache_new_tag(mount->cache);
-    table_add(&mount->files, &file->entry, handle->share, handle->inode);
+    table_add(&mount->tokens->files, &file->entry, handle->share, handle->inode);
     return file;
 }
 
@@ -268,20 +226,21 @@ static bool has_too_many(const struct mount *mount)
     size_t count = 0;
 
     for (unsigned i = 0; i < head->mount_count; i++)
-        count += head->mounts[i]->files.entries.count;
-    return count > head->files_max && mount->files.entries.count > head->files_max / head->mount_count;
+        count += tokens_count_files(head->mounts[i]);
+    return count > head->cache->files_max &&
+           mount->tokens->files.entries.count > head->cache->files_max / head->mount_count;
 }
 
 void tokens_shed(struct mount *mount, size_t tries)
 {
-    for (tries = MIN(tries, 2 * mount->files.entries.count); tries && has_too_many(mount); tries--) {
-        struct file *oldest = CONTAINER_OF(mount->files.entries.first, struct file, entry.order);
+    for (tries = MIN(tries, 2 * mount->tokens->files.entries.count); tries && has_too_many(mount); tries--) {
+        struct file *oldest = CONTAINER_OF(mount->tokens->files.entries.first, struct file, entry.order);
 
         /* NOLINTNEXTLINE(clang-analyzer-unix.Malloc): forget() takes a file off the list */
         if (idle(oldest) && !cache_take_file_hint(mount->cache, &oldest->cached))
             forget(oldest);
         else
-            table_touch(&mount->files, &oldest->entry);
+            table_touch(&mount->tokens->files, &oldest->entry);
     }
 }
 
@@ -296,7 +255,7 @@ void tokens_settle_grants(struct mount *mount, wire_reply *reply)
         file_reference(file);
         file_publish(file);
         grant->attributes = file_attributes(file);
-        table_touch(&mount->files, &file->entry);
+        table_touch(&mount->tokens->files, &file->entry);
         file_unreference(file);
     }
     tokens_shed(mount, (size_t)COUNT(reply, grants) * EVICTION_TRIES);
@@ -304,13 +263,14 @@ void tokens_settle_grants(struct mount *mount, wire_reply *reply)
 
 void tokens_server_lost(struct mount *mount)
 {
-    table_for_each (struct file, file, &mount->files) {
+    table_for_each (struct file, file, &mount->tokens->files) {
         file->tokens.bits &= ~(uint32_t)TOKEN_STAT;
         file->grant_serial = 0;
         file->alone = false;
         /* It may have lost its last name in such a call. */
-        file->doomed |= mount->calls.count && (file->opens || file_unflushed(file));
-        if (idle(file) && (!file->cached.pages.count || mount->files.entries.count > REPORTED_FILES_MAX))
+        file->doomed |= uplink_status(mount).calls && (file->opens || file_unflushed(file));
+        if (idle(file) &&
+            (!file->cached.pages.count || mount->tokens->files.entries.count > REPORTED_FILES_MAX))
             forget(file);
         else
             file_publish(file);
@@ -325,11 +285,17 @@ static void report_ranges(const struct ranges *ranges, wire_range **items, u_int
 
 void tokens_report(const struct mount *mount, wire_hello *hello)
 {
-    table_for_each (struct file, file, &mount->files) {
+    table_for_each (struct file, file, &mount->tokens->files) {
         wire_holding holding = {.file = file->served.handle, .bits = file->tokens.bits};
 
         report_ranges(&file->tokens.read, &ITEMS(&holding, read), &COUNT(&holding, read));
         report_ranges(&file->tokens.write, &ITEMS(&holding, write), &COUNT(&holding, write));
         ADD(hello, holdings) = holding;
     }
+}
+
+void tokens_verify(const struct mount *mount)
+{
+    table_for_each (struct file, file, &mount->tokens->files)
+        file_verify(file);
 }

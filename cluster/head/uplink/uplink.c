@@ -1,10 +1,12 @@
-#include "head/mount/mount.h"
+#include "head/uplink/uplink.h"
 
 #include <errno.h>
 
 #include "base/log.h"
-#include "head/clients/client.h"
-#include "head/space/allocator.h"
+#include "base/memory.h"
+#include "head/mount/config.h"
+#include "head/mount/mount.h"
+#include "head/uplink/phase.h"
 #include "rpc/names.h"
 
 #define CONNECT_TIMEOUT (500 * MILLISECOND)
@@ -12,6 +14,31 @@
 /* A connection can die while its server stays a member. Leases are answered many times in this long,
  * unless the disks stall. */
 #define SILENCE_MAX (3 * SECOND)
+
+/* Calls that may wait for a recall never get the last slots, which a flush needs to answer one. */
+enum { FLUSH_SLOTS = 16 };
+
+struct uplink {
+    const struct uplink_hooks *hooks;
+    enum phase phase;
+    struct incarnation server;
+    struct link *link;
+    struct channel *channel; /* set from the hello on */
+    uint64_t connection;
+    uint64_t heard_at;
+    bool welcomed; /* by some server, in this life */
+
+    struct list calls;
+    uint64_t last_call;
+    uint64_t slots_used;
+    struct condition slot_freed;
+
+    _Atomic uint64_t *lease_end;
+    struct condition leased;
+    uint64_t latency_ns;
+    head_set slow_heads;
+    bool busy; /* since the last renewal */
+};
 
 struct call {
     struct list_link link;
@@ -22,21 +49,42 @@ struct call {
     struct condition answered;
 };
 
+struct uplink *uplink_new(const struct uplink_hooks *hooks, _Atomic uint64_t *lease_end)
+{
+    return memory_copy(&(struct uplink){.hooks = hooks, .phase = PHASE_ELECT, .lease_end = lease_end},
+                       sizeof(struct uplink));
+}
+
+struct uplink_status uplink_status(const struct mount *mount)
+{
+    const struct uplink *uplink = mount->uplink;
+
+    return (struct uplink_status){uplink->phase, uplink->server.head, uplink->connection, uplink->calls.count,
+                                  uplink->slow_heads};
+}
+
+void uplink_note_busy(struct mount *mount)
+{
+    if (!request_context()->unasked)
+        mount->uplink->busy = true;
+}
+
 void uplink_send(struct mount *mount, const wire_upward *message)
 {
-    if (mount->channel)
-        channel_send(mount->channel, WIRE_CODEC(wire_upward), message);
+    if (mount->uplink->channel)
+        channel_send(mount->uplink->channel, WIRE_CODEC(wire_upward), message);
 }
 
 static unsigned take_slot(struct mount *mount, wire_call_kind kind)
 {
     uint64_t usable = kind == CALL_COMMIT || kind == CALL_PUNCH ? UINT64_MAX : UINT64_MAX >> FLUSH_SLOTS;
 
-    while (!(usable & ~mount->slots_used))
-        condition_wait(&mount->slot_freed);
-    unsigned slot = (unsigned)__builtin_ctzll(~mount->slots_used);
+    while (!(usable & ~mount->uplink->slots_used))
+        condition_wait(&mount->uplink->slot_freed);
+    unsigned slot = (unsigned)__builtin_ctzll(~mount->uplink->slots_used);
 
-    mount->slots_used |= UINT64_C(1) << slot;
+    assert(usable >> slot & 1);
+    mount->uplink->slots_used |= UINT64_C(1) << slot;
     return slot;
 }
 
@@ -47,7 +95,7 @@ int uplink_call(struct mount *mount, const wire_call *asked, wire_reply *reply, 
     unsigned slot = once ? take_slot(mount, asked->arguments.kind) : 0;
     struct call call = {
         .message = {.kind = UP_REQUEST,
-                    .as.request = {++mount->last_call, slot, request_context()->trace,
+                    .as.request = {++mount->uplink->last_call, slot, request_context()->trace,
                                    request_context()->foreign, *asked}},
         .arrived = arrived,
         .context = context,
@@ -55,22 +103,23 @@ int uplink_call(struct mount *mount, const wire_call *asked, wire_reply *reply, 
 
     uint64_t began = clock_now();
 
-    mount->busy |= once && asked->arguments.kind != CALL_MANAGE && !request_context()->unasked;
-    list_append(&mount->calls, &call.link);
+    if (once && asked->arguments.kind != CALL_MANAGE)
+        uplink_note_busy(mount);
+    list_append(&mount->uplink->calls, &call.link);
     uplink_send(mount, &call.message);
     if (asked->arguments.kind == CALL_ACQUIRE || asked->arguments.kind == CALL_LOOKUP)
         condition_wait_interruptibly(&call.answered);
     else
         condition_wait(&call.answered);
-    if (list_holds(&mount->calls, &call.link)) {
-        list_remove(&mount->calls, &call.link);
+    if (list_holds(&mount->uplink->calls, &call.link)) {
+        list_remove(&mount->uplink->calls, &call.link);
         call.reply.error = -EINTR;
     }
     mount->head->counters.metadata_calls++;
     mount->head->counters.metadata_ns += clock_now() - began;
     if (once) {
-        mount->slots_used &= ~(UINT64_C(1) << slot);
-        condition_wake(&mount->slot_freed);
+        mount->uplink->slots_used &= ~(UINT64_C(1) << slot);
+        condition_wake(&mount->uplink->slot_freed);
     }
     int error = call.reply.error;
 
@@ -83,44 +132,39 @@ int uplink_call(struct mount *mount, const wire_call *asked, wire_reply *reply, 
 
 static void take_answer(struct mount *mount, wire_answer *answer)
 {
-    list_for_each (struct call, call, &mount->calls, link) {
+    list_for_each (struct call, call, &mount->uplink->calls, link) {
         const wire_call *asked = &call->message.as.request.call;
 
         if (call->message.as.request.id != answer->id)
             continue;
-        list_remove(&mount->calls, &call->link);
+        list_remove(&mount->uplink->calls, &call->link);
         call->reply = answer->reply;
         answer->reply = (wire_reply){0};
-        tokens_take_grants(mount, asked, &call->reply);
+        mount->uplink->hooks->take_grants(mount, asked, &call->reply);
         if (call->arrived && !call->reply.error)
             call->arrived(asked, &call->reply, call->context);
-        tokens_settle_grants(mount, &call->reply);
+        mount->uplink->hooks->settle_grants(mount, &call->reply);
         condition_wake(&call->answered);
         return;
     }
     /* Its caller was interrupted, but the server counts the tokens as ours. */
-    tokens_take_grants(mount, &(wire_call){.arguments.kind = CALL_ACQUIRE}, &answer->reply);
-    tokens_settle_grants(mount, &answer->reply);
+    mount->uplink->hooks->take_grants(mount, &(wire_call){.arguments.kind = CALL_ACQUIRE}, &answer->reply);
+    mount->uplink->hooks->settle_grants(mount, &answer->reply);
 }
 
 static void set_phase(struct mount *mount, enum phase phase)
 {
-    if (mount->phase != phase)
+    if (mount->uplink->phase != phase)
         condition_wake(&mount->head->changed);
-    mount->phase = phase;
+    mount->uplink->phase = phase;
 }
 
-static _Atomic uint64_t *lease_end(const struct mount *mount)
+bool uplink_await_lease(struct mount *mount, enum lease_wait wait)
 {
-    return &mount->cache->shm.header->lease_ends[mount->index];
-}
-
-bool uplink_await_lease(struct mount *mount, enum patience patience)
-{
-    while (clock_now() >= *lease_end(mount)) {
-        if (patience == TO_THE_END)
-            condition_wait(&mount->leased);
-        else if (!condition_wait_interruptibly(&mount->leased))
+    while (clock_now() >= *mount->uplink->lease_end) {
+        if (wait == TO_THE_END)
+            condition_wait(&mount->uplink->leased);
+        else if (!condition_wait_interruptibly(&mount->uplink->leased))
             return false;
     }
     return true;
@@ -129,18 +173,20 @@ bool uplink_await_lease(struct mount *mount, enum patience patience)
 static void ask_for_lease(struct mount *mount)
 {
     if (!mount->leaving)
-        uplink_send(mount, &(wire_upward){.kind = UP_RENEW,
-                                          .as.renewal = {clock_now(), mount->latency_ns, mount->busy}});
-    mount->busy = false;
+        uplink_send(mount, &(wire_upward){
+                               .kind = UP_RENEW,
+                               .as.renewal = {clock_now(), mount->uplink->latency_ns, mount->uplink->busy}});
+    mount->uplink->busy = false;
 }
 
 static void take_lease(struct mount *mount, const wire_lease_grant *lease)
 {
     if (!mount->leaving)
-        *lease_end(mount) = MAX(*lease_end(mount), lease->asked_at + LEASE_DURATION);
-    mount->latency_ns = (7 * mount->latency_ns + MIN(clock_now() - lease->asked_at, LEASE_DURATION)) / 8;
-    mount->slow_heads = lease->slow_heads;
-    condition_wake(&mount->leased);
+        *mount->uplink->lease_end = MAX(*mount->uplink->lease_end, lease->asked_at + LEASE_DURATION);
+    mount->uplink->latency_ns =
+        (7 * mount->uplink->latency_ns + MIN(clock_now() - lease->asked_at, LEASE_DURATION)) / 8;
+    mount->uplink->slow_heads = lease->slow_heads;
+    condition_wake(&mount->uplink->leased);
     set_phase(mount, PHASE_SERVING);
 }
 
@@ -149,47 +195,34 @@ static void renew_leases(void *argument)
     struct mount *mount = argument;
 
     for (; !mount->leaving; fiber_sleep(LEASE_RENEWAL)) {
-        if (mount->channel &&
-            clock_now() > MAX(mount->heard_at, volume_stalled_at(mount->volume)) + SILENCE_MAX)
-            channel_shut(mount->channel);
+        if (mount->uplink->channel &&
+            clock_now() > MAX(mount->uplink->heard_at, volume_stalled_at(mount->volume)) + SILENCE_MAX)
+            channel_shut(mount->uplink->channel);
         ask_for_lease(mount);
     }
 }
 
-static int hear(struct mount *mount, wire_downward *message)
+static int take_message(struct mount *mount, wire_downward *message)
 {
-    mount->heard_at = clock_now();
+    mount->uplink->heard_at = clock_now();
     switch (message->kind) {
     case DOWN_WELCOME:
         if (message->as.error == -ESTALE && !mount->leaving)
             halt("filesystem \"%s\": its metadata server has declared this head dead", mount->config.name);
-        mount->welcomed |= !message->as.error;
+        mount->uplink->welcomed |= !message->as.error;
         set_phase(mount, PHASE_RETARGET);
-        watches_server_changed(mount);
-        snapshot_barrier_end(mount);
+        mount->uplink->hooks->message(mount, message);
         return message->as.error;
     case DOWN_ANSWER:
         while (disk_table_generation(&mount->volume->disk_table) < message->as.answer.disk_table)
             condition_wait(&mount->head->changed);
         take_answer(mount, &message->as.answer);
         break;
-    case DOWN_RECALL:
-        recall_start(mount, &message->as.recall);
-        break;
-    case DOWN_NOTICE:
-        watches_hear(mount, &message->as.notice);
-        break;
-    case DOWN_LOCK_BROKEN:
-        locks_broken(mount, &message->as.broken);
-        break;
-    case DOWN_BARRIER_END:
-        snapshot_barrier_end(mount);
-        break;
-    case DOWN_VACATE:
-        allocator_vacate_soon(mount, message->as.chunk);
-        break;
     case DOWN_LEASE:
         take_lease(mount, &message->as.lease);
+        break;
+    default:
+        mount->uplink->hooks->message(mount, message);
     }
     return 0;
 }
@@ -203,20 +236,16 @@ static void say_hello(struct mount *mount, struct channel *channel)
                            .as.hello = {.filesystem = mount->config.id,
                                         .head = self.head.number,
                                         .life = self.life,
-                                        .serial = mount->connection + 1,
-                                        .resumed = mount->welcomed}};
+                                        .serial = mount->uplink->connection + 1,
+                                        .resumed = mount->uplink->welcomed}};
 
-    tokens_report(mount, &message.as.hello);
-    allocator_report(mount, &message.as.hello);
-    locks_report(mount, &message.as.hello);
-    watches_report(mount, &message.as.hello);
-    quota_reservations_report(mount, &message.as.hello);
-    mount->channel = channel;
-    mount->heard_at = clock_now();
+    mount->uplink->hooks->report(mount, &message.as.hello);
+    mount->uplink->channel = channel;
+    mount->uplink->heard_at = clock_now();
     uplink_send(mount, &message);
     WIRE_FREE(wire_upward, &message);
     ask_for_lease(mount);
-    list_for_each (struct call, call, &mount->calls, link)
+    list_for_each (struct call, call, &mount->uplink->calls, link)
         uplink_send(mount, &call->message);
 }
 
@@ -228,16 +257,16 @@ static void converse(struct mount *mount, struct channel *channel)
 
         error = channel_receive(channel, NEVER, WIRE_CODEC(wire_downward), &message);
         if (!error) {
-            error = hear(mount, &message);
+            error = take_message(mount, &message);
             WIRE_FREE(wire_downward, &message);
         }
     }
-    mount->channel = NULL;
-    mount->link = NULL;
-    mount->connection++;
+    mount->uplink->channel = NULL;
+    mount->uplink->link = NULL;
+    mount->uplink->connection++;
     channel_free(channel);
     set_phase(mount, PHASE_DETARGET);
-    tokens_server_lost(mount);
+    mount->uplink->hooks->disconnected(mount);
 }
 
 static struct incarnation elected(const struct mount *mount)
@@ -248,20 +277,21 @@ static struct incarnation elected(const struct mount *mount)
 static void connect_once(struct mount *mount)
 {
     struct head *head = mount->head;
-    const struct peer_config *peer = &head->config.peers[mount->server.head.number];
+    const struct peer_config *peer = &head->config.peers[mount->uplink->server.head.number];
     struct channel *channel;
-    int error =
-        loop_platform()->connect(loop_platform(), peer->address, clock_now() + CONNECT_TIMEOUT, &mount->link);
+    int error = loop_platform()->connect(loop_platform(), peer->address, clock_now() + CONNECT_TIMEOUT,
+                                         &mount->uplink->link);
 
     if (!error) {
         uplink_follow_role(mount);
-        error = channel_open(mount->link, head->setup.key, CHANNEL_CALLER, &head->counters.peers, &channel);
+        error = channel_open(mount->uplink->link, head->setup.key, CHANNEL_CALLER, &head->counters.peers,
+                             &channel);
     }
     if (!error) {
         converse(mount, channel);
         return;
     }
-    mount->link = NULL;
+    mount->uplink->link = NULL;
     if (error == -EACCES) {
         log_warning("head \"%s\" does not have this cluster's key", peer->name);
         fiber_sleep(SECOND);
@@ -273,15 +303,15 @@ static void stay_connected(void *argument)
     struct mount *mount = argument;
 
     while (!mount->leaving) {
-        mount->server = elected(mount);
-        if (!mount->server.head.number) {
+        mount->uplink->server = elected(mount);
+        if (!mount->uplink->server.head.number) {
             set_phase(mount, PHASE_ELECT);
             condition_wait(&mount->head->changed);
             continue;
         }
         set_phase(mount, PHASE_RECONSTRUCT);
         connect_once(mount);
-        if (incarnation_equal(mount->server, elected(mount)))
+        if (incarnation_equal(mount->uplink->server, elected(mount)))
             fiber_sleep(RETRY_PAUSE);
     }
     condition_wake(&mount->head->changed);
@@ -291,13 +321,12 @@ void uplink_start(struct mount *mount)
 {
     fiber_start(NULL, stay_connected, mount);
     fiber_start(NULL, renew_leases, mount);
-    fiber_start(NULL, flush_behind, mount);
 }
 
 void uplink_follow_role(struct mount *mount)
 {
-    if (mount->link && !incarnation_equal(mount->server, elected(mount)))
-        mount->link->shut(mount->link);
+    if (mount->uplink->link && !incarnation_equal(mount->uplink->server, elected(mount)))
+        mount->uplink->link->shut(mount->uplink->link);
 }
 
 /* A goodbye that is lost only leaves this head's chunks in quarantine until it returns. */
@@ -305,12 +334,12 @@ void uplink_say_goodbye(struct mount *mount)
 {
     uint64_t deadline = clock_now() + SILENCE_MAX;
 
-    while (mount->welcomed && mount->phase != PHASE_SERVING &&
+    while (mount->uplink->welcomed && mount->uplink->phase != PHASE_SERVING &&
            condition_wait_until(&mount->head->changed, deadline))
         continue;
     mount->leaving = true;
-    *lease_end(mount) = 0;
+    *mount->uplink->lease_end = 0;
     uplink_send(mount, &(wire_upward){.kind = UP_GOODBYE});
-    while (mount->channel && condition_wait_until(&mount->head->changed, deadline))
+    while (mount->uplink->channel && condition_wait_until(&mount->head->changed, deadline))
         continue;
 }

@@ -1,0 +1,10 @@
+/* What a client is told unasked: broken leases and locks, and changes in what it watches. */
+#pragma once
+
+#include "head/clients/client.h"
+
+/* Copies the path. */
+void event_post(struct client *client, wire_event event);
+int events_await(struct client *client, wire_reply *reply);
+
+void events_end(struct client *client);

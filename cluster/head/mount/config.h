@@ -1,0 +1,47 @@
+/* What a head is given at its start, and what it counts. */
+#pragma once
+
+#include "membership/ledger.h"
+#include "membership/members.h"
+#include "rpc/channel.h"
+#include "shm/shared_cache.h"
+#include "volume/volume.h"
+
+struct peer_config {
+    char name[64]; /* empty: there is no such head */
+    char address[64];
+};
+
+struct filesystem_config {
+    char name[VOLUME_NAME_MAX + 1];
+    uint64_t id;
+    uint32_t rank; /* this head's place in the preferred order */
+};
+
+struct head_config {
+    struct peer_config peers[HEAD_MAX + 1];
+    struct filesystem_config filesystems[FILESYSTEM_MAX];
+    unsigned filesystem_count;
+    uint64_t disk_timeout_ns; /* how long it waits for disks that no head can use */
+    bool drained;
+    bool trace;
+};
+
+struct head_setup {
+    struct incarnation self;
+    uint8_t key[CLUSTER_KEY_BYTES];
+    struct group *group;
+    struct ledger_store *ledger_store; /* for the rosters */
+    void *cache_memory;                /* zeroed, but for its shm_header */
+    /* If set, it is asked before this head opens a filesystem as its server, and may wait. */
+    int (*claim)(void *context, const struct volume *volume, char reason[REASON_MAX]);
+    void *claim_context;
+};
+
+struct head_counters {
+    uint64_t data_bytes_read;
+    uint64_t data_bytes_written;
+    struct traffic peers;
+    uint64_t metadata_calls;
+    uint64_t metadata_ns; /* that they took together */
+};
