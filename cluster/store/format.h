@@ -42,7 +42,7 @@ struct key {
     uint64_t offset;
 } __attribute__((packed));
 
-/* The kinds that the store itself understands. Those of the metadata server are in mds/format.h. */
+/* The kinds that the store itself understands. Those of the metadata server are in mds/core/format.h. */
 enum {
     KIND_TREE = 1,       /* catalog: (tree, 0) -> node_pointer */
     KIND_CHUNK = 2,      /* space: (chunk, 0) -> chunk_record */

@@ -2,7 +2,7 @@
  */
 #include "tests/sim/story.h"
 
-#include "mds/format.h"
+#include "mds/core/format.h"
 #include "store/internal.h"
 
 struct scene {

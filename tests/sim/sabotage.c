@@ -1,7 +1,7 @@
 #include "sabotage.h"
 
-#include "mds/locks.h"
-#include "mds/tokens.h"
+#include "mds/core/locks.h"
+#include "mds/core/tokens.h"
 #include "store/epoch.h"
 
 enum sabotage sabotage;

@@ -4,7 +4,7 @@
 #include <errno.h>
 #include <stdio.h>
 
-#include "mds/inodes.h"
+#include "mds/core/inodes.h"
 
 #define SWEEP_INTERVAL (3600 * SECOND)
 enum { RECALLS_AT_ONCE = 4 };

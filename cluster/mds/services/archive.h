@@ -14,7 +14,7 @@
  */
 #pragma once
 
-#include "mds/upkeep/jobs.h"
+#include "mds/maintenance/jobs.h"
 
 enum { ARCHIVE_PATH_MAX = 1023, OBJECT_NAME_MAX = 127, FAILED_RECALLS_MAX = 16 };
 

@@ -2,7 +2,7 @@
 
 #include <errno.h>
 
-#include "mds/usage.h"
+#include "mds/core/usage.h"
 
 /* A head is promised such a part of what is left, so that promises shrink as a limit comes near. */
 enum { PROMISE_FRACTION = 16, PROMISE_BLOCKS_MAX = 16384 };

@@ -8,7 +8,7 @@
  */
 #pragma once
 
-#include "mds/orders.h"
+#include "mds/admin/request.h"
 
 /* ---- Within a transaction. All are free for a file that is not FILE_LIMITED. ---- */
 

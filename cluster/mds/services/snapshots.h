@@ -3,7 +3,7 @@
  * nobody stands still. */
 #pragma once
 
-#include "mds/orders.h"
+#include "mds/admin/request.h"
 
 /* Takes a snapshot of a share that only this order sees. It lasts until it is let go, or the server stops. */
 int snapshot_borrow(struct order *order, uint64_t share, uint64_t *snapshot);

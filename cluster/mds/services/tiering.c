@@ -6,10 +6,10 @@
 #include <stdio.h>
 #include <sys/stat.h>
 
-#include "mds/directory.h"
-#include "mds/extents.h"
-#include "mds/tokens.h"
-#include "mds/usage.h"
+#include "mds/core/directory.h"
+#include "mds/core/extents.h"
+#include "mds/core/tokens.h"
+#include "mds/core/usage.h"
 
 /* The job's arguments. */
 enum { TIER_OUT, TIER_TOP, TIER_IDLE_SECONDS, TIER_MIN_BYTES, TIER_UNTIL_PERCENT, TIER_MOVED };

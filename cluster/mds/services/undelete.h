@@ -2,8 +2,8 @@
  * nobody's quota. */
 #pragma once
 
-#include "mds/directory.h"
-#include "mds/orders.h"
+#include "mds/core/directory.h"
+#include "mds/admin/request.h"
 
 /* A place in the trash, and what it remembers. */
 struct deleted_name {

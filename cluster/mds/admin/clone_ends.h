@@ -1,0 +1,19 @@
+/* What the order "clone" is to copy, and where to. All calls but the last are made within a transaction. */
+#pragma once
+
+#include "mds/admin/request.h"
+
+struct clone_ends {
+    struct found_path original;
+    /* When a file goes back to its place and directories above it are gone, the original is the highest of
+     * those. This is then the path from there to the file, and nothing else is copied. */
+    const char *only;
+    wire_attributes directory;
+    char name[WIRE_NAME_MAX + 1];
+};
+
+/* Also answers with the copy's path. */
+int clone_ends_find(struct order *order, struct clone_ends *ends);
+/* Claims the directory, unless the name is taken. */
+int clone_ends_claim(struct order *order, const struct clone_ends *ends, uint32_t bits, struct place *place);
+void clone_ends_fini(struct clone_ends *ends);

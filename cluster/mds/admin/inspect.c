@@ -1,0 +1,237 @@
+/* What is on the disks, in words. */
+#include "mds/maintenance/maintenance.h"
+
+#include <errno.h>
+#include <inttypes.h>
+
+#include "mds/core/directory.h"
+#include "mds/core/inodes.h"
+
+enum { TEXT_BYTES_MAX = 256 << 10, VALUE_BYTES_SHOWN = 48 };
+
+typedef int inspector(struct order *order, struct bytes *text);
+
+static int show_label(struct order *order, struct bytes *text)
+{
+    const struct volume *volume = order->mds->setup.volume;
+    struct label label;
+
+    for (unsigned i = 0; i < volume->disk_table.disk_count; i++) {
+        if (!disk_table_current(&volume->disk_table, i))
+            continue;
+        if (!volume->drives[i] || volume_read_label(volume->drives[i], &label))
+            bytes_print(text, "disk %u: its label cannot be read\n", i + 1);
+        else
+            bytes_print(text,
+                        "disk %u: id %016" PRIx64 ", format %u, volume \"%s\" (%016" PRIx64
+                        "), chunks of %u blocks, roots of %" PRIu64 " bytes, journals of %" PRIu64 "\n",
+                        i + 1, label.header.address, label.header.version, label.name,
+                        label.header.filesystem, label.geometry.chunk_blocks, label.geometry.root_bytes,
+                        label.geometry.journal_bytes);
+    }
+    return 0;
+}
+
+static int show_disk_table(struct order *order, struct bytes *text)
+{
+    const struct disk_table *disk_table = disk_table_of(order->mds);
+
+    bytes_print(text, "generation %" PRIu64 ": %u copies%s; all metadata lies %s %u %s\n",
+                disk_table_generation(disk_table), disk_table->data_copies,
+                disk_table->concatenated ? ", concatenated" : "", disk_table->assured_by_domain ? "in" : "on",
+                disk_table->assured_copies, disk_table->assured_by_domain ? "domains" : "disks");
+    disk_table_for_each(disk, disk_table) bytes_print(
+        text, "disk %u: id %016" PRIx64 ", %s%s%s, %u slabs from byte %" PRIu64 ", domain \"%s\"\n",
+        disk_table_index(disk_table, disk) + 1, disk->id, disk->state == DISK_CURRENT ? "current" : "dropped",
+        disk->draining ? ", draining" : "", disk->unhealed ? ", unhealed" : "", disk->slab_count,
+        disk->slabs_offset, disk->domain);
+    for (const struct control_copy *copy = disk_table->control;
+         copy < disk_table->control + CONTROL_COPIES_MAX; copy++) {
+        if (copy->state)
+            bytes_print(text, "control area: disk %u, area %u, %s\n", copy->disk + 1, copy->area,
+                        copy->state == COPY_WHOLE ? "whole" : "joining");
+    }
+    return 0;
+}
+
+static int show_root(struct order *order, struct bytes *text)
+{
+    store_describe(order->mds->store, text);
+    return 0;
+}
+
+static void print_chunk(const struct chunk *chunk, struct bytes *text)
+{
+    static const char *const uses[] = {"gone", "data", "metadata", "lien"};
+    const struct placement *placement = &chunk->record.placement;
+
+    bytes_print(text, "chunk %u: %s, version %u, %u blocks in use, owner %u", placement->chunk,
+                uses[chunk->record.use], placement->version, chunk->used_count, chunk->record.owner_head);
+    if (chunk->record.subject)
+        bytes_print(text, ", on chunk %u", chunk->record.subject);
+    for (unsigned i = 0; i < placement->copies * COLUMNS; i++) {
+        uint32_t slab = placement->slabs[i / COLUMNS][i % COLUMNS];
+
+        bytes_print(text, i % COLUMNS ? " " : "; ");
+        if (slab == NO_SLAB)
+            bytes_print(text, "-");
+        else
+            bytes_print(text, "%u:%u%s", slab_disk(slab) + 1, slab_index(slab),
+                        placement->stale >> i & 1 ? "(stale)" : "");
+    }
+    bytes_print(text, "\n");
+}
+
+static int show_chunks(struct order *order, struct bytes *text)
+{
+    table_for_each (struct chunk, chunk, &store_space(order->mds->store)->chunks) {
+        if (chunk->record.use != CHUNK_GONE && text->size < TEXT_BYTES_MAX)
+            print_chunk(chunk, text);
+    }
+    return 0;
+}
+
+static int show_chunk(struct order *order, struct bytes *text)
+{
+    const struct space *space = store_space(order->mds->store);
+    uint64_t number = 0;
+    int error = order_number(order, "chunk", &number);
+    const struct chunk *chunk = space_chunk(space, (uint32_t)MIN(number, UINT32_MAX));
+
+    if (error || !chunk)
+        return error ? error : order_refuse(order, -ENOENT, "there is no chunk %" PRIu64, number);
+    print_chunk(chunk, text);
+    for (uint32_t first = 0, end = 0; chunk->used && first < space->chunk_blocks; first = end) {
+        uint32_t references = space_references(space, (struct block_address){(uint32_t)number, first});
+
+        while (end < space->chunk_blocks &&
+               space_references(space, (struct block_address){(uint32_t)number, end}) == references)
+            end++;
+        bytes_print(text, "blocks %u to %u: %u references\n", first, end - 1, references);
+    }
+    return 0;
+}
+
+static void print_item(const struct item *item, struct bytes *text)
+{
+    const struct inode_record *inode = item->value;
+    const struct extent *extent = item->value;
+    struct entry entry;
+
+    bytes_print(text, "(%" PRIu64 ", %u, %" PRIu64 ") ", item->key.object, item->key.kind, item->key.offset);
+    if (item->key.kind == KIND_EXTENT) {
+        bytes_print(text, "extent: %u blocks from block %u of chunk %u", extent_blocks(item->size),
+                    extent->address.block, extent->address.chunk);
+    } else if (item->key.kind == KIND_INODE && item->size == sizeof *inode) {
+        bytes_print(text,
+                    "inode: mode %o, %u links, owner %u:%u, %" PRIu64 " bytes in %" PRIu64
+                    " blocks, parent %" PRIu64 ", flags %#x",
+                    inode->mode, inode->links, inode->uid, inode->gid, inode->size, inode->blocks,
+                    inode->parent, inode->flags);
+    } else if (item->key.kind == KIND_NAME && entry_parse(item, &entry)) {
+        bytes_print(text, "name: \"%s\" is inode %" PRIu64, entry.name, entry.inode);
+    } else {
+        bytes_print(text, "%zu bytes: ", item->size);
+        for (size_t i = 0; i < MIN(item->size, VALUE_BYTES_SHOWN); i++)
+            bytes_print(text, "%02x", ((const uint8_t *)item->value)[i]);
+    }
+    bytes_print(text, "\n");
+}
+
+static int show_node(struct order *order, struct bytes *text)
+{
+    uint64_t chunk = 0;
+    uint64_t block = 0;
+    struct node *node;
+    int error = order_number(order, "chunk", &chunk);
+
+    if (error || (error = order_number(order, "block", &block)))
+        return error;
+    if ((chunk | block) > UINT32_MAX ||
+        store_read_node(order->mds->store, (struct block_address){(uint32_t)chunk, (uint32_t)block}, &node))
+        return order_refuse(order, -ENOENT, "there is no whole node at block %" PRIu64 " of chunk %" PRIu64,
+                            block, chunk);
+    bytes_print(text, "level %u, commit %" PRIu64 ", %u entries\n", node->level, node->commit, node->count);
+    for (const struct slot *slot = node->slots; slot < node->slots + node->count; slot++) {
+        if (node->level)
+            bytes_print(text, "(%" PRIu64 ", %u, %" PRIu64 ") block %u of chunk %u\n", slot->key.object,
+                        slot->key.kind, slot->key.offset, slot->branch.pointer.address.block,
+                        slot->branch.pointer.address.chunk);
+        else
+            print_item(&(struct item){slot->key, slot->value, slot->size}, text);
+    }
+    node_free(node);
+    return 0;
+}
+
+static int print_items(struct mds *mds, uint64_t tree, struct range objects, struct bytes *text)
+{
+    struct item item;
+    int error = 0;
+
+    for (struct key key = {objects.start, 0, 0};
+         text->size < TEXT_BYTES_MAX &&
+         (error = store_next(mds->store, (struct tree_id){tree}, key, &item)) == 0 &&
+         item.key.object <= objects.end;
+         key = key_after(item.key))
+        print_item(&item, text);
+    return error == -ENOENT ? 0 : error;
+}
+
+static int show_tree(struct order *order, struct bytes *text)
+{
+    uint64_t tree = 0;
+    uint64_t object = UINT64_MAX;
+    int error = order_number(order, "tree", &tree);
+
+    if (error || (error = order_number(order, "object", &object)))
+        return error;
+    if (tree != TREE_SPACE.number && tree != TREE_CATALOG.number &&
+        share_read(order->mds, tree, &(struct share){0}))
+        return order_refuse(order, -ENOENT,
+                            "there is no tree %" PRIu64
+                            ": 1 is the space tree, and 2 the catalog, which lists the others",
+                            tree);
+    return print_items(order->mds, tree, (struct range){object == UINT64_MAX ? 0 : object, object}, text);
+}
+
+static int show_file(struct order *order, struct bytes *text)
+{
+    struct share share;
+    wire_attributes file;
+    int error = order_share(order, "share", &share);
+
+    if (error || (error = order_file(order, share.id, "path", &file)))
+        return error;
+    bytes_print(text, "tree %" PRIu64 "\n", file.handle.share);
+    return print_items(order->mds, file.handle.share, (struct range){file.handle.inode, file.handle.inode},
+                       text);
+}
+
+int order_inspect(struct order *order)
+{
+    static const struct {
+        const char *name;
+        inspector *show;
+    } subjects[] = {{"label", show_label},   {"roster", show_disk_table}, {"root", show_root},
+                    {"chunks", show_chunks}, {"chunk", show_chunk},       {"node", show_node},
+                    {"tree", show_tree},     {"file", show_file}};
+    struct bytes text = {0};
+    const char *what;
+    size_t i = 0;
+    int error = order_unpack(order, "{s:s}", "what", &what);
+
+    while (!error && i < COUNT_OF(subjects) && strcmp(subjects[i].name, what) != 0)
+        i++;
+    if (error || i == COUNT_OF(subjects))
+        return error ? error
+                     : order_refuse(order, -EINVAL,
+                                    "\"%s\" cannot be inspected; label, roster, root, chunks, chunk, node, "
+                                    "tree and file can",
+                                    what);
+    error = subjects[i].show(order, &text);
+    bytes_print(&text, "%s", text.size >= TEXT_BYTES_MAX ? "(and more)\n" : "");
+    json_object_set_new(order->answer, "text", json_text((const char *)text.data));
+    bytes_free(&text);
+    return error;
+}

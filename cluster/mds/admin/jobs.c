@@ -1,0 +1,87 @@
+/* Listing, pausing, resuming and cancelling jobs. */
+#include "mds/maintenance/jobs.h"
+
+#include <errno.h>
+#include <inttypes.h>
+
+static const char *const kind_names[JOB_KINDS] = {"rebuild", "drain",   "rebalance", "set-copies",
+                                                  "scrub",   "rewrite", "tier",      "check"};
+static const char *const state_names[] = {"running", "paused", "done", "failed", "cancelled"};
+
+static json_t *seconds_left(const struct job *job)
+{
+    const struct job_record *record = &job->record;
+    uint64_t bytes = record->bytes_done - MIN(job->resumed_bytes, record->bytes_done);
+
+    if (!job->resumed_at || record->state != JOB_RUNNING || !bytes)
+        return json_null();
+    double left_ns = (double)(clock_now() - job->resumed_at) *
+                     (double)(record->bytes_total - record->bytes_done) / (double)bytes;
+
+    return json_count((uint64_t)MIN(left_ns / (double)SECOND, (double)UINT32_MAX));
+}
+
+static json_t *describe(const struct job *job)
+{
+    const struct job_record *record = &job->record;
+
+    return json_pack("{s:o, s:s, s:o, s:s, s:o, s:o, s:o, s:o, s:o, s:o, s:o, s:o}", "id",
+                     json_count(job->id), "kind", kind_names[record->kind], "subject",
+                     json_text(record->subject), "state", state_names[record->state], "bytes_done",
+                     json_count(record->bytes_done), "bytes_total", json_count(record->bytes_total),
+                     "seconds_left", seconds_left(job), "started", json_count(record->started / SECOND),
+                     "ended", record->ended ? json_count(record->ended / SECOND) : json_null(), "found",
+                     json_count(record->found), "repaired", json_count(record->repaired), "problem",
+                     *record->problem ? json_text(record->problem) : json_null());
+}
+
+/* A job's fiber knows more than its record, but for the state. */
+int order_job_list(struct order *order)
+{
+    struct job_record record;
+    int error;
+
+    order_list(order, "jobs", NULL);
+    for (uint64_t id = 0; (error = job_next(order->mds, &id, &record)) == 0;) {
+        struct job shown = {.id = id, .record = record};
+
+        list_for_each (struct job, job, &order->mds->maintenance->jobs, link) {
+            if (job->id == id && !job->record.ended)
+                shown = *job;
+        }
+        shown.record.state = record.state;
+        order_list(order, "jobs", describe(&shown));
+    }
+    return error == -ENOENT ? 0 : error;
+}
+
+static int set_state(struct order *order, enum job_state state)
+{
+    struct job_record record;
+    int error = order_number(order, "id", &order->id);
+    uint64_t id = order->id - 1;
+
+    if (error || ((error = job_next(order->mds, &id, &record)) && error != -ENOENT))
+        return error;
+    if (error || id != order->id)
+        return order_refuse(order, -ENOENT, "there is no job %" PRIu64, order->id);
+    if (record.ended || record.state == JOB_CANCELLED)
+        return order_refuse(order, -EALREADY, "job %" PRIu64 " has ended: it is %s", id,
+                            state_names[record.state]);
+    return job_set_state(order->mds, id, &record, state);
+}
+
+int order_job_pause(struct order *order)
+{
+    return set_state(order, JOB_PAUSED);
+}
+
+int order_job_resume(struct order *order)
+{
+    return set_state(order, JOB_RUNNING);
+}
+
+int order_job_cancel(struct order *order)
+{
+    return set_state(order, JOB_CANCELLED);
+}

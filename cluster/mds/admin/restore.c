@@ -1,0 +1,402 @@
+/* Bringing files back from the trash. An order that is sent again just goes on. */
+#include "mds/services/undelete.h"
+
+#include <errno.h>
+#include <stdio.h>
+#include <sys/stat.h>
+
+#include "mds/core/notices.h"
+#include "mds/core/paths.h"
+#include "mds/services/placeholders.h"
+#include "mds/services/quotas.h"
+
+enum { NAME_ATTEMPTS = 1000, ENTRIES_PER_STEP = 256 };
+
+struct restoring {
+    wire_attributes chosen;    /* as it was when the order came */
+    wire_attributes restored;  /* the file or directory, once it is back */
+    struct ranges directories; /* that are back, with their files to follow */
+    struct ranges unneeded; /* the cookies of placeholders above it, as long as nothing turns up below them */
+    uint64_t next;          /* in the trash */
+    /* What a step has done, should it be kept. */
+    uint64_t reached;
+    uint64_t restored_directory;
+    int (*visit)(struct order *order, const wire_attributes *deleted, const char *name);
+};
+
+/* A visitor's result when it has changed something, and its step should end. */
+enum { STEP_ENDS = 1 };
+
+/* Its own, or if that is taken, "NAME (restored)" or one with a number. */
+static int find_free_name(struct mds *mds, const char *wanted, struct place *place,
+                          char name[WIRE_NAME_MAX + 1])
+{
+    char suffix[32] = "";
+
+    for (unsigned attempt = 1; attempt <= NAME_ATTEMPTS; attempt++) {
+        size_t length = MIN(strlen(wanted), WIRE_NAME_MAX - strlen(suffix));
+
+        while (length && (wanted[length] & 0xc0) == 0x80)
+            length--;
+        snprintf(name, WIRE_NAME_MAX + 1, "%.*s%s", (int)length, wanted, suffix);
+        *place = (struct place){.directory = place->directory, .name = name};
+        int error = directory_search(mds, place);
+
+        if (error || (!place->exact.cookie && !place->variant_count &&
+                      !directory_hides_snapshots(place->directory, name)))
+            return error;
+        snprintf(suffix, sizeof suffix, attempt > 1 ? " (restored %u)" : " (restored)", attempt);
+    }
+    return -EEXIST;
+}
+
+static int give_name(struct request *request, wire_attributes *file, uint64_t directory, const char *wanted)
+{
+    char name[WIRE_NAME_MAX + 1];
+    struct place place;
+    int error = inode_follow(request, file, directory, CLAIM_CHANGE, &place.directory);
+
+    if (error || (error = find_free_name(request->mds, wanted, &place, name)))
+        return error;
+    notice_name(request, &place, ACTION_ADDED, file->mode);
+    return directory_bind(request, &place, file);
+}
+
+static int take_out(struct request *request, wire_attributes *file)
+{
+    int error = store_delete(request->store, tree_of(file), trash_key(file->cookie));
+
+    if (error)
+        return error;
+    error = file->flags & FILE_CHARGED
+                ? store_delete(request->store, tree_of(file), orphan_key(file->handle.inode))
+                : quota_admit(request, file, MAX(file->blocks, file->archived_blocks), 1);
+    file->flags &= ~(uint32_t)(FILE_TRASHED | FILE_CHARGED);
+    file->links = S_ISDIR(file->mode) ? 2 : 1;
+    return error;
+}
+
+/* With `leaves_placeholder`, its place in the trash stays listed. */
+static int bring_back(struct request *request, const wire_attributes *deleted, uint64_t directory,
+                      const char *name, bool leaves_placeholder)
+{
+    struct deleted_name own;
+    wire_attributes *file;
+    int error = trash_read(request->mds, deleted, &own);
+
+    if (error || (error = inode_claim(request, deleted, CLAIM_LOOK | CLAIM_CHANGE, &file)) ||
+        (error = take_out(request, file)) || (error = give_name(request, file, directory, name)))
+        return error;
+    return leaves_placeholder ? placeholder_add(request, file, &own, true) : 0;
+}
+
+/* A file that is in the trash itself comes out under this name, and its own can follow. */
+static int link_again(struct request *request, const wire_attributes *placeholder, uint64_t directory,
+                      const char *name)
+{
+    wire_attributes read;
+    wire_attributes *file;
+    int error = placeholder_follow(request->mds, placeholder, &read);
+
+    if (error || (error = placeholder_remove(request->mds, placeholder)))
+        return error;
+    if (!read.links)
+        return bring_back(request, &read, directory, name, true);
+    if ((error = inode_claim(request, &read, CLAIM_CHANGE, &file)))
+        return error;
+    file->links++;
+    return give_name(request, file, directory, name);
+}
+
+/* Brings back the highest of a file's deleted directories that has no namesake, and gives RUN_AGAIN; or else
+ * the file. Where its directory is gone for good, it goes to the share's root. */
+static int restore_from_top(struct request *request, const wire_attributes *file)
+{
+    struct mds *mds = request->mds;
+    wire_attributes *chain = NULL;
+    wire_attributes directory = *file;
+    size_t count = 0;
+    struct entry entry;
+    int result = 0;
+
+    while (!result && count < PATH_BYTES && trash_holds(mds, &directory, &entry)) {
+        APPEND(chain, count) = directory;
+        result = inode_read(mds, file->handle.share, directory.parent, &directory);
+    }
+    if (result == -ENOENT || (!result && !directory.links))
+        result = inode_read(mds, file->handle.share, ROOT_INODE, &directory);
+    while (!result && count && trash_holds(mds, &chain[--count], &entry)) {
+        const wire_attributes *deleted = &chain[count];
+        struct place place = {.directory = &directory, .name = entry.name};
+
+        if ((result = directory_search(mds, &place)))
+            break;
+        if (count && S_ISDIR(place.exact.type))
+            result = inode_read(mds, file->handle.share, place.exact.inode, &directory);
+        else if (is_placeholder(deleted))
+            result = link_again(request, deleted, directory.handle.inode, entry.name);
+        else if ((result = bring_back(request, deleted, directory.handle.inode, entry.name,
+                                      S_ISDIR(deleted->mode))) == 0 &&
+                 count)
+            result = RUN_AGAIN;
+    }
+    free(chain);
+    return result;
+}
+
+static int refuse_id(struct order *order)
+{
+    return order_refuse(order, -ENOENT,
+                        "there is no deleted file %s; its time may be over, or its space was needed",
+                        json_string_value(json_object_get(order->fields, "id")));
+}
+
+/* Whether it is back already, or can come back. */
+static bool is_restorable(struct mds *mds, const wire_attributes *chosen)
+{
+    wire_attributes file;
+
+    if (chosen->links)
+        return true;
+    return trash_holds(mds, chosen, &(struct entry){0}) &&
+           (!is_placeholder(chosen) || (placeholder_follow(mds, chosen, &file) == 0 && !S_ISDIR(file.mode)));
+}
+
+static int find_chosen(struct order *order)
+{
+    wire_attributes *chosen = &((struct restoring *)order->context)->chosen;
+    struct share share;
+    const char *id;
+    char *rest;
+    int error = order_share(order, "share", &share);
+
+    if (error || (error = order_unpack(order, "{s:s}", "id", &id)))
+        return error;
+    order->share = share.id;
+    uint64_t inode = strtoull(id, &rest, 16);
+
+    if (*rest != '-' || inode_read(order->mds, share.id, inode, chosen) ||
+        strtoull(rest + 1, NULL, 16) != (uint16_t)chosen->handle.generation ||
+        !is_restorable(order->mds, chosen))
+        return refuse_id(order);
+    return 0;
+}
+
+static void answer_path(struct order *order, uint64_t inode)
+{
+    struct bytes path = {0};
+
+    path_describe(order->mds, order->share, inode, &path);
+    json_object_set_new(order->answer, "path", json_path((const char *)path.data));
+    bytes_free(&path);
+}
+
+static int restore_chosen(struct order *order)
+{
+    struct restoring *work = order->context;
+    wire_attributes chosen;
+
+    if (inode_read(order->mds, order->share, work->chosen.handle.inode, &chosen) ||
+        !is_restorable(order->mds, &chosen))
+        return refuse_id(order);
+    uint64_t inode = is_placeholder(&chosen) ? chosen.device : chosen.handle.inode;
+    int result = chosen.links ? 0 : restore_from_top(order->request, &chosen);
+
+    if (result || (result = inode_read(order->mds, order->share, inode, &work->restored)))
+        return result;
+    answer_path(order, inode);
+    return 0;
+}
+
+/* ---- Walks through the trash, newest first. A visitor ends one with -ENOENT. ---- */
+
+static int walk_some(struct order *order)
+{
+    struct restoring *work = order->context;
+    wire_attributes deleted;
+    struct entry entry;
+    int result = 0;
+
+    work->reached = work->next;
+    work->restored_directory = 0;
+    for (unsigned i = 0; i < ENTRIES_PER_STEP && !result; i++) {
+        if ((result = trash_next(order->mds, order->share, work->reached, &entry, &deleted)))
+            break;
+        work->reached = entry.cookie + 1;
+        result = work->visit(order, &deleted, entry.name);
+    }
+    return MIN(result, 0);
+}
+
+static int walk_trash(struct order *order,
+                      int (*visit)(struct order *order, const wire_attributes *deleted, const char *name))
+{
+    struct restoring *work = order->context;
+    int error = 0;
+
+    work->visit = visit;
+    for (work->next = 0; (error = order_step(order, walk_some)) == 0; work->next = work->reached) {
+        if (work->restored_directory)
+            ranges_add(&work->directories, range_of(work->restored_directory));
+        fiber_yield();
+    }
+    return error == -ENOENT ? 0 : error;
+}
+
+static bool is_within(struct order *order, uint64_t directory, uint64_t top)
+{
+    wire_attributes read;
+
+    return inode_read(order->mds, order->share, directory, &read) == 0 &&
+           directory_is_within(order->request, &read, top) > 0;
+}
+
+/* A file that has come back under another of its names still has its own to regain. */
+static int find_own_name(struct order *order, const wire_attributes *deleted, const char *name)
+{
+    struct restoring *work = order->context;
+
+    (void)name;
+    if (!is_placeholder(deleted) || !placeholder_succeeds(deleted, &work->chosen))
+        return 0;
+    work->chosen = *deleted;
+    return -ENOENT;
+}
+
+/* A directory that came back earlier is no longer in the trash to lead to its files. */
+static int note_restored(struct order *order, const wire_attributes *deleted, const char *name)
+{
+    struct restoring *work = order->context;
+
+    (void)name;
+    if (!ranges_cover(&work->directories, range_of(deleted->parent)) &&
+        is_within(order, deleted->parent, work->restored.handle.inode))
+        ranges_add(&work->directories, range_of(deleted->parent));
+    return 0;
+}
+
+/* Of several files that had one name, the newest comes first, and the others stay in the trash. */
+static int restore_within(struct order *order, const wire_attributes *deleted, const char *name)
+{
+    struct restoring *work = order->context;
+    wire_attributes directory;
+    struct place place = {.directory = &directory, .name = name};
+
+    if (!ranges_cover(&work->directories, range_of(deleted->parent)) ||
+        inode_read(order->mds, order->share, deleted->parent, &directory) || !directory.links ||
+        !is_restorable(order->mds, deleted))
+        return 0;
+    int error = directory_search(order->mds, &place);
+    bool is_back = is_placeholder(deleted) && place.exact.inode == deleted->device;
+
+    if (error || (place.exact.cookie && !is_back))
+        return error;
+    if (is_back)
+        error = placeholder_remove(order->mds, deleted);
+    else if (is_placeholder(deleted))
+        error = link_again(order->request, deleted, deleted->parent, name);
+    else
+        error = bring_back(order->request, deleted, deleted->parent, name, false);
+    work->restored_directory = S_ISDIR(deleted->mode) ? deleted->handle.inode : 0;
+    return error ? error : STEP_ENDS;
+}
+
+/* Takes from `unneeded` the placeholders of the directories that `deleted` was in. */
+static void keep_above(struct order *order, const wire_attributes *deleted)
+{
+    struct ranges *unneeded = &((struct restoring *)order->context)->unneeded;
+    wire_attributes placeholder;
+    struct entry entry;
+
+    for (size_t i = unneeded->count; i--;) {
+        struct range cookies = unneeded->items[i];
+
+        for (uint64_t cookie = cookies.start; cookie < cookies.end; cookie++) {
+            if (trash_next(order->mds, order->share, cookie, &entry, &placeholder) ||
+                entry.cookie != cookie || is_within(order, deleted->parent, placeholder.device))
+                ranges_remove(unneeded, range_of(cookie));
+        }
+    }
+}
+
+/* A directory is listed for as long as restoring it would bring something back. It was deleted after all that
+ * was in it, so its placeholder is met first. */
+static int sort_placeholders(struct order *order, const wire_attributes *deleted, const char *name)
+{
+    struct restoring *work = order->context;
+    const wire_attributes *restored = &work->restored;
+    wire_attributes directory;
+
+    (void)name;
+    if (!S_ISDIR(restored->mode) && !work->unneeded.count && deleted->cookie > work->chosen.cookie)
+        return -ENOENT;
+    if (!is_placeholder(deleted) || placeholder_follow(order->mds, deleted, &directory) ||
+        !S_ISDIR(directory.mode)) {
+        keep_above(order, deleted);
+        return 0;
+    }
+    if (is_within(order, deleted->device, restored->handle.inode)) {
+        int error = placeholder_remove(order->mds, deleted);
+
+        return error ? error : STEP_ENDS;
+    }
+    if (is_within(order, restored->parent, deleted->device))
+        ranges_add(&work->unneeded, range_of(deleted->cookie));
+    return 0;
+}
+
+static int remove_unneeded(struct order *order, const wire_attributes *deleted, const char *name)
+{
+    const struct ranges *unneeded = &((struct restoring *)order->context)->unneeded;
+
+    (void)name;
+    if (deleted->cookie >= unneeded->items[unneeded->count - 1].end)
+        return -ENOENT;
+    if (!ranges_cover(unneeded, range_of(deleted->cookie)) || !is_placeholder(deleted))
+        return 0;
+    int error = placeholder_remove(order->mds, deleted);
+
+    return error ? error : STEP_ENDS;
+}
+
+/* ---- The order ---- */
+
+static int restore(struct order *order, struct restoring *work)
+{
+    int error = order_step(order, find_chosen);
+
+    if (!error && work->chosen.links && !S_ISDIR(work->chosen.mode))
+        error = walk_trash(order, find_own_name);
+    /* A placeholder goes when it is restored, and so could not tell a second server that this is done. */
+    if (error || (error = (is_placeholder(&work->chosen) ? order_decide : order_step)(order, restore_chosen)))
+        return error;
+    if (S_ISDIR(work->restored.mode) &&
+        ((error = walk_trash(order, note_restored)) || (error = walk_trash(order, restore_within))))
+        return error;
+    error = walk_trash(order, sort_placeholders);
+    return error || !work->unneeded.count ? error : walk_trash(order, remove_unneeded);
+}
+
+int order_undelete_restore(struct order *order)
+{
+    struct restoring work = {0};
+
+    order->context = &work;
+    int error = restore(order, &work);
+
+    ranges_clear(&work.directories);
+    ranges_clear(&work.unneeded);
+    return error;
+}
+
+int rehearse_undelete_restore(struct order *order)
+{
+    struct restoring work = {0};
+
+    order->context = &work;
+    int error = find_chosen(order);
+
+    if (!error)
+        answer_path(order, work.chosen.handle.inode);
+    return error;
+}

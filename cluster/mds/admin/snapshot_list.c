@@ -1,0 +1,131 @@
+/* Listing a share's snapshots, with the space that they hold. */
+#include "mds/admin/difference.h"
+
+#include <errno.h>
+
+#include "mds/core/usage.h"
+
+struct listing {
+    struct share snapshot;
+    uint64_t newer; /* the next snapshot, or the share */
+    struct usage_record usage;
+    struct list_cursor first; /* a snapshot's number within its share */
+};
+
+struct holdings {
+    struct difference difference;
+    uint64_t blocks;
+    uint64_t own_blocks;
+};
+
+/* What is a snapshot's own, the next one cannot have; so the same walk finds both. */
+static int count_blocks(struct difference *difference, struct key key, const struct item *items[2])
+{
+    struct holdings *holdings = CONTAINER_OF(difference, struct holdings, difference);
+    const struct space *space = store_space(difference->order->mds->store);
+    struct block_group groups[2];
+
+    if (key.kind != KIND_EXTENT || !items[0])
+        return 0;
+    bool shared = store_shares_leaf(difference->order->mds->store, difference->trees[0], key);
+    int error = difference_read_groups(difference, key, groups);
+
+    for (unsigned i = 0; i < EXTENT_BLOCKS_MAX && !error; i++) {
+        uint64_t address = groups[0].addresses[i];
+
+        if (!address || address == groups[1].addresses[i])
+            continue;
+        holdings->blocks++;
+        holdings->own_blocks +=
+            !shared && space_references(
+                           space, (struct block_address){(uint32_t)(address >> 32), (uint32_t)address}) == 1;
+    }
+    return error;
+}
+
+static void find_newer(struct mds *mds, struct listing *listing)
+{
+    struct share newer = listing->snapshot;
+
+    listing->newer = snapshot_next(mds, &newer) ? live_share(listing->snapshot.id) : newer.id;
+}
+
+/* -ESTALE if it, or the next, has been deleted meanwhile. */
+static int measure(struct order *order, const struct listing *listing, json_t *entry)
+{
+    struct holdings holdings = {.difference = {.order = order,
+                                               .trees = {{listing->snapshot.id}, {listing->newer}},
+                                               .visit = count_blocks}};
+    int error = difference_walk(&holdings.difference);
+
+    json_object_set_new(entry, "bytes_own", json_count(holdings.own_blocks * BLOCK_BYTES));
+    json_object_set_new(entry, "bytes_held", json_count(holdings.blocks * BLOCK_BYTES));
+    return error;
+}
+
+static int find_next(struct order *order)
+{
+    struct listing *listing = order->context;
+    struct share *snapshot = &listing->snapshot;
+    int error = 0;
+
+    if (!snapshot->id && (error = order_share(order, "share", snapshot)) == 0 && listing->first.major)
+        snapshot->id += MIN(listing->first.major, SHARE_STEP) - 1;
+    if (!error && !share_in_use(order->mds, live_share(snapshot->id)))
+        return -ESTALE;
+    if (error || (error = snapshot_next(order->mds, snapshot)))
+        return error == -ENOENT && !*order->reason ? -ENODATA : error;
+    find_newer(order->mds, listing);
+    return usage_read(order->mds, (struct tree_id){snapshot->id}, account_of(ACCOUNT_SHARE, 0),
+                      &listing->usage);
+}
+
+int order_snapshot_list(struct order *order)
+{
+    bool with_space = json_is_true(json_object_get(order->fields, "space"));
+    struct listing listing = {0};
+    int error = order_page_begin(order, "snapshots", &listing.first);
+
+    if (error)
+        return error;
+    order->context = &listing;
+    while ((error = order_step(order, find_next)) == 0) {
+        json_t *entry = json_pack("{s:o, s:o, s:o}", "name", json_text(listing.snapshot.record.name),
+                                  "created", json_count(listing.snapshot.record.created / SECOND), "bytes",
+                                  json_count(listing.usage.blocks * BLOCK_BYTES));
+
+        if (with_space && (error = measure(order, &listing, entry)) == -ESTALE) {
+            json_decref(entry);
+            listing.snapshot.id--;
+            continue;
+        }
+        if (!order_page_add(order, "snapshots", entry,
+                            (struct list_cursor){.major = listing.snapshot.id % SHARE_STEP}) ||
+            error)
+            break;
+    }
+    return error == -ENODATA ? 0 : error;
+}
+
+static int find_named(struct order *order)
+{
+    struct listing *listing = order->context;
+    struct share share;
+    int error = order_share(order, "share", &share);
+
+    if (!error && (error = order_snapshot(order, "name", share.id, &listing->snapshot)) == 0)
+        find_newer(order->mds, listing);
+    return error;
+}
+
+int rehearse_snapshot_delete(struct order *order)
+{
+    struct listing listing = {0};
+    int error;
+
+    order->context = &listing;
+    while ((error = order_step(order, find_named)) == 0 &&
+           (error = measure(order, &listing, order->answer)) == -ESTALE)
+        continue;
+    return error;
+}

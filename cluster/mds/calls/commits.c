@@ -1,0 +1,185 @@
+/* What heads ask about a file's data: mapping it, and committing what they have written. */
+#include "mds/core/extents.h"
+
+#include <errno.h>
+#include <sys/stat.h>
+
+#include "mds/core/notices.h"
+#include "common/placement.h"
+#include "mds/services/quotas.h"
+#include "mds/core/tokens.h"
+
+/* Every other request waits while one walks. */
+enum { SEEK_EXTENTS_MAX = 1024 };
+
+static int open_regular(struct request *request, wire_attributes **file)
+{
+    int error = inode_open(request, &request->call->file, 0, file);
+
+    if (error)
+        return error;
+    request_set_subject(request, *file);
+    return S_ISREG((*file)->mode) ? 0 : -EINVAL;
+}
+
+static int map_span(struct request *request, const struct span *span, struct range wanted)
+{
+    wire_reply *reply = &request->reply;
+    const struct chunk *chunk = space_chunk(store_space(request->store), span->extent->address.chunk);
+    uint64_t first = MAX(span->first, wanted.start);
+    uint32_t skipped = (uint32_t)(first - span->first);
+    uint32_t count = (uint32_t)(MIN(span->end, wanted.end) - first);
+    bool placed = false;
+
+    if (!chunk || span->extent->address.block + skipped + count > store_space(request->store)->chunk_blocks)
+        return -EIO;
+    const struct placement *placement = &chunk->record.placement;
+
+    ADD(reply, extents) =
+        (wire_extent){first,
+                      placement->chunk,
+                      placement->version,
+                      span->extent->address.block + skipped,
+                      {count, memory_copy(span->extent->checksums + skipped, count * sizeof(uint64_t))},
+                      0};
+    for (unsigned i = 0; i < COUNT(reply, placements); i++)
+        placed |= ITEMS(reply, placements)[i].chunk == placement->chunk;
+    if (!placed)
+        ADD(reply, placements) = placement_to_wire(placement);
+    return 0;
+}
+
+int handle_map(struct request *request)
+{
+    struct range wanted = range_from_wire(request->call->arguments.as.blocks);
+    wire_attributes *file;
+    struct item item;
+    struct span span;
+    int error = wanted.end - wanted.start > WIRE_MAP_BLOCKS ? -EINVAL : open_regular(request, &file);
+
+    if (error)
+        return error;
+    wanted.end = MIN(wanted.end, size_in_blocks(file));
+    if (range_empty(wanted))
+        return 0;
+    if (wanted.start == 0 &&
+        (error = store_get(request->store, tree_of(file), inline_key(file), &item)) == 0) {
+        request->reply.number = 1;
+        reply_set_data(&request->reply, item.value, item.size);
+    }
+    if (!error || error == -ENOENT)
+        error = span_reaching(request->mds, file, wanted.start, &span);
+    while (!error && span.first < wanted.end && (error = map_span(request, &span, wanted)) == 0)
+        error = span_from(request->mds, file, span.end, &span);
+    return error == -ENOENT ? 0 : error;
+}
+
+int handle_seek(struct request *request)
+{
+    const wire_seek *seek = &request->call->arguments.as.seek;
+    uint64_t block = seek->block;
+    wire_attributes *file;
+    struct item item;
+    struct span span;
+    int error = open_regular(request, &file);
+
+    if (error)
+        return error;
+    if (file->flags & FILE_OFFLINE)
+        return -EINPROGRESS;
+    if (block == 0 && (error = store_get(request->store, tree_of(file), inline_key(file), &item)) == 0) {
+        if (!seek->hole)
+            return 0;
+        block = 1;
+    }
+    if (!error || error == -ENOENT)
+        error = span_reaching(request->mds, file, block, &span);
+    for (unsigned steps = 0; seek->hole && !error && span.first <= block && steps < SEEK_EXTENTS_MAX;
+         steps++) {
+        block = span.end;
+        error = span_from(request->mds, file, block, &span);
+    }
+    request->reply.number = seek->hole ? block : error ? FILE_BLOCKS_MAX : MAX(block, span.first);
+    return error == -ENOENT ? 0 : error;
+}
+
+static int put_inline(struct request *request, wire_attributes *file, const wire_commit *commit)
+{
+    struct range first = {0, 1};
+
+    if (!tokens_cover_write(request, &file->handle, first))
+        return -EPERM;
+    /* The head has a block in reserve, and then uses that. */
+    int error = store_may_grow(request->store) ? extents_clear(request->mds, file, &first, false) : -ENOSPC;
+
+    file->blocks++;
+    return error ? error
+                 : store_put(request->store, tree_of(file), inline_key(file), ITEMS(commit, first_block),
+                             COUNT(commit, first_block));
+}
+
+/* Several heads may have written since the last commit: the latest time and the greatest size stand. */
+static void merge_attributes(wire_attributes *file, const wire_commit *commit)
+{
+    if (commit->flags & COMMIT_MODIFIED) {
+        if (commit->change > file->change || time_before(file->modified, commit->modified))
+            file->modified = commit->modified;
+        if (time_before(file->changed, commit->modified))
+            file->changed = commit->modified;
+        file->change = MAX(file->change + 1, commit->change);
+    }
+    if (commit->flags & COMMIT_ACCESSED && time_before(file->accessed, commit->accessed))
+        file->accessed = commit->accessed;
+    file->size = commit->flags & COMMIT_TRUNCATE ? commit->size : MAX(file->size, commit->size);
+}
+
+int handle_commit(struct request *request)
+{
+    const wire_commit *commit = &request->call->arguments.as.commit;
+    wire_attributes *file;
+    int error = commit->size > INT64_MAX ? -EFBIG : open_regular(request, &file);
+
+    if (error)
+        return error;
+    if (file->flags & FILE_TRIMMING) {
+        request->mds->held_up_at = clock_now();
+        return (error = extents_trim(request->mds, file)) ? error : RUN_AGAIN;
+    }
+    if (commit->flags & COMMIT_TRUNCATE && !tokens_cover_write(request, &file->handle, RANGE_ALL))
+        return -EPERM;
+    if (commit->flags & COMMIT_INLINE)
+        error = put_inline(request, file, commit);
+    for (unsigned i = 0; i < COUNT(commit, extents) && !error; i++) {
+        const wire_extent *written = &ITEMS(commit, extents)[i];
+        struct range blocks = {written->first, written->first + COUNT(written, checksums)};
+
+        if (range_empty(blocks) || blocks.end > divide_up(commit->size, BLOCK_BYTES))
+            return -EINVAL;
+        error = tokens_cover_write(request, &file->handle, blocks) ? extents_commit(request, file, written)
+                                                                   : -EPERM;
+    }
+    if (error)
+        return error;
+    merge_attributes(file, commit);
+    if (commit->flags & COMMIT_FOREIGN)
+        notice_write(request, file);
+    error =
+        commit->flags & COMMIT_TRUNCATE ? extents_trim(request->mds, file) : inode_save(request->mds, file);
+    return error ? error : quota_review(request, file);
+}
+
+int handle_punch(struct request *request)
+{
+    struct range blocks = range_from_wire(request->call->arguments.as.blocks);
+    wire_attributes *file;
+    int error = open_regular(request, &file);
+
+    if (error)
+        return error;
+    if (range_empty(blocks) || !tokens_cover_write(request, &file->handle, blocks))
+        return -EPERM;
+    error = extents_clear(request->mds, file, &blocks, true);
+    request->reply.number = blocks.start;
+    reaper_call(request->mds);
+    return error ? error : inode_save(request->mds, file);
+}

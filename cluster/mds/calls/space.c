@@ -1,0 +1,131 @@
+/* Space for the heads: granting chunks, and taking them back. */
+#include "mds/core/request.h"
+
+#include <errno.h>
+
+#include "base/bitmap.h"
+#include "base/memory.h"
+#include "common/placement.h"
+#include "mds/services/quotas.h"
+#include "mds/core/shares.h"
+#include "mds/core/usage.h"
+
+/* An inode and its name, in a tree that is two-thirds full. */
+enum { METADATA_BYTES_PER_FILE = 384 };
+
+/* A head opens its disks only once its earlier lives have drained, so a hello ends their quarantine. */
+void chunks_reconcile(struct mds *mds, struct incarnation owner, const uint32_t *kept, size_t count)
+{
+    const struct space *space = store_space(mds->store);
+    struct ranges keeping = {0};
+    uint32_t *taken = NULL;
+    size_t taken_count = 0;
+
+    for (size_t i = 0; i < count; i++)
+        ranges_add(&keeping, (struct range){kept[i], (uint64_t)kept[i] + 1});
+    table_for_each (struct chunk, chunk, &space->chunks) {
+        const struct chunk_record *record = &chunk->record;
+        uint64_t number = record->placement.chunk;
+
+        if (record->use == CHUNK_GONE || record->owner_head != owner.head.number ||
+            record->owner_life > owner.life)
+            continue;
+        if (record->owner_life < owner.life ||
+            (record->use == CHUNK_DATA && !ranges_cover(&keeping, (struct range){number, number + 1})))
+            APPEND(taken, taken_count) = record->placement.chunk;
+    }
+    for (size_t i = 0; i < taken_count; i++) {
+        const struct chunk *chunk = space_chunk(space, taken[i]);
+
+        (chunk->record.use == CHUNK_MAINTENANCE ? store_unlock_chunk : store_disown)(mds->store, chunk);
+    }
+    ranges_clear(&keeping);
+    free(taken);
+}
+
+int handle_grant_space(struct request *request)
+{
+    uint32_t blocks = store_space(request->store)->chunk_blocks;
+    const wire_space_wish *wish = &request->call->arguments.as.wish;
+
+    if (wish->copies > COPIES_MAX)
+        return -EINVAL;
+    const struct chunk *chunk = store_grant(request->store, request->session->incarnation, wish->copies);
+    unsigned withheld = chunk ? SPARE_BLOCKS : 0;
+
+    if (!chunk && wish->purpose == FOR_SHRINKING)
+        chunk = store_grant_spare(request->store, request->session->incarnation, wish->copies);
+    if (!chunk)
+        return -ENOSPC;
+    ADD(&request->reply, placements) = placement_to_wire(&chunk->record.placement);
+    reply_set_data(&request->reply, chunk->used, bitmap_bytes(blocks));
+    for (uint8_t *used = (uint8_t *)ITEMS(&request->reply, data); withheld; blocks--) {
+        withheld -= !bitmap_test(used, blocks - 1);
+        bitmap_set(used, blocks - 1);
+    }
+    return 0;
+}
+
+int handle_return_space(struct request *request)
+{
+    const struct chunk *chunk = space_chunk(store_space(request->store), request->call->arguments.as.chunk);
+
+    if (!chunk || chunk->record.use != CHUNK_DATA ||
+        !incarnation_equal(chunk_owner(chunk), request->session->incarnation))
+        return -EINVAL;
+    store_disown(request->store, chunk);
+    reaper_call(request->mds);
+    return 0;
+}
+
+int handle_place(struct request *request)
+{
+    const struct chunk *chunk = space_chunk(store_space(request->store), request->call->arguments.as.chunk);
+
+    if (!chunk || chunk->record.use != CHUNK_DATA)
+        return -ENOENT;
+    ADD(&request->reply, placements) = placement_to_wire(&chunk->record.placement);
+    return 0;
+}
+
+int handle_fenced(struct request *request)
+{
+    const wire_incarnation *fenced = &request->call->arguments.as.fenced;
+    struct head_id head = {fenced->head};
+
+    if (!head_id_valid(head) || fenced->life == UINT64_MAX)
+        return -EINVAL;
+    struct session *session = &request->mds->sessions[head.number];
+
+    /* A later life has done this with its hello, and has chunks of its own. */
+    if (session->incarnation.life > fenced->life)
+        return 0;
+    if (session->state != SESSION_NONE || head_id_equal(head, request->mds->setup.self.head))
+        return -EBUSY;
+    chunks_reconcile(request->mds, (struct incarnation){head, fenced->life + 1}, NULL, 0);
+    session->fenced = true;
+    return 0;
+}
+
+int handle_usage(struct request *request)
+{
+    struct share share = {0};
+    struct usage_record used;
+    int error = share_read(request->mds, live_share(request->call->file.share), &share);
+
+    if ((error && error != -ENOENT) ||
+        (error = usage_read(request->mds, (struct tree_id){share.id}, account_of(ACCOUNT_SHARE, 0), &used)))
+        return error;
+    struct store_usage usage = store_usage(request->store, share.record.copies);
+    wire_usage answer = {usage.blocks_total, usage.blocks_free, used.files,
+                         usage.metadata_bytes_free / METADATA_BYTES_PER_FILE};
+
+    /* What is in the trash makes way, unless a snapshot may hold it. */
+    if ((error = usage_read(request->mds, (struct tree_id){share.id}, account_of(ACCOUNT_TRASH, 0), &used)))
+        return error;
+    if (used.blocks && snapshot_next(request->mds, &(struct share){.id = share.id}) == -ENOENT)
+        answer.blocks_free = MIN(answer.blocks_free + used.blocks, answer.blocks_total);
+    error = share.record.flags & SHARE_LIMITED ? quota_limit_usage(request, share.id, &answer) : 0;
+    request->reply.usage = memory_copy(&answer, sizeof answer);
+    return error;
+}

@@ -1,0 +1,46 @@
+/* A file's extents, within a transaction. */
+#pragma once
+
+#include "mds/core/inodes.h"
+
+#define FILE_BLOCKS_MAX (UINT64_C(1) << 51)
+
+static inline struct key inline_key(const wire_attributes *file)
+{
+    return (struct key){file->handle.inode, KIND_INLINE, 0};
+}
+
+static inline uint64_t size_in_blocks(const wire_attributes *file)
+{
+    return divide_up(file->size, BLOCK_BYTES);
+}
+
+struct span {
+    uint64_t first;
+    uint64_t end;
+    const struct extent *extent;
+};
+
+/* The first extent that begins at or after `block`; the first that ends after it. -ENOENT if there is none.
+ */
+int span_from(struct mds *mds, const wire_attributes *file, uint64_t block, struct span *span);
+int span_reaching(struct mds *mds, const wire_attributes *file, uint64_t block, struct span *span);
+
+/* These change the file's count of blocks, and leave saving it to the caller. */
+
+/* Makes a hole of `*blocks`, and leaves in it what is still to do: nothing, unless `in_steps`. */
+int extents_clear(struct mds *mds, wire_attributes *file, struct range *blocks, bool in_steps);
+/* Puts what a head has written, if it may commit those blocks. -EREMOTEIO: it is to write them elsewhere. */
+int extents_commit(struct request *request, wire_attributes *file, const wire_extent *written);
+/* Gives `to` the `*blocks` of `from`, holes and all, `shift` blocks further on. It leaves in `*blocks` what
+ * is too much for this transaction. -EINVAL if an inline block would have to move. */
+int extents_share(struct mds *mds, const wire_attributes *from, wire_attributes *to, struct range *blocks,
+                  uint64_t shift);
+/* Whether the blocks lie in chunks for shares that ask for so many copies. */
+bool extents_have_copies(struct mds *mds, const wire_attributes *file, struct range blocks, uint32_t copies);
+
+/* Frees some of what lies beyond the size, or all of an offline file. It sets FILE_TRIMMING if more is left,
+ * and saves. */
+int extents_trim(struct mds *mds, wire_attributes *file);
+/* Of a block that lies within the file, or of a hole. */
+int extents_checksum(struct mds *mds, const wire_attributes *file, uint64_t block, uint64_t *sum);

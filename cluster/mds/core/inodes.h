@@ -1,0 +1,63 @@
+/* Inodes, and the blobs that they name: ACLs, sets of extended attributes and link targets, each stored once
+ * in its share and counted. All calls are made within a transaction. */
+#pragma once
+
+#include "mds/core/request.h"
+
+static inline struct tree_id tree_of(const wire_attributes *file)
+{
+    return (struct tree_id){file->handle.share};
+}
+
+static inline struct key orphan_key(uint64_t inode)
+{
+    return (struct key){0, KIND_ORPHAN, inode};
+}
+
+void inode_from_record(const struct mds *mds, uint64_t share, uint64_t inode,
+                       const struct inode_record *record, wire_attributes *file);
+void inode_to_record(const wire_attributes *file, struct inode_record *record);
+
+/* Only reads: it claims nothing. -ENOENT if there is no such inode. */
+int inode_read(struct mds *mds, uint64_t share, uint64_t inode, wire_attributes *file);
+/* Also keeps the usage of its owner, its group and its share. */
+int inode_save(struct mds *mds, const wire_attributes *file);
+/* Claims a file that has been read, and adds what its share and its locks say of it. */
+int inode_claim(struct request *request, const wire_attributes *read, uint32_t bits, wire_attributes **file);
+
+/* Claims the file behind a handle, or -ESTALE. With no `bits`, the claim grants nothing. */
+int inode_open(struct request *request, const wire_handle *handle, uint32_t bits, wire_attributes **file);
+
+/* The same for an inode that another one names, and that therefore must be there. */
+int inode_follow(struct request *request, const wire_attributes *from, uint64_t inode, uint32_t bits,
+                 wire_attributes **file);
+
+/* The three steps of making an inode. The first fails when the filesystem is full. The new file is the
+ * caller's, and becomes the request's subject. */
+int inode_number(struct mds *mds, uint64_t *number);
+wire_attributes inode_blank(const struct request *request, uint64_t share, uint64_t number, uint32_t mode);
+int inode_claim_new(struct request *request, const wire_attributes *blank, wire_attributes **file);
+/* Puts a file that has no name left among those that the reaper frees once nobody holds them. */
+int inode_orphan(struct mds *mds, const wire_attributes *file);
+/* Deletes the inode item of a file that has no other items left. */
+int inode_delete(struct mds *mds, const wire_attributes *file);
+
+/* Moves the change counter and the change time on, and saves. */
+int inode_touch(struct request *request, wire_attributes *file);
+
+int inode_rights(struct request *request, const wire_attributes *file, uint32_t *rights);
+
+/* -EACCES unless the caller has all of `rights`. */
+int inode_require(struct request *request, const wire_attributes *file, uint32_t rights);
+int inode_read_acl(struct mds *mds, const wire_attributes *file, struct acl *acl);
+/* Both set the permission bits from the ACL. One that cannot be read gives none. */
+int inode_set_acl(struct mds *mds, wire_attributes *file, const struct acl *acl);
+void inode_follow_acl(struct mds *mds, wire_attributes *file);
+
+/* blobs.c. Appends a blob's bytes. Blob 0 is empty. */
+int blob_read(struct mds *mds, struct tree_id tree, uint64_t id, struct bytes *bytes);
+
+/* -ENOENT, with the id that they would get, if the tree does not have these bytes. */
+int blob_find(struct mds *mds, struct tree_id tree, const void *data, size_t size, uint64_t *id);
+/* Makes `*id` name these bytes instead of what it did. No bytes are blob 0. */
+int blob_replace(struct mds *mds, struct tree_id tree, uint64_t *id, const void *data, size_t size);

@@ -1,0 +1,299 @@
+#include "mds/core/locks.h"
+
+#include <errno.h>
+
+#include "base/memory.h"
+#include "mds/core/inodes.h"
+#include "mds/core/tokens.h"
+
+static const struct lock_set *locks_of(const struct mds *mds, uint64_t share, uint64_t inode)
+{
+    static const struct lock_set none;
+    const struct file_state *state = file_state_find(mds, share, inode);
+
+    return state ? &state->locks : &none;
+}
+
+/* The first pin at or after its key: on that inode number, or on any. */
+static int find_pin(struct store *store, struct pin *pin, bool same_inode)
+{
+    struct item item;
+    int error;
+
+    for (struct key key = pin->key;;
+         key = (struct key){item.key.object + (item.key.kind > KIND_PIN), KIND_PIN, 0}) {
+        error = (same_inode ? store_next_of_kind : store_next)(store, TREE_CATALOG, key, &item);
+        if (error || item.key.kind == KIND_PIN)
+            break;
+    }
+    if (error || item.size != sizeof pin->record)
+        return error ? error : -EIO;
+    pin->key = item.key;
+    memcpy(&pin->record, item.value, item.size);
+    return 0;
+}
+
+int pin_next(struct store *store, struct pin *pin)
+{
+    return find_pin(store, pin, false);
+}
+
+/* A clone has the inode numbers of its origin. */
+static int pin_next_on(struct store *store, const wire_handle *file, struct pin *pin)
+{
+    int error;
+
+    pin->key = (struct key){file->inode, KIND_PIN, pin->key.offset};
+    while ((error = find_pin(store, pin, true)) == 0 && pin->record.share != file->share)
+        pin->key.offset++;
+    return error;
+}
+
+static struct key pin_key(const wire_handle *file, uint64_t address)
+{
+    return (struct key){file->inode, KIND_PIN, address ^ file->share};
+}
+
+static uint64_t pin_address(const struct pin *pin)
+{
+    return pin->key.offset ^ pin->record.share;
+}
+
+int locks_pinned(struct mds *mds, const wire_handle *file)
+{
+    int error = pin_next_on(mds->store, file, &(struct pin){0});
+
+    return error == -ENOENT ? 0 : error ? error : 1;
+}
+
+int locks_file_flags(struct mds *mds, const wire_handle *file)
+{
+    struct pin pin = {0};
+    const struct lock_tally *held = &locks_of(mds, file->share, file->inode)->all;
+    int flags = (held->ranges ? FILE_LOCKED : 0) | (held->guards ? FILE_GUARDED : 0);
+    int error;
+
+    for (; (error = pin_next_on(mds->store, file, &pin)) == 0; pin.key.offset++)
+        flags |= FILE_LOCKED | (pin.record.deny ? FILE_GUARDED : 0);
+    return error == -ENOENT ? flags : error;
+}
+
+/* The pin that a client's locks on a file call for. */
+static struct pin_record pin_needed(const struct mds *mds, uint64_t share, uint64_t inode, uint64_t client)
+{
+    struct lock_tally held = lock_set_of_client(locks_of(mds, share, inode), client);
+
+    return (struct pin_record){
+        .client = client, .share = share, .locks = held.ranges != 0, .deny = lock_tally_modes(held.deny)};
+}
+
+static int pin_write(struct mds *mds, struct key key, struct pin_record record)
+{
+    if (record.locks || record.deny)
+        return store_put(mds->store, TREE_CATALOG, key, &record, sizeof record);
+    reaper_call(mds);
+    return store_delete(mds->store, TREE_CATALOG, key);
+}
+
+bool pin_lost(const struct mds *mds, const struct pin *pin)
+{
+    struct pin_record held = pin_needed(mds, pin->record.share, pin->key.object, pin->record.client);
+
+    return !held.locks && !held.deny;
+}
+
+int pin_settle(struct mds *mds, const struct pin *pin)
+{
+    return pin_write(mds, pin->key, pin_needed(mds, pin->record.share, pin->key.object, pin->record.client));
+}
+
+static bool takes_range(const wire_lock *lock)
+{
+    return lock->kind == LOCK_SHARED || lock->kind == LOCK_EXCLUSIVE;
+}
+
+static uint32_t file_flags_for(const wire_lock *lock)
+{
+    bool guards = lock->flags & LOCKING_MANDATORY && (takes_range(lock) || lock->deny);
+
+    return (takes_range(lock) ? FILE_LOCKED : 0U) | (guards ? FILE_GUARDED : 0U);
+}
+
+static bool pin_refuses(const struct mds *mds, const struct pin *pin, const wire_lock *lock)
+{
+    if (pin->record.client == lock->client || (pin_address(pin) != lock->address && !pin_lost(mds, pin)))
+        return false;
+    if (lock->kind == LOCK_SHARE_MODE)
+        return lock->access & pin->record.deny || lock->deny;
+    return takes_range(lock) && pin->record.locks && !lock_is_for_io(lock);
+}
+
+/* L2 and L3. Gives the pin of the lock's own address, with client 0 if there is none. */
+static int check_pins(struct request *request, const wire_lock *lock, struct pin_record *own)
+{
+    struct pin pin = {0};
+    int error;
+
+    *own = (struct pin_record){0};
+    for (; (error = pin_next_on(request->store, &request->call->file, &pin)) == 0; pin.key.offset++) {
+        if (lock->flags & LOCKING_RECLAIM || !pin_refuses(request->mds, &pin, lock)) {
+            if (pin_address(&pin) == lock->address)
+                *own = pin.record;
+        } else if (clock_now() < request->mds->last_loss + PIN_PATIENCE) {
+            return -EAGAIN;
+        } else if ((error = pin_write(request->mds, pin.key, (struct pin_record){0}))) {
+            break;
+        }
+    }
+    return error == -ENOENT ? 0 : error;
+}
+
+/* L1. During a reclaim the pin stays lost, since other owners may yet come. */
+static int widen_pin(struct request *request, const wire_lock *lock, struct pin_record pin)
+{
+    struct pin_record wider = {pin.client ? pin.client : lock->client, request->call->file.share,
+                               pin.locks | takes_range(lock), pin.deny | lock->deny};
+
+    if (!lock->address || (wider.locks == pin.locks && wider.deny == pin.deny))
+        return 0;
+    if (lock->flags & LOCKING_RECLAIM && !pin.client)
+        return -ENOLCK;
+    return pin_write(request->mds, pin_key(&request->call->file, lock->address), wider);
+}
+
+static void apply(struct session *session, const wire_handle *file, const wire_lock *lock)
+{
+    struct file_state *state = file_state_get(session->mds, file);
+
+    lock_set_apply(&state->locks, session->incarnation.head, lock);
+    file_state_tidy(session->mds, state);
+}
+
+static int refuse(struct request *request, const wire_lock *conflict, int error)
+{
+    request->reply.conflict = memory_copy(conflict, sizeof *conflict);
+    return error;
+}
+
+static int acquire_lock(struct request *request, const wire_lock *lock, struct pin_record *pin)
+{
+    const wire_handle *handle = &request->call->file;
+    wire_attributes *file;
+    wire_lock conflict;
+    int error = inode_open(request, handle, 0, &file);
+
+    if (error)
+        return error;
+    if (lock_set_conflict(locks_of(request->mds, handle->share, handle->inode), lock, &conflict))
+        return refuse(request, &conflict, lock->kind == LOCK_SHARE_MODE ? -EBUSY : -EAGAIN);
+    error = check_pins(request, lock, pin);
+    if (error == -EAGAIN)
+        return refuse(request, &(wire_lock){.kind = LOCK_NONE, .range = {0, RANGE_END}}, error);
+    if (error || lock->flags & LOCKING_TEST)
+        return error;
+    /* Heads test for locks in their caches, so the first lock is a change of attributes. */
+    if (file_flags_for(lock) & ~file->flags) {
+        file->flags |= file_flags_for(lock);
+        request_claim(request, file, CLAIM_CHANGE);
+    }
+    error = widen_pin(request, lock, *pin);
+    /* What follows cannot be undone. */
+    return request_obstructed(request) ? -ERESTART : error;
+}
+
+int handle_lock(struct request *request)
+{
+    const wire_lock *lock = &request->call->arguments.as.lock;
+    const wire_handle *file = &request->call->file;
+    struct key key = pin_key(file, lock->address);
+    struct pin_record pin = {0};
+    bool giving_up = !takes_range(lock) && !lock->access && !lock->deny;
+    int error = giving_up ? 0 : acquire_lock(request, lock, &pin);
+
+    if (error || lock->flags & LOCKING_TEST)
+        return error;
+    apply(request->session, file, lock);
+    /* A pin that outlives its locks does no harm until its client is lost, so errors do not matter here. */
+    if (giving_up && lock->address && store_read(request->store, TREE_CATALOG, key, &pin, sizeof pin) == 0) {
+        struct pin_record needed = pin_needed(request->mds, file->share, file->inode, lock->client);
+
+        if (pin.client == lock->client && !needed.locks && !needed.deny)
+            pin_write(request->mds, key, needed);
+    }
+    return 0;
+}
+
+static void drop_locks(struct session *session, uint64_t client)
+{
+    table_for_each (struct file_state, state, &session->mds->files) {
+        table_for_each (struct lock_owner, owner, &state->locks.owners) {
+            if (head_id_equal(owner->head, session->incarnation.head) && (!client || owner->client == client))
+                lock_set_remove(&state->locks, owner);
+        }
+        file_state_tidy(session->mds, state);
+    }
+    reaper_call(session->mds);
+}
+
+void locks_forget(struct session *session)
+{
+    drop_locks(session, 0);
+}
+
+void locks_restore(struct session *session, const wire_held_lock *held)
+{
+    apply(session, &held->file, &held->lock);
+}
+
+int handle_end_client(struct request *request)
+{
+    const wire_lock *lock = &request->call->arguments.as.lock;
+
+    if (lock->address)
+        request->mds->last_loss = clock_now();
+    drop_locks(request->session, lock->client);
+    return 0;
+}
+
+/* Counts the pins that earlier clients of an address left, and at the end of a reclaim, settles them. */
+static int visit_inherited_pins(struct request *request, bool settle)
+{
+    const wire_lock *lock = &request->call->arguments.as.lock;
+    struct pin pin = {0};
+    int error;
+
+    for (; (error = pin_next(request->store, &pin)) == 0; pin.key.offset++) {
+        if (pin_address(&pin) != lock->address || pin.record.client == lock->client)
+            continue;
+        request->reply.number++;
+        if (settle)
+            error = pin_write(request->mds, pin.key,
+                              pin_needed(request->mds, pin.record.share, pin.key.object, lock->client));
+        if (error || store_step_full(request->store))
+            return error ? error : RUN_AGAIN;
+    }
+    return error == -ENOENT ? 0 : error;
+}
+
+int locks_expire_pins(struct mds *mds)
+{
+    struct pin pin = {0};
+    int error = clock_now() < mds->last_loss + PIN_PATIENCE ? -ENOENT : 0;
+
+    for (; !error && (error = pin_next(mds->store, &pin)) == 0; pin.key.offset++) {
+        if (pin_lost(mds, &pin))
+            error = store_step_full(mds->store) ? RUN_AGAIN : pin_settle(mds, &pin);
+    }
+    return error == -ENOENT ? 0 : error;
+}
+
+int handle_count_pins(struct request *request)
+{
+    request->mds->last_loss = clock_now();
+    return visit_inherited_pins(request, false);
+}
+
+int handle_end_reclaim(struct request *request)
+{
+    return visit_inherited_pins(request, true);
+}

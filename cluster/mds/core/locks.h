@@ -1,0 +1,34 @@
+/* Byte-range locks and share modes, for every protocol and head. They live in memory, and heads report theirs
+ * to a new server. What a lost NFS server held is kept for its clients by pins, which are in the store.
+ *
+ * L1. Before a service address's client has a lock or a denial on a file, a pin says so.
+ * L2. A pin is lost when the client that it names holds nothing here. A lost pin refuses all but reclaims.
+ * L3. It goes when the address's next client has ended its reclaim, or PIN_PATIENCE after the loss.
+ */
+#pragma once
+
+#include "common/lock_set.h"
+#include "mds/core/request.h"
+
+/* Longer than an NFS grace period, and the time that it takes to move an address. */
+#define PIN_PATIENCE (120 * SECOND)
+
+struct pin {
+    struct key key;
+    struct pin_record record;
+};
+
+/* The first pin, on any file, at or after `pin->key`. */
+int pin_next(struct store *store, struct pin *pin);
+bool pin_lost(const struct mds *mds, const struct pin *pin);
+/* Makes a pin say what its client holds now. */
+int pin_settle(struct mds *mds, const struct pin *pin);
+
+/* One transaction's worth of dropping the pins that have waited so long. RUN_AGAIN if some are left. */
+int locks_expire_pins(struct mds *mds);
+void locks_forget(struct session *session);
+void locks_restore(struct session *session, const wire_held_lock *held);
+/* 1 if a pin stands on the file; else 0 or an error. */
+int locks_pinned(struct mds *mds, const wire_handle *file);
+/* FILE_LOCKED and FILE_GUARDED, as far as they hold for the file; or an error. */
+int locks_file_flags(struct mds *mds, const wire_handle *file);

@@ -1,0 +1,266 @@
+/* Frees what has been deleted, in steps, in the background: orphans that nobody holds, shares and snapshots,
+ * and empty chunks. */
+#include "mds/core/directory.h"
+
+#include <errno.h>
+#include <sys/stat.h>
+
+#include "base/log.h"
+#include "mds/core/locks.h"
+#include "mds/services/undelete.h"
+#include "mds/core/shares.h"
+#include "mds/core/tokens.h"
+#include "mds/maintenance/maintenance.h"
+
+/* Deletions that come in a stream then share their transactions. */
+#define REAPER_DELAY (20 * MILLISECOND)
+
+#define TRASH_INTERVAL SECOND
+enum { STEP_ORPHANS_MAX = 1024 };
+
+struct reaping {
+    struct mds *mds;
+    uint64_t share;
+    uint64_t next;       /* orphan; UINT64_MAX at the end */
+    wire_handle *doomed; /* new orphans that heads hold, and must hear of */
+    size_t doomed_count;
+};
+
+void reaper_call(struct mds *mds)
+{
+    if (!mds->reaping_wanted)
+        condition_wake(&mds->reaper_called);
+    mds->reaping_wanted = true;
+}
+
+/* For what hangs from an orphan: its streams, or the files of a copy that was never finished. */
+static int unlink_child(struct reaping *reaping, uint64_t inode)
+{
+    struct mds *mds = reaping->mds;
+    wire_attributes child;
+    int error = inode_read(mds, reaping->share, inode, &child);
+
+    if (error)
+        return error == -ENOENT ? 0 : error;
+    child.links = S_ISDIR(child.mode) ? 0 : child.links - 1;
+    if ((error = inode_save(mds, &child)) || child.links)
+        return error;
+    if (file_state_find(mds, reaping->share, inode))
+        APPEND(reaping->doomed, reaping->doomed_count) = child.handle;
+    return inode_orphan(mds, &child);
+}
+
+/* All but the inode itself. RUN_AGAIN if some are left. */
+static int delete_items(struct reaping *reaping, const wire_attributes *file)
+{
+    struct store *store = reaping->mds->store;
+    struct key first = {file->handle.inode, KIND_INODE + 1, 0};
+    struct entry entry;
+    struct item item;
+    int error;
+
+    while ((error = store_next(store, tree_of(file), first, &item)) == 0 && item.key.object == first.object) {
+        if (store_step_full(store))
+            return RUN_AGAIN;
+        bool names = item.key.kind == KIND_NAME && entry_parse(&item, &entry);
+        if ((error = store_delete(store, tree_of(file), item.key)) ||
+            (names && (error = unlink_child(reaping, entry.inode))))
+            return error;
+    }
+    return error == -ENOENT ? 0 : error;
+}
+
+static int free_file(struct reaping *reaping, const wire_attributes *file)
+{
+    int result = delete_items(reaping, file);
+
+    if (!result && file->streams)
+        result = unlink_child(reaping, file->streams);
+    return result ? result : inode_delete(reaping->mds, file);
+}
+
+static int reap_orphan(struct reaping *reaping, uint64_t inode)
+{
+    struct mds *mds = reaping->mds;
+    wire_attributes file;
+
+    if (file_state_find(mds, reaping->share, inode))
+        return 0;
+    int result = inode_read(mds, reaping->share, inode, &file);
+    if (result || (result = locks_pinned(mds, &file.handle)))
+        return MIN(result, 0);
+    /* A trash that cannot be read is not taken for one without the file. */
+    struct item item;
+
+    result = file.flags & FILE_CHARGED ? store_get(mds->store, tree_of(&file), trash_key(file.cookie), &item)
+                                       : -ENOENT;
+    if (!result && memcmp(item.value, &inode, sizeof inode) == 0) {
+        file.flags &= ~(uint32_t)FILE_CHARGED;
+        result = inode_save(mds, &file);
+    } else if (!result || result == -ENOENT) {
+        result = free_file(reaping, &file);
+    }
+    if (result)
+        return result;
+    return store_delete(mds->store, tree_of(&file), orphan_key(inode));
+}
+
+static int reap_orphans_step(struct reaping *reaping)
+{
+    struct store *store = reaping->mds->store;
+    struct item orphan;
+
+    for (unsigned count = 0; count < STEP_ORPHANS_MAX && !store_step_full(store); count++) {
+        int result =
+            store_next_of_kind(store, (struct tree_id){reaping->share}, orphan_key(reaping->next), &orphan);
+
+        if (result) {
+            reaping->next = UINT64_MAX;
+            return result == -ENOENT ? 0 : result;
+        }
+        result = reap_orphan(reaping, orphan.key.offset);
+        reaping->next = orphan.key.offset + (result != RUN_AGAIN);
+        if (result)
+            return MIN(result, 0);
+    }
+    return 0;
+}
+
+static void reap_orphans(struct mds *mds, uint64_t share)
+{
+    for (struct reaping reaping = {.mds = mds, .share = share};
+         reaping.next != UINT64_MAX && !mds->stopping;) {
+        store_begin(mds->store);
+        int error = store_end(mds->store, reap_orphans_step(&reaping));
+
+        if (error)
+            log_warning("cannot free a deleted file: %s", strerror(-error));
+        else
+            tokens_take_back(mds, reaping.doomed, reaping.doomed_count, CLAIM_DOOM);
+        free(reaping.doomed);
+        reaping.doomed = NULL;
+        reaping.doomed_count = 0;
+        if (reaping.next != UINT64_MAX)
+            fiber_yield();
+    }
+}
+
+/* Its items in the catalog go last. RUN_AGAIN if something is left. */
+static int reap_share_step(struct mds *mds, uint64_t share)
+{
+    struct item item;
+    int result = store_prune(mds->store, (struct tree_id){share});
+
+    while (!result &&
+           (result = store_next(mds->store, TREE_CATALOG, (struct key){share, KIND_PIN + 1, 0}, &item)) ==
+               0 &&
+           item.key.object == share)
+        result = store_step_full(mds->store) ? RUN_AGAIN : store_delete(mds->store, TREE_CATALOG, item.key);
+    if (result && result != -ENOENT)
+        return result;
+    return store_delete(mds->store, TREE_CATALOG, (struct key){0, KIND_SHARE, share});
+}
+
+static void reap_share(struct mds *mds, uint64_t share)
+{
+    int result = RUN_AGAIN;
+
+    share_recall(mds, range_of(share), CLAIM_DOOM);
+    for (; result == RUN_AGAIN && !mds->stopping; fiber_yield()) {
+        store_begin(mds->store);
+        result = reap_share_step(mds, share);
+        store_end(mds->store, MIN(result, 0));
+    }
+    if (result < 0)
+        log_warning("cannot free a deleted share or snapshot: %s", strerror(-result));
+}
+
+/* A snapshot goes with its share, and a hidden one with the request that holds its root. */
+static bool is_deleted(struct mds *mds, const struct share *share)
+{
+    struct share owner;
+    int error = share_read(mds, live_share(share->id), &owner);
+
+    return error == -ENOENT || (!error && owner.record.flags & SHARE_DELETED) ||
+           share->record.flags & SHARE_DELETED ||
+           (share->record.flags & SHARE_HIDDEN && !file_state_find(mds, share->id, ROOT_INODE));
+}
+
+static bool next_deleted(struct mds *mds, struct share *share)
+{
+    int error;
+
+    store_begin(mds->store);
+    while ((error = share_next_record(mds, share)) == 0 && !is_deleted(mds, share))
+        continue;
+    return store_end(mds->store, error) == 0;
+}
+
+static bool next_live(struct mds *mds, struct share *share)
+{
+    store_begin(mds->store);
+    return store_end(mds->store, share_next(mds, share)) == 0;
+}
+
+static void reap(struct mds *mds)
+{
+    bool shares_deleted = mds->shares_deleted;
+
+    mds->reaping_wanted = mds->shares_deleted = false;
+    for (struct share share = {0}; !mds->stopping && next_live(mds, &share);)
+        reap_orphans(mds, share.id);
+    for (unsigned copies = 0; copies <= COPIES_MAX; copies++)
+        reap_orphans(mds, scratch_share(copies));
+    for (struct share share = {0}; shares_deleted && !mds->stopping && next_deleted(mds, &share);)
+        reap_share(mds, share.id);
+}
+
+void reaper_catch_up(struct mds *mds, bool short_of_space)
+{
+    mutex_lock(&mds->reaping);
+    reap(mds);
+    if (short_of_space)
+        maintenance_let_finish(mds);
+    for (bool more = short_of_space || store_space(mds->store)->emptied; more && !mds->stopping;
+         more = store_space(mds->store)->emptied) {
+        store_wait(mds->store, store_latest(mds->store));
+        store_begin(mds->store);
+        store_drop_empty_chunks(mds->store, short_of_space);
+        store_end(mds->store, 0);
+    }
+    mutex_unlock(&mds->reaping);
+}
+
+static void expire_pins(struct mds *mds)
+{
+    for (int result = RUN_AGAIN; result == RUN_AGAIN && !mds->stopping;) {
+        store_begin(mds->store);
+        result = locks_expire_pins(mds);
+        store_end(mds->store, MIN(result, 0));
+    }
+}
+
+void reaper_run(void *argument)
+{
+    struct mds *mds = argument;
+
+    mds_await_serving(mds);
+    for (uint64_t pins_due = 0, trash_due = 0; !mds->stopping;) {
+        if (clock_now() >= pins_due) {
+            pins_due = clock_now() + PIN_PATIENCE / 2;
+            expire_pins(mds);
+            continue;
+        }
+        if (mds->has_trash && clock_now() >= trash_due) {
+            trash_due = clock_now() + TRASH_INTERVAL;
+            undelete_expire(mds);
+            continue;
+        }
+        if (!mds->reaping_wanted) {
+            condition_wait_until(&mds->reaper_called, mds->has_trash ? MIN(pins_due, trash_due) : pins_due);
+            continue;
+        }
+        condition_wait_until(&mds->reaper_called, clock_now() + REAPER_DELAY);
+        reaper_catch_up(mds, false);
+    }
+}

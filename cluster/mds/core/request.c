@@ -1,0 +1,355 @@
+#include "mds/core/tokens.h"
+
+#include <errno.h>
+#include <stdlib.h>
+
+#include "base/memory.h"
+#include "base/trace.h"
+#include "mds/core/locks.h"
+#include "mds/core/notices.h"
+#include "mds/services/quotas.h"
+#include "mds/services/undelete.h"
+#include "mds/core/shares.h"
+#include "rpc/names.h"
+
+/* How soon a request that waits for a lease to be broken looks again: at first, and at the most. */
+#define DEFERRAL_MIN (2 * MILLISECOND)
+#define DEFERRAL_MAX (100 * MILLISECOND)
+
+/* Another head may take the space that a recall has just freed. */
+enum { SPACE_ATTEMPTS = 3 };
+
+static handler *const handlers[] = {
+    [CALL_ROOT] = handle_root,
+    [CALL_ACQUIRE] = handle_acquire,
+    [CALL_LOOKUP] = handle_lookup,
+    [CALL_LIST] = handle_list,
+    [CALL_BLOB] = handle_blob,
+    [CALL_MAP] = handle_map,
+    [CALL_SEEK] = handle_seek,
+    [CALL_USAGE] = handle_usage,
+    [CALL_WATCH] = handle_watch,
+    [CALL_STREAMS] = handle_streams,
+    [CALL_PLACE] = handle_place,
+    [CALL_GRANT_QUOTA] = handle_grant_quota,
+    [CALL_PERMIT] = handle_permit,
+    [CALL_CLONE_RANGE] = handle_clone_range,
+    [CALL_TRANSACT] = handle_transact,
+    [CALL_DAMAGED] = handle_damaged,
+    [CALL_LOCK] = handle_lock,
+    [CALL_END_CLIENT] = handle_end_client,
+    [CALL_COUNT_PINS] = handle_count_pins,
+    [CALL_END_RECLAIM] = handle_end_reclaim,
+    [CALL_GRANT_SPACE] = handle_grant_space,
+    [CALL_FENCED] = handle_fenced,
+    [CALL_RETURN_SPACE] = handle_return_space,
+    [CALL_SETATTR] = handle_setattr,
+    [CALL_SET_ACL] = handle_set_acl,
+    [CALL_SET_XATTR] = handle_set_xattr,
+    [CALL_CREATE] = handle_create,
+    [CALL_LINK] = handle_link,
+    [CALL_REMOVE] = handle_remove,
+    [CALL_RENAME] = handle_rename,
+    [CALL_SHARE_CREATE] = handle_share_create,
+    [CALL_SHARE_DELETE] = handle_share_delete,
+    [CALL_COMMIT] = handle_commit,
+    [CALL_PUNCH] = handle_punch,
+};
+
+static handler *const procedures[COUNT_OF(handlers)] = {
+    [CALL_CHECK] = handle_check,
+    [CALL_MANAGE] = handle_manage,
+};
+
+struct claim *request_claim(struct request *request, const wire_attributes *file, uint32_t bits)
+{
+    struct claim *claim = NULL;
+
+    for (size_t i = 0; i < request->claim_count && !claim; i++) {
+        const wire_handle *claimed = &request->claims[i]->attributes.handle;
+
+        if (claimed->inode == file->handle.inode && claimed->share == file->handle.share)
+            claim = request->claims[i];
+    }
+    if (!claim) {
+        claim = memory_new(sizeof *claim);
+        claim->attributes = *file;
+        claim->grants_nothing = true;
+        APPEND(request->claims, request->claim_count) = claim;
+    }
+    if (bits && claim->grants_nothing) {
+        claim->grants_nothing = false;
+        name_locks_want(request, &file->handle, NAME_LOCK_FILE, RWLOCK_EXCLUSIVE);
+    }
+    claim->need.bits |= bits;
+    return claim;
+}
+
+void request_claim_data(struct claim *claim, wire_data_mode mode, struct range blocks)
+{
+    wire_need *need = &claim->need;
+
+    if (need->mode != DATA_NONE)
+        blocks = (struct range){MIN(blocks.start, need->required.start), MAX(blocks.end, need->required.end)};
+    need->mode = MAX(need->mode, mode);
+    need->required = need->desired = range_to_wire(blocks);
+}
+
+void request_drop_claims(struct request *request)
+{
+    while (request->claim_count)
+        free(request->claims[--request->claim_count]);
+    free(request->claims);
+    free(request->wanted);
+    request->claims = NULL;
+    request->wanted = NULL;
+    request->wanted_count = 0;
+    request->subject = NULL;
+    request->share.id = 0;
+    notices_drop(request);
+}
+
+unsigned request_claim_index(const struct request *request, const wire_attributes *claimed)
+{
+    size_t index = request->claim_count - 1;
+
+    while (&request->claims[index]->attributes != claimed)
+        index--;
+    return (unsigned)index;
+}
+
+void request_set_subject(struct request *request, const wire_attributes *claimed)
+{
+    request->subject = request->claims[request_claim_index(request, claimed)];
+}
+
+bool request_cancelled(const struct request *request)
+{
+    return request->mds->stopping ||
+           (request->session && request->connection != request->session->connection);
+}
+
+static int run_handler(struct request *request, handler *step, bool decides)
+{
+    int result = decides ? replies_recall(request) : 0;
+
+    if (result)
+        return MIN(result, 0);
+    request->now = clock_wall();
+    result = step(request);
+    return result == 0 && decides ? replies_record(request) : result;
+}
+
+static bool meets_held_share(const struct request *request)
+{
+    for (size_t i = 0; i < request->claim_count && request->mds->held_share; i++) {
+        if (!request->claims[i]->grants_nothing &&
+            request->claims[i]->attributes.handle.share == request->mds->held_share)
+            return true;
+    }
+    return false;
+}
+
+bool request_obstructed(const struct request *request)
+{
+    return !name_locks_available(request) || tokens_in_the_way(request) || meets_held_share(request);
+}
+
+/* One transaction. -ERESTART if something is in the way. From the look at the claims until the answer is
+ * posted, nothing waits. */
+static int attempt(struct request *request, handler *step, bool decides)
+{
+    request_drop_claims(request);
+    WIRE_FREE(wire_reply, &request->reply);
+    request->reply = (wire_reply){0};
+    store_begin(request->store);
+    int result = request_cancelled(request) ? -ECANCELED : run_handler(request, step, decides);
+    if (request_obstructed(request))
+        result = -ERESTART;
+    store_end(request->store, MIN(result, 0));
+    return result;
+}
+
+/* A flush never waits for the reaper, which may be waiting for a recall. Nor does the reaper itself. */
+static bool may_wait_for_room(const struct request *request)
+{
+    const wire_arguments *arguments = &request->call->arguments;
+
+    return request->session && arguments->kind != CALL_COMMIT && arguments->kind != CALL_PUNCH &&
+           !(arguments->kind == CALL_GRANT_SPACE && arguments->as.wish.purpose == FOR_FLUSHING);
+}
+
+/* Whether it is worth another attempt. One that has emptied some trash, or found a head away, does not count.
+ */
+static bool find_room(struct request *request, int error, unsigned *attempts)
+{
+    struct mds *mds = request->mds;
+    struct range shares = range_of(request->short_share);
+
+    /* There are other reasons for -ENOSPC, such as an attribute that is too large. */
+    if (!may_wait_for_room(request) ||
+        (error == -ENOSPC && request->call->arguments.kind != CALL_GRANT_SPACE &&
+         store_may_grow(request->store)))
+        return false;
+    name_locks_release(request);
+    if (++*attempts >= SPACE_ATTEMPTS && (error == -EDQUOT || !undelete_make_room(mds)))
+        return false;
+    if (error == -EDQUOT && quotas_outstanding(mds, shares.start) &&
+        !tokens_ask_all(mds, &(wire_recall){.kind = RECALL_QUOTA, .range = range_to_wire(shares)})) {
+        --*attempts;
+        mds_sleep(mds, DEFERRAL_MAX);
+    }
+    if (request->call->arguments.kind == CALL_GRANT_SPACE)
+        tokens_ask_all(mds, &(wire_recall){.kind = RECALL_SPACE});
+    reaper_catch_up(mds, error == -ENOSPC);
+    return true;
+}
+
+/* No lock is held while a client is asked to give up a lease. */
+static void clear_the_way(struct request *request, uint64_t *deferral_ns)
+{
+    if (meets_held_share(request)) {
+        name_locks_release(request);
+        fiber_sleep(DEFERRAL_MIN);
+        return;
+    }
+    name_locks_take(request);
+    if (tokens_recall(request))
+        return;
+    trace("waits for a lease");
+    name_locks_release(request);
+    fiber_sleep(*deferral_ns);
+    *deferral_ns = MIN(2 * *deferral_ns, DEFERRAL_MAX);
+}
+
+/* Leaves the request with its claims and its name locks. */
+static int run(struct request *request, handler *step, bool decides)
+{
+    uint64_t deferral_ns = DEFERRAL_MIN;
+    unsigned space_attempts = 0;
+
+    while (!request->mds->serving && !request_cancelled(request))
+        condition_wait(&request->mds->changed);
+    while (!request_cancelled(request)) {
+        int result = attempt(request, step, decides);
+
+        if (result == -ERESTART)
+            clear_the_way(request, &deferral_ns);
+        else if ((result == -ENOSPC || result == -EDQUOT) && find_room(request, result, &space_attempts))
+            continue;
+        else if (result != RUN_AGAIN)
+            return result;
+    }
+    return -ECANCELED;
+}
+
+static int run_impartially(struct request *request, handler *step, void *context, bool decides)
+{
+    request->impartial = true;
+    request->context = context;
+    int result = run(request, step, decides);
+
+    if (!result)
+        notices_post(request);
+    name_locks_release(request);
+    request_drop_claims(request);
+    return result;
+}
+
+int request_step(struct request *request, handler *step, void *context)
+{
+    return run_impartially(request, step, context, false);
+}
+
+int request_decide(struct request *request, handler *step, void *context)
+{
+    return run_impartially(request, step, context, true);
+}
+
+int request_own(struct mds *mds, handler *step, void *context)
+{
+    struct request request = {.mds = mds, .store = mds->store, .call = &request.message.call};
+    int result = request_step(&request, step, context);
+
+    WIRE_FREE(wire_reply, &request.reply);
+    return result;
+}
+
+static int refuse_unless_answered(struct request *request)
+{
+    int result = call_takes_effect_once(request->call->arguments.kind) ? replies_recall(request) : 0;
+
+    return result ? MIN(result, 0) : -ENOMSG;
+}
+
+static int run_procedure(struct request *request, handler *procedure)
+{
+    int result = request_step(request, refuse_unless_answered, NULL);
+
+    return result == -ENOMSG ? procedure(request) : result;
+}
+
+static void answer(struct request *request, int error)
+{
+    wire_downward message = {.kind = DOWN_ANSWER, .as.answer.id = request->message.id};
+    wire_call_kind kind = request->call->arguments.kind;
+
+    if (!error)
+        notices_post(request);
+    if (!error && kind == CALL_SHARE_DELETE) {
+        name_locks_release(request);
+        share_recall(request->mds, (struct range){request->reply.number, request->reply.number + SHARE_STEP},
+                     CLAIM_DOOM);
+    }
+    if (request_cancelled(request))
+        return;
+    if (!error && kind == CALL_CREATE && request->call->arguments.as.creation.share_mode && request->subject)
+        locks_restore(request->session, &(wire_held_lock){request->subject->attributes.handle,
+                                                          *request->call->arguments.as.creation.share_mode});
+    /* That a name is absent is worth caching too. A refused lock names its rival, and an order its reason. */
+    if (!error || (kind == CALL_LOOKUP && error == -ENOENT) || kind == CALL_MANAGE) {
+        tokens_grant(request);
+        message.as.answer.reply = request->reply;
+    }
+    message.as.answer.reply.error = error;
+    if (COUNT(&message.as.answer.reply, placements) || kind == CALL_MANAGE)
+        message.as.answer.disk_table = disk_table_generation(&request->mds->setup.volume->disk_table);
+    message.as.answer.reply.conflict = request->reply.conflict;
+    if (request->message.id)
+        session_post(request->session, &message);
+}
+
+static void serve(void *argument)
+{
+    struct request *request = argument;
+    wire_call_kind kind = request->call->arguments.kind;
+
+    *request_context() =
+        (struct request_context){.trace = request->message.trace, .foreign = request->message.foreign};
+    int result = procedures[kind] ? run_procedure(request, procedures[kind])
+                                  : run(request, handlers[kind], call_takes_effect_once(kind));
+    trace("the server answers %s of inode %" PRIu64 " with %d", call_name(kind), request->call->file.inode,
+          result);
+    answer(request, result);
+    name_locks_release(request);
+    if (request->subject && request->subject->attributes.flags & FILE_TRIMMING)
+        extents_finish_trimming(request->mds, request->subject->attributes.handle);
+    request_drop_claims(request);
+    WIRE_FREE(wire_reply, &request->reply);
+    WIRE_FREE(wire_request, &request->message);
+    free(request);
+}
+
+void request_start(struct session *session, wire_request *message)
+{
+    struct request *request = memory_new(sizeof *request);
+
+    request->mds = session->mds;
+    request->store = session->mds->store;
+    request->session = session;
+    request->connection = session->connection;
+    request->message = *message;
+    request->call = &request->message.call;
+    *message = (wire_request){0};
+    fiber_start(&session->mds->fibers, serve, request);
+}

@@ -1,0 +1,338 @@
+/* The life of a session: hello, leases, eviction. */
+#include "mds/core/tokens.h"
+
+#include <errno.h>
+#include <stdlib.h>
+
+#include "base/log.h"
+#include "base/memory.h"
+#include "mds/core/locks.h"
+#include "mds/services/quotas.h"
+
+/* A member that has not connected for this long, or has sat on a recall for that long, holds up everybody
+ * else. Neither bears on safety: the lease does. The second allows for flushing a full cache to slow disks.
+ */
+#define SILENCE_MAX (10 * SECOND)
+#define RECALL_WAIT_MAX (30 * SECOND)
+/* Before a head is blamed for a recall, the disks must show that they take writes. */
+#define RECALL_WAIT_DOUBTFUL (5 * SECOND)
+
+/* Each takes a fiber, and waits for the disks. A head whose renewal is passed over soon sends another. */
+enum { RENEWALS_MAX = 32 };
+
+/* A head is slow if its renewals take this long, and so many times as long as another's. */
+#define SLOW_LATENCY (50 * MILLISECOND)
+enum { SLOW_FACTOR = 8 };
+
+struct renewal {
+    struct session *session;
+    uint64_t connection;
+    uint64_t asked_at;
+};
+
+static struct key session_key(const struct session *session)
+{
+    return (struct key){0, KIND_SESSION, session->incarnation.head.number};
+}
+
+int sessions_load(struct mds *mds)
+{
+    sessions_for_each (session, mds) {
+        struct session_record record;
+
+        session->mds = mds;
+        session->incarnation.head.number = (uint32_t)(session - mds->sessions);
+        int error = store_read(mds->store, TREE_CATALOG, session_key(session), &record, sizeof record);
+
+        if (error == -ENOENT)
+            continue;
+        if (error)
+            return error;
+        session->incarnation.life = record.life;
+        session->hello = record.hello;
+        session->state = record.evicted ? SESSION_NONE : SESSION_UNHEARD;
+        session->silent_since = clock_now();
+        /* The earlier server renewed no lease after it was sealed, which it is by now. */
+        session->lease_ends = clock_now() + LEASE_WAIT;
+    }
+    return 0;
+}
+
+static void set_state(struct session *session, enum session_state state)
+{
+    session->state = state;
+    condition_wake(&session->mds->changed);
+}
+
+void session_disconnect(struct session *session)
+{
+    if (session->channel) {
+        channel_shut(session->channel);
+        session->silent_since = clock_now();
+    }
+    session->channel = NULL;
+    session->connection++;
+    session_discard_posts(session);
+    tokens_abandon_recalls(session);
+    condition_wake(&session->mds->changed);
+}
+
+/* With the session's turn. */
+static int evict(struct session *session, bool said_goodbye)
+{
+    struct mds *mds = session->mds;
+    struct session_record record = {.life = session->incarnation.life, .evicted = true};
+
+    if (session->state == SESSION_NONE)
+        return 0;
+    /* An unheard session stays so, and R2 holds, until its lease is over. */
+    if (session->state == SESSION_LIVE)
+        set_state(session, SESSION_EVICTING);
+    session_disconnect(session);
+    while (!said_goodbye && clock_now() < session->lease_ends) {
+        if (mds->stopping)
+            return -EAGAIN;
+        condition_wait_until(&mds->changed, session->lease_ends);
+    }
+    store_begin(mds->store);
+    if (said_goodbye)
+        chunks_reconcile(mds, session->incarnation, NULL, 0);
+    int error = store_put(mds->store, TREE_CATALOG, session_key(session), &record, sizeof record);
+
+    if (!error) {
+        tokens_forget(session);
+        locks_forget(session);
+        quotas_forget(session);
+        mds->last_loss = clock_now();
+        set_state(session, SESSION_NONE);
+    }
+    return store_end(mds->store, error);
+}
+
+static const char *grounds_for_eviction(const struct session *session)
+{
+    const struct mds *mds = session->mds;
+    uint64_t now = clock_now();
+    uint64_t stalled_at = volume_stalled_at(mds->setup.volume);
+    uint64_t recalled_at = MAX(tokens_oldest_recall(session), MAX(mds->held_up_at, stalled_at));
+
+    if (session->state == SESSION_NONE || mutex_held(&session->lock))
+        return NULL;
+    if (members_life(mds->setup.members, session->incarnation.head) != session->incarnation.life)
+        return "it has left the cluster";
+    if (session->state == SESSION_EVICTING ||
+        (!session->channel && now > MAX(session->silent_since, stalled_at) + SILENCE_MAX))
+        return "it does not connect";
+    if (recalled_at != NEVER && now > recalled_at + RECALL_WAIT_MAX)
+        return "it does not return a token";
+    return NULL;
+}
+
+static void evict_in_background(void *argument)
+{
+    struct session *session = argument;
+
+    if (evict(session, false) && !session->mds->stopping)
+        fiber_sleep(SECOND);
+    mutex_unlock(&session->lock);
+}
+
+void sessions_watch(void *argument)
+{
+    struct mds *mds = argument;
+
+    while (!mds->stopping) {
+        bool all_heard = true;
+
+        sessions_for_each (session, mds) {
+            const char *grounds = grounds_for_eviction(session);
+
+            if (clock_now() - MIN(clock_now(), tokens_oldest_recall(session)) > RECALL_WAIT_DOUBTFUL)
+                mds->setup.volume->writes_doubted = true;
+            all_heard &= session->state != SESSION_UNHEARD;
+            if (grounds) {
+                log_info("evicting head %u: %s", session->incarnation.head.number, grounds);
+                mutex_lock(&session->lock);
+                fiber_start(&mds->fibers, evict_in_background, session);
+            }
+        }
+        if (all_heard && !mds->serving) {
+            mds->serving = true;
+            condition_wake(&mds->changed);
+            reaper_call(mds);
+        }
+        condition_wait_until(&mds->changed, clock_now() + SECOND);
+    }
+}
+
+static int record_hello(struct session *session, const wire_hello *hello)
+{
+    struct mds *mds = session->mds;
+    struct session_record record = {.life = hello->life, .hello = hello->serial};
+
+    log_debug("head %u reports %u files and %u chunks", hello->head, COUNT(hello, holdings),
+              COUNT(hello, chunks));
+    store_begin(mds->store);
+    chunks_reconcile(mds, (struct incarnation){session->incarnation.head, hello->life}, ITEMS(hello, chunks),
+                     COUNT(hello, chunks));
+    int error = store_put(mds->store, TREE_CATALOG, session_key(session), &record, sizeof record);
+
+    if (!error) {
+        session->incarnation.life = hello->life;
+        session->hello = hello->serial;
+        session->fenced = false;
+        session->silent_since = clock_now();
+        tokens_forget(session);
+        locks_forget(session);
+        quotas_forget(session);
+        for (unsigned i = 0; i < COUNT(hello, holdings); i++)
+            tokens_restore(session, &ITEMS(hello, holdings)[i]);
+        for (unsigned i = 0; i < COUNT(hello, locks); i++)
+            locks_restore(session, &ITEMS(hello, locks)[i]);
+        for (unsigned i = 0; i < COUNT(hello, quota_reservations); i++)
+            quotas_promise(session, &ITEMS(hello, quota_reservations)[i]);
+        ranges_clear(&session->watched_shares);
+        for (unsigned i = 0; i < COUNT(hello, watched_shares); i++)
+            ranges_add(&session->watched_shares, range_of(ITEMS(hello, watched_shares)[i]));
+        set_state(session, SESSION_LIVE);
+    }
+    return store_end(mds->store, error);
+}
+
+/* With the session's turn. */
+static int admit(struct session *session, const wire_hello *hello)
+{
+    struct mds *mds = session->mds;
+    bool same_life = hello->life == session->incarnation.life;
+    bool dead = same_life ? session->state == SESSION_NONE || session->state == SESSION_EVICTING
+                          : hello->life < session->incarnation.life || hello->resumed;
+
+    if (dead)
+        return -ESTALE;
+    if (mds->stopping || (same_life && hello->serial <= session->hello) ||
+        members_life(mds->setup.members, session->incarnation.head) != hello->life)
+        return -EAGAIN;
+    int error = same_life ? 0 : evict(session, false);
+
+    if (error)
+        return error;
+    session_disconnect(session);
+    return record_hello(session, hello);
+}
+
+static head_set slow_heads(struct mds *mds)
+{
+    uint64_t quickest = UINT64_MAX;
+    head_set slow = 0;
+
+    sessions_for_each (session, mds) {
+        if (session->channel && session->latency_ns)
+            quickest = MIN(quickest, session->latency_ns);
+    }
+    sessions_for_each (session, mds) {
+        if (session->channel && session->latency_ns > SLOW_LATENCY &&
+            session->latency_ns / SLOW_FACTOR > quickest)
+            slow |= head_bit(session->incarnation.head);
+    }
+    return slow;
+}
+
+static void renew(void *argument)
+{
+    struct renewal *renewal = argument;
+    struct session *session = renewal->session;
+
+    store_confirm(session->mds->store);
+    session->renewals--;
+    if (renewal->connection == session->connection) {
+        session->lease_ends = clock_now() + LEASE_WAIT;
+        channel_send(
+            session->channel, WIRE_CODEC(wire_downward),
+            &(wire_downward){.kind = DOWN_LEASE, .as.lease = {renewal->asked_at, slow_heads(session->mds)}});
+    }
+    free(renewal);
+}
+
+static void hear(struct session *session, wire_upward *message)
+{
+    struct renewal renewal = {session, session->connection, message->as.renewal.asked_at};
+
+    switch (message->kind) {
+    case UP_REQUEST:
+        request_start(session, &message->as.request);
+        break;
+    case UP_RETURN:
+        tokens_returned(session, message->as.recall);
+        break;
+    case UP_DEFER:
+        tokens_deferred(session, message->as.recall);
+        break;
+    case UP_UNWATCH:
+        ranges_remove(&session->watched_shares, range_of(message->as.share));
+        break;
+    case UP_SPENT:
+        quotas_spent(session, &message->as.quota);
+        break;
+    case UP_RELEASE:
+        tokens_released(session, &message->as.release);
+        break;
+    case UP_RENEW:
+        session->latency_ns = message->as.renewal.latency_ns;
+        if (message->as.renewal.busy)
+            session->mds->busy_at = clock_now();
+        if (session->renewals == RENEWALS_MAX)
+            break;
+        session->renewals++;
+        fiber_start(&session->mds->fibers, renew, memory_copy(&renewal, sizeof renewal));
+        break;
+    case UP_GOODBYE:
+        mutex_lock(&session->lock);
+        if (renewal.connection == session->connection)
+            evict(session, true);
+        mutex_unlock(&session->lock);
+        break;
+    case UP_HELLO:
+        session_disconnect(session);
+    }
+}
+
+static void converse(struct session *session, struct channel *channel)
+{
+    for (uint64_t connection = session->connection; connection == session->connection;) {
+        wire_upward message = {0};
+        int error = channel_receive(channel, NEVER, WIRE_CODEC(wire_upward), &message);
+
+        if (connection == session->connection && error)
+            session_disconnect(session);
+        else if (connection == session->connection)
+            hear(session, &message);
+        if (!error)
+            WIRE_FREE(wire_upward, &message);
+    }
+}
+
+void mds_serve(struct mds *mds, struct channel *channel, const wire_hello *hello)
+{
+    if (!head_id_valid((struct head_id){hello->head}) || mds->stopping)
+        return;
+    struct session *session = &mds->sessions[hello->head];
+
+    wait_group_add(&mds->fibers);
+    mutex_lock(&session->lock);
+    int error = admit(session, hello);
+
+    /* Only the present server may welcome a head, or tell it that it is dead. */
+    store_wait(mds->store, store_latest(mds->store));
+    store_confirm(mds->store);
+    if (mds->stopping)
+        error = -EAGAIN;
+    channel_send(channel, WIRE_CODEC(wire_downward),
+                 &(wire_downward){.kind = DOWN_WELCOME, .as.error = error});
+    if (!error)
+        session->channel = channel;
+    mutex_unlock(&session->lock);
+    condition_wake(&mds->changed);
+    if (!error)
+        converse(session, channel);
+    wait_group_done(&mds->fibers);
+}

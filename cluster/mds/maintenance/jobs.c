@@ -1,0 +1,256 @@
+#include "mds/maintenance/jobs.h"
+
+#include <errno.h>
+#include <inttypes.h>
+#include <stdarg.h>
+#include <stdio.h>
+
+#include "base/log.h"
+
+#define SAVE_INTERVAL SECOND
+#define WAIT_PAUSE (200 * MILLISECOND)
+/* While clients use the disks, a job rests so many times as long as it has worked; in spells that are not too
+ * short to time, nor so long that it seems stuck. */
+enum { REST_FACTOR = 6 };
+#define WORK_SPELL (5 * MILLISECOND)
+#define REST_MAX (5 * SECOND)
+enum { ENDED_JOBS_KEPT = 64, UNFINISHED_JOBS_MAX = 256 };
+
+static const struct {
+    job_runner *run;
+    job_runner *undo; /* after a failure or a cancellation */
+} runners[JOB_KINDS] = {
+    [JOB_REBUILD] = {run_rebuild, NULL},     [JOB_DRAIN] = {run_drain, undo_drain},
+    [JOB_REBALANCE] = {run_rebalance, NULL}, [JOB_SET_COPIES] = {run_set_copies, undo_set_copies},
+    [JOB_SCRUB] = {run_scrub, NULL},         [JOB_REWRITE] = {run_rewrite, NULL},
+    [JOB_TIER] = {run_tier, NULL},           [JOB_CHECK] = {run_check, NULL},
+};
+
+static struct key job_key(uint64_t id)
+{
+    return (struct key){0, KIND_JOB, id};
+}
+
+static int put_record(struct store *store, uint64_t id, struct job_record record)
+{
+    if (record.kind == JOB_CHECK) {
+        record.kind = JOB_SCRUB;
+        record.arguments[JOB_ARGUMENTS - 1] = true;
+    }
+    return store_put(store, TREE_CATALOG, job_key(id), &record, sizeof record);
+}
+
+static void recognise_check(struct job_record *record)
+{
+    if (record->kind == JOB_SCRUB && record->arguments[JOB_ARGUMENTS - 1])
+        record->kind = JOB_CHECK;
+}
+
+int job_next(struct mds *mds, uint64_t *id, struct job_record *record)
+{
+    struct item item;
+    int error = store_next_of_kind(mds->store, TREE_CATALOG, job_key(*id + 1), &item);
+
+    if (error || item.size != sizeof *record)
+        return error ? error : -EIO;
+    *id = item.key.offset;
+    memcpy(record, item.value, item.size);
+    recognise_check(record);
+    record->subject[sizeof record->subject - 1] = record->problem[sizeof record->problem - 1] = '\0';
+    return record->kind < JOB_KINDS && record->state <= JOB_CANCELLED ? 0 : -EIO;
+}
+
+uint64_t job_unfinished(struct mds *mds, enum job_kind kind)
+{
+    struct job_record record;
+
+    for (uint64_t id = 0; job_next(mds, &id, &record) == 0;) {
+        if (record.kind == kind && !record.ended)
+            return id;
+    }
+    return 0;
+}
+
+int job_set_state(struct mds *mds, uint64_t id, struct job_record *record, enum job_state state)
+{
+    record->state = state;
+    mds->maintenance->job_orders++;
+    maintenance_call(mds);
+    return put_record(mds->store, id, *record);
+}
+
+int job_add(struct mds *mds, struct job_record *record, uint64_t *id)
+{
+    struct job_record other;
+    uint64_t oldest_ended = 0;
+    unsigned counts[2] = {0};
+    int error;
+
+    for (*id = 0; (error = job_next(mds, id, &other)) == 0; counts[!other.ended]++)
+        oldest_ended = other.ended && !oldest_ended ? *id : oldest_ended;
+    if (error != -ENOENT || counts[true] >= UNFINISHED_JOBS_MAX)
+        return error == -ENOENT ? -EBUSY : error;
+    if (counts[false] >= ENDED_JOBS_KEPT &&
+        (error = store_delete(mds->store, TREE_CATALOG, job_key(oldest_ended))))
+        return error;
+    record->started = clock_wall();
+    return job_set_state(mds, ++*id, record, JOB_RUNNING);
+}
+
+int job_order(struct order *order, struct job_record record, const char *subject)
+{
+    snprintf(record.subject, sizeof record.subject, "%s", subject);
+    int error = job_add(order->mds, &record, &order->id);
+
+    return error == -EBUSY
+               ? order_refuse(order, error, "%d jobs are unfinished; wait for some, or cancel them",
+                              UNFINISHED_JOBS_MAX)
+               : error;
+}
+
+static int write_record(struct job *job)
+{
+    struct store *store = job->mds->store;
+    struct job_record stored = {0};
+
+    store_begin(store);
+    int error = store_read(store, TREE_CATALOG, job_key(job->id), &stored, sizeof stored);
+
+    recognise_check(&stored);
+    job->orders_seen = job->mds->maintenance->job_orders;
+    job->saved_at = clock_now();
+    if (!error && !job->record.ended)
+        job->record.state = stored.state;
+    if (!error && memcmp(&stored, &job->record, sizeof stored) != 0)
+        error = put_record(store, job->id, job->record);
+    return store_end(store, error);
+}
+
+/* If it cannot, the next server does some work again. */
+void job_save(struct job *job)
+{
+    if (job->id)
+        write_record(job);
+}
+
+static void restart_clock(struct job *job)
+{
+    job->rested_at = job->resumed_at = clock_now();
+    job->resumed_bytes = job->record.bytes_done;
+}
+
+static bool heed_orders(struct job *job)
+{
+    struct mds *mds = job->mds;
+
+    if (job->orders_seen != mds->maintenance->job_orders || clock_now() >= job->saved_at + SAVE_INTERVAL)
+        job_save(job);
+    for (uint64_t seen = 0; job->record.state == JOB_PAUSED && maintenance_rest(mds, &seen, NEVER);
+         restart_clock(job))
+        job_save(job);
+    return job->record.state == JOB_RUNNING && !mds->stopping;
+}
+
+bool job_breathe(struct job *job, uint64_t bytes)
+{
+    uint64_t worked_ns = clock_now() - job->rested_at;
+
+    job->record.bytes_done += bytes;
+    job->record.bytes_total = MAX(job->record.bytes_total, job->record.bytes_done);
+    fiber_yield();
+    if (worked_ns >= WORK_SPELL) {
+        if (!maintenance_idle(job->mds, LEASE_DURATION))
+            mds_sleep(job->mds, MIN(worked_ns * REST_FACTOR, REST_MAX));
+        job->rested_at = clock_now();
+    }
+    return heed_orders(job);
+}
+
+bool job_wait(struct job *job, const char *why)
+{
+    snprintf(job->record.problem, sizeof job->record.problem, "%s", why ? why : "");
+    mds_sleep(job->mds, WAIT_PAUSE);
+    job->rested_at = clock_now();
+    bool goes_on = heed_orders(job);
+
+    memset(job->record.problem, 0, sizeof job->record.problem);
+    return goes_on;
+}
+
+int job_fail(struct job *job, int error, const char *format, ...)
+{
+    va_list arguments;
+
+    va_start(arguments, format);
+    vsnprintf(job->record.problem, sizeof job->record.problem, format, arguments);
+    va_end(arguments);
+    return error;
+}
+
+static void conclude(struct job *job, int result)
+{
+    struct job_record *record = &job->record;
+
+    if (result && runners[record->kind].undo && runners[record->kind].undo(job))
+        return;
+    if (result && result != -ECANCELED && !*record->problem)
+        job_fail(job, result, "%s", strerror(-result));
+    record->state = !result ? JOB_DONE : result == -ECANCELED ? JOB_CANCELLED : JOB_FAILED;
+    record->bytes_total = result ? record->bytes_total : record->bytes_done;
+    record->ended = clock_wall();
+    if (record->state == JOB_FAILED)
+        log_warning("job %" PRIu64 " on %s has failed: %s", job->id, record->subject, record->problem);
+    while (write_record(job) && mds_sleep(job->mds, SAVE_INTERVAL))
+        continue;
+}
+
+/* What it does to the roster must not outlive its record, so that is durable first. */
+static void run_job(void *argument)
+{
+    struct job *job = argument;
+    struct mds *mds = job->mds;
+
+    store_wait(mds->store, store_latest(mds->store));
+    memset(job->record.problem, 0, sizeof job->record.problem);
+    restart_clock(job);
+    int result = heed_orders(job) ? runners[job->record.kind].run(job) : -ECANCELED;
+
+    if (mds->stopping && result)
+        job_save(job);
+    else
+        conclude(job, result);
+    list_remove(&mds->maintenance->jobs, &job->link);
+    maintenance_call(mds);
+    free(job);
+}
+
+static bool has_fiber(const struct mds *mds, uint64_t id)
+{
+    list_for_each (struct job, job, &mds->maintenance->jobs, link) {
+        if (job->id == id)
+            return true;
+    }
+    return false;
+}
+
+void job_scheduler_run(void *argument)
+{
+    struct mds *mds = argument;
+    uint64_t orders_seen = NEVER;
+
+    for (uint64_t seen = NEVER; maintenance_rest(mds, &seen, NEVER);) {
+        if (orders_seen == mds->maintenance->job_orders)
+            continue;
+        store_begin(mds->store);
+        orders_seen = mds->maintenance->job_orders;
+        for (struct job found = {.mds = mds}; job_next(mds, &found.id, &found.record) == 0;) {
+            if (found.record.ended || has_fiber(mds, found.id))
+                continue;
+            struct job *job = memory_copy(&found, sizeof found);
+
+            list_append(&mds->maintenance->jobs, &job->link);
+            fiber_start(&mds->fibers, run_job, job);
+        }
+        store_end(mds->store, 0);
+    }
+}

@@ -1,0 +1,75 @@
+#include "mds/maintenance/jobs.h"
+
+#include <errno.h>
+
+#define PROPOSAL_PAUSE (50 * MILLISECOND)
+
+void maintenance_start(struct mds *mds)
+{
+    void (*const fibers[])(void *mds) = {reconciler_run, probation_run,    discard_worker_run,
+                                         repairer_run,   defragmenter_run, job_scheduler_run};
+
+    mds->maintenance = memory_new(sizeof *mds->maintenance);
+    for (size_t i = 0; i < COUNT_OF(fibers); i++)
+        fiber_start(&mds->fibers, fibers[i], mds);
+}
+
+void maintenance_free(struct mds *mds)
+{
+    free(mds->maintenance->suspicions);
+    bytes_free(&mds->maintenance->check_report);
+    free(mds->maintenance);
+}
+
+void maintenance_call(struct mds *mds)
+{
+    mds->maintenance->calls++;
+    condition_wake(&mds->maintenance->called);
+}
+
+bool maintenance_rest(struct mds *mds, uint64_t *seen, uint64_t duration_ns)
+{
+    if (mds_await_serving(mds) && *seen == mds->maintenance->calls)
+        condition_wait_until(&mds->maintenance->called,
+                             duration_ns == NEVER ? NEVER : clock_now() + duration_ns);
+    *seen = mds->maintenance->calls;
+    return !mds->stopping;
+}
+
+void maintenance_let_finish(struct mds *mds)
+{
+    mutex_lock(&mds->maintenance->chunk_work);
+    mutex_unlock(&mds->maintenance->chunk_work);
+}
+
+void maintenance_unlock_chunk(struct mds *mds, const struct chunk *locked)
+{
+    store_begin(mds->store);
+    store_unlock_chunk(mds->store, locked);
+    store_end(mds->store, 0);
+}
+
+bool maintenance_idle(const struct mds *mds, uint64_t duration_ns)
+{
+    return clock_now() >= mds->busy_at + duration_ns;
+}
+
+int maintenance_propose(struct mds *mds, struct disk_table *edited)
+{
+    uint64_t basis = disk_table_generation(edited);
+
+    disk_table_advance(edited);
+    return mds->stopping ? -ECANCELED : disk_tables_propose(mds->setup.disk_tables, basis, edited);
+}
+
+int maintenance_edit(struct mds *mds, disk_table_editor *edit, void *context)
+{
+    do {
+        struct disk_table disk_table = *disk_table_of(mds);
+        int result = edit(mds, &disk_table, context);
+
+        if (result <= 0 || (result = maintenance_propose(mds, &disk_table)) == 0)
+            return result;
+    } while (mds_sleep(mds, PROPOSAL_PAUSE));
+    return -ECANCELED;
+}

@@ -1,0 +1,54 @@
+/* Moving chunks to better places. Rebuilding, draining, rebalancing and changing the number of copies differ
+ * only in the chunks that they choose. The chunk table itself tells what is left to do, so they resume
+ * anywhere. */
+#pragma once
+
+#include "mds/maintenance/jobs.h"
+#include "volume/slabs.h"
+
+struct wish {
+    bool (*chooses)(struct mds *mds, const struct chunk *chunk, const struct wish *wish);
+    unsigned disk;
+    bool balances;
+    bool insists; /* it waits for room, and does not pass over a chunk that cannot be moved */
+    bool forces;  /* what no copy has is given up */
+};
+
+/* Whether it would find something to move. */
+bool mover_has_work(struct mds *mds, const struct wish *wish);
+int mover_run(struct job *job, const struct wish *wish);
+/* Why the chosen chunks would not all settle under that roster, or NULL. Within a transaction. */
+const char *mover_obstacle(struct mds *mds, const struct disk_table *disk_table, const struct wish *wish);
+
+static inline bool chunk_lost(const struct disk_table *disk_table, const struct chunk *chunk)
+{
+    return chunk->used_count && !placement_fewest(placement_usable(disk_table, &chunk->record.placement));
+}
+
+static inline bool chunk_degraded(const struct disk_table *disk_table, const struct chunk *chunk)
+{
+    const struct placement *placement = &chunk->record.placement;
+
+    return placement_fewest(placement_usable(disk_table, placement)) < placement->copies;
+}
+
+/* ---- copier.c ---- */
+
+struct copying {
+    struct volume *volume;
+    struct placement from;
+    struct move move;
+    uint8_t blocks[CHUNK_BLOCKS_MAX / 8]; /* those to copy */
+    bool tolerant;                        /* of blocks that no copy gives */
+};
+
+/* Fills the slabs of the move. -EAGAIN if a disk went meanwhile; -EIO if a block cannot be read. */
+int copier_run(const struct copying *copying);
+
+/* ---- reshape.c ---- */
+
+extern const struct wish rebuilding;
+struct wish wish_to_drain(unsigned disk, bool force);
+extern const struct wish setting_copies;
+enum { DRAIN_DISK, DRAIN_DISK_ID, DRAIN_FORCE }; /* the arguments of its job */
+enum { COPIES_NEW, COPIES_OLD };

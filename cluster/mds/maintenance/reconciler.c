@@ -1,0 +1,137 @@
+/* The keeper follows the roster: it moves the control area, rewrites the labels, starts a rebuild where one
+ * would help, and notes when the metadata is whole again. */
+#include "mds/maintenance/mover.h"
+
+#include <stdio.h>
+
+#include "store/epoch.h"
+
+/* Between two looks at the whole chunk table: at least so long, and longer for each chunk. */
+#define CENSUS_PAUSE (200 * MILLISECOND)
+#define CENSUS_PAUSE_PER_CHUNK (50 * MICROSECOND)
+#define REST (500 * MILLISECOND)
+
+struct reconciler {
+    struct mds *mds;
+    uint64_t labelled; /* the roster's generation */
+    uint64_t counted;  /* and a sum of what else only grows, at the last census */
+    uint64_t census_due;
+};
+
+/* One step of E5. False if there is none to take, or it has failed. */
+static bool improve_control(struct mds *mds)
+{
+    struct disk_table disk_table = *disk_table_of(mds);
+    unsigned place = disk_table_joining(&disk_table);
+
+    if (place < CONTROL_COPIES_MAX) {
+        store_checkpoint(mds->store);
+        disk_table.control[place].state = COPY_WHOLE;
+    } else if ((place = disk_table_improve_control(&disk_table)) == CONTROL_COPIES_MAX ||
+               (disk_table.control[place].state &&
+                epoch_prepare_copy(store_epoch(mds->store), disk_table.control[place]))) {
+        return false;
+    }
+    return maintenance_propose(mds, &disk_table) == 0;
+}
+
+void reconciler_write_labels(struct mds *mds)
+{
+    struct volume *volume = mds->setup.volume;
+
+    for (unsigned i = 0; i < volume->disk_table.disk_count && !mds->stopping; i++) {
+        if (disk_table_current(&volume->disk_table, i) && volume->drives[i])
+            volume_write_label(volume, volume->drives[i], volume->disk_table.disks[i].id);
+    }
+}
+
+static bool metadata_whole(const struct mds *mds)
+{
+    const struct space *space = store_space(mds->store);
+    struct move move;
+
+    for (size_t i = 0; i < space->metadata_count; i++) {
+        if (slabs_improve(space->slabs, &space->metadata[i]->record.placement,
+                          disk_table_metadata_copies(disk_table_of(mds)), false, &move) ||
+            !move.settled)
+            return false;
+    }
+    return disk_table_joining(disk_table_of(mds)) == CONTROL_COPIES_MAX &&
+           disk_table_control_whole(disk_table_of(mds));
+}
+
+/* It is a root that tells a successor where the metadata lies. False if it is to be tried again. */
+static bool heal(struct mds *mds)
+{
+    struct disk_table healed = *disk_table_of(mds);
+
+    disk_table_heal(&healed);
+    if (memcmp(&healed, disk_table_of(mds), sizeof healed) == 0 || !metadata_whole(mds))
+        return true;
+    store_checkpoint(mds->store);
+    return metadata_whole(mds) && maintenance_propose(mds, &healed) == 0;
+}
+
+static int start_rebuild(struct mds *mds)
+{
+    struct job_record record = {.kind = JOB_REBUILD};
+
+    snprintf(record.subject, sizeof record.subject, "%s", mds->setup.volume->name);
+    store_begin(mds->store);
+    return store_end(mds->store,
+                     job_unfinished(mds, JOB_REBUILD) ? 0 : job_add(mds, &record, &(uint64_t){0}));
+}
+
+static bool is_rebuilding(const struct mds *mds)
+{
+    list_for_each (struct job, job, &mds->maintenance->jobs, link) {
+        if (job->record.kind == JOB_REBUILD)
+            return true;
+    }
+    return false;
+}
+
+static bool take_census(struct mds *mds)
+{
+    if (mds->maintenance->rebuild_barred != disk_table_generation(disk_table_of(mds)) &&
+        mover_has_work(mds, &rebuilding)) {
+        start_rebuild(mds);
+        return false;
+    }
+    return heal(mds);
+}
+
+/* Returns how long it may rest. */
+static uint64_t keep(struct reconciler *reconciler)
+{
+    struct mds *mds = reconciler->mds;
+    const struct space *space = store_space(mds->store);
+
+    while (improve_control(mds))
+        continue;
+    if (reconciler->labelled != disk_table_generation(disk_table_of(mds))) {
+        reconciler->labelled = disk_table_generation(disk_table_of(mds));
+        reconciler_write_labels(mds);
+    }
+    uint64_t changes =
+        disk_table_generation(disk_table_of(mds)) + space->placings + mds->maintenance->job_orders;
+    uint64_t now = clock_now();
+
+    if (changes == reconciler->counted || is_rebuilding(mds))
+        return REST;
+    if (now < reconciler->census_due)
+        return MIN(reconciler->census_due - now, REST);
+    if (take_census(mds))
+        reconciler->counted = changes;
+    reconciler->census_due =
+        clock_now() + CENSUS_PAUSE + space->chunks.entries.count * CENSUS_PAUSE_PER_CHUNK;
+    return REST;
+}
+
+void reconciler_run(void *mds)
+{
+    struct reconciler reconciler = {.mds = mds};
+
+    for (uint64_t seen = NEVER, rest = REST; maintenance_rest(mds, &seen, rest);)
+        rest = keep(&reconciler);
+}

@@ -1,0 +1,197 @@
+/* The jobs that move chunks. */
+#include "mds/maintenance/mover.h"
+
+#include <errno.h>
+
+enum { PHASE_SCRUB, PHASE_MOVE };
+
+static bool touches_draining(const struct disk_table *disk_table, const struct placement *placement)
+{
+    for (unsigned i = 0; i < placement->copies * COLUMNS; i++) {
+        if (disk_table->disks[slab_disk(placement->slabs[i / COLUMNS][i % COLUMNS])].draining)
+            return true;
+    }
+    return false;
+}
+
+static bool has_other_copies(struct mds *mds, const struct chunk *chunk, const struct wish *wish)
+{
+    (void)wish;
+    return chunk->record.placement.copies != space_copies_wanted(disk_table_of(mds), &chunk->record);
+}
+
+/* What a job that was ordered will move is left to it, and so can be paused; but not while it lacks a copy.
+ */
+static bool needs_rebuilding(struct mds *mds, const struct chunk *chunk, const struct wish *wish)
+{
+    bool spoken_for = touches_draining(disk_table_of(mds), &chunk->record.placement);
+
+    list_for_each (struct job, job, &mds->maintenance->jobs, link)
+        spoken_for |= job->record.kind == JOB_SET_COPIES && has_other_copies(mds, chunk, wish);
+    return !spoken_for || chunk_degraded(disk_table_of(mds), chunk);
+}
+
+static bool lies_on_disk(struct mds *mds, const struct chunk *chunk, const struct wish *wish)
+{
+    (void)mds;
+    return placement_on_disk(&chunk->record.placement, wish->disk);
+}
+
+const struct wish rebuilding = {.chooses = needs_rebuilding};
+const struct wish setting_copies = {.chooses = has_other_copies, .insists = true};
+
+struct wish wish_to_drain(unsigned disk, bool force)
+{
+    return (struct wish){.chooses = lies_on_disk, .disk = disk, .insists = true, .forces = force};
+}
+
+int run_rebuild(struct job *job)
+{
+    int result = mover_run(job, &rebuilding);
+
+    if (result)
+        job->mds->maintenance->rebuild_barred = disk_table_generation(disk_table_of(job->mds));
+    return result;
+}
+
+int run_rebalance(struct job *job)
+{
+    return mover_run(job, &(struct wish){.chooses = needs_rebuilding, .balances = true});
+}
+
+/* NULL once it has left. */
+static struct disk_entry *drained_disk(const struct job *job, struct disk_table *disk_table)
+{
+    struct disk_entry *disk = &disk_table->disks[job->record.arguments[DRAIN_DISK] % DISK_MAX];
+
+    return disk->state && disk->id == job->record.arguments[DRAIN_DISK_ID] ? disk : NULL;
+}
+
+static int begin_draining(struct mds *mds, struct disk_table *disk_table, void *job)
+{
+    struct disk_entry *disk = drained_disk(job, disk_table);
+
+    (void)mds;
+    if (!disk || disk->draining)
+        return 0;
+    disk->draining = ((struct job *)job)->record.arguments[DRAIN_FORCE] ? DRAINING_LOST : DRAINING;
+    disk_table_lower_assurance(disk_table);
+    return 1;
+}
+
+static int end_draining(struct mds *mds, struct disk_table *disk_table, void *job)
+{
+    struct disk_entry *disk = drained_disk(job, disk_table);
+
+    (void)mds;
+    if (!disk || !disk->draining)
+        return 0;
+    disk->draining = DRAINING_NOT;
+    return 1;
+}
+
+/* Why a disk cannot leave yet; "" if that is soon over; or NULL. */
+static const char *what_holds(struct mds *mds, unsigned disk)
+{
+    const struct disk_table *disk_table = disk_table_of(mds);
+
+    for (unsigned i = 0; i < CONTROL_COPIES_MAX; i++) {
+        if (disk_table->control[i].state && disk_table->control[i].disk == disk)
+            return "";
+    }
+    if (!disk_table_current(disk_table, disk)) {
+        maintenance_let_finish(mds);
+        store_begin(mds->store);
+        store_abandon_disk(mds->store, disk);
+        store_end(mds->store, 0);
+    }
+    list_for_each (struct chunk, locked, &store_space(mds->store)->locked_chunks, vacancy) {
+        const struct chunk *subject = space_chunk(store_space(mds->store), locked->record.subject);
+        const struct chunk *owned = locked->record.owner_head ? locked : subject;
+
+        if (placement_on_disk(&locked->record.placement, disk) && owned->record.owner_head &&
+            !incarnation_equal(chunk_owner(owned), mds->setup.self))
+            return "a lost head may still write to the disk; start that head, or fence it";
+    }
+    return slabs_used(store_space(mds->store)->slabs, disk) ? "" : NULL;
+}
+
+/* No root may name a disk that the roster does not have. -EAGAIN if something has come back to it. */
+static int let_go(struct job *job, unsigned index)
+{
+    struct mds *mds = job->mds;
+    struct disk_table disk_table = *disk_table_of(mds);
+    struct drive *drive = disk_table_current(&disk_table, index) ? mds->setup.volume->drives[index] : NULL;
+
+    /* It counts among the disks that metadata may be missing on, until the keeper has seen that none is. */
+    if (disk_table.disks[index].unhealed)
+        return -EAGAIN;
+    if (drive)
+        drive_hold(drive);
+    store_checkpoint(mds->store);
+    disk_table.disks[index] = (struct disk_entry){0};
+    int error = slabs_used(store_space(mds->store)->slabs, index) || maintenance_propose(mds, &disk_table)
+                    ? -EAGAIN
+                    : 0;
+
+    if (drive && !error)
+        volume_remove_label(drive);
+    if (drive)
+        drive_release(drive);
+    return error;
+}
+
+int run_drain(struct job *job)
+{
+    struct mds *mds = job->mds;
+    struct wish wish = wish_to_drain((unsigned)job->record.arguments[DRAIN_DISK] % DISK_MAX,
+                                     job->record.arguments[DRAIN_FORCE]);
+    int error = maintenance_edit(mds, begin_draining, job);
+
+    while (!error && drained_disk(job, &mds->setup.volume->disk_table) &&
+           (error = mover_run(job, &wish)) == 0) {
+        const char *obstacle = what_holds(mds, wish.disk);
+
+        if ((obstacle || let_go(job, wish.disk)) && !job_wait(job, obstacle))
+            error = -ECANCELED;
+    }
+    return error;
+}
+
+int undo_drain(struct job *job)
+{
+    return maintenance_edit(job->mds, end_draining, job);
+}
+
+static int set_copies(struct mds *mds, struct disk_table *disk_table, void *context)
+{
+    uint8_t copies = (uint8_t)MIN(MAX(*(uint64_t *)context, 1), COPIES_MAX);
+
+    (void)mds;
+    if (disk_table->data_copies == copies)
+        return 0;
+    disk_table->data_copies = copies;
+    disk_table_lower_assurance(disk_table);
+    return 1;
+}
+
+/* A copy is given up only after a scrub, since it may be the good one. */
+int run_set_copies(struct job *job)
+{
+    uint64_t *arguments = job->record.arguments;
+    int error = 0;
+
+    if (job->record.place.phase == PHASE_SCRUB && arguments[COPIES_NEW] < arguments[COPIES_OLD])
+        error = run_scrub(job);
+    if (error)
+        return error;
+    job->record.place.phase = PHASE_MOVE;
+    job_save(job);
+    error = maintenance_edit(job->mds, set_copies, &arguments[COPIES_NEW]);
+    return error ? error : mover_run(job, &setting_copies);
+}
+
+int undo_set_copies(struct job *job)
+{
+    return maintenance_edit(job->mds, set_copies, &job->record.arguments[COPIES_OLD]);
+}

@@ -1,0 +1,212 @@
+#include "mds/maintenance/rewrite.h"
+
+#include <errno.h>
+
+#include "mds/core/extents.h"
+#include "mds/core/usage.h"
+
+enum { REWRITE_DEFRAGMENTS, REWRITE_LAST_INODE }; /* the job's arguments */
+/* A stretch is fragmented if its pieces have fewer blocks than this, on average. */
+enum { STRETCH_BLOCKS = 1024, PIECE_BLOCKS_MIN = 32, ITEMS_PER_STEP = 256 };
+
+/* A file is defragmented unasked after so many overwrites, once it has been left alone and the volume is
+ * idle. */
+enum { OVERWRITES_ENOUGH = 256, FILES_NOTED_MAX = 4096 };
+#define FILE_QUIET (60 * SECOND)
+#define VOLUME_QUIET (10 * SECOND)
+
+struct fragmented {
+    struct table_entry entry; /* by share and inode */
+    uint64_t overwrites;
+    uint64_t overwritten_at;
+};
+
+/* Blocks of a file with no hole among them. */
+struct stretch {
+    struct mds_local_io local_io;
+    wire_handle file;
+    struct range blocks;
+    unsigned pieces;
+    bool misplaced; /* in a chunk with other copies */
+    bool shared;
+    bool offline;
+};
+
+static int measure(struct mds *mds, const struct share *share, struct key key, struct stretch *stretch)
+{
+    const struct space *space = store_space(mds->store);
+    struct block_address next = {0};
+    wire_attributes file;
+    struct span span;
+    int error = inode_read(mds, share->id, key.object, &file);
+
+    stretch->blocks = (struct range){key.offset, key.offset};
+    while (!error && (error = span_from(mds, &file, stretch->blocks.end, &span)) == 0 &&
+           span.first == stretch->blocks.end && span.first / STRETCH_BLOCKS == key.offset / STRETCH_BLOCKS) {
+        struct block_address address = span.extent->address;
+        const struct chunk *chunk = space_chunk(space, address.chunk);
+
+        stretch->file = file.handle;
+        stretch->offline = file.flags & FILE_OFFLINE;
+        stretch->pieces += address.chunk != next.chunk || address.block != next.block;
+        stretch->misplaced |= chunk && chunk->record.copies_asked != share->record.copies;
+        stretch->shared =
+            stretch->shared || space_references(space, address) > 1 ||
+            store_shares_leaf(mds->store, tree_of(&file), (struct key){key.object, KIND_EXTENT, span.first});
+        stretch->blocks.end = span.end;
+        next = (struct block_address){address.chunk, address.block + (uint32_t)(span.end - span.first)};
+    }
+    return error == -ENOENT ? 0 : error;
+}
+
+/* Moves the job's place on, past one stretch or some other items. -ENOENT at the end. */
+static int find_stretch(struct job *job, struct key *key, struct stretch *stretch)
+{
+    struct mds *mds = job->mds;
+    struct share share;
+    struct item item;
+    int error =
+        share_in_use(mds, job->record.place.tree) ? share_read(mds, job->record.place.tree, &share) : -ENOENT;
+
+    for (unsigned i = 0; !error && i < ITEMS_PER_STEP; i++) {
+        if ((error = store_next(mds->store, (struct tree_id){share.id}, *key, &item)) ||
+            item.key.object > job->record.arguments[REWRITE_LAST_INODE])
+            return error ? error : -ENOENT;
+        if (item.key.kind == KIND_EXTENT) {
+            error = measure(mds, &share, item.key, stretch);
+            *key = (struct key){item.key.object, KIND_EXTENT, MAX(stretch->blocks.end, item.key.offset + 1)};
+            break;
+        }
+        *key = (struct key){item.key.object, KIND_EXTENT, 0};
+    }
+    return error;
+}
+
+/* Rewriting what a snapshot or a clone shares would take space twice. */
+static bool wants_rewriting(const struct job *job, const struct stretch *stretch)
+{
+    uint64_t blocks = stretch->blocks.end - stretch->blocks.start;
+
+    if (stretch->offline)
+        return false;
+    if (!job->record.arguments[REWRITE_DEFRAGMENTS])
+        return stretch->misplaced;
+    return !stretch->shared && stretch->pieces > 2 && blocks < (uint64_t)stretch->pieces * PIECE_BLOCKS_MIN;
+}
+
+static int rewrite(void *argument)
+{
+    const struct stretch *stretch = argument;
+
+    return stretch->local_io.rewrite(stretch->local_io.context, &stretch->file, stretch->blocks);
+}
+
+int run_rewrite(struct job *job)
+{
+    struct mds *mds = job->mds;
+
+    /* Heads learn of a share's copies with their next tokens. */
+    if (!job->record.arguments[REWRITE_DEFRAGMENTS])
+        share_recall(mds, range_of(job->record.place.tree), 0);
+    for (;;) {
+        struct stretch stretch = {.local_io = mds->setup.local_io};
+        struct key key = job->record.place.key;
+
+        store_begin(mds->store);
+        int error = store_end(mds->store, find_stretch(job, &key, &stretch));
+
+        if (error)
+            return error == -ENOENT ? 0 : error;
+        if (wants_rewriting(job, &stretch))
+            error = mds_detach(mds, rewrite, &stretch, sizeof stretch);
+        /* A head that is stopping hands the job on with its role. */
+        if (error == -ECANCELED && job_wait(job, NULL))
+            continue;
+        if (error && error != -ESTALE && error != -EIO && error != -EINPROGRESS)
+            return error;
+        job->record.found += error == -EIO;
+        job->record.place.key = key;
+        if (!job_breathe(job, (stretch.blocks.end - stretch.blocks.start) * BLOCK_BYTES))
+            return -ECANCELED;
+    }
+}
+
+static int rewrite_order(struct order *order, const struct share *share, bool defragment)
+{
+    struct usage_record usage;
+    int error = usage_read(order->mds, (struct tree_id){share->id}, account_of(ACCOUNT_SHARE, 0), &usage);
+
+    return error ? error
+                 : job_order(order,
+                             (struct job_record){.kind = JOB_REWRITE,
+                                                 .bytes_total = usage.blocks * BLOCK_BYTES,
+                                                 .arguments = {defragment, UINT64_MAX},
+                                                 .place.tree = share->id},
+                             share->record.name);
+}
+
+int rewrite_mixed(struct order *order, struct share *share)
+{
+    share->record.flags |= SHARE_MIXED;
+    int error = share_save(order->mds, share);
+
+    return error ? error : rewrite_order(order, share, false);
+}
+
+int order_defragment(struct order *order)
+{
+    struct share share;
+    int error = order_share(order, "share", &share);
+
+    return error ? error : rewrite_order(order, &share, true);
+}
+
+static void forget(struct table *noted, struct fragmented *file)
+{
+    table_remove(noted, &file->entry);
+    free(file);
+}
+
+void defragmenter_note(struct mds *mds, const wire_handle *handle)
+{
+    struct table *noted = &mds->maintenance->fragmented;
+    struct fragmented *file = TABLE_FIND(noted, struct fragmented, handle->share, handle->inode);
+
+    if (mds->stopping)
+        return;
+    if (!file) {
+        if (noted->entries.count == FILES_NOTED_MAX)
+            forget(noted, LIST_FRONT(&noted->entries, struct fragmented, entry.order));
+        file = memory_new(sizeof *file);
+        table_add(noted, &file->entry, handle->share, handle->inode);
+    }
+    file->overwrites++;
+    file->overwritten_at = clock_now();
+    table_touch(noted, &file->entry);
+}
+
+void defragmenter_run(void *argument)
+{
+    struct mds *mds = argument;
+    struct table *noted = &mds->maintenance->fragmented;
+
+    while (mds_sleep(mds, VOLUME_QUIET)) {
+        struct fragmented *file;
+
+        while ((file = LIST_FRONT(&noted->entries, struct fragmented, entry.order)) && !mds->stopping &&
+               maintenance_idle(mds, VOLUME_QUIET) && clock_now() >= file->overwritten_at + FILE_QUIET) {
+            struct job job = {.mds = mds,
+                              .rested_at = clock_now(),
+                              .record = {.arguments = {true, file->entry.minor},
+                                         .place = {0, file->entry.major, {file->entry.minor, 0, 0}}}};
+            bool worth_it = file->overwrites >= OVERWRITES_ENOUGH;
+
+            forget(noted, file);
+            if (worth_it)
+                run_rewrite(&job);
+        }
+    }
+    table_for_each (struct fragmented, file, noted)
+        forget(noted, file);
+    table_fini(noted);
+}

@@ -1,0 +1,204 @@
+/* Bringing offline files back: one recall for each, however many ask. A snapshot's file comes back into the
+ * snapshot. */
+#include "mds/services/archive.h"
+
+#include <errno.h>
+#include <inttypes.h>
+#include <stdio.h>
+#include <sys/stat.h>
+
+#include "base/log.h"
+#include "mds/core/extents.h"
+#include "mds/core/tokens.h"
+
+/* For so long, those who ask are told of a failure. Then it is tried again. */
+#define FAILURE_MEMORY (2 * SECOND)
+/* Beyond so many, those who ask are told to wait without being queued. */
+enum { RECALLS_MAX = 1024 };
+
+struct recall {
+    struct table_entry entry;
+    struct mds *mds;
+    wire_handle file;
+    int error;
+    struct trip trip; /* its file is the nameless one */
+    uint64_t target;
+    uint64_t rollbacks;
+    uint64_t copied; /* blocks, as of the last step that was kept */
+    uint64_t reached;
+};
+
+/* -EALREADY if it is back, or gone. */
+static int read_offline(struct recall *recall, wire_attributes *file)
+{
+    int error = share_in_use(recall->mds, recall->file.share)
+                    ? inode_read(recall->mds, recall->file.share, recall->file.inode, file)
+                    : -ENOENT;
+
+    recall->mds->snapshot_recalls += is_snapshot(recall->file.share);
+    if (error == -ENOENT ||
+        (!error && (!(file->flags & FILE_OFFLINE) || (recall->target && recall->target != file->target))))
+        return -EALREADY;
+    return error;
+}
+
+static int make_scratch(struct request *request)
+{
+    struct recall *recall = request->context;
+    struct mds *mds = request->mds;
+    struct bytes name = {0};
+    struct share share;
+    wire_attributes file;
+    uint64_t number;
+    int error = read_offline(recall, &file);
+
+    if (!error && file.flags & FILE_TRIMMING)
+        return (error = extents_trim(mds, &file)) ? error : RUN_AGAIN;
+    if (error || (error = archive_mover_prepare(mds, &recall->trip)) ||
+        (error = share_read(mds, live_share(file.handle.share), &share)) ||
+        (error = inode_number(mds, &number)))
+        return error;
+    wire_attributes scratch =
+        inode_blank(request, scratch_share(MIN(share.record.copies, COPIES_MAX)), number, S_IFREG);
+
+    if ((error = blob_read(mds, tree_of(&file), file.target, &name)) == 0)
+        snprintf(recall->trip.name, sizeof recall->trip.name, "%.*s", (int)name.size,
+                 name.size ? (const char *)name.data : "");
+    bytes_free(&name);
+    recall->target = file.target;
+    recall->rollbacks = mds->rollbacks;
+    recall->trip.file = scratch.handle;
+    recall->trip.size = file.size;
+    scratch.links = 0;
+    scratch.flags = FILE_TRASHED; /* so that no head drops what it has written to it */
+    return error || (error = inode_save(mds, &scratch)) ? error : inode_orphan(mds, &scratch);
+}
+
+static int take_blocks(struct request *request)
+{
+    struct recall *recall = request->context;
+    wire_attributes scratch;
+    wire_attributes read;
+    int error = read_offline(recall, &read);
+
+    if (error ||
+        (error = inode_read(request->mds, recall->trip.file.share, recall->trip.file.inode, &scratch)))
+        return error;
+    struct range blocks = {recall->copied, size_in_blocks(&read)};
+    wire_attributes *file = &request_claim(request, &read, CLAIM_CHANGE)->attributes;
+
+    /* A rollback has undone the earlier steps. */
+    if (file->flags & FILE_TRIMMING || recall->rollbacks != request->mds->rollbacks)
+        return -EALREADY;
+    if ((error = extents_share(request->mds, &scratch, file, &blocks, 0)))
+        return error;
+    recall->reached = range_empty(blocks) ? RANGE_END : blocks.start;
+    if (range_empty(blocks)) {
+        file->flags &= ~(uint32_t)FILE_OFFLINE;
+        file->archived_blocks = 0;
+        file->accessed = is_snapshot(file->handle.share) ? file->accessed : time_from_ns(request->now);
+        error = blob_replace(request->mds, tree_of(file), &file->target, NULL, 0);
+    }
+    return error ? error : inode_save(request->mds, file);
+}
+
+static int bring_back(struct recall *recall)
+{
+    struct mds *mds = recall->mds;
+    int error = request_own(mds, make_scratch, recall);
+
+    if (error)
+        return error;
+    wire_handle scratch = recall->trip.file;
+
+    file_state_get(mds, &scratch)->pin_count++;
+    error = mds_detach(mds, archive_mover_get, &recall->trip, sizeof recall->trip);
+    for (; !error && recall->copied != RANGE_END; recall->copied = recall->reached)
+        error = request_own(mds, take_blocks, recall);
+    tokens_take_back(mds, &scratch, 1, CLAIM_DOOM);
+    file_state_let_go(mds, &scratch);
+    return error;
+}
+
+static void forget_failure(struct archive *archive, const wire_handle *file)
+{
+    size_t kept = 0;
+
+    for (size_t i = 0; i < archive->failure_count; i++) {
+        if (!handle_equal(&archive->failures[i].file, file))
+            archive->failures[kept++] = archive->failures[i];
+    }
+    archive->failure_count = kept;
+}
+
+static void note_failure(struct archive *archive, const struct recall *recall)
+{
+    size_t kept = MIN(archive->failure_count, FAILED_RECALLS_MAX - 1);
+
+    memmove(archive->failures + 1, archive->failures, kept * sizeof *archive->failures);
+    archive->failures[0] = (struct failed_recall){recall->file, clock_wall(), recall->error};
+    archive->failure_count = kept + 1;
+}
+
+/* Reading may wait, and recalls end meanwhile. So it goes by a copy. */
+void archive_list_failures(struct order *order)
+{
+    const struct archive *archive = order->mds->archive;
+    struct failed_recall failures[FAILED_RECALLS_MAX];
+    size_t count = archive->failure_count;
+    wire_attributes file;
+
+    memcpy(failures, archive->failures, sizeof failures);
+    order_list(order, "failed_recalls", NULL);
+    for (const struct failed_recall *failure = failures; failure < failures + count; failure++) {
+        const wire_handle *handle = &failure->file;
+
+        if (!share_in_use(order->mds, handle->share) ||
+            inode_read(order->mds, handle->share, handle->inode, &file) || !file.links ||
+            !(file.flags & FILE_OFFLINE))
+            continue;
+        json_t *entry = json_pack("{s:o, s:s}", "time", json_count(failure->time / SECOND), "cause",
+                                  failure->error == -ENOSPC ? "the filesystem is full"
+                                                            : "the archive does not give its data");
+
+        order_list(order, "failed_recalls", order_locate(order, entry, handle->share, handle->inode));
+    }
+}
+
+static void run_recall(void *argument)
+{
+    struct recall *recall = argument;
+    struct mds *mds = recall->mds;
+    struct archive *archive = mds->archive;
+
+    semaphore_take(&archive->recall_room, 1);
+
+    int error = bring_back(recall);
+
+    semaphore_give(&archive->recall_room, 1);
+    forget_failure(archive, &recall->file);
+    if (error && error != -EALREADY && error != -ECANCELED) {
+        log_error("cannot bring inode %" PRIu64 " back from the archive: %s", recall->file.inode,
+                  strerror(-error));
+        recall->error = error == -ENOSPC ? error : -EIO;
+        note_failure(archive, recall);
+        mds_sleep(mds, FAILURE_MEMORY);
+    }
+    table_remove(&archive->recalls, &recall->entry);
+    if (!error)
+        archive_release(mds, &recall->trip);
+    free(recall);
+}
+
+int archive_recall(struct mds *mds, const wire_handle *file)
+{
+    struct table *recalls = &mds->archive->recalls;
+    struct recall *recall = TABLE_FIND(recalls, struct recall, file->share, file->inode);
+
+    if (!recall && recalls->entries.count < RECALLS_MAX && !mds->stopping) {
+        recall = memory_copy(&(struct recall){.mds = mds, .file = *file}, sizeof *recall);
+        table_add(recalls, &recall->entry, file->share, file->inode);
+        fiber_start(&mds->fibers, run_recall, recall);
+    }
+    return recall && recall->error ? recall->error : -EINPROGRESS;
+}
