@@ -1,8 +1,8 @@
 /* A row of the chunk table, as it travels. */
 #pragma once
 
-#include "volume/format.h"
 #include "rpc/codec.h"
+#include "volume/format.h"
 
 static_assert(sizeof((wire_placement){0}.slabs) == sizeof((struct placement){0}.slabs), "slabs");
 

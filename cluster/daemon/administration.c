@@ -4,8 +4,8 @@
 #include <errno.h>
 #include <stdio.h>
 
-#include "store/store.h"
 #include "rpc/reply.h"
+#include "store/store.h"
 
 static int reload(struct daemon *daemon, char reason[REASON_MAX])
 {

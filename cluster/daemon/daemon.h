@@ -64,8 +64,8 @@ void administer(struct daemon *daemon, const wire_local *call, wire_reply *reply
 int disks_create_volume(const struct daemon *daemon, const wire_volume_plan *plan, uint64_t *id,
                         char reason[REASON_MAX]);
 /* Does this head's part of an order that adds a disk or gives one up. True if that has answered it. */
-bool disks_take_order(const struct daemon *daemon, struct client *client, const wire_local *call,
-                      wire_reply *reply);
+bool disks_take_request(const struct daemon *daemon, struct client *client, const wire_local *call,
+                        wire_reply *reply);
 
 /* ownership.c. `area_drive` is NULL for a disk that is not to be used now. */
 struct drive *area_drive(const struct volume *volume, unsigned disk);

@@ -147,11 +147,11 @@ int disks_create_volume(const struct daemon *daemon, const wire_volume_plan *pla
 }
 
 static int label_disk(const struct daemon *daemon, const struct volume *volume, struct drive *drive,
-                      json_t *order, char reason[REASON_MAX])
+                      json_t *request, char reason[REASON_MAX])
 {
     uint64_t id = random_number() >> 1 | 1;
     uint64_t needed;
-    int error = check_unused(daemon, drive, json_is_true(json_object_get(order, "force")), reason);
+    int error = check_unused(daemon, drive, json_is_true(json_object_get(request, "force")), reason);
 
     if (error)
         return error;
@@ -161,28 +161,28 @@ static int label_disk(const struct daemon *daemon, const struct volume *volume, 
                  (unsigned)divide_up(needed, MIB));
     else if ((error = volume_erase(volume, drive)) || (error = volume_write_label(volume, drive, id)))
         snprintf(reason, REASON_MAX, "disk %s cannot be written: %s", drive->disk->path, strerror(-error));
-    json_object_set_new(order, "label", json_integer((json_int_t)id));
+    json_object_set_new(request, "label", json_integer((json_int_t)id));
     return error;
 }
 
 /* A disk that the volume has refused loses its label again, so that it can be offered anew without force. */
 static void offer(const struct daemon *daemon, struct client *client, wire_local call, struct drive *drive,
-                  const json_t *order, wire_reply *reply)
+                  const json_t *request, wire_reply *reply)
 {
     struct label label;
 
-    call.as.call.arguments.as.order = json_dumps(order, JSON_COMPACT);
+    call.as.call.arguments.as.admin_request = json_dumps(request, JSON_COMPACT);
     client_call(client, &call, NULL, reply);
-    free(call.as.call.arguments.as.order);
+    free(call.as.call.arguments.as.admin_request);
     if (reply->error && !volume_read_label(drive, &label) && !in_use(daemon, &label))
         volume_remove_label(drive);
 }
 
-static void add_disk(const struct daemon *daemon, struct client *client, const wire_call *call, json_t *order,
-                     wire_reply *reply)
+static void add_disk(const struct daemon *daemon, struct client *client, const wire_call *call,
+                     json_t *request, wire_reply *reply)
 {
     static struct mutex adding;
-    const char *path = json_string_value(json_object_get(order, "path"));
+    const char *path = json_string_value(json_object_get(request, "path"));
     const struct volume *volume = find_volume(daemon, call->file.filesystem);
     char reason[REASON_MAX];
     struct disk *disk;
@@ -194,9 +194,9 @@ static void add_disk(const struct daemon *daemon, struct client *client, const w
     if (!reply->error) {
         struct drive *drive = drive_new(disk);
 
-        if ((reply->error = label_disk(daemon, volume, drive, order, reason)) == 0) {
+        if ((reply->error = label_disk(daemon, volume, drive, request, reason)) == 0) {
             *reason = '\0';
-            offer(daemon, client, (wire_local){.kind = LOCAL_CALL, .as.call = *call}, drive, order, reply);
+            offer(daemon, client, (wire_local){.kind = LOCAL_CALL, .as.call = *call}, drive, request, reply);
         }
         drive_release(drive);
     }
@@ -205,20 +205,20 @@ static void add_disk(const struct daemon *daemon, struct client *client, const w
         reply_set_text(reply, reason);
 }
 
-bool disks_take_order(const struct daemon *daemon, struct client *client, const wire_local *call,
-                      wire_reply *reply)
+bool disks_take_request(const struct daemon *daemon, struct client *client, const wire_local *call,
+                        wire_reply *reply)
 {
     if (call->kind != LOCAL_CALL || call->as.call.arguments.kind != CALL_MANAGE)
         return false;
-    json_t *order = json_loads(call->as.call.arguments.as.order, 0, NULL);
-    const char *name = json_string_value(json_object_get(order, "do"));
+    json_t *request = json_loads(call->as.call.arguments.as.admin_request, 0, NULL);
+    const char *name = json_string_value(json_object_get(request, "do"));
     bool adds = name && strcmp(name, "disk-add") == 0;
 
     if (adds)
-        add_disk(daemon, client, &call->as.call, order, reply);
-    else if (name && strcmp(name, "disk-remove") == 0 && json_is_true(json_object_get(order, "force")))
+        add_disk(daemon, client, &call->as.call, request, reply);
+    else if (name && strcmp(name, "disk-remove") == 0 && json_is_true(json_object_get(request, "force")))
         head_declare_disk_lost(daemon->head, call->as.call.file.filesystem,
-                               (unsigned)json_integer_value(json_object_get(order, "disk")) - 1);
-    json_decref(order);
+                               (unsigned)json_integer_value(json_object_get(request, "disk")) - 1);
+    json_decref(request);
     return adds;
 }

@@ -41,7 +41,7 @@ static uint32_t answer(struct lane *lane, uint32_t size)
         reply.error = -EPROTO;
     else if (call.kind >= LOCAL_VOLUME_CREATE)
         administer(lane->session->daemon, &call, &reply);
-    else if (!disks_take_order(lane->session->daemon, lane->session->client, &call, &reply))
+    else if (!disks_take_request(lane->session->daemon, lane->session->client, &call, &reply))
         client_call(lane->session->client, &call, staging, &reply);
     size = (uint32_t)wire_encode(WIRE_CODEC(wire_reply), &reply, staging->message, sizeof staging->message);
     WIRE_FREE(wire_local, &call);

@@ -11,7 +11,7 @@ const WIRE_COMMIT_EXTENTS = 256;
 const WIRE_INLINE_MAX = 2048;
 const WIRE_MAP_BLOCKS = 2048;
 const WIRE_LABEL_BYTES = 64;
-const WIRE_ORDER_MAX = 65536;
+const WIRE_ADMIN_REQUEST_MAX = 65536;
 const WIRE_TRANSACTION_FILES = 64;
 const WIRE_TRANSACTION_BLOCKS = 256;
 
@@ -360,7 +360,7 @@ case CALL_SHARE_CREATE:
 case CALL_COMMIT:
     wire_commit commit;
 case CALL_MANAGE:
-    string order<WIRE_ORDER_MAX>;
+    string admin_request<WIRE_ADMIN_REQUEST_MAX>;
 case CALL_GRANT_QUOTA:
     wire_quota_reservation quota;
 case CALL_PERMIT:

@@ -94,7 +94,8 @@ static uint64_t reserve_chunks(const struct disk_table *disk_table)
 {
     uint64_t slabs = 0;
 
-    disk_table_for_each(disk, disk_table) slabs += disk->draining ? 0 : disk->slab_count;
+    disk_table_for_each (disk, disk_table)
+        slabs += disk->draining ? 0 : disk->slab_count;
     return MAX(RESERVE_CHUNKS_MIN,
                slabs / COLUMNS / disk_table_metadata_copies(disk_table) / RESERVE_FRACTION);
 }

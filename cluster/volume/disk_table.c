@@ -22,8 +22,7 @@ bool disk_table_valid(const struct disk_table *table, size_t available, uint64_t
         table->disk_count > DISK_MAX || table->header.size != disk_table_size(table) || !table->data_copies ||
         table->data_copies > COPIES_MAX)
         return false;
-    disk_table_for_each(disk, table)
-    {
+    disk_table_for_each (disk, table) {
         if (disk->state > DISK_DROPPED || disk->slab_count >= 1U << SLAB_BITS ||
             disk->domain[DOMAIN_NAME_MAX] || disk->slabs_offset % BLOCK_BYTES ||
             disk->slabs_offset > INT64_MAX)
@@ -63,8 +62,7 @@ static unsigned count(const struct disk_table *table, bool (*chosen)(const struc
 {
     unsigned total = 0;
 
-    disk_table_for_each(disk, table)
-    {
+    disk_table_for_each (disk, table) {
         bool first = chosen(disk);
 
         for (unsigned earlier = 0; first && by_domain && earlier < disk_table_index(table, disk); earlier++)
@@ -142,8 +140,7 @@ static struct control_copy best_place(const struct disk_table *table, unsigned e
 {
     struct control_copy best = {0};
 
-    disk_table_for_each(disk, table)
-    {
+    disk_table_for_each (disk, table) {
         for (uint8_t area = 0; is_usable(disk) && area < disk->areas; area++) {
             struct control_copy place = {(uint16_t)disk_table_index(table, disk), area, COPY_JOINING};
             bool taken = false;
@@ -202,8 +199,7 @@ unsigned disk_table_joining(const struct disk_table *table)
 
 bool disk_table_at_rest(const struct disk_table *table)
 {
-    disk_table_for_each(disk, table)
-    {
+    disk_table_for_each (disk, table) {
         if (disk->state == DISK_DROPPED)
             return false;
     }

@@ -281,8 +281,7 @@ static struct sighting *look_around(uint64_t id, size_t *count, size_t *in_sight
 /* Where the roster has that disk, if its place is empty; or DISK_MAX. */
 static unsigned vacancy_for(const struct volume *volume, const struct sighting *sighting)
 {
-    disk_table_for_each(disk, &volume->disk_table)
-    {
+    disk_table_for_each (disk, &volume->disk_table) {
         unsigned index = disk_table_index(&volume->disk_table, disk);
         uint64_t size =
             disk->slabs_offset + (uint64_t)disk->slab_count * slab_blocks(&volume->geometry) * BLOCK_BYTES;

@@ -65,7 +65,7 @@ static void sow(const wire_local *calls, size_t count)
         LOCAL_CALL, .as.call = {.file = handle, .arguments = {__VA_ARGS__} } \
     }
 
-#define MANAGE(...) CALL(root, CALL_MANAGE, .as.order = #__VA_ARGS__)
+#define MANAGE(...) CALL(root, CALL_MANAGE, .as.admin_request = #__VA_ARGS__)
 
 static void story(void *unused)
 {

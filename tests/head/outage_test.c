@@ -62,7 +62,7 @@ static void expect_no_disk_was_dropped(void)
 
 static void await_failure(unsigned index)
 {
-    while (strcmp(text_in(entry_in(ORDER(HEAD_AT(1), "{'do': 'volume-show'}"), "disks", index), "state"),
+    while (strcmp(text_in(entry_in(ADMIN(HEAD_AT(1), "{'do': 'volume-show'}"), "disks", index), "state"),
                   "failed") != 0)
         fiber_sleep(50 * MILLISECOND);
 }
@@ -204,7 +204,7 @@ STORY(after_the_timeout_a_stripe_goes_on_without_its_disk_and_gives_nothing_up, 
     await_whole_volume(HEAD_AT(1));
     expect_no_halt();
     expect_clean_check(HEAD_AT(1));
-    EXPECT_RESULT(count_in(ORDER(HEAD_AT(1), "{'do': 'damage-list'}"), "files"), 0);
+    EXPECT_RESULT(count_in(ADMIN(HEAD_AT(1), "{'do': 'damage-list'}"), "files"), 0);
 }
 
 static void announce_loss(void *machine)
@@ -218,26 +218,26 @@ STORY(a_disk_that_is_declared_lost_is_not_waited_for, 4)
     world.disks[2].fault = any_stall();
     fiber_sleep(20 * SECOND);
     machine_run(HEAD_AT(1), announce_loss, HEAD_AT(1));
-    expect_done(ORDER(HEAD_AT(1), "{'do': 'disk-remove', 'disk': 3, 'force': true}"));
+    expect_done(ADMIN(HEAD_AT(1), "{'do': 'disk-remove', 'disk': 3, 'force': true}"));
     EXPECT(world.now < 60 * SECOND, "the order has waited for the timeout");
     EXPECT(count_reads_that_give(HEAD_AT(3), file, BLOCKS, -EIO), "no read fails");
-    EXPECT_TEXT(text_in(await_job(HEAD_AT(1), ORDER(HEAD_AT(1), "{'do': 'volume-scrub'}")), "state"),
+    EXPECT_TEXT(text_in(await_job(HEAD_AT(1), ADMIN(HEAD_AT(1), "{'do': 'volume-scrub'}")), "state"),
                 "failed");
-    EXPECT(count_in(ORDER(HEAD_AT(1), "{'do': 'damage-list'}"), "files"), "the lost file is not named");
+    EXPECT(count_in(ADMIN(HEAD_AT(1), "{'do': 'damage-list'}"), "files"), "the lost file is not named");
     expect_clean_check(HEAD_AT(1));
 }
 
 STORY(a_share_with_one_copy_on_a_mirror_waits_alone_and_can_be_given_up, 2)
 {
     begin(2, 2);
-    expect_done(ORDER(HEAD_AT(1), "{'do': 'share-set', 'share': 'data', 'copies': 1}"));
+    expect_done(ADMIN(HEAD_AT(1), "{'do': 'share-set', 'share': 'data', 'copies': 1}"));
     world.disks[1].fault = DISK_FAILING;
     await_failure(1);
     make_marked(HEAD_AT(2), root, "fresh", 2, 8);
     unsigned waiting = count_reads_that_give(HEAD_AT(3), file, BLOCKS, -EINPROGRESS);
 
     EXPECT(waiting, "no read waits");
-    ORDER(HEAD_AT(1), "{'do': 'disk-remove', 'disk': 2, 'force': true}");
+    ADMIN(HEAD_AT(1), "{'do': 'disk-remove', 'disk': 2, 'force': true}");
     fiber_sleep(2 * SECOND);
     EXPECT_RESULT(count_reads_that_give(HEAD_AT(3), file, BLOCKS, -EIO), waiting);
     make_marked(HEAD_AT(2), root, "later", 2, BLOCKS);

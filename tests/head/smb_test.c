@@ -228,17 +228,17 @@ STORY(a_lock_is_listed_and_once_broken_stays_so_through_a_failover, 3)
 
     intruder.file = open_leased(HEAD_AT(3), intruder.root, LEASE_NONE, 2);
     EXPECT_RESULT(open_for_writing(&intruder), -EBUSY);
-    json_t *lock = entry_in(ORDER(HEAD_AT(1), "{'do': 'lock-list'}"), "locks", 0);
+    json_t *lock = entry_in(ADMIN(HEAD_AT(1), "{'do': 'lock-list'}"), "locks", 0);
     EXPECT_TEXT(text_in(lock, "path"), "file");
     EXPECT_TEXT(text_in(lock, "label"), "smb demo");
     EXPECT_RESULT(number_in(lock, "head"), 3);
-    ORDER(HEAD_AT(1), "{'do': 'lock-break', 'id': '%s'}", text_in(lock, "id"));
+    ADMIN(HEAD_AT(1), "{'do': 'lock-break', 'id': '%s'}", text_in(lock, "id"));
     wire_reply reply = next_events(HEAD_AT(3));
     EXPECT_RESULT(ITEMS(&reply, events)->kind, EVENT_LOCK_BROKEN);
     EXPECT_RESULT(
         ask(HEAD_AT(1), (wire_local){LOCAL_RELOCATE, .as.role = {"main", other_head(0)->number}}, NULL), 0);
     EXPECT_RESULT(open_for_writing(&intruder), 0);
-    EXPECT_RESULT(ask_order(HEAD_AT(1), NULL, "{'do': 'lock-break', 'id': '%s'}", text_in(lock, "id")),
+    EXPECT_RESULT(ask_admin(HEAD_AT(1), NULL, "{'do': 'lock-break', 'id': '%s'}", text_in(lock, "id")),
                   -ENOENT);
 }
 

@@ -235,21 +235,21 @@ const char *numbered(const char *prefix, unsigned number)
     return name;
 }
 
-int try_order(const char **answer, const char *format, ...)
+int try_admin(const char **answer, const char *format, ...)
 {
     static char reason[LERNAS_REASON_MAX];
     static char *text;
-    char order[1024];
+    char request[1024];
     va_list arguments;
 
     va_start(arguments, format);
-    vsnprintf(order, sizeof order, format, arguments);
+    vsnprintf(request, sizeof request, format, arguments);
     va_end(arguments);
-    for (char *quote = order; (quote = strchr(quote, '\''));)
+    for (char *quote = request; (quote = strchr(quote, '\''));)
         *quote = '"';
     free(text);
     text = NULL;
-    int error = lernas_manage(session, "main", order, &text, reason);
+    int error = lernas_manage(session, "main", request, &text, reason);
 
     if (answer)
         *answer = error ? reason : text;

@@ -85,7 +85,7 @@ void write_pattern(struct lernas_handle file, uint64_t offset, size_t size, unsi
 void assert_pattern(struct lernas_handle file, uint64_t offset, size_t size, unsigned seed);
 
 /* An order of docs/programming/requests.md, with ' for ". The answer, or the reason, lasts until the next call. */
-int try_order(const char **answer, const char *format, ...) __attribute__((format(printf, 2, 3)));
+int try_admin(const char **answer, const char *format, ...) __attribute__((format(printf, 2, 3)));
 
 /* A name that lasts until the next call. */
 const char *numbered(const char *prefix, unsigned number);

@@ -37,11 +37,11 @@ static struct lernas_attributes find(const char *path)
     return found;
 }
 
-static void assert_answer(const char *order, const char *words)
+static void assert_answer(const char *request, const char *words)
 {
     const char *answer;
 
-    assert_ok(try_order(&answer, "%s", order));
+    assert_ok(try_admin(&answer, "%s", request));
     assert_non_null(strstr(answer, words));
 }
 
@@ -76,13 +76,13 @@ static void make_sample(void **state)
 {
     make_files();
     run_with_directory("mkdir %s/archive", NULL);
-    assert_ok(try_order(NULL, "{'do': 'feature-enable', 'name': 'archive'}"));
-    assert_ok(try_order(NULL, "{'do': 'tier-set', 'directory': '%s/archive'}", daemon_directory));
-    assert_ok(try_order(NULL, "{'do': 'tier-out', 'share': 'data', 'path': 'offline'}"));
+    assert_ok(try_admin(NULL, "{'do': 'feature-enable', 'name': 'archive'}"));
+    assert_ok(try_admin(NULL, "{'do': 'tier-set', 'directory': '%s/archive'}", daemon_directory));
+    assert_ok(try_admin(NULL, "{'do': 'tier-out', 'share': 'data', 'path': 'offline'}"));
     assert_eventually(find("offline").offline);
-    assert_ok(try_order(NULL, "{'do': 'share-set', 'share': 'data', 'undelete_seconds': 9000000000}"));
-    assert_ok(try_order(NULL, "{'do': 'quota-set', 'share': 'data', 'user': 1001, 'bytes': 12345678}"));
-    assert_ok(try_order(NULL, "{'do': 'snapshot-create', 'share': 'data', 'name': 'then'}"));
+    assert_ok(try_admin(NULL, "{'do': 'share-set', 'share': 'data', 'undelete_seconds': 9000000000}"));
+    assert_ok(try_admin(NULL, "{'do': 'quota-set', 'share': 'data', 'user': 1001, 'bytes': 12345678}"));
+    assert_ok(try_admin(NULL, "{'do': 'snapshot-create', 'share': 'data', 'name': 'then'}"));
     assert_ok(lernas_remove(session, NULL, &share_root, "deleted", 0));
     write_pattern(find("large").handle, 0, BLOCK_BYTES, 6, LERNAS_WRITE_STABLE);
     kill_daemon();
@@ -130,7 +130,7 @@ static void expect_services(void)
     assert_answer("{'do': 'quota-list', 'share': 'data'}", "\"bytes\":12345678");
     assert_answer("{'do': 'job-list'}", "\"kind\":\"tier\"");
     assert_true(find("offline").offline);
-    assert_ok(try_order(NULL, "{'do': 'tier-set', 'directory': '%s/archive'}", daemon_directory));
+    assert_ok(try_admin(NULL, "{'do': 'tier-set', 'directory': '%s/archive'}", daemon_directory));
     assert_pattern(find("offline").handle, 0, 9000, 5);
 }
 

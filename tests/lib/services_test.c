@@ -15,7 +15,7 @@ static bool jobs_have_ended(void)
 {
     const char *jobs;
 
-    assert_ok(try_order(&jobs, "{'do': 'job-list'}"));
+    assert_ok(try_admin(&jobs, "{'do': 'job-list'}"));
     return !strstr(jobs, "\"ended\":null");
 }
 
@@ -57,12 +57,12 @@ static void a_file_goes_to_a_directory_and_comes_back_only_while_that_is_there(v
     const char *reason;
 
     write_pattern(file, 0, 3 * MIB + 1, 1, 0);
-    assert_ok(try_order(NULL, "{'do': 'feature-enable', 'name': 'archive'}"));
-    assert_result(try_order(&reason, "{'do': 'tier-set', 'directory': '%s/archive'}", daemon_directory),
+    assert_ok(try_admin(NULL, "{'do': 'feature-enable', 'name': 'archive'}"));
+    assert_result(try_admin(&reason, "{'do': 'tier-set', 'directory': '%s/archive'}", daemon_directory),
                   -EIO);
     run_in_directory("mkdir archive");
-    assert_ok(try_order(NULL, "{'do': 'tier-set', 'directory': '%s/archive'}", daemon_directory));
-    assert_ok(try_order(NULL, "{'do': 'tier-out', 'share': 'data', 'path': 'cold'}"));
+    assert_ok(try_admin(NULL, "{'do': 'tier-set', 'directory': '%s/archive'}", daemon_directory));
+    assert_ok(try_admin(NULL, "{'do': 'tier-out', 'share': 'data', 'path': 'cold'}"));
     assert_eventually(jobs_have_ended());
     assert_true(attributes_of(file).offline && attributes_of(file).bytes_used == BLOCK_BYTES);
     run_in_directory("mv archive unmounted && mkdir archive");
@@ -79,9 +79,9 @@ static void an_outside_program_takes_the_directorys_place(void **state)
     run_in_directory("printf '%s\\n' '#!/bin/sh' 'cd $(dirname $0)' 'case $1 in put) cat >tape.$3 ;; get) "
                      "cat tape.$3 ;; delete) rm tape.$3 ;; esac' >robot && chmod +x robot");
     write_pattern(file, 0, 100000, 1, 0);
-    assert_ok(try_order(NULL, "{'do': 'feature-enable', 'name': 'archive'}"));
-    assert_ok(try_order(NULL, "{'do': 'tier-set', 'program': '%s/robot'}", daemon_directory));
-    assert_ok(try_order(NULL, "{'do': 'tier-out', 'share': 'data', 'path': 'taped'}"));
+    assert_ok(try_admin(NULL, "{'do': 'feature-enable', 'name': 'archive'}"));
+    assert_ok(try_admin(NULL, "{'do': 'tier-set', 'program': '%s/robot'}", daemon_directory));
+    assert_ok(try_admin(NULL, "{'do': 'tier-out', 'share': 'data', 'path': 'taped'}"));
     assert_eventually(jobs_have_ended());
     run_in_directory("test -s tape.*");
     assert_pattern(file, 0, 100000, 1);
@@ -95,19 +95,19 @@ static void a_disk_is_replaced_by_its_path_and_one_in_use_is_refused(void **stat
     write_pattern(file, 0, 10 * MIB, 1, LERNAS_WRITE_STABLE);
     run_in_directory("truncate -s 2G disk3 hidden && truncate -s 10M disk4");
     assert_result(
-        try_order(&answer, "{'do': 'disk-add', 'path': '%s/disk2', 'force': true}", daemon_directory),
+        try_admin(&answer, "{'do': 'disk-add', 'path': '%s/disk2', 'force': true}", daemon_directory),
         -EBUSY);
-    assert_result(try_order(&answer, "{'do': 'disk-add', 'path': '%s/disk4'}", daemon_directory), -ENOSPC);
+    assert_result(try_admin(&answer, "{'do': 'disk-add', 'path': '%s/disk4'}", daemon_directory), -ENOSPC);
     for (unsigned i = 0; i < 2; i++)
-        assert_result(try_order(&answer, "{'do': 'disk-add', 'path': '%s/hidden'}", daemon_directory),
+        assert_result(try_admin(&answer, "{'do': 'disk-add', 'path': '%s/hidden'}", daemon_directory),
                       -ENODEV);
-    assert_ok(try_order(&answer, "{'do': 'disk-add', 'path': '%s/disk3', 'replaces': 2}", daemon_directory));
+    assert_ok(try_admin(&answer, "{'do': 'disk-add', 'path': '%s/disk3', 'replaces': 2}", daemon_directory));
     assert_eventually(jobs_have_ended());
     stop_daemon();
     run_in_directory("rm disk2");
     resume_daemon();
     assert_pattern(file, 0, 10 * MIB, 1);
-    assert_ok(try_order(&answer, "{'do': 'volume-show'}"));
+    assert_ok(try_admin(&answer, "{'do': 'volume-show'}"));
     assert_non_null(strstr(answer, "\"whole\":true"));
 }
 

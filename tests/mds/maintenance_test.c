@@ -34,7 +34,7 @@ static void expect_done(const json_t *answer)
 
 static json_t *disk_shown(unsigned index)
 {
-    return entry_in(ORDER(HEAD_AT(1), "{'do': 'volume-show'}"), "disks", index);
+    return entry_in(ADMIN(HEAD_AT(1), "{'do': 'volume-show'}"), "disks", index);
 }
 
 static void await_disk(unsigned index, const char *state)
@@ -53,22 +53,22 @@ STORY(each_side_of_a_mirror_is_garbled_in_turn_and_no_byte_is_wrong, 2)
     for (unsigned side = 0; side < 2; side++) {
         EXPECT_RESULT((one_in(2) ? disks_garble : disks_spoil)(1U << side, is_marked, NULL), BLOCKS);
         expect_whole_file();
-        expect_done(ORDER(HEAD_AT(1), "{'do': 'volume-scrub'}"));
+        expect_done(ADMIN(HEAD_AT(1), "{'do': 'volume-scrub'}"));
     }
-    EXPECT_RESULT(number_in(await_job(HEAD_AT(1), ORDER(HEAD_AT(1), "{'do': 'volume-scrub'}")), "found"), 0);
+    EXPECT_RESULT(number_in(await_job(HEAD_AT(1), ADMIN(HEAD_AT(1), "{'do': 'volume-scrub'}")), "found"), 0);
 }
 
 STORY(a_scrub_repairs_what_a_snapshot_keeps_of_a_file_that_is_overwritten_meanwhile, 40)
 {
     begin(2, 2);
-    ORDER(HEAD_AT(1), "{'do': 'snapshot-create', 'name': 'before'}");
+    ADMIN(HEAD_AT(1), "{'do': 'snapshot-create', 'name': 'before'}");
     disks_garble(1, is_marked, NULL);
-    const json_t *scrub = ORDER(HEAD_AT(1), "{'do': 'volume-scrub'}");
+    const json_t *scrub = ADMIN(HEAD_AT(1), "{'do': 'volume-scrub'}");
 
     fiber_sleep(pick(0, 30000) * MICROSECOND);
     EXPECT_RESULT(write_marked(HEAD_AT(1), file, 2, (struct range){0, BLOCKS}, WRITE_STABLE), 0);
     expect_done(scrub);
-    EXPECT_RESULT(number_in(await_job(HEAD_AT(1), ORDER(HEAD_AT(1), "{'do': 'volume-scrub'}")), "found"), 0);
+    EXPECT_RESULT(number_in(await_job(HEAD_AT(1), ADMIN(HEAD_AT(1), "{'do': 'volume-scrub'}")), "found"), 0);
 }
 
 static const uint8_t zeros[8 * BLOCK_BYTES];
@@ -83,7 +83,7 @@ STORY(an_unreadable_block_of_zeros_is_repaired_too, 2)
     begin(2, 2);
     EXPECT(ask_write(HEAD_AT(1), (wire_access){file, 0, sizeof zeros, WRITE_STABLE}, zeros) == 0, "no write");
     disks_spoil(1, is_zeros, NULL);
-    EXPECT_RESULT(number_in(await_job(HEAD_AT(1), ORDER(HEAD_AT(1), "{'do': 'volume-scrub'}")), "repaired"),
+    EXPECT_RESULT(number_in(await_job(HEAD_AT(1), ADMIN(HEAD_AT(1), "{'do': 'volume-scrub'}")), "repaired"),
                   8);
 }
 
@@ -93,7 +93,7 @@ STORY(a_read_has_the_bad_copy_rewritten, 2)
     disks_garble(1, is_marked, NULL);
     expect_whole_file();
     fiber_sleep(SECOND);
-    EXPECT(number_in(await_job(HEAD_AT(1), ORDER(HEAD_AT(1), "{'do': 'volume-scrub'}")), "found") <
+    EXPECT(number_in(await_job(HEAD_AT(1), ADMIN(HEAD_AT(1), "{'do': 'volume-scrub'}")), "found") <
                BLOCKS / 2,
            "the reads have mended too little");
 }
@@ -108,16 +108,16 @@ STORY(with_no_good_copy_only_that_range_fails_and_its_path_is_given, 2)
     EXPECT_RESULT(ask_read(HEAD_AT(1), (wire_access){file, 70 * BLOCK_BYTES, 1}, data), -EIO);
     expect_marked(HEAD_AT(1), file, 1, (struct range){0, 70});
     expect_marked(HEAD_AT(1), file, 1, (struct range){71, BLOCKS});
-    const json_t *damage = ORDER(HEAD_AT(1), "{'do': 'damage-list'}");
+    const json_t *damage = ADMIN(HEAD_AT(1), "{'do': 'damage-list'}");
 
     EXPECT(count_in(damage, "files") == 1 &&
                number_in(entry_in(damage, "files", 0), "offset") == 70 * BLOCK_BYTES,
            "the damage is not listed");
     EXPECT_TEXT(text_in(entry_in(damage, "files", 0), "path"), "file");
-    EXPECT_TEXT(text_in(await_job(HEAD_AT(1), ORDER(HEAD_AT(1), "{'do': 'volume-scrub'}")), "state"),
+    EXPECT_TEXT(text_in(await_job(HEAD_AT(1), ADMIN(HEAD_AT(1), "{'do': 'volume-scrub'}")), "state"),
                 "failed");
     EXPECT_RESULT(write_marked(HEAD_AT(1), file, 1, range_of(70), WRITE_STABLE), 0);
-    EXPECT_RESULT(count_in(ORDER(HEAD_AT(1), "{'do': 'damage-list'}"), "files"), 0);
+    EXPECT_RESULT(count_in(ADMIN(HEAD_AT(1), "{'do': 'damage-list'}"), "files"), 0);
 }
 
 STORY(a_disk_that_returns_gets_only_what_it_missed, 4)
@@ -165,7 +165,7 @@ STORY(a_head_that_loses_one_path_does_not_degrade_the_volume, 4)
     HEAD_AT(2)->disks_lost = 1;
     fiber_sleep(5 * SECOND);
     EXPECT(HEAD_AT(2)->halts == 1 &&
-               json_is_true(json_object_get(ORDER(HEAD_AT(1), "{'do': 'volume-show'}"), "whole")),
+               json_is_true(json_object_get(ADMIN(HEAD_AT(1), "{'do': 'volume-show'}"), "whole")),
            "the disk was blamed");
 }
 
@@ -176,7 +176,7 @@ STORY(a_rebuild_starts_unasked_and_outlives_its_server, 4)
     struct machine *survivor = other_head(0);
 
     world.disks[0].fault = DISK_FAILING;
-    while (!number_in(entry_in(ORDER(survivor, "{'do': 'job-list'}"), "jobs", 0), "bytes_done"))
+    while (!number_in(entry_in(ADMIN(survivor, "{'do': 'job-list'}"), "jobs", 0), "bytes_done"))
         fiber_sleep(MILLISECOND);
     machine_crash(server, true);
     await_whole_volume(survivor);
@@ -193,7 +193,7 @@ STORY(every_disk_is_replaced_online, 4)
     for (unsigned i = 0; i < disks; i++) {
         world.disks[i].fault = disks > 1 && one_in(2) ? DISK_FAILING : DISK_WELL;
         fiber_sleep(3 * SECOND);
-        expect_done(ORDER(HEAD_AT(1), "{'do': 'disk-add', 'label': %llu, 'replaces': %u}",
+        expect_done(ADMIN(HEAD_AT(1), "{'do': 'disk-add', 'label': %llu, 'replaces': %u}",
                           (unsigned long long)cluster_label_disk(disks + i, 200 * MIB), i + 1));
         world.disks[i].fault = DISK_FAILING;
         await_whole_volume(HEAD_AT(1));
@@ -206,22 +206,22 @@ STORY(a_new_disk_takes_its_part_and_a_grown_one_gives_its_room, 2)
     cluster_plan(2, 1, 128, 24 * MIB);
     root = cluster_up(3);
     file = make_marked(HEAD_AT(2), root, "file", 1, BLOCKS);
-    expect_done(ORDER(HEAD_AT(1), "{'do': 'disk-add', 'label': %llu}",
+    expect_done(ADMIN(HEAD_AT(1), "{'do': 'disk-add', 'label': %llu}",
                       (unsigned long long)cluster_label_disk(2, 24 * MIB)));
     EXPECT(number_in(disk_shown(2), "bytes_used") > FILE_BYTES / 8, "the new disk has been left empty");
     world.disks[0].bytes += 8 * MIB;
-    EXPECT_RESULT(number_in(ORDER(HEAD_AT(1), "{'do': 'volume-grow'}"), "bytes"), 8 * MIB);
+    EXPECT_RESULT(number_in(ADMIN(HEAD_AT(1), "{'do': 'volume-grow'}"), "bytes"), 8 * MIB);
     expect_whole_file();
 }
 
 STORY(copies_are_raised_and_lowered_and_the_good_one_is_kept, 2)
 {
     begin(3, 1);
-    expect_done(ORDER(HEAD_AT(1), "{'do': 'volume-set-copies', 'copies': 3}"));
+    expect_done(ADMIN(HEAD_AT(1), "{'do': 'volume-set-copies', 'copies': 3}"));
     EXPECT(disks_garble(3, is_marked, NULL) == 2 * BLOCKS, "there are not three copies");
-    expect_done(ORDER(HEAD_AT(1), "{'do': 'volume-set-copies', 'copies': 1}"));
-    expect_done(ORDER(HEAD_AT(1), "{'do': 'disk-remove', 'disk': 1}"));
-    expect_done(ORDER(HEAD_AT(1), "{'do': 'disk-remove', 'disk': 3}"));
+    expect_done(ADMIN(HEAD_AT(1), "{'do': 'volume-set-copies', 'copies': 1}"));
+    expect_done(ADMIN(HEAD_AT(1), "{'do': 'disk-remove', 'disk': 1}"));
+    expect_done(ADMIN(HEAD_AT(1), "{'do': 'disk-remove', 'disk': 3}"));
     expect_whole_file();
 }
 
@@ -240,8 +240,8 @@ STORY(what_would_not_fit_or_would_leave_too_few_copies_is_refused, 1)
 STORY(copies_move_apart_when_disks_are_said_to_fail_together, 1)
 {
     begin(3, 2);
-    ORDER(HEAD_AT(1), "{'do': 'disk-set', 'disk': 1, 'domain': 'shelf'}");
-    ORDER(HEAD_AT(1), "{'do': 'disk-set', 'disk': 2, 'domain': 'shelf'}");
+    ADMIN(HEAD_AT(1), "{'do': 'disk-set', 'disk': 1, 'domain': 'shelf'}");
+    ADMIN(HEAD_AT(1), "{'do': 'disk-set', 'disk': 2, 'domain': 'shelf'}");
     fiber_sleep(10 * SECOND);
     world.disks[0].fault = world.disks[1].fault = DISK_FAILING;
     await_disk(1, "failed");
@@ -251,16 +251,16 @@ STORY(copies_move_apart_when_disks_are_said_to_fail_together, 1)
 STORY(a_job_is_paused_resumed_and_cancelled_across_a_relocation, 2)
 {
     begin(3, 2);
-    const json_t *drain = ORDER(HEAD_AT(1), "{'do': 'disk-remove', 'disk': 1}");
+    const json_t *drain = ADMIN(HEAD_AT(1), "{'do': 'disk-remove', 'disk': 1}");
 
-    ORDER(HEAD_AT(1), "{'do': 'job-pause', 'id': 1}");
+    ADMIN(HEAD_AT(1), "{'do': 'job-pause', 'id': 1}");
     EXPECT_RESULT(
         ask(HEAD_AT(1), (wire_local){LOCAL_RELOCATE, .as.role = {"main", other_head(0)->number}}, NULL), 0);
     fiber_sleep(10 * SECOND);
-    EXPECT_TEXT(text_in(entry_in(ORDER(HEAD_AT(1), "{'do': 'job-list'}"), "jobs", 0), "state"), "paused");
+    EXPECT_TEXT(text_in(entry_in(ADMIN(HEAD_AT(1), "{'do': 'job-list'}"), "jobs", 0), "state"), "paused");
     EXPECT(number_in(disk_shown(0), "bytes_used") > FILE_BYTES / 4, "the drain has gone on");
-    ORDER(HEAD_AT(1), "{'do': 'job-resume', 'id': 1}");
-    ORDER(HEAD_AT(1), "{'do': 'job-cancel', 'id': 1}");
+    ADMIN(HEAD_AT(1), "{'do': 'job-resume', 'id': 1}");
+    ADMIN(HEAD_AT(1), "{'do': 'job-cancel', 'id': 1}");
     EXPECT_TEXT(text_in(await_job(HEAD_AT(1), drain), "state"), "cancelled");
     EXPECT_TEXT(text_in(disk_shown(0), "state"), "online");
     expect_refusal("{'do': 'job-resume', 'id': 1}", "has ended");
@@ -314,13 +314,13 @@ STORY(a_file_that_was_overwritten_at_random_is_defragmented_unasked, 1)
     for (unsigned i = 0; i < 400; i++)
         EXPECT_RESULT(write_marked(HEAD_AT(2), file, 1, range_of(pick(0, BLOCKS - 1)), WRITE_STABLE), 0);
     size_t before = strlen(text_in(
-        ORDER(HEAD_AT(1), "{'do': 'inspect', 'what': 'file', 'share': 'data', 'path': 'file'}"), "text"));
+        ADMIN(HEAD_AT(1), "{'do': 'inspect', 'what': 'file', 'share': 'data', 'path': 'file'}"), "text"));
     wire_attributes attributes[2];
 
     EXPECT_RESULT(ask_getattr(HEAD_AT(3), file, &attributes[0]), 0);
     fiber_sleep(90 * SECOND);
     EXPECT(strlen(text_in(
-               ORDER(HEAD_AT(1), "{'do': 'inspect', 'what': 'file', 'share': 'data', 'path': 'file'}"),
+               ADMIN(HEAD_AT(1), "{'do': 'inspect', 'what': 'file', 'share': 'data', 'path': 'file'}"),
                "text")) < before / 10,
            "it has as many extents as before");
     EXPECT_RESULT(ask_getattr(HEAD_AT(3), file, &attributes[1]), 0);
@@ -340,15 +340,15 @@ STORY(every_structure_can_be_inspected, 1)
     begin(2, 2);
     expect_clean_check(HEAD_AT(1));
     for (size_t i = 0; i < COUNT_OF(subjects); i++)
-        EXPECT(strstr(text_in(ORDER(HEAD_AT(1), "{'do': 'inspect', 'what': '%s}", subjects[i][0]), "text"),
+        EXPECT(strstr(text_in(ADMIN(HEAD_AT(1), "{'do': 'inspect', 'what': '%s}", subjects[i][0]), "text"),
                       subjects[i][1]),
                "%s is not shown", subjects[i][0]);
     char *place =
-        strstr(text_in(ORDER(HEAD_AT(1), "{'do': 'inspect', 'what': 'root'}"), "text"), "catalog: block ");
+        strstr(text_in(ADMIN(HEAD_AT(1), "{'do': 'inspect', 'what': 'root'}"), "text"), "catalog: block ");
 
     block = strtoul(place + strlen("catalog: block "), &place, 10);
     chunk = strtoul(place + strlen(" of chunk "), NULL, 10);
-    EXPECT(strstr(text_in(ORDER(HEAD_AT(1), "{'do': 'inspect', 'what': 'node', 'chunk': %u, 'block': %u}",
+    EXPECT(strstr(text_in(ADMIN(HEAD_AT(1), "{'do': 'inspect', 'what': 'node', 'chunk': %u, 'block': %u}",
                                 chunk, block),
                           "text"),
                   "entries"),
@@ -359,10 +359,10 @@ STORY(every_structure_can_be_inspected, 1)
 STORY(a_share_has_the_copies_that_it_asks_for, 1)
 {
     begin(3, 2);
-    expect_done(ORDER(HEAD_AT(1), "{'do': 'share-set', 'share': 'data', 'copies': 3}"));
+    expect_done(ADMIN(HEAD_AT(1), "{'do': 'share-set', 'share': 'data', 'copies': 3}"));
     disks_garble(3, is_marked, NULL);
     expect_whole_file();
-    expect_done(ORDER(HEAD_AT(1), "{'do': 'share-set', 'share': 'data', 'copies': 1}"));
+    expect_done(ADMIN(HEAD_AT(1), "{'do': 'share-set', 'share': 'data', 'copies': 1}"));
     fiber_sleep(10 * SECOND);
     EXPECT(disks_garble(7, is_marked, &(uint64_t){500}) == 1, "a block of scratch has several copies");
     expect_refusal("{'do': 'share-set', 'share': 'data', 'copies': 4}", "1 to 3 copies");
@@ -386,7 +386,7 @@ STORY(force_gives_up_nothing_that_another_disk_may_bring_back, 1)
     fiber_sleep(10 * SECOND);
     world.disks[3].fault = DISK_FAILING;
     await_disk(3, "failed");
-    expect_done(ORDER(HEAD_AT(1), "{'do': 'disk-remove', 'disk': 3, 'force': true}"));
+    expect_done(ADMIN(HEAD_AT(1), "{'do': 'disk-remove', 'disk': 3, 'force': true}"));
     world.disks[3].fault = DISK_WELL;
     await_whole_volume(HEAD_AT(1));
     EXPECT_RESULT(count_unreadable(-EIO), lost);
@@ -397,13 +397,13 @@ STORY(what_is_cloned_or_rolled_back_gets_the_copies_of_its_share, 2)
     cluster_plan(2, 2, 128, 160 * MIB);
     world.disks_may_fail = true;
     root = cluster_up(3);
-    expect_done(ORDER(HEAD_AT(1), "{'do': 'share-set', 'share': 'data', 'copies': 1}"));
+    expect_done(ADMIN(HEAD_AT(1), "{'do': 'share-set', 'share': 'data', 'copies': 1}"));
     wire_handle scratch = make_marked(HEAD_AT(2), root, "file", 1, BLOCKS);
 
-    ORDER(HEAD_AT(1), "{'do': 'snapshot-create', 'name': 'thin'}");
-    expect_done(ORDER(HEAD_AT(1), "{'do': 'share-set', 'share': 'data', 'copies': 2}"));
-    expect_done(ORDER(HEAD_AT(1), "{'do': 'snapshot-rollback', 'share': 'data', 'name': 'thin'}"));
-    expect_done(ORDER(
+    ADMIN(HEAD_AT(1), "{'do': 'snapshot-create', 'name': 'thin'}");
+    expect_done(ADMIN(HEAD_AT(1), "{'do': 'share-set', 'share': 'data', 'copies': 2}"));
+    expect_done(ADMIN(HEAD_AT(1), "{'do': 'snapshot-rollback', 'share': 'data', 'name': 'thin'}"));
+    expect_done(ADMIN(
         HEAD_AT(1), "{'do': 'clone', 'share': 'data', 'path': '.snapshots/thin/file', 'new_path': 'copy'}"));
     wire_cloning cloning = {0, scratch, 0, FILE_BYTES};
 
@@ -434,7 +434,7 @@ STORY(a_scrub_renews_unused_sectors_of_the_control_area_that_are_bad_on_every_co
             0);
     for (size_t i = 0; i < COUNT_OF(places); i++)
         disks_spoil_at(CONTROL_OFFSET + places[i]);
-    expect_done(ORDER(HEAD_AT(1), "{'do': 'volume-scrub'}"));
+    expect_done(ADMIN(HEAD_AT(1), "{'do': 'volume-scrub'}"));
     for (size_t i = 0; i < COUNT_OF(places); i++)
         EXPECT(!disks_spoilt_at(CONTROL_OFFSET + places[i]), "sector %zu is still bad", i);
     expect_whole_file();
@@ -449,7 +449,7 @@ STORY(a_head_that_missed_a_scrub_renews_its_part_of_the_control_area_when_it_is_
 
     machine_crash(absent, true);
     disks_spoil_at(place);
-    expect_done(ORDER(HEAD_AT(1), "{'do': 'volume-scrub'}"));
+    expect_done(ADMIN(HEAD_AT(1), "{'do': 'volume-scrub'}"));
     EXPECT(disks_spoilt_at(place), "another head has written there");
     cluster_start(absent);
     fiber_sleep(5 * SECOND);

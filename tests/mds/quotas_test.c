@@ -9,12 +9,12 @@ static void begin(const char *limits)
 {
     cluster_plan(2, 2, 128, 160 * MIB);
     root = cluster_up(3);
-    ORDER(HEAD_AT(1), "{'do': 'quota-set', 'share': 'data', %s}", limits);
+    ADMIN(HEAD_AT(1), "{'do': 'quota-set', 'share': 'data', %s}", limits);
 }
 
 static json_t *share_quota(void)
 {
-    return entry_in(ORDER(metadata_server(), "{'do': 'quota-list', 'share': 'data'}"), "quotas", 0);
+    return entry_in(ADMIN(metadata_server(), "{'do': 'quota-list', 'share': 'data'}"), "quotas", 0);
 }
 
 static void write_until_refused(void *machine)
@@ -107,7 +107,7 @@ static int give_to(wire_handle file, uint32_t fields)
 STORY(users_and_groups_have_limits_on_files_and_on_what_they_are_given, 2)
 {
     begin("'user': 7, 'files': 1");
-    ORDER(HEAD_AT(1), "{'do': 'quota-set', 'share': 'data', 'group': 8, 'bytes': 8192}");
+    ADMIN(HEAD_AT(1), "{'do': 'quota-set', 'share': 'data', 'group': 8, 'bytes': 8192}");
     wire_handle first = make_marked(HEAD_AT(1), root, "first", 1, 0);
     wire_handle second = make_marked(HEAD_AT(1), root, "second", 1, 0);
     wire_call create = {
@@ -118,7 +118,7 @@ STORY(users_and_groups_have_limits_on_files_and_on_what_they_are_given, 2)
     EXPECT_RESULT(give_to(first, SET_UID), 0);
     EXPECT_RESULT(give_to(second, SET_UID), -EDQUOT);
     EXPECT_RESULT(ask(HEAD_AT(2), (wire_local){LOCAL_CALL, .as.call = create}, NULL), -EDQUOT);
-    ORDER(HEAD_AT(1), "{'do': 'quota-set', 'share': 'data', 'user': 7, 'files': 0}");
+    ADMIN(HEAD_AT(1), "{'do': 'quota-set', 'share': 'data', 'user': 7, 'files': 0}");
     EXPECT_RESULT(ask(HEAD_AT(2), (wire_local){LOCAL_CALL, .as.call = create}, NULL), 0);
     expect_refusal("{'do': 'quota-set', 'share': 'data', 'bytes': 5, 'soft_bytes': 6}", "above the hard one");
 }
@@ -128,14 +128,14 @@ STORY(a_quota_binds_a_writer_that_had_its_token_before, 2)
     begin("'files': 0");
     wire_handle file = make_marked(HEAD_AT(2), root, "file", 1, 2);
 
-    ORDER(HEAD_AT(1), "{'do': 'quota-set', 'share': 'data', 'bytes': 8192}");
+    ADMIN(HEAD_AT(1), "{'do': 'quota-set', 'share': 'data', 'bytes': 8192}");
     EXPECT_RESULT(write_marked(HEAD_AT(2), file, 1, range_of(2), 0), -EDQUOT);
 }
 
 STORY(a_deleted_file_stays_on_its_quota_while_it_is_open_and_no_longer, 2)
 {
     begin("'bytes': 409600");
-    ORDER(HEAD_AT(1), "{'do': 'share-set', 'share': 'data', 'undelete_seconds': 600}");
+    ADMIN(HEAD_AT(1), "{'do': 'share-set', 'share': 'data', 'undelete_seconds': 600}");
     wire_handle file = make_marked(HEAD_AT(2), root, "file", 1, 60);
 
     EXPECT_RESULT(ask_access(HEAD_AT(2), LOCAL_OPEN, (wire_access){file}), 0);
@@ -145,7 +145,7 @@ STORY(a_deleted_file_stays_on_its_quota_while_it_is_open_and_no_longer, 2)
     EXPECT_RESULT(ask_access(HEAD_AT(2), LOCAL_CLOSE, (wire_access){file}), 0);
     fiber_sleep(SECOND);
     make_marked(HEAD_AT(3), root, "next", 2, 100);
-    EXPECT_RESULT(count_in(ORDER(HEAD_AT(1), "{'do': 'undelete-list', 'share': 'data'}"), "files"), 1);
+    EXPECT_RESULT(count_in(ADMIN(HEAD_AT(1), "{'do': 'undelete-list', 'share': 'data'}"), "files"), 1);
     expect_clean_check(HEAD_AT(1));
 }
 

@@ -15,7 +15,7 @@ static void begin(void)
 
 static void take(const char *name)
 {
-    ORDER(HEAD_AT(1), "{'do': 'snapshot-create', 'share': 'data', 'name': '%s'}", name);
+    ADMIN(HEAD_AT(1), "{'do': 'snapshot-create', 'share': 'data', 'name': '%s'}", name);
 }
 
 static wire_handle make_directory(wire_handle parent, const char *name)
@@ -50,7 +50,7 @@ STORY(a_snapshot_holds_every_heads_unstable_writes_and_never_changes, 5)
     expect_refusal("{'do': 'snapshot-create', 'share': 'data', 'name': 'FIRST'}", "already has");
     expect_refusal("{'do': 'snapshot-create', 'share': 'data', 'name': 'a/b'}", "no slash");
     expect_clean_check(HEAD_AT(1));
-    ORDER(HEAD_AT(1), "{'do': 'snapshot-delete', 'share': 'data', 'name': 'first'}");
+    ADMIN(HEAD_AT(1), "{'do': 'snapshot-delete', 'share': 'data', 'name': 'first'}");
     EXPECT_RESULT(write_marked(HEAD_AT(3), old, 4, BLOCKS(0, 1), 0), -ESTALE);
 }
 
@@ -89,7 +89,7 @@ STORY(all_shares_are_taken_at_one_instant, 10)
         relay.files[i] = make_marked(HEAD_AT(1), roots[i], "count", 0, 0);
     fiber_start(&fibers, count_up, &relay);
     fiber_sleep(20 * MILLISECOND);
-    ORDER(HEAD_AT(1), "{'do': 'snapshot-create', 'name': 'all'}");
+    ADMIN(HEAD_AT(1), "{'do': 'snapshot-create', 'name': 'all'}");
     relay.stop = true;
     wait_group_wait(&fibers);
     for (unsigned i = 0; i < 2; i++)
@@ -112,7 +112,7 @@ STORY(snapshots_tell_their_space_and_give_it_back_in_any_order, 3)
         take((*name = 'a' + i, name));
         EXPECT_RESULT(write_marked(HEAD_AT(2), file, i + 1, BLOCKS(0, i == 0 ? 50 : 100), WRITE_STABLE), 0);
     }
-    const json_t *list = ORDER(HEAD_AT(1), "{'do': 'snapshot-list', 'share': 'data', 'space': true}");
+    const json_t *list = ADMIN(HEAD_AT(1), "{'do': 'snapshot-list', 'share': 'data', 'space': true}");
     const json_int_t expected[][2] = {{50, 50}, {50, 100}, {100, 100}};
 
     for (unsigned i = 0; i < 3; i++) {
@@ -122,7 +122,7 @@ STORY(snapshots_tell_their_space_and_give_it_back_in_any_order, 3)
     uint64_t before = blocks_free(root);
 
     for (unsigned i = 0, first = pick(0, 2); i < 3; i++) {
-        ORDER(HEAD_AT(1), "{'do': 'snapshot-delete', 'share': 'data', 'name': '%c'}", 'a' + (first + i) % 3);
+        ADMIN(HEAD_AT(1), "{'do': 'snapshot-delete', 'share': 'data', 'name': '%c'}", 'a' + (first + i) % 3);
         expect_clean_check(HEAD_AT(1));
     }
     fiber_sleep(SECOND);
@@ -142,7 +142,7 @@ STORY(a_rollback_is_seen_by_every_head_at_once, 5)
 
     EXPECT_RESULT(ask_access(HEAD_AT(3), LOCAL_OPEN, (wire_access){file}), 0);
     EXPECT_RESULT(write_marked(HEAD_AT(3), file, 3, BLOCKS(10, 40), 0), 0);
-    ORDER(HEAD_AT(1), "{'do': 'snapshot-rollback', 'share': 'data', 'name': 'before'}");
+    ADMIN(HEAD_AT(1), "{'do': 'snapshot-rollback', 'share': 'data', 'name': 'before'}");
     machines_for_each (machine) {
         expect_marked(machine, file, 1, BLOCKS(0, 20));
         EXPECT(ask_getattr(machine, file, &found) == 0 && found.size == 20 * BLOCK_BYTES,
@@ -172,7 +172,7 @@ STORY(a_diff_lists_files_and_ranges_and_reads_only_what_has_changed, 1)
     make_marked(HEAD_AT(3), many, "new", 3, 1);
     restart_heads();
     world.disks[0].bytes_read = world.disks[1].bytes_read = 0;
-    const json_t *diff = ORDER(HEAD_AT(1), "{'do': 'snapshot-diff', 'share': 'data', 'from': 'a'}");
+    const json_t *diff = ADMIN(HEAD_AT(1), "{'do': 'snapshot-diff', 'share': 'data', 'from': 'a'}");
 
     EXPECT_TEXT(json_dumps(json_object_get(diff, "changes"), JSON_COMPACT),
                 "[{\"change\":\"modified\",\"path\":\"file\",\"old_path\":null,\"ranges\":[[253952,16384]]},"
@@ -191,7 +191,7 @@ STORY(a_clone_of_a_snapshot_is_a_share_of_its_own, 2)
     wire_handle file = make_marked(HEAD_AT(1), root, "file", 1, 20);
 
     take("base");
-    ORDER(HEAD_AT(1), "{'do': 'snapshot-clone', 'share': 'data', 'name': 'base', 'new_share': 'branch'}");
+    ADMIN(HEAD_AT(1), "{'do': 'snapshot-clone', 'share': 'data', 'name': 'base', 'new_share': 'branch'}");
     EXPECT_RESULT(ask_server(HEAD_AT(2), root,
                              (wire_arguments){CALL_ROOT, .as.naming = {"branch", .new_name = ""}}, &reply),
                   0);
@@ -247,7 +247,7 @@ STORY(a_tree_is_cloned_as_of_one_instant_sharing_its_blocks, 4)
     uint64_t before = blocks_free(root);
 
     fiber_start(&fibers, juggle, &juggling);
-    ORDER(HEAD_AT(1), "{'do': 'clone', 'share': 'data', 'path': 'tree', 'new_path': 'tree/left/copy/'}");
+    ADMIN(HEAD_AT(1), "{'do': 'clone', 'share': 'data', 'path': 'tree', 'new_path': 'tree/left/copy/'}");
     juggling.stop = true;
     wait_group_wait(&fibers);
     wire_handle copy = find_path(HEAD_AT(3), root, "tree/left/copy");
@@ -274,7 +274,7 @@ STORY(a_file_is_restored_from_a_snapshot_by_cloning_it, 1)
     make_marked(HEAD_AT(1), root, "file", 1, 5);
     take("then");
     EXPECT_RESULT(ask_remove(HEAD_AT(1), root, "file", 0), 0);
-    ORDER(HEAD_AT(2), "{'do': 'clone', 'share': 'data', 'path': '.snapshots/then/file', 'new_path': 'file'}");
+    ADMIN(HEAD_AT(2), "{'do': 'clone', 'share': 'data', 'path': '.snapshots/then/file', 'new_path': 'file'}");
     expect_marked(HEAD_AT(1), find_path(HEAD_AT(1), root, "file"), 1, BLOCKS(0, 5));
     expect_refusal("{'do': 'clone', 'share': 'data', 'path': 'file', 'new_path': '.snapshots/then/other'}",
                    "Read-only");
@@ -309,7 +309,7 @@ STORY(a_full_filesystem_lets_files_and_snapshots_go_and_takes_as_much_again, 2)
     for (unsigned i = 0; ask_remove(HEAD_AT(2), root, (snprintf(name, sizeof name, "a%u", i), name), 0) == 0;
          i++)
         continue;
-    ORDER(HEAD_AT(1), "{'do': 'snapshot-delete', 'share': 'data', 'name': 'full'}");
+    ADMIN(HEAD_AT(1), "{'do': 'snapshot-delete', 'share': 'data', 'name': 'full'}");
     EXPECT(fill("b") >= blocks * 95 / 100, "the space has not come back");
     expect_clean_check(HEAD_AT(1));
 }

@@ -9,7 +9,7 @@ static wire_handle file;
 static const char *tier(const char *direction, const char *fields)
 {
     return text_in(
-        await_job(HEAD_AT(1), ORDER(HEAD_AT(1), "{'do': 'tier-%s', 'share': 'data'%s}", direction, fields)),
+        await_job(HEAD_AT(1), ADMIN(HEAD_AT(1), "{'do': 'tier-%s', 'share': 'data'%s}", direction, fields)),
         "state");
 }
 
@@ -26,8 +26,8 @@ static void begin(void)
     cluster_plan(2, 2, 128, 160 * MIB);
     root = cluster_up(3);
     expect_refusal("{'do': 'tier-set', 'program': '/archive'}", "feature enable archive");
-    ORDER(HEAD_AT(1), "{'do': 'feature-enable', 'name': 'archive'}");
-    ORDER(HEAD_AT(1), "{'do': 'tier-set', 'program': '/archive'}");
+    ADMIN(HEAD_AT(1), "{'do': 'feature-enable', 'name': 'archive'}");
+    ADMIN(HEAD_AT(1), "{'do': 'tier-set', 'program': '/archive'}");
     file = make_marked(HEAD_AT(2), root, "file", 1, BLOCKS);
 }
 
@@ -112,15 +112,15 @@ STORY(an_object_stays_while_a_snapshot_or_a_clone_needs_it, 2)
 {
     begin();
     tier("out", "");
-    ORDER(HEAD_AT(1), "{'do': 'clone', 'share': 'data', 'path': 'file', 'new_path': 'copy'}");
-    ORDER(HEAD_AT(1), "{'do': 'snapshot-create', 'name': 'then'}");
+    ADMIN(HEAD_AT(1), "{'do': 'clone', 'share': 'data', 'path': 'file', 'new_path': 'copy'}");
+    ADMIN(HEAD_AT(1), "{'do': 'snapshot-create', 'name': 'then'}");
     read_all(HEAD_AT(1));
     EXPECT_RESULT(ask_remove(HEAD_AT(1), root, "copy", 0), 0);
     tier("in", "");
     expect_marked(HEAD_AT(2), find_path(HEAD_AT(2), root, ".snapshots/then/file"), 1, ALL);
     expect_clean_check(HEAD_AT(1));
     EXPECT_RESULT(world_archive.objects, 1);
-    ORDER(HEAD_AT(1), "{'do': 'snapshot-delete', 'share': 'data', 'name': 'then'}");
+    ADMIN(HEAD_AT(1), "{'do': 'snapshot-delete', 'share': 'data', 'name': 'then'}");
     fiber_sleep(SECOND);
     tier("in", "");
     EXPECT_RESULT(world_archive.objects, 0);
@@ -143,7 +143,7 @@ STORY(a_policy_chooses_by_last_use_size_and_fullness, 1)
 STORY(a_directory_that_hangs_is_an_error_in_the_end, 1)
 {
     begin();
-    ORDER(HEAD_AT(1), "{'do': 'tier-set', 'directory': '/mnt'}");
+    ADMIN(HEAD_AT(1), "{'do': 'tier-set', 'directory': '/mnt'}");
     tier("out", "");
     world_archive.delay_ns = NEVER;
     EXPECT_RESULT(ask_read(HEAD_AT(3), (wire_access){file, 0, 1}, &(uint8_t){0}), -EIO);

@@ -8,17 +8,17 @@ static void begin(uint64_t disk_bytes, unsigned seconds)
 {
     cluster_plan(2, 2, 128, disk_bytes);
     root = cluster_up(3);
-    ORDER(HEAD_AT(1), "{'do': 'share-set', 'share': 'data', 'undelete_seconds': %u}", seconds);
+    ADMIN(HEAD_AT(1), "{'do': 'share-set', 'share': 'data', 'undelete_seconds': %u}", seconds);
 }
 
 static json_t *trash(void)
 {
-    return ORDER(HEAD_AT(1), "{'do': 'undelete-list', 'share': 'data'}");
+    return ADMIN(HEAD_AT(1), "{'do': 'undelete-list', 'share': 'data'}");
 }
 
 static const char *restore(size_t index)
 {
-    return text_in(ORDER(HEAD_AT(2), "{'do': 'undelete-restore', 'share': 'data', 'id': '%s'}",
+    return text_in(ADMIN(HEAD_AT(2), "{'do': 'undelete-restore', 'share': 'data', 'id': '%s'}",
                          text_in(entry_in(trash(), "files", index), "id")),
                    "path");
 }
@@ -84,7 +84,7 @@ STORY(a_file_goes_for_good_when_its_time_is_over, 1)
     json_t *reason;
 
     fiber_sleep(4 * SECOND);
-    EXPECT_RESULT(ask_order(HEAD_AT(1), &reason, "{'do': 'undelete-restore', 'share': 'data', 'id': '%s'}",
+    EXPECT_RESULT(ask_admin(HEAD_AT(1), &reason, "{'do': 'undelete-restore', 'share': 'data', 'id': '%s'}",
                             text_in(kept, "id")),
                   -ENOENT);
     EXPECT(kept && !count_in(trash(), "files"), "it was not kept for its time");
@@ -103,7 +103,7 @@ STORY(the_oldest_deleted_files_make_way_when_space_runs_short, 2)
     EXPECT(count_in(trash(), "files") > 10 && count_in(trash(), "files") < 50, "%zu files are kept",
            count_in(trash(), "files"));
     EXPECT_TEXT(restore(9), "90");
-    ORDER(HEAD_AT(1), "{'do': 'undelete-purge', 'share': 'data'}");
+    ADMIN(HEAD_AT(1), "{'do': 'undelete-purge', 'share': 'data'}");
     EXPECT_RESULT(count_in(trash(), "files"), 0);
     expect_clean_check(HEAD_AT(1));
 }
@@ -117,7 +117,7 @@ STORY(a_refusal_that_more_space_would_not_lift_leaves_the_trash_alone, 1)
     cluster_plan(2, 2, 128, 160 * MIB);
     world.geometry.journal_bytes = MIB;
     root = cluster_up(2);
-    ORDER(HEAD_AT(1), "{'do': 'share-set', 'share': 'data', 'undelete_seconds': 60}");
+    ADMIN(HEAD_AT(1), "{'do': 'share-set', 'share': 'data', 'undelete_seconds': 60}");
     make_marked(HEAD_AT(1), root, "file", 1, 1);
     EXPECT_RESULT(ask_remove(HEAD_AT(1), root, "file", 0), 0);
     for (char name[] = "user.a"; !result; name[5]++) {

@@ -216,7 +216,7 @@ int ask_as_smb(struct machine *machine, wire_local call, const void *data, wire_
                 reply);
 }
 
-int ask_order(struct machine *machine, json_t **answer, const char *format, ...)
+int ask_admin(struct machine *machine, json_t **answer, const char *format, ...)
 {
     wire_reply reply = {0};
     va_list arguments;
@@ -227,10 +227,10 @@ int ask_order(struct machine *machine, json_t **answer, const char *format, ...)
     va_end(arguments);
     for (char *quote = text; (quote = strchr(quote, '\''));)
         *quote = '"';
-    int error =
-        ask_server(machine, (wire_handle){0}, (wire_arguments){CALL_MANAGE, .as.order = text}, &reply);
+    int error = ask_server(machine, (wire_handle){0}, (wire_arguments){CALL_MANAGE, .as.admin_request = text},
+                           &reply);
     const char *data = COUNT(&reply, data) ? ITEMS(&reply, data) : "";
-    log_debug("order %s gives %d: %.300s", text, error, data);
+    log_debug("admin request %s gives %d: %.300s", text, error, data);
     if (answer)
         *answer = error   ? json_string(data)
                   : *data ? json_loads(data, 0, NULL)

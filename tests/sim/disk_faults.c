@@ -14,13 +14,13 @@ static unsigned numbers[DISKS_MAX]; /* of each disk in the volume; 0: it is not 
 static unsigned disks_used;
 
 /* Gives NULL if the order was refused. */
-static json_t *order(const char *text)
+static json_t *request(const char *text)
 {
     json_t *answer;
     int result;
 
     do
-        result = ask_order(actor_choose_head(&administrator), &answer, "%s", text);
+        result = ask_admin(actor_choose_head(&administrator), &answer, "%s", text);
     while (actor_lost(&administrator, result));
     return result ? NULL : answer;
 }
@@ -40,13 +40,13 @@ static const json_t *job_in(const json_t *jobs, bool ended, const char *kind)
 static void await_rest(void)
 {
     for (;; fiber_sleep(300 * MILLISECOND)) {
-        const json_t *volume = order("{'do': 'volume-show'}");
+        const json_t *volume = request("{'do': 'volume-show'}");
         bool all_in = true;
 
         for (size_t i = 0; i < count_in(volume, "disks"); i++)
             all_in &= strcmp(text_in(entry_in(volume, "disks", i), "state"), "online") == 0;
         if (all_in && json_is_true(json_object_get(volume, "whole")) &&
-            !job_in(order("{'do': 'job-list'}"), false, NULL))
+            !job_in(request("{'do': 'job-list'}"), false, NULL))
             return;
     }
 }
@@ -54,9 +54,9 @@ static void await_rest(void)
 static void scrub(void)
 {
     await_rest();
-    EXPECT(order("{'do': 'volume-scrub'}"), "a scrub is refused");
+    EXPECT(request("{'do': 'volume-scrub'}"), "a scrub is refused");
     await_rest();
-    EXPECT_TEXT(text_in(job_in(order("{'do': 'job-list'}"), true, "scrub"), "state"), "done");
+    EXPECT_TEXT(text_in(job_in(request("{'do': 'job-list'}"), true, "scrub"), "state"), "done");
 }
 
 static unsigned pick_disk(void)
@@ -148,7 +148,7 @@ static void stall_array(void)
 
 static bool volume_has(unsigned number)
 {
-    const json_t *volume = order("{'do': 'volume-show'}");
+    const json_t *volume = request("{'do': 'volume-show'}");
 
     for (size_t i = 0; i < count_in(volume, "disks"); i++) {
         if (number_in(entry_in(volume, "disks", i), "number") == number)
@@ -166,7 +166,7 @@ static void add_disk(void)
         number++;
     snprintf(text, sizeof text, "{'do': 'disk-add', 'label': %" PRIu64 "}",
              cluster_label_disk(disks_used, pick(150, 300) * MIB));
-    while (!order(text))
+    while (!request(text))
         fiber_sleep(100 * MILLISECOND);
     numbers[disks_used++] = number;
 }
@@ -187,7 +187,7 @@ static void reshape(void)
     if (choice == 0 && disks_used < DISKS_MAX)
         add_disk();
     else
-        order(text);
+        request(text);
     /* Giving up a copy while a disk is out could leave only that disk's. */
     if (choice != 2 && one_in(2))
         fail_disk();

@@ -36,7 +36,7 @@ static struct memento *mementos;
     do {                                                                                                     \
         bool lost_ = false;                                                                                  \
         int result_;                                                                                         \
-        while (actor_lost(actor, result_ = ask_order(actor_choose_head(actor), answer, __VA_ARGS__)))        \
+        while (actor_lost(actor, result_ = ask_admin(actor_choose_head(actor), answer, __VA_ARGS__)))        \
             lost_ = true;                                                                                    \
         EXPECT(!result_ || (lost_ && result_ == (again)), "line %d: the order gives %d", __LINE__, result_); \
     } while (0)
@@ -67,11 +67,11 @@ void services_prepare(wire_handle share)
                            NULL),
                 0);
     }
-    ORDER(machine, "{'do': 'quota-set', 'share': 'data', 'user': %d, 'bytes': %d}", RATIONED_UID,
+    ADMIN(machine, "{'do': 'quota-set', 'share': 'data', 'user': %d, 'bytes': %d}", RATIONED_UID,
           RATION_BLOCKS * BLOCK_BYTES);
-    ORDER(machine, "{'do': 'share-set', 'share': 'data', 'undelete_seconds': 600}");
-    ORDER(machine, "{'do': 'feature-enable', 'name': 'archive'}");
-    ORDER(machine, "{'do': 'tier-set', 'program': '/archive'}");
+    ADMIN(machine, "{'do': 'share-set', 'share': 'data', 'undelete_seconds': 600}");
+    ADMIN(machine, "{'do': 'feature-enable', 'name': 'archive'}");
+    ADMIN(machine, "{'do': 'tier-set', 'program': '/archive'}");
 }
 
 static int look_up(struct actor *actor, wire_handle directory, const char *name, wire_handle *found)

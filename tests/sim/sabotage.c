@@ -1,4 +1,5 @@
 #include "sabotage.h"
+#include "mds/core/chunks.h"
 
 #include "mds/core/locks.h"
 #include "mds/core/tokens.h"

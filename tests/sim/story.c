@@ -53,7 +53,7 @@ struct machine *other_head(unsigned index)
 json_t *await_job(struct machine *machine, const json_t *answer)
 {
     for (;; fiber_sleep(100 * MILLISECOND)) {
-        const json_t *jobs = ORDER(machine, "{'do': 'job-list'}");
+        const json_t *jobs = ADMIN(machine, "{'do': 'job-list'}");
 
         for (size_t i = 0; i < count_in(jobs, "jobs"); i++) {
             json_t *job = entry_in(jobs, "jobs", i);
@@ -66,7 +66,7 @@ json_t *await_job(struct machine *machine, const json_t *answer)
 
 void await_whole_volume(struct machine *machine)
 {
-    while (!json_is_true(json_object_get(ORDER(machine, "{'do': 'volume-show'}"), "whole")))
+    while (!json_is_true(json_object_get(ADMIN(machine, "{'do': 'volume-show'}"), "whole")))
         fiber_sleep(100 * MILLISECOND);
 }
 
@@ -170,7 +170,7 @@ void expect_refusal(const char *order, const char *words)
 {
     json_t *reason;
 
-    EXPECT(ask_order(HEAD_AT(1), &reason, "%s", order) < 0 && strstr(json_string_value(reason), words),
+    EXPECT(ask_admin(HEAD_AT(1), &reason, "%s", order) < 0 && strstr(json_string_value(reason), words),
            "%s gives \"%s\"", order, json_string_value(reason));
 }
 

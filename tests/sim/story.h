@@ -34,10 +34,10 @@ bool story_chosen(const char *name);
     } while (0)
 
 /* Carries out an order that must succeed, and gives its answer. */
-#define ORDER(machine, ...)                                                          \
+#define ADMIN(machine, ...)                                                          \
     ({                                                                               \
         json_t *answer_;                                                             \
-        int error_ = ask_order(machine, &answer_, __VA_ARGS__);                      \
+        int error_ = ask_admin(machine, &answer_, __VA_ARGS__);                      \
         EXPECT(!error_, "%s:%d: the order gives %d: %s", __FILE__, __LINE__, error_, \
                json_string_value(answer_));                                          \
         answer_;                                                                     \

@@ -195,7 +195,7 @@ int ask(struct machine *machine, wire_local call, wire_reply *reply);
 int ask_as_smb(struct machine *machine, wire_local call, const void *data, wire_reply *reply);
 /* An order of docs/programming/requests.md, with ' for ". `answer` may be NULL; after a failure it is the reason, as a
  * string. */
-int ask_order(struct machine *machine, json_t **answer, const char *format, ...)
+int ask_admin(struct machine *machine, json_t **answer, const char *format, ...)
     __attribute__((format(printf, 3, 4)));
 int ask_server(struct machine *machine, wire_handle file, wire_arguments arguments, wire_reply *reply);
 int ask_access(struct machine *machine, wire_local_kind kind, wire_access access);

@@ -72,7 +72,7 @@ static void work(wire_handle root, struct machine *one, struct machine *two)
     INSIST(ask_lookup(two, root, "Größe", &found), 0, 0);
     INSIST(ask_write(one, (wire_access){found.handle, 0, sizeof data, WRITE_STABLE}, data), 0, 0);
     INSIST(ask_server(two, found.handle, setting, NULL), 0, 0);
-    INSIST(ask_order(one, &answer, "{'do': 'lock-list'}"), 0, 0);
+    INSIST(ask_admin(one, &answer, "{'do': 'lock-list'}"), 0, 0);
     EXPECT(json_is_array(json_object_get(answer, "locks")), "allocation %u: a part of an answer is missing",
            allocations);
     INSIST(ask_read(two, (wire_access){found.handle, 0, sizeof back}, back), FILE_BYTES, FILE_BYTES);

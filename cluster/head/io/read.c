@@ -10,8 +10,8 @@
 #include "head/io/readahead.h"
 #include "head/mount/mount.h"
 #include "head/tokens/tokens.h"
-#include "shm/staging.h"
 #include "head/uplink/uplink.h"
+#include "shm/staging.h"
 
 /* A read that reaches the end must know where that is (FILE3). */
 static wire_need need_to_read(const struct file *file, uint64_t offset, uint64_t length)

@@ -1,11 +1,18 @@
 /* Giving a filesystem its archive, or another one (H5). */
-#include "mds/services/archive.h"
-
 #include <errno.h>
 #include <inttypes.h>
 #include <stdio.h>
 
+#include "mds/admin/handlers.h"
+#include "mds/admin/request.h"
+#include "mds/core/format.h"
 #include "mds/core/inodes.h"
+#include "mds/core/reaper.h"
+#include "mds/core/request.h"
+#include "mds/core/server.h"
+#include "mds/core/shares.h"
+#include "mds/services/archive.h"
+#include "mds/services/archive_mover.h"
 
 enum { BLOBS_PER_STEP = 256, MISSING_COUNTED_MAX = 100000 };
 /* A copy that was cut short has the right names too. Reading all of an archive could take days. */
@@ -117,28 +124,28 @@ static int read_object_name(struct mds *mds, struct tree_id tree, uint64_t blob,
 
 /* A tree has each name once, as a blob, for files in the trash too. -ENOENT after the last tree, and -EAGAIN
  * at the first object while the new archive is yet to be listed. */
-static int compare_some(struct order *order)
+static int compare_some(struct admin_request *admin)
 {
-    struct comparison *work = order->context;
+    struct comparison *work = admin->context;
     struct tree_id tree = {work->tree.id};
     char name[OBJECT_NAME_MAX + 1];
     struct item item;
 
     for (unsigned i = 0; i < BLOBS_PER_STEP; i++) {
-        int error = work->next && share_in_use(order->mds, tree.number)
-                        ? store_next(order->mds->store, tree, (struct key){work->next, 0, 0}, &item)
+        int error = work->next && share_in_use(admin->mds, tree.number)
+                        ? store_next(admin->mds->store, tree, (struct key){work->next, 0, 0}, &item)
                         : -ENOENT;
 
         if (error == -ENOENT) {
             work->next = BLOB_BIT;
-            return share_next_record(order->mds, &work->tree);
+            return share_next_record(admin->mds, &work->tree);
         }
-        if (error || (error = read_object_name(order->mds, tree, item.key.object, name)))
+        if (error || (error = read_object_name(admin->mds, tree, item.key.object, name)))
             return error;
         if (*name && !work->listed)
             return -EAGAIN;
         if (*name)
-            look_for(order->mds, work, name);
+            look_for(admin->mds, work, name);
         work->next = item.key.object + 1;
     }
     return 0;
@@ -161,12 +168,12 @@ static int read_samples(struct mds *mds, struct comparison *work)
     return 0;
 }
 
-static int read_choice(struct order *order)
+static int read_choice(struct admin_request *admin)
 {
-    struct comparison *work = order->context;
+    struct comparison *work = admin->context;
     struct trip *trip = &work->trip;
     const char *paths[2] = {0};
-    int error = order_unpack(order, "{s?s, s?s}", "directory", &paths[ARCHIVE_DIRECTORY], "program",
+    int error = admin_unpack(admin, "{s?s, s?s}", "directory", &paths[ARCHIVE_DIRECTORY], "program",
                              &paths[ARCHIVE_PROGRAM]);
 
     if (error)
@@ -174,46 +181,46 @@ static int read_choice(struct order *order)
     uint8_t kind = paths[ARCHIVE_PROGRAM] ? ARCHIVE_PROGRAM : ARCHIVE_DIRECTORY;
     const char *path = paths[kind];
 
-    if (!(store_features(order->mds->store) & FEATURE_ARCHIVE))
-        return order_refuse(order, -EOPNOTSUPP,
+    if (!(store_features(admin->mds->store) & FEATURE_ARCHIVE))
+        return admin_refuse(admin, -EOPNOTSUPP,
                             "the filesystem's format has no offline files yet; turn that feature on with "
                             "\"lernas feature enable archive\"");
     if (!path || paths[!kind] || *path != '/' || strlen(path) > ARCHIVE_PATH_MAX)
-        return order_refuse(order, -EINVAL,
+        return admin_refuse(admin, -EINVAL,
                             "an archive is one directory or one program, with a path that begins with / and "
                             "has at most %d bytes",
                             ARCHIVE_PATH_MAX);
     work->is_same =
-        archive_mover_prepare(order->mds, trip) == 0 && trip->kind == kind && strcmp(trip->path, path) == 0;
+        archive_mover_prepare(admin->mds, trip) == 0 && trip->kind == kind && strcmp(trip->path, path) == 0;
     trip->kind = kind;
     snprintf(trip->path, sizeof trip->path, "%s", path);
     return 0;
 }
 
-static int compare(struct order *order, struct comparison *work)
+static int compare(struct admin_request *admin, struct comparison *work)
 {
     int error = 0;
 
     for (; !error; fiber_yield()) {
-        if ((error = order_step(order, compare_some)) == -EAGAIN)
-            error = list_new_archive(order->mds, work);
+        if ((error = admin_step(admin, compare_some)) == -EAGAIN)
+            error = list_new_archive(admin->mds, work);
     }
-    return error == -ENOENT ? read_samples(order->mds, work) : error;
+    return error == -ENOENT ? read_samples(admin->mds, work) : error;
 }
 
-static int check_choice(struct order *order, struct comparison *work)
+static int check_choice(struct admin_request *admin, struct comparison *work)
 {
-    int error = order_step(order, read_choice);
+    int error = admin_step(admin, read_choice);
 
-    if (error || (!work->is_same && (error = compare(order, work))))
+    if (error || (!work->is_same && (error = compare(admin, work))))
         return error;
     size_t missing = work->missing.entries.count;
 
-    json_object_set_new(order->answer, "missing", json_count(missing));
-    if (!missing || json_is_true(json_object_get(order->fields, "force")))
+    json_object_set_new(admin->answer, "missing", json_count(missing));
+    if (!missing || json_is_true(json_object_get(admin->fields, "force")))
         return 0;
-    return order_refuse(
-        order, -ENOKEY,
+    return admin_refuse(
+        admin, -ENOKEY,
         "%.128s lacks the data of %s%zu archived file%s, in shares, snapshots or among the deleted "
         "files, such as object %s; copy the whole archive there first, or add --force to leave "
         "%s unreadable",
@@ -221,35 +228,36 @@ static int check_choice(struct order *order, struct comparison *work)
         work->example, missing == 1 ? "it" : "them");
 }
 
-static int record_archive(struct order *order)
+static int record_archive(struct admin_request *admin)
 {
-    const struct trip *trip = &((const struct comparison *)order->context)->trip;
+    const struct trip *trip = &((const struct comparison *)admin->context)->trip;
     uint8_t value[1 + sizeof trip->path] = {trip->kind};
 
     memcpy(value + 1, trip->path, sizeof trip->path);
-    return store_put(order->mds->store, TREE_CATALOG, (struct key){0, KIND_ARCHIVE, 0}, value,
+    return store_put(admin->mds->store, TREE_CATALOG, (struct key){0, KIND_ARCHIVE, 0}, value,
                      strlen(trip->path) + 2);
 }
 
-static int change(struct order *order, struct comparison *work)
+static int change(struct admin_request *admin, struct comparison *work)
 {
-    struct mds *mds = order->mds;
-    int error = check_choice(order, work);
+    struct mds *mds = admin->mds;
+    int error = check_choice(admin, work);
 
     if (error)
         return error;
     if ((error = mds_detach(mds, archive_mover_set_up, &work->trip, sizeof work->trip)))
-        return order_refuse(order, error, "%s cannot be used as an archive; the log of head %u says why",
+        return admin_refuse(admin, error, "%s cannot be used as an archive; the log of head %u says why",
                             work->trip.path, mds->setup.self.head.number);
-    return order_decide(order, record_archive);
+    return admin_decide(admin, record_archive);
 }
 
-static int with_comparison(struct order *order, int (*run)(struct order *order, struct comparison *work))
+static int with_comparison(struct admin_request *admin,
+                           int (*run)(struct admin_request *admin, struct comparison *work))
 {
     struct comparison work = {0};
 
-    order->context = &work;
-    int error = run(order, &work);
+    admin->context = &work;
+    int error = run(admin, &work);
 
     table_for_each (struct missing_object, object, &work.missing)
         free(object);
@@ -259,18 +267,56 @@ static int with_comparison(struct order *order, int (*run)(struct order *order, 
 }
 
 /* The reaper first frees what is deleted for good. No file goes to the old archive behind the comparison. */
-int order_tier_set(struct order *order)
+int admin_tier_set(struct admin_request *admin)
 {
-    reaper_catch_up(order->mds, false);
-    rwlock_lock(&order->mds->archive->putting, RWLOCK_EXCLUSIVE);
-    int error = with_comparison(order, change);
+    reaper_catch_up(admin->mds, false);
+    rwlock_lock(&admin->mds->archive->putting, RWLOCK_EXCLUSIVE);
+    int error = with_comparison(admin, change);
 
-    rwlock_unlock(&order->mds->archive->putting);
+    rwlock_unlock(&admin->mds->archive->putting);
     return error;
 }
 
-int rehearse_tier_set(struct order *order)
+int dry_run_tier_set(struct admin_request *admin)
 {
-    reaper_catch_up(order->mds, false);
-    return with_comparison(order, check_choice);
+    reaper_catch_up(admin->mds, false);
+    return with_comparison(admin, check_choice);
+}
+
+/* Reading may wait, and recalls end meanwhile. So it goes by a copy. */
+static void list_failures(struct admin_request *admin)
+{
+    const struct archive *archive = admin->mds->archive;
+    struct failed_recall failures[FAILED_RECALLS_MAX];
+    size_t count = archive->failure_count;
+    wire_attributes file;
+
+    memcpy(failures, archive->failures, sizeof failures);
+    admin_list(admin, "failed_recalls", NULL);
+    for (const struct failed_recall *failure = failures; failure < failures + count; failure++) {
+        const wire_handle *handle = &failure->file;
+
+        if (!share_in_use(admin->mds, handle->share) ||
+            inode_read(admin->mds, handle->share, handle->inode, &file) || !file.links ||
+            !(file.flags & FILE_OFFLINE))
+            continue;
+        json_t *entry = json_pack("{s:o, s:s}", "time", json_count(failure->time / SECOND), "cause",
+                                  failure->error == -ENOSPC ? "the filesystem is full"
+                                                            : "the archive does not give its data");
+
+        admin_list(admin, "failed_recalls", admin_locate(admin, entry, handle->share, handle->inode));
+    }
+}
+
+int admin_tier_show(struct admin_request *admin)
+{
+    struct trip trip;
+    int error = archive_mover_prepare(admin->mds, &trip);
+
+    json_object_set_new(admin->answer, "directory",
+                        !error && trip.kind == ARCHIVE_DIRECTORY ? json_text(trip.path) : json_null());
+    json_object_set_new(admin->answer, "program",
+                        !error && trip.kind == ARCHIVE_PROGRAM ? json_text(trip.path) : json_null());
+    list_failures(admin);
+    return error == -ENOMEDIUM ? 0 : error;
 }

@@ -13,7 +13,8 @@ struct clone_ends {
 };
 
 /* Also answers with the copy's path. */
-int clone_ends_find(struct order *order, struct clone_ends *ends);
+int clone_ends_find(struct admin_request *admin, struct clone_ends *ends);
 /* Claims the directory, unless the name is taken. */
-int clone_ends_claim(struct order *order, const struct clone_ends *ends, uint32_t bits, struct place *place);
+int clone_ends_claim(struct admin_request *admin, const struct clone_ends *ends, uint32_t bits,
+                     struct place *place);
 void clone_ends_fini(struct clone_ends *ends);

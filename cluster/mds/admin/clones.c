@@ -1,17 +1,23 @@
 /* Cloning a file or a tree. The copy is made from a snapshot, in steps, below an orphan; and gets its name
  * last. So it is of one instant, appears whole, and is reaped if the server is lost. */
-#include "mds/services/snapshots.h"
-
 #include <errno.h>
 #include <sys/stat.h>
 
+#include "mds/admin/clone_ends.h"
+#include "mds/admin/handlers.h"
+#include "mds/admin/request.h"
+#include "mds/core/blobs.h"
 #include "mds/core/directory.h"
 #include "mds/core/extents.h"
+#include "mds/core/format.h"
+#include "mds/core/inodes.h"
 #include "mds/core/notices.h"
-#include "mds/admin/clone_ends.h"
-#include "mds/services/quotas.h"
+#include "mds/core/request.h"
+#include "mds/core/server.h"
+#include "mds/core/shares.h"
 #include "mds/core/tokens.h"
-#include "mds/maintenance/rewrite.h"
+#include "mds/services/quotas.h"
+#include "mds/services/snapshots.h"
 
 /* An inode that has been made, and whose contents are to be copied. */
 struct task {
@@ -60,13 +66,13 @@ static int copy_blob(struct mds *mds, const struct cloning *work, uint64_t *id)
 }
 
 /* The caller saves it. */
-static int copy_inode(struct order *order, uint64_t inode, wire_attributes *copy)
+static int copy_inode(struct admin_request *admin, uint64_t inode, wire_attributes *copy)
 {
-    struct cloning *work = order->context;
+    struct cloning *work = admin->context;
     uint64_t *blobs[] = {&copy->acl, &copy->xattrs, &copy->target};
     uint64_t number = 0;
     int error =
-        inode_read(order->mds, work->from_share, inode, copy) ? -EIO : inode_number(order->mds, &number);
+        inode_read(admin->mds, work->from_share, inode, copy) ? -EIO : inode_number(admin->mds, &number);
 
     if (error)
         return error;
@@ -74,28 +80,28 @@ static int copy_inode(struct order *order, uint64_t inode, wire_attributes *copy
     copy->flags = (copy->flags & (FILE_OFFLINE | FILE_STREAMS)) | (work->limited ? FILE_LIMITED : 0U);
     copy->links = S_ISDIR(copy->mode) ? 2 : 1;
     copy->blocks = copy->streams = copy->verifier = 0;
-    copy->change = order->request->now;
-    copy->changed = time_from_ns(order->request->now);
+    copy->change = admin->request->now;
+    copy->changed = time_from_ns(admin->request->now);
     for (size_t i = 0; i < COUNT_OF(blobs) && !error; i++)
-        error = copy_blob(order->mds, work, blobs[i]);
+        error = copy_blob(admin->mds, work, blobs[i]);
     if (work->now.count == work->capacity)
         APPEND(work->tasks, work->capacity) = (struct task){0};
     work->tasks[work->now.count++] = (struct task){inode, number, NULL};
-    return error ? error : quota_admit(order->request, copy, copy->archived_blocks, 1);
+    return error ? error : quota_admit(admin->request, copy, copy->archived_blocks, 1);
 }
 
-static int copy_or_link(struct order *order, const struct entry *entry, wire_attributes *copy)
+static int copy_or_link(struct admin_request *admin, const struct entry *entry, wire_attributes *copy)
 {
-    struct cloning *work = order->context;
+    struct cloning *work = admin->context;
     struct twin *twin = TABLE_FIND(&work->twins, struct twin, entry->inode, 0);
     int error;
 
     if (twin && twin->task < work->now.count && work->tasks[twin->task].from == entry->inode) {
-        error = inode_read(order->mds, work->to_share, work->tasks[twin->task].to, copy);
+        error = inode_read(admin->mds, work->to_share, work->tasks[twin->task].to, copy);
         copy->links++;
         return error;
     }
-    if ((error = inode_read(order->mds, work->from_share, entry->inode, copy)))
+    if ((error = inode_read(admin->mds, work->from_share, entry->inode, copy)))
         return error;
     if (!twin && copy->links > 1 && !S_ISDIR(copy->mode)) {
         twin = memory_new(sizeof *twin);
@@ -103,210 +109,211 @@ static int copy_or_link(struct order *order, const struct entry *entry, wire_att
     }
     if (twin)
         twin->task = work->now.count;
-    return copy_inode(order, entry->inode, copy);
+    return copy_inode(admin, entry->inode, copy);
 }
 
-static int copy_name(struct order *order, const struct entry *entry, wire_attributes *to)
+static int copy_name(struct admin_request *admin, const struct entry *entry, wire_attributes *to)
 {
-    struct progress *now = &((struct cloning *)order->context)->now;
+    struct progress *now = &((struct cloning *)admin->context)->now;
     wire_attributes copy;
-    int error = copy_or_link(order, entry, &copy);
+    int error = copy_or_link(admin, entry, &copy);
 
     if (error)
         return error == -ENOENT ? -EIO : error;
     copy.parent = to->handle.inode;
     copy.cookie = now->place = entry->cookie;
     *(to->links ? &to->links : &now->subdirectories) += S_ISDIR(copy.mode);
-    return (error = inode_save(order->mds, &copy)) ? error : directory_put(order->mds, &copy, entry->name);
+    return (error = inode_save(admin->mds, &copy)) ? error : directory_put(admin->mds, &copy, entry->name);
 }
 
-static int copy_only(struct order *order, const char *path, wire_attributes *from, wire_attributes *to)
+static int copy_only(struct admin_request *admin, const char *path, wire_attributes *from,
+                     wire_attributes *to)
 {
-    struct cloning *work = order->context;
+    struct cloning *work = admin->context;
     const char *end = strchrnul(path, '/');
     char name[WIRE_NAME_MAX + 1] = "";
     struct place place = {.directory = from, .name = memcpy(name, path, (size_t)(end - path))};
-    int error = directory_search(order->mds, &place);
+    int error = directory_search(admin->mds, &place);
 
-    if (error || (error = copy_name(order, &place.exact, to)))
+    if (error || (error = copy_name(admin, &place.exact, to)))
         return error;
     work->tasks[work->now.count - 1].only = *end ? end + 1 : NULL;
     return 0;
 }
 
 /* This and the next give RUN_AGAIN if the transaction is full first. */
-static int copy_names(struct order *order, const wire_attributes *from, wire_attributes *to)
+static int copy_names(struct admin_request *admin, const wire_attributes *from, wire_attributes *to)
 {
-    const struct cloning *work = order->context;
+    const struct cloning *work = admin->context;
     struct entry entry;
     int error;
 
-    while ((error = directory_next(order->mds, from, work->now.place, &entry)) == 0) {
-        if (store_step_full(order->mds->store))
+    while ((error = directory_next(admin->mds, from, work->now.place, &entry)) == 0) {
+        if (store_step_full(admin->mds->store))
             return RUN_AGAIN;
-        if ((error = copy_name(order, &entry, to)))
+        if ((error = copy_name(admin, &entry, to)))
             return error;
     }
     return error == -ENOENT ? 0 : error;
 }
 
-static int copy_blocks(struct order *order, const wire_attributes *from, wire_attributes *to)
+static int copy_blocks(struct admin_request *admin, const wire_attributes *from, wire_attributes *to)
 {
-    struct cloning *work = order->context;
+    struct cloning *work = admin->context;
     struct progress *now = &work->now;
     struct range blocks = {now->place, from->flags & FILE_OFFLINE ? 0 : size_in_blocks(from)};
     uint64_t before = to->blocks;
-    int error = extents_share(order->mds, from, to, &blocks, 0);
+    int error = extents_share(admin->mds, from, to, &blocks, 0);
 
     work->mixed |=
-        !extents_have_copies(order->mds, from, (struct range){now->place, blocks.start}, work->copies);
+        !extents_have_copies(admin->mds, from, (struct range){now->place, blocks.start}, work->copies);
     now->place = blocks.start;
-    if (error || (error = quota_admit(order->request, to, to->blocks - before, 0)))
+    if (error || (error = quota_admit(admin->request, to, to->blocks - before, 0)))
         return error;
     return range_empty(blocks) ? 0 : RUN_AGAIN;
 }
 
-static int copy_streams(struct order *order, const wire_attributes *from, wire_attributes *to)
+static int copy_streams(struct admin_request *admin, const wire_attributes *from, wire_attributes *to)
 {
     wire_attributes streams;
-    int error = copy_inode(order, from->streams, &streams);
+    int error = copy_inode(admin, from->streams, &streams);
 
     if (error)
         return error;
     streams.parent = to->handle.inode;
     to->streams = streams.handle.inode;
-    return inode_save(order->mds, &streams);
+    return inode_save(admin->mds, &streams);
 }
 
 /* Either share may have been deleted, or the target rolled back. */
-static int check_trees(struct order *order)
+static int check_trees(struct admin_request *admin)
 {
-    struct cloning *work = order->context;
+    struct cloning *work = admin->context;
     struct share from;
     struct share to;
 
-    if (share_read(order->mds, work->from_share, &from) || from.record.flags & SHARE_DELETED ||
-        !share_in_use(order->mds, live_share(work->from_share)) ||
-        share_read(order->mds, work->to_share, &to) || to.record.flags & SHARE_DELETED)
-        return order_refuse(order, -ESTALE, "its share or snapshot has been deleted meanwhile");
+    if (share_read(admin->mds, work->from_share, &from) || from.record.flags & SHARE_DELETED ||
+        !share_in_use(admin->mds, live_share(work->from_share)) ||
+        share_read(admin->mds, work->to_share, &to) || to.record.flags & SHARE_DELETED)
+        return admin_refuse(admin, -ESTALE, "its share or snapshot has been deleted meanwhile");
     work->limited = to.record.flags & SHARE_LIMITED;
     work->copies = to.record.copies;
     work->now = work->kept;
     return 0;
 }
 
-static int copy_some(struct order *order)
+static int copy_some(struct admin_request *admin)
 {
-    struct cloning *work = order->context;
-    int result = check_trees(order);
+    struct cloning *work = admin->context;
+    int result = check_trees(admin);
 
-    while (!result && work->now.done < work->now.count && !store_step_full(order->mds->store)) {
+    while (!result && work->now.done < work->now.count && !store_step_full(admin->mds->store)) {
         struct task task = work->tasks[work->now.done];
         wire_attributes from;
         wire_attributes to;
 
-        if ((result = inode_read(order->mds, work->from_share, task.from, &from)) ||
-            (result = inode_read(order->mds, work->to_share, task.to, &to)))
+        if ((result = inode_read(admin->mds, work->from_share, task.from, &from)) ||
+            (result = inode_read(admin->mds, work->to_share, task.to, &to)))
             break;
         to.flags |= work->limited ? FILE_LIMITED : 0U;
         if (task.only)
-            result = copy_only(order, task.only, &from, &to);
+            result = copy_only(admin, task.only, &from, &to);
         else if (S_ISDIR(from.mode))
-            result = copy_names(order, &from, &to);
+            result = copy_names(admin, &from, &to);
         else if (S_ISREG(from.mode))
-            result = copy_blocks(order, &from, &to);
+            result = copy_blocks(admin, &from, &to);
         if (!result && from.streams)
-            result = copy_streams(order, &from, &to);
+            result = copy_streams(admin, &from, &to);
         if (!result) {
             work->now.done++;
             work->now.place = 0;
         }
-        int error = result < 0 ? result : inode_save(order->mds, &to);
+        int error = result < 0 ? result : inode_save(admin->mds, &to);
 
         result = error ? error : result;
     }
     return MIN(result, 0);
 }
 
-static int find_ends(struct order *order)
+static int find_ends(struct admin_request *admin)
 {
-    struct cloning *work = order->context;
-    int error = clone_ends_find(order, &work->ends);
+    struct cloning *work = admin->context;
+    int error = clone_ends_find(admin, &work->ends);
 
     work->from_share = work->ends.original.file.handle.share;
     work->to_share = work->ends.directory.handle.share;
     return error;
 }
 
-static int begin_copy(struct order *order)
+static int begin_copy(struct admin_request *admin)
 {
-    struct cloning *work = order->context;
+    struct cloning *work = admin->context;
     wire_attributes file = work->ends.original.file;
-    int error = check_trees(order);
+    int error = check_trees(admin);
 
-    if (error || (order->share && (error = order_file(order, order->share, "path", &file))) ||
-        (error = copy_inode(order, file.handle.inode, &file)))
+    if (error || (admin->share && (error = admin_file(admin, admin->share, "path", &file))) ||
+        (error = copy_inode(admin, file.handle.inode, &file)))
         return error;
     work->tasks->only = work->ends.only;
     file.links = 0;
     file.parent = ROOT_INODE;
-    return (error = inode_save(order->mds, &file)) ? error : inode_orphan(order->mds, &file);
+    return (error = inode_save(admin->mds, &file)) ? error : inode_orphan(admin->mds, &file);
 }
 
-static int give_name(struct order *order)
+static int give_name(struct admin_request *admin)
 {
-    const struct cloning *work = order->context;
+    const struct cloning *work = admin->context;
     struct place place;
     wire_attributes file;
     struct share share;
-    int error = clone_ends_claim(order, &work->ends, CLAIM_CHANGE, &place);
+    int error = clone_ends_claim(admin, &work->ends, CLAIM_CHANGE, &place);
 
-    if (error || (error = inode_read(order->mds, work->to_share, work->tasks->to, &file)) ||
-        (error = store_delete(order->mds->store, tree_of(&file), orphan_key(file.handle.inode))))
+    if (error || (error = inode_read(admin->mds, work->to_share, work->tasks->to, &file)) ||
+        (error = store_delete(admin->mds->store, tree_of(&file), orphan_key(file.handle.inode))))
         return error;
-    if (work->mixed &&
-        ((error = share_read(order->mds, work->to_share, &share)) || (error = rewrite_mixed(order, &share))))
+    if (work->mixed && ((error = share_read(admin->mds, work->to_share, &share)) ||
+                        (error = admin_rewrite_mixed(admin, &share))))
         return error;
     file.links = S_ISDIR(file.mode) ? 2 + work->kept.subdirectories : 1;
-    notice_name(order->request, &place, ACTION_ADDED, file.mode);
-    return directory_bind(order->request, &place, &file);
+    notice_name(admin->request, &place, ACTION_ADDED, file.mode);
+    return directory_bind(admin->request, &place, &file);
 }
 
-static int make_copy(struct order *order, struct cloning *work)
+static int make_copy(struct admin_request *admin, struct cloning *work)
 {
-    int error = order_step(order, begin_copy);
+    int error = admin_step(admin, begin_copy);
 
     if (error)
         return error;
     wire_handle top = {.share = work->to_share, .inode = work->tasks->to};
 
-    file_state_get(order->mds, &top)->pin_count++;
+    file_state_get(admin->mds, &top)->references++;
     for (work->kept = work->now; !error && work->kept.done < work->kept.count; fiber_yield()) {
-        error = order_step(order, copy_some);
+        error = admin_step(admin, copy_some);
         work->kept = work->now;
     }
     if (!error)
-        error = order_decide(order, give_name);
-    file_state_let_go(order->mds, &top);
+        error = admin_decide(admin, give_name);
+    file_state_let_go(admin->mds, &top);
     return error;
 }
 
 /* `order->share` is the borrowed snapshot, if the original is not in one already. */
-static int clone_once(struct order *order, bool *overtaken)
+static int clone_once(struct admin_request *admin, bool *overtaken)
 {
     struct cloning work = {0};
 
-    order->context = &work;
-    int error = order_step(order, find_ends);
+    admin->context = &work;
+    int error = admin_step(admin, find_ends);
 
     if (!error && !is_snapshot(work.from_share) &&
-        (error = snapshot_borrow(order, work.from_share, &work.from_share)) == 0)
-        order->share = work.from_share;
+        (error = snapshot_borrow(admin->request, work.from_share, &work.from_share)) == 0)
+        admin->share = work.from_share;
     if (!error)
-        error = make_copy(order, &work);
+        error = make_copy(admin, &work);
     *overtaken = error == -EEXIST && work.ends.only && work.tasks;
-    if (order->share)
-        snapshot_let_go(order->mds, order->share);
+    if (admin->share)
+        snapshot_let_go(admin->mds, admin->share);
     table_for_each (struct twin, twin, &work.twins)
         free(twin);
     table_fini(&work.twins);
@@ -316,12 +323,12 @@ static int clone_once(struct order *order, bool *overtaken)
 }
 
 /* Another restore may bring the same directory back first. The copy then belongs in that. */
-int order_clone(struct order *order)
+int admin_clone(struct admin_request *admin)
 {
     bool overtaken = true;
     int error = 0;
 
     while (overtaken)
-        error = clone_once(order, &overtaken);
+        error = clone_once(admin, &overtaken);
     return error;
 }

@@ -3,6 +3,10 @@
 #include <errno.h>
 
 #include "mds/core/extents.h"
+#include "mds/core/format.h"
+#include "mds/core/request.h"
+#include "mds/core/server.h"
+#include "mds/core/shares.h"
 
 enum { LEAVES_PER_STEP = 16 };
 
@@ -35,7 +39,7 @@ static int compare_next(struct difference *difference, struct key end)
 
     for (unsigned i = 0; i < 2; i++) {
         int error =
-            store_next(difference->order->mds->store, difference->trees[i], difference->next, &found[i]);
+            store_next(difference->admin->mds->store, difference->trees[i], difference->next, &found[i]);
 
         if (error && error != -ENOENT)
             return error;
@@ -59,7 +63,7 @@ static int compare_leaves(struct difference *difference)
 
     for (unsigned reads = 0; !trails[0].leaf || !trails[1].leaf; reads++) {
         for (unsigned i = 0; i < 2 && !result; i++)
-            result = store_trail(difference->order->mds->store, difference->trees[i], difference->next, reads,
+            result = store_trail(difference->admin->mds->store, difference->trees[i], difference->next, reads,
                                  &trails[i]);
         if (result || find_shared(trails, &difference->next))
             return result == -ENOENT ? -ESTALE : result;
@@ -78,7 +82,7 @@ static int check_trees(const struct difference *difference)
     struct share share;
 
     for (unsigned i = 0; i < 2; i++) {
-        if (share_read(difference->order->mds, difference->trees[i].number, &share) ||
+        if (share_read(difference->admin->mds, difference->trees[i].number, &share) ||
             share.record.flags & SHARE_DELETED)
             return -ESTALE;
     }
@@ -87,12 +91,12 @@ static int check_trees(const struct difference *difference)
 
 int difference_walk(struct difference *difference)
 {
-    struct mds *mds = difference->order->mds;
+    struct mds *mds = difference->admin->mds;
     int result = 0;
 
     for (; !result && key_compare(difference->next, KEY_END); fiber_yield()) {
         store_begin(mds->store);
-        result = request_cancelled(difference->order->request) ? -ECANCELED : check_trees(difference);
+        result = request_cancelled(difference->admin->request) ? -ECANCELED : check_trees(difference);
         difference->ends_step = false;
         for (unsigned i = 0; i < LEAVES_PER_STEP && !result && !difference->ends_step &&
                              key_compare(difference->next, KEY_END);
@@ -114,7 +118,7 @@ int difference_read_groups(struct difference *difference, struct key key, struct
         wire_attributes file = {.handle = {.share = difference->trees[i].number, .inode = key.object}};
 
         groups[i] = (struct block_group){0};
-        for (span.end = first; (error = span_from(difference->order->mds, &file, span.end, &span)) == 0 &&
+        for (span.end = first; (error = span_from(difference->admin->mds, &file, span.end, &span)) == 0 &&
                                span.end <= first + EXTENT_BLOCKS_MAX;) {
             for (uint64_t block = span.first; block < span.end; block++) {
                 groups[i].addresses[block - first] =

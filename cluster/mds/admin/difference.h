@@ -4,7 +4,7 @@
 #include "mds/admin/request.h"
 
 struct difference {
-    struct order *order;
+    struct admin_request *admin;
     struct tree_id trees[2];
     struct key next;
     bool ends_step; /* a visitor has worked for long, and others are to have their turn */

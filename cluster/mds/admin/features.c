@@ -1,8 +1,9 @@
 /* Format features. Releases that do not know one cannot open a filesystem that has it, so only an order turns
  * it on. */
-#include "mds/maintenance/maintenance.h"
-
 #include <errno.h>
+
+#include "mds/admin/handlers.h"
+#include "mds/admin/request.h"
 
 static const struct feature {
     const char *name;
@@ -12,30 +13,30 @@ static const struct feature {
     {"archive", FEATURE_ARCHIVE, 1},
 };
 
-int order_feature_list(struct order *order)
+int admin_feature_list(struct admin_request *admin)
 {
     for (const struct feature *feature = features; feature < features + COUNT_OF(features); feature++)
-        order_list(order, "features",
+        admin_list(admin, "features",
                    json_pack("{s:s, s:b, s:i}", "name", feature->name, "enabled",
-                             (store_features(order->mds->store) & feature->bit) != 0, "level",
+                             (store_features(admin->mds->store) & feature->bit) != 0, "level",
                              feature->level));
     return 0;
 }
 
-int order_feature_enable(struct order *order)
+int admin_feature_enable(struct admin_request *admin)
 {
     const char *name;
-    int error = order_unpack(order, "{s:s}", "name", &name);
+    int error = admin_unpack(admin, "{s:s}", "name", &name);
 
     for (const struct feature *feature = features; !error && feature < features + COUNT_OF(features);
          feature++) {
         if (strcmp(feature->name, name) != 0)
             continue;
-        if (members_level(order->mds->setup.members, "filesystem") < feature->level)
-            return order_refuse(order, -EPROTONOSUPPORT,
+        if (members_level(admin->mds->setup.members, "filesystem") < feature->level)
+            return admin_refuse(admin, -EPROTONOSUPPORT,
                                 "some head's release is too old for \"%s\"; upgrade it first", name);
-        store_enable(order->mds->store, feature->bit);
+        store_enable(admin->mds->store, feature->bit);
         return 0;
     }
-    return error ? error : order_refuse(order, -ENOENT, "there is no feature \"%s\"", name);
+    return error ? error : admin_refuse(admin, -ENOENT, "there is no feature \"%s\"", name);
 }

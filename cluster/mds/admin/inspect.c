@@ -1,19 +1,23 @@
 /* What is on the disks, in words. */
-#include "mds/maintenance/maintenance.h"
-
 #include <errno.h>
 #include <inttypes.h>
 
+#include "mds/admin/handlers.h"
+#include "mds/admin/request.h"
 #include "mds/core/directory.h"
-#include "mds/core/inodes.h"
+#include "mds/core/format.h"
+#include "mds/core/request.h"
+#include "mds/core/server.h"
+#include "mds/core/shares.h"
+#include "mds/maintenance/maintenance.h"
 
 enum { TEXT_BYTES_MAX = 256 << 10, VALUE_BYTES_SHOWN = 48 };
 
-typedef int inspector(struct order *order, struct bytes *text);
+typedef int inspector(struct admin_request *admin, struct bytes *text);
 
-static int show_label(struct order *order, struct bytes *text)
+static int show_label(struct admin_request *admin, struct bytes *text)
 {
-    const struct volume *volume = order->mds->setup.volume;
+    const struct volume *volume = admin->mds->setup.volume;
     struct label label;
 
     for (unsigned i = 0; i < volume->disk_table.disk_count; i++) {
@@ -32,19 +36,20 @@ static int show_label(struct order *order, struct bytes *text)
     return 0;
 }
 
-static int show_disk_table(struct order *order, struct bytes *text)
+static int show_disk_table(struct admin_request *admin, struct bytes *text)
 {
-    const struct disk_table *disk_table = disk_table_of(order->mds);
+    const struct disk_table *disk_table = disk_table_of(admin->mds);
 
     bytes_print(text, "generation %" PRIu64 ": %u copies%s; all metadata lies %s %u %s\n",
                 disk_table_generation(disk_table), disk_table->data_copies,
                 disk_table->concatenated ? ", concatenated" : "", disk_table->assured_by_domain ? "in" : "on",
                 disk_table->assured_copies, disk_table->assured_by_domain ? "domains" : "disks");
-    disk_table_for_each(disk, disk_table) bytes_print(
-        text, "disk %u: id %016" PRIx64 ", %s%s%s, %u slabs from byte %" PRIu64 ", domain \"%s\"\n",
-        disk_table_index(disk_table, disk) + 1, disk->id, disk->state == DISK_CURRENT ? "current" : "dropped",
-        disk->draining ? ", draining" : "", disk->unhealed ? ", unhealed" : "", disk->slab_count,
-        disk->slabs_offset, disk->domain);
+    disk_table_for_each (disk, disk_table)
+        bytes_print(text,
+                    "disk %u: id %016" PRIx64 ", %s%s%s, %u slabs from byte %" PRIu64 ", domain \"%s\"\n",
+                    disk_table_index(disk_table, disk) + 1, disk->id,
+                    disk->state == DISK_CURRENT ? "current" : "dropped", disk->draining ? ", draining" : "",
+                    disk->unhealed ? ", unhealed" : "", disk->slab_count, disk->slabs_offset, disk->domain);
     for (const struct control_copy *copy = disk_table->control;
          copy < disk_table->control + CONTROL_COPIES_MAX; copy++) {
         if (copy->state)
@@ -54,9 +59,9 @@ static int show_disk_table(struct order *order, struct bytes *text)
     return 0;
 }
 
-static int show_root(struct order *order, struct bytes *text)
+static int show_root(struct admin_request *admin, struct bytes *text)
 {
-    store_describe(order->mds->store, text);
+    store_describe(admin->mds->store, text);
     return 0;
 }
 
@@ -82,24 +87,24 @@ static void print_chunk(const struct chunk *chunk, struct bytes *text)
     bytes_print(text, "\n");
 }
 
-static int show_chunks(struct order *order, struct bytes *text)
+static int show_chunks(struct admin_request *admin, struct bytes *text)
 {
-    table_for_each (struct chunk, chunk, &store_space(order->mds->store)->chunks) {
+    table_for_each (struct chunk, chunk, &store_space(admin->mds->store)->chunks) {
         if (chunk->record.use != CHUNK_GONE && text->size < TEXT_BYTES_MAX)
             print_chunk(chunk, text);
     }
     return 0;
 }
 
-static int show_chunk(struct order *order, struct bytes *text)
+static int show_chunk(struct admin_request *admin, struct bytes *text)
 {
-    const struct space *space = store_space(order->mds->store);
+    const struct space *space = store_space(admin->mds->store);
     uint64_t number = 0;
-    int error = order_number(order, "chunk", &number);
+    int error = admin_number(admin, "chunk", &number);
     const struct chunk *chunk = space_chunk(space, (uint32_t)MIN(number, UINT32_MAX));
 
     if (error || !chunk)
-        return error ? error : order_refuse(order, -ENOENT, "there is no chunk %" PRIu64, number);
+        return error ? error : admin_refuse(admin, -ENOENT, "there is no chunk %" PRIu64, number);
     print_chunk(chunk, text);
     for (uint32_t first = 0, end = 0; chunk->used && first < space->chunk_blocks; first = end) {
         uint32_t references = space_references(space, (struct block_address){(uint32_t)number, first});
@@ -138,18 +143,18 @@ static void print_item(const struct item *item, struct bytes *text)
     bytes_print(text, "\n");
 }
 
-static int show_node(struct order *order, struct bytes *text)
+static int show_node(struct admin_request *admin, struct bytes *text)
 {
     uint64_t chunk = 0;
     uint64_t block = 0;
     struct node *node;
-    int error = order_number(order, "chunk", &chunk);
+    int error = admin_number(admin, "chunk", &chunk);
 
-    if (error || (error = order_number(order, "block", &block)))
+    if (error || (error = admin_number(admin, "block", &block)))
         return error;
     if ((chunk | block) > UINT32_MAX ||
-        store_read_node(order->mds->store, (struct block_address){(uint32_t)chunk, (uint32_t)block}, &node))
-        return order_refuse(order, -ENOENT, "there is no whole node at block %" PRIu64 " of chunk %" PRIu64,
+        store_read_node(admin->mds->store, (struct block_address){(uint32_t)chunk, (uint32_t)block}, &node))
+        return admin_refuse(admin, -ENOENT, "there is no whole node at block %" PRIu64 " of chunk %" PRIu64,
                             block, chunk);
     bytes_print(text, "level %u, commit %" PRIu64 ", %u entries\n", node->level, node->commit, node->count);
     for (const struct slot *slot = node->slots; slot < node->slots + node->count; slot++) {
@@ -178,37 +183,37 @@ static int print_items(struct mds *mds, uint64_t tree, struct range objects, str
     return error == -ENOENT ? 0 : error;
 }
 
-static int show_tree(struct order *order, struct bytes *text)
+static int show_tree(struct admin_request *admin, struct bytes *text)
 {
     uint64_t tree = 0;
     uint64_t object = UINT64_MAX;
-    int error = order_number(order, "tree", &tree);
+    int error = admin_number(admin, "tree", &tree);
 
-    if (error || (error = order_number(order, "object", &object)))
+    if (error || (error = admin_number(admin, "object", &object)))
         return error;
     if (tree != TREE_SPACE.number && tree != TREE_CATALOG.number &&
-        share_read(order->mds, tree, &(struct share){0}))
-        return order_refuse(order, -ENOENT,
+        share_read(admin->mds, tree, &(struct share){0}))
+        return admin_refuse(admin, -ENOENT,
                             "there is no tree %" PRIu64
                             ": 1 is the space tree, and 2 the catalog, which lists the others",
                             tree);
-    return print_items(order->mds, tree, (struct range){object == UINT64_MAX ? 0 : object, object}, text);
+    return print_items(admin->mds, tree, (struct range){object == UINT64_MAX ? 0 : object, object}, text);
 }
 
-static int show_file(struct order *order, struct bytes *text)
+static int show_file(struct admin_request *admin, struct bytes *text)
 {
     struct share share;
     wire_attributes file;
-    int error = order_share(order, "share", &share);
+    int error = admin_share(admin, "share", &share);
 
-    if (error || (error = order_file(order, share.id, "path", &file)))
+    if (error || (error = admin_file(admin, share.id, "path", &file)))
         return error;
     bytes_print(text, "tree %" PRIu64 "\n", file.handle.share);
-    return print_items(order->mds, file.handle.share, (struct range){file.handle.inode, file.handle.inode},
+    return print_items(admin->mds, file.handle.share, (struct range){file.handle.inode, file.handle.inode},
                        text);
 }
 
-int order_inspect(struct order *order)
+int admin_inspect(struct admin_request *admin)
 {
     static const struct {
         const char *name;
@@ -219,19 +224,19 @@ int order_inspect(struct order *order)
     struct bytes text = {0};
     const char *what;
     size_t i = 0;
-    int error = order_unpack(order, "{s:s}", "what", &what);
+    int error = admin_unpack(admin, "{s:s}", "what", &what);
 
     while (!error && i < COUNT_OF(subjects) && strcmp(subjects[i].name, what) != 0)
         i++;
     if (error || i == COUNT_OF(subjects))
         return error ? error
-                     : order_refuse(order, -EINVAL,
+                     : admin_refuse(admin, -EINVAL,
                                     "\"%s\" cannot be inspected; label, roster, root, chunks, chunk, node, "
                                     "tree and file can",
                                     what);
-    error = subjects[i].show(order, &text);
+    error = subjects[i].show(admin, &text);
     bytes_print(&text, "%s", text.size >= TEXT_BYTES_MAX ? "(and more)\n" : "");
-    json_object_set_new(order->answer, "text", json_text((const char *)text.data));
+    json_object_set_new(admin->answer, "text", json_text((const char *)text.data));
     bytes_free(&text);
     return error;
 }

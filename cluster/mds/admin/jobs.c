@@ -1,8 +1,11 @@
 /* Listing, pausing, resuming and cancelling jobs. */
-#include "mds/maintenance/jobs.h"
-
 #include <errno.h>
 #include <inttypes.h>
+
+#include "mds/admin/handlers.h"
+#include "mds/admin/request.h"
+#include "mds/core/format.h"
+#include "mds/maintenance/jobs.h"
 
 static const char *const kind_names[JOB_KINDS] = {"rebuild", "drain",   "rebalance", "set-copies",
                                                   "scrub",   "rewrite", "tier",      "check"};
@@ -36,52 +39,52 @@ static json_t *describe(const struct job *job)
 }
 
 /* A job's fiber knows more than its record, but for the state. */
-int order_job_list(struct order *order)
+int admin_job_list(struct admin_request *admin)
 {
     struct job_record record;
     int error;
 
-    order_list(order, "jobs", NULL);
-    for (uint64_t id = 0; (error = job_next(order->mds, &id, &record)) == 0;) {
+    admin_list(admin, "jobs", NULL);
+    for (uint64_t id = 0; (error = job_next(admin->mds, &id, &record)) == 0;) {
         struct job shown = {.id = id, .record = record};
 
-        list_for_each (struct job, job, &order->mds->maintenance->jobs, link) {
+        list_for_each (struct job, job, &admin->mds->maintenance->jobs, link) {
             if (job->id == id && !job->record.ended)
                 shown = *job;
         }
         shown.record.state = record.state;
-        order_list(order, "jobs", describe(&shown));
+        admin_list(admin, "jobs", describe(&shown));
     }
     return error == -ENOENT ? 0 : error;
 }
 
-static int set_state(struct order *order, enum job_state state)
+static int set_state(struct admin_request *admin, enum job_state state)
 {
     struct job_record record;
-    int error = order_number(order, "id", &order->id);
-    uint64_t id = order->id - 1;
+    int error = admin_number(admin, "id", &admin->id);
+    uint64_t id = admin->id - 1;
 
-    if (error || ((error = job_next(order->mds, &id, &record)) && error != -ENOENT))
+    if (error || ((error = job_next(admin->mds, &id, &record)) && error != -ENOENT))
         return error;
-    if (error || id != order->id)
-        return order_refuse(order, -ENOENT, "there is no job %" PRIu64, order->id);
+    if (error || id != admin->id)
+        return admin_refuse(admin, -ENOENT, "there is no job %" PRIu64, admin->id);
     if (record.ended || record.state == JOB_CANCELLED)
-        return order_refuse(order, -EALREADY, "job %" PRIu64 " has ended: it is %s", id,
+        return admin_refuse(admin, -EALREADY, "job %" PRIu64 " has ended: it is %s", id,
                             state_names[record.state]);
-    return job_set_state(order->mds, id, &record, state);
+    return job_set_state(admin->mds, id, &record, state);
 }
 
-int order_job_pause(struct order *order)
+int admin_job_pause(struct admin_request *admin)
 {
-    return set_state(order, JOB_PAUSED);
+    return set_state(admin, JOB_PAUSED);
 }
 
-int order_job_resume(struct order *order)
+int admin_job_resume(struct admin_request *admin)
 {
-    return set_state(order, JOB_RUNNING);
+    return set_state(admin, JOB_RUNNING);
 }
 
-int order_job_cancel(struct order *order)
+int admin_job_cancel(struct admin_request *admin)
 {
-    return set_state(order, JOB_CANCELLED);
+    return set_state(admin, JOB_CANCELLED);
 }

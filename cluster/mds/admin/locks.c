@@ -1,14 +1,17 @@
 /* Listing and breaking locks. */
-#include "mds/admin/request.h"
-
 #include <errno.h>
 #include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
-#include "mds/core/inodes.h"
+#include "mds/admin/handlers.h"
+#include "mds/admin/request.h"
+#include "mds/core/format.h"
 #include "mds/core/locks.h"
+#include "mds/core/outbox.h"
+#include "mds/core/reaper.h"
+#include "mds/core/server.h"
 #include "mds/core/tokens.h"
 
 /* An owner on a file, or a lost pin. It has the same id on every server. */
@@ -103,7 +106,7 @@ static int find_holders(struct mds *mds, uint64_t first_id, struct lock_holder *
             APPEND(*holders, *count) =
                 (struct lock_holder){pin_id(&pin), pin.record.share, pin.key.object, NULL, pin.record.deny};
     }
-    table_for_each (struct file_state, state, &mds->files) {
+    table_for_each (struct file_state, state, file_states(mds)) {
         table_for_each (struct lock_owner, owner, &state->locks.owners) {
             if (owner_id(state, owner) >= first_id)
                 APPEND(*holders, *count) = (struct lock_holder){owner_id(state, owner), state->entry.major,
@@ -116,18 +119,18 @@ static int find_holders(struct mds *mds, uint64_t first_id, struct lock_holder *
 }
 
 /* One entry more than the page holds, if there are so many. */
-static int sight_page(struct order *order, struct list_cursor first, struct sighting **sightings,
+static int sight_page(struct admin_request *admin, struct list_cursor first, struct sighting **sightings,
                       size_t *count)
 {
     struct lock_holder *holders = NULL;
     size_t holder_count = 0;
-    int error = find_holders(order->mds, first.major, &holders, &holder_count);
+    int error = find_holders(admin->mds, first.major, &holders, &holder_count);
 
     for (size_t i = 0; !error && i < holder_count; i++) {
         const struct lock_holder *holder = &holders[i];
         struct list_cursor at = {holder->id, holder->id == first.major ? first.minor : 0, 0};
 
-        for (json_t *entry; *count <= order->limit && (entry = describe_entry(holder, at.minor)); at.minor++)
+        for (json_t *entry; *count <= admin->limit && (entry = describe_entry(holder, at.minor)); at.minor++)
             APPEND(*sightings, *count) = (struct sighting){at, holder->share, holder->inode, entry};
     }
     free(holders);
@@ -135,21 +138,21 @@ static int sight_page(struct order *order, struct list_cursor first, struct sigh
 }
 
 /* Finding a path may wait, and the table of files changes meanwhile. So the locks are noted first. */
-int order_lock_list(struct order *order)
+int admin_lock_list(struct admin_request *admin)
 {
     struct sighting *sightings = NULL;
     size_t count = 0;
     struct list_cursor first;
     bool room = true;
-    int error = order_page_begin(order, "locks", &first);
+    int error = admin_page_begin(admin, "locks", &first);
 
     if (!error)
-        error = sight_page(order, first, &sightings, &count);
+        error = sight_page(admin, first, &sightings, &count);
     for (size_t i = 0; i < count; i++) {
         const struct sighting *each = &sightings[i];
 
         if (room)
-            room = order_page_add(order, "locks", order_locate(order, each->entry, each->share, each->inode),
+            room = admin_page_add(admin, "locks", admin_locate(admin, each->entry, each->share, each->inode),
                                   each->cursor);
         else
             json_decref(each->entry);
@@ -159,16 +162,16 @@ int order_lock_list(struct order *order)
 }
 
 /* Its head must hear of it, or it would report the lock to the next server. */
-static int break_owner(struct order *order, struct file_state *state, struct lock_owner *owner)
+static int break_owner(struct admin_request *admin, struct file_state *state, struct lock_owner *owner)
 {
-    struct mds *mds = order->mds;
+    struct mds *mds = admin->mds;
     struct session *session = &mds->sessions[owner->head.number];
     wire_held_lock held = {{mds->setup.volume->id, state->entry.major, state->entry.minor, 0},
                            lock_owner_describe(owner)};
     struct pin pin = {.key = {held.file.inode, KIND_PIN, owner->address ^ held.file.share}};
 
     if (!session->channel)
-        return order_refuse(order, -EHOSTDOWN,
+        return admin_refuse(admin, -EHOSTDOWN,
                             "the lock's head is not connected; the lock goes if that head is lost");
     session_post(session, &(wire_downward){.kind = DOWN_LOCK_BROKEN, .as.broken = held});
     lock_set_remove(&state->locks, owner);
@@ -180,24 +183,24 @@ static int break_owner(struct order *order, struct file_state *state, struct loc
     return pin_settle(mds, &pin);
 }
 
-int order_lock_break(struct order *order)
+int admin_lock_break(struct admin_request *admin)
 {
     struct pin pin = {0};
     const char *id;
-    int error = order_unpack(order, "{s:s}", "id", &id);
+    int error = admin_unpack(admin, "{s:s}", "id", &id);
 
     if (error)
         return error;
-    table_for_each (struct file_state, state, &order->mds->files) {
+    table_for_each (struct file_state, state, file_states(admin->mds)) {
         table_for_each (struct lock_owner, owner, &state->locks.owners) {
             if (strcmp(spell(owner_id(state, owner)).text, id) == 0)
-                return break_owner(order, state, owner);
+                return break_owner(admin, state, owner);
         }
     }
-    for (; (error = pin_next(order->mds->store, &pin)) == 0; pin.key.offset++) {
+    for (; (error = pin_next(admin->mds->store, &pin)) == 0; pin.key.offset++) {
         if (strcmp(spell(pin_id(&pin)).text, id) == 0)
-            return pin_settle(order->mds, &pin);
+            return pin_settle(admin->mds, &pin);
     }
-    return error == -ENOENT ? order_refuse(order, error, "there is no lock %s; it may have been released", id)
+    return error == -ENOENT ? admin_refuse(admin, error, "there is no lock %s; it may have been released", id)
                             : error;
 }

@@ -1,14 +1,19 @@
 /* Bringing files back from the trash. An order that is sent again just goes on. */
-#include "mds/services/undelete.h"
-
 #include <errno.h>
 #include <stdio.h>
 #include <sys/stat.h>
 
+#include "mds/admin/handlers.h"
+#include "mds/admin/request.h"
+#include "mds/core/directory.h"
+#include "mds/core/inodes.h"
 #include "mds/core/notices.h"
 #include "mds/core/paths.h"
+#include "mds/core/request.h"
+#include "mds/core/server.h"
 #include "mds/services/placeholders.h"
 #include "mds/services/quotas.h"
+#include "mds/services/undelete.h"
 
 enum { NAME_ATTEMPTS = 1000, ENTRIES_PER_STEP = 256 };
 
@@ -21,7 +26,7 @@ struct restoring {
     /* What a step has done, should it be kept. */
     uint64_t reached;
     uint64_t restored_directory;
-    int (*visit)(struct order *order, const wire_attributes *deleted, const char *name);
+    int (*visit)(struct admin_request *admin, const wire_attributes *deleted, const char *name);
 };
 
 /* A visitor's result when it has changed something, and its step should end. */
@@ -144,11 +149,11 @@ static int restore_from_top(struct request *request, const wire_attributes *file
     return result;
 }
 
-static int refuse_id(struct order *order)
+static int refuse_id(struct admin_request *admin)
 {
-    return order_refuse(order, -ENOENT,
+    return admin_refuse(admin, -ENOENT,
                         "there is no deleted file %s; its time may be over, or its space was needed",
-                        json_string_value(json_object_get(order->fields, "id")));
+                        json_string_value(json_object_get(admin->fields, "id")));
 }
 
 /* Whether it is back already, or can come back. */
@@ -162,57 +167,57 @@ static bool is_restorable(struct mds *mds, const wire_attributes *chosen)
            (!is_placeholder(chosen) || (placeholder_follow(mds, chosen, &file) == 0 && !S_ISDIR(file.mode)));
 }
 
-static int find_chosen(struct order *order)
+static int find_chosen(struct admin_request *admin)
 {
-    wire_attributes *chosen = &((struct restoring *)order->context)->chosen;
+    wire_attributes *chosen = &((struct restoring *)admin->context)->chosen;
     struct share share;
     const char *id;
     char *rest;
-    int error = order_share(order, "share", &share);
+    int error = admin_share(admin, "share", &share);
 
-    if (error || (error = order_unpack(order, "{s:s}", "id", &id)))
+    if (error || (error = admin_unpack(admin, "{s:s}", "id", &id)))
         return error;
-    order->share = share.id;
+    admin->share = share.id;
     uint64_t inode = strtoull(id, &rest, 16);
 
-    if (*rest != '-' || inode_read(order->mds, share.id, inode, chosen) ||
+    if (*rest != '-' || inode_read(admin->mds, share.id, inode, chosen) ||
         strtoull(rest + 1, NULL, 16) != (uint16_t)chosen->handle.generation ||
-        !is_restorable(order->mds, chosen))
-        return refuse_id(order);
+        !is_restorable(admin->mds, chosen))
+        return refuse_id(admin);
     return 0;
 }
 
-static void answer_path(struct order *order, uint64_t inode)
+static void answer_path(struct admin_request *admin, uint64_t inode)
 {
     struct bytes path = {0};
 
-    path_describe(order->mds, order->share, inode, &path);
-    json_object_set_new(order->answer, "path", json_path((const char *)path.data));
+    path_describe(admin->mds, admin->share, inode, &path);
+    json_object_set_new(admin->answer, "path", json_path((const char *)path.data));
     bytes_free(&path);
 }
 
-static int restore_chosen(struct order *order)
+static int restore_chosen(struct admin_request *admin)
 {
-    struct restoring *work = order->context;
+    struct restoring *work = admin->context;
     wire_attributes chosen;
 
-    if (inode_read(order->mds, order->share, work->chosen.handle.inode, &chosen) ||
-        !is_restorable(order->mds, &chosen))
-        return refuse_id(order);
+    if (inode_read(admin->mds, admin->share, work->chosen.handle.inode, &chosen) ||
+        !is_restorable(admin->mds, &chosen))
+        return refuse_id(admin);
     uint64_t inode = is_placeholder(&chosen) ? chosen.device : chosen.handle.inode;
-    int result = chosen.links ? 0 : restore_from_top(order->request, &chosen);
+    int result = chosen.links ? 0 : restore_from_top(admin->request, &chosen);
 
-    if (result || (result = inode_read(order->mds, order->share, inode, &work->restored)))
+    if (result || (result = inode_read(admin->mds, admin->share, inode, &work->restored)))
         return result;
-    answer_path(order, inode);
+    answer_path(admin, inode);
     return 0;
 }
 
 /* ---- Walks through the trash, newest first. A visitor ends one with -ENOENT. ---- */
 
-static int walk_some(struct order *order)
+static int walk_some(struct admin_request *admin)
 {
-    struct restoring *work = order->context;
+    struct restoring *work = admin->context;
     wire_attributes deleted;
     struct entry entry;
     int result = 0;
@@ -220,22 +225,23 @@ static int walk_some(struct order *order)
     work->reached = work->next;
     work->restored_directory = 0;
     for (unsigned i = 0; i < ENTRIES_PER_STEP && !result; i++) {
-        if ((result = trash_next(order->mds, order->share, work->reached, &entry, &deleted)))
+        if ((result = trash_next(admin->mds, admin->share, work->reached, &entry, &deleted)))
             break;
         work->reached = entry.cookie + 1;
-        result = work->visit(order, &deleted, entry.name);
+        result = work->visit(admin, &deleted, entry.name);
     }
     return MIN(result, 0);
 }
 
-static int walk_trash(struct order *order,
-                      int (*visit)(struct order *order, const wire_attributes *deleted, const char *name))
+static int walk_trash(struct admin_request *admin,
+                      int (*visit)(struct admin_request *admin, const wire_attributes *deleted,
+                                   const char *name))
 {
-    struct restoring *work = order->context;
+    struct restoring *work = admin->context;
     int error = 0;
 
     work->visit = visit;
-    for (work->next = 0; (error = order_step(order, walk_some)) == 0; work->next = work->reached) {
+    for (work->next = 0; (error = admin_step(admin, walk_some)) == 0; work->next = work->reached) {
         if (work->restored_directory)
             ranges_add(&work->directories, range_of(work->restored_directory));
         fiber_yield();
@@ -243,18 +249,18 @@ static int walk_trash(struct order *order,
     return error == -ENOENT ? 0 : error;
 }
 
-static bool is_within(struct order *order, uint64_t directory, uint64_t top)
+static bool is_within(struct admin_request *admin, uint64_t directory, uint64_t top)
 {
     wire_attributes read;
 
-    return inode_read(order->mds, order->share, directory, &read) == 0 &&
-           directory_is_within(order->request, &read, top) > 0;
+    return inode_read(admin->mds, admin->share, directory, &read) == 0 &&
+           directory_is_within(admin->request, &read, top) > 0;
 }
 
 /* A file that has come back under another of its names still has its own to regain. */
-static int find_own_name(struct order *order, const wire_attributes *deleted, const char *name)
+static int find_own_name(struct admin_request *admin, const wire_attributes *deleted, const char *name)
 {
-    struct restoring *work = order->context;
+    struct restoring *work = admin->context;
 
     (void)name;
     if (!is_placeholder(deleted) || !placeholder_succeeds(deleted, &work->chosen))
@@ -264,47 +270,47 @@ static int find_own_name(struct order *order, const wire_attributes *deleted, co
 }
 
 /* A directory that came back earlier is no longer in the trash to lead to its files. */
-static int note_restored(struct order *order, const wire_attributes *deleted, const char *name)
+static int note_restored(struct admin_request *admin, const wire_attributes *deleted, const char *name)
 {
-    struct restoring *work = order->context;
+    struct restoring *work = admin->context;
 
     (void)name;
     if (!ranges_cover(&work->directories, range_of(deleted->parent)) &&
-        is_within(order, deleted->parent, work->restored.handle.inode))
+        is_within(admin, deleted->parent, work->restored.handle.inode))
         ranges_add(&work->directories, range_of(deleted->parent));
     return 0;
 }
 
 /* Of several files that had one name, the newest comes first, and the others stay in the trash. */
-static int restore_within(struct order *order, const wire_attributes *deleted, const char *name)
+static int restore_within(struct admin_request *admin, const wire_attributes *deleted, const char *name)
 {
-    struct restoring *work = order->context;
+    struct restoring *work = admin->context;
     wire_attributes directory;
     struct place place = {.directory = &directory, .name = name};
 
     if (!ranges_cover(&work->directories, range_of(deleted->parent)) ||
-        inode_read(order->mds, order->share, deleted->parent, &directory) || !directory.links ||
-        !is_restorable(order->mds, deleted))
+        inode_read(admin->mds, admin->share, deleted->parent, &directory) || !directory.links ||
+        !is_restorable(admin->mds, deleted))
         return 0;
-    int error = directory_search(order->mds, &place);
+    int error = directory_search(admin->mds, &place);
     bool is_back = is_placeholder(deleted) && place.exact.inode == deleted->device;
 
     if (error || (place.exact.cookie && !is_back))
         return error;
     if (is_back)
-        error = placeholder_remove(order->mds, deleted);
+        error = placeholder_remove(admin->mds, deleted);
     else if (is_placeholder(deleted))
-        error = link_again(order->request, deleted, deleted->parent, name);
+        error = link_again(admin->request, deleted, deleted->parent, name);
     else
-        error = bring_back(order->request, deleted, deleted->parent, name, false);
+        error = bring_back(admin->request, deleted, deleted->parent, name, false);
     work->restored_directory = S_ISDIR(deleted->mode) ? deleted->handle.inode : 0;
     return error ? error : STEP_ENDS;
 }
 
 /* Takes from `unneeded` the placeholders of the directories that `deleted` was in. */
-static void keep_above(struct order *order, const wire_attributes *deleted)
+static void keep_above(struct admin_request *admin, const wire_attributes *deleted)
 {
-    struct ranges *unneeded = &((struct restoring *)order->context)->unneeded;
+    struct ranges *unneeded = &((struct restoring *)admin->context)->unneeded;
     wire_attributes placeholder;
     struct entry entry;
 
@@ -312,8 +318,8 @@ static void keep_above(struct order *order, const wire_attributes *deleted)
         struct range cookies = unneeded->items[i];
 
         for (uint64_t cookie = cookies.start; cookie < cookies.end; cookie++) {
-            if (trash_next(order->mds, order->share, cookie, &entry, &placeholder) ||
-                entry.cookie != cookie || is_within(order, deleted->parent, placeholder.device))
+            if (trash_next(admin->mds, admin->share, cookie, &entry, &placeholder) ||
+                entry.cookie != cookie || is_within(admin, deleted->parent, placeholder.device))
                 ranges_remove(unneeded, range_of(cookie));
         }
     }
@@ -321,82 +327,82 @@ static void keep_above(struct order *order, const wire_attributes *deleted)
 
 /* A directory is listed for as long as restoring it would bring something back. It was deleted after all that
  * was in it, so its placeholder is met first. */
-static int sort_placeholders(struct order *order, const wire_attributes *deleted, const char *name)
+static int sort_placeholders(struct admin_request *admin, const wire_attributes *deleted, const char *name)
 {
-    struct restoring *work = order->context;
+    struct restoring *work = admin->context;
     const wire_attributes *restored = &work->restored;
     wire_attributes directory;
 
     (void)name;
     if (!S_ISDIR(restored->mode) && !work->unneeded.count && deleted->cookie > work->chosen.cookie)
         return -ENOENT;
-    if (!is_placeholder(deleted) || placeholder_follow(order->mds, deleted, &directory) ||
+    if (!is_placeholder(deleted) || placeholder_follow(admin->mds, deleted, &directory) ||
         !S_ISDIR(directory.mode)) {
-        keep_above(order, deleted);
+        keep_above(admin, deleted);
         return 0;
     }
-    if (is_within(order, deleted->device, restored->handle.inode)) {
-        int error = placeholder_remove(order->mds, deleted);
+    if (is_within(admin, deleted->device, restored->handle.inode)) {
+        int error = placeholder_remove(admin->mds, deleted);
 
         return error ? error : STEP_ENDS;
     }
-    if (is_within(order, restored->parent, deleted->device))
+    if (is_within(admin, restored->parent, deleted->device))
         ranges_add(&work->unneeded, range_of(deleted->cookie));
     return 0;
 }
 
-static int remove_unneeded(struct order *order, const wire_attributes *deleted, const char *name)
+static int remove_unneeded(struct admin_request *admin, const wire_attributes *deleted, const char *name)
 {
-    const struct ranges *unneeded = &((struct restoring *)order->context)->unneeded;
+    const struct ranges *unneeded = &((struct restoring *)admin->context)->unneeded;
 
     (void)name;
     if (deleted->cookie >= unneeded->items[unneeded->count - 1].end)
         return -ENOENT;
     if (!ranges_cover(unneeded, range_of(deleted->cookie)) || !is_placeholder(deleted))
         return 0;
-    int error = placeholder_remove(order->mds, deleted);
+    int error = placeholder_remove(admin->mds, deleted);
 
     return error ? error : STEP_ENDS;
 }
 
 /* ---- The order ---- */
 
-static int restore(struct order *order, struct restoring *work)
+static int restore(struct admin_request *admin, struct restoring *work)
 {
-    int error = order_step(order, find_chosen);
+    int error = admin_step(admin, find_chosen);
 
     if (!error && work->chosen.links && !S_ISDIR(work->chosen.mode))
-        error = walk_trash(order, find_own_name);
+        error = walk_trash(admin, find_own_name);
     /* A placeholder goes when it is restored, and so could not tell a second server that this is done. */
-    if (error || (error = (is_placeholder(&work->chosen) ? order_decide : order_step)(order, restore_chosen)))
+    if (error || (error = (is_placeholder(&work->chosen) ? admin_decide : admin_step)(admin, restore_chosen)))
         return error;
     if (S_ISDIR(work->restored.mode) &&
-        ((error = walk_trash(order, note_restored)) || (error = walk_trash(order, restore_within))))
+        ((error = walk_trash(admin, note_restored)) || (error = walk_trash(admin, restore_within))))
         return error;
-    error = walk_trash(order, sort_placeholders);
-    return error || !work->unneeded.count ? error : walk_trash(order, remove_unneeded);
+    error = walk_trash(admin, sort_placeholders);
+    return error || !work->unneeded.count ? error : walk_trash(admin, remove_unneeded);
 }
 
-int order_undelete_restore(struct order *order)
+int admin_undelete_restore(struct admin_request *admin)
 {
     struct restoring work = {0};
 
-    order->context = &work;
-    int error = restore(order, &work);
+    admin->context = &work;
+    int error = restore(admin, &work);
 
     ranges_clear(&work.directories);
     ranges_clear(&work.unneeded);
     return error;
 }
 
-int rehearse_undelete_restore(struct order *order)
+int dry_run_undelete_restore(struct admin_request *admin)
 {
     struct restoring work = {0};
 
-    order->context = &work;
-    int error = find_chosen(order);
+    admin->context = &work;
+    int error = find_chosen(admin);
 
     if (!error)
-        answer_path(order, work.chosen.handle.inode);
+        answer_path(admin, work.chosen.handle.inode);
     return error;
 }

@@ -1,44 +1,78 @@
 /* A share's settings. */
-#include "mds/maintenance/rewrite.h"
-
 #include <errno.h>
 #include <inttypes.h>
 
+#include "mds/admin/handlers.h"
+#include "mds/admin/request.h"
+#include "mds/core/format.h"
+#include "mds/core/request.h"
+#include "mds/core/shares.h"
 #include "mds/core/usage.h"
+#include "mds/maintenance/maintenance.h"
 
-int order_share_show(struct order *order)
+int admin_share_show(struct admin_request *admin)
 {
     struct usage_record usage;
     struct share share;
-    int error = order_share(order, "share", &share);
+    int error = admin_share(admin, "share", &share);
 
     if (error ||
-        (error = usage_read(order->mds, (struct tree_id){share.id}, account_of(ACCOUNT_SHARE, 0), &usage)))
+        (error = usage_read(admin->mds, (struct tree_id){share.id}, account_of(ACCOUNT_SHARE, 0), &usage)))
         return error;
     return json_object_update_new(
-        order->answer, json_pack("{s:o, s:o, s:i, s:o}", "bytes", json_count(usage.blocks * BLOCK_BYTES),
+        admin->answer, json_pack("{s:o, s:o, s:i, s:o}", "bytes", json_count(usage.blocks * BLOCK_BYTES),
                                  "files", json_count(usage.files), "copies", share.record.copies,
                                  "undelete_seconds", json_count(share.record.undelete_seconds)));
 }
 
-int order_share_set(struct order *order)
+int admin_share_set(struct admin_request *admin)
 {
-    unsigned disks = disk_table_count_disks(disk_table_of(order->mds), false);
+    unsigned disks = disk_table_count_disks(disk_table_of(admin->mds), false);
     struct share share;
-    int error = order_share(order, "share", &share);
+    int error = admin_share(admin, "share", &share);
     uint64_t copies = error ? 0 : share.record.copies;
 
-    if (error || (error = order_number(order, "copies", &copies)) ||
-        (error = order_number(order, "undelete_seconds", &share.record.undelete_seconds)))
+    if (error || (error = admin_number(admin, "copies", &copies)) ||
+        (error = admin_number(admin, "undelete_seconds", &share.record.undelete_seconds)))
         return error;
     if (copies == share.record.copies)
-        return share_save(order->mds, &share);
+        return share_save(admin->mds, &share);
     if (copies > MIN(COPIES_MAX, disks))
-        return order_refuse(order, -EINVAL,
+        return admin_refuse(admin, -EINVAL,
                             "%" PRIu64
                             " copies on %u disks: a share has 1 to %d copies, each on its own disk",
                             copies, disks, COPIES_MAX);
     share.record.copies = (uint32_t)copies;
 
-    return rewrite_mixed(order, &share);
+    return admin_rewrite_mixed(admin, &share);
+}
+
+static int start_rewrite(struct admin_request *admin, const struct share *share, bool defragment)
+{
+    struct usage_record usage;
+    int error = usage_read(admin->mds, (struct tree_id){share->id}, account_of(ACCOUNT_SHARE, 0), &usage);
+
+    return error ? error
+                 : admin_start_job(admin,
+                                   (struct job_record){.kind = JOB_REWRITE,
+                                                       .bytes_total = usage.blocks * BLOCK_BYTES,
+                                                       .arguments = {defragment, UINT64_MAX},
+                                                       .place.tree = share->id},
+                                   share->record.name);
+}
+
+int admin_rewrite_mixed(struct admin_request *admin, struct share *share)
+{
+    share->record.flags |= SHARE_MIXED;
+    int error = share_save(admin->mds, share);
+
+    return error ? error : start_rewrite(admin, share, false);
+}
+
+int admin_defragment(struct admin_request *admin)
+{
+    struct share share;
+    int error = admin_share(admin, "share", &share);
+
+    return error ? error : start_rewrite(admin, &share, true);
 }

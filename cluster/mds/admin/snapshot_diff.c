@@ -2,12 +2,18 @@
  *
  * An inode knows only its latest name. So a file with one name is followed by its inode, and one that has or
  * had several by the entries of its directories. */
-#include "mds/admin/difference.h"
-
 #include <errno.h>
 #include <sys/stat.h>
 
+#include "mds/admin/difference.h"
+#include "mds/admin/handlers.h"
+#include "mds/admin/request.h"
+#include "mds/core/directory.h"
+#include "mds/core/format.h"
+#include "mds/core/inodes.h"
 #include "mds/core/paths.h"
+#include "mds/core/request.h"
+#include "mds/core/server.h"
 #include "mds/services/snapshots.h"
 
 /* Beyond so many for one file, the last range grows to cover the rest. */
@@ -49,7 +55,7 @@ struct diff {
 
 static struct mds *mds_of(const struct diff *diff)
 {
-    return diff->difference.order->mds;
+    return diff->difference.admin->mds;
 }
 
 static int read_versions(const struct diff *diff, uint64_t inode, struct versions *versions)
@@ -179,7 +185,7 @@ static bool list_file(struct diff *diff, enum change change)
 
     for (size_t i = 0; i < diff->bytes.count; i++)
         add_range(entry, diff->bytes.items[i]);
-    return order_page_add(diff->difference.order, "changes", entry,
+    return admin_page_add(diff->difference.admin, "changes", entry,
                           (struct list_cursor){.major = diff->inode});
 }
 
@@ -236,7 +242,7 @@ static int compare_blocks(struct diff *diff, struct key key)
 
 static void unlist(struct diff *diff, const json_t *change)
 {
-    json_t *changes = json_object_get(diff->difference.order->answer, "changes");
+    json_t *changes = json_object_get(diff->difference.admin->answer, "changes");
     size_t index = json_array_size(changes) - 1;
 
     while (json_array_get(changes, index) != change)
@@ -291,7 +297,7 @@ static int list_name(struct diff *diff, enum side side, struct list_cursor at, c
 
     if (side == NEW && !versions->files[OLD].links && S_ISREG(file->mode) && file->size)
         add_range(change, (struct range){0, file->size});
-    if (!order_page_add(diff->difference.order, "changes", change, at))
+    if (!admin_page_add(diff->difference.admin, "changes", change, at))
         return 1;
     pair_up(diff, name->inode, side, change);
     return 0;
@@ -342,48 +348,48 @@ static int visit(struct difference *difference, struct key key, const struct ite
     return 0;
 }
 
-static int finish_last(struct order *order)
+static int finish_last(struct admin_request *admin)
 {
-    finish_file(order->context);
+    finish_file(admin->context);
     return 0;
 }
 
-static int find_trees(struct order *order)
+static int find_trees(struct admin_request *admin)
 {
-    struct diff *diff = order->context;
+    struct diff *diff = admin->context;
     struct share share;
     struct share snapshot;
-    int error = order_share(order, "share", &share);
+    int error = admin_share(admin, "share", &share);
 
-    if (error || (error = order_snapshot(order, diff->only_counts ? "name" : "from", share.id, &snapshot)))
+    if (error || (error = admin_snapshot(admin, diff->only_counts ? "name" : "from", share.id, &snapshot)))
         return error;
     diff->difference.trees[OLD].number = snapshot.id;
     snapshot.id = share.id;
-    if (json_is_string(json_object_get(order->fields, "to")))
-        error = order_snapshot(order, "to", share.id, &snapshot);
+    if (json_is_string(json_object_get(admin->fields, "to")))
+        error = admin_snapshot(admin, "to", share.id, &snapshot);
     diff->difference.trees[NEW].number = snapshot.id;
     return error;
 }
 
-static int compare_trees(struct order *order, struct diff *diff)
+static int compare_trees(struct admin_request *admin, struct diff *diff)
 {
     uint64_t *newer = &diff->difference.trees[NEW].number;
 
-    diff->difference = (struct difference){.order = order,
+    diff->difference = (struct difference){.admin = admin,
                                            .next = {diff->first.major,
                                                     diff->first.part == PART_INODE ? KIND_INODE : KIND_NAME,
                                                     diff->first.minor},
                                            .visit = visit};
-    order->context = diff;
-    int error = order_step(order, find_trees);
+    admin->context = diff;
+    int error = admin_step(admin, find_trees);
     bool borrows = !error && !is_snapshot(*newer);
 
-    if (error || (borrows && (error = snapshot_borrow(order, *newer, newer))))
+    if (error || (borrows && (error = snapshot_borrow(admin->request, *newer, newer))))
         return error;
     if ((error = difference_walk(&diff->difference)) == 0)
-        error = order_step(order, finish_last);
+        error = admin_step(admin, finish_last);
     if (borrows)
-        snapshot_let_go(order->mds, *newer);
+        snapshot_let_go(admin->mds, *newer);
     ranges_clear(&diff->bytes);
     table_for_each (struct lone_name, name, &diff->lone_names)
         free(name);
@@ -391,20 +397,20 @@ static int compare_trees(struct order *order, struct diff *diff)
     return error;
 }
 
-int order_snapshot_diff(struct order *order)
+int admin_snapshot_diff(struct admin_request *admin)
 {
     struct diff diff = {0};
-    int error = order_page_begin(order, "changes", &diff.first);
+    int error = admin_page_begin(admin, "changes", &diff.first);
 
-    return error ? error : compare_trees(order, &diff);
+    return error ? error : compare_trees(admin, &diff);
 }
 
-int rehearse_snapshot_rollback(struct order *order)
+int dry_run_snapshot_rollback(struct admin_request *admin)
 {
     struct diff diff = {.only_counts = true};
-    int error = compare_trees(order, &diff);
+    int error = compare_trees(admin, &diff);
 
     for (enum change change = ADDED; change < CHANGES; change++)
-        json_object_set_new(order->answer, change_names[change], json_count(diff.counts[change]));
+        json_object_set_new(admin->answer, change_names[change], json_count(diff.counts[change]));
     return error;
 }

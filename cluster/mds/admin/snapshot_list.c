@@ -1,8 +1,13 @@
 /* Listing a share's snapshots, with the space that they hold. */
-#include "mds/admin/difference.h"
-
 #include <errno.h>
 
+#include "mds/admin/difference.h"
+#include "mds/admin/handlers.h"
+#include "mds/admin/request.h"
+#include "mds/core/format.h"
+#include "mds/core/request.h"
+#include "mds/core/server.h"
+#include "mds/core/shares.h"
 #include "mds/core/usage.h"
 
 struct listing {
@@ -22,12 +27,12 @@ struct holdings {
 static int count_blocks(struct difference *difference, struct key key, const struct item *items[2])
 {
     struct holdings *holdings = CONTAINER_OF(difference, struct holdings, difference);
-    const struct space *space = store_space(difference->order->mds->store);
+    const struct space *space = store_space(difference->admin->mds->store);
     struct block_group groups[2];
 
     if (key.kind != KIND_EXTENT || !items[0])
         return 0;
-    bool shared = store_shares_leaf(difference->order->mds->store, difference->trees[0], key);
+    bool shared = store_shares_leaf(difference->admin->mds->store, difference->trees[0], key);
     int error = difference_read_groups(difference, key, groups);
 
     for (unsigned i = 0; i < EXTENT_BLOCKS_MAX && !error; i++) {
@@ -51,9 +56,9 @@ static void find_newer(struct mds *mds, struct listing *listing)
 }
 
 /* -ESTALE if it, or the next, has been deleted meanwhile. */
-static int measure(struct order *order, const struct listing *listing, json_t *entry)
+static int measure(struct admin_request *admin, const struct listing *listing, json_t *entry)
 {
-    struct holdings holdings = {.difference = {.order = order,
+    struct holdings holdings = {.difference = {.admin = admin,
                                                .trees = {{listing->snapshot.id}, {listing->newer}},
                                                .visit = count_blocks}};
     int error = difference_walk(&holdings.difference);
@@ -63,43 +68,43 @@ static int measure(struct order *order, const struct listing *listing, json_t *e
     return error;
 }
 
-static int find_next(struct order *order)
+static int find_next(struct admin_request *admin)
 {
-    struct listing *listing = order->context;
+    struct listing *listing = admin->context;
     struct share *snapshot = &listing->snapshot;
     int error = 0;
 
-    if (!snapshot->id && (error = order_share(order, "share", snapshot)) == 0 && listing->first.major)
+    if (!snapshot->id && (error = admin_share(admin, "share", snapshot)) == 0 && listing->first.major)
         snapshot->id += MIN(listing->first.major, SHARE_STEP) - 1;
-    if (!error && !share_in_use(order->mds, live_share(snapshot->id)))
+    if (!error && !share_in_use(admin->mds, live_share(snapshot->id)))
         return -ESTALE;
-    if (error || (error = snapshot_next(order->mds, snapshot)))
-        return error == -ENOENT && !*order->reason ? -ENODATA : error;
-    find_newer(order->mds, listing);
-    return usage_read(order->mds, (struct tree_id){snapshot->id}, account_of(ACCOUNT_SHARE, 0),
+    if (error || (error = snapshot_next(admin->mds, snapshot)))
+        return error == -ENOENT && !*admin->reason ? -ENODATA : error;
+    find_newer(admin->mds, listing);
+    return usage_read(admin->mds, (struct tree_id){snapshot->id}, account_of(ACCOUNT_SHARE, 0),
                       &listing->usage);
 }
 
-int order_snapshot_list(struct order *order)
+int admin_snapshot_list(struct admin_request *admin)
 {
-    bool with_space = json_is_true(json_object_get(order->fields, "space"));
+    bool with_space = json_is_true(json_object_get(admin->fields, "space"));
     struct listing listing = {0};
-    int error = order_page_begin(order, "snapshots", &listing.first);
+    int error = admin_page_begin(admin, "snapshots", &listing.first);
 
     if (error)
         return error;
-    order->context = &listing;
-    while ((error = order_step(order, find_next)) == 0) {
+    admin->context = &listing;
+    while ((error = admin_step(admin, find_next)) == 0) {
         json_t *entry = json_pack("{s:o, s:o, s:o}", "name", json_text(listing.snapshot.record.name),
                                   "created", json_count(listing.snapshot.record.created / SECOND), "bytes",
                                   json_count(listing.usage.blocks * BLOCK_BYTES));
 
-        if (with_space && (error = measure(order, &listing, entry)) == -ESTALE) {
+        if (with_space && (error = measure(admin, &listing, entry)) == -ESTALE) {
             json_decref(entry);
             listing.snapshot.id--;
             continue;
         }
-        if (!order_page_add(order, "snapshots", entry,
+        if (!admin_page_add(admin, "snapshots", entry,
                             (struct list_cursor){.major = listing.snapshot.id % SHARE_STEP}) ||
             error)
             break;
@@ -107,25 +112,25 @@ int order_snapshot_list(struct order *order)
     return error == -ENODATA ? 0 : error;
 }
 
-static int find_named(struct order *order)
+static int find_named(struct admin_request *admin)
 {
-    struct listing *listing = order->context;
+    struct listing *listing = admin->context;
     struct share share;
-    int error = order_share(order, "share", &share);
+    int error = admin_share(admin, "share", &share);
 
-    if (!error && (error = order_snapshot(order, "name", share.id, &listing->snapshot)) == 0)
-        find_newer(order->mds, listing);
+    if (!error && (error = admin_snapshot(admin, "name", share.id, &listing->snapshot)) == 0)
+        find_newer(admin->mds, listing);
     return error;
 }
 
-int rehearse_snapshot_delete(struct order *order)
+int dry_run_snapshot_delete(struct admin_request *admin)
 {
     struct listing listing = {0};
     int error;
 
-    order->context = &listing;
-    while ((error = order_step(order, find_named)) == 0 &&
-           (error = measure(order, &listing, order->answer)) == -ESTALE)
+    admin->context = &listing;
+    while ((error = admin_step(admin, find_named)) == 0 &&
+           (error = measure(admin, &listing, admin->answer)) == -ESTALE)
         continue;
     return error;
 }

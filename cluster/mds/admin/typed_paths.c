@@ -6,6 +6,10 @@
 #include <sys/stat.h>
 
 #include "mds/admin/spelling.h"
+#include "mds/core/directory.h"
+#include "mds/core/inodes.h"
+#include "mds/core/request.h"
+#include "mds/core/server.h"
 #include "mds/core/shares.h"
 
 #define SEPARATORS "/\\"

@@ -1,9 +1,18 @@
 /* The orders that show and change a volume's disks. What takes long is checked here, and left to a job. */
-#include "mds/maintenance/mover.h"
-
 #include <errno.h>
 #include <inttypes.h>
 #include <stdio.h>
+
+#include "mds/admin/handlers.h"
+#include "mds/admin/request.h"
+#include "mds/core/format.h"
+#include "mds/core/server.h"
+#include "mds/core/shares.h"
+#include "mds/maintenance/damage.h"
+#include "mds/maintenance/jobs.h"
+#include "mds/maintenance/maintenance.h"
+#include "mds/maintenance/mover.h"
+#include "mds/maintenance/reshape.h"
 
 static uint64_t slab_bytes(const struct mds *mds)
 {
@@ -15,54 +24,30 @@ static json_t *describe_disk(struct mds *mds, const struct disk_entry *disk)
     unsigned index = disk_table_index(disk_table_of(mds), disk);
     const char *problem = mds->maintenance->probations[index].problem;
     bool failed = disk->state == DISK_DROPPED;
+    const char *state = disk->draining ? "draining" : "online";
 
     return json_pack("{s:i, s:s, s:o, s:o, s:o, s:s?}", "number", index + 1, "state",
-                     failed           ? "failed"
-                     : disk->draining ? "draining"
-                                      : "online",
-                     "domain", json_text(disk->domain), "bytes",
+                     failed ? "failed" : state, "domain", json_text(disk->domain), "bytes",
                      json_count(disk->slab_count * slab_bytes(mds)), "bytes_used",
                      json_count(slabs_used(store_space(mds->store)->slabs, index) * slab_bytes(mds)),
                      "problem", failed && *problem ? problem : NULL);
 }
 
-/* Everybody waits meanwhile, and it is asked for often. So the larger the table, the longer a count is kept.
- */
-struct shortfall maintenance_shortfall(struct mds *mds)
+int admin_volume_show(struct admin_request *admin)
 {
-    const struct disk_table *disk_table = disk_table_of(mds);
-    const struct table *chunks = &store_space(mds->store)->chunks;
-    struct shortfall *kept = &mds->maintenance->shortfall;
-
-    if (kept->generation == disk_table_generation(disk_table) && clock_now() < kept->good_until)
-        return *kept;
-    *kept = (struct shortfall){0, 0, disk_table_generation(disk_table),
-                               clock_now() + chunks->entries.count * 20 * MICROSECOND};
-    table_for_each (struct chunk, chunk, chunks) {
-        if (chunk->used && chunk->record.use != CHUNK_GONE) {
-            kept->lost += chunk_lost(disk_table, chunk);
-            kept->degraded += chunk_degraded(disk_table, chunk) && !chunk_lost(disk_table, chunk);
-        }
-    }
-    return *kept;
-}
-
-int order_volume_show(struct order *order)
-{
-    const struct disk_table *disk_table = disk_table_of(order->mds);
+    const struct disk_table *disk_table = disk_table_of(admin->mds);
     bool whole = disk_table_control_whole(disk_table) && disk_table_joining(disk_table) == CONTROL_COPIES_MAX;
-    struct shortfall shortfall = maintenance_shortfall(order->mds);
+    struct shortfall shortfall = maintenance_shortfall(admin->mds);
     uint64_t degraded = shortfall.degraded;
     uint64_t lost = shortfall.lost;
 
-    disk_table_for_each(disk, disk_table)
-    {
-        order_list(order, "disks", describe_disk(order->mds, disk));
+    disk_table_for_each (disk, disk_table) {
+        admin_list(admin, "disks", describe_disk(admin->mds, disk));
         whole &= !disk->unhealed;
     }
 
     return json_object_update_new(
-        order->answer, json_pack("{s:i, s:s, s:o, s:o, s:b}", "copies", disk_table->data_copies, "layout",
+        admin->answer, json_pack("{s:i, s:s, s:o, s:o, s:b}", "copies", disk_table->data_copies, "layout",
                                  disk_table->data_copies > 1 ? "mirror"
                                  : disk_table->concatenated  ? "concatenated"
                                                              : "stripe",
@@ -70,90 +55,91 @@ int order_volume_show(struct order *order)
                                  "whole", whole && !degraded && !lost));
 }
 
-static int read_disk(struct order *order, const char *field, unsigned *index)
+static int read_disk(struct admin_request *admin, const char *field, unsigned *index)
 {
     uint64_t number = 0;
-    int error = order_number(order, field, &number);
+    int error = admin_number(admin, field, &number);
 
     *index = (unsigned)number - 1;
-    if (!error && (!number || number > disk_table_of(order->mds)->disk_count ||
-                   !disk_table_of(order->mds)->disks[*index].state))
-        return order_refuse(order, -ENOENT, "the volume has no disk %" PRIu64, number);
+    if (!error && (!number || number > disk_table_of(admin->mds)->disk_count ||
+                   !disk_table_of(admin->mds)->disks[*index].state))
+        return admin_refuse(admin, -ENOENT, "the volume has no disk %" PRIu64, number);
     return error;
 }
 
-static int read_domain(struct order *order, char domain[DOMAIN_NAME_MAX + 1])
+static int read_domain(struct admin_request *admin, char domain[DOMAIN_NAME_MAX + 1])
 {
     const char *given = "";
-    int error = order_unpack(order, "{s?s}", "domain", &given);
+    int error = admin_unpack(admin, "{s?s}", "domain", &given);
 
     if (!error && strlen(given) > DOMAIN_NAME_MAX)
-        return order_refuse(order, -EINVAL, "a failure domain's name has at most %d bytes", DOMAIN_NAME_MAX);
+        return admin_refuse(admin, -EINVAL, "a failure domain's name has at most %d bytes", DOMAIN_NAME_MAX);
     strncpy(domain, given, DOMAIN_NAME_MAX);
     return error;
 }
 
 /* Each was checked against a roster that the other would change. */
-static int check_no_reshaping(struct order *order)
+static int check_no_reshaping(struct admin_request *admin)
 {
-    uint64_t drain = job_unfinished(order->mds, JOB_DRAIN);
-    uint64_t id = drain ? drain : job_unfinished(order->mds, JOB_SET_COPIES);
+    uint64_t drain = job_unfinished(admin->mds, JOB_DRAIN);
+    uint64_t id = drain ? drain : job_unfinished(admin->mds, JOB_SET_COPIES);
 
-    return id ? order_refuse(order, -EBUSY,
+    return id ? admin_refuse(admin, -EBUSY,
                              "job %" PRIu64 " is reshaping the volume; wait for it, or cancel it", id)
               : 0;
 }
 
-static int check_drain(struct order *order, unsigned index, bool force)
+static int check_drain(struct admin_request *admin, unsigned index, bool force)
 {
-    struct disk_table disk_table = *disk_table_of(order->mds);
+    struct disk_table disk_table = *disk_table_of(admin->mds);
     struct wish wish = wish_to_drain(index, force);
     unsigned areas = 0;
 
     disk_table.disks[index].draining = DRAINING;
-    disk_table_for_each(disk, &disk_table) areas += disk->draining ? 0 : disk->areas;
+    disk_table_for_each (disk, &disk_table)
+        areas += disk->draining ? 0 : disk->areas;
     bool too_few_for_data = disk_table_count_disks(&disk_table, true) < disk_table.data_copies;
 
     if (too_few_for_data || areas < disk_table_metadata_copies(&disk_table))
-        return order_refuse(
-            order, -EINVAL,
+        return admin_refuse(
+            admin, -EINVAL,
             "disk %u cannot be removed: too few disks would be left for %u copies of the %s; add one first",
             index + 1, too_few_for_data ? disk_table.data_copies : disk_table_metadata_copies(&disk_table),
             too_few_for_data ? "data" : "metadata");
-    const char *obstacle = mover_obstacle(order->mds, &disk_table, &wish);
+    const char *obstacle = mover_obstacle(admin->mds, &disk_table, &wish);
 
-    return obstacle ? order_refuse(order, -ENOSPC, "disk %u cannot be removed: %s", index + 1, obstacle) : 0;
+    return obstacle ? admin_refuse(admin, -ENOSPC, "disk %u cannot be removed: %s", index + 1, obstacle) : 0;
 }
 
 /* Clients wait for lost data until it is given up. So that is never refused: the job waits for room. */
-static int start_drain(struct order *order, const char *field, bool force)
+static int start_drain(struct admin_request *admin, const char *field, bool force)
 {
-    const struct disk_table *disk_table = disk_table_of(order->mds);
+    const struct disk_table *disk_table = disk_table_of(admin->mds);
     char subject[32];
     unsigned index;
-    int error = read_disk(order, field, &index);
+    int error = read_disk(admin, field, &index);
 
-    if (error || (error = check_no_reshaping(order)))
+    if (error || (error = check_no_reshaping(admin)))
         return error;
-    bool gives_up = force && !disk_table_current(disk_table, index) && maintenance_shortfall(order->mds).lost;
+    bool gives_up = force && !disk_table_current(disk_table, index) && maintenance_shortfall(admin->mds).lost;
 
-    if (!gives_up && (error = check_drain(order, index, force)))
+    if (!gives_up && (error = check_drain(admin, index, force)))
         return error;
     snprintf(subject, sizeof subject, "disk %u", index + 1);
-    return job_order(
-        order,
+    return admin_start_job(
+        admin,
         (struct job_record){.kind = JOB_DRAIN, .arguments = {index, disk_table->disks[index].id, force}},
         subject);
 }
 
-static bool forced(const struct order *order)
+static bool forced(const struct admin_request *admin)
 {
-    return json_is_true(json_object_get(order->fields, "force"));
+    return json_is_true(json_object_get(admin->fields, "force"));
 }
 
-int order_disk_remove(struct order *order)
+int admin_disk_remove(struct admin_request *admin)
 {
-    return start_drain(order, "disk", forced(order));
+    return start_drain(admin, "disk", forced(admin));
 }
 
 /* The bytes that no other disk could give, now or later. */
@@ -172,27 +158,27 @@ static uint64_t bytes_only_on(struct mds *mds, unsigned disk)
     return blocks * BLOCK_BYTES / COLUMNS;
 }
 
-int rehearse_disk_remove(struct order *order)
+int dry_run_disk_remove(struct admin_request *admin)
 {
     unsigned index;
-    int error = read_disk(order, "disk", &index);
+    int error = read_disk(admin, "disk", &index);
 
-    if (error || (error = check_no_reshaping(order)))
+    if (error || (error = check_no_reshaping(admin)))
         return error;
-    uint64_t lost = forced(order) && !disk_table_current(disk_table_of(order->mds), index)
-                        ? bytes_only_on(order->mds, index)
+    uint64_t lost = forced(admin) && !disk_table_current(disk_table_of(admin->mds), index)
+                        ? bytes_only_on(admin->mds, index)
                         : 0;
 
-    json_object_set_new(order->answer, "bytes_lost", json_count(lost));
-    return lost ? 0 : check_drain(order, index, forced(order));
+    json_object_set_new(admin->answer, "bytes_lost", json_count(lost));
+    return lost ? 0 : check_drain(admin, index, forced(admin));
 }
 
-int order_rebalance(struct order *order)
+int admin_rebalance(struct admin_request *admin)
 {
-    order->id = job_unfinished(order->mds, JOB_REBALANCE);
-    return order->id
-               ? 0
-               : job_order(order, (struct job_record){.kind = JOB_REBALANCE}, order->mds->setup.volume->name);
+    admin->id = job_unfinished(admin->mds, JOB_REBALANCE);
+    return admin->id ? 0
+                     : admin_start_job(admin, (struct job_record){.kind = JOB_REBALANCE},
+                                       admin->mds->setup.volume->name);
 }
 
 static int enrol(struct mds *mds, struct disk_table *disk_table, void *context)
@@ -201,8 +187,7 @@ static int enrol(struct mds *mds, struct disk_table *disk_table, void *context)
     unsigned place = 0;
 
     (void)mds;
-    disk_table_for_each(disk, disk_table)
-    {
+    disk_table_for_each (disk, disk_table) {
         if (disk->id == added->id)
             return 0;
     }
@@ -216,45 +201,45 @@ static int enrol(struct mds *mds, struct disk_table *disk_table, void *context)
 }
 
 /* Its `force` was for overwriting the new disk. */
-static int put_to_use(struct order *order)
+static int put_to_use(struct admin_request *admin)
 {
     char reason[REASON_MAX];
 
-    if (!json_object_get(order->fields, "replaces"))
-        return order_rebalance(order);
-    int error = start_drain(order, "replaces", false);
+    if (!json_object_get(admin->fields, "replaces"))
+        return admin_rebalance(admin);
+    int error = start_drain(admin, "replaces", false);
 
-    memcpy(reason, order->reason, sizeof reason);
-    return error && *reason ? order_refuse(order, error, "the new disk is in the volume, but %s", reason)
+    memcpy(reason, admin->reason, sizeof reason);
+    return error && *reason ? admin_refuse(admin, error, "the new disk is in the volume, but %s", reason)
                             : error;
 }
 
 /* The caller's daemon has labelled the disk, and gives its id. */
-int order_disk_add(struct order *order)
+int admin_disk_add(struct admin_request *admin)
 {
-    struct volume *volume = order->mds->setup.volume;
+    struct volume *volume = admin->mds->setup.volume;
     struct disk_entry disk = {0};
     uint64_t needed;
-    int error = order_number(order, "label", &disk.id);
+    int error = admin_number(admin, "label", &disk.id);
 
-    if (error || (error = read_domain(order, disk.domain)) ||
-        (json_object_get(order->fields, "replaces") &&
-         (error = read_disk(order, "replaces", &(unsigned){0}))))
+    if (error || (error = read_domain(admin, disk.domain)) ||
+        (json_object_get(admin->fields, "replaces") &&
+         (error = read_disk(admin, "replaces", &(unsigned){0}))))
         return error;
     struct poll_result poll =
-        disk.id ? polls_ask(order->mds->setup.polls, volume->id, disk.id) : (struct poll_result){.asked = 1};
+        disk.id ? polls_ask(admin->mds->setup.polls, volume->id, disk.id) : (struct poll_result){.asked = 1};
 
     if (poll.asked & ~poll.able)
-        return order_refuse(order, -ENODEV, "head %d does not see the disk; every head needs a path to it",
+        return admin_refuse(admin, -ENODEV, "head %d does not see the disk; every head needs a path to it",
                             __builtin_ffs((int)(poll.asked & ~poll.able)));
     if (volume_fit_disk(&volume->geometry, poll.size, volume->disk_table.disk_count == 1, &disk, &needed))
-        return order_refuse(order, -ENOSPC, "the disk is too small: it needs at least %" PRIu64 " MiB",
+        return admin_refuse(admin, -ENOSPC, "the disk is too small: it needs at least %" PRIu64 " MiB",
                             divide_up(needed, MIB));
-    error = maintenance_edit(order->mds, enrol, &disk);
+    error = maintenance_edit(admin->mds, enrol, &disk);
 
     if (error == -EMLINK)
-        return order_refuse(order, error, "a volume has at most %d disks", DISK_MAX);
-    return error ? error : order_decide(order, put_to_use);
+        return admin_refuse(admin, error, "a volume has at most %d disks", DISK_MAX);
+    return error ? error : admin_decide(admin, put_to_use);
 }
 
 struct change {
@@ -275,14 +260,14 @@ static int set_domain(struct mds *mds, struct disk_table *disk_table, void *cont
     return 1;
 }
 
-int order_disk_set(struct order *order)
+int admin_disk_set(struct admin_request *admin)
 {
     struct change change = {0};
-    int error = read_disk(order, "disk", &change.index);
+    int error = read_disk(admin, "disk", &change.index);
 
-    return error || (error = read_domain(order, change.disk.domain))
+    return error || (error = read_domain(admin, change.disk.domain))
                ? error
-               : maintenance_edit(order->mds, set_domain, &change);
+               : maintenance_edit(admin->mds, set_domain, &change);
 }
 
 static int grow(struct mds *mds, struct disk_table *disk_table, void *context)
@@ -298,9 +283,9 @@ static int grow(struct mds *mds, struct disk_table *disk_table, void *context)
 }
 
 /* By as much as every head sees. */
-int order_volume_grow(struct order *order)
+int admin_volume_grow(struct admin_request *admin)
 {
-    struct mds *mds = order->mds;
+    struct mds *mds = admin->mds;
     uint64_t slabs = 0;
     int error = 0;
 
@@ -313,48 +298,81 @@ int order_volume_grow(struct order *order)
         struct poll_result poll = polls_ask(mds->setup.polls, mds->setup.volume->id, change.disk.id);
 
         if (poll.asked & ~poll.able)
-            return order_refuse(order, -ENODEV, "head %d cannot use disk %u",
+            return admin_refuse(admin, -ENODEV, "head %d cannot use disk %u",
                                 __builtin_ffs((int)(poll.asked & ~poll.able)), i + 1);
         change.disk.slab_count =
             MAX(before, volume_count_slabs(&mds->setup.volume->geometry, &change.disk, poll.size));
         slabs += change.disk.slab_count - before;
         error = maintenance_edit(mds, grow, &change);
     }
-    json_object_set_new(order->answer, "bytes", json_count(slabs * slab_bytes(mds)));
+    json_object_set_new(admin->answer, "bytes", json_count(slabs * slab_bytes(mds)));
     return error;
 }
 
-static int check_copies(struct order *order, uint64_t *copies)
+static int check_copies(struct admin_request *admin, uint64_t *copies)
 {
-    struct disk_table disk_table = *disk_table_of(order->mds);
-    int error = order_number(order, "copies", copies);
+    struct disk_table disk_table = *disk_table_of(admin->mds);
+    int error = admin_number(admin, "copies", copies);
 
-    if (error || (error = check_no_reshaping(order)))
+    if (error || (error = check_no_reshaping(admin)))
         return error;
     if (!*copies || *copies > MIN(COPIES_MAX, disk_table_count_disks(&disk_table, true)))
-        return order_refuse(order, -EINVAL,
+        return admin_refuse(admin, -EINVAL,
                             "%" PRIu64
                             " copies on %u working disks: a volume has 1 to %d copies, each on its own disk",
                             *copies, disk_table_count_disks(&disk_table, true), COPIES_MAX);
     disk_table.data_copies = (uint8_t)*copies;
-    const char *obstacle = mover_obstacle(order->mds, &disk_table, &setting_copies);
+    const char *obstacle = mover_obstacle(admin->mds, &disk_table, &setting_copies);
 
-    return obstacle ? order_refuse(order, -ENOSPC, "the volume cannot have %" PRIu64 " copies: %s", *copies,
+    return obstacle ? admin_refuse(admin, -ENOSPC, "the volume cannot have %" PRIu64 " copies: %s", *copies,
                                    obstacle)
                     : 0;
 }
 
-int order_set_copies(struct order *order)
+int admin_set_copies(struct admin_request *admin)
 {
     struct job_record record = {.kind = JOB_SET_COPIES,
-                                .arguments[COPIES_OLD] = disk_table_of(order->mds)->data_copies};
-    int error = check_copies(order, &record.arguments[COPIES_NEW]);
+                                .arguments[COPIES_OLD] = disk_table_of(admin->mds)->data_copies};
+    int error = check_copies(admin, &record.arguments[COPIES_NEW]);
 
-    return error ? error : job_order(order, record, order->mds->setup.volume->name);
+    return error ? error : admin_start_job(admin, record, admin->mds->setup.volume->name);
 }
 
-int rehearse_set_copies(struct order *order)
+int dry_run_set_copies(struct admin_request *admin)
 {
-    json_object_set_new(order->answer, "copies", json_integer(disk_table_of(order->mds)->data_copies));
-    return check_copies(order, &(uint64_t){0});
+    json_object_set_new(admin->answer, "copies", json_integer(disk_table_of(admin->mds)->data_copies));
+    return check_copies(admin, &(uint64_t){0});
+}
+
+int admin_scrub(struct admin_request *admin)
+{
+    admin->id = job_unfinished(admin->mds, JOB_SCRUB);
+    if (admin->id)
+        return 0;
+    return admin_start_job(admin, (struct job_record){.kind = JOB_SCRUB}, admin->mds->setup.volume->name);
+}
+
+int admin_damage_list(struct admin_request *admin)
+{
+    struct damage_record damage;
+    struct list_cursor first;
+    int error = admin_page_begin(admin, "files", &first);
+    /* A page's cursor is the key of the record before it. */
+    struct key key = {first.major, KIND_DAMAGE, first.minor};
+
+    for (struct key before = key; !error && (error = damage_next(admin->mds, &key, &damage)) == 0;
+         before = key) {
+        struct range blocks = damage_still_there(admin->mds, &damage);
+
+        if (range_empty(blocks) || !share_in_use(admin->mds, damage.share))
+            continue;
+        json_t *entry = json_pack("{s:o, s:o, s:o}", "offset", json_count(blocks.start * BLOCK_BYTES),
+                                  "length", json_count((blocks.end - blocks.start) * BLOCK_BYTES), "found",
+                                  json_count(damage.found / SECOND));
+
+        if (!admin_page_add(admin, "files", admin_locate(admin, entry, damage.share, damage.inode),
+                            (struct list_cursor){before.object, before.offset, 0}))
+            break;
+    }
+    return error == -ENOENT ? 0 : error;
 }

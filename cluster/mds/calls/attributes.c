@@ -1,12 +1,15 @@
 /* Reading and setting a file's attributes, its ACL and its extended attributes. */
-#include "mds/core/inodes.h"
-
 #include <errno.h>
 #include <sys/stat.h>
 #include <sys/xattr.h>
 
+#include "mds/calls/handlers.h"
+#include "mds/core/blobs.h"
+#include "mds/core/inodes.h"
 #include "mds/core/notices.h"
-#include "mds/services/archive.h"
+#include "mds/core/request.h"
+#include "mds/core/server.h"
+#include "mds/services/archive_recall.h"
 #include "mds/services/quotas.h"
 #include "rpc/xattrs.h"
 

@@ -1,13 +1,16 @@
 /* What heads ask about a file's data: mapping it, and committing what they have written. */
-#include "mds/core/extents.h"
-
 #include <errno.h>
 #include <sys/stat.h>
 
-#include "mds/core/notices.h"
 #include "common/placement.h"
-#include "mds/services/quotas.h"
+#include "mds/calls/handlers.h"
+#include "mds/core/extents.h"
+#include "mds/core/inodes.h"
+#include "mds/core/notices.h"
+#include "mds/core/reaper.h"
+#include "mds/core/request.h"
 #include "mds/core/tokens.h"
+#include "mds/services/quotas.h"
 
 /* Every other request waits while one walks. */
 enum { SEEK_EXTENTS_MAX = 1024 };

@@ -1,10 +1,13 @@
 /* Finding and listing names. */
-#include "mds/core/directory.h"
-
 #include <errno.h>
 #include <sys/stat.h>
 
 #include "base/memory.h"
+#include "mds/calls/handlers.h"
+#include "mds/core/directory.h"
+#include "mds/core/inodes.h"
+#include "mds/core/request.h"
+#include "mds/core/server.h"
 #include "mds/core/shares.h"
 
 /* A snapshot's cookie is its number, above those that protocols keep for "." and "..". */

@@ -1,10 +1,14 @@
 /* Changing names, by the rules of POSIX. */
-#include "mds/core/directory.h"
-
 #include <errno.h>
 #include <sys/stat.h>
 
+#include "mds/calls/handlers.h"
+#include "mds/core/blobs.h"
+#include "mds/core/directory.h"
+#include "mds/core/inodes.h"
+#include "mds/core/name_locks.h"
 #include "mds/core/notices.h"
+#include "mds/core/request.h"
 #include "mds/services/quotas.h"
 #include "mds/services/undelete.h"
 

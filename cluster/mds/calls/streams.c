@@ -1,9 +1,11 @@
 /* Named streams are the files of a directory that no name leads to, and that belongs to one file. */
-#include "mds/core/inodes.h"
-#include "mds/services/quotas.h"
-
 #include <errno.h>
 #include <sys/stat.h>
+
+#include "mds/calls/handlers.h"
+#include "mds/core/inodes.h"
+#include "mds/core/request.h"
+#include "mds/services/quotas.h"
 
 static int add_streams(struct request *request, wire_attributes *file, wire_attributes **streams)
 {

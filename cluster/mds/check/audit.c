@@ -6,10 +6,16 @@
 #include <sys/stat.h>
 
 #include "base/memory.h"
-
+#include "mds/core/blobs.h"
+#include "mds/core/directory.h"
+#include "mds/core/format.h"
+#include "mds/core/inodes.h"
+#include "mds/core/request.h"
+#include "mds/core/server.h"
 #include "mds/core/shares.h"
-#include "mds/maintenance/jobs.h"
 #include "mds/core/usage.h"
+#include "mds/maintenance/jobs.h"
+#include "mds/services/archive.h"
 
 enum { ITEMS_PER_BREATH = 4096 };
 
@@ -235,17 +241,17 @@ static void settle_all(struct audit *audit)
 static bool breathe(struct audit *audit)
 {
     struct mds *mds = audit->mds;
-    uint64_t recalls = mds->snapshot_recalls;
+    uint64_t recalls = archive_snapshot_recalls(mds);
     struct share share;
 
     store_breathe(mds->store);
     if (!audit->gives_way)
         return true;
     store_end(mds->store, 0);
-    bool goes_on = !audit->job || job_breathe(audit->job, 0);
+    bool goes_on = !audit->job || job_yield(audit->job, 0);
 
     store_begin(mds->store);
-    audit->disturbed = recalls != mds->snapshot_recalls && audit->share == audit->shown;
+    audit->disturbed = recalls != archive_snapshot_recalls(mds) && audit->share == audit->shown;
     return goes_on && !audit->disturbed && !mds->stopping && share_in_use(mds, audit->shown) &&
            !share_read(mds, audit->share, &share);
 }

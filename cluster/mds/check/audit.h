@@ -1,5 +1,5 @@
 /* The filesystem's half of `fs check`: one share's names, inodes, extents, blobs and usage against each
- * other. audit.c finds what is wrong, and mend.c puts it right. */
+ * other. audit.c finds what is wrong, and repair.c puts it right. */
 #pragma once
 
 #include "mds/core/directory.h"
@@ -53,6 +53,3 @@ void audit_share(struct audit *audit);
 void audit_fini(struct audit *audit);
 /* The count of links, or of a blob's references, that the other items call for. */
 uint64_t account_links_due(const struct account *account);
-
-/* In the audit's transaction: mends as much as one transaction takes, and counts it. */
-int audit_repair(struct audit *audit, struct request *request, unsigned *repaired);

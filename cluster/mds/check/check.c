@@ -1,16 +1,20 @@
-/* `fs check`, and its repair: first the store, and then each share and snapshot by itself. */
-#include "mds/check/audit.h"
+#include "mds/check/check.h"
 
 #include <errno.h>
 #include <inttypes.h>
 
-#include "mds/admin/request.h"
-#include "mds/services/snapshots.h"
+#include "base/memory.h"
+#include "mds/check/audit.h"
+#include "mds/check/repair.h"
+#include "mds/core/format.h"
+#include "mds/core/request.h"
+#include "mds/core/server.h"
+#include "mds/core/shares.h"
 #include "mds/maintenance/jobs.h"
+#include "mds/services/snapshots.h"
 
 /* Each round mends something, but a fault in the mending must not keep it going for ever. */
 enum { ROUNDS_MAX = 10000 };
-enum { CHECK_REPAIRS }; /* the argument of its job */
 
 struct check {
     struct request *request;
@@ -22,15 +26,40 @@ struct check {
     uint64_t inode_count;
 };
 
+struct checker {
+    struct mutex running;
+    uint64_t job; /* the one that has left `report` */
+    struct bytes report;
+};
+
+struct checker *checker_new(void)
+{
+    return memory_new(sizeof(struct checker));
+}
+
+void checker_free(struct mds *mds)
+{
+    bytes_free(&mds->checker->report);
+    free(mds->checker);
+}
+
+const char *checker_report(const struct mds *mds, uint64_t job)
+{
+    return job && job == mds->checker->job ? (const char *)mds->checker->report.data : NULL;
+}
+
+/* While a long transaction holds flushes up, no head is blamed for a recall that it cannot answer. */
 static void begin(struct mds *mds, bool holds_up)
 {
     store_begin(mds->store);
-    mds->held_up_at = holds_up ? NEVER : mds->held_up_at;
+    if (holds_up)
+        mds->held_up_at = NEVER;
 }
 
 static int end(struct mds *mds, int error)
 {
-    mds->held_up_at = mds->held_up_at == NEVER ? clock_now() : mds->held_up_at;
+    if (mds->held_up_at == NEVER)
+        mds->held_up_at = clock_now();
     return store_end(mds->store, error);
 }
 
@@ -75,14 +104,17 @@ static bool audit_once(struct check *check, uint64_t share, uint64_t shown, bool
  */
 static void check_share(struct check *check, uint64_t share)
 {
-    struct order order = {.request = check->request, .mds = check->mds};
     unsigned before = check->repaired;
     uint64_t tree = share;
-    bool borrowed = !check->repairs && !is_snapshot(share) && snapshot_borrow(&order, share, &tree) == 0;
+    bool borrowed =
+        !check->repairs && !is_snapshot(share) && snapshot_borrow(check->request, share, &tree) == 0;
 
-    for (unsigned round = 0; round < ROUNDS_MAX && audit_once(check, borrowed ? tree : share, share,
-                                                              borrowed || (is_snapshot(share) && !round));)
-        round++;
+    for (unsigned round = 0; round < ROUNDS_MAX; round++) {
+        bool gives_way = borrowed || (is_snapshot(share) && !round);
+
+        if (!audit_once(check, borrowed ? tree : share, share, gives_way))
+            break;
+    }
     if (borrowed)
         snapshot_let_go(check->mds, tree);
     if (check->repaired > before)
@@ -91,7 +123,7 @@ static void check_share(struct check *check, uint64_t share)
 
 static bool goes_on(struct check *check, uint64_t steps)
 {
-    return !request_cancelled(check->request) && (!check->job || job_breathe(check->job, steps));
+    return !request_cancelled(check->request) && (!check->job || job_yield(check->job, steps));
 }
 
 static uint64_t count_trees(struct mds *mds)
@@ -113,7 +145,7 @@ static bool check_all(struct check *check)
     struct share share = {0};
     int error = 0;
 
-    mutex_lock(&mds->maintenance->checking);
+    mutex_lock(&mds->checker->running);
     if (check->repairs && goes_on(check, 0)) {
         begin(mds, true);
         check->repaired = store_repair(mds->store);
@@ -127,7 +159,7 @@ static bool check_all(struct check *check)
         if (!error)
             check_share(check, share.id);
     }
-    mutex_unlock(&mds->maintenance->checking);
+    mutex_unlock(&mds->checker->running);
     if (error != -ENOENT)
         report_fault(&check->report, "the catalog cannot be read to its end");
     bytes_print(&check->report.text, "%" PRIu64 " files and directories checked, %u faults\n",
@@ -148,21 +180,19 @@ int handle_check(struct request *request)
     return 0;
 }
 
-int order_repair(struct order *order)
+unsigned check_and_repair(struct request *request, struct report *report)
 {
-    struct check check = {.request = order->request, .mds = order->mds, .repairs = true};
+    struct check check = {.request = request, .mds = request->mds, .repairs = true};
 
     check_all(&check);
-    json_object_update_new(order->answer, json_pack("{s:i, s:i, s:s}", "mended", check.repaired, "faults",
-                                                    check.report.faults, "report", check.report.text.data));
-    bytes_free(&check.report.text);
-    return 0;
+    *report = check.report;
+    return check.repaired;
 }
 
 /* A successor starts it again. */
 int run_check(struct job *job)
 {
-    struct maintenance *maintenance = job->mds->maintenance;
+    struct checker *checker = job->mds->checker;
     struct request request = {.mds = job->mds, .store = job->mds->store, .call = &request.message.call};
     struct check check = {
         .request = &request, .mds = job->mds, .job = job, .repairs = job->record.arguments[CHECK_REPAIRS]};
@@ -171,9 +201,9 @@ int run_check(struct job *job)
     job->record.bytes_total = count_trees(job->mds) + 1;
     bool ended = check_all(&check);
 
-    bytes_free(&maintenance->check_report);
-    maintenance->check_report = check.report.text;
-    maintenance->checked_by = job->id;
+    bytes_free(&checker->report);
+    checker->report = check.report.text;
+    checker->job = job->id;
     if (!ended)
         return -ECANCELED;
     job->record.found = check.report.faults;
@@ -181,29 +211,4 @@ int run_check(struct job *job)
     return job_fail(job, check.report.faults ? -EUCLEAN : 0,
                     "%" PRIu64 " files and directories checked, %u faults", check.inode_count,
                     check.report.faults);
-}
-
-int order_check_start(struct order *order)
-{
-    uint64_t running = job_unfinished(order->mds, JOB_CHECK);
-    bool repairs = json_is_true(json_object_get(order->fields, "repair"));
-
-    if (running)
-        return order_refuse(order, -EALREADY, "job %" PRIu64 " is checking it; wait for that, or cancel it",
-                            running);
-    return job_order(order, (struct job_record){.kind = JOB_CHECK, .arguments[CHECK_REPAIRS] = repairs},
-                     order->mds->setup.volume->name);
-}
-
-int order_check_report(struct order *order)
-{
-    const struct maintenance *maintenance = order->mds->maintenance;
-    uint64_t id = 0;
-    int error = order_number(order, "id", &id);
-
-    if (!error && (!id || id != maintenance->checked_by))
-        return order_refuse(order, -ENOENT, "the report of job %" PRIu64 " is no longer kept", id);
-    return error ? error
-                 : json_object_set_new(order->answer, "report",
-                                       json_string((const char *)maintenance->check_report.data));
 }

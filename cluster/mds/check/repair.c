@@ -1,12 +1,16 @@
-/* Mending what an audit has found. Nothing that holds a file's data is thrown away if an inode can be made
- * for it. A pass mends one sort of fault, since each sort changes what the audit knows of the next. */
-#include "mds/check/audit.h"
+#include "mds/check/repair.h"
 
 #include <errno.h>
 #include <inttypes.h>
 #include <stdio.h>
 #include <sys/stat.h>
 
+#include "mds/check/audit.h"
+#include "mds/core/directory.h"
+#include "mds/core/format.h"
+#include "mds/core/inodes.h"
+#include "mds/core/request.h"
+#include "mds/core/server.h"
 #include "mds/core/usage.h"
 
 #define LOST_AND_FOUND "lost+found"

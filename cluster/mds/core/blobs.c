@@ -1,6 +1,11 @@
-#include "mds/core/inodes.h"
+#include "mds/core/blobs.h"
 
 #include <errno.h>
+
+#include "mds/core/format.h"
+#include "mds/core/inodes.h"
+#include "mds/core/request.h"
+#include "mds/core/server.h"
 
 static int read_header(struct mds *mds, struct tree_id tree, uint64_t id, struct blob_record *header)
 {

@@ -4,6 +4,11 @@
 #include <sys/stat.h>
 
 #include "base/memory.h"
+#include "mds/core/format.h"
+#include "mds/core/inodes.h"
+#include "mds/core/name_locks.h"
+#include "mds/core/request.h"
+#include "mds/core/server.h"
 
 /* A path is at most PATH_MAX long, but renames can build deeper trees. Beyond this, the parents form a loop.
  */
@@ -155,7 +160,7 @@ int directory_find(struct request *request, const wire_handle *handle, uint32_t 
     if (strchr(name, '/'))
         return -EINVAL;
     /* While nobody holds a name lock, no ancestor can be held still. */
-    if (bits & CLAIM_CHANGE && request->mds->name_locks.entries.count)
+    if (bits & CLAIM_CHANGE && name_locks_in_use(request->mds))
         error = directory_climb(request, place->directory, want_shared, NULL);
     return error ? error : directory_search(request->mds, place);
 }

@@ -23,6 +23,11 @@ struct place {
 
 bool entry_parse(const struct item *item, struct entry *entry);
 
+static inline struct key trash_key(uint64_t offset)
+{
+    return (struct key){0, KIND_TRASH, offset};
+}
+
 /* A name in the trash. Its cookie is its key. `deleted_by` may be NULL. */
 bool entry_parse_trash(const struct item *item, struct entry *entry, uint32_t *deleted_by);
 /* Whether the name, which no entry then has, means the share's snapshots. */

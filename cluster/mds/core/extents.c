@@ -5,15 +5,18 @@
  * X3. An inline item stands for block 0, and excludes an extent there.
  * X4. The extents of an offline file count for nothing either.
  */
-#include "mds/core/inodes.h"
+#include "mds/core/extents.h"
 
 #include <errno.h>
 #include <sys/stat.h>
 
 #include "base/checksum.h"
 #include "base/memory.h"
-#include "mds/core/extents.h"
-#include "mds/maintenance/maintenance.h"
+#include "mds/core/hooks.h"
+#include "mds/core/inodes.h"
+#include "mds/core/reaper.h"
+#include "mds/core/request.h"
+#include "mds/core/server.h"
 
 static_assert((int)WIRE_EXTENT_BLOCKS == EXTENT_BLOCKS_MAX && (int)WIRE_INLINE_MAX == ITEM_MAX, "limits");
 
@@ -155,7 +158,7 @@ static int put_written(struct mds *mds, wire_attributes *file, const wire_extent
     int error = extents_clear(mds, file, &(struct range){span.first, span.end}, false);
 
     if (file->blocks < blocks && count < EXTENT_BLOCKS_MAX / 2)
-        defragmenter_note(mds, &file->handle);
+        mds->hooks->extent_split(mds, &file->handle);
 
     if (!error && span.first % EXTENT_BLOCKS_MAX && span_reaching(mds, file, span.first - 1, &before) == 0 &&
         before.end == span.first && before.extent->address.chunk == written->chunk &&

@@ -44,3 +44,6 @@ bool extents_have_copies(struct mds *mds, const wire_attributes *file, struct ra
 int extents_trim(struct mds *mds, wire_attributes *file);
 /* Of a block that lies within the file, or of a hole. */
 int extents_checksum(struct mds *mds, const wire_attributes *file, uint64_t block, uint64_t *sum);
+
+/* Outside a transaction: goes on freeing what a truncation left. */
+void extents_finish_trimming(struct mds *mds, wire_handle handle);

@@ -3,8 +3,12 @@
 #include <errno.h>
 #include <sys/stat.h>
 
+#include "mds/core/blobs.h"
+#include "mds/core/format.h"
 #include "mds/core/locks.h"
-#include "mds/services/quotas.h"
+#include "mds/core/reaper.h"
+#include "mds/core/request.h"
+#include "mds/core/server.h"
 #include "mds/core/shares.h"
 #include "mds/core/tokens.h"
 #include "mds/core/usage.h"

@@ -3,8 +3,27 @@
 #include <errno.h>
 
 #include "base/memory.h"
+#include "mds/core/format.h"
 #include "mds/core/inodes.h"
+#include "mds/core/reaper.h"
+#include "mds/core/request.h"
+#include "mds/core/server.h"
 #include "mds/core/tokens.h"
+
+struct pins {
+    uint64_t last_loss;
+};
+
+/* The earlier server's locks went with it. */
+struct pins *pins_new(void)
+{
+    return memory_copy(&(struct pins){clock_now()}, sizeof(struct pins));
+}
+
+void pins_note_loss(struct mds *mds)
+{
+    mds->pins->last_loss = clock_now();
+}
 
 static const struct lock_set *locks_of(const struct mds *mds, uint64_t share, uint64_t inode)
 {
@@ -139,7 +158,7 @@ static int check_pins(struct request *request, const wire_lock *lock, struct pin
         if (lock->flags & LOCKING_RECLAIM || !pin_refuses(request->mds, &pin, lock)) {
             if (pin_address(&pin) == lock->address)
                 *own = pin.record;
-        } else if (clock_now() < request->mds->last_loss + PIN_PATIENCE) {
+        } else if (clock_now() < request->mds->pins->last_loss + PIN_PATIENCE) {
             return -EAGAIN;
         } else if ((error = pin_write(request->mds, pin.key, (struct pin_record){0}))) {
             break;
@@ -197,8 +216,8 @@ static int acquire_lock(struct request *request, const wire_lock *lock, struct p
         request_claim(request, file, CLAIM_CHANGE);
     }
     error = widen_pin(request, lock, *pin);
-    /* What follows cannot be undone. */
-    return request_obstructed(request) ? -ERESTART : error;
+    /* What follows cannot be undone, so an attempt that will be must end here. No client sees this error. */
+    return request_obstructed(request) ? -ECANCELED : error;
 }
 
 int handle_lock(struct request *request)
@@ -225,7 +244,7 @@ int handle_lock(struct request *request)
 
 static void drop_locks(struct session *session, uint64_t client)
 {
-    table_for_each (struct file_state, state, &session->mds->files) {
+    table_for_each (struct file_state, state, file_states(session->mds)) {
         table_for_each (struct lock_owner, owner, &state->locks.owners) {
             if (head_id_equal(owner->head, session->incarnation.head) && (!client || owner->client == client))
                 lock_set_remove(&state->locks, owner);
@@ -250,7 +269,7 @@ int handle_end_client(struct request *request)
     const wire_lock *lock = &request->call->arguments.as.lock;
 
     if (lock->address)
-        request->mds->last_loss = clock_now();
+        pins_note_loss(request->mds);
     drop_locks(request->session, lock->client);
     return 0;
 }
@@ -278,7 +297,7 @@ static int visit_inherited_pins(struct request *request, bool settle)
 int locks_expire_pins(struct mds *mds)
 {
     struct pin pin = {0};
-    int error = clock_now() < mds->last_loss + PIN_PATIENCE ? -ENOENT : 0;
+    int error = clock_now() < mds->pins->last_loss + PIN_PATIENCE ? -ENOENT : 0;
 
     for (; !error && (error = pin_next(mds->store, &pin)) == 0; pin.key.offset++) {
         if (pin_lost(mds, &pin))
@@ -289,7 +308,7 @@ int locks_expire_pins(struct mds *mds)
 
 int handle_count_pins(struct request *request)
 {
-    request->mds->last_loss = clock_now();
+    pins_note_loss(request->mds);
     return visit_inherited_pins(request, false);
 }
 

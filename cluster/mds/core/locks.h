@@ -18,6 +18,10 @@ struct pin {
     struct pin_record record;
 };
 
+struct pins *pins_new(void);
+/* Locks have just gone with their client or their head. PIN_PATIENCE counts from the last such call. */
+void pins_note_loss(struct mds *mds);
+
 /* The first pin, on any file, at or after `pin->key`. */
 int pin_next(struct store *store, struct pin *pin);
 bool pin_lost(const struct mds *mds, const struct pin *pin);
@@ -32,3 +36,5 @@ void locks_restore(struct session *session, const wire_held_lock *held);
 int locks_pinned(struct mds *mds, const wire_handle *file);
 /* FILE_LOCKED and FILE_GUARDED, as far as they hold for the file; or an error. */
 int locks_file_flags(struct mds *mds, const wire_handle *file);
+
+handler handle_lock, handle_end_client, handle_count_pins, handle_end_reclaim;

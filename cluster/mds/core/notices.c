@@ -2,7 +2,11 @@
 
 #include <sys/stat.h>
 
+#include "mds/core/directory.h"
+#include "mds/core/outbox.h"
 #include "mds/core/paths.h"
+#include "mds/core/request.h"
+#include "mds/core/server.h"
 
 static bool watches(const struct session *session, uint64_t share)
 {

@@ -11,3 +11,5 @@ void notice_write(struct request *request, const wire_attributes *file);
 
 void notices_post(struct request *request);
 void notices_drop(struct request *request);
+
+handler handle_watch;

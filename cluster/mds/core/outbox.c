@@ -1,15 +1,29 @@
-/* Holds a session's messages until all that they reflect is durable (R3). */
-#include "mds/core/server.h"
+#include "mds/core/outbox.h"
 
 #include <stdlib.h>
 
 #include "base/memory.h"
+#include "mds/core/server.h"
 
 struct post {
     struct list_link link;
     uint64_t record;
     struct bytes encoded;
 };
+
+struct outbox {
+    struct condition posted;
+};
+
+struct outbox *outbox_new(void)
+{
+    return memory_new(sizeof(struct outbox));
+}
+
+void outbox_wake(struct mds *mds)
+{
+    condition_wake(&mds->outbox->posted);
+}
 
 static void post_free(struct session *session, struct post *post)
 {
@@ -31,7 +45,7 @@ void session_post(struct session *session, const wire_downward *message)
     post->record = record;
     channel_encode(WIRE_CODEC(wire_downward), message, &post->encoded);
     list_append(&session->outbox, &post->link);
-    condition_wake(&session->mds->posted);
+    condition_wake(&session->mds->outbox->posted);
 }
 
 void session_discard_posts(struct session *session)
@@ -52,7 +66,7 @@ static uint64_t deliver(struct session *session)
     return NEVER;
 }
 
-void sessions_deliver(void *argument)
+void outbox_run(void *argument)
 {
     struct mds *mds = argument;
 
@@ -65,7 +79,7 @@ void sessions_deliver(void *argument)
             awaited = MIN(awaited, record);
         }
         if (awaited == NEVER)
-            condition_wait(&mds->posted);
+            condition_wait(&mds->outbox->posted);
         else
             store_wait(mds->store, awaited);
     }

@@ -4,6 +4,11 @@
 #include <inttypes.h>
 #include <sys/stat.h>
 
+#include "mds/core/directory.h"
+#include "mds/core/format.h"
+#include "mds/core/inodes.h"
+#include "mds/core/request.h"
+#include "mds/core/server.h"
 #include "mds/core/shares.h"
 
 /* A search for a name reads the whole tree, and everybody waits meanwhile. */

@@ -1,16 +1,19 @@
-/* Frees what has been deleted, in steps, in the background: orphans that nobody holds, shares and snapshots,
- * and empty chunks. */
-#include "mds/core/directory.h"
+#include "mds/core/reaper.h"
 
 #include <errno.h>
 #include <sys/stat.h>
 
 #include "base/log.h"
+#include "base/memory.h"
+#include "mds/core/directory.h"
+#include "mds/core/format.h"
+#include "mds/core/hooks.h"
+#include "mds/core/inodes.h"
 #include "mds/core/locks.h"
-#include "mds/services/undelete.h"
+#include "mds/core/request.h"
+#include "mds/core/server.h"
 #include "mds/core/shares.h"
 #include "mds/core/tokens.h"
-#include "mds/maintenance/maintenance.h"
 
 /* Deletions that come in a stream then share their transactions. */
 #define REAPER_DELAY (20 * MILLISECOND)
@@ -26,11 +29,45 @@ struct reaping {
     size_t doomed_count;
 };
 
+struct reaper {
+    bool wanted;
+    bool shares_deleted;
+    bool has_trash;
+    struct condition called;
+    struct mutex working;
+};
+
+/* An earlier server may have left anything. */
+struct reaper *reaper_new(void)
+{
+    return memory_copy(&(struct reaper){.shares_deleted = true, .has_trash = true}, sizeof(struct reaper));
+}
+
+void reaper_wake(struct mds *mds)
+{
+    condition_wake(&mds->reaper->called);
+}
+
+void reaper_note_deleted_share(struct mds *mds)
+{
+    mds->reaper->shares_deleted = true;
+}
+
+bool reaper_has_trash(const struct mds *mds)
+{
+    return mds->reaper->has_trash;
+}
+
+void reaper_set_trash(struct mds *mds, bool has_trash)
+{
+    mds->reaper->has_trash = has_trash;
+}
+
 void reaper_call(struct mds *mds)
 {
-    if (!mds->reaping_wanted)
-        condition_wake(&mds->reaper_called);
-    mds->reaping_wanted = true;
+    if (!mds->reaper->wanted)
+        condition_wake(&mds->reaper->called);
+    mds->reaper->wanted = true;
 }
 
 /* For what hangs from an orphan: its streams, or the files of a copy that was never finished. */
@@ -119,7 +156,7 @@ static int reap_orphans_step(struct reaping *reaping)
             return result == -ENOENT ? 0 : result;
         }
         result = reap_orphan(reaping, orphan.key.offset);
-        reaping->next = orphan.key.offset + (result != RUN_AGAIN);
+        reaping->next = result == RUN_AGAIN ? orphan.key.offset : orphan.key.offset + 1;
         if (result)
             return MIN(result, 0);
     }
@@ -151,11 +188,12 @@ static int reap_share_step(struct mds *mds, uint64_t share)
     struct item item;
     int result = store_prune(mds->store, (struct tree_id){share});
 
-    while (!result &&
-           (result = store_next(mds->store, TREE_CATALOG, (struct key){share, KIND_PIN + 1, 0}, &item)) ==
-               0 &&
-           item.key.object == share)
+    while (!result) {
+        result = store_next(mds->store, TREE_CATALOG, (struct key){share, KIND_PIN + 1, 0}, &item);
+        if (result || item.key.object != share)
+            break;
         result = store_step_full(mds->store) ? RUN_AGAIN : store_delete(mds->store, TREE_CATALOG, item.key);
+    }
     if (result && result != -ENOENT)
         return result;
     return store_delete(mds->store, TREE_CATALOG, (struct key){0, KIND_SHARE, share});
@@ -204,9 +242,9 @@ static bool next_live(struct mds *mds, struct share *share)
 
 static void reap(struct mds *mds)
 {
-    bool shares_deleted = mds->shares_deleted;
+    bool shares_deleted = mds->reaper->shares_deleted;
 
-    mds->reaping_wanted = mds->shares_deleted = false;
+    mds->reaper->wanted = mds->reaper->shares_deleted = false;
     for (struct share share = {0}; !mds->stopping && next_live(mds, &share);)
         reap_orphans(mds, share.id);
     for (unsigned copies = 0; copies <= COPIES_MAX; copies++)
@@ -217,10 +255,10 @@ static void reap(struct mds *mds)
 
 void reaper_catch_up(struct mds *mds, bool short_of_space)
 {
-    mutex_lock(&mds->reaping);
+    mutex_lock(&mds->reaper->working);
     reap(mds);
     if (short_of_space)
-        maintenance_let_finish(mds);
+        mds->hooks->await_chunk_work(mds);
     for (bool more = short_of_space || store_space(mds->store)->emptied; more && !mds->stopping;
          more = store_space(mds->store)->emptied) {
         store_wait(mds->store, store_latest(mds->store));
@@ -228,7 +266,7 @@ void reaper_catch_up(struct mds *mds, bool short_of_space)
         store_drop_empty_chunks(mds->store, short_of_space);
         store_end(mds->store, 0);
     }
-    mutex_unlock(&mds->reaping);
+    mutex_unlock(&mds->reaper->working);
 }
 
 static void expire_pins(struct mds *mds)
@@ -251,16 +289,17 @@ void reaper_run(void *argument)
             expire_pins(mds);
             continue;
         }
-        if (mds->has_trash && clock_now() >= trash_due) {
+        if (mds->reaper->has_trash && clock_now() >= trash_due) {
             trash_due = clock_now() + TRASH_INTERVAL;
-            undelete_expire(mds);
+            mds->hooks->expire_trash(mds);
             continue;
         }
-        if (!mds->reaping_wanted) {
-            condition_wait_until(&mds->reaper_called, mds->has_trash ? MIN(pins_due, trash_due) : pins_due);
+        if (!mds->reaper->wanted) {
+            condition_wait_until(&mds->reaper->called,
+                                 mds->reaper->has_trash ? MIN(pins_due, trash_due) : pins_due);
             continue;
         }
-        condition_wait_until(&mds->reaper_called, clock_now() + REAPER_DELAY);
+        condition_wait_until(&mds->reaper->called, clock_now() + REAPER_DELAY);
         reaper_catch_up(mds, false);
     }
 }

@@ -1,9 +1,10 @@
-/* A request that changes something records its answer in the same transaction. A head uses a slot again only
- * once it has that answer, so a request that is sent again finds its own record, or none. A request that
- * failed has changed nothing, and may as well run again. */
-#include "mds/core/inodes.h"
+#include "mds/core/replies.h"
 
 #include <errno.h>
+
+#include "mds/core/format.h"
+#include "mds/core/inodes.h"
+#include "mds/core/request.h"
 
 static struct key slot_key(const struct request *request)
 {

@@ -1,15 +1,21 @@
-#include "mds/core/tokens.h"
+#include "mds/core/request.h"
 
 #include <errno.h>
 #include <stdlib.h>
 
 #include "base/memory.h"
 #include "base/trace.h"
+#include "mds/core/extents.h"
+#include "mds/core/hooks.h"
 #include "mds/core/locks.h"
+#include "mds/core/name_locks.h"
 #include "mds/core/notices.h"
-#include "mds/services/quotas.h"
-#include "mds/services/undelete.h"
+#include "mds/core/outbox.h"
+#include "mds/core/reaper.h"
+#include "mds/core/replies.h"
+#include "mds/core/server.h"
 #include "mds/core/shares.h"
+#include "mds/core/tokens.h"
 #include "rpc/names.h"
 
 /* How soon a request that waits for a lease to be broken looks again: at first, and at the most. */
@@ -19,47 +25,8 @@
 /* Another head may take the space that a recall has just freed. */
 enum { SPACE_ATTEMPTS = 3 };
 
-static handler *const handlers[] = {
-    [CALL_ROOT] = handle_root,
-    [CALL_ACQUIRE] = handle_acquire,
-    [CALL_LOOKUP] = handle_lookup,
-    [CALL_LIST] = handle_list,
-    [CALL_BLOB] = handle_blob,
-    [CALL_MAP] = handle_map,
-    [CALL_SEEK] = handle_seek,
-    [CALL_USAGE] = handle_usage,
-    [CALL_WATCH] = handle_watch,
-    [CALL_STREAMS] = handle_streams,
-    [CALL_PLACE] = handle_place,
-    [CALL_GRANT_QUOTA] = handle_grant_quota,
-    [CALL_PERMIT] = handle_permit,
-    [CALL_CLONE_RANGE] = handle_clone_range,
-    [CALL_TRANSACT] = handle_transact,
-    [CALL_DAMAGED] = handle_damaged,
-    [CALL_LOCK] = handle_lock,
-    [CALL_END_CLIENT] = handle_end_client,
-    [CALL_COUNT_PINS] = handle_count_pins,
-    [CALL_END_RECLAIM] = handle_end_reclaim,
-    [CALL_GRANT_SPACE] = handle_grant_space,
-    [CALL_FENCED] = handle_fenced,
-    [CALL_RETURN_SPACE] = handle_return_space,
-    [CALL_SETATTR] = handle_setattr,
-    [CALL_SET_ACL] = handle_set_acl,
-    [CALL_SET_XATTR] = handle_set_xattr,
-    [CALL_CREATE] = handle_create,
-    [CALL_LINK] = handle_link,
-    [CALL_REMOVE] = handle_remove,
-    [CALL_RENAME] = handle_rename,
-    [CALL_SHARE_CREATE] = handle_share_create,
-    [CALL_SHARE_DELETE] = handle_share_delete,
-    [CALL_COMMIT] = handle_commit,
-    [CALL_PUNCH] = handle_punch,
-};
-
-static handler *const procedures[COUNT_OF(handlers)] = {
-    [CALL_CHECK] = handle_check,
-    [CALL_MANAGE] = handle_manage,
-};
+/* A result of `attempt`, beside a handler's: a token or a lock is in the way of a claim. */
+enum { OBSTRUCTED = RUN_AGAIN + 1 };
 
 struct claim *request_claim(struct request *request, const wire_attributes *file, uint32_t bits)
 {
@@ -155,8 +122,7 @@ bool request_obstructed(const struct request *request)
     return !name_locks_available(request) || tokens_in_the_way(request) || meets_held_share(request);
 }
 
-/* One transaction. -ERESTART if something is in the way. From the look at the claims until the answer is
- * posted, nothing waits. */
+/* One transaction. From the look at the claims until the answer is posted, nothing waits. */
 static int attempt(struct request *request, handler *step, bool decides)
 {
     request_drop_claims(request);
@@ -164,10 +130,10 @@ static int attempt(struct request *request, handler *step, bool decides)
     request->reply = (wire_reply){0};
     store_begin(request->store);
     int result = request_cancelled(request) ? -ECANCELED : run_handler(request, step, decides);
-    if (request_obstructed(request))
-        result = -ERESTART;
-    store_end(request->store, MIN(result, 0));
-    return result;
+    bool obstructed = request_obstructed(request);
+
+    store_end(request->store, obstructed ? -ECANCELED : MIN(result, 0));
+    return obstructed ? OBSTRUCTED : result;
 }
 
 /* A flush never waits for the reaper, which may be waiting for a recall. Nor does the reaper itself. */
@@ -179,8 +145,8 @@ static bool may_wait_for_room(const struct request *request)
            !(arguments->kind == CALL_GRANT_SPACE && arguments->as.wish.purpose == FOR_FLUSHING);
 }
 
-/* Whether it is worth another attempt. One that has emptied some trash, or found a head away, does not count.
- */
+/* After -ENOSPC or -EDQUOT: frees what it can, and returns whether another attempt is worth it. One that has
+ * emptied some trash, or found a head away, does not count among the `attempts`. */
 static bool find_room(struct request *request, int error, unsigned *attempts)
 {
     struct mds *mds = request->mds;
@@ -192,9 +158,9 @@ static bool find_room(struct request *request, int error, unsigned *attempts)
          store_may_grow(request->store)))
         return false;
     name_locks_release(request);
-    if (++*attempts >= SPACE_ATTEMPTS && (error == -EDQUOT || !undelete_make_room(mds)))
+    if (++*attempts >= SPACE_ATTEMPTS && (error == -EDQUOT || !mds->hooks->make_room(mds)))
         return false;
-    if (error == -EDQUOT && quotas_outstanding(mds, shares.start) &&
+    if (error == -EDQUOT && mds->hooks->quota_outstanding(mds, shares.start) &&
         !tokens_ask_all(mds, &(wire_recall){.kind = RECALL_QUOTA, .range = range_to_wire(shares)})) {
         --*attempts;
         mds_sleep(mds, DEFERRAL_MAX);
@@ -233,7 +199,7 @@ static int run(struct request *request, handler *step, bool decides)
     while (!request_cancelled(request)) {
         int result = attempt(request, step, decides);
 
-        if (result == -ERESTART)
+        if (result == OBSTRUCTED)
             clear_the_way(request, &deferral_ns);
         else if ((result == -ENOSPC || result == -EDQUOT) && find_room(request, result, &space_attempts))
             continue;
@@ -275,18 +241,22 @@ int request_own(struct mds *mds, handler *step, void *context)
     return result;
 }
 
-static int refuse_unless_answered(struct request *request)
+/* Its context is a flag, which it sets if an earlier server has answered the call. */
+static int look_for_answer(struct request *request)
 {
+    bool *answered = request->context;
     int result = call_takes_effect_once(request->call->arguments.kind) ? replies_recall(request) : 0;
 
-    return result ? MIN(result, 0) : -ENOMSG;
+    *answered = result > 0;
+    return MIN(result, 0);
 }
 
 static int run_procedure(struct request *request, handler *procedure)
 {
-    int result = request_step(request, refuse_unless_answered, NULL);
+    bool answered = false;
+    int error = request_step(request, look_for_answer, &answered);
 
-    return result == -ENOMSG ? procedure(request) : result;
+    return error || answered ? error : procedure(request);
 }
 
 static void answer(struct request *request, int error)
@@ -306,8 +276,10 @@ static void answer(struct request *request, int error)
     if (!error && kind == CALL_CREATE && request->call->arguments.as.creation.share_mode && request->subject)
         locks_restore(request->session, &(wire_held_lock){request->subject->attributes.handle,
                                                           *request->call->arguments.as.creation.share_mode});
-    /* That a name is absent is worth caching too. A refused lock names its rival, and an order its reason. */
+    /* That a name is absent is worth caching too. A refused lock names the one in its way, and a refused
+     * admin request its reason. */
     if (!error || (kind == CALL_LOOKUP && error == -ENOENT) || kind == CALL_MANAGE) {
+        assert(request->mds->serving); /* SESSION2 */
         tokens_grant(request);
         message.as.answer.reply = request->reply;
     }
@@ -326,8 +298,10 @@ static void serve(void *argument)
 
     *request_context() =
         (struct request_context){.trace = request->message.trace, .foreign = request->message.foreign};
-    int result = procedures[kind] ? run_procedure(request, procedures[kind])
-                                  : run(request, handlers[kind], call_takes_effect_once(kind));
+    const struct call_handler *call = &request->mds->hooks->calls[kind];
+    int result = call->is_procedure ? run_procedure(request, call->run)
+                                    : run(request, call->run, call_takes_effect_once(kind));
+
     trace("the server answers %s of inode %" PRIu64 " with %d", call_name(kind), request->call->file.inode,
           result);
     answer(request, result);

@@ -23,7 +23,7 @@ enum {
 struct claim {
     wire_attributes attributes; /* as the handler last saved them */
     wire_need need;
-    bool fresh; /* nobody can be in the way, and if the request is undone, the number is not its own */
+    bool fresh; /* just numbered, so no head has it. If the request is undone, another gets the number */
     bool grants_nothing; /* the reply only tells the attributes */
     bool recalls_own;    /* as if the request were impartial, but it is granted */
 };
@@ -51,8 +51,8 @@ struct request {
     wire_reply reply;
     uint64_t now; /* by the wall clock */
     void *context;
-    /* It recalls from its own head as from any other, and grants nothing. So a head need do no more than ask.
-     */
+    /* It recalls from its own head as from any other, and grants nothing. So the head that asked need not
+     * flush or drop anything by itself. */
     bool impartial;
     struct share share;   /* the one that was last looked at */
     uint64_t short_share; /* whose quota has refused it */
@@ -94,34 +94,3 @@ unsigned request_claim_index(const struct request *request, const wire_attribute
 
 /* `claimed` is the attributes of a claim. */
 void request_set_subject(struct request *request, const wire_attributes *claimed);
-
-/* ---- name_locks.c. Locks are only taken by a request that has to wait, all at once, in one global order.
- * They keep what it has recalled from being granted again before it has run. ---- */
-
-void name_locks_want(struct request *request, const wire_handle *file, enum name_lock_kind kind,
-                     enum rwlock_mode mode);
-bool name_locks_available(const struct request *request);
-
-/* Lets go of what is held, then waits for all that is wanted. */
-void name_locks_take(struct request *request);
-void name_locks_release(struct request *request);
-
-/* ---- The handlers ---- */
-
-handler handle_root, handle_share_create, handle_share_delete;
-handler handle_acquire, handle_blob, handle_setattr, handle_set_acl, handle_set_xattr;
-handler handle_lookup, handle_list, handle_create, handle_link, handle_remove, handle_rename;
-handler handle_map, handle_seek, handle_commit, handle_punch;
-handler handle_usage, handle_grant_space, handle_return_space, handle_fenced, handle_place, handle_damaged;
-handler handle_lock, handle_end_client, handle_count_pins, handle_end_reclaim;
-handler handle_watch, handle_streams, handle_permit;
-handler handle_grant_quota, handle_clone_range, handle_transact;
-/* Procedures. */
-handler handle_check, handle_manage;
-
-/* replies.c: exactly once. `replies_recall` returns 1 if the request was served before, and answers it. */
-int replies_recall(struct request *request);
-int replies_record(struct request *request);
-
-/* extents.c: goes on freeing what a truncation left. */
-void extents_finish_trimming(struct mds *mds, wire_handle handle);

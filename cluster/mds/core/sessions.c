@@ -1,13 +1,19 @@
-/* The life of a session: hello, leases, eviction. */
-#include "mds/core/tokens.h"
+#include "mds/core/sessions.h"
 
 #include <errno.h>
 #include <stdlib.h>
 
 #include "base/log.h"
 #include "base/memory.h"
+#include "mds/core/chunks.h"
+#include "mds/core/format.h"
+#include "mds/core/hooks.h"
 #include "mds/core/locks.h"
-#include "mds/services/quotas.h"
+#include "mds/core/outbox.h"
+#include "mds/core/reaper.h"
+#include "mds/core/request.h"
+#include "mds/core/server.h"
+#include "mds/core/tokens.h"
 
 /* A member that has not connected for this long, or has sat on a recall for that long, holds up everybody
  * else. Neither bears on safety: the lease does. The second allows for flushing a full cache to slow disks.
@@ -77,15 +83,22 @@ void session_disconnect(struct session *session)
     condition_wake(&session->mds->changed);
 }
 
-/* With the session's turn. */
+void session_forget(struct session *session)
+{
+    tokens_forget(session);
+    locks_forget(session);
+    session->mds->hooks->quota_forgotten(session);
+}
+
 static int evict(struct session *session, bool said_goodbye)
 {
     struct mds *mds = session->mds;
     struct session_record record = {.life = session->incarnation.life, .evicted = true};
 
+    assert(mutex_held(&session->lock));
     if (session->state == SESSION_NONE)
         return 0;
-    /* An unheard session stays so, and R2 holds, until its lease is over. */
+    /* An unheard session stays so, and SESSION2 holds, until its lease is over. */
     if (session->state == SESSION_LIVE)
         set_state(session, SESSION_EVICTING);
     session_disconnect(session);
@@ -100,10 +113,8 @@ static int evict(struct session *session, bool said_goodbye)
     int error = store_put(mds->store, TREE_CATALOG, session_key(session), &record, sizeof record);
 
     if (!error) {
-        tokens_forget(session);
-        locks_forget(session);
-        quotas_forget(session);
-        mds->last_loss = clock_now();
+        session_forget(session);
+        pins_note_loss(mds);
         set_state(session, SESSION_NONE);
     }
     return store_end(mds->store, error);
@@ -182,15 +193,13 @@ static int record_hello(struct session *session, const wire_hello *hello)
         session->hello = hello->serial;
         session->fenced = false;
         session->silent_since = clock_now();
-        tokens_forget(session);
-        locks_forget(session);
-        quotas_forget(session);
+        session_forget(session);
         for (unsigned i = 0; i < COUNT(hello, holdings); i++)
             tokens_restore(session, &ITEMS(hello, holdings)[i]);
         for (unsigned i = 0; i < COUNT(hello, locks); i++)
             locks_restore(session, &ITEMS(hello, locks)[i]);
         for (unsigned i = 0; i < COUNT(hello, quota_reservations); i++)
-            quotas_promise(session, &ITEMS(hello, quota_reservations)[i]);
+            mds->hooks->quota_reported(session, &ITEMS(hello, quota_reservations)[i]);
         ranges_clear(&session->watched_shares);
         for (unsigned i = 0; i < COUNT(hello, watched_shares); i++)
             ranges_add(&session->watched_shares, range_of(ITEMS(hello, watched_shares)[i]));
@@ -199,7 +208,6 @@ static int record_hello(struct session *session, const wire_hello *hello)
     return store_end(mds->store, error);
 }
 
-/* With the session's turn. */
 static int admit(struct session *session, const wire_hello *hello)
 {
     struct mds *mds = session->mds;
@@ -207,6 +215,7 @@ static int admit(struct session *session, const wire_hello *hello)
     bool dead = same_life ? session->state == SESSION_NONE || session->state == SESSION_EVICTING
                           : hello->life < session->incarnation.life || hello->resumed;
 
+    assert(mutex_held(&session->lock));
     if (dead)
         return -ESTALE;
     if (mds->stopping || (same_life && hello->serial <= session->hello) ||
@@ -253,7 +262,7 @@ static void renew(void *argument)
     free(renewal);
 }
 
-static void hear(struct session *session, wire_upward *message)
+static void take_message(struct session *session, wire_upward *message)
 {
     struct renewal renewal = {session, session->connection, message->as.renewal.asked_at};
 
@@ -271,7 +280,7 @@ static void hear(struct session *session, wire_upward *message)
         ranges_remove(&session->watched_shares, range_of(message->as.share));
         break;
     case UP_SPENT:
-        quotas_spent(session, &message->as.quota);
+        session->mds->hooks->quota_spent(session, &message->as.quota);
         break;
     case UP_RELEASE:
         tokens_released(session, &message->as.release);
@@ -305,13 +314,13 @@ static void converse(struct session *session, struct channel *channel)
         if (connection == session->connection && error)
             session_disconnect(session);
         else if (connection == session->connection)
-            hear(session, &message);
+            take_message(session, &message);
         if (!error)
             WIRE_FREE(wire_upward, &message);
     }
 }
 
-void mds_serve(struct mds *mds, struct channel *channel, const wire_hello *hello)
+void sessions_serve(struct mds *mds, struct channel *channel, const wire_hello *hello)
 {
     if (!head_id_valid((struct head_id){hello->head}) || mds->stopping)
         return;

@@ -4,7 +4,12 @@
 #include <stdio.h>
 #include <sys/stat.h>
 
+#include "mds/core/format.h"
 #include "mds/core/inodes.h"
+#include "mds/core/name_locks.h"
+#include "mds/core/reaper.h"
+#include "mds/core/request.h"
+#include "mds/core/server.h"
 #include "mds/core/tokens.h"
 
 static struct key share_key(uint64_t id)
@@ -139,7 +144,7 @@ int share_add(struct request *request, const char *name, struct share *share)
 int share_mark_deleted(struct mds *mds, struct share *share)
 {
     share->record.flags |= SHARE_DELETED;
-    mds->shares_deleted = true;
+    reaper_note_deleted_share(mds);
     reaper_call(mds);
     return share_save(mds, share);
 }
@@ -196,7 +201,7 @@ void share_recall(struct mds *mds, struct range shares, uint32_t warning)
     wire_handle *files = NULL;
     size_t count = 0;
 
-    table_for_each (struct file_state, state, &mds->files) {
+    table_for_each (struct file_state, state, file_states(mds)) {
         if (state->entry.major >= shares.start && state->entry.major < shares.end)
             APPEND(files, count) =
                 (wire_handle){mds->setup.volume->id, state->entry.major, state->entry.minor, 0};

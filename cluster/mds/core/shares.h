@@ -34,3 +34,5 @@ int share_mark_deleted(struct mds *mds, struct share *share);
 
 /* Takes back every token in these shares and snapshots, with a warning or with none. */
 void share_recall(struct mds *mds, struct range shares, uint32_t warning);
+
+handler handle_root, handle_share_create, handle_share_delete;

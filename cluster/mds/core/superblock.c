@@ -1,9 +1,10 @@
-/* What a filesystem fixes at its birth: the key and the rules by which names are hashed. */
-#include "mds/core/server.h"
+#include "mds/core/superblock.h"
 
 #include <errno.h>
 
 #include "base/memory.h"
+#include "mds/core/format.h"
+#include "mds/core/server.h"
 
 enum { RULES_PER_ITEM = ITEM_MAX / sizeof(struct fold_rule) };
 

@@ -5,13 +5,18 @@
 
 #include "base/log.h"
 #include "base/memory.h"
+#include "mds/core/name_locks.h"
+#include "mds/core/outbox.h"
+#include "mds/core/reaper.h"
+#include "mds/core/request.h"
+#include "mds/core/server.h"
 
 struct holder {
     struct list_link in_file;
     struct list_link in_session;
     struct file_state *file;
     struct session *session;
-    struct token_set holding;
+    struct token_set tokens;
     uint64_t grant_serial; /* of the latest grant */
     uint32_t warned;       /* the warnings that it has answered since then */
 };
@@ -33,21 +38,42 @@ struct recall {
     uint64_t sent_at;
 };
 
+struct token_table {
+    struct table files;
+    uint64_t last_recall;
+};
+
+struct token_table *token_table_new(void)
+{
+    return memory_new(sizeof(struct token_table));
+}
+
+void token_table_free(struct mds *mds)
+{
+    table_fini(&mds->token_table->files);
+    free(mds->token_table);
+}
+
+const struct table *file_states(const struct mds *mds)
+{
+    return &mds->token_table->files;
+}
+
 struct file_state *file_state_find(const struct mds *mds, uint64_t share, uint64_t inode)
 {
-    return TABLE_FIND(&mds->files, struct file_state, share, inode);
+    return TABLE_FIND(&mds->token_table->files, struct file_state, share, inode);
 }
 
 struct file_state *file_state_get(struct mds *mds, const wire_handle *file)
 {
-    return TABLE_GET(&mds->files, struct file_state, file->share, file->inode);
+    return TABLE_GET(&mds->token_table->files, struct file_state, file->share, file->inode);
 }
 
 void file_state_tidy(struct mds *mds, struct file_state *state)
 {
-    if (state->holders.count || state->locks.all.owners || state->pin_count)
+    if (state->holders.count || state->locks.all.owners || state->references)
         return;
-    table_remove(&mds->files, &state->entry);
+    table_remove(&mds->token_table->files, &state->entry);
     free(state);
 }
 
@@ -55,7 +81,8 @@ void file_state_let_go(struct mds *mds, const wire_handle *file)
 {
     struct file_state *state = file_state_get(mds, file);
 
-    state->pin_count--;
+    assert(state->references);
+    state->references--;
     file_state_tidy(mds, state);
     reaper_call(mds);
 }
@@ -98,14 +125,14 @@ static void holder_free(struct holder *holder)
     list_remove(&holder->file->holders, &holder->in_file);
     list_remove(&holder->session->holders, &holder->in_session);
     file_state_tidy(mds, holder->file);
-    token_set_clear(&holder->holding);
+    token_set_clear(&holder->tokens);
     free(holder);
     reaper_call(mds);
 }
 
 static const struct ranges *ranges_against(const struct holder *holder, wire_data_mode mode)
 {
-    return mode == DATA_WRITE ? &holder->holding.read : &holder->holding.write;
+    return mode == DATA_WRITE ? &holder->tokens.read : &holder->tokens.write;
 }
 
 /* What a holder must give up for a claim. It gives what is desired beyond the required range too: writers go
@@ -117,7 +144,7 @@ static bool conflict(const struct holder *holder, const struct claim *claim, wir
         (need->bits & CLAIM_LOOK ? TOKEN_MODIFY : 0U) | (need->bits & CLAIM_CHANGE ? TOKEN_STAT : 0U);
 
     *recall = (wire_recall){.file = claim->attributes.handle,
-                            .bits = holder->holding.bits & excluded,
+                            .bits = holder->tokens.bits & excluded,
                             .warnings = need->bits & CLAIM_WARNINGS & ~holder->warned};
     if (need->mode != DATA_NONE &&
         ranges_overlap(ranges_against(holder, need->mode), range_from_wire(need->required))) {
@@ -136,7 +163,7 @@ static void send_recall(struct round *round, struct session *session, const wire
     struct recall *recall = memory_new(sizeof *recall);
 
     *recall = (struct recall){.round = round, .message = *message, .sent_at = clock_now()};
-    recall->message.id = ++round->mds->last_recall;
+    recall->message.id = ++round->mds->token_table->last_recall;
     recall->message.trace = request_context()->trace;
     recall->message.foreign = request_context()->foreign;
     log_debug("head %u is asked for inode %" PRIu64 ": bits %u, mode %d on blocks %" PRIu64 " to %" PRId64,
@@ -178,7 +205,7 @@ bool tokens_cover_write(const struct request *request, const wire_handle *file, 
 {
     const struct holder *holder = holder_find(request->session, file);
 
-    return holder && ranges_cover(&holder->holding.write, blocks);
+    return holder && ranges_cover(&holder->tokens.write, blocks);
 }
 
 static void round_wait(struct round *round)
@@ -192,6 +219,7 @@ bool tokens_recall(struct request *request)
     struct mds *mds = request->mds;
     struct round round = {.mds = mds};
 
+    assert(request->held_count || !request->wanted_count); /* TOKEN4 */
     while (!mds->stopping && !round.deferred && find_conflicts(request, &round)) {
         if (round.unreachable && !round.outstanding)
             condition_wait(&mds->changed);
@@ -260,7 +288,7 @@ void tokens_returned(struct session *session, uint64_t id)
     struct holder *holder =
         recall->message.kind == RECALL_TOKENS ? holder_find(session, &recall->message.file) : NULL;
     if (holder) {
-        token_set_remove(&holder->holding, &recall->message);
+        token_set_remove(&holder->tokens, &recall->message);
         holder->warned |= recall->message.warnings;
     }
     recall_end(session, recall);
@@ -289,7 +317,7 @@ uint64_t tokens_oldest_recall(const struct session *session)
     return session->recalls.count ? LIST_FRONT(&session->recalls, struct recall, link)->sent_at : NEVER;
 }
 
-/* What is required, and as much more as troubles nobody. */
+/* Grants what is required, and as much of what is desired as conflicts with no other head. */
 static void grant(struct holder *holder, const wire_need *need, wire_grant *granted)
 {
     struct range required = range_from_wire(need->required);
@@ -300,7 +328,7 @@ static void grant(struct holder *holder, const wire_need *need, wire_grant *gran
         if (other == holder)
             continue;
         granted->attributes.flags |= FILE_SHARED;
-        if (other->holding.bits & TOKEN_MODIFY)
+        if (other->tokens.bits & TOKEN_MODIFY)
             granted->bits &= ~(uint32_t)TOKEN_STAT;
         if (need->mode != DATA_NONE)
             range = ranges_gap(ranges_against(other, need->mode), required, range);
@@ -313,7 +341,7 @@ static void grant(struct holder *holder, const wire_need *need, wire_grant *gran
     granted->serial = holder->grant_serial = ++holder->session->last_grant;
     /* The head may have forgotten the file, and the warning with it. */
     holder->warned = 0;
-    token_set_add(&holder->holding, granted->bits, need->mode, range);
+    token_set_add(&holder->tokens, granted->bits, need->mode, range);
 }
 
 void tokens_grant(struct request *request)
@@ -351,11 +379,30 @@ void tokens_forget(struct session *session)
 
 void tokens_restore(struct session *session, const wire_holding *reported)
 {
-    struct token_set *holding = &holder_get(session, &reported->file)->holding;
+    struct token_set *tokens = &holder_get(session, &reported->file)->tokens;
 
-    holding->bits = reported->bits;
+    tokens->bits = reported->bits;
     for (unsigned i = 0; i < COUNT(reported, read); i++)
-        token_set_add(holding, 0, DATA_READ, range_from_wire(ITEMS(reported, read)[i]));
+        token_set_add(tokens, 0, DATA_READ, range_from_wire(ITEMS(reported, read)[i]));
     for (unsigned i = 0; i < COUNT(reported, write); i++)
-        token_set_add(holding, 0, DATA_WRITE, range_from_wire(ITEMS(reported, write)[i]));
+        token_set_add(tokens, 0, DATA_WRITE, range_from_wire(ITEMS(reported, write)[i]));
+}
+
+static void verify_pair(const struct token_set *one, const struct token_set *other)
+{
+    assert(!(one->bits & TOKEN_MODIFY && other->bits & TOKEN_STAT));
+    for (size_t i = 0; i < one->write.count; i++)
+        assert(!ranges_overlap(&other->read, one->write.items[i]));
+}
+
+void tokens_verify_exclusion(const struct mds *mds)
+{
+    table_for_each (struct file_state, state, file_states(mds)) {
+        list_for_each (struct holder, one, &state->holders, in_file) {
+            list_for_each (struct holder, other, &state->holders, in_file) {
+                if (one != other)
+                    verify_pair(&one->tokens, &other->tokens);
+            }
+        }
+    }
 }

@@ -1,12 +1,12 @@
 /* Tokens: which head may cache what.
  *
- * T1. TOKEN_STAT on one head excludes TOKEN_MODIFY on any other. Many heads may have either.
- * T2. A block's write token excludes every other head's token for it.
- * T3. A head's own request recalls nothing from it, and grants it TOKEN_MODIFY on what it changed. So another
- * head can learn of the change only by a recall, which waits in line behind the reply (R3). T4. Recalls are
- * sent only under a file's name lock, so nothing is granted while one is outstanding. T5. A head may have
- * less than the server believes, never more. T6. A file without names lives while any head holds it, or a pin
- * does.
+ * TOKEN1. TOKEN_STAT on one head excludes TOKEN_MODIFY on any other. Many heads may have either.
+ * TOKEN2. A block's write token excludes every other head's token for it.
+ * TOKEN3. A head's own request recalls nothing from it, and grants it TOKEN_MODIFY on what it changed. So
+ *         another head can learn of the change only by a recall, which queues behind the reply (SESSION3).
+ * TOKEN4. Recalls are sent only under a file's name lock, so nothing is granted while one is outstanding.
+ * TOKEN5. A head may have less than the server believes, never more.
+ * TOKEN6. A file without names lives while any head holds it, or a pin does.
  */
 #pragma once
 
@@ -14,18 +14,22 @@
 #include "common/token_set.h"
 #include "mds/core/request.h"
 
-/* Exists while a file has holders, locks or keepers. */
+/* Exists while a file has holders, locks or references. */
 struct file_state {
     struct table_entry entry;
     struct list holders;
     struct lock_set locks;
-    unsigned pin_count; /* the server's own requests that need it to stay */
+    unsigned references; /* the server's own requests that need it to stay */
 };
 
+struct token_table *token_table_new(void);
+void token_table_free(struct mds *mds);
+
+const struct table *file_states(const struct mds *mds);
 struct file_state *file_state_find(const struct mds *mds, uint64_t share, uint64_t inode);
 struct file_state *file_state_get(struct mds *mds, const wire_handle *file);
 void file_state_tidy(struct mds *mds, struct file_state *state);
-/* Takes one keeper away. */
+/* Drops one of its references. */
 void file_state_let_go(struct mds *mds, const wire_handle *file);
 
 bool tokens_in_the_way(const struct request *request);
@@ -54,3 +58,6 @@ void tokens_abandon_recalls(struct session *session);
 uint64_t tokens_oldest_recall(const struct session *session);
 void tokens_forget(struct session *session);
 void tokens_restore(struct session *session, const wire_holding *holding);
+
+/* Asserts TOKEN1 and TOKEN2, for every file. */
+void tokens_verify_exclusion(const struct mds *mds);

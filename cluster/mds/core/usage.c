@@ -2,6 +2,9 @@
 
 #include <errno.h>
 
+#include "mds/core/format.h"
+#include "mds/core/server.h"
+
 static bool is_nobodys(const struct inode_record *file)
 {
     return (file->flags & (FILE_TRASHED | FILE_CHARGED)) == FILE_TRASHED;

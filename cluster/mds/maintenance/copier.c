@@ -1,5 +1,4 @@
-/* Copying what a chunk has in use, column by column, all at once. */
-#include "mds/maintenance/mover.h"
+#include "mds/maintenance/copier.h"
 
 #include <errno.h>
 

@@ -1,12 +1,15 @@
-/* Which files have lost blocks. There is at most one record for each EXTENT_BLOCKS_MAX of a file. */
-#include "mds/maintenance/maintenance.h"
+#include "mds/maintenance/damage.h"
 
 #include <errno.h>
 #include <inttypes.h>
 
 #include "base/log.h"
 #include "mds/core/extents.h"
+#include "mds/core/format.h"
 #include "mds/core/paths.h"
+#include "mds/core/request.h"
+#include "mds/core/server.h"
+#include "mds/core/shares.h"
 
 void damage_note(struct mds *mds, const struct damage_record *damage)
 {
@@ -44,8 +47,7 @@ int damage_next(struct mds *mds, struct key *key, struct damage_record *damage)
     return 0;
 }
 
-/* Those of its blocks that the file has neither overwritten nor lost since. */
-static struct range still_there(struct mds *mds, const struct damage_record *damage)
+struct range damage_still_there(struct mds *mds, const struct damage_record *damage)
 {
     wire_attributes file = {.handle = {.share = damage->share, .inode = damage->inode}};
     uint64_t end = damage->first + damage->count;
@@ -59,29 +61,4 @@ static struct range still_there(struct mds *mds, const struct damage_record *dam
             found = (struct range){MIN(found.start, MAX(span.first, damage->first)), MIN(span.end, end)};
     }
     return found;
-}
-
-int order_damage_list(struct order *order)
-{
-    struct damage_record damage;
-    struct list_cursor first;
-    int error = order_page_begin(order, "files", &first);
-    /* A page's cursor is the key of the record before it. */
-    struct key key = {first.major, KIND_DAMAGE, first.minor};
-
-    for (struct key before = key; !error && (error = damage_next(order->mds, &key, &damage)) == 0;
-         before = key) {
-        struct range blocks = still_there(order->mds, &damage);
-
-        if (range_empty(blocks) || !share_in_use(order->mds, damage.share))
-            continue;
-        json_t *entry = json_pack("{s:o, s:o, s:o}", "offset", json_count(blocks.start * BLOCK_BYTES),
-                                  "length", json_count((blocks.end - blocks.start) * BLOCK_BYTES), "found",
-                                  json_count(damage.found / SECOND));
-
-        if (!order_page_add(order, "files", order_locate(order, entry, damage.share, damage.inode),
-                            (struct list_cursor){before.object, before.offset, 0}))
-            break;
-    }
-    return error == -ENOENT ? 0 : error;
 }

@@ -1,8 +1,9 @@
-/* Discarding: the slabs that a chunk has left, and the blocks that files have. Both under a lien, and neither
- * while a lost head may write there. */
-#include "mds/maintenance/maintenance.h"
+#include "mds/maintenance/discard.h"
 
 #include "base/bitmap.h"
+#include "mds/core/reaper.h"
+#include "mds/core/server.h"
+#include "mds/maintenance/maintenance.h"
 
 /* Freed blocks wait for a lull, but not for ever. A chunk is worth it once such a part of it has been freed.
  */

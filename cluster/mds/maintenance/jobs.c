@@ -6,6 +6,9 @@
 #include <stdio.h>
 
 #include "base/log.h"
+#include "mds/core/format.h"
+#include "mds/core/server.h"
+#include "mds/maintenance/maintenance.h"
 
 #define SAVE_INTERVAL SECOND
 #define WAIT_PAUSE (200 * MILLISECOND)
@@ -14,17 +17,7 @@
 enum { REST_FACTOR = 6 };
 #define WORK_SPELL (5 * MILLISECOND)
 #define REST_MAX (5 * SECOND)
-enum { ENDED_JOBS_KEPT = 64, UNFINISHED_JOBS_MAX = 256 };
-
-static const struct {
-    job_runner *run;
-    job_runner *undo; /* after a failure or a cancellation */
-} runners[JOB_KINDS] = {
-    [JOB_REBUILD] = {run_rebuild, NULL},     [JOB_DRAIN] = {run_drain, undo_drain},
-    [JOB_REBALANCE] = {run_rebalance, NULL}, [JOB_SET_COPIES] = {run_set_copies, undo_set_copies},
-    [JOB_SCRUB] = {run_scrub, NULL},         [JOB_REWRITE] = {run_rewrite, NULL},
-    [JOB_TIER] = {run_tier, NULL},           [JOB_CHECK] = {run_check, NULL},
-};
+enum { ENDED_JOBS_KEPT = 64 };
 
 static struct key job_key(uint64_t id)
 {
@@ -74,7 +67,7 @@ uint64_t job_unfinished(struct mds *mds, enum job_kind kind)
 int job_set_state(struct mds *mds, uint64_t id, struct job_record *record, enum job_state state)
 {
     record->state = state;
-    mds->maintenance->job_orders++;
+    mds->maintenance->job_changes++;
     maintenance_call(mds);
     return put_record(mds->store, id, *record);
 }
@@ -83,29 +76,24 @@ int job_add(struct mds *mds, struct job_record *record, uint64_t *id)
 {
     struct job_record other;
     uint64_t oldest_ended = 0;
-    unsigned counts[2] = {0};
+    unsigned ended = 0;
+    unsigned unfinished = 0;
     int error;
 
-    for (*id = 0; (error = job_next(mds, id, &other)) == 0; counts[!other.ended]++)
-        oldest_ended = other.ended && !oldest_ended ? *id : oldest_ended;
-    if (error != -ENOENT || counts[true] >= UNFINISHED_JOBS_MAX)
-        return error == -ENOENT ? -EBUSY : error;
-    if (counts[false] >= ENDED_JOBS_KEPT &&
-        (error = store_delete(mds->store, TREE_CATALOG, job_key(oldest_ended))))
+    for (*id = 0; (error = job_next(mds, id, &other)) == 0;) {
+        if (!other.ended)
+            unfinished++;
+        else if (ended++ == 0)
+            oldest_ended = *id;
+    }
+    if (error != -ENOENT)
+        return error;
+    if (unfinished >= UNFINISHED_JOBS_MAX)
+        return -EBUSY;
+    if (ended >= ENDED_JOBS_KEPT && (error = store_delete(mds->store, TREE_CATALOG, job_key(oldest_ended))))
         return error;
     record->started = clock_wall();
     return job_set_state(mds, ++*id, record, JOB_RUNNING);
-}
-
-int job_order(struct order *order, struct job_record record, const char *subject)
-{
-    snprintf(record.subject, sizeof record.subject, "%s", subject);
-    int error = job_add(order->mds, &record, &order->id);
-
-    return error == -EBUSY
-               ? order_refuse(order, error, "%d jobs are unfinished; wait for some, or cancel them",
-                              UNFINISHED_JOBS_MAX)
-               : error;
 }
 
 static int write_record(struct job *job)
@@ -117,7 +105,7 @@ static int write_record(struct job *job)
     int error = store_read(store, TREE_CATALOG, job_key(job->id), &stored, sizeof stored);
 
     recognise_check(&stored);
-    job->orders_seen = job->mds->maintenance->job_orders;
+    job->changes_seen = job->mds->maintenance->job_changes;
     job->saved_at = clock_now();
     if (!error && !job->record.ended)
         job->record.state = stored.state;
@@ -139,11 +127,11 @@ static void restart_clock(struct job *job)
     job->resumed_bytes = job->record.bytes_done;
 }
 
-static bool heed_orders(struct job *job)
+static bool follow_record(struct job *job)
 {
     struct mds *mds = job->mds;
 
-    if (job->orders_seen != mds->maintenance->job_orders || clock_now() >= job->saved_at + SAVE_INTERVAL)
+    if (job->changes_seen != mds->maintenance->job_changes || clock_now() >= job->saved_at + SAVE_INTERVAL)
         job_save(job);
     for (uint64_t seen = 0; job->record.state == JOB_PAUSED && maintenance_rest(mds, &seen, NEVER);
          restart_clock(job))
@@ -151,7 +139,7 @@ static bool heed_orders(struct job *job)
     return job->record.state == JOB_RUNNING && !mds->stopping;
 }
 
-bool job_breathe(struct job *job, uint64_t bytes)
+bool job_yield(struct job *job, uint64_t bytes)
 {
     uint64_t worked_ns = clock_now() - job->rested_at;
 
@@ -163,7 +151,7 @@ bool job_breathe(struct job *job, uint64_t bytes)
             mds_sleep(job->mds, MIN(worked_ns * REST_FACTOR, REST_MAX));
         job->rested_at = clock_now();
     }
-    return heed_orders(job);
+    return follow_record(job);
 }
 
 bool job_wait(struct job *job, const char *why)
@@ -171,7 +159,7 @@ bool job_wait(struct job *job, const char *why)
     snprintf(job->record.problem, sizeof job->record.problem, "%s", why ? why : "");
     mds_sleep(job->mds, WAIT_PAUSE);
     job->rested_at = clock_now();
-    bool goes_on = heed_orders(job);
+    bool goes_on = follow_record(job);
 
     memset(job->record.problem, 0, sizeof job->record.problem);
     return goes_on;
@@ -190,13 +178,18 @@ int job_fail(struct job *job, int error, const char *format, ...)
 static void conclude(struct job *job, int result)
 {
     struct job_record *record = &job->record;
+    job_runner *undo = job->mds->maintenance->runners[record->kind].undo;
 
-    if (result && runners[record->kind].undo && runners[record->kind].undo(job))
+    if (result && undo && undo(job))
         return;
     if (result && result != -ECANCELED && !*record->problem)
         job_fail(job, result, "%s", strerror(-result));
-    record->state = !result ? JOB_DONE : result == -ECANCELED ? JOB_CANCELLED : JOB_FAILED;
-    record->bytes_total = result ? record->bytes_total : record->bytes_done;
+    if (result) {
+        record->state = result == -ECANCELED ? JOB_CANCELLED : JOB_FAILED;
+    } else {
+        record->state = JOB_DONE;
+        record->bytes_total = record->bytes_done;
+    }
     record->ended = clock_wall();
     if (record->state == JOB_FAILED)
         log_warning("job %" PRIu64 " on %s has failed: %s", job->id, record->subject, record->problem);
@@ -213,7 +206,7 @@ static void run_job(void *argument)
     store_wait(mds->store, store_latest(mds->store));
     memset(job->record.problem, 0, sizeof job->record.problem);
     restart_clock(job);
-    int result = heed_orders(job) ? runners[job->record.kind].run(job) : -ECANCELED;
+    int result = follow_record(job) ? job->mds->maintenance->runners[job->record.kind].run(job) : -ECANCELED;
 
     if (mds->stopping && result)
         job_save(job);
@@ -236,13 +229,13 @@ static bool has_fiber(const struct mds *mds, uint64_t id)
 void job_scheduler_run(void *argument)
 {
     struct mds *mds = argument;
-    uint64_t orders_seen = NEVER;
+    uint64_t changes_seen = NEVER;
 
     for (uint64_t seen = NEVER; maintenance_rest(mds, &seen, NEVER);) {
-        if (orders_seen == mds->maintenance->job_orders)
+        if (changes_seen == mds->maintenance->job_changes)
             continue;
         store_begin(mds->store);
-        orders_seen = mds->maintenance->job_orders;
+        changes_seen = mds->maintenance->job_changes;
         for (struct job found = {.mds = mds}; job_next(mds, &found.id, &found.record) == 0;) {
             if (found.record.ended || has_fiber(mds, found.id))
                 continue;

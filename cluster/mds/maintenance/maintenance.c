@@ -1,15 +1,25 @@
-#include "mds/maintenance/jobs.h"
+#include "mds/maintenance/maintenance.h"
 
 #include <errno.h>
 
+#include "mds/core/server.h"
+#include "mds/maintenance/discard.h"
+#include "mds/maintenance/jobs.h"
+#include "mds/maintenance/mover.h"
+#include "mds/maintenance/probation.h"
+#include "mds/maintenance/reconciler.h"
+#include "mds/maintenance/repair.h"
+#include "mds/maintenance/rewrite.h"
+
 #define PROPOSAL_PAUSE (50 * MILLISECOND)
 
-void maintenance_start(struct mds *mds)
+void maintenance_start(struct mds *mds, const struct job_runners *runners)
 {
     void (*const fibers[])(void *mds) = {reconciler_run, probation_run,    discard_worker_run,
                                          repairer_run,   defragmenter_run, job_scheduler_run};
 
     mds->maintenance = memory_new(sizeof *mds->maintenance);
+    mds->maintenance->runners = runners;
     for (size_t i = 0; i < COUNT_OF(fibers); i++)
         fiber_start(&mds->fibers, fibers[i], mds);
 }
@@ -17,7 +27,6 @@ void maintenance_start(struct mds *mds)
 void maintenance_free(struct mds *mds)
 {
     free(mds->maintenance->suspicions);
-    bytes_free(&mds->maintenance->check_report);
     free(mds->maintenance);
 }
 
@@ -44,6 +53,7 @@ void maintenance_let_finish(struct mds *mds)
 
 void maintenance_unlock_chunk(struct mds *mds, const struct chunk *locked)
 {
+    assert(mutex_held(&mds->maintenance->chunk_work)); /* MAINT1 */
     store_begin(mds->store);
     store_unlock_chunk(mds->store, locked);
     store_end(mds->store, 0);
@@ -72,4 +82,27 @@ int maintenance_edit(struct mds *mds, disk_table_editor *edit, void *context)
             return result;
     } while (mds_sleep(mds, PROPOSAL_PAUSE));
     return -ECANCELED;
+}
+
+/* Counting holds up the whole server, and is asked for often. So the more chunks, the longer a count is kept.
+ */
+struct shortfall maintenance_shortfall(struct mds *mds)
+{
+    const struct disk_table *disk_table = disk_table_of(mds);
+    const struct table *chunks = &store_space(mds->store)->chunks;
+    struct shortfall *kept = &mds->maintenance->shortfall;
+
+    if (kept->generation == disk_table_generation(disk_table) && clock_now() < kept->good_until)
+        return *kept;
+    *kept = (struct shortfall){0, 0, disk_table_generation(disk_table),
+                               clock_now() + chunks->entries.count * 20 * MICROSECOND};
+    table_for_each (struct chunk, chunk, chunks) {
+        if (!chunk->used || chunk->record.use == CHUNK_GONE)
+            continue;
+        if (chunk_lost(disk_table, chunk))
+            kept->lost++;
+        else if (chunk_degraded(disk_table, chunk))
+            kept->degraded++;
+    }
+    return *kept;
 }

@@ -3,6 +3,11 @@
 #include <errno.h>
 
 #include "base/bitmap.h"
+#include "mds/core/outbox.h"
+#include "mds/core/server.h"
+#include "mds/maintenance/copier.h"
+#include "mds/maintenance/jobs.h"
+#include "mds/maintenance/maintenance.h"
 
 enum { CHUNKS_PER_BREATH = 256 };
 
@@ -236,7 +241,7 @@ static int move_all(struct job *job, const struct wish *wish, const struct surve
         if (error == -EIO)
             ranges_add(unreadable, range_of(survey->candidates[i].chunk));
         moved |= !error;
-        if (!job_breathe(job, error ? 0 : bytes))
+        if (!job_yield(job, error ? 0 : bytes))
             return -ECANCELED;
     }
     return moved || generation != disk_table_generation(disk_table_of(mds));

@@ -31,24 +31,3 @@ static inline bool chunk_degraded(const struct disk_table *disk_table, const str
 
     return placement_fewest(placement_usable(disk_table, placement)) < placement->copies;
 }
-
-/* ---- copier.c ---- */
-
-struct copying {
-    struct volume *volume;
-    struct placement from;
-    struct move move;
-    uint8_t blocks[CHUNK_BLOCKS_MAX / 8]; /* those to copy */
-    bool tolerant;                        /* of blocks that no copy gives */
-};
-
-/* Fills the slabs of the move. -EAGAIN if a disk went meanwhile; -EIO if a block cannot be read. */
-int copier_run(const struct copying *copying);
-
-/* ---- reshape.c ---- */
-
-extern const struct wish rebuilding;
-struct wish wish_to_drain(unsigned disk, bool force);
-extern const struct wish setting_copies;
-enum { DRAIN_DISK, DRAIN_DISK_ID, DRAIN_FORCE }; /* the arguments of its job */
-enum { COPIES_NEW, COPIES_OLD };

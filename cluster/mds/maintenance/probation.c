@@ -1,7 +1,9 @@
-/* Taking a dropped disk back, once every head can use it and none can have a write to it in flight (D3). */
-#include "mds/maintenance/maintenance.h"
+#include "mds/maintenance/probation.h"
 
 #include <stdio.h>
+
+#include "mds/core/server.h"
+#include "mds/maintenance/maintenance.h"
 
 /* A disk that keeps failing is left out for longer each time. One that has lasted for the longest pause is
  * forgiven. */

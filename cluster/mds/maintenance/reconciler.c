@@ -1,9 +1,13 @@
-/* The keeper follows the roster: it moves the control area, rewrites the labels, starts a rebuild where one
- * would help, and notes when the metadata is whole again. */
-#include "mds/maintenance/mover.h"
+#include "mds/maintenance/reconciler.h"
 
 #include <stdio.h>
 
+#include "mds/core/format.h"
+#include "mds/core/server.h"
+#include "mds/maintenance/jobs.h"
+#include "mds/maintenance/maintenance.h"
+#include "mds/maintenance/mover.h"
+#include "mds/maintenance/reshape.h"
 #include "store/epoch.h"
 
 /* Between two looks at the whole chunk table: at least so long, and longer for each chunk. */
@@ -114,7 +118,7 @@ static uint64_t keep(struct reconciler *reconciler)
         reconciler_write_labels(mds);
     }
     uint64_t changes =
-        disk_table_generation(disk_table_of(mds)) + space->placings + mds->maintenance->job_orders;
+        disk_table_generation(disk_table_of(mds)) + space->placings + mds->maintenance->job_changes;
     uint64_t now = clock_now();
 
     if (changes == reconciler->counted || is_rebuilding(mds))

@@ -1,5 +1,4 @@
-/* Rewriting the bad copies of blocks and nodes from good ones. */
-#include "mds/maintenance/maintenance.h"
+#include "mds/maintenance/repair.h"
 
 #include <errno.h>
 #include <inttypes.h>
@@ -7,6 +6,11 @@
 #include "base/checksum.h"
 #include "base/log.h"
 #include "mds/core/extents.h"
+#include "mds/core/format.h"
+#include "mds/core/request.h"
+#include "mds/core/server.h"
+#include "mds/maintenance/damage.h"
+#include "mds/maintenance/maintenance.h"
 
 /* What is dropped beyond this is reported again by the next read, or found by a scrub. */
 enum { SUSPICIONS_MAX = 4096 };

@@ -1,7 +1,13 @@
-/* The jobs that move chunks. */
-#include "mds/maintenance/mover.h"
+#include "mds/maintenance/reshape.h"
 
 #include <errno.h>
+
+#include "mds/core/format.h"
+#include "mds/core/server.h"
+#include "mds/maintenance/jobs.h"
+#include "mds/maintenance/maintenance.h"
+#include "mds/maintenance/mover.h"
+#include "mds/maintenance/scrub.h"
 
 enum { PHASE_SCRUB, PHASE_MOVE };
 

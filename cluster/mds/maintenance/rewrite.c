@@ -3,9 +3,14 @@
 #include <errno.h>
 
 #include "mds/core/extents.h"
-#include "mds/core/usage.h"
+#include "mds/core/inodes.h"
+#include "mds/core/request.h"
+#include "mds/core/server.h"
+#include "mds/core/setup.h"
+#include "mds/core/shares.h"
+#include "mds/maintenance/jobs.h"
+#include "mds/maintenance/maintenance.h"
 
-enum { REWRITE_DEFRAGMENTS, REWRITE_LAST_INODE }; /* the job's arguments */
 /* A stretch is fragmented if its pieces have fewer blocks than this, on average. */
 enum { STRETCH_BLOCKS = 1024, PIECE_BLOCKS_MIN = 32, ITEMS_PER_STEP = 256 };
 
@@ -126,39 +131,9 @@ int run_rewrite(struct job *job)
             return error;
         job->record.found += error == -EIO;
         job->record.place.key = key;
-        if (!job_breathe(job, (stretch.blocks.end - stretch.blocks.start) * BLOCK_BYTES))
+        if (!job_yield(job, (stretch.blocks.end - stretch.blocks.start) * BLOCK_BYTES))
             return -ECANCELED;
     }
-}
-
-static int rewrite_order(struct order *order, const struct share *share, bool defragment)
-{
-    struct usage_record usage;
-    int error = usage_read(order->mds, (struct tree_id){share->id}, account_of(ACCOUNT_SHARE, 0), &usage);
-
-    return error ? error
-                 : job_order(order,
-                             (struct job_record){.kind = JOB_REWRITE,
-                                                 .bytes_total = usage.blocks * BLOCK_BYTES,
-                                                 .arguments = {defragment, UINT64_MAX},
-                                                 .place.tree = share->id},
-                             share->record.name);
-}
-
-int rewrite_mixed(struct order *order, struct share *share)
-{
-    share->record.flags |= SHARE_MIXED;
-    int error = share_save(order->mds, share);
-
-    return error ? error : rewrite_order(order, share, false);
-}
-
-int order_defragment(struct order *order)
-{
-    struct share share;
-    int error = order_share(order, "share", &share);
-
-    return error ? error : rewrite_order(order, &share, true);
 }
 
 static void forget(struct table *noted, struct fragmented *file)

@@ -4,6 +4,11 @@
 
 #include "mds/maintenance/jobs.h"
 
-/* Within an order's transaction, for a share that may have blocks with other copies than it asks for. It
- * saves the share. */
-int rewrite_mixed(struct order *order, struct share *share);
+enum { REWRITE_DEFRAGMENTS, REWRITE_LAST_INODE }; /* the job's arguments */
+
+job_runner run_rewrite;
+
+/* A fiber. It rewrites the files that have been overwritten in many places, while the volume is idle. */
+void defragmenter_run(void *mds);
+/* Part of an extent has been overwritten. */
+void defragmenter_note(struct mds *mds, const wire_handle *file);

@@ -1,11 +1,17 @@
-/* Scrubbing: reading every copy of every node and block, a leaf at a time. What several trees share is read
- * once. */
-#include "mds/maintenance/jobs.h"
+#include "mds/maintenance/scrub.h"
 
 #include <errno.h>
 #include <inttypes.h>
 
 #include "base/bitmap.h"
+#include "mds/core/format.h"
+#include "mds/core/request.h"
+#include "mds/core/server.h"
+#include "mds/core/shares.h"
+#include "mds/maintenance/jobs.h"
+#include "mds/maintenance/maintenance.h"
+#include "mds/maintenance/reconciler.h"
+#include "mds/maintenance/repair.h"
 
 enum { EXTENTS_AT_ONCE = 8 };
 
@@ -153,7 +159,7 @@ static bool scrub_leaf(struct scrub *scrub)
         for (size_t i = done; i < MIN(done + EXTENTS_AT_ONCE, samples.count); i++)
             fiber_start(&fibers, examine, &samples.items[i]);
         wait_group_wait(&fibers);
-        goes_on = job_breathe(scrub->job, 0);
+        goes_on = job_yield(scrub->job, 0);
     }
     if (goes_on)
         advance(scrub, next);
@@ -224,12 +230,4 @@ int run_scrub(struct job *job)
         return error == -ENOENT ? 0 : error;
     return job_fail(job, -EIO, "%" PRIu64 " blocks are good on no copy; the list of damage names their files",
                     record->found - record->repaired);
-}
-
-int order_scrub(struct order *order)
-{
-    order->id = job_unfinished(order->mds, JOB_SCRUB);
-    return order->id
-               ? 0
-               : job_order(order, (struct job_record){.kind = JOB_SCRUB}, order->mds->setup.volume->name);
 }

@@ -4,7 +4,11 @@
 #include <errno.h>
 #include <stdio.h>
 
-#include "mds/core/inodes.h"
+#include "mds/core/blobs.h"
+#include "mds/core/request.h"
+#include "mds/core/server.h"
+#include "mds/core/shares.h"
+#include "mds/services/archive_mover.h"
 
 #define SWEEP_INTERVAL (3600 * SECOND)
 enum { RECALLS_AT_ONCE = 4 };
@@ -20,6 +24,11 @@ void archive_start(struct mds *mds)
     mds->archive = memory_new(sizeof *mds->archive);
     mds->archive->recall_room.left = RECALLS_AT_ONCE;
     fiber_start(&mds->fibers, sweep_now_and_then, mds);
+}
+
+uint64_t archive_snapshot_recalls(const struct mds *mds)
+{
+    return mds->archive->snapshot_recalls;
 }
 
 void archive_free(struct mds *mds)
@@ -76,17 +85,4 @@ void archive_sweep(struct mds *mds)
             break;
     }
     bytes_free(&inventory.names);
-}
-
-int order_tier_show(struct order *order)
-{
-    struct trip trip;
-    int error = archive_mover_prepare(order->mds, &trip);
-
-    json_object_set_new(order->answer, "directory",
-                        !error && trip.kind == ARCHIVE_DIRECTORY ? json_text(trip.path) : json_null());
-    json_object_set_new(order->answer, "program",
-                        !error && trip.kind == ARCHIVE_PROGRAM ? json_text(trip.path) : json_null());
-    archive_list_failures(order);
-    return error == -ENOMEDIUM ? 0 : error;
 }

@@ -1,4 +1,4 @@
-#include "mds/services/archive.h"
+#include "mds/services/archive_mover.h"
 
 #include <errno.h>
 #include <inttypes.h>
@@ -6,6 +6,10 @@
 #include <stdio.h>
 
 #include "base/log.h"
+#include "base/memory.h"
+#include "mds/core/format.h"
+#include "mds/core/server.h"
+#include "mds/core/setup.h"
 #include "store/epoch.h"
 
 /* How long an archive may be silent. A program may have to fetch a tape. */

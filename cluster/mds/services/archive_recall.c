@@ -1,6 +1,4 @@
-/* Bringing offline files back: one recall for each, however many ask. A snapshot's file comes back into the
- * snapshot. */
-#include "mds/services/archive.h"
+#include "mds/services/archive_recall.h"
 
 #include <errno.h>
 #include <inttypes.h>
@@ -8,8 +6,16 @@
 #include <sys/stat.h>
 
 #include "base/log.h"
+#include "mds/core/blobs.h"
 #include "mds/core/extents.h"
+#include "mds/core/inodes.h"
+#include "mds/core/request.h"
+#include "mds/core/server.h"
+#include "mds/core/shares.h"
 #include "mds/core/tokens.h"
+#include "mds/services/archive.h"
+#include "mds/services/archive_mover.h"
+#include "mds/services/snapshots.h"
 
 /* For so long, those who ask are told of a failure. Then it is tried again. */
 #define FAILURE_MEMORY (2 * SECOND)
@@ -35,7 +41,8 @@ static int read_offline(struct recall *recall, wire_attributes *file)
                     ? inode_read(recall->mds, recall->file.share, recall->file.inode, file)
                     : -ENOENT;
 
-    recall->mds->snapshot_recalls += is_snapshot(recall->file.share);
+    if (is_snapshot(recall->file.share))
+        recall->mds->archive->snapshot_recalls++;
     if (error == -ENOENT ||
         (!error && (!(file->flags & FILE_OFFLINE) || (recall->target && recall->target != file->target))))
         return -EALREADY;
@@ -66,7 +73,7 @@ static int make_scratch(struct request *request)
                  name.size ? (const char *)name.data : "");
     bytes_free(&name);
     recall->target = file.target;
-    recall->rollbacks = mds->rollbacks;
+    recall->rollbacks = snapshot_rollbacks(mds);
     recall->trip.file = scratch.handle;
     recall->trip.size = file.size;
     scratch.links = 0;
@@ -88,7 +95,7 @@ static int take_blocks(struct request *request)
     wire_attributes *file = &request_claim(request, &read, CLAIM_CHANGE)->attributes;
 
     /* A rollback has undone the earlier steps. */
-    if (file->flags & FILE_TRIMMING || recall->rollbacks != request->mds->rollbacks)
+    if (file->flags & FILE_TRIMMING || recall->rollbacks != snapshot_rollbacks(request->mds))
         return -EALREADY;
     if ((error = extents_share(request->mds, &scratch, file, &blocks, 0)))
         return error;
@@ -111,7 +118,7 @@ static int bring_back(struct recall *recall)
         return error;
     wire_handle scratch = recall->trip.file;
 
-    file_state_get(mds, &scratch)->pin_count++;
+    file_state_get(mds, &scratch)->references++;
     error = mds_detach(mds, archive_mover_get, &recall->trip, sizeof recall->trip);
     for (; !error && recall->copied != RANGE_END; recall->copied = recall->reached)
         error = request_own(mds, take_blocks, recall);
@@ -138,31 +145,6 @@ static void note_failure(struct archive *archive, const struct recall *recall)
     memmove(archive->failures + 1, archive->failures, kept * sizeof *archive->failures);
     archive->failures[0] = (struct failed_recall){recall->file, clock_wall(), recall->error};
     archive->failure_count = kept + 1;
-}
-
-/* Reading may wait, and recalls end meanwhile. So it goes by a copy. */
-void archive_list_failures(struct order *order)
-{
-    const struct archive *archive = order->mds->archive;
-    struct failed_recall failures[FAILED_RECALLS_MAX];
-    size_t count = archive->failure_count;
-    wire_attributes file;
-
-    memcpy(failures, archive->failures, sizeof failures);
-    order_list(order, "failed_recalls", NULL);
-    for (const struct failed_recall *failure = failures; failure < failures + count; failure++) {
-        const wire_handle *handle = &failure->file;
-
-        if (!share_in_use(order->mds, handle->share) ||
-            inode_read(order->mds, handle->share, handle->inode, &file) || !file.links ||
-            !(file.flags & FILE_OFFLINE))
-            continue;
-        json_t *entry = json_pack("{s:o, s:s}", "time", json_count(failure->time / SECOND), "cause",
-                                  failure->error == -ENOSPC ? "the filesystem is full"
-                                                            : "the archive does not give its data");
-
-        order_list(order, "failed_recalls", order_locate(order, entry, handle->share, handle->inode));
-    }
 }
 
 static void run_recall(void *argument)

@@ -2,6 +2,13 @@
 
 #include <errno.h>
 
+#include "mds/core/blobs.h"
+#include "mds/core/directory.h"
+#include "mds/core/inodes.h"
+#include "mds/core/request.h"
+#include "mds/core/server.h"
+#include "mds/services/undelete.h"
+
 /* For a release that knows no placeholders, and restores one as it is. */
 static const char TARGET[] = "(a name of another file)";
 

@@ -2,6 +2,9 @@
 
 #include <errno.h>
 
+#include "mds/core/format.h"
+#include "mds/core/request.h"
+#include "mds/core/server.h"
 #include "mds/core/usage.h"
 
 /* A head is promised such a part of what is left, so that promises shrink as a limit comes near. */
@@ -26,11 +29,11 @@ static void accounts_of(uint32_t uid, uint32_t gid, uint64_t accounts[ACCOUNTS_O
 
 static struct promise *find_promise(const struct session *session, const wire_quota_reservation *reservation)
 {
-    return TABLE_FIND(&session->promises, struct promise, reservation->share,
+    return TABLE_FIND(&session->quota_reservations, struct promise, reservation->share,
                       (uint64_t)reservation->uid << 32 | reservation->gid);
 }
 
-void quotas_promise(struct session *session, const wire_quota_reservation *reservation)
+void quotas_reserve(struct session *session, const wire_quota_reservation *reservation)
 {
     struct promise *promise = find_promise(session, reservation);
 
@@ -38,7 +41,7 @@ void quotas_promise(struct session *session, const wire_quota_reservation *reser
         promise->reservation.blocks += reservation->blocks;
     } else if (reservation->blocks) {
         promise = memory_copy(&(struct promise){.reservation = *reservation}, sizeof *promise);
-        table_add(&session->promises, &promise->entry, reservation->share,
+        table_add(&session->quota_reservations, &promise->entry, reservation->share,
                   (uint64_t)reservation->uid << 32 | reservation->gid);
     }
 }
@@ -49,25 +52,25 @@ void quotas_spent(struct session *session, const wire_quota_reservation *reserva
 
     if (!promise || (promise->reservation.blocks -= MIN(promise->reservation.blocks, reservation->blocks)))
         return;
-    table_remove(&session->promises, &promise->entry);
+    table_remove(&session->quota_reservations, &promise->entry);
     free(promise);
 }
 
 void quotas_forget(struct session *session)
 {
-    table_for_each (struct promise, promise, &session->promises)
+    table_for_each (struct promise, promise, &session->quota_reservations)
         free(promise);
-    table_fini(&session->promises);
-    session->promises = (struct table){0};
+    table_fini(&session->quota_reservations);
+    session->quota_reservations = (struct table){0};
 }
 
-uint64_t quotas_promised(struct mds *mds, uint64_t share, uint64_t account)
+uint64_t quotas_reserved(struct mds *mds, uint64_t share, uint64_t account)
 {
     uint64_t accounts[ACCOUNTS_OF_A_FILE];
     uint64_t blocks = 0;
 
     sessions_for_each (session, mds) {
-        table_for_each (struct promise, promise, &session->promises) {
+        table_for_each (struct promise, promise, &session->quota_reservations) {
             accounts_of(promise->reservation.uid, promise->reservation.gid, accounts);
             if (promise->reservation.share == share && accounts[account >> 32] == account)
                 blocks += promise->reservation.blocks;
@@ -78,7 +81,7 @@ uint64_t quotas_promised(struct mds *mds, uint64_t share, uint64_t account)
 
 bool quotas_outstanding(struct mds *mds, uint64_t share)
 {
-    return quotas_promised(mds, share, account_of(ACCOUNT_SHARE, 0));
+    return quotas_reserved(mds, share, account_of(ACCOUNT_SHARE, 0));
 }
 
 int quota_standing(struct mds *mds, uint64_t share, uint64_t account, struct standing *standing)
@@ -146,7 +149,7 @@ static int measure_room(struct request *request, const wire_quota_reservation *o
         if (!standing.limited || !(mask >> i & 1))
             continue;
         uint64_t bytes =
-            (standing.usage.blocks + quotas_promised(request->mds, owner->share, accounts[i])) * BLOCK_BYTES;
+            (standing.usage.blocks + quotas_reserved(request->mds, owner->share, accounts[i])) * BLOCK_BYTES;
 
         room->blocks =
             MIN(room->blocks,
@@ -202,7 +205,7 @@ int handle_grant_quota(struct request *request)
     request->reply.number = reservation.blocks =
         MAX(reservation.blocks, MIN(room.easy_blocks / PROMISE_FRACTION, PROMISE_BLOCKS_MAX));
     if (!request_cancelled(request))
-        quotas_promise(request->session, &reservation);
+        quotas_reserve(request->session, &reservation);
     return 0;
 }
 

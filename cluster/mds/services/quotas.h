@@ -1,14 +1,15 @@
 /* Quotas.
  *
- * Q1. For each account, what it uses and what heads have been promised stay within its hard limit.
- * Q2. A head accepts a write only against a promise, and says what it has spent after the commit.
- * Q3. A promise lasts until it is spent, or its head is evicted: then no write of that head can be committed.
+ * QUOTA1. For each account, what it uses and what heads have reserved stay within its hard limit.
+ * QUOTA2. A head accepts a write only against a reservation, and says what it has spent after the commit.
+ * QUOTA3. A reservation lasts until it is spent, or its head is evicted: then no write of that head can be
+ *         committed.
  *
- * Promises live in memory, and heads report theirs to a new server.
+ * Reservations live in memory, and heads report theirs to a new server.
  */
 #pragma once
 
-#include "mds/admin/request.h"
+#include "mds/core/request.h"
 
 /* ---- Within a transaction. All are free for a file that is not FILE_LIMITED. ---- */
 
@@ -21,11 +22,11 @@ int quota_review(struct request *request, const wire_attributes *file);
 /* Lowers an answer about free space to what the caller's quotas leave. */
 int quota_limit_usage(struct request *request, uint64_t share, wire_usage *usage);
 
-void quotas_promise(struct session *session, const wire_quota_reservation *reservation);
+void quotas_reserve(struct session *session, const wire_quota_reservation *reservation);
 void quotas_spent(struct session *session, const wire_quota_reservation *reservation);
 void quotas_forget(struct session *session);
 bool quotas_outstanding(struct mds *mds, uint64_t share);
-uint64_t quotas_promised(struct mds *mds, uint64_t share, uint64_t account);
+uint64_t quotas_reserved(struct mds *mds, uint64_t share, uint64_t account);
 
 static inline struct key quota_key(uint64_t share, uint64_t account)
 {
@@ -41,4 +42,4 @@ struct standing {
 
 int quota_standing(struct mds *mds, uint64_t share, uint64_t account, struct standing *standing);
 
-order_handler order_quota_set, order_quota_list, rehearse_quota_set;
+handler handle_grant_quota;

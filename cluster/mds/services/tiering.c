@@ -1,18 +1,25 @@
-/* The job that moves a share's files to the archive, or brings them back. */
-#include "mds/services/archive.h"
+#include "mds/services/tiering.h"
 
 #include <errno.h>
 #include <inttypes.h>
 #include <stdio.h>
 #include <sys/stat.h>
 
+#include "mds/core/blobs.h"
 #include "mds/core/directory.h"
 #include "mds/core/extents.h"
+#include "mds/core/format.h"
+#include "mds/core/inodes.h"
+#include "mds/core/request.h"
+#include "mds/core/server.h"
+#include "mds/core/shares.h"
 #include "mds/core/tokens.h"
-#include "mds/core/usage.h"
+#include "mds/maintenance/jobs.h"
+#include "mds/services/archive.h"
+#include "mds/services/archive_mover.h"
+#include "mds/services/archive_recall.h"
+#include "mds/services/snapshots.h"
 
-/* The job's arguments. */
-enum { TIER_OUT, TIER_TOP, TIER_IDLE_SECONDS, TIER_MIN_BYTES, TIER_UNTIL_PERCENT, TIER_MOVED };
 enum { INODES_PER_STEP = 256, HOUR = 3600, DAY = 24 * HOUR };
 #define RECALL_PAUSE (10 * MILLISECOND)
 
@@ -23,7 +30,7 @@ static const uint64_t idle_seconds[] = {365 * DAY, 90 * DAY, 30 * DAY, 7 * DAY, 
 /* Why a file stays where it is. */
 enum verdict { MOVES, ARCHIVED, ON_DISK, TINY, SMALL, SPARSE, IN_USE, CHANGED, VERDICTS };
 
-static const char *const excuses[VERDICTS] = {
+static const char *const reasons_to_stay[VERDICTS] = {
     [ARCHIVED] = "already in the archive",
     [ON_DISK] = "not in the archive",
     [TINY] = "too small (2 KiB or less)",
@@ -80,7 +87,8 @@ static bool is_chosen(struct request *request, struct tiering *work)
         return false;
     enum verdict verdict = judge(work->job, file, request->now);
 
-    work->stayed[verdict] += verdict != MOVES;
+    if (verdict != MOVES)
+        work->stayed[verdict]++;
     return verdict == MOVES;
 }
 
@@ -126,7 +134,7 @@ static int look_again(struct request *request)
                                                          : -EAGAIN;
 }
 
-/* H2. */
+/* TIER2. */
 static int take_offline(struct request *request)
 {
     struct tiering *work = request->context;
@@ -137,7 +145,7 @@ static int take_offline(struct request *request)
         return error;
     request_claim_data(request_claim(request, file, 0), DATA_WRITE, RANGE_ALL);
     if (file->change != work->file.change || file->flags & FILE_OFFLINE ||
-        work->rollbacks != request->mds->rollbacks)
+        work->rollbacks != snapshot_rollbacks(request->mds))
         return -EAGAIN;
     file->flags |= FILE_OFFLINE;
     file->archived_blocks = MIN(file->blocks, size_in_blocks(file));
@@ -150,9 +158,9 @@ static int send_out(struct tiering *work)
 {
     struct mds *mds = work->job->mds;
 
-    /* H5: the archive is chosen under the lock. */
+    /* TIER5: the archive is chosen under the lock. */
     rwlock_lock(&mds->archive->putting, RWLOCK_SHARED);
-    work->rollbacks = mds->rollbacks;
+    work->rollbacks = snapshot_rollbacks(mds);
     int error = request_own(mds, look_again, work);
 
     if (error) {
@@ -223,7 +231,7 @@ static int take_step(struct tiering *work)
         return error;
     if (!work->file.mode) {
         place->key.object = work->next;
-        return job_breathe(job, 0) ? 0 : -ECANCELED;
+        return job_yield(job, 0) ? 0 : -ECANCELED;
     }
     error = out ? send_out(work) : bring_in(work);
     if (error == -ECANCELED)
@@ -240,7 +248,7 @@ static int take_step(struct tiering *work)
     else
         job->record.arguments[TIER_MOVED]++;
     place->key.object = work->next;
-    return job_breathe(job, error ? 0 : work->file.size) ? 0 : -ECANCELED;
+    return job_yield(job, error ? 0 : work->file.size) ? 0 : -ECANCELED;
 }
 
 /* As "nothing moved; 3 skipped: 1 mostly holes, 2 not idle for long enough". */
@@ -265,7 +273,8 @@ static void sum_up(const struct tiering *work, uint64_t moved, bool had_room, ch
         bytes_print(&words, "; %s%" PRIu64 " skipped", work->resumed ? "at least " : "", stayed);
     for (enum verdict verdict = 0; verdict < VERDICTS; verdict++) {
         if (work->stayed[verdict]) {
-            bytes_print(&words, "%s%" PRIu64 " %s", separator, work->stayed[verdict], excuses[verdict]);
+            bytes_print(&words, "%s%" PRIu64 " %s", separator, work->stayed[verdict],
+                        reasons_to_stay[verdict]);
             separator = ", ";
         }
     }
@@ -293,91 +302,25 @@ int run_tier(struct job *job)
     return 0;
 }
 
-/* Fills in the record that is its context, of which only the direction is set. */
-static int plan_job(struct order *order)
+uint32_t tiering_first_phase(const struct job_record *record)
 {
-    struct job_record *record = order->context;
-    bool out = record->arguments[TIER_OUT];
-    uint64_t *arguments = record->arguments;
-    struct usage_record usage;
-    wire_attributes top;
-    struct share share;
-    int error = order_share(order, "share", &share);
-
-    if (error || (error = order_file(order, share.id, "path", &top)) ||
-        (error = order_number(order, "idle_seconds", &arguments[TIER_IDLE_SECONDS])) ||
-        (error = order_number(order, "min_bytes", &arguments[TIER_MIN_BYTES])) ||
-        (error = order_number(order, "until_percent", &arguments[TIER_UNTIL_PERCENT])) ||
-        (error = usage_read(order->mds, tree_of(&top), account_of(ACCOUNT_SHARE, 0), &usage)))
-        return error;
-    if ((error = archive_mover_prepare(order->mds, &(struct trip){0})))
-        return error == -ENOMEDIUM
-                   ? order_refuse(order, error,
-                                  "the filesystem has no archive; set one first, with \"lernas tier set\"")
-                   : error;
-    if ((out && top.handle.share != share.id) || top.handle.inode == SNAPSHOTS_INODE)
-        return order_refuse(order, -EROFS, "the files of snapshots stay where they are");
-    arguments[TIER_TOP] = top.handle.inode;
-    arguments[TIER_UNTIL_PERCENT] = out ? MIN(arguments[TIER_UNTIL_PERCENT], 100) : 0;
-    record->place = (struct job_place){
-        .phase = arguments[TIER_UNTIL_PERCENT] ? 0 : COUNT_OF(idle_seconds) - 1, .tree = top.handle.share};
-    record->bytes_total = S_ISDIR(top.mode) ? usage.blocks * BLOCK_BYTES : top.size;
-    snprintf(record->subject, sizeof record->subject, "%s", share.record.name);
-    return 0;
+    return record->arguments[TIER_UNTIL_PERCENT] ? 0 : COUNT_OF(idle_seconds) - 1;
 }
 
-static int order_tiering(struct order *order, bool out)
+int tiering_count(struct request *request, const struct job_record *record, uint64_t *files, uint64_t *bytes)
 {
-    struct job_record record = {.kind = JOB_TIER, .arguments[TIER_OUT] = out};
-
-    order->context = &record;
-    int error = plan_job(order);
-
-    return error ? error : job_order(order, record, record.subject);
-}
-
-int order_tier_out(struct order *order)
-{
-    return order_tiering(order, true);
-}
-
-int order_tier_in(struct order *order)
-{
-    return order_tiering(order, false);
-}
-
-/* Counts the files that the job's last pass may take. */
-static int rehearse_tiering(struct order *order, bool out)
-{
-    struct job job = {.mds = order->mds, .record = {.arguments[TIER_OUT] = out}};
+    struct job job = {.mds = request->mds, .record = *record};
     struct tiering work = {.job = &job};
-    uint64_t files = 0;
-    uint64_t bytes = 0;
+    int error = 0;
 
-    order->context = &job.record;
-    int error = order_step(order, plan_job);
-
-    if (error)
-        return error;
     flush_share(&job);
     job.record.place.phase = COUNT_OF(idle_seconds) - 1;
-    for (; !has_room_enough(&job) && (error = request_step(order->request, find_file, &work)) == 0;
-         fiber_yield()) {
+    for (; !has_room_enough(&job) && (error = request_step(request, find_file, &work)) == 0; fiber_yield()) {
         job.record.place.key.object = work.next;
-        files += work.file.mode != 0;
-        bytes += work.file.mode ? work.file.size : 0;
+        if (work.file.mode) {
+            ++*files;
+            *bytes += work.file.size;
+        }
     }
-    json_object_update_new(order->answer,
-                           json_pack("{s:o, s:o}", "files", json_count(files), "bytes", json_count(bytes)));
     return error == -ENOENT ? 0 : error;
-}
-
-int rehearse_tier_out(struct order *order)
-{
-    return rehearse_tiering(order, true);
-}
-
-int rehearse_tier_in(struct order *order)
-{
-    return rehearse_tiering(order, false);
 }

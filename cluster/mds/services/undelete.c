@@ -1,4 +1,3 @@
-/* Filling, listing and emptying the trash. */
 #include "mds/services/undelete.h"
 
 #include <errno.h>
@@ -6,6 +5,13 @@
 #include <stdio.h>
 #include <sys/stat.h>
 
+#include "mds/core/directory.h"
+#include "mds/core/format.h"
+#include "mds/core/inodes.h"
+#include "mds/core/reaper.h"
+#include "mds/core/request.h"
+#include "mds/core/server.h"
+#include "mds/core/shares.h"
 #include "mds/services/placeholders.h"
 
 /* What one call for room gives up. */
@@ -25,7 +31,7 @@ int trash_put(struct mds *mds, wire_attributes *file, const struct deleted_name 
     file->parent = name->directory;
     file->cookie = name->cookie;
     memcpy(record.name, name->name, sizeof record.name);
-    mds->has_trash = true;
+    reaper_set_trash(mds, true);
     reaper_call(mds);
     int error = store_put(mds->store, tree_of(file), trash_key(file->cookie), &record,
                           offsetof(struct trash_record, name) + strlen(record.name) + 1);
@@ -96,8 +102,7 @@ static int give_up(struct mds *mds, const struct entry *entry, const wire_attrib
     return error ? error : inode_orphan(mds, file);
 }
 
-/* Gives up all from `offset` on. */
-static int purge(struct mds *mds, uint64_t share, uint64_t offset)
+int trash_purge(struct mds *mds, uint64_t share, uint64_t offset)
 {
     wire_attributes file;
     struct entry entry;
@@ -109,7 +114,8 @@ static int purge(struct mds *mds, uint64_t share, uint64_t offset)
                (error = give_up(mds, &entry, &file)) == 0)
             continue;
         store_end(mds->store, error == -ENOENT ? 0 : error);
-        error = !error && mds->stopping ? -ECANCELED : error;
+        if (!error && mds->stopping)
+            error = -ECANCELED;
     }
     return error == -ENOENT ? 0 : error;
 }
@@ -129,14 +135,14 @@ static bool next_with_trash(struct mds *mds, struct share *share)
 
 void undelete_expire(struct mds *mds)
 {
-    mds->has_trash = false;
+    reaper_set_trash(mds, false);
     for (struct share share = {0}; !mds->stopping && next_with_trash(mds, &share);) {
         uint64_t now = clock_wall();
         uint64_t seconds = share.record.undelete_seconds;
 
-        mds->has_trash = true;
+        reaper_set_trash(mds, true);
         if (seconds < now / SECOND)
-            purge(mds, share.id, seconds ? ~(now - seconds * SECOND) : 0);
+            trash_purge(mds, share.id, seconds ? ~(now - seconds * SECOND) : 0);
     }
 }
 
@@ -164,13 +170,15 @@ bool undelete_make_room(struct mds *mds)
     wire_attributes file = {0};
     struct entry entry;
 
-    for (struct share share = {0}; mds->has_trash && next_with_trash(mds, &share);) {
+    for (struct share share = {0}; reaper_has_trash(mds) && next_with_trash(mds, &share);) {
         store_begin(mds->store);
         uint64_t offset = oldest_in(mds, share.id);
 
         store_end(mds->store, 0);
-        chosen = offset > oldest ? share.id : chosen;
-        oldest = MAX(oldest, offset);
+        if (offset > oldest) {
+            chosen = share.id;
+            oldest = offset;
+        }
     }
     for (uint64_t blocks = 0; chosen && blocks < blocks_wanted && count < ROOM_FILES;
          blocks += file.blocks, count++) {
@@ -181,60 +189,4 @@ bool undelete_make_room(struct mds *mds)
             break;
     }
     return count;
-}
-
-static int find_share(struct order *order)
-{
-    struct share share;
-    int error = order_share(order, "share", &share);
-
-    order->share = error ? 0 : share.id;
-    return error;
-}
-
-int order_undelete_purge(struct order *order)
-{
-    int error = order_step(order, find_share);
-
-    return error ? error : purge(order->mds, order->share, 0);
-}
-
-/* NULL for a placeholder that has nothing to give. A directory that is partly back keeps its id. */
-static json_t *describe(struct order *order, const wire_attributes *deleted)
-{
-    struct deleted_name name = {0};
-    wire_attributes file = *deleted;
-    char id[48];
-
-    if (is_placeholder(deleted) &&
-        (placeholder_follow(order->mds, deleted, &file) || (S_ISDIR(file.mode) && !file.links)))
-        return NULL;
-    const wire_handle *named = S_ISDIR(file.mode) ? &file.handle : &deleted->handle;
-
-    trash_read(order->mds, deleted, &name);
-    snprintf(id, sizeof id, "%" PRIx64 "-%04" PRIx16, named->inode, (uint16_t)named->generation);
-    return order_locate(order,
-                        json_pack("{s:s, s:b, s:o, s:o, s:o, s:o, s:b}", "id", id, "directory",
-                                  S_ISDIR(file.mode), "bytes", json_count(S_ISDIR(file.mode) ? 0 : file.size),
-                                  "uid", json_count(file.uid), "deleted",
-                                  json_count(~deleted->cookie / SECOND), "deleted_by",
-                                  json_count(name.deleted_by), "name_only", is_placeholder(deleted)),
-                        named->share, named->inode);
-}
-
-int order_undelete_list(struct order *order)
-{
-    struct list_cursor at;
-    struct entry entry;
-    wire_attributes file;
-    int error = find_share(order);
-
-    if (error || (error = order_page_begin(order, "files", &at)))
-        return error;
-    for (; (error = trash_next(order->mds, order->share, at.major, &entry, &file)) == 0; at.major++) {
-        at.major = entry.cookie;
-        if (!order_page_add(order, "files", describe(order, &file), at))
-            break;
-    }
-    return error == -ENOENT ? 0 : error;
 }

@@ -3,7 +3,6 @@
 #pragma once
 
 #include "mds/core/directory.h"
-#include "mds/admin/request.h"
 
 /* A place in the trash, and what it remembers. */
 struct deleted_name {
@@ -22,16 +21,11 @@ int undelete_add(struct request *request, const struct place *place, wire_attrib
 void undelete_expire(struct mds *mds);
 bool undelete_make_room(struct mds *mds);
 
-static inline struct key trash_key(uint64_t offset)
-{
-    return (struct key){0, KIND_TRASH, offset};
-}
-
 /* Saves the file too. */
 int trash_put(struct mds *mds, wire_attributes *file, const struct deleted_name *name);
 int trash_read(struct mds *mds, const wire_attributes *file, struct deleted_name *name);
 bool trash_holds(struct mds *mds, const wire_attributes *file, struct entry *entry);
 /* The first from `offset` on, and its file. -ENOENT at the end. */
 int trash_next(struct mds *mds, uint64_t share, uint64_t offset, struct entry *entry, wire_attributes *file);
-
-order_handler order_undelete_list, order_undelete_restore, order_undelete_purge, rehearse_undelete_restore;
+/* Outside a transaction: gives up all from `offset` on. */
+int trash_purge(struct mds *mds, uint64_t share, uint64_t offset);

@@ -1,0 +1,132 @@
+#include "mds/admin/table.h"
+
+#include <errno.h>
+
+#include "mds/admin/handlers.h"
+#include "mds/admin/request.h"
+#include "mds/core/request.h"
+
+enum manner {
+    READS,    /* in one transaction */
+    CHANGES,  /* in one transaction, exactly once */
+    PROCEDURE /* outside any */
+};
+
+static const struct kind {
+    const char *name;
+    admin_handler *handler;
+    enum manner manner;
+} kinds[] = {
+    {"lock-list", admin_lock_list, READS},
+    {"lock-break", admin_lock_break, CHANGES},
+    {"repair", admin_repair, PROCEDURE},
+    {"check-start", admin_check_start, CHANGES},
+    {"check-report", admin_check_report, READS},
+    {"volume-show", admin_volume_show, READS},
+    {"disk-add", admin_disk_add, PROCEDURE},
+    {"disk-remove", admin_disk_remove, CHANGES},
+    {"disk-set", admin_disk_set, PROCEDURE},
+    {"volume-grow", admin_volume_grow, PROCEDURE},
+    {"volume-set-copies", admin_set_copies, CHANGES},
+    {"volume-rebalance", admin_rebalance, CHANGES},
+    {"volume-scrub", admin_scrub, CHANGES},
+    {"damage-list", admin_damage_list, READS},
+    {"inspect", admin_inspect, READS},
+    {"feature-list", admin_feature_list, READS},
+    {"feature-enable", admin_feature_enable, PROCEDURE},
+    {"job-list", admin_job_list, READS},
+    {"job-pause", admin_job_pause, CHANGES},
+    {"job-resume", admin_job_resume, CHANGES},
+    {"job-cancel", admin_job_cancel, CHANGES},
+    {"defragment", admin_defragment, CHANGES},
+    {"share-show", admin_share_show, READS},
+    {"share-set", admin_share_set, CHANGES},
+    {"snapshot-create", admin_snapshot_create, PROCEDURE},
+    {"snapshot-delete", admin_snapshot_delete, PROCEDURE},
+    {"snapshot-rollback", admin_snapshot_rollback, PROCEDURE},
+    {"snapshot-clone", admin_snapshot_clone, CHANGES},
+    {"snapshot-list", admin_snapshot_list, PROCEDURE},
+    {"snapshot-diff", admin_snapshot_diff, PROCEDURE},
+    {"path-find", admin_path_find, READS},
+    {"clone", admin_clone, PROCEDURE},
+    {"undelete-list", admin_undelete_list, READS},
+    {"undelete-restore", admin_undelete_restore, PROCEDURE},
+    {"undelete-purge", admin_undelete_purge, PROCEDURE},
+    {"quota-set", admin_quota_set, PROCEDURE},
+    {"quota-list", admin_quota_list, READS},
+    {"tier-set", admin_tier_set, PROCEDURE},
+    {"tier-show", admin_tier_show, READS},
+    {"tier-out", admin_tier_out, CHANGES},
+    {"tier-in", admin_tier_in, CHANGES},
+};
+
+static const struct kind dry_runs[] = {
+    {"disk-remove", dry_run_disk_remove, READS},
+    {"volume-set-copies", dry_run_set_copies, READS},
+    {"snapshot-create", dry_run_snapshot_create, READS},
+    {"snapshot-delete", dry_run_snapshot_delete, PROCEDURE},
+    {"snapshot-rollback", dry_run_snapshot_rollback, PROCEDURE},
+    {"clone", dry_run_clone, READS},
+    {"undelete-restore", dry_run_undelete_restore, READS},
+    {"quota-set", dry_run_quota_set, READS},
+    {"tier-set", dry_run_tier_set, PROCEDURE},
+    {"tier-out", dry_run_tier_out, PROCEDURE},
+    {"tier-in", dry_run_tier_in, PROCEDURE},
+};
+
+/* NULL if there is none of that name. */
+static const struct kind *find_kind(const struct kind *table, size_t count, const char *name)
+{
+    for (size_t i = 0; i < count; i++) {
+        if (strcmp(table[i].name, name) == 0)
+            return &table[i];
+    }
+    return NULL;
+}
+
+/* A dry run is a request of its own, "rehearse", since an older server would pass over a flag, and act. */
+static int carry_out(struct admin_request *admin)
+{
+    const char *name;
+    int error = admin_unpack(admin, "{s:s}", "do", &name);
+    bool is_dry_run = !error && strcmp(name, "rehearse") == 0;
+
+    if (error || (is_dry_run && (error = admin_unpack(admin, "{s:s}", "of", &name))))
+        return error;
+    const struct kind *kind =
+        is_dry_run ? find_kind(dry_runs, COUNT_OF(dry_runs), name) : find_kind(kinds, COUNT_OF(kinds), name);
+
+    if (!kind)
+        return admin_refuse(admin, -EOPNOTSUPP, "the metadata server knows no %s \"%s\"",
+                            is_dry_run ? "rehearsal of" : "request", name);
+    if (kind->manner == PROCEDURE)
+        return kind->handler(admin);
+    return (kind->manner == CHANGES ? admin_decide : admin_step)(admin, kind->handler);
+}
+
+int handle_manage(struct request *request)
+{
+    struct admin_request admin = {
+        .request = request,
+        .mds = request->mds,
+        .fields = json_loads(request->call->arguments.as.admin_request, JSON_REJECT_DUPLICATES, NULL),
+        .answer = json_object(),
+        .limit = LIST_ENTRIES_MAX};
+    int error = admin.fields ? carry_out(&admin) : admin_refuse(&admin, -EINVAL, "the request is not JSON");
+
+    /* An answer in JSON is read in place of the number. */
+    if (admin.id && json_object_size(admin.answer))
+        json_object_update_missing_new(admin.answer, json_pack("{s:I}", "id", (json_int_t)admin.id));
+
+    char *answer = !error && json_object_size(admin.answer) ? json_dumps(admin.answer, JSON_COMPACT) : NULL;
+
+    request->reply.number = admin.id;
+    if (error)
+        reply_set_text(&request->reply, admin.reason);
+    else
+        reply_set_text(&request->reply, answer ? answer : "");
+    free(answer);
+    json_decref(admin.answer);
+    json_decref(admin.fields);
+    return error;
+}

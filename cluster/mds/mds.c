@@ -1,0 +1,147 @@
+#include "mds/mds.h"
+
+#include <errno.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+#include "base/memory.h"
+#include "mds/check/check.h"
+#include "mds/core/locks.h"
+#include "mds/core/name_locks.h"
+#include "mds/core/outbox.h"
+#include "mds/core/reaper.h"
+#include "mds/core/server.h"
+#include "mds/core/sessions.h"
+#include "mds/core/setup.h"
+#include "mds/core/superblock.h"
+#include "mds/core/tokens.h"
+#include "mds/hooks.h"
+#include "mds/maintenance/maintenance.h"
+#include "mds/services/archive.h"
+#include "mds/services/snapshots.h"
+
+/* EPOCH5: only the server that began a copy of the control area has its seal open there. */
+static int drop_joining_copies(const struct mds_setup *setup, char reason[REASON_MAX])
+{
+    struct disk_table disk_table = setup->volume->disk_table;
+
+    if (disk_table_joining(&disk_table) == CONTROL_COPIES_MAX)
+        return 0;
+    while (disk_table_joining(&disk_table) < CONTROL_COPIES_MAX)
+        disk_table.control[disk_table_joining(&disk_table)] = (struct control_copy){0};
+    disk_table_advance(&disk_table);
+    snprintf(reason, REASON_MAX, "the heads have yet to agree on its disks");
+    int error = disk_tables_propose(setup->disk_tables, disk_table_generation(&disk_table) - 1, &disk_table);
+
+    return error ? -EAGAIN : 0;
+}
+
+static void mds_free(struct mds *mds)
+{
+    store_close(mds->store);
+    token_table_free(mds);
+    name_locks_free(mds);
+    free(mds->outbox);
+    free(mds->pins);
+    free(mds->reaper);
+    free(mds->snapshots);
+    checker_free(mds);
+    free(mds->folding.rules);
+    free(mds);
+}
+
+int mds_open(const struct mds_setup *setup, struct mds **opened, char reason[REASON_MAX])
+{
+    struct store *store;
+    int error = drop_joining_copies(setup, reason);
+
+    if (error || (error = store_open(setup->volume, setup->self, &store, reason)))
+        return error;
+    struct mds *mds = memory_new(sizeof *mds);
+
+    mds->setup = *setup;
+    mds->store = store;
+    mds->hooks = &mds_feature_hooks;
+    mds->outbox = outbox_new();
+    mds->token_table = token_table_new();
+    mds->name_locks = name_locks_new();
+    mds->pins = pins_new();
+    mds->reaper = reaper_new();
+    mds->snapshots = snapshots_new();
+    mds->checker = checker_new();
+    error = superblock_load(mds);
+    if (!error) {
+        store_begin(store);
+        error = store_end(store, sessions_load(mds));
+    }
+    if (error) {
+        snprintf(reason, REASON_MAX, "cannot read its catalog: %s", strerror(-error));
+        mds_free(mds);
+        return error;
+    }
+    fiber_start(&mds->fibers, sessions_watch, mds);
+    fiber_start(&mds->fibers, outbox_run, mds);
+    fiber_start(&mds->fibers, reaper_run, mds);
+    maintenance_start(mds, mds_job_runners);
+    archive_start(mds);
+    *opened = mds;
+    return 0;
+}
+
+void mds_close(struct mds *mds)
+{
+    mds->stopping = true;
+    sessions_for_each (session, mds)
+        session_disconnect(session);
+    outbox_wake(mds);
+    reaper_wake(mds);
+    maintenance_call(mds);
+    wait_group_wait(&mds->fibers);
+    maintenance_free(mds);
+    archive_free(mds);
+    sessions_for_each (session, mds) {
+        session_forget(session);
+        ranges_clear(&session->watched_shares);
+    }
+    mds_free(mds);
+}
+
+void mds_membership_changed(struct mds *mds)
+{
+    condition_wake(&mds->changed);
+}
+
+void mds_disk_table_changed(struct mds *mds)
+{
+    maintenance_call(mds);
+}
+
+struct node_budget *mds_node_budget(struct mds *mds)
+{
+    return store_node_budget(mds->store);
+}
+
+bool mds_serving(const struct mds *mds)
+{
+    return mds->serving;
+}
+
+bool mds_renew_control(struct mds *mds)
+{
+    if (!mds_serving(mds) || mds->stopping)
+        return false;
+    wait_group_add(&mds->fibers);
+    store_renew_control(mds->store);
+    wait_group_done(&mds->fibers);
+    return true;
+}
+
+void mds_verify(const struct mds *mds)
+{
+    tokens_verify_exclusion(mds);
+}
+
+void mds_serve(struct mds *mds, struct channel *channel, const wire_hello *hello)
+{
+    sessions_serve(mds, channel, hello);
+}
