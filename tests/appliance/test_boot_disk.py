@@ -65,8 +65,9 @@ def test_a_mirror_outlives_a_disk_while_two_heads_of_three_have_no_room(request,
 
     writers = Writers(lab, "", [("nfs3", head) for head in lab.heads])
     lab.disk("fail", lab.disks[0])
+    wait_until(lambda: "failed" in lab.lernas("disk", "list").stdout, "the disk is dropped")
+    writers.await_progress()
     assert [outcome.errors for outcome in writers.stop().values()] == [[]] * 3
-    assert "failed" in lab.lernas("disk", "list").stdout
 
 
 @pytest.mark.full

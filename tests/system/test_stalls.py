@@ -86,9 +86,10 @@ def test_a_head_that_cannot_write_to_a_disk_steps_aside_and_the_volume_stays_who
 def test_a_disk_that_holds_whoever_opens_it_stops_no_daemon(mirror):
     before = daemons(mirror)
     writers = Writers(mirror, "", [("nfs3", head) for head in mirror.heads])
-    mirror.disk("hang", mirror.disks[1], "--opens")
+    mirror.disk("fail", mirror.disks[1])  # so that the heads close it
     wait_until(lambda: "failed" in [disk["state"] for disk in mirror.ask("volume-show")["disks"]],
                "the disk is dropped")
+    mirror.disk("hang", mirror.disks[1], "--opens")
     for _ in range(10):  # the heads keep looking for it
         time.sleep(1)
         writers.await_progress()
