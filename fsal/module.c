@@ -1,10 +1,10 @@
 /* The FSAL as Ganesha loads it: what it supports, and the LERNAS block of the configuration. */
 #include "attributes.h"
 #include "clients.h"
+#include "compat.h"
 #include "eviction.h"
 #include "export.h"
 #include "object.h"
-#include "overrides.h"
 #include "reclaim.h"
 
 #define TRANSFER_MAX (1 << 20)
@@ -36,7 +36,7 @@ static struct fsal_module module = {
         .readdir_plus = true,
         .xattr_support = true,
         .fsal_grace = true,       /* see reclaim.h */
-        .expire_time_parent = -1, /* what MDCACHE remembers of ".." is never used: see overrides.h */
+        .expire_time_parent = -1, /* what MDCACHE remembers of ".." is never used: see compat.h */
     }};
 
 struct settings {
@@ -75,7 +75,7 @@ static fsal_status_t configure(struct fsal_module *self, config_file_t file, str
     error = eviction_start(settings.address);
     if (error)
         LogFatal(COMPONENT_FSAL, "cannot listen for broken locks: %s", strerror(-error));
-    overrides_install(self);
+    compat_override_mdcache(self);
     clients_start(settings.address);
     nfs_param.core_param.rpc.max_connections = CONNECTIONS_MAX;
     return status_of(0);

@@ -2,8 +2,8 @@
 
 #include "attributes.h"
 #include "caller.h"
+#include "compat.h"
 #include "object.h"
-#include "overrides.h"
 
 #include <sys/sysmacros.h>
 
@@ -18,7 +18,7 @@ static uint32_t latest_fill = 64;
 static fsal_status_t lookup(struct fsal_obj_handle *directory, const char *name,
                             struct fsal_obj_handle **object, struct fsal_attrlist *attributes)
 {
-    if (overrides_lookup_is_needless(name))
+    if (compat_lookup_is_needless(name))
         return status_of(-ENOENT);
     struct lernas_attributes found;
     int error = lernas_lookup(session, NULL, handle_of(directory), name, &found);

@@ -9,8 +9,8 @@
 
 #include "session.h"
 
-void overrides_install(struct fsal_module *module);
+void compat_override_mdcache(struct fsal_module *module);
 
 /* Whether this lookup is the one before a create. It may then find nothing without looking, as the create
  * deals with a name that is taken. */
-bool overrides_lookup_is_needless(const char *name);
+bool compat_lookup_is_needless(const char *name);

@@ -1,4 +1,4 @@
-#include "overrides.h"
+#include "compat.h"
 
 #include "object.h"
 
@@ -52,12 +52,12 @@ static fsal_status_t open_file(struct fsal_obj_handle *start, struct state_t *st
     return status;
 }
 
-bool overrides_lookup_is_needless(const char *name)
+bool compat_lookup_is_needless(const char *name)
 {
     return name == name_to_create;
 }
 
-void overrides_install(struct fsal_module *module)
+void compat_override_mdcache(struct fsal_module *module)
 {
     /* Looking a module up also makes it the request's. */
     struct fsal_module *current = op_ctx->fsal_module;
