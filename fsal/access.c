@@ -1,9 +1,8 @@
 #include "access.h"
 
 #include "caller.h"
+#include "compat.h"
 #include "object.h"
-
-#include <nfs_exports.h>
 
 #define RIGHTS_MASK 0x00ffffffU
 /* POSIX refuses these with EPERM, not EACCES. */
@@ -61,5 +60,5 @@ fsal_status_t access_test(struct fsal_obj_handle *object, fsal_accessflags_t wan
 
 int access_check_export(void)
 {
-    return op_ctx->export_perms.options & EXPORT_OPTION_WRITE_ACCESS ? 0 : -EROFS;
+    return compat_export_is_writable() ? 0 : -EROFS;
 }

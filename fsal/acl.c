@@ -1,6 +1,7 @@
 #include "acl.h"
 
 #include "caller.h"
+#include "compat.h"
 
 #include <nfs4_acls.h>
 
@@ -35,8 +36,7 @@ int acl_load(const struct lernas_handle *file, fsal_acl_t **acl)
  * root the rights that were meant for someone else. */
 static bool names_a_stranger(const fsal_ace_t *entry)
 {
-    uint32_t anonymous = IS_FSAL_ACE_GROUP_ID(*entry) ? op_ctx->export_perms.anonymous_gid
-                                                      : op_ctx->export_perms.anonymous_uid;
+    uint32_t anonymous = IS_FSAL_ACE_GROUP_ID(*entry) ? compat_anonymous_gid() : compat_anonymous_uid();
     return !IS_FSAL_ACE_SPECIAL_ID(*entry) && entry->who.uid == anonymous;
 }
 

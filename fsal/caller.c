@@ -1,8 +1,8 @@
 #include "caller.h"
 
-#include <client_mgr.h>
+#include "compat.h"
+
 #include <grp.h>
-#include <nfs_exports.h>
 #include <pwd.h>
 
 #include "base/text.h"
@@ -37,7 +37,7 @@ static uint32_t look_up_groups(uid_t uid, gid_t groups[LERNAS_GROUPS_MAX])
 
 static uint32_t add_known_groups(uid_t uid, uint32_t groups[LERNAS_GROUPS_MAX], uint32_t count)
 {
-    bool squashing = op_ctx->export_perms.options & EXPORT_OPTION_SQUASH_TYPES;
+    bool squashing = compat_export_squashes();
     struct timespec clock;
     clock_gettime(CLOCK_MONOTONIC_COARSE, &clock);
 
@@ -60,25 +60,19 @@ static _Thread_local gid_t thread_groups[LERNAS_GROUPS_MAX];
 void caller_find_groups(void)
 {
     gid_t *groups = thread_groups;
-    struct user_cred *sent = &op_ctx->creds;
-    if (sent->caller_garray == groups || sent->caller_uid == 0 ||
-        (op_ctx->cred_flags & (UID_SQUASHED | MANAGED_GIDS)))
+    const struct user_cred *sent = &op_ctx->creds;
+    if (sent->caller_garray == groups || sent->caller_uid == 0 || compat_groups_are_replaced())
         return;
     uint32_t count = MIN(sent->caller_glen, LERNAS_GROUPS_MAX);
     for (uint32_t i = 0; i < count; i++)
         groups[i] = sent->caller_garray[i];
-    sent->caller_glen = add_known_groups(sent->caller_uid, groups, count);
-    sent->caller_garray = groups;
+    compat_set_groups(groups, add_known_groups(sent->caller_uid, groups, count));
 }
 
-/* Ganesha frees the copy with the request. */
 void caller_keep_groups(void)
 {
-    if (op_ctx->creds.caller_garray != thread_groups)
-        return;
-    gsh_free(op_ctx->caller_garray_copy);
-    op_ctx->creds.caller_garray = op_ctx->caller_garray_copy =
-        gsh_memdup(thread_groups, sizeof thread_groups);
+    if (op_ctx->creds.caller_garray == thread_groups)
+        compat_copy_groups(COUNT_OF(thread_groups));
 }
 
 const struct lernas_identity *caller(void)
@@ -97,7 +91,9 @@ const struct lernas_identity *caller(void)
 const char *caller_address(void)
 {
     static const char MAPPED[] = "::ffff:";
-    const char *address = op_ctx->client ? op_ctx->client->hostaddr_str : "unknown";
+    const char *address = compat_client_address();
+    if (!address)
+        return "unknown";
     return begins(address, MAPPED) ? address + strlen(MAPPED) : address;
 }
 
@@ -106,13 +102,13 @@ const char *caller_label(const state_owner_t *owner)
     static _Thread_local char label[LABEL_MAX];
 
     /* A lock that had to wait is granted in nobody's name, but NLM tells the process. */
-    if (owner && owner->so_type == STATE_LOCK_OWNER_NLM) {
-        snprintf(label, sizeof label, "nfs %.40s owner %" PRId32, caller_address(),
-                 owner->so_owner.so_nlm_owner.so_nlm_svid);
+    int32_t process;
+    if (compat_nlm_process(owner, &process)) {
+        snprintf(label, sizeof label, "nfs %.40s owner %" PRId32, caller_address(), process);
         return label;
     }
     /* Ganesha does not say whose an NFSv4.0 OPEN is, so those of one address pass for one client's. */
-    uint32_t client = op_ctx->nfs_minorvers > 0 && op_ctx->clientid ? (uint32_t)*op_ctx->clientid : 0;
+    uint32_t client = compat_client_id();
     snprintf(label, sizeof label, "nfs %.30s uid %u #%x", caller_address(), op_ctx->creds.caller_uid, client);
     return label;
 }

@@ -1,6 +1,7 @@
 #include "clients.h"
 
 #include "caller.h"
+#include "compat.h"
 
 #include <stdatomic.h>
 
@@ -21,13 +22,15 @@ void clients_start(const char *address)
 
 void clients_note_request(const char *share)
 {
-    if (!op_ctx->client || !op_ctx->ctx_export)
+    uintptr_t client_key;
+    uint16_t export_id;
+    if (!compat_request_origin(&client_key, &export_id))
         return;
     struct timespec clock;
     clock_gettime(CLOCK_MONOTONIC_COARSE, &clock);
 
-    uint64_t number = (uint64_t)op_ctx->ctx_export->export_id << 32 | op_ctx->creds.caller_uid;
-    uint64_t hash = hash_pair((uintptr_t)op_ctx->client, number);
+    uint64_t number = (uint64_t)export_id << 32 | op_ctx->creds.caller_uid;
+    uint64_t hash = hash_pair(client_key, number);
     uint64_t mark = hash_pair(hash, (uint64_t)clock.tv_sec);
     if (recent[hash % RECENT_NOTES] == mark)
         return;

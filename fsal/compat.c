@@ -2,7 +2,37 @@
 
 #include "object.h"
 
+#include <city.h>
+#include <client_mgr.h>
+#include <export_mgr.h>
 #include <mdcache_int.h>
+#include <nfs_core.h>
+#include <nfs_exports.h>
+#include <nfs_init.h>
+#include <sal_functions.h>
+
+/* ---- Operations that differ in Ganesha 6 ---- */
+
+void compat_set_name_operations(struct fsal_obj_ops *table, const struct compat_name_operations *operations)
+{
+    table->mkdir = operations->mkdir;
+    table->link = operations->link;
+    table->rename = operations->rename;
+    table->unlink = operations->unlink;
+}
+
+void compat_set_open_operation(struct fsal_obj_ops *table, compat_open *operation)
+{
+    table->open2 = operation;
+}
+
+void compat_set_state_destructor(struct export_ops *table,
+                                 void (*destroy)(struct fsal_export *export, struct state_t *state))
+{
+    table->free_state = destroy;
+}
+
+/* ---- MDCACHE ---- */
 
 static struct fsal_module *our_module;
 static struct fsal_obj_ops original;
@@ -71,4 +101,271 @@ void compat_override_mdcache(struct fsal_module *module)
     operations->lookup = lookup;
     operations->open2 = open_file;
     fsal_put(found);
+}
+
+/* ---- The server ---- */
+
+const char *compat_recovery_root(void)
+{
+    return nfs_param.nfsv4_param.recov_root;
+}
+
+time_t compat_lease_seconds(void)
+{
+    return nfs_param.nfsv4_param.lease_lifetime;
+}
+
+uint16_t compat_nlm_port(void)
+{
+    return nfs_param.core_param.port[P_NLM];
+}
+
+void compat_set_connection_limit(uint32_t connections)
+{
+    nfs_param.core_param.rpc.max_connections = connections;
+}
+
+bool compat_is_serving(void)
+{
+    return nfs_init_wait_timeout(0) == 0;
+}
+
+void compat_wait_until_serving(void)
+{
+    nfs_init_wait();
+}
+
+bool compat_is_stopping(void)
+{
+    return admin_shutdown;
+}
+
+void compat_reset_descriptor_count(void)
+{
+    atomic_store_size_t(&open_fd_count, 0);
+}
+
+/* ---- The current request ---- */
+
+bool compat_export_is_writable(void)
+{
+    return op_ctx->export_perms.options & EXPORT_OPTION_WRITE_ACCESS;
+}
+
+bool compat_export_squashes(void)
+{
+    return op_ctx->export_perms.options & EXPORT_OPTION_SQUASH_TYPES;
+}
+
+uint32_t compat_anonymous_uid(void)
+{
+    return op_ctx->export_perms.anonymous_uid;
+}
+
+uint32_t compat_anonymous_gid(void)
+{
+    return op_ctx->export_perms.anonymous_gid;
+}
+
+bool compat_groups_are_replaced(void)
+{
+    return op_ctx->cred_flags & (UID_SQUASHED | MANAGED_GIDS);
+}
+
+void compat_set_groups(gid_t *groups, uint32_t count)
+{
+    op_ctx->creds.caller_glen = count;
+    op_ctx->creds.caller_garray = groups;
+}
+
+void compat_copy_groups(size_t capacity)
+{
+    gid_t *copy = gsh_memdup(op_ctx->creds.caller_garray, capacity * sizeof *copy);
+    gsh_free(op_ctx->caller_garray_copy);
+    op_ctx->caller_garray_copy = copy;
+    op_ctx->creds.caller_garray = copy;
+}
+
+const char *compat_client_address(void)
+{
+    return op_ctx->client ? op_ctx->client->hostaddr_str : NULL;
+}
+
+bool compat_request_origin(uintptr_t *client_key, uint16_t *export_id)
+{
+    if (!op_ctx->client || !op_ctx->ctx_export)
+        return false;
+    *client_key = (uintptr_t)op_ctx->client;
+    *export_id = op_ctx->ctx_export->export_id;
+    return true;
+}
+
+uint32_t compat_client_id(void)
+{
+    return op_ctx->nfs_minorvers > 0 && op_ctx->clientid ? (uint32_t)*op_ctx->clientid : 0;
+}
+
+struct compat_request compat_suspend_request(void)
+{
+    get_gsh_export_ref(op_ctx->ctx_export);
+    return (struct compat_request){op_ctx->ctx_export, op_ctx->fsal_export};
+}
+
+void compat_resume_request(struct compat_request request, void (*complete)(void *argument), void *argument)
+{
+    struct req_op_context context;
+    init_op_context_simple(&context, request.export, request.fsal_export);
+    complete(argument);
+    release_op_context();
+}
+
+/* ---- Opens, lock owners and clients ---- */
+
+const state_owner_t *compat_owner_of(const struct state_t *state)
+{
+    return state->state_owner;
+}
+
+bool compat_is_nfs4_open(const struct state_t *state)
+{
+    return state->state_type == STATE_TYPE_SHARE;
+}
+
+bool compat_nlm_process(const state_owner_t *owner, int32_t *process)
+{
+    if (!owner || owner->so_type != STATE_LOCK_OWNER_NLM)
+        return false;
+    *process = owner->so_owner.so_nlm_owner.so_nlm_svid;
+    return true;
+}
+
+bool compat_owner_has_no_locks(state_owner_t *owner, bool but_one)
+{
+    pthread_mutex_lock(&owner->so_mutex);
+    const struct glist_head *list = &owner->so_lock_list;
+    const struct glist_head *first_counted = but_one ? list->next->next : list->next;
+    pthread_mutex_unlock(&owner->so_mutex);
+    return first_counted == list;
+}
+
+bool compat_owner_has_expired(const state_owner_t *owner)
+{
+    return owner->so_type == STATE_LOCK_OWNER_NFSV4 &&
+           owner->so_owner.so_nfs4_owner.so_clientrec->cid_confirmed == EXPIRED_CLIENT_ID;
+}
+
+static struct compat_client describe_nfs4(const nfs_client_id_t *client)
+{
+    const nfs_client_record_t *record = client->cid_client_record;
+    uint64_t hash = CityHash64(record->cr_client_val, (size_t)record->cr_client_val_len);
+    return (struct compat_client){COMPAT_NFS4_CLIENT, hash, client->cid_recov_tag};
+}
+
+static nfs_client_id_t *client_at(struct rbt_node *node)
+{
+    const struct hash_data *data = RBT_OPAQ(node);
+    return data->val.addr;
+}
+
+/* Ganesha does not say whose an NFSv4.0 OPEN is, but it keeps that client's lease reserved meanwhile. */
+static bool sent_current_request(const nfs_client_id_t *client)
+{
+    if (op_ctx->nfs_minorvers > 0)
+        return client->cid_clientid == *op_ctx->clientid;
+    return client->cid_minorversion == 0 && client->cid_lease_reservations > 0 &&
+           client->gsh_client == op_ctx->client;
+}
+
+static void describe_if_sender(struct rbt_node *node, void *found)
+{
+    if (sent_current_request(client_at(node)))
+        *(struct compat_client *)found = describe_nfs4(client_at(node));
+}
+
+struct compat_client compat_client_of(const state_owner_t *owner)
+{
+    if (owner && owner->so_type == STATE_LOCK_OWNER_NLM) {
+        const char *address = owner->so_owner.so_nlm_owner.so_client->slc_nsm_client->ssc_nlm_caller_name;
+        return (struct compat_client){COMPAT_NLM_CLIENT, CityHash64(address, strlen(address)), address};
+    }
+    if (owner)
+        return describe_nfs4(owner->so_owner.so_nfs4_owner.so_clientrec);
+    struct compat_client found = {.kind = COMPAT_NO_CLIENT};
+    hashtable_for_each(ht_confirmed_client_id, describe_if_sender, &found);
+    return found;
+}
+
+struct visitor {
+    void (*visit)(const struct compat_client *client);
+};
+
+static void visit_if_reclaimed(struct rbt_node *node, void *argument)
+{
+    const struct visitor *visitor = argument;
+    const nfs_client_id_t *client = client_at(node);
+    if (client->cid_minorversion == 0 || !client->cid_cb.v41.cid_reclaim_complete)
+        return;
+    const struct compat_client described = describe_nfs4(client);
+    visitor->visit(&described);
+}
+
+void compat_for_each_reclaimed_client(void (*visit)(const struct compat_client *client))
+{
+    hashtable_for_each(ht_confirmed_client_id, visit_if_reclaimed, &(struct visitor){visit});
+}
+
+struct lease_search {
+    bool (*matches)(const struct compat_client *client, const void *argument);
+    const void *argument;
+    bool in_use;
+};
+
+static void end_lease_if_matching(struct rbt_node *node, void *argument)
+{
+    struct lease_search *search = argument;
+    nfs_client_id_t *client = client_at(node);
+    const struct compat_client described = describe_nfs4(client);
+    if (!search->matches(&described, search->argument))
+        return;
+    pthread_mutex_lock(&client->cid_mutex);
+    search->in_use = client->cid_lease_reservations > 0;
+    client->cid_last_renew = 0;
+    pthread_mutex_unlock(&client->cid_mutex);
+}
+
+bool compat_end_lease(bool (*matches)(const struct compat_client *client, const void *argument),
+                      const void *argument)
+{
+    struct lease_search search = {.matches = matches, .argument = argument};
+    hashtable_for_each(ht_confirmed_client_id, end_lease_if_matching, &search);
+    return !search.in_use;
+}
+
+void compat_expire_clients(void)
+{
+    reaper_wake();
+}
+
+/* ---- Recovery ---- */
+
+/* Ganesha's record is a directory, or a chain of them if the name is too long for one. */
+int compat_add_recovery_record(const char *name)
+{
+    char path[2 * PATH_MAX];
+    size_t end = (size_t)snprintf(path, PATH_MAX, "%s/%s", nfs_param.nfsv4_param.recov_root,
+                                  nfs_param.nfsv4_param.recov_dir);
+    for (size_t done = 0; done < strlen(name) && end < PATH_MAX; done += NAME_MAX) {
+        end += (size_t)snprintf(path + end, sizeof path - end, "/%.*s", NAME_MAX, name + done);
+        if (mkdir(path, 0700) != 0 && errno != EEXIST)
+            return -errno;
+    }
+    return 0;
+}
+
+int compat_load_recovery_records(void)
+{
+    nfs_param.nfsv4_param.graceless = false;
+    int error = nfs_start_grace(NULL);
+    nfs_param.nfsv4_param.graceless = true;
+    return error ? error : nfs_start_grace(NULL);
 }

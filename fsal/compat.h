@@ -1,16 +1,159 @@
-/* Habits of MDCACHE, the layer above every FSAL, that no setting turns off. We replace those of its
- * operations, for our own objects only.
+/* Everything in the FSAL that depends on Ganesha's internals. When Ganesha is upgraded, check this module.
  *
- * - It never asks the FSAL about a permission: it fetches the ACL and judges by itself.
- * - It remembers a directory's parent, although another head may move the directory.
- * - It looks a name up before it creates a file, which for a new name is a trip to the metadata server.
+ * The other modules keep to the FSAL interface: the operations tables, the helpers that are written for
+ * FSALs, and the credentials and export in `op_ctx`. Here are private structures, global variables, calls
+ * into the state layer (SAL), and the parts of the interface that later versions change. It is written for
+ * Ganesha 4.3.
  */
 #pragma once
 
-#include "session.h"
+#include "ganesha.h"
 
+/* ---- Operations that differ in Ganesha 6 ---- */
+
+/* In Ganesha 6 each of these also returns its directory's attributes, from before and after the change. */
+struct compat_name_operations {
+    fsal_status_t (*mkdir)(struct fsal_obj_handle *directory, const char *name, struct fsal_attrlist *initial,
+                           struct fsal_obj_handle **object, struct fsal_attrlist *attributes);
+    fsal_status_t (*link)(struct fsal_obj_handle *object, struct fsal_obj_handle *directory,
+                          const char *name);
+    fsal_status_t (*rename)(struct fsal_obj_handle *object, struct fsal_obj_handle *from_directory,
+                            const char *from_name, struct fsal_obj_handle *to_directory, const char *to_name);
+    fsal_status_t (*unlink)(struct fsal_obj_handle *directory, struct fsal_obj_handle *object,
+                            const char *name);
+};
+void compat_set_name_operations(struct fsal_obj_ops *table, const struct compat_name_operations *operations);
+
+/* Sets `open2`, which gains the same arguments. */
+typedef fsal_status_t compat_open(struct fsal_obj_handle *start, struct state_t *state,
+                                  fsal_openflags_t flags, enum fsal_create_mode mode, const char *name,
+                                  struct fsal_attrlist *initial, fsal_verifier_t verifier,
+                                  struct fsal_obj_handle **object, struct fsal_attrlist *attributes,
+                                  bool *check_rights);
+void compat_set_open_operation(struct fsal_obj_ops *table, compat_open *operation);
+
+/* Sets the export's `free_state`, which Ganesha 6 lacks. */
+void compat_set_state_destructor(struct export_ops *table,
+                                 void (*destroy)(struct fsal_export *export, struct state_t *state));
+
+/* ---- MDCACHE, the caching layer above every FSAL ---- */
+
+/* Replaces three of MDCACHE's operations, for the objects of `module` only. It relies on the structures of
+ * mdcache_int.h, since no setting turns these behaviours off:
+ *
+ * - MDCACHE never asks the FSAL about a permission: it fetches the ACL and decides by itself.
+ * - It remembers a directory's parent, although another head may move the directory.
+ * - It looks a name up before it creates a file, which for a new name is a trip to the metadata server.
+ */
 void compat_override_mdcache(struct fsal_module *module);
 
-/* Whether this lookup is the one before a create. It may then find nothing without looking, as the create
- * deals with a name that is taken. */
+/* Whether this lookup is MDCACHE's before a create. It may then answer "no such name" without looking, as the
+ * create deals with a name that is taken. It relies on MDCACHE passing the same pointer down. */
 bool compat_lookup_is_needless(const char *name);
+
+/* ---- The server. An FSAL is given neither the settings of Ganesha's core nor its state. ---- */
+
+/* These read the global `nfs_param`: RecoveryRoot, Lease_Lifetime and NLM_Port. */
+const char *compat_recovery_root(void);
+time_t compat_lease_seconds(void);
+uint16_t compat_nlm_port(void);
+
+/* Writes `nfs_param`, since the setting RPC_Max_Connections ends at 10,000. Listening sockets count too. */
+void compat_set_connection_limit(uint32_t connections);
+
+/* Whether start-up has ended, and a wait for that. They rely on the server's own nfs_init.h. */
+bool compat_is_serving(void);
+void compat_wait_until_serving(void);
+
+/* Reads the global `admin_shutdown`: an unlock or a close does not say that it is part of a shutdown. */
+bool compat_is_stopping(void);
+
+/* Ganesha counts each NFSv3 create as a descriptor that the FSAL holds, and refuses work once there are many.
+ * We hold none, so this clears the global `open_fd_count`, which Ganesha 6 lacks. */
+void compat_reset_descriptor_count(void);
+
+/* ---- The current request ---- */
+
+/* These read the export's options as they apply to this client, from `op_ctx->export_perms`. Ganesha enforces
+ * them above the FSAL, but not for NFSv4.2's changes, for ids in an ACL, or for groups that we add. */
+bool compat_export_is_writable(void);
+bool compat_export_squashes(void);
+uint32_t compat_anonymous_uid(void);
+uint32_t compat_anonymous_gid(void);
+
+/* Whether the caller's groups come from squashing or Manage_Gids. Only `op_ctx->cred_flags` tells. */
+bool compat_groups_are_replaced(void);
+
+/* Overwrites the groups in `op_ctx->creds`, as Ganesha has no hook through which an FSAL could supply them.
+ * `groups` is not copied. */
+void compat_set_groups(gid_t *groups, uint32_t count);
+
+/* Replaces those groups by a copy of `capacity` of them. It relies on Ganesha freeing
+ * `op_ctx->caller_garray_copy` with the request: the FSAL is not told when a request ends. */
+void compat_copy_groups(size_t capacity);
+
+/* The FSAL interface does not say who is calling. These read the client manager's and the export manager's
+ * records. The address is NULL, and the other gives false, if Ganesha is acting for itself. `client_key`
+ * is the same for all requests from one address. */
+const char *compat_client_address(void);
+bool compat_request_origin(uintptr_t *client_key, uint16_t *export_id);
+
+/* The low half of the client id, from `op_ctx->clientid`. 0 before NFSv4.1, where an OPEN does not set
+ * that. */
+uint32_t compat_client_id(void);
+
+/* What another thread needs to complete a request. */
+struct compat_request {
+    struct gsh_export *export;
+    struct fsal_export *fsal_export;
+};
+
+/* MDCACHE's completion callbacks use `op_ctx`, which only Ganesha's own threads have. The first takes a
+ * reference from the export manager. The second calls `complete` under a new `op_ctx`, and releases it. */
+struct compat_request compat_suspend_request(void);
+void compat_resume_request(struct compat_request request, void (*complete)(void *argument), void *argument);
+
+/* ---- Opens, lock owners and clients. To an FSAL they are opaque; these read the SAL's structures. ---- */
+
+/* From `state_owner` and `state_type`. An open that is not NFSv4's is an NLM share. */
+const state_owner_t *compat_owner_of(const struct state_t *state);
+bool compat_is_nfs4_open(const struct state_t *state);
+
+/* Gives the process id that an NLM client has sent. False for any other `owner`, and for NULL. */
+bool compat_nlm_process(const state_owner_t *owner, int32_t *process);
+
+/* Whether the owner has no lock, or with `but_one` at most one. It reads `so_lock_list` under `so_mutex`.
+ * Ganesha lists a lock there before it asks the FSAL for it, so one that is being taken counts. */
+bool compat_owner_has_no_locks(state_owner_t *owner, bool but_one);
+
+/* Whether it belongs to an NFSv4 client whose lease has run out. Those unlocks look like any others. */
+bool compat_owner_has_expired(const state_owner_t *owner);
+
+struct compat_client {
+    enum { COMPAT_NO_CLIENT, COMPAT_NFS4_CLIENT, COMPAT_NLM_CLIENT } kind;
+    uint64_t hash;    /* Ganesha's CityHash64 of what the client calls itself; it is in names on disk */
+    const char *name; /* NFSv4: the name of Ganesha's recovery record. NLM: the address. */
+};
+
+/* The client of `owner`. NULL stands for the NFSv4 client of the current request, which is searched for in
+ * the global table of confirmed clients, and is COMPAT_NO_CLIENT if it has just gone. */
+struct compat_client compat_client_of(const state_owner_t *owner);
+
+/* Visits each client in that table that has sent RECLAIM_COMPLETE, of which the FSAL is not told. */
+void compat_for_each_reclaimed_client(void (*visit)(const struct compat_client *client));
+
+/* Ganesha has no call that evicts a client. The first backdates `cid_last_renew` of the NFSv4 client that
+ * `matches`, so that its lease seems to have run out. It gives false while a request of that client is under
+ * way, at whose end Ganesha would renew the lease. The second wakes the reaper thread, which expires it. */
+bool compat_end_lease(bool (*matches)(const struct compat_client *client, const void *argument),
+                      const void *argument);
+void compat_expire_clients(void);
+
+/* ---- Recovery. An FSAL has no say in which clients Ganesha allows to reclaim. ---- */
+
+/* Makes Ganesha's recovery record for a client. It relies on the layout of the "fs" recovery backend. */
+int compat_add_recovery_record(const char *name);
+
+/* Ganesha reads those records only on its way into a grace period. So this takes it in and out again, with
+ * nfs_start_grace and by switching `graceless` in `nfs_param`. Call it before Ganesha serves. */
+int compat_load_recovery_records(void);

@@ -1,5 +1,6 @@
 #include "eviction.h"
 
+#include "compat.h"
 #include "holders.h"
 #include "nsm_notify.h"
 
@@ -22,7 +23,7 @@ static void evict(const void *reason, const char *address)
     }
     while (!holders_end_lease(&client))
         usleep(EXPIRY_POLL_MICROSECONDS);
-    reaper_wake();
+    compat_expire_clients();
 }
 
 static void *listen_for_events(void *address)

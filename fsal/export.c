@@ -2,6 +2,7 @@
 
 #include "caller.h"
 #include "clients.h"
+#include "compat.h"
 #include "object.h"
 #include "opens.h"
 
@@ -141,7 +142,7 @@ fsal_status_t export_create(struct fsal_module *module, void *block, struct conf
     operations->create_handle = create_handle;
     operations->get_fs_dynamic_info = get_space;
     operations->alloc_state = opens_new_state;
-    operations->free_state = opens_free_state;
+    compat_set_state_destructor(operations, opens_free_state);
     operations->release = release;
 
     error = -fsal_attach_export(module, &export->base.exports);

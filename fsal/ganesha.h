@@ -12,7 +12,6 @@
 #include <FSAL/fsal_init.h>
 #include <fsal.h>
 #include <fsal_convert.h>
-#include <nfs_core.h>
-#include <sal_functions.h>
+#include <sal_data.h>
 
 #include "base/macros.h"

@@ -1,7 +1,9 @@
 #include "holders.h"
 
-#include <city.h>
+#include "compat.h"
+
 #include <dirent.h>
+#include <fcntl.h>
 
 #include "base/text.h"
 
@@ -30,49 +32,20 @@ static bool is_nlm(const struct holder *holder)
     return begins(holder->record, "nlm-");
 }
 
-static struct identity identity_of(const char *protocol, const char *id, size_t length, const char *client)
+static struct identity identity_of(const struct compat_client *client)
 {
-    struct identity identity = {.client = client};
-    snprintf(identity.record, sizeof identity.record, "%s-%016" PRIx64, protocol, CityHash64(id, length));
+    struct identity identity = {.client = client->name};
+    if (client->kind != COMPAT_NO_CLIENT)
+        snprintf(identity.record, sizeof identity.record, "%s-%016" PRIx64,
+                 client->kind == COMPAT_NLM_CLIENT ? "nlm" : "nfs4", client->hash);
     return identity;
-}
-
-static struct identity identity_of_nfs4(const nfs_client_id_t *client)
-{
-    const nfs_client_record_t *known = client->cid_client_record;
-    return identity_of("nfs4", known->cr_client_val, (size_t)known->cr_client_val_len, client->cid_recov_tag);
-}
-
-static nfs_client_id_t *client_at(struct rbt_node *node)
-{
-    const struct hash_data *data = RBT_OPAQ(node);
-    return data->val.addr;
-}
-
-/* Ganesha does not say whose an NFSv4.0 OPEN is, but it keeps that client's lease reserved meanwhile. */
-static void match_request(struct rbt_node *node, void *identity)
-{
-    const nfs_client_id_t *client = client_at(node);
-    bool matches = op_ctx->nfs_minorvers > 0
-                       ? client->cid_clientid == *op_ctx->clientid
-                       : client->cid_minorversion == 0 && client->cid_lease_reservations > 0 &&
-                             client->gsh_client == op_ctx->client;
-    if (matches)
-        *(struct identity *)identity = identity_of_nfs4(client);
 }
 
 /* Its `client` is NULL if the client has just gone. */
 static struct identity identify(const state_owner_t *owner)
 {
-    if (owner && owner->so_type == STATE_LOCK_OWNER_NLM) {
-        const char *address = owner->so_owner.so_nlm_owner.so_client->slc_nsm_client->ssc_nlm_caller_name;
-        return identity_of("nlm", address, strlen(address), address);
-    }
-    if (owner)
-        return identity_of_nfs4(owner->so_owner.so_nfs4_owner.so_clientrec);
-    struct identity identity = {0};
-    hashtable_for_each(ht_confirmed_client_id, match_request, &identity);
-    return identity;
+    const struct compat_client client = compat_client_of(owner);
+    return identity_of(&client);
 }
 
 static struct holder *find(const char *record)
@@ -118,7 +91,7 @@ static int inherit(const char *record)
 int holders_load(void)
 {
     char path[PATH_MAX];
-    snprintf(path, sizeof path, "%s/holders", nfs_param.nfsv4_param.recov_root);
+    snprintf(path, sizeof path, "%s/holders", compat_recovery_root());
     if (mkdir(path, 0700) != 0 && errno != EEXIST)
         return -errno;
     directory = open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
@@ -137,26 +110,12 @@ int holders_load(void)
     return error ? error : (int)holder_count;
 }
 
-/* Ganesha's record is a directory, or a chain of them if the name is too long for one. */
-static int make_ganesha_record(const char *name)
-{
-    char path[2 * PATH_MAX];
-    size_t end = (size_t)snprintf(path, PATH_MAX, "%s/%s", nfs_param.nfsv4_param.recov_root,
-                                  nfs_param.nfsv4_param.recov_dir);
-    for (size_t done = 0; done < strlen(name) && end < PATH_MAX; done += NAME_MAX) {
-        end += (size_t)snprintf(path + end, sizeof path - end, "/%.*s", NAME_MAX, name + done);
-        if (mkdir(path, 0700) != 0 && errno != EEXIST)
-            return -errno;
-    }
-    return 0;
-}
-
 int holders_tell_ganesha(void)
 {
     int error = 0;
     for (struct holder *holder = holders; holder < holders + holder_count; holder++)
         if (!error && !is_nlm(holder))
-            error = make_ganesha_record(holder->client);
+            error = compat_add_recovery_record(holder->client);
     return error;
 }
 
@@ -222,22 +181,18 @@ void holders_release(const void *reason)
     pthread_mutex_unlock(&lock);
 }
 
-/* Ganesha lists a lock with its owner before it asks us for it, so one that is being taken is counted. */
+/* A lock that the owner takes meanwhile waits for `lock` in holders_add, and so keeps the record. */
 void holders_release_if_unlocked(state_owner_t *owner, bool refused)
 {
     pthread_mutex_lock(&lock);
-    pthread_mutex_lock(&owner->so_mutex);
-    const struct glist_head *locks = &owner->so_lock_list;
-    if ((refused ? locks->next->next : locks->next) == locks)
+    if (compat_owner_has_no_locks(owner, refused))
         remove_reason(owner);
-    pthread_mutex_unlock(&owner->so_mutex);
     pthread_mutex_unlock(&lock);
 }
 
 void holders_drop_if_expired(const state_owner_t *owner)
 {
-    if (owner->so_type != STATE_LOCK_OWNER_NFSV4 ||
-        owner->so_owner.so_nfs4_owner.so_clientrec->cid_confirmed != EXPIRED_CLIENT_ID)
+    if (!compat_owner_has_expired(owner))
         return;
     struct identity identity = identify(owner);
     pthread_mutex_lock(&lock);
@@ -275,36 +230,19 @@ bool holders_evict(const void *reason, struct evicted_client *client)
     return found;
 }
 
-struct lease_search {
-    const char *record;
-    bool in_use;
-};
-
-static void end_lease(struct rbt_node *node, void *argument)
+static bool has_record(const struct compat_client *client, const void *record)
 {
-    struct lease_search *search = argument;
-    nfs_client_id_t *client = client_at(node);
-    if (strcmp(identity_of_nfs4(client).record, search->record) != 0)
-        return;
-    pthread_mutex_lock(&client->cid_mutex);
-    search->in_use = client->cid_lease_reservations > 0;
-    client->cid_last_renew = 0;
-    pthread_mutex_unlock(&client->cid_mutex);
+    return strcmp(identity_of(client).record, record) == 0;
 }
 
 bool holders_end_lease(const struct evicted_client *client)
 {
-    struct lease_search search = {client->record, false};
-    hashtable_for_each(ht_confirmed_client_id, end_lease, &search);
-    return !search.in_use;
+    return compat_end_lease(has_record, client->record);
 }
 
-static void note_if_finished(struct rbt_node *node, void *unused)
+static void note_finished(const struct compat_client *client)
 {
-    const nfs_client_id_t *client = client_at(node);
-    if (client->cid_minorversion == 0 || !client->cid_cb.v41.cid_reclaim_complete)
-        return;
-    struct identity identity = identity_of_nfs4(client);
+    struct identity identity = identity_of(client);
     struct holder *holder = find(identity.record);
     if (holder)
         holder->finished = true;
@@ -314,7 +252,7 @@ struct holder_counts holders_awaited(void)
 {
     struct holder_counts awaited = {0};
     pthread_mutex_lock(&lock);
-    hashtable_for_each(ht_confirmed_client_id, note_if_finished, NULL);
+    compat_for_each_reclaimed_client(note_finished);
     for (struct holder *holder = holders; holder < holders + holder_count; holder++)
         if (holder->inherited && !holder->finished)
             ++*(is_nlm(holder) ? &awaited.nlm : &awaited.nfs4);

@@ -10,7 +10,6 @@
 #define TRANSFER_MAX (1 << 20)
 _Static_assert(TRANSFER_MAX <= LERNAS_IO_MAX, "an NFS read or write is atomic");
 
-/* Ganesha's own setting ends at 10,000, and counts its listening sockets too. */
 #define CONNECTIONS_MAX 16384
 
 static struct fsal_module module = {
@@ -71,13 +70,13 @@ static fsal_status_t configure(struct fsal_module *self, config_file_t file, str
     error = reclaim_start(settings.address);
     if (error)
         LogFatal(COMPONENT_FSAL, "cannot take over the NFS state of %s, recorded in %s: %s", settings.address,
-                 nfs_param.nfsv4_param.recov_root, strerror(-error));
+                 compat_recovery_root(), strerror(-error));
     error = eviction_start(settings.address);
     if (error)
         LogFatal(COMPONENT_FSAL, "cannot listen for broken locks: %s", strerror(-error));
     compat_override_mdcache(self);
     clients_start(settings.address);
-    nfs_param.core_param.rpc.max_connections = CONNECTIONS_MAX;
+    compat_set_connection_limit(CONNECTIONS_MAX);
     return status_of(0);
 }
 

@@ -178,11 +178,10 @@ void names_add_operations(struct fsal_obj_ops *operations)
 {
     operations->lookup = lookup;
     operations->readdir = list;
-    operations->mkdir = make_directory;
     operations->mknode = make_node;
     operations->symlink = make_symlink;
     operations->readlink = read_symlink;
-    operations->link = add_name;
-    operations->rename = change_name;
-    operations->unlink = remove_name;
+    const struct compat_name_operations changes = {
+        .mkdir = make_directory, .link = add_name, .rename = change_name, .unlink = remove_name};
+    compat_set_name_operations(operations, &changes);
 }

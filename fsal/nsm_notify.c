@@ -1,5 +1,6 @@
 #include "nsm_notify.h"
 
+#include "compat.h"
 #include "session.h"
 
 #include <netdb.h>
@@ -136,7 +137,7 @@ void nsm_forget(const char *client)
     call.body_words += LOCKD_COOKIE_WORDS;
     uint32_t nothing;
     for (int attempt = 0; attempt < EAGER_ATTEMPTS; attempt++)
-        if (exchange("127.0.0.1", nfs_param.core_param.port[P_NLM], &call, &nothing))
+        if (exchange("127.0.0.1", compat_nlm_port(), &call, &nothing))
             return;
     LogCrit(COMPONENT_FSAL, "the lock manager does not answer, and still has the locks of %s", client);
 }

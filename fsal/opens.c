@@ -3,6 +3,7 @@
 #include "access.h"
 #include "attributes.h"
 #include "caller.h"
+#include "compat.h"
 #include "data.h"
 #include "holders.h"
 #include "names.h"
@@ -37,7 +38,7 @@ static uint32_t denial_in(fsal_openflags_t flags)
 static int set_share_mode(struct open_file *file, fsal_openflags_t flags)
 {
     uint32_t denial = denial_in(flags);
-    const state_owner_t *owner = file->base.state_owner;
+    const state_owner_t *owner = compat_owner_of(&file->base);
     bool reclaiming = (flags & FSAL_O_RECLAIM) && reclaim_enter(owner);
     /* Too late to reclaim. An open that denies nothing has lost nothing, and is taken as a new one. */
     if ((flags & FSAL_O_RECLAIM) && !reclaiming && denial)
@@ -45,7 +46,7 @@ static int set_share_mode(struct open_file *file, fsal_openflags_t flags)
 
     /* An NLM client's reads and writes cannot be told from its rivals', so its denials must not stop them. */
     uint32_t how = (reclaiming ? LERNAS_LOCK_RECLAIM : 0) |
-                   (file->base.state_type == STATE_TYPE_SHARE ? LERNAS_LOCK_MANDATORY : 0);
+                   (compat_is_nfs4_open(&file->base) ? LERNAS_LOCK_MANDATORY : 0);
     int error = denial ? holders_add(owner, file) : 0;
     if (!error)
         error = lernas_share_mode(session, &file->handle, (uintptr_t)file, flags ? caller_label(owner) : NULL,
@@ -163,9 +164,8 @@ static fsal_status_t open_file(struct fsal_obj_handle *start, struct state_t *st
                                fsal_verifier_t verifier, struct fsal_obj_handle **object,
                                struct fsal_attrlist *attributes, bool *check_rights)
 {
-    /* Ganesha takes each NFSv3 create for a descriptor that we hold, and refuses work once there are many. */
     if (!state)
-        atomic_store_size_t(&open_fd_count, 0);
+        compat_reset_descriptor_count();
 
     struct lernas_attributes file;
     int result = name ? find_or_create(start, name, mode, initial, verifier, &file)
@@ -206,7 +206,7 @@ static fsal_status_t check_added_access(struct fsal_obj_handle *object, uint32_t
  * 7530, section 9.9). Ganesha gives the sum of the two opens; a downgrade has less than there was. */
 static bool meets_own_denial(const struct open_file *file, fsal_openflags_t flags)
 {
-    if (file->base.state_type != STATE_TYPE_SHARE || (flags & FSAL_O_RECLAIM) || (file->flags & ~flags))
+    if (!compat_is_nfs4_open(&file->base) || (flags & FSAL_O_RECLAIM) || (file->flags & ~flags))
         return false;
     return (access_in(flags) & denial_in(file->flags)) || (denial_in(flags) & access_in(file->flags));
 }
@@ -264,7 +264,7 @@ void opens_free_state(struct fsal_export *export, struct state_t *state)
 
 void opens_add_operations(struct fsal_obj_ops *operations)
 {
-    operations->open2 = open_file;
+    compat_set_open_operation(operations, open_file);
     operations->reopen2 = reopen_file;
     operations->check_verifier = check_verifier;
     operations->status2 = get_flags;

@@ -1,9 +1,8 @@
 #include "reclaim.h"
 
+#include "compat.h"
 #include "holders.h"
 #include "nsm_notify.h"
-
-#include <nfs_init.h>
 
 #define RECLAIM_POLL_MICROSECONDS 20000
 #define SWEEP_MICROSECONDS 250000
@@ -27,7 +26,7 @@ void reclaim_leave(void)
 
 bool reclaim_handing_over(void)
 {
-    return admin_shutdown;
+    return compat_is_stopping();
 }
 
 static time_t seconds_now(void)
@@ -40,7 +39,7 @@ static time_t seconds_now(void)
 /* An idle NFSv4 client learns of the move only when it renews its lease. An NLM client is told at once. */
 static void wait_for_holders(void)
 {
-    time_t lease = nfs_param.nfsv4_param.lease_lifetime;
+    time_t lease = compat_lease_seconds();
     time_t start = seconds_now();
     for (;;) {
         time_t waited = seconds_now() - start;
@@ -64,7 +63,7 @@ static int end_reclaim(void)
 static void *look_after_holders(void *address)
 {
     SetNameFunction("reclaim");
-    nfs_init_wait();
+    compat_wait_until_serving();
     holders_for_each_nlm(nsm_notify, address);
     if (pins_stand)
         wait_for_holders();
@@ -82,16 +81,11 @@ static void *look_after_holders(void *address)
     return NULL;
 }
 
-/* Ganesha reads which clients may reclaim their opens only on its way into grace. So take it in and out. */
-static int pass_through_grace(void)
+/* Ganesha refuses a reclaim from a client that is not in its own records. */
+static int admit_holders(void)
 {
     int error = holders_tell_ganesha();
-    if (error)
-        return error;
-    nfs_param.nfsv4_param.graceless = false;
-    error = nfs_start_grace(NULL);
-    nfs_param.nfsv4_param.graceless = true;
-    return error ? error : nfs_start_grace(NULL);
+    return error ? error : compat_load_recovery_records();
 }
 
 int reclaim_start(const char *address)
@@ -106,7 +100,6 @@ int reclaim_start(const char *address)
     LogEvent(COMPONENT_FSAL, "serving %s: %d files are pinned for %d clients", address, pinned, holders);
 
     /* A Ganesha that started with no export loads us while it serves. No client had a file open, then. */
-    bool serving = nfs_init_wait_timeout(0) == 0;
-    int error = serving ? 0 : pass_through_grace();
+    int error = compat_is_serving() ? 0 : admit_holders();
     return error ? error : session_thread(look_after_holders, (void *)address);
 }

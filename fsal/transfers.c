@@ -1,8 +1,7 @@
 #include "transfers.h"
 
 #include "caller.h"
-
-#include <export_mgr.h>
+#include "compat.h"
 
 /* Each that is put aside keeps a buffer of up to 1 MiB. Beyond the bound, Ganesha's threads wait after all,
  * and it reads no further requests. */
@@ -10,8 +9,8 @@ enum { IN_PLACE_MAX = 32, CARRIERS_MAX = 32, ASIDE_MAX = 512 };
 
 struct aside {
     struct transfer transfer;
-    struct gsh_export *export;
-    struct fsal_export *fsal_export;
+    struct compat_request request;
+    ssize_t result;
 };
 
 static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
@@ -42,15 +41,18 @@ static bool take(struct aside *aside)
     return found;
 }
 
+static void finish_aside(void *argument)
+{
+    const struct aside *aside = argument;
+    finish(&aside->transfer, aside->result);
+}
+
 static void *carry(void *unused)
 {
     SetNameFunction("transfers");
     for (struct aside aside; take(&aside);) {
-        struct req_op_context context;
-        ssize_t result = aside.transfer.run(&aside.transfer);
-        init_op_context_simple(&context, aside.export, aside.fsal_export);
-        finish(&aside.transfer, result);
-        release_op_context();
+        aside.result = aside.transfer.run(&aside.transfer);
+        compat_resume_request(aside.request, finish_aside, &aside);
     }
     return NULL;
 }
@@ -63,9 +65,9 @@ static bool put_aside(const struct transfer *transfer)
         carriers++;
     bool room = carriers && queued < ASIDE_MAX;
     if (room) {
-        get_gsh_export_ref(op_ctx->ctx_export);
-        queue[(first + queued++) % ASIDE_MAX] =
-            (struct aside){*transfer, op_ctx->ctx_export, op_ctx->fsal_export};
+        queue[(first + queued) % ASIDE_MAX] =
+            (struct aside){.transfer = *transfer, .request = compat_suspend_request()};
+        queued++;
     }
     pthread_mutex_unlock(&lock);
     return room;
