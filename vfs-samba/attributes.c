@@ -1,5 +1,6 @@
 #include "attributes.h"
 
+#include "compat.h"
 #include "files.h"
 #include "operations.h"
 #include "paths.h"
@@ -62,7 +63,7 @@ static int change_mode(vfs_handle_struct *vfs, files_struct *fsp, mode_t mode)
 {
     /* While it opens a file to overwrite it, Samba may reset the mode to that of a new file, for the sake of
      * DOS attributes that we do not keep there. That would open a private file to everyone. */
-    if (!fsp->fsp_flags.is_fsa)
+    if (!compat_is_fully_open(fsp))
         return 0;
     return as_posix(
         change(vfs, fsp, 0, LERNAS_SET_MODE, &(struct lernas_attributes){.mode = mode & ALLPERMS}));
@@ -105,8 +106,7 @@ static bool is_needless_stamp(const files_struct *fsp, const struct timespec *wa
 {
     double later_by = timespec_elapsed2(stored, wanted);
 
-    return fsp->fsp_flags.closing && !fsp->fsp_flags.write_time_forced && later_by >= 0 &&
-           later_by < CLOSE_SLACK_SECONDS;
+    return compat_is_automatic_close_time(fsp) && later_by >= 0 && later_by < CLOSE_SLACK_SECONDS;
 }
 
 static int change_times(vfs_handle_struct *vfs, files_struct *fsp, struct smb_file_time *times)

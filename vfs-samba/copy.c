@@ -1,4 +1,5 @@
 /* Server-side copy, of chunks and of extents. Between files of one filesystem, both share the blocks. */
+#include "compat.h"
 #include "files.h"
 #include "jobs.h"
 #include "operations.h"
@@ -27,7 +28,7 @@ static NTSTATUS make_key(struct copy *copy, files_struct *source, uint32_t contr
 {
     if (control != FSCTL_SRV_REQUEST_RESUME_KEY && control != FSCTL_DUP_EXTENTS_TO_FILE)
         return NT_STATUS_INVALID_DEVICE_REQUEST;
-    NTSTATUS status = vfs_offload_token_ctx_init(source->conn->sconn->client, &keys);
+    NTSTATUS status = vfs_offload_token_ctx_init(compat_client_context(source->conn->sconn), &keys);
     if (NT_STATUS_IS_OK(status))
         status = vfs_offload_token_create_blob(copy, source, control, &copy->key);
     if (NT_STATUS_IS_OK(status))
@@ -97,22 +98,13 @@ struct chunk {
     off_t size;
 };
 
-static bool is_unlocked(files_struct *fsp, off_t offset, off_t size, enum brl_type use)
-{
-    struct lock_struct range;
-
-    init_strict_lock_struct(fsp, fsp->op->global->open_persistent_id, (br_off)offset, (br_off)size, use,
-                            lp_posix_cifsu_locktype(fsp), &range);
-    return SMB_VFS_STRICT_LOCK_CHECK(fsp->conn, fsp, &range);
-}
-
 static NTSTATUS check_chunk(uint32_t control, const DATA_BLOB *key, struct chunk *chunk)
 {
     if (chunk->size < 0 || chunk->from < 0 || chunk->to < 0 ||
         MAX(chunk->from, chunk->to) > INT64_MAX - chunk->size)
         return NT_STATUS_INVALID_PARAMETER;
     /* Samba may have served another user since the chunk before. */
-    if (!change_to_user_and_service_by_fsp(chunk->target))
+    if (!compat_become_user_of(chunk->target))
         return NT_STATUS_ACCESS_DENIED;
     NTSTATUS status =
         keys ? vfs_offload_token_db_fetch_fsp(keys, key, &chunk->source) : NT_STATUS_OBJECT_NAME_NOT_FOUND;
@@ -127,8 +119,8 @@ static NTSTATUS check_chunk(uint32_t control, const DATA_BLOB *key, struct chunk
     /* As on Windows, extents pass by every lock. */
     if (control == FSCTL_DUP_EXTENTS_TO_FILE)
         return NT_STATUS_OK;
-    return is_unlocked(chunk->source, chunk->from, chunk->size, READ_LOCK) &&
-                   is_unlocked(chunk->target, chunk->to, chunk->size, WRITE_LOCK)
+    return compat_range_is_unlocked(chunk->source, chunk->from, chunk->size, READ_LOCK) &&
+                   compat_range_is_unlocked(chunk->target, chunk->to, chunk->size, WRITE_LOCK)
                ? NT_STATUS_OK
                : NT_STATUS_FILE_LOCK_CONFLICT;
 }
@@ -210,7 +202,7 @@ static struct tevent_req *copy_send(vfs_handle_struct *vfs, TALLOC_CTX *context,
     if (size == 0 || !NT_STATUS_IS_OK(status))
         return finish(request, events, status);
     copy->size = size;
-    contend_level2_oplocks_begin(target, LEVEL2_CONTEND_WRITE);
+    compat_break_for_write(target);
     if (fsp_is_alternate_stream(chunk.source) || fsp_is_alternate_stream(target))
         return finish(request, events, copy_stream(copy, &chunk));
     return pass_send(vfs, request, events, &chunk);

@@ -1,5 +1,6 @@
 #include "events.h"
 
+#include "compat.h"
 #include "leases.h"
 #include "locks.h"
 #include "notices.h"
@@ -7,8 +8,6 @@
 struct listener {
     struct smbd_server_connection *server;
     struct lernas *session;
-    tevent_trace_callback_t sambas_trace;
-    void *sambas_argument;
 };
 
 static void take_events(struct tevent_context *loop, struct tevent_fd *descriptor, uint16_t flags,
@@ -32,19 +31,14 @@ static void take_events(struct tevent_context *loop, struct tevent_fd *descripto
         as_posix(-ENOTCONN);
 }
 
-/* Samba calls no module when a client answers a break, or begins to watch a directory. So we look, after
- * whatever it has done. */
-static void after_each_turn(enum tevent_trace_point point, void *argument)
+/* Picks up what clients have done without a call to the module: answered a break, or begun a watch. */
+static void after_each_turn(void *argument)
 {
     const struct listener *listener = argument;
 
-    if (point == TEVENT_TRACE_AFTER_LOOP_ONCE) {
-        locks_tend(listener->server);
-        leases_tend(listener->server, listener->session);
-        notices_tend();
-    }
-    if (listener->sambas_trace)
-        listener->sambas_trace(point, listener->sambas_argument);
+    locks_tend(listener->server);
+    leases_tend(listener->server, listener->session);
+    notices_tend();
 }
 
 int events_start(struct smbd_server_connection *server, struct lernas *session)
@@ -55,9 +49,8 @@ int events_start(struct smbd_server_connection *server, struct lernas *session)
     if (descriptor < 0)
         return descriptor;
     listener = (struct listener){.server = server, .session = session};
-    if (!tevent_add_fd(server->ev_ctx, server, descriptor, TEVENT_FD_READ, take_events, &listener))
+    if (!tevent_add_fd(compat_event_loop(server), server, descriptor, TEVENT_FD_READ, take_events, &listener))
         return -ENOMEM;
-    tevent_get_trace_callback(server->ev_ctx, &listener.sambas_trace, &listener.sambas_argument);
-    tevent_set_trace_callback(server->ev_ctx, after_each_turn, &listener);
+    compat_after_each_iteration(server, after_each_turn, &listener);
     return 0;
 }

@@ -1,11 +1,11 @@
 #include "files.h"
 
 #include "attributes.h"
+#include "compat.h"
 #include "leases.h"
 #include "locks.h"
 #include "operations.h"
 #include "streams.h"
-#include "versions.h"
 
 /* Samba wants a descriptor for each open file. No process can have this one, so a stray system call fails. */
 enum { NO_KERNEL_DESCRIPTOR = INT_MAX };
@@ -19,10 +19,8 @@ static int close_file(vfs_handle_struct *vfs, files_struct *fsp);
 
 struct open_file *file_in_any_share(const files_struct *fsp)
 {
-    vfs_handle_struct *vfs = fsp->conn->vfs_handles;
+    vfs_handle_struct *vfs = compat_find_module(fsp, close_file);
 
-    while (vfs && vfs->fns->close_fn != close_file)
-        vfs = vfs->next;
     return vfs ? file_of(vfs, fsp) : NULL;
 }
 
@@ -60,7 +58,7 @@ int file_drop_privileges(struct share *share, const struct open_file *file)
 
 const struct lernas_identity *file_caller(struct share *share, const files_struct *fsp, uint32_t rights)
 {
-    return fsp->fsp_flags.is_fsa && (fsp->access_mask & rights) ? NULL : share_caller(share);
+    return compat_is_fully_open(fsp) && (fsp->access_mask & rights) ? NULL : share_caller(share);
 }
 
 static void plan_share_mode(const struct share *share, struct open_file *file, uint32_t access)
@@ -116,7 +114,7 @@ static int find_former_directory(const struct request *request, struct lernas_at
                                  int otherwise)
 {
     struct smb_filename then = {.base_name = request->path->base_name,
-                                .twrp = versions_time_of_request(share_of(request->vfs))};
+                                .twrp = compat_snapshot_time_of_request(request->vfs->conn)};
 
     return then.twrp ? path_find(request->vfs, request->directory, &then, false, found) : otherwise;
 }
@@ -293,7 +291,7 @@ static int open_at(vfs_handle_struct *vfs, const files_struct *directory, const 
         return as_posix(-ENOMEM);
     }
     *file = opened;
-    fsp->fsp_flags.have_proc_fds = false;
+    compat_handle_has_no_descriptor(fsp);
     return NO_KERNEL_DESCRIPTOR;
 }
 

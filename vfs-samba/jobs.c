@@ -1,6 +1,6 @@
 #include "jobs.h"
 
-#include <sys/ioctl.h>
+#include "compat.h"
 
 #include "lib/pthreadpool/pthreadpool_tevent.h"
 #include "lib/util/tevent_unix.h"
@@ -51,20 +51,6 @@ static void thread_done(struct tevent_req *thread)
     tevent_req_done(running->request);
 }
 
-static bool client_wants_more(const struct smbd_server_connection *server)
-{
-    if (in_threads > 0)
-        return true;
-    for (const struct smbXsrv_connection *channel = server->client->connections; channel;
-         channel = channel->next) {
-        int unread;
-
-        if (ioctl(channel->transport.sock, FIONREAD, &unread) == 0 && unread > 0)
-            return true;
-    }
-    return false;
-}
-
 struct tevent_req *job_send(vfs_handle_struct *vfs, TALLOC_CTX *context, struct tevent_context *events,
                             const struct job *job)
 {
@@ -74,7 +60,7 @@ struct tevent_req *job_send(vfs_handle_struct *vfs, TALLOC_CTX *context, struct 
     if (!request)
         return NULL;
     *running = (struct running){.job = *job, .request = request};
-    if (!job->slow && !client_wants_more(vfs->conn->sconn)) {
+    if (!job->slow && in_threads == 0 && !compat_client_has_sent_more(vfs->conn->sconn)) {
         run_timed(running);
         tevent_req_done(request);
         return tevent_req_post(request, events);
@@ -82,7 +68,8 @@ struct tevent_req *job_send(vfs_handle_struct *vfs, TALLOC_CTX *context, struct 
     running->job.arguments = talloc_memdup(running, job->arguments, job->arguments_size);
     struct tevent_req *thread =
         running->job.arguments
-            ? pthreadpool_tevent_job_send(running, events, vfs->conn->sconn->pool, run_timed, running)
+            ? pthreadpool_tevent_job_send(running, events, compat_thread_pool(vfs->conn->sconn), run_timed,
+                                          running)
             : NULL;
     if (!thread) {
         tevent_req_error(request, ENOMEM);

@@ -1,11 +1,7 @@
 #include "leases.h"
 
 #include "attributes.h"
-#include "locks.h"
-
-#include "librpc/gen_ndr/open_files.h"
-#include "locking/leases_db.h"
-#include "locking/share_mode_lock.h"
+#include "compat.h"
 
 struct breaking {
     struct breaking *prev, *next;
@@ -32,9 +28,9 @@ static enum lernas_lease level_in_samba(struct smbd_server_connection *server,
 {
     uint32_t caching = 0;
 
-    for (files_struct *fsp = file_find_di_first(server, attributes_file_id(file), true); fsp;
-         fsp = file_find_di_next(fsp, true))
-        caching |= fsp_lease_type(fsp);
+    for (files_struct *fsp = compat_first_handle(server, attributes_file_id(file)); fsp;
+         fsp = compat_next_handle(fsp))
+        caching |= compat_caching(fsp);
     return level_of(caching);
 }
 
@@ -51,43 +47,18 @@ static enum lernas_lease ask_core(struct share *share, const struct open_file *f
     return (enum lernas_lease)granted;
 }
 
-/* Needs no break, since the client has not heard of the grant. */
-static void cut_lease(files_struct *fsp, uint32_t allowed)
-{
-    struct share_mode_lock *record = get_existing_share_mode_lock(talloc_tos(), fsp->file_id);
-    const struct smb2_lease *lease = &fsp->lease->lease;
-
-    if (!record ||
-        !NT_STATUS_IS_OK(leases_db_set(fsp_client_guid(fsp), &lease->lease_key, lease->lease_state & allowed,
-                                       false, 0, 0, lease->lease_version, lease->lease_epoch)))
-        exit_server_cleanly("a lease could not be taken back");
-    fsp_lease_update(fsp);
-    share_mode_wakeup_waiters(fsp->file_id);
-    talloc_free(record);
-}
-
-static void cut_grant(files_struct *fsp, uint32_t allowed)
-{
-    if (fsp->oplock_type == LEASE_OPLOCK)
-        cut_lease(fsp, allowed);
-    else if (allowed)
-        downgrade_oplock(fsp);
-    else
-        remove_oplock(fsp);
-}
-
 void leases_confirm(struct share *share, files_struct *fsp, struct open_file *file, uint32_t held)
 {
-    uint32_t granted = fsp_lease_type(fsp);
+    uint32_t granted = compat_caching(fsp);
     uint32_t allowed = held;
 
     if (!(granted & ~held))
         return;
     /* An open for attributes can have a lease too. */
-    if (!locks_exist(fsp) && (file->held || file_hold(share, file, 0) == 0))
+    if (!compat_locks_exist(fsp) && (file->held || file_hold(share, file, 0) == 0))
         allowed |= caching_of(ask_core(share, file, level_in_samba(fsp->conn->sconn, &file->known.handle)));
     if (granted & ~allowed)
-        cut_grant(fsp, allowed);
+        compat_reduce_caching(fsp, allowed);
     /* The client will cache the size and times in Samba's answer, which were read before the lease. */
     if (file_refresh(share, file) == 0 &&
         timespec_compare(&file->known.changed, &fsp->fsp_name->st.st_ex_ctime) != 0)
@@ -96,7 +67,7 @@ void leases_confirm(struct share *share, files_struct *fsp, struct open_file *fi
 
 int leases_resume(struct share *share, files_struct *fsp, const struct open_file *file)
 {
-    enum lernas_lease wanted = level_of(fsp_lease_type(fsp));
+    enum lernas_lease wanted = level_of(compat_caching(fsp));
 
     return ask_core(share, file, wanted) >= wanted ? 0 : -EBUSY;
 }
@@ -111,14 +82,9 @@ void leases_break(struct smbd_server_connection *server, const struct lernas_han
         exit_server_cleanly("a lease could not be broken");
     *breaking = (struct breaking){.file = *file, .to = to};
     DLIST_ADD(breaks, breaking);
-    /* As another smbd would ask for it. */
-    for (files_struct *fsp = file_find_di_first(server, id, true); fsp; fsp = file_find_di_next(fsp, true)) {
-        struct share_mode_entry holder = {.pid = server->client->global->server_id,
-                                          .share_file_id = fh_get_gen_id(fsp->fh)};
-        uint32_t left = caching_of(to) & (fsp->oplock_type == LEASE_OPLOCK ? UINT32_MAX : SMB2_LEASE_READ);
-
-        if (level_of(fsp_lease_type(fsp)) > to)
-            send_break_message(server->msg_ctx, &id, &holder, (uint16_t)left);
+    for (files_struct *fsp = compat_first_handle(server, id); fsp; fsp = compat_next_handle(fsp)) {
+        if (level_of(compat_caching(fsp)) > to)
+            compat_send_break(server, fsp, caching_of(to));
     }
 }
 

@@ -1,5 +1,6 @@
 /* Reading a directory. A position is the core's cookie, and Samba adds "." and ".." itself. */
 #include "attributes.h"
+#include "compat.h"
 #include "files.h"
 #include "operations.h"
 
@@ -56,7 +57,7 @@ static DIR *open_listing(vfs_handle_struct *vfs, files_struct *fsp, const char *
         return NULL;
     }
     listing->directory = directory;
-    listing->request = vfs->conn->sconn->num_requests;
+    listing->request = compat_request_number(vfs->conn);
     rewind_listing(vfs, (DIR *)listing);
     return (DIR *)listing;
 }
@@ -84,8 +85,8 @@ static struct dirent *read_listing(vfs_handle_struct *vfs, files_struct *fsp, DI
     struct listing *listing = (struct listing *)stream;
 
     (void)fsp;
-    if (listing->request != vfs->conn->sconn->num_requests) {
-        listing->request = vfs->conn->sconn->num_requests;
+    if (listing->request != compat_request_number(vfs->conn)) {
+        listing->request = compat_request_number(vfs->conn);
         seek_listing(vfs, stream, (long)listing->cookie);
     }
     listing->directory->listed = NULL;
@@ -118,9 +119,8 @@ static int close_listing(vfs_handle_struct *vfs, DIR *stream)
 void listing_operations(struct vfs_fn_pointers *table)
 {
     table->fdopendir_fn = open_listing;
-    table->readdir_fn = read_listing;
-    table->seekdir_fn = seek_listing;
-    table->telldir_fn = tell_listing;
+    compat_set_listing_operations(
+        table, &(struct compat_listing_operations){read_listing, seek_listing, tell_listing});
     table->rewind_dir_fn = rewind_listing;
     table->closedir_fn = close_listing;
 }

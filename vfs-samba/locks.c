@@ -1,8 +1,7 @@
 #include "locks.h"
 
+#include "compat.h"
 #include "operations.h"
-
-#include "locking/share_mode_lock.h"
 
 /* No file has bytes beyond this, and Windows programs lock there to signal to each other. */
 #define LAST_OFFSET ((uint64_t)LERNAS_FILE_SIZE_MAX)
@@ -74,18 +73,14 @@ static bool any_broken;
 
 void locks_broken(struct smbd_server_connection *server, uint64_t owner)
 {
-    files_struct *fsp = files_forall(server, has_owner, &owner);
+    files_struct *fsp = compat_find_handle(server, has_owner, &owner);
 
     /* One that is closing already belongs to the request that closes it. */
-    if (!fsp || fsp->fsp_flags.closing)
+    if (!fsp || compat_is_closing(fsp))
         return;
-    file_in_any_share(fsp)->broken = any_broken = true;
-    /* As for a client's close: no new request finds the handle, and those that wait are told to give up. */
-    fsp->fsp_flags.closing = true;
-    for (unsigned i = 0; i < fsp->num_aio_requests;)
-        i += !tevent_req_cancel(fsp->aio_requests[i]);
-    if (fsp->op)
-        fsp->op->global->durable = false;
+    file_in_any_share(fsp)->broken = true;
+    any_broken = true;
+    compat_begin_close(fsp);
 }
 
 static files_struct *can_be_closed(files_struct *fsp, void *unused)
@@ -96,7 +91,7 @@ static files_struct *can_be_closed(files_struct *fsp, void *unused)
     if (!file || !file->broken)
         return NULL;
     any_broken = true;
-    return fsp->num_aio_requests == 0 && !fsp->stream_fsp ? fsp : NULL;
+    return compat_is_idle(fsp) ? fsp : NULL;
 }
 
 void locks_tend(struct smbd_server_connection *server)
@@ -104,35 +99,8 @@ void locks_tend(struct smbd_server_connection *server)
     if (!any_broken)
         return;
     any_broken = false;
-    for (files_struct *fsp; (fsp = files_forall(server, can_be_closed, NULL));)
-        close_file_free(NULL, &fsp, NORMAL_CLOSE);
-}
-
-bool locks_consult(const struct share *share, bool wanted)
-{
-    bool before = lp_locking(share->connection->params);
-
-    if (wanted != before)
-        lp_do_parameter(SNUM(share->connection), "locking", wanted ? "yes" : "no");
-    return before;
-}
-
-/* The record of the file's handles is on this head since the open. Once Samba has had to fetch that of its
- * locks, it keeps a copy, which is cheaper still. */
-static bool plainly_unlocked(const files_struct *fsp)
-{
-    size_t handles;
-
-    return !fsp->brlock_rec && fsp->current_lock_count == 0 &&
-           NT_STATUS_IS_OK(share_mode_count_entries(fsp->file_id, &handles)) && handles == 1;
-}
-
-bool locks_exist(files_struct *fsp)
-{
-    if (plainly_unlocked(fsp))
-        return false;
-    struct byte_range_lock *record = brl_get_locks_readonly(fsp);
-    return !record || brl_num_locks(record) > 0;
+    for (files_struct *fsp; (fsp = compat_find_handle(server, can_be_closed, NULL));)
+        compat_close(&fsp);
 }
 
 static struct range_lock from_samba(const struct lock_struct *lock)
@@ -153,8 +121,7 @@ static NTSTATUS take_lock(vfs_handle_struct *vfs, struct byte_range_lock *record
     struct lock_struct undone = *wanted;
     undone.lock_type = UNLOCK_LOCK;
     SMB_VFS_NEXT_BRL_UNLOCK_WINDOWS(vfs, record, &undone);
-    /* The rival is not Samba's, and will wake nobody: a request that waits has to ask again. */
-    wanted->context.smblctx = UINT64_MAX;
+    compat_poll_for_lock(wanted);
     return result == -EAGAIN ? NT_STATUS_LOCK_NOT_GRANTED : as_status(result);
 }
 
@@ -182,7 +149,7 @@ static bool may_transfer(vfs_handle_struct *vfs, files_struct *fsp, struct lock_
     const struct open_file *file = file_contested(vfs, fsp);
     struct range_lock range = from_samba(transfer);
 
-    if (!plainly_unlocked(fsp) && !SMB_VFS_NEXT_STRICT_LOCK_CHECK(vfs, fsp, transfer))
+    if (!compat_plainly_unlocked(fsp) && !SMB_VFS_NEXT_STRICT_LOCK_CHECK(vfs, fsp, transfer))
         return false;
     if (!file || range.length == 0)
         return true;

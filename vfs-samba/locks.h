@@ -23,12 +23,6 @@ struct range_lock {
 /* Takes one more lock in the core. -EAGAIN if NFS or FUSE is in the way. */
 int locks_add(struct share *share, struct open_file *file, const struct range_lock *lock);
 
-/* Sets whether Samba looks for locks on this share, and returns whether it did. */
-bool locks_consult(const struct share *share, bool wanted);
-
-/* Whether any SMB client has a lock on the file. */
-bool locks_exist(files_struct *fsp);
-
 /* An administrator has ended what a handle held in the core. From now on its client finds it closed. */
 void locks_broken(struct smbd_server_connection *server, uint64_t owner);
 

@@ -1,5 +1,6 @@
 /* Making, moving and removing names. To SMB, a name is taken if it exists in any letter case. */
 #include "attributes.h"
+#include "compat.h"
 #include "files.h"
 #include "operations.h"
 #include "streams.h"
@@ -98,8 +99,8 @@ static uint32_t rights_held(vfs_handle_struct *vfs, const struct lernas_attribut
 {
     uint32_t rights = 0;
 
-    for (files_struct *fsp = file_find_di_first(vfs->conn->sconn, attributes_file_id(&file->handle), true);
-         fsp; fsp = file_find_di_next(fsp, true))
+    for (files_struct *fsp = compat_first_handle(vfs->conn->sconn, attributes_file_id(&file->handle)); fsp;
+         fsp = compat_next_handle(fsp))
         rights |= fsp->access_mask | FILE_READ_ATTRIBUTES;
     return rights;
 }
@@ -146,6 +147,6 @@ void names_operations(struct vfs_fn_pointers *table)
     table->symlinkat_fn = make_symlink;
     table->readlinkat_fn = read_symlink;
     table->linkat_fn = make_link;
-    table->renameat_fn = rename_entry;
+    compat_set_rename_operation(table, rename_entry);
     table->unlinkat_fn = remove_entry;
 }

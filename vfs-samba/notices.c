@@ -1,19 +1,15 @@
 #include "notices.h"
 
-#include "librpc/gen_ndr/notify.h"
+#include "compat.h"
 
-/* How Samba's private struct notify_change_buf begins (smbd/notify.c). A handle's filters never change. */
-struct filters {
-    uint32_t of_children;
-    uint32_t further_down;
-};
+#include "librpc/gen_ndr/notify.h"
 
 struct watcher {
     struct watcher *prev, *next;
     files_struct *fsp;
     struct lernas *session;
     struct lernas_handle directory;
-    struct filters filters;
+    struct compat_notify_filters filters;
 };
 
 static struct watcher *expected;
@@ -66,9 +62,8 @@ void notices_tend(void)
 {
     for (struct watcher *watcher = expected, *next; watcher; watcher = next) {
         next = watcher->next;
-        if (!watcher->fsp->notify)
+        if (!compat_notify_filters(watcher->fsp, &watcher->filters))
             continue;
-        memcpy(&watcher->filters, watcher->fsp->notify, sizeof watcher->filters);
         DLIST_REMOVE(expected, watcher);
         DLIST_ADD(watching, watcher);
         talloc_set_destructor(watcher, stop_watching);
@@ -112,15 +107,13 @@ static uint32_t action_of(const struct lernas_event *event)
 void notices_tell(const struct lernas_event *event)
 {
     char path[SPELLING_GROWTH * sizeof event->path];
-    /* With no path, Samba tells the client to list the directory again. */
-    struct notify_event change = {.action = action_of(event),
-                                  .path = event->kind == LERNAS_EVENT_CHANGE ? path : NULL};
+    bool overflow = event->kind != LERNAS_EVENT_CHANGE;
 
     spelling_show(event->path, path);
     for (const struct watcher *watcher = watching; watcher; watcher = watcher->next) {
         uint32_t wanted = strchr(path, '/') ? watcher->filters.further_down : watcher->filters.of_children;
 
-        if (!change.path || (watches(watcher, &event->file) && (wanted & filter_of(event))))
-            notify_callback(watcher->fsp->conn->sconn, watcher->fsp, timespec_current(), &change);
+        if (overflow || (watches(watcher, &event->file) && (wanted & filter_of(event))))
+            compat_notify(watcher->fsp, action_of(event), overflow ? NULL : path);
     }
 }

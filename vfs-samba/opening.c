@@ -1,6 +1,6 @@
 /* A client's open as a whole. Samba tells the calls that it makes on the way too little of it. */
+#include "compat.h"
 #include "leases.h"
-#include "locks.h"
 #include "notices.h"
 #include "operations.h"
 #include "paths.h"
@@ -29,7 +29,7 @@ static void take_shown_name(struct smb_filename *path)
         return;
     spelling_show(stored, shown);
     if (strcmp(shown, typed) != 0 && replace_last_name(path, shown) && path->fsp)
-        fsp_set_smb_fname(path->fsp, path);
+        compat_rename_path_reference(path);
 }
 
 /* The core takes "ä" and "a" with a diaeresis, or "ß" and "ss", for one name, so that Macs and Windows find
@@ -37,13 +37,11 @@ static void take_shown_name(struct smb_filename *path)
  * client that insists on a new file gets one, under the name that it gave. */
 static bool restore_typed_name(struct share *share, struct smb_filename *path)
 {
-    if (share->respelled.request != share->connection->sconn->num_requests || !path->fsp ||
+    if (share->respelled.request != compat_request_number(share->connection) || !path->fsp ||
         path->stream_name || share->respelled.inode != path->st.st_ex_ino ||
         !replace_last_name(path, share->respelled.typed))
         return false;
-    fd_close(path->fsp);
-    file_free(NULL, path->fsp);
-    SET_STAT_INVALID(path->st);
+    compat_drop_path_reference(path);
     return true;
 }
 
@@ -57,9 +55,8 @@ static NTSTATUS create_file(vfs_handle_struct *vfs, struct smb_request *request,
 {
     struct share *share = share_of(vfs);
     struct opening outer = share->opening;
-    files_struct *holder =
-        lease ? file_find_one_fsp_from_lease_key(vfs->conn->sconn, &lease->lease_key) : NULL;
-    uint32_t held = holder ? fsp_lease_type(holder) : 0;
+    files_struct *holder = lease ? compat_find_lease_holder(vfs->conn, lease) : NULL;
+    uint32_t held = holder ? compat_caching(holder) : 0;
 
     share->opening = (struct opening){
         .denied = (shared & FILE_SHARE_READ ? 0 : LERNAS_OPEN_READ) |
@@ -70,17 +67,18 @@ static NTSTATUS create_file(vfs_handle_struct *vfs, struct smb_request *request,
     take_shown_name(path);
     /* An open looks for locks only to refuse a lease, which leases_confirm does for less. But that knows no
      * streams, and comes after the epoch of an existing lease has moved. */
-    bool consulted = locks_consult(share, oplock != NO_OPLOCK && (holder || share->opening.of_stream));
+    bool consulted = compat_set_lock_lookups(share->connection,
+                                             oplock != NO_OPLOCK && (holder || share->opening.of_stream));
     NTSTATUS status = SMB_VFS_NEXT_CREATE_FILE(vfs, request, directory, path, rights, shared, disposition,
                                                options, attributes, oplock, lease, allocation, private_flags,
                                                descriptor, xattrs, result, action, contexts_in, contexts_out);
-    locks_consult(share, consulted);
+    compat_set_lock_lookups(share->connection, consulted);
     share->opening = outer;
     struct open_file *file = request && NT_STATUS_IS_OK(status) ? file_contested(vfs, *result) : NULL;
     if (file && !(*result)->fsp_flags.is_directory) {
         leases_confirm(share, *result, file, held);
     } else if (file && notices_expect(vfs, *result) < 0) {
-        close_file_free(request, result, ERROR_CLOSE);
+        compat_close_failed_create(request, result);
         return NT_STATUS_NO_MEMORY;
     }
     return status;

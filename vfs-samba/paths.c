@@ -1,6 +1,7 @@
 #include "paths.h"
 
 #include "attributes.h"
+#include "compat.h"
 #include "files.h"
 #include "operations.h"
 #include "streams.h"
@@ -303,7 +304,7 @@ static NTSTATUS stored_name(vfs_handle_struct *vfs, files_struct *directory, con
         return as_status(result);
     spelling_show(stored, shown);
     if (!strequal(shown, name)) {
-        share->respelled.request = vfs->conn->sconn->num_requests;
+        share->respelled.request = compat_request_number(vfs->conn);
         share->respelled.inode = found.handle.inode;
         snprintf(share->respelled.typed, sizeof share->respelled.typed, "%s", name);
     }

@@ -3,9 +3,9 @@
 #include <pwd.h>
 
 #include "auth.h"
-#include "lib/tsocket/tsocket.h"
 
 #include "client_notes.h"
+#include "compat.h"
 #include "events.h"
 #include "operations.h"
 
@@ -87,32 +87,16 @@ static int process_session(struct smbd_server_connection *server, const char *so
     return 0;
 }
 
-/* Samba's interface is private, and its structures depend on how it was configured. Its RPC servers connect
- * to shares without a client. */
-static bool fits_this_samba(const connection_struct *connection)
-{
-    const struct smbXsrv_client *client = connection->sconn->client;
-    const struct smbXsrv_connection *channel = client ? client->connections : NULL;
-
-    if (channel && talloc_get_size(channel) != sizeof *channel)
-        return false;
-    const struct smbd_smb2_request *request = channel ? channel->smb2.requests : NULL;
-    return talloc_get_size(connection) == sizeof *connection &&
-           talloc_get_size(connection->cwd_fsp) == sizeof *connection->cwd_fsp &&
-           talloc_get_size(connection->sconn) == sizeof *connection->sconn &&
-           (!request || talloc_get_size(request) == sizeof *request);
-}
-
 static void leave_note(struct share *share, const char *name, const char *user)
 {
     const struct smbd_server_connection *server = share->connection->sconn;
     char path[PATH_MAX];
 
-    if (!server->client)
+    if (!compat_has_client(server))
         return;
-    struct client_note note = {.address = tsocket_address_inet_addr_string(server->local_address, share),
+    struct client_note note = {.address = compat_server_address(server, share),
                                .protocol = "smb",
-                               .client = tsocket_address_inet_addr_string(server->remote_address, share),
+                               .client = compat_client_address(server, share),
                                .process = getpid(),
                                .number = (uintptr_t)share,
                                .share = name,
@@ -143,18 +127,7 @@ static bool user_is_gone(const connection_struct *connection)
 {
     const struct auth_session_info *session = connection->session_info;
 
-    return session && connection->sconn->client && !getpwuid(session->unix_token->uid);
-}
-
-/* A client's further channels must go to the address that it came to, and so move with the first. smb.conf
- * could say so only by being read again, with all its shares, for each connection. */
-static void offer_only_this_address(const struct smbd_server_connection *server)
-{
-    char *address = server->client ? tsocket_address_inet_addr_string(server->local_address, NULL) : NULL;
-
-    if (address && lp_set_cmdline("interfaces", address))
-        load_interfaces();
-    talloc_free(address);
+    return session && compat_has_client(connection->sconn) && !getpwuid(session->unix_token->uid);
 }
 
 /* IPC$ has no files, but clients ask it for the addresses. Nothing more of it passes through here. */
@@ -162,7 +135,7 @@ static int connect_ipc(vfs_handle_struct *vfs, const char *service, const char *
 {
     int result = SMB_VFS_NEXT_CONNECT(vfs, service, user);
 
-    DLIST_REMOVE(vfs->conn->vfs_handles, vfs);
+    compat_remove_module(vfs);
     return result;
 }
 
@@ -176,11 +149,11 @@ static const char *filesystem_in_path(vfs_handle_struct *vfs)
 
 static int connect_share(vfs_handle_struct *vfs, const char *service, const char *user)
 {
-    if (!fits_this_samba(vfs->conn)) {
+    if (!compat_fits_this_samba(vfs->conn)) {
         DBG_ERR("the module \"lernas\" was built for another Samba; build it again\n");
         return as_posix(-ENOEXEC);
     }
-    offer_only_this_address(vfs->conn->sconn);
+    compat_offer_only_this_address(vfs->conn->sconn);
     if (IS_IPC(vfs->conn))
         return connect_ipc(vfs, service, user);
     if (user_is_gone(vfs->conn))
@@ -191,7 +164,7 @@ static int connect_share(vfs_handle_struct *vfs, const char *service, const char
     struct share *share = talloc_zero(vfs, struct share);
 
     if (!share ||
-        !(share->label = talloc_asprintf(share, "smb %s %s", vfs->conn->sconn->remote_hostname, user)))
+        !(share->label = talloc_asprintf(share, "smb %s %s", compat_client_name(vfs->conn->sconn), user)))
         return as_posix(-ENOMEM);
     if (smbacl4_get_vfs_params(vfs->conn, &share->acl_settings) != 0)
         return as_posix(-EINVAL);
@@ -211,8 +184,7 @@ static int connect_share(vfs_handle_struct *vfs, const char *service, const char
     share->sync_on_write = lp_parm_bool(number, "lernas", "sync on write", true);
     share->sync_on_close = lp_parm_bool(number, "lernas", "sync on close", true);
     vfs->data = share;
-    vfs->conn->have_proc_fds = false;
-    vfs->conn->open_how_resolve = 0;
+    compat_share_has_no_descriptors(vfs->conn);
     leave_note(share, name, user);
     return 0;
 }

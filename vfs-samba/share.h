@@ -5,13 +5,7 @@
  */
 #pragma once
 
-/* Samba's headers expect this one first. */
-#include "includes.h"
-
-#include "libcli/security/security.h"
-#include "smbd/globals.h"
-#include "smbd/smbd.h"
-#include "system/filesys.h"
+#include "samba.h"
 
 #include "lernas.h"
 #include "modules/nfs4_acls.h"

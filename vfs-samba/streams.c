@@ -1,6 +1,7 @@
 #include "streams.h"
 
 #include "attributes.h"
+#include "compat.h"
 #include "files.h"
 #include "operations.h"
 
@@ -87,7 +88,7 @@ static NTSTATUS list_streams(vfs_handle_struct *vfs, files_struct *fsp, TALLOC_C
     const struct open_file *base = file_described(vfs, fsp);
     /* Samba asks while it closes a file only to delete them first. They go with the file: not with one of its
      * names, and not before a deletion that may fail or be undone. */
-    int result = base && !fsp->fsp_flags.closing
+    int result = base && !compat_is_closing(fsp)
                      ? describe_all(share_of(vfs), &base->known.handle, context, count, list)
                      : 0;
 

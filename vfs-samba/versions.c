@@ -6,9 +6,6 @@
 
 #define SNAPSHOTS_DIRECTORY ".snapshots"
 
-/* In a create request's body ([MS-SMB2] 2.2.13). */
-enum { CONTEXTS_OFFSET_AT = 48, CONTEXTS_LENGTH_AT = 52 };
-
 enum { BATCH_ENTRIES = 64 };
 
 static int append(struct version **versions, const struct lernas_attributes *root)
@@ -74,49 +71,6 @@ int versions_root(struct share *share, NTTIME time, struct lernas_handle *root)
             return result;
     }
     *root = last->root;
-    return 0;
-}
-
-/* Samba has checked the offsets of a create that it has begun. */
-static NTTIME time_in_create(struct smbd_smb2_request *request)
-{
-    const uint8_t *body = SMBD_SMB2_IN_BODY_PTR(request);
-    size_t length = IVAL(body, CONTEXTS_LENGTH_AT);
-    size_t offset = IVAL(body, CONTEXTS_OFFSET_AT);
-    struct smb2_create_blobs contexts = {0};
-    NTTIME time = 0;
-
-    if (length == 0 || offset == 0)
-        return 0;
-    offset -= SMB2_HDR_BODY + SMBD_SMB2_IN_BODY_LEN(request);
-    DATA_BLOB packed = data_blob_const(SMBD_SMB2_IN_DYN_PTR(request) + offset, length);
-    if (NT_STATUS_IS_OK(smb2_create_blob_parse(talloc_tos(), packed, &contexts))) {
-        const struct smb2_create_blob *found = smb2_create_blob_find(&contexts, SMB2_CREATE_TAG_TWRP);
-
-        time = found && found->data.length == sizeof time ? BVAL(found->data.data, 0) : 0;
-    }
-    talloc_free(contexts.blobs);
-    return time;
-}
-
-static bool is_create_in_progress(struct smbd_smb2_request *request)
-{
-    return request->subreq && tevent_req_is_in_progress(request->subreq) &&
-           SVAL(SMBD_SMB2_IN_HDR_PTR(request), SMB2_HDR_OPCODE) == SMB2_OP_CREATE &&
-           !open_was_deferred_smb2(request->xconn, BVAL(SMBD_SMB2_IN_HDR_PTR(request), SMB2_HDR_MESSAGE_ID));
-}
-
-NTTIME versions_time_of_request(const struct share *share)
-{
-    const struct smbXsrv_client *client = share->connection->sconn->client;
-
-    for (struct smbXsrv_connection *channel = client ? client->connections : NULL; channel;
-         channel = channel->next) {
-        for (struct smbd_smb2_request *request = channel->smb2.requests; request; request = request->next) {
-            if (is_create_in_progress(request))
-                return time_in_create(request);
-        }
-    }
     return 0;
 }
 
