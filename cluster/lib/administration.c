@@ -8,10 +8,11 @@
 
 static void explain(int error, const wire_reply *reply, char reason[LERNAS_REASON_MAX])
 {
-    snprintf(reason, LERNAS_REASON_MAX, "%s",
-             !error                   ? ""
-             : COUNT(reply, data) > 1 ? ITEMS(reply, data)
-                                      : strerror(-error));
+    const char *text = "";
+
+    if (error)
+        text = COUNT(reply, data) > 1 ? ITEMS(reply, data) : strerror(-error);
+    snprintf(reason, LERNAS_REASON_MAX, "%s", text);
 }
 
 /* `number` and `reason` may be NULL. */
@@ -148,6 +149,7 @@ int lernas_manage(struct lernas *session, const char *filesystem, const char *re
         error = session_call(session, &call, &reply);
     }
     explain(error, &reply, reason);
+    /* An admin request that has no text for an answer is answered with its number. */
     if (!error && answer && COUNT(&reply, data) <= 1) {
         error = asprintf(answer, "{\"id\":%" PRIu64 "}", (uint64_t)reply.number) < 0 ? -ENOMEM : 0;
         answer = NULL;

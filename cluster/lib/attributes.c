@@ -1,4 +1,6 @@
-/* Attributes and free space. */
+#include "attributes.h"
+
+#include "permissions.h"
 #include "session.h"
 
 #include <assert.h>
@@ -37,7 +39,8 @@ void attributes_from_wire(const wire_attributes *wire, struct lernas_attributes 
         .offline = wire->flags & FILE_OFFLINE,
         .device = wire->device,
         .size = wire->size,
-        /* Programs take a file without blocks for one hole, and would not read it. */
+        /* An offline file shows one block, since programs take a file with none for a hole and do not read
+         * it. */
         .bytes_used = (wire->flags & FILE_OFFLINE ? 1 : wire->blocks) * BLOCK_BYTES,
         .change = wire->change,
         .verifier = wire->verifier,
@@ -74,8 +77,8 @@ int lernas_getattr(struct lernas *session, const struct lernas_handle *file,
     return error;
 }
 
-/* The size changes by itself, and first, so the whole setting is checked before it. Leaves what is still to
- * set. */
+/* The size is set first, by a call of its own, so the right to all of `setting` is checked here. On return
+ * `setting` has what is still to set. */
 static int set_size(struct lernas *session, const struct lernas_identity *who,
                     const struct lernas_handle *file, wire_setting *setting)
 {

@@ -1,4 +1,7 @@
-/* Blobs, and the two simple things that are kept in them: link targets and extended attributes. */
+#include "blobs.h"
+
+#include "attributes.h"
+#include "permissions.h"
 #include "session.h"
 
 #include <errno.h>
@@ -15,20 +18,33 @@ static void *duplicate(const void *data, size_t size)
     return copy && size ? memcpy(copy, data, size) : copy;
 }
 
+void blob_cache_init(struct blob_cache *cache)
+{
+    *cache = (struct blob_cache){0};
+    pthread_mutex_init(&cache->mutex, NULL);
+}
+
+void blob_cache_fini(struct blob_cache *cache)
+{
+    for (size_t i = 0; i < KEPT_BLOBS; i++)
+        free(cache->slots[i].data);
+    pthread_mutex_destroy(&cache->mutex);
+}
+
 int blob_get(struct lernas *session, const wire_attributes *file, uint64_t id, void **data, size_t *size)
 {
-    struct kept_blob *kept = &session->blobs[id % KEPT_BLOBS];
+    struct kept_blob *kept = &session->blobs.slots[id % KEPT_BLOBS];
     wire_handle share = {.filesystem = file->handle.filesystem, .share = file->handle.share};
     wire_local call = {.kind = LOCAL_CALL,
                        .as.call = {.file = file->handle, .arguments = {CALL_BLOB, .as.blob = id}}};
     wire_reply reply;
 
-    pthread_mutex_lock(&session->mutex);
+    pthread_mutex_lock(&session->blobs.mutex);
     bool hit = !id || (kept->id == id && handle_equal(&kept->share, &share));
 
     *size = hit && id ? kept->size : 0;
     *data = hit ? duplicate(kept->data, *size) : NULL;
-    pthread_mutex_unlock(&session->mutex);
+    pthread_mutex_unlock(&session->blobs.mutex);
     if (hit)
         return *data ? 0 : -ENOMEM;
     int error = session_call(session, &call, &reply);
@@ -37,10 +53,10 @@ int blob_get(struct lernas *session, const wire_attributes *file, uint64_t id, v
         *size = COUNT(&reply, data);
         *data = duplicate(ITEMS(&reply, data), *size);
         error = *data ? 0 : -ENOMEM;
-        pthread_mutex_lock(&session->mutex);
+        pthread_mutex_lock(&session->blobs.mutex);
         free(kept->data);
         *kept = (struct kept_blob){share, id, ITEMS(&reply, data), *size};
-        pthread_mutex_unlock(&session->mutex);
+        pthread_mutex_unlock(&session->blobs.mutex);
         ITEMS(&reply, data) = NULL;
     }
     WIRE_FREE(wire_reply, &reply);
@@ -79,15 +95,15 @@ struct xattr_set {
 static int read_xattrs(struct lernas *session, const struct lernas_identity *who,
                        const struct lernas_handle *file, struct xattr_set *set)
 {
-    int error = -ENOENT;
+    int error = BLOB_GONE;
 
     *set = (struct xattr_set){.who = identity_to_wire(who)};
-    for (unsigned attempt = 0; attempt < BLOB_ATTEMPTS && error == -ENOENT; attempt++) {
+    for (unsigned attempt = 0; attempt < BLOB_ATTEMPTS && error == BLOB_GONE; attempt++) {
         error = attributes_with_rights(session, who, file, &set->file, &set->rights);
         if (!error)
             error = blob_get(session, &set->file, set->file.xattrs, &set->blob, &set->size);
     }
-    return error == -ENOENT ? -EIO : error;
+    return error == BLOB_GONE ? -EIO : error;
 }
 
 ssize_t lernas_get_xattr(struct lernas *session, const struct lernas_identity *who,

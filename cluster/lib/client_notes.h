@@ -22,7 +22,7 @@ struct client_note {
     const char *protocol;
     const char *client;
     pid_t process;
-    uint64_t number; /* tells it from the client's others */
+    uint64_t number; /* tells it from the same client's other notes */
     const char *share;
     const char *user;
 };

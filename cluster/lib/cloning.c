@@ -8,6 +8,7 @@
 
 enum { COPY_BYTES = 1 << 20 };
 
+/* Returns how many bytes now share their blocks: 0 if the next ones must be copied. */
 static ssize_t share_some(struct lernas *session, const struct lernas_handle *from, wire_cloning cloning)
 {
     wire_reply reply;
@@ -16,10 +17,13 @@ static ssize_t share_some(struct lernas *session, const struct lernas_handle *fr
     ssize_t done = (ssize_t)reply.number;
 
     WIRE_FREE(wire_reply, &reply);
-    return error == -EMEDIUMTYPE ? 0 : error ? error : done;
+    /* This is how the metadata server says that it cannot share these blocks. */
+    if (error == -EMEDIUMTYPE)
+        return 0;
+    return error ? error : done;
 }
 
-/* Only up to the next block, if sharing can begin there. */
+/* Stops at the next block boundary if both offsets reach one together, since sharing can begin there. */
 static ssize_t copy_some(struct lernas *session, const struct lernas_handle *from, wire_cloning cloning)
 {
     bool congruent =
@@ -48,13 +52,20 @@ ssize_t lernas_clone_range(struct lernas *session, const struct lernas_handle *f
         (memcmp(from, to, sizeof *to) == 0 &&
          MAX(from_offset, to_offset) - MIN(from_offset, to_offset) < length))
         return -EINVAL;
-    for (ssize_t step = 1; step && done < length; done += (uint64_t)step) {
+    while (done < length) {
         wire_cloning rest = {from_offset + done, handle_to_wire(to), to_offset + done, length - done};
+        bool aligned = rest.from_offset % BLOCK_BYTES == 0 && rest.to_offset % BLOCK_BYTES == 0;
+        ssize_t step = aligned ? share_some(session, from, rest) : 0;
 
-        step = (rest.from_offset | rest.to_offset) % BLOCK_BYTES ? 0 : share_some(session, from, rest);
-        copied |= !step;
-        if (step < 0 || (!step && (step = copy_some(session, from, rest)) < 0))
+        if (step == 0) {
+            copied = true;
+            step = copy_some(session, from, rest);
+        }
+        if (step < 0)
             return step;
+        if (step == 0)
+            break; /* at the end of `from` */
+        done += (uint64_t)step;
     }
     int error = copied ? lernas_sync(session, to) : 0;
 

@@ -1,5 +1,6 @@
 /* Reading and writing. The copying and the checksums happen here, in the caller's thread. */
 #include "session.h"
+#include "updates.h"
 
 #include <assert.h>
 #include <errno.h>
@@ -9,14 +10,15 @@ static_assert(LERNAS_WRITE_STABLE == WRITE_STABLE && LERNAS_WRITE_APPEND == WRIT
                   LERNAS_WRITE_UNPRIVILEGED == WRITE_UNPRIVILEGED && LERNAS_IO_MAX == IO_BYTES_MAX,
               "flags travel as they are");
 
-/* Up to this size, a second copy costs less than looking twice. */
+/* After a cache miss, up to this size it is cheaper to have lernasd copy the data than to have it fill the
+ * cache and look there again. */
 enum { SMALL_READ = 16 * 1024 };
 
 static ssize_t read_by_copy(struct lernas *session, wire_access access, void *data)
 {
     struct lane *lane;
     wire_reply reply;
-    int error = lane_take(session, &lane);
+    int error = session_take_lane(session, &lane);
 
     if (error)
         return error;
@@ -24,15 +26,15 @@ static ssize_t read_by_copy(struct lernas *session, wire_access access, void *da
     error = lane_call(lane, &(wire_local){.kind = LOCAL_READ, .as.access = access}, &reply);
     if (!error)
         memcpy(data, lane->staging->data, reply.number);
-    lane_give(session, lane);
+    lane_give(&session->lanes, lane);
     ssize_t result = error ? error : (ssize_t)reply.number;
 
     WIRE_FREE(wire_reply, &reply);
     return result;
 }
 
-/* From the cache; or from the cache once lernasd has filled it; or, if writers keep getting in the way, from
- * lernasd. */
+/* Tries the shared cache, then has lernasd fill it and tries again. If writers still get in the way,
+ * lernasd copies the data. */
 static ssize_t read_piece(struct lernas *session, wire_access access, void *data)
 {
     size_t size = access.length;
@@ -92,7 +94,7 @@ ssize_t lernas_write(struct lernas *session, const struct lernas_handle *file, u
         return lernas_getattr(session, file, NULL);
     if (flags & WRITE_APPEND)
         offset = 0;
-    int error = lane_take(session, &lane);
+    int error = session_take_lane(session, &lane);
 
     if (error)
         return error;
@@ -101,13 +103,14 @@ ssize_t lernas_write(struct lernas *session, const struct lernas_handle *file, u
 
         staging_fill(lane->staging, access.offset, (const char *)data + done, access.length);
         error = lane_call(lane, &(wire_local){.kind = LOCAL_WRITE, .as.access = access}, NULL);
-        done += error ? 0 : access.length;
+        if (!error)
+            done += access.length;
     }
-    lane_give(session, lane);
-    return done && (error == -ENOSPC || error == -EDQUOT || error == -EFBIG || error == -EINTR)
-               ? (ssize_t)done
-           : error ? error
-                   : (ssize_t)done;
+    lane_give(&session->lanes, lane);
+    bool short_write =
+        done > 0 && (error == -ENOSPC || error == -EDQUOT || error == -EFBIG || error == -EINTR);
+
+    return error && !short_write ? error : (ssize_t)done;
 }
 
 int lernas_sync(struct lernas *session, const struct lernas_handle *file)
@@ -136,8 +139,10 @@ static int check_room(struct lernas *session, const struct lernas_handle *file, 
     struct lernas_space space;
     int error = lernas_statfs(session, NULL, file, &space);
 
-    if (error || length > space.bytes_free)
-        return error ? error : -ENOSPC;
+    if (error)
+        return error;
+    if (length > space.bytes_free)
+        return -ENOSPC;
     if ((error = lernas_getattr(session, file, &owned)) ||
         (error = lernas_statfs(session, &(struct lernas_identity){.uid = owned.uid, .gid = owned.gid}, file,
                                &space)))

@@ -1,4 +1,5 @@
-/* What lernasd tells a session unasked. */
+#include "events.h"
+
 #include "session.h"
 
 #include <assert.h>
@@ -11,20 +12,27 @@ static_assert((int)LERNAS_EVENT_LOCK_BROKEN == EVENT_LOCK_BROKEN &&
                   (int)LERNAS_WATCH_SUBTREE == WATCH_SUBTREE,
               "events travel as they are");
 
+void event_queue_fini(struct event_queue *queue)
+{
+    if (queue->lane)
+        lane_free(queue->lane);
+    WIRE_FREE(wire_reply, &queue->batch);
+}
+
 static int ask_for_events(struct lernas *session)
 {
-    return lane_send(session->event_lane, &(wire_local){.kind = LOCAL_EVENTS});
+    return lane_send(session->events.lane, &(wire_local){.kind = LOCAL_EVENTS});
 }
 
 int lernas_events(struct lernas *session)
 {
-    if (session->event_lane)
-        return session->event_lane->socket;
-    int error = lane_take(session, &session->event_lane);
+    if (session->events.lane)
+        return session->events.lane->socket;
+    int error = session_take_lane(session, &session->events.lane);
 
     if (!error)
         error = ask_for_events(session);
-    return error ? error : session->event_lane->socket;
+    return error ? error : session->events.lane->socket;
 }
 
 static int fetch_events(struct lernas *session)
@@ -35,21 +43,21 @@ static int fetch_events(struct lernas *session)
         return descriptor;
     if (poll(&(struct pollfd){descriptor, POLLIN, 0}, 1, 0) <= 0)
         return -EAGAIN;
-    WIRE_FREE(wire_reply, &session->events);
-    session->events_taken = 0;
-    int error = lane_receive(session->event_lane, &session->events);
+    WIRE_FREE(wire_reply, &session->events.batch);
+    session->events.taken = 0;
+    int error = lane_receive(session->events.lane, &session->events.batch);
     return error ? error : ask_for_events(session);
 }
 
 int lernas_next_event(struct lernas *session, struct lernas_event *event)
 {
-    while (session->events_taken == COUNT(&session->events, events)) {
+    while (session->events.taken == COUNT(&session->events.batch, events)) {
         int error = fetch_events(session);
 
         if (error)
             return error;
     }
-    const wire_event *wire = &ITEMS(&session->events, events)[session->events_taken++];
+    const wire_event *wire = &ITEMS(&session->events.batch, events)[session->events.taken++];
     event->kind = (enum lernas_event_kind)wire->kind;
     event->file = handle_from_wire(&wire->file);
     event->lease = wire->kind == EVENT_LEASE ? (enum lernas_lease)wire->number : LERNAS_LEASE_NONE;

@@ -1,10 +1,34 @@
-/* The session of an ordinary user's program: one call at a time, on a stream, with no memory shared. */
-#include "session.h"
+#include "guest.h"
 
 #include <arpa/inet.h>
 #include <errno.h>
+#include <pthread.h>
+#include <stddef.h>
 #include <stdlib.h>
 #include <sys/socket.h>
+
+#include "shm/staging.h"
+
+struct guest {
+    pthread_mutex_t mutex;              /* held for a whole call */
+    _Alignas(max_align_t) char frame[]; /* a length, then a message */
+};
+
+struct guest *guest_new(void)
+{
+    struct guest *guest = malloc(sizeof *guest + sizeof(uint32_t) + GUEST_FRAME_MAX);
+
+    if (guest)
+        pthread_mutex_init(&guest->mutex, NULL);
+    return guest;
+}
+
+void guest_free(struct guest *guest)
+{
+    if (guest)
+        pthread_mutex_destroy(&guest->mutex);
+    free(guest);
+}
 
 static int send_all(int socket, const char *data, size_t size)
 {
@@ -34,25 +58,29 @@ static int exchange(int socket, char *frame, const wire_local *call, wire_reply 
 {
     size_t size = wire_encode(WIRE_CODEC(wire_local), call, frame + sizeof(uint32_t), GUEST_FRAME_MAX);
     uint32_t length = htonl((uint32_t)size);
-    int error;
 
+    if (size == 0)
+        return -EINVAL;
     memcpy(frame, &length, sizeof length);
-    if (!size || (error = send_all(socket, frame, sizeof length + size)) ||
-        (error = receive_all(socket, &length, sizeof length)))
-        return size ? error : -EINVAL;
+    int error = send_all(socket, frame, sizeof length + size);
+
+    if (!error)
+        error = receive_all(socket, &length, sizeof length);
+    if (error)
+        return error;
     if (ntohl(length) > GUEST_FRAME_MAX || receive_all(socket, frame, ntohl(length)))
         return -ENOTCONN;
     return wire_decode(WIRE_CODEC(wire_reply), reply, frame, ntohl(length)) ? reply->error : -EPROTO;
 }
 
-int guest_call(struct lernas *session, const wire_local *call, wire_reply *reply)
+int guest_call(struct guest *guest, int socket, const wire_local *call, wire_reply *reply)
 {
     wire_reply received = {0};
 
-    pthread_mutex_lock(&session->mutex);
-    int error = exchange(session->socket, session->guest, call, &received);
+    pthread_mutex_lock(&guest->mutex);
+    int error = exchange(socket, guest->frame, call, &received);
 
-    pthread_mutex_unlock(&session->mutex);
+    pthread_mutex_unlock(&guest->mutex);
     if (reply)
         *reply = received;
     else

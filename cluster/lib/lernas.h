@@ -6,7 +6,6 @@
  *   -ESTALE    the handle names nothing, or nothing any more
  *   -ENOTCONN  lernasd has gone, and unstable writes with it; the session is of no more use. A server must
  *              not pass this on as an I/O error: it exits, and its clients send their work again.
- *
  *   -EDQUOT    a quota has no room for it
  *
  * A call on the data of an offline file waits until that is back, and gives -EIO if the archive fails. For a
@@ -304,8 +303,8 @@ int lernas_allocate(struct lernas *session, const struct lernas_handle *file, ui
 ssize_t lernas_clone_range(struct lernas *session, const struct lernas_handle *from, uint64_t from_offset,
                            const struct lernas_handle *to, uint64_t to_offset, uint64_t length);
 
-/* ---- Records and transactions. They check permissions, and no locks. Both are stable when they return. ----
- */
+/* ---- Atomic appends and transactions. They check permissions, and no locks. Both are stable when they
+ * return. ---- */
 
 #define LERNAS_RECORD_MAX (512 << 10)
 #define LERNAS_TRANSACTION_FILES 64
@@ -354,7 +353,7 @@ enum {
     LERNAS_LOCK_TEST = 1 << 0,    /* only tell whether it would be granted */
     LERNAS_LOCK_RECLAIM = 1 << 1, /* an NFS client held it before its address moved */
     /* It binds reads and writes too, as on Windows. The servers see to that, by giving this flag with
-     * LERNAS_LOCK_TEST: then only mandatory rivals count, and a file that has none costs no system call. */
+     * LERNAS_LOCK_TEST: then only mandatory locks conflict, and a file that has none costs no system call. */
     LERNAS_LOCK_MANDATORY = 1 << 2,
 };
 
@@ -367,7 +366,7 @@ struct lernas_lock {
     const char *label; /* whose it is, for an administrator; NULL keeps the owner's. Cut at 63 bytes. */
 };
 
-/* Never waits for a rival: -EAGAIN, with the rival's range in `conflict`. */
+/* Never waits for a conflicting lock: -EAGAIN, with that lock's range in `conflict`. */
 int lernas_lock(struct lernas *session, const struct lernas_handle *file, const struct lernas_lock *lock,
                 uint32_t flags, struct lernas_lock *conflict);
 
@@ -376,8 +375,9 @@ int lernas_lock(struct lernas *session, const struct lernas_handle *file, const 
 int lernas_share_mode(struct lernas *session, const struct lernas_handle *file, uint64_t owner,
                       const char *label, uint32_t access, uint32_t deny, uint32_t flags);
 
-/* ---- SMB servers. Samba settles locks, leases and notices among its own clients, on every head. So SMB
- * sessions never refuse, wait for or hear of each other here; these calls are about all other sessions. ----
+/* ---- SMB servers. Samba settles locks, leases and change notifications among its own clients, on every
+ * head. So SMB sessions never refuse, wait for or hear of each other here; these calls are about all other
+ * sessions. ----
  */
 
 /* Says that this is such a session. It comes before any other call. */
@@ -449,8 +449,9 @@ int lernas_next_event(struct lernas *session, struct lernas_event *event);
 /* ---- NFS state, which belongs to a service address and outlives the session that took it ---- */
 
 /* Says that this session now serves `address`. Its locks and denials will pin their files: should it end,
- * rivals are refused until the address's next session has ended its reclaim. Returns the number of files
- * that earlier sessions left pinned, in all filesystems. With none, no grace period is needed. */
+ * conflicting requests are refused until the address's next session has ended its reclaim. Returns the
+ * number of files that earlier sessions left pinned, in all filesystems. With none, no grace period is
+ * needed. */
 int lernas_serve_address(struct lernas *session, const char *address);
 
 /* The grace period is over: what was not reclaimed is given up. */
@@ -467,8 +468,8 @@ struct lernas_volume_plan {
     unsigned copies;   /* of file data: 1 stripes, 2 or 3 is a stripe of mirrors */
     bool force;        /* overwrite disks that hold something */
     bool concatenated; /* with one copy: fill one disk after another, and do not stripe */
-    const char *const
-        *domains; /* NULL, or for each disk a name that it shares with those that fail with it */
+    /* NULL, or for each disk its failure domain: a name that it shares with those that fail with it. */
+    const char *const *domains;
 };
 
 /* Labels the disks and makes an empty filesystem on them. It is served once lernasd's configuration lists
@@ -479,7 +480,8 @@ int lernas_volume_create(struct lernas *session, const struct lernas_volume_plan
 /* Makes lernasd read its configuration file again. */
 int lernas_reload(struct lernas *session, char reason[LERNAS_REASON_MAX]);
 
-/* What this head's lernasd knows, as JSON (docs/programming/daemon.md). It never waits for the cluster. Free `json`. */
+/* What this head's lernasd knows, as JSON (docs/programming/daemon.md). It never waits for the cluster.
+ * Free `json`. */
 int lernas_status(struct lernas *session, char **json);
 
 /* Hands the metadata server's role to the head with that id, and returns when it serves there. */
@@ -494,7 +496,8 @@ int lernas_fenced(struct lernas *session, uint32_t head, uint64_t life);
  * the first ones, then a summary. Free it. */
 int lernas_check(struct lernas *session, const char *filesystem, char **report);
 
-/* Has the filesystem's metadata server carry out a request of docs/programming/requests.md. Free `answer`. */
+/* Has the filesystem's metadata server carry out an admin request of docs/programming/requests.md. Free
+ * `answer`. */
 int lernas_manage(struct lernas *session, const char *filesystem, const char *request, char **answer,
                   char reason[LERNAS_REASON_MAX]);
 

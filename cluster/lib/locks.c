@@ -1,4 +1,5 @@
 /* Open files, locks and share modes. */
+#include "permissions.h"
 #include "session.h"
 
 #include <assert.h>
@@ -39,7 +40,8 @@ int lernas_close(struct lernas *session, const struct lernas_handle *file)
     return session_access(session, LOCAL_CLOSE, (wire_access){.file = handle_to_wire(file)}, NULL);
 }
 
-/* The servers test before every read and write. */
+/* Whether the shared cache shows that the file lacks `flag`. It spares a call for the lock test that the
+ * NFS and SMB servers make before every read and write. */
 static bool known_to_lack(struct lernas *session, const struct lernas_handle *file, uint32_t flag)
 {
     wire_handle handle = handle_to_wire(file);

@@ -1,4 +1,6 @@
 /* Finding, listing and changing names. */
+#include "attributes.h"
+#include "permissions.h"
 #include "session.h"
 
 #include <assert.h>
@@ -14,10 +16,10 @@ static bool too_long(const char *name)
     return strnlen(name, LERNAS_NAME_MAX + 1) > LERNAS_NAME_MAX;
 }
 
-/* -EAGAIN if the cache cannot tell. */
-static int lookup_cached(struct lernas *session, const struct lernas_identity *who,
-                         const struct lernas_handle *directory, const char *name, uint32_t flags,
-                         struct lernas_attributes *found)
+/* False if the cache cannot tell. Otherwise `error` is the outcome of the lookup. */
+static bool lookup_cached(struct lernas *session, const struct lernas_identity *who,
+                          const struct lernas_handle *directory, const char *name, uint32_t flags,
+                          struct lernas_attributes *found, int *error)
 {
     wire_handle handle = handle_to_wire(directory);
     wire_attributes parent;
@@ -26,12 +28,15 @@ static int lookup_cached(struct lernas *session, const struct lernas_identity *w
 
     if (!view_lookup(&session->view, session_now(), &handle, name, flags & NAME_ANY_CASE, &parent, &child) ||
         rights_of(session, who, &parent, &rights))
-        return -EAGAIN;
+        return false;
+    *error = 0;
     if (!(rights & RIGHT_EXECUTE))
-        return -EACCES;
-    if (child.handle.inode && found)
+        *error = -EACCES;
+    else if (!child.handle.inode)
+        *error = -ENOENT;
+    else if (found)
         attributes_from_wire(&child, found);
-    return child.handle.inode ? 0 : -ENOENT;
+    return true;
 }
 
 static int lookup(struct lernas *session, const struct lernas_identity *who,
@@ -40,12 +45,15 @@ static int lookup(struct lernas *session, const struct lernas_identity *who,
 {
     wire_naming naming = {.name = (char *)name, .flags = flags, .new_name = ""};
     wire_reply reply;
-    int error = too_long(name) ? -ENAMETOOLONG : lookup_cached(session, who, directory, name, flags, found);
+    int error;
 
-    if (!error && stored_name)
-        memmove(stored_name, name, strlen(name) + 1);
-    if (error != -EAGAIN)
+    if (too_long(name))
+        return -ENAMETOOLONG;
+    if (lookup_cached(session, who, directory, name, flags, found, &error)) {
+        if (!error && stored_name)
+            memmove(stored_name, name, strlen(name) + 1);
         return error;
+    }
     error = server_call(session, who, directory, (wire_arguments){CALL_LOOKUP, .as.naming = naming}, &reply);
     if (!error && stored_name)
         snprintf(stored_name, LERNAS_NAME_MAX + 1, "%s", ITEMS(&reply, data));
@@ -78,7 +86,8 @@ static void take_entry(const struct view_listing *listing, const char *name,
     attributes_from_wire(attributes, &entry->attributes);
 }
 
-/* False if the server must be asked, as it is for the reason of any refusal. */
+/* False if the metadata server must be asked. That includes every refusal, for which the server gives the
+ * error. */
 static bool list_cached(struct lernas *session, const struct lernas_identity *who, wire_handle directory,
                         struct view_listing *listing)
 {

@@ -1,4 +1,6 @@
-/* Rights and ACLs. */
+#include "permissions.h"
+
+#include "attributes.h"
 #include "session.h"
 
 #include <assert.h>
@@ -38,14 +40,14 @@ int rights_of(struct lernas *session, const struct lernas_identity *who, const w
 int attributes_with_rights(struct lernas *session, const struct lernas_identity *who,
                            const struct lernas_handle *file, wire_attributes *attributes, uint32_t *rights)
 {
-    int error = -ENOENT;
+    int error = BLOB_GONE;
 
-    for (unsigned attempt = 0; attempt < BLOB_ATTEMPTS && error == -ENOENT; attempt++) {
+    for (unsigned attempt = 0; attempt < BLOB_ATTEMPTS && error == BLOB_GONE; attempt++) {
         error = attributes_get(session, file, attributes);
         if (!error)
             error = rights_of(session, who, attributes, rights);
     }
-    return error == -ENOENT ? -EIO : error;
+    return error == BLOB_GONE ? -EIO : error;
 }
 
 int lernas_rights(struct lernas *session, const struct lernas_identity *who, const struct lernas_handle *file,
@@ -60,9 +62,9 @@ int lernas_get_acl(struct lernas *session, const struct lernas_handle *file, str
 {
     wire_attributes attributes;
     struct acl acl;
-    int error = -ENOENT;
+    int error = BLOB_GONE;
 
-    for (unsigned attempt = 0; attempt < BLOB_ATTEMPTS && error == -ENOENT; attempt++) {
+    for (unsigned attempt = 0; attempt < BLOB_ATTEMPTS && error == BLOB_GONE; attempt++) {
         error = attributes_get(session, file, &attributes);
         if (!error && attributes.acl)
             error = read_acl(session, &attributes, &acl);
@@ -70,7 +72,7 @@ int lernas_get_acl(struct lernas *session, const struct lernas_handle *file, str
             acl_from_mode(attributes.mode, &acl);
     }
     if (error)
-        return error == -ENOENT ? -EIO : error;
+        return error == BLOB_GONE ? -EIO : error;
     acl_hide_withheld(&acl);
     memcpy(result, &acl, acl_size(&acl));
     return 0;

@@ -1,9 +1,9 @@
-/* The connection to lernasd. */
 #include "session.h"
 
+#include "attributes.h"
+#include "guest.h"
+
 #include <errno.h>
-#include <fcntl.h>
-#include <poll.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/mman.h>
@@ -11,9 +11,6 @@
 #include <sys/stat.h>
 #include <sys/un.h>
 #include <unistd.h>
-
-/* More callers than this wait their turn. An idle lane keeps the memory that its largest call touched. */
-enum { LANES_MAX = 256, IDLE_LANES_MAX = 32 };
 
 uint64_t session_now(void)
 {
@@ -47,10 +44,9 @@ static int map_cache(struct lernas *session)
     madvise(memory, (size_t)status.st_size, MADV_DONTDUMP);
     view_attach(&session->view, memory);
     uint8_t *hints = (uint8_t *)session->view.page_hints;
+    size_t hint_bytes = (size_t)((uint8_t *)memory + status.st_size - hints);
 
-    return mprotect(hints, (size_t)((uint8_t *)memory + status.st_size - hints), PROT_READ | PROT_WRITE)
-               ? -errno
-               : 0;
+    return mprotect(hints, hint_bytes, PROT_READ | PROT_WRITE) != 0 ? -errno : 0;
 }
 
 static int connect_to(struct lernas *session, const char *path, const char *suffix, int type)
@@ -61,12 +57,12 @@ static int connect_to(struct lernas *session, const char *path, const char *suff
         sizeof address.sun_path)
         return -ENAMETOOLONG;
     session->socket = socket(AF_UNIX, type | SOCK_CLOEXEC, 0);
-    return session->socket < 0 || connect(session->socket, (struct sockaddr *)&address, sizeof address)
-               ? -errno
-               : 0;
+    if (session->socket < 0 || connect(session->socket, (struct sockaddr *)&address, sizeof address) != 0)
+        return -errno;
+    return 0;
 }
 
-/* Its view has no lease, and so answers nothing. */
+/* A guest gets a private, empty cache. It has no lease, so every look into it misses. */
 static int connect_as_guest(struct lernas *session, const char *path)
 {
     struct view_header header = {.page_count = 1, .file_sets = 1};
@@ -78,7 +74,7 @@ static int connect_as_guest(struct lernas *session, const char *path)
     if (memory == MAP_FAILED)
         return -ENOMEM;
     view_attach(&session->view, memcpy(memory, &header, sizeof header));
-    session->guest = malloc(sizeof(uint32_t) + GUEST_FRAME_MAX);
+    session->guest = guest_new();
     return session->guest ? connect_to(session, path, GUEST_SUFFIX, SOCK_STREAM) : -ENOMEM;
 }
 
@@ -93,12 +89,15 @@ int lernas_connect(const char *socket_path, struct lernas **connected)
 
     if (!session)
         return -ENOMEM;
-    pthread_mutex_init(&session->mutex, NULL);
-    pthread_cond_init(&session->lane_freed, NULL);
+    lane_pool_init(&session->lanes);
+    blob_cache_init(&session->blobs);
     session->socket = -1;
     int error = connect_to(session, path, "", SOCK_SEQPACKET);
 
-    error = error == -EACCES ? connect_as_guest(session, path) : error ? error : map_cache(session);
+    if (error == -EACCES)
+        error = connect_as_guest(session, path);
+    else if (!error)
+        error = map_cache(session);
 
     if (error)
         lernas_disconnect(session);
@@ -107,43 +106,24 @@ int lernas_connect(const char *socket_path, struct lernas **connected)
     return error;
 }
 
-static void lane_free(struct lane *lane)
-{
-    if (lane->staging != MAP_FAILED)
-        munmap(lane->staging, sizeof *lane->staging);
-    if (lane->socket >= 0)
-        close(lane->socket);
-    free(lane);
-}
-
 void lernas_disconnect(struct lernas *session)
 {
     if (!session)
         return;
-    for (struct lane *lane = session->idle_lanes, *next; lane; lane = next) {
-        next = lane->next;
-        lane_free(lane);
-    }
-    if (session->event_lane)
-        lane_free(session->event_lane);
-    WIRE_FREE(wire_reply, &session->events);
-    for (size_t i = 0; i < KEPT_BLOBS; i++)
-        free(session->blobs[i].data);
+    lane_pool_fini(&session->lanes);
+    event_queue_fini(&session->events);
+    blob_cache_fini(&session->blobs);
     if (session->view.header)
         munmap(session->view.header, view_size(session->view.header));
     if (session->socket >= 0)
         close(session->socket);
-    free(session->guest);
-    pthread_cond_destroy(&session->lane_freed);
-    pthread_mutex_destroy(&session->mutex);
+    guest_free(session->guest);
     free(session);
 }
 
 void lernas_allow_interrupts(struct lernas *session)
 {
-    pthread_mutex_lock(&session->mutex);
-    session->interruptible = true;
-    pthread_mutex_unlock(&session->mutex);
+    lane_pool_allow_interrupts(&session->lanes);
 }
 
 int lernas_descriptor(const struct lernas *session)
@@ -151,115 +131,9 @@ int lernas_descriptor(const struct lernas *session)
     return session->socket;
 }
 
-/* It needs no privilege, since a server may have taken on its user's identity by now. */
-static int lane_new(struct lernas *session, struct lane **made)
+int session_take_lane(struct lernas *session, struct lane **lane)
 {
-    struct lane *lane = calloc(1, sizeof *lane);
-    int sockets[2] = {-1, -1};
-
-    if (!lane)
-        return -ENOMEM;
-    int memory = memfd_create("lernas-staging", MFD_CLOEXEC | MFD_ALLOW_SEALING);
-
-    lane->staging = MAP_FAILED;
-    if (memory >= 0 && !ftruncate(memory, sizeof *lane->staging) &&
-        !fcntl(memory, F_ADD_SEALS, F_SEAL_SHRINK) &&
-        !socketpair(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0, sockets))
-        lane->staging = mmap(NULL, sizeof *lane->staging, PROT_READ | PROT_WRITE, MAP_SHARED, memory, 0);
-    int error = lane->staging == MAP_FAILED ? -errno
-                                            : packet_send(session->socket, 0, (int[]){sockets[1], memory}, 2);
-
-    lane->socket = sockets[0];
-    if (sockets[1] >= 0)
-        close(sockets[1]);
-    if (memory >= 0)
-        close(memory);
-    if (error)
-        lane_free(lane);
-    else
-        *made = lane;
-    return error;
-}
-
-int lane_take(struct lernas *session, struct lane **lane)
-{
-    int error = 0;
-
-    if (session->guest)
-        return -EPERM;
-    pthread_mutex_lock(&session->mutex);
-    while (!session->idle_lanes) {
-        error = session->lane_count < LANES_MAX ? lane_new(session, &session->idle_lanes) : -EAGAIN;
-        session->lane_count += !error;
-        session->idle_count += !error;
-        /* Short of descriptors or memory, a lane that is in use will do. */
-        if (!error || error == -ENOTCONN || !session->lane_count)
-            break;
-        pthread_cond_wait(&session->lane_freed, &session->mutex);
-    }
-    *lane = session->idle_lanes;
-    if (*lane) {
-        session->idle_lanes = (*lane)->next;
-        session->idle_count--;
-        (*lane)->interruptible = session->interruptible;
-    }
-    pthread_mutex_unlock(&session->mutex);
-    return *lane ? 0 : error;
-}
-
-void lane_give(struct lernas *session, struct lane *lane)
-{
-    pthread_mutex_lock(&session->mutex);
-    if (lane->spent || session->idle_count == IDLE_LANES_MAX) {
-        session->lane_count--;
-        lane_free(lane);
-    } else {
-        lane->next = session->idle_lanes;
-        session->idle_lanes = lane;
-        session->idle_count++;
-    }
-    pthread_cond_broadcast(&session->lane_freed);
-    pthread_mutex_unlock(&session->mutex);
-}
-
-int lane_send(struct lane *lane, const wire_local *call)
-{
-    size_t size =
-        wire_encode(WIRE_CODEC(wire_local), call, lane->staging->message, sizeof lane->staging->message);
-
-    return lane->spent ? -EINTR : size ? packet_send(lane->socket, (uint32_t)size, NULL, 0) : -EINVAL;
-}
-
-int lane_receive(struct lane *lane, wire_reply *reply)
-{
-    wire_reply received = {0};
-    uint32_t size;
-    int error = packet_receive(lane->socket, &size, NULL, 0);
-
-    errno = 0;
-    if (!error && !wire_decode(WIRE_CODEC(wire_reply), &received, lane->staging->message, size))
-        error = errno == ENOMEM ? -ENOMEM : -EPROTO;
-    else if (!error)
-        error = received.error;
-    if (reply)
-        *reply = received;
-    else
-        WIRE_FREE(wire_reply, &received);
-    return error;
-}
-
-int lane_call(struct lane *lane, const wire_local *call, wire_reply *reply)
-{
-    int error = lane_send(lane, call);
-
-    if (reply)
-        *reply = (wire_reply){0};
-    if (error)
-        return error;
-    /* An interrupted call is still answered, so its outcome is known. */
-    if (lane->interruptible && poll(&(struct pollfd){lane->socket, POLLIN, 0}, 1, -1) < 0 && errno == EINTR)
-        lane->spent = shutdown(lane->socket, SHUT_WR) == 0;
-    return lane_receive(lane, reply);
+    return session->guest ? -EPERM : lane_take(&session->lanes, session->socket, lane);
 }
 
 int session_call(struct lernas *session, const wire_local *call, wire_reply *reply)
@@ -267,15 +141,15 @@ int session_call(struct lernas *session, const wire_local *call, wire_reply *rep
     struct lane *lane;
 
     if (session->guest)
-        return guest_call(session, call, reply);
-    int error = lane_take(session, &lane);
+        return guest_call(session->guest, session->socket, call, reply);
+    int error = session_take_lane(session, &lane);
 
     if (reply)
         *reply = (wire_reply){0};
     if (error)
         return error;
     error = lane_call(lane, call, reply);
-    lane_give(session, lane);
+    lane_give(&session->lanes, lane);
     return error;
 }
 
@@ -288,12 +162,6 @@ int session_access(struct lernas *session, wire_local_kind kind, wire_access acc
         *number = reply.number;
     WIRE_FREE(wire_reply, &reply);
     return error;
-}
-
-wire_identity identity_to_wire(const struct lernas_identity *who)
-{
-    return who ? (wire_identity){who->uid, who->gid, {who->group_count, (u_int *)who->groups}}
-               : (wire_identity){0};
 }
 
 int server_call(struct lernas *session, const struct lernas_identity *who, const struct lernas_handle *file,

@@ -1,60 +1,25 @@
-/* What the files of liblernas share. */
+/* A process's connection to lernasd, and the calls that go through it. */
 #pragma once
 
-#include <pthread.h>
-
-#include "lernas.h"
-#include "acl/access.h"
-#include "rpc/local.h"
-#include "shm/staging.h"
+#include "blobs.h"
+#include "convert.h"
+#include "events.h"
+#include "lanes.h"
 #include "shm/view.h"
-
-enum { KEPT_BLOBS = 64 };
-
-struct lane {
-    struct lane *next;
-    int socket;
-    bool interruptible;
-    bool spent; /* by an interrupt */
-    struct staging *staging;
-};
-
-/* A blob never changes, so a copy needs no token. */
-struct kept_blob {
-    wire_handle share;
-    uint64_t id;
-    void *data;
-    size_t size;
-};
 
 struct lernas {
     int socket;
-    struct view view;
-    char *guest;           /* a guest's room for a frame; its view is empty */
-    pthread_mutex_t mutex; /* for all below */
-    pthread_cond_t lane_freed;
-    bool interruptible;
-    struct lane *idle_lanes;
-    unsigned idle_count;
-    unsigned lane_count;
-    struct kept_blob blobs[KEPT_BLOBS];
-    /* events.c, without the mutex. A call for events is always waiting on the lane. */
-    struct lane *event_lane;
-    wire_reply events;
-    unsigned events_taken;
+    struct view view;    /* lernasd's cache, in shared memory; a guest's is empty */
+    struct guest *guest; /* NULL for a privileged process */
+    struct lane_pool lanes;
+    struct blob_cache blobs;
+    struct event_queue events;
 };
 
-int guest_call(struct lernas *session, const wire_local *call, wire_reply *reply);
-/* A read that lernasd checks, and whose bytes come in its reply. */
-ssize_t fetch(struct lernas *session, const struct lernas_identity *who, wire_access access, void *data);
+/* For a call that uses the staging area itself. -EPERM for a guest, which has no lanes. */
+int session_take_lane(struct lernas *session, struct lane **lane);
 
-int lane_take(struct lernas *session, struct lane **lane);
-void lane_give(struct lernas *session, struct lane *lane);
-
-int lane_send(struct lane *lane, const wire_local *call);
-/* These return the reply's error. `reply` may be NULL; else the caller frees it, whatever the result. */
-int lane_call(struct lane *lane, const wire_local *call, wire_reply *reply);
-int lane_receive(struct lane *lane, wire_reply *reply);
+/* Returns the reply's error. `reply` may be NULL; else the caller frees it, whatever the result. */
 int session_call(struct lernas *session, const wire_local *call, wire_reply *reply);
 
 /* For calls whose reply is only an error, or a number too. `number` may be NULL. */
@@ -69,36 +34,5 @@ int server_call_for_subject(struct lernas *session, const struct lernas_identity
                             const struct lernas_handle *file, wire_arguments arguments,
                             struct lernas_attributes *result);
 
+/* In nanoseconds, on the clock by which the cache's leases run out. */
 uint64_t session_now(void);
-
-static inline wire_handle handle_to_wire(const struct lernas_handle *file)
-{
-    return (wire_handle){file->filesystem, file->share, file->inode, file->generation};
-}
-
-static inline struct lernas_handle handle_from_wire(const wire_handle *file)
-{
-    return (struct lernas_handle){file->filesystem, file->share, file->inode, file->generation};
-}
-
-static inline bool share_mode_defined(uint32_t access, uint32_t deny)
-{
-    return (access | deny) <= (LERNAS_OPEN_READ | LERNAS_OPEN_WRITE);
-}
-
-wire_identity identity_to_wire(const struct lernas_identity *who);
-void attributes_from_wire(const wire_attributes *wire, struct lernas_attributes *attributes);
-int attributes_get(struct lernas *session, const struct lernas_handle *file, wire_attributes *attributes);
-
-/* Gives a copy, to be freed. -ENOENT if the file has changed since its attributes were read, and the blob is
- * gone. */
-int blob_get(struct lernas *session, const wire_attributes *file, uint64_t id, void **data, size_t *size);
-
-/* -ENOENT as above. */
-int rights_of(struct lernas *session, const struct lernas_identity *who, const wire_attributes *file,
-              uint32_t *rights);
-int attributes_with_rights(struct lernas *session, const struct lernas_identity *who,
-                           const struct lernas_handle *file, wire_attributes *attributes, uint32_t *rights);
-
-/* How often to read a file's attributes again for a blob that is gone, before taking it for damage. */
-enum { BLOB_ATTEMPTS = 1000 };

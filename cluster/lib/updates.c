@@ -1,4 +1,5 @@
-/* Records and transactions. A transaction is only a list here, of what it has seen and what it will write. */
+#include "updates.h"
+
 #include "session.h"
 
 #include <assert.h>
@@ -10,7 +11,7 @@ static_assert(LERNAS_TRANSACTION_FILES == WIRE_TRANSACTION_FILES &&
                   LERNAS_TRANSACTION_CALLS == WIRE_PIECES_MAX,
               "limits");
 
-/* As much as its blocks hold, once seen and once written; or as a message carries, if that is less. */
+/* The bytes read and written must fit in one message, with room left for the rest of the call. */
 enum { TRANSACTION_BYTES_MAX = sizeof((struct staging *)0)->message - (128 << 10) };
 
 struct lernas_transaction {
@@ -100,10 +101,13 @@ static int add_piece(struct lernas_transaction *transaction, wire_piece piece, c
 
 static int check_range(uint64_t offset, size_t size)
 {
-    return size > WIRE_PIECE_BYTES ? -E2BIG : offset > LERNAS_FILE_SIZE_MAX - size ? -EFBIG : 0;
+    if (size > WIRE_PIECE_BYTES)
+        return -E2BIG;
+    return offset > LERNAS_FILE_SIZE_MAX - size ? -EFBIG : 0;
 }
 
-/* Gives the length that the read has with the transaction's writes, which may extend the file. */
+/* Copies the transaction's own writes over the bytes of a read. Returns the read's new length, since the
+ * writes may extend the file. */
 static size_t overlay(const struct lernas_transaction *transaction, const wire_piece *seen, char *data)
 {
     uint64_t end = seen->offset + COUNT(seen, bytes);
@@ -127,15 +131,18 @@ static size_t overlay(const struct lernas_transaction *transaction, const wire_p
 ssize_t lernas_transaction_read(struct lernas_transaction *transaction, const struct lernas_handle *file,
                                 uint64_t offset, void *data, size_t size)
 {
-    ssize_t got = check_range(offset, size);
+    int error = check_range(offset, size);
 
-    if (got || !size ||
-        (got = fetch(transaction->session, &transaction->who,
-                     (wire_access){handle_to_wire(file), offset, size, 0}, data)) < 0)
+    if (error || size == 0)
+        return error;
+    ssize_t got = fetch(transaction->session, &transaction->who,
+                        (wire_access){handle_to_wire(file), offset, size, 0}, data);
+
+    if (got < 0)
         return got;
     wire_piece seen = {PIECE_SEEN, handle_to_wire(file), offset, (u_int)size, {(u_int)got, NULL}};
-    int error = add_piece(transaction, seen, data);
 
+    error = add_piece(transaction, seen, data);
     return error ? error : (ssize_t)overlay(transaction, &seen, data);
 }
 
@@ -149,7 +156,8 @@ int lernas_transaction_write(struct lernas_transaction *transaction, const struc
             transaction,
             (wire_piece){PIECE_WRITTEN, handle_to_wire(file), offset, (u_int)size, {(u_int)size, NULL}},
             data);
-    transaction->error = transaction->error ? transaction->error : error;
+    if (!transaction->error)
+        transaction->error = error;
     return error;
 }
 
