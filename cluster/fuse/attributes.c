@@ -1,4 +1,8 @@
 /* stat, chmod and their kin. */
+#include "interrupts.h"
+#include "operations.h"
+#include "syscalls.h"
+
 #include "base/macros.h"
 #include "locks.h"
 #include "nodes.h"
@@ -63,12 +67,13 @@ static bool is_writer_clearing_set_id(fuse_req_t request, const struct lernas_ha
     if (lernas_getattr(session, handle, &file) != 0 || !S_ISREG(file.mode))
         return false;
     uint32_t changed = (file.mode ^ mode) & ALLPERMS;
-    return changed && !(changed & (mode | ~(uint32_t)(S_ISUID | S_ISGID))) &&
-           request_check(request, handle, LERNAS_WRITE_DATA) == 0;
+    bool only_clears = !(changed & mode);
+    bool only_set_id = !(changed & ~(uint32_t)(S_ISUID | S_ISGID));
+    return changed && only_clears && only_set_id && request_check(request, handle, LERNAS_WRITE_DATA) == 0;
 }
 
-/* A restore sets the ACL, and then the mode that goes with it. If that looks private, it would undo the ACL.
- */
+/* A restore sets the ACL, and then the mode that goes with it. A chmod to a mode that looks private would
+ * undo the ACL, so root's chmod to the present mode is skipped. */
 static bool is_root_repeating_mode(fuse_req_t request, const struct lernas_handle *handle, uint32_t mode)
 {
     struct lernas_attributes file;
@@ -104,10 +109,10 @@ static void set_attributes(fuse_req_t request, fuse_ino_t node, struct stat *val
     answer_attributes(request, error, &file);
 }
 
-/* When a direct write fails, the kernel truncates the file to the size that it last heard of, which would cut
- * off what other heads have added. The request looks just like an ftruncate, and may follow no write that we
- * saw, so only the caller's system call tells them apart. io_uring hides that, but its ftruncate can be
- * refused aloud, while the kernel ignores the outcome of its own. */
+/* When a direct write fails, the kernel truncates the file to the size that it last heard of, which would
+ * cut off what other heads have added. That request looks just like an ftruncate, so only the caller's
+ * system call tells them apart. /proc does not show the call of an io_uring worker, so its truncations are
+ * refused: a program sees that error, and the kernel ignores the failure of its own. */
 static void set_attributes_if_meant(fuse_req_t request, fuse_ino_t node, struct stat *values, int attributes,
                                     struct fuse_file_info *opened)
 {

@@ -1,9 +1,9 @@
 #include "backup.h"
 
+#include "acl/access.h"
 #include "base/checksum.h"
 #include "base/macros.h"
 #include "base/text.h"
-#include "acl/access.h"
 
 #include <errno.h>
 #include <inttypes.h>
@@ -24,7 +24,8 @@ struct dos_record {
     uint32_t attributes;
 };
 
-/* As an attribute's name tells it. A stream's own name may be too long for that. */
+/* A piece of a stream, as the name of its extended attribute gives it. The stream's own name may be too
+ * long to be part of that. */
 struct piece {
     uint64_t stream; /* the checksum of its name */
     uint64_t number;
@@ -171,10 +172,10 @@ static int open_stream(const struct lernas_handle *file, const char *name, struc
                           stream);
     if (error == -EEXIST)
         return lernas_lookup(session, NULL, &directory, name, stream);
+    if (error)
+        return error;
     /* So that it counts against the same quotas. */
-    return error
-               ? error
-               : lernas_setattr(session, NULL, &stream->handle, LERNAS_SET_UID | LERNAS_SET_GID, &base, NULL);
+    return lernas_setattr(session, NULL, &stream->handle, LERNAS_SET_UID | LERNAS_SET_GID, &base, NULL);
 }
 
 /* Pieces may come in any order. */
@@ -194,10 +195,11 @@ static int set_piece(const struct lernas_handle *file, struct piece piece, const
                              : 0;
     if (written != (ssize_t)length)
         return written < 0 ? (int)written : -ENOSPC;
+    if (length == PIECE_BYTES)
+        return 0;
+    /* A short piece is the last. */
     stream.size = offset + length;
-    return length < PIECE_BYTES
-               ? lernas_setattr(session, NULL, &stream.handle, LERNAS_SET_SIZE, &stream, NULL)
-               : 0;
+    return lernas_setattr(session, NULL, &stream.handle, LERNAS_SET_SIZE, &stream, NULL);
 }
 
 int backup_set(const struct lernas_handle *file, const char *name, const char *value, size_t size)
@@ -245,7 +247,8 @@ int backup_remove(const struct lernas_handle *file, const char *name)
                               NULL);
     if (!parse_piece(name, &piece))
         return -ENODATA;
-    /* A stream goes with its first piece. Otherwise, its new last one has set its size. */
+    /* Removing the first piece removes the stream. Removing another needs nothing: setting the new last
+     * piece has set the size. */
     if (piece.number)
         return 0;
     error = find_stream(file, piece, &directory, &stream);

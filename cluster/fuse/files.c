@@ -1,4 +1,7 @@
 /* Open files and their contents. */
+#include "interrupts.h"
+#include "operations.h"
+
 #include "base/macros.h"
 #include "locks.h"
 #include "nodes.h"
@@ -124,7 +127,8 @@ static void read_data(fuse_req_t request, fuse_ino_t node, size_t size, off_t of
 static void write_data(fuse_req_t request, fuse_ino_t node, const char *data, size_t size, off_t offset,
                        struct fuse_file_info *opened)
 {
-    /* A page of a mapping comes in nobody's name, and through any open that can write. */
+    /* The write-back of a mapped page has no caller, and comes through any open that can write, so the
+     * flags of neither apply. */
     uint32_t flags = 0;
     if (!opened->writepage)
         flags = (opened->flags & O_APPEND ? LERNAS_WRITE_APPEND : 0) |

@@ -1,5 +1,7 @@
 #include "locks.h"
 
+#include "operations.h"
+
 #include "base/macros.h"
 #include "base/memory.h"
 #include "nodes.h"
@@ -11,6 +13,7 @@
 #define TEST_MANDATORY (LERNAS_LOCK_TEST | LERNAS_LOCK_MANDATORY)
 #define OWNER_TURNS 251
 
+/* Notes that an owner has locked a file through an open. */
 struct locker {
     fuse_ino_t node;
     uint64_t open_id;
@@ -21,7 +24,8 @@ static pthread_mutex_t lockers_lock = PTHREAD_MUTEX_INITIALIZER;
 static struct locker *lockers;
 static size_t locker_count;
 
-/* An owner's locks in lernasd and its lockers here change together, in its turn. */
+/* Held while an owner's locks in lernasd and its records here change, so that they change together. It is
+ * taken before `lockers_lock`. */
 static pthread_mutex_t *turn_of(uint64_t owner)
 {
     /* All zeros is glibc's PTHREAD_MUTEX_INITIALIZER. */
@@ -73,8 +77,9 @@ static bool find_locker(locker_match *matches, struct locker *locker, bool remov
     return found;
 }
 
-/* An owner's locks end with its last locker. The owner of an open's locks is an address in the kernel, which
- * a new open may have, and lock with, before we hear that the old one is closed. */
+/* Removes the records that match, and unlocks the file when an owner's last record on it goes. Not sooner:
+ * the owner of an open's locks is an address in the kernel, which a new open may reuse and lock with
+ * before we hear that the old one is closed. */
 static int end_locks(locker_match *matches, struct locker locker)
 {
     int error = 0;
@@ -108,11 +113,12 @@ int locks_admit_change(fuse_ino_t node, uint64_t offset, uint64_t length)
 
 int locks_admit_truncation(fuse_ino_t node, uint64_t size, bool opened)
 {
-    int error =
-        opened ? 0
-               : lernas_share_mode(session, node_handle(node), 0, NULL, LERNAS_OPEN_WRITE, 0, TEST_MANDATORY);
-    if (error)
-        return error == -EAGAIN ? -EBUSY : error;
+    if (!opened) {
+        int error =
+            lernas_share_mode(session, node_handle(node), 0, NULL, LERNAS_OPEN_WRITE, 0, TEST_MANDATORY);
+        if (error)
+            return error == -EAGAIN ? -EBUSY : error;
+    }
     return locks_admit_change(node, size, 0);
 }
 
@@ -127,7 +133,8 @@ static int try_lock(fuse_ino_t node, uint64_t open_id, const struct lernas_lock 
     return error;
 }
 
-/* A pin is waited for even by a caller that would not wait for a rival: nobody knows yet if there is one. */
+/* Even a caller that would not wait for a conflicting lock waits for a pin, since nobody knows yet whether
+ * there is a conflict. */
 static int attempt(fuse_req_t request, fuse_ino_t node, uint64_t open_id, const struct lernas_lock *lock,
                    uint32_t flags, bool wait, struct lernas_lock *rival)
 {

@@ -1,4 +1,7 @@
 /* lernas-fuse: mounts one share on a head. See docs/admin/fuse.md. */
+#include "interrupts.h"
+#include "operations.h"
+
 #include "base/log.h"
 #include "nodes.h"
 
@@ -13,13 +16,13 @@
 #include <sys/mount.h>
 
 #define EXIT_MISUSE 2
-/* Each caller that waits for a lock keeps one. */
+/* Each caller that waits for a lock occupies a thread. */
 #define THREADS_MAX 4096
 #define IDLE_THREADS_MAX 16
 #define WATCH_MILLISECONDS 100
 /* How long calls may go on once the mount is told to stop. */
 #define STOPPING_MILLISECONDS 2000
-/* Read-ahead, write-back and closes queue in the kernel once so many of them wait. It is half of the calls
+/* Readahead, write-back and closes queue in the kernel once so many of them wait. It is half of the calls
  * that liblernas makes at once, so that the rest of the mount still answers then. */
 #define BACKGROUND_REQUESTS_MAX 128
 
@@ -56,7 +59,7 @@ static struct options parse_options(int argc, char **argv)
         else if (option == 'a')
             options.allow_other = true;
         else if (option == 'h')
-            exit(fputs(usage, stdout) < 0);
+            exit(fputs(usage, stdout) < 0 ? EXIT_FAILURE : EXIT_SUCCESS);
         else
             misused = true;
     }
@@ -77,7 +80,8 @@ static _Noreturn void unmount_and_exit(struct fuse_session *mount, int status)
     _exit(status);
 }
 
-/* Sees to what no worker can while it waits in lernasd. libfuse's loop ends only after all of them. */
+/* The watchdog thread. It notices killed callers, a request to stop and the loss of lernasd, which a
+ * worker cannot while it waits in lernasd. libfuse's loop would end only after all its workers. */
 static void *watch(void *mount)
 {
     /* libfuse stops only for a signal that reaches its main thread. */

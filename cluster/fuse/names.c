@@ -1,4 +1,8 @@
 /* Directories and the names in them. */
+#include "interrupts.h"
+#include "operations.h"
+#include "syscalls.h"
+
 #include "base/macros.h"
 #include "nodes.h"
 
@@ -18,7 +22,8 @@ struct listing {
     char bytes[LISTING_BYTES];
 };
 
-/* The kernel opens FIFOs and sockets by itself, and asks nothing but their names. */
+/* The kernel opens FIFOs and sockets without asking us, so the lookup is the only place to check the
+ * rights. */
 static int guard_special(fuse_req_t request, const struct lernas_attributes *file)
 {
     if ((!S_ISFIFO(file->mode) && !S_ISSOCK(file->mode)) ||

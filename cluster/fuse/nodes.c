@@ -1,8 +1,11 @@
 #include "nodes.h"
 
+#include "operations.h"
+
 #include "base/macros.h"
 #include "base/memory.h"
 
+#include <assert.h>
 #include <pthread.h>
 #include <search.h>
 #include <stdlib.h>
@@ -93,6 +96,7 @@ void node_forget(fuse_ino_t id, uint64_t times)
         return;
     struct node *node = node_of(id);
     pthread_mutex_lock(&lock);
+    assert(node->introductions > 0); /* FUSENODE1 */
     node->introductions -= times;
     if (node->introductions == 0) {
         tdelete(node, &by_handle, compare_handles);

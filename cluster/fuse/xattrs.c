@@ -3,6 +3,7 @@
 #include "base/macros.h"
 #include "base/text.h"
 #include "nodes.h"
+#include "operations.h"
 
 #include <errno.h>
 #include <stdlib.h>
@@ -18,7 +19,7 @@ static bool is_for_backups(fuse_req_t request, const char *name)
     return begins(name, BACKUP_PREFIX) && !request_caller(request);
 }
 
-/* No `room` asks for the length. */
+/* A `room` of 0 asks for the length. */
 static void answer_bytes(fuse_req_t request, size_t room, const char *bytes, ssize_t size)
 {
     if (size < 0)
