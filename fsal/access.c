@@ -44,10 +44,11 @@ fsal_status_t access_test(struct fsal_obj_handle *object, fsal_accessflags_t wan
             return status_of(error);
         if (owner_passes && file.uid == op_ctx->creds.caller_uid)
             missing = 0;
-        /* ACCESS, which asks what is `allowed`, has no way to give a reason. */
+        /* The ACCESS operation, which passes `allowed`, cannot return an error for a right. */
         if (file.read_only && changes && !allowed)
             return status_of(-EROFS);
-        missing |= file.read_only ? changes : 0;
+        if (file.read_only)
+            missing |= changes;
     }
     if (allowed)
         *allowed = rights_in(wanted) & ~missing;

@@ -8,5 +8,6 @@
 fsal_status_t access_test(struct fsal_obj_handle *object, fsal_accessflags_t wanted,
                           fsal_accessflags_t *allowed, fsal_accessflags_t *denied, bool owner_passes);
 
-/* -EROFS if the export is read-only. Ganesha looks before every change but those that NFSv4.2 added. */
+/* -EROFS if the export is read-only. Ganesha checks that itself, except for the operations that NFSv4.2
+ * added. */
 int access_check_export(void);

@@ -46,7 +46,7 @@ int acl_store(const struct lernas_handle *file, const fsal_acl_t *acl)
     if (count > LERNAS_ACL_MAX)
         return -EINVAL;
 
-    /* NFS has no word for the control bits that Windows set, so they stay. */
+    /* NFS cannot express the control bits that Windows has set, so they are kept. */
     struct lernas_acl stored;
     int error = lernas_get_acl(session, file, &stored);
     if (error)

@@ -4,6 +4,7 @@
 #include "caller.h"
 #include "data.h"
 #include "object.h"
+#include "operations.h"
 
 #include <sys/sysmacros.h>
 

@@ -101,13 +101,14 @@ const char *caller_label(const state_owner_t *owner)
 {
     static _Thread_local char label[LABEL_MAX];
 
-    /* A lock that had to wait is granted in nobody's name, but NLM tells the process. */
+    /* A lock that had to wait is granted with no user's credentials, so an NLM lock is labelled with its
+     * process. */
     int32_t process;
     if (compat_nlm_process(owner, &process)) {
         snprintf(label, sizeof label, "nfs %.40s owner %" PRId32, caller_address(), process);
         return label;
     }
-    /* Ganesha does not say whose an NFSv4.0 OPEN is, so those of one address pass for one client's. */
+    /* An NFSv4.0 OPEN comes with no client id, so all those from one address are labelled as one client's. */
     uint32_t client = compat_client_id();
     snprintf(label, sizeof label, "nfs %.30s uid %u #%x", caller_address(), op_ctx->creds.caller_uid, client);
     return label;

@@ -1,7 +1,8 @@
-/* Whom the request in hand acts for.
+/* The user and client that the current request acts for.
  *
- * AUTH_SYS carries 16 groups at most. So a user whom this head knows also has the groups that the head knows
- * of. One whom it does not know has those sent, where Ganesha's own Manage_Gids would refuse the request.
+ * AUTH_SYS carries 16 groups at most. So if this head knows the user, the groups that it knows of are
+ * added. An unknown user keeps the groups that were sent, whereas Ganesha's own Manage_Gids would refuse
+ * the request.
  */
 #pragma once
 
@@ -10,16 +11,16 @@
 /* Valid until this thread calls again. */
 const struct lernas_identity *caller(void);
 
-/* Gives the request those groups, for the checks that Ganesha makes by itself, such as that of a chgrp. They
- * are the thread's. */
+/* Gives the request those groups, for the checks that Ganesha makes by itself, such as that of a chgrp.
+ * They are stored in this thread's buffer. */
 void caller_find_groups(void);
 
-/* Makes them the request's own, before it is put aside: another thread will go on with it. */
+/* Copies them into the request. Call it before the request goes to another thread. */
 void caller_keep_groups(void);
 
 /* The client's own address. */
 const char *caller_address(void);
 
-/* For "lernas lock list": whose a lock is, or with no `owner` an open. Valid until this thread calls again.
- */
+/* The label in "lernas lock list" of a lock, or with no `owner` of an open. Valid until this thread calls
+ * again. */
 const char *caller_label(const state_owner_t *owner);

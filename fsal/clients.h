@@ -5,5 +5,5 @@
 
 void clients_start(const char *address);
 
-/* Leaves a note of the request in hand, unless one like it was left a moment ago. */
+/* Leaves a note of the current request, unless one like it was left a moment ago. */
 void clients_note_request(const char *share);

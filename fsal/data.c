@@ -2,6 +2,7 @@
 
 #include "access.h"
 #include "object.h"
+#include "operations.h"
 #include "transfers.h"
 
 /* No state or lock owner has this address. */

@@ -1,8 +1,8 @@
-/* What becomes of a client whose lock an administrator has broken.
+/* Evicting a client whose lock an administrator has broken.
  *
- * Ganesha has its own record of each lock, from which it refuses rivals, and no way to take back just one.
- * Nor could the client be told of just one. So the client loses all that it holds at this address, as if it
- * had fallen silent.
+ * Ganesha has its own record of each lock, from which it refuses conflicting ones, and no way to take back
+ * just one. Nor could the client be told of just one. So the client loses all that it holds at this
+ * address, as if its lease had run out.
  */
 #pragma once
 

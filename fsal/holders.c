@@ -2,6 +2,7 @@
 
 #include "compat.h"
 
+#include <assert.h>
 #include <dirent.h>
 #include <fcntl.h>
 
@@ -12,7 +13,7 @@ struct holder {
     char *client; /* NFSv4: the name of Ganesha's own record. NLM: the address. */
     bool inherited;
     bool finished; /* NFSv4: it has sent RECLAIM_COMPLETE */
-    bool busy;     /* it has asked for something since the last sweep */
+    bool busy;     /* it has asked for something since the last holders_sweep */
     const void **reasons;
     size_t reason_count;
 };
@@ -26,6 +27,16 @@ static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
 static struct holder *holders;
 static size_t holder_count;
 static int directory = -1;
+
+/* Some thread holds `lock`. Only holders_load and holders_tell_ganesha go without: they run before any
+ * other. */
+static bool is_locked(void)
+{
+    if (pthread_mutex_trylock(&lock) != 0)
+        return true;
+    pthread_mutex_unlock(&lock);
+    return false;
+}
 
 static bool is_nlm(const struct holder *holder)
 {
@@ -50,6 +61,7 @@ static struct identity identify(const state_owner_t *owner)
 
 static struct holder *find(const char *record)
 {
+    assert(is_locked());
     for (struct holder *holder = holders; holder < holders + holder_count; holder++)
         if (strcmp(holder->record, record) == 0)
             return holder;
@@ -65,9 +77,10 @@ static struct holder *remember(const char *record, const char *client)
     return holder;
 }
 
-/* The last holder takes its place. */
+/* Removes the record. The last holder in the array moves into its place. */
 static int drop(struct holder *holder)
 {
+    assert(is_locked());
     if (unlinkat(directory, holder->record, 0) != 0 && errno != ENOENT) {
         int error = errno;
         LogCrit(COMPONENT_FSAL, "cannot remove the record of %s: %s", holder->client, strerror(error));
@@ -138,6 +151,7 @@ static void add_reason(struct holder *holder, const void *reason)
 
 static void remove_reason(const void *reason)
 {
+    assert(is_locked());
     for (struct holder *holder = holders; holder < holders + holder_count; holder++)
         for (size_t i = 0; i < holder->reason_count; i++)
             if (holder->reasons[i] == reason)
@@ -253,9 +267,14 @@ struct holder_counts holders_awaited(void)
     struct holder_counts awaited = {0};
     pthread_mutex_lock(&lock);
     compat_for_each_reclaimed_client(note_finished);
-    for (struct holder *holder = holders; holder < holders + holder_count; holder++)
-        if (holder->inherited && !holder->finished)
-            ++*(is_nlm(holder) ? &awaited.nlm : &awaited.nfs4);
+    for (struct holder *holder = holders; holder < holders + holder_count; holder++) {
+        if (!holder->inherited || holder->finished)
+            continue;
+        if (is_nlm(holder))
+            awaited.nlm++;
+        else
+            awaited.nfs4++;
+    }
     pthread_mutex_unlock(&lock);
     return awaited;
 }

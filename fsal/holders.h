@@ -1,13 +1,14 @@
-/* The clients of this service address that may hold a lock or a denial.
+/* The clients of this service address that may hold a lock or a denial (an open that denies access to
+ * others).
  *
  * Each has a record in RecoveryRoot/holders, which every head sees: a symbolic link, made in one durable
  * step, whose target names the client. The records that a Ganesha finds when it starts are *inherited*.
  *
- * H1. A client's record is durable before its first lock or denial is granted.
- * H2. An expired client's record is gone before others can have its locks.
- * H3. An inherited record stays until the reclaim ends, however often the address moves meanwhile.
+ * HOLD1. A client's record is durable before its first lock or denial is granted.
+ * HOLD2. An expired client's record is gone before others can have its locks.
+ * HOLD3. An inherited record stays until the reclaim ends, however often the address moves meanwhile.
  *
- * An `owner` stands for its client. NULL stands for the NFSv4 client whose request is in hand.
+ * An `owner` stands for its client. NULL stands for the NFSv4 client of the current request.
  */
 #pragma once
 
@@ -18,10 +19,12 @@
 /* Returns how many are inherited. */
 int holders_load(void);
 
-/* Adds the inherited NFSv4 holders to Ganesha's own records of who may reclaim, which last for one move. */
+/* Adds the inherited NFSv4 holders to Ganesha's own records of who may reclaim, which survive only one
+ * failover. */
 int holders_tell_ganesha(void);
 
-/* The record stays while there is a reason for it: a lock owner, or an open that denies. */
+/* A record stays while it has a reference: a lock owner, or an open that denies. -EAGAIN if the client
+ * should try again. */
 int holders_add(const state_owner_t *owner, const void *reason);
 void holders_release(const void *reason);
 
@@ -37,7 +40,8 @@ struct evicted_client {
     char name[NAME_MAX + 1]; /* NLM: its address */
 };
 
-/* Drops the record of the client that has this reason, so that it can reclaim nothing. False if none has. */
+/* Drops the record of the client that has this reference, so that it can reclaim nothing. False if none
+ * has. */
 bool holders_evict(const void *reason, struct evicted_client *client);
 
 /* Makes an NFSv4 client's lease look as if it had run out. False while a request of its is under way, at
@@ -55,6 +59,7 @@ struct holder_counts holders_awaited(void);
 /* Visits each inherited NLM holder. `client` is its address. */
 void holders_for_each_nlm(void (*visit)(const char *client, const char *argument), const char *argument);
 
-/* Drops the records that have no reason. Those used since the last sweep stay for one more, so that a client
- * that locks all the time does not pay for its record each time. Not before the reclaim has ended. */
+/* Drops the records that have no reference. One that was used since the last call stays until the next, so
+ * that a client that locks all the time does not pay for its record each time. Call it only once the
+ * reclaim has ended (HOLD3). */
 int holders_sweep(void);

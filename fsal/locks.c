@@ -1,11 +1,13 @@
 /* Byte-range locks, of NFSv4 and NLM.
  *
- * The core never waits for a rival, and nor do we. An NFSv4 client asks again by itself. For NLM, Ganesha
- * queues the request and asks us again: when one of its own clients unlocks, and on a timer for the rest.
+ * The core never waits for a conflicting lock, and nor do we. An NFSv4 client asks again by itself. For NLM,
+ * Ganesha queues the request and asks us again: when one of its own clients unlocks, and on a timer for the
+ * rest.
  */
 #include "caller.h"
 #include "holders.h"
 #include "object.h"
+#include "operations.h"
 #include "reclaim.h"
 
 static fsal_status_t status_of_lock(int error, const struct lernas_lock *rival, fsal_lock_param_t *conflict)
@@ -38,14 +40,14 @@ static int take(const struct lernas_handle *file, state_owner_t *owner, const st
 static int take_again(const struct lernas_handle *file, state_owner_t *owner, const struct lernas_lock *lock,
                       struct lernas_lock *rival)
 {
-    int error = -ENOLCK;
     if (reclaim_enter(owner)) {
-        error = take(file, owner, lock, LERNAS_LOCK_RECLAIM, rival);
+        int error = take(file, owner, lock, LERNAS_LOCK_RECLAIM, rival);
         reclaim_leave();
+        if (error != -ENOLCK)
+            return error;
     }
-    if (error != -ENOLCK)
-        return error;
-    /* Others may have had the range meanwhile. A denial makes the client tell its program of the loss. */
+    /* It is too late to reclaim, and others may have had the range meanwhile. Reporting a conflict makes
+     * the client tell its program of the loss. */
     *rival = *lock;
     return -EAGAIN;
 }

@@ -4,6 +4,7 @@
 #include "caller.h"
 #include "compat.h"
 #include "object.h"
+#include "operations.h"
 
 #include <sys/sysmacros.h>
 
@@ -55,7 +56,8 @@ static fsal_status_t list(struct fsal_obj_handle *directory, fsal_cookie_t *afte
         batch = MIN(MAX(batch, SMALLEST_BATCH), LARGEST_BATCH);
         int count = lernas_list(session, NULL, handle_of(directory), cookie, entries, batch, &last);
         status = status_of(count);
-        last |= count == 0;
+        if (count == 0)
+            last = true;
         for (int i = 0; i < count && FSAL_IS_SUCCESS(status) && !full; i++) {
             status = offer_entry(&entries[i], wanted, add, reply, &full);
             cookie = entries[i].cookie;
@@ -82,7 +84,7 @@ static attrmask_t still_to_set(const struct fsal_attrlist *initial, const struct
     return initial->valid_mask & ~done;
 }
 
-/* By now the name may be another file's. */
+/* Undoes a create, unless the name has become another file's meanwhile. */
 static void take_back(const struct lernas_handle *directory, const char *name,
                       const struct lernas_attributes *made)
 {

@@ -13,7 +13,8 @@ enum { LOCKD_PROGRAM = 100021, LOCKD_VERSION = 4, LOCKD_NOTIFY = 16, LOCKD_COOKI
 /* Words of an RPC message with no credentials (RFC 5531). */
 enum { CALL_HEADER = 10, REPLY_HEADER = 6, BODY_MAX = 20 };
 
-/* Eager while the client can still reclaim; after that it need only learn that it has lost its locks. */
+/* Retries are quick while the client can still reclaim. After that it need only learn that it has lost its
+ * locks. */
 #define EAGER_ATTEMPTS 100
 #define EAGER_PAUSE_MICROSECONDS 250000
 #define LATE_ATTEMPTS 180
@@ -126,7 +127,8 @@ void nsm_notify(const char *client, const char *server)
         LogFatal(COMPONENT_FSAL, "cannot start to notify %s: %s", client, strerror(-error));
 }
 
-/* Locks that were taken under the state in the notice would stay, but no client ever has an even one. */
+/* The lock manager keeps the locks that were taken under the state number in the notification. So this
+ * sends an even number, which no running client has. */
 void nsm_forget(const char *client)
 {
     struct call call = notification(client, 0);

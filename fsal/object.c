@@ -2,6 +2,7 @@
 
 #include "access.h"
 #include "attributes.h"
+#include "operations.h"
 
 struct object {
     struct fsal_obj_handle base;

@@ -9,11 +9,5 @@ fsal_status_t object_new(const struct lernas_attributes *file, struct fsal_obj_h
 
 const struct lernas_handle *handle_of(const struct fsal_obj_handle *object);
 
-/* Gathers the table of operations. Each file below adds its own. */
+/* Fills the table of operations that all objects share. */
 void object_init_operations(void);
-void attributes_add_operations(struct fsal_obj_ops *operations);
-void data_add_operations(struct fsal_obj_ops *operations);
-void locks_add_operations(struct fsal_obj_ops *operations);
-void names_add_operations(struct fsal_obj_ops *operations);
-void opens_add_operations(struct fsal_obj_ops *operations);
-void xattrs_add_operations(struct fsal_obj_ops *operations);

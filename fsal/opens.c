@@ -8,6 +8,7 @@
 #include "holders.h"
 #include "names.h"
 #include "object.h"
+#include "operations.h"
 #include "reclaim.h"
 
 /* Rounds of a create that finds the name taken, and then finds it gone. */
@@ -44,14 +45,17 @@ static int set_share_mode(struct open_file *file, fsal_openflags_t flags)
     if ((flags & FSAL_O_RECLAIM) && !reclaiming && denial)
         return -EBUSY;
 
-    /* An NLM client's reads and writes cannot be told from its rivals', so its denials must not stop them. */
+    /* An NLM client's reads and writes cannot be told from other clients', so an NLM share is not
+     * mandatory: it would stop its own holder. */
     uint32_t how = (reclaiming ? LERNAS_LOCK_RECLAIM : 0) |
                    (compat_is_nfs4_open(&file->base) ? LERNAS_LOCK_MANDATORY : 0);
     int error = denial ? holders_add(owner, file) : 0;
     if (!error)
         error = lernas_share_mode(session, &file->handle, (uintptr_t)file, flags ? caller_label(owner) : NULL,
                                   access_in(flags), denial, how);
-    if ((denial || denial_in(file->flags)) && !denial_in(error ? file->flags : flags))
+    bool was_recorded = denial || denial_in(file->flags);
+    bool denies_now = denial_in(error ? file->flags : flags);
+    if (was_recorded && !denies_now)
         holders_release(file);
     if (reclaiming)
         reclaim_leave();
@@ -100,8 +104,8 @@ static uint64_t stored_form(const fsal_verifier_t verifier)
     return value ? value : UINT64_MAX;
 }
 
-/* A client that has touched the file had our answer, so it is not repeating its create. This matters since
- * some clients use one verifier for many creates. */
+/* Whether this is a retransmission of the exclusive create that made the file. It is not if the file has
+ * been modified since, as the client then had our answer. Some clients use one verifier for many creates. */
 static bool is_repeated_create(const struct lernas_attributes *file, const fsal_verifier_t verifier)
 {
     return file->verifier == stored_form(verifier) && gsh_time_cmp(&file->modified, &file->born) == 0;
@@ -114,10 +118,9 @@ static bool check_verifier(struct fsal_obj_handle *object, fsal_verifier_t verif
            is_repeated_create(&file, verifier);
 }
 
-/* Returns 1 if it made the file, 0 if it found one. */
 static int find_or_create(struct fsal_obj_handle *directory, const char *name, enum fsal_create_mode mode,
                           const struct fsal_attrlist *initial, const fsal_verifier_t verifier,
-                          struct lernas_attributes *file)
+                          struct lernas_attributes *file, bool *created)
 {
     if (mode == FSAL_NO_CREATE)
         return lernas_lookup(session, NULL, handle_of(directory), name, file);
@@ -130,8 +133,9 @@ static int find_or_create(struct fsal_obj_handle *directory, const char *name, e
         creation.mode |= LERNAS_MODE_FOLLOWS;
     for (int attempt = 0; attempt < CREATE_ATTEMPTS; attempt++) {
         int refusal = names_create(directory, name, creation, initial, file);
-        if (!refusal)
-            return 1;
+        *created = refusal == 0;
+        if (*created)
+            return 0;
         /* A file that is there can be opened by one who could not have made it. */
         int error = lernas_lookup(session, NULL, handle_of(directory), name, file);
         if (error != -ENOENT)
@@ -168,11 +172,11 @@ static fsal_status_t open_file(struct fsal_obj_handle *start, struct state_t *st
         compat_reset_descriptor_count();
 
     struct lernas_attributes file;
-    int result = name ? find_or_create(start, name, mode, initial, verifier, &file)
-                      : lernas_getattr(session, handle_of(start), &file);
-    if (result < 0)
-        return status_of(result);
-    bool created = result == 1;
+    bool created = false;
+    int error = name ? find_or_create(start, name, mode, initial, verifier, &file, &created)
+                     : lernas_getattr(session, handle_of(start), &file);
+    if (error)
+        return status_of(error);
     if (!created && mode >= FSAL_EXCLUSIVE && !is_repeated_create(&file, verifier))
         return status_of(-EEXIST);
     if (created)
@@ -202,8 +206,9 @@ static fsal_status_t check_added_access(struct fsal_obj_handle *object, uint32_t
     return status;
 }
 
-/* To the core an open is no rival of itself, but NFSv4 makes no exception for the owner of a denial (RFC
- * 7530, section 9.9). Ganesha gives the sum of the two opens; a downgrade has less than there was. */
+/* In the core an open never conflicts with itself, but in NFSv4 a denial binds its own owner too (RFC
+ * 7530, section 9.9). For a second open `flags` is the union of both. A downgrade, which lacks some of the
+ * old flags, is not checked. */
 static bool meets_own_denial(const struct open_file *file, fsal_openflags_t flags)
 {
     if (!compat_is_nfs4_open(&file->base) || (flags & FSAL_O_RECLAIM) || (file->flags & ~flags))

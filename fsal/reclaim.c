@@ -4,6 +4,8 @@
 #include "holders.h"
 #include "nsm_notify.h"
 
+#include <assert.h>
+
 #define RECLAIM_POLL_MICROSECONDS 20000
 #define SWEEP_MICROSECONDS 250000
 
@@ -21,6 +23,7 @@ bool reclaim_enter(const state_owner_t *owner)
 
 void reclaim_leave(void)
 {
+    assert(pins_stand); /* RECLAIM2 */
     pthread_rwlock_unlock(&pins_lock);
 }
 
@@ -44,13 +47,16 @@ static void wait_for_holders(void)
     for (;;) {
         time_t waited = seconds_now() - start;
         struct holder_counts awaited = holders_awaited();
-        if ((awaited.nfs4 == 0 || waited > lease + lease / 2) && (awaited.nlm == 0 || waited > lease / 2))
+        bool nfs4_done = awaited.nfs4 == 0 || waited > lease + lease / 2;
+        bool nlm_done = awaited.nlm == 0 || waited > lease / 2;
+        if (nfs4_done && nlm_done)
             return;
         usleep(RECLAIM_POLL_MICROSECONDS);
     }
 }
 
-/* The records go first: a holder that missed its turn must not get another after the next move. */
+/* The records go before the pins: a holder that did not reclaim in time must not be allowed to after the
+ * next failover. */
 static int end_reclaim(void)
 {
     pthread_rwlock_wrlock(&pins_lock);

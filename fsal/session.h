@@ -11,7 +11,7 @@ int session_start(const char *socket_path);
 
 _Noreturn void session_lost(void);
 
-/* Ganesha's word for a result of liblernas. It does not return if lernasd has gone. */
+/* Ganesha's status for a result of liblernas. It does not return if lernasd has gone. */
 fsal_status_t status_of(ssize_t result);
 
 /* The same, for a call that a share mode or a pin can refuse. */

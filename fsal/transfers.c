@@ -3,8 +3,10 @@
 #include "caller.h"
 #include "compat.h"
 
-/* Each that is put aside keeps a buffer of up to 1 MiB. Beyond the bound, Ganesha's threads wait after all,
- * and it reads no further requests. */
+#include <assert.h>
+
+/* Each queued transfer keeps a buffer of up to 1 MiB. When the queue is full, Ganesha's threads wait after
+ * all, and it reads no further requests. */
 enum { IN_PLACE_MAX = 32, CARRIERS_MAX = 32, ASIDE_MAX = 512 };
 
 struct aside {
@@ -25,11 +27,12 @@ static void finish(const struct transfer *transfer, ssize_t result)
     transfer->done(transfer->object, status_of_sharing(result), transfer->request, transfer->context);
 }
 
-/* False if there is none, and the carrier must end. */
+/* False if the queue is empty, and the worker must end. */
 static bool take(struct aside *aside)
 {
     pthread_mutex_lock(&lock);
-    bool found = queued;
+    assert(carriers > 0 && queued <= ASIDE_MAX);
+    bool found = queued > 0;
     if (found) {
         *aside = queue[first];
         first = (first + 1) % ASIDE_MAX;
@@ -63,7 +66,7 @@ static bool put_aside(const struct transfer *transfer)
     pthread_mutex_lock(&lock);
     if (carriers < CARRIERS_MAX && session_thread(carry, NULL) == 0)
         carriers++;
-    bool room = carriers && queued < ASIDE_MAX;
+    bool room = carriers > 0 && queued < ASIDE_MAX;
     if (room) {
         queue[(first + queued) % ASIDE_MAX] =
             (struct aside){.transfer = *transfer, .request = compat_suspend_request()};

@@ -1,14 +1,15 @@
-/* Reads and writes that have to wait, without using up Ganesha's threads.
+/* Asynchronous I/O: reads and writes that have to wait, without using up Ganesha's threads.
  *
- * Handing a request to another thread and back costs more than a quick one takes. So the first few wait where
- * they are. Further ones are put aside, and their threads go on with requests that the cache can answer.
+ * Handing a request to another thread and back costs more than a quick one takes. So the first few run in
+ * Ganesha's threads. Further ones are queued for worker threads, and Ganesha's go on with requests that
+ * the cache can answer.
  */
 #pragma once
 
 #include "session.h"
 
 struct transfer {
-    /* It has no `op_ctx`. */
+    /* It may run in a worker thread, and so must not use `op_ctx`. */
     ssize_t (*run)(const struct transfer *transfer);
     struct fsal_obj_handle *object;
     struct fsal_io_arg *request;

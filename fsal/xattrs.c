@@ -2,6 +2,7 @@
 #include "access.h"
 #include "caller.h"
 #include "object.h"
+#include "operations.h"
 
 #include <linux/limits.h>
 #include <sys/xattr.h>
