@@ -1,9 +1,10 @@
-/* Windows security descriptors, kept as the core's ACL. Samba's own code for NFSv4 ACLs maps SIDs and flags.
- */
+#include "acl.h"
+
 #include "files.h"
 #include "operations.h"
 
 #include "librpc/gen_ndr/idmap.h"
+#include "modules/nfs4_acls.h"
 #include "passdb/lookup_sid.h"
 
 _Static_assert(LERNAS_WHO_OWNER == SMB_ACE4_WHO_OWNER && LERNAS_WHO_GROUP == SMB_ACE4_WHO_GROUP &&
@@ -17,8 +18,8 @@ enum {
                   LERNAS_ACE_INHERIT_ONLY | LERNAS_ACE_GROUP | LERNAS_ACE_INHERITED,
 };
 
-/* Windows programs ask for GENERIC_WRITE, or for all rights to a file of their own, and mode bits have no
- * word for part of either. Where the mode is all there is, that part goes with the right to write. */
+/* Windows programs ask for GENERIC_WRITE, or for all rights to a file of their own. Both include rights
+ * that mode bits cannot express. So a file without an ACL shows those rights to whoever may write it. */
 static uint32_t rights_shown(const struct lernas_ace *entry, bool has_acl)
 {
     if (has_acl || entry->type != LERNAS_ACE_ALLOW || !(entry->rights & LERNAS_WRITE_DATA))
@@ -88,6 +89,19 @@ struct recent_descriptors {
     unsigned oldest;
 };
 
+struct acl_state {
+    struct smbacl4_vfs_params settings;
+    struct recent_descriptors descriptors;
+};
+
+int acl_connect(struct share *share)
+{
+    share->acl = talloc_zero(share, struct acl_state);
+    if (!share->acl)
+        return -ENOMEM;
+    return smbacl4_get_vfs_params(share->connection, &share->acl->settings) == 0 ? 0 : -EINVAL;
+}
+
 static NTSTATUS make_descriptor(struct share *share, files_struct *fsp, const struct recipe *recipe,
                                 const struct lernas_acl *acl, TALLOC_CTX *context,
                                 struct security_descriptor **descriptor)
@@ -100,7 +114,7 @@ static NTSTATUS make_descriptor(struct share *share, files_struct *fsp, const st
     fsp->fsp_name->st.st_ex_uid = recipe->uid;
     fsp->fsp_name->st.st_ex_gid = recipe->gid;
     NTSTATUS status =
-        smb_fget_nt_acl_nfs4(fsp, &share->acl_settings, recipe->parts, context, descriptor, converted);
+        smb_fget_nt_acl_nfs4(fsp, &share->acl->settings, recipe->parts, context, descriptor, converted);
     talloc_free(converted);
     return status;
 }
@@ -108,7 +122,7 @@ static NTSTATUS make_descriptor(struct share *share, files_struct *fsp, const st
 static const struct security_descriptor *recall(const struct recent_descriptors *recent,
                                                 const struct recipe *recipe)
 {
-    for (unsigned i = 0; recent && i < RECENT_MAX; i++) {
+    for (unsigned i = 0; i < RECENT_MAX; i++) {
         if (memcmp(&recent->recipes[i], recipe, sizeof *recipe) == 0)
             return recent->made[i];
     }
@@ -118,14 +132,12 @@ static const struct security_descriptor *recall(const struct recent_descriptors 
 static void remember(struct share *share, const struct recipe *recipe,
                      const struct security_descriptor *descriptor)
 {
-    if (!share->descriptors && !(share->descriptors = talloc_zero(share, struct recent_descriptors)))
-        return;
-    struct recent_descriptors *recent = share->descriptors;
+    struct recent_descriptors *recent = &share->acl->descriptors;
     unsigned slot = recent->oldest++ % RECENT_MAX;
 
     talloc_free(recent->made[slot]);
     recent->recipes[slot] = *recipe;
-    recent->made[slot] = security_descriptor_copy(recent, descriptor);
+    recent->made[slot] = security_descriptor_copy(share->acl, descriptor);
 }
 
 static NTSTATUS get_descriptor(vfs_handle_struct *vfs, files_struct *fsp, uint32_t parts, TALLOC_CTX *context,
@@ -151,7 +163,7 @@ static NTSTATUS get_descriptor(vfs_handle_struct *vfs, files_struct *fsp, uint32
         return make_descriptor(share, fsp, &recipe, &acl, context, descriptor);
 
     memcpy(recipe.entries, acl.entries, acl.count * sizeof *acl.entries);
-    const struct security_descriptor *known = recall(share->descriptors, &recipe);
+    const struct security_descriptor *known = recall(&share->acl->descriptors, &recipe);
     if (known) {
         *descriptor = security_descriptor_copy(context, known);
         return *descriptor ? NT_STATUS_OK : NT_STATUS_NO_MEMORY;
@@ -218,7 +230,7 @@ static NTSTATUS set_descriptor(vfs_handle_struct *vfs, files_struct *fsp, uint32
         if (!NT_STATUS_IS_OK(status))
             return status;
     }
-    return smb_set_nt_acl_nfs4(vfs, fsp, &share_of(vfs)->acl_settings, parts, &descriptor, store_acl);
+    return smb_set_nt_acl_nfs4(vfs, fsp, &share_of(vfs)->acl->settings, parts, &descriptor, store_acl);
 }
 
 void acl_operations(struct vfs_fn_pointers *table)

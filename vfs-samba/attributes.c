@@ -99,8 +99,8 @@ static bool is_news(const struct timespec *wanted, const struct timespec *stored
     return !is_omit_timespec(wanted) && timespec_compare(wanted, stored) != 0;
 }
 
-/* Samba stamps a written file again as it closes it. For a small file that would be a third durable change,
- * after its name and its data, to move its time by a moment. */
+/* Samba sets a written file's time again as it closes it. For a small file that would be a third durable
+ * change, after its name and its data, only to move the time by a moment. */
 static bool is_needless_stamp(const files_struct *fsp, const struct timespec *wanted,
                               const struct timespec *stored)
 {
@@ -158,7 +158,8 @@ static NTSTATUS set_dos_attributes(vfs_handle_struct *vfs, files_struct *fsp, ui
 
     if (!file)
         return map_nt_error_from_unix(errno);
-    /* Samba gives a new stream the attributes of a new file, and they are its base's. */
+    /* Samba gives a new stream the attributes of a new file. A stream's attributes are its base file's, so
+     * they are only added to. */
     if (share_of(vfs)->opening.of_stream)
         values.dos_attributes |= file->known.dos_attributes;
     if (values.dos_attributes == file->known.dos_attributes)

@@ -1,4 +1,5 @@
-/* Server-side copy, of chunks and of extents. Between files of one filesystem, both share the blocks. */
+/* Server-side copy: COPYCHUNK and duplicate extents. Between files of one filesystem, both share the
+ * blocks. */
 #include "compat.h"
 #include "files.h"
 #include "jobs.h"
@@ -76,7 +77,8 @@ static ssize_t pass(const void *arguments)
     ssize_t result = lernas_clone_range(passage->session, &passage->source, passage->from, &passage->target,
                                         passage->to, passage->size);
 
-    /* Chunks, unlike extents, may come from another filesystem or overlap their target. */
+    /* The source of a COPYCHUNK may be in another filesystem, or overlap its target. Then the bytes are
+     * copied. */
     if ((result != -EXDEV && result != -EINVAL) || passage->size > COPYCHUNK_MAX_TOTAL_LEN)
         return result;
     void *data = malloc(passage->size);
@@ -89,7 +91,7 @@ static ssize_t pass(const void *arguments)
     return result;
 }
 
-/* A chunk as the client has named it. */
+/* A range as the client has named it. */
 struct chunk {
     files_struct *source;
     files_struct *target;
@@ -103,7 +105,7 @@ static NTSTATUS check_chunk(uint32_t control, const DATA_BLOB *key, struct chunk
     if (chunk->size < 0 || chunk->from < 0 || chunk->to < 0 ||
         MAX(chunk->from, chunk->to) > INT64_MAX - chunk->size)
         return NT_STATUS_INVALID_PARAMETER;
-    /* Samba may have served another user since the chunk before. */
+    /* Samba may have served another user since the range before. */
     if (!compat_become_user_of(chunk->target))
         return NT_STATUS_ACCESS_DENIED;
     NTSTATUS status =
@@ -116,13 +118,13 @@ static NTSTATUS check_chunk(uint32_t control, const DATA_BLOB *key, struct chunk
         return status;
     if (chunk->source->fsp_name->st.st_ex_size < chunk->from + chunk->size)
         return NT_STATUS_INVALID_VIEW_SIZE;
-    /* As on Windows, extents pass by every lock. */
+    /* As on Windows, duplicating extents ignores locks. */
     if (control == FSCTL_DUP_EXTENTS_TO_FILE)
         return NT_STATUS_OK;
-    return compat_range_is_unlocked(chunk->source, chunk->from, chunk->size, READ_LOCK) &&
-                   compat_range_is_unlocked(chunk->target, chunk->to, chunk->size, WRITE_LOCK)
-               ? NT_STATUS_OK
-               : NT_STATUS_FILE_LOCK_CONFLICT;
+    if (!compat_range_is_unlocked(chunk->source, chunk->from, chunk->size, READ_LOCK) ||
+        !compat_range_is_unlocked(chunk->target, chunk->to, chunk->size, WRITE_LOCK))
+        return NT_STATUS_FILE_LOCK_CONFLICT;
+    return NT_STATUS_OK;
 }
 
 /* The source may have shrunk since it was checked. */
@@ -134,7 +136,7 @@ static NTSTATUS judge(struct copy *copy, ssize_t copied, int error)
     return copied == copy->size ? NT_STATUS_OK : NT_STATUS_INVALID_VIEW_SIZE;
 }
 
-/* A stream goes through every module, since vfs_fruit makes some up. */
+/* A stream is copied through the whole stack of modules, since vfs_fruit emulates some streams. */
 static NTSTATUS copy_stream(struct copy *copy, const struct chunk *chunk)
 {
     if (chunk->size > COPYCHUNK_MAX_TOTAL_LEN)

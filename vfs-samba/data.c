@@ -73,12 +73,13 @@ static struct tevent_req *transfer_send(vfs_handle_struct *vfs, TALLOC_CTX *cont
 
     if (result < 0)
         return job_ended(context, events, result);
-    ssize_t cached = transfer.kind == TRANSFER_READ && transfer.size <= SMALL_READ_BYTES
-                         ? lernas_read_cached(transfer.session, &transfer.file, (uint64_t)transfer.offset,
-                                              transfer.into, transfer.size)
-                         : -EAGAIN;
-    if (cached != -EAGAIN)
-        return job_ended(context, events, cached);
+    if (transfer.kind == TRANSFER_READ && transfer.size <= SMALL_READ_BYTES) {
+        ssize_t cached = lernas_read_cached(transfer.session, &transfer.file, (uint64_t)transfer.offset,
+                                            transfer.into, transfer.size);
+
+        if (cached != -EAGAIN)
+            return job_ended(context, events, cached);
+    }
     bool slow = transfer.kind == TRANSFER_SYNC || file_of(vfs, fsp)->known.offline;
     return job_send(vfs, context, events, &(struct job){perform, &transfer, sizeof transfer, slow});
 }
@@ -131,8 +132,10 @@ static int set_size(vfs_handle_struct *vfs, files_struct *fsp, off_t size)
     struct lernas_attributes values = {.size = (uint64_t)size};
     struct share *share = share_of(vfs);
 
-    if (!file || size < 0)
-        return as_posix(file ? -EINVAL : -EBADF);
+    if (!file)
+        return as_posix(-EBADF);
+    if (size < 0)
+        return as_posix(-EINVAL);
     if (as_posix(lernas_setattr(share->session, share_caller(share), &file->known.handle,
                                 LERNAS_SET_SIZE | LERNAS_SET_OPENED, &values, NULL)) < 0)
         return -1;
@@ -146,8 +149,10 @@ static int allocate(vfs_handle_struct *vfs, files_struct *fsp, uint32_t mode, of
     struct open_file *file = held_file(vfs, fsp);
     struct lernas *session = share_of(vfs)->session;
 
-    if (!file || offset < 0 || length <= 0)
-        return as_posix(file ? -EINVAL : -EBADF);
+    if (!file)
+        return as_posix(-EBADF);
+    if (offset < 0 || length <= 0)
+        return as_posix(-EINVAL);
     if (mode != 0 && mode != (VFS_FALLOCATE_FL_PUNCH_HOLE | VFS_FALLOCATE_FL_KEEP_SIZE))
         return as_posix(-ENOTSUP);
     if (as_posix(file_drop_privileges(share_of(vfs), file)) < 0)
@@ -163,7 +168,9 @@ static off_t seek_from_end(struct share *share, struct open_file *file, off_t of
 
     if (as_posix(file_refresh(share, file)) < 0)
         return -1;
-    return __builtin_add_overflow(file->known.size, offset, &found) || found < 0 ? as_posix(-EINVAL) : found;
+    if (__builtin_add_overflow(file->known.size, offset, &found) || found < 0)
+        return as_posix(-EINVAL);
+    return found;
 }
 
 /* Samba keeps the file position itself. It seeks to find holes, and for SMB1, the end. */

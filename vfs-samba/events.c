@@ -28,7 +28,7 @@ static void take_events(struct tevent_context *loop, struct tevent_fd *descripto
     }
     /* A client that can no longer be told of breaks must not go on caching. */
     if (result != -EAGAIN)
-        as_posix(-ENOTCONN);
+        exit_without_lernasd();
 }
 
 /* Picks up what clients have done without a call to the module: answered a break, or begun a watch. */

@@ -7,6 +7,8 @@
 #include "operations.h"
 #include "streams.h"
 
+#include <assert.h>
+
 /* Samba wants a descriptor for each open file. No process can have this one, so a stray system call fails. */
 enum { NO_KERNEL_DESCRIPTOR = INT_MAX };
 
@@ -72,6 +74,7 @@ static void plan_share_mode(const struct share *share, struct open_file *file, u
 
 int file_hold(struct share *share, struct open_file *file, uint32_t access)
 {
+    assert(!file->held);
     plan_share_mode(share, file, access);
     int result = lernas_open_smb(share->session, &file->known.handle, file->owner, share->label, access,
                                  file->denied, LERNAS_LEASE_NONE);
@@ -88,7 +91,9 @@ static int let_go(struct share *share, struct open_file *file)
     int unlocked = locks_end(share, file);
     int closed = lernas_close_smb(share->session, &file->known.handle, file->owner);
     file->held = false;
-    return synced < 0 ? synced : unlocked < 0 ? unlocked : closed;
+    if (synced < 0)
+        return synced;
+    return unlocked < 0 ? unlocked : closed;
 }
 
 /* The arguments of openat. A stream's `directory` is NULL: it is opened by its base file. */
@@ -109,7 +114,9 @@ static int entry_of(const struct request *request, bool create, struct entry *en
                          request->path->stream_name, create, entry);
 }
 
-/* Samba walks to a previous version through today's directories, of which one may have gone since. */
+/* Samba walks to a previous version through the live directories, of which one may have been removed or
+ * replaced since. So look for it in the snapshot. `otherwise` is the result if the request is not for a
+ * snapshot. */
 static int find_former_directory(const struct request *request, struct lernas_attributes *found,
                                  int otherwise)
 {
@@ -146,7 +153,7 @@ static int find_existing(const struct request *request, struct open_file *file)
     if (result != -ENOENT || !request->for_data)
         return result;
 
-    /* Samba has lost a race to create this name, to a rival who spelled it in another case. */
+    /* Samba has lost a race to create this name, to a client that spelled it in another case. */
     char stored[LERNAS_NAME_MAX + 1];
     struct entry entry;
     result = entry_of(request, false, &entry);
@@ -161,7 +168,9 @@ static int check_rights(struct share *share, const struct open_file *file, uint3
     uint32_t rights;
     int result = lernas_rights(share->session, share_caller(share), &file->known.handle, &rights);
 
-    return result < 0 ? result : (rights & needed) == needed ? 0 : -EACCES;
+    if (result < 0)
+        return result;
+    return (rights & needed) == needed ? 0 : -EACCES;
 }
 
 static uint32_t access_of(const files_struct *fsp)
@@ -205,8 +214,8 @@ static int create_new(const struct request *request, mode_t mode, struct open_fi
     return MIN(result, 0);
 }
 
-/* Samba has checked already, unless it meant to create the file or to empty a stream. A previous version
- * opens for writing too, as on Windows, and refuses only the write. */
+/* Samba has checked the rights already, except when it meant to create the file or to empty a stream. A
+ * previous version opens for writing too, as on Windows, and refuses only the write. */
 static int check_open(const struct request *request, const struct open_file *file)
 {
     const struct open_file *described =
@@ -276,9 +285,13 @@ static int open_path(const struct request *request, mode_t mode, struct open_fil
 static int open_at(vfs_handle_struct *vfs, const files_struct *directory, const struct smb_filename *path,
                    files_struct *fsp, const struct vfs_open_how *how)
 {
-    struct request request = {
-        vfs, directory,  path,
-        fsp, how->flags, !fsp->fsp_flags.is_pathref && !(how->flags & (O_PATH | O_DIRECTORY))};
+    struct request request = {.vfs = vfs,
+                              .directory = directory,
+                              .path = path,
+                              .fsp = fsp,
+                              .flags = how->flags,
+                              .for_data =
+                                  !fsp->fsp_flags.is_pathref && !(how->flags & (O_PATH | O_DIRECTORY))};
     struct open_file opened = {0};
 
     if (how->resolve != 0)

@@ -25,10 +25,10 @@ struct open_file {
 /* NULL for what is not ours: the working directory, or a stream that vfs_fruit has yet to make. */
 struct open_file *file_of(vfs_handle_struct *vfs, const files_struct *fsp);
 
-/* For when Samba has not called us, and so has not said which module we are. */
+/* As file_of, outside an operation, where there is no `vfs`. */
 struct open_file *file_in_any_share(const files_struct *fsp);
 
-/* The one whose attributes and permissions it has: of a stream, its base. */
+/* The file that has the handle's attributes and permissions: for a stream, its base file. */
 struct open_file *file_described(vfs_handle_struct *vfs, const files_struct *fsp);
 
 /* As file_of, and NULL too for what NFS and FUSE cannot contend for. */
@@ -40,7 +40,7 @@ int file_hold(struct share *share, struct open_file *file, uint32_t access);
 /* Brings `known` up to date. A file that has been removed keeps its last attributes, with no links. */
 int file_refresh(struct share *share, struct open_file *file);
 
-/* Clears the set-id bits as a write would. The core clones and punches for nobody in particular. */
+/* Clears the set-id bits as a write would. The core's clone and punch take no identity, and so do not. */
 int file_drop_privileges(struct share *share, const struct open_file *file);
 
 /* Whom the core should check for a change that needs one of `rights`. As on Windows, the rights that a handle

@@ -5,6 +5,8 @@
 #include "lib/pthreadpool/pthreadpool_tevent.h"
 #include "lib/util/tevent_unix.h"
 
+#include <assert.h>
+
 struct running {
     struct job job;
     ssize_t result;
@@ -26,7 +28,7 @@ static void run_timed(void *argument)
     running->nanoseconds = (uint64_t)nsec_time_diff(&end, &start);
 }
 
-/* The destructor of what a thread may still be using: it refuses. */
+/* A talloc destructor that refuses to free the call while a thread may still be using it. */
 static int abandon(struct running *running)
 {
     running->request = NULL;
@@ -38,6 +40,7 @@ static void thread_done(struct tevent_req *thread)
     struct running *running = tevent_req_callback_data(thread, struct running);
     int error = pthreadpool_tevent_job_recv(thread);
 
+    assert(in_threads > 0);
     in_threads--;
     talloc_free(thread);
     talloc_set_destructor(running, NULL);

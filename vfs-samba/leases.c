@@ -13,7 +13,9 @@ static struct breaking *breaks;
 
 static enum lernas_lease level_of(uint32_t caching)
 {
-    return caching & SMB2_LEASE_WRITE ? LERNAS_LEASE_WRITE : caching ? LERNAS_LEASE_READ : LERNAS_LEASE_NONE;
+    if (caching & SMB2_LEASE_WRITE)
+        return LERNAS_LEASE_WRITE;
+    return caching ? LERNAS_LEASE_READ : LERNAS_LEASE_NONE;
 }
 
 static uint32_t caching_of(enum lernas_lease level)
@@ -34,8 +36,9 @@ static enum lernas_lease level_in_samba(struct smbd_server_connection *server,
     return level_of(caching);
 }
 
-/* Under a lease a client keeps its locks to itself and reads without asking, so none goes with a rival's
- * lock. The lease comes first here, as a lock that is taken after it breaks it. */
+/* Under a lease a client keeps its locks to itself and reads without asking, so it gets none while another
+ * owner has a lock. The lease is taken before the test for locks, since a lock that comes after it breaks
+ * it. */
 static enum lernas_lease ask_core(struct share *share, const struct open_file *file, enum lernas_lease wanted)
 {
     struct lernas_lock everything = {.owner = file->owner, .kind = LERNAS_LOCK_EXCLUSIVE};

@@ -13,8 +13,8 @@ static uint64_t end_of(const struct range_lock *lock)
     return start + MIN(lock->length, LAST_OFFSET - start);
 }
 
-/* Tells the core, whose locks replace each other, the strongest that the handle has on each part of `range`.
- */
+/* Windows locks stack, but the core's replace each other. So this tells the core, for each part of
+ * `range`, the strongest lock that the handle has there. */
 static int restate(struct share *share, const struct open_file *file, const struct range_lock *range)
 {
     for (uint64_t at = range->start, next; at < end_of(range); at = next) {
@@ -83,6 +83,7 @@ void locks_broken(struct smbd_server_connection *server, uint64_t owner)
     compat_begin_close(fsp);
 }
 
+/* Sets `any_broken` again for each broken handle, so that one that is still in use is looked at next time. */
 static files_struct *can_be_closed(files_struct *fsp, void *unused)
 {
     const struct open_file *file = file_in_any_share(fsp);

@@ -105,9 +105,9 @@ static uint32_t rights_held(vfs_handle_struct *vfs, const struct lernas_attribut
     return rights;
 }
 
-/* Samba names the stream that it means by an open file, if only for its path. vfs_fruit does not, when it
- * removes a file's resource fork ahead of the file; that one is left to go with the file, as the others do.
- */
+/* Samba passes the stream with a handle in `path->fsp`, if only a path reference. vfs_fruit passes none
+ * when it removes a file's resource fork ahead of the file. That stream stays until the file goes, as the
+ * others do. */
 static int remove_stream(vfs_handle_struct *vfs, const struct smb_filename *path)
 {
     const struct open_file *base = path->fsp ? file_described(vfs, path->fsp) : NULL;

@@ -1,15 +1,15 @@
-/* Change notification for what NFS and FUSE do. Samba's notifyd tells of what SMB clients do, on every head.
- */
+/* Change notification for what NFS and FUSE do. Samba's notifyd reports what SMB clients do, on every
+ * head. */
 #pragma once
 
 #include "files.h"
 
-/* A handle on a directory, through which its client may come to ask for changes. It is forgotten with the
- * handle. */
+/* Notes a handle on a directory, through which its client may later ask for changes. It is forgotten with
+ * the handle. */
 int notices_expect(vfs_handle_struct *vfs, files_struct *fsp);
 
-/* Has the core watch the directories that clients have begun to. */
+/* Starts a watch in the core for each such handle whose client has now asked. */
 void notices_tend(void);
 
-/* Takes a change or an overflow. */
+/* Passes a change or an overflow on to the clients that watch for it. */
 void notices_tell(const struct lernas_event *event);

@@ -1,4 +1,5 @@
-/* A client's open as a whole. Samba tells the calls that it makes on the way too little of it. */
+/* An SMB CREATE, which is any open, as a whole. The operations that Samba calls on the way are told too
+ * little of it, so this notes the rest in the share. */
 #include "compat.h"
 #include "leases.h"
 #include "notices.h"
@@ -23,7 +24,8 @@ static void take_shown_name(struct smb_filename *path)
     char stored[LERNAS_NAME_MAX + 1];
     char shown[SHOWN_NAME_MAX + 1];
 
-    /* Samba has yet to refuse a wildcard; and a file's own name is not ours to replace. */
+    /* A wildcard must stay, for Samba to refuse it later. And a name that belongs to an open handle must
+     * not be replaced. */
     if (path->stream_name || ms_has_wild(typed) || (path->fsp && path->fsp->fsp_name == path) ||
         spelling_store(typed, strlen(typed), stored) < 0)
         return;
@@ -37,9 +39,9 @@ static void take_shown_name(struct smb_filename *path)
  * client that insists on a new file gets one, under the name that it gave. */
 static bool restore_typed_name(struct share *share, struct smb_filename *path)
 {
-    if (share->respelled.request != compat_request_number(share->connection) || !path->fsp ||
-        path->stream_name || share->respelled.inode != path->st.st_ex_ino ||
-        !replace_last_name(path, share->respelled.typed))
+    const char *typed = path_typed_name(share, path->st.st_ex_ino);
+
+    if (!typed || !path->fsp || path->stream_name || !replace_last_name(path, typed))
         return false;
     compat_drop_path_reference(path);
     return true;
@@ -65,8 +67,9 @@ static NTSTATUS create_file(vfs_handle_struct *vfs, struct smb_request *request,
         .exact_name = disposition == FILE_CREATE && restore_typed_name(share, path),
     };
     take_shown_name(path);
-    /* An open looks for locks only to refuse a lease, which leases_confirm does for less. But that knows no
-     * streams, and comes after the epoch of an existing lease has moved. */
+    /* Samba's open looks for locks only to refuse a lease, and leases_confirm does that more cheaply.
+     * Samba must still look for a stream, which leases_confirm skips, and for an existing lease, whose
+     * epoch would have moved by then. */
     bool consulted = compat_set_lock_lookups(share->connection,
                                              oplock != NO_OPLOCK && (holder || share->opening.of_stream));
     NTSTATUS status = SMB_VFS_NEXT_CREATE_FILE(vfs, request, directory, path, rights, shared, disposition,

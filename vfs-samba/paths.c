@@ -9,6 +9,24 @@
 
 enum { LINKS_FOLLOWED_MAX = 40 };
 
+/* A directory, with its path from the share's root: "" or "/a/b". */
+struct place {
+    struct lernas_handle handle;
+    char path[PATH_MAX];
+};
+
+/* The last name that was found under a spelling which Windows takes for another name. */
+struct respelling {
+    uint64_t request;
+    uint64_t inode;
+    char typed[SHOWN_NAME_MAX + 1];
+};
+
+struct path_state {
+    struct place working_directory;
+    struct respelling respelled;
+};
+
 struct walk {
     struct share *share;
     struct lernas_handle root; /* the share's, or a snapshot's */
@@ -17,6 +35,15 @@ struct walk {
     char *trail;                 /* if not NULL, kept as the path of `at` from the share's root */
     unsigned links_followed;
 };
+
+int paths_connect(struct share *share)
+{
+    share->paths = talloc_zero(share, struct path_state);
+    if (!share->paths)
+        return -ENOMEM;
+    share->paths->working_directory.handle = share->root;
+    return 0;
+}
 
 static void walk_jump(struct walk *walk, const struct lernas_handle *directory)
 {
@@ -34,9 +61,8 @@ static int extend_trail(char *trail, const char *name)
         return 0;
     }
     spelling_show(name, shown);
-    return snprintf(trail + length, PATH_MAX - length, "/%s", shown) < (int)(PATH_MAX - length)
-               ? 0
-               : -ENAMETOOLONG;
+    size_t room = PATH_MAX - length;
+    return snprintf(trail + length, room, "/%s", shown) < (int)room ? 0 : -ENAMETOOLONG;
 }
 
 int path_read_link(struct share *share, const struct lernas_handle *link, char target[SHOWN_TARGET_MAX + 1])
@@ -62,7 +88,8 @@ static int walk_link(struct walk *walk, const struct lernas_handle *link)
     return length < 0 ? length : walk_path(walk, target, target + length, true);
 }
 
-/* Samba asks next for a missing name in any case. Asking so at once has the head remember that answer too. */
+/* Looks up in any case even when an exact match is wanted. If the name is missing, Samba's next question
+ * is for any case, and the head then has that answer cached. */
 static int look_up(const struct walk *walk, const char *name, struct lernas_attributes *found)
 {
     struct share *share = walk->share;
@@ -70,8 +97,9 @@ static int look_up(const struct walk *walk, const char *name, struct lernas_attr
     int result =
         lernas_lookup_any_case(share->session, share_caller(share), &walk->at.handle, name, stored, found);
 
-    return result == 0 && !walk->in_any_case && !ISDOTDOT(name) && strcmp(stored, name) != 0 ? -ENOENT
-                                                                                             : result;
+    if (result != 0 || walk->in_any_case || ISDOTDOT(name))
+        return result;
+    return strcmp(stored, name) == 0 ? 0 : -ENOENT;
 }
 
 static int walk_name(struct walk *walk, const char *name, bool follow)
@@ -116,14 +144,15 @@ static int walk_path(struct walk *walk, const char *path, const char *end, bool 
     return 0;
 }
 
-/* Starts at `start`, whose path from the root is `path`; or, given a time, at what had that path then. */
+/* Starts a walk at `start`, whose path from the root is `path`. Given a snapshot's `time`, it starts at
+ * that path in the snapshot. */
 static int walk_from(struct walk *walk, struct share *share, const struct lernas_handle *start,
                      const char *path, NTTIME time)
 {
     *walk = (struct walk){.share = share, .root = share->root, .at.handle = *start};
     if (!time)
         return 0;
-    /* Samba would look for another spelling in today's directory. */
+    /* Samba's own search for another letter case would look in the live directory, not in the snapshot. */
     walk->in_any_case = true;
     int result = versions_root(share, time, &walk->root);
     if (result < 0 || start->share == walk->root.share)
@@ -139,7 +168,8 @@ static int walk_begin(struct walk *walk, vfs_handle_struct *vfs, const files_str
     const struct open_file *file = file_of(vfs, directory);
 
     if (directory == directory->conn->cwd_fsp)
-        return walk_from(walk, share, &share->working_directory.handle, share->working_directory.path, time);
+        return walk_from(walk, share, &share->paths->working_directory.handle,
+                         share->paths->working_directory.path, time);
     return file ? walk_from(walk, share, &file->known.handle, directory->fsp_name->base_name, time) : -EBADF;
 }
 
@@ -192,7 +222,7 @@ int path_entry(vfs_handle_struct *vfs, const files_struct *directory, const stru
     return result < 0 ? result : spelling_store(name, strlen(name), entry->name);
 }
 
-/* Moves `place` along `path`. Returns the mode of what it reaches. */
+/* Moves the directory along `path`. Returns the mode of what it reaches, or a negative errno value. */
 static int move_place(struct share *share, struct place *place, const struct smb_filename *path)
 {
     struct walk walk;
@@ -211,8 +241,11 @@ static struct smb_filename *name_place(TALLOC_CTX *context, const struct share *
     const char *root = share->connection->connectpath;
     struct smb_filename *name = talloc_zero(context, struct smb_filename);
 
+    /* Under the root "/", the path brings its own slash. */
+    if (!root[1] && place->path[0])
+        root = "";
     if (name)
-        name->base_name = talloc_asprintf(name, "%s%s", root[1] || !place->path[0] ? root : "", place->path);
+        name->base_name = talloc_asprintf(name, "%s%s", root, place->path);
     if (name && !name->base_name)
         TALLOC_FREE(name);
     if (!name)
@@ -224,25 +257,26 @@ static int change_directory(vfs_handle_struct *vfs, const struct smb_filename *p
 {
     struct share *share = share_of(vfs);
 
-    /* Samba comes back to the root after every excursion and panics if it cannot, so this asks nobody. */
+    /* Samba keeps returning to the root, and panics if it cannot. So this case makes no call that could
+     * fail. */
     if (strcmp(path->base_name, vfs->conn->connectpath) == 0) {
-        share->working_directory.handle = share->root;
-        share->working_directory.path[0] = '\0';
+        share->paths->working_directory.handle = share->root;
+        share->paths->working_directory.path[0] = '\0';
         return 0;
     }
-    struct place place = share->working_directory;
+    struct place place = share->paths->working_directory;
     int mode = move_place(share, &place, path);
     if (mode < 0)
         return as_posix(mode);
     if (!S_ISDIR(mode))
         return as_posix(-ENOTDIR);
-    share->working_directory = place;
+    share->paths->working_directory = place;
     return 0;
 }
 
 static struct smb_filename *working_directory(vfs_handle_struct *vfs, TALLOC_CTX *context)
 {
-    return name_place(context, share_of(vfs), &share_of(vfs)->working_directory);
+    return name_place(context, share_of(vfs), &share_of(vfs)->paths->working_directory);
 }
 
 static struct smb_filename *real_path(vfs_handle_struct *vfs, TALLOC_CTX *context,
@@ -252,7 +286,7 @@ static struct smb_filename *real_path(vfs_handle_struct *vfs, TALLOC_CTX *contex
 
     if (ISDOT(path->base_name))
         return working_directory(vfs, context);
-    struct place place = share->working_directory;
+    struct place place = share->paths->working_directory;
     if (as_posix(move_place(share, &place, path)) < 0)
         return NULL;
     return name_place(context, share, &place);
@@ -304,12 +338,21 @@ static NTSTATUS stored_name(vfs_handle_struct *vfs, files_struct *directory, con
         return as_status(result);
     spelling_show(stored, shown);
     if (!strequal(shown, name)) {
-        share->respelled.request = compat_request_number(vfs->conn);
-        share->respelled.inode = found.handle.inode;
-        snprintf(share->respelled.typed, sizeof share->respelled.typed, "%s", name);
+        share->paths->respelled.request = compat_request_number(vfs->conn);
+        share->paths->respelled.inode = found.handle.inode;
+        snprintf(share->paths->respelled.typed, sizeof share->paths->respelled.typed, "%s", name);
     }
     *found_name = talloc_strdup(context, shown);
     return *found_name ? NT_STATUS_OK : NT_STATUS_NO_MEMORY;
+}
+
+const char *path_typed_name(const struct share *share, uint64_t inode)
+{
+    const struct respelling *last = &share->paths->respelled;
+
+    if (last->request != compat_request_number(share->connection) || last->inode != inode)
+        return NULL;
+    return last->typed;
 }
 
 void paths_operations(struct vfs_fn_pointers *table)

@@ -4,10 +4,13 @@
 
 #include "auth.h"
 
+#include "acl.h"
 #include "client_notes.h"
 #include "compat.h"
 #include "events.h"
 #include "operations.h"
+#include "paths.h"
+#include "versions.h"
 
 enum {
     BLOCK_BYTES = 4096,
@@ -25,7 +28,8 @@ const struct lernas_identity *share_caller(struct share *share)
     return &share->caller;
 }
 
-/* Samba reports every error that it does not know as a lack of permission. */
+/* Samba reports every errno that it does not know as a lack of permission. So these become ones that it
+ * maps to the right status. */
 static int known_to_samba(int error)
 {
     switch (error) {
@@ -40,16 +44,19 @@ static int known_to_samba(int error)
     }
 }
 
+/* An orderly exit would close files, which needs lernasd. Samba's parent process cleans up after us. */
+void exit_without_lernasd(void)
+{
+    DBG_ERR("lernasd has gone; dropping the client\n");
+    _exit(EXIT_FAILURE);
+}
+
 ssize_t as_posix_size(ssize_t result)
 {
     if (result >= 0)
         return result;
-    if (result == -ENOTCONN) {
-        /* An orderly exit would close files, which needs lernasd. Samba's parent process cleans up after us.
-         */
-        DBG_ERR("lernasd has gone; dropping the client\n");
-        _exit(EXIT_FAILURE);
-    }
+    if (result == -ENOTCONN)
+        exit_without_lernasd();
     errno = known_to_samba((int)-result);
     return -1;
 }
@@ -122,7 +129,8 @@ static void disconnect_share(vfs_handle_struct *vfs)
     unbecome_root();
 }
 
-/* A session that has no share yet leaves no note, and so outlives its user. */
+/* lernas-manager ends a removed user's sessions by their client notes. A session with no share has left
+ * none, so it is refused here. */
 static bool user_is_gone(const connection_struct *connection)
 {
     const struct auth_session_info *session = connection->session_info;
@@ -139,7 +147,7 @@ static int connect_ipc(vfs_handle_struct *vfs, const char *service, const char *
     return result;
 }
 
-/* It is /shares/FILESYSTEM/SHARE. */
+/* The path is /shares/FILESYSTEM/SHARE. */
 static const char *filesystem_in_path(vfs_handle_struct *vfs)
 {
     char **names = str_list_make(vfs, vfs->conn->connectpath, "/");
@@ -166,8 +174,9 @@ static int connect_share(vfs_handle_struct *vfs, const char *service, const char
     if (!share ||
         !(share->label = talloc_asprintf(share, "smb %s %s", compat_client_name(vfs->conn->sconn), user)))
         return as_posix(-ENOMEM);
-    if (smbacl4_get_vfs_params(vfs->conn, &share->acl_settings) != 0)
-        return as_posix(-EINVAL);
+    share->connection = vfs->conn;
+    if (as_posix(acl_connect(share)) < 0)
+        return -1;
     int result = process_session(vfs->conn->sconn, lp_parm_const_string(number, "lernas", "socket", NULL),
                                  &share->session);
     if (result < 0) {
@@ -179,8 +188,8 @@ static int connect_share(vfs_handle_struct *vfs, const char *service, const char
         DBG_ERR("share \"%s\" of filesystem \"%s\": %s\n", name, filesystem, strerror(-result));
         return as_posix(result);
     }
-    share->connection = vfs->conn;
-    share->working_directory.handle = share->root;
+    if (as_posix(paths_connect(share)) < 0 || as_posix(versions_connect(share)) < 0)
+        return -1;
     share->sync_on_write = lp_parm_bool(number, "lernas", "sync on write", true);
     share->sync_on_close = lp_parm_bool(number, "lernas", "sync on close", true);
     vfs->data = share;

@@ -8,52 +8,33 @@
 #include "samba.h"
 
 #include "lernas.h"
-#include "modules/nfs4_acls.h"
 #include "spelling.h"
 
-/* A directory, with its path from the share's root: "" or "/a/b". */
-struct place {
-    struct lernas_handle handle;
-    char path[PATH_MAX];
-};
-
-/* The open that Samba is working on. */
+/* The create or reconnect in progress. create_file and durable_reconnect set it for the operations that
+ * Samba calls on the way. */
 struct opening {
     uint32_t denied; /* to others, in LERNAS_OPEN_* bits */
-    bool exact_name; /* a new file may stand beside one whose name the core takes for the same */
+    bool exact_name; /* create it even beside a name that the core takes for the same */
     bool of_stream;
     bool reconnecting; /* it is a durable handle's, which had these locks */
     struct range_lock *locks;
     unsigned lock_count;
 };
 
-/* The last name that was found under a spelling which Windows takes for another name. */
-struct respelling {
-    uint64_t request;
-    uint64_t inode;
-    char typed[SHOWN_NAME_MAX + 1];
-};
-
-struct version {
-    NTTIME time;
-    struct lernas_handle root;
-};
-
 struct share {
     struct lernas *session; /* one for the process, whatever the number of its shares */
     connection_struct *connection;
     const char *label; /* of its client's locks, for an administrator */
-    const char *note;  /* the path of the one that tells lernas-manager of its client, or NULL */
+    const char *note;  /* the path of its client note (client_notes.h), or NULL */
     struct lernas_handle root;
-    struct version last_version;
-    struct place working_directory;
     struct lernas_identity caller;
     struct opening opening;
-    struct respelling respelled;
-    struct smbacl4_vfs_params acl_settings;
-    struct recent_descriptors *descriptors;
     bool sync_on_write;
     bool sync_on_close;
+    /* Each of these is private to the module that defines it. */
+    struct path_state *paths;
+    struct acl_state *acl;
+    struct version *last_version;
 };
 
 static inline struct share *share_of(const vfs_handle_struct *vfs)
@@ -63,6 +44,9 @@ static inline struct share *share_of(const vfs_handle_struct *vfs)
 
 /* Whom Samba acts for at this moment. Valid until it changes user. */
 const struct lernas_identity *share_caller(struct share *share);
+
+/* Ends the process, and with it the client's connection. */
+_Noreturn void exit_without_lernasd(void);
 
 /* Turns a result of liblernas into one of a system call: -1 and errno on failure. If lernasd has gone, these
  * end the process: the client must see a broken connection, not an error that it would pass on. */

@@ -15,11 +15,23 @@ enum {
     BYTE_SUBSTITUTES = 0xef00,
 };
 
+/* The length of the UTF-8 sequence that begins with this byte, or 0 for a continuation byte. */
+static size_t sequence_length(unsigned char first)
+{
+    if (first < 0x80)
+        return 1;
+    if (first < 0xc0)
+        return 0;
+    if (first < 0xe0)
+        return 2;
+    return first < 0xf0 ? 3 : 4;
+}
+
 /* The length of the character that `text` begins with, or 0 if that is not UTF-8 (RFC 3629). */
 static size_t decode(const unsigned char *text, uint32_t *character)
 {
     static const uint32_t least[] = {0, 0, 0x80, 0x800, 0x10000};
-    size_t length = text[0] < 0x80 ? 1 : text[0] < 0xc0 ? 0 : text[0] < 0xe0 ? 2 : text[0] < 0xf0 ? 3 : 4;
+    size_t length = sequence_length(text[0]);
 
     *character = length < 2 ? text[0] : text[0] & (0xffU >> length);
     for (size_t i = 1; i < length; i++) {
@@ -28,7 +40,10 @@ static size_t decode(const unsigned char *text, uint32_t *character)
         *character = *character << 6 | (text[i] & 0x3f);
     }
     bool surrogate = *character >= 0xd800 && *character <= 0xdfff;
-    return *character < least[length] || *character > 0x10ffff || surrogate ? 0 : length;
+    bool overlong = *character < least[length];
+    if (surrogate || overlong || *character > 0x10ffff)
+        return 0;
+    return length;
 }
 
 static bool ends_name(const unsigned char *rest)
@@ -103,6 +118,7 @@ int spelling_store(const char *shown, size_t length, char stored[LERNAS_NAME_MAX
     stored[count] = '\0';
     if (!substituted)
         return 0;
+    /* SPELL1: any other way to write the name is refused. */
     spelling_show(stored, again);
     return strlen(again) == length && memcmp(again, shown, length) == 0 ? 0 : -EILSEQ;
 }

@@ -1,12 +1,13 @@
-/* How a stored name is shown to SMB clients, when NFS has made one that Windows cannot spell.
+/* Character mapping: how a stored name is shown to SMB clients, when NFS has made one that Windows cannot
+ * spell.
  *
- * A character that Windows forbids is shown as the private one that macOS and Linux's cifs send for it, so
- * they see, and make, the very name that NFS sees. A byte that is not UTF-8 is shown as U+EF00 plus its
- * value.
+ * A character that Windows forbids is shown as the private one that macOS and Linux's cifs send for it
+ * (the SFM mapping), so they see, and make, the very name that NFS sees. A byte that is not UTF-8 is shown
+ * as U+EF00 plus its value.
  *
- * N1. Each stored name is shown in one way, and no two in the same: one that holds such a private character
- *     itself has that shown byte by byte.
- * N2. Only "." and ".." stand for themselves, and nothing stands for a slash or a NUL.
+ * SPELL1. Each stored name is shown in one way, and no two in the same: one that holds such a private
+ *         character itself has that shown byte by byte.
+ * SPELL2. Only "." and ".." stand for themselves, and nothing stands for a slash or a NUL.
  */
 #pragma once
 

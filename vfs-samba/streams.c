@@ -71,9 +71,9 @@ static int describe_all(struct share *share, const struct lernas_handle *base, T
     int result = lernas_streams(share->session, base, false, &directory);
 
     while (result >= 0 && !end) {
-        int listed = result =
-            lernas_list(share->session, NULL, &directory, cookie, batch, BATCH_ENTRIES, &end);
+        int listed = lernas_list(share->session, NULL, &directory, cookie, batch, BATCH_ENTRIES, &end);
 
+        result = listed;
         for (int i = 0; i < listed && result >= 0; i++) {
             result = describe(&batch[i], context, count, list);
             cookie = batch[i].cookie;
@@ -86,8 +86,9 @@ static NTSTATUS list_streams(vfs_handle_struct *vfs, files_struct *fsp, TALLOC_C
                              struct stream_struct **list)
 {
     const struct open_file *base = file_described(vfs, fsp);
-    /* Samba asks while it closes a file only to delete them first. They go with the file: not with one of its
-     * names, and not before a deletion that may fail or be undone. */
+    /* During a close, Samba lists streams only to delete them ahead of the file, so it is shown none. The
+     * core removes them with the file itself: not with one of its names, and not before a deletion that
+     * may fail or be undone. */
     int result = base && !compat_is_closing(fsp)
                      ? describe_all(share_of(vfs), &base->known.handle, context, count, list)
                      : 0;

@@ -8,6 +8,17 @@
 
 enum { BATCH_ENTRIES = 64 };
 
+struct version {
+    NTTIME time;
+    struct lernas_handle root;
+};
+
+int versions_connect(struct share *share)
+{
+    share->last_version = talloc_zero(share, struct version);
+    return share->last_version ? 0 : -ENOMEM;
+}
+
 static int append(struct version **versions, const struct lernas_attributes *root)
 {
     size_t count = *versions ? talloc_array_length(*versions) : 0;
@@ -62,7 +73,7 @@ static int find_version(struct share *share, NTTIME time, struct version *found)
 int versions_root(struct share *share, NTTIME time, struct lernas_handle *root)
 {
     struct lernas_attributes still_there;
-    struct version *last = &share->last_version;
+    struct version *last = share->last_version;
 
     if (last->time != time || lernas_getattr(share->session, &last->root, &still_there) < 0) {
         int result = find_version(share, time, last);

@@ -1,8 +1,11 @@
-/* Previous Versions: a share's snapshots, which an SMB client names by the second in which they were taken.
- */
+/* Previous Versions (shadow copies): a share's snapshots, which an SMB client names by the second in which
+ * they were taken. */
 #pragma once
 
 #include "share.h"
+
+/* Makes `share->last_version`, a cache of the snapshot that was found last. */
+int versions_connect(struct share *share);
 
 /* The root of the snapshot of that time. -ENOENT if there is none. */
 int versions_root(struct share *share, NTTIME time, struct lernas_handle *root);
