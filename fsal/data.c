@@ -1,9 +1,9 @@
 #include "data.h"
 
 #include "access.h"
+#include "async_io.h"
 #include "object.h"
 #include "operations.h"
-#include "transfers.h"
 
 /* No state or lock owner has this address. */
 #define NO_OWNER 0

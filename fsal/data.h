@@ -1,4 +1,4 @@
-/* The contents of regular files. Reads and writes that must wait go through transfers.h. */
+/* The contents of regular files. Reads and writes that must wait go through async_io.h. */
 #pragma once
 
 #include "session.h"

@@ -1,8 +1,8 @@
 /* Server-side copy: COPYCHUNK and duplicate extents. Between files of one filesystem, both share the
  * blocks. */
+#include "async.h"
 #include "compat.h"
 #include "files.h"
-#include "jobs.h"
 #include "operations.h"
 
 #include "lib/util/tevent_ntstatus.h"

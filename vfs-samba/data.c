@@ -1,6 +1,6 @@
 /* A file's contents. */
+#include "async.h"
 #include "files.h"
-#include "jobs.h"
 #include "operations.h"
 
 /* Copying this much from the cache takes less time than handing it to a thread. */

@@ -1,9 +1,9 @@
 #include "events.h"
 
+#include "change_notify.h"
 #include "compat.h"
 #include "leases.h"
 #include "locks.h"
-#include "notices.h"
 
 struct listener {
     struct smbd_server_connection *server;

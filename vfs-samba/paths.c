@@ -4,8 +4,8 @@
 #include "compat.h"
 #include "files.h"
 #include "operations.h"
+#include "snapshots.h"
 #include "streams.h"
-#include "versions.h"
 
 enum { LINKS_FOLLOWED_MAX = 40 };
 

@@ -10,7 +10,7 @@
 #include "events.h"
 #include "operations.h"
 #include "paths.h"
-#include "versions.h"
+#include "snapshots.h"
 
 enum {
     BLOCK_BYTES = 4096,

@@ -1,6 +1,6 @@
 /* Reading and writing. The copying and the checksums happen here, in the caller's thread. */
 #include "session.h"
-#include "updates.h"
+#include "transactions.h"
 
 #include <assert.h>
 #include <errno.h>

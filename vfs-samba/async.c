@@ -1,4 +1,4 @@
-#include "jobs.h"
+#include "async.h"
 
 #include "compat.h"
 

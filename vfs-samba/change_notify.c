@@ -1,4 +1,4 @@
-#include "notices.h"
+#include "change_notify.h"
 
 #include "compat.h"
 

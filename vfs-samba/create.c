@@ -1,8 +1,8 @@
 /* An SMB CREATE, which is any open, as a whole. The operations that Samba calls on the way are told too
  * little of it, so this notes the rest in the share. */
+#include "change_notify.h"
 #include "compat.h"
 #include "leases.h"
-#include "notices.h"
 #include "operations.h"
 #include "paths.h"
 

@@ -1,4 +1,4 @@
-#include "transfers.h"
+#include "async_io.h"
 
 #include "caller.h"
 #include "compat.h"

@@ -1,4 +1,4 @@
-#include "versions.h"
+#include "snapshots.h"
 
 #include "operations.h"
 

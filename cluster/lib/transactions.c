@@ -1,4 +1,4 @@
-#include "updates.h"
+#include "transactions.h"
 
 #include "session.h"
 
