@@ -28,7 +28,7 @@ static uint32_t allowed_by(const struct fsal_obj_handle *object, uint32_t rights
 }
 
 fsal_status_t access_test(struct fsal_obj_handle *object, fsal_accessflags_t wanted,
-                          fsal_accessflags_t *allowed, fsal_accessflags_t *denied, bool owner_passes)
+                          fsal_accessflags_t *allowed, fsal_accessflags_t *denied, bool owner_override)
 {
     uint32_t rights;
     int error = lernas_rights(session, caller(), handle_of(object), &rights);
@@ -37,12 +37,12 @@ fsal_status_t access_test(struct fsal_obj_handle *object, fsal_accessflags_t wan
 
     uint32_t missing = rights_in(wanted) & ~allowed_by(object, rights);
     uint32_t changes = rights_in(wanted) & CHANGING_RIGHTS;
-    if ((missing && owner_passes) || changes) {
+    if ((missing && owner_override) || changes) {
         struct lernas_attributes file;
         error = lernas_getattr(session, handle_of(object), &file);
         if (error)
             return status_of(error);
-        if (owner_passes && file.uid == op_ctx->creds.caller_uid)
+        if (owner_override && file.uid == op_ctx->creds.caller_uid)
             missing = 0;
         /* The ACCESS operation, which passes `allowed`, cannot return an error for a right. */
         if (file.read_only && changes && !allowed)

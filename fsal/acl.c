@@ -34,7 +34,7 @@ int acl_load(const struct lernas_handle *file, fsal_acl_t **acl)
 
 /* Ganesha turns a name that nobody knows into the anonymous id. An entry for that would give every squashed
  * root the rights that were meant for someone else. */
-static bool names_a_stranger(const fsal_ace_t *entry)
+static bool names_unknown_id(const fsal_ace_t *entry)
 {
     uint32_t anonymous = IS_FSAL_ACE_GROUP_ID(*entry) ? compat_anonymous_gid() : compat_anonymous_uid();
     return !IS_FSAL_ACE_SPECIAL_ID(*entry) && entry->who.uid == anonymous;
@@ -57,7 +57,7 @@ int acl_store(const struct lernas_handle *file, const fsal_acl_t *acl)
         const fsal_ace_t *entry = &acl->aces[i];
         if (!IS_FSAL_ACE_PERM(*entry))
             return -ENOTSUP;
-        if (names_a_stranger(entry))
+        if (names_unknown_id(entry))
             return -EINVAL;
         stored.entries[i] = (struct lernas_ace){
             .type = entry->type,

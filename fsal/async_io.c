@@ -7,20 +7,20 @@
 
 /* Each queued transfer keeps a buffer of up to 1 MiB. When the queue is full, Ganesha's threads wait after
  * all, and it reads no further requests. */
-enum { IN_PLACE_MAX = 32, CARRIERS_MAX = 32, ASIDE_MAX = 512 };
+enum { INLINE_MAX = 32, WORKERS_MAX = 32, QUEUED_MAX = 512 };
 
-struct aside {
+struct pending {
     struct transfer transfer;
     struct compat_request request;
     ssize_t result;
 };
 
 static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
-static struct aside queue[ASIDE_MAX];
+static struct pending queue[QUEUED_MAX];
 static unsigned first;
 static unsigned queued;
-static unsigned carriers;
-static uint32_t in_place;
+static unsigned workers;
+static uint32_t inline_count;
 
 static void finish(const struct transfer *transfer, ssize_t result)
 {
@@ -28,60 +28,60 @@ static void finish(const struct transfer *transfer, ssize_t result)
 }
 
 /* False if the queue is empty, and the worker must end. */
-static bool take(struct aside *aside)
+static bool dequeue(struct pending *pending)
 {
     pthread_mutex_lock(&lock);
-    assert(carriers > 0 && queued <= ASIDE_MAX);
+    assert(workers > 0 && queued <= QUEUED_MAX);
     bool found = queued > 0;
     if (found) {
-        *aside = queue[first];
-        first = (first + 1) % ASIDE_MAX;
+        *pending = queue[first];
+        first = (first + 1) % QUEUED_MAX;
         queued--;
     } else {
-        carriers--;
+        workers--;
     }
     pthread_mutex_unlock(&lock);
     return found;
 }
 
-static void finish_aside(void *argument)
+static void finish_pending(void *argument)
 {
-    const struct aside *aside = argument;
-    finish(&aside->transfer, aside->result);
+    const struct pending *pending = argument;
+    finish(&pending->transfer, pending->result);
 }
 
-static void *carry(void *unused)
+static void *run_worker(void *unused)
 {
     SetNameFunction("transfers");
-    for (struct aside aside; take(&aside);) {
-        aside.result = aside.transfer.run(&aside.transfer);
-        compat_resume_request(aside.request, finish_aside, &aside);
+    for (struct pending pending; dequeue(&pending);) {
+        pending.result = pending.transfer.run(&pending.transfer);
+        compat_resume_request(pending.request, finish_pending, &pending);
     }
     return NULL;
 }
 
-static bool put_aside(const struct transfer *transfer)
+static bool enqueue(const struct transfer *transfer)
 {
     caller_keep_groups();
     pthread_mutex_lock(&lock);
-    if (carriers < CARRIERS_MAX && session_thread(carry, NULL) == 0)
-        carriers++;
-    bool room = carriers > 0 && queued < ASIDE_MAX;
+    if (workers < WORKERS_MAX && session_thread(run_worker, NULL) == 0)
+        workers++;
+    bool room = workers > 0 && queued < QUEUED_MAX;
     if (room) {
-        queue[(first + queued) % ASIDE_MAX] =
-            (struct aside){.transfer = *transfer, .request = compat_suspend_request()};
+        queue[(first + queued) % QUEUED_MAX] =
+            (struct pending){.transfer = *transfer, .request = compat_suspend_request()};
         queued++;
     }
     pthread_mutex_unlock(&lock);
     return room;
 }
 
-void transfer_start(const struct transfer *transfer)
+void async_io_start(const struct transfer *transfer)
 {
-    if (atomic_fetch_uint32_t(&in_place) >= IN_PLACE_MAX && put_aside(transfer))
+    if (atomic_fetch_uint32_t(&inline_count) >= INLINE_MAX && enqueue(transfer))
         return;
-    atomic_inc_uint32_t(&in_place);
+    atomic_inc_uint32_t(&inline_count);
     ssize_t result = transfer->run(transfer);
-    atomic_dec_uint32_t(&in_place);
+    atomic_dec_uint32_t(&inline_count);
     finish(transfer, result);
 }

@@ -19,4 +19,4 @@ struct transfer {
 };
 
 /* Runs it and calls `done`, now or later. */
-void transfer_start(const struct transfer *transfer);
+void async_io_start(const struct transfer *transfer);

@@ -99,7 +99,7 @@ static fsal_status_t set_attributes(struct fsal_obj_handle *object, bool bypass,
 {
     int error = 0;
     if (values->valid_mask & ATTR_SIZE)
-        error = data_admit(handle_of(object), state, LERNAS_OPEN_WRITE, values->filesize, 0);
+        error = data_check_conflicts(handle_of(object), state, LERNAS_OPEN_WRITE, values->filesize, 0);
     if (error)
         return status_of_sharing(error);
 

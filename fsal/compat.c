@@ -46,12 +46,12 @@ static struct fsal_obj_handle *ours_below(struct fsal_obj_handle *object)
 }
 
 static fsal_status_t test_access(struct fsal_obj_handle *object, fsal_accessflags_t wanted,
-                                 fsal_accessflags_t *allowed, fsal_accessflags_t *denied, bool owner_passes)
+                                 fsal_accessflags_t *allowed, fsal_accessflags_t *denied, bool owner_override)
 {
     struct fsal_obj_handle *below = ours_below(object);
     if (!below)
-        return original.test_access(object, wanted, allowed, denied, owner_passes);
-    return below->obj_ops->test_access(below, wanted, allowed, denied, owner_passes);
+        return original.test_access(object, wanted, allowed, denied, owner_override);
+    return below->obj_ops->test_access(below, wanted, allowed, denied, owner_override);
 }
 
 static fsal_status_t lookup(struct fsal_obj_handle *directory, const char *name,

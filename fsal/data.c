@@ -8,8 +8,8 @@
 /* No state or lock owner has this address. */
 #define NO_OWNER 0
 
-int data_admit(const struct lernas_handle *file, const struct state_t *state, uint32_t access,
-               uint64_t offset, uint64_t length)
+int data_check_conflicts(const struct lernas_handle *file, const struct state_t *state, uint32_t access,
+                         uint64_t offset, uint64_t length)
 {
     const uint32_t flags = LERNAS_LOCK_TEST | LERNAS_LOCK_MANDATORY;
     int error = state ? 0 : lernas_share_mode(session, file, NO_OWNER, NULL, access, 0, flags);
@@ -25,12 +25,13 @@ int data_admit(const struct lernas_handle *file, const struct state_t *state, ui
     return error == -EAGAIN ? -EBUSY : error;
 }
 
-static int admit(struct fsal_obj_handle *object, const struct fsal_io_arg *request, uint32_t access)
+static int check_conflicts(struct fsal_obj_handle *object, const struct fsal_io_arg *request, uint32_t access)
 {
     uint64_t length = 0;
     for (int i = 0; i < request->iov_count; i++)
         length += request->iov[i].iov_len;
-    return length ? data_admit(handle_of(object), request->state, access, request->offset, length) : 0;
+    return length ? data_check_conflicts(handle_of(object), request->state, access, request->offset, length)
+                  : 0;
 }
 
 static ssize_t read_with(typeof(lernas_read) read, const struct transfer *transfer)
@@ -61,11 +62,11 @@ static void read_data(struct fsal_obj_handle *object, bool bypass, fsal_async_cb
     const struct transfer transfer = {read_pieces, object, request, 0, done, context};
     request->io_amount = 0;
     /* `info` marks READ_PLUS, from which clients fall back to READ. */
-    int error = request->info ? -ENOTSUP : admit(object, request, LERNAS_OPEN_READ);
+    int error = request->info ? -ENOTSUP : check_conflicts(object, request, LERNAS_OPEN_READ);
     if (error || read_with(lernas_read_cached, &transfer) == 0)
         done(object, status_of_sharing(error), request, context);
     else
-        transfer_start(&transfer);
+        async_io_start(&transfer);
 }
 
 static ssize_t write_pieces(const struct transfer *transfer)
@@ -91,11 +92,11 @@ static void write_data(struct fsal_obj_handle *object, bool bypass, fsal_async_c
     uint32_t flags = (request->fsal_stable ? LERNAS_WRITE_STABLE : 0) |
                      (op_ctx->creds.caller_uid != 0 ? LERNAS_WRITE_UNPRIVILEGED : 0);
     request->io_amount = 0;
-    int error = admit(object, request, LERNAS_OPEN_WRITE);
+    int error = check_conflicts(object, request, LERNAS_OPEN_WRITE);
     if (error)
         done(object, status_of_sharing(error), request, context);
     else
-        transfer_start(&(struct transfer){write_pieces, object, request, flags, done, context});
+        async_io_start(&(struct transfer){write_pieces, object, request, flags, done, context});
 }
 
 static fsal_status_t commit(struct fsal_obj_handle *object, off_t offset, size_t length)
@@ -125,7 +126,7 @@ static fsal_status_t allocate_or_punch(struct fsal_obj_handle *object, struct st
 {
     int error = access_check_export();
     if (!error)
-        error = data_admit(handle_of(object), state, LERNAS_OPEN_WRITE, offset, length);
+        error = data_check_conflicts(handle_of(object), state, LERNAS_OPEN_WRITE, offset, length);
     if (!error && op_ctx->creds.caller_uid != 0)
         error = lernas_drop_privileges(session, handle_of(object));
     if (!error)

@@ -10,10 +10,10 @@
 
 static int events;
 
-static void evict(const void *reason, const char *address)
+static void evict(const void *reference, const char *address)
 {
     struct evicted_client client;
-    if (!holders_evict(reason, &client))
+    if (!holders_evict(reference, &client))
         return;
     LogEvent(COMPONENT_FSAL, "a lock of %s was broken, so it loses the others too", client.name);
     if (client.nlm) {

@@ -13,9 +13,9 @@ struct holder {
     char *client; /* NFSv4: the name of Ganesha's own record. NLM: the address. */
     bool inherited;
     bool finished; /* NFSv4: it has sent RECLAIM_COMPLETE */
-    bool busy;     /* it has asked for something since the last holders_sweep */
-    const void **reasons;
-    size_t reason_count;
+    bool busy;     /* it has asked for something since the last holders_prune */
+    const void **references;
+    size_t reference_count;
 };
 
 struct identity {
@@ -87,7 +87,7 @@ static int drop(struct holder *holder)
         return -error;
     }
     gsh_free(holder->client);
-    gsh_free(holder->reasons);
+    gsh_free(holder->references);
     *holder = holders[--holder_count];
     return 0;
 }
@@ -132,33 +132,33 @@ int holders_tell_ganesha(void)
     return error;
 }
 
-static bool has_reason(const struct holder *holder, const void *reason)
+static bool has_reference(const struct holder *holder, const void *reference)
 {
-    for (size_t i = 0; i < holder->reason_count; i++)
-        if (holder->reasons[i] == reason)
+    for (size_t i = 0; i < holder->reference_count; i++)
+        if (holder->references[i] == reference)
             return true;
     return false;
 }
 
-static void add_reason(struct holder *holder, const void *reason)
+static void add_reference(struct holder *holder, const void *reference)
 {
     holder->busy = true;
-    if (has_reason(holder, reason))
+    if (has_reference(holder, reference))
         return;
-    holder->reasons = gsh_realloc(holder->reasons, (holder->reason_count + 1) * sizeof reason);
-    holder->reasons[holder->reason_count++] = reason;
+    holder->references = gsh_realloc(holder->references, (holder->reference_count + 1) * sizeof reference);
+    holder->references[holder->reference_count++] = reference;
 }
 
-static void remove_reason(const void *reason)
+static void remove_reference(const void *reference)
 {
     assert(is_locked());
     for (struct holder *holder = holders; holder < holders + holder_count; holder++)
-        for (size_t i = 0; i < holder->reason_count; i++)
-            if (holder->reasons[i] == reason)
-                holder->reasons[i] = holder->reasons[--holder->reason_count];
+        for (size_t i = 0; i < holder->reference_count; i++)
+            if (holder->references[i] == reference)
+                holder->references[i] = holder->references[--holder->reference_count];
 }
 
-static int record_holder(const struct identity *identity, const void *reason)
+static int record_holder(const struct identity *identity, const void *reference)
 {
     struct holder *holder = find(identity->record);
     /* The same client, from another address. */
@@ -173,25 +173,25 @@ static int record_holder(const struct identity *identity, const void *reason)
             return errno == ENOSPC ? -ENOSPC : -EAGAIN;
         holder = remember(identity->record, identity->client);
     }
-    add_reason(holder, reason);
+    add_reference(holder, reference);
     return 0;
 }
 
-int holders_add(const state_owner_t *owner, const void *reason)
+int holders_add(const state_owner_t *owner, const void *reference)
 {
     struct identity identity = identify(owner);
     if (!identity.client)
         return -EAGAIN;
     pthread_mutex_lock(&lock);
-    int error = record_holder(&identity, reason);
+    int error = record_holder(&identity, reference);
     pthread_mutex_unlock(&lock);
     return error;
 }
 
-void holders_release(const void *reason)
+void holders_release(const void *reference)
 {
     pthread_mutex_lock(&lock);
-    remove_reason(reason);
+    remove_reference(reference);
     pthread_mutex_unlock(&lock);
 }
 
@@ -200,7 +200,7 @@ void holders_release_if_unlocked(state_owner_t *owner, bool refused)
 {
     pthread_mutex_lock(&lock);
     if (compat_owner_has_no_locks(owner, refused))
-        remove_reason(owner);
+        remove_reference(owner);
     pthread_mutex_unlock(&lock);
 }
 
@@ -226,11 +226,11 @@ bool holders_is_inherited(const state_owner_t *owner)
     return inherited;
 }
 
-bool holders_evict(const void *reason, struct evicted_client *client)
+bool holders_evict(const void *reference, struct evicted_client *client)
 {
     pthread_mutex_lock(&lock);
     struct holder *holder = holders;
-    while (holder < holders + holder_count && !has_reason(holder, reason))
+    while (holder < holders + holder_count && !has_reference(holder, reference))
         holder++;
     bool found = holder < holders + holder_count;
     if (found) {
@@ -288,13 +288,13 @@ void holders_for_each_nlm(void (*visit)(const char *client, const char *argument
     pthread_mutex_unlock(&lock);
 }
 
-int holders_sweep(void)
+int holders_prune(void)
 {
     int error = 0;
     pthread_mutex_lock(&lock);
     for (size_t i = holder_count; i > 0 && !error; i--) {
         struct holder *holder = &holders[i - 1];
-        if (holder->reason_count == 0 && !holder->busy)
+        if (holder->reference_count == 0 && !holder->busy)
             error = drop(holder);
         else
             holder->busy = false;

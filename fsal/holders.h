@@ -25,8 +25,8 @@ int holders_tell_ganesha(void);
 
 /* A record stays while it has a reference: a lock owner, or an open that denies. -EAGAIN if the client
  * should try again. */
-int holders_add(const state_owner_t *owner, const void *reason);
-void holders_release(const void *reason);
+int holders_add(const state_owner_t *owner, const void *reference);
+void holders_release(const void *reference);
 
 /* Releases a lock owner if it has no lock left, or only the one that we have just `refused`. */
 void holders_release_if_unlocked(state_owner_t *owner, bool refused);
@@ -42,7 +42,7 @@ struct evicted_client {
 
 /* Drops the record of the client that has this reference, so that it can reclaim nothing. False if none
  * has. */
-bool holders_evict(const void *reason, struct evicted_client *client);
+bool holders_evict(const void *reference, struct evicted_client *client);
 
 /* Makes an NFSv4 client's lease look as if it had run out. False while a request of its is under way, at
  * whose end Ganesha would renew it. */
@@ -62,4 +62,4 @@ void holders_for_each_nlm(void (*visit)(const char *client, const char *argument
 /* Drops the records that have no reference. One that was used since the last call stays until the next, so
  * that a client that locks all the time does not pay for its record each time. Call it only once the
  * reclaim has ended (HOLD3). */
-int holders_sweep(void);
+int holders_prune(void);

@@ -10,49 +10,50 @@
 #include "operations.h"
 #include "reclaim.h"
 
-static fsal_status_t status_of_lock(int error, const struct lernas_lock *rival, fsal_lock_param_t *conflict)
+static fsal_status_t status_of_lock(int error, const struct lernas_lock *conflict,
+                                    fsal_lock_param_t *reported)
 {
     if (error != -EAGAIN)
         return status_of(error);
     /* A pin: nobody knows yet which ranges are held, so the client must wait and not be told "no". */
-    if (rival->kind == LERNAS_UNLOCK)
+    if (conflict->kind == LERNAS_UNLOCK)
         return fsalstat(ERR_FSAL_IN_GRACE, EAGAIN);
-    if (conflict)
-        *conflict = (fsal_lock_param_t){
-            .lock_type = rival->kind == LERNAS_LOCK_SHARED ? FSAL_LOCK_R : FSAL_LOCK_W,
-            .lock_start = rival->offset,
-            .lock_length = rival->length,
+    if (reported)
+        *reported = (fsal_lock_param_t){
+            .lock_type = conflict->kind == LERNAS_LOCK_SHARED ? FSAL_LOCK_R : FSAL_LOCK_W,
+            .lock_start = conflict->offset,
+            .lock_length = conflict->length,
         };
     return fsalstat(ERR_FSAL_DELAY, EAGAIN);
 }
 
-static int take(const struct lernas_handle *file, state_owner_t *owner, const struct lernas_lock *lock,
-                uint32_t flags, struct lernas_lock *rival)
+static int take_lock(const struct lernas_handle *file, state_owner_t *owner, const struct lernas_lock *lock,
+                     uint32_t flags, struct lernas_lock *conflict)
 {
     int error = holders_add(owner, owner);
     if (!error)
-        error = lernas_lock(session, file, lock, flags, rival);
+        error = lernas_lock(session, file, lock, flags, conflict);
     if (error)
         holders_release_if_unlocked(owner, true);
     return error;
 }
 
-static int take_again(const struct lernas_handle *file, state_owner_t *owner, const struct lernas_lock *lock,
-                      struct lernas_lock *rival)
+static int reclaim_lock(const struct lernas_handle *file, state_owner_t *owner,
+                        const struct lernas_lock *lock, struct lernas_lock *conflict)
 {
     if (reclaim_enter(owner)) {
-        int error = take(file, owner, lock, LERNAS_LOCK_RECLAIM, rival);
+        int error = take_lock(file, owner, lock, LERNAS_LOCK_RECLAIM, conflict);
         reclaim_leave();
         if (error != -ENOLCK)
             return error;
     }
     /* It is too late to reclaim, and others may have had the range meanwhile. Reporting a conflict makes
      * the client tell its program of the loss. */
-    *rival = *lock;
+    *conflict = *lock;
     return -EAGAIN;
 }
 
-static int give_up(const struct lernas_handle *file, state_owner_t *owner, struct lernas_lock lock)
+static int release_lock(const struct lernas_handle *file, state_owner_t *owner, struct lernas_lock lock)
 {
     if (reclaim_handing_over())
         return 0;
@@ -65,7 +66,7 @@ static int give_up(const struct lernas_handle *file, state_owner_t *owner, struc
 
 static fsal_status_t lock_range(struct fsal_obj_handle *object, struct state_t *state, void *owner,
                                 fsal_lock_op_t operation, fsal_lock_param_t *request,
-                                fsal_lock_param_t *conflict)
+                                fsal_lock_param_t *reported)
 {
     const struct lernas_handle *file = handle_of(object);
     const struct lernas_lock lock = {
@@ -75,17 +76,17 @@ static fsal_status_t lock_range(struct fsal_obj_handle *object, struct state_t *
         .kind = request->lock_type == FSAL_LOCK_R ? LERNAS_LOCK_SHARED : LERNAS_LOCK_EXCLUSIVE,
         .label = operation == FSAL_OP_LOCK ? caller_label(owner) : NULL,
     };
-    struct lernas_lock rival = {0};
+    struct lernas_lock conflict = {0};
     int error = -ENOTSUP;
     if (operation == FSAL_OP_LOCKT)
-        error = lernas_lock(session, file, &lock, LERNAS_LOCK_TEST, &rival);
+        error = lernas_lock(session, file, &lock, LERNAS_LOCK_TEST, &conflict);
     else if (operation == FSAL_OP_LOCK && request->lock_reclaim)
-        error = take_again(file, owner, &lock, &rival);
+        error = reclaim_lock(file, owner, &lock, &conflict);
     else if (operation == FSAL_OP_LOCK)
-        error = take(file, owner, &lock, 0, &rival);
+        error = take_lock(file, owner, &lock, 0, &conflict);
     else if (operation == FSAL_OP_UNLOCK)
-        error = give_up(file, owner, lock);
-    return status_of_lock(error, &rival, conflict);
+        error = release_lock(file, owner, lock);
+    return status_of_lock(error, &conflict, reported);
 }
 
 void locks_add_operations(struct fsal_obj_ops *operations)

@@ -85,8 +85,8 @@ static attrmask_t still_to_set(const struct fsal_attrlist *initial, const struct
 }
 
 /* Undoes a create, unless the name has become another file's meanwhile. */
-static void take_back(const struct lernas_handle *directory, const char *name,
-                      const struct lernas_attributes *made)
+static void undo_create(const struct lernas_handle *directory, const char *name,
+                        const struct lernas_attributes *made)
 {
     struct lernas_attributes found;
     if (lernas_lookup(session, NULL, directory, name, &found) == 0 &&
@@ -103,7 +103,7 @@ int names_create(struct fsal_obj_handle *directory, const char *name, struct ler
         return error;
     error = attributes_apply(created, still_to_set(initial, created), initial);
     if (error)
-        take_back(handle_of(directory), name, created);
+        undo_create(handle_of(directory), name, created);
     return error;
 }
 

@@ -15,13 +15,13 @@ enum { CALL_HEADER = 10, REPLY_HEADER = 6, BODY_MAX = 20 };
 
 /* Retries are quick while the client can still reclaim. After that it need only learn that it has lost its
  * locks. */
-#define EAGER_ATTEMPTS 100
-#define EAGER_PAUSE_MICROSECONDS 250000
+#define QUICK_ATTEMPTS 100
+#define QUICK_PAUSE_MICROSECONDS 250000
 #define LATE_ATTEMPTS 180
 #define LATE_PAUSE_MICROSECONDS 5000000
 #define REPLY_WAIT_MILLISECONDS 250
 
-struct notice {
+struct recipient {
     char client[NI_MAXHOST];
     const char *server;
 };
@@ -93,36 +93,37 @@ static struct call notification(const char *server, uint32_t state)
 
 static void *deliver(void *argument)
 {
-    struct notice *notice = argument;
+    struct recipient *recipient = argument;
     struct timespec clock;
     clock_gettime(CLOCK_REALTIME, &clock);
     const struct call notify =
-        notification(notice->server, (uint32_t)(timespec_to_nsecs(&clock) / NS_PER_USEC));
+        notification(recipient->server, (uint32_t)(timespec_to_nsecs(&clock) / NS_PER_USEC));
     const struct call find_statd = {.program = PORTMAP_PROGRAM,
                                     .version = PORTMAP_VERSION,
                                     .procedure = PORTMAP_GETPORT,
                                     .body_words = 4,
                                     .body = {htonl(STATD_PROGRAM), htonl(STATD_VERSION), htonl(IPPROTO_UDP)}};
     bool told = false;
-    for (int attempt = 0; attempt < EAGER_ATTEMPTS + LATE_ATTEMPTS && !told; attempt++) {
+    for (int attempt = 0; attempt < QUICK_ATTEMPTS + LATE_ATTEMPTS && !told; attempt++) {
         if (attempt > 0)
-            usleep(attempt < EAGER_ATTEMPTS ? EAGER_PAUSE_MICROSECONDS : LATE_PAUSE_MICROSECONDS);
+            usleep(attempt < QUICK_ATTEMPTS ? QUICK_PAUSE_MICROSECONDS : LATE_PAUSE_MICROSECONDS);
         uint32_t port;
         uint32_t nothing;
-        told = exchange(notice->client, PORTMAP_PORT, &find_statd, &port) && port != 0 &&
-               exchange(notice->client, port, &notify, &nothing);
+        told = exchange(recipient->client, PORTMAP_PORT, &find_statd, &port) && port != 0 &&
+               exchange(recipient->client, port, &notify, &nothing);
     }
-    LogEvent(COMPONENT_FSAL, "%s %s to reclaim its locks", told ? "told" : "could not tell", notice->client);
-    gsh_free(notice);
+    LogEvent(COMPONENT_FSAL, "%s %s to reclaim its locks", told ? "told" : "could not tell",
+             recipient->client);
+    gsh_free(recipient);
     return NULL;
 }
 
 void nsm_notify(const char *client, const char *server)
 {
-    struct notice *notice = gsh_calloc(1, sizeof *notice);
-    strlcpy(notice->client, client, sizeof notice->client);
-    notice->server = server;
-    int error = session_thread(deliver, notice);
+    struct recipient *recipient = gsh_calloc(1, sizeof *recipient);
+    strlcpy(recipient->client, client, sizeof recipient->client);
+    recipient->server = server;
+    int error = session_thread(deliver, recipient);
     if (error)
         LogFatal(COMPONENT_FSAL, "cannot start to notify %s: %s", client, strerror(-error));
 }
@@ -138,7 +139,7 @@ void nsm_forget(const char *client)
     call.body[call.body_words - 1] = htonl(INT32_MAX - 1);
     call.body_words += LOCKD_COOKIE_WORDS;
     uint32_t nothing;
-    for (int attempt = 0; attempt < EAGER_ATTEMPTS; attempt++)
+    for (int attempt = 0; attempt < QUICK_ATTEMPTS; attempt++)
         if (exchange("127.0.0.1", compat_nlm_port(), &call, &nothing))
             return;
     LogCrit(COMPONENT_FSAL, "the lock manager does not answer, and still has the locks of %s", client);

@@ -92,7 +92,7 @@ static int close_file(struct open_file *file)
 static int empty_file(const struct lernas_handle *handle, const struct state_t *state)
 {
     const struct lernas_attributes empty = {.size = 0};
-    int error = data_admit(handle, state, LERNAS_OPEN_WRITE, 0, 0);
+    int error = data_check_conflicts(handle, state, LERNAS_OPEN_WRITE, 0, 0);
     return error ? error : lernas_setattr(session, caller(), handle, LERNAS_SET_SIZE, &empty, NULL);
 }
 

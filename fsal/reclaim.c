@@ -7,15 +7,15 @@
 #include <assert.h>
 
 #define RECLAIM_POLL_MICROSECONDS 20000
-#define SWEEP_MICROSECONDS 250000
+#define PRUNE_MICROSECONDS 250000
 
 static pthread_rwlock_t pins_lock = PTHREAD_RWLOCK_WRITER_NONRECURSIVE_INITIALIZER_NP;
-static bool pins_stand;
+static bool files_pinned;
 
 bool reclaim_enter(const state_owner_t *owner)
 {
     pthread_rwlock_rdlock(&pins_lock);
-    if (pins_stand && holders_is_inherited(owner))
+    if (files_pinned && holders_is_inherited(owner))
         return true;
     pthread_rwlock_unlock(&pins_lock);
     return false;
@@ -23,7 +23,7 @@ bool reclaim_enter(const state_owner_t *owner)
 
 void reclaim_leave(void)
 {
-    assert(pins_stand); /* RECLAIM2 */
+    assert(files_pinned); /* RECLAIM2 */
     pthread_rwlock_unlock(&pins_lock);
 }
 
@@ -60,18 +60,18 @@ static void wait_for_holders(void)
 static int end_reclaim(void)
 {
     pthread_rwlock_wrlock(&pins_lock);
-    pins_stand = false;
+    files_pinned = false;
     pthread_rwlock_unlock(&pins_lock);
-    int error = holders_sweep();
+    int error = holders_prune();
     return error ? error : lernas_end_reclaim(session);
 }
 
-static void *look_after_holders(void *address)
+static void *run_reclaim(void *address)
 {
     SetNameFunction("reclaim");
     compat_wait_until_serving();
     holders_for_each_nlm(nsm_notify, address);
-    if (pins_stand)
+    if (files_pinned)
         wait_for_holders();
 
     bool ended = false;
@@ -81,14 +81,14 @@ static void *look_after_holders(void *address)
             ended = FSAL_IS_SUCCESS(status);
             LogEvent(COMPONENT_FSAL, "end of reclaim: %s", strerror(status.minor));
         }
-        usleep(SWEEP_MICROSECONDS);
-        holders_sweep();
+        usleep(PRUNE_MICROSECONDS);
+        holders_prune();
     }
     return NULL;
 }
 
 /* Ganesha refuses a reclaim from a client that is not in its own records. */
-static int admit_holders(void)
+static int allow_holders_to_reclaim(void)
 {
     int error = holders_tell_ganesha();
     return error ? error : compat_load_recovery_records();
@@ -99,13 +99,13 @@ int reclaim_start(const char *address)
     int pinned = lernas_serve_address(session, address);
     if (pinned < 0)
         return pinned;
-    pins_stand = pinned > 0;
+    files_pinned = pinned > 0;
     int holders = holders_load();
     if (holders < 0)
         return holders;
     LogEvent(COMPONENT_FSAL, "serving %s: %d files are pinned for %d clients", address, pinned, holders);
 
     /* A Ganesha that started with no export loads us while it serves. No client had a file open, then. */
-    int error = compat_is_serving() ? 0 : admit_holders();
-    return error ? error : session_thread(look_after_holders, (void *)address);
+    int error = compat_is_serving() ? 0 : allow_holders_to_reclaim();
+    return error ? error : session_thread(run_reclaim, (void *)address);
 }
