@@ -12,8 +12,8 @@ _Static_assert(LERNAS_WHO_OWNER == SMB_ACE4_WHO_OWNER && LERNAS_WHO_GROUP == SMB
                "special ids pass unchanged");
 
 enum {
-    RECENT_MAX = 8,
-    RECIPE_ENTRIES_MAX = 12,
+    CACHED_MAX = 8,
+    KEY_ENTRIES_MAX = 12,
     ENTRY_FLAGS = LERNAS_ACE_FILE_INHERIT | LERNAS_ACE_DIRECTORY_INHERIT | LERNAS_ACE_NO_PROPAGATE |
                   LERNAS_ACE_INHERIT_ONLY | LERNAS_ACE_GROUP | LERNAS_ACE_INHERITED,
 };
@@ -70,7 +70,7 @@ static int from_samba(struct SMB4ACL_T *given, struct lernas_acl *acl)
 }
 
 /* All that a descriptor is made from, if its ACL is short. It has no padding, and is compared as bytes. */
-struct recipe {
+struct descriptor_key {
     uint32_t parts;
     uint32_t uid;
     uint32_t gid;
@@ -78,20 +78,20 @@ struct recipe {
     uint32_t has_acl;
     uint32_t control;
     uint32_t count;
-    struct lernas_ace entries[RECIPE_ENTRIES_MAX];
+    struct lernas_ace entries[KEY_ENTRIES_MAX];
 };
 
 /* Samba asks for one or two descriptors at each open, nearly always the same few, and finding a group's SID
  * takes it some twenty system calls. */
-struct recent_descriptors {
-    struct recipe recipes[RECENT_MAX];
-    struct security_descriptor *made[RECENT_MAX];
+struct descriptor_cache {
+    struct descriptor_key keys[CACHED_MAX];
+    struct security_descriptor *made[CACHED_MAX];
     unsigned oldest;
 };
 
 struct acl_state {
     struct smbacl4_vfs_params settings;
-    struct recent_descriptors descriptors;
+    struct descriptor_cache descriptors;
 };
 
 int acl_connect(struct share *share)
@@ -102,48 +102,48 @@ int acl_connect(struct share *share)
     return smbacl4_get_vfs_params(share->connection, &share->acl->settings) == 0 ? 0 : -EINVAL;
 }
 
-static NTSTATUS make_descriptor(struct share *share, files_struct *fsp, const struct recipe *recipe,
+static NTSTATUS make_descriptor(struct share *share, files_struct *fsp, const struct descriptor_key *key,
                                 const struct lernas_acl *acl, TALLOC_CTX *context,
                                 struct security_descriptor **descriptor)
 {
-    struct SMB4ACL_T *converted = to_samba(context, acl, recipe->has_acl);
+    struct SMB4ACL_T *converted = to_samba(context, acl, key->has_acl);
 
     if (!converted)
         return NT_STATUS_NO_MEMORY;
     /* OWNER@ and GROUP@ are resolved against these. */
-    fsp->fsp_name->st.st_ex_uid = recipe->uid;
-    fsp->fsp_name->st.st_ex_gid = recipe->gid;
+    fsp->fsp_name->st.st_ex_uid = key->uid;
+    fsp->fsp_name->st.st_ex_gid = key->gid;
     NTSTATUS status =
-        smb_fget_nt_acl_nfs4(fsp, &share->acl->settings, recipe->parts, context, descriptor, converted);
+        smb_fget_nt_acl_nfs4(fsp, &share->acl->settings, key->parts, context, descriptor, converted);
     talloc_free(converted);
     return status;
 }
 
-static const struct security_descriptor *recall(const struct recent_descriptors *recent,
-                                                const struct recipe *recipe)
+static const struct security_descriptor *cache_find(const struct descriptor_cache *cache,
+                                                    const struct descriptor_key *key)
 {
-    for (unsigned i = 0; i < RECENT_MAX; i++) {
-        if (memcmp(&recent->recipes[i], recipe, sizeof *recipe) == 0)
-            return recent->made[i];
+    for (unsigned i = 0; i < CACHED_MAX; i++) {
+        if (memcmp(&cache->keys[i], key, sizeof *key) == 0)
+            return cache->made[i];
     }
     return NULL;
 }
 
-static void remember(struct share *share, const struct recipe *recipe,
-                     const struct security_descriptor *descriptor)
+static void cache_insert(struct share *share, const struct descriptor_key *key,
+                         const struct security_descriptor *descriptor)
 {
-    struct recent_descriptors *recent = &share->acl->descriptors;
-    unsigned slot = recent->oldest++ % RECENT_MAX;
+    struct descriptor_cache *cache = &share->acl->descriptors;
+    unsigned slot = cache->oldest++ % CACHED_MAX;
 
-    talloc_free(recent->made[slot]);
-    recent->recipes[slot] = *recipe;
-    recent->made[slot] = security_descriptor_copy(share->acl, descriptor);
+    talloc_free(cache->made[slot]);
+    cache->keys[slot] = *key;
+    cache->made[slot] = security_descriptor_copy(share->acl, descriptor);
 }
 
 static NTSTATUS get_descriptor(vfs_handle_struct *vfs, files_struct *fsp, uint32_t parts, TALLOC_CTX *context,
                                struct security_descriptor **descriptor)
 {
-    struct open_file *file = file_described(vfs, fsp);
+    struct open_file *file = file_base(vfs, fsp);
     struct share *share = share_of(vfs);
     struct lernas_acl acl;
     int result = file ? file_refresh(share, file) : -ENOENT;
@@ -152,31 +152,31 @@ static NTSTATUS get_descriptor(vfs_handle_struct *vfs, files_struct *fsp, uint32
         result = lernas_get_acl(share->session, &file->known.handle, &acl);
     if (result < 0)
         return as_status(result);
-    struct recipe recipe = {.parts = parts,
-                            .uid = file->known.uid,
-                            .gid = file->known.gid,
-                            .type = file->known.mode & S_IFMT,
-                            .has_acl = file->known.has_acl,
-                            .control = acl.control,
-                            .count = acl.count};
-    if (acl.count > RECIPE_ENTRIES_MAX)
-        return make_descriptor(share, fsp, &recipe, &acl, context, descriptor);
+    struct descriptor_key key = {.parts = parts,
+                                 .uid = file->known.uid,
+                                 .gid = file->known.gid,
+                                 .type = file->known.mode & S_IFMT,
+                                 .has_acl = file->known.has_acl,
+                                 .control = acl.control,
+                                 .count = acl.count};
+    if (acl.count > KEY_ENTRIES_MAX)
+        return make_descriptor(share, fsp, &key, &acl, context, descriptor);
 
-    memcpy(recipe.entries, acl.entries, acl.count * sizeof *acl.entries);
-    const struct security_descriptor *known = recall(&share->acl->descriptors, &recipe);
+    memcpy(key.entries, acl.entries, acl.count * sizeof *acl.entries);
+    const struct security_descriptor *known = cache_find(&share->acl->descriptors, &key);
     if (known) {
         *descriptor = security_descriptor_copy(context, known);
         return *descriptor ? NT_STATUS_OK : NT_STATUS_NO_MEMORY;
     }
-    NTSTATUS status = make_descriptor(share, fsp, &recipe, &acl, context, descriptor);
+    NTSTATUS status = make_descriptor(share, fsp, &key, &acl, context, descriptor);
     if (NT_STATUS_IS_OK(status))
-        remember(share, &recipe, *descriptor);
+        cache_insert(share, &key, *descriptor);
     return status;
 }
 
 static bool store_acl(vfs_handle_struct *vfs, files_struct *fsp, struct SMB4ACL_T *given)
 {
-    const struct open_file *file = file_described(vfs, fsp);
+    const struct open_file *file = file_base(vfs, fsp);
     struct share *share = share_of(vfs);
     struct lernas_acl acl;
     int result = file ? from_samba(given, &acl) : -ENOENT;

@@ -8,7 +8,7 @@
 #include <assert.h>
 
 struct running {
-    struct job job;
+    struct async_call call;
     ssize_t result;
     uint64_t nanoseconds;
     struct tevent_req *request; /* NULL once Samba has given it up */
@@ -23,7 +23,7 @@ static void run_timed(void *argument)
     struct timespec end;
 
     clock_gettime_mono(&start);
-    running->result = running->job.run(running->job.arguments);
+    running->result = running->call.run(running->call.arguments);
     clock_gettime_mono(&end);
     running->nanoseconds = (uint64_t)nsec_time_diff(&end, &start);
 }
@@ -54,23 +54,23 @@ static void thread_done(struct tevent_req *thread)
     tevent_req_done(running->request);
 }
 
-struct tevent_req *job_send(vfs_handle_struct *vfs, TALLOC_CTX *context, struct tevent_context *events,
-                            const struct job *job)
+struct tevent_req *async_send(vfs_handle_struct *vfs, TALLOC_CTX *context, struct tevent_context *events,
+                              const struct async_call *call)
 {
     struct running *running;
     struct tevent_req *request = tevent_req_create(context, &running, struct running);
 
     if (!request)
         return NULL;
-    *running = (struct running){.job = *job, .request = request};
-    if (!job->slow && in_threads == 0 && !compat_client_has_sent_more(vfs->conn->sconn)) {
+    *running = (struct running){.call = *call, .request = request};
+    if (!call->slow && in_threads == 0 && !compat_client_has_sent_more(vfs->conn->sconn)) {
         run_timed(running);
         tevent_req_done(request);
         return tevent_req_post(request, events);
     }
-    running->job.arguments = talloc_memdup(running, job->arguments, job->arguments_size);
+    running->call.arguments = talloc_memdup(running, call->arguments, call->arguments_size);
     struct tevent_req *thread =
-        running->job.arguments
+        running->call.arguments
             ? pthreadpool_tevent_job_send(running, events, compat_thread_pool(vfs->conn->sconn), run_timed,
                                           running)
             : NULL;
@@ -84,7 +84,7 @@ struct tevent_req *job_send(vfs_handle_struct *vfs, TALLOC_CTX *context, struct 
     return request;
 }
 
-struct tevent_req *job_ended(TALLOC_CTX *context, struct tevent_context *events, ssize_t result)
+struct tevent_req *async_completed(TALLOC_CTX *context, struct tevent_context *events, ssize_t result)
 {
     struct running *running;
     struct tevent_req *request = tevent_req_create(context, &running, struct running);
@@ -96,7 +96,7 @@ struct tevent_req *job_ended(TALLOC_CTX *context, struct tevent_context *events,
     return tevent_req_post(request, events);
 }
 
-ssize_t job_receive(struct tevent_req *request, struct vfs_aio_state *outcome)
+ssize_t async_receive(struct tevent_req *request, struct vfs_aio_state *outcome)
 {
     const struct running *running = tevent_req_data(request, struct running);
 

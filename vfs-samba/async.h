@@ -7,7 +7,7 @@
 
 #include "share.h"
 
-struct job {
+struct async_call {
     /* Returns as the library does. It must not touch Samba, whose files may be closed meanwhile. */
     ssize_t (*run)(const void *arguments);
     const void *arguments; /* they are copied */
@@ -15,11 +15,11 @@ struct job {
     bool slow; /* it may take minutes, in which the client must still be answered */
 };
 
-struct tevent_req *job_send(vfs_handle_struct *vfs, TALLOC_CTX *context, struct tevent_context *events,
-                            const struct job *job);
+struct tevent_req *async_send(vfs_handle_struct *vfs, TALLOC_CTX *context, struct tevent_context *events,
+                              const struct async_call *call);
 
 /* A request whose result is known already. */
-struct tevent_req *job_ended(TALLOC_CTX *context, struct tevent_context *events, ssize_t result);
+struct tevent_req *async_completed(TALLOC_CTX *context, struct tevent_context *events, ssize_t result);
 
 /* -1 on failure, with the error in `outcome`. */
-ssize_t job_receive(struct tevent_req *request, struct vfs_aio_state *outcome);
+ssize_t async_receive(struct tevent_req *request, struct vfs_aio_state *outcome);

@@ -40,7 +40,7 @@ void attributes_to_stat(const struct lernas_attributes *attributes, SMB_STRUCT_S
 /* The file behind `fsp`, brought up to date; NULL and errno on failure. */
 static struct open_file *fresh_file(vfs_handle_struct *vfs, const files_struct *fsp)
 {
-    struct open_file *file = file_described(vfs, fsp);
+    struct open_file *file = file_base(vfs, fsp);
 
     return as_posix(file ? file_refresh(share_of(vfs), file) : -ENOENT) < 0 ? NULL : file;
 }
@@ -48,7 +48,7 @@ static struct open_file *fresh_file(vfs_handle_struct *vfs, const files_struct *
 static int change(vfs_handle_struct *vfs, const files_struct *fsp, uint32_t rights, uint32_t fields,
                   const struct lernas_attributes *values)
 {
-    const struct open_file *file = file_described(vfs, fsp);
+    const struct open_file *file = file_base(vfs, fsp);
     struct share *share = share_of(vfs);
 
     if (!file)
@@ -94,15 +94,15 @@ static int change_link_owner(vfs_handle_struct *vfs, const struct smb_filename *
                                    &link, NULL));
 }
 
-static bool is_news(const struct timespec *wanted, const struct timespec *stored)
+static bool is_change(const struct timespec *wanted, const struct timespec *stored)
 {
     return !is_omit_timespec(wanted) && timespec_compare(wanted, stored) != 0;
 }
 
 /* Samba sets a written file's time again as it closes it. For a small file that would be a third durable
  * change, after its name and its data, only to move the time by a moment. */
-static bool is_needless_stamp(const files_struct *fsp, const struct timespec *wanted,
-                              const struct timespec *stored)
+static bool is_needless_time_update(const files_struct *fsp, const struct timespec *wanted,
+                                    const struct timespec *stored)
 {
     double later_by = timespec_elapsed2(stored, wanted);
 
@@ -123,12 +123,12 @@ static int change_times(vfs_handle_struct *vfs, files_struct *fsp, struct smb_fi
 
     struct lernas_attributes values = {
         .accessed = times->atime, .modified = times->mtime, .born = times->create_time};
-    if (is_news(&values.accessed, &file->known.accessed))
+    if (is_change(&values.accessed, &file->known.accessed))
         fields |= LERNAS_SET_ACCESSED;
-    if (is_news(&values.modified, &file->known.modified) &&
-        !is_needless_stamp(fsp, &values.modified, &file->known.modified))
+    if (is_change(&values.modified, &file->known.modified) &&
+        !is_needless_time_update(fsp, &values.modified, &file->known.modified))
         fields |= LERNAS_SET_MODIFIED;
-    if (is_news(&values.born, &file->known.born))
+    if (is_change(&values.born, &file->known.born))
         fields |= LERNAS_SET_BORN;
     if (as_posix(change(vfs, fsp, rights, fields, &values)) < 0)
         return -1;
@@ -160,7 +160,7 @@ static NTSTATUS set_dos_attributes(vfs_handle_struct *vfs, files_struct *fsp, ui
         return map_nt_error_from_unix(errno);
     /* Samba gives a new stream the attributes of a new file. A stream's attributes are its base file's, so
      * they are only added to. */
-    if (share_of(vfs)->opening.of_stream)
+    if (share_of(vfs)->create.of_stream)
         values.dos_attributes |= file->known.dos_attributes;
     if (values.dos_attributes == file->known.dos_attributes)
         return NT_STATUS_OK;
@@ -173,7 +173,7 @@ static NTSTATUS set_dos_attributes(vfs_handle_struct *vfs, files_struct *fsp, ui
 static ssize_t get_xattr(vfs_handle_struct *vfs, files_struct *fsp, const char *name, void *value,
                          size_t size)
 {
-    const struct open_file *file = file_described(vfs, fsp);
+    const struct open_file *file = file_base(vfs, fsp);
     struct share *share = share_of(vfs);
 
     if (!file)
@@ -184,7 +184,7 @@ static ssize_t get_xattr(vfs_handle_struct *vfs, files_struct *fsp, const char *
 
 static ssize_t list_xattrs(vfs_handle_struct *vfs, files_struct *fsp, char *names, size_t size)
 {
-    const struct open_file *file = file_described(vfs, fsp);
+    const struct open_file *file = file_base(vfs, fsp);
 
     /* As on Linux, the names need no permission. Samba lists them to delete a file, to find its streams. */
     return as_posix_size(
@@ -194,7 +194,7 @@ static ssize_t list_xattrs(vfs_handle_struct *vfs, files_struct *fsp, char *name
 static int set_xattr(vfs_handle_struct *vfs, files_struct *fsp, const char *name, const void *value,
                      size_t size, int flags)
 {
-    const struct open_file *file = file_described(vfs, fsp);
+    const struct open_file *file = file_base(vfs, fsp);
     struct share *share = share_of(vfs);
 
     if (!file)
@@ -205,7 +205,7 @@ static int set_xattr(vfs_handle_struct *vfs, files_struct *fsp, const char *name
 
 static int remove_xattr(vfs_handle_struct *vfs, files_struct *fsp, const char *name)
 {
-    const struct open_file *file = file_described(vfs, fsp);
+    const struct open_file *file = file_base(vfs, fsp);
     struct share *share = share_of(vfs);
 
     if (!file)

@@ -21,7 +21,7 @@ static bool watches(const struct watcher *watcher, const struct lernas_handle *d
 }
 
 /* The core has one watch for all handles on a directory. */
-static int restate(const struct watcher *changed)
+static int update_core_watch(const struct watcher *changed)
 {
     enum lernas_watch scope = LERNAS_WATCH_NONE;
 
@@ -41,11 +41,11 @@ static int stop_expecting(struct watcher *watcher)
 static int stop_watching(struct watcher *watcher)
 {
     DLIST_REMOVE(watching, watcher);
-    restate(watcher);
+    update_core_watch(watcher);
     return 0;
 }
 
-int notices_expect(vfs_handle_struct *vfs, files_struct *fsp)
+int change_notify_add_handle(vfs_handle_struct *vfs, files_struct *fsp)
 {
     struct watcher *watcher = talloc(VFS_MEMCTX_FSP_EXTENSION(vfs, fsp), struct watcher);
 
@@ -58,7 +58,7 @@ int notices_expect(vfs_handle_struct *vfs, files_struct *fsp)
     return 0;
 }
 
-void notices_tend(void)
+void change_notify_start_watches(void)
 {
     for (struct watcher *watcher = expected, *next; watcher; watcher = next) {
         next = watcher->next;
@@ -67,7 +67,7 @@ void notices_tend(void)
         DLIST_REMOVE(expected, watcher);
         DLIST_ADD(watching, watcher);
         talloc_set_destructor(watcher, stop_watching);
-        if (restate(watcher) < 0)
+        if (update_core_watch(watcher) < 0)
             DBG_WARNING("cannot watch \"%s\": %s\n", fsp_str_dbg(watcher->fsp), strerror(errno));
     }
 }
@@ -104,7 +104,7 @@ static uint32_t action_of(const struct lernas_event *event)
     }
 }
 
-void notices_tell(const struct lernas_event *event)
+void change_notify_deliver(const struct lernas_event *event)
 {
     char path[SPELLING_GROWTH * sizeof event->path];
     bool overflow = event->kind != LERNAS_EVENT_CHANGE;

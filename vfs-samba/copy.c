@@ -62,7 +62,7 @@ static NTSTATUS key_receive(struct tevent_req *request, vfs_handle_struct *vfs, 
 }
 
 /* What a thread needs to copy between two files. */
-struct passage {
+struct copy_arguments {
     struct lernas *session;
     struct lernas_handle source;
     struct lernas_handle target;
@@ -71,28 +71,27 @@ struct passage {
     size_t size;
 };
 
-static ssize_t pass(const void *arguments)
+static ssize_t run_copy(const void *arguments)
 {
-    const struct passage *passage = arguments;
-    ssize_t result = lernas_clone_range(passage->session, &passage->source, passage->from, &passage->target,
-                                        passage->to, passage->size);
+    const struct copy_arguments *copy = arguments;
+    ssize_t result =
+        lernas_clone_range(copy->session, &copy->source, copy->from, &copy->target, copy->to, copy->size);
 
     /* The source of a COPYCHUNK may be in another filesystem, or overlap its target. Then the bytes are
      * copied. */
-    if ((result != -EXDEV && result != -EINVAL) || passage->size > COPYCHUNK_MAX_TOTAL_LEN)
+    if ((result != -EXDEV && result != -EINVAL) || copy->size > COPYCHUNK_MAX_TOTAL_LEN)
         return result;
-    void *data = malloc(passage->size);
-    result =
-        data ? lernas_read(passage->session, &passage->source, passage->from, data, passage->size) : -ENOMEM;
+    void *data = malloc(copy->size);
+    result = data ? lernas_read(copy->session, &copy->source, copy->from, data, copy->size) : -ENOMEM;
     if (result > 0)
-        result = lernas_write(passage->session, &passage->target, passage->to, data, (size_t)result,
-                              LERNAS_WRITE_STABLE);
+        result =
+            lernas_write(copy->session, &copy->target, copy->to, data, (size_t)result, LERNAS_WRITE_STABLE);
     free(data);
     return result;
 }
 
 /* A range as the client has named it. */
-struct chunk {
+struct copy_range {
     files_struct *source;
     files_struct *target;
     off_t from;
@@ -100,35 +99,35 @@ struct chunk {
     off_t size;
 };
 
-static NTSTATUS check_chunk(uint32_t control, const DATA_BLOB *key, struct chunk *chunk)
+static NTSTATUS check_range(uint32_t control, const DATA_BLOB *key, struct copy_range *range)
 {
-    if (chunk->size < 0 || chunk->from < 0 || chunk->to < 0 ||
-        MAX(chunk->from, chunk->to) > INT64_MAX - chunk->size)
+    if (range->size < 0 || range->from < 0 || range->to < 0 ||
+        MAX(range->from, range->to) > INT64_MAX - range->size)
         return NT_STATUS_INVALID_PARAMETER;
     /* Samba may have served another user since the range before. */
-    if (!compat_become_user_of(chunk->target))
+    if (!compat_become_user_of(range->target))
         return NT_STATUS_ACCESS_DENIED;
     NTSTATUS status =
-        keys ? vfs_offload_token_db_fetch_fsp(keys, key, &chunk->source) : NT_STATUS_OBJECT_NAME_NOT_FOUND;
+        keys ? vfs_offload_token_db_fetch_fsp(keys, key, &range->source) : NT_STATUS_OBJECT_NAME_NOT_FOUND;
     if (NT_STATUS_IS_OK(status))
-        status = vfs_offload_token_check_handles(control, chunk->source, chunk->target);
+        status = vfs_offload_token_check_handles(control, range->source, range->target);
     if (NT_STATUS_IS_OK(status))
-        status = vfs_stat_fsp(chunk->source);
+        status = vfs_stat_fsp(range->source);
     if (!NT_STATUS_IS_OK(status))
         return status;
-    if (chunk->source->fsp_name->st.st_ex_size < chunk->from + chunk->size)
+    if (range->source->fsp_name->st.st_ex_size < range->from + range->size)
         return NT_STATUS_INVALID_VIEW_SIZE;
     /* As on Windows, duplicating extents ignores locks. */
     if (control == FSCTL_DUP_EXTENTS_TO_FILE)
         return NT_STATUS_OK;
-    if (!compat_range_is_unlocked(chunk->source, chunk->from, chunk->size, READ_LOCK) ||
-        !compat_range_is_unlocked(chunk->target, chunk->to, chunk->size, WRITE_LOCK))
+    if (!compat_range_is_unlocked(range->source, range->from, range->size, READ_LOCK) ||
+        !compat_range_is_unlocked(range->target, range->to, range->size, WRITE_LOCK))
         return NT_STATUS_FILE_LOCK_CONFLICT;
     return NT_STATUS_OK;
 }
 
 /* The source may have shrunk since it was checked. */
-static NTSTATUS judge(struct copy *copy, ssize_t copied, int error)
+static NTSTATUS record_result(struct copy *copy, ssize_t copied, int error)
 {
     if (copied < 0)
         return map_nt_error_from_unix(error);
@@ -137,51 +136,52 @@ static NTSTATUS judge(struct copy *copy, ssize_t copied, int error)
 }
 
 /* A stream is copied through the whole stack of modules, since vfs_fruit emulates some streams. */
-static NTSTATUS copy_stream(struct copy *copy, const struct chunk *chunk)
+static NTSTATUS copy_stream(struct copy *copy, const struct copy_range *range)
 {
-    if (chunk->size > COPYCHUNK_MAX_TOTAL_LEN)
+    if (range->size > COPYCHUNK_MAX_TOTAL_LEN)
         return NT_STATUS_NOT_SUPPORTED;
-    char *data = talloc_size(copy, (size_t)chunk->size);
+    char *data = talloc_size(copy, (size_t)range->size);
     if (!data)
         return NT_STATUS_NO_MEMORY;
-    ssize_t length = SMB_VFS_PREAD(chunk->source, data, (size_t)chunk->size, chunk->from);
+    ssize_t length = SMB_VFS_PREAD(range->source, data, (size_t)range->size, range->from);
     if (length > 0)
-        length = vfs_pwrite_data(NULL, chunk->target, data, (size_t)length, chunk->to);
-    return judge(copy, length, errno);
+        length = vfs_pwrite_data(NULL, range->target, data, (size_t)length, range->to);
+    return record_result(copy, length, errno);
 }
 
-static void passed(struct tevent_req *job)
+static void copy_done(struct tevent_req *call)
 {
-    struct tevent_req *request = tevent_req_callback_data(job, struct tevent_req);
+    struct tevent_req *request = tevent_req_callback_data(call, struct tevent_req);
     struct vfs_aio_state outcome = {0};
-    ssize_t copied = job_receive(job, &outcome);
+    ssize_t copied = async_receive(call, &outcome);
 
-    talloc_free(job);
-    if (!tevent_req_nterror(request, judge(tevent_req_data(request, struct copy), copied, outcome.error)))
+    talloc_free(call);
+    if (!tevent_req_nterror(request,
+                            record_result(tevent_req_data(request, struct copy), copied, outcome.error)))
         tevent_req_done(request);
 }
 
-static struct tevent_req *pass_send(vfs_handle_struct *vfs, struct tevent_req *request,
-                                    struct tevent_context *events, const struct chunk *chunk)
+static struct tevent_req *start_copy(vfs_handle_struct *vfs, struct tevent_req *request,
+                                     struct tevent_context *events, const struct copy_range *range)
 {
-    const struct open_file *source = file_in_any_share(chunk->source);
-    struct open_file *target = file_of(vfs, chunk->target);
+    const struct open_file *source = file_in_any_share(range->source);
+    struct open_file *target = file_of(vfs, range->target);
 
     if (!source || !target)
         return finish(request, events, NT_STATUS_INVALID_HANDLE);
     if (as_posix(file_drop_privileges(share_of(vfs), target)) < 0)
         return finish(request, events, map_nt_error_from_unix(errno));
-    struct passage passage = {.session = share_of(vfs)->session,
-                              .source = source->known.handle,
-                              .target = target->known.handle,
-                              .from = (uint64_t)chunk->from,
-                              .to = (uint64_t)chunk->to,
-                              .size = (size_t)chunk->size};
-    struct tevent_req *job =
-        job_send(vfs, request, events, &(struct job){pass, &passage, sizeof passage, true});
-    if (!job)
+    struct copy_arguments arguments = {.session = share_of(vfs)->session,
+                                       .source = source->known.handle,
+                                       .target = target->known.handle,
+                                       .from = (uint64_t)range->from,
+                                       .to = (uint64_t)range->to,
+                                       .size = (size_t)range->size};
+    struct tevent_req *call =
+        async_send(vfs, request, events, &(struct async_call){run_copy, &arguments, sizeof arguments, true});
+    if (!call)
         return finish(request, events, NT_STATUS_NO_MEMORY);
-    tevent_req_set_callback(job, passed, request);
+    tevent_req_set_callback(call, copy_done, request);
     return request;
 }
 
@@ -189,7 +189,7 @@ static struct tevent_req *copy_send(vfs_handle_struct *vfs, TALLOC_CTX *context,
                                     struct tevent_context *events, uint32_t control, DATA_BLOB *key,
                                     off_t from, files_struct *target, off_t to, off_t size)
 {
-    struct chunk chunk = {.target = target, .from = from, .to = to, .size = size};
+    struct copy_range range = {.target = target, .from = from, .to = to, .size = size};
     struct copy *copy;
     struct tevent_req *request = tevent_req_create(context, &copy, struct copy);
 
@@ -200,14 +200,14 @@ static struct tevent_req *copy_send(vfs_handle_struct *vfs, TALLOC_CTX *context,
         return finish(request, events,
                       control == FSCTL_OFFLOAD_WRITE ? NT_STATUS_NOT_IMPLEMENTED
                                                      : NT_STATUS_INVALID_PARAMETER);
-    NTSTATUS status = size == 0 ? NT_STATUS_OK : check_chunk(control, key, &chunk);
+    NTSTATUS status = size == 0 ? NT_STATUS_OK : check_range(control, key, &range);
     if (size == 0 || !NT_STATUS_IS_OK(status))
         return finish(request, events, status);
     copy->size = size;
     compat_break_for_write(target);
-    if (fsp_is_alternate_stream(chunk.source) || fsp_is_alternate_stream(target))
-        return finish(request, events, copy_stream(copy, &chunk));
-    return pass_send(vfs, request, events, &chunk);
+    if (fsp_is_alternate_stream(range.source) || fsp_is_alternate_stream(target))
+        return finish(request, events, copy_stream(copy, &range));
+    return start_copy(vfs, request, events, &range);
 }
 
 static NTSTATUS copy_receive(vfs_handle_struct *vfs, struct tevent_req *request, off_t *copied)

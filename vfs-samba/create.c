@@ -56,11 +56,11 @@ static NTSTATUS create_file(vfs_handle_struct *vfs, struct smb_request *request,
                             struct smb2_create_blobs *contexts_out)
 {
     struct share *share = share_of(vfs);
-    struct opening outer = share->opening;
+    struct create_state outer = share->create;
     files_struct *holder = lease ? compat_find_lease_holder(vfs->conn, lease) : NULL;
     uint32_t held = holder ? compat_caching(holder) : 0;
 
-    share->opening = (struct opening){
+    share->create = (struct create_state){
         .denied = (shared & FILE_SHARE_READ ? 0 : LERNAS_OPEN_READ) |
                   (shared & FILE_SHARE_WRITE ? 0 : LERNAS_OPEN_WRITE),
         .of_stream = is_named_stream(path),
@@ -71,23 +71,23 @@ static NTSTATUS create_file(vfs_handle_struct *vfs, struct smb_request *request,
      * Samba must still look for a stream, which leases_confirm skips, and for an existing lease, whose
      * epoch would have moved by then. */
     bool consulted = compat_set_lock_lookups(share->connection,
-                                             oplock != NO_OPLOCK && (holder || share->opening.of_stream));
+                                             oplock != NO_OPLOCK && (holder || share->create.of_stream));
     NTSTATUS status = SMB_VFS_NEXT_CREATE_FILE(vfs, request, directory, path, rights, shared, disposition,
                                                options, attributes, oplock, lease, allocation, private_flags,
                                                descriptor, xattrs, result, action, contexts_in, contexts_out);
     compat_set_lock_lookups(share->connection, consulted);
-    share->opening = outer;
-    struct open_file *file = request && NT_STATUS_IS_OK(status) ? file_contested(vfs, *result) : NULL;
+    share->create = outer;
+    struct open_file *file = request && NT_STATUS_IS_OK(status) ? file_unless_stream(vfs, *result) : NULL;
     if (file && !(*result)->fsp_flags.is_directory) {
         leases_confirm(share, *result, file, held);
-    } else if (file && notices_expect(vfs, *result) < 0) {
+    } else if (file && change_notify_add_handle(vfs, *result) < 0) {
         compat_close_failed_create(request, result);
         return NT_STATUS_NO_MEMORY;
     }
     return status;
 }
 
-void opening_operations(struct vfs_fn_pointers *table)
+void create_operations(struct vfs_fn_pointers *table)
 {
     table->create_file_fn = create_file;
 }

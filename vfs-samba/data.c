@@ -18,17 +18,17 @@ struct transfer {
     uint32_t write_flags;
 };
 
-static struct open_file *held_file(vfs_handle_struct *vfs, const files_struct *fsp)
+static struct open_file *file_with_data(vfs_handle_struct *vfs, const files_struct *fsp)
 {
     struct open_file *file = file_of(vfs, fsp);
 
-    return file && file->held ? file : NULL;
+    return file && file->open_in_core ? file : NULL;
 }
 
 static int prepare(vfs_handle_struct *vfs, const files_struct *fsp, struct transfer *transfer)
 {
     /* A directory can be flushed, too. */
-    struct open_file *file = transfer->kind == TRANSFER_SYNC ? file_of(vfs, fsp) : held_file(vfs, fsp);
+    struct open_file *file = transfer->kind == TRANSFER_SYNC ? file_of(vfs, fsp) : file_with_data(vfs, fsp);
 
     if (!file)
         return -EBADF;
@@ -72,16 +72,16 @@ static struct tevent_req *transfer_send(vfs_handle_struct *vfs, TALLOC_CTX *cont
     int result = prepare(vfs, fsp, &transfer);
 
     if (result < 0)
-        return job_ended(context, events, result);
+        return async_completed(context, events, result);
     if (transfer.kind == TRANSFER_READ && transfer.size <= SMALL_READ_BYTES) {
         ssize_t cached = lernas_read_cached(transfer.session, &transfer.file, (uint64_t)transfer.offset,
                                             transfer.into, transfer.size);
 
         if (cached != -EAGAIN)
-            return job_ended(context, events, cached);
+            return async_completed(context, events, cached);
     }
     bool slow = transfer.kind == TRANSFER_SYNC || file_of(vfs, fsp)->known.offline;
-    return job_send(vfs, context, events, &(struct job){perform, &transfer, sizeof transfer, slow});
+    return async_send(vfs, context, events, &(struct async_call){perform, &transfer, sizeof transfer, slow});
 }
 
 static ssize_t read_now(vfs_handle_struct *vfs, files_struct *fsp, void *data, size_t size, off_t offset)
@@ -123,12 +123,12 @@ static struct tevent_req *sync_send(vfs_handle_struct *vfs, TALLOC_CTX *context,
 
 static int sync_receive(struct tevent_req *request, struct vfs_aio_state *outcome)
 {
-    return (int)job_receive(request, outcome);
+    return (int)async_receive(request, outcome);
 }
 
 static int set_size(vfs_handle_struct *vfs, files_struct *fsp, off_t size)
 {
-    const struct open_file *file = held_file(vfs, fsp);
+    const struct open_file *file = file_with_data(vfs, fsp);
     struct lernas_attributes values = {.size = (uint64_t)size};
     struct share *share = share_of(vfs);
 
@@ -146,7 +146,7 @@ static int set_size(vfs_handle_struct *vfs, files_struct *fsp, off_t size)
 
 static int allocate(vfs_handle_struct *vfs, files_struct *fsp, uint32_t mode, off_t offset, off_t length)
 {
-    struct open_file *file = held_file(vfs, fsp);
+    struct open_file *file = file_with_data(vfs, fsp);
     struct lernas *session = share_of(vfs)->session;
 
     if (!file)
@@ -176,7 +176,7 @@ static off_t seek_from_end(struct share *share, struct open_file *file, off_t of
 /* Samba keeps the file position itself. It seeks to find holes, and for SMB1, the end. */
 static off_t seek(vfs_handle_struct *vfs, files_struct *fsp, off_t offset, int whence)
 {
-    struct open_file *file = held_file(vfs, fsp);
+    struct open_file *file = file_with_data(vfs, fsp);
     uint64_t found;
 
     if (!file)
@@ -198,9 +198,9 @@ void data_operations(struct vfs_fn_pointers *table)
     table->pread_fn = read_now;
     table->pwrite_fn = write_now;
     table->pread_send_fn = read_send;
-    table->pread_recv_fn = job_receive;
+    table->pread_recv_fn = async_receive;
     table->pwrite_send_fn = write_send;
-    table->pwrite_recv_fn = job_receive;
+    table->pwrite_recv_fn = async_receive;
     table->fsync_send_fn = sync_send;
     table->fsync_recv_fn = sync_receive;
     table->ftruncate_fn = set_size;

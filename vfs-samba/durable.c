@@ -38,7 +38,7 @@ static NTSTATUS disconnect(vfs_handle_struct *vfs, files_struct *fsp, const DATA
 }
 
 /* Takes our part off the end of `cookie`. That of a handle whose smbd died has none. */
-static bool unpack(DATA_BLOB *cookie, struct opening *opening)
+static bool unpack(DATA_BLOB *cookie, struct create_state *create)
 {
     struct trailer trailer;
 
@@ -46,16 +46,16 @@ static bool unpack(DATA_BLOB *cookie, struct opening *opening)
         return false;
     cookie->length -= sizeof trailer;
     memcpy(&trailer, cookie->data + cookie->length, sizeof trailer);
-    size_t lock_bytes = trailer.lock_count * sizeof *opening->locks;
+    size_t lock_bytes = trailer.lock_count * sizeof *create->locks;
     if (cookie->length < lock_bytes)
         return false;
     cookie->length -= lock_bytes;
-    *opening =
-        (struct opening){.denied = trailer.denied,
-                         .reconnecting = true,
-                         .locks = talloc_memdup(talloc_tos(), cookie->data + cookie->length, lock_bytes),
-                         .lock_count = trailer.lock_count};
-    return opening->locks != NULL;
+    *create =
+        (struct create_state){.denied = trailer.denied,
+                              .reconnecting = true,
+                              .locks = talloc_memdup(talloc_tos(), cookie->data + cookie->length, lock_bytes),
+                              .lock_count = trailer.lock_count};
+    return create->locks != NULL;
 }
 
 static NTSTATUS reconnect(vfs_handle_struct *vfs, struct smb_request *request, struct smbXsrv_open *open,
@@ -66,10 +66,10 @@ static NTSTATUS reconnect(vfs_handle_struct *vfs, struct smb_request *request, s
     DATA_BLOB sambas = old_cookie;
     NTSTATUS status = NT_STATUS_OBJECT_NAME_NOT_FOUND;
 
-    if (unpack(&sambas, &share->opening))
+    if (unpack(&sambas, &share->create))
         status = SMB_VFS_NEXT_DURABLE_RECONNECT(vfs, request, open, sambas, context, result, cookie);
-    talloc_free(share->opening.locks);
-    share->opening = (struct opening){0};
+    talloc_free(share->create.locks);
+    share->create = (struct create_state){0};
     return status;
 }
 

@@ -24,7 +24,7 @@ static void take_events(struct tevent_context *loop, struct tevent_fd *descripto
         else if (event.kind == LERNAS_EVENT_LOCK_BROKEN)
             locks_broken(listener->server, event.owner);
         else
-            notices_tell(&event);
+            change_notify_deliver(&event);
     }
     /* A client that can no longer be told of breaks must not go on caching. */
     if (result != -EAGAIN)
@@ -32,13 +32,13 @@ static void take_events(struct tevent_context *loop, struct tevent_fd *descripto
 }
 
 /* Picks up what clients have done without a call to the module: answered a break, or begun a watch. */
-static void after_each_turn(void *argument)
+static void after_each_iteration(void *argument)
 {
     const struct listener *listener = argument;
 
-    locks_tend(listener->server);
-    leases_tend(listener->server, listener->session);
-    notices_tend();
+    locks_close_broken(listener->server);
+    leases_finish_breaks(listener->server, listener->session);
+    change_notify_start_watches();
 }
 
 int events_start(struct smbd_server_connection *server, struct lernas *session)
@@ -51,6 +51,6 @@ int events_start(struct smbd_server_connection *server, struct lernas *session)
     listener = (struct listener){.server = server, .session = session};
     if (!tevent_add_fd(compat_event_loop(server), server, descriptor, TEVENT_FD_READ, take_events, &listener))
         return -ENOMEM;
-    compat_after_each_iteration(server, after_each_turn, &listener);
+    compat_after_each_iteration(server, after_each_iteration, &listener);
     return 0;
 }

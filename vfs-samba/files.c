@@ -26,12 +26,12 @@ struct open_file *file_in_any_share(const files_struct *fsp)
     return vfs ? file_of(vfs, fsp) : NULL;
 }
 
-struct open_file *file_described(vfs_handle_struct *vfs, const files_struct *fsp)
+struct open_file *file_base(vfs_handle_struct *vfs, const files_struct *fsp)
 {
     return file_of(vfs, fsp_is_alternate_stream(fsp) ? fsp->base_fsp : fsp);
 }
 
-struct open_file *file_contested(vfs_handle_struct *vfs, const files_struct *fsp)
+struct open_file *file_unless_stream(vfs_handle_struct *vfs, const files_struct *fsp)
 {
     return fsp_is_alternate_stream(fsp) ? NULL : file_of(vfs, fsp);
 }
@@ -69,28 +69,28 @@ static void plan_share_mode(const struct share *share, struct open_file *file, u
 
     file->owner = ++last_owner;
     /* An open that uses no data denies nothing. */
-    file->denied = access ? share->opening.denied : 0;
+    file->denied = access ? share->create.denied : 0;
 }
 
-int file_hold(struct share *share, struct open_file *file, uint32_t access)
+int file_open_in_core(struct share *share, struct open_file *file, uint32_t access)
 {
-    assert(!file->held);
+    assert(!file->open_in_core);
     plan_share_mode(share, file, access);
     int result = lernas_open_smb(share->session, &file->known.handle, file->owner, share->label, access,
                                  file->denied, LERNAS_LEASE_NONE);
-    file->held = result >= 0;
+    file->open_in_core = result >= 0;
     return MIN(result, 0);
 }
 
-static int let_go(struct share *share, struct open_file *file)
+static int close_in_core(struct share *share, struct open_file *file)
 {
-    if (!file->held)
+    if (!file->open_in_core)
         return 0;
     int synced =
         file->unsynced && share->sync_on_close ? lernas_sync(share->session, &file->known.handle) : 0;
     int unlocked = locks_end(share, file);
     int closed = lernas_close_smb(share->session, &file->known.handle, file->owner);
-    file->held = false;
+    file->open_in_core = false;
     if (synced < 0)
         return synced;
     return unlocked < 0 ? unlocked : closed;
@@ -110,7 +110,7 @@ static int entry_of(const struct request *request, bool create, struct entry *en
 {
     if (request->directory)
         return path_entry(request->vfs, request->directory, request->path, entry);
-    return streams_entry(share_of(request->vfs), &file_described(request->vfs, request->fsp)->known.handle,
+    return streams_entry(share_of(request->vfs), &file_base(request->vfs, request->fsp)->known.handle,
                          request->path->stream_name, create, entry);
 }
 
@@ -148,7 +148,7 @@ static int find_existing(const struct request *request, struct open_file *file)
     struct share *share = share_of(request->vfs);
     int result = request->directory
                      ? find_by_path(request, file)
-                     : streams_find(share, &file_described(request->vfs, request->fsp)->known.handle,
+                     : streams_find(share, &file_base(request->vfs, request->fsp)->known.handle,
                                     request->path->stream_name, &file->known);
     if (result != -ENOENT || !request->for_data)
         return result;
@@ -190,13 +190,13 @@ static int create_new(const struct request *request, mode_t mode, struct open_fi
     struct share *share = share_of(request->vfs);
     /* Samba gives every new file this attribute. Setting it here spares a second durable change. */
     struct lernas_creation creation = {.mode = S_IFREG | (mode & ALLPERMS),
-                                       .flags = share->opening.exact_name ? 0 : LERNAS_ANY_CASE,
+                                       .flags = share->create.exact_name ? 0 : LERNAS_ANY_CASE,
                                        .dos_attributes = FILE_ATTRIBUTE_ARCHIVE};
     struct entry entry;
     /* Samba lets whoever may read a file add a stream to it. */
     int result = request->directory
                      ? 0
-                     : check_rights(share, file_described(request->vfs, request->fsp), LERNAS_WRITE_DATA);
+                     : check_rights(share, file_base(request->vfs, request->fsp), LERNAS_WRITE_DATA);
 
     if (result == 0)
         result = entry_of(request, true, &entry);
@@ -210,7 +210,7 @@ static int create_new(const struct request *request, mode_t mode, struct open_fi
     result =
         lernas_create_smb(share->session, share_caller(share), &entry.directory, entry.name, &creation,
                           file->owner, share->label, access, file->denied, LERNAS_LEASE_NONE, &file->known);
-    file->held = result >= 0;
+    file->open_in_core = result >= 0;
     return MIN(result, 0);
 }
 
@@ -218,15 +218,14 @@ static int create_new(const struct request *request, mode_t mode, struct open_fi
  * previous version opens for writing too, as on Windows, and refuses only the write. */
 static int check_open(const struct request *request, const struct open_file *file)
 {
-    const struct open_file *described =
-        request->directory ? file : file_described(request->vfs, request->fsp);
+    const struct open_file *described = request->directory ? file : file_base(request->vfs, request->fsp);
     uint32_t access = access_of(request->fsp);
 
     if (S_ISLNK(file->known.mode))
         return -ELOOP;
     if (S_ISDIR(file->known.mode))
         return access & LERNAS_OPEN_WRITE ? -EISDIR : 0;
-    if (share_of(request->vfs)->opening.reconnecting)
+    if (share_of(request->vfs)->create.reconnecting)
         return 0;
     return check_rights(share_of(request->vfs), described,
                         (access & LERNAS_OPEN_READ ? LERNAS_READ_DATA : 0) |
@@ -238,17 +237,17 @@ static int claim_again(const struct request *request, struct open_file *file)
     struct share *share = share_of(request->vfs);
     int result = 0;
 
-    for (unsigned i = 0; i < share->opening.lock_count && result == 0; i++)
-        result = locks_add(share, file, &share->opening.locks[i]);
+    for (unsigned i = 0; i < share->create.lock_count && result == 0; i++)
+        result = locks_add(share, file, &share->create.locks[i]);
     if (result == 0)
         result = leases_resume(share, request->fsp, file);
     if (result < 0)
-        let_go(share, file);
+        close_in_core(share, file);
     return result;
 }
 
 /* The share mode is taken here, since Samba goes on to truncate a file that it overwrites. */
-static int hold(const struct request *request, struct open_file *file)
+static int open_for_data(const struct request *request, struct open_file *file)
 {
     struct share *share = share_of(request->vfs);
 
@@ -257,8 +256,8 @@ static int hold(const struct request *request, struct open_file *file)
     file->write_flags = (request->flags & O_SYNC || share->sync_on_write ? LERNAS_WRITE_STABLE : 0) |
                         (request->flags & O_APPEND ? LERNAS_WRITE_APPEND : 0) |
                         (share_caller(share)->uid != 0 ? LERNAS_WRITE_UNPRIVILEGED : 0);
-    int result = file->held ? 0 : file_hold(share, file, access_claimed(request, file));
-    return result == 0 && share->opening.reconnecting ? claim_again(request, file) : result;
+    int result = file->open_in_core ? 0 : file_open_in_core(share, file, access_claimed(request, file));
+    return result == 0 && share->create.reconnecting ? claim_again(request, file) : result;
 }
 
 static int open_path(const struct request *request, mode_t mode, struct open_file *file)
@@ -269,7 +268,7 @@ static int open_path(const struct request *request, mode_t mode, struct open_fil
         result = create_new(request, mode, file);
         /* Whoever creates a file may use it, whatever its permissions. */
         if (result == 0)
-            return hold(request, file);
+            return open_for_data(request, file);
         if (result != -EEXIST || (request->flags & O_EXCL))
             return result;
     }
@@ -278,7 +277,7 @@ static int open_path(const struct request *request, mode_t mode, struct open_fil
         return -ENOTDIR;
     if (result == 0 && request->for_data)
         result = check_open(request, file);
-    return result < 0 ? result : hold(request, file);
+    return result < 0 ? result : open_for_data(request, file);
 }
 
 /* Samba itself never passes O_TRUNC: it truncates once it has checked the share modes. */
@@ -300,7 +299,7 @@ static int open_at(vfs_handle_struct *vfs, const files_struct *directory, const 
         return -1;
     struct open_file *file = VFS_ADD_FSP_EXTENSION(vfs, fsp, struct open_file, NULL);
     if (!file) {
-        let_go(share_of(vfs), &opened);
+        close_in_core(share_of(vfs), &opened);
         return as_posix(-ENOMEM);
     }
     *file = opened;
@@ -312,13 +311,13 @@ static int close_file(vfs_handle_struct *vfs, files_struct *fsp)
 {
     struct open_file *file = file_of(vfs, fsp);
 
-    return file ? as_posix(let_go(share_of(vfs), file)) : 0;
+    return file ? as_posix(close_in_core(share_of(vfs), file)) : 0;
 }
 
 static int stat_file(vfs_handle_struct *vfs, files_struct *fsp, SMB_STRUCT_STAT *status)
 {
     struct open_file *file = file_of(vfs, fsp);
-    struct open_file *base = file_described(vfs, fsp);
+    struct open_file *base = file_base(vfs, fsp);
 
     if (as_posix(file ? file_refresh(share_of(vfs), file) : -EBADF) < 0)
         return -1;

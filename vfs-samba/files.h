@@ -12,9 +12,9 @@ struct open_file {
     /* While Samba describes an entry that it has just listed, `known` is as fresh as the request. */
     bool from_listing;
     const struct lernas_entry *listed; /* of a directory: the entry that its listing gave last, or NULL */
-    bool held;                         /* open in the core */
-    bool unsynced;                     /* written since it was last made stable */
-    bool broken;                       /* by an administrator, and about to be closed */
+    bool open_in_core;
+    bool unsynced; /* written since it was last made stable */
+    bool broken;   /* by an administrator, and about to be closed */
     uint32_t write_flags;
     uint64_t owner;           /* of its share mode and locks in the core */
     uint32_t denied;          /* by that share mode */
@@ -29,13 +29,13 @@ struct open_file *file_of(vfs_handle_struct *vfs, const files_struct *fsp);
 struct open_file *file_in_any_share(const files_struct *fsp);
 
 /* The file that has the handle's attributes and permissions: for a stream, its base file. */
-struct open_file *file_described(vfs_handle_struct *vfs, const files_struct *fsp);
+struct open_file *file_base(vfs_handle_struct *vfs, const files_struct *fsp);
 
 /* As file_of, and NULL too for what NFS and FUSE cannot contend for. */
-struct open_file *file_contested(vfs_handle_struct *vfs, const files_struct *fsp);
+struct open_file *file_unless_stream(vfs_handle_struct *vfs, const files_struct *fsp);
 
 /* Opens it in the core, with a share mode unless `access` is 0. */
-int file_hold(struct share *share, struct open_file *file, uint32_t access);
+int file_open_in_core(struct share *share, struct open_file *file, uint32_t access);
 
 /* Brings `known` up to date. A file that has been removed keeps its last attributes, with no links. */
 int file_refresh(struct share *share, struct open_file *file);

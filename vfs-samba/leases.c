@@ -58,7 +58,7 @@ void leases_confirm(struct share *share, files_struct *fsp, struct open_file *fi
     if (!(granted & ~held))
         return;
     /* An open for attributes can have a lease too. */
-    if (!compat_locks_exist(fsp) && (file->held || file_hold(share, file, 0) == 0))
+    if (!compat_locks_exist(fsp) && (file->open_in_core || file_open_in_core(share, file, 0) == 0))
         allowed |= caching_of(ask_core(share, file, level_in_samba(fsp->conn->sconn, &file->known.handle)));
     if (granted & ~allowed)
         compat_reduce_caching(fsp, allowed);
@@ -91,7 +91,7 @@ void leases_break(struct smbd_server_connection *server, const struct lernas_han
     }
 }
 
-void leases_tend(struct smbd_server_connection *server, struct lernas *session)
+void leases_finish_breaks(struct smbd_server_connection *server, struct lernas *session)
 {
     for (struct breaking *breaking = breaks, *next; breaking; breaking = next) {
         enum lernas_lease level = level_in_samba(server, &breaking->file);

@@ -23,4 +23,4 @@ void leases_break(struct smbd_server_connection *server, const struct lernas_han
                   enum lernas_lease to);
 
 /* Tells the core of the breaks that have ended (SMBLEASE2). */
-void leases_tend(struct smbd_server_connection *server, struct lernas *session);
+void leases_finish_breaks(struct smbd_server_connection *server, struct lernas *session);

@@ -15,7 +15,8 @@ static uint64_t end_of(const struct range_lock *lock)
 
 /* Windows locks stack, but the core's replace each other. So this tells the core, for each part of
  * `range`, the strongest lock that the handle has there. */
-static int restate(struct share *share, const struct open_file *file, const struct range_lock *range)
+static int update_core_locks(struct share *share, const struct open_file *file,
+                             const struct range_lock *range)
 {
     for (uint64_t at = range->start, next; at < end_of(range); at = next) {
         struct lernas_lock part = {.owner = file->owner, .offset = at, .label = share->label};
@@ -45,10 +46,10 @@ int locks_add(struct share *share, struct open_file *file, const struct range_lo
         return -ENOMEM;
     file->locks = locks;
     locks[file->lock_count++] = *lock;
-    int result = restate(share, file, lock);
+    int result = update_core_locks(share, file, lock);
     if (result < 0) {
         file->lock_count--;
-        restate(share, file, lock);
+        update_core_locks(share, file, lock);
     }
     return result;
 }
@@ -59,14 +60,14 @@ int locks_end(struct share *share, struct open_file *file)
 
     TALLOC_FREE(file->locks);
     file->lock_count = 0;
-    return any ? restate(share, file, &(struct range_lock){.length = LAST_OFFSET}) : 0;
+    return any ? update_core_locks(share, file, &(struct range_lock){.length = LAST_OFFSET}) : 0;
 }
 
 static files_struct *has_owner(files_struct *fsp, void *owner)
 {
     const struct open_file *file = file_in_any_share(fsp);
 
-    return file && file->held && file->owner == *(uint64_t *)owner ? fsp : NULL;
+    return file && file->open_in_core && file->owner == *(uint64_t *)owner ? fsp : NULL;
 }
 
 static bool any_broken;
@@ -95,7 +96,7 @@ static files_struct *can_be_closed(files_struct *fsp, void *unused)
     return compat_is_idle(fsp) ? fsp : NULL;
 }
 
-void locks_tend(struct smbd_server_connection *server)
+void locks_close_broken(struct smbd_server_connection *server)
 {
     if (!any_broken)
         return;
@@ -112,7 +113,7 @@ static struct range_lock from_samba(const struct lock_struct *lock)
 
 static NTSTATUS take_lock(vfs_handle_struct *vfs, struct byte_range_lock *record, struct lock_struct *wanted)
 {
-    struct open_file *file = file_contested(vfs, brl_fsp(record));
+    struct open_file *file = file_unless_stream(vfs, brl_fsp(record));
     struct range_lock lock = from_samba(wanted);
     NTSTATUS status = SMB_VFS_NEXT_BRL_LOCK_WINDOWS(vfs, record, wanted);
     int result = file && NT_STATUS_IS_OK(status) ? locks_add(share_of(vfs), file, &lock) : 0;
@@ -130,7 +131,7 @@ static NTSTATUS take_lock(vfs_handle_struct *vfs, struct byte_range_lock *record
 static bool release_lock(vfs_handle_struct *vfs, struct byte_range_lock *record,
                          const struct lock_struct *given)
 {
-    struct open_file *file = file_contested(vfs, brl_fsp(record));
+    struct open_file *file = file_unless_stream(vfs, brl_fsp(record));
 
     if (!SMB_VFS_NEXT_BRL_UNLOCK_WINDOWS(vfs, record, given))
         return false;
@@ -140,14 +141,14 @@ static bool release_lock(vfs_handle_struct *vfs, struct byte_range_lock *record,
         if (lock.start != given->start || lock.length != given->size)
             continue;
         memmove(&file->locks[i], &file->locks[i + 1], (--file->lock_count - i) * sizeof lock);
-        return as_posix(restate(share_of(vfs), file, &lock)) == 0;
+        return as_posix(update_core_locks(share_of(vfs), file, &lock)) == 0;
     }
     return true;
 }
 
 static bool may_transfer(vfs_handle_struct *vfs, files_struct *fsp, struct lock_struct *transfer)
 {
-    const struct open_file *file = file_contested(vfs, fsp);
+    const struct open_file *file = file_unless_stream(vfs, fsp);
     struct range_lock range = from_samba(transfer);
 
     if (!compat_plainly_unlocked(fsp) && !SMB_VFS_NEXT_STRICT_LOCK_CHECK(vfs, fsp, transfer))

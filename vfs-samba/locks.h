@@ -27,7 +27,7 @@ int locks_add(struct share *share, struct open_file *file, const struct range_lo
 void locks_broken(struct smbd_server_connection *server, uint64_t owner);
 
 /* Closes each such handle that has no request under way any more. */
-void locks_tend(struct smbd_server_connection *server);
+void locks_close_broken(struct smbd_server_connection *server);
 
 /* Ends the locks that Samba leaves with a durable handle whose client has gone. */
 int locks_end(struct share *share, struct open_file *file);

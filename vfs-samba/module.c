@@ -33,7 +33,7 @@ NTSTATUS samba_init_module(TALLOC_CTX *context)
     (void)context;
     share_operations(&table);
     paths_operations(&table);
-    opening_operations(&table);
+    create_operations(&table);
     files_operations(&table);
     names_operations(&table);
     listing_operations(&table);
@@ -43,7 +43,7 @@ NTSTATUS samba_init_module(TALLOC_CTX *context)
     copy_operations(&table);
     durable_operations(&table);
     streams_operations(&table);
-    versions_operations(&table);
+    snapshots_operations(&table);
     locks_operations(&table);
     refuse_the_rest(&table);
     return smb_register_vfs(SMB_VFS_INTERFACE_VERSION, "lernas", &table);

@@ -13,7 +13,7 @@ static int create_at(vfs_handle_struct *vfs, const files_struct *directory, cons
 
     if (as_posix(path_entry(vfs, directory, path, &entry)) < 0)
         return -1;
-    creation.flags = share->opening.exact_name ? 0 : LERNAS_ANY_CASE;
+    creation.flags = share->create.exact_name ? 0 : LERNAS_ANY_CASE;
     return as_posix(lernas_create(share->session, entry.who, &entry.directory, entry.name, &creation, NULL));
 }
 
@@ -110,7 +110,7 @@ static uint32_t rights_held(vfs_handle_struct *vfs, const struct lernas_attribut
  * others do. */
 static int remove_stream(vfs_handle_struct *vfs, const struct smb_filename *path)
 {
-    const struct open_file *base = path->fsp ? file_described(vfs, path->fsp) : NULL;
+    const struct open_file *base = path->fsp ? file_base(vfs, path->fsp) : NULL;
     struct share *share = share_of(vfs);
     struct entry entry;
     int result = base ? streams_entry(share, &base->known.handle, path->stream_name, false, &entry) : -ENOENT;

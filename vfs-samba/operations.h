@@ -5,7 +5,7 @@ struct vfs_fn_pointers;
 
 void share_operations(struct vfs_fn_pointers *table);
 void paths_operations(struct vfs_fn_pointers *table);
-void opening_operations(struct vfs_fn_pointers *table);
+void create_operations(struct vfs_fn_pointers *table);
 void files_operations(struct vfs_fn_pointers *table);
 void names_operations(struct vfs_fn_pointers *table);
 void listing_operations(struct vfs_fn_pointers *table);
@@ -15,5 +15,5 @@ void data_operations(struct vfs_fn_pointers *table);
 void copy_operations(struct vfs_fn_pointers *table);
 void durable_operations(struct vfs_fn_pointers *table);
 void streams_operations(struct vfs_fn_pointers *table);
-void versions_operations(struct vfs_fn_pointers *table);
+void snapshots_operations(struct vfs_fn_pointers *table);
 void locks_operations(struct vfs_fn_pointers *table);

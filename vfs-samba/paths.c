@@ -10,7 +10,7 @@
 enum { LINKS_FOLLOWED_MAX = 40 };
 
 /* A directory, with its path from the share's root: "" or "/a/b". */
-struct place {
+struct location {
     struct lernas_handle handle;
     char path[PATH_MAX];
 };
@@ -23,7 +23,7 @@ struct respelling {
 };
 
 struct path_state {
-    struct place working_directory;
+    struct location working_directory;
     struct respelling respelled;
 };
 
@@ -32,7 +32,7 @@ struct walk {
     struct lernas_handle root; /* the share's, or a snapshot's */
     bool in_any_case;
     struct lernas_attributes at; /* while `mode` is 0, only the handle is known */
-    char *trail;                 /* if not NULL, kept as the path of `at` from the share's root */
+    char *resolved;              /* if not NULL, kept as the path of `at` from the share's root */
     unsigned links_followed;
 };
 
@@ -50,19 +50,19 @@ static void walk_jump(struct walk *walk, const struct lernas_handle *directory)
     walk->at = (struct lernas_attributes){.handle = *directory};
 }
 
-static int extend_trail(char *trail, const char *name)
+static int extend_resolved(char *resolved, const char *name)
 {
     char shown[SHOWN_NAME_MAX + 1];
-    size_t length = strlen(trail);
+    size_t length = strlen(resolved);
 
     if (ISDOTDOT(name)) {
         if (length > 0)
-            *strrchr(trail, '/') = '\0';
+            *strrchr(resolved, '/') = '\0';
         return 0;
     }
     spelling_show(name, shown);
     size_t room = PATH_MAX - length;
-    return snprintf(trail + length, room, "/%s", shown) < (int)room ? 0 : -ENAMETOOLONG;
+    return snprintf(resolved + length, room, "/%s", shown) < (int)room ? 0 : -ENAMETOOLONG;
 }
 
 int path_read_link(struct share *share, const struct lernas_handle *link, char target[SHOWN_TARGET_MAX + 1])
@@ -114,7 +114,7 @@ static int walk_name(struct walk *walk, const char *name, bool follow)
     if (follow && S_ISLNK(found.mode))
         return walk_link(walk, &found.handle);
     walk->at = found;
-    return walk->trail ? extend_trail(walk->trail, name) : 0;
+    return walk->resolved ? extend_resolved(walk->resolved, name) : 0;
 }
 
 static int walk_path(struct walk *walk, const char *path, const char *end, bool follow)
@@ -127,8 +127,8 @@ static int walk_path(struct walk *walk, const char *path, const char *end, bool 
             return -ENOENT;
         path += length;
         walk_jump(walk, &walk->root);
-        if (walk->trail)
-            walk->trail[0] = '\0';
+        if (walk->resolved)
+            walk->resolved[0] = '\0';
     }
     while (path < end) {
         char name[LERNAS_NAME_MAX + 1];
@@ -154,7 +154,7 @@ static int walk_from(struct walk *walk, struct share *share, const struct lernas
         return 0;
     /* Samba's own search for another letter case would look in the live directory, not in the snapshot. */
     walk->in_any_case = true;
-    int result = versions_root(share, time, &walk->root);
+    int result = snapshots_root(share, time, &walk->root);
     if (result < 0 || start->share == walk->root.share)
         return result;
     walk_jump(walk, &walk->root);
@@ -223,29 +223,29 @@ int path_entry(vfs_handle_struct *vfs, const files_struct *directory, const stru
 }
 
 /* Moves the directory along `path`. Returns the mode of what it reaches, or a negative errno value. */
-static int move_place(struct share *share, struct place *place, const struct smb_filename *path)
+static int move_location(struct share *share, struct location *location, const struct smb_filename *path)
 {
     struct walk walk;
-    int result = walk_from(&walk, share, &place->handle, place->path, path->twrp);
+    int result = walk_from(&walk, share, &location->handle, location->path, path->twrp);
 
-    walk.trail = place->path;
+    walk.resolved = location->path;
     if (result == 0)
         result = walk_whole(&walk, path->base_name, true);
-    place->handle = walk.at.handle;
+    location->handle = walk.at.handle;
     return result < 0 ? result : (int)walk.at.mode;
 }
 
-static struct smb_filename *name_place(TALLOC_CTX *context, const struct share *share,
-                                       const struct place *place)
+static struct smb_filename *location_name(TALLOC_CTX *context, const struct share *share,
+                                          const struct location *location)
 {
     const char *root = share->connection->connectpath;
     struct smb_filename *name = talloc_zero(context, struct smb_filename);
 
     /* Under the root "/", the path brings its own slash. */
-    if (!root[1] && place->path[0])
+    if (!root[1] && location->path[0])
         root = "";
     if (name)
-        name->base_name = talloc_asprintf(name, "%s%s", root, place->path);
+        name->base_name = talloc_asprintf(name, "%s%s", root, location->path);
     if (name && !name->base_name)
         TALLOC_FREE(name);
     if (!name)
@@ -264,19 +264,19 @@ static int change_directory(vfs_handle_struct *vfs, const struct smb_filename *p
         share->paths->working_directory.path[0] = '\0';
         return 0;
     }
-    struct place place = share->paths->working_directory;
-    int mode = move_place(share, &place, path);
+    struct location location = share->paths->working_directory;
+    int mode = move_location(share, &location, path);
     if (mode < 0)
         return as_posix(mode);
     if (!S_ISDIR(mode))
         return as_posix(-ENOTDIR);
-    share->paths->working_directory = place;
+    share->paths->working_directory = location;
     return 0;
 }
 
 static struct smb_filename *working_directory(vfs_handle_struct *vfs, TALLOC_CTX *context)
 {
-    return name_place(context, share_of(vfs), &share_of(vfs)->paths->working_directory);
+    return location_name(context, share_of(vfs), &share_of(vfs)->paths->working_directory);
 }
 
 static struct smb_filename *real_path(vfs_handle_struct *vfs, TALLOC_CTX *context,
@@ -286,10 +286,10 @@ static struct smb_filename *real_path(vfs_handle_struct *vfs, TALLOC_CTX *contex
 
     if (ISDOT(path->base_name))
         return working_directory(vfs, context);
-    struct place place = share->paths->working_directory;
-    if (as_posix(move_place(share, &place, path)) < 0)
+    struct location location = share->paths->working_directory;
+    if (as_posix(move_location(share, &location, path)) < 0)
         return NULL;
-    return name_place(context, share, &place);
+    return location_name(context, share, &location);
 }
 
 static int stat_at(vfs_handle_struct *vfs, const files_struct *directory, const struct smb_filename *path,

@@ -188,7 +188,7 @@ static int connect_share(vfs_handle_struct *vfs, const char *service, const char
         DBG_ERR("share \"%s\" of filesystem \"%s\": %s\n", name, filesystem, strerror(-result));
         return as_posix(result);
     }
-    if (as_posix(paths_connect(share)) < 0 || as_posix(versions_connect(share)) < 0)
+    if (as_posix(paths_connect(share)) < 0 || as_posix(snapshots_connect(share)) < 0)
         return -1;
     share->sync_on_write = lp_parm_bool(number, "lernas", "sync on write", true);
     share->sync_on_close = lp_parm_bool(number, "lernas", "sync on close", true);

@@ -12,7 +12,7 @@
 
 /* The create or reconnect in progress. create_file and durable_reconnect set it for the operations that
  * Samba calls on the way. */
-struct opening {
+struct create_state {
     uint32_t denied; /* to others, in LERNAS_OPEN_* bits */
     bool exact_name; /* create it even beside a name that the core takes for the same */
     bool of_stream;
@@ -28,13 +28,13 @@ struct share {
     const char *note;  /* the path of its client note (client_notes.h), or NULL */
     struct lernas_handle root;
     struct lernas_identity caller;
-    struct opening opening;
+    struct create_state create;
     bool sync_on_write;
     bool sync_on_close;
     /* Each of these is private to the module that defines it. */
     struct path_state *paths;
     struct acl_state *acl;
-    struct version *last_version;
+    struct snapshot *last_snapshot;
 };
 
 static inline struct share *share_of(const vfs_handle_struct *vfs)

@@ -4,8 +4,8 @@
 
 #include "share.h"
 
-/* Makes `share->last_version`, a cache of the snapshot that was found last. */
-int versions_connect(struct share *share);
+/* Makes `share->last_snapshot`, a cache of the snapshot that was found last. */
+int snapshots_connect(struct share *share);
 
 /* The root of the snapshot of that time. -ENOENT if there is none. */
-int versions_root(struct share *share, NTTIME time, struct lernas_handle *root);
+int snapshots_root(struct share *share, NTTIME time, struct lernas_handle *root);

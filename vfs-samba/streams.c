@@ -85,7 +85,7 @@ static int describe_all(struct share *share, const struct lernas_handle *base, T
 static NTSTATUS list_streams(vfs_handle_struct *vfs, files_struct *fsp, TALLOC_CTX *context, unsigned *count,
                              struct stream_struct **list)
 {
-    const struct open_file *base = file_described(vfs, fsp);
+    const struct open_file *base = file_base(vfs, fsp);
     /* During a close, Samba lists streams only to delete them ahead of the file, so it is shown none. The
      * core removes them with the file itself: not with one of its names, and not before a deletion that
      * may fail or be undone. */
