@@ -40,9 +40,9 @@ static void get_attributes(fuse_req_t request, fuse_ino_t node, struct fuse_file
 {
     (void)opened;
     struct lernas_attributes file;
-    request_begin_killable(request);
+    interrupts_begin_killable(request);
     int error = lernas_getattr(session, node_handle(node), &file);
-    request_end_killable(request);
+    interrupts_end_killable(request);
     answer_attributes(request, error, &file);
 }
 
@@ -100,7 +100,7 @@ static void set_attributes(fuse_req_t request, fuse_ino_t node, struct stat *val
         fields &= ~(uint32_t)LERNAS_SET_MODE;
 
     struct lernas_attributes file;
-    int error = fields & LERNAS_SET_SIZE ? locks_admit_truncation(node, wanted.size, opened) : 0;
+    int error = fields & LERNAS_SET_SIZE ? locks_check_truncation(node, wanted.size, opened) : 0;
     if (!error)
         error = lernas_setattr(session, request_caller(request), handle, fields, &wanted, &file);
     bool only_mode_and_size = !(fields & ~(uint32_t)(LERNAS_SET_MODE | LERNAS_SET_SIZE | LERNAS_SET_OPENED));
@@ -117,7 +117,7 @@ static void set_attributes_if_meant(fuse_req_t request, fuse_ino_t node, struct 
                                     struct fuse_file_info *opened)
 {
     bool doubtful = opened && attributes == FUSE_SET_ATTR_SIZE;
-    enum caller_activity activity = doubtful ? request_activity(request) : CALLER_OTHER;
+    enum caller_activity activity = doubtful ? syscall_activity(request) : CALLER_OTHER;
     if (activity == CALLER_WRITING)
         get_attributes(request, node, opened);
     else if (activity == CALLER_IO_URING)

@@ -91,7 +91,7 @@ static void create_file(fuse_req_t request, fuse_ino_t directory, const char *na
         request_answer(request, error);
         return;
     }
-    struct fuse_entry_param entry = node_introduce(&file);
+    struct fuse_entry_param entry = node_entry(&file);
     if (fuse_reply_create(request, &entry, opened) != 0) {
         close_handle(&file.handle, opened);
         node_forget(entry.ino, 1);
@@ -114,9 +114,9 @@ static void read_data(fuse_req_t request, fuse_ino_t node, size_t size, off_t of
 {
     (void)opened;
     char *data = malloc(size);
-    request_begin_killable(request);
+    interrupts_begin_killable(request);
     ssize_t result = data ? lernas_read(session, node_handle(node), (uint64_t)offset, data, size) : -ENOMEM;
-    request_end_killable(request);
+    interrupts_end_killable(request);
     if (result < 0)
         request_answer(request, result);
     else
@@ -134,11 +134,11 @@ static void write_data(fuse_req_t request, fuse_ino_t node, const char *data, si
         flags = (opened->flags & O_APPEND ? LERNAS_WRITE_APPEND : 0) |
                 (opened->flags & O_DSYNC ? LERNAS_WRITE_STABLE : 0) |
                 (fuse_req_ctx(request)->uid != 0 ? LERNAS_WRITE_UNPRIVILEGED : 0);
-    request_begin_killable(request);
-    ssize_t result = opened->writepage ? 0 : locks_admit_change(node, (uint64_t)offset, size);
+    interrupts_begin_killable(request);
+    ssize_t result = opened->writepage ? 0 : locks_check_change(node, (uint64_t)offset, size);
     if (result == 0)
         result = lernas_write(session, node_handle(node), (uint64_t)offset, data, size, flags);
-    request_end_killable(request);
+    interrupts_end_killable(request);
     if (result < 0)
         request_answer(request, result);
     else
@@ -158,7 +158,7 @@ static void allocate_or_punch(fuse_req_t request, fuse_ino_t node, int mode, off
     (void)opened;
     bool punching = mode == (FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE);
     int error =
-        mode && !punching ? -EOPNOTSUPP : locks_admit_change(node, (uint64_t)offset, (uint64_t)length);
+        mode && !punching ? -EOPNOTSUPP : locks_check_change(node, (uint64_t)offset, (uint64_t)length);
     if (!error)
         error = (punching ? lernas_punch : lernas_allocate)(session, node_handle(node), (uint64_t)offset,
                                                             (uint64_t)length);
@@ -173,7 +173,7 @@ static void copy_range(fuse_req_t request, fuse_ino_t from, off_t from_offset, s
     (void)source;
     (void)target;
     length = MIN(length, COPY_BYTES_MAX);
-    ssize_t result = flags ? -EINVAL : locks_admit_change(to, (uint64_t)to_offset, length);
+    ssize_t result = flags ? -EINVAL : locks_check_change(to, (uint64_t)to_offset, length);
     if (result == 0)
         result = lernas_clone_range(session, node_handle(from), (uint64_t)from_offset, node_handle(to),
                                     (uint64_t)to_offset, length);

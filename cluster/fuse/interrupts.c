@@ -73,7 +73,7 @@ static void note_signalled(fuse_req_t request, void *argument)
     pthread_mutex_unlock(&signalled_lock);
 }
 
-void request_interrupt_killed(void)
+void interrupts_wake_killed(void)
 {
     pthread_mutex_lock(&signalled_lock);
     for (struct signalled *call = LIST_FIRST(&signalled_calls); call; call = LIST_NEXT(call, link))
@@ -86,19 +86,19 @@ static void only_interrupt(int signal)
     (void)signal;
 }
 
-void request_init_killing(void)
+void interrupts_init(void)
 {
     sigaction(SIGUSR1, &(struct sigaction){.sa_handler = only_interrupt, .sa_flags = SA_RESTART}, NULL);
     lernas_allow_interrupts(session);
 }
 
-void request_begin_killable(fuse_req_t request)
+void interrupts_begin_killable(fuse_req_t request)
 {
     this_call = (struct signalled){.caller = fuse_req_ctx(request)->pid, .worker = pthread_self()};
     fuse_req_interrupt_func(request, note_signalled, &this_call);
 }
 
-void request_end_killable(fuse_req_t request)
+void interrupts_end_killable(fuse_req_t request)
 {
     fuse_req_interrupt_func(request, NULL, NULL);
     if (!this_call.listed)

@@ -16,7 +16,7 @@ void locks_end_for_open(fuse_ino_t node, uint64_t open_id);
 
 /* -EBUSY if an SMB client has locked part of the range; length 0 reaches to the end. Reads are not checked:
  * the kernel reads ahead, into ranges that nobody has asked for. */
-int locks_admit_change(fuse_ino_t node, uint64_t offset, uint64_t length);
+int locks_check_change(fuse_ino_t node, uint64_t offset, uint64_t length);
 
 /* The same for a truncation. One that comes through no open must pass the share modes too. */
-int locks_admit_truncation(fuse_ino_t node, uint64_t size, bool opened);
+int locks_check_truncation(fuse_ino_t node, uint64_t size, bool opened);

@@ -92,7 +92,7 @@ static void *watch(void *mount)
     struct pollfd daemon = {.fd = lernas_descriptor(session), .events = POLLRDHUP};
     unsigned stopping_milliseconds = 0;
     while (poll(&daemon, 1, WATCH_MILLISECONDS) < 1) {
-        request_interrupt_killed();
+        interrupts_wake_killed();
         if (fuse_session_exited(mount))
             stopping_milliseconds += WATCH_MILLISECONDS;
         if (stopping_milliseconds > STOPPING_MILLISECONDS)
@@ -117,7 +117,7 @@ static bool find_share(const struct options *options)
         return false;
     }
     nodes_init(&root);
-    request_init_killing();
+    interrupts_init();
     return true;
 }
 

@@ -29,15 +29,15 @@ static int guard_special(fuse_req_t request, const struct lernas_attributes *fil
     if ((!S_ISFIFO(file->mode) && !S_ISSOCK(file->mode)) ||
         request_check(request, &file->handle, LERNAS_READ_DATA | LERNAS_WRITE_DATA) == 0)
         return 0;
-    return request_check(request, &file->handle, request_rights_to_use(request));
+    return request_check(request, &file->handle, syscall_rights_needed(request));
 }
 
 static void lookup(fuse_req_t request, fuse_ino_t directory, const char *name)
 {
     struct lernas_attributes file;
-    request_begin_killable(request);
+    interrupts_begin_killable(request);
     int error = lernas_lookup(session, request_caller(request), node_handle(directory), name, &file);
-    request_end_killable(request);
+    interrupts_end_killable(request);
     node_answer(request, error ? error : guard_special(request, &file), &file);
 }
 

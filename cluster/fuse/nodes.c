@@ -18,7 +18,7 @@
 /* The kernel knows a node by its address, and the root by FUSE_ROOT_ID. */
 struct node {
     struct lernas_handle handle;
-    uint64_t introductions;
+    uint64_t lookup_count;
 };
 
 static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
@@ -79,12 +79,12 @@ static fuse_ino_t hold(const struct lernas_handle *handle)
     struct node *node = known ? *known : memory_copy(&(struct node){.handle = *handle}, sizeof *node);
     if (!known && !tsearch(node, &by_handle, compare_handles))
         abort();
-    node->introductions++;
+    node->lookup_count++;
     pthread_mutex_unlock(&lock);
     return (uintptr_t)node;
 }
 
-struct fuse_entry_param node_introduce(const struct lernas_attributes *file)
+struct fuse_entry_param node_entry(const struct lernas_attributes *file)
 {
     return (struct fuse_entry_param){
         .ino = hold(&file->handle), .generation = file->handle.generation, .attr = node_stat(file)};
@@ -96,9 +96,9 @@ void node_forget(fuse_ino_t id, uint64_t times)
         return;
     struct node *node = node_of(id);
     pthread_mutex_lock(&lock);
-    assert(node->introductions > 0); /* FUSENODE1 */
-    node->introductions -= times;
-    if (node->introductions == 0) {
+    assert(node->lookup_count > 0); /* FUSENODE1 */
+    node->lookup_count -= times;
+    if (node->lookup_count == 0) {
         tdelete(node, &by_handle, compare_handles);
         free(node);
     }
@@ -111,7 +111,7 @@ void node_answer(fuse_req_t request, int error, const struct lernas_attributes *
         request_answer(request, error);
         return;
     }
-    struct fuse_entry_param entry = node_introduce(file);
+    struct fuse_entry_param entry = node_entry(file);
     if (fuse_reply_entry(request, &entry) != 0)
         node_forget(entry.ino, 1);
 }

@@ -15,7 +15,7 @@ const struct lernas_handle *node_handle(fuse_ino_t node);
 
 /* Describes a file to the kernel, and counts a lookup. If the kernel does not take the answer, call
  * node_forget. */
-struct fuse_entry_param node_introduce(const struct lernas_attributes *file);
+struct fuse_entry_param node_entry(const struct lernas_attributes *file);
 void node_forget(fuse_ino_t node, uint64_t times);
 
 /* Answers with `error`, or else with the entry for `file`. */

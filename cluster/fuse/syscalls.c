@@ -32,7 +32,7 @@ static bool read_system_call(pid_t thread, char *line, int size)
     return false;
 }
 
-enum caller_activity request_activity(fuse_req_t request)
+enum caller_activity syscall_activity(fuse_req_t request)
 {
     static const long writes[] = {SYS_write,    SYS_pwrite64,       SYS_writev,         SYS_pwritev,
                                   SYS_pwritev2, SYS_io_submit,      SYS_io_uring_enter, SYS_splice,
@@ -76,7 +76,7 @@ static uint32_t rights_to_open(unsigned long flags)
            ((flags & O_ACCMODE) != O_RDONLY ? LERNAS_WRITE_DATA : 0U);
 }
 
-uint32_t request_rights_to_use(fuse_req_t request)
+uint32_t syscall_rights_needed(fuse_req_t request)
 {
     enum { ARGUMENTS = 3 };
     unsigned long arguments[ARGUMENTS];
