@@ -26,24 +26,24 @@ void blob_cache_init(struct blob_cache *cache)
 
 void blob_cache_fini(struct blob_cache *cache)
 {
-    for (size_t i = 0; i < KEPT_BLOBS; i++)
+    for (size_t i = 0; i < CACHED_BLOBS; i++)
         free(cache->slots[i].data);
     pthread_mutex_destroy(&cache->mutex);
 }
 
 int blob_get(struct lernas *session, const wire_attributes *file, uint64_t id, void **data, size_t *size)
 {
-    struct kept_blob *kept = &session->blobs.slots[id % KEPT_BLOBS];
+    struct cached_blob *cached = &session->blobs.slots[id % CACHED_BLOBS];
     wire_handle share = {.filesystem = file->handle.filesystem, .share = file->handle.share};
     wire_local call = {.kind = LOCAL_CALL,
                        .as.call = {.file = file->handle, .arguments = {CALL_BLOB, .as.blob = id}}};
     wire_reply reply;
 
     pthread_mutex_lock(&session->blobs.mutex);
-    bool hit = !id || (kept->id == id && handle_equal(&kept->share, &share));
+    bool hit = !id || (cached->id == id && handle_equal(&cached->share, &share));
 
-    *size = hit && id ? kept->size : 0;
-    *data = hit ? duplicate(kept->data, *size) : NULL;
+    *size = hit && id ? cached->size : 0;
+    *data = hit ? duplicate(cached->data, *size) : NULL;
     pthread_mutex_unlock(&session->blobs.mutex);
     if (hit)
         return *data ? 0 : -ENOMEM;
@@ -54,8 +54,8 @@ int blob_get(struct lernas *session, const wire_attributes *file, uint64_t id, v
         *data = duplicate(ITEMS(&reply, data), *size);
         error = *data ? 0 : -ENOMEM;
         pthread_mutex_lock(&session->blobs.mutex);
-        free(kept->data);
-        *kept = (struct kept_blob){share, id, ITEMS(&reply, data), *size};
+        free(cached->data);
+        *cached = (struct cached_blob){share, id, ITEMS(&reply, data), *size};
         pthread_mutex_unlock(&session->blobs.mutex);
         ITEMS(&reply, data) = NULL;
     }

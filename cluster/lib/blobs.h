@@ -10,9 +10,9 @@
 
 #include "convert.h"
 
-enum { KEPT_BLOBS = 64 };
+enum { CACHED_BLOBS = 64 };
 
-struct kept_blob {
+struct cached_blob {
     wire_handle share;
     uint64_t id;
     void *data;
@@ -22,7 +22,7 @@ struct kept_blob {
 /* Its fields are private to blobs.c. */
 struct blob_cache {
     pthread_mutex_t mutex;
-    struct kept_blob slots[KEPT_BLOBS];
+    struct cached_blob slots[CACHED_BLOBS];
 };
 
 enum {

@@ -9,7 +9,7 @@
 enum { COPY_BYTES = 1 << 20 };
 
 /* Returns how many bytes now share their blocks: 0 if the next ones must be copied. */
-static ssize_t share_some(struct lernas *session, const struct lernas_handle *from, wire_cloning cloning)
+static ssize_t clone_some(struct lernas *session, const struct lernas_handle *from, wire_cloning cloning)
 {
     wire_reply reply;
     int error =
@@ -55,7 +55,7 @@ ssize_t lernas_clone_range(struct lernas *session, const struct lernas_handle *f
     while (done < length) {
         wire_cloning rest = {from_offset + done, handle_to_wire(to), to_offset + done, length - done};
         bool aligned = rest.from_offset % BLOCK_BYTES == 0 && rest.to_offset % BLOCK_BYTES == 0;
-        ssize_t step = aligned ? share_some(session, from, rest) : 0;
+        ssize_t step = aligned ? clone_some(session, from, rest) : 0;
 
         if (step == 0) {
             copied = true;

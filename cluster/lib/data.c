@@ -18,7 +18,7 @@ static ssize_t read_by_copy(struct lernas *session, wire_access access, void *da
 {
     struct lane *lane;
     wire_reply reply;
-    int error = session_take_lane(session, &lane);
+    int error = session_acquire_lane(session, &lane);
 
     if (error)
         return error;
@@ -26,7 +26,7 @@ static ssize_t read_by_copy(struct lernas *session, wire_access access, void *da
     error = lane_call(lane, &(wire_local){.kind = LOCAL_READ, .as.access = access}, &reply);
     if (!error)
         memcpy(data, lane->staging->data, reply.number);
-    lane_give(&session->lanes, lane);
+    lane_release(&session->lanes, lane);
     ssize_t result = error ? error : (ssize_t)reply.number;
 
     WIRE_FREE(wire_reply, &reply);
@@ -40,7 +40,7 @@ static ssize_t read_piece(struct lernas *session, wire_access access, void *data
     size_t size = access.length;
 
     if (session->guest)
-        return fetch(session, NULL, access, data);
+        return read_checked(session, NULL, access, data);
     if (view_read(&session->view, session_now(), &access.file, access.offset, data, &size))
         return (ssize_t)size;
     if (size > SMALL_READ) {
@@ -94,7 +94,7 @@ ssize_t lernas_write(struct lernas *session, const struct lernas_handle *file, u
         return lernas_getattr(session, file, NULL);
     if (flags & WRITE_APPEND)
         offset = 0;
-    int error = session_take_lane(session, &lane);
+    int error = session_acquire_lane(session, &lane);
 
     if (error)
         return error;
@@ -106,7 +106,7 @@ ssize_t lernas_write(struct lernas *session, const struct lernas_handle *file, u
         if (!error)
             done += access.length;
     }
-    lane_give(&session->lanes, lane);
+    lane_release(&session->lanes, lane);
     bool short_write =
         done > 0 && (error == -ENOSPC || error == -EDQUOT || error == -EFBIG || error == -EINTR);
 
@@ -151,10 +151,10 @@ static int check_room(struct lernas *session, const struct lernas_handle *file, 
 }
 
 /* The bytes from `offset` to `end` that lie in holes, or past the end of the file. */
-static int count_lacking(struct lernas *session, const struct lernas_handle *file, uint64_t offset,
-                         uint64_t end, uint64_t *lacking)
+static int count_unallocated(struct lernas *session, const struct lernas_handle *file, uint64_t offset,
+                             uint64_t end, uint64_t *unallocated)
 {
-    *lacking = end - offset;
+    *unallocated = end - offset;
     while (offset < end) {
         uint64_t data;
         int error = lernas_seek(session, file, offset, SEEK_DATA, &data);
@@ -163,7 +163,7 @@ static int count_lacking(struct lernas *session, const struct lernas_handle *fil
             error = lernas_seek(session, file, data, SEEK_HOLE, &offset);
         if (error)
             return error == -ENXIO ? 0 : error;
-        *lacking -= MIN(offset, end) - MIN(data, end);
+        *unallocated -= MIN(offset, end) - MIN(data, end);
     }
     return 0;
 }
@@ -178,11 +178,11 @@ int lernas_allocate(struct lernas *session, const struct lernas_handle *file, ui
     int error = check_room(session, file, length);
 
     if (error == -ENOSPC || error == -EDQUOT) {
-        uint64_t lacking;
+        uint64_t unallocated;
 
-        error = count_lacking(session, file, offset, offset + length, &lacking);
+        error = count_unallocated(session, file, offset, offset + length, &unallocated);
         if (!error)
-            error = check_room(session, file, lacking);
+            error = check_room(session, file, unallocated);
     }
     if (error)
         return error;

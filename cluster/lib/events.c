@@ -28,7 +28,7 @@ int lernas_events(struct lernas *session)
 {
     if (session->events.lane)
         return session->events.lane->socket;
-    int error = session_take_lane(session, &session->events.lane);
+    int error = session_acquire_lane(session, &session->events.lane);
 
     if (!error)
         error = ask_for_events(session);

@@ -75,7 +75,7 @@ static int lane_new(int session_socket, struct lane **made)
     return error;
 }
 
-int lane_take(struct lane_pool *pool, int session_socket, struct lane **lane)
+int lane_acquire(struct lane_pool *pool, int session_socket, struct lane **lane)
 {
     int error = 0;
 
@@ -96,7 +96,7 @@ int lane_take(struct lane_pool *pool, int session_socket, struct lane **lane)
     }
     *lane = pool->idle_lanes;
     if (*lane) {
-        assert(!(*lane)->spent); /* LIBLANE2 */
+        assert(!(*lane)->shut_down); /* LIBLANE2 */
         pool->idle_lanes = (*lane)->next;
         pool->idle_count--;
         (*lane)->interruptible = pool->interruptible;
@@ -105,11 +105,11 @@ int lane_take(struct lane_pool *pool, int session_socket, struct lane **lane)
     return *lane ? 0 : error;
 }
 
-void lane_give(struct lane_pool *pool, struct lane *lane)
+void lane_release(struct lane_pool *pool, struct lane *lane)
 {
     pthread_mutex_lock(&pool->mutex);
     assert(pool->idle_count < pool->lane_count); /* LIBLANE1 */
-    if (lane->spent || pool->idle_count == IDLE_LANES_MAX) {
+    if (lane->shut_down || pool->idle_count == IDLE_LANES_MAX) {
         pool->lane_count--;
         lane_free(lane);
     } else {
@@ -126,7 +126,7 @@ int lane_send(struct lane *lane, const wire_local *call)
     size_t size =
         wire_encode(WIRE_CODEC(wire_local), call, lane->staging->message, sizeof lane->staging->message);
 
-    if (lane->spent)
+    if (lane->shut_down)
         return -EINTR;
     if (size == 0)
         return -EINVAL;
@@ -161,6 +161,6 @@ int lane_call(struct lane *lane, const wire_local *call, wire_reply *reply)
         return error;
     /* An interrupted call is still answered, so its outcome is known. */
     if (lane->interruptible && poll(&(struct pollfd){lane->socket, POLLIN, 0}, 1, -1) < 0 && errno == EINTR)
-        lane->spent = shutdown(lane->socket, SHUT_WR) == 0;
+        lane->shut_down = shutdown(lane->socket, SHUT_WR) == 0;
     return lane_receive(lane, reply);
 }

@@ -17,7 +17,7 @@ struct lane {
     struct lane *next;
     int socket;
     bool interruptible;
-    bool spent; /* LIBLANE2 */
+    bool shut_down; /* LIBLANE2 */
     struct staging *staging;
 };
 
@@ -37,8 +37,8 @@ void lane_pool_fini(struct lane_pool *pool);
 void lane_pool_allow_interrupts(struct lane_pool *pool);
 
 /* Gives an idle lane, or makes one and announces it on `session_socket`, or waits for one. */
-int lane_take(struct lane_pool *pool, int session_socket, struct lane **lane);
-void lane_give(struct lane_pool *pool, struct lane *lane);
+int lane_acquire(struct lane_pool *pool, int session_socket, struct lane **lane);
+void lane_release(struct lane_pool *pool, struct lane *lane);
 /* For a lane that is kept until its session ends. */
 void lane_free(struct lane *lane);
 

@@ -131,9 +131,9 @@ int lernas_descriptor(const struct lernas *session)
     return session->socket;
 }
 
-int session_take_lane(struct lernas *session, struct lane **lane)
+int session_acquire_lane(struct lernas *session, struct lane **lane)
 {
-    return session->guest ? -EPERM : lane_take(&session->lanes, session->socket, lane);
+    return session->guest ? -EPERM : lane_acquire(&session->lanes, session->socket, lane);
 }
 
 int session_call(struct lernas *session, const wire_local *call, wire_reply *reply)
@@ -142,14 +142,14 @@ int session_call(struct lernas *session, const wire_local *call, wire_reply *rep
 
     if (session->guest)
         return guest_call(session->guest, session->socket, call, reply);
-    int error = session_take_lane(session, &lane);
+    int error = session_acquire_lane(session, &lane);
 
     if (reply)
         *reply = (wire_reply){0};
     if (error)
         return error;
     error = lane_call(lane, call, reply);
-    lane_give(&session->lanes, lane);
+    lane_release(&session->lanes, lane);
     return error;
 }
 

@@ -17,7 +17,7 @@ struct lernas {
 };
 
 /* For a call that uses the staging area itself. -EPERM for a guest, which has no lanes. */
-int session_take_lane(struct lernas *session, struct lane **lane);
+int session_acquire_lane(struct lernas *session, struct lane **lane);
 
 /* Returns the reply's error. `reply` may be NULL; else the caller frees it, whatever the result. */
 int session_call(struct lernas *session, const wire_local *call, wire_reply *reply);

@@ -31,7 +31,8 @@ static int send_pieces(struct lernas *session, wire_local_kind kind, const struc
         session, &(wire_local){.kind = kind, .as.update = {identity_to_wire(who), {count, pieces}}}, reply);
 }
 
-ssize_t fetch(struct lernas *session, const struct lernas_identity *who, wire_access access, void *data)
+ssize_t read_checked(struct lernas *session, const struct lernas_identity *who, wire_access access,
+                     void *data)
 {
     ssize_t done = 0;
 
@@ -135,8 +136,8 @@ ssize_t lernas_transaction_read(struct lernas_transaction *transaction, const st
 
     if (error || size == 0)
         return error;
-    ssize_t got = fetch(transaction->session, &transaction->who,
-                        (wire_access){handle_to_wire(file), offset, size, 0}, data);
+    ssize_t got = read_checked(transaction->session, &transaction->who,
+                               (wire_access){handle_to_wire(file), offset, size, 0}, data);
 
     if (got < 0)
         return got;

@@ -5,4 +5,5 @@
 #include "convert.h"
 
 /* A read for which lernasd checks the rights of `who`, and whose bytes come in its reply. */
-ssize_t fetch(struct lernas *session, const struct lernas_identity *who, wire_access access, void *data);
+ssize_t read_checked(struct lernas *session, const struct lernas_identity *who, wire_access access,
+                     void *data);
