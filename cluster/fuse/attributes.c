@@ -1,11 +1,10 @@
 /* stat, chmod and their kin. */
-#include "interrupts.h"
-#include "operations.h"
-#include "syscalls.h"
-
 #include "base/macros.h"
+#include "interrupts.h"
 #include "locks.h"
 #include "nodes.h"
+#include "operations.h"
+#include "syscalls.h"
 
 #include <errno.h>
 #include <unistd.h>

@@ -1,10 +1,9 @@
 /* Open files and their contents. */
-#include "interrupts.h"
-#include "operations.h"
-
 #include "base/macros.h"
+#include "interrupts.h"
 #include "locks.h"
 #include "nodes.h"
+#include "operations.h"
 
 #include <errno.h>
 #include <stdatomic.h>

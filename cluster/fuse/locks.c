@@ -1,10 +1,9 @@
 #include "locks.h"
 
-#include "operations.h"
-
 #include "base/macros.h"
 #include "base/memory.h"
 #include "nodes.h"
+#include "operations.h"
 
 #include <errno.h>
 #include <pthread.h>

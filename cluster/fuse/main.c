@@ -1,9 +1,8 @@
 /* lernas-fuse: mounts one share on a head. See docs/admin/fuse.md. */
-#include "interrupts.h"
-#include "operations.h"
-
 #include "base/log.h"
+#include "interrupts.h"
 #include "nodes.h"
+#include "operations.h"
 
 #include <errno.h>
 #include <getopt.h>

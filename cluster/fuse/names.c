@@ -1,10 +1,9 @@
 /* Directories and the names in them. */
+#include "base/macros.h"
 #include "interrupts.h"
+#include "nodes.h"
 #include "operations.h"
 #include "syscalls.h"
-
-#include "base/macros.h"
-#include "nodes.h"
 
 #include <errno.h>
 #include <stdio.h>

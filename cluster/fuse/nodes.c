@@ -1,9 +1,8 @@
 #include "nodes.h"
 
-#include "operations.h"
-
 #include "base/macros.h"
 #include "base/memory.h"
+#include "operations.h"
 
 #include <assert.h>
 #include <pthread.h>
