@@ -1,9 +1,8 @@
 #include "access.h"
 
 #include "caller.h"
+#include "compat.h"
 #include "object.h"
-
-#include <nfs_exports.h>
 
 #define RIGHTS_MASK 0x00ffffffU
 /* POSIX refuses these with EPERM, not EACCES. */
@@ -29,7 +28,7 @@ static uint32_t allowed_by(const struct fsal_obj_handle *object, uint32_t rights
 }
 
 fsal_status_t access_test(struct fsal_obj_handle *object, fsal_accessflags_t wanted,
-                          fsal_accessflags_t *allowed, fsal_accessflags_t *denied, bool owner_passes)
+                          fsal_accessflags_t *allowed, fsal_accessflags_t *denied, bool owner_override)
 {
     uint32_t rights;
     int error = lernas_rights(session, caller(), handle_of(object), &rights);
@@ -38,17 +37,18 @@ fsal_status_t access_test(struct fsal_obj_handle *object, fsal_accessflags_t wan
 
     uint32_t missing = rights_in(wanted) & ~allowed_by(object, rights);
     uint32_t changes = rights_in(wanted) & CHANGING_RIGHTS;
-    if ((missing && owner_passes) || changes) {
+    if ((missing && owner_override) || changes) {
         struct lernas_attributes file;
         error = lernas_getattr(session, handle_of(object), &file);
         if (error)
             return status_of(error);
-        if (owner_passes && file.uid == op_ctx->creds.caller_uid)
+        if (owner_override && file.uid == op_ctx->creds.caller_uid)
             missing = 0;
-        /* ACCESS, which asks what is `allowed`, has no way to give a reason. */
+        /* The ACCESS operation, which passes `allowed`, cannot return an error for a right. */
         if (file.read_only && changes && !allowed)
             return status_of(-EROFS);
-        missing |= file.read_only ? changes : 0;
+        if (file.read_only)
+            missing |= changes;
     }
     if (allowed)
         *allowed = rights_in(wanted) & ~missing;
@@ -61,5 +61,5 @@ fsal_status_t access_test(struct fsal_obj_handle *object, fsal_accessflags_t wan
 
 int access_check_export(void)
 {
-    return op_ctx->export_perms.options & EXPORT_OPTION_WRITE_ACCESS ? 0 : -EROFS;
+    return compat_export_is_writable() ? 0 : -EROFS;
 }

@@ -1,5 +1,6 @@
 #include "eviction.h"
 
+#include "compat.h"
 #include "holders.h"
 #include "nsm_notify.h"
 
@@ -9,10 +10,10 @@
 
 static int events;
 
-static void evict(const void *reason, const char *address)
+static void evict(const void *reference, const char *address)
 {
     struct evicted_client client;
-    if (!holders_evict(reason, &client))
+    if (!holders_evict(reference, &client))
         return;
     LogEvent(COMPONENT_FSAL, "a lock of %s was broken, so it loses the others too", client.name);
     if (client.nlm) {
@@ -22,7 +23,7 @@ static void evict(const void *reason, const char *address)
     }
     while (!holders_end_lease(&client))
         usleep(EXPIRY_POLL_MICROSECONDS);
-    reaper_wake();
+    compat_expire_clients();
 }
 
 static void *listen_for_events(void *address)

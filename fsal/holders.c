@@ -1,7 +1,10 @@
 #include "holders.h"
 
-#include <city.h>
+#include "compat.h"
+
+#include <assert.h>
 #include <dirent.h>
+#include <fcntl.h>
 
 #include "base/text.h"
 
@@ -10,9 +13,9 @@ struct holder {
     char *client; /* NFSv4: the name of Ganesha's own record. NLM: the address. */
     bool inherited;
     bool finished; /* NFSv4: it has sent RECLAIM_COMPLETE */
-    bool busy;     /* it has asked for something since the last sweep */
-    const void **reasons;
-    size_t reason_count;
+    bool busy;     /* it has asked for something since the last holders_prune */
+    const void **references;
+    size_t reference_count;
 };
 
 struct identity {
@@ -25,58 +28,40 @@ static struct holder *holders;
 static size_t holder_count;
 static int directory = -1;
 
+/* Some thread holds `lock`. Only holders_load and holders_tell_ganesha go without: they run before any
+ * other. */
+static bool is_locked(void)
+{
+    if (pthread_mutex_trylock(&lock) != 0)
+        return true;
+    pthread_mutex_unlock(&lock);
+    return false;
+}
+
 static bool is_nlm(const struct holder *holder)
 {
     return begins(holder->record, "nlm-");
 }
 
-static struct identity identity_of(const char *protocol, const char *id, size_t length, const char *client)
+static struct identity identity_of(const struct compat_client *client)
 {
-    struct identity identity = {.client = client};
-    snprintf(identity.record, sizeof identity.record, "%s-%016" PRIx64, protocol, CityHash64(id, length));
+    struct identity identity = {.client = client->name};
+    if (client->kind != COMPAT_NO_CLIENT)
+        snprintf(identity.record, sizeof identity.record, "%s-%016" PRIx64,
+                 client->kind == COMPAT_NLM_CLIENT ? "nlm" : "nfs4", client->hash);
     return identity;
-}
-
-static struct identity identity_of_nfs4(const nfs_client_id_t *client)
-{
-    const nfs_client_record_t *known = client->cid_client_record;
-    return identity_of("nfs4", known->cr_client_val, (size_t)known->cr_client_val_len, client->cid_recov_tag);
-}
-
-static nfs_client_id_t *client_at(struct rbt_node *node)
-{
-    const struct hash_data *data = RBT_OPAQ(node);
-    return data->val.addr;
-}
-
-/* Ganesha does not say whose an NFSv4.0 OPEN is, but it keeps that client's lease reserved meanwhile. */
-static void match_request(struct rbt_node *node, void *identity)
-{
-    const nfs_client_id_t *client = client_at(node);
-    bool matches = op_ctx->nfs_minorvers > 0
-                       ? client->cid_clientid == *op_ctx->clientid
-                       : client->cid_minorversion == 0 && client->cid_lease_reservations > 0 &&
-                             client->gsh_client == op_ctx->client;
-    if (matches)
-        *(struct identity *)identity = identity_of_nfs4(client);
 }
 
 /* Its `client` is NULL if the client has just gone. */
 static struct identity identify(const state_owner_t *owner)
 {
-    if (owner && owner->so_type == STATE_LOCK_OWNER_NLM) {
-        const char *address = owner->so_owner.so_nlm_owner.so_client->slc_nsm_client->ssc_nlm_caller_name;
-        return identity_of("nlm", address, strlen(address), address);
-    }
-    if (owner)
-        return identity_of_nfs4(owner->so_owner.so_nfs4_owner.so_clientrec);
-    struct identity identity = {0};
-    hashtable_for_each(ht_confirmed_client_id, match_request, &identity);
-    return identity;
+    const struct compat_client client = compat_client_of(owner);
+    return identity_of(&client);
 }
 
 static struct holder *find(const char *record)
 {
+    assert(is_locked());
     for (struct holder *holder = holders; holder < holders + holder_count; holder++)
         if (strcmp(holder->record, record) == 0)
             return holder;
@@ -92,16 +77,17 @@ static struct holder *remember(const char *record, const char *client)
     return holder;
 }
 
-/* The last holder takes its place. */
+/* Removes the record. The last holder in the array moves into its place. */
 static int drop(struct holder *holder)
 {
+    assert(is_locked());
     if (unlinkat(directory, holder->record, 0) != 0 && errno != ENOENT) {
         int error = errno;
         LogCrit(COMPONENT_FSAL, "cannot remove the record of %s: %s", holder->client, strerror(error));
         return -error;
     }
     gsh_free(holder->client);
-    gsh_free(holder->reasons);
+    gsh_free(holder->references);
     *holder = holders[--holder_count];
     return 0;
 }
@@ -118,7 +104,7 @@ static int inherit(const char *record)
 int holders_load(void)
 {
     char path[PATH_MAX];
-    snprintf(path, sizeof path, "%s/holders", nfs_param.nfsv4_param.recov_root);
+    snprintf(path, sizeof path, "%s/holders", compat_recovery_root());
     if (mkdir(path, 0700) != 0 && errno != EEXIST)
         return -errno;
     directory = open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
@@ -137,55 +123,42 @@ int holders_load(void)
     return error ? error : (int)holder_count;
 }
 
-/* Ganesha's record is a directory, or a chain of them if the name is too long for one. */
-static int make_ganesha_record(const char *name)
-{
-    char path[2 * PATH_MAX];
-    size_t end = (size_t)snprintf(path, PATH_MAX, "%s/%s", nfs_param.nfsv4_param.recov_root,
-                                  nfs_param.nfsv4_param.recov_dir);
-    for (size_t done = 0; done < strlen(name) && end < PATH_MAX; done += NAME_MAX) {
-        end += (size_t)snprintf(path + end, sizeof path - end, "/%.*s", NAME_MAX, name + done);
-        if (mkdir(path, 0700) != 0 && errno != EEXIST)
-            return -errno;
-    }
-    return 0;
-}
-
 int holders_tell_ganesha(void)
 {
     int error = 0;
     for (struct holder *holder = holders; holder < holders + holder_count; holder++)
         if (!error && !is_nlm(holder))
-            error = make_ganesha_record(holder->client);
+            error = compat_add_recovery_record(holder->client);
     return error;
 }
 
-static bool has_reason(const struct holder *holder, const void *reason)
+static bool has_reference(const struct holder *holder, const void *reference)
 {
-    for (size_t i = 0; i < holder->reason_count; i++)
-        if (holder->reasons[i] == reason)
+    for (size_t i = 0; i < holder->reference_count; i++)
+        if (holder->references[i] == reference)
             return true;
     return false;
 }
 
-static void add_reason(struct holder *holder, const void *reason)
+static void add_reference(struct holder *holder, const void *reference)
 {
     holder->busy = true;
-    if (has_reason(holder, reason))
+    if (has_reference(holder, reference))
         return;
-    holder->reasons = gsh_realloc(holder->reasons, (holder->reason_count + 1) * sizeof reason);
-    holder->reasons[holder->reason_count++] = reason;
+    holder->references = gsh_realloc(holder->references, (holder->reference_count + 1) * sizeof reference);
+    holder->references[holder->reference_count++] = reference;
 }
 
-static void remove_reason(const void *reason)
+static void remove_reference(const void *reference)
 {
+    assert(is_locked());
     for (struct holder *holder = holders; holder < holders + holder_count; holder++)
-        for (size_t i = 0; i < holder->reason_count; i++)
-            if (holder->reasons[i] == reason)
-                holder->reasons[i] = holder->reasons[--holder->reason_count];
+        for (size_t i = 0; i < holder->reference_count; i++)
+            if (holder->references[i] == reference)
+                holder->references[i] = holder->references[--holder->reference_count];
 }
 
-static int record_holder(const struct identity *identity, const void *reason)
+static int record_holder(const struct identity *identity, const void *reference)
 {
     struct holder *holder = find(identity->record);
     /* The same client, from another address. */
@@ -200,44 +173,40 @@ static int record_holder(const struct identity *identity, const void *reason)
             return errno == ENOSPC ? -ENOSPC : -EAGAIN;
         holder = remember(identity->record, identity->client);
     }
-    add_reason(holder, reason);
+    add_reference(holder, reference);
     return 0;
 }
 
-int holders_add(const state_owner_t *owner, const void *reason)
+int holders_add(const state_owner_t *owner, const void *reference)
 {
     struct identity identity = identify(owner);
     if (!identity.client)
         return -EAGAIN;
     pthread_mutex_lock(&lock);
-    int error = record_holder(&identity, reason);
+    int error = record_holder(&identity, reference);
     pthread_mutex_unlock(&lock);
     return error;
 }
 
-void holders_release(const void *reason)
+void holders_release(const void *reference)
 {
     pthread_mutex_lock(&lock);
-    remove_reason(reason);
+    remove_reference(reference);
     pthread_mutex_unlock(&lock);
 }
 
-/* Ganesha lists a lock with its owner before it asks us for it, so one that is being taken is counted. */
+/* A lock that the owner takes meanwhile waits for `lock` in holders_add, and so keeps the record. */
 void holders_release_if_unlocked(state_owner_t *owner, bool refused)
 {
     pthread_mutex_lock(&lock);
-    pthread_mutex_lock(&owner->so_mutex);
-    const struct glist_head *locks = &owner->so_lock_list;
-    if ((refused ? locks->next->next : locks->next) == locks)
-        remove_reason(owner);
-    pthread_mutex_unlock(&owner->so_mutex);
+    if (compat_owner_has_no_locks(owner, refused))
+        remove_reference(owner);
     pthread_mutex_unlock(&lock);
 }
 
 void holders_drop_if_expired(const state_owner_t *owner)
 {
-    if (owner->so_type != STATE_LOCK_OWNER_NFSV4 ||
-        owner->so_owner.so_nfs4_owner.so_clientrec->cid_confirmed != EXPIRED_CLIENT_ID)
+    if (!compat_owner_has_expired(owner))
         return;
     struct identity identity = identify(owner);
     pthread_mutex_lock(&lock);
@@ -257,11 +226,11 @@ bool holders_is_inherited(const state_owner_t *owner)
     return inherited;
 }
 
-bool holders_evict(const void *reason, struct evicted_client *client)
+bool holders_evict(const void *reference, struct evicted_client *client)
 {
     pthread_mutex_lock(&lock);
     struct holder *holder = holders;
-    while (holder < holders + holder_count && !has_reason(holder, reason))
+    while (holder < holders + holder_count && !has_reference(holder, reference))
         holder++;
     bool found = holder < holders + holder_count;
     if (found) {
@@ -275,36 +244,19 @@ bool holders_evict(const void *reason, struct evicted_client *client)
     return found;
 }
 
-struct lease_search {
-    const char *record;
-    bool in_use;
-};
-
-static void end_lease(struct rbt_node *node, void *argument)
+static bool has_record(const struct compat_client *client, const void *record)
 {
-    struct lease_search *search = argument;
-    nfs_client_id_t *client = client_at(node);
-    if (strcmp(identity_of_nfs4(client).record, search->record) != 0)
-        return;
-    pthread_mutex_lock(&client->cid_mutex);
-    search->in_use = client->cid_lease_reservations > 0;
-    client->cid_last_renew = 0;
-    pthread_mutex_unlock(&client->cid_mutex);
+    return strcmp(identity_of(client).record, record) == 0;
 }
 
 bool holders_end_lease(const struct evicted_client *client)
 {
-    struct lease_search search = {client->record, false};
-    hashtable_for_each(ht_confirmed_client_id, end_lease, &search);
-    return !search.in_use;
+    return compat_end_lease(has_record, client->record);
 }
 
-static void note_if_finished(struct rbt_node *node, void *unused)
+static void note_finished(const struct compat_client *client)
 {
-    const nfs_client_id_t *client = client_at(node);
-    if (client->cid_minorversion == 0 || !client->cid_cb.v41.cid_reclaim_complete)
-        return;
-    struct identity identity = identity_of_nfs4(client);
+    struct identity identity = identity_of(client);
     struct holder *holder = find(identity.record);
     if (holder)
         holder->finished = true;
@@ -314,10 +266,15 @@ struct holder_counts holders_awaited(void)
 {
     struct holder_counts awaited = {0};
     pthread_mutex_lock(&lock);
-    hashtable_for_each(ht_confirmed_client_id, note_if_finished, NULL);
-    for (struct holder *holder = holders; holder < holders + holder_count; holder++)
-        if (holder->inherited && !holder->finished)
-            ++*(is_nlm(holder) ? &awaited.nlm : &awaited.nfs4);
+    compat_for_each_reclaimed_client(note_finished);
+    for (struct holder *holder = holders; holder < holders + holder_count; holder++) {
+        if (!holder->inherited || holder->finished)
+            continue;
+        if (is_nlm(holder))
+            awaited.nlm++;
+        else
+            awaited.nfs4++;
+    }
     pthread_mutex_unlock(&lock);
     return awaited;
 }
@@ -331,13 +288,13 @@ void holders_for_each_nlm(void (*visit)(const char *client, const char *argument
     pthread_mutex_unlock(&lock);
 }
 
-int holders_sweep(void)
+int holders_prune(void)
 {
     int error = 0;
     pthread_mutex_lock(&lock);
     for (size_t i = holder_count; i > 0 && !error; i--) {
         struct holder *holder = &holders[i - 1];
-        if (holder->reason_count == 0 && !holder->busy)
+        if (holder->reference_count == 0 && !holder->busy)
             error = drop(holder);
         else
             holder->busy = false;

@@ -2,8 +2,9 @@
 
 #include "attributes.h"
 #include "caller.h"
+#include "compat.h"
 #include "object.h"
-#include "overrides.h"
+#include "operations.h"
 
 #include <sys/sysmacros.h>
 
@@ -18,7 +19,7 @@ static uint32_t latest_fill = 64;
 static fsal_status_t lookup(struct fsal_obj_handle *directory, const char *name,
                             struct fsal_obj_handle **object, struct fsal_attrlist *attributes)
 {
-    if (overrides_lookup_is_needless(name))
+    if (compat_lookup_is_needless(name))
         return status_of(-ENOENT);
     struct lernas_attributes found;
     int error = lernas_lookup(session, NULL, handle_of(directory), name, &found);
@@ -55,7 +56,8 @@ static fsal_status_t list(struct fsal_obj_handle *directory, fsal_cookie_t *afte
         batch = MIN(MAX(batch, SMALLEST_BATCH), LARGEST_BATCH);
         int count = lernas_list(session, NULL, handle_of(directory), cookie, entries, batch, &last);
         status = status_of(count);
-        last |= count == 0;
+        if (count == 0)
+            last = true;
         for (int i = 0; i < count && FSAL_IS_SUCCESS(status) && !full; i++) {
             status = offer_entry(&entries[i], wanted, add, reply, &full);
             cookie = entries[i].cookie;
@@ -82,9 +84,9 @@ static attrmask_t still_to_set(const struct fsal_attrlist *initial, const struct
     return initial->valid_mask & ~done;
 }
 
-/* By now the name may be another file's. */
-static void take_back(const struct lernas_handle *directory, const char *name,
-                      const struct lernas_attributes *made)
+/* Undoes a create, unless the name has become another file's meanwhile. */
+static void undo_create(const struct lernas_handle *directory, const char *name,
+                        const struct lernas_attributes *made)
 {
     struct lernas_attributes found;
     if (lernas_lookup(session, NULL, directory, name, &found) == 0 &&
@@ -101,7 +103,7 @@ int names_create(struct fsal_obj_handle *directory, const char *name, struct ler
         return error;
     error = attributes_apply(created, still_to_set(initial, created), initial);
     if (error)
-        take_back(handle_of(directory), name, created);
+        undo_create(handle_of(directory), name, created);
     return error;
 }
 
@@ -178,11 +180,10 @@ void names_add_operations(struct fsal_obj_ops *operations)
 {
     operations->lookup = lookup;
     operations->readdir = list;
-    operations->mkdir = make_directory;
     operations->mknode = make_node;
     operations->symlink = make_symlink;
     operations->readlink = read_symlink;
-    operations->link = add_name;
-    operations->rename = change_name;
-    operations->unlink = remove_name;
+    const struct compat_name_operations changes = {
+        .mkdir = make_directory, .link = add_name, .rename = change_name, .unlink = remove_name};
+    compat_set_name_operations(operations, &changes);
 }

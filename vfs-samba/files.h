@@ -12,9 +12,9 @@ struct open_file {
     /* While Samba describes an entry that it has just listed, `known` is as fresh as the request. */
     bool from_listing;
     const struct lernas_entry *listed; /* of a directory: the entry that its listing gave last, or NULL */
-    bool held;                         /* open in the core */
-    bool unsynced;                     /* written since it was last made stable */
-    bool broken;                       /* by an administrator, and about to be closed */
+    bool open_in_core;
+    bool unsynced; /* written since it was last made stable */
+    bool broken;   /* by an administrator, and about to be closed */
     uint32_t write_flags;
     uint64_t owner;           /* of its share mode and locks in the core */
     uint32_t denied;          /* by that share mode */
@@ -25,22 +25,22 @@ struct open_file {
 /* NULL for what is not ours: the working directory, or a stream that vfs_fruit has yet to make. */
 struct open_file *file_of(vfs_handle_struct *vfs, const files_struct *fsp);
 
-/* For when Samba has not called us, and so has not said which module we are. */
+/* As file_of, outside an operation, where there is no `vfs`. */
 struct open_file *file_in_any_share(const files_struct *fsp);
 
-/* The one whose attributes and permissions it has: of a stream, its base. */
-struct open_file *file_described(vfs_handle_struct *vfs, const files_struct *fsp);
+/* The file that has the handle's attributes and permissions: for a stream, its base file. */
+struct open_file *file_base(vfs_handle_struct *vfs, const files_struct *fsp);
 
 /* As file_of, and NULL too for what NFS and FUSE cannot contend for. */
-struct open_file *file_contested(vfs_handle_struct *vfs, const files_struct *fsp);
+struct open_file *file_unless_stream(vfs_handle_struct *vfs, const files_struct *fsp);
 
 /* Opens it in the core, with a share mode unless `access` is 0. */
-int file_hold(struct share *share, struct open_file *file, uint32_t access);
+int file_open_in_core(struct share *share, struct open_file *file, uint32_t access);
 
 /* Brings `known` up to date. A file that has been removed keeps its last attributes, with no links. */
 int file_refresh(struct share *share, struct open_file *file);
 
-/* Clears the set-id bits as a write would. The core clones and punches for nobody in particular. */
+/* Clears the set-id bits as a write would. The core's clone and punch take no identity, and so do not. */
 int file_drop_privileges(struct share *share, const struct open_file *file);
 
 /* Whom the core should check for a change that needs one of `rights`. As on Windows, the rights that a handle

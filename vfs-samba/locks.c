@@ -1,8 +1,7 @@
 #include "locks.h"
 
+#include "compat.h"
 #include "operations.h"
-
-#include "locking/share_mode_lock.h"
 
 /* No file has bytes beyond this, and Windows programs lock there to signal to each other. */
 #define LAST_OFFSET ((uint64_t)LERNAS_FILE_SIZE_MAX)
@@ -14,9 +13,10 @@ static uint64_t end_of(const struct range_lock *lock)
     return start + MIN(lock->length, LAST_OFFSET - start);
 }
 
-/* Tells the core, whose locks replace each other, the strongest that the handle has on each part of `range`.
- */
-static int restate(struct share *share, const struct open_file *file, const struct range_lock *range)
+/* Windows locks stack, but the core's replace each other. So this tells the core, for each part of
+ * `range`, the strongest lock that the handle has there. */
+static int update_core_locks(struct share *share, const struct open_file *file,
+                             const struct range_lock *range)
 {
     for (uint64_t at = range->start, next; at < end_of(range); at = next) {
         struct lernas_lock part = {.owner = file->owner, .offset = at, .label = share->label};
@@ -46,10 +46,10 @@ int locks_add(struct share *share, struct open_file *file, const struct range_lo
         return -ENOMEM;
     file->locks = locks;
     locks[file->lock_count++] = *lock;
-    int result = restate(share, file, lock);
+    int result = update_core_locks(share, file, lock);
     if (result < 0) {
         file->lock_count--;
-        restate(share, file, lock);
+        update_core_locks(share, file, lock);
     }
     return result;
 }
@@ -60,34 +60,31 @@ int locks_end(struct share *share, struct open_file *file)
 
     TALLOC_FREE(file->locks);
     file->lock_count = 0;
-    return any ? restate(share, file, &(struct range_lock){.length = LAST_OFFSET}) : 0;
+    return any ? update_core_locks(share, file, &(struct range_lock){.length = LAST_OFFSET}) : 0;
 }
 
 static files_struct *has_owner(files_struct *fsp, void *owner)
 {
     const struct open_file *file = file_in_any_share(fsp);
 
-    return file && file->held && file->owner == *(uint64_t *)owner ? fsp : NULL;
+    return file && file->open_in_core && file->owner == *(uint64_t *)owner ? fsp : NULL;
 }
 
 static bool any_broken;
 
 void locks_broken(struct smbd_server_connection *server, uint64_t owner)
 {
-    files_struct *fsp = files_forall(server, has_owner, &owner);
+    files_struct *fsp = compat_find_handle(server, has_owner, &owner);
 
     /* One that is closing already belongs to the request that closes it. */
-    if (!fsp || fsp->fsp_flags.closing)
+    if (!fsp || compat_is_closing(fsp))
         return;
-    file_in_any_share(fsp)->broken = any_broken = true;
-    /* As for a client's close: no new request finds the handle, and those that wait are told to give up. */
-    fsp->fsp_flags.closing = true;
-    for (unsigned i = 0; i < fsp->num_aio_requests;)
-        i += !tevent_req_cancel(fsp->aio_requests[i]);
-    if (fsp->op)
-        fsp->op->global->durable = false;
+    file_in_any_share(fsp)->broken = true;
+    any_broken = true;
+    compat_begin_close(fsp);
 }
 
+/* Sets `any_broken` again for each broken handle, so that one that is still in use is looked at next time. */
 static files_struct *can_be_closed(files_struct *fsp, void *unused)
 {
     const struct open_file *file = file_in_any_share(fsp);
@@ -96,43 +93,16 @@ static files_struct *can_be_closed(files_struct *fsp, void *unused)
     if (!file || !file->broken)
         return NULL;
     any_broken = true;
-    return fsp->num_aio_requests == 0 && !fsp->stream_fsp ? fsp : NULL;
+    return compat_is_idle(fsp) ? fsp : NULL;
 }
 
-void locks_tend(struct smbd_server_connection *server)
+void locks_close_broken(struct smbd_server_connection *server)
 {
     if (!any_broken)
         return;
     any_broken = false;
-    for (files_struct *fsp; (fsp = files_forall(server, can_be_closed, NULL));)
-        close_file_free(NULL, &fsp, NORMAL_CLOSE);
-}
-
-bool locks_consult(const struct share *share, bool wanted)
-{
-    bool before = lp_locking(share->connection->params);
-
-    if (wanted != before)
-        lp_do_parameter(SNUM(share->connection), "locking", wanted ? "yes" : "no");
-    return before;
-}
-
-/* The record of the file's handles is on this head since the open. Once Samba has had to fetch that of its
- * locks, it keeps a copy, which is cheaper still. */
-static bool plainly_unlocked(const files_struct *fsp)
-{
-    size_t handles;
-
-    return !fsp->brlock_rec && fsp->current_lock_count == 0 &&
-           NT_STATUS_IS_OK(share_mode_count_entries(fsp->file_id, &handles)) && handles == 1;
-}
-
-bool locks_exist(files_struct *fsp)
-{
-    if (plainly_unlocked(fsp))
-        return false;
-    struct byte_range_lock *record = brl_get_locks_readonly(fsp);
-    return !record || brl_num_locks(record) > 0;
+    for (files_struct *fsp; (fsp = compat_find_handle(server, can_be_closed, NULL));)
+        compat_close(&fsp);
 }
 
 static struct range_lock from_samba(const struct lock_struct *lock)
@@ -143,7 +113,7 @@ static struct range_lock from_samba(const struct lock_struct *lock)
 
 static NTSTATUS take_lock(vfs_handle_struct *vfs, struct byte_range_lock *record, struct lock_struct *wanted)
 {
-    struct open_file *file = file_contested(vfs, brl_fsp(record));
+    struct open_file *file = file_unless_stream(vfs, brl_fsp(record));
     struct range_lock lock = from_samba(wanted);
     NTSTATUS status = SMB_VFS_NEXT_BRL_LOCK_WINDOWS(vfs, record, wanted);
     int result = file && NT_STATUS_IS_OK(status) ? locks_add(share_of(vfs), file, &lock) : 0;
@@ -153,8 +123,7 @@ static NTSTATUS take_lock(vfs_handle_struct *vfs, struct byte_range_lock *record
     struct lock_struct undone = *wanted;
     undone.lock_type = UNLOCK_LOCK;
     SMB_VFS_NEXT_BRL_UNLOCK_WINDOWS(vfs, record, &undone);
-    /* The rival is not Samba's, and will wake nobody: a request that waits has to ask again. */
-    wanted->context.smblctx = UINT64_MAX;
+    compat_poll_for_lock(wanted);
     return result == -EAGAIN ? NT_STATUS_LOCK_NOT_GRANTED : as_status(result);
 }
 
@@ -162,7 +131,7 @@ static NTSTATUS take_lock(vfs_handle_struct *vfs, struct byte_range_lock *record
 static bool release_lock(vfs_handle_struct *vfs, struct byte_range_lock *record,
                          const struct lock_struct *given)
 {
-    struct open_file *file = file_contested(vfs, brl_fsp(record));
+    struct open_file *file = file_unless_stream(vfs, brl_fsp(record));
 
     if (!SMB_VFS_NEXT_BRL_UNLOCK_WINDOWS(vfs, record, given))
         return false;
@@ -172,17 +141,17 @@ static bool release_lock(vfs_handle_struct *vfs, struct byte_range_lock *record,
         if (lock.start != given->start || lock.length != given->size)
             continue;
         memmove(&file->locks[i], &file->locks[i + 1], (--file->lock_count - i) * sizeof lock);
-        return as_posix(restate(share_of(vfs), file, &lock)) == 0;
+        return as_posix(update_core_locks(share_of(vfs), file, &lock)) == 0;
     }
     return true;
 }
 
 static bool may_transfer(vfs_handle_struct *vfs, files_struct *fsp, struct lock_struct *transfer)
 {
-    const struct open_file *file = file_contested(vfs, fsp);
+    const struct open_file *file = file_unless_stream(vfs, fsp);
     struct range_lock range = from_samba(transfer);
 
-    if (!plainly_unlocked(fsp) && !SMB_VFS_NEXT_STRICT_LOCK_CHECK(vfs, fsp, transfer))
+    if (!compat_plainly_unlocked(fsp) && !SMB_VFS_NEXT_STRICT_LOCK_CHECK(vfs, fsp, transfer))
         return false;
     if (!file || range.length == 0)
         return true;

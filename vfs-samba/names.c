@@ -1,5 +1,6 @@
 /* Making, moving and removing names. To SMB, a name is taken if it exists in any letter case. */
 #include "attributes.h"
+#include "compat.h"
 #include "files.h"
 #include "operations.h"
 #include "streams.h"
@@ -12,7 +13,7 @@ static int create_at(vfs_handle_struct *vfs, const files_struct *directory, cons
 
     if (as_posix(path_entry(vfs, directory, path, &entry)) < 0)
         return -1;
-    creation.flags = share->opening.exact_name ? 0 : LERNAS_ANY_CASE;
+    creation.flags = share->create.exact_name ? 0 : LERNAS_ANY_CASE;
     return as_posix(lernas_create(share->session, entry.who, &entry.directory, entry.name, &creation, NULL));
 }
 
@@ -98,18 +99,18 @@ static uint32_t rights_held(vfs_handle_struct *vfs, const struct lernas_attribut
 {
     uint32_t rights = 0;
 
-    for (files_struct *fsp = file_find_di_first(vfs->conn->sconn, attributes_file_id(&file->handle), true);
-         fsp; fsp = file_find_di_next(fsp, true))
+    for (files_struct *fsp = compat_first_handle(vfs->conn->sconn, attributes_file_id(&file->handle)); fsp;
+         fsp = compat_next_handle(fsp))
         rights |= fsp->access_mask | FILE_READ_ATTRIBUTES;
     return rights;
 }
 
-/* Samba names the stream that it means by an open file, if only for its path. vfs_fruit does not, when it
- * removes a file's resource fork ahead of the file; that one is left to go with the file, as the others do.
- */
+/* Samba passes the stream with a handle in `path->fsp`, if only a path reference. vfs_fruit passes none
+ * when it removes a file's resource fork ahead of the file. That stream stays until the file goes, as the
+ * others do. */
 static int remove_stream(vfs_handle_struct *vfs, const struct smb_filename *path)
 {
-    const struct open_file *base = path->fsp ? file_described(vfs, path->fsp) : NULL;
+    const struct open_file *base = path->fsp ? file_base(vfs, path->fsp) : NULL;
     struct share *share = share_of(vfs);
     struct entry entry;
     int result = base ? streams_entry(share, &base->known.handle, path->stream_name, false, &entry) : -ENOENT;
@@ -146,6 +147,6 @@ void names_operations(struct vfs_fn_pointers *table)
     table->symlinkat_fn = make_symlink;
     table->readlinkat_fn = read_symlink;
     table->linkat_fn = make_link;
-    table->renameat_fn = rename_entry;
+    compat_set_rename_operation(table, rename_entry);
     table->unlinkat_fn = remove_entry;
 }

@@ -3,11 +3,14 @@
 #include <pwd.h>
 
 #include "auth.h"
-#include "lib/tsocket/tsocket.h"
 
+#include "acl.h"
 #include "client_notes.h"
+#include "compat.h"
 #include "events.h"
 #include "operations.h"
+#include "paths.h"
+#include "snapshots.h"
 
 enum {
     BLOCK_BYTES = 4096,
@@ -25,7 +28,8 @@ const struct lernas_identity *share_caller(struct share *share)
     return &share->caller;
 }
 
-/* Samba reports every error that it does not know as a lack of permission. */
+/* Samba reports every errno that it does not know as a lack of permission. So these become ones that it
+ * maps to the right status. */
 static int known_to_samba(int error)
 {
     switch (error) {
@@ -40,16 +44,19 @@ static int known_to_samba(int error)
     }
 }
 
+/* An orderly exit would close files, which needs lernasd. Samba's parent process cleans up after us. */
+void exit_without_lernasd(void)
+{
+    DBG_ERR("lernasd has gone; dropping the client\n");
+    _exit(EXIT_FAILURE);
+}
+
 ssize_t as_posix_size(ssize_t result)
 {
     if (result >= 0)
         return result;
-    if (result == -ENOTCONN) {
-        /* An orderly exit would close files, which needs lernasd. Samba's parent process cleans up after us.
-         */
-        DBG_ERR("lernasd has gone; dropping the client\n");
-        _exit(EXIT_FAILURE);
-    }
+    if (result == -ENOTCONN)
+        exit_without_lernasd();
     errno = known_to_samba((int)-result);
     return -1;
 }
@@ -87,32 +94,16 @@ static int process_session(struct smbd_server_connection *server, const char *so
     return 0;
 }
 
-/* Samba's interface is private, and its structures depend on how it was configured. Its RPC servers connect
- * to shares without a client. */
-static bool fits_this_samba(const connection_struct *connection)
-{
-    const struct smbXsrv_client *client = connection->sconn->client;
-    const struct smbXsrv_connection *channel = client ? client->connections : NULL;
-
-    if (channel && talloc_get_size(channel) != sizeof *channel)
-        return false;
-    const struct smbd_smb2_request *request = channel ? channel->smb2.requests : NULL;
-    return talloc_get_size(connection) == sizeof *connection &&
-           talloc_get_size(connection->cwd_fsp) == sizeof *connection->cwd_fsp &&
-           talloc_get_size(connection->sconn) == sizeof *connection->sconn &&
-           (!request || talloc_get_size(request) == sizeof *request);
-}
-
 static void leave_note(struct share *share, const char *name, const char *user)
 {
     const struct smbd_server_connection *server = share->connection->sconn;
     char path[PATH_MAX];
 
-    if (!server->client)
+    if (!compat_has_client(server))
         return;
-    struct client_note note = {.address = tsocket_address_inet_addr_string(server->local_address, share),
+    struct client_note note = {.address = compat_server_address(server, share),
                                .protocol = "smb",
-                               .client = tsocket_address_inet_addr_string(server->remote_address, share),
+                               .client = compat_client_address(server, share),
                                .process = getpid(),
                                .number = (uintptr_t)share,
                                .share = name,
@@ -138,23 +129,13 @@ static void disconnect_share(vfs_handle_struct *vfs)
     unbecome_root();
 }
 
-/* A session that has no share yet leaves no note, and so outlives its user. */
+/* lernas-manager ends a removed user's sessions by their client notes. A session with no share has left
+ * none, so it is refused here. */
 static bool user_is_gone(const connection_struct *connection)
 {
     const struct auth_session_info *session = connection->session_info;
 
-    return session && connection->sconn->client && !getpwuid(session->unix_token->uid);
-}
-
-/* A client's further channels must go to the address that it came to, and so move with the first. smb.conf
- * could say so only by being read again, with all its shares, for each connection. */
-static void offer_only_this_address(const struct smbd_server_connection *server)
-{
-    char *address = server->client ? tsocket_address_inet_addr_string(server->local_address, NULL) : NULL;
-
-    if (address && lp_set_cmdline("interfaces", address))
-        load_interfaces();
-    talloc_free(address);
+    return session && compat_has_client(connection->sconn) && !getpwuid(session->unix_token->uid);
 }
 
 /* IPC$ has no files, but clients ask it for the addresses. Nothing more of it passes through here. */
@@ -162,11 +143,11 @@ static int connect_ipc(vfs_handle_struct *vfs, const char *service, const char *
 {
     int result = SMB_VFS_NEXT_CONNECT(vfs, service, user);
 
-    DLIST_REMOVE(vfs->conn->vfs_handles, vfs);
+    compat_remove_module(vfs);
     return result;
 }
 
-/* It is /shares/FILESYSTEM/SHARE. */
+/* The path is /shares/FILESYSTEM/SHARE. */
 static const char *filesystem_in_path(vfs_handle_struct *vfs)
 {
     char **names = str_list_make(vfs, vfs->conn->connectpath, "/");
@@ -176,11 +157,11 @@ static const char *filesystem_in_path(vfs_handle_struct *vfs)
 
 static int connect_share(vfs_handle_struct *vfs, const char *service, const char *user)
 {
-    if (!fits_this_samba(vfs->conn)) {
+    if (!compat_fits_this_samba(vfs->conn)) {
         DBG_ERR("the module \"lernas\" was built for another Samba; build it again\n");
         return as_posix(-ENOEXEC);
     }
-    offer_only_this_address(vfs->conn->sconn);
+    compat_offer_only_this_address(vfs->conn->sconn);
     if (IS_IPC(vfs->conn))
         return connect_ipc(vfs, service, user);
     if (user_is_gone(vfs->conn))
@@ -191,10 +172,11 @@ static int connect_share(vfs_handle_struct *vfs, const char *service, const char
     struct share *share = talloc_zero(vfs, struct share);
 
     if (!share ||
-        !(share->label = talloc_asprintf(share, "smb %s %s", vfs->conn->sconn->remote_hostname, user)))
+        !(share->label = talloc_asprintf(share, "smb %s %s", compat_client_name(vfs->conn->sconn), user)))
         return as_posix(-ENOMEM);
-    if (smbacl4_get_vfs_params(vfs->conn, &share->acl_settings) != 0)
-        return as_posix(-EINVAL);
+    share->connection = vfs->conn;
+    if (as_posix(acl_connect(share)) < 0)
+        return -1;
     int result = process_session(vfs->conn->sconn, lp_parm_const_string(number, "lernas", "socket", NULL),
                                  &share->session);
     if (result < 0) {
@@ -206,13 +188,12 @@ static int connect_share(vfs_handle_struct *vfs, const char *service, const char
         DBG_ERR("share \"%s\" of filesystem \"%s\": %s\n", name, filesystem, strerror(-result));
         return as_posix(result);
     }
-    share->connection = vfs->conn;
-    share->working_directory.handle = share->root;
+    if (as_posix(paths_connect(share)) < 0 || as_posix(snapshots_connect(share)) < 0)
+        return -1;
     share->sync_on_write = lp_parm_bool(number, "lernas", "sync on write", true);
     share->sync_on_close = lp_parm_bool(number, "lernas", "sync on close", true);
     vfs->data = share;
-    vfs->conn->have_proc_fds = false;
-    vfs->conn->open_how_resolve = 0;
+    compat_share_has_no_descriptors(vfs->conn);
     leave_note(share, name, user);
     return 0;
 }

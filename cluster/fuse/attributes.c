@@ -1,7 +1,10 @@
 /* stat, chmod and their kin. */
 #include "base/macros.h"
+#include "interrupts.h"
 #include "locks.h"
 #include "nodes.h"
+#include "operations.h"
+#include "syscalls.h"
 
 #include <errno.h>
 #include <unistd.h>
@@ -36,9 +39,9 @@ static void get_attributes(fuse_req_t request, fuse_ino_t node, struct fuse_file
 {
     (void)opened;
     struct lernas_attributes file;
-    request_begin_killable(request);
+    interrupts_begin_killable(request);
     int error = lernas_getattr(session, node_handle(node), &file);
-    request_end_killable(request);
+    interrupts_end_killable(request);
     answer_attributes(request, error, &file);
 }
 
@@ -63,12 +66,13 @@ static bool is_writer_clearing_set_id(fuse_req_t request, const struct lernas_ha
     if (lernas_getattr(session, handle, &file) != 0 || !S_ISREG(file.mode))
         return false;
     uint32_t changed = (file.mode ^ mode) & ALLPERMS;
-    return changed && !(changed & (mode | ~(uint32_t)(S_ISUID | S_ISGID))) &&
-           request_check(request, handle, LERNAS_WRITE_DATA) == 0;
+    bool only_clears = !(changed & mode);
+    bool only_set_id = !(changed & ~(uint32_t)(S_ISUID | S_ISGID));
+    return changed && only_clears && only_set_id && request_check(request, handle, LERNAS_WRITE_DATA) == 0;
 }
 
-/* A restore sets the ACL, and then the mode that goes with it. If that looks private, it would undo the ACL.
- */
+/* A restore sets the ACL, and then the mode that goes with it. A chmod to a mode that looks private would
+ * undo the ACL, so root's chmod to the present mode is skipped. */
 static bool is_root_repeating_mode(fuse_req_t request, const struct lernas_handle *handle, uint32_t mode)
 {
     struct lernas_attributes file;
@@ -95,7 +99,7 @@ static void set_attributes(fuse_req_t request, fuse_ino_t node, struct stat *val
         fields &= ~(uint32_t)LERNAS_SET_MODE;
 
     struct lernas_attributes file;
-    int error = fields & LERNAS_SET_SIZE ? locks_admit_truncation(node, wanted.size, opened) : 0;
+    int error = fields & LERNAS_SET_SIZE ? locks_check_truncation(node, wanted.size, opened) : 0;
     if (!error)
         error = lernas_setattr(session, request_caller(request), handle, fields, &wanted, &file);
     bool only_mode_and_size = !(fields & ~(uint32_t)(LERNAS_SET_MODE | LERNAS_SET_SIZE | LERNAS_SET_OPENED));
@@ -104,15 +108,15 @@ static void set_attributes(fuse_req_t request, fuse_ino_t node, struct stat *val
     answer_attributes(request, error, &file);
 }
 
-/* When a direct write fails, the kernel truncates the file to the size that it last heard of, which would cut
- * off what other heads have added. The request looks just like an ftruncate, and may follow no write that we
- * saw, so only the caller's system call tells them apart. io_uring hides that, but its ftruncate can be
- * refused aloud, while the kernel ignores the outcome of its own. */
+/* When a direct write fails, the kernel truncates the file to the size that it last heard of, which would
+ * cut off what other heads have added. That request looks just like an ftruncate, so only the caller's
+ * system call tells them apart. /proc does not show the call of an io_uring worker, so its truncations are
+ * refused: a program sees that error, and the kernel ignores the failure of its own. */
 static void set_attributes_if_meant(fuse_req_t request, fuse_ino_t node, struct stat *values, int attributes,
                                     struct fuse_file_info *opened)
 {
     bool doubtful = opened && attributes == FUSE_SET_ATTR_SIZE;
-    enum caller_activity activity = doubtful ? request_activity(request) : CALLER_OTHER;
+    enum caller_activity activity = doubtful ? syscall_activity(request) : CALLER_OTHER;
     if (activity == CALLER_WRITING)
         get_attributes(request, node, opened);
     else if (activity == CALLER_IO_URING)

@@ -1,5 +1,6 @@
 /* Reading and writing. The copying and the checksums happen here, in the caller's thread. */
 #include "session.h"
+#include "transactions.h"
 
 #include <assert.h>
 #include <errno.h>
@@ -9,14 +10,15 @@ static_assert(LERNAS_WRITE_STABLE == WRITE_STABLE && LERNAS_WRITE_APPEND == WRIT
                   LERNAS_WRITE_UNPRIVILEGED == WRITE_UNPRIVILEGED && LERNAS_IO_MAX == IO_BYTES_MAX,
               "flags travel as they are");
 
-/* Up to this size, a second copy costs less than looking twice. */
+/* After a cache miss, up to this size it is cheaper to have lernasd copy the data than to have it fill the
+ * cache and look there again. */
 enum { SMALL_READ = 16 * 1024 };
 
 static ssize_t read_by_copy(struct lernas *session, wire_access access, void *data)
 {
     struct lane *lane;
     wire_reply reply;
-    int error = lane_take(session, &lane);
+    int error = session_acquire_lane(session, &lane);
 
     if (error)
         return error;
@@ -24,21 +26,21 @@ static ssize_t read_by_copy(struct lernas *session, wire_access access, void *da
     error = lane_call(lane, &(wire_local){.kind = LOCAL_READ, .as.access = access}, &reply);
     if (!error)
         memcpy(data, lane->staging->data, reply.number);
-    lane_give(session, lane);
+    lane_release(&session->lanes, lane);
     ssize_t result = error ? error : (ssize_t)reply.number;
 
     WIRE_FREE(wire_reply, &reply);
     return result;
 }
 
-/* From the cache; or from the cache once lernasd has filled it; or, if writers keep getting in the way, from
- * lernasd. */
+/* Tries the shared cache, then has lernasd fill it and tries again. If writers still get in the way,
+ * lernasd copies the data. */
 static ssize_t read_piece(struct lernas *session, wire_access access, void *data)
 {
     size_t size = access.length;
 
     if (session->guest)
-        return fetch(session, NULL, access, data);
+        return read_checked(session, NULL, access, data);
     if (shm_read(&session->shm, session_now(), &access.file, access.offset, data, &size))
         return (ssize_t)size;
     if (size > SMALL_READ) {
@@ -92,7 +94,7 @@ ssize_t lernas_write(struct lernas *session, const struct lernas_handle *file, u
         return lernas_getattr(session, file, NULL);
     if (flags & WRITE_APPEND)
         offset = 0;
-    int error = lane_take(session, &lane);
+    int error = session_acquire_lane(session, &lane);
 
     if (error)
         return error;
@@ -101,13 +103,14 @@ ssize_t lernas_write(struct lernas *session, const struct lernas_handle *file, u
 
         staging_fill(lane->staging, access.offset, (const char *)data + done, access.length);
         error = lane_call(lane, &(wire_local){.kind = LOCAL_WRITE, .as.access = access}, NULL);
-        done += error ? 0 : access.length;
+        if (!error)
+            done += access.length;
     }
-    lane_give(session, lane);
-    return done && (error == -ENOSPC || error == -EDQUOT || error == -EFBIG || error == -EINTR)
-               ? (ssize_t)done
-           : error ? error
-                   : (ssize_t)done;
+    lane_release(&session->lanes, lane);
+    bool short_write =
+        done > 0 && (error == -ENOSPC || error == -EDQUOT || error == -EFBIG || error == -EINTR);
+
+    return error && !short_write ? error : (ssize_t)done;
 }
 
 int lernas_sync(struct lernas *session, const struct lernas_handle *file)
@@ -136,8 +139,10 @@ static int check_room(struct lernas *session, const struct lernas_handle *file, 
     struct lernas_space space;
     int error = lernas_statfs(session, NULL, file, &space);
 
-    if (error || length > space.bytes_free)
-        return error ? error : -ENOSPC;
+    if (error)
+        return error;
+    if (length > space.bytes_free)
+        return -ENOSPC;
     if ((error = lernas_getattr(session, file, &owned)) ||
         (error = lernas_statfs(session, &(struct lernas_identity){.uid = owned.uid, .gid = owned.gid}, file,
                                &space)))
@@ -146,10 +151,10 @@ static int check_room(struct lernas *session, const struct lernas_handle *file, 
 }
 
 /* The bytes from `offset` to `end` that lie in holes, or past the end of the file. */
-static int count_lacking(struct lernas *session, const struct lernas_handle *file, uint64_t offset,
-                         uint64_t end, uint64_t *lacking)
+static int count_unallocated(struct lernas *session, const struct lernas_handle *file, uint64_t offset,
+                             uint64_t end, uint64_t *unallocated)
 {
-    *lacking = end - offset;
+    *unallocated = end - offset;
     while (offset < end) {
         uint64_t data;
         int error = lernas_seek(session, file, offset, SEEK_DATA, &data);
@@ -158,7 +163,7 @@ static int count_lacking(struct lernas *session, const struct lernas_handle *fil
             error = lernas_seek(session, file, data, SEEK_HOLE, &offset);
         if (error)
             return error == -ENXIO ? 0 : error;
-        *lacking -= MIN(offset, end) - MIN(data, end);
+        *unallocated -= MIN(offset, end) - MIN(data, end);
     }
     return 0;
 }
@@ -173,11 +178,11 @@ int lernas_allocate(struct lernas *session, const struct lernas_handle *file, ui
     int error = check_room(session, file, length);
 
     if (error == -ENOSPC || error == -EDQUOT) {
-        uint64_t lacking;
+        uint64_t unallocated;
 
-        error = count_lacking(session, file, offset, offset + length, &lacking);
+        error = count_unallocated(session, file, offset, offset + length, &unallocated);
         if (!error)
-            error = check_room(session, file, lacking);
+            error = check_room(session, file, unallocated);
     }
     if (error)
         return error;

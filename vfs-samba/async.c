@@ -1,12 +1,14 @@
-#include "jobs.h"
+#include "async.h"
 
-#include <sys/ioctl.h>
+#include "compat.h"
 
 #include "lib/pthreadpool/pthreadpool_tevent.h"
 #include "lib/util/tevent_unix.h"
 
+#include <assert.h>
+
 struct running {
-    struct job job;
+    struct async_call call;
     ssize_t result;
     uint64_t nanoseconds;
     struct tevent_req *request; /* NULL once Samba has given it up */
@@ -21,12 +23,12 @@ static void run_timed(void *argument)
     struct timespec end;
 
     clock_gettime_mono(&start);
-    running->result = running->job.run(running->job.arguments);
+    running->result = running->call.run(running->call.arguments);
     clock_gettime_mono(&end);
     running->nanoseconds = (uint64_t)nsec_time_diff(&end, &start);
 }
 
-/* The destructor of what a thread may still be using: it refuses. */
+/* A talloc destructor that refuses to free the call while a thread may still be using it. */
 static int abandon(struct running *running)
 {
     running->request = NULL;
@@ -38,6 +40,7 @@ static void thread_done(struct tevent_req *thread)
     struct running *running = tevent_req_callback_data(thread, struct running);
     int error = pthreadpool_tevent_job_recv(thread);
 
+    assert(in_threads > 0);
     in_threads--;
     talloc_free(thread);
     talloc_set_destructor(running, NULL);
@@ -51,38 +54,25 @@ static void thread_done(struct tevent_req *thread)
     tevent_req_done(running->request);
 }
 
-static bool client_wants_more(const struct smbd_server_connection *server)
-{
-    if (in_threads > 0)
-        return true;
-    for (const struct smbXsrv_connection *channel = server->client->connections; channel;
-         channel = channel->next) {
-        int unread;
-
-        if (ioctl(channel->transport.sock, FIONREAD, &unread) == 0 && unread > 0)
-            return true;
-    }
-    return false;
-}
-
-struct tevent_req *job_send(vfs_handle_struct *vfs, TALLOC_CTX *context, struct tevent_context *events,
-                            const struct job *job)
+struct tevent_req *async_send(vfs_handle_struct *vfs, TALLOC_CTX *context, struct tevent_context *events,
+                              const struct async_call *call)
 {
     struct running *running;
     struct tevent_req *request = tevent_req_create(context, &running, struct running);
 
     if (!request)
         return NULL;
-    *running = (struct running){.job = *job, .request = request};
-    if (!job->slow && !client_wants_more(vfs->conn->sconn)) {
+    *running = (struct running){.call = *call, .request = request};
+    if (!call->slow && in_threads == 0 && !compat_client_has_sent_more(vfs->conn->sconn)) {
         run_timed(running);
         tevent_req_done(request);
         return tevent_req_post(request, events);
     }
-    running->job.arguments = talloc_memdup(running, job->arguments, job->arguments_size);
+    running->call.arguments = talloc_memdup(running, call->arguments, call->arguments_size);
     struct tevent_req *thread =
-        running->job.arguments
-            ? pthreadpool_tevent_job_send(running, events, vfs->conn->sconn->pool, run_timed, running)
+        running->call.arguments
+            ? pthreadpool_tevent_job_send(running, events, compat_thread_pool(vfs->conn->sconn), run_timed,
+                                          running)
             : NULL;
     if (!thread) {
         tevent_req_error(request, ENOMEM);
@@ -94,7 +84,7 @@ struct tevent_req *job_send(vfs_handle_struct *vfs, TALLOC_CTX *context, struct 
     return request;
 }
 
-struct tevent_req *job_ended(TALLOC_CTX *context, struct tevent_context *events, ssize_t result)
+struct tevent_req *async_completed(TALLOC_CTX *context, struct tevent_context *events, ssize_t result)
 {
     struct running *running;
     struct tevent_req *request = tevent_req_create(context, &running, struct running);
@@ -106,7 +96,7 @@ struct tevent_req *job_ended(TALLOC_CTX *context, struct tevent_context *events,
     return tevent_req_post(request, events);
 }
 
-ssize_t job_receive(struct tevent_req *request, struct vfs_aio_state *outcome)
+ssize_t async_receive(struct tevent_req *request, struct vfs_aio_state *outcome)
 {
     const struct running *running = tevent_req_data(request, struct running);
 

@@ -1,7 +1,8 @@
-/* A client's open as a whole. Samba tells the calls that it makes on the way too little of it. */
+/* An SMB CREATE, which is any open, as a whole. The operations that Samba calls on the way are told too
+ * little of it, so this notes the rest in the share. */
+#include "change_notify.h"
+#include "compat.h"
 #include "leases.h"
-#include "locks.h"
-#include "notices.h"
 #include "operations.h"
 #include "paths.h"
 
@@ -23,13 +24,14 @@ static void take_shown_name(struct smb_filename *path)
     char stored[LERNAS_NAME_MAX + 1];
     char shown[SHOWN_NAME_MAX + 1];
 
-    /* Samba has yet to refuse a wildcard; and a file's own name is not ours to replace. */
+    /* A wildcard must stay, for Samba to refuse it later. And a name that belongs to an open handle must
+     * not be replaced. */
     if (path->stream_name || ms_has_wild(typed) || (path->fsp && path->fsp->fsp_name == path) ||
         spelling_store(typed, strlen(typed), stored) < 0)
         return;
     spelling_show(stored, shown);
     if (strcmp(shown, typed) != 0 && replace_last_name(path, shown) && path->fsp)
-        fsp_set_smb_fname(path->fsp, path);
+        compat_rename_path_reference(path);
 }
 
 /* The core takes "ä" and "a" with a diaeresis, or "ß" and "ss", for one name, so that Macs and Windows find
@@ -37,13 +39,11 @@ static void take_shown_name(struct smb_filename *path)
  * client that insists on a new file gets one, under the name that it gave. */
 static bool restore_typed_name(struct share *share, struct smb_filename *path)
 {
-    if (share->respelled.request != share->connection->sconn->num_requests || !path->fsp ||
-        path->stream_name || share->respelled.inode != path->st.st_ex_ino ||
-        !replace_last_name(path, share->respelled.typed))
+    const char *typed = path_typed_name(share, path->st.st_ex_ino);
+
+    if (!typed || !path->fsp || path->stream_name || !replace_last_name(path, typed))
         return false;
-    fd_close(path->fsp);
-    file_free(NULL, path->fsp);
-    SET_STAT_INVALID(path->st);
+    compat_drop_path_reference(path);
     return true;
 }
 
@@ -56,37 +56,38 @@ static NTSTATUS create_file(vfs_handle_struct *vfs, struct smb_request *request,
                             struct smb2_create_blobs *contexts_out)
 {
     struct share *share = share_of(vfs);
-    struct opening outer = share->opening;
-    files_struct *holder =
-        lease ? file_find_one_fsp_from_lease_key(vfs->conn->sconn, &lease->lease_key) : NULL;
-    uint32_t held = holder ? fsp_lease_type(holder) : 0;
+    struct create_state outer = share->create;
+    files_struct *holder = lease ? compat_find_lease_holder(vfs->conn, lease) : NULL;
+    uint32_t held = holder ? compat_caching(holder) : 0;
 
-    share->opening = (struct opening){
+    share->create = (struct create_state){
         .denied = (shared & FILE_SHARE_READ ? 0 : LERNAS_OPEN_READ) |
                   (shared & FILE_SHARE_WRITE ? 0 : LERNAS_OPEN_WRITE),
         .of_stream = is_named_stream(path),
         .exact_name = disposition == FILE_CREATE && restore_typed_name(share, path),
     };
     take_shown_name(path);
-    /* An open looks for locks only to refuse a lease, which leases_confirm does for less. But that knows no
-     * streams, and comes after the epoch of an existing lease has moved. */
-    bool consulted = locks_consult(share, oplock != NO_OPLOCK && (holder || share->opening.of_stream));
+    /* Samba's open looks for locks only to refuse a lease, and leases_confirm does that more cheaply.
+     * Samba must still look for a stream, which leases_confirm skips, and for an existing lease, whose
+     * epoch would have moved by then. */
+    bool consulted = compat_set_lock_lookups(share->connection,
+                                             oplock != NO_OPLOCK && (holder || share->create.of_stream));
     NTSTATUS status = SMB_VFS_NEXT_CREATE_FILE(vfs, request, directory, path, rights, shared, disposition,
                                                options, attributes, oplock, lease, allocation, private_flags,
                                                descriptor, xattrs, result, action, contexts_in, contexts_out);
-    locks_consult(share, consulted);
-    share->opening = outer;
-    struct open_file *file = request && NT_STATUS_IS_OK(status) ? file_contested(vfs, *result) : NULL;
+    compat_set_lock_lookups(share->connection, consulted);
+    share->create = outer;
+    struct open_file *file = request && NT_STATUS_IS_OK(status) ? file_unless_stream(vfs, *result) : NULL;
     if (file && !(*result)->fsp_flags.is_directory) {
         leases_confirm(share, *result, file, held);
-    } else if (file && notices_expect(vfs, *result) < 0) {
-        close_file_free(request, result, ERROR_CLOSE);
+    } else if (file && change_notify_add_handle(vfs, *result) < 0) {
+        compat_close_failed_create(request, result);
         return NT_STATUS_NO_MEMORY;
     }
     return status;
 }
 
-void opening_operations(struct vfs_fn_pointers *table)
+void create_operations(struct vfs_fn_pointers *table)
 {
     table->create_file_fn = create_file;
 }

@@ -1,19 +1,15 @@
-#include "notices.h"
+#include "change_notify.h"
+
+#include "compat.h"
 
 #include "librpc/gen_ndr/notify.h"
-
-/* How Samba's private struct notify_change_buf begins (smbd/notify.c). A handle's filters never change. */
-struct filters {
-    uint32_t of_children;
-    uint32_t further_down;
-};
 
 struct watcher {
     struct watcher *prev, *next;
     files_struct *fsp;
     struct lernas *session;
     struct lernas_handle directory;
-    struct filters filters;
+    struct compat_notify_filters filters;
 };
 
 static struct watcher *expected;
@@ -25,7 +21,7 @@ static bool watches(const struct watcher *watcher, const struct lernas_handle *d
 }
 
 /* The core has one watch for all handles on a directory. */
-static int restate(const struct watcher *changed)
+static int update_core_watch(const struct watcher *changed)
 {
     enum lernas_watch scope = LERNAS_WATCH_NONE;
 
@@ -45,11 +41,11 @@ static int stop_expecting(struct watcher *watcher)
 static int stop_watching(struct watcher *watcher)
 {
     DLIST_REMOVE(watching, watcher);
-    restate(watcher);
+    update_core_watch(watcher);
     return 0;
 }
 
-int notices_expect(vfs_handle_struct *vfs, files_struct *fsp)
+int change_notify_add_handle(vfs_handle_struct *vfs, files_struct *fsp)
 {
     struct watcher *watcher = talloc(VFS_MEMCTX_FSP_EXTENSION(vfs, fsp), struct watcher);
 
@@ -62,17 +58,16 @@ int notices_expect(vfs_handle_struct *vfs, files_struct *fsp)
     return 0;
 }
 
-void notices_tend(void)
+void change_notify_start_watches(void)
 {
     for (struct watcher *watcher = expected, *next; watcher; watcher = next) {
         next = watcher->next;
-        if (!watcher->fsp->notify)
+        if (!compat_notify_filters(watcher->fsp, &watcher->filters))
             continue;
-        memcpy(&watcher->filters, watcher->fsp->notify, sizeof watcher->filters);
         DLIST_REMOVE(expected, watcher);
         DLIST_ADD(watching, watcher);
         talloc_set_destructor(watcher, stop_watching);
-        if (restate(watcher) < 0)
+        if (update_core_watch(watcher) < 0)
             DBG_WARNING("cannot watch \"%s\": %s\n", fsp_str_dbg(watcher->fsp), strerror(errno));
     }
 }
@@ -109,18 +104,16 @@ static uint32_t action_of(const struct lernas_event *event)
     }
 }
 
-void notices_tell(const struct lernas_event *event)
+void change_notify_deliver(const struct lernas_event *event)
 {
     char path[SPELLING_GROWTH * sizeof event->path];
-    /* With no path, Samba tells the client to list the directory again. */
-    struct notify_event change = {.action = action_of(event),
-                                  .path = event->kind == LERNAS_EVENT_CHANGE ? path : NULL};
+    bool overflow = event->kind != LERNAS_EVENT_CHANGE;
 
     spelling_show(event->path, path);
     for (const struct watcher *watcher = watching; watcher; watcher = watcher->next) {
         uint32_t wanted = strchr(path, '/') ? watcher->filters.further_down : watcher->filters.of_children;
 
-        if (!change.path || (watches(watcher, &event->file) && (wanted & filter_of(event))))
-            notify_callback(watcher->fsp->conn->sconn, watcher->fsp, timespec_current(), &change);
+        if (overflow || (watches(watcher, &event->file) && (wanted & filter_of(event))))
+            compat_notify(watcher->fsp, action_of(event), overflow ? NULL : path);
     }
 }
