@@ -7,9 +7,8 @@ appliance_objects = $(filter-out %/main.o %_main.o,$(call objects,$(addprefix ap
 # For programs that ask lernas-manager: link $(ADMIN_CLIENT) $(ADMIN_CLIENT_LIBS).
 ADMIN_CLIENT := $(BUILD)/lib/admin-client.a
 ADMIN_CLIENT_LIBS := -ljansson -lutf8proc
-$(ADMIN_CLIENT): $(call appliance_objects,config cli) $(addprefix $(BUILD)/objects/,appliance/admin/client.o \
-	appliance/admin/operations.o appliance/admin/client_table.o appliance/services/local_socket.o \
-	cluster/base/memory.o cluster/base/log.o)
+$(ADMIN_CLIENT): $(call appliance_objects,config protocol cli) \
+	$(addprefix $(BUILD)/objects/,appliance/admin/client_table.o cluster/base/memory.o cluster/base/log.o)
 	@mkdir -p $(@D) && rm -f $@
 	@$(AR) qcs $@ $^
 
@@ -19,7 +18,7 @@ $(BUILD)/objects/appliance/admin/client_table.o: appliance/admin/table.c
 
 $(BUILD)/bin/lernas: $(BUILD)/objects/appliance/cli/main.o $(ADMIN_CLIENT)
 $(BUILD)/bin/lernas-lab: $(call objects,appliance/lab) $(ADMIN_CLIENT)
-$(BUILD)/bin/lernas-cluster-lock: $(BUILD)/objects/appliance/services/cluster_lock_main.o $(ADMIN_CLIENT)
+$(BUILD)/bin/lernas-cluster-lock: $(BUILD)/objects/appliance/services/smb/cluster_lock_main.o $(ADMIN_CLIENT)
 $(addprefix $(BUILD)/bin/,lernas lernas-lab lernas-cluster-lock):
 	@mkdir -p $(@D)
 	@$(CC) -o $@ $^ -Wl,--as-needed $(ADMIN_CLIENT_LIBS) -lsodium -lfuse3
@@ -27,7 +26,8 @@ $(addprefix $(BUILD)/bin/,lernas lernas-lab lernas-cluster-lock):
 $(BUILD)/objects/appliance/lab/adapter.o: private CPPFLAGS += -isystem /usr/include/fuse3 -DFUSE_USE_VERSION=312
 
 # The rules of the folders below may add to MANAGER_OBJECTS and MANAGER_LIBS.
-MANAGER_OBJECTS := $(call appliance_objects,config services) $(call objects,appliance/admin)
+MANAGER_OBJECTS := $(call appliance_objects,config protocol services services/* admin admin/*) \
+	$(call objects,appliance/manager)
 MANAGER_LIBS := -lsqlite3 -ljansson -lnettle -lssl -lcrypto -lcurl -lnftables -lpthread
 include $(wildcard appliance/*/rules.mk)
 
@@ -35,7 +35,10 @@ $(BUILD)/bin/lernas-manager: $(MANAGER_OBJECTS) $(CORE) $(LIBLERNAS)
 	@mkdir -p $(@D)
 	@$(CC) -o $@ $(MANAGER_OBJECTS) $(CORE) $(LINK_LIBLERNAS) $(MANAGER_LIBS) $(CORE_LIBS) $(COROSYNC_LIBS)
 
-$(BUILD)/bin/%: appliance/services/%
+# Each helper script lies beside the module that runs it.
+HELPER_SCRIPTS := $(wildcard appliance/services/*/lernas-* appliance/admin/*/lernas-*)
+$(foreach script,$(HELPER_SCRIPTS),$(eval $(BUILD)/bin/$(notdir $(script)): $(script)))
+$(addprefix $(BUILD)/bin/,$(notdir $(HELPER_SCRIPTS))):
 	@install -D $< $@
 
 # Programs find the templates in ../etc, here as once installed.
@@ -49,8 +52,7 @@ $(BUILD)/share/man/man8/lernas.8: appliance/cli/manual.roff $(BUILD)/bin/lernas 
 $(BUILD)/share/bash-completion/completions/lernas: appliance/cli/completion.bash
 	@install -D -m 644 $< $@
 
-PRODUCTS += $(addprefix $(BUILD)/bin/,lernas lernas-lab lernas-cluster-lock lernas-steer lernas-serve-nfs lernas-serve-web \
-	lernas-gather lernas-domain) \
+PRODUCTS += $(addprefix $(BUILD)/bin/,lernas lernas-lab lernas-cluster-lock $(notdir $(HELPER_SCRIPTS))) \
 	$(BUILD)/etc $(BUILD)/share/man/man8/lernas.8 $(BUILD)/share/bash-completion/completions/lernas \
 	$(if $(wildcard cluster/lib/*.c),$(BUILD)/bin/lernas-manager,$(MANAGER_OBJECTS))
 

@@ -5,7 +5,7 @@
 #include <string.h>
 
 #include "appliance/config/rows.h"
-#include "appliance/config/words.h"
+#include "appliance/config/text.h"
 #include "base/text.h"
 #include "naming.h"
 #include "quoting.h"

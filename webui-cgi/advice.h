@@ -3,7 +3,7 @@
  * since that may be a name or a path. */
 #pragma once
 
-#include "appliance/admin/operations.h"
+#include "appliance/protocol/operations.h"
 
 /* The view for templates/advice.html; JSON's null if `text` is empty. `typed` holds the values of the form
  * that the text answers, which are never taken for advice. It and `operation` may be NULL. */

@@ -3,7 +3,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "appliance/admin/client.h"
+#include "appliance/protocol/client.h"
 #include "naming.h"
 
 void api_refuse(enum http_status status, const char *reason, const char *field)

@@ -1,7 +1,7 @@
 /* The JSON API: the operation "share create" is /api/share/create. docs/admin/web.md is its manual. */
 #pragma once
 
-#include "visit.h"
+#include "context.h"
 
 /* `path` is what follows "/api". */
 void api_serve(const struct visit *visit, const char *path);

@@ -3,8 +3,8 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#include "appliance/admin/operations.h"
 #include "appliance/config/rows.h"
+#include "appliance/protocol/operations.h"
 #include "base/macros.h"
 
 /* One unit of width is a second. */

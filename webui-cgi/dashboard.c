@@ -3,7 +3,7 @@
 #include <string.h>
 
 #include "advice.h"
-#include "appliance/config/words.h"
+#include "appliance/config/text.h"
 #include "charts.h"
 #include "health.h"
 #include "listing.h"

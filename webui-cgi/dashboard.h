@@ -1,6 +1,6 @@
 /* The first page: the cluster as one system. */
 #pragma once
 
-#include "visit.h"
+#include "context.h"
 
 void dashboard_serve(const struct visit *visit);

@@ -1,7 +1,7 @@
 /* An operation's parameters as the fields of a form, and back. */
 #pragma once
 
-#include "visit.h"
+#include "context.h"
 
 struct form {
     const struct operation *operation;

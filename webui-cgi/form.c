@@ -4,8 +4,8 @@
 #include <string.h>
 
 #include "advice.h"
-#include "appliance/admin/client.h"
-#include "appliance/config/words.h"
+#include "appliance/config/text.h"
+#include "appliance/protocol/client.h"
 #include "base/macros.h"
 #include "listing.h"
 #include "naming.h"

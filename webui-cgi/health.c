@@ -5,7 +5,7 @@
 #include <string.h>
 
 #include "appliance/config/rows.h"
-#include "appliance/config/troubles.h"
+#include "appliance/config/volume_problems.h"
 #include "base/macros.h"
 
 enum { NEARLY_FULL_PERCENT = 90 };

@@ -5,7 +5,7 @@
 #include <string.h>
 
 #include "advice.h"
-#include "appliance/config/words.h"
+#include "appliance/config/text.h"
 #include "base/macros.h"
 #include "naming.h"
 #include "paging.h"

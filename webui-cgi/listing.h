@@ -1,7 +1,7 @@
 /* A list from the manager as a table, with a button for each operation on the list or on one of its rows. */
 #pragma once
 
-#include "visit.h"
+#include "context.h"
 
 enum {
     LISTING_LOG = 1,      /* only its newest few rows matter */

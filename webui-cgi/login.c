@@ -1,6 +1,6 @@
 #include "login.h"
 
-#include "appliance/admin/client.h"
+#include "appliance/protocol/client.h"
 #include "naming.h"
 
 static bool ask_for_session(const char *operation, json_t *arguments, struct refusal *refusal)

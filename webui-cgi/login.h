@@ -1,7 +1,7 @@
 /* /login and /logout. */
 #pragma once
 
-#include "visit.h"
+#include "context.h"
 
 /* The form and what it posts: a name and a password, or on a head without accounts its set-up code. */
 void login_serve(const struct visit *visit);

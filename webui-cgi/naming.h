@@ -1,7 +1,7 @@
 /* How the names in the table of operations appear in addresses and on pages. */
 #pragma once
 
-#include "appliance/admin/operations.h"
+#include "appliance/protocol/operations.h"
 
 /* "/do" and "share create" give "/do/share/create". */
 json_t *naming_path(const char *prefix, const struct operation *operation);

@@ -6,7 +6,7 @@
 
 #include "appliance/config/files.h"
 #include "appliance/config/template.h"
-#include "appliance/config/words.h"
+#include "appliance/config/text.h"
 #include "base/log.h"
 #include "quoting.h"
 

@@ -2,8 +2,8 @@
 
 #include <string.h>
 
-#include "appliance/admin/client.h"
-#include "appliance/config/words.h"
+#include "appliance/config/text.h"
+#include "appliance/protocol/client.h"
 #include "base/macros.h"
 #include "naming.h"
 #include "quoting.h"

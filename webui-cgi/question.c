@@ -6,12 +6,12 @@
 #include <string.h>
 
 #include "advice.h"
-#include "appliance/admin/client.h"
-#include "appliance/config/words.h"
+#include "appliance/config/text.h"
+#include "appliance/protocol/client.h"
 #include "base/macros.h"
-#include "envelope.h"
+#include "form_state.h"
 #include "naming.h"
-#include "onward.h"
+#include "reconnect.h"
 
 bool question_is_certain(const struct operation *operation)
 {

@@ -1,5 +1,5 @@
 /* What a form asks before it does harm. Every operation that does not only read is first tried as a dry run
- * (appliance/admin/preview.h). If that would destroy anything, or change who has access, the page lists it
+ * (appliance/admin/call/preview.h). If that would destroy anything, or change who has access, the page lists it
  * and asks.
  *
  * A yes holds for the list that was shown. If the list has become another meanwhile, the page asks again. */

@@ -5,8 +5,8 @@
 #include <unistd.h>
 
 #include "advice.h"
-#include "appliance/config/words.h"
-#include "appliance/services/machine.h"
+#include "appliance/config/text.h"
+#include "appliance/services/supervision/machine.h"
 #include "base/macros.h"
 #include "form.h"
 #include "health.h"

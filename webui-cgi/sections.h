@@ -1,7 +1,7 @@
 /* The sections of the menu. Each shows some lists, and every operation is reached from one of them. */
 #pragma once
 
-#include "visit.h"
+#include "context.h"
 
 /* False if no section has that path. */
 bool sections_serve(const struct visit *visit, const char *path);

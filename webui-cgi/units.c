@@ -2,7 +2,7 @@
 
 #include <string.h>
 
-#include "appliance/config/words.h"
+#include "appliance/config/text.h"
 #include "base/macros.h"
 
 bool units_check(const struct parameter *parameter, const char *text, struct refusal *refusal)

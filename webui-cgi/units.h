@@ -4,7 +4,7 @@
 
 #include <stdint.h>
 
-#include "appliance/admin/operations.h"
+#include "appliance/protocol/operations.h"
 
 /* False, with a refusal, if the parameter has a unit and `text` is a number other than 0 without one. */
 bool units_check(const struct parameter *parameter, const char *text, struct refusal *refusal);

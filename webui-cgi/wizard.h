@@ -1,7 +1,7 @@
 /* /setup/STEP: from a blank head to a share, one operation a step. The wizard keeps no state of its own. */
 #pragma once
 
-#include "visit.h"
+#include "context.h"
 
 /* `path` is what follows "/setup". False if there is no such step. */
 bool wizard_serve(const struct visit *visit, const char *path);

@@ -5,13 +5,13 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
-#include "appliance/admin/access.h"
-#include "appliance/admin/client.h"
-#include "appliance/admin/logbook.h"
-#include "appliance/admin/paging.h"
-#include "appliance/admin/preview.h"
-#include "appliance/services/local_socket.h"
-#include "appliance/services/turn.h"
+#include "appliance/admin/access/access.h"
+#include "appliance/admin/call/paging.h"
+#include "appliance/admin/call/preview.h"
+#include "appliance/admin/events/logs.h"
+#include "appliance/protocol/client.h"
+#include "appliance/protocol/local_socket.h"
+#include "appliance/services/supervision/event_loop.h"
 #include "base/memory.h"
 
 /* root's calls are not counted, so that nobody can crowd them out. */

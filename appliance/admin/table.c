@@ -1,5 +1,5 @@
 /* Compiled twice: with the handlers for lernas-manager, and without them for the programs that only ask. */
-#include "appliance/admin/operations.h"
+#include "appliance/protocol/operations.h"
 
 #ifdef ADMIN_CLIENT
 #define HANDLER(function) .handler = NULL
@@ -20,17 +20,17 @@
 #define ANY_SHARE {"share", PARAMETER_TEXT, "The share; every one if not given", .positional = true}
 
 const struct operation operations[] = {
-#include "appliance/admin/table/cluster.def"
-#include "appliance/admin/table/addresses.def"
-#include "appliance/admin/table/volumes.def"
-#include "appliance/admin/table/shares.def"
-#include "appliance/admin/table/data_services.def"
-#include "appliance/admin/table/clients.def"
-#include "appliance/admin/table/users.def"
-#include "appliance/admin/table/configuration.def"
-#include "appliance/admin/table/machine.def"
-#include "appliance/admin/table/monitoring.def"
-#include "appliance/admin/table/access.def"
+#include "appliance/admin/cluster/cluster.def"
+#include "appliance/admin/addresses/addresses.def"
+#include "appliance/admin/volumes/volumes.def"
+#include "appliance/admin/shares/shares.def"
+#include "appliance/admin/data_services/data_services.def"
+#include "appliance/admin/clients/clients.def"
+#include "appliance/admin/users/users.def"
+#include "appliance/admin/configuration/configuration.def"
+#include "appliance/admin/machine/machine.def"
+#include "appliance/admin/events/monitoring.def"
+#include "appliance/admin/access/access.def"
     {0},
 };
 /* clang-format on */

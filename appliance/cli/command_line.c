@@ -8,7 +8,7 @@
 #include "appliance/cli/help.h"
 #include "appliance/config/files.h"
 #include "appliance/config/rows.h"
-#include "appliance/config/words.h"
+#include "appliance/config/text.h"
 
 struct reader {
     const struct operation *operation;

@@ -3,7 +3,7 @@
 
 #include <stdio.h>
 
-#include "appliance/admin/operations.h"
+#include "appliance/protocol/operations.h"
 
 enum { EXIT_MISUSE = 2 };
 

@@ -4,7 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "appliance/config/words.h"
+#include "appliance/config/text.h"
 
 bool help_in_group(const struct operation *operation, const char *group)
 {

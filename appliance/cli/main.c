@@ -3,10 +3,10 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "appliance/admin/client.h"
 #include "appliance/cli/output.h"
 #include "appliance/cli/progress.h"
 #include "appliance/config/files.h"
+#include "appliance/protocol/client.h"
 
 static const struct program lernas = {
     "lernas",

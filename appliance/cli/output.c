@@ -6,8 +6,8 @@
 #include <utf8proc.h>
 
 #include "appliance/config/rows.h"
-#include "appliance/config/troubles.h"
-#include "appliance/config/words.h"
+#include "appliance/config/text.h"
+#include "appliance/config/volume_problems.h"
 #include "base/macros.h"
 
 enum { COLUMN_MAX = 16 };

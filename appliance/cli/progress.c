@@ -5,7 +5,7 @@
 #include <unistd.h>
 
 #include "appliance/config/rows.h"
-#include "appliance/config/words.h"
+#include "appliance/config/text.h"
 #include "base/macros.h"
 
 #define ERASE_LINE "\r\033[K"

@@ -5,7 +5,7 @@
 #include <string.h>
 
 #include "appliance/config/export.h"
-#include "appliance/config/words.h"
+#include "appliance/config/text.h"
 
 json_t *state_read(const char *export)
 {

@@ -6,7 +6,7 @@
 #include <string.h>
 
 #include "appliance/config/schema.h"
-#include "appliance/config/words.h"
+#include "appliance/config/text.h"
 #include "base/log.h"
 #include "base/memory.h"
 

@@ -11,7 +11,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "appliance/config/words.h"
+#include "appliance/config/text.h"
 #include "base/memory.h"
 
 char *file_read_descriptor(int descriptor, size_t *size)

@@ -2,7 +2,7 @@
 
 #include <stdlib.h>
 
-#include "appliance/config/words.h"
+#include "appliance/config/text.h"
 #include "base/macros.h"
 
 const struct id_words id_words[ID_KINDS] = {

@@ -9,7 +9,7 @@
 #include "appliance/config/rules.h"
 #include "appliance/config/sections.h"
 #include "appliance/config/syntax.h"
-#include "appliance/config/words.h"
+#include "appliance/config/text.h"
 #include "base/macros.h"
 
 /* Room for the longest list that the rules take. */

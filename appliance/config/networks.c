@@ -4,7 +4,7 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "appliance/config/words.h"
+#include "appliance/config/text.h"
 
 enum { FIRST_MULTICAST_BYTE = 224 };
 

@@ -4,7 +4,7 @@
 #include <string.h>
 #include <time.h>
 
-#include "appliance/config/words.h"
+#include "appliance/config/text.h"
 
 #define TWO_DIGITS "[0-9][0-9]"
 #define STAMP_PATTERN \

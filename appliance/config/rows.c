@@ -4,7 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "appliance/config/words.h"
+#include "appliance/config/text.h"
 
 const char *row_text(const json_t *row, const char *field)
 {

@@ -9,7 +9,7 @@
 
 #include "appliance/config/names.h"
 #include "appliance/config/networks.h"
-#include "appliance/config/words.h"
+#include "appliance/config/text.h"
 #include "base/ids.h"
 #include "base/macros.h"
 

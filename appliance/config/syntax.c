@@ -5,7 +5,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "appliance/config/words.h"
+#include "appliance/config/text.h"
 #include "base/macros.h"
 #include "base/text.h"
 

@@ -10,7 +10,7 @@
 #include <sys/uio.h>
 #include <unistd.h>
 
-#include "appliance/config/words.h"
+#include "appliance/config/text.h"
 #include "appliance/lab/disks.h"
 
 /* Each request that is held takes a thread, and those to other disks must not wait for one. */

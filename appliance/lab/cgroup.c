@@ -11,7 +11,7 @@
 #include <unistd.h>
 
 #include "appliance/config/files.h"
-#include "appliance/config/words.h"
+#include "appliance/config/text.h"
 
 enum { POLL_MICROSECONDS = 2000, DEATH_POLLS = 30000, FREEZE_POLLS = 250 };
 

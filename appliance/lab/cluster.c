@@ -5,7 +5,7 @@
 #include <time.h>
 #include <unistd.h>
 
-#include "appliance/config/words.h"
+#include "appliance/config/text.h"
 #include "appliance/lab/cgroup.h"
 #include "appliance/lab/machine.h"
 #include "appliance/lab/tool.h"

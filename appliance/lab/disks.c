@@ -8,7 +8,7 @@
 #include <unistd.h>
 
 #include "appliance/config/files.h"
-#include "appliance/config/words.h"
+#include "appliance/config/text.h"
 
 static bool create_file(struct lab *lab, const char *path, int64_t bytes)
 {

@@ -16,9 +16,9 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-#include "appliance/admin/shutdown.h"
+#include "appliance/admin/cluster/shutdown.h"
 #include "appliance/config/files.h"
-#include "appliance/config/words.h"
+#include "appliance/config/text.h"
 #include "appliance/lab/adapter.h"
 #include "appliance/lab/tool.h"
 #include "base/log.h"

@@ -10,7 +10,7 @@
 #include <unistd.h>
 
 #include "appliance/config/files.h"
-#include "appliance/config/words.h"
+#include "appliance/config/text.h"
 #include "base/ids.h"
 #include "base/macros.h"
 #include "base/text.h"

@@ -5,7 +5,7 @@
 
 #include "appliance/cli/output.h"
 #include "appliance/config/files.h"
-#include "appliance/config/words.h"
+#include "appliance/config/text.h"
 #include "appliance/lab/cgroup.h"
 #include "appliance/lab/cluster.h"
 #include "appliance/lab/disks.h"

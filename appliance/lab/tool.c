@@ -11,7 +11,7 @@
 #include <unistd.h>
 
 #include "appliance/config/files.h"
-#include "appliance/config/words.h"
+#include "appliance/config/text.h"
 
 enum { STREAM_COUNT = 3 };
 

@@ -1,2 +1,3 @@
 PACKAGES += libzstd-dev
 MANAGER_LIBS += -lzstd
+include $(wildcard appliance/services/*/rules.mk)

@@ -8,7 +8,7 @@
 #include "appliance/config/history.h"
 #include "appliance/config/rules.h"
 #include "appliance/config/schema.h"
-#include "appliance/config/words.h"
+#include "appliance/config/text.h"
 #include "tests/appliance/unit.h"
 
 #define HASH "0123456789ABCDEF0123456789ABCDEF"

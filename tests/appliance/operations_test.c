@@ -1,4 +1,4 @@
-#include "appliance/admin/operations.h"
+#include "appliance/protocol/operations.h"
 
 #include "appliance/config/rows.h"
 #include "tests/appliance/unit.h"

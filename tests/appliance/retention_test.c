@@ -1,6 +1,6 @@
 #include "appliance/config/retention.h"
 
-#include "appliance/config/words.h"
+#include "appliance/config/text.h"
 #include "tests/appliance/unit.h"
 
 /* A Monday. */

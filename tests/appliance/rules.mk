@@ -1,5 +1,5 @@
 TEST_PACKAGES += smbclient man-db rsync
 
 APPLIANCE_TEST_LINK := $(ADMIN_CLIENT) $(ADMIN_CLIENT_LIBS) -lsqlite3
-$(foreach name,words template config operations retention, \
+$(foreach name,text template config operations retention, \
 	$(eval $(call unit_test,appliance/$(name)_test,$(APPLIANCE_TEST_LINK))))

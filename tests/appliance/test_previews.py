@@ -16,7 +16,7 @@ def effects(lab, *words, kind=None, **options):
 
 
 def test_every_operation_that_does_not_only_read_has_a_preview():
-    table = "".join(path.read_text() for path in (REPOSITORY / "appliance/admin/table").glob("*.def"))
+    table = "".join(path.read_text() for path in (REPOSITORY / "appliance/admin").glob("*/*.def"))
     entries = re.split(r'^\{"', table, flags=re.MULTILINE)[1:]
     assert len(entries) > 100
     assert [entry.split('"')[0] for entry in entries

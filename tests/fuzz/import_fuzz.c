@@ -4,7 +4,7 @@
 #include <stdlib.h>
 
 #include "appliance/config/export.h"
-#include "appliance/config/words.h"
+#include "appliance/config/text.h"
 #include "fuzz.h"
 
 static void *image;

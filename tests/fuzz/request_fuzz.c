@@ -4,7 +4,7 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-#include "appliance/admin/operations.h"
+#include "appliance/protocol/operations.h"
 #include "base/memory.h"
 #include "fuzz.h"
 #include "webui-cgi/naming.h"

@@ -2,5 +2,5 @@ TEST_PACKAGES += openssl procps python3-cryptography
 FULL_TEST_PACKAGES += chromium chromium-driver python3-selenium qemu-system-x86 ovmf dnsmasq-base
 FULL_TEST_PACKAGES += tgt openssh-client
 
-$(eval $(call unit_test,web/throttle_test,$(BUILD)/objects/appliance/admin/throttle.o))
+$(eval $(call unit_test,web/throttle_test,$(BUILD)/objects/appliance/admin/access/throttle.o))
 $(eval $(call unit_test,web/health_test,$(BUILD)/objects/webui-cgi/health.o $(ADMIN_CLIENT) $(ADMIN_CLIENT_LIBS)))

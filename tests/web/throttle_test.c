@@ -5,7 +5,7 @@
 
 #include <cmocka.h>
 
-#include "appliance/admin/throttle.h"
+#include "appliance/admin/access/throttle.h"
 
 static struct throttle throttle;
 

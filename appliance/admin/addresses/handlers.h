@@ -1,0 +1,17 @@
+/* The handlers that addresses.def names, file by file. */
+#pragma once
+
+#include "appliance/admin/call/call.h"
+
+/* addresses.c */
+bool handle_address_add(struct call *call);
+bool preview_address_add(struct call *call);
+bool handle_address_set(struct call *call);
+bool preview_address_set(struct call *call);
+bool handle_address_remove(struct call *call);
+bool preview_address_remove(struct call *call);
+bool handle_address_move(struct call *call);
+bool preview_address_move(struct call *call);
+
+/* Refuses an address, added by an edit, that is no host's or is another machine's. */
+bool addresses_check_new(struct call *call);

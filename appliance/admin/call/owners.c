@@ -1,0 +1,66 @@
+#include "appliance/admin/call/owners.h"
+
+#include <grp.h>
+#include <pwd.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "appliance/config/text.h"
+#include "appliance/services/supervision/event_loop.h"
+
+/* A group's entry lists its members. */
+enum { ENTRY_SIZE = 1 << 20 };
+
+/* By `name`, or if that is NULL by `*id`. Returns the name, for the caller to free, or NULL. */
+static char *look_up(bool is_group, const char *name, uint64_t *id)
+{
+    char *room = malloc(ENTRY_SIZE);
+    struct passwd user_entry, *user = NULL;
+    struct group group_entry, *group = NULL;
+
+    if (!room)
+        return NULL;
+    turn_unlock();
+    if (is_group && name)
+        getgrnam_r(name, &group_entry, room, ENTRY_SIZE, &group);
+    else if (is_group)
+        getgrgid_r((gid_t)*id, &group_entry, room, ENTRY_SIZE, &group);
+    else if (name)
+        getpwnam_r(name, &user_entry, room, ENTRY_SIZE, &user);
+    else
+        getpwuid_r((uid_t)*id, &user_entry, room, ENTRY_SIZE, &user);
+    turn_lock();
+
+    char *found = user ? strdup(user->pw_name) : group ? strdup(group->gr_name) : NULL;
+
+    *id = user ? user->pw_uid : group ? group->gr_gid : *id;
+    free(room);
+    return found;
+}
+
+json_t *owner_name(bool group, int64_t id)
+{
+    char *name = look_up(group, NULL, &(uint64_t){(uint64_t)id});
+    json_t *text = name ? json_string(text_mend(name)) : json_sprintf("%ld", id);
+
+    free(name);
+    return text;
+}
+
+bool owner_pass(struct call *call, json_t *request, const char *parameter)
+{
+    const char *word = call_text(call, parameter);
+    uint64_t id = 0;
+
+    if (!call_has(call, parameter))
+        return true;
+    if (!number_parse(word, UINT32_MAX - 1, &id)) {
+        char *name = look_up(strcmp(parameter, "group") == 0, word, &id);
+
+        if (!name)
+            return call_refuse(call, parameter, "there is no %s \"%.255s\"; give a name or a number",
+                               parameter, word);
+        free(name);
+    }
+    return json_object_set_new(request, parameter, json_integer((json_int_t)id)) == 0;
+}

@@ -1,0 +1,11 @@
+/* The names of the ids that own files, as this head's system knows them: the cluster's users, and its
+ * domain's. A domain may be slow to answer, so each of these gives up the lock meanwhile. */
+#pragma once
+
+#include "appliance/admin/call/call.h"
+
+/* The name, or else the number, as text. */
+json_t *owner_name(bool group, int64_t id);
+
+/* Puts the id that the argument "user" or "group" names, by name or by number, into `request`. */
+bool owner_pass(struct call *call, json_t *request, const char *parameter);

@@ -1,0 +1,109 @@
+#include "appliance/admin/call/pager.h"
+
+#include <errno.h>
+
+#include "appliance/admin/call/paging.h"
+#include "appliance/config/files.h"
+
+/* A metadata server makes a page in one transaction, while its clients wait. */
+enum { PAGE_ENTRIES = 500 };
+/* The whole answer is one message, which no caller reads beyond FILE_SIZE_MAX. */
+enum { ROWS_BYTES_MAX = FILE_SIZE_MAX / 4 * 3 };
+
+static bool has_enough(const struct pager *pager)
+{
+    return call_has(pager->call, "limit") &&
+           (int64_t)json_array_size(pager->rows) >= row_number(pager->call->arguments, "limit");
+}
+
+static bool take_entry(struct pager *pager, json_t *entry)
+{
+    struct call *call = pager->call;
+    const char *columns = pager->searched ? pager->searched : call->operation->columns;
+
+    if (!pager->describe(pager, entry) || !paging_matches(entry, columns, call_text(call, "matching")))
+        return true;
+    if (pager->skipped < row_number(call->arguments, "skip")) {
+        pager->skipped++;
+        return true;
+    }
+    pager->bytes += json_dumpb(entry, NULL, 0, JSON_COMPACT) + 1;
+    if (pager->bytes > ROWS_BYTES_MAX)
+        return call_refuse(call, "limit",
+                           "the list has more than the %zu rows that fit one answer; narrow it with "
+                           "--matching, or page through it with --limit and --skip",
+                           json_array_size(pager->rows));
+    if (!pager->rows)
+        pager->rows = config_keep(call->config, json_array());
+    json_array_append(pager->rows, entry);
+    return true;
+}
+
+/* Points `request` at the next page, and sets `*more` if there is one that is wanted. */
+static bool take_page(struct pager *pager, json_t *request, const json_t *answer, bool *more)
+{
+    rows_for_each (entry, json_object_get(answer, pager->field)) {
+        if (json_object_get(request, "share"))
+            json_object_set(entry, "share", json_object_get(request, "share"));
+        if (!has_enough(pager) && !take_entry(pager, entry))
+            return false;
+    }
+    *more = row_flag(answer, "more") && !has_enough(pager);
+    if (*more && json_object_set(request, "after", json_object_get(answer, "next")))
+        return call_refuse(pager->call, NULL,
+                           "the metadata server of \"%s\" has an older release, which cuts this list; "
+                           "move it to an upgraded head with \"lernas fs relocate\"",
+                           pager->filesystem);
+    return true;
+}
+
+bool pager_fetch(struct pager *pager, const char *filesystem, json_t *request)
+{
+    bool good = true;
+
+    pager->filesystem = filesystem;
+    if (!pager->long_pages)
+        json_object_set_new(request, "limit", json_integer(PAGE_ENTRIES));
+    for (bool more = true; good && more;) {
+        json_t *answer = call_request(pager->call, filesystem, json_incref(request));
+
+        good = answer && take_page(pager, request, answer, &more);
+        /* The call would keep every page to its end. */
+        json_object_clear(answer);
+    }
+    json_decref(request);
+    return good;
+}
+
+static bool fetch_share(struct pager *pager, const json_t *share, json_t *request)
+{
+    json_t *copy = json_copy(request);
+
+    json_object_set(copy, "share", json_object_get(share, "name"));
+    return pager_fetch(pager, row_text(share, "filesystem"), copy);
+}
+
+bool pager_fetch_shares(struct pager *pager, json_t *request)
+{
+    struct call *call = pager->call;
+
+    config_keep(call->config, request);
+    if (call_has(call, "share")) {
+        const json_t *share = call_find(call, "shares", "share", "share");
+
+        return share && fetch_share(pager, share, request);
+    }
+    rows_for_each (share, call_table(call, "shares")) {
+        if (row_flag(share, "deleting") || has_enough(pager))
+            continue;
+        /* A share that has just been deleted holds nothing. */
+        if (!fetch_share(pager, share, request) && call->error != -ENOENT)
+            return false;
+    }
+    return true;
+}
+
+bool pager_answer(struct pager *pager)
+{
+    return call_answer(pager->call, pager->rows ? json_incref(pager->rows) : json_array());
+}

@@ -1,0 +1,320 @@
+#include "appliance/admin/changes/differences.h"
+
+#include <errno.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "appliance/admin/changes/trees.h"
+#include "appliance/admin/clients/clients.h"
+#include "appliance/admin/handlers.h"
+#include "appliance/config/changes.h"
+#include "appliance/config/ids.h"
+#include "appliance/config/networks.h"
+#include "appliance/config/text.h"
+#include "appliance/services/supervision/event_loop.h"
+#include "base/macros.h"
+
+struct listing {
+    struct call *call;
+    const json_t *clients;
+    const json_t *revived[ID_KINDS]; /* by name */
+    const json_t *heirs[ID_KINDS];
+};
+
+static bool is_among(const char *word, const char *const *words)
+{
+    for (; *words; words++)
+        if (strcmp(word, *words) == 0)
+            return true;
+    return false;
+}
+
+#define AMONG(word, ...) is_among(word, (const char *const[]){__VA_ARGS__, NULL})
+
+static const char *old_value(const json_t *change, const char *key)
+{
+    return row_text(json_object_get(change, "before"), key);
+}
+
+static const char *new_value(const json_t *change, const char *key)
+{
+    return row_text(json_object_get(change, "after"), key);
+}
+
+static bool becomes(const json_t *change, const char *key, const char *value)
+{
+    return change_touches(change, key) && strcmp(new_value(change, key), value) == 0;
+}
+
+static void write_value(FILE *out, const char *key, const char *text)
+{
+    char spelled[DURATION_TEXT_MAX + SIZE_TEXT_MAX];
+    uint64_t number = strtoull(text, NULL, 10);
+
+    if (!*text)
+        fputs(strstr(key, "networks") ? "everyone" : "none", out);
+    else if (number && (strstr(key, "every") || AMONG(key, "offset", "idle", "patience", "disk_timeout")))
+        fputs(duration_format(number, spelled), out);
+    else if (number && (strstr(key, "size") || strcmp(key, "cap") == 0))
+        fputs(size_format(number, spelled), out);
+    else
+        fprintf(out, strchr(text, ' ') ? "\"%s\"" : "%s", text);
+}
+
+/* A webhook's address often holds its token. */
+static void write_setting(FILE *out, const json_t *change, const char *key)
+{
+    if (AMONG(key, "nt_hash", "password", "webhook", "ca")) {
+        fprintf(out, "another %s", strcmp(key, "nt_hash") == 0 ? "password" : key);
+        return;
+    }
+    fprintf(out, "%s from ", key);
+    write_value(out, key, old_value(change, key));
+    fputs(" to ", out);
+    write_value(out, key, new_value(change, key));
+}
+
+static char *describe_settings(const json_t *change)
+{
+    char *text;
+    size_t size;
+    FILE *out = open_memstream(&text, &size);
+    const char *separator = "";
+    const char *key;
+    json_t *value;
+
+    json_object_foreach (json_object_get(change, "after"), key, value) {
+        if (change_touches(change, key)) {
+            fputs(separator, out);
+            write_setting(out, change, key);
+            separator = ", ";
+        }
+    }
+    fclose(out);
+    return text;
+}
+
+static void tell(const struct listing *listing, enum effect_kind kind, const json_t *change, const char *what)
+{
+    const char *name = row_text(change, "name");
+
+    if (*name)
+        preview_add(listing->call, kind, 1, "%s \"%s\": %s", row_text(change, "kind"), name, what);
+    else
+        preview_add(listing->call, kind, 1, "the cluster: %s", what);
+}
+
+static json_t *list_of(const struct listing *listing, const char *text)
+{
+    return config_keep(listing->call->config, list_split(text));
+}
+
+/* Whether `text` names something that `other` does not. */
+static bool names_more(const char *text, const char *other)
+{
+    json_t *items = list_split(text);
+    json_t *others = list_split(other);
+    bool more = false;
+
+    rows_for_each (item, items)
+        more = more || !list_has(others, json_string_value(item));
+    json_decref(items);
+    json_decref(others);
+    return more;
+}
+
+/* ---- Shares ---- */
+
+enum fate { FATE_STAYS, FATE_SHUT_OUT, FATE_READS_ONLY, FATE_CHECKED_AGAIN, FATES };
+
+static enum fate fate_of(const json_t *client, const json_t *change, const json_t *networks)
+{
+    bool smb = row_is(client, "protocol", "smb");
+
+    if (strcmp(new_value(change, smb ? "smb" : "nfs"), "yes") != 0 ||
+        (change_touches(change, "networks") && !networks_admit(networks, row_text(client, "client"))))
+        return FATE_SHUT_OUT;
+    if (becomes(change, "read_only", "yes"))
+        return FATE_READS_ONLY;
+    if (smb ? change_touches(change, "networks") || change_touches(change, "read_only") ||
+                  change_touches(change, "guest") || change_touches(change, "smb_encryption")
+            : becomes(change, "root_squash", "yes") ||
+                  names_more(old_value(change, "nfs_security"), new_value(change, "nfs_security")))
+        return FATE_CHECKED_AGAIN;
+    return FATE_STAYS;
+}
+
+static void count_share_clients(const struct listing *listing, const json_t *change)
+{
+    static const char *const fates[FATES] = {
+        [FATE_SHUT_OUT] = "",
+        [FATE_READS_ONLY] = " from writing",
+        [FATE_CHECKED_AGAIN] = ", until admitted under the new settings",
+    };
+    const char *name = row_text(change, "name");
+    const json_t *networks = list_of(listing, new_value(change, "networks"));
+    int64_t counts[FATES] = {0};
+
+    rows_for_each (client, listing->clients)
+        if (client_matches(client, (struct client_filter){.share = name}))
+            counts[fate_of(client, change, networks)]++;
+    for (enum fate fate = FATE_SHUT_OUT; fate < FATES; fate++)
+        preview_add(listing->call, EFFECT_CUTS_OFF, counts[fate], "%ld connected client%s of share \"%s\"%s",
+                    counts[fate], plural(counts[fate]), name, fates[fate]);
+}
+
+static bool share_opens_up(const struct listing *listing, const json_t *change)
+{
+    return becomes(change, "guest", "yes") || becomes(change, "root_squash", "no") ||
+           !networks_cover(list_of(listing, old_value(change, "networks")),
+                           list_of(listing, new_value(change, "networks")));
+}
+
+/* ---- Every kind ---- */
+
+static void list_addition(const struct listing *listing, const json_t *change)
+{
+    bool is_user = row_is(change, "kind", "user");
+    enum id_kind kind = is_user ? ID_USER : ID_GROUP;
+    bool has_id = is_user || row_is(change, "kind", "group");
+    const json_t *heir = has_id ? json_object_get(listing->heirs[kind], row_text(change, "name")) : NULL;
+
+    if (heir) {
+        char *what = text_format("added, with the files of \"%s\"", row_text(heir, "former"));
+
+        tell(listing, EFFECT_ADMITS, change, what);
+        free(what);
+    } else if (has_id && json_object_get(listing->revived[kind], row_text(change, "name"))) {
+        tell(listing, EFFECT_ADMITS, change, "revived, having been deleted");
+    } else if (row_is(change, "kind", "share") && !*new_value(change, "networks")) {
+        tell(listing, EFFECT_CHANGES, change, "added, for clients on every network");
+    } else {
+        tell(listing, EFFECT_CHANGES, change, "added");
+    }
+}
+
+static void list_removal(const struct listing *listing, const json_t *change)
+{
+    const char *kind = row_text(change, "kind");
+
+    if (AMONG(kind, "share", "user", "group"))
+        tell(listing, EFFECT_CUTS_OFF, change, "removed; its files stay");
+    else
+        tell(listing, AMONG(kind, "address", "alert") ? EFFECT_CUTS_OFF : EFFECT_CHANGES, change, "removed");
+}
+
+static bool ends_sessions(const json_t *change)
+{
+    return !json_object_get(change, "after") || change_touches(change, "uid") ||
+           names_more(old_value(change, "groups"), new_value(change, "groups"));
+}
+
+static enum effect_kind weigh(const struct listing *listing, const json_t *change)
+{
+    if (row_is(change, "kind", "share"))
+        return share_opens_up(listing, change) ? EFFECT_ADMITS : EFFECT_CHANGES;
+    if (ends_sessions(change) || change_touches(change, "nt_hash") || change_touches(change, "gid"))
+        return EFFECT_CUTS_OFF;
+    return change_touches(change, "groups") ? EFFECT_ADMITS : EFFECT_CHANGES;
+}
+
+static void count_clients(const struct listing *listing, const json_t *change)
+{
+    const char *name = row_text(change, "name");
+    struct client_filter filter = {.address = name};
+    int64_t count = 0;
+
+    if (row_is(change, "kind", "user") && ends_sessions(change))
+        filter = (struct client_filter){.user = name, .protocol = "smb"};
+    else if (!row_is(change, "kind", "address") || json_object_get(change, "after"))
+        return;
+    rows_for_each (client, listing->clients)
+        count += client_matches(client, filter);
+    preview_add(listing->call, EFFECT_CUTS_OFF, count, "%ld connected client%s of %s \"%s\"", count,
+                plural(count), row_text(change, "kind"), name);
+}
+
+static void list_change(const struct listing *listing, const json_t *change)
+{
+    if (!json_object_get(change, "before")) {
+        list_addition(listing, change);
+        return;
+    }
+    if (json_object_get(change, "after")) {
+        char *settings = describe_settings(change);
+
+        tell(listing, weigh(listing, change), change, settings);
+        free(settings);
+    } else {
+        list_removal(listing, change);
+    }
+    if (row_is(change, "kind", "share"))
+        count_share_clients(listing, change);
+    else
+        count_clients(listing, change);
+}
+
+static json_t *changes_of(const struct call *call)
+{
+    json_t *settings = config_settings(call->config);
+    json_t *before = state_of(call->settings);
+    json_t *after = state_of(settings);
+    json_t *changes = changes_between(before, after);
+
+    json_decref(settings);
+    json_decref(before);
+    json_decref(after);
+    return changes;
+}
+
+void differences_list(struct call *call)
+{
+    struct listing listing = {call, .clients = clients_connected(call)};
+
+    turn_unlock();
+
+    json_t *changes = changes_of(call);
+
+    for (enum id_kind kind = 0; kind < ID_KINDS; kind++) {
+        listing.revived[kind] =
+            config_keep(call->config, rows_index(ids_revived(call->config, kind), "name"));
+        listing.heirs[kind] =
+            config_keep(call->config, rows_index(ids_inherited(call->config, kind), "name"));
+    }
+    rows_for_each (change, changes)
+        list_change(&listing, change);
+    json_decref(changes);
+    turn_lock();
+}
+
+static bool foresee_tree(struct call *call, const json_t *share)
+{
+    const char *name = row_text(share, "name");
+    const json_t *tree = trees_show(call, share);
+    int64_t files = trees_count_files(tree);
+
+    if (!tree && call->error != -ENOENT)
+        return false;
+    if (!tree && call_has(call, "generation"))
+        return preview_add(call, EFFECT_CHANGES, 1,
+                           "share \"%s\": comes back empty, as its files were deleted", name);
+    return preview_add(call, EFFECT_ADMITS, files, "clients to the %ld file%s that share \"%s\" held before",
+                       files, plural(files), name);
+}
+
+bool differences_foresee_files(struct call *call)
+{
+    json_t *schedules = config_rows(call->config, "SELECT * FROM schedules", NULL);
+    json_t *old_schedules = config_keep(call->config, rows_index(call_table(call, "schedules"), "name"));
+    json_t *shares = trees_wanted(call);
+
+    rows_for_each (schedule, schedules)
+        if (!json_equal(schedule, json_object_get(old_schedules, row_text(schedule, "name"))) &&
+            !schedules_foresee(call, schedule))
+            return false;
+    rows_for_each (share, shares)
+        if (!foresee_tree(call, share))
+            return false;
+    return true;
+}

@@ -1,0 +1,19 @@
+/* The trees of files behind shares. A tree is made only for a change that has passed every check, and is
+ * there before any head serves it. One whose share an import or a rollback took away stays, and comes back
+ * with it. */
+#pragma once
+
+#include "appliance/admin/call/call.h"
+
+/* The shares that the call's edit has added, and that need a tree. */
+json_t *trees_wanted(struct call *call);
+
+/* For call_change_providing: gives each of them a tree, unless it has one from before. */
+bool trees_make(struct call *call);
+
+/* After the change was refused: removes the trees that the call made. It is false, and leaves the refusal. */
+bool trees_discard(struct call *call);
+
+/* The answer to "share-show" for a row of shares, and the number of files in that. */
+json_t *trees_show(struct call *call, const json_t *share);
+int64_t trees_count_files(const json_t *tree);

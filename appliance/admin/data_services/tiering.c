@@ -1,0 +1,105 @@
+/* Operations on archives, and on what goes into them. */
+#include "appliance/admin/call/call.h"
+#include "appliance/admin/handlers.h"
+#include "appliance/config/text.h"
+
+bool handle_tier_list(struct call *call)
+{
+    json_t *rows = config_keep(call->config, json_array());
+
+    rows_for_each (filesystem, call_table(call, "filesystems")) {
+        json_t *archive =
+            call_request(call, row_text(filesystem, "name"), json_pack("{s:s}", "do", "tier-show"));
+
+        if (!archive)
+            return false;
+        json_object_set(archive, "filesystem", json_object_get(filesystem, "name"));
+        json_array_append(rows, archive);
+    }
+    return call_answer(call, json_incref(rows));
+}
+
+/* In a preview it only rehearses. */
+static const json_t *set_archive(struct call *call)
+{
+    const char *kind = *call_text(call, "program") ? "program" : "directory";
+
+    if (!*call_text(call, "program") == !*call_text(call, "directory")) {
+        refusal_fill(&call->refusal, "directory", "an archive is either a directory or a program");
+        return NULL;
+    }
+    if (!call_find(call, "filesystems", "filesystem", "filesystem"))
+        return NULL;
+
+    json_t *request =
+        call_pass(call, call_pass(call, json_pack("{s:s}", "do", "tier-set"), kind, kind), "force", "force");
+
+    return call_request(call, call_text(call, "filesystem"),
+                        call->effects ? request_rehearsal(request) : request);
+}
+
+bool handle_tier_set(struct call *call)
+{
+    const json_t *answer = set_archive(call);
+    int64_t missing = row_number(answer, "missing");
+
+    if (missing)
+        return call_say(call, "the archive of \"%s\" is set, and lacks the data of %ld file%s",
+                        call_text(call, "filesystem"), missing, plural(missing));
+    return answer && call_say(call, "the archive of \"%s\" is set", call_text(call, "filesystem"));
+}
+
+bool preview_tier_set(struct call *call)
+{
+    const json_t *answer = set_archive(call);
+    int64_t missing = row_number(answer, "missing");
+
+    return answer && preview_add(call, EFFECT_CUTS_OFF, missing,
+                                 "%ld archived file%s, whose data is not there", missing, plural(missing));
+}
+
+static json_t *request_out(const struct call *call)
+{
+    json_t *request = json_pack("{s:s}", "do", "tier-out");
+
+    call_pass(call, request, "path", "path");
+    call_pass(call, request, "idle", "idle_seconds");
+    call_pass(call, request, "min-size", "min_bytes");
+    return call_pass(call, request, "above", "until_percent");
+}
+
+static json_t *request_in(const struct call *call)
+{
+    return call_pass(call, json_pack("{s:s}", "do", "tier-in"), "path", "path");
+}
+
+bool handle_tier_out(struct call *call)
+{
+    return shares_start_job(call, request_out(call), "data is moving to the archive");
+}
+
+bool handle_tier_in(struct call *call)
+{
+    return shares_start_job(call, request_in(call), "data is coming back from the archive");
+}
+
+static bool foresee_move(struct call *call, json_t *request, const char *direction)
+{
+    const json_t *answer = call_share_request(call, request_rehearsal(request));
+    int64_t files = row_number(answer, "files");
+    char size[SIZE_TEXT_MAX];
+
+    return answer && preview_add(call, EFFECT_CHANGES, files,
+                                 "up to %ld file%s of %s, which move %s the archive", files, plural(files),
+                                 size_format((uint64_t)row_number(answer, "bytes"), size), direction);
+}
+
+bool preview_tier_out(struct call *call)
+{
+    return foresee_move(call, request_out(call), "to");
+}
+
+bool preview_tier_in(struct call *call)
+{
+    return foresee_move(call, request_in(call), "from");
+}

@@ -1,0 +1,314 @@
+/* Operations on shares. A share's tree is there before any head serves it, and goes only after none does. */
+#include <errno.h>
+#include <string.h>
+
+#include "appliance/admin/changes/differences.h"
+#include "appliance/admin/changes/trees.h"
+#include "appliance/admin/clients/clients.h"
+#include "appliance/admin/handlers.h"
+#include "appliance/config/rules.h"
+#include "appliance/config/text.h"
+#include "appliance/services/supervision/event_loop.h"
+
+static const char SET_OPTIONS[] =
+    "UPDATE shares SET comment = coalesce(trim(:comment), comment), networks = coalesce(:networks, networks),"
+    "  read_only = coalesce(:read_only, read_only), root_squash = coalesce(:root_squash, root_squash),"
+    "  nfs = coalesce(:nfs, nfs), smb = coalesce(:smb, smb), smb_signing = coalesce(:smb_signing, "
+    "smb_signing),"
+    "  nfs_security = coalesce(:nfs_security, nfs_security),"
+    "  smb_encryption = coalesce(:smb_encryption, smb_encryption),"
+    "  sync_on_write = coalesce(:sync_on_write, sync_on_write),"
+    "  time_machine = coalesce(:time_machine, time_machine), guest = coalesce(:guest, guest),"
+    "  defragment_every = coalesce(:defragment_every, defragment_every),"
+    "  defragmented = iif(:defragment_every AND NOT defragment_every, unixepoch(), defragmented),"
+    "  sync_on_close = coalesce(:sync_on_close, sync_on_close) WHERE name = :name";
+
+static bool refuse_if_deleting(struct call *call)
+{
+    const char *name = call_text(call, "name");
+
+    return !row_flag(rows_find(call_table(call, "shares"), "name", name), "deleting") ||
+           call_refuse(call, "name", "share \"%s\" is being deleted; if that was cut short, delete it again",
+                       name);
+}
+
+static bool add_share(struct call *call)
+{
+    json_t *first = json_object_get(json_array_get(call_table(call, "filesystems"), 0), "name");
+
+    if (!first)
+        return call_refuse(call, NULL, "there is no filesystem yet; run \"lernas volume create\" first");
+    if (!call_has(call, "filesystem"))
+        json_object_set(call->arguments, "filesystem", first);
+    return refuse_if_deleting(call) && call_check(call, "shares") &&
+           call_run(call, "INSERT INTO shares (name, filesystem, networks, root_squash)"
+                          "  SELECT :name, :filesystem, share_networks, share_root_squash FROM cluster") &&
+           call_run(call, SET_OPTIONS);
+}
+
+/* As the edit has left it. */
+static json_t *edited_share(struct call *call)
+{
+    return config_row(call->config, "SELECT * FROM shares WHERE name = :name", call->arguments);
+}
+
+/* As the metadata server would. */
+static bool check_copies(struct call *call)
+{
+    int64_t copies = row_number(call->arguments, "copies");
+    int64_t disks = 0;
+
+    if (copies < 2)
+        return true;
+
+    json_t *volume = call_request(call, row_text(edited_share(call), "filesystem"),
+                                  json_pack("{s:s}", "do", "volume-show"));
+
+    rows_for_each (disk, json_object_get(volume, "disks"))
+        disks += !row_is(disk, "state", "draining");
+    return volume &&
+           (copies <= disks ||
+            call_refuse(call, "copies",
+                        "share \"%s\" cannot keep %ld copies on %ld disk%s: each copy needs a disk of "
+                        "its own; ask for fewer, or add a disk",
+                        call_text(call, "name"), copies, disks, plural(disks)));
+}
+
+/* The filesystem keeps a share's number of copies, so no import or rollback can take copies away. */
+static bool set_copies(struct call *call)
+{
+    json_t *request = json_pack("{s:s, s:s}", "do", "share-set", "share", call_text(call, "name"));
+
+    return call_request(call, row_text(edited_share(call), "filesystem"),
+                        call_pass(call, request, "copies", "copies")) ||
+           call_refuse(call, "copies", "%s", call->refusal.reason);
+}
+
+static bool provide_copies(struct call *call)
+{
+    return !call_has(call, "copies") || set_copies(call);
+}
+
+static bool provide_tree(struct call *call)
+{
+    return check_copies(call) && trees_make(call) && provide_copies(call);
+}
+
+bool handle_share_create(struct call *call)
+{
+    return call_change_providing(call, add_share, provide_tree)
+               ? call_say(call, "share \"%s\" is served", call_text(call, "name"))
+               : trees_discard(call);
+}
+
+bool preview_share_create(struct call *call)
+{
+    return call_rehearse(call, add_share) && check_copies(call) && differences_foresee_files(call);
+}
+
+/* A clone admits the clients that its origin admits, and no others. */
+static bool add_clone(struct call *call)
+{
+    const json_t *origin = call_find(call, "shares", "share", "share");
+    json_t *row = config_keep(call->config, json_deep_copy(origin));
+
+    if (!origin)
+        return false;
+    json_object_set(row, "name", json_object_get(call->arguments, "new-share"));
+    if (!rules_check_row(call->settings, "shares", row, &call->refusal))
+        return call_refuse(call, "new-share", "%s", call->refusal.reason);
+    return call_run(call,
+                    "CREATE TEMPORARY TABLE clone AS SELECT * FROM shares WHERE name = :share;"
+                    "UPDATE clone SET name = :new_share, comment = '', read_only = FALSE, deleting = FALSE;"
+                    "INSERT INTO shares SELECT * FROM clone; DROP TABLE clone");
+}
+
+/* An edit may be made again, but the tree is cloned once. */
+static bool clone_tree(struct call *call)
+{
+    if (!call_has(call, "cloned") &&
+        !call_share_request(call,
+                            json_pack("{s:s, s:s, s:s}", "do", "snapshot-clone", "name",
+                                      call_text(call, "name"), "new_share", call_text(call, "new-share"))))
+        return false;
+    json_object_set_new(call->arguments, "cloned", json_true());
+    return true;
+}
+
+bool preview_snapshot_clone(struct call *call)
+{
+    return call_rehearse(call, add_clone) &&
+           call_share_request(
+               call, json_pack("{s:s, s:s}", "do", "path-find", "snapshot", call_text(call, "name")));
+}
+
+bool handle_snapshot_clone(struct call *call)
+{
+    return call_change_providing(call, add_clone, clone_tree) &&
+           call_say(call, "share \"%s\" is served", call_text(call, "new-share"));
+}
+
+static bool set_options(struct call *call)
+{
+    return call_find(call, "shares", "share", "name") && refuse_if_deleting(call) &&
+           call_run(call, SET_OPTIONS);
+}
+
+bool handle_share_set(struct call *call)
+{
+    return call_change_providing(call, set_options, provide_copies) &&
+           call_say(call, "share \"%s\" is changed", call_text(call, "name"));
+}
+
+static bool foresee_copies(struct call *call)
+{
+    const json_t *share = edited_share(call);
+    const json_t *tree = trees_show(call, share);
+    const json_t *volume = rows_find(call_table(call, "filesystems"), "name", row_text(share, "filesystem"));
+    int64_t old = row_number(row_number(tree, "copies") ? tree : volume, "copies");
+    int64_t new = row_number(row_number(call->arguments, "copies") ? call->arguments : volume, "copies");
+    int64_t files = trees_count_files(tree);
+    char size[SIZE_TEXT_MAX];
+
+    if (!tree || (new != old && !check_copies(call)))
+        return false;
+    if (new >= old)
+        return preview_add(call, EFFECT_CHANGES, new - old, "share \"%s\": copies from %ld to %ld",
+                           row_text(share, "name"), old, new);
+    return preview_add(call, EFFECT_DESTROYS, old - new,
+                       "%ld of the %ld copies of share \"%s\" (%ld file%s, %s)%s", old - new, old,
+                       row_text(share, "name"), files, plural(files),
+                       size_format((uint64_t)row_number(tree, "bytes"), size),
+                       new == 1 ? ", so that one failed disk loses data" : "");
+}
+
+bool preview_share_set(struct call *call)
+{
+    if (!call_rehearse(call, set_options))
+        return false;
+    differences_list(call);
+    return !call_has(call, "copies") || foresee_copies(call);
+}
+
+bool handle_share_usage(struct call *call)
+{
+    json_t *rows = call_gather(call, json_pack("{s:s}", "do", "share-show"), NULL);
+    json_t *shares = config_keep(call->config, rows_index(call_table(call, "shares"), "name"));
+
+    rows_for_each (row, rows) {
+        const json_t *share = json_object_get(shares, row_text(row, "share"));
+        const json_t *volume =
+            rows_find(call_table(call, "filesystems"), "name", row_text(share, "filesystem"));
+
+        json_object_set(row, "name", json_object_get(row, "share"));
+        if (!row_number(row, "copies"))
+            json_object_set(row, "copies", json_object_get(volume, "copies"));
+    }
+    return rows && call_answer(call, json_incref(rows));
+}
+
+bool shares_start_job(struct call *call, json_t *request, const char *begun)
+{
+    const json_t *answer = call_share_request(call, request);
+
+    return answer && jobs_follow(call, row_text(call_find(call, "shares", "share", "share"), "filesystem"),
+                                 answer, begun);
+}
+
+bool handle_share_defragment(struct call *call)
+{
+    json_object_set(call->arguments, "share", json_object_get(call->arguments, "name"));
+    return shares_start_job(call, json_pack("{s:s}", "do", "defragment"),
+                            "the share's files are being rewritten");
+}
+
+bool preview_share_defragment(struct call *call)
+{
+    return call_find(call, "shares", "share", "name");
+}
+
+static bool withdraw_share(struct call *call)
+{
+    const json_t *share = call_find(call, "shares", "share", "name");
+
+    if (!share)
+        return false;
+    if (!row_flag(call->arguments, "yes"))
+        return call_refuse(call, "yes",
+                           "every file in share \"%s\" would be lost for good; add --yes to delete it",
+                           row_text(share, "name"));
+    json_object_set(call->arguments, "filesystem", json_object_get(share, "filesystem"));
+    json_object_set(call->arguments, "export_id", json_object_get(share, "export_id"));
+    return call_connect(call) && call_run(call, "UPDATE shares SET deleting = TRUE WHERE name = :name");
+}
+
+static bool forget_share(struct call *call)
+{
+    return call_run(call, "DELETE FROM shares WHERE export_id = :export_id");
+}
+
+/* The name stays taken until the files are gone, so a new share of that name can never inherit them. */
+bool handle_share_delete(struct call *call)
+{
+    const char *name = call_text(call, "name");
+    int error = 0;
+
+    if (!call_change(call, withdraw_share))
+        return false;
+    /* Another deletion may have finished meanwhile, and the name be a new share's by now. */
+    if (rows_find_number(call_table(call, "shares"), "export_id", row_number(call->arguments, "export_id"))) {
+        turn_unlock();
+        error = lernas_share_delete(call->session, call_text(call, "filesystem"), name);
+        turn_lock();
+    }
+    if (error && error != -ENOENT)
+        return call_refuse(call, NULL,
+                           "share \"%s\" is no longer served, but its files remain (%s); delete it again",
+                           name, strerror(-error));
+    return call_change(call, forget_share) && call_say(call, "share \"%s\" is deleted", name);
+}
+
+static bool foresee_files(struct call *call, const json_t *share)
+{
+    const char *name = row_text(share, "name");
+    const json_t *tree = trees_show(call, share);
+    int64_t files = trees_count_files(tree);
+    char size[SIZE_TEXT_MAX];
+
+    /* An earlier deletion may have been cut short. */
+    if (!tree)
+        return call->error == -ENOENT;
+
+    const json_t *list = call_request(call, row_text(share, "filesystem"),
+                                      json_pack("{s:s, s:s}", "do", "snapshot-list", "share", name));
+    int64_t snapshots = (int64_t)json_array_size(json_object_get(list, "snapshots"));
+
+    preview_add(call, EFFECT_DESTROYS, 1, "share \"%s\", with its settings and quotas", name);
+    preview_add(call, EFFECT_DESTROYS, files, "%ld file%s of %s in share \"%s\"", files, plural(files),
+                size_format((uint64_t)row_number(tree, "bytes"), size), name);
+    return list && preview_add(call, EFFECT_DESTROYS, snapshots, "%ld snapshot%s of share \"%s\"", snapshots,
+                               plural(snapshots), name);
+}
+
+bool preview_share_delete(struct call *call)
+{
+    const char *name = call_text(call, "name");
+    const json_t *share = call_find(call, "shares", "share", "name");
+    int64_t clients = clients_count(call, (struct client_filter){.share = name});
+    int64_t schedules = 0;
+
+    if (!share || !foresee_files(call, share))
+        return false;
+    rows_for_each (schedule, call_table(call, "schedules"))
+        schedules += row_is(schedule, "share", name);
+    preview_add(call, EFFECT_DESTROYS, schedules, "%ld snapshot schedule%s", schedules, plural(schedules));
+    preview_add(call, EFFECT_DESTROYS, rows_find(call_table(call, "tier_policies"), "share", name) != NULL,
+                "1 tiering policy");
+    return preview_add(call, EFFECT_CUTS_OFF, clients, "%ld connected client%s of share \"%s\"", clients,
+                       plural(clients), name);
+}
+
+bool handle_share_list(struct call *call)
+{
+    return call_answer(call, json_incref(call_table(call, "shares")));
+}

@@ -1,0 +1,283 @@
+#include "appliance/admin/status/monitor.h"
+
+#include <stdlib.h>
+#include <string.h>
+#include <time.h>
+
+#include "appliance/admin/events/logs.h"
+#include "appliance/admin/handlers.h"
+#include "appliance/config/paths.h"
+#include "appliance/config/text.h"
+#include "appliance/config/volume_problems.h"
+#include "appliance/services/addresses/addresses.h"
+#include "appliance/services/quorum/quorum.h"
+#include "appliance/services/quorum/reports.h"
+#include "appliance/services/replication/replica.h"
+#include "appliance/services/storage/daemon.h"
+#include "appliance/services/storage/volume_status.h"
+#include "appliance/services/supervision/event_loop.h"
+
+#define LOOK_PERIOD (200 * MILLISECOND)
+#define SAMPLE_PERIOD (SAMPLE_SECONDS * SECOND)
+
+enum { SAMPLE_SECONDS = 3, SAMPLES_KEPT = 100, NEARLY_FULL_PERCENT = 90, ROOMY_PERCENT = 85 };
+enum { IDLE_SAMPLES = 20, IDLE_BYTES = 5 << 20 };
+
+static struct {
+    json_t *facts;    /* subject -> what was last said about it */
+    json_t *troubles; /* filesystem -> those that it had at the last look */
+    time_t started;
+    uint64_t look_at;
+    json_t *samples; /* the oldest first */
+    json_t *counters[HEAD_MAX + 1];
+    uint64_t sampled;
+    uint64_t sample_at;
+} monitor;
+
+/* An event is a fact that differs from the last one about its subject. Takes over `fact`. */
+static void note(const char *kind, const char *name, const char *level, json_t *fact)
+{
+    json_t *subject = json_sprintf("%s %s", kind, name);
+
+    if (fact && !json_equal(json_object_get(monitor.facts, json_string_value(subject)), fact)) {
+        logbook_event(json_string_value(subject), level, json_string_value(fact));
+        json_object_set(monitor.facts, json_string_value(subject), fact);
+    }
+    json_decref(subject);
+    json_decref(fact);
+}
+
+static bool was_noted(const char *kind, const char *name)
+{
+    json_t *subject = json_sprintf("%s %s", kind, name);
+    bool noted = json_object_get(monitor.facts, json_string_value(subject));
+
+    json_decref(subject);
+    return noted;
+}
+
+/* It is news again in each life of the head. */
+static void look_at_mended_files(const json_t *head, bool is_up)
+{
+    static const char *const files[] = {STATE_CONFIG, STATE_LEDGER, STATE_ROSTERS};
+    const char *name = row_text(head, "name");
+
+    for (size_t i = 0; i < COUNT_OF(files); i++) {
+        json_t *subject = json_sprintf("%s %s", files[i], name);
+
+        if (!is_up)
+            json_object_del(monitor.facts, json_string_value(subject));
+        else if (list_has(json_object_get(reports_of(head_of(head)), "mended"), files[i]))
+            note(files[i], name, "warning",
+                 json_sprintf("%s found its file %s damaged, and has taken a good copy; check its boot disk",
+                              name, files[i]));
+        json_decref(subject);
+    }
+}
+
+static void look_at_head(const json_t *head)
+{
+    const char *name = row_text(head, "name");
+    enum member_state state = quorum_state(head_of(head));
+
+    if (state == MEMBER_DEAD && row_flag(head, "joined"))
+        note("head", name, "bad", json_sprintf("%s is down", name));
+    else if (state == MEMBER_SHUT_DOWN)
+        note("head", name, "warning", json_sprintf("%s has shut down", name));
+    else if (state == MEMBER_STABLE)
+        note("head", name, "good", json_sprintf("%s is in the cluster", name));
+    look_at_mended_files(head, state != MEMBER_DEAD && state != MEMBER_SHUT_DOWN);
+}
+
+static void look_at_address(const char *address)
+{
+    const json_t *server = replica_head(address_server(address));
+
+    if (server)
+        note("address", address, "good", json_sprintf("%s serves %s", row_text(server, "name"), address));
+}
+
+static void look_at_filesystem(const json_t *filesystem)
+{
+    const char *name = row_text(filesystem, "name");
+    int64_t percent = row_number(filesystem, "bytes_total") / 100;
+    int64_t used = row_number(filesystem, "bytes_total") - row_number(filesystem, "bytes_free");
+
+    if (*row_text(filesystem, "problem"))
+        note("filesystem", name, "bad",
+             json_sprintf("filesystem %s: %s", name, row_text(filesystem, "problem")));
+    else if (row_flag(filesystem, "serving") && *row_text(filesystem, "metadata_server"))
+        note("filesystem", name, "good",
+             json_sprintf("%s is the metadata server of %s", row_text(filesystem, "metadata_server"), name));
+    if (percent && used >= NEARLY_FULL_PERCENT * percent)
+        note("space", name, "warning",
+             json_sprintf("filesystem %s is over %d%% full", name, NEARLY_FULL_PERCENT));
+    else if (used < ROOMY_PERCENT * percent && was_noted("space", name))
+        note("space", name, "good", json_sprintf("filesystem %s has room again", name));
+}
+
+/* A trouble is an event when it comes or changes, and when it has gone. Takes over `troubles`, which are
+ * those of the filesystem `name`, or with "" of the cluster. */
+static void look_at_troubles(const char *name, json_t *troubles)
+{
+    rows_for_each (trouble, troubles)
+        note("trouble", row_text(trouble, "subject"), row_text(trouble, "level"),
+             json_string(row_text(trouble, "sentence")));
+    rows_for_each (old, json_object_get(monitor.troubles, name))
+        if (!rows_find(troubles, "subject", row_text(old, "subject")))
+            note("trouble", row_text(old, "subject"), "good",
+                 json_sprintf("the trouble with %s is over", row_text(old, "subject")));
+    json_object_set_new(monitor.troubles, name, troubles);
+}
+
+static void look_at_job(const json_t *job)
+{
+    const char *note_text = row_text(job, "note");
+    char *subject = text_format("%s %s", row_text(job, "filesystem"), row_text(job, "kind"));
+    const char *level = row_is(job, "state", "failed") ? "bad"
+                        : row_number(job, "found")     ? "warning"
+                                                       : "good";
+    char start[TIME_TEXT_MAX];
+
+    bool is_routine =
+        row_is(job, "state", "done") && (row_is(job, "kind", "tier") || row_is(job, "kind", "check"));
+
+    /* Tiering and checks run every so often, and are no news; nor is what ended before this manager began. */
+    if (job_has_ended(job) && strcmp(row_text(job, "ended"), time_format(monitor.started, start)) >= 0 &&
+        !is_routine)
+        note("job", subject, level,
+             json_sprintf("job %ld (%s) of %s: %s%s%s", row_number(job, "id"), row_text(job, "kind"),
+                          row_text(job, "filesystem"), row_text(job, "state"), *note_text ? "; " : "",
+                          note_text));
+    free(subject);
+}
+
+static void look_at_volumes(void)
+{
+    json_t *filesystems = status_of_filesystems();
+
+    rows_for_each (filesystem, filesystems) {
+        if (!row_is(filesystem, "state", "unknown"))
+            look_at_troubles(row_text(filesystem, "name"), troubles_of(filesystem));
+        rows_for_each (job, json_object_get(filesystem, "jobs"))
+            look_at_job(job);
+    }
+    json_decref(filesystems);
+}
+
+static void look(void)
+{
+    const char *self = row_text(replica_head(replica_self()), "name");
+
+    if (!quorum_held()) {
+        if (json_object_size(monitor.facts) && *self)
+            note("head", self, "bad", json_sprintf("%s has lost the quorum, and serves nothing", self));
+        return;
+    }
+    rows_for_each (head, replica_table("heads"))
+        look_at_head(head);
+    rows_for_each (address, replica_table("addresses"))
+        look_at_address(row_text(address, "address"));
+    rows_for_each (filesystem, json_object_get(daemon_status(), "filesystems"))
+        look_at_filesystem(filesystem);
+    look_at_volumes();
+    look_at_troubles("", warnings_of_cluster());
+}
+
+static void add(json_t *sample, const char *name, int64_t amount)
+{
+    json_object_set_new(sample, name, json_integer(row_number(sample, name) + amount));
+}
+
+/* A head that has just appeared adds nothing, and neither does one whose counters have started again. */
+static void add_growths(json_t *growths, struct head_id head)
+{
+    json_t *counters = json_object_get(reports_of(head), "counters");
+    const char *name;
+    json_t *count;
+
+    json_object_foreach (counters, name, count) {
+        const json_t *before = json_object_get(monitor.counters[head.number], name);
+        int64_t growth = before ? json_integer_value(count) - json_integer_value(before) : 0;
+
+        add(growths, name, MAX(growth, 0));
+    }
+    value_replace(&monitor.counters[head.number], json_incref(counters));
+}
+
+/* The mean time of what was done since the last sample; none if nothing was. */
+static void add_latencies(json_t *sample, const json_t *growths)
+{
+    static const char *const latencies[][3] = {
+        {"microseconds_read", "disk_read_microseconds", "disk_reads"},
+        {"microseconds_write", "disk_write_microseconds", "disk_writes"},
+        {"microseconds_metadata", "metadata_microseconds", "metadata_calls"},
+    };
+
+    for (size_t i = 0; i < COUNT_OF(latencies); i++)
+        if (row_number(growths, latencies[i][2]))
+            add(sample, latencies[i][0],
+                row_number(growths, latencies[i][1]) / row_number(growths, latencies[i][2]));
+}
+
+static void add_rates(json_t *sample, json_t *growths, uint64_t elapsed)
+{
+    const char *name;
+    json_t *growth;
+
+    json_object_foreach (growths, name, growth) {
+        double amount = (double)json_integer_value(growth);
+
+        add(sample, name, (int64_t)(amount * SECOND / (double)elapsed));
+    }
+}
+
+static void take_sample(void)
+{
+    uint64_t now = turn_now();
+    json_t *sample = json_pack("{s:I}", "time", (json_int_t)time(NULL));
+    json_t *growths = json_object();
+
+    rows_for_each (head, replica_table("heads"))
+        add_growths(growths, head_of(head));
+    add_rates(sample, growths, now - monitor.sampled);
+    add_latencies(sample, growths);
+    json_decref(growths);
+    rows_for_each (filesystem, json_object_get(daemon_status(), "filesystems")) {
+        add(sample, "bytes_total", row_number(filesystem, "bytes_total"));
+        add(sample, "bytes_used",
+            row_number(filesystem, "bytes_total") - row_number(filesystem, "bytes_free"));
+    }
+    monitor.sampled = now;
+    json_array_append_new(monitor.samples, sample);
+    if (json_array_size(monitor.samples) > SAMPLES_KEPT)
+        json_array_remove(monitor.samples, 0);
+}
+
+void monitor_tend(void)
+{
+    if (!monitor.facts) {
+        monitor.facts = json_object();
+        monitor.samples = json_array();
+        monitor.troubles = json_object();
+        monitor.started = time(NULL);
+    }
+    if (turn_due(&monitor.look_at, LOOK_PERIOD))
+        look();
+    if (turn_due(&monitor.sample_at, SAMPLE_PERIOD))
+        take_sample();
+}
+
+bool monitor_is_idle(void)
+{
+    rows_for_each (sample, monitor.samples)
+        if (sample_index + IDLE_SAMPLES >= json_array_size(monitor.samples) &&
+            row_number(sample, "data_bytes_read") + row_number(sample, "data_bytes_written") > IDLE_BYTES)
+            return false;
+    return true;
+}
+
+bool handle_traffic(struct call *call)
+{
+    return call_answer(call, json_incref(monitor.samples));
+}

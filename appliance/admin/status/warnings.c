@@ -1,0 +1,31 @@
+/* What is amiss with the cluster beside its volumes. The status shows each, and it is an event when it comes
+ * and goes. */
+#include "appliance/admin/handlers.h"
+#include "appliance/services/quorum/reports.h"
+#include "appliance/services/replication/replica.h"
+#include "appliance/services/storage/config_copies.h"
+
+/* Takes over `subject` and `sentence`, which is NULL if all is well. */
+static void add(json_t *warnings, json_t *subject, json_t *sentence)
+{
+    if (sentence)
+        json_array_append_new(warnings, json_pack("{s:O, s:s, s:o}", "subject", subject, "level", "warning",
+                                                  "sentence", sentence));
+    json_decref(subject);
+}
+
+json_t *warnings_of_cluster(void)
+{
+    json_t *warnings = json_array();
+
+    rows_for_each (head, replica_table("heads")) {
+        const char *name = row_text(head, "name");
+
+        if (row_flag(reports_of(head_of(head)), "boot_disk_filling"))
+            add(warnings, json_sprintf("the boot disk of %s", name),
+                json_sprintf("the boot disk of %s is nearly full; make room there", name));
+    }
+    add(warnings, json_string("the copy of the configuration"), config_copies_warning());
+    add(warnings, json_string("the certificate"), certificates_warning());
+    return warnings;
+}

@@ -1,0 +1,331 @@
+#include "appliance/admin/volumes/disks.h"
+
+#include <blkid/blkid.h>
+#include <glob.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <sys/sysmacros.h>
+#include <unistd.h>
+
+#include "appliance/admin/handlers.h"
+#include "appliance/config/files.h"
+#include "appliance/config/text.h"
+#include "appliance/services/quorum/reports.h"
+#include "appliance/services/replication/replica.h"
+#include "appliance/services/storage/daemon.h"
+#include "appliance/services/storage/disk_names.h"
+#include "appliance/services/storage/found_disks.h"
+#include "appliance/services/storage/volume_status.h"
+#include "appliance/services/supervision/event_loop.h"
+#include "base/text.h"
+
+/* A disk has many names. */
+static bool same_disk(const char *a, const char *b)
+{
+    struct stat one;
+    struct stat other;
+
+    if (stat(a, &one) || stat(b, &other))
+        return false;
+    if (S_ISBLK(one.st_mode) && S_ISBLK(other.st_mode))
+        return one.st_rdev == other.st_rdev;
+    return one.st_dev == other.st_dev && one.st_ino == other.st_ino;
+}
+
+static bool has_disk(const json_t *disks, const char *path)
+{
+    rows_for_each (disk, disks)
+        if (same_disk(row_text(disk, "path"), path))
+            return true;
+    return false;
+}
+
+const json_t *disks_patterns(const struct call *call)
+{
+    json_t *given = json_object_get(call->arguments, "disk-patterns");
+
+    return given ? given : json_object_get(call_table(call, "cluster"), "disk_patterns");
+}
+
+/* A {path} for each disk that the patterns find. */
+static json_t *find_disks(struct call *call)
+{
+    json_t *disks = config_keep(call->config, json_array());
+
+    rows_for_each (pattern, disks_patterns(call)) {
+        glob_t found;
+
+        if (glob(json_string_value(pattern), 0, NULL, &found))
+            continue;
+        for (size_t i = 0; i < found.gl_pathc; i++)
+            if (!has_disk(disks, found.gl_pathv[i]))
+                json_array_append_new(disks, json_pack("{s:s}", "path", found.gl_pathv[i]));
+        globfree(&found);
+    }
+    return disks;
+}
+
+static json_t *served(const json_t *filesystem)
+{
+    return rows_find(json_object_get(daemon_status(), "filesystems"), "name", row_text(filesystem, "name"));
+}
+
+static const char *volume_with(const struct call *call, const char *path)
+{
+    rows_for_each (filesystem, call_table(call, "filesystems"))
+        if (has_disk(json_object_get(served(filesystem), "disks"), path))
+            return row_text(filesystem, "volume");
+    return NULL;
+}
+
+static json_t *heads_troubled(const json_t *filesystem, int64_t number, const char *trouble)
+{
+    json_t *names = json_array();
+
+    rows_for_each (head, replica_table("heads"))
+        rows_for_each (each, json_object_get(reports_of(head_of(head)), "disk_troubles"))
+            if (row_is(each, "filesystem", row_text(filesystem, "name")) &&
+                row_number(each, "number") == number && row_is(each, "trouble", trouble))
+                json_array_append(names, json_object_get(head, "name"));
+    return names;
+}
+
+static json_t *describe_member(const json_t *filesystem, const json_t *seen, json_t *shown)
+{
+    json_t *disk = seen ? json_deep_copy(seen) : json_pack("{s:n}", "path");
+
+    if (shown)
+        json_object_update(disk, shown);
+
+    int64_t number = row_number(disk, "number");
+    const json_t *known = disk_names_of(filesystem, number);
+
+    json_object_set_new(disk, "in_sight", json_boolean(*row_text(disk, "path")));
+    json_object_set_new(disk, "serial", json_pack("O?", json_object_get(known, "serial")));
+    if (!row_flag(disk, "in_sight") && known)
+        json_object_set(disk, "path", json_object_get(known, "path"));
+
+    const char *path = row_text(disk, "path");
+
+    json_object_update_new(disk, json_pack("{s:o, s:s, s:o, s:o}", "name",
+                                           *path ? json_string(path) : json_sprintf("%ld", number), "volume",
+                                           row_text(filesystem, "volume"), "slow_for",
+                                           heads_troubled(filesystem, number, "slow"), "unreachable_for",
+                                           heads_troubled(filesystem, number, "unreachable")));
+    return disk;
+}
+
+json_t *disks_of(const json_t *filesystem)
+{
+    const json_t *seen = json_object_get(served(filesystem), "disks");
+    const json_t *members = json_object_get(survey_of(row_text(filesystem, "name")), "disks");
+    json_t *disks = json_array();
+
+    rows_for_each (disk, seen)
+        json_array_append_new(
+            disks, describe_member(filesystem, disk,
+                                   rows_find_number(members, "number", row_number(disk, "number"))));
+    rows_for_each (member, json_array_size(seen) ? NULL : members)
+        json_array_append_new(disks, describe_member(filesystem, NULL, member));
+    return disks;
+}
+
+json_t *disks_find(const json_t *disks, const char *word)
+{
+    uint64_t number;
+
+    if (number_parse(word, UINT32_MAX, &number))
+        return rows_find_number(disks, "number", (int64_t)number);
+    rows_for_each (disk, disks)
+        if (*word && (row_is(disk, "path", word) || same_disk(row_text(disk, "path"), word)))
+            return disk;
+    return NULL;
+}
+
+bool disks_check_new(struct call *call, const char *path, const char *field)
+{
+    if (*path != '/' || strpbrk(path, ",*?[\\\n"))
+        return call_refuse(call, field,
+                           "\"%.255s\": a disk is named by an absolute path, without , * ? [ or \\", path);
+    if (access(path, F_OK))
+        return call_refuse(call, field, "this head has no disk %.255s", path);
+    if (volume_with(call, path))
+        return call_refuse(call, field, "%s is part of volume \"%s\"", path, volume_with(call, path));
+    return true;
+}
+
+bool disks_is_known(struct call *call, const char *path)
+{
+    return has_disk(find_disks(call), path);
+}
+
+/* A disk that no pattern finds becomes a pattern itself. */
+bool disks_make_known(struct call *call, const json_t *paths)
+{
+    json_t *patterns = json_deep_copy(json_object_get(call_table(call, "cluster"), "disk_patterns"));
+
+    rows_for_each (path, paths)
+        if (!disks_is_known(call, json_string_value(path)))
+            json_array_append(patterns, path);
+    json_object_set_new(call->arguments, "patterns", patterns);
+    return call_run(call, "UPDATE cluster SET disk_patterns = :patterns");
+}
+
+/* Whether one of the block device's attributes that match `pattern` starts so. */
+static bool attribute_begins(dev_t device, const char *pattern, const char *start)
+{
+    char *paths = text_format("/sys/dev/block/%u:%u/%s", major(device), minor(device), pattern);
+    glob_t found = {0};
+    bool matched = false;
+
+    (void)glob(paths, 0, NULL, &found);
+    for (size_t i = 0; i < found.gl_pathc && !matched; i++) {
+        char *text = file_read(found.gl_pathv[i], NULL);
+
+        matched = text && begins(text, start);
+        free(text);
+    }
+    globfree(&found);
+    free(paths);
+    return matched;
+}
+
+/* An empty or optical drive (SCSI type 5) is no disk, nor is one of the paths beneath a multipath disk. */
+static bool is_disk(const char *path)
+{
+    struct stat status;
+
+    return stat(path, &status) || !S_ISBLK(status.st_mode) ||
+           !(attribute_begins(status.st_rdev, "size", "0") ||
+             attribute_begins(status.st_rdev, "device/type", "5\n") ||
+             attribute_begins(status.st_rdev, "holders/*/dm/uuid", "mpath-"));
+}
+
+static bool probe_label(json_t *disk)
+{
+    struct found_disk found = {0};
+
+    if (!found_disk_read(row_text(disk, "path"), &found))
+        return false;
+
+    const struct copy_header *header = found_disk_header(&found);
+
+    json_object_update_new(disk, json_pack("{s:s, s:s, s:s?, s:o}", "holds", "a lernas volume", "volume",
+                                           found.label.name, "cluster", header ? header->cluster_name : NULL,
+                                           "volume_id", json_sprintf("%016lx", found_disk_volume(&found))));
+    return true;
+}
+
+static void probe_disk(json_t *disk)
+{
+    blkid_probe probe = blkid_new_probe_from_filename(row_text(disk, "path"));
+    const char *holds = NULL;
+    int result = -1;
+
+    if (probe) {
+        blkid_probe_enable_partitions(probe, true);
+        if ((result = blkid_do_fullprobe(probe)) == 0 &&
+            blkid_probe_lookup_value(probe, "TYPE", &holds, NULL))
+            blkid_probe_lookup_value(probe, "PTTYPE", &holds, NULL);
+    }
+    json_object_set_new(disk, "bytes", json_integer(probe ? blkid_probe_get_size(probe) : 0));
+    json_object_set_new(disk, "holds", holds ? json_string(holds) : json_null());
+    if (!probe_label(disk) && result < 0)
+        json_object_set_new(disk, "problem", json_string("it cannot be read"));
+    blkid_free_probe(probe);
+}
+
+/* The name of a disk that is gone may have passed to a new one. */
+static bool is_member(const json_t *disk, const json_t *member, const json_t *filesystem)
+{
+    return disk && (row_flag(member, "in_sight") || *row_text(disk, "problem") ||
+                    row_is(disk, "volume_id", row_text(filesystem, "id")));
+}
+
+/* A volume's disk is listed even if it is gone, so that it can be replaced. */
+static void add_members(json_t *disks, const json_t *filesystem)
+{
+    json_t *members = disks_of(filesystem);
+
+    rows_for_each (member, members) {
+        json_t *disk = disks_find(disks, row_text(member, "path"));
+
+        json_object_set(member, "cluster", json_object_get(replica_table("cluster"), "name"));
+        json_object_set_new(member, "holds", json_null());
+        if (is_member(disk, member, filesystem))
+            json_object_update(disk, member);
+        else
+            json_array_append(disks, member);
+    }
+    json_decref(members);
+}
+
+/* One that was taken out of a volume of this cluster is free again. That cannot be told while the volume
+ * is not served. */
+static void explain_stranger(const struct call *call, json_t *disk)
+{
+    if (!*row_text(disk, "volume_id") || json_object_get(disk, "number"))
+        return;
+
+    const json_t *filesystem = rows_find(call_table(call, "filesystems"), "id", row_text(disk, "volume_id"));
+
+    if (filesystem && json_array_size(json_object_get(served(filesystem), "disks")))
+        json_object_update_new(disk, json_pack("{s:n, s:n}", "volume", "cluster"));
+    else if (filesystem)
+        json_object_update_new(disk, json_pack("{s:s, s:n}", "state", "unknown", "holds"));
+    else if (*row_text(disk, "cluster"))
+        json_object_set_new(
+            disk, "problem",
+            json_string("its cluster is not this one; \"lernas cluster recover\" brings a lost one back"));
+}
+
+bool handle_disk_list(struct call *call)
+{
+    json_t *disks = config_keep(call->config, json_array());
+    json_t *found = find_disks(call);
+
+    rows_for_each (disk, found)
+        if (is_disk(row_text(disk, "path")))
+            json_array_append(disks, disk);
+    daemon_refresh();
+    /* A volume's own disks are not probed: one of them may hang. */
+    rows_for_each (disk, disks) {
+        json_object_update_new(disk, json_pack("{s:n, s:n, s:n}", "volume", "holds", "cluster"));
+        if (volume_with(call, row_text(disk, "path")))
+            continue;
+        turn_unlock();
+        probe_disk(disk);
+        turn_lock();
+    }
+    rows_for_each (filesystem, call_table(call, "filesystems"))
+        add_members(disks, filesystem);
+    rows_for_each (disk, disks)
+        explain_stranger(call, disk);
+    return call_answer(call, json_incref(disks));
+}
+
+bool disks_foresee_overwriting(struct call *call, const char *path, const char *field)
+{
+    json_t *disk = config_keep(call->config, json_pack("{s:s}", "path", path));
+
+    turn_unlock();
+    probe_disk(disk);
+    turn_lock();
+    if (*row_text(disk, "problem"))
+        return call_refuse(call, field, "disk %s cannot be read", path);
+    if (*row_text(disk, "cluster") && !row_flag(call->arguments, "force"))
+        return call_refuse(
+            call, field,
+            "disk %s holds volume \"%s\" of cluster \"%s\", with its files; bring that cluster back "
+            "with \"lernas cluster recover\". Only if they are no longer wanted, overwrite them with --force",
+            path, row_text(disk, "volume"), row_text(disk, "cluster"));
+    if (*row_text(disk, "holds") && !row_flag(call->arguments, "force"))
+        return call_refuse(call, field, "disk %s holds %s; use --force to overwrite it", path,
+                           row_text(disk, "holds"));
+    if (*row_text(disk, "volume"))
+        return preview_add(call, EFFECT_DESTROYS, 1, "volume \"%s\" on disk %s, with its files",
+                           row_text(disk, "volume"), path);
+    return preview_add(call, EFFECT_DESTROYS, *row_text(disk, "holds") != '\0', "the %s on disk %s",
+                       row_text(disk, "holds"), path);
+}

@@ -1,0 +1,25 @@
+/* Disks: those that this head can see, and those that a volume is made of. */
+#pragma once
+
+#include "appliance/admin/call/call.h"
+
+/* The disks of a row of "filesystems", as a new list: number, name, the last path, serial, in_sight,
+ * bytes, bytes_used, domain, state, and the heads for which it is slow or unreachable. It never waits. */
+json_t *disks_of(const json_t *filesystem);
+
+/* The one of those that `word` names, by any of its paths or by its number; or NULL. */
+json_t *disks_find(const json_t *disks, const char *word);
+
+/* Refuses, blaming `field`, a path that no volume could take. */
+bool disks_check_new(struct call *call, const char *path, const char *field);
+
+/* Edits the configuration so that every head looks for labels on `paths`. */
+bool disks_make_known(struct call *call, const json_t *paths);
+bool disks_is_known(struct call *call, const char *path);
+
+/* Those of the argument "disk-patterns", or else the cluster's. */
+const json_t *disks_patterns(const struct call *call);
+
+/* For a preview: what is lost if a volume takes that disk. It refuses unless the argument "force" allows
+ * that. */
+bool disks_foresee_overwriting(struct call *call, const char *path, const char *field);

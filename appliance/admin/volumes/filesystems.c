@@ -1,0 +1,202 @@
+/* Operations on filesystems. */
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "appliance/admin/clients/clients.h"
+#include "appliance/admin/handlers.h"
+#include "appliance/config/text.h"
+#include "appliance/services/replication/replica.h"
+#include "appliance/services/supervision/event_loop.h"
+
+#define ASK_PERIOD (250 * MILLISECOND)
+
+/* One at a time: it waits for an earlier check, which may have passed what the caller has changed since. */
+static const json_t *start_check(struct call *call)
+{
+    for (;;) {
+        json_t *request = call_pass(call, json_pack("{s:s}", "do", "check-start"), "repair", "repair");
+        const json_t *answer = call_request(call, call_text(call, "name"), request);
+        uint64_t deadline = turn_now() + ASK_PERIOD;
+
+        if (answer || call->error != -EALREADY ||
+            !call_progress(call, json_pack("{s:s, s:i}", "what", "an earlier check", "progress", 0)))
+            return answer;
+        while (turn_await(deadline))
+            continue;
+    }
+}
+
+/* The job's record has only the summary, which must do if its server has moved on. */
+static bool tell_findings(struct call *call, json_t *job)
+{
+    const json_t *answer =
+        call_request(call, call_text(call, "name"),
+                     json_pack("{s:s, s:O}", "do", "check-report", "id", json_object_get(job, "id")));
+    char *report = text_format("%s", answer ? row_text(answer, "report") : row_text(job, "message"));
+
+    call_answer(call, json_pack("{s:s, s:O, s:O, s:O, s:b}", "message", text_trim(report), "id",
+                                json_object_get(job, "id"), "faults", json_object_get(job, "found"), "mended",
+                                json_object_get(job, "repaired"), "failed", !row_is(job, "state", "done")));
+    free(report);
+    return true;
+}
+
+/* For a metadata server of the first release, to which a check is no job. */
+static bool check_unseen(struct call *call)
+{
+    const char *name = call_text(call, "name");
+    char *report = NULL;
+
+    if (row_flag(call->arguments, "repair"))
+        return call_refuse(call, NULL,
+                           "the metadata server of \"%s\" runs an older release; repair from its head", name);
+    turn_unlock();
+
+    int faults = lernas_check(call->session, name, &report);
+
+    turn_lock();
+    if (faults < 0)
+        return call_refuse(call, NULL, "filesystem \"%s\" could not be checked: %s", name, strerror(-faults));
+    call_answer(call, json_pack("{s:s, s:i, s:b}", "message", text_mend(text_trim(report)), "faults", faults,
+                                "failed", faults > 0));
+    free(report);
+    return true;
+}
+
+bool handle_fs_check(struct call *call)
+{
+    if (!call_find(call, "filesystems", "filesystem", "name"))
+        return false;
+
+    const json_t *started = start_check(call);
+
+    if (!started)
+        return call->error == -EOPNOTSUPP && check_unseen(call);
+    if (!jobs_await(call, call_text(call, "name"), row_number(started, "id")))
+        return false;
+    if (!row_is(call->result, "state", "done") && !row_is(call->result, "state", "failed"))
+        return true;
+    return tell_findings(call, config_keep(call->config, json_incref(call->result)));
+}
+
+bool preview_fs_check(struct call *call)
+{
+    return call_find(call, "filesystems", "filesystem", "name") &&
+           (!row_flag(call->arguments, "repair") ||
+            clients_foresee(call, (struct client_filter){0}, ", while their share is being mended"));
+}
+
+bool handle_inspect(struct call *call)
+{
+    if (!call_find(call, "filesystems", "filesystem", "filesystem"))
+        return false;
+
+    json_t *request = json_copy(call->arguments);
+
+    json_object_del(request, "filesystem");
+    json_object_set_new(request, "do", json_string("inspect"));
+
+    const json_t *answer = call_request(call, call_text(call, "filesystem"), request);
+
+    return answer && call_answer(call, json_string(row_text(answer, "text")));
+}
+
+bool handle_fs_relocate(struct call *call)
+{
+    const char *name = call_text(call, "name");
+    const json_t *head = call_find(call, "heads", "head", "head");
+    char reason[LERNAS_REASON_MAX] = "";
+
+    if (!call_find(call, "filesystems", "filesystem", "name") || !head || !call_connect(call))
+        return false;
+
+    struct head_id id = head_of(head);
+
+    turn_unlock();
+
+    int error = lernas_relocate(call->session, name, id.number, reason);
+
+    turn_lock();
+    if (error)
+        return call_refuse(call, "head", "%s", *reason ? reason : strerror(-error));
+    return call_say(call, "%s is the metadata server of \"%s\"", row_text(head, "name"), name);
+}
+
+static bool set_preference(struct call *call)
+{
+    return call_find(call, "filesystems", "filesystem", "name") &&
+           call_run(call,
+                    "UPDATE filesystems SET preferred_heads = coalesce(:heads, '[]') WHERE name = :name");
+}
+
+bool preview_fs_relocate(struct call *call)
+{
+    return call_find(call, "filesystems", "filesystem", "name") && call_find(call, "heads", "head", "head");
+}
+
+bool preview_fs_prefer(struct call *call)
+{
+    return call_rehearse(call, set_preference);
+}
+
+bool handle_fs_prefer(struct call *call)
+{
+    return call_change(call, set_preference) &&
+           call_say(
+               call,
+               "the preference counts when the role is next vacant; \"lernas fs relocate\" moves it now");
+}
+
+const char *filesystems_choose(struct call *call)
+{
+    const json_t *first = json_array_get(call_table(call, "filesystems"), 0);
+    const json_t *row =
+        call_has(call, "filesystem") ? call_find(call, "filesystems", "filesystem", "filesystem") : first;
+
+    if (!first)
+        refusal_fill(&call->refusal, NULL, "there is no filesystem yet");
+    return row ? row_text(row, "name") : NULL;
+}
+
+bool handle_feature_list(struct call *call)
+{
+    json_t *rows = config_keep(call->config, json_array());
+
+    rows_for_each (filesystem, call_table(call, "filesystems")) {
+        const json_t *answer =
+            call_request(call, row_text(filesystem, "name"), json_pack("{s:s}", "do", "feature-list"));
+
+        if (!answer)
+            return false;
+        rows_for_each (feature, json_object_get(answer, "features")) {
+            json_object_set(feature, "filesystem", json_object_get(filesystem, "name"));
+            json_array_append(rows, feature);
+        }
+    }
+    return call_answer(call, json_incref(rows));
+}
+
+bool handle_feature_enable(struct call *call)
+{
+    const char *filesystem = filesystems_choose(call);
+    const char *name = call_text(call, "name");
+
+    return filesystem &&
+           call_request(call, filesystem, json_pack("{s:s, s:s}", "do", "feature-enable", "name", name)) &&
+           call_say(call, "filesystem \"%s\" has the feature \"%s\"", filesystem, name);
+}
+
+bool preview_feature_enable(struct call *call)
+{
+    const char *filesystem = filesystems_choose(call);
+    const char *name = call_text(call, "name");
+    const json_t *answer =
+        filesystem ? call_request(call, filesystem, json_pack("{s:s}", "do", "feature-list")) : NULL;
+    const json_t *feature = rows_find(json_object_get(answer, "features"), "name", name);
+
+    if (!feature)
+        return answer && call_refuse(call, "name", "there is no feature \"%.80s\"", name);
+    return preview_add(call, EFFECT_CUTS_OFF, !row_flag(feature, "enabled"),
+                       "every release without \"%s\" from filesystem \"%s\", for good", name, filesystem);
+}

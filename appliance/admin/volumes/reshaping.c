@@ -1,0 +1,250 @@
+/* Operations on a volume that is in use. Its metadata server refuses what would not fit, and does the work.
+ */
+#include <stdlib.h>
+
+#include "appliance/admin/call/pager.h"
+#include "appliance/admin/handlers.h"
+#include "appliance/admin/volumes/disks.h"
+#include "appliance/config/text.h"
+#include "appliance/services/storage/daemon.h"
+#include "appliance/services/storage/requests.h"
+#include "base/macros.h"
+
+/* The filesystem on the volume that the argument "name" names; or NULL, having refused. */
+static const json_t *find_volume(struct call *call)
+{
+    const json_t *filesystem = rows_find(call_table(call, "filesystems"), "volume", call_text(call, "name"));
+
+    if (!filesystem)
+        refusal_fill(&call->refusal, "name", "there is no volume \"%.255s\"", call_text(call, "name"));
+    return filesystem;
+}
+
+static json_t *ask(struct call *call, json_t *request)
+{
+    const json_t *filesystem = find_volume(call);
+
+    config_keep(call->config, request);
+    return filesystem ? call_request(call, row_text(filesystem, "name"), json_incref(request)) : NULL;
+}
+
+static bool follow(struct call *call, const json_t *answer, const char *begun)
+{
+    return answer && jobs_follow(call, row_text(find_volume(call), "name"), answer, begun);
+}
+
+/* Adds the number of the disk that the argument "disk" names to a request, as `field`. It asks no metadata
+ * server, since that may be waiting for this very disk. */
+static bool name_disk(struct call *call, json_t *request, const char *field)
+{
+    if (!find_volume(call))
+        return false;
+    daemon_refresh();
+
+    const json_t *disks = config_keep(call->config, disks_of(find_volume(call)));
+    const json_t *disk = disks_find(disks, call_text(call, "disk"));
+
+    if (!disk)
+        return call_refuse(
+            call, "disk", "volume \"%s\" has no disk %.255s here; give its number, from \"lernas disk list\"",
+            call_text(call, "name"), call_text(call, "disk"));
+    return json_object_set(request, field, json_object_get(disk, "number")) == 0;
+}
+
+static bool admit_path(struct call *call)
+{
+    return disks_make_known(call, config_keep(call->config, json_pack("[s]", call_text(call, "new-disk"))));
+}
+
+/* Every head must look for the disk before the volume can take it. */
+static json_t *add_request(struct call *call)
+{
+    const char *path = call_text(call, "new-disk");
+
+    daemon_refresh();
+    if (!find_volume(call) || !disks_check_new(call, path, "new-disk") ||
+        (!disks_is_known(call, path) && !call_change(call, admit_path)))
+        return NULL;
+
+    json_t *request = config_keep(call->config, json_pack("{s:s, s:s}", "do", "disk-add", "path", path));
+
+    return call_pass(call, call_pass(call, request, "domain", "domain"), "force", "force");
+}
+
+bool handle_volume_add_disk(struct call *call)
+{
+    json_t *request = add_request(call);
+
+    return request && follow(call, ask(call, json_incref(request)), "the disk is added");
+}
+
+bool handle_volume_replace_disk(struct call *call)
+{
+    json_t *request = add_request(call);
+
+    return request && name_disk(call, request, "replaces") &&
+           follow(call, ask(call, json_incref(request)),
+                  "the new disk is in, and the old one leaves once it is empty");
+}
+
+bool preview_volume_add_disk(struct call *call)
+{
+    const char *path = call_text(call, "new-disk");
+
+    daemon_refresh();
+    return find_volume(call) && disks_check_new(call, path, "new-disk") &&
+           (!call_has(call, "disk") ||
+            name_disk(call, config_keep(call->config, json_object()), "replaces")) &&
+           disks_foresee_overwriting(call, path, "new-disk");
+}
+
+/* NULL, having refused. */
+static json_t *removal(struct call *call)
+{
+    json_t *request = config_keep(call->config, json_pack("{s:s}", "do", "disk-remove"));
+
+    return name_disk(call, call_pass(call, request, "lose-data", "force"), "disk") ? json_incref(request)
+                                                                                   : NULL;
+}
+
+/* Whether the call gives up a disk that this head waits for, and so ends an outage. */
+static bool ends_outage(struct call *call, const json_t *request)
+{
+    const json_t *known = rows_find(json_object_get(daemon_status(), "filesystems"), "name",
+                                    row_text(find_volume(call), "name"));
+
+    return row_flag(request, "force") &&
+           row_flag(rows_find_number(json_object_get(known, "disks"), "number", row_number(request, "disk")),
+                    "dispensable");
+}
+
+bool handle_volume_remove_disk(struct call *call)
+{
+    json_t *request = removal(call);
+
+    if (!request)
+        return false;
+
+    const json_t *answer = ends_outage(call, request)
+                               ? call_request_regardless(call, row_text(find_volume(call), "name"), request)
+                               : ask(call, request);
+
+    return follow(call, answer, "the disk leaves once it is empty");
+}
+
+bool preview_volume_remove_disk(struct call *call)
+{
+    json_t *request = config_keep(call->config, removal(call));
+    char size[SIZE_TEXT_MAX];
+
+    if (!request)
+        return false;
+    if (ends_outage(call, request))
+        return preview_add(call, EFFECT_DESTROYS, 1,
+                           "all data that only this disk holds, which may be part of every file");
+
+    const json_t *answer = ask(call, json_incref(request_rehearsal(request)));
+    int64_t bytes = row_number(answer, "bytes_lost");
+
+    return answer && preview_add(call, EFFECT_DESTROYS, bytes, "about %s of data that only this disk holds",
+                                 size_format((uint64_t)bytes, size));
+}
+
+bool preview_volume_set_domain(struct call *call)
+{
+    return name_disk(call, config_keep(call->config, json_object()), "disk");
+}
+
+bool preview_volume_set_copies(struct call *call)
+{
+    json_t *request = call_pass(call, json_pack("{s:s}", "do", "volume-set-copies"), "copies", "copies");
+    const json_t *answer = ask(call, request_rehearsal(request));
+    int64_t old = row_number(answer, "copies");
+    int64_t new = row_number(call->arguments, "copies");
+
+    return answer &&
+           preview_add(call, EFFECT_DESTROYS, MAX(old - new, 0),
+                       "%ld of the %ld copies of all data in volume \"%s\"%s", old - new, old,
+                       call_text(call, "name"), new == 1 ? ", so that one failed disk loses data" : "");
+}
+
+bool preview_volume_upkeep(struct call *call)
+{
+    return find_volume(call);
+}
+
+bool handle_volume_set_domain(struct call *call)
+{
+    json_t *request = config_keep(call->config, json_pack("{s:s}", "do", "disk-set"));
+
+    return name_disk(call, call_pass(call, request, "domain", "domain"), "disk") &&
+           ask(call, json_incref(request)) &&
+           call_say(call, "the disk's domain is set; a rebalance moves the copies that now share one");
+}
+
+static bool note_copies(struct call *call)
+{
+    return call_run(call, "UPDATE filesystems SET copies = :copies WHERE volume = :name");
+}
+
+bool handle_volume_set_copies(struct call *call)
+{
+    json_t *answer = json_incref(
+        ask(call, call_pass(call, json_pack("{s:s}", "do", "volume-set-copies"), "copies", "copies")));
+    bool done =
+        answer && call_change(call, note_copies) && follow(call, answer, "the number of copies is set");
+
+    json_decref(answer);
+    return done;
+}
+
+bool handle_volume_rebalance(struct call *call)
+{
+    return follow(call, ask(call, json_pack("{s:s}", "do", "volume-rebalance")),
+                  "the volume is being rebalanced");
+}
+
+bool handle_volume_scrub(struct call *call)
+{
+    return follow(call, ask(call, json_pack("{s:s}", "do", "volume-scrub")), "the volume is being scrubbed");
+}
+
+bool handle_volume_grow(struct call *call)
+{
+    const json_t *answer = ask(call, json_pack("{s:s}", "do", "volume-grow"));
+    char size[SIZE_TEXT_MAX];
+
+    if (answer && !row_number(answer, "bytes"))
+        return call_say(call, "no disk has grown by enough to use");
+    return answer && call_say(call, "the disks have gained %s",
+                              size_format((uint64_t)row_number(answer, "bytes"), size));
+}
+
+static bool set_scrubbing(struct call *call)
+{
+    return find_volume(call) && call_run(call, "UPDATE filesystems SET scrub_every = coalesce(:scrub_every, "
+                                               "scrub_every) WHERE volume = :name");
+}
+
+bool handle_volume_set(struct call *call)
+{
+    return call_change(call, set_scrubbing) &&
+           call_say(call, "volume \"%s\" is changed", call_text(call, "name"));
+}
+
+static bool describe_damage(struct pager *pager, json_t *file)
+{
+    (void)pager;
+    request_spell_time(file, "found");
+    return true;
+}
+
+bool handle_damage_list(struct call *call)
+{
+    struct pager pager = {call, "files", .describe = describe_damage};
+
+    rows_for_each (filesystem, call_table(call, "filesystems"))
+        if (!pager_fetch(&pager, row_text(filesystem, "name"), json_pack("{s:s}", "do", "damage-list")))
+            return false;
+    return pager_answer(&pager);
+}

@@ -1,0 +1,96 @@
+#include "appliance/services/guards/guards.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#include "appliance/config/text.h"
+#include "appliance/services/guards/fencing.h"
+#include "appliance/services/guards/reservations.h"
+#include "appliance/services/guards/tie_breaker.h"
+#include "appliance/services/quorum/quorum.h"
+#include "appliance/services/replication/replica.h"
+#include "appliance/services/storage/daemon.h"
+#include "appliance/services/supervision/event_loop.h"
+#include "base/log.h"
+#include "membership/watchdog.h"
+
+static struct {
+    char *path; /* NULL: none is wanted */
+    int descriptor;
+    int error; /* the latest, so that it is logged once */
+    uint64_t feed_at;
+} watchdog = {.descriptor = -1};
+
+json_t *guards_settings(void)
+{
+    return json_array_get(replica_table("guards"), 0);
+}
+
+bool guards_leading(void)
+{
+    return quorum_held() && members_settled(quorum_members()) &&
+           head_id_equal(members_leader(quorum_members()), replica_self());
+}
+
+json_t *guards_disks(bool failed_too)
+{
+    json_t *paths = json_array();
+
+    rows_for_each (filesystem, json_object_get(daemon_status(), "filesystems"))
+        rows_for_each (disk, json_object_get(filesystem, "disks"))
+            if (*row_text(disk, "path") && (failed_too || !row_flag(disk, "failed")))
+                json_array_append(paths, json_object_get(disk, "path"));
+    return paths;
+}
+
+static void choose_watchdog(const char *path)
+{
+    if (strcmp(path, watchdog.path ? watchdog.path : "") == 0)
+        return;
+    if (watchdog.descriptor >= 0)
+        watchdog_disarm(watchdog.descriptor);
+    free(watchdog.path);
+    watchdog.path = *path ? text_format("%s", path) : NULL;
+    watchdog.descriptor = -1;
+    watchdog.error = 0;
+    watchdog.feed_at = 0;
+}
+
+static void tend_watchdog(void)
+{
+    choose_watchdog(row_text(guards_settings(), "watchdog"));
+    if (!watchdog.path || !turn_due(&watchdog.feed_at, SECOND))
+        return;
+    if (watchdog.descriptor < 0)
+        watchdog.descriptor = watchdog_arm(watchdog.path, WATCHDOG_TIMEOUT_SECONDS);
+
+    int error = watchdog.descriptor < 0 ? watchdog.descriptor : watchdog_feed(watchdog.descriptor);
+
+    if (error && error != watchdog.error)
+        log_error("watchdog %s: %s", watchdog.path, strerror(-error));
+    watchdog.error = error;
+}
+
+void guards_tend(void)
+{
+    tend_watchdog();
+    tie_breaker_tend();
+    reservations_tend();
+    fencing_tend();
+}
+
+bool guards_stop(void)
+{
+    choose_watchdog("");
+    return tie_breaker_stop();
+}
+
+void guards_report(json_t *report)
+{
+    const char *watchdog_state = !watchdog.path ? "off" : watchdog.error ? "failing" : "armed";
+
+    json_object_set_new(report, "guards",
+                        json_pack("{s:s, s:s, s:s, s:s}", "tie_breaker", tie_breaker_state(), "watchdog",
+                                  watchdog_state, "reservations", reservations_state(), "fencing",
+                                  fencing_state()));
+}

@@ -1,0 +1,134 @@
+#include "appliance/services/network/connections.h"
+
+#include <stdlib.h>
+#include <unistd.h>
+
+#include "appliance/config/text.h"
+#include "appliance/services/network/client_notes.h"
+#include "appliance/services/network/network.h"
+#include "appliance/services/supervision/event_loop.h"
+
+/* Where copies of SYNs do not get through, the other heads know of a connection only from this list. */
+#define MARK_PERIOD (80 * MILLISECOND)
+/* One that comes in the same instant as another goes may leave a mark as it was. */
+#define LIST_PERIOD (10 * SECOND)
+/* Many connections take long to list and to report, so they are looked at less often. */
+#define PERIOD_PER_CONNECTION (100 * MICROSECOND)
+
+enum { NFS_PORT = 2049, SMB_PORT = 445 };
+
+const char *connection_protocol(const json_t *connection)
+{
+    switch (json_integer_value(json_array_get(connection, CONNECTION_PORT))) {
+    case NFS_PORT:
+        return "nfs";
+    case SMB_PORT:
+        return "smb";
+    default:
+        return NULL;
+    }
+}
+
+/* As client_notes.h names a client. Free it. */
+static char *client_of(const json_t *connection)
+{
+    const char *protocol = connection_protocol(connection);
+
+    return text_format("%s %s", protocol ? protocol : "other",
+                       json_string_value(json_array_get(connection, CONNECTION_CLIENT)));
+}
+
+static void add_users_and_shares(json_t *list, const char *address)
+{
+    json_t *places = json_object();
+    const char *client;
+    json_t *lists;
+
+    rows_for_each (connection, list) {
+        char *key = client_of(connection);
+
+        json_object_set_new(places, key, json_integer((json_int_t)connection_index));
+        free(key);
+    }
+
+    json_t *notes = client_notes_read(address, places);
+
+    json_object_foreach (notes, client, lists) {
+        if (!json_object_get(places, client))
+            continue;
+
+        size_t place = (size_t)row_number(places, client);
+        json_t *longer = json_copy(json_array_get(list, place));
+
+        json_array_extend(longer, lists);
+        json_array_set_new(list, place, longer);
+    }
+    json_decref(notes);
+    json_decref(places);
+}
+
+void connections_watch(struct connections *connections, const char *address, pid_t nfs_server)
+{
+    const pid_t processes[CONNECTION_NAMESPACES] = {getpid(), nfs_server};
+
+    if (!turn_due(&connections->mark_at,
+                  MAX(MARK_PERIOD, json_array_size(connections->list) * PERIOD_PER_CONNECTION)))
+        return;
+    bool afresh = turn_due(&connections->list_at, LIST_PERIOD);
+    uint64_t notes_mark = client_notes_mark(address);
+    bool changed = notes_mark != connections->notes_mark;
+
+    connections->notes_mark = notes_mark;
+    for (size_t i = 0; i < CONNECTION_NAMESPACES; i++) {
+        uint64_t mark = network_connections_mark(processes[i]);
+
+        if (afresh || mark != connections->namespaces[i].mark) {
+            value_replace(&connections->namespaces[i].list, json_array());
+            network_connections(processes[i], address, false, connections->namespaces[i].list);
+            changed = true;
+        }
+        connections->namespaces[i].mark = mark;
+    }
+    if (!changed)
+        return;
+    value_replace(&connections->list, json_array());
+    for (size_t i = 0; i < CONNECTION_NAMESPACES; i++)
+        json_array_extend(connections->list, connections->namespaces[i].list);
+    add_users_and_shares(connections->list, address);
+}
+
+void connections_look_afresh(struct connections *connections)
+{
+    connections->list_at = 0;
+}
+
+void connections_list_last(struct connections *connections, const char *address, pid_t nfs_server)
+{
+    json_t *candidates = json_array();
+    json_t *seen = json_object();
+
+    for (size_t i = 0; i < CONNECTION_NAMESPACES; i++)
+        json_array_extend(candidates, connections->namespaces[i].list);
+    network_connections(getpid(), address, true, candidates);
+    network_connections(nfs_server, address, true, candidates);
+    connections_forget(connections);
+    connections->list = json_array();
+    rows_for_each (connection, candidates) {
+        char *key = value_text(connection);
+
+        if (!json_object_get(seen, key))
+            json_array_append(connections->list, connection);
+        json_object_set_new(seen, key, json_true());
+        free(key);
+    }
+    json_decref(seen);
+    json_decref(candidates);
+}
+
+void connections_forget(struct connections *connections)
+{
+    json_decref(connections->list);
+    for (size_t i = 0; i < CONNECTION_NAMESPACES; i++)
+        json_decref(connections->namespaces[i].list);
+    *connections = (struct connections){0};
+}

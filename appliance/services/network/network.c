@@ -1,0 +1,201 @@
+#include "appliance/services/network/network.h"
+
+#include <arpa/inet.h>
+#include <errno.h>
+#include <ifaddrs.h>
+#include <linux/rtnetlink.h>
+#include <netinet/tcp.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/ioctl.h>
+#include <unistd.h>
+
+#include "base/macros.h"
+#include "base/text.h"
+
+in_addr_t network_parse(const char *text)
+{
+    struct in_addr address = {0};
+
+    if (text)
+        inet_pton(AF_INET, text, &address);
+    return address.s_addr;
+}
+
+static in_addr_t address_in(const struct sockaddr *socket_address)
+{
+    return ((const struct sockaddr_in *)(const void *)socket_address)->sin_addr.s_addr;
+}
+
+struct placement network_locate(const char *address)
+{
+    in_addr_t wanted = network_parse(address);
+    struct placement placement = {0};
+    struct ifaddrs *all;
+
+    if (getifaddrs(&all))
+        return placement;
+    for (const struct ifaddrs *each = all; each; each = each->ifa_next) {
+        if (!each->ifa_addr || each->ifa_addr->sa_family != AF_INET || (each->ifa_flags & IFF_LOOPBACK))
+            continue;
+        if ((address_in(each->ifa_addr) ^ wanted) & address_in(each->ifa_netmask))
+            continue;
+        placement.present |= address_in(each->ifa_addr) == wanted;
+        /* RFC 3021 leaves both addresses of the smallest network to hosts. */
+        uint32_t hosts = ~ntohl(address_in(each->ifa_netmask));
+        uint32_t host = ntohl(wanted) & hosts;
+
+        placement.names_network |= hosts > 1 && (host == 0 || host == hosts);
+        if (!*placement.interface) {
+            snprintf(placement.interface, IF_NAMESIZE, "%.*s", (int)strcspn(each->ifa_name, ":"),
+                     each->ifa_name);
+            placement.linked = each->ifa_flags & IFF_RUNNING;
+        }
+    }
+    freeifaddrs(all);
+    return placement;
+}
+
+int network_mtu(const char *interface)
+{
+    struct ifreq request = {0};
+    int probe = socket(AF_INET, SOCK_DGRAM | SOCK_CLOEXEC, 0);
+
+    snprintf(request.ifr_name, sizeof request.ifr_name, "%s", interface);
+    if (ioctl(probe, SIOCGIFMTU, &request))
+        request.ifr_mtu = 1500;
+    close(probe);
+    return request.ifr_mtu;
+}
+
+static int change_address(uint16_t type, uint16_t flags, const char *interface, const char *address,
+                          uint32_t seconds)
+{
+    struct {
+        struct nlmsghdr header;
+        struct ifaddrmsg message;
+        struct rtattr local_header;
+        in_addr_t local;
+        struct rtattr lifetime_header;
+        struct ifa_cacheinfo lifetime;
+    } request = {
+        .header = {.nlmsg_len = sizeof request,
+                   .nlmsg_type = type,
+                   .nlmsg_flags = NLM_F_REQUEST | NLM_F_ACK | flags},
+        .message = {.ifa_family = AF_INET, .ifa_prefixlen = 32, .ifa_index = if_nametoindex(interface)},
+        .local_header = {RTA_LENGTH(sizeof request.local), IFA_LOCAL},
+        .local = network_parse(address),
+        .lifetime_header = {RTA_LENGTH(sizeof request.lifetime), IFA_CACHEINFO},
+        .lifetime = {.ifa_prefered = seconds, .ifa_valid = seconds},
+    };
+    struct {
+        struct nlmsghdr header;
+        struct nlmsgerr outcome;
+    } answer;
+    int kernel = socket(AF_NETLINK, SOCK_RAW | SOCK_CLOEXEC, NETLINK_ROUTE);
+
+    if (kernel < 0)
+        return -errno;
+
+    bool answered =
+        send(kernel, &request, sizeof request, 0) > 0 && recv(kernel, &answer, sizeof answer, 0) > 0;
+    int error = answered ? answer.outcome.error : -errno;
+
+    close(kernel);
+    return error;
+}
+
+int network_lease(const char *interface, const char *address, uint32_t seconds)
+{
+    return change_address(RTM_NEWADDR, NLM_F_REPLACE, interface, address, seconds);
+}
+
+int network_remove(const char *interface, const char *address)
+{
+    return change_address(RTM_DELADDR, 0, interface, address, 0);
+}
+
+/* The kernel prints an end as ADDRESS:PORT in hexadecimal, each word of the address as it lies in memory.
+ * An IPv4 address on an IPv6 socket is the last of four words. */
+static bool parse_end(const char *text, in_addr_t *address, json_int_t *port)
+{
+    const char *colon = text ? strchr(text, ':') : NULL;
+
+    if (!colon || colon - text < 8)
+        return false;
+    *address = (in_addr_t)strtoul(colon - 8, NULL, 16);
+    *port = strtol(colon + 1, NULL, 16);
+    return true;
+}
+
+static bool counts(long state, bool closing_too)
+{
+    return state == TCP_ESTABLISHED || (closing_too && (state == TCP_FIN_WAIT1 || state == TCP_CLOSE_WAIT ||
+                                                        state == TCP_LAST_ACK || state == TCP_CLOSING));
+}
+
+static void add_connection(char *line, in_addr_t wanted, bool closing_too, json_t *connections)
+{
+    char *fields[4];
+    char *rest;
+    struct in_addr own;
+    struct in_addr client;
+    json_int_t port;
+    json_int_t client_port;
+    char text[INET_ADDRSTRLEN];
+
+    for (size_t i = 0; i < COUNT_OF(fields); i++)
+        fields[i] = strtok_r(i ? NULL : line, " ", &rest);
+    if (!parse_end(fields[1], &own.s_addr, &port) || !parse_end(fields[2], &client.s_addr, &client_port))
+        return;
+    if (own.s_addr == wanted && fields[3] && counts(strtol(fields[3], NULL, 16), closing_too))
+        json_array_append_new(
+            connections,
+            json_pack("[I, s, I]", port, inet_ntop(AF_INET, &client, text, sizeof text), client_port));
+}
+
+void network_connections(pid_t process, const char *address, bool closing_too, json_t *connections)
+{
+    static const char *const tables[] = {"tcp", "tcp6"};
+    char line[256];
+
+    for (size_t i = 0; i < COUNT_OF(tables); i++) {
+        snprintf(line, sizeof line, "/proc/%d/net/%s", process, tables[i]);
+
+        FILE *table = fopen(line, "re");
+
+        if (!table)
+            continue;
+        while (fgets(line, sizeof line, table))
+            add_connection(line, network_parse(address), closing_too, connections);
+        fclose(table);
+    }
+}
+
+uint64_t network_connections_mark(pid_t process)
+{
+    /* The columns of the line "Tcp:", which are those of RFC 4022. */
+    enum { PASSIVE_OPENS = 6, CURRENTLY_ESTABLISHED = 9 };
+    char line[1024];
+    uint64_t mark = 0;
+
+    snprintf(line, sizeof line, "/proc/%d/net/snmp", process);
+
+    FILE *counters = fopen(line, "re");
+
+    if (!counters)
+        return 0;
+    while (fgets(line, sizeof line, counters)) {
+        char *rest = begins(line, "Tcp: ") ? line : NULL;
+
+        for (int column = 0; rest; column++) {
+            uint64_t count = strtoull(strsep(&rest, " "), NULL, 10);
+
+            if (column == PASSIVE_OPENS || column == CURRENTLY_ESTABLISHED)
+                mark = mark << 32 ^ count;
+        }
+    }
+    fclose(counters);
+    return mark;
+}

@@ -1,0 +1,244 @@
+#include "appliance/services/network/stale_connections.h"
+
+#include <linux/filter.h>
+#include <netinet/ip.h>
+#include <netinet/tcp.h>
+#include <poll.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "appliance/services/network/network.h"
+#include "appliance/services/supervision/event_loop.h"
+#include "base/memory.h"
+
+/* Then a client that has not taken the hint is reset after all. */
+#define PARTING_TIME (3 * SECOND)
+enum { SMB_PORT = 445, HEADERS_BYTES = 128, BACKLOG_BYTES = 16 * MIB };
+
+struct orphan {
+    struct sockaddr_in own;
+    struct sockaddr_in client;
+    int stand_in; /* -1: it has been left to the kernel */
+    bool heard;
+    uint32_t fin; /* the sequence number that the client expected when it was first heard */
+};
+
+struct parting {
+    int raw;
+    size_t waiting;
+    size_t count;
+    struct orphan *orphans; /* in the order of compare_clients */
+};
+
+static struct sockaddr_in end_of(const char *address, const json_t *port)
+{
+    return (struct sockaddr_in){.sin_family = AF_INET,
+                                .sin_port = htons((uint16_t)json_integer_value(port)),
+                                .sin_addr = {network_parse(address)}};
+}
+
+static struct orphan orphan_of(const char *address, const json_t *row)
+{
+    return (struct orphan){.own = end_of(address, json_array_get(row, 0)),
+                           .client =
+                               end_of(json_string_value(json_array_get(row, 1)), json_array_get(row, 2))};
+}
+
+/* RFC 9293, section 3.1: the ones' complement sum of a pseudo-header and the segment. */
+static uint16_t tcp_checksum(const struct iphdr *ip, const struct tcphdr *tcp)
+{
+    uint16_t words[sizeof *tcp / 2];
+    uint32_t sum = (ip->saddr >> 16) + (ip->saddr & 0xffff) + (ip->daddr >> 16) + (ip->daddr & 0xffff) +
+                   htons(IPPROTO_TCP) + htons(sizeof *tcp);
+
+    memcpy(words, tcp, sizeof words);
+    for (size_t i = 0; i < COUNT_OF(words); i++)
+        sum += words[i];
+    while (sum >> 16)
+        sum = (sum >> 16) + (sum & 0xffff);
+    return (uint16_t)~sum;
+}
+
+static void acknowledge(int raw, const struct orphan *orphan, uint32_t sequence, uint32_t expected, bool fin)
+{
+    struct {
+        struct iphdr ip;
+        struct tcphdr tcp;
+    } packet = {
+        .ip = {.version = 4, .ihl = sizeof packet.ip / 4, .ttl = IPDEFTTL, .protocol = IPPROTO_TCP},
+        .tcp = {.source = orphan->own.sin_port,
+                .dest = orphan->client.sin_port,
+                .seq = htonl(sequence),
+                .ack_seq = htonl(expected),
+                .doff = sizeof packet.tcp / 4,
+                .fin = fin,
+                .ack = 1,
+                .window = UINT16_MAX},
+    };
+
+    packet.ip.saddr = orphan->own.sin_addr.s_addr;
+    packet.ip.daddr = orphan->client.sin_addr.s_addr;
+    packet.tcp.check = tcp_checksum(&packet.ip, &packet.tcp);
+    sendto(raw, &packet, sizeof packet, 0, (const struct sockaddr *)&orphan->client, sizeof orphan->client);
+}
+
+static int set_option(int descriptor, int level, int option, int value)
+{
+    return setsockopt(descriptor, level, option, &value, sizeof value);
+}
+
+void orphans_tickle(const char *address, const json_t *orphans)
+{
+    if (!json_array_size(orphans))
+        return;
+
+    int raw = socket(AF_INET, SOCK_RAW | SOCK_CLOEXEC | SOCK_NONBLOCK, IPPROTO_RAW);
+
+    /* A packet stays in the socket's buffer until its client has answered ARP. */
+    set_option(raw, SOL_SOCKET, SO_SNDBUFFORCE, BACKLOG_BYTES);
+    rows_for_each (row, orphans) {
+        struct orphan orphan = orphan_of(address, row);
+
+        acknowledge(raw, &orphan, 0, 0, false);
+    }
+    close(raw);
+}
+
+/* A socket that takes the connection's place and drops all that comes, so that the kernel sends no reset.
+ * In repair mode it connects and closes without a word. It fails if this head has that connection. */
+static int open_stand_in(const struct orphan *orphan)
+{
+    struct sock_fprog deaf = {1, &(struct sock_filter)BPF_STMT(BPF_RET | BPF_K, 0)};
+    int descriptor = socket(AF_INET, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);
+
+    if (descriptor < 0 ||
+        (!setsockopt(descriptor, SOL_SOCKET, SO_ATTACH_FILTER, &deaf, sizeof deaf) &&
+         !set_option(descriptor, IPPROTO_IP, IP_TRANSPARENT, true) &&
+         !set_option(descriptor, IPPROTO_TCP, TCP_REPAIR, true) &&
+         !bind(descriptor, (const struct sockaddr *)&orphan->own, sizeof orphan->own) &&
+         !connect(descriptor, (const struct sockaddr *)&orphan->client, sizeof orphan->client)))
+        return descriptor;
+    close(descriptor);
+    return -1;
+}
+
+static void leave_to_kernel(struct parting *parting, struct orphan *orphan)
+{
+    close(orphan->stand_in);
+    orphan->stand_in = -1;
+    parting->waiting--;
+}
+
+static int compare_clients(const void *first, const void *second)
+{
+    return memcmp(&((const struct orphan *)first)->client, &((const struct orphan *)second)->client,
+                  sizeof(struct sockaddr_in));
+}
+
+/* Acknowledging the end of a segment acknowledges all before it, and so what went to the earlier server. */
+static void answer(struct parting *parting, struct orphan *orphan, const struct tcphdr *tcp, uint32_t bytes)
+{
+    bool is_over = tcp->rst || tcp->syn;
+
+    if (!is_over && tcp->ack) {
+        orphan->fin = orphan->heard ? orphan->fin : ntohl(tcp->ack_seq);
+        orphan->heard = true;
+
+        bool has_fin = ntohl(tcp->ack_seq) == orphan->fin + 1;
+
+        if (!has_fin || bytes || tcp->fin)
+            acknowledge(parting->raw, orphan, orphan->fin + has_fin, ntohl(tcp->seq) + bytes + tcp->fin,
+                        !has_fin);
+    }
+    if (is_over || tcp->fin)
+        leave_to_kernel(parting, orphan);
+}
+
+static void receive(struct parting *parting)
+{
+    union {
+        struct iphdr ip;
+        uint32_t words[HEADERS_BYTES / 4];
+    } packet = {0};
+    ssize_t size = recv(parting->raw, &packet, sizeof packet, MSG_TRUNC);
+    struct tcphdr tcp;
+
+    memcpy(&tcp, packet.words + packet.ip.ihl, sizeof tcp);
+
+    ssize_t bytes = size - 4 * (ssize_t)(packet.ip.ihl + tcp.doff);
+    struct orphan key = {
+        .client = {.sin_family = AF_INET, .sin_port = tcp.source, .sin_addr = {packet.ip.saddr}}};
+    struct orphan *orphan = bsearch(&key, parting->orphans, parting->count, sizeof key, compare_clients);
+
+    if (bytes >= 0 && orphan && orphan->stand_in >= 0 && tcp.dest == orphan->own.sin_port)
+        answer(parting, orphan, &tcp, (uint32_t)bytes);
+}
+
+static void parting_end(struct parting *parting)
+{
+    for (struct orphan *orphan = parting->orphans; parting->waiting; orphan++) {
+        if (orphan->stand_in < 0)
+            continue;
+        leave_to_kernel(parting, orphan);
+        acknowledge(parting->raw, orphan, 0, 0, false);
+    }
+    close(parting->raw);
+    free(parting->orphans);
+    free(parting);
+}
+
+/* It shares nothing with the turns, and so never takes their lock. */
+static void *see_off(void *argument)
+{
+    struct parting *parting = argument;
+    uint64_t deadline = turn_now() + PARTING_TIME;
+
+    for (uint64_t now; parting->waiting && (now = turn_now()) < deadline;) {
+        if (poll(&(struct pollfd){parting->raw, POLLIN, 0}, 1, (int)divide_up(deadline - now, MILLISECOND)) >
+            0)
+            receive(parting);
+    }
+    parting_end(parting);
+    return NULL;
+}
+
+/* It is given a copy of each segment for the address, and sends whole packets. */
+static int open_raw(const char *address)
+{
+    struct sockaddr_in own = end_of(address, NULL);
+    int raw = socket(AF_INET, SOCK_RAW | SOCK_CLOEXEC | SOCK_NONBLOCK, IPPROTO_TCP);
+
+    if (raw < 0 ||
+        (!set_option(raw, IPPROTO_IP, IP_HDRINCL, true) && !set_option(raw, IPPROTO_IP, IP_FREEBIND, true) &&
+         !set_option(raw, SOL_SOCKET, SO_RCVBUFFORCE, BACKLOG_BYTES) &&
+         !bind(raw, (const struct sockaddr *)&own, sizeof own)))
+        return raw;
+    close(raw);
+    return -1;
+}
+
+/* Whatever fails here leaves a connection to be reset. */
+void orphans_see_off(const char *address, const json_t *orphans)
+{
+    size_t descriptors_to_spare = (size_t)sysconf(_SC_OPEN_MAX) / 4;
+    int raw = json_array_size(orphans) ? open_raw(address) : -1;
+
+    if (raw < 0)
+        return;
+
+    struct parting *parting = memory_copy(&(struct parting){.raw = raw}, sizeof *parting);
+
+    parting->orphans = memory_new(json_array_size(orphans) * sizeof *parting->orphans);
+    rows_for_each (row, orphans) {
+        struct orphan orphan = orphan_of(address, row);
+
+        if (orphan.own.sin_port == htons(SMB_PORT) && parting->count < descriptors_to_spare &&
+            (orphan.stand_in = open_stand_in(&orphan)) >= 0)
+            parting->orphans[parting->count++] = orphan;
+    }
+    parting->waiting = parting->count;
+    qsort(parting->orphans, parting->count, sizeof *parting->orphans, compare_clients);
+    if (!parting->waiting || !turn_thread(see_off, parting))
+        parting_end(parting);
+}

@@ -1,0 +1,162 @@
+#include "appliance/services/nfs/nfs.h"
+
+#include <sched.h>
+#include <signal.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "appliance/config/paths.h"
+#include "appliance/config/rows.h"
+#include "appliance/config/text.h"
+#include "appliance/services/network/client_notes.h"
+#include "appliance/services/network/network.h"
+#include "appliance/services/replication/render.h"
+#include "appliance/services/supervision/event_loop.h"
+#include "base/log.h"
+
+#define START_TIME (60 * SECOND)
+#define RELOAD_TIME (20 * SECOND)
+
+/* After a server has stopped, the heads have the move to see to first. */
+#define STAND_BY_DELAY (2 * SECOND)
+
+enum { PATH_SIZE = 64 };
+
+/* Without D-Bus, its log is the only place where Ganesha says that it has started or reloaded. */
+static void heard(struct process *process, const char *line)
+{
+    struct nfs_server *server = CONTAINER_OF(process, struct nfs_server, process);
+
+    if (server->step == NFS_PREPARING && strcmp(line, "standing by") == 0) {
+        server->step = NFS_STANDING_BY;
+        server->deadline = 0;
+    } else if (server->step == NFS_STARTING && strstr(line, "NFS SERVER INITIALIZED")) {
+        server->step = NFS_LISTENING;
+        server->restarting = false;
+        server->deadline = 0;
+        process_relax(process);
+    } else if (server->step == NFS_LISTENING && strstr(line, "Reread exports complete")) {
+        server->deadline = 0;
+    }
+}
+
+static void name_files(const char *address, char conf[PATH_SIZE], char records[PATH_SIZE])
+{
+    snprintf(conf, PATH_SIZE, RUN_DIRECTORY "/ganesha-%s.conf", address);
+    snprintf(records, PATH_SIZE, RECORDS_DIRECTORY "/%s", address);
+}
+
+static void prepare(struct nfs_server *server, const char *address, const char *interface)
+{
+    char *program = text_format("%s/lernas-serve-nfs", row_text(render_variables(), "program_directory"));
+    char *mtu = text_format("%d", network_mtu(interface));
+    char *outside = text_format("/proc/%d/ns/net", getpid());
+    char conf[PATH_SIZE];
+    char records[PATH_SIZE];
+
+    name_files(address, conf, records);
+    client_notes_prepare(address);
+    snprintf(server->name, sizeof server->name, "ganesha-%s", address);
+    server->process.name = server->name;
+    server->process.namespaces = CLONE_NEWNET | CLONE_NEWNS | CLONE_NEWPID;
+    server->process.heard = heard;
+    server->process.urgent = true;
+    server->step = NFS_PREPARING;
+    server->deadline = turn_now() + START_TIME;
+    process_keep(&server->process, COMMAND(program, address, outside, mtu, conf, records));
+    free(outside);
+    free(mtu);
+    free(program);
+}
+
+static bool is_running(const struct nfs_server *server)
+{
+    return server->process.pid && !server->process.stopping;
+}
+
+void nfs_stand_by(struct nfs_server *server, const char *address, const char *interface)
+{
+    if (!server->process.pid && turn_now() >= server->stand_by_at)
+        prepare(server, address, interface);
+    if (is_running(server) && server->deadline && turn_now() > server->deadline) {
+        log_error("%s is stuck, and is restarted", server->name);
+        process_stop(&server->process, 0);
+    }
+}
+
+static void order(struct nfs_server *server, int signal, uint64_t time)
+{
+    server->must_reload = false;
+    server->deadline = turn_now() + time;
+    process_signal(&server->process, signal);
+}
+
+static bool any_share_is_exported(void)
+{
+    rows_for_each (share, json_object_get(render_variables(), "shares"))
+        if (row_flag(share, "nfs"))
+            return true;
+    return false;
+}
+
+/* Ganesha loads the FSAL for its first export, and only while it starts can the FSAL raise its limit on
+ * connections. One that has never had an export has no client to disturb. */
+static void reload(struct nfs_server *server)
+{
+    if (server->started_with_exports || !any_share_is_exported()) {
+        order(server, SIGHUP, RELOAD_TIME);
+        return;
+    }
+    server->restarting = true;
+    process_stop(&server->process, 0);
+}
+
+void nfs_keep(struct nfs_server *server, const char *address, const char *interface)
+{
+    char conf[PATH_SIZE];
+    char records[PATH_SIZE];
+
+    name_files(address, conf, records);
+    if (render_news(&server->rendered))
+        server->must_reload |= render_file(
+            "ganesha.conf", conf, json_pack("{s:s, s:s}", "address", address, "recovery_root", records));
+    server->stand_by_at = 0;
+    nfs_stand_by(server, address, interface);
+    if (!is_running(server))
+        return;
+    if (server->step == NFS_STANDING_BY) {
+        log_info("%s takes over", server->name);
+        server->step = NFS_STARTING;
+        server->started_with_exports = any_share_is_exported();
+        order(server, SIGUSR1, START_TIME);
+    } else if (server->step == NFS_LISTENING && server->must_reload && !server->deadline) {
+        reload(server);
+    }
+}
+
+bool nfs_stop(struct nfs_server *server)
+{
+    server->restarting = false;
+    server->stand_by_at = turn_now() + STAND_BY_DELAY;
+    return process_stop(&server->process, 0);
+}
+
+bool nfs_active(const struct nfs_server *server)
+{
+    return server->process.pid && server->step >= NFS_STARTING;
+}
+
+bool nfs_listening(const struct nfs_server *server)
+{
+    return is_running(server) && server->step == NFS_LISTENING;
+}
+
+bool nfs_configured(const struct nfs_server *server)
+{
+    if (server->restarting)
+        return false;
+    return !nfs_active(server) ||
+           (!server->must_reload && (server->step == NFS_STARTING || !server->deadline));
+}

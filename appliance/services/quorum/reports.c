@@ -1,0 +1,153 @@
+#include "appliance/services/quorum/reports.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#include "appliance/services/replication/replica.h"
+#include "appliance/services/supervision/event_loop.h"
+
+/* A gap between turns that is longer than this was the manager's own pause, and no fault of corosync. */
+#define LONGEST_TURN (200 * MILLISECOND)
+
+static struct {
+    struct group *group;
+    json_t *last[HEAD_MAX + 1];
+    bool fresh[HEAD_MAX + 1];
+    json_t *own;
+    json_t *extras;
+    uint64_t repeat_at;
+    uint64_t published;
+    uint64_t silence;
+    uint64_t confirmed;
+    void (*heard[NEWS_KINDS])(json_t *news);
+} reports;
+
+static void view_changed(void *context, const struct group_view *view)
+{
+    bool present[HEAD_MAX + 1] = {0};
+
+    (void)context;
+    for (unsigned i = 0; i < view->count; i++)
+        present[view->heads[i].number] = true;
+    for (unsigned head = 1; head <= HEAD_MAX; head++)
+        reports.fresh[head] &= present[head];
+    reports.repeat_at = 0;
+    reports.silence = 0;
+}
+
+static void message_came(void *context, struct head_id sender, const void *data, size_t size)
+{
+    (void)context;
+    if (!head_id_valid(sender))
+        return;
+
+    json_t *message = json_loadb(data, size, 0, NULL);
+    json_t *news = json_object_get(message, "news");
+
+    if (news) {
+        uint64_t kind = (uint64_t)row_number(message, "kind");
+
+        if (kind < NEWS_KINDS && reports.heard[kind] && !head_id_equal(sender, replica_self()))
+            reports.heard[kind](news);
+        json_decref(message);
+        return;
+    }
+    value_replace(&reports.last[sender.number], message);
+    reports.fresh[sender.number] = true;
+    if (head_id_equal(sender, replica_self())) {
+        reports.silence = 0;
+        reports.confirmed = (uint64_t)row_number(reports.last[sender.number], "sent");
+    }
+}
+
+void reports_attach(struct group *group)
+{
+    static const struct group_events events = {view_changed, message_came};
+
+    reports.group = group;
+    reports.silence = 0;
+    group->join(group, &events, NULL);
+}
+
+void reports_detach(void)
+{
+    reports.group = NULL;
+    memset(reports.fresh, 0, sizeof reports.fresh);
+}
+
+static void send_message(const json_t *message)
+{
+    char *text = json_dumps(message, JSON_COMPACT);
+
+    reports.group->send(reports.group, text, strlen(text));
+    free(text);
+}
+
+void reports_publish(json_t *report, json_t *counters)
+{
+    uint64_t now = turn_now();
+
+    reports.silence += MIN(now - reports.published, LONGEST_TURN);
+    reports.published = now;
+    json_object_update(report, reports.extras);
+    json_object_del(reports.own, "counters");
+    if (!json_equal(report, reports.own))
+        reports.repeat_at = 0;
+    value_replace(&reports.own, report);
+    json_object_set_new(report, "counters", counters ? json_incref(counters) : json_object());
+    if (!reports.group || !turn_due(&reports.repeat_at, SECOND))
+        return;
+    json_object_set_new(report, "sent", json_integer((json_int_t)now));
+    send_message(report);
+    json_object_del(report, "sent");
+}
+
+void reports_send_news(enum news_kind kind, json_t *news)
+{
+    json_t *message = json_pack("{s:O, s:i}", "news", news, "kind", kind);
+
+    if (reports.group && message)
+        send_message(message);
+    json_decref(message);
+}
+
+void reports_hear_news(enum news_kind kind, void (*heard)(json_t *news))
+{
+    reports.heard[kind] = heard;
+}
+
+void reports_set(const char *field, json_t *value)
+{
+    if (!reports.extras)
+        reports.extras = json_object();
+    json_object_set_new(reports.extras, field, value);
+    turn_wake();
+}
+
+void reports_add_service(json_t *report, const struct process *process)
+{
+    json_object_set_new(json_object_get(report, "services"), process->name,
+                        json_string(process_state(process)));
+}
+
+json_t *reports_of(struct head_id head)
+{
+    if (head_id_equal(head, replica_self()))
+        return reports.own;
+    return reports.fresh[head.number] ? reports.last[head.number] : NULL;
+}
+
+json_t *reports_last_of(struct head_id head)
+{
+    return head_id_equal(head, replica_self()) ? reports.own : reports.last[head.number];
+}
+
+uint64_t reports_silence(void)
+{
+    return reports.silence;
+}
+
+uint64_t reports_confirmed(void)
+{
+    return reports.confirmed;
+}

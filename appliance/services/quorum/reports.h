@@ -1,0 +1,52 @@
+/* Each head tells the others how it is, in one JSON object: at once when that changes, and every second.
+ *
+ *   generation    the configuration that its services have taken up
+ *   ready, smb    whether it can serve NFS, and SMB
+ *   filesystems   how many it serves
+ *   stopping      it is shutting down, and its lernasd still needs the quorum
+ *   services      name -> "running", "stopped" or "failing"
+ *   addresses     the service addresses that it serves
+ *   connections   address -> [[port, client, client's port]], for the next holder to reset
+ *   guards        name -> how it is working (guards.h)
+ *   levels        subsystem -> the protocol levels that it speaks, and the one in use
+ *   surveys       filesystem -> the state of its volume, if this head is its metadata server (survey.h)
+ *   disk_troubles each disk that is slow for this head, or out of its reach: filesystem, number, trouble
+ *   config_copies filesystem's id -> the generation that this head has put on its volume (config_copies.h)
+ *   mended        the files in its state directory that were damaged, and have been replaced
+ *   boot_disk_filling, alert_problems, shutting_down
+ *   counters      lernasd's
+ *
+ * Reports only inform. Who may do what is decided by the roles.
+ */
+#pragma once
+
+#include "appliance/config/rows.h"
+#include "appliance/services/supervision/process.h"
+#include "base/group.h"
+
+void reports_attach(struct group *group);
+void reports_detach(void);
+
+/* Takes over `report`. A change in the counters alone is not worth a message of its own. */
+void reports_publish(json_t *report, json_t *counters);
+/* A field for every later report, from a module that is no service. Takes over `value`. */
+void reports_set(const char *field, json_t *value);
+void reports_add_service(json_t *report, const struct process *process);
+
+/* News is an object that goes once to the other heads that are in the group now. Each kind has one hearer. */
+enum news_kind { NEWS_AUDIT, NEWS_ALERT, NEWS_MISSED, NEWS_SHUTDOWN, NEWS_KINDS };
+
+void reports_send_news(enum news_kind kind, json_t *news);
+void reports_hear_news(enum news_kind kind, void (*heard)(json_t *news));
+
+/* The latest report of a head that is in the group, or this head's own in any case; else NULL. */
+json_t *reports_of(struct head_id head);
+
+/* A head's latest report, even if it has gone since. */
+json_t *reports_last_of(struct head_id head);
+
+/* For how long this head has been running without getting its own reports back. */
+uint64_t reports_silence(void);
+
+/* When the last of its reports to come back was sent. What this head knows of the membership is no older. */
+uint64_t reports_confirmed(void);

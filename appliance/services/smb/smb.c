@@ -1,0 +1,228 @@
+#include "appliance/services/smb/smb.h"
+
+#include <arpa/inet.h>
+#include <fcntl.h>
+#include <signal.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "appliance/config/files.h"
+#include "appliance/config/text.h"
+#include "appliance/services/network/client_notes.h"
+#include "appliance/services/quorum/quorum.h"
+#include "appliance/services/quorum/reports.h"
+#include "appliance/services/replication/render.h"
+#include "appliance/services/replication/replica.h"
+#include "appliance/services/smb/ctdb.h"
+#include "appliance/services/supervision/event_loop.h"
+#include "base/log.h"
+
+#define RPC_HELPER_PID_FILE "/run/samba/samba-dcerpcd.pid"
+#define FAILING_AFTER (20 * SECOND)
+#define START_TIME (30 * SECOND)
+
+enum { SMB_PORT = 445 };
+
+static struct {
+    struct process smbd;
+    struct process control;
+    uint64_t rendered;
+    json_t *shares; /* as they were last rendered */
+    json_t *users;
+    json_t *closing; /* names of shares whose clients are to be disconnected */
+    bool must_reload;
+    bool has_run;
+    bool listening;
+    uint64_t well_at;
+    uint64_t listen_by;
+} smb = {.smbd.name = "smbd", .control.name = "smbcontrol"};
+
+static void prepare_directories(void)
+{
+    static const char *const directories[] = {"/etc/samba", "/run/samba", "/var/cache/samba",
+                                              "/var/lib/samba/private", "/var/log/samba"};
+
+    for (size_t i = 0; i < COUNT_OF(directories); i++)
+        directory_make(directories[i], 0755);
+}
+
+/* smbd settles a client's rights when it connects to a share, so a change to them takes a new connection. */
+static bool access_differs(const json_t *old, const json_t *share)
+{
+    static const char *const fields[] = {"export_id",      "smb",  "networks", "read_only",
+                                         "smb_encryption", "guest"};
+
+    for (size_t i = 0; i < COUNT_OF(fields); i++)
+        if (!json_equal(json_object_get(old, fields[i]), json_object_get(share, fields[i])))
+            return true;
+    return false;
+}
+
+static bool has_lost_rights(const json_t *old, const json_t *user)
+{
+    rows_for_each (group, json_object_get(old, "groups"))
+        if (!list_has(json_object_get(user, "groups"), json_string_value(group)))
+            return true;
+    return row_number(user, "uid") != row_number(old, "uid");
+}
+
+/* smbd settles who a user is at the login. */
+static void end_stale_sessions(void)
+{
+    json_t *users = rows_index(replica_table("users"), "name");
+    json_t *losers = json_object();
+
+    rows_for_each (old, smb.users)
+        if (has_lost_rights(old, json_object_get(users, row_text(old, "name"))))
+            json_object_set_new(losers, row_text(old, "name"), json_true());
+    client_notes_end_sessions(losers, smb.smbd.pid);
+    value_replace(&smb.users, json_incref(replica_table("users")));
+    json_decref(losers);
+    json_decref(users);
+}
+
+static void configure(void)
+{
+    json_t *shares = json_object_get(render_variables(), "shares");
+    json_t *by_name = rows_index(shares, "name");
+
+    if (!smb.closing) {
+        smb.closing = json_array();
+        prepare_directories();
+    }
+    rows_for_each (old, smb.shares)
+        if (access_differs(old, json_object_get(by_name, row_text(old, "name"))))
+            json_array_append(smb.closing, json_object_get(old, "name"));
+    json_decref(by_name);
+    value_replace(&smb.shares, json_incref(shares));
+    end_stale_sessions();
+    if (render_file("smb.conf", "/etc/samba/smb.conf",
+                    json_pack("{s:b}", "smb1", row_flag(replica_table("cluster"), "smb1")))) {
+        process_stop(&smb.control, 0);
+        smb.must_reload = true;
+    }
+}
+
+/* smbd starts it outside its process group. The lock on the file, unlike the number in it, cannot be stale.
+ */
+static void kill_rpc_helper(void)
+{
+    struct flock lock = {.l_type = F_WRLCK};
+    int file = open(RPC_HELPER_PID_FILE, O_RDONLY | O_CLOEXEC);
+
+    if (file < 0)
+        return;
+    if (fcntl(file, F_GETLK, &lock) == 0 && lock.l_type != F_UNLCK && lock.l_pid > 1) {
+        kill(-lock.l_pid, SIGKILL);
+        kill(lock.l_pid, SIGKILL);
+    }
+    close(file);
+}
+
+static bool stop_smbd(uint64_t patience)
+{
+    smb.listening = false;
+    process_stop(&smb.control, 0);
+    if (!process_stop(&smb.smbd, patience))
+        return false;
+    if (smb.has_run)
+        kill_rpc_helper();
+    smb.has_run = false;
+    return true;
+}
+
+static bool smbd_answers(void)
+{
+    struct sockaddr_in address = {AF_INET, htons(SMB_PORT), {htonl(INADDR_LOOPBACK)}, {0}};
+    struct timeval patience = {.tv_usec = 10000};
+    int probe = socket(AF_INET, SOCK_STREAM | SOCK_CLOEXEC, 0);
+
+    setsockopt(probe, SOL_SOCKET, SO_SNDTIMEO, &patience, sizeof patience);
+
+    bool answers = connect(probe, (struct sockaddr *)&address, sizeof address) == 0;
+
+    close(probe);
+    return answers;
+}
+
+static void pass_on_changes(void)
+{
+    const char *closing = json_string_value(json_array_get(smb.closing, 0));
+
+    if (smb.must_reload)
+        smb.must_reload = !process_errand(&smb.control, COMMAND("smbcontrol", "smbd", "reload-config"));
+    if (smb.must_reload || !closing)
+        return;
+    if (process_errand(&smb.control, COMMAND("smbcontrol", "--", "smbd", "close-share", closing))) {
+        json_array_remove(smb.closing, 0);
+        turn_within(0);
+    }
+}
+
+static void keep_smbd(void)
+{
+    if (!smb.smbd.pid) {
+        stop_smbd(0);
+        smb.must_reload = false;
+        json_array_clear(smb.closing);
+        smb.listen_by = turn_now() + START_TIME * (1 + (uint64_t)quorum_extra_seconds());
+        if (ctdb_ready())
+            smb.has_run =
+                process_keep(&smb.smbd, COMMAND("smbd", "-F", "--no-process-group", "--debug-stdout"));
+    } else if (!smb.listening && turn_now() > smb.listen_by) {
+        /* It waits for ever on a call that CTDB has dropped. */
+        if (!smb.smbd.stopping)
+            log_error("smbd is stuck, and is restarted with CTDB");
+        stop_smbd(0);
+        ctdb_stop();
+    } else if (!smb.listening) {
+        smb.listening = !smb.smbd.stopping && smbd_answers();
+    }
+    if (smb.listening)
+        pass_on_changes();
+}
+
+void smb_tend(bool in_quorum, bool can_serve)
+{
+    if (!can_serve || smb.listening)
+        smb.well_at = turn_now();
+    if (in_quorum && json_array_size(replica_table("filesystems")))
+        ctdb_tend(smb.listening);
+    else
+        ctdb_stop();
+    if (!can_serve || !ctdb_running()) {
+        stop_smbd(0);
+        return;
+    }
+    if (render_news(&smb.rendered))
+        configure();
+    keep_smbd();
+}
+
+bool smb_stop(void)
+{
+    return stop_smbd(2 * SECOND) && ctdb_stop();
+}
+
+bool smb_ready(void)
+{
+    return smb.listening;
+}
+
+bool smb_failing(void)
+{
+    return smb.well_at && turn_now() > smb.well_at + FAILING_AFTER;
+}
+
+bool smb_configured(void)
+{
+    return !smb.listening || (!smb.must_reload && !json_array_size(smb.closing));
+}
+
+void smb_report(json_t *report)
+{
+    json_object_set_new(report, "smb", json_boolean(smb.listening));
+    ctdb_report(report);
+    reports_add_service(report, &smb.smbd);
+}

@@ -1,0 +1,25 @@
+/* The copy of the configuration that each volume carries (membership/cluster_area.h). The head that is a
+ * volume's metadata server packs it, and its lernasd writes it. */
+#pragma once
+
+#include "appliance/config/paths.h"
+#include "appliance/config/rows.h"
+
+#define CONFIG_COPY_FILE RUN_DIRECTORY "/config.copy"
+
+void config_copies_tend(void);
+
+/* The generation that CONFIG_COPY_FILE holds, or 0. */
+int64_t config_copies_packed(void);
+
+/* Whether this head's lernasd is about to have written it. */
+bool config_copies_under_way(void);
+
+void config_copies_report(json_t *report);
+
+/* A new sentence if a volume has been behind for long; else NULL. */
+json_t *config_copies_warning(void);
+
+/* Waits until each volume that is being served has that generation. Returns the name of one that lacks it,
+ * which lasts until the lock is given up, or NULL. Not for turns. */
+const char *config_copies_await(int64_t generation);

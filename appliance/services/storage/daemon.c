@@ -1,0 +1,360 @@
+#include "appliance/services/storage/daemon.h"
+
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "appliance/config/files.h"
+#include "appliance/config/paths.h"
+#include "appliance/config/text.h"
+#include "appliance/services/guards/reservations.h"
+#include "appliance/services/quorum/quorum.h"
+#include "appliance/services/quorum/reports.h"
+#include "appliance/services/replication/render.h"
+#include "appliance/services/replication/replica.h"
+#include "appliance/services/storage/config_copies.h"
+#include "appliance/services/storage/disk_names.h"
+#include "appliance/services/supervision/event_loop.h"
+#include "appliance/services/supervision/process.h"
+#include "base/log.h"
+#include "lernas.h"
+
+#define DAEMON_CONF RUN_DIRECTORY "/lernasd.json"
+#define ASK_PERIOD (500 * MILLISECOND)
+#define EAGER_ASK_PERIOD (20 * MILLISECOND)
+#define FLUSH_TIME (60 * SECOND)
+
+/* lernas_status never waits for a disk or a peer, so this much silence means that the event loop is stuck. */
+#define HANG_LIMIT (20 * SECOND)
+
+enum { DAEMON_PORT = 7420 };
+
+/* What is known of one life of lernasd. */
+struct life {
+    json_t *status;
+    json_t *filesystems;
+    uint64_t loaded;  /* the edition of its configuration that it has read */
+    uint64_t kill_at; /* unless it answers first; 0: it is not being asked */
+    bool has_records;
+    bool ready;
+    bool written_off; /* it has been killed, but has not gone */
+};
+
+static struct {
+    struct process process;
+    char *program;
+    uint64_t rendered;
+    int64_t copy_generation;
+    uint64_t edition;
+    uint64_t lives;
+    struct life life;
+    uint64_t ask_at;
+    uint64_t questions;
+    uint64_t answered; /* the number of the last question that is over */
+} lernasd = {.process.name = "lernasd"};
+
+static json_t *describe_filesystems(void)
+{
+    json_t *filesystems = json_array();
+
+    rows_for_each (filesystem, replica_table("filesystems")) {
+        json_t *preferred = json_array();
+
+        rows_for_each (name, json_object_get(filesystem, "preferred_heads")) {
+            json_t *head = rows_find(replica_table("heads"), "name", json_string_value(name));
+
+            json_array_append(preferred, json_object_get(head, "id"));
+        }
+        json_array_append_new(filesystems,
+                              json_pack("{s:s, s:s, s:o}", "name", row_text(filesystem, "name"), "id",
+                                        row_text(filesystem, "id"), "preferred_heads", preferred));
+    }
+    return filesystems;
+}
+
+static json_t *describe_heads(void)
+{
+    json_t *heads = json_array();
+
+    rows_for_each (head, replica_table("heads"))
+        json_array_append_new(heads, json_pack("{s:i, s:s, s:s}", "id", head_of(head).number, "name",
+                                               row_text(head, "name"), "address", row_text(head, "address")));
+    return heads;
+}
+
+static void configure(void)
+{
+    const json_t *cluster = replica_table("cluster");
+    json_int_t cache = row_number(cluster, "cache_size");
+    char *key_file = replica_path(STATE_CLUSTER_KEY);
+    char *directory = replica_path("");
+    json_t *config =
+        json_pack("{s:i, s:i, s:s, s:s, s:s}", "head", replica_self().number, "port", DAEMON_PORT, "key_file",
+                  key_file, "state_directory", directory, "socket", LERNAS_SOCKET);
+
+    json_object_set_new(config, "cache_bytes",
+                        json_integer(cache ? cache : sysconf(_SC_PHYS_PAGES) / 4 * sysconf(_SC_PAGESIZE)));
+    json_object_set(config, "disk_patterns", json_object_get(cluster, "disk_patterns"));
+    json_object_set_new(config, "drained", json_boolean(row_flag(replica_head(replica_self()), "drained")));
+    json_object_set_new(config, "trace", json_boolean(row_flag(cluster, "trace")));
+    json_object_set(config, "disk_timeout_seconds", json_object_get(cluster, "disk_timeout"));
+    lernasd.copy_generation = config_copies_packed();
+    json_object_set_new(
+        config, "config_copy",
+        json_pack("{s:s, s:I}", "file", CONFIG_COPY_FILE, "generation", (json_int_t)lernasd.copy_generation));
+    json_object_set_new(config, "heads", describe_heads());
+    json_object_set_new(config, "filesystems", describe_filesystems());
+
+    char *text = json_dumps(config, JSON_INDENT(2));
+
+    if (render_text(DAEMON_CONF, text, 0600)) {
+        lernasd.edition++;
+        lernasd.ask_at = 0;
+    }
+    json_decref(config);
+    free(text);
+    free(directory);
+    free(key_file);
+}
+
+static void end_life(void)
+{
+    json_decref(lernasd.life.status);
+    json_decref(lernasd.life.filesystems);
+    lernasd.life = (struct life){.filesystems = json_array(), .loaded = lernasd.edition};
+    lernasd.lives++;
+}
+
+static bool has_tried_all(void)
+{
+    const json_t *known = json_object_get(lernasd.life.status, "filesystems");
+
+    rows_for_each (filesystem, replica_table("filesystems")) {
+        const char *name = row_text(filesystem, "name");
+
+        if (!list_has(lernasd.life.filesystems, name) &&
+            row_is(rows_find(known, "name", name), "problem", ""))
+            return false;
+    }
+    return lernasd.life.status;
+}
+
+static void take_status(json_t *status)
+{
+    struct life *life = &lernasd.life;
+
+    value_replace(&life->status, status);
+    disk_names_learn(status);
+    rows_for_each (filesystem, json_object_get(status, "filesystems"))
+        if (row_flag(filesystem, "serving") && !list_has(life->filesystems, row_text(filesystem, "name")))
+            json_array_append(life->filesystems, json_object_get(filesystem, "name"));
+    life->ready |= life->has_records && has_tried_all();
+}
+
+/* One round of questions. It is prepared and taken up under the lock, and asked without it. */
+struct visit {
+    uint64_t life;
+    uint64_t edition;
+    bool reload;
+    char *records_filesystem; /* if the records' share is to be made there */
+    json_t *status;
+    bool has_records;
+};
+
+static int make_visit(struct lernas *session, struct visit *visit)
+{
+    char reason[LERNAS_REASON_MAX] = "";
+    char *text = NULL;
+    int error = visit->reload ? lernas_reload(session, reason) : 0;
+
+    if (error && error != -ENOTCONN)
+        log_error("lernasd does not take its new configuration: %s", reason);
+    if (visit->records_filesystem) {
+        error = lernas_share_create(session, visit->records_filesystem, RECORDS_SHARE, 0700);
+        visit->has_records = !error || error == -EEXIST;
+        /* A filesystem that is full may refuse to try. */
+        if (!visit->has_records)
+            visit->has_records =
+                !lernas_root(session, visit->records_filesystem, RECORDS_SHARE, &(struct lernas_handle){0});
+    }
+    error = lernas_status(session, &text);
+    if (!error)
+        visit->status = json_loads(text, 0, NULL);
+    free(text);
+    return error;
+}
+
+static struct visit prepare_visit(void)
+{
+    const char *first = row_text(json_array_get(replica_table("filesystems"), 0), "name");
+    struct visit visit = {lernasd.lives, lernasd.edition, .reload = lernasd.life.loaded != lernasd.edition};
+
+    if (!lernasd.life.has_records && list_has(lernasd.life.filesystems, first))
+        visit.records_filesystem = text_format("%s", first);
+    else if (lernasd.life.status)
+        lernasd.life.kill_at = turn_now() + HANG_LIMIT + (uint64_t)quorum_extra_seconds() * SECOND;
+    return visit;
+}
+
+static void conclude_visit(struct visit *visit)
+{
+    lernasd.life.kill_at = 0;
+    if (visit->status && visit->life == lernasd.lives) {
+        lernasd.life.loaded = visit->edition;
+        lernasd.life.has_records |= visit->has_records;
+        take_status(json_incref(visit->status));
+        turn_wake();
+    }
+    json_decref(visit->status);
+    free(visit->records_filesystem);
+}
+
+static bool is_settling(void)
+{
+    bool has_filesystem = json_array_size(lernasd.life.filesystems) > 0;
+
+    return !daemon_configured() || (has_filesystem && !lernasd.life.has_records) || config_copies_under_way();
+}
+
+static void *watch(void *unused)
+{
+    struct lernas *session = NULL;
+
+    turn_lock();
+    for (;;) {
+        while (!lernasd.process.pid ||
+               !turn_due(&lernasd.ask_at, is_settling() ? EAGER_ASK_PERIOD : ASK_PERIOD))
+            turn_await(UINT64_MAX);
+
+        struct visit visit = prepare_visit();
+        uint64_t question = ++lernasd.questions;
+
+        turn_unlock();
+        if (!session && lernas_connect(LERNAS_SOCKET, &session))
+            session = NULL;
+        if (session && make_visit(session, &visit)) {
+            lernas_disconnect(session);
+            session = NULL;
+        }
+        turn_lock();
+        conclude_visit(&visit);
+        lernasd.answered = question;
+    }
+    return unused;
+}
+
+void daemon_init(void)
+{
+    lernasd.program = installed_path("bin/lernasd");
+    end_life();
+    if (!turn_thread(watch, NULL))
+        abort();
+}
+
+/* True if there was one to notice. */
+static bool notice_exit(void)
+{
+    if (lernasd.process.pid || !lernasd.life.status)
+        return false;
+    end_life();
+    turn_within(0);
+    return true;
+}
+
+/* While it is in its group it keeps its roles, and so holds up every head. */
+static void write_off(void)
+{
+    log_error("lernasd cannot be killed; check this head's paths to its disks");
+    end_life();
+    lernasd.life.written_off = true;
+    quorum_start_afresh();
+}
+
+void daemon_tend(void)
+{
+    if (notice_exit())
+        return;
+    if (process_outlives_kill(&lernasd.process) && !lernasd.life.written_off)
+        write_off();
+    if (!quorum_held()) {
+        /* It has nobody to flush to, and it is about to exit by itself. */
+        process_stop(&lernasd.process, 0);
+        lernasd.process.failures = 0;
+        return;
+    }
+    if (render_news(&lernasd.rendered) || lernasd.copy_generation != config_copies_packed())
+        configure();
+    if (reservations_admit() &&
+        process_keep(&lernasd.process, COMMAND(lernasd.program, "--config", DAEMON_CONF)))
+        end_life();
+    if (lernasd.life.kill_at && turn_now() > lernasd.life.kill_at && !lernasd.process.stopping) {
+        log_error("lernasd does not answer, and is restarted");
+        process_stop(&lernasd.process, 0);
+    }
+    if (lernasd.process.pid && is_settling())
+        turn_within(EAGER_ASK_PERIOD);
+}
+
+bool daemon_stop(void)
+{
+    notice_exit();
+    return process_stop(&lernasd.process, FLUSH_TIME) || process_outlives_kill(&lernasd.process);
+}
+
+bool daemon_running(void)
+{
+    return lernasd.process.pid;
+}
+
+bool daemon_ready(void)
+{
+    return lernasd.life.ready && lernasd.process.pid && !lernasd.process.stopping;
+}
+
+bool daemon_configured(void)
+{
+    return lernasd.life.loaded == lernasd.edition && has_tried_all();
+}
+
+json_t *daemon_filesystems(void)
+{
+    return lernasd.life.filesystems;
+}
+
+json_t *daemon_status(void)
+{
+    return lernasd.life.status;
+}
+
+void daemon_refresh(void)
+{
+    uint64_t deadline = turn_now() + 2 * SECOND;
+    uint64_t question = lernasd.questions + 1;
+
+    lernasd.ask_at = 0;
+    turn_wake();
+    while (lernasd.process.pid && !lernasd.life.written_off && lernasd.answered < question &&
+           turn_await(deadline))
+        continue;
+}
+
+static json_t *disk_troubles(void)
+{
+    json_t *troubles = json_array();
+
+    rows_for_each (filesystem, json_object_get(lernasd.life.status, "filesystems"))
+        rows_for_each (disk, json_object_get(filesystem, "disks"))
+            if (row_flag(disk, "slow") || !*row_text(disk, "path"))
+                json_array_append_new(troubles,
+                                      json_pack("{s:s, s:I, s:s}", "filesystem", row_text(filesystem, "name"),
+                                                "number", (json_int_t)row_number(disk, "number"), "trouble",
+                                                *row_text(disk, "path") ? "slow" : "unreachable"));
+    return troubles;
+}
+
+void daemon_report(json_t *report)
+{
+    json_object_set_new(report, "disk_troubles", disk_troubles());
+    reports_add_service(report, &lernasd.process);
+}

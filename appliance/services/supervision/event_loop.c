@@ -1,0 +1,104 @@
+#include "appliance/services/supervision/event_loop.h"
+
+#include <pthread.h>
+#include <stdlib.h>
+#include <sys/epoll.h>
+#include <sys/eventfd.h>
+#include <time.h>
+
+#define LONGEST_PAUSE (100 * MILLISECOND)
+
+static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
+static pthread_cond_t ended = PTHREAD_COND_INITIALIZER;
+static uint64_t next_pause = LONGEST_PAUSE;
+static int watched;
+static int bell;
+
+void turn_init(void)
+{
+    watched = epoll_create1(EPOLL_CLOEXEC);
+    bell = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
+    if (watched < 0 || bell < 0)
+        abort();
+    turn_watch(bell);
+}
+
+void turn_lock(void)
+{
+    pthread_mutex_lock(&lock);
+}
+
+void turn_unlock(void)
+{
+    pthread_mutex_unlock(&lock);
+}
+
+uint64_t turn_now(void)
+{
+    struct timespec now;
+
+    clock_gettime(CLOCK_MONOTONIC, &now);
+    return (uint64_t)now.tv_sec * SECOND + (uint64_t)now.tv_nsec;
+}
+
+bool turn_due(uint64_t *due, uint64_t period)
+{
+    uint64_t now = turn_now();
+
+    if (now < *due)
+        return false;
+    *due = now + period;
+    return true;
+}
+
+void turn_watch(int descriptor)
+{
+    epoll_ctl(watched, EPOLL_CTL_ADD, descriptor, &(struct epoll_event){.events = EPOLLIN});
+}
+
+void turn_forget(int descriptor)
+{
+    epoll_ctl(watched, EPOLL_CTL_DEL, descriptor, NULL);
+}
+
+void turn_within(uint64_t delay)
+{
+    next_pause = MIN(next_pause, delay);
+}
+
+void turn_end(bool slow)
+{
+    int milliseconds = (int)divide_up(next_pause, MILLISECOND);
+    struct epoll_event event;
+    eventfd_t rings;
+
+    next_pause = LONGEST_PAUSE;
+    pthread_cond_broadcast(&ended);
+    turn_unlock();
+    if (slow)
+        nanosleep(&(struct timespec){.tv_nsec = LONGEST_PAUSE}, NULL);
+    else
+        epoll_wait(watched, &event, 1, milliseconds);
+    eventfd_read(bell, &rings);
+    turn_lock();
+}
+
+void turn_wake(void)
+{
+    eventfd_write(bell, 1);
+}
+
+bool turn_await(uint64_t deadline)
+{
+    if (turn_now() >= deadline)
+        return false;
+    pthread_cond_wait(&ended, &lock);
+    return true;
+}
+
+bool turn_thread(void *(*work)(void *), void *argument)
+{
+    pthread_t thread;
+
+    return pthread_create(&thread, NULL, work, argument) == 0 && pthread_detach(thread) == 0;
+}

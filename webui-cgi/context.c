@@ -1,0 +1,153 @@
+#include "context.h"
+
+#include <sodium.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "advice.h"
+#include "appliance/config/text.h"
+#include "appliance/protocol/client.h"
+#include "page.h"
+#include "sections.h"
+
+/* The prefix makes browsers refuse these cookies from plain HTTP and from other hosts. */
+#define SESSION_COOKIE "__Host-session"
+#define FORM_COOKIE "__Host-form"
+#define NOTICE_COOKIE "__Host-notice"
+
+enum { SECRET_BYTES = 16, SECRET_TEXT_SIZE = 2 * SECRET_BYTES + 1, NOTICE_MAX = 400 };
+
+char *visit_cookie_token(void)
+{
+    return request_cookie(SESSION_COOKIE);
+}
+
+bool visit_identify(struct visit *visit, struct refusal *refusal)
+{
+    visit->token = visit_cookie_token();
+    visit->session = visit_ask(visit, "session show", refusal);
+    return visit->session != NULL;
+}
+
+void visit_release(struct visit *visit)
+{
+    json_decref(visit->session);
+    free(visit->token);
+    request_release(&visit->request);
+}
+
+void visit_keep_session(const json_t *grant)
+{
+    response_cookie(SESSION_COOKIE, row_text(grant, "token"), row_number(grant, "seconds"));
+}
+
+/* Forms carry a hash of a cookie, which another site can neither read nor guess: the session's, or before a
+ * login a random one. Without that cookie there is no proof, unless `issue` sets one. */
+static bool form_proof(const struct visit *visit, bool issue, char proof[SECRET_TEXT_SIZE])
+{
+    unsigned char bytes[SECRET_BYTES];
+    char *secret = request_cookie(visit->session ? SESSION_COOKIE : FORM_COOKIE);
+
+    if (!secret && !issue)
+        return false;
+    if (!secret) {
+        randombytes_buf(bytes, sizeof(bytes));
+        response_cookie(FORM_COOKIE, sodium_bin2hex(proof, SECRET_TEXT_SIZE, bytes, sizeof(bytes)),
+                        DAY_SECONDS);
+    }
+    const char *text = secret ? secret : proof;
+    crypto_generichash(bytes, sizeof(bytes), (const unsigned char *)text, strlen(text), NULL, 0);
+    sodium_bin2hex(proof, SECRET_TEXT_SIZE, bytes, sizeof(bytes));
+    free(secret);
+    return true;
+}
+
+bool visit_form_is_ours(const struct visit *visit)
+{
+    char proof[SECRET_TEXT_SIZE];
+    const char *given = row_text(visit->request.fields, "csrf");
+
+    return form_proof(visit, false, proof) && strlen(given) == strlen(proof) &&
+           sodium_memcmp(given, proof, sizeof(proof)) == 0;
+}
+
+bool visit_may_run(const struct visit *visit, const struct operation *operation)
+{
+    return !row_flag(visit->session, "read_only") || operation_open_to_readers(operation);
+}
+
+json_t *visit_ask(const struct visit *visit, const char *operation, struct refusal *refusal)
+{
+    struct refusal ignored = {0};
+
+    return admin_call(operation, NULL, visit->token, refusal ? refusal : &ignored);
+}
+
+void visit_redirect(const char *path, const char *notice)
+{
+    char encoded[2 * NOTICE_MAX + 1];
+
+    if (notice) {
+        sodium_bin2hex(encoded, sizeof(encoded), (const unsigned char *)notice, strnlen(notice, NOTICE_MAX));
+        response_cookie(NOTICE_COOKIE, encoded, 60);
+    }
+    response_redirect(path);
+}
+
+static json_t *take_notice(void)
+{
+    char *encoded = request_cookie(NOTICE_COOKIE);
+    unsigned char text[NOTICE_MAX + 1] = {0};
+    size_t size = 0;
+
+    if (!encoded)
+        return NULL;
+    response_cookie(NOTICE_COOKIE, "", 0);
+    int error = sodium_hex2bin(text, NOTICE_MAX, encoded, strlen(encoded), NULL, &size, NULL);
+    free(encoded);
+
+    json_t *valid = error ? NULL : json_stringn((const char *)text, size);
+    json_t *notice = advice_view(json_string_value(valid), NULL, NULL);
+
+    json_decref(valid);
+    return notice;
+}
+
+void visit_show(const struct visit *visit, enum http_status status, const char *content, json_t *view)
+{
+    char proof[SECRET_TEXT_SIZE];
+    bool framed = visit->session && !json_object_get(view, "steps");
+
+    form_proof(visit, true, proof);
+    json_object_update_new(view, json_pack("{s:s, s:O?, s:o?, s:o}", "csrf", proof, "session", visit->session,
+                                           "notice", take_notice(), "navigation",
+                                           sections_navigation(row_text(view, "home"))));
+
+    char *page = page_render(framed ? "frame" : "frame-alone", content, view);
+
+    if (page)
+        response_text(status, "text/html", page);
+    else
+        response_text(HTTP_INTERNAL_ERROR, "text/plain",
+                      "This page's template is faulty; the log says how.\n");
+    free(page);
+    json_decref(view);
+}
+
+void visit_show_problem(const struct visit *visit, enum http_status status, const char *title,
+                        const char *text)
+{
+    visit_show(visit, status, "problem",
+               json_pack("{s:s, s:o}", "title", title, "problem", advice_view(text, NULL, NULL)));
+}
+
+enum http_status refusal_status(const struct refusal *refusal)
+{
+    if (refusal->unreachable)
+        return HTTP_UNAVAILABLE;
+    if (refusal->throttled)
+        return HTTP_TOO_MANY_REQUESTS;
+    if (refusal->forbidden)
+        return HTTP_FORBIDDEN;
+    return refusal->misuse ? HTTP_BAD_REQUEST : HTTP_CONFLICT;
+}

@@ -1,0 +1,11 @@
+/* A form's values, carried through a question. The CGI keeps nothing between requests, so they travel in
+ * the page: encrypted, since passwords and keys are among them, under a key that comes from the session's
+ * cookie. Whoever has only the page can neither read nor alter them. */
+#pragma once
+
+#include "context.h"
+
+json_t *envelope_close(const struct visit *visit, const struct operation *operation, const json_t *values);
+
+/* The values; NULL unless it was closed in this session, for this operation. */
+json_t *envelope_open(const struct visit *visit, const struct operation *operation, const char *envelope);

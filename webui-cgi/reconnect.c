@@ -1,0 +1,67 @@
+#include "reconnect.h"
+
+#include <ctype.h>
+#include <string.h>
+
+#include "naming.h"
+
+static bool names_address(const char *text, const char *address)
+{
+    for (const char *at = text; *address && (at = strstr(at, address)); at++)
+        if ((at == text || !isdigit((unsigned char)at[-1])) && !isdigit((unsigned char)at[strlen(address)]))
+            return true;
+    return false;
+}
+
+static bool is_cut_off(const json_t *effects, const char *address)
+{
+    rows_for_each (effect, effects)
+        if (row_is(effect, "kind", "cuts off") && names_address(row_text(effect, "what"), address))
+            return true;
+    return false;
+}
+
+static bool takes_away(const struct operation *operation, const json_t *arguments, const json_t *effects,
+                       const json_t *row)
+{
+    if (strcmp(operation->name, "head remove") == 0 || strcmp(operation->name, "head set") == 0)
+        return row_is(row, "name", row_text(arguments, "name"));
+    if (strcmp(operation->name, "address remove") == 0)
+        return row_is(row, "address", row_text(arguments, "address"));
+    return naming_is_about(operation, "config") && is_cut_off(effects, row_text(row, "address"));
+}
+
+json_t *onward_view(const struct visit *visit, const struct operation *operation, const json_t *arguments,
+                    const json_t *effects)
+{
+    const char *here = visit->request.server;
+
+    if (strcmp(operation->name, "cluster shutdown") == 0)
+        return json_pack("{s:s, s:[s]}", "sentence",
+                         "This page stops with the heads. Switch them on again, and then come back.",
+                         "addresses", here);
+
+    json_t *rows = visit_ask(visit, "address list", NULL);
+    json_t *heads = visit_ask(visit, "head list", NULL);
+    json_t *others = json_array();
+    json_t *view = NULL;
+    bool goes = false;
+
+    json_array_extend(rows, heads);
+    rows_for_each (row, rows) {
+        if (takes_away(operation, arguments, effects, row))
+            goes |= row_is(row, "address", here);
+        else
+            json_array_append(others, json_object_get(row, "address"));
+    }
+    if (goes)
+        view = json_pack("{s:o, s:O}", "sentence",
+                         json_sprintf("Your browser uses %s, which will no longer answer. Log in again at "
+                                      "another address:",
+                                      here),
+                         "addresses", others);
+    json_decref(others);
+    json_decref(heads);
+    json_decref(rows);
+    return view;
+}

@@ -1,0 +1,10 @@
+/* Operations that take away the address at which the browser asks for them. The question before one, and
+ * its answer, say where to go on. */
+#pragma once
+
+#include "context.h"
+
+/* The view for templates/onward.html, or NULL if the browser will notice nothing. `effects` are those of
+ * the dry run. */
+json_t *onward_view(const struct visit *visit, const struct operation *operation, const json_t *arguments,
+                    const json_t *effects);
