@@ -15,19 +15,19 @@ void api_refuse(enum http_status status, const char *reason, const char *field)
 }
 
 /* A browser sends its cookie unasked, so the cookie counts only where nothing can be changed. */
-static char *presented_token(const struct visit *visit)
+static char *presented_token(const struct context *context)
 {
     const char *bearer = request_authorization("Bearer");
 
     if (bearer)
         return strdup(bearer);
-    return visit->request.is_post ? NULL : visit_cookie_token();
+    return context->request.is_post ? NULL : context_cookie_token();
 }
 
 /* Answers the request itself if the operation is refused. */
-static json_t *run(const struct visit *visit, const char *operation, json_t *arguments)
+static json_t *run(const struct context *context, const char *operation, json_t *arguments)
 {
-    char *token = presented_token(visit);
+    char *token = presented_token(context);
     struct refusal refusal = {0};
     json_t *result = admin_call(operation, arguments, token, &refusal);
 
@@ -64,9 +64,9 @@ static json_t *describe(const struct operation *operation)
                      "parameters", parameters);
 }
 
-static void serve_index(const struct visit *visit)
+static void serve_index(const struct context *context)
 {
-    json_t *session = run(visit, "session show", NULL);
+    json_t *session = run(context, "session show", NULL);
 
     if (!session)
         return;
@@ -78,29 +78,29 @@ static void serve_index(const struct visit *visit)
     json_decref(session);
 }
 
-void api_serve(const struct visit *visit, const char *path)
+void api_serve(const struct context *context, const char *path)
 {
     const struct operation *operation = naming_operation(path);
 
     if (!*path || strcmp(path, "/") == 0) {
-        serve_index(visit);
+        serve_index(context);
     } else if (!operation) {
         api_refuse(HTTP_NOT_FOUND, "there is no such operation; /api lists them", NULL);
-    } else if (operation->effect != OPERATION_READS && !visit->request.is_post) {
+    } else if (operation->effect != OPERATION_READS && !context->request.is_post) {
         api_refuse(HTTP_WRONG_METHOD, "this operation changes something; use POST", NULL);
     } else {
         if (operation->audience == AUDIENCE_ANYONE && operation->effect != OPERATION_READS)
-            json_object_set_new(visit->request.fields, "client", json_string(visit->request.client));
-        json_t *result = run(visit, operation->name, visit->request.fields);
+            json_object_set_new(context->request.fields, "client", json_string(context->request.client));
+        json_t *result = run(context, operation->name, context->request.fields);
         if (result)
             response_json(HTTP_OK, result);
         json_decref(result);
     }
 }
 
-void api_serve_metrics(const struct visit *visit)
+void api_serve_metrics(const struct context *context)
 {
-    json_t *result = run(visit, "metrics", NULL);
+    json_t *result = run(context, "metrics", NULL);
 
     if (result)
         response_text(HTTP_OK, "text/plain; version=0.0.4", json_string_value(result));

@@ -4,6 +4,6 @@
 #include "context.h"
 
 /* `path` is what follows "/api". */
-void api_serve(const struct visit *visit, const char *path);
-void api_serve_metrics(const struct visit *visit);
+void api_serve(const struct context *context, const char *path);
+void api_serve_metrics(const struct context *context);
 void api_refuse(enum http_status status, const char *reason, const char *field);

@@ -17,36 +17,36 @@
 
 enum { SECRET_BYTES = 16, SECRET_TEXT_SIZE = 2 * SECRET_BYTES + 1, NOTICE_MAX = 400 };
 
-char *visit_cookie_token(void)
+char *context_cookie_token(void)
 {
     return request_cookie(SESSION_COOKIE);
 }
 
-bool visit_identify(struct visit *visit, struct refusal *refusal)
+bool context_identify(struct context *context, struct refusal *refusal)
 {
-    visit->token = visit_cookie_token();
-    visit->session = visit_ask(visit, "session show", refusal);
-    return visit->session != NULL;
+    context->token = context_cookie_token();
+    context->session = context_ask(context, "session show", refusal);
+    return context->session != NULL;
 }
 
-void visit_release(struct visit *visit)
+void context_release(struct context *context)
 {
-    json_decref(visit->session);
-    free(visit->token);
-    request_release(&visit->request);
+    json_decref(context->session);
+    free(context->token);
+    request_release(&context->request);
 }
 
-void visit_keep_session(const json_t *grant)
+void context_keep_session(const json_t *grant)
 {
     response_cookie(SESSION_COOKIE, row_text(grant, "token"), row_number(grant, "seconds"));
 }
 
 /* Forms carry a hash of a cookie, which another site can neither read nor guess: the session's, or before a
  * login a random one. Without that cookie there is no proof, unless `issue` sets one. */
-static bool form_proof(const struct visit *visit, bool issue, char proof[SECRET_TEXT_SIZE])
+static bool form_proof(const struct context *context, bool issue, char proof[SECRET_TEXT_SIZE])
 {
     unsigned char bytes[SECRET_BYTES];
-    char *secret = request_cookie(visit->session ? SESSION_COOKIE : FORM_COOKIE);
+    char *secret = request_cookie(context->session ? SESSION_COOKIE : FORM_COOKIE);
 
     if (!secret && !issue)
         return false;
@@ -62,28 +62,28 @@ static bool form_proof(const struct visit *visit, bool issue, char proof[SECRET_
     return true;
 }
 
-bool visit_form_is_ours(const struct visit *visit)
+bool context_form_is_ours(const struct context *context)
 {
     char proof[SECRET_TEXT_SIZE];
-    const char *given = row_text(visit->request.fields, "csrf");
+    const char *given = row_text(context->request.fields, "csrf");
 
-    return form_proof(visit, false, proof) && strlen(given) == strlen(proof) &&
+    return form_proof(context, false, proof) && strlen(given) == strlen(proof) &&
            sodium_memcmp(given, proof, sizeof(proof)) == 0;
 }
 
-bool visit_may_run(const struct visit *visit, const struct operation *operation)
+bool context_may_run(const struct context *context, const struct operation *operation)
 {
-    return !row_flag(visit->session, "read_only") || operation_open_to_readers(operation);
+    return !row_flag(context->session, "read_only") || operation_open_to_readers(operation);
 }
 
-json_t *visit_ask(const struct visit *visit, const char *operation, struct refusal *refusal)
+json_t *context_ask(const struct context *context, const char *operation, struct refusal *refusal)
 {
     struct refusal ignored = {0};
 
-    return admin_call(operation, NULL, visit->token, refusal ? refusal : &ignored);
+    return admin_call(operation, NULL, context->token, refusal ? refusal : &ignored);
 }
 
-void visit_redirect(const char *path, const char *notice)
+void context_redirect(const char *path, const char *notice)
 {
     char encoded[2 * NOTICE_MAX + 1];
 
@@ -113,14 +113,14 @@ static json_t *take_notice(void)
     return notice;
 }
 
-void visit_show(const struct visit *visit, enum http_status status, const char *content, json_t *view)
+void context_show(const struct context *context, enum http_status status, const char *content, json_t *view)
 {
     char proof[SECRET_TEXT_SIZE];
-    bool framed = visit->session && !json_object_get(view, "steps");
+    bool framed = context->session && !json_object_get(view, "steps");
 
-    form_proof(visit, true, proof);
-    json_object_update_new(view, json_pack("{s:s, s:O?, s:o?, s:o}", "csrf", proof, "session", visit->session,
-                                           "notice", take_notice(), "navigation",
+    form_proof(context, true, proof);
+    json_object_update_new(view, json_pack("{s:s, s:O?, s:o?, s:o}", "csrf", proof, "session",
+                                           context->session, "notice", take_notice(), "navigation",
                                            sections_navigation(row_text(view, "home"))));
 
     char *page = page_render(framed ? "frame" : "frame-alone", content, view);
@@ -134,11 +134,11 @@ void visit_show(const struct visit *visit, enum http_status status, const char *
     json_decref(view);
 }
 
-void visit_show_problem(const struct visit *visit, enum http_status status, const char *title,
-                        const char *text)
+void context_show_problem(const struct context *context, enum http_status status, const char *title,
+                          const char *text)
 {
-    visit_show(visit, status, "problem",
-               json_pack("{s:s, s:o}", "title", title, "problem", advice_view(text, NULL, NULL)));
+    context_show(context, status, "problem",
+                 json_pack("{s:s, s:o}", "title", title, "problem", advice_view(text, NULL, NULL)));
 }
 
 enum http_status refusal_status(const struct refusal *refusal)

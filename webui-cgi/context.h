@@ -8,37 +8,37 @@
 #include "appliance/protocol/operations.h"
 #include "request.h"
 
-struct visit {
+struct context {
     struct request request;
     char *token;     /* from the session cookie, or NULL */
     json_t *session; /* {"account", "read_only"} once the manager has accepted the token */
 };
 
 /* Asks the manager whose session this is. False if it is nobody's. */
-bool visit_identify(struct visit *visit, struct refusal *refusal);
-void visit_release(struct visit *visit);
+bool context_identify(struct context *context, struct refusal *refusal);
+void context_release(struct context *context);
 
 /* The token in the session cookie, or NULL. Free it. */
-char *visit_cookie_token(void);
+char *context_cookie_token(void);
 
 /* Keeps the session that the manager granted in the browser; NULL forgets it. */
-void visit_keep_session(const json_t *grant);
+void context_keep_session(const json_t *grant);
 
 /* Whether a POST comes from a form that was served to this browser. */
-bool visit_form_is_ours(const struct visit *visit);
+bool context_form_is_ours(const struct context *context);
 
-bool visit_may_run(const struct visit *visit, const struct operation *operation);
+bool context_may_run(const struct context *context, const struct operation *operation);
 
 /* The result of an operation without arguments, or NULL. `refusal` may be NULL. */
-json_t *visit_ask(const struct visit *visit, const char *operation, struct refusal *refusal);
+json_t *context_ask(const struct context *context, const char *operation, struct refusal *refusal);
 
 /* Sends the browser to `path`, where `notice` is shown once. */
-void visit_redirect(const char *path, const char *notice);
+void context_redirect(const char *path, const char *notice);
 
 /* Sends the template `content` inside the frame that suits the visitor, and releases `view`.
  * The view has a "title", and may name as its "home" the path of the section that it belongs to. */
-void visit_show(const struct visit *visit, enum http_status status, const char *content, json_t *view);
-void visit_show_problem(const struct visit *visit, enum http_status status, const char *title,
-                        const char *text);
+void context_show(const struct context *context, enum http_status status, const char *content, json_t *view);
+void context_show_problem(const struct context *context, enum http_status status, const char *title,
+                          const char *text);
 
 enum http_status refusal_status(const struct refusal *refusal);

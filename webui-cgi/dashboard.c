@@ -68,19 +68,19 @@ static json_t *filesystem_view(const json_t *filesystem)
                      "disks", disks);
 }
 
-static json_t *events_view(const struct visit *visit)
+static json_t *events_view(const struct context *context)
 {
     const struct operation *list = operation_find(operations, "event list");
-    json_t *events = visit_ask(visit, list->name, NULL);
+    json_t *events = context_ask(context, list->name, NULL);
     json_t *newest = listing_first(list, events, EVENTS_SHOWN);
-    json_t *table = listing_table(visit, list, newest);
+    json_t *table = listing_table(context, list, newest);
 
     json_decref(newest);
     json_decref(events);
     return table;
 }
 
-static json_t *jobs_view(const struct visit *visit, const json_t *status)
+static json_t *jobs_view(const struct context *context, const json_t *status)
 {
     json_t *running = json_array();
 
@@ -90,16 +90,16 @@ static json_t *jobs_view(const struct visit *visit, const json_t *status)
                 json_array_append(running, job);
 
     json_t *table = json_array_size(running)
-                        ? listing_table(visit, operation_find(operations, "job list"), running)
+                        ? listing_table(context, operation_find(operations, "job list"), running)
                         : NULL;
 
     json_decref(running);
     return table;
 }
 
-static json_t *dashboard_view(const struct visit *visit, const json_t *status)
+static json_t *dashboard_view(const struct context *context, const json_t *status)
 {
-    json_t *samples = visit_ask(visit, "traffic", NULL);
+    json_t *samples = context_ask(context, "traffic", NULL);
     json_t *charts = charts_view(samples);
     json_t *heads = json_array();
     json_t *filesystems = json_array();
@@ -113,20 +113,20 @@ static json_t *dashboard_view(const struct visit *visit, const json_t *status)
     rows_for_each (filesystem, json_object_get(status, "filesystems"))
         json_array_append_new(filesystems, filesystem_view(filesystem));
     return json_pack("{s:s, s:o?, s:o, s:s, s:o, s:o, s:o, s:o, s:o}", "none", "There are none.", "jobs",
-                     jobs_view(visit, status), "title",
+                     jobs_view(context, status), "title",
                      json_sprintf("Cluster %s", row_text(status, "cluster")), "home", "/", "health", banner,
                      "heads", heads, "filesystems", filesystems, "charts", charts, "events",
-                     events_view(visit));
+                     events_view(context));
 }
 
-void dashboard_serve(const struct visit *visit)
+void dashboard_serve(const struct context *context)
 {
     struct refusal refusal = {0};
-    json_t *status = visit_ask(visit, "status", &refusal);
+    json_t *status = context_ask(context, "status", &refusal);
 
     if (status)
-        visit_show(visit, HTTP_OK, "dashboard", dashboard_view(visit, status));
+        context_show(context, HTTP_OK, "dashboard", dashboard_view(context, status));
     else
-        visit_show_problem(visit, refusal_status(&refusal), "Dashboard", refusal.reason);
+        context_show_problem(context, refusal_status(&refusal), "Dashboard", refusal.reason);
     json_decref(status);
 }

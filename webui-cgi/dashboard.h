@@ -3,4 +3,4 @@
 
 #include "context.h"
 
-void dashboard_serve(const struct visit *visit);
+void dashboard_serve(const struct context *context);

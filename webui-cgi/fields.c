@@ -68,10 +68,10 @@ static bool is_disk_of(const json_t *disk, const char *volume)
     return !json_object_get(disk, "number") && (!*row_text(disk, "problem") || *row_text(disk, "holds"));
 }
 
-static void add_rows(json_t *options, const struct visit *visit, const struct operation *source,
+static void add_rows(json_t *options, const struct context *context, const struct operation *source,
                      const char *volume)
 {
-    json_t *rows = visit_ask(visit, source->name, NULL);
+    json_t *rows = context_ask(context, source->name, NULL);
 
     rows_for_each (row, rows) {
         char *key = listing_key(source, row);
@@ -85,7 +85,7 @@ static void add_rows(json_t *options, const struct visit *visit, const struct op
     json_decref(rows);
 }
 
-static json_t *find_options(const struct visit *visit, const struct form *form,
+static json_t *find_options(const struct context *context, const struct form *form,
                             const struct parameter *parameter)
 {
     const struct operation *source = source_of(form->operation, parameter);
@@ -97,7 +97,7 @@ static json_t *find_options(const struct visit *visit, const struct form *form,
     for (char *rest = choices; rest && *rest;)
         add_option(options, strsep(&rest, "|"), NULL);
     if (source)
-        add_rows(options, visit, source,
+        add_rows(options, context, source,
                  strcmp(parameter->name, "disk") == 0 ? row_text(form->values, "name") : "");
     free(choices);
     return options;
@@ -157,12 +157,12 @@ static bool edits(const struct form *form)
     return strcmp(naming_verb(form->operation), "set") == 0;
 }
 
-json_t *fields_view(const struct visit *visit, const struct form *form, const struct parameter *parameter)
+json_t *fields_view(const struct context *context, const struct form *form, const struct parameter *parameter)
 {
     const json_t *was = earlier_value(form, parameter);
     /* The other fields were filled in from the thing that this one names. */
     bool fixed = was && naming_is_key(form->operation, parameter);
-    json_t *options = fixed ? json_array() : find_options(visit, form, parameter);
+    json_t *options = fixed ? json_array() : find_options(context, form, parameter);
     enum control control = choose_control(parameter, json_array_size(options));
     json_t *view = control_view(form, parameter->name, control);
     char *value = value_text(control == SECRET ? NULL : json_object_get(form->values, parameter->name));
@@ -214,19 +214,19 @@ static bool is_row_of(const struct form *form, const json_t *row)
 }
 
 /* The thing's row in its list, or if there is only the one thing, what "show" tells. */
-static json_t *present_settings(const struct visit *visit, const struct form *form)
+static json_t *present_settings(const struct context *context, const struct form *form)
 {
     const struct operation *operation = form->operation;
 
     if (!naming_acts_on_one(operation)) {
         char *show = text_format("%.*s show", (int)strcspn(operation->name, " "), operation->name);
-        json_t *settings = visit_ask(visit, show, NULL);
+        json_t *settings = context_ask(context, show, NULL);
 
         free(show);
         return settings;
     }
 
-    json_t *rows = visit_ask(visit, naming_list_of(operation)->name, NULL);
+    json_t *rows = context_ask(context, naming_list_of(operation)->name, NULL);
     json_t *found = NULL;
 
     rows_for_each (row, rows)
@@ -259,9 +259,9 @@ static json_t *setting_text(const json_t *settings, const struct parameter *para
     return value;
 }
 
-void fields_recall(const struct visit *visit, struct form *form)
+void fields_prefill(const struct context *context, struct form *form)
 {
-    json_t *settings = edits(form) ? present_settings(visit, form) : NULL;
+    json_t *settings = edits(form) ? present_settings(context, form) : NULL;
 
     parameters_for_each (parameter, form->operation) {
         const char *given = row_text(form->values, parameter->name);

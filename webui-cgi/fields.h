@@ -8,17 +8,18 @@ struct form {
     json_t *values;         /* by parameter, as typed; under "was.NAME", what an edited thing had before */
     struct refusal refusal; /* of the last attempt, if there was one */
     json_t *question;       /* the view of what must be answered first (question.h), or NULL */
-    json_t *onward;         /* the view of where the browser must go on (onward.h), or NULL */
+    json_t *reconnect;      /* the view of where the browser must go on (reconnect.h), or NULL */
 };
 
 /* The view for templates/field.html. */
-json_t *fields_view(const struct visit *visit, const struct form *form, const struct parameter *parameter);
+json_t *fields_view(const struct context *context, const struct form *form,
+                    const struct parameter *parameter);
 
 /* The view of a second field for a new password, or NULL if the parameter is none. */
 json_t *fields_repeat_view(const struct form *form, const struct parameter *parameter);
 
 /* Fills in the values that the thing to be edited has now. */
-void fields_recall(const struct visit *visit, struct form *form);
+void fields_prefill(const struct context *context, struct form *form);
 
 /* The arguments for the manager, or NULL with a refusal. What was left as it was is left out, so that
  * two administrators who edit different settings do not undo each other's work. */

@@ -39,7 +39,7 @@ static bool has_error(const json_t *field)
     return json_is_object(json_object_get(field, "error"));
 }
 
-json_t *form_view(const struct visit *visit, const struct form *form)
+json_t *form_view(const struct context *context, const struct form *form)
 {
     json_t *fields = json_array();
     json_t *more = json_array();
@@ -52,7 +52,7 @@ json_t *form_view(const struct visit *visit, const struct form *form)
             continue;
 
         bool folded = is_folded(form->operation, parameter);
-        json_t *field = fields_view(visit, form, parameter);
+        json_t *field = fields_view(context, form, parameter);
         json_t *repeat = fields_repeat_view(form, parameter);
 
         more_open |= folded && (has_error(field) || *row_text(field, "value"));
@@ -71,13 +71,13 @@ json_t *form_view(const struct visit *visit, const struct form *form)
                      advice_view(placed ? "" : form->refusal.reason, form->operation, form->values));
 }
 
-json_t *form_submit(const struct visit *visit, struct form *form)
+json_t *form_submit(const struct context *context, struct form *form)
 {
-    json_t *arguments = question_take_answer(visit, form) ? fields_arguments(form) : NULL;
+    json_t *arguments = question_take_answer(context, form) ? fields_arguments(form) : NULL;
     json_t *result = NULL;
 
-    if (arguments && question_is_settled(visit, form, arguments))
-        result = admin_call(form->operation->name, arguments, visit->token, &form->refusal);
+    if (arguments && question_is_settled(context, form, arguments))
+        result = admin_call(form->operation->name, arguments, context->token, &form->refusal);
     json_decref(arguments);
     return result;
 }
@@ -87,16 +87,17 @@ enum http_status form_status(const struct form *form)
     return *form->refusal.reason ? refusal_status(&form->refusal) : HTTP_OK;
 }
 
-static void show(const struct visit *visit, const struct form *form, enum http_status status,
+static void show(const struct context *context, const struct form *form, enum http_status status,
                  const char *content, json_t *view)
 {
     const char *home = sections_home(form->operation);
 
-    json_object_update_new(view, json_pack("{s:s, s:O?, s:o, s:o, s:s, s:{s:s, s:s}}", "back", home, "onward",
-                                           form->onward, "title", naming_title(form->operation), "action",
-                                           naming_path("/do", form->operation), "home", home, "leave", "href",
-                                           home, "label", "Cancel"));
-    visit_show(visit, status, content, view);
+    json_object_update_new(view,
+                           json_pack("{s:s, s:O?, s:o, s:o, s:s, s:{s:s, s:s}}", "back", home, "reconnect",
+                                     form->reconnect, "title", naming_title(form->operation), "action",
+                                     naming_path("/do", form->operation), "home", home, "leave", "href", home,
+                                     "label", "Cancel"));
+    context_show(context, status, content, view);
 }
 
 static void add_part(json_t *parts, const char *name, const json_t *value)
@@ -109,7 +110,7 @@ static void add_part(json_t *parts, const char *name, const json_t *value)
 }
 
 /* A plain message is shown on the operation's own section. Anything more gets a page. */
-static void show_result(const struct visit *visit, const struct form *form, json_t *result)
+static void show_result(const struct context *context, const struct form *form, json_t *result)
 {
     const char *message = row_text(result, "message");
     json_t *parts = json_array();
@@ -118,19 +119,19 @@ static void show_result(const struct visit *visit, const struct form *form, json
     if (json_object_get(result, "token"))
         add_part(parts, "token", json_object_get(result, "token"));
     else if (form->operation->columns)
-        table = listing_table(visit, form->operation, result);
+        table = listing_table(context, form->operation, result);
     else if (!*message)
         add_part(parts, "result", result);
-    else if (form->operation->effect == OPERATION_READS || row_flag(result, "failed") || form->onward ||
+    else if (form->operation->effect == OPERATION_READS || row_flag(result, "failed") || form->reconnect ||
              strlen(message) > NOTICE_LENGTH_MAX)
         add_part(parts, "report", json_object_get(result, "message"));
 
     if (table || json_array_size(parts))
-        show(visit, form, HTTP_OK, "result",
+        show(context, form, HTTP_OK, "result",
              json_pack("{s:s, s:b, s:o?, s:O}", "none", "There are none.", "failed",
                        row_flag(result, "failed"), "table", table, "parts", parts));
     else
-        visit_redirect(sections_home(form->operation), message);
+        context_redirect(sections_home(form->operation), message);
     json_decref(parts);
 }
 
@@ -143,15 +144,15 @@ static bool is_filled_in(const struct form *form)
 }
 
 /* A list may be of any length, so it is shown as a section's are, in pages. */
-static bool show_list(const struct visit *visit, const struct form *form)
+static bool show_list(const struct context *context, const struct form *form)
 {
     const struct operation *list = form->operation;
 
     if (list->effect != OPERATION_READS || !list->columns || !is_filled_in(form) ||
-        !(visit->request.is_post || row_is(form->values, "list", list->name)))
+        !(context->request.is_post || row_is(form->values, "list", list->name)))
         return false;
-    show(visit, form, HTTP_OK, "listing",
-         listing_view(visit, &(struct listing){list->name, list->summary, NULL, LISTING_FILTERED}));
+    show(context, form, HTTP_OK, "listing",
+         listing_view(context, &(struct listing){list->name, list->summary, NULL, LISTING_FILTERED}));
     return true;
 }
 
@@ -161,33 +162,33 @@ static bool asks_at_once(const struct form *form)
     return is_filled_in(form) && question_is_certain(form->operation) && naming_acts_on_one(form->operation);
 }
 
-void form_serve(const struct visit *visit, const struct operation *operation)
+void form_serve(const struct context *context, const struct operation *operation)
 {
-    struct form form = {.operation = operation, .values = visit->request.fields};
+    struct form form = {.operation = operation, .values = context->request.fields};
     json_t *result = NULL;
 
-    if (!visit->request.is_post && !visit_may_run(visit, operation)) {
-        visit_show_problem(visit, HTTP_FORBIDDEN, "Not allowed", "Your account may only look.");
+    if (!context->request.is_post && !context_may_run(context, operation)) {
+        context_show_problem(context, HTTP_FORBIDDEN, "Not allowed", "Your account may only look.");
         return;
     }
-    if (show_list(visit, &form))
+    if (show_list(context, &form))
         return;
-    if (!visit->request.is_post) {
+    if (!context->request.is_post) {
         json_object_del(form.values, "yes");
         json_object_del(form.values, "envelope");
-        fields_recall(visit, &form);
+        fields_prefill(context, &form);
     }
-    if (visit->request.is_post || asks_at_once(&form))
-        result = form_submit(visit, &form);
+    if (context->request.is_post || asks_at_once(&form))
+        result = form_submit(context, &form);
 
     if (result && operation->file)
         response_file(operation->file, json_string_value(result));
     else if (result)
-        show_result(visit, &form, result);
+        show_result(context, &form, result);
     else if (form.question)
-        show(visit, &form, HTTP_OK, "confirm", form.question);
+        show(context, &form, HTTP_OK, "confirm", form.question);
     else
-        show(visit, &form, form_status(&form), "form", form_view(visit, &form));
-    json_decref(form.onward);
+        show(context, &form, form_status(&form), "form", form_view(context, &form));
+    json_decref(form.reconnect);
     json_decref(result);
 }

@@ -12,16 +12,17 @@
 /* An envelope is the nonce and then the box. */
 enum { NONCE_BYTES = crypto_secretbox_NONCEBYTES, OVERHEAD_BYTES = NONCE_BYTES + crypto_secretbox_MACBYTES };
 
-static void derive_key(const struct visit *visit, const struct operation *operation,
+static void derive_key(const struct context *context, const struct operation *operation,
                        uint8_t key[crypto_secretbox_KEYBYTES])
 {
-    char *source = text_format("lernas envelope\n%s\n%s", operation->name, visit->token);
+    char *source = text_format("lernas envelope\n%s\n%s", operation->name, context->token);
 
     crypto_generichash(key, crypto_secretbox_KEYBYTES, (const uint8_t *)source, strlen(source), NULL, 0);
     free(source);
 }
 
-json_t *envelope_close(const struct visit *visit, const struct operation *operation, const json_t *values)
+json_t *form_state_encrypt(const struct context *context, const struct operation *operation,
+                           const json_t *values)
 {
     uint8_t key[crypto_secretbox_KEYBYTES];
     char *text = json_dumps(values, JSON_COMPACT);
@@ -30,29 +31,30 @@ json_t *envelope_close(const struct visit *visit, const struct operation *operat
     uint8_t *bytes = memory_new(size);
     char *encoded = memory_new(room);
 
-    derive_key(visit, operation, key);
+    derive_key(context, operation, key);
     randombytes_buf(bytes, NONCE_BYTES);
     crypto_secretbox_easy(bytes + NONCE_BYTES, (const uint8_t *)text, strlen(text), bytes, key);
 
-    json_t *envelope = json_string(sodium_bin2base64(encoded, room, bytes, size, BASE64));
+    json_t *state = json_string(sodium_bin2base64(encoded, room, bytes, size, BASE64));
 
     free(encoded);
     free(bytes);
     free(text);
-    return envelope;
+    return state;
 }
 
-json_t *envelope_open(const struct visit *visit, const struct operation *operation, const char *envelope)
+json_t *form_state_decrypt(const struct context *context, const struct operation *operation,
+                           const char *state)
 {
     uint8_t key[crypto_secretbox_KEYBYTES];
-    size_t length = strlen(envelope);
+    size_t length = strlen(state);
     uint8_t *bytes = memory_new(length + 1);
     uint8_t *text = memory_new(length + 1);
     size_t size = 0;
     json_t *values = NULL;
 
-    derive_key(visit, operation, key);
-    if (sodium_base642bin(bytes, length, envelope, length, NULL, &size, NULL, BASE64) == 0 &&
+    derive_key(context, operation, key);
+    if (sodium_base642bin(bytes, length, state, length, NULL, &size, NULL, BASE64) == 0 &&
         size >= OVERHEAD_BYTES &&
         crypto_secretbox_open_easy(text, bytes + NONCE_BYTES, size - NONCE_BYTES, bytes, key) == 0)
         values = json_loadb((const char *)text, size - OVERHEAD_BYTES, 0, NULL);

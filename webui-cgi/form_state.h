@@ -5,7 +5,9 @@
 
 #include "context.h"
 
-json_t *envelope_close(const struct visit *visit, const struct operation *operation, const json_t *values);
+json_t *form_state_encrypt(const struct context *context, const struct operation *operation,
+                           const json_t *values);
 
 /* The values; NULL unless it was closed in this session, for this operation. */
-json_t *envelope_open(const struct visit *visit, const struct operation *operation, const char *envelope);
+json_t *form_state_decrypt(const struct context *context, const struct operation *operation,
+                           const char *state);

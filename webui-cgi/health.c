@@ -35,9 +35,9 @@ static json_t *filesystem_fails(const json_t *status)
     return NULL;
 }
 
-static json_t *first_of_level(const json_t *troubles, const char *level)
+static json_t *first_of_level(const json_t *problems, const char *level)
 {
-    const char *text = row_text(rows_find(troubles, "level", level), "sentence");
+    const char *text = row_text(rows_find(problems, "level", level), "sentence");
 
     return *text ? json_sprintf("%c%s.", toupper(*text), text + 1) : NULL;
 }
@@ -52,28 +52,28 @@ static json_t *cluster_warning(const json_t *status)
     return first_of_level(json_object_get(status, "warnings"), "warning");
 }
 
-static json_t *volume_trouble(const json_t *status, const char *level)
+static json_t *volume_problem(const json_t *status, const char *level)
 {
     json_t *sentence = NULL;
 
     rows_for_each (filesystem, json_object_get(status, "filesystems")) {
-        json_t *troubles = troubles_of(filesystem);
+        json_t *problems = volume_problems_of(filesystem);
 
         if (!sentence)
-            sentence = first_of_level(troubles, level);
-        json_decref(troubles);
+            sentence = first_of_level(problems, level);
+        json_decref(problems);
     }
     return sentence;
 }
 
 static json_t *volume_fault(const json_t *status)
 {
-    return volume_trouble(status, "bad");
+    return volume_problem(status, "bad");
 }
 
 static json_t *volume_warning(const json_t *status)
 {
-    return volume_trouble(status, "warning");
+    return volume_problem(status, "warning");
 }
 
 static json_t *no_volume(const json_t *status)

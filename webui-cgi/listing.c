@@ -118,11 +118,11 @@ static bool suits_list(const struct operation *operation, const json_t *rows)
 }
 
 /* Disks have no operations of their own: they are their volume's. */
-static void add_replace_button(json_t *buttons, const struct visit *visit, const json_t *disk)
+static void add_replace_button(json_t *buttons, const struct context *context, const json_t *disk)
 {
     const struct operation *replace = operation_find(operations, "volume replace-disk");
 
-    if (!row_is(disk, "state", "failed") || !visit_may_run(visit, replace))
+    if (!row_is(disk, "state", "failed") || !context_may_run(context, replace))
         return;
 
     json_t *href = naming_path("/do", replace);
@@ -136,18 +136,18 @@ static void add_replace_button(json_t *buttons, const struct visit *visit, const
 }
 
 /* With a row, the operations on it; without, those on the list as a whole. */
-static json_t *buttons_view(const struct visit *visit, const struct operation *list, const json_t *rows,
+static json_t *buttons_view(const struct context *context, const struct operation *list, const json_t *rows,
                             const json_t *row)
 {
     json_t *buttons = json_array();
 
     for (const struct operation *operation = operations; operation->name; operation++)
-        if (operation != list && naming_list_of(operation) == list && visit_may_run(visit, operation) &&
+        if (operation != list && naming_list_of(operation) == list && context_may_run(context, operation) &&
             (row ? naming_acts_on_one(operation) && suits(operation, row)
                  : naming_acts_on_list(operation) && suits_list(operation, rows)))
             json_array_append_new(buttons, button_view(operation, list, row));
     if (row && naming_is_about(list, "disk"))
-        add_replace_button(buttons, visit, row);
+        add_replace_button(buttons, context, row);
     return buttons;
 }
 
@@ -215,7 +215,7 @@ static json_t *columns_shown(const struct operation *list, const json_t *rows)
     return shown;
 }
 
-json_t *listing_table(const struct visit *visit, const struct operation *list, const json_t *rows)
+json_t *listing_table(const struct context *context, const struct operation *list, const json_t *rows)
 {
     json_t *columns = columns_shown(list, rows);
     json_t *labels = json_array();
@@ -230,7 +230,7 @@ json_t *listing_table(const struct visit *visit, const struct operation *list, c
         rows_for_each (column, columns)
             json_array_append_new(cells, cell_view(json_string_value(column), row));
 
-        json_t *buttons = buttons_view(visit, list, rows, row);
+        json_t *buttons = buttons_view(context, list, rows, row);
 
         json_array_append_new(lines, json_pack("{s:s, s:o, s:o, s:o?}", "key", key, "cells", cells, "buttons",
                                                buttons, "menu", fold_buttons(buttons, list, row_index)));
@@ -263,17 +263,17 @@ static const char *none_text(const struct listing *listing, const struct window 
     return listing->none ? listing->none : "There are none.";
 }
 
-json_t *listing_view(const struct visit *visit, const struct listing *listing)
+json_t *listing_view(const struct context *context, const struct listing *listing)
 {
-    struct window window = paging_window(visit, listing);
+    struct window window = paging_window(context, listing);
     const struct operation *list = window.list;
     struct refusal refusal = {0};
-    json_t *rows = paging_fetch(visit, &window, &refusal);
+    json_t *rows = paging_fetch(context, &window, &refusal);
     json_t *view = json_pack(
         "{s:s, s:s, s:s, s:o, s:o, s:o?, s:o?, s:o?, s:o?, s:o}", "heading", listing->heading, "none",
         none_text(listing, &window), "list", list->name, "id", json_sprintf("list-%td", list - operations),
-        "buttons", buttons_view(visit, list, rows, NULL), "filters", paging_filters(&window, listing),
-        "table", rows ? listing_table(visit, list, rows) : NULL, "pages", paging_links(&window, rows),
+        "buttons", buttons_view(context, list, rows, NULL), "filters", paging_filters(&window, listing),
+        "table", rows ? listing_table(context, list, rows) : NULL, "pages", paging_links(&window, rows),
         "found", rows, "problem", advice_view(refusal.reason, list, window.arguments));
 
     json_decref(window.arguments);

@@ -16,10 +16,10 @@ struct listing {
 };
 
 /* The view for templates/listing.html. */
-json_t *listing_view(const struct visit *visit, const struct listing *listing);
+json_t *listing_view(const struct context *context, const struct listing *listing);
 
 /* The view for templates/table.html of rows that are at hand. */
-json_t *listing_table(const struct visit *visit, const struct operation *list, const json_t *rows);
+json_t *listing_table(const struct context *context, const struct operation *list, const json_t *rows);
 
 bool listing_is_oldest_first(const struct operation *list);
 

@@ -4,8 +4,8 @@
 #include "context.h"
 
 /* The form and what it posts: a name and a password, or on a head without accounts its set-up code. */
-void login_serve(const struct visit *visit);
-void login_end(const struct visit *visit);
+void login_serve(const struct context *context);
+void login_end(const struct context *context);
 
 /* Starts a session in the browser. It does not answer the request. */
-bool login_as(const struct visit *visit, const char *name, const char *password, struct refusal *refusal);
+bool login_as(const struct context *context, const char *name, const char *password, struct refusal *refusal);

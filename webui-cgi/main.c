@@ -22,42 +22,42 @@ static const char *under(const char *path, const char *prefix)
                                                                                         : NULL;
 }
 
-static bool serve_account(const struct visit *visit, const char *path)
+static bool serve_account(const struct context *context, const char *path)
 {
     const struct operation *operation = under(path, "/do") ? naming_operation(under(path, "/do")) : NULL;
 
     if (under(path, "/setup"))
-        return wizard_serve(visit, under(path, "/setup"));
-    if (strcmp(path, "/logout") == 0 && visit->request.is_post)
-        login_end(visit);
-    else if (strcmp(path, "/") == 0 && row_flag(visit->session, "setup"))
-        wizard_resume(visit);
+        return wizard_serve(context, under(path, "/setup"));
+    if (strcmp(path, "/logout") == 0 && context->request.is_post)
+        login_end(context);
+    else if (strcmp(path, "/") == 0 && row_flag(context->session, "setup"))
+        wizard_resume(context);
     else if (strcmp(path, "/") == 0)
-        dashboard_serve(visit);
+        dashboard_serve(context);
     else if (operation && form_offered(operation))
-        form_serve(visit, operation);
+        form_serve(context, operation);
     else
-        return sections_serve(visit, path);
+        return sections_serve(context, path);
     return true;
 }
 
-static void serve_browser(struct visit *visit)
+static void serve_browser(struct context *context)
 {
-    const char *path = visit->request.path;
+    const char *path = context->request.path;
     bool at_login = strcmp(path, "/login") == 0;
     struct refusal refusal = {0};
 
-    if (!visit_identify(visit, &refusal) && !refusal.forbidden)
-        visit_show_problem(visit, HTTP_UNAVAILABLE, "This head does not answer", refusal.reason);
-    else if (!visit->session && !at_login)
-        visit_redirect("/login", NULL);
-    else if (visit->request.is_post && !visit_form_is_ours(visit))
-        visit_show_problem(visit, HTTP_FORBIDDEN, "Nothing was changed",
-                           "The form has expired, or came from another site. Open it again.");
+    if (!context_identify(context, &refusal) && !refusal.forbidden)
+        context_show_problem(context, HTTP_UNAVAILABLE, "This head does not answer", refusal.reason);
+    else if (!context->session && !at_login)
+        context_redirect("/login", NULL);
+    else if (context->request.is_post && !context_form_is_ours(context))
+        context_show_problem(context, HTTP_FORBIDDEN, "Nothing was changed",
+                             "The form has expired, or came from another site. Open it again.");
     else if (at_login)
-        login_serve(visit);
-    else if (!serve_account(visit, path))
-        visit_show_problem(visit, HTTP_NOT_FOUND, "No such page", "There is nothing at this address.");
+        login_serve(context);
+    else if (!serve_account(context, path))
+        context_show_problem(context, HTTP_NOT_FOUND, "No such page", "There is nothing at this address.");
 }
 
 int main(void)
@@ -66,20 +66,20 @@ int main(void)
     if (sodium_init() < 0)
         return 1;
 
-    struct visit visit = {0};
-    enum http_status status = request_read(&visit.request, stdin);
-    const char *api_path = under(visit.request.path, "/api");
+    struct context context = {0};
+    enum http_status status = request_read(&context.request, stdin);
+    const char *api_path = under(context.request.path, "/api");
 
     if (status != HTTP_OK && api_path)
-        api_refuse(status, visit.request.problem, NULL);
+        api_refuse(status, context.request.problem, NULL);
     else if (status != HTTP_OK)
-        visit_show_problem(&visit, status, "The request cannot be read", visit.request.problem);
+        context_show_problem(&context, status, "The request cannot be read", context.request.problem);
     else if (api_path)
-        api_serve(&visit, api_path);
-    else if (strcmp(visit.request.path, "/metrics") == 0)
-        api_serve_metrics(&visit);
+        api_serve(&context, api_path);
+    else if (strcmp(context.request.path, "/metrics") == 0)
+        api_serve_metrics(&context);
     else
-        serve_browser(&visit);
-    visit_release(&visit);
+        serve_browser(&context);
+    context_release(&context);
     return 0;
 }

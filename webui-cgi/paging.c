@@ -16,9 +16,9 @@ static void take_argument(struct window *window, const json_t *query, const char
         json_object_set(window->arguments, name, json_object_get(query, name));
 }
 
-struct window paging_window(const struct visit *visit, const struct listing *listing)
+struct window paging_window(const struct context *context, const struct listing *listing)
 {
-    const json_t *query = visit->request.fields;
+    const json_t *query = context->request.fields;
     bool is_named = row_is(query, "list", listing->operation);
     struct window window = {
         .list = operation_find(operations, listing->operation),
@@ -40,7 +40,7 @@ struct window paging_window(const struct visit *visit, const struct listing *lis
     return window;
 }
 
-json_t *paging_fetch(const struct visit *visit, struct window *window, struct refusal *refusal)
+json_t *paging_fetch(const struct context *context, struct window *window, struct refusal *refusal)
 {
     /* A list that a page shows from its end cannot be cut by the manager. */
     size_t skipped = listing_is_oldest_first(window->list) ? 0 : window->skip;
@@ -51,7 +51,7 @@ json_t *paging_fetch(const struct visit *visit, struct window *window, struct re
         json_object_update_new(arguments, json_pack("{s:I, s:I}", "skip", (json_int_t)skipped, "limit",
                                                     (json_int_t)window->size + 1));
 
-    json_t *all = admin_call(window->list->name, arguments, visit->token, refusal);
+    json_t *all = admin_call(window->list->name, arguments, context->token, refusal);
     json_t *first = listing_first(window->list, all, end);
     json_t *rows = all ? json_array() : NULL;
 

@@ -13,10 +13,10 @@ struct window {
 };
 
 /* Release `arguments`. */
-struct window paging_window(const struct visit *visit, const struct listing *listing);
+struct window paging_window(const struct context *context, const struct listing *listing);
 
 /* The rows in the window, or NULL with a refusal. */
-json_t *paging_fetch(const struct visit *visit, struct window *window, struct refusal *refusal);
+json_t *paging_fetch(const struct context *context, struct window *window, struct refusal *refusal);
 
 /* For templates/listing.html: the fields that narrow the list, and the links to the neighbouring pages.
  * Each is NULL if there is no need of it. */

@@ -19,14 +19,14 @@ bool question_is_certain(const struct operation *operation)
            (naming_is_about(operation, "config") && operation->effect != OPERATION_READS && !operation->file);
 }
 
-static json_t *foresee(const struct visit *visit, struct form *form, json_t *arguments)
+static json_t *dry_run(const struct context *context, struct form *form, json_t *arguments)
 {
     json_t *trial = json_copy(arguments);
 
     json_object_del(trial, "yes");
     json_object_set_new(trial, "dry-run", json_true());
 
-    json_t *answer = admin_call(form->operation->name, trial, visit->token, &form->refusal);
+    json_t *answer = admin_call(form->operation->name, trial, context->token, &form->refusal);
     json_t *effects = json_incref(json_object_get(answer, "effects"));
 
     json_decref(answer);
@@ -103,14 +103,14 @@ static json_t *request_view(const struct form *form, const json_t *arguments)
 
 /* Without consent, a destructive operation only says in one sentence what it would destroy. What follows
  * the semicolon is how to give consent on the command line. */
-static json_t *loss_view(const struct visit *visit, const struct form *form, json_t *arguments)
+static json_t *loss_view(const struct context *context, const struct form *form, json_t *arguments)
 {
     struct refusal refusal = {0};
     json_t *unconsented = json_copy(arguments);
 
     json_object_del(unconsented, "yes");
     if (form->operation->effect == OPERATION_DESTROYS)
-        json_decref(admin_call(form->operation->name, unconsented, visit->token, &refusal));
+        json_decref(admin_call(form->operation->name, unconsented, context->token, &refusal));
     json_decref(unconsented);
     if (!refusal_asks_consent(&refusal))
         return json_null();
@@ -127,7 +127,7 @@ static json_t *loss_view(const struct visit *visit, const struct form *form, jso
     return view;
 }
 
-static json_t *close_values(const struct visit *visit, const struct form *form)
+static json_t *encrypt_values(const struct context *context, const struct form *form)
 {
     static const char *const of_one_request[] = {"csrf", "yes", "shown", "envelope"};
     json_t *values = json_copy(form->values);
@@ -135,10 +135,10 @@ static json_t *close_values(const struct visit *visit, const struct form *form)
     for (size_t i = 0; i < COUNT_OF(of_one_request); i++)
         json_object_del(values, of_one_request[i]);
 
-    json_t *envelope = envelope_close(visit, form->operation, values);
+    json_t *state = form_state_encrypt(context, form->operation, values);
 
     json_decref(values);
-    return envelope;
+    return state;
 }
 
 static bool does_harm(const json_t *effects)
@@ -147,40 +147,40 @@ static bool does_harm(const json_t *effects)
            rows_find(effects, "kind", "admits");
 }
 
-bool question_is_settled(const struct visit *visit, struct form *form, json_t *arguments)
+bool question_is_settled(const struct context *context, struct form *form, json_t *arguments)
 {
     if (form->operation->effect == OPERATION_READS)
         return true;
 
-    json_t *effects = foresee(visit, form, arguments);
+    json_t *effects = dry_run(context, form, arguments);
 
     if (!effects)
         return false;
-    form->onward = onward_view(visit, form->operation, arguments, effects);
+    form->reconnect = reconnect_view(context, form->operation, arguments, effects);
 
     json_t *fingerprint = fingerprint_of(effects);
     bool consents = *row_text(form->values, "yes");
     bool outdated =
         *row_text(form->values, "shown") && !json_equal(fingerprint, json_object_get(form->values, "shown"));
-    bool asks = question_is_certain(form->operation) || does_harm(effects) || form->onward;
+    bool asks = question_is_certain(form->operation) || does_harm(effects) || form->reconnect;
 
     if (asks && (!consents || outdated))
         form->question =
             json_pack("{s:b, s:o, s:o, s:o, s:O?, s:O, s:o, s:o}", "outdated", outdated, "loss",
-                      loss_view(visit, form, arguments), "request", request_view(form, arguments), "groups",
-                      groups_view(form, effects), "onward", form->onward, "shown", fingerprint, "envelope",
-                      close_values(visit, form), "consent", naming_title(form->operation));
+                      loss_view(context, form, arguments), "request", request_view(form, arguments), "groups",
+                      groups_view(form, effects), "reconnect", form->reconnect, "shown", fingerprint,
+                      "envelope", encrypt_values(context, form), "consent", naming_title(form->operation));
     json_decref(fingerprint);
     json_decref(effects);
     return !form->question;
 }
 
-bool question_take_answer(const struct visit *visit, struct form *form)
+bool question_take_answer(const struct context *context, struct form *form)
 {
     if (!json_object_get(form->values, "envelope"))
         return true;
 
-    json_t *typed = envelope_open(visit, form->operation, row_text(form->values, "envelope"));
+    json_t *typed = form_state_decrypt(context, form->operation, row_text(form->values, "envelope"));
 
     if (!typed) {
         refusal_fill(&form->refusal, NULL, "the question has expired, and nothing was changed");

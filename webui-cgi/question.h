@@ -11,8 +11,8 @@
 bool question_is_certain(const struct operation *operation);
 
 /* Whether the operation may now run with `arguments`. If not, the form has a question or a refusal. */
-bool question_is_settled(const struct visit *visit, struct form *form, json_t *arguments);
+bool question_is_settled(const struct context *context, struct form *form, json_t *arguments);
 
 /* If the request answers a question, puts back into the form what was typed before it. False, with a refusal,
  * if it is of another session. */
-bool question_take_answer(const struct visit *visit, struct form *form);
+bool question_take_answer(const struct context *context, struct form *form);

@@ -31,18 +31,18 @@ static bool takes_away(const struct operation *operation, const json_t *argument
     return naming_is_about(operation, "config") && is_cut_off(effects, row_text(row, "address"));
 }
 
-json_t *onward_view(const struct visit *visit, const struct operation *operation, const json_t *arguments,
-                    const json_t *effects)
+json_t *reconnect_view(const struct context *context, const struct operation *operation,
+                       const json_t *arguments, const json_t *effects)
 {
-    const char *here = visit->request.server;
+    const char *here = context->request.server;
 
     if (strcmp(operation->name, "cluster shutdown") == 0)
         return json_pack("{s:s, s:[s]}", "sentence",
                          "This page stops with the heads. Switch them on again, and then come back.",
                          "addresses", here);
 
-    json_t *rows = visit_ask(visit, "address list", NULL);
-    json_t *heads = visit_ask(visit, "head list", NULL);
+    json_t *rows = context_ask(context, "address list", NULL);
+    json_t *heads = context_ask(context, "head list", NULL);
     json_t *others = json_array();
     json_t *view = NULL;
     bool goes = false;

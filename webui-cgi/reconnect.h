@@ -4,7 +4,7 @@
 
 #include "context.h"
 
-/* The view for templates/onward.html, or NULL if the browser will notice nothing. `effects` are those of
+/* The view for templates/reconnect.html, or NULL if the browser will notice nothing. `effects` are those of
  * the dry run. */
-json_t *onward_view(const struct visit *visit, const struct operation *operation, const json_t *arguments,
-                    const json_t *effects);
+json_t *reconnect_view(const struct context *context, const struct operation *operation,
+                       const json_t *arguments, const json_t *effects);

@@ -133,13 +133,13 @@ static bool is_moot(const json_t *status, const struct operation *operation)
     return false;
 }
 
-static json_t *other_operations(const struct visit *visit, const json_t *status,
+static json_t *other_operations(const struct context *context, const json_t *status,
                                 const struct section *section)
 {
     json_t *others = json_array();
 
     for (const struct operation *operation = operations; operation->name; operation++)
-        if (form_offered(operation) && visit_may_run(visit, operation) && !lists_it(section, operation) &&
+        if (form_offered(operation) && context_may_run(context, operation) && !lists_it(section, operation) &&
             strcmp(sections_home(operation), section->path) == 0 && !is_moot(status, operation))
             json_array_append_new(others,
                                   json_pack("{s:o, s:o, s:s}", "href", naming_path("/do", operation), "label",
@@ -175,9 +175,9 @@ static json_t *connection_view(const json_t *share, const char *address)
 }
 
 /* Shares take the addresses in turn, so that people who copy the commands spread over the heads. */
-static json_t *connection_views(const struct visit *visit, const json_t *shares)
+static json_t *connection_views(const struct context *context, const json_t *shares)
 {
-    json_t *addresses = visit_ask(visit, "address list", NULL);
+    json_t *addresses = context_ask(context, "address list", NULL);
     json_t *views = json_array();
 
     rows_for_each (share, json_array_size(addresses) ? shares : NULL) {
@@ -209,34 +209,34 @@ static json_t *alarm_view(const json_t *status)
     return view;
 }
 
-static void serve(const struct visit *visit, const struct section *section)
+static void serve(const struct context *context, const struct section *section)
 {
-    json_t *status = visit_ask(visit, "status", NULL);
+    json_t *status = context_ask(context, "status", NULL);
     json_t *listings = json_array();
 
     for (size_t i = 0; i < LISTS_MAX && section->lists[i].operation; i++)
         if (strcmp(section->lists[i].operation, "update list") != 0 || sections_has("/machine"))
-            json_array_append_new(listings, listing_view(visit, &section->lists[i]));
+            json_array_append_new(listings, listing_view(context, &section->lists[i]));
 
     const json_t *shares = json_object_get(json_array_get(listings, 0), "found");
-    json_t *connections = strcmp(section->path, "/shares") == 0 ? connection_views(visit, shares) : NULL;
+    json_t *connections = strcmp(section->path, "/shares") == 0 ? connection_views(context, shares) : NULL;
     json_t *certificate =
-        strcmp(section->path, "/settings") == 0 ? visit_ask(visit, "certificate show", NULL) : NULL;
+        strcmp(section->path, "/settings") == 0 ? context_ask(context, "certificate show", NULL) : NULL;
 
-    visit_show(visit, HTTP_OK, "section",
-               json_pack("{s:b, s:o, s:s, s:o?, s:o, s:o?, s:o?, s:o}", "has_lists",
-                         json_array_size(listings) > 0, "title", title_of(status, section), "home",
-                         section->path, "health", alarm_view(status), "listings", listings, "connections",
-                         connections, "certificate", certificate, "others",
-                         other_operations(visit, status, section)));
+    context_show(context, HTTP_OK, "section",
+                 json_pack("{s:b, s:o, s:s, s:o?, s:o, s:o?, s:o?, s:o}", "has_lists",
+                           json_array_size(listings) > 0, "title", title_of(status, section), "home",
+                           section->path, "health", alarm_view(status), "listings", listings, "connections",
+                           connections, "certificate", certificate, "others",
+                           other_operations(context, status, section)));
     json_decref(status);
 }
 
-bool sections_serve(const struct visit *visit, const char *path)
+bool sections_serve(const struct context *context, const char *path)
 {
     for (const struct section *section = sections; section < sections + COUNT_OF(sections); section++) {
         if (strcmp(section->path, path) == 0) {
-            serve(visit, section);
+            serve(context, section);
             return true;
         }
     }

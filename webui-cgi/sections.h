@@ -4,7 +4,7 @@
 #include "context.h"
 
 /* False if no section has that path. */
-bool sections_serve(const struct visit *visit, const char *path);
+bool sections_serve(const struct context *context, const char *path);
 
 /* Whether this head has the section: only the image has /machine. */
 bool sections_has(const char *path);

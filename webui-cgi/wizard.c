@@ -49,19 +49,19 @@ static const struct step {
      "/shares", "Skip", "/shares"},
 };
 
-void wizard_resume(const struct visit *visit)
+void wizard_resume(const struct context *context)
 {
-    json_t *status = visit_ask(visit, "status", NULL);
+    json_t *status = context_ask(context, "status", NULL);
 
-    visit_redirect(*row_text(status, "cluster") ? "/setup/password" : "/setup/cluster", NULL);
+    context_redirect(*row_text(status, "cluster") ? "/setup/password" : "/setup/cluster", NULL);
     json_decref(status);
 }
 
-static void suggest(const struct visit *visit, const struct step *step, json_t *values)
+static void suggest(const struct context *context, const struct step *step, json_t *values)
 {
     /* The address that the browser came to is most likely the one that the head is to keep. */
     if (step->stage == 0)
-        json_object_set_new(values, "address", json_string(visit->request.server));
+        json_object_set_new(values, "address", json_string(context->request.server));
     json_object_update_new(values, json_loads(step->suggestions, 0, NULL));
 }
 
@@ -73,12 +73,12 @@ static void drop_field(json_t *fields, const char *name)
 }
 
 /* Until there is a volume, the disks of a lost cluster may be about to be overwritten. */
-static json_t *recovery_view(const struct visit *visit, const struct step *step)
+static json_t *recovery_view(const struct context *context, const struct step *step)
 {
     if (step->stage > 2 || strcmp(step->operation, "cluster recover") == 0)
         return json_null();
 
-    json_t *status = visit_ask(visit, "status", NULL);
+    json_t *status = context_ask(context, "status", NULL);
     json_t *view =
         json_pack("{s:O?, s:b}", "lost", json_array_get(json_object_get(status, "lost_volumes"), 0),
                   "possible", step->stage == 0);
@@ -87,9 +87,9 @@ static json_t *recovery_view(const struct visit *visit, const struct step *step)
     return view;
 }
 
-static void show(const struct visit *visit, const struct step *step, const struct form *form)
+static void show(const struct context *context, const struct step *step, const struct form *form)
 {
-    json_t *view = form_view(visit, form);
+    json_t *view = form_view(context, form);
     json_t *progress = json_array();
     json_t *leave =
         step->leave ? json_pack("{s:s, s:s}", "label", step->leave, "href", step->leave_to) : NULL;
@@ -106,44 +106,44 @@ static void show(const struct visit *visit, const struct step *step, const struc
                                            progress));
     json_object_set_new(view, "machine", json_boolean(step->stage <= 2 && sections_has("/machine")));
     json_object_update_new(view,
-                           json_pack("{s:o, s:o?, s:O}", "recovery", recovery_view(visit, step), "question",
+                           json_pack("{s:o, s:o?, s:O}", "recovery", recovery_view(context, step), "question",
                                      form->question, "back", json_object_get(view, "action")));
-    visit_show(visit, form_status(form), "wizard", view);
+    context_show(context, form_status(form), "wizard", view);
 }
 
 /* The first account ends the set-up session, so the browser goes on as that account. */
-static void change_session(const struct visit *visit, const struct form *form)
+static void change_session(const struct context *context, const struct form *form)
 {
     char *name = text_format("%s", row_text(form->values, "name"));
     struct refusal refusal;
 
-    login_as(visit, text_trim(name), row_text(form->values, "password"), &refusal);
+    login_as(context, text_trim(name), row_text(form->values, "password"), &refusal);
     free(name);
 }
 
-static void serve(const struct visit *visit, const struct step *step)
+static void serve(const struct context *context, const struct step *step)
 {
     struct form form = {.operation = operation_find(operations, step->operation),
-                        .values = visit->request.fields};
-    json_t *result = visit->request.is_post ? form_submit(visit, &form) : NULL;
+                        .values = context->request.fields};
+    json_t *result = context->request.is_post ? form_submit(context, &form) : NULL;
 
-    if (!visit->request.is_post)
-        suggest(visit, step, form.values);
+    if (!context->request.is_post)
+        suggest(context, step, form.values);
     if (result && strcmp(step->operation, "account create") == 0)
-        change_session(visit, &form);
+        change_session(context, &form);
     if (result)
-        visit_redirect(step->next, row_text(result, "message"));
+        context_redirect(step->next, row_text(result, "message"));
     else
-        show(visit, step, &form);
-    json_decref(form.onward);
+        show(context, step, &form);
+    json_decref(form.reconnect);
     json_decref(result);
 }
 
-bool wizard_serve(const struct visit *visit, const char *path)
+bool wizard_serve(const struct context *context, const char *path)
 {
     for (const struct step *step = steps; step < steps + COUNT_OF(steps); step++) {
         if (strcmp(step->path, path) == 0) {
-            serve(visit, step);
+            serve(context, step);
             return true;
         }
     }

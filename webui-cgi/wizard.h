@@ -4,7 +4,7 @@
 #include "context.h"
 
 /* `path` is what follows "/setup". False if there is no such step. */
-bool wizard_serve(const struct visit *visit, const char *path);
+bool wizard_serve(const struct context *context, const char *path);
 
 /* Leads a set-up session to the step that its head needs. */
-void wizard_resume(const struct visit *visit);
+void wizard_resume(const struct context *context);

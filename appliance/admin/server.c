@@ -15,7 +15,7 @@
 #include "base/memory.h"
 
 /* root's calls are not counted, so that nobody can crowd them out. */
-enum { REQUEST_MAX = 8 << 20, UNPRIVILEGED_CALLS_MAX = 64, PATIENCE_SECONDS = 10 };
+enum { REQUEST_MAX = 8 << 20, UNPRIVILEGED_CALLS_MAX = 64, TIMEOUT_SECONDS = 10 };
 
 struct caller {
     int connection;
@@ -71,19 +71,19 @@ static void *serve(void *argument)
     json_t *request = admin_receive(caller->connection, REQUEST_MAX);
     struct call call = {.request = request, .peer = caller->uid, .connection = caller->connection};
 
-    turn_lock();
+    manager_lock();
 
     bool done = run(&call);
     /* A copy, since the result may share parts with state that the lock guards. */
     json_t *answer =
         done ? json_pack("{s:o?}", "result", json_deep_copy(call.result)) : describe_refusal(&call.refusal);
 
-    logbook_audit(&call, done);
+    logs_add_audit(&call, done);
     call_end(&call);
     if (caller->uid != 0)
-        unprivileged_at = turn_now();
+        unprivileged_at = monotonic_now();
     json_decref(request);
-    turn_unlock();
+    manager_unlock();
     admin_send(caller->connection, answer);
     json_decref(answer);
     close(caller->connection);
@@ -94,16 +94,16 @@ static void *serve(void *argument)
 
 static void admit(int connection)
 {
-    struct timeval patience = {.tv_sec = PATIENCE_SECONDS};
+    struct timeval timeout = {.tv_sec = TIMEOUT_SECONDS};
     struct ucred peer = {.uid = (uid_t)-1};
     struct caller *caller = memory_new(sizeof *caller);
     struct refusal refusal;
 
     getsockopt(connection, SOL_SOCKET, SO_PEERCRED, &peer, &(socklen_t){sizeof peer});
-    setsockopt(connection, SOL_SOCKET, SO_RCVTIMEO, &patience, sizeof patience);
-    setsockopt(connection, SOL_SOCKET, SO_SNDTIMEO, &patience, sizeof patience);
+    setsockopt(connection, SOL_SOCKET, SO_RCVTIMEO, &timeout, sizeof timeout);
+    setsockopt(connection, SOL_SOCKET, SO_SNDTIMEO, &timeout, sizeof timeout);
     *caller = (struct caller){connection, peer.uid};
-    if ((peer.uid == 0 || ++unprivileged_calls <= UNPRIVILEGED_CALLS_MAX) && turn_thread(serve, caller))
+    if ((peer.uid == 0 || ++unprivileged_calls <= UNPRIVILEGED_CALLS_MAX) && thread_start(serve, caller))
         return;
     unprivileged_calls -= peer.uid != 0;
     refusal_fill(&refusal, NULL, "lernas-manager is busy with other requests; try again");
@@ -134,10 +134,10 @@ bool admin_listen(struct refusal *refusal)
     listener = local_socket_listen(ADMIN_SOCKET, 0666, 0);
     if (listener < 0)
         return refuse(refusal, NULL, "%s cannot be made: %s", ADMIN_SOCKET, strerror(-listener));
-    return turn_thread(take_calls, NULL) || refuse(refusal, NULL, "no thread can be started");
+    return thread_start(take_calls, NULL) || refuse(refusal, NULL, "no thread can be started");
 }
 
 uint64_t admin_quiet_time(void)
 {
-    return unprivileged_calls ? 0 : turn_now() - unprivileged_at;
+    return unprivileged_calls ? 0 : monotonic_now() - unprivileged_at;
 }

@@ -139,16 +139,16 @@ static void output_guards(const json_t *head)
             printf("Guard %s on %s: %s.\n", guard, row_text(head, "name"), json_string_value(state));
 }
 
-/* Takes over `troubles`. */
-static void output_sentences(json_t *troubles)
+/* Takes over `problems`. */
+static void output_sentences(json_t *problems)
 {
-    rows_for_each (trouble, troubles) {
-        char *sentence = cell(trouble, "sentence");
+    rows_for_each (problem, problems) {
+        char *sentence = cell(problem, "sentence");
 
-        printf("%s: %s.\n", row_is(trouble, "level", "bad") ? "Fault" : "Warning", sentence);
+        printf("%s: %s.\n", row_is(problem, "level", "bad") ? "Fault" : "Warning", sentence);
         free(sentence);
     }
-    json_decref(troubles);
+    json_decref(problems);
 }
 
 static void output_volumes(const json_t *status)
@@ -168,7 +168,7 @@ static void output_volumes(const json_t *status)
     json_decref(disks);
 }
 
-static void output_troubles(const json_t *status)
+static void output_problems(const json_t *status)
 {
     const char *service;
     json_t *state;
@@ -186,7 +186,7 @@ static void output_troubles(const json_t *status)
         if (row_flag(status, "quorate") && !row_is(filesystem, "problem", ""))
             printf("Filesystem \"%s\": %s\n", row_text(filesystem, "name"), row_text(filesystem, "problem"));
     rows_for_each (filesystem, json_object_get(status, "filesystems"))
-        output_sentences(troubles_of(filesystem));
+        output_sentences(volume_problems_of(filesystem));
     output_sentences(json_incref(json_object_get(status, "warnings")));
     rows_for_each (head, json_object_get(status, "heads"))
         if (row_flag(head, "slow"))
@@ -209,7 +209,7 @@ void output_status(const json_t *status)
                row_text(status, "head"));
     else
         printf("Not serving: %s.\n", row_text(status, "problem"));
-    output_troubles(status);
+    output_problems(status);
     if (row_flag(status, "trace"))
         puts("Every request is traced, which slows it; \"lernas trace stop\" ends that.");
     for (size_t i = 0; i < COUNT_OF(parts); i++)

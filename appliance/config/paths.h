@@ -16,6 +16,6 @@
 #define STATE_CONFIG "config.db"
 #define STATE_PEERS "peers.db"
 #define STATE_LEDGER "ledger"
-#define STATE_ROSTERS "rosters"
+#define STATE_DISK_TABLES "rosters"
 #define STATE_DISKS "disks.json"
 #define STATE_CERTIFICATE "web.pem"

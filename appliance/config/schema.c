@@ -99,29 +99,30 @@ static const char FIRST_RELEASE[] =
     /* The configuration after each of the latest changes. */
     "CREATE TABLE exports (generation INTEGER PRIMARY KEY, export TEXT NOT NULL);";
 
-static const char UPKEEP[] = "ALTER TABLE cluster ADD trace BOOLEAN NOT NULL DEFAULT FALSE;"
+static const char ALERTS_AND_ROLLOUT[] =
+    "ALTER TABLE cluster ADD trace BOOLEAN NOT NULL DEFAULT FALSE;"
 
-                             /* Each has a webhook, or else addresses to mail and a server. */
-                             "CREATE TABLE alerts ("
-                             "  name TEXT NOT NULL UNIQUE,"
-                             "  level TEXT NOT NULL DEFAULT 'warning',"
-                             "  webhook TEXT NOT NULL DEFAULT '',"
-                             "  mail LIST NOT NULL DEFAULT '[]',"
-                             "  server TEXT NOT NULL DEFAULT '',"
-                             "  sender TEXT NOT NULL DEFAULT '',"
-                             "  user TEXT NOT NULL DEFAULT '',"
-                             "  password TEXT NOT NULL DEFAULT '');"
+    /* Each has a webhook, or else addresses to mail and a server. */
+    "CREATE TABLE alerts ("
+    "  name TEXT NOT NULL UNIQUE,"
+    "  level TEXT NOT NULL DEFAULT 'warning',"
+    "  webhook TEXT NOT NULL DEFAULT '',"
+    "  mail LIST NOT NULL DEFAULT '[]',"
+    "  server TEXT NOT NULL DEFAULT '',"
+    "  sender TEXT NOT NULL DEFAULT '',"
+    "  user TEXT NOT NULL DEFAULT '',"
+    "  password TEXT NOT NULL DEFAULT '');"
 
-                             /* The latest rolling update: a row for each head, in their order. */
-                             "CREATE TABLE rollout ("
-                             "  head TEXT NOT NULL UNIQUE,"
-                             "  url TEXT NOT NULL,"
-                             "  state TEXT NOT NULL DEFAULT 'waiting',"
-                             "  old_slot TEXT NOT NULL DEFAULT '',"
-                             "  old_boot TEXT NOT NULL DEFAULT '',"
-                             "  problem TEXT NOT NULL DEFAULT '');"
-                             "CREATE TRIGGER forget_rollout AFTER DELETE ON heads BEGIN DELETE FROM rollout "
-                             "WHERE head = OLD.name; END;";
+    /* The latest rolling update: a row for each head, in their order. */
+    "CREATE TABLE rollout ("
+    "  head TEXT NOT NULL UNIQUE,"
+    "  url TEXT NOT NULL,"
+    "  state TEXT NOT NULL DEFAULT 'waiting',"
+    "  old_slot TEXT NOT NULL DEFAULT '',"
+    "  old_boot TEXT NOT NULL DEFAULT '',"
+    "  problem TEXT NOT NULL DEFAULT '');"
+    "CREATE TRIGGER forget_rollout AFTER DELETE ON heads BEGIN DELETE FROM rollout "
+    "WHERE head = OLD.name; END;";
 
 static const char DIRECTORY[] =
     "CREATE TABLE domains (" /* the Active Directory domain that the cluster has joined: at most one */
@@ -216,5 +217,6 @@ static const char VACANCIES[] = "CREATE TABLE vacancies ("
 static const char STALLS[] = "ALTER TABLE cluster ADD disk_timeout DURATION NOT NULL DEFAULT 600;"
                              "ALTER TABLE alerts ADD ca TEXT NOT NULL DEFAULT '';"; /* PEM, in base64 */
 
-const char *const schema_steps[] = {FIRST_RELEASE, UPKEEP,      DIRECTORY, TIME_MACHINE, POLICIES, ROUTER_IDS,
-                                    PATIENCE,      RETIRED_IDS, VACANCIES, STALLS,       NULL};
+const char *const schema_steps[] = {FIRST_RELEASE, ALERTS_AND_ROLLOUT, DIRECTORY,   TIME_MACHINE, POLICIES,
+                                    ROUTER_IDS,    PATIENCE,           RETIRED_IDS, VACANCIES,    STALLS,
+                                    NULL};

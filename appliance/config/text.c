@@ -50,7 +50,7 @@ char *text_trim(char *text)
     return text;
 }
 
-char *text_mend(char *text)
+char *text_repair_utf8(char *text)
 {
     utf8proc_int32_t character;
 

@@ -20,7 +20,7 @@ size_t text_blank_length(const char *text);
 char *text_trim(char *text);
 
 /* Makes it valid UTF-8, in place, with "?" for each byte that is not. File names and logs need not be. */
-char *text_mend(char *text);
+char *text_repair_utf8(char *text);
 
 /* A file's bytes as UTF-8 with LF line ends. It knows byte-order marks, UTF-16, CRLF and CR. Free the result.
  */

@@ -28,7 +28,7 @@ static struct path_condition condition_of(const char *path)
 }
 
 /* A request's way to the disk. One that was held goes on when the path is restored, however late that is. */
-static int travel(const char *path, bool writes)
+static int pass_path_faults(const char *path, bool writes)
 {
     for (unsigned waited_ms = 0;; waited_ms += STEP_MS) {
         struct path_condition condition = condition_of(path);
@@ -96,7 +96,7 @@ static int adapter_release(const char *path, struct fuse_file_info *file)
 
 static int adapter_read(const char *path, char *data, size_t size, off_t offset, struct fuse_file_info *file)
 {
-    int error = travel(path, false);
+    int error = pass_path_faults(path, false);
 
     return error ? error : outcome(pread((int)file->fh, data, size, offset));
 }
@@ -104,7 +104,7 @@ static int adapter_read(const char *path, char *data, size_t size, off_t offset,
 static int adapter_write(const char *path, const char *data, size_t size, off_t offset,
                          struct fuse_file_info *file)
 {
-    int error = travel(path, true);
+    int error = pass_path_faults(path, true);
 
     return error ? error
                  : outcome(pwritev2((int)file->fh, &(struct iovec){(void *)data, size}, 1, offset,
@@ -113,7 +113,7 @@ static int adapter_write(const char *path, const char *data, size_t size, off_t 
 
 static int adapter_fsync(const char *path, int data_only, struct fuse_file_info *file)
 {
-    int error = travel(path, true);
+    int error = pass_path_faults(path, true);
 
     (void)data_only;
     return error ? error : outcome(fdatasync((int)file->fh));
@@ -122,7 +122,7 @@ static int adapter_fsync(const char *path, int data_only, struct fuse_file_info 
 static int adapter_fallocate(const char *path, int mode, off_t offset, off_t size,
                              struct fuse_file_info *file)
 {
-    int error = travel(path, true);
+    int error = pass_path_faults(path, true);
 
     return error ? error : outcome(fallocate((int)file->fh, mode, offset, size));
 }

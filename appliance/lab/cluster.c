@@ -11,7 +11,7 @@
 #include "appliance/lab/tool.h"
 #include "appliance/lab/wiring.h"
 
-enum { POLL_MICROSECONDS = 150000, PATIENCE_SECONDS = 120 };
+enum { POLL_MICROSECONDS = 150000, TIMEOUT_SECONDS = 120 };
 
 static bool type(struct lab *lab, unsigned number, const char *const *words, const char *input)
 {
@@ -29,13 +29,13 @@ static bool hopeless;
 static bool await(struct lab *lab, bool (*holds)(struct lab *lab, const struct lab_head *head),
                   const struct lab_head *head)
 {
-    time_t deadline = time(NULL) + PATIENCE_SECONDS;
+    time_t deadline = time(NULL) + TIMEOUT_SECONDS;
 
     while (!holds(lab, head)) {
         if (hopeless)
             return false;
         if (time(NULL) > deadline)
-            return lab_refuse(lab, "after %d seconds, %s; see the logs in %s/head*/log", PATIENCE_SECONDS,
+            return lab_refuse(lab, "after %d seconds, %s; see the logs in %s/head*/log", TIMEOUT_SECONDS,
                               lab->refusal.reason, lab->directory);
         usleep(POLL_MICROSECONDS);
     }

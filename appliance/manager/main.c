@@ -124,9 +124,9 @@ int main(int count, char **words)
     json_set_alloc_funcs(memory_new, free); /* or it would leave out what it has no memory for */
     if (sodium_init() < 0)
         return 1;
-    turn_init();
-    turn_lock();
-    turn_watch(signals);
+    event_loop_init();
+    manager_lock();
+    event_loop_watch(signals);
     if (!services_init(options.state_directory, options.log_directory, &refusal) || !admin_listen(&refusal)) {
         log_error("%s", refusal.reason);
         return 1;
@@ -134,22 +134,22 @@ int main(int count, char **words)
     if (!join_listen())
         log_error("no head can join through this one: %m");
     setpriority(PRIO_PROCESS, 0, PRIORITY);
-    logbook_init();
+    logs_init();
     shutdown_init();
-    if (!alerts_init() || !rollout_init() || !policies_init()) {
+    if (!alerts_init() || !rollout_init() || !scheduler_init()) {
         log_error("the manager's threads cannot start: %m");
         return 1;
     }
-    while (services_tend()) {
-        access_tend();
-        logbook_tend();
-        monitor_tend();
-        shutdown_tend();
-        machine_tend();
-        web_tend(admin_quiet_time());
-        if (turn_due(&alive_at, SECOND))
+    while (services_reconcile()) {
+        access_reconcile();
+        logs_catch_up();
+        monitor_poll();
+        shutdown_reconcile();
+        machine_start_jobs();
+        web_reconcile(admin_quiet_time());
+        if (timer_due(&alive_at, SECOND))
             feed_watchdog(watchdog);
-        turn_end(quorum_extra_seconds() > 0);
+        event_loop_sleep(quorum_extra_seconds() > 0);
         while (read(signals, &caught, sizeof caught) > 0)
             if (caught.ssi_signo != SIGCHLD)
                 services_shut_down();

@@ -57,15 +57,15 @@ bool services_init(const char *state_directory, const char *log_directory, struc
         return refuse(refusal, NULL, "%s cannot be made: %s", CLUSTER_LOCK_SOCKET, strerror(errno));
     processes_init(log_directory);
     daemon_init();
-    survey_init();
+    volume_status_init();
     return replica_init(state_directory, refusal);
 }
 
 static void enter(enum phase phase, uint64_t time)
 {
     head.phase = phase;
-    head.deadline = turn_now() + time;
-    turn_within(0);
+    head.deadline = monotonic_now() + time;
+    event_loop_run_within(0);
 }
 
 void services_shut_down(void)
@@ -76,7 +76,7 @@ void services_shut_down(void)
 void services_leave_cluster(void)
 {
     head.leaving = true;
-    turn_wake();
+    event_loop_wake();
 }
 
 static bool can_serve(void)
@@ -90,20 +90,20 @@ static void serve(void)
     bool leaving = head.phase == PHASE_HANDING_OVER || row_flag(replica_head(replica_self()), "drained");
 
     if (replica_head(replica_self())) {
-        quorum_tend();
-        replica_tend();
+        quorum_reconcile();
+        replica_reconcile();
     }
-    config_copies_tend();
-    daemon_tend();
+    config_copies_reconcile();
+    daemon_reconcile();
     if (quorum_held()) {
         steering_copy_openings();
-        users_tend();
-        domain_tend();
+        users_reconcile();
+        domain_reconcile();
     }
-    records_tend(quorum_held() && daemon_ready());
-    addresses_tend(!can_serve() ? CANNOT_SERVE : leaving ? LEAVING : SERVING);
-    smb_tend(quorum_held() && steering_ready(), daemon_ready() && !domain_just_changed());
-    discovery_tend();
+    records_reconcile(quorum_held() && daemon_ready());
+    addresses_reconcile(!can_serve() ? CANNOT_SERVE : leaving ? LEAVING : SERVING);
+    smb_reconcile(quorum_held() && steering_ready(), daemon_ready() && !domain_just_changed());
+    discovery_reconcile();
     /* A lernasd that is down will start with the new configuration, and holds nobody up. */
     if (quorum_held() && (!daemon_status() || daemon_configured()) && addresses_configured() &&
         smb_configured() && domain_configured())
@@ -113,10 +113,10 @@ static void serve(void)
 /* From the top down, so that lernasd has all that was written before it flushes. */
 static bool stop_serving(void)
 {
-    addresses_tend(CANNOT_SERVE);
+    addresses_reconcile(CANNOT_SERVE);
     if (!smb_stop() || !addresses_stopped() || !discovery_stop() || !domain_stop())
         return false;
-    records_tend(false);
+    records_reconcile(false);
     return records_stopped() && daemon_stop();
 }
 
@@ -137,9 +137,9 @@ static bool withdraw(void)
         return true;
     if (head.leaving) {
         replica_forget();
-        render_tend(daemon_filesystems());
-        users_tend();
-        domain_tend();
+        render_reconcile(daemon_filesystems());
+        users_reconcile();
+        domain_reconcile();
         head.leaving = false;
         head.generation = 0;
     }
@@ -149,7 +149,7 @@ static bool withdraw(void)
 
 static bool take_step(void)
 {
-    bool late = turn_now() > head.deadline;
+    bool late = monotonic_now() > head.deadline;
 
     switch (head.phase) {
     case PHASE_RUNNING:
@@ -192,7 +192,7 @@ static void publish_report(void)
     daemon_report(report);
     boot_disk_report(report);
     config_copies_report(report);
-    survey_report(report);
+    volume_status_report(report);
     records_report(report);
     smb_report(report);
     domain_report(report);
@@ -201,17 +201,17 @@ static void publish_report(void)
     reports_publish(report, json_object_get(daemon_status(), "counters"));
 }
 
-bool services_tend(void)
+bool services_reconcile(void)
 {
-    processes_tend();
+    processes_poll();
     quorum_listen();
-    render_tend(daemon_filesystems());
+    render_reconcile(daemon_filesystems());
     if (head.phase != PHASE_WITHDRAWING)
-        guards_tend();
+        guards_reconcile();
 
     bool goes_on = take_step();
 
-    cluster_lock_tend();
+    cluster_lock_reconcile();
     publish_report();
     return goes_on;
 }

@@ -12,7 +12,7 @@
 bool services_init(const char *state_directory, const char *log_directory, struct refusal *refusal);
 
 /* False once a shutdown is complete. */
-bool services_tend(void);
+bool services_reconcile(void);
 
 /* Hands over the addresses, lets lernasd flush and hand over its roles, and withdraws from the cluster. */
 void services_shut_down(void);

@@ -59,7 +59,7 @@ static void every_head_that_is_down_is_named(void **state)
     expect("warning", "b, c are down; the other heads serve every address.");
 }
 
-static void a_volume_s_troubles_are_told_from_the_worst_down(void **state)
+static void a_volume_s_problems_are_told_from_the_worst_down(void **state)
 {
     json_t *disk = json_pack("{s:i, s:s, s:[s]}", "number", 2, "state", "online", "slow_for", "b");
 
@@ -77,7 +77,7 @@ static void a_volume_s_troubles_are_told_from_the_worst_down(void **state)
 int main(void)
 {
     const struct CMUnitTest tests[] = {
-        cmocka_unit_test_setup(a_volume_s_troubles_are_told_from_the_worst_down, make_healthy),
+        cmocka_unit_test_setup(a_volume_s_problems_are_told_from_the_worst_down, make_healthy),
         cmocka_unit_test_setup(the_sentence_always_tells_the_worst, make_healthy),
         cmocka_unit_test_setup(every_head_that_is_down_is_named, make_healthy),
     };

@@ -32,9 +32,9 @@ static void each_failure_doubles_the_wait_up_to_its_limit(void **state)
 
 static void a_success_forgives_only_its_own_key(void **state)
 {
-    throttle_forgive(&throttle, "other");
+    throttle_reset(&throttle, "other");
     assert_true(throttle_try(&throttle, "guesser", SECOND) > 0);
-    throttle_forgive(&throttle, "guesser");
+    throttle_reset(&throttle, "guesser");
     assert_int_equal(throttle_try(&throttle, "guesser", SECOND), 0);
 }
 

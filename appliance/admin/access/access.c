@@ -39,7 +39,7 @@ const char *access_setup_code(void)
     return setup.code;
 }
 
-void access_tend(void)
+void access_reconcile(void)
 {
     const char *code = access_setup_code();
 

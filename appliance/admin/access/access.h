@@ -29,4 +29,4 @@ void access_hash_token(const char *token, char hash[TOKEN_HASH_SIZE]);
 const char *access_setup_code(void);
 
 /* Keeps the console's greeting up to date. */
-void access_tend(void);
+void access_reconcile(void);

@@ -16,12 +16,12 @@ static bool hash_password(struct call *call)
 
     if (strlen(password) < PASSWORD_MIN)
         return call_refuse(call, "password", "a password has at least %d characters", PASSWORD_MIN);
-    turn_unlock();
+    manager_unlock();
 
     int failed = crypto_pwhash_str(hash, password, strlen(password), crypto_pwhash_OPSLIMIT_INTERACTIVE,
                                    crypto_pwhash_MEMLIMIT_INTERACTIVE);
 
-    turn_lock();
+    manager_lock();
     if (failed)
         return call_refuse(call, NULL, "there is not enough memory to hash the password");
     json_object_set_new(call->arguments, "hash", json_string(hash));
@@ -127,7 +127,7 @@ bool handle_token_list(struct call *call)
 
 bool preview_account_create(struct call *call)
 {
-    return hash_password(call) && call_rehearse(call, add_account);
+    return hash_password(call) && call_dry_run(call, add_account);
 }
 
 bool preview_account_set(struct call *call)
@@ -137,7 +137,7 @@ bool preview_account_set(struct call *call)
     bool changes_role =
         call_has(call, "read-only") && row_flag(call->arguments, "read-only") != was_read_only;
 
-    return (!call_has(call, "password") || hash_password(call)) && call_rehearse(call, change_account) &&
+    return (!call_has(call, "password") || hash_password(call)) && call_dry_run(call, change_account) &&
            preview_add(call, EFFECT_CUTS_OFF, call_has(call, "password"), "the sessions of account \"%s\"",
                        name) &&
            preview_add(call, was_read_only ? EFFECT_ADMITS : EFFECT_CUTS_OFF, changes_role,
@@ -146,19 +146,19 @@ bool preview_account_set(struct call *call)
 
 bool preview_account_delete(struct call *call)
 {
-    return call_rehearse(call, delete_account) &&
+    return call_dry_run(call, delete_account) &&
            preview_add(call, EFFECT_CUTS_OFF, 1, "account \"%s\", and its sessions", call_text(call, "name"));
 }
 
 bool preview_token_create(struct call *call)
 {
     json_object_set_new(call->arguments, "hash", json_string(""));
-    return call_rehearse(call, add_token);
+    return call_dry_run(call, add_token);
 }
 
 bool preview_token_delete(struct call *call)
 {
-    return call_rehearse(call, delete_token) &&
+    return call_dry_run(call, delete_token) &&
            preview_add(call, EFFECT_CUTS_OFF, 1, "every program that uses token \"%s\"",
                        call_text(call, "name"));
 }

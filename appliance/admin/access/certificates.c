@@ -32,7 +32,7 @@ bool handle_certificate_show(struct call *call)
 
     if (!shown)
         return call_refuse(call, NULL, "this head has no certificate that can be read");
-    request_spell_time(shown, "expires");
+    request_format_time(shown, "expires");
     return call_answer(call, shown);
 }
 
@@ -66,7 +66,7 @@ static bool read_files(struct call *call)
     return certificate_check(call_text(call, "pem"), &call->refusal);
 }
 
-static bool foresee_loss(struct call *call)
+static bool preview_loss(struct call *call)
 {
     return preview_add(call, EFFECT_DESTROYS, present() && !row_flag(present(), "self_signed"),
                        "the certificate for %s, with its key", row_text(present(), "name"));
@@ -79,7 +79,7 @@ bool handle_certificate_import(struct call *call)
 
 bool preview_certificate_import(struct call *call)
 {
-    return read_files(call) && foresee_loss(call);
+    return read_files(call) && preview_loss(call);
 }
 
 bool handle_certificate_reset(struct call *call)
@@ -93,5 +93,5 @@ bool handle_certificate_reset(struct call *call)
 
 bool preview_certificate_reset(struct call *call)
 {
-    return foresee_loss(call);
+    return preview_loss(call);
 }

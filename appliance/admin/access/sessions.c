@@ -41,7 +41,7 @@ static bool begin_attempt(struct call *call, const char *name, const char *field
     find_client(call, attempt->client);
     snprintf(attempt->key, sizeof attempt->key, "%s %.48s", attempt->client, name);
 
-    uint64_t wait = throttle_try(&throttle, attempt->key, turn_now());
+    uint64_t wait = throttle_try(&throttle, attempt->key, monotonic_now());
 
     if (wait) {
         refusal_fill(&call->refusal, field, "too many wrong tries; try again in %lu seconds",
@@ -60,7 +60,7 @@ static bool end_attempt(struct call *call, const struct attempt *attempt, const 
         call->refusal.forbidden = true;
         return false;
     }
-    throttle_forgive(&throttle, attempt->key);
+    throttle_reset(&throttle, attempt->key);
     return access_grant(call, account, attempt->client);
 }
 
@@ -71,7 +71,7 @@ static bool password_is_right(const json_t *account, const char *password)
     char hash[crypto_pwhash_STRBYTES];
 
     snprintf(hash, sizeof hash, "%s", row_text(account, "hash"));
-    turn_unlock();
+    manager_unlock();
     pthread_mutex_lock(&hashing);
 
     int mismatch =
@@ -80,7 +80,7 @@ static bool password_is_right(const json_t *account, const char *password)
                                     crypto_pwhash_MEMLIMIT_INTERACTIVE);
 
     pthread_mutex_unlock(&hashing);
-    turn_lock();
+    manager_lock();
     return account && !mismatch;
 }
 

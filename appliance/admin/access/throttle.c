@@ -41,7 +41,7 @@ uint64_t throttle_try(struct throttle *throttle, const char *key, uint64_t now)
     return 0;
 }
 
-void throttle_forgive(struct throttle *throttle, const char *key)
+void throttle_reset(struct throttle *throttle, const char *key)
 {
     *slot_for(throttle, key) = (struct throttle_slot){0};
 }

@@ -32,9 +32,9 @@ bool addresses_check_new(struct call *call)
                                address);
         json_array_append(added, row);
     }
-    turn_unlock();
+    manager_unlock();
     arp_probe(added);
-    turn_lock();
+    manager_lock();
     rows_for_each (row, added)
         if (*row_text(row, "hardware"))
             return call_refuse(call, "address",
@@ -59,18 +59,18 @@ static bool add_address(struct call *call)
 
 bool preview_address_add(struct call *call)
 {
-    return call_rehearse(call, add_address);
+    return call_dry_run(call, add_address);
 }
 
 bool handle_address_add(struct call *call)
 {
     const char *address = call_text(call, "address");
-    uint64_t deadline = turn_now() + MOVE_WAIT;
+    uint64_t deadline = monotonic_now() + MOVE_WAIT;
 
     if (!call_change(call, add_address))
         return false;
     while (daemon_ready() && !address_server(address).number)
-        if (!turn_await(deadline))
+        if (!event_loop_await(deadline))
             return call_refuse(call, NULL, "%s is added, but no head serves it yet; see \"lernas status\"",
                                address);
     return call_say(call, "%s is added", address);
@@ -103,7 +103,7 @@ bool handle_address_move(struct call *call)
     const char *address = call_text(call, "address");
     const char *name = call_text(call, "head");
     const json_t *row = call_find(call, "heads", "head", "head");
-    uint64_t deadline = turn_now() + MOVE_WAIT;
+    uint64_t deadline = monotonic_now() + MOVE_WAIT;
     uint64_t ask_at = 0;
     char role[ROLE_NAME_MAX + 1];
 
@@ -116,9 +116,9 @@ bool handle_address_move(struct call *call)
                                row_flag(row, "drained")   ? "drained"
                                : quorum_has(head_of(row)) ? "not ready to serve"
                                                           : "not in the quorum");
-        if (!head_id_equal(quorum_role(role).holder.head, head_of(row)) && turn_due(&ask_at, SECOND))
+        if (!head_id_equal(quorum_role(role).holder.head, head_of(row)) && timer_due(&ask_at, SECOND))
             members_move(quorum_members(), role, head_of(row));
-        if (!turn_await(deadline))
+        if (!event_loop_await(deadline))
             return call_refuse(call, NULL, "%s has not come up on %s; see the logs there", address, name);
     }
     return call_say(call, "%s serves %s", name, address);
@@ -126,23 +126,23 @@ bool handle_address_move(struct call *call)
 
 bool preview_address_set(struct call *call)
 {
-    return call_rehearse(call, set_home);
+    return call_dry_run(call, set_home);
 }
 
 bool preview_address_move(struct call *call)
 {
     return call_find(call, "addresses", "service address", "address") &&
            call_find(call, "heads", "head", "head") &&
-           clients_foresee(call,
-                           (struct client_filter){.address = call_text(call, "address"), .protocol = "smb"},
-                           " over SMB, until they connect again");
+           clients_preview_cut_off(
+               call, (struct client_filter){.address = call_text(call, "address"), .protocol = "smb"},
+               " over SMB, until they connect again");
 }
 
 bool preview_address_remove(struct call *call)
 {
     const char *address = call_text(call, "address");
 
-    return call_rehearse(call, remove_address) &&
+    return call_dry_run(call, remove_address) &&
            preview_add(call, EFFECT_CUTS_OFF, 1, "whoever mounts or maps %s", address) &&
-           clients_foresee(call, (struct client_filter){.address = address}, "");
+           clients_preview_cut_off(call, (struct client_filter){.address = address}, "");
 }

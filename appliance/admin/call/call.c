@@ -41,9 +41,9 @@ void call_end(struct call *call)
     json_decref(call->arguments);
     json_decref(call->result);
     if (call->session) {
-        turn_unlock();
+        manager_unlock();
         lernas_disconnect(call->session);
-        turn_lock();
+        manager_lock();
     }
 }
 
@@ -85,9 +85,9 @@ bool call_check(struct call *call, const char *table)
 
 bool call_need_quorum(struct call *call)
 {
-    uint64_t deadline = turn_now() + QUORUM_WAIT;
+    uint64_t deadline = monotonic_now() + QUORUM_WAIT;
 
-    while (!(quorum_held() && replica_current()) && replica_self().number && turn_await(deadline))
+    while (!(quorum_held() && replica_current()) && replica_self().number && event_loop_await(deadline))
         continue;
     if (quorum_held() && replica_current())
         return true;
@@ -142,11 +142,11 @@ char *call_describe(const struct call *call)
 
 bool call_unlocked(struct call *call, bool (*work)(struct call *call))
 {
-    turn_unlock();
+    manager_unlock();
 
     bool done = work(call);
 
-    turn_lock();
+    manager_lock();
     return done;
 }
 
@@ -161,7 +161,7 @@ static bool check_copy(struct call *call)
     return ok;
 }
 
-bool call_rehearse(struct call *call, bool (*edit)(struct call *call))
+bool call_dry_run(struct call *call, bool (*edit)(struct call *call))
 {
     if (!call_need_quorum(call))
         return false;
@@ -195,9 +195,9 @@ static const char *laggard(int64_t generation)
 
 static void await_uptake(struct call *call, int64_t generation)
 {
-    uint64_t deadline = turn_now() + UPTAKE_WAIT;
+    uint64_t deadline = monotonic_now() + UPTAKE_WAIT;
 
-    while (laggard(generation) && turn_await(deadline))
+    while (laggard(generation) && event_loop_await(deadline))
         continue;
     if (laggard(generation))
         snprintf(call->caveat, sizeof call->caveat, "; but %s has not taken that up yet",
@@ -235,7 +235,7 @@ static bool propose(struct call *call, bool (*edit)(struct call *call), bool (*p
     int status = -ESTALE;
 
     for (int attempt = 0; status == -ESTALE && attempt < ATTEMPTS_MAX; attempt++) {
-        if (!call_rehearse(call, edit) || !call_unlocked(call, record) || (provide && !provide(call)))
+        if (!call_dry_run(call, edit) || !call_unlocked(call, record) || (provide && !provide(call)))
             return false;
         status = replica_propose(call->config);
     }
@@ -254,16 +254,16 @@ bool call_change_providing(struct call *call, bool (*edit)(struct call *call),
     /* Of changes that are made side by side, all but one start again. So they queue, but not for long, since
      * one may be waiting for a disk. */
     static unsigned under_way;
-    uint64_t deadline = turn_now() + QUEUE_WAIT;
+    uint64_t deadline = monotonic_now() + QUEUE_WAIT;
 
-    while (under_way && turn_await(deadline))
+    while (under_way && event_loop_await(deadline))
         continue;
     under_way++;
 
     bool made = propose(call, edit, provide);
 
     under_way--;
-    turn_wake();
+    event_loop_wake();
     if (!made)
         return false;
     await_uptake(call, row_number(call_table(call, "cluster"), "generation") + 1);
@@ -273,19 +273,19 @@ bool call_change_providing(struct call *call, bool (*edit)(struct call *call),
 
 bool call_connect(struct call *call)
 {
-    uint64_t deadline = turn_now() + DAEMON_WAIT;
+    uint64_t deadline = monotonic_now() + DAEMON_WAIT;
 
     if (call->session)
         return true;
     if (!call_need_quorum(call))
         return false;
-    while (!daemon_status() && turn_await(deadline))
+    while (!daemon_status() && event_loop_await(deadline))
         continue;
-    turn_unlock();
+    manager_unlock();
 
     int error = lernas_connect(LERNAS_SOCKET, &call->session);
 
-    turn_lock();
+    manager_lock();
     if (error)
         call->session = NULL;
     return !error || call_refuse(call, NULL, "lernasd does not answer on this head (%s); see its log",
@@ -296,7 +296,7 @@ bool call_connect(struct call *call)
  * why. */
 static bool await_filesystem(struct call *call, const char *name)
 {
-    uint64_t deadline = turn_now() + DAEMON_WAIT;
+    uint64_t deadline = monotonic_now() + DAEMON_WAIT;
     const json_t *known = rows_find(json_object_get(daemon_status(), "filesystems"), "name", name);
 
     /* It may be over. */
@@ -306,7 +306,7 @@ static bool await_filesystem(struct call *call, const char *name)
         known = rows_find(json_object_get(daemon_status(), "filesystems"), "name", name);
         if (row_flag(known, "serving") && !row_flag(known, "waiting_for_disks"))
             return true;
-    } while (!*row_text(known, "problem") && turn_await(deadline));
+    } while (!*row_text(known, "problem") && event_loop_await(deadline));
     known = rows_find(json_object_get(daemon_status(), "filesystems"), "name", name);
     return call_refuse(call, NULL, "filesystem \"%s\" is not served: %s", name,
                        *row_text(known, "problem") ? row_text(known, "problem") : "it is recovering");
@@ -332,7 +332,7 @@ json_t *call_request(struct call *call, const char *filesystem, json_t *request)
     return NULL;
 }
 
-json_t *request_rehearsal(json_t *request)
+json_t *request_dry_run(json_t *request)
 {
     json_object_set(request, "of", json_object_get(request, "do"));
     json_object_set_new(request, "do", json_string("rehearse"));
@@ -397,11 +397,11 @@ bool call_progress(struct call *call, json_t *progress)
     struct pollfd caller = {call->connection, 0, 0};
 
     json_decref(progress);
-    turn_unlock();
+    manager_unlock();
 
     bool present = watches ? admin_send(call->connection, message) : poll(&caller, 1, 0) == 0;
 
-    turn_lock();
+    manager_lock();
     json_decref(message);
     return present;
 }

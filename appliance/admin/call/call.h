@@ -72,7 +72,7 @@ bool call_unlocked(struct call *call, bool (*work)(struct call *call));
 
 /* For a preview: has `edit` change a new copy and checks the result, which then stays in `config`, while
  * `settings` is what is in force. An edit must touch nothing but that copy while `effects` is set. */
-bool call_rehearse(struct call *call, bool (*edit)(struct call *call));
+bool call_dry_run(struct call *call, bool (*edit)(struct call *call));
 
 /* The command, as it could have been typed, without its secrets. Free it. */
 char *call_describe(const struct call *call);
@@ -92,7 +92,7 @@ json_t *call_request(struct call *call, const char *filesystem, json_t *request)
 json_t *call_request_regardless(struct call *call, const char *filesystem, json_t *request);
 
 /* Turns a request into its rehearsal, which changes nothing, and returns it. */
-json_t *request_rehearsal(json_t *request);
+json_t *request_dry_run(json_t *request);
 
 /* A request to the filesystem of the share that the argument "share" names, which is added to the request. */
 json_t *call_share_request(struct call *call, json_t *request);

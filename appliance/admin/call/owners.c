@@ -20,7 +20,7 @@ static char *look_up(bool is_group, const char *name, uint64_t *id)
 
     if (!room)
         return NULL;
-    turn_unlock();
+    manager_unlock();
     if (is_group && name)
         getgrnam_r(name, &group_entry, room, ENTRY_SIZE, &group);
     else if (is_group)
@@ -29,7 +29,7 @@ static char *look_up(bool is_group, const char *name, uint64_t *id)
         getpwnam_r(name, &user_entry, room, ENTRY_SIZE, &user);
     else
         getpwuid_r((uid_t)*id, &user_entry, room, ENTRY_SIZE, &user);
-    turn_lock();
+    manager_lock();
 
     char *found = user ? strdup(user->pw_name) : group ? strdup(group->gr_name) : NULL;
 
@@ -41,7 +41,7 @@ static char *look_up(bool is_group, const char *name, uint64_t *id)
 json_t *owner_name(bool group, int64_t id)
 {
     char *name = look_up(group, NULL, &(uint64_t){(uint64_t)id});
-    json_t *text = name ? json_string(text_mend(name)) : json_sprintf("%ld", id);
+    json_t *text = name ? json_string(text_repair_utf8(name)) : json_sprintf("%ld", id);
 
     free(name);
     return text;

@@ -33,11 +33,11 @@ bool preview_answer(struct call *call)
 {
     call->effects = json_array();
 
-    bool foreseen = call->operation->preview(call) &&
-                    call_answer(call, json_pack("{s:b, s:O}", "dry_run", true, "effects", call->effects));
+    bool previewed = call->operation->preview(call) &&
+                     call_answer(call, json_pack("{s:b, s:O}", "dry_run", true, "effects", call->effects));
 
     value_replace(&call->effects, NULL);
-    return foreseen;
+    return previewed;
 }
 
 bool preview_and_run(struct call *call)

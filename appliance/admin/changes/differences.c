@@ -272,7 +272,7 @@ void differences_list(struct call *call)
 {
     struct listing listing = {call, .clients = clients_connected(call)};
 
-    turn_unlock();
+    manager_unlock();
 
     json_t *changes = changes_of(call);
 
@@ -285,10 +285,10 @@ void differences_list(struct call *call)
     rows_for_each (change, changes)
         list_change(&listing, change);
     json_decref(changes);
-    turn_lock();
+    manager_lock();
 }
 
-static bool foresee_tree(struct call *call, const json_t *share)
+static bool preview_tree(struct call *call, const json_t *share)
 {
     const char *name = row_text(share, "name");
     const json_t *tree = trees_show(call, share);
@@ -303,7 +303,7 @@ static bool foresee_tree(struct call *call, const json_t *share)
                        files, plural(files), name);
 }
 
-bool differences_foresee_files(struct call *call)
+bool differences_preview_files(struct call *call)
 {
     json_t *schedules = config_rows(call->config, "SELECT * FROM schedules", NULL);
     json_t *old_schedules = config_keep(call->config, rows_index(call_table(call, "schedules"), "name"));
@@ -311,10 +311,10 @@ bool differences_foresee_files(struct call *call)
 
     rows_for_each (schedule, schedules)
         if (!json_equal(schedule, json_object_get(old_schedules, row_text(schedule, "name"))) &&
-            !schedules_foresee(call, schedule))
+            !schedules_preview_deletions(call, schedule))
             return false;
     rows_for_each (share, shares)
-        if (!foresee_tree(call, share))
+        if (!preview_tree(call, share))
             return false;
     return true;
 }

@@ -9,4 +9,4 @@ void differences_list(struct call *call);
 
 /* Adds what only the filesystems know: snapshots that a schedule would delete, and files that a share would
  * find again. */
-bool differences_foresee_files(struct call *call);
+bool differences_preview_files(struct call *call);

@@ -53,11 +53,11 @@ bool trees_make(struct call *call)
     rows_for_each (share, shares) {
         if (!call_connect(call))
             return false;
-        turn_unlock();
+        manager_unlock();
 
         int error = make_tree(call, share);
 
-        turn_lock();
+        manager_lock();
         if (error)
             return call_refuse(call, NULL, "share \"%s\" cannot be made in \"%s\": %s",
                                row_text(share, "name"), row_text(share, "filesystem"), strerror(-error));
@@ -89,9 +89,9 @@ bool trees_discard(struct call *call)
             break;
         if (trees_count_files(tree) || rows_find(replica_table("shares"), "name", row_text(share, "name")))
             continue;
-        turn_unlock();
+        manager_unlock();
         lernas_share_delete(call->session, row_text(share, "filesystem"), row_text(share, "name"));
-        turn_lock();
+        manager_lock();
     }
     call->refusal = refusal;
     return false;

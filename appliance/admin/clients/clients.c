@@ -155,7 +155,7 @@ int64_t clients_count(const struct call *call, struct client_filter filter)
     return matching;
 }
 
-bool clients_foresee(struct call *call, struct client_filter filter, const char *how)
+bool clients_preview_cut_off(struct call *call, struct client_filter filter, const char *how)
 {
     int64_t count = clients_count(call, filter);
 

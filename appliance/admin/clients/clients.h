@@ -18,7 +18,7 @@ struct client_filter {
 int64_t clients_count(const struct call *call, struct client_filter filter);
 
 /* For a preview: adds their count as cut off. `how` continues "3 connected clients". */
-bool clients_foresee(struct call *call, struct client_filter filter, const char *how);
+bool clients_preview_cut_off(struct call *call, struct client_filter filter, const char *how);
 
 /* The same in two steps, for counting with many filters, or for a look at each row's "client", which is its
  * own address. The rows last as long as the call's copy of the configuration. */

@@ -149,7 +149,7 @@ static bool ends_whole_client(const json_t *locks)
     return false;
 }
 
-static void foresee_end(struct call *call, const json_t *lock)
+static void preview_end(struct call *call, const json_t *lock)
 {
     const char *path = row_text(lock, "path");
     const char *share = row_text(lock, "share");
@@ -180,7 +180,7 @@ bool preview_lock_break(struct call *call)
                 json_array_append(ending, lock);
     }
     for (size_t i = 0; i < MIN(json_array_size(ending), NAMED_IN_PREVIEW); i++)
-        foresee_end(call, json_array_get(ending, i));
+        preview_end(call, json_array_get(ending, i));
 
     int64_t more = MAX((int64_t)json_array_size(ending) - NAMED_IN_PREVIEW, 0);
 

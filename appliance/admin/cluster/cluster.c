@@ -28,9 +28,9 @@ static const char SET_OPTIONS[] =
 /* A head that has been removed is blank only once it has stopped its services. */
 static void await_leaving(struct call *call)
 {
-    uint64_t deadline = turn_now() + ENTRY_WAIT;
+    uint64_t deadline = monotonic_now() + ENTRY_WAIT;
 
-    while (replica_self().number && !replica_head(replica_self()) && turn_await(deadline))
+    while (replica_self().number && !replica_head(replica_self()) && event_loop_await(deadline))
         call_refresh(call);
 }
 
@@ -58,10 +58,10 @@ bool cluster_check_blank(struct call *call)
 
 bool cluster_await_entry(struct call *call)
 {
-    uint64_t deadline = turn_now() + ENTRY_WAIT;
+    uint64_t deadline = monotonic_now() + ENTRY_WAIT;
 
     while (!quorum_held() || !row_flag(replica_head(replica_self()), "joined"))
-        if (!turn_await(deadline) || (quorum_members() && members_refusal(quorum_members())))
+        if (!event_loop_await(deadline) || (quorum_members() && members_refusal(quorum_members())))
             return call_refuse(call, NULL, "this head is set up, but has not come in: %s", quorum_obstacle());
     return call_say(call, "%s is in cluster \"%s\"", call_text(call, "head"),
                     row_text(replica_table("cluster"), "name"));
@@ -120,7 +120,7 @@ bool handle_cluster_set(struct call *call)
 
 bool preview_cluster_set(struct call *call)
 {
-    if (!call_rehearse(call, set_options))
+    if (!call_dry_run(call, set_options))
         return false;
     differences_list(call);
     return true;
@@ -128,12 +128,12 @@ bool preview_cluster_set(struct call *call)
 
 bool cluster_leave(struct call *call)
 {
-    uint64_t deadline = turn_now() + ENTRY_WAIT;
+    uint64_t deadline = monotonic_now() + ENTRY_WAIT;
 
     if (replica_self().number)
         services_leave_cluster();
     while (replica_self().number)
-        if (!turn_await(deadline))
+        if (!event_loop_await(deadline))
             return call_refuse(call, NULL, "this head's services have not stopped yet");
     return true;
 }

@@ -54,11 +54,11 @@ static bool check_reservations(struct call *call)
     if (!json_array_size(json_object_get(call->arguments, "disks")))
         return call_refuse(call, "reservations", "this head serves no volume whose disks could be reserved");
     rows_for_each (disk, json_object_get(call->arguments, "disks")) {
-        turn_unlock();
+        manager_unlock();
 
         int error = reservation_register(json_string_value(disk), self);
 
-        turn_lock();
+        manager_lock();
         if (error)
             return call_refuse(call, "reservations", "disk %s takes no SCSI-3 persistent reservations (%s)",
                                json_string_value(disk), strerror(-error));
@@ -75,7 +75,7 @@ static bool set_guards(struct call *call)
 
 bool preview_guard_set(struct call *call)
 {
-    return check_watchdog(call) && call_rehearse(call, set_guards) &&
+    return check_watchdog(call) && call_dry_run(call, set_guards) &&
            preview_add(call, EFFECT_CUTS_OFF, row_flag(call->arguments, "reservations"),
                        "any other machine from writing to the volumes' disks");
 }
@@ -148,7 +148,7 @@ static bool check_fence(struct call *call)
 
 bool preview_fence_set(struct call *call)
 {
-    return check_fence(call) && call_rehearse(call, set_fence);
+    return check_fence(call) && call_dry_run(call, set_fence);
 }
 
 bool handle_fence_set(struct call *call)
@@ -169,7 +169,7 @@ bool preview_fence_remove(struct call *call)
     const json_t *head = rows_find(call_table(call, "heads"), "name", call_text(call, "name"));
     bool has_agent = rows_find_number(call_table(call, "fences"), "head", head_of(head).number);
 
-    return call_rehearse(call, remove_fence) &&
+    return call_dry_run(call, remove_fence) &&
            preview_add(call, EFFECT_DESTROYS, has_agent, "the settings and password of the fence agent of %s",
                        call_text(call, "name"));
 }

@@ -52,13 +52,13 @@ static const char *work_left(const json_t *head)
 bool handle_head_drain(struct call *call)
 {
     const char *name = call_text(call, "name");
-    uint64_t deadline = turn_now() + DRAIN_WAIT;
+    uint64_t deadline = monotonic_now() + DRAIN_WAIT;
     uint64_t ask_at = 0;
 
     if (!call_change(call, mark_drained))
         return false;
     do {
-        if (turn_due(&ask_at, ASK_PERIOD))
+        if (timer_due(&ask_at, ASK_PERIOD))
             daemon_refresh();
 
         const char *left = work_left(rows_find(call_table(call, "heads"), "name", name));
@@ -67,7 +67,7 @@ bool handle_head_drain(struct call *call)
             return call_say(call, "%s is drained", name);
         refusal_fill(&call->refusal, NULL, "%s is marked as drained, but no other head has taken over %s",
                      name, left);
-    } while (turn_await(deadline));
+    } while (event_loop_await(deadline));
     return false;
 }
 
@@ -90,7 +90,7 @@ bool handle_head_resume(struct call *call)
 {
     const char *name = call_text(call, "name");
     bool was_drained = row_flag(rows_find(call_table(call, "heads"), "name", name), "drained");
-    uint64_t deadline = turn_now() + DRAIN_WAIT;
+    uint64_t deadline = monotonic_now() + DRAIN_WAIT;
 
     if (!call_change(call, mark_resumed))
         return false;
@@ -98,7 +98,7 @@ bool handle_head_resume(struct call *call)
     const json_t *head = rows_find(call_table(call, "heads"), "name", name);
 
     while (was_drained && row_flag(reports_of(head_of(head)), "ready") && !has_its_addresses(head))
-        if (!turn_await(deadline))
+        if (!event_loop_await(deadline))
             return call_refuse(call, NULL, "%s is resumed, but its addresses have not come home", name);
     return call_say(call, "%s is resumed", name);
 }
@@ -126,25 +126,25 @@ static bool remove_head(struct call *call)
 bool handle_head_remove(struct call *call)
 {
     struct head_id head = head_of(rows_find(call_table(call, "heads"), "name", call_text(call, "name")));
-    uint64_t deadline = turn_now() + DRAIN_WAIT;
+    uint64_t deadline = monotonic_now() + DRAIN_WAIT;
 
     if (!call_change(call, remove_head))
         return false;
-    while (quorum_has(head) && turn_await(deadline))
+    while (quorum_has(head) && event_loop_await(deadline))
         continue;
     return call_say(call, "%s is removed", call_text(call, "name"));
 }
 
 bool preview_head_drain(struct call *call)
 {
-    return call_rehearse(call, mark_drained) &&
-           clients_foresee(call, (struct client_filter){.head = call_text(call, "name")},
-                           ", for the moment in which their addresses move");
+    return call_dry_run(call, mark_drained) &&
+           clients_preview_cut_off(call, (struct client_filter){.head = call_text(call, "name")},
+                                   ", for the moment in which their addresses move");
 }
 
 bool preview_head_resume(struct call *call)
 {
-    return call_rehearse(call, mark_resumed);
+    return call_dry_run(call, mark_resumed);
 }
 
 bool preview_head_remove(struct call *call)
@@ -152,7 +152,7 @@ bool preview_head_remove(struct call *call)
     const char *name = call_text(call, "name");
     int64_t homes = 0;
 
-    if (!call_rehearse(call, remove_head))
+    if (!call_dry_run(call, remove_head))
         return false;
     rows_for_each (address, row_flag(call->arguments, "keep-place") ? NULL : call_table(call, "addresses"))
         homes += row_is(address, "home", name);
@@ -185,12 +185,12 @@ static bool move_head(struct call *call)
 
 bool handle_head_set(struct call *call)
 {
-    uint64_t deadline = turn_now() + DRAIN_WAIT;
+    uint64_t deadline = monotonic_now() + DRAIN_WAIT;
 
     if (!call_change(call, move_head))
         return false;
     while (!quorum_held() || (json_array_size(replica_table("filesystems")) && !daemon_ready()))
-        if (!turn_await(deadline))
+        if (!event_loop_await(deadline))
             return call_refuse(call, NULL, "the address is changed, but this head has not come back in: %s",
                                quorum_obstacle());
     *call->caveat = '\0';
@@ -200,9 +200,10 @@ bool handle_head_set(struct call *call)
 
 bool preview_head_set(struct call *call)
 {
-    return call_rehearse(call, move_head) &&
-           clients_foresee(call, (struct client_filter){.head = call_text(call, "name"), .protocol = "nfs"},
-                           " over NFS, while the head leaves and comes back") &&
-           clients_foresee(call, (struct client_filter){.protocol = "smb"},
-                           " over SMB, which starts anew on every head");
+    return call_dry_run(call, move_head) &&
+           clients_preview_cut_off(call,
+                                   (struct client_filter){.head = call_text(call, "name"), .protocol = "nfs"},
+                                   " over NFS, while the head leaves and comes back") &&
+           clients_preview_cut_off(call, (struct client_filter){.protocol = "smb"},
+                                   " over SMB, which starts anew on every head");
 }

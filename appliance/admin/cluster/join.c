@@ -28,8 +28,8 @@
 enum {
     JOIN_PORT = 7421,
     SECRET_SIZE = 16,
-    SEAL_KEY_SIZE = crypto_secretbox_KEYBYTES,
-    SEAL_OVERHEAD = crypto_secretbox_NONCEBYTES + crypto_secretbox_MACBYTES,
+    CIPHER_KEY_SIZE = crypto_secretbox_KEYBYTES,
+    CIPHER_OVERHEAD = crypto_secretbox_NONCEBYTES + crypto_secretbox_MACBYTES,
     REQUEST_SECONDS = 2,
     ANSWER_SECONDS = 60,
 };
@@ -49,32 +49,32 @@ struct join_answer {
 
 static int listener;
 
-static void set_patience(int connection, long seconds)
+static void set_timeout(int connection, long seconds)
 {
-    struct timeval patience = {.tv_sec = seconds};
+    struct timeval timeout = {.tv_sec = seconds};
 
-    setsockopt(connection, SOL_SOCKET, SO_RCVTIMEO, &patience, sizeof patience);
-    setsockopt(connection, SOL_SOCKET, SO_SNDTIMEO, &patience, sizeof patience);
+    setsockopt(connection, SOL_SOCKET, SO_RCVTIMEO, &timeout, sizeof timeout);
+    setsockopt(connection, SOL_SOCKET, SO_SNDTIMEO, &timeout, sizeof timeout);
 }
 
-static void send_sealed(int connection, const uint8_t *key, const void *message, size_t size)
+static void send_encrypted(int connection, const uint8_t *key, const void *message, size_t size)
 {
-    uint8_t *sealed = memory_new(size + SEAL_OVERHEAD);
+    uint8_t *ciphertext = memory_new(size + CIPHER_OVERHEAD);
 
-    randombytes_buf(sealed, crypto_secretbox_NONCEBYTES);
-    crypto_secretbox_easy(sealed + crypto_secretbox_NONCEBYTES, message, size, sealed, key);
-    send(connection, sealed, size + SEAL_OVERHEAD, MSG_NOSIGNAL);
-    free(sealed);
+    randombytes_buf(ciphertext, crypto_secretbox_NONCEBYTES);
+    crypto_secretbox_easy(ciphertext + crypto_secretbox_NONCEBYTES, message, size, ciphertext, key);
+    send(connection, ciphertext, size + CIPHER_OVERHEAD, MSG_NOSIGNAL);
+    free(ciphertext);
 }
 
-static bool unseal(const uint8_t *key, const uint8_t *sealed, size_t size, void *message)
+static bool decrypt(const uint8_t *key, const uint8_t *ciphertext, size_t size, void *message)
 {
-    return crypto_secretbox_open_easy(message, sealed + crypto_secretbox_NONCEBYTES,
-                                      size - crypto_secretbox_NONCEBYTES, sealed, key) == 0;
+    return crypto_secretbox_open_easy(message, ciphertext + crypto_secretbox_NONCEBYTES,
+                                      size - crypto_secretbox_NONCEBYTES, ciphertext, key) == 0;
 }
 
 /* Case does not matter in a token's digits. */
-static bool key_of_secret(const char *digits, uint8_t key[SEAL_KEY_SIZE])
+static bool key_of_secret(const char *digits, uint8_t key[CIPHER_KEY_SIZE])
 {
     uint8_t secret[SECRET_SIZE];
     size_t size;
@@ -82,7 +82,7 @@ static bool key_of_secret(const char *digits, uint8_t key[SEAL_KEY_SIZE])
     if (sodium_hex2bin(secret, sizeof secret, digits, strlen(digits), NULL, &size, NULL) ||
         size != sizeof secret)
         return false;
-    return crypto_generichash(key, SEAL_KEY_SIZE, secret, sizeof secret, NULL, 0) == 0;
+    return crypto_generichash(key, CIPHER_KEY_SIZE, secret, sizeof secret, NULL, 0) == 0;
 }
 
 static bool store_invitation(struct call *call)
@@ -94,9 +94,9 @@ static bool store_invitation(struct call *call)
 bool handle_cluster_token(struct call *call)
 {
     uint8_t secret[SECRET_SIZE];
-    uint8_t key[SEAL_KEY_SIZE];
+    uint8_t key[CIPHER_KEY_SIZE];
     char digits[2 * SECRET_SIZE + 1];
-    char key_digits[2 * SEAL_KEY_SIZE + 1];
+    char key_digits[2 * CIPHER_KEY_SIZE + 1];
 
     randombytes_buf(secret, sizeof secret);
     key_of_secret(sodium_bin2hex(digits, sizeof digits, secret, sizeof secret), key);
@@ -138,7 +138,7 @@ static bool add_head(struct call *call)
            vacancies_fill(call->config, call_text(call, "name"), call_text(call, "address"), &call->refusal);
 }
 
-static bool open_request(struct call *call, const uint8_t *sealed, uint8_t key[SEAL_KEY_SIZE])
+static bool open_request(struct call *call, const uint8_t *ciphertext, uint8_t key[CIPHER_KEY_SIZE])
 {
     json_t *invitations =
         config_rows(call->config, "SELECT key FROM invitations WHERE expires >= unixepoch()", NULL);
@@ -147,8 +147,8 @@ static bool open_request(struct call *call, const uint8_t *sealed, uint8_t key[S
     rows_for_each (invitation, invitations) {
         const char *digits = row_text(invitation, "key");
 
-        if (sodium_hex2bin(key, SEAL_KEY_SIZE, digits, strlen(digits), NULL, NULL, NULL) ||
-            !unseal(key, sealed, sizeof request + SEAL_OVERHEAD, &request))
+        if (sodium_hex2bin(key, CIPHER_KEY_SIZE, digits, strlen(digits), NULL, NULL, NULL) ||
+            !decrypt(key, ciphertext, sizeof request + CIPHER_OVERHEAD, &request))
             continue;
         call->arguments = json_pack("{s:s%, s:s%, s:s}", "name", request.head,
                                     strnlen(request.head, sizeof request.head), "address", request.address,
@@ -181,23 +181,23 @@ static void serve_newcomer(int connection)
     const struct operation addition = {
         "head add", .parameters = PARAMETERS({"name", .positional = true}, {.name = "address"})};
     struct call call = {.operation = &addition, .who = "the holder of a token"};
-    uint8_t sealed[sizeof(struct join_request) + SEAL_OVERHEAD];
-    uint8_t key[SEAL_KEY_SIZE];
+    uint8_t ciphertext[sizeof(struct join_request) + CIPHER_OVERHEAD];
+    uint8_t key[CIPHER_KEY_SIZE];
     size_t size;
 
-    set_patience(connection, REQUEST_SECONDS);
-    if (recv(connection, sealed, sizeof sealed, MSG_WAITALL) != sizeof sealed)
+    set_timeout(connection, REQUEST_SECONDS);
+    if (recv(connection, ciphertext, sizeof ciphertext, MSG_WAITALL) != sizeof ciphertext)
         return;
-    turn_lock();
+    manager_lock();
     call_refresh(&call);
 
-    struct join_answer *answer = open_request(&call, sealed, key) ? make_answer(&call, &size) : NULL;
+    struct join_answer *answer = open_request(&call, ciphertext, key) ? make_answer(&call, &size) : NULL;
 
     call_end(&call);
-    turn_unlock();
-    set_patience(connection, ANSWER_SECONDS);
+    manager_unlock();
+    set_timeout(connection, ANSWER_SECONDS);
     if (answer)
-        send_sealed(connection, key, answer, size);
+        send_encrypted(connection, key, answer, size);
     free(answer);
 }
 
@@ -223,12 +223,12 @@ bool join_listen(void)
     listener = socket(AF_INET, SOCK_STREAM | SOCK_CLOEXEC, 0);
     setsockopt(listener, SOL_SOCKET, SO_REUSEADDR, &(int){1}, sizeof(int));
     return bind(listener, (struct sockaddr *)&any, sizeof any) == 0 && listen(listener, 8) == 0 &&
-           turn_thread(take_newcomers, NULL);
+           thread_start(take_newcomers, NULL);
 }
 
 /* ---- The newcomer's side ---- */
 
-static bool read_token(const char *token, struct sockaddr_in *member, uint8_t key[SEAL_KEY_SIZE])
+static bool read_token(const char *token, struct sockaddr_in *member, uint8_t key[CIPHER_KEY_SIZE])
 {
     char *copy = text_format("%s", token);
     char *digits = text_trim(copy);
@@ -244,40 +244,40 @@ static uint8_t *ask_member(const struct sockaddr_in *member, const uint8_t *key,
                            const struct join_request *request, size_t *size)
 {
     int connection = socket(AF_INET, SOCK_STREAM | SOCK_CLOEXEC, 0);
-    char *sealed = NULL;
+    char *ciphertext = NULL;
 
-    set_patience(connection, 5);
+    set_timeout(connection, 5);
     if (connect(connection, (const struct sockaddr *)member, sizeof *member) == 0) {
-        set_patience(connection, ANSWER_SECONDS);
-        send_sealed(connection, key, request, sizeof *request);
-        sealed = file_read_descriptor(connection, size);
+        set_timeout(connection, ANSWER_SECONDS);
+        send_encrypted(connection, key, request, sizeof *request);
+        ciphertext = file_read_descriptor(connection, size);
     }
 
     int error = errno == EINPROGRESS || errno == EAGAIN ? ETIMEDOUT : errno;
 
     close(connection);
     errno = error;
-    return (uint8_t *)sealed;
+    return (uint8_t *)ciphertext;
 }
 
-static bool take_answer(struct call *call, const uint8_t *key, const uint8_t *sealed, size_t size)
+static bool take_answer(struct call *call, const uint8_t *key, const uint8_t *ciphertext, size_t size)
 {
     struct join_answer *answer = memory_new(size + sizeof *answer);
     bool ok;
 
-    if (size < sizeof *answer + SEAL_OVERHEAD || !unseal(key, sealed, size, answer))
+    if (size < sizeof *answer + CIPHER_OVERHEAD || !decrypt(key, ciphertext, size, answer))
         ok = call_refuse(call, "token", "the token is wrong, used or over an hour old; make another");
     else if (!answer->id)
         ok = call_refuse(call, NULL, "%.*s", REASON_MAX - 1, answer->reason);
     else
-        ok =
-            cluster_check_blank(call) && replica_enrol((struct head_id){answer->id}, answer->key, answer + 1,
-                                                       size - SEAL_OVERHEAD - sizeof *answer, &call->refusal);
+        ok = cluster_check_blank(call) &&
+             replica_enrol((struct head_id){answer->id}, answer->key, answer + 1,
+                           size - CIPHER_OVERHEAD - sizeof *answer, &call->refusal);
     free(answer);
     return ok;
 }
 
-static bool check_joining(struct call *call, struct sockaddr_in *member, uint8_t key[SEAL_KEY_SIZE])
+static bool check_joining(struct call *call, struct sockaddr_in *member, uint8_t key[CIPHER_KEY_SIZE])
 {
     return cluster_check_blank(call) &&
            (read_token(call_text(call, "token"), member, key) ||
@@ -286,32 +286,32 @@ static bool check_joining(struct call *call, struct sockaddr_in *member, uint8_t
 
 bool preview_cluster_join(struct call *call)
 {
-    return check_joining(call, &(struct sockaddr_in){0}, (uint8_t[SEAL_KEY_SIZE]){0});
+    return check_joining(call, &(struct sockaddr_in){0}, (uint8_t[CIPHER_KEY_SIZE]){0});
 }
 
 bool handle_cluster_join(struct call *call)
 {
     struct sockaddr_in member = {.sin_family = AF_INET, .sin_port = htons(JOIN_PORT)};
     struct join_request request = {0};
-    uint8_t key[SEAL_KEY_SIZE];
+    uint8_t key[CIPHER_KEY_SIZE];
     size_t size = 0;
 
     if (!check_joining(call, &member, key))
         return false;
     snprintf(request.head, sizeof request.head, "%s", call_text(call, "head"));
     snprintf(request.address, sizeof request.address, "%s", call_text(call, "address"));
-    turn_unlock();
+    manager_unlock();
 
-    uint8_t *sealed = ask_member(&member, key, &request, &size);
+    uint8_t *ciphertext = ask_member(&member, key, &request, &size);
     int error = errno;
 
-    turn_lock();
-    if (!sealed)
+    manager_lock();
+    if (!ciphertext)
         return call_refuse(call, "token", "the head that made the token does not answer on port %d: %s",
                            JOIN_PORT, strerror(error));
 
-    bool enrolled = take_answer(call, key, sealed, size);
+    bool enrolled = take_answer(call, key, ciphertext, size);
 
-    free(sealed);
+    free(ciphertext);
     return enrolled && cluster_await_entry(call);
 }

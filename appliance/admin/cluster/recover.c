@@ -33,7 +33,7 @@
 #define WATCH_STEP (250 * MILLISECOND)
 
 /* More changes than a missing disk's roster can be ahead by. */
-#define ROSTER_LEAP (UINT64_C(1) << 32)
+#define GENERATION_LEAP (UINT64_C(1) << 32)
 
 struct recovery {
     struct call *call;
@@ -41,7 +41,7 @@ struct recovery {
     struct found_disks found;
     struct config *config;
     json_t *old; /* its settings, as they were found */
-    struct bytes rosters;
+    struct bytes disk_tables;
     int64_t disks_given_up;
     int64_t volumes_left_out;
 };
@@ -218,10 +218,10 @@ static void give_up_disk(struct roster *roster, unsigned index)
 {
     roster_drop(roster, index, 0);
     roster->disks[index].id ^= roster_generation(roster) << 1;
-    roster->stamp.address += ROSTER_LEAP;
+    roster->stamp.address += GENERATION_LEAP;
 }
 
-static bool plan_roster(struct recovery *recovery, const json_t *filesystem)
+static bool plan_disk_table(struct recovery *recovery, const json_t *filesystem)
 {
     struct call *call = recovery->call;
     const char *volume = row_text(filesystem, "volume");
@@ -262,14 +262,14 @@ static bool plan_roster(struct recovery *recovery, const json_t *filesystem)
                 volume);
     }
     roster_advance(&roster);
-    bytes_append(&recovery->rosters, &roster, roster.stamp.size);
+    bytes_append(&recovery->disk_tables, &roster, roster.stamp.size);
     return true;
 }
 
-static bool plan_rosters(struct recovery *recovery)
+static bool plan_disk_tables(struct recovery *recovery)
 {
     rows_for_each (filesystem, json_object_get(recovery->old, "filesystems"))
-        if (!plan_roster(recovery, filesystem))
+        if (!plan_disk_table(recovery, filesystem))
             return false;
     return true;
 }
@@ -335,12 +335,12 @@ static bool plan(struct recovery *recovery)
     if (!check_head(call))
         return false;
     recovery->patterns = json_deep_copy(disks_patterns(call));
-    turn_unlock();
+    manager_unlock();
 
     bool planned = read_configuration(recovery) && rewrite_configuration(recovery) &&
-                   plan_rosters(recovery) && check_at_rest(recovery);
+                   plan_disk_tables(recovery) && check_at_rest(recovery);
 
-    turn_lock();
+    manager_lock();
     return planned && check_head(call);
 }
 
@@ -349,7 +349,7 @@ static void recovery_free(struct recovery *recovery)
     json_decref(recovery->patterns);
     found_disks_free(&recovery->found);
     config_close(recovery->config);
-    bytes_free(&recovery->rosters);
+    bytes_free(&recovery->disk_tables);
 }
 
 static int64_t count_of(const struct recovery *recovery, const char *table)
@@ -392,10 +392,10 @@ static bool list_effects(const struct recovery *recovery)
 bool preview_cluster_recover(struct call *call)
 {
     struct recovery recovery = {.call = call};
-    bool foreseen = plan(&recovery) && list_effects(&recovery);
+    bool previewed = plan(&recovery) && list_effects(&recovery);
 
     recovery_free(&recovery);
-    return foreseen;
+    return previewed;
 }
 
 static bool check_consent(const struct recovery *recovery)
@@ -413,12 +413,12 @@ static bool check_consent(const struct recovery *recovery)
 }
 
 /* Should this fail, lernasd goes by the labels, and only with all their current disks. */
-static void seed_rosters(const struct recovery *recovery)
+static void seed_disk_tables(const struct recovery *recovery)
 {
-    char *path = replica_path(STATE_ROSTERS);
+    char *path = replica_path(STATE_DISK_TABLES);
     struct ledger_store *store = ledger_file_open(path);
 
-    ledger_seed(store, recovery->rosters.data, recovery->rosters.size);
+    ledger_seed(store, recovery->disk_tables.data, recovery->disk_tables.size);
     ledger_file_close(store);
     free(path);
 }
@@ -443,13 +443,13 @@ static bool carry_out(struct recovery *recovery)
 
     if (!cluster_leave(call) || !cluster_found(call, recovery->config))
         return false;
-    seed_rosters(recovery);
+    seed_disk_tables(recovery);
     if (!cluster_await_entry(call))
         return false;
 
-    uint64_t deadline = turn_now() + SERVICE_WAIT;
+    uint64_t deadline = monotonic_now() + SERVICE_WAIT;
 
-    while (unserved() && turn_await(deadline))
+    while (unserved() && event_loop_await(deadline))
         continue;
     rows_for_each (head, json_object_get(recovery->old, "heads"))
         if (!head_id_equal(head_of(head), replica_self()))
@@ -459,7 +459,7 @@ static bool carry_out(struct recovery *recovery)
     char *what = describe(recovery);
     char *event = text_format("%s has recovered %s", call_text(call, "head"), what);
 
-    logbook_event("recovery", "warning", event);
+    logs_add_event("recovery", "warning", event);
     if (unserved())
         call_say(call, "%s, but does not serve %s yet; \"lernas status\" says why", event, unserved());
     else

@@ -19,21 +19,21 @@
 static uint64_t stop_at;
 static bool stopping;
 
-static void hear(json_t *news)
+static void receive(json_t *message)
 {
     if (stop_at)
         return;
-    json_t *event = json_sprintf("%s shuts the cluster down", row_text(news, "who"));
+    json_t *event = json_sprintf("%s shuts the cluster down", row_text(message, "who"));
 
-    logbook_event("shutdown", "warning", json_string_value(event));
+    logs_add_event("shutdown", "warning", json_string_value(event));
     json_decref(event);
-    stop_at = turn_now() + NOTICE;
+    stop_at = monotonic_now() + NOTICE;
     reports_set("shutting_down", json_true());
 }
 
 void shutdown_init(void)
 {
-    reports_hear_news(NEWS_SHUTDOWN, hear);
+    reports_subscribe(BROADCAST_SHUTDOWN, receive);
 }
 
 /* systemd then stops the manager, and so its services in their order. */
@@ -41,7 +41,7 @@ static void *power_off(void *unused)
 {
     struct refusal refusal;
 
-    turn_lock();
+    manager_lock();
 
     json_t *lines = machine_run("system poweroff", NULL, &refusal);
 
@@ -50,16 +50,16 @@ static void *power_off(void *unused)
         services_shut_down();
     }
     json_decref(lines);
-    turn_unlock();
+    manager_unlock();
     return unused;
 }
 
-void shutdown_tend(void)
+void shutdown_reconcile(void)
 {
-    if (!stop_at || stopping || turn_now() < stop_at)
+    if (!stop_at || stopping || monotonic_now() < stop_at)
         return;
     stopping = true;
-    if (!machine_is_image(&(struct refusal){0}) || !turn_thread(power_off, NULL))
+    if (!machine_is_image(&(struct refusal){0}) || !thread_start(power_off, NULL))
         services_shut_down();
 }
 
@@ -85,12 +85,12 @@ bool handle_cluster_shutdown(struct call *call)
                            "every head would stop, and no file be served until they are started "
                            "again by hand; add --yes");
 
-    json_t *news = config_keep(call->config, json_pack("{s:s}", "who", call->who));
+    json_t *message = config_keep(call->config, json_pack("{s:s}", "who", call->who));
 
-    reports_send_news(NEWS_SHUTDOWN, news);
-    hear(news);
+    reports_broadcast(BROADCAST_SHUTDOWN, message);
+    receive(message);
     while (head_unaware())
-        if (!turn_await(stop_at - NOTICE / 4))
+        if (!event_loop_await(stop_at - NOTICE / 4))
             return call_refuse(call, NULL,
                                "the heads shut down, but %s has not said that it does; stop it by hand",
                                head_unaware());
@@ -104,5 +104,5 @@ bool preview_cluster_shutdown(struct call *call)
     return call_need_quorum(call) &&
            preview_add(call, EFFECT_CUTS_OFF, heads, "%ld head%s and this page, until started by hand", heads,
                        plural(heads)) &&
-           clients_foresee(call, (struct client_filter){0}, "");
+           clients_preview_cut_off(call, (struct client_filter){0}, "");
 }

@@ -5,7 +5,7 @@
 enum { EXIT_CLUSTER_SHUT_DOWN = 3 };
 
 void shutdown_init(void);
-void shutdown_tend(void);
+void shutdown_reconcile(void);
 
 /* The status with which the manager is to exit. */
 int shutdown_exit_status(void);

@@ -72,12 +72,12 @@ static bool change_and_tell(struct call *call, bool (*edit)(struct call *call), 
     return true;
 }
 
-static bool foresee(struct call *call, bool (*edit)(struct call *call))
+static bool preview_edit(struct call *call, bool (*edit)(struct call *call))
 {
-    if (!call_rehearse(call, edit))
+    if (!call_dry_run(call, edit))
         return false;
     differences_list(call);
-    return differences_foresee_files(call);
+    return differences_preview_files(call);
 }
 
 static bool read_file(struct call *call)
@@ -97,7 +97,7 @@ bool handle_config_import(struct call *call)
 
 bool preview_config_import(struct call *call)
 {
-    return foresee(call, import);
+    return preview_edit(call, import);
 }
 
 static bool read_generation(struct call *call)
@@ -121,7 +121,7 @@ bool handle_config_rollback(struct call *call)
 
 bool preview_config_rollback(struct call *call)
 {
-    return foresee(call, roll_back);
+    return preview_edit(call, roll_back);
 }
 
 static bool reverse_generation(struct call *call)
@@ -144,5 +144,5 @@ bool handle_config_undo(struct call *call)
 
 bool preview_config_undo(struct call *call)
 {
-    return foresee(call, undo);
+    return preview_edit(call, undo);
 }

@@ -57,4 +57,4 @@ bool handle_policy_delete(struct call *call);
 bool preview_policy_delete(struct call *call);
 
 /* For a preview: adds the snapshots that a schedule with these settings would delete. */
-bool schedules_foresee(struct call *call, const json_t *schedule);
+bool schedules_preview_deletions(struct call *call, const json_t *schedule);

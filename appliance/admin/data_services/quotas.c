@@ -43,7 +43,7 @@ static bool describe(struct pager *pager, json_t *quota)
     show_limit(quota, "bytes", "bytes_limit");
     show_limit(quota, "soft_bytes", "bytes_soft_limit");
     show_limit(quota, "files", "file_limit");
-    request_spell_time(quota, "grace_ends");
+    request_format_time(quota, "grace_ends");
     return true;
 }
 
@@ -93,7 +93,7 @@ bool handle_quota_set(struct call *call)
 bool preview_quota_set(struct call *call)
 {
     json_t *request = request_to_set(call);
-    const json_t *quota = request ? call_share_request(call, request_rehearsal(request)) : NULL;
+    const json_t *quota = request ? call_share_request(call, request_dry_run(request)) : NULL;
     const char *owner = call_text(call, call_has(call, "user") ? "user" : "group");
     char size[SIZE_TEXT_MAX];
 

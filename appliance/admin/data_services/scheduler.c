@@ -18,27 +18,27 @@
 enum { RETRY_SECONDS = 30, CAP_SECONDS = 600 };
 
 /* By then the survey shows a job that was started. */
-enum { SURVEY_SECONDS = 5 };
+enum { STATUS_LAG_SECONDS = 5 };
 
 static struct {
     struct lernas *session;
     json_t *settings; /* those of this round, which a change meanwhile must not free */
     json_t *tasks;    /* name -> {"row": as it was last run, "next": when to look again, "failed"} */
     struct refusal refusal;
-} policies;
+} scheduler;
 
 /* Takes over `request`. The caller releases the answer, which is NULL after a failure. */
 static json_t *ask(const char *filesystem, json_t *request)
 {
     json_t *answer = NULL;
 
-    request_send(&policies.session, filesystem, request, &answer, &policies.refusal);
+    request_send(&scheduler.session, filesystem, request, &answer, &scheduler.refusal);
     return answer;
 }
 
-static bool order(const char *filesystem, json_t *request, int harmless)
+static bool submit(const char *filesystem, json_t *request, int harmless)
 {
-    int error = request_send(&policies.session, filesystem, request, NULL, &policies.refusal);
+    int error = request_send(&scheduler.session, filesystem, request, NULL, &scheduler.refusal);
 
     return !error || error == harmless;
 }
@@ -61,7 +61,7 @@ static bool take_snapshot(const json_t *schedule, const char *filesystem)
 {
     bool due = false;
 
-    rows_for_each (share, json_object_get(policies.settings, "shares")) {
+    rows_for_each (share, json_object_get(scheduler.settings, "shares")) {
         if (!covers(schedule, filesystem, share))
             continue;
 
@@ -75,11 +75,11 @@ static bool take_snapshot(const json_t *schedule, const char *filesystem)
 
     const char *share = row_text(schedule, "share");
 
-    return !due || order(filesystem,
-                         json_pack("{s:s, s:o, s:s*, s:[s]}", "do", "snapshot-create", "name",
-                                   retention_name(schedule, time(NULL)), "share", *share ? share : NULL,
-                                   "except", RECORDS_SHARE),
-                         -EEXIST);
+    return !due || submit(filesystem,
+                          json_pack("{s:s, s:o, s:s*, s:[s]}", "do", "snapshot-create", "name",
+                                    retention_name(schedule, time(NULL)), "share", *share ? share : NULL,
+                                    "except", RECORDS_SHARE),
+                          -EEXIST);
 }
 
 static bool prune_snapshots(const json_t *schedule, const char *filesystem, const json_t *share)
@@ -89,10 +89,10 @@ static bool prune_snapshots(const json_t *schedule, const char *filesystem, cons
     bool pruned = answer;
 
     rows_for_each (name, surplus)
-        pruned = pruned && order(filesystem,
-                                 json_pack("{s:s, s:s, s:O}", "do", "snapshot-delete", "share",
-                                           row_text(share, "name"), "name", name),
-                                 -ENOENT);
+        pruned = pruned && submit(filesystem,
+                                  json_pack("{s:s, s:s, s:O}", "do", "snapshot-delete", "share",
+                                            row_text(share, "name"), "name", name),
+                                  -ENOENT);
     json_decref(surplus);
     json_decref(answer);
     return pruned;
@@ -104,7 +104,7 @@ static int64_t run_schedule(const json_t *schedule, const char *filesystem)
     int64_t next = retention_period(schedule, time(NULL)) + row_number(schedule, "every");
     bool done = take_snapshot(schedule, filesystem);
 
-    rows_for_each (share, json_object_get(policies.settings, "shares"))
+    rows_for_each (share, json_object_get(scheduler.settings, "shares"))
         if (covers(schedule, filesystem, share))
             done &= prune_snapshots(schedule, filesystem, share);
     return done ? MIN(next, time(NULL) + CAP_SECONDS) : 0;
@@ -116,21 +116,22 @@ static const json_t *newest_scrub(const char *filesystem)
 {
     const json_t *newest = NULL;
 
-    rows_for_each (job, json_object_get(survey_of(filesystem), "jobs"))
+    rows_for_each (job, json_object_get(volume_status_of(filesystem), "jobs"))
         if (row_is(job, "kind", "scrub") && row_number(job, "started") > row_number(newest, "started"))
             newest = job;
     return newest;
 }
 
 /* Upkeep waits for a quiet minute and for other jobs; but for the former at most half a period more. */
-static bool upkeep_may_start(const char *filesystem, int64_t last, int64_t every)
+static bool maintenance_may_start(const char *filesystem, int64_t last, int64_t every)
 {
     int64_t overdue = time(NULL) - last - every;
 
-    rows_for_each (job, json_object_get(survey_of(filesystem), "jobs"))
+    rows_for_each (job, json_object_get(volume_status_of(filesystem), "jobs"))
         if (!job_has_ended(job))
             return false;
-    return every && overdue >= 0 && survey_of(filesystem) && (monitor_is_idle() || overdue >= every / 2);
+    return every && overdue >= 0 && volume_status_of(filesystem) &&
+           (monitor_is_idle() || overdue >= every / 2);
 }
 
 /* The next metadata server's manager must know it too. */
@@ -150,21 +151,22 @@ static int64_t run_scrub(const json_t *row, const char *filesystem)
     if (last > row_number(row, "scrubbed"))
         note_start("UPDATE filesystems SET scrubbed = :started WHERE name = :name", row, last,
                    "noted a scrub");
-    if (!upkeep_may_start(filesystem, last, row_number(row, "scrub_every")))
+    if (!maintenance_may_start(filesystem, last, row_number(row, "scrub_every")))
         return time(NULL) + 1;
-    return order(filesystem, json_pack("{s:s}", "do", "volume-scrub"), 0) ? time(NULL) + SURVEY_SECONDS : 0;
+    return submit(filesystem, json_pack("{s:s}", "do", "volume-scrub"), 0) ? time(NULL) + STATUS_LAG_SECONDS
+                                                                           : 0;
 }
 
 static int64_t run_defragmentation(const json_t *share, const char *filesystem)
 {
-    if (!upkeep_may_start(filesystem, row_number(share, "defragmented"),
-                          row_number(share, "defragment_every")))
+    if (!maintenance_may_start(filesystem, row_number(share, "defragmented"),
+                               row_number(share, "defragment_every")))
         return time(NULL) + 1;
-    if (!order(filesystem, json_pack("{s:s, s:s}", "do", "defragment", "share", row_text(share, "name")), 0))
+    if (!submit(filesystem, json_pack("{s:s, s:s}", "do", "defragment", "share", row_text(share, "name")), 0))
         return 0;
     note_start("UPDATE shares SET defragmented = :started WHERE name = :name", share, time(NULL),
                "noted a defragmentation");
-    return time(NULL) + SURVEY_SECONDS;
+    return time(NULL) + STATUS_LAG_SECONDS;
 }
 
 /* ---- Tiering ---- */
@@ -175,7 +177,7 @@ static int64_t run_tiering(const json_t *policy, const char *filesystem)
     int64_t total = row_number(known, "bytes_total");
     int64_t above = row_number(policy, "above");
 
-    rows_for_each (job, json_object_get(survey_of(filesystem), "jobs"))
+    rows_for_each (job, json_object_get(volume_status_of(filesystem), "jobs"))
         if (row_is(job, "kind", "tier") && !job_has_ended(job))
             return time(NULL) + 1;
     if (total - row_number(known, "bytes_free") < total / 100 * above)
@@ -186,30 +188,30 @@ static int64_t run_tiering(const json_t *policy, const char *filesystem)
                                 "min_bytes", json_object_get(policy, "min_size"), "until_percent",
                                 above ? json_object_get(policy, "above") : NULL);
 
-    return order(filesystem, request, 0) ? time(NULL) + row_number(policy, "every") : 0;
+    return submit(filesystem, request, 0) ? time(NULL) + row_number(policy, "every") : 0;
 }
 
 /* ---- The clock ---- */
 
 /* `run` returns when it wants to run next, or 0 if it failed. A row that has changed is run at once. */
-static void tend(const char *kind, const char *key, json_t *row, const char *filesystem,
-                 int64_t (*run)(const json_t *row, const char *filesystem))
+static void run_if_due(const char *kind, const char *key, json_t *row, const char *filesystem,
+                       int64_t (*run)(const json_t *row, const char *filesystem))
 {
     char *name = text_format("%s %s on %s", kind, row_text(row, key), filesystem);
-    const json_t *task = json_object_get(policies.tasks, name);
+    const json_t *task = json_object_get(scheduler.tasks, name);
     bool clock_went_back = time(NULL) < row_number(task, "ran");
 
-    if (!survey_is_ours(filesystem)) {
-        json_object_del(policies.tasks, name);
+    if (!volume_status_served_here(filesystem)) {
+        json_object_del(scheduler.tasks, name);
     } else if (time(NULL) >= row_number(task, "next") || clock_went_back ||
                !json_equal(json_object_get(task, "row"), row)) {
         int64_t next = run(row, filesystem);
         char *event = next ? text_format("%s works again", name)
-                           : text_format("%s fails: %s", name, policies.refusal.reason);
+                           : text_format("%s fails: %s", name, scheduler.refusal.reason);
 
         if (!next != row_flag(task, "failed"))
-            logbook_event(name, next ? "good" : "warning", event);
-        json_object_set_new(policies.tasks, name,
+            logs_add_event(name, next ? "good" : "warning", event);
+        json_object_set_new(scheduler.tasks, name,
                             json_pack("{s:O, s:I, s:I, s:b}", "row", row, "ran", (json_int_t)time(NULL),
                                       "next", (json_int_t)(next ? next : time(NULL) + RETRY_SECONDS),
                                       "failed", !next));
@@ -218,39 +220,39 @@ static void tend(const char *kind, const char *key, json_t *row, const char *fil
     free(name);
 }
 
-static void tend_filesystem(json_t *row)
+static void run_due_tasks(json_t *row)
 {
     const char *filesystem = row_text(row, "name");
-    const json_t *shares = json_object_get(policies.settings, "shares");
+    const json_t *shares = json_object_get(scheduler.settings, "shares");
 
-    rows_for_each (schedule, json_object_get(policies.settings, "schedules"))
-        tend("the snapshot schedule", "name", schedule, filesystem, run_schedule);
-    rows_for_each (policy, json_object_get(policies.settings, "tier_policies"))
+    rows_for_each (schedule, json_object_get(scheduler.settings, "schedules"))
+        run_if_due("the snapshot schedule", "name", schedule, filesystem, run_schedule);
+    rows_for_each (policy, json_object_get(scheduler.settings, "tier_policies"))
         if (covers(policy, filesystem, rows_find(shares, "name", row_text(policy, "share"))))
-            tend("the tiering of", "share", policy, filesystem, run_tiering);
+            run_if_due("the tiering of", "share", policy, filesystem, run_tiering);
     rows_for_each (share, shares)
         if (row_number(share, "defragment_every") && covers(NULL, filesystem, share))
-            tend("the defragmentation of", "name", share, filesystem, run_defragmentation);
-    tend("the scrubbing of", "volume", row, filesystem, run_scrub);
+            run_if_due("the defragmentation of", "name", share, filesystem, run_defragmentation);
+    run_if_due("the scrubbing of", "volume", row, filesystem, run_scrub);
 }
 
 static void *work(void *unused)
 {
     uint64_t due = 0;
 
-    turn_lock();
+    manager_lock();
     for (;;) {
-        while (!turn_due(&due, SECOND / 2))
-            turn_await(UINT64_MAX);
-        value_replace(&policies.settings, json_incref(replica_settings()));
-        rows_for_each (filesystem, json_object_get(policies.settings, "filesystems"))
-            tend_filesystem(filesystem);
+        while (!timer_due(&due, SECOND / 2))
+            event_loop_await(UINT64_MAX);
+        value_replace(&scheduler.settings, json_incref(replica_settings()));
+        rows_for_each (filesystem, json_object_get(scheduler.settings, "filesystems"))
+            run_due_tasks(filesystem);
     }
     return unused;
 }
 
-bool policies_init(void)
+bool scheduler_init(void)
 {
-    policies.tasks = json_object();
-    return turn_thread(work, NULL);
+    scheduler.tasks = json_object();
+    return thread_start(work, NULL);
 }

@@ -9,4 +9,4 @@
 
 #include <stdbool.h>
 
-bool policies_init(void);
+bool scheduler_init(void);

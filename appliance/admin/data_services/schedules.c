@@ -56,7 +56,7 @@ bool handle_schedule_delete(struct call *call)
            call_say(call, "schedule \"%s\" is deleted; its snapshots stay", call_text(call, "name"));
 }
 
-bool schedules_foresee(struct call *call, const json_t *schedule)
+bool schedules_preview_deletions(struct call *call, const json_t *schedule)
 {
     int64_t count = 0;
 
@@ -80,27 +80,27 @@ bool schedules_foresee(struct call *call, const json_t *schedule)
                        plural(count), row_text(schedule, "name"));
 }
 
-static bool foresee_edit(struct call *call, bool (*edit)(struct call *call))
+static bool preview_edit(struct call *call, bool (*edit)(struct call *call))
 {
-    return call_rehearse(call, edit) &&
-           schedules_foresee(
+    return call_dry_run(call, edit) &&
+           schedules_preview_deletions(
                call, config_row(call->config, "SELECT * FROM schedules WHERE name = :name", call->arguments));
 }
 
 /* It takes over the snapshots of an earlier schedule of its name. */
 bool preview_schedule_create(struct call *call)
 {
-    return foresee_edit(call, add_schedule);
+    return preview_edit(call, add_schedule);
 }
 
 bool preview_schedule_set(struct call *call)
 {
-    return foresee_edit(call, change_schedule);
+    return preview_edit(call, change_schedule);
 }
 
 bool preview_schedule_delete(struct call *call)
 {
-    return call_rehearse(call, remove_schedule);
+    return call_dry_run(call, remove_schedule);
 }
 
 bool handle_policy_list(struct call *call)
@@ -151,10 +151,10 @@ bool handle_policy_delete(struct call *call)
 
 bool preview_policy_set(struct call *call)
 {
-    return call_rehearse(call, set_policy);
+    return call_dry_run(call, set_policy);
 }
 
 bool preview_policy_delete(struct call *call)
 {
-    return call_rehearse(call, remove_policy);
+    return call_dry_run(call, remove_policy);
 }

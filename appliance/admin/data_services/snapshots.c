@@ -18,16 +18,16 @@ static json_t *ask_about(struct call *call, const char *request)
     return call_share_request(call, json_pack("{s:s, s:s}", "do", request, "name", call_text(call, "name")));
 }
 
-static json_t *rehearse_about(struct call *call, const char *request)
+static json_t *dry_run_about(struct call *call, const char *request)
 {
     return call_share_request(
-        call, request_rehearsal(json_pack("{s:s, s:s}", "do", request, "name", call_text(call, "name"))));
+        call, request_dry_run(json_pack("{s:s, s:s}", "do", request, "name", call_text(call, "name"))));
 }
 
 static bool describe_snapshot(struct pager *pager, json_t *snapshot)
 {
     (void)pager;
-    request_spell_time(snapshot, "created");
+    request_format_time(snapshot, "created");
     return true;
 }
 
@@ -47,7 +47,7 @@ bool handle_snapshot_create(struct call *call)
 
 bool preview_snapshot_create(struct call *call)
 {
-    return rehearse_about(call, "snapshot-create");
+    return dry_run_about(call, "snapshot-create");
 }
 
 static json_t *request_for_all(const struct call *call)
@@ -69,12 +69,12 @@ bool preview_snapshot_create_all(struct call *call)
 {
     const char *filesystem = filesystems_choose(call);
 
-    return filesystem && call_request(call, filesystem, request_rehearsal(request_for_all(call)));
+    return filesystem && call_request(call, filesystem, request_dry_run(request_for_all(call)));
 }
 
 bool preview_snapshot_delete(struct call *call)
 {
-    const json_t *answer = rehearse_about(call, "snapshot-delete");
+    const json_t *answer = dry_run_about(call, "snapshot-delete");
     char size[SIZE_TEXT_MAX];
 
     return answer && preview_add(call, EFFECT_DESTROYS, 1,
@@ -85,7 +85,7 @@ bool preview_snapshot_delete(struct call *call)
 
 bool preview_snapshot_rollback(struct call *call)
 {
-    const json_t *answer = rehearse_about(call, "snapshot-rollback");
+    const json_t *answer = dry_run_about(call, "snapshot-rollback");
     int64_t added = row_number(answer, "added");
     int64_t modified = row_number(answer, "modified");
     int64_t moved = row_number(answer, "removed") + row_number(answer, "renamed");
@@ -93,8 +93,8 @@ bool preview_snapshot_rollback(struct call *call)
     preview_add(call, EFFECT_DESTROYS, added, "%ld file%s made since the snapshot", added, plural(added));
     preview_add(call, EFFECT_DESTROYS, modified, "the changes to %ld file%s", modified, plural(modified));
     preview_add(call, EFFECT_CHANGES, moved, "%ld deleted or renamed file%s back", moved, plural(moved));
-    return answer && clients_foresee(call, (struct client_filter){.share = call_text(call, "share")},
-                                     " from the files that they have open");
+    return answer && clients_preview_cut_off(call, (struct client_filter){.share = call_text(call, "share")},
+                                             " from the files that they have open");
 }
 
 bool handle_snapshot_delete(struct call *call)
@@ -119,7 +119,7 @@ bool handle_snapshot_rollback(struct call *call)
     if (!snapshot)
         return answer ? call_refuse(call, "name", "share \"%s\" has no snapshot \"%.255s\"", share, name)
                       : false;
-    request_spell_time(snapshot, "created");
+    request_format_time(snapshot, "created");
     return call_refuse(call, "yes",
                        "every change to share \"%s\" since %s would be lost, unless a later snapshot holds "
                        "it; add --yes to roll back",
@@ -127,7 +127,7 @@ bool handle_snapshot_rollback(struct call *call)
 }
 
 /* As "0-4095, 8192-8291". */
-static json_t *spell_ranges(const json_t *ranges)
+static json_t *format_ranges(const json_t *ranges)
 {
     json_t *words = json_array();
 
@@ -145,7 +145,7 @@ static json_t *spell_ranges(const json_t *ranges)
 static bool describe_change(struct pager *pager, json_t *change)
 {
     (void)pager;
-    json_object_set_new(change, "where", spell_ranges(json_object_get(change, "ranges")));
+    json_object_set_new(change, "where", format_ranges(json_object_get(change, "ranges")));
     if (!*row_text(change, "path"))
         json_object_set_new(change, "path", json_string("."));
     return true;
@@ -166,7 +166,7 @@ static const json_t *clone_path(struct call *call, const char *from, const char 
         json_pack("{s:s, s:s, s:s, s:b}", "do", "clone", "path", from, "new_path", to, "in_place", in_place);
 
     call_pass(call, request, "new-share", "new_share");
-    return call_share_request(call, call->effects ? request_rehearsal(request) : request);
+    return call_share_request(call, call->effects ? request_dry_run(request) : request);
 }
 
 /* "a/b.txt" gives "a/b (monday).txt", which the same program opens. Free it. */

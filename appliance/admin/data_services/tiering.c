@@ -35,7 +35,7 @@ static const json_t *set_archive(struct call *call)
         call_pass(call, call_pass(call, json_pack("{s:s}", "do", "tier-set"), kind, kind), "force", "force");
 
     return call_request(call, call_text(call, "filesystem"),
-                        call->effects ? request_rehearsal(request) : request);
+                        call->effects ? request_dry_run(request) : request);
 }
 
 bool handle_tier_set(struct call *call)
@@ -75,17 +75,17 @@ static json_t *request_in(const struct call *call)
 
 bool handle_tier_out(struct call *call)
 {
-    return shares_start_job(call, request_out(call), "data is moving to the archive");
+    return jobs_start_on_share(call, request_out(call), "data is moving to the archive");
 }
 
 bool handle_tier_in(struct call *call)
 {
-    return shares_start_job(call, request_in(call), "data is coming back from the archive");
+    return jobs_start_on_share(call, request_in(call), "data is coming back from the archive");
 }
 
-static bool foresee_move(struct call *call, json_t *request, const char *direction)
+static bool preview_move(struct call *call, json_t *request, const char *direction)
 {
-    const json_t *answer = call_share_request(call, request_rehearsal(request));
+    const json_t *answer = call_share_request(call, request_dry_run(request));
     int64_t files = row_number(answer, "files");
     char size[SIZE_TEXT_MAX];
 
@@ -96,10 +96,10 @@ static bool foresee_move(struct call *call, json_t *request, const char *directi
 
 bool preview_tier_out(struct call *call)
 {
-    return foresee_move(call, request_out(call), "to");
+    return preview_move(call, request_out(call), "to");
 }
 
 bool preview_tier_in(struct call *call)
 {
-    return foresee_move(call, request_in(call), "from");
+    return preview_move(call, request_in(call), "from");
 }

@@ -22,7 +22,7 @@ static json_t *name_of(json_t *names, const json_t *uid)
 
 static bool describe_deleted(struct pager *pager, json_t *file)
 {
-    request_spell_time(file, "deleted");
+    request_format_time(file, "deleted");
     json_object_set(file, "by", name_of(pager->context, json_object_get(file, "deleted_by")));
     return true;
 }
@@ -88,7 +88,7 @@ bool preview_undelete_restore(struct call *call)
 {
     json_t *request = call_pass(call, json_pack("{s:s}", "do", "undelete-restore"), "id", "id");
 
-    return call_share_request(call, request_rehearsal(request));
+    return call_share_request(call, request_dry_run(request));
 }
 
 struct losses {

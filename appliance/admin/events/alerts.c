@@ -17,7 +17,7 @@
 #include "base/log.h"
 #include "base/memory.h"
 
-#define TURN_TIME (3 * SECOND)
+#define STAGGER_TIME (3 * SECOND)
 #define FIRST_RETRY (2 * SECOND)
 #define LONGEST_RETRY (300 * SECOND)
 #define LIFETIME (DAY_SECONDS * SECOND)
@@ -43,11 +43,11 @@ static const json_t *receiver_named(const char *name)
 
 static void postpone(json_t *alert, uint64_t delay)
 {
-    uint64_t due = turn_now() + delay;
+    uint64_t due = monotonic_now() + delay;
 
     rows_for_each (head, replica_table("heads"))
         if (head_of(head).number < replica_self().number && quorum_has(head_of(head)))
-            due += TURN_TIME;
+            due += STAGGER_TIME;
     json_object_set_new(alert, "due", json_integer((json_int_t)due));
 }
 
@@ -55,11 +55,11 @@ static void enqueue(const json_t *receiver, const char *subject, json_t *event)
 {
     char *key = text_format("%s %s", row_text(receiver, "name"), subject);
     const json_t *latest = json_object_get(alerts.latest, key);
-    bool is_news = !row_is(latest, "event", row_text(event, "event"));
+    bool is_new = !row_is(latest, "event", row_text(event, "event"));
 
-    if (is_news && MAX(severity(event), severity(latest)) >= severity(receiver)) {
+    if (is_new && MAX(severity(event), severity(latest)) >= severity(receiver)) {
         json_t *alert = json_pack("{s:s, s:s, s:O, s:I}", "receiver", row_text(receiver, "name"), "subject",
-                                  subject, "event", event, "raised", (json_int_t)turn_now());
+                                  subject, "event", event, "raised", (json_int_t)monotonic_now());
 
         postpone(alert, 0);
         json_array_append_new(alerts.queue, alert);
@@ -88,7 +88,7 @@ static size_t find(const json_t *alert)
 }
 
 /* Another head is about to send an alert, or has sent it. This head may not have seen the event itself. */
-static void hear(json_t *alert)
+static void receive(json_t *alert)
 {
     const json_t *receiver = receiver_named(row_text(alert, "receiver"));
     bool sent = row_flag(alert, "sent");
@@ -98,7 +98,7 @@ static void hear(json_t *alert)
     if (sent)
         json_array_remove(alerts.queue, find(alert));
     else
-        postpone(json_array_get(alerts.queue, find(alert)), DELIVERY_SECONDS * SECOND + TURN_TIME);
+        postpone(json_array_get(alerts.queue, find(alert)), DELIVERY_SECONDS * SECOND + STAGGER_TIME);
 }
 
 static void note_problem(const char *receiver, const char *problem)
@@ -117,11 +117,11 @@ static enum delivery deliver(const json_t *receiver, const json_t *event, struct
 
     json_object_set_new(message, "cluster", json_string(row_text(replica_table("cluster"), "name")));
     json_object_set_new(message, "head", json_string(row_text(replica_head(replica_self()), "name")));
-    turn_unlock();
+    manager_unlock();
 
     enum delivery outcome = delivery_send(copy, message, refusal);
 
-    turn_lock();
+    manager_lock();
     note_problem(row_text(copy, "name"), outcome == DELIVERED ? "" : refusal->reason);
     json_decref(message);
     json_decref(copy);
@@ -134,16 +134,16 @@ static void attempt(json_t *alert)
     int64_t failures = row_number(alert, "failures");
     struct refusal refusal;
 
-    if (!receiver || turn_now() - (uint64_t)row_number(alert, "raised") > LIFETIME) {
+    if (!receiver || monotonic_now() - (uint64_t)row_number(alert, "raised") > LIFETIME) {
         json_array_remove(alerts.queue, find(alert));
         return;
     }
     /* Only a first attempt holds the others back: they may reach a server that this head cannot. */
     if (!failures)
-        reports_send_news(NEWS_ALERT, alert);
+        reports_broadcast(BROADCAST_ALERT, alert);
     if (deliver(receiver, json_object_get(alert, "event"), &refusal) != NOT_DELIVERED) {
         json_object_set_new(alert, "sent", json_true());
-        reports_send_news(NEWS_ALERT, alert);
+        reports_broadcast(BROADCAST_ALERT, alert);
         json_array_remove(alerts.queue, find(alert));
         return;
     }
@@ -155,7 +155,7 @@ static void attempt(json_t *alert)
 static json_t *next_due(void)
 {
     rows_for_each (alert, alerts.queue)
-        if ((uint64_t)row_number(alert, "due") <= turn_now() &&
+        if ((uint64_t)row_number(alert, "due") <= monotonic_now() &&
             rows_find(alerts.queue, "receiver", row_text(alert, "receiver")) == alert)
             return alert;
     return NULL;
@@ -174,7 +174,7 @@ static void forget_deleted(void)
 
 static void *work(void *unused)
 {
-    turn_lock();
+    manager_lock();
     for (;;) {
         json_t *alert = json_incref(next_due());
 
@@ -182,7 +182,7 @@ static void *work(void *unused)
         if (alert)
             attempt(alert);
         else
-            turn_await(UINT64_MAX);
+            event_loop_await(UINT64_MAX);
         json_decref(alert);
     }
     return unused;
@@ -193,8 +193,8 @@ bool alerts_init(void)
     alerts.queue = json_array();
     alerts.latest = json_object();
     alerts.problems = json_object();
-    reports_hear_news(NEWS_ALERT, hear);
-    return delivery_init() && turn_thread(work, NULL);
+    reports_subscribe(BROADCAST_ALERT, receive);
+    return delivery_init() && thread_start(work, NULL);
 }
 
 /* ---- Operations ---- */
@@ -266,7 +266,7 @@ static bool add_receiver(struct call *call)
 
 bool preview_alert_create(struct call *call)
 {
-    return encode_authority(call) && call_rehearse(call, add_receiver);
+    return encode_authority(call) && call_dry_run(call, add_receiver);
 }
 
 bool handle_alert_create(struct call *call)
@@ -307,6 +307,6 @@ bool preview_alert_test(struct call *call)
 
 bool preview_alert_delete(struct call *call)
 {
-    return call_rehearse(call, remove_receiver) &&
+    return call_dry_run(call, remove_receiver) &&
            preview_add(call, EFFECT_CUTS_OFF, 1, "\"%s\" from all alerts", call_text(call, "name"));
 }

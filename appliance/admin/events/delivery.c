@@ -123,7 +123,7 @@ static int follow_dialogue(CURL *curl, curl_infotype kind, char *data, size_t si
 
     if (answers && *line != '2')
         json_array_append_new(transfer->refused, json_sprintf("%s (%s)", json_string_value(transfer->asked),
-                                                              text_mend(text_trim(line))));
+                                                              text_repair_utf8(text_trim(line))));
     value_replace(&transfer->asked, NULL);
     if (!answers && begins(line, ASKING))
         transfer->asked = json_stringn(line + strlen(ASKING), strcspn(line + strlen(ASKING), ">"));

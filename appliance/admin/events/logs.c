@@ -17,17 +17,17 @@
 /* Heads see one event at slightly different times. */
 enum { SAME_EVENT_SECONDS = 5 };
 
-/* When the file has LOGBOOK_ENTRIES lines, it takes the place of its predecessor. */
-struct book {
+/* When the file has LOG_ENTRIES_KEPT lines, it takes the place of its predecessor. */
+struct log_file {
     const char *name;
     const char *old_name;
     json_t *entries; /* the newest first */
     unsigned lines;
-    time_t heard_until; /* it lacks nothing from before */
+    time_t complete_until; /* it lacks nothing from before */
 };
 
-static struct book events = {.name = "events.log", .old_name = "events.log.1"};
-static struct book audit = {.name = "audit.log", .old_name = "audit.log.1"};
+static struct log_file events = {.name = "events.log", .old_name = "events.log.1"};
+static struct log_file audit = {.name = "audit.log", .old_name = "audit.log.1"};
 
 static time_t time_of(const json_t *entry)
 {
@@ -36,29 +36,29 @@ static time_t time_of(const json_t *entry)
     return strptime(row_text(entry, "time"), "%FT%TZ", &parts) ? timegm(&parts) : 0;
 }
 
-static void remember(struct book *book, json_t *entry)
+static void remember(struct log_file *log, json_t *entry)
 {
     size_t place = 0;
 
     while (entry &&
-           strcmp(row_text(json_array_get(book->entries, place), "time"), row_text(entry, "time")) > 0)
+           strcmp(row_text(json_array_get(log->entries, place), "time"), row_text(entry, "time")) > 0)
         place++;
-    json_array_insert(book->entries, place, entry);
-    json_array_remove(book->entries, LOGBOOK_ENTRIES);
+    json_array_insert(log->entries, place, entry);
+    json_array_remove(log->entries, LOG_ENTRIES_KEPT);
 }
 
 /* A line that a power cut tore is passed over. */
-static void read_file(struct book *book, const char *name)
+static void read_file(struct log_file *log, const char *name)
 {
     char *path = replica_path(name);
     FILE *file = fopen(path, "re");
     char *line = NULL;
     size_t room = 0;
 
-    for (book->lines = 0; file && getline(&line, &room, file) > 0; book->lines++) {
+    for (log->lines = 0; file && getline(&line, &room, file) > 0; log->lines++) {
         json_t *entry = json_loads(line, 0, NULL);
 
-        remember(book, entry);
+        remember(log, entry);
         json_decref(entry);
     }
     if (file)
@@ -67,22 +67,22 @@ static void read_file(struct book *book, const char *name)
     free(path);
 }
 
-static void open_book(struct book *book)
+static void open_log(struct log_file *log)
 {
-    book->entries = json_array();
-    read_file(book, book->old_name);
-    read_file(book, book->name);
-    book->heard_until = time_of(json_array_get(book->entries, 0));
+    log->entries = json_array();
+    read_file(log, log->old_name);
+    read_file(log, log->name);
+    log->complete_until = time_of(json_array_get(log->entries, 0));
 }
 
-static void enter(struct book *book, json_t *entry)
+static void append(struct log_file *log, json_t *entry)
 {
-    char *path = replica_path(book->name);
-    char *old_path = replica_path(book->old_name);
+    char *path = replica_path(log->name);
+    char *old_path = replica_path(log->old_name);
 
-    remember(book, entry);
-    if (book->lines++ >= LOGBOOK_ENTRIES && rename(path, old_path) == 0)
-        book->lines = 1;
+    remember(log, entry);
+    if (log->lines++ >= LOG_ENTRIES_KEPT && rename(path, old_path) == 0)
+        log->lines = 1;
 
     FILE *file = fopen(path, "ae");
 
@@ -96,25 +96,25 @@ static void enter(struct book *book, json_t *entry)
     free(path);
 }
 
-static void audit_came(json_t *entry)
+static void receive_audit(json_t *entry)
 {
-    enter(&audit, entry);
+    append(&audit, entry);
 }
 
-static bool is_same_entry(const struct book *book, const json_t *own, const json_t *other)
+static bool is_same_entry(const struct log_file *log, const json_t *own, const json_t *other)
 {
-    if (book != &events)
+    if (log != &events)
         return json_equal(own, other);
     return row_is(own, "event", row_text(other, "event")) &&
            labs(time_of(own) - time_of(other)) <= SAME_EVENT_SECONDS;
 }
 
 /* The oldest first. */
-static json_t *entries_since(const struct book *book, time_t since)
+static json_t *entries_since(const struct log_file *log, time_t since)
 {
     json_t *entries = json_array();
 
-    rows_for_each (entry, book->entries)
+    rows_for_each (entry, log->entries)
         if (time_of(entry) >= since)
             json_array_insert(entries, 0, entry);
     return entries;
@@ -122,68 +122,68 @@ static json_t *entries_since(const struct book *book, time_t since)
 
 /* Enters what the book lacks of another head's `entries` from `since` on. The same thing can happen twice in
  * a few seconds, so an entry of the book accounts for only one of them, and an older entry for none. */
-static void merge(struct book *book, const json_t *entries, time_t since)
+static void merge(struct log_file *log, const json_t *entries, time_t since)
 {
-    json_t *unpaired = entries_since(book, since);
+    json_t *unpaired = entries_since(log, since);
 
     rows_for_each (entry, entries) {
         size_t place = 0;
 
         while (place < json_array_size(unpaired) &&
-               !is_same_entry(book, json_array_get(unpaired, place), entry))
+               !is_same_entry(log, json_array_get(unpaired, place), entry))
             place++;
         if (place < json_array_size(unpaired))
             json_array_remove(unpaired, place);
         else
-            enter(book, entry);
+            append(log, entry);
     }
     json_decref(unpaired);
 }
 
 /* A head asks for a book's entries "since" a time, and each of the others answers it. */
-static void missed_came(json_t *news)
+static void receive_missed(json_t *message)
 {
-    struct book *book = row_is(news, "book", events.name) ? &events : &audit;
-    const json_t *entries = json_object_get(news, "entries");
-    time_t since = row_number(news, "since");
+    struct log_file *log = row_is(message, "book", events.name) ? &events : &audit;
+    const json_t *entries = json_object_get(message, "entries");
+    time_t since = row_number(message, "since");
 
     if (!entries) {
-        json_object_set_new(news, "entries", entries_since(book, since));
-        reports_send_news(NEWS_MISSED, news);
-    } else if (row_number(news, "asker") == replica_self().number) {
-        merge(book, entries, since);
+        json_object_set_new(message, "entries", entries_since(log, since));
+        reports_broadcast(BROADCAST_MISSED, message);
+    } else if (row_number(message, "asker") == replica_self().number) {
+        merge(log, entries, since);
     }
 }
 
-static void ask_for_missed(const struct book *book)
+static void ask_for_missed(const struct log_file *log)
 {
-    json_t *news = json_pack("{s:s, s:I, s:i}", "book", book->name, "since", (json_int_t)book->heard_until,
-                             "asker", replica_self().number);
+    json_t *message = json_pack("{s:s, s:I, s:i}", "book", log->name, "since",
+                                (json_int_t)log->complete_until, "asker", replica_self().number);
 
-    reports_send_news(NEWS_MISSED, news);
-    json_decref(news);
+    reports_broadcast(BROADCAST_MISSED, message);
+    json_decref(message);
 }
 
-void logbook_tend(void)
+void logs_catch_up(void)
 {
     static bool was_in;
-    struct book *books[] = {&events, &audit};
+    struct log_file *logs[] = {&events, &audit};
 
-    for (size_t i = 0; i < COUNT_OF(books) && was_in != quorum_held(); i++) {
+    for (size_t i = 0; i < COUNT_OF(logs) && was_in != quorum_held(); i++) {
         if (quorum_held())
-            ask_for_missed(books[i]);
+            ask_for_missed(logs[i]);
         else /* It may have been frozen for long before it noticed. */
-            books[i]->heard_until = time_of(json_array_get(books[i]->entries, 0));
+            logs[i]->complete_until = time_of(json_array_get(logs[i]->entries, 0));
     }
     was_in = quorum_held();
 }
 
-void logbook_init(void)
+void logs_init(void)
 {
-    open_book(&events);
-    open_book(&audit);
-    reports_hear_news(NEWS_AUDIT, audit_came);
-    reports_hear_news(NEWS_MISSED, missed_came);
+    open_log(&events);
+    open_log(&audit);
+    reports_subscribe(BROADCAST_AUDIT, receive_audit);
+    reports_subscribe(BROADCAST_MISSED, receive_missed);
 }
 
 static json_t *time_now(void)
@@ -193,17 +193,17 @@ static json_t *time_now(void)
     return json_string(time_format(time(NULL), text));
 }
 
-void logbook_event(const char *subject, const char *level, const char *text)
+void logs_add_event(const char *subject, const char *level, const char *text)
 {
     json_t *entry = json_pack("{s:o, s:s, s:s}", "time", time_now(), "level", level, "event", text);
 
     log_info("%s", text);
-    enter(&events, entry);
+    append(&events, entry);
     alerts_raise(subject, entry);
     json_decref(entry);
 }
 
-void logbook_audit(const struct call *call, bool done)
+void logs_add_audit(const struct call *call, bool done)
 {
     /* A dry run or a request for consent is a question, not an attempt. */
     if (!*call->who || call->operation->effect == OPERATION_READS || call->refusal.throttled ||
@@ -216,8 +216,8 @@ void logbook_audit(const struct call *call, bool done)
                               row_text(replica_head(replica_self()), "name"), "what",
                               what ? what : call->operation->name, "outcome", outcome);
 
-    enter(&audit, entry);
-    reports_send_news(NEWS_AUDIT, entry);
+    append(&audit, entry);
+    reports_broadcast(BROADCAST_AUDIT, entry);
     json_decref(entry);
     free(what);
 }

@@ -70,9 +70,9 @@ static void advance(const json_t *row, const char *state, const char *slot, cons
             "UPDATE rollout SET state = :state, old_slot = :slot, old_boot = :boot, problem = :problem"
             "  WHERE head = :head",
             values, what);
-        turn_await(UINT64_MAX);
+        event_loop_await(UINT64_MAX);
     }
-    logbook_event("update", *problem ? "bad" : "good", what);
+    logs_add_event("update", *problem ? "bad" : "good", what);
     free(what);
     json_decref(values);
 }
@@ -155,10 +155,10 @@ static void *work(void *unused)
 {
     uint64_t step_at = 0;
 
-    turn_lock();
+    manager_lock();
     for (;;) {
-        while (!turn_due(&step_at, STEP_PERIOD) || !quorum_held())
-            turn_await(UINT64_MAX);
+        while (!timer_due(&step_at, STEP_PERIOD) || !quorum_held())
+            event_loop_await(UINT64_MAX);
 
         json_t *row = json_incref(current_row(replica_table("rollout")));
 
@@ -171,7 +171,7 @@ static void *work(void *unused)
 
 bool rollout_init(void)
 {
-    return read_boot_id() && turn_thread(work, NULL);
+    return read_boot_id() && thread_start(work, NULL);
 }
 
 /* ---- Operations ---- */
@@ -226,7 +226,7 @@ bool handle_update_cancel(struct call *call)
 
 bool preview_update_start(struct call *call)
 {
-    return machine_is_image(&call->refusal) && call_rehearse(call, plan) &&
-           clients_foresee(call, (struct client_filter){.protocol = "smb"},
-                           " over SMB, for a moment as each head restarts");
+    return machine_is_image(&call->refusal) && call_dry_run(call, plan) &&
+           clients_preview_cut_off(call, (struct client_filter){.protocol = "smb"},
+                                   " over SMB, for a moment as each head restarts");
 }

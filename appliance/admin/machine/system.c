@@ -65,7 +65,7 @@ bool preview_machine(struct call *call)
     for (size_t i = 0; i < COUNT_OF(effects); i++)
         preview_add(call, effects[i].kind, strcmp(effects[i].operation, name) == 0, "%s", effects[i].what);
     return strcmp(name, "system restart") != 0 ||
-           clients_foresee(call,
-                           (struct client_filter){.head = row_text(replica_head(replica_self()), "name")},
-                           ", until another head serves them");
+           clients_preview_cut_off(
+               call, (struct client_filter){.head = row_text(replica_head(replica_self()), "name")},
+               ", until another head serves them");
 }

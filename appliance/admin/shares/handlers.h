@@ -18,4 +18,4 @@ bool preview_share_delete(struct call *call);
 bool preview_share_defragment(struct call *call);
 
 /* call_share_request, then jobs_follow. */
-bool shares_start_job(struct call *call, json_t *request, const char *begun);
+bool jobs_start_on_share(struct call *call, json_t *request, const char *begun);

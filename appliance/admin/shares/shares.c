@@ -103,7 +103,7 @@ bool handle_share_create(struct call *call)
 
 bool preview_share_create(struct call *call)
 {
-    return call_rehearse(call, add_share) && check_copies(call) && differences_foresee_files(call);
+    return call_dry_run(call, add_share) && check_copies(call) && differences_preview_files(call);
 }
 
 /* A clone admits the clients that its origin admits, and no others. */
@@ -137,7 +137,7 @@ static bool clone_tree(struct call *call)
 
 bool preview_snapshot_clone(struct call *call)
 {
-    return call_rehearse(call, add_clone) &&
+    return call_dry_run(call, add_clone) &&
            call_share_request(
                call, json_pack("{s:s, s:s}", "do", "path-find", "snapshot", call_text(call, "name")));
 }
@@ -160,7 +160,7 @@ bool handle_share_set(struct call *call)
            call_say(call, "share \"%s\" is changed", call_text(call, "name"));
 }
 
-static bool foresee_copies(struct call *call)
+static bool preview_copies(struct call *call)
 {
     const json_t *share = edited_share(call);
     const json_t *tree = trees_show(call, share);
@@ -184,10 +184,10 @@ static bool foresee_copies(struct call *call)
 
 bool preview_share_set(struct call *call)
 {
-    if (!call_rehearse(call, set_options))
+    if (!call_dry_run(call, set_options))
         return false;
     differences_list(call);
-    return !call_has(call, "copies") || foresee_copies(call);
+    return !call_has(call, "copies") || preview_copies(call);
 }
 
 bool handle_share_usage(struct call *call)
@@ -207,7 +207,7 @@ bool handle_share_usage(struct call *call)
     return rows && call_answer(call, json_incref(rows));
 }
 
-bool shares_start_job(struct call *call, json_t *request, const char *begun)
+bool jobs_start_on_share(struct call *call, json_t *request, const char *begun)
 {
     const json_t *answer = call_share_request(call, request);
 
@@ -218,8 +218,8 @@ bool shares_start_job(struct call *call, json_t *request, const char *begun)
 bool handle_share_defragment(struct call *call)
 {
     json_object_set(call->arguments, "share", json_object_get(call->arguments, "name"));
-    return shares_start_job(call, json_pack("{s:s}", "do", "defragment"),
-                            "the share's files are being rewritten");
+    return jobs_start_on_share(call, json_pack("{s:s}", "do", "defragment"),
+                               "the share's files are being rewritten");
 }
 
 bool preview_share_defragment(struct call *call)
@@ -257,9 +257,9 @@ bool handle_share_delete(struct call *call)
         return false;
     /* Another deletion may have finished meanwhile, and the name be a new share's by now. */
     if (rows_find_number(call_table(call, "shares"), "export_id", row_number(call->arguments, "export_id"))) {
-        turn_unlock();
+        manager_unlock();
         error = lernas_share_delete(call->session, call_text(call, "filesystem"), name);
-        turn_lock();
+        manager_lock();
     }
     if (error && error != -ENOENT)
         return call_refuse(call, NULL,
@@ -268,7 +268,7 @@ bool handle_share_delete(struct call *call)
     return call_change(call, forget_share) && call_say(call, "share \"%s\" is deleted", name);
 }
 
-static bool foresee_files(struct call *call, const json_t *share)
+static bool preview_files(struct call *call, const json_t *share)
 {
     const char *name = row_text(share, "name");
     const json_t *tree = trees_show(call, share);
@@ -297,7 +297,7 @@ bool preview_share_delete(struct call *call)
     int64_t clients = clients_count(call, (struct client_filter){.share = name});
     int64_t schedules = 0;
 
-    if (!share || !foresee_files(call, share))
+    if (!share || !preview_files(call, share))
         return false;
     rows_for_each (schedule, call_table(call, "schedules"))
         schedules += row_is(schedule, "share", name);

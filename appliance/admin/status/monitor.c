@@ -25,7 +25,7 @@ enum { IDLE_SAMPLES = 20, IDLE_BYTES = 5 << 20 };
 
 static struct {
     json_t *facts;    /* subject -> what was last said about it */
-    json_t *troubles; /* filesystem -> those that it had at the last look */
+    json_t *problems; /* filesystem -> those that it had at the last look */
     time_t started;
     uint64_t look_at;
     json_t *samples; /* the oldest first */
@@ -40,7 +40,7 @@ static void note(const char *kind, const char *name, const char *level, json_t *
     json_t *subject = json_sprintf("%s %s", kind, name);
 
     if (fact && !json_equal(json_object_get(monitor.facts, json_string_value(subject)), fact)) {
-        logbook_event(json_string_value(subject), level, json_string_value(fact));
+        logs_add_event(json_string_value(subject), level, json_string_value(fact));
         json_object_set(monitor.facts, json_string_value(subject), fact);
     }
     json_decref(subject);
@@ -57,9 +57,9 @@ static bool was_noted(const char *kind, const char *name)
 }
 
 /* It is news again in each life of the head. */
-static void look_at_mended_files(const json_t *head, bool is_up)
+static void look_at_repaired_files(const json_t *head, bool is_up)
 {
-    static const char *const files[] = {STATE_CONFIG, STATE_LEDGER, STATE_ROSTERS};
+    static const char *const files[] = {STATE_CONFIG, STATE_LEDGER, STATE_DISK_TABLES};
     const char *name = row_text(head, "name");
 
     for (size_t i = 0; i < COUNT_OF(files); i++) {
@@ -86,7 +86,7 @@ static void look_at_head(const json_t *head)
         note("head", name, "warning", json_sprintf("%s has shut down", name));
     else if (state == MEMBER_STABLE)
         note("head", name, "good", json_sprintf("%s is in the cluster", name));
-    look_at_mended_files(head, state != MEMBER_DEAD && state != MEMBER_SHUT_DOWN);
+    look_at_repaired_files(head, state != MEMBER_DEAD && state != MEMBER_SHUT_DOWN);
 }
 
 static void look_at_address(const char *address)
@@ -116,18 +116,18 @@ static void look_at_filesystem(const json_t *filesystem)
         note("space", name, "good", json_sprintf("filesystem %s has room again", name));
 }
 
-/* A trouble is an event when it comes or changes, and when it has gone. Takes over `troubles`, which are
+/* A trouble is an event when it comes or changes, and when it has gone. Takes over `problems`, which are
  * those of the filesystem `name`, or with "" of the cluster. */
-static void look_at_troubles(const char *name, json_t *troubles)
+static void look_at_problems(const char *name, json_t *problems)
 {
-    rows_for_each (trouble, troubles)
-        note("trouble", row_text(trouble, "subject"), row_text(trouble, "level"),
-             json_string(row_text(trouble, "sentence")));
-    rows_for_each (old, json_object_get(monitor.troubles, name))
-        if (!rows_find(troubles, "subject", row_text(old, "subject")))
+    rows_for_each (problem, problems)
+        note("trouble", row_text(problem, "subject"), row_text(problem, "level"),
+             json_string(row_text(problem, "sentence")));
+    rows_for_each (old, json_object_get(monitor.problems, name))
+        if (!rows_find(problems, "subject", row_text(old, "subject")))
             note("trouble", row_text(old, "subject"), "good",
                  json_sprintf("the trouble with %s is over", row_text(old, "subject")));
-    json_object_set_new(monitor.troubles, name, troubles);
+    json_object_set_new(monitor.problems, name, problems);
 }
 
 static void look_at_job(const json_t *job)
@@ -158,7 +158,7 @@ static void look_at_volumes(void)
 
     rows_for_each (filesystem, filesystems) {
         if (!row_is(filesystem, "state", "unknown"))
-            look_at_troubles(row_text(filesystem, "name"), troubles_of(filesystem));
+            look_at_problems(row_text(filesystem, "name"), volume_problems_of(filesystem));
         rows_for_each (job, json_object_get(filesystem, "jobs"))
             look_at_job(job);
     }
@@ -181,7 +181,7 @@ static void look(void)
     rows_for_each (filesystem, json_object_get(daemon_status(), "filesystems"))
         look_at_filesystem(filesystem);
     look_at_volumes();
-    look_at_troubles("", warnings_of_cluster());
+    look_at_problems("", warnings_of_cluster());
 }
 
 static void add(json_t *sample, const char *name, int64_t amount)
@@ -234,7 +234,7 @@ static void add_rates(json_t *sample, json_t *growths, uint64_t elapsed)
 
 static void take_sample(void)
 {
-    uint64_t now = turn_now();
+    uint64_t now = monotonic_now();
     json_t *sample = json_pack("{s:I}", "time", (json_int_t)time(NULL));
     json_t *growths = json_object();
 
@@ -254,17 +254,17 @@ static void take_sample(void)
         json_array_remove(monitor.samples, 0);
 }
 
-void monitor_tend(void)
+void monitor_poll(void)
 {
     if (!monitor.facts) {
         monitor.facts = json_object();
         monitor.samples = json_array();
-        monitor.troubles = json_object();
+        monitor.problems = json_object();
         monitor.started = time(NULL);
     }
-    if (turn_due(&monitor.look_at, LOOK_PERIOD))
+    if (timer_due(&monitor.look_at, LOOK_PERIOD))
         look();
-    if (turn_due(&monitor.sample_at, SAMPLE_PERIOD))
+    if (timer_due(&monitor.sample_at, SAMPLE_PERIOD))
         take_sample();
 }
 

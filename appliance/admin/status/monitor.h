@@ -5,7 +5,7 @@
 #include <stdbool.h>
 
 /* In each turn. */
-void monitor_tend(void);
+void monitor_poll(void);
 
 /* Whether clients have moved less than 5 MiB a second throughout the last minute. */
 bool monitor_is_idle(void);

@@ -55,31 +55,31 @@ static json_t *describe_address(json_t *row)
 }
 
 /* The worst that can be said of a volume. */
-static const char *volume_state(const json_t *survey)
+static const char *volume_state(const json_t *status)
 {
-    if (!survey)
+    if (!status)
         return "unknown";
-    if (row_number(survey, "chunks_lost") || row_number(survey, "damaged"))
+    if (row_number(status, "chunks_lost") || row_number(status, "damaged"))
         return "damaged";
-    if (!row_flag(survey, "whole") || rows_find(json_object_get(survey, "disks"), "state", "failed"))
+    if (!row_flag(status, "whole") || rows_find(json_object_get(status, "disks"), "state", "failed"))
         return "degraded";
     return "good";
 }
 
-static void add_survey(json_t *filesystem)
+static void add_volume_status(json_t *filesystem)
 {
-    json_t *survey = survey_of(row_text(filesystem, "name"));
+    json_t *status = volume_status_of(row_text(filesystem, "name"));
     json_t *jobs = json_array();
 
-    rows_for_each (job, json_object_get(survey, "jobs"))
+    rows_for_each (job, json_object_get(status, "jobs"))
         json_array_append_new(jobs, job_describe(job, row_text(filesystem, "name")));
-    if (survey)
-        json_object_update(filesystem, survey);
+    if (status)
+        json_object_update(filesystem, status);
     json_object_set_new(filesystem, "jobs", jobs);
     json_object_set_new(filesystem, "disks", disks_of(filesystem));
     json_object_set_new(
         filesystem, "state",
-        json_string(row_flag(filesystem, "waiting_for_disks") ? "waiting" : volume_state(survey)));
+        json_string(row_flag(filesystem, "waiting_for_disks") ? "waiting" : volume_state(status)));
 }
 
 static json_t *describe_filesystem(json_t *row)
@@ -93,7 +93,7 @@ static json_t *describe_filesystem(json_t *row)
     copy_field(filesystem, known, "serving", json_false());
     copy_field(filesystem, known, "problem",
                known ? json_null() : json_string("lernasd does not serve it here"));
-    add_survey(filesystem);
+    add_volume_status(filesystem);
     return filesystem;
 }
 
@@ -111,7 +111,7 @@ static json_t *describe_volume(json_t *row)
                         row_number(row, "scrub_every")
                             ? json_integer(row_number(row, "scrubbed") + row_number(row, "scrub_every"))
                             : json_null());
-    request_spell_time(volume, "next_scrub");
+    request_format_time(volume, "next_scrub");
     return volume;
 }
 

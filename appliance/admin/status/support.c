@@ -84,7 +84,7 @@ bool handle_support_bundle(struct call *call)
             write_answer(out, call, operation);
     write_machine(out);
     fclose(out);
-    call_answer(call, json_string(text_mend(text)));
+    call_answer(call, json_string(text_repair_utf8(text)));
     free(text);
     return true;
 }

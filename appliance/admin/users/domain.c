@@ -125,14 +125,14 @@ static void complete_arguments(struct call *call)
 bool handle_domain_join(struct call *call)
 {
     complete_arguments(call);
-    return call_rehearse(call, add_domain) &&
+    return call_dry_run(call, add_domain) &&
            ask_controller(call, "join", call->arguments, call_text(call, "unit")) &&
            call_change(call, add_domain) &&
            call_say(call, "the cluster is in the domain; give its service addresses the DNS name %s.%s",
                     row_text(call_table(call, "cluster"), "name"), call_text(call, "name"));
 }
 
-static bool foresee_restart(struct call *call)
+static bool preview_restart(struct call *call)
 {
     int64_t clients = clients_count(call, (struct client_filter){.protocol = "smb"});
 
@@ -143,8 +143,8 @@ static bool foresee_restart(struct call *call)
 bool preview_domain_join(struct call *call)
 {
     complete_arguments(call);
-    return call_rehearse(call, add_domain) && (!call_has(call, "password") || check_credentials(call)) &&
-           foresee_restart(call);
+    return call_dry_run(call, add_domain) && (!call_has(call, "password") || check_credentials(call)) &&
+           preview_restart(call);
 }
 
 bool handle_domain_check(struct call *call)
@@ -162,7 +162,7 @@ bool handle_domain_leave(struct call *call)
 {
     bool deleting = call_has(call, "user") || call_has(call, "password");
 
-    return call_rehearse(call, remove_domain) &&
+    return call_dry_run(call, remove_domain) &&
            (!deleting || ask_controller(call, "leave", joined(call), row_text(joined(call), "workgroup"))) &&
            call_change(call, remove_domain) &&
            call_say(call, "the cluster has left the domain, and its account there %s",
@@ -173,10 +173,10 @@ bool preview_domain_leave(struct call *call)
 {
     bool deleting = call_has(call, "user") || call_has(call, "password");
 
-    if (!call_rehearse(call, remove_domain) || (deleting && !check_credentials(call)))
+    if (!call_dry_run(call, remove_domain) || (deleting && !check_credentials(call)))
         return false;
     preview_add(call, EFFECT_CUTS_OFF, 1, "every user of domain %s; their files stay",
                 row_text(joined(call), "name"));
     preview_add(call, EFFECT_DESTROYS, deleting, "the cluster's account in the domain");
-    return foresee_restart(call);
+    return preview_restart(call);
 }

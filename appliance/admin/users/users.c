@@ -127,7 +127,7 @@ static bool add_user(struct call *call)
 bool preview_user_create(struct call *call)
 {
     json_object_set_new(call->arguments, "nt_hash", json_sprintf("%032d", 0));
-    return hash_password(call) && call_rehearse(call, add_user);
+    return hash_password(call) && call_dry_run(call, add_user);
 }
 
 bool handle_user_create(struct call *call)
@@ -154,7 +154,7 @@ bool handle_user_set(struct call *call)
 
 bool preview_user_set(struct call *call)
 {
-    if (!hash_password(call) || !call_rehearse(call, change_user))
+    if (!hash_password(call) || !call_dry_run(call, change_user))
         return false;
     differences_list(call);
     return true;
@@ -203,7 +203,7 @@ static bool add_group(struct call *call)
 
 bool preview_group_create(struct call *call)
 {
-    return call_rehearse(call, add_group);
+    return call_dry_run(call, add_group);
 }
 
 bool handle_group_create(struct call *call)

@@ -79,14 +79,14 @@ static const char *volume_with(const struct call *call, const char *path)
     return NULL;
 }
 
-static json_t *heads_troubled(const json_t *filesystem, int64_t number, const char *trouble)
+static json_t *heads_with_problem(const json_t *filesystem, int64_t number, const char *problem)
 {
     json_t *names = json_array();
 
     rows_for_each (head, replica_table("heads"))
         rows_for_each (each, json_object_get(reports_of(head_of(head)), "disk_troubles"))
             if (row_is(each, "filesystem", row_text(filesystem, "name")) &&
-                row_number(each, "number") == number && row_is(each, "trouble", trouble))
+                row_number(each, "number") == number && row_is(each, "trouble", problem))
                 json_array_append(names, json_object_get(head, "name"));
     return names;
 }
@@ -111,15 +111,15 @@ static json_t *describe_member(const json_t *filesystem, const json_t *seen, jso
     json_object_update_new(disk, json_pack("{s:o, s:s, s:o, s:o}", "name",
                                            *path ? json_string(path) : json_sprintf("%ld", number), "volume",
                                            row_text(filesystem, "volume"), "slow_for",
-                                           heads_troubled(filesystem, number, "slow"), "unreachable_for",
-                                           heads_troubled(filesystem, number, "unreachable")));
+                                           heads_with_problem(filesystem, number, "slow"), "unreachable_for",
+                                           heads_with_problem(filesystem, number, "unreachable")));
     return disk;
 }
 
 json_t *disks_of(const json_t *filesystem)
 {
     const json_t *seen = json_object_get(served(filesystem), "disks");
-    const json_t *members = json_object_get(survey_of(row_text(filesystem, "name")), "disks");
+    const json_t *members = json_object_get(volume_status_of(row_text(filesystem, "name")), "disks");
     json_t *disks = json_array();
 
     rows_for_each (disk, seen)
@@ -294,9 +294,9 @@ bool handle_disk_list(struct call *call)
         json_object_update_new(disk, json_pack("{s:n, s:n, s:n}", "volume", "holds", "cluster"));
         if (volume_with(call, row_text(disk, "path")))
             continue;
-        turn_unlock();
+        manager_unlock();
         probe_disk(disk);
-        turn_lock();
+        manager_lock();
     }
     rows_for_each (filesystem, call_table(call, "filesystems"))
         add_members(disks, filesystem);
@@ -305,13 +305,13 @@ bool handle_disk_list(struct call *call)
     return call_answer(call, json_incref(disks));
 }
 
-bool disks_foresee_overwriting(struct call *call, const char *path, const char *field)
+bool disks_preview_overwrite(struct call *call, const char *path, const char *field)
 {
     json_t *disk = config_keep(call->config, json_pack("{s:s}", "path", path));
 
-    turn_unlock();
+    manager_unlock();
     probe_disk(disk);
-    turn_lock();
+    manager_lock();
     if (*row_text(disk, "problem"))
         return call_refuse(call, field, "disk %s cannot be read", path);
     if (*row_text(disk, "cluster") && !row_flag(call->arguments, "force"))

@@ -22,4 +22,4 @@ const json_t *disks_patterns(const struct call *call);
 
 /* For a preview: what is lost if a volume takes that disk. It refuses unless the argument "force" allows
  * that. */
-bool disks_foresee_overwriting(struct call *call, const char *path, const char *field);
+bool disks_preview_overwrite(struct call *call, const char *path, const char *field);

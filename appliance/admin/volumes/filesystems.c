@@ -17,12 +17,12 @@ static const json_t *start_check(struct call *call)
     for (;;) {
         json_t *request = call_pass(call, json_pack("{s:s}", "do", "check-start"), "repair", "repair");
         const json_t *answer = call_request(call, call_text(call, "name"), request);
-        uint64_t deadline = turn_now() + ASK_PERIOD;
+        uint64_t deadline = monotonic_now() + ASK_PERIOD;
 
         if (answer || call->error != -EALREADY ||
             !call_progress(call, json_pack("{s:s, s:i}", "what", "an earlier check", "progress", 0)))
             return answer;
-        while (turn_await(deadline))
+        while (event_loop_await(deadline))
             continue;
     }
 }
@@ -51,15 +51,15 @@ static bool check_unseen(struct call *call)
     if (row_flag(call->arguments, "repair"))
         return call_refuse(call, NULL,
                            "the metadata server of \"%s\" runs an older release; repair from its head", name);
-    turn_unlock();
+    manager_unlock();
 
     int faults = lernas_check(call->session, name, &report);
 
-    turn_lock();
+    manager_lock();
     if (faults < 0)
         return call_refuse(call, NULL, "filesystem \"%s\" could not be checked: %s", name, strerror(-faults));
-    call_answer(call, json_pack("{s:s, s:i, s:b}", "message", text_mend(text_trim(report)), "faults", faults,
-                                "failed", faults > 0));
+    call_answer(call, json_pack("{s:s, s:i, s:b}", "message", text_repair_utf8(text_trim(report)), "faults",
+                                faults, "failed", faults > 0));
     free(report);
     return true;
 }
@@ -84,7 +84,7 @@ bool preview_fs_check(struct call *call)
 {
     return call_find(call, "filesystems", "filesystem", "name") &&
            (!row_flag(call->arguments, "repair") ||
-            clients_foresee(call, (struct client_filter){0}, ", while their share is being mended"));
+            clients_preview_cut_off(call, (struct client_filter){0}, ", while their share is being mended"));
 }
 
 bool handle_inspect(struct call *call)
@@ -113,11 +113,11 @@ bool handle_fs_relocate(struct call *call)
 
     struct head_id id = head_of(head);
 
-    turn_unlock();
+    manager_unlock();
 
     int error = lernas_relocate(call->session, name, id.number, reason);
 
-    turn_lock();
+    manager_lock();
     if (error)
         return call_refuse(call, "head", "%s", *reason ? reason : strerror(-error));
     return call_say(call, "%s is the metadata server of \"%s\"", row_text(head, "name"), name);
@@ -137,7 +137,7 @@ bool preview_fs_relocate(struct call *call)
 
 bool preview_fs_prefer(struct call *call)
 {
-    return call_rehearse(call, set_preference);
+    return call_dry_run(call, set_preference);
 }
 
 bool handle_fs_prefer(struct call *call)

@@ -21,7 +21,7 @@ bool preview_volume_set_domain(struct call *call);
 bool handle_volume_set_copies(struct call *call);
 bool preview_volume_set_copies(struct call *call);
 bool handle_volume_rebalance(struct call *call);
-bool preview_volume_upkeep(struct call *call);
+bool preview_volume_maintenance(struct call *call);
 bool handle_volume_grow(struct call *call);
 bool handle_volume_scrub(struct call *call);
 bool handle_volume_set(struct call *call);

@@ -139,14 +139,14 @@ static bool tell_end(struct call *call, json_t *job)
 
 bool jobs_await(struct call *call, const char *filesystem, int64_t id)
 {
-    uint64_t began = turn_now();
+    uint64_t began = monotonic_now();
     json_t *job;
 
     while ((job = look_at(call, filesystem, id)) && !job_has_ended(job) && tell_progress(call, job)) {
-        uint64_t deadline = turn_now() + MIN(turn_now() - began, ASK_PERIOD);
+        uint64_t deadline = monotonic_now() + MIN(monotonic_now() - began, ASK_PERIOD);
 
         json_decref(job);
-        while (turn_await(deadline))
+        while (event_loop_await(deadline))
             continue;
     }
     return job && tell_end(call, job);

@@ -31,28 +31,28 @@ static void *scan(void *patterns)
     }
     found_disks_free(&found);
     json_decref(patterns);
-    turn_lock();
+    manager_lock();
     value_replace(&lost.volumes, volumes);
     lost.scanning = false;
-    turn_wake();
-    turn_unlock();
+    event_loop_wake();
+    manager_unlock();
     return NULL;
 }
 
 json_t *lost_volumes(void)
 {
-    uint64_t deadline = turn_now() + SCAN_WAIT;
+    uint64_t deadline = monotonic_now() + SCAN_WAIT;
 
     if (json_array_size(replica_table("filesystems")))
         return json_array();
     if (!lost.scanning) {
         json_t *patterns = json_deep_copy(json_object_get(replica_table("cluster"), "disk_patterns"));
 
-        lost.scanning = turn_thread(scan, patterns);
+        lost.scanning = thread_start(scan, patterns);
         if (!lost.scanning)
             json_decref(patterns);
     }
-    while (lost.scanning && turn_await(deadline))
+    while (lost.scanning && event_loop_await(deadline))
         continue;
     return lost.volumes ? json_deep_copy(lost.volumes) : json_array();
 }

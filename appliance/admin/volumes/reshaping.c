@@ -95,7 +95,7 @@ bool preview_volume_add_disk(struct call *call)
     return find_volume(call) && disks_check_new(call, path, "new-disk") &&
            (!call_has(call, "disk") ||
             name_disk(call, config_keep(call->config, json_object()), "replaces")) &&
-           disks_foresee_overwriting(call, path, "new-disk");
+           disks_preview_overwrite(call, path, "new-disk");
 }
 
 /* NULL, having refused. */
@@ -143,7 +143,7 @@ bool preview_volume_remove_disk(struct call *call)
         return preview_add(call, EFFECT_DESTROYS, 1,
                            "all data that only this disk holds, which may be part of every file");
 
-    const json_t *answer = ask(call, json_incref(request_rehearsal(request)));
+    const json_t *answer = ask(call, json_incref(request_dry_run(request)));
     int64_t bytes = row_number(answer, "bytes_lost");
 
     return answer && preview_add(call, EFFECT_DESTROYS, bytes, "about %s of data that only this disk holds",
@@ -158,7 +158,7 @@ bool preview_volume_set_domain(struct call *call)
 bool preview_volume_set_copies(struct call *call)
 {
     json_t *request = call_pass(call, json_pack("{s:s}", "do", "volume-set-copies"), "copies", "copies");
-    const json_t *answer = ask(call, request_rehearsal(request));
+    const json_t *answer = ask(call, request_dry_run(request));
     int64_t old = row_number(answer, "copies");
     int64_t new = row_number(call->arguments, "copies");
 
@@ -168,7 +168,7 @@ bool preview_volume_set_copies(struct call *call)
                        call_text(call, "name"), new == 1 ? ", so that one failed disk loses data" : "");
 }
 
-bool preview_volume_upkeep(struct call *call)
+bool preview_volume_maintenance(struct call *call)
 {
     return find_volume(call);
 }
@@ -235,7 +235,7 @@ bool handle_volume_set(struct call *call)
 static bool describe_damage(struct pager *pager, json_t *file)
 {
     (void)pager;
-    request_spell_time(file, "found");
+    request_format_time(file, "found");
     return true;
 }
 

@@ -62,11 +62,11 @@ static bool format_disks(struct call *call)
         paths[disk_index] = json_string_value(disk);
     rows_for_each (domain, json_object_get(call->arguments, "domains"))
         domains[domain_index] = json_string_value(domain);
-    turn_unlock();
+    manager_unlock();
 
     int error = lernas_volume_create(call->session, &plan, &id, reason);
 
-    turn_lock();
+    manager_lock();
     free(domains);
     free(paths);
     json_object_set_new(call->arguments, "id", json_sprintf("%016lx", id));
@@ -99,7 +99,7 @@ bool preview_volume_create(struct call *call)
     if (!plan(call))
         return false;
     rows_for_each (disk, json_object_get(call->arguments, "disks"))
-        if (!disks_foresee_overwriting(call, json_string_value(disk), "disks"))
+        if (!disks_preview_overwrite(call, json_string_value(disk), "disks"))
             return false;
     return true;
 }

@@ -44,7 +44,7 @@ struct service_address {
     bool came_home;
     unsigned tickles;
     struct connections connections;
-    json_t *orphans; /* connections to earlier servers */
+    json_t *stale; /* connections to earlier servers */
     uint64_t seen_at;
     uint64_t arrive_by; /* 0: it is not awaited */
     uint64_t look_at;
@@ -104,20 +104,19 @@ static pid_t nfs_server_of(const struct service_address *slot)
     return nfs_active(&slot->nfs) ? slot->nfs.process.pid : 0;
 }
 
-static void list_orphans(struct service_address *slot)
+static void list_stale_connections(struct service_address *slot)
 {
-    value_replace(&slot->orphans, json_array());
+    value_replace(&slot->stale, json_array());
     for (struct head_id head = {1}; head_id_valid(head); head.number++)
-        json_array_extend(
-            slot->orphans,
-            json_object_get(json_object_get(reports_last_of(head), "connections"), slot->address));
-    steering_openings(slot->address, slot->orphans);
+        json_array_extend(slot->stale, json_object_get(json_object_get(reports_last_of(head), "connections"),
+                                                       slot->address));
+    steering_openings(slot->address, slot->stale);
 }
 
 static void begin_serving(struct service_address *slot)
 {
     log_info("serving %s", slot->address);
-    list_orphans(slot);
+    list_stale_connections(slot);
     slot->tickles = TICKLE_ROUNDS;
     slot->tickle_at = 0;
     connections_look_afresh(&slot->connections);
@@ -128,12 +127,12 @@ static void begin_serving(struct service_address *slot)
  * back. */
 static void allow_if_sure(struct service_address *slot, bool listening)
 {
-    bool sure = turn_now() < reports_confirmed() + LEASE_SECONDS * SECOND;
+    bool sure = monotonic_now() < reports_confirmed() + LEASE_SECONDS * SECOND;
     bool allowed = slot->allowed ? sure || slot->placement.present : sure && listening;
 
     if (allowed && !slot->allowed) {
-        list_orphans(slot);
-        orphans_see_off(slot->address, slot->orphans);
+        list_stale_connections(slot);
+        stale_connections_close(slot->address, slot->stale);
     }
     if (allowed != slot->allowed) {
         keepalived_allow(slot->address, allowed);
@@ -152,19 +151,19 @@ static void hold(struct service_address *slot, bool looked)
     allow_if_sure(slot, listening);
     if (slot->allowed && !slot->placement.present) {
         slot->look_at = 0;
-        slot->arrive_by = slot->arrive_by ? slot->arrive_by : turn_now() + ARRIVAL_TIME;
-        turn_within(ARRIVAL_POLL);
+        slot->arrive_by = slot->arrive_by ? slot->arrive_by : monotonic_now() + ARRIVAL_TIME;
+        event_loop_run_within(ARRIVAL_POLL);
     } else if (slot->allowed && looked) {
         network_lease(slot->placement.interface, slot->address, LEASE_SECONDS);
-        slot->seen_at = turn_now();
+        slot->seen_at = monotonic_now();
         slot->arrive_by = 0;
     }
     if (!listening || !slot->allowed || !slot->placement.present)
         slot->served = false;
     else if (!slot->served)
         begin_serving(slot);
-    if (slot->served && slot->tickles && turn_due(&slot->tickle_at, TICKLE_PERIOD)) {
-        orphans_tickle(slot->address, slot->orphans);
+    if (slot->served && slot->tickles && timer_due(&slot->tickle_at, TICKLE_PERIOD)) {
+        stale_connections_tickle(slot->address, slot->stale);
         slot->tickles--;
     }
     if (slot->served)
@@ -188,29 +187,29 @@ static void let_go(struct service_address *slot)
 
     /* An smbd would keep its files open for a client that now opens them again through another head. */
     if (slot->must_reset && (slot->reset.failures ||
-                             process_errand(&slot->reset, COMMAND("ss", "--kill", "--tcp", "--numeric",
-                                                                  "--no-header", "src", slot->address)))) {
+                             process_run_once(&slot->reset, COMMAND("ss", "--kill", "--tcp", "--numeric",
+                                                                    "--no-header", "src", slot->address)))) {
         slot->must_reset = false;
         slot->reset.failures = 0;
     }
     /* However long the next server takes to start, it must learn whom to reset. */
     if (slot->connections.list && !address_server(slot->address).number)
-        slot->seen_at = turn_now();
-    if (turn_now() > slot->seen_at + MEMORY_TIME)
+        slot->seen_at = monotonic_now();
+    if (monotonic_now() > slot->seen_at + MEMORY_TIME)
         connections_forget(&slot->connections);
 }
 
 static bool keeps_failing(struct service_address *slot)
 {
-    bool never_came = slot->arrive_by && turn_now() > slot->arrive_by;
+    bool never_came = slot->arrive_by && monotonic_now() > slot->arrive_by;
 
     if (never_came || slot->nfs.process.failures >= FAILURES_TOLERATED) {
         log_error("%s cannot be served here, since %s keeps failing", slot->address,
                   never_came ? "keepalived" : "its NFS server");
         slot->nfs.process.failures = 0;
-        slot->rest_until = turn_now() + REST_TIME;
+        slot->rest_until = monotonic_now() + REST_TIME;
     }
-    return turn_now() < slot->rest_until;
+    return monotonic_now() < slot->rest_until;
 }
 
 static bool smb_is_better_elsewhere(void)
@@ -241,7 +240,7 @@ static void call_home(struct service_address *slot, struct role_state role)
     if (slot->came_home || !holder || role.successor.number || (row_flag(holder, "smb") && !smb_ready()) ||
         (size_t)row_number(holder, "filesystems") > filesystems)
         return;
-    if (members_offers(quorum_members(), slot->role, replica_self()) && turn_due(&slot->ask_at, SECOND))
+    if (members_offers(quorum_members(), slot->role, replica_self()) && timer_due(&slot->ask_at, SECOND))
         members_move(quorum_members(), slot->role, replica_self());
 }
 
@@ -259,10 +258,10 @@ static void bid(struct service_address *slot, const json_t *row, bool willing)
         slot->came_home = false;
 }
 
-static void tend_slot(struct service_address *slot, enum readiness readiness)
+static void reconcile_slot(struct service_address *slot, enum readiness readiness)
 {
     const json_t *row = rows_find(replica_table("addresses"), "address", slot->address);
-    bool looked = turn_due(&slot->look_at, RENEWAL_PERIOD);
+    bool looked = timer_due(&slot->look_at, RENEWAL_PERIOD);
 
     if (looked)
         slot->placement = network_locate(slot->address);
@@ -285,19 +284,19 @@ static void tend_slot(struct service_address *slot, enum readiness readiness)
         members_release(quorum_members(), slot->role);
     if (!row && !slot->must_reset && !slot->reset.pid) {
         connections_forget(&slot->connections);
-        json_decref(slot->orphans);
+        json_decref(slot->stale);
         *slot->address = '\0';
     }
 }
 
-void addresses_tend(enum readiness readiness)
+void addresses_reconcile(enum readiness readiness)
 {
     json_t *placed = json_array();
 
     rows_for_each (row, replica_table("addresses"))
         make_slot(row_text(row, "address"));
     slots_for_each (slot) {
-        tend_slot(slot, readiness);
+        reconcile_slot(slot, readiness);
 
         const json_t *row = rows_find(replica_table("addresses"), "address", slot->address);
 
@@ -305,7 +304,7 @@ void addresses_tend(enum readiness readiness)
             json_array_append_new(placed, json_pack("{s:I, s:s, s:s}", "id", row_number(row, "id"), "address",
                                                     slot->address, "interface", slot->placement.interface));
     }
-    keepalived_tend(placed);
+    keepalived_reconcile(placed);
     json_decref(placed);
 }
 

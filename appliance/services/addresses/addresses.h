@@ -18,7 +18,7 @@ enum readiness {
     SERVING,
 };
 
-void addresses_tend(enum readiness readiness);
+void addresses_reconcile(enum readiness readiness);
 
 /* Whether this head still holds an address that another head would take. */
 bool addresses_leaving(void);

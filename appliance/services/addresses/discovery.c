@@ -47,25 +47,25 @@ static void start(void)
     char uuid[2 * UUID_BYTES + 1];
 
     make_uuid(uuid);
-    process_keep(&discovery.wsdd,
-                 COMMAND("setpriv", "--reuid=nobody", "--regid=nogroup", "--clear-groups", "--pdeathsig=keep",
-                         "wsdd", "--ipv4only", "--interface", row_text(discovery.announced, "address"),
-                         "--uuid", uuid, "--hostname", row_text(replica_table("cluster"), "name"),
-                         membership));
+    process_keep_running(&discovery.wsdd,
+                         COMMAND("setpriv", "--reuid=nobody", "--regid=nogroup", "--clear-groups",
+                                 "--pdeathsig=keep", "wsdd", "--ipv4only", "--interface",
+                                 row_text(discovery.announced, "address"), "--uuid", uuid, "--hostname",
+                                 row_text(replica_table("cluster"), "name"), membership));
     free(membership);
 }
 
-void discovery_tend(void)
+void discovery_reconcile(void)
 {
     json_t *wanted = announcement();
 
     if (!json_equal(wanted, discovery.announced)) {
         discovery_stop();
         discovery.announced = json_incref(wanted);
-        discovery.start_at = turn_now() + START_DELAY;
+        discovery.start_at = monotonic_now() + START_DELAY;
     }
     json_decref(wanted);
-    if (discovery.announced && !discovery.wsdd.pid && turn_now() >= discovery.start_at)
+    if (discovery.announced && !discovery.wsdd.pid && monotonic_now() >= discovery.start_at)
         start();
 }
 
@@ -78,6 +78,6 @@ bool discovery_stop(void)
 
 void discovery_report(json_t *report)
 {
-    if (discovery.announced && turn_now() >= discovery.start_at)
+    if (discovery.announced && monotonic_now() >= discovery.start_at)
         reports_add_service(report, &discovery.wsdd);
 }

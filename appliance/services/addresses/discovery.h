@@ -5,7 +5,7 @@
 
 #include "appliance/config/rows.h"
 
-void discovery_tend(void);
+void discovery_reconcile(void);
 
 /* True once wsdd has gone. */
 bool discovery_stop(void);

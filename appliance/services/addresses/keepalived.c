@@ -18,7 +18,7 @@ static const char CONF[] = KEEPALIVED_DIRECTORY "/keepalived.conf";
 static const char PID_FILE[] = KEEPALIVED_DIRECTORY "/keepalived.pid";
 static const char VRRP_PID_FILE[] = KEEPALIVED_DIRECTORY "/vrrp.pid";
 
-static void heard(struct process *process, const char *line);
+static void on_output(struct process *process, const char *line);
 
 static struct {
     struct process process;
@@ -26,9 +26,9 @@ static struct {
     json_t *addresses;
     bool must_reload;
     bool started; /* before that, SIGHUP would kill it */
-} keepalived = {.process = {.name = "keepalived", .urgent = true, .heard = heard}};
+} keepalived = {.process = {.name = "keepalived", .urgent = true, .on_output = on_output}};
 
-static void heard(struct process *process, const char *line)
+static void on_output(struct process *process, const char *line)
 {
     (void)process;
     if (strstr(line, "Startup complete"))
@@ -57,13 +57,13 @@ static bool configure(void)
                                  "cluster_interface", own.interface, "directory", KEEPALIVED_DIRECTORY));
 }
 
-void keepalived_tend(const json_t *addresses)
+void keepalived_reconcile(const json_t *addresses)
 {
     if (!json_array_size(addresses)) {
         process_stop(&keepalived.process, 0);
         return;
     }
-    if (render_news(&keepalived.rendered) || !json_equal(addresses, keepalived.addresses)) {
+    if (render_changed(&keepalived.rendered) || !json_equal(addresses, keepalived.addresses)) {
         value_replace(&keepalived.addresses, json_deep_copy(addresses));
         keepalived.must_reload |= configure();
     }
@@ -71,9 +71,10 @@ void keepalived_tend(const json_t *addresses)
         unlink(PID_FILE);
         unlink(VRRP_PID_FILE);
     }
-    if (process_keep(&keepalived.process, COMMAND("keepalived", "--dont-fork", "--dont-respawn", "--vrrp",
-                                                  "--log-console", "--no-syslog", "--use-file", CONF, "--pid",
-                                                  PID_FILE, "--vrrp_pid", VRRP_PID_FILE)))
+    if (process_keep_running(&keepalived.process,
+                             COMMAND("keepalived", "--dont-fork", "--dont-respawn", "--vrrp", "--log-console",
+                                     "--no-syslog", "--use-file", CONF, "--pid", PID_FILE, "--vrrp_pid",
+                                     VRRP_PID_FILE)))
         keepalived.must_reload = keepalived.started = false;
     if (keepalived.must_reload && keepalived.started) {
         process_signal(&keepalived.process, SIGHUP);

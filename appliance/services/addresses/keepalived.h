@@ -6,7 +6,7 @@
 
 /* `addresses` has an {id, address, interface} for each that this head could hold. With none, it is stopped.
  */
-void keepalived_tend(const json_t *addresses);
+void keepalived_reconcile(const json_t *addresses);
 bool keepalived_stopped(void);
 
 /* Lets the address come to this head, or forbids it. */

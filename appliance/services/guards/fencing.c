@@ -58,7 +58,7 @@ static bool run_agent(struct process *agent, struct head_id head, const json_t *
     write_options(path, fence);
 
     bool done =
-        process_errand(agent, COMMAND("sh", "-c", "exec \"$0\" <\"$1\"", row_text(fence, "agent"), path));
+        process_run_once(agent, COMMAND("sh", "-c", "exec \"$0\" <\"$1\"", row_text(fence, "agent"), path));
 
     if (done)
         unlink(path);
@@ -66,7 +66,7 @@ static bool run_agent(struct process *agent, struct head_id head, const json_t *
     return done;
 }
 
-static void shut_out(struct target *target, struct head_id head)
+static void fence_off(struct target *target, struct head_id head)
 {
     const char *name = row_text(replica_head(head), "name");
 
@@ -90,7 +90,7 @@ static void stand_down(struct target *target, uint64_t alive_at)
             (struct target){alive_at, target->life, .eviction.name = "reservation", .agent.name = "fence"};
 }
 
-void fencing_tend(void)
+void fencing_reconcile(void)
 {
     for (struct head_id head = {1}; head.number <= HEAD_MAX; head.number++) {
         struct target *target = &targets[head.number];
@@ -100,12 +100,12 @@ void fencing_tend(void)
         if (!quorum_held() || !replica_head(head) || quorum_state(head) == MEMBER_SHUT_DOWN)
             stand_down(target, 0);
         else if (quorum_state(head) != MEMBER_DEAD)
-            stand_down(target, turn_now());
-        else if (!target->alive_at || turn_now() - target->alive_at < GRACE ||
+            stand_down(target, monotonic_now());
+        else if (!target->alive_at || monotonic_now() - target->alive_at < GRACE ||
                  !members_settled(quorum_members()))
             continue;
         else if (guards_leading())
-            shut_out(target, head);
+            fence_off(target, head);
         else
             stand_down(target, 0);
     }

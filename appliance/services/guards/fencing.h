@@ -6,7 +6,7 @@
  */
 #pragma once
 
-void fencing_tend(void);
+void fencing_reconcile(void);
 
 /* "off" if this head has no agent, or else "ready"; or "failing" while this head cannot fence another. */
 const char *fencing_state(void);

@@ -56,10 +56,10 @@ static void choose_watchdog(const char *path)
     watchdog.feed_at = 0;
 }
 
-static void tend_watchdog(void)
+static void reconcile_watchdog(void)
 {
     choose_watchdog(row_text(guards_settings(), "watchdog"));
-    if (!watchdog.path || !turn_due(&watchdog.feed_at, SECOND))
+    if (!watchdog.path || !timer_due(&watchdog.feed_at, SECOND))
         return;
     if (watchdog.descriptor < 0)
         watchdog.descriptor = watchdog_arm(watchdog.path, WATCHDOG_TIMEOUT_SECONDS);
@@ -71,12 +71,12 @@ static void tend_watchdog(void)
     watchdog.error = error;
 }
 
-void guards_tend(void)
+void guards_reconcile(void)
 {
-    tend_watchdog();
-    tie_breaker_tend();
-    reservations_tend();
-    fencing_tend();
+    reconcile_watchdog();
+    tie_breaker_reconcile();
+    reservations_reconcile();
+    fencing_reconcile();
 }
 
 bool guards_stop(void)

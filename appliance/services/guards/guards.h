@@ -21,7 +21,7 @@ bool guards_leading(void);
 json_t *guards_disks(bool failed_too);
 
 /* In every turn until the head withdraws: one of two needs its vote while it flushes. */
-void guards_tend(void);
+void guards_reconcile(void);
 
 /* Before corosync stops. True once they all have. */
 bool guards_stop(void);

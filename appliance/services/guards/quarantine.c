@@ -46,6 +46,6 @@ void quarantine_end(struct incarnation fenced)
 {
     struct incarnation *copy = memory_copy(&fenced, sizeof fenced);
 
-    if (!fenced.life || !turn_thread(tell_filesystems, copy))
+    if (!fenced.life || !thread_start(tell_filesystems, copy))
         free(copy);
 }

@@ -8,7 +8,7 @@
 #include "appliance/services/supervision/arguments.h"
 
 static struct {
-    struct process errand;
+    struct process helper;
     json_t *disks; /* that this head is registering with, or has; NULL while the guard is off */
     bool clearing;
     bool registered;
@@ -16,7 +16,7 @@ static struct {
 
     struct process releaser;
     json_t *removed; /* disks that have left their volume, and must not stay reserved for their next user */
-} reservations = {.errand.name = "reservation", .releaser.name = "reservation"};
+} reservations = {.helper.name = "reservation", .releaser.name = "reservation"};
 
 /* A removed disk may have been unplugged already. */
 enum { RELEASE_ATTEMPTS = 3 };
@@ -31,7 +31,7 @@ static json_t *listed_disks(void)
     return json_object_get(guards_settings(), "reserved_disks");
 }
 
-static bool run(struct process *errand, const char *verb, struct head_id victim, json_t *disks)
+static bool run(struct process *helper, const char *verb, struct head_id victim, json_t *disks)
 {
     json_t *words = json_pack("[o, s, o]", arguments_program("lernas-reservation"), verb,
                               json_sprintf("%u", replica_self().number));
@@ -39,14 +39,14 @@ static bool run(struct process *errand, const char *verb, struct head_id victim,
     if (victim.number)
         json_array_append_new(words, json_sprintf("%u", victim.number));
     json_array_extend(words, disks);
-    return arguments_run(process_errand, errand, words);
+    return arguments_run(process_run_once, helper, words);
 }
 
 static void start_over(json_t *disks, bool clearing)
 {
-    process_stop(&reservations.errand, 0);
-    reservations.errand.failures = 0;
-    reservations.errand.start_at = 0;
+    process_stop(&reservations.helper, 0);
+    reservations.helper.failures = 0;
+    reservations.helper.start_at = 0;
     value_replace(&reservations.disks, json_incref(disks));
     reservations.clearing = clearing;
     reservations.registered = false;
@@ -88,7 +88,7 @@ static void list_disks(void)
     json_decref(values);
 }
 
-static void tend_registration(void)
+static void reconcile_registration(void)
 {
     bool daemon_ended = reservations.daemon_ran && !daemon_running();
 
@@ -97,33 +97,33 @@ static void tend_registration(void)
         start_over(listed_disks(), false);
     if (!reservations.registered)
         reservations.registered =
-            run(&reservations.errand, "register", (struct head_id){0}, reservations.disks);
+            run(&reservations.helper, "register", (struct head_id){0}, reservations.disks);
     if (guards_leading() && daemon_ready() && daemon_configured())
         list_disks();
 }
 
-static void tend_clearing(void)
+static void reconcile_clearing(void)
 {
     if (!reservations.clearing)
         start_over(reservations.disks, true);
-    if (run(&reservations.errand, "clear", (struct head_id){0}, reservations.disks))
+    if (run(&reservations.helper, "clear", (struct head_id){0}, reservations.disks))
         start_over(NULL, false);
 }
 
-void reservations_tend(void)
+void reservations_reconcile(void)
 {
     if (!quorum_held())
         start_over(reservations.disks, reservations.clearing);
     else if (switched_on())
-        tend_registration();
+        reconcile_registration();
     else if (reservations.disks)
-        tend_clearing();
+        reconcile_clearing();
 }
 
 bool reservations_admit(void)
 {
     return !switched_on() ||
-           (!reservations.daemon_ran && (reservations.registered || reservations.errand.failures));
+           (!reservations.daemon_ran && (reservations.registered || reservations.helper.failures));
 }
 
 bool reservations_can_evict(void)
@@ -135,9 +135,9 @@ bool reservations_can_evict(void)
     return switched_on();
 }
 
-bool reservations_evict(struct process *errand, struct head_id victim)
+bool reservations_evict(struct process *helper, struct head_id victim)
 {
-    return run(errand, "evict", victim, listed_disks());
+    return run(helper, "evict", victim, listed_disks());
 }
 
 const char *reservations_state(void)
@@ -146,5 +146,5 @@ const char *reservations_state(void)
         return "off";
     if (reservations.registered)
         return "registered";
-    return reservations.errand.failures ? "failing" : "waiting";
+    return reservations.helper.failures ? "failing" : "waiting";
 }

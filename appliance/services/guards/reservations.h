@@ -9,7 +9,7 @@
 #include "appliance/services/supervision/process.h"
 #include "base/ids.h"
 
-void reservations_tend(void);
+void reservations_reconcile(void);
 
 /* Whether lernasd may start. A disk that refuses does not hold it back: its mirror may be sound. */
 bool reservations_admit(void);
@@ -17,8 +17,8 @@ bool reservations_admit(void);
 /* Whether evicting one head would shut out no other. */
 bool reservations_can_evict(void);
 
-/* One step of an eviction, as process_errand. */
-bool reservations_evict(struct process *errand, struct head_id victim);
+/* One step of an eviction, as process_run_once. */
+bool reservations_evict(struct process *helper, struct head_id victim);
 
 /* "off", "waiting", "failing" or "registered". */
 const char *reservations_state(void);

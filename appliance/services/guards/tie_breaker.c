@@ -23,7 +23,7 @@
 #define STATE_FILE RUN_DIRECTORY "/tie-breaker"
 
 /* How long a choice may be wrong before it is undone. It doubles each time, in case no disk is better. */
-#define FIRST_PATIENCE (10 * SECOND)
+#define FIRST_GRACE (10 * SECOND)
 
 enum { DOUBLINGS_MAX = 8, LABEL_TEXT_MAX = 17 };
 
@@ -37,7 +37,7 @@ static struct {
     json_t *candidate; /* disk and label, while they are being written and proposed */
     bool labelled;
     size_t next_disk;
-    uint64_t content_at; /* when the choice was last seen to be right */
+    uint64_t right_at; /* when the choice was last seen to be right */
     unsigned doublings;
 } tie = {.voter.name = "tie-breaker", .labeller.name = "tie-breaker"};
 
@@ -92,16 +92,16 @@ static void start_voter(void)
 
     json_array_extend(words, disk_patterns());
     (void)snprintf(tie.voter_label, sizeof(tie.voter_label), "%s", label_text());
-    arguments_run(process_keep, &tie.voter, words);
+    arguments_run(process_keep_running, &tie.voter, words);
 }
 
 /* The voter leaves its word after each turn. One that hangs on its disk leaves none. */
-static void hear_voter(void)
+static void read_voter_state(void)
 {
     char *word = file_read(STATE_FILE, NULL);
 
     if (word && *word) {
-        tie.heard_at = turn_now();
+        tie.heard_at = monotonic_now();
         tie.voting = strcmp(word, "voting") == 0;
         unlink(STATE_FILE);
     }
@@ -111,16 +111,16 @@ static void hear_voter(void)
 }
 
 /* It goes on beside a single head until the choice is undone, by when corosync no longer needs its vote. */
-static void tend_voter(void)
+static void reconcile_voter(void)
 {
     bool wanted = *label_text() && json_array_size(replica_table("heads")) <= 2 && quorum_members();
 
     if (!wanted || (tie.voter.pid && strcmp(tie.voter_label, label_text()) != 0))
         process_stop(&tie.voter, SECOND);
-    else if (!tie.voter.pid && turn_now() >= tie.voter.start_at)
+    else if (!tie.voter.pid && monotonic_now() >= tie.voter.start_at)
         start_voter();
     if (tie.voter.pid || tie.heard_at)
-        hear_voter();
+        read_voter_state();
 }
 
 /* ---- Choosing the disk ---- */
@@ -151,11 +151,11 @@ static void choose_disk(void)
 
     if (failed) {
         drop_candidate();
-        if (turn_now() >= tie.labeller.start_at)
+        if (monotonic_now() >= tie.labeller.start_at)
             pick_candidate();
     }
     if (tie.candidate && !tie.labelled)
-        tie.labelled = arguments_run(process_errand, &tie.labeller,
+        tie.labelled = arguments_run(process_run_once, &tie.labeller,
                                      json_pack("[o, s, s, s, s, s]", arguments_program("lernas-tie-breaker"),
                                                "--write", "--label", row_text(tie.candidate, "label"), "--",
                                                row_text(tie.candidate, "disk")));
@@ -199,26 +199,26 @@ static void review_choice(void)
 {
     drop_candidate();
     if (!choice_is_wrong()) {
-        tie.content_at = turn_now();
+        tie.right_at = monotonic_now();
         tie.doublings = 0;
-    } else if (turn_now() - tie.content_at > FIRST_PATIENCE << tie.doublings &&
+    } else if (monotonic_now() - tie.right_at > FIRST_GRACE << tie.doublings &&
                replica_amend("UPDATE guards SET tie_breaker_disk = '', tie_breaker_label = ''", NULL,
                              "gave up the tie-breaker's disk")) {
         tie.doublings = MIN(tie.doublings + 1, DOUBLINGS_MAX);
     }
 }
 
-void tie_breaker_tend(void)
+void tie_breaker_reconcile(void)
 {
     static struct ledger_witness witness = {exchange_marks};
 
     replica_set_witness(&witness);
-    tend_voter();
+    reconcile_voter();
     if (guards_leading() && *label_text()) {
         review_choice();
         return;
     }
-    tie.content_at = turn_now();
+    tie.right_at = monotonic_now();
     if (guards_leading() && both_are_up())
         choose_disk();
     else
@@ -235,7 +235,7 @@ const char *tie_breaker_state(void)
 {
     if (!tie_breaker_expected() || !json_array_size(replica_table("filesystems")))
         return "off";
-    if (!tie.heard_at || turn_now() - tie.heard_at > TIE_BREAK_LEASE_NS)
+    if (!tie.heard_at || monotonic_now() - tie.heard_at > TIE_BREAK_LEASE_NS)
         return "failing";
     return tie.voting ? "voting" : "ready";
 }

@@ -11,7 +11,7 @@
 /* Whether corosync is to count on a third vote. */
 bool tie_breaker_expected(void);
 
-void tie_breaker_tend(void);
+void tie_breaker_reconcile(void);
 bool tie_breaker_stop(void);
 
 /* "off", "failing", "ready", or "voting" while this head goes on alone. */

@@ -46,7 +46,7 @@ static bool has_link(void *context)
     return running;
 }
 
-static void leave_word(void *context, bool voting)
+static void write_state(void *context, bool voting)
 {
     const char *path = ((const struct options *)context)->state;
     FILE *file = path ? fopen(path, "we") : NULL;
@@ -71,7 +71,7 @@ static int stop_signals(void)
 static int vote(struct options *options, char **patterns, size_t pattern_count)
 {
     struct quorum_device_setup setup = {
-        .self = options->head, .reachable = has_link, .turned = leave_word, .context = options};
+        .self = options->head, .reachable = has_link, .turned = write_state, .context = options};
 
     if (quorum_disk_find((const char *const *)patterns, pattern_count, options->label, setup.self,
                          &setup.disk)) {

@@ -159,7 +159,7 @@ static void keep_winbindd(void)
         domain.program = installed_path("bin/lernas-domain");
     if (!domain.winbindd.pid)
         domain.answers = false;
-    process_keep(&domain.winbindd, COMMAND(domain.program, "serve", DIRECTORY));
+    process_keep_running(&domain.winbindd, COMMAND(domain.program, "serve", DIRECTORY));
     domain.answers = domain.answers || winbindd_answers();
 }
 
@@ -170,16 +170,17 @@ static bool is_current(void)
 
 static bool winbindd_is_starting(void)
 {
-    return json_array_size(domain.joined) && !domain.answers && turn_now() < domain.changed_at + START_TIME;
+    return json_array_size(domain.joined) && !domain.answers &&
+           monotonic_now() < domain.changed_at + START_TIME;
 }
 
-void domain_tend(void)
+void domain_reconcile(void)
 {
     domain.just_changed = !is_current() && domain_stop();
     if (domain.just_changed) {
         value_replace(&domain.joined, json_incref(json_object_get(render_variables(), "domains")));
         replace_files(json_array_get(domain.joined, 0));
-        domain.changed_at = turn_now();
+        domain.changed_at = monotonic_now();
         domain.smb_was_ready = smb_ready();
     }
     if (is_current() && json_array_size(domain.joined))
@@ -206,7 +207,7 @@ bool domain_awaited(void)
 bool domain_configured(void)
 {
     bool smbd_is_restarting =
-        domain.smb_was_ready && !smb_ready() && turn_now() < domain.changed_at + SMBD_START_TIME;
+        domain.smb_was_ready && !smb_ready() && monotonic_now() < domain.changed_at + SMBD_START_TIME;
 
     return is_current() && !winbindd_is_starting() && !smbd_is_restarting;
 }

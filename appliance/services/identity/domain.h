@@ -9,7 +9,7 @@
 
 #include "appliance/config/rows.h"
 
-void domain_tend(void);
+void domain_reconcile(void);
 
 /* True once winbindd has gone. */
 bool domain_stop(void);

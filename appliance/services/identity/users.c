@@ -129,11 +129,11 @@ static void rewrite_system_file(const char *path, void (*write_ours)(FILE *out))
     json_decref(kept);
 }
 
-void users_tend(void)
+void users_reconcile(void)
 {
     static uint64_t rendered;
 
-    if (!render_news(&rendered))
+    if (!render_changed(&rendered))
         return;
 
     bool locked = lckpwdf() == 0;

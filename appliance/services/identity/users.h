@@ -7,7 +7,7 @@
 
 #include "appliance/config/ids.h"
 
-void users_tend(void);
+void users_reconcile(void);
 
 /* A new list of the users or groups that this head's operating system has of its own: "name" and "id". It
  * needs no lock. */

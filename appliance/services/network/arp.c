@@ -60,11 +60,11 @@ void arp_probe(const json_t *rows)
     if (link.fd < 0)
         return;
     for (unsigned round = 0; round < ROUNDS && json_array_size(rows); round++) {
-        uint64_t end = turn_now() + ROUND_TIME;
+        uint64_t end = monotonic_now() + ROUND_TIME;
 
         rows_for_each (row, rows)
             send_probe(link.fd, row_text(row, "address"));
-        for (uint64_t now; (now = turn_now()) < end;)
+        for (uint64_t now; (now = monotonic_now()) < end;)
             if (poll(&link, 1, (int)divide_up(end - now, MILLISECOND)) > 0)
                 take_answer(link.fd, rows);
     }

@@ -33,7 +33,7 @@ void client_notes_prepare(const char *address)
     directory_make(directory_of(address, path), 0700);
 }
 
-uint64_t client_notes_mark(const char *address)
+uint64_t client_notes_fingerprint(const char *address)
 {
     char path[PATH_MAX];
     struct stat status;
@@ -84,8 +84,8 @@ static bool add_note(json_t *notes, int directory, const char *name, const json_
 
     const json_t *lists = json_object_get(notes, key);
 
-    return add_once(json_array_get(lists, 1), text_mend(share), SIZE_MAX) &&
-           (add_once(json_array_get(lists, 0), text_mend(user), USERS_MAX) || smbd > 0);
+    return add_once(json_array_get(lists, 1), text_repair_utf8(share), SIZE_MAX) &&
+           (add_once(json_array_get(lists, 0), text_repair_utf8(user), USERS_MAX) || smbd > 0);
 }
 
 json_t *client_notes_read(const char *address, const json_t *connected)

@@ -7,7 +7,7 @@
 void client_notes_prepare(const char *address);
 
 /* A number that changes when a note comes or goes. */
-uint64_t client_notes_mark(const char *address);
+uint64_t client_notes_fingerprint(const char *address);
 
 /* A new object: "PROTOCOL CLIENT" -> [[users], [shares]]. The keys of `connected` are of the same form, and
  * are those that have a connection. Notes that no longer hold are removed. */

@@ -9,7 +9,7 @@
 #include "appliance/services/supervision/event_loop.h"
 
 /* Where copies of SYNs do not get through, the other heads know of a connection only from this list. */
-#define MARK_PERIOD (80 * MILLISECOND)
+#define CHECK_PERIOD (80 * MILLISECOND)
 /* One that comes in the same instant as another goes may leave a mark as it was. */
 #define LIST_PERIOD (10 * SECOND)
 /* Many connections take long to list and to report, so they are looked at less often. */
@@ -71,23 +71,23 @@ void connections_watch(struct connections *connections, const char *address, pid
 {
     const pid_t processes[CONNECTION_NAMESPACES] = {getpid(), nfs_server};
 
-    if (!turn_due(&connections->mark_at,
-                  MAX(MARK_PERIOD, json_array_size(connections->list) * PERIOD_PER_CONNECTION)))
+    if (!timer_due(&connections->check_at,
+                   MAX(CHECK_PERIOD, json_array_size(connections->list) * PERIOD_PER_CONNECTION)))
         return;
-    bool afresh = turn_due(&connections->list_at, LIST_PERIOD);
-    uint64_t notes_mark = client_notes_mark(address);
-    bool changed = notes_mark != connections->notes_mark;
+    bool afresh = timer_due(&connections->list_at, LIST_PERIOD);
+    uint64_t notes_fingerprint = client_notes_fingerprint(address);
+    bool changed = notes_fingerprint != connections->notes_fingerprint;
 
-    connections->notes_mark = notes_mark;
+    connections->notes_fingerprint = notes_fingerprint;
     for (size_t i = 0; i < CONNECTION_NAMESPACES; i++) {
-        uint64_t mark = network_connections_mark(processes[i]);
+        uint64_t fingerprint = network_connections_fingerprint(processes[i]);
 
-        if (afresh || mark != connections->namespaces[i].mark) {
+        if (afresh || fingerprint != connections->namespaces[i].fingerprint) {
             value_replace(&connections->namespaces[i].list, json_array());
             network_connections(processes[i], address, false, connections->namespaces[i].list);
             changed = true;
         }
-        connections->namespaces[i].mark = mark;
+        connections->namespaces[i].fingerprint = fingerprint;
     }
     if (!changed)
         return;

@@ -24,10 +24,10 @@ struct connections {
     json_t *list;
     struct {
         json_t *list;
-        uint64_t mark; /* when they were listed */
+        uint64_t fingerprint; /* when they were listed */
     } namespaces[CONNECTION_NAMESPACES];
-    uint64_t notes_mark;
-    uint64_t mark_at;
+    uint64_t notes_fingerprint;
+    uint64_t check_at;
     uint64_t list_at;
 };
 

@@ -173,12 +173,12 @@ void network_connections(pid_t process, const char *address, bool closing_too, j
     }
 }
 
-uint64_t network_connections_mark(pid_t process)
+uint64_t network_connections_fingerprint(pid_t process)
 {
     /* The columns of the line "Tcp:", which are those of RFC 4022. */
     enum { PASSIVE_OPENS = 6, CURRENTLY_ESTABLISHED = 9 };
     char line[1024];
-    uint64_t mark = 0;
+    uint64_t fingerprint = 0;
 
     snprintf(line, sizeof line, "/proc/%d/net/snmp", process);
 
@@ -193,9 +193,9 @@ uint64_t network_connections_mark(pid_t process)
             uint64_t count = strtoull(strsep(&rest, " "), NULL, 10);
 
             if (column == PASSIVE_OPENS || column == CURRENTLY_ESTABLISHED)
-                mark = mark << 32 ^ count;
+                fingerprint = fingerprint << 32 ^ count;
         }
     }
     fclose(counters);
-    return mark;
+    return fingerprint;
 }

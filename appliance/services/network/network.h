@@ -33,4 +33,4 @@ void network_connections(pid_t process, const char *address, bool closing_too, j
 
 /* A number that changes when a TCP connection to that namespace comes or goes. It costs little, whereas a
  * list has the kernel walk its whole hash table, which takes milliseconds on a machine with much memory. */
-uint64_t network_connections_mark(pid_t process);
+uint64_t network_connections_fingerprint(pid_t process);

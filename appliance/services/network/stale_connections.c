@@ -13,22 +13,22 @@
 #include "base/memory.h"
 
 /* Then a client that has not taken the hint is reset after all. */
-#define PARTING_TIME (3 * SECOND)
+#define CLOSING_TIME (3 * SECOND)
 enum { SMB_PORT = 445, HEADERS_BYTES = 128, BACKLOG_BYTES = 16 * MIB };
 
-struct orphan {
+struct stale_connection {
     struct sockaddr_in own;
     struct sockaddr_in client;
-    int stand_in; /* -1: it has been left to the kernel */
+    int placeholder; /* -1: it has been left to the kernel */
     bool heard;
     uint32_t fin; /* the sequence number that the client expected when it was first heard */
 };
 
-struct parting {
+struct closer {
     int raw;
     size_t waiting;
     size_t count;
-    struct orphan *orphans; /* in the order of compare_clients */
+    struct stale_connection *stale; /* in the order of compare_clients */
 };
 
 static struct sockaddr_in end_of(const char *address, const json_t *port)
@@ -38,11 +38,11 @@ static struct sockaddr_in end_of(const char *address, const json_t *port)
                                 .sin_addr = {network_parse(address)}};
 }
 
-static struct orphan orphan_of(const char *address, const json_t *row)
+static struct stale_connection connection_of(const char *address, const json_t *row)
 {
-    return (struct orphan){.own = end_of(address, json_array_get(row, 0)),
-                           .client =
-                               end_of(json_string_value(json_array_get(row, 1)), json_array_get(row, 2))};
+    return (struct stale_connection){
+        .own = end_of(address, json_array_get(row, 0)),
+        .client = end_of(json_string_value(json_array_get(row, 1)), json_array_get(row, 2))};
 }
 
 /* RFC 9293, section 3.1: the ones' complement sum of a pseudo-header and the segment. */
@@ -60,15 +60,16 @@ static uint16_t tcp_checksum(const struct iphdr *ip, const struct tcphdr *tcp)
     return (uint16_t)~sum;
 }
 
-static void acknowledge(int raw, const struct orphan *orphan, uint32_t sequence, uint32_t expected, bool fin)
+static void acknowledge(int raw, const struct stale_connection *connection, uint32_t sequence,
+                        uint32_t expected, bool fin)
 {
     struct {
         struct iphdr ip;
         struct tcphdr tcp;
     } packet = {
         .ip = {.version = 4, .ihl = sizeof packet.ip / 4, .ttl = IPDEFTTL, .protocol = IPPROTO_TCP},
-        .tcp = {.source = orphan->own.sin_port,
-                .dest = orphan->client.sin_port,
+        .tcp = {.source = connection->own.sin_port,
+                .dest = connection->client.sin_port,
                 .seq = htonl(sequence),
                 .ack_seq = htonl(expected),
                 .doff = sizeof packet.tcp / 4,
@@ -77,10 +78,11 @@ static void acknowledge(int raw, const struct orphan *orphan, uint32_t sequence,
                 .window = UINT16_MAX},
     };
 
-    packet.ip.saddr = orphan->own.sin_addr.s_addr;
-    packet.ip.daddr = orphan->client.sin_addr.s_addr;
+    packet.ip.saddr = connection->own.sin_addr.s_addr;
+    packet.ip.daddr = connection->client.sin_addr.s_addr;
     packet.tcp.check = tcp_checksum(&packet.ip, &packet.tcp);
-    sendto(raw, &packet, sizeof packet, 0, (const struct sockaddr *)&orphan->client, sizeof orphan->client);
+    sendto(raw, &packet, sizeof packet, 0, (const struct sockaddr *)&connection->client,
+           sizeof connection->client);
 }
 
 static int set_option(int descriptor, int level, int option, int value)
@@ -88,26 +90,26 @@ static int set_option(int descriptor, int level, int option, int value)
     return setsockopt(descriptor, level, option, &value, sizeof value);
 }
 
-void orphans_tickle(const char *address, const json_t *orphans)
+void stale_connections_tickle(const char *address, const json_t *stale)
 {
-    if (!json_array_size(orphans))
+    if (!json_array_size(stale))
         return;
 
     int raw = socket(AF_INET, SOCK_RAW | SOCK_CLOEXEC | SOCK_NONBLOCK, IPPROTO_RAW);
 
     /* A packet stays in the socket's buffer until its client has answered ARP. */
     set_option(raw, SOL_SOCKET, SO_SNDBUFFORCE, BACKLOG_BYTES);
-    rows_for_each (row, orphans) {
-        struct orphan orphan = orphan_of(address, row);
+    rows_for_each (row, stale) {
+        struct stale_connection connection = connection_of(address, row);
 
-        acknowledge(raw, &orphan, 0, 0, false);
+        acknowledge(raw, &connection, 0, 0, false);
     }
     close(raw);
 }
 
 /* A socket that takes the connection's place and drops all that comes, so that the kernel sends no reset.
  * In repair mode it connects and closes without a word. It fails if this head has that connection. */
-static int open_stand_in(const struct orphan *orphan)
+static int open_placeholder(const struct stale_connection *connection)
 {
     struct sock_fprog deaf = {1, &(struct sock_filter)BPF_STMT(BPF_RET | BPF_K, 0)};
     int descriptor = socket(AF_INET, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);
@@ -116,90 +118,92 @@ static int open_stand_in(const struct orphan *orphan)
         (!setsockopt(descriptor, SOL_SOCKET, SO_ATTACH_FILTER, &deaf, sizeof deaf) &&
          !set_option(descriptor, IPPROTO_IP, IP_TRANSPARENT, true) &&
          !set_option(descriptor, IPPROTO_TCP, TCP_REPAIR, true) &&
-         !bind(descriptor, (const struct sockaddr *)&orphan->own, sizeof orphan->own) &&
-         !connect(descriptor, (const struct sockaddr *)&orphan->client, sizeof orphan->client)))
+         !bind(descriptor, (const struct sockaddr *)&connection->own, sizeof connection->own) &&
+         !connect(descriptor, (const struct sockaddr *)&connection->client, sizeof connection->client)))
         return descriptor;
     close(descriptor);
     return -1;
 }
 
-static void leave_to_kernel(struct parting *parting, struct orphan *orphan)
+static void leave_to_kernel(struct closer *closer, struct stale_connection *connection)
 {
-    close(orphan->stand_in);
-    orphan->stand_in = -1;
-    parting->waiting--;
+    close(connection->placeholder);
+    connection->placeholder = -1;
+    closer->waiting--;
 }
 
 static int compare_clients(const void *first, const void *second)
 {
-    return memcmp(&((const struct orphan *)first)->client, &((const struct orphan *)second)->client,
-                  sizeof(struct sockaddr_in));
+    return memcmp(&((const struct stale_connection *)first)->client,
+                  &((const struct stale_connection *)second)->client, sizeof(struct sockaddr_in));
 }
 
 /* Acknowledging the end of a segment acknowledges all before it, and so what went to the earlier server. */
-static void answer(struct parting *parting, struct orphan *orphan, const struct tcphdr *tcp, uint32_t bytes)
+static void answer(struct closer *closer, struct stale_connection *connection, const struct tcphdr *tcp,
+                   uint32_t bytes)
 {
     bool is_over = tcp->rst || tcp->syn;
 
     if (!is_over && tcp->ack) {
-        orphan->fin = orphan->heard ? orphan->fin : ntohl(tcp->ack_seq);
-        orphan->heard = true;
+        connection->fin = connection->heard ? connection->fin : ntohl(tcp->ack_seq);
+        connection->heard = true;
 
-        bool has_fin = ntohl(tcp->ack_seq) == orphan->fin + 1;
+        bool has_fin = ntohl(tcp->ack_seq) == connection->fin + 1;
 
         if (!has_fin || bytes || tcp->fin)
-            acknowledge(parting->raw, orphan, orphan->fin + has_fin, ntohl(tcp->seq) + bytes + tcp->fin,
-                        !has_fin);
+            acknowledge(closer->raw, connection, connection->fin + has_fin,
+                        ntohl(tcp->seq) + bytes + tcp->fin, !has_fin);
     }
     if (is_over || tcp->fin)
-        leave_to_kernel(parting, orphan);
+        leave_to_kernel(closer, connection);
 }
 
-static void receive(struct parting *parting)
+static void receive(struct closer *closer)
 {
     union {
         struct iphdr ip;
         uint32_t words[HEADERS_BYTES / 4];
     } packet = {0};
-    ssize_t size = recv(parting->raw, &packet, sizeof packet, MSG_TRUNC);
+    ssize_t size = recv(closer->raw, &packet, sizeof packet, MSG_TRUNC);
     struct tcphdr tcp;
 
     memcpy(&tcp, packet.words + packet.ip.ihl, sizeof tcp);
 
     ssize_t bytes = size - 4 * (ssize_t)(packet.ip.ihl + tcp.doff);
-    struct orphan key = {
+    struct stale_connection key = {
         .client = {.sin_family = AF_INET, .sin_port = tcp.source, .sin_addr = {packet.ip.saddr}}};
-    struct orphan *orphan = bsearch(&key, parting->orphans, parting->count, sizeof key, compare_clients);
+    struct stale_connection *connection =
+        bsearch(&key, closer->stale, closer->count, sizeof key, compare_clients);
 
-    if (bytes >= 0 && orphan && orphan->stand_in >= 0 && tcp.dest == orphan->own.sin_port)
-        answer(parting, orphan, &tcp, (uint32_t)bytes);
+    if (bytes >= 0 && connection && connection->placeholder >= 0 && tcp.dest == connection->own.sin_port)
+        answer(closer, connection, &tcp, (uint32_t)bytes);
 }
 
-static void parting_end(struct parting *parting)
+static void closer_end(struct closer *closer)
 {
-    for (struct orphan *orphan = parting->orphans; parting->waiting; orphan++) {
-        if (orphan->stand_in < 0)
+    for (struct stale_connection *connection = closer->stale; closer->waiting; connection++) {
+        if (connection->placeholder < 0)
             continue;
-        leave_to_kernel(parting, orphan);
-        acknowledge(parting->raw, orphan, 0, 0, false);
+        leave_to_kernel(closer, connection);
+        acknowledge(closer->raw, connection, 0, 0, false);
     }
-    close(parting->raw);
-    free(parting->orphans);
-    free(parting);
+    close(closer->raw);
+    free(closer->stale);
+    free(closer);
 }
 
 /* It shares nothing with the turns, and so never takes their lock. */
-static void *see_off(void *argument)
+static void *run_closer(void *argument)
 {
-    struct parting *parting = argument;
-    uint64_t deadline = turn_now() + PARTING_TIME;
+    struct closer *closer = argument;
+    uint64_t deadline = monotonic_now() + CLOSING_TIME;
 
-    for (uint64_t now; parting->waiting && (now = turn_now()) < deadline;) {
-        if (poll(&(struct pollfd){parting->raw, POLLIN, 0}, 1, (int)divide_up(deadline - now, MILLISECOND)) >
+    for (uint64_t now; closer->waiting && (now = monotonic_now()) < deadline;) {
+        if (poll(&(struct pollfd){closer->raw, POLLIN, 0}, 1, (int)divide_up(deadline - now, MILLISECOND)) >
             0)
-            receive(parting);
+            receive(closer);
     }
-    parting_end(parting);
+    closer_end(closer);
     return NULL;
 }
 
@@ -219,26 +223,26 @@ static int open_raw(const char *address)
 }
 
 /* Whatever fails here leaves a connection to be reset. */
-void orphans_see_off(const char *address, const json_t *orphans)
+void stale_connections_close(const char *address, const json_t *stale)
 {
     size_t descriptors_to_spare = (size_t)sysconf(_SC_OPEN_MAX) / 4;
-    int raw = json_array_size(orphans) ? open_raw(address) : -1;
+    int raw = json_array_size(stale) ? open_raw(address) : -1;
 
     if (raw < 0)
         return;
 
-    struct parting *parting = memory_copy(&(struct parting){.raw = raw}, sizeof *parting);
+    struct closer *closer = memory_copy(&(struct closer){.raw = raw}, sizeof *closer);
 
-    parting->orphans = memory_new(json_array_size(orphans) * sizeof *parting->orphans);
-    rows_for_each (row, orphans) {
-        struct orphan orphan = orphan_of(address, row);
+    closer->stale = memory_new(json_array_size(stale) * sizeof *closer->stale);
+    rows_for_each (row, stale) {
+        struct stale_connection connection = connection_of(address, row);
 
-        if (orphan.own.sin_port == htons(SMB_PORT) && parting->count < descriptors_to_spare &&
-            (orphan.stand_in = open_stand_in(&orphan)) >= 0)
-            parting->orphans[parting->count++] = orphan;
+        if (connection.own.sin_port == htons(SMB_PORT) && closer->count < descriptors_to_spare &&
+            (connection.placeholder = open_placeholder(&connection)) >= 0)
+            closer->stale[closer->count++] = connection;
     }
-    parting->waiting = parting->count;
-    qsort(parting->orphans, parting->count, sizeof *parting->orphans, compare_clients);
-    if (!parting->waiting || !turn_thread(see_off, parting))
-        parting_end(parting);
+    closer->waiting = closer->count;
+    qsort(closer->stale, closer->count, sizeof *closer->stale, compare_clients);
+    if (!closer->waiting || !thread_start(run_closer, closer))
+        closer_end(closer);
 }

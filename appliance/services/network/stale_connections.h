@@ -6,9 +6,9 @@
 
 /* Sends each client a stray ACK. It answers with its own sequence numbers, and the kernel, which knows no
  * such connection, resets it. A connection that this head does know comes to no harm. */
-void orphans_tickle(const char *address, const json_t *orphans);
+void stale_connections_tickle(const char *address, const json_t *stale);
 
 /* For the next few seconds, SMB's orphans are closed in good order instead: whatever a client sends is
  * acknowledged, thrown away, and answered with a FIN. Linux repeats an SMB request that it has sent in vain,
  * but fails one that a reset meets in the middle. Call it before the address comes. */
-void orphans_see_off(const char *address, const json_t *orphans);
+void stale_connections_close(const char *address, const json_t *stale);

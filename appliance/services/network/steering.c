@@ -33,7 +33,7 @@ bool steering_ready(void)
     if (!steering.installed) {
         char *program = installed_path("bin/lernas-steer");
 
-        steering.installed = process_errand(&steering.install, COMMAND(program, "--this-is-a-head"));
+        steering.installed = process_run_once(&steering.install, COMMAND(program, "--this-is-a-head"));
         free(program);
     }
     return steering.installed;
@@ -49,7 +49,7 @@ static bool apply(struct part *part, char *commands)
 {
     if (!part->applying && !is_applied(part, commands))
         part->applying = memory_copy(commands, strlen(commands) + 1);
-    if (part->applying && process_errand(&part->nft, COMMAND("nft", part->applying))) {
+    if (part->applying && process_run_once(&part->nft, COMMAND("nft", part->applying))) {
         free(part->applied);
         part->applied = part->applying;
         part->applying = NULL;

@@ -25,7 +25,7 @@
 enum { PATH_SIZE = 64 };
 
 /* Without D-Bus, its log is the only place where Ganesha says that it has started or reloaded. */
-static void heard(struct process *process, const char *line)
+static void on_output(struct process *process, const char *line)
 {
     struct nfs_server *server = CONTAINER_OF(process, struct nfs_server, process);
 
@@ -36,7 +36,7 @@ static void heard(struct process *process, const char *line)
         server->step = NFS_LISTENING;
         server->restarting = false;
         server->deadline = 0;
-        process_relax(process);
+        process_lower_priority(process);
     } else if (server->step == NFS_LISTENING && strstr(line, "Reread exports complete")) {
         server->deadline = 0;
     }
@@ -61,11 +61,11 @@ static void prepare(struct nfs_server *server, const char *address, const char *
     snprintf(server->name, sizeof server->name, "ganesha-%s", address);
     server->process.name = server->name;
     server->process.namespaces = CLONE_NEWNET | CLONE_NEWNS | CLONE_NEWPID;
-    server->process.heard = heard;
+    server->process.on_output = on_output;
     server->process.urgent = true;
     server->step = NFS_PREPARING;
-    server->deadline = turn_now() + START_TIME;
-    process_keep(&server->process, COMMAND(program, address, outside, mtu, conf, records));
+    server->deadline = monotonic_now() + START_TIME;
+    process_keep_running(&server->process, COMMAND(program, address, outside, mtu, conf, records));
     free(outside);
     free(mtu);
     free(program);
@@ -78,18 +78,18 @@ static bool is_running(const struct nfs_server *server)
 
 void nfs_stand_by(struct nfs_server *server, const char *address, const char *interface)
 {
-    if (!server->process.pid && turn_now() >= server->stand_by_at)
+    if (!server->process.pid && monotonic_now() >= server->stand_by_at)
         prepare(server, address, interface);
-    if (is_running(server) && server->deadline && turn_now() > server->deadline) {
+    if (is_running(server) && server->deadline && monotonic_now() > server->deadline) {
         log_error("%s is stuck, and is restarted", server->name);
         process_stop(&server->process, 0);
     }
 }
 
-static void order(struct nfs_server *server, int signal, uint64_t time)
+static void signal_and_expect_reply(struct nfs_server *server, int signal, uint64_t time)
 {
     server->must_reload = false;
-    server->deadline = turn_now() + time;
+    server->deadline = monotonic_now() + time;
     process_signal(&server->process, signal);
 }
 
@@ -106,7 +106,7 @@ static bool any_share_is_exported(void)
 static void reload(struct nfs_server *server)
 {
     if (server->started_with_exports || !any_share_is_exported()) {
-        order(server, SIGHUP, RELOAD_TIME);
+        signal_and_expect_reply(server, SIGHUP, RELOAD_TIME);
         return;
     }
     server->restarting = true;
@@ -119,7 +119,7 @@ void nfs_keep(struct nfs_server *server, const char *address, const char *interf
     char records[PATH_SIZE];
 
     name_files(address, conf, records);
-    if (render_news(&server->rendered))
+    if (render_changed(&server->rendered))
         server->must_reload |= render_file(
             "ganesha.conf", conf, json_pack("{s:s, s:s}", "address", address, "recovery_root", records));
     server->stand_by_at = 0;
@@ -130,7 +130,7 @@ void nfs_keep(struct nfs_server *server, const char *address, const char *interf
         log_info("%s takes over", server->name);
         server->step = NFS_STARTING;
         server->started_with_exports = any_share_is_exported();
-        order(server, SIGUSR1, START_TIME);
+        signal_and_expect_reply(server, SIGUSR1, START_TIME);
     } else if (server->step == NFS_LISTENING && server->must_reload && !server->deadline) {
         reload(server);
     }
@@ -139,7 +139,7 @@ void nfs_keep(struct nfs_server *server, const char *address, const char *interf
 bool nfs_stop(struct nfs_server *server)
 {
     server->restarting = false;
-    server->stand_by_at = turn_now() + STAND_BY_DELAY;
+    server->stand_by_at = monotonic_now() + STAND_BY_DELAY;
     return process_stop(&server->process, 0);
 }
 

@@ -36,7 +36,7 @@ static void unmount(void)
     records.mounted = false;
 }
 
-void records_tend(bool wanted)
+void records_reconcile(bool wanted)
 {
     const char *filesystem = row_text(json_array_get(replica_table("filesystems"), 0), "name");
 
@@ -44,7 +44,7 @@ void records_tend(bool wanted)
         process_stop(&records.fuse, 0);
     if (records.mounted && (!records.fuse.pid || records.fuse.stopping)) {
         unmount();
-        turn_within(0);
+        event_loop_run_within(0);
         return;
     }
     if (!wanted || records.mounted || (records.fuse.pid && records.fuse.stopping))
@@ -55,11 +55,11 @@ void records_tend(bool wanted)
         unmount();
         directory_make(MOUNT_POINT, 0700);
     }
-    process_keep(&records.fuse, COMMAND(records.program, "--socket", LERNAS_SOCKET, "--filesystem",
-                                        filesystem, "--share", RECORDS_SHARE, MOUNT_POINT));
+    process_keep_running(&records.fuse, COMMAND(records.program, "--socket", LERNAS_SOCKET, "--filesystem",
+                                                filesystem, "--share", RECORDS_SHARE, MOUNT_POINT));
     records.mounted = records.fuse.pid && is_listed();
     if (records.fuse.pid)
-        turn_within(10 * MILLISECOND);
+        event_loop_run_within(10 * MILLISECOND);
 }
 
 bool records_mounted(void)

@@ -5,7 +5,7 @@
 #include "appliance/config/rows.h"
 
 /* Keeps the tree mounted while it is `wanted`. */
-void records_tend(bool wanted);
+void records_reconcile(bool wanted);
 
 /* It is false for at least one turn between mounts. */
 bool records_mounted(void);

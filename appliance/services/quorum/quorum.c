@@ -66,7 +66,7 @@ static void members_changed(void *context)
     (void)context;
     if (quorum.members && !members_quorate(quorum.members))
         quorum.caught_up = false;
-    turn_wake();
+    event_loop_wake();
 }
 
 static void close_groups(void)
@@ -79,7 +79,7 @@ static void close_groups(void)
     reports_detach();
     for (int i = 0; i < GROUP_COUNT; i++) {
         if (quorum.groups[i]) {
-            turn_forget(corosync_group_descriptor(quorum.groups[i]));
+            event_loop_unwatch(corosync_group_descriptor(quorum.groups[i]));
             corosync_group_close(quorum.groups[i]);
         }
         quorum.groups[i] = NULL;
@@ -109,16 +109,16 @@ static void open_groups(void)
             close_groups();
             return;
         }
-        turn_watch(corosync_group_descriptor(quorum.groups[i]));
+        event_loop_watch(corosync_group_descriptor(quorum.groups[i]));
     }
     if (!replica_attach(quorum.groups[GROUP_LEDGER])) {
-        quorum.open_at = turn_now() + 10 * SECOND;
+        quorum.open_at = monotonic_now() + 10 * SECOND;
         close_groups();
         return;
     }
     quorum.members = members_open(quorum.groups[GROUP_ROLES], &setup);
     reports_attach(quorum.groups[GROUP_REPORTS]);
-    turn_wake();
+    event_loop_wake();
 }
 
 static void abandon(const char *why)
@@ -224,9 +224,9 @@ static bool await_leavers(void)
     if (quorum.leavers & ~ring)
         reload_anew();
     if (leavers & ~quorum.leavers)
-        quorum.left_by = turn_now() + LEAVING_TIME;
+        quorum.left_by = monotonic_now() + LEAVING_TIME;
     quorum.leavers = leavers;
-    return leavers && turn_now() < quorum.left_by;
+    return leavers && monotonic_now() < quorum.left_by;
 }
 
 static void configure(void)
@@ -265,23 +265,23 @@ static void reload(void)
         abandon("refuses its new configuration, and is restarted");
         note_loaded();
         value_replace(&quorum.loaded_nodes, NULL);
-    } else if (process_errand(&quorum.reload, COMMAND("corosync-cfgtool", "-R"))) {
+    } else if (process_run_once(&quorum.reload, COMMAND("corosync-cfgtool", "-R"))) {
         note_loaded();
     }
 }
 
-void quorum_tend(void)
+void quorum_reconcile(void)
 {
-    if (!await_leavers() && render_news(&quorum.rendered))
+    if (!await_leavers() && render_changed(&quorum.rendered))
         configure();
-    if (process_keep(&quorum.corosync, COMMAND("corosync", "-f")))
+    if (process_keep_running(&quorum.corosync, COMMAND("corosync", "-f")))
         note_loaded();
     if (quorum.must_reload && quorum.corosync.pid)
         reload();
     if (quorum.members || !quorum.corosync.pid || quorum.corosync.stopping)
         return;
-    turn_within(20 * MILLISECOND);
-    if (turn_due(&quorum.open_at, 20 * MILLISECOND))
+    event_loop_run_within(20 * MILLISECOND);
+    if (timer_due(&quorum.open_at, 20 * MILLISECOND))
         open_groups();
 }
 
@@ -289,9 +289,9 @@ bool quorum_stop(void)
 {
     if (quorum.members && !quorum.withdrawn_by) {
         members_withdraw(quorum.members);
-        quorum.withdrawn_by = turn_now() + WITHDRAWAL_TIME;
+        quorum.withdrawn_by = monotonic_now() + WITHDRAWAL_TIME;
     }
-    if (quorum.members && quorum_has(replica_self()) && turn_now() < quorum.withdrawn_by)
+    if (quorum.members && quorum_has(replica_self()) && monotonic_now() < quorum.withdrawn_by)
         return false;
     close_groups();
     quorum.withdrawn_by = 0;

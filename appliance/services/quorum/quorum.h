@@ -9,7 +9,7 @@
 void quorum_listen(void);
 
 /* Keeps corosync running and the groups open, or withdraws from them. True once it has stopped. */
-void quorum_tend(void);
+void quorum_reconcile(void);
 bool quorum_stop(void);
 
 /* The only way to put a process that will not end out of its group. */

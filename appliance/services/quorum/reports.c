@@ -7,7 +7,7 @@
 #include "appliance/services/supervision/event_loop.h"
 
 /* A gap between turns that is longer than this was the manager's own pause, and no fault of corosync. */
-#define LONGEST_TURN (200 * MILLISECOND)
+#define LONGEST_ITERATION (200 * MILLISECOND)
 
 static struct {
     struct group *group;
@@ -19,7 +19,7 @@ static struct {
     uint64_t published;
     uint64_t silence;
     uint64_t confirmed;
-    void (*heard[NEWS_KINDS])(json_t *news);
+    void (*subscribers[BROADCAST_KINDS])(json_t *body);
 } reports;
 
 static void view_changed(void *context, const struct group_view *view)
@@ -42,13 +42,13 @@ static void message_came(void *context, struct head_id sender, const void *data,
         return;
 
     json_t *message = json_loadb(data, size, 0, NULL);
-    json_t *news = json_object_get(message, "news");
+    json_t *body = json_object_get(message, "news");
 
-    if (news) {
+    if (body) {
         uint64_t kind = (uint64_t)row_number(message, "kind");
 
-        if (kind < NEWS_KINDS && reports.heard[kind] && !head_id_equal(sender, replica_self()))
-            reports.heard[kind](news);
+        if (kind < BROADCAST_KINDS && reports.subscribers[kind] && !head_id_equal(sender, replica_self()))
+            reports.subscribers[kind](body);
         json_decref(message);
         return;
     }
@@ -85,9 +85,9 @@ static void send_message(const json_t *message)
 
 void reports_publish(json_t *report, json_t *counters)
 {
-    uint64_t now = turn_now();
+    uint64_t now = monotonic_now();
 
-    reports.silence += MIN(now - reports.published, LONGEST_TURN);
+    reports.silence += MIN(now - reports.published, LONGEST_ITERATION);
     reports.published = now;
     json_object_update(report, reports.extras);
     json_object_del(reports.own, "counters");
@@ -95,25 +95,25 @@ void reports_publish(json_t *report, json_t *counters)
         reports.repeat_at = 0;
     value_replace(&reports.own, report);
     json_object_set_new(report, "counters", counters ? json_incref(counters) : json_object());
-    if (!reports.group || !turn_due(&reports.repeat_at, SECOND))
+    if (!reports.group || !timer_due(&reports.repeat_at, SECOND))
         return;
     json_object_set_new(report, "sent", json_integer((json_int_t)now));
     send_message(report);
     json_object_del(report, "sent");
 }
 
-void reports_send_news(enum news_kind kind, json_t *news)
+void reports_broadcast(enum broadcast_kind kind, json_t *body)
 {
-    json_t *message = json_pack("{s:O, s:i}", "news", news, "kind", kind);
+    json_t *message = json_pack("{s:O, s:i}", "news", body, "kind", kind);
 
     if (reports.group && message)
         send_message(message);
     json_decref(message);
 }
 
-void reports_hear_news(enum news_kind kind, void (*heard)(json_t *news))
+void reports_subscribe(enum broadcast_kind kind, void (*receive)(json_t *body))
 {
-    reports.heard[kind] = heard;
+    reports.subscribers[kind] = receive;
 }
 
 void reports_set(const char *field, json_t *value)
@@ -121,7 +121,7 @@ void reports_set(const char *field, json_t *value)
     if (!reports.extras)
         reports.extras = json_object();
     json_object_set_new(reports.extras, field, value);
-    turn_wake();
+    event_loop_wake();
 }
 
 void reports_add_service(json_t *report, const struct process *process)

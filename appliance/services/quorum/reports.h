@@ -10,7 +10,7 @@
  *   guards        name -> how it is working (guards.h)
  *   levels        subsystem -> the protocol levels that it speaks, and the one in use
  *   surveys       filesystem -> the state of its volume, if this head is its metadata server (survey.h)
- *   disk_troubles each disk that is slow for this head, or out of its reach: filesystem, number, trouble
+ *   disk_problems each disk that is slow for this head, or out of its reach: filesystem, number, trouble
  *   config_copies filesystem's id -> the generation that this head has put on its volume (config_copies.h)
  *   mended        the files in its state directory that were damaged, and have been replaced
  *   boot_disk_filling, alert_problems, shutting_down
@@ -34,10 +34,16 @@ void reports_set(const char *field, json_t *value);
 void reports_add_service(json_t *report, const struct process *process);
 
 /* News is an object that goes once to the other heads that are in the group now. Each kind has one hearer. */
-enum news_kind { NEWS_AUDIT, NEWS_ALERT, NEWS_MISSED, NEWS_SHUTDOWN, NEWS_KINDS };
+enum broadcast_kind {
+    BROADCAST_AUDIT,
+    BROADCAST_ALERT,
+    BROADCAST_MISSED,
+    BROADCAST_SHUTDOWN,
+    BROADCAST_KINDS
+};
 
-void reports_send_news(enum news_kind kind, json_t *news);
-void reports_hear_news(enum news_kind kind, void (*heard)(json_t *news));
+void reports_broadcast(enum broadcast_kind kind, json_t *body);
+void reports_subscribe(enum broadcast_kind kind, void (*receive)(json_t *body));
 
 /* The latest report of a head that is in the group, or this head's own in any case; else NULL. */
 json_t *reports_of(struct head_id head);

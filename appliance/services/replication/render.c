@@ -38,7 +38,7 @@ static json_t *served_shares(void)
     return shares;
 }
 
-void render_tend(const json_t *filesystems)
+void render_reconcile(const json_t *filesystems)
 {
     if (rendered.settings == replica_settings() && json_equal(rendered.filesystems, filesystems))
         return;
@@ -61,12 +61,12 @@ void render_tend(const json_t *filesystems)
     rendered.version++;
 }
 
-bool render_news(uint64_t *seen)
+bool render_changed(uint64_t *seen)
 {
-    bool news = *seen != rendered.version;
+    bool changed = *seen != rendered.version;
 
     *seen = rendered.version;
-    return news;
+    return changed;
 }
 
 json_t *render_variables(void)

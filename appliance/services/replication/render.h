@@ -7,10 +7,10 @@
 #include <stdint.h>
 
 /* Takes up a new configuration. `filesystems` lists those whose shares this head can serve. */
-void render_tend(const json_t *filesystems);
+void render_reconcile(const json_t *filesystems);
 
 /* Whether the variables have changed since `*seen` was brought up to date, as it now is. */
-bool render_news(uint64_t *seen);
+bool render_changed(uint64_t *seen);
 
 json_t *render_variables(void);
 

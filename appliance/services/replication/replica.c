@@ -31,7 +31,7 @@ static struct {
     int *outcome; /* of the open proposal, if there is one */
     int own_outcome;
     uint64_t retry_at;
-    struct refusal trouble;
+    struct refusal problem;
     json_t *peers;       /* what STATE_PEERS was last written for */
     bool config_damaged; /* it was, at the start */
     bool only_peers;     /* and still is, so the copy has nothing but those */
@@ -142,7 +142,7 @@ bool replica_enrol(struct head_id self, const uint8_t key[CLUSTER_KEY_SIZE], con
     snprintf(id, sizeof id, "%u\n", self.number);
     remove_state(STATE_LEDGER);
     /* Another cluster's ballots would outrank this one's. */
-    remove_state(STATE_ROSTERS);
+    remove_state(STATE_DISK_TABLES);
     /* The id goes last: without it, the other files count for nothing. */
     if (!save(STATE_CLUSTER_KEY, key, CLUSTER_KEY_SIZE, refusal) ||
         !save(STATE_CONFIG, image, size, refusal) || !save(STATE_HEAD_ID, id, strlen(id), refusal) ||
@@ -150,7 +150,7 @@ bool replica_enrol(struct head_id self, const uint8_t key[CLUSTER_KEY_SIZE], con
         return false;
     replica.self = self;
     memcpy(replica.key, key, CLUSTER_KEY_SIZE);
-    turn_wake();
+    event_loop_wake();
     return true;
 }
 
@@ -164,7 +164,7 @@ void replica_forget(void)
     value_replace(&replica.peers, NULL);
     replica.config_damaged = replica.only_peers = false;
     replica.self.number = 0;
-    adopt(NULL, 0, &replica.trouble);
+    adopt(NULL, 0, &replica.problem);
 }
 
 struct head_id replica_self(void)
@@ -275,8 +275,8 @@ bool replica_attach(struct group *group)
     int error = ledger_open(group, &setup, &replica.ledger);
 
     if (error) {
-        refusal_fill(&replica.trouble, NULL, "the ledger %s cannot be read: %s", path, strerror(-error));
-        log_error("%s", replica.trouble.reason);
+        refusal_fill(&replica.problem, NULL, "the ledger %s cannot be read: %s", path, strerror(-error));
+        log_error("%s", replica.problem.reason);
         ledger_file_close(replica.store);
         replica.ledger = NULL;
     } else {
@@ -320,7 +320,7 @@ const char *replica_obstacle(void)
         return "this head is in no cluster; use \"lernas cluster create\" or \"lernas cluster join\", or "
                "\"lernas cluster recover\" if its disks hold a cluster that has lost its heads";
     if (!replica.ledger)
-        return *replica.trouble.reason ? replica.trouble.reason : "corosync is not running on this head";
+        return *replica.problem.reason ? replica.problem.reason : "corosync is not running on this head";
     if (!ledger_current(replica.ledger))
         return ledger_obstacle(replica.ledger);
     if (ledger_is_empty() && replica.only_peers)
@@ -340,7 +340,7 @@ static int offer(struct config *config, int *outcome)
     *outcome = error ? error : PROPOSAL_OPEN;
     if (!error)
         replica.outcome = outcome;
-    turn_wake();
+    event_loop_wake();
     return error;
 }
 
@@ -350,14 +350,14 @@ int replica_propose(struct config *config)
     int outcome;
 
     while (replica.outcome)
-        turn_await(UINT64_MAX);
+        event_loop_await(UINT64_MAX);
     if (!replica.ledger)
         return -ENOLINK;
     if (generation != replica_generation() + 1)
         return -ESTALE;
     offer(config, &outcome);
     while (outcome == PROPOSAL_OPEN)
-        turn_await(UINT64_MAX);
+        event_loop_await(UINT64_MAX);
     return outcome;
 }
 
@@ -383,11 +383,11 @@ void replica_set_witness(struct ledger_witness *witness)
 
 /* A head's first act in a quorum is to say that it has joined. The founder's is also the ledger's first
  * entry. */
-void replica_tend(void)
+void replica_reconcile(void)
 {
     const json_t *self = replica_head(replica.self);
 
-    if (replica.ledger && turn_due(&replica.retry_at, SECOND))
+    if (replica.ledger && timer_due(&replica.retry_at, SECOND))
         ledger_retry(replica.ledger);
     if (self && !row_flag(self, "joined"))
         replica_amend("UPDATE heads SET joined = TRUE WHERE id = :id", self, "joined the cluster");
@@ -395,7 +395,7 @@ void replica_tend(void)
         replica_amend("", self, "replaced the damaged ledger from its own copy");
 }
 
-void replica_add_mended(json_t *files)
+void replica_add_repaired(json_t *files)
 {
     if (replica.config_damaged && !replica.only_peers)
         json_array_append_new(files, json_string(STATE_CONFIG));

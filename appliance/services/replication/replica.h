@@ -59,7 +59,7 @@ bool replica_amend(const char *sql, const json_t *values, const char *what);
 struct ledger_witness;
 void replica_set_witness(struct ledger_witness *witness);
 
-void replica_tend(void);
+void replica_reconcile(void);
 
 /* Adds the name of each file that was damaged at the start, and has been replaced with a good copy. */
-void replica_add_mended(json_t *files);
+void replica_add_repaired(json_t *files);

@@ -19,13 +19,13 @@ bool cluster_lock_init(void)
 {
     listener = local_socket_listen(CLUSTER_LOCK_SOCKET, 0600, SOCK_NONBLOCK);
     if (listener >= 0)
-        turn_watch(listener);
+        event_loop_watch(listener);
     return listener >= 0;
 }
 
 static void hang_up(int *connection)
 {
-    turn_forget(*connection);
+    event_loop_unwatch(*connection);
     close(*connection);
     *connection = -1;
 }
@@ -48,9 +48,9 @@ static bool answer_waiter(void)
     }
     if (holder < 0 && quorum_holds(ROLE)) {
         send(waiter, "0", 1, MSG_NOSIGNAL);
-        turn_watch(waiter);
+        event_loop_watch(waiter);
         holder = waiter;
-        granted = turn_now();
+        granted = monotonic_now();
         waiter = -1;
     } else {
         send(waiter, "1", 1, MSG_NOSIGNAL);
@@ -61,11 +61,11 @@ static bool answer_waiter(void)
 
 void cluster_lock_revoke(uint64_t age)
 {
-    if (holder >= 0 && turn_now() - granted >= age)
+    if (holder >= 0 && monotonic_now() - granted >= age)
         hang_up(&holder);
 }
 
-void cluster_lock_tend(void)
+void cluster_lock_reconcile(void)
 {
     if (holder >= 0 && (has_left(holder) || !quorum_holds(ROLE)))
         hang_up(&holder);
@@ -77,9 +77,9 @@ void cluster_lock_tend(void)
     } while (waiter >= 0 && answer_waiter());
 
     if (waiter >= 0)
-        turn_forget(listener);
+        event_loop_unwatch(listener);
     else
-        turn_watch(listener);
+        event_loop_watch(listener);
     if (holder < 0 && waiter < 0)
         quorum_resign(ROLE);
 }

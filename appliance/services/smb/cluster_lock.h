@@ -10,7 +10,7 @@
 #include <stdint.h>
 
 bool cluster_lock_init(void);
-void cluster_lock_tend(void);
+void cluster_lock_reconcile(void);
 
 /* Takes the lock from its holder, if that is on this head and has had it for at least `age`. */
 void cluster_lock_revoke(uint64_t age);

@@ -28,7 +28,7 @@
 
 enum { RELOAD_ATTEMPTS = 12 };
 
-static void heard(struct process *process, const char *line);
+static void on_output(struct process *process, const char *line);
 
 static struct {
     struct process daemon;
@@ -43,13 +43,13 @@ static struct {
     bool recovered;
     bool connected[HEAD_MAX + 1];
 } ctdb = {
-    .daemon = {.name = "ctdbd", .heard = heard},
+    .daemon = {.name = "ctdbd", .on_output = on_output},
     .reload.name = "ctdb",
     .cutter = {.name = "ss", .urgent = true},
     .recovery.name = "ctdb",
 };
 
-static void heard(struct process *process, const char *line)
+static void on_output(struct process *process, const char *line)
 {
     (void)process;
     /* A ctdbd that holds the lock and yet waits for a leader has believed a stale claim of another's. Its
@@ -58,12 +58,12 @@ static void heard(struct process *process, const char *line)
     if (strstr(line, "Leader broadcast timeout"))
         cluster_lock_revoke(NEW_LEADER_TIME);
     if (strstr(line, ": connected to "))
-        ctdb.recover_at = turn_now() + RECOVERY_DUE_TIME;
+        ctdb.recover_at = monotonic_now() + RECOVERY_DUE_TIME;
     if (strstr(line, "Recovery has started"))
         ctdb.recover_at = 0;
     if (strstr(line, "Set runstate to STARTUP")) {
         ctdb.recovered = true;
-        turn_within(0);
+        event_loop_run_within(0);
     }
 }
 
@@ -112,7 +112,7 @@ static void link_lock_helper(void)
     free(helper);
 }
 
-static json_t *silence_borne(void)
+static json_t *timeout_variables(void)
 {
     return json_pack("{s:I, s:b}", "silent_seconds", 2 + (json_int_t)quorum_extra_seconds(), "patient",
                      quorum_extra_seconds() > 0);
@@ -122,11 +122,11 @@ static void configure(void)
 {
     prepare_directories();
     link_lock_helper();
-    render_file("ctdb.conf", "/etc/ctdb/ctdb.conf", silence_borne());
-    render_file("ctdb.tunables", "/etc/ctdb/ctdb.tunables", silence_borne());
+    render_file("ctdb.conf", "/etc/ctdb/ctdb.conf", timeout_variables());
+    render_file("ctdb.tunables", "/etc/ctdb/ctdb.tunables", timeout_variables());
     if (write_nodes()) {
         /* A reload turns recoveries off on every node while it works. Killed, it leaves them off for 20 s. */
-        process_disregard(&ctdb.reload);
+        process_ignore_result(&ctdb.reload);
         ctdb.must_reload = true;
     }
 }
@@ -155,7 +155,7 @@ static void reload_nodes(bool in_use)
 {
     if (!in_use || a_node_has_moved() || ctdb.reload.failures >= RELOAD_ATTEMPTS)
         ctdb_stop();
-    else if (process_errand(&ctdb.reload, COMMAND("ctdb", "reloadnodes")))
+    else if (process_run_once(&ctdb.reload, COMMAND("ctdb", "reloadnodes")))
         note_nodes_loaded();
 }
 
@@ -192,8 +192,8 @@ static void cut_off_lost_heads(void)
             *connected = true;
         } else if (*connected && !ctdb.cutter.pid) {
             *connected = ctdb.cutter.succeeded = false;
-            process_errand(&ctdb.cutter, COMMAND("ss", "--kill", "--tcp", "--numeric", "--no-header", "dst",
-                                                 row_text(head, "address"), CTDB_CONNECTIONS));
+            process_run_once(&ctdb.cutter, COMMAND("ss", "--kill", "--tcp", "--numeric", "--no-header", "dst",
+                                                   row_text(head, "address"), CTDB_CONNECTIONS));
         }
     }
 }
@@ -202,13 +202,13 @@ static void cut_off_lost_heads(void)
  * calls between them are dropped, and only another recovery sends them again. */
 static void resend_dropped_calls(void)
 {
-    if (ctdb.recovered && ctdb.recover_at && turn_now() > ctdb.recover_at)
-        process_errand(&ctdb.recovery, COMMAND("ctdb", "recover"));
+    if (ctdb.recovered && ctdb.recover_at && monotonic_now() > ctdb.recover_at)
+        process_run_once(&ctdb.recovery, COMMAND("ctdb", "recover"));
 }
 
-void ctdb_tend(bool in_use)
+void ctdb_reconcile(bool in_use)
 {
-    if (render_news(&ctdb.rendered))
+    if (render_changed(&ctdb.rendered))
         configure();
     if (ctdb.daemon.pid) {
         if (admit_members())
@@ -218,8 +218,8 @@ void ctdb_tend(bool in_use)
             reload_nodes(in_use);
     } else if (ctdb.has_run) {
         ctdb.has_run = false;
-        turn_within(0);
-    } else if (process_keep(&ctdb.daemon, COMMAND("ctdbd", "--interactive"))) {
+        event_loop_run_within(0);
+    } else if (process_keep_running(&ctdb.daemon, COMMAND("ctdbd", "--interactive"))) {
         ctdb.has_run = true;
         ctdb.recovered = false;
         ctdb.recover_at = 0;

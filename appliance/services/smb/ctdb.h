@@ -5,7 +5,7 @@
 #include "appliance/config/rows.h"
 
 /* `in_use`: smbd may have clients, so a restart is the last resort. */
-void ctdb_tend(bool in_use);
+void ctdb_reconcile(bool in_use);
 
 /* True once it has gone. */
 bool ctdb_stop(void);

@@ -120,11 +120,11 @@ static void kill_rpc_helper(void)
     close(file);
 }
 
-static bool stop_smbd(uint64_t patience)
+static bool stop_smbd(uint64_t timeout)
 {
     smb.listening = false;
     process_stop(&smb.control, 0);
-    if (!process_stop(&smb.smbd, patience))
+    if (!process_stop(&smb.smbd, timeout))
         return false;
     if (smb.has_run)
         kill_rpc_helper();
@@ -135,10 +135,10 @@ static bool stop_smbd(uint64_t patience)
 static bool smbd_answers(void)
 {
     struct sockaddr_in address = {AF_INET, htons(SMB_PORT), {htonl(INADDR_LOOPBACK)}, {0}};
-    struct timeval patience = {.tv_usec = 10000};
+    struct timeval timeout = {.tv_usec = 10000};
     int probe = socket(AF_INET, SOCK_STREAM | SOCK_CLOEXEC, 0);
 
-    setsockopt(probe, SOL_SOCKET, SO_SNDTIMEO, &patience, sizeof patience);
+    setsockopt(probe, SOL_SOCKET, SO_SNDTIMEO, &timeout, sizeof timeout);
 
     bool answers = connect(probe, (struct sockaddr *)&address, sizeof address) == 0;
 
@@ -151,12 +151,12 @@ static void pass_on_changes(void)
     const char *closing = json_string_value(json_array_get(smb.closing, 0));
 
     if (smb.must_reload)
-        smb.must_reload = !process_errand(&smb.control, COMMAND("smbcontrol", "smbd", "reload-config"));
+        smb.must_reload = !process_run_once(&smb.control, COMMAND("smbcontrol", "smbd", "reload-config"));
     if (smb.must_reload || !closing)
         return;
-    if (process_errand(&smb.control, COMMAND("smbcontrol", "--", "smbd", "close-share", closing))) {
+    if (process_run_once(&smb.control, COMMAND("smbcontrol", "--", "smbd", "close-share", closing))) {
         json_array_remove(smb.closing, 0);
-        turn_within(0);
+        event_loop_run_within(0);
     }
 }
 
@@ -166,11 +166,11 @@ static void keep_smbd(void)
         stop_smbd(0);
         smb.must_reload = false;
         json_array_clear(smb.closing);
-        smb.listen_by = turn_now() + START_TIME * (1 + (uint64_t)quorum_extra_seconds());
+        smb.listen_by = monotonic_now() + START_TIME * (1 + (uint64_t)quorum_extra_seconds());
         if (ctdb_ready())
-            smb.has_run =
-                process_keep(&smb.smbd, COMMAND("smbd", "-F", "--no-process-group", "--debug-stdout"));
-    } else if (!smb.listening && turn_now() > smb.listen_by) {
+            smb.has_run = process_keep_running(&smb.smbd,
+                                               COMMAND("smbd", "-F", "--no-process-group", "--debug-stdout"));
+    } else if (!smb.listening && monotonic_now() > smb.listen_by) {
         /* It waits for ever on a call that CTDB has dropped. */
         if (!smb.smbd.stopping)
             log_error("smbd is stuck, and is restarted with CTDB");
@@ -183,19 +183,19 @@ static void keep_smbd(void)
         pass_on_changes();
 }
 
-void smb_tend(bool in_quorum, bool can_serve)
+void smb_reconcile(bool in_quorum, bool can_serve)
 {
     if (!can_serve || smb.listening)
-        smb.well_at = turn_now();
+        smb.well_at = monotonic_now();
     if (in_quorum && json_array_size(replica_table("filesystems")))
-        ctdb_tend(smb.listening);
+        ctdb_reconcile(smb.listening);
     else
         ctdb_stop();
     if (!can_serve || !ctdb_running()) {
         stop_smbd(0);
         return;
     }
-    if (render_news(&smb.rendered))
+    if (render_changed(&smb.rendered))
         configure();
     keep_smbd();
 }
@@ -212,7 +212,7 @@ bool smb_ready(void)
 
 bool smb_failing(void)
 {
-    return smb.well_at && turn_now() > smb.well_at + FAILING_AFTER;
+    return smb.well_at && monotonic_now() > smb.well_at + FAILING_AFTER;
 }
 
 bool smb_configured(void)

@@ -4,7 +4,7 @@
 
 #include "appliance/config/rows.h"
 
-void smb_tend(bool in_quorum, bool can_serve);
+void smb_reconcile(bool in_quorum, bool can_serve);
 
 /* Stops both, with a moment for smbd to close its files. True once they have gone. */
 bool smb_stop(void);

@@ -18,7 +18,7 @@ static bool is_filling(void)
     static bool filling;
     struct statvfs space;
 
-    if (!turn_due(&look_at, SECOND))
+    if (!timer_due(&look_at, SECOND))
         return filling;
 
     char *directory = replica_path("");
@@ -34,11 +34,11 @@ static bool is_filling(void)
 
 void boot_disk_report(json_t *report)
 {
-    json_t *mended = json_array();
+    json_t *repaired = json_array();
 
-    replica_add_mended(mended);
+    replica_add_repaired(repaired);
     if (row_flag(daemon_status(), "rosters_mended"))
-        json_array_append_new(mended, json_string(STATE_ROSTERS));
-    json_object_set_new(report, "mended", mended);
+        json_array_append_new(repaired, json_string(STATE_DISK_TABLES));
+    json_object_set_new(report, "mended", repaired);
     json_object_set_new(report, "boot_disk_filling", json_boolean(is_filling()));
 }

@@ -93,7 +93,7 @@ static void pack(void)
         log_error(CONFIG_COPY_FILE " cannot be written: %s", strerror(-error));
     if (!error && !copies.too_large) {
         copies.packed = copies.tried;
-        copies.packed_at = turn_now();
+        copies.packed_at = monotonic_now();
     }
     free(body);
 }
@@ -136,13 +136,13 @@ static const json_t *lacking(int64_t generation, bool hopeful)
 static void watch_volumes(void)
 {
     if (!quorum_held() || !lacking(replica_generation(), false))
-        copies.current_at = turn_now();
+        copies.current_at = monotonic_now();
 }
 
 json_t *config_copies_warning(void)
 {
     const json_t *behind =
-        turn_now() > copies.current_at + COPY_OVERDUE ? lacking(replica_generation(), false) : NULL;
+        monotonic_now() > copies.current_at + COPY_OVERDUE ? lacking(replica_generation(), false) : NULL;
 
     if (!behind)
         return NULL;
@@ -151,7 +151,7 @@ json_t *config_copies_warning(void)
                         obstacle(behind) ? obstacle(behind) : "it could not be written");
 }
 
-void config_copies_tend(void)
+void config_copies_reconcile(void)
 {
     if (!quorum_held())
         copies.tried = copies.packed = 0;
@@ -169,7 +169,7 @@ bool config_copies_under_way(void)
 {
     rows_for_each (filesystem, known_filesystems())
         if (is_served_here(filesystem) && row_number(filesystem, "config_copy") < copies.packed)
-            return turn_now() < copies.packed_at + EAGER_TIME;
+            return monotonic_now() < copies.packed_at + EAGER_TIME;
     return false;
 }
 
@@ -185,9 +185,9 @@ void config_copies_report(json_t *report)
 
 const char *config_copies_await(int64_t generation)
 {
-    uint64_t deadline = turn_now() + COPY_WAIT;
+    uint64_t deadline = monotonic_now() + COPY_WAIT;
 
-    while (quorum_held() && lacking(generation, true) && turn_await(deadline))
+    while (quorum_held() && lacking(generation, true) && event_loop_await(deadline))
         continue;
 
     const json_t *behind = lacking(generation, false);

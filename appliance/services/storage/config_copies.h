@@ -7,7 +7,7 @@
 
 #define CONFIG_COPY_FILE RUN_DIRECTORY "/config.copy"
 
-void config_copies_tend(void);
+void config_copies_reconcile(void);
 
 /* The generation that CONFIG_COPY_FILE holds, or 0. */
 int64_t config_copies_packed(void);

@@ -46,12 +46,12 @@ static struct {
     char *program;
     uint64_t rendered;
     int64_t copy_generation;
-    uint64_t edition;
+    uint64_t config_version;
     uint64_t lives;
     struct life life;
     uint64_t ask_at;
-    uint64_t questions;
-    uint64_t answered; /* the number of the last question that is over */
+    uint64_t polls_begun;
+    uint64_t polls_finished; /* the number of the last question that is over */
 } lernasd = {.process.name = "lernasd"};
 
 static json_t *describe_filesystems(void)
@@ -109,7 +109,7 @@ static void configure(void)
     char *text = json_dumps(config, JSON_INDENT(2));
 
     if (render_text(DAEMON_CONF, text, 0600)) {
-        lernasd.edition++;
+        lernasd.config_version++;
         lernasd.ask_at = 0;
     }
     json_decref(config);
@@ -122,7 +122,7 @@ static void end_life(void)
 {
     json_decref(lernasd.life.status);
     json_decref(lernasd.life.filesystems);
-    lernasd.life = (struct life){.filesystems = json_array(), .loaded = lernasd.edition};
+    lernasd.life = (struct life){.filesystems = json_array(), .loaded = lernasd.config_version};
     lernasd.lives++;
 }
 
@@ -153,61 +153,62 @@ static void take_status(json_t *status)
 }
 
 /* One round of questions. It is prepared and taken up under the lock, and asked without it. */
-struct visit {
+struct status_poll {
     uint64_t life;
-    uint64_t edition;
+    uint64_t config_version;
     bool reload;
     char *records_filesystem; /* if the records' share is to be made there */
     json_t *status;
     bool has_records;
 };
 
-static int make_visit(struct lernas *session, struct visit *visit)
+static int run_poll(struct lernas *session, struct status_poll *poll)
 {
     char reason[LERNAS_REASON_MAX] = "";
     char *text = NULL;
-    int error = visit->reload ? lernas_reload(session, reason) : 0;
+    int error = poll->reload ? lernas_reload(session, reason) : 0;
 
     if (error && error != -ENOTCONN)
         log_error("lernasd does not take its new configuration: %s", reason);
-    if (visit->records_filesystem) {
-        error = lernas_share_create(session, visit->records_filesystem, RECORDS_SHARE, 0700);
-        visit->has_records = !error || error == -EEXIST;
+    if (poll->records_filesystem) {
+        error = lernas_share_create(session, poll->records_filesystem, RECORDS_SHARE, 0700);
+        poll->has_records = !error || error == -EEXIST;
         /* A filesystem that is full may refuse to try. */
-        if (!visit->has_records)
-            visit->has_records =
-                !lernas_root(session, visit->records_filesystem, RECORDS_SHARE, &(struct lernas_handle){0});
+        if (!poll->has_records)
+            poll->has_records =
+                !lernas_root(session, poll->records_filesystem, RECORDS_SHARE, &(struct lernas_handle){0});
     }
     error = lernas_status(session, &text);
     if (!error)
-        visit->status = json_loads(text, 0, NULL);
+        poll->status = json_loads(text, 0, NULL);
     free(text);
     return error;
 }
 
-static struct visit prepare_visit(void)
+static struct status_poll prepare_poll(void)
 {
     const char *first = row_text(json_array_get(replica_table("filesystems"), 0), "name");
-    struct visit visit = {lernasd.lives, lernasd.edition, .reload = lernasd.life.loaded != lernasd.edition};
+    struct status_poll poll = {lernasd.lives, lernasd.config_version,
+                               .reload = lernasd.life.loaded != lernasd.config_version};
 
     if (!lernasd.life.has_records && list_has(lernasd.life.filesystems, first))
-        visit.records_filesystem = text_format("%s", first);
+        poll.records_filesystem = text_format("%s", first);
     else if (lernasd.life.status)
-        lernasd.life.kill_at = turn_now() + HANG_LIMIT + (uint64_t)quorum_extra_seconds() * SECOND;
-    return visit;
+        lernasd.life.kill_at = monotonic_now() + HANG_LIMIT + (uint64_t)quorum_extra_seconds() * SECOND;
+    return poll;
 }
 
-static void conclude_visit(struct visit *visit)
+static void finish_poll(struct status_poll *poll)
 {
     lernasd.life.kill_at = 0;
-    if (visit->status && visit->life == lernasd.lives) {
-        lernasd.life.loaded = visit->edition;
-        lernasd.life.has_records |= visit->has_records;
-        take_status(json_incref(visit->status));
-        turn_wake();
+    if (poll->status && poll->life == lernasd.lives) {
+        lernasd.life.loaded = poll->config_version;
+        lernasd.life.has_records |= poll->has_records;
+        take_status(json_incref(poll->status));
+        event_loop_wake();
     }
-    json_decref(visit->status);
-    free(visit->records_filesystem);
+    json_decref(poll->status);
+    free(poll->records_filesystem);
 }
 
 static bool is_settling(void)
@@ -221,25 +222,25 @@ static void *watch(void *unused)
 {
     struct lernas *session = NULL;
 
-    turn_lock();
+    manager_lock();
     for (;;) {
         while (!lernasd.process.pid ||
-               !turn_due(&lernasd.ask_at, is_settling() ? EAGER_ASK_PERIOD : ASK_PERIOD))
-            turn_await(UINT64_MAX);
+               !timer_due(&lernasd.ask_at, is_settling() ? EAGER_ASK_PERIOD : ASK_PERIOD))
+            event_loop_await(UINT64_MAX);
 
-        struct visit visit = prepare_visit();
-        uint64_t question = ++lernasd.questions;
+        struct status_poll poll = prepare_poll();
+        uint64_t poll_number = ++lernasd.polls_begun;
 
-        turn_unlock();
+        manager_unlock();
         if (!session && lernas_connect(LERNAS_SOCKET, &session))
             session = NULL;
-        if (session && make_visit(session, &visit)) {
+        if (session && run_poll(session, &poll)) {
             lernas_disconnect(session);
             session = NULL;
         }
-        turn_lock();
-        conclude_visit(&visit);
-        lernasd.answered = question;
+        manager_lock();
+        finish_poll(&poll);
+        lernasd.polls_finished = poll_number;
     }
     return unused;
 }
@@ -248,7 +249,7 @@ void daemon_init(void)
 {
     lernasd.program = installed_path("bin/lernasd");
     end_life();
-    if (!turn_thread(watch, NULL))
+    if (!thread_start(watch, NULL))
         abort();
 }
 
@@ -258,7 +259,7 @@ static bool notice_exit(void)
     if (lernasd.process.pid || !lernasd.life.status)
         return false;
     end_life();
-    turn_within(0);
+    event_loop_run_within(0);
     return true;
 }
 
@@ -271,7 +272,7 @@ static void write_off(void)
     quorum_start_afresh();
 }
 
-void daemon_tend(void)
+void daemon_reconcile(void)
 {
     if (notice_exit())
         return;
@@ -283,17 +284,17 @@ void daemon_tend(void)
         lernasd.process.failures = 0;
         return;
     }
-    if (render_news(&lernasd.rendered) || lernasd.copy_generation != config_copies_packed())
+    if (render_changed(&lernasd.rendered) || lernasd.copy_generation != config_copies_packed())
         configure();
     if (reservations_admit() &&
-        process_keep(&lernasd.process, COMMAND(lernasd.program, "--config", DAEMON_CONF)))
+        process_keep_running(&lernasd.process, COMMAND(lernasd.program, "--config", DAEMON_CONF)))
         end_life();
-    if (lernasd.life.kill_at && turn_now() > lernasd.life.kill_at && !lernasd.process.stopping) {
+    if (lernasd.life.kill_at && monotonic_now() > lernasd.life.kill_at && !lernasd.process.stopping) {
         log_error("lernasd does not answer, and is restarted");
         process_stop(&lernasd.process, 0);
     }
     if (lernasd.process.pid && is_settling())
-        turn_within(EAGER_ASK_PERIOD);
+        event_loop_run_within(EAGER_ASK_PERIOD);
 }
 
 bool daemon_stop(void)
@@ -314,7 +315,7 @@ bool daemon_ready(void)
 
 bool daemon_configured(void)
 {
-    return lernasd.life.loaded == lernasd.edition && has_tried_all();
+    return lernasd.life.loaded == lernasd.config_version && has_tried_all();
 }
 
 json_t *daemon_filesystems(void)
@@ -329,32 +330,32 @@ json_t *daemon_status(void)
 
 void daemon_refresh(void)
 {
-    uint64_t deadline = turn_now() + 2 * SECOND;
-    uint64_t question = lernasd.questions + 1;
+    uint64_t deadline = monotonic_now() + 2 * SECOND;
+    uint64_t poll_number = lernasd.polls_begun + 1;
 
     lernasd.ask_at = 0;
-    turn_wake();
-    while (lernasd.process.pid && !lernasd.life.written_off && lernasd.answered < question &&
-           turn_await(deadline))
+    event_loop_wake();
+    while (lernasd.process.pid && !lernasd.life.written_off && lernasd.polls_finished < poll_number &&
+           event_loop_await(deadline))
         continue;
 }
 
-static json_t *disk_troubles(void)
+static json_t *disk_problems(void)
 {
-    json_t *troubles = json_array();
+    json_t *problems = json_array();
 
     rows_for_each (filesystem, json_object_get(lernasd.life.status, "filesystems"))
         rows_for_each (disk, json_object_get(filesystem, "disks"))
             if (row_flag(disk, "slow") || !*row_text(disk, "path"))
-                json_array_append_new(troubles,
+                json_array_append_new(problems,
                                       json_pack("{s:s, s:I, s:s}", "filesystem", row_text(filesystem, "name"),
                                                 "number", (json_int_t)row_number(disk, "number"), "trouble",
                                                 *row_text(disk, "path") ? "slow" : "unreachable"));
-    return troubles;
+    return problems;
 }
 
 void daemon_report(json_t *report)
 {
-    json_object_set_new(report, "disk_troubles", disk_troubles());
+    json_object_set_new(report, "disk_troubles", disk_problems());
     reports_add_service(report, &lernasd.process);
 }

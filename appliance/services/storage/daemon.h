@@ -9,7 +9,7 @@
 void daemon_init(void);
 
 /* Keeps lernasd running and configured while this head has a quorum. */
-void daemon_tend(void);
+void daemon_reconcile(void);
 
 /* Lets lernasd flush and hand over. True once it has gone. */
 bool daemon_stop(void);

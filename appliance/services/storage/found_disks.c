@@ -77,9 +77,9 @@ bool found_disk_read(const char *path, struct found_disk *disk)
     disk->held = is_held(descriptor);
     free(blocks);
     close(descriptor);
-    text_mend(disk->label.name);
+    text_repair_utf8(disk->label.name);
     for (unsigned slot = 0; slot < COPY_SLOTS; slot++)
-        text_mend(disk->area.headers[slot].copy.cluster_name);
+        text_repair_utf8(disk->area.headers[slot].copy.cluster_name);
     return found_disk_volume(disk);
 }
 

@@ -32,12 +32,12 @@ int request_send(struct lernas **session, const char *filesystem, json_t *reques
     char reason[LERNAS_REASON_MAX] = "";
 
     json_decref(request);
-    turn_unlock();
+    manager_unlock();
 
     int error = asked ? exchange(session, filesystem, asked, &told, reason) : -EINVAL;
-    json_t *parsed = error ? NULL : json_loads(text_mend(told), 0, NULL);
+    json_t *parsed = error ? NULL : json_loads(text_repair_utf8(told), 0, NULL);
 
-    turn_lock();
+    manager_lock();
     if (!error && !parsed)
         error = -EPROTO;
     if (error == -ENOTCONN)
@@ -54,7 +54,7 @@ int request_send(struct lernas **session, const char *filesystem, json_t *reques
     return error;
 }
 
-void request_spell_time(json_t *row, const char *field)
+void request_format_time(json_t *row, const char *field)
 {
     char text[TIME_TEXT_MAX];
 

@@ -12,4 +12,4 @@ int request_send(struct lernas **session, const char *filesystem, json_t *reques
                  struct refusal *refusal);
 
 /* Turns a field of seconds since 1970 into a time that people can read. */
-void request_spell_time(json_t *row, const char *field);
+void request_format_time(json_t *row, const char *field);

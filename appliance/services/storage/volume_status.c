@@ -11,7 +11,7 @@
 
 enum { DAMAGED_FILES_SHOWN = 5 };
 
-static json_t *surveys; /* filesystem -> survey; replaced whole, since reports share it */
+static json_t *statuses; /* filesystem -> survey; replaced whole, since reports share it */
 
 bool job_has_ended(const json_t *job)
 {
@@ -36,12 +36,12 @@ json_t *job_describe(const json_t *job, const char *filesystem)
     json_object_update_new(row, json_pack("{s:s, s:i, s:o}", "filesystem", filesystem, "progress",
                                           row_is(job, "state", "done") ? 100 : (int)MIN(percent, 99), "note",
                                           job_note(job)));
-    request_spell_time(row, "started");
-    request_spell_time(row, "ended");
+    request_format_time(row, "started");
+    request_format_time(row, "ended");
     return row;
 }
 
-bool survey_is_ours(const char *filesystem)
+bool volume_status_served_here(const char *filesystem)
 {
     const json_t *known = rows_find(json_object_get(daemon_status(), "filesystems"), "name", filesystem);
 
@@ -58,27 +58,27 @@ static bool is_superseded(const json_t *job, const json_t *jobs)
     return false;
 }
 
-static void add_jobs(json_t *survey, const json_t *jobs)
+static void add_jobs(json_t *status, const json_t *jobs)
 {
     json_t *kept = json_array();
 
     rows_for_each (job, jobs)
         if (!is_superseded(job, jobs))
             json_array_append(kept, job);
-    json_object_set_new(survey, "jobs", kept);
+    json_object_set_new(status, "jobs", kept);
 }
 
-static void add_damage(json_t *survey, const json_t *files)
+static void add_damage(json_t *status, const json_t *files)
 {
     json_t *first = json_array();
 
     for (size_t i = 0; i < MIN(json_array_size(files), DAMAGED_FILES_SHOWN); i++)
         json_array_append(first, json_array_get(files, i));
-    json_object_set_new(survey, "damaged", json_integer((json_int_t)json_array_size(files)));
-    json_object_set_new(survey, "damaged_files", first);
+    json_object_set_new(status, "damaged", json_integer((json_int_t)json_array_size(files)));
+    json_object_set_new(status, "damaged_files", first);
 }
 
-static json_t *take_survey(struct lernas **session, const char *filesystem)
+static json_t *fetch_status(struct lernas **session, const char *filesystem)
 {
     static const char *const requests[] = {"volume-show", "job-list", "damage-list", "tier-show"};
     json_t *answers[COUNT_OF(requests)] = {0};
@@ -103,10 +103,10 @@ static void *watch(void *unused)
     struct lernas *session = NULL;
     uint64_t due = 0;
 
-    turn_lock();
+    manager_lock();
     for (;;) {
-        while (!turn_due(&due, SECOND))
-            turn_await(UINT64_MAX);
+        while (!timer_due(&due, SECOND))
+            event_loop_await(UINT64_MAX);
 
         json_t *filesystems = json_incref(replica_table("filesystems"));
         json_t *taken = json_object();
@@ -114,28 +114,28 @@ static void *watch(void *unused)
         rows_for_each (filesystem, filesystems) {
             const char *name = row_text(filesystem, "name");
 
-            if (survey_is_ours(name))
-                json_object_set_new(taken, name, take_survey(&session, name));
+            if (volume_status_served_here(name))
+                json_object_set_new(taken, name, fetch_status(&session, name));
         }
-        value_replace(&surveys, taken);
+        value_replace(&statuses, taken);
         json_decref(filesystems);
     }
     return unused;
 }
 
-void survey_init(void)
+void volume_status_init(void)
 {
-    surveys = json_object();
-    if (!turn_thread(watch, NULL))
+    statuses = json_object();
+    if (!thread_start(watch, NULL))
         abort();
 }
 
-void survey_report(json_t *report)
+void volume_status_report(json_t *report)
 {
-    json_object_set(report, "surveys", surveys);
+    json_object_set(report, "surveys", statuses);
 }
 
-json_t *survey_of(const char *filesystem)
+json_t *volume_status_of(const char *filesystem)
 {
     const json_t *known = rows_find(json_object_get(daemon_status(), "filesystems"), "name", filesystem);
     const json_t *server = rows_find(replica_table("heads"), "name", row_text(known, "metadata_server"));

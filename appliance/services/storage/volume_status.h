@@ -11,15 +11,15 @@
 
 #include "appliance/config/rows.h"
 
-void survey_init(void);
-void survey_report(json_t *report);
+void volume_status_init(void);
+void volume_status_report(json_t *report);
 
 /* The latest survey of a filesystem, or NULL while it has no metadata server. It lasts while the lock is
  * held. */
-json_t *survey_of(const char *filesystem);
+json_t *volume_status_of(const char *filesystem);
 
 /* Whether this head is the filesystem's metadata server, and serves. At most one head is. */
-bool survey_is_ours(const char *filesystem);
+bool volume_status_served_here(const char *filesystem);
 
 bool job_has_ended(const json_t *job);
 

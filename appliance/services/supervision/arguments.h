@@ -10,6 +10,6 @@ const char **arguments_from(const json_t *list);
 /* The path of one of lernas's own programs. */
 json_t *arguments_program(const char *name);
 
-/* Calls process_keep or process_errand with `words`, which it takes over. */
+/* Calls process_keep_running or process_run_once with `words`, which it takes over. */
 bool arguments_run(bool (*run)(struct process *, const char *const *), struct process *process,
                    json_t *words);

@@ -14,26 +14,26 @@ static uint64_t next_pause = LONGEST_PAUSE;
 static int watched;
 static int bell;
 
-void turn_init(void)
+void event_loop_init(void)
 {
     watched = epoll_create1(EPOLL_CLOEXEC);
     bell = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
     if (watched < 0 || bell < 0)
         abort();
-    turn_watch(bell);
+    event_loop_watch(bell);
 }
 
-void turn_lock(void)
+void manager_lock(void)
 {
     pthread_mutex_lock(&lock);
 }
 
-void turn_unlock(void)
+void manager_unlock(void)
 {
     pthread_mutex_unlock(&lock);
 }
 
-uint64_t turn_now(void)
+uint64_t monotonic_now(void)
 {
     struct timespec now;
 
@@ -41,9 +41,9 @@ uint64_t turn_now(void)
     return (uint64_t)now.tv_sec * SECOND + (uint64_t)now.tv_nsec;
 }
 
-bool turn_due(uint64_t *due, uint64_t period)
+bool timer_due(uint64_t *due, uint64_t period)
 {
-    uint64_t now = turn_now();
+    uint64_t now = monotonic_now();
 
     if (now < *due)
         return false;
@@ -51,22 +51,22 @@ bool turn_due(uint64_t *due, uint64_t period)
     return true;
 }
 
-void turn_watch(int descriptor)
+void event_loop_watch(int descriptor)
 {
     epoll_ctl(watched, EPOLL_CTL_ADD, descriptor, &(struct epoll_event){.events = EPOLLIN});
 }
 
-void turn_forget(int descriptor)
+void event_loop_unwatch(int descriptor)
 {
     epoll_ctl(watched, EPOLL_CTL_DEL, descriptor, NULL);
 }
 
-void turn_within(uint64_t delay)
+void event_loop_run_within(uint64_t delay)
 {
     next_pause = MIN(next_pause, delay);
 }
 
-void turn_end(bool slow)
+void event_loop_sleep(bool slow)
 {
     int milliseconds = (int)divide_up(next_pause, MILLISECOND);
     struct epoll_event event;
@@ -74,29 +74,29 @@ void turn_end(bool slow)
 
     next_pause = LONGEST_PAUSE;
     pthread_cond_broadcast(&ended);
-    turn_unlock();
+    manager_unlock();
     if (slow)
         nanosleep(&(struct timespec){.tv_nsec = LONGEST_PAUSE}, NULL);
     else
         epoll_wait(watched, &event, 1, milliseconds);
     eventfd_read(bell, &rings);
-    turn_lock();
+    manager_lock();
 }
 
-void turn_wake(void)
+void event_loop_wake(void)
 {
     eventfd_write(bell, 1);
 }
 
-bool turn_await(uint64_t deadline)
+bool event_loop_await(uint64_t deadline)
 {
-    if (turn_now() >= deadline)
+    if (monotonic_now() >= deadline)
         return false;
     pthread_cond_wait(&ended, &lock);
     return true;
 }
 
-bool turn_thread(void *(*work)(void *), void *argument)
+bool thread_start(void *(*work)(void *), void *argument)
 {
     pthread_t thread;
 

@@ -15,32 +15,32 @@
 
 #include "base/macros.h"
 
-void turn_init(void);
-void turn_lock(void);
-void turn_unlock(void);
+void event_loop_init(void);
+void manager_lock(void);
+void manager_unlock(void);
 
 /* Monotonic, in nanoseconds. */
-uint64_t turn_now(void);
+uint64_t monotonic_now(void);
 
 /* Whether `*due` has come. If so, it is moved to `period` from now. */
-bool turn_due(uint64_t *due, uint64_t period);
+bool timer_due(uint64_t *due, uint64_t period);
 
 /* Whoever watches a descriptor must drain it in each turn. */
-void turn_watch(int descriptor);
-void turn_forget(int descriptor);
+void event_loop_watch(int descriptor);
+void event_loop_unwatch(int descriptor);
 
 /* In a turn: asks for another one no later than `delay` from now. */
-void turn_within(uint64_t delay);
+void event_loop_run_within(uint64_t delay);
 
 /* Ends a turn, and returns when the next is due. On a `slow` machine that is never before 100 ms: eager
  * turns, at the manager's priority, would starve the very services that they wait for. */
-void turn_end(bool slow);
+void event_loop_sleep(bool slow);
 
 /* For other threads: asks for a turn at once. */
-void turn_wake(void);
+void event_loop_wake(void);
 
 /* For other threads: gives up the lock until a turn has ended. False, at once, if `deadline` has passed. */
-bool turn_await(uint64_t deadline);
+bool event_loop_await(uint64_t deadline);
 
 /* Runs `work` in a thread of its own, which starts without the lock. */
-bool turn_thread(void *(*work)(void *), void *argument);
+bool thread_start(void *(*work)(void *), void *argument);

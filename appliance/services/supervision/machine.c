@@ -14,7 +14,7 @@
 enum { ARGUMENTS_MAX = 16, JOBS_MAX = 4 };
 
 struct job {
-    struct process process; /* first, so that `heard` can find the job */
+    struct process process; /* first, so that `on_output` can find the job */
     const char *const *command;
     bool started;
     json_t *lines;
@@ -22,17 +22,17 @@ struct job {
 
 static struct job *jobs[JOBS_MAX];
 
-static void heard(struct process *process, const char *line)
+static void on_output(struct process *process, const char *line)
 {
     json_array_append_new(((struct job *)process)->lines, json_string(line));
 }
 
-void machine_tend(void)
+void machine_start_jobs(void)
 {
     for (size_t i = 0; i < JOBS_MAX; i++) {
         if (jobs[i] && !jobs[i]->started) {
-            process_errand(&jobs[i]->process, jobs[i]->command);
-            jobs[i]->process.kill_at = turn_now() + JOB_TIME;
+            process_run_once(&jobs[i]->process, jobs[i]->command);
+            jobs[i]->process.kill_at = monotonic_now() + JOB_TIME;
             jobs[i]->started = true;
         }
     }
@@ -59,9 +59,9 @@ static bool run_job(struct job *job, struct refusal *refusal)
     if (slot == JOBS_MAX)
         return refuse(refusal, NULL, "this machine is busy with other changes; try again");
     jobs[slot] = job;
-    turn_wake();
+    event_loop_wake();
     while (!job->started || job->process.pid)
-        turn_await(turn_now() + JOB_TIME);
+        event_loop_await(monotonic_now() + JOB_TIME);
     jobs[slot] = NULL;
 
     const char *last = json_string_value(json_array_get(job->lines, json_array_size(job->lines) - 1));
@@ -72,7 +72,7 @@ static bool run_job(struct job *job, struct refusal *refusal)
 
 json_t *machine_run_command(const char *const *command, struct refusal *refusal)
 {
-    struct job job = {{.name = "machine", .heard = heard}, command, .lines = json_array()};
+    struct job job = {{.name = "machine", .on_output = on_output}, command, .lines = json_array()};
 
     if (!run_job(&job, refusal))
         value_replace(&job.lines, NULL);

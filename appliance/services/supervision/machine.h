@@ -15,4 +15,4 @@ json_t *machine_run(const char *operation, json_t *arguments, struct refusal *re
 /* Likewise for any command. Its last line is the reason if it fails. */
 json_t *machine_run_command(const char *const *command, struct refusal *refusal);
 
-void machine_tend(void);
+void machine_start_jobs(void);

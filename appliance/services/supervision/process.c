@@ -17,7 +17,7 @@
 
 #define SETTLED_AFTER (10 * SECOND)
 #define LONGEST_WAIT (5 * SECOND)
-#define ERRAND_TIME (30 * SECOND)
+#define ONE_SHOT_TIME (30 * SECOND)
 #define DYING_TIME (3 * SECOND)
 
 enum { EXIT_CANNOT_RUN = 127, FAILING_AFTER = 3 };
@@ -51,7 +51,7 @@ static int open_log(const struct process *process)
 }
 
 /* The child of a threaded process: nothing here may allocate or take a lock. */
-static _Noreturn void become(const struct process *process, const char *const *command, int output)
+static _Noreturn void exec_child(const struct process *process, const char *const *command, int output)
 {
     sigset_t none;
 
@@ -75,7 +75,7 @@ static void note_failure(struct process *process)
 {
     uint64_t wait = process->failures ? (50 * MILLISECOND) << MIN(process->failures, 10) : 0;
 
-    process->start_at = turn_now() + MIN(wait, LONGEST_WAIT);
+    process->start_at = monotonic_now() + MIN(wait, LONGEST_WAIT);
     process->failures++;
 }
 
@@ -83,7 +83,7 @@ static bool start(struct process *process, const char *const *command)
 {
     int ends[2] = {-1, -1};
 
-    if (process->pid || turn_now() < process->start_at || (process->heard && pipe2(ends, O_CLOEXEC)))
+    if (process->pid || monotonic_now() < process->start_at || (process->on_output && pipe2(ends, O_CLOEXEC)))
         return false;
     process->log = open_log(process);
     process->output = ends[0];
@@ -92,7 +92,7 @@ static bool start(struct process *process, const char *const *command)
         (pid_t)syscall(SYS_clone, (unsigned long)(process->namespaces | SIGCHLD), NULL, NULL, NULL, 0);
 
     if (pid == 0)
-        become(process, command, process->heard ? ends[1] : process->log);
+        exec_child(process, command, process->on_output ? ends[1] : process->log);
     if (pid < 0) {
         log_error("%s cannot start: %m", process->name);
         note_failure(process);
@@ -102,14 +102,14 @@ static bool start(struct process *process, const char *const *command)
         return false;
     }
     setpgid(pid, pid);
-    if (process->heard) {
+    if (process->on_output) {
         close(ends[1]);
         fcntl(process->output, F_SETFL, O_NONBLOCK);
-        turn_watch(process->output);
+        event_loop_watch(process->output);
     }
     process->pid = pid;
-    process->started = turn_now();
-    process->kill_at = process->errand ? process->started + ERRAND_TIME : UINT64_MAX;
+    process->started = monotonic_now();
+    process->kill_at = process->one_shot ? process->started + ONE_SHOT_TIME : UINT64_MAX;
     process->stopping = false;
     process->line_length = 0;
     process->next = running;
@@ -117,7 +117,7 @@ static bool start(struct process *process, const char *const *command)
     return true;
 }
 
-bool process_keep(struct process *process, const char *const *command)
+bool process_keep_running(struct process *process, const char *const *command)
 {
     if (!start(process, command))
         return false;
@@ -125,18 +125,18 @@ bool process_keep(struct process *process, const char *const *command)
     return true;
 }
 
-bool process_errand(struct process *process, const char *const *command)
+bool process_run_once(struct process *process, const char *const *command)
 {
     if (process->succeeded) {
         process->succeeded = false;
         return true;
     }
-    process->errand = true;
+    process->one_shot = true;
     start(process, command);
     return false;
 }
 
-void process_disregard(struct process *process)
+void process_ignore_result(struct process *process)
 {
     process->succeeded = false;
     process->stopping = process->pid != 0;
@@ -148,26 +148,27 @@ static void kill_group(const struct process *process)
     kill(-process->pid, SIGKILL);
 }
 
-bool process_stop(struct process *process, uint64_t patience)
+bool process_stop(struct process *process, uint64_t grace)
 {
     process->succeeded = false;
     if (!process->pid)
         return true;
-    if (!patience)
+    if (!grace)
         kill_group(process);
     else if (!process->stopping)
         kill(process->pid, SIGTERM);
     process->stopping = true;
-    process->kill_at = MIN(process->kill_at, turn_now() + patience);
+    process->kill_at = MIN(process->kill_at, monotonic_now() + grace);
     return false;
 }
 
 bool process_outlives_kill(const struct process *process)
 {
-    return process->pid && turn_now() > process->kill_at && turn_now() - process->kill_at > DYING_TIME;
+    return process->pid && monotonic_now() > process->kill_at &&
+           monotonic_now() - process->kill_at > DYING_TIME;
 }
 
-void process_relax(const struct process *process)
+void process_lower_priority(const struct process *process)
 {
     if (process->pid)
         setpriority(PRIO_PGRP, (id_t)process->pid, usual_priority);
@@ -186,20 +187,20 @@ const char *process_state(const struct process *process)
     return process->pid ? "running" : "stopped";
 }
 
-static void hear_output(struct process *process)
+static void read_output(struct process *process)
 {
     char data[65536];
     ssize_t size = read(process->output, data, sizeof data);
 
     if (size == 0)
-        turn_forget(process->output);
+        event_loop_unwatch(process->output);
     if (size > 0 && write(process->log, data, (size_t)size) < 0)
         log_debug("the log of %s: %m", process->name);
     for (ssize_t i = 0; i < size; i++) {
         if (data[i] == '\n') {
             process->line[process->line_length] = '\0';
             process->line_length = 0;
-            process->heard(process, process->line);
+            process->on_output(process, process->line);
         } else if (process->line_length < sizeof process->line - 1) {
             process->line[process->line_length++] = data[i];
         }
@@ -210,16 +211,16 @@ static void note_end(struct process *process, const siginfo_t *end)
 {
     bool exited = end->si_code == CLD_EXITED;
 
-    if (process->heard) {
-        hear_output(process);
-        turn_forget(process->output);
+    if (process->on_output) {
+        read_output(process);
+        event_loop_unwatch(process->output);
         close(process->output);
     }
     close(process->log);
     process->pid = 0;
     if (process->stopping)
         return;
-    if (process->errand && exited && end->si_status == 0) {
+    if (process->one_shot && exited && end->si_status == 0) {
         process->succeeded = true;
         process->failures = 0;
         return;
@@ -245,9 +246,9 @@ static bool reap(struct process *process)
     return true;
 }
 
-void processes_tend(void)
+void processes_poll(void)
 {
-    uint64_t now = turn_now();
+    uint64_t now = monotonic_now();
 
     for (struct process **link = &running; *link;) {
         struct process *process = *link;
@@ -256,11 +257,11 @@ void processes_tend(void)
             *link = process->next;
             continue;
         }
-        if (process->heard)
-            hear_output(process);
+        if (process->on_output)
+            read_output(process);
         if (now >= process->kill_at)
             kill_group(process);
-        if (!process->errand && now - process->started > SETTLED_AFTER)
+        if (!process->one_shot && now - process->started > SETTLED_AFTER)
             process->failures = 0;
         link = &process->next;
     }

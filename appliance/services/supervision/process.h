@@ -17,11 +17,11 @@ struct process {
     int namespaces; /* CLONE_NEW* flags */
     bool urgent;    /* clients wait for it, so it runs at the manager's own priority */
     /* If set, is told each line of output on its way to the log. */
-    void (*heard)(struct process *process, const char *line);
+    void (*on_output)(struct process *process, const char *line);
 
     pid_t pid;         /* 0 while it does not run */
     unsigned failures; /* in a row, each soon after its start */
-    bool errand;
+    bool one_shot;
     bool succeeded;
     bool stopping;
     uint64_t start_at;
@@ -39,25 +39,25 @@ void processes_init(const char *log_directory);
 const char *processes_log_directory(void);
 
 /* Notices what has ended. First in each turn. */
-void processes_tend(void);
+void processes_poll(void);
 
 /* Starts the service unless it runs or is waiting out a failure. True if it has just been started. */
-bool process_keep(struct process *process, const char *const *command);
+bool process_keep_running(struct process *process, const char *const *command);
 
 /* Likewise for an errand, which is given 30 seconds. True once, after it has exited with 0. */
-bool process_errand(struct process *process, const char *const *command);
+bool process_run_once(struct process *process, const char *const *command);
 
 /* Lets an errand that is under way finish, but forgets its outcome: the next success is of a new run. */
-void process_disregard(struct process *process);
+void process_ignore_result(struct process *process);
 
-/* Sends SIGTERM, and SIGKILL after `patience`, which may be 0. True once the process has gone. */
-bool process_stop(struct process *process, uint64_t patience);
+/* Sends SIGTERM, and SIGKILL after `grace`, which may be 0. True once the process has gone. */
+bool process_stop(struct process *process, uint64_t grace);
 
 /* SIGKILL cannot end a thread that waits for a hung device, and meanwhile its sockets stay open. */
 bool process_outlives_kill(const struct process *process);
 
 /* Gives an urgent process the usual priority, for the rest of this run. */
-void process_relax(const struct process *process);
+void process_lower_priority(const struct process *process);
 
 void process_signal(const struct process *process, int signal);
 

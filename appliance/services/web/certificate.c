@@ -143,7 +143,7 @@ static json_t *common_name(const X509_NAME *name)
     if (place >= 0)
         ASN1_STRING_to_UTF8(&text, X509_NAME_ENTRY_get_data(X509_NAME_get_entry(name, place)));
 
-    json_t *value = json_string(text ? text_mend((char *)text) : "");
+    json_t *value = json_string(text ? text_repair_utf8((char *)text) : "");
 
     OPENSSL_free(text);
     return value;

@@ -21,7 +21,7 @@
  * long a one, and tries again by itself, so in the end a short one will do. */
 #define LONG_PAUSE (5 * SECOND)
 #define SHORT_PAUSE (500 * MILLISECOND)
-#define PATIENCE (20 * SECOND)
+#define GRACE (20 * SECOND)
 
 static struct {
     struct process process;
@@ -49,7 +49,7 @@ static void load_own_certificate(void)
     free(path);
 }
 
-void web_tend(uint64_t quiet)
+void web_reconcile(uint64_t quiet)
 {
     if (!web.program) {
         web.program = installed_path("bin/lernas-serve-web");
@@ -63,16 +63,16 @@ void web_tend(uint64_t quiet)
     const char *wanted = shared ? row_text(shared, "pem") : web.own_certificate;
 
     if (!wanted || (web.certificate && strcmp(wanted, web.certificate) == 0)) {
-        web.settled_at = turn_now();
+        web.settled_at = monotonic_now();
     } else {
-        uint64_t pause = turn_now() - web.settled_at < PATIENCE ? LONG_PAUSE : SHORT_PAUSE;
+        uint64_t pause = monotonic_now() - web.settled_at < GRACE ? LONG_PAUSE : SHORT_PAUSE;
 
-        if (web.process.pid && (quiet < pause || !process_stop(&web.process, PATIENCE)))
+        if (web.process.pid && (quiet < pause || !process_stop(&web.process, GRACE)))
             return;
         free(web.certificate);
         web.certificate = strdup(wanted);
         render_text(CERTIFICATE_FILE, wanted, 0600);
     }
     if (web.certificate)
-        process_keep(&web.process, COMMAND(web.program, DOCUMENT_ROOT, CONF));
+        process_keep_running(&web.process, COMMAND(web.program, DOCUMENT_ROOT, CONF));
 }

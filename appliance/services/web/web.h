@@ -8,7 +8,7 @@
 #include <stdint.h>
 
 /* A new certificate needs a restart, which waits for a pause: `quiet` is the time since the last request. */
-void web_tend(uint64_t quiet);
+void web_reconcile(uint64_t quiet);
 
 /* This head's own key and certificate, or NULL if they could not be made. */
 const char *web_own_certificate(void);
