@@ -12,6 +12,7 @@
 #include "appliance/protocol/client.h"
 #include "appliance/protocol/local_socket.h"
 #include "appliance/services/supervision/event_loop.h"
+#include "appliance/services/supervision/timer.h"
 #include "base/memory.h"
 
 /* root's calls are not counted, so that nobody can crowd them out. */

@@ -1,11 +1,26 @@
-/* Compiled twice: with the handlers for lernas-manager, and without them for the programs that only ask. */
+/* The table of operations, put together from each subject's rows in the order in which the help lists them.
+ * call/call.h tells how a handler is written, and call/preview.h a preview.
+ *
+ * Compiled twice: with the handlers for lernas-manager, and without them for the programs that only ask. */
 #include "appliance/protocol/operations.h"
 
 #ifdef ADMIN_CLIENT
 #define HANDLER(function) .handler = NULL
 #define PREVIEW(function) .preview = NULL
 #else
-#include "appliance/admin/handlers.h"
+#include "appliance/admin/access/handlers.h"
+#include "appliance/admin/addresses/handlers.h"
+#include "appliance/admin/call/preview.h"
+#include "appliance/admin/clients/handlers.h"
+#include "appliance/admin/cluster/handlers.h"
+#include "appliance/admin/configuration/handlers.h"
+#include "appliance/admin/data_services/handlers.h"
+#include "appliance/admin/events/handlers.h"
+#include "appliance/admin/machine/handlers.h"
+#include "appliance/admin/shares/handlers.h"
+#include "appliance/admin/status/handlers.h"
+#include "appliance/admin/users/handlers.h"
+#include "appliance/admin/volumes/handlers.h"
 #define HANDLER(function) .handler = (function)
 #define PREVIEW(function) .preview = (function)
 #endif
@@ -20,6 +35,7 @@
 #define ANY_SHARE {"share", PARAMETER_TEXT, "The share; every one if not given", .positional = true}
 
 const struct operation operations[] = {
+#include "appliance/admin/status/status.def"
 #include "appliance/admin/cluster/cluster.def"
 #include "appliance/admin/addresses/addresses.def"
 #include "appliance/admin/volumes/volumes.def"
@@ -29,7 +45,10 @@ const struct operation operations[] = {
 #include "appliance/admin/users/users.def"
 #include "appliance/admin/configuration/configuration.def"
 #include "appliance/admin/machine/machine.def"
-#include "appliance/admin/events/monitoring.def"
+#include "appliance/admin/events/events.def"
+#include "appliance/admin/status/metrics.def"
+#include "appliance/admin/events/alerts.def"
+#include "appliance/admin/status/support.def"
 #include "appliance/admin/access/access.def"
     {0},
 };

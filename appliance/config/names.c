@@ -4,7 +4,6 @@
 #include <string.h>
 #include <utf8proc.h>
 
-#include "appliance/config/rules.h"
 #include "base/macros.h"
 #include "base/memory.h"
 

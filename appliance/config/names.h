@@ -4,6 +4,8 @@
 #include <stdbool.h>
 #include <stddef.h>
 
+enum { SHARE_NAME_MAX = 80 }; /* characters: the most that Windows takes */
+
 size_t text_count_characters(const char *text);
 bool text_has_control(const char *text);
 

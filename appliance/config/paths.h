@@ -5,6 +5,7 @@
 #define RUN_DIRECTORY "/run/lernas"
 #define CLUSTER_LOCK_HELPER RUN_DIRECTORY "/cluster-lock"
 #define CLUSTER_LOCK_SOCKET RUN_DIRECTORY "/cluster-lock.sock"
+#define CONFIG_COPY_FILE RUN_DIRECTORY "/config.copy"
 #define SMBPASSWD_FILE RUN_DIRECTORY "/smbpasswd"
 #define DOMAIN_DIRECTORY RUN_DIRECTORY "/domain"
 #define RECORDS_DIRECTORY RUN_DIRECTORY "/records"

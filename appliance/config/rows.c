@@ -30,6 +30,14 @@ bool row_is(const json_t *row, const char *field, const char *text)
     return strcmp(row_text(row, field), text) == 0;
 }
 
+void row_copy_field(json_t *to, const json_t *from, const char *field, json_t *fallback)
+{
+    json_t *value = json_object_get(from, field);
+
+    json_object_set(to, field, value ? value : fallback);
+    json_decref(fallback);
+}
+
 json_t *rows_find(const json_t *rows, const char *field, const char *text)
 {
     rows_for_each (row, rows)
@@ -53,6 +61,15 @@ json_t *rows_index(const json_t *rows, const char *field)
     rows_for_each (row, rows)
         json_object_set_nocheck(index, row_text(row, field), row);
     return index;
+}
+
+json_t *rows_map(const json_t *rows, json_t *(*convert)(json_t *row))
+{
+    json_t *converted = json_array();
+
+    rows_for_each (row, rows)
+        json_array_append_new(converted, convert(row));
+    return converted;
 }
 
 bool list_has(const json_t *list, const char *text)

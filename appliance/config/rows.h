@@ -18,12 +18,17 @@ int64_t row_number(const json_t *row, const char *field);
 bool row_flag(const json_t *row, const char *field);
 bool row_is(const json_t *row, const char *field, const char *text);
 
+/* Sets `field` to what `from` has there, or else to `fallback`. It takes over `fallback` either way. */
+void row_copy_field(json_t *to, const json_t *from, const char *field, json_t *fallback);
+
 /* The first row with that value, or NULL. */
 json_t *rows_find(const json_t *rows, const char *field, const char *text);
 json_t *rows_find_number(const json_t *rows, const char *field, int64_t number);
 
 /* A new object that holds each row under its `field`, for finding many. */
 json_t *rows_index(const json_t *rows, const char *field);
+/* A new list of the new value that `convert` makes of each row. */
+json_t *rows_map(const json_t *rows, json_t *(*convert)(json_t *row));
 
 /* A list is an array of texts. */
 bool list_has(const json_t *list, const char *text);

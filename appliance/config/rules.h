@@ -11,7 +11,6 @@
 enum {
     ADDRESS_MAX = 64,
     SHARE_MAX = 1000,
-    SHARE_NAME_MAX = 80, /* characters: the most that Windows takes */
     USER_MAX = 25000,
     GROUP_MAX = 25000,
     USERS_GID = 100, /* Debian's group "users", every user's primary group */

@@ -13,11 +13,12 @@
 #include <unistd.h>
 
 #include "appliance/admin/access/access.h"
+#include "appliance/admin/cluster/join.h"
 #include "appliance/admin/cluster/shutdown.h"
 #include "appliance/admin/data_services/scheduler.h"
 #include "appliance/admin/events/alerts.h"
 #include "appliance/admin/events/logs.h"
-#include "appliance/admin/handlers.h"
+#include "appliance/admin/events/traffic.h"
 #include "appliance/admin/machine/rollout.h"
 #include "appliance/admin/server.h"
 #include "appliance/admin/status/monitor.h"
@@ -26,6 +27,7 @@
 #include "appliance/services/services.h"
 #include "appliance/services/supervision/event_loop.h"
 #include "appliance/services/supervision/machine.h"
+#include "appliance/services/supervision/timer.h"
 #include "appliance/services/web/web.h"
 #include "base/log.h"
 #include "base/memory.h"
@@ -144,6 +146,7 @@ int main(int count, char **words)
         access_reconcile();
         logs_catch_up();
         monitor_poll();
+        traffic_poll();
         shutdown_reconcile();
         machine_start_jobs();
         web_reconcile(admin_quiet_time());

@@ -10,6 +10,7 @@
 #include "appliance/services/addresses/addresses.h"
 #include "appliance/services/addresses/discovery.h"
 #include "appliance/services/guards/guards.h"
+#include "appliance/services/guards/reservations.h"
 #include "appliance/services/identity/domain.h"
 #include "appliance/services/identity/users.h"
 #include "appliance/services/network/steering.h"
@@ -25,6 +26,8 @@
 #include "appliance/services/storage/daemon.h"
 #include "appliance/services/storage/volume_status.h"
 #include "appliance/services/supervision/event_loop.h"
+#include "appliance/services/supervision/process.h"
+#include "appliance/services/supervision/timer.h"
 #include "base/log.h"
 
 #define HANDOVER_TIME (3 * SECOND)
@@ -94,7 +97,7 @@ static void serve(void)
         replica_reconcile();
     }
     config_copies_reconcile();
-    daemon_reconcile();
+    daemon_reconcile(reservations_admit());
     if (quorum_held()) {
         steering_copy_openings();
         users_reconcile();

@@ -3,7 +3,8 @@
 #include <string.h>
 
 #include "appliance/admin/access/access.h"
-#include "appliance/admin/handlers.h"
+#include "appliance/admin/access/handlers.h"
+#include "appliance/admin/call/preview.h"
 #include "appliance/services/supervision/event_loop.h"
 #include "appliance/services/web/web.h"
 

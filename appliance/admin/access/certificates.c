@@ -1,8 +1,11 @@
 /* Operations on the web admin's certificate. */
+#include "appliance/admin/access/certificates.h"
+
 #include <stdlib.h>
 #include <time.h>
 
-#include "appliance/admin/handlers.h"
+#include "appliance/admin/access/handlers.h"
+#include "appliance/admin/call/preview.h"
 #include "appliance/config/text.h"
 #include "appliance/services/replication/replica.h"
 #include "appliance/services/storage/requests.h"

@@ -24,9 +24,6 @@ bool preview_certificate_import(struct call *call);
 bool handle_certificate_reset(struct call *call);
 bool preview_certificate_reset(struct call *call);
 
-/* A new sentence if it expires soon, or has; else NULL. */
-json_t *certificates_warning(void);
-
 /* sessions.c */
 bool handle_session_start(struct call *call);
 bool handle_session_show(struct call *call);

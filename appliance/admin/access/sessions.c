@@ -8,9 +8,10 @@
 #include <string.h>
 
 #include "appliance/admin/access/access.h"
+#include "appliance/admin/access/handlers.h"
 #include "appliance/admin/access/throttle.h"
-#include "appliance/admin/handlers.h"
 #include "appliance/services/supervision/event_loop.h"
+#include "appliance/services/supervision/timer.h"
 
 #define WEB_USER "www-data"
 

@@ -1,14 +1,19 @@
 /* Operations on service addresses. */
+#include "appliance/admin/addresses/addresses.h"
+
 #include "appliance/services/addresses/addresses.h"
 
+#include "appliance/admin/addresses/handlers.h"
+#include "appliance/admin/call/preview.h"
 #include "appliance/admin/clients/clients.h"
-#include "appliance/admin/handlers.h"
 #include "appliance/services/network/arp.h"
 #include "appliance/services/network/network.h"
 #include "appliance/services/quorum/quorum.h"
+#include "appliance/services/quorum/reports.h"
 #include "appliance/services/replication/replica.h"
 #include "appliance/services/storage/daemon.h"
 #include "appliance/services/supervision/event_loop.h"
+#include "appliance/services/supervision/timer.h"
 
 #define MOVE_WAIT (30 * SECOND)
 
@@ -145,4 +150,23 @@ bool preview_address_remove(struct call *call)
     return call_dry_run(call, remove_address) &&
            preview_add(call, EFFECT_CUTS_OFF, 1, "whoever mounts or maps %s", address) &&
            clients_preview_cut_off(call, (struct client_filter){.address = address}, "");
+}
+
+static json_t *describe_address(json_t *row)
+{
+    struct head_id server = address_server(row_text(row, "address"));
+
+    return json_pack("{s:s, s:O?, s:s, s:b}", "address", row_text(row, "address"), "head",
+                     json_object_get(replica_head(server), "name"), "home", row_text(row, "home"), "smb",
+                     server.number && row_flag(reports_of(server), "smb"));
+}
+
+json_t *addresses_describe(void)
+{
+    return rows_map(replica_table("addresses"), describe_address);
+}
+
+bool handle_address_list(struct call *call)
+{
+    return call_answer(call, addresses_describe());
 }

@@ -4,6 +4,7 @@
 #include "appliance/admin/call/call.h"
 
 /* addresses.c */
+bool handle_address_list(struct call *call);
 bool handle_address_add(struct call *call);
 bool preview_address_add(struct call *call);
 bool handle_address_set(struct call *call);
@@ -12,6 +13,3 @@ bool handle_address_remove(struct call *call);
 bool preview_address_remove(struct call *call);
 bool handle_address_move(struct call *call);
 bool preview_address_move(struct call *call);
-
-/* Refuses an address, added by an edit, that is no host's or is another machine's. */
-bool addresses_check_new(struct call *call);

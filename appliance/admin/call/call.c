@@ -19,6 +19,7 @@
 #include "appliance/services/storage/daemon.h"
 #include "appliance/services/storage/requests.h"
 #include "appliance/services/supervision/event_loop.h"
+#include "appliance/services/supervision/timer.h"
 #include "membership/ledger.h"
 
 #define QUORUM_WAIT (3 * SECOND)

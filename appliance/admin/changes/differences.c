@@ -5,9 +5,11 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "appliance/admin/call/call.h"
+#include "appliance/admin/call/preview.h"
 #include "appliance/admin/changes/trees.h"
 #include "appliance/admin/clients/clients.h"
-#include "appliance/admin/handlers.h"
+#include "appliance/admin/data_services/schedules.h"
 #include "appliance/config/changes.h"
 #include "appliance/config/ids.h"
 #include "appliance/config/networks.h"

@@ -3,8 +3,9 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "appliance/admin/call/preview.h"
+#include "appliance/admin/clients/handlers.h"
 #include "appliance/admin/clients/locks.h"
-#include "appliance/admin/handlers.h"
 #include "appliance/config/text.h"
 #include "appliance/services/addresses/addresses.h"
 #include "appliance/services/network/connections.h"

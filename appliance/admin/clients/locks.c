@@ -6,7 +6,7 @@
 
 #include "appliance/admin/call/pager.h"
 #include "appliance/admin/call/preview.h"
-#include "appliance/admin/handlers.h"
+#include "appliance/admin/clients/handlers.h"
 #include "appliance/config/text.h"
 #include "appliance/services/replication/replica.h"
 #include "appliance/services/storage/daemon.h"

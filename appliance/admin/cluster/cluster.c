@@ -1,10 +1,14 @@
 /* Founding a cluster, its settings, and leaving it. */
+#include "appliance/admin/cluster/cluster.h"
+
 #include <sodium.h>
 #include <stdlib.h>
 #include <string.h>
 
+#include "appliance/admin/call/preview.h"
 #include "appliance/admin/changes/differences.h"
-#include "appliance/admin/handlers.h"
+#include "appliance/admin/cluster/handlers.h"
+#include "appliance/admin/volumes/lost_volumes.h"
 #include "appliance/config/history.h"
 #include "appliance/config/rules.h"
 #include "appliance/services/network/network.h"
@@ -13,6 +17,7 @@
 #include "appliance/services/services.h"
 #include "appliance/services/storage/daemon.h"
 #include "appliance/services/supervision/event_loop.h"
+#include "appliance/services/supervision/timer.h"
 
 #define ENTRY_WAIT (60 * SECOND)
 

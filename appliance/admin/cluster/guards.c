@@ -5,10 +5,9 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "appliance/admin/call/call.h"
-#include "appliance/admin/handlers.h"
+#include "appliance/admin/call/preview.h"
+#include "appliance/admin/cluster/handlers.h"
 #include "appliance/config/text.h"
-#include "appliance/services/guards/guards.h"
 #include "appliance/services/quorum/reports.h"
 #include "appliance/services/replication/replica.h"
 #include "appliance/services/storage/daemon.h"
@@ -50,7 +49,7 @@ static bool check_reservations(struct call *call)
     struct head_id self = replica_self();
 
     daemon_refresh();
-    json_object_set_new(call->arguments, "disks", guards_disks(false));
+    json_object_set_new(call->arguments, "disks", daemon_disk_paths(false));
     if (!json_array_size(json_object_get(call->arguments, "disks")))
         return call_refuse(call, "reservations", "this head serves no volume whose disks could be reserved");
     rows_for_each (disk, json_object_get(call->arguments, "disks")) {

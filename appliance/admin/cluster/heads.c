@@ -1,9 +1,12 @@
 /* What becomes of a cluster's heads. */
+#include "appliance/admin/cluster/heads.h"
+
 #include <string.h>
 
+#include "appliance/admin/call/preview.h"
 #include "appliance/admin/clients/clients.h"
+#include "appliance/admin/cluster/handlers.h"
 #include "appliance/admin/cluster/vacancies.h"
-#include "appliance/admin/handlers.h"
 #include "appliance/services/addresses/addresses.h"
 #include "appliance/services/network/network.h"
 #include "appliance/services/quorum/quorum.h"
@@ -11,6 +14,7 @@
 #include "appliance/services/replication/replica.h"
 #include "appliance/services/storage/daemon.h"
 #include "appliance/services/supervision/event_loop.h"
+#include "appliance/services/supervision/timer.h"
 
 #define DRAIN_WAIT (60 * SECOND)
 #define ASK_PERIOD (50 * MILLISECOND)
@@ -206,4 +210,42 @@ bool preview_head_set(struct call *call)
                                    " over NFS, while the head leaves and comes back") &&
            clients_preview_cut_off(call, (struct client_filter){.protocol = "smb"},
                                    " over SMB, which starts anew on every head");
+}
+
+static json_t *describe_head(json_t *row)
+{
+    enum member_state state = quorum_state(head_of(row));
+    bool self = head_id_equal(head_of(row), replica_self());
+    const json_t *report = self || quorum_has(head_of(row)) ? reports_of(head_of(row)) : NULL;
+    const char *refusal = quorum_refusal_of(head_of(row));
+    json_t *head = json_copy(row);
+
+    /* To an administrator, a head is not stable until it can serve what there is to serve. */
+    if (state == MEMBER_STABLE && !row_flag(report, "ready") && json_array_size(replica_table("filesystems")))
+        state = MEMBER_NASCENT;
+    json_object_set_new(head, "state", json_string(member_state_name(state)));
+    json_object_set_new(head, "refusal", refusal ? json_string(refusal) : json_null());
+    row_copy_field(head,
+                   rows_find_number(json_object_get(daemon_status(), "heads"), "id", head_of(row).number),
+                   "slow", json_false());
+    row_copy_field(head, report, "ready", json_false());
+    row_copy_field(head, report, "smb", json_false());
+    row_copy_field(head, report, "boot_disk_filling", json_false());
+    row_copy_field(head, report, "mended", json_array());
+    row_copy_field(head, report, "generation", json_null());
+    row_copy_field(head, report, "services", json_object());
+    row_copy_field(head, report, "guards", json_object());
+    row_copy_field(head, report, "levels", json_object());
+    row_copy_field(head, report, "counters", json_object());
+    return head;
+}
+
+json_t *heads_describe(void)
+{
+    return rows_map(replica_table("heads"), describe_head);
+}
+
+bool handle_head_list(struct call *call)
+{
+    return call_answer(call, heads_describe());
 }

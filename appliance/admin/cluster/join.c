@@ -1,10 +1,5 @@
-/* How a head joins.
- *
- * A token is a member's address and a secret, whose hash the configuration keeps for an hour. The newcomer
- * sends its name and address to that member, sealed with the hash. In one change the member adds it and
- * strikes the hash out; then it answers, sealed likewise, with the cluster's key and configuration. So each
- * side has proved that it knows the token, the secret never crosses the network, and a token works once.
- */
+#include "appliance/admin/cluster/join.h"
+
 #include <arpa/inet.h>
 #include <errno.h>
 #include <sodium.h>
@@ -13,13 +8,12 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "appliance/admin/call/call.h"
+#include "appliance/admin/cluster/cluster.h"
+#include "appliance/admin/cluster/handlers.h"
 #include "appliance/admin/cluster/vacancies.h"
-#include "appliance/admin/handlers.h"
 #include "appliance/config/files.h"
 #include "appliance/config/rules.h"
 #include "appliance/config/text.h"
-#include "appliance/services/guards/tie_breaker.h"
 #include "appliance/services/quorum/quorum.h"
 #include "appliance/services/replication/replica.h"
 #include "appliance/services/supervision/event_loop.h"
@@ -125,7 +119,7 @@ static bool add_head(struct call *call)
                                row_text(head, "name"));
     /* A third head ends the tie-breaker's vote before it brings its own. */
     rows_for_each (head, call_table(call, "heads"))
-        if (tie_breaker_expected() && !quorum_has(head_of(head)))
+        if (quorum_expects_tie_breaker() && !quorum_has(head_of(head)))
             return call_refuse(
                 call, NULL, "%s is down, and adding a head now would stop the other; start it, or remove it",
                 row_text(head, "name"));

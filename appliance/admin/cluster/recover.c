@@ -9,9 +9,11 @@
 #include <time.h>
 #include <unistd.h>
 
+#include "appliance/admin/call/preview.h"
+#include "appliance/admin/cluster/cluster.h"
+#include "appliance/admin/cluster/handlers.h"
 #include "appliance/admin/cluster/vacancies.h"
 #include "appliance/admin/events/logs.h"
-#include "appliance/admin/handlers.h"
 #include "appliance/admin/volumes/disks.h"
 #include "appliance/config/history.h"
 #include "appliance/config/paths.h"
@@ -25,6 +27,7 @@
 #include "appliance/services/storage/config_copies.h"
 #include "appliance/services/storage/found_disks.h"
 #include "appliance/services/supervision/event_loop.h"
+#include "appliance/services/supervision/timer.h"
 #include "base/bytes.h"
 #include "membership/ledger_file.h"
 #include "volume/roster.h"

@@ -2,15 +2,16 @@
 
 #include <stdlib.h>
 
+#include "appliance/admin/call/preview.h"
 #include "appliance/admin/clients/clients.h"
+#include "appliance/admin/cluster/handlers.h"
 #include "appliance/admin/events/logs.h"
-#include "appliance/admin/handlers.h"
-#include "appliance/services/quorum/quorum.h"
 #include "appliance/services/quorum/reports.h"
 #include "appliance/services/replication/replica.h"
 #include "appliance/services/services.h"
 #include "appliance/services/supervision/event_loop.h"
 #include "appliance/services/supervision/machine.h"
+#include "appliance/services/supervision/timer.h"
 #include "base/log.h"
 
 /* For every head to say that it has heard, and for the answer to reach a browser. */

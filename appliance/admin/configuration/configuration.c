@@ -2,9 +2,11 @@
 #include <stdio.h>
 #include <stdlib.h>
 
+#include "appliance/admin/addresses/addresses.h"
 #include "appliance/admin/changes/differences.h"
 #include "appliance/admin/changes/trees.h"
-#include "appliance/admin/handlers.h"
+#include "appliance/admin/configuration/handlers.h"
+#include "appliance/admin/users/users.h"
 #include "appliance/config/export.h"
 #include "appliance/config/history.h"
 

@@ -16,6 +16,8 @@ bool preview_snapshot_rollback(struct call *call);
 bool handle_snapshot_diff(struct call *call);
 bool handle_snapshot_restore(struct call *call);
 bool preview_snapshot_restore(struct call *call);
+bool handle_snapshot_clone(struct call *call);
+bool preview_snapshot_clone(struct call *call);
 bool handle_clone(struct call *call);
 bool preview_clone(struct call *call);
 
@@ -55,6 +57,3 @@ bool handle_policy_set(struct call *call);
 bool preview_policy_set(struct call *call);
 bool handle_policy_delete(struct call *call);
 bool preview_policy_delete(struct call *call);
-
-/* For a preview: adds the snapshots that a schedule with these settings would delete. */
-bool schedules_preview_deletions(struct call *call, const json_t *schedule);

@@ -5,7 +5,7 @@
 #include <time.h>
 
 #include "appliance/admin/events/logs.h"
-#include "appliance/admin/status/monitor.h"
+#include "appliance/admin/events/traffic.h"
 #include "appliance/config/retention.h"
 #include "appliance/config/text.h"
 #include "appliance/services/replication/replica.h"
@@ -13,6 +13,7 @@
 #include "appliance/services/storage/requests.h"
 #include "appliance/services/storage/volume_status.h"
 #include "appliance/services/supervision/event_loop.h"
+#include "appliance/services/supervision/timer.h"
 
 /* A failure is tried again this soon, and snapshots are held against their cap this often. */
 enum { RETRY_SECONDS = 30, CAP_SECONDS = 600 };
@@ -131,7 +132,7 @@ static bool maintenance_may_start(const char *filesystem, int64_t last, int64_t 
         if (!job_has_ended(job))
             return false;
     return every && overdue >= 0 && volume_status_of(filesystem) &&
-           (monitor_is_idle() || overdue >= every / 2);
+           (traffic_is_idle() || overdue >= every / 2);
 }
 
 /* The next metadata server's manager must know it too. */

@@ -1,6 +1,8 @@
 /* Operations on the policies that policies.c carries out. */
-#include "appliance/admin/call/call.h"
-#include "appliance/admin/handlers.h"
+#include "appliance/admin/data_services/schedules.h"
+
+#include "appliance/admin/call/preview.h"
+#include "appliance/admin/data_services/handlers.h"
 #include "appliance/config/retention.h"
 
 static const char SET_SCHEDULE[] =

@@ -4,8 +4,11 @@
 #include <string.h>
 
 #include "appliance/admin/call/pager.h"
+#include "appliance/admin/call/preview.h"
 #include "appliance/admin/clients/clients.h"
-#include "appliance/admin/handlers.h"
+#include "appliance/admin/data_services/handlers.h"
+#include "appliance/admin/volumes/filesystems.h"
+#include "appliance/config/rules.h"
 #include "appliance/config/text.h"
 #include "appliance/services/storage/daemon.h"
 #include "appliance/services/storage/requests.h"
@@ -251,4 +254,46 @@ bool handle_clone(struct call *call)
 {
     return clone_within_filesystem(call) &&
            call_say(call, "\"%s\" is cloned as \"%s\"", call_text(call, "path"), call_text(call, "new-path"));
+}
+
+/* A clone admits the clients that its origin admits, and no others. */
+static bool add_clone(struct call *call)
+{
+    const json_t *origin = call_find(call, "shares", "share", "share");
+    json_t *row = config_keep(call->config, json_deep_copy(origin));
+
+    if (!origin)
+        return false;
+    json_object_set(row, "name", json_object_get(call->arguments, "new-share"));
+    if (!rules_check_row(call->settings, "shares", row, &call->refusal))
+        return call_refuse(call, "new-share", "%s", call->refusal.reason);
+    return call_run(call,
+                    "CREATE TEMPORARY TABLE clone AS SELECT * FROM shares WHERE name = :share;"
+                    "UPDATE clone SET name = :new_share, comment = '', read_only = FALSE, deleting = FALSE;"
+                    "INSERT INTO shares SELECT * FROM clone; DROP TABLE clone");
+}
+
+/* An edit may be made again, but the tree is cloned once. */
+static bool clone_tree(struct call *call)
+{
+    if (!call_has(call, "cloned") &&
+        !call_share_request(call,
+                            json_pack("{s:s, s:s, s:s}", "do", "snapshot-clone", "name",
+                                      call_text(call, "name"), "new_share", call_text(call, "new-share"))))
+        return false;
+    json_object_set_new(call->arguments, "cloned", json_true());
+    return true;
+}
+
+bool preview_snapshot_clone(struct call *call)
+{
+    return call_dry_run(call, add_clone) &&
+           call_share_request(
+               call, json_pack("{s:s, s:s}", "do", "path-find", "snapshot", call_text(call, "name")));
+}
+
+bool handle_snapshot_clone(struct call *call)
+{
+    return call_change_providing(call, add_clone, clone_tree) &&
+           call_say(call, "share \"%s\" is served", call_text(call, "new-share"));
 }

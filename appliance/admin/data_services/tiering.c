@@ -1,6 +1,7 @@
 /* Operations on archives, and on what goes into them. */
-#include "appliance/admin/call/call.h"
-#include "appliance/admin/handlers.h"
+#include "appliance/admin/call/preview.h"
+#include "appliance/admin/data_services/handlers.h"
+#include "appliance/admin/volumes/jobs.h"
 #include "appliance/config/text.h"
 
 bool handle_tier_list(struct call *call)

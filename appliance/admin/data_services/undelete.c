@@ -5,7 +5,8 @@
 
 #include "appliance/admin/call/owners.h"
 #include "appliance/admin/call/pager.h"
-#include "appliance/admin/handlers.h"
+#include "appliance/admin/call/preview.h"
+#include "appliance/admin/data_services/handlers.h"
 #include "appliance/config/text.h"
 #include "appliance/services/storage/requests.h"
 

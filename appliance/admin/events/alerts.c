@@ -5,14 +5,15 @@
 #include <string.h>
 #include <time.h>
 
-#include "appliance/admin/call/call.h"
+#include "appliance/admin/call/preview.h"
 #include "appliance/admin/events/delivery.h"
-#include "appliance/admin/handlers.h"
+#include "appliance/admin/events/handlers.h"
 #include "appliance/config/text.h"
 #include "appliance/services/quorum/quorum.h"
 #include "appliance/services/quorum/reports.h"
 #include "appliance/services/replication/replica.h"
 #include "appliance/services/supervision/event_loop.h"
+#include "appliance/services/supervision/timer.h"
 #include "appliance/services/web/certificate.h"
 #include "base/log.h"
 #include "base/memory.h"

@@ -6,7 +6,7 @@
 #include <time.h>
 
 #include "appliance/admin/events/alerts.h"
-#include "appliance/admin/handlers.h"
+#include "appliance/admin/events/handlers.h"
 #include "appliance/config/text.h"
 #include "appliance/services/quorum/quorum.h"
 #include "appliance/services/quorum/reports.h"

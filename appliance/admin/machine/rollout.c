@@ -4,10 +4,9 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "appliance/admin/call/call.h"
 #include "appliance/admin/clients/clients.h"
 #include "appliance/admin/events/logs.h"
-#include "appliance/admin/handlers.h"
+#include "appliance/admin/machine/handlers.h"
 #include "appliance/config/files.h"
 #include "appliance/config/text.h"
 #include "appliance/services/quorum/quorum.h"
@@ -15,6 +14,7 @@
 #include "appliance/services/replication/replica.h"
 #include "appliance/services/supervision/event_loop.h"
 #include "appliance/services/supervision/machine.h"
+#include "appliance/services/supervision/timer.h"
 
 #define STEP_PERIOD (2 * SECOND)
 

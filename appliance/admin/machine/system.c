@@ -2,8 +2,9 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "appliance/admin/call/preview.h"
 #include "appliance/admin/clients/clients.h"
-#include "appliance/admin/handlers.h"
+#include "appliance/admin/machine/handlers.h"
 #include "appliance/config/text.h"
 #include "appliance/services/replication/replica.h"
 #include "appliance/services/supervision/machine.h"

@@ -2,8 +2,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#include "appliance/admin/call/call.h"
-#include "appliance/admin/handlers.h"
+#include "appliance/admin/status/handlers.h"
 #include "base/macros.h"
 
 /* One value for each row of a list in the status: its `field`, or whether that field is `equals`. */

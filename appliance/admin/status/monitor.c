@@ -5,7 +5,8 @@
 #include <time.h>
 
 #include "appliance/admin/events/logs.h"
-#include "appliance/admin/handlers.h"
+#include "appliance/admin/status/warnings.h"
+#include "appliance/admin/volumes/overview.h"
 #include "appliance/config/paths.h"
 #include "appliance/config/text.h"
 #include "appliance/config/volume_problems.h"
@@ -15,23 +16,17 @@
 #include "appliance/services/replication/replica.h"
 #include "appliance/services/storage/daemon.h"
 #include "appliance/services/storage/volume_status.h"
-#include "appliance/services/supervision/event_loop.h"
+#include "appliance/services/supervision/timer.h"
 
 #define LOOK_PERIOD (200 * MILLISECOND)
-#define SAMPLE_PERIOD (SAMPLE_SECONDS * SECOND)
 
-enum { SAMPLE_SECONDS = 3, SAMPLES_KEPT = 100, NEARLY_FULL_PERCENT = 90, ROOMY_PERCENT = 85 };
-enum { IDLE_SAMPLES = 20, IDLE_BYTES = 5 << 20 };
+enum { NEARLY_FULL_PERCENT = 90, ROOMY_PERCENT = 85 };
 
 static struct {
     json_t *facts;    /* subject -> what was last said about it */
     json_t *problems; /* filesystem -> those that it had at the last look */
     time_t started;
     uint64_t look_at;
-    json_t *samples; /* the oldest first */
-    json_t *counters[HEAD_MAX + 1];
-    uint64_t sampled;
-    uint64_t sample_at;
 } monitor;
 
 /* An event is a fact that differs from the last one about its subject. Takes over `fact`. */
@@ -154,7 +149,7 @@ static void look_at_job(const json_t *job)
 
 static void look_at_volumes(void)
 {
-    json_t *filesystems = status_of_filesystems();
+    json_t *filesystems = overview_of_filesystems();
 
     rows_for_each (filesystem, filesystems) {
         if (!row_is(filesystem, "state", "unknown"))
@@ -184,100 +179,13 @@ static void look(void)
     look_at_problems("", warnings_of_cluster());
 }
 
-static void add(json_t *sample, const char *name, int64_t amount)
-{
-    json_object_set_new(sample, name, json_integer(row_number(sample, name) + amount));
-}
-
-/* A head that has just appeared adds nothing, and neither does one whose counters have started again. */
-static void add_growths(json_t *growths, struct head_id head)
-{
-    json_t *counters = json_object_get(reports_of(head), "counters");
-    const char *name;
-    json_t *count;
-
-    json_object_foreach (counters, name, count) {
-        const json_t *before = json_object_get(monitor.counters[head.number], name);
-        int64_t growth = before ? json_integer_value(count) - json_integer_value(before) : 0;
-
-        add(growths, name, MAX(growth, 0));
-    }
-    value_replace(&monitor.counters[head.number], json_incref(counters));
-}
-
-/* The mean time of what was done since the last sample; none if nothing was. */
-static void add_latencies(json_t *sample, const json_t *growths)
-{
-    static const char *const latencies[][3] = {
-        {"microseconds_read", "disk_read_microseconds", "disk_reads"},
-        {"microseconds_write", "disk_write_microseconds", "disk_writes"},
-        {"microseconds_metadata", "metadata_microseconds", "metadata_calls"},
-    };
-
-    for (size_t i = 0; i < COUNT_OF(latencies); i++)
-        if (row_number(growths, latencies[i][2]))
-            add(sample, latencies[i][0],
-                row_number(growths, latencies[i][1]) / row_number(growths, latencies[i][2]));
-}
-
-static void add_rates(json_t *sample, json_t *growths, uint64_t elapsed)
-{
-    const char *name;
-    json_t *growth;
-
-    json_object_foreach (growths, name, growth) {
-        double amount = (double)json_integer_value(growth);
-
-        add(sample, name, (int64_t)(amount * SECOND / (double)elapsed));
-    }
-}
-
-static void take_sample(void)
-{
-    uint64_t now = monotonic_now();
-    json_t *sample = json_pack("{s:I}", "time", (json_int_t)time(NULL));
-    json_t *growths = json_object();
-
-    rows_for_each (head, replica_table("heads"))
-        add_growths(growths, head_of(head));
-    add_rates(sample, growths, now - monitor.sampled);
-    add_latencies(sample, growths);
-    json_decref(growths);
-    rows_for_each (filesystem, json_object_get(daemon_status(), "filesystems")) {
-        add(sample, "bytes_total", row_number(filesystem, "bytes_total"));
-        add(sample, "bytes_used",
-            row_number(filesystem, "bytes_total") - row_number(filesystem, "bytes_free"));
-    }
-    monitor.sampled = now;
-    json_array_append_new(monitor.samples, sample);
-    if (json_array_size(monitor.samples) > SAMPLES_KEPT)
-        json_array_remove(monitor.samples, 0);
-}
-
 void monitor_poll(void)
 {
     if (!monitor.facts) {
         monitor.facts = json_object();
-        monitor.samples = json_array();
         monitor.problems = json_object();
         monitor.started = time(NULL);
     }
     if (timer_due(&monitor.look_at, LOOK_PERIOD))
         look();
-    if (timer_due(&monitor.sample_at, SAMPLE_PERIOD))
-        take_sample();
-}
-
-bool monitor_is_idle(void)
-{
-    rows_for_each (sample, monitor.samples)
-        if (sample_index + IDLE_SAMPLES >= json_array_size(monitor.samples) &&
-            row_number(sample, "data_bytes_read") + row_number(sample, "data_bytes_written") > IDLE_BYTES)
-            return false;
-    return true;
-}
-
-bool handle_traffic(struct call *call)
-{
-    return call_answer(call, json_incref(monitor.samples));
 }

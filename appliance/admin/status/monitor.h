@@ -1,11 +1,5 @@
-/* Watches the cluster on the administrator's behalf: it turns changes into events, and counters into rates.
- */
+/* Watches the cluster on the administrator's behalf, and logs each change in its state as an event. */
 #pragma once
 
-#include <stdbool.h>
-
-/* In each turn. */
+/* In each iteration of the event loop. */
 void monitor_poll(void);
-
-/* Whether clients have moved less than 5 MiB a second throughout the last minute. */
-bool monitor_is_idle(void);

@@ -4,8 +4,7 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "appliance/admin/call/call.h"
-#include "appliance/admin/handlers.h"
+#include "appliance/admin/status/handlers.h"
 #include "appliance/config/files.h"
 #include "appliance/config/paths.h"
 #include "appliance/config/text.h"

@@ -1,6 +1,6 @@
-/* What is amiss with the cluster beside its volumes. The status shows each, and it is an event when it comes
- * and goes. */
-#include "appliance/admin/handlers.h"
+#include "appliance/admin/status/warnings.h"
+
+#include "appliance/admin/access/certificates.h"
 #include "appliance/services/quorum/reports.h"
 #include "appliance/services/replication/replica.h"
 #include "appliance/services/storage/config_copies.h"

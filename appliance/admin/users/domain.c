@@ -5,8 +5,9 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "appliance/admin/call/preview.h"
 #include "appliance/admin/clients/clients.h"
-#include "appliance/admin/handlers.h"
+#include "appliance/admin/users/handlers.h"
 #include "appliance/config/files.h"
 #include "appliance/config/paths.h"
 #include "appliance/config/text.h"

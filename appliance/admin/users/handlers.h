@@ -17,9 +17,6 @@ bool handle_group_delete(struct call *call);
 bool preview_group_delete(struct call *call);
 bool handle_group_list(struct call *call);
 
-/* Refuses a user or group, added by an edit, that this head's operating system has already. */
-bool users_check_system(struct call *call);
-
 /* domain.c */
 bool handle_domain_list(struct call *call);
 bool handle_domain_join(struct call *call);

@@ -1,4 +1,6 @@
 /* Operations on the users and groups that own files. */
+#include "appliance/admin/users/users.h"
+
 #include "appliance/services/identity/users.h"
 
 #include <ctype.h>
@@ -8,9 +10,10 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "appliance/admin/call/preview.h"
 #include "appliance/admin/changes/differences.h"
 #include "appliance/admin/clients/clients.h"
-#include "appliance/admin/handlers.h"
+#include "appliance/admin/users/handlers.h"
 #include "appliance/config/ids.h"
 #include "appliance/config/text.h"
 

@@ -8,7 +8,8 @@
 #include <sys/sysmacros.h>
 #include <unistd.h>
 
-#include "appliance/admin/handlers.h"
+#include "appliance/admin/call/preview.h"
+#include "appliance/admin/volumes/handlers.h"
 #include "appliance/config/files.h"
 #include "appliance/config/text.h"
 #include "appliance/services/quorum/reports.h"

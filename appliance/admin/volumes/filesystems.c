@@ -1,13 +1,18 @@
 /* Operations on filesystems. */
+#include "appliance/admin/volumes/filesystems.h"
+
 #include <errno.h>
 #include <stdlib.h>
 #include <string.h>
 
+#include "appliance/admin/call/preview.h"
 #include "appliance/admin/clients/clients.h"
-#include "appliance/admin/handlers.h"
+#include "appliance/admin/volumes/handlers.h"
+#include "appliance/admin/volumes/jobs.h"
 #include "appliance/config/text.h"
 #include "appliance/services/replication/replica.h"
 #include "appliance/services/supervision/event_loop.h"
+#include "appliance/services/supervision/timer.h"
 
 #define ASK_PERIOD (250 * MILLISECOND)
 

@@ -1,9 +1,11 @@
 /* Operations on long jobs, and the wait for one that another operation has started. */
-#include "appliance/admin/call/call.h"
-#include "appliance/admin/handlers.h"
+#include "appliance/admin/volumes/jobs.h"
+
+#include "appliance/admin/volumes/handlers.h"
 #include "appliance/services/storage/requests.h"
 #include "appliance/services/storage/volume_status.h"
 #include "appliance/services/supervision/event_loop.h"
+#include "appliance/services/supervision/timer.h"
 
 #define ASK_PERIOD (250 * MILLISECOND)
 
@@ -173,4 +175,12 @@ bool jobs_follow(struct call *call, const char *filesystem, const json_t *answer
     json_object_update_new(call->result,
                            json_pack("{s:I, s:s}", "id", (json_int_t)id, "filesystem", filesystem));
     return true;
+}
+
+bool jobs_start_on_share(struct call *call, json_t *request, const char *begun)
+{
+    const json_t *answer = call_share_request(call, request);
+
+    return answer && jobs_follow(call, row_text(call_find(call, "shares", "share", "share"), "filesystem"),
+                                 answer, begun);
 }

@@ -1,8 +1,9 @@
-/* Tells the administrator of a head without a volume that a lost cluster's disks are in sight. */
-#include "appliance/admin/handlers.h"
+#include "appliance/admin/volumes/lost_volumes.h"
+
 #include "appliance/services/replication/replica.h"
 #include "appliance/services/storage/found_disks.h"
 #include "appliance/services/supervision/event_loop.h"
+#include "appliance/services/supervision/timer.h"
 
 /* A disk may hang, and a status must not. */
 #define SCAN_WAIT SECOND

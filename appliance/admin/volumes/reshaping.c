@@ -3,8 +3,10 @@
 #include <stdlib.h>
 
 #include "appliance/admin/call/pager.h"
-#include "appliance/admin/handlers.h"
+#include "appliance/admin/call/preview.h"
 #include "appliance/admin/volumes/disks.h"
+#include "appliance/admin/volumes/handlers.h"
+#include "appliance/admin/volumes/jobs.h"
 #include "appliance/config/text.h"
 #include "appliance/services/storage/daemon.h"
 #include "appliance/services/storage/requests.h"

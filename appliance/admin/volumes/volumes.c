@@ -2,8 +2,8 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "appliance/admin/handlers.h"
 #include "appliance/admin/volumes/disks.h"
+#include "appliance/admin/volumes/handlers.h"
 #include "appliance/config/rules.h"
 #include "appliance/services/storage/daemon.h"
 #include "appliance/services/supervision/event_loop.h"

@@ -16,6 +16,8 @@
 #include "appliance/services/smb/smb.h"
 #include "appliance/services/storage/daemon.h"
 #include "appliance/services/supervision/event_loop.h"
+#include "appliance/services/supervision/process.h"
+#include "appliance/services/supervision/timer.h"
 #include "base/log.h"
 
 #define RENEWAL_PERIOD (400 * MILLISECOND)
@@ -99,11 +101,6 @@ static void make_slot(const char *address)
     keepalived_allow(address, false);
 }
 
-static pid_t nfs_server_of(const struct service_address *slot)
-{
-    return nfs_active(&slot->nfs) ? slot->nfs.process.pid : 0;
-}
-
 static void list_stale_connections(struct service_address *slot)
 {
     value_replace(&slot->stale, json_array());
@@ -167,7 +164,7 @@ static void hold(struct service_address *slot, bool looked)
         slot->tickles--;
     }
     if (slot->served)
-        connections_watch(&slot->connections, slot->address, nfs_server_of(slot));
+        connections_watch(&slot->connections, slot->address, nfs_pid(&slot->nfs));
 }
 
 /* The address goes first, so that clients hear of the loss only from a head that is ready to take them. */
@@ -181,7 +178,7 @@ static void let_go(struct service_address *slot)
     if (slot->placement.present)
         network_remove(slot->placement.interface, slot->address);
     if (slot->served)
-        connections_list_last(&slot->connections, slot->address, nfs_server_of(slot));
+        connections_list_last(&slot->connections, slot->address, nfs_pid(&slot->nfs));
     slot->allowed = slot->served = slot->placement.present = false;
     slot->arrive_by = 0;
 
@@ -190,7 +187,7 @@ static void let_go(struct service_address *slot)
                              process_run_once(&slot->reset, COMMAND("ss", "--kill", "--tcp", "--numeric",
                                                                     "--no-header", "src", slot->address)))) {
         slot->must_reset = false;
-        slot->reset.failures = 0;
+        process_forget_failures(&slot->reset);
     }
     /* However long the next server takes to start, it must learn whom to reset. */
     if (slot->connections.list && !address_server(slot->address).number)
@@ -203,10 +200,10 @@ static bool keeps_failing(struct service_address *slot)
 {
     bool never_came = slot->arrive_by && monotonic_now() > slot->arrive_by;
 
-    if (never_came || slot->nfs.process.failures >= FAILURES_TOLERATED) {
+    if (never_came || nfs_failures(&slot->nfs) >= FAILURES_TOLERATED) {
         log_error("%s cannot be served here, since %s keeps failing", slot->address,
                   never_came ? "keepalived" : "its NFS server");
-        slot->nfs.process.failures = 0;
+        nfs_forget_failures(&slot->nfs);
         slot->rest_until = monotonic_now() + REST_TIME;
     }
     return monotonic_now() < slot->rest_until;
@@ -323,7 +320,7 @@ bool addresses_leaving(void)
 bool addresses_stopped(void)
 {
     slots_for_each (slot)
-        if (slot->nfs.process.pid || slot->allowed)
+        if (!nfs_stopped(&slot->nfs) || slot->allowed)
             return false;
     return keepalived_stopped();
 }
@@ -346,8 +343,8 @@ void addresses_report(json_t *report)
             json_array_append_new(served, json_string(slot->address));
         if (json_array_size(slot->connections.list))
             json_object_set(connections, slot->address, slot->connections.list);
-        if (slot->nfs.process.name && quorum_holds(slot->role))
-            reports_add_service(report, &slot->nfs.process);
+        if (quorum_holds(slot->role))
+            nfs_report(&slot->nfs, report);
     }
     json_object_set_new(report, "addresses", served);
     json_object_set_new(report, "connections", connections);

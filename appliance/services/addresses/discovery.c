@@ -7,7 +7,8 @@
 #include "appliance/services/addresses/addresses.h"
 #include "appliance/services/quorum/reports.h"
 #include "appliance/services/replication/replica.h"
-#include "appliance/services/supervision/event_loop.h"
+#include "appliance/services/supervision/process.h"
+#include "appliance/services/supervision/timer.h"
 
 /* After an address has moved, its clients need the processors first. */
 #define START_DELAY (3 * SECOND)

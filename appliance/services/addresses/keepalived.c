@@ -11,6 +11,7 @@
 #include "appliance/services/quorum/reports.h"
 #include "appliance/services/replication/render.h"
 #include "appliance/services/replication/replica.h"
+#include "appliance/services/supervision/process.h"
 
 #define KEEPALIVED_DIRECTORY RUN_DIRECTORY "/keepalived"
 

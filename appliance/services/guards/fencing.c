@@ -6,13 +6,13 @@
 
 #include "appliance/config/paths.h"
 #include "appliance/config/text.h"
-#include "appliance/services/guards/guards.h"
 #include "appliance/services/guards/quarantine.h"
 #include "appliance/services/guards/reservations.h"
 #include "appliance/services/quorum/quorum.h"
 #include "appliance/services/replication/render.h"
 #include "appliance/services/replication/replica.h"
-#include "appliance/services/supervision/event_loop.h"
+#include "appliance/services/supervision/process.h"
+#include "appliance/services/supervision/timer.h"
 #include "base/log.h"
 
 /* Long enough for a manager or a corosync to be restarted. */
@@ -104,7 +104,7 @@ void fencing_reconcile(void)
         else if (!target->alive_at || monotonic_now() - target->alive_at < GRACE ||
                  !members_settled(quorum_members()))
             continue;
-        else if (guards_leading())
+        else if (quorum_leading())
             fence_off(target, head);
         else
             stand_down(target, 0);

@@ -7,10 +7,8 @@
 #include "appliance/services/guards/fencing.h"
 #include "appliance/services/guards/reservations.h"
 #include "appliance/services/guards/tie_breaker.h"
-#include "appliance/services/quorum/quorum.h"
 #include "appliance/services/replication/replica.h"
-#include "appliance/services/storage/daemon.h"
-#include "appliance/services/supervision/event_loop.h"
+#include "appliance/services/supervision/timer.h"
 #include "base/log.h"
 #include "membership/watchdog.h"
 
@@ -20,28 +18,6 @@ static struct {
     int error; /* the latest, so that it is logged once */
     uint64_t feed_at;
 } watchdog = {.descriptor = -1};
-
-json_t *guards_settings(void)
-{
-    return json_array_get(replica_table("guards"), 0);
-}
-
-bool guards_leading(void)
-{
-    return quorum_held() && members_settled(quorum_members()) &&
-           head_id_equal(members_leader(quorum_members()), replica_self());
-}
-
-json_t *guards_disks(bool failed_too)
-{
-    json_t *paths = json_array();
-
-    rows_for_each (filesystem, json_object_get(daemon_status(), "filesystems"))
-        rows_for_each (disk, json_object_get(filesystem, "disks"))
-            if (*row_text(disk, "path") && (failed_too || !row_flag(disk, "failed")))
-                json_array_append(paths, json_object_get(disk, "path"));
-    return paths;
-}
 
 static void choose_watchdog(const char *path)
 {
@@ -58,7 +34,7 @@ static void choose_watchdog(const char *path)
 
 static void reconcile_watchdog(void)
 {
-    choose_watchdog(row_text(guards_settings(), "watchdog"));
+    choose_watchdog(row_text(replica_guards(), "watchdog"));
     if (!watchdog.path || !timer_due(&watchdog.feed_at, SECOND))
         return;
     if (watchdog.descriptor < 0)

@@ -11,15 +11,6 @@
 
 #include "appliance/config/rows.h"
 
-/* The one row of the table "guards". */
-json_t *guards_settings(void);
-
-/* Whether this head acts for the cluster: it is the oldest of a settled quorum. */
-bool guards_leading(void);
-
-/* The paths of all volumes' disks, as lernasd here knows them. Release the result. */
-json_t *guards_disks(bool failed_too);
-
 /* In every turn until the head withdraws: one of two needs its vote while it flushes. */
 void guards_reconcile(void);
 

@@ -1,6 +1,5 @@
 #include "appliance/services/guards/reservations.h"
 
-#include "appliance/services/guards/guards.h"
 #include "appliance/services/quorum/quorum.h"
 #include "appliance/services/quorum/reports.h"
 #include "appliance/services/replication/replica.h"
@@ -23,12 +22,12 @@ enum { RELEASE_ATTEMPTS = 3 };
 
 static bool switched_on(void)
 {
-    return row_flag(guards_settings(), "reservations");
+    return row_flag(replica_guards(), "reservations");
 }
 
 static json_t *listed_disks(void)
 {
-    return json_object_get(guards_settings(), "reserved_disks");
+    return json_object_get(replica_guards(), "reserved_disks");
 }
 
 static bool run(struct process *helper, const char *verb, struct head_id victim, json_t *disks)
@@ -45,8 +44,8 @@ static bool run(struct process *helper, const char *verb, struct head_id victim,
 static void start_over(json_t *disks, bool clearing)
 {
     process_stop(&reservations.helper, 0);
-    reservations.helper.failures = 0;
-    reservations.helper.start_at = 0;
+    process_forget_failures(&reservations.helper);
+    process_cancel_backoff(&reservations.helper);
     value_replace(&reservations.disks, json_incref(disks));
     reservations.clearing = clearing;
     reservations.registered = false;
@@ -54,7 +53,7 @@ static void start_over(json_t *disks, bool clearing)
 
 static void note_removed_disks(void)
 {
-    json_t *members = guards_disks(true);
+    json_t *members = daemon_disk_paths(true);
 
     if (!reservations.removed)
         reservations.removed = json_array();
@@ -71,13 +70,13 @@ static void release_removed_disks(void)
         (run(&reservations.releaser, "clear", (struct head_id){0}, reservations.removed) ||
          reservations.releaser.failures >= RELEASE_ATTEMPTS)) {
         json_array_clear(reservations.removed);
-        reservations.releaser.failures = 0;
+        process_forget_failures(&reservations.releaser);
     }
 }
 
 static void list_disks(void)
 {
-    json_t *values = json_pack("{s:o}", "disks", guards_disks(false));
+    json_t *values = json_pack("{s:o}", "disks", daemon_disk_paths(false));
     json_t *disks = json_object_get(values, "disks");
 
     if (json_array_size(disks) && !json_equal(disks, listed_disks())) {
@@ -98,7 +97,7 @@ static void reconcile_registration(void)
     if (!reservations.registered)
         reservations.registered =
             run(&reservations.helper, "register", (struct head_id){0}, reservations.disks);
-    if (guards_leading() && daemon_ready() && daemon_configured())
+    if (quorum_leading() && daemon_ready() && daemon_configured())
         list_disks();
 }
 

@@ -10,13 +10,14 @@
 
 #include "appliance/config/files.h"
 #include "appliance/config/paths.h"
-#include "appliance/services/guards/guards.h"
 #include "appliance/services/network/network.h"
 #include "appliance/services/quorum/quorum.h"
 #include "appliance/services/quorum/reports.h"
 #include "appliance/services/replication/replica.h"
+#include "appliance/services/storage/daemon.h"
 #include "appliance/services/supervision/arguments.h"
-#include "appliance/services/supervision/event_loop.h"
+#include "appliance/services/supervision/process.h"
+#include "appliance/services/supervision/timer.h"
 #include "membership/quorum_disk.h"
 #include "membership/tie_break.h"
 
@@ -43,20 +44,12 @@ static struct {
 
 static const char *label_text(void)
 {
-    return row_text(guards_settings(), "tie_breaker_label");
+    return row_text(replica_guards(), "tie_breaker_label");
 }
 
 static json_t *disk_patterns(void)
 {
     return json_object_get(replica_table("cluster"), "disk_patterns");
-}
-
-bool tie_breaker_expected(void)
-{
-    json_t *heads = replica_table("heads");
-
-    return json_array_size(heads) == 2 && row_flag(json_array_get(heads, 0), "joined") &&
-           row_flag(json_array_get(heads, 1), "joined");
 }
 
 /* ---- The ledger's witness ---- */
@@ -127,7 +120,7 @@ static void reconcile_voter(void)
 
 static void pick_candidate(void)
 {
-    json_t *disks = guards_disks(false);
+    json_t *disks = daemon_disk_paths(false);
     uint64_t label;
 
     randombytes_buf(&label, sizeof(label));
@@ -169,15 +162,14 @@ static bool both_are_up(void)
     rows_for_each (head, replica_table("heads"))
         if (quorum_state(head_of(head)) != MEMBER_STABLE)
             return false;
-    return tie_breaker_expected();
+    return quorum_expects_tie_breaker();
 }
 
 /* It has been removed from its volume, say, and is about to be unplugged. */
 static bool disk_is_disused(void)
 {
-    json_t *disks = guards_disks(false);
-    bool disused =
-        json_array_size(disks) && !list_has(disks, row_text(guards_settings(), "tie_breaker_disk"));
+    json_t *disks = daemon_disk_paths(false);
+    bool disused = json_array_size(disks) && !list_has(disks, row_text(replica_guards(), "tie_breaker_disk"));
 
     json_decref(disks);
     return disused;
@@ -185,7 +177,7 @@ static bool disk_is_disused(void)
 
 static bool choice_is_wrong(void)
 {
-    if (!tie_breaker_expected())
+    if (!quorum_expects_tie_breaker())
         return true;
     if (disk_is_disused())
         return both_are_up();
@@ -214,12 +206,12 @@ void tie_breaker_reconcile(void)
 
     replica_set_witness(&witness);
     reconcile_voter();
-    if (guards_leading() && *label_text()) {
+    if (quorum_leading() && *label_text()) {
         review_choice();
         return;
     }
     tie.right_at = monotonic_now();
-    if (guards_leading() && both_are_up())
+    if (quorum_leading() && both_are_up())
         choose_disk();
     else
         drop_candidate();
@@ -233,7 +225,7 @@ bool tie_breaker_stop(void)
 
 const char *tie_breaker_state(void)
 {
-    if (!tie_breaker_expected() || !json_array_size(replica_table("filesystems")))
+    if (!quorum_expects_tie_breaker() || !json_array_size(replica_table("filesystems")))
         return "off";
     if (!tie.heard_at || monotonic_now() - tie.heard_at > TIE_BREAK_LEASE_NS)
         return "failing";

@@ -8,9 +8,6 @@
 
 #include <stdbool.h>
 
-/* Whether corosync is to count on a third vote. */
-bool tie_breaker_expected(void);
-
 void tie_breaker_reconcile(void);
 bool tie_breaker_stop(void);
 

@@ -15,9 +15,9 @@
 #include "appliance/protocol/local_socket.h"
 #include "appliance/services/quorum/reports.h"
 #include "appliance/services/replication/render.h"
-#include "appliance/services/replication/replica.h"
 #include "appliance/services/smb/smb.h"
-#include "appliance/services/supervision/event_loop.h"
+#include "appliance/services/supervision/process.h"
+#include "appliance/services/supervision/timer.h"
 #include "base/log.h"
 #include "base/memory.h"
 

@@ -9,7 +9,7 @@
 #include <unistd.h>
 
 #include "appliance/services/network/network.h"
-#include "appliance/services/supervision/event_loop.h"
+#include "appliance/services/supervision/timer.h"
 
 #define ROUND_TIME (100 * MILLISECOND)
 enum { ROUNDS = 3 };

@@ -6,7 +6,7 @@
 #include "appliance/config/text.h"
 #include "appliance/services/network/client_notes.h"
 #include "appliance/services/network/network.h"
-#include "appliance/services/supervision/event_loop.h"
+#include "appliance/services/supervision/timer.h"
 
 /* Where copies of SYNs do not get through, the other heads know of a connection only from this list. */
 #define CHECK_PERIOD (80 * MILLISECOND)

@@ -10,6 +10,7 @@
 
 #include "appliance/services/network/network.h"
 #include "appliance/services/supervision/event_loop.h"
+#include "appliance/services/supervision/timer.h"
 #include "base/memory.h"
 
 /* Then a client that has not taken the hint is reset after all. */

@@ -8,12 +8,12 @@
 #include <unistd.h>
 
 #include "appliance/config/paths.h"
-#include "appliance/config/rows.h"
 #include "appliance/config/text.h"
 #include "appliance/services/network/client_notes.h"
 #include "appliance/services/network/network.h"
+#include "appliance/services/quorum/reports.h"
 #include "appliance/services/replication/render.h"
-#include "appliance/services/supervision/event_loop.h"
+#include "appliance/services/supervision/timer.h"
 #include "base/log.h"
 
 #define START_TIME (60 * SECOND)
@@ -159,4 +159,30 @@ bool nfs_configured(const struct nfs_server *server)
         return false;
     return !nfs_active(server) ||
            (!server->must_reload && (server->step == NFS_STARTING || !server->deadline));
+}
+
+pid_t nfs_pid(const struct nfs_server *server)
+{
+    return nfs_active(server) ? server->process.pid : 0;
+}
+
+bool nfs_stopped(const struct nfs_server *server)
+{
+    return !server->process.pid;
+}
+
+unsigned nfs_failures(const struct nfs_server *server)
+{
+    return server->process.failures;
+}
+
+void nfs_forget_failures(struct nfs_server *server)
+{
+    process_forget_failures(&server->process);
+}
+
+void nfs_report(const struct nfs_server *server, json_t *report)
+{
+    if (server->process.name)
+        reports_add_service(report, &server->process);
 }

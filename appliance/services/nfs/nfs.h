@@ -4,6 +4,7 @@
 
 #include <netinet/in.h>
 
+#include "appliance/config/rows.h"
 #include "appliance/services/supervision/process.h"
 
 enum nfs_step { NFS_PREPARING, NFS_STANDING_BY, NFS_STARTING, NFS_LISTENING };
@@ -38,3 +39,12 @@ bool nfs_listening(const struct nfs_server *server);
 
 /* Whether no client can be given an answer from the shares as they were. */
 bool nfs_configured(const struct nfs_server *server);
+
+/* The process in whose network namespace Ganesha runs; 0 unless it is active. */
+pid_t nfs_pid(const struct nfs_server *server);
+/* Whether nothing of it runs, not even a standby. */
+bool nfs_stopped(const struct nfs_server *server);
+/* How often in a row it has failed soon after its start. */
+unsigned nfs_failures(const struct nfs_server *server);
+void nfs_forget_failures(struct nfs_server *server);
+void nfs_report(const struct nfs_server *server, json_t *report);

@@ -10,6 +10,7 @@
 #include "appliance/services/replication/replica.h"
 #include "appliance/services/storage/daemon.h"
 #include "appliance/services/supervision/event_loop.h"
+#include "appliance/services/supervision/process.h"
 #include "lernas.h"
 
 static const char MOUNT_POINT[] = RECORDS_DIRECTORY;

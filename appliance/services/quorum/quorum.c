@@ -8,12 +8,12 @@
 
 #include "appliance/config/files.h"
 #include "appliance/config/paths.h"
-#include "appliance/services/guards/tie_breaker.h"
 #include "appliance/services/quorum/reports.h"
 #include "appliance/services/replication/render.h"
 #include "appliance/services/replication/replica.h"
 #include "appliance/services/supervision/event_loop.h"
 #include "appliance/services/supervision/process.h"
+#include "appliance/services/supervision/timer.h"
 #include "base/log.h"
 #include "membership/corosync.h"
 #include "membership/release.h"
@@ -59,6 +59,14 @@ int64_t quorum_extra_seconds(void)
 {
     /* corosync waits for the token, and then 1.2 times as long for a consensus. */
     return 3 * row_number(replica_table("cluster"), "patience");
+}
+
+bool quorum_expects_tie_breaker(void)
+{
+    json_t *heads = replica_table("heads");
+
+    return json_array_size(heads) == 2 && row_flag(json_array_get(heads, 0), "joined") &&
+           row_flag(json_array_get(heads, 1), "joined");
 }
 
 static void members_changed(void *context)
@@ -155,7 +163,7 @@ void quorum_listen(void)
  * itself, so that it is no quorum alone; and votequorum counts it from the moment that it is seen. */
 static json_int_t expected_votes(void)
 {
-    json_int_t votes = tie_breaker_expected();
+    json_int_t votes = quorum_expects_tie_breaker();
 
     rows_for_each (head, replica_table("heads"))
         votes += row_flag(head, "joined") || head_id_equal(head_of(head), replica_self());
@@ -235,7 +243,7 @@ static void configure(void)
     json_t *extra = json_pack("{s:I, s:s, s:I, s:I}", "expected_votes", expected_votes(), "key_file",
                               COROSYNC_KEY, "token", token, "ping_timeout", 4 * token);
 
-    json_object_set_new(extra, "tie_breaker", json_boolean(tie_breaker_expected()));
+    json_object_set_new(extra, "tie_breaker", json_boolean(quorum_expects_tie_breaker()));
     if (has_moved(replica_head(replica_self()))) {
         abandon("is restarted, on this head's new address");
         value_replace(&quorum.loaded_nodes, NULL);
@@ -250,7 +258,7 @@ static void configure(void)
 static void note_loaded(void)
 {
     quorum.must_reload = false;
-    quorum.reload.failures = 0;
+    process_forget_failures(&quorum.reload);
     value_replace(&quorum.loaded_nodes, json_incref(quorum.nodes));
     if (quorum.omits_moved)
         quorum.rendered = 0;
@@ -302,6 +310,12 @@ bool quorum_stop(void)
 bool quorum_held(void)
 {
     return quorum.caught_up && !members_refusal(quorum.members);
+}
+
+bool quorum_leading(void)
+{
+    return quorum_held() && members_settled(quorum_members()) &&
+           head_id_equal(members_leader(quorum_members()), replica_self());
 }
 
 const char *quorum_obstacle(void)

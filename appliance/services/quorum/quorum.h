@@ -24,6 +24,11 @@ const char *quorum_obstacle(void);
 /* Why a head that is running has been kept out, or NULL. */
 const char *quorum_refusal_of(struct head_id head);
 
+/* Whether this head acts for the cluster: it is the oldest of a settled quorum. */
+bool quorum_leading(void);
+/* Whether the cluster has exactly two heads, so that corosync is to count on the tie-breaker's vote. */
+bool quorum_expects_tie_breaker(void);
+
 /* NULL while the groups are closed. */
 struct members *quorum_members(void);
 

@@ -11,6 +11,7 @@
 #include "appliance/config/paths.h"
 #include "appliance/config/text.h"
 #include "appliance/services/supervision/event_loop.h"
+#include "appliance/services/supervision/timer.h"
 #include "base/log.h"
 #include "base/memory.h"
 #include "membership/ledger_file.h"
@@ -190,6 +191,11 @@ json_t *replica_table(const char *name)
 json_t *replica_head(struct head_id head)
 {
     return rows_find_number(replica_table("heads"), "id", head.number);
+}
+
+json_t *replica_guards(void)
+{
+    return json_array_get(replica_table("guards"), 0);
 }
 
 int64_t replica_generation(void)

@@ -32,6 +32,8 @@ const uint8_t *replica_key(void);
 json_t *replica_settings(void);
 json_t *replica_table(const char *name);
 json_t *replica_head(struct head_id head);
+/* The one row of the table "guards". */
+json_t *replica_guards(void);
 int64_t replica_generation(void);
 
 /* The id in a row of "heads". */

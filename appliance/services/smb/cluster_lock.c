@@ -7,6 +7,7 @@
 #include "appliance/protocol/local_socket.h"
 #include "appliance/services/quorum/quorum.h"
 #include "appliance/services/supervision/event_loop.h"
+#include "appliance/services/supervision/timer.h"
 
 static const char ROLE[] = "ctdb";
 

@@ -16,6 +16,8 @@
 #include "appliance/services/replication/replica.h"
 #include "appliance/services/smb/cluster_lock.h"
 #include "appliance/services/supervision/event_loop.h"
+#include "appliance/services/supervision/process.h"
+#include "appliance/services/supervision/timer.h"
 #include "base/log.h"
 
 #define CTDB_CONNECTIONS "and ( sport = :4379 or dport = :4379 )"
@@ -135,7 +137,7 @@ static void note_nodes_loaded(void)
 {
     value_replace(&ctdb.nodes, json_incref(replica_table("heads")));
     ctdb.must_reload = false;
-    ctdb.reload.failures = 0;
+    process_forget_failures(&ctdb.reload);
 }
 
 /* "ctdb reloadnodes" refuses that. */
@@ -191,7 +193,8 @@ static void cut_off_lost_heads(void)
         if (is_member(head)) {
             *connected = true;
         } else if (*connected && !ctdb.cutter.pid) {
-            *connected = ctdb.cutter.succeeded = false;
+            *connected = false;
+            process_ignore_result(&ctdb.cutter);
             process_run_once(&ctdb.cutter, COMMAND("ss", "--kill", "--tcp", "--numeric", "--no-header", "dst",
                                                    row_text(head, "address"), CTDB_CONNECTIONS));
         }

@@ -16,6 +16,8 @@
 #include "appliance/services/replication/replica.h"
 #include "appliance/services/smb/ctdb.h"
 #include "appliance/services/supervision/event_loop.h"
+#include "appliance/services/supervision/process.h"
+#include "appliance/services/supervision/timer.h"
 #include "base/log.h"
 
 #define RPC_HELPER_PID_FILE "/run/samba/samba-dcerpcd.pid"

@@ -6,7 +6,7 @@
 #include "appliance/config/paths.h"
 #include "appliance/services/replication/replica.h"
 #include "appliance/services/storage/daemon.h"
-#include "appliance/services/supervision/event_loop.h"
+#include "appliance/services/supervision/timer.h"
 
 /* It is filling once less than this is free, and less than a tenth. It has room again at twice that. */
 #define LOW_BYTES GIB

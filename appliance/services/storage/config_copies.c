@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "appliance/config/files.h"
+#include "appliance/config/paths.h"
 #include "appliance/config/text.h"
 #include "appliance/services/quorum/quorum.h"
 #include "appliance/services/quorum/reports.h"
@@ -12,6 +13,7 @@
 #include "appliance/services/replication/replica.h"
 #include "appliance/services/storage/daemon.h"
 #include "appliance/services/supervision/event_loop.h"
+#include "appliance/services/supervision/timer.h"
 #include "base/log.h"
 #include "base/memory.h"
 #include "membership/cluster_area.h"
@@ -19,13 +21,10 @@
 /* Longer than a takeover. */
 #define COPY_WAIT (10 * SECOND)
 #define COPY_OVERDUE (60 * SECOND)
-#define EAGER_TIME (2 * SECOND)
 
 static struct {
     int64_t tried;
-    int64_t packed;
     bool too_large;
-    uint64_t packed_at;
     uint64_t current_at; /* when every volume was last seen to have the newest */
 } copies;
 
@@ -34,15 +33,10 @@ static json_t *known_filesystems(void)
     return json_object_get(daemon_status(), "filesystems");
 }
 
-static bool is_served_here(const json_t *filesystem)
-{
-    return row_is(filesystem, "metadata_server", row_text(replica_head(replica_self()), "name"));
-}
-
 static bool serves_any(void)
 {
     rows_for_each (filesystem, known_filesystems())
-        if (is_served_here(filesystem))
+        if (daemon_is_metadata_server(filesystem))
             return true;
     return false;
 }
@@ -91,10 +85,8 @@ static void pack(void)
 
     if (error)
         log_error(CONFIG_COPY_FILE " cannot be written: %s", strerror(-error));
-    if (!error && !copies.too_large) {
-        copies.packed = copies.tried;
-        copies.packed_at = monotonic_now();
-    }
+    if (!error && !copies.too_large)
+        daemon_set_config_copy(copies.tried);
     free(body);
 }
 
@@ -153,24 +145,13 @@ json_t *config_copies_warning(void)
 
 void config_copies_reconcile(void)
 {
-    if (!quorum_held())
-        copies.tried = copies.packed = 0;
-    else if (copies.tried != replica_generation() && serves_any())
+    if (!quorum_held()) {
+        copies.tried = 0;
+        daemon_set_config_copy(0);
+    } else if (copies.tried != replica_generation() && serves_any()) {
         pack();
+    }
     watch_volumes();
-}
-
-int64_t config_copies_packed(void)
-{
-    return copies.packed;
-}
-
-bool config_copies_under_way(void)
-{
-    rows_for_each (filesystem, known_filesystems())
-        if (is_served_here(filesystem) && row_number(filesystem, "config_copy") < copies.packed)
-            return monotonic_now() < copies.packed_at + EAGER_TIME;
-    return false;
 }
 
 void config_copies_report(json_t *report)

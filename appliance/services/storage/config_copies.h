@@ -2,18 +2,9 @@
  * volume's metadata server packs it, and its lernasd writes it. */
 #pragma once
 
-#include "appliance/config/paths.h"
 #include "appliance/config/rows.h"
 
-#define CONFIG_COPY_FILE RUN_DIRECTORY "/config.copy"
-
 void config_copies_reconcile(void);
-
-/* The generation that CONFIG_COPY_FILE holds, or 0. */
-int64_t config_copies_packed(void);
-
-/* Whether this head's lernasd is about to have written it. */
-bool config_copies_under_way(void);
 
 void config_copies_report(json_t *report);
 

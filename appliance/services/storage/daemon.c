@@ -8,21 +8,21 @@
 #include "appliance/config/files.h"
 #include "appliance/config/paths.h"
 #include "appliance/config/text.h"
-#include "appliance/services/guards/reservations.h"
 #include "appliance/services/quorum/quorum.h"
 #include "appliance/services/quorum/reports.h"
 #include "appliance/services/replication/render.h"
 #include "appliance/services/replication/replica.h"
-#include "appliance/services/storage/config_copies.h"
 #include "appliance/services/storage/disk_names.h"
 #include "appliance/services/supervision/event_loop.h"
 #include "appliance/services/supervision/process.h"
+#include "appliance/services/supervision/timer.h"
 #include "base/log.h"
 #include "lernas.h"
 
 #define DAEMON_CONF RUN_DIRECTORY "/lernasd.json"
 #define ASK_PERIOD (500 * MILLISECOND)
 #define EAGER_ASK_PERIOD (20 * MILLISECOND)
+#define EAGER_COPY_TIME (2 * SECOND)
 #define FLUSH_TIME (60 * SECOND)
 
 /* lernas_status never waits for a disk or a peer, so this much silence means that the event loop is stuck. */
@@ -45,7 +45,9 @@ static struct {
     struct process process;
     char *program;
     uint64_t rendered;
-    int64_t copy_generation;
+    int64_t copy_wanted; /* the generation in CONFIG_COPY_FILE */
+    uint64_t copy_wanted_at;
+    int64_t copy_generation; /* the one that its configuration names */
     uint64_t config_version;
     uint64_t lives;
     struct life life;
@@ -99,7 +101,7 @@ static void configure(void)
     json_object_set_new(config, "drained", json_boolean(row_flag(replica_head(replica_self()), "drained")));
     json_object_set_new(config, "trace", json_boolean(row_flag(cluster, "trace")));
     json_object_set(config, "disk_timeout_seconds", json_object_get(cluster, "disk_timeout"));
-    lernasd.copy_generation = config_copies_packed();
+    lernasd.copy_generation = lernasd.copy_wanted;
     json_object_set_new(
         config, "config_copy",
         json_pack("{s:s, s:I}", "file", CONFIG_COPY_FILE, "generation", (json_int_t)lernasd.copy_generation));
@@ -211,11 +213,31 @@ static void finish_poll(struct status_poll *poll)
     free(poll->records_filesystem);
 }
 
+bool daemon_is_metadata_server(const json_t *filesystem)
+{
+    return row_is(filesystem, "metadata_server", row_text(replica_head(replica_self()), "name"));
+}
+
+void daemon_set_config_copy(int64_t generation)
+{
+    lernasd.copy_wanted = generation;
+    lernasd.copy_wanted_at = monotonic_now();
+}
+
+static bool is_writing_config_copy(void)
+{
+    rows_for_each (filesystem, json_object_get(lernasd.life.status, "filesystems"))
+        if (daemon_is_metadata_server(filesystem) &&
+            row_number(filesystem, "config_copy") < lernasd.copy_wanted)
+            return monotonic_now() < lernasd.copy_wanted_at + EAGER_COPY_TIME;
+    return false;
+}
+
 static bool is_settling(void)
 {
     bool has_filesystem = json_array_size(lernasd.life.filesystems) > 0;
 
-    return !daemon_configured() || (has_filesystem && !lernasd.life.has_records) || config_copies_under_way();
+    return !daemon_configured() || (has_filesystem && !lernasd.life.has_records) || is_writing_config_copy();
 }
 
 static void *watch(void *unused)
@@ -272,7 +294,7 @@ static void write_off(void)
     quorum_start_afresh();
 }
 
-void daemon_reconcile(void)
+void daemon_reconcile(bool may_start)
 {
     if (notice_exit())
         return;
@@ -281,12 +303,12 @@ void daemon_reconcile(void)
     if (!quorum_held()) {
         /* It has nobody to flush to, and it is about to exit by itself. */
         process_stop(&lernasd.process, 0);
-        lernasd.process.failures = 0;
+        process_forget_failures(&lernasd.process);
         return;
     }
-    if (render_changed(&lernasd.rendered) || lernasd.copy_generation != config_copies_packed())
+    if (render_changed(&lernasd.rendered) || lernasd.copy_generation != lernasd.copy_wanted)
         configure();
-    if (reservations_admit() &&
+    if (may_start &&
         process_keep_running(&lernasd.process, COMMAND(lernasd.program, "--config", DAEMON_CONF)))
         end_life();
     if (lernasd.life.kill_at && monotonic_now() > lernasd.life.kill_at && !lernasd.process.stopping) {
@@ -326,6 +348,17 @@ json_t *daemon_filesystems(void)
 json_t *daemon_status(void)
 {
     return lernasd.life.status;
+}
+
+json_t *daemon_disk_paths(bool failed_too)
+{
+    json_t *paths = json_array();
+
+    rows_for_each (filesystem, json_object_get(daemon_status(), "filesystems"))
+        rows_for_each (disk, json_object_get(filesystem, "disks"))
+            if (*row_text(disk, "path") && (failed_too || !row_flag(disk, "failed")))
+                json_array_append(paths, json_object_get(disk, "path"));
+    return paths;
 }
 
 void daemon_refresh(void)

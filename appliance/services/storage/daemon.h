@@ -8,8 +8,10 @@
 
 void daemon_init(void);
 
-/* Keeps lernasd running and configured while this head has a quorum. */
-void daemon_reconcile(void);
+/* Keeps lernasd running and configured while this head has a quorum. It is started only if `may_start`. */
+void daemon_reconcile(bool may_start);
+/* Has lernasd write CONFIG_COPY_FILE, which holds that generation, to its volumes. With 0 it writes none. */
+void daemon_set_config_copy(int64_t generation);
 
 /* Lets lernasd flush and hand over. True once it has gone. */
 bool daemon_stop(void);
@@ -28,6 +30,10 @@ json_t *daemon_filesystems(void);
 
 /* lernasd's latest answer (docs/programming/daemon.md), or NULL. */
 json_t *daemon_status(void);
+/* Whether this head is the metadata server of `filesystem`, which is one of those in the status. */
+bool daemon_is_metadata_server(const json_t *filesystem);
+/* The paths of all volumes' disks, as lernasd here knows them. Release the result. */
+json_t *daemon_disk_paths(bool failed_too);
 
 /* Waits up to two seconds for a new answer. Not for turns. */
 void daemon_refresh(void);

@@ -8,6 +8,7 @@
 #include "appliance/services/storage/daemon.h"
 #include "appliance/services/storage/requests.h"
 #include "appliance/services/supervision/event_loop.h"
+#include "appliance/services/supervision/timer.h"
 
 enum { DAMAGED_FILES_SHOWN = 5 };
 
@@ -45,8 +46,7 @@ bool volume_status_served_here(const char *filesystem)
 {
     const json_t *known = rows_find(json_object_get(daemon_status(), "filesystems"), "name", filesystem);
 
-    return quorum_held() && row_flag(known, "serving") &&
-           row_is(known, "metadata_server", row_text(replica_head(replica_self()), "name"));
+    return quorum_held() && row_flag(known, "serving") && daemon_is_metadata_server(known);
 }
 
 static bool is_superseded(const json_t *job, const json_t *jobs)

@@ -6,6 +6,8 @@
 #include <sys/eventfd.h>
 #include <time.h>
 
+#include "appliance/services/supervision/timer.h"
+
 #define LONGEST_PAUSE (100 * MILLISECOND)
 
 static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
@@ -31,24 +33,6 @@ void manager_lock(void)
 void manager_unlock(void)
 {
     pthread_mutex_unlock(&lock);
-}
-
-uint64_t monotonic_now(void)
-{
-    struct timespec now;
-
-    clock_gettime(CLOCK_MONOTONIC, &now);
-    return (uint64_t)now.tv_sec * SECOND + (uint64_t)now.tv_nsec;
-}
-
-bool timer_due(uint64_t *due, uint64_t period)
-{
-    uint64_t now = monotonic_now();
-
-    if (now < *due)
-        return false;
-    *due = now + period;
-    return true;
 }
 
 void event_loop_watch(int descriptor)

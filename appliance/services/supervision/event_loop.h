@@ -19,12 +19,6 @@ void event_loop_init(void);
 void manager_lock(void);
 void manager_unlock(void);
 
-/* Monotonic, in nanoseconds. */
-uint64_t monotonic_now(void);
-
-/* Whether `*due` has come. If so, it is moved to `period` from now. */
-bool timer_due(uint64_t *due, uint64_t period);
-
 /* Whoever watches a descriptor must drain it in each turn. */
 void event_loop_watch(int descriptor);
 void event_loop_unwatch(int descriptor);

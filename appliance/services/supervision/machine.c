@@ -7,6 +7,7 @@
 #include "appliance/config/text.h"
 #include "appliance/services/supervision/event_loop.h"
 #include "appliance/services/supervision/process.h"
+#include "appliance/services/supervision/timer.h"
 
 /* Enough to fetch and install an update over a slow line. */
 #define JOB_TIME (3600 * SECOND)
@@ -32,7 +33,7 @@ void machine_start_jobs(void)
     for (size_t i = 0; i < JOBS_MAX; i++) {
         if (jobs[i] && !jobs[i]->started) {
             process_run_once(&jobs[i]->process, jobs[i]->command);
-            jobs[i]->process.kill_at = monotonic_now() + JOB_TIME;
+            process_set_time_limit(&jobs[i]->process, JOB_TIME);
             jobs[i]->started = true;
         }
     }

@@ -13,6 +13,7 @@
 
 #include "appliance/config/text.h"
 #include "appliance/services/supervision/event_loop.h"
+#include "appliance/services/supervision/timer.h"
 #include "base/log.h"
 
 #define SETTLED_AFTER (10 * SECOND)
@@ -140,6 +141,21 @@ void process_ignore_result(struct process *process)
 {
     process->succeeded = false;
     process->stopping = process->pid != 0;
+}
+
+void process_set_time_limit(struct process *process, uint64_t time)
+{
+    process->kill_at = monotonic_now() + time;
+}
+
+void process_forget_failures(struct process *process)
+{
+    process->failures = 0;
+}
+
+void process_cancel_backoff(struct process *process)
+{
+    process->start_at = 0;
 }
 
 static void kill_group(const struct process *process)

@@ -50,6 +50,11 @@ bool process_run_once(struct process *process, const char *const *command);
 /* Lets an errand that is under way finish, but forgets its outcome: the next success is of a new run. */
 void process_ignore_result(struct process *process);
 
+/* Gives a one-shot process that has just been started `time` from now, in place of the 30 seconds. */
+void process_set_time_limit(struct process *process, uint64_t time);
+/* Starts the count of failures again. A delay that the last one imposed stays, unless it is cancelled too. */
+void process_forget_failures(struct process *process);
+void process_cancel_backoff(struct process *process);
 /* Sends SIGTERM, and SIGKILL after `grace`, which may be 0. True once the process has gone. */
 bool process_stop(struct process *process, uint64_t grace);
 

@@ -8,8 +8,8 @@
 #include "appliance/config/paths.h"
 #include "appliance/services/replication/render.h"
 #include "appliance/services/replication/replica.h"
-#include "appliance/services/supervision/event_loop.h"
 #include "appliance/services/supervision/process.h"
+#include "appliance/services/supervision/timer.h"
 #include "appliance/services/web/certificate.h"
 #include "base/log.h"
 

@@ -1,0 +1,8 @@
+/* The filesystem that an operation is about. */
+#pragma once
+
+#include "appliance/admin/call/call.h"
+
+/* The name of the filesystem that the argument "filesystem" names, or else of the first; or NULL, having
+ * refused. */
+const char *filesystems_choose(struct call *call);
