@@ -1,9 +1,9 @@
 /* The ids of users and groups. Files outlive their owners, so:
  *
- * I1. Whenever an id loses its owner, the table "retired_ids" notes whose it was. Triggers do that, so it
- *     holds for every release's changes.
- * I2. A retired id is never chosen. It is given only to its former owner's name, or when an administrator
- *     says that it is to be reused.
+ * OWNERID1. Whenever an id loses its owner, the table "retired_ids" notes whose it was. Triggers do that, so
+ *           it holds for every release's changes.
+ * OWNERID2. A retired id is never chosen. It is given only to its former owner's name, or when an
+ *           administrator says that it is to be reused.
  */
 #pragma once
 

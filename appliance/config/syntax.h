@@ -1,8 +1,9 @@
 /* Quotes, remarks and lists in the configuration's text, as people bring them from other programs' files.
  *
- * S1. A remark starts with # or ; at the start of a line or after a blank, outside quotes.
- * S2. A value may stand in quotes, straight or curly. Inside, that quote is doubled, and nothing else is
- * special. S3. What could be either text or a remark is refused, with the way to say which.
+ * SYNTAX1. A remark starts with # or ; at the start of a line or after a blank, outside quotes.
+ * SYNTAX2. A value may stand in quotes, straight or curly. Inside, that quote is doubled, and nothing else is
+ *          special.
+ * SYNTAX3. What could be either text or a remark is refused, with advice on how to say which.
  */
 #pragma once
 

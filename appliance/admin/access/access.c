@@ -70,7 +70,7 @@ void access_hash_token(const char *token, char hash[TOKEN_HASH_SIZE])
     hash_text(token, NULL, hash);
 }
 
-/* A ticket is CLAIMS.SIGNATURE. The signature covers the password's hash too, which gives A3. */
+/* A ticket is CLAIMS.SIGNATURE. The signature covers the password's hash too, which gives ACCESS3. */
 static void sign(const char *claims, size_t size, const json_t *account, char signature[SIGNATURE_SIZE])
 {
     char *text = text_format("lernas session\n%.*s\n%s", (int)size, claims, row_text(account, "hash"));

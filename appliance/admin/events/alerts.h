@@ -1,9 +1,10 @@
 /* Events, told by mail or webhook to the receivers in the table "alerts".
  *
- * L1. A receiver gets each event of its level or worse, and the event that ends such a one.
- * L2. Every head queues what it sees, so no alert dies with a head. They take turns by their numbers, and
- *     tell each other what they send, so a receiver gets an alert once unless heads cannot hear each other.
- * L3. A receiver gets its alerts in order. One that cannot be delivered is tried again, for a day.
+ * ALERT1. A receiver gets each event of its level or worse, and the event that ends such a one.
+ * ALERT2. Every head queues what it sees, so no alert is lost with a head. Each delays its attempt by its
+ *         rank among the heads, and tells the others what it sends. So a receiver gets an alert once, unless
+ *         heads cannot hear each other.
+ * ALERT3. A receiver gets its alerts in order. One that cannot be delivered is tried again, for a day.
  */
 #pragma once
 

@@ -3,9 +3,11 @@
  *   waiting -> installing -> restarting -> done
  *                  \-------------\-------> failed
  *
- * U1. The plan is the table "rollout", and each head takes its own steps, so it outlives any restart.
- * U2. A head begins when all before it are done, and restarts only while every head serves.
- * U3. A head that fails, or falls back to its old system, stops the update: the rest keep theirs.
+ * ROLLOUT1. The plan is the table "rollout", and each head takes its own steps, so the update survives any
+ *           restart.
+ * ROLLOUT2. A head begins when all before it are done, and restarts only while every head serves.
+ * ROLLOUT3. A head that fails, or falls back to its old system, stops the update: the heads after it keep
+ *           their old system.
  */
 #pragma once
 

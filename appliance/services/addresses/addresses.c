@@ -1,5 +1,6 @@
 #include "appliance/services/addresses/addresses.h"
 
+#include <assert.h>
 #include <stdio.h>
 #include <string.h>
 
@@ -128,6 +129,7 @@ static void allow_if_sure(struct service_address *slot, bool listening)
     bool allowed = slot->allowed ? sure || slot->placement.present : sure && listening;
 
     if (allowed && !slot->allowed) {
+        assert(listening); /* ADDR2 */
         list_stale_connections(slot);
         stale_connections_close(slot->address, slot->stale);
     }
@@ -141,6 +143,7 @@ static void allow_if_sure(struct service_address *slot, bool listening)
 
 static void hold(struct service_address *slot, bool looked)
 {
+    assert(quorum_holds(slot->role)); /* ADDR1 */
     nfs_keep(&slot->nfs, slot->address, slot->placement.interface);
 
     bool listening = nfs_listening(&slot->nfs);
@@ -227,7 +230,7 @@ static uint32_t rank_of(bool home)
            (lacks_one ? RANK_WITHOUT_FILESYSTEM : 0U);
 }
 
-/* A5. The address does not come home to a worse service than it has. */
+/* Failback (ADDR5): asks for the address, unless its present holder serves more than this head could. */
 static void call_home(struct service_address *slot, struct role_state role)
 {
     const json_t *holder = role.holder.head.number ? reports_of(role.holder.head) : NULL;
@@ -275,6 +278,7 @@ static void reconcile_slot(struct service_address *slot, enum readiness readines
         nfs_stand_by(&slot->nfs, slot->address, slot->placement.interface);
     else if (!nfs_stop(&slot->nfs))
         return;
+    assert(!slot->allowed && !nfs_active(&slot->nfs)); /* ADDR3 */
     if (!able)
         quorum_resign(slot->role);
     else if (quorum_holds(slot->role))
@@ -290,6 +294,7 @@ void addresses_reconcile(enum readiness readiness)
 {
     json_t *placed = json_array();
 
+    assert(event_loop_is_this_thread()); /* MANAGER2 */
     rows_for_each (row, replica_table("addresses"))
         make_slot(row_text(row, "address"));
     slots_for_each (slot) {

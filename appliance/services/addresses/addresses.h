@@ -1,11 +1,14 @@
 /* Service addresses: which head holds each, and what holding one takes.
  *
- * A1. A head has an address only while it holds the address's role, and asks for the role only if it can
- * serve. A2. The address comes after its NFS server listens, so a client is served or hears nothing. A3. The
- * role is given up only after the address has gone and its NFS server is dead. A4. The address lapses in the
- * kernel two seconds after the last renewal, so a head that freezes falls silent. A5. Each time that an
- * address's home becomes able to serve, it asks for the address once. An address that an administrator moves
- * away from a healthy home stays away.
+ * ADDR1. A head has an address only while it holds the address's role, and asks for the role only if it can
+ *        serve.
+ * ADDR2. The address is added only after its NFS server listens, so a client is either served or not
+ *        answered.
+ * ADDR3. The role is released only after the address has been removed and its NFS server is dead.
+ * ADDR4. The address expires in the kernel two seconds after its last renewal, so a frozen head stops
+ *        answering.
+ * ADDR5. Each time that an address's home becomes able to serve, it asks for the address once. An address
+ *        that an administrator moves away from a healthy home stays away.
  */
 #pragma once
 

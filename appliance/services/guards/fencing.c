@@ -1,5 +1,6 @@
 #include "appliance/services/guards/fencing.h"
 
+#include <assert.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <unistd.h>
@@ -70,6 +71,7 @@ static void fence_off(struct target *target, struct head_id head)
 {
     const char *name = row_text(replica_head(head), "name");
 
+    assert(quorum_leading() && target->alive_at); /* FENCE1 */
     if (!target->evicted && reservations_can_evict() && reservations_evict(&target->eviction, head)) {
         log_info("%s is evicted from the disks", name);
         target->evicted = true;

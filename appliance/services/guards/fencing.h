@@ -1,8 +1,9 @@
 /* Shuts out a head that was lost without a word: evicts it from the disks, and has its fence agent reset it.
  *
- * F1. Only the leader of a quorum fences, and only a head that it saw alive. So a head that starts alone
- * resets nobody, and two heads cannot take turns at it. F2. A head that withdrew, or that comes back in time,
- * is left alone. F3. Nothing waits for fencing.
+ * FENCE1. Only the leader of a quorum fences, and only a head that it saw alive. So a head that starts alone
+ *         resets nobody, and two heads cannot keep resetting each other.
+ * FENCE2. A head that withdrew, or that comes back in time, is left alone.
+ * FENCE3. Nothing waits for fencing.
  */
 #pragma once
 

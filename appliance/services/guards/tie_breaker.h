@@ -1,8 +1,8 @@
 /* Keeps the tie-breaker of two heads going: chooses its disk, runs lernas-tie-breaker, and lends the ledger
  * its witness.
  *
- * B1. The disk changes in two entries of the ledger: to none, and then to the new one. A head accepts the
- *     second only after it has applied the first, so two heads never vote on different disks.
+ * TIEDISK1. The disk changes in two entries of the ledger: to none, and then to the new one. A head accepts
+ *           the second only after it has applied the first, so two heads never vote on different disks.
  */
 #pragma once
 

@@ -1,9 +1,10 @@
 /* The Active Directory domain that the cluster has joined, and winbindd, through which a head knows its
  * users.
  *
- * D1. The cluster is one computer. Its account's secrets are in the configuration, and no head changes them.
- * D2. A user's id follows from the directory alone, so it is the same on every head.
- * D3. winbindd uses nothing of CTDB's, since NFS waits for it.
+ * DOMAIN1. The cluster is one computer. Its account's secrets are in the configuration, and no head changes
+ *          them.
+ * DOMAIN2. A user's id follows from the directory alone, so it is the same on every head.
+ * DOMAIN3. winbindd does not depend on CTDB, since NFS waits for winbindd.
  */
 #pragma once
 

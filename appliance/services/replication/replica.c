@@ -1,5 +1,6 @@
 #include "appliance/services/replication/replica.h"
 
+#include <assert.h>
 #include <errno.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -157,6 +158,7 @@ bool replica_enrol(struct head_id self, const uint8_t key[CLUSTER_KEY_SIZE], con
 
 void replica_forget(void)
 {
+    assert(!replica.ledger);
     remove_state(STATE_HEAD_ID);
     remove_state(STATE_CLUSTER_KEY);
     remove_state(STATE_CONFIG);
@@ -180,12 +182,13 @@ const uint8_t *replica_key(void)
 
 json_t *replica_settings(void)
 {
+    assert(manager_lock_held());
     return replica.settings;
 }
 
 json_t *replica_table(const char *name)
 {
-    return json_object_get(replica.settings, name);
+    return json_object_get(replica_settings(), name);
 }
 
 json_t *replica_head(struct head_id head)
@@ -338,6 +341,9 @@ const char *replica_obstacle(void)
 
 static int offer(struct config *config, int *outcome)
 {
+    assert(manager_lock_held());
+    assert(!replica.outcome); /* REPLICA3 */
+
     size_t size;
     void *image = config_image(config, &size);
     int error = ledger_propose(replica.ledger, image, size, proposal_ended, NULL);

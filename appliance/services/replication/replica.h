@@ -1,7 +1,8 @@
 /* This head's copy of the configuration, and its place in the cluster.
  *
- * R1. Once the head is in a cluster, the copy changes only by an entry of the ledger.
- * R2. A copy that is not current is good only for starting corosync. Nothing is served from it.
+ * REPLICA1. Once the head is in a cluster, the copy changes only by an entry of the ledger.
+ * REPLICA2. A copy that is not current is good only for starting corosync. Nothing is served from it.
+ * REPLICA3. This head has at most one proposal open at a time.
  */
 #pragma once
 

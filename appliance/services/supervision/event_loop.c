@@ -1,5 +1,6 @@
 #include "appliance/services/supervision/event_loop.h"
 
+#include <assert.h>
 #include <pthread.h>
 #include <stdlib.h>
 #include <sys/epoll.h>
@@ -11,27 +12,44 @@
 #define LONGEST_PAUSE (100 * MILLISECOND)
 
 static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
-static pthread_cond_t ended = PTHREAD_COND_INITIALIZER;
+static pthread_cond_t iteration_ended = PTHREAD_COND_INITIALIZER;
 static uint64_t next_pause = LONGEST_PAUSE;
 static int watched;
-static int bell;
+static int wakeup;
+static _Thread_local bool holds_lock;
+static _Thread_local bool runs_loop;
 
 void event_loop_init(void)
 {
     watched = epoll_create1(EPOLL_CLOEXEC);
-    bell = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
-    if (watched < 0 || bell < 0)
+    wakeup = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
+    if (watched < 0 || wakeup < 0)
         abort();
-    event_loop_watch(bell);
+    event_loop_watch(wakeup);
+    runs_loop = true;
+}
+
+bool event_loop_is_this_thread(void)
+{
+    return runs_loop;
+}
+
+bool manager_lock_held(void)
+{
+    return holds_lock;
 }
 
 void manager_lock(void)
 {
+    assert(!holds_lock);
     pthread_mutex_lock(&lock);
+    holds_lock = true;
 }
 
 void manager_unlock(void)
 {
+    assert(holds_lock);
+    holds_lock = false;
     pthread_mutex_unlock(&lock);
 }
 
@@ -47,6 +65,7 @@ void event_loop_unwatch(int descriptor)
 
 void event_loop_run_within(uint64_t delay)
 {
+    assert(holds_lock);
     next_pause = MIN(next_pause, delay);
 }
 
@@ -54,29 +73,31 @@ void event_loop_sleep(bool slow)
 {
     int milliseconds = (int)divide_up(next_pause, MILLISECOND);
     struct epoll_event event;
-    eventfd_t rings;
+    eventfd_t wakeups;
 
+    assert(runs_loop);
     next_pause = LONGEST_PAUSE;
-    pthread_cond_broadcast(&ended);
+    pthread_cond_broadcast(&iteration_ended);
     manager_unlock();
     if (slow)
         nanosleep(&(struct timespec){.tv_nsec = LONGEST_PAUSE}, NULL);
     else
         epoll_wait(watched, &event, 1, milliseconds);
-    eventfd_read(bell, &rings);
+    eventfd_read(wakeup, &wakeups);
     manager_lock();
 }
 
 void event_loop_wake(void)
 {
-    eventfd_write(bell, 1);
+    eventfd_write(wakeup, 1);
 }
 
 bool event_loop_await(uint64_t deadline)
 {
+    assert(holds_lock && !runs_loop);
     if (monotonic_now() >= deadline)
         return false;
-    pthread_cond_wait(&ended, &lock);
+    pthread_cond_wait(&iteration_ended, &lock);
     return true;
 }
 

@@ -1,10 +1,14 @@
-/* lernas-manager works in turns. In each, every service compares what is with what should be, and takes the
- * next step without blocking. Nothing depends on having seen an event, so a crash at any point needs no code
- * of its own.
+/* lernas-manager's event loop, and the lock that it shares with the manager's other threads.
  *
- * T1. One lock guards all of the manager's state. Turns hold it, and so do other threads unless they block.
- * T2. Only turns start processes and change the network.
- * T3. A turn comes at least every 100 ms, and at once after a watched descriptor turns readable.
+ * In each iteration, every service reconciles: it compares what is with what should be, and takes the next
+ * step without blocking. Nothing depends on having seen an event, so a crash at any point needs no recovery
+ * code of its own.
+ *
+ * MANAGER1. One mutex, the manager's lock, guards all of the manager's state. The event loop holds it for
+ *           each iteration. Any other thread holds it too, except around whatever blocks.
+ * MANAGER2. Only the event loop's thread starts processes and changes the head's addresses.
+ * MANAGER3. An iteration begins at least every 100 ms, and at once when a watched descriptor becomes
+ *           readable.
  *
  * A head has one of each service, so each module keeps its state to itself.
  */
@@ -15,25 +19,31 @@
 
 #include "base/macros.h"
 
+/* The calling thread becomes the event loop's. */
 void event_loop_init(void);
+bool event_loop_is_this_thread(void);
+
 void manager_lock(void);
 void manager_unlock(void);
+/* Whether the calling thread holds it. For assertions. */
+bool manager_lock_held(void);
 
-/* Whoever watches a descriptor must drain it in each turn. */
+/* Whoever watches a descriptor must drain it in each iteration. */
 void event_loop_watch(int descriptor);
 void event_loop_unwatch(int descriptor);
 
-/* In a turn: asks for another one no later than `delay` from now. */
+/* Asks for the next iteration no later than `delay` from now. */
 void event_loop_run_within(uint64_t delay);
 
-/* Ends a turn, and returns when the next is due. On a `slow` machine that is never before 100 ms: eager
- * turns, at the manager's priority, would starve the very services that they wait for. */
+/* Ends an iteration, and returns when the next is due. On a `slow` machine it always sleeps the full 100 ms:
+ * frequent iterations, at the manager's priority, would starve the very services that they wait for. */
 void event_loop_sleep(bool slow);
 
-/* For other threads: asks for a turn at once. */
+/* For other threads: asks for an iteration at once. */
 void event_loop_wake(void);
 
-/* For other threads: gives up the lock until a turn has ended. False, at once, if `deadline` has passed. */
+/* For other threads: gives up the lock until an iteration has ended. False, at once, if `deadline` has
+ * passed. */
 bool event_loop_await(uint64_t deadline);
 
 /* Runs `work` in a thread of its own, which starts without the lock. */

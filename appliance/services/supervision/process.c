@@ -1,5 +1,6 @@
 #include "appliance/services/supervision/process.h"
 
+#include <assert.h>
 #include <errno.h>
 #include <fcntl.h>
 #include <signal.h>
@@ -84,6 +85,7 @@ static bool start(struct process *process, const char *const *command)
 {
     int ends[2] = {-1, -1};
 
+    assert(event_loop_is_this_thread()); /* MANAGER2 */
     if (process->pid || monotonic_now() < process->start_at || (process->on_output && pipe2(ends, O_CLOEXEC)))
         return false;
     process->log = open_log(process);
