@@ -1,6 +1,6 @@
-/* A request together with who makes it: what every page starts from.
+/* The request context: a request together with who makes it. Every page starts from one.
  *
- * The CGI decides nothing about rights. It passes the visitor's token on, and lernas-manager judges it.
+ * The CGI decides nothing about rights. It passes the user's token on, and lernas-manager judges it.
  */
 #pragma once
 
@@ -35,7 +35,7 @@ json_t *context_ask(const struct context *context, const char *operation, struct
 /* Sends the browser to `path`, where `notice` is shown once. */
 void context_redirect(const char *path, const char *notice);
 
-/* Sends the template `content` inside the frame that suits the visitor, and releases `view`.
+/* Sends the template `content` inside the frame that suits the user, and releases `view`.
  * The view has a "title", and may name as its "home" the path of the section that it belongs to. */
 void context_show(const struct context *context, enum http_status status, const char *content, json_t *view);
 void context_show_problem(const struct context *context, enum http_status status, const char *title,

@@ -32,6 +32,14 @@ static json_t *head_view(const json_t *status, const json_t *head)
                      held_by(head, json_object_get(status, "filesystems"), "metadata_server", "name"));
 }
 
+/* Empty if every head reaches the disk at full speed. */
+static const char *path_state(const json_t *disk)
+{
+    if (json_array_size(json_object_get(disk, "unreachable_for")))
+        return "out of reach";
+    return json_array_size(json_object_get(disk, "slow_for")) ? "slow" : "";
+}
+
 static json_t *disk_view(const json_t *disk)
 {
     const char *state = row_text(disk, "state");
@@ -39,9 +47,7 @@ static json_t *disk_view(const json_t *disk)
     char size[SIZE_TEXT_MAX];
 
     if (!*state || strcmp(state, "online") == 0)
-        state = json_array_size(json_object_get(disk, "unreachable_for")) ? "out of reach"
-                : json_array_size(json_object_get(disk, "slow_for"))      ? "slow"
-                                                                          : "";
+        state = path_state(disk);
     return json_pack("{s:s, s:o, s:s, s:s, s:s}", "path", path, "name",
                      *path ? json_string(basename(path))
                            : json_sprintf("disk %ld", row_number(disk, "number")),

@@ -46,17 +46,14 @@ static void add_disk(json_t *options, const json_t *disk)
 {
     bool is_member = json_object_get(disk, "number");
     const char *detail = row_text(disk, is_member ? "state" : "holds");
+    const char *separator = is_member ? ", " : ", holds ";
     char *value = value_text(json_object_get(disk, is_member ? "number" : "path"));
     char size[SIZE_TEXT_MAX];
 
     add_option(options, value,
-               json_sprintf("%s%s%s (%s%s%s)", value, is_member ? ": " : "",
-                            is_member ? row_text(disk, "path") : "",
-                            size_format((uint64_t)row_number(disk, "bytes"), size),
-                            !*detail    ? ""
-                            : is_member ? ", "
-                                        : ", holds ",
-                            detail));
+               json_sprintf(
+                   "%s%s%s (%s%s%s)", value, is_member ? ": " : "", is_member ? row_text(disk, "path") : "",
+                   size_format((uint64_t)row_number(disk, "bytes"), size), *detail ? separator : "", detail));
     free(value);
 }
 
@@ -89,9 +86,8 @@ static json_t *find_options(const struct context *context, const struct form *fo
                             const struct parameter *parameter)
 {
     const struct operation *source = source_of(form->operation, parameter);
-    char *choices = text_format("%s", parameter->type == PARAMETER_SWITCH ? "yes|no"
-                                      : parameter->choices                ? parameter->choices
-                                                                          : "");
+    const char *allowed = parameter->type == PARAMETER_SWITCH ? "yes|no" : parameter->choices;
+    char *choices = text_format("%s", allowed ? allowed : "");
     json_t *options = json_array();
 
     for (char *rest = choices; rest && *rest;)
@@ -186,7 +182,7 @@ static bool is_password(const struct parameter *parameter)
     return parameter->type == PARAMETER_SECRET && strcmp(parameter->name, "password") == 0;
 }
 
-/* One that some other system knows already is not typed twice. */
+/* Only a new password is typed twice; not one that another system already knows. */
 static bool is_new_password(const struct form *form, const struct parameter *parameter)
 {
     return is_password(parameter) &&
@@ -266,9 +262,12 @@ void fields_prefill(const struct context *context, struct form *form)
     parameters_for_each (parameter, form->operation) {
         const char *given = row_text(form->values, parameter->name);
         char *was = text_format("was.%s", parameter->name);
-        json_t *value = !naming_is_key(form->operation, parameter) ? setting_text(settings, parameter)
-                        : *given || settings                       ? json_string(given)
-                                                                   : NULL;
+        json_t *value = NULL;
+
+        if (!naming_is_key(form->operation, parameter))
+            value = setting_text(settings, parameter);
+        else if (*given || settings)
+            value = json_string(given);
 
         if (value) {
             json_object_set(form->values, parameter->name, value);

@@ -156,7 +156,7 @@ static bool show_list(const struct context *context, const struct form *form)
     return true;
 }
 
-/* What is certain to ask does nothing unasked, so a row's button leads straight to the question. */
+/* An operation that always asks for confirmation is safe to submit, so a row's button skips its form. */
 static bool asks_at_once(const struct form *form)
 {
     return is_filled_in(form) && question_is_certain(form->operation) && naming_acts_on_one(form->operation);

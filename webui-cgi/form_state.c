@@ -9,7 +9,7 @@
 
 #define BASE64 sodium_base64_VARIANT_URLSAFE_NO_PADDING
 
-/* An envelope is the nonce and then the box. */
+/* The encrypted state is the nonce and then the ciphertext. */
 enum { NONCE_BYTES = crypto_secretbox_NONCEBYTES, OVERHEAD_BYTES = NONCE_BYTES + crypto_secretbox_MACBYTES };
 
 static void derive_key(const struct context *context, const struct operation *operation,

@@ -8,6 +8,6 @@
 json_t *form_state_encrypt(const struct context *context, const struct operation *operation,
                            const json_t *values);
 
-/* The values; NULL unless it was closed in this session, for this operation. */
+/* The values; NULL unless it was encrypted in this session, for this operation. */
 json_t *form_state_decrypt(const struct context *context, const struct operation *operation,
                            const char *state);

@@ -198,7 +198,8 @@ static bool is_blank(const char *column, const json_t *rows)
     return blank;
 }
 
-/* Less those that the buttons tell. Where there are many, blank ones would push the buttons out of sight. */
+/* Leaves out the columns that the buttons already convey. In a wide table it leaves out blank ones too, which
+ * would push the buttons out of sight. */
 static json_t *columns_shown(const struct operation *list, const json_t *rows)
 {
     json_t *all = operation_columns(list->columns, rows);

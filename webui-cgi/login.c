@@ -42,7 +42,9 @@ void login_serve(const struct context *context)
     bool setup = row_flag(state, "open");
 
     json_decref(state);
-    if (context->request.is_post ? submit(context, setup, &refusal) : context->session != NULL) {
+    bool logged_in = context->request.is_post ? submit(context, setup, &refusal) : context->session != NULL;
+
+    if (logged_in) {
         context_redirect("/", NULL);
         return;
     }

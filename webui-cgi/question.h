@@ -1,6 +1,6 @@
-/* What a form asks before it does harm. Every operation that does not only read is first tried as a dry run
- * (appliance/admin/call/preview.h). If that would destroy anything, or change who has access, the page lists it
- * and asks.
+/* The confirmation that a form asks for before it does harm. Every operation that does not only read is first
+ * tried as a dry run (appliance/admin/call/preview.h). If that would destroy anything, or change who has
+ * access, the page lists it and asks.
  *
  * A yes holds for the list that was shown. If the list has become another meanwhile, the page asks again. */
 #pragma once

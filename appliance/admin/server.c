@@ -88,7 +88,8 @@ static void *serve(void *argument)
     admin_send(caller->connection, answer);
     json_decref(answer);
     close(caller->connection);
-    unprivileged_calls -= caller->uid != 0;
+    if (caller->uid != 0)
+        unprivileged_calls--;
     free(caller);
     return NULL;
 }
@@ -106,7 +107,8 @@ static void admit(int connection)
     *caller = (struct caller){connection, peer.uid};
     if ((peer.uid == 0 || ++unprivileged_calls <= UNPRIVILEGED_CALLS_MAX) && thread_start(serve, caller))
         return;
-    unprivileged_calls -= peer.uid != 0;
+    if (peer.uid != 0)
+        unprivileged_calls--;
     refusal_fill(&refusal, NULL, "lernas-manager is busy with other requests; try again");
 
     json_t *answer = describe_refusal(&refusal);

@@ -20,7 +20,7 @@ static const struct program lernas = {
 static void pass_to_lab(char **words)
 {
     bool completing = words[1] && strcmp(words[1], "--complete") == 0;
-    char **lab = words + 1 + completing;
+    char **lab = completing ? words + 2 : words + 1;
 
     if (!*lab || strcmp(*lab, lernas.extra_word) != 0)
         return;

@@ -7,6 +7,6 @@
 /* Whether there is a person to see it: a pipe or a file gets only the result. */
 bool progress_wanted(void);
 
-/* `progress` is as admin/client.h describes it. */
+/* `progress` is as protocol/client.h describes it. */
 void progress_draw(const json_t *progress);
 void progress_erase(void);

@@ -73,7 +73,7 @@ static bool sections_differ(const json_t *before, const json_t *after)
     json_object_foreach ((json_t *)before, key, value)
         if (key_differs(before, after, key))
             return true;
-    return !before != !after;
+    return (before == NULL) != (after == NULL);
 }
 
 bool change_touches(const json_t *change, const char *key)
@@ -84,9 +84,10 @@ bool change_touches(const json_t *change, const char *key)
 static json_t *new_change(const char *heading, json_t *before, json_t *after)
 {
     size_t length = strcspn(heading, " ");
+    const char *name = heading[length] ? heading + length + 1 : "";
 
     return json_pack("{s:s, s:s%, s:s, s:O*, s:O*}", "heading", heading, "kind", heading, length, "name",
-                     heading + length + (heading[length] != '\0'), "before", before, "after", after);
+                     name, "before", before, "after", after);
 }
 
 json_t *changes_between(const json_t *before, const json_t *after)

@@ -43,7 +43,7 @@ int64_t ids_choose(struct config *config, enum id_kind kind, const json_t *reser
     return id;
 }
 
-/* An id from 60000 up was hardly counted up to, and may be near the end of the range. */
+/* Ids from 60000 up are ignored: they were probably picked by hand, and may be near the end of the range. */
 bool ids_pass_over_gaps(struct config *config, struct refusal *refusal)
 {
     return config_run(

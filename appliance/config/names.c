@@ -14,7 +14,8 @@ size_t text_count_characters(const char *text)
     size_t count = 0;
 
     for (; *text; text++)
-        count += (*text & 0xc0) != 0x80;
+        if ((*text & 0xc0) != 0x80)
+            count++;
     return count;
 }
 

@@ -93,7 +93,7 @@ static const json_t *rival(const struct check *check, const char *field)
     return first == check->row ? NULL : first;
 }
 
-/* What the row held in `column` before this change; NULL if it is new. It takes a search. */
+/* What the row held in `column` before this change; NULL if it is new. This is a linear search. */
 static const json_t *former(const struct check *check, const char *column)
 {
     const json_t *table = json_object_get(check->before, check->table);

@@ -7,8 +7,7 @@ static const char FIRST_RELEASE[] =
     "  name TEXT NOT NULL DEFAULT '',"
     "  generation INTEGER NOT NULL DEFAULT 0,"     /* counts the changes */
     "  last_export_id INTEGER NOT NULL DEFAULT 0," /* NFS handles hold export ids, so none is used twice */
-    "  last_uid INTEGER NOT NULL DEFAULT 9999," /* files outlive their owners, so nor is an id that we chose
-                                                 */
+    "  last_uid INTEGER NOT NULL DEFAULT 9999,"    /* nor is a chosen id, since files outlive their owners */
     "  last_gid INTEGER NOT NULL DEFAULT 9999,"
     "  cache_size INTEGER NOT NULL DEFAULT 0," /* 0: a quarter of the head's memory */
     "  disk_patterns LIST NOT NULL DEFAULT '[\"/dev/disk/by-id/*\"]',"

@@ -93,9 +93,11 @@ static const char *find_remark(const char *text, enum syntax_form form)
 
         if (!*mark || !strchr(MARKS, *mark) || (mark == at && at != text))
             continue;
-        if (form == SYNTAX_NAME ? stands_apart(mark)
-                                : form != SYNTAX_PROSE || !isdigit((unsigned char)mark[1]))
-            break;
+        if (form == SYNTAX_NAME && !stands_apart(mark))
+            continue;
+        if (form == SYNTAX_PROSE && isdigit((unsigned char)mark[1]))
+            continue;
+        break;
     }
     return at;
 }
@@ -168,7 +170,7 @@ static bool may_be_item(const char *remark)
 static bool read_items(json_t *list, const char *text, enum syntax_form form, struct refusal *refusal)
 {
     bool bracketed = *text == '[';
-    const char *at = text + bracketed;
+    const char *at = bracketed ? text + 1 : text;
 
     for (;;) {
         if (*at == ',' || (*at == ';' && at != text))

@@ -33,7 +33,8 @@ static bool refuse_tag(const struct renderer *renderer, const struct tag *tag, c
     unsigned line = 1;
 
     for (const char *at = renderer->template; at < tag->start; at++)
-        line += *at == '\n';
+        if (*at == '\n')
+            line++;
     return refuse(renderer->refusal, NULL, "line %u: \"%s\" %s", line, tag->name, fault);
 }
 
@@ -100,8 +101,10 @@ static size_t repeats_of(const json_t *value)
     if (json_is_array(value))
         return json_array_size(value);
     if (json_is_string(value))
-        return json_string_length(value) > 0;
-    return value && !json_is_false(value) && !json_is_null(value);
+        return json_string_length(value) > 0 ? 1 : 0;
+    if (!value || json_is_false(value) || json_is_null(value))
+        return 0;
+    return 1;
 }
 
 static void write_value(const struct renderer *renderer, const json_t *value)

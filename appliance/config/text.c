@@ -65,7 +65,7 @@ char *text_repair_utf8(char *text)
     return text;
 }
 
-/* Without a mark, UTF-16 gives itself away by the zero byte of its first character. */
+/* Without a byte-order mark, UTF-16 gives itself away by the zero byte of its first character. */
 static const char *encoding_of(const uint8_t *data, size_t size)
 {
     if (size >= 2 && ((data[0] == 0xff && data[1] == 0xfe) || (data[0] && !data[1])))
@@ -85,7 +85,9 @@ static unsigned normalise_lines(char *text)
         if (from[0] == '\r' && from[1] == '\n')
             continue;
         *text = *from == '\r' ? '\n' : *from;
-        line += *text++ == '\n';
+        if (*text == '\n')
+            line++;
+        text++;
     }
     *text = '\0';
     return line;

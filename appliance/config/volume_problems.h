@@ -4,5 +4,5 @@
 #include "appliance/config/rows.h"
 
 /* A new list of {subject, level, sentence} for one of the filesystems in the result of "status", the worst
- * first. `level` is "bad" or "warning". A subject stays the same for as long as the trouble lasts. */
+ * first. `level` is "bad" or "warning". A subject stays the same for as long as the problem lasts. */
 json_t *volume_problems_of(const json_t *filesystem);

@@ -27,7 +27,8 @@ static struct path_condition condition_of(const char *path)
     return disks_condition(adapter.lab, &adapter.head, path + 1);
 }
 
-/* A request's way to the disk. One that was held goes on when the path is restored, however late that is. */
+/* Fails, holds or delays a request, as the path's condition says. One that was held goes on when the path is
+ * restored, however late that is. */
 static int pass_path_faults(const char *path, bool writes)
 {
     for (unsigned waited_ms = 0;; waited_ms += STEP_MS) {

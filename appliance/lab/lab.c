@@ -27,8 +27,10 @@ static bool load_plan(struct lab *lab)
     bool ok = true;
 
     value_replace(&lab->plan, text ? json_loads(text, 0, NULL) : NULL);
-    if (text ? !lab_head_count(lab) || lab_head_count(lab) > HEAD_MAX : errno != ENOENT)
-        ok = lab_refuse(lab, "%s cannot be read: %s", path, text ? "it is not a lab's" : strerror(errno));
+    if (!text && errno != ENOENT)
+        ok = lab_refuse(lab, "%s cannot be read: %s", path, strerror(errno));
+    else if (text && (!lab_head_count(lab) || lab_head_count(lab) > HEAD_MAX))
+        ok = lab_refuse(lab, "%s cannot be read: it is not a lab's", path);
     free(text);
     free(path);
     return ok;

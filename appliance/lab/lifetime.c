@@ -172,7 +172,8 @@ static bool shut_down_all(struct lab *lab)
         for (unsigned number = 1; number <= lab_head_count(lab); number++) {
             struct lab_head head = lab_head(number);
 
-            running += cgroup_populated(lab, head.name);
+            if (cgroup_populated(lab, head.name))
+                running++;
         }
     }
     return !running;

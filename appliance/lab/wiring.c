@@ -30,7 +30,7 @@ static bool netns_exists(const char *name)
     return netns >= 0 && close(netns) == 0;
 }
 
-/* Labs take turns with the directory of namespaces. Close the result. */
+/* Keeps other labs from changing the directory of namespaces, until the result is closed. */
 static int lock_netns_directory(void)
 {
     int run = open("/run", O_RDONLY | O_DIRECTORY | O_CLOEXEC);

@@ -88,6 +88,13 @@ static bool can_serve(void)
            steering_ready() && !domain_awaited();
 }
 
+static enum readiness readiness_of_head(bool leaving)
+{
+    if (!can_serve())
+        return CANNOT_SERVE;
+    return leaving ? LEAVING : SERVING;
+}
+
 static void serve(void)
 {
     bool leaving = head.phase == PHASE_HANDING_OVER || row_flag(replica_head(replica_self()), "drained");
@@ -104,7 +111,7 @@ static void serve(void)
         domain_reconcile();
     }
     records_reconcile(quorum_held() && daemon_ready());
-    addresses_reconcile(!can_serve() ? CANNOT_SERVE : leaving ? LEAVING : SERVING);
+    addresses_reconcile(readiness_of_head(leaving));
     smb_reconcile(quorum_held() && steering_ready(), daemon_ready() && !domain_just_changed());
     discovery_reconcile();
     /* A lernasd that is down will start with the new configuration, and holds nobody up. */
@@ -113,7 +120,7 @@ static void serve(void)
         head.generation = replica_generation();
 }
 
-/* From the top down, so that lernasd has all that was written before it flushes. */
+/* Stops the file servers before lernasd, so that its flush covers all that they wrote. */
 static bool stop_serving(void)
 {
     addresses_reconcile(CANNOT_SERVE);

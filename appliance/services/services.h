@@ -1,9 +1,9 @@
-/* One turn of lernas-manager: every service, in the order in which they start. None waits on a later one.
+/* Reconciles every service once, in the order in which they start. None depends on a later one.
  *
  *   corosync -> configuration -> lernasd -> the records' tree -> an NFS server -> its address
  *                             \-> CTDB ---> smbd (which needs lernasd too)
  *
- * When one is lost, all that follow it are killed in the same turn.
+ * When one is lost, all that follow it are killed in the same iteration.
  */
 #pragma once
 

@@ -28,7 +28,7 @@ def test_a_lost_head_and_its_return_are_each_told_once_though_a_server_fails_at_
     wait_until(lambda: hook.received and mailbox.received, "the loss is told")
     admin.start("head1")
     wait_until(lambda: len(hook.received) > 1 and len(mailbox.received) > 1, "the return is told")
-    time.sleep(4)  # the next head's turn
+    time.sleep(4)  # until the next head would have sent it
 
     told = ["head1 is down", "head1 is in the cluster"]
     assert [each["event"] for each in hook.received] == told

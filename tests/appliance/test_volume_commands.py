@@ -1,4 +1,4 @@
-"""Volumes, their jobs and their upkeep, as an administrator commands them."""
+"""Volumes, their jobs and their maintenance, as an administrator commands them."""
 import os
 import re
 

@@ -53,10 +53,10 @@ def test_all_boot_disks_are_lost_and_everything_comes_back_from_the_volume(new_l
     before = [ask(lab, kind, "list") for kind in ("user", "group", "schedule", "account")]
     lose_boot_disks(lab)
 
-    look, foresee, recover, invite, join, check = commands_under("All boot disks are lost")
+    look, preview, recover, invite, join, check = commands_under("All boot disks are lost")
     listed = run(lab, "head1", look, *patterns(lab))
     assert "pool" in listed and " lab" in listed and "cluster recover" in listed
-    assert "3 former heads" in run(lab, "head1", foresee, *patterns(lab))
+    assert "3 former heads" in run(lab, "head1", preview, *patterns(lab))
     assert not lab.status()["cluster"]
     run(lab, "head1", recover, *patterns(lab))
     assert lab.smb("head3", "ann", "hers", "hr").read_file("/salaries") == b"the only copy"

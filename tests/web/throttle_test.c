@@ -30,7 +30,7 @@ static void each_failure_doubles_the_wait_up_to_its_limit(void **state)
     }
 }
 
-static void a_success_forgives_only_its_own_key(void **state)
+static void a_success_resets_only_its_own_key(void **state)
 {
     throttle_reset(&throttle, "other");
     assert_true(throttle_try(&throttle, "guesser", SECOND) > 0);
@@ -53,7 +53,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test_setup(each_failure_doubles_the_wait_up_to_its_limit, use_up_free_tries),
-        cmocka_unit_test_setup(a_success_forgives_only_its_own_key, use_up_free_tries),
+        cmocka_unit_test_setup(a_success_resets_only_its_own_key, use_up_free_tries),
         cmocka_unit_test_setup(a_flood_of_other_names_neither_waits_nor_frees_a_guesser, use_up_free_tries),
     };
 

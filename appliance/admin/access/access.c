@@ -20,8 +20,9 @@ enum { SESSION_SECONDS = 8 * 3600, CLAIMS_MAX = 256, SIGNATURE_SIZE = 2 * crypto
 static struct {
     char code[sizeof "XXXX-XXXX-XXXX"];
     uint8_t key[CLUSTER_KEY_SIZE]; /* signs its sessions: there may be no cluster yet */
-    int greeted;                   /* whether the console shows the code; -1 before the first turn */
-} setup = {.greeted = -1};
+    bool greeted;                  /* the greeting has been written */
+    bool shows_code;
+} setup;
 
 const char *access_setup_code(void)
 {
@@ -43,9 +44,10 @@ void access_reconcile(void)
 {
     const char *code = access_setup_code();
 
-    if (setup.greeted == (code != NULL))
+    if (setup.greeted && setup.shows_code == (code != NULL))
         return;
-    setup.greeted = code != NULL;
+    setup.greeted = true;
+    setup.shows_code = code != NULL;
 
     char *greeting = code ? text_format("Set-up code: %s\n\n", code) : NULL;
 

@@ -14,7 +14,7 @@
 
 enum { WARNING_SECONDS = 30 * DAY_SECONDS };
 
-/* It lasts until the lock is given up. NULL before the web server has one. */
+/* A description of the certificate in use, which lasts until the lock is given up. NULL if there is none. */
 static const json_t *present(void)
 {
     static json_t *pem;

@@ -18,7 +18,7 @@ struct throttle {
     } slots[THROTTLE_SLOTS];
 };
 
-/* How long `key` has yet to wait; or 0, and then the try counts as a failure until it is forgiven.
+/* How long `key` has yet to wait; or 0, and then the try counts as a failure until it is reset.
  * Counting beforehand keeps tries that run side by side from slipping through. */
 uint64_t throttle_try(struct throttle *throttle, const char *key, uint64_t now);
 void throttle_reset(struct throttle *throttle, const char *key);

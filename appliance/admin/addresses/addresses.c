@@ -1,11 +1,10 @@
 /* Operations on service addresses. */
 #include "appliance/admin/addresses/addresses.h"
 
-#include "appliance/services/addresses/addresses.h"
-
 #include "appliance/admin/addresses/handlers.h"
 #include "appliance/admin/call/preview.h"
 #include "appliance/admin/clients/clients.h"
+#include "appliance/services/addresses/addresses.h"
 #include "appliance/services/network/arp.h"
 #include "appliance/services/network/network.h"
 #include "appliance/services/quorum/quorum.h"
@@ -103,6 +102,13 @@ bool handle_address_remove(struct call *call)
     return call_change(call, remove_address) && call_say(call, "%s is removed", call_text(call, "address"));
 }
 
+static const char *why_unable(const json_t *head)
+{
+    if (row_flag(head, "drained"))
+        return "drained";
+    return quorum_has(head_of(head)) ? "not ready to serve" : "not in the quorum";
+}
+
 bool handle_address_move(struct call *call)
 {
     const char *address = call_text(call, "address");
@@ -117,10 +123,7 @@ bool handle_address_move(struct call *call)
     address_role(address, role);
     while (!head_id_equal(address_server(address), head_of(row))) {
         if (!quorum_held() || !members_offers(quorum_members(), role, head_of(row)))
-            return call_refuse(call, "head", "%s cannot take %s: it is %s", name, address,
-                               row_flag(row, "drained")   ? "drained"
-                               : quorum_has(head_of(row)) ? "not ready to serve"
-                                                          : "not in the quorum");
+            return call_refuse(call, "head", "%s cannot take %s: it is %s", name, address, why_unable(row));
         if (!head_id_equal(quorum_role(role).holder.head, head_of(row)) && timer_due(&ask_at, SECOND))
             members_move(quorum_members(), role, head_of(row));
         if (!event_loop_await(deadline))

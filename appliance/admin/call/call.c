@@ -252,8 +252,8 @@ bool call_change(struct call *call, bool (*edit)(struct call *call))
 bool call_change_providing(struct call *call, bool (*edit)(struct call *call),
                            bool (*provide)(struct call *call))
 {
-    /* Of changes that are made side by side, all but one start again. So they queue, but not for long, since
-     * one may be waiting for a disk. */
+    /* When changes run concurrently, all but one must start again. So each waits for those under way, but
+     * only briefly, since one of them may be waiting for a disk. */
     static unsigned under_way;
     uint64_t deadline = monotonic_now() + QUEUE_WAIT;
 
@@ -300,7 +300,7 @@ static bool await_filesystem(struct call *call, const char *name)
     uint64_t deadline = monotonic_now() + DAEMON_WAIT;
     const json_t *known = rows_find(json_object_get(daemon_status(), "filesystems"), "name", name);
 
-    /* It may be over. */
+    /* The status may be stale, and the problem over by now. */
     if (*row_text(known, "problem"))
         daemon_refresh();
     do {

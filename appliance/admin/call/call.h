@@ -1,6 +1,6 @@
 /* One operation being run for one caller, in a thread of its own inside lernas-manager.
  *
- * A handler holds the manager's lock (turn.h) and gives it up around whatever blocks. It returns true with
+ * A handler holds the manager's lock (MANAGER1) and gives it up around whatever blocks. It returns true with
  * `result` set, or false with `refusal` filled in.
  */
 #pragma once
@@ -25,10 +25,10 @@ struct call {
     json_t *settings;      /* what that copy held before any edit */
     struct lernas *session;
 
-    int error;     /* of the last request */
+    int error;     /* of the last request; -ENOTCONN also if it could not be sent */
     bool in_doubt; /* its change was refused, and yet may take force */
 
-    json_t *effects; /* what its preview foresees (preview.h); NULL outside one */
+    json_t *effects; /* what its preview has found (preview.h); NULL outside one */
 
     json_t *result;
     char caveat[96]; /* added to the message */
@@ -66,8 +66,8 @@ bool call_change(struct call *call, bool (*edit)(struct call *call));
 bool call_change_providing(struct call *call, bool (*edit)(struct call *call),
                            bool (*provide)(struct call *call));
 
-/* Runs `work` without the lock. It is for what grows with the configuration, and would hold up the manager's
- * turns. It may touch nothing but the call. */
+/* Runs `work` without the lock. It is for work that grows with the configuration, and would hold up the event
+ * loop. It may touch nothing but the call. */
 bool call_unlocked(struct call *call, bool (*work)(struct call *call));
 
 /* For a preview: has `edit` change a new copy and checks the result, which then stays in `config`, while
@@ -83,15 +83,15 @@ bool call_need_quorum(struct call *call);
 /* Opens `session`, for use without the lock. */
 bool call_connect(struct call *call);
 
-/* Has a filesystem's metadata server carry out `request` (docs/programming/requests.md), which it takes over. The answer
- * lasts as long as the call's copy of the configuration. NULL if it is refused, with the cause in `error`
- * too. */
+/* Has a filesystem's metadata server carry out `request` (docs/programming/requests.md), which it takes over.
+ * The answer lasts as long as the call's copy of the configuration. NULL if it is refused, with the cause in
+ * `error` too. */
 json_t *call_request(struct call *call, const char *filesystem, json_t *request);
 
 /* The same, although the filesystem is not served now. It waits until it is. */
 json_t *call_request_regardless(struct call *call, const char *filesystem, json_t *request);
 
-/* Turns a request into its rehearsal, which changes nothing, and returns it. */
+/* Turns a request into a dry run of itself, which changes nothing, and returns it. */
 json_t *request_dry_run(json_t *request);
 
 /* A request to the filesystem of the share that the argument "share" names, which is added to the request. */
@@ -109,6 +109,6 @@ json_t *call_gather(struct call *call, json_t *request, const char *field);
  * False if the caller has gone, so that there is nobody to wait for. */
 bool call_progress(struct call *call, json_t *progress);
 
-/* Set the result, which they take over or make of a message, and return true. */
+/* Both set the result, and return true. call_answer takes over `result`; call_say makes it of a message. */
 bool call_answer(struct call *call, json_t *result);
 bool call_say(struct call *call, const char *format, ...) __attribute__((format(printf, 2, 3)));

@@ -31,9 +31,15 @@ static char *look_up(bool is_group, const char *name, uint64_t *id)
         getpwuid_r((uid_t)*id, &user_entry, room, ENTRY_SIZE, &user);
     manager_lock();
 
-    char *found = user ? strdup(user->pw_name) : group ? strdup(group->gr_name) : NULL;
+    char *found = NULL;
 
-    *id = user ? user->pw_uid : group ? group->gr_gid : *id;
+    if (user) {
+        found = strdup(user->pw_name);
+        *id = user->pw_uid;
+    } else if (group) {
+        found = strdup(group->gr_name);
+        *id = group->gr_gid;
+    }
     free(room);
     return found;
 }

@@ -68,7 +68,7 @@ bool pager_fetch(struct pager *pager, const char *filesystem, json_t *request)
         json_t *answer = call_request(pager->call, filesystem, json_incref(request));
 
         good = answer && take_page(pager, request, answer, &more);
-        /* The call would keep every page to its end. */
+        /* Otherwise every page would stay in memory until the call ends. */
         json_object_clear(answer);
     }
     json_decref(request);

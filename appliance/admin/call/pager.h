@@ -1,5 +1,5 @@
-/* Lists that a metadata server hands out a page at a time (docs/programming/requests.md). A pager follows them to their
- * end, and keeps only the rows that "matching", "skip" and "limit" ask for. Its operation sets
+/* Lists that a metadata server hands out a page at a time (docs/programming/requests.md). A pager follows
+ * them to their end, and keeps only the rows that "matching", "skip" and "limit" ask for. Its operation sets
  * `pages_itself`.
  *
  *   struct pager pager = {call, "files", .describe = describe};
@@ -18,7 +18,7 @@ struct pager {
     const char *searched; /* the columns that "matching" looks in; NULL for all */
     bool long_pages;      /* for a request that costs much to begin, and makes way for others by itself */
 
-    const char *filesystem; /* that the entry comes from */
+    const char *filesystem; /* the one that the current entry comes from */
     json_t *rows;
     int64_t skipped;
     size_t bytes;

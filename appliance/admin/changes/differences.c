@@ -139,10 +139,11 @@ static enum fate fate_of(const json_t *client, const json_t *change, const json_
         return FATE_SHUT_OUT;
     if (becomes(change, "read_only", "yes"))
         return FATE_READS_ONLY;
-    if (smb ? change_touches(change, "networks") || change_touches(change, "read_only") ||
-                  change_touches(change, "guest") || change_touches(change, "smb_encryption")
-            : becomes(change, "root_squash", "yes") ||
-                  names_more(old_value(change, "nfs_security"), new_value(change, "nfs_security")))
+    if (smb && (change_touches(change, "networks") || change_touches(change, "read_only") ||
+                change_touches(change, "guest") || change_touches(change, "smb_encryption")))
+        return FATE_CHECKED_AGAIN;
+    if (!smb && (becomes(change, "root_squash", "yes") ||
+                 names_more(old_value(change, "nfs_security"), new_value(change, "nfs_security"))))
         return FATE_CHECKED_AGAIN;
     return FATE_STAYS;
 }
@@ -232,7 +233,8 @@ static void count_clients(const struct listing *listing, const json_t *change)
     else if (!row_is(change, "kind", "address") || json_object_get(change, "after"))
         return;
     rows_for_each (client, listing->clients)
-        count += client_matches(client, filter);
+        if (client_matches(client, filter))
+            count++;
     preview_add(listing->call, EFFECT_CUTS_OFF, count, "%ld connected client%s of %s \"%s\"", count,
                 plural(count), row_text(change, "kind"), name);
 }

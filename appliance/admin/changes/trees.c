@@ -71,7 +71,7 @@ json_t *trees_show(struct call *call, const json_t *share)
                         json_pack("{s:s, s:s}", "do", "share-show", "share", row_text(share, "name")));
 }
 
-/* The root is counted among them. */
+/* The metadata server counts the share's root as a file, so that is taken off. */
 int64_t trees_count_files(const json_t *tree)
 {
     return MAX(row_number(tree, "files") - 1, 0);

@@ -11,7 +11,7 @@ json_t *trees_wanted(struct call *call);
 /* For call_change_providing: gives each of them a tree, unless it has one from before. */
 bool trees_make(struct call *call);
 
-/* After the change was refused: removes the trees that the call made. It is false, and leaves the refusal. */
+/* After a refused change: removes the trees that the call made. Returns false, and keeps the refusal. */
 bool trees_discard(struct call *call);
 
 /* The answer to "share-show" for a row of shares, and the number of files in that. */

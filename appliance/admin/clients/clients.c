@@ -152,7 +152,8 @@ int64_t clients_count(const struct call *call, struct client_filter filter)
     int64_t matching = 0;
 
     rows_for_each (client, clients)
-        matching += client_matches(client, filter);
+        if (client_matches(client, filter))
+            matching++;
     return matching;
 }
 

@@ -43,7 +43,7 @@ static bool check_watchdog(struct call *call)
     return true;
 }
 
-/* Registering shuts nobody out, so it serves as the trial. */
+/* Tests whether the disks take reservations by registering with them, which shuts no head out. */
 static bool check_reservations(struct call *call)
 {
     struct head_id self = replica_self();

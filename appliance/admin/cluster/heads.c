@@ -159,13 +159,14 @@ bool preview_head_remove(struct call *call)
     if (!call_dry_run(call, remove_head))
         return false;
     rows_for_each (address, row_flag(call->arguments, "keep-place") ? NULL : call_table(call, "addresses"))
-        homes += row_is(address, "home", name);
+        if (row_is(address, "home", name))
+            homes++;
     preview_add(call, EFFECT_CHANGES, homes, "%ld service address%s, to have no home", homes,
                 homes == 1 ? "" : "es");
     return preview_add(call, EFFECT_CUTS_OFF, 1, "%s, which must join anew to serve again", name);
 }
 
-/* It drops out while it moves, so the others must be a quorum without it. */
+/* The head drops out while it moves, so the others must be a quorum without it. */
 static bool move_head(struct call *call)
 {
     const json_t *head = call_find(call, "heads", "head", "name");

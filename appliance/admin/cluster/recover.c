@@ -1,7 +1,7 @@
 /* Founding a cluster again from its shared disks, when its heads have lost their own.
  *
- * The configuration is the newest copy on any volume. Each volume's roster is the newest on its labels, which
- * counts only if every disk that it calls current is in sight: a missing one may know better.
+ * The configuration is the newest copy on any volume. Each volume's disk table is the newest on its labels.
+ * That counts only if every disk that it calls current is in sight: a missing one may hold a newer table.
  */
 #include <inttypes.h>
 #include <stdlib.h>
@@ -35,7 +35,7 @@
 #define SERVICE_WAIT (60 * SECOND)
 #define WATCH_STEP (250 * MILLISECOND)
 
-/* More changes than a missing disk's roster can be ahead by. */
+/* More changes than a missing disk's table can be ahead by. */
 #define GENERATION_LEAP (UINT64_C(1) << 32)
 
 struct recovery {
@@ -65,7 +65,9 @@ static bool is_better(const struct found_disks *found, const struct copy_header 
 {
     bool replaced = was_replaced(found, a->cluster);
 
-    return replaced != was_replaced(found, b->cluster) ? !replaced : a->generation > b->generation;
+    if (replaced != was_replaced(found, b->cluster))
+        return !replaced;
+    return a->generation > b->generation;
 }
 
 static bool is_wanted(const struct call *call, const struct copy_header *header)
@@ -215,8 +217,8 @@ static bool may_go_without(const struct call *call)
     return row_flag(call->arguments, "without-missing-disks");
 }
 
-/* It may hold a later history than the one that goes on from here, so under another id it never comes back.
- */
+/* The missing disk may hold a later history than the one that goes on from here. Its entry gets another id,
+ * so that the disk is never taken back. */
 static void give_up_disk(struct roster *roster, unsigned index)
 {
     roster_drop(roster, index, 0);

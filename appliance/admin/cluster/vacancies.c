@@ -11,7 +11,7 @@ static const char OPEN[] =
     "    WHERE head = h.id)"
     "  FROM heads AS h WHERE :name IS NULL OR h.name = :name ORDER BY h.id";
 
-/* Under another name or address it may be another machine, which that fence agent would not reset. */
+/* The fence agent is inherited only with both name and address: another machine would need its own. */
 static const char FILL[] =
     "UPDATE addresses SET home = :head WHERE home = '' AND address IN (SELECT value FROM json_each(:homes));"
     "INSERT INTO fences SELECT id, :fence ->> 'agent', :fence -> 'options', :fence ->> 'password' FROM heads"
@@ -39,7 +39,8 @@ static bool take_rank(struct config *config, const json_t *vacancy, json_t *file
     rows_for_each (other, vacancies) {
         const json_t *its = json_object_get(json_object_get(other, "ranks"), name);
 
-        place -= its && json_integer_value(its) < json_integer_value(rank);
+        if (its && json_integer_value(its) < json_integer_value(rank))
+            place--;
     }
     json_array_insert(preferred, MIN((size_t)MAX(place, 0), json_array_size(preferred)),
                       json_object_get(vacancy, "head"));

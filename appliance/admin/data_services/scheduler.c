@@ -18,7 +18,7 @@
 /* A failure is tried again this soon, and snapshots are held against their cap this often. */
 enum { RETRY_SECONDS = 30, CAP_SECONDS = 600 };
 
-/* By then the survey shows a job that was started. */
+/* By then the volume's status shows a job that was started. */
 enum { STATUS_LAG_SECONDS = 5 };
 
 static struct {
@@ -37,6 +37,7 @@ static json_t *ask(const char *filesystem, json_t *request)
     return answer;
 }
 
+/* Whether the request succeeded, or failed only with the error `harmless`. */
 static bool submit(const char *filesystem, json_t *request, int harmless)
 {
     int error = request_send(&scheduler.session, filesystem, request, NULL, &scheduler.refusal);
@@ -111,7 +112,7 @@ static int64_t run_schedule(const json_t *schedule, const char *filesystem)
     return done ? MIN(next, time(NULL) + CAP_SECONDS) : 0;
 }
 
-/* ---- Upkeep ---- */
+/* ---- Maintenance ---- */
 
 static const json_t *newest_scrub(const char *filesystem)
 {
@@ -123,7 +124,7 @@ static const json_t *newest_scrub(const char *filesystem)
     return newest;
 }
 
-/* Upkeep waits for a quiet minute and for other jobs; but for the former at most half a period more. */
+/* Maintenance waits for other jobs to end. It also waits for a quiet minute, but at most half a period. */
 static bool maintenance_may_start(const char *filesystem, int64_t last, int64_t every)
 {
     int64_t overdue = time(NULL) - last - every;
@@ -135,7 +136,7 @@ static bool maintenance_may_start(const char *filesystem, int64_t last, int64_t 
            (traffic_is_idle() || overdue >= every / 2);
 }
 
-/* The next metadata server's manager must know it too. */
+/* The time goes into the configuration, so that it outlasts a move of the metadata server. */
 static void note_start(const char *sql, const json_t *row, int64_t started, const char *what)
 {
     json_t *values = json_pack("{s:s, s:I}", "name", row_text(row, "name"), "started", (json_int_t)started);
@@ -144,7 +145,7 @@ static void note_start(const char *sql, const json_t *row, int64_t started, cons
     json_decref(values);
 }
 
-/* One that an administrator started counts as well. */
+/* A scrub that an administrator started counts as well. */
 static int64_t run_scrub(const json_t *row, const char *filesystem)
 {
     int64_t last = MAX(row_number(newest_scrub(filesystem), "started"), row_number(row, "scrubbed"));
@@ -207,15 +208,16 @@ static void run_if_due(const char *kind, const char *key, json_t *row, const cha
     } else if (time(NULL) >= row_number(task, "next") || clock_went_back ||
                !json_equal(json_object_get(task, "row"), row)) {
         int64_t next = run(row, filesystem);
+        bool failed = next == 0;
         char *event = next ? text_format("%s works again", name)
                            : text_format("%s fails: %s", name, scheduler.refusal.reason);
 
-        if (!next != row_flag(task, "failed"))
+        if (failed != row_flag(task, "failed"))
             logs_add_event(name, next ? "good" : "warning", event);
         json_object_set_new(scheduler.tasks, name,
                             json_pack("{s:O, s:I, s:I, s:b}", "row", row, "ran", (json_int_t)time(NULL),
                                       "next", (json_int_t)(next ? next : time(NULL) + RETRY_SECONDS),
-                                      "failed", !next));
+                                      "failed", failed));
         free(event);
     }
     free(name);

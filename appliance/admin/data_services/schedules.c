@@ -1,4 +1,4 @@
-/* Operations on the policies that policies.c carries out. */
+/* Operations on snapshot schedules and tiering policies, which scheduler.c carries out. */
 #include "appliance/admin/data_services/schedules.h"
 
 #include "appliance/admin/call/preview.h"
@@ -89,7 +89,7 @@ static bool preview_edit(struct call *call, bool (*edit)(struct call *call))
                call, config_row(call->config, "SELECT * FROM schedules WHERE name = :name", call->arguments));
 }
 
-/* It takes over the snapshots of an earlier schedule of its name. */
+/* A new schedule adopts the snapshots of an earlier one of the same name, and may delete some of them. */
 bool preview_schedule_create(struct call *call)
 {
     return preview_edit(call, add_schedule);

@@ -120,8 +120,7 @@ bool handle_snapshot_rollback(struct call *call)
     json_t *snapshot = rows_find(json_object_get(answer, "snapshots"), "name", name);
 
     if (!snapshot)
-        return answer ? call_refuse(call, "name", "share \"%s\" has no snapshot \"%.255s\"", share, name)
-                      : false;
+        return answer && call_refuse(call, "name", "share \"%s\" has no snapshot \"%.255s\"", share, name);
     request_format_time(snapshot, "created");
     return call_refuse(call, "yes",
                        "every change to share \"%s\" since %s would be lost, unless a later snapshot holds "
@@ -162,7 +161,7 @@ bool handle_snapshot_diff(struct call *call)
     return pager_fetch_shares(&pager, call_pass(call, request, "to", "to")) && pager_answer(&pager);
 }
 
-/* In a preview it only rehearses. */
+/* In a preview it is only a dry run. */
 static const json_t *clone_path(struct call *call, const char *from, const char *to, bool in_place)
 {
     json_t *request =

@@ -20,12 +20,14 @@ bool handle_tier_list(struct call *call)
     return call_answer(call, json_incref(rows));
 }
 
-/* In a preview it only rehearses. */
+/* In a preview it is only a dry run. */
 static const json_t *set_archive(struct call *call)
 {
-    const char *kind = *call_text(call, "program") ? "program" : "directory";
+    bool has_program = *call_text(call, "program");
+    bool has_directory = *call_text(call, "directory");
+    const char *kind = has_program ? "program" : "directory";
 
-    if (!*call_text(call, "program") == !*call_text(call, "directory")) {
+    if (has_program == has_directory) {
         refusal_fill(&call->refusal, "directory", "an archive is either a directory or a program");
         return NULL;
     }

@@ -32,9 +32,13 @@ static struct {
     json_t *problems; /* receiver -> why the last delivery from this head failed */
 } alerts;
 
-static int severity(const json_t *row)
+enum severity { SEVERITY_GOOD, SEVERITY_WARNING, SEVERITY_BAD };
+
+static enum severity severity(const json_t *row)
 {
-    return row_is(row, "level", "bad") ? 2 : row_is(row, "level", "warning");
+    if (row_is(row, "level", "bad"))
+        return SEVERITY_BAD;
+    return row_is(row, "level", "warning") ? SEVERITY_WARNING : SEVERITY_GOOD;
 }
 
 static const json_t *receiver_named(const char *name)
@@ -162,7 +166,7 @@ static json_t *next_due(void)
     return NULL;
 }
 
-/* The next receiver of that name starts with no problem. */
+/* Forgets a deleted receiver's problem, which a new receiver of the same name would otherwise show. */
 static void forget_deleted(void)
 {
     const char *name;
@@ -200,7 +204,7 @@ bool alerts_init(void)
 
 /* ---- Operations ---- */
 
-/* Of every head, each with its name. */
+/* A new text: why each head's last delivery to that receiver failed. */
 static json_t *problems_of(const char *receiver)
 {
     json_t *problems = json_array();

@@ -97,11 +97,11 @@ static void secure_mail(CURL *curl, const json_t *receiver)
 {
     bool logs_in = *row_text(receiver, "user");
     bool insists = logs_in || *row_text(receiver, "ca");
-    long verifies = insists || strncmp(row_text(receiver, "server"), "smtps:", 6) == 0;
+    bool verifies = insists || strncmp(row_text(receiver, "server"), "smtps:", 6) == 0;
 
     curl_easy_setopt(curl, CURLOPT_USE_SSL, (long)(insists ? CURLUSESSL_ALL : CURLUSESSL_TRY));
-    curl_easy_setopt(curl, CURLOPT_SSL_VERIFYPEER, verifies);
-    curl_easy_setopt(curl, CURLOPT_SSL_VERIFYHOST, 2 * verifies);
+    curl_easy_setopt(curl, CURLOPT_SSL_VERIFYPEER, verifies ? 1L : 0L);
+    curl_easy_setopt(curl, CURLOPT_SSL_VERIFYHOST, verifies ? 2L : 0L);
     if (logs_in) {
         curl_easy_setopt(curl, CURLOPT_USERNAME, row_text(receiver, "user"));
         curl_easy_setopt(curl, CURLOPT_PASSWORD, row_text(receiver, "password"));

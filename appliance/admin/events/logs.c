@@ -23,7 +23,7 @@ struct log_file {
     const char *old_name;
     json_t *entries; /* the newest first */
     unsigned lines;
-    time_t complete_until; /* it lacks nothing from before */
+    time_t complete_until; /* it lacks no entry from before this time */
 };
 
 static struct log_file events = {.name = "events.log", .old_name = "events.log.1"};
@@ -120,8 +120,8 @@ static json_t *entries_since(const struct log_file *log, time_t since)
     return entries;
 }
 
-/* Enters what the book lacks of another head's `entries` from `since` on. The same thing can happen twice in
- * a few seconds, so an entry of the book accounts for only one of them, and an older entry for none. */
+/* Appends what the log lacks of another head's `entries` from `since` on. The same thing can happen twice in
+ * a few seconds, so an entry of the log accounts for only one of them, and an older entry for none. */
 static void merge(struct log_file *log, const json_t *entries, time_t since)
 {
     json_t *unpaired = entries_since(log, since);
@@ -140,7 +140,7 @@ static void merge(struct log_file *log, const json_t *entries, time_t since)
     json_decref(unpaired);
 }
 
-/* A head asks for a book's entries "since" a time, and each of the others answers it. */
+/* A head asks for a log's entries "since" a time, and each of the others answers it. */
 static void receive_missed(json_t *message)
 {
     struct log_file *log = row_is(message, "book", events.name) ? &events : &audit;
@@ -172,7 +172,7 @@ void logs_catch_up(void)
     for (size_t i = 0; i < COUNT_OF(logs) && was_in != quorum_held(); i++) {
         if (quorum_held())
             ask_for_missed(logs[i]);
-        else /* It may have been frozen for long before it noticed. */
+        else /* This head may have been frozen for long before it noticed the loss. */
             logs[i]->complete_until = time_of(json_array_get(logs[i]->entries, 0));
     }
     was_in = quorum_held();
@@ -203,6 +203,13 @@ void logs_add_event(const char *subject, const char *level, const char *text)
     json_decref(entry);
 }
 
+static const char *outcome_of(const struct call *call, bool done)
+{
+    if (done)
+        return "done";
+    return call->refusal.forbidden ? "denied" : "refused";
+}
+
 void logs_add_audit(const struct call *call, bool done)
 {
     /* A dry run or a request for consent is a question, not an attempt. */
@@ -211,7 +218,7 @@ void logs_add_audit(const struct call *call, bool done)
         return;
 
     char *what = call->operation->audience == AUDIENCE_ANYONE ? NULL : call_describe(call);
-    const char *outcome = done ? "done" : call->refusal.forbidden ? "denied" : "refused";
+    const char *outcome = outcome_of(call, done);
     json_t *entry = json_pack("{s:o, s:s, s:s, s:s, s:s}", "time", time_now(), "who", call->who, "head",
                               row_text(replica_head(replica_self()), "name"), "what",
                               what ? what : call->operation->name, "outcome", outcome);

@@ -1,8 +1,8 @@
-/* The two records that a head keeps for administrators: what befell the cluster, and who asked for what.
+/* The event log and the audit log: what happened to the cluster, and who asked for what.
  *
- * Each is a file of JSON lines in the state directory, of which the newest LOG_ENTRIES_KEPT are kept. An event
- * is what this head saw. An audit entry is sent to every head that is up, so it outlives the one that was
- * asked. A head that comes into the quorum gets from the others what it has missed of both.
+ * Each is a file of JSON lines in the state directory, of which the newest LOG_ENTRIES_KEPT are kept. An
+ * event is what this head saw. An audit entry is sent to every head that is up, so it outlives the one that
+ * was asked. A head that comes into the quorum gets from the others what it has missed of both.
  */
 #pragma once
 

@@ -47,13 +47,13 @@ static bool add_share(struct call *call)
            call_run(call, SET_OPTIONS);
 }
 
-/* As the edit has left it. */
+/* The share's row, as the edit has left it. */
 static json_t *edited_share(struct call *call)
 {
     return config_row(call->config, "SELECT * FROM shares WHERE name = :name", call->arguments);
 }
 
-/* As the metadata server would. */
+/* Refuses more copies than the volume has disks, as the metadata server would. */
 static bool check_copies(struct call *call)
 {
     int64_t copies = row_number(call->arguments, "copies");
@@ -66,7 +66,8 @@ static bool check_copies(struct call *call)
                                   json_pack("{s:s}", "do", "volume-show"));
 
     rows_for_each (disk, json_object_get(volume, "disks"))
-        disks += !row_is(disk, "state", "draining");
+        if (!row_is(disk, "state", "draining"))
+            disks++;
     return volume &&
            (copies <= disks ||
             call_refuse(call, "copies",
@@ -251,7 +252,8 @@ bool preview_share_delete(struct call *call)
     if (!share || !preview_files(call, share))
         return false;
     rows_for_each (schedule, call_table(call, "schedules"))
-        schedules += row_is(schedule, "share", name);
+        if (row_is(schedule, "share", name))
+            schedules++;
     preview_add(call, EFFECT_DESTROYS, schedules, "%ld snapshot schedule%s", schedules, plural(schedules));
     preview_add(call, EFFECT_DESTROYS, rows_find(call_table(call, "tier_policies"), "share", name) != NULL,
                 "1 tiering policy");

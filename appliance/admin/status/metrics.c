@@ -36,7 +36,9 @@ static int64_t gauge_value(const struct gauge *gauge, const json_t *row)
 {
     if (gauge->equals)
         return row_is(row, gauge->field, gauge->equals);
-    return row_flag(row, gauge->field) || *row_text(row, gauge->field) ? 1 : row_number(row, gauge->field);
+    if (row_flag(row, gauge->field) || *row_text(row, gauge->field))
+        return 1;
+    return row_number(row, gauge->field);
 }
 
 static void write_gauge(FILE *out, const struct gauge *gauge, const json_t *status)

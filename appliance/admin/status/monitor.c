@@ -51,7 +51,7 @@ static bool was_noted(const char *kind, const char *name)
     return noted;
 }
 
-/* It is news again in each life of the head. */
+/* Each restart of the head that finds a file damaged is a new event. */
 static void look_at_repaired_files(const json_t *head, bool is_up)
 {
     static const char *const files[] = {STATE_CONFIG, STATE_LEDGER, STATE_DISK_TABLES};
@@ -111,7 +111,7 @@ static void look_at_filesystem(const json_t *filesystem)
         note("space", name, "good", json_sprintf("filesystem %s has room again", name));
 }
 
-/* A trouble is an event when it comes or changes, and when it has gone. Takes over `problems`, which are
+/* A problem is an event when it comes or changes, and when it has gone. Takes over `problems`, which are
  * those of the filesystem `name`, or with "" of the cluster. */
 static void look_at_problems(const char *name, json_t *problems)
 {
@@ -125,19 +125,24 @@ static void look_at_problems(const char *name, json_t *problems)
     json_object_set_new(monitor.problems, name, problems);
 }
 
+static const char *level_of_job(const json_t *job)
+{
+    if (row_is(job, "state", "failed"))
+        return "bad";
+    return row_number(job, "found") ? "warning" : "good";
+}
+
 static void look_at_job(const json_t *job)
 {
     const char *note_text = row_text(job, "note");
     char *subject = text_format("%s %s", row_text(job, "filesystem"), row_text(job, "kind"));
-    const char *level = row_is(job, "state", "failed") ? "bad"
-                        : row_number(job, "found")     ? "warning"
-                                                       : "good";
+    const char *level = level_of_job(job);
     char start[TIME_TEXT_MAX];
 
     bool is_routine =
         row_is(job, "state", "done") && (row_is(job, "kind", "tier") || row_is(job, "kind", "check"));
 
-    /* Tiering and checks run every so often, and are no news; nor is what ended before this manager began. */
+    /* Routine jobs that went well are no events, nor are jobs that ended before this manager began. */
     if (job_has_ended(job) && strcmp(row_text(job, "ended"), time_format(monitor.started, start)) >= 0 &&
         !is_routine)
         note("job", subject, level,

@@ -1,6 +1,4 @@
 /* Operations on the cluster's membership of an Active Directory domain. */
-#include "appliance/services/identity/domain.h"
-
 #include <ctype.h>
 #include <stdlib.h>
 #include <string.h>
@@ -11,6 +9,7 @@
 #include "appliance/config/files.h"
 #include "appliance/config/paths.h"
 #include "appliance/config/text.h"
+#include "appliance/services/identity/domain.h"
 #include "appliance/services/supervision/machine.h"
 #include "appliance/services/supervision/process.h"
 

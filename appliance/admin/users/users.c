@@ -1,8 +1,6 @@
 /* Operations on the users and groups that own files. */
 #include "appliance/admin/users/users.h"
 
-#include "appliance/services/identity/users.h"
-
 #include <ctype.h>
 #include <iconv.h>
 #include <nettle/md4.h>
@@ -16,6 +14,7 @@
 #include "appliance/admin/users/handlers.h"
 #include "appliance/config/ids.h"
 #include "appliance/config/text.h"
+#include "appliance/services/identity/users.h"
 
 enum { PASSWORD_MAX = 256 }; /* UTF-16 units, as in Windows */
 
@@ -90,7 +89,7 @@ bool users_check_system(struct call *call)
     return call_unlocked(call, check_both);
 }
 
-/* Unless the caller gave one. An edit that is made again chooses again. */
+/* Chooses an id unless the caller gave one. An edit that is retried chooses again. */
 static void choose_id(struct call *call, enum id_kind kind)
 {
     if (call_has(call, id_words[kind].id) && !call_has(call, "chosen"))
@@ -242,14 +241,16 @@ bool preview_group_delete(struct call *call)
     if (!call_find(call, "groups", "group", "name"))
         return false;
     rows_for_each (user, call_table(call, "users"))
-        members += list_has(json_object_get(user, "groups"), name);
+        if (list_has(json_object_get(user, "groups"), name))
+            members++;
     rows_for_each (client, clients) {
         bool of_member = false;
 
         rows_for_each (who, json_object_get(client, "who"))
             of_member |=
                 list_has(json_object_get(json_object_get(users, json_string_value(who)), "groups"), name);
-        connected += of_member && row_is(client, "protocol", "smb");
+        if (of_member && row_is(client, "protocol", "smb"))
+            connected++;
     }
     preview_add(call, EFFECT_CUTS_OFF, members, "%ld member%s of group \"%s\" from its files", members,
                 plural(members), name);

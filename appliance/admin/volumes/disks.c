@@ -21,7 +21,7 @@
 #include "appliance/services/supervision/event_loop.h"
 #include "base/text.h"
 
-/* A disk has many names. */
+/* A disk has many paths, so this compares what they lead to. */
 static bool same_disk(const char *a, const char *b)
 {
     struct stat one;

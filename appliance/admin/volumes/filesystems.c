@@ -16,7 +16,8 @@
 
 #define ASK_PERIOD (250 * MILLISECOND)
 
-/* One at a time: it waits for an earlier check, which may have passed what the caller has changed since. */
+/* Only one check runs at a time. This waits for a running one to end and then starts its own, since the
+ * running one may already have passed what the caller has changed. */
 static const json_t *start_check(struct call *call)
 {
     for (;;) {
@@ -32,7 +33,7 @@ static const json_t *start_check(struct call *call)
     }
 }
 
-/* The job's record has only the summary, which must do if its server has moved on. */
+/* Asks for the full report. If the metadata server has moved since, only the job's summary is left. */
 static bool tell_findings(struct call *call, json_t *job)
 {
     const json_t *answer =
@@ -47,7 +48,7 @@ static bool tell_findings(struct call *call, json_t *job)
     return true;
 }
 
-/* For a metadata server of the first release, to which a check is no job. */
+/* For a metadata server of an older release, which cannot run a check as a job. */
 static bool check_unseen(struct call *call)
 {
     const char *name = call_text(call, "name");

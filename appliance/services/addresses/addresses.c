@@ -32,7 +32,7 @@
 
 enum { LEASE_SECONDS = 2, TICKLE_ROUNDS = 3, FAILURES_TOLERATED = 3 };
 
-/* Added up into the rank of an offer: a complete service matters more than being at home. */
+/* Penalties, added up into the rank of an offer: a complete service matters more than being at home. */
 enum { RANK_AWAY = 1, RANK_WITHOUT_SMB = 2, RANK_WITHOUT_FILESYSTEM = 4 };
 
 struct service_address {
@@ -92,7 +92,8 @@ static void make_slot(const char *address)
     slots_for_each (slot) {
         if (strcmp(slot->address, address) == 0)
             return;
-        vacant += vacant == slot;
+        if (vacant == slot)
+            vacant++;
     }
     if (vacant == slots + COUNT_OF(slots))
         return;
@@ -121,12 +122,14 @@ static void begin_serving(struct service_address *slot)
     slot->served = true;
 }
 
-/* A head that has just been thawed believes that it holds what it held, and keepalived would put the address
- * back. */
+/* A head that has just been thawed still believes that it holds its roles, and keepalived would add the
+ * expired address again. So adding it is allowed only while this head's view of the membership is fresh. */
 static void allow_if_sure(struct service_address *slot, bool listening)
 {
     bool sure = monotonic_now() < reports_confirmed() + LEASE_SECONDS * SECOND;
-    bool allowed = slot->allowed ? sure || slot->placement.present : sure && listening;
+    bool may_keep = sure || slot->placement.present;
+    bool may_add = sure && listening;
+    bool allowed = slot->allowed ? may_keep : may_add;
 
     if (allowed && !slot->allowed) {
         assert(listening); /* ADDR2 */
@@ -151,7 +154,8 @@ static void hold(struct service_address *slot, bool looked)
     allow_if_sure(slot, listening);
     if (slot->allowed && !slot->placement.present) {
         slot->look_at = 0;
-        slot->arrive_by = slot->arrive_by ? slot->arrive_by : monotonic_now() + ARRIVAL_TIME;
+        if (!slot->arrive_by)
+            slot->arrive_by = monotonic_now() + ARRIVAL_TIME;
         event_loop_run_within(ARRIVAL_POLL);
     } else if (slot->allowed && looked) {
         network_lease(slot->placement.interface, slot->address, LEASE_SECONDS);
@@ -192,7 +196,7 @@ static void let_go(struct service_address *slot)
         slot->must_reset = false;
         process_forget_failures(&slot->reset);
     }
-    /* However long the next server takes to start, it must learn whom to reset. */
+    /* Keep reporting the connections until another head serves the address: it must reset them. */
     if (slot->connections.list && !address_server(slot->address).number)
         slot->seen_at = monotonic_now();
     if (monotonic_now() > slot->seen_at + MEMORY_TIME)
@@ -225,9 +229,15 @@ static bool smb_is_better_elsewhere(void)
 static uint32_t rank_of(bool home)
 {
     bool lacks_one = json_array_size(daemon_filesystems()) < json_array_size(replica_table("filesystems"));
+    uint32_t rank = 0;
 
-    return (home ? 0U : RANK_AWAY) + (smb_ready() ? 0U : RANK_WITHOUT_SMB) +
-           (lacks_one ? RANK_WITHOUT_FILESYSTEM : 0U);
+    if (!home)
+        rank += RANK_AWAY;
+    if (!smb_ready())
+        rank += RANK_WITHOUT_SMB;
+    if (lacks_one)
+        rank += RANK_WITHOUT_FILESYSTEM;
+    return rank;
 }
 
 /* Failback (ADDR5): asks for the address, unless its present holder serves more than this head could. */

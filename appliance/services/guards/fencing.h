@@ -1,4 +1,5 @@
-/* Shuts out a head that was lost without a word: evicts it from the disks, and has its fence agent reset it.
+/* Fences a head that was lost without withdrawing: evicts it from the disks, and has its fence agent reset
+ * it (STONITH).
  *
  * FENCE1. Only the leader of a quorum fences, and only a head that it saw alive. So a head that starts alone
  *         resets nobody, and two heads cannot keep resetting each other.

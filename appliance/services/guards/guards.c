@@ -61,12 +61,17 @@ bool guards_stop(void)
     return tie_breaker_stop();
 }
 
+static const char *watchdog_state(void)
+{
+    if (!watchdog.path)
+        return "off";
+    return watchdog.error ? "failing" : "armed";
+}
+
 void guards_report(json_t *report)
 {
-    const char *watchdog_state = !watchdog.path ? "off" : watchdog.error ? "failing" : "armed";
-
     json_object_set_new(report, "guards",
                         json_pack("{s:s, s:s, s:s, s:s}", "tie_breaker", tie_breaker_state(), "watchdog",
-                                  watchdog_state, "reservations", reservations_state(), "fencing",
+                                  watchdog_state(), "reservations", reservations_state(), "fencing",
                                   fencing_state()));
 }

@@ -5,16 +5,17 @@
  *   reservations   have the disks refuse a lost head's writes
  *   fence agents   reset a lost head from outside
  *
- * Each has a word in the head's report, under "guards": "off", "failing", or how it is working.
+ * Each has a state in the head's report, under "guards": "off", "failing", or how it is working.
  */
 #pragma once
 
 #include "appliance/config/rows.h"
 
-/* In every turn until the head withdraws: one of two needs its vote while it flushes. */
+/* In every iteration until the head withdraws: in a cluster of two, a head that is flushing still needs the
+ * tie-breaker's vote. */
 void guards_reconcile(void);
 
-/* Before corosync stops. True once they all have. */
+/* Call it before corosync stops. True once every guard has stopped. */
 bool guards_stop(void);
 
 void guards_report(json_t *report);

@@ -4,7 +4,7 @@
 
 #include "base/ids.h"
 
-/* The incarnation of a head's lernasd that this head's last knew of, or 0. */
+/* The latest incarnation of that head's lernasd that the local lernasd knows of, or 0. */
 uint64_t quarantine_life_of(struct head_id head);
 
 /* Works in the background. If it fails, the quarantine lasts until the head returns. */

@@ -45,9 +45,14 @@ int main(int argc, char **argv)
     }
     for (int i = first_disk; i < argc; i++) {
         struct head_id self = head_from(argv[2]);
-        int error = evicts   ? reservation_evict(argv[i], self, head_from(argv[3]))
-                    : clears ? reservation_clear(argv[i], self)
-                             : reservation_register(argv[i], self);
+        int error;
+
+        if (evicts)
+            error = reservation_evict(argv[i], self, head_from(argv[3]));
+        else if (clears)
+            error = reservation_clear(argv[i], self);
+        else
+            error = reservation_register(argv[i], self);
 
         if (error) {
             (void)fprintf(stderr, "disk %s: %s\n", argv[i], explain(error));

@@ -11,7 +11,7 @@
 
 void reservations_reconcile(void);
 
-/* Whether lernasd may start. A disk that refuses does not hold it back: its mirror may be sound. */
+/* Whether lernasd may start. A failed registration does not prevent that: the disk's mirror may be sound. */
 bool reservations_admit(void);
 
 /* Whether evicting one head would shut out no other. */

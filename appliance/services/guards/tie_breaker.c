@@ -23,7 +23,7 @@
 
 #define STATE_FILE RUN_DIRECTORY "/tie-breaker"
 
-/* How long a choice may be wrong before it is undone. It doubles each time, in case no disk is better. */
+/* How long a disk may be unsuitable before it is given up. It doubles each time: all may be as bad. */
 #define FIRST_GRACE (10 * SECOND)
 
 enum { DOUBLINGS_MAX = 8, LABEL_TEXT_MAX = 17 };
@@ -31,7 +31,7 @@ enum { DOUBLINGS_MAX = 8, LABEL_TEXT_MAX = 17 };
 static struct {
     struct process voter;
     char voter_label[LABEL_TEXT_MAX];
-    uint64_t heard_at; /* when the voter last finished a turn */
+    uint64_t heard_at; /* when the voter last finished a round */
     bool voting;
 
     struct process labeller;
@@ -54,7 +54,7 @@ static json_t *disk_patterns(void)
 
 /* ---- The ledger's witness ---- */
 
-/* This waits on the shared disk, but only while this head is alone: then nobody waits for it. */
+/* This blocks on the shared disk, but runs only while this head is alone, so no other head is held up. */
 static int exchange_marks(struct ledger_witness *witness, const ledger_mark *own, ledger_mark *other)
 {
     struct quorum_label label = {strtoull(label_text(), NULL, 16)};
@@ -88,7 +88,7 @@ static void start_voter(void)
     arguments_run(process_keep_running, &tie.voter, words);
 }
 
-/* The voter leaves its word after each turn. One that hangs on its disk leaves none. */
+/* The voter writes STATE_FILE after each round. One that hangs on its disk does not. */
 static void read_voter_state(void)
 {
     char *word = file_read(STATE_FILE, NULL);
@@ -103,7 +103,8 @@ static void read_voter_state(void)
     free(word);
 }
 
-/* It goes on beside a single head until the choice is undone, by when corosync no longer needs its vote. */
+/* When one of two heads is removed, the voter runs on until its disk is given up. By then corosync no longer
+ * needs its vote. */
 static void reconcile_voter(void)
 {
     bool wanted = *label_text() && json_array_size(replica_table("heads")) <= 2 && quorum_members();
@@ -165,7 +166,7 @@ static bool both_are_up(void)
     return quorum_expects_tie_breaker();
 }
 
-/* It has been removed from its volume, say, and is about to be unplugged. */
+/* Whether the chosen disk has failed or left its volume, and so may be about to be unplugged. */
 static bool disk_is_disused(void)
 {
     json_t *disks = daemon_disk_paths(false);

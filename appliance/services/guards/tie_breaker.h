@@ -1,5 +1,5 @@
-/* Keeps the tie-breaker of two heads going: chooses its disk, runs lernas-tie-breaker, and lends the ledger
- * its witness.
+/* The tie-breaker (quorum disk) of a cluster of two heads. This chooses its disk, runs lernas-tie-breaker,
+ * and gives the ledger that disk as its witness.
  *
  * TIEDISK1. The disk changes in two entries of the ledger: to none, and then to the new one. A head accepts
  *           the second only after it has applied the first, so two heads never vote on different disks.

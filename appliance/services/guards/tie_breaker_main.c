@@ -141,8 +141,10 @@ int main(int argc, char **argv)
             options.state = optarg;
         else if (option == 'w')
             options.write = true;
+        else if (option == 'h')
+            return fputs(USAGE, stdout) == EOF ? EXIT_FAILURE : EXIT_SUCCESS;
         else
-            return option == 'h' ? fputs(USAGE, stdout) == EOF : misuse();
+            return misuse();
     }
     if (!options.label.value || optind == argc)
         return misuse();

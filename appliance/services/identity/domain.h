@@ -15,14 +15,14 @@ void domain_reconcile(void);
 /* True once winbindd has gone. */
 bool domain_stop(void);
 
-/* True in the turn in which this head has taken up a join or a leave. smbd must then start afresh. */
+/* True in the iteration in which this head has taken up a join or a leave. smbd must then restart. */
 bool domain_just_changed(void);
 
 /* Whether this head should not serve yet, because it would take the domain's users for strangers. That ends
- * when winbindd first answers, or has had its time. */
+ * when winbindd first answers, or the wait times out. */
 bool domain_awaited(void);
 
-/* Whether a join or a leave has taken effect on this head's clients, or has had its time. */
+/* Whether a join or a leave has taken effect on this head's clients, or the wait for that has timed out. */
 bool domain_configured(void);
 
 /* Writes the files of a row of "domains" that lernas-domain reads. Returns 0 or a negative errno value. */

@@ -4,5 +4,5 @@
 #include "appliance/config/rows.h"
 
 /* Gives each row whose "address" somebody answers for that one's "hardware" address. It takes a third of a
- * second, so it is not for turns. */
+ * second, so the event loop must not call it. */
 void arp_probe(const json_t *rows);

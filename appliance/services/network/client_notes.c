@@ -76,8 +76,11 @@ static bool add_note(json_t *notes, int directory, const char *name, const json_
     *end = *user++ = '\0';
 
     pid_t smbd = (pid_t)strtol(end + 1, NULL, 10);
+    bool from_smbd = smbd > 0;
 
-    if (smbd > 0 ? kill(smbd, 0) != 0 : !json_object_get(connected, key) && !is_new(directory, name))
+    if (from_smbd && kill(smbd, 0) != 0)
+        return false;
+    if (!from_smbd && !json_object_get(connected, key) && !is_new(directory, name))
         return false;
     if (!json_object_get(notes, key))
         json_object_set_new(notes, key, json_pack("[[], []]"));
@@ -85,7 +88,7 @@ static bool add_note(json_t *notes, int directory, const char *name, const json_
     const json_t *lists = json_object_get(notes, key);
 
     return add_once(json_array_get(lists, 1), text_repair_utf8(share), SIZE_MAX) &&
-           (add_once(json_array_get(lists, 0), text_repair_utf8(user), USERS_MAX) || smbd > 0);
+           (add_once(json_array_get(lists, 0), text_repair_utf8(user), USERS_MAX) || from_smbd);
 }
 
 json_t *client_notes_read(const char *address, const json_t *connected)

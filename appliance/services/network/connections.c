@@ -10,7 +10,8 @@
 
 /* Where copies of SYNs do not get through, the other heads know of a connection only from this list. */
 #define CHECK_PERIOD (80 * MILLISECOND)
-/* One that comes in the same instant as another goes may leave a mark as it was. */
+/* A connection that opens just as another closes may leave the fingerprint unchanged, so all are listed
+ * again this often. */
 #define LIST_PERIOD (10 * SECOND)
 /* Many connections take long to list and to report, so they are looked at less often. */
 #define PERIOD_PER_CONNECTION (100 * MICROSECOND)

@@ -1,5 +1,5 @@
 /* The TCP connections to one service address, which the other heads must know in order to end them. Each is a
- * [port, client, client's port]. One of each client and protocol goes on with [users], [shares]. */
+ * [port, client, client's port]. For each client and protocol, one also has [users], [shares] appended. */
 #pragma once
 
 #include <sys/types.h>
@@ -19,7 +19,7 @@ enum connection_field {
 /* "nfs" or "smb"; NULL for a connection to any other port. */
 const char *connection_protocol(const json_t *connection);
 
-/* All zeros knows of none. */
+/* All zeros is an empty list. */
 struct connections {
     json_t *list;
     struct {
@@ -34,11 +34,11 @@ struct connections {
 /* Keeps the list up to date. `nfs_server` is 0 if there is none. */
 void connections_watch(struct connections *connections, const char *address, pid_t nfs_server);
 
-/* For when the address has come: a new NFS server's marks may equal the last one's. */
+/* For when the address has come: a new NFS server's fingerprint may equal the last one's. */
 void connections_look_afresh(struct connections *connections);
 
-/* For when the address has gone. Word of an end may not have got out before it went, so this list also has
- * those that are closing, and those that were there at the last look. */
+/* For when the address has gone. A FIN or a reset may not have been sent before it went, so this list also
+ * has the connections that are closing, and those of the previous list. */
 void connections_list_last(struct connections *connections, const char *address, pid_t nfs_server);
 
 void connections_forget(struct connections *connections);

@@ -13,7 +13,7 @@
 #include "appliance/services/supervision/timer.h"
 #include "base/memory.h"
 
-/* Then a client that has not taken the hint is reset after all. */
+/* After this long, a client that has not closed its end is reset after all. */
 #define CLOSING_TIME (3 * SECOND)
 enum { SMB_PORT = 445, HEADERS_BYTES = 128, BACKLOG_BYTES = 16 * MIB };
 
@@ -109,7 +109,8 @@ void stale_connections_tickle(const char *address, const json_t *stale)
 }
 
 /* A socket that takes the connection's place and drops all that comes, so that the kernel sends no reset.
- * In repair mode it connects and closes without a word. It fails if this head has that connection. */
+ * With TCP_REPAIR it connects and closes without sending a packet.
+ * It fails if this head has that connection. */
 static int open_placeholder(const struct stale_connection *connection)
 {
     struct sock_fprog deaf = {1, &(struct sock_filter)BPF_STMT(BPF_RET | BPF_K, 0)};
@@ -146,14 +147,18 @@ static void answer(struct closer *closer, struct stale_connection *connection, c
     bool is_over = tcp->rst || tcp->syn;
 
     if (!is_over && tcp->ack) {
-        connection->fin = connection->heard ? connection->fin : ntohl(tcp->ack_seq);
+        if (!connection->heard)
+            connection->fin = ntohl(tcp->ack_seq);
         connection->heard = true;
 
         bool has_fin = ntohl(tcp->ack_seq) == connection->fin + 1;
 
+        /* A FIN takes one sequence number, in either direction. */
+        uint32_t sequence = has_fin ? connection->fin + 1 : connection->fin;
+        uint32_t expected = ntohl(tcp->seq) + bytes + (tcp->fin ? 1U : 0U);
+
         if (!has_fin || bytes || tcp->fin)
-            acknowledge(closer->raw, connection, connection->fin + has_fin,
-                        ntohl(tcp->seq) + bytes + tcp->fin, !has_fin);
+            acknowledge(closer->raw, connection, sequence, expected, !has_fin);
     }
     if (is_over || tcp->fin)
         leave_to_kernel(closer, connection);
@@ -193,7 +198,7 @@ static void closer_end(struct closer *closer)
     free(closer);
 }
 
-/* It shares nothing with the turns, and so never takes their lock. */
+/* This thread shares no state with the rest of the manager, and so never takes the manager's lock. */
 static void *run_closer(void *argument)
 {
     struct closer *closer = argument;
@@ -208,7 +213,7 @@ static void *run_closer(void *argument)
     return NULL;
 }
 
-/* It is given a copy of each segment for the address, and sends whole packets. */
+/* A raw socket that gets a copy of each segment for the address, and sends whole IP packets. */
 static int open_raw(const char *address)
 {
     struct sockaddr_in own = end_of(address, NULL);

@@ -1,5 +1,5 @@
-/* Orphans: the connections that clients still have to an address's earlier server. Each is a
- * [port, client, client's port]. Ending them has the clients connect again without waiting for a timeout. */
+/* Stale connections: those that clients still have to an address's earlier server. Each is a
+ * [port, client, client's port]. Ending them makes the clients reconnect without waiting for a timeout. */
 #pragma once
 
 #include "appliance/config/rows.h"
@@ -8,7 +8,7 @@
  * such connection, resets it. A connection that this head does know comes to no harm. */
 void stale_connections_tickle(const char *address, const json_t *stale);
 
-/* For the next few seconds, SMB's orphans are closed in good order instead: whatever a client sends is
- * acknowledged, thrown away, and answered with a FIN. Linux repeats an SMB request that it has sent in vain,
- * but fails one that a reset meets in the middle. Call it before the address comes. */
+/* For the next few seconds, stale SMB connections are closed in good order instead: whatever a client sends
+ * is acknowledged, thrown away, and answered with a FIN. Linux repeats an SMB request that got no answer, but
+ * fails one that is cut short by a reset. Call it before the address is added. */
 void stale_connections_close(const char *address, const json_t *stale);

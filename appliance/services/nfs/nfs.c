@@ -19,7 +19,7 @@
 #define START_TIME (60 * SECOND)
 #define RELOAD_TIME (20 * SECOND)
 
-/* After a server has stopped, the heads have the move to see to first. */
+/* A standby is started only this long after a server has stopped, so that the failover has the processors. */
 #define STAND_BY_DELAY (2 * SECOND)
 
 enum { PATH_SIZE = 64 };

@@ -21,7 +21,7 @@ static struct {
     bool mounted;
 } records = {.fuse = {.name = "lernas-fuse", .urgent = true}};
 
-/* Asking the mount itself would hold up the turn whenever the filesystem pauses. */
+/* Asking the mount itself would block the event loop whenever the filesystem pauses. */
 static bool is_listed(void)
 {
     char *mounts = file_read("/proc/self/mounts", NULL);

@@ -7,7 +7,7 @@
 /* Keeps the tree mounted while it is `wanted`. */
 void records_reconcile(bool wanted);
 
-/* It is false for at least one turn between mounts. */
+/* It is false for at least one iteration between mounts. */
 bool records_mounted(void);
 bool records_stopped(void);
 

@@ -52,7 +52,7 @@ static struct {
 
 enum { TOKEN_MILLISECONDS = 500 };
 
-/* With their pauses they take 6 s, which outlasts a new ring's wait for the tie-breaker. */
+/* With the backoff between them, the attempts take 6 s: longer than a new ring waits for the tie-breaker. */
 enum { RELOAD_ATTEMPTS = 8 };
 
 int64_t quorum_extra_seconds(void)
@@ -163,10 +163,11 @@ void quorum_listen(void)
  * itself, so that it is no quorum alone; and votequorum counts it from the moment that it is seen. */
 static json_int_t expected_votes(void)
 {
-    json_int_t votes = quorum_expects_tie_breaker();
+    json_int_t votes = quorum_expects_tie_breaker() ? 1 : 0;
 
     rows_for_each (head, replica_table("heads"))
-        votes += row_flag(head, "joined") || head_id_equal(head_of(head), replica_self());
+        if (row_flag(head, "joined") || head_id_equal(head_of(head), replica_self()))
+            votes++;
     return votes;
 }
 

@@ -8,11 +8,12 @@
 /* Delivers what the groups have brought. */
 void quorum_listen(void);
 
-/* Keeps corosync running and the groups open, or withdraws from them. True once it has stopped. */
+/* Keeps corosync running and the groups open. */
 void quorum_reconcile(void);
+/* Withdraws from the groups. True once corosync has stopped. */
 bool quorum_stop(void);
 
-/* The only way to put a process that will not end out of its group. */
+/* Restarts corosync. That is the only way to put a process that cannot be killed out of its group. */
 void quorum_start_afresh(void);
 
 /* Whether this head is in a quorum and has, since it came in, caught up with the configuration. */

@@ -7,7 +7,7 @@
 #include "appliance/services/supervision/event_loop.h"
 #include "appliance/services/supervision/timer.h"
 
-/* A gap between turns that is longer than this was the manager's own pause, and no fault of corosync. */
+/* A longer gap between iterations was the manager's own pause, and no fault of corosync. */
 #define LONGEST_ITERATION (200 * MILLISECOND)
 
 static struct {

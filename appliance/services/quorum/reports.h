@@ -9,8 +9,9 @@
  *   connections   address -> [[port, client, client's port]], for the next holder to reset
  *   guards        name -> how it is working (guards.h)
  *   levels        subsystem -> the protocol levels that it speaks, and the one in use
- *   surveys       filesystem -> the state of its volume, if this head is its metadata server (survey.h)
- *   disk_problems each disk that is slow for this head, or out of its reach: filesystem, number, trouble
+ *   surveys       filesystem -> the state of its volume, if this head is its metadata server
+ *                 (volume_status.h)
+ *   disk_troubles each disk that is slow for this head, or out of its reach: filesystem, number, trouble
  *   config_copies filesystem's id -> the generation that this head has put on its volume (config_copies.h)
  *   mended        the files in its state directory that were damaged, and have been replaced
  *   boot_disk_filling, alert_problems, shutting_down
@@ -33,7 +34,8 @@ void reports_publish(json_t *report, json_t *counters);
 void reports_set(const char *field, json_t *value);
 void reports_add_service(json_t *report, const struct process *process);
 
-/* News is an object that goes once to the other heads that are in the group now. Each kind has one hearer. */
+/* A broadcast is an object that goes once to the other heads that are in the group now. Each kind has one
+ * subscriber. The numbers of the kinds are on the wire. */
 enum broadcast_kind {
     BROADCAST_AUDIT,
     BROADCAST_ALERT,

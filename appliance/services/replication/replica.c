@@ -35,8 +35,8 @@ static struct {
     uint64_t retry_at;
     struct refusal problem;
     json_t *peers;       /* what STATE_PEERS was last written for */
-    bool config_damaged; /* it was, at the start */
-    bool only_peers;     /* and still is, so the copy has nothing but those */
+    bool config_damaged; /* STATE_CONFIG was damaged at the start */
+    bool only_peers;     /* it still is, so the copy holds only STATE_PEERS */
 } replica;
 
 char *replica_path(const char *name)

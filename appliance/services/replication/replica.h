@@ -50,15 +50,18 @@ void replica_detach(void);
 bool replica_current(void);
 const char *replica_obstacle(void);
 
-/* Proposes a copy in which one change has been recorded, and waits, so it is not for turns. It returns what
- * ledger_done is given; -ESTALE also if the copy is out of date, or -ENOLINK or -EFBIG. */
+/* Proposes a copy in which one change has been recorded, and waits, so the event loop must not call it.
+ * Returns 0, or the error that ledger_done is given, or one of these:
+ *   -ESTALE   another change has come first
+ *   -ENOLINK  this head has no quorum
+ *   -EFBIG    the configuration is too large for an entry of the ledger */
 int replica_propose(struct config *config);
 
-/* For turns: proposes a change in this head's name, and does not wait. False if it cannot just now. Whoever
- * wants the change asks again until the configuration shows it. */
+/* Proposes a change in this head's name, and does not wait. False if it cannot just now. The caller asks
+ * again until the configuration shows the change. */
 bool replica_amend(const char *sql, const json_t *values, const char *what);
 
-/* Lent to the ledger from its next attachment on. */
+/* The ledger uses the witness from the next replica_attach on. */
 struct ledger_witness;
 void replica_set_witness(struct ledger_witness *witness);
 

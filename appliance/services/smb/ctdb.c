@@ -140,7 +140,7 @@ static void note_nodes_loaded(void)
     process_forget_failures(&ctdb.reload);
 }
 
-/* "ctdb reloadnodes" refuses that. */
+/* "ctdb reloadnodes" refuses a node whose address has changed. */
 static bool a_node_has_moved(void)
 {
     rows_for_each (node, ctdb.nodes) {

@@ -10,7 +10,7 @@ void ctdb_reconcile(bool in_use);
 /* True once it has gone. */
 bool ctdb_stop(void);
 
-/* It is false for at least one turn between two runs. */
+/* It is false for at least one iteration between two runs. */
 bool ctdb_running(void);
 
 /* Its first recovery is over. A program that asks for a database sooner is put off until just after a

@@ -106,8 +106,8 @@ static void configure(void)
     }
 }
 
-/* smbd starts it outside its process group. The lock on the file, unlike the number in it, cannot be stale.
- */
+/* smbd starts samba-dcerpcd outside its own process group. The pid is taken from the lock on the pid file,
+ * which, unlike the number in the file, cannot be stale. */
 static void kill_rpc_helper(void)
 {
     struct flock lock = {.l_type = F_WRLCK};

@@ -12,5 +12,5 @@ void config_copies_report(json_t *report);
 json_t *config_copies_warning(void);
 
 /* Waits until each volume that is being served has that generation. Returns the name of one that lacks it,
- * which lasts until the lock is given up, or NULL. Not for turns. */
+ * which lasts until the lock is given up, or NULL. The event loop must not call it. */
 const char *config_copies_await(int64_t generation);

@@ -34,7 +34,7 @@ enum { DAEMON_PORT = 7420 };
 struct life {
     json_t *status;
     json_t *filesystems;
-    uint64_t loaded;  /* the edition of its configuration that it has read */
+    uint64_t loaded;  /* the version of its configuration that it has read */
     uint64_t kill_at; /* unless it answers first; 0: it is not being asked */
     bool has_records;
     bool ready;
@@ -53,7 +53,7 @@ static struct {
     struct life life;
     uint64_t ask_at;
     uint64_t polls_begun;
-    uint64_t polls_finished; /* the number of the last question that is over */
+    uint64_t polls_finished; /* the number of the last poll that has ended */
 } lernasd = {.process.name = "lernasd"};
 
 static json_t *describe_filesystems(void)
@@ -154,7 +154,7 @@ static void take_status(json_t *status)
     life->ready |= life->has_records && has_tried_all();
 }
 
-/* One round of questions. It is prepared and taken up under the lock, and asked without it. */
+/* One poll of lernasd. It is prepared and finished under the manager's lock, and run without it. */
 struct status_poll {
     uint64_t life;
     uint64_t config_version;
@@ -275,7 +275,7 @@ void daemon_init(void)
         abort();
 }
 
-/* True if there was one to notice. */
+/* Forgets what was known of a lernasd that has exited. True if it did so just now. */
 static bool notice_exit(void)
 {
     if (lernasd.process.pid || !lernasd.life.status)
@@ -285,7 +285,7 @@ static bool notice_exit(void)
     return true;
 }
 
-/* While it is in its group it keeps its roles, and so holds up every head. */
+/* A lernasd that cannot be killed stays in its group and keeps its roles, which would hold up every head. */
 static void write_off(void)
 {
     log_error("lernasd cannot be killed; check this head's paths to its disks");

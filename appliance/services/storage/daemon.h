@@ -1,9 +1,9 @@
-/* lernasd. A thread of this module asks it how it is, so that a lernasd that hangs holds up no turn. */
+/* Supervises lernasd. A thread polls its status, so that a lernasd that hangs cannot block the event loop. */
 #pragma once
 
 #include "appliance/config/rows.h"
 
-/* In the first filesystem. No administrator's share can have a colon in its name. */
+/* Holds NFSv4 recovery records, in the first filesystem. No other share can have a colon in its name. */
 #define RECORDS_SHARE "lernas:records"
 
 void daemon_init(void);
@@ -19,7 +19,7 @@ bool daemon_stop(void);
 bool daemon_running(void);
 
 /* Whether this incarnation has come to serve the first filesystem, and has tried all of the others. It is
- * false for at least one turn between incarnations. */
+ * false for at least one iteration between incarnations. */
 bool daemon_ready(void);
 
 /* Whether lernasd has the present configuration, and has tried each filesystem in it. */
@@ -35,7 +35,7 @@ bool daemon_is_metadata_server(const json_t *filesystem);
 /* The paths of all volumes' disks, as lernasd here knows them. Release the result. */
 json_t *daemon_disk_paths(bool failed_too);
 
-/* Waits up to two seconds for a new answer. Not for turns. */
+/* Waits up to two seconds for a new answer. The event loop must not call it. */
 void daemon_refresh(void);
 
 void daemon_report(json_t *report);

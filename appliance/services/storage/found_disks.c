@@ -86,7 +86,8 @@ bool found_disk_read(const char *path, struct found_disk *disk)
 const struct copy_header *found_disk_header(const struct found_disk *disk)
 {
     unsigned older = cluster_area_older_slot(&disk->area, disk->area.owner.owner.cluster);
-    const struct copy_header *header = &disk->area.headers[!older].copy;
+    unsigned newer = older == 0 ? 1 : 0;
+    const struct copy_header *header = &disk->area.headers[newer].copy;
 
     if (!header->generation)
         header = &disk->area.headers[older].copy;

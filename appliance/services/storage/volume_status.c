@@ -12,7 +12,7 @@
 
 enum { DAMAGED_FILES_SHOWN = 5 };
 
-static json_t *statuses; /* filesystem -> survey; replaced whole, since reports share it */
+static json_t *statuses; /* filesystem -> its status; replaced whole, since reports share it */
 
 bool job_has_ended(const json_t *job)
 {

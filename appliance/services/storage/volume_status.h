@@ -14,8 +14,8 @@
 void volume_status_init(void);
 void volume_status_report(json_t *report);
 
-/* The latest survey of a filesystem, or NULL while it has no metadata server. It lasts while the lock is
- * held. */
+/* The latest status of a filesystem's volume, or NULL while it has no metadata server. It lasts while the
+ * lock is held. */
 json_t *volume_status_of(const char *filesystem);
 
 /* Whether this head is the filesystem's metadata server, and serves. At most one head is. */

@@ -9,10 +9,12 @@
 
 bool machine_is_image(struct refusal *refusal);
 
-/* Runs the tool for an operation and waits, so it is not for turns. Returns the lines that it printed. */
+/* Runs the tool for an operation and waits, so the event loop must not call it. Returns the lines that the
+ * tool printed. */
 json_t *machine_run(const char *operation, json_t *arguments, struct refusal *refusal);
 
 /* Likewise for any command. Its last line is the reason if it fails. */
 json_t *machine_run_command(const char *const *command, struct refusal *refusal);
 
+/* In each iteration: starts the commands that other threads have asked for (MANAGER2). */
 void machine_start_jobs(void);

@@ -1,4 +1,4 @@
-/* The programs that lernas-manager runs: services, which it keeps running, and errands, which finish.
+/* lernas-manager's child processes: services, which it keeps running, and one-shot commands, which finish.
  *
  * Each has a process group of its own, which is killed when its first process ends, and none outlives the
  * manager. One that fails soon after its start waits longer each time before the next, up to 5 seconds.
@@ -38,16 +38,16 @@ struct process {
 void processes_init(const char *log_directory);
 const char *processes_log_directory(void);
 
-/* Notices what has ended. First in each turn. */
+/* Notices what has ended. First in each iteration. */
 void processes_poll(void);
 
 /* Starts the service unless it runs or is waiting out a failure. True if it has just been started. */
 bool process_keep_running(struct process *process, const char *const *command);
 
-/* Likewise for an errand, which is given 30 seconds. True once, after it has exited with 0. */
+/* Likewise for a one-shot command, which is given 30 seconds. True once, after it has exited with 0. */
 bool process_run_once(struct process *process, const char *const *command);
 
-/* Lets an errand that is under way finish, but forgets its outcome: the next success is of a new run. */
+/* Lets a running one-shot command finish, but forgets its outcome: the next success is of a new run. */
 void process_ignore_result(struct process *process);
 
 /* Gives a one-shot process that has just been started `time` from now, in place of the 30 seconds. */

@@ -17,8 +17,9 @@
 #define CERTIFICATE_FILE RUN_DIRECTORY "/web.pem"
 #define DOCUMENT_ROOT RUN_DIRECTORY "/web"
 
-/* A browser follows an answer with more requests, so the pause is long. An open dashboard never leaves so
- * long a one, and tries again by itself, so in the end a short one will do. */
+/* lighttpd is restarted during a pause in requests. A browser follows an answer with more requests, so the
+ * pause must be long. An open dashboard never pauses that long, but retries by itself, so after GRACE a short
+ * pause will do. */
 #define LONG_PAUSE (5 * SECOND)
 #define SHORT_PAUSE (500 * MILLISECOND)
 #define GRACE (20 * SECOND)
