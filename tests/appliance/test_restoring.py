@@ -129,7 +129,8 @@ def test_the_manuals_backup_keeps_acls_streams_and_dos_attributes(admin, share, 
     admin.lernas("snapshot", "create", share, "nightly")
     nfs.unlink("/secret")
 
-    recipe = re.findall(rf"^    ({program} .*)", (REPOSITORY / "docs/admin/backup.md").read_text(), re.MULTILINE)
+    manual = (REPOSITORY / "docs/admin/backup.md").read_text()
+    recipe = re.findall(rf"^    ({program} .*)", manual, re.MULTILINE)
     (backup := admin.path / f"backup-{share}").mkdir()
     with admin.mounted("head1", share) as top:
         for line in recipe:
