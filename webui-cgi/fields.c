@@ -5,7 +5,7 @@
 #include <string.h>
 
 #include "advice.h"
-#include "appliance/config/words.h"
+#include "appliance/config/text.h"
 #include "base/macros.h"
 #include "listing.h"
 #include "naming.h"
@@ -46,17 +46,14 @@ static void add_disk(json_t *options, const json_t *disk)
 {
     bool is_member = json_object_get(disk, "number");
     const char *detail = row_text(disk, is_member ? "state" : "holds");
+    const char *separator = is_member ? ", " : ", holds ";
     char *value = value_text(json_object_get(disk, is_member ? "number" : "path"));
     char size[SIZE_TEXT_MAX];
 
     add_option(options, value,
-               json_sprintf("%s%s%s (%s%s%s)", value, is_member ? ": " : "",
-                            is_member ? row_text(disk, "path") : "",
-                            size_format((uint64_t)row_number(disk, "bytes"), size),
-                            !*detail    ? ""
-                            : is_member ? ", "
-                                        : ", holds ",
-                            detail));
+               json_sprintf(
+                   "%s%s%s (%s%s%s)", value, is_member ? ": " : "", is_member ? row_text(disk, "path") : "",
+                   size_format((uint64_t)row_number(disk, "bytes"), size), *detail ? separator : "", detail));
     free(value);
 }
 
@@ -68,10 +65,10 @@ static bool is_disk_of(const json_t *disk, const char *volume)
     return !json_object_get(disk, "number") && (!*row_text(disk, "problem") || *row_text(disk, "holds"));
 }
 
-static void add_rows(json_t *options, const struct visit *visit, const struct operation *source,
+static void add_rows(json_t *options, const struct context *context, const struct operation *source,
                      const char *volume)
 {
-    json_t *rows = visit_ask(visit, source->name, NULL);
+    json_t *rows = context_ask(context, source->name, NULL);
 
     rows_for_each (row, rows) {
         char *key = listing_key(source, row);
@@ -85,19 +82,18 @@ static void add_rows(json_t *options, const struct visit *visit, const struct op
     json_decref(rows);
 }
 
-static json_t *find_options(const struct visit *visit, const struct form *form,
+static json_t *find_options(const struct context *context, const struct form *form,
                             const struct parameter *parameter)
 {
     const struct operation *source = source_of(form->operation, parameter);
-    char *choices = text_format("%s", parameter->type == PARAMETER_SWITCH ? "yes|no"
-                                      : parameter->choices                ? parameter->choices
-                                                                          : "");
+    const char *allowed = parameter->type == PARAMETER_SWITCH ? "yes|no" : parameter->choices;
+    char *choices = text_format("%s", allowed ? allowed : "");
     json_t *options = json_array();
 
     for (char *rest = choices; rest && *rest;)
         add_option(options, strsep(&rest, "|"), NULL);
     if (source)
-        add_rows(options, visit, source,
+        add_rows(options, context, source,
                  strcmp(parameter->name, "disk") == 0 ? row_text(form->values, "name") : "");
     free(choices);
     return options;
@@ -157,12 +153,12 @@ static bool edits(const struct form *form)
     return strcmp(naming_verb(form->operation), "set") == 0;
 }
 
-json_t *fields_view(const struct visit *visit, const struct form *form, const struct parameter *parameter)
+json_t *fields_view(const struct context *context, const struct form *form, const struct parameter *parameter)
 {
     const json_t *was = earlier_value(form, parameter);
     /* The other fields were filled in from the thing that this one names. */
     bool fixed = was && naming_is_key(form->operation, parameter);
-    json_t *options = fixed ? json_array() : find_options(visit, form, parameter);
+    json_t *options = fixed ? json_array() : find_options(context, form, parameter);
     enum control control = choose_control(parameter, json_array_size(options));
     json_t *view = control_view(form, parameter->name, control);
     char *value = value_text(control == SECRET ? NULL : json_object_get(form->values, parameter->name));
@@ -186,7 +182,7 @@ static bool is_password(const struct parameter *parameter)
     return parameter->type == PARAMETER_SECRET && strcmp(parameter->name, "password") == 0;
 }
 
-/* One that some other system knows already is not typed twice. */
+/* Only a new password is typed twice; not one that another system already knows. */
 static bool is_new_password(const struct form *form, const struct parameter *parameter)
 {
     return is_password(parameter) &&
@@ -214,19 +210,19 @@ static bool is_row_of(const struct form *form, const json_t *row)
 }
 
 /* The thing's row in its list, or if there is only the one thing, what "show" tells. */
-static json_t *present_settings(const struct visit *visit, const struct form *form)
+static json_t *present_settings(const struct context *context, const struct form *form)
 {
     const struct operation *operation = form->operation;
 
     if (!naming_acts_on_one(operation)) {
         char *show = text_format("%.*s show", (int)strcspn(operation->name, " "), operation->name);
-        json_t *settings = visit_ask(visit, show, NULL);
+        json_t *settings = context_ask(context, show, NULL);
 
         free(show);
         return settings;
     }
 
-    json_t *rows = visit_ask(visit, naming_list_of(operation)->name, NULL);
+    json_t *rows = context_ask(context, naming_list_of(operation)->name, NULL);
     json_t *found = NULL;
 
     rows_for_each (row, rows)
@@ -259,16 +255,19 @@ static json_t *setting_text(const json_t *settings, const struct parameter *para
     return value;
 }
 
-void fields_recall(const struct visit *visit, struct form *form)
+void fields_prefill(const struct context *context, struct form *form)
 {
-    json_t *settings = edits(form) ? present_settings(visit, form) : NULL;
+    json_t *settings = edits(form) ? present_settings(context, form) : NULL;
 
     parameters_for_each (parameter, form->operation) {
         const char *given = row_text(form->values, parameter->name);
         char *was = text_format("was.%s", parameter->name);
-        json_t *value = !naming_is_key(form->operation, parameter) ? setting_text(settings, parameter)
-                        : *given || settings                       ? json_string(given)
-                                                                   : NULL;
+        json_t *value = NULL;
+
+        if (!naming_is_key(form->operation, parameter))
+            value = setting_text(settings, parameter);
+        else if (*given || settings)
+            value = json_string(given);
 
         if (value) {
             json_object_set(form->values, parameter->name, value);

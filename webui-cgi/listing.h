@@ -1,7 +1,7 @@
 /* A list from the manager as a table, with a button for each operation on the list or on one of its rows. */
 #pragma once
 
-#include "visit.h"
+#include "context.h"
 
 enum {
     LISTING_LOG = 1,      /* only its newest few rows matter */
@@ -16,10 +16,10 @@ struct listing {
 };
 
 /* The view for templates/listing.html. */
-json_t *listing_view(const struct visit *visit, const struct listing *listing);
+json_t *listing_view(const struct context *context, const struct listing *listing);
 
 /* The view for templates/table.html of rows that are at hand. */
-json_t *listing_table(const struct visit *visit, const struct operation *list, const json_t *rows);
+json_t *listing_table(const struct context *context, const struct operation *list, const json_t *rows);
 
 bool listing_is_oldest_first(const struct operation *list);
 

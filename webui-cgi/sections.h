@@ -1,10 +1,10 @@
 /* The sections of the menu. Each shows some lists, and every operation is reached from one of them. */
 #pragma once
 
-#include "visit.h"
+#include "context.h"
 
 /* False if no section has that path. */
-bool sections_serve(const struct visit *visit, const char *path);
+bool sections_serve(const struct context *context, const char *path);
 
 /* Whether this head has the section: only the image has /machine. */
 bool sections_has(const char *path);

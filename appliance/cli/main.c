@@ -3,10 +3,10 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "appliance/admin/client.h"
 #include "appliance/cli/output.h"
 #include "appliance/cli/progress.h"
 #include "appliance/config/files.h"
+#include "appliance/protocol/client.h"
 
 static const struct program lernas = {
     "lernas",
@@ -20,7 +20,7 @@ static const struct program lernas = {
 static void pass_to_lab(char **words)
 {
     bool completing = words[1] && strcmp(words[1], "--complete") == 0;
-    char **lab = words + 1 + completing;
+    char **lab = completing ? words + 2 : words + 1;
 
     if (!*lab || strcmp(*lab, lernas.extra_word) != 0)
         return;

@@ -7,7 +7,7 @@
 #include <unistd.h>
 
 #include "appliance/config/files.h"
-#include "appliance/config/words.h"
+#include "appliance/config/text.h"
 #include "appliance/lab/cgroup.h"
 #include "appliance/lab/cluster.h"
 #include "appliance/lab/disks.h"
@@ -172,7 +172,8 @@ static bool shut_down_all(struct lab *lab)
         for (unsigned number = 1; number <= lab_head_count(lab); number++) {
             struct lab_head head = lab_head(number);
 
-            running += cgroup_populated(lab, head.name);
+            if (cgroup_populated(lab, head.name))
+                running++;
         }
     }
     return !running;

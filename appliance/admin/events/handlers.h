@@ -1,0 +1,20 @@
+/* The handlers that events.def and alerts.def name, file by file. */
+#pragma once
+
+#include "appliance/admin/call/call.h"
+
+/* logs.c */
+bool handle_event_list(struct call *call);
+bool handle_audit_list(struct call *call);
+
+/* traffic.c */
+bool handle_traffic(struct call *call);
+
+/* alerts.c */
+bool handle_alert_list(struct call *call);
+bool handle_alert_create(struct call *call);
+bool preview_alert_create(struct call *call);
+bool handle_alert_delete(struct call *call);
+bool preview_alert_delete(struct call *call);
+bool handle_alert_test(struct call *call);
+bool preview_alert_test(struct call *call);

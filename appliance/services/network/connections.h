@@ -1,0 +1,44 @@
+/* The TCP connections to one service address, which the other heads must know in order to end them. Each is a
+ * [port, client, client's port]. For each client and protocol, one also has [users], [shares] appended. */
+#pragma once
+
+#include <sys/types.h>
+
+#include "appliance/config/rows.h"
+
+enum { CONNECTION_NAMESPACES = 2 }; /* the head's own, and the NFS server's */
+
+enum connection_field {
+    CONNECTION_PORT,
+    CONNECTION_CLIENT,
+    CONNECTION_CLIENT_PORT,
+    CONNECTION_USERS,
+    CONNECTION_SHARES,
+};
+
+/* "nfs" or "smb"; NULL for a connection to any other port. */
+const char *connection_protocol(const json_t *connection);
+
+/* All zeros is an empty list. */
+struct connections {
+    json_t *list;
+    struct {
+        json_t *list;
+        uint64_t fingerprint; /* when they were listed */
+    } namespaces[CONNECTION_NAMESPACES];
+    uint64_t notes_fingerprint;
+    uint64_t check_at;
+    uint64_t list_at;
+};
+
+/* Keeps the list up to date. `nfs_server` is 0 if there is none. */
+void connections_watch(struct connections *connections, const char *address, pid_t nfs_server);
+
+/* For when the address has come: a new NFS server's fingerprint may equal the last one's. */
+void connections_look_afresh(struct connections *connections);
+
+/* For when the address has gone. A FIN or a reset may not have been sent before it went, so this list also
+ * has the connections that are closing, and those of the previous list. */
+void connections_list_last(struct connections *connections, const char *address, pid_t nfs_server);
+
+void connections_forget(struct connections *connections);

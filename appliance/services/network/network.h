@@ -1,0 +1,36 @@
+/* What a service address needs from the kernel's network stack. Addresses are IPv4, as text. */
+#pragma once
+
+#include <net/if.h>
+#include <netinet/in.h>
+#include <sys/types.h>
+
+#include "appliance/config/rows.h"
+
+struct placement {
+    char interface[IF_NAMESIZE]; /* the one whose network holds the address; empty if none does */
+    bool linked;                 /* that interface is up and has a carrier */
+    bool names_network;          /* it is the network's own address, or that for broadcasts */
+    bool present;                /* this head has the address now */
+};
+
+/* In network order; 0 for NULL, or for what is no address. */
+in_addr_t network_parse(const char *text);
+
+struct placement network_locate(const char *address);
+
+/* The interface's largest packet. */
+int network_mtu(const char *interface);
+
+/* Has the kernel remove the address `seconds` from now, unless this is called again. */
+int network_lease(const char *interface, const char *address, uint32_t seconds);
+int network_remove(const char *interface, const char *address);
+
+/* Adds to `connections` a [port, client, client's port] for each TCP connection to `address` that is
+ * established in the network namespace of `process`; or, if `closing_too`, whose client has yet to hear its
+ * end. */
+void network_connections(pid_t process, const char *address, bool closing_too, json_t *connections);
+
+/* A number that changes when a TCP connection to that namespace comes or goes. It costs little, whereas a
+ * list has the kernel walk its whole hash table, which takes milliseconds on a machine with much memory. */
+uint64_t network_connections_fingerprint(pid_t process);
