@@ -1,4 +1,4 @@
-/* The JSON API: the operation "share create" is /api/share/create. docs/admin/web.md is its manual. */
+/* The JSON API: the operation "share create" is /api/share/create. docs/programming/api.md is its manual. */
 #pragma once
 
 #include "context.h"

@@ -1,5 +1,5 @@
 /* What a file has beyond POSIX, as extended attributes that root's backup programs carry there and back.
- * docs/admin/fuse.md gives their form. The calls follow the conventions of getxattr(2). */
+ * docs/admin/backup.md gives their form. The calls follow the conventions of getxattr(2). */
 #pragma once
 
 #include "base/bytes.h"

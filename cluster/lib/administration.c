@@ -135,10 +135,12 @@ int lernas_check(struct lernas *session, const char *filesystem, char **report)
 int lernas_manage(struct lernas *session, const char *filesystem, const char *request, char **answer,
                   char reason[LERNAS_REASON_MAX])
 {
-    wire_local call = {.kind = LOCAL_CALL, .as.call.arguments = {CALL_MANAGE, .as.admin_request = (char *)request}};
+    wire_local call = {.kind = LOCAL_CALL,
+                       .as.call.arguments = {CALL_MANAGE, .as.admin_request = (char *)request}};
     struct lernas_handle handle;
     wire_reply reply = {0};
-    int error = strlen(request) > WIRE_ADMIN_REQUEST_MAX ? -E2BIG : find_filesystem(session, filesystem, &handle);
+    int error =
+        strlen(request) > WIRE_ADMIN_REQUEST_MAX ? -E2BIG : find_filesystem(session, filesystem, &handle);
 
     if (error == -ENOENT) {
         snprintf(reason, LERNAS_REASON_MAX, "there is no filesystem \"%s\"", filesystem);

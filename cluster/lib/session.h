@@ -9,8 +9,8 @@
 
 struct lernas {
     int socket;
-    struct shared_cache shm;    /* lernasd's cache, in shared memory; a guest's is empty */
-    struct guest *guest; /* NULL for a privileged process */
+    struct shared_cache shm; /* lernasd's cache, in shared memory; a guest's is empty */
+    struct guest *guest;     /* NULL for a privileged process */
     struct lane_pool lanes;
     struct blob_cache blobs;
     struct event_queue events;

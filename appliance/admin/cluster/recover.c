@@ -219,24 +219,24 @@ static bool may_go_without(const struct call *call)
 
 /* The missing disk may hold a later history than the one that goes on from here. Its entry gets another id,
  * so that the disk is never taken back. */
-static void give_up_disk(struct roster *roster, unsigned index)
+static void give_up_disk(struct disk_table *table, unsigned index)
 {
-    roster_drop(roster, index, 0);
-    roster->disks[index].id ^= roster_generation(roster) << 1;
-    roster->stamp.address += GENERATION_LEAP;
+    disk_table_drop(table, index, 0);
+    table->disks[index].id ^= disk_table_generation(table) << 1;
+    table->header.address += GENERATION_LEAP;
 }
 
 static bool plan_disk_table(struct recovery *recovery, const json_t *filesystem)
 {
     struct call *call = recovery->call;
     const char *volume = row_text(filesystem, "volume");
-    struct disk_table roster = {0};
+    struct disk_table table = {0};
 
     found_for_each (disk, &recovery->found)
         if (found_disk_volume(disk) == volume_of(filesystem) &&
-            disk_table_generation(&disk->roster) > disk_table_generation(&roster))
-            roster = disk->roster;
-    if (!roster.disk_count) {
+            disk_table_generation(&disk->table) > disk_table_generation(&table))
+            table = disk->table;
+    if (!table.disk_count) {
         recovery->volumes_left_out++;
         return may_go_without(call) ||
                call_refuse(
@@ -245,10 +245,10 @@ static bool plan_disk_table(struct recovery *recovery, const json_t *filesystem)
                    "recover the rest",
                    volume);
     }
-    for (unsigned i = 0; i < roster.disk_count; i++) {
+    for (unsigned i = 0; i < table.disk_count; i++) {
         /* The heads that might have had a write in flight are gone. */
-        roster.disks[i].suspects = 0;
-        if (!disk_table_current(&roster, i) || is_in_sight(&recovery->found, roster.disks[i].id))
+        table.disks[i].suspects = 0;
+        if (!disk_table_current(&table, i) || is_in_sight(&recovery->found, table.disks[i].id))
             continue;
         if (!may_go_without(call))
             return call_refuse(
@@ -257,17 +257,17 @@ static bool plan_disk_table(struct recovery *recovery, const json_t *filesystem)
                 "knowing it. Connect it; or, if it is lost for good, add --without-missing-disks to "
                 "take the others as they are",
                 i + 1, volume);
-        give_up_disk(&roster, i);
+        give_up_disk(&table, i);
         recovery->disks_given_up++;
-        if (!disk_table_viable(&roster))
+        if (!disk_table_viable(&table))
             return call_refuse(
                 call, NULL,
                 "too many disks of volume \"%s\" are missing; connect more of them, or disconnect "
                 "all to recover the other volumes",
                 volume);
     }
-    roster_advance(&roster);
-    bytes_append(&recovery->disk_tables, &roster, roster.stamp.size);
+    disk_table_advance(&table);
+    bytes_append(&recovery->disk_tables, &table, table.header.size);
     return true;
 }
 

@@ -1,5 +1,5 @@
 /* Each service's configuration is a template in etc/, filled in from this head's copy of the configuration.
- * docs/admin/administration.md lists the variables. */
+ * docs/internals/manager.md lists the variables. */
 #pragma once
 
 #include <jansson.h>

@@ -38,15 +38,15 @@ static bool read_exactly(int descriptor, void *data, size_t size, uint64_t offse
 static void take_label(struct found_disk *disk, const uint8_t *blocks)
 {
     const struct label *label = (const void *)blocks;
-    const struct disk_table *roster = (const void *)(blocks + BLOCK_BYTES);
+    const struct disk_table *table = (const void *)(blocks + BLOCK_BYTES);
 
     if (!block_header_valid(&label->header, BLOCK_BYTES, BLOCK_LABEL, label->header.filesystem) ||
         label->name[VOLUME_NAME_MAX])
         return;
     disk->label = *label;
-    if (disk_table_valid(roster, sizeof *roster, label->header.filesystem) &&
-        disk_table_generation(roster) > disk_table_generation(&disk->roster))
-        memcpy(&disk->roster, roster, roster->header.size);
+    if (disk_table_valid(table, sizeof *table, label->header.filesystem) &&
+        disk_table_generation(table) > disk_table_generation(&disk->table))
+        memcpy(&disk->table, table, table->header.size);
 }
 
 /* Each lernasd locks the byte at its head's number. */

@@ -8,7 +8,7 @@
 struct found_disk {
     char *path;
     struct label label;
-    struct disk_table roster; /* the newer of its two; generation 0 if neither is whole */
+    struct disk_table table; /* the newer of its two; generation 0 if neither is whole */
     struct cluster_area area;
     bool held; /* a lernasd on this machine has it open */
 };
