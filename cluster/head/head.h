@@ -37,7 +37,7 @@ void head_stop(struct head *head);
 const struct members *head_members(const struct head *head);
 const struct head_counters *head_counters(const struct head *head);
 const struct arbiter *head_arbiter(const struct head *head);
-/* Whether it has found its record of the rosters damaged, and has taken a good one. */
+/* Whether it has found its record of the disk tables damaged, and has taken a good one. */
 bool head_disk_tables_repaired(const struct head *head);
 
 /* No request reaches the metadata server during an outage. So the one that gives a disk up is announced. */

@@ -54,7 +54,7 @@ static bool find_disks(struct mount *mount)
     return !mount->left;
 }
 
-/* Where the last server may have been changing the roster, the outcome must be known. */
+/* Where the last server may have been changing the disk table, the outcome must be known. */
 static bool may_step_up(const struct mount *mount)
 {
     return members_settled(mount->head->members) &&

@@ -15,5 +15,6 @@ void role_manager_await_end(struct mount *mount);
 struct mds *role_manager_server(const struct mount *mount);
 /* Moves the role, and returns once the successor serves. */
 int role_manager_relocate(struct mount *mount, struct head_id successor, char reason[REASON_MAX]);
-/* Rewrites the bad sectors of this head's roots and journal, unless they are in use. Returns whether it has. */
+/* Rewrites the bad sectors of this head's roots and journal, unless they are in use. Returns whether it
+ * has. */
 bool role_manager_renew_control(struct mount *mount);

@@ -5,6 +5,7 @@
 #include <stdlib.h>
 
 #include "base/checksum.h"
+#include "rpc/errors.h"
 
 enum { COPY_BYTES = 1 << 20 };
 
@@ -18,7 +19,7 @@ static ssize_t clone_some(struct lernas *session, const struct lernas_handle *fr
 
     WIRE_FREE(wire_reply, &reply);
     /* This is how the metadata server says that it cannot share these blocks. */
-    if (error == -EMEDIUMTYPE)
+    if (error == -ERROR_MUST_COPY)
         return 0;
     return error ? error : done;
 }

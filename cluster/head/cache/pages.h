@@ -35,7 +35,7 @@ struct page {
     bool dirty;
     bool writing;
     bool kept;
-    bool expected; /* prefetched for a reader that has yet to come */
+    bool expected; /* read ahead for a reader that has yet to come */
 };
 
 struct cache {
@@ -45,9 +45,9 @@ struct cache {
     bool no_huge_pages;
     uint32_t pages_resident;
     uint32_t resident_max;  /* passed only while no page can be reused */
-    uint32_t ahead_max;     /* of those, the prefetched ones */
+    uint32_t ahead_max;     /* of those, the read ahead ones */
     uint64_t reading_ahead; /* of those, the ones that are being loaded */
-    unsigned stranded;      /* prefetches that keep their pages from reuse, since a disk may yet fill them */
+    unsigned stranded;      /* readaheads that keep their pages from reuse, since a disk may yet fill them */
     struct list returned;   /* free, and their memory given back to the kernel */
     struct list free;
     struct list fresh;
@@ -91,7 +91,7 @@ void page_publish(struct cache *cache, struct page *page, uint64_t checksum);
 /* The page must be held. */
 void page_set_dirty(struct page *page, bool dirty);
 
-/* The page was prefetched. A cue sends its first reader to lernasd. */
+/* The page was read ahead. A cue sends its first reader to lernasd. */
 void page_expect(struct cache *cache, struct page *page, bool cue);
 void page_clear_cue(struct cache *cache, struct page *page);
 void page_read(const struct cache *cache, const struct page *page, size_t within, void *data, size_t size);

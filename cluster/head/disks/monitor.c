@@ -82,7 +82,8 @@ static bool others_are_well(struct mount *mount)
     return well && well & polls_ask(polls, mount->config.id, POLL_ALL_DISKS).able;
 }
 
-/* The next roster, without the disks that have failed. Returns whether all of those were declared lost. */
+/* The next disk table, without the disks that have failed. Returns whether all of those were declared
+ * lost. */
 static bool leave_out(const struct mount *mount, const struct probe probes[DISK_MAX],
                       struct disk_table *disk_table)
 {
@@ -158,7 +159,7 @@ static void judge(struct disk_monitor *monitor, const struct probe *suspect)
 }
 
 /* A volume is new to the ledger when it is made, or when its disks are brought to other heads. Only all its
- * current disks together show that their roster is the last. */
+ * current disks together show that their disk table is the last. */
 static bool enrolled(struct mount *mount, bool well)
 {
     struct disk_tables *disk_tables = mount->head->disk_tables;

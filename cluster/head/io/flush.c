@@ -16,6 +16,7 @@
 #include "head/space/quota_reservation.h"
 #include "head/tokens/tokens.h"
 #include "head/uplink/uplink.h"
+#include "rpc/errors.h"
 
 /* A batch must fit in one journal record, however much it splits what it overwrites. */
 enum { JOURNAL_BYTES_PER_EXTENT = 8192, BLOCKS_PER_EXTENT = 16 };
@@ -224,7 +225,7 @@ static int flush_batch(struct flush *flush)
 
         for (unsigned i = 0; i < batch.extent_count; i++)
             allocator_finish(flush->file->mount, &batch.runs[i]);
-        if (error != -EREMOTEIO || attempt == BATCH_ATTEMPTS || start_over(flush, &batch)) {
+        if (error != -ERROR_CHUNK_LOST || attempt == BATCH_ATTEMPTS || start_over(flush, &batch)) {
             let_pages_go(flush, batch.page_count, !error);
             return error;
         }

@@ -31,7 +31,7 @@ struct stream {
     /* In records. */
     int64_t request;  /* what the reader asks for at once */
     int64_t position; /* the next that it will want */
-    int64_t frontier; /* the first that has not been prefetched */
+    int64_t frontier; /* the first that has not been read ahead */
     int64_t cued;     /* the latest that has a cue */
     int64_t end;      /* the first that is outside the file */
     /* Its rate is the one over the other. Both fade. */
@@ -60,7 +60,7 @@ struct step {
     struct range blocks;
 };
 
-/* What to prefetch next, with a budget of so many blocks. False if nothing. */
+/* What to read ahead next, with a budget of so many blocks. False if nothing. */
 bool streams_plan(struct streams *streams, uint64_t budget, uint64_t now, struct step *step);
 
 /* The block that a reader comes to first, if the step is due to leave a cue there; else RANGE_END. */

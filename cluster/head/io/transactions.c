@@ -12,6 +12,7 @@
 #include "head/mount/mount.h"
 #include "head/space/allocator.h"
 #include "head/uplink/uplink.h"
+#include "rpc/errors.h"
 #include "rpc/reply.h"
 
 /* A block may change in bytes that the transaction has not looked at. Then it is made anew, but not for ever.
@@ -196,10 +197,10 @@ static int attempt(struct transaction *work)
             continue;
         allocator_finish(work->mount, &work->runs[i]);
         work->runs[i].grant = NULL;
-        if (error == -EREMOTEIO)
+        if (error == -ERROR_CHUNK_LOST)
             allocator_vacate(work->mount, work->extents[i].chunk);
     }
-    return error == -EAGAIN || error == -EREMOTEIO ? TRY_AGAIN : error;
+    return error == -EAGAIN || error == -ERROR_CHUNK_LOST ? TRY_AGAIN : error;
 }
 
 static int transact(struct mount *mount, const wire_update *update)

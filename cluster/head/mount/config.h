@@ -31,7 +31,7 @@ struct head_setup {
     struct incarnation self;
     uint8_t key[CLUSTER_KEY_BYTES];
     struct group *group;
-    struct ledger_store *ledger_store; /* for the rosters */
+    struct ledger_store *ledger_store; /* for the disk tables */
     void *cache_memory;                /* zeroed, but for its shm_header */
     /* If set, it is asked before this head opens a filesystem as its server, and may wait. */
     int (*claim)(void *context, const struct volume *volume, char reason[REASON_MAX]);

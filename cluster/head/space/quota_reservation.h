@@ -15,8 +15,8 @@ struct charge {
 
 struct quota_reservations *quota_reservations_new(void);
 
-/* The charge has the reservation, with no blocks if it fails. It may wait for every head to flush, so the caller
- * must not be using a token. */
+/* The charge has the reservation, with no blocks if it fails. It may wait for every head to flush, so the
+ * caller must not be using a token. */
 int charge_take(struct mount *mount, const wire_attributes *file, uint64_t blocks, struct charge *charge);
 /* Whether it is from the reservation that the file calls for. */
 bool charge_fits(const struct charge *charge, const wire_attributes *file);

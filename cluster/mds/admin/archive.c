@@ -1,4 +1,4 @@
-/* Giving a filesystem its archive, or another one (H5). */
+/* Giving a filesystem its archive, or another one (TIER5). */
 #include <errno.h>
 #include <inttypes.h>
 #include <stdio.h>
@@ -23,8 +23,8 @@ struct missing_object {
 };
 
 struct comparison {
-    struct trip trip; /* to the new archive */
-    bool is_same;     /* as the old one */
+    struct archive_exchange exchange; /* to the new archive */
+    bool is_same;                     /* as the old one */
     bool listed;
     uint64_t *present; /* the hashes of its names, in order */
     size_t present_count;
@@ -42,7 +42,7 @@ static int compare_hashes(const void *a, const void *b)
     uint64_t first = *(const uint64_t *)a;
     uint64_t second = *(const uint64_t *)b;
 
-    return (first > second) - (first < second);
+    return ORDER_OF(first, second);
 }
 
 static uint64_t hash_name(const struct mds *mds, const char *name)
@@ -53,7 +53,7 @@ static uint64_t hash_name(const struct mds *mds, const char *name)
 /* An archive that has never been prepared cannot be listed, and has nothing. */
 static int list_new_archive(struct mds *mds, struct comparison *work)
 {
-    struct inventory inventory = {.trip = work->trip};
+    struct inventory inventory = {.exchange = work->exchange};
     int error = mds_detach(mds, archive_mover_list, &inventory, sizeof inventory);
 
     work->listed = true;
@@ -153,17 +153,17 @@ static int compare_some(struct admin_request *admin)
 
 static int read_samples(struct mds *mds, struct comparison *work)
 {
-    struct trip trip = work->trip;
+    struct archive_exchange exchange = work->exchange;
 
-    trip.size = SAMPLE_BYTES_MAX;
-    for (size_t i = 0; i < work->sample_count && trip.size; i++) {
-        memcpy(trip.name, work->samples[i], sizeof trip.name);
-        int error = mds_detach(mds, archive_mover_sample, &trip, sizeof trip);
+    exchange.size = SAMPLE_BYTES_MAX;
+    for (size_t i = 0; i < work->sample_count && exchange.size; i++) {
+        memcpy(exchange.name, work->samples[i], sizeof exchange.name);
+        int error = mds_detach(mds, archive_mover_sample, &exchange, sizeof exchange);
 
         if (error == -ECANCELED)
             return error;
         if (error)
-            note_missing(mds, work, trip.name);
+            note_missing(mds, work, exchange.name);
     }
     return 0;
 }
@@ -171,7 +171,7 @@ static int read_samples(struct mds *mds, struct comparison *work)
 static int read_choice(struct admin_request *admin)
 {
     struct comparison *work = admin->context;
-    struct trip *trip = &work->trip;
+    struct archive_exchange *exchange = &work->exchange;
     const char *paths[2] = {0};
     int error = admin_unpack(admin, "{s?s, s?s}", "directory", &paths[ARCHIVE_DIRECTORY], "program",
                              &paths[ARCHIVE_PROGRAM]);
@@ -185,15 +185,16 @@ static int read_choice(struct admin_request *admin)
         return admin_refuse(admin, -EOPNOTSUPP,
                             "the filesystem's format has no offline files yet; turn that feature on with "
                             "\"lernas feature enable archive\"");
-    if (!path || paths[!kind] || *path != '/' || strlen(path) > ARCHIVE_PATH_MAX)
+    if (!path || (paths[ARCHIVE_DIRECTORY] && paths[ARCHIVE_PROGRAM]) || *path != '/' ||
+        strlen(path) > ARCHIVE_PATH_MAX)
         return admin_refuse(admin, -EINVAL,
                             "an archive is one directory or one program, with a path that begins with / and "
                             "has at most %d bytes",
                             ARCHIVE_PATH_MAX);
-    work->is_same =
-        archive_mover_prepare(admin->mds, trip) == 0 && trip->kind == kind && strcmp(trip->path, path) == 0;
-    trip->kind = kind;
-    snprintf(trip->path, sizeof trip->path, "%s", path);
+    work->is_same = archive_mover_prepare(admin->mds, exchange) == 0 && exchange->kind == kind &&
+                    strcmp(exchange->path, path) == 0;
+    exchange->kind = kind;
+    snprintf(exchange->path, sizeof exchange->path, "%s", path);
     return 0;
 }
 
@@ -224,18 +225,18 @@ static int check_choice(struct admin_request *admin, struct comparison *work)
         "%.128s lacks the data of %s%zu archived file%s, in shares, snapshots or among the deleted "
         "files, such as object %s; copy the whole archive there first, or add --force to leave "
         "%s unreadable",
-        work->trip.path, missing == MISSING_COUNTED_MAX ? "at least " : "", missing, missing == 1 ? "" : "s",
-        work->example, missing == 1 ? "it" : "them");
+        work->exchange.path, missing == MISSING_COUNTED_MAX ? "at least " : "", missing,
+        missing == 1 ? "" : "s", work->example, missing == 1 ? "it" : "them");
 }
 
 static int record_archive(struct admin_request *admin)
 {
-    const struct trip *trip = &((const struct comparison *)admin->context)->trip;
-    uint8_t value[1 + sizeof trip->path] = {trip->kind};
+    const struct archive_exchange *exchange = &((const struct comparison *)admin->context)->exchange;
+    uint8_t value[1 + sizeof exchange->path] = {exchange->kind};
 
-    memcpy(value + 1, trip->path, sizeof trip->path);
+    memcpy(value + 1, exchange->path, sizeof exchange->path);
     return store_put(admin->mds->store, TREE_CATALOG, (struct key){0, KIND_ARCHIVE, 0}, value,
-                     strlen(trip->path) + 2);
+                     strlen(exchange->path) + 2);
 }
 
 static int change(struct admin_request *admin, struct comparison *work)
@@ -245,9 +246,9 @@ static int change(struct admin_request *admin, struct comparison *work)
 
     if (error)
         return error;
-    if ((error = mds_detach(mds, archive_mover_set_up, &work->trip, sizeof work->trip)))
+    if ((error = mds_detach(mds, archive_mover_set_up, &work->exchange, sizeof work->exchange)))
         return admin_refuse(admin, error, "%s cannot be used as an archive; the log of head %u says why",
-                            work->trip.path, mds->setup.self.head.number);
+                            work->exchange.path, mds->setup.self.head.number);
     return admin_decide(admin, record_archive);
 }
 
@@ -310,13 +311,14 @@ static void list_failures(struct admin_request *admin)
 
 int admin_tier_show(struct admin_request *admin)
 {
-    struct trip trip;
-    int error = archive_mover_prepare(admin->mds, &trip);
+    struct archive_exchange exchange;
+    int error = archive_mover_prepare(admin->mds, &exchange);
 
     json_object_set_new(admin->answer, "directory",
-                        !error && trip.kind == ARCHIVE_DIRECTORY ? json_text(trip.path) : json_null());
+                        !error && exchange.kind == ARCHIVE_DIRECTORY ? json_text(exchange.path)
+                                                                     : json_null());
     json_object_set_new(admin->answer, "program",
-                        !error && trip.kind == ARCHIVE_PROGRAM ? json_text(trip.path) : json_null());
+                        !error && exchange.kind == ARCHIVE_PROGRAM ? json_text(exchange.path) : json_null());
     list_failures(admin);
     return error == -ENOMEDIUM ? 0 : error;
 }

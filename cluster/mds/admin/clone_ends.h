@@ -1,4 +1,4 @@
-/* What the order "clone" is to copy, and where to. All calls but the last are made within a transaction. */
+/* What the request "clone" is to copy, and where to. All calls but the last are made within a transaction. */
 #pragma once
 
 #include "mds/admin/request.h"

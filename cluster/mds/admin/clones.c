@@ -298,7 +298,7 @@ static int make_copy(struct admin_request *admin, struct cloning *work)
     return error;
 }
 
-/* `order->share` is the borrowed snapshot, if the original is not in one already. */
+/* `admin->share` is the borrowed snapshot, if the original is not in one already. */
 static int clone_once(struct admin_request *admin, bool *overtaken)
 {
     struct cloning work = {0};

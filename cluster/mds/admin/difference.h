@@ -7,7 +7,7 @@ struct difference {
     struct admin_request *admin;
     struct tree_id trees[2];
     struct key next;
-    bool ends_step; /* a visitor has worked for long, and others are to have their turn */
+    bool ends_step; /* a visitor has worked for long, and is to make way for others */
     /* Called within a transaction, for each key whose items differ. One of them may be NULL. Above 0 ends the
      * walk. */
     int (*visit)(struct difference *difference, struct key key, const struct item *items[2]);

@@ -1,5 +1,5 @@
-/* Format features. Releases that do not know one cannot open a filesystem that has it, so only an order turns
- * it on. */
+/* Format features. Releases that do not know one cannot open a filesystem that has it, so only an admin
+ * request turns it on. */
 #include <errno.h>
 
 #include "mds/admin/handlers.h"

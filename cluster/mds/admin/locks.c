@@ -92,7 +92,7 @@ static int compare_holders(const void *first, const void *second)
     const struct lock_holder *a = first;
     const struct lock_holder *b = second;
 
-    return (a->id > b->id) - (a->id < b->id);
+    return ORDER_OF(a->id, b->id);
 }
 
 /* Those from `first_id` on, in order. Reading pins may wait, so they come before any pointer to an owner. */

@@ -46,7 +46,7 @@ static int read_limit(struct admin_request *admin, const char *hard, const char 
                : 0;
 }
 
-/* An account with the limits that the order gives it. */
+/* An account with the limits that the request gives it. */
 struct limited_account {
     struct share share;
     uint64_t account;
@@ -93,7 +93,7 @@ static int set_quota(struct admin_request *admin)
     return share_save(admin->mds, &share);
 }
 
-/* Heads learn that a share has quotas with their next tokens. What they were promised under other limits
+/* Heads learn that a share has quotas with their next tokens. What they have reserved under other limits
  * comes back. */
 int admin_quota_set(struct admin_request *admin)
 {
@@ -113,9 +113,9 @@ int admin_quota_set(struct admin_request *admin)
 static uint64_t grace_end(const struct quota_limit *limit, uint64_t used, uint64_t grace_seconds,
                           uint64_t now)
 {
-    return limit->soft && used > limit->soft
-               ? (limit->over_since ? limit->over_since : now) / SECOND + grace_seconds
-               : UINT64_MAX;
+    if (!limit->soft || used <= limit->soft)
+        return UINT64_MAX;
+    return (limit->over_since ? limit->over_since : now) / SECOND + grace_seconds;
 }
 
 static json_t *describe(struct admin_request *admin, uint64_t share, uint64_t account,

@@ -24,7 +24,7 @@ struct admin_request {
 
 typedef int admin_handler(struct admin_request *admin);
 
-/* Both return `error`. An order that fails without a reason gets its errno's. */
+/* Both return `error`. A request that fails without a reason gets its errno's. */
 int admin_refuse(struct admin_request *admin, int error, const char *format, ...)
     __attribute__((format(printf, 3, 4)));
 /* Reads fields, as json_unpack does. */
@@ -42,7 +42,7 @@ int admin_path(struct admin_request *admin, uint64_t tree, const char *field, st
 /* Refuses with what `error` means for a path. */
 int admin_refuse_path(struct admin_request *admin, int error, const char *typed);
 
-/* For an order that is a procedure: runs a step of it, as request_step and request_decide do. */
+/* For an admin request that is a procedure: runs a step of it, as request_step and request_decide do. */
 int admin_step(struct admin_request *admin, admin_handler *step);
 int admin_decide(struct admin_request *admin, admin_handler *step);
 

@@ -1,4 +1,4 @@
-/* Bringing files back from the trash. An order that is sent again just goes on. */
+/* Bringing files back from the trash. A request that is sent again just goes on. */
 #include <errno.h>
 #include <stdio.h>
 #include <sys/stat.h>
@@ -18,7 +18,7 @@
 enum { NAME_ATTEMPTS = 1000, ENTRIES_PER_STEP = 256 };
 
 struct restoring {
-    wire_attributes chosen;    /* as it was when the order came */
+    wire_attributes chosen;    /* as it was when the request came */
     wire_attributes restored;  /* the file or directory, once it is back */
     struct ranges directories; /* that are back, with their files to follow */
     struct ranges unneeded; /* the cookies of placeholders above it, as long as nothing turns up below them */
@@ -365,7 +365,7 @@ static int remove_unneeded(struct admin_request *admin, const wire_attributes *d
     return error ? error : STEP_ENDS;
 }
 
-/* ---- The order ---- */
+/* ---- The request ---- */
 
 static int restore(struct admin_request *admin, struct restoring *work)
 {

@@ -174,8 +174,10 @@ static void count_file(struct diff *diff, enum change change)
 {
     bool is_directory = S_ISDIR(diff->file.files[NEW].mode);
 
-    diff->counts[change] += change != MODIFIED || !is_directory;
-    diff->counts[MODIFIED] += change == RENAMED && !is_directory && is_modified(diff);
+    if (change != MODIFIED || !is_directory)
+        diff->counts[change]++;
+    if (change == RENAMED && !is_directory && is_modified(diff))
+        diff->counts[MODIFIED]++;
 }
 
 static bool list_file(struct diff *diff, enum change change)

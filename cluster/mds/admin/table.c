@@ -98,7 +98,7 @@ static int carry_out(struct admin_request *admin)
 
     if (!kind)
         return admin_refuse(admin, -EOPNOTSUPP, "the metadata server knows no %s \"%s\"",
-                            is_dry_run ? "rehearsal of" : "request", name);
+                            is_dry_run ? "dry run of" : "request", name);
     if (kind->manner == PROCEDURE)
         return kind->handler(admin);
     return (kind->manner == CHANGES ? admin_decide : admin_step)(admin, kind->handler);

@@ -29,7 +29,7 @@ static int plan_job(struct admin_request *admin)
         (error = admin_number(admin, "until_percent", &arguments[TIER_UNTIL_PERCENT])) ||
         (error = usage_read(admin->mds, tree_of(&top), account_of(ACCOUNT_SHARE, 0), &usage)))
         return error;
-    if ((error = archive_mover_prepare(admin->mds, &(struct trip){0})))
+    if ((error = archive_mover_prepare(admin->mds, &(struct archive_exchange){0})))
         return error == -ENOMEDIUM
                    ? admin_refuse(admin, error,
                                   "the filesystem has no archive; set one first, with \"lernas tier set\"")

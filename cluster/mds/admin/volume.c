@@ -1,4 +1,4 @@
-/* The orders that show and change a volume's disks. What takes long is checked here, and left to a job. */
+/* The requests that show and change a volume's disks. What takes long is checked here, and left to a job. */
 #include <errno.h>
 #include <inttypes.h>
 #include <stdio.h>
@@ -33,6 +33,13 @@ static json_t *describe_disk(struct mds *mds, const struct disk_entry *disk)
                      "problem", failed && *problem ? problem : NULL);
 }
 
+static const char *layout_name(const struct disk_table *table)
+{
+    if (table->data_copies > 1)
+        return "mirror";
+    return table->concatenated ? "concatenated" : "stripe";
+}
+
 int admin_volume_show(struct admin_request *admin)
 {
     const struct disk_table *disk_table = disk_table_of(admin->mds);
@@ -48,11 +55,8 @@ int admin_volume_show(struct admin_request *admin)
 
     return json_object_update_new(
         admin->answer, json_pack("{s:i, s:s, s:o, s:o, s:b}", "copies", disk_table->data_copies, "layout",
-                                 disk_table->data_copies > 1 ? "mirror"
-                                 : disk_table->concatenated  ? "concatenated"
-                                                             : "stripe",
-                                 "chunks_degraded", json_count(degraded), "chunks_lost", json_count(lost),
-                                 "whole", whole && !degraded && !lost));
+                                 layout_name(disk_table), "chunks_degraded", json_count(degraded),
+                                 "chunks_lost", json_count(lost), "whole", whole && !degraded && !lost));
 }
 
 static int read_disk(struct admin_request *admin, const char *field, unsigned *index)
@@ -78,7 +82,7 @@ static int read_domain(struct admin_request *admin, char domain[DOMAIN_NAME_MAX 
     return error;
 }
 
-/* Each was checked against a roster that the other would change. */
+/* Each was checked against a disk table that the other would change. */
 static int check_no_reshaping(struct admin_request *admin)
 {
     uint64_t drain = job_unfinished(admin->mds, JOB_DRAIN);
@@ -92,7 +96,7 @@ static int check_no_reshaping(struct admin_request *admin)
 static int check_drain(struct admin_request *admin, unsigned index, bool force)
 {
     struct disk_table disk_table = *disk_table_of(admin->mds);
-    struct wish wish = wish_to_drain(index, force);
+    struct move_goal goal = goal_to_drain(index, force);
     unsigned areas = 0;
 
     disk_table.disks[index].draining = DRAINING;
@@ -106,7 +110,7 @@ static int check_drain(struct admin_request *admin, unsigned index, bool force)
             "disk %u cannot be removed: too few disks would be left for %u copies of the %s; add one first",
             index + 1, too_few_for_data ? disk_table.data_copies : disk_table_metadata_copies(&disk_table),
             too_few_for_data ? "data" : "metadata");
-    const char *obstacle = mover_obstacle(admin->mds, &disk_table, &wish);
+    const char *obstacle = mover_obstacle(admin->mds, &disk_table, &goal);
 
     return obstacle ? admin_refuse(admin, -ENOSPC, "disk %u cannot be removed: %s", index + 1, obstacle) : 0;
 }

@@ -185,7 +185,9 @@ static int edit_xattrs(const struct bytes *before, const wire_blob_setting *sett
         append_xattr(after, &given);
     if (setting->flags & (existed ? XATTR_CREATE : XATTR_REPLACE | XATTR_REMOVE))
         return existed ? -EEXIST : -ENODATA;
-    return given.size > XATTR_VALUE_MAX ? -E2BIG : after->size > WIRE_BLOB_MAX ? -ENOSPC : 0;
+    if (given.size > XATTR_VALUE_MAX)
+        return -E2BIG;
+    return after->size > WIRE_BLOB_MAX ? -ENOSPC : 0;
 }
 
 int handle_set_xattr(struct request *request)

@@ -102,7 +102,10 @@ int handle_seek(struct request *request)
         block = span.end;
         error = span_from(request->mds, file, block, &span);
     }
-    request->reply.number = seek->hole ? block : error ? FILE_BLOCKS_MAX : MAX(block, span.first);
+    if (seek->hole)
+        request->reply.number = block;
+    else
+        request->reply.number = error ? FILE_BLOCKS_MAX : MAX(block, span.first);
     return error == -ENOENT ? 0 : error;
 }
 
@@ -112,7 +115,7 @@ static int put_inline(struct request *request, wire_attributes *file, const wire
 
     if (!tokens_cover_write(request, &file->handle, first))
         return -EPERM;
-    /* The head has a block in reserve, and then uses that. */
+    /* After -ENOSPC the head writes an ordinary block, which it has reserved. */
     int error = store_may_grow(request->store) ? extents_clear(request->mds, file, &first, false) : -ENOSPC;
 
     file->blocks++;

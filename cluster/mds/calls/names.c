@@ -196,10 +196,10 @@ int handle_remove(struct request *request)
 
     if (error)
         return error;
+    if (!place.exact.cookie && is_dot(naming->name))
+        return -EINVAL;
     if (!place.exact.cookie)
-        return is_dot(naming->name)                                       ? -EINVAL
-               : directory_hides_snapshots(place.directory, naming->name) ? -EROFS
-                                                                          : -ENOENT;
+        return directory_hides_snapshots(place.directory, naming->name) ? -EROFS : -ENOENT;
     if ((error = open_for_removal(request, &place, &file)) ||
         (error = drop_link(request, &place, file, naming->flags & NAME_DIRECTORY)))
         return error;

@@ -34,7 +34,8 @@ int handle_grant_space(struct request *request)
     ADD(&request->reply, placements) = placement_to_wire(&chunk->record.placement);
     reply_set_data(&request->reply, chunk->used, bitmap_bytes(blocks));
     for (uint8_t *used = (uint8_t *)ITEMS(&request->reply, data); withheld; blocks--) {
-        withheld -= !bitmap_test(used, blocks - 1);
+        if (!bitmap_test(used, blocks - 1))
+            withheld--;
         bitmap_set(used, blocks - 1);
     }
     return 0;

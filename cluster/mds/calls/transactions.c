@@ -11,6 +11,7 @@
 #include "mds/services/archive_recall.h"
 #include "mds/services/quotas.h"
 #include "rpc/codec.h"
+#include "rpc/errors.h"
 
 /* RUN_AGAIN if it has had to free what a truncation left. */
 static int claim_blocks(struct request *request, const wire_handle *handle, wire_data_mode mode,
@@ -20,8 +21,10 @@ static int claim_blocks(struct request *request, const wire_handle *handle, wire
     int error = inode_open(request, handle, bits, file);
 
     request->impartial = true;
-    if (error || !S_ISREG((*file)->mode))
-        return error ? error : S_ISDIR((*file)->mode) ? -EISDIR : -EINVAL;
+    if (error)
+        return error;
+    if (!S_ISREG((*file)->mode))
+        return S_ISDIR((*file)->mode) ? -EISDIR : -EINVAL;
     if ((*file)->flags & FILE_OFFLINE)
         return archive_recall(request->mds, handle);
     request_claim_data(request_claim(request, *file, bits), mode, blocks);
@@ -42,8 +45,8 @@ static int save_written(struct request *request, wire_attributes *file, uint64_t
     return error ? error : inode_touch(request, file);
 }
 
-/* -EMEDIUMTYPE if the next bytes must be copied. A last block that is not full is shared only where it ends
- * both files (X2). */
+/* -ERROR_MUST_COPY if the next bytes must be copied. A last block that is not full is shared only where it
+ * ends both files (EXTENT2). */
 int handle_clone_range(struct request *request)
 {
     const wire_cloning *cloning = &request->call->arguments.as.cloning;
@@ -70,12 +73,13 @@ int handle_clone_range(struct request *request)
     struct range blocks = {first, first + divide_up(length, BLOCK_BYTES)};
 
     if (!length)
-        return -EMEDIUMTYPE;
-    if ((error = store_may_grow(request->store) ? extents_share(request->mds, from, to, &blocks, shift)
-                                                : -ENOSPC))
-        return error == -EINVAL ? -EMEDIUMTYPE : error;
+        return -ERROR_MUST_COPY;
+    if (!store_may_grow(request->store))
+        return -ENOSPC;
+    if ((error = extents_share(request->mds, from, to, &blocks, shift)))
+        return error;
     if (!extents_have_copies(request->mds, from, (struct range){first, blocks.start}, to->copies))
-        return -EMEDIUMTYPE;
+        return -ERROR_MUST_COPY;
     request->reply.number = MIN(length, (blocks.start - first) * BLOCK_BYTES);
     return save_written(request, to, blocks_before, cloning->to_offset + request->reply.number);
 }
@@ -86,11 +90,11 @@ static int check_premise(struct request *request, const wire_attributes *file, c
     uint64_t sum = premise->checksum;
     int error = start < file->size ? extents_checksum(request->mds, file, premise->block, &sum) : 0;
 
-    return error ? error
-           : sum == premise->checksum &&
-                   MIN(file->size - MIN(file->size, start), BLOCK_BYTES) == premise->bytes
-               ? 0
-               : -EAGAIN;
+    if (error)
+        return error;
+    uint64_t bytes = start < file->size ? MIN(file->size - start, BLOCK_BYTES) : 0;
+
+    return sum == premise->checksum && bytes == premise->bytes ? 0 : -EAGAIN;
 }
 
 static int write_file(struct request *request, const wire_transaction *transaction, unsigned index,

@@ -238,7 +238,7 @@ static void settle_all(struct audit *audit)
 }
 
 /* False if the snapshot has been deleted meanwhile, or may have changed; or if its job is to stop. */
-static bool breathe(struct audit *audit)
+static bool make_way(struct audit *audit)
 {
     struct mds *mds = audit->mds;
     uint64_t recalls = archive_snapshot_recalls(mds);
@@ -267,7 +267,7 @@ void audit_share(struct audit *audit)
          (error = store_next(audit->mds->store, (struct tree_id){audit->share}, key, &item)) == 0;
          key = key_after(item.key)) {
         audit_item(audit, &item);
-        if (++items % ITEMS_PER_BREATH == 0 && !breathe(audit))
+        if (++items % ITEMS_PER_BREATH == 0 && !make_way(audit))
             return;
     }
     audit->complete = error == -ENOENT;

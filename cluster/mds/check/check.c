@@ -13,7 +13,7 @@
 #include "mds/maintenance/jobs.h"
 #include "mds/services/snapshots.h"
 
-/* Each round mends something, but a fault in the mending must not keep it going for ever. */
+/* Each round repairs something, but a fault in the repairing must not keep it going for ever. */
 enum { ROUNDS_MAX = 10000 };
 
 struct check {
@@ -63,8 +63,8 @@ static int end(struct mds *mds, int error)
     return store_end(mds->store, error);
 }
 
-/* Returns whether it is to be made again: when it has mended something, or was disturbed. Then its report is
- * void. */
+/* Returns whether it is to be made again: when it has repaired something, or was disturbed. Then its report
+ * is void. */
 static bool audit_once(struct check *check, uint64_t share, uint64_t shown, bool gives_way)
 {
     struct report before = check->report;
@@ -100,8 +100,8 @@ static bool audit_once(struct check *check, uint64_t share, uint64_t shown, bool
     return repaired || audit.disturbed;
 }
 
-/* Other requests wait only for a share that is being mended, or that there is no room to take a snapshot of.
- */
+/* Other requests wait only for a share that is being repaired, or that there is no room to take a snapshot
+ * of. */
 static void check_share(struct check *check, uint64_t share)
 {
     unsigned before = check->repaired;

@@ -87,7 +87,9 @@ static int add_name(struct repairing *repairing, wire_attributes *directory, con
     struct place place = {.directory = directory, .name = name};
     int error = directory_search(repairing->mds, &place);
 
-    return error ? error : place.exact.cookie ? -EEXIST : directory_bind(repairing->request, &place, file);
+    if (error)
+        return error;
+    return place.exact.cookie ? -EEXIST : directory_bind(repairing->request, &place, file);
 }
 
 static int open_lost_and_found(struct repairing *repairing, wire_attributes *directory)
@@ -149,9 +151,9 @@ static int retype_name(struct repairing *repairing, const struct account *accoun
     repairing->count++;
     file.parent = account->named.object;
     file.cookie = account->named.offset;
-    return error                        ? error
-           : entry_parse(&item, &entry) ? directory_put(repairing->mds, &file, entry.name)
-                                        : -EIO;
+    if (error)
+        return error;
+    return entry_parse(&item, &entry) ? directory_put(repairing->mds, &file, entry.name) : -EIO;
 }
 
 static int recount(struct repairing *repairing, const struct account *account)
@@ -176,7 +178,8 @@ static int recount(struct repairing *repairing, const struct account *account)
         repairing->count++;
         error = store_delete(repairing->mds->store, repairing->tree, orphan_key(account->entry.major));
     }
-    repairing->count += memcmp(&file, &before, sizeof file) != 0;
+    if (memcmp(&file, &before, sizeof file) != 0)
+        repairing->count++;
     return error ? error : inode_save(repairing->mds, &file);
 }
 

@@ -72,7 +72,9 @@ int directory_next(struct mds *mds, const wire_attributes *directory, uint64_t c
     int error =
         cookie == UINT64_MAX ? -ENOENT : store_next_of_kind(mds->store, tree_of(directory), key, &item);
 
-    return error ? error : entry_parse(&item, entry) ? 0 : -EIO;
+    if (error)
+        return error;
+    return entry_parse(&item, entry) ? 0 : -EIO;
 }
 
 int directory_search(struct mds *mds, struct place *place)
@@ -89,7 +91,8 @@ int directory_search(struct mds *mds, struct place *place)
     for (entry.cookie = first - 1;
          (error = directory_next(mds, place->directory, entry.cookie, &entry)) == 0 &&
          entry.cookie < first + COLLISIONS;) {
-        place->free_cookie += entry.cookie == place->free_cookie;
+        if (entry.cookie == place->free_cookie)
+            place->free_cookie++;
         if (strcmp(entry.name, place->name) == 0) {
             place->exact = entry;
             continue;
@@ -207,8 +210,10 @@ int directory_bind(struct request *request, const struct place *place, wire_attr
     } else if ((error = store_delete(request->store, tree_of(directory), key))) {
         return error;
     }
-    directory->links += file && S_ISDIR(file->mode);
-    directory->links -= S_ISDIR(place->exact.type);
+    if (file && S_ISDIR(file->mode))
+        directory->links++;
+    if (S_ISDIR(place->exact.type))
+        directory->links--;
     directory->modified = time_from_ns(request->now);
     error = inode_touch(request, directory);
     directory_tell(request, place, file);

@@ -1,10 +1,3 @@
-/* Where a file's data lies.
- *
- * X1. A file has no extent beyond its size, unless it is FILE_TRIMMING; those then count for nothing.
- * X2. Its last block holds zeros beyond its size.
- * X3. An inline item stands for block 0, and excludes an extent there.
- * X4. The extents of an offline file count for nothing either.
- */
 #include "mds/core/extents.h"
 
 #include <errno.h>
@@ -17,6 +10,7 @@
 #include "mds/core/reaper.h"
 #include "mds/core/request.h"
 #include "mds/core/server.h"
+#include "rpc/errors.h"
 
 static_assert((int)WIRE_EXTENT_BLOCKS == EXTENT_BLOCKS_MAX && (int)WIRE_INLINE_MAX == ITEM_MAX, "limits");
 
@@ -138,10 +132,10 @@ static int check_written(struct request *request, const wire_extent *written)
         if (space_references(space, (struct block_address){written->chunk, written->block + i}))
             return -EPERM;
     }
-    /* D1. */
+    /* Each column needs a current copy that the write has reached (DISKS1). */
     if (!placement_fewest(placement_usable(&space->volume->disk_table, &chunk->record.placement) &
                           ~written->missed))
-        return -EREMOTEIO;
+        return -ERROR_CHUNK_LOST;
     store_mark_stale(request->store, chunk,
                      written->missed & (slab_bit(chunk->record.placement.copies, 0) - 1));
     return 0;
@@ -186,8 +180,10 @@ static int share_inline(struct mds *mds, const wire_attributes *from, wire_attri
     struct item item;
     int error = store_get(mds->store, tree_of(from), inline_key(from), &item);
 
-    if (error || shift)
-        return error == -ENOENT ? 0 : error ? error : -EINVAL;
+    if (error)
+        return error == -ENOENT ? 0 : error;
+    if (shift)
+        return -ERROR_MUST_COPY;
     memcpy(bytes, item.value, item.size);
     error = extents_clear(mds, to, &(struct range){0, 1}, false);
     blocks->start++;

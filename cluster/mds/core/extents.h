@@ -1,4 +1,10 @@
-/* A file's extents, within a transaction. */
+/* Where a file's data lies. All calls but the last are made within a transaction.
+ *
+ * EXTENT1. A file has no extent beyond its size, unless it is FILE_TRIMMING; those then count for nothing.
+ * EXTENT2. Its last block holds zeros beyond its size.
+ * EXTENT3. An inline item stands for block 0, and excludes an extent there.
+ * EXTENT4. The extents of an offline file count for nothing either.
+ */
 #pragma once
 
 #include "mds/core/inodes.h"
@@ -30,10 +36,11 @@ int span_reaching(struct mds *mds, const wire_attributes *file, uint64_t block, 
 
 /* Makes a hole of `*blocks`, and leaves in it what is still to do: nothing, unless `in_steps`. */
 int extents_clear(struct mds *mds, wire_attributes *file, struct range *blocks, bool in_steps);
-/* Puts what a head has written, if it may commit those blocks. -EREMOTEIO: it is to write them elsewhere. */
+/* Puts what a head has written, if it may commit those blocks. -ERROR_CHUNK_LOST: it is to write them
+ * elsewhere. */
 int extents_commit(struct request *request, wire_attributes *file, const wire_extent *written);
 /* Gives `to` the `*blocks` of `from`, holes and all, `shift` blocks further on. It leaves in `*blocks` what
- * is too much for this transaction. -EINVAL if an inline block would have to move. */
+ * is too much for this transaction. -ERROR_MUST_COPY if an inline block would have to move. */
 int extents_share(struct mds *mds, const wire_attributes *from, wire_attributes *to, struct range *blocks,
                   uint64_t shift);
 /* Whether the blocks lie in chunks for shares that ask for so many copies. */

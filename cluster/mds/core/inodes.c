@@ -143,7 +143,7 @@ int inode_claim(struct request *request, const wire_attributes *read, uint32_t b
     return 0;
 }
 
-/* T6. */
+/* A file without names is still there for whoever holds or pins it (TOKEN6). */
 static int check_alive(struct mds *mds, const wire_attributes *file)
 {
     if (file->links || file_state_find(mds, file->handle.share, file->handle.inode))
@@ -295,5 +295,7 @@ int inode_require(struct request *request, const wire_attributes *file, uint32_t
     uint32_t granted;
     int error = inode_rights(request, file, &granted);
 
-    return error ? error : (granted & rights) == rights ? 0 : -EACCES;
+    if (error)
+        return error;
+    return (granted & rights) == rights ? 0 : -EACCES;
 }

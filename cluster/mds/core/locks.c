@@ -40,7 +40,7 @@ static int find_pin(struct store *store, struct pin *pin, bool same_inode)
     int error;
 
     for (struct key key = pin->key;;
-         key = (struct key){item.key.object + (item.key.kind > KIND_PIN), KIND_PIN, 0}) {
+         key = (struct key){item.key.kind > KIND_PIN ? item.key.object + 1 : item.key.object, KIND_PIN, 0}) {
         error = (same_inode ? store_next_of_kind : store_next)(store, TREE_CATALOG, key, &item);
         if (error || item.key.kind == KIND_PIN)
             break;
@@ -82,7 +82,9 @@ int locks_pinned(struct mds *mds, const wire_handle *file)
 {
     int error = pin_next_on(mds->store, file, &(struct pin){0});
 
-    return error == -ENOENT ? 0 : error ? error : 1;
+    if (error)
+        return error == -ENOENT ? 0 : error;
+    return 1;
 }
 
 int locks_file_flags(struct mds *mds, const wire_handle *file)
@@ -147,7 +149,7 @@ static bool pin_refuses(const struct mds *mds, const struct pin *pin, const wire
     return takes_range(lock) && pin->record.locks && !lock_is_for_io(lock);
 }
 
-/* L2 and L3. Gives the pin of the lock's own address, with client 0 if there is none. */
+/* PIN2 and PIN3. Gives the pin of the lock's own address, with client 0 if there is none. */
 static int check_pins(struct request *request, const wire_lock *lock, struct pin_record *own)
 {
     struct pin pin = {0};
@@ -167,7 +169,7 @@ static int check_pins(struct request *request, const wire_lock *lock, struct pin
     return error == -ENOENT ? 0 : error;
 }
 
-/* L1. During a reclaim the pin stays lost, since other owners may yet come. */
+/* PIN1. During a reclaim the pin stays lost, since other owners may yet come. */
 static int widen_pin(struct request *request, const wire_lock *lock, struct pin_record pin)
 {
     struct pin_record wider = {pin.client ? pin.client : lock->client, request->call->file.share,

@@ -1,9 +1,9 @@
 /* Byte-range locks and share modes, for every protocol and head. They live in memory, and heads report theirs
  * to a new server. What a lost NFS server held is kept for its clients by pins, which are in the store.
  *
- * L1. Before a service address's client has a lock or a denial on a file, a pin says so.
- * L2. A pin is lost when the client that it names holds nothing here. A lost pin refuses all but reclaims.
- * L3. It goes when the address's next client has ended its reclaim, or PIN_PATIENCE after the loss.
+ * PIN1. Before a service address's client has a lock or a denial on a file, a pin says so.
+ * PIN2. A pin is lost when the client that it names holds nothing here. A lost pin refuses all but reclaims.
+ * PIN3. It goes when the address's next client has ended its reclaim, or PIN_PATIENCE after the loss.
  */
 #pragma once
 

@@ -12,7 +12,8 @@
 struct mds_local_io {
     /* Writes a range again, as it is. */
     int (*rewrite)(void *context, const wire_handle *file, struct range blocks);
-    /* Up to LOCAL_IO_BYTES_MAX. A read gives its length. A write of no bytes makes the earlier ones stable. */
+    /* Up to LOCAL_IO_BYTES_MAX. A read gives its length. A write of no bytes makes the earlier ones
+     * stable. */
     int (*read)(void *context, const wire_handle *file, uint64_t offset, void *data, size_t size);
     int (*write)(void *context, const wire_handle *file, uint64_t offset, const void *data, size_t size);
     void *context;

@@ -24,7 +24,8 @@ static bool stays(const struct column *column, uint32_t slab)
     return false;
 }
 
-/* One that is being left comes first. Copies of one source would share its damage. */
+/* A slab that is being left is the first source for its replacement. So the copies keep different origins,
+ * and damage on one is not spread to all. */
 static void find_sources(struct column *column)
 {
     const struct placement *from = &column->copying->from;

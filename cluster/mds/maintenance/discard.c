@@ -68,8 +68,9 @@ static void sweep_one(struct mds *mds, uint32_t number)
     mutex_unlock(&mds->maintenance->chunk_work);
 }
 
-/* Until there is a new root, a successor would look for nodes where they were. */
-static void sweep(struct mds *mds, bool freed_blocks)
+/* Slabs that held tree nodes wait for a checkpoint: until there is a new root, a successor would look for the
+ * nodes there. */
+static void discard_all(struct mds *mds, bool freed_blocks)
 {
     const struct space *space = store_space(mds->store);
     uint32_t *numbers = NULL;
@@ -105,7 +106,7 @@ void discard_worker_run(void *argument)
     for (uint64_t seen = NEVER; maintenance_rest(mds, &seen, SECOND);) {
         bool due = clock_now() >= discarded_at + (maintenance_idle(mds, LULL) ? LULL : LULL_PATIENCE);
 
-        sweep(mds, due);
+        discard_all(mds, due);
         discarded_at = due ? clock_now() : discarded_at;
     }
 }

@@ -1,6 +1,5 @@
-/* Discarding: the slabs that a chunk has left, and the blocks that files have. Both under a lien, and neither
- * while a lost head may write there.
- */
+/* Discarding (TRIM) the slabs that a chunk has moved away from, and the blocks that files have freed. It is
+ * done under a maintenance lock, and never while a lost head may still write there. */
 #pragma once
 
 #include "mds/maintenance/maintenance.h"

@@ -197,7 +197,7 @@ static void conclude(struct job *job, int result)
         continue;
 }
 
-/* What it does to the roster must not outlive its record, so that is durable first. */
+/* What it does to the disk table must not outlive its record, so that is durable first. */
 static void run_job(void *argument)
 {
     struct job *job = argument;

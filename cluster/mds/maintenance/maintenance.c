@@ -26,7 +26,7 @@ void maintenance_start(struct mds *mds, const struct job_runners *runners)
 
 void maintenance_free(struct mds *mds)
 {
-    free(mds->maintenance->suspicions);
+    free(mds->maintenance->suspects);
     free(mds->maintenance);
 }
 

@@ -18,7 +18,7 @@ struct probation {
 };
 
 /* Blocks of a file that a head could not read at the first try. */
-struct suspicion {
+struct suspect_range {
     uint64_t share;
     uint64_t inode;
     struct range blocks;
@@ -28,7 +28,7 @@ struct suspicion {
 struct shortfall {
     uint64_t degraded;
     uint64_t lost;
-    uint64_t generation; /* of the roster */
+    uint64_t generation; /* of the disk table */
     uint64_t good_until;
 };
 
@@ -41,11 +41,11 @@ struct maintenance {
 
     struct list jobs;        /* that have a fiber */
     uint64_t job_changes;    /* counts the changes that admin requests have made to job records */
-    uint64_t rebuild_barred; /* the roster's generation at which one failed or was cancelled */
+    uint64_t rebuild_barred; /* the disk table's generation at which one failed or was cancelled */
     struct probation probations[DISK_MAX];
     struct shortfall shortfall;
-    struct suspicion *suspicions;
-    size_t suspicion_count;
+    struct suspect_range *suspects;
+    size_t suspect_count;
     struct table fragmented; /* files, for rewrite.c */
 };
 
@@ -66,9 +66,10 @@ static inline const struct disk_table *disk_table_of(const struct mds *mds)
     return &mds->setup.volume->disk_table;
 }
 
-/* Makes an edited copy of the roster the next one. It fails if the roster has changed since it was copied. */
+/* Makes an edited copy of the disk table the next one. It fails if the disk table has changed since it was
+ * copied. */
 int maintenance_propose(struct mds *mds, struct disk_table *edited);
-/* Returns 1 if it has changed the roster, or else 0 or an error. */
+/* Returns 1 if it has changed the disk table, or else 0 or an error. */
 typedef int disk_table_editor(struct mds *mds, struct disk_table *disk_table, void *context);
 /* Edits and proposes until that succeeds, or there is nothing to change. */
 int maintenance_edit(struct mds *mds, disk_table_editor *edit, void *context);

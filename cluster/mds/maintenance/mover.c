@@ -48,11 +48,11 @@ static uint32_t slabs_given_up(const struct mds *mds, const struct chunk *chunk,
 
 /* A column that only dropped disks have stays on them. With force, the disk that is leaving gives way to a
  * slab that is not filled: a stale one, unless no other copy could ever return. */
-static void leave_column(const struct placement *old, unsigned column, const struct wish *wish,
+static void leave_column(const struct placement *old, unsigned column, const struct move_goal *goal,
                          struct move *move)
 {
     uint32_t mask = slabs_of_column(column);
-    uint32_t leaving = wish->forces ? placement_on_disk(old, wish->disk) & mask : 0;
+    uint32_t leaving = goal->forces ? placement_on_disk(old, goal->disk) & mask : 0;
     bool may_return = mask & (slab_bit(old->copies, 0) - 1) & ~old->stale & ~leaving;
     uint32_t spare = NO_SLAB;
 
@@ -73,20 +73,20 @@ static void leave_column(const struct placement *old, unsigned column, const str
         (move->placement.stale & ~slab_bit(copy, column)) | (may_return ? slab_bit(copy, column) : 0);
 }
 
-static bool plan(struct mds *mds, const struct chunk *chunk, const struct wish *wish, struct move *move)
+static bool plan(struct mds *mds, const struct chunk *chunk, const struct move_goal *goal, struct move *move)
 {
     const struct placement *old = &chunk->record.placement;
     uint32_t usable = placement_usable(disk_table_of(mds), old);
 
     if (!slabs_improve(store_space(mds->store)->slabs, old,
-                       space_copies_wanted(disk_table_of(mds), &chunk->record), wish->balances, move))
+                       space_copies_wanted(disk_table_of(mds), &chunk->record), goal->balances, move))
         return false;
     if (!placement_fewest(usable) && (chunk->used_count || chunk->record.use == CHUNK_METADATA)) {
         if (chunk->record.use == CHUNK_METADATA || move->placement.copies != old->copies)
             return false;
         for (unsigned column = 0; column < COLUMNS; column++) {
             if (!(usable & slabs_of_column(column)))
-                leave_column(old, column, wish, move);
+                leave_column(old, column, goal, move);
         }
         if (!(move->fill | move->fresh))
             return false;
@@ -108,12 +108,12 @@ static int compare_candidates(const void *first, const void *second)
     const struct candidate *a = first;
     const struct candidate *b = second;
 
-    return a->urgency != b->urgency ? (int)a->urgency - (int)b->urgency : a->chunk < b->chunk ? -1 : 1;
+    return a->urgency != b->urgency ? ORDER_OF(a->urgency, b->urgency) : ORDER_OF(a->chunk, b->chunk);
 }
 
 /* Those with the fewest copies come first, and among them the metadata. */
-static struct survey take_survey(struct mds *mds, const struct wish *wish, const struct ranges *passed_over,
-                                 size_t enough)
+static struct survey take_survey(struct mds *mds, const struct move_goal *goal,
+                                 const struct ranges *passed_over, size_t enough)
 {
     const struct space *space = store_space(mds->store);
     struct survey survey = {.candidates =
@@ -130,25 +130,25 @@ static struct survey take_survey(struct mds *mds, const struct wish *wish, const
         const struct chunk *chunk = space_chunk(space, number);
 
         if (!chunk || !chunk->used || ranges_cover(passed_over, range_of(number)) ||
-            !wish->chooses(mds, chunk, wish))
+            !goal->chooses(mds, chunk, goal))
             continue;
-        if (!plan(mds, chunk, wish, &move)) {
+        if (!plan(mds, chunk, goal, &move)) {
             survey.stuck = true;
             continue;
         }
         unsigned fewest = placement_fewest(placement_usable(disk_table_of(mds), &chunk->record.placement));
 
         survey.candidates[survey.count++] =
-            (struct candidate){number, 2 * fewest + (chunk->record.use == CHUNK_DATA)};
+            (struct candidate){number, 2 * fewest + (chunk->record.use == CHUNK_DATA ? 1 : 0)};
         survey.bytes += bytes_to_copy(chunk, &move);
     }
     qsort(survey.candidates, survey.count, sizeof *survey.candidates, compare_candidates);
     return survey;
 }
 
-bool mover_has_work(struct mds *mds, const struct wish *wish)
+bool mover_has_work(struct mds *mds, const struct move_goal *goal)
 {
-    struct survey survey = take_survey(mds, wish, &(struct ranges){0}, 1);
+    struct survey survey = take_survey(mds, goal, &(struct ranges){0}, 1);
 
     free(survey.candidates);
     return survey.count;
@@ -169,22 +169,22 @@ static bool in_use_by_head(struct mds *mds, const struct chunk *chunk)
 }
 
 /* Within a transaction. NULL if the chunk is not to be moved now. */
-static const struct chunk *prepare(struct mds *mds, const struct chunk *chunk, const struct wish *wish,
+static const struct chunk *prepare(struct mds *mds, const struct chunk *chunk, const struct move_goal *goal,
                                    struct copying *copying)
 {
-    if (!wish->chooses(mds, chunk, wish) || !plan(mds, chunk, wish, &copying->move) ||
+    if (!goal->chooses(mds, chunk, goal) || !plan(mds, chunk, goal, &copying->move) ||
         in_use_by_head(mds, chunk))
         return NULL;
     copying->from = chunk->record.placement;
-    copying->tolerant = wish->forces || !(slabs_given_up(mds, chunk, &copying->move) & ~copying->from.stale);
+    copying->tolerant = goal->forces || !(slabs_given_up(mds, chunk, &copying->move) & ~copying->from.stale);
     memcpy(copying->blocks, chunk->taken ? chunk->taken : chunk->used,
            bitmap_bytes(store_space(mds->store)->chunk_blocks));
     return store_lock_chunk(mds->store, chunk, &copying->move);
 }
 
-/* With the turn. Checkpoints are held while nodes are copied, but one may slip in before the move is
- * recorded. */
-static int move_chunk(struct mds *mds, uint32_t number, const struct wish *wish, uint64_t *bytes)
+/* Called with `chunk_work` held. Checkpoints are held off while nodes are copied, but one may slip in before
+ * the move is recorded. */
+static int move_chunk(struct mds *mds, uint32_t number, const struct move_goal *goal, uint64_t *bytes)
 {
     struct store *store = mds->store;
     struct copying copying = {.volume = mds->setup.volume};
@@ -195,7 +195,7 @@ static int move_chunk(struct mds *mds, uint32_t number, const struct wish *wish,
 
     if (holds_nodes)
         store_hold_checkpoints(store);
-    const struct chunk *locked = chunk ? prepare(mds, chunk, wish, &copying) : NULL;
+    const struct chunk *locked = chunk ? prepare(mds, chunk, goal, &copying) : NULL;
     uint64_t generation = disk_table_generation(disk_table_of(mds));
     uint32_t takings = locked ? chunk->takings : 0;
 
@@ -223,8 +223,8 @@ static int move_chunk(struct mds *mds, uint32_t number, const struct wish *wish,
     return error;
 }
 
-/* Returns whether it has moved any, or -ECANCELED. A new roster calls for a new survey. */
-static int move_all(struct job *job, const struct wish *wish, const struct survey *survey,
+/* Returns whether it has moved any, or -ECANCELED. A new disk table calls for a new survey. */
+static int move_all(struct job *job, const struct move_goal *goal, const struct survey *survey,
                     struct ranges *unreadable)
 {
     struct mds *mds = job->mds;
@@ -235,7 +235,7 @@ static int move_all(struct job *job, const struct wish *wish, const struct surve
         uint64_t bytes;
 
         mutex_lock(&mds->maintenance->chunk_work);
-        int error = move_chunk(mds, survey->candidates[i].chunk, wish, &bytes);
+        int error = move_chunk(mds, survey->candidates[i].chunk, goal, &bytes);
 
         mutex_unlock(&mds->maintenance->chunk_work);
         if (error == -EIO)
@@ -247,20 +247,21 @@ static int move_all(struct job *job, const struct wish *wish, const struct surve
     return moved || generation != disk_table_generation(disk_table_of(mds));
 }
 
-int mover_run(struct job *job, const struct wish *wish)
+int mover_run(struct job *job, const struct move_goal *goal)
 {
     struct ranges unreadable = {0};
     int result = 1;
 
     while (result > 0) {
-        struct survey survey = take_survey(job->mds, wish, &unreadable, SIZE_MAX);
+        struct survey survey = take_survey(job->mds, goal, &unreadable, SIZE_MAX);
 
         job->record.bytes_total = job->record.bytes_done + survey.bytes;
-        result = job->mds->stopping ? -ECANCELED : move_all(job, wish, &survey, &unreadable);
-        if (!result && (survey.count || (survey.stuck && wish->insists)))
-            result = job_wait(job, survey.count ? NULL : "it waits for room, or for a disk that has failed")
-                         ? 1
-                         : -ECANCELED;
+        result = job->mds->stopping ? -ECANCELED : move_all(job, goal, &survey, &unreadable);
+        if (!result && (survey.count || (survey.stuck && goal->insists))) {
+            const char *why = survey.count ? NULL : "it waits for room, or for a disk that has failed";
+
+            result = job_wait(job, why) ? 1 : -ECANCELED;
+        }
         free(survey.candidates);
     }
     if (!result && unreadable.count)
@@ -276,15 +277,15 @@ static bool is_dispensable(const struct chunk *chunk)
            (chunk->record.use != CHUNK_METADATA && !chunk->used_count && !chunk->record.owner_head);
 }
 
-static const char *rehearse(struct mds *mds, const struct disk_table *disk_table, const struct wish *wish,
-                            struct slabs *slabs, const struct chunk *chunk)
+static const char *try_placing(struct mds *mds, const struct disk_table *disk_table,
+                               const struct move_goal *goal, struct slabs *slabs, const struct chunk *chunk)
 {
     unsigned copies = space_copies_wanted(disk_table, &chunk->record);
     struct move move;
 
     if (chunk->record.copies_asked && copies < space_copies_wanted(disk_table_of(mds), &chunk->record))
         return "a share has more copies of its files than disks would be left";
-    if (chunk_lost(disk_table, chunk) && !wish->forces)
+    if (chunk_lost(disk_table, chunk) && !goal->forces)
         return "some data is only on a disk that has failed; bring that back, or remove it by force, with "
                "--lose-data";
     bool moves = slabs_improve(slabs, &chunk->record.placement, copies, false, &move);
@@ -298,7 +299,7 @@ static const char *rehearse(struct mds *mds, const struct disk_table *disk_table
     return NULL;
 }
 
-const char *mover_obstacle(struct mds *mds, const struct disk_table *disk_table, const struct wish *wish)
+const char *mover_obstacle(struct mds *mds, const struct disk_table *disk_table, const struct move_goal *goal)
 {
     const struct space *space = store_space(mds->store);
     struct slabs *slabs = slabs_new(disk_table);
@@ -312,10 +313,10 @@ const char *mover_obstacle(struct mds *mds, const struct disk_table *disk_table,
     table_for_each (struct chunk, chunk, &space->chunks) {
         bool affected =
             chunk->used && !is_dispensable(chunk) &&
-            (wish->chooses(mds, chunk, wish) || space_copies_wanted(disk_table, &chunk->record) !=
+            (goal->chooses(mds, chunk, goal) || space_copies_wanted(disk_table, &chunk->record) !=
                                                     space_copies_wanted(disk_table_of(mds), &chunk->record));
 
-        if (affected && (obstacle = rehearse(mds, disk_table, wish, slabs, chunk)))
+        if (affected && (obstacle = try_placing(mds, disk_table, goal, slabs, chunk)))
             break;
         if (++seen % CHUNKS_PER_BREATH == 0)
             store_breathe(mds->store);

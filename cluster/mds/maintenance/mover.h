@@ -6,8 +6,9 @@
 #include "mds/maintenance/jobs.h"
 #include "volume/slabs.h"
 
-struct wish {
-    bool (*chooses)(struct mds *mds, const struct chunk *chunk, const struct wish *wish);
+/* Which chunks a job moves, and how. */
+struct move_goal {
+    bool (*chooses)(struct mds *mds, const struct chunk *chunk, const struct move_goal *goal);
     unsigned disk;
     bool balances;
     bool insists; /* it waits for room, and does not pass over a chunk that cannot be moved */
@@ -15,10 +16,11 @@ struct wish {
 };
 
 /* Whether it would find something to move. */
-bool mover_has_work(struct mds *mds, const struct wish *wish);
-int mover_run(struct job *job, const struct wish *wish);
-/* Why the chosen chunks would not all settle under that roster, or NULL. Within a transaction. */
-const char *mover_obstacle(struct mds *mds, const struct disk_table *disk_table, const struct wish *wish);
+bool mover_has_work(struct mds *mds, const struct move_goal *goal);
+int mover_run(struct job *job, const struct move_goal *goal);
+/* Why the chosen chunks would not all settle under that disk table, or NULL. Within a transaction. */
+const char *mover_obstacle(struct mds *mds, const struct disk_table *disk_table,
+                           const struct move_goal *goal);
 
 static inline bool chunk_lost(const struct disk_table *disk_table, const struct chunk *chunk)
 {

@@ -42,7 +42,8 @@ static bool passes(struct mds *mds, unsigned index, struct probation *probation)
     return false;
 }
 
-/* No checkpoint may leave it out between the marking of what they have missed, and its return. */
+/* Checkpoints are held off from when its slabs are marked stale until it is back, or one would miss the disk
+ * without that being noted. */
 static int take_back(struct mds *mds, struct disk_table *disk_table, unsigned index)
 {
     disk_table->disks[index].state = DISK_CURRENT;
@@ -71,7 +72,7 @@ static void review(struct mds *mds, unsigned index)
         probation->pause_ns = 0;
     if (!probation->due)
         probation->due = clock_now() + probation->pause_ns;
-    /* Clients may be waiting for what only this disk holds (D4). */
+    /* Clients may be waiting for what only this disk holds (DISKS4). */
     if (clock_now() < probation->due && !maintenance_shortfall(mds).lost)
         return;
     struct disk_table disk_table = *disk_table_of(mds);

@@ -11,18 +11,18 @@
 #include "store/epoch.h"
 
 /* Between two looks at the whole chunk table: at least so long, and longer for each chunk. */
-#define CENSUS_PAUSE (200 * MILLISECOND)
-#define CENSUS_PAUSE_PER_CHUNK (50 * MICROSECOND)
+#define SCAN_PAUSE (200 * MILLISECOND)
+#define SCAN_PAUSE_PER_CHUNK (50 * MICROSECOND)
 #define REST (500 * MILLISECOND)
 
 struct reconciler {
     struct mds *mds;
-    uint64_t labelled; /* the roster's generation */
-    uint64_t counted;  /* and a sum of what else only grows, at the last census */
-    uint64_t census_due;
+    uint64_t labelled; /* the disk table's generation */
+    uint64_t counted;  /* the sum of the counters of changes, at the last scan */
+    uint64_t scan_due;
 };
 
-/* One step of E5. False if there is none to take, or it has failed. */
+/* One step of EPOCH5. False if there is none to take, or it has failed. */
 static bool improve_control(struct mds *mds)
 {
     struct disk_table disk_table = *disk_table_of(mds);
@@ -64,7 +64,8 @@ static bool metadata_whole(const struct mds *mds)
            disk_table_control_whole(disk_table_of(mds));
 }
 
-/* It is a root that tells a successor where the metadata lies. False if it is to be tried again. */
+/* Records in the disk table that all metadata has its copies. A checkpoint comes first, since a successor
+ * finds the metadata by the root. False if it is to be tried again. */
 static bool heal(struct mds *mds)
 {
     struct disk_table healed = *disk_table_of(mds);
@@ -95,7 +96,7 @@ static bool is_rebuilding(const struct mds *mds)
     return false;
 }
 
-static bool take_census(struct mds *mds)
+static bool scan_chunks(struct mds *mds)
 {
     if (mds->maintenance->rebuild_barred != disk_table_generation(disk_table_of(mds)) &&
         mover_has_work(mds, &rebuilding)) {
@@ -106,7 +107,7 @@ static bool take_census(struct mds *mds)
 }
 
 /* Returns how long it may rest. */
-static uint64_t keep(struct reconciler *reconciler)
+static uint64_t reconcile(struct reconciler *reconciler)
 {
     struct mds *mds = reconciler->mds;
     const struct space *space = store_space(mds->store);
@@ -123,12 +124,11 @@ static uint64_t keep(struct reconciler *reconciler)
 
     if (changes == reconciler->counted || is_rebuilding(mds))
         return REST;
-    if (now < reconciler->census_due)
-        return MIN(reconciler->census_due - now, REST);
-    if (take_census(mds))
+    if (now < reconciler->scan_due)
+        return MIN(reconciler->scan_due - now, REST);
+    if (scan_chunks(mds))
         reconciler->counted = changes;
-    reconciler->census_due =
-        clock_now() + CENSUS_PAUSE + space->chunks.entries.count * CENSUS_PAUSE_PER_CHUNK;
+    reconciler->scan_due = clock_now() + SCAN_PAUSE + space->chunks.entries.count * SCAN_PAUSE_PER_CHUNK;
     return REST;
 }
 
@@ -137,5 +137,5 @@ void reconciler_run(void *mds)
     struct reconciler reconciler = {.mds = mds};
 
     for (uint64_t seen = NEVER, rest = REST; maintenance_rest(mds, &seen, rest);)
-        rest = keep(&reconciler);
+        rest = reconcile(&reconciler);
 }

@@ -1,6 +1,5 @@
-/* The keeper follows the roster: it moves the control area, rewrites the labels, starts a rebuild where one
- * would help, and notes when the metadata is whole again.
- */
+/* The reconciler follows the disk table: it moves the control area, rewrites the labels, starts a rebuild
+ * where one would help, and notes when the metadata is whole again. */
 #pragma once
 
 #include "mds/maintenance/maintenance.h"

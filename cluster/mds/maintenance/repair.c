@@ -13,7 +13,7 @@
 #include "mds/maintenance/maintenance.h"
 
 /* What is dropped beyond this is reported again by the next read, or found by a scrub. */
-enum { SUSPICIONS_MAX = 4096 };
+enum { SUSPECTS_MAX = 4096 };
 
 /* An extent as each attempt reads it. A bit stands for each block. */
 struct comparison {
@@ -45,7 +45,8 @@ static void start_io(const struct comparison *work, struct transfer *transfer, e
                                       count, buffers});
 }
 
-/* A copy that is stale, or whose disk has gone meanwhile, may serve; but it is not this module's to mend. */
+/* A copy that is stale, or whose disk has gone meanwhile, may supply good bytes. It is never rewritten here:
+ * that is left to a rebuild. */
 static void judge(struct comparison *work, unsigned attempt)
 {
     uint32_t usable = placement_usable(&work->volume->disk_table, &work->placement) & work->slabs[attempt];
@@ -154,24 +155,25 @@ struct findings extent_examine(struct mds *mds, const struct extent *extent, uin
 }
 
 /* In a transaction, which it leaves open. Copies the first extent in the range, or gives an empty range. */
-static struct range find_extent(struct mds *mds, const struct suspicion *suspicion, struct extent *extent)
+static struct range find_extent(struct mds *mds, const struct suspect_range *suspect, struct extent *extent)
 {
-    wire_attributes file = {.handle = {.share = suspicion->share, .inode = suspicion->inode}};
+    wire_attributes file = {.handle = {.share = suspect->share, .inode = suspect->inode}};
     struct span span;
 
     store_begin(mds->store);
-    if (mds->stopping || range_empty(suspicion->blocks) ||
-        span_reaching(mds, &file, suspicion->blocks.start, &span) || span.first >= suspicion->blocks.end)
+    if (mds->stopping || range_empty(suspect->blocks) ||
+        span_reaching(mds, &file, suspect->blocks.start, &span) || span.first >= suspect->blocks.end)
         return (struct range){RANGE_END, RANGE_END};
     memcpy(extent, span.extent, extent_bytes((uint32_t)(span.end - span.first)));
     return (struct range){span.first, span.end};
 }
 
-/* With the turn. The lien keeps the blocks from being reused, should the file let them go meanwhile. */
-static struct findings repair_extent(struct mds *mds, const struct suspicion *suspicion)
+/* Called with `chunk_work` held. The maintenance lock keeps the blocks from being reused, should the file
+ * free them meanwhile. */
+static struct findings repair_extent(struct mds *mds, const struct suspect_range *suspect)
 {
     struct extent extent;
-    struct range blocks = find_extent(mds, suspicion, &extent);
+    struct range blocks = find_extent(mds, suspect, &extent);
     uint32_t count = (uint32_t)(blocks.end - blocks.start);
     const struct chunk *chunk = count ? chunk_of(mds, &extent, count) : NULL;
     const struct chunk *locked = chunk ? store_lock_chunk(mds->store, chunk, NULL) : NULL;
@@ -186,14 +188,14 @@ static struct findings repair_extent(struct mds *mds, const struct suspicion *su
 
     if (findings.repaired)
         log_warning("rewriting damaged copies of %" PRIu64 " blocks of inode %" PRIu64, findings.repaired,
-                    suspicion->inode);
+                    suspect->inode);
     rewrite_bad(&work);
     free(work.data);
     store_begin(mds->store);
     store_unlock_chunk(mds->store, locked);
     damage_note(mds, &(struct damage_record){
-                         suspicion->share,
-                         suspicion->inode,
+                         suspect->share,
+                         suspect->inode,
                          blocks.start + findings.lost.start,
                          findings.lost.end - findings.lost.start,
                          {extent.address.chunk, extent.address.block + (uint32_t)findings.lost.start},
@@ -202,13 +204,13 @@ static struct findings repair_extent(struct mds *mds, const struct suspicion *su
     return findings;
 }
 
-struct findings repair_blocks(struct mds *mds, struct suspicion suspicion)
+struct findings repair_blocks(struct mds *mds, struct suspect_range suspect)
 {
     struct findings total = {0};
     struct extent extent;
 
     for (;;) {
-        struct range blocks = find_extent(mds, &suspicion, &extent);
+        struct range blocks = find_extent(mds, &suspect, &extent);
 
         store_end(mds->store, 0);
         if (range_empty(blocks))
@@ -216,24 +218,24 @@ struct findings repair_blocks(struct mds *mds, struct suspicion suspicion)
         if (extent_examine(mds, &extent, (uint32_t)(blocks.end - blocks.start)).damaged) {
             mutex_lock(&mds->maintenance->chunk_work);
             struct findings findings =
-                repair_extent(mds, &(struct suspicion){suspicion.share, suspicion.inode, blocks});
+                repair_extent(mds, &(struct suspect_range){suspect.share, suspect.inode, blocks});
 
             mutex_unlock(&mds->maintenance->chunk_work);
             total.damaged += findings.damaged;
             total.repaired += findings.repaired;
         }
-        suspicion.blocks.start = blocks.end;
+        suspect.blocks.start = blocks.end;
     }
 }
 
 int handle_damaged(struct request *request)
 {
     struct maintenance *maintenance = request->mds->maintenance;
-    struct suspicion suspicion = {request->call->file.share, request->call->file.inode,
-                                  range_from_wire(request->call->arguments.as.blocks)};
+    struct suspect_range suspect = {request->call->file.share, request->call->file.inode,
+                                    range_from_wire(request->call->arguments.as.blocks)};
 
-    if (maintenance->suspicion_count < SUSPICIONS_MAX && suspicion.share >= SHARE_STEP)
-        APPEND(maintenance->suspicions, maintenance->suspicion_count) = suspicion;
+    if (maintenance->suspect_count < SUSPECTS_MAX && suspect.share >= SHARE_STEP)
+        APPEND(maintenance->suspects, maintenance->suspect_count) = suspect;
     maintenance_call(request->mds);
     return 0;
 }
@@ -250,7 +252,8 @@ static void review_losses(struct mds *mds)
         if (error)
             break;
         struct findings findings = repair_blocks(
-            mds, (struct suspicion){damage.share, damage.inode, {damage.first, damage.first + damage.count}});
+            mds,
+            (struct suspect_range){damage.share, damage.inode, {damage.first, damage.first + damage.count}});
 
         if (findings.damaged == findings.repaired && !mds->stopping) {
             store_begin(mds->store);
@@ -276,8 +279,8 @@ void repairer_run(void *argument)
 
     for (uint64_t seen = NEVER; maintenance_rest(mds, &seen, SECOND);) {
         repair_nodes(mds);
-        while (maintenance->suspicion_count && !mds->stopping)
-            repair_blocks(mds, maintenance->suspicions[--maintenance->suspicion_count]);
+        while (maintenance->suspect_count && !mds->stopping)
+            repair_blocks(mds, maintenance->suspects[--maintenance->suspect_count]);
         if (reviewed != disk_table_generation(disk_table_of(mds))) {
             reviewed = disk_table_generation(disk_table_of(mds));
             review_losses(mds);

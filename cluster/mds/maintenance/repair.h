@@ -13,7 +13,7 @@ struct findings {
 /* Reads every copy of an extent, which may have been freed or moved by now. */
 struct findings extent_examine(struct mds *mds, const struct extent *extent, uint32_t count);
 /* Looks at what a file has there now. It rewrites bad copies, and records what is lost. */
-struct findings repair_blocks(struct mds *mds, struct suspicion suspicion);
+struct findings repair_blocks(struct mds *mds, struct suspect_range suspect);
 
 /* A fiber. It repairs what heads report with the call below. */
 void repairer_run(void *mds);

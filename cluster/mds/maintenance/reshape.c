@@ -20,35 +20,35 @@ static bool touches_draining(const struct disk_table *disk_table, const struct p
     return false;
 }
 
-static bool has_other_copies(struct mds *mds, const struct chunk *chunk, const struct wish *wish)
+static bool has_other_copies(struct mds *mds, const struct chunk *chunk, const struct move_goal *goal)
 {
-    (void)wish;
+    (void)goal;
     return chunk->record.placement.copies != space_copies_wanted(disk_table_of(mds), &chunk->record);
 }
 
-/* What a job that was ordered will move is left to it, and so can be paused; but not while it lacks a copy.
- */
-static bool needs_rebuilding(struct mds *mds, const struct chunk *chunk, const struct wish *wish)
+/* A chunk that an administrator's job will move is left to that job, which can be paused; unless the chunk
+ * lacks a copy. */
+static bool needs_rebuilding(struct mds *mds, const struct chunk *chunk, const struct move_goal *goal)
 {
     bool spoken_for = touches_draining(disk_table_of(mds), &chunk->record.placement);
 
     list_for_each (struct job, job, &mds->maintenance->jobs, link)
-        spoken_for |= job->record.kind == JOB_SET_COPIES && has_other_copies(mds, chunk, wish);
+        spoken_for |= job->record.kind == JOB_SET_COPIES && has_other_copies(mds, chunk, goal);
     return !spoken_for || chunk_degraded(disk_table_of(mds), chunk);
 }
 
-static bool lies_on_disk(struct mds *mds, const struct chunk *chunk, const struct wish *wish)
+static bool lies_on_disk(struct mds *mds, const struct chunk *chunk, const struct move_goal *goal)
 {
     (void)mds;
-    return placement_on_disk(&chunk->record.placement, wish->disk);
+    return placement_on_disk(&chunk->record.placement, goal->disk);
 }
 
-const struct wish rebuilding = {.chooses = needs_rebuilding};
-const struct wish setting_copies = {.chooses = has_other_copies, .insists = true};
+const struct move_goal rebuilding = {.chooses = needs_rebuilding};
+const struct move_goal setting_copies = {.chooses = has_other_copies, .insists = true};
 
-struct wish wish_to_drain(unsigned disk, bool force)
+struct move_goal goal_to_drain(unsigned disk, bool force)
 {
-    return (struct wish){.chooses = lies_on_disk, .disk = disk, .insists = true, .forces = force};
+    return (struct move_goal){.chooses = lies_on_disk, .disk = disk, .insists = true, .forces = force};
 }
 
 int run_rebuild(struct job *job)
@@ -62,7 +62,7 @@ int run_rebuild(struct job *job)
 
 int run_rebalance(struct job *job)
 {
-    return mover_run(job, &(struct wish){.chooses = needs_rebuilding, .balances = true});
+    return mover_run(job, &(struct move_goal){.chooses = needs_rebuilding, .balances = true});
 }
 
 /* NULL once it has left. */
@@ -122,14 +122,15 @@ static const char *what_holds(struct mds *mds, unsigned disk)
     return slabs_used(store_space(mds->store)->slabs, disk) ? "" : NULL;
 }
 
-/* No root may name a disk that the roster does not have. -EAGAIN if something has come back to it. */
+/* No root may name a disk that the disk table does not have. -EAGAIN if something has come back to it. */
 static int let_go(struct job *job, unsigned index)
 {
     struct mds *mds = job->mds;
     struct disk_table disk_table = *disk_table_of(mds);
     struct drive *drive = disk_table_current(&disk_table, index) ? mds->setup.volume->drives[index] : NULL;
 
-    /* It counts among the disks that metadata may be missing on, until the keeper has seen that none is. */
+    /* It counts among the disks that metadata may be missing on, until the reconciler has seen that none
+     * is. */
     if (disk_table.disks[index].unhealed)
         return -EAGAIN;
     if (drive)
@@ -150,15 +151,15 @@ static int let_go(struct job *job, unsigned index)
 int run_drain(struct job *job)
 {
     struct mds *mds = job->mds;
-    struct wish wish = wish_to_drain((unsigned)job->record.arguments[DRAIN_DISK] % DISK_MAX,
-                                     job->record.arguments[DRAIN_FORCE]);
+    struct move_goal goal = goal_to_drain((unsigned)job->record.arguments[DRAIN_DISK] % DISK_MAX,
+                                          job->record.arguments[DRAIN_FORCE]);
     int error = maintenance_edit(mds, begin_draining, job);
 
     while (!error && drained_disk(job, &mds->setup.volume->disk_table) &&
-           (error = mover_run(job, &wish)) == 0) {
-        const char *obstacle = what_holds(mds, wish.disk);
+           (error = mover_run(job, &goal)) == 0) {
+        const char *obstacle = what_holds(mds, goal.disk);
 
-        if ((obstacle || let_go(job, wish.disk)) && !job_wait(job, obstacle))
+        if ((obstacle || let_go(job, goal.disk)) && !job_wait(job, obstacle))
             error = -ECANCELED;
     }
     return error;

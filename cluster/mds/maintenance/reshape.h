@@ -3,9 +3,9 @@
 
 #include "mds/maintenance/mover.h"
 
-extern const struct wish rebuilding;
-struct wish wish_to_drain(unsigned disk, bool force);
-extern const struct wish setting_copies;
+extern const struct move_goal rebuilding;
+struct move_goal goal_to_drain(unsigned disk, bool force);
+extern const struct move_goal setting_copies;
 enum { DRAIN_DISK, DRAIN_DISK_ID, DRAIN_FORCE }; /* the arguments of its job */
 enum { COPIES_NEW, COPIES_OLD };
 

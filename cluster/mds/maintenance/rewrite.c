@@ -53,7 +53,8 @@ static int measure(struct mds *mds, const struct share *share, struct key key, s
 
         stretch->file = file.handle;
         stretch->offline = file.flags & FILE_OFFLINE;
-        stretch->pieces += address.chunk != next.chunk || address.block != next.block;
+        if (address.chunk != next.chunk || address.block != next.block)
+            stretch->pieces++;
         stretch->misplaced |= chunk && chunk->record.copies_asked != share->record.copies;
         stretch->shared =
             stretch->shared || space_references(space, address) > 1 ||
@@ -129,7 +130,8 @@ int run_rewrite(struct job *job)
             continue;
         if (error && error != -ESTALE && error != -EIO && error != -EINPROGRESS)
             return error;
-        job->record.found += error == -EIO;
+        if (error == -EIO)
+            job->record.found++;
         job->record.place.key = key;
         if (!job_yield(job, (stretch.blocks.end - stretch.blocks.start) * BLOCK_BYTES))
             return -ECANCELED;

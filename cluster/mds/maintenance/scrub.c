@@ -31,7 +31,7 @@ struct chunk_seen {
 
 struct sample {
     struct scrub *scrub;
-    struct suspicion place;
+    struct suspect_range place;
     struct extent extent;
 };
 
@@ -48,7 +48,8 @@ static uint32_t see_blocks(struct scrub *scrub, struct block_address address, ui
 
     for (uint64_t block = address.block; block < MIN((uint64_t)address.block + count, CHUNK_BLOCKS_MAX);
          block++) {
-        fresh += !bitmap_test(seen->blocks, block);
+        if (!bitmap_test(seen->blocks, block))
+            fresh++;
         if (mark)
             bitmap_set(seen->blocks, block);
     }
@@ -56,7 +57,7 @@ static uint32_t see_blocks(struct scrub *scrub, struct block_address address, ui
 }
 
 /* Damaged blocks, and the nodes above them, never count as done: this file may let go of them before they are
- * mended, while a clone or a snapshot keeps them. Thus each file that has lost blocks is named, too. */
+ * repaired, while a clone or a snapshot keeps them. Thus each file that has lost blocks is named, too. */
 static void examine(void *argument)
 {
     const struct sample *sample = argument;

@@ -52,10 +52,10 @@ static int find_object(struct mds *mds, const char *name)
     return store_end(mds->store, error);
 }
 
-int archive_release(struct mds *mds, struct trip *trip)
+int archive_release(struct mds *mds, struct archive_exchange *exchange)
 {
     rwlock_lock(&mds->archive->putting, RWLOCK_EXCLUSIVE);
-    bool needless = archive_mover_may_delete(trip) && find_object(mds, trip->name) == -ENOENT;
+    bool needless = archive_mover_may_delete(exchange) && find_object(mds, exchange->name) == -ENOENT;
 
     rwlock_unlock(&mds->archive->putting);
     if (!needless)
@@ -64,7 +64,7 @@ int archive_release(struct mds *mds, struct trip *trip)
      * adopts. */
     store_wait(mds->store, store_latest(mds->store));
     store_confirm(mds->store);
-    return mds_detach(mds, archive_mover_delete, trip, sizeof *trip);
+    return mds_detach(mds, archive_mover_delete, exchange, sizeof *exchange);
 }
 
 void archive_sweep(struct mds *mds)
@@ -72,16 +72,16 @@ void archive_sweep(struct mds *mds)
     struct inventory inventory = {0};
 
     store_begin(mds->store);
-    if (store_end(mds->store, archive_mover_prepare(mds, &inventory.trip)) ||
+    if (store_end(mds->store, archive_mover_prepare(mds, &inventory.exchange)) ||
         mds_detach(mds, archive_mover_list, &inventory, sizeof inventory))
         return;
     bytes_print(&inventory.names, "\n");
     for (char *rest = (char *)inventory.names.data; rest && !mds->stopping; fiber_yield()) {
         const char *name = strsep(&rest, "\r\n");
 
-        if ((size_t)snprintf(inventory.trip.name, sizeof inventory.trip.name, "%s", name) <=
+        if ((size_t)snprintf(inventory.exchange.name, sizeof inventory.exchange.name, "%s", name) <=
                 OBJECT_NAME_MAX &&
-            archive_release(mds, &inventory.trip))
+            archive_release(mds, &inventory.exchange))
             break;
     }
     bytes_free(&inventory.names);

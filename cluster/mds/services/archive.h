@@ -34,5 +34,5 @@ uint64_t archive_snapshot_recalls(const struct mds *mds);
 void archive_start(struct mds *mds);
 void archive_free(struct mds *mds);
 /* TIER4, for one object and for all. */
-int archive_release(struct mds *mds, struct trip *trip);
+int archive_release(struct mds *mds, struct archive_exchange *exchange);
 void archive_sweep(struct mds *mds);

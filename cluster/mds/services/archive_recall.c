@@ -27,7 +27,7 @@ struct recall {
     struct mds *mds;
     wire_handle file;
     int error;
-    struct trip trip; /* its file is the nameless one */
+    struct archive_exchange exchange; /* its file is the nameless one */
     uint64_t target;
     uint64_t rollbacks;
     uint64_t copied; /* blocks, as of the last step that was kept */
@@ -61,7 +61,7 @@ static int make_scratch(struct request *request)
 
     if (!error && file.flags & FILE_TRIMMING)
         return (error = extents_trim(mds, &file)) ? error : RUN_AGAIN;
-    if (error || (error = archive_mover_prepare(mds, &recall->trip)) ||
+    if (error || (error = archive_mover_prepare(mds, &recall->exchange)) ||
         (error = share_read(mds, live_share(file.handle.share), &share)) ||
         (error = inode_number(mds, &number)))
         return error;
@@ -69,13 +69,13 @@ static int make_scratch(struct request *request)
         inode_blank(request, scratch_share(MIN(share.record.copies, COPIES_MAX)), number, S_IFREG);
 
     if ((error = blob_read(mds, tree_of(&file), file.target, &name)) == 0)
-        snprintf(recall->trip.name, sizeof recall->trip.name, "%.*s", (int)name.size,
+        snprintf(recall->exchange.name, sizeof recall->exchange.name, "%.*s", (int)name.size,
                  name.size ? (const char *)name.data : "");
     bytes_free(&name);
     recall->target = file.target;
     recall->rollbacks = snapshot_rollbacks(mds);
-    recall->trip.file = scratch.handle;
-    recall->trip.size = file.size;
+    recall->exchange.file = scratch.handle;
+    recall->exchange.size = file.size;
     scratch.links = 0;
     scratch.flags = FILE_TRASHED; /* so that no head drops what it has written to it */
     return error || (error = inode_save(mds, &scratch)) ? error : inode_orphan(mds, &scratch);
@@ -88,8 +88,8 @@ static int take_blocks(struct request *request)
     wire_attributes read;
     int error = read_offline(recall, &read);
 
-    if (error ||
-        (error = inode_read(request->mds, recall->trip.file.share, recall->trip.file.inode, &scratch)))
+    if (error || (error = inode_read(request->mds, recall->exchange.file.share, recall->exchange.file.inode,
+                                     &scratch)))
         return error;
     struct range blocks = {recall->copied, size_in_blocks(&read)};
     wire_attributes *file = &request_claim(request, &read, CLAIM_CHANGE)->attributes;
@@ -116,10 +116,10 @@ static int bring_back(struct recall *recall)
 
     if (error)
         return error;
-    wire_handle scratch = recall->trip.file;
+    wire_handle scratch = recall->exchange.file;
 
     file_state_get(mds, &scratch)->references++;
-    error = mds_detach(mds, archive_mover_get, &recall->trip, sizeof recall->trip);
+    error = mds_detach(mds, archive_mover_get, &recall->exchange, sizeof recall->exchange);
     for (; !error && recall->copied != RANGE_END; recall->copied = recall->reached)
         error = request_own(mds, take_blocks, recall);
     tokens_take_back(mds, &scratch, 1, CLAIM_DOOM);
@@ -168,7 +168,7 @@ static void run_recall(void *argument)
     }
     table_remove(&archive->recalls, &recall->entry);
     if (!error)
-        archive_release(mds, &recall->trip);
+        archive_release(mds, &recall->exchange);
     free(recall);
 }
 

@@ -7,10 +7,10 @@
 #include "mds/core/server.h"
 #include "mds/core/usage.h"
 
-/* A head is promised such a part of what is left, so that promises shrink as a limit comes near. */
-enum { PROMISE_FRACTION = 16, PROMISE_BLOCKS_MAX = 16384 };
+/* A head reserves such a part of what is left, so that reservations shrink as a limit comes near. */
+enum { RESERVATION_FRACTION = 16, RESERVATION_BLOCKS_MAX = 16384 };
 
-struct promise {
+struct held_quota {
     struct table_entry entry; /* by share, and uid and gid */
     wire_quota_reservation reservation;
 };
@@ -27,39 +27,39 @@ static void accounts_of(uint32_t uid, uint32_t gid, uint64_t accounts[ACCOUNTS_O
     usage_accounts(&(struct inode_record){.uid = uid, .gid = gid}, accounts);
 }
 
-static struct promise *find_promise(const struct session *session, const wire_quota_reservation *reservation)
+static struct held_quota *find_held(const struct session *session, const wire_quota_reservation *reservation)
 {
-    return TABLE_FIND(&session->quota_reservations, struct promise, reservation->share,
+    return TABLE_FIND(&session->quota_reservations, struct held_quota, reservation->share,
                       (uint64_t)reservation->uid << 32 | reservation->gid);
 }
 
 void quotas_reserve(struct session *session, const wire_quota_reservation *reservation)
 {
-    struct promise *promise = find_promise(session, reservation);
+    struct held_quota *held = find_held(session, reservation);
 
-    if (promise) {
-        promise->reservation.blocks += reservation->blocks;
+    if (held) {
+        held->reservation.blocks += reservation->blocks;
     } else if (reservation->blocks) {
-        promise = memory_copy(&(struct promise){.reservation = *reservation}, sizeof *promise);
-        table_add(&session->quota_reservations, &promise->entry, reservation->share,
+        held = memory_copy(&(struct held_quota){.reservation = *reservation}, sizeof *held);
+        table_add(&session->quota_reservations, &held->entry, reservation->share,
                   (uint64_t)reservation->uid << 32 | reservation->gid);
     }
 }
 
 void quotas_spent(struct session *session, const wire_quota_reservation *reservation)
 {
-    struct promise *promise = find_promise(session, reservation);
+    struct held_quota *held = find_held(session, reservation);
 
-    if (!promise || (promise->reservation.blocks -= MIN(promise->reservation.blocks, reservation->blocks)))
+    if (!held || (held->reservation.blocks -= MIN(held->reservation.blocks, reservation->blocks)))
         return;
-    table_remove(&session->quota_reservations, &promise->entry);
-    free(promise);
+    table_remove(&session->quota_reservations, &held->entry);
+    free(held);
 }
 
 void quotas_forget(struct session *session)
 {
-    table_for_each (struct promise, promise, &session->quota_reservations)
-        free(promise);
+    table_for_each (struct held_quota, held, &session->quota_reservations)
+        free(held);
     table_fini(&session->quota_reservations);
     session->quota_reservations = (struct table){0};
 }
@@ -70,10 +70,10 @@ uint64_t quotas_reserved(struct mds *mds, uint64_t share, uint64_t account)
     uint64_t blocks = 0;
 
     sessions_for_each (session, mds) {
-        table_for_each (struct promise, promise, &session->quota_reservations) {
-            accounts_of(promise->reservation.uid, promise->reservation.gid, accounts);
-            if (promise->reservation.share == share && accounts[account >> 32] == account)
-                blocks += promise->reservation.blocks;
+        table_for_each (struct held_quota, held, &session->quota_reservations) {
+            accounts_of(held->reservation.uid, held->reservation.gid, accounts);
+            if (held->reservation.share == share && accounts[account >> 32] == account)
+                blocks += held->reservation.blocks;
         }
     }
     return blocks;
@@ -173,7 +173,9 @@ static int admit(struct request *request, const wire_attributes *file, unsigned 
     int error = measure_room(request, &(wire_quota_reservation){file->handle.share, file->uid, file->gid, 0},
                              mask, &room);
 
-    return error ? error : blocks > room.blocks || files > room.files ? -EDQUOT : 0;
+    if (error)
+        return error;
+    return blocks > room.blocks || files > room.files ? -EDQUOT : 0;
 }
 
 int quota_admit(struct request *request, const wire_attributes *file, uint64_t blocks, uint64_t files)
@@ -203,7 +205,7 @@ int handle_grant_quota(struct request *request)
     if (error || reservation.blocks > room.blocks)
         return error ? error : -EDQUOT;
     request->reply.number = reservation.blocks =
-        MAX(reservation.blocks, MIN(room.easy_blocks / PROMISE_FRACTION, PROMISE_BLOCKS_MAX));
+        MAX(reservation.blocks, MIN(room.easy_blocks / RESERVATION_FRACTION, RESERVATION_BLOCKS_MAX));
     if (!request_cancelled(request))
         quotas_reserve(request->session, &reservation);
     return 0;
@@ -211,7 +213,9 @@ int handle_grant_quota(struct request *request)
 
 static uint64_t shown_limit(const struct quota_limit *limit)
 {
-    return limit->hard ? limit->hard : limit->soft ? limit->soft : UINT64_MAX;
+    if (limit->hard)
+        return limit->hard;
+    return limit->soft ? limit->soft : UINT64_MAX;
 }
 
 int quota_limit_usage(struct request *request, uint64_t share, wire_usage *usage)

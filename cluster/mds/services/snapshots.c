@@ -12,6 +12,9 @@
 #include "mds/core/shares.h"
 #include "mds/core/tokens.h"
 
+/* A head has not answered, or has connected since the barrier began and so knows nothing of it. */
+enum { ERROR_BARRIER_BROKEN = ENETRESET };
+
 struct snapshots {
     struct mutex changing; /* held during a barrier or a rollback */
     uint64_t rollbacks;
@@ -42,13 +45,12 @@ static uint64_t count_connections(struct mds *mds)
     return sum;
 }
 
-/* A head that has connected since the barrier began knows nothing of it. -ENETRESET then. */
 static int take_behind_barrier(struct request *request)
 {
     const struct barrier *barrier = request->context;
     int error = barrier->take(request, barrier->context);
 
-    return !error && barrier->connections != count_connections(request->mds) ? -ENETRESET : error;
+    return !error && barrier->connections != count_connections(request->mds) ? -ERROR_BARRIER_BROKEN : error;
 }
 
 /* The checkpoint leaves few changed nodes, which a clone copies instead of sharing them. */
@@ -64,12 +66,13 @@ int snapshot_with_barrier(struct request *request, struct range shares, step_run
     store_checkpoint(mds->store);
     do {
         barrier.connections = count_connections(mds);
-        error = tokens_ask_all(mds, &recall) ? run(request, take_behind_barrier, &barrier) : -ENETRESET;
+        error = tokens_ask_all(mds, &recall) ? run(request, take_behind_barrier, &barrier)
+                                             : -ERROR_BARRIER_BROKEN;
         sessions_for_each (session, mds) {
             if (session->channel)
                 session_post(session, &(wire_downward){.kind = DOWN_BARRIER_END});
         }
-    } while (error == -ENETRESET && mds_sleep(mds, LEASE_RENEWAL) && !request_cancelled(request));
+    } while (error == -ERROR_BARRIER_BROKEN && mds_sleep(mds, LEASE_RENEWAL) && !request_cancelled(request));
     mutex_unlock(&mds->snapshots->changing);
     return error;
 }

@@ -47,7 +47,7 @@ struct tiering {
     uint64_t rollbacks;
     uint64_t stayed[VERDICTS]; /* files, in this pass and on this server */
     bool resumed;              /* in the middle of this pass */
-    struct trip trip;
+    struct archive_exchange exchange;
 };
 
 /* A file that is inline frees nothing, and the archive would hold every hole of a sparse one. */
@@ -130,8 +130,9 @@ static int look_again(struct request *request)
     if (error)
         return error;
     work->file = *file;
-    return judge(work->job, file, request->now) == MOVES ? archive_mover_prepare(request->mds, &work->trip)
-                                                         : -EAGAIN;
+    return judge(work->job, file, request->now) == MOVES
+               ? archive_mover_prepare(request->mds, &work->exchange)
+               : -EAGAIN;
 }
 
 /* TIER2. */
@@ -149,8 +150,8 @@ static int take_offline(struct request *request)
         return -EAGAIN;
     file->flags |= FILE_OFFLINE;
     file->archived_blocks = MIN(file->blocks, size_in_blocks(file));
-    error =
-        blob_replace(request->mds, tree_of(file), &file->target, work->trip.name, strlen(work->trip.name));
+    error = blob_replace(request->mds, tree_of(file), &file->target, work->exchange.name,
+                         strlen(work->exchange.name));
     return error ? error : extents_trim(request->mds, file);
 }
 
@@ -167,13 +168,13 @@ static int send_out(struct tiering *work)
         rwlock_unlock(&mds->archive->putting);
         return error;
     }
-    work->trip.file = work->file.handle;
-    work->trip.size = work->file.size;
-    if ((error = mds_detach(mds, archive_mover_put, &work->trip, sizeof work->trip)) == 0)
+    work->exchange.file = work->file.handle;
+    work->exchange.size = work->file.size;
+    if ((error = mds_detach(mds, archive_mover_put, &work->exchange, sizeof work->exchange)) == 0)
         error = request_own(mds, take_offline, work);
     rwlock_unlock(&mds->archive->putting);
     if (error)
-        archive_release(mds, &work->trip);
+        archive_release(mds, &work->exchange);
     else
         extents_finish_trimming(mds, work->file.handle);
     return error;
