@@ -21,5 +21,5 @@ $(EXAMPLES): $(BUILD)/tests/lib/%: docs/programming/examples/%.c $(STAGED)/inclu
 	@echo "cc $<"
 	@$(CC) $(WARNINGS) -o $@ $< $$(PKG_CONFIG_PATH=$(abspath $(STAGED))/lib/any/pkgconfig pkgconf --cflags --libs lernas)
 
-$(BUILD)/tests/lib/updates_test: | $(EXAMPLES)
+$(BUILD)/tests/lib/transactions_test: | $(EXAMPLES)
 $(BUILD)/tests/lib/services_test $(BUILD)/tests/lib/releases_test: | $(BUILD)/bin/lernas-archive
