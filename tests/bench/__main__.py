@@ -1,4 +1,4 @@
-"""Measures lernas beside its peers, and prints Markdown tables. docs/internals/performance.md has the method."""
+"""Measures lernas beside its peers, and prints tables. docs/internals/performance.md has the method."""
 import argparse
 import signal
 import sys

@@ -29,7 +29,7 @@ static size_t header_count;
 bool __real_block_header_valid(const struct block_header *header, size_t available, enum block_kind kind,
                                uint64_t filesystem);
 
-/* As good as mending each checksum, and then those of the pointers, parents and later batches that name it.
+/* As good as fixing each checksum, and then those of the pointers, parents and later batches that name it.
  */
 bool __wrap_block_header_valid(const struct block_header *header, size_t available, enum block_kind kind,
                                uint64_t filesystem)

@@ -48,7 +48,7 @@ def _write_over_nfs(files, path):
 
 
 def _write_over_smb(files, path):
-    """A write is stable once its file is closed. Opening it again also mends a lost connection."""
+    """A write is stable once its file is closed. Opening it again also repairs a lost connection."""
     def write(data, offset):
         with files.opened(path, os.O_CREAT | os.O_RDWR) as file:
             files.pwrite(file, data, offset)

@@ -100,7 +100,7 @@ static wire_handle mirrored_file(unsigned blocks)
     return make_marked(metadata_server(), root, "file", 1, blocks);
 }
 
-STORY(a_bad_copy_that_is_prefetched_is_neither_read_nor_built_on, 4)
+STORY(a_bad_copy_that_is_read_ahead_is_neither_read_nor_built_on, 4)
 {
     enum { BLOCKS = 512, READ = 128 };
     wire_handle file = mirrored_file(BLOCKS);
@@ -109,7 +109,7 @@ STORY(a_bad_copy_that_is_prefetched_is_neither_read_nor_built_on, 4)
     disks_garble(1U << pick(0, 1), is_marked, NULL);
     expect_marked(other_head(0), file, 1, (struct range){0, READ});
     fiber_sleep(100 * MILLISECOND);
-    EXPECT(bytes_loaded() > (READ + 64) * BLOCK_BYTES, "nothing was prefetched");
+    EXPECT(bytes_loaded() > (READ + 64) * BLOCK_BYTES, "nothing was read ahead");
     /* Each block gets the last byte that it had. */
     for (uint64_t end = (READ + 1) * BLOCK_BYTES; end <= BLOCKS * BLOCK_BYTES; end += BLOCK_BYTES) {
         EXPECT_RESULT(ask_read(metadata_server(), (wire_access){file, end - 1, 1}, &last), 1);
@@ -118,7 +118,7 @@ STORY(a_bad_copy_that_is_prefetched_is_neither_read_nor_built_on, 4)
     expect_marked(metadata_server(), file, 1, (struct range){0, BLOCKS});
 }
 
-STORY(a_disk_that_fills_prefetched_pages_late_spoils_nothing, 4)
+STORY(a_disk_that_fills_readahead_pages_late_spoils_nothing, 4)
 {
     enum { BLOCKS = 2 * CACHE_BYTES / BLOCK_BYTES, READ = 256 };
     wire_handle file = mirrored_file(BLOCKS);
@@ -129,7 +129,7 @@ STORY(a_disk_that_fills_prefetched_pages_late_spoils_nothing, 4)
     expect_marked(other_head(0), file, 1, (struct range){READ, BLOCKS});
     disk->fault = DISK_WELL;
     fiber_sleep(200 * MILLISECOND);
-    /* In an order that has nothing prefetched, and so nothing pushed out. */
+    /* In an order that has nothing read ahead, and so nothing pushed out. */
     for (uint64_t i = 0; i < BLOCKS / 4; i++)
         expect_marked(other_head(0), file, 1, range_of(BLOCKS - 1 - (i * (i + 1) / 2) % (BLOCKS / 4)));
 }
@@ -375,8 +375,8 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(forward_backward_and_strided_readers_find_their_data_loaded_once),
         cmocka_unit_test(sixteen_readers_of_more_than_fits_have_nothing_loaded_twice),
-        cmocka_unit_test(a_bad_copy_that_is_prefetched_is_neither_read_nor_built_on),
-        cmocka_unit_test(a_disk_that_fills_prefetched_pages_late_spoils_nothing),
+        cmocka_unit_test(a_bad_copy_that_is_read_ahead_is_neither_read_nor_built_on),
+        cmocka_unit_test(a_disk_that_fills_readahead_pages_late_spoils_nothing),
         cmocka_unit_test(a_scan_leaves_the_working_set_alone),
         cmocka_unit_test(a_new_working_set_takes_the_place_of_an_old_one),
         cmocka_unit_test(memory_moves_from_file_data_to_tree_nodes_and_stays_inside_the_limit),

@@ -47,7 +47,7 @@ static void expect_no_halt(void)
         EXPECT(!machine->halts, "head %u has halted", machine->number);
 }
 
-/* A new volume's roster is its first. */
+/* A new volume's disk table is its first. */
 static void expect_no_disk_was_dropped(void)
 {
     struct filesystem_status status;
@@ -219,7 +219,7 @@ STORY(a_disk_that_is_declared_lost_is_not_waited_for, 4)
     fiber_sleep(20 * SECOND);
     machine_run(HEAD_AT(1), announce_loss, HEAD_AT(1));
     expect_done(ADMIN(HEAD_AT(1), "{'do': 'disk-remove', 'disk': 3, 'force': true}"));
-    EXPECT(world.now < 60 * SECOND, "the order has waited for the timeout");
+    EXPECT(world.now < 60 * SECOND, "the request has waited for the timeout");
     EXPECT(count_reads_that_give(HEAD_AT(3), file, BLOCKS, -EIO), "no read fails");
     EXPECT_TEXT(text_in(await_job(HEAD_AT(1), ADMIN(HEAD_AT(1), "{'do': 'volume-scrub'}")), "state"),
                 "failed");

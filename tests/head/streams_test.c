@@ -1,4 +1,4 @@
-/* Which readers prefetch recognises, how far ahead of them it goes, and whom it serves first. */
+/* Which readers readahead recognises, how far ahead of them it goes, and whom it serves first. */
 #include <setjmp.h>
 #include <stdarg.h>
 #include <stddef.h>
@@ -20,7 +20,7 @@ static struct {
     bool cached[FILES][FILE_BLOCKS];
     bool cue[FILES][FILE_BLOCKS];
     uint64_t now, pause_ns, latency_ns, budget;
-    unsigned disk_count, misses, cues, prefetched;
+    unsigned disk_count, misses, cues, read_ahead;
 } head;
 
 static int reset(void **state)
@@ -38,7 +38,7 @@ static void take(const struct step *step)
 
     assert_true(step->blocks.start < step->blocks.end && step->blocks.start < FILE_BLOCKS);
     for (uint64_t block = step->blocks.start; block < MIN(step->blocks.end, FILE_BLOCKS); block++) {
-        head.prefetched += !head.cached[step->stream->tag][block];
+        head.read_ahead += !head.cached[step->stream->tag][block];
         head.cached[step->stream->tag][block] = true;
         head.cue[step->stream->tag][block] = block == cue;
     }
@@ -111,7 +111,7 @@ static void what_lies_between_a_strided_readers_records_is_not_loaded(void **sta
 {
     for (int64_t i = 1; i <= 200; i++)
         read_at(1, i * MIB, BLOCK_BYTES);
-    assert_in_range(head.prefetched, 196, 255);
+    assert_in_range(head.read_ahead, 196, 255);
 }
 
 static void readers_of_different_parts_of_one_file_are_told_apart(void **state)
@@ -123,14 +123,14 @@ static void readers_of_different_parts_of_one_file_are_told_apart(void **state)
     assert_in_range(head.misses, 1, 3 * 16);
 }
 
-static void a_random_reader_causes_next_to_no_prefetch(void **state)
+static void a_random_reader_causes_next_to_no_readahead(void **state)
 {
     for (int i = 0; i < 5000; i++)
         read_at(1, random() % FILE_BLOCKS * BLOCK_BYTES, BLOCK_BYTES);
-    assert_in_range(head.prefetched, 0, 5000 / 20);
+    assert_in_range(head.read_ahead, 0, 5000 / 20);
 }
 
-/* The blocks by which prefetch is ahead, after a while. */
+/* The blocks by which readahead leads, after a while. */
 static unsigned lead_with(uint64_t pause_ns, uint64_t latency_ns, unsigned disk_count)
 {
     reset(NULL);
@@ -140,7 +140,7 @@ static unsigned lead_with(uint64_t pause_ns, uint64_t latency_ns, unsigned disk_
     for (int64_t i = 0; i < 1000; i++)
         read_at(1, i * 128 * KIB, 128 * KIB);
     assert_int_equal(head.misses, 1);
-    return head.prefetched - 999 * 32;
+    return head.read_ahead - 999 * 32;
 }
 
 static void the_window_follows_the_readers_rate_and_the_disks_latency_and_number(void **state)
@@ -169,7 +169,7 @@ static void sixteen_readers_share_a_small_budget_and_none_goes_without(void **st
         for (unsigned file = 1; file <= 16; file++)
             read_at(file, i * 64 * KIB, 64 * KIB);
     }
-    assert_in_range(head.prefetched + head.misses * 16, 16 * 16000, 16 * 16000 + 2 * head.budget);
+    assert_in_range(head.read_ahead + head.misses * 16, 16 * 16000, 16 * 16000 + 2 * head.budget);
     assert_in_range(head.misses, 16, 16 * 1000 / 50);
 }
 
@@ -241,7 +241,7 @@ int main(void)
         TEST(requests_may_come_out_of_order),
         TEST(what_lies_between_a_strided_readers_records_is_not_loaded),
         TEST(readers_of_different_parts_of_one_file_are_told_apart),
-        TEST(a_random_reader_causes_next_to_no_prefetch),
+        TEST(a_random_reader_causes_next_to_no_readahead),
         TEST(the_window_follows_the_readers_rate_and_the_disks_latency_and_number),
         TEST(a_fast_reader_is_seldom_sent_to_the_daemon),
         TEST(sixteen_readers_share_a_small_budget_and_none_goes_without),

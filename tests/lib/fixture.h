@@ -84,7 +84,8 @@ void fill_pattern(uint8_t *data, uint64_t offset, size_t size, unsigned seed);
 void write_pattern(struct lernas_handle file, uint64_t offset, size_t size, unsigned seed, uint32_t flags);
 void assert_pattern(struct lernas_handle file, uint64_t offset, size_t size, unsigned seed);
 
-/* An order of docs/programming/requests.md, with ' for ". The answer, or the reason, lasts until the next call. */
+/* A request of docs/programming/requests.md, with ' for ". The answer, or the reason, lasts until the next
+ * call. */
 int try_admin(const char **answer, const char *format, ...) __attribute__((format(printf, 2, 3)));
 
 /* A name that lasts until the next call. */

@@ -5,7 +5,7 @@ C_FILES := $(filter %.c %.h,$(SOURCES))
 SCRIPTS = $(shell awk '/^.!.*[\/ ](ba)?sh$$/ { print FILENAME } { nextfile }' $(SOURCES))
 # Tests are left to the compiler: the analyzer does not know that a failed cmocka assertion never returns.
 TIDY_STAMPS := $(patsubst %.c,$(BUILD)/lint/%.tidy,$(filter-out tests/%,$(filter %.c,$(SOURCES))))
-LINTERS := lint-format lint-layers lint-invariants lint-shell lint-python
+LINTERS := lint-format lint-layers lint-invariants lint-manual lint-shell lint-python
 
 .PHONY: lint lint-packages format $(LINTERS)
 
@@ -26,11 +26,14 @@ lint-layers: lint-packages
 lint-invariants: lint-packages
 	@tests/lint/invariants $(C_FILES) $(filter %.x %.md,$(SOURCES))
 
+lint-manual: lint-packages
+	@tests/lint/manual $(filter README.md docs/%.md,$(SOURCES))
+
 lint-shell: lint-packages
 	@shellcheck --external-sources $(SCRIPTS)
 
 lint-python: lint-packages
-	@/usr/bin/python3 -m flake8 tests tests/lint/layers tests/lint/invariants
+	@/usr/bin/python3 -m flake8 tests $(addprefix tests/lint/,layers invariants manual)
 
 $(BUILD)/lint/%.tidy: $(BUILD)/objects/%.o .clang-tidy | lint-packages
 	@tests/lint/tidy $*.c $<

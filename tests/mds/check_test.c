@@ -64,7 +64,7 @@ static void expect_found(void (*plant)(struct scene *scene), const char *words, 
     EXPECT(ask_check(HEAD_AT(1), &report) > 0 && strstr(report, words), "\"%s\" is not in:\n%s", words,
            report);
     json_t *repair = ADMIN(HEAD_AT(1), "{'do': 'repair'}");
-    EXPECT(number_in(repair, "mended") && !number_in(repair, "faults"), "it is not mended:\n%s",
+    EXPECT(number_in(repair, "mended") && !number_in(repair, "faults"), "it is not repaired:\n%s",
            text_in(repair, "report"));
     cluster_stop(HEAD_AT(1));
     cluster_start(HEAD_AT(1));

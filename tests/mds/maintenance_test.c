@@ -95,7 +95,7 @@ STORY(a_read_has_the_bad_copy_rewritten, 2)
     fiber_sleep(SECOND);
     EXPECT(number_in(await_job(HEAD_AT(1), ADMIN(HEAD_AT(1), "{'do': 'volume-scrub'}")), "found") <
                BLOCKS / 2,
-           "the reads have mended too little");
+           "the reads have repaired too little");
 }
 
 STORY(with_no_good_copy_only_that_range_fails_and_its_path_is_given, 2)

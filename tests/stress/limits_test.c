@@ -1,6 +1,6 @@
-/* docs/admin/limits.md. Far past a limit comes a refusal that costs lernasd next to nothing; below it, ten times
- * the size costs about ten times the work. Work is lernasd's processor time, which a busy machine hardly
- * changes. */
+/* docs/admin/limits.md. Far past a limit comes a refusal that costs lernasd next to nothing; below it, ten
+ * times the size costs about ten times the work. Work is lernasd's processor time, which a busy machine
+ * hardly changes. */
 #include "tests/lib/fixture.h"
 
 #include <limits.h>

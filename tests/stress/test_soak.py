@@ -15,7 +15,8 @@ from harness.writers import FAULTS, fault
 from stress.scribe import scribble, verify_all
 
 SECONDS = int(os.environ.get("LERNAS_SOAK_SECONDS", 1380))
-PAUSE_BOUND = int(re.search(r"pauses for at most (\d+) s", (REPOSITORY / "docs/internals/recovery.md").read_text())[1])
+MANUAL = (REPOSITORY / "docs/internals/recovery.md").read_text()
+PAUSE_BOUND = int(re.search(r"pauses for at most (\d+) s", MANUAL)[1])
 SERVICES = "lernasd", "ganesha.nfsd", "smbd", "ctdbd", "keepalived", "corosync", "lernas-manager"
 SNAPSHOTS_KEPT = 4
 MIB = 1 << 20
