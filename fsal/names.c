@@ -161,9 +161,9 @@ static fsal_status_t add_name(struct fsal_obj_handle *object, struct fsal_obj_ha
     return status_of(lernas_link(session, caller(), handle_of(object), handle_of(directory), name, 0));
 }
 
-static fsal_status_t change_name(struct fsal_obj_handle *object, struct fsal_obj_handle *from_directory,
-                                 const char *from_name, struct fsal_obj_handle *to_directory,
-                                 const char *to_name)
+static fsal_status_t rename_object(struct fsal_obj_handle *object, struct fsal_obj_handle *from_directory,
+                                   const char *from_name, struct fsal_obj_handle *to_directory,
+                                   const char *to_name)
 {
     return status_of(lernas_rename(session, caller(), handle_of(from_directory), from_name,
                                    handle_of(to_directory), to_name, 0));
@@ -184,6 +184,6 @@ void names_add_operations(struct fsal_obj_ops *operations)
     operations->symlink = make_symlink;
     operations->readlink = read_symlink;
     const struct compat_name_operations changes = {
-        .mkdir = make_directory, .link = add_name, .rename = change_name, .unlink = remove_name};
+        .mkdir = make_directory, .link = add_name, .rename = rename_object, .unlink = remove_name};
     compat_set_name_operations(operations, &changes);
 }

@@ -170,7 +170,7 @@ static const char *read_option(struct reader *reader, const char *at)
     return end;
 }
 
-json_t *advice_view(const char *text, const struct operation *operation, const json_t *typed)
+json_t *advice_model(const char *text, const struct operation *operation, const json_t *typed)
 {
     if (!text || !*text)
         return json_null();
@@ -192,8 +192,8 @@ json_t *advice_view(const char *text, const struct operation *operation, const j
 
 json_t *advice_banner(const json_t *statement)
 {
-    json_t *view = advice_view(row_text(statement, "sentence"), NULL, NULL);
+    json_t *model = advice_model(row_text(statement, "sentence"), NULL, NULL);
 
-    json_object_set(view, "tone", json_object_get(statement, "tone"));
-    return view;
+    json_object_set(model, "tone", json_object_get(statement, "tone"));
+    return model;
 }

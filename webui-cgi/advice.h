@@ -7,7 +7,7 @@
 
 /* The view for templates/advice.html; JSON's null if `text` is empty. `typed` holds the values of the form
  * that the text answers, which are never taken for advice. It and `operation` may be NULL. */
-json_t *advice_view(const char *text, const struct operation *operation, const json_t *typed);
+json_t *advice_model(const char *text, const struct operation *operation, const json_t *typed);
 
 /* The same of a {tone, sentence}, with its tone. */
 json_t *advice_banner(const json_t *statement);

@@ -65,8 +65,8 @@ static json_t *caption(const struct chart *chart, const char *field, int64_t val
     return words;
 }
 
-static json_t *line_view(const struct chart *chart, const struct line *line, const json_t *samples,
-                         uint64_t scale)
+static json_t *line_model(const struct chart *chart, const struct line *line, const json_t *samples,
+                          uint64_t scale)
 {
     const json_t *newest = json_array_get(samples, json_array_size(samples) - 1);
     int64_t origin = row_number(newest, "time") - WIDTH;
@@ -79,17 +79,17 @@ static json_t *line_view(const struct chart *chart, const struct line *line, con
                 HEIGHT - (HEIGHT - HEADROOM) * (double)row_number(sample, line->field) / (double)scale);
     fclose(out);
 
-    json_t *view = json_pack(
+    json_t *model = json_pack(
         "{s:s, s:s, s:s, s:I, s:o}", "label", line->label, "tone", line->tone, "points", points, "left",
         (json_int_t)(row_number(json_array_get(samples, 0), "time") - origin), "now",
         json_object_get(newest, line->field) ? caption(chart, line->field, row_number(newest, line->field))
                                              : json_string("idle"));
 
     free(points);
-    return view;
+    return model;
 }
 
-json_t *charts_view(const json_t *samples)
+json_t *charts_model(const json_t *samples)
 {
     json_t *views = json_array();
 
@@ -98,7 +98,7 @@ json_t *charts_view(const json_t *samples)
         json_t *lines = json_array();
 
         for (size_t i = 0; i < LINES_MAX && chart->lines[i].field; i++)
-            json_array_append_new(lines, line_view(chart, &chart->lines[i], samples, scale));
+            json_array_append_new(lines, line_model(chart, &chart->lines[i], samples, scale));
         json_array_append_new(views, json_pack("{s:s, s:s, s:o, s:i, s:o}", "id", chart->id, "heading",
                                                chart->heading, "scale",
                                                caption(chart, chart->lines[0].field, (int64_t)scale), "width",

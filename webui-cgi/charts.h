@@ -4,4 +4,4 @@
 #include <jansson.h>
 
 /* The views for templates/dashboard.html, from the result of "traffic". */
-json_t *charts_view(const json_t *samples);
+json_t *charts_model(const json_t *samples);

@@ -107,23 +107,23 @@ static json_t *take_notice(void)
     free(encoded);
 
     json_t *valid = error ? NULL : json_stringn((const char *)text, size);
-    json_t *notice = advice_view(json_string_value(valid), NULL, NULL);
+    json_t *notice = advice_model(json_string_value(valid), NULL, NULL);
 
     json_decref(valid);
     return notice;
 }
 
-void context_show(const struct context *context, enum http_status status, const char *content, json_t *view)
+void context_show(const struct context *context, enum http_status status, const char *content, json_t *model)
 {
     char proof[SECRET_TEXT_SIZE];
-    bool framed = context->session && !json_object_get(view, "steps");
+    bool framed = context->session && !json_object_get(model, "steps");
 
     form_proof(context, true, proof);
-    json_object_update_new(view, json_pack("{s:s, s:O?, s:o?, s:o}", "csrf", proof, "session",
-                                           context->session, "notice", take_notice(), "navigation",
-                                           sections_navigation(row_text(view, "home"))));
+    json_object_update_new(model, json_pack("{s:s, s:O?, s:o?, s:o}", "csrf", proof, "session",
+                                            context->session, "notice", take_notice(), "navigation",
+                                            sections_navigation(row_text(model, "home"))));
 
-    char *page = page_render(framed ? "frame" : "frame-alone", content, view);
+    char *page = page_render(framed ? "frame" : "frame-alone", content, model);
 
     if (page)
         response_text(status, "text/html", page);
@@ -131,14 +131,14 @@ void context_show(const struct context *context, enum http_status status, const 
         response_text(HTTP_INTERNAL_ERROR, "text/plain",
                       "This page's template is faulty; the log says how.\n");
     free(page);
-    json_decref(view);
+    json_decref(model);
 }
 
 void context_show_problem(const struct context *context, enum http_status status, const char *title,
                           const char *text)
 {
     context_show(context, status, "problem",
-                 json_pack("{s:s, s:o}", "title", title, "problem", advice_view(text, NULL, NULL)));
+                 json_pack("{s:s, s:o}", "title", title, "problem", advice_model(text, NULL, NULL)));
 }
 
 enum http_status refusal_status(const struct refusal *refusal)

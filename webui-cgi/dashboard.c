@@ -21,7 +21,7 @@ static json_t *held_by(const json_t *head, const json_t *rows, const char *field
     return held;
 }
 
-static json_t *head_view(const json_t *status, const json_t *head)
+static json_t *head_model(const json_t *status, const json_t *head)
 {
     bool drained = row_flag(head, "drained") && row_is(head, "state", "stable");
     const char *state = drained ? "drained" : row_text(head, "state");
@@ -40,7 +40,7 @@ static const char *path_state(const json_t *disk)
     return json_array_size(json_object_get(disk, "slow_for")) ? "slow" : "";
 }
 
-static json_t *disk_view(const json_t *disk)
+static json_t *disk_model(const json_t *disk)
 {
     const char *state = row_text(disk, "state");
     const char *path = row_text(disk, "path");
@@ -55,7 +55,7 @@ static json_t *disk_view(const json_t *disk)
                      *state ? listing_tone(state) : "good");
 }
 
-static json_t *filesystem_view(const json_t *filesystem)
+static json_t *filesystem_model(const json_t *filesystem)
 {
     uint64_t total = (uint64_t)row_number(filesystem, "bytes_total");
     uint64_t available = (uint64_t)row_number(filesystem, "bytes_free");
@@ -64,7 +64,7 @@ static json_t *filesystem_view(const json_t *filesystem)
     char other[SIZE_TEXT_MAX];
 
     rows_for_each (disk, json_object_get(filesystem, "disks"))
-        json_array_append_new(disks, disk_view(disk));
+        json_array_append_new(disks, disk_model(disk));
     return json_pack("{s:s, s:s, s:s, s:s, s:o, s:i, s:o}", "name", row_text(filesystem, "name"), "volume",
                      row_text(filesystem, "volume"), "layout",
                      row_number(filesystem, "copies") > 1 ? "mirrored" : "striped", "tone",
@@ -74,7 +74,7 @@ static json_t *filesystem_view(const json_t *filesystem)
                      "disks", disks);
 }
 
-static json_t *events_view(const struct context *context)
+static json_t *events_model(const struct context *context)
 {
     const struct operation *list = operation_find(operations, "event list");
     json_t *events = context_ask(context, list->name, NULL);
@@ -86,7 +86,7 @@ static json_t *events_view(const struct context *context)
     return table;
 }
 
-static json_t *jobs_view(const struct context *context, const json_t *status)
+static json_t *jobs_model(const struct context *context, const json_t *status)
 {
     json_t *running = json_array();
 
@@ -103,10 +103,10 @@ static json_t *jobs_view(const struct context *context, const json_t *status)
     return table;
 }
 
-static json_t *dashboard_view(const struct context *context, const json_t *status)
+static json_t *dashboard_model(const struct context *context, const json_t *status)
 {
     json_t *samples = context_ask(context, "traffic", NULL);
-    json_t *charts = charts_view(samples);
+    json_t *charts = charts_model(samples);
     json_t *heads = json_array();
     json_t *filesystems = json_array();
     json_t *health = health_of(status);
@@ -115,14 +115,14 @@ static json_t *dashboard_view(const struct context *context, const json_t *statu
     json_decref(health);
     json_decref(samples);
     rows_for_each (head, json_object_get(status, "heads"))
-        json_array_append_new(heads, head_view(status, head));
+        json_array_append_new(heads, head_model(status, head));
     rows_for_each (filesystem, json_object_get(status, "filesystems"))
-        json_array_append_new(filesystems, filesystem_view(filesystem));
+        json_array_append_new(filesystems, filesystem_model(filesystem));
     return json_pack("{s:s, s:o?, s:o, s:s, s:o, s:o, s:o, s:o, s:o}", "none", "There are none.", "jobs",
-                     jobs_view(context, status), "title",
+                     jobs_model(context, status), "title",
                      json_sprintf("Cluster %s", row_text(status, "cluster")), "home", "/", "health", banner,
                      "heads", heads, "filesystems", filesystems, "charts", charts, "events",
-                     events_view(context));
+                     events_model(context));
 }
 
 void dashboard_serve(const struct context *context)
@@ -131,7 +131,7 @@ void dashboard_serve(const struct context *context)
     json_t *status = context_ask(context, "status", &refusal);
 
     if (status)
-        context_show(context, HTTP_OK, "dashboard", dashboard_view(context, status));
+        context_show(context, HTTP_OK, "dashboard", dashboard_model(context, status));
     else
         context_show_problem(context, refusal_status(&refusal), "Dashboard", refusal.reason);
     json_decref(status);

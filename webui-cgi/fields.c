@@ -127,13 +127,13 @@ static void mark_chosen(json_t *options, enum control control, const char *value
     json_decref(chosen);
 }
 
-static json_t *control_view(const struct form *form, const char *name, enum control control)
+static json_t *control_model(const struct form *form, const char *name, enum control control)
 {
     bool faulty = strcmp(form->refusal.field, name) == 0;
 
     return json_pack("{s:s, s:s, s:o, s:o, s:n, s:b, s:b, s:b, s:b, s:b, s:b}", "name", name, "hint", "",
                      "label", naming_field(form->operation, name), "error",
-                     advice_view(faulty ? form->refusal.reason : "", form->operation, form->values), "was",
+                     advice_model(faulty ? form->refusal.reason : "", form->operation, form->values), "was",
                      "input", control == INPUT, "secret", control == SECRET, "checkbox", control == CHECKBOX,
                      "select", control == SELECT, "checkboxes", control == CHECKBOXES, "document",
                      control == DOCUMENT);
@@ -153,14 +153,15 @@ static bool edits(const struct form *form)
     return strcmp(naming_verb(form->operation), "set") == 0;
 }
 
-json_t *fields_view(const struct context *context, const struct form *form, const struct parameter *parameter)
+json_t *fields_model(const struct context *context, const struct form *form,
+                     const struct parameter *parameter)
 {
     const json_t *was = earlier_value(form, parameter);
     /* The other fields were filled in from the thing that this one names. */
     bool fixed = was && naming_is_key(form->operation, parameter);
     json_t *options = fixed ? json_array() : find_options(context, form, parameter);
     enum control control = choose_control(parameter, json_array_size(options));
-    json_t *view = control_view(form, parameter->name, control);
+    json_t *model = control_model(form, parameter->name, control);
     char *value = value_text(control == SECRET ? NULL : json_object_get(form->values, parameter->name));
 
     if (control == SELECT && !parameter->required && !was)
@@ -168,13 +169,13 @@ json_t *fields_view(const struct context *context, const struct form *form, cons
             options, 0,
             json_pack("{s:s, s:s}", "value", "", "label", edits(form) ? "(as it is)" : "(default)"));
     mark_chosen(options, control, value);
-    json_object_update_new(view, json_pack("{s:b, s:s, s:s, s:o, s:b, s:s?}", "fixed", fixed, "hint",
-                                           units_hint(parameter), "value", value, "options", options,
-                                           "required", parameter->required, "help", parameter->help));
+    json_object_update_new(model, json_pack("{s:b, s:s, s:s, s:o, s:b, s:s?}", "fixed", fixed, "hint",
+                                            units_hint(parameter), "value", value, "options", options,
+                                            "required", parameter->required, "help", parameter->help));
     if (json_is_string(was))
-        json_object_set_new(view, "was", json_pack("{s:O}", "text", was));
+        json_object_set_new(model, "was", json_pack("{s:O}", "text", was));
     free(value);
-    return view;
+    return model;
 }
 
 static bool is_password(const struct parameter *parameter)
@@ -189,15 +190,15 @@ static bool is_new_password(const struct form *form, const struct parameter *par
            (naming_is_about(form->operation, "user") || naming_is_about(form->operation, "account"));
 }
 
-json_t *fields_repeat_view(const struct form *form, const struct parameter *parameter)
+json_t *fields_repeat_model(const struct form *form, const struct parameter *parameter)
 {
     if (!is_new_password(form, parameter))
         return NULL;
 
-    json_t *view = control_view(form, REPEAT_FIELD, SECRET);
+    json_t *model = control_model(form, REPEAT_FIELD, SECRET);
 
-    json_object_update_new(view, json_pack("{s:b, s:s}", "required", parameter->required, "help", ""));
-    return view;
+    json_object_update_new(model, json_pack("{s:b, s:s}", "required", parameter->required, "help", ""));
+    return model;
 }
 
 static bool is_row_of(const struct form *form, const json_t *row)

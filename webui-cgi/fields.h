@@ -12,11 +12,11 @@ struct form {
 };
 
 /* The view for templates/field.html. */
-json_t *fields_view(const struct context *context, const struct form *form,
-                    const struct parameter *parameter);
+json_t *fields_model(const struct context *context, const struct form *form,
+                     const struct parameter *parameter);
 
 /* The view of a second field for a new password, or NULL if the parameter is none. */
-json_t *fields_repeat_view(const struct form *form, const struct parameter *parameter);
+json_t *fields_repeat_model(const struct form *form, const struct parameter *parameter);
 
 /* Fills in the values that the thing to be edited has now. */
 void fields_prefill(const struct context *context, struct form *form);

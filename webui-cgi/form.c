@@ -39,7 +39,7 @@ static bool has_error(const json_t *field)
     return json_is_object(json_object_get(field, "error"));
 }
 
-json_t *form_view(const struct context *context, const struct form *form)
+json_t *form_model(const struct context *context, const struct form *form)
 {
     json_t *fields = json_array();
     json_t *more = json_array();
@@ -52,8 +52,8 @@ json_t *form_view(const struct context *context, const struct form *form)
             continue;
 
         bool folded = is_folded(form->operation, parameter);
-        json_t *field = fields_view(context, form, parameter);
-        json_t *repeat = fields_repeat_view(form, parameter);
+        json_t *field = fields_model(context, form, parameter);
+        json_t *repeat = fields_repeat_model(form, parameter);
 
         more_open |= folded && (has_error(field) || *row_text(field, "value"));
         placed |= has_error(field) || has_error(repeat);
@@ -68,7 +68,7 @@ json_t *form_view(const struct context *context, const struct form *form)
                      json_sprintf("%s.", form->operation->summary), "submit",
                      edits ? json_string("Save") : naming_title(form->operation), "fields", fields, "more",
                      more, "more_open", more_open, "problem",
-                     advice_view(placed ? "" : form->refusal.reason, form->operation, form->values));
+                     advice_model(placed ? "" : form->refusal.reason, form->operation, form->values));
 }
 
 json_t *form_submit(const struct context *context, struct form *form)
@@ -88,16 +88,16 @@ enum http_status form_status(const struct form *form)
 }
 
 static void show(const struct context *context, const struct form *form, enum http_status status,
-                 const char *content, json_t *view)
+                 const char *content, json_t *model)
 {
     const char *home = sections_home(form->operation);
 
-    json_object_update_new(view,
+    json_object_update_new(model,
                            json_pack("{s:s, s:O?, s:o, s:o, s:s, s:{s:s, s:s}}", "back", home, "reconnect",
                                      form->reconnect, "title", naming_title(form->operation), "action",
                                      naming_path("/do", form->operation), "home", home, "leave", "href", home,
                                      "label", "Cancel"));
-    context_show(context, status, content, view);
+    context_show(context, status, content, model);
 }
 
 static void add_part(json_t *parts, const char *name, const json_t *value)
@@ -152,7 +152,7 @@ static bool show_list(const struct context *context, const struct form *form)
         !(context->request.is_post || row_is(form->values, "list", list->name)))
         return false;
     show(context, form, HTTP_OK, "listing",
-         listing_view(context, &(struct listing){list->name, list->summary, NULL, LISTING_FILTERED}));
+         listing_model(context, &(struct listing){list->name, list->summary, NULL, LISTING_FILTERED}));
     return true;
 }
 
@@ -188,7 +188,7 @@ void form_serve(const struct context *context, const struct operation *operation
     else if (form.question)
         show(context, &form, HTTP_OK, "confirm", form.question);
     else
-        show(context, &form, form_status(&form), "form", form_view(context, &form));
+        show(context, &form, form_status(&form), "form", form_model(context, &form));
     json_decref(form.reconnect);
     json_decref(result);
 }

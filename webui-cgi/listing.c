@@ -42,7 +42,7 @@ static json_t *cell_text(const char *column, const json_t *row)
     return cell;
 }
 
-static json_t *cell_view(const char *column, const json_t *row)
+static json_t *cell_model(const char *column, const json_t *row)
 {
     bool is_state = is_one_of(column, "state,phase,outcome,level") && *row_text(row, column);
     bool is_bar = strcmp(column, "progress") == 0 && json_is_integer(json_object_get(row, column));
@@ -50,7 +50,7 @@ static json_t *cell_view(const char *column, const json_t *row)
     json_t *text = cell_text(column, row);
 
     return json_pack("{s:o?, s:o, s:o, s:b, s:s, s:o?}", "advice",
-                     advises ? advice_view(row_text(row, column), NULL, NULL) : NULL, "label",
+                     advises ? advice_model(row_text(row, column), NULL, NULL) : NULL, "label",
                      naming_label(operation_heading(column)), "text", text, "long",
                      json_string_length(text) > SHORT_CELL_MAX, "tone",
                      is_state ? listing_tone(row_text(row, column)) : "", "bar",
@@ -78,7 +78,8 @@ static json_t *form_for_row(const struct operation *operation, const struct oper
     return path;
 }
 
-static json_t *button_view(const struct operation *operation, const struct operation *list, const json_t *row)
+static json_t *button_model(const struct operation *operation, const struct operation *list,
+                            const json_t *row)
 {
     return json_pack("{s:o, s:o, s:b, s:b}", "href",
                      row ? form_for_row(operation, list, row) : naming_path("/do", operation), "label",
@@ -136,8 +137,8 @@ static void add_replace_button(json_t *buttons, const struct context *context, c
 }
 
 /* With a row, the operations on it; without, those on the list as a whole. */
-static json_t *buttons_view(const struct context *context, const struct operation *list, const json_t *rows,
-                            const json_t *row)
+static json_t *buttons_model(const struct context *context, const struct operation *list, const json_t *rows,
+                             const json_t *row)
 {
     json_t *buttons = json_array();
 
@@ -145,7 +146,7 @@ static json_t *buttons_view(const struct context *context, const struct operatio
         if (operation != list && naming_list_of(operation) == list && context_may_run(context, operation) &&
             (row ? naming_acts_on_one(operation) && suits(operation, row)
                  : naming_acts_on_list(operation) && suits_list(operation, rows)))
-            json_array_append_new(buttons, button_view(operation, list, row));
+            json_array_append_new(buttons, button_model(operation, list, row));
     if (row && naming_is_about(list, "disk"))
         add_replace_button(buttons, context, row);
     return buttons;
@@ -229,9 +230,9 @@ json_t *listing_table(const struct context *context, const struct operation *lis
         char *key = row_name(list, row);
 
         rows_for_each (column, columns)
-            json_array_append_new(cells, cell_view(json_string_value(column), row));
+            json_array_append_new(cells, cell_model(json_string_value(column), row));
 
-        json_t *buttons = buttons_view(context, list, rows, row);
+        json_t *buttons = buttons_model(context, list, rows, row);
 
         json_array_append_new(lines, json_pack("{s:s, s:o, s:o, s:o?}", "key", key, "cells", cells, "buttons",
                                                buttons, "menu", fold_buttons(buttons, list, row_index)));
@@ -264,19 +265,19 @@ static const char *none_text(const struct listing *listing, const struct window 
     return listing->none ? listing->none : "There are none.";
 }
 
-json_t *listing_view(const struct context *context, const struct listing *listing)
+json_t *listing_model(const struct context *context, const struct listing *listing)
 {
     struct window window = paging_window(context, listing);
     const struct operation *list = window.list;
     struct refusal refusal = {0};
     json_t *rows = paging_fetch(context, &window, &refusal);
-    json_t *view = json_pack(
+    json_t *model = json_pack(
         "{s:s, s:s, s:s, s:o, s:o, s:o?, s:o?, s:o?, s:o?, s:o}", "heading", listing->heading, "none",
         none_text(listing, &window), "list", list->name, "id", json_sprintf("list-%td", list - operations),
-        "buttons", buttons_view(context, list, rows, NULL), "filters", paging_filters(&window, listing),
+        "buttons", buttons_model(context, list, rows, NULL), "filters", paging_filters(&window, listing),
         "table", rows ? listing_table(context, list, rows) : NULL, "pages", paging_links(&window, rows),
-        "found", rows, "problem", advice_view(refusal.reason, list, window.arguments));
+        "found", rows, "problem", advice_model(refusal.reason, list, window.arguments));
 
     json_decref(window.arguments);
-    return view;
+    return model;
 }

@@ -16,7 +16,7 @@ struct listing {
 };
 
 /* The view for templates/listing.html. */
-json_t *listing_view(const struct context *context, const struct listing *listing);
+json_t *listing_model(const struct context *context, const struct listing *listing);
 
 /* The view for templates/table.html of rows that are at hand. */
 json_t *listing_table(const struct context *context, const struct operation *list, const json_t *rows);

@@ -35,7 +35,7 @@ static bool include(FILE *out, const char *name, const char *content, unsigned d
     return ok;
 }
 
-char *page_render(const char *frame, const char *content, const json_t *view)
+char *page_render(const char *frame, const char *content, const json_t *model)
 {
     char *template = NULL;
     size_t size = 0;
@@ -45,7 +45,7 @@ char *page_render(const char *frame, const char *content, const json_t *view)
 
     fclose(out);
 
-    char *page = whole ? template_render(template, view, quote_html, &refusal) : NULL;
+    char *page = whole ? template_render(template, model, quote_html, &refusal) : NULL;
 
     if (whole && !page)
         log_error("page %s: %s", content, refusal.reason);

@@ -9,4 +9,4 @@
 #include <jansson.h>
 
 /* Free the result. NULL, with a line in the log, if a template is faulty. */
-char *page_render(const char *frame, const char *content, const json_t *view);
+char *page_render(const char *frame, const char *content, const json_t *model);

@@ -54,7 +54,7 @@ static json_t *fingerprint_of(const json_t *effects)
     return json_string(sodium_bin2hex(text, sizeof text, hash, sizeof hash));
 }
 
-static json_t *groups_view(const struct form *form, const json_t *effects)
+static json_t *groups_model(const struct form *form, const json_t *effects)
 {
     static const char *const kinds[][3] = {
         {"destroys", "This destroys, for good:", "bad"},
@@ -70,7 +70,7 @@ static json_t *groups_view(const struct form *form, const json_t *effects)
         rows_for_each (effect, effects)
             if (row_is(effect, "kind", kinds[i][0]))
                 json_array_append_new(items,
-                                      advice_view(row_text(effect, "what"), form->operation, form->values));
+                                      advice_model(row_text(effect, "what"), form->operation, form->values));
         if (json_array_size(items))
             json_array_append_new(groups, json_pack("{s:s, s:s, s:O}", "heading", kinds[i][1], "tone",
                                                     kinds[i][2], "items", items));
@@ -80,7 +80,7 @@ static json_t *groups_view(const struct form *form, const json_t *effects)
 }
 
 /* What was asked for, less secrets and documents. */
-static json_t *request_view(const struct form *form, const json_t *arguments)
+static json_t *request_model(const struct form *form, const json_t *arguments)
 {
     json_t *lines = json_array();
 
@@ -103,7 +103,7 @@ static json_t *request_view(const struct form *form, const json_t *arguments)
 
 /* Without consent, a destructive operation only says in one sentence what it would destroy. What follows
  * the semicolon is how to give consent on the command line. */
-static json_t *loss_view(const struct context *context, const struct form *form, json_t *arguments)
+static json_t *loss_model(const struct context *context, const struct form *form, json_t *arguments)
 {
     struct refusal refusal = {0};
     json_t *unconsented = json_copy(arguments);
@@ -121,10 +121,10 @@ static json_t *loss_view(const struct context *context, const struct form *form,
         memcpy(advice, ".", sizeof ".");
 
     json_t *sentence = naming_sentence(refusal.reason);
-    json_t *view = advice_view(json_string_value(sentence), form->operation, form->values);
+    json_t *model = advice_model(json_string_value(sentence), form->operation, form->values);
 
     json_decref(sentence);
-    return view;
+    return model;
 }
 
 static json_t *encrypt_values(const struct context *context, const struct form *form)
@@ -156,7 +156,7 @@ bool question_is_settled(const struct context *context, struct form *form, json_
 
     if (!effects)
         return false;
-    form->reconnect = reconnect_view(context, form->operation, arguments, effects);
+    form->reconnect = reconnect_model(context, form->operation, arguments, effects);
 
     json_t *fingerprint = fingerprint_of(effects);
     bool consents = *row_text(form->values, "yes");
@@ -165,11 +165,11 @@ bool question_is_settled(const struct context *context, struct form *form, json_
     bool asks = question_is_certain(form->operation) || does_harm(effects) || form->reconnect;
 
     if (asks && (!consents || outdated))
-        form->question =
-            json_pack("{s:b, s:o, s:o, s:o, s:O?, s:O, s:o, s:o}", "outdated", outdated, "loss",
-                      loss_view(context, form, arguments), "request", request_view(form, arguments), "groups",
-                      groups_view(form, effects), "reconnect", form->reconnect, "shown", fingerprint,
-                      "envelope", encrypt_values(context, form), "consent", naming_title(form->operation));
+        form->question = json_pack("{s:b, s:o, s:o, s:o, s:O?, s:O, s:o, s:o}", "outdated", outdated, "loss",
+                                   loss_model(context, form, arguments), "request",
+                                   request_model(form, arguments), "groups", groups_model(form, effects),
+                                   "reconnect", form->reconnect, "shown", fingerprint, "envelope",
+                                   encrypt_values(context, form), "consent", naming_title(form->operation));
     json_decref(fingerprint);
     json_decref(effects);
     return !form->question;

@@ -31,8 +31,8 @@ static bool takes_away(const struct operation *operation, const json_t *argument
     return naming_is_about(operation, "config") && is_cut_off(effects, row_text(row, "address"));
 }
 
-json_t *reconnect_view(const struct context *context, const struct operation *operation,
-                       const json_t *arguments, const json_t *effects)
+json_t *reconnect_model(const struct context *context, const struct operation *operation,
+                        const json_t *arguments, const json_t *effects)
 {
     const char *here = context->request.server;
 
@@ -44,7 +44,7 @@ json_t *reconnect_view(const struct context *context, const struct operation *op
     json_t *rows = context_ask(context, "address list", NULL);
     json_t *heads = context_ask(context, "head list", NULL);
     json_t *others = json_array();
-    json_t *view = NULL;
+    json_t *model = NULL;
     bool goes = false;
 
     json_array_extend(rows, heads);
@@ -55,13 +55,13 @@ json_t *reconnect_view(const struct context *context, const struct operation *op
             json_array_append(others, json_object_get(row, "address"));
     }
     if (goes)
-        view = json_pack("{s:o, s:O}", "sentence",
-                         json_sprintf("Your browser uses %s, which will no longer answer. Log in again at "
-                                      "another address:",
-                                      here),
-                         "addresses", others);
+        model = json_pack("{s:o, s:O}", "sentence",
+                          json_sprintf("Your browser uses %s, which will no longer answer. Log in again at "
+                                       "another address:",
+                                       here),
+                          "addresses", others);
     json_decref(others);
     json_decref(heads);
     json_decref(rows);
-    return view;
+    return model;
 }

@@ -6,5 +6,5 @@
 
 /* The view for templates/reconnect.html, or NULL if the browser will notice nothing. `effects` are those of
  * the dry run. */
-json_t *reconnect_view(const struct context *context, const struct operation *operation,
-                       const json_t *arguments, const json_t *effects);
+json_t *reconnect_model(const struct context *context, const struct operation *operation,
+                        const json_t *arguments, const json_t *effects);

@@ -152,7 +152,7 @@ static void add_command(json_t *commands, const char *system, json_t *text)
     json_array_append_new(commands, json_pack("{s:s, s:o}", "system", system, "text", text));
 }
 
-static json_t *connection_view(const json_t *share, const char *address)
+static json_t *connection_model(const json_t *share, const char *address)
 {
     const char *name = row_text(share, "name");
     char *export = text_format("%s:/%s", address, name);
@@ -182,10 +182,10 @@ static json_t *connection_views(const struct context *context, const json_t *sha
 
     rows_for_each (share, json_array_size(addresses) ? shares : NULL) {
         const json_t *address = json_array_get(addresses, share_index % json_array_size(addresses));
-        json_t *view = connection_view(share, row_text(address, "address"));
+        json_t *model = connection_model(share, row_text(address, "address"));
 
-        json_object_set_new(view, "open", json_boolean(share_index + 1 == json_array_size(shares)));
-        json_array_append_new(views, view);
+        json_object_set_new(model, "open", json_boolean(share_index + 1 == json_array_size(shares)));
+        json_array_append_new(views, model);
     }
     json_decref(addresses);
     return views;
@@ -200,13 +200,13 @@ static json_t *title_of(const json_t *status, const struct section *section)
 }
 
 /* Where something is badly wrong, no page looks as if all were well. */
-static json_t *alarm_view(const json_t *status)
+static json_t *alarm_model(const json_t *status)
 {
     json_t *health = status ? health_of(status) : NULL;
-    json_t *view = row_is(health, "tone", "bad") ? advice_banner(health) : NULL;
+    json_t *model = row_is(health, "tone", "bad") ? advice_banner(health) : NULL;
 
     json_decref(health);
-    return view;
+    return model;
 }
 
 static void serve(const struct context *context, const struct section *section)
@@ -216,7 +216,7 @@ static void serve(const struct context *context, const struct section *section)
 
     for (size_t i = 0; i < LISTS_MAX && section->lists[i].operation; i++)
         if (strcmp(section->lists[i].operation, "update list") != 0 || sections_has("/machine"))
-            json_array_append_new(listings, listing_view(context, &section->lists[i]));
+            json_array_append_new(listings, listing_model(context, &section->lists[i]));
 
     const json_t *shares = json_object_get(json_array_get(listings, 0), "found");
     json_t *connections = strcmp(section->path, "/shares") == 0 ? connection_views(context, shares) : NULL;
@@ -226,7 +226,7 @@ static void serve(const struct context *context, const struct section *section)
     context_show(context, HTTP_OK, "section",
                  json_pack("{s:b, s:o, s:s, s:o?, s:o, s:o?, s:o?, s:o}", "has_lists",
                            json_array_size(listings) > 0, "title", title_of(status, section), "home",
-                           section->path, "health", alarm_view(status), "listings", listings, "connections",
+                           section->path, "health", alarm_model(status), "listings", listings, "connections",
                            connections, "certificate", certificate, "others",
                            other_operations(context, status, section)));
     json_decref(status);

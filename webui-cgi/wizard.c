@@ -73,42 +73,42 @@ static void drop_field(json_t *fields, const char *name)
 }
 
 /* Until there is a volume, the disks of a lost cluster may be about to be overwritten. */
-static json_t *recovery_view(const struct context *context, const struct step *step)
+static json_t *recovery_model(const struct context *context, const struct step *step)
 {
     if (step->stage > 2 || strcmp(step->operation, "cluster recover") == 0)
         return json_null();
 
     json_t *status = context_ask(context, "status", NULL);
-    json_t *view =
+    json_t *model =
         json_pack("{s:O?, s:b}", "lost", json_array_get(json_object_get(status, "lost_volumes"), 0),
                   "possible", step->stage == 0);
 
     json_decref(status);
-    return view;
+    return model;
 }
 
 static void show(const struct context *context, const struct step *step, const struct form *form)
 {
-    json_t *view = form_view(context, form);
+    json_t *model = form_model(context, form);
     json_t *progress = json_array();
     json_t *leave =
         step->leave ? json_pack("{s:s, s:s}", "label", step->leave, "href", step->leave_to) : NULL;
 
     /* The first account must be able to change things. */
     if (strcmp(step->operation, "account create") == 0)
-        drop_field(json_object_get(view, "fields"), "read-only");
+        drop_field(json_object_get(model, "fields"), "read-only");
     for (unsigned stage = 0; stage < COUNT_OF(stages); stage++)
         json_array_append_new(progress, json_pack("{s:s, s:b, s:b}", "label", stages[stage], "reached",
                                                   stage <= step->stage, "current", stage == step->stage));
-    json_object_update_new(view, json_pack("{s:s, s:s, s:s, s:o, s:o?, s:o}", "title", step->title, "summary",
-                                           step->summary, "submit", "Continue", "action",
-                                           json_sprintf("/setup%s", step->path), "leave", leave, "steps",
-                                           progress));
-    json_object_set_new(view, "machine", json_boolean(step->stage <= 2 && sections_has("/machine")));
-    json_object_update_new(view,
-                           json_pack("{s:o, s:o?, s:O}", "recovery", recovery_view(context, step), "question",
-                                     form->question, "back", json_object_get(view, "action")));
-    context_show(context, form_status(form), "wizard", view);
+    json_object_update_new(model, json_pack("{s:s, s:s, s:s, s:o, s:o?, s:o}", "title", step->title,
+                                            "summary", step->summary, "submit", "Continue", "action",
+                                            json_sprintf("/setup%s", step->path), "leave", leave, "steps",
+                                            progress));
+    json_object_set_new(model, "machine", json_boolean(step->stage <= 2 && sections_has("/machine")));
+    json_object_update_new(model,
+                           json_pack("{s:o, s:o?, s:O}", "recovery", recovery_model(context, step),
+                                     "question", form->question, "back", json_object_get(model, "action")));
+    context_show(context, form_status(form), "wizard", model);
 }
 
 /* The first account ends the set-up session, so the browser goes on as that account. */

@@ -59,7 +59,8 @@ const struct uplink_hooks uplink_hooks_of_head = {
     .disconnected = tokens_server_lost,
 };
 
-/* A disk leaves only once no living head has a chunk on it, and its place may then go to another. */
+/* The server lets a disk leave only when no living head has a chunk on it, and its place may then go to
+ * another disk. So if this head still has a chunk there, it has been evicted, and must write no more. */
 static void check_departures(struct mount *mount, const struct disk_table *next)
 {
     const struct disk_table *disk_table = &mount->volume->disk_table;

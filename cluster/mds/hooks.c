@@ -67,7 +67,7 @@ const struct mds_hooks mds_feature_hooks = {
     .expire_trash = undelete_expire,
     .make_room = undelete_make_room,
     .await_chunk_work = maintenance_let_finish,
-    .extent_split = defragmenter_note,
+    .file_fragmented = defragmenter_note,
 };
 
 const struct job_runners mds_job_runners[JOB_KINDS] = {

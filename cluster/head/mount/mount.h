@@ -1,7 +1,8 @@
 /* A head, and its state for one filesystem: a mount.
  *
- * Any module may read the plain fields. Each pointer to a module's state is opaque to all but that module.
- * head.c makes them all, and they last as long as the process.
+ * Any module may read the plain fields. Each of a mount's pointers to a module's state is opaque to all but
+ * that module. The head's cache and its list of clients are shared. head.c makes them all, and they last as
+ * long as the process.
  */
 #pragma once
 
@@ -25,7 +26,7 @@ struct head {
     struct wait_group calls; /* of clients */
     bool was_quorate;
     bool stopping;
-    bool flushed;             /* for the last time, so it needs a quorum no more */
+    bool flushed;             /* it is stopping, and its last flush is done: it needs no quorum now */
     struct condition changed; /* the membership, the configuration, or a mount's phase or server */
 
     struct cache *cache;
@@ -46,7 +47,7 @@ struct mount {
 
     /* The stages of its life, in their order. */
     bool ready;   /* its disk table is the ledger's, and every current disk has answered */
-    bool leaving; /* all is flushed, and nothing more is sent to the server */
+    bool leaving; /* all is flushed, and only the goodbye is still to be sent */
     bool left;    /* the server has been told, and the role is to be handed on */
     bool ended;   /* the role is gone, so the disks are needed no more */
 

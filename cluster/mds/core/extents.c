@@ -152,7 +152,7 @@ static int put_written(struct mds *mds, wire_attributes *file, const wire_extent
     int error = extents_clear(mds, file, &(struct range){span.first, span.end}, false);
 
     if (file->blocks < blocks && count < EXTENT_BLOCKS_MAX / 2)
-        mds->hooks->extent_split(mds, &file->handle);
+        mds->hooks->file_fragmented(mds, &file->handle);
 
     if (!error && span.first % EXTENT_BLOCKS_MAX && span_reaching(mds, file, span.first - 1, &before) == 0 &&
         before.end == span.first && before.extent->address.chunk == written->chunk &&

@@ -14,11 +14,13 @@ struct mds_hooks {
     /* By the call's kind. */
     const struct call_handler *calls;
 
-    /* Quota that heads have reserved: what a hello reports, what a head has spent or returned, and all of a
-     * session's when it ends. The last tells whether heads hold any of a share's. */
+    /* A hello reports quota that its head has reserved. */
     void (*quota_reported)(struct session *session, const wire_quota_reservation *reservation);
+    /* A head has spent some of it, or gives it back. */
     void (*quota_spent)(struct session *session, const wire_quota_reservation *reservation);
+    /* A session has ended, or begins anew. */
     void (*quota_forgotten)(struct session *session);
+    /* Whether any head has reserved some of that share's quota. */
     bool (*quota_outstanding)(struct mds *mds, uint64_t share);
 
     /* Outside any transaction. They give up deleted files: those past their time, and the oldest when space
@@ -28,6 +30,6 @@ struct mds_hooks {
 
     /* Returns when no chunk is locked for maintenance, so that all empty ones can be freed. */
     void (*await_chunk_work)(struct mds *mds);
-    /* Within a transaction: a part of one of the file's extents has been overwritten. */
-    void (*extent_split)(struct mds *mds, const wire_handle *file);
+    /* Within a transaction: a short write has replaced blocks of the file, which fragments it. */
+    void (*file_fragmented)(struct mds *mds, const wire_handle *file);
 };

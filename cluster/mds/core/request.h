@@ -1,6 +1,6 @@
 /* Serving one request.
  *
- * A handler runs within a transaction, and reads straight down as if it were alone. Each inode that it loads
+ * A handler runs within a transaction, and reads straight down as if it were alone. Each inode that it opens
  * becomes a claim. If a claim meets another head's token or a name lock, the transaction is undone; the
  * request takes its name locks, recalls what is in the way, and runs again. Otherwise the claims become the
  * reply's grants.
@@ -12,11 +12,11 @@
 #include "rpc/reply.h"
 
 enum {
-    CLAIM_LOOK = TOKEN_STAT,     /* no other head may know more about it */
-    CLAIM_CHANGE = TOKEN_MODIFY, /* no other head may cache its attributes */
-    CLAIM_DOOM = WARNING_DOOMED,
-    CLAIM_UNNAME = WARNING_UNNAMED,
-    CLAIM_VOID = WARNING_VOID,
+    CLAIM_LOOK = TOKEN_STAT,        /* no other head may know more about it */
+    CLAIM_CHANGE = TOKEN_MODIFY,    /* no other head may cache its attributes */
+    CLAIM_DOOM = WARNING_DOOMED,    /* its last name goes */
+    CLAIM_UNNAME = WARNING_UNNAMED, /* one of its names goes */
+    CLAIM_VOID = WARNING_VOID,      /* all that heads know of it becomes untrue */
     CLAIM_WARNINGS = CLAIM_DOOM | CLAIM_UNNAME | CLAIM_VOID,
 };
 
@@ -25,7 +25,7 @@ struct claim {
     wire_need need;
     bool fresh; /* just numbered, so no head has it. If the request is undone, another gets the number */
     bool grants_nothing; /* the reply only tells the attributes */
-    bool recalls_own;    /* as if the request were impartial, but it is granted */
+    bool recalls_own;    /* it is recalled from the request's own head too, and then granted */
 };
 
 enum name_lock_kind { NAME_LOCK_FILE, NAME_LOCK_SUBTREE };
@@ -77,9 +77,10 @@ void request_start(struct session *session, wire_request *message);
 /* For a procedure, which is a handler that runs outside any transaction: runs one of its steps, impartially,
  * to its end. -ECANCELED if nobody waits for the answer any more. */
 int request_step(struct request *request, handler *step, void *context);
-/* The same for the step that decides. Once that is durable, the procedure is not run again. */
+/* As request_step, for the one step that makes the procedure's change. The answer is stored with it, so a
+ * procedure that is sent again after that is not run again. */
 int request_decide(struct request *request, handler *step, void *context);
-/* The same for the server's own work. */
+/* As request_step, for work of the server's own, which has no request. */
 int request_own(struct mds *mds, handler *step, void *context);
 bool request_cancelled(const struct request *request);
 
@@ -92,5 +93,6 @@ void request_drop_claims(struct request *request);
 bool request_obstructed(const struct request *request);
 unsigned request_claim_index(const struct request *request, const wire_attributes *claimed);
 
-/* `claimed` is the attributes of a claim. */
+/* Names the file that the reply is about, such as the one that a lookup has found. `claimed` must point at
+ * the attributes within one of the request's claims. */
 void request_set_subject(struct request *request, const wire_attributes *claimed);

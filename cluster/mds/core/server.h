@@ -1,7 +1,7 @@
 /* A metadata server, and its sessions: one for each head. sessions.h tells of their life.
  *
- * Any module may read the plain fields. Each pointer to a module's state is opaque outside that module's
- * file, or folder.
+ * Any module may read the plain fields. Each pointer to a module's state is opaque to all but that module,
+ * except for `maintenance` and `archive`, which the files of their folder and the admin requests share.
  */
 #pragma once
 
@@ -17,7 +17,7 @@ enum session_state { SESSION_NONE, SESSION_UNHEARD, SESSION_LIVE, SESSION_EVICTI
 struct session {
     struct mds *mds;
     struct incarnation incarnation; /* the latest known, even with no session */
-    uint64_t hello;                 /* the serial of its latest */
+    uint64_t hello;                 /* the serial of its latest hello */
     enum session_state state;
     struct mutex lock; /* held during a hello or an eviction */
     struct channel *channel;
@@ -45,9 +45,9 @@ struct mds {
     bool stopping;
     struct condition changed; /* either flag, or a session's state or channel */
     struct wait_group fibers;
-    uint64_t held_up_at; /* when this server last kept a flush waiting; NEVER during a check */
+    uint64_t held_up_at; /* when this server last kept a flush waiting; NEVER while it does */
     uint64_t busy_at;    /* when a head last said that its clients use the disks */
-    uint64_t held_share; /* while it is rolled back, nothing in it is granted */
+    uint64_t held_share; /* a share that is being rolled back, in which nothing is granted */
 
     struct outbox *outbox;
     struct token_table *token_table;
@@ -66,6 +66,7 @@ struct mds {
 /* Returns false instead if the server stops. */
 bool mds_await_serving(struct mds *mds);
 bool mds_sleep(struct mds *mds, uint64_t duration_ns);
-/* Runs `work` on a copy of `argument`, which it must not reach the server through: the server does not wait
- * for it to stop. The copy comes back, unless the result is -ECANCELED. */
+/* Runs `work` in a fiber of its own, on a copy of `argument`, and copies that back. If the server stops
+ * meanwhile, this returns -ECANCELED and leaves the work running. So `argument` must not point at the server.
+ */
 int mds_detach(struct mds *mds, int (*work)(void *argument), void *argument, size_t size);

@@ -1,7 +1,11 @@
 /* The life of a head's session: hello, leases, eviction.
  *
- *   NONE --hello--> LIVE --left the membership, stuck, or goodbye--> EVICTING --lease over, recorded--> NONE
- *   UNHEARD (found in the store) --hello--> LIVE, or as above
+ *   NONE     --hello-->                                                         LIVE
+ *   UNHEARD  --hello-->                                                         LIVE
+ *   LIVE     --left the membership, stuck, goodbye, or a later life's hello-->  EVICTING
+ *   EVICTING --lease over (at once after a goodbye), and that recorded-->       NONE
+ *
+ * A session is UNHEARD when a new server finds it in the store. If evicted, it goes straight to NONE.
  *
  * SESSION1. A session is in the store before its head is welcomed, and its eviction before its tokens are
  *           given away.
@@ -10,8 +14,9 @@
  *           is durable.
  * SESSION4. A hello replaces all that is known of a head, and cancels the requests of its earlier
  *           connections.
- * SESSION5. A hello that was overtaken is refused: the head has gained tokens and chunks since, perhaps from
- *           another server. So each hello's serial is in the store before the head is given anything.
+ * SESSION5. A hello that arrives after a later one of the same life is refused: the head has gained tokens
+ *           and chunks since, perhaps from another server. So each hello's serial is in the store before the
+ *           head is given anything.
  */
 #pragma once
 

@@ -10,5 +10,5 @@ job_runner run_rewrite;
 
 /* A fiber. It rewrites the files that have been overwritten in many places, while the volume is idle. */
 void defragmenter_run(void *mds);
-/* Part of an extent has been overwritten. */
+/* A short write has replaced blocks of the file. */
 void defragmenter_note(struct mds *mds, const wire_handle *file);
