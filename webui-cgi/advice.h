@@ -5,7 +5,7 @@
 
 #include "appliance/protocol/operations.h"
 
-/* The view for templates/advice.html; JSON's null if `text` is empty. `typed` holds the values of the form
+/* The model for templates/advice.html; JSON's null if `text` is empty. `typed` holds the values of the form
  * that the text answers, which are never taken for advice. It and `operation` may be NULL. */
 json_t *advice_model(const char *text, const struct operation *operation, const json_t *typed);
 

@@ -91,7 +91,7 @@ static json_t *line_model(const struct chart *chart, const struct line *line, co
 
 json_t *charts_model(const json_t *samples)
 {
-    json_t *views = json_array();
+    json_t *models = json_array();
 
     for (const struct chart *chart = charts; chart < charts + COUNT_OF(charts); chart++) {
         uint64_t scale = scale_of(chart, samples);
@@ -99,10 +99,10 @@ json_t *charts_model(const json_t *samples)
 
         for (size_t i = 0; i < LINES_MAX && chart->lines[i].field; i++)
             json_array_append_new(lines, line_model(chart, &chart->lines[i], samples, scale));
-        json_array_append_new(views, json_pack("{s:s, s:s, s:o, s:i, s:o}", "id", chart->id, "heading",
+        json_array_append_new(models, json_pack("{s:s, s:s, s:o, s:i, s:o}", "id", chart->id, "heading",
                                                chart->heading, "scale",
                                                caption(chart, chart->lines[0].field, (int64_t)scale), "width",
                                                WIDTH, "lines", lines));
     }
-    return views;
+    return models;
 }

@@ -3,5 +3,5 @@
 
 #include <jansson.h>
 
-/* The views for templates/dashboard.html, from the result of "traffic". */
+/* The models for templates/dashboard.html, from the result of "traffic". */
 json_t *charts_model(const json_t *samples);

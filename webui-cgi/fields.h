@@ -7,15 +7,15 @@ struct form {
     const struct operation *operation;
     json_t *values;         /* by parameter, as typed; under "was.NAME", what an edited thing had before */
     struct refusal refusal; /* of the last attempt, if there was one */
-    json_t *question;       /* the view of what must be answered first (question.h), or NULL */
-    json_t *reconnect;      /* the view of where the browser must go on (reconnect.h), or NULL */
+    json_t *question;       /* the model of what must be answered first (question.h), or NULL */
+    json_t *reconnect;      /* the model of where the browser must go on (reconnect.h), or NULL */
 };
 
-/* The view for templates/field.html. */
+/* The model for templates/field.html. */
 json_t *fields_model(const struct context *context, const struct form *form,
                      const struct parameter *parameter);
 
-/* The view of a second field for a new password, or NULL if the parameter is none. */
+/* The model of a second field for a new password, or NULL if the parameter is none. */
 json_t *fields_repeat_model(const struct form *form, const struct parameter *parameter);
 
 /* Fills in the values that the thing to be edited has now. */

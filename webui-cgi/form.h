@@ -8,7 +8,7 @@ bool form_offered(const struct operation *operation);
 
 void form_serve(const struct context *context, const struct operation *operation);
 
-/* The view for templates/form.html, but for its "action" and "leave". */
+/* The model for templates/form.html, but for its "action" and "leave". */
 json_t *form_model(const struct context *context, const struct form *form);
 
 /* Runs the operation. NULL if it fails or must ask first: the form then has a refusal or a question. */

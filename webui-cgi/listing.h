@@ -15,10 +15,10 @@ struct listing {
     unsigned traits;
 };
 
-/* The view for templates/listing.html. */
+/* The model for templates/listing.html. */
 json_t *listing_model(const struct context *context, const struct listing *listing);
 
-/* The view for templates/table.html of rows that are at hand. */
+/* The model for templates/table.html of rows that are at hand. */
 json_t *listing_table(const struct context *context, const struct operation *list, const json_t *rows);
 
 bool listing_is_oldest_first(const struct operation *list);

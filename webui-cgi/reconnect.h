@@ -4,7 +4,7 @@
 
 #include "context.h"
 
-/* The view for templates/reconnect.html, or NULL if the browser will notice nothing. `effects` are those of
+/* The model for templates/reconnect.html, or NULL if the browser will notice nothing. `effects` are those of
  * the dry run. */
 json_t *reconnect_model(const struct context *context, const struct operation *operation,
                         const json_t *arguments, const json_t *effects);

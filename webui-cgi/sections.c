@@ -178,17 +178,17 @@ static json_t *connection_model(const json_t *share, const char *address)
 static json_t *connection_views(const struct context *context, const json_t *shares)
 {
     json_t *addresses = context_ask(context, "address list", NULL);
-    json_t *views = json_array();
+    json_t *models = json_array();
 
     rows_for_each (share, json_array_size(addresses) ? shares : NULL) {
         const json_t *address = json_array_get(addresses, share_index % json_array_size(addresses));
         json_t *model = connection_model(share, row_text(address, "address"));
 
         json_object_set_new(model, "open", json_boolean(share_index + 1 == json_array_size(shares)));
-        json_array_append_new(views, model);
+        json_array_append_new(models, model);
     }
     json_decref(addresses);
-    return views;
+    return models;
 }
 
 /* A service address may lead to any head, and the Machine page is about that one alone. */
