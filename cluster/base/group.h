@@ -1,10 +1,10 @@
 /* A process group with virtual synchrony: how membership events reach a head.
  * corosync provides it on a real head, and the simulator provides it in tests.
  *
- * P1. Members see the same messages in the same order, their own included.
- * P2. Members that pass together from one view to the next see the same messages in between.
- * P3. Events are delivered from the event loop, never from inside a call to `send`.
- * P4. A message sent during a change of view may be delivered in the next one.
+ * GROUP1. Members see the same messages in the same order, their own included.
+ * GROUP2. Members that pass together from one view to the next see the same messages in between.
+ * GROUP3. Events are delivered from the event loop, never from inside a call to `send`.
+ * GROUP4. A message sent during a change of view may be delivered in the next one.
  */
 #pragma once
 

@@ -8,7 +8,7 @@
 #include <time.h>
 #include <unistd.h>
 
-/* Fibers that keep each other busy must not shut out the world for long. */
+/* Fibers that keep each other busy must not hold up I/O events for long. */
 enum { EVENTS_MAX = 64, ROUNDS_BETWEEN_POLLS = 16 };
 
 static int poller;

@@ -82,8 +82,8 @@ static bool await_exit(pid_t process, uint64_t deadline, int *status)
     return true;
 }
 
-/* One that waits for a store that hangs may not die at once. */
-static void bury(void *argument)
+/* Kills a child that does not answer. One that is blocked on hung storage may not die at once. */
+static void kill_and_reap(void *argument)
 {
     struct host_child *host = argument;
 
@@ -103,7 +103,7 @@ static int child_finish(struct child *child)
     if (!host->stuck && await_exit(host->process, clock_now() + host->patience_ns, &status))
         free(host);
     else
-        fiber_start(NULL, bury, host);
+        fiber_start(NULL, kill_and_reap, host);
     return status ? -EIO : 0;
 }
 

@@ -10,7 +10,7 @@
 
 #include "base/memory.h"
 
-/* None of a volley's writes ends before the last, so a long one would make its disk seem silent. */
+/* No write of a flush group is reported before the last, so a large group would make its disk seem silent. */
 enum { RING_ENTRIES = 1024, ATTEMPTS_MAX = 4, FLUSH_GROUP_MAX = 32 };
 
 struct flush_group {
@@ -26,7 +26,7 @@ static struct io_uring ring;
 static struct watch completions;
 static struct list gathering;
 
-static void hand_over(void);
+static void submit_ring(void);
 
 static bool is_flush(const struct disk_io *io)
 {
@@ -36,7 +36,7 @@ static bool is_flush(const struct disk_io *io)
 static void enqueue(struct disk_io *io)
 {
     if (!io_uring_sq_space_left(&ring))
-        hand_over();
+        submit_ring();
     struct io_uring_sqe *entry = io_uring_get_sqe(&ring);
 
     if (is_flush(io))
@@ -105,7 +105,7 @@ static void reap_forever(void *unused)
     }
 }
 
-static void hand_over(void)
+static void submit_ring(void)
 {
     while (io_uring_sq_ready(&ring)) {
         int result = io_uring_submit(&ring);
@@ -131,8 +131,9 @@ static struct flush_group *flush_group_for(int descriptor)
     return flush_group;
 }
 
-/* Those that arrive meanwhile take the places of writes that have been started. */
-static void fire(struct flush_group *flush_group)
+/* Starts the group's writes. Completions during this loop overwrite `writes`, but only entries that have been
+ * started. */
+static void start_flush_group(struct flush_group *flush_group)
 {
     unsigned count = flush_group->count;
 
@@ -159,14 +160,14 @@ void host_io_start(int descriptor, bool may_block, struct disk_io *io)
 
     flush_group->writes[flush_group->count++] = io;
     if (flush_group->count == FLUSH_GROUP_MAX)
-        fire(flush_group);
+        start_flush_group(flush_group);
 }
 
 void host_io_submit(void)
 {
     while (gathering.count)
-        fire(LIST_FRONT(&gathering, struct flush_group, link));
-    hand_over();
+        start_flush_group(LIST_FRONT(&gathering, struct flush_group, link));
+    submit_ring();
 }
 
 int host_io_init(void)

@@ -8,11 +8,11 @@ static void write_to_stderr(enum log_level level, const char *text)
 {
     struct timespec now;
     struct tm parts;
-    char stamp[32];
+    char timestamp[32];
 
     clock_gettime(CLOCK_REALTIME, &now);
-    strftime(stamp, sizeof stamp, "%F %T", gmtime_r(&now.tv_sec, &parts));
-    fprintf(stderr, "<%d>%s.%03ld %s\n", (int)level, stamp, now.tv_nsec / 1000000, text);
+    strftime(timestamp, sizeof timestamp, "%F %T", gmtime_r(&now.tv_sec, &parts));
+    fprintf(stderr, "<%d>%s.%03ld %s\n", (int)level, timestamp, now.tv_nsec / 1000000, text);
 }
 
 static enum log_level threshold = LOG_LEVEL_INFO;

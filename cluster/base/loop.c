@@ -185,7 +185,7 @@ uint64_t loop_run_once(void)
 
     while ((fiber = LIST_FRONT(&loop->timers, struct fiber, timed)) && fiber->deadline <= now)
         make_ready(fiber);
-    for (size_t turns = loop->ready.count; turns; turns--) {
+    for (size_t runs_left = loop->ready.count; runs_left; runs_left--) {
         loop->running = CONTAINER_OF(loop->ready.first, struct fiber, queued);
         list_remove(&loop->ready, &loop->running->queued);
         resume(loop->running);

@@ -65,7 +65,7 @@ struct wait_group {
 void fiber_start(struct wait_group *group, void (*run)(void *argument), void *argument);
 void fiber_sleep(uint64_t duration_ns);
 
-/* Lets the other fibers, and the world, have a turn. */
+/* Lets the other fibers run, and I/O events be handled. */
 void fiber_yield(void);
 void wait_group_wait(struct wait_group *group);
 

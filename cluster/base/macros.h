@@ -1,4 +1,4 @@
-/* The few words that C lacks. */
+/* Small macros and units that every layer uses. */
 #pragma once
 
 #include <stddef.h>

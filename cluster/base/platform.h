@@ -1,5 +1,5 @@
-/* The seam between lernasd and the world: clocks, chance, the network and the disks. A real head has the one
- * in host.h; the simulator gives each of its heads another. Calls that wait are made from a fiber. */
+/* The seam between lernasd and the world: clocks, random numbers, the network and the disks. A real head has
+ * the one in host.h; the simulator gives each of its heads another. Calls that wait are made from a fiber. */
 #pragma once
 
 #include <stdbool.h>

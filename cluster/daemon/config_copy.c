@@ -14,18 +14,18 @@
 /* A sector may go bad, and a paused predecessor's write may land late. */
 #define VERIFY_PERIOD (10 * SECOND)
 
-/* The manager's file: a header without its stamp and cluster, and then the body. */
+/* The manager's file: a header without its block header and cluster, and then the body. */
 struct copy {
     union area_block header;
     uint8_t body[COPY_BYTES_MAX];
 };
 
-struct carrier {
+struct copy_writer {
     struct daemon *daemon;
     uint64_t volume;
-    uint64_t carried; /* the generation that is known to be on it */
-    uint64_t tried;   /* the generation, and the roster's, of the last round */
-    uint64_t disk_table;
+    uint64_t carried;    /* the generation that is known to be on it */
+    uint64_t tried;      /* the copy's generation in the last round */
+    uint64_t disk_table; /* the disk table's generation then */
     uint64_t due;
 };
 
@@ -35,8 +35,8 @@ struct delivery {
     int error;
 };
 
-static struct carrier carriers[FILESYSTEM_MAX];
-static struct condition news;
+static struct copy_writer copy_writers[FILESYSTEM_MAX];
+static struct condition reconfigured;
 
 static int transfer_body(struct drive *drive, enum access access, unsigned slot, uint64_t size, uint8_t *body)
 {
@@ -132,23 +132,24 @@ static bool load(const char *path, struct copy *copy)
            header->checksum == checksum(copy->body, header->size);
 }
 
-static void carry(struct carrier *carrier, const struct volume *volume)
+static void write_copy(struct copy_writer *copy_writer, const struct volume *volume)
 {
-    const struct daemon *daemon = carrier->daemon;
+    const struct daemon *daemon = copy_writer->daemon;
     struct copy *copy = memory_new(sizeof *copy);
     unsigned delivered = 0;
 
-    carrier->tried = daemon->settings.copy_generation;
-    carrier->disk_table = disk_table_generation(&volume->disk_table);
+    copy_writer->tried = daemon->settings.copy_generation;
+    copy_writer->disk_table = disk_table_generation(&volume->disk_table);
     if (load(daemon->settings.copy_file, copy)) {
         copy->header.copy.cluster = daemon->cluster;
         cluster_area_finish(&copy->header, AREA_COPY, volume->id);
         delivered = deliver_all(volume, copy);
     }
     if (delivered)
-        carrier->carried = copy->header.copy.generation;
-    carrier->due = clock_now() +
-                   (delivered >= disk_table_count_disks(&volume->disk_table, true) ? VERIFY_PERIOD : SECOND);
+        copy_writer->carried = copy->header.copy.generation;
+    copy_writer->due =
+        clock_now() +
+        (delivered >= disk_table_count_disks(&volume->disk_table, true) ? VERIFY_PERIOD : SECOND);
     free(copy);
 }
 
@@ -165,29 +166,30 @@ static const struct volume *served_here(const struct daemon *daemon, uint64_t id
     return NULL;
 }
 
-static void run_carrier(void *argument)
+static void run_copy_writer(void *argument)
 {
-    struct carrier *carrier = argument;
-    const struct settings *settings = &carrier->daemon->settings;
+    struct copy_writer *copy_writer = argument;
+    const struct settings *settings = &copy_writer->daemon->settings;
 
     for (;;) {
-        const struct volume *volume = served_here(carrier->daemon, carrier->volume);
+        const struct volume *volume = served_here(copy_writer->daemon, copy_writer->volume);
 
         if (volume && settings->copy_generation &&
-            (carrier->tried != settings->copy_generation || clock_now() >= carrier->due ||
-             carrier->disk_table != disk_table_generation(&volume->disk_table)))
-            carry(carrier, volume);
+            (copy_writer->tried != settings->copy_generation || clock_now() >= copy_writer->due ||
+             copy_writer->disk_table != disk_table_generation(&volume->disk_table)))
+            write_copy(copy_writer, volume);
         else
-            condition_wait_until(&news, clock_now() + RETRY_PAUSE);
+            condition_wait_until(&reconfigured, clock_now() + RETRY_PAUSE);
     }
 }
 
 /* The volume's own, or else a free one, or NULL. */
-static struct carrier *carrier_of(uint64_t volume)
+static struct copy_writer *copy_writer_of(uint64_t volume)
 {
-    for (struct carrier *carrier = carriers; carrier < carriers + FILESYSTEM_MAX; carrier++) {
-        if (!carrier->daemon || carrier->volume == volume)
-            return carrier;
+    for (struct copy_writer *copy_writer = copy_writers; copy_writer < copy_writers + FILESYSTEM_MAX;
+         copy_writer++) {
+        if (!copy_writer->daemon || copy_writer->volume == volume)
+            return copy_writer;
     }
     return NULL;
 }
@@ -197,19 +199,19 @@ void config_copy_configure(struct daemon *daemon)
     const struct head_config *config = &daemon->settings.config;
 
     for (unsigned i = 0; daemon->settings.copy_file && i < config->filesystem_count; i++) {
-        struct carrier *carrier = carrier_of(config->filesystems[i].id);
+        struct copy_writer *copy_writer = copy_writer_of(config->filesystems[i].id);
 
-        if (carrier && !carrier->daemon) {
-            *carrier = (struct carrier){.daemon = daemon, .volume = config->filesystems[i].id};
-            fiber_start(NULL, run_carrier, carrier);
+        if (copy_writer && !copy_writer->daemon) {
+            *copy_writer = (struct copy_writer){.daemon = daemon, .volume = config->filesystems[i].id};
+            fiber_start(NULL, run_copy_writer, copy_writer);
         }
     }
-    condition_wake(&news);
+    condition_wake(&reconfigured);
 }
 
 uint64_t config_copy_carried(uint64_t volume)
 {
-    const struct carrier *carrier = carrier_of(volume);
+    const struct copy_writer *copy_writer = copy_writer_of(volume);
 
-    return carrier ? carrier->carried : 0;
+    return copy_writer ? copy_writer->carried : 0;
 }

@@ -63,7 +63,8 @@ void administer(struct daemon *daemon, const wire_local *call, wire_reply *reply
 /* disks.c: what writes to disks that no volume has yet. */
 int disks_create_volume(const struct daemon *daemon, const wire_volume_plan *plan, uint64_t *id,
                         char reason[REASON_MAX]);
-/* Does this head's part of an order that adds a disk or gives one up. True if that has answered it. */
+/* Does this head's part of an admin request that adds a disk or gives one up. True if that has answered
+ * it. */
 bool disks_take_request(const struct daemon *daemon, struct client *client, const wire_local *call,
                         wire_reply *reply);
 
@@ -71,7 +72,7 @@ bool disks_take_request(const struct daemon *daemon, struct client *client, cons
 struct drive *area_drive(const struct volume *volume, unsigned disk);
 int area_read(struct drive *drive, uint64_t volume, struct cluster_area *area);
 int area_write(struct drive *drive, size_t place, union area_block *block);
-/* C1 and C2, for `head_setup`. */
+/* AREA1 and AREA2, for `head_setup`. */
 int ownership_claim(void *daemon, const struct volume *volume, char reason[REASON_MAX]);
 void ownership_run(void *daemon);
 /* Whether the disk carries the configuration of another cluster, and that one's name. */

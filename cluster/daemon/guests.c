@@ -24,7 +24,8 @@ struct guest {
 static struct watch listener;
 static struct list guests;
 
-/* Gives the place of the call's identity, or NULL if it has none. */
+/* Whether a guest may make the call. Points `who` at the call's identity, or sets it to NULL if it has
+ * none. */
 static bool is_allowed(wire_local *call, wire_identity **who)
 {
     const wire_arguments *arguments = &call->as.call.arguments;

@@ -33,7 +33,7 @@ static struct head_setup setup;
 static bool standalone;
 
 /* See set_robust_list(2). This replaces the C library's list, which only robust mutexes use. */
-static int keep(struct shm_header *header)
+static int mark_alive(struct shm_header *header)
 {
     static struct robust_list_head list;
     static struct robust_list entry = {&list.list};
@@ -58,7 +58,7 @@ static int make_cache(struct daemon *daemon)
         return -errno;
     memcpy(setup.cache_memory, &header, sizeof header);
     daemon->cache_descriptor = descriptor;
-    return keep(setup.cache_memory);
+    return mark_alive(setup.cache_memory);
 }
 
 static void start(void *argument)

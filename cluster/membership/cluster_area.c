@@ -2,7 +2,7 @@
 
 #include <string.h>
 
-/* Between the labels with their rosters, and behind the tie-breaker's blocks. */
+/* Between the labels with their disk tables, and behind the tie-breaker's blocks. */
 static const struct {
     uint64_t start;
     uint64_t end;

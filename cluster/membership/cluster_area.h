@@ -8,9 +8,10 @@
  *   40 KiB   the headers of two copies
  *   the rest their bodies: the first from the start of that room, and the second up to its end
  *
- * C1. A cluster becomes the owner before it opens the filesystem, and never while another's heart beats.
- * C2. A former owner never opens the filesystem again. Its heads may be powered on long after a recovery.
- * C3. A new copy takes the place of the older one, and its header is written last.
+ * AREA1. A cluster becomes the owner before it opens the filesystem, and never while another cluster's
+ *        heartbeat is changing.
+ * AREA2. A former owner never opens the filesystem again. Its heads may be powered on long after a recovery.
+ * AREA3. A new copy takes the place of the older one, and its header is written last.
  */
 #pragma once
 
@@ -20,7 +21,7 @@
 #define COPY_BYTES_MAX (1696 * KIB)
 
 #define HEARTBEAT_PERIOD (2 * SECOND)
-/* A heart that stands still for this long has stopped. */
+/* A heartbeat that does not change for this long has stopped. */
 #define HEARTBEAT_WATCH (5 * SECOND)
 
 enum { FORMER_OWNERS_MAX = 256, COPY_SLOTS = 2, COPY_EXTENTS_MAX = 3, CLUSTER_NAME_BYTES = 64 };
@@ -79,7 +80,7 @@ void cluster_area_verify(struct cluster_area *area, uint64_t volume);
 /* Where a body of at most COPY_BYTES_MAX lies. Returns the number of extents. */
 unsigned cluster_area_extents(unsigned slot, uint64_t size, struct copy_extent extents[COPY_EXTENTS_MAX]);
 
-/* The slot that a new copy of `cluster` goes to (C3). */
+/* The slot that a new copy of `cluster` goes to (AREA3). */
 unsigned cluster_area_older_slot(const struct cluster_area *area, uint64_t cluster);
 
 bool owner_has_replaced(const struct owner *owner, uint64_t cluster);

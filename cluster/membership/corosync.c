@@ -1,13 +1,14 @@
 /* CPG orders messages, but knows nothing of quorum; votequorum knows, but tells each process at its own
- * moment. So a view is agreed through CPG itself, in a round:
+ * moment. So a view is agreed through CPG itself, in a round. A stance is a message in which a process tells
+ * what its own votequorum has decided.
  *
- * C1. A round opens at any change of processes or ring, and at any stance. All see that at the same point.
- * C2. Each process sends one stance in a round, once its votequorum has judged the ring. The last stance
- *     ends the round, and the view is made from the stances alone.
- * C3. Fragments that arrive in a round are dropped by all, and sent again after it. So a message is never
- *     delivered under a view that corosync has already given up.
+ * RING1. A round opens at any change of processes or ring, and at any stance. All see that at the same point.
+ * RING2. Each process sends one stance in a round, once its votequorum has judged the ring. The last stance
+ *        ends the round, and the view is made from the stances alone.
+ * RING3. Fragments that arrive in a round are dropped by all, and sent again after it. So a message is never
+ *        delivered under a view that corosync has already given up.
  *
- * Messages are cut into fragments here, because libcpg sleeps while it sends a large one.
+ * Messages are split into fragments here, because libcpg sleeps while it sends a large one.
  */
 #include "membership/corosync.h"
 

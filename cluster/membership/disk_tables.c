@@ -7,7 +7,7 @@
 #include "base/sync.h"
 #include "membership/ledger_witness.h"
 
-/* An entry is one roster after another. */
+/* A ledger entry is the disk tables of all volumes, one after another. */
 struct disk_tables {
     struct ledger *ledger;
     struct ledger_witness witness;
@@ -136,7 +136,7 @@ static uint64_t generation_in_force(const struct disk_tables *tables, uint64_t v
     return table ? disk_table_generation(table) : 0;
 }
 
-/* Another volume's change is no reason to give up. */
+/* Proposes again after -ESTALE if the entry that came first changed only another volume. */
 int disk_tables_propose(struct disk_tables *tables, uint64_t basis, const struct disk_table *next)
 {
     int error = -ESTALE;

@@ -48,7 +48,7 @@ struct ledger {
     const char *obstacle; /* as last announced */
     head_set agreed;      /* in this phase */
     head_set failed;
-    head_set forgetful; /* among those that have reported */
+    head_set damaged_heads; /* among those that have reported */
     uint64_t ballot;
     ledger_mark newest;
     struct head_id newest_at;
@@ -224,7 +224,7 @@ static void begin_ballot(struct ledger *ledger)
         return;
     }
     enter(ledger, REPORTING);
-    ledger->forgetful = 0;
+    ledger->damaged_heads = 0;
     /* In a report, the flag says that the sender has lost its copy. */
     send_step(ledger, STEP_REPORT, ledger->was_damaged && !ledger->caught_up, NULL);
 }
@@ -243,13 +243,13 @@ static void come_into_force(struct ledger *ledger)
     advance_proposal(ledger);
 }
 
-/* L5. When all heads are present, there is nobody else to ask. */
+/* LEDGER5. When all heads are present, there is nobody else to ask. */
 static bool enough_remember(const struct ledger *ledger)
 {
     unsigned voters = MAX(ledger->view.voters, ledger->view.count);
 
-    return !ledger->forgetful || ledger->view.count == voters ||
-           ledger->view.count - head_set_count(ledger->forgetful) > voters - majority(ledger);
+    return !ledger->damaged_heads || ledger->view.count == voters ||
+           ledger->view.count - head_set_count(ledger->damaged_heads) > voters - majority(ledger);
 }
 
 static void take_report(struct ledger *ledger, struct head_id sender, const ledger_mark *mark)
@@ -315,7 +315,7 @@ static void take_step(struct ledger *ledger, struct head_id sender, ledger_messa
     enum phase phase = ledger->phase;
 
     if (message->step == STEP_REPORT && phase == REPORTING) {
-        ledger->forgetful |= message->synced ? head_bit(sender) : 0;
+        ledger->damaged_heads |= message->synced ? head_bit(sender) : 0;
         take_report(ledger, sender, &message->mark);
     } else if (message->step == STEP_PROMISE && phase == PROMISING) {
         if (count_answer(ledger, sender, message->synced))

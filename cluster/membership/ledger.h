@@ -3,12 +3,12 @@
  * Each entry is the whole state, so a head that was away catches up by taking the newest. The module runs on
  * a group's events alone: it needs no fibers or clock, and blocks only inside its store.
  *
- * L1. An entry is in force once a majority has synced it. Only entries in force are handed to `apply`.
- * L2. Each new quorum adopts the newest entry among its members, so an entry in force is never lost.
- * L3. An entry replaces exactly the one that its author had seen: no change overwrites another unseen.
- * L4. Half of the heads are a majority only together with the witness, which remembers what they did.
- * L5. A head whose copy is damaged has forgotten what it synced. A quorum goes on with it only if the rest
- * meet every earlier majority.
+ * LEDGER1. An entry is in force once a majority has synced it. Only entries in force are handed to `apply`.
+ * LEDGER2. Each new quorum adopts the newest entry among its members, so an entry in force is never lost.
+ * LEDGER3. An entry replaces exactly the one that its author had seen: no change overwrites another unseen.
+ * LEDGER4. Half of the heads are a majority only together with the witness, which remembers what they did.
+ * LEDGER5. A head whose copy is damaged has forgotten what it synced. A quorum goes on with it only if the
+ *          other members overlap every possible earlier majority.
  */
 #pragma once
 
@@ -50,10 +50,10 @@ struct ledger_setup {
 struct ledger;
 
 /* Loads this head's copy and joins `group`, which must be the ledger's alone. A damaged copy is replaced by
- * the others' (L5). */
+ * the others' (LEDGER5). */
 int ledger_open(struct group *group, const struct ledger_setup *setup, struct ledger **ledger);
 void ledger_close(struct ledger *ledger);
-/* Whether that has happened. */
+/* Whether this head's copy was damaged, and has been replaced by the others'. */
 bool ledger_repaired(const struct ledger *ledger);
 
 /* Gives the store of a cluster's founder its first entry. */

@@ -21,7 +21,8 @@ struct trailer {
     uint64_t checksum; /* of the record; little-endian */
 };
 
-/* Beside twice the record, for it to grow, and for what other programs snatch while the room is open. */
+/* The space kept is twice the record, and this much more: for the record to grow, and for what other programs
+ * take while the space is released. */
 #define ROOM_BYTES MIB
 
 struct ledger_file {

@@ -1,4 +1,4 @@
-/* The witness: a third memory, on the shared disk, for the ledger of two heads (L4).
+/* The witness: a third memory, on the shared disk, for the ledger of two heads (LEDGER4).
  *
  * It holds a mark for each head, not the entries. A head that goes on alone writes its own mark and then
  * reads the other's, so of two that both try, at least one learns of the other. A head that finds itself

@@ -98,7 +98,7 @@ static bool lists(const member_report *report, struct head_id head, uint64_t lif
     return false;
 }
 
-/* M5: it remembers being a member, but those with a fresher memory went on without it. */
+/* MEMBER5: the head remembers being a member, but a later view has settled without it. */
 static bool was_expelled(const member_report *report, struct head_id head, const member_report *authority)
 {
     if (report->expelled)

@@ -1,4 +1,4 @@
-/* The roster: which incarnations are members, by age, and what they speak.
+/* The member list: which incarnations are members, by age, and which protocol levels they speak.
  *
  * It is a pure function of the reports that a view's members sent, so all of them work out the same one.
  */
@@ -28,7 +28,7 @@ struct member_list {
 /* `reports` is indexed by head, and is NULL for those outside the view. */
 void member_list_build(struct member_list *list, member_report *const *reports);
 
-/* The report with the freshest memory, whose account of the past all go by. */
+/* The report of the member that saw the latest view settle. All members go by its account of the past. */
 const member_report *member_list_authority(member_report *const *reports);
 
 const struct listed_member *member_list_find(const struct member_list *list, struct head_id head);

@@ -1,6 +1,6 @@
 /* Each view starts from nothing: every member reports what it wants and what it remembers, and when the last
- * report is in, all rebuild the roster and the roles from the same reports. So a change of view in the middle
- * of anything only starts the round again, and messages of an earlier view can simply be dropped.
+ * report is in, all rebuild the member list and the roles from the same reports. So a change of view in the
+ * middle of anything only starts the round again, and messages of an earlier view can simply be dropped.
  *
  *                 quorate view                last report
  *      nascent ----------------> follower -----------------> stable ---- withdraw ----> shut down

@@ -4,13 +4,13 @@
  * state machine over the group's ordered messages, so all agree without a further round. The module never
  * blocks and needs no fibers or clock.
  *
- * M1. While the members are settled, a role has at most one holder.
- * M2. A holder keeps its role until it releases it or leaves. A role never moves unasked.
- * M3. A vacant role goes to its successor, if one was named and still offers; else to the lowest rank on
- *     offer; among equals to the member with the fewest roles, then to the oldest.
- * M4. Without a quorum nobody holds anything.
- * M5. An incarnation that a quorum has settled without is expelled: should it come back, it sees itself
- *     as MEMBER_DEAD and without a quorum, for good. (But see `rejoins`.)
+ * MEMBER1. While the members are settled, a role has at most one holder.
+ * MEMBER2. A holder keeps its role until it releases it or leaves. A role never moves unasked.
+ * MEMBER3. A vacant role goes to its successor, if one was named and still offers; else to the lowest rank on
+ *          offer; among equals to the member with the fewest roles, then to the oldest.
+ * MEMBER4. Without a quorum nobody holds anything.
+ * MEMBER5. An incarnation that a quorum has settled without is expelled: should it come back, it sees itself
+ *          as MEMBER_DEAD and without a quorum, for good. (But see `rejoins`.)
  */
 #pragma once
 
@@ -41,7 +41,7 @@ struct members_setup {
     /* Called after any change to what the queries below answer. It may call back into this module. */
     void (*changed)(void *context);
     void *context;
-    /* For a program with no cache to go stale: where M5 would expel it, it comes back as the youngest
+    /* For a program with no cache to go stale: where MEMBER5 would expel it, it comes back as the youngest
      * member, holding nothing. */
     bool rejoins;
 };

@@ -11,7 +11,7 @@
 
 static const char DEVICE_NAME[] = "lernas";
 
-/* Between turns: while the vote is open, and once it is decided. */
+/* Between cycles: while the vote is open, and once it is decided. */
 enum { CONTEST_MS = 20, STEADY_MS = 500 };
 
 struct device {
@@ -55,7 +55,7 @@ static int cast(struct device *device, bool vote)
 }
 
 /* Two connected heads need no vote, and must not wait for a slow disk to hear so. */
-static int take_turn(struct device *device)
+static int run_cycle(struct device *device)
 {
     vote_bid bids[HEAD_MAX + 1];
     uint64_t written_ns = now_ns();
@@ -66,7 +66,7 @@ static int take_turn(struct device *device)
     if (error)
         return error;
 
-    enum tie_verdict verdict = tie_break_turn(&device->tie, bids, written_ns, now_ns());
+    enum tie_verdict verdict = tie_break_decide(&device->tie, bids, written_ns, now_ns());
 
     if (device->tie.alone && verdict != device->verdict && verdict != TIE_UNDECIDED)
         log_info("tie-breaker: %s head has the deciding vote", verdict == TIE_WON ? "this" : "the other");
@@ -82,7 +82,7 @@ static int serve(struct device *device)
     while (!error && !watched[0].revents) {
         error = corosync_errno(votequorum_dispatch(device->votes, CS_DISPATCH_ALL));
         if (!error)
-            error = take_turn(device);
+            error = run_cycle(device);
         if (error)
             break;
         device->setup->turned(device->setup->context, device->verdict == TIE_WON);

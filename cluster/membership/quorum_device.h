@@ -12,7 +12,7 @@ struct quorum_device_setup {
     struct quorum_disk *disk;
     /* Whether clients can reach this head. One that they cannot lets the other go first. */
     bool (*reachable)(void *context);
-    /* Called after each turn that reached the disk and corosync. */
+    /* Called after each cycle that reached the disk and corosync. */
     void (*turned)(void *context, bool voting);
     void *context;
     int stop_descriptor;

@@ -27,6 +27,6 @@ int quorum_disk_find(const char *const *patterns, size_t pattern_count, struct q
 void quorum_disk_close(struct quorum_disk *disk);
 const char *quorum_disk_path(const struct quorum_disk *disk);
 
-/* Each makes this head's word durable, and then reads the others'. -ENODEV if the label has gone. */
+/* Each makes this head's bid or mark durable, and then reads the others'. -ENODEV if the label has gone. */
 int quorum_disk_exchange_bids(struct quorum_disk *disk, const vote_bid *own, vote_bid bids[HEAD_MAX + 1]);
 int quorum_disk_exchange_marks(struct quorum_disk *disk, const ledger_mark *own, ledger_mark *other);

@@ -48,7 +48,8 @@ void roles_offer(struct role_table *table, const char *name, struct head_id head
     role->ranks[head.number] = rank;
 }
 
-/* Two can claim one role if one of them missed the end of a view. The fresher memory wins, then the elder. */
+/* Two can claim one role if one of them missed the end of a view. The head that saw the later view settle
+ * wins; if they saw the same, the older member does. */
 static void take_claims(struct role_table *table, struct head_id head, member_report *const *reports)
 {
     const member_report *report = reports[head.number];
@@ -84,7 +85,7 @@ void roles_rebuild(struct role_table *table, const struct member_list *list, mem
     }
 }
 
-/* M3. `load` counts each head's roles. */
+/* MEMBER3. `load` counts each head's roles. */
 static struct head_id best_offer(const struct role *role, const struct member_list *list,
                                  const unsigned *load)
 {

@@ -1,4 +1,4 @@
-/* The table of roles, and the rules M2 and M3 of members.h by which they change hands. */
+/* The table of roles, and the rules MEMBER2 and MEMBER3 of members.h by which they change hands. */
 #pragma once
 
 #include "membership/member_list.h"
@@ -25,8 +25,8 @@ struct role *roles_get(struct role_table *table, const char *name);
 
 void roles_offer(struct role_table *table, const char *name, struct head_id head, uint32_t rank);
 
-/* Starts again from what the roster's members reported. */
+/* Starts again from what the listed members reported. */
 void roles_rebuild(struct role_table *table, const struct member_list *list, member_report *const *reports);
 
-/* Forgets those who are not on the roster, fills vacancies and names successors. */
+/* Forgets those who are not in the member list, fills vacancies and names successors. */
 void roles_arbitrate(struct role_table *table, const struct member_list *list);

@@ -23,7 +23,7 @@ void tie_break_restart(struct tie_break *tie, bool alone, bool handicapped, uint
     tie->alone = alone;
 }
 
-/* A beat is dated by the end of the read that first showed it, and aged to the start of this turn: so a slow
+/* A beat is dated by the end of the read that first showed it, and aged to the start of this cycle: so a slow
  * disk only ever makes a bid look younger. */
 static struct rivals survey(struct tie_break *tie, const vote_bid *bids, uint64_t written_ns, uint64_t now_ns)
 {
@@ -69,8 +69,8 @@ static bid_state next_state(const struct tie_break *tie, const struct rivals *ri
     return now_ns < tie->lease_from_ns + TIE_BREAK_LEASE_NS || unopposed ? BID_HOLDING : BID_CLAIMING;
 }
 
-enum tie_verdict tie_break_turn(struct tie_break *tie, const vote_bid *bids, uint64_t written_ns,
-                                uint64_t now_ns)
+enum tie_verdict tie_break_decide(struct tie_break *tie, const vote_bid *bids, uint64_t written_ns,
+                                  uint64_t now_ns)
 {
     struct rivals rivals = survey(tie, bids, written_ns, now_ns);
     bid_state state = next_state(tie, &rivals, now_ns);

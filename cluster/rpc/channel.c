@@ -102,7 +102,7 @@ int channel_receive(struct channel *channel, uint64_t deadline, xdrproc_t codec,
     return -EBADMSG;
 }
 
-static int shake_hands(struct channel *channel, const uint8_t key[CLUSTER_KEY_BYTES], enum channel_end end)
+static int handshake(struct channel *channel, const uint8_t key[CLUSTER_KEY_BYTES], enum channel_end end)
 {
     struct {
         uint8_t nonces[2][NONCE_BYTES];
@@ -134,7 +134,7 @@ int channel_open(struct link *link, const uint8_t key[CLUSTER_KEY_BYTES], enum c
 
     channel->link = link;
     channel->traffic = traffic;
-    int error = shake_hands(channel, key, end);
+    int error = handshake(channel, key, end);
 
     if (error)
         channel_free(channel);

@@ -1,4 +1,5 @@
-/* What a head asks of a metadata server, and what it is told. liblernas speaks to lernasd in the same terms. */
+/* What a head asks of a metadata server, and what it is told. liblernas speaks to lernasd in the same
+ * terms. */
 
 %#define wire_arguments_u as
 

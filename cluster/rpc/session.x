@@ -62,7 +62,7 @@ enum wire_upward_kind {
     UP_GOODBYE = 5,
     UP_DEFER = 6, /* in place of a return: a lease is being broken, and the head keeps its tokens meanwhile */
     UP_UNWATCH = 7,
-    UP_SPENT = 8 /* so much of a purse has been committed, or is given back */
+    UP_SPENT = 8 /* so much of a quota reservation has been committed, or is given back */
 };
 
 union wire_upward switch (wire_upward_kind kind) {
@@ -94,8 +94,9 @@ struct wire_answer {
 enum wire_recall_kind {
     RECALL_TOKENS = 0,
     RECALL_SPACE = 1, /* the chunks that the head can spare */
-    RECALL_QUOTA = 2, /* the purses, of the shares in `range` */
-    RECALL_BARRIER = 3    /* the right to acknowledge unstable writes there, until DOWN_BARRIER_END or the next welcome */
+    RECALL_QUOTA = 2, /* the quota reservations of the shares in `range` */
+    RECALL_BARRIER = 3 /* snapshot barrier: the right to acknowledge unstable writes there,
+                        * until DOWN_BARRIER_END or the next welcome */
 };
 
 const WARNING_DOOMED = 4;  /* the last name is about to go: release the file as soon as it is not open */

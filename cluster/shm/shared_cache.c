@@ -271,7 +271,7 @@ static bool copy_page(const struct shared_cache *shm, uint32_t number, uint64_t 
     return copy_block(data, shm_page_data(shm, number)) == expected && unmoved(observation);
 }
 
-/* The processor foresees the next page of a long read, but not a lone one. */
+/* The processor prefetches the next page of a long read by itself, but not a lone page. */
 static void fetch_ahead(const struct shared_cache *shm, uint32_t number)
 {
     for (size_t at = 0; at < BLOCK_BYTES; at += CACHE_LINE_BYTES)

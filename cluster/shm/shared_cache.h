@@ -1,13 +1,13 @@
 /* The cache as shared memory: lernasd writes it, and liblernas reads it without a lock or a system call.
  *
- * V1. Every record has a sequence number, which is odd while the record changes. A reader copies a record and
- *     then looks whether the number has moved.
- * V2. A file's record also changes around every write to its pages. A read that ends with that record unmoved
- *     has seen all of each write, or none.
- * V3. Nothing counts outside the lease of its filesystem, or after lernasd has gone.
- * V4. A reader that finds anything missing, moving or wrong asks lernasd.
- * V5. Readers write only hints, which tell lernasd what is worth keeping. No answer depends on them, so a
- *     reader may die anywhere.
+ * SHM1. Every record has a sequence number, which is odd while the record changes. A reader copies a record
+ *       and then looks whether the number has moved.
+ * SHM2. A file's record also changes around every write to its pages. A read that ends with that record
+ *       unmoved has seen all of each write, or none.
+ * SHM3. A record is valid only during its filesystem's lease, and only while lernasd is alive.
+ * SHM4. A reader that finds anything missing, moving or wrong asks lernasd.
+ * SHM5. Readers write only hints, which tell lernasd what is worth keeping. No answer depends on them, so a
+ *       reader may die anywhere.
  */
 #pragma once
 
@@ -61,7 +61,7 @@ struct shm_page {
     uint64_t block;
     uint64_t checksum;
     _Atomic uint32_t next;
-    _Atomic bool cue; /* lernasd wants to hear of its next reader, to prefetch more */
+    _Atomic bool cue; /* lernasd wants to hear of its next reader, to continue readahead */
 };
 
 /* A page's hint is how far it has been read, and whether any of that was read again. */
@@ -101,7 +101,7 @@ struct shared_cache {
     uint8_t *data;
     _Atomic uint16_t *page_hints; /* from here on, the memory is writable */
     _Atomic bool *file_hints;     /* the record has been used */
-    bool serves_smb;              /* so SHM_LEASED is its own affair */
+    bool serves_smb;              /* this process is an SMB server, and ignores SHM_LEASED */
 };
 
 size_t shm_size(const struct shm_header *header);
@@ -142,7 +142,7 @@ static inline void shm_change_end(shm_sequence *sequence)
                           memory_order_release);
 }
 
-/* ---- Reading. Each call takes the time at which its caller began, and fails where V4 says. ---- */
+/* ---- Reading. Each call takes the time at which its caller began, and fails where SHM4 says. ---- */
 
 bool shm_getattr(const struct shared_cache *shm, uint64_t now, const wire_handle *file,
                  wire_attributes *attributes);

@@ -1,4 +1,4 @@
-/* The store's half of `fs check`: the shape of the trees, and the count of every block. */
+/* The store's half of `fs check`: the shape of the trees, and the reference count of every block. */
 #include "store/internal.h"
 
 #include <errno.h>
@@ -92,7 +92,7 @@ static unsigned read_copies(struct nodes *nodes, const struct node_pointer *poin
     return damaged;
 }
 
-/* Its chunk may move meanwhile. */
+/* Reads again if the node's chunk has moved meanwhile, since the old slabs may hold anything. */
 static struct node *read_every_copy(struct walk *walk, const struct node_pointer *pointer)
 {
     struct node *good = NULL;
@@ -263,7 +263,7 @@ void store_check(struct store *store, struct report *report)
     condition_wake(&store->checkpoint_changed);
 }
 
-/* Counts are not journaled, so only a checkpoint makes the mending durable. */
+/* Reference counts are not journaled, so only a checkpoint makes the repair durable. */
 unsigned store_repair(struct store *store)
 {
     struct report ignored = {0};

@@ -1,9 +1,10 @@
 /* Checkpoints: writing the changed nodes, and a root that lets the journal go.
  *
- * C1. The trees are frozen under the lock, into buffers. Transactions go on while those are written.
- * C2. Nodes are written once the journal holds the grants that they lie in; the root once the nodes are
- * written. C3. What the old root used, in the ring and among the nodes, is reused once the new root is
- * written and the epoch is confirmed.
+ * CKPT1. The trees are frozen under the lock, into buffers. Transactions go on while those are written.
+ * CKPT2. Nodes are written once the journal holds the grants that they lie in; the root once the nodes are
+ *        written.
+ * CKPT3. The journal space and the nodes that only the old root needed are reused once the new root is
+ *        written and the epoch is confirmed.
  */
 #include "store/internal.h"
 
@@ -17,8 +18,8 @@
 #define JOURNAL_BYTES_DUE (4 * MIB)
 enum { CHANGED_NODES_DUE = 1024, RUN_NODES_MAX = 64, RUNS_AT_ONCE = 32 };
 
-/* So many frozen nodes share one allocation, which begins at the buffer of the first. */
-enum { NODES_PER_SHEET = HUGE_PAGE_BYTES / NODE_BYTES };
+/* This many frozen nodes share one allocation, which is freed through the first node's buffer. */
+enum { NODES_PER_ALLOCATION = HUGE_PAGE_BYTES / NODE_BYTES };
 
 struct frozen_node {
     struct block_address address;
@@ -44,7 +45,7 @@ bool checkpoint_due(const struct store *store)
 
 static void *next_buffer(const struct checkpoint *checkpoint)
 {
-    if (checkpoint->node_count % NODES_PER_SHEET == 0)
+    if (checkpoint->node_count % NODES_PER_ALLOCATION == 0)
         return memory_for_reading(HUGE_PAGE_BYTES);
     return (uint8_t *)checkpoint->nodes[checkpoint->node_count - 1].buffer + NODE_BYTES;
 }
@@ -175,8 +176,8 @@ static uint32_t start_run(const struct checkpoint *checkpoint, struct transfer *
     return count / NODE_BLOCKS;
 }
 
-/* A chunk is marked stale when its owner changes, or before the disk is current again: see
- * store_note_dropped. */
+/* Writes that miss a dropped disk are not recorded here. The chunk's slabs there are marked stale when its
+ * owner changes, or before the disk is current again: see store_note_dropped. */
 static int write_nodes(const struct checkpoint *checkpoint)
 {
     struct transfer transfer = {0};
@@ -209,7 +210,7 @@ static void write_out(struct checkpoint *checkpoint)
     store->node_room_known = false;
     store->checkpointing = false;
     condition_wake(&store->checkpoint_changed);
-    for (size_t i = 0; i < checkpoint->node_count; i += NODES_PER_SHEET)
+    for (size_t i = 0; i < checkpoint->node_count; i += NODES_PER_ALLOCATION)
         free(checkpoint->nodes[i].buffer);
     free(checkpoint->nodes);
     free(checkpoint->retired);
@@ -225,7 +226,7 @@ void checkpoint_now(struct store *store)
 }
 
 /* Called with the lock, which it releases before it writes. */
-static void checkpoint_aside(struct store *store)
+static void checkpoint_and_unlock(struct store *store)
 {
     struct checkpoint checkpoint;
 
@@ -239,7 +240,7 @@ void store_checkpoint(struct store *store)
     while (store->checkpointing)
         condition_wait(&store->checkpoint_changed);
     mutex_lock(&store->lock);
-    checkpoint_aside(store);
+    checkpoint_and_unlock(store);
 }
 
 /* Two checkpoints rewrite both roots, and leave the journal with nothing but new records. */
@@ -275,6 +276,6 @@ void checkpoint_in_background(void *argument)
             continue;
         }
         mutex_lock(&store->lock);
-        checkpoint_aside(store);
+        checkpoint_and_unlock(store);
     }
 }

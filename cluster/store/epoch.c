@@ -136,7 +136,8 @@ static void note_claim(struct claims *claims, size_t head, const struct block_he
         claims->highest = MAX(claims->highest, claim->epoch);
 }
 
-/* One copy of a claim or a root is enough: whoever went on from it had first written it to all. */
+/* One readable copy of a claim or a root is enough: its writer went on only after writing it to all
+ * copies. */
 static int read_claims(struct volume *volume, struct claims *claims)
 {
     uint8_t *blocks = memory_for_reading((size_t)HEAD_MAX * BLOCK_BYTES);
@@ -178,7 +179,8 @@ static int read_seals(const struct epoch *epoch)
     return error;
 }
 
-/* The copies that count are those of one roster. */
+/* All seals must be read under one generation of the disk table, so a change of it starts the reading
+ * again. */
 int epoch_confirm(const struct epoch *epoch)
 {
     for (;;) {
@@ -190,7 +192,8 @@ int epoch_confirm(const struct epoch *epoch)
     }
 }
 
-/* Should these writes land late, under a successor, they must hide no head from it. So no claim is erased. */
+/* These writes may land late, under a successor, which must still see every head that has claimed. So they
+ * overwrite claims with claims, and erase none. */
 int epoch_prepare_copy(const struct epoch *epoch, struct control_copy copy)
 {
     struct volume *volume = epoch->volume;
@@ -228,7 +231,7 @@ int epoch_renew_claims(const struct epoch *epoch)
     return error;
 }
 
-static int stake_claim(const struct epoch *epoch)
+static int write_claim(const struct epoch *epoch)
 {
     struct block_header *claim = marker_new(epoch, BLOCK_CLAIM);
     struct block_header *open = marker_new(epoch, BLOCK_OPEN);
@@ -278,7 +281,8 @@ static bool root_newer(const struct root *root, const struct root *than)
            (root->header.epoch == than->header.epoch && root->generation > than->generation);
 }
 
-/* Only its own head may mend a slot. So one that cannot be read matters only if it could hold the newest. */
+/* Only its own head may rewrite a root slot, so a slot can stay unreadable for long. That is an error only if
+ * it could hold the newest root. */
 static int read_newest_root(struct epoch *epoch, const struct claims *claims, struct root *newest)
 {
     struct volume *volume = epoch->volume;
@@ -340,14 +344,14 @@ int epoch_begin(struct epoch *epoch, struct volume *volume, struct head_id head,
     *epoch = (struct epoch){.volume = volume, .head = head};
     int error = read_claims(volume, &claims);
 
-    /* Should the highest claim be damaged, its root still tells. */
+    /* If the highest claim is damaged, the newest root still gives a lower bound for the epoch. */
     if (!error)
         error = read_newest_root(epoch, &claims, root);
     epoch->number = (MAX(claims.highest, root->header.epoch) / EPOCH_STEP + 1) * EPOCH_STEP + head.number;
     uint64_t own_latest = claims.latest[head.number];
 
     if (!error)
-        error = stake_claim(epoch);
+        error = write_claim(epoch);
     if (!error)
         error = read_claims(volume, &claims);
     claims.latest[head.number] = own_latest;

@@ -2,15 +2,17 @@
  *
  * Each head has a claim, a seal and two roots in the control area. Only the seal is written by others.
  *
- * E1. A server writes its claim and opens its seal, and then reads all claims. If one is higher it gives way.
- *     So of two that begin together, the higher one sees the lower.
- * E2. It then seals every other head that ever claimed, on every copy, and only then reads roots and journal.
- * E3. A server writes, then reads its own seal on every copy, and only then acknowledges or reuses anything.
- *     So either its successor reads that write, or it learns that it has a successor. No clock is involved.
- * E4. A new root goes to the slot that does not hold the head's newest one.
- * E5. A new copy of the control area gets the claims and this epoch's open seal, then joins the copies that
- * are written and confirmed, then gets a root, and only then counts as whole. A successor drops one that is
- * joining.
+ * EPOCH1. A server writes its claim and opens its seal, and then reads all claims. If one is higher it gives
+ *         way. So of two that begin together, the higher one sees the lower.
+ * EPOCH2. It then seals every other head that ever claimed, on every copy, and only then reads roots and
+ *         journal.
+ * EPOCH3. A server writes, then reads its own seal on every copy, and only then acknowledges or reuses
+ *         anything. So either its successor reads that write, or it learns that it has a successor. No clock
+ *         is involved.
+ * EPOCH4. A new root goes to the slot that does not hold the head's newest one.
+ * EPOCH5. A new copy of the control area gets the claims and this epoch's open seal, then joins the copies
+ *         that are written and confirmed, then gets a root, and only then counts as whole. A successor drops
+ *         one that is joining.
  */
 #pragma once
 
@@ -28,16 +30,17 @@ struct epoch {
 /* Writes the root of an empty store. */
 int epoch_format(struct volume *volume, struct features features);
 
-/* Begins an epoch (E1, E2), and gives the newest root, to be freed. -EAGAIN: a rival is at it too. */
+/* Begins an epoch (EPOCH1, EPOCH2), and gives the newest root, to be freed. -EAGAIN: another head is
+ * beginning one too. */
 int epoch_begin(struct epoch *epoch, struct volume *volume, struct head_id head, struct root **adopted);
 
-/* E3. -ESTALE if the epoch has been sealed. */
+/* EPOCH3. -ESTALE if the epoch has been sealed. */
 int epoch_confirm(const struct epoch *epoch);
 
-/* The first step of E5. */
+/* The first step of EPOCH5. */
 int epoch_prepare_copy(const struct epoch *epoch, struct control_copy copy);
-/* Writes this head's claim again, and puts it in the place of any other that cannot be read. Should that land
- * late, it hides no head. */
+/* Writes this head's claim again, and also over any other head's claim that cannot be read. If such a write
+ * lands late, under a successor, that head still shows as having claimed. */
 int epoch_renew_claims(const struct epoch *epoch);
 /* Whether nothing in the roots and the journal of that head is needed any more. */
 bool epoch_superseded(struct volume *volume, struct head_id head);
@@ -46,5 +49,6 @@ bool epoch_superseded(struct volume *volume, struct head_id head);
 struct root *root_new(struct volume *volume);
 uint32_t root_chunks_max(struct volume *volume);
 
-/* Stamps and writes a root from `root_new`. The caller confirms the epoch afterwards. */
+/* Fills in the block header of a root from `root_new`, and writes it. The caller confirms the epoch
+ * afterwards. */
 int epoch_write_root(struct epoch *epoch, struct root *root);

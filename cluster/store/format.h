@@ -93,9 +93,9 @@ enum chunk_use {
     CHUNK_GONE,
     CHUNK_DATA,
     CHUNK_METADATA,
-    /* No chunk, but a claim on one. Its owner may write to that chunk's blocks in use, and to the lien's own
-     * slabs. Without an owner, it keeps slabs that the chunk has left while somebody might still write there.
-     */
+    /* Not a chunk, but a maintenance lock on the chunk `subject`. Its owner may write to that chunk's blocks
+     * in use, and to the lock's own slabs. A lock without an owner is a remnant: it keeps the slabs that the
+     * chunk has moved away from, while somebody might still write there. */
     CHUNK_MAINTENANCE,
 };
 
@@ -105,7 +105,7 @@ struct chunk_record {
     uint32_t owner_head; /* who may write to its free blocks; 0: nobody */
     uint64_t owner_life;
     uint32_t copies_asked; /* by the shares whose data it takes; 0: the volume's number */
-    uint32_t subject;      /* of a lien */
+    uint32_t subject;      /* of a maintenance lock: the chunk that it locks */
 };
 
 /* ---- Journal ---- */

@@ -41,7 +41,8 @@ static const struct disk_table *disk_table_of(const struct store *store)
     return &store->volume->disk_table;
 }
 
-/* A head tells with each commit what it has missed. A server's checkpoints tell nothing. */
+/* A head reports with each commit which slabs its writes have missed, but a server's checkpoints do not. So
+ * when a metadata chunk changes owner, its slabs on dropped disks are marked stale. */
 static void set_owner(struct store *store, struct chunk_record record, struct incarnation owner)
 {
     log_debug("chunk %u goes from head %u to head %u", record.placement.chunk, record.owner_head,
@@ -100,8 +101,8 @@ static uint64_t reserve_chunks(const struct disk_table *disk_table)
                slabs / COLUMNS / disk_table_metadata_copies(disk_table) / RESERVE_FRACTION);
 }
 
-/* Of that reserve, what new files may not use. A root can list only so many chunks, however large the volume.
- */
+/* The part of the metadata reserve, in nodes, that new files may not use. It is capped, since a root can list
+ * only so many chunks, however large the volume. */
 static int64_t floor_nodes(const struct store *store)
 {
     uint64_t chunks = MIN(reserve_chunks(disk_table_of(store)),
@@ -110,13 +111,13 @@ static int64_t floor_nodes(const struct store *store)
     return (int64_t)(chunks * store->space.chunk_blocks / NODE_BLOCKS / 2);
 }
 
-static void survey_nodes(struct store *store);
+static void count_node_room(struct store *store);
 
-/* Chunks of nodes are never given back, so room in them that deletions have left counts, for half of the
- * reserve. */
+/* How many unallocated chunks the metadata reserve still needs. Metadata chunks are never given back, so the
+ * free room in them counts towards the reserve, for up to half of it. */
 static uint64_t reserve_outstanding(struct store *store, const struct disk_table *disk_table)
 {
-    survey_nodes(store);
+    count_node_room(store);
     return reserve_chunks(disk_table) -
            MIN(store->idle_node_blocks / store->space.chunk_blocks, reserve_chunks(disk_table) / 2);
 }
@@ -145,7 +146,7 @@ static bool writable(const struct store *store, const struct chunk *chunk)
     return placement_fewest(placement_usable(disk_table_of(store), &chunk->record.placement));
 }
 
-/* One that is about to be repaired or moved would only have to be recalled. */
+/* Whether a chunk needs no repair or move. Granting one that does would only lead to its recall. */
 static bool at_rest(const struct store *store, const struct chunk *chunk)
 {
     return !slabs_improve(store->space.slabs, &chunk->record.placement,
@@ -153,15 +154,15 @@ static bool at_rest(const struct store *store, const struct chunk *chunk)
                           &(struct move){0});
 }
 
-static struct chunk *best_vacancy(struct store *store, struct list *vacant, bool choosy)
+static struct chunk *best_vacancy(struct store *store, struct list *vacant, bool only_at_rest)
 {
     struct chunk *best = NULL;
 
-    for (size_t i = 0; i < vacant->count && (i < VACANCIES_CONSIDERED || (!best && !choosy)); i++) {
+    for (size_t i = 0; i < vacant->count && (i < VACANCIES_CONSIDERED || (!best && !only_at_rest)); i++) {
         struct chunk *chunk = LIST_FRONT(vacant, struct chunk, vacancy);
 
         if ((!best || chunk->used_count < best->used_count) && writable(store, chunk) &&
-            (!choosy || at_rest(store, chunk)))
+            (!only_at_rest || at_rest(store, chunk)))
             best = chunk;
         list_remove(vacant, &chunk->vacancy);
         list_append(vacant, &chunk->vacancy);
@@ -174,7 +175,8 @@ const struct chunk *store_grant(struct store *store, struct incarnation owner, u
     struct list *vacant = &store->space.vacant[copies];
     struct chunk *added = NULL;
 
-    /* Blocks need extents. What remains is for those already granted, and for deleting. */
+    /* New data needs metadata for its extents. The last of that is kept for chunks that are already granted,
+     * and for deleting. */
     if (grants_node_margin(store) <= floor_nodes(store) / 2)
         return NULL;
     struct chunk *best = best_vacancy(store, vacant, true);
@@ -262,8 +264,9 @@ static uint64_t metadata_chunk_room(const struct store *store)
                root_chunks_max(store->volume) - store->space.metadata_count);
 }
 
-/* It reads every chunk of nodes, so its results are kept until one of those, or the roster, changes. */
-static void survey_nodes(struct store *store)
+/* Counts the room for nodes. That visits every metadata chunk, so the result is cached until one of those, or
+ * the disk table, changes. */
+static void count_node_room(struct store *store)
 {
     if (store->node_room_known && store->node_room_generation == disk_table_generation(disk_table_of(store)))
         return;
@@ -280,7 +283,7 @@ int64_t grants_node_margin(struct store *store)
     /* At worst each changed chunk changes a leaf of the space tree, but a leaf holds several chunks. */
     uint64_t space_nodes = MIN(store->space.changed.count, store->space.chunks.entries.count / 2);
 
-    survey_nodes(store);
+    count_node_room(store);
     return (int64_t)store->node_room - (int64_t)(store->nodes.changed_count + space_nodes + SPARE_NODES);
 }
 

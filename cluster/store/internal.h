@@ -37,15 +37,17 @@ struct store {
     uint64_t node_room;        /* nodes that a checkpoint could place */
     uint64_t idle_node_blocks; /* in the chunks that there are */
     bool node_room_known;
-    uint64_t node_room_generation; /* of the roster */
-    unsigned checks;               /* that read an earlier checkpoint; its nodes are not reused meanwhile */
-    struct block_address *spared;
+    uint64_t node_room_generation; /* of the disk table */
+    unsigned checks;               /* in progress; each reads an earlier checkpoint */
+    struct block_address *spared;  /* freed nodes that are not reused until those checks end */
     size_t spared_count;
     bool checkpointing;
     bool closing;
     struct condition checkpoint_changed;
     struct wait_group checkpointer;
 };
+
+/* ---- transaction.c ---- */
 
 /* Waits until the journal can take another record. No item may have changed in this transaction. */
 void store_make_room(struct store *store);
@@ -57,10 +59,14 @@ int store_set_quietly(struct store *store, struct tree *tree, struct key key, co
 int store_apply_clone(struct store *store, const struct operation *operation, struct undo *undo);
 int store_apply_prune(struct store *store, const struct operation *operation);
 
+/* ---- checkpoint.c ---- */
+
 /* Writes out all changes, with the lock held throughout. */
 void checkpoint_now(struct store *store);
 bool checkpoint_due(const struct store *store);
 void checkpoint_in_background(void *store);
+
+/* ---- grants.c ---- */
 
 /* Changes rows of the chunk table, in one journal record of their own. */
 void grants_record(struct store *store, const struct chunk_record *records, size_t count);

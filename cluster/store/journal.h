@@ -1,12 +1,14 @@
 /* The journal: numbered records, written in batches to this head's ring.
  *
- * J1. One batch is in flight at a time. What arrives meanwhile goes in the next: group commit.
- * J2. A record is durable once its batch is on every copy and the epoch has been confirmed afterwards (E3).
- * J3. Each batch names the checksum of the one before, so no leftover of an earlier lap or epoch can follow
- * it. J4. The ring from `tail` on is needed by the newest root, and is not overwritten. J5. A new epoch
- * copies the batches that it adopts to its own ring, whole on every copy, before its root records the cut.
- * Whatever the old server writes later lands where nobody reads. J6. A seal halts the head: nothing after it
- * could be acknowledged.
+ * JOURNAL1. One batch is in flight at a time. What arrives meanwhile goes in the next: group commit.
+ * JOURNAL2. A record is durable once its batch is on every copy and the epoch has been confirmed afterwards
+ *           (EPOCH3).
+ * JOURNAL3. Each batch names the checksum of the one before, so no leftover of an earlier lap or epoch can
+ *           follow it.
+ * JOURNAL4. The ring from `tail` on is needed by the newest root, and is not overwritten.
+ * JOURNAL5. A new epoch copies the batches that it adopts to its own ring, whole on every copy, before its
+ *           root records the recovery point. Whatever the old server writes later lands where nobody reads.
+ * JOURNAL6. A server that finds its epoch sealed halts, since it could acknowledge nothing more.
  */
 #pragma once
 
@@ -29,7 +31,7 @@ struct journal {
 
 typedef int record_visitor(void *context, const uint8_t *record, size_t size);
 
-/* Reads what follows `root`, copies it (J5), and shows each record that the trees lack to `visit`.
+/* Reads what follows `root`, copies it (JOURNAL5), and shows each record that the trees lack to `visit`.
  * -EBADMSG if records that were once durable cannot be read. */
 int journal_recover(struct journal *journal, struct epoch *epoch, const struct root *root,
                     record_visitor *visit, void *context);
@@ -57,10 +59,10 @@ void journal_wait(struct journal *journal, uint64_t record);
 /* Rewrites the bad sectors where no record lies. A replay reads them, to find its end. */
 void journal_renew_unused(struct journal *journal);
 
-/* E3, with J6. */
+/* Confirms the epoch (EPOCH3), and halts if it has been sealed (JOURNAL6). */
 void journal_confirm(struct journal *journal);
 
-/* The ring of `head`: one copy of it, as volume_control_read does; and every copy. */
+/* I/O on the ring of `head`. A read is of one copy, as in volume_control_read; a write goes to every copy. */
 void ring_read(struct volume *volume, struct head_id head, unsigned copy, uint64_t position, uint8_t *data,
                size_t size);
 int ring_write(struct volume *volume, struct head_id head, uint64_t position, void *data, size_t size);

@@ -66,7 +66,7 @@ static const struct batch_header *next_batch(struct reader *reader, struct journ
     return NULL;
 }
 
-/* Only the last batch can be torn (J1). One of the same epoch beyond `end` shows damage instead. */
+/* Only the last batch can be torn (JOURNAL1). One of the same epoch beyond `end` shows damage instead. */
 static bool ends_early(struct reader *reader, uint64_t end)
 {
     for (unsigned copy = 0; copy < CONTROL_COPIES_MAX; copy++) {

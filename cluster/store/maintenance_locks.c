@@ -1,4 +1,4 @@
-/* Liens, and the one repair that is the store's own: that of a node. */
+/* Maintenance locks on chunks, and the repair of a tree node's damaged copy. */
 #include "store/internal.h"
 
 #include <errno.h>
@@ -23,16 +23,16 @@ const struct chunk *store_lock_chunk(struct store *store, const struct chunk *ch
     return space_chunk(&store->space, record.placement.chunk);
 }
 
-void store_finish_move(struct store *store, const struct chunk *locked, const struct placement *placement)
+void store_finish_move(struct store *store, const struct chunk *lock, const struct placement *placement)
 {
-    const struct chunk_record *old = &space_chunk(&store->space, locked->record.subject)->record;
-    struct chunk_record records[] = {locked->record, *old, locked->record};
+    const struct chunk_record *old = &space_chunk(&store->space, lock->record.subject)->record;
+    struct chunk_record records[] = {lock->record, *old, lock->record};
     uint32_t left = placement_left(&old->placement, placement);
 
     records[0].placement.copies = 0;
     records[1].placement = *placement;
     records[2].placement = placement_part(old->placement, left);
-    records[2].placement.chunk = locked->record.placement.chunk;
+    records[2].placement.chunk = lock->record.placement.chunk;
     records[2].owner_head = 0;
     records[2].owner_life = 0;
     if (!left)
@@ -40,29 +40,29 @@ void store_finish_move(struct store *store, const struct chunk *locked, const st
     grants_record(store, records, COUNT_OF(records));
 }
 
-/* While the lien stands, the chunk gets no new owner. So whoever has it now had it before the move, or is
- * this server. */
-bool store_remnant_free(const struct store *store, const struct chunk *locked)
+/* A locked chunk gets no new owner. So its present owner either had it before the move, and may still write
+ * to the old slabs, or is this server. */
+bool store_remnant_free(const struct store *store, const struct chunk *lock)
 {
-    const struct chunk *chunk = space_chunk(&store->space, locked->record.subject);
+    const struct chunk *chunk = space_chunk(&store->space, lock->record.subject);
     bool ours = chunk->record.use == CHUNK_METADATA && incarnation_equal(chunk_owner(chunk), store->self);
 
-    return !locked->record.owner_head && (!chunk->record.owner_head || ours) &&
+    return !lock->record.owner_head && (!chunk->record.owner_head || ours) &&
            !space_encumbered(&store->space, chunk, store->self);
 }
 
-void store_take_remnant(struct store *store, const struct chunk *locked)
+void store_take_remnant(struct store *store, const struct chunk *lock)
 {
-    struct chunk_record record = locked->record;
+    struct chunk_record record = lock->record;
 
     record.owner_head = store->self.head.number;
     record.owner_life = store->self.life;
     grants_record(store, &record, 1);
 }
 
-void store_unlock_chunk(struct store *store, const struct chunk *locked)
+void store_unlock_chunk(struct store *store, const struct chunk *lock)
 {
-    struct chunk_record record = locked->record;
+    struct chunk_record record = lock->record;
 
     record.use = CHUNK_GONE;
     grants_record(store, &record, 1);
@@ -70,8 +70,8 @@ void store_unlock_chunk(struct store *store, const struct chunk *locked)
 
 void store_abandon_disk(struct store *store, unsigned disk)
 {
-    list_for_each (struct chunk, locked, &store->space.locked_chunks, vacancy) {
-        struct chunk_record record = locked->record;
+    list_for_each (struct chunk, lock, &store->space.locked_chunks, vacancy) {
+        struct chunk_record record = lock->record;
         uint32_t leaving = placement_on_disk(&record.placement, disk);
 
         record.placement = placement_part(record.placement, ~leaving);
@@ -120,7 +120,8 @@ static int compare_copies(struct store *store, const struct node_pointer *pointe
     return error;
 }
 
-/* A node in the cache is in a tree. The lock keeps it there, and no checkpoint can begin. */
+/* A node that is in the cache is still part of a tree. The store's lock keeps it so, and lets no checkpoint
+ * begin. */
 int store_repair_node(struct store *store, const struct node_pointer *pointer)
 {
     struct transfer transfer = {0};
@@ -133,7 +134,7 @@ int store_repair_node(struct store *store, const struct node_pointer *pointer)
     int error = compare_copies(store, pointer, good, &bad);
     bool repairs = !error && bad;
     if (repairs) {
-        const struct chunk *locked =
+        const struct chunk *lock =
             store_lock_chunk(store, space_chunk(&store->space, pointer->address.chunk), NULL);
 
         log_warning("rewriting a damaged copy of the tree node at block %u of chunk %u",
@@ -141,7 +142,7 @@ int store_repair_node(struct store *store, const struct node_pointer *pointer)
         store_wait(store, store_latest(store));
         node_start_io(&store->space, &transfer, DISK_WRITE, bad, pointer->address, good);
         error = transfer_wait(&transfer);
-        store_unlock_chunk(store, locked);
+        store_unlock_chunk(store, lock);
     }
     free(good);
     return error ? error : repairs;
@@ -155,7 +156,7 @@ int store_read_node(struct store *store, struct block_address address, struct no
     uint32_t slabs =
         chunk && chunk->used ? volume_choose_slabs(store->volume, &chunk->record.placement, 0) : 0;
 
-    /* The first read fails, and tells what the pointer would be. */
+    /* The first read fails verification, but its header gives the checksum and commit for the second. */
     node_read(&store->nodes, &pointer, DISK_READ, slabs, header);
     pointer = (struct node_pointer){address, header->header.checksum, header->commit};
     int error = node_read(&store->nodes, &pointer, DISK_READ, slabs, header);

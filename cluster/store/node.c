@@ -132,7 +132,7 @@ void node_save(struct nodes *nodes, struct branch *branch, struct block_address 
     uint8_t *next = (uint8_t *)(header + 1);
 
     assert(node->bytes <= NODE_CAPACITY);
-    /* They lie all over the heap. */
+    /* The values are scattered over the heap. */
     for (uint32_t i = 0; i < node->count && !node->level; i++)
         __builtin_prefetch(node->slots[i].value);
     *header = (struct node_header){
@@ -211,7 +211,7 @@ int node_read(struct nodes *nodes, const struct node_pointer *pointer, enum acce
     return transfer_wait(&transfer) == 0 && node_valid(buffer, pointer, nodes->space->volume->id) ? 0 : -EIO;
 }
 
-/* Each copy in haste, and then each with patience. */
+/* Tries each copy with a fail-fast read, and then each with a read that waits. */
 static int read_any_copy(struct nodes *nodes, const struct node_pointer *pointer, void *buffer)
 {
     enum { DAMAGED_MAX = 1024 };

@@ -1,9 +1,9 @@
 /* Tree nodes in memory.
  *
- * N1. A saved node has an address, is found through the cache, and never changes.
- * N2. A changed node has no address, and hangs from its parent, which is changed too.
- * N3. Each pointer to a node, and each extent, is one reference. Changing a node that others also point at
- *     copies it, and adds a reference to all that it points at. So cloning a tree is one more reference.
+ * NODE1. A saved node has an address, is found through the cache, and never changes.
+ * NODE2. A changed node has no address, and hangs from its parent, which is changed too.
+ * NODE3. Each pointer to a node, and each extent, is one reference. Changing a node that others also point at
+ *        copies it, and adds a reference to all that it points at. So cloning a tree is one more reference.
  */
 #pragma once
 

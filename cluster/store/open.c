@@ -146,7 +146,8 @@ static int recover(struct store *store, struct root *root)
     root->recovery_point = store->journal.next.position;
     if (!error)
         error = epoch_write_root(&store->epoch, root);
-    /* A successor explains whatever looked like damage. */
+    /* If another head has taken over meanwhile, its writes may have looked like damage, so that is reported
+     * first. */
     int sealed = epoch_confirm(&store->epoch);
 
     return sealed == -ESTALE ? -EAGAIN : error ? error : sealed;

@@ -70,11 +70,11 @@ static void set_used_count(struct space *space, struct chunk *chunk, uint32_t co
     note_change(space, chunk);
 }
 
-static void count_lock(struct space *space, struct chunk *locked, bool added)
+static void note_lock(struct space *space, struct chunk *lock, bool added)
 {
-    struct chunk *subject = space_chunk(space, locked->record.subject);
+    struct chunk *subject = space_chunk(space, lock->record.subject);
 
-    (added ? list_append : list_remove)(&space->locked_chunks, &locked->vacancy);
+    (added ? list_append : list_remove)(&space->locked_chunks, &lock->vacancy);
     subject->locked_chunks += added ? 1 : UINT32_MAX;
     note_vacancy(space, subject);
 }
@@ -99,7 +99,7 @@ static int add_chunk(struct space *space, const struct chunk_record *record)
 
     chunk->record = *record;
     if (record->use == CHUNK_MAINTENANCE)
-        count_lock(space, chunk, true);
+        note_lock(space, chunk, true);
     else
         chunk->used = memory_new(bitmap_bytes(space->chunk_blocks));
     if (record->use == CHUNK_METADATA) {
@@ -123,7 +123,7 @@ static int remove_chunk(struct space *space, struct chunk *chunk)
     slabs_release(space->slabs, &chunk->record.placement);
     space->placings += chunk->record.placement.copies != 0;
     if (chunk->record.use == CHUNK_MAINTENANCE) {
-        count_lock(space, chunk, false);
+        note_lock(space, chunk, false);
     } else {
         space->data_blocks_free -= space->chunk_blocks;
         space->data_count--;
@@ -169,9 +169,9 @@ bool space_encumbered(const struct space *space, const struct chunk *chunk, stru
 {
     if (!chunk->locked_chunks)
         return false;
-    list_for_each (struct chunk, locked, &space->locked_chunks, vacancy) {
-        if (locked->record.subject == chunk->record.placement.chunk && locked->record.owner_head &&
-            !incarnation_equal(chunk_owner(locked), self))
+    list_for_each (struct chunk, lock, &space->locked_chunks, vacancy) {
+        if (lock->record.subject == chunk->record.placement.chunk && lock->record.owner_head &&
+            !incarnation_equal(chunk_owner(lock), self))
             return true;
     }
     return false;

@@ -1,9 +1,9 @@
 /* The chunk table in memory, with the reference count of every block.
  *
- * S1. A block's count is its bit in `used`, plus its entry in `extra_references`.
- * S2. A node's blocks are `taken` from its allocation until a root without it is durable. The space tree's
- * own nodes are only ever taken, never used, so that writing that tree does not change it. S3. Only a chunk's
- * owner writes to its free blocks.
+ * SPACE1. A block's reference count is its bit in `used`, plus its entry in `extra_references`.
+ * SPACE2. A node's blocks are `taken` from its allocation until a root without it is durable. The space
+ *         tree's own nodes are only ever taken, never used, so that writing that tree does not change it.
+ * SPACE3. Only a chunk's owner writes to its free blocks.
  */
 #pragma once
 
@@ -18,15 +18,15 @@ enum { SPARE_BLOCKS = 1 };
 
 struct chunk {
     struct table_entry entry;
-    struct list_link vacancy; /* or, for a lien, its place among those */
+    struct list_link vacancy; /* in `vacant`; for a maintenance lock, in `locked_chunks` */
     struct list_link change;
     struct chunk_record record;
     uint32_t used_count;
     uint32_t taken_count;
-    uint32_t takings;     /* counts the nodes that have been placed here */
-    uint32_t freed_count; /* since its free blocks were last discarded */
-    uint32_t locked_chunks;
-    uint8_t *used;              /* NULL for a lien */
+    uint32_t takings;           /* counts the nodes that have been placed here */
+    uint32_t freed_count;       /* since its free blocks were last discarded */
+    uint32_t locked_chunks;     /* how many maintenance locks are on this chunk */
+    uint8_t *used;              /* NULL for a maintenance lock */
     uint8_t *taken;             /* metadata only */
     uint32_t *extra_references; /* NULL until a block is shared */
 };
@@ -37,10 +37,10 @@ struct space {
     uint32_t chunk_blocks;
     uint32_t next_chunk;
     struct table chunks;
-    /* Data chunks with no owner or lien, and more than their spare blocks free, by the copies that were asked
-     * for. */
+    /* Data chunks with no owner or maintenance lock, and more than their spare blocks free, by the copies
+     * that were asked for. */
     struct list vacant[COPIES_MAX + 1];
-    struct list locked_chunks;
+    struct list locked_chunks; /* the maintenance locks */
     uint64_t placings;   /* counts the changes that may leave something to repair, or make room for that */
     struct list changed; /* since the last checkpoint */
     struct chunk **metadata;
@@ -72,13 +72,13 @@ uint32_t space_references(const struct space *space, struct block_address addres
 void space_hold(struct space *space, struct block_address address, uint32_t blocks);
 void space_release(struct space *space, struct block_address address, uint32_t blocks);
 
-/* S2. */
+/* SPACE2. */
 void space_take_node(struct space *space, struct block_address address);
 void space_release_node(struct space *space, struct block_address address);
 void space_reuse_nodes(struct space *space, const struct block_address *addresses, size_t count);
 
 unsigned space_copies_wanted(const struct disk_table *disk_table, const struct chunk_record *record);
-/* Whether anybody but `self` owns a lien on the chunk. */
+/* Whether anybody but `self` owns a maintenance lock on the chunk. */
 bool space_encumbered(const struct space *space, const struct chunk *chunk, struct incarnation self);
 
 static inline struct incarnation chunk_owner(const struct chunk *chunk)

@@ -1,9 +1,11 @@
 /* The store: trees of items, changed in transactions, made durable by the journal, and written out by
  * checkpoints in the background.
  *
- * One fiber at a time is between `store_begin` and `store_end`. Its changes are seen by the next at once, and
- * are durable a little later: whoever tells the outside of anything that it read or wrote waits for
- * `store_latest` first. A tree is there as soon as it has an item.
+ * A tree exists as soon as it has an item.
+ *
+ * STORE1. One fiber at a time is in a transaction: between `store_begin` and `store_end`, holding the lock.
+ * STORE2. The next transaction sees a change at once, but it is durable only a little later. So a caller
+ *         waits for record `store_latest` before it reveals anything that it has read or written.
  */
 #pragma once
 
@@ -26,7 +28,7 @@ uint64_t store_features(const struct store *store);
 /* Outside a transaction. It is durable when this returns. */
 void store_enable(struct store *store, uint64_t feature);
 const struct epoch *store_epoch(const struct store *store);
-/* Within a transaction that has changed nothing: writes a checkpoint, and puts its root in words. */
+/* Within a transaction that has changed nothing: writes a checkpoint, and describes its root in `text`. */
 void store_describe(struct store *store, struct bytes *text);
 
 /* Outside a transaction: returns when a root holds all that came before. Transactions go on meanwhile. */
@@ -60,8 +62,8 @@ int store_delete(struct store *store, struct tree_id tree, struct key key);
 /* Makes `to` a copy of `from`, at a cost that does not depend on their size. If `to` has items, they go to
  * the empty tree `aside`. */
 int store_clone(struct store *store, struct tree_id from, struct tree_id to, struct tree_id aside);
-/* Takes a step towards emptying a tree, at a cost that follows what it shares with no other. Returns 1 if
- * there is more to do. It comes first in its transaction, and is not undone. */
+/* Takes a step towards emptying a tree, at a cost in proportion to the nodes that it shares with no other
+ * tree. Returns 1 if there is more to do. It comes first in its transaction, and is not undone. */
 int store_prune(struct store *store, struct tree_id tree);
 /* The nodes on the way to `key`. -ENOENT for an empty tree. */
 int store_trail(struct store *store, struct tree_id tree, struct key key, unsigned reads,
@@ -90,16 +92,16 @@ void store_confirm(struct store *store);
 /* Outside a transaction: reads every copy of every node of a checkpoint, and compares all references with the
  * counts of that moment. Transactions go on meanwhile, while there is room for their nodes. */
 void store_check(struct store *store, struct report *report);
-/* Within one: makes each count what the references call for, and returns how many it changed. While a node
- * cannot be read it lowers none, since that node may hold the references. */
+/* Within a transaction: makes each reference count what the references call for, and returns how many it
+ * changed. While a node cannot be read it lowers none, since that node may hold the references. */
 unsigned store_repair(struct store *store);
 
 /* ---- Grants: which incarnation may write to the free blocks of a chunk. Each call is made within a
  * transaction, and is not undone.
  *
- * G1. A chunk has at most one owner.
- * G2. A grant is durable before its owner writes.
- * G3. A lost owner's chunks stay in quarantine, owned by it, until it is known to write no more.
+ * GRANT1. A chunk has at most one owner.
+ * GRANT2. A grant is durable before its owner writes.
+ * GRANT3. A lost owner's chunks stay in quarantine, owned by it, until it is known to write no more.
  */
 
 /* NULL if nothing is free but what has owners, or if metadata is running out. `copies` 0 is the volume's
@@ -116,19 +118,20 @@ void store_mark_stale(struct store *store, const struct chunk *chunk, uint32_t s
  */
 void store_note_dropped(struct store *store);
 
-/* ---- Liens: this server's right to repair, move or discard a chunk. A chunk with a lien is granted to
- * nobody. These too are made within a transaction, and are not undone; and a lien must be durable before it
- * is used. ---- */
+/* ---- Maintenance locks: this server's right to repair, move or discard a chunk. A locked chunk is granted
+ * to nobody. These calls too are made within a transaction, and are not undone. A lock must be durable before
+ * it is used. ---- */
 
-/* With a move, the lien holds its fresh slabs. */
+/* Returns the lock, which is a row of the chunk table. With a move, the lock holds the move's fresh slabs. */
 const struct chunk *store_lock_chunk(struct store *store, const struct chunk *chunk, const struct move *move);
-/* Gives the chunk its new placement. The lien is left with the slabs that the chunk had, and no owner. */
-void store_finish_move(struct store *store, const struct chunk *locked, const struct placement *placement);
-/* Whether a lien has no owner, and nobody else can still write to its slabs. Then it may be taken. */
-bool store_remnant_free(const struct store *store, const struct chunk *locked);
-void store_take_remnant(struct store *store, const struct chunk *locked);
-void store_unlock_chunk(struct store *store, const struct chunk *locked);
-/* Lets go of what liens hold on a disk that is leaving the volume. */
+/* Gives the chunk its new placement. The lock becomes a remnant: it has the slabs that the chunk has left,
+ * and no owner. */
+void store_finish_move(struct store *store, const struct chunk *lock, const struct placement *placement);
+/* Whether a lock is a remnant to whose slabs nobody else can still write. Then it may be taken. */
+bool store_remnant_free(const struct store *store, const struct chunk *lock);
+void store_take_remnant(struct store *store, const struct chunk *lock);
+void store_unlock_chunk(struct store *store, const struct chunk *lock);
+/* Lets go of the slabs that maintenance locks hold on a disk that is leaving the volume. */
 void store_abandon_disk(struct store *store, unsigned disk);
 void store_note_discarded(struct store *store, const struct chunk *chunk);
 

@@ -118,7 +118,7 @@ void disk_table_heal(struct disk_table *table)
 }
 
 /* How bad a place is for a copy, beside the others: 0 is a disk and a domain of its own. */
-static unsigned drawback(const struct disk_table *table, struct control_copy place, unsigned except)
+static unsigned placement_penalty(const struct disk_table *table, struct control_copy place, unsigned except)
 {
     enum { SAME_DOMAIN = 1, SAME_DISK, LEAVING, TAKEN };
     unsigned worst = table->disks[place.disk].draining ? LEAVING : 0;
@@ -148,7 +148,8 @@ static struct control_copy best_place(const struct disk_table *table, unsigned e
             for (unsigned i = 0; i < CONTROL_COPIES_MAX; i++)
                 taken |= table->control[i].state && table->control[i].disk == place.disk &&
                          table->control[i].area == area;
-            if (!taken && (!best.state || drawback(table, place, except) < drawback(table, best, except)))
+            if (!taken && (!best.state ||
+                           placement_penalty(table, place, except) < placement_penalty(table, best, except)))
                 best = place;
         }
     }
@@ -163,8 +164,8 @@ unsigned disk_table_improve_control(struct disk_table *table)
     for (unsigned i = CONTROL_COPIES_MAX; i--;) {
         if (!table->control[i].state)
             vacant = i;
-        else if (worst == CONTROL_COPIES_MAX ||
-                 drawback(table, table->control[i], i) > drawback(table, table->control[worst], worst))
+        else if (worst == CONTROL_COPIES_MAX || placement_penalty(table, table->control[i], i) >
+                                                    placement_penalty(table, table->control[worst], worst))
             worst = i;
     }
     bool short_of_copies = whole_copies(table) < disk_table_metadata_copies(table);
@@ -175,7 +176,8 @@ unsigned disk_table_improve_control(struct disk_table *table)
         return worst;
     }
     if (!place.state || vacant == CONTROL_COPIES_MAX ||
-        (!short_of_copies && drawback(table, place, worst) >= drawback(table, table->control[worst], worst)))
+        (!short_of_copies &&
+         placement_penalty(table, place, worst) >= placement_penalty(table, table->control[worst], worst)))
         return CONTROL_COPIES_MAX;
     table->control[vacant] = place;
     return vacant;

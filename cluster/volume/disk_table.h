@@ -1,9 +1,12 @@
-/* The roster, and what follows from it for a chunk. Only the ledger changes a roster (membership/disk_tables.h).
+/* A volume's disk table, and what follows from it for a chunk. Only the ledger changes a disk table
+ * (membership/disk_tables.h).
  *
- * D1. A write counts once it is on every current disk that it is meant for. Slabs that it missed are stale.
- * D2. A disk is dropped only while a whole copy of the control area, and of all metadata, remains.
- * D3. A dropped disk is current again only when no write to it can still be in flight.
- * D4. Dropping a disk gives nothing up. What only it holds is waited for, until it is declared lost.
+ * DISKS1. A write counts once it is on every current disk that it is meant for. Slabs that it missed are
+ *         stale.
+ * DISKS2. A disk is dropped only while a whole copy of the control area, and of all metadata, remains.
+ * DISKS3. A dropped disk is current again only when no write to it can still be in flight.
+ * DISKS4. Dropping a disk gives nothing up. Data that only that disk holds is waited for, until an
+ *         administrator declares the disk lost.
  */
 #pragma once
 
@@ -34,7 +37,7 @@ static inline unsigned disk_table_metadata_copies(const struct disk_table *table
     return MAX(table->data_copies, 2);
 }
 
-/* Stamps a changed copy as the next generation. */
+/* Makes a changed copy the next generation, and completes its block header. */
 void disk_table_advance(struct disk_table *table);
 bool disk_table_valid(const struct disk_table *table, size_t available, uint64_t filesystem);
 
@@ -44,7 +47,7 @@ unsigned disk_table_count_disks(const struct disk_table *table, bool current);
 unsigned disk_table_count_domains(const struct disk_table *table, bool current);
 
 void disk_table_drop(struct disk_table *table, unsigned disk, uint32_t suspects);
-/* D2. */
+/* DISKS2. */
 bool disk_table_viable(const struct disk_table *table);
 /* Notes that every chunk has all its copies, as far apart as they can be. */
 void disk_table_heal(struct disk_table *table);
@@ -57,7 +60,8 @@ bool disk_table_control_whole(const struct disk_table *table);
 unsigned disk_table_joining(const struct disk_table *table);
 /* Whether a metadata server has nothing to change unasked. */
 bool disk_table_at_rest(const struct disk_table *table);
-/* Before copies are taken away or disks regrouped: assures no more than will hold afterwards. */
+/* Call it before copies are taken away or disks regrouped. It lowers `assured_copies` and `assured_by_domain`
+ * to what will hold afterwards. */
 void disk_table_lower_assurance(struct disk_table *table);
 
 /* ---- Placements ---- */
@@ -66,16 +70,16 @@ void disk_table_lower_assurance(struct disk_table *table);
 bool placement_valid(const struct disk_table *table, const struct placement *placement, bool partial);
 /* A slab_bit for each slab that is on a current disk, and not stale. */
 uint32_t placement_usable(const struct disk_table *table, const struct placement *placement);
-/* D4. If a column has no usable slab, those that may yet return. */
+/* DISKS4. If a column has no usable slab, those that may yet return. */
 uint32_t placement_awaited(const struct disk_table *table, const struct placement *placement,
                            unsigned column);
 /* The fewest that any column has of the slabs in a mask. */
 unsigned placement_fewest(uint32_t slabs);
 uint32_t placement_on_disk(const struct placement *placement, unsigned disk);
-/* Those on disks that are not current. */
+/* The slabs on disks that are not current. */
 uint32_t placement_dropped(const struct disk_table *table, const struct placement *placement);
 
-/* Those that `next` does not have. */
+/* The slabs that `next` does not have. */
 uint32_t placement_left(const struct placement *placement, const struct placement *next);
 /* The same rows, with NO_SLAB outside a mask. */
 struct placement placement_part(struct placement placement, uint32_t slabs);

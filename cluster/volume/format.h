@@ -62,7 +62,7 @@ struct geometry {
     uint64_t journal_bytes; /* of each head's ring */
 };
 
-/* Its address is the disk's id. It never changes. A copy of the roster follows, in the next block. */
+/* Its address is the disk's id. It never changes. A copy of the disk table follows, in the next block. */
 struct label {
     struct block_header header;
     struct geometry geometry;
@@ -111,7 +111,7 @@ struct disk_table {
     uint32_t disk_count;
     uint8_t data_copies;
     uint8_t concatenated; /* data fills one disk after another */
-    /* As of when the volume was last whole: on so many disks, or in so many domains, lay all its metadata. */
+    /* When the volume was last whole, all its metadata lay on this many disks, or in this many domains. */
     uint8_t assured_copies;
     uint8_t assured_by_domain;
     struct control_copy control[CONTROL_COPIES_MAX];
@@ -150,9 +150,9 @@ static inline uint32_t slab_index(uint32_t slab)
     return slab & ((1U << SLAB_BITS) - 1);
 }
 
-static_assert(sizeof(struct block_header) == 48, "stamp");
+static_assert(sizeof(struct block_header) == 48, "block_header");
 static_assert(sizeof(struct label) == 136, "label");
-static_assert(sizeof(struct disk_entry) == 64 && offsetof(struct disk_table, disks) == 72, "roster");
+static_assert(sizeof(struct disk_entry) == 64 && offsetof(struct disk_table, disks) == 72, "disk_table");
 static_assert(sizeof(struct placement) == 64, "placement");
 
 static inline uint64_t block_address_number(struct block_address address)
@@ -160,7 +160,7 @@ static inline uint64_t block_address_number(struct block_address address)
     return (uint64_t)address.chunk << 32 | address.block;
 }
 
-/* Completes a stamp whose other fields, and whose contents, are in place. */
+/* Completes a block header whose other fields, and whose contents, are in place. */
 void block_header_finish(struct block_header *header);
 
 /* Whether the `available` bytes at `header` hold something whole, of this kind and filesystem. */

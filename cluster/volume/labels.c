@@ -66,7 +66,7 @@ uint32_t volume_count_slabs(const struct geometry *geometry, const struct disk_e
     return (uint32_t)MIN((size - MIN(size, disk->slabs_offset)) / slab_bytes, (1U << SLAB_BITS) - 1);
 }
 
-/* Where it costs little, a disk has a second control area, for the day on which it is the only one. */
+/* Where it costs little, a disk has a second control area, in case it becomes the volume's only disk. */
 int volume_fit_disk(const struct geometry *geometry, uint64_t size, bool alone, struct disk_entry *disk,
                     uint64_t *needed)
 {
@@ -81,7 +81,8 @@ int volume_fit_disk(const struct geometry *geometry, uint64_t size, bool alone, 
     return size < *needed ? -ENOSPC : 0;
 }
 
-static int enrol(struct volume *volume, unsigned index, const char *domain, char reason[REASON_MAX])
+static int add_to_disk_table(struct volume *volume, unsigned index, const char *domain,
+                             char reason[REASON_MAX])
 {
     const struct disk *disk = volume->drives[index]->disk;
     struct disk_entry *entry = &volume->disk_table.disks[index];
@@ -131,7 +132,7 @@ int volume_design(const char *name, struct disk *const *disks, unsigned disk_cou
     for (unsigned i = 0; i < disk_count; i++) {
         volume->drives[i] = drive_new(disks[i]);
         if (!error)
-            error = enrol(volume, i, layout->domains ? layout->domains[i] : "", reason);
+            error = add_to_disk_table(volume, i, layout->domains ? layout->domains[i] : "", reason);
     }
     if (error) {
         volume_close(volume);
@@ -240,80 +241,81 @@ int volume_read_label(struct drive *drive, struct label *label)
     return error;
 }
 
-/* A disk in sight that carries the volume's label. */
-struct sighting {
+/* A disk that a scan has found, and its label. */
+struct found_disk {
     struct drive *drive;
     struct label label;
     int error;
 };
 
-static void read_sighting(void *argument)
+static void read_found_label(void *argument)
 {
-    struct sighting *sighting = argument;
+    struct found_disk *found_disk = argument;
 
-    sighting->error = volume_read_label(sighting->drive, &sighting->label);
+    found_disk->error = volume_read_label(found_disk->drive, &found_disk->label);
 }
 
 /* All at once, so that disks which hang cost one wait between them. Free the result. */
-static struct sighting *look_around(uint64_t id, size_t *count, size_t *in_sight)
+static struct found_disk *scan_disks(uint64_t id, size_t *count, size_t *in_sight)
 {
     struct disk **disks;
     struct wait_group fibers = {0};
 
     *in_sight = loop_platform()->find_disks(loop_platform(), &disks);
-    struct sighting *sightings = memory_new(*in_sight * sizeof *sightings);
+    struct found_disk *found_disks = memory_new(*in_sight * sizeof *found_disks);
     for (size_t i = 0; i < *in_sight; i++) {
-        sightings[i].drive = drive_new(disks[i]);
-        fiber_start(&fibers, read_sighting, &sightings[i]);
+        found_disks[i].drive = drive_new(disks[i]);
+        fiber_start(&fibers, read_found_label, &found_disks[i]);
     }
     wait_group_wait(&fibers);
     free(disks);
     *count = 0;
     for (size_t i = 0; i < *in_sight; i++) {
-        if (sightings[i].error || sightings[i].label.header.filesystem != id)
-            drive_release(sightings[i].drive);
+        if (found_disks[i].error || found_disks[i].label.header.filesystem != id)
+            drive_release(found_disks[i].drive);
         else
-            sightings[(*count)++] = sightings[i];
+            found_disks[(*count)++] = found_disks[i];
     }
-    return sightings;
+    return found_disks;
 }
 
-/* Where the roster has that disk, if its place is empty; or DISK_MAX. */
-static unsigned vacancy_for(const struct volume *volume, const struct sighting *sighting)
+/* The disk's index in the disk table, if it has no drive yet; else DISK_MAX. */
+static unsigned vacancy_for(const struct volume *volume, const struct found_disk *found_disk)
 {
     disk_table_for_each (disk, &volume->disk_table) {
         unsigned index = disk_table_index(&volume->disk_table, disk);
         uint64_t size =
             disk->slabs_offset + (uint64_t)disk->slab_count * slab_blocks(&volume->geometry) * BLOCK_BYTES;
 
-        if (!volume->drives[index] && disk->id == sighting->label.header.address &&
-            sighting->drive->disk->size >= size)
+        if (!volume->drives[index] && disk->id == found_disk->label.header.address &&
+            found_disk->drive->disk->size >= size)
             return index;
     }
     return DISK_MAX;
 }
 
-/* The first of a disk's names is taken. Taking it waits, and meanwhile its place may be filled or go. */
-static void attach(struct volume *volume, struct head_id head, struct sighting *sightings, size_t count)
+/* Of several paths to one disk, the first is taken. Taking it waits, and meanwhile its entry in the disk
+ * table may get a drive, or be removed. */
+static void attach(struct volume *volume, struct head_id head, struct found_disk *found_disks, size_t count)
 {
     bool undrained = false;
 
-    for (struct sighting *sighting = sightings; sighting < sightings + count; sighting++) {
-        struct disk *seen = sighting->drive->disk;
-        int error = vacancy_for(volume, sighting) < DISK_MAX ? seen->take(seen, head.number) : -EEXIST;
-        unsigned index = vacancy_for(volume, sighting);
+    for (struct found_disk *found_disk = found_disks; found_disk < found_disks + count; found_disk++) {
+        struct disk *seen = found_disk->drive->disk;
+        int error = vacancy_for(volume, found_disk) < DISK_MAX ? seen->take(seen, head.number) : -EEXIST;
+        unsigned index = vacancy_for(volume, found_disk);
 
         if (error || index == DISK_MAX) {
             undrained |= error == -EBUSY && disk_table_current(&volume->disk_table, index);
-            drive_release(sighting->drive);
+            drive_release(found_disk->drive);
             continue;
         }
-        volume->drives[index] = sighting->drive;
+        volume->drives[index] = found_disk->drive;
         free(volume->paths[index]);
         volume->paths[index] = memory_copy(seen->path, strlen(seen->path) + 1);
     }
     volume->undrained = undrained;
-    free(sightings);
+    free(found_disks);
 }
 
 int volume_open(uint64_t id, struct head_id head, struct volume **opened, char reason[REASON_MAX])
@@ -322,12 +324,12 @@ int volume_open(uint64_t id, struct head_id head, struct volume **opened, char r
     struct label_blocks blocks;
     size_t count;
     size_t in_sight;
-    struct sighting *sightings = look_around(id, &count, &in_sight);
+    struct found_disk *found_disks = scan_disks(id, &count, &in_sight);
 
     volume->id = id;
     for (size_t i = 0; i < count * COUNT_OF(label_offsets); i++) {
-        if (read_label_at(sightings[i / COUNT_OF(label_offsets)].drive, i % COUNT_OF(label_offsets), &blocks,
-                          sizeof blocks) ||
+        if (read_label_at(found_disks[i / COUNT_OF(label_offsets)].drive, i % COUNT_OF(label_offsets),
+                          &blocks, sizeof blocks) ||
             !disk_table_valid(&blocks.disk_table, sizeof blocks.disk_table, id) ||
             disk_table_generation(&blocks.disk_table) <= disk_table_generation(&volume->disk_table))
             continue;
@@ -335,7 +337,7 @@ int volume_open(uint64_t id, struct head_id head, struct volume **opened, char r
         memcpy(volume->name, blocks.label.name, sizeof volume->name);
         volume_adopt(volume, &blocks.disk_table);
     }
-    attach(volume, head, sightings, count);
+    attach(volume, head, found_disks, count);
     if (!volume->disk_table.disk_count) {
         snprintf(reason, REASON_MAX, "none of the %zu disks in sight carries its label", in_sight);
         volume_close(volume);
@@ -348,24 +350,24 @@ int volume_open(uint64_t id, struct head_id head, struct volume **opened, char r
 void volume_find_drives(struct volume *volume, struct head_id head)
 {
     size_t count;
-    struct sighting *sightings = look_around(volume->id, &count, &(size_t){0});
+    struct found_disk *found_disks = scan_disks(volume->id, &count, &(size_t){0});
 
-    attach(volume, head, sightings, count);
+    attach(volume, head, found_disks, count);
 }
 
 struct drive *volume_find_stranger(const struct volume *volume, uint64_t id)
 {
     struct drive *found = NULL;
     size_t count;
-    struct sighting *sightings = look_around(volume->id, &count, &(size_t){0});
+    struct found_disk *found_disks = scan_disks(volume->id, &count, &(size_t){0});
 
     for (size_t i = 0; i < count; i++) {
-        if (!found && sightings[i].label.header.address == id)
-            found = sightings[i].drive;
+        if (!found && found_disks[i].label.header.address == id)
+            found = found_disks[i].drive;
         else
-            drive_release(sightings[i].drive);
+            drive_release(found_disks[i].drive);
     }
-    free(sightings);
+    free(found_disks);
     return found;
 }
 

@@ -12,8 +12,8 @@ struct disk_slabs {
     uint8_t *used;
     uint32_t count;
     uint32_t free;
-    uint32_t lowest_free; /* no slab below it is */
-    unsigned domain;      /* its first disk */
+    uint32_t lowest_free; /* no slab below it is free */
+    unsigned domain;      /* the index of the domain's first disk */
 };
 
 struct slabs {
@@ -264,9 +264,9 @@ static bool column_has(const struct column *column, uint32_t slab)
     return false;
 }
 
-/* Lets the slab go whose disk is fullest, if another disk has clearly more room: so nothing ever moves back.
- */
-static void ease(const struct slabs *slabs, struct pool pool, struct column *column)
+/* For rebalancing: removes the column's slab on the fullest disk, if another disk has clearly more room. The
+ * margin keeps slabs from moving back. */
+static void shed_fullest(const struct slabs *slabs, struct pool pool, struct column *column)
 {
     struct column rest = {0};
     unsigned fullest = 0;
@@ -313,7 +313,7 @@ static bool improve_column(struct slabs *slabs, const struct placement *old, uns
 
     keep_slabs(slabs, &pool, old, index, pool.copies, &column);
     if (balance && column.count == placement->copies && !pool.in_order)
-        ease(slabs, pool, &column);
+        shed_fullest(slabs, pool, &column);
     take_slabs(slabs, pool, &column, pool.copies);
     move->settled &= column.count == placement->copies;
     keep_slabs(slabs, NULL, old, index, placement->copies, &column);

@@ -6,7 +6,7 @@
 
 struct slabs;
 
-/* The roster must outlive it, and may change meanwhile. */
+/* The disk table must outlive it, and may change meanwhile. */
 struct slabs *slabs_new(const struct disk_table *disk_table);
 void slabs_free(struct slabs *slabs);
 

@@ -10,7 +10,7 @@
 #include "base/memory.h"
 #include "volume/volume.h"
 
-/* Patience is counted in waits, not by the clock, so that a head which was itself stopped does not blame its
+/* Timeouts are counted in waits, not by the clock, so that a head which was itself stopped does not blame its
  * disks. The longest is twice the kernel's usual timeout for a SCSI command. */
 #define WAIT (100 * MILLISECOND)
 enum { SILENT_WAITS = 10, SILENT_WAITS_MAX = 20, WAITS_OVERDUE = 50, WAITS_MAX = 600, WRITE_ATTEMPTS = 3 };
@@ -18,7 +18,7 @@ enum { SILENT_WAITS = 10, SILENT_WAITS_MAX = 20, WAITS_OVERDUE = 50, WAITS_MAX =
 struct step {
     struct list_link link;
     struct disk_io io;
-    struct transfer *transfer; /* once it is abandoned, only a stray's is still there */
+    struct transfer *transfer; /* once abandoned, valid only for an in-place read */
     bool abandoned;
     struct volume *volume; /* NULL: raw */
     unsigned disk;
@@ -72,13 +72,13 @@ static void abandon(struct step *step)
 {
     step->abandoned = true;
     step->drive->abandoned++;
-    step->transfer->strays += step->access == DISK_READ_FAIL_FAST_IN_PLACE;
+    step->transfer->abandoned_reads += step->access == DISK_READ_FAIL_FAST_IN_PLACE;
 }
 
 static void end_abandoned(struct step *step)
 {
     if (step->access == DISK_READ_FAIL_FAST_IN_PLACE) {
-        step->transfer->strays--;
+        step->transfer->abandoned_reads--;
         condition_wake(&step->transfer->finished);
     }
     step_free(step);
@@ -205,13 +205,13 @@ static bool has_fallen_silent(const struct step *step)
 /* False if it is given up. */
 static bool await(struct step *step)
 {
-    bool hasty = step->access == DISK_READ_FAIL_FAST || step->access == DISK_READ_FAIL_FAST_IN_PLACE ||
-                 step->access == DISK_TRY_WRITE;
+    bool fails_fast = step->access == DISK_READ_FAIL_FAST || step->access == DISK_READ_FAIL_FAST_IN_PLACE ||
+                      step->access == DISK_TRY_WRITE;
 
     for (unsigned waits = 0; step->drive;) {
-        if (!reachable(step) || (hasty && (has_fallen_silent(step) || waits >= WAITS_MAX)))
+        if (!reachable(step) || (fails_fast && (has_fallen_silent(step) || waits >= WAITS_MAX)))
             return false;
-        if (!hasty)
+        if (!fails_fast)
             waits = note_overdue(step, waits);
         if (condition_wait_until(&step->transfer->finished, clock_now() + WAIT) || !step->drive)
             continue;
@@ -285,7 +285,7 @@ int transfer_wait(struct transfer *transfer)
 
 void transfer_outlast(struct transfer *transfer)
 {
-    while (transfer->strays)
+    while (transfer->abandoned_reads)
         condition_wait(&transfer->finished);
 }
 

@@ -2,7 +2,7 @@
  *
  * An I/O cannot be called back, only abandoned. So a read goes to memory of its own, and is copied when it
  * has come, unless its caller can leave the memory alone for as long as it takes. A write is abandoned only
- * once its disk has been dropped, where what it then writes does no harm (D3). */
+ * once its disk has been dropped, where what it then writes does no harm (DISKS3). */
 #pragma once
 
 #include "base/loop.h"
@@ -13,7 +13,7 @@ struct silence {
     uint64_t counted_at;
 };
 
-/* This head's way to one disk. */
+/* This head's handle on one disk. */
 struct drive {
     struct disk *disk;
     unsigned holds; /* one for its owner, and one for each I/O, abandoned or not */
@@ -34,19 +34,25 @@ void drive_release(struct drive *drive);
 bool drive_silent(const struct drive *drive);
 
 enum access {
-    DISK_READ_FAIL_FAST, /* a read that has another copy to go to: it gives up on a disk that has fallen silent */
-    DISK_READ_FAIL_FAST_IN_PLACE, /* the same without the copy: its memory is the disk's until `transfer_outlast` */
-    DISK_READ, /* one that has not: it waits, and after an error, tries again if the disk is found well */
-    DISK_READ_SURELY, /* this and the next end only in success, or with the disk dropped */
+    /* A read that has another copy to go to. It gives up on a disk that has fallen silent. */
+    DISK_READ_FAIL_FAST,
+    /* The same, straight into the caller's memory, which is the disk's until `transfer_outlast`. */
+    DISK_READ_FAIL_FAST_IN_PLACE,
+    /* A read with no other copy. It waits, and after an error tries again if the disk is found well. */
+    DISK_READ,
+    /* These two end only in success, or with the disk dropped. */
+    DISK_READ_SURELY,
     DISK_WRITE,
-    DISK_TRY_WRITE, /* to a disk that may not be current. It gives up as a glance does. */
-    DISK_DISCARD,   /* it waits, and its errors do not count */
+    /* To a disk that may not be current. It gives up as a fail-fast read does. */
+    DISK_TRY_WRITE,
+    /* It waits, and its errors do not count. */
+    DISK_DISCARD,
 };
 
 /* All zeros is ready for use. */
 struct transfer {
     struct list steps;
-    unsigned strays; /* reads in place that were abandoned, and have yet to end */
+    unsigned abandoned_reads; /* reads in place that were abandoned, and have yet to end */
     struct condition finished;
     uint8_t missed[DISK_MAX / 8]; /* the disks that a write has passed over, since they were not current */
 };
@@ -56,12 +62,12 @@ struct volume;
 /* `parts` is copied. The memory that it points at must stay until `transfer_wait`. */
 void transfer_start(struct transfer *transfer, struct volume *volume, unsigned disk, enum access access,
                     uint64_t offset, const struct iovec *parts, unsigned part_count);
-/* The same on a drive whatever its standing. Nothing is tried twice. */
+/* The same on a drive that need not be current, or in any volume. Nothing is retried. */
 void transfer_start_raw(struct transfer *transfer, struct drive *drive, enum access access, uint64_t offset,
                         void *data, size_t size);
 /* Returns the first error. The transfer can be used again, and keeps `missed`. */
 int transfer_wait(struct transfer *transfer);
-/* After `transfer_wait`: waits for the strays, which may never end. */
+/* After `transfer_wait`: waits for the abandoned in-place reads, which may never end. */
 void transfer_outlast(struct transfer *transfer);
 /* A slab_bit for each slab on a disk that was missed. */
 uint32_t transfer_missed(const struct transfer *transfer, const struct placement *placement);

@@ -29,7 +29,7 @@ bool volume_await_verdict(struct volume *volume)
     uint64_t troubled_at = volume->troubled_at;
     bool troubled = volume->troubled;
 
-    /* One that is being reached may rest on a probe from before the trouble. */
+    /* Two verdicts are awaited, since the one in progress may rest on a probe from before the error. */
     for (uint64_t awaited = volume->verdicts + 2; volume->verdicts < awaited;) {
         volume->alarmed = true;
         condition_wake(&volume->alarm);

@@ -17,20 +17,21 @@ struct volume {
     char name[VOLUME_NAME_MAX + 1];
     struct geometry geometry;
     struct disk_table disk_table;
-    struct drive *drives[DISK_MAX]; /* by the roster; NULL for a disk that is not in sight */
+    struct drive *drives[DISK_MAX]; /* by the disk table; NULL for a disk that is not in sight */
     char *paths[DISK_MAX];          /* at which each was last in sight, or NULL */
     bool undrained; /* at the last look, a current disk was passed over for this head's earlier writes */
     struct io_totals reads;
     struct io_totals writes;
-    /* Somebody probes the disks when alarmed, and gives a verdict once all that are current are well. */
+    /* If `watched`, a disk monitor probes the disks when alarmed, and gives a verdict once all current disks
+     * are well. */
     bool watched;
     bool alarmed;
     struct condition alarm;
     uint64_t verdicts;
     struct condition judged;
     bool writes_doubted;  /* the next probes are to write, too */
-    bool troubled;        /* the last ones have failed */
-    uint64_t troubled_at; /* when any last did */
+    bool troubled;        /* the last probes have failed */
+    uint64_t troubled_at; /* when a probe last failed */
 };
 
 /* ---- labels.c ---- */
@@ -47,14 +48,15 @@ struct geometry volume_plan(struct disk *const *disks, unsigned disk_count);
 int volume_design(const char *name, struct disk *const *disks, unsigned disk_count,
                   const struct geometry *geometry, const struct volume_layout *layout, struct volume **volume,
                   char reason[REASON_MAX]);
-/* A place in a roster for a disk of that size, but for its id. -ENOSPC if it is smaller than `*needed`. */
+/* Fills in a disk table entry for a disk of that size, all but its id. -ENOSPC if it is smaller than
+ * `*needed`. */
 int volume_fit_disk(const struct geometry *geometry, uint64_t size, bool alone, struct disk_entry *disk,
                     uint64_t *needed);
 /* The slabs that a disk has room for at that size. */
 uint32_t volume_count_slabs(const struct geometry *geometry, const struct disk_entry *disk, uint64_t size);
 /* Clears other programs' signatures, and this one's label and claims. */
 int volume_erase(const struct volume *volume, struct drive *drive);
-/* With the present roster. Nobody finds a disk before it is labelled. */
+/* With the present disk table. Nobody finds a disk before it is labelled. */
 int volume_write_label(const struct volume *volume, struct drive *drive, uint64_t id);
 void volume_remove_label(struct drive *drive);
 /* Writes a block that nobody reads. */
@@ -62,11 +64,12 @@ int volume_probe_writing(struct drive *drive);
 /* -ENODATA if the disk has no label. */
 int volume_read_label(struct drive *drive, struct label *label);
 
-/* Finds disks by their labels, and takes the newest roster among them. Some may be missing. */
+/* Finds disks by their labels, and takes the newest disk table among them. Some may be missing. */
 int volume_open(uint64_t id, struct head_id head, struct volume **volume, char reason[REASON_MAX]);
-/* Looks again for those that are. A disk is taken only once `head` has no earlier writes in flight there. */
+/* Looks again for the missing disks. A disk is taken only once `head` has no earlier writes in flight
+ * there. */
 void volume_find_drives(struct volume *volume, struct head_id head);
-/* The disk with that id in its label, whether or not the roster has it; or NULL. */
+/* The disk with that id in its label, whether or not the disk table has it; or NULL. */
 struct drive *volume_find_stranger(const struct volume *volume, uint64_t id);
 void volume_close(struct volume *volume);
 

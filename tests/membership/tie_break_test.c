@@ -12,7 +12,7 @@
 
 enum { SEEDS = 2000 };
 
-/* A turn in three steps, between any of which its head may pause. */
+/* A cycle in three steps, between any of which its head may pause. */
 enum step { BEGIN, WRITE, READ, DECIDE };
 
 struct head {
@@ -60,7 +60,7 @@ static void step(unsigned number)
     } else if (head->step == READ) {
         head->bids[3 - number] = disk[3 - number];
     } else {
-        enum tie_verdict verdict = tie_break_turn(&head->tie, head->bids, head->written_ns, now_ns);
+        enum tie_verdict verdict = tie_break_decide(&head->tie, head->bids, head->written_ns, now_ns);
 
         if (verdict != TIE_UNDECIDED)
             head->votes_until_ns = verdict == TIE_WON ? now_ns + QUORUM_DEVICE_TIMEOUT_NS : 0;
@@ -68,7 +68,7 @@ static void step(unsigned number)
     head->step = (head->step + 1) % (DECIDE + 1);
 }
 
-/* The two take their steps by turns, which is the closest race. */
+/* The two take their steps alternately, which is the closest race. */
 static void run(bool first, bool second, uint64_t duration_ns)
 {
     for (uint64_t end_ns = now_ns + duration_ns; now_ns < end_ns; now_ns += 5 * MILLISECOND) {
@@ -79,7 +79,7 @@ static void run(bool first, bool second, uint64_t duration_ns)
     }
 }
 
-static void a_survivor_takes_the_vote_within_two_turns(void **state)
+static void a_survivor_takes_the_vote_within_two_cycles(void **state)
 {
     isolate(2, false);
     run(false, true, 40 * MILLISECOND);
@@ -109,7 +109,7 @@ static void a_handicapped_head_loses_a_race_but_wins_alone(void **state)
     assert_true(votes(1));
 }
 
-static void a_holder_whose_clock_stood_still_yields_at_its_next_turn(void **state)
+static void a_holder_whose_clock_stood_still_yields_at_its_next_cycle(void **state)
 {
     isolate(1, false);
     run(true, false, SECOND);
@@ -145,7 +145,7 @@ static void however_they_pause_two_heads_never_both_vote(void **state)
     }
 }
 
-static void the_disk_carries_words_only_under_its_own_label(void **state)
+static void the_disk_carries_bids_and_marks_only_under_its_own_label(void **state)
 {
     char path[] = "/var/tmp/lernas-quorum-XXXXXX";
     const char *patterns[] = {"/nonexistent/*", path};
@@ -191,12 +191,12 @@ static void the_disk_carries_words_only_under_its_own_label(void **state)
 int main(void)
 {
     const struct CMUnitTest tests[] = {
-        TEST(a_survivor_takes_the_vote_within_two_turns),
+        TEST(a_survivor_takes_the_vote_within_two_cycles),
         TEST(a_dead_heat_goes_to_the_lower_head),
         TEST(a_handicapped_head_loses_a_race_but_wins_alone),
-        TEST(a_holder_whose_clock_stood_still_yields_at_its_next_turn),
+        TEST(a_holder_whose_clock_stood_still_yields_at_its_next_cycle),
         TEST(however_they_pause_two_heads_never_both_vote),
-        TEST(the_disk_carries_words_only_under_its_own_label),
+        TEST(the_disk_carries_bids_and_marks_only_under_its_own_label),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -13,7 +13,7 @@ static struct actor administrator;
 static unsigned numbers[DISKS_MAX]; /* of each disk in the volume; 0: it is not in it */
 static unsigned disks_used;
 
-/* Gives NULL if the order was refused. */
+/* Gives NULL if the admin request was refused. */
 static json_t *request(const char *text)
 {
     json_t *answer;

@@ -13,12 +13,12 @@ enum {
     ACCOUNTS = 3,
     OPENING_BALANCE = 1000,
     BALANCE_OFFSET = BLOCK_BYTES - 4,
-    RATIONED_UID = 77,
-    RATION_BLOCKS = 20
+    QUOTA_UID = 77,
+    QUOTA_BLOCKS = 20
 };
 
 /* An actor's files as they were at its snapshot. One whose contents were in doubt is left out. */
-struct memento {
+struct snapshot_model {
     unsigned number;
     bool taken;
     wire_handle files[PLACES];
@@ -28,17 +28,18 @@ struct memento {
 static bool enabled;
 static wire_handle root;
 static wire_handle accounts[ACCOUNTS];
-static wire_handle rationed[ACTORS];
-static struct memento *mementos;
+static wire_handle quota_files[ACTORS];
+static struct snapshot_model *snapshot_models;
 
 /* Tries until it is answered. After a try that was cut short, `again` counts as success. */
-#define INSIST(actor, again, answer, ...)                                                                    \
-    do {                                                                                                     \
-        bool lost_ = false;                                                                                  \
-        int result_;                                                                                         \
-        while (actor_lost(actor, result_ = ask_admin(actor_choose_head(actor), answer, __VA_ARGS__)))        \
-            lost_ = true;                                                                                    \
-        EXPECT(!result_ || (lost_ && result_ == (again)), "line %d: the order gives %d", __LINE__, result_); \
+#define INSIST(actor, again, answer, ...)                                                             \
+    do {                                                                                              \
+        bool lost_ = false;                                                                           \
+        int result_;                                                                                  \
+        while (actor_lost(actor, result_ = ask_admin(actor_choose_head(actor), answer, __VA_ARGS__))) \
+            lost_ = true;                                                                             \
+        EXPECT(!result_ || (lost_ && result_ == (again)), "line %d: the request gives %d", __LINE__,  \
+               result_);                                                                              \
     } while (0)
 
 void services_prepare(wire_handle share)
@@ -49,9 +50,9 @@ void services_prepare(wire_handle share)
     if (!(enabled = one_in(2)))
         return;
     root = share;
-    mementos = memory_new(ACTORS * sizeof *mementos);
+    snapshot_models = memory_new(ACTORS * sizeof *snapshot_models);
     for (unsigned i = 0; i < ACCOUNTS + ACTORS; i++) {
-        wire_handle *file = i < ACCOUNTS ? &accounts[i] : &rationed[i - ACCOUNTS];
+        wire_handle *file = i < ACCOUNTS ? &accounts[i] : &quota_files[i - ACCOUNTS];
 
         snprintf(name, sizeof name, "service %u", i);
         EXPECT_RESULT(ask_create(machine, root, name, S_IFREG, file), 0);
@@ -63,12 +64,11 @@ void services_prepare(wire_handle share)
         else
             EXPECT_RESULT(
                 ask_server(machine, *file,
-                           (wire_arguments){CALL_SETATTR, .as.setting = {SET_UID, {.uid = RATIONED_UID}}},
-                           NULL),
+                           (wire_arguments){CALL_SETATTR, .as.setting = {SET_UID, {.uid = QUOTA_UID}}}, NULL),
                 0);
     }
-    ADMIN(machine, "{'do': 'quota-set', 'share': 'data', 'user': %d, 'bytes': %d}", RATIONED_UID,
-          RATION_BLOCKS * BLOCK_BYTES);
+    ADMIN(machine, "{'do': 'quota-set', 'share': 'data', 'user': %d, 'bytes': %d}", QUOTA_UID,
+          QUOTA_BLOCKS * BLOCK_BYTES);
     ADMIN(machine, "{'do': 'share-set', 'share': 'data', 'undelete_seconds': 600}");
     ADMIN(machine, "{'do': 'feature-enable', 'name': 'archive'}");
     ADMIN(machine, "{'do': 'tier-set', 'program': '/archive'}");
@@ -108,43 +108,43 @@ static const struct version *certain_version(const struct object *object)
 
 static void verify_snapshot(struct actor *actor)
 {
-    const struct memento *memento = &mementos[actor->number];
+    const struct snapshot_model *snapshot_model = &snapshot_models[actor->number];
     wire_handle snapshot;
     char name[32];
 
-    snprintf(name, sizeof name, "%u.%u", actor->number, memento->number);
+    snprintf(name, sizeof name, "%u.%u", actor->number, snapshot_model->number);
     EXPECT(!look_up(actor, root, ".snapshots", &snapshot) &&
-               look_up(actor, snapshot, name, &snapshot) == (memento->taken ? 0 : -ENOENT),
+               look_up(actor, snapshot, name, &snapshot) == (snapshot_model->taken ? 0 : -ENOENT),
            "snapshot %s is wrongly there, or not", name);
-    for (unsigned place = 0; place < PLACES && memento->taken; place++) {
-        wire_handle file = memento->files[place];
+    for (unsigned place = 0; place < PLACES && snapshot_model->taken; place++) {
+        wire_handle file = snapshot_model->files[place];
 
         file.share = snapshot.share;
         if (file.inode)
-            expect_version(actor, file, &memento->versions[place], "a snapshot");
+            expect_version(actor, file, &snapshot_model->versions[place], "a snapshot");
     }
 }
 
 static void take_or_delete_snapshot(struct actor *actor)
 {
-    struct memento *memento = &mementos[actor->number];
+    struct snapshot_model *snapshot_model = &snapshot_models[actor->number];
 
     verify_snapshot(actor);
-    memento->taken = !memento->taken;
-    if (!memento->taken) {
+    snapshot_model->taken = !snapshot_model->taken;
+    if (!snapshot_model->taken) {
         INSIST(actor, -ENOENT, NULL, "{'do': 'snapshot-delete', 'share': 'data', 'name': '%u.%u'}",
-               actor->number, memento->number);
+               actor->number, snapshot_model->number);
         return;
     }
-    memento->number++;
+    snapshot_model->number++;
     INSIST(actor, -EEXIST, NULL, "{'do': 'snapshot-create', 'name': '%u.%u'}", actor->number,
-           memento->number);
+           snapshot_model->number);
     for (unsigned place = 0; place < PLACES; place++) {
         const struct version *version = certain_version(actor->places[place]);
 
-        memento->files[place] = version ? actor->places[place]->handle : (wire_handle){0};
+        snapshot_model->files[place] = version ? actor->places[place]->handle : (wire_handle){0};
         if (version)
-            memento->versions[place] = *version;
+            snapshot_model->versions[place] = *version;
     }
 }
 
@@ -219,10 +219,10 @@ static void check_amid_work(struct actor *actor)
            "a check amid work gives %d:\n%s", faults, report);
 }
 
-static void write_rationed(struct actor *actor)
+static void write_under_quota(struct actor *actor)
 {
     static const uint8_t data[5 * BLOCK_BYTES] = {1};
-    wire_access access = {rationed[actor->number], pick(0, 10 * BLOCK_BYTES), pick(1, sizeof data),
+    wire_access access = {quota_files[actor->number], pick(0, 10 * BLOCK_BYTES), pick(1, sizeof data),
                           one_in(2) ? WRITE_STABLE : 0};
     int result = one_in(6) ? ask_access(actor_choose_head(actor), LOCAL_RESIZE, access)
                            : ask_write(actor_choose_head(actor), access, data);
@@ -292,7 +292,7 @@ void services_step(struct actor *actor)
     else if (choice == 4)
         check_amid_work(actor);
     else if (choice < 8)
-        write_rationed(actor);
+        write_under_quota(actor);
     else
         transfer(actor, pick(0, 5000));
 }

@@ -166,12 +166,12 @@ void restart_heads(void)
         cluster_await(machine, 0);
 }
 
-void expect_refusal(const char *order, const char *words)
+void expect_refusal(const char *request, const char *words)
 {
     json_t *reason;
 
-    EXPECT(ask_admin(HEAD_AT(1), &reason, "%s", order) < 0 && strstr(json_string_value(reason), words),
-           "%s gives \"%s\"", order, json_string_value(reason));
+    EXPECT(ask_admin(HEAD_AT(1), &reason, "%s", request) < 0 && strstr(json_string_value(reason), words),
+           "%s gives \"%s\"", request, json_string_value(reason));
 }
 
 uint64_t blocks_free(wire_handle file)
@@ -182,7 +182,7 @@ uint64_t blocks_free(wire_handle file)
     return reply.usage->blocks_free;
 }
 
-struct census {
+struct read_count {
     struct machine *machine;
     wire_handle file;
     unsigned blocks;
@@ -190,27 +190,28 @@ struct census {
     unsigned count;
 };
 
-static void take_census(void *argument)
+static void count_reads(void *argument)
 {
-    struct census *census = argument;
-    struct client *client = client_new(census->machine->head);
+    struct read_count *read_count = argument;
+    struct client *client = client_new(read_count->machine->head);
     struct staging *staging = malloc(sizeof *staging);
 
-    client_call(client, &(wire_local){LOCAL_SERVE_ADDRESS, .as.address = "census"}, NULL, &(wire_reply){0});
-    for (uint64_t block = 0; block < census->blocks; block += 4) {
-        wire_local call = {LOCAL_READ, .as.access = {census->file, block * BLOCK_BYTES, 1, READ_COPY}};
+    client_call(client, &(wire_local){LOCAL_SERVE_ADDRESS, .as.address = "read-counter"}, NULL,
+                &(wire_reply){0});
+    for (uint64_t block = 0; block < read_count->blocks; block += 4) {
+        wire_local call = {LOCAL_READ, .as.access = {read_count->file, block * BLOCK_BYTES, 1, READ_COPY}};
         wire_reply reply = {0};
 
         client_call(client, &call, staging, &reply);
-        census->count += reply.error == census->error;
+        read_count->count += reply.error == read_count->error;
     }
     client_end(client);
 }
 
 unsigned count_reads_that_give(struct machine *machine, wire_handle file, unsigned blocks, int error)
 {
-    struct census census = {machine, file, blocks, error};
+    struct read_count read_count = {machine, file, blocks, error};
 
-    EXPECT(machine_run(machine, take_census, &census), "head %u has halted", machine->number);
-    return census.count;
+    EXPECT(machine_run(machine, count_reads, &read_count), "head %u has halted", machine->number);
+    return read_count.count;
 }

@@ -33,14 +33,14 @@ bool story_chosen(const char *name);
         EXPECT(result_ == (expected), "%s:%d: %s gives %lld", __FILE__, __LINE__, #call, result_); \
     } while (0)
 
-/* Carries out an order that must succeed, and gives its answer. */
-#define ADMIN(machine, ...)                                                          \
-    ({                                                                               \
-        json_t *answer_;                                                             \
-        int error_ = ask_admin(machine, &answer_, __VA_ARGS__);                      \
-        EXPECT(!error_, "%s:%d: the order gives %d: %s", __FILE__, __LINE__, error_, \
-               json_string_value(answer_));                                          \
-        answer_;                                                                     \
+/* Carries out an admin request that must succeed, and gives its answer. */
+#define ADMIN(machine, ...)                                                            \
+    ({                                                                                 \
+        json_t *answer_;                                                               \
+        int error_ = ask_admin(machine, &answer_, __VA_ARGS__);                        \
+        EXPECT(!error_, "%s:%d: the request gives %d: %s", __FILE__, __LINE__, error_, \
+               json_string_value(answer_));                                            \
+        answer_;                                                                       \
     })
 
 #define EXPECT_TEXT(text, expected)                                                                    \
@@ -81,7 +81,7 @@ struct machine *metadata_server(void);
 /* One of the heads that are not the metadata server. */
 struct machine *other_head(unsigned index);
 
-/* Waits for the job that an order has answered with, and gives its entry. */
+/* Waits for the job that an admin request has answered with, and gives its entry. */
 json_t *await_job(struct machine *machine, const json_t *answer);
 void await_whole_volume(struct machine *machine);
 
@@ -97,7 +97,7 @@ unsigned count_reads_that_give(struct machine *machine, wire_handle file, unsign
 bool is_marked(const void *block, void *number);
 /* Follows names from a directory, or fails. */
 wire_handle find_path(struct machine *machine, wire_handle directory, const char *path);
-void expect_refusal(const char *order, const char *words);
+void expect_refusal(const char *request, const char *words);
 /* Of head 1. */
 uint64_t blocks_free(wire_handle file);
 /* So that their caches are empty. */

@@ -176,7 +176,7 @@ void group_disturb(void);
 
 /* Says what volume is to be made. Without it, the seed does. */
 void cluster_plan(unsigned disk_count, unsigned copies, uint32_t chunk_blocks, uint64_t disk_bytes);
-/* Attaches and labels one more disk, and gives the id for the order that adds it. */
+/* Attaches and labels one more disk, and gives the id for the admin request that adds it. */
 uint64_t cluster_label_disk(unsigned index, uint64_t bytes);
 void cluster_format(void);
 struct volume *cluster_open_volume(struct head_id head);
@@ -193,8 +193,8 @@ enum { HEAD_LOST = -100000 };
 /* `reply` may be NULL. It is never freed, and neither is anything else that a story allocates. */
 int ask(struct machine *machine, wire_local call, wire_reply *reply);
 int ask_as_smb(struct machine *machine, wire_local call, const void *data, wire_reply *reply);
-/* An order of docs/programming/requests.md, with ' for ". `answer` may be NULL; after a failure it is the reason, as a
- * string. */
+/* An admin request of docs/programming/requests.md, with ' for ". `answer` may be NULL; after a failure it is
+ * the reason, as a string. */
 int ask_admin(struct machine *machine, json_t **answer, const char *format, ...)
     __attribute__((format(printf, 3, 4)));
 int ask_server(struct machine *machine, wire_handle file, wire_arguments arguments, wire_reply *reply);
