@@ -1,4 +1,4 @@
-#include "base/host_parts.h"
+#include "base/host.h"
 
 #include <errno.h>
 #include <sodium.h>
@@ -7,6 +7,12 @@
 #include <sys/socket.h>
 #include <time.h>
 #include <unistd.h>
+
+#include "base/host_children.h"
+#include "base/host_disks.h"
+#include "base/host_io.h"
+#include "base/host_network.h"
+#include "base/host_workers.h"
 
 /* Fibers that keep each other busy must not hold up I/O events for long. */
 enum { EVENTS_MAX = 64, ROUNDS_BETWEEN_POLLS = 16 };

@@ -1,5 +1,4 @@
-/* Other programs, on a pipe. What they say on standard error goes to the log. */
-#include "base/host.h"
+#include "base/host_children.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -12,7 +11,6 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-#include "base/host_parts.h"
 #include "base/log.h"
 #include "base/memory.h"
 
@@ -156,13 +154,13 @@ static int host_spawn(struct platform *platform, const char *const *arguments, b
     (void)platform;
     if (pipe2(ends, O_CLOEXEC))
         return -errno;
-    int error = fcntl(ends[takes_input], F_SETFL, O_NONBLOCK)
-                    ? EIO
-                    : start(arguments, ends[!takes_input], takes_input, &process);
+    int ours = takes_input ? ends[1] : ends[0];
+    int theirs = takes_input ? ends[0] : ends[1];
+    int error = fcntl(ours, F_SETFL, O_NONBLOCK) ? EIO : start(arguments, theirs, takes_input, &process);
 
-    close(ends[!takes_input]);
+    close(theirs);
     if (error) {
-        close(ends[takes_input]);
+        close(ours);
         return -error;
     }
     struct host_child *host = memory_new(sizeof *host);
@@ -170,7 +168,7 @@ static int host_spawn(struct platform *platform, const char *const *arguments, b
     host->child = (struct child){child_write, child_read, child_finish};
     host->process = process;
     host->patience_ns = patience_ns;
-    watch_init(&host->pipe, ends[takes_input]);
+    watch_init(&host->pipe, ours);
     *child = &host->child;
     return 0;
 }

@@ -1,8 +1,4 @@
-/* Finding and opening disks. O_DIRECT keeps the kernel from caching what other heads change.
- *
- * Opening or closing a disk can wait for minutes, behind the kernel's error recovery. So the loop makes no
- * such call itself. A scan opens read-only: udev probes a disk anew whenever a writer closes it. */
-#include "base/host_parts.h"
+#include "base/host_disks.h"
 
 #include <blkid/blkid.h>
 #include <errno.h>
@@ -19,6 +15,8 @@
 #include <sys/uio.h>
 #include <unistd.h>
 
+#include "base/host_io.h"
+#include "base/host_workers.h"
 #include "base/memory.h"
 
 /* A scan is made again soon. An administrator would rather wait, as for a disk that spins up. */
@@ -252,12 +250,13 @@ bool host_same_disk(const struct disk *a, const struct disk *b)
            host_disk_of(a)->inode == host_disk_of(b)->inode;
 }
 
+/* Returns 1 if the device is in use. */
 static int run_claim(void *host)
 {
     int descriptor = open(((struct host_disk *)host)->path, O_RDONLY | O_EXCL | O_CLOEXEC);
 
     if (descriptor < 0)
-        return errno == EBUSY;
+        return errno == EBUSY ? 1 : 0;
     close(descriptor);
     return 0;
 }
@@ -286,7 +285,9 @@ static int run_identify(void *argument)
         blkid_probe_lookup_value(probe, "PTTYPE", &type, NULL);
     snprintf(identifying->what, sizeof identifying->what, "%s", type);
     blkid_free_probe(probe);
-    return result == -1 ? -EIO : result != 1;
+    if (result == -1)
+        return -EIO;
+    return result == 1 ? 0 : 1;
 }
 
 int host_identify_disk(const struct disk *disk, char *what, size_t size)

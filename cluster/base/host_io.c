@@ -1,6 +1,4 @@
-/* Disk I/O through io_uring. A write is durable before it is reported as done: a lone one by itself, and
- * those that are started together on one disk by a flush that they share. */
-#include "base/host_parts.h"
+#include "base/host_io.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -86,13 +84,15 @@ static void reap(void)
 
         io_uring_cqe_seen(&ring, completion);
         bool fell_short = result >= 0 && !io->discard && (size_t)result != io->size;
+        int error = fell_short ? -EIO : MIN(result, 0);
 
         /* As with readv(2), none of these is a fault of the disk, unless it persists. */
         if ((fell_short || result == -EINTR || result == -EAGAIN) && ++io->attempts < ATTEMPTS_MAX)
             enqueue(io);
+        else if (io->flush_group && !is_flush(io))
+            note_arrival(io, error);
         else
-            (io->flush_group && !is_flush(io) ? note_arrival : io->done)(io,
-                                                                         fell_short ? -EIO : MIN(result, 0));
+            io->done(io, error);
     }
 }
 

@@ -1,5 +1,4 @@
-/* Links over TCP. Each frame follows its length, in four bytes of network order. */
-#include "base/host_parts.h"
+#include "base/host_network.h"
 
 #include <errno.h>
 #include <netdb.h>
@@ -159,8 +158,10 @@ static int tcp_receive(struct link *link, size_t limit, uint64_t deadline, struc
     while (!tcp->broken) {
         int taken = take_frame(&tcp->input, limit, frame);
 
+        if (taken < 0)
+            return taken;
         if (taken)
-            return MIN(taken, 0);
+            return 0;
         if (tcp->watch.readable)
             pull_input(tcp);
         else if (tcp->clogged && tcp->watch.writable)

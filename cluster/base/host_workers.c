@@ -1,6 +1,4 @@
-/* System calls that may wait for a device, such as opening one that is in error recovery. Each gets a thread
- * of its own, which touches nothing but its copy of the argument. */
-#include "base/host_parts.h"
+#include "base/host_workers.h"
 
 #include <errno.h>
 #include <fcntl.h>

@@ -1,9 +1,11 @@
-/* The calls that concern the daemon, and no filesystem that it serves. */
-#include "daemon/daemon.h"
+#include "daemon/administration.h"
 
 #include <errno.h>
 #include <stdio.h>
 
+#include "daemon/config_copy.h"
+#include "daemon/disks.h"
+#include "daemon/status.h"
 #include "rpc/reply.h"
 #include "store/store.h"
 

@@ -1,6 +1,4 @@
-/* Keeps the manager's copy of the configuration on each volume whose metadata server is here
- * (cluster_area.h). Its bytes mean nothing to lernasd. */
-#include "daemon/daemon.h"
+#include "daemon/config_copy.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -8,6 +6,7 @@
 #include <unistd.h>
 
 #include "base/memory.h"
+#include "daemon/ownership.h"
 
 #define RETRY_PAUSE (100 * MILLISECOND)
 
@@ -115,8 +114,10 @@ static unsigned deliver_all(const struct volume *volume, const struct copy *copy
             wait_group_wait(&fibers);
     }
     wait_group_wait(&fibers);
-    for (unsigned i = 0; i < count; i++)
-        delivered += !deliveries[i].error;
+    for (unsigned i = 0; i < count; i++) {
+        if (!deliveries[i].error)
+            delivered++;
+    }
     return delivered;
 }
 

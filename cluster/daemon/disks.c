@@ -1,6 +1,4 @@
-/* Taking disks into use: for a new volume, or for one that grows. Only the caller's head knows them by their
- * paths. */
-#include "daemon/daemon.h"
+#include "daemon/disks.h"
 
 #include <errno.h>
 #include <stdio.h>
@@ -8,6 +6,7 @@
 #include "base/host.h"
 #include "base/memory.h"
 #include "base/sync.h"
+#include "daemon/ownership.h"
 #include "rpc/reply.h"
 #include "store/store.h"
 
@@ -60,15 +59,21 @@ static int check_unused(const struct daemon *daemon, struct drive *drive, bool f
     } else {
         snprintf(what, sizeof what, "the lernas volume \"%s\"", label.name);
     }
-    if (found < 0)
+    if (found < 0) {
         snprintf(reason, REASON_MAX, "disk %s cannot be read", disk->path);
-    else if (host_disk_in_use(disk))
+        return found;
+    }
+    bool needs_force = found && !force;
+
+    if (host_disk_in_use(disk)) {
         snprintf(reason, REASON_MAX, "disk %s is mounted, or otherwise in use on this head", disk->path);
-    else if (found && !force)
+        return needs_force ? -EEXIST : -EBUSY;
+    }
+    if (needs_force) {
         snprintf(reason, REASON_MAX, "disk %s holds %s; use --force to overwrite it", disk->path, what);
-    else
-        return 0;
-    return found < 0 ? found : found && !force ? -EEXIST : -EBUSY;
+        return -EEXIST;
+    }
+    return 0;
 }
 
 static int open_disk(const char *path, struct disk **disk, char reason[REASON_MAX])

@@ -1,8 +1,9 @@
-/* The process groups that lernasd can run in. */
-#include "daemon/daemon.h"
+#include "daemon/groups.h"
 
 #include <stdlib.h>
+#include <string.h>
 
+#include "base/host.h"
 #include "base/log.h"
 #include "base/memory.h"
 #include "membership/corosync.h"

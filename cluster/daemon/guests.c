@@ -1,5 +1,4 @@
-/* Ordinary users' programs. They get a few calls, as the user whom the kernel names, and share no memory. */
-#include "daemon/daemon.h"
+#include "daemon/guests.h"
 
 #include <errno.h>
 #include <stdlib.h>
@@ -8,6 +7,7 @@
 
 #include "base/host.h"
 #include "base/memory.h"
+#include "daemon/sessions.h"
 #include "rpc/codec.h"
 
 /* Each costs a few MiB at the most. */
@@ -103,8 +103,10 @@ static bool admit(struct guest *guest)
         getsockopt(guest->descriptor, SOL_SOCKET, SO_PEERGROUPS, guest->groups, &size))
         return false;
     guest->who = (wire_identity){peer.uid, peer.gid, {size / sizeof *guest->groups, NULL}};
-    list_for_each (struct guest, other, &guests, link)
-        same_user += other->who.uid == peer.uid;
+    list_for_each (struct guest, other, &guests, link) {
+        if (other->who.uid == peer.uid)
+            same_user++;
+    }
     return guests.count < GUESTS_MAX && same_user < GUESTS_OF_A_USER_MAX;
 }
 

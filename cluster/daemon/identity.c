@@ -1,5 +1,4 @@
-/* Who this daemon is: the cluster's key, and its incarnation number. */
-#include "daemon/daemon.h"
+#include "daemon/identity.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -8,6 +7,9 @@
 #include <stdio.h>
 #include <sys/file.h>
 #include <unistd.h>
+
+#include "base/loop.h"
+#include "base/macros.h"
 
 enum { KEY_FILE_MAX = 4096 };
 

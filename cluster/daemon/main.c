@@ -17,6 +17,11 @@
 #include <unistd.h>
 
 #include "base/log.h"
+#include "daemon/config_copy.h"
+#include "daemon/groups.h"
+#include "daemon/identity.h"
+#include "daemon/ownership.h"
+#include "daemon/sessions.h"
 #include "membership/ledger_file.h"
 
 /* Without a metadata server, a last flush would wait for ever. */

@@ -1,5 +1,4 @@
-/* Which cluster a volume belongs to, and the heartbeat that shows it to be in use (cluster_area.h). */
-#include "daemon/daemon.h"
+#include "daemon/ownership.h"
 
 #include <errno.h>
 #include <stdio.h>

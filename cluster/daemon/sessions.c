@@ -1,5 +1,4 @@
-/* The daemon's end of the protocol in shm/staging.h. */
-#include "daemon/daemon.h"
+#include "daemon/sessions.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -13,6 +12,9 @@
 
 #include "base/log.h"
 #include "base/memory.h"
+#include "daemon/administration.h"
+#include "daemon/disks.h"
+#include "daemon/guests.h"
 
 struct session {
     struct daemon *daemon;

@@ -1,5 +1,4 @@
-/* The configuration file. */
-#include "daemon/daemon.h"
+#include "daemon/settings.h"
 
 #include <errno.h>
 #include <stdio.h>

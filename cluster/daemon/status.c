@@ -1,10 +1,10 @@
-/* What this head knows, as JSON. */
-#include "daemon/daemon.h"
+#include "daemon/status.h"
 
 #include <inttypes.h>
 #include <stdio.h>
 
 #include "base/bitmap.h"
+#include "daemon/config_copy.h"
 
 static const char *const phase_names[] = {"detarget", "elect", "reconstruct", "retarget", "serving"};
 
