@@ -281,8 +281,12 @@ uint32_t access_rights(const wire_attributes *file, const struct acl *acl, const
     if (who->uid == 0)
         return RIGHTS_ALL;
     if (!acl) {
-        unsigned shift = owner ? 6 : identity_in_group(who, file->gid) ? 3 : 0;
+        unsigned shift = 0;
 
+        if (owner)
+            shift = 6;
+        else if (identity_in_group(who, file->gid))
+            shift = 3;
         return verdict.allowed | RIGHTS_OF_EVERYONE | rights_of_bits(file->mode >> shift, file->mode);
     }
     for (const struct ace *ace = acl->entries; ace < acl->entries + acl->count; ace++) {

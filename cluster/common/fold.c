@@ -61,7 +61,7 @@ static int compare_rule(const void *point, const void *rule)
     uint32_t a = *(const uint32_t *)point;
     uint32_t b = ((const struct fold_rule *)rule)->point;
 
-    return a < b ? -1 : a > b;
+    return ORDER_OF(a, b);
 }
 
 static const struct fold_rule *rule_for(const struct folding *folding, uint32_t point)

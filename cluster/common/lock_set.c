@@ -25,30 +25,46 @@ uint32_t lock_tally_modes(const size_t counts[MODE_BITS])
 {
     uint32_t modes = 0;
 
-    for (unsigned bit = 0; bit < MODE_BITS; bit++)
-        modes |= (uint32_t)(counts[bit] != 0) << bit;
+    for (unsigned bit = 0; bit < MODE_BITS; bit++) {
+        if (counts[bit])
+            modes |= 1U << bit;
+    }
     return modes;
 }
 
-static void count_in(struct lock_tally *tally, const struct lock_owner *owner, size_t sign)
+enum direction { COUNT_IN, COUNT_OUT };
+
+static void adjust(size_t *total, enum direction direction, size_t amount)
 {
-    tally->owners += sign;
-    tally->ranges += sign * lock_owner_has_ranges(owner);
-    tally->guards += sign * (owner->mandatory && (lock_owner_has_ranges(owner) || owner->deny));
+    if (direction == COUNT_IN)
+        *total += amount;
+    else
+        *total -= amount;
+}
+
+static void count_in_tally(struct lock_tally *tally, const struct lock_owner *owner, enum direction direction)
+{
+    adjust(&tally->owners, direction, 1);
+    if (lock_owner_has_ranges(owner))
+        adjust(&tally->ranges, direction, 1);
+    if (owner->mandatory && (lock_owner_has_ranges(owner) || owner->deny))
+        adjust(&tally->guards, direction, 1);
     for (unsigned bit = 0; bit < MODE_BITS; bit++) {
-        tally->access[bit] += sign * (owner->access >> bit & 1);
-        tally->deny[bit] += sign * (owner->deny >> bit & 1);
+        if (owner->access >> bit & 1)
+            adjust(&tally->access[bit], direction, 1);
+        if (owner->deny >> bit & 1)
+            adjust(&tally->deny[bit], direction, 1);
     }
 }
 
-/* An owner is counted out with -1 before it changes, and in again with 1. */
-static void count(struct lock_set *set, const struct lock_owner *owner, int sign)
+/* An owner is counted out before it changes, and in again afterwards. */
+static void count(struct lock_set *set, const struct lock_owner *owner, enum direction direction)
 {
     struct client_tally *client = TABLE_GET(&set->clients, struct client_tally, owner->client, 0);
 
-    set->range_count += (size_t)sign * (owner->shared.count + owner->exclusive.count);
-    count_in(&set->all, owner, (size_t)sign);
-    count_in(&client->tally, owner, (size_t)sign);
+    adjust(&set->range_count, direction, owner->shared.count + owner->exclusive.count);
+    count_in_tally(&set->all, owner, direction);
+    count_in_tally(&client->tally, owner, direction);
     if (!client->tally.owners) {
         table_remove(&set->clients, &client->entry);
         free(client);
@@ -132,7 +148,7 @@ static void take(struct coverage *coverage, struct ranges *held, struct range ra
 
 void lock_set_remove(struct lock_set *set, struct lock_owner *owner)
 {
-    count(set, owner, -1);
+    count(set, owner, COUNT_OUT);
     release(&set->shared, &owner->shared, RANGE_ALL);
     release(&set->exclusive, &owner->exclusive, RANGE_ALL);
     table_remove(&set->owners, &owner->entry);
@@ -151,7 +167,7 @@ void lock_set_apply(struct lock_set *set, struct head_id head, const wire_lock *
     struct range range = range_from_wire(lock->range);
 
     if (owner) {
-        count(set, owner, -1);
+        count(set, owner, COUNT_OUT);
     } else {
         owner = memory_new(sizeof *owner);
         *owner = (struct lock_owner){
@@ -173,7 +189,7 @@ void lock_set_apply(struct lock_set *set, struct head_id head, const wire_lock *
         else if (lock->kind == LOCK_EXCLUSIVE)
             take(&set->exclusive, &owner->exclusive, range);
     }
-    count(set, owner, 1);
+    count(set, owner, COUNT_IN);
     if (!lock_owner_has_ranges(owner) && !owner->access && !owner->deny)
         lock_set_remove(set, owner);
 }

@@ -66,8 +66,8 @@ unsigned cluster_area_older_slot(const struct cluster_area *area, uint64_t clust
     const struct copy_header *second = &area->headers[1].copy;
 
     if ((first->cluster == cluster) != (second->cluster == cluster))
-        return first->cluster == cluster;
-    return first->generation > second->generation;
+        return first->cluster == cluster ? 1 : 0;
+    return first->generation > second->generation ? 1 : 0;
 }
 
 bool owner_has_replaced(const struct owner *owner, uint64_t cluster)

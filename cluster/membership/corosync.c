@@ -205,10 +205,12 @@ static void on_frame(cpg_handle_t handle, const struct cpg_name *name, uint32_t 
         !message_decode(WIRE_CODEC(group_frame), data, size, &frame))
         return;
     if (frame.kind == FRAME_STANCE) {
-        self->stance_in_flight &= !own;
+        if (own)
+            self->stance_in_flight = false;
         take_stance(self, sender, &frame.group_frame_u.stance);
     } else if (frame.kind == FRAME_FRAGMENT) {
-        self->fragments_in_flight -= own;
+        if (own)
+            self->fragments_in_flight--;
         if (!self->in_round)
             take_fragment(self, sender, &frame.group_frame_u.fragment);
     }

@@ -16,7 +16,8 @@ struct disk_tables {
     void (*changed)(void *context);
     void *context;
     struct mutex proposing;
-    int outcome; /* above 0: there is none yet */
+    bool pending; /* a proposal has no outcome yet */
+    int outcome;
     struct condition decided;
 };
 
@@ -108,6 +109,7 @@ static void decide(void *context, int status)
     struct disk_tables *tables = context;
 
     tables->outcome = status;
+    tables->pending = false;
     condition_wake(&tables->decided);
 }
 
@@ -121,10 +123,10 @@ static int propose_once(struct disk_tables *tables, const struct disk_table *nex
             bytes_append(&entry, table, table->header.size);
     }
     bytes_append(&entry, next, next->header.size);
-    tables->outcome = 1;
+    tables->pending = true;
     int error = ledger_propose(tables->ledger, entry.data, entry.size, decide, tables);
     bytes_free(&entry);
-    while (!error && tables->outcome > 0)
+    while (!error && tables->pending)
         condition_wait(&tables->decided);
     return error ? error : tables->outcome;
 }

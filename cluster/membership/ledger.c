@@ -225,7 +225,7 @@ static void begin_ballot(struct ledger *ledger)
     }
     enter(ledger, REPORTING);
     ledger->damaged_heads = 0;
-    /* In a report, the flag says that the sender has lost its copy. */
+    /* In a report, `synced` says that the sender has lost its copy. */
     send_step(ledger, STEP_REPORT, ledger->was_damaged && !ledger->caught_up, NULL);
 }
 
@@ -280,7 +280,10 @@ static void take_report(struct ledger *ledger, struct head_id sender, const ledg
 /* Whether this answer completes a majority. Gives up once there cannot be one. */
 static bool count_answer(struct ledger *ledger, struct head_id sender, bool synced)
 {
-    *(synced ? &ledger->agreed : &ledger->failed) |= head_bit(sender);
+    if (synced)
+        ledger->agreed |= head_bit(sender);
+    else
+        ledger->failed |= head_bit(sender);
     if (ledger->view.count - head_set_count(ledger->failed) < majority(ledger))
         give_up(ledger, STUCK);
     return head_set_count(ledger->agreed) >= majority(ledger);
@@ -315,7 +318,9 @@ static void take_step(struct ledger *ledger, struct head_id sender, ledger_messa
     enum phase phase = ledger->phase;
 
     if (message->step == STEP_REPORT && phase == REPORTING) {
-        ledger->damaged_heads |= message->synced ? head_bit(sender) : 0;
+        /* In a report, `synced` says that the sender has lost its copy. */
+        if (message->synced)
+            ledger->damaged_heads |= head_bit(sender);
         take_report(ledger, sender, &message->mark);
     } else if (message->step == STEP_PROMISE && phase == PROMISING) {
         if (count_answer(ledger, sender, message->synced))

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "base/group.h"
+#include "base/macros.h"
 #include "rpc/codec.h"
 #include "rpc/membership.h"
 
@@ -22,6 +23,6 @@ static inline view_tag view_tag_of(const struct group_view *view)
 static inline int view_tag_compare(view_tag a, view_tag b)
 {
     if (a.ring != b.ring)
-        return a.ring < b.ring ? -1 : 1;
-    return (a.change > b.change) - (a.change < b.change);
+        return ORDER_OF(a.ring, b.ring);
+    return ORDER_OF(a.change, b.change);
 }

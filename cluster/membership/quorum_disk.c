@@ -102,7 +102,9 @@ static int check_label(struct quorum_disk *disk)
 {
     int error = read_slots(disk, LABEL_BLOCK, 1);
 
-    return error || is_written(disk, slot_at(disk, 0)) ? error : -ENODEV;
+    if (error)
+        return error;
+    return is_written(disk, slot_at(disk, 0)) ? 0 : -ENODEV;
 }
 
 /* The label is checked first: a path that now leads to another disk must not be written to. */

@@ -114,8 +114,10 @@ static int handshake(struct channel *channel, const uint8_t key[CLUSTER_KEY_BYTE
     channel->link->send(channel->link, context.nonces[end], NONCE_BYTES);
     int error = channel->link->receive(channel->link, NONCE_BYTES, deadline, &channel->in.buffer);
 
-    if (error || channel->in.buffer.size != NONCE_BYTES)
-        return error ? error : -EACCES;
+    if (error)
+        return error;
+    if (channel->in.buffer.size != NONCE_BYTES)
+        return -EACCES;
     memcpy(context.nonces[!end], channel->in.buffer.data, NONCE_BYTES);
     for (context.sender = 0; context.sender < 2; context.sender++) {
         struct flow *flow = context.sender == end ? &channel->out : &channel->in;

@@ -361,7 +361,10 @@ static bool seek_listing(const struct shared_cache *shm, const struct shm_file_s
 
         if (!number)
             return false;
-        *(page->after <= cookie ? index : &beyond) = middle;
+        if (page->after <= cookie)
+            *index = middle;
+        else
+            beyond = middle;
     }
     return true;
 }
@@ -417,7 +420,7 @@ enum shm_outcome shm_list(const struct shared_cache *shm, uint64_t now, const wi
     }
     if (!unmoved(observation))
         return SHM_UNKNOWN;
-    return listing->count || listing->end ? SHM_ANSWERED
-           : index == state.listing_pages ? SHM_EXTEND
-                                          : SHM_UNKNOWN;
+    if (listing->count || listing->end)
+        return SHM_ANSWERED;
+    return index == state.listing_pages ? SHM_EXTEND : SHM_UNKNOWN;
 }

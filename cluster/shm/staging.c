@@ -71,5 +71,7 @@ int packet_receive(int socket, uint32_t *word, int *descriptors, unsigned count)
         else
             close(passed[i]);
     }
-    return expected ? 0 : size == 0 ? -ENOTCONN : -EPROTO;
+    if (expected)
+        return 0;
+    return size == 0 ? -ENOTCONN : -EPROTO;
 }

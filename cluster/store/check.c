@@ -82,10 +82,13 @@ static unsigned read_copies(struct nodes *nodes, const struct node_pointer *poin
 
         if (!node_lies_in(nodes->space, pointer->address, slabs))
             continue;
-        if (!node_read(nodes, pointer, DISK_READ, slabs, buffer))
-            *good = *good ? *good : node_decode(buffer);
-        else if (node_lies_in(nodes->space, pointer->address,
-                              node_copies(nodes->space, pointer->address) & slabs))
+        if (!node_read(nodes, pointer, DISK_READ, slabs, buffer)) {
+            if (!*good)
+                *good = node_decode(buffer);
+            continue;
+        }
+        /* A copy whose disk was dropped during the read is not damaged. */
+        if (node_lies_in(nodes->space, pointer->address, node_copies(nodes->space, pointer->address) & slabs))
             damaged |= 1U << copy;
     }
     free(buffer);
@@ -181,15 +184,21 @@ static void repair_count(struct walk *walk, struct block_address address, uint32
         space_release(space, address, 1);
 }
 
+/* SPACE1. `extra` may be NULL. */
+static uint32_t references_in(const uint8_t *bitmap, const uint32_t *extra, uint32_t block)
+{
+    if (!bitmap_test(bitmap, block))
+        return 0;
+    return extra ? 1 + extra[block] : 1;
+}
+
 static void compare_counts(struct walk *walk, const struct tally *tally)
 {
     uint32_t chunk = (uint32_t)tally->entry.major;
 
     for (uint32_t block = 0; block < walk->store->space.chunk_blocks; block++) {
-        uint32_t counted = bitmap_test(tally->used, block)
-                               ? 1 + (tally->extra_references ? tally->extra_references[block] : 0)
-                               : 0;
-        uint32_t found = bitmap_test(tally->seen, block) + (tally->repeats ? tally->repeats[block] : 0);
+        uint32_t counted = references_in(tally->used, tally->extra_references, block);
+        uint32_t found = references_in(tally->seen, tally->repeats, block);
 
         if (walk->repairs)
             repair_count(walk, (struct block_address){chunk, block}, counted, found);

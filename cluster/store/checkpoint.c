@@ -203,10 +203,12 @@ static void write_out(struct checkpoint *checkpoint)
     journal_confirm(&store->journal);
     store->journal.tail = checkpoint->root->start.position;
     store->nodes.written = checkpoint->commit;
-    for (size_t i = 0; i < checkpoint->retired_count && store->checks; i++)
-        APPEND(store->spared, store->spared_count) = checkpoint->retired[i];
-    if (!store->checks)
+    if (store->checks) {
+        for (size_t i = 0; i < checkpoint->retired_count; i++)
+            APPEND(store->spared, store->spared_count) = checkpoint->retired[i];
+    } else {
         space_reuse_nodes(&store->space, checkpoint->retired, checkpoint->retired_count);
+    }
     store->node_room_known = false;
     store->checkpointing = false;
     condition_wake(&store->checkpoint_changed);

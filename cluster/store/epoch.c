@@ -141,6 +141,7 @@ static void note_claim(struct claims *claims, size_t head, const struct block_he
 static int read_claims(struct volume *volume, struct claims *claims)
 {
     uint8_t *blocks = memory_for_reading((size_t)HEAD_MAX * BLOCK_BYTES);
+    const uint64_t every_head = (UINT64_C(1) << HEAD_MAX) - 1;
     uint64_t read = 0;
 
     for (unsigned copy = 0; copy < CONTROL_COPIES_MAX; copy++) {
@@ -157,7 +158,7 @@ static int read_claims(struct volume *volume, struct claims *claims)
         }
     }
     free(blocks);
-    return read + 1 == UINT64_C(1) << HEAD_MAX ? 0 : -EIO;
+    return read == every_head ? 0 : -EIO;
 }
 
 static int read_seals(const struct epoch *epoch)
@@ -170,11 +171,13 @@ static int read_seals(const struct epoch *epoch)
     for (size_t copy = 0; copy < CONTROL_COPIES_MAX && error != -ESTALE; copy++) {
         const struct block_header *seal = (const void *)(blocks + copy * BLOCK_BYTES);
 
-        if (!(read >> copy & 1))
-            error = volume->disk_table.control[copy].state ? -EIO : error;
-        else if (!block_header_valid(seal, BLOCK_BYTES, BLOCK_OPEN, volume->id) ||
-                 seal->epoch != epoch->number)
-            error = -ESTALE;
+        if (read >> copy & 1) {
+            if (!block_header_valid(seal, BLOCK_BYTES, BLOCK_OPEN, volume->id) ||
+                seal->epoch != epoch->number)
+                error = -ESTALE;
+        } else if (volume->disk_table.control[copy].state) {
+            error = -EIO;
+        }
     }
     return error;
 }
@@ -210,10 +213,14 @@ int epoch_prepare_copy(const struct epoch *epoch, struct control_copy copy)
     }
     volume_control_io(volume, &transfer, DISK_WRITE, copy,
                       control_offset(&volume->geometry, CONTROL_SEAL, epoch->head), open, BLOCK_BYTES);
-    int written = transfer_wait(&transfer);
+    int write_error = transfer_wait(&transfer);
     free(claim);
     free(open);
-    return error ? error : written ? written : bitmap_test(transfer.missed, copy.disk) ? -ENODEV : 0;
+    if (error)
+        return error;
+    if (write_error)
+        return write_error;
+    return bitmap_test(transfer.missed, copy.disk) ? -ENODEV : 0;
 }
 
 int epoch_renew_claims(const struct epoch *epoch)
@@ -261,18 +268,21 @@ static int seal_others(const struct epoch *epoch, const struct claims *claims)
     return error;
 }
 
-/* Returns 1 if the place holds a whole root. */
-static int read_root(struct volume *volume, struct head_id head, unsigned slot, unsigned copy,
-                     struct root *root)
+enum root_state { ROOT_UNREADABLE, ROOT_INVALID, ROOT_VALID };
+
+static enum root_state read_root(struct volume *volume, struct head_id head, unsigned slot, unsigned copy,
+                                 struct root *root)
 {
     int error = control_read(volume, copy, root_offset(volume, head, slot), root, BLOCK_BYTES);
 
     if (!error && root->header.size > BLOCK_BYTES && root->header.size <= volume->geometry.root_bytes)
         error = control_read(volume, copy, root_offset(volume, head, slot), root, root->header.size);
     if (error)
-        return error;
-    return block_header_valid(&root->header, volume->geometry.root_bytes, BLOCK_ROOT, volume->id) &&
-           root->header.address == head.number && root->header.size == root_size(root);
+        return ROOT_UNREADABLE;
+    bool valid = block_header_valid(&root->header, volume->geometry.root_bytes, BLOCK_ROOT, volume->id) &&
+                 root->header.address == head.number && root->header.size == root_size(root);
+
+    return valid ? ROOT_VALID : ROOT_INVALID;
 }
 
 static bool root_newer(const struct root *root, const struct root *than)
@@ -295,14 +305,16 @@ static int read_newest_root(struct epoch *epoch, const struct claims *claims, st
         unsigned failed[2] = {0};
 
         for (unsigned i = 0; claims->made[head.number] && i < 2 * CONTROL_COPIES_MAX; i++) {
-            int found = read_root(volume, head, i % 2, i / 2, root);
+            unsigned slot = i % 2;
+            enum root_state state = read_root(volume, head, slot, i / 2, root);
 
-            failed[i % 2] += found < 0;
-            if (found <= 0 || !root_newer(root, &best))
+            if (state == ROOT_UNREADABLE)
+                failed[slot]++;
+            if (state != ROOT_VALID || !root_newer(root, &best))
                 continue;
             best = *root;
             if (head_id_equal(head, epoch->head))
-                epoch->next_slot = !(i % 2);
+                epoch->next_slot = !slot;
             if (root_newer(root, newest))
                 memcpy(newest, root, root_size(root));
         }

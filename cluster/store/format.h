@@ -173,8 +173,8 @@ static inline struct key key_after(struct key key)
 static inline int key_compare(struct key a, struct key b)
 {
     if (a.object != b.object)
-        return a.object < b.object ? -1 : 1;
+        return ORDER_OF(a.object, b.object);
     if (a.kind != b.kind)
-        return a.kind < b.kind ? -1 : 1;
-    return a.offset < b.offset ? -1 : a.offset > b.offset;
+        return ORDER_OF(a.kind, b.kind);
+    return ORDER_OF(a.offset, b.offset);
 }

@@ -114,9 +114,12 @@ static int read_batches(struct journal *journal, const struct root *root, struct
         journal->next =
             (struct journal_mark){journal->next.position + padded_size(batch), batch->header.checksum};
     }
-    int error = !end_is_seen(&reader, journal->next.position) ? -EIO
-                : ends_early(&reader, journal->next.position) ? -EBADMSG
-                                                              : 0;
+    int error = 0;
+
+    if (!end_is_seen(&reader, journal->next.position))
+        error = -EIO;
+    else if (ends_early(&reader, journal->next.position))
+        error = -EBADMSG;
 
     for (unsigned copy = 0; copy < CONTROL_COPIES_MAX; copy++)
         free(reader.windows[copy].data);

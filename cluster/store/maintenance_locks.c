@@ -29,6 +29,7 @@ void store_finish_move(struct store *store, const struct chunk *lock, const stru
     struct chunk_record records[] = {lock->record, *old, lock->record};
     uint32_t left = placement_left(&old->placement, placement);
 
+    /* The lock lets go of the fresh slabs, the chunk takes them, and the lock takes those that it left. */
     records[0].placement.copies = 0;
     records[1].placement = *placement;
     records[2].placement = placement_part(old->placement, left);
@@ -145,7 +146,9 @@ int store_repair_node(struct store *store, const struct node_pointer *pointer)
         store_unlock_chunk(store, lock);
     }
     free(good);
-    return error ? error : repairs;
+    if (error)
+        return error;
+    return repairs ? 1 : 0;
 }
 
 int store_read_node(struct store *store, struct block_address address, struct node **node)

@@ -150,7 +150,9 @@ static int recover(struct store *store, struct root *root)
      * first. */
     int sealed = epoch_confirm(&store->epoch);
 
-    return sealed == -ESTALE ? -EAGAIN : error ? error : sealed;
+    if (sealed == -ESTALE)
+        return -EAGAIN;
+    return error ? error : sealed;
 }
 
 static void discard_tree(struct store *store, struct tree *tree)

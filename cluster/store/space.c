@@ -74,8 +74,13 @@ static void note_lock(struct space *space, struct chunk *lock, bool added)
 {
     struct chunk *subject = space_chunk(space, lock->record.subject);
 
-    (added ? list_append : list_remove)(&space->locked_chunks, &lock->vacancy);
-    subject->locked_chunks += added ? 1 : UINT32_MAX;
+    if (added) {
+        list_append(&space->locked_chunks, &lock->vacancy);
+        subject->locked_chunks++;
+    } else {
+        list_remove(&space->locked_chunks, &lock->vacancy);
+        subject->locked_chunks--;
+    }
     note_vacancy(space, subject);
 }
 
@@ -91,7 +96,7 @@ static bool record_valid(const struct space *space, const struct chunk_record *r
 
 static int add_chunk(struct space *space, const struct chunk_record *record)
 {
-    if (record->use == CHUNK_GONE || (record->use == CHUNK_MAINTENANCE) != !!record->subject ||
+    if (record->use == CHUNK_GONE || (record->use == CHUNK_MAINTENANCE) != (record->subject != 0) ||
         table_find(&space->chunks, record->placement.chunk, 0) ||
         !slabs_hold(space->slabs, &record->placement))
         return -EBADMSG;
@@ -111,7 +116,8 @@ static int add_chunk(struct space *space, const struct chunk_record *record)
     }
     table_add(&space->chunks, &chunk->entry, record->placement.chunk, 0);
     space->next_chunk = MAX(space->next_chunk, record->placement.chunk + 1);
-    space->placings += record->placement.stale != 0;
+    if (record->placement.stale)
+        space->placings++;
     note_change(space, chunk);
     return 0;
 }
@@ -121,7 +127,8 @@ static int remove_chunk(struct space *space, struct chunk *chunk)
     if (chunk->record.use == CHUNK_METADATA || chunk->used_count || chunk->locked_chunks)
         return -EBADMSG;
     slabs_release(space->slabs, &chunk->record.placement);
-    space->placings += chunk->record.placement.copies != 0;
+    if (chunk->record.placement.copies)
+        space->placings++;
     if (chunk->record.use == CHUNK_MAINTENANCE) {
         note_lock(space, chunk, false);
     } else {

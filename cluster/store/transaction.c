@@ -197,8 +197,10 @@ int store_apply_prune(struct store *store, const struct operation *operation)
     struct tree *tree;
     int error = store_tree(store, (struct tree_id){operation->tree}, &tree);
 
-    if (error || operation->tree < TREE_FIRST_FREE)
-        return error ? error : -EINVAL;
+    if (error)
+        return error;
+    if (operation->tree < TREE_FIRST_FREE)
+        return -EINVAL;
     tree->changed = true;
     return tree_prune(&store->nodes, &tree->root, operation->key);
 }
@@ -216,7 +218,7 @@ int store_trail(struct store *store, struct tree_id tree, struct key key, unsign
 bool store_shares_leaf(struct store *store, struct tree_id tree, struct key key)
 {
     struct trail trail;
-    bool shared = store_trail(store, tree, key, WHOLE_TRAIL, &trail);
+    bool shared = store_trail(store, tree, key, WHOLE_TRAIL, &trail) != 0;
 
     for (unsigned i = 0; i < trail.count; i++)
         shared |= trail.steps[i].shared;
@@ -236,8 +238,12 @@ int store_prune(struct store *store, struct tree_id tree)
         unsigned level = 0;
         int error = store_trail(store, tree, (struct key){0}, WHOLE_TRAIL, &trail);
 
-        if (error || grants_node_margin(store) <= 0)
-            return error == -ENOENT ? 0 : error ? error : step ? 1 : -ENOSPC;
+        if (error == -ENOENT)
+            return 0;
+        if (error)
+            return error;
+        if (grants_node_margin(store) <= 0)
+            return step ? 1 : -ENOSPC;
         while (level + 1 < trail.count && !trail.steps[level].shared)
             level++;
         operation.key = trail.steps[level].end;

@@ -68,7 +68,8 @@ static unsigned count(const struct disk_table *table, bool (*chosen)(const struc
         for (unsigned earlier = 0; first && by_domain && earlier < disk_table_index(table, disk); earlier++)
             first = !table->disks[earlier].state || !chosen(&table->disks[earlier]) ||
                     !disk_table_same_domain(table, earlier, disk_table_index(table, disk));
-        total += first;
+        if (first)
+            total++;
     }
     return total;
 }
@@ -98,8 +99,10 @@ static unsigned whole_copies(const struct disk_table *table)
 {
     unsigned total = 0;
 
-    for (unsigned i = 0; i < CONTROL_COPIES_MAX; i++)
-        total += table->control[i].state == COPY_WHOLE;
+    for (unsigned i = 0; i < CONTROL_COPIES_MAX; i++) {
+        if (table->control[i].state == COPY_WHOLE)
+            total++;
+    }
     return total;
 }
 
@@ -128,9 +131,12 @@ static unsigned placement_penalty(const struct disk_table *table, struct control
 
         if (i == except || !other.state || !disk_table_same_domain(table, other.disk, place.disk))
             continue;
-        worst = MAX(worst, other.disk != place.disk   ? SAME_DOMAIN
-                           : other.area != place.area ? SAME_DISK
-                                                      : TAKEN);
+        if (other.disk != place.disk)
+            worst = MAX(worst, SAME_DOMAIN);
+        else if (other.area != place.area)
+            worst = MAX(worst, SAME_DISK);
+        else
+            worst = TAKEN;
     }
     return worst;
 }
@@ -233,9 +239,10 @@ uint32_t placement_dropped(const struct disk_table *table, const struct placemen
 {
     uint32_t slabs = 0;
 
-    for (unsigned i = 0; i < placement->copies * COLUMNS; i++)
-        slabs |= (uint32_t)!disk_table_current(table, slab_disk(placement->slabs[i / COLUMNS][i % COLUMNS]))
-                 << i;
+    for (unsigned i = 0; i < placement->copies * COLUMNS; i++) {
+        if (!disk_table_current(table, slab_disk(placement->slabs[i / COLUMNS][i % COLUMNS])))
+            slabs |= 1U << i;
+    }
     return slabs;
 }
 
@@ -268,8 +275,10 @@ unsigned placement_fewest(uint32_t slabs)
     for (unsigned column = 0; column < COLUMNS; column++) {
         unsigned copies = 0;
 
-        for (unsigned copy = 0; copy < COPIES_MAX; copy++)
-            copies += (slabs & slab_bit(copy, column)) != 0;
+        for (unsigned copy = 0; copy < COPIES_MAX; copy++) {
+            if (slabs & slab_bit(copy, column))
+                copies++;
+        }
         fewest = MIN(fewest, copies);
     }
     return fewest;
@@ -282,7 +291,8 @@ uint32_t placement_on_disk(const struct placement *placement, unsigned disk)
     for (unsigned i = 0; i < placement->copies * COLUMNS; i++) {
         uint32_t slab = placement->slabs[i / COLUMNS][i % COLUMNS];
 
-        slabs |= (uint32_t)(slab != NO_SLAB && slab_disk(slab) == disk) << i;
+        if (slab != NO_SLAB && slab_disk(slab) == disk)
+            slabs |= 1U << i;
     }
     return slabs;
 }
@@ -296,7 +306,8 @@ uint32_t placement_left(const struct placement *placement, const struct placemen
 
         for (unsigned copy = 0; copy < next->copies; copy++)
             kept |= next->slabs[copy][i % COLUMNS] == placement->slabs[i / COLUMNS][i % COLUMNS];
-        left |= (uint32_t)!kept << i;
+        if (!kept)
+            left |= 1U << i;
     }
     return left;
 }

@@ -225,7 +225,9 @@ static int read_label_at(struct drive *drive, size_t place, struct label_blocks 
         return -ENODATA;
     transfer_start_raw(&transfer, drive, DISK_READ_FAIL_FAST, label_offsets[place], blocks, size);
     int error = transfer_wait(&transfer);
-    return error ? error : label_valid(&blocks->label) ? 0 : -ENODATA;
+    if (error)
+        return error;
+    return label_valid(&blocks->label) ? 0 : -ENODATA;
 }
 
 int volume_read_label(struct drive *drive, struct label *label)
@@ -302,10 +304,11 @@ static void attach(struct volume *volume, struct head_id head, struct found_disk
 
     for (struct found_disk *found_disk = found_disks; found_disk < found_disks + count; found_disk++) {
         struct disk *seen = found_disk->drive->disk;
-        int error = vacancy_for(volume, found_disk) < DISK_MAX ? seen->take(seen, head.number) : -EEXIST;
+        bool wanted = vacancy_for(volume, found_disk) < DISK_MAX;
+        int error = wanted ? seen->take(seen, head.number) : 0;
         unsigned index = vacancy_for(volume, found_disk);
 
-        if (error || index == DISK_MAX) {
+        if (!wanted || error || index == DISK_MAX) {
             undrained |= error == -EBUSY && disk_table_current(&volume->disk_table, index);
             drive_release(found_disk->drive);
             continue;

@@ -106,8 +106,10 @@ static bool mark_some(struct slabs *slabs, const struct placement *placement, ui
     bool changed = true;
 
     follow_disk_table(slabs);
-    for (unsigned i = 0; i < placement->copies * COLUMNS; i++)
-        changed &= !(chosen >> i & 1) || mark(slabs, placement->slabs[i / COLUMNS][i % COLUMNS], used);
+    for (unsigned i = 0; i < placement->copies * COLUMNS; i++) {
+        if (chosen >> i & 1 && !mark(slabs, placement->slabs[i / COLUMNS][i % COLUMNS], used))
+            changed = false;
+    }
     return changed;
 }
 
@@ -191,8 +193,12 @@ static bool admits(const struct slabs *slabs, struct pool pool, const struct col
     unsigned in_domain = 0;
 
     for (unsigned i = 0; i < column->count; i++) {
-        on_disk += slab_disk(column->slabs[i]) == disk;
-        in_domain += slabs->disks[slab_disk(column->slabs[i])].domain == slabs->disks[disk].domain;
+        unsigned other = slab_disk(column->slabs[i]);
+
+        if (other == disk)
+            on_disk++;
+        if (slabs->disks[other].domain == slabs->disks[disk].domain)
+            in_domain++;
     }
     return in_pool(slabs, pool, disk) && on_disk < pool.on_a_disk && in_domain < pool.in_a_domain;
 }
@@ -324,11 +330,14 @@ static bool improve_column(struct slabs *slabs, const struct placement *old, uns
 
         while (was < old->copies && old->slabs[was][index] != slab)
             was++;
-        if (was == old->copies)
+        if (was == old->copies) {
             move->fresh |= slab_bit(row, index);
-        else if (old->stale & slab_bit(was, index))
-            *(disk_table_current(slabs->disk_table, slab_disk(slab)) ? &move->fill : &placement->stale) |=
-                slab_bit(row, index);
+        } else if (old->stale & slab_bit(was, index)) {
+            if (disk_table_current(slabs->disk_table, slab_disk(slab)))
+                move->fill |= slab_bit(row, index);
+            else
+                placement->stale |= slab_bit(row, index);
+        }
     }
     return column.count == placement->copies;
 }

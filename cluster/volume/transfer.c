@@ -72,7 +72,8 @@ static void abandon(struct step *step)
 {
     step->abandoned = true;
     step->drive->abandoned++;
-    step->transfer->abandoned_reads += step->access == DISK_READ_FAIL_FAST_IN_PLACE;
+    if (step->access == DISK_READ_FAIL_FAST_IN_PLACE)
+        step->transfer->abandoned_reads++;
 }
 
 static void end_abandoned(struct step *step)
@@ -98,7 +99,8 @@ static void step_done(struct disk_io *io, int error)
     drive->silence.waits = 0;
     if (io->write)
         drive->write_silence.waits = 0;
-    drive->abandoned -= step->abandoned;
+    if (step->abandoned)
+        drive->abandoned--;
     drive_release(drive);
     if (step->abandoned) {
         end_abandoned(step);
@@ -278,7 +280,8 @@ int transfer_wait(struct transfer *transfer)
     list_for_each (struct step, step, &transfer->steps, link) {
         int error = finish(transfer, step);
 
-        first_error = first_error ? first_error : error;
+        if (!first_error)
+            first_error = error;
     }
     return first_error;
 }
@@ -293,9 +296,9 @@ uint32_t transfer_missed(const struct transfer *transfer, const struct placement
 {
     uint32_t slabs = 0;
 
-    for (unsigned i = 0; i < placement->copies * COLUMNS; i++)
-        slabs |=
-            (uint32_t)bitmap_test(transfer->missed, slab_disk(placement->slabs[i / COLUMNS][i % COLUMNS]))
-            << i;
+    for (unsigned i = 0; i < placement->copies * COLUMNS; i++) {
+        if (bitmap_test(transfer->missed, slab_disk(placement->slabs[i / COLUMNS][i % COLUMNS])))
+            slabs |= 1U << i;
+    }
     return slabs;
 }

@@ -231,10 +231,14 @@ int ask_admin(struct machine *machine, json_t **answer, const char *format, ...)
                            &reply);
     const char *data = COUNT(&reply, data) ? ITEMS(&reply, data) : "";
     log_debug("admin request %s gives %d: %.300s", text, error, data);
-    if (answer)
-        *answer = error   ? json_string(data)
-                  : *data ? json_loads(data, 0, NULL)
-                          : json_pack("{s:I}", "id", (json_int_t)reply.number);
+    if (!answer)
+        return error;
+    if (error)
+        *answer = json_string(data);
+    else if (*data)
+        *answer = json_loads(data, 0, NULL);
+    else
+        *answer = json_pack("{s:I}", "id", (json_int_t)reply.number);
     return error;
 }
 

@@ -74,7 +74,9 @@ static void suffer(enum disk_fault fault)
 
     log_debug("disk %u has fault %d", index, fault);
     world.disks[index].fault = fault;
-    fiber_sleep(pick(1, one_in(3) ? 300 : fault == DISK_HUNG ? 12000 : 3000) * MILLISECOND);
+    uint64_t longest_ms = fault == DISK_HUNG ? 12000 : 3000;
+
+    fiber_sleep(pick(1, one_in(3) ? 300 : longest_ms) * MILLISECOND);
     world.disks[index].fault = DISK_WELL;
     log_debug("disk %u is well", index);
     /* A head may have seen the fault, and be about to drop the disk. */
@@ -83,7 +85,10 @@ static void suffer(enum disk_fault fault)
 
 static void fail_disk(void)
 {
-    suffer(one_in(2) ? DISK_FAILING : one_in(4) ? DISK_SLOW : DISK_HUNG);
+    if (one_in(2))
+        suffer(DISK_FAILING);
+    else
+        suffer(one_in(4) ? DISK_SLOW : DISK_HUNG);
 }
 
 /* A server whose seal does not read as it was written must take it for broken. */
@@ -177,7 +182,8 @@ static void reshape(void)
     unsigned index = pick_disk();
     char text[128];
 
-    world.disks[index].bytes += choice == 3 ? 16 * MIB : 0;
+    if (choice == 3)
+        world.disks[index].bytes += 16 * MIB;
     if (choice == 1)
         snprintf(text, sizeof text, "{'do': 'disk-remove', 'disk': %u}", numbers[index]);
     else if (choice == 2)

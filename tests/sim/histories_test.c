@@ -14,7 +14,9 @@ static unsigned seeds(unsigned usual, unsigned full)
 {
     const char *count = getenv("LERNAS_SEEDS");
 
-    return count ? strtoul(count, NULL, 10) : getenv("LERNAS_TEST_FULL") ? full : usual;
+    if (count)
+        return strtoul(count, NULL, 10);
+    return getenv("LERNAS_TEST_FULL") ? full : usual;
 }
 
 /* LERNAS_SLICE=2/3 takes the second of every three seeds. */
@@ -43,8 +45,10 @@ static void run_seeds(enum story number, void (*story)(void *), unsigned count)
 
     if (first % STORIES != number)
         skip();
-    for (unsigned i = 0; i < (chosen ? 1 : count) && failures < 5; i++)
-        failures += in_slice(i) && !world_run(first + (uint64_t)i * STORIES, story, NULL);
+    for (unsigned i = 0; i < (chosen ? 1 : count) && failures < 5; i++) {
+        if (in_slice(i) && !world_run(first + (uint64_t)i * STORIES, story, NULL))
+            failures++;
+    }
     assert_int_equal(failures, 0);
 }
 

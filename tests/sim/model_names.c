@@ -118,9 +118,16 @@ static void verify_listing(struct actor *actor, unsigned first)
                first + i, seen[i]);
 }
 
+static uint32_t pick_file_type(void)
+{
+    if (one_in(8))
+        return S_IFDIR;
+    return one_in(8) ? S_IFLNK : S_IFREG;
+}
+
 static void plan_creation(struct plan *plan, unsigned place)
 {
-    uint32_t mode = (one_in(8) ? S_IFDIR : one_in(8) ? S_IFLNK : S_IFREG) | ACCESSPERMS;
+    uint32_t mode = pick_file_type() | ACCESSPERMS;
 
     plan->arguments = (wire_arguments){
         CALL_CREATE, .as.creation = {.name = plan->names[0], .mode = mode, .target = "there"}};
@@ -166,8 +173,11 @@ static void make_plan(const struct actor *actor, unsigned from, unsigned to, str
     } else if (choice < 7 && object) {
         plan->arguments.kind = CALL_LINK;
         plan->file = object->handle;
-        plan->result = actor->places[to] ? -EEXIST : S_ISDIR(object->mode) ? -EPERM : 0;
-        if (!plan->result)
+        if (actor->places[to])
+            plan->result = -EEXIST;
+        else if (S_ISDIR(object->mode))
+            plan->result = -EPERM;
+        else
             plan->after[to] = object;
     } else {
         plan_creation(plan, from);

@@ -200,13 +200,17 @@ static void clone_and_undelete(struct actor *actor)
     expect_version(actor, file, version, "a restored file");
 }
 
+static const char *pick_data_move(void)
+{
+    if (one_in(4))
+        return "defragment";
+    return one_in(4) ? "tier-in" : "tier-out";
+}
+
 /* The rest of the model must notice nothing of these. */
 static void move_data(struct actor *actor)
 {
-    INSIST(actor, 0, NULL, "{'do': '%s', 'share': 'data'}",
-           one_in(4)   ? "defragment"
-           : one_in(4) ? "tier-in"
-                       : "tier-out");
+    INSIST(actor, 0, NULL, "{'do': '%s', 'share': 'data'}", pick_data_move());
 }
 
 /* Where disks rot, it finds that. */
