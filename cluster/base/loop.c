@@ -183,6 +183,7 @@ uint64_t loop_run_once(void)
     struct fiber *fiber;
     uint64_t now = clock_now();
 
+    assert(!loop->running);
     while ((fiber = LIST_FRONT(&loop->timers, struct fiber, timed)) && fiber->deadline <= now)
         make_ready(fiber);
     for (size_t runs_left = loop->ready.count; runs_left; runs_left--) {
@@ -286,6 +287,7 @@ void wait_group_add(struct wait_group *group)
 
 void wait_group_done(struct wait_group *group)
 {
+    assert(group->count);
     group->count--;
     condition_wake(&group->left);
 }

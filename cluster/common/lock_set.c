@@ -1,5 +1,6 @@
 #include "common/lock_set.h"
 
+#include <assert.h>
 #include <stdlib.h>
 
 #include "base/memory.h"
@@ -36,6 +37,7 @@ enum direction { COUNT_IN, COUNT_OUT };
 
 static void adjust(size_t *total, enum direction direction, size_t amount)
 {
+    assert(direction == COUNT_IN || *total >= amount);
     if (direction == COUNT_IN)
         *total += amount;
     else

@@ -139,6 +139,7 @@ bool mds_renew_control(struct mds *mds)
 void mds_verify(const struct mds *mds)
 {
     tokens_verify_exclusion(mds);
+    store_verify(mds->store);
 }
 
 void mds_serve(struct mds *mds, struct channel *channel, const wire_hello *hello)

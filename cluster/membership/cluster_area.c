@@ -1,5 +1,6 @@
 #include "membership/cluster_area.h"
 
+#include <assert.h>
 #include <string.h>
 
 /* Between the labels with their disk tables, and behind the tie-breaker's blocks. */
@@ -47,6 +48,7 @@ unsigned cluster_area_extents(unsigned slot, uint64_t size, struct copy_extent e
     uint64_t placed = 0;
     unsigned count = 0;
 
+    assert(slot < COPY_SLOTS);
     for (size_t i = 0; i < COUNT_OF(rooms) && placed < padded; i++) {
         uint64_t skipped = MIN(skip, rooms[i].end - rooms[i].start);
         uint64_t start = rooms[i].start + skipped;

@@ -12,6 +12,7 @@
  */
 #include "membership/corosync.h"
 
+#include <assert.h>
 #include <corosync/cpg.h>
 #include <corosync/votequorum.h>
 #include <errno.h>
@@ -143,6 +144,7 @@ static void end_round(struct corosync_group *self)
 {
     struct group_view *view = &self->next_view;
 
+    assert(self->in_round && self->heard == self->heads); /* RING2 */
     for (struct head_id head = {1}; head.number <= HEAD_MAX; head.number++)
         if (head_set_has(self->heads, head))
             view->heads[view->count++] = head;
@@ -323,6 +325,7 @@ static bool send_fragment(struct corosync_group *self)
     group_frame frame = {FRAME_FRAGMENT,
                          {.fragment = {last, {(u_int)size, message->data + self->sending_offset}}}};
 
+    assert(!self->in_round && self->fragments_in_flight < WINDOW_FRAGMENTS);
     if (!send_frame(self, &frame))
         return false;
     self->fragments_in_flight++;

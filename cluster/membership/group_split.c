@@ -1,5 +1,7 @@
 #include "membership/group_split.h"
 
+#include <assert.h>
+
 #include "base/bytes.h"
 #include "base/macros.h"
 #include "base/memory.h"
@@ -65,6 +67,7 @@ void group_split(struct group *whole, struct group **parts, unsigned count)
 {
     struct split *split = memory_new(sizeof *split);
 
+    assert(count <= GROUP_PARTS_MAX);
     split->whole = whole;
     split->count = count;
     for (unsigned i = 0; i < count; i++) {

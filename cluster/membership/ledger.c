@@ -10,6 +10,7 @@
  */
 #include "membership/ledger.h"
 
+#include <assert.h>
 #include <errno.h>
 #include <stdlib.h>
 #include <string.h>
@@ -233,6 +234,7 @@ static void come_into_force(struct ledger *ledger)
 {
     const ledger_entry *entry = &ledger->record.entry;
 
+    assert(head_set_count(ledger->agreed) >= majority(ledger)); /* LEDGER1 */
     enter(ledger, CURRENT);
     ledger->caught_up = true;
     if (!same_number(entry->number, ledger->applied)) {

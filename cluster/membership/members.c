@@ -10,6 +10,7 @@
  */
 #include "membership/members.h"
 
+#include <assert.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -189,6 +190,7 @@ static void settle(struct members *members)
 {
     struct head_id self = members->setup.self.head;
 
+    assert(members->view.quorate && !members->unheard); /* MEMBER4 */
     member_list_build(&members->list, members->reports);
     roles_rebuild(&members->roles, &members->list, members->reports);
     members->settled = view_tag_of(&members->view);

@@ -1,5 +1,6 @@
 #include "membership/roles.h"
 
+#include <assert.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -138,5 +139,6 @@ void roles_arbitrate(struct role_table *table, const struct member_list *list)
             role->holder = role->successor;
             role->successor = NOBODY;
         }
+        assert(!role->holder.number || head_set_has(present, role->holder)); /* ROLE2 */
     }
 }

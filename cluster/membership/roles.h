@@ -1,4 +1,8 @@
-/* The table of roles, and the rules MEMBER2 and MEMBER3 of members.h by which they change hands. */
+/* The table of roles, and the rules MEMBER2 and MEMBER3 of members.h by which they change hands.
+ *
+ * ROLE1. The table is sorted by name, so that every member fills vacancies in the same order.
+ * ROLE2. After `roles_arbitrate`, a role's holder, if it has one, is in the member list.
+ */
 #pragma once
 
 #include "membership/member_list.h"
@@ -11,7 +15,6 @@ struct role {
     uint32_t ranks[HEAD_MAX + 1]; /* by head */
 };
 
-/* Sorted by name, so that every member fills vacancies in the same order. */
 struct role_table {
     struct role *roles;
     size_t count;

@@ -1,6 +1,7 @@
 /* The store's half of `fs check`: the shape of the trees, and the reference count of every block. */
 #include "store/internal.h"
 
+#include <assert.h>
 #include <errno.h>
 #include <inttypes.h>
 #include <stdlib.h>
@@ -217,6 +218,7 @@ static void take_counts(struct walk *walk)
 {
     const struct space *space = &walk->store->space;
 
+    assert(mutex_held(&walk->store->lock));
     checkpoint_now(walk->store);
     walk->roots[0] = walk->store->space_tree.root.pointer;
     walk->roots[1] = walk->store->catalog.root.pointer;

@@ -8,6 +8,7 @@
  */
 #include "store/internal.h"
 
+#include <assert.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -138,6 +139,7 @@ static void freeze(struct store *store, struct checkpoint *checkpoint)
     store->nodes.written = MIN(store->nodes.written, checkpoint->commit - 1);
     freeze_trees(checkpoint);
     freeze_space(checkpoint);
+    assert(!store->space.changed.count); /* CKPT1 */
     *checkpoint->root = (struct root){
         .features = store->features,
         .catalog = store->catalog.root.pointer,
@@ -195,12 +197,14 @@ static void write_out(struct checkpoint *checkpoint)
 {
     struct store *store = checkpoint->store;
 
+    assert(store->checkpointing);
     journal_wait(&store->journal, checkpoint->root->applied);
     int error = write_nodes(checkpoint);
 
     if (error || (error = epoch_write_root(&store->epoch, checkpoint->root)))
         halt("cannot write a checkpoint: %s", strerror(-error));
     journal_confirm(&store->journal);
+    assert(checkpoint->root->start.position >= store->journal.tail); /* JOURNAL4 */
     store->journal.tail = checkpoint->root->start.position;
     store->nodes.written = checkpoint->commit;
     if (store->checks) {
@@ -264,6 +268,7 @@ void store_hold_checkpoints(struct store *store)
 
 void store_release_checkpoints(struct store *store)
 {
+    assert(store->checkpointing);
     store->checkpointing = false;
     condition_wake(&store->checkpoint_changed);
 }

@@ -1,6 +1,7 @@
 /* Who gets which chunk, and how much is kept back for metadata. */
 #include "store/internal.h"
 
+#include <assert.h>
 #include <string.h>
 
 #include "base/bitmap.h"
@@ -161,6 +162,7 @@ static struct chunk *best_vacancy(struct store *store, struct list *vacant, bool
     for (size_t i = 0; i < vacant->count && (i < VACANCIES_CONSIDERED || (!best && !only_at_rest)); i++) {
         struct chunk *chunk = LIST_FRONT(vacant, struct chunk, vacancy);
 
+        assert(!chunk->record.owner_head && !chunk->locked_chunks); /* GRANT1 */
         if ((!best || chunk->used_count < best->used_count) && writable(store, chunk) &&
             (!only_at_rest || at_rest(store, chunk)))
             best = chunk;
@@ -175,6 +177,7 @@ const struct chunk *store_grant(struct store *store, struct incarnation owner, u
     struct list *vacant = &store->space.vacant[copies];
     struct chunk *added = NULL;
 
+    assert(mutex_held(&store->lock));
     /* New data needs metadata for its extents. The last of that is kept for chunks that are already granted,
      * and for deleting. */
     if (grants_node_margin(store) <= floor_nodes(store) / 2)
@@ -192,6 +195,7 @@ const struct chunk *store_grant(struct store *store, struct incarnation owner, u
 
 const struct chunk *store_grant_spare(struct store *store, struct incarnation owner, unsigned copies)
 {
+    assert(mutex_held(&store->lock));
     table_for_each (struct chunk, chunk, &store->space.chunks) {
         if (chunk->record.use == CHUNK_DATA && chunk->record.copies_asked == copies &&
             !chunk->record.owner_head && !chunk->locked_chunks &&
@@ -205,6 +209,7 @@ const struct chunk *store_grant_spare(struct store *store, struct incarnation ow
 
 void store_drop_empty_chunks(struct store *store, bool all)
 {
+    assert(mutex_held(&store->lock));
     store->space.emptied = false;
     for (unsigned copies = 0; copies <= COPIES_MAX; copies++) {
         list_for_each (struct chunk, chunk, &store->space.vacant[copies], vacancy) {
@@ -294,6 +299,7 @@ bool store_may_grow(struct store *store)
 
 void grants_provide_nodes(struct store *store, uint64_t count)
 {
+    assert(mutex_held(&store->lock));
     while (free_nodes_of(store, store->self) < count) {
         struct chunk *vacant = roomiest_of(store, (struct incarnation){0});
         bool cramped = !vacant || free_nodes(store, vacant) < chunk_nodes(store) / 8;
@@ -311,6 +317,7 @@ struct block_address grants_place_node(struct store *store)
 {
     struct chunk *const *chunk = store->space.metadata;
 
+    assert(mutex_held(&store->lock));
     while (!incarnation_equal(chunk_owner(*chunk), store->self) || !free_nodes(store, *chunk))
         chunk++;
     struct block_address address = {(*chunk)->record.placement.chunk,
@@ -325,6 +332,7 @@ void grants_shed(struct store *store, unsigned kept)
 {
     const struct chunk *roomiest = kept ? roomiest_of(store, store->self) : NULL;
 
+    assert(mutex_held(&store->lock));
     for (size_t i = 0; i < store->space.metadata_count; i++) {
         const struct chunk *chunk = store->space.metadata[i];
 

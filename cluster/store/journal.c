@@ -1,5 +1,6 @@
 #include "store/journal.h"
 
+#include <assert.h>
 #include <errno.h>
 #include <stdlib.h>
 #include <string.h>
@@ -107,6 +108,8 @@ static void write_batch(struct journal *journal)
     size_t padded = divide_up(size, BLOCK_BYTES) * BLOCK_BYTES;
     struct batch_header *batch = memory_aligned(padded);
 
+    assert(mutex_held(&journal->writing)); /* JOURNAL1 */
+    assert(journal->durable < last_record);
     if (position + padded - journal->tail > ring_bytes(journal) || size > journal_batch_max(journal))
         halt("the journal is full");
     *batch = (struct batch_header){

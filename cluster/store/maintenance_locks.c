@@ -1,6 +1,7 @@
 /* Maintenance locks on chunks, and the repair of a tree node's damaged copy. */
 #include "store/internal.h"
 
+#include <assert.h>
 #include <errno.h>
 #include <stdlib.h>
 #include <string.h>
@@ -29,6 +30,7 @@ void store_finish_move(struct store *store, const struct chunk *lock, const stru
     struct chunk_record records[] = {lock->record, *old, lock->record};
     uint32_t left = placement_left(&old->placement, placement);
 
+    assert(lock->record.use == CHUNK_MAINTENANCE);
     /* The lock lets go of the fresh slabs, the chunk takes them, and the lock takes those that it left. */
     records[0].placement.copies = 0;
     records[1].placement = *placement;
@@ -56,6 +58,7 @@ void store_take_remnant(struct store *store, const struct chunk *lock)
 {
     struct chunk_record record = lock->record;
 
+    assert(lock->record.use == CHUNK_MAINTENANCE && !lock->record.owner_head); /* GRANT1 */
     record.owner_head = store->self.head.number;
     record.owner_life = store->self.life;
     grants_record(store, &record, 1);
@@ -65,6 +68,7 @@ void store_unlock_chunk(struct store *store, const struct chunk *lock)
 {
     struct chunk_record record = lock->record;
 
+    assert(lock->record.use == CHUNK_MAINTENANCE);
     record.use = CHUNK_GONE;
     grants_record(store, &record, 1);
 }
@@ -128,6 +132,7 @@ int store_repair_node(struct store *store, const struct node_pointer *pointer)
     struct transfer transfer = {0};
     uint32_t bad;
 
+    assert(mutex_held(&store->lock));
     if (pointer->commit > store->nodes.written ||
         !table_find(&store->nodes.cache, block_address_number(pointer->address), pointer->checksum))
         return 0;

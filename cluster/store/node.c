@@ -1,5 +1,6 @@
 #include "store/node.h"
 
+#include <assert.h>
 #include <errno.h>
 #include <stdlib.h>
 #include <string.h>
@@ -33,12 +34,14 @@ void node_discard(struct nodes *nodes, struct node *node)
         if (node->slots[i].branch.changed)
             node_discard(nodes, node->slots[i].branch.changed);
     }
+    assert(nodes->changed_count);
     nodes->changed_count--;
     node_free(node);
 }
 
 void node_insert(struct node *node, uint32_t index, const struct slot *slots, uint32_t count)
 {
+    assert(index <= node->count);
     if (!node->slots || node->count + count > node->capacity) {
         node->capacity = (node->count + count) * 5 / 4 + 4;
         node->slots = memory_resize(node->slots, node->capacity * sizeof *slots);
@@ -53,6 +56,7 @@ void node_insert(struct node *node, uint32_t index, const struct slot *slots, ui
 
 void node_remove(struct node *node, uint32_t index, uint32_t count)
 {
+    assert(index + count <= node->count);
     for (uint32_t i = 0; i < count; i++)
         node->bytes -= slot_bytes(&node->slots[index + i]);
     node->count -= count;
@@ -147,6 +151,7 @@ void node_save(struct nodes *nodes, struct branch *branch, struct block_address 
     };
     for (const struct slot *slot = node->slots; slot < node->slots + node->count;
          next += slot_bytes(slot++)) {
+        assert(!node->level || !slot->branch.changed); /* NODE2 */
         memcpy(next, &(struct node_entry){slot->key, slot->size}, sizeof(struct node_entry));
         memcpy(next + sizeof(struct node_entry), node->level ? &slot->branch.pointer : slot->value,
                slot->size);
@@ -157,6 +162,7 @@ void node_save(struct nodes *nodes, struct branch *branch, struct block_address 
     if (!node_valid(header, &branch->pointer, nodes->space->volume->id))
         halt("a tree node was damaged in memory");
     node->commit = commit;
+    assert(nodes->changed_count);
     nodes->changed_count--;
     table_add(&nodes->cache, &node->entry, header->header.address, header->header.checksum);
 }

@@ -1,5 +1,6 @@
 #include "store/space.h"
 
+#include <assert.h>
 #include <errno.h>
 #include <stdlib.h>
 #include <string.h>
@@ -79,6 +80,7 @@ static void note_lock(struct space *space, struct chunk *lock, bool added)
         subject->locked_chunks++;
     } else {
         list_remove(&space->locked_chunks, &lock->vacancy);
+        assert(subject->locked_chunks);
         subject->locked_chunks--;
     }
     note_vacancy(space, subject);

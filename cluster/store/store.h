@@ -96,6 +96,10 @@ void store_check(struct store *store, struct report *report);
  * changed. While a node cannot be read it lowers none, since that node may hold the references. */
 unsigned store_repair(struct store *store);
 
+/* Asserts the invariants that are too dear to assert always. For the simulator: it reads only memory, changes
+ * nothing and never waits, so it may be called between any two events, even during a transaction. */
+void store_verify(const struct store *store);
+
 /* ---- Grants: which incarnation may write to the free blocks of a chunk. Each call is made within a
  * transaction, and is not undone.
  *

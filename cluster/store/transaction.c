@@ -1,6 +1,7 @@
 /* Transactions: reading and changing items. */
 #include "store/internal.h"
 
+#include <assert.h>
 #include <errno.h>
 #include <stdlib.h>
 #include <string.h>
@@ -31,6 +32,7 @@ int store_tree(struct store *store, struct tree_id id, struct tree **tree)
 
 void store_make_room(struct store *store)
 {
+    assert(mutex_held(&store->lock));
     journal_throttle(&store->journal);
     while (!journal_has_room(&store->journal))
         checkpoint_now(store);
@@ -61,6 +63,7 @@ static int revert(struct store *store, const struct undo *undo)
 
 int store_end(struct store *store, int error)
 {
+    assert(mutex_held(&store->lock)); /* STORE1 */
     while (store->undo_count) {
         const struct undo *undo = &store->undo[--store->undo_count];
 

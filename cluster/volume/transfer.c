@@ -1,5 +1,6 @@
 #include "volume/transfer.h"
 
+#include <assert.h>
 #include <errno.h>
 #include <inttypes.h>
 #include <stdlib.h>
@@ -38,11 +39,13 @@ struct drive *drive_new(struct disk *disk)
 
 void drive_hold(struct drive *drive)
 {
+    assert(drive->holds);
     drive->holds++;
 }
 
 void drive_release(struct drive *drive)
 {
+    assert(drive->holds);
     if (--drive->holds)
         return;
     drive->disk->close(drive->disk);
@@ -70,6 +73,7 @@ static void count(const struct step *step)
 
 static void abandon(struct step *step)
 {
+    assert(step->drive && !step->abandoned);
     step->abandoned = true;
     step->drive->abandoned++;
     if (step->access == DISK_READ_FAIL_FAST_IN_PLACE)
@@ -79,6 +83,7 @@ static void abandon(struct step *step)
 static void end_abandoned(struct step *step)
 {
     if (step->access == DISK_READ_FAIL_FAST_IN_PLACE) {
+        assert(step->transfer->abandoned_reads);
         step->transfer->abandoned_reads--;
         condition_wake(&step->transfer->finished);
     }
