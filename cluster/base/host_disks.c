@@ -19,7 +19,8 @@
 #include "base/host_workers.h"
 #include "base/memory.h"
 
-/* A scan is made again soon. An administrator would rather wait, as for a disk that spins up. */
+/* A scan gives up early, since it is soon repeated. An administrator's request waits longer, as for a disk
+ * that spins up. */
 #define SCAN_PATIENCE (2 * SECOND)
 #define ADMINISTRATOR_PATIENCE (30 * SECOND)
 
@@ -106,7 +107,8 @@ static int run_close(void *descriptor)
     return close(*(int *)descriptor);
 }
 
-/* Its lock goes at once: no I/O is left on it, and the disk may be taken again before it is closed. */
+/* Closes a disk in a worker thread. Its lock is dropped at once: no I/O is left on it, and the disk may be
+ * taken again before the close has ended. */
 static void close_aside(int descriptor)
 {
     static const struct blocking_call closing = {.run = run_close, .size = sizeof descriptor};

@@ -40,8 +40,8 @@ uint64_t identity_of_cluster(const uint8_t key[CLUSTER_KEY_BYTES])
     return hash[0] | 1;
 }
 
-/* The clock covers for a file that was lost, and the file for a clock that was set back. The descriptor stays
- * open: its lock keeps a second daemon out. */
+/* The number is above both the file's and the clock's, so it grows even if the file was lost or the clock set
+ * back. The descriptor stays open: its lock keeps a second daemon out. */
 int identity_next_life(const char *directory, uint64_t *life, char reason[REASON_MAX])
 {
     char path[PATH_MAX];

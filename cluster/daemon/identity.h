@@ -6,7 +6,7 @@
 
 int identity_read_key(const char *path, uint8_t key[CLUSTER_KEY_BYTES], char reason[REASON_MAX]);
 
-/* It tells nothing of the key, and is never 0. */
+/* The cluster's id. It reveals nothing of the key, and is never 0. */
 uint64_t identity_of_cluster(const uint8_t key[CLUSTER_KEY_BYTES]);
 
 /* Records, and gives, an incarnation number above all earlier ones. */

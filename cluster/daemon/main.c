@@ -37,7 +37,8 @@ static const char usage[] = "usage: lernasd --config FILE [--standalone] [--debu
 static struct head_setup setup;
 static bool standalone;
 
-/* See set_robust_list(2). This replaces the C library's list, which only robust mutexes use. */
+/* Has the kernel mark `daemon_alive` when this process dies: see set_robust_list(2). This replaces the C
+ * library's list, which only robust mutexes use. */
 static int mark_alive(struct shm_header *header)
 {
     static struct robust_list_head list;

@@ -88,7 +88,8 @@ static void take_note(struct pass *pass, struct drive *drive, struct cluster_are
     owner_merge(&pass->owner.owner, &area->owner.owner);
 }
 
-/* A disk that has just joined the volume, or has been away, learns its owner here. */
+/* Writes a new heartbeat. It also writes the owner to a disk that lacks it, as one that has just joined the
+ * volume, or has been away, does. */
 static void beat(struct pass *pass, struct drive *drive, struct cluster_area *area)
 {
     uint64_t volume = pass->volume->id;

@@ -245,7 +245,8 @@ static void come_into_force(struct ledger *ledger)
     advance_proposal(ledger);
 }
 
-/* LEDGER5. When all heads are present, there is nobody else to ask. */
+/* Whether enough members have an undamaged copy (LEDGER5). With all heads present there is nobody else to
+ * ask, so that is always enough. */
 static bool enough_remember(const struct ledger *ledger)
 {
     unsigned voters = MAX(ledger->view.voters, ledger->view.count);

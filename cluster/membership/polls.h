@@ -12,7 +12,8 @@ enum {
     POLL_RENEW_CONTROL = 2, /* rewrite the bad sectors of your own part of the control area */
 };
 
-/* Looks anew, and may wait. Gives the size of the disk with that id, or anything but 0 for yes. */
+/* Probes the disks anew, and may wait. Returns 0 if this head cannot use them. Otherwise it returns the size
+ * of the disk with that id, or for a POLL_ question any other number. */
 typedef uint64_t poll_examiner(void *context, uint64_t volume, uint64_t disk);
 
 struct polls *polls_open(struct group *group, struct head_id self, poll_examiner *examine, void *context);

@@ -86,7 +86,7 @@ void roles_rebuild(struct role_table *table, const struct member_list *list, mem
     }
 }
 
-/* MEMBER3. `load` counts each head's roles. */
+/* The best of the heads that offer to take a role (MEMBER3). `load` counts each head's roles. */
 static struct head_id best_offer(const struct role *role, const struct member_list *list,
                                  const unsigned *load)
 {

@@ -278,7 +278,8 @@ static void fetch_ahead(const struct shared_cache *shm, uint32_t number)
         __builtin_prefetch(shm_page_data(shm, number) + at);
 }
 
-/* A miss is found before anything is copied, and leaves no hint: its second try is not a second use. */
+/* All pages are looked up before any is copied. So a miss leaves no hints, and the retry of the read does not
+ * count as a second use of the pages. */
 static bool copy_pages(const struct shared_cache *shm, uint64_t tag, uint64_t offset, uint8_t *data,
                        size_t length)
 {

@@ -34,7 +34,7 @@ int epoch_format(struct volume *volume, struct features features);
  * beginning one too. */
 int epoch_begin(struct epoch *epoch, struct volume *volume, struct head_id head, struct root **adopted);
 
-/* EPOCH3. -ESTALE if the epoch has been sealed. */
+/* Reads this head's seal on every copy (EPOCH3). -ESTALE if the epoch has been sealed. */
 int epoch_confirm(const struct epoch *epoch);
 
 /* The first step of EPOCH5. */

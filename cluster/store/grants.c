@@ -1,4 +1,4 @@
-/* Who gets which chunk, and how much is kept back for metadata. */
+/* Space grants: which head may write to which chunk, and how much is kept back for metadata. */
 #include "store/internal.h"
 
 #include <assert.h>

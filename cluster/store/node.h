@@ -78,8 +78,9 @@ int node_read(struct nodes *nodes, const struct node_pointer *pointer, enum acce
               void *buffer);
 /* The caller frees the node. */
 struct node *node_decode(const void *buffer);
-/* The slabs of a node's chunk that can be used; and whether these of one copy hold all of the node. */
+/* The usable slabs of a node's chunk. */
 uint32_t node_copies(const struct space *space, struct block_address address);
+/* Whether `slabs`, of one copy, include every column that the node touches. */
 bool node_lies_in(const struct space *space, struct block_address address, uint32_t slabs);
 
 /* Gives a changed node, whose children are saved, its address, and lays it out in `buffer`. */

@@ -72,7 +72,7 @@ uint32_t space_references(const struct space *space, struct block_address addres
 void space_hold(struct space *space, struct block_address address, uint32_t blocks);
 void space_release(struct space *space, struct block_address address, uint32_t blocks);
 
-/* SPACE2. */
+/* A node's blocks are taken, released when no tree needs them, and reused after a checkpoint (SPACE2). */
 void space_take_node(struct space *space, struct block_address address);
 void space_release_node(struct space *space, struct block_address address);
 void space_reuse_nodes(struct space *space, const struct block_address *addresses, size_t count);

@@ -69,7 +69,7 @@ int store_prune(struct store *store, struct tree_id tree);
 int store_trail(struct store *store, struct tree_id tree, struct key key, unsigned reads,
                 struct trail *trail);
 
-/* Whether another tree has that leaf too, or it cannot be read. */
+/* Whether the leaf that holds `key` is shared with another tree. Also true if it cannot be read. */
 bool store_shares_leaf(struct store *store, struct tree_id tree, struct key key);
 /* Whether a transaction that works in steps should end, and go on in another. */
 bool store_step_full(const struct store *store);

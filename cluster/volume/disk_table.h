@@ -42,12 +42,13 @@ void disk_table_advance(struct disk_table *table);
 bool disk_table_valid(const struct disk_table *table, size_t available, uint64_t filesystem);
 
 bool disk_table_same_domain(const struct disk_table *table, unsigned a, unsigned b);
-/* Disks that are not being drained, and with `current` not dropped either; and their domains. */
+/* These count the disks that are not being drained, and the failure domains of those. With `current`, dropped
+ * disks are left out too. */
 unsigned disk_table_count_disks(const struct disk_table *table, bool current);
 unsigned disk_table_count_domains(const struct disk_table *table, bool current);
 
 void disk_table_drop(struct disk_table *table, unsigned disk, uint32_t suspects);
-/* DISKS2. */
+/* Whether a whole copy of the control area, and of all metadata, remains (DISKS2). */
 bool disk_table_viable(const struct disk_table *table);
 /* Notes that every chunk has all its copies, as far apart as they can be. */
 void disk_table_heal(struct disk_table *table);
@@ -58,7 +59,8 @@ unsigned disk_table_improve_control(struct disk_table *table);
 bool disk_table_control_whole(const struct disk_table *table);
 /* The place of a copy that is COPY_JOINING, or CONTROL_COPIES_MAX. */
 unsigned disk_table_joining(const struct disk_table *table);
-/* Whether a metadata server has nothing to change unasked. */
+/* Whether no disk is dropped and the control area is where it should be, so that a metadata server has
+ * nothing to change by itself. */
 bool disk_table_at_rest(const struct disk_table *table);
 /* Call it before copies are taken away or disks regrouped. It lowers `assured_copies` and `assured_by_domain`
  * to what will hold afterwards. */

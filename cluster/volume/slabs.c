@@ -129,7 +129,8 @@ uint32_t slabs_used(struct slabs *slabs, unsigned disk)
     return slabs->disks[disk].count - slabs->disks[disk].free;
 }
 
-/* A disk takes one copy, unless the volume has too few; a domain likewise, unless too few are current. */
+/* A disk takes one copy of a column, unless the volume has too few disks. A failure domain likewise takes
+ * one, unless too few domains have a current disk. */
 static struct pool current_pool(struct slabs *slabs, unsigned copies)
 {
     follow_disk_table(slabs);

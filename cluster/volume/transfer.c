@@ -183,8 +183,8 @@ void transfer_start_raw(struct transfer *transfer, struct drive *drive, enum acc
     submit(step_new(transfer, access, offset, &(struct iovec){data, size}, 1), drive);
 }
 
-/* One I/O that never ends makes its disk faulty, unless the probes fail too: then it is no worse than the
- * rest. Returns the number of waits that count against it. */
+/* One I/O that never ends makes its disk faulty, unless the probes are failing too, since then this disk is
+ * no worse than the others. Returns the number of waits that count against it. */
 static unsigned note_overdue(struct step *step, unsigned waits)
 {
     if (!step->volume || waits < WAITS_OVERDUE)
@@ -194,7 +194,7 @@ static unsigned note_overdue(struct step *step, unsigned waits)
     return step->volume->troubled ? WAITS_OVERDUE : waits;
 }
 
-/* Many I/Os may sit through the same wait. */
+/* Many I/Os may wait at the same time, and that counts as one wait. */
 static void count_wait(struct silence *silence)
 {
     if (clock_now() < silence->counted_at + WAIT)

@@ -56,7 +56,7 @@ int volume_fit_disk(const struct geometry *geometry, uint64_t size, bool alone, 
 uint32_t volume_count_slabs(const struct geometry *geometry, const struct disk_entry *disk, uint64_t size);
 /* Clears other programs' signatures, and this one's label and claims. */
 int volume_erase(const struct volume *volume, struct drive *drive);
-/* With the present disk table. Nobody finds a disk before it is labelled. */
+/* Writes the label with the present disk table. A scan does not find a disk before it is labelled. */
 int volume_write_label(const struct volume *volume, struct drive *drive, uint64_t id);
 void volume_remove_label(struct drive *drive);
 /* Writes a block that nobody reads. */
