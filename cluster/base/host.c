@@ -1,4 +1,4 @@
-#include "base/host_parts.h"
+#include "base/host.h"
 
 #include <errno.h>
 #include <sodium.h>
@@ -8,7 +8,13 @@
 #include <time.h>
 #include <unistd.h>
 
-/* Fibers that keep each other busy must not shut out the world for long. */
+#include "base/host_children.h"
+#include "base/host_disks.h"
+#include "base/host_io.h"
+#include "base/host_network.h"
+#include "base/host_workers.h"
+
+/* Fibers that keep each other busy must not hold up I/O events for long. */
 enum { EVENTS_MAX = 64, ROUNDS_BETWEEN_POLLS = 16 };
 
 static int poller;

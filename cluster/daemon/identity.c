@@ -1,5 +1,4 @@
-/* Who this daemon is: the cluster's key, and its incarnation number. */
-#include "daemon/daemon.h"
+#include "daemon/identity.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -8,6 +7,9 @@
 #include <stdio.h>
 #include <sys/file.h>
 #include <unistd.h>
+
+#include "base/loop.h"
+#include "base/macros.h"
 
 enum { KEY_FILE_MAX = 4096 };
 
@@ -38,8 +40,8 @@ uint64_t identity_of_cluster(const uint8_t key[CLUSTER_KEY_BYTES])
     return hash[0] | 1;
 }
 
-/* The clock covers for a file that was lost, and the file for a clock that was set back. The descriptor stays
- * open: its lock keeps a second daemon out. */
+/* The number is above both the file's and the clock's, so it grows even if the file was lost or the clock set
+ * back. The descriptor stays open: its lock keeps a second daemon out. */
 int identity_next_life(const char *directory, uint64_t *life, char reason[REASON_MAX])
 {
     char path[PATH_MAX];

@@ -17,6 +17,11 @@
 #include <unistd.h>
 
 #include "base/log.h"
+#include "daemon/config_copy.h"
+#include "daemon/groups.h"
+#include "daemon/identity.h"
+#include "daemon/ownership.h"
+#include "daemon/sessions.h"
 #include "membership/ledger_file.h"
 
 /* Without a metadata server, a last flush would wait for ever. */
@@ -32,8 +37,9 @@ static const char usage[] = "usage: lernasd --config FILE [--standalone] [--debu
 static struct head_setup setup;
 static bool standalone;
 
-/* See set_robust_list(2). This replaces the C library's list, which only robust mutexes use. */
-static int keep(struct shm_header *header)
+/* Has the kernel mark `daemon_alive` when this process dies: see set_robust_list(2). This replaces the C
+ * library's list, which only robust mutexes use. */
+static int mark_alive(struct shm_header *header)
 {
     static struct robust_list_head list;
     static struct robust_list entry = {&list.list};
@@ -58,7 +64,7 @@ static int make_cache(struct daemon *daemon)
         return -errno;
     memcpy(setup.cache_memory, &header, sizeof header);
     daemon->cache_descriptor = descriptor;
-    return keep(setup.cache_memory);
+    return mark_alive(setup.cache_memory);
 }
 
 static void start(void *argument)

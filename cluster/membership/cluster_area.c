@@ -1,8 +1,9 @@
 #include "membership/cluster_area.h"
 
+#include <assert.h>
 #include <string.h>
 
-/* Between the labels with their rosters, and behind the tie-breaker's blocks. */
+/* Between the labels with their disk tables, and behind the tie-breaker's blocks. */
 static const struct {
     uint64_t start;
     uint64_t end;
@@ -47,6 +48,7 @@ unsigned cluster_area_extents(unsigned slot, uint64_t size, struct copy_extent e
     uint64_t placed = 0;
     unsigned count = 0;
 
+    assert(slot < COPY_SLOTS);
     for (size_t i = 0; i < COUNT_OF(rooms) && placed < padded; i++) {
         uint64_t skipped = MIN(skip, rooms[i].end - rooms[i].start);
         uint64_t start = rooms[i].start + skipped;
@@ -66,8 +68,8 @@ unsigned cluster_area_older_slot(const struct cluster_area *area, uint64_t clust
     const struct copy_header *second = &area->headers[1].copy;
 
     if ((first->cluster == cluster) != (second->cluster == cluster))
-        return first->cluster == cluster;
-    return first->generation > second->generation;
+        return first->cluster == cluster ? 1 : 0;
+    return first->generation > second->generation ? 1 : 0;
 }
 
 bool owner_has_replaced(const struct owner *owner, uint64_t cluster)

@@ -1,16 +1,18 @@
 /* CPG orders messages, but knows nothing of quorum; votequorum knows, but tells each process at its own
- * moment. So a view is agreed through CPG itself, in a round:
+ * moment. So a view is agreed through CPG itself, in a round. A stance is a message in which a process tells
+ * what its own votequorum has decided.
  *
- * C1. A round opens at any change of processes or ring, and at any stance. All see that at the same point.
- * C2. Each process sends one stance in a round, once its votequorum has judged the ring. The last stance
- *     ends the round, and the view is made from the stances alone.
- * C3. Fragments that arrive in a round are dropped by all, and sent again after it. So a message is never
- *     delivered under a view that corosync has already given up.
+ * RING1. A round opens at any change of processes or ring, and at any stance. All see that at the same point.
+ * RING2. Each process sends one stance in a round, once its votequorum has judged the ring. The last stance
+ *        ends the round, and the view is made from the stances alone.
+ * RING3. Fragments that arrive in a round are dropped by all, and sent again after it. So a message is never
+ *        delivered under a view that corosync has already given up.
  *
- * Messages are cut into fragments here, because libcpg sleeps while it sends a large one.
+ * Messages are split into fragments here, because libcpg sleeps while it sends a large one.
  */
 #include "membership/corosync.h"
 
+#include <assert.h>
 #include <corosync/cpg.h>
 #include <corosync/votequorum.h>
 #include <errno.h>
@@ -142,6 +144,7 @@ static void end_round(struct corosync_group *self)
 {
     struct group_view *view = &self->next_view;
 
+    assert(self->in_round && self->heard == self->heads); /* RING2 */
     for (struct head_id head = {1}; head.number <= HEAD_MAX; head.number++)
         if (head_set_has(self->heads, head))
             view->heads[view->count++] = head;
@@ -204,10 +207,12 @@ static void on_frame(cpg_handle_t handle, const struct cpg_name *name, uint32_t 
         !message_decode(WIRE_CODEC(group_frame), data, size, &frame))
         return;
     if (frame.kind == FRAME_STANCE) {
-        self->stance_in_flight &= !own;
+        if (own)
+            self->stance_in_flight = false;
         take_stance(self, sender, &frame.group_frame_u.stance);
     } else if (frame.kind == FRAME_FRAGMENT) {
-        self->fragments_in_flight -= own;
+        if (own)
+            self->fragments_in_flight--;
         if (!self->in_round)
             take_fragment(self, sender, &frame.group_frame_u.fragment);
     }
@@ -320,6 +325,7 @@ static bool send_fragment(struct corosync_group *self)
     group_frame frame = {FRAME_FRAGMENT,
                          {.fragment = {last, {(u_int)size, message->data + self->sending_offset}}}};
 
+    assert(!self->in_round && self->fragments_in_flight < WINDOW_FRAGMENTS);
     if (!send_frame(self, &frame))
         return false;
     self->fragments_in_flight++;

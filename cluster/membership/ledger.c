@@ -10,6 +10,7 @@
  */
 #include "membership/ledger.h"
 
+#include <assert.h>
 #include <errno.h>
 #include <stdlib.h>
 #include <string.h>
@@ -48,7 +49,7 @@ struct ledger {
     const char *obstacle; /* as last announced */
     head_set agreed;      /* in this phase */
     head_set failed;
-    head_set forgetful; /* among those that have reported */
+    head_set damaged_heads; /* among those that have reported */
     uint64_t ballot;
     ledger_mark newest;
     struct head_id newest_at;
@@ -224,8 +225,8 @@ static void begin_ballot(struct ledger *ledger)
         return;
     }
     enter(ledger, REPORTING);
-    ledger->forgetful = 0;
-    /* In a report, the flag says that the sender has lost its copy. */
+    ledger->damaged_heads = 0;
+    /* In a report, `synced` says that the sender has lost its copy. */
     send_step(ledger, STEP_REPORT, ledger->was_damaged && !ledger->caught_up, NULL);
 }
 
@@ -233,6 +234,7 @@ static void come_into_force(struct ledger *ledger)
 {
     const ledger_entry *entry = &ledger->record.entry;
 
+    assert(head_set_count(ledger->agreed) >= majority(ledger)); /* LEDGER1 */
     enter(ledger, CURRENT);
     ledger->caught_up = true;
     if (!same_number(entry->number, ledger->applied)) {
@@ -243,13 +245,14 @@ static void come_into_force(struct ledger *ledger)
     advance_proposal(ledger);
 }
 
-/* L5. When all heads are present, there is nobody else to ask. */
+/* Whether enough members have an undamaged copy (LEDGER5). With all heads present there is nobody else to
+ * ask, so that is always enough. */
 static bool enough_remember(const struct ledger *ledger)
 {
     unsigned voters = MAX(ledger->view.voters, ledger->view.count);
 
-    return !ledger->forgetful || ledger->view.count == voters ||
-           ledger->view.count - head_set_count(ledger->forgetful) > voters - majority(ledger);
+    return !ledger->damaged_heads || ledger->view.count == voters ||
+           ledger->view.count - head_set_count(ledger->damaged_heads) > voters - majority(ledger);
 }
 
 static void take_report(struct ledger *ledger, struct head_id sender, const ledger_mark *mark)
@@ -280,7 +283,10 @@ static void take_report(struct ledger *ledger, struct head_id sender, const ledg
 /* Whether this answer completes a majority. Gives up once there cannot be one. */
 static bool count_answer(struct ledger *ledger, struct head_id sender, bool synced)
 {
-    *(synced ? &ledger->agreed : &ledger->failed) |= head_bit(sender);
+    if (synced)
+        ledger->agreed |= head_bit(sender);
+    else
+        ledger->failed |= head_bit(sender);
     if (ledger->view.count - head_set_count(ledger->failed) < majority(ledger))
         give_up(ledger, STUCK);
     return head_set_count(ledger->agreed) >= majority(ledger);
@@ -315,7 +321,9 @@ static void take_step(struct ledger *ledger, struct head_id sender, ledger_messa
     enum phase phase = ledger->phase;
 
     if (message->step == STEP_REPORT && phase == REPORTING) {
-        ledger->forgetful |= message->synced ? head_bit(sender) : 0;
+        /* In a report, `synced` says that the sender has lost its copy. */
+        if (message->synced)
+            ledger->damaged_heads |= head_bit(sender);
         take_report(ledger, sender, &message->mark);
     } else if (message->step == STEP_PROMISE && phase == PROMISING) {
         if (count_answer(ledger, sender, message->synced))

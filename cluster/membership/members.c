@@ -1,6 +1,6 @@
 /* Each view starts from nothing: every member reports what it wants and what it remembers, and when the last
- * report is in, all rebuild the roster and the roles from the same reports. So a change of view in the middle
- * of anything only starts the round again, and messages of an earlier view can simply be dropped.
+ * report is in, all rebuild the member list and the roles from the same reports. So a change of view in the
+ * middle of anything only starts the round again, and messages of an earlier view can simply be dropped.
  *
  *                 quorate view                last report
  *      nascent ----------------> follower -----------------> stable ---- withdraw ----> shut down
@@ -10,6 +10,7 @@
  */
 #include "membership/members.h"
 
+#include <assert.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -189,6 +190,7 @@ static void settle(struct members *members)
 {
     struct head_id self = members->setup.self.head;
 
+    assert(members->view.quorate && !members->unheard); /* MEMBER4 */
     member_list_build(&members->list, members->reports);
     roles_rebuild(&members->roles, &members->list, members->reports);
     members->settled = view_tag_of(&members->view);

@@ -102,7 +102,7 @@ int channel_receive(struct channel *channel, uint64_t deadline, xdrproc_t codec,
     return -EBADMSG;
 }
 
-static int shake_hands(struct channel *channel, const uint8_t key[CLUSTER_KEY_BYTES], enum channel_end end)
+static int handshake(struct channel *channel, const uint8_t key[CLUSTER_KEY_BYTES], enum channel_end end)
 {
     struct {
         uint8_t nonces[2][NONCE_BYTES];
@@ -114,8 +114,10 @@ static int shake_hands(struct channel *channel, const uint8_t key[CLUSTER_KEY_BY
     channel->link->send(channel->link, context.nonces[end], NONCE_BYTES);
     int error = channel->link->receive(channel->link, NONCE_BYTES, deadline, &channel->in.buffer);
 
-    if (error || channel->in.buffer.size != NONCE_BYTES)
-        return error ? error : -EACCES;
+    if (error)
+        return error;
+    if (channel->in.buffer.size != NONCE_BYTES)
+        return -EACCES;
     memcpy(context.nonces[!end], channel->in.buffer.data, NONCE_BYTES);
     for (context.sender = 0; context.sender < 2; context.sender++) {
         struct flow *flow = context.sender == end ? &channel->out : &channel->in;
@@ -134,7 +136,7 @@ int channel_open(struct link *link, const uint8_t key[CLUSTER_KEY_BYTES], enum c
 
     channel->link = link;
     channel->traffic = traffic;
-    int error = shake_hands(channel, key, end);
+    int error = handshake(channel, key, end);
 
     if (error)
         channel_free(channel);

@@ -271,14 +271,15 @@ static bool copy_page(const struct shared_cache *shm, uint32_t number, uint64_t 
     return copy_block(data, shm_page_data(shm, number)) == expected && unmoved(observation);
 }
 
-/* The processor foresees the next page of a long read, but not a lone one. */
+/* The processor prefetches the next page of a long read by itself, but not a lone page. */
 static void fetch_ahead(const struct shared_cache *shm, uint32_t number)
 {
     for (size_t at = 0; at < BLOCK_BYTES; at += CACHE_LINE_BYTES)
         __builtin_prefetch(shm_page_data(shm, number) + at);
 }
 
-/* A miss is found before anything is copied, and leaves no hint: its second try is not a second use. */
+/* All pages are looked up before any is copied. So a miss leaves no hints, and the retry of the read does not
+ * count as a second use of the pages. */
 static bool copy_pages(const struct shared_cache *shm, uint64_t tag, uint64_t offset, uint8_t *data,
                        size_t length)
 {
@@ -361,7 +362,10 @@ static bool seek_listing(const struct shared_cache *shm, const struct shm_file_s
 
         if (!number)
             return false;
-        *(page->after <= cookie ? index : &beyond) = middle;
+        if (page->after <= cookie)
+            *index = middle;
+        else
+            beyond = middle;
     }
     return true;
 }
@@ -417,7 +421,7 @@ enum shm_outcome shm_list(const struct shared_cache *shm, uint64_t now, const wi
     }
     if (!unmoved(observation))
         return SHM_UNKNOWN;
-    return listing->count || listing->end ? SHM_ANSWERED
-           : index == state.listing_pages ? SHM_EXTEND
-                                          : SHM_UNKNOWN;
+    if (listing->count || listing->end)
+        return SHM_ANSWERED;
+    return index == state.listing_pages ? SHM_EXTEND : SHM_UNKNOWN;
 }

@@ -1,6 +1,7 @@
-/* The store's half of `fs check`: the shape of the trees, and the count of every block. */
+/* The store's half of `fs check`: the shape of the trees, and the reference count of every block. */
 #include "store/internal.h"
 
+#include <assert.h>
 #include <errno.h>
 #include <inttypes.h>
 #include <stdlib.h>
@@ -82,17 +83,20 @@ static unsigned read_copies(struct nodes *nodes, const struct node_pointer *poin
 
         if (!node_lies_in(nodes->space, pointer->address, slabs))
             continue;
-        if (!node_read(nodes, pointer, DISK_READ, slabs, buffer))
-            *good = *good ? *good : node_decode(buffer);
-        else if (node_lies_in(nodes->space, pointer->address,
-                              node_copies(nodes->space, pointer->address) & slabs))
+        if (!node_read(nodes, pointer, DISK_READ, slabs, buffer)) {
+            if (!*good)
+                *good = node_decode(buffer);
+            continue;
+        }
+        /* A copy whose disk was dropped during the read is not damaged. */
+        if (node_lies_in(nodes->space, pointer->address, node_copies(nodes->space, pointer->address) & slabs))
             damaged |= 1U << copy;
     }
     free(buffer);
     return damaged;
 }
 
-/* Its chunk may move meanwhile. */
+/* Reads again if the node's chunk has moved meanwhile, since the old slabs may hold anything. */
 static struct node *read_every_copy(struct walk *walk, const struct node_pointer *pointer)
 {
     struct node *good = NULL;
@@ -181,15 +185,21 @@ static void repair_count(struct walk *walk, struct block_address address, uint32
         space_release(space, address, 1);
 }
 
+/* SPACE1. `extra` may be NULL. */
+static uint32_t references_in(const uint8_t *bitmap, const uint32_t *extra, uint32_t block)
+{
+    if (!bitmap_test(bitmap, block))
+        return 0;
+    return extra ? 1 + extra[block] : 1;
+}
+
 static void compare_counts(struct walk *walk, const struct tally *tally)
 {
     uint32_t chunk = (uint32_t)tally->entry.major;
 
     for (uint32_t block = 0; block < walk->store->space.chunk_blocks; block++) {
-        uint32_t counted = bitmap_test(tally->used, block)
-                               ? 1 + (tally->extra_references ? tally->extra_references[block] : 0)
-                               : 0;
-        uint32_t found = bitmap_test(tally->seen, block) + (tally->repeats ? tally->repeats[block] : 0);
+        uint32_t counted = references_in(tally->used, tally->extra_references, block);
+        uint32_t found = references_in(tally->seen, tally->repeats, block);
 
         if (walk->repairs)
             repair_count(walk, (struct block_address){chunk, block}, counted, found);
@@ -208,6 +218,7 @@ static void take_counts(struct walk *walk)
 {
     const struct space *space = &walk->store->space;
 
+    assert(mutex_held(&walk->store->lock));
     checkpoint_now(walk->store);
     walk->roots[0] = walk->store->space_tree.root.pointer;
     walk->roots[1] = walk->store->catalog.root.pointer;
@@ -263,7 +274,7 @@ void store_check(struct store *store, struct report *report)
     condition_wake(&store->checkpoint_changed);
 }
 
-/* Counts are not journaled, so only a checkpoint makes the mending durable. */
+/* Reference counts are not journaled, so only a checkpoint makes the repair durable. */
 unsigned store_repair(struct store *store)
 {
     struct report ignored = {0};

@@ -1,9 +1,9 @@
 /* Tree nodes in memory.
  *
- * N1. A saved node has an address, is found through the cache, and never changes.
- * N2. A changed node has no address, and hangs from its parent, which is changed too.
- * N3. Each pointer to a node, and each extent, is one reference. Changing a node that others also point at
- *     copies it, and adds a reference to all that it points at. So cloning a tree is one more reference.
+ * NODE1. A saved node has an address, is found through the cache, and never changes.
+ * NODE2. A changed node has no address, and hangs from its parent, which is changed too.
+ * NODE3. Each pointer to a node, and each extent, is one reference. Changing a node that others also point at
+ *        copies it, and adds a reference to all that it points at. So cloning a tree is one more reference.
  */
 #pragma once
 
@@ -78,8 +78,9 @@ int node_read(struct nodes *nodes, const struct node_pointer *pointer, enum acce
               void *buffer);
 /* The caller frees the node. */
 struct node *node_decode(const void *buffer);
-/* The slabs of a node's chunk that can be used; and whether these of one copy hold all of the node. */
+/* The usable slabs of a node's chunk. */
 uint32_t node_copies(const struct space *space, struct block_address address);
+/* Whether `slabs`, of one copy, include every column that the node touches. */
 bool node_lies_in(const struct space *space, struct block_address address, uint32_t slabs);
 
 /* Gives a changed node, whose children are saved, its address, and lays it out in `buffer`. */

@@ -1,5 +1,6 @@
 #include "store/space.h"
 
+#include <assert.h>
 #include <errno.h>
 #include <stdlib.h>
 #include <string.h>
@@ -70,12 +71,18 @@ static void set_used_count(struct space *space, struct chunk *chunk, uint32_t co
     note_change(space, chunk);
 }
 
-static void count_lock(struct space *space, struct chunk *locked, bool added)
+static void note_lock(struct space *space, struct chunk *lock, bool added)
 {
-    struct chunk *subject = space_chunk(space, locked->record.subject);
+    struct chunk *subject = space_chunk(space, lock->record.subject);
 
-    (added ? list_append : list_remove)(&space->locked_chunks, &locked->vacancy);
-    subject->locked_chunks += added ? 1 : UINT32_MAX;
+    if (added) {
+        list_append(&space->locked_chunks, &lock->vacancy);
+        subject->locked_chunks++;
+    } else {
+        list_remove(&space->locked_chunks, &lock->vacancy);
+        assert(subject->locked_chunks);
+        subject->locked_chunks--;
+    }
     note_vacancy(space, subject);
 }
 
@@ -91,7 +98,7 @@ static bool record_valid(const struct space *space, const struct chunk_record *r
 
 static int add_chunk(struct space *space, const struct chunk_record *record)
 {
-    if (record->use == CHUNK_GONE || (record->use == CHUNK_MAINTENANCE) != !!record->subject ||
+    if (record->use == CHUNK_GONE || (record->use == CHUNK_MAINTENANCE) != (record->subject != 0) ||
         table_find(&space->chunks, record->placement.chunk, 0) ||
         !slabs_hold(space->slabs, &record->placement))
         return -EBADMSG;
@@ -99,7 +106,7 @@ static int add_chunk(struct space *space, const struct chunk_record *record)
 
     chunk->record = *record;
     if (record->use == CHUNK_MAINTENANCE)
-        count_lock(space, chunk, true);
+        note_lock(space, chunk, true);
     else
         chunk->used = memory_new(bitmap_bytes(space->chunk_blocks));
     if (record->use == CHUNK_METADATA) {
@@ -111,7 +118,8 @@ static int add_chunk(struct space *space, const struct chunk_record *record)
     }
     table_add(&space->chunks, &chunk->entry, record->placement.chunk, 0);
     space->next_chunk = MAX(space->next_chunk, record->placement.chunk + 1);
-    space->placings += record->placement.stale != 0;
+    if (record->placement.stale)
+        space->placings++;
     note_change(space, chunk);
     return 0;
 }
@@ -121,9 +129,10 @@ static int remove_chunk(struct space *space, struct chunk *chunk)
     if (chunk->record.use == CHUNK_METADATA || chunk->used_count || chunk->locked_chunks)
         return -EBADMSG;
     slabs_release(space->slabs, &chunk->record.placement);
-    space->placings += chunk->record.placement.copies != 0;
+    if (chunk->record.placement.copies)
+        space->placings++;
     if (chunk->record.use == CHUNK_MAINTENANCE) {
-        count_lock(space, chunk, false);
+        note_lock(space, chunk, false);
     } else {
         space->data_blocks_free -= space->chunk_blocks;
         space->data_count--;
@@ -169,9 +178,9 @@ bool space_encumbered(const struct space *space, const struct chunk *chunk, stru
 {
     if (!chunk->locked_chunks)
         return false;
-    list_for_each (struct chunk, locked, &space->locked_chunks, vacancy) {
-        if (locked->record.subject == chunk->record.placement.chunk && locked->record.owner_head &&
-            !incarnation_equal(chunk_owner(locked), self))
+    list_for_each (struct chunk, lock, &space->locked_chunks, vacancy) {
+        if (lock->record.subject == chunk->record.placement.chunk && lock->record.owner_head &&
+            !incarnation_equal(chunk_owner(lock), self))
             return true;
     }
     return false;

@@ -12,8 +12,8 @@ struct disk_slabs {
     uint8_t *used;
     uint32_t count;
     uint32_t free;
-    uint32_t lowest_free; /* no slab below it is */
-    unsigned domain;      /* its first disk */
+    uint32_t lowest_free; /* no slab below it is free */
+    unsigned domain;      /* the index of the domain's first disk */
 };
 
 struct slabs {
@@ -106,8 +106,10 @@ static bool mark_some(struct slabs *slabs, const struct placement *placement, ui
     bool changed = true;
 
     follow_disk_table(slabs);
-    for (unsigned i = 0; i < placement->copies * COLUMNS; i++)
-        changed &= !(chosen >> i & 1) || mark(slabs, placement->slabs[i / COLUMNS][i % COLUMNS], used);
+    for (unsigned i = 0; i < placement->copies * COLUMNS; i++) {
+        if (chosen >> i & 1 && !mark(slabs, placement->slabs[i / COLUMNS][i % COLUMNS], used))
+            changed = false;
+    }
     return changed;
 }
 
@@ -127,7 +129,8 @@ uint32_t slabs_used(struct slabs *slabs, unsigned disk)
     return slabs->disks[disk].count - slabs->disks[disk].free;
 }
 
-/* A disk takes one copy, unless the volume has too few; a domain likewise, unless too few are current. */
+/* A disk takes one copy of a column, unless the volume has too few disks. A failure domain likewise takes
+ * one, unless too few domains have a current disk. */
 static struct pool current_pool(struct slabs *slabs, unsigned copies)
 {
     follow_disk_table(slabs);
@@ -191,8 +194,12 @@ static bool admits(const struct slabs *slabs, struct pool pool, const struct col
     unsigned in_domain = 0;
 
     for (unsigned i = 0; i < column->count; i++) {
-        on_disk += slab_disk(column->slabs[i]) == disk;
-        in_domain += slabs->disks[slab_disk(column->slabs[i])].domain == slabs->disks[disk].domain;
+        unsigned other = slab_disk(column->slabs[i]);
+
+        if (other == disk)
+            on_disk++;
+        if (slabs->disks[other].domain == slabs->disks[disk].domain)
+            in_domain++;
     }
     return in_pool(slabs, pool, disk) && on_disk < pool.on_a_disk && in_domain < pool.in_a_domain;
 }
@@ -264,9 +271,9 @@ static bool column_has(const struct column *column, uint32_t slab)
     return false;
 }
 
-/* Lets the slab go whose disk is fullest, if another disk has clearly more room: so nothing ever moves back.
- */
-static void ease(const struct slabs *slabs, struct pool pool, struct column *column)
+/* For rebalancing: removes the column's slab on the fullest disk, if another disk has clearly more room. The
+ * margin keeps slabs from moving back. */
+static void shed_fullest(const struct slabs *slabs, struct pool pool, struct column *column)
 {
     struct column rest = {0};
     unsigned fullest = 0;
@@ -313,7 +320,7 @@ static bool improve_column(struct slabs *slabs, const struct placement *old, uns
 
     keep_slabs(slabs, &pool, old, index, pool.copies, &column);
     if (balance && column.count == placement->copies && !pool.in_order)
-        ease(slabs, pool, &column);
+        shed_fullest(slabs, pool, &column);
     take_slabs(slabs, pool, &column, pool.copies);
     move->settled &= column.count == placement->copies;
     keep_slabs(slabs, NULL, old, index, placement->copies, &column);
@@ -324,11 +331,14 @@ static bool improve_column(struct slabs *slabs, const struct placement *old, uns
 
         while (was < old->copies && old->slabs[was][index] != slab)
             was++;
-        if (was == old->copies)
+        if (was == old->copies) {
             move->fresh |= slab_bit(row, index);
-        else if (old->stale & slab_bit(was, index))
-            *(disk_table_current(slabs->disk_table, slab_disk(slab)) ? &move->fill : &placement->stale) |=
-                slab_bit(row, index);
+        } else if (old->stale & slab_bit(was, index)) {
+            if (disk_table_current(slabs->disk_table, slab_disk(slab)))
+                move->fill |= slab_bit(row, index);
+            else
+                placement->stale |= slab_bit(row, index);
+        }
     }
     return column.count == placement->copies;
 }

@@ -1,5 +1,6 @@
 #include "volume/transfer.h"
 
+#include <assert.h>
 #include <errno.h>
 #include <inttypes.h>
 #include <stdlib.h>
@@ -10,7 +11,7 @@
 #include "base/memory.h"
 #include "volume/volume.h"
 
-/* Patience is counted in waits, not by the clock, so that a head which was itself stopped does not blame its
+/* Timeouts are counted in waits, not by the clock, so that a head which was itself stopped does not blame its
  * disks. The longest is twice the kernel's usual timeout for a SCSI command. */
 #define WAIT (100 * MILLISECOND)
 enum { SILENT_WAITS = 10, SILENT_WAITS_MAX = 20, WAITS_OVERDUE = 50, WAITS_MAX = 600, WRITE_ATTEMPTS = 3 };
@@ -18,7 +19,7 @@ enum { SILENT_WAITS = 10, SILENT_WAITS_MAX = 20, WAITS_OVERDUE = 50, WAITS_MAX =
 struct step {
     struct list_link link;
     struct disk_io io;
-    struct transfer *transfer; /* once it is abandoned, only a stray's is still there */
+    struct transfer *transfer; /* once abandoned, valid only for an in-place read */
     bool abandoned;
     struct volume *volume; /* NULL: raw */
     unsigned disk;
@@ -38,11 +39,13 @@ struct drive *drive_new(struct disk *disk)
 
 void drive_hold(struct drive *drive)
 {
+    assert(drive->holds);
     drive->holds++;
 }
 
 void drive_release(struct drive *drive)
 {
+    assert(drive->holds);
     if (--drive->holds)
         return;
     drive->disk->close(drive->disk);
@@ -70,15 +73,18 @@ static void count(const struct step *step)
 
 static void abandon(struct step *step)
 {
+    assert(step->drive && !step->abandoned);
     step->abandoned = true;
     step->drive->abandoned++;
-    step->transfer->strays += step->access == DISK_READ_FAIL_FAST_IN_PLACE;
+    if (step->access == DISK_READ_FAIL_FAST_IN_PLACE)
+        step->transfer->abandoned_reads++;
 }
 
 static void end_abandoned(struct step *step)
 {
     if (step->access == DISK_READ_FAIL_FAST_IN_PLACE) {
-        step->transfer->strays--;
+        assert(step->transfer->abandoned_reads);
+        step->transfer->abandoned_reads--;
         condition_wake(&step->transfer->finished);
     }
     step_free(step);
@@ -98,7 +104,8 @@ static void step_done(struct disk_io *io, int error)
     drive->silence.waits = 0;
     if (io->write)
         drive->write_silence.waits = 0;
-    drive->abandoned -= step->abandoned;
+    if (step->abandoned)
+        drive->abandoned--;
     drive_release(drive);
     if (step->abandoned) {
         end_abandoned(step);
@@ -176,8 +183,8 @@ void transfer_start_raw(struct transfer *transfer, struct drive *drive, enum acc
     submit(step_new(transfer, access, offset, &(struct iovec){data, size}, 1), drive);
 }
 
-/* One I/O that never ends makes its disk faulty, unless the probes fail too: then it is no worse than the
- * rest. Returns the number of waits that count against it. */
+/* One I/O that never ends makes its disk faulty, unless the probes are failing too, since then this disk is
+ * no worse than the others. Returns the number of waits that count against it. */
 static unsigned note_overdue(struct step *step, unsigned waits)
 {
     if (!step->volume || waits < WAITS_OVERDUE)
@@ -187,7 +194,7 @@ static unsigned note_overdue(struct step *step, unsigned waits)
     return step->volume->troubled ? WAITS_OVERDUE : waits;
 }
 
-/* Many I/Os may sit through the same wait. */
+/* Many I/Os may wait at the same time, and that counts as one wait. */
 static void count_wait(struct silence *silence)
 {
     if (clock_now() < silence->counted_at + WAIT)
@@ -205,13 +212,13 @@ static bool has_fallen_silent(const struct step *step)
 /* False if it is given up. */
 static bool await(struct step *step)
 {
-    bool hasty = step->access == DISK_READ_FAIL_FAST || step->access == DISK_READ_FAIL_FAST_IN_PLACE ||
-                 step->access == DISK_TRY_WRITE;
+    bool fails_fast = step->access == DISK_READ_FAIL_FAST || step->access == DISK_READ_FAIL_FAST_IN_PLACE ||
+                      step->access == DISK_TRY_WRITE;
 
     for (unsigned waits = 0; step->drive;) {
-        if (!reachable(step) || (hasty && (has_fallen_silent(step) || waits >= WAITS_MAX)))
+        if (!reachable(step) || (fails_fast && (has_fallen_silent(step) || waits >= WAITS_MAX)))
             return false;
-        if (!hasty)
+        if (!fails_fast)
             waits = note_overdue(step, waits);
         if (condition_wait_until(&step->transfer->finished, clock_now() + WAIT) || !step->drive)
             continue;
@@ -278,14 +285,15 @@ int transfer_wait(struct transfer *transfer)
     list_for_each (struct step, step, &transfer->steps, link) {
         int error = finish(transfer, step);
 
-        first_error = first_error ? first_error : error;
+        if (!first_error)
+            first_error = error;
     }
     return first_error;
 }
 
 void transfer_outlast(struct transfer *transfer)
 {
-    while (transfer->strays)
+    while (transfer->abandoned_reads)
         condition_wait(&transfer->finished);
 }
 
@@ -293,9 +301,9 @@ uint32_t transfer_missed(const struct transfer *transfer, const struct placement
 {
     uint32_t slabs = 0;
 
-    for (unsigned i = 0; i < placement->copies * COLUMNS; i++)
-        slabs |=
-            (uint32_t)bitmap_test(transfer->missed, slab_disk(placement->slabs[i / COLUMNS][i % COLUMNS]))
-            << i;
+    for (unsigned i = 0; i < placement->copies * COLUMNS; i++) {
+        if (bitmap_test(transfer->missed, slab_disk(placement->slabs[i / COLUMNS][i % COLUMNS])))
+            slabs |= 1U << i;
+    }
     return slabs;
 }
