@@ -100,9 +100,9 @@ json_t *charts_model(const json_t *samples)
         for (size_t i = 0; i < LINES_MAX && chart->lines[i].field; i++)
             json_array_append_new(lines, line_model(chart, &chart->lines[i], samples, scale));
         json_array_append_new(models, json_pack("{s:s, s:s, s:o, s:i, s:o}", "id", chart->id, "heading",
-                                               chart->heading, "scale",
-                                               caption(chart, chart->lines[0].field, (int64_t)scale), "width",
-                                               WIDTH, "lines", lines));
+                                                chart->heading, "scale",
+                                                caption(chart, chart->lines[0].field, (int64_t)scale),
+                                                "width", WIDTH, "lines", lines));
     }
     return models;
 }

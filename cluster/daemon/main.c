@@ -79,8 +79,8 @@ static void start(void *argument)
     snprintf(path, sizeof path, "%s/rosters", daemon->settings.state_directory);
     setup.ledger_store = ledger_file_open(path);
     setup.self = daemon->self;
-    setup.claim = daemon->settings.copy_file ? ownership_claim : NULL;
-    setup.claim_context = daemon;
+    setup.take_ownership = daemon->settings.copy_file ? ownership_take : NULL;
+    setup.ownership_context = daemon;
     setup.group = standalone ? group_alone(daemon->self.head) : group_connect();
     error = head_start(&setup, &daemon->settings.config, &daemon->head);
     if (error)
@@ -91,7 +91,7 @@ static void start(void *argument)
     if (error)
         halt("cannot listen on %s: %s", daemon->settings.socket, strerror(-error));
     config_copy_configure(daemon);
-    if (setup.claim)
+    if (setup.take_ownership)
         fiber_start(NULL, ownership_run, daemon);
     log_info("head %u has started, as incarnation %" PRIu64, daemon->self.head.number, daemon->self.life);
 }

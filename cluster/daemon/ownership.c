@@ -116,7 +116,7 @@ static int refuse(int error, char reason[REASON_MAX], const char *why)
     return error;
 }
 
-int ownership_claim(void *context, const struct volume *volume, char reason[REASON_MAX])
+int ownership_take(void *context, const struct volume *volume, char reason[REASON_MAX])
 {
     const struct daemon *daemon = context;
     struct pass pass;

@@ -82,7 +82,9 @@ static void step_up(struct mount *mount)
 
     mutex_lock(&mount->role_manager->control);
     mount->role_manager->terms++;
-    int error = head->setup.claim ? head->setup.claim(head->setup.claim_context, mount->volume, reason) : 0;
+    int error = head->setup.take_ownership
+                    ? head->setup.take_ownership(head->setup.ownership_context, mount->volume, reason)
+                    : 0;
 
     if (!error)
         error = mds_open(&setup, &mount->role_manager->mds, reason);

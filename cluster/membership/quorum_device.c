@@ -85,7 +85,7 @@ static int serve(struct device *device)
             error = run_cycle(device);
         if (error)
             break;
-        device->setup->turned(device->setup->context, device->verdict == TIE_WON);
+        device->setup->cycled(device->setup->context, device->verdict == TIE_WON);
         (void)poll(watched, COUNT_OF(watched), device->verdict == TIE_UNDECIDED ? CONTEST_MS : STEADY_MS);
     }
     return error;

@@ -13,7 +13,7 @@ struct quorum_device_setup {
     /* Whether clients can reach this head. One that they cannot lets the other go first. */
     bool (*reachable)(void *context);
     /* Called after each cycle that reached the disk and corosync. */
-    void (*turned)(void *context, bool voting);
+    void (*cycled)(void *context, bool voting);
     void *context;
     int stop_descriptor;
 };

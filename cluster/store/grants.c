@@ -162,7 +162,7 @@ static struct chunk *best_vacancy(struct store *store, struct list *vacant, bool
     for (size_t i = 0; i < vacant->count && (i < VACANCIES_CONSIDERED || (!best && !only_at_rest)); i++) {
         struct chunk *chunk = LIST_FRONT(vacant, struct chunk, vacancy);
 
-        assert(!chunk->record.owner_head && !chunk->locked_chunks); /* GRANT1 */
+        assert(!chunk->record.owner_head && !chunk->lock_count); /* GRANT1 */
         if ((!best || chunk->used_count < best->used_count) && writable(store, chunk) &&
             (!only_at_rest || at_rest(store, chunk)))
             best = chunk;
@@ -198,7 +198,7 @@ const struct chunk *store_grant_spare(struct store *store, struct incarnation ow
     assert(mutex_held(&store->lock));
     table_for_each (struct chunk, chunk, &store->space.chunks) {
         if (chunk->record.use == CHUNK_DATA && chunk->record.copies_asked == copies &&
-            !chunk->record.owner_head && !chunk->locked_chunks &&
+            !chunk->record.owner_head && !chunk->lock_count &&
             chunk->used_count < store->space.chunk_blocks && writable(store, chunk)) {
             set_owner(store, chunk->record, owner);
             return chunk;

@@ -75,7 +75,7 @@ void store_unlock_chunk(struct store *store, const struct chunk *lock)
 
 void store_abandon_disk(struct store *store, unsigned disk)
 {
-    list_for_each (struct chunk, lock, &store->space.locked_chunks, vacancy) {
+    list_for_each (struct chunk, lock, &store->space.maintenance_locks, vacancy) {
         struct chunk_record record = lock->record;
         uint32_t leaving = placement_on_disk(&record.placement, disk);
 

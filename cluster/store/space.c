@@ -45,7 +45,7 @@ struct chunk *space_chunk(const struct space *space, uint32_t number)
 static void note_vacancy(struct space *space, struct chunk *chunk)
 {
     struct list *list = &space->vacant[chunk->record.copies_asked];
-    bool vacant = chunk->record.use == CHUNK_DATA && !chunk->record.owner_head && !chunk->locked_chunks &&
+    bool vacant = chunk->record.use == CHUNK_DATA && !chunk->record.owner_head && !chunk->lock_count &&
                   chunk->used_count + SPARE_BLOCKS < space->chunk_blocks;
 
     if (vacant && !list_holds(list, &chunk->vacancy))
@@ -76,12 +76,12 @@ static void note_lock(struct space *space, struct chunk *lock, bool added)
     struct chunk *subject = space_chunk(space, lock->record.subject);
 
     if (added) {
-        list_append(&space->locked_chunks, &lock->vacancy);
-        subject->locked_chunks++;
+        list_append(&space->maintenance_locks, &lock->vacancy);
+        subject->lock_count++;
     } else {
-        list_remove(&space->locked_chunks, &lock->vacancy);
-        assert(subject->locked_chunks);
-        subject->locked_chunks--;
+        list_remove(&space->maintenance_locks, &lock->vacancy);
+        assert(subject->lock_count);
+        subject->lock_count--;
     }
     note_vacancy(space, subject);
 }
@@ -119,18 +119,18 @@ static int add_chunk(struct space *space, const struct chunk_record *record)
     table_add(&space->chunks, &chunk->entry, record->placement.chunk, 0);
     space->next_chunk = MAX(space->next_chunk, record->placement.chunk + 1);
     if (record->placement.stale)
-        space->placings++;
+        space->placement_changes++;
     note_change(space, chunk);
     return 0;
 }
 
 static int remove_chunk(struct space *space, struct chunk *chunk)
 {
-    if (chunk->record.use == CHUNK_METADATA || chunk->used_count || chunk->locked_chunks)
+    if (chunk->record.use == CHUNK_METADATA || chunk->used_count || chunk->lock_count)
         return -EBADMSG;
     slabs_release(space->slabs, &chunk->record.placement);
     if (chunk->record.placement.copies)
-        space->placings++;
+        space->placement_changes++;
     if (chunk->record.use == CHUNK_MAINTENANCE) {
         note_lock(space, chunk, false);
     } else {
@@ -159,7 +159,7 @@ int space_apply(struct space *space, const struct chunk_record *record)
         slabs_release(space->slabs, &chunk->record.placement);
         if (!slabs_hold(space->slabs, &record->placement))
             return -EBADMSG;
-        space->placings++;
+        space->placement_changes++;
     }
     chunk->record = *record;
     note_change(space, chunk);
@@ -176,9 +176,9 @@ unsigned space_copies_wanted(const struct disk_table *disk_table, const struct c
 
 bool space_encumbered(const struct space *space, const struct chunk *chunk, struct incarnation self)
 {
-    if (!chunk->locked_chunks)
+    if (!chunk->lock_count)
         return false;
-    list_for_each (struct chunk, lock, &space->locked_chunks, vacancy) {
+    list_for_each (struct chunk, lock, &space->maintenance_locks, vacancy) {
         if (lock->record.subject == chunk->record.placement.chunk && lock->record.owner_head &&
             !incarnation_equal(chunk_owner(lock), self))
             return true;
@@ -289,7 +289,7 @@ void space_take_node(struct space *space, struct block_address address)
     for (uint32_t i = 0; i < NODE_BLOCKS; i++)
         bitmap_set(chunk->taken, address.block + i);
     chunk->taken_count += NODE_BLOCKS;
-    chunk->takings++;
+    chunk->nodes_placed++;
 }
 
 void space_release_node(struct space *space, struct block_address address)

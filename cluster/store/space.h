@@ -18,14 +18,14 @@ enum { SPARE_BLOCKS = 1 };
 
 struct chunk {
     struct table_entry entry;
-    struct list_link vacancy; /* in `vacant`; for a maintenance lock, in `locked_chunks` */
+    struct list_link vacancy; /* in `vacant`; for a maintenance lock, in `maintenance_locks` */
     struct list_link change;
     struct chunk_record record;
     uint32_t used_count;
     uint32_t taken_count;
-    uint32_t takings;           /* counts the nodes that have been placed here */
+    uint32_t nodes_placed;      /* counts the nodes that have been placed here */
     uint32_t freed_count;       /* since its free blocks were last discarded */
-    uint32_t locked_chunks;     /* how many maintenance locks are on this chunk */
+    uint32_t lock_count;        /* how many maintenance locks are on this chunk */
     uint8_t *used;              /* NULL for a maintenance lock */
     uint8_t *taken;             /* metadata only */
     uint32_t *extra_references; /* NULL until a block is shared */
@@ -40,9 +40,10 @@ struct space {
     /* Data chunks with no owner or maintenance lock, and more than their spare blocks free, by the copies
      * that were asked for. */
     struct list vacant[COPIES_MAX + 1];
-    struct list locked_chunks; /* the maintenance locks */
-    uint64_t placings;   /* counts the changes that may leave something to repair, or make room for that */
-    struct list changed; /* since the last checkpoint */
+    struct list maintenance_locks; /* the maintenance locks */
+    uint64_t
+        placement_changes; /* counts the changes that may leave something to repair, or make room for that */
+    struct list changed;   /* since the last checkpoint */
     struct chunk **metadata;
     size_t metadata_count;
     struct block_address *retired; /* nodes freed since the last checkpoint began */

@@ -75,7 +75,7 @@ bool store_shares_leaf(struct store *store, struct tree_id tree, struct key key)
 bool store_step_full(const struct store *store);
 
 /* In a long transaction that only reads: lets go of all values seen so far, and lets other fibers run. */
-void store_breathe(struct store *store);
+void store_yield(struct store *store);
 
 /* Whether there is room for more files. What remains beyond that is kept for flushes and deletions. */
 bool store_may_grow(struct store *store);

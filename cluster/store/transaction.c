@@ -262,7 +262,7 @@ bool store_step_full(const struct store *store)
     return store->record.size > journal_record_max(&store->journal) / 16;
 }
 
-void store_breathe(struct store *store)
+void store_yield(struct store *store)
 {
     assert(mutex_held(&store->lock) && !store->undo_count);
     nodes_trim(&store->nodes);

@@ -25,7 +25,7 @@ static void verify_counts(const struct space *space, const struct chunk *chunk)
 /* GRANT1: a chunk that has an owner or a maintenance lock is not on offer. */
 static void verify_vacancy(const struct space *space, const struct chunk *chunk)
 {
-    bool vacant = chunk->record.use == CHUNK_DATA && !chunk->record.owner_head && !chunk->locked_chunks &&
+    bool vacant = chunk->record.use == CHUNK_DATA && !chunk->record.owner_head && !chunk->lock_count &&
                   chunk->used_count + SPARE_BLOCKS < space->chunk_blocks;
 
     assert(vacant == list_holds(&space->vacant[chunk->record.copies_asked], &chunk->vacancy));
@@ -46,13 +46,13 @@ static void verify_chunks(const struct space *space)
         if (chunk->record.use == CHUNK_MAINTENANCE) {
             const struct chunk *subject = space_chunk(space, chunk->record.subject);
 
-            assert(subject && subject->locked_chunks);
+            assert(subject && subject->lock_count);
             lock_count++;
             continue;
         }
         verify_counts(space, chunk);
         verify_vacancy(space, chunk);
-        locks_on_chunks += chunk->locked_chunks;
+        locks_on_chunks += chunk->lock_count;
         if (chunk->record.use == CHUNK_DATA) {
             data_count++;
             data_blocks_free += space->chunk_blocks - chunk->used_count;
@@ -62,7 +62,7 @@ static void verify_chunks(const struct space *space)
     }
     assert(data_count == space->data_count && data_blocks_free == space->data_blocks_free);
     assert(metadata_count == space->metadata_count);
-    assert(lock_count == space->locked_chunks.count && lock_count == locks_on_chunks);
+    assert(lock_count == space->maintenance_locks.count && lock_count == locks_on_chunks);
 }
 
 static void mark_slab(const struct disk_table *disk_table, uint8_t *seen[DISK_MAX], uint32_t slab)

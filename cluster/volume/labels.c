@@ -358,7 +358,7 @@ void volume_find_drives(struct volume *volume, struct head_id head)
     attach(volume, head, found_disks, count);
 }
 
-struct drive *volume_find_stranger(const struct volume *volume, uint64_t id)
+struct drive *volume_find_candidate(const struct volume *volume, uint64_t id)
 {
     struct drive *found = NULL;
     size_t count;

@@ -70,7 +70,7 @@ int volume_open(uint64_t id, struct head_id head, struct volume **volume, char r
  * there. */
 void volume_find_drives(struct volume *volume, struct head_id head);
 /* The disk with that id in its label, whether or not the disk table has it; or NULL. */
-struct drive *volume_find_stranger(const struct volume *volume, uint64_t id);
+struct drive *volume_find_candidate(const struct volume *volume, uint64_t id);
 void volume_close(struct volume *volume);
 
 /* ---- volume.c ---- */

@@ -9,7 +9,7 @@ enum sabotage sabotage;
 
 // NOLINTBEGIN(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp): the linker chooses these names
 int __real_epoch_confirm(const struct epoch *epoch);
-int __real_replies_recall(struct request *request);
+int __real_replies_find(struct request *request);
 void __real_locks_forget(struct session *session);
 
 int __wrap_epoch_confirm(const struct epoch *epoch)
@@ -19,9 +19,9 @@ int __wrap_epoch_confirm(const struct epoch *epoch)
     return sabotage == WITHOUT_SEAL ? 0 : result;
 }
 
-int __wrap_replies_recall(struct request *request)
+int __wrap_replies_find(struct request *request)
 {
-    return sabotage == WITHOUT_DUPLICATE_CHECK ? 0 : __real_replies_recall(request);
+    return sabotage == WITHOUT_DUPLICATE_CHECK ? 0 : __real_replies_find(request);
 }
 
 /* An eviction calls this within its transaction. */

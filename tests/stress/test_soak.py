@@ -27,11 +27,11 @@ class Soak:
         self.layout, self.stalls = layout, []
         self.lab, self.dice, self.snapshots, self.turn = lab, random.Random(seed), [], 0
         self.spared, *self.exposed = lab.heads
-        self.keeper = lab.nfs(self.spared)
+        self.steady = lab.nfs(self.spared)
         self.scribes, self.decks = {}, {}
         for head in lab.heads:
             for kind, client in ("nfs", lab.nfs(head)), ("smb", lab.smb(head)), ("fuse", lab.fuse(head)):
-                self.keeper.mkdir(f"/{kind}-{head}")
+                self.steady.mkdir(f"/{kind}-{head}")
                 self.scribes[kind, head] = client.start(scribble, f"/{kind}-{head}", kind)
 
     def await_progress(self, heads):
@@ -110,11 +110,11 @@ class Soak:
 
     def take_a_snapshot(self):
         self.snapshots.append(f"turn-{self.turn}")
-        self.keeper.write_file("/snapshot", self.snapshots[-1].encode() * 10_000)
+        self.steady.write_file("/snapshot", self.snapshots[-1].encode() * 10_000)
         self.lab.lernas("snapshot", "create", self.lab.share, self.snapshots[-1])
-        self.keeper.write_file("/snapshot", b"")
+        self.steady.write_file("/snapshot", b"")
         for name in self.snapshots:
-            assert self.keeper.read_file(f"/.snapshots/{name}/snapshot") == name.encode() * 10_000
+            assert self.steady.read_file(f"/.snapshots/{name}/snapshot") == name.encode() * 10_000
         if len(self.snapshots) > SNAPSHOTS_KEPT:
             old = self.snapshots.pop(self.dice.randrange(SNAPSHOTS_KEPT))
             self.lab.lernas("snapshot", "delete", self.lab.share, old)

@@ -122,9 +122,9 @@ def test_a_block_with_no_good_copy_is_an_error_and_spoils_nothing_else(restarted
     assert nfs.pread(file, MIB, after) == contents[after:]
     nfs.close(file)
 
-    mender = lab.nfs(lab.heads[2])
-    file = mender.open(path, os.O_RDWR | os.O_SYNC)
-    mender.pwrite(file, contents[DAMAGED_OFFSET:after], DAMAGED_OFFSET)
+    rewriter = lab.nfs(lab.heads[2])
+    file = rewriter.open(path, os.O_RDWR | os.O_SYNC)
+    rewriter.pwrite(file, contents[DAMAGED_OFFSET:after], DAMAGED_OFFSET)
     assert smb.read_file(path) == contents
 
 

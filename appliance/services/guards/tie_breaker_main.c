@@ -71,7 +71,7 @@ static int stop_signals(void)
 static int vote(struct options *options, char **patterns, size_t pattern_count)
 {
     struct quorum_device_setup setup = {
-        .self = options->head, .reachable = has_link, .turned = write_state, .context = options};
+        .self = options->head, .reachable = has_link, .cycled = write_state, .context = options};
 
     if (quorum_disk_find((const char *const *)patterns, pattern_count, options->label, setup.self,
                          &setup.disk)) {

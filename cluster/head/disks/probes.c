@@ -115,7 +115,7 @@ uint64_t probes_answer_poll(struct mount *mount, uint64_t id)
         if (disk->id == id)
             return examine_member(mount, disk_table_index(&mount->volume->disk_table, disk));
     }
-    struct drive *candidate = volume_find_stranger(mount->volume, id);
+    struct drive *candidate = volume_find_candidate(mount->volume, id);
     uint64_t size = candidate ? candidate->disk->size : 0;
 
     if (candidate)

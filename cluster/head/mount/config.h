@@ -34,8 +34,8 @@ struct head_setup {
     struct ledger_store *ledger_store; /* for the disk tables */
     void *cache_memory;                /* zeroed, but for its shm_header */
     /* If set, it is asked before this head opens a filesystem as its server, and may wait. */
-    int (*claim)(void *context, const struct volume *volume, char reason[REASON_MAX]);
-    void *claim_context;
+    int (*take_ownership)(void *context, const struct volume *volume, char reason[REASON_MAX]);
+    void *ownership_context;
 };
 
 struct head_counters {

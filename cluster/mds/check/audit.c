@@ -244,7 +244,7 @@ static bool make_way(struct audit *audit)
     uint64_t recalls = archive_snapshot_recalls(mds);
     struct share share;
 
-    store_breathe(mds->store);
+    store_yield(mds->store);
     if (!audit->gives_way)
         return true;
     store_end(mds->store, 0);

@@ -13,7 +13,7 @@ static struct key slot_key(const struct request *request)
                             request->message.slot};
 }
 
-int replies_recall(struct request *request)
+int replies_find(struct request *request)
 {
     struct reply_record record;
     wire_attributes subject;

@@ -6,5 +6,5 @@
 #include "mds/core/request.h"
 
 /* Returns 1 if the request was served before, and gives it that answer; else 0 or an error. */
-int replies_recall(struct request *request);
+int replies_find(struct request *request);
 int replies_record(struct request *request);

@@ -98,7 +98,7 @@ bool request_cancelled(const struct request *request)
 
 static int run_handler(struct request *request, handler *step, bool decides)
 {
-    int result = decides ? replies_recall(request) : 0;
+    int result = decides ? replies_find(request) : 0;
 
     if (result)
         return MIN(result, 0);
@@ -245,7 +245,7 @@ int request_own(struct mds *mds, handler *step, void *context)
 static int look_for_answer(struct request *request)
 {
     bool *answered = request->context;
-    int result = call_takes_effect_once(request->call->arguments.kind) ? replies_recall(request) : 0;
+    int result = call_takes_effect_once(request->call->arguments.kind) ? replies_find(request) : 0;
 
     *answered = result > 0;
     return MIN(result, 0);

@@ -30,14 +30,14 @@ static void discard(struct mds *mds, const struct placement *placement, const ui
     transfer_wait(&transfer);
 }
 
-static bool is_remnant(const struct mds *mds, const struct chunk *locked)
+static bool is_remnant(const struct mds *mds, const struct chunk *lock)
 {
-    return locked && store_remnant_free(mds->store, locked);
+    return lock && store_remnant_free(mds->store, lock);
 }
 
 static bool is_worth_discarding(const struct mds *mds, const struct chunk *chunk)
 {
-    return chunk && chunk->used && !chunk->record.owner_head && !chunk->locked_chunks && chunk->freed_count &&
+    return chunk && chunk->used && !chunk->record.owner_head && !chunk->lock_count && chunk->freed_count &&
            (!chunk->used_count ||
             chunk->freed_count >= store_space(mds->store)->chunk_blocks / FREED_FRACTION);
 }
@@ -46,24 +46,24 @@ static void sweep_one(struct mds *mds, uint32_t number)
 {
     struct store *store = mds->store;
     uint8_t used[CHUNK_BLOCKS_MAX / 8] = {0};
-    const struct chunk *locked = NULL;
+    const struct chunk *lock = NULL;
 
     mutex_lock(&mds->maintenance->chunk_work);
     store_begin(store);
     const struct chunk *chunk = space_chunk(store_space(store), number);
 
     if (chunk && !chunk->used && is_remnant(mds, chunk)) {
-        store_take_remnant(store, locked = chunk);
+        store_take_remnant(store, lock = chunk);
     } else if (is_worth_discarding(mds, chunk)) {
         memcpy(used, chunk->used, bitmap_bytes(store_space(store)->chunk_blocks));
         store_note_discarded(store, chunk);
-        locked = store_lock_chunk(store, chunk, NULL);
+        lock = store_lock_chunk(store, chunk, NULL);
     }
     store_end(store, 0);
-    if (locked) {
+    if (lock) {
         store_wait(store, store_latest(store));
         discard(mds, &chunk->record.placement, used);
-        maintenance_unlock_chunk(mds, locked);
+        maintenance_unlock_chunk(mds, lock);
     }
     mutex_unlock(&mds->maintenance->chunk_work);
 }
@@ -77,10 +77,10 @@ static void discard_all(struct mds *mds, bool freed_blocks)
     size_t count = 0;
     bool held_nodes = false;
 
-    list_for_each (struct chunk, locked, &space->locked_chunks, vacancy) {
-        if (is_remnant(mds, locked)) {
-            APPEND(numbers, count) = locked->record.placement.chunk;
-            held_nodes |= space_chunk(space, locked->record.subject)->record.use == CHUNK_METADATA;
+    list_for_each (struct chunk, lock, &space->maintenance_locks, vacancy) {
+        if (is_remnant(mds, lock)) {
+            APPEND(numbers, count) = lock->record.placement.chunk;
+            held_nodes |= space_chunk(space, lock->record.subject)->record.use == CHUNK_METADATA;
         }
     }
     for (unsigned copies = 0; freed_blocks && copies <= COPIES_MAX; copies++) {

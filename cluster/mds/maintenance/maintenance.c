@@ -51,11 +51,11 @@ void maintenance_let_finish(struct mds *mds)
     mutex_unlock(&mds->maintenance->chunk_work);
 }
 
-void maintenance_unlock_chunk(struct mds *mds, const struct chunk *locked)
+void maintenance_unlock_chunk(struct mds *mds, const struct chunk *lock)
 {
     assert(mutex_held(&mds->maintenance->chunk_work)); /* MAINT1 */
     store_begin(mds->store);
-    store_unlock_chunk(mds->store, locked);
+    store_unlock_chunk(mds->store, lock);
     store_end(mds->store, 0);
 }
 

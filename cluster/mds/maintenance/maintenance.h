@@ -57,7 +57,7 @@ void maintenance_call(struct mds *mds);
 bool maintenance_rest(struct mds *mds, uint64_t *seen, uint64_t duration_ns);
 /* Returns when the chunk that is locked has been unlocked. */
 void maintenance_let_finish(struct mds *mds);
-void maintenance_unlock_chunk(struct mds *mds, const struct chunk *locked);
+void maintenance_unlock_chunk(struct mds *mds, const struct chunk *lock);
 /* Whether clients have left the disks alone for so long. */
 bool maintenance_idle(const struct mds *mds, uint64_t duration_ns);
 

@@ -195,29 +195,29 @@ static int move_chunk(struct mds *mds, uint32_t number, const struct move_goal *
 
     if (holds_nodes)
         store_hold_checkpoints(store);
-    const struct chunk *locked = chunk ? prepare(mds, chunk, goal, &copying) : NULL;
+    const struct chunk *lock = chunk ? prepare(mds, chunk, goal, &copying) : NULL;
     uint64_t generation = disk_table_generation(disk_table_of(mds));
-    uint32_t takings = locked ? chunk->takings : 0;
+    uint32_t nodes_placed = lock ? chunk->nodes_placed : 0;
 
-    *bytes = locked ? bytes_to_copy(chunk, &copying.move) : 0;
+    *bytes = lock ? bytes_to_copy(chunk, &copying.move) : 0;
     store_end(store, 0);
-    if (locked)
+    if (lock)
         store_wait(store, store_latest(store));
     int error =
-        locked && generation == disk_table_generation(disk_table_of(mds)) ? copier_run(&copying) : -EAGAIN;
+        lock && generation == disk_table_generation(disk_table_of(mds)) ? copier_run(&copying) : -EAGAIN;
 
     if (holds_nodes)
         store_release_checkpoints(store);
-    if (!locked)
+    if (!lock)
         return error;
     store_begin(store);
-    if (generation != disk_table_generation(disk_table_of(mds)) || takings != chunk->takings ||
+    if (generation != disk_table_generation(disk_table_of(mds)) || nodes_placed != chunk->nodes_placed ||
         memcmp(&copying.from, &chunk->record.placement, sizeof copying.from) != 0)
         error = -EAGAIN;
     if (error)
-        store_unlock_chunk(store, locked);
+        store_unlock_chunk(store, lock);
     else
-        store_finish_move(store, locked, &copying.move.placement);
+        store_finish_move(store, lock, &copying.move.placement);
     store_end(store, 0);
     maintenance_call(mds);
     return error;
@@ -319,7 +319,7 @@ const char *mover_obstacle(struct mds *mds, const struct disk_table *disk_table,
         if (affected && (obstacle = try_placing(mds, disk_table, goal, slabs, chunk)))
             break;
         if (++seen % CHUNKS_PER_BREATH == 0)
-            store_breathe(mds->store);
+            store_yield(mds->store);
     }
     if (!obstacle &&
         slabs_room(slabs, disk_table_metadata_copies(disk_table)) <

@@ -119,7 +119,7 @@ static uint64_t reconcile(struct reconciler *reconciler)
         reconciler_write_labels(mds);
     }
     uint64_t changes =
-        disk_table_generation(disk_table_of(mds)) + space->placings + mds->maintenance->job_changes;
+        disk_table_generation(disk_table_of(mds)) + space->placement_changes + mds->maintenance->job_changes;
     uint64_t now = clock_now();
 
     if (changes == reconciler->counted || is_rebuilding(mds))

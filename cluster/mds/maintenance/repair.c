@@ -176,10 +176,10 @@ static struct findings repair_extent(struct mds *mds, const struct suspect_range
     struct range blocks = find_extent(mds, suspect, &extent);
     uint32_t count = (uint32_t)(blocks.end - blocks.start);
     const struct chunk *chunk = count ? chunk_of(mds, &extent, count) : NULL;
-    const struct chunk *locked = chunk ? store_lock_chunk(mds->store, chunk, NULL) : NULL;
+    const struct chunk *lock = chunk ? store_lock_chunk(mds->store, chunk, NULL) : NULL;
 
     store_end(mds->store, 0);
-    if (!locked)
+    if (!lock)
         return (struct findings){.damaged = count};
     store_wait(mds->store, store_latest(mds->store));
     struct comparison work = {
@@ -192,7 +192,7 @@ static struct findings repair_extent(struct mds *mds, const struct suspect_range
     rewrite_bad(&work);
     free(work.data);
     store_begin(mds->store);
-    store_unlock_chunk(mds->store, locked);
+    store_unlock_chunk(mds->store, lock);
     damage_note(mds, &(struct damage_record){
                          suspect->share,
                          suspect->inode,

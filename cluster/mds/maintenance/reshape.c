@@ -111,11 +111,11 @@ static const char *what_holds(struct mds *mds, unsigned disk)
         store_abandon_disk(mds->store, disk);
         store_end(mds->store, 0);
     }
-    list_for_each (struct chunk, locked, &store_space(mds->store)->locked_chunks, vacancy) {
-        const struct chunk *subject = space_chunk(store_space(mds->store), locked->record.subject);
-        const struct chunk *owned = locked->record.owner_head ? locked : subject;
+    list_for_each (struct chunk, lock, &store_space(mds->store)->maintenance_locks, vacancy) {
+        const struct chunk *subject = space_chunk(store_space(mds->store), lock->record.subject);
+        const struct chunk *owned = lock->record.owner_head ? lock : subject;
 
-        if (placement_on_disk(&locked->record.placement, disk) && owned->record.owner_head &&
+        if (placement_on_disk(&lock->record.placement, disk) && owned->record.owner_head &&
             !incarnation_equal(chunk_owner(owned), mds->setup.self))
             return "a lost head may still write to the disk; start that head, or fence it";
     }
