@@ -75,20 +75,21 @@ static void step_down(struct mount *mount)
 
 static void step_up(struct mount *mount)
 {
+    struct role_manager *manager = mount->role_manager;
     struct head *head = mount->head;
     struct mds_setup setup = {mount->volume,     head->setup.self, head->members,
                               head->disk_tables, head->polls,      local_io_of(mount)};
     char reason[REASON_MAX];
 
-    mutex_lock(&mount->role_manager->control);
-    mount->role_manager->terms++;
+    mutex_lock(&manager->control);
+    manager->terms++;
     int error = head->setup.take_ownership
                     ? head->setup.take_ownership(head->setup.ownership_context, mount->volume, reason)
                     : 0;
 
     if (!error)
-        error = mds_open(&setup, &mount->role_manager->mds, reason);
-    mutex_unlock(&mount->role_manager->control);
+        error = mds_open(&setup, &manager->mds, reason);
+    mutex_unlock(&manager->control);
     mount_set_problem(mount, error ? reason : "");
     condition_wake(&head->changed);
     if (!error) {
@@ -191,30 +192,31 @@ struct mds *role_manager_server(const struct mount *mount)
 
 static bool renew_part(struct mount *mount, uint64_t terms, enum control_part part, uint64_t size)
 {
+    struct role_manager *manager = mount->role_manager;
+
     static const uint8_t zeros[BLOCK_BYTES];
     uint64_t offset = control_offset(&mount->volume->geometry, part, mount->head->setup.self.head);
 
-    for (uint64_t done = 0; done < size && mount->role_manager->terms == terms;
-         done += CONTROL_RENEWAL_BYTES) {
-        mutex_lock(&mount->role_manager->control);
-        if (mount->role_manager->terms == terms)
+    for (uint64_t done = 0; done < size && manager->terms == terms; done += CONTROL_RENEWAL_BYTES) {
+        mutex_lock(&manager->control);
+        if (manager->terms == terms)
             volume_control_renew(mount->volume, offset + done, MIN(CONTROL_RENEWAL_BYTES, size - done),
                                  zeros);
-        mutex_unlock(&mount->role_manager->control);
+        mutex_unlock(&manager->control);
     }
-    return mount->role_manager->terms == terms;
+    return manager->terms == terms;
 }
 
 /* A server that is starting or stopping has the role, though `mds` is NULL. */
 bool role_manager_renew_control(struct mount *mount)
 {
+    struct role_manager *manager = mount->role_manager;
     const struct geometry *geometry = &mount->volume->geometry;
     struct incarnation self = mount->head->setup.self;
-    uint64_t terms = mount->role_manager->terms;
+    uint64_t terms = manager->terms;
 
     return !incarnation_equal(members_role(mount->head->members, mount->role).holder, self) &&
-           !mutex_held(&mount->role_manager->control) && !mount->role_manager->mds &&
-           epoch_superseded(mount->volume, self.head) &&
+           !mutex_held(&manager->control) && !manager->mds && epoch_superseded(mount->volume, self.head) &&
            renew_part(mount, terms, CONTROL_ROOTS, 2 * geometry->root_bytes) &&
            renew_part(mount, terms, CONTROL_JOURNAL, geometry->journal_bytes);
 }

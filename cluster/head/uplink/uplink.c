@@ -77,25 +77,27 @@ void uplink_send(struct mount *mount, const wire_upward *message)
 
 static unsigned take_slot(struct mount *mount, wire_call_kind kind)
 {
+    struct uplink *uplink = mount->uplink;
     uint64_t usable = kind == CALL_COMMIT || kind == CALL_PUNCH ? UINT64_MAX : UINT64_MAX >> FLUSH_SLOTS;
 
-    while (!(usable & ~mount->uplink->slots_used))
-        condition_wait(&mount->uplink->slot_freed);
-    unsigned slot = (unsigned)__builtin_ctzll(~mount->uplink->slots_used);
+    while (!(usable & ~uplink->slots_used))
+        condition_wait(&uplink->slot_freed);
+    unsigned slot = (unsigned)__builtin_ctzll(~uplink->slots_used);
 
     assert(usable >> slot & 1);
-    mount->uplink->slots_used |= UINT64_C(1) << slot;
+    uplink->slots_used |= UINT64_C(1) << slot;
     return slot;
 }
 
 int uplink_call(struct mount *mount, const wire_call *asked, wire_reply *reply, answer_hook *arrived,
                 void *context)
 {
+    struct uplink *uplink = mount->uplink;
     bool once = call_takes_effect_once(asked->arguments.kind);
     unsigned slot = once ? take_slot(mount, asked->arguments.kind) : 0;
     struct call call = {
         .message = {.kind = UP_REQUEST,
-                    .as.request = {++mount->uplink->last_call, slot, request_context()->trace,
+                    .as.request = {++uplink->last_call, slot, request_context()->trace,
                                    request_context()->foreign, *asked}},
         .arrived = arrived,
         .context = context,
@@ -105,21 +107,21 @@ int uplink_call(struct mount *mount, const wire_call *asked, wire_reply *reply, 
 
     if (once && asked->arguments.kind != CALL_MANAGE)
         uplink_note_busy(mount);
-    list_append(&mount->uplink->calls, &call.link);
+    list_append(&uplink->calls, &call.link);
     uplink_send(mount, &call.message);
     if (asked->arguments.kind == CALL_ACQUIRE || asked->arguments.kind == CALL_LOOKUP)
         condition_wait_interruptibly(&call.answered);
     else
         condition_wait(&call.answered);
-    if (list_holds(&mount->uplink->calls, &call.link)) {
-        list_remove(&mount->uplink->calls, &call.link);
+    if (list_holds(&uplink->calls, &call.link)) {
+        list_remove(&uplink->calls, &call.link);
         call.reply.error = -EINTR;
     }
     mount->head->counters.metadata_calls++;
     mount->head->counters.metadata_ns += clock_now() - began;
     if (once) {
-        mount->uplink->slots_used &= ~(UINT64_C(1) << slot);
-        condition_wake(&mount->uplink->slot_freed);
+        uplink->slots_used &= ~(UINT64_C(1) << slot);
+        condition_wake(&uplink->slot_freed);
     }
     int error = call.reply.error;
 
@@ -132,24 +134,26 @@ int uplink_call(struct mount *mount, const wire_call *asked, wire_reply *reply, 
 
 static void take_answer(struct mount *mount, wire_answer *answer)
 {
-    list_for_each (struct call, call, &mount->uplink->calls, link) {
+    struct uplink *uplink = mount->uplink;
+
+    list_for_each (struct call, call, &uplink->calls, link) {
         const wire_call *asked = &call->message.as.request.call;
 
         if (call->message.as.request.id != answer->id)
             continue;
-        list_remove(&mount->uplink->calls, &call->link);
+        list_remove(&uplink->calls, &call->link);
         call->reply = answer->reply;
         answer->reply = (wire_reply){0};
-        mount->uplink->hooks->take_grants(mount, asked, &call->reply);
+        uplink->hooks->take_grants(mount, asked, &call->reply);
         if (call->arrived && !call->reply.error)
             call->arrived(asked, &call->reply, call->context);
-        mount->uplink->hooks->settle_grants(mount, &call->reply);
+        uplink->hooks->settle_grants(mount, &call->reply);
         condition_wake(&call->answered);
         return;
     }
     /* Its caller was interrupted, but the server counts the tokens as ours. */
-    mount->uplink->hooks->take_grants(mount, &(wire_call){.arguments.kind = CALL_ACQUIRE}, &answer->reply);
-    mount->uplink->hooks->settle_grants(mount, &answer->reply);
+    uplink->hooks->take_grants(mount, &(wire_call){.arguments.kind = CALL_ACQUIRE}, &answer->reply);
+    uplink->hooks->settle_grants(mount, &answer->reply);
 }
 
 static void set_phase(struct mount *mount, enum phase phase)
@@ -161,10 +165,12 @@ static void set_phase(struct mount *mount, enum phase phase)
 
 bool uplink_await_lease(struct mount *mount, enum lease_wait wait)
 {
-    while (clock_now() >= *mount->uplink->lease_end) {
+    struct uplink *uplink = mount->uplink;
+
+    while (clock_now() >= *uplink->lease_end) {
         if (wait == TO_THE_END)
-            condition_wait(&mount->uplink->leased);
-        else if (!condition_wait_interruptibly(&mount->uplink->leased))
+            condition_wait(&uplink->leased);
+        else if (!condition_wait_interruptibly(&uplink->leased))
             return false;
     }
     return true;
@@ -172,46 +178,51 @@ bool uplink_await_lease(struct mount *mount, enum lease_wait wait)
 
 static void ask_for_lease(struct mount *mount)
 {
+    struct uplink *uplink = mount->uplink;
+
     if (!mount->leaving)
-        uplink_send(mount, &(wire_upward){
-                               .kind = UP_RENEW,
-                               .as.renewal = {clock_now(), mount->uplink->latency_ns, mount->uplink->busy}});
-    mount->uplink->busy = false;
+        uplink_send(mount, &(wire_upward){.kind = UP_RENEW,
+                                          .as.renewal = {clock_now(), uplink->latency_ns, uplink->busy}});
+    uplink->busy = false;
 }
 
 static void take_lease(struct mount *mount, const wire_lease_grant *lease)
 {
+    struct uplink *uplink = mount->uplink;
+
     if (!mount->leaving)
-        *mount->uplink->lease_end = MAX(*mount->uplink->lease_end, lease->asked_at + LEASE_DURATION);
-    mount->uplink->latency_ns =
-        (7 * mount->uplink->latency_ns + MIN(clock_now() - lease->asked_at, LEASE_DURATION)) / 8;
-    mount->uplink->slow_heads = lease->slow_heads;
-    condition_wake(&mount->uplink->leased);
+        *uplink->lease_end = MAX(*uplink->lease_end, lease->asked_at + LEASE_DURATION);
+    uplink->latency_ns = (7 * uplink->latency_ns + MIN(clock_now() - lease->asked_at, LEASE_DURATION)) / 8;
+    uplink->slow_heads = lease->slow_heads;
+    condition_wake(&uplink->leased);
     set_phase(mount, PHASE_SERVING);
 }
 
 static void renew_leases(void *argument)
 {
     struct mount *mount = argument;
+    struct uplink *uplink = mount->uplink;
 
     for (; !mount->leaving; fiber_sleep(LEASE_RENEWAL)) {
-        if (mount->uplink->channel &&
-            clock_now() > MAX(mount->uplink->heard_at, volume_stalled_at(mount->volume)) + SILENCE_MAX)
-            channel_shut(mount->uplink->channel);
+        if (uplink->channel &&
+            clock_now() > MAX(uplink->heard_at, volume_stalled_at(mount->volume)) + SILENCE_MAX)
+            channel_shut(uplink->channel);
         ask_for_lease(mount);
     }
 }
 
 static int take_message(struct mount *mount, wire_downward *message)
 {
-    mount->uplink->heard_at = clock_now();
+    struct uplink *uplink = mount->uplink;
+
+    uplink->heard_at = clock_now();
     switch (message->kind) {
     case DOWN_WELCOME:
         if (message->as.error == -ESTALE && !mount->leaving)
             halt("filesystem \"%s\": its metadata server has declared this head dead", mount->config.name);
-        mount->uplink->welcomed |= !message->as.error;
+        uplink->welcomed |= !message->as.error;
         set_phase(mount, PHASE_RETARGET);
-        mount->uplink->hooks->message(mount, message);
+        uplink->hooks->message(mount, message);
         return message->as.error;
     case DOWN_ANSWER:
         while (disk_table_generation(&mount->volume->disk_table) < message->as.answer.disk_table)
@@ -222,7 +233,7 @@ static int take_message(struct mount *mount, wire_downward *message)
         take_lease(mount, &message->as.lease);
         break;
     default:
-        mount->uplink->hooks->message(mount, message);
+        uplink->hooks->message(mount, message);
     }
     return 0;
 }
@@ -231,26 +242,29 @@ static int take_message(struct mount *mount, wire_downward *message)
  * welcome. */
 static void say_hello(struct mount *mount, struct channel *channel)
 {
+    struct uplink *uplink = mount->uplink;
     struct incarnation self = mount->head->setup.self;
     wire_upward message = {.kind = UP_HELLO,
                            .as.hello = {.filesystem = mount->config.id,
                                         .head = self.head.number,
                                         .life = self.life,
-                                        .serial = mount->uplink->connection + 1,
-                                        .resumed = mount->uplink->welcomed}};
+                                        .serial = uplink->connection + 1,
+                                        .resumed = uplink->welcomed}};
 
-    mount->uplink->hooks->report(mount, &message.as.hello);
-    mount->uplink->channel = channel;
-    mount->uplink->heard_at = clock_now();
+    uplink->hooks->report(mount, &message.as.hello);
+    uplink->channel = channel;
+    uplink->heard_at = clock_now();
     uplink_send(mount, &message);
     WIRE_FREE(wire_upward, &message);
     ask_for_lease(mount);
-    list_for_each (struct call, call, &mount->uplink->calls, link)
+    list_for_each (struct call, call, &uplink->calls, link)
         uplink_send(mount, &call->message);
 }
 
 static void converse(struct mount *mount, struct channel *channel)
 {
+    struct uplink *uplink = mount->uplink;
+
     say_hello(mount, channel);
     for (int error = 0; !error;) {
         wire_downward message = {0};
@@ -261,12 +275,12 @@ static void converse(struct mount *mount, struct channel *channel)
             WIRE_FREE(wire_downward, &message);
         }
     }
-    mount->uplink->channel = NULL;
-    mount->uplink->link = NULL;
-    mount->uplink->connection++;
+    uplink->channel = NULL;
+    uplink->link = NULL;
+    uplink->connection++;
     channel_free(channel);
     set_phase(mount, PHASE_DETARGET);
-    mount->uplink->hooks->disconnected(mount);
+    uplink->hooks->disconnected(mount);
 }
 
 static struct incarnation elected(const struct mount *mount)
@@ -276,22 +290,22 @@ static struct incarnation elected(const struct mount *mount)
 
 static void connect_once(struct mount *mount)
 {
+    struct uplink *uplink = mount->uplink;
     struct head *head = mount->head;
-    const struct peer_config *peer = &head->config.peers[mount->uplink->server.head.number];
+    const struct peer_config *peer = &head->config.peers[uplink->server.head.number];
     struct channel *channel;
     int error = loop_platform()->connect(loop_platform(), peer->address, clock_now() + CONNECT_TIMEOUT,
-                                         &mount->uplink->link);
+                                         &uplink->link);
 
     if (!error) {
         uplink_follow_role(mount);
-        error = channel_open(mount->uplink->link, head->setup.key, CHANNEL_CALLER, &head->counters.peers,
-                             &channel);
+        error = channel_open(uplink->link, head->setup.key, CHANNEL_CALLER, &head->counters.peers, &channel);
     }
     if (!error) {
         converse(mount, channel);
         return;
     }
-    mount->uplink->link = NULL;
+    uplink->link = NULL;
     if (error == -EACCES) {
         log_warning("head \"%s\" does not have this cluster's key", peer->name);
         fiber_sleep(SECOND);
@@ -301,17 +315,18 @@ static void connect_once(struct mount *mount)
 static void stay_connected(void *argument)
 {
     struct mount *mount = argument;
+    struct uplink *uplink = mount->uplink;
 
     while (!mount->leaving) {
-        mount->uplink->server = elected(mount);
-        if (!mount->uplink->server.head.number) {
+        uplink->server = elected(mount);
+        if (!uplink->server.head.number) {
             set_phase(mount, PHASE_ELECT);
             condition_wait(&mount->head->changed);
             continue;
         }
         set_phase(mount, PHASE_RECONSTRUCT);
         connect_once(mount);
-        if (incarnation_equal(mount->uplink->server, elected(mount)))
+        if (incarnation_equal(uplink->server, elected(mount)))
             fiber_sleep(RETRY_PAUSE);
     }
     condition_wake(&mount->head->changed);
@@ -325,21 +340,24 @@ void uplink_start(struct mount *mount)
 
 void uplink_follow_role(struct mount *mount)
 {
-    if (mount->uplink->link && !incarnation_equal(mount->uplink->server, elected(mount)))
-        mount->uplink->link->shut(mount->uplink->link);
+    struct uplink *uplink = mount->uplink;
+
+    if (uplink->link && !incarnation_equal(uplink->server, elected(mount)))
+        uplink->link->shut(uplink->link);
 }
 
 /* A goodbye that is lost only leaves this head's chunks in quarantine until it returns. */
 void uplink_say_goodbye(struct mount *mount)
 {
+    struct uplink *uplink = mount->uplink;
     uint64_t deadline = clock_now() + SILENCE_MAX;
 
-    while (mount->uplink->welcomed && mount->uplink->phase != PHASE_SERVING &&
+    while (uplink->welcomed && uplink->phase != PHASE_SERVING &&
            condition_wait_until(&mount->head->changed, deadline))
         continue;
     mount->leaving = true;
-    *mount->uplink->lease_end = 0;
+    *uplink->lease_end = 0;
     uplink_send(mount, &(wire_upward){.kind = UP_GOODBYE});
-    while (mount->uplink->channel && condition_wait_until(&mount->head->changed, deadline))
+    while (uplink->channel && condition_wait_until(&mount->head->changed, deadline))
         continue;
 }
