@@ -14,6 +14,16 @@
 #include "base/log.h"
 #include "base/memory.h"
 
+/* What only a waiting fiber points at is no leak, so LeakSanitizer must be told of the fibers' stacks. */
+#ifdef SANITIZED
+#include <sanitizer/lsan_interface.h>
+#define stack_made(stack) __lsan_register_root_region((stack) + GUARD_BYTES, STACK_BYTES)
+#define stack_gone(stack) __lsan_unregister_root_region((stack) + GUARD_BYTES, STACK_BYTES)
+#else
+#define stack_made(stack) ((void)0)
+#define stack_gone(stack) ((void)0)
+#endif
+
 /* corosync's libraries keep a buffer of 1 MiB on the stack. Only the pages that a fiber touches cost memory.
  */
 enum { STACK_BYTES = 2048 * 1024, GUARD_BYTES = 64 * 1024, IDLE_FIBERS_MAX = 256 };
@@ -142,6 +152,7 @@ static struct fiber *fiber_new(void)
     if (fiber->stack == MAP_FAILED ||
         mprotect(fiber->stack + GUARD_BYTES, STACK_BYTES, PROT_READ | PROT_WRITE))
         halt("out of memory for a fiber's stack");
+    stack_made(fiber->stack);
     getcontext(&fiber->beginning);
     fiber->beginning.uc_stack = (stack_t){.ss_sp = fiber->stack + GUARD_BYTES, .ss_size = STACK_BYTES};
     makecontext(&fiber->beginning, fiber_main, 0);
@@ -172,6 +183,7 @@ static void trim_idle(struct loop *loop)
         struct fiber *fiber = CONTAINER_OF(loop->idle.last, struct fiber, queued);
 
         list_remove(&loop->idle, &fiber->queued);
+        stack_gone(fiber->stack);
         munmap(fiber->stack, GUARD_BYTES + STACK_BYTES);
         free(fiber);
     }

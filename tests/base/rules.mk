@@ -1,3 +1,4 @@
 $(eval $(call unit_test,base/containers_test,))
 WRAP_SUBMIT := -Wl,--wrap=io_uring_submit
 $(eval $(call unit_test,base/host_io_test,$$(WRAP_SUBMIT)))
+$(eval $(call unit_test,base/loop_test,))

@@ -8,7 +8,7 @@ COVERAGE := -fsanitize=fuzzer-no-link -fno-sanitize-coverage=stack-depth
 
 # $(call make_sanitized,TREE,FLAGS)
 make_sanitized = MAKEFLAGS= UBSAN_OPTIONS=print_stacktrace=1 $(MAKE) --no-print-directory BUILD=$(BUILD)/$(1) \
-	CC="$(CLANG) $(SANITIZERS) $(2)" WARNINGS=-w CFLAGS="$(CFLAGS:-O2=-O1) -gline-tables-only" \
+	CC="$(CLANG) $(SANITIZERS) $(2)" WARNINGS=-w CFLAGS="$(CFLAGS:-O2=-O1) -gline-tables-only -DSANITIZED" \
 	LIBLERNAS_LIBS="$(LIBLERNAS_LIBS) -Wl,-z,undefs" FUZZ_SECONDS=$(FUZZ_SECONDS)
 
 .PHONY: fuzz test-sanitized sanitizer-packages run-fuzzers run-unit-tests unit-tests

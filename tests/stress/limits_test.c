@@ -199,9 +199,7 @@ static void add_snapshot(unsigned number)
 }
 
 /* ASan copies whatever grows, so there the cost is its own, and the steps run only for its checks. */
-#ifdef __has_feature
-#define SANITIZED __has_feature(address_sanitizer)
-#else
+#ifndef SANITIZED
 #define SANITIZED false
 #endif
 
