@@ -13,6 +13,9 @@
 #include <sanitizer/lsan_interface.h>
 #endif
 
+/* Stale pointers on the main stack would hide the loss of only one. */
+enum { FIBERS = 8 };
+
 static uint64_t time_zero(struct platform *platform)
 {
     return 0;
@@ -23,7 +26,7 @@ static void wait_for_ever(void *began)
     void *volatile held = memory_new(100);
     struct condition never = {0};
 
-    *(bool *)began = true;
+    ++*(unsigned *)began;
     condition_wait(&never);
     free(held);
 }
@@ -32,12 +35,13 @@ static void wait_for_ever(void *began)
 static void a_fiber_that_waits_on_its_own_stack_is_idle_and_no_leak(void **state)
 {
     static struct platform platform = {.now = time_zero};
-    bool began = false;
+    unsigned began = 0;
 
     loop_new(&platform);
-    fiber_start(NULL, wait_for_ever, &began);
+    for (unsigned i = 0; i < FIBERS; i++)
+        fiber_start(NULL, wait_for_ever, &began);
     assert_int_equal(loop_run_once(), NEVER);
-    assert_true(began);
+    assert_int_equal(began, FIBERS);
 #ifdef SANITIZED
     assert_int_equal(__lsan_do_recoverable_leak_check(), 0);
 #endif
