@@ -456,6 +456,29 @@ STORY(a_head_that_missed_a_scrub_renews_its_part_of_the_control_area_when_it_is_
     EXPECT(!disks_spoilt_at(place), "the sector is still bad");
 }
 
+STORY(a_scrub_covers_a_disk_that_was_out_for_a_part_of_it, 4)
+{
+    begin(2, 2);
+    disks_garble(1, is_marked, NULL);
+    world.disks[0].fault = DISK_FAILING;
+    await_disk(0, "failed");
+    EXPECT(strstr(text_in(await_job(HEAD_AT(1), ADMIN(HEAD_AT(1), "{'do': 'volume-scrub'}")), "problem"),
+                  "not read"),
+           "a scrub is silent about a disk that it could not read");
+    const json_t *scrub = ADMIN(HEAD_AT(1), "{'do': 'volume-scrub'}");
+    int id = (int)number_in(scrub, "id");
+
+    while (number_in(entry_in(ADMIN(HEAD_AT(1), "{'do': 'job-list'}"), "jobs", 1), "bytes_done") <
+           FILE_BYTES / 4)
+        continue;
+    ADMIN(HEAD_AT(1), "{'do': 'job-pause', 'id': %d}", id);
+    world.disks[0].fault = DISK_WELL;
+    await_disk(0, "online");
+    ADMIN(HEAD_AT(1), "{'do': 'job-resume', 'id': %d}", id);
+    expect_done(scrub);
+    EXPECT_RESULT(number_in(await_job(HEAD_AT(1), ADMIN(HEAD_AT(1), "{'do': 'volume-scrub'}")), "found"), 0);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -484,6 +507,7 @@ int main(void)
         cmocka_unit_test(what_is_cloned_or_rolled_back_gets_the_copies_of_its_share),
         cmocka_unit_test(a_scrub_renews_unused_sectors_of_the_control_area_that_are_bad_on_every_copy),
         cmocka_unit_test(a_head_that_missed_a_scrub_renews_its_part_of_the_control_area_when_it_is_back),
+        cmocka_unit_test(a_scrub_covers_a_disk_that_was_out_for_a_part_of_it),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -51,12 +51,18 @@ static void await_rest(void)
     }
 }
 
+/* Rot can get a disk dropped just as the scrub begins. The job then says that it is to be run again. */
 static void scrub(void)
 {
-    await_rest();
-    EXPECT(request("{'do': 'volume-scrub'}"), "a scrub is refused");
-    await_rest();
-    EXPECT_TEXT(text_in(job_in(request("{'do': 'job-list'}"), true, "scrub"), "state"), "done");
+    const json_t *job;
+
+    do {
+        await_rest();
+        EXPECT(request("{'do': 'volume-scrub'}"), "a scrub is refused");
+        await_rest();
+        job = job_in(request("{'do': 'job-list'}"), true, "scrub");
+        EXPECT_TEXT(text_in(job, "state"), "done");
+    } while (text_in(job, "problem"));
 }
 
 static unsigned pick_disk(void)

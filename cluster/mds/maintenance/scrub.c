@@ -2,6 +2,7 @@
 
 #include <errno.h>
 #include <inttypes.h>
+#include <stdio.h>
 
 #include "base/bitmap.h"
 #include "mds/core/format.h"
@@ -14,6 +15,9 @@
 #include "mds/maintenance/repair.h"
 
 enum { EXTENTS_AT_ONCE = 8 };
+
+/* Arguments of its job. The first two are those of a change of copies, which begins with a scrub. */
+enum { SCRUB_MOST_DROPPED = 2, SCRUB_REPEATED };
 
 struct scrub {
     struct job *job;
@@ -146,6 +150,24 @@ static void advance(struct scrub *scrub, struct key next)
     scrub->job->record.place.key = next;
 }
 
+static uint64_t count_dropped(const struct mds *mds)
+{
+    uint64_t count = 0;
+
+    disk_table_for_each (disk, disk_table_of(mds)) {
+        if (disk->state == DISK_DROPPED)
+            count++;
+    }
+    return count;
+}
+
+static void note_dropped(struct job *job)
+{
+    uint64_t *most = &job->record.arguments[SCRUB_MOST_DROPPED];
+
+    *most = MAX(*most, count_dropped(job->mds));
+}
+
 static bool scrub_leaf(struct scrub *scrub)
 {
     struct samples samples = {0};
@@ -160,6 +182,7 @@ static bool scrub_leaf(struct scrub *scrub)
         for (size_t i = done; i < MIN(done + EXTENTS_AT_ONCE, samples.count); i++)
             fiber_start(&fibers, examine, &samples.items[i]);
         wait_group_wait(&fibers);
+        note_dropped(scrub->job);
         goes_on = job_yield(scrub->job, 0);
     }
     if (goes_on)
@@ -210,12 +233,14 @@ static void free_entries(struct table *table)
     table_fini(table);
 }
 
-int run_scrub(struct job *job)
+/* From the job's place to the end. */
+static int run_pass(struct job *job)
 {
     struct scrub scrub = {.job = job, .mds = job->mds};
     struct job_record *record = &job->record;
     int error = 0;
 
+    note_dropped(job);
     if (!record->place.tree)
         renew_control(job->mds);
     record->bytes_total = MAX(record->bytes_done, bytes_in_use(store_space(job->mds->store)));
@@ -227,8 +252,30 @@ int run_scrub(struct job *job)
     }
     free_entries(&scrub.nodes);
     free_entries(&scrub.blocks);
-    if (error != -ENOENT || record->found == record->repaired)
-        return error == -ENOENT ? 0 : error;
+    return error == -ENOENT ? 0 : error;
+}
+
+/* A disk that was out for a part of the pass, and is back, has copies that were not read. So a second pass
+ * follows; but no third, or a disk that comes and goes would keep the job going for ever. */
+int run_scrub(struct job *job)
+{
+    struct job_record *record = &job->record;
+    int error = run_pass(job);
+
+    if (!error && !record->arguments[SCRUB_REPEATED] &&
+        count_dropped(job->mds) < record->arguments[SCRUB_MOST_DROPPED]) {
+        record->arguments[SCRUB_REPEATED] = true;
+        record->place = (struct job_place){.phase = record->place.phase};
+        record->arguments[SCRUB_MOST_DROPPED] = 0;
+        record->bytes_done = 0;
+        record->found = record->repaired; /* what seemed lost is looked at again */
+        error = run_pass(job);
+    }
+    if (!error && record->kind == JOB_SCRUB && record->arguments[SCRUB_MOST_DROPPED])
+        snprintf(record->problem, sizeof record->problem,
+                 "a disk that had failed was not read; scrub again when it is back");
+    if (error || record->found == record->repaired)
+        return error;
     return job_fail(job, -EIO, "%" PRIu64 " blocks are good on no copy; the list of damage names their files",
                     record->found - record->repaired);
 }
