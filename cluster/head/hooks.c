@@ -1,6 +1,5 @@
 #include "head/hooks.h"
 
-#include "base/log.h"
 #include "head/cache/block_map.h"
 #include "head/clients/locks.h"
 #include "head/clients/watches.h"
@@ -59,21 +58,6 @@ const struct uplink_hooks uplink_hooks_of_head = {
     .disconnected = tokens_server_lost,
 };
 
-/* The server lets a disk leave only when no living head has a chunk on it, and its place may then go to
- * another disk. So if this head still has a chunk there, it has been evicted, and must write no more. */
-static void check_departures(struct mount *mount, const struct disk_table *next)
-{
-    const struct disk_table *disk_table = &mount->volume->disk_table;
-
-    disk_table_for_each (disk, disk_table) {
-        unsigned index = disk_table_index(disk_table, disk);
-
-        if ((index >= next->disk_count || next->disks[index].id != disk->id) &&
-            allocator_uses_disk(mount, index))
-            halt("filesystem \"%s\": its metadata server has declared this head dead", mount->config.name);
-    }
-}
-
 static void follow_disk_table(struct mount *mount)
 {
     maps_drop(mount);
@@ -81,7 +65,10 @@ static void follow_disk_table(struct mount *mount)
         mds_disk_table_changed(role_manager_server(mount));
 }
 
-const struct disk_monitor_hooks disk_monitor_hooks_of_head = {check_departures, follow_disk_table};
+const struct disk_monitor_hooks disk_monitor_hooks_of_head = {
+    .table_changing = allocator_check_departures,
+    .table_changed = follow_disk_table,
+};
 
 uint64_t head_answer_poll(void *head, uint64_t filesystem, uint64_t id)
 {

@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "base/bitmap.h"
+#include "base/log.h"
 #include "base/memory.h"
 #include "common/placement.h"
 #include "head/mount/mount.h"
@@ -188,13 +189,27 @@ void allocator_vacate_soon(struct mount *mount, uint32_t chunk)
                 memory_copy(&(struct vacate_request){mount, chunk}, sizeof(struct vacate_request)));
 }
 
-bool allocator_uses_disk(const struct mount *mount, unsigned disk)
+static bool uses_disk(const struct mount *mount, unsigned disk)
 {
     grants_for_each (grant, mount) {
         if (placement_on_disk(&grant->placement, disk))
             return true;
     }
     return false;
+}
+
+/* The server lets a disk leave only when no living head has a chunk on it, and its place may then go to
+ * another disk. So if this head still has a chunk there, it has been evicted, and must write no more. */
+void allocator_check_departures(struct mount *mount, const struct disk_table *next)
+{
+    const struct disk_table *disk_table = &mount->volume->disk_table;
+
+    disk_table_for_each (disk, disk_table) {
+        unsigned index = disk_table_index(disk_table, disk);
+
+        if ((index >= next->disk_count || next->disks[index].id != disk->id) && uses_disk(mount, index))
+            halt("filesystem \"%s\": its metadata server has declared this head dead", mount->config.name);
+    }
 }
 
 void allocator_report(const struct mount *mount, wire_hello *hello)

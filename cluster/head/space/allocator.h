@@ -42,7 +42,8 @@ void allocator_return_spare(struct mount *mount);
 /* Uses a chunk no more, if what is reserved can be had elsewhere. */
 void allocator_vacate(struct mount *mount, uint32_t chunk);
 void allocator_vacate_soon(struct mount *mount, uint32_t chunk);
-bool allocator_uses_disk(const struct mount *mount, unsigned disk);
+/* Halts if the next disk table lacks a disk on which this head has a chunk. */
+void allocator_check_departures(struct mount *mount, const struct disk_table *next);
 void allocator_report(const struct mount *mount, wire_hello *hello);
 
 /* Asserts that its counts add up. */
