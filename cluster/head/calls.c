@@ -76,7 +76,7 @@ static int create_for_smb(struct client *client, struct mount *mount, const wire
     if ((error = open_file_add(client, mount, file)))
         locks_end_share_mode(client, mount, file, creation->share_mode->owner);
     else if (creation->lease)
-        lease_set(client, mount, file, creation->lease, &reply->number);
+        open_file_set_lease(client, mount, file, creation->lease, &reply->number);
     return error;
 }
 
@@ -138,7 +138,7 @@ static int open_for_smb(struct client *client, struct mount *mount, const wire_s
     if (error)
         open_file_drop(client, mount, &open->file);
     else if (open->lease)
-        lease_set(client, mount, &open->file, open->lease, &reply->number);
+        open_file_set_lease(client, mount, &open->file, open->lease, &reply->number);
     return error;
 }
 
@@ -169,7 +169,7 @@ static int serve_file(struct client *client, struct mount *mount, const wire_loc
     case LOCAL_OPEN:
         return open_file_add(client, mount, &access->file);
     case LOCAL_LEASE:
-        return lease_set(client, mount, &access->file, access->flags, &reply->number);
+        return open_file_set_lease(client, mount, &access->file, access->flags, &reply->number);
     case LOCAL_WATCH:
         return watch_set(client, mount, &access->file, access->flags);
     case LOCAL_OPEN_SMB:

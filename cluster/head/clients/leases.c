@@ -1,12 +1,10 @@
 #include "head/clients/leases.h"
 
-#include <errno.h>
 #include <sys/stat.h>
 
 #include "head/cache/file.h"
 #include "head/clients/client.h"
 #include "head/clients/events.h"
-#include "head/clients/open_files.h"
 #include "head/mount/mount.h"
 #include "head/tokens/tokens.h"
 
@@ -16,74 +14,73 @@
 /* After a break, the client that waited for it has this long to get in before a lease is granted again. */
 #define CONTENTION_MEMORY SECOND
 
-static wire_need need_for(wire_lease lease)
+void lease_init(struct lease *lease, struct client *client, struct file *file)
+{
+    *lease = (struct lease){.client = client, .file = file};
+}
+
+wire_lease lease_granted(const struct lease *lease)
+{
+    return MIN(lease->level, lease->asked);
+}
+
+wire_need lease_need(wire_lease level)
 {
     wire_range all = range_to_wire(RANGE_ALL);
 
-    return lease == LEASE_WRITE ? (wire_need){TOKEN_MODIFY, DATA_WRITE, all, all}
+    return level == LEASE_WRITE ? (wire_need){TOKEN_MODIFY, DATA_WRITE, all, all}
                                 : (wire_need){0, DATA_READ, all, all};
 }
 
-static void set_level(struct open_file *open_file, wire_lease level)
+static void set_level(struct lease *lease, wire_lease level)
 {
-    struct file *file = open_file->file;
-    wire_need need = need_for(level);
+    struct file *file = lease->file;
+    wire_need need = lease_need(level);
 
-    assert(level <= open_file->lease || file_has(file, &need)); /* LEASE1 */
-    if (open_file->lease == LEASE_NONE && level != LEASE_NONE)
-        list_append(&file->leases, &open_file->leased);
-    if (open_file->lease != LEASE_NONE && level == LEASE_NONE)
-        list_remove(&file->leases, &open_file->leased);
-    if (open_file->lease == LEASE_WRITE)
+    assert(level <= lease->level || file_has(file, &need)); /* LEASE1 */
+    if (lease->level == LEASE_NONE && level != LEASE_NONE)
+        list_append(&file->leases, &lease->link);
+    if (lease->level != LEASE_NONE && level == LEASE_NONE)
+        list_remove(&file->leases, &lease->link);
+    if (lease->level == LEASE_WRITE)
         file->write_leases--;
     if (level == LEASE_WRITE)
         file->write_leases++;
-    if (level > open_file->lease || level < open_file->asked)
-        open_file->asked = level;
-    open_file->lease = level;
+    if (level > lease->level || level < lease->asked)
+        lease->asked = level;
+    lease->level = level;
     file_publish(file);
     condition_wake(&file->quieter);
 }
 
-void lease_lower(struct open_file *open_file, wire_lease level)
+void lease_lower(struct lease *lease, wire_lease level)
 {
-    if (level < open_file->lease)
-        set_level(open_file, level);
+    if (level < lease->level)
+        set_level(lease, level);
 }
 
-static bool contended(const struct open_file *open_file)
+static bool contended(const struct lease *lease)
 {
-    return clock_now() < open_file->file->contended_until || open_file->asked < open_file->lease;
+    return clock_now() < lease->file->contended_until || lease->asked < lease->level;
 }
 
-int lease_set(struct client *client, struct mount *mount, const wire_handle *handle, wire_lease wanted,
-              uint64_t *granted)
+wire_lease lease_attainable(const struct lease *lease, wire_lease wanted)
 {
-    struct open_file *open_file = open_file_find(client, mount, handle);
-    struct file *file;
+    const wire_attributes *attributes = &lease->file->served;
 
-    if (!open_file)
-        return -EBADF;
-    if (!client->serves_smb || wanted > LEASE_WRITE)
-        return -EINVAL;
-    lease_lower(open_file, wanted);
-    *granted = MIN(open_file->lease, open_file->asked);
-    if (open_file->file->served.flags & FILE_READ_ONLY)
+    if (attributes->flags & FILE_READ_ONLY)
         wanted = MIN(wanted, LEASE_READ);
-    if (wanted <= open_file->lease || contended(open_file) || !S_ISREG(open_file->file->served.mode) ||
-        open_file->file->served.flags & FILE_OFFLINE)
-        return 0;
-    wire_need need = need_for(wanted);
-    int error = file_acquire(mount, handle, &need, &file);
-    if (error)
-        return error;
-    open_file = open_file_find(client, mount, handle);
+    if (wanted <= lease->level || contended(lease) || !S_ISREG(attributes->mode) ||
+        attributes->flags & FILE_OFFLINE)
+        return LEASE_NONE;
+    return wanted;
+}
+
+void lease_raise(struct lease *lease, wire_lease level)
+{
     /* A recall that has come meanwhile did not see this lease. */
-    if (open_file && !contended(open_file) && !file->recalls)
-        set_level(open_file, wanted);
-    *granted = open_file ? MIN(open_file->lease, open_file->asked) : LEASE_NONE;
-    file_release(file);
-    return 0;
+    if (!contended(lease) && !lease->file->recalls)
+        set_level(lease, level);
 }
 
 /* Asks whoever has more than is allowed to give it up. Returns whether all have. */
@@ -91,21 +88,21 @@ static bool ask_for(struct file *file, wire_lease allowed, bool patient)
 {
     bool done = true;
 
-    list_for_each (struct open_file, open_file, &file->leases, leased) {
-        if (open_file->lease <= allowed)
+    list_for_each (struct lease, lease, &file->leases, link) {
+        if (lease->level <= allowed)
             continue;
-        if (allowed < open_file->asked) {
-            open_file->asked = allowed;
-            open_file->asked_at = clock_now();
-            event_post(open_file->client,
+        if (allowed < lease->asked) {
+            lease->asked = allowed;
+            lease->asked_at = clock_now();
+            event_post(lease->client,
                        (wire_event){.kind = EVENT_LEASE, .file = file->served.handle, .number = allowed});
         }
         if (patient)
             file->contended_until = clock_now() + CONTENTION_MEMORY;
-        if (patient && clock_now() < open_file->asked_at + BREAK_PATIENCE)
+        if (patient && clock_now() < lease->asked_at + BREAK_PATIENCE)
             done = false;
         else
-            set_level(open_file, allowed);
+            set_level(lease, allowed);
     }
     return done;
 }
@@ -136,7 +133,7 @@ void leases_yield(struct mount *mount, const wire_handle *handle, wire_lease all
 
 int leases_break_all(struct mount *mount, const wire_handle *handle, wire_lease allowed)
 {
-    wire_need need = allowed == LEASE_NONE ? need_for(LEASE_WRITE) : (wire_need){.bits = TOKEN_STAT};
+    wire_need need = allowed == LEASE_NONE ? lease_need(LEASE_WRITE) : (wire_need){.bits = TOKEN_STAT};
     struct file *file;
     int error = file_acquire(mount, handle, &need, &file);
 

@@ -9,12 +9,32 @@
  */
 #pragma once
 
-#include "head/clients/open_files.h"
+#include "head/cache/file.h"
+#include "head/clients/client.h"
 
-/* Gives the lease that is granted, which may be less. The client must have the file open. */
-int lease_set(struct client *client, struct mount *mount, const wire_handle *handle, wire_lease wanted,
-              uint64_t *granted);
-void lease_lower(struct open_file *open_file, wire_lease level);
+/* One client's lease on one file. It lies in the open file, and only leases.c uses its fields. */
+struct lease {
+    struct client *client;
+    struct file *file;
+    struct list_link link; /* among its file's, unless the level is LEASE_NONE */
+    wire_lease level;
+    wire_lease asked; /* the lowest that the client has been asked for */
+    uint64_t asked_at;
+};
+
+/* It begins at LEASE_NONE, and must be lowered to that before it is freed. */
+void lease_init(struct lease *lease, struct client *client, struct file *file);
+/* What the client may rely on: its level, or less if it has been asked to give that up. */
+wire_lease lease_granted(const struct lease *lease);
+void lease_lower(struct lease *lease, wire_lease level);
+
+/* The level up to `wanted` that is worth getting tokens for. LEASE_NONE if the lease cannot rise now. */
+wire_lease lease_attainable(const struct lease *lease, wire_lease wanted);
+/* LEASE1. */
+wire_need lease_need(wire_lease level);
+/* The caller has acquired the file with `lease_need`. Does nothing if others have come to want it. */
+void lease_raise(struct lease *lease, wire_lease level);
+
 /* LEASE2. False if the recall is to be deferred. */
 bool leases_allow_recall(struct file *file, const wire_recall *recall);
 /* LEASE3. Returns once no client of this head has more than is allowed. */

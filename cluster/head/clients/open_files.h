@@ -1,21 +1,11 @@
 /* The files that each client has open. */
 #pragma once
 
-#include "head/cache/file.h"
 #include "head/clients/client.h"
-
-struct open_file {
-    struct table_entry entry;
-    struct client *client;
-    struct file *file;
-    unsigned count;
-    struct list_link leased; /* among its file's, unless the lease is LEASE_NONE */
-    wire_lease lease;
-    wire_lease asked; /* the lowest that the client has been asked for */
-    uint64_t asked_at;
-};
 
 int open_file_add(struct client *client, struct mount *mount, const wire_handle *handle);
 int open_file_drop(struct client *client, struct mount *mount, const wire_handle *handle);
-struct open_file *open_file_find(struct client *client, struct mount *mount, const wire_handle *handle);
+/* Gives the lease that is granted, which may be less. The client must have the file open. */
+int open_file_set_lease(struct client *client, struct mount *mount, const wire_handle *handle,
+                        wire_lease wanted, uint64_t *granted);
 void open_files_end(struct client *client);
