@@ -50,7 +50,7 @@ void arbiter_divide(struct arbiter *arbiter, uint64_t bytes)
 
 static void measure_pages(struct head *head, uint64_t bytes)
 {
-    struct cache *cache = head->cache;
+    struct cache_usage usage = cache_take_usage(head->cache);
     struct pool *data = &head->arbiter->pools[POOL_DATA];
     struct pool *ahead = &head->arbiter->pools[POOL_READAHEAD];
 
@@ -60,18 +60,17 @@ static void measure_pages(struct head *head, uint64_t bytes)
     ahead->wanted = MIN(2 * ahead->used, bytes / 4);
     ahead->used = MIN(ahead->used, ahead->granted);
 
-    data->used = (uint64_t)cache->pages_resident * BLOCK_BYTES;
+    data->used = usage.resident * BLOCK_BYTES;
     data->used -= MIN(data->used, ahead->used);
-    data->least = (uint64_t)cache->dirty_max * BLOCK_BYTES + bytes / 16;
-    data->wanted = data->least + cache->kept.count * BLOCK_BYTES;
-    data->uses += cache->rereads;
-    cache->rereads = 0;
+    data->least = cache_dirty_max(head->cache) * BLOCK_BYTES + bytes / 16;
+    data->wanted = data->least + usage.kept * BLOCK_BYTES;
+    data->uses += usage.rereads;
 }
 
 static void measure_tokens(struct head *head, uint64_t growth)
 {
     struct pool *tokens = &head->arbiter->pools[POOL_TOKENS];
-    uint64_t files_max = (uint64_t)head->cache->shm.header->file_sets * FILES_PER_SET;
+    uint64_t files_max = (uint64_t)cache_header(head->cache)->file_sets * FILES_PER_SET;
 
     tokens->used = 0;
     for (unsigned i = 0; i < head->mount_count; i++)
@@ -102,9 +101,10 @@ static void carry_out(struct head *head, uint64_t growth)
     const struct pool *pools = head->arbiter->pools;
     const struct pool *nodes = &pools[POOL_NODES];
 
+    readahead_set_limit(head, pools[POOL_READAHEAD].granted / BLOCK_BYTES);
     cache_resize(head->cache, (pools[POOL_DATA].granted + pools[POOL_READAHEAD].granted) / BLOCK_BYTES,
-                 pools[POOL_READAHEAD].granted / BLOCK_BYTES, 2 * GROWTH_MAX / BLOCK_BYTES);
-    head->cache->files_max = pools[POOL_TOKENS].granted / TOKEN_BYTES;
+                 2 * GROWTH_MAX / BLOCK_BYTES);
+    tokens_set_limit(head, pools[POOL_TOKENS].granted / TOKEN_BYTES);
     for (unsigned i = 0; i < head->mount_count; i++) {
         tokens_shed(head->mounts[i], GROWTH_MAX / TOKEN_BYTES);
         if (!role_manager_server(head->mounts[i]))
@@ -118,13 +118,12 @@ static void carry_out(struct head *head, uint64_t growth)
 void arbiter_run(void *argument)
 {
     struct head *head = argument;
-    uint64_t bytes = (uint64_t)head->cache->shm.header->page_count * BLOCK_BYTES;
+    uint64_t bytes = (uint64_t)cache_header(head->cache)->page_count * BLOCK_BYTES;
     uint64_t growth = MIN(bytes / 16, GROWTH_MAX);
 
     for (; !head->stopping; fiber_sleep(ROUND)) {
         head->arbiter->pools[POOL_READAHEAD].uses += readahead_take_activity(head);
-        head->arbiter->pools[POOL_TOKENS].uses += head->cache->files_added;
-        head->cache->files_added = 0;
+        head->arbiter->pools[POOL_TOKENS].uses += tokens_take_activity(head);
         for (struct pool *pool = head->arbiter->pools; pool < head->arbiter->pools + POOL_KINDS; pool++)
             pool->uses -= divide_up(pool->uses, FADING);
         measure_pages(head, bytes);

@@ -100,7 +100,7 @@ static struct mount *add_mount(struct head *head, uint64_t filesystem)
     mount->index = head->mount_count;
     snprintf(mount->role, sizeof mount->role, "mds/%016" PRIx64, filesystem);
     head->mounts[head->mount_count++] = mount;
-    mount->uplink = uplink_new(&uplink_hooks_of_head, &head->cache->shm.header->lease_ends[mount->index]);
+    mount->uplink = uplink_new(&uplink_hooks_of_head, cache_lease_end(head->cache, mount->index));
     mount->disk_monitor = disk_monitor_new(mount, &disk_monitor_hooks_of_head);
     mount->allocator = allocator_new();
     mount->quota_reservations = quota_reservations_new();
@@ -147,6 +147,7 @@ int head_start(const struct head_setup *setup, const struct head_config *config,
     head->cache = cache_new(setup->cache_memory);
     head->arbiter = memory_new(sizeof *head->arbiter);
     head->readahead = readahead_new();
+    head->token_budget = token_budget_new();
     head->clients = memory_new(sizeof *head->clients);
     group_split(setup->group, groups, PARTS);
     if ((error = disk_tables_open(groups[FOR_DISK_TABLES], setup->self.head, setup->ledger_store,

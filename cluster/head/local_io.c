@@ -84,7 +84,7 @@ static int end(struct mount *mount, int result)
 static int rewrite(void *context, const wire_handle *handle, struct range blocks)
 {
     struct mount *mount = context;
-    uint64_t step = MAX(mount->cache->dirty_max / 4, 1);
+    uint64_t step = MAX(cache_dirty_max(mount->cache) / 4, 1);
     int error = 0;
 
     while (!range_empty(blocks) && (!error || error == RESERVE_AGAIN)) {

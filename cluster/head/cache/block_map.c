@@ -61,7 +61,7 @@ static struct segment *segment_renew(struct file *file, uint64_t block)
     if (segment)
         segment_free(segment);
     if (segments->entries.count >=
-        MAX(SEGMENTS_MIN, file->mount->cache->shm.header->page_count / PAGES_PER_SEGMENT))
+        MAX(SEGMENTS_MIN, cache_header(file->mount->cache)->page_count / PAGES_PER_SEGMENT))
         segment_free(CONTAINER_OF(segments->entries.first, struct segment, entry.order));
     segment = memory_new(sizeof *segment);
     segment->file = file;

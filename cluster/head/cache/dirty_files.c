@@ -103,7 +103,7 @@ void file_discard(struct file *file)
     struct cache *cache = file->mount->cache;
 
     allocator_unreserve(file->mount, file->copies, file->cached.dirty.count);
-    semaphore_give(&cache->dirty_room, file->cached.dirty.count);
+    cache_give_room(cache, ROOM_DIRTY, file->cached.dirty.count);
     charge_refund(&file->charge);
     list_for_each (struct page, page, &file->cached.dirty, queue) {
         page_hold(cache, page);

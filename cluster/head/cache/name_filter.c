@@ -48,7 +48,7 @@ void name_filter_begin(struct file *directory)
 {
     struct cache *cache = directory->mount->cache;
 
-    if (name_filter_page(directory) || !cache->hold_room.left)
+    if (name_filter_page(directory) || !cache_can_lend_page(cache))
         return;
     cache_drop_range(cache, &directory->cached, range_of(SHM_NAME_FILTER_BLOCK));
     struct page *page = page_new(cache, &directory->cached, SHM_NAME_FILTER_BLOCK);

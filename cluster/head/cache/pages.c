@@ -13,6 +13,28 @@ enum { DIRTY_PAGES_MAX = 65536 };
 
 enum { PAGES_MAPPED_AT_ONCE = 64, FRESH_PART = 10, REPRIEVES_MAX = 1024 };
 
+struct cache {
+    struct shared_cache shm;
+    struct page *pages;
+    uint32_t pages_begun;
+    bool no_huge_pages;
+    uint32_t pages_resident;
+    uint32_t resident_max; /* passed only while no page can be reused */
+    uint64_t fresh_spared; /* beyond their usual part */
+    struct list returned;  /* free, and their memory given back to the kernel */
+    struct list free;
+    struct list fresh;
+    struct list kept;
+    uint32_t *ghosts; /* hashes of blocks that went lately */
+    uint64_t rereads;
+    struct cached **record_owners;
+    uint64_t last_tag;
+    uint64_t victims;
+    uint32_t dirty_max;
+    struct semaphore rooms[ROOM_KINDS];
+    struct condition loaded;
+};
+
 struct cache *cache_new(void *memory)
 {
     struct cache *cache = memory_new(sizeof *cache);
@@ -24,16 +46,63 @@ struct cache *cache_new(void *memory)
     cache->record_owners = memory_new((size_t)header->file_sets * SHM_WAYS * sizeof(struct cached *));
     cache->ghosts = memory_new(header->page_count * sizeof *cache->ghosts);
     cache->resident_max = header->page_count;
-    cache->hold_room.left = header->page_count / 2;
-    cache->dirty_room.left = cache->dirty_max = MIN(header->page_count / 2, DIRTY_PAGES_MAX);
-    cache->disk_room.left = PAGES_AT_DISKS_MAX;
+    cache->rooms[ROOM_HELD].left = header->page_count / 2;
+    cache->rooms[ROOM_DIRTY].left = cache->dirty_max = MIN(header->page_count / 2, DIRTY_PAGES_MAX);
+    cache->rooms[ROOM_AT_DISKS].left = PAGES_AT_DISKS_MAX;
     return cache;
+}
+
+const struct shm_header *cache_header(const struct cache *cache)
+{
+    return cache->shm.header;
+}
+
+uint64_t cache_dirty_max(const struct cache *cache)
+{
+    return cache->dirty_max;
+}
+
+_Atomic uint64_t *cache_lease_end(struct cache *cache, unsigned mount_index)
+{
+    return &cache->shm.header->lease_ends[mount_index];
+}
+
+struct cache_usage cache_take_usage(struct cache *cache)
+{
+    struct cache_usage usage = {cache->pages_resident, cache->kept.count, cache->rereads};
+
+    cache->rereads = 0;
+    return usage;
+}
+
+void cache_spare_fresh(struct cache *cache, uint64_t pages)
+{
+    cache->fresh_spared = pages;
+}
+
+void cache_take_room(struct cache *cache, enum room room, uint64_t pages)
+{
+    semaphore_take(&cache->rooms[room], pages);
+}
+
+void cache_give_room(struct cache *cache, enum room room, uint64_t pages)
+{
+    semaphore_give(&cache->rooms[room], pages);
+}
+
+bool cache_has_room(const struct cache *cache, enum room room, uint64_t pages)
+{
+    return !semaphore_has_waiters(&cache->rooms[room]) && cache->rooms[room].left >= pages;
+}
+
+bool cache_can_lend_page(const struct cache *cache)
+{
+    return cache->rooms[ROOM_HELD].left > 0;
 }
 
 bool cache_short_of_room(const struct cache *cache, uint64_t pages_wanted)
 {
-    return semaphore_has_waiters(&cache->dirty_room) ||
-           cache->dirty_room.left < pages_wanted + cache->dirty_max / 2;
+    return !cache_has_room(cache, ROOM_DIRTY, pages_wanted + cache->dirty_max / 2);
 }
 
 uint64_t cache_new_tag(struct cache *cache)
@@ -82,6 +151,17 @@ void page_publish(struct cache *cache, struct page *page, uint64_t checksum)
     record_of(cache, page)->checksum = checksum;
     if (page->owner)
         shm_change_end(&record_of(cache, page)->sequence);
+}
+
+void page_await_load(struct cache *cache, const struct page *page)
+{
+    while (page->loading)
+        condition_wait(&cache->loaded);
+}
+
+void cache_announce_loads(struct cache *cache)
+{
+    condition_wake(&cache->loaded);
 }
 
 static struct list *queue_of(struct cache *cache, const struct page *page)
@@ -149,8 +229,7 @@ static void set_hint(struct cache *cache, const struct page *page, unsigned hint
 /* Frees one page. There must be a fresh or a kept one. */
 static void evict(struct cache *cache)
 {
-    size_t fresh_min =
-        cache->resident_max / FRESH_PART + cache->ahead_max - MIN(cache->ahead_max, cache->reading_ahead);
+    size_t fresh_min = cache->resident_max / FRESH_PART + cache->fresh_spared;
 
     for (unsigned reprieves = 0;; reprieves++) {
         struct list *queue =
@@ -209,12 +288,11 @@ static void return_memory(struct cache *cache, struct range pages)
                 MADV_REMOVE);
 }
 
-void cache_resize(struct cache *cache, uint64_t pages, uint64_t ahead_max, unsigned returns_max)
+void cache_resize(struct cache *cache, uint64_t pages, unsigned returns_max)
 {
     struct range run = {0};
 
     cache->resident_max = (uint32_t)MIN(pages, cache->shm.header->page_count);
-    cache->ahead_max = (uint32_t)ahead_max;
     for (; returns_max && cache->pages_resident > cache->resident_max && make_one_free(cache);
          returns_max--) {
         struct page *page = take_first(&cache->free);

@@ -1,7 +1,7 @@
 /* The writing side of the shared cache: pages, and the records of files and names.
  *
  * A page is free, or loading, or clean, or dirty, or being written. A caller that will hold or dirty pages
- * first takes that many from a semaphore, so `page_new` always finds a page.
+ * first takes room for that many, so `page_new` always finds a page.
  *
  * Clean pages that nobody holds are reused. A new page is *fresh*, and goes when it is the oldest such. If it
  * has been read twice by then, or comes back soon after, it is *kept*. Kept pages go only while fresh ones
@@ -38,39 +38,43 @@ struct page {
     bool expected; /* read ahead for a reader that has yet to come */
 };
 
-struct cache {
-    struct shared_cache shm;
-    struct page *pages;
-    uint32_t pages_begun;
-    bool no_huge_pages;
-    uint32_t pages_resident;
-    uint32_t resident_max;  /* passed only while no page can be reused */
-    uint32_t ahead_max;     /* of those, the read ahead ones */
-    uint64_t reading_ahead; /* of those, the ones that are being loaded */
-    unsigned stranded;      /* readaheads that keep their pages from reuse, since a disk may yet fill them */
-    struct list returned;   /* free, and their memory given back to the kernel */
-    struct list free;
-    struct list fresh;
-    struct list kept;
-    uint32_t *ghosts; /* hashes of blocks that went lately */
-    uint64_t rereads;
-    struct cached **record_owners;
-    uint64_t last_tag;
-    uint64_t victims;
-    struct semaphore hold_room;
-    uint32_t dirty_max;
-    struct semaphore dirty_room;
-    struct semaphore disk_room; /* for pages on their way to or from a disk */
-    struct condition loaded;
-    size_t files_max;     /* of all mounts */
-    uint64_t files_added; /* since the arbiter last looked */
+/* What limits the pages that are in use at one time. */
+enum room {
+    ROOM_HELD,
+    ROOM_DIRTY,
+    ROOM_AT_DISKS, /* on their way to or from a disk */
+    ROOM_KINDS
+};
+
+/* In pages. */
+struct cache_usage {
+    uint64_t resident;
+    uint64_t kept;
+    uint64_t rereads; /* since the last `cache_take_usage` */
 };
 
 struct cache *cache_new(void *memory);
 
-/* Sets the limits, and gives back the memory of at most `returns_max` pages that are beyond them. */
-void cache_resize(struct cache *cache, uint64_t pages, uint64_t ahead_max, unsigned returns_max);
+/* Its shape, which never changes. */
+const struct shm_header *cache_header(const struct cache *cache);
+uint64_t cache_dirty_max(const struct cache *cache);
+/* Where liblernas looks for the end of a mount's lease. */
+_Atomic uint64_t *cache_lease_end(struct cache *cache, unsigned mount_index);
 
+struct cache_usage cache_take_usage(struct cache *cache);
+/* Sets the limit, and gives back the memory of at most `returns_max` pages that are beyond it. */
+void cache_resize(struct cache *cache, uint64_t pages, unsigned returns_max);
+/* So many more fresh pages are spared, since they may have been read ahead and still await their readers. */
+void cache_spare_fresh(struct cache *cache, uint64_t pages);
+
+/* Waits for the room, behind those who asked earlier. */
+void cache_take_room(struct cache *cache, enum room room, uint64_t pages);
+void cache_give_room(struct cache *cache, enum room room, uint64_t pages);
+/* Whether `cache_take_room` would not wait. */
+bool cache_has_room(const struct cache *cache, enum room room, uint64_t pages);
+/* Whether a page may be made without taking room, by a caller that releases it before its next wait. */
+bool cache_can_lend_page(const struct cache *cache);
+/* Whether dirty pages are to be flushed before they are due. */
 bool cache_short_of_room(const struct cache *cache, uint64_t pages_wanted);
 
 /* A number that has never named a file's pages or names. */
@@ -87,6 +91,11 @@ void page_drop(struct cache *cache, struct page *page);
 /* Between these two, the page's bytes may change. */
 void page_withdraw(struct cache *cache, struct page *page);
 void page_publish(struct cache *cache, struct page *page, uint64_t checksum);
+
+/* Waits until the page, which must be held, is no longer loading. */
+void page_await_load(struct cache *cache, const struct page *page);
+/* Wakes those who wait so. A loader calls it once for all the pages that it has published or given up. */
+void cache_announce_loads(struct cache *cache);
 
 /* The page must be held. */
 void page_set_dirty(struct page *page, bool dirty);

@@ -89,7 +89,7 @@ static void let_pages_go(struct flush *flush, size_t count, bool stable)
 {
     struct cache *cache = flush->file->mount->cache;
 
-    semaphore_give(&cache->dirty_room, count);
+    cache_give_room(cache, ROOM_DIRTY, count);
     snapshot_barrier_note_flushed(flush->file->mount, count);
     flush->file->pages_writing -= count;
     for (; count; count--) {
@@ -146,7 +146,7 @@ static void write_runs(struct flush *flush, struct batch *batch)
     struct transfer transfer = {0};
     void *const *buffers = flush->buffers + flush->done;
 
-    semaphore_take(&mount->cache->disk_room, batch->page_count);
+    cache_take_room(mount->cache, ROOM_AT_DISKS, batch->page_count);
     for (unsigned i = 0; i < batch->extent_count;) {
         struct run run = batch->runs[i++];
 
@@ -161,7 +161,7 @@ static void write_runs(struct flush *flush, struct batch *batch)
     mount->head->counters.data_bytes_written += batch->page_count * BLOCK_BYTES;
     int error = transfer_wait(&transfer);
 
-    semaphore_give(&mount->cache->disk_room, batch->page_count);
+    cache_give_room(mount->cache, ROOM_AT_DISKS, batch->page_count);
     if (error)
         halt("filesystem \"%s\": cannot write to its disks: %s", mount->config.name, strerror(-error));
     for (unsigned i = 0; i < batch->extent_count; i++) {

@@ -57,7 +57,7 @@ static int read_copy(struct mount *mount, const struct fetches *fetches, enum ac
 {
     void **buffers = memory_new(fetches->count * sizeof(void *));
 
-    semaphore_take(&mount->cache->disk_room, fetches->count);
+    cache_take_room(mount->cache, ROOM_AT_DISKS, fetches->count);
     for (size_t i = 0; i < fetches->count; i++)
         buffers[i] = page_data(mount->cache, fetches->items[i].page);
     for (size_t first = 0, end; first < fetches->count; first = end) {
@@ -77,7 +77,7 @@ static int read_copy(struct mount *mount, const struct fetches *fetches, enum ac
     uplink_note_busy(mount);
     int error = transfer_wait(transfer);
 
-    semaphore_give(&mount->cache->disk_room, fetches->count);
+    cache_give_room(mount->cache, ROOM_AT_DISKS, fetches->count);
     return error;
 }
 
@@ -93,7 +93,7 @@ static void verify(struct cache *cache, struct fetches *fetches)
             fetches->items[left++] = *fetch;
     }
     fetches->count = left;
-    condition_wake(&cache->loaded);
+    cache_announce_loads(cache);
 }
 
 /* What fails to arrive fails its checksum, so the transfer's own result adds nothing. */
@@ -137,7 +137,7 @@ static void give_up(struct cache *cache, const struct fetches *fetches)
         if (fetch->page->owner)
             page_drop(cache, fetch->page);
     }
-    condition_wake(&cache->loaded);
+    cache_announce_loads(cache);
 }
 
 /* Returns whether some of them wait for a disk (DISKS4). */
@@ -252,10 +252,8 @@ static int load(struct file *file, struct range blocks, bool verified, struct pa
     assert(file->users); /* FILE1 */
     while (result == LOAD_AGAIN && (result = map_fetch(file, blocks)) == 0) {
         load_missing(file, blocks, pages);
-        for (size_t i = 0; i < count; i++) {
-            while (pages[i]->loading)
-                condition_wait(&cache->loaded);
-        }
+        for (size_t i = 0; i < count; i++)
+            page_await_load(cache, pages[i]);
         result = check_loaded(cache, pages, count, verified);
         if (result)
             pages_release(cache, pages, count);
@@ -273,17 +271,11 @@ int pages_load_for_library(struct file *file, struct range blocks, struct page *
     return load(file, blocks, false, pages);
 }
 
-/* A disk that hangs keeps the pages that it was to fill. That must leave room for the readers. */
-static bool may_risk_pages(const struct cache *cache)
-{
-    return !cache->stranded && cache->reading_ahead <= cache->shm.header->page_count / 4;
-}
-
-int pages_read_ahead(struct file *file, struct range blocks, struct page **pages, struct transfer *transfer)
+int pages_read_ahead(struct file *file, struct range blocks, enum access access, struct page **pages,
+                     struct transfer *transfer)
 {
     struct cache *cache = file->mount->cache;
     struct fetches fetches = hold_all(file, blocks, pages);
-    enum access access = may_risk_pages(cache) ? DISK_READ_FAIL_FAST_IN_PLACE : DISK_READ_FAIL_FAST;
     int error = read_copy(file->mount, &fetches, access, 0, transfer);
 
     if (error)
@@ -293,7 +285,7 @@ int pages_read_ahead(struct file *file, struct range blocks, struct page **pages
         page_publish(cache, fetch->page, fetch->checksum);
         fetch->page->unverified = true;
     }
-    condition_wake(&cache->loaded);
+    cache_announce_loads(cache);
     free(fetches.items);
     return error;
 }

@@ -13,5 +13,6 @@ int pages_load(struct file *file, struct range blocks, struct page **pages);
 int pages_load_for_library(struct file *file, struct range blocks, struct page **pages);
 /* One try at one copy of blocks that are mapped. It holds their pages even after an error, and they must not
  * be released before `transfer_outlast`. */
-int pages_read_ahead(struct file *file, struct range blocks, struct page **pages, struct transfer *transfer);
+int pages_read_ahead(struct file *file, struct range blocks, enum access access, struct page **pages,
+                     struct transfer *transfer);
 void pages_release(struct cache *cache, struct page *const *pages, size_t count);

@@ -98,7 +98,7 @@ int file_read(struct mount *mount, const wire_access *access, uint8_t *data, uin
 
     if (!access->length || access->length > IO_BYTES_MAX || access->offset > INT64_MAX)
         return -EINVAL;
-    semaphore_take(&mount->cache->hold_room, blocks.end - blocks.start);
+    cache_take_room(mount->cache, ROOM_HELD, blocks.end - blocks.start);
     int error = begin_reading(mount, access, access->length, &file);
 
     if (!error) {
@@ -107,7 +107,7 @@ int file_read(struct mount *mount, const wire_access *access, uint8_t *data, uin
         file_accessed(file);
         end_reading(file);
     }
-    semaphore_give(&mount->cache->hold_room, blocks.end - blocks.start);
+    cache_give_room(mount->cache, ROOM_HELD, blocks.end - blocks.start);
     return error;
 }
 

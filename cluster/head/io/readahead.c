@@ -23,7 +23,10 @@ struct load_step {
 
 struct readahead {
     struct streams streams;
-    uint64_t blocks_loaded;
+    uint64_t pages_max;     /* that may be ahead of their readers */
+    uint64_t pages_loading; /* of those */
+    unsigned stranded;      /* steps that keep their pages from reuse, since a disk may yet fill them */
+    uint64_t blocks_loaded; /* since the arbiter last asked */
 };
 
 static void serve_streams(struct head *head);
@@ -44,6 +47,30 @@ uint64_t readahead_take_activity(struct head *head)
 
     head->readahead->blocks_loaded = 0;
     return blocks;
+}
+
+/* Pages that are loading are held, so only the rest of the limit needs shelter from eviction. */
+static void shelter_pages(struct head *head)
+{
+    const struct readahead *readahead = head->readahead;
+
+    cache_spare_fresh(head->cache,
+                      readahead->pages_max - MIN(readahead->pages_max, readahead->pages_loading));
+}
+
+void readahead_set_limit(struct head *head, uint64_t pages)
+{
+    head->readahead->pages_max = pages;
+    shelter_pages(head);
+}
+
+/* A disk that hangs keeps the pages that it was to fill. That must leave room for the readers. */
+static enum access choose_access(const struct head *head)
+{
+    bool may_risk_pages = !head->readahead->stranded &&
+                          head->readahead->pages_loading <= cache_header(head->cache)->page_count / 4;
+
+    return may_risk_pages ? DISK_READ_FAIL_FAST_IN_PLACE : DISK_READ_FAIL_FAST;
 }
 
 /* Steps that are started together mostly need the same map, so the first fetches it for all. */
@@ -67,7 +94,7 @@ static size_t load(const struct load_step *work, struct page **pages, struct tra
     size_t held = error ? 0 : work->blocks.end - work->blocks.start;
 
     if (!error)
-        error = pages_read_ahead(file, work->blocks, pages, transfer);
+        error = pages_read_ahead(file, work->blocks, choose_access(file->mount->head), pages, transfer);
     for (size_t i = 0; i < held && !error; i++)
         page_expect(file->mount->cache, pages[i], work->blocks.start + i == work->cue);
     rwlock_unlock(&file->shape);
@@ -87,13 +114,14 @@ static void run_step(void *argument)
     struct transfer transfer = {0};
     size_t held = load(work, pages, &transfer);
 
-    head->cache->reading_ahead -= count;
+    head->readahead->pages_loading -= count;
+    shelter_pages(head);
     file_release(work->file);
-    head->cache->stranded++;
+    head->readahead->stranded++;
     transfer_outlast(&transfer);
-    head->cache->stranded--;
+    head->readahead->stranded--;
     pages_release(head->cache, pages, held);
-    semaphore_give(&head->cache->hold_room, count);
+    cache_give_room(head->cache, ROOM_HELD, count);
     free(pages);
     free(work);
     serve_streams(head);
@@ -125,21 +153,21 @@ static bool take_step(struct head *head, const struct step *step)
         file_acquire(mount, &file->served.handle, &need, &work.file))
         return false;
     work.cue = step_take_cue(step);
-    head->cache->reading_ahead += count;
+    head->readahead->pages_loading += count;
+    shelter_pages(head);
     head->readahead->blocks_loaded += count;
-    semaphore_take(&head->cache->hold_room, count);
+    cache_take_room(head->cache, ROOM_HELD, count);
     fiber_start(NULL, run_step, memory_copy(&work, sizeof work));
     return true;
 }
 
 static void serve_streams(struct head *head)
 {
-    const struct semaphore *room = &head->cache->hold_room;
     struct step step;
 
-    while (!head->stopping && head->cache->reading_ahead < LOADING_MAX &&
-           streams_plan(&head->readahead->streams, head->cache->ahead_max, clock_now(), &step) &&
-           !semaphore_has_waiters(room) && room->left >= step.blocks.end - step.blocks.start) {
+    while (!head->stopping && head->readahead->pages_loading < LOADING_MAX &&
+           streams_plan(&head->readahead->streams, head->readahead->pages_max, clock_now(), &step) &&
+           cache_has_room(head->cache, ROOM_HELD, step.blocks.end - step.blocks.start)) {
         if (take_step(head, &step))
             step.stream->frontier += step.records;
         else

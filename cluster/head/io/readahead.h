@@ -12,3 +12,5 @@ void readahead_after(struct file *file, uint64_t offset, uint64_t length);
  * asked. */
 uint64_t readahead_demand(const struct head *head);
 uint64_t readahead_take_activity(struct head *head);
+/* The pages by which all readers together may be ahead. */
+void readahead_set_limit(struct head *head, uint64_t pages);

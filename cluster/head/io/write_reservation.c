@@ -25,7 +25,7 @@ static void take_pages(struct mount *mount, uint64_t pages)
         for (unsigned i = 0; i < mount->head->mount_count; i++)
             condition_wake(dirty_files_flush_wanted(mount->head->mounts[i]));
     }
-    semaphore_take(&mount->cache->dirty_room, pages);
+    cache_take_room(mount->cache, ROOM_DIRTY, pages);
 }
 
 /* The number of copies, and whether there are quotas, are known only from the file's attributes. */
@@ -73,7 +73,7 @@ bool write_reservation_fit(const struct file *file, const struct write_reservati
 
 void write_reservation_return(struct mount *mount, struct write_reservation *reserved)
 {
-    semaphore_give(&mount->cache->dirty_room, reserved->pages);
+    cache_give_room(mount->cache, ROOM_DIRTY, reserved->pages);
     allocator_unreserve(mount, reserved->copies, reserved->blocks);
     charge_refund(&reserved->charge);
     *reserved = (struct write_reservation){0};

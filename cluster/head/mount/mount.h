@@ -32,6 +32,7 @@ struct head {
     struct cache *cache;
     struct arbiter *arbiter;
     struct readahead *readahead;
+    struct token_budget *token_budget;
     struct clients *clients;
 };
 

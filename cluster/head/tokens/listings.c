@@ -55,7 +55,7 @@ void listing_take(const wire_call *call, const wire_reply *reply, void *context)
     bool current = false;
 
     /* The directory of snapshots leads into other trees, and changes without notice. */
-    if (!directory || !(directory->tokens.bits & TOKEN_STAT) || !mount->cache->hold_room.left ||
+    if (!directory || !(directory->tokens.bits & TOKEN_STAT) || !cache_can_lend_page(mount->cache) ||
         (directory->served.flags & FILE_READ_ONLY && !is_snapshot(call->file.share)))
         return;
     for (unsigned i = 0; i < COUNT(reply, grants) && !current; i++) {

@@ -22,6 +22,29 @@ struct tokens {
     struct table files; /* least recently used first */
 };
 
+struct token_budget {
+    size_t files_max;
+    uint64_t files_added; /* since the arbiter last asked */
+};
+
+struct token_budget *token_budget_new(void)
+{
+    return memory_new(sizeof(struct token_budget));
+}
+
+void tokens_set_limit(struct head *head, size_t files)
+{
+    head->token_budget->files_max = files;
+}
+
+uint64_t tokens_take_activity(struct head *head)
+{
+    uint64_t files = head->token_budget->files_added;
+
+    head->token_budget->files_added = 0;
+    return files;
+}
+
 struct tokens *tokens_new(void)
 {
     return memory_new(sizeof(struct tokens));
@@ -139,7 +162,7 @@ static struct file *file_new(struct mount *mount, const wire_handle *handle)
 {
     struct file *file = memory_new(sizeof *file);
 
-    mount->cache->files_added++;
+    mount->head->token_budget->files_added++;
     file->mount = mount;
     file->cached.tag = cache_new_tag(mount->cache);
     table_add(&mount->tokens->files, &file->entry, handle->share, handle->inode);
@@ -227,8 +250,8 @@ static bool has_too_many(const struct mount *mount)
 
     for (unsigned i = 0; i < head->mount_count; i++)
         count += tokens_count_files(head->mounts[i]);
-    return count > head->cache->files_max &&
-           mount->tokens->files.entries.count > head->cache->files_max / head->mount_count;
+    return count > head->token_budget->files_max &&
+           mount->tokens->files.entries.count > head->token_budget->files_max / head->mount_count;
 }
 
 void tokens_shed(struct mount *mount, size_t tries)

@@ -4,6 +4,8 @@
 #include "head/cache/file.h"
 
 struct tokens *tokens_new(void);
+/* One for all mounts of a head. */
+struct token_budget *token_budget_new(void);
 
 /* Tokens go by the inode's number. A client's handle must have the right generation too. */
 struct file *file_by_number(const struct mount *mount, const wire_handle *handle);
@@ -25,6 +27,10 @@ void tokens_settle_grants(struct mount *mount, wire_reply *reply);
 void tokens_server_lost(struct mount *mount);
 void tokens_report(const struct mount *mount, wire_hello *hello);
 
+/* For the arbiter: how many files all mounts together may know, and how many they have added since it last
+ * asked. */
+void tokens_set_limit(struct head *head, size_t files);
+uint64_t tokens_take_activity(struct head *head);
 size_t tokens_count_files(const struct mount *mount);
 /* Forgets idle files while the head has more than it may. It looks at `tries` files at the most. */
 void tokens_shed(struct mount *mount, size_t tries);
