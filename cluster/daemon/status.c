@@ -101,13 +101,13 @@ static json_t *describe_counters(const struct head *head)
     return described;
 }
 
-static json_t *describe_memory(const struct arbiter *arbiter)
+static json_t *describe_memory(const struct pool *pools)
 {
     static const char *const names[POOL_KINDS] = {"data", "prefetch", "tokens", "tree_nodes"};
     json_t *memory = json_object();
 
     for (unsigned kind = 0; kind < POOL_KINDS; kind++) {
-        const struct pool *pool = &arbiter->pools[kind];
+        const struct pool *pool = &pools[kind];
 
         json_object_set_new(memory, names[kind],
                             json_pack("{s:I, s:I, s:I, s:I}", "bytes_used", (json_int_t)pool->used,
@@ -137,7 +137,7 @@ char *status_render(const struct daemon *daemon)
 
     json_object_set_new(status, "replaced", json_boolean(daemon->replaced));
     json_object_set_new(status, "rosters_mended", json_boolean(head_disk_tables_repaired(daemon->head)));
-    json_object_set_new(status, "memory", describe_memory(head_arbiter(daemon->head)));
+    json_object_set_new(status, "memory", describe_memory(head_memory_pools(daemon->head)));
     char *text = json_dumps(status, JSON_COMPACT);
 
     json_decref(status);

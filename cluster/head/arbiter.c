@@ -1,5 +1,6 @@
 #include "head/arbiter.h"
 
+#include "base/memory.h"
 #include "head/cache/file.h"
 #include "head/cache/pages.h"
 #include "head/io/readahead.h"
@@ -17,6 +18,20 @@ enum {
     TOKEN_BYTES = sizeof(struct file) + 128,
 };
 
+struct arbiter {
+    struct pool pools[POOL_KINDS];
+};
+
+struct arbiter *arbiter_new(void)
+{
+    return memory_new(sizeof(struct arbiter));
+}
+
+const struct pool *arbiter_pools(const struct arbiter *arbiter)
+{
+    return arbiter->pools;
+}
+
 /* The pools count different things, so only the order of magnitude matters. */
 static uint64_t weight(const struct pool *pool)
 {
@@ -24,10 +39,8 @@ static uint64_t weight(const struct pool *pool)
 }
 
 /* Each pass satisfies a pool, or spends all that is left. */
-void arbiter_divide(struct arbiter *arbiter, uint64_t bytes)
+void arbiter_divide(struct pool pools[POOL_KINDS], uint64_t bytes)
 {
-    struct pool *pools = arbiter->pools;
-
     for (struct pool *pool = pools; pool < pools + POOL_KINDS; pool++) {
         pool->granted = pool->least;
         bytes -= MIN(bytes, pool->least);
@@ -129,7 +142,7 @@ void arbiter_run(void *argument)
         measure_pages(head, bytes);
         measure_tokens(head, growth);
         measure_servers(head, growth);
-        arbiter_divide(head->arbiter, bytes);
+        arbiter_divide(head->arbiter->pools, bytes);
         carry_out(head, growth);
     }
 }

@@ -16,12 +16,12 @@ struct pool {
     uint64_t uses; /* its activity: a count that fades */
 };
 
-struct arbiter {
-    struct pool pools[POOL_KINDS];
-};
+struct arbiter *arbiter_new(void);
+/* As of the last round, indexed by `enum pool_kind`. */
+const struct pool *arbiter_pools(const struct arbiter *arbiter);
 
 /* Sets each `granted`. Each pool gets its least, even if the sum of those is more than `bytes`. */
-void arbiter_divide(struct arbiter *arbiter, uint64_t bytes);
+void arbiter_divide(struct pool pools[POOL_KINDS], uint64_t bytes);
 
 /* A fiber, for the head's life. */
 void arbiter_run(void *head);

@@ -36,7 +36,7 @@ struct client *client_new(struct head *head)
 
     client->head = head;
     client->id = random_number() | 1;
-    list_append(&head->clients->all, &client->link);
+    clients_add(client);
     return client;
 }
 
@@ -45,7 +45,7 @@ void client_end(struct client *client)
     open_files_end(client);
     for (unsigned i = 0; i < client->head->mount_count; i++)
         locks_end_client(client, client->head->mounts[i]);
-    list_remove(&client->head->clients->all, &client->link);
+    clients_remove(client);
     watches_end(client);
     events_end(client);
     free(client);

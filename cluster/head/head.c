@@ -13,6 +13,7 @@
 #include "head/cache/block_map.h"
 #include "head/cache/dirty_files.h"
 #include "head/cache/pages.h"
+#include "head/clients/client.h"
 #include "head/clients/locks.h"
 #include "head/disks/monitor.h"
 #include "head/hooks.h"
@@ -145,10 +146,10 @@ int head_start(const struct head_setup *setup, const struct head_config *config,
     }
     head->setup = *setup;
     head->cache = cache_new(setup->cache_memory);
-    head->arbiter = memory_new(sizeof *head->arbiter);
+    head->arbiter = arbiter_new();
     head->readahead = readahead_new();
     head->token_budget = token_budget_new();
-    head->clients = memory_new(sizeof *head->clients);
+    head->clients = clients_new();
     group_split(setup->group, groups, PARTS);
     if ((error = disk_tables_open(groups[FOR_DISK_TABLES], setup->self.head, setup->ledger_store,
                                   disk_tables_changed, head, &head->disk_tables)))
@@ -202,9 +203,9 @@ const struct head_counters *head_counters(const struct head *head)
     return &head->counters;
 }
 
-const struct arbiter *head_arbiter(const struct head *head)
+const struct pool *head_memory_pools(const struct head *head)
 {
-    return head->arbiter;
+    return arbiter_pools(head->arbiter);
 }
 
 bool head_disk_tables_repaired(const struct head *head)

@@ -36,7 +36,8 @@ void head_stop(struct head *head);
 
 const struct members *head_members(const struct head *head);
 const struct head_counters *head_counters(const struct head *head);
-const struct arbiter *head_arbiter(const struct head *head);
+/* Indexed by `enum pool_kind`. */
+const struct pool *head_memory_pools(const struct head *head);
 /* Whether it has found its record of the disk tables damaged, and has taken a good one. */
 bool head_disk_tables_repaired(const struct head *head);
 

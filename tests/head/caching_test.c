@@ -48,7 +48,7 @@ static bool read_at(wire_handle file, uint64_t offset, size_t size)
 
 static const struct pool *pool_of(struct machine *machine, enum pool_kind kind)
 {
-    return &head_arbiter(machine->head)->pools[kind];
+    return &head_memory_pools(machine->head)[kind];
 }
 
 STORY(forward_backward_and_strided_readers_find_their_data_loaded_once, 2)
@@ -210,21 +210,20 @@ STORY(memory_moves_from_file_data_to_tree_nodes_and_stays_inside_the_limit, 1)
 
 static void a_busy_pool_gets_more_than_an_idle_one_and_none_more_than_it_wants(void **state)
 {
-    struct arbiter arbiter = {{[POOL_DATA] = {.least = 100, .wanted = 1000},
-                               [POOL_READAHEAD] = {.least = 10},
-                               [POOL_TOKENS] = {.wanted = 50, .uses = 1000},
-                               [POOL_NODES] = {.wanted = 1000, .uses = 1000}}};
-    struct pool *pools = arbiter.pools;
+    struct pool pools[POOL_KINDS] = {[POOL_DATA] = {.least = 100, .wanted = 1000},
+                                     [POOL_READAHEAD] = {.least = 10},
+                                     [POOL_TOKENS] = {.wanted = 50, .uses = 1000},
+                                     [POOL_NODES] = {.wanted = 1000, .uses = 1000}};
 
-    arbiter_divide(&arbiter, 1000);
+    arbiter_divide(pools, 1000);
     assert_int_equal(pools[POOL_READAHEAD].granted, 10);
     assert_int_equal(pools[POOL_TOKENS].granted, 50);
     assert_true(pools[POOL_NODES].granted > 700 && pools[POOL_DATA].granted >= 100);
     pools[POOL_DATA].uses = 1000;
     pools[POOL_NODES].uses = 0;
-    arbiter_divide(&arbiter, 1000);
+    arbiter_divide(pools, 1000);
     assert_true(pools[POOL_DATA].granted > 800);
-    arbiter_divide(&arbiter, 5000);
+    arbiter_divide(pools, 5000);
     assert_int_equal(pools[POOL_DATA].granted, 5000 - 10 - 50 - 1000);
 }
 

@@ -16,8 +16,10 @@ struct client {
     struct condition event_posted;
 };
 
-struct clients {
-    struct list all;
-};
+/* All of a head's, oldest first. */
+struct clients *clients_new(void);
+void clients_add(struct client *client);
+void clients_remove(struct client *client);
+const struct list *clients_list(const struct head *head);
 
-#define clients_for_each(client, head) list_for_each (struct client, client, &(head)->clients->all, link)
+#define clients_for_each(client, head) list_for_each (struct client, client, clients_list(head), link)

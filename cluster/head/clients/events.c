@@ -27,9 +27,14 @@ void event_post(struct client *client, wire_event event)
     condition_wake(&client->event_posted);
 }
 
-int events_await(struct client *client, wire_reply *reply)
+void events_listen(struct client *client)
 {
     client->listens = true;
+}
+
+int events_await(struct client *client, wire_reply *reply)
+{
+    events_listen(client);
     while (!COUNT(&client->events, events)) {
         if (!condition_wait_interruptibly(&client->event_posted))
             return -EINTR;

@@ -37,7 +37,7 @@ int watch_set(struct client *client, struct mount *mount, const wire_handle *dir
         return scope ? -EINVAL : 0;
     watched = memory_copy(&(struct watched){.directory = *directory, .scope = scope}, sizeof *watched);
     table_add(&client->watches, &watched->entry, directory->share ^ mount->config.id, directory->inode);
-    client->listens = true;
+    events_listen(client);
     return uplink_call(mount, &(wire_call){.file = *directory, .arguments.kind = CALL_WATCH}, NULL, NULL,
                        NULL);
 }

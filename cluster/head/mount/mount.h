@@ -1,8 +1,7 @@
 /* A head, and its state for one filesystem: a mount.
  *
- * Any module may read the plain fields. Each of a mount's pointers to a module's state is opaque to all but
- * that module. The head's cache and its list of clients are shared. head.c makes them all, and they last as
- * long as the process.
+ * Any module may read the plain fields. The last group in each struct points to the modules' state, and each
+ * of those is opaque to all but its module. head.c makes them all, and they last as long as the process.
  */
 #pragma once
 
