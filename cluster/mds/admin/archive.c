@@ -1,9 +1,9 @@
-/* Giving a filesystem its archive, or another one (TIER5). */
+#include "mds/admin/archive.h"
+
 #include <errno.h>
 #include <inttypes.h>
 #include <stdio.h>
 
-#include "mds/admin/handlers.h"
 #include "mds/admin/request.h"
 #include "mds/core/format.h"
 #include "mds/core/inodes.h"

@@ -1,8 +1,8 @@
-/* Checking and repairing a filesystem. */
+#include "mds/admin/check.h"
+
 #include <errno.h>
 #include <inttypes.h>
 
-#include "mds/admin/handlers.h"
 #include "mds/admin/request.h"
 #include "mds/check/check.h"
 #include "mds/core/format.h"

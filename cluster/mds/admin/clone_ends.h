@@ -17,4 +17,5 @@ int clone_ends_find(struct admin_request *admin, struct clone_ends *ends);
 /* Claims the directory, unless the name is taken. */
 int clone_ends_claim(struct admin_request *admin, const struct clone_ends *ends, uint32_t bits,
                      struct place *place);
+admin_handler dry_run_clone;
 void clone_ends_fini(struct clone_ends *ends);

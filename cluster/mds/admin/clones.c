@@ -1,11 +1,11 @@
-/* Cloning a file or a tree. The copy is made from a snapshot, in steps, below an orphan; and gets its name
- * last. So it is of one instant, appears whole, and is reaped if the server is lost. */
+#include "mds/admin/clones.h"
+
 #include <errno.h>
 #include <sys/stat.h>
 
 #include "mds/admin/clone_ends.h"
-#include "mds/admin/handlers.h"
 #include "mds/admin/request.h"
+#include "mds/admin/shares.h"
 #include "mds/core/blobs.h"
 #include "mds/core/directory.h"
 #include "mds/core/extents.h"

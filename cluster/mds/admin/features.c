@@ -1,8 +1,7 @@
-/* Format features. Releases that do not know one cannot open a filesystem that has it, so only an admin
- * request turns it on. */
+#include "mds/admin/features.h"
+
 #include <errno.h>
 
-#include "mds/admin/handlers.h"
 #include "mds/admin/request.h"
 
 static const struct feature {

@@ -1,8 +1,8 @@
-/* What is on the disks, in words. */
+#include "mds/admin/inspect.h"
+
 #include <errno.h>
 #include <inttypes.h>
 
-#include "mds/admin/handlers.h"
 #include "mds/admin/request.h"
 #include "mds/core/directory.h"
 #include "mds/core/format.h"

@@ -1,8 +1,8 @@
-/* Listing, pausing, resuming and cancelling jobs. */
+#include "mds/admin/jobs.h"
+
 #include <errno.h>
 #include <inttypes.h>
 
-#include "mds/admin/handlers.h"
 #include "mds/admin/request.h"
 #include "mds/core/format.h"
 #include "mds/maintenance/jobs.h"

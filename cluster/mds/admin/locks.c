@@ -1,11 +1,11 @@
-/* Listing and breaking locks. */
+#include "mds/admin/locks.h"
+
 #include <errno.h>
 #include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
-#include "mds/admin/handlers.h"
 #include "mds/admin/request.h"
 #include "mds/core/format.h"
 #include "mds/core/locks.h"

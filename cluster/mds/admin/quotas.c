@@ -1,7 +1,7 @@
-/* Setting and listing quotas. */
+#include "mds/admin/quotas.h"
+
 #include <errno.h>
 
-#include "mds/admin/handlers.h"
 #include "mds/admin/request.h"
 #include "mds/core/format.h"
 #include "mds/core/request.h"

@@ -4,7 +4,6 @@
 #include <inttypes.h>
 #include <stdio.h>
 
-#include "mds/admin/handlers.h"
 #include "mds/admin/spelling.h"
 #include "mds/admin/typed_paths.h"
 #include "mds/core/format.h"

@@ -22,6 +22,7 @@ struct admin_request {
     char reason[REASON_MAX];
 };
 
+/* One named `dry_run_*` takes its request's fields, refuses what that would refuse, and changes nothing. */
 typedef int admin_handler(struct admin_request *admin);
 
 /* Both return `error`. A request that fails without a reason gets its errno's. */
@@ -41,6 +42,8 @@ int admin_file(struct admin_request *admin, uint64_t share, const char *field, w
 int admin_path(struct admin_request *admin, uint64_t tree, const char *field, struct found_path *found);
 /* Refuses with what `error` means for a path. */
 int admin_refuse_path(struct admin_request *admin, int error, const char *typed);
+/* Answers with the true path of one that was typed. */
+admin_handler admin_path_find;
 
 /* For an admin request that is a procedure: runs a step of it, as request_step and request_decide do. */
 int admin_step(struct admin_request *admin, admin_handler *step);

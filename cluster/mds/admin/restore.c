@@ -1,9 +1,9 @@
-/* Bringing files back from the trash. A request that is sent again just goes on. */
+#include "mds/admin/restore.h"
+
 #include <errno.h>
 #include <stdio.h>
 #include <sys/stat.h>
 
-#include "mds/admin/handlers.h"
 #include "mds/admin/request.h"
 #include "mds/core/directory.h"
 #include "mds/core/inodes.h"

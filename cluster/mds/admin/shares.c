@@ -1,8 +1,8 @@
-/* A share's settings. */
+#include "mds/admin/shares.h"
+
 #include <errno.h>
 #include <inttypes.h>
 
-#include "mds/admin/handlers.h"
 #include "mds/admin/request.h"
 #include "mds/core/format.h"
 #include "mds/core/request.h"

@@ -1,12 +1,9 @@
-/* What has changed between two snapshots, or since one.
- *
- * An inode knows only its latest name. So a file with one name is followed by its inode, and one that has or
- * had several by the entries of its directories. */
+#include "mds/admin/snapshot_diff.h"
+
 #include <errno.h>
 #include <sys/stat.h>
 
 #include "mds/admin/difference.h"
-#include "mds/admin/handlers.h"
 #include "mds/admin/request.h"
 #include "mds/core/directory.h"
 #include "mds/core/format.h"

@@ -1,8 +1,8 @@
-/* Listing a share's snapshots, with the space that they hold. */
+#include "mds/admin/snapshot_list.h"
+
 #include <errno.h>
 
 #include "mds/admin/difference.h"
-#include "mds/admin/handlers.h"
 #include "mds/admin/request.h"
 #include "mds/core/format.h"
 #include "mds/core/request.h"

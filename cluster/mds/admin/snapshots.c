@@ -1,10 +1,11 @@
-/* Taking, deleting, rolling back and cloning snapshots. */
+#include "mds/admin/snapshots.h"
+
 #include <errno.h>
 #include <stdio.h>
 #include <strings.h>
 
-#include "mds/admin/handlers.h"
 #include "mds/admin/request.h"
+#include "mds/admin/shares.h"
 #include "mds/core/format.h"
 #include "mds/core/reaper.h"
 #include "mds/core/request.h"

@@ -2,8 +2,24 @@
 
 #include <errno.h>
 
-#include "mds/admin/handlers.h"
+#include "mds/admin/archive.h"
+#include "mds/admin/check.h"
+#include "mds/admin/clone_ends.h"
+#include "mds/admin/clones.h"
+#include "mds/admin/features.h"
+#include "mds/admin/inspect.h"
+#include "mds/admin/jobs.h"
+#include "mds/admin/locks.h"
+#include "mds/admin/quotas.h"
 #include "mds/admin/request.h"
+#include "mds/admin/restore.h"
+#include "mds/admin/shares.h"
+#include "mds/admin/snapshot_diff.h"
+#include "mds/admin/snapshot_list.h"
+#include "mds/admin/snapshots.h"
+#include "mds/admin/tiering.h"
+#include "mds/admin/undelete.h"
+#include "mds/admin/volume.h"
 #include "mds/core/request.h"
 
 enum manner {

@@ -1,9 +1,9 @@
-/* Starting the jobs that move files to the archive, and back. */
+#include "mds/admin/tiering.h"
+
 #include <errno.h>
 #include <stdio.h>
 #include <sys/stat.h>
 
-#include "mds/admin/handlers.h"
 #include "mds/admin/request.h"
 #include "mds/core/format.h"
 #include "mds/core/inodes.h"

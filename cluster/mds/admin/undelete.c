@@ -1,10 +1,10 @@
-/* Listing and emptying the trash. */
+#include "mds/admin/undelete.h"
+
 #include <errno.h>
 #include <inttypes.h>
 #include <stdio.h>
 #include <sys/stat.h>
 
-#include "mds/admin/handlers.h"
 #include "mds/admin/request.h"
 #include "mds/core/directory.h"
 #include "mds/core/request.h"

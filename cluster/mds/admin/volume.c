@@ -1,9 +1,9 @@
-/* The requests that show and change a volume's disks. What takes long is checked here, and left to a job. */
+#include "mds/admin/volume.h"
+
 #include <errno.h>
 #include <inttypes.h>
 #include <stdio.h>
 
-#include "mds/admin/handlers.h"
 #include "mds/admin/request.h"
 #include "mds/core/format.h"
 #include "mds/core/server.h"

@@ -1,9 +1,9 @@
-/* Reading and setting a file's attributes, its ACL and its extended attributes. */
+#include "mds/calls/attributes.h"
+
 #include <errno.h>
 #include <sys/stat.h>
 #include <sys/xattr.h>
 
-#include "mds/calls/handlers.h"
 #include "mds/core/blobs.h"
 #include "mds/core/inodes.h"
 #include "mds/core/notices.h"

@@ -1,9 +1,9 @@
-/* What heads ask about a file's data: mapping it, and committing what they have written. */
+#include "mds/calls/commits.h"
+
 #include <errno.h>
 #include <sys/stat.h>
 
 #include "common/placement.h"
-#include "mds/calls/handlers.h"
 #include "mds/core/extents.h"
 #include "mds/core/inodes.h"
 #include "mds/core/notices.h"

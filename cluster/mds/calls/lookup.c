@@ -1,9 +1,9 @@
-/* Finding and listing names. */
+#include "mds/calls/lookup.h"
+
 #include <errno.h>
 #include <sys/stat.h>
 
 #include "base/memory.h"
-#include "mds/calls/handlers.h"
 #include "mds/core/directory.h"
 #include "mds/core/inodes.h"
 #include "mds/core/request.h"

@@ -1,8 +1,8 @@
-/* Changing names, by the rules of POSIX. */
+#include "mds/calls/names.h"
+
 #include <errno.h>
 #include <sys/stat.h>
 
-#include "mds/calls/handlers.h"
 #include "mds/core/blobs.h"
 #include "mds/core/directory.h"
 #include "mds/core/inodes.h"

@@ -1,10 +1,10 @@
-/* Space for the heads: granting chunks, and taking them back. */
+#include "mds/calls/space.h"
+
 #include <errno.h>
 
 #include "base/bitmap.h"
 #include "base/memory.h"
 #include "common/placement.h"
-#include "mds/calls/handlers.h"
 #include "mds/core/chunks.h"
 #include "mds/core/format.h"
 #include "mds/core/reaper.h"

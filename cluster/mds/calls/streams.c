@@ -1,8 +1,8 @@
-/* Named streams are the files of a directory that no name leads to, and that belongs to one file. */
+#include "mds/calls/streams.h"
+
 #include <errno.h>
 #include <sys/stat.h>
 
-#include "mds/calls/handlers.h"
 #include "mds/core/inodes.h"
 #include "mds/core/request.h"
 #include "mds/services/quotas.h"

@@ -1,9 +1,8 @@
-/* Changes to files' data that the server makes itself, having taken the blocks from every head: sharing a
- * range of one file with another, and the transactions of liblernas. */
+#include "mds/calls/transactions.h"
+
 #include <errno.h>
 #include <sys/stat.h>
 
-#include "mds/calls/handlers.h"
 #include "mds/core/extents.h"
 #include "mds/core/inodes.h"
 #include "mds/core/notices.h"
