@@ -16,7 +16,14 @@
 #include "mds/core/superblock.h"
 #include "mds/core/tokens.h"
 #include "mds/hooks.h"
+#include "mds/maintenance/discard.h"
+#include "mds/maintenance/jobs.h"
 #include "mds/maintenance/maintenance.h"
+#include "mds/maintenance/probation.h"
+#include "mds/maintenance/reconciler.h"
+#include "mds/maintenance/repair.h"
+#include "mds/maintenance/reshape.h"
+#include "mds/maintenance/rewrite.h"
 #include "mds/services/archive.h"
 #include "mds/services/snapshots.h"
 
@@ -36,6 +43,36 @@ static int drop_joining_copies(const struct mds_setup *setup, char reason[REASON
     return error ? -EAGAIN : 0;
 }
 
+static void create_modules(struct mds *mds)
+{
+    mds->outbox = outbox_new();
+    mds->token_table = token_table_new();
+    mds->name_locks = name_locks_new();
+    mds->pins = pins_new();
+    mds->reaper = reaper_new();
+    mds->maintenance = maintenance_new();
+    mds->jobs = jobs_new(mds_job_runners);
+    mds->probations = probations_new();
+    mds->repairer = repairer_new();
+    mds->defragmenter = defragmenter_new();
+    mds->reshaper = reshaper_new();
+    mds->snapshots = snapshots_new();
+    mds->checker = checker_new();
+}
+
+static void start_fibers(struct mds *mds)
+{
+    fiber_start(&mds->fibers, sessions_watch, mds);
+    fiber_start(&mds->fibers, outbox_run, mds);
+    fiber_start(&mds->fibers, reaper_run, mds);
+    fiber_start(&mds->fibers, reconciler_run, mds);
+    fiber_start(&mds->fibers, probation_run, mds);
+    fiber_start(&mds->fibers, discard_worker_run, mds);
+    fiber_start(&mds->fibers, repairer_run, mds);
+    fiber_start(&mds->fibers, defragmenter_run, mds);
+    fiber_start(&mds->fibers, job_scheduler_run, mds);
+}
+
 static void mds_free(struct mds *mds)
 {
     store_close(mds->store);
@@ -44,6 +81,12 @@ static void mds_free(struct mds *mds)
     free(mds->outbox);
     free(mds->pins);
     free(mds->reaper);
+    free(mds->maintenance);
+    free(mds->jobs);
+    free(mds->probations);
+    repairer_free(mds);
+    free(mds->defragmenter);
+    free(mds->reshaper);
     free(mds->snapshots);
     checker_free(mds);
     free(mds->folding.rules);
@@ -62,13 +105,7 @@ int mds_open(const struct mds_setup *setup, struct mds **opened, char reason[REA
     mds->setup = *setup;
     mds->store = store;
     mds->hooks = &mds_feature_hooks;
-    mds->outbox = outbox_new();
-    mds->token_table = token_table_new();
-    mds->name_locks = name_locks_new();
-    mds->pins = pins_new();
-    mds->reaper = reaper_new();
-    mds->snapshots = snapshots_new();
-    mds->checker = checker_new();
+    create_modules(mds);
     error = superblock_load(mds);
     if (!error) {
         store_begin(store);
@@ -79,10 +116,7 @@ int mds_open(const struct mds_setup *setup, struct mds **opened, char reason[REA
         mds_free(mds);
         return error;
     }
-    fiber_start(&mds->fibers, sessions_watch, mds);
-    fiber_start(&mds->fibers, outbox_run, mds);
-    fiber_start(&mds->fibers, reaper_run, mds);
-    maintenance_start(mds, mds_job_runners);
+    start_fibers(mds);
     archive_start(mds);
     *opened = mds;
     return 0;
@@ -97,7 +131,6 @@ void mds_close(struct mds *mds)
     reaper_wake(mds);
     maintenance_call(mds);
     wait_group_wait(&mds->fibers);
-    maintenance_free(mds);
     archive_free(mds);
     sessions_for_each (session, mds) {
         session_forget(session);

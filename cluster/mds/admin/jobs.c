@@ -46,12 +46,9 @@ int admin_job_list(struct admin_request *admin)
 
     admin_list(admin, "jobs", NULL);
     for (uint64_t id = 0; (error = job_next(admin->mds, &id, &record)) == 0;) {
-        struct job shown = {.id = id, .record = record};
+        const struct job *job = job_with_fiber(admin->mds, id);
+        struct job shown = job && !job->record.ended ? *job : (struct job){.id = id, .record = record};
 
-        list_for_each (struct job, job, &admin->mds->maintenance->jobs, link) {
-            if (job->id == id && !job->record.ended)
-                shown = *job;
-        }
         shown.record.state = record.state;
         admin_list(admin, "jobs", describe(&shown));
     }

@@ -12,6 +12,7 @@
 #include "mds/maintenance/jobs.h"
 #include "mds/maintenance/maintenance.h"
 #include "mds/maintenance/mover.h"
+#include "mds/maintenance/probation.h"
 #include "mds/maintenance/reshape.h"
 
 static uint64_t slab_bytes(const struct mds *mds)
@@ -22,7 +23,7 @@ static uint64_t slab_bytes(const struct mds *mds)
 static json_t *describe_disk(struct mds *mds, const struct disk_entry *disk)
 {
     unsigned index = disk_table_index(disk_table_of(mds), disk);
-    const char *problem = mds->maintenance->probations[index].problem;
+    const char *problem = probation_problem(mds, index);
     bool failed = disk->state == DISK_DROPPED;
     const char *state = disk->draining ? "draining" : "online";
 

@@ -1,7 +1,7 @@
 /* A metadata server, and its sessions: one for each head. sessions.h tells of their life.
  *
  * Any module may read the plain fields. Each pointer to a module's state is opaque to all but that module,
- * except for `maintenance` and `archive`, which the files of their folder and the admin requests share.
+ * except for `archive`, which the files of its folder and the admin requests share.
  */
 #pragma once
 
@@ -55,6 +55,11 @@ struct mds {
     struct pins *pins;
     struct reaper *reaper;
     struct maintenance *maintenance;
+    struct jobs *jobs;
+    struct probations *probations;
+    struct repairer *repairer;
+    struct defragmenter *defragmenter;
+    struct reshaper *reshaper;
     struct snapshots *snapshots;
     struct archive *archive;
     struct checker *checker;

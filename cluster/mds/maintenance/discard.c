@@ -48,7 +48,7 @@ static void sweep_one(struct mds *mds, uint32_t number)
     uint8_t used[CHUNK_BLOCKS_MAX / 8] = {0};
     const struct chunk *lock = NULL;
 
-    mutex_lock(&mds->maintenance->chunk_work);
+    maintenance_begin_chunk_work(mds);
     store_begin(store);
     const struct chunk *chunk = space_chunk(store_space(store), number);
 
@@ -65,7 +65,7 @@ static void sweep_one(struct mds *mds, uint32_t number)
         discard(mds, &chunk->record.placement, used);
         maintenance_unlock_chunk(mds, lock);
     }
-    mutex_unlock(&mds->maintenance->chunk_work);
+    maintenance_end_chunk_work(mds);
 }
 
 /* Slabs that held tree nodes wait for a checkpoint: until there is a new root, a successor would look for the

@@ -19,6 +19,40 @@ enum { REST_FACTOR = 6 };
 #define REST_MAX (5 * SECOND)
 enum { ENDED_JOBS_KEPT = 64 };
 
+struct jobs {
+    const struct job_runners *runners; /* by the job's kind */
+    struct list started;               /* those that have a fiber */
+    uint64_t changes;
+};
+
+struct jobs *jobs_new(const struct job_runners *runners)
+{
+    return memory_copy(&(struct jobs){.runners = runners}, sizeof(struct jobs));
+}
+
+uint64_t jobs_changes(const struct mds *mds)
+{
+    return mds->jobs->changes;
+}
+
+const struct job *job_with_fiber(const struct mds *mds, uint64_t id)
+{
+    list_for_each (struct job, job, &mds->jobs->started, link) {
+        if (job->id == id)
+            return job;
+    }
+    return NULL;
+}
+
+bool job_kind_has_fiber(const struct mds *mds, enum job_kind kind)
+{
+    list_for_each (struct job, job, &mds->jobs->started, link) {
+        if (job->record.kind == kind)
+            return true;
+    }
+    return false;
+}
+
 static struct key job_key(uint64_t id)
 {
     return (struct key){0, KIND_JOB, id};
@@ -67,7 +101,7 @@ uint64_t job_unfinished(struct mds *mds, enum job_kind kind)
 int job_set_state(struct mds *mds, uint64_t id, struct job_record *record, enum job_state state)
 {
     record->state = state;
-    mds->maintenance->job_changes++;
+    mds->jobs->changes++;
     maintenance_call(mds);
     return put_record(mds->store, id, *record);
 }
@@ -105,7 +139,7 @@ static int write_record(struct job *job)
     int error = store_read(store, TREE_CATALOG, job_key(job->id), &stored, sizeof stored);
 
     recognise_check(&stored);
-    job->changes_seen = job->mds->maintenance->job_changes;
+    job->changes_seen = job->mds->jobs->changes;
     job->saved_at = clock_now();
     if (!error && !job->record.ended)
         job->record.state = stored.state;
@@ -131,7 +165,7 @@ static bool follow_record(struct job *job)
 {
     struct mds *mds = job->mds;
 
-    if (job->changes_seen != mds->maintenance->job_changes || clock_now() >= job->saved_at + SAVE_INTERVAL)
+    if (job->changes_seen != mds->jobs->changes || clock_now() >= job->saved_at + SAVE_INTERVAL)
         job_save(job);
     for (uint64_t seen = 0; job->record.state == JOB_PAUSED && maintenance_rest(mds, &seen, NEVER);
          restart_clock(job))
@@ -178,7 +212,7 @@ int job_fail(struct job *job, int error, const char *format, ...)
 static void conclude(struct job *job, int result)
 {
     struct job_record *record = &job->record;
-    job_runner *undo = job->mds->maintenance->runners[record->kind].undo;
+    job_runner *undo = job->mds->jobs->runners[record->kind].undo;
 
     if (result && undo && undo(job))
         return;
@@ -206,24 +240,15 @@ static void run_job(void *argument)
     store_wait(mds->store, store_latest(mds->store));
     memset(job->record.problem, 0, sizeof job->record.problem);
     restart_clock(job);
-    int result = follow_record(job) ? job->mds->maintenance->runners[job->record.kind].run(job) : -ECANCELED;
+    int result = follow_record(job) ? job->mds->jobs->runners[job->record.kind].run(job) : -ECANCELED;
 
     if (mds->stopping && result)
         job_save(job);
     else
         conclude(job, result);
-    list_remove(&mds->maintenance->jobs, &job->link);
+    list_remove(&mds->jobs->started, &job->link);
     maintenance_call(mds);
     free(job);
-}
-
-static bool has_fiber(const struct mds *mds, uint64_t id)
-{
-    list_for_each (struct job, job, &mds->maintenance->jobs, link) {
-        if (job->id == id)
-            return true;
-    }
-    return false;
 }
 
 void job_scheduler_run(void *argument)
@@ -232,16 +257,16 @@ void job_scheduler_run(void *argument)
     uint64_t changes_seen = NEVER;
 
     for (uint64_t seen = NEVER; maintenance_rest(mds, &seen, NEVER);) {
-        if (changes_seen == mds->maintenance->job_changes)
+        if (changes_seen == mds->jobs->changes)
             continue;
         store_begin(mds->store);
-        changes_seen = mds->maintenance->job_changes;
+        changes_seen = mds->jobs->changes;
         for (struct job found = {.mds = mds}; job_next(mds, &found.id, &found.record) == 0;) {
-            if (found.record.ended || has_fiber(mds, found.id))
+            if (found.record.ended || job_with_fiber(mds, found.id))
                 continue;
             struct job *job = memory_copy(&found, sizeof found);
 
-            list_append(&mds->maintenance->jobs, &job->link);
+            list_append(&mds->jobs->started, &job->link);
             fiber_start(&mds->fibers, run_job, job);
         }
         store_end(mds->store, 0);

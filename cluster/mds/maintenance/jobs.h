@@ -26,6 +26,14 @@ struct job_runners {
 
 enum { UNFINISHED_JOBS_MAX = 256 };
 
+/* `runners` has an element for each kind of job. */
+struct jobs *jobs_new(const struct job_runners *runners);
+/* Counts up whenever a job is added, paused, resumed or cancelled. */
+uint64_t jobs_changes(const struct mds *mds);
+/* The job as its fiber has it, good until the caller next waits; or NULL. A paused job has a fiber too. */
+const struct job *job_with_fiber(const struct mds *mds, uint64_t id);
+bool job_kind_has_fiber(const struct mds *mds, enum job_kind kind);
+
 /* ---- Within a transaction ---- */
 
 /* Steps `*id` on. -ENOENT at the end. */

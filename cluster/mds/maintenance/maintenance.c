@@ -3,31 +3,22 @@
 #include <errno.h>
 
 #include "mds/core/server.h"
-#include "mds/maintenance/discard.h"
-#include "mds/maintenance/jobs.h"
 #include "mds/maintenance/mover.h"
-#include "mds/maintenance/probation.h"
-#include "mds/maintenance/reconciler.h"
-#include "mds/maintenance/repair.h"
-#include "mds/maintenance/rewrite.h"
 
 #define PROPOSAL_PAUSE (50 * MILLISECOND)
 
-void maintenance_start(struct mds *mds, const struct job_runners *runners)
-{
-    void (*const fibers[])(void *mds) = {reconciler_run, probation_run,    discard_worker_run,
-                                         repairer_run,   defragmenter_run, job_scheduler_run};
+struct maintenance {
+    struct mutex chunk_work;
+    struct condition called;
+    uint64_t calls;
+    struct shortfall shortfall;
+    uint64_t shortfall_generation; /* of the disk table */
+    uint64_t shortfall_good_until;
+};
 
-    mds->maintenance = memory_new(sizeof *mds->maintenance);
-    mds->maintenance->runners = runners;
-    for (size_t i = 0; i < COUNT_OF(fibers); i++)
-        fiber_start(&mds->fibers, fibers[i], mds);
-}
-
-void maintenance_free(struct mds *mds)
+struct maintenance *maintenance_new(void)
 {
-    free(mds->maintenance->suspects);
-    free(mds->maintenance);
+    return memory_new(sizeof(struct maintenance));
 }
 
 void maintenance_call(struct mds *mds)
@@ -45,10 +36,20 @@ bool maintenance_rest(struct mds *mds, uint64_t *seen, uint64_t duration_ns)
     return !mds->stopping;
 }
 
-void maintenance_let_finish(struct mds *mds)
+void maintenance_begin_chunk_work(struct mds *mds)
 {
     mutex_lock(&mds->maintenance->chunk_work);
+}
+
+void maintenance_end_chunk_work(struct mds *mds)
+{
     mutex_unlock(&mds->maintenance->chunk_work);
+}
+
+void maintenance_let_finish(struct mds *mds)
+{
+    maintenance_begin_chunk_work(mds);
+    maintenance_end_chunk_work(mds);
 }
 
 void maintenance_unlock_chunk(struct mds *mds, const struct chunk *lock)
@@ -90,12 +91,15 @@ struct shortfall maintenance_shortfall(struct mds *mds)
 {
     const struct disk_table *disk_table = disk_table_of(mds);
     const struct table *chunks = &store_space(mds->store)->chunks;
-    struct shortfall *kept = &mds->maintenance->shortfall;
+    struct maintenance *maintenance = mds->maintenance;
+    struct shortfall *kept = &maintenance->shortfall;
 
-    if (kept->generation == disk_table_generation(disk_table) && clock_now() < kept->good_until)
+    if (maintenance->shortfall_generation == disk_table_generation(disk_table) &&
+        clock_now() < maintenance->shortfall_good_until)
         return *kept;
-    *kept = (struct shortfall){0, 0, disk_table_generation(disk_table),
-                               clock_now() + chunks->entries.count * 20 * MICROSECOND};
+    *kept = (struct shortfall){0};
+    maintenance->shortfall_generation = disk_table_generation(disk_table);
+    maintenance->shortfall_good_until = clock_now() + chunks->entries.count * 20 * MICROSECOND;
     table_for_each (struct chunk, chunk, chunks) {
         if (!chunk->used || chunk->record.use == CHUNK_GONE)
             continue;

@@ -234,10 +234,10 @@ static int move_all(struct job *job, const struct move_goal *goal, const struct 
     for (size_t i = 0; i < survey->count && generation == disk_table_generation(disk_table_of(mds)); i++) {
         uint64_t bytes;
 
-        mutex_lock(&mds->maintenance->chunk_work);
+        maintenance_begin_chunk_work(mds);
         int error = move_chunk(mds, survey->candidates[i].chunk, goal, &bytes);
 
-        mutex_unlock(&mds->maintenance->chunk_work);
+        maintenance_end_chunk_work(mds);
         if (error == -EIO)
             ranges_add(unreadable, range_of(survey->candidates[i].chunk));
         moved |= !error;

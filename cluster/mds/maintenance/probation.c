@@ -10,6 +10,28 @@
 #define PAUSE_MIN SECOND
 #define PAUSE_MAX (600 * SECOND)
 
+/* A dropped disk's way back. */
+struct probation {
+    uint64_t due;
+    uint64_t pause_ns; /* it doubles each time that the disk is taken back */
+    uint64_t taken_back_at;
+    char problem[128];
+};
+
+struct probations {
+    struct probation disks[DISK_MAX];
+};
+
+struct probations *probations_new(void)
+{
+    return memory_new(sizeof(struct probations));
+}
+
+const char *probation_problem(const struct mds *mds, unsigned disk)
+{
+    return mds->probations->disks[disk].problem;
+}
+
 static head_set fenced_heads(struct mds *mds)
 {
     head_set fenced = 0;
@@ -61,7 +83,7 @@ static int take_back(struct mds *mds, struct disk_table *disk_table, unsigned in
 
 static void review(struct mds *mds, unsigned index)
 {
-    struct probation *probation = &mds->maintenance->probations[index];
+    struct probation *probation = &mds->probations->disks[index];
 
     if (disk_table_of(mds)->disks[index].state != DISK_DROPPED) {
         probation->due = 0;

@@ -4,4 +4,7 @@
 
 #include "mds/maintenance/maintenance.h"
 
+struct probations *probations_new(void);
 void probation_run(void *mds);
+/* Why a dropped disk has not been taken back; or "". */
+const char *probation_problem(const struct mds *mds, unsigned disk);

@@ -87,19 +87,9 @@ static int start_rebuild(struct mds *mds)
                      job_unfinished(mds, JOB_REBUILD) ? 0 : job_add(mds, &record, &(uint64_t){0}));
 }
 
-static bool is_rebuilding(const struct mds *mds)
-{
-    list_for_each (struct job, job, &mds->maintenance->jobs, link) {
-        if (job->record.kind == JOB_REBUILD)
-            return true;
-    }
-    return false;
-}
-
 static bool scan_chunks(struct mds *mds)
 {
-    if (mds->maintenance->rebuild_barred != disk_table_generation(disk_table_of(mds)) &&
-        mover_has_work(mds, &rebuilding)) {
+    if (!rebuild_is_barred(mds) && mover_has_work(mds, &rebuilding)) {
         start_rebuild(mds);
         return false;
     }
@@ -119,10 +109,10 @@ static uint64_t reconcile(struct reconciler *reconciler)
         reconciler_write_labels(mds);
     }
     uint64_t changes =
-        disk_table_generation(disk_table_of(mds)) + space->placement_changes + mds->maintenance->job_changes;
+        disk_table_generation(disk_table_of(mds)) + space->placement_changes + jobs_changes(mds);
     uint64_t now = clock_now();
 
-    if (changes == reconciler->counted || is_rebuilding(mds))
+    if (changes == reconciler->counted || job_kind_has_fiber(mds, JOB_REBUILD))
         return REST;
     if (now < reconciler->scan_due)
         return MIN(reconciler->scan_due - now, REST);

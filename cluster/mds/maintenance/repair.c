@@ -15,6 +15,11 @@
 /* What is dropped beyond this is reported again by the next read, or found by a scrub. */
 enum { SUSPECTS_MAX = 4096 };
 
+struct repairer {
+    struct suspect_range *suspects;
+    size_t suspect_count;
+};
+
 /* An extent as each attempt reads it. A bit stands for each block. */
 struct comparison {
     struct volume *volume;
@@ -216,11 +221,11 @@ struct findings repair_blocks(struct mds *mds, struct suspect_range suspect)
         if (range_empty(blocks))
             return total;
         if (extent_examine(mds, &extent, (uint32_t)(blocks.end - blocks.start)).damaged) {
-            mutex_lock(&mds->maintenance->chunk_work);
+            maintenance_begin_chunk_work(mds);
             struct findings findings =
                 repair_extent(mds, &(struct suspect_range){suspect.share, suspect.inode, blocks});
 
-            mutex_unlock(&mds->maintenance->chunk_work);
+            maintenance_end_chunk_work(mds);
             total.damaged += findings.damaged;
             total.repaired += findings.repaired;
         }
@@ -228,14 +233,25 @@ struct findings repair_blocks(struct mds *mds, struct suspect_range suspect)
     }
 }
 
+struct repairer *repairer_new(void)
+{
+    return memory_new(sizeof(struct repairer));
+}
+
+void repairer_free(struct mds *mds)
+{
+    free(mds->repairer->suspects);
+    free(mds->repairer);
+}
+
 int handle_damaged(struct request *request)
 {
-    struct maintenance *maintenance = request->mds->maintenance;
+    struct repairer *repairer = request->mds->repairer;
     struct suspect_range suspect = {request->call->file.share, request->call->file.inode,
                                     range_from_wire(request->call->arguments.as.blocks)};
 
-    if (maintenance->suspect_count < SUSPECTS_MAX && suspect.share >= SHARE_STEP)
-        APPEND(maintenance->suspects, maintenance->suspect_count) = suspect;
+    if (repairer->suspect_count < SUSPECTS_MAX && suspect.share >= SHARE_STEP)
+        APPEND(repairer->suspects, repairer->suspect_count) = suspect;
     maintenance_call(request->mds);
     return 0;
 }
@@ -274,13 +290,13 @@ static void repair_nodes(struct mds *mds)
 void repairer_run(void *argument)
 {
     struct mds *mds = argument;
-    struct maintenance *maintenance = mds->maintenance;
+    struct repairer *repairer = mds->repairer;
     uint64_t reviewed = 0;
 
     for (uint64_t seen = NEVER; maintenance_rest(mds, &seen, SECOND);) {
         repair_nodes(mds);
-        while (maintenance->suspect_count && !mds->stopping)
-            repair_blocks(mds, maintenance->suspects[--maintenance->suspect_count]);
+        while (repairer->suspect_count && !mds->stopping)
+            repair_blocks(mds, repairer->suspects[--repairer->suspect_count]);
         if (reviewed != disk_table_generation(disk_table_of(mds))) {
             reviewed = disk_table_generation(disk_table_of(mds));
             review_losses(mds);

@@ -11,6 +11,15 @@
 
 enum { PHASE_SCRUB, PHASE_MOVE };
 
+struct reshaper {
+    uint64_t rebuild_barred; /* the disk table's generation at which one failed or was cancelled */
+};
+
+struct reshaper *reshaper_new(void)
+{
+    return memory_new(sizeof(struct reshaper));
+}
+
 static bool touches_draining(const struct disk_table *disk_table, const struct placement *placement)
 {
     for (unsigned i = 0; i < placement->copies * COLUMNS; i++) {
@@ -30,10 +39,9 @@ static bool has_other_copies(struct mds *mds, const struct chunk *chunk, const s
  * lacks a copy. */
 static bool needs_rebuilding(struct mds *mds, const struct chunk *chunk, const struct move_goal *goal)
 {
-    bool spoken_for = touches_draining(disk_table_of(mds), &chunk->record.placement);
+    bool spoken_for = touches_draining(disk_table_of(mds), &chunk->record.placement) ||
+                      (job_kind_has_fiber(mds, JOB_SET_COPIES) && has_other_copies(mds, chunk, goal));
 
-    list_for_each (struct job, job, &mds->maintenance->jobs, link)
-        spoken_for |= job->record.kind == JOB_SET_COPIES && has_other_copies(mds, chunk, goal);
     return !spoken_for || chunk_degraded(disk_table_of(mds), chunk);
 }
 
@@ -56,8 +64,13 @@ int run_rebuild(struct job *job)
     int result = mover_run(job, &rebuilding);
 
     if (result)
-        job->mds->maintenance->rebuild_barred = disk_table_generation(disk_table_of(job->mds));
+        job->mds->reshaper->rebuild_barred = disk_table_generation(disk_table_of(job->mds));
     return result;
+}
+
+bool rebuild_is_barred(const struct mds *mds)
+{
+    return mds->reshaper->rebuild_barred == disk_table_generation(disk_table_of(mds));
 }
 
 int run_rebalance(struct job *job)

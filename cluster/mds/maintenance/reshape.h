@@ -3,6 +3,10 @@
 
 #include "mds/maintenance/mover.h"
 
+struct reshaper *reshaper_new(void);
+/* Whether a rebuild has failed or been cancelled since the disk table last changed. */
+bool rebuild_is_barred(const struct mds *mds);
+
 extern const struct move_goal rebuilding;
 struct move_goal goal_to_drain(unsigned disk, bool force);
 extern const struct move_goal setting_copies;

@@ -26,6 +26,10 @@ struct fragmented {
     uint64_t overwritten_at;
 };
 
+struct defragmenter {
+    struct table noted; /* of `struct fragmented`, the latest overwritten last */
+};
+
 /* Blocks of a file with no hole among them. */
 struct stretch {
     struct mds_local_io local_io;
@@ -138,6 +142,11 @@ int run_rewrite(struct job *job)
     }
 }
 
+struct defragmenter *defragmenter_new(void)
+{
+    return memory_new(sizeof(struct defragmenter));
+}
+
 static void forget(struct table *noted, struct fragmented *file)
 {
     table_remove(noted, &file->entry);
@@ -146,7 +155,7 @@ static void forget(struct table *noted, struct fragmented *file)
 
 void defragmenter_note(struct mds *mds, const wire_handle *handle)
 {
-    struct table *noted = &mds->maintenance->fragmented;
+    struct table *noted = &mds->defragmenter->noted;
     struct fragmented *file = TABLE_FIND(noted, struct fragmented, handle->share, handle->inode);
 
     if (mds->stopping)
@@ -165,7 +174,7 @@ void defragmenter_note(struct mds *mds, const wire_handle *handle)
 void defragmenter_run(void *argument)
 {
     struct mds *mds = argument;
-    struct table *noted = &mds->maintenance->fragmented;
+    struct table *noted = &mds->defragmenter->noted;
 
     while (mds_sleep(mds, VOLUME_QUIET)) {
         struct fragmented *file;

@@ -8,6 +8,7 @@ enum { REWRITE_DEFRAGMENTS, REWRITE_LAST_INODE }; /* the job's arguments */
 
 job_runner run_rewrite;
 
+struct defragmenter *defragmenter_new(void);
 /* A fiber. It rewrites the files that have been overwritten in many places, while the volume is idle. */
 void defragmenter_run(void *mds);
 /* A short write has replaced blocks of the file. */
