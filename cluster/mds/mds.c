@@ -25,6 +25,7 @@
 #include "mds/maintenance/reshape.h"
 #include "mds/maintenance/rewrite.h"
 #include "mds/services/archive.h"
+#include "mds/services/archive_recall.h"
 #include "mds/services/snapshots.h"
 
 /* EPOCH5: only the server that began a copy of the control area has its seal open there. */
@@ -57,6 +58,8 @@ static void create_modules(struct mds *mds)
     mds->defragmenter = defragmenter_new();
     mds->reshaper = reshaper_new();
     mds->snapshots = snapshots_new();
+    mds->archive = archive_new();
+    mds->recaller = recaller_new();
     mds->checker = checker_new();
 }
 
@@ -71,6 +74,7 @@ static void start_fibers(struct mds *mds)
     fiber_start(&mds->fibers, repairer_run, mds);
     fiber_start(&mds->fibers, defragmenter_run, mds);
     fiber_start(&mds->fibers, job_scheduler_run, mds);
+    fiber_start(&mds->fibers, archive_sweeper_run, mds);
 }
 
 static void mds_free(struct mds *mds)
@@ -88,6 +92,8 @@ static void mds_free(struct mds *mds)
     free(mds->defragmenter);
     free(mds->reshaper);
     free(mds->snapshots);
+    free(mds->archive);
+    recaller_free(mds);
     checker_free(mds);
     free(mds->folding.rules);
     free(mds);
@@ -117,7 +123,6 @@ int mds_open(const struct mds_setup *setup, struct mds **opened, char reason[REA
         return error;
     }
     start_fibers(mds);
-    archive_start(mds);
     *opened = mds;
     return 0;
 }
@@ -131,7 +136,6 @@ void mds_close(struct mds *mds)
     reaper_wake(mds);
     maintenance_call(mds);
     wait_group_wait(&mds->fibers);
-    archive_free(mds);
     sessions_for_each (session, mds) {
         session_forget(session);
         ranges_clear(&session->watched_shares);

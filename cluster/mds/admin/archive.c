@@ -13,6 +13,7 @@
 #include "mds/core/shares.h"
 #include "mds/services/archive.h"
 #include "mds/services/archive_mover.h"
+#include "mds/services/archive_recall.h"
 
 enum { BLOBS_PER_STEP = 256, MISSING_COUNTED_MAX = 100000 };
 /* A copy that was cut short has the right names too. Reading all of an archive could take days. */
@@ -271,10 +272,10 @@ static int with_comparison(struct admin_request *admin,
 int admin_tier_set(struct admin_request *admin)
 {
     reaper_catch_up(admin->mds, false);
-    rwlock_lock(&admin->mds->archive->putting, RWLOCK_EXCLUSIVE);
+    archive_lock(admin->mds, RWLOCK_EXCLUSIVE);
     int error = with_comparison(admin, change);
 
-    rwlock_unlock(&admin->mds->archive->putting);
+    archive_unlock(admin->mds);
     return error;
 }
 
@@ -287,12 +288,10 @@ int dry_run_tier_set(struct admin_request *admin)
 /* Reading may wait, and recalls end meanwhile. So it goes by a copy. */
 static void list_failures(struct admin_request *admin)
 {
-    const struct archive *archive = admin->mds->archive;
     struct failed_recall failures[FAILED_RECALLS_MAX];
-    size_t count = archive->failure_count;
+    size_t count = archive_failed_recalls(admin->mds, failures);
     wire_attributes file;
 
-    memcpy(failures, archive->failures, sizeof failures);
     admin_list(admin, "failed_recalls", NULL);
     for (const struct failed_recall *failure = failures; failure < failures + count; failure++) {
         const wire_handle *handle = &failure->file;

@@ -15,7 +15,7 @@
 #include "mds/core/shares.h"
 #include "mds/core/usage.h"
 #include "mds/maintenance/jobs.h"
-#include "mds/services/archive.h"
+#include "mds/services/archive_recall.h"
 
 enum { ITEMS_PER_BREATH = 4096 };
 

@@ -1,7 +1,6 @@
 /* A metadata server, and its sessions: one for each head. sessions.h tells of their life.
  *
- * Any module may read the plain fields. Each pointer to a module's state is opaque to all but that module,
- * except for `archive`, which the files of its folder and the admin requests share.
+ * Any module may read the plain fields. Each pointer to a module's state is opaque to all but that module.
  */
 #pragma once
 
@@ -62,6 +61,7 @@ struct mds {
     struct reshaper *reshaper;
     struct snapshots *snapshots;
     struct archive *archive;
+    struct recaller *recaller;
     struct checker *checker;
 };
 

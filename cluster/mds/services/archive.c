@@ -11,30 +11,30 @@
 #include "mds/services/archive_mover.h"
 
 #define SWEEP_INTERVAL (3600 * SECOND)
-enum { RECALLS_AT_ONCE = 4 };
 
-static void sweep_now_and_then(void *mds)
+struct archive {
+    struct rwlock putting;
+};
+
+struct archive *archive_new(void)
+{
+    return memory_new(sizeof(struct archive));
+}
+
+void archive_sweeper_run(void *mds)
 {
     while (mds_sleep(mds, SWEEP_INTERVAL))
         archive_sweep(mds);
 }
 
-void archive_start(struct mds *mds)
+void archive_lock(struct mds *mds, enum rwlock_mode mode)
 {
-    mds->archive = memory_new(sizeof *mds->archive);
-    mds->archive->recall_room.left = RECALLS_AT_ONCE;
-    fiber_start(&mds->fibers, sweep_now_and_then, mds);
+    rwlock_lock(&mds->archive->putting, mode);
 }
 
-uint64_t archive_snapshot_recalls(const struct mds *mds)
+void archive_unlock(struct mds *mds)
 {
-    return mds->archive->snapshot_recalls;
-}
-
-void archive_free(struct mds *mds)
-{
-    table_fini(&mds->archive->recalls);
-    free(mds->archive);
+    rwlock_unlock(&mds->archive->putting);
 }
 
 /* In one transaction, so that no clone can carry the name from a tree that is yet to be searched to one that
@@ -54,10 +54,10 @@ static int find_object(struct mds *mds, const char *name)
 
 int archive_release(struct mds *mds, struct archive_exchange *exchange)
 {
-    rwlock_lock(&mds->archive->putting, RWLOCK_EXCLUSIVE);
+    archive_lock(mds, RWLOCK_EXCLUSIVE);
     bool needless = archive_mover_may_delete(exchange) && find_object(mds, exchange->name) == -ENOENT;
 
-    rwlock_unlock(&mds->archive->putting);
+    archive_unlock(mds);
     if (!needless)
         return 0;
     /* A server that has a successor does not get past this, and one that gets past has seen all that the next

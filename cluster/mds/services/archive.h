@@ -12,27 +12,15 @@
 
 #include "mds/services/archive_mover.h"
 
-enum { FAILED_RECALLS_MAX = 16 };
+struct archive *archive_new(void);
+/* A fiber. It calls `archive_sweep` every hour. */
+void archive_sweeper_run(void *mds);
 
-struct failed_recall {
-    wire_handle file;
-    uint64_t time; /* by the wall clock */
-    int error;
-};
+/* Shared from an object's naming until a file has it. Exclusive to find an object needless (TIER4), or to
+ * change the archive (TIER5). */
+void archive_lock(struct mds *mds, enum rwlock_mode mode);
+void archive_unlock(struct mds *mds);
 
-struct archive {
-    struct rwlock putting; /* from an object's naming until a file has it; and for deleting or moving */
-    struct table recalls;
-    struct semaphore recall_room;
-    struct failed_recall failures[FAILED_RECALLS_MAX]; /* the latest first */
-    size_t failure_count;
-    uint64_t snapshot_recalls; /* counts the steps that have brought a snapshot's file back */
-};
-
-uint64_t archive_snapshot_recalls(const struct mds *mds);
-
-void archive_start(struct mds *mds);
-void archive_free(struct mds *mds);
 /* TIER4, for one object and for all. */
 int archive_release(struct mds *mds, struct archive_exchange *exchange);
 void archive_sweep(struct mds *mds);

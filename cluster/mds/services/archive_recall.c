@@ -21,6 +21,15 @@
 #define FAILURE_MEMORY (2 * SECOND)
 /* Beyond so many, those who ask are told to wait without being queued. */
 enum { RECALLS_MAX = 1024 };
+enum { RECALLS_AT_ONCE = 4 };
+
+struct recaller {
+    struct table recalls;
+    struct semaphore recall_room;
+    struct failed_recall failures[FAILED_RECALLS_MAX]; /* the latest first */
+    size_t failure_count;
+    uint64_t snapshot_recalls;
+};
 
 struct recall {
     struct table_entry entry;
@@ -34,6 +43,17 @@ struct recall {
     uint64_t reached;
 };
 
+struct recaller *recaller_new(void)
+{
+    return memory_copy(&(struct recaller){.recall_room.left = RECALLS_AT_ONCE}, sizeof(struct recaller));
+}
+
+void recaller_free(struct mds *mds)
+{
+    table_fini(&mds->recaller->recalls);
+    free(mds->recaller);
+}
+
 /* -EALREADY if it is back, or gone. */
 static int read_offline(struct recall *recall, wire_attributes *file)
 {
@@ -42,7 +62,7 @@ static int read_offline(struct recall *recall, wire_attributes *file)
                     : -ENOENT;
 
     if (is_snapshot(recall->file.share))
-        recall->mds->archive->snapshot_recalls++;
+        recall->mds->recaller->snapshot_recalls++;
     if (error == -ENOENT ||
         (!error && (!(file->flags & FILE_OFFLINE) || (recall->target && recall->target != file->target))))
         return -EALREADY;
@@ -127,46 +147,46 @@ static int bring_back(struct recall *recall)
     return error;
 }
 
-static void forget_failure(struct archive *archive, const wire_handle *file)
+static void forget_failure(struct recaller *recaller, const wire_handle *file)
 {
     size_t kept = 0;
 
-    for (size_t i = 0; i < archive->failure_count; i++) {
-        if (!handle_equal(&archive->failures[i].file, file))
-            archive->failures[kept++] = archive->failures[i];
+    for (size_t i = 0; i < recaller->failure_count; i++) {
+        if (!handle_equal(&recaller->failures[i].file, file))
+            recaller->failures[kept++] = recaller->failures[i];
     }
-    archive->failure_count = kept;
+    recaller->failure_count = kept;
 }
 
-static void note_failure(struct archive *archive, const struct recall *recall)
+static void note_failure(struct recaller *recaller, const struct recall *recall)
 {
-    size_t kept = MIN(archive->failure_count, FAILED_RECALLS_MAX - 1);
+    size_t kept = MIN(recaller->failure_count, FAILED_RECALLS_MAX - 1);
 
-    memmove(archive->failures + 1, archive->failures, kept * sizeof *archive->failures);
-    archive->failures[0] = (struct failed_recall){recall->file, clock_wall(), recall->error};
-    archive->failure_count = kept + 1;
+    memmove(recaller->failures + 1, recaller->failures, kept * sizeof *recaller->failures);
+    recaller->failures[0] = (struct failed_recall){recall->file, clock_wall(), recall->error};
+    recaller->failure_count = kept + 1;
 }
 
 static void run_recall(void *argument)
 {
     struct recall *recall = argument;
     struct mds *mds = recall->mds;
-    struct archive *archive = mds->archive;
+    struct recaller *recaller = mds->recaller;
 
-    semaphore_take(&archive->recall_room, 1);
+    semaphore_take(&recaller->recall_room, 1);
 
     int error = bring_back(recall);
 
-    semaphore_give(&archive->recall_room, 1);
-    forget_failure(archive, &recall->file);
+    semaphore_give(&recaller->recall_room, 1);
+    forget_failure(recaller, &recall->file);
     if (error && error != -EALREADY && error != -ECANCELED) {
         log_error("cannot bring inode %" PRIu64 " back from the archive: %s", recall->file.inode,
                   strerror(-error));
         recall->error = error == -ENOSPC ? error : -EIO;
-        note_failure(archive, recall);
+        note_failure(recaller, recall);
         mds_sleep(mds, FAILURE_MEMORY);
     }
-    table_remove(&archive->recalls, &recall->entry);
+    table_remove(&recaller->recalls, &recall->entry);
     if (!error)
         archive_release(mds, &recall->exchange);
     free(recall);
@@ -174,7 +194,7 @@ static void run_recall(void *argument)
 
 int archive_recall(struct mds *mds, const wire_handle *file)
 {
-    struct table *recalls = &mds->archive->recalls;
+    struct table *recalls = &mds->recaller->recalls;
     struct recall *recall = TABLE_FIND(recalls, struct recall, file->share, file->inode);
 
     if (!recall && recalls->entries.count < RECALLS_MAX && !mds->stopping) {
@@ -183,4 +203,15 @@ int archive_recall(struct mds *mds, const wire_handle *file)
         fiber_start(&mds->fibers, run_recall, recall);
     }
     return recall && recall->error ? recall->error : -EINPROGRESS;
+}
+
+size_t archive_failed_recalls(const struct mds *mds, struct failed_recall failures[FAILED_RECALLS_MAX])
+{
+    memcpy(failures, mds->recaller->failures, sizeof mds->recaller->failures);
+    return mds->recaller->failure_count;
+}
+
+uint64_t archive_snapshot_recalls(const struct mds *mds)
+{
+    return mds->recaller->snapshot_recalls;
 }

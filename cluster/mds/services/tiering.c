@@ -160,19 +160,19 @@ static int send_out(struct tiering *work)
     struct mds *mds = work->job->mds;
 
     /* TIER5: the archive is chosen under the lock. */
-    rwlock_lock(&mds->archive->putting, RWLOCK_SHARED);
+    archive_lock(mds, RWLOCK_SHARED);
     work->rollbacks = snapshot_rollbacks(mds);
     int error = request_own(mds, look_again, work);
 
     if (error) {
-        rwlock_unlock(&mds->archive->putting);
+        archive_unlock(mds);
         return error;
     }
     work->exchange.file = work->file.handle;
     work->exchange.size = work->file.size;
     if ((error = mds_detach(mds, archive_mover_put, &work->exchange, sizeof work->exchange)) == 0)
         error = request_own(mds, take_offline, work);
-    rwlock_unlock(&mds->archive->putting);
+    archive_unlock(mds);
     if (error)
         archive_release(mds, &work->exchange);
     else
