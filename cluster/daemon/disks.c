@@ -9,6 +9,7 @@
 #include "daemon/ownership.h"
 #include "rpc/reply.h"
 #include "store/store.h"
+#include "volume/labels.h"
 
 /* NULL unless this head has found it. */
 static const struct volume *find_volume(const struct daemon *daemon, uint64_t id)

@@ -13,6 +13,7 @@
 #include "head/uplink/phase.h"
 #include "head/uplink/uplink.h"
 #include "store/epoch.h"
+#include "volume/labels.h"
 
 #define RELOCATION_TIMEOUT (30 * SECOND)
 /* A head that has just begun to serve may have its offer still on the way. */

@@ -1,5 +1,4 @@
-/* Labels: making a volume of disks, and finding it again. */
-#include "volume/volume.h"
+#include "volume/labels.h"
 
 #include <errno.h>
 #include <inttypes.h>

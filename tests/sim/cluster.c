@@ -11,6 +11,7 @@
 #include "base/log.h"
 #include "base/memory.h"
 #include "store/store.h"
+#include "volume/labels.h"
 
 enum { CACHE_PAGES = 160, CACHE_FILE_SETS = 8, STAGING_AREAS = 32 };
 

@@ -10,6 +10,7 @@
 
 #include "base/table.h"
 #include "head/head.h"
+#include "volume/labels.h"
 
 enum { MACHINES_MAX = HEAD_MAX, DISKS_MAX = 5, OBSERVER = 0 };
 

@@ -3,6 +3,7 @@
 #include <errno.h>
 
 #include "head/mount/mount.h"
+#include "volume/labels.h"
 
 enum { ABANDONED_MAX = 4 };
 

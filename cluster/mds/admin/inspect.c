@@ -10,6 +10,7 @@
 #include "mds/core/server.h"
 #include "mds/core/shares.h"
 #include "mds/maintenance/maintenance.h"
+#include "volume/labels.h"
 
 enum { TEXT_BYTES_MAX = 256 << 10, VALUE_BYTES_SHOWN = 48 };
 

@@ -14,6 +14,7 @@
 #include "mds/maintenance/mover.h"
 #include "mds/maintenance/probation.h"
 #include "mds/maintenance/reshape.h"
+#include "volume/labels.h"
 
 static uint64_t slab_bytes(const struct mds *mds)
 {

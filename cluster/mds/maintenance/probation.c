@@ -4,6 +4,7 @@
 
 #include "mds/core/server.h"
 #include "mds/maintenance/maintenance.h"
+#include "volume/labels.h"
 
 /* A disk that keeps failing is left out for longer each time. One that has lasted for the longest pause is
  * forgiven. */

@@ -9,6 +9,7 @@
 #include "mds/maintenance/mover.h"
 #include "mds/maintenance/reshape.h"
 #include "store/epoch.h"
+#include "volume/labels.h"
 
 /* Between two looks at the whole chunk table: at least so long, and longer for each chunk. */
 #define SCAN_PAUSE (200 * MILLISECOND)

@@ -8,6 +8,7 @@
 #include "mds/maintenance/maintenance.h"
 #include "mds/maintenance/mover.h"
 #include "mds/maintenance/scrub.h"
+#include "volume/labels.h"
 
 enum { PHASE_SCRUB, PHASE_MOVE };
 
