@@ -7,6 +7,7 @@
 #include "charts.h"
 #include "health.h"
 #include "listing.h"
+#include "paging.h"
 
 enum { EVENTS_SHOWN = 4 };
 
@@ -78,7 +79,7 @@ static json_t *events_model(const struct context *context)
 {
     const struct operation *list = operation_find(operations, "event list");
     json_t *events = context_ask(context, list->name, NULL);
-    json_t *newest = listing_first(list, events, EVENTS_SHOWN);
+    json_t *newest = paging_first(list, events, EVENTS_SHOWN);
     json_t *table = listing_table(context, list, newest);
 
     json_decref(newest);

@@ -152,7 +152,7 @@ static bool show_list(const struct context *context, const struct form *form)
         !(context->request.is_post || row_is(form->values, "list", list->name)))
         return false;
     show(context, form, HTTP_OK, "listing",
-         listing_model(context, &(struct listing){list->name, list->summary, NULL, LISTING_FILTERED}));
+         listing_model(context, &(struct listing_spec){list->name, list->summary, NULL, LISTING_FILTERED}));
     return true;
 }
 

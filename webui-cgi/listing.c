@@ -242,30 +242,14 @@ json_t *listing_table(const struct context *context, const struct operation *lis
     return json_pack("{s:o, s:o}", "labels", labels, "rows", lines);
 }
 
-bool listing_is_oldest_first(const struct operation *list)
-{
-    return is_one_of(list->name, "config history,snapshot list");
-}
-
-json_t *listing_first(const struct operation *list, const json_t *rows, size_t count)
-{
-    size_t size = json_array_size(rows);
-    bool oldest_first = listing_is_oldest_first(list);
-    json_t *first = json_array();
-
-    for (size_t i = 0; i < MIN(count, size); i++)
-        json_array_append(first, json_array_get(rows, oldest_first ? size - 1 - i : i));
-    return first;
-}
-
-static const char *none_text(const struct listing *listing, const struct window *window)
+static const char *none_text(const struct listing_spec *listing, const struct window *window)
 {
     if (json_object_get(window->arguments, "matching"))
         return "Nothing matches.";
     return listing->none ? listing->none : "There are none.";
 }
 
-json_t *listing_model(const struct context *context, const struct listing *listing)
+json_t *listing_model(const struct context *context, const struct listing_spec *listing)
 {
     struct window window = paging_window(context, listing);
     const struct operation *list = window.list;

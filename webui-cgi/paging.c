@@ -16,7 +16,7 @@ static void take_argument(struct window *window, const json_t *query, const char
         json_object_set(window->arguments, name, json_object_get(query, name));
 }
 
-struct window paging_window(const struct context *context, const struct listing *listing)
+struct window paging_window(const struct context *context, const struct listing_spec *listing)
 {
     const json_t *query = context->request.fields;
     bool is_named = row_is(query, "list", listing->operation);
@@ -40,19 +40,35 @@ struct window paging_window(const struct context *context, const struct listing 
     return window;
 }
 
+static bool is_oldest_first(const struct operation *list)
+{
+    return strcmp(list->name, "config history") == 0 || strcmp(list->name, "snapshot list") == 0;
+}
+
+json_t *paging_first(const struct operation *list, const json_t *rows, size_t count)
+{
+    size_t size = json_array_size(rows);
+    bool oldest_first = is_oldest_first(list);
+    json_t *first = json_array();
+
+    for (size_t i = 0; i < MIN(count, size); i++)
+        json_array_append(first, json_array_get(rows, oldest_first ? size - 1 - i : i));
+    return first;
+}
+
 json_t *paging_fetch(const struct context *context, struct window *window, struct refusal *refusal)
 {
     /* A list that a page shows from its end cannot be cut by the manager. */
-    size_t skipped = listing_is_oldest_first(window->list) ? 0 : window->skip;
+    size_t skipped = is_oldest_first(window->list) ? 0 : window->skip;
     size_t end = window->skip - skipped + window->size;
     json_t *arguments = json_copy(window->arguments);
 
-    if (!listing_is_oldest_first(window->list))
+    if (!is_oldest_first(window->list))
         json_object_update_new(arguments, json_pack("{s:I, s:I}", "skip", (json_int_t)skipped, "limit",
                                                     (json_int_t)window->size + 1));
 
     json_t *all = admin_call(window->list->name, arguments, context->token, refusal);
-    json_t *first = listing_first(window->list, all, end);
+    json_t *first = paging_first(window->list, all, end);
     json_t *rows = all ? json_array() : NULL;
 
     rows_for_each (row, first)
@@ -75,7 +91,7 @@ static void add_filter(json_t *filters, const struct window *window, const struc
                                         parameter->type == PARAMETER_FLAG));
 }
 
-json_t *paging_filters(const struct window *window, const struct listing *listing)
+json_t *paging_filters(const struct window *window, const struct listing_spec *listing)
 {
     bool filtered = listing->traits & LISTING_FILTERED;
 

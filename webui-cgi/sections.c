@@ -26,7 +26,7 @@ static const struct section {
     const char *label;
     const char *icon;
     const char *nouns; /* of the operations that belong here, beside those on its lists */
-    struct listing lists[LISTS_MAX];
+    struct listing_spec lists[LISTS_MAX];
 } sections[] = {
     /* clang-format off */
     {"/", "Dashboard", "dashboard", "", {{0}}},
