@@ -10,7 +10,7 @@
 #include "form.h"
 #include "login.h"
 #include "naming.h"
-#include "sections.h"
+#include "section_page.h"
 #include "wizard.h"
 
 /* What follows `prefix` if the path is it or lies under it; else NULL. */
@@ -25,6 +25,7 @@ static const char *under(const char *path, const char *prefix)
 static bool serve_account(const struct context *context, const char *path)
 {
     const struct operation *operation = under(path, "/do") ? naming_operation(under(path, "/do")) : NULL;
+    const struct section *section = sections_find(path);
 
     if (under(path, "/setup"))
         return wizard_serve(context, under(path, "/setup"));
@@ -36,8 +37,10 @@ static bool serve_account(const struct context *context, const char *path)
         dashboard_serve(context);
     else if (operation && form_offered(operation))
         form_serve(context, operation);
+    else if (section)
+        section_page_serve(context, section);
     else
-        return sections_serve(context, path);
+        return false;
     return true;
 }
 

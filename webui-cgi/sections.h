@@ -1,10 +1,24 @@
 /* The sections of the menu. Each shows some lists, and every operation is reached from one of them. */
 #pragma once
 
-#include "context.h"
+#include "appliance/protocol/operations.h"
+#include "listing_spec.h"
 
-/* False if no section has that path. */
-bool sections_serve(const struct context *context, const char *path);
+enum { SECTION_LISTS_MAX = 6 };
+
+struct section {
+    const char *path;
+    const char *label;
+    const char *icon;
+    const char *nouns; /* of the operations that belong here, beside those on its lists */
+    struct listing_spec lists[SECTION_LISTS_MAX];
+};
+
+/* NULL if no section has that path. */
+const struct section *sections_find(const char *path);
+
+/* Whether the operation belongs to one of the section's lists. */
+bool sections_lists(const struct section *section, const struct operation *operation);
 
 /* Whether this head has the section: only the image has /machine. */
 bool sections_has(const char *path);
