@@ -3,17 +3,9 @@
 
 #include <stdio.h>
 
-#include "appliance/protocol/operations.h"
+#include "appliance/cli/program.h"
 
 enum { EXIT_MISUSE = 2 };
-
-struct program {
-    const char *name;    /* as typed: "lernas", "lernas lab" */
-    const char *summary; /* a paragraph */
-    const struct operation *operations;
-    const char *extra_word; /* one more first word, which main() handles itself; or NULL */
-    const char *extra_summary;
-};
 
 struct command {
     const struct operation *operation;

@@ -1,7 +1,9 @@
 /* What a table of operations says about itself. */
 #pragma once
 
-#include "appliance/cli/command_line.h"
+#include <stdio.h>
+
+#include "appliance/cli/program.h"
 
 /* Whether the operation's name is `group`, or starts with that word. Every name is in the group "". */
 bool help_in_group(const struct operation *operation, const char *group);
