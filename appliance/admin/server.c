@@ -39,7 +39,7 @@ static bool run(struct call *call)
     const char *name = row_text(call->request, "operation");
 
     call->token = json_string_value(json_object_get(call->request, "token"));
-    call->operation = operation_find(operations, name);
+    call->operation = operation_find(call->operations, name);
     if (!call->operation) {
         if (call->request)
             refusal_fill(&call->refusal, NULL, "there is no operation \"%.80s\"", name);
@@ -70,7 +70,8 @@ static void *serve(void *argument)
 {
     struct caller *caller = argument;
     json_t *request = admin_receive(caller->connection, REQUEST_MAX);
-    struct call call = {.request = request, .peer = caller->uid, .connection = caller->connection};
+    struct call call = {
+        .operations = operations, .request = request, .peer = caller->uid, .connection = caller->connection};
 
     manager_lock();
 

@@ -13,9 +13,10 @@
 
 struct call {
     const struct operation *operation;
-    const json_t *request; /* as it came */
-    json_t *arguments;     /* checked and typed; a handler may add values for its statements */
-    const char *token;     /* or NULL */
+    const struct operation *operations; /* the server's table; NULL in a call that the manager makes itself */
+    const json_t *request;              /* as it came */
+    json_t *arguments;                  /* checked and typed; a handler may add values for its statements */
+    const char *token;                  /* or NULL */
     uid_t peer;
     int connection;
     char who[96];    /* for the history and the audit log; empty if the caller is unknown */

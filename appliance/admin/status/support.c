@@ -78,7 +78,7 @@ bool handle_support_bundle(struct call *call)
 
     fputs("A lernas support bundle. It holds names and addresses, but no password, hash, key or token.\n",
           out);
-    for (const struct operation *operation = operations; operation->name; operation++)
+    for (const struct operation *operation = call->operations; operation->name; operation++)
         if (belongs_in_bundle(operation))
             write_answer(out, call, operation);
     write_machine(out);
