@@ -23,17 +23,12 @@ static const struct {
     {ATTR_MTIME_SERVER, LERNAS_SET_MODIFIED_NOW},
 };
 
-fsal_fsid_t attributes_fsid(const struct lernas_handle *file)
-{
-    return (fsal_fsid_t){.major = file->filesystem, .minor = file->share};
-}
-
 int attributes_report(const struct lernas_attributes *file, struct fsal_attrlist *attributes)
 {
     attributes->supported = op_ctx->fsal_export->exp_ops.fs_supported_attrs(op_ctx->fsal_export);
     attributes->valid_mask = ATTRIBUTES_ALWAYS;
     attributes->type = posix2fsal_type(file->mode);
-    attributes->fsid = attributes_fsid(&file->handle);
+    attributes->fsid = object_fsid(&file->handle);
     attributes->fileid = file->handle.inode;
     attributes->generation = file->handle.generation;
     attributes->mode = file->mode & ALLPERMS;
@@ -55,6 +50,16 @@ int attributes_report(const struct lernas_attributes *file, struct fsal_attrlist
     if (!error)
         attributes->valid_mask |= ATTR_ACL;
     return error;
+}
+
+fsal_status_t attributes_report_with_object(const struct lernas_attributes *file,
+                                            struct fsal_obj_handle **object, struct fsal_attrlist *attributes)
+{
+    int error = attributes ? attributes_report(file, attributes) : 0;
+
+    if (!error)
+        *object = object_new(file);
+    return status_of(error);
 }
 
 int attributes_apply(struct lernas_attributes *file, attrmask_t mask, const struct fsal_attrlist *values)

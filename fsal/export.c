@@ -1,5 +1,6 @@
 #include "export.h"
 
+#include "attributes.h"
 #include "caller.h"
 #include "clients.h"
 #include "compat.h"
@@ -43,7 +44,7 @@ static fsal_status_t find_object(const struct lernas_handle *handle, struct fsal
 {
     struct lernas_attributes found;
     int error = lernas_getattr(session, handle, &found);
-    return error ? status_of(error) : object_new(&found, object, attributes);
+    return error ? status_of(error) : attributes_report_with_object(&found, object, attributes);
 }
 
 /* Ganesha asks only for the export's own path, and walks from there to a subdirectory itself. */

@@ -1,10 +1,12 @@
 /* The FSAL as Ganesha loads it: what it supports, and the LERNAS block of the configuration. */
+#include "access.h"
 #include "attributes.h"
 #include "clients.h"
 #include "compat.h"
 #include "eviction.h"
 #include "export.h"
 #include "object.h"
+#include "operations.h"
 #include "reclaim.h"
 
 #define TRANSFER_MAX (1 << 20)
@@ -80,11 +82,22 @@ static fsal_status_t configure(struct fsal_module *self, config_file_t file, str
     return status_of(0);
 }
 
+static void add_operations(struct fsal_obj_ops *operations)
+{
+    operations->test_access = access_test;
+    attributes_add_operations(operations);
+    data_add_operations(operations);
+    locks_add_operations(operations);
+    names_add_operations(operations);
+    opens_add_operations(operations);
+    xattrs_add_operations(operations);
+}
+
 MODULE_INIT static void load(void)
 {
     if (register_fsal(&module, "LERNAS", FSAL_MAJOR_VERSION, FSAL_MINOR_VERSION, FSAL_ID_NO_PNFS) != 0)
         return;
     module.m_ops.init_config = configure;
     module.m_ops.create_export = export_create;
-    object_init_operations();
+    add_operations(object_init_operations());
 }

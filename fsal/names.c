@@ -23,7 +23,7 @@ static fsal_status_t lookup(struct fsal_obj_handle *directory, const char *name,
         return status_of(-ENOENT);
     struct lernas_attributes found;
     int error = lernas_lookup(session, NULL, handle_of(directory), name, &found);
-    return error ? status_of(error) : object_new(&found, object, attributes);
+    return error ? status_of(error) : attributes_report_with_object(&found, object, attributes);
 }
 
 /* Sets `full` if the reply had no room for the entry. */
@@ -33,7 +33,7 @@ static fsal_status_t offer_entry(const struct lernas_entry *entry, attrmask_t wa
     struct fsal_attrlist attributes;
     fsal_prepare_attrs(&attributes, wanted);
     struct fsal_obj_handle *object = NULL;
-    fsal_status_t status = object_new(&entry->attributes, &object, &attributes);
+    fsal_status_t status = attributes_report_with_object(&entry->attributes, &object, &attributes);
     if (FSAL_IS_SUCCESS(status))
         *full = add(entry->name, object, &attributes, reply, entry->cookie) != DIR_CONTINUE;
     fsal_release_attrs(&attributes);
@@ -113,7 +113,7 @@ static fsal_status_t create_object(struct fsal_obj_handle *directory, const char
 {
     struct lernas_attributes created;
     int error = names_create(directory, name, creation, initial, &created);
-    return error ? status_of(error) : object_new(&created, object, attributes);
+    return error ? status_of(error) : attributes_report_with_object(&created, object, attributes);
 }
 
 static fsal_status_t make_directory(struct fsal_obj_handle *directory, const char *name,

@@ -1,9 +1,5 @@
 #include "object.h"
 
-#include "access.h"
-#include "attributes.h"
-#include "operations.h"
-
 struct object {
     struct fsal_obj_handle base;
     struct lernas_handle handle;
@@ -16,21 +12,20 @@ const struct lernas_handle *handle_of(const struct fsal_obj_handle *object)
     return &container_of(object, struct object, base)->handle;
 }
 
-fsal_status_t object_new(const struct lernas_attributes *file, struct fsal_obj_handle **object,
-                         struct fsal_attrlist *attributes)
+fsal_fsid_t object_fsid(const struct lernas_handle *file)
 {
-    int error = attributes ? attributes_report(file, attributes) : 0;
-    if (error)
-        return status_of(error);
+    return (fsal_fsid_t){.major = file->filesystem, .minor = file->share};
+}
 
+struct fsal_obj_handle *object_new(const struct lernas_attributes *file)
+{
     struct object *made = gsh_calloc(1, sizeof *made);
     fsal_obj_handle_init(&made->base, op_ctx->fsal_export, posix2fsal_type(file->mode));
     made->base.obj_ops = &operations;
-    made->base.fsid = attributes_fsid(&file->handle);
+    made->base.fsid = object_fsid(&file->handle);
     made->base.fileid = file->handle.inode;
     made->handle = file->handle;
-    *object = &made->base;
-    return status_of(0);
+    return &made->base;
 }
 
 static void release(struct fsal_obj_handle *object)
@@ -55,17 +50,11 @@ static void handle_to_key(struct fsal_obj_handle *object, struct gsh_buffdesc *k
     key->len = sizeof(struct lernas_handle);
 }
 
-void object_init_operations(void)
+struct fsal_obj_ops *object_init_operations(void)
 {
     fsal_default_obj_ops_init(&operations);
     operations.release = release;
     operations.handle_to_wire = handle_to_wire;
     operations.handle_to_key = handle_to_key;
-    operations.test_access = access_test;
-    attributes_add_operations(&operations);
-    data_add_operations(&operations);
-    locks_add_operations(&operations);
-    names_add_operations(&operations);
-    opens_add_operations(&operations);
-    xattrs_add_operations(&operations);
+    return &operations;
 }

@@ -3,11 +3,12 @@
 
 #include "session.h"
 
-/* `attributes`, which may be NULL, receives those of the file. */
-fsal_status_t object_new(const struct lernas_attributes *file, struct fsal_obj_handle **object,
-                         struct fsal_attrlist *attributes);
+struct fsal_obj_handle *object_new(const struct lernas_attributes *file);
+
+/* To a client, each share is a filesystem, and so is each snapshot. */
+fsal_fsid_t object_fsid(const struct lernas_handle *file);
 
 const struct lernas_handle *handle_of(const struct fsal_obj_handle *object);
 
-/* Fills the table of operations that all objects share. */
-void object_init_operations(void);
+/* Begins the table of operations that all objects share, and returns it to be filled (operations.h). */
+struct fsal_obj_ops *object_init_operations(void);

@@ -187,7 +187,7 @@ static fsal_status_t open_file(struct fsal_obj_handle *start, struct state_t *st
     if (FSAL_IS_ERROR(status))
         return status;
     if (name)
-        return object_new(&file, object, attributes);
+        return attributes_report_with_object(&file, object, attributes);
     return status_of(attributes ? attributes_report(&file, attributes) : 0);
 }
 
