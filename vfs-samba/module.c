@@ -31,6 +31,7 @@ NTSTATUS samba_init_module(TALLOC_CTX *context)
     static struct vfs_fn_pointers table;
 
     (void)context;
+    connect_operations(&table);
     share_operations(&table);
     paths_operations(&table);
     create_operations(&table);

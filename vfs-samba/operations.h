@@ -3,6 +3,7 @@
 
 struct vfs_fn_pointers;
 
+void connect_operations(struct vfs_fn_pointers *table);
 void share_operations(struct vfs_fn_pointers *table);
 void paths_operations(struct vfs_fn_pointers *table);
 void create_operations(struct vfs_fn_pointers *table);
