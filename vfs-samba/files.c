@@ -1,10 +1,11 @@
 #include "files.h"
 
-#include "attributes.h"
 #include "compat.h"
 #include "leases.h"
 #include "locks.h"
 #include "operations.h"
+#include "paths.h"
+#include "stat.h"
 #include "streams.h"
 
 #include <assert.h>
@@ -322,12 +323,12 @@ static int stat_file(vfs_handle_struct *vfs, files_struct *fsp, SMB_STRUCT_STAT 
     if (as_posix(file ? file_refresh(share_of(vfs), file) : -EBADF) < 0)
         return -1;
     if (base == file) {
-        attributes_to_stat(&file->known, status);
+        stat_of_file(&file->known, status);
         return 0;
     }
     if (as_posix(file_refresh(share_of(vfs), base)) < 0)
         return -1;
-    streams_to_stat(&base->known, &file->known, status);
+    stat_of_stream(&base->known, &file->known, status);
     return 0;
 }
 

@@ -1,7 +1,7 @@
 #include "leases.h"
 
-#include "attributes.h"
 #include "compat.h"
+#include "stat.h"
 
 struct breaking {
     struct breaking *prev, *next;
@@ -30,7 +30,7 @@ static enum lernas_lease level_in_samba(struct smbd_server_connection *server,
 {
     uint32_t caching = 0;
 
-    for (files_struct *fsp = compat_first_handle(server, attributes_file_id(file)); fsp;
+    for (files_struct *fsp = compat_first_handle(server, stat_file_id(file)); fsp;
          fsp = compat_next_handle(fsp))
         caching |= compat_caching(fsp);
     return level_of(caching);
@@ -78,7 +78,7 @@ int leases_resume(struct share *share, files_struct *fsp, const struct open_file
 void leases_break(struct smbd_server_connection *server, const struct lernas_handle *file,
                   enum lernas_lease to)
 {
-    struct file_id id = attributes_file_id(file);
+    struct file_id id = stat_file_id(file);
     struct breaking *breaking = talloc(NULL, struct breaking);
 
     if (!breaking)

@@ -1,8 +1,8 @@
 /* Reading a directory. A position is the core's cookie, and Samba adds "." and ".." itself. */
-#include "attributes.h"
 #include "compat.h"
 #include "files.h"
 #include "operations.h"
+#include "stat.h"
 
 enum { BATCH_ENTRIES = 256 };
 
@@ -103,7 +103,7 @@ static struct dirent *read_listing(vfs_handle_struct *vfs, files_struct *fsp, DI
     if (status && S_ISLNK(entry->attributes.mode))
         SET_STAT_INVALID(*status);
     else if (status)
-        attributes_to_stat(&entry->attributes, status);
+        stat_of_file(&entry->attributes, status);
     return &listing->given.entry;
 }
 

@@ -1,8 +1,9 @@
 /* Making, moving and removing names. To SMB, a name is taken if it exists in any letter case. */
-#include "attributes.h"
 #include "compat.h"
 #include "files.h"
 #include "operations.h"
+#include "paths.h"
+#include "stat.h"
 #include "streams.h"
 
 static int create_at(vfs_handle_struct *vfs, const files_struct *directory, const struct smb_filename *path,
@@ -99,7 +100,7 @@ static uint32_t rights_held(vfs_handle_struct *vfs, const struct lernas_attribut
 {
     uint32_t rights = 0;
 
-    for (files_struct *fsp = compat_first_handle(vfs->conn->sconn, attributes_file_id(&file->handle)); fsp;
+    for (files_struct *fsp = compat_first_handle(vfs->conn->sconn, stat_file_id(&file->handle)); fsp;
          fsp = compat_next_handle(fsp))
         rights |= fsp->access_mask | FILE_READ_ATTRIBUTES;
     return rights;

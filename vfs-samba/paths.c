@@ -1,10 +1,10 @@
 #include "paths.h"
 
-#include "attributes.h"
 #include "compat.h"
 #include "files.h"
 #include "operations.h"
 #include "snapshots.h"
+#include "stat.h"
 #include "streams.h"
 
 enum { LINKS_FOLLOWED_MAX = 40 };
@@ -301,12 +301,12 @@ static int stat_at(vfs_handle_struct *vfs, const files_struct *directory, const 
     if (as_posix(path_find(vfs, directory, path, !(flags & AT_SYMLINK_NOFOLLOW), &found)) < 0)
         return -1;
     if (!is_named_stream(path)) {
-        attributes_to_stat(&found, status);
+        stat_of_file(&found, status);
         return 0;
     }
     if (as_posix(streams_find(share_of(vfs), &found.handle, path->stream_name, &stream)) < 0)
         return -1;
-    streams_to_stat(&found, &stream, status);
+    stat_of_stream(&found, &stream, status);
     return 0;
 }
 

@@ -2,6 +2,7 @@
  * parent, and an absolute path that does not begin with the share's names nothing. */
 #pragma once
 
+#include "entry.h"
 #include "share.h"
 
 /* Makes `share->paths`, with the root as the working directory. */
@@ -11,13 +12,6 @@ int paths_connect(struct share *share);
  * Of a stream's path it finds the base file. A path with a time is found in that snapshot. */
 int path_find(vfs_handle_struct *vfs, const files_struct *directory, const struct smb_filename *path,
               bool follow, struct lernas_attributes *found);
-
-/* A name in a directory, which may or may not exist. */
-struct entry {
-    const struct lernas_identity *who; /* whom the core should check there */
-    struct lernas_handle directory;
-    char name[LERNAS_NAME_MAX + 1]; /* as it is stored */
-};
 
 int path_entry(vfs_handle_struct *vfs, const files_struct *directory, const struct smb_filename *path,
                struct entry *entry);

@@ -1,6 +1,5 @@
 #include "streams.h"
 
-#include "attributes.h"
 #include "compat.h"
 #include "files.h"
 #include "operations.h"
@@ -31,18 +30,6 @@ int streams_find(struct share *share, const struct lernas_handle *base, const ch
     int result = streams_entry(share, base, name, false, &entry);
 
     return result < 0 ? result : lernas_lookup(share->session, NULL, &entry.directory, entry.name, found);
-}
-
-void streams_to_stat(const struct lernas_attributes *base, const struct lernas_attributes *stream,
-                     SMB_STRUCT_STAT *status)
-{
-    struct lernas_attributes shown = *base;
-
-    shown.handle = stream->handle;
-    shown.mode = S_IFREG | (base->mode & ALLPERMS);
-    shown.size = stream->size;
-    shown.bytes_used = stream->bytes_used;
-    attributes_to_stat(&shown, status);
 }
 
 static int describe(const struct lernas_entry *stream, TALLOC_CTX *context, unsigned *count,

@@ -5,7 +5,8 @@
  */
 #pragma once
 
-#include "paths.h"
+#include "entry.h"
+#include "share.h"
 
 /* Where the stream that Samba calls `name` is, or would be. -ENOENT if `base` has none, unless `create`. */
 int streams_entry(struct share *share, const struct lernas_handle *base, const char *name, bool create,
@@ -13,6 +14,3 @@ int streams_entry(struct share *share, const struct lernas_handle *base, const c
 
 int streams_find(struct share *share, const struct lernas_handle *base, const char *name,
                  struct lernas_attributes *found);
-
-void streams_to_stat(const struct lernas_attributes *base, const struct lernas_attributes *stream,
-                     SMB_STRUCT_STAT *status);
