@@ -81,11 +81,12 @@ void compat_remove_module(vfs_handle_struct *vfs)
 }
 
 vfs_handle_struct *compat_find_module(const files_struct *fsp,
-                                      int (*close_operation)(vfs_handle_struct *, files_struct *))
+                                      int (*stat_operation)(vfs_handle_struct *, files_struct *,
+                                                            SMB_STRUCT_STAT *))
 {
     vfs_handle_struct *vfs = fsp->conn->vfs_handles;
 
-    while (vfs && vfs->fns->close_fn != close_operation)
+    while (vfs && vfs->fns->fstat_fn != stat_operation)
         vfs = vfs->next;
     return vfs;
 }

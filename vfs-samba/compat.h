@@ -50,10 +50,11 @@ void compat_offer_only_this_address(const struct smbd_server_connection *server)
 
 /* These two rely on the connection's list of modules, `vfs_handles`. The interface gives a module no way to
  * withdraw from a share, nor to find its own instance outside an operation. The instance is recognised by its
- * close operation, and is NULL if the share has none. */
+ * fstat operation, and is NULL if the share has none. */
 void compat_remove_module(vfs_handle_struct *vfs);
 vfs_handle_struct *compat_find_module(const files_struct *fsp,
-                                      int (*close_operation)(vfs_handle_struct *, files_struct *));
+                                      int (*stat_operation)(vfs_handle_struct *, files_struct *,
+                                                            SMB_STRUCT_STAT *));
 
 /* Stop smbd from using /proc/self/fd and openat2's resolve flags, since our files have no kernel descriptor.
  * They clear fields that only the default module is expected to set. */

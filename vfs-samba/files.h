@@ -34,6 +34,9 @@ struct open_file *file_base(vfs_handle_struct *vfs, const files_struct *fsp);
 /* As file_of, and NULL too for what NFS and FUSE cannot contend for. */
 struct open_file *file_unless_stream(vfs_handle_struct *vfs, const files_struct *fsp);
 
+/* Chooses `owner` and `denied`, for an open or a create in the core. */
+void file_plan_share_mode(const struct share *share, struct open_file *file, uint32_t access);
+
 /* Opens it in the core, with a share mode unless `access` is 0. */
 int file_open_in_core(struct share *share, struct open_file *file, uint32_t access);
 

@@ -35,6 +35,7 @@ NTSTATUS samba_init_module(TALLOC_CTX *context)
     share_operations(&table);
     paths_operations(&table);
     create_operations(&table);
+    open_operations(&table);
     files_operations(&table);
     names_operations(&table);
     listing_operations(&table);

@@ -7,6 +7,7 @@ void connect_operations(struct vfs_fn_pointers *table);
 void share_operations(struct vfs_fn_pointers *table);
 void paths_operations(struct vfs_fn_pointers *table);
 void create_operations(struct vfs_fn_pointers *table);
+void open_operations(struct vfs_fn_pointers *table);
 void files_operations(struct vfs_fn_pointers *table);
 void names_operations(struct vfs_fn_pointers *table);
 void listing_operations(struct vfs_fn_pointers *table);
