@@ -1,5 +1,5 @@
 /* The store's half of `fs check`: the shape of the trees, and the reference count of every block. */
-#include "store/internal.h"
+#include "store/checkpoint.h"
 
 #include <assert.h>
 #include <errno.h>

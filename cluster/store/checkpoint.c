@@ -1,12 +1,6 @@
-/* Checkpoints: writing the changed nodes, and a root that lets the journal go.
- *
- * CKPT1. The trees are frozen under the lock, into buffers. Transactions go on while those are written.
- * CKPT2. Nodes are written once the journal holds the grants that they lie in; the root once the nodes are
- *        written.
- * CKPT3. The journal space and the nodes that only the old root needed are reused once the new root is
- *        written and the epoch is confirmed.
- */
-#include "store/internal.h"
+#include "store/checkpoint.h"
+#include "store/node_room.h"
+#include "store/transaction.h"
 
 #include <assert.h>
 #include <stdlib.h>

@@ -1,5 +1,6 @@
 /* Space grants: which head may write to which chunk, and how much is kept back for metadata. */
-#include "store/internal.h"
+#include "store/node_room.h"
+#include "store/transaction.h"
 
 #include <assert.h>
 #include <string.h>

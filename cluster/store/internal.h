@@ -1,4 +1,4 @@
-/* What the files of the store share. */
+/* The state of a store, for the files of this folder. */
 #pragma once
 
 #include "base/sync.h"
@@ -46,36 +46,3 @@ struct store {
     struct condition checkpoint_changed;
     struct wait_group checkpointer;
 };
-
-/* ---- transaction.c ---- */
-
-/* Waits until the journal can take another record. No item may have changed in this transaction. */
-void store_make_room(struct store *store);
-int store_tree(struct store *store, struct tree_id id, struct tree **tree);
-
-/* Changes an item without the journal: for replay, and for what a checkpoint itself records. */
-int store_set_quietly(struct store *store, struct tree *tree, struct key key, const void *value, size_t size);
-/* Carries out an OPERATION_CLONE or an OPERATION_PRUNE. */
-int store_apply_clone(struct store *store, const struct operation *operation, struct undo *undo);
-int store_apply_prune(struct store *store, const struct operation *operation);
-
-/* ---- checkpoint.c ---- */
-
-/* Writes out all changes, with the lock held throughout. */
-void checkpoint_now(struct store *store);
-bool checkpoint_due(const struct store *store);
-void checkpoint_in_background(void *store);
-
-/* ---- grants.c ---- */
-
-/* Changes rows of the chunk table, in one journal record of their own. */
-void grants_record(struct store *store, const struct chunk_record *records, size_t count);
-/* How many more nodes may change before a checkpoint could not place them. */
-int64_t grants_node_margin(struct store *store);
-
-/* For checkpoints. Grants this server more chunks until it has room for so many nodes. */
-void grants_provide_nodes(struct store *store, uint64_t count);
-struct block_address grants_place_node(struct store *store);
-
-/* Gives up this server's metadata chunks, but for the `kept` roomiest: 0 or 1. */
-void grants_shed(struct store *store, unsigned kept);

@@ -1,5 +1,5 @@
 /* Maintenance locks on chunks, and the repair of a tree node's damaged copy. */
-#include "store/internal.h"
+#include "store/node_room.h"
 
 #include <assert.h>
 #include <errno.h>

@@ -1,5 +1,7 @@
 /* Taking a store over, and handing it on. */
-#include "store/internal.h"
+#include "store/checkpoint.h"
+#include "store/node_room.h"
+#include "store/transaction.h"
 
 #include <errno.h>
 #include <inttypes.h>

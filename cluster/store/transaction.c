@@ -1,5 +1,7 @@
 /* Transactions: reading and changing items. */
-#include "store/internal.h"
+#include "store/transaction.h"
+#include "store/checkpoint.h"
+#include "store/node_room.h"
 
 #include <assert.h>
 #include <errno.h>

@@ -3,7 +3,7 @@
 #include "tests/sim/story.h"
 
 #include "mds/core/format.h"
-#include "store/internal.h"
+#include "store/checkpoint.h"
 
 struct scene {
     struct store *store;
