@@ -7,6 +7,7 @@
 #include "base/memory.h"
 #include "base/sync.h"
 #include "daemon/ownership.h"
+#include "membership/release.h"
 #include "rpc/reply.h"
 #include "store/store.h"
 #include "volume/labels.h"
@@ -114,7 +115,8 @@ static int lay_out(struct volume *volume, char reason[REASON_MAX])
     for (unsigned i = 0; i < count && !error; i++)
         error = volume_erase(volume, volume->drives[i]);
     if (!error)
-        error = store_format(volume, 0);
+        error =
+            store_format(volume, volume->geometry.required_features & LABEL_FORMAT_2 ? FEATURE_FORMAT_2 : 0);
     for (unsigned i = 0; i < count && !error; i++)
         error = volume_write_label(volume, volume->drives[i], volume->disk_table.disks[i].id);
     if (error)
@@ -141,6 +143,9 @@ int disks_create_volume(const struct daemon *daemon, const wire_volume_plan *pla
         return error;
     struct geometry geometry = volume_plan(disks, COUNT(plan, disks));
 
+    /* A head of an earlier release could not serve it. */
+    if (members_level(head_members(daemon->head), "filesystem") >= LEVEL_FORMAT_2)
+        geometry.required_features = LABEL_FORMAT_2;
     if ((error = volume_design(plan->name, disks, COUNT(plan, disks), &geometry, &layout, &volume, reason)))
         return error;
     for (unsigned i = 0; i < COUNT(plan, disks) && !error; i++)

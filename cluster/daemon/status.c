@@ -48,15 +48,18 @@ static json_t *describe_disks(const struct filesystem_status *status)
 static json_t *describe_filesystem(const struct daemon *daemon, const struct filesystem_status *status)
 {
     const char *server = daemon->settings.config.peers[status->server.number].name;
+    const char *shadow = daemon->settings.config.peers[status->shadow.number].name;
     char id[17];
 
     snprintf(id, sizeof id, "%016" PRIx64, status->config->id);
-    return json_pack("{s:s, s:s, s:s?, s:s, s:b, s:b, s:s?, s:I, s:I, s:I, s:o}", "name",
-                     status->config->name, "id", id, "metadata_server", *server ? server : NULL, "phase",
-                     phase_names[status->phase], "serving", status->phase == PHASE_SERVING,
-                     "waiting_for_disks", status->in_outage, "problem", status->problem, "config_copy",
-                     (json_int_t)config_copy_carried(status->config->id), "bytes_total",
-                     (json_int_t)status->usage.blocks_total * BLOCK_BYTES, "bytes_free",
+    return json_pack("{s:s, s:s, s:s?, s:s?, s:I, s:I, s:s, s:b, s:b, s:s?, s:I, s:I, s:I, s:o}", "name",
+                     status->config->name, "id", id, "metadata_server", *server ? server : NULL,
+                     "shadow_server", *shadow ? shadow : NULL, "shadow_nodes",
+                     (json_int_t)status->shadow_nodes, "reads_under_lock",
+                     (json_int_t)status->reads_under_lock, "phase", phase_names[status->phase], "serving",
+                     status->phase == PHASE_SERVING, "waiting_for_disks", status->in_outage, "problem",
+                     status->problem, "config_copy", (json_int_t)config_copy_carried(status->config->id),
+                     "bytes_total", (json_int_t)status->usage.blocks_total * BLOCK_BYTES, "bytes_free",
                      (json_int_t)status->usage.blocks_free * BLOCK_BYTES, "disks", describe_disks(status));
 }
 

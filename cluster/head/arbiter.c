@@ -6,6 +6,7 @@
 #include "head/io/readahead.h"
 #include "head/mount/mount.h"
 #include "head/role_manager.h"
+#include "head/tasks.h"
 #include "head/tokens/tokens.h"
 
 #define ROUND (100 * MILLISECOND)
@@ -15,6 +16,7 @@ enum {
     GROWTH_MAX = 4 << 20, /* of a pool on the heap in one round; pages must be given back as fast */
     FILES_PER_SET = 3,    /* more would not find a record each */
     FILES_MIN = 1024,
+    NODE_BYTES_LEAST = 2 << 20,
     TOKEN_BYTES = sizeof(struct file) + 128,
 };
 
@@ -92,24 +94,38 @@ static void measure_tokens(struct head *head, uint64_t growth)
     tokens->wanted = MIN(tokens->used + growth, files_max * TOKEN_BYTES);
 }
 
-static void measure_servers(struct head *head, uint64_t growth)
+/* Of the server or the shadow that this head is for a filesystem; or NULL. */
+static struct node_budget *budget_of(const struct mount *mount)
+{
+    if (role_manager_server(mount))
+        return mds_node_budget(role_manager_server(mount));
+    return head_tasks_warm_cache(mount) ? node_cache_budget(head_tasks_warm_cache(mount)) : NULL;
+}
+
+/* A scan is no reason to ask for more. A burst of cold lookups must not have to wait for many rounds. */
+static uint64_t nodes_wanted(const struct node_budget *budget, uint64_t bytes, uint64_t growth)
+{
+    return MAX(budget->bytes - budget->bytes_in_passing + growth, bytes / 16);
+}
+
+static void measure_nodes(struct head *head, uint64_t bytes, uint64_t growth)
 {
     struct pool *nodes = &head->arbiter->pools[POOL_NODES];
 
     nodes->used = nodes->wanted = 0;
     for (unsigned i = 0; i < head->mount_count; i++) {
-        if (!role_manager_server(head->mounts[i]))
-            continue;
-        struct node_budget *budget = mds_node_budget(role_manager_server(head->mounts[i]));
+        struct node_budget *budget = budget_of(head->mounts[i]);
 
+        if (!budget)
+            continue;
         nodes->used += budget->bytes;
-        nodes->wanted += budget->bytes + growth;
+        nodes->wanted += nodes_wanted(budget, bytes, growth);
         nodes->uses += budget->uses;
         budget->uses = 0;
     }
 }
 
-static void carry_out(struct head *head, uint64_t growth)
+static void carry_out(struct head *head, uint64_t bytes, uint64_t growth)
 {
     const struct pool *pools = head->arbiter->pools;
     const struct pool *nodes = &pools[POOL_NODES];
@@ -120,11 +136,14 @@ static void carry_out(struct head *head, uint64_t growth)
     tokens_set_limit(head, pools[POOL_TOKENS].granted / TOKEN_BYTES);
     for (unsigned i = 0; i < head->mount_count; i++) {
         tokens_shed(head->mounts[i], GROWTH_MAX / TOKEN_BYTES);
-        if (!role_manager_server(head->mounts[i]))
-            continue;
-        struct node_budget *budget = mds_node_budget(role_manager_server(head->mounts[i]));
+        struct node_budget *budget = budget_of(head->mounts[i]);
 
-        budget->bytes_max = (budget->bytes + growth) / KIB * nodes->granted / MAX(nodes->wanted / KIB, 1);
+        if (!budget)
+            continue;
+        uint64_t share =
+            nodes_wanted(budget, bytes, growth) / KIB * nodes->granted / MAX(nodes->wanted / KIB, 1);
+
+        budget->bytes_max = head->setup.node_bytes ? head->setup.node_bytes : MAX(share, NODE_BYTES_LEAST);
     }
 }
 
@@ -141,8 +160,8 @@ void arbiter_run(void *argument)
             pool->uses -= divide_up(pool->uses, FADING);
         measure_pages(head, bytes);
         measure_tokens(head, growth);
-        measure_servers(head, growth);
+        measure_nodes(head, bytes, growth);
         arbiter_divide(head->arbiter->pools, bytes);
-        carry_out(head, growth);
+        carry_out(head, bytes, growth);
     }
 }

@@ -26,6 +26,7 @@
 #include "head/role_manager.h"
 #include "head/space/allocator.h"
 #include "head/space/quota_reservation.h"
+#include "head/tasks.h"
 #include "head/tokens/tokens.h"
 #include "head/uplink/phase.h"
 #include "head/uplink/uplink.h"
@@ -110,6 +111,7 @@ static struct mount *add_mount(struct head *head, uint64_t filesystem)
     mount->tokens = tokens_new();
     mount->snapshot_barrier = snapshot_barrier_new();
     mount->locks = head_locks_new();
+    mount->tasks = head_tasks_new();
     mount->role_manager = role_manager_start(mount);
     fiber_start(NULL, follow_usage, mount);
     return mount;
@@ -174,8 +176,10 @@ void head_stop(struct head *head)
     if (!head->was_quorate)
         return;
     wait_group_wait(&head->calls);
-    for (unsigned i = 0; i < head->mount_count; i++)
+    for (unsigned i = 0; i < head->mount_count; i++) {
         flush_all(head->mounts[i]);
+        head_tasks_await_writers(head->mounts[i]);
+    }
     head->flushed = true;
     for (unsigned i = 0; i < head->mount_count; i++)
         uplink_say_goodbye(head->mounts[i]);
@@ -233,12 +237,18 @@ bool head_filesystem_status(const struct head *head, unsigned index, struct file
      */
     bool answered = mount->usage.blocks_total != 0;
     struct uplink_status uplink = uplink_status(mount);
+    bool has_shadows = members_level(head->members, "filesystem") >= LEVEL_TASKS;
+    const struct node_cache *warm = head_tasks_warm_cache(mount);
+    const struct mds *server = role_manager_server(mount);
 
     *status = (struct filesystem_status){
         .config = &mount->config,
         .volume = mount->volume,
         .slow_heads = uplink.slow_heads,
         .server = members_role(head->members, mount->role).holder.head,
+        .shadow = has_shadows ? members_heir(head->members, mount->role) : (struct head_id){0},
+        .shadow_nodes = warm ? node_cache_count(warm) : 0,
+        .reads_under_lock = server ? mds_reads_under_lock(server) : 0,
         .phase = answered ? uplink.phase : MIN(uplink.phase, PHASE_RETARGET),
         .in_outage = disk_monitor_in_outage(mount),
         .dispensable = disk_monitor_dispensable(mount),

@@ -15,6 +15,9 @@ struct filesystem_status {
     const struct volume *volume; /* NULL until one of its disks is found */
     head_set slow_heads;
     struct head_id server;
+    struct head_id shadow;     /* or nobody */
+    uint64_t shadow_nodes;     /* that this head has cached as the shadow */
+    uint64_t reads_under_lock; /* of nodes, by the server if it runs here */
     enum phase phase;
     bool in_outage;             /* clients wait for a disk */
     const uint8_t *dispensable; /* a bit for each disk that would end that, if it were declared lost */

@@ -11,6 +11,7 @@
 #include "head/role_manager.h"
 #include "head/space/allocator.h"
 #include "head/space/quota_reservation.h"
+#include "head/tasks.h"
 #include "head/tokens/tokens.h"
 #include "head/uplink/uplink.h"
 
@@ -18,12 +19,13 @@ static void report(const struct mount *mount, wire_hello *hello)
 {
     tokens_report(mount, hello);
     allocator_report(mount, hello);
+    head_tasks_report(mount, hello);
     locks_report(mount, hello);
     watches_report(mount, hello);
     quota_reservations_report(mount, hello);
 }
 
-static void take_message(struct mount *mount, const wire_downward *message)
+static void take_message(struct mount *mount, wire_downward *message)
 {
     switch (message->kind) {
     case DOWN_WELCOME:
@@ -45,9 +47,21 @@ static void take_message(struct mount *mount, const wire_downward *message)
     case DOWN_VACATE:
         allocator_vacate_soon(mount, message->as.chunk);
         break;
+    case DOWN_TASK:
+        head_tasks_start(mount, &message->as.task);
+        break;
+    case DOWN_TASK_VERDICT:
+        head_tasks_take_verdict(mount, &message->as.verdict);
+        break;
     default:
         break;
     }
+}
+
+static void lose_server(struct mount *mount)
+{
+    tokens_server_lost(mount);
+    head_tasks_server_lost(mount);
 }
 
 const struct uplink_hooks uplink_hooks_of_head = {
@@ -55,7 +69,7 @@ const struct uplink_hooks uplink_hooks_of_head = {
     .take_grants = tokens_take_grants,
     .settle_grants = tokens_settle_grants,
     .message = take_message,
-    .disconnected = tokens_server_lost,
+    .disconnected = lose_server,
 };
 
 static void follow_disk_table(struct mount *mount)

@@ -10,6 +10,7 @@
 #include "head/io/write_behind.h"
 #include "head/local_io.h"
 #include "head/mount/mount.h"
+#include "head/tasks.h"
 #include "head/uplink/phase.h"
 #include "head/uplink/uplink.h"
 #include "store/epoch.h"
@@ -78,8 +79,8 @@ static void step_up(struct mount *mount)
 {
     struct role_manager *manager = mount->role_manager;
     struct head *head = mount->head;
-    struct mds_setup setup = {mount->volume,     head->setup.self, head->members,
-                              head->disk_tables, head->polls,      local_io_of(mount)};
+    struct mds_setup setup = {mount->volume,     head->setup.self, head->members,      mount->role,
+                              head->disk_tables, head->polls,      local_io_of(mount), NULL};
     char reason[REASON_MAX];
 
     mutex_lock(&manager->control);
@@ -88,8 +89,10 @@ static void step_up(struct mount *mount)
                     ? head->setup.take_ownership(head->setup.ownership_context, mount->volume, reason)
                     : 0;
 
-    if (!error)
+    if (!error) {
+        setup.warm = head_tasks_take_warm_cache(mount);
         error = mds_open(&setup, &manager->mds, reason);
+    }
     mutex_unlock(&manager->control);
     mount_set_problem(mount, error ? reason : "");
     condition_wake(&head->changed);
@@ -146,6 +149,9 @@ static void manage_role(struct mount *mount)
                           mount->head->config.drained ? UINT32_MAX : mount->config.rank);
         else
             members_retract(members, mount->role);
+        if (!mine && role.holder.head.number &&
+            !head_id_equal(members_heir(members, mount->role), mount->head->setup.self.head))
+            head_tasks_drop_warm_cache(mount);
         if (mount->role_manager->mds && !mine)
             halt("filesystem \"%s\": the others have given its metadata server's role away",
                  mount->config.name);

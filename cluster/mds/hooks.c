@@ -15,24 +15,27 @@
 #include "mds/core/locks.h"
 #include "mds/core/notices.h"
 #include "mds/core/shares.h"
+#include "mds/maintenance/convert.h"
 #include "mds/maintenance/jobs.h"
 #include "mds/maintenance/maintenance.h"
 #include "mds/maintenance/repair.h"
 #include "mds/maintenance/reshape.h"
 #include "mds/maintenance/rewrite.h"
 #include "mds/maintenance/scrub.h"
+#include "mds/maintenance/trader.h"
 #include "mds/services/quotas.h"
 #include "mds/services/tiering.h"
 #include "mds/services/undelete.h"
+#include "mds/work.h"
 
 static const struct call_handler calls[] = {
-    [CALL_ROOT] = {.run = handle_root},
-    [CALL_ACQUIRE] = {.run = handle_acquire},
-    [CALL_LOOKUP] = {.run = handle_lookup},
-    [CALL_LIST] = {.run = handle_list},
-    [CALL_BLOB] = {.run = handle_blob},
-    [CALL_MAP] = {.run = handle_map},
-    [CALL_SEEK] = {.run = handle_seek},
+    [CALL_ROOT] = {.run = handle_root, .only_reads = true},
+    [CALL_ACQUIRE] = {.run = handle_acquire, .only_reads = true},
+    [CALL_LOOKUP] = {.run = handle_lookup, .only_reads = true},
+    [CALL_LIST] = {.run = handle_list, .only_reads = true},
+    [CALL_BLOB] = {.run = handle_blob, .only_reads = true},
+    [CALL_MAP] = {.run = handle_map, .only_reads = true},
+    [CALL_SEEK] = {.run = handle_seek, .only_reads = true},
     [CALL_USAGE] = {.run = handle_usage},
     [CALL_WATCH] = {.run = handle_watch},
     [CALL_STREAMS] = {.run = handle_streams},
@@ -73,6 +76,8 @@ const struct mds_hooks mds_feature_hooks = {
     .expire_trash = undelete_expire,
     .make_room = undelete_make_room,
     .await_chunk_work = maintenance_let_finish,
+    .trade_space = trader_find_room,
+    .perform = work_perform,
     .file_fragmented = defragmenter_note,
 };
 
@@ -81,4 +86,5 @@ const struct job_runners mds_job_runners[JOB_KINDS] = {
     [JOB_REBALANCE] = {run_rebalance, NULL}, [JOB_SET_COPIES] = {run_set_copies, undo_set_copies},
     [JOB_SCRUB] = {run_scrub, NULL},         [JOB_REWRITE] = {run_rewrite, NULL},
     [JOB_TIER] = {run_tier, NULL},           [JOB_CHECK] = {run_check, NULL},
+    [JOB_CONVERT] = {run_convert, NULL},
 };

@@ -13,6 +13,7 @@
 #include "mds/core/server.h"
 #include "mds/core/sessions.h"
 #include "mds/core/setup.h"
+#include "mds/core/shadow.h"
 #include "mds/core/superblock.h"
 #include "mds/core/tokens.h"
 #include "mds/hooks.h"
@@ -24,9 +25,12 @@
 #include "mds/maintenance/repair.h"
 #include "mds/maintenance/reshape.h"
 #include "mds/maintenance/rewrite.h"
+#include "mds/maintenance/survey.h"
+#include "mds/maintenance/trader.h"
 #include "mds/services/archive.h"
 #include "mds/services/archive_recall.h"
 #include "mds/services/snapshots.h"
+#include "store/view.h"
 
 /* EPOCH5: only the server that began a copy of the control area has its seal open there. */
 static int drop_joining_copies(const struct mds_setup *setup, char reason[REASON_MAX])
@@ -52,6 +56,8 @@ static void create_modules(struct mds *mds)
     mds->pins = pins_new();
     mds->reaper = reaper_new();
     mds->maintenance = maintenance_new();
+    mds->survey = survey_new();
+    mds->trader = trader_new();
     mds->jobs = jobs_new(mds_job_runners);
     mds->probations = probations_new();
     mds->repairer = repairer_new();
@@ -75,17 +81,20 @@ static void start_fibers(struct mds *mds)
     fiber_start(&mds->fibers, defragmenter_run, mds);
     fiber_start(&mds->fibers, job_scheduler_run, mds);
     fiber_start(&mds->fibers, archive_sweeper_run, mds);
+    fiber_start(&mds->fibers, trader_run, mds);
+    fiber_start(&mds->fibers, shadow_run, mds);
 }
 
 static void mds_free(struct mds *mds)
 {
-    store_close(mds->store);
     token_table_free(mds);
     name_locks_free(mds);
     free(mds->outbox);
     free(mds->pins);
     free(mds->reaper);
     free(mds->maintenance);
+    free(mds->survey);
+    free(mds->trader);
     free(mds->jobs);
     free(mds->probations);
     repairer_free(mds);
@@ -104,7 +113,9 @@ int mds_open(const struct mds_setup *setup, struct mds **opened, char reason[REA
     struct store *store;
     int error = drop_joining_copies(setup, reason);
 
-    if (error || (error = store_open(setup->volume, setup->self, &store, reason)))
+    if (error && setup->warm)
+        node_cache_free(setup->warm);
+    if (error || (error = store_open(setup->volume, setup->self, setup->warm, &store, reason)))
         return error;
     struct mds *mds = memory_new(sizeof *mds);
 
@@ -119,6 +130,7 @@ int mds_open(const struct mds_setup *setup, struct mds **opened, char reason[REA
     }
     if (error) {
         snprintf(reason, REASON_MAX, "cannot read its catalog: %s", strerror(-error));
+        store_close(store);
         mds_free(mds);
         return error;
     }
@@ -140,6 +152,27 @@ void mds_close(struct mds *mds)
         session_forget(session);
         ranges_clear(&session->watched_shares);
     }
+    store_close(mds->store);
+    mds_free(mds);
+}
+
+int mds_open_view(struct volume *volume, struct store *view, struct mds **opened)
+{
+    struct mds *mds = memory_new(sizeof *mds);
+
+    *mds = (struct mds){.setup.volume = volume, .hooks = &mds_feature_hooks, .store = view, .serving = true};
+    create_modules(mds);
+    if (superblock_read(mds)) {
+        mds_close_view(mds);
+        return -EBADMSG;
+    }
+    *opened = mds;
+    return 0;
+}
+
+void mds_close_view(struct mds *mds)
+{
+    view_close(mds->store);
     mds_free(mds);
 }
 
@@ -155,7 +188,12 @@ void mds_disk_table_changed(struct mds *mds)
 
 struct node_budget *mds_node_budget(struct mds *mds)
 {
-    return store_node_budget(mds->store);
+    return node_cache_budget(store_node_cache(mds->store));
+}
+
+uint64_t mds_reads_under_lock(const struct mds *mds)
+{
+    return store_waits(mds->store);
 }
 
 bool mds_serving(const struct mds *mds)

@@ -6,12 +6,18 @@
 #include "store/budget.h"
 
 struct mds;
+struct store;
 
 /* Takes the store over. It serves once each head that had a session has reported, or has been evicted. */
 int mds_open(const struct mds_setup *setup, struct mds **mds, char reason[REASON_MAX]);
 
 /* Hands the store on in good order. What was not answered is sent again to the next server. */
 void mds_close(struct mds *mds);
+
+/* What reads a view with a server's code, and has no sessions and no fibers. It takes the view, also when it
+ * fails. */
+int mds_open_view(struct volume *volume, struct store *view, struct mds **mds);
+void mds_close_view(struct mds *mds);
 
 /* Serves a head's connection until it ends. */
 void mds_serve(struct mds *mds, struct channel *channel, const wire_hello *hello);
@@ -24,3 +30,4 @@ void mds_disk_table_changed(struct mds *mds);
 void mds_verify(const struct mds *mds);
 bool mds_serving(const struct mds *mds);
 struct node_budget *mds_node_budget(struct mds *mds);
+uint64_t mds_reads_under_lock(const struct mds *mds);

@@ -393,6 +393,11 @@ struct role_state members_role(const struct members *members, const char *name)
     return (struct role_state){{role->holder, members_life(members, role->holder)}, role->successor};
 }
 
+struct head_id members_heir(const struct members *members, const char *name)
+{
+    return members->expelled ? (struct head_id){0} : roles_heir(&members->roles, &members->list, name);
+}
+
 bool members_offers(const struct members *members, const char *name, struct head_id head)
 {
     const struct role *role = roles_find(&members->roles, name);

@@ -79,6 +79,9 @@ const char *members_refusal_of(const struct members *members, struct head_id hea
 
 struct role_state members_role(const struct members *members, const char *role);
 
+/* Who would get the role if its holder left now; or nobody. */
+struct head_id members_heir(const struct members *members, const char *role);
+
 /* Whether `head` is a member that offers to take the role. */
 bool members_offers(const struct members *members, const char *role, struct head_id head);
 

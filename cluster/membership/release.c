@@ -6,9 +6,10 @@ const struct release *release_running(void)
         .count = 3,
         .versions =
             {
-                {"filesystem", 1, 1}, /* the messages between lernasds, and what they write to the disks */
-                {"manager", 1, 1},    /* the roles' names, and the reports */
-                {"config", 1, 1},     /* the ledger's entries */
+                {"filesystem", 1,
+                 LEVEL_FORMAT_2},  /* the messages between lernasds, and what they write to the disks */
+                {"manager", 1, 1}, /* the roles' names, and the reports */
+                {"config", 1, 1},  /* the ledger's entries */
             },
     };
 

@@ -7,6 +7,9 @@
 
 #include "membership/members.h"
 
+/* Of the subsystem "filesystem". Level 2 has format 2, and the tasks that a server gives to heads. */
+enum { LEVEL_FORMAT_2 = 2, LEVEL_TASKS = 2 };
+
 struct release {
     unsigned count;
     struct version_range versions[SUBSYSTEM_MAX];

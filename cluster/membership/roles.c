@@ -142,3 +142,24 @@ void roles_arbitrate(struct role_table *table, const struct member_list *list)
         assert(!role->holder.number || head_set_has(present, role->holder)); /* ROLE2 */
     }
 }
+
+struct head_id roles_heir(const struct role_table *table, const struct member_list *list, const char *name)
+{
+    const struct role *role = roles_find(table, name);
+    struct member_list rest = *list;
+
+    if (!role || !role->holder.number)
+        return NOBODY;
+    rest.count = 0;
+    for (unsigned i = 0; i < list->count; i++) {
+        if (!head_id_equal(list->members[i].who.head, role->holder))
+            rest.members[rest.count++] = list->members[i];
+    }
+    struct role_table after = {memory_copy(table->roles, table->count * sizeof *role), table->count};
+
+    roles_arbitrate(&after, &rest);
+    struct head_id heir = after.roles[role - table->roles].holder;
+
+    roles_clear(&after);
+    return heir;
+}

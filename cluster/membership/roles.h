@@ -33,3 +33,6 @@ void roles_rebuild(struct role_table *table, const struct member_list *list, mem
 
 /* Forgets those who are not in the member list, fills vacancies and names successors. */
 void roles_arbitrate(struct role_table *table, const struct member_list *list);
+
+/* Who would hold the role after an arbitration without its holder. */
+struct head_id roles_heir(const struct role_table *table, const struct member_list *list, const char *name);

@@ -3,6 +3,7 @@
 %#include "rpc/filesystem.h"
 %#define wire_upward_u as
 %#define wire_downward_u as
+%#define wire_work_u as
 
 /* A call that takes effect once keeps one of these slots until it is answered. */
 const WIRE_SLOTS = 64;
@@ -27,7 +28,7 @@ struct wire_hello {
     unsigned hyper serial; /* counts this incarnation's hellos */
     bool resumed; /* this incarnation has been welcomed before */
     wire_holding holdings<>;
-    unsigned chunks<>;
+    unsigned chunks<>; /* its grants, and the maintenance locks under which it copies */
     wire_held_lock locks<>;
     unsigned hyper watched_shares<>;
     wire_quota_reservation quota_reservations<>;
@@ -53,6 +54,89 @@ struct wire_renewal {
     bool busy;                 /* its clients have used the disks since the last */
 };
 
+/* Tasks: work that a server gives to a head. From level 2 on. */
+
+enum wire_work_kind {
+    WORK_COPY = 0,    /* a chunk, under a maintenance lock that the head owns */
+    WORK_EXAMINE = 1, /* every copy of some extents */
+    WORK_WARM = 2,    /* for the shadow: nodes to cache */
+    WORK_CHECK = 3,   /* this and the next: on a view of a pinned root */
+    WORK_READ = 4     /* an administrative request that reads much */
+};
+
+struct wire_copying {
+    unsigned lock;
+    wire_placement from;
+    wire_placement to;
+    unsigned fresh;
+    unsigned fill;
+    bool tolerant;
+    opaque blocks<>;
+    opaque intact<>;
+};
+
+struct wire_sample {
+    wire_placement placement;
+    unsigned block;
+    unsigned hyper checksums<WIRE_EXTENT_BLOCKS>;
+};
+
+struct wire_samples {
+    wire_sample items<>;
+};
+
+struct wire_node {
+    wire_placement placement;
+    unsigned block;
+    unsigned hyper checksum;
+    unsigned hyper commit;
+};
+
+struct wire_nodes {
+    wire_node items<>;
+};
+
+struct wire_reading {
+    opaque root<>;
+    string request<>;
+};
+
+union wire_work switch (wire_work_kind kind) {
+case WORK_COPY:
+    wire_copying copying;
+case WORK_EXAMINE:
+    wire_samples samples;
+case WORK_WARM:
+    wire_nodes nodes;
+case WORK_CHECK:
+case WORK_READ:
+    wire_reading reading;
+};
+
+struct wire_task {
+    unsigned hyper id;
+    unsigned hyper disk_table; /* the generation that the head must know first */
+    wire_work work;
+};
+
+/* What these mean is for the kind of work to say. */
+struct wire_outcome {
+    int error;
+    unsigned hyper numbers<>;
+    string text<>;
+};
+
+struct wire_task_report {
+    unsigned hyper id;
+    wire_outcome *outcome; /* absent: it is not done, and waits for a verdict */
+    unsigned hyper bytes;  /* done since the last report */
+};
+
+struct wire_task_verdict {
+    unsigned hyper id;
+    bool goes_on;
+};
+
 enum wire_upward_kind {
     UP_HELLO = 0,
     UP_REQUEST = 1,
@@ -62,7 +146,8 @@ enum wire_upward_kind {
     UP_GOODBYE = 5,
     UP_DEFER = 6, /* in place of a return: a lease is being broken, and the head keeps its tokens meanwhile */
     UP_UNWATCH = 7,
-    UP_SPENT = 8 /* so much of a quota reservation has been committed, or is given back */
+    UP_SPENT = 8, /* so much of a quota reservation has been committed, or is given back */
+    UP_TASK = 9   /* only on the connection that brought the task */
 };
 
 union wire_upward switch (wire_upward_kind kind) {
@@ -81,6 +166,8 @@ case UP_RELEASE:
     wire_release release;
 case UP_RENEW:
     wire_renewal renewal;
+case UP_TASK:
+    wire_task_report report;
 case UP_GOODBYE:
     void;
 };
@@ -134,7 +221,9 @@ enum wire_downward_kind {
     DOWN_NOTICE = 4,
     DOWN_LOCK_BROKEN = 5,
     DOWN_VACATE = 6, /* give this chunk back soon */
-    DOWN_BARRIER_END = 7
+    DOWN_BARRIER_END = 7,
+    DOWN_TASK = 8,
+    DOWN_TASK_VERDICT = 9
 };
 
 union wire_downward switch (wire_downward_kind kind) {
@@ -152,6 +241,10 @@ case DOWN_LEASE:
     wire_lease_grant lease;
 case DOWN_VACATE:
     unsigned chunk;
+case DOWN_TASK:
+    wire_task task;
+case DOWN_TASK_VERDICT:
+    wire_task_verdict verdict;
 case DOWN_BARRIER_END:
     void;
 };

@@ -8,6 +8,8 @@ enum { NODE_BUDGET_AT_FIRST = 32 << 20 };
 
 struct node_budget {
     uint64_t bytes;
-    uint64_t uses;      /* since the arbiter last cleared it */
-    uint64_t bytes_max; /* set by the arbiter, and kept from the next transaction on */
+    uint64_t bytes_in_passing; /* the part of those that only scans have wanted, and need not be kept */
+    uint64_t uses;             /* since the arbiter last cleared it */
+    uint64_t reads;            /* of nodes from the disks, ever */
+    uint64_t bytes_max;        /* set by the arbiter, and kept from the next transaction on */
 };

@@ -1,288 +1,355 @@
-/* The store's half of `fs check`: the shape of the trees, and the reference count of every block. */
-#include "store/checkpoint.h"
+#include "store/check.h"
 
-#include <assert.h>
-#include <errno.h>
 #include <inttypes.h>
 #include <stdlib.h>
 
 #include "base/bitmap.h"
 #include "base/memory.h"
+#include "store/checkpoint.h"
+#include "store/chunk_table.h"
+#include "store/fingerprint.h"
+#include "store/pins.h"
+#include "store/reindex.h"
+#include "store/view.h"
+#include "store/walk.h"
 
-enum { ANY_LEVEL = NODE_LEVEL_MAX + 1 };
+enum { BUCKETS = 1 << 16, TALLIES_MAX = 512, ROWS_PER_STEP = 256 };
 
-/* A chunk's counts at the checkpoint, and the references found to it. */
+/* The references that have been found to one chunk. */
 struct tally {
     struct table_entry entry;
-    enum chunk_use use;
-    uint8_t *used;
-    uint32_t *extra_references;
-    uint32_t *repeats;
-    uint8_t seen[];
+    bool takes_data;
+    bool takes_nodes;
+    struct references found;
 };
 
-struct walk {
-    struct store *store;
+struct check {
+    struct walk walk;
     struct report *report;
+    struct store *repaired; /* or NULL */
+    unsigned repairs;
+    uint64_t key;
+    uint64_t *buckets;
+
+    /* What the rows call for, less what the root and the sets have. */
+    uint64_t sets_sum;
+    uint64_t map_sum;
+    struct space_totals totals;
+    uint32_t slabs_used[DISK_MAX];
+    bool unsound;
+
+    struct range window; /* of the chunks that are being tallied */
     struct table tallies;
-    struct node_pointer roots[2];
-    uint64_t tree;
-    bool incomplete;
-    bool repairs;
-    unsigned repaired;
 };
 
-/* The keys that a node may hold: from `low`, and below `high`. NULL is no bound. */
-struct bounds {
-    const struct key *low;
-    const struct key *high;
-};
+typedef void row_visitor(struct check *check, const struct chunk *chunk);
 
-/* Returns whether the first of the blocks had been seen before. */
-static bool count_references(struct walk *walk, struct block_address address, uint32_t blocks,
-                             enum chunk_use use)
+/* Shows the rows from `*number` on to `visit`, until TALLIES_MAX are being tallied. */
+static int visit_rows(struct check *check, uint64_t *number, row_visitor *visit)
 {
-    const struct space *space = &walk->store->space;
-    struct tally *tally = TABLE_FIND(&walk->tallies, struct tally, address.chunk, 0);
+    struct store *view = check->walk.view;
+    struct chunk *chunk;
+    int error = 0;
 
-    if (!tally || tally->use != use || (uint64_t)address.block + blocks > space->chunk_blocks) {
-        report_fault(walk->report,
-                     "tree %" PRIu64 " points at block %u of chunk %u, which is not in the volume",
-                     walk->tree, address.block, address.chunk);
-        return true;
-    }
-
-    bool repeated = bitmap_test(tally->seen, address.block);
-
-    for (uint32_t block = address.block; block < address.block + blocks; block++) {
-        if (bitmap_test(tally->seen, block)) {
-            if (!tally->repeats)
-                tally->repeats = memory_new(space->chunk_blocks * sizeof *tally->repeats);
-            tally->repeats[block]++;
+    while (!error && check->tallies.entries.count < TALLIES_MAX && pace_step(check->walk.pace, 0)) {
+        for (struct attempts attempts = {0}; store_attempt(view, &attempts); store_end(view, 0)) {
+            store_read_ahead(view, TREE_SPACE, (struct key){*number, 0, 0});
+            for (unsigned i = 0;
+                 i < ROWS_PER_STEP && (error = space_next_stored(&view->space, number, &chunk)) == 0;
+                 i++, ++*number)
+                visit(check, chunk);
         }
-        bitmap_set(tally->seen, block);
+        fiber_yield();
     }
-    return repeated;
+    if (error == -ENOENT)
+        *number = RANGE_END;
+    return error == -ENOENT ? 0 : error;
 }
 
-static uint32_t version_of(const struct space *space, const struct node_pointer *pointer)
-{
-    const struct chunk *chunk = space_chunk(space, pointer->address.chunk);
+/* ---- Fingerprints ---- */
 
-    return chunk ? chunk->record.placement.version : 0;
+static uint64_t print_of(const struct check *check, uint32_t chunk, struct range blocks,
+                         enum reference_kind kind)
+{
+    return fingerprint_range(check->key, (uint64_t)chunk << 2 | kind, blocks);
 }
 
-/* Returns a bit for each copy that is damaged. */
-static unsigned read_copies(struct nodes *nodes, const struct node_pointer *pointer, struct node **good)
+static struct range range_at(struct block_address address, uint32_t blocks)
 {
-    void *buffer = memory_for_reading(NODE_BYTES);
-    unsigned damaged = 0;
+    return (struct range){address.block, (uint64_t)address.block + blocks};
+}
 
-    for (unsigned copy = 0; copy < COPIES_MAX; copy++) {
-        uint32_t slabs = node_copies(nodes->space, pointer->address) & slabs_of_copy(copy);
+static void add_reference(struct walk *walk, uint64_t tree, struct block_address address, uint32_t blocks,
+                          enum reference_kind kind)
+{
+    struct check *check = CONTAINER_OF(walk, struct check, walk);
 
-        if (!node_lies_in(nodes->space, pointer->address, slabs))
+    (void)tree;
+    *(kind == TO_MAP_NODE ? &check->map_sum : &check->buckets[address.chunk % BUCKETS]) +=
+        print_of(check, address.chunk, range_at(address, blocks), kind);
+}
+
+static void subtract_counts(struct check *check, const struct chunk *chunk, struct range blocks,
+                            uint64_t count)
+{
+    for (struct range part = {0, blocks.start}; part.end < blocks.end;) {
+        bool is_data =
+            chunk->file_data ? bitmap_test(chunk->file_data, part.end) : chunk->record.use == CHUNK_DATA;
+
+        part = (struct range){part.end, blocks.end};
+        if (chunk->file_data)
+            part.end = bitmap_find(chunk->file_data, (uint32_t)part.start, (uint32_t)blocks.end, !is_data);
+        check->buckets[chunk_number(chunk) % BUCKETS] -=
+            count * print_of(check, chunk_number(chunk), part, is_data ? TO_DATA : TO_NODE);
+    }
+}
+
+static void take_row(struct check *check, const struct chunk *chunk)
+{
+    const struct space *space = &check->walk.view->space;
+    const struct references *references = &chunk->references;
+    const struct placement *placement = &chunk->record.placement;
+
+    for (struct range run = {0};
+         references->used && !range_empty(run = references_used_run(references, run.end));)
+        subtract_counts(check, chunk, run, 1);
+    for (size_t i = 0; i < references->run_count; i++)
+        subtract_counts(check, chunk, (struct range){references->shared[i].start, references->shared[i].end},
+                        references->shared[i].count);
+    totals_add(&check->totals, chunk_totals(chunk));
+    for (uint64_t sets = chunk_sets(chunk); sets; sets &= sets - 1)
+        check->sets_sum +=
+            fingerprint_range(check->key, (uint64_t)__builtin_ctzll(sets), range_of(chunk_number(chunk)));
+    for (unsigned i = 0; i < placement->copies * COLUMNS; i++) {
+        uint32_t slab = placement->slabs[i / COLUMNS][i % COLUMNS];
+
+        if (slab == NO_SLAB)
             continue;
-        if (!node_read(nodes, pointer, DISK_READ, slabs, buffer)) {
-            if (!*good)
-                *good = node_decode(buffer);
-            continue;
-        }
-        /* A copy whose disk was dropped during the read is not damaged. */
-        if (node_lies_in(nodes->space, pointer->address, node_copies(nodes->space, pointer->address) & slabs))
-            damaged |= 1U << copy;
+        check->slabs_used[slab_disk(slab)]++;
+        check->sets_sum -=
+            fingerprint_range(check->key, SET_FREE_SLABS + slab_disk(slab), range_of(slab_index(slab)));
     }
-    free(buffer);
-    return damaged;
+    if (!chunk_is_lock(chunk) && space->sound_layout && !chunk_sound(space, &chunk->record))
+        check->unsound = true;
 }
 
-/* Reads again if the node's chunk has moved meanwhile, since the old slabs may hold anything. */
-static struct node *read_every_copy(struct walk *walk, const struct node_pointer *pointer)
+static int subtract_set(struct check *check, unsigned set)
 {
-    struct node *good = NULL;
-    uint32_t version;
-    unsigned damaged;
+    struct store *view = check->walk.view;
+    struct range run = {0};
+    int error = 0;
 
-    do {
-        version = version_of(&walk->store->space, pointer);
-        damaged = read_copies(&walk->store->nodes, pointer, &good);
-    } while (version != version_of(&walk->store->space, pointer));
-    for (; damaged; damaged &= damaged - 1)
-        report_fault(walk->report, "tree %" PRIu64 ": copy %d of the node at block %u of chunk %u is damaged",
-                     walk->tree, __builtin_ffs((int)damaged), pointer->address.block, pointer->address.chunk);
-    if (!good)
-        report_fault(walk->report, "tree %" PRIu64 ": the node at block %u of chunk %u is good on no copy",
-                     walk->tree, pointer->address.block, pointer->address.chunk);
-    return good;
-}
+    for (unsigned runs = 1; !error; runs++) {
+        struct range found = {run.end, 0};
 
-static void walk_tree(struct walk *walk, uint64_t tree, const struct node_pointer *root);
-
-static void walk_item(struct walk *walk, const struct slot *slot)
-{
-    if (slot->key.kind == KIND_EXTENT)
-        count_references(walk, *(const struct block_address *)slot->value, extent_blocks(slot->size),
-                         CHUNK_DATA);
-    if (walk->tree == TREE_CATALOG.number && slot->key.kind == KIND_TREE &&
-        slot->size == sizeof(struct node_pointer))
-        walk_tree(walk, slot->key.object, slot->value);
-}
-
-static void walk_node(struct walk *walk, const struct node_pointer *pointer, uint32_t level,
-                      struct bounds bounds)
-{
-    if (walk->tree != TREE_SPACE.number &&
-        count_references(walk, pointer->address, NODE_BLOCKS, CHUNK_METADATA))
-        return;
-    struct node *node = read_every_copy(walk, pointer);
-
-    walk->incomplete |= !node;
-    if (!node)
-        return;
-    const struct slot *last = &node->slots[node->count - 1];
-
-    if ((level != ANY_LEVEL && node->level != level) ||
-        (bounds.low && key_compare(node->slots[0].key, *bounds.low) < 0) ||
-        (bounds.high && key_compare(last->key, *bounds.high) >= 0))
-        report_fault(walk->report, "tree %" PRIu64 ": the node at block %u of chunk %u is out of place",
-                     walk->tree, pointer->address.block, pointer->address.chunk);
-    for (size_t i = 0; i < node->count; i++) {
-        const struct slot *slot = &node->slots[i];
-
-        if (node->level)
-            walk_node(walk, &slot->branch.pointer, node->level - 1,
-                      (struct bounds){&slot->key, slot < last ? &slot[1].key : bounds.high});
-        else
-            walk_item(walk, slot);
-    }
-    node_free(node);
-}
-
-static void walk_tree(struct walk *walk, uint64_t tree, const struct node_pointer *root)
-{
-    uint64_t outer = walk->tree;
-
-    walk->tree = tree;
-    if (root->address.chunk)
-        walk_node(walk, root, ANY_LEVEL, (struct bounds){0});
-    walk->tree = outer;
-}
-
-static void repair_count(struct walk *walk, struct block_address address, uint32_t counted, uint32_t found)
-{
-    struct space *space = &walk->store->space;
-    bool is_node = space_chunk(space, address.chunk)->record.use == CHUNK_METADATA;
-
-    if (counted == found || (counted > found && walk->incomplete))
-        return;
-    walk->repaired++;
-    if (is_node && address.block % NODE_BLOCKS == 0 && !counted &&
-        !bitmap_test(space_chunk(space, address.chunk)->taken, address.block))
-        space_take_node(space, address);
-    for (; counted < found; counted++)
-        space_hold(space, address, 1);
-    for (; counted > found; counted--)
-        space_release(space, address, 1);
-}
-
-/* SPACE1. `extra` may be NULL. */
-static uint32_t references_in(const uint8_t *bitmap, const uint32_t *extra, uint32_t block)
-{
-    if (!bitmap_test(bitmap, block))
-        return 0;
-    return extra ? 1 + extra[block] : 1;
-}
-
-static void compare_counts(struct walk *walk, const struct tally *tally)
-{
-    uint32_t chunk = (uint32_t)tally->entry.major;
-
-    for (uint32_t block = 0; block < walk->store->space.chunk_blocks; block++) {
-        uint32_t counted = references_in(tally->used, tally->extra_references, block);
-        uint32_t found = references_in(tally->seen, tally->repeats, block);
-
-        if (walk->repairs)
-            repair_count(walk, (struct block_address){chunk, block}, counted, found);
-        else if (counted && !found)
-            report_fault(walk->report,
-                         "block %u of chunk %u is leaked: it is in use, and nothing points at it", block,
-                         chunk);
-        else if (counted != found)
-            report_fault(walk->report, "block %u of chunk %u has a count of %u, and %u references", block,
-                         chunk, counted, found);
-    }
-}
-
-/* Within a transaction. */
-static void take_counts(struct walk *walk)
-{
-    const struct space *space = &walk->store->space;
-
-    assert(mutex_held(&walk->store->lock));
-    checkpoint_now(walk->store);
-    walk->roots[0] = walk->store->space_tree.root.pointer;
-    walk->roots[1] = walk->store->catalog.root.pointer;
-    table_for_each (struct chunk, chunk, &space->chunks) {
-        if (!chunk->used)
-            continue;
-        struct tally *tally = memory_new(sizeof *tally + bitmap_bytes(space->chunk_blocks));
-
-        tally->use = chunk->record.use;
-        tally->used = memory_copy(chunk->used, bitmap_bytes(space->chunk_blocks));
-        tally->extra_references =
-            chunk->extra_references
-                ? memory_copy(chunk->extra_references, space->chunk_blocks * sizeof *chunk->extra_references)
-                : NULL;
-        table_add(&walk->tallies, &tally->entry, chunk->record.placement.chunk, 0);
-    }
-}
-
-static void walk_store(struct walk *walk)
-{
-    unsigned compared = 0;
-
-    walk_tree(walk, TREE_SPACE.number, &walk->roots[0]);
-    walk_tree(walk, TREE_CATALOG.number, &walk->roots[1]);
-    table_for_each (struct tally, tally, &walk->tallies) {
-        compare_counts(walk, tally);
-        free(tally->used);
-        free(tally->extra_references);
-        free(tally->repeats);
-        free(tally);
-        if (++compared % 16 == 0)
+        store_begin(view);
+        error = sets_next(&view->space.sets, set, &found.start);
+        found.end = found.start;
+        error = store_end(view, error ? error : sets_next_absent(&view->space.sets, set, &found.end));
+        if (!error)
+            check->sets_sum -= fingerprint_range(check->key, set, run = found);
+        if (runs % ROWS_PER_STEP == 0)
             fiber_yield();
     }
-    table_fini(&walk->tallies);
+    return error == -ENOENT ? 0 : error;
 }
 
-void store_check(struct store *store, struct report *report)
+static void subtract_map_nodes(struct check *check)
 {
-    struct walk walk = {.store = store, .report = report};
+    const struct space *space = &check->walk.view->space;
 
-    store_begin(store);
-    take_counts(&walk);
-    store->checks++;
-    store_end(store, 0);
-    walk_store(&walk);
-    if (--store->checks)
+    list_for_each (struct chunk, chunk, &space->listed, listing) {
+        for (uint32_t block = 0; chunk->map_nodes && block < space->chunk_blocks; block += NODE_BLOCKS) {
+            if (bitmap_test(chunk->map_nodes, block / NODE_BLOCKS))
+                check->map_sum -= print_of(check, chunk_number(chunk),
+                                           (struct range){block, block + NODE_BLOCKS}, TO_MAP_NODE);
+        }
+    }
+}
+
+/* Whether the totals, the sets, the slab map and the root's list agree with the rows. */
+static bool check_index(struct check *check)
+{
+    const struct space *space = &check->walk.view->space;
+    unsigned before = check->report->faults;
+    bool slabs_agree = true;
+    int error = 0;
+
+    for (unsigned set = 0; set < vacancy_set(COPIES_MAX + 1, 0) && !error; set++)
+        error = set == SET_FREED ? 0 : subtract_set(check, set);
+    for (unsigned disk = 0; disk < DISK_MAX && !error; disk++) {
+        check->sets_sum += fingerprint_range(check->key, SET_FREE_SLABS + disk,
+                                             (struct range){0, space->slabs.high_water[disk]});
+        slabs_agree &= check->slabs_used[disk] == slabs_used(space->slabs.counts, disk);
+        error = subtract_set(check, SET_FREE_SLABS + disk);
+    }
+    subtract_map_nodes(check);
+    if (error || check->sets_sum || !slabs_agree)
+        report_fault(check->report, "the index of chunks and free slabs does not agree with the chunk table");
+    if (memcmp(&check->totals, &space->totals, sizeof check->totals) != 0)
+        report_fault(check->report, "the totals of space do not agree with the chunk table");
+    if (check->map_sum && !check->walk.incomplete)
+        report_fault(check->report,
+                     "the root's list of the space tree's nodes does not agree with that tree");
+    if (check->unsound && space->sound_layout == disk_table_layout(&space->volume->disk_table))
+        report_fault(check->report, "a chunk lacks a copy, although the root says that none does");
+    return check->report->faults == before;
+}
+
+/* ---- Tallies ---- */
+
+static void begin_tally(struct check *check, const struct chunk *chunk)
+{
+    if (chunk_is_lock(chunk) || !check->buckets[chunk_number(chunk) % BUCKETS])
         return;
-    space_reuse_nodes(&store->space, store->spared, store->spared_count);
-    free(store->spared);
-    store->spared = NULL;
-    store->spared_count = 0;
-    store->node_room_known = false;
-    condition_wake(&store->checkpoint_changed);
+    struct tally *tally = TABLE_GET(&check->tallies, struct tally, chunk_number(chunk), 0);
+
+    tally->takes_data = chunk_holds_data(chunk);
+    tally->takes_nodes = chunk->record.use == CHUNK_METADATA;
+    references_init(&tally->found, chunk->references.blocks);
+}
+
+static void tally_reference(struct walk *walk, uint64_t tree, struct block_address address, uint32_t blocks,
+                            enum reference_kind kind)
+{
+    struct check *check = CONTAINER_OF(walk, struct check, walk);
+    struct tally *tally = TABLE_FIND(&check->tallies, struct tally, address.chunk, 0);
+
+    if (kind == TO_MAP_NODE || !check->buckets[address.chunk % BUCKETS] ||
+        !range_holds(check->window, address.chunk))
+        return;
+    if (tally && (kind == TO_DATA ? tally->takes_data : tally->takes_nodes) &&
+        range_at(address, blocks).end <= tally->found.blocks)
+        references_hold(&tally->found, range_at(address, blocks));
+    else
+        report_fault(check->report,
+                     "tree %" PRIu64 " points at block %u of chunk %u, which is not in the volume", tree,
+                     address.block, address.chunk);
+}
+
+static void repair_count(struct check *check, const struct chunk *chunk, uint32_t block, uint32_t found)
+{
+    struct space *space = &check->repaired->space;
+    struct block_address address = {chunk_number(chunk), block};
+    uint32_t counted = references_of(&chunk->references, block);
+    bool is_data = chunk->file_data ? bitmap_test(chunk->file_data, block) : chunk->record.use == CHUNK_DATA;
+
+    if (counted > found && check->walk.incomplete)
+        return;
+    check->repairs++;
+    for (; counted < found; counted++)
+        space_count(space, address, 1, is_data ? HOLD_DATA : HOLD_NODE);
+    for (; counted > found; counted--)
+        space_count(space, address, 1, is_data ? RELEASE_DATA : RELEASE_NODE);
+}
+
+static void compare_counts(struct check *check, const struct chunk *chunk, const struct tally *tally)
+{
+    for (uint32_t block = 0; block < tally->found.blocks; block++) {
+        uint32_t counted = references_of(&chunk->references, block);
+        uint32_t found = references_of(&tally->found, block);
+
+        if (counted == found)
+            continue;
+        if (check->repaired)
+            repair_count(check, chunk, block, found);
+        else if (!found)
+            report_fault(check->report,
+                         "block %u of chunk %u is leaked: it is in use, and nothing points at it", block,
+                         chunk_number(chunk));
+        else
+            report_fault(check->report, "block %u of chunk %u has a count of %u, and %u references", block,
+                         chunk_number(chunk), counted, found);
+    }
+}
+
+static void end_tallies(struct check *check)
+{
+    struct store *view = check->walk.view;
+    struct chunk *chunk;
+
+    table_for_each (struct tally, tally, &check->tallies) {
+        store_begin(view);
+        if (!check->walk.pace->stopped && !space_find(&view->space, (uint32_t)tally->entry.major, &chunk))
+            compare_counts(check, chunk, tally);
+        store_end(view, 0);
+        table_remove(&check->tallies, &tally->entry);
+        references_fini(&tally->found);
+        free(tally);
+        fiber_yield();
+    }
+}
+
+/* A report that is full is not worth another walk. */
+static void tally_suspects(struct check *check)
+{
+    struct report repeated = {0};
+    unsigned before = check->report->faults;
+
+    check->walk.report = &repeated;
+    check->walk.visit = tally_reference;
+    while (check->window.end != RANGE_END && !check->walk.pace->stopped &&
+           (check->repaired || check->report->faults - before < REPORT_LINES_MAX)) {
+        check->window.start = check->window.end;
+        if (visit_rows(check, &check->window.end, begin_tally))
+            check->window.end = RANGE_END;
+        walk_store(&check->walk);
+        end_tallies(check);
+    }
+    if (check->report->faults == before)
+        report_fault(check->report, "blocks of data and of tree nodes are counted as each other");
+    bytes_free(&repeated.text);
+    table_fini(&check->tallies);
+}
+
+/* Returns whether the index is right, as far as can be told. */
+static bool run(struct check *check)
+{
+    bool index_right = true;
+    size_t bucket = 0;
+
+    check->key = random_number();
+    check->buckets = memory_new(BUCKETS * sizeof *check->buckets);
+    check->walk.report = check->report;
+    check->walk.visit = add_reference;
+    walk_store(&check->walk);
+    if (visit_rows(check, &(uint64_t){0}, take_row)) {
+        report_fault(check->report, "the chunk table cannot be read to its end");
+    } else if (!check->walk.pace->stopped) {
+        index_right = check_index(check);
+        while (bucket < BUCKETS && !check->buckets[bucket])
+            bucket++;
+        if (bucket < BUCKETS)
+            tally_suspects(check);
+    }
+    free(check->buckets);
+    return index_right;
+}
+
+void store_check(struct store *view, struct report *report, struct pace *pace)
+{
+    run(&(struct check){.walk = {.view = view, .pace = pace}, .report = report});
 }
 
 /* Reference counts are not journaled, so only a checkpoint makes the repair durable. */
 unsigned store_repair(struct store *store)
 {
     struct report ignored = {0};
-    struct walk walk = {.store = store, .report = &ignored, .repairs = true};
+    struct check check = {.walk.pace = &(struct pace){0}, .report = &ignored, .repaired = store};
 
-    take_counts(&walk);
-    walk_store(&walk);
+    pins_void(store);
+    if (store_view_now(store, &check.walk.view))
+        return 0;
+    bool index_right = run(&check);
+
+    view_close(check.walk.view);
     checkpoint_now(store);
+    if (!index_right) {
+        if (reindex_anew(store))
+            halt("cannot repair the space map: it is damaged on every copy");
+        checkpoint_now(store);
+        check.repairs++;
+    }
     bytes_free(&ignored.text);
-    return walk.repaired;
+    return check.repairs;
 }

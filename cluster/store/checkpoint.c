@@ -1,17 +1,25 @@
 #include "store/checkpoint.h"
 #include "store/node_room.h"
+#include "store/pins.h"
+#include "store/space_root.h"
 #include "store/transaction.h"
 
 #include <assert.h>
 #include <stdlib.h>
 #include <string.h>
 
-#include "base/bitmap.h"
 #include "base/memory.h"
 
 /* These bound a replay, and the memory that changed nodes take. */
 #define JOURNAL_BYTES_DUE (4 * MIB)
-enum { CHANGED_NODES_DUE = 1024, RUN_NODES_MAX = 64, RUNS_AT_ONCE = 32 };
+#define CHANGED_CHUNK_BYTES_DUE (8 * MIB)
+enum { CHANGED_NODES_DUE = 1024 };
+/* So many times as much holds new transactions up. */
+enum { OVERDUE_FACTOR = 2 };
+
+enum { RUN_NODES_MAX = 64, RUNS_AT_ONCE = 32, NODES_PER_TURN = 128 };
+/* Transactions go on between them, so they might never end without a miss. */
+enum { PREPARATION_ATTEMPTS = 12 };
 
 /* This many frozen nodes share one allocation, which is freed through the first node's buffer. */
 enum { NODES_PER_ALLOCATION = HUGE_PAGE_BYTES / NODE_BYTES };
@@ -27,15 +35,27 @@ struct checkpoint {
     struct root *root;
     struct frozen_node *nodes;
     size_t node_count;
-    struct block_address *retired;
+    struct retired_node *retired;
     size_t retired_count;
 };
 
+/* A changed chunk may change a leaf of the space tree. A replay reads each node that was replaced. */
+static bool has_changed(const struct store *store, size_t factor)
+{
+    return MAX(store->nodes.changed_count, store->nodes.replaced_count) + store->space.changed.count >=
+               factor * CHANGED_NODES_DUE ||
+           store->space.changed_bytes >= factor * CHANGED_CHUNK_BYTES_DUE;
+}
+
 bool checkpoint_due(const struct store *store)
 {
-    return store->nodes.changed_count >= CHANGED_NODES_DUE ||
-           journal_length(&store->journal) >=
-               MIN(JOURNAL_BYTES_DUE, store->volume->geometry.journal_bytes / 4);
+    return has_changed(store, 1) || journal_length(&store->journal) >=
+                                        MIN(JOURNAL_BYTES_DUE, store->volume->geometry.journal_bytes / 4);
+}
+
+bool checkpoint_overdue(const struct store *store)
+{
+    return !store->closing && has_changed(store, OVERDUE_FACTOR);
 }
 
 static void *next_buffer(const struct checkpoint *checkpoint)
@@ -45,7 +65,7 @@ static void *next_buffer(const struct checkpoint *checkpoint)
     return (uint8_t *)checkpoint->nodes[checkpoint->node_count - 1].buffer + NODE_BYTES;
 }
 
-static void freeze_branch(struct checkpoint *checkpoint, struct branch *branch, bool counted)
+static void freeze_branch(struct checkpoint *checkpoint, struct branch *branch, bool of_map)
 {
     struct store *store = checkpoint->store;
     struct node *node = branch->changed;
@@ -53,19 +73,24 @@ static void freeze_branch(struct checkpoint *checkpoint, struct branch *branch, 
     if (!node)
         return;
     for (uint32_t i = 0; i < node->count && node->level; i++)
-        freeze_branch(checkpoint, &node->slots[i].branch, counted);
-    struct frozen_node frozen = {grants_place_node(store), next_buffer(checkpoint)};
+        freeze_branch(checkpoint, &node->slots[i].branch, of_map);
+    struct frozen_node frozen = {node_room_place(store, of_map), next_buffer(checkpoint)};
 
-    if (counted)
-        space_hold(&store->space, frozen.address, NODE_BLOCKS);
     node_save(&store->nodes, branch, frozen.address, store->epoch.number, checkpoint->commit, frozen.buffer);
     APPEND(checkpoint->nodes, checkpoint->node_count) = frozen;
+    if (checkpoint->node_count % NODES_PER_TURN == 0)
+        fiber_yield();
 }
 
-static void record(struct store *store, struct tree *tree, struct key key, const void *value, size_t size)
+static void halt_if_damaged(int error)
 {
-    if (store_set_quietly(store, tree, key, value, size))
+    if (error && error != -ERROR_NOT_CACHED)
         halt("cannot write a checkpoint: the catalog or the space tree is damaged on every copy");
+}
+
+static struct key catalog_key(const struct tree *tree)
+{
+    return (struct key){tree->entry.major, KIND_TREE, 0};
 }
 
 static void freeze_trees(struct checkpoint *checkpoint)
@@ -75,34 +100,15 @@ static void freeze_trees(struct checkpoint *checkpoint)
     table_for_each (struct tree, tree, &store->trees) {
         if (!tree->changed)
             continue;
-        grants_provide_nodes(store, store->nodes.changed_count);
-        freeze_branch(checkpoint, &tree->root, true);
+        node_room_provide(store, store->nodes.changed_count, false);
+        freeze_branch(checkpoint, &tree->root, false);
         tree->changed = false;
-        record(store, &store->catalog, (struct key){tree->entry.major, KIND_TREE, 0},
-               branch_empty(&tree->root) ? NULL : &tree->root.pointer, sizeof tree->root.pointer);
+        halt_if_damaged(store_set_quietly(store, &store->catalog, catalog_key(tree),
+                                          branch_empty(&tree->root) ? NULL : &tree->root.pointer,
+                                          sizeof tree->root.pointer));
     }
-    grants_provide_nodes(store, store->nodes.changed_count);
-    freeze_branch(checkpoint, &store->catalog.root, true);
-}
-
-static void record_chunk(struct store *store, const struct chunk *chunk)
-{
-    static const uint32_t unshared[REFERENCES_PER_ITEM];
-    uint32_t number = chunk->record.placement.chunk;
-    uint32_t blocks = store->space.chunk_blocks;
-    bool gone = chunk->record.use == CHUNK_GONE;
-
-    record(store, &store->space_tree, (struct key){number, KIND_CHUNK, 0}, gone ? NULL : &chunk->record,
-           sizeof chunk->record);
-    record(store, &store->space_tree, (struct key){number, KIND_BITMAP, 0},
-           gone || !chunk->used ? NULL : chunk->used, bitmap_bytes(blocks));
-    for (uint32_t first = 0; chunk->extra_references && first < blocks; first += REFERENCES_PER_ITEM) {
-        size_t size = MIN(REFERENCES_PER_ITEM, blocks - first) * sizeof *chunk->extra_references;
-        bool shared = memcmp(chunk->extra_references + first, unshared, size) != 0;
-
-        record(store, &store->space_tree, (struct key){number, KIND_REFERENCES, first},
-               shared ? chunk->extra_references + first : NULL, size);
-    }
+    node_room_provide(store, store->nodes.changed_count, false);
+    freeze_branch(checkpoint, &store->catalog.root, false);
 }
 
 /* Making room for this tree may add a chunk, which then goes into the tree as well. */
@@ -110,27 +116,34 @@ static void freeze_space(struct checkpoint *checkpoint)
 {
     struct store *store = checkpoint->store;
 
-    while (store->space.changed.count) {
-        list_for_each (struct chunk, chunk, &store->space.changed, change) {
-            record_chunk(store, chunk);
-            space_saved(&store->space, chunk);
-        }
-        grants_provide_nodes(store, store->nodes.changed_count);
-    }
-    freeze_branch(checkpoint, &store->space_tree.root, false);
+    do {
+        halt_if_damaged(space_save(&store->space));
+        node_room_provide(store, store->nodes.changed_count, true);
+    } while (store->space.changed.count);
+    freeze_branch(checkpoint, &store->space_tree.root, true);
+}
+
+static void await_checkpoint(struct store *store)
+{
+    while (store->checkpointing)
+        condition_wait(&store->checkpoint_changed);
 }
 
 static void freeze(struct store *store, struct checkpoint *checkpoint)
 {
+    enum miss_policy policy = store->nodes.policy;
+    struct node_cache *cache = store->nodes.cache;
+
     assert(mutex_held(&store->lock) && !store->undo_count);
-    while (store->checkpointing)
-        condition_wait(&store->checkpoint_changed);
+    await_checkpoint(store);
     store->checkpointing = true;
+    store->nodes.policy = MISS_WAITS;
     /* The fewer chunks this server owns, the less its death would put in quarantine. */
-    grants_shed(store, 1);
+    node_room_shed(store, true);
     *checkpoint = (struct checkpoint){
         .store = store, .commit = store->journal.appended, .root = root_new(store->volume)};
-    store->nodes.written = MIN(store->nodes.written, checkpoint->commit - 1);
+    if (node_cache_written(cache, &(struct node_pointer){.commit = checkpoint->commit}))
+        node_cache_set_written(cache, checkpoint->commit - 1);
     freeze_trees(checkpoint);
     freeze_space(checkpoint);
     assert(!store->space.changed.count); /* CKPT1 */
@@ -140,15 +153,30 @@ static void freeze(struct store *store, struct checkpoint *checkpoint)
         .space = store->space_tree.root.pointer,
         .start = store->journal.next,
         .applied = store->journal.appended,
-        .next_chunk = store->space.next_chunk,
-        .chunk_count = (uint32_t)store->space.metadata_count,
     };
-    for (size_t i = 0; i < store->space.metadata_count; i++)
-        checkpoint->root->chunks[i] = store->space.metadata[i]->record.placement;
+    space_root_write(&store->space, checkpoint->root);
     checkpoint->retired = store->space.retired;
     checkpoint->retired_count = store->space.retired_count;
     store->space.retired = NULL;
     store->space.retired_count = 0;
+    store->nodes.replaced_count = 0;
+    store->nodes.policy = policy;
+    condition_wake(&store->checkpoint_changed);
+}
+
+/* Does what it can of a freeze's work on the space tree, and reads what the rest will need, outside the lock. */
+static void prepare(struct store *store)
+{
+    for (struct attempts attempts = {.patience = PREPARATION_ATTEMPTS};
+         store_attempt_quietly(store, &attempts);) {
+        halt_if_damaged(space_save(&store->space));
+        table_for_each (struct tree, tree, &store->trees) {
+            if (tree->changed)
+                store_trail(store, TREE_CATALOG, catalog_key(tree), &(struct trail){0});
+        }
+        node_room_look_ahead(store);
+        store_end(store, 0);
+    }
 }
 
 /* Nodes that lie side by side go in one write, from `first` on. Returns how many. */
@@ -168,7 +196,7 @@ static uint32_t start_run(const struct checkpoint *checkpoint, struct transfer *
     }
     volume_chunk_io(
         space->volume, transfer, DISK_WRITE, EVERY_SLAB,
-        (struct chunk_io){&space_chunk(space, start.chunk)->record.placement, start.block, count, blocks});
+        (struct chunk_io){&space_peek(space, start.chunk)->record.placement, start.block, count, blocks});
     return count / NODE_BLOCKS;
 }
 
@@ -200,14 +228,14 @@ static void write_out(struct checkpoint *checkpoint)
     journal_confirm(&store->journal);
     assert(checkpoint->root->start.position >= store->journal.tail); /* JOURNAL4 */
     store->journal.tail = checkpoint->root->start.position;
-    store->nodes.written = checkpoint->commit;
-    if (store->checks) {
-        for (size_t i = 0; i < checkpoint->retired_count; i++)
-            APPEND(store->spared, store->spared_count) = checkpoint->retired[i];
-    } else {
-        space_reuse_nodes(&store->space, checkpoint->retired, checkpoint->retired_count);
+    node_cache_set_written(store->nodes.cache, checkpoint->commit);
+    for (size_t i = 0; i < checkpoint->retired_count; i++) {
+        if (!pins_spare(store, &checkpoint->retired[i]))
+            space_reuse_node(&store->space, checkpoint->retired[i].address);
     }
-    store->node_room_known = false;
+    free(store->root);
+    store->root = memory_copy(checkpoint->root, root_size(checkpoint->root));
+    store->node_room.known = false;
     store->checkpointing = false;
     condition_wake(&store->checkpoint_changed);
     for (size_t i = 0; i < checkpoint->node_count; i += NODES_PER_ALLOCATION)
@@ -225,22 +253,16 @@ void checkpoint_now(struct store *store)
     write_out(&checkpoint);
 }
 
-/* Called with the lock, which it releases before it writes. */
-static void checkpoint_and_unlock(struct store *store)
+void store_checkpoint(struct store *store)
 {
     struct checkpoint checkpoint;
 
+    await_checkpoint(store);
+    prepare(store);
+    mutex_lock(&store->lock);
     freeze(store, &checkpoint);
     mutex_unlock(&store->lock);
     write_out(&checkpoint);
-}
-
-void store_checkpoint(struct store *store)
-{
-    while (store->checkpointing)
-        condition_wait(&store->checkpoint_changed);
-    mutex_lock(&store->lock);
-    checkpoint_and_unlock(store);
 }
 
 /* Two checkpoints rewrite both roots, and leave the journal with nothing but new records. */
@@ -255,8 +277,7 @@ void store_renew_control(struct store *store)
 void store_hold_checkpoints(struct store *store)
 {
     assert(mutex_held(&store->lock));
-    while (store->checkpointing)
-        condition_wait(&store->checkpoint_changed);
+    await_checkpoint(store);
     store->checkpointing = true;
 }
 
@@ -272,11 +293,30 @@ void checkpoint_in_background(void *argument)
     struct store *store = argument;
 
     while (!store->closing) {
-        if (store->checkpointing || !checkpoint_due(store)) {
+        if (store->checkpointing || !checkpoint_due(store))
             condition_wait(&store->checkpoint_changed);
-            continue;
-        }
-        mutex_lock(&store->lock);
-        checkpoint_and_unlock(store);
+        else
+            store_checkpoint(store);
+    }
+}
+
+void store_settle_counts(struct store *store)
+{
+    if (!store->space.unread.count)
+        return;
+    for (struct attempts attempts = {0}; store_attempt_quietly(store, &attempts);)
+        halt_if_damaged(store_end(store, space_load_unread(&store->space)));
+    store->node_room.known = false;
+}
+
+void checkpoint_settle_in_background(void *argument)
+{
+    struct store *store = argument;
+
+    while (!store->closing) {
+        if (store->space.unread.count)
+            store_settle_counts(store);
+        else
+            condition_wait(&store->counts_deferred);
     }
 }

@@ -18,17 +18,7 @@ struct claims {
 
 struct root *root_new(struct volume *volume)
 {
-    return memory_aligned(volume->geometry.root_bytes);
-}
-
-uint32_t root_chunks_max(struct volume *volume)
-{
-    return (uint32_t)((volume->geometry.root_bytes - sizeof(struct root)) / sizeof(struct placement));
-}
-
-static size_t root_size(const struct root *root)
-{
-    return sizeof *root + root->chunk_count * sizeof *root->chunks;
+    return memset(memory_for_reading(volume->geometry.root_bytes), 0, sizeof(struct root));
 }
 
 static uint64_t root_offset(struct volume *volume, struct head_id head, unsigned slot)
@@ -61,6 +51,7 @@ int epoch_write_root(struct epoch *epoch, struct root *root)
                                          .epoch = epoch->number,
                                          .size = (uint32_t)root_size(root)};
     root->generation = ++epoch->generation;
+    memset((uint8_t *)root + root_size(root), 0, padded(root_size(root)) - root_size(root));
     block_header_finish(&root->header);
     epoch->next_slot = !slot;
     volume_control_write(epoch->volume, &transfer, root_offset(epoch->volume, epoch->head, slot), root,
@@ -268,21 +259,61 @@ static int seal_others(const struct epoch *epoch, const struct claims *claims)
     return error;
 }
 
-enum root_state { ROOT_UNREADABLE, ROOT_INVALID, ROOT_VALID };
-
-static enum root_state read_root(struct volume *volume, struct head_id head, unsigned slot, unsigned copy,
-                                 struct root *root)
+bool root_valid(const struct volume *volume, const struct root *root, size_t available)
 {
-    int error = control_read(volume, copy, root_offset(volume, head, slot), root, BLOCK_BYTES);
+    return available >= sizeof *root &&
+           block_header_valid(&root->header, available, BLOCK_ROOT, volume->id) &&
+           root->header.size == root_size(root);
+}
 
-    if (!error && root->header.size > BLOCK_BYTES && root->header.size <= volume->geometry.root_bytes)
-        error = control_read(volume, copy, root_offset(volume, head, slot), root, root->header.size);
-    if (error)
-        return ROOT_UNREADABLE;
-    bool valid = block_header_valid(&root->header, volume->geometry.root_bytes, BLOCK_ROOT, volume->id) &&
-                 root->header.address == head.number && root->header.size == root_size(root);
+/* One copy of one of a head's two roots. */
+struct root_read {
+    struct volume *volume;
+    struct head_id head;
+    unsigned slot;
+    unsigned copy;
+    bool readable;
+    struct root *root; /* NULL unless it is valid */
+};
 
-    return valid ? ROOT_VALID : ROOT_INVALID;
+enum { READS_OF_A_HEAD = 2 * CONTROL_COPIES_MAX };
+
+static void read_root(void *argument)
+{
+    struct root_read *read = argument;
+    struct volume *volume = read->volume;
+    uint64_t offset = root_offset(volume, read->head, read->slot);
+    struct root *root = memory_aligned(BLOCK_BYTES);
+    size_t size = BLOCK_BYTES;
+    int error = control_read(volume, read->copy, offset, root, size);
+
+    if (!error && root->header.size > size && root->header.size <= volume->geometry.root_bytes) {
+        size = root->header.size;
+        free(root);
+        root = memory_aligned(size);
+        error = control_read(volume, read->copy, offset, root, size);
+    }
+    read->readable = !error;
+    if (!error && root_valid(volume, root, size) && root->header.address == read->head.number)
+        read->root = root;
+    else
+        free(root);
+}
+
+/* All at once. Free the result, and its roots. */
+static struct root_read *read_roots(struct volume *volume, const struct claims *claims)
+{
+    struct root_read *reads = memory_new((size_t)(HEAD_MAX + 1) * READS_OF_A_HEAD * sizeof *reads);
+    struct wait_group fibers = {0};
+
+    for (unsigned i = READS_OF_A_HEAD; i < (HEAD_MAX + 1) * READS_OF_A_HEAD; i++) {
+        reads[i] = (struct root_read){
+            .volume = volume, .head = {i / READS_OF_A_HEAD}, .slot = i % 2, .copy = i % READS_OF_A_HEAD / 2};
+        if (claims->made[reads[i].head.number])
+            fiber_start(&fibers, read_root, &reads[i]);
+    }
+    wait_group_wait(&fibers);
+    return reads;
 }
 
 static bool root_newer(const struct root *root, const struct root *than)
@@ -295,8 +326,7 @@ static bool root_newer(const struct root *root, const struct root *than)
  * it could hold the newest root. */
 static int read_newest_root(struct epoch *epoch, const struct claims *claims, struct root *newest)
 {
-    struct volume *volume = epoch->volume;
-    struct root *root = root_new(volume);
+    struct root_read *reads = read_roots(epoch->volume, claims);
     bool any_unread = false;
     uint64_t latest_unread = 0;
 
@@ -304,26 +334,26 @@ static int read_newest_root(struct epoch *epoch, const struct claims *claims, st
         struct root best = {0};
         unsigned failed[2] = {0};
 
-        for (unsigned i = 0; claims->made[head.number] && i < 2 * CONTROL_COPIES_MAX; i++) {
-            unsigned slot = i % 2;
-            enum root_state state = read_root(volume, head, slot, i / 2, root);
+        for (size_t i = 0; claims->made[head.number] && i < READS_OF_A_HEAD; i++) {
+            const struct root_read *read = &reads[(size_t)head.number * READS_OF_A_HEAD + i];
 
-            if (state == ROOT_UNREADABLE)
-                failed[slot]++;
-            if (state != ROOT_VALID || !root_newer(root, &best))
-                continue;
-            best = *root;
-            if (head_id_equal(head, epoch->head))
-                epoch->next_slot = !slot;
-            if (root_newer(root, newest))
-                memcpy(newest, root, root_size(root));
+            if (!read->readable)
+                failed[read->slot]++;
+            if (read->root && root_newer(read->root, &best)) {
+                best = *read->root;
+                if (head_id_equal(head, epoch->head))
+                    epoch->next_slot = !read->slot;
+                if (root_newer(read->root, newest))
+                    memcpy(newest, read->root, root_size(read->root));
+            }
+            free(read->root);
         }
         if (MAX(failed[0], failed[1]) == CONTROL_COPIES_MAX) {
             any_unread = true;
             latest_unread = MAX(latest_unread, MAX(claims->latest[head.number], best.header.epoch));
         }
     }
-    free(root);
+    free(reads);
     if (any_unread && latest_unread >= newest->header.epoch)
         return -EIO;
     return newest->generation ? 0 : -EBADMSG;

@@ -45,9 +45,15 @@ int epoch_renew_claims(const struct epoch *epoch);
 /* Whether nothing in the roots and the journal of that head is needed any more. */
 bool epoch_superseded(struct volume *volume, struct head_id head);
 
-/* A zeroed root with room for as many chunks as the format allows. Free it. */
+/* A root that lists nothing, with room for as many chunks as the format allows. Free it. */
 struct root *root_new(struct volume *volume);
-uint32_t root_chunks_max(struct volume *volume);
+
+static inline size_t root_size(const struct root *root)
+{
+    return sizeof *root + root->chunk_count * sizeof *root->chunks;
+}
+
+bool root_valid(const struct volume *volume, const struct root *root, size_t available);
 
 /* Fills in the block header of a root from `root_new`, and writes it. The caller confirms the epoch
  * afterwards. */

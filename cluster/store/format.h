@@ -21,8 +21,9 @@ struct features {
 };
 
 enum {
-    FEATURE_ARCHIVE = 1, /* required: files may be offline */
-    FEATURES_KNOWN = FEATURE_ARCHIVE,
+    FEATURE_ARCHIVE = 1,  /* required: files may be offline */
+    FEATURE_FORMAT_2 = 2, /* required */
+    FEATURES_KNOWN = FEATURE_ARCHIVE | FEATURE_FORMAT_2,
 };
 
 /* ---- Trees ---- */
@@ -44,11 +45,18 @@ struct key {
 
 /* The kinds that the store itself understands. Those of the metadata server are in mds/core/format.h. */
 enum {
-    KIND_TREE = 1,       /* catalog: (tree, 0) -> node_pointer */
-    KIND_CHUNK = 2,      /* space: (chunk, 0) -> chunk_record */
-    KIND_BITMAP = 3,     /* space: (chunk, 0) -> a bit for each block in use */
-    KIND_REFERENCES = 4, /* space: (chunk, first block) -> each block's references beyond the first */
-    KIND_EXTENT = 255,   /* any tree: (inode, first block) -> extent */
+    KIND_TREE = 1,   /* catalog: (tree, 0) -> node_pointer */
+    KIND_CHUNK = 2,  /* space: (chunk, 0) -> chunk_record */
+    KIND_BITMAP = 3, /* space: (chunk, 0) -> a bit for each block in use */
+    KIND_REFERENCES =
+        4, /* space, format 1: (chunk, first block) -> each block's references beyond the first */
+    /* The rest of the space tree's are of format 2. */
+    KIND_USED_RUNS = 5,   /* (chunk, 0) -> block_run[], in place of a bitmap that would be longer */
+    KIND_SHARED_RUNS = 6, /* (chunk, index) -> block_run[], with the references beyond the first */
+    KIND_INTACT = 7,    /* (chunk, 0) -> a bit for each block of data that its stale slabs have not missed */
+    KIND_FILE_DATA = 8, /* (chunk, 0) -> of a metadata chunk: a bit for each block that holds a file's data */
+    KIND_SET = 9,       /* (SET_OBJECTS + set, page) -> a bit for each member, without the trailing zeros */
+    KIND_EXTENT = 255,  /* any tree: (inode, first block) -> extent */
 };
 
 struct node_pointer {
@@ -71,6 +79,9 @@ struct node_entry {
     uint16_t size;
 } __attribute__((packed));
 
+/* Of an extent's `address.block`. The bits above are kept for compression, and are zero. */
+enum { EXTENT_BLOCK_BITS = 16 };
+
 /* The item's size tells how many blocks it has. It is one reference to each. */
 struct extent {
     struct block_address address;
@@ -92,7 +103,7 @@ static inline uint32_t extent_blocks(size_t bytes)
 enum chunk_use {
     CHUNK_GONE,
     CHUNK_DATA,
-    CHUNK_METADATA,
+    CHUNK_METADATA, /* takes nodes. In format 2 it may still have data, from when it was CHUNK_DATA */
     /* Not a chunk, but a maintenance lock on the chunk `subject`. Its owner may write to that chunk's blocks
      * in use, and to the lock's own slabs. A lock without an owner is a remnant: it keeps the slabs that the
      * chunk has moved away from, while somebody might still write there. */
@@ -106,6 +117,58 @@ struct chunk_record {
     uint64_t owner_life;
     uint32_t copies_asked; /* by the shares whose data it takes; 0: the volume's number */
     uint32_t subject;      /* of a maintenance lock: the chunk that it locks */
+};
+
+struct block_run {
+    uint16_t start;
+    uint16_t end;
+    uint32_t count;
+};
+
+/* A page of a set has as many bits as a chunk has blocks. */
+#define SET_OBJECTS (UINT64_C(1) << 32)
+
+/* A data chunk without an owner is in one of these tiers, by how much of it is in use. */
+enum vacancy_tier { TIER_QUARTER, TIER_HALF, TIER_MOST, TIER_NEARLY_ALL, TIER_SPARE, TIERS };
+
+/* Sets of chunk numbers, by which chunks are found without a search. */
+enum space_set {
+    SET_ROWS,     /* every row of the chunk table */
+    SET_RESIDENT, /* chunks with an owner, and maintenance locks */
+    SET_EMPTY,    /* data chunks with no owner, and no block in use */
+    SET_METADATA,
+    SET_ROOMY,            /* metadata chunks with counted nodes, and room for an eighth of a chunk more */
+    SET_CRAMPED,          /* those with less room, but some */
+    SET_NODELESS,         /* metadata chunks without counted nodes */
+    SET_FREED = 15,       /* data chunks that are worth discarding. The one set that a row does not imply */
+    SET_VACANT = 16,      /* + copies_asked * TIERS + tier */
+    SET_FREE_SLABS = 256, /* + disk. Not of chunks: the free slabs below the disk's high-water mark */
+};
+
+/* Sums over the chunk table. */
+struct space_totals {
+    uint64_t rows;
+    uint64_t data_chunks;
+    uint64_t data_blocks_free; /* within data chunks */
+    uint64_t metadata_chunks;
+    uint64_t node_slots_free; /* within metadata chunks, by their reference counts alone */
+    uint64_t blocks_used;
+};
+
+struct disk_usage {
+    uint32_t slabs_used;
+    uint32_t high_water; /* no slab from here on is in use */
+};
+
+/* In a root of format 2, in place of `chunks`. After its `size` bytes come a disk_usage for each disk; and
+ * then, for each chunk that has nodes of the space tree, its placement and a bit for each node. */
+struct space_summary {
+    uint32_t size;
+    uint32_t disk_count;
+    uint32_t map_chunks;
+    uint32_t highest_chunk; /* that was ever numbered */
+    uint64_t sound_layout;  /* the disk_table_layout under which no chunk needs a repair or a move; or 0 */
+    struct space_totals totals;
 };
 
 /* ---- Journal ---- */
@@ -150,8 +213,10 @@ struct root {
     uint64_t applied;          /* the trees hold every record up to this one */
     uint64_t recovery_point;   /* batches before this position were adopted; later ones are the epoch's own */
     uint32_t next_chunk;
+    /* Format 1: every metadata chunk. Format 2: a space_summary, padded to a multiple of a placement's size,
+     * so that a release which knows only format 1 still finds the root whole, and refuses its features. */
     uint32_t chunk_count;
-    struct placement chunks[]; /* of metadata */
+    struct placement chunks[];
 };
 
 static_assert(sizeof(struct key) == 17, "key");
@@ -159,9 +224,21 @@ static_assert(sizeof(struct node_pointer) == 24, "node_pointer");
 static_assert(sizeof(struct node_header) == 64, "node_header");
 static_assert(sizeof(struct node_entry) == 19, "node_entry");
 static_assert(sizeof(struct chunk_record) == 88, "chunk_record");
+static_assert(sizeof(struct block_run) == 8 && CHUNK_BLOCKS_MAX < 1 << EXTENT_BLOCK_BITS, "block_run");
+static_assert(sizeof(struct space_summary) == 72, "space_summary");
 static_assert(sizeof(struct batch_header) == 64, "batch_header");
 static_assert(sizeof(struct operation) == 28, "operation");
 static_assert(sizeof(struct root) == 168, "root");
+
+/* Beyond every item. */
+#define KEY_END ((struct key){UINT64_MAX, UINT8_MAX, UINT64_MAX})
+
+static inline struct key key_before(struct key key)
+{
+    if (key.offset-- == 0 && key.kind-- == 0)
+        key.object--;
+    return key;
+}
 
 static inline struct key key_after(struct key key)
 {

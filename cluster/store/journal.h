@@ -29,12 +29,10 @@ struct journal {
     struct mutex writing;
 };
 
-typedef int record_visitor(void *context, const uint8_t *record, size_t size);
-
-/* Reads what follows `root`, copies it (JOURNAL5), and shows each record that the trees lack to `visit`.
- * -EBADMSG if records that were once durable cannot be read. */
+/* Reads what follows `root`, and copies it (JOURNAL5). The operations of the records that the trees lack are
+ * added to `operations`. -EBADMSG if records that were once durable cannot be read. */
 int journal_recover(struct journal *journal, struct epoch *epoch, const struct root *root,
-                    record_visitor *visit, void *context);
+                    struct bytes *operations);
 void journal_start(struct journal *journal);
 
 /* Writes what is waiting first. */

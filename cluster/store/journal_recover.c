@@ -126,14 +126,12 @@ static int read_batches(struct journal *journal, const struct root *root, struct
     return error;
 }
 
-static int visit_batch(struct journal *journal, const struct batch_header *batch, record_visitor *visit,
-                       void *context)
+static int take_records(struct journal *journal, const struct batch_header *batch, struct bytes *operations)
 {
     const uint8_t *next = (const uint8_t *)(batch + 1);
     const uint8_t *end = (const uint8_t *)batch + batch->header.size;
-    int error = 0;
 
-    for (uint64_t number = batch->first_record; next < end && !error; number++) {
+    for (uint64_t number = batch->first_record; next < end; number++) {
         uint32_t size;
 
         if ((size_t)(end - next) < sizeof size)
@@ -144,15 +142,15 @@ static int visit_batch(struct journal *journal, const struct batch_header *batch
             return -EBADMSG;
         if (number > journal->appended) {
             journal->appended = number;
-            error = visit(context, next, size);
+            bytes_append(operations, next, size);
         }
         next += size;
     }
-    return error;
+    return 0;
 }
 
 int journal_recover(struct journal *journal, struct epoch *epoch, const struct root *root,
-                    record_visitor *visit, void *context)
+                    struct bytes *operations)
 {
     struct bytes batches = {0};
 
@@ -166,7 +164,7 @@ int journal_recover(struct journal *journal, struct epoch *epoch, const struct r
     for (size_t offset = 0; offset < batches.size && !error;) {
         const struct batch_header *batch = (const void *)(aligned + offset);
 
-        error = visit_batch(journal, batch, visit, context);
+        error = take_records(journal, batch, operations);
         offset += padded_size(batch);
     }
     if (!error)

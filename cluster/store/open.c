@@ -1,6 +1,12 @@
 /* Taking a store over, and handing it on. */
+#include "store/open.h"
+
 #include "store/checkpoint.h"
 #include "store/node_room.h"
+#include "store/reindex.h"
+#include "store/replay.h"
+#include "store/rows.h"
+#include "store/space_root.h"
 #include "store/transaction.h"
 
 #include <errno.h>
@@ -18,12 +24,15 @@ int store_format(struct volume *volume, uint64_t features)
 
 uint64_t store_features(const struct store *store)
 {
-    return store->features.required;
+    return store->root->features.required;
 }
 
 void store_enable(struct store *store, uint64_t feature)
 {
+    mutex_lock(&store->lock);
     store->features.required |= feature;
+    store->space.format_2 = store->space.sets.paged = store->features.required & FEATURE_FORMAT_2;
+    mutex_unlock(&store->lock);
     store_checkpoint(store);
 }
 
@@ -47,104 +56,85 @@ void store_describe(struct store *store, struct bytes *text)
                     roots[i]->address.chunk);
 }
 
-static int load_space_item(struct space *space, const struct slot *slot)
+static int next_map_item(void *context, struct key first, struct key last, struct item *item)
 {
-    struct chunk *chunk = space_chunk(space, (uint32_t)slot->key.object);
+    struct store *store = context;
 
-    if (slot->key.kind == KIND_CHUNK && slot->size == sizeof(struct chunk_record))
-        return space_apply(space, slot->value);
-    if (slot->key.kind == KIND_BITMAP && chunk)
-        return space_load_bitmap(space, chunk, slot->value, slot->size);
-    if (slot->key.kind == KIND_REFERENCES && chunk && chunk->used)
-        return space_load_references(space, chunk, slot->key.offset, slot->value, slot->size);
-    return -EBADMSG;
+    return tree_next(&store->nodes, &store->space_tree.root, first, last, item);
 }
 
-struct space_nodes {
-    struct block_address *addresses;
-    size_t count;
-};
-
-static int load_space_branch(struct store *store, const struct branch *branch, struct space_nodes *own)
+static int set_map_item(void *context, const struct item *item)
 {
-    struct node *node;
-    int error = node_get(&store->nodes, branch, &node);
+    struct store *store = context;
 
-    if (error)
-        return -EBADMSG;
-    APPEND(own->addresses, own->count) = branch->pointer.address;
-    for (const struct slot *slot = node->slots; slot < node->slots + node->count && !error; slot++)
-        error =
-            node->level ? load_space_branch(store, &slot->branch, own) : load_space_item(&store->space, slot);
-    return error;
+    return store_set_quietly(store, &store->space_tree, item->key, item->value, item->size);
 }
 
-static int load_space(struct store *store, const struct root *root)
+struct store *store_new(struct volume *volume, struct node_cache *cache)
 {
-    struct space_nodes own = {0};
-    int error = 0;
+    struct store *store = memory_new(sizeof *store);
 
-    store->space.next_chunk = root->next_chunk;
-    for (uint32_t i = 0; i < root->chunk_count && !error; i++)
-        error = space_apply(&store->space,
-                            &(struct chunk_record){.placement = root->chunks[i], .use = CHUNK_METADATA});
-    if (!error && !branch_empty(&store->space_tree.root))
-        error = load_space_branch(store, &store->space_tree.root, &own);
-    for (size_t i = 0; i < own.count && !error; i++)
-        space_take_node(&store->space, own.addresses[i]);
-    list_for_each (struct chunk, chunk, &store->space.changed, change)
-        space_saved(&store->space, chunk);
-    free(own.addresses);
-    return error;
+    store->volume = volume;
+    space_init(&store->space, volume, (struct map_items){next_map_item, set_map_item, store});
+    store->nodes.space = &store->space;
+    store->nodes.cache = cache ? cache : node_cache_new(volume);
+    return store;
 }
 
-static int replay_operation(struct store *store, const struct operation *operation)
+/* SPACE6. It goes on past a miss, so that they are read together. */
+static int load_resident(struct space *space)
 {
-    struct tree_id id = {operation->tree};
-    struct chunk_record chunk;
-    struct tree *tree;
+    struct chunk *chunk;
+    int last_error = 0;
+    int error;
 
-    if (operation->kind == OPERATION_CHUNK && operation->size == sizeof chunk) {
-        memcpy(&chunk, operation + 1, sizeof chunk);
-        return space_apply(&store->space, &chunk);
+    for (uint64_t number = 0; (error = sets_next(&space->sets, SET_RESIDENT, &number)) == 0; number++) {
+        error = space_find(space, (uint32_t)number, &chunk);
+        if (!error && chunk_is_lock(chunk))
+            error = space_find(space, chunk->record.subject, &chunk);
+        else if (error == -ENOENT)
+            continue;
+        last_error = error ? error : last_error;
     }
-    if (operation->kind == OPERATION_CLONE)
-        return store_apply_clone(store, operation, &(struct undo){0});
-    if (operation->kind == OPERATION_PRUNE)
-        return store_apply_prune(store, operation);
-    if ((operation->kind != OPERATION_PUT && operation->kind != OPERATION_DELETE) ||
-        store_tree(store, id, &tree))
-        return -EBADMSG;
-    return store_set_quietly(store, tree, operation->key,
-                             operation->kind == OPERATION_PUT ? operation + 1 : NULL, operation->size);
+    return error == -ENOENT ? last_error : error;
 }
 
-static int replay_record(void *store, const uint8_t *record, size_t size)
-{
-    while (size) {
-        const struct operation *operation = (const void *)record;
-
-        if (size < sizeof *operation || size < sizeof *operation + operation->size ||
-            operation->size > ITEM_MAX || replay_operation(store, operation))
-            return -EBADMSG;
-        record += sizeof *operation + operation->size;
-        size -= sizeof *operation + operation->size;
-    }
-    return 0;
-}
-
-static int recover(struct store *store, struct root *root)
+int store_load(struct store *store, const struct root *root)
 {
     if (root->features.required & ~(uint64_t)FEATURES_KNOWN || root->features.for_writing)
         return -EPROTONOSUPPORT;
     store->features = root->features;
+    store->root = memory_copy(root, root_size(root));
     store->catalog.root.pointer = root->catalog;
     store->space_tree.root.pointer = root->space;
-    store->nodes.written = root->applied;
-    int error = load_space(store, root);
+    node_cache_set_written(store->nodes.cache, root->applied);
+    int error = space_root_read(&store->space, root);
 
+    if (!error && !store->space.format_2) {
+        mutex_lock(&store->lock);
+        error = store_end(store, reindex_format_1(store));
+    }
+    if (error)
+        return -EBADMSG;
+    for (struct attempts attempts = {0}; store_attempt_quietly(store, &attempts);) {
+        store_read_ahead(store, TREE_CATALOG, (struct key){0});
+        error = store_end(store, load_resident(&store->space));
+    }
+    return error ? -EBADMSG : 0;
+}
+
+static int recover(struct store *store, struct root *root)
+{
+    struct bytes operations = {0};
+    int error = store_load(store, root);
+
+    if (error == -EPROTONOSUPPORT)
+        return error;
     if (!error)
-        error = journal_recover(&store->journal, &store->epoch, root, replay_record, store);
+        error = journal_recover(&store->journal, &store->epoch, root, &operations);
+    if (!error)
+        error = replay(store, &operations);
+    bytes_free(&operations);
     root->recovery_point = store->journal.next.position;
     if (!error)
         error = epoch_write_root(&store->epoch, root);
@@ -163,7 +153,7 @@ static void discard_tree(struct store *store, struct tree *tree)
         node_discard(&store->nodes, tree->root.changed);
 }
 
-static void store_free(struct store *store)
+void store_free(struct store *store)
 {
     table_for_each (struct tree, tree, &store->trees) {
         discard_tree(store, tree);
@@ -171,10 +161,13 @@ static void store_free(struct store *store)
     }
     table_fini(&store->trees);
     discard_tree(store, &store->catalog);
-    nodes_fini(&store->nodes);
+    discard_tree(store, &store->space_tree);
+    node_cache_free(store->nodes.cache);
     space_fini(&store->space);
     bytes_free(&store->record);
     free(store->undo);
+    free(store->pins.spared);
+    free(store->root);
     free(store);
 }
 
@@ -192,17 +185,27 @@ static const char *explain(int error)
     }
 }
 
-int store_open(struct volume *volume, struct incarnation self, struct store **opened, char reason[REASON_MAX])
+/* This head's earlier lives write no more: volume_open saw to that. */
+static void take_back_own_chunks(struct store *store)
 {
-    struct store *store = memory_new(sizeof *store);
+    mutex_lock(&store->lock);
+    list_for_each (struct chunk, chunk, &store->space.resident, residence) {
+        struct incarnation owner = chunk_owner(chunk);
+
+        if (chunk->record.use == CHUNK_METADATA && head_id_equal(owner.head, store->self.head) &&
+            owner.life < store->self.life)
+            rows_set_owner(store, chunk->record, (struct incarnation){0});
+    }
+    store_end(store, 0);
+}
+
+int store_open(struct volume *volume, struct incarnation self, struct node_cache *warm, struct store **opened,
+               char reason[REASON_MAX])
+{
+    struct store *store = store_new(volume, warm);
     struct root *root = NULL;
 
-    store->volume = volume;
     store->self = self;
-    space_init(&store->space, volume);
-    store->nodes.space = &store->space;
-    store->nodes.budget.bytes_max = NODE_BUDGET_AT_FIRST;
-    mutex_lock(&store->lock);
     int error = epoch_begin(&store->epoch, volume, self.head, &root);
 
     if (!error)
@@ -214,15 +217,9 @@ int store_open(struct volume *volume, struct incarnation self, struct store **op
         return error;
     }
     journal_start(&store->journal);
-    /* This head's earlier lives write no more: volume_open saw to that. */
-    for (size_t i = 0; i < store->space.metadata_count; i++) {
-        struct incarnation owner = chunk_owner(store->space.metadata[i]);
-
-        if (head_id_equal(owner.head, self.head) && owner.life < self.life)
-            store_disown(store, store->space.metadata[i]);
-    }
-    mutex_unlock(&store->lock);
-    fiber_start(&store->checkpointer, checkpoint_in_background, store);
+    fiber_start(&store->fibers, checkpoint_in_background, store);
+    fiber_start(&store->fibers, checkpoint_settle_in_background, store);
+    take_back_own_chunks(store);
     *opened = store;
     return 0;
 }
@@ -231,9 +228,10 @@ void store_close(struct store *store)
 {
     store->closing = true;
     condition_wake(&store->checkpoint_changed);
-    wait_group_wait(&store->checkpointer);
+    condition_wake(&store->counts_deferred);
+    wait_group_wait(&store->fibers);
     store_begin(store);
-    grants_shed(store, 0);
+    node_room_shed(store, false);
     store_end(store, 0);
     journal_stop(&store->journal);
     store_free(store);

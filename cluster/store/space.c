@@ -1,27 +1,35 @@
 #include "store/space.h"
 
-#include <assert.h>
 #include <errno.h>
 #include <stdlib.h>
-#include <string.h>
 
 #include "base/bitmap.h"
 #include "base/log.h"
 #include "base/memory.h"
+#include "store/chunk_items.h"
 
-void space_init(struct space *space, struct volume *volume)
+/* A chunk is worth discarding once such a part of it has been freed. */
+enum { FREED_FRACTION = 8 };
+
+void space_init(struct space *space, struct volume *volume, struct map_items items)
 {
-    *space = (struct space){.volume = volume,
-                            .slabs = slabs_new(&volume->disk_table),
-                            .chunk_blocks = volume->geometry.chunk_blocks};
+    *space = (struct space){
+        .volume = volume,
+        .chunk_blocks = volume->geometry.chunk_blocks,
+        .items = items,
+        .sets = {.items = items, .page_bits = volume->geometry.chunk_blocks},
+        .slabs = {&volume->disk_table, &space->sets, slabs_new(&volume->disk_table), {0}},
+    };
 }
 
 static void chunk_free(struct space *space, struct chunk *chunk)
 {
     table_remove(&space->chunks, &chunk->entry);
-    free(chunk->used);
-    free(chunk->taken);
-    free(chunk->extra_references);
+    space->bytes -= chunk->bytes;
+    chunk_unload(chunk);
+    free(chunk->deferred);
+    free(chunk->map_nodes);
+    free(chunk->held);
     free(chunk);
 }
 
@@ -30,285 +38,385 @@ void space_fini(struct space *space)
     table_for_each (struct chunk, chunk, &space->chunks)
         chunk_free(space, chunk);
     table_fini(&space->chunks);
-    slabs_free(space->slabs);
-    free(space->metadata);
+    sets_fini(&space->sets);
+    free(space->slabs.counts);
     free(space->retired);
 }
 
-struct chunk *space_chunk(const struct space *space, uint32_t number)
+static void file_in(struct list *list, struct list_link *link, bool belongs)
 {
-    struct chunk *chunk = TABLE_FIND(&space->chunks, struct chunk, number, 0);
-
-    return chunk && chunk->record.use != CHUNK_GONE ? chunk : NULL;
+    if (belongs && !list_holds(list, link))
+        list_append(list, link);
+    if (!belongs && list_holds(list, link))
+        list_remove(list, link);
 }
 
-static void note_vacancy(struct space *space, struct chunk *chunk)
+static void set_changed(struct space *space, struct chunk *chunk, bool changed)
 {
-    struct list *list = &space->vacant[chunk->record.copies_asked];
-    bool vacant = chunk->record.use == CHUNK_DATA && !chunk->record.owner_head && !chunk->lock_count &&
-                  chunk->used_count + SPARE_BLOCKS < space->chunk_blocks;
-
-    if (vacant && !list_holds(list, &chunk->vacancy))
-        list_append(list, &chunk->vacancy);
-    if (!vacant && list_holds(list, &chunk->vacancy))
-        list_remove(list, &chunk->vacancy);
-    space->emptied |= vacant && !chunk->used_count;
+    if (changed == list_holds(&space->changed, &chunk->change))
+        return;
+    file_in(&space->changed, &chunk->change, changed);
+    space->changed_bytes =
+        changed ? space->changed_bytes + chunk->bytes : space->changed_bytes - chunk->bytes;
 }
 
-static void note_change(struct space *space, struct chunk *chunk)
+void space_refile(struct space *space, struct chunk *chunk)
 {
-    if (!list_holds(&space->changed, &chunk->change))
-        list_append(&space->changed, &chunk->change);
-    if (chunk->used)
-        note_vacancy(space, chunk);
-}
+    bool changed = list_holds(&space->changed, &chunk->change);
+    bool present = chunk->loaded && chunk->record.use != CHUNK_GONE;
+    bool resident = present && (chunk->record.owner_head || chunk->lock_count || chunk_is_lock(chunk));
+    bool needed = changed || resident || chunk->lock_count || chunk->held_count ||
+                  list_holds(&space->listed, &chunk->listing);
+    size_t bytes = chunk_bytes(chunk);
 
-static void set_used_count(struct space *space, struct chunk *chunk, uint32_t count)
-{
-    if (chunk->record.use == CHUNK_DATA)
-        space->data_blocks_free = space->data_blocks_free + chunk->used_count - count;
-    chunk->used_count = count;
-    note_change(space, chunk);
-}
-
-static void note_lock(struct space *space, struct chunk *lock, bool added)
-{
-    struct chunk *subject = space_chunk(space, lock->record.subject);
-
-    if (added) {
-        list_append(&space->maintenance_locks, &lock->vacancy);
-        subject->lock_count++;
-    } else {
-        list_remove(&space->maintenance_locks, &lock->vacancy);
-        assert(subject->lock_count);
-        subject->lock_count--;
-    }
-    note_vacancy(space, subject);
-}
-
-static bool record_valid(const struct space *space, const struct chunk_record *record)
-{
-    const struct chunk *subject = space_chunk(space, record->subject);
-
-    return record->use <= CHUNK_MAINTENANCE && record->copies_asked <= COPIES_MAX &&
-           record->owner_head <= HEAD_MAX &&
-           (record->use != CHUNK_MAINTENANCE || (subject && subject->used)) &&
-           placement_valid(&space->volume->disk_table, &record->placement, record->subject);
-}
-
-static int add_chunk(struct space *space, const struct chunk_record *record)
-{
-    if (record->use == CHUNK_GONE || (record->use == CHUNK_MAINTENANCE) != (record->subject != 0) ||
-        table_find(&space->chunks, record->placement.chunk, 0) ||
-        !slabs_hold(space->slabs, &record->placement))
-        return -EBADMSG;
-    struct chunk *chunk = memory_new(sizeof *chunk);
-
-    chunk->record = *record;
-    if (record->use == CHUNK_MAINTENANCE)
-        note_lock(space, chunk, true);
-    else
-        chunk->used = memory_new(bitmap_bytes(space->chunk_blocks));
-    if (record->use == CHUNK_METADATA) {
-        chunk->taken = memory_new(bitmap_bytes(space->chunk_blocks));
-        APPEND(space->metadata, space->metadata_count) = chunk;
-    } else if (record->use == CHUNK_DATA) {
-        space->data_blocks_free += space->chunk_blocks;
-        space->data_count++;
-    }
-    table_add(&space->chunks, &chunk->entry, record->placement.chunk, 0);
-    space->next_chunk = MAX(space->next_chunk, record->placement.chunk + 1);
-    if (record->placement.stale)
-        space->placement_changes++;
-    note_change(space, chunk);
-    return 0;
-}
-
-static int remove_chunk(struct space *space, struct chunk *chunk)
-{
-    if (chunk->record.use == CHUNK_METADATA || chunk->used_count || chunk->lock_count)
-        return -EBADMSG;
-    slabs_release(space->slabs, &chunk->record.placement);
-    if (chunk->record.placement.copies)
-        space->placement_changes++;
-    if (chunk->record.use == CHUNK_MAINTENANCE) {
-        note_lock(space, chunk, false);
-    } else {
-        space->data_blocks_free -= space->chunk_blocks;
-        space->data_count--;
-    }
-    chunk->record.use = CHUNK_GONE;
-    note_change(space, chunk);
-    return 0;
-}
-
-int space_apply(struct space *space, const struct chunk_record *record)
-{
-    struct chunk *chunk = space_chunk(space, record->placement.chunk);
-
-    if (!record_valid(space, record))
-        return -EBADMSG;
-    if (!chunk)
-        return add_chunk(space, record);
-    if (record->use == CHUNK_GONE)
-        return remove_chunk(space, chunk);
-    if (record->use != chunk->record.use || record->subject != chunk->record.subject ||
-        record->copies_asked != chunk->record.copies_asked)
-        return -EBADMSG;
-    if (memcmp(&record->placement, &chunk->record.placement, sizeof record->placement) != 0) {
-        slabs_release(space->slabs, &chunk->record.placement);
-        if (!slabs_hold(space->slabs, &record->placement))
-            return -EBADMSG;
-        space->placement_changes++;
-    }
-    chunk->record = *record;
-    note_change(space, chunk);
-    return 0;
-}
-
-unsigned space_copies_wanted(const struct disk_table *disk_table, const struct chunk_record *record)
-{
-    if (record->use == CHUNK_METADATA)
-        return disk_table_metadata_copies(disk_table);
-    return record->copies_asked ? MIN(record->copies_asked, disk_table_count_disks(disk_table, false))
-                                : disk_table->data_copies;
-}
-
-bool space_encumbered(const struct space *space, const struct chunk *chunk, struct incarnation self)
-{
-    if (!chunk->lock_count)
-        return false;
-    list_for_each (struct chunk, lock, &space->maintenance_locks, vacancy) {
-        if (lock->record.subject == chunk->record.placement.chunk && lock->record.owner_head &&
-            !incarnation_equal(chunk_owner(lock), self))
-            return true;
-    }
-    return false;
-}
-
-int space_load_bitmap(struct space *space, struct chunk *chunk, const uint8_t *bitmap, size_t size)
-{
-    if (!chunk->used || size != bitmap_bytes(space->chunk_blocks))
-        return -EBADMSG;
-    memcpy(chunk->used, bitmap, size);
-    set_used_count(space, chunk, bitmap_count(bitmap, space->chunk_blocks));
-    if (chunk->taken) {
-        memcpy(chunk->taken, bitmap, size);
-        chunk->taken_count = chunk->used_count;
-    }
-    return 0;
-}
-
-static uint32_t *extra_references_of(const struct space *space, struct chunk *chunk)
-{
-    if (!chunk->extra_references)
-        chunk->extra_references = memory_new(space->chunk_blocks * sizeof *chunk->extra_references);
-    return chunk->extra_references;
-}
-
-int space_load_references(struct space *space, struct chunk *chunk, uint64_t first,
-                          const void *extra_references, size_t size)
-{
-    if (first >= space->chunk_blocks ||
-        size > (space->chunk_blocks - first) * sizeof *chunk->extra_references)
-        return -EBADMSG;
-    memcpy(extra_references_of(space, chunk) + first, extra_references, size);
-    return 0;
-}
-
-void space_saved(struct space *space, struct chunk *chunk)
-{
-    list_remove(&space->changed, &chunk->change);
-    if (chunk->record.use == CHUNK_GONE)
+    space->bytes += bytes - chunk->bytes;
+    space->changed_bytes += changed ? bytes - chunk->bytes : 0;
+    chunk->bytes = bytes;
+    file_in(&space->resident, &chunk->residence, resident);
+    file_in(&space->unread, &chunk->unread, chunk->deferred_count);
+    file_in(&space->idle, &chunk->idle, present && !needed);
+    if (!present && !needed)
         chunk_free(space, chunk);
 }
 
-uint32_t space_references(const struct space *space, struct block_address address)
+void space_trim(struct space *space, size_t bytes_max)
 {
-    const struct chunk *chunk = space_chunk(space, address.chunk);
+    list_for_each (struct chunk, chunk, &space->idle, idle) {
+        if (space->bytes <= bytes_max)
+            break;
+        list_remove(&space->idle, &chunk->idle);
+        chunk_free(space, chunk);
+    }
+}
 
-    if (!chunk || !chunk->used || address.block >= space->chunk_blocks ||
-        !bitmap_test(chunk->used, address.block))
-        return 0;
-    return 1 + (chunk->extra_references ? chunk->extra_references[address.block] : 0);
+struct chunk *space_entry(struct space *space, uint32_t number)
+{
+    return TABLE_GET(&space->chunks, struct chunk, number, 0);
+}
+
+struct chunk *space_peek(const struct space *space, uint32_t number)
+{
+    struct chunk *chunk = TABLE_FIND(&space->chunks, struct chunk, number, 0);
+
+    return chunk && chunk->loaded && chunk->record.use != CHUNK_GONE ? chunk : NULL;
+}
+
+/* An empty chunk leaves the table once it has been discarded, so each is to be. */
+static void add_to_index(struct space *space, struct chunk *chunk)
+{
+    uint64_t sets = chunk_sets(chunk);
+    struct range number = range_of(chunk_number(chunk));
+
+    totals_add(&space->totals, chunk_totals(chunk));
+    for (uint64_t differing = sets ^ chunk->sets; differing; differing &= differing - 1) {
+        unsigned set = (unsigned)__builtin_ctzll(differing);
+
+        (sets >> set & 1 ? sets_add : sets_remove)(&space->sets, set, number);
+    }
+    if ((sets & ~chunk->sets) >> SET_EMPTY & 1)
+        sets_add(&space->sets, SET_FREED, number);
+    chunk->sets = sets;
+}
+
+void space_begin_change(struct space *space, struct chunk *chunk)
+{
+    assert(chunk->loaded);
+    totals_subtract(&space->totals, chunk_totals(chunk));
+}
+
+void space_end_change(struct space *space, struct chunk *chunk)
+{
+    add_to_index(space, chunk);
+    set_changed(space, chunk, true);
+    space_refile(space, chunk);
+}
+
+void space_enrol(struct space *space, struct chunk *chunk)
+{
+    chunk->sets = 0;
+    add_to_index(space, chunk);
+    slab_map_hold(&space->slabs, &chunk->record.placement);
 }
 
 /* A pointer to nowhere is damage. It stays for the checker to find, and its file can still be deleted. */
-static struct chunk *chunk_around(const struct space *space, struct block_address address, uint32_t blocks)
+static void complain(struct block_address address)
 {
-    struct chunk *chunk = space_chunk(space, address.chunk);
-
-    if (chunk && chunk->used && (uint64_t)address.block + blocks <= space->chunk_blocks)
-        return chunk;
     log_error("block %u of chunk %u is not in the volume; run \"lernas fs check\"", address.block,
               address.chunk);
-    return NULL;
 }
 
-void space_hold(struct space *space, struct block_address address, uint32_t blocks)
+static void count_now(struct space *space, struct chunk *chunk, struct deferred_count count)
 {
-    struct chunk *chunk = chunk_around(space, address, blocks);
-    uint32_t gained = 0;
+    struct references *references = &chunk->references;
+    struct range blocks = {count.block, (uint64_t)count.block + count.count};
+    uint32_t used_before = references->used_count;
 
-    if (!chunk)
+    if (!references->used || chunk->record.use == CHUNK_GONE) {
+        complain((struct block_address){chunk_number(chunk), count.block});
         return;
-    for (uint32_t block = address.block; block < address.block + blocks; block++) {
-        if (bitmap_test(chunk->used, block)) {
-            extra_references_of(space, chunk)[block]++;
-        } else {
-            bitmap_set(chunk->used, block);
-            gained++;
-        }
     }
-    set_used_count(space, chunk, chunk->used_count + gained);
+    space_begin_change(space, chunk);
+    if (count.change == HOLD_DATA || count.change == HOLD_NODE)
+        references_hold(references, blocks);
+    else
+        references_release(references, blocks);
+    for (uint64_t block = blocks.start; chunk->file_data && block < blocks.end; block++) {
+        if (count.change == HOLD_DATA || !bitmap_test(references->used, block))
+            bitmap_fill(chunk->file_data, block, block + 1, count.change == HOLD_DATA);
+    }
+    if (references->used_count != used_before)
+        chunk_recount(chunk);
+    if (references->used_count < used_before && chunk->record.use == CHUNK_DATA) {
+        chunk->freed_count += used_before - references->used_count;
+        if (chunk->freed_count >= space->chunk_blocks / FREED_FRACTION)
+            sets_add(&space->sets, SET_FREED, range_of(chunk_number(chunk)));
+    }
+    space_end_change(space, chunk);
 }
 
-void space_release(struct space *space, struct block_address address, uint32_t blocks)
+void space_count(struct space *space, struct block_address address, uint32_t blocks, enum count_change change)
 {
-    struct chunk *chunk = chunk_around(space, address, blocks);
-    uint32_t freed = 0;
+    struct deferred_count count = {(uint16_t)address.block, (uint8_t)blocks, (uint8_t)change};
 
-    if (!chunk)
+    assert(blocks <= EXTENT_BLOCKS_MAX);
+    if (!address.chunk || (uint64_t)address.block + blocks > space->chunk_blocks) {
+        complain(address);
         return;
-    for (uint32_t block = address.block; block < address.block + blocks; block++) {
-        if (chunk->extra_references && chunk->extra_references[block]) {
-            chunk->extra_references[block]--;
-        } else if (bitmap_test(chunk->used, block)) {
-            bitmap_clear(chunk->used, block);
-            freed++;
-        }
     }
-    chunk->freed_count += freed;
-    set_used_count(space, chunk, chunk->used_count - freed);
+    struct chunk *chunk = space_entry(space, address.chunk);
+
+    if (chunk->loaded) {
+        count_now(space, chunk, count);
+        return;
+    }
+    APPEND(chunk->deferred, chunk->deferred_count) = count;
+    set_changed(space, chunk, true);
+    space_refile(space, chunk);
 }
 
-void space_take_node(struct space *space, struct block_address address)
+bool space_record_valid(const struct space *space, const struct chunk_record *record)
 {
-    struct chunk *chunk = space_chunk(space, address.chunk);
+    return record->use <= CHUNK_MAINTENANCE && record->copies_asked <= COPIES_MAX &&
+           record->owner_head <= HEAD_MAX &&
+           (record->use == CHUNK_GONE || (record->use == CHUNK_MAINTENANCE) == (record->subject != 0)) &&
+           record->subject != record->placement.chunk &&
+           placement_valid(&space->volume->disk_table, &record->placement, record->subject);
+}
 
-    for (uint32_t i = 0; i < NODE_BLOCKS; i++)
-        bitmap_set(chunk->taken, address.block + i);
-    chunk->taken_count += NODE_BLOCKS;
+/* SPACE5 keeps this from needing itself, unless the space tree is damaged. */
+static int read_chunk(struct space *space, struct chunk *chunk)
+{
+    if (chunk_number(chunk) > space->highest_chunk)
+        return -ENOENT;
+    if (space->loading)
+        return -EIO;
+    space->loading = true;
+    int error = chunk_read(&space->items, chunk, space->chunk_blocks);
+
+    space->loading = false;
+    if (error || (chunk->record.use != CHUNK_GONE && space_record_valid(space, &chunk->record)))
+        return error;
+    chunk_unload(chunk);
+    return -EIO;
+}
+
+/* A chunk that turns out not to exist is loaded as one that is gone. */
+static int load(struct space *space, struct chunk *chunk)
+{
+    int error = read_chunk(space, chunk);
+
+    if (error && error != -ENOENT)
+        return error;
+    if (error)
+        chunk->record = (struct chunk_record){.use = CHUNK_GONE};
+    chunk->loaded = true;
+    chunk_recount(chunk);
+    chunk->sets = chunk_sets(chunk);
+    if (chunk_is_lock(chunk)) {
+        struct chunk *subject = space_entry(space, chunk->record.subject);
+
+        space->lock_count++;
+        subject->lock_count++;
+        space_refile(space, subject);
+    }
+    for (size_t i = 0; i < chunk->deferred_count; i++)
+        count_now(space, chunk, chunk->deferred[i]);
+    free(chunk->deferred);
+    chunk->deferred = NULL;
+    chunk->deferred_count = 0;
+    return 0;
+}
+
+int space_find(struct space *space, uint32_t number, struct chunk **found)
+{
+    if (space->loading && !space_peek(space, number))
+        return -EIO;
+    struct chunk *chunk = space_entry(space, number);
+    int error = chunk->loaded ? 0 : load(space, chunk);
+
+    if (!error && chunk->record.use == CHUNK_GONE)
+        error = -ENOENT;
+    *found = error ? NULL : chunk;
+    file_in(&space->idle, &chunk->idle, false);
+    space_refile(space, chunk);
+    return error;
+}
+
+/* A member that is no row is damage, which the checker finds. */
+int space_next(struct space *space, unsigned set, uint64_t *number, struct chunk **chunk)
+{
+    for (;; ++*number) {
+        int error = sets_next(&space->sets, set, number);
+
+        if (error || (error = space_find(space, (uint32_t)*number, chunk)) != -ENOENT)
+            return error;
+    }
+}
+
+int space_next_stored(struct space *space, uint64_t *number, struct chunk **chunk)
+{
+    struct item item;
+    int error = space->items.next(space->items.context, (struct key){*number, 0, 0}, KEY_END, &item);
+
+    if (error || item.key.object >= SET_OBJECTS)
+        return error ? error : -ENOENT;
+    *number = item.key.object;
+    error = space_find(space, (uint32_t)*number, chunk);
+    return error == -ENOENT ? -EIO : error;
+}
+
+int space_locate_node(struct space *space, struct block_address address, struct placement *placement)
+{
+    struct chunk *chunk = TABLE_FIND(&space->chunks, struct chunk, address.chunk, 0);
+    bool listed = chunk && list_holds(&space->listed, &chunk->listing);
+    int error = listed ? 0 : space_find(space, address.chunk, &chunk);
+
+    if (error)
+        return error;
+    *placement = chunk->record.placement;
+    return chunk->record.use == CHUNK_METADATA && address.block < space->chunk_blocks &&
+                   address.block % NODE_BLOCKS == 0
+               ? 0
+               : -ENOENT;
+}
+
+static bool is_map_node(const struct chunk *chunk, uint32_t block)
+{
+    return chunk && chunk->map_nodes && bitmap_test(chunk->map_nodes, block / NODE_BLOCKS);
+}
+
+int space_references(struct space *space, struct block_address address, uint32_t *count)
+{
+    struct chunk *chunk = TABLE_FIND(&space->chunks, struct chunk, address.chunk, 0);
+
+    *count = 0;
+    if (!address.chunk || address.block >= space->chunk_blocks || is_map_node(chunk, address.block))
+        return 0;
+    int error = space_find(space, address.chunk, &chunk);
+
+    if (!error && !chunk_is_lock(chunk))
+        *count = references_of(&chunk->references, address.block);
+    return error == -ENOENT ? 0 : error;
+}
+
+static void set_slot(const struct space *space, uint8_t **bitmap, uint32_t slot)
+{
+    if (!*bitmap)
+        *bitmap = memory_new(bitmap_bytes(space->chunk_blocks / NODE_BLOCKS));
+    bitmap_set(*bitmap, slot);
+}
+
+/* False if it was held already. */
+static bool hold_slot(struct space *space, struct chunk *chunk, uint32_t slot)
+{
+    if (chunk->held && bitmap_test(chunk->held, slot))
+        return false;
+    set_slot(space, &chunk->held, slot);
+    chunk->held_count++;
+    space->held_nodes++;
+    space_refile(space, chunk);
+    return true;
+}
+
+void space_hold_map_node(struct space *space, struct chunk *chunk, uint32_t slot)
+{
+    if (!hold_slot(space, chunk, slot))
+        return;
+    set_slot(space, &chunk->map_nodes, slot);
+    chunk->map_count++;
+    file_in(&space->listed, &chunk->listing, true);
+}
+
+struct block_address space_place_node(struct space *space, struct chunk *chunk, bool of_map)
+{
+    struct block_address address = {chunk_number(chunk), chunk_first_free_block(chunk)};
+
     chunk->nodes_placed++;
+    if (of_map)
+        space_hold_map_node(space, chunk, address.block / NODE_BLOCKS);
+    else
+        space_count(space, address, NODE_BLOCKS, HOLD_NODE);
+    return address;
 }
 
-void space_release_node(struct space *space, struct block_address address)
+void space_release_node(struct space *space, const struct node_pointer *pointer)
 {
-    uint32_t references = space_references(space, address);
+    struct block_address address = pointer->address;
+    struct chunk *chunk = TABLE_FIND(&space->chunks, struct chunk, address.chunk, 0);
+    bool retires = false;
 
-    if (references)
-        space_release(space, address, NODE_BLOCKS);
-    if (references <= 1)
-        APPEND(space->retired, space->retired_count) = address;
-}
-
-void space_reuse_nodes(struct space *space, const struct block_address *addresses, size_t count)
-{
-    for (size_t i = 0; i < count; i++) {
-        struct chunk *chunk = space_chunk(space, addresses[i].chunk);
-
-        for (uint32_t j = 0; j < NODE_BLOCKS; j++)
-            bitmap_clear(chunk->taken, addresses[i].block + j);
-        chunk->taken_count -= NODE_BLOCKS;
+    if (address.block < space->chunk_blocks && is_map_node(chunk, address.block)) {
+        bitmap_clear(chunk->map_nodes, address.block / NODE_BLOCKS);
+        chunk->map_count--;
+        retires = true;
+    } else {
+        space_count(space, address, NODE_BLOCKS, RELEASE_NODE);
+        chunk = space_peek(space, address.chunk);
+        retires = chunk && chunk->record.use == CHUNK_METADATA && address.block < space->chunk_blocks &&
+                  !references_of(&chunk->references, address.block) &&
+                  hold_slot(space, chunk, address.block / NODE_BLOCKS);
     }
+    if (retires)
+        APPEND(space->retired, space->retired_count) = (struct retired_node){address, pointer->commit};
+}
+
+void space_reuse_node(struct space *space, struct block_address address)
+{
+    struct chunk *chunk = space_entry(space, address.chunk);
+
+    assert(chunk->held_count && bitmap_test(chunk->held, address.block / NODE_BLOCKS)); /* SPACE4 */
+    bitmap_clear(chunk->held, address.block / NODE_BLOCKS);
+    chunk->held_count--;
+    space->held_nodes--;
+    space_refile(space, chunk);
+}
+
+int space_load_unread(struct space *space)
+{
+    int last_error = 0;
+
+    list_for_each (struct chunk, chunk, &space->unread, unread) {
+        int error = space_find(space, chunk_number(chunk), &(struct chunk *){NULL});
+
+        last_error = error && error != -ENOENT ? error : last_error;
+    }
+    return last_error;
+}
+
+int space_save(struct space *space)
+{
+    int last_error = space_load_unread(space);
+
+    list_for_each (struct chunk, chunk, &space->changed, change) {
+        int error = chunk->loaded ? chunk_write(&space->items, chunk, space->format_2) : last_error;
+
+        last_error = error ? error : last_error;
+        if (!error) {
+            set_changed(space, chunk, false);
+            space_refile(space, chunk);
+        }
+    }
+    int error = sets_save(&space->sets);
+
+    return error ? error : last_error;
 }

@@ -1,88 +1,106 @@
-/* The chunk table in memory, with the reference count of every block.
+/* The space map: the chunk table, with the reference count of every block. It lies in the space tree, and
+ * memory has only the chunks that are in use.
  *
- * SPACE1. A block's reference count is its bit in `used`, plus its entry in `extra_references`.
- * SPACE2. A node's blocks are `taken` from its allocation until a root without it is durable. The space
- *         tree's own nodes are only ever taken, never used, so that writing that tree does not change it.
+ * SPACE1. The totals and the sets follow each change to a loaded chunk at once.
+ * SPACE2. Counting a reference reads nothing. For a chunk that is not loaded, the change is deferred until it
+ *         is; a checkpoint loads them all.
  * SPACE3. Only a chunk's owner writes to its free blocks.
+ * SPACE4. A node that no tree needs any more is retired: its slot is held until a root without it is durable.
+ * SPACE5. The space tree's own nodes are held, and never counted, so that writing that tree does not change
+ *         it. The root lists their chunks, so that reading it needs no other part of it.
+ * SPACE6. A chunk is resident while it has an owner or a maintenance lock: it is loaded, and stays where it
+ *         is in memory. So do the locks. Any other chunk may go at the end of a transaction.
  */
 #pragma once
 
-#include "base/table.h"
-#include "store/format.h"
-#include "volume/slabs.h"
+#include "store/chunk.h"
+#include "store/slab_map.h"
 #include "volume/volume.h"
 
-/* Of each data chunk, kept from ordinary grants: shortening a file rewrites its last block, and must work
- * when the filesystem is full. */
-enum { SPARE_BLOCKS = 1 };
-
-struct chunk {
-    struct table_entry entry;
-    struct list_link vacancy; /* in `vacant`; for a maintenance lock, in `maintenance_locks` */
-    struct list_link change;
-    struct chunk_record record;
-    uint32_t used_count;
-    uint32_t taken_count;
-    uint32_t nodes_placed;      /* counts the nodes that have been placed here */
-    uint32_t freed_count;       /* since its free blocks were last discarded */
-    uint32_t lock_count;        /* how many maintenance locks are on this chunk */
-    uint8_t *used;              /* NULL for a maintenance lock */
-    uint8_t *taken;             /* metadata only */
-    uint32_t *extra_references; /* NULL until a block is shared */
+struct retired_node {
+    struct block_address address;
+    uint64_t commit;
 };
 
 struct space {
     struct volume *volume;
-    struct slabs *slabs;
     uint32_t chunk_blocks;
+    bool format_2;
+    struct map_items items;
+    struct sets sets;
+    struct slab_map slabs;
+    struct space_totals totals;
     uint32_t next_chunk;
+    uint32_t highest_chunk;
+    uint64_t sound_layout;      /* see space_summary */
+    uint64_t unsound_changes;   /* counts those that may have left a chunk in need of a repair or a move */
+    uint64_t placement_changes; /* counts those, and the ones that may make room for it */
+
     struct table chunks;
-    /* Data chunks with no owner or maintenance lock, and more than their spare blocks free, by the copies
-     * that were asked for. */
-    struct list vacant[COPIES_MAX + 1];
-    struct list maintenance_locks; /* the maintenance locks */
-    uint64_t
-        placement_changes; /* counts the changes that may leave something to repair, or make room for that */
-    struct list changed;   /* since the last checkpoint */
-    struct chunk **metadata;
-    size_t metadata_count;
-    struct block_address *retired; /* nodes freed since the last checkpoint began */
+    struct list idle;    /* those that may go, the least recently used first */
+    struct list changed; /* those that the space tree lacks */
+    struct list unread;  /* those with deferred changes */
+    struct list resident;
+    struct list listed; /* by the root */
+    size_t bytes;       /* of all */
+    size_t changed_bytes;
+    size_t lock_count;
+    bool loading;
+
+    uint64_t held_nodes;
+    struct retired_node *retired; /* since the last checkpoint began */
     size_t retired_count;
-    size_t data_count;
-    uint64_t data_blocks_free; /* within chunks */
-    bool emptied;              /* a vacant chunk may be empty */
 };
 
-void space_init(struct space *space, struct volume *volume);
+void space_init(struct space *space, struct volume *volume, struct map_items items);
 void space_fini(struct space *space);
 
-/* NULL unless the chunk is in the table. */
-struct chunk *space_chunk(const struct space *space, uint32_t number);
+/* ---- These may read the space tree, and then fail as tree.h says. -ENOENT: there is no such chunk. ---- */
 
-/* Adds a chunk, changes its owner or its placement, or takes it out. -EBADMSG if the record does not fit the
- * table. */
-int space_apply(struct space *space, const struct chunk_record *record);
-int space_load_bitmap(struct space *space, struct chunk *chunk, const uint8_t *bitmap, size_t size);
-int space_load_references(struct space *space, struct chunk *chunk, uint64_t first,
-                          const void *extra_references, size_t size);
+int space_find(struct space *space, uint32_t number, struct chunk **chunk);
+/* The first of a set from `*number` on, which it steps on to that. */
+int space_next(struct space *space, unsigned set, uint64_t *number, struct chunk **chunk);
+/* The same for the rows that the space tree has, without the help of any set. */
+int space_next_stored(struct space *space, uint64_t *number, struct chunk **chunk);
+/* Where a node lies. */
+int space_locate_node(struct space *space, struct block_address address, struct placement *placement);
+/* A node of the space tree has none. */
+int space_references(struct space *space, struct block_address address, uint32_t *count);
 
-/* Takes a chunk off `changed`, once the space tree has it. A chunk that is gone is then freed. */
-void space_saved(struct space *space, struct chunk *chunk);
+/* These two go on past an error, and return the last. The first loads the chunks with deferred changes. The
+ * second also puts all changes in the space tree. */
+int space_load_unread(struct space *space);
+int space_save(struct space *space);
 
-uint32_t space_references(const struct space *space, struct block_address address);
-void space_hold(struct space *space, struct block_address address, uint32_t blocks);
-void space_release(struct space *space, struct block_address address, uint32_t blocks);
+/* ---- These do not. ---- */
 
-/* A node's blocks are taken, released when no tree needs them, and reused after a checkpoint (SPACE2). */
-void space_take_node(struct space *space, struct block_address address);
-void space_release_node(struct space *space, struct block_address address);
-void space_reuse_nodes(struct space *space, const struct block_address *addresses, size_t count);
+/* NULL unless the chunk is loaded. */
+struct chunk *space_peek(const struct space *space, uint32_t number);
 
-unsigned space_copies_wanted(const struct disk_table *disk_table, const struct chunk_record *record);
-/* Whether anybody but `self` owns a maintenance lock on the chunk. */
-bool space_encumbered(const struct space *space, const struct chunk *chunk, struct incarnation self);
+void space_count(struct space *space, struct block_address address, uint32_t blocks,
+                 enum count_change change);
 
-static inline struct incarnation chunk_owner(const struct chunk *chunk)
-{
-    return (struct incarnation){{chunk->record.owner_head}, chunk->record.owner_life};
-}
+/* Takes a free slot of a metadata chunk, for a node that is counted or for one of the space tree. */
+struct block_address space_place_node(struct space *space, struct chunk *chunk, bool of_map);
+/* Drops a reference to a node whose count has just been asked for, and retires it with the last (SPACE4). */
+void space_release_node(struct space *space, const struct node_pointer *pointer);
+void space_reuse_node(struct space *space, struct block_address address);
+
+/* Lets idle chunks go, until all take no more than so much. */
+void space_trim(struct space *space, size_t bytes_max);
+
+/* ---- For chunk_table.c, space_root.c and check.c, which change chunks by other rules ---- */
+
+/* Finds the chunk's place in memory, or makes one. It need not be loaded. */
+struct chunk *space_entry(struct space *space, uint32_t number);
+/* A loaded chunk is changed between these two (SPACE1). */
+void space_begin_change(struct space *space, struct chunk *chunk);
+void space_end_change(struct space *space, struct chunk *chunk);
+/* Adds a loaded chunk to the totals, the sets and the slab map, which lack it. */
+void space_enrol(struct space *space, struct chunk *chunk);
+/* Puts a chunk in the lists that its state calls for. One that is not loaded, and in none, is freed. */
+void space_refile(struct space *space, struct chunk *chunk);
+/* Notes a node of the space tree (SPACE5). */
+void space_hold_map_node(struct space *space, struct chunk *chunk, uint32_t slot);
+/* Whether a record could be a row of the table. */
+bool space_record_valid(const struct space *space, const struct chunk_record *record);

@@ -5,27 +5,30 @@
  *
  * STORE1. One fiber at a time is in a transaction: between `store_begin` and `store_end`, holding the lock.
  * STORE2. The next transaction sees a change at once, but it is durable only a little later. So a caller
- *         waits for record `store_latest` before it reveals anything that it has read or written.
+ *         waits for record `store_latest`, or `store_needed`, before it reveals what it has read or written.
+ * STORE3. A transaction begun by `store_attempt` waits for no node. If it misses one it is undone, whatever
+ *         its result, and runs again when the node has been read, outside the lock.
  */
 #pragma once
 
 #include "store/budget.h"
 #include "store/epoch.h"
-#include "store/report.h"
 #include "store/tree.h"
 
 struct store;
 
 int store_format(struct volume *volume, uint64_t features);
 
-/* Takes the store over from whoever had it, and replays the journal. */
-int store_open(struct volume *volume, struct incarnation self, struct store **store, char reason[REASON_MAX]);
+/* Takes the store over from whoever had it, and replays the journal. It takes `warm`, a shadow's cache or
+ * NULL, also when it fails. */
+int store_open(struct volume *volume, struct incarnation self, struct node_cache *warm, struct store **store,
+               char reason[REASON_MAX]);
 
 /* Makes everything durable, and leaves nothing in quarantine. */
 void store_close(struct store *store);
 
 uint64_t store_features(const struct store *store);
-/* Outside a transaction. It is durable when this returns. */
+/* Outside a transaction. It is durable when this returns. Format 2 needs `store_prepare_format_2` first. */
 void store_enable(struct store *store, uint64_t feature);
 const struct epoch *store_epoch(const struct store *store);
 /* Within a transaction that has changed nothing: writes a checkpoint, and describes its root in `text`. */
@@ -33,6 +36,8 @@ void store_describe(struct store *store, struct bytes *text);
 
 /* Outside a transaction: returns when a root holds all that came before. Transactions go on meanwhile. */
 void store_checkpoint(struct store *store);
+/* Outside a transaction: returns when the totals and the sets reflect every reference that was dropped. */
+void store_settle_counts(struct store *store);
 /* Outside a transaction: writes anew what this server may write of the control area. */
 void store_renew_control(struct store *store);
 /* Begun within a transaction, and ended outside any: in between, no node is written, and none freed for
@@ -40,19 +45,45 @@ void store_renew_control(struct store *store);
 void store_hold_checkpoints(struct store *store);
 void store_release_checkpoints(struct store *store);
 
+/* Begins a transaction that waits for the nodes that it misses, and so holds up all others. */
 void store_begin(struct store *store);
 
-/* Keeps the transaction's changes to items if `error` is 0, and else undoes them. Returns `error`. */
+/* All zeros is ready for use. */
+struct attempts {
+    unsigned patience; /* the attempt that waits for its misses after all; 0: a late one */
+    bool in_passing;   /* a scan, whose nodes the cache need not keep */
+    unsigned count;
+    struct wants wants;
+};
+
+/* STORE3. Begins a transaction, unless the last attempt has missed nothing:
+ *
+ *     for (struct attempts attempts = {0}; store_attempt(store, &attempts);)
+ *         error = store_end(store, work(store));
+ *
+ * A miss looks like a node that cannot be read, and the work may pass over that. So it does nothing that the
+ * end cannot undo, unless `store_insist` allows it. Nothing waits between the last end and the loop's. */
+bool store_attempt(struct store *store, struct attempts *attempts);
+bool store_missed(const struct store *store);
+/* Fails if the transaction has missed a node. Otherwise it will not be run again: later misses wait. */
+int store_insist(struct store *store);
+
+/* Keeps the transaction's changes to items if `error` is 0, and else undoes them. Returns `error`, or
+ * -ERROR_NOT_CACHED. */
 int store_end(struct store *store, int error);
 
 /* An item's value stays until `store_end`. -ENOENT if there is none; -EIO if it cannot be read. */
 int store_get(struct store *store, struct tree_id tree, struct key key, struct item *item);
 
-/* The first item at or after `key`: of any object, or of the same object and kind. */
+/* The first item at or after `key`: of any object, of the same object and kind, or up to and with `last`. */
 int store_next(struct store *store, struct tree_id tree, struct key key, struct item *item);
 int store_next_of_kind(struct store *store, struct tree_id tree, struct key key, struct item *item);
+int store_next_until(struct store *store, struct tree_id tree, struct key key, struct key last,
+                     struct item *item);
+/* For a scan: begins to read the leaves from `key` on. */
+void store_read_ahead(struct store *store, struct tree_id tree, struct key key);
 
-/* Copies a value that must have exactly this size. */
+/* Copies a value, as `item_read` does. */
 int store_read(struct store *store, struct tree_id tree, struct key key, void *value, size_t size);
 
 /* An extent holds its blocks while it is in a tree. Deleting what is not there succeeds. */
@@ -66,8 +97,9 @@ int store_clone(struct store *store, struct tree_id from, struct tree_id to, str
  * tree. Returns 1 if there is more to do. It comes first in its transaction, and is not undone. */
 int store_prune(struct store *store, struct tree_id tree);
 /* The nodes on the way to `key`. -ENOENT for an empty tree. */
-int store_trail(struct store *store, struct tree_id tree, struct key key, unsigned reads,
-                struct trail *trail);
+int store_trail(struct store *store, struct tree_id tree, struct key key, struct trail *trail);
+/* As `tree_differ`. */
+int store_differ(struct store *store, const struct tree_id trees[2], struct key *next, struct key *end);
 
 /* Whether the leaf that holds `key` is shared with another tree. Also true if it cannot be read. */
 bool store_shares_leaf(struct store *store, struct tree_id tree, struct key key);
@@ -80,81 +112,21 @@ void store_yield(struct store *store);
 /* Whether there is room for more files. What remains beyond that is kept for flushes and deletions. */
 bool store_may_grow(struct store *store);
 
-struct node_budget *store_node_budget(struct store *store);
+struct node_cache *store_node_cache(struct store *store);
+/* How often a transaction has waited for a node, under the lock. */
+uint64_t store_waits(const struct store *store);
 
 uint64_t store_latest(const struct store *store);
+/* Straight after a transaction: the latest record whose effects it may have read or made. */
+uint64_t store_needed(const struct store *store);
+/* Straight after a transaction: all later ones depend on it, whatever they read. */
+void store_set_barrier(struct store *store);
 bool store_durable(const struct store *store, uint64_t record);
 void store_wait(struct store *store, uint64_t record);
 
 /* Returns only if no other head had taken the store over when it was called. */
 void store_confirm(struct store *store);
 
-/* Outside a transaction: reads every copy of every node of a checkpoint, and compares all references with the
- * counts of that moment. Transactions go on meanwhile, while there is room for their nodes. */
-void store_check(struct store *store, struct report *report);
-/* Within a transaction: makes each reference count what the references call for, and returns how many it
- * changed. While a node cannot be read it lowers none, since that node may hold the references. */
-unsigned store_repair(struct store *store);
-
 /* Asserts the invariants that are too dear to assert always. For the simulator: it reads only memory, changes
  * nothing and never waits, so it may be called between any two events, even during a transaction. */
 void store_verify(const struct store *store);
-
-/* ---- Grants: which incarnation may write to the free blocks of a chunk. Each call is made within a
- * transaction, and is not undone.
- *
- * GRANT1. A chunk has at most one owner.
- * GRANT2. A grant is durable before its owner writes.
- * GRANT3. A lost owner's chunks stay in quarantine, owned by it, until it is known to write no more.
- */
-
-/* NULL if nothing is free but what has owners, or if metadata is running out. `copies` 0 is the volume's
- * number. */
-const struct chunk *store_grant(struct store *store, struct incarnation owner, unsigned copies);
-/* A chunk that has little more than its spare blocks left, or NULL. */
-const struct chunk *store_grant_spare(struct store *store, struct incarnation owner, unsigned copies);
-/* It may wait, and comes before any change to an item. */
-void store_disown(struct store *store, const struct chunk *chunk);
-/* Gives empty chunks without an owner back to the volume: all, or those that have been discarded. */
-void store_drop_empty_chunks(struct store *store, bool all);
-void store_mark_stale(struct store *store, const struct chunk *chunk, uint32_t slabs);
-/* Before a dropped disk is current again: marks what the checkpoints of any server may have left out there.
- */
-void store_note_dropped(struct store *store);
-
-/* ---- Maintenance locks: this server's right to repair, move or discard a chunk. A locked chunk is granted
- * to nobody. These calls too are made within a transaction, and are not undone. A lock must be durable before
- * it is used. ---- */
-
-/* Returns the lock, which is a row of the chunk table. With a move, the lock holds the move's fresh slabs. */
-const struct chunk *store_lock_chunk(struct store *store, const struct chunk *chunk, const struct move *move);
-/* Gives the chunk its new placement. The lock becomes a remnant: it has the slabs that the chunk has left,
- * and no owner. */
-void store_finish_move(struct store *store, const struct chunk *lock, const struct placement *placement);
-/* Whether a lock is a remnant to whose slabs nobody else can still write. Then it may be taken. */
-bool store_remnant_free(const struct store *store, const struct chunk *lock);
-void store_take_remnant(struct store *store, const struct chunk *lock);
-void store_unlock_chunk(struct store *store, const struct chunk *lock);
-/* Lets go of the slabs that maintenance locks hold on a disk that is leaving the volume. */
-void store_abandon_disk(struct store *store, unsigned disk);
-void store_note_discarded(struct store *store, const struct chunk *chunk);
-
-/* Within a transaction that has changed nothing: reads every copy of a node that is in the cache, and
- * rewrites the bad ones. Returns 1 if there were any, else 0 or -EIO. */
-int store_repair_node(struct store *store, const struct node_pointer *pointer);
-/* Takes one of the nodes that a read has found damaged. */
-bool store_next_damaged(struct store *store, struct node_pointer *pointer);
-/* For inspection: whatever node lies there. The caller frees it. */
-int store_read_node(struct store *store, struct block_address address, struct node **node);
-
-const struct space *store_space(const struct store *store);
-
-struct store_usage {
-    uint64_t blocks_total;
-    uint64_t blocks_free;
-    uint64_t metadata_bytes_free;
-};
-
-struct store_usage store_usage(struct store *store, unsigned copies);
-/* Whether the chunks that are left would hold the metadata's reserve. */
-bool store_reserve_fits(struct store *store, struct slabs *slabs, const struct disk_table *disk_table);

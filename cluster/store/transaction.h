@@ -5,6 +5,8 @@
 
 /* Waits until the journal can take another record. No item may have changed in this transaction. */
 void store_make_room(struct store *store);
+/* As store_attempt, for work that adds nothing to the journal. So it waits for no checkpoint. */
+bool store_attempt_quietly(struct store *store, struct attempts *attempts);
 int store_tree(struct store *store, struct tree_id id, struct tree **tree);
 
 /* Changes an item without the journal: for replay, and for what a checkpoint itself records. */

@@ -1,16 +1,15 @@
-/* Copy-on-write B+trees. A call that fails has changed no item. */
+/* Copy-on-write B+trees. A call that fails has changed no item. Any may fail for a node: with -EIO, or with
+ * -ERROR_NOT_CACHED. */
 #pragma once
 
-#include "store/node.h"
+#include "store/nodes.h"
 
-struct item {
-    struct key key;
-    void *value;
-    size_t size;
-};
-
-/* The first item at or after `key`, or -ENOENT. */
-int tree_next(struct nodes *nodes, const struct branch *root, struct key key, struct item *item);
+/* The first item from `first` up to and with `last`, or -ENOENT. Where it passes from one leaf to the next,
+ * it reads ahead. */
+int tree_next(struct nodes *nodes, const struct branch *root, struct key first, struct key last,
+              struct item *item);
+/* Begins to read the leaf of `key`, and those after it. */
+void tree_read_ahead(struct nodes *nodes, const struct branch *root, struct key key);
 
 /* Puts a copy of `item`, or deletes it if its value is NULL. `old` gets what stood there, to be freed, or
  * NULL. */
@@ -21,23 +20,37 @@ struct branch tree_copy(struct nodes *nodes, const struct branch *root);
 /* Deletes every item before `key`. If it fails, it has deleted some of them. */
 int tree_prune(struct nodes *nodes, struct branch *root, struct key key);
 
-/* Beyond every item. */
-#define KEY_END ((struct key){UINT64_MAX, UINT8_MAX, UINT64_MAX})
+struct evacuation {
+    const struct ranges *chunks;
+    size_t nodes_max; /* for one step */
+};
+
+/* A step from `*next` on: changes the nodes that lie in those chunks, so that the next checkpoint writes them
+ * elsewhere. It leaves those that are shared, or cannot be read. At the end `*next` is KEY_END. */
+int tree_evacuate(struct nodes *nodes, struct branch *root, struct key *next,
+                  const struct evacuation *evacuation);
 
 /* The nodes from the root down to a key. Whoever walks a tree can so skip what it shares with another. */
+struct trail_step {
+    struct node_pointer pointer; /* zeros for a changed node */
+    struct key end;              /* of the keys below it */
+    bool shared;                 /* something else points at it too */
+};
+
 struct trail {
+    /* Or NULL. If it is true of a step, that node is not read, and there is no leaf. */
+    bool (*ends_at)(void *context, const struct trail_step *step);
+    void *context;
     unsigned count;
-    struct trail_step {
-        struct node_pointer pointer; /* zeros for a changed node */
-        struct key end;              /* of the keys below it */
-        bool shared;                 /* something else points at it too */
-    } steps[NODE_LEVEL_MAX + 1];
+    struct trail_step steps[NODE_LEVEL_MAX + 1];
     const struct node *leaf;
 };
 
-/* It reads at most so many nodes, and has no leaf if that is too few. After -EIO, the last step is the node
- * that cannot be read. */
-int tree_trail(struct nodes *nodes, const struct branch *root, struct key key, unsigned reads,
-               struct trail *trail);
+/* After -EIO, the last step is the node that cannot be read. */
+int tree_trail(struct nodes *nodes, const struct branch *root, struct key key, struct trail *trail);
 
 enum { WHOLE_TRAIL = NODE_LEVEL_MAX + 1 };
+
+/* Steps `*next` past the nodes that two trees share, without reading those, to where their leaves differ.
+ * `*end` is where the first of these two leaves ends. -ENOENT if there is no such place. */
+int tree_differ(struct nodes *nodes, const struct branch *const roots[2], struct key *next, struct key *end);

@@ -7,62 +7,71 @@
 #include "base/bitmap.h"
 #include "base/memory.h"
 
-/* SPACE1 and SPACE2. */
-static void verify_counts(const struct space *space, const struct chunk *chunk)
+/* REFS2. */
+static void verify_references(const struct references *references)
 {
-    assert(chunk->used_count == bitmap_count(chunk->used, space->chunk_blocks));
-    if (chunk->extra_references) {
-        for (uint32_t block = 0; block < space->chunk_blocks; block++)
-            assert(!chunk->extra_references[block] || bitmap_test(chunk->used, block));
+    assert(references->used_count == bitmap_count(references->used, references->blocks));
+    for (size_t i = 0; i < references->run_count; i++) {
+        const struct block_run *run = &references->shared[i];
+
+        assert(run->count && run->start < run->end);
+        assert(bitmap_next_clear(references->used, run->start, run->end) == run->end);
+        assert(!i || run[-1].end < run->start || (run[-1].end == run->start && run[-1].count != run->count));
     }
-    if (chunk->record.use != CHUNK_METADATA)
-        return;
-    assert(chunk->taken_count == bitmap_count(chunk->taken, space->chunk_blocks));
-    for (size_t i = 0; i < bitmap_bytes(space->chunk_blocks); i++)
-        assert(!(chunk->used[i] & ~chunk->taken[i]));
 }
 
-/* GRANT1: a chunk that has an owner or a maintenance lock is not on offer. */
-static void verify_vacancy(const struct space *space, const struct chunk *chunk)
+/* SPACE4 and SPACE5. */
+static void verify_held(const struct space *space, const struct chunk *chunk)
 {
-    bool vacant = chunk->record.use == CHUNK_DATA && !chunk->record.owner_head && !chunk->lock_count &&
-                  chunk->used_count + SPARE_BLOCKS < space->chunk_blocks;
+    uint32_t slots = space->chunk_blocks / NODE_BLOCKS;
 
-    assert(vacant == list_holds(&space->vacant[chunk->record.copies_asked], &chunk->vacancy));
+    assert(chunk->held_count == (chunk->held ? bitmap_count(chunk->held, slots) : 0));
+    assert(chunk->map_count == (chunk->map_nodes ? bitmap_count(chunk->map_nodes, slots) : 0));
+    assert(!chunk->map_count || list_holds(&space->listed, &chunk->listing));
+    for (uint32_t slot = 0; chunk->held_count && slot < slots; slot++) {
+        bool held = bitmap_test(chunk->held, slot);
+
+        assert(held || !chunk->map_count || !bitmap_test(chunk->map_nodes, slot));
+        assert(!held || !chunk->loaded || !bitmap_test(chunk->references.used, (size_t)slot * NODE_BLOCKS));
+    }
 }
 
+static void verify_loaded(const struct space *space, const struct chunk *chunk)
+{
+    bool resident = chunk->record.owner_head || chunk->lock_count || chunk_is_lock(chunk);
+
+    assert(chunk_number(chunk) <= space->highest_chunk && !chunk->deferred_count);
+    assert(chunk->sets == chunk_sets(chunk));                            /* SPACE1 */
+    assert(resident == list_holds(&space->resident, &chunk->residence)); /* SPACE6 */
+    if (chunk_is_lock(chunk)) {
+        assert(space_peek(space, chunk->record.subject));
+        return;
+    }
+    verify_references(&chunk->references);
+    assert(chunk->record.use != CHUNK_METADATA || chunk->free_slots == chunk_count_free_slots(chunk));
+}
+
+/* The totals are of the chunks on the disks too, so `fs check` compares those. */
 static void verify_chunks(const struct space *space)
 {
-    size_t data_count = 0;
-    size_t metadata_count = 0;
     size_t lock_count = 0;
     size_t locks_on_chunks = 0;
-    uint64_t data_blocks_free = 0;
+    size_t bytes = 0;
+    uint64_t held_nodes = 0;
 
     table_for_each (struct chunk, chunk, &space->chunks) {
-        assert(chunk->record.placement.chunk < space->next_chunk);
-        if (chunk->record.use == CHUNK_GONE)
-            continue;
-        if (chunk->record.use == CHUNK_MAINTENANCE) {
-            const struct chunk *subject = space_chunk(space, chunk->record.subject);
-
-            assert(subject && subject->lock_count);
-            lock_count++;
-            continue;
-        }
-        verify_counts(space, chunk);
-        verify_vacancy(space, chunk);
+        verify_held(space, chunk);
+        held_nodes += chunk->held_count;
         locks_on_chunks += chunk->lock_count;
-        if (chunk->record.use == CHUNK_DATA) {
-            data_count++;
-            data_blocks_free += space->chunk_blocks - chunk->used_count;
-        } else {
-            metadata_count++;
-        }
+        bytes += chunk->bytes;
+        if (!chunk->loaded || chunk->record.use == CHUNK_GONE)
+            continue;
+        verify_loaded(space, chunk);
+        if (chunk_is_lock(chunk))
+            lock_count++;
     }
-    assert(data_count == space->data_count && data_blocks_free == space->data_blocks_free);
-    assert(metadata_count == space->metadata_count);
-    assert(lock_count == space->maintenance_locks.count && lock_count == locks_on_chunks);
+    assert(held_nodes == space->held_nodes && bytes == space->bytes);
+    assert(lock_count == space->lock_count && lock_count == locks_on_chunks);
 }
 
 static void mark_slab(const struct disk_table *disk_table, uint8_t *seen[DISK_MAX], uint32_t slab)
@@ -87,7 +96,7 @@ static void verify_slabs(const struct space *space)
     table_for_each (struct chunk, chunk, &space->chunks) {
         const struct placement *placement = &chunk->record.placement;
 
-        if (chunk->record.use == CHUNK_GONE)
+        if (!chunk->loaded || chunk->record.use == CHUNK_GONE)
             continue;
         for (unsigned i = 0; i < placement->copies * COLUMNS; i++) {
             uint32_t slab = placement->slabs[i / COLUMNS][i % COLUMNS];

@@ -37,6 +37,22 @@ bool disk_table_valid(const struct disk_table *table, size_t available, uint64_t
     return true;
 }
 
+uint64_t disk_table_layout(const struct disk_table *table)
+{
+    struct disk_table layout = {.data_copies = table->data_copies};
+
+    disk_table_for_each (disk, table) {
+        struct disk_entry *entry = &layout.disks[disk_table_index(table, disk)];
+
+        entry->id = disk->id;
+        entry->state = disk->state;
+        entry->draining = disk->draining;
+        memcpy(entry->domain, disk->domain, sizeof entry->domain);
+    }
+    return checksum(&layout, offsetof(struct disk_table, disks) + table->disk_count * sizeof *table->disks) |
+           1;
+}
+
 bool disk_table_same_domain(const struct disk_table *table, unsigned a, unsigned b)
 {
     return a == b || (*table->disks[a].domain && strcmp(table->disks[a].domain, table->disks[b].domain) == 0);

@@ -41,6 +41,9 @@ static inline unsigned disk_table_metadata_copies(const struct disk_table *table
 void disk_table_advance(struct disk_table *table);
 bool disk_table_valid(const struct disk_table *table, size_t available, uint64_t filesystem);
 
+/* A digest of all that bears on where a chunk should lie. It is never 0. */
+uint64_t disk_table_layout(const struct disk_table *table);
+
 bool disk_table_same_domain(const struct disk_table *table, unsigned a, unsigned b);
 /* These count the disks that are not being drained, and the failure domains of those. With `current`, dropped
  * disks are left out too. */

@@ -10,7 +10,7 @@
 static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__, "structures go to disk as they are in memory");
 
 enum {
-    FORMAT_VERSION = 1,
+    FORMAT_VERSION = 1, /* of block headers. Format 2 is a feature, which earlier releases know to refuse */
     VOLUME_NAME_MAX = 63,
     DISK_MAX = 256,
     COPIES_MAX = 3,
@@ -54,15 +54,22 @@ struct block_header {
     uint32_t unused;
 };
 
+enum {
+    LABEL_FORMAT_2 = 1, /* required; it follows the root's FEATURE_FORMAT_2 */
+    LABEL_FEATURES_KNOWN = LABEL_FORMAT_2,
+};
+
 /* What a volume fixes at its birth. */
 struct geometry {
     uint32_t chunk_blocks;
-    uint32_t unused;
+    /* These two alone may change later. A program that does not know a required feature leaves the disks alone. */
+    uint16_t required_features;
+    uint16_t optional_features;
     uint64_t root_bytes;
     uint64_t journal_bytes; /* of each head's ring */
 };
 
-/* Its address is the disk's id. It never changes. A copy of the disk table follows, in the next block. */
+/* Its address is the disk's id. A copy of the disk table follows, in the next block. */
 struct label {
     struct block_header header;
     struct geometry geometry;
@@ -118,7 +125,7 @@ struct disk_table {
     struct disk_entry disks[DISK_MAX];
 };
 
-/* Chunks are numbered from 1, and a number is never used again. */
+/* Chunks are numbered from 1 (ROW1). */
 struct block_address {
     uint32_t chunk;
     uint32_t block;

@@ -12,7 +12,7 @@
 enum { VOLUME_CHUNKS_MIN = 6 };
 enum { AREAS_MAX = 2 };
 
-/* A root lists the metadata chunks. It is sized so that they may be a thirty-second of the disks. */
+/* A root of format 1 lists the metadata chunks. It is sized so that they may be a thirty-second of the disks. */
 #define ROOT_STEP (256 * KIB)
 #define BYTES_PER_ROOT_STEP (4096 * GIB)
 enum { ROOT_STEPS_MAX = 64 };
@@ -329,6 +329,10 @@ int volume_open(uint64_t id, struct head_id head, struct volume **opened, char r
     struct found_disk *found_disks = scan_disks(id, &count, &in_sight);
 
     volume->id = id;
+    uint16_t required = 0;
+
+    for (size_t i = 0; i < count; i++)
+        required |= found_disks[i].label.geometry.required_features;
     for (size_t i = 0; i < count * COUNT_OF(label_offsets); i++) {
         if (read_label_at(found_disks[i / COUNT_OF(label_offsets)].drive, i % COUNT_OF(label_offsets),
                           &blocks, sizeof blocks) ||
@@ -344,6 +348,12 @@ int volume_open(uint64_t id, struct head_id head, struct volume **opened, char r
         snprintf(reason, REASON_MAX, "none of the %zu disks in sight carries its label", in_sight);
         volume_close(volume);
         return -ENODEV;
+    }
+    if (required & ~LABEL_FEATURES_KNOWN) {
+        snprintf(reason, REASON_MAX,
+                 "its disks use features of a later version of lernas; upgrade this head");
+        volume_close(volume);
+        return -EPROTONOSUPPORT;
     }
     *opened = volume;
     return 0;

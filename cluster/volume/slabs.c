@@ -1,19 +1,15 @@
 #include "volume/slabs.h"
 
-#include <stdlib.h>
 #include <string.h>
 
-#include "base/bitmap.h"
 #include "base/memory.h"
 
 enum { NO_DISK = DISK_MAX };
 
 struct disk_slabs {
-    uint8_t *used;
-    uint32_t count;
+    uint32_t used;
     uint32_t free;
-    uint32_t lowest_free; /* no slab below it is free */
-    unsigned domain;      /* the index of the domain's first disk */
+    unsigned domain; /* the index of the domain's first disk */
 };
 
 struct slabs {
@@ -38,7 +34,16 @@ struct pool {
 struct column {
     uint32_t slabs[COPIES_MAX];
     unsigned count;
+    uint32_t placeholder; /* the index that fresh ones get */
 };
+
+static void set_used(struct slabs *slabs, unsigned disk, uint32_t used)
+{
+    uint32_t count = slabs->disk_table->disks[disk].slab_count;
+
+    slabs->disks[disk].used = used;
+    slabs->disks[disk].free = count - MIN(count, used);
+}
 
 static void follow_disk_table(struct slabs *slabs)
 {
@@ -52,17 +57,10 @@ static void follow_disk_table(struct slabs *slabs)
     slabs->current_domains = disk_table_count_domains(disk_table, true);
     for (unsigned i = 0; i < disk_table->disk_count; i++) {
         struct disk_slabs *disk = &slabs->disks[i];
-        uint32_t count = disk_table->disks[i].slab_count;
 
         for (disk->domain = 0; !disk_table_same_domain(disk_table, disk->domain, i);)
             disk->domain++;
-        if (count == disk->count)
-            continue;
-        uint8_t *used = memory_new(bitmap_bytes(count));
-        if (disk->used)
-            memcpy(used, disk->used, bitmap_bytes(MIN(count, disk->count)));
-        free(disk->used);
-        *disk = (struct disk_slabs){used, count, count - bitmap_count(used, count), 0, disk->domain};
+        set_used(slabs, i, disk->used);
     }
 }
 
@@ -74,59 +72,44 @@ struct slabs *slabs_new(const struct disk_table *disk_table)
     return slabs;
 }
 
-void slabs_free(struct slabs *slabs)
+struct slabs *slabs_copy(const struct slabs *slabs, const struct disk_table *disk_table)
 {
-    for (unsigned i = 0; i < DISK_MAX; i++)
-        free(slabs->disks[i].used);
-    free(slabs);
+    struct slabs *copy = slabs_new(disk_table);
+
+    memcpy(copy->disks, slabs->disks, sizeof copy->disks);
+    return copy;
 }
 
-static bool mark(struct slabs *slabs, uint32_t slab, bool used)
+static void count_some(struct slabs *slabs, const struct placement *placement, uint32_t chosen, bool held)
 {
-    struct disk_slabs *disk = &slabs->disks[slab_disk(slab)];
-    uint32_t index = slab_index(slab);
-
-    if (slab == NO_SLAB)
-        return true;
-    if (index >= disk->count || bitmap_test(disk->used, index) == used)
-        return false;
-    if (used) {
-        bitmap_set(disk->used, index);
-        disk->free--;
-    } else {
-        bitmap_clear(disk->used, index);
-        disk->free++;
-        disk->lowest_free = MIN(disk->lowest_free, index);
-    }
-    return true;
-}
-
-static bool mark_some(struct slabs *slabs, const struct placement *placement, uint32_t chosen, bool used)
-{
-    bool changed = true;
-
     follow_disk_table(slabs);
     for (unsigned i = 0; i < placement->copies * COLUMNS; i++) {
-        if (chosen >> i & 1 && !mark(slabs, placement->slabs[i / COLUMNS][i % COLUMNS], used))
-            changed = false;
+        uint32_t slab = placement->slabs[i / COLUMNS][i % COLUMNS];
+        uint32_t used = slabs->disks[slab_disk(slab)].used;
+
+        if (chosen >> i & 1 && slab != NO_SLAB)
+            set_used(slabs, slab_disk(slab), held ? used + 1 : used - MIN(used, 1));
     }
-    return changed;
 }
 
-bool slabs_hold(struct slabs *slabs, const struct placement *placement)
+void slabs_hold(struct slabs *slabs, const struct placement *placement)
 {
-    return mark_some(slabs, placement, UINT32_MAX, true);
+    count_some(slabs, placement, UINT32_MAX, true);
 }
 
 void slabs_release(struct slabs *slabs, const struct placement *placement)
 {
-    mark_some(slabs, placement, UINT32_MAX, false);
+    count_some(slabs, placement, UINT32_MAX, false);
 }
 
-uint32_t slabs_used(struct slabs *slabs, unsigned disk)
+uint32_t slabs_used(const struct slabs *slabs, unsigned disk)
 {
-    follow_disk_table(slabs);
-    return slabs->disks[disk].count - slabs->disks[disk].free;
+    return slabs->disks[disk].used;
+}
+
+void slabs_set_used(struct slabs *slabs, unsigned disk, uint32_t used)
+{
+    set_used(slabs, disk, used);
 }
 
 /* A disk takes one copy of a column, unless the volume has too few disks. A failure domain likewise takes
@@ -227,11 +210,8 @@ static unsigned best_disk(const struct slabs *slabs, struct pool pool, const str
 static void take_slabs(struct slabs *slabs, struct pool pool, struct column *column, unsigned count)
 {
     for (unsigned best; column->count < count && (best = best_disk(slabs, pool, column)) != NO_DISK;) {
-        struct disk_slabs *disk = &slabs->disks[best];
-
-        disk->lowest_free = bitmap_next_clear(disk->used, disk->lowest_free, disk->count);
-        column->slabs[column->count] = best << SLAB_BITS | disk->lowest_free;
-        mark(slabs, column->slabs[column->count++], true);
+        column->slabs[column->count++] = best << SLAB_BITS | column->placeholder;
+        set_used(slabs, best, slabs->disks[best].used + 1);
     }
 }
 
@@ -275,7 +255,7 @@ static bool column_has(const struct column *column, uint32_t slab)
  * margin keeps slabs from moving back. */
 static void shed_fullest(const struct slabs *slabs, struct pool pool, struct column *column)
 {
-    struct column rest = {0};
+    struct column rest = {.placeholder = column->placeholder};
     unsigned fullest = 0;
 
     for (unsigned i = 1; i < column->count; i++) {
@@ -310,13 +290,23 @@ static void keep_slabs(const struct slabs *slabs, const struct pool *pool, const
     }
 }
 
+/* An index that none of the column's slabs has, so that a fresh slab is not taken for one of them. */
+static uint32_t unused_index(const struct placement *placement, unsigned column)
+{
+    uint32_t taken = 0;
+
+    for (unsigned copy = 0; copy < placement->copies; copy++)
+        taken |= 1U << MIN(slab_index(placement->slabs[copy][column]), COPIES_MAX + 1);
+    return (uint32_t)__builtin_ctz(~taken);
+}
+
 /* False if the column cannot have so many copies. */
 static bool improve_column(struct slabs *slabs, const struct placement *old, unsigned index, bool balance,
                            struct move *move)
 {
     struct placement *placement = &move->placement;
     struct pool pool = current_pool(slabs, placement->copies);
-    struct column column = {0};
+    struct column column = {.placeholder = unused_index(old, index)};
 
     keep_slabs(slabs, &pool, old, index, pool.copies, &column);
     if (balance && column.count == placement->copies && !pool.in_order)
@@ -353,7 +343,7 @@ bool slabs_improve(struct slabs *slabs, const struct placement *placement, unsig
         .settled = true};
     for (unsigned column = 0; column < COLUMNS; column++)
         complete &= improve_column(slabs, placement, column, balance, move);
-    mark_some(slabs, &move->placement, move->fresh, false);
+    count_some(slabs, &move->placement, move->fresh, false);
     move->fill |= move->fresh;
     if (complete)
         return move->fill || copies != placement->copies;

@@ -1,19 +1,21 @@
-/* Which slabs the chunk table uses, and where a chunk should lie: the copies of a column on different disks,
- * in different failure domains as far as there are any, and where there is most room. */
+/* On which disks a chunk should lie: the copies of a column on different disks, in different failure domains
+ * as far as there are any, and where there is most room. This knows only how many slabs of each disk are in
+ * use. So a fresh slab gets its disk here, and its index from store/slab_map.h. */
 #pragma once
 
 #include "volume/disk_table.h"
 
 struct slabs;
 
-/* The disk table must outlive it, and may change meanwhile. */
+/* The disk table must outlive it, and may change meanwhile. Release it with free(). */
 struct slabs *slabs_new(const struct disk_table *disk_table);
-void slabs_free(struct slabs *slabs);
+/* The same counts under another disk table. */
+struct slabs *slabs_copy(const struct slabs *slabs, const struct disk_table *disk_table);
 
-/* Marks a valid placement's slabs as used. False if one of them was already. */
-bool slabs_hold(struct slabs *slabs, const struct placement *placement);
+void slabs_hold(struct slabs *slabs, const struct placement *placement);
 void slabs_release(struct slabs *slabs, const struct placement *placement);
-uint32_t slabs_used(struct slabs *slabs, unsigned disk);
+uint32_t slabs_used(const struct slabs *slabs, unsigned disk);
+void slabs_set_used(struct slabs *slabs, unsigned disk, uint32_t used);
 
 /* How many more chunks of so many copies would fit. */
 uint64_t slabs_room(struct slabs *slabs, unsigned copies);

@@ -176,10 +176,12 @@ STORY(a_volume_far_larger_than_its_roots_can_list_takes_files, 1)
     EXPECT_RESULT(ask_write(HEAD_AT(1), (wire_access){file, 0, sizeof data, WRITE_STABLE}, data), 0);
 }
 
+/* Only format 1 can run out of room for metadata while data has some. */
 STORY(when_metadata_runs_out_writes_are_refused_none_is_lost_and_deleting_works, 1)
 {
     cluster_plan(2, 2, 32, 16 * GIB);
     world.geometry.root_bytes = 4 * KIB;
+    world.format_1 = true;
     wire_handle root = cluster_up(1);
     wire_handle file = make_file(HEAD_AT(1), root, "file");
     char name[16];

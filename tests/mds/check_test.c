@@ -43,8 +43,6 @@ static void expect_found(void (*plant)(struct scene *scene), const char *words, 
     EXPECT_RESULT(ask_create(HEAD_AT(1), scene.directory, "file", S_IFREG, &scene.file), 0);
     EXPECT_RESULT(ask_write(HEAD_AT(1), (wire_access){scene.file, 0, sizeof data}, data), 0);
     expect_clean_check(HEAD_AT(1));
-    /* Until it is freed, the check's own snapshot counts for one more reference. */
-    fiber_sleep(SECOND);
     cluster_stop(HEAD_AT(1));
 
     scene.store = open_store_directly();
@@ -92,17 +90,17 @@ static void write_inode(struct scene *scene, wire_handle file, const struct inod
 
 static void leak_a_block(struct scene *scene)
 {
-    space_hold(&scene->store->space, (struct block_address){scene->extent.address.chunk, 20}, 1);
+    space_count(&scene->store->space, (struct block_address){scene->extent.address.chunk, 20}, 1, HOLD_DATA);
 }
 
 static void count_a_block_twice(struct scene *scene)
 {
-    space_hold(&scene->store->space, scene->extent.address, 1);
+    space_count(&scene->store->space, scene->extent.address, 1, HOLD_DATA);
 }
 
 static void free_a_block_in_use(struct scene *scene)
 {
-    space_release(&scene->store->space, scene->extent.address, 1);
+    space_count(&scene->store->space, scene->extent.address, 1, RELEASE_DATA);
 }
 
 static void miscount_links(struct scene *scene)
@@ -199,13 +197,13 @@ STORY(work_goes_on_during_a_check_and_does_not_mislead_it, 3)
     cluster_plan(2, 2, 128, 160 * MIB);
     wire_handle root = cluster_up(3);
 
-    for (; made < 6000; made++)
+    for (; made < 20000; made++)
         EXPECT_RESULT(
             ask_create(HEAD_AT(1), root, (snprintf(name, sizeof name, "%u", made), name), S_IFREG, NULL), 0);
     fiber_start(NULL, check_in_background, &ended);
     for (; !ended; made++)
         make_marked(HEAD_AT(2), root, (snprintf(name, sizeof name, "%u", made), name), made, 2);
-    EXPECT(made > 6010, "only %u files were made meanwhile", made - 6000);
+    EXPECT(made > 20010, "only %u files were made meanwhile", made - 20000);
 }
 
 int main(void)

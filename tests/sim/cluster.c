@@ -48,7 +48,7 @@ void cluster_format(void)
         world.disks[i].bytes = world.disks[i].bytes ? world.disks[i].bytes : world.disk_bytes;
     platform->find_disks(platform, &disks);
     EXPECT(!volume_design("pool", disks, world.disk_count, &world.geometry, &world.layout, &volume, reason) &&
-               !store_format(volume, 0),
+               !store_format(volume, world.format_1 ? 0 : FEATURE_FORMAT_2),
            "cannot make the volume: %s", reason);
     for (unsigned i = 0; i < world.disk_count; i++)
         EXPECT(!volume_write_label(volume, volume->drives[i], volume->disk_table.disks[i].id),
@@ -125,6 +125,7 @@ static void boot(void *argument)
                                .key = "the key of the simulated cluster",
                                .group = group_of(machine),
                                .ledger_store = &machine->ledger_store,
+                               .node_bytes = world.node_bytes,
                                .cache_memory = memcpy(pages_new(shm_size(&header)), &header, sizeof header)};
 
     machines_for_each (peer) {

@@ -181,8 +181,10 @@ static void submit(struct disk *disk, struct disk_io *io)
     *flight = (struct flight){io, *io, {0}, port->machine, port->machine->life, port->index, !one_in(4)};
     if (world.disks_may_fail && io->write)
         take_copy(flight);
-    if (io->offset >= control_end() && !io->discard)
+    if (io->offset >= control_end() && !io->discard) {
         *(io->write ? &device->bytes_written : &device->bytes_read) += io->size;
+        *(io->write ? &port->machine->bytes_written : &port->machine->bytes_read) += io->size;
+    }
     list_append(&flights, &flight->link);
     port->machine->writes_in_flight += io->write;
     schedule((device->fault == DISK_SLOW ? 60000 : 0) * MICROSECOND +

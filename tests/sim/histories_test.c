@@ -5,6 +5,7 @@
 #include <unistd.h>
 
 #include "actors.h"
+#include "aging.h"
 #include "base/log.h"
 #include "sabotage.h"
 
@@ -52,23 +53,36 @@ static void run_seeds(enum story number, void (*story)(void *), unsigned count)
     assert_int_equal(failures, 0);
 }
 
+static void prepare(unsigned heads)
+{
+    aging_plan();
+    wire_handle root = cluster_up(heads);
+
+    actors_prepare(root);
+    aging_prepare(root);
+}
+
 /* No head may halt here, and no write be lost, stable or not. */
 static void calm(void *unused)
 {
-    actors_prepare(cluster_up(3));
+    prepare(3);
     actors_start(2 * STEPS);
+    aging_start(true);
     while (actors_busy())
         fiber_sleep(SECOND);
+    aging_verify();
     restart_heads();
     actors_verify();
 }
 
 static void with_faults(void *unused)
 {
-    actors_prepare(cluster_up(one_in(5) ? 5 : 3));
+    prepare(one_in(5) ? 5 : 3);
     faults_supervise();
     actors_start(STEPS);
+    aging_start(true);
     faults_run();
+    aging_verify();
     actors_verify();
 }
 
@@ -77,14 +91,16 @@ static void with_disk_faults(void *unused)
     struct wait_group fibers = {0};
 
     disk_faults_plan();
-    actors_prepare(cluster_up(3));
+    prepare(3);
     faults_supervise();
     actors_start(2 * STEPS);
+    aging_start(false);
     fiber_start(&fibers, disk_faults_run, NULL);
     if (!one_in(4))
         faults_run();
     wait_group_wait(&fibers);
     faults_await_health();
+    aging_verify();
     actors_verify();
 }
 
@@ -101,7 +117,7 @@ static void branch_and_fail(struct machine *machine)
  */
 static void with_a_failing_io(void *unused)
 {
-    actors_prepare(cluster_up(3));
+    prepare(3);
     world.on_write = branch_and_fail;
     actors_start(STEPS_BEFORE_CUTS / 2);
     while (actors_busy())
@@ -127,7 +143,7 @@ static void branch_and_cut(struct machine *machine)
 
 static void with_power_cuts(void *unused)
 {
-    actors_prepare(cluster_up(3));
+    prepare(3);
     faults_supervise();
     world.on_write = branch_and_cut;
     actors_start(STEPS_BEFORE_CUTS);

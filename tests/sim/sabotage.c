@@ -4,6 +4,7 @@
 #include "mds/core/locks.h"
 #include "mds/core/tokens.h"
 #include "store/epoch.h"
+#include "store/pins.h"
 
 enum sabotage sabotage;
 
@@ -11,6 +12,18 @@ enum sabotage sabotage;
 int __real_epoch_confirm(const struct epoch *epoch);
 int __real_replies_find(struct request *request);
 void __real_locks_forget(struct session *session);
+uint64_t __real_store_needed(const struct store *store);
+bool __real_pins_spare(struct store *store, const struct retired_node *node);
+
+uint64_t __wrap_store_needed(const struct store *store)
+{
+    return sabotage == WITHOUT_DEPENDENCIES ? 0 : __real_store_needed(store);
+}
+
+bool __wrap_pins_spare(struct store *store, const struct retired_node *node)
+{
+    return sabotage != WITHOUT_PINS && __real_pins_spare(store, node);
+}
 
 int __wrap_epoch_confirm(const struct epoch *epoch)
 {

@@ -2,6 +2,13 @@
  * own calls here (see rules.mk), so the product has no such switch. */
 #pragma once
 
-enum sabotage { NO_SABOTAGE, WITHOUT_SEAL, WITHOUT_QUARANTINE, WITHOUT_DUPLICATE_CHECK };
+enum sabotage {
+    NO_SABOTAGE,
+    WITHOUT_SEAL,
+    WITHOUT_QUARANTINE,
+    WITHOUT_DUPLICATE_CHECK,
+    WITHOUT_DEPENDENCIES,
+    WITHOUT_PINS
+};
 
 extern enum sabotage sabotage;

@@ -1,6 +1,10 @@
 #include "story.h"
 
+#include "base/memory.h"
+#include "store/check.h"
+#include "store/chunks.h"
 #include "store/store.h"
+#include "store/view.h"
 #include <sys/stat.h>
 
 bool story_chosen(const char *name)
@@ -19,9 +23,31 @@ struct store *open_store_directly(void)
     struct store *store;
     char reason[REASON_MAX];
 
-    EXPECT(store_open(cluster_open_volume(self.head), self, &store, reason) == 0, "cannot open the store: %s",
-           reason);
+    EXPECT(store_open(cluster_open_volume(self.head), self, NULL, &store, reason) == 0,
+           "cannot open the store: %s", reason);
     return store;
+}
+
+void check_store(struct store *store, struct report *report)
+{
+    struct store *view;
+
+    store_begin(store);
+    EXPECT_RESULT(store_view_now(store, &view), 0);
+    store_check(view, report, &(struct pace){0});
+    view_close(view);
+    store_end(store, 0);
+}
+
+uint64_t count_in_set(struct store *store, unsigned set)
+{
+    uint64_t count = 0;
+
+    store_begin(store);
+    for (uint64_t number = 0; store_next_in_set(store, set, &number) == 0; number++)
+        count++;
+    store_end(store, 0);
+    return count;
 }
 
 void expect_clean_check(struct machine *machine)
@@ -214,4 +240,64 @@ unsigned count_reads_that_give(struct machine *machine, wire_handle file, unsign
 
     EXPECT(machine_run(machine, count_reads, &read_count), "head %u has halted", machine->number);
     return read_count.count;
+}
+
+const char *numbered(unsigned number)
+{
+    char name[16];
+
+    return memory_copy(name, snprintf(name, sizeof name, "%u", number) + 1);
+}
+
+struct file_making {
+    struct machine *machine;
+    wire_handle directory;
+    struct range numbers;
+    size_t bytes;
+    unsigned made;
+};
+
+static void make_some_files(void *argument)
+{
+    struct file_making *making = argument;
+    uint8_t *data = memset(memory_new(making->bytes), 1, making->bytes);
+    wire_handle file;
+
+    while (!range_empty(making->numbers)) {
+        int error =
+            ask_create(making->machine, making->directory, numbered(making->numbers.start++), S_IFREG, &file);
+
+        if (!error && making->bytes)
+            error = ask_write(making->machine, (wire_access){file, 0, making->bytes, WRITE_STABLE}, data);
+        EXPECT(!error || error == -ENOSPC, "making a file gives %d", error);
+        if (error)
+            making->numbers.end = 0;
+        else
+            making->made++;
+    }
+}
+
+unsigned make_files(struct machine *machine, wire_handle directory, struct range numbers, size_t bytes)
+{
+    struct file_making making = {machine, directory, numbers, bytes};
+    struct wait_group fibers = {0};
+
+    for (unsigned i = 0; i < 16; i++)
+        fiber_start(&fibers, make_some_files, &making);
+    wait_group_wait(&fibers);
+    return making.made;
+}
+
+struct filesystem_status status_of(const struct machine *machine)
+{
+    struct filesystem_status status;
+
+    EXPECT(head_filesystem_status(machine->head, 0, &status), "head %u has no filesystem", machine->number);
+    return status;
+}
+
+void relocate(struct machine *successor)
+{
+    EXPECT_RESULT(ask(successor, (wire_local){LOCAL_RELOCATE, .as.role = {"main", successor->number}}, NULL),
+                  0);
 }

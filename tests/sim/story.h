@@ -12,6 +12,7 @@
 #include <sys/stat.h>
 
 #include "base/ranges.h"
+#include "store/check.h"
 #include "tests/sim/world.h"
 
 /* With LERNAS_STORY set, only the stories whose names contain it run. */
@@ -75,6 +76,9 @@ static inline size_t count_in(const json_t *object, const char *list)
 /* Runs on the observer, as a head that the cluster does not have. */
 struct store *open_store_directly(void);
 
+/* The store's half of a check, on a view of a new checkpoint. */
+void check_store(struct store *store, struct report *report);
+uint64_t count_in_set(struct store *store, unsigned set);
 void expect_clean_check(struct machine *machine);
 struct machine *metadata_server(void);
 
@@ -100,5 +104,12 @@ wire_handle find_path(struct machine *machine, wire_handle directory, const char
 void expect_refusal(const char *request, const char *words);
 /* Of head 1. */
 uint64_t blocks_free(wire_handle file);
+/* Makes the files "0", "1" and so on, many at once, each with so many bytes. Stops at the first error, and
+ * returns how many it has made. */
+unsigned make_files(struct machine *machine, wire_handle directory, struct range numbers, size_t bytes);
+const char *numbered(unsigned number);
+struct filesystem_status status_of(const struct machine *machine);
+/* Moves the server's role, and returns once that head serves. */
+void relocate(struct machine *successor);
 /* So that their caches are empty. */
 void restart_heads(void);

@@ -37,6 +37,8 @@ struct machine {
     link_acceptor *accept;
     void *accept_context;
     unsigned writes_in_flight;
+    uint64_t bytes_read; /* this and the next: of slabs, in all its lives */
+    uint64_t bytes_written;
     bool disks_hung;          /* no I/O ends meanwhile */
     unsigned disks_lost;      /* a bit for each on which every I/O fails */
     unsigned disks_read_only; /* and one for each on which writes do */
@@ -75,6 +77,8 @@ struct world {
     uint64_t failing_io;      /* if not 0, it counts I/Os down, and the last fails */
     uint64_t disk_timeout_ns; /* 0: ten minutes */
     uint64_t cache_bytes;     /* 0: tiny */
+    uint64_t node_bytes;      /* that a server or a shadow may cache; 0: as the arbiter says */
+    bool format_1;            /* the volume is made as the first release did */
     uint64_t filesystem;
     bool blocked[MACHINES_MAX + 1][MACHINES_MAX + 1]; /* TCP, from and to */
     unsigned side[MACHINES_MAX + 1];                  /* of a partition that the group sees too */

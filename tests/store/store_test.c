@@ -1,6 +1,8 @@
 #include "tests/sim/story.h"
 
 #include "base/memory.h"
+#include "store/chunks.h"
+#include "store/grants.h"
 #include "store/store.h"
 
 enum { TREES = 4, KEYS = 3000, KIND_TEST = 100 };
@@ -44,8 +46,8 @@ static int open_as(unsigned head, uint64_t life, struct store **store)
 {
     char reason[REASON_MAX];
 
-    return store_open(cluster_open_volume((struct head_id){head}), (struct incarnation){{head}, life}, store,
-                      reason);
+    return store_open(cluster_open_volume((struct head_id){head}), (struct incarnation){{head}, life}, NULL,
+                      store, reason);
 }
 
 static void expect_tree(struct store *store, unsigned tree)
@@ -74,7 +76,7 @@ static void expect_model(struct store *store)
     for (unsigned tree = 0; tree < TREES; tree++)
         expect_tree(store, tree);
     store_end(store, 0);
-    store_check(store, &report);
+    check_store(store, &report);
     EXPECT(!report.faults, "%s", report.text.data);
 }
 
@@ -126,11 +128,7 @@ static void clone_tree(struct store *store, unsigned from, unsigned to)
 
 static uint64_t blocks_in_use(const struct store *store)
 {
-    uint64_t count = 0;
-
-    table_for_each (struct chunk, chunk, &store_space(store)->chunks)
-        count += chunk->used_count;
-    return count;
+    return store_space(store)->totals.blocks_used;
 }
 
 STORY(a_tree_holds_what_was_put_as_it_grows_shrinks_and_is_reopened, 3)
@@ -196,10 +194,11 @@ STORY(a_data_block_is_freed_with_the_last_tree_that_points_at_it, 1)
 {
     struct store *store = new_store();
     struct key key = {1, KIND_EXTENT, 0};
+    const struct chunk *chunk;
 
     store_begin(store);
-    struct extent extent = {
-        .address = {store_grant(store, (struct incarnation){{1}, 1}, 0)->record.placement.chunk, 7}};
+    EXPECT_RESULT(store_grant(store, (struct incarnation){{1}, 1}, 0, &chunk), 0);
+    struct extent extent = {.address = {chunk_number(chunk), 7}};
 
     EXPECT_RESULT(store_end(store, store_put(store, tree_at(0), key, &extent, extent_bytes(3))), 0);
     clone_tree(store, 0, 1);
@@ -207,7 +206,9 @@ STORY(a_data_block_is_freed_with_the_last_tree_that_points_at_it, 1)
         store_begin(store);
         EXPECT_RESULT(store_end(store, store_delete(store, tree_at(tree), key)), 0);
         store = reopen(store);
-        EXPECT_RESULT(space_references(store_space(store), extent.address), 1 - tree);
+        store_begin(store);
+        EXPECT_RESULT(store_references(store, extent.address), 1 - tree);
+        store_end(store, 0);
     }
     expect_model(store);
 }
@@ -234,7 +235,7 @@ STORY(damage_to_one_copy_of_all_metadata_is_survived_and_reported, 4)
     store_begin(store);
     expect_tree(store, 0);
     store_end(store, 0);
-    store_check(store, &report);
+    check_store(store, &report);
     EXPECT(report.faults && strstr((char *)report.text.data, "is damaged"),
            "the check has not seen the damage");
 }
@@ -265,14 +266,14 @@ STORY(thousands_of_chunks_can_be_disowned_in_one_transaction, 1)
 
     for (size_t i = 0; i < CHUNKS; i++) {
         store_begin(store);
-        chunks[i] = store_grant(store, (struct incarnation){{1}, 1}, 0);
+        EXPECT_RESULT(store_grant(store, (struct incarnation){{1}, 1}, 0, &chunks[i]), 0);
         store_end(store, 0);
     }
     store_begin(store);
     for (size_t i = 0; i < CHUNKS; i++)
         store_disown(store, chunks[i]);
     store_end(store, 0);
-    EXPECT_RESULT(store_space(reopen(store))->vacant[0].count, CHUNKS);
+    EXPECT_RESULT(count_in_set(reopen(store), SET_EMPTY), CHUNKS);
 }
 
 static bool is_second_batch(const void *block, void *unused)

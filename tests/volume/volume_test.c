@@ -39,13 +39,13 @@ static uint64_t fill(const uint32_t *slab_counts, unsigned disk_count, unsigned 
         struct placement placement = {.chunk = 1, .copies = copies};
 
         assert_int_equal(slabs_room(slabs, copies), left);
-        assert_true(slabs_choose(slabs, &placement) && placement_valid(disk_table, &placement, false) &&
-                    slabs_hold(slabs, &placement));
+        assert_true(slabs_choose(slabs, &placement) && placement_valid(disk_table, &placement, false));
+        slabs_hold(slabs, &placement);
         if (disk_table_count_domains(disk_table, true) >= copies)
             expect_apart(disk_table, &placement);
     }
     assert_int_equal(slabs_room(slabs, copies), 0);
-    slabs_free(slabs);
+    free(slabs);
     free(disk_table);
     return promised;
 }
@@ -73,10 +73,11 @@ static void a_concatenated_volume_fills_one_disk_after_another(void **state)
     for (unsigned i = 0; i < 4; i++) {
         struct placement placement = {.copies = 1};
 
-        assert_true(slabs_choose(slabs, &placement) && slabs_hold(slabs, &placement));
+        assert_true(slabs_choose(slabs, &placement));
+        slabs_hold(slabs, &placement);
         assert_int_equal(placement_on_disk(&placement, i / 2), 0xf);
     }
-    slabs_free(slabs);
+    free(slabs);
     free(disk_table);
 }
 
@@ -96,7 +97,7 @@ static void a_chunk_is_striped_over_the_disks(void **state)
     for (unsigned column = 0; column < COLUMNS; column++)
         disks |= 1U << (placement.slabs[0][column] >> SLAB_BITS);
     assert_int_equal(disks, 0xf);
-    slabs_free(slabs);
+    free(slabs);
     free(disk_table);
 }
 

@@ -60,6 +60,7 @@ struct mount {
     struct tokens *tokens;
     struct snapshot_barrier *snapshot_barrier;
     struct head_locks *locks;
+    struct head_tasks *tasks;
     struct role_manager *role_manager;
 };
 

@@ -18,8 +18,8 @@ struct uplink_hooks {
     /* These two run before and after a call's own answer_hook. */
     void (*take_grants)(struct mount *mount, const wire_call *call, const wire_reply *reply);
     void (*settle_grants)(struct mount *mount, wire_reply *reply);
-    /* Any message but an answer or a lease. */
-    void (*message)(struct mount *mount, const wire_downward *message);
+    /* Any message but an answer or a lease. It may take the contents. */
+    void (*message)(struct mount *mount, wire_downward *message);
     void (*disconnected)(struct mount *mount);
 };
 

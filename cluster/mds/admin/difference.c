@@ -7,27 +7,13 @@
 #include "mds/core/request.h"
 #include "mds/core/server.h"
 #include "mds/core/shares.h"
+#include "store/pace.h"
 
 enum { LEAVES_PER_STEP = 16 };
 
 static struct key earlier(struct key a, struct key b)
 {
     return key_compare(a, b) < 0 ? a : b;
-}
-
-/* Where the highest node that both trails pass through ends. */
-static bool find_shared(const struct trail trails[2], struct key *end)
-{
-    for (const struct trail_step *a = trails[0].steps; a < trails[0].steps + trails[0].count; a++) {
-        for (const struct trail_step *b = trails[1].steps; a->shared && b < trails[1].steps + trails[1].count;
-             b++) {
-            if (memcmp(&a->pointer, &b->pointer, sizeof a->pointer) == 0) {
-                *end = earlier(a->end, b->end);
-                return true;
-            }
-        }
-    }
-    return false;
 }
 
 /* The next item of each tree before `end`, if it has the lower key of the two. */
@@ -38,8 +24,8 @@ static int compare_next(struct difference *difference, struct key end)
     struct key key = end;
 
     for (unsigned i = 0; i < 2; i++) {
-        int error =
-            store_next(difference->admin->mds->store, difference->trees[i], difference->next, &found[i]);
+        int error = store_next_until(difference->admin->mds->store, difference->trees[i], difference->next,
+                                     key_before(end), &found[i]);
 
         if (error && error != -ENOENT)
             return error;
@@ -55,54 +41,33 @@ static int compare_next(struct difference *difference, struct key end)
     return difference->visit(difference, key, items);
 }
 
-/* Both trails go down a level at a time, so that what they share is not read. */
 static int compare_leaves(struct difference *difference)
 {
-    struct trail trails[2] = {0};
-    int result = 0;
+    struct key end;
+    int result = store_differ(difference->admin->mds->store, difference->trees, &difference->next, &end);
 
-    for (unsigned reads = 0; !trails[0].leaf || !trails[1].leaf; reads++) {
-        for (unsigned i = 0; i < 2 && !result; i++)
-            result = store_trail(difference->admin->mds->store, difference->trees[i], difference->next, reads,
-                                 &trails[i]);
-        if (result || find_shared(trails, &difference->next))
-            return result == -ENOENT ? -ESTALE : result;
-    }
-    struct key end =
-        earlier(trails[0].steps[trails[0].count - 1].end, trails[1].steps[trails[1].count - 1].end);
-
+    if (result)
+        return result == -ENOENT ? 0 : result;
     while (!result && !difference->ends_step && key_compare(difference->next, end) < 0)
         result = compare_next(difference, end);
     return result;
 }
 
-/* A snapshot that is deleted meanwhile is no longer whole. */
-static int check_trees(const struct difference *difference)
-{
-    struct share share;
-
-    for (unsigned i = 0; i < 2; i++) {
-        if (share_read(difference->admin->mds, difference->trees[i].number, &share) ||
-            share.record.flags & SHARE_DELETED)
-            return -ESTALE;
-    }
-    return 0;
-}
-
 int difference_walk(struct difference *difference)
 {
-    struct mds *mds = difference->admin->mds;
+    struct store *view = difference->admin->mds->store;
     int result = 0;
 
     for (; !result && key_compare(difference->next, KEY_END); fiber_yield()) {
-        store_begin(mds->store);
-        result = request_cancelled(difference->admin->request) ? -ECANCELED : check_trees(difference);
+        if (!pace_step(difference->admin->pace, 0))
+            return -ECANCELED;
+        store_begin(view);
         difference->ends_step = false;
         for (unsigned i = 0; i < LEAVES_PER_STEP && !result && !difference->ends_step &&
                              key_compare(difference->next, KEY_END);
              i++)
             result = compare_leaves(difference);
-        store_end(mds->store, 0);
+        store_end(view, 0);
     }
     return MIN(result, 0);
 }

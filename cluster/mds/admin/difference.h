@@ -13,7 +13,7 @@ struct difference {
     int (*visit)(struct difference *difference, struct key key, const struct item *items[2]);
 };
 
-/* Outside a transaction. */
+/* Of a view, outside a transaction. */
 int difference_walk(struct difference *difference);
 
 /* The blocks of a file from a multiple of EXTENT_BLOCKS_MAX on, up to the next. A hole is zeros. */

@@ -10,6 +10,8 @@
 #include "mds/core/server.h"
 #include "mds/core/shares.h"
 #include "mds/maintenance/maintenance.h"
+#include "store/chunks.h"
+#include "store/node_repair.h"
 #include "volume/labels.h"
 
 enum { TEXT_BYTES_MAX = 256 << 10, VALUE_BYTES_SHOWN = 48 };
@@ -30,9 +32,10 @@ static int show_label(struct admin_request *admin, struct bytes *text)
             bytes_print(text,
                         "disk %u: id %016" PRIx64 ", format %u, volume \"%s\" (%016" PRIx64
                         "), chunks of %u blocks, roots of %" PRIu64 " bytes, journals of %" PRIu64 "\n",
-                        i + 1, label.header.address, label.header.version, label.name,
-                        label.header.filesystem, label.geometry.chunk_blocks, label.geometry.root_bytes,
-                        label.geometry.journal_bytes);
+                        i + 1, label.header.address,
+                        label.geometry.required_features & LABEL_FORMAT_2 ? 2 : label.header.version,
+                        label.name, label.header.filesystem, label.geometry.chunk_blocks,
+                        label.geometry.root_bytes, label.geometry.journal_bytes);
     }
     return 0;
 }
@@ -72,7 +75,8 @@ static void print_chunk(const struct chunk *chunk, struct bytes *text)
     const struct placement *placement = &chunk->record.placement;
 
     bytes_print(text, "chunk %u: %s, version %u, %u blocks in use, owner %u", placement->chunk,
-                uses[chunk->record.use], placement->version, chunk->used_count, chunk->record.owner_head);
+                uses[chunk->record.use], placement->version, chunk->references.used_count,
+                chunk->record.owner_head);
     if (chunk->record.subject)
         bytes_print(text, ", on chunk %u", chunk->record.subject);
     for (unsigned i = 0; i < placement->copies * COLUMNS; i++) {
@@ -90,28 +94,29 @@ static void print_chunk(const struct chunk *chunk, struct bytes *text)
 
 static int show_chunks(struct admin_request *admin, struct bytes *text)
 {
-    table_for_each (struct chunk, chunk, &store_space(admin->mds->store)->chunks) {
-        if (chunk->record.use != CHUNK_GONE && text->size < TEXT_BYTES_MAX)
-            print_chunk(chunk, text);
-    }
-    return 0;
+    const struct chunk *chunk;
+    int error = 0;
+
+    for (uint64_t number = 0; text->size < TEXT_BYTES_MAX &&
+                              (error = store_next_chunk(admin->mds->store, SET_ROWS, &number, &chunk)) == 0;
+         number++)
+        print_chunk(chunk, text);
+    return error == -ENOENT ? 0 : error;
 }
 
 static int show_chunk(struct admin_request *admin, struct bytes *text)
 {
-    const struct space *space = store_space(admin->mds->store);
     uint64_t number = 0;
     int error = admin_number(admin, "chunk", &number);
-    const struct chunk *chunk = space_chunk(space, (uint32_t)MIN(number, UINT32_MAX));
+    const struct chunk *chunk = store_chunk(admin->mds->store, (uint32_t)MIN(number, UINT32_MAX));
 
     if (error || !chunk)
         return error ? error : admin_refuse(admin, -ENOENT, "there is no chunk %" PRIu64, number);
     print_chunk(chunk, text);
-    for (uint32_t first = 0, end = 0; chunk->used && first < space->chunk_blocks; first = end) {
-        uint32_t references = space_references(space, (struct block_address){(uint32_t)number, first});
+    for (uint32_t first = 0, end = 0; first < chunk->references.blocks; first = end) {
+        uint32_t references = references_of(&chunk->references, first);
 
-        while (end < space->chunk_blocks &&
-               space_references(space, (struct block_address){(uint32_t)number, end}) == references)
+        while (end < chunk->references.blocks && references_of(&chunk->references, end) == references)
             end++;
         bytes_print(text, "blocks %u to %u: %u references\n", first, end - 1, references);
     }
@@ -120,7 +125,8 @@ static int show_chunk(struct admin_request *admin, struct bytes *text)
 
 static void print_item(const struct item *item, struct bytes *text)
 {
-    const struct inode_record *inode = item->value;
+    struct inode_record record;
+    const struct inode_record *inode = &record;
     const struct extent *extent = item->value;
     struct entry entry;
 
@@ -128,7 +134,7 @@ static void print_item(const struct item *item, struct bytes *text)
     if (item->key.kind == KIND_EXTENT) {
         bytes_print(text, "extent: %u blocks from block %u of chunk %u", extent_blocks(item->size),
                     extent->address.block, extent->address.chunk);
-    } else if (item->key.kind == KIND_INODE && item->size == sizeof *inode) {
+    } else if (item->key.kind == KIND_INODE && item_read(item, &record, sizeof record)) {
         bytes_print(text,
                     "inode: mode %o, %u links, owner %u:%u, %" PRIu64 " bytes in %" PRIu64
                     " blocks, parent %" PRIu64 ", flags %#x",
@@ -235,7 +241,10 @@ int admin_inspect(struct admin_request *admin)
                                     "\"%s\" cannot be inspected; label, roster, root, chunks, chunk, node, "
                                     "tree and file can",
                                     what);
-    error = subjects[i].show(admin, &text);
+    /* Some of them write a checkpoint, or read the disks themselves. */
+    error = store_insist(admin->mds->store);
+    if (!error)
+        error = subjects[i].show(admin, &text);
     bytes_print(&text, "%s", text.size >= TEXT_BYTES_MAX ? "(and more)\n" : "");
     json_object_set_new(admin->answer, "text", json_text((const char *)text.data));
     bytes_free(&text);

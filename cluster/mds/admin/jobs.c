@@ -7,8 +7,8 @@
 #include "mds/core/format.h"
 #include "mds/maintenance/jobs.h"
 
-static const char *const kind_names[JOB_KINDS] = {"rebuild", "drain",   "rebalance", "set-copies",
-                                                  "scrub",   "rewrite", "tier",      "check"};
+static const char *const kind_names[JOB_KINDS] = {"rebuild", "drain", "rebalance", "set-copies", "scrub",
+                                                  "rewrite", "tier",  "check",     "convert"};
 static const char *const state_names[] = {"running", "paused", "done", "failed", "cancelled"};
 
 static json_t *seconds_left(const struct job *job)

@@ -9,6 +9,7 @@
 #include "mds/core/format.h"
 #include "mds/core/paths.h"
 #include "mds/core/request.h"
+#include "mds/core/shadow.h"
 #include "mds/core/shares.h"
 #include "mds/maintenance/jobs.h"
 
@@ -135,6 +136,41 @@ int admin_step(struct admin_request *admin, admin_handler *step)
 int admin_decide(struct admin_request *admin, admin_handler *step)
 {
     return request_decide(admin->request, run_step, &(struct step){admin, step});
+}
+
+static int run_reading(struct request *request)
+{
+    const struct step *step = request->context;
+
+    json_object_clear(step->admin->answer);
+    step->admin->listed_bytes = 0;
+    return run_step(request);
+}
+
+int admin_read(struct admin_request *admin, admin_handler *step)
+{
+    return request_run_step(admin->request, run_reading, &(struct step){admin, step}, STEP_REPEATABLE);
+}
+
+static bool is_awaited(void *request, uint64_t bytes)
+{
+    (void)bytes;
+    return !request_cancelled(request);
+}
+
+int admin_read_long(struct admin_request *admin)
+{
+    struct pace pace = {.goes_on = is_awaited, .context = admin->request};
+    wire_outcome outcome;
+    int error =
+        shadow_read(admin->mds, WORK_READ, admin->request->call->arguments.as.admin_request, &pace, &outcome);
+
+    if (error)
+        admin_refuse(admin, error, "%s", outcome.text ? outcome.text : "");
+    else if (*outcome.text)
+        json_object_update_new(admin->answer, json_loads(outcome.text, 0, NULL));
+    WIRE_FREE(wire_outcome, &outcome);
+    return error;
 }
 
 bool admin_list(struct admin_request *admin, const char *name, json_t *entry)

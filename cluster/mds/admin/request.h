@@ -12,6 +12,7 @@ enum { LIST_ENTRIES_MAX = 10000 };
 struct admin_request {
     struct request *request;
     struct mds *mds;
+    struct pace *pace; /* set only on a view */
     json_t *fields;
     json_t *answer; /* an object. If it stays empty, the answer is `id` */
     uint64_t id;
@@ -48,6 +49,10 @@ admin_handler admin_path_find;
 /* For an admin request that is a procedure: runs a step of it, as request_step and request_decide do. */
 int admin_step(struct admin_request *admin, admin_handler *step);
 int admin_decide(struct admin_request *admin, admin_handler *step);
+/* A step that only reads, and makes the whole answer. It waits for no node under the lock (STORE3). */
+int admin_read(struct admin_request *admin, admin_handler *step);
+/* For a procedure: has the shadow run its part for a view, and takes over that answer. */
+admin_handler admin_read_long;
 
 /* Makes a list in the answer, and adds `entry` to it unless that is NULL. False when the answer is full. */
 bool admin_list(struct admin_request *admin, const char *name, json_t *entry);

@@ -372,8 +372,6 @@ static int find_trees(struct admin_request *admin)
 
 static int compare_trees(struct admin_request *admin, struct diff *diff)
 {
-    uint64_t *newer = &diff->difference.trees[NEW].number;
-
     diff->difference = (struct difference){.admin = admin,
                                            .next = {diff->first.major,
                                                     diff->first.part == PART_INODE ? KIND_INODE : KIND_NAME,
@@ -381,14 +379,9 @@ static int compare_trees(struct admin_request *admin, struct diff *diff)
                                            .visit = visit};
     admin->context = diff;
     int error = admin_step(admin, find_trees);
-    bool borrows = !error && !is_snapshot(*newer);
 
-    if (error || (borrows && (error = snapshot_borrow(admin->request, *newer, newer))))
-        return error;
-    if ((error = difference_walk(&diff->difference)) == 0)
+    if (!error && (error = difference_walk(&diff->difference)) == 0)
         error = admin_step(admin, finish_last);
-    if (borrows)
-        snapshot_let_go(admin->mds, *newer);
     ranges_clear(&diff->bytes);
     table_for_each (struct lone_name, name, &diff->lone_names)
         free(name);
@@ -396,7 +389,31 @@ static int compare_trees(struct admin_request *admin, struct diff *diff)
     return error;
 }
 
+/* A comparison with the share itself is to show all that clients have been told is written. */
+static int flush_and_read(struct admin_request *admin, struct diff *diff)
+{
+    uint64_t snapshot;
+
+    admin->context = diff;
+    int error = admin_step(admin, find_trees);
+    uint64_t newer = diff->difference.trees[NEW].number;
+
+    if (!error && !is_snapshot(newer) && (error = snapshot_borrow(admin->request, newer, &snapshot)) == 0)
+        snapshot_let_go(admin->mds, snapshot);
+    return error ? error : admin_read_long(admin);
+}
+
 int admin_snapshot_diff(struct admin_request *admin)
+{
+    return flush_and_read(admin, &(struct diff){0});
+}
+
+int dry_run_snapshot_rollback(struct admin_request *admin)
+{
+    return flush_and_read(admin, &(struct diff){.only_counts = true});
+}
+
+int read_snapshot_diff(struct admin_request *admin)
 {
     struct diff diff = {0};
     int error = admin_page_begin(admin, "changes", &diff.first);
@@ -404,7 +421,7 @@ int admin_snapshot_diff(struct admin_request *admin)
     return error ? error : compare_trees(admin, &diff);
 }
 
-int dry_run_snapshot_rollback(struct admin_request *admin)
+int read_snapshot_changes(struct admin_request *admin)
 {
     struct diff diff = {.only_counts = true};
     int error = compare_trees(admin, &diff);

@@ -7,3 +7,5 @@
 #include "mds/admin/request.h"
 
 admin_handler admin_snapshot_diff, dry_run_snapshot_rollback;
+/* Their parts that run on a view. */
+admin_handler read_snapshot_diff, read_snapshot_changes;

@@ -9,6 +9,7 @@
 #include "mds/core/server.h"
 #include "mds/core/shares.h"
 #include "mds/core/usage.h"
+#include "store/chunks.h"
 
 struct listing {
     struct share snapshot;
@@ -27,12 +28,12 @@ struct holdings {
 static int count_blocks(struct difference *difference, struct key key, const struct item *items[2])
 {
     struct holdings *holdings = CONTAINER_OF(difference, struct holdings, difference);
-    const struct space *space = store_space(difference->admin->mds->store);
+    struct store *store = difference->admin->mds->store;
     struct block_group groups[2];
 
     if (key.kind != KIND_EXTENT || !items[0])
         return 0;
-    bool shared = store_shares_leaf(difference->admin->mds->store, difference->trees[0], key);
+    bool shared = store_shares_leaf(store, difference->trees[0], key);
     int error = difference_read_groups(difference, key, groups);
 
     for (unsigned i = 0; i < EXTENT_BLOCKS_MAX && !error; i++) {
@@ -42,8 +43,8 @@ static int count_blocks(struct difference *difference, struct key key, const str
             continue;
         holdings->blocks++;
         holdings->own_blocks +=
-            !shared && space_references(
-                           space, (struct block_address){(uint32_t)(address >> 32), (uint32_t)address}) == 1;
+            !shared && store_references(
+                           store, (struct block_address){(uint32_t)(address >> 32), (uint32_t)address}) == 1;
     }
     return error;
 }
@@ -55,7 +56,6 @@ static void find_newer(struct mds *mds, struct listing *listing)
     listing->newer = snapshot_next(mds, &newer) ? live_share(listing->snapshot.id) : newer.id;
 }
 
-/* -ESTALE if it, or the next, has been deleted meanwhile. */
 static int measure(struct admin_request *admin, const struct listing *listing, json_t *entry)
 {
     struct holdings holdings = {.difference = {.admin = admin,
@@ -85,9 +85,8 @@ static int find_next(struct admin_request *admin)
                       &listing->usage);
 }
 
-int admin_snapshot_list(struct admin_request *admin)
+static int list_snapshots(struct admin_request *admin, bool with_space)
 {
-    bool with_space = json_is_true(json_object_get(admin->fields, "space"));
     struct listing listing = {0};
     int error = admin_page_begin(admin, "snapshots", &listing.first);
 
@@ -99,17 +98,25 @@ int admin_snapshot_list(struct admin_request *admin)
                                   "created", json_count(listing.snapshot.record.created / SECOND), "bytes",
                                   json_count(listing.usage.blocks * BLOCK_BYTES));
 
-        if (with_space && (error = measure(admin, &listing, entry)) == -ESTALE) {
-            json_decref(entry);
-            listing.snapshot.id--;
-            continue;
-        }
+        if (with_space)
+            error = measure(admin, &listing, entry);
         if (!admin_page_add(admin, "snapshots", entry,
                             (struct list_cursor){.major = listing.snapshot.id % SHARE_STEP}) ||
             error)
             break;
     }
     return error == -ENODATA ? 0 : error;
+}
+
+int admin_snapshot_list(struct admin_request *admin)
+{
+    return json_is_true(json_object_get(admin->fields, "space")) ? admin_read_long(admin)
+                                                                 : list_snapshots(admin, false);
+}
+
+int read_snapshot_list(struct admin_request *admin)
+{
+    return list_snapshots(admin, true);
 }
 
 static int find_named(struct admin_request *admin)
@@ -123,14 +130,12 @@ static int find_named(struct admin_request *admin)
     return error;
 }
 
-int dry_run_snapshot_delete(struct admin_request *admin)
+int read_snapshot_holdings(struct admin_request *admin)
 {
     struct listing listing = {0};
-    int error;
 
     admin->context = &listing;
-    while ((error = admin_step(admin, find_named)) == 0 &&
-           (error = measure(admin, &listing, admin->answer)) == -ESTALE)
-        continue;
-    return error;
+    int error = admin_step(admin, find_named);
+
+    return error ? error : measure(admin, &listing, admin->answer);
 }

@@ -3,4 +3,6 @@
 
 #include "mds/admin/request.h"
 
-admin_handler admin_snapshot_list, dry_run_snapshot_delete;
+admin_handler admin_snapshot_list;
+/* On a view: the list with each one's space; and what deleting one would free, for its dry run. */
+admin_handler read_snapshot_list, read_snapshot_holdings;

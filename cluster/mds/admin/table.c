@@ -2,6 +2,7 @@
 
 #include <errno.h>
 
+#include "base/memory.h"
 #include "mds/admin/archive.h"
 #include "mds/admin/check.h"
 #include "mds/admin/clone_ends.h"
@@ -38,12 +39,12 @@ static const struct kind {
     {"repair", admin_repair, PROCEDURE},
     {"check-start", admin_check_start, CHANGES},
     {"check-report", admin_check_report, READS},
-    {"volume-show", admin_volume_show, READS},
+    {"volume-show", admin_volume_show, PROCEDURE},
     {"disk-add", admin_disk_add, PROCEDURE},
-    {"disk-remove", admin_disk_remove, CHANGES},
+    {"disk-remove", admin_disk_remove, PROCEDURE},
     {"disk-set", admin_disk_set, PROCEDURE},
     {"volume-grow", admin_volume_grow, PROCEDURE},
-    {"volume-set-copies", admin_set_copies, CHANGES},
+    {"volume-set-copies", admin_set_copies, PROCEDURE},
     {"volume-rebalance", admin_rebalance, CHANGES},
     {"volume-scrub", admin_scrub, CHANGES},
     {"damage-list", admin_damage_list, READS},
@@ -77,10 +78,10 @@ static const struct kind {
 };
 
 static const struct kind dry_runs[] = {
-    {"disk-remove", dry_run_disk_remove, READS},
-    {"volume-set-copies", dry_run_set_copies, READS},
+    {"disk-remove", dry_run_disk_remove, PROCEDURE},
+    {"volume-set-copies", dry_run_set_copies, PROCEDURE},
     {"snapshot-create", dry_run_snapshot_create, READS},
-    {"snapshot-delete", dry_run_snapshot_delete, PROCEDURE},
+    {"snapshot-delete", admin_read_long, PROCEDURE},
     {"snapshot-rollback", dry_run_snapshot_rollback, PROCEDURE},
     {"clone", dry_run_clone, READS},
     {"undelete-restore", dry_run_undelete_restore, READS},
@@ -88,6 +89,14 @@ static const struct kind dry_runs[] = {
     {"tier-set", dry_run_tier_set, PROCEDURE},
     {"tier-out", dry_run_tier_out, PROCEDURE},
     {"tier-in", dry_run_tier_in, PROCEDURE},
+};
+
+/* The parts of some procedures that run on a view, for the same request. */
+static const struct kind long_reads[] = {
+    {"snapshot-list", read_snapshot_list, PROCEDURE},
+    {"snapshot-diff", read_snapshot_diff, PROCEDURE},
+    {"snapshot-delete", read_snapshot_holdings, PROCEDURE},
+    {"snapshot-rollback", read_snapshot_changes, PROCEDURE},
 };
 
 /* NULL if there is none of that name. */
@@ -112,19 +121,23 @@ static int carry_out(struct admin_request *admin)
     const struct kind *kind =
         is_dry_run ? find_kind(dry_runs, COUNT_OF(dry_runs), name) : find_kind(kinds, COUNT_OF(kinds), name);
 
+    if (admin->pace)
+        kind = find_kind(long_reads, COUNT_OF(long_reads), name);
     if (!kind)
         return admin_refuse(admin, -EOPNOTSUPP, "the metadata server knows no %s \"%s\"",
                             is_dry_run ? "dry run of" : "request", name);
     if (kind->manner == PROCEDURE)
         return kind->handler(admin);
-    return (kind->manner == CHANGES ? admin_decide : admin_step)(admin, kind->handler);
+    return (kind->manner == CHANGES ? admin_decide : admin_read)(admin, kind->handler);
 }
 
-int handle_manage(struct request *request)
+/* Gives the answer, or the reason for a refusal. The caller frees it. */
+static int serve(struct request *request, struct pace *pace, char **text)
 {
     struct admin_request admin = {
         .request = request,
         .mds = request->mds,
+        .pace = pace,
         .fields = json_loads(request->call->arguments.as.admin_request, JSON_REJECT_DUPLICATES, NULL),
         .answer = json_object(),
         .limit = LIST_ENTRIES_MAX};
@@ -133,16 +146,35 @@ int handle_manage(struct request *request)
     /* An answer in JSON is read in place of the number. */
     if (admin.id && json_object_size(admin.answer))
         json_object_update_missing_new(admin.answer, json_pack("{s:I}", "id", (json_int_t)admin.id));
-
-    char *answer = !error && json_object_size(admin.answer) ? json_dumps(admin.answer, JSON_COMPACT) : NULL;
-
+    if (!error)
+        *admin.reason = '\0';
+    *text = !error && json_object_size(admin.answer) ? json_dumps(admin.answer, JSON_COMPACT) : NULL;
+    if (!*text)
+        *text = memory_copy(admin.reason, strlen(admin.reason) + 1);
     request->reply.number = admin.id;
-    if (error)
-        reply_set_text(&request->reply, admin.reason);
-    else
-        reply_set_text(&request->reply, answer ? answer : "");
-    free(answer);
     json_decref(admin.answer);
     json_decref(admin.fields);
+    return error;
+}
+
+int handle_manage(struct request *request)
+{
+    char *text;
+    int error = serve(request, NULL, &text);
+
+    reply_set_text(&request->reply, text);
+    free(text);
+    return error;
+}
+
+int admin_read_in_view(struct mds *view, const char *json, struct pace *pace, char **text)
+{
+    struct request request = {.mds = view,
+                              .store = view->store,
+                              .call = &request.message.call,
+                              .message.call.arguments = {CALL_MANAGE, .as.admin_request = (char *)json}};
+    int error = serve(&request, pace, text);
+
+    WIRE_FREE(wire_reply, &request.reply);
     return error;
 }

@@ -14,6 +14,8 @@
 #include "mds/maintenance/mover.h"
 #include "mds/maintenance/probation.h"
 #include "mds/maintenance/reshape.h"
+#include "mds/maintenance/survey.h"
+#include "store/chunks.h"
 #include "volume/labels.h"
 
 static uint64_t slab_bytes(const struct mds *mds)
@@ -31,7 +33,7 @@ static json_t *describe_disk(struct mds *mds, const struct disk_entry *disk)
     return json_pack("{s:i, s:s, s:o, s:o, s:o, s:s?}", "number", index + 1, "state",
                      failed ? "failed" : state, "domain", json_text(disk->domain), "bytes",
                      json_count(disk->slab_count * slab_bytes(mds)), "bytes_used",
-                     json_count(slabs_used(store_space(mds->store)->slabs, index) * slab_bytes(mds)),
+                     json_count(slabs_used(store_space(mds->store)->slabs.counts, index) * slab_bytes(mds)),
                      "problem", failed && *problem ? problem : NULL);
 }
 
@@ -44,9 +46,9 @@ static const char *layout_name(const struct disk_table *table)
 
 int admin_volume_show(struct admin_request *admin)
 {
+    struct shortfall shortfall = survey_shortfall(admin->mds);
     const struct disk_table *disk_table = disk_table_of(admin->mds);
     bool whole = disk_table_control_whole(disk_table) && disk_table_joining(disk_table) == CONTROL_COPIES_MAX;
-    struct shortfall shortfall = maintenance_shortfall(admin->mds);
     uint64_t degraded = shortfall.degraded;
     uint64_t lost = shortfall.lost;
 
@@ -112,30 +114,45 @@ static int check_drain(struct admin_request *admin, unsigned index, bool force)
             "disk %u cannot be removed: too few disks would be left for %u copies of the %s; add one first",
             index + 1, too_few_for_data ? disk_table.data_copies : disk_table_metadata_copies(&disk_table),
             too_few_for_data ? "data" : "metadata");
-    const char *obstacle = mover_obstacle(admin->mds, &disk_table, &goal);
+    const char *obstacle = move_obstacle(admin->mds, &disk_table, &goal);
 
     return obstacle ? admin_refuse(admin, -ENOSPC, "disk %u cannot be removed: %s", index + 1, obstacle) : 0;
+}
+
+/* Its context is the job's record. */
+static int add_reshaping(struct admin_request *admin)
+{
+    const struct job_record *record = admin->context;
+    int error = check_no_reshaping(admin);
+
+    return error ? error : admin_start_job(admin, *record, record->subject);
+}
+
+static int start_reshaping(struct admin_request *admin, struct job_record *record)
+{
+    admin->context = record;
+    int error = admin_decide(admin, add_reshaping);
+
+    admin->context = NULL;
+    return error;
 }
 
 /* Clients wait for lost data until it is given up. So that is never refused: the job waits for room. */
 static int start_drain(struct admin_request *admin, const char *field, bool force)
 {
     const struct disk_table *disk_table = disk_table_of(admin->mds);
-    char subject[32];
     unsigned index;
     int error = read_disk(admin, field, &index);
 
-    if (error || (error = check_no_reshaping(admin)))
+    if (error || (error = admin_step(admin, check_no_reshaping)))
         return error;
-    bool gives_up = force && !disk_table_current(disk_table, index) && maintenance_shortfall(admin->mds).lost;
+    struct job_record record = {.kind = JOB_DRAIN, .arguments = {index, disk_table->disks[index].id, force}};
+    bool gives_up = force && !disk_table_current(disk_table, index) && survey_shortfall(admin->mds).lost;
 
     if (!gives_up && (error = check_drain(admin, index, force)))
         return error;
-    snprintf(subject, sizeof subject, "disk %u", index + 1);
-    return admin_start_job(
-        admin,
-        (struct job_record){.kind = JOB_DRAIN, .arguments = {index, disk_table->disks[index].id, force}},
-        subject);
+    snprintf(record.subject, sizeof record.subject, "disk %u", index + 1);
+    return start_reshaping(admin, &record);
 }
 
 static bool forced(const struct admin_request *admin)
@@ -148,20 +165,20 @@ int admin_disk_remove(struct admin_request *admin)
     return start_drain(admin, "disk", forced(admin));
 }
 
-/* The bytes that no other disk could give, now or later. */
-static uint64_t bytes_only_on(struct mds *mds, unsigned disk)
+struct loss {
+    unsigned disk;
+    uint64_t blocks; /* times COLUMNS */
+};
+
+static void count_loss(void *context, const struct chunk *chunk)
 {
-    uint64_t blocks = 0;
+    struct loss *loss = context;
+    const struct placement *placement = &chunk->record.placement;
+    uint32_t others =
+        (slab_bit(placement->copies, 0) - 1) & ~placement->stale & ~placement_on_disk(placement, loss->disk);
 
-    table_for_each (struct chunk, chunk, &store_space(mds->store)->chunks) {
-        const struct placement *placement = &chunk->record.placement;
-        uint32_t others =
-            (slab_bit(placement->copies, 0) - 1) & ~placement->stale & ~placement_on_disk(placement, disk);
-
-        for (unsigned column = 0; chunk->used && column < COLUMNS; column++)
-            blocks += others & slabs_of_column(column) ? 0 : chunk->used_count;
-    }
-    return blocks * BLOCK_BYTES / COLUMNS;
+    for (unsigned column = 0; column < COLUMNS; column++)
+        loss->blocks += others & slabs_of_column(column) ? 0 : chunk->references.used_count;
 }
 
 int dry_run_disk_remove(struct admin_request *admin)
@@ -169,11 +186,15 @@ int dry_run_disk_remove(struct admin_request *admin)
     unsigned index;
     int error = read_disk(admin, "disk", &index);
 
-    if (error || (error = check_no_reshaping(admin)))
+    if (error || (error = admin_step(admin, check_no_reshaping)))
         return error;
-    uint64_t lost = forced(admin) && !disk_table_current(disk_table_of(admin->mds), index)
-                        ? bytes_only_on(admin->mds, index)
-                        : 0;
+    struct loss loss = {index, 0};
+
+    /* What no other disk could give, now or later. */
+    if (forced(admin) && !disk_table_current(disk_table_of(admin->mds), index) &&
+        (error = maintenance_scan(admin->mds, SET_ROWS, count_loss, &loss, NULL)))
+        return error;
+    uint64_t lost = loss.blocks * BLOCK_BYTES / COLUMNS;
 
     json_object_set_new(admin->answer, "bytes_lost", json_count(lost));
     return lost ? 0 : check_drain(admin, index, forced(admin));
@@ -212,7 +233,7 @@ static int put_to_use(struct admin_request *admin)
     char reason[REASON_MAX];
 
     if (!json_object_get(admin->fields, "replaces"))
-        return admin_rebalance(admin);
+        return admin_decide(admin, admin_rebalance);
     int error = start_drain(admin, "replaces", false);
 
     memcpy(reason, admin->reason, sizeof reason);
@@ -245,7 +266,7 @@ int admin_disk_add(struct admin_request *admin)
 
     if (error == -EMLINK)
         return admin_refuse(admin, error, "a volume has at most %d disks", DISK_MAX);
-    return error ? error : admin_decide(admin, put_to_use);
+    return error ? error : put_to_use(admin);
 }
 
 struct change {
@@ -320,7 +341,7 @@ static int check_copies(struct admin_request *admin, uint64_t *copies)
     struct disk_table disk_table = *disk_table_of(admin->mds);
     int error = admin_number(admin, "copies", copies);
 
-    if (error || (error = check_no_reshaping(admin)))
+    if (error || (error = admin_step(admin, check_no_reshaping)))
         return error;
     if (!*copies || *copies > MIN(COPIES_MAX, disk_table_count_disks(&disk_table, true)))
         return admin_refuse(admin, -EINVAL,
@@ -328,7 +349,7 @@ static int check_copies(struct admin_request *admin, uint64_t *copies)
                             " copies on %u working disks: a volume has 1 to %d copies, each on its own disk",
                             *copies, disk_table_count_disks(&disk_table, true), COPIES_MAX);
     disk_table.data_copies = (uint8_t)*copies;
-    const char *obstacle = mover_obstacle(admin->mds, &disk_table, &setting_copies);
+    const char *obstacle = move_obstacle(admin->mds, &disk_table, &setting_copies);
 
     return obstacle ? admin_refuse(admin, -ENOSPC, "the volume cannot have %" PRIu64 " copies: %s", *copies,
                                    obstacle)
@@ -341,7 +362,8 @@ int admin_set_copies(struct admin_request *admin)
                                 .arguments[COPIES_OLD] = disk_table_of(admin->mds)->data_copies};
     int error = check_copies(admin, &record.arguments[COPIES_NEW]);
 
-    return error ? error : admin_start_job(admin, record, admin->mds->setup.volume->name);
+    snprintf(record.subject, sizeof record.subject, "%s", admin->mds->setup.volume->name);
+    return error ? error : start_reshaping(admin, &record);
 }
 
 int dry_run_set_copies(struct admin_request *admin)

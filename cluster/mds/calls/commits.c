@@ -11,6 +11,7 @@
 #include "mds/core/request.h"
 #include "mds/core/tokens.h"
 #include "mds/services/quotas.h"
+#include "store/chunks.h"
 
 /* Every other request waits while one walks. */
 enum { SEEK_EXTENTS_MAX = 1024 };
@@ -28,13 +29,17 @@ static int open_regular(struct request *request, wire_attributes **file)
 static int map_span(struct request *request, const struct span *span, struct range wanted)
 {
     wire_reply *reply = &request->reply;
-    const struct chunk *chunk = space_chunk(store_space(request->store), span->extent->address.chunk);
+    const struct chunk *chunk = store_chunk(request->store, span->extent->address.chunk);
     uint64_t first = MAX(span->first, wanted.start);
     uint32_t skipped = (uint32_t)(first - span->first);
     uint32_t count = (uint32_t)(MIN(span->end, wanted.end) - first);
     bool placed = false;
 
-    if (!chunk || span->extent->address.block + skipped + count > store_space(request->store)->chunk_blocks)
+    /* The other extents' chunks are then read meanwhile. */
+    if (store_missed(request->store))
+        return 0;
+    if (!chunk ||
+        (uint64_t)span->extent->address.block + skipped + count > store_space(request->store)->chunk_blocks)
         return -EIO;
     const struct placement *placement = &chunk->record.placement;
 

@@ -7,12 +7,13 @@
 #include "common/placement.h"
 #include "mds/core/chunks.h"
 #include "mds/core/format.h"
-#include "mds/core/reaper.h"
 #include "mds/core/request.h"
 #include "mds/core/server.h"
 #include "mds/core/shares.h"
 #include "mds/core/usage.h"
 #include "mds/services/quotas.h"
+#include "store/chunks.h"
+#include "store/grants.h"
 
 /* An inode and its name, in a tree that is two-thirds full. */
 enum { METADATA_BYTES_PER_FILE = 384 };
@@ -24,15 +25,16 @@ int handle_grant_space(struct request *request)
 
     if (wish->copies > COPIES_MAX)
         return -EINVAL;
-    const struct chunk *chunk = store_grant(request->store, request->session->incarnation, wish->copies);
-    unsigned withheld = chunk ? SPARE_BLOCKS : 0;
+    const struct chunk *chunk;
+    int error = store_grant(request->store, request->session->incarnation, wish->copies, &chunk);
+    unsigned withheld = error ? 0 : SPARE_BLOCKS;
 
-    if (!chunk && wish->purpose == FOR_SHRINKING)
-        chunk = store_grant_spare(request->store, request->session->incarnation, wish->copies);
-    if (!chunk)
-        return -ENOSPC;
+    if (error == -ENOSPC && wish->purpose == FOR_SHRINKING)
+        error = store_grant_spare(request->store, request->session->incarnation, wish->copies, &chunk);
+    if (error)
+        return error;
     ADD(&request->reply, placements) = placement_to_wire(&chunk->record.placement);
-    reply_set_data(&request->reply, chunk->used, bitmap_bytes(blocks));
+    reply_set_data(&request->reply, chunk->references.used, bitmap_bytes(blocks));
     for (uint8_t *used = (uint8_t *)ITEMS(&request->reply, data); withheld; blocks--) {
         if (!bitmap_test(used, blocks - 1))
             withheld--;
@@ -43,21 +45,20 @@ int handle_grant_space(struct request *request)
 
 int handle_return_space(struct request *request)
 {
-    const struct chunk *chunk = space_chunk(store_space(request->store), request->call->arguments.as.chunk);
+    const struct chunk *chunk = space_peek(store_space(request->store), request->call->arguments.as.chunk);
 
-    if (!chunk || chunk->record.use != CHUNK_DATA ||
+    if (!chunk || chunk->record.use == CHUNK_METADATA || chunk->ours ||
         !incarnation_equal(chunk_owner(chunk), request->session->incarnation))
         return -EINVAL;
-    store_disown(request->store, chunk);
-    reaper_call(request->mds);
+    chunks_take_back(request->mds, chunk);
     return 0;
 }
 
 int handle_place(struct request *request)
 {
-    const struct chunk *chunk = space_chunk(store_space(request->store), request->call->arguments.as.chunk);
+    const struct chunk *chunk = store_chunk(request->store, request->call->arguments.as.chunk);
 
-    if (!chunk || chunk->record.use != CHUNK_DATA)
+    if (!chunk || chunk_is_lock(chunk))
         return -ENOENT;
     ADD(&request->reply, placements) = placement_to_wire(&chunk->record.placement);
     return 0;

@@ -5,7 +5,9 @@
 #include <stdlib.h>
 #include <sys/stat.h>
 
+#include "base/bitmap.h"
 #include "base/memory.h"
+#include "mds/check/screen.h"
 #include "mds/core/blobs.h"
 #include "mds/core/directory.h"
 #include "mds/core/format.h"
@@ -14,22 +16,28 @@
 #include "mds/core/server.h"
 #include "mds/core/shares.h"
 #include "mds/core/usage.h"
-#include "mds/maintenance/jobs.h"
-#include "mds/services/archive_recall.h"
 
-enum { ITEMS_PER_BREATH = 4096 };
+enum { ITEMS_PER_BREATH = 4096, STRAYS_MAX = 1 << 16, DEPTH_MAX = 1 << 20 };
 
-#define fault(audit, object, format, ...)                                                       \
-    do {                                                                                        \
-        find_account(audit, object)->faulty = true;                                             \
-        report_fault((audit)->report, "share %" PRIu64 ".%" PRIu64 ", %s %" PRIu64 ": " format, \
-                     (audit)->shown / SHARE_STEP, (audit)->shown % SHARE_STEP,                  \
-                     (object)&BLOB_BIT ? "blob" : "inode", (object), ##__VA_ARGS__);            \
+#define fault(audit, object, format, ...)                                                           \
+    do {                                                                                            \
+        find_account(audit, object)->faulty = true;                                                 \
+        if (in_scope(audit, object))                                                                \
+            report_fault((audit)->report, "share %" PRIu64 ".%" PRIu64 ", %s %" PRIu64 ": " format, \
+                         (audit)->share / SHARE_STEP, (audit)->share % SHARE_STEP,                  \
+                         (object)&BLOB_BIT ? "blob" : "inode", (object), ##__VA_ARGS__);            \
     } while (0)
 
+static bool in_scope(const struct audit *audit, uint64_t object)
+{
+    return !audit->scope || bitmap_test(audit->scope, screen_bucket(object));
+}
+
+/* What is noted of an object outside the scope is never read. */
 static struct account *find_account(struct audit *audit, uint64_t object)
 {
-    return TABLE_GET(&audit->accounts, struct account, object, 0);
+    return in_scope(audit, object) ? TABLE_GET(&audit->accounts, struct account, object, 0)
+                                   : &audit->elsewhere;
 }
 
 static struct tally *find_tally(struct audit *audit, uint64_t account)
@@ -40,7 +48,8 @@ static struct tally *find_tally(struct audit *audit, uint64_t account)
 static void note_stray(struct audit *audit, const struct item *item, const char *why)
 {
     fault(audit, item->key.object, "an item of kind %u %s", item->key.kind, why);
-    APPEND(audit->strays, audit->stray_count) = item->key;
+    if (in_scope(audit, item->key.object) && audit->stray_count < STRAYS_MAX)
+        APPEND(audit->strays, audit->stray_count) = item->key;
 }
 
 /* An orphan may be half freed. */
@@ -68,15 +77,15 @@ static void charge(struct audit *audit, const struct inode_record *record)
     }
 }
 
-static void audit_inode(struct audit *audit, const struct item *item)
+static void audit_inode(struct audit *audit, const struct item *item, const struct inode_record *record)
 {
     const wire_attributes *file = &audit->file;
     uint64_t inode = item->key.object;
     struct account *account = find_account(audit, inode);
 
     finish_file(audit);
-    inode_from_record(audit->mds, audit->share, inode, item->value, &audit->file);
-    charge(audit, item->value);
+    inode_from_record(audit->mds, audit->share, inode, record, &audit->file);
+    charge(audit, record);
     audit->inode_count++;
     account->exists = true;
     account->flags = file->flags;
@@ -126,13 +135,13 @@ static void audit_blocks(struct audit *audit, const struct item *item, uint32_t 
     find_account(audit, file->handle.inode)->blocks += count;
 }
 
-static void audit_blob(struct audit *audit, const struct item *item)
+static void audit_blob(struct audit *audit, const struct item *item, const struct blob_record *record)
 {
     struct account *account = find_account(audit, item->key.object);
     struct bytes bytes = {0};
 
     account->exists = true;
-    account->links = ((const struct blob_record *)item->value)->references;
+    account->links = record->references;
     if (blob_read(audit->mds, (struct tree_id){audit->share}, item->key.object, &bytes))
         fault(audit, item->key.object, "a part of it is missing");
     bytes_free(&bytes);
@@ -141,10 +150,11 @@ static void audit_blob(struct audit *audit, const struct item *item)
 /* The share's own items come before every inode. */
 static bool audit_listed(struct audit *audit, const struct item *item)
 {
+    struct usage_record usage;
     struct entry entry;
 
-    if (item->key.kind == KIND_USAGE && item->size == sizeof(struct usage_record))
-        memcpy(&find_tally(audit, item->key.offset)->recorded, item->value, item->size);
+    if (item->key.kind == KIND_USAGE && item_read(item, &usage, sizeof usage))
+        find_tally(audit, item->key.offset)->recorded = usage;
     else if (item->key.kind == KIND_ORPHAN)
         find_account(audit, item->key.offset)->orphan = true;
     else if (item->key.kind == KIND_TRASH && entry_parse_trash(item, &entry, NULL)) {
@@ -157,37 +167,55 @@ static bool audit_listed(struct audit *audit, const struct item *item)
 
 static void audit_item(struct audit *audit, const struct item *item)
 {
+    struct inode_record inode;
+    struct blob_record blob;
     uint8_t kind = item->key.kind;
     uint32_t mode = item->key.object == audit->file.handle.inode ? audit->file.mode : 0;
 
     if (item->key.object == 0 && audit_listed(audit, item))
         return;
-    if (kind == KIND_INODE && item->size == sizeof(struct inode_record))
-        audit_inode(audit, item);
+    if (kind == KIND_INODE && item_read(item, &inode, sizeof inode))
+        audit_inode(audit, item, &inode);
     else if (kind == KIND_NAME && S_ISDIR(mode))
         audit_name(audit, item);
     else if (kind == KIND_INLINE && S_ISREG(mode))
         audit_blocks(audit, item, 1);
     else if (kind == KIND_EXTENT && S_ISREG(mode))
         audit_blocks(audit, item, extent_blocks(item->size));
-    else if (kind == KIND_BLOB && item->size == sizeof(struct blob_record))
-        audit_blob(audit, item);
+    else if (kind == KIND_BLOB && item_read(item, &blob, sizeof blob))
+        audit_blob(audit, item, &blob);
     else if (kind != KIND_BLOB_PART || !find_account(audit, item->key.object)->exists)
         note_stray(audit, item, "belongs to nothing");
+}
+
+/* The screen has had no doubt of an object outside the scope, so its name is where it says. */
+static struct account account_of_parent(struct audit *audit, uint64_t object)
+{
+    const struct account *account = TABLE_FIND(&audit->accounts, struct account, object, 0);
+    wire_attributes file;
+
+    if (account)
+        return *account;
+    if (in_scope(audit, object) || inode_read(audit->mds, audit->share, object, &file))
+        return (struct account){0};
+    return (struct account){.entry.major = object,
+                            .exists = true,
+                            .flags = file.flags,
+                            .links = file.links,
+                            .named.object = file.parent};
 }
 
 /* By the names that lead to it, and not by what it says of its parent. */
 static bool reaches_root(struct audit *audit, struct account *directory)
 {
-    const struct account *step = directory;
+    struct account step = *directory;
 
-    for (size_t steps = 0; step && step->exists && steps < audit->accounts.entries.count; steps++) {
-        if (step->connected || step->entry.major == ROOT_INODE || step->flags & FILE_STREAMS ||
-            !step->links) {
+    for (uint64_t steps = 0; step.exists && steps <= MIN(audit->inode_count, DEPTH_MAX); steps++) {
+        if (step.connected || step.entry.major == ROOT_INODE || step.flags & FILE_STREAMS || !step.links) {
             directory->connected = true;
             return true;
         }
-        step = TABLE_FIND(&audit->accounts, struct account, step->named.object, 0);
+        step = account_of_parent(audit, step.named.object);
     }
     return false;
 }
@@ -228,7 +256,7 @@ static void settle_all(struct audit *audit)
     table_for_each (struct account, account, &audit->accounts)
         settle(audit, account);
     table_for_each (struct tally, tally, &audit->tallies) {
-        if (tally->found.blocks != tally->recorded.blocks || tally->found.files != tally->recorded.files)
+        if (audit->with_usage && memcmp(&tally->found, &tally->recorded, sizeof tally->found) != 0)
             report_fault(audit->report,
                          "share %" PRIu64 ": account %" PRIx64 " is charged %" PRIu64 " blocks in %" PRIu64
                          " files, and has %" PRIu64 " in %" PRIu64,
@@ -237,37 +265,27 @@ static void settle_all(struct audit *audit)
     }
 }
 
-/* False if the snapshot has been deleted meanwhile, or may have changed; or if its job is to stop. */
-static bool make_way(struct audit *audit)
-{
-    struct mds *mds = audit->mds;
-    uint64_t recalls = archive_snapshot_recalls(mds);
-    struct share share;
-
-    store_yield(mds->store);
-    if (!audit->gives_way)
-        return true;
-    store_end(mds->store, 0);
-    bool goes_on = !audit->job || job_yield(audit->job, 0);
-
-    store_begin(mds->store);
-    audit->disturbed = recalls != archive_snapshot_recalls(mds) && audit->share == audit->shown;
-    return goes_on && !audit->disturbed && !mds->stopping && share_in_use(mds, audit->shown) &&
-           !share_read(mds, audit->share, &share);
-}
-
 void audit_share(struct audit *audit)
 {
     struct item item;
+    struct superblock superblock;
     uint64_t items = 0;
     int error;
 
+    if (store_read(audit->mds->store, TREE_CATALOG, SUPERBLOCK_KEY, &superblock, sizeof superblock)) {
+        report_fault(audit->report, "the superblock cannot be read");
+        return;
+    }
+    audit->next_inode = superblock.next_inode;
     find_account(audit, ROOT_INODE);
     for (struct key key = {0};
          (error = store_next(audit->mds->store, (struct tree_id){audit->share}, key, &item)) == 0;
          key = key_after(item.key)) {
         audit_item(audit, &item);
-        if (++items % ITEMS_PER_BREATH == 0 && !make_way(audit))
+        if (++items % ITEMS_PER_BREATH)
+            continue;
+        store_yield(audit->mds->store);
+        if (!pace_step(audit->pace, 0))
             return;
     }
     audit->complete = error == -ENOENT;

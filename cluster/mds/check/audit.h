@@ -3,6 +3,8 @@
 #pragma once
 
 #include "mds/core/directory.h"
+#include "store/pace.h"
+#include "store/report.h"
 
 /* What is known of one inode or blob: what it says of itself, and what the other items say. */
 struct account {
@@ -32,15 +34,16 @@ struct tally {
 struct audit {
     struct mds *mds;
     struct report *report;
-    struct job *job; /* or NULL */
+    struct pace *pace;
     uint64_t share;
-    uint64_t shown; /* in the report: the same, or the share of which it is a hidden snapshot */
-    bool gives_way; /* to other requests, now and then: only for a snapshot */
-    bool disturbed; /* by one of them, so it has stopped */
+    const uint8_t *scope; /* a bit for each of the screen's buckets whose objects it judges; NULL: all */
+    bool with_usage;      /* it judges that too */
+
     uint64_t next_inode;
     uint64_t inode_count;
     bool complete; /* every item could be read */
     struct table accounts;
+    struct account elsewhere;
     struct table tallies;
     struct key *strays; /* items that are malformed, or belong to nothing */
     size_t stray_count;

@@ -1,17 +1,16 @@
 #include "mds/check/check.h"
 
-#include <errno.h>
 #include <inttypes.h>
+#include <stdlib.h>
 
+#include "base/log.h"
 #include "base/memory.h"
-#include "mds/check/audit.h"
+#include "mds/check/inspection.h"
 #include "mds/check/repair.h"
-#include "mds/core/format.h"
-#include "mds/core/request.h"
-#include "mds/core/server.h"
+#include "mds/core/shadow.h"
 #include "mds/core/shares.h"
-#include "mds/maintenance/jobs.h"
-#include "mds/services/snapshots.h"
+#include "store/check.h"
+#include "store/chunks.h"
 
 /* Each round repairs something, but a fault in the repairing must not keep it going for ever. */
 enum { ROUNDS_MAX = 10000 };
@@ -22,6 +21,7 @@ struct check {
     struct job *job; /* or NULL */
     bool repairs;
     unsigned repaired;
+    struct pace pace;
     struct report report;
     uint64_t inode_count;
 };
@@ -48,125 +48,104 @@ const char *checker_report(const struct mds *mds, uint64_t job)
     return job && job == mds->checker->job ? (const char *)mds->checker->report.data : NULL;
 }
 
-/* While a long transaction holds flushes up, no head is blamed for a recall that it cannot answer. */
-static void begin(struct mds *mds, bool holds_up)
+static bool goes_on(void *context, uint64_t bytes)
 {
-    store_begin(mds->store);
-    if (holds_up)
-        mds->held_up_at = NEVER;
+    struct check *check = context;
+
+    return !request_cancelled(check->request) && (!check->job || job_yield(check->job, bytes));
 }
 
-static int end(struct mds *mds, int error)
+/* One round of repairs to a tree. */
+struct round {
+    struct request *request;
+    unsigned repaired;
+    int error;
+};
+
+static bool repair_audited(void *context, struct audit *audit)
 {
-    if (mds->held_up_at == NEVER)
-        mds->held_up_at = clock_now();
-    return store_end(mds->store, error);
+    struct round *round = context;
+
+    round->error = audit_repair(audit, round->request, &round->repaired);
+    return !round->error && !round->repaired;
 }
 
-/* Returns whether it is to be made again: when it has repaired something, or was disturbed. Then its report
- * is void. */
-static bool audit_once(struct check *check, uint64_t share, uint64_t shown, bool gives_way)
-{
-    struct report before = check->report;
-    struct audit audit = {.mds = check->mds,
-                          .report = &check->report,
-                          .job = check->job,
-                          .share = share,
-                          .shown = shown,
-                          .gives_way = gives_way};
-    struct superblock superblock;
-    unsigned repaired = 0;
-
-    begin(check->mds, !gives_way);
-    check->request->now = clock_wall();
-    int error = store_read(check->mds->store, TREE_CATALOG, SUPERBLOCK_KEY, &superblock, sizeof superblock);
-
-    if (!error && share_in_use(check->mds, shown)) {
-        audit.next_inode = superblock.next_inode;
-        audit_share(&audit);
-    }
-    if (check->repairs && audit.complete && check->report.faults > before.faults)
-        error = audit_repair(&audit, check->request, &repaired);
-    if (end(check->mds, error))
-        report_fault(&check->report, "share %" PRIu64 ": %s", shown / SHARE_STEP, strerror(-error));
-    if (repaired || audit.disturbed) {
-        check->report.faults = before.faults;
-        check->report.text.size = before.text.size;
-    } else if (!is_snapshot(shown)) {
-        check->inode_count += audit.inode_count;
-    }
-    check->repaired += repaired;
-    audit_fini(&audit);
-    return repaired || audit.disturbed;
-}
-
-/* Other requests wait only for a share that is being repaired, or that there is no room to take a snapshot
- * of. */
-static void check_share(struct check *check, uint64_t share)
-{
-    unsigned before = check->repaired;
-    uint64_t tree = share;
-    bool borrowed =
-        !check->repairs && !is_snapshot(share) && snapshot_borrow(check->request, share, &tree) == 0;
-
-    for (unsigned round = 0; round < ROUNDS_MAX; round++) {
-        bool gives_way = borrowed || (is_snapshot(share) && !round);
-
-        if (!audit_once(check, borrowed ? tree : share, share, gives_way))
-            break;
-    }
-    if (borrowed)
-        snapshot_let_go(check->mds, tree);
-    if (check->repaired > before)
-        share_recall(check->mds, range_of(share), CLAIM_VOID);
-}
-
-static bool goes_on(struct check *check, uint64_t steps)
-{
-    return !request_cancelled(check->request) && (!check->job || job_yield(check->job, steps));
-}
-
-static uint64_t count_trees(struct mds *mds)
-{
-    uint64_t count = 0;
-
-    store_begin(mds->store);
-    for (struct share share = {0}; share_next_record(mds, &share) == 0;)
-        count++;
-    store_end(mds->store, 0);
-    return count;
-}
-
-/* Leaves the report's text with a summary, and a NUL after it. A job's progress counts trees. Returns whether
- * it got to the end. */
-static bool check_all(struct check *check)
+/* Other requests wait meanwhile. */
+static void repair_tree(struct check *check, uint64_t tree)
 {
     struct mds *mds = check->mds;
-    struct share share = {0};
-    int error = 0;
+    unsigned before = check->repaired;
 
-    mutex_lock(&mds->checker->running);
-    if (check->repairs && goes_on(check, 0)) {
-        begin(mds, true);
-        check->repaired = store_repair(mds->store);
-        end(mds, 0);
+    for (unsigned rounds = 0; rounds < ROUNDS_MAX && pace_step(&check->pace, 0); rounds++) {
+        struct round round = {.request = check->request};
+        struct report ignored = {0};
+
+        mds_begin_holding_up(mds);
+        check->request->now = clock_wall();
+        if (share_in_use(mds, tree))
+            inspect_tree(mds, tree, &ignored, &(struct pace){0}, repair_audited, &round);
+        mds_end_holding_up(mds, round.error);
+        bytes_free(&ignored.text);
+        check->repaired += round.repaired;
+        if (round.error)
+            log_warning("cannot repair share %" PRIu64 ": %s", tree / SHARE_STEP, strerror(-round.error));
+        if (!round.repaired)
+            break;
     }
-    if (goes_on(check, 0))
-        store_check(mds->store, &check->report);
-    while (!error && goes_on(check, 1)) {
-        store_begin(mds->store);
-        error = store_end(mds->store, share_next_record(mds, &share));
-        if (!error)
-            check_share(check, share.id);
+    if (check->repaired > before)
+        share_recall(mds, range_of(tree), CLAIM_VOID);
+}
+
+/* Replaces the report. The caller frees the outcome. */
+static void inspect(struct check *check, wire_outcome *outcome)
+{
+    int error = shadow_read(check->mds, WORK_CHECK, "", &check->pace, outcome);
+
+    check->report.text.size = 0;
+    check->report.faults = 0;
+    if ((!error || error == -EUCLEAN) && COUNT(outcome, numbers) >= INSPECTED_TREES) {
+        check->report.faults = (unsigned)ITEMS(outcome, numbers)[INSPECTED_FAULTS];
+        check->inode_count = ITEMS(outcome, numbers)[INSPECTED_INODES];
+        bytes_print(&check->report.text, "%s", outcome->text);
+        return;
     }
-    mutex_unlock(&mds->checker->running);
-    if (error != -ENOENT)
-        report_fault(&check->report, "the catalog cannot be read to its end");
-    bytes_print(&check->report.text, "%" PRIu64 " files and directories checked, %u faults\n",
-                check->inode_count, check->report.faults);
+    COUNT(outcome, numbers) = 0;
+    check->pace.stopped |= error == -ECANCELED;
+    report_fault(&check->report, "the check has not come to its end: %s",
+                 error == -EBADMSG ? "the space map or the catalog is damaged on every copy"
+                                   : strerror(-error));
+}
+
+/* The store's repair holds everything up, so it runs only if the check has found something. */
+static void repair(struct check *check, const wire_outcome *found)
+{
+    mds_begin_holding_up(check->mds);
+    check->repaired = store_repair(check->mds->store);
+    mds_end_holding_up(check->mds, 0);
+    for (unsigned i = INSPECTED_TREES; i < COUNT(found, numbers); i++)
+        repair_tree(check, ITEMS(found, numbers)[i]);
+}
+
+/* Leaves the report's text with a summary, and a NUL after it. Returns whether it got to the end. */
+static bool check_all(struct check *check)
+{
+    struct checker *checker = check->mds->checker;
+    wire_outcome outcome;
+
+    check->pace = (struct pace){.goes_on = goes_on, .context = check};
+    mutex_lock(&checker->running);
+    inspect(check, &outcome);
+    if (check->repairs && check->report.faults && !check->pace.stopped)
+        repair(check, &outcome);
+    if (check->repaired) {
+        WIRE_FREE(wire_outcome, &outcome);
+        inspect(check, &outcome);
+    }
+    mutex_unlock(&checker->running);
+    WIRE_FREE(wire_outcome, &outcome);
     WIRE_FREE(wire_reply, &check->request->reply);
     check->request->reply = (wire_reply){0};
-    return error;
+    return !check->pace.stopped;
 }
 
 int handle_check(struct request *request)
@@ -189,7 +168,14 @@ unsigned check_and_repair(struct request *request, struct report *report)
     return check.repaired;
 }
 
-/* A successor starts it again. */
+static uint64_t node_bytes(const struct space *space)
+{
+    return (space->totals.metadata_chunks * space->chunk_blocks / NODE_BLOCKS -
+            space->totals.node_slots_free) *
+           NODE_BYTES;
+}
+
+/* A successor starts it again. It reads most nodes twice: for the store, and for their share. */
 int run_check(struct job *job)
 {
     struct checker *checker = job->mds->checker;
@@ -198,7 +184,7 @@ int run_check(struct job *job)
         .request = &request, .mds = job->mds, .job = job, .repairs = job->record.arguments[CHECK_REPAIRS]};
 
     job->record.bytes_done = 0;
-    job->record.bytes_total = count_trees(job->mds) + 1;
+    job->record.bytes_total = 2 * node_bytes(store_space(job->mds->store));
     bool ended = check_all(&check);
 
     bytes_free(&checker->report);

@@ -1,7 +1,8 @@
-/* `fs check`, and its repair: first the store, and then each share and snapshot by itself. */
+/* `fs check`, and its repair: as the server runs them. The check itself is a long read (inspection.h). */
 #pragma once
 
 #include "mds/maintenance/jobs.h"
+#include "store/report.h"
 
 struct checker *checker_new(void);
 void checker_free(struct mds *mds);

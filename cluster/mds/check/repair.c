@@ -249,7 +249,7 @@ int audit_repair(struct audit *audit, struct request *request, unsigned *repaire
         if (!error)
             error = repair_pass(&repairing, pass, true);
     }
-    if (!error && !repairing.count)
+    if (!error && !repairing.count && audit->with_usage)
         error = repair_usage(&repairing);
     *repaired = error ? 0 : repairing.count;
     return error;

@@ -4,6 +4,14 @@
 
 #include "base/memory.h"
 #include "mds/core/server.h"
+#include "store/chunks.h"
+#include "store/grants.h"
+#include "store/maintenance_locks.h"
+
+void chunks_take_back(struct mds *mds, const struct chunk *chunk)
+{
+    (chunk_is_lock(chunk) ? store_unlock_chunk : store_disown)(mds->store, chunk);
+}
 
 /* A head opens its disks only once its earlier lives have drained, so a hello ends their quarantine. */
 void chunks_reconcile(struct mds *mds, struct incarnation owner, const uint32_t *kept, size_t count)
@@ -15,22 +23,18 @@ void chunks_reconcile(struct mds *mds, struct incarnation owner, const uint32_t 
 
     for (size_t i = 0; i < count; i++)
         ranges_add(&keeping, (struct range){kept[i], (uint64_t)kept[i] + 1});
-    table_for_each (struct chunk, chunk, &space->chunks) {
+    list_for_each (struct chunk, chunk, &space->resident, residence) {
         const struct chunk_record *record = &chunk->record;
-        uint64_t number = record->placement.chunk;
+        bool reported = record->use == CHUNK_DATA || (chunk_is_lock(chunk) && !chunk->ours);
 
-        if (record->use == CHUNK_GONE || record->owner_head != owner.head.number ||
-            record->owner_life > owner.life)
+        if (record->owner_head != owner.head.number || record->owner_life > owner.life)
             continue;
         if (record->owner_life < owner.life ||
-            (record->use == CHUNK_DATA && !ranges_cover(&keeping, (struct range){number, number + 1})))
-            APPEND(taken, taken_count) = record->placement.chunk;
+            (reported && !ranges_cover(&keeping, range_of(chunk_number(chunk)))))
+            APPEND(taken, taken_count) = chunk_number(chunk);
     }
-    for (size_t i = 0; i < taken_count; i++) {
-        const struct chunk *chunk = space_chunk(space, taken[i]);
-
-        (chunk->record.use == CHUNK_MAINTENANCE ? store_unlock_chunk : store_disown)(mds->store, chunk);
-    }
+    for (size_t i = 0; i < taken_count; i++)
+        chunks_take_back(mds, space_peek(space, taken[i]));
     ranges_clear(&keeping);
     free(taken);
 }

@@ -65,16 +65,23 @@ uint64_t directory_hash(const struct mds *mds, const char *name)
     return hash_folded(mds, &folded);
 }
 
-int directory_next(struct mds *mds, const wire_attributes *directory, uint64_t cookie, struct entry *entry)
+static int next_until(struct mds *mds, const wire_attributes *directory, uint64_t cookie, uint64_t last,
+                      struct entry *entry)
 {
     struct key key = {directory->handle.inode, KIND_NAME, cookie + 1};
     struct item item;
-    int error =
-        cookie == UINT64_MAX ? -ENOENT : store_next_of_kind(mds->store, tree_of(directory), key, &item);
+    int error = cookie >= last ? -ENOENT
+                               : store_next_until(mds->store, tree_of(directory), key,
+                                                  (struct key){key.object, KIND_NAME, last}, &item);
 
     if (error)
         return error;
     return entry_parse(&item, entry) ? 0 : -EIO;
+}
+
+int directory_next(struct mds *mds, const wire_attributes *directory, uint64_t cookie, struct entry *entry)
+{
+    return next_until(mds, directory, cookie, UINT64_MAX, entry);
 }
 
 int directory_search(struct mds *mds, struct place *place)
@@ -89,8 +96,7 @@ int directory_search(struct mds *mds, struct place *place)
 
     place->free_cookie = first;
     for (entry.cookie = first - 1;
-         (error = directory_next(mds, place->directory, entry.cookie, &entry)) == 0 &&
-         entry.cookie < first + COLLISIONS;) {
+         (error = next_until(mds, place->directory, entry.cookie, first + COLLISIONS - 1, &entry)) == 0;) {
         if (entry.cookie == place->free_cookie)
             place->free_cookie++;
         if (strcmp(entry.name, place->name) == 0) {

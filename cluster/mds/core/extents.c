@@ -11,6 +11,8 @@
 #include "mds/core/request.h"
 #include "mds/core/server.h"
 #include "rpc/errors.h"
+#include "store/chunks.h"
+#include "store/grants.h"
 
 static_assert((int)WIRE_EXTENT_BLOCKS == EXTENT_BLOCKS_MAX && (int)WIRE_INLINE_MAX == ITEM_MAX, "limits");
 
@@ -105,11 +107,12 @@ void extents_finish_trimming(struct mds *mds, wire_handle handle)
     wire_attributes file = {.flags = is_snapshot(handle.share) ? 0 : FILE_TRIMMING};
 
     for (int error = 0; !error && file.flags & FILE_TRIMMING && !mds->stopping;) {
-        store_begin(mds->store);
-        error = inode_read(mds, handle.share, handle.inode, &file);
-        if (!error && file.flags & FILE_TRIMMING)
-            error = extents_trim(mds, &file);
-        store_end(mds->store, error);
+        for (struct attempts attempts = {0}; store_attempt(mds->store, &attempts);
+             store_end(mds->store, error)) {
+            error = inode_read(mds, handle.share, handle.inode, &file);
+            if (!error && file.flags & FILE_TRIMMING)
+                error = extents_trim(mds, &file);
+        }
     }
 }
 
@@ -117,7 +120,7 @@ void extents_finish_trimming(struct mds *mds, wire_handle handle)
 static int check_written(struct request *request, const wire_extent *written)
 {
     const struct space *space = store_space(request->store);
-    const struct chunk *chunk = space_chunk(space, written->chunk);
+    const struct chunk *chunk = space_peek(space, written->chunk);
     uint32_t count = COUNT(written, checksums);
 
     if (!count || written->first >= FILE_BLOCKS_MAX ||
@@ -129,7 +132,7 @@ static int check_written(struct request *request, const wire_extent *written)
         !incarnation_equal(chunk_owner(chunk), request->session->incarnation))
         return -EPERM;
     for (uint32_t i = 0; i < count; i++) {
-        if (space_references(space, (struct block_address){written->chunk, written->block + i}))
+        if (references_of(&chunk->references, written->block + i))
             return -EPERM;
     }
     /* Each column needs a current copy that the write has reached (DISKS1). */
@@ -226,7 +229,7 @@ bool extents_have_copies(struct mds *mds, const wire_attributes *file, struct ra
     int error = range_empty(blocks) ? -ENOENT : span_reaching(mds, file, blocks.start, &span);
 
     for (; !error && span.first < blocks.end; error = span_from(mds, file, span.end, &span)) {
-        const struct chunk *chunk = space_chunk(store_space(mds->store), span.extent->address.chunk);
+        const struct chunk *chunk = store_chunk(mds->store, span.extent->address.chunk);
 
         if (!chunk || chunk->record.copies_asked != copies)
             return false;

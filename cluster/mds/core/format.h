@@ -30,6 +30,9 @@ enum {
 
 enum { COLLISION_BITS = 8 };
 
+/* A name ends its item, in a directory and in the trash. Format 2 has room for so many bytes. */
+enum { STORED_NAME_MAX = 1023 };
+
 /* A blob's id is a hash of its bytes, with this bit, which no inode has. */
 #define BLOB_BIT (UINT64_C(1) << 63)
 
@@ -153,7 +156,8 @@ enum job_kind {
     JOB_SCRUB,
     JOB_REWRITE,
     JOB_TIER,
-    JOB_CHECK, /* stored as a scrub with its last argument set, which is how the first release runs it */
+    JOB_CHECK,   /* stored as a scrub with its last argument set, which is how the first release runs it */
+    JOB_CONVERT, /* format 2 */
     JOB_KINDS
 };
 enum job_state { JOB_RUNNING, JOB_PAUSED, JOB_DONE, JOB_FAILED, JOB_CANCELLED };
@@ -202,6 +206,7 @@ static_assert(sizeof(struct share_record) == 296, "share_record");
 static_assert(sizeof(struct pin_record) == 24, "pin_record");
 static_assert(sizeof(struct name_record) == 9, "name_record");
 static_assert(sizeof(struct trash_record) == 268, "trash_record");
+static_assert(offsetof(struct trash_record, name) + STORED_NAME_MAX < ITEM_MAX, "names");
 static_assert(sizeof(struct job_record) == 656, "job_record");
 static_assert(sizeof(struct damage_record) == 48, "damage_record");
 static_assert(sizeof(struct quota_record) == 56, "quota_record");

@@ -5,9 +5,15 @@
 
 #include "mds/core/request.h"
 
+struct workplace;
+
+/* What a request has found no room for. */
+enum shortage { SHORT_OF_NOTHING, SHORT_OF_DATA, SHORT_OF_NODES };
+
 struct call_handler {
     handler *run;
     bool is_procedure; /* it runs outside any transaction, and begins its own with request_step */
+    bool only_reads;   /* items, and so waits only for the records that changed those */
 };
 
 struct mds_hooks {
@@ -30,6 +36,12 @@ struct mds_hooks {
 
     /* Returns when no chunk is locked for maintenance, so that all empty ones can be freed. */
     void (*await_chunk_work)(struct mds *mds);
+    /* Outside any transaction, when space has run out: lets data and tree nodes trade some. */
+    void (*trade_space)(struct mds *mds, enum shortage shortage);
+
+    /* Carries out a task on the server's own head. */
+    void (*perform)(const struct workplace *place, const wire_work *work, wire_outcome *outcome);
+
     /* Within a transaction: a short write has replaced blocks of the file, which fragments it. */
     void (*file_fragmented)(struct mds *mds, const wire_handle *file);
 };

@@ -45,10 +45,9 @@ static int find_pin(struct store *store, struct pin *pin, bool same_inode)
         if (error || item.key.kind == KIND_PIN)
             break;
     }
-    if (error || item.size != sizeof pin->record)
+    if (error || !item_read(&item, &pin->record, sizeof pin->record))
         return error ? error : -EIO;
     pin->key = item.key;
-    memcpy(&pin->record, item.value, item.size);
     return 0;
 }
 
@@ -231,7 +230,7 @@ int handle_lock(struct request *request)
     bool giving_up = !takes_range(lock) && !lock->access && !lock->deny;
     int error = giving_up ? 0 : acquire_lock(request, lock, &pin);
 
-    if (error || lock->flags & LOCKING_TEST)
+    if (error || lock->flags & LOCKING_TEST || (error = store_insist(request->store)))
         return error;
     apply(request->session, file, lock);
     /* A pin that outlives its locks does no harm until its client is lost, so errors do not matter here. */

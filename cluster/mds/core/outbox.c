@@ -34,8 +34,11 @@ static void post_free(struct session *session, struct post *post)
 
 void session_post(struct session *session, const wire_downward *message)
 {
-    uint64_t record = store_latest(session->mds->store);
+    session_post_after(session, message, store_latest(session->mds->store));
+}
 
+void session_post_after(struct session *session, const wire_downward *message, uint64_t record)
+{
     if (!session->outbox.count && store_durable(session->mds->store, record)) {
         channel_send(session->channel, WIRE_CODEC(wire_downward), message);
         return;

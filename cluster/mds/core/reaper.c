@@ -14,6 +14,8 @@
 #include "mds/core/server.h"
 #include "mds/core/shares.h"
 #include "mds/core/tokens.h"
+#include "store/chunks.h"
+#include "store/grants.h"
 
 /* Deletions that come in a stream then share their transactions. */
 #define REAPER_DELAY (20 * MILLISECOND)
@@ -142,6 +144,19 @@ static int reap_orphan(struct reaping *reaping, uint64_t inode)
     return store_delete(mds->store, tree_of(&file), orphan_key(inode));
 }
 
+/* After a miss: begins to read the inodes of the orphans that follow. */
+static void read_orphans_ahead(const struct reaping *reaping)
+{
+    struct store *store = reaping->mds->store;
+    struct tree_id tree = {reaping->share};
+    struct item orphan = {.key = key_before(orphan_key(reaping->next))};
+
+    for (unsigned count = 0;
+         count < STEP_ORPHANS_MAX / 4 && !store_next_of_kind(store, tree, key_after(orphan.key), &orphan);
+         count++)
+        store_get(store, tree, (struct key){orphan.key.offset, KIND_INODE, 0}, &(struct item){0});
+}
+
 static int reap_orphans_step(struct reaping *reaping)
 {
     struct store *store = reaping->mds->store;
@@ -156,6 +171,8 @@ static int reap_orphans_step(struct reaping *reaping)
             return result == -ENOENT ? 0 : result;
         }
         result = reap_orphan(reaping, orphan.key.offset);
+        if (store_missed(store))
+            read_orphans_ahead(reaping);
         reaping->next = result == RUN_AGAIN ? orphan.key.offset : orphan.key.offset + 1;
         if (result)
             return MIN(result, 0);
@@ -163,23 +180,30 @@ static int reap_orphans_step(struct reaping *reaping)
     return 0;
 }
 
+/* Returns false at the end. */
+static bool reap_some_orphans(struct mds *mds, uint64_t share, uint64_t *next)
+{
+    struct reaping reaping = {0};
+    int error = 0;
+
+    for (struct attempts attempts = {0}; store_attempt(mds->store, &attempts);) {
+        free(reaping.doomed);
+        reaping = (struct reaping){.mds = mds, .share = share, .next = *next};
+        error = store_end(mds->store, reap_orphans_step(&reaping));
+    }
+    if (error)
+        log_warning("cannot free a deleted file: %s", strerror(-error));
+    else
+        tokens_take_back(mds, reaping.doomed, reaping.doomed_count, CLAIM_DOOM);
+    free(reaping.doomed);
+    *next = reaping.next;
+    return reaping.next != UINT64_MAX;
+}
+
 static void reap_orphans(struct mds *mds, uint64_t share)
 {
-    for (struct reaping reaping = {.mds = mds, .share = share};
-         reaping.next != UINT64_MAX && !mds->stopping;) {
-        store_begin(mds->store);
-        int error = store_end(mds->store, reap_orphans_step(&reaping));
-
-        if (error)
-            log_warning("cannot free a deleted file: %s", strerror(-error));
-        else
-            tokens_take_back(mds, reaping.doomed, reaping.doomed_count, CLAIM_DOOM);
-        free(reaping.doomed);
-        reaping.doomed = NULL;
-        reaping.doomed_count = 0;
-        if (reaping.next != UINT64_MAX)
-            fiber_yield();
-    }
+    for (uint64_t next = 0; !mds->stopping && reap_some_orphans(mds, share, &next);)
+        fiber_yield();
 }
 
 /* Its items in the catalog go last. RUN_AGAIN if something is left. */
@@ -205,9 +229,10 @@ static void reap_share(struct mds *mds, uint64_t share)
 
     share_recall(mds, range_of(share), CLAIM_DOOM);
     for (; result == RUN_AGAIN && !mds->stopping; fiber_yield()) {
-        store_begin(mds->store);
-        result = reap_share_step(mds, share);
-        store_end(mds->store, MIN(result, 0));
+        for (struct attempts attempts = {0}; store_attempt(mds->store, &attempts);) {
+            result = reap_share_step(mds, share);
+            store_end(mds->store, MIN(result, 0));
+        }
     }
     if (result < 0)
         log_warning("cannot free a deleted share or snapshot: %s", strerror(-result));
@@ -226,18 +251,27 @@ static bool is_deleted(struct mds *mds, const struct share *share)
 
 static bool next_deleted(struct mds *mds, struct share *share)
 {
-    int error;
+    uint64_t after = share->id;
+    int error = 0;
 
-    store_begin(mds->store);
-    while ((error = share_next_record(mds, share)) == 0 && !is_deleted(mds, share))
-        continue;
-    return store_end(mds->store, error) == 0;
+    for (struct attempts attempts = {0}; store_attempt(mds->store, &attempts); store_end(mds->store, error)) {
+        share->id = after;
+        while ((error = share_next_record(mds, share)) == 0 && !is_deleted(mds, share))
+            continue;
+    }
+    return !error;
 }
 
 static bool next_live(struct mds *mds, struct share *share)
 {
-    store_begin(mds->store);
-    return store_end(mds->store, share_next(mds, share)) == 0;
+    uint64_t after = share->id;
+    int error = 0;
+
+    for (struct attempts attempts = {0}; store_attempt(mds->store, &attempts);) {
+        share->id = after;
+        error = store_end(mds->store, share_next(mds, share));
+    }
+    return !error;
 }
 
 static void reap(struct mds *mds)
@@ -253,28 +287,42 @@ static void reap(struct mds *mds)
         reap_share(mds, share.id);
 }
 
-void reaper_catch_up(struct mds *mds, bool short_of_space)
+void reaper_drop_empty_chunks(struct mds *mds)
+{
+    struct store *store = mds->store;
+    const struct chunk *chunk;
+    int error = 0;
+
+    mds->hooks->await_chunk_work(mds);
+    store_settle_counts(store);
+    for (uint64_t number = 0, count = 1; !error && !mds->stopping; number++, count++) {
+        for (struct attempts attempts = {0}; store_attempt(store, &attempts); store_end(store, 0)) {
+            if ((error = store_next_chunk(store, SET_EMPTY, &number, &chunk)) == 0)
+                store_drop_if_empty(store, chunk);
+        }
+        if (count % STEP_ORPHANS_MAX == 0)
+            fiber_yield();
+    }
+}
+
+void reaper_catch_up(struct mds *mds, enum shortage shortage)
 {
     mutex_lock(&mds->reaper->working);
     reap(mds);
-    if (short_of_space)
-        mds->hooks->await_chunk_work(mds);
-    for (bool more = short_of_space || store_space(mds->store)->emptied; more && !mds->stopping;
-         more = store_space(mds->store)->emptied) {
-        store_wait(mds->store, store_latest(mds->store));
-        store_begin(mds->store);
-        store_drop_empty_chunks(mds->store, short_of_space);
-        store_end(mds->store, 0);
-    }
+    if (shortage)
+        reaper_drop_empty_chunks(mds);
     mutex_unlock(&mds->reaper->working);
+    if (shortage)
+        mds->hooks->trade_space(mds, shortage);
 }
 
 static void expire_pins(struct mds *mds)
 {
     for (int result = RUN_AGAIN; result == RUN_AGAIN && !mds->stopping;) {
-        store_begin(mds->store);
-        result = locks_expire_pins(mds);
-        store_end(mds->store, MIN(result, 0));
+        for (struct attempts attempts = {0}; store_attempt(mds->store, &attempts);) {
+            result = locks_expire_pins(mds);
+            store_end(mds->store, MIN(result, 0));
+        }
     }
 }
 
@@ -300,6 +348,6 @@ void reaper_run(void *argument)
             continue;
         }
         condition_wait_until(&mds->reaper->called, clock_now() + REAPER_DELAY);
-        reaper_catch_up(mds, false);
+        reaper_catch_up(mds, SHORT_OF_NOTHING);
     }
 }

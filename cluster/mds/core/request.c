@@ -122,18 +122,25 @@ bool request_obstructed(const struct request *request)
     return !name_locks_available(request) || tokens_in_the_way(request) || meets_held_share(request);
 }
 
-/* One transaction. From the look at the claims until the answer is posted, nothing waits. */
+/* One transaction, once its nodes are in memory. From the look at the claims until the answer is posted,
+ * nothing waits. */
 static int attempt(struct request *request, handler *step, bool decides)
 {
-    request_drop_claims(request);
-    WIRE_FREE(wire_reply, &request->reply);
-    request->reply = (wire_reply){0};
-    store_begin(request->store);
-    int result = request_cancelled(request) ? -ECANCELED : run_handler(request, step, decides);
-    bool obstructed = request_obstructed(request);
+    struct store *store = request->store;
+    int result = 0;
 
-    store_end(request->store, obstructed ? -ECANCELED : MIN(result, 0));
-    return obstructed ? OBSTRUCTED : result;
+    for (struct attempts attempts = {.patience = request->runs_once ? 1 : 0};
+         store_attempt(store, &attempts);) {
+        request_drop_claims(request);
+        WIRE_FREE(wire_reply, &request->reply);
+        request->reply = (wire_reply){0};
+        result = request_cancelled(request) ? -ECANCELED : run_handler(request, step, decides);
+        if (!store_missed(store) && request_obstructed(request))
+            result = OBSTRUCTED;
+        store_end(store, result == OBSTRUCTED ? -ECANCELED : MIN(result, 0));
+        request->needed = store_needed(store);
+    }
+    return result;
 }
 
 /* A flush never waits for the reaper, which may be waiting for a recall. Nor does the reaper itself. */
@@ -165,9 +172,12 @@ static bool find_room(struct request *request, int error, unsigned *attempts)
         --*attempts;
         mds_sleep(mds, DEFERRAL_MAX);
     }
-    if (request->call->arguments.kind == CALL_GRANT_SPACE)
+    enum shortage shortage =
+        request->call->arguments.kind == CALL_GRANT_SPACE ? SHORT_OF_DATA : SHORT_OF_NODES;
+
+    if (error == -ENOSPC && (shortage == SHORT_OF_DATA || *attempts > 1))
         tokens_ask_all(mds, &(wire_recall){.kind = RECALL_SPACE});
-    reaper_catch_up(mds, error == -ENOSPC);
+    reaper_catch_up(mds, error == -ENOSPC ? shortage : SHORT_OF_NOTHING);
     return true;
 }
 
@@ -209,11 +219,12 @@ static int run(struct request *request, handler *step, bool decides)
     return -ECANCELED;
 }
 
-static int run_impartially(struct request *request, handler *step, void *context, bool decides)
+int request_run_step(struct request *request, handler *step, void *context, unsigned manner)
 {
     request->impartial = true;
+    request->runs_once = !(manner & STEP_REPEATABLE);
     request->context = context;
-    int result = run(request, step, decides);
+    int result = run(request, step, manner & STEP_DECIDES);
 
     if (!result)
         notices_post(request);
@@ -224,12 +235,12 @@ static int run_impartially(struct request *request, handler *step, void *context
 
 int request_step(struct request *request, handler *step, void *context)
 {
-    return run_impartially(request, step, context, false);
+    return request_run_step(request, step, context, 0);
 }
 
 int request_decide(struct request *request, handler *step, void *context)
 {
-    return run_impartially(request, step, context, true);
+    return request_run_step(request, step, context, STEP_DECIDES);
 }
 
 int request_own(struct mds *mds, handler *step, void *context)
@@ -254,7 +265,7 @@ static int look_for_answer(struct request *request)
 static int run_procedure(struct request *request, handler *procedure)
 {
     bool answered = false;
-    int error = request_step(request, look_for_answer, &answered);
+    int error = request_run_step(request, look_for_answer, &answered, STEP_REPEATABLE);
 
     return error || answered ? error : procedure(request);
 }
@@ -288,7 +299,9 @@ static void answer(struct request *request, int error)
         message.as.answer.disk_table = disk_table_generation(&request->mds->setup.volume->disk_table);
     message.as.answer.reply.conflict = request->reply.conflict;
     if (request->message.id)
-        session_post(request->session, &message);
+        session_post_after(request->session, &message,
+                           request->mds->hooks->calls[kind].only_reads ? request->needed
+                                                                       : store_latest(request->store));
 }
 
 static void serve(void *argument)

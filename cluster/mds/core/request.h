@@ -4,6 +4,9 @@
  * becomes a claim. If a claim meets another head's token or a name lock, the transaction is undone; the
  * request takes its name locks, recalls what is in the way, and runs again. Otherwise the claims become the
  * reply's grants.
+ *
+ * The same happens when it misses a node (STORE3). So before a handler changes anything outside the store, it
+ * calls `store_insist`.
  */
 #pragma once
 
@@ -54,6 +57,8 @@ struct request {
     /* It recalls from its own head as from any other, and grants nothing. So the head that asked need not
      * flush or drop anything by itself. */
     bool impartial;
+    bool runs_once;       /* its step is not made for STORE3, and waits for the nodes that it misses */
+    uint64_t needed;      /* the journal record that its last transaction depends on */
     struct share share;   /* the one that was last looked at */
     uint64_t short_share; /* whose quota has refused it */
     wire_notice *notices;
@@ -80,6 +85,14 @@ int request_step(struct request *request, handler *step, void *context);
 /* As request_step, for the one step that makes the procedure's change. The answer is stored with it, so a
  * procedure that is sent again after that is not run again. */
 int request_decide(struct request *request, handler *step, void *context);
+enum {
+    STEP_DECIDES = 1,
+    STEP_REPEATABLE = 2, /* it changes nothing outside the store that a second run would not set right */
+};
+
+/* Either of the two above, and perhaps by STORE3. */
+int request_run_step(struct request *request, handler *step, void *context, unsigned manner);
+
 /* As request_step, for work of the server's own, which has no request. */
 int request_own(struct mds *mds, handler *step, void *context);
 bool request_cancelled(const struct request *request);

@@ -30,6 +30,8 @@ struct session {
     struct list outbox;
     struct list recalls; /* oldest first */
     struct list holders;
+    struct list tasks;
+    uint64_t last_task;
     struct ranges watched_shares;
     struct table quota_reservations;
 };
@@ -54,6 +56,8 @@ struct mds {
     struct pins *pins;
     struct reaper *reaper;
     struct maintenance *maintenance;
+    struct survey *survey;
+    struct trader *trader;
     struct jobs *jobs;
     struct probations *probations;
     struct repairer *repairer;

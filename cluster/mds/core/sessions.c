@@ -13,6 +13,7 @@
 #include "mds/core/reaper.h"
 #include "mds/core/request.h"
 #include "mds/core/server.h"
+#include "mds/core/tasks.h"
 #include "mds/core/tokens.h"
 
 /* A member that has not connected for this long, or has sat on a recall for that long, holds up everybody
@@ -80,6 +81,7 @@ void session_disconnect(struct session *session)
     session->connection++;
     session_discard_posts(session);
     tokens_abandon_recalls(session);
+    tasks_abandon(session);
     condition_wake(&session->mds->changed);
 }
 
@@ -88,6 +90,24 @@ void session_forget(struct session *session)
     tokens_forget(session);
     locks_forget(session);
     session->mds->hooks->quota_forgotten(session);
+}
+
+/* A session's transactions are not repeatable, so its record is read beforehand. */
+static void begin_change(const struct session *session)
+{
+    struct store *store = session->mds->store;
+
+    for (struct attempts attempts = {0}; store_attempt(store, &attempts);)
+        store_end(store, store_trail(store, TREE_CATALOG, session_key(session), &(struct trail){0}));
+    store_begin(store);
+}
+
+/* SESSION1: whoever is given a token afterwards waits for it. */
+static int end_change(struct store *store, int error)
+{
+    store_end(store, error);
+    store_set_barrier(store);
+    return error;
 }
 
 static int evict(struct session *session, bool said_goodbye)
@@ -107,7 +127,7 @@ static int evict(struct session *session, bool said_goodbye)
             return -EAGAIN;
         condition_wait_until(&mds->changed, session->lease_ends);
     }
-    store_begin(mds->store);
+    begin_change(session);
     if (said_goodbye)
         chunks_reconcile(mds, session->incarnation, NULL, 0);
     int error = store_put(mds->store, TREE_CATALOG, session_key(session), &record, sizeof record);
@@ -117,7 +137,7 @@ static int evict(struct session *session, bool said_goodbye)
         pins_note_loss(mds);
         set_state(session, SESSION_NONE);
     }
-    return store_end(mds->store, error);
+    return end_change(mds->store, error);
 }
 
 static const char *grounds_for_eviction(const struct session *session)
@@ -183,7 +203,7 @@ static int record_hello(struct session *session, const wire_hello *hello)
 
     log_debug("head %u reports %u files and %u chunks", hello->head, COUNT(hello, holdings),
               COUNT(hello, chunks));
-    store_begin(mds->store);
+    begin_change(session);
     chunks_reconcile(mds, (struct incarnation){session->incarnation.head, hello->life}, ITEMS(hello, chunks),
                      COUNT(hello, chunks));
     int error = store_put(mds->store, TREE_CATALOG, session_key(session), &record, sizeof record);
@@ -205,7 +225,7 @@ static int record_hello(struct session *session, const wire_hello *hello)
             ranges_add(&session->watched_shares, range_of(ITEMS(hello, watched_shares)[i]));
         set_state(session, SESSION_LIVE);
     }
-    return store_end(mds->store, error);
+    return end_change(mds->store, error);
 }
 
 static int admit(struct session *session, const wire_hello *hello)
@@ -281,6 +301,9 @@ static void take_message(struct session *session, wire_upward *message)
         break;
     case UP_SPENT:
         session->mds->hooks->quota_spent(session, &message->as.quota);
+        break;
+    case UP_TASK:
+        tasks_take_report(session, &message->as.report);
         break;
     case UP_RELEASE:
         tokens_released(session, &message->as.release);

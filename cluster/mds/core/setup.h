@@ -25,7 +25,9 @@ struct mds_setup {
     struct volume *volume;
     struct incarnation self;
     const struct members *members;
+    const char *role;
     struct disk_tables *disk_tables;
     struct polls *polls;
     struct mds_local_io local_io;
+    struct node_cache *warm; /* what this head has cached as the shadow, or NULL. The server takes it */
 };

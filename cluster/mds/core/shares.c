@@ -33,10 +33,9 @@ int share_next_record(struct mds *mds, struct share *share)
     struct item item;
     int error = store_next_of_kind(mds->store, TREE_CATALOG, share_key(share->id + 1), &item);
 
-    if (error || item.size != sizeof share->record)
+    if (error || !item_read(&item, &share->record, sizeof share->record))
         return error ? error : -EIO;
     share->id = item.key.offset;
-    memcpy(&share->record, item.value, item.size);
     share->record.name[WIRE_NAME_MAX] = '\0';
     return 0;
 }

@@ -9,8 +9,9 @@
 enum { RULES_PER_ITEM = ITEM_MAX / sizeof(struct fold_rule) };
 
 /* The superblock comes last, so a birth that was cut short begins again. */
-static int give_birth(struct store *store, struct superblock *superblock)
+static int give_birth(struct store *store)
 {
+    struct superblock superblock = {.next_inode = FIRST_INODE};
     size_t count;
     const struct fold_rule *rules = fold_current_rules(&count);
     int error = 0;
@@ -23,10 +24,9 @@ static int give_birth(struct store *store, struct superblock *superblock)
     }
     if (error)
         return error;
-    *superblock = (struct superblock){.next_inode = FIRST_INODE};
-    loop_platform()->random(loop_platform(), superblock->hash_key, sizeof superblock->hash_key);
+    loop_platform()->random(loop_platform(), superblock.hash_key, sizeof superblock.hash_key);
     store_begin(store);
-    return store_end(store, store_put(store, TREE_CATALOG, SUPERBLOCK_KEY, superblock, sizeof *superblock));
+    return store_end(store, store_put(store, TREE_CATALOG, SUPERBLOCK_KEY, &superblock, sizeof superblock));
 }
 
 static int read_rules(struct store *store, struct folding *folding)
@@ -45,20 +45,26 @@ static int read_rules(struct store *store, struct folding *folding)
     return error == -ENOENT && folding->count ? 0 : -EIO;
 }
 
-int superblock_load(struct mds *mds)
+int superblock_read(struct mds *mds)
 {
     struct store *store = mds->store;
     struct superblock superblock;
 
     store_begin(store);
-    int error =
-        store_end(store, store_read(store, TREE_CATALOG, SUPERBLOCK_KEY, &superblock, sizeof superblock));
+    int error = store_read(store, TREE_CATALOG, SUPERBLOCK_KEY, &superblock, sizeof superblock);
 
-    if (error == -ENOENT)
-        error = give_birth(store, &superblock);
-    if (error)
-        return error;
-    memcpy(mds->folding.hash_key, superblock.hash_key, HASH_KEY_BYTES);
-    store_begin(store);
-    return store_end(store, read_rules(store, &mds->folding));
+    if (!error) {
+        memcpy(mds->folding.hash_key, superblock.hash_key, HASH_KEY_BYTES);
+        error = read_rules(store, &mds->folding);
+    }
+    return store_end(store, error);
+}
+
+int superblock_load(struct mds *mds)
+{
+    int error = superblock_read(mds);
+
+    if (error == -ENOENT && (error = give_birth(mds->store)) == 0)
+        error = superblock_read(mds);
+    return error;
 }

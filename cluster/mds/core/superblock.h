@@ -5,3 +5,5 @@
 
 /* Reads it into `mds->folding`, and first writes it if the filesystem is new. */
 int superblock_load(struct mds *mds);
+/* The same, but a new filesystem gives -ENOENT. */
+int superblock_read(struct mds *mds);

@@ -1,16 +1,22 @@
-/* Copying what a chunk has in use, column by column, all at once. */
+/* Copying what a chunk has in use, column by column, all at once.
+ *
+ * A move knows no checksums of data, since those lie in the trees. So it takes care to lose no version of a
+ * block, and leaves it to readers and scrubs to tell which is right:
+ *
+ * COPY1. A slab that is being left is the first source for its replacement.
+ * COPY2. A stale slab that is filled where it lies keeps the blocks that it has not missed (ROW3), and the
+ *        nodes that are not whole at the source.
+ */
 #pragma once
 
-#include "mds/maintenance/maintenance.h"
-#include "volume/slabs.h"
+#include "rpc/session.h"
+#include "volume/volume.h"
 
-struct copying {
-    struct volume *volume;
-    struct placement from;
-    struct move move;
-    uint8_t blocks[CHUNK_BLOCKS_MAX / 8]; /* those to copy */
-    bool tolerant;                        /* of blocks that no copy gives */
-};
+/* Fills the slabs of the move. -EAGAIN unless the disk table keeps that generation throughout; -EIO if a block
+ * cannot be read, and the copying is not tolerant. */
+int copier_run(struct volume *volume, uint64_t generation, const wire_copying *order);
 
-/* Fills the slabs of the move. -EAGAIN if a disk went meanwhile; -EIO if a block cannot be read. */
-int copier_run(const struct copying *copying);
+/* COPY2, for a metadata chunk. `nodes` has a bit for each block of a node; those that are not whole on the
+ * copies that a move would read are added to `intact`. */
+void copier_find_broken_nodes(struct volume *volume, const struct placement *placement, const uint8_t *nodes,
+                              uint8_t *intact);

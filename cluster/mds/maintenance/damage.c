@@ -40,10 +40,9 @@ int damage_next(struct mds *mds, struct key *key, struct damage_record *damage)
                                         &item)) != -ENOENT)
             break;
     }
-    if (error || item.size != sizeof *damage)
+    if (error || !item_read(&item, damage, sizeof *damage))
         return error ? error : -EIO;
     *key = item.key;
-    memcpy(damage, item.value, item.size);
     return 0;
 }
 

@@ -78,10 +78,9 @@ int job_next(struct mds *mds, uint64_t *id, struct job_record *record)
     struct item item;
     int error = store_next_of_kind(mds->store, TREE_CATALOG, job_key(*id + 1), &item);
 
-    if (error || item.size != sizeof *record)
+    if (error || !item_read(&item, record, sizeof *record))
         return error ? error : -EIO;
     *id = item.key.offset;
-    memcpy(record, item.value, item.size);
     recognise_check(record);
     record->subject[sizeof record->subject - 1] = record->problem[sizeof record->problem - 1] = '\0';
     return record->kind < JOB_KINDS && record->state <= JOB_CANCELLED ? 0 : -EIO;
@@ -135,17 +134,19 @@ static int write_record(struct job *job)
     struct store *store = job->mds->store;
     struct job_record stored = {0};
 
-    store_begin(store);
-    int error = store_read(store, TREE_CATALOG, job_key(job->id), &stored, sizeof stored);
+    int error = 0;
 
-    recognise_check(&stored);
-    job->changes_seen = job->mds->jobs->changes;
+    for (struct attempts attempts = {0}; store_attempt(store, &attempts); store_end(store, error)) {
+        error = store_read(store, TREE_CATALOG, job_key(job->id), &stored, sizeof stored);
+        recognise_check(&stored);
+        job->changes_seen = job->mds->jobs->changes;
+        if (!error && !job->record.ended)
+            job->record.state = stored.state;
+        if (!error && memcmp(&stored, &job->record, sizeof stored) != 0)
+            error = put_record(store, job->id, job->record);
+    }
     job->saved_at = clock_now();
-    if (!error && !job->record.ended)
-        job->record.state = stored.state;
-    if (!error && memcmp(&stored, &job->record, sizeof stored) != 0)
-        error = put_record(store, job->id, job->record);
-    return store_end(store, error);
+    return error;
 }
 
 /* If it cannot, the next server does some work again. */
@@ -251,6 +252,19 @@ static void run_job(void *argument)
     free(job);
 }
 
+/* What it starts rests on records that it has read, so a miss after those does no harm. */
+static void start_jobs(struct mds *mds)
+{
+    for (struct job found = {.mds = mds}; job_next(mds, &found.id, &found.record) == 0;) {
+        if (found.record.ended || job_with_fiber(mds, found.id))
+            continue;
+        struct job *job = memory_copy(&found, sizeof found);
+
+        list_append(&mds->jobs->started, &job->link);
+        fiber_start(&mds->fibers, run_job, job);
+    }
+}
+
 void job_scheduler_run(void *argument)
 {
     struct mds *mds = argument;
@@ -259,16 +273,9 @@ void job_scheduler_run(void *argument)
     for (uint64_t seen = NEVER; maintenance_rest(mds, &seen, NEVER);) {
         if (changes_seen == mds->jobs->changes)
             continue;
-        store_begin(mds->store);
-        changes_seen = mds->jobs->changes;
-        for (struct job found = {.mds = mds}; job_next(mds, &found.id, &found.record) == 0;) {
-            if (found.record.ended || job_with_fiber(mds, found.id))
-                continue;
-            struct job *job = memory_copy(&found, sizeof found);
-
-            list_append(&mds->jobs->started, &job->link);
-            fiber_start(&mds->fibers, run_job, job);
+        for (struct attempts attempts = {0}; store_attempt(mds->store, &attempts); store_end(mds->store, 0)) {
+            changes_seen = mds->jobs->changes;
+            start_jobs(mds);
         }
-        store_end(mds->store, 0);
     }
 }

@@ -4,16 +4,16 @@
 
 #include "mds/core/server.h"
 #include "mds/maintenance/mover.h"
+#include "store/chunks.h"
 
 #define PROPOSAL_PAUSE (50 * MILLISECOND)
 
 struct maintenance {
-    struct mutex chunk_work;
+    struct rwlock chunk_work; /* shared by all who work on a chunk */
+    struct ranges busy;       /* those chunks */
+    struct condition chunk_done;
     struct condition called;
     uint64_t calls;
-    struct shortfall shortfall;
-    uint64_t shortfall_generation; /* of the disk table */
-    uint64_t shortfall_good_until;
 };
 
 struct maintenance *maintenance_new(void)
@@ -36,28 +36,42 @@ bool maintenance_rest(struct mds *mds, uint64_t *seen, uint64_t duration_ns)
     return !mds->stopping;
 }
 
-void maintenance_begin_chunk_work(struct mds *mds)
+void maintenance_begin_chunk_work(struct mds *mds, uint32_t chunk)
 {
-    mutex_lock(&mds->maintenance->chunk_work);
+    struct maintenance *maintenance = mds->maintenance;
+
+    rwlock_lock(&maintenance->chunk_work, RWLOCK_SHARED);
+    while (ranges_cover(&maintenance->busy, range_of(chunk)))
+        condition_wait(&maintenance->chunk_done);
+    ranges_add(&maintenance->busy, range_of(chunk));
 }
 
-void maintenance_end_chunk_work(struct mds *mds)
+void maintenance_end_chunk_work(struct mds *mds, uint32_t chunk)
 {
-    mutex_unlock(&mds->maintenance->chunk_work);
+    struct maintenance *maintenance = mds->maintenance;
+
+    assert(ranges_cover(&maintenance->busy, range_of(chunk))); /* MAINT1 */
+    ranges_remove(&maintenance->busy, range_of(chunk));
+    if (!maintenance->busy.count)
+        ranges_clear(&maintenance->busy);
+    condition_wake(&maintenance->chunk_done);
+    rwlock_unlock(&maintenance->chunk_work);
 }
 
 void maintenance_let_finish(struct mds *mds)
 {
-    maintenance_begin_chunk_work(mds);
-    maintenance_end_chunk_work(mds);
+    rwlock_lock(&mds->maintenance->chunk_work, RWLOCK_EXCLUSIVE);
+    rwlock_unlock(&mds->maintenance->chunk_work);
 }
 
-void maintenance_unlock_chunk(struct mds *mds, const struct chunk *lock)
+int maintenance_scan(struct mds *mds, unsigned set, chunk_visitor *visit, void *context, const bool *enough)
 {
-    assert(mutex_held(&mds->maintenance->chunk_work)); /* MAINT1 */
-    store_begin(mds->store);
-    store_unlock_chunk(mds->store, lock);
-    store_end(mds->store, 0);
+    struct chunk_scan scan = {set, visit, context, 0};
+    int result = 1;
+
+    while (result > 0 && !(enough && *enough))
+        result = mds->stopping ? -ECANCELED : store_scan_chunks(mds->store, &scan);
+    return MIN(result, 0);
 }
 
 bool maintenance_idle(const struct mds *mds, uint64_t duration_ns)
@@ -83,30 +97,4 @@ int maintenance_edit(struct mds *mds, disk_table_editor *edit, void *context)
             return result;
     } while (mds_sleep(mds, PROPOSAL_PAUSE));
     return -ECANCELED;
-}
-
-/* Counting holds up the whole server, and is asked for often. So the more chunks, the longer a count is kept.
- */
-struct shortfall maintenance_shortfall(struct mds *mds)
-{
-    const struct disk_table *disk_table = disk_table_of(mds);
-    const struct table *chunks = &store_space(mds->store)->chunks;
-    struct maintenance *maintenance = mds->maintenance;
-    struct shortfall *kept = &maintenance->shortfall;
-
-    if (maintenance->shortfall_generation == disk_table_generation(disk_table) &&
-        clock_now() < maintenance->shortfall_good_until)
-        return *kept;
-    *kept = (struct shortfall){0};
-    maintenance->shortfall_generation = disk_table_generation(disk_table);
-    maintenance->shortfall_good_until = clock_now() + chunks->entries.count * 20 * MICROSECOND;
-    table_for_each (struct chunk, chunk, chunks) {
-        if (!chunk->used || chunk->record.use == CHUNK_GONE)
-            continue;
-        if (chunk_lost(disk_table, chunk))
-            kept->lost++;
-        else if (chunk_degraded(disk_table, chunk))
-            kept->degraded++;
-    }
-    return *kept;
 }

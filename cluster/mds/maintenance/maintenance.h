@@ -1,31 +1,28 @@
 /* Maintenance: what a metadata server does for its volume beside serving requests.
  *
- * MAINT1. It writes to a chunk only under a maintenance lock (store.h), and holds one such lock at a time:
- *         `chunk_work` is held meanwhile.
- * MAINT2. A fiber that holds `chunk_work` never waits for a head, since a head's flush may be waiting for the
- *         space that the chunk will free.
+ * MAINT1. It writes to a chunk only under a maintenance lock, and does one piece of work on a chunk at a time.
+ * MAINT2. Work on a chunk never waits for a recall or a flush, since that may be waiting for the space that
+ *         the chunk will free.
  */
 #pragma once
 
 #include "mds/core/request.h"
-
-/* Of chunks. */
-struct shortfall {
-    uint64_t degraded;
-    uint64_t lost;
-};
+#include "store/chunks.h"
 
 struct maintenance *maintenance_new(void);
 /* There may be work. */
 void maintenance_call(struct mds *mds);
 /* Waits for a call since `*seen`, or for so long. False if the server stops. */
 bool maintenance_rest(struct mds *mds, uint64_t *seen, uint64_t duration_ns);
-/* Take and release the mutex `chunk_work`. */
-void maintenance_begin_chunk_work(struct mds *mds);
-void maintenance_end_chunk_work(struct mds *mds);
-/* Returns when the chunk that is locked has been unlocked. */
+/* MAINT1. */
+void maintenance_begin_chunk_work(struct mds *mds, uint32_t chunk);
+void maintenance_end_chunk_work(struct mds *mds, uint32_t chunk);
+/* Returns when the work on chunks that has begun has ended. */
 void maintenance_let_finish(struct mds *mds);
-void maintenance_unlock_chunk(struct mds *mds, const struct chunk *lock);
+
+/* Outside a transaction: shows a set of chunks to `visit`, to its end or until `*enough`, which may be NULL. */
+int maintenance_scan(struct mds *mds, unsigned set, chunk_visitor *visit, void *context, const bool *enough);
+
 /* Whether clients have left the disks alone for so long. */
 bool maintenance_idle(const struct mds *mds, uint64_t duration_ns);
 
@@ -41,6 +38,3 @@ int maintenance_propose(struct mds *mds, struct disk_table *edited);
 typedef int disk_table_editor(struct mds *mds, struct disk_table *disk_table, void *context);
 /* Edits and proposes until that succeeds, or there is nothing to change. */
 int maintenance_edit(struct mds *mds, disk_table_editor *edit, void *context);
-
-/* How many chunks lack a copy, and how many have none. The count may be a moment old. */
-struct shortfall maintenance_shortfall(struct mds *mds);

@@ -4,6 +4,8 @@
 
 #include "mds/core/server.h"
 #include "mds/maintenance/maintenance.h"
+#include "mds/maintenance/survey.h"
+#include "store/grants.h"
 #include "volume/labels.h"
 
 /* A disk that keeps failing is left out for longer each time. One that has lasted for the longest pause is
@@ -96,7 +98,7 @@ static void review(struct mds *mds, unsigned index)
     if (!probation->due)
         probation->due = clock_now() + probation->pause_ns;
     /* Clients may be waiting for what only this disk holds (DISKS4). */
-    if (clock_now() < probation->due && !maintenance_shortfall(mds).lost)
+    if (clock_now() < probation->due && !survey_shortfall(mds).lost)
         return;
     struct disk_table disk_table = *disk_table_of(mds);
 

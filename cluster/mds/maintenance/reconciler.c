@@ -8,6 +8,8 @@
 #include "mds/maintenance/maintenance.h"
 #include "mds/maintenance/mover.h"
 #include "mds/maintenance/reshape.h"
+#include "mds/maintenance/survey.h"
+#include "store/chunks.h"
 #include "store/epoch.h"
 #include "volume/labels.h"
 
@@ -20,6 +22,7 @@ struct reconciler {
     struct mds *mds;
     uint64_t labelled; /* the disk table's generation */
     uint64_t counted;  /* the sum of the counters of changes, at the last scan */
+    uint64_t scanned;  /* the disk table's layout then */
     uint64_t scan_due;
 };
 
@@ -50,17 +53,28 @@ void reconciler_write_labels(struct mds *mds)
     }
 }
 
-static bool metadata_whole(const struct mds *mds)
-{
-    const struct space *space = store_space(mds->store);
-    struct move move;
+struct wholeness {
+    const struct space *space;
+    bool lacking;
+};
 
-    for (size_t i = 0; i < space->metadata_count; i++) {
-        if (slabs_improve(space->slabs, &space->metadata[i]->record.placement,
-                          disk_table_metadata_copies(disk_table_of(mds)), false, &move) ||
-            !move.settled)
-            return false;
-    }
+static void judge_chunk(void *context, const struct chunk *chunk)
+{
+    struct wholeness *wholeness = context;
+
+    wholeness->lacking |= !chunk_sound(wholeness->space, &chunk->record);
+}
+
+/* A chunk that changes behind the scan is not seen, so no placement may have changed for the worse. */
+static bool metadata_whole(struct mds *mds)
+{
+    struct wholeness wholeness = {.space = store_space(mds->store)};
+    uint64_t changes = wholeness.space->unsound_changes;
+
+    if (!store_sound(mds->store) &&
+        (maintenance_scan(mds, SET_METADATA, judge_chunk, &wholeness, &wholeness.lacking) ||
+         wholeness.lacking || changes != wholeness.space->unsound_changes))
+        return false;
     return disk_table_joining(disk_table_of(mds)) == CONTROL_COPIES_MAX &&
            disk_table_control_whole(disk_table_of(mds));
 }
@@ -90,7 +104,7 @@ static int start_rebuild(struct mds *mds)
 
 static bool scan_chunks(struct mds *mds)
 {
-    if (!rebuild_is_barred(mds) && mover_has_work(mds, &rebuilding)) {
+    if (!survey_finds_sound(mds) && !rebuild_is_barred(mds) && mover_has_work(mds, &rebuilding)) {
         start_rebuild(mds);
         return false;
     }
@@ -101,10 +115,15 @@ static bool scan_chunks(struct mds *mds)
 static uint64_t reconcile(struct reconciler *reconciler)
 {
     struct mds *mds = reconciler->mds;
+    struct geometry *geometry = &mds->setup.volume->geometry;
     const struct space *space = store_space(mds->store);
 
     while (improve_control(mds))
         continue;
+    if (store_features(mds->store) & FEATURE_FORMAT_2 && !(geometry->required_features & LABEL_FORMAT_2)) {
+        geometry->required_features |= LABEL_FORMAT_2;
+        reconciler->labelled = 0;
+    }
     if (reconciler->labelled != disk_table_generation(disk_table_of(mds))) {
         reconciler->labelled = disk_table_generation(disk_table_of(mds));
         reconciler_write_labels(mds);
@@ -112,14 +131,16 @@ static uint64_t reconcile(struct reconciler *reconciler)
     uint64_t changes =
         disk_table_generation(disk_table_of(mds)) + space->placement_changes + jobs_changes(mds);
     uint64_t now = clock_now();
+    bool table_changed = reconciler->scanned != disk_table_layout(disk_table_of(mds));
 
     if (changes == reconciler->counted || job_kind_has_fiber(mds, JOB_REBUILD))
         return REST;
-    if (now < reconciler->scan_due)
+    if (now < reconciler->scan_due && !table_changed)
         return MIN(reconciler->scan_due - now, REST);
+    reconciler->scanned = disk_table_layout(disk_table_of(mds));
     if (scan_chunks(mds))
         reconciler->counted = changes;
-    reconciler->scan_due = clock_now() + SCAN_PAUSE + space->chunks.entries.count * SCAN_PAUSE_PER_CHUNK;
+    reconciler->scan_due = clock_now() + SCAN_PAUSE + space->totals.rows * SCAN_PAUSE_PER_CHUNK;
     return REST;
 }
 

@@ -1,6 +1,7 @@
 /* Rewriting the bad copies of blocks and nodes from good ones. */
 #pragma once
 
+#include "mds/maintenance/extent_copies.h"
 #include "mds/maintenance/maintenance.h"
 
 /* Blocks of a file that a head could not read at the first try. */
@@ -10,15 +11,6 @@ struct suspect_range {
     struct range blocks;
 };
 
-/* In blocks. */
-struct findings {
-    uint64_t damaged; /* on some copy */
-    uint64_t repaired;
-    struct range lost; /* from the first to the last that is good on none, counted in the extent */
-};
-
-/* Reads every copy of an extent, which may have been freed or moved by now. */
-struct findings extent_examine(struct mds *mds, const struct extent *extent, uint32_t count);
 /* Looks at what a file has there now. It rewrites bad copies, and records what is lost. */
 struct findings repair_blocks(struct mds *mds, struct suspect_range suspect);
 

@@ -8,6 +8,8 @@
 #include "mds/maintenance/maintenance.h"
 #include "mds/maintenance/mover.h"
 #include "mds/maintenance/scrub.h"
+#include "store/chunks.h"
+#include "store/maintenance_locks.h"
 #include "volume/labels.h"
 
 enum { PHASE_SCRUB, PHASE_MOVE };
@@ -33,7 +35,7 @@ static bool touches_draining(const struct disk_table *disk_table, const struct p
 static bool has_other_copies(struct mds *mds, const struct chunk *chunk, const struct move_goal *goal)
 {
     (void)goal;
-    return chunk->record.placement.copies != space_copies_wanted(disk_table_of(mds), &chunk->record);
+    return chunk->record.placement.copies != chunk_copies_wanted(disk_table_of(mds), &chunk->record);
 }
 
 /* A chunk that an administrator's job will move is left to that job, which can be paused; unless the chunk
@@ -110,6 +112,14 @@ static int end_draining(struct mds *mds, struct disk_table *disk_table, void *jo
     return 1;
 }
 
+static bool is_lost(const struct mds *mds, struct incarnation owner)
+{
+    const struct session *session = &mds->sessions[owner.head.number];
+
+    return !incarnation_equal(owner, mds->setup.self) &&
+           (session->state != SESSION_LIVE || !incarnation_equal(session->incarnation, owner));
+}
+
 /* Why a disk cannot leave yet; "" if that is soon over; or NULL. */
 static const char *what_holds(struct mds *mds, unsigned disk)
 {
@@ -125,15 +135,17 @@ static const char *what_holds(struct mds *mds, unsigned disk)
         store_abandon_disk(mds->store, disk);
         store_end(mds->store, 0);
     }
-    list_for_each (struct chunk, lock, &store_space(mds->store)->maintenance_locks, vacancy) {
-        const struct chunk *subject = space_chunk(store_space(mds->store), lock->record.subject);
+    list_for_each (struct chunk, lock, &store_space(mds->store)->resident, residence) {
+        if (!chunk_is_lock(lock))
+            continue;
+        const struct chunk *subject = space_peek(store_space(mds->store), lock->record.subject);
         const struct chunk *owned = lock->record.owner_head ? lock : subject;
 
         if (placement_on_disk(&lock->record.placement, disk) && owned->record.owner_head &&
-            !incarnation_equal(chunk_owner(owned), mds->setup.self))
+            is_lost(mds, chunk_owner(owned)))
             return "a lost head may still write to the disk; start that head, or fence it";
     }
-    return slabs_used(store_space(mds->store)->slabs, disk) ? "" : NULL;
+    return slabs_used(store_space(mds->store)->slabs.counts, disk) ? "" : NULL;
 }
 
 /* No root may name a disk that the disk table does not have. -EAGAIN if something has come back to it. */
@@ -151,9 +163,10 @@ static int let_go(struct job *job, unsigned index)
         drive_hold(drive);
     store_checkpoint(mds->store);
     disk_table.disks[index] = (struct disk_entry){0};
-    int error = slabs_used(store_space(mds->store)->slabs, index) || maintenance_propose(mds, &disk_table)
-                    ? -EAGAIN
-                    : 0;
+    int error =
+        slabs_used(store_space(mds->store)->slabs.counts, index) || maintenance_propose(mds, &disk_table)
+            ? -EAGAIN
+            : 0;
 
     if (drive && !error)
         volume_remove_label(drive);

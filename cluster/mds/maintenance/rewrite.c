@@ -10,6 +10,7 @@
 #include "mds/core/shares.h"
 #include "mds/maintenance/jobs.h"
 #include "mds/maintenance/maintenance.h"
+#include "store/chunks.h"
 
 /* A stretch is fragmented if its pieces have fewer blocks than this, on average. */
 enum { STRETCH_BLOCKS = 1024, PIECE_BLOCKS_MIN = 32, ITEMS_PER_STEP = 256 };
@@ -36,14 +37,15 @@ struct stretch {
     wire_handle file;
     struct range blocks;
     unsigned pieces;
-    bool misplaced; /* in a chunk with other copies */
+    bool misplaced;                /* in a chunk with other copies */
+    const struct ranges *emptying; /* chunks, or NULL */
+    bool in_the_way;               /* it has blocks in one of those */
     bool shared;
     bool offline;
 };
 
 static int measure(struct mds *mds, const struct share *share, struct key key, struct stretch *stretch)
 {
-    const struct space *space = store_space(mds->store);
     struct block_address next = {0};
     wire_attributes file;
     struct span span;
@@ -53,15 +55,16 @@ static int measure(struct mds *mds, const struct share *share, struct key key, s
     while (!error && (error = span_from(mds, &file, stretch->blocks.end, &span)) == 0 &&
            span.first == stretch->blocks.end && span.first / STRETCH_BLOCKS == key.offset / STRETCH_BLOCKS) {
         struct block_address address = span.extent->address;
-        const struct chunk *chunk = space_chunk(space, address.chunk);
+        const struct chunk *chunk = store_chunk(mds->store, address.chunk);
 
         stretch->file = file.handle;
         stretch->offline = file.flags & FILE_OFFLINE;
         if (address.chunk != next.chunk || address.block != next.block)
             stretch->pieces++;
+        stretch->in_the_way |= stretch->emptying && ranges_cover(stretch->emptying, range_of(address.chunk));
         stretch->misplaced |= chunk && chunk->record.copies_asked != share->record.copies;
         stretch->shared =
-            stretch->shared || space_references(space, address) > 1 ||
+            stretch->shared || store_references(mds->store, address) > 1 ||
             store_shares_leaf(mds->store, tree_of(&file), (struct key){key.object, KIND_EXTENT, span.first});
         stretch->blocks.end = span.end;
         next = (struct block_address){address.chunk, address.block + (uint32_t)(span.end - span.first)};
@@ -99,6 +102,8 @@ static bool wants_rewriting(const struct job *job, const struct stretch *stretch
 
     if (stretch->offline)
         return false;
+    if (stretch->emptying)
+        return stretch->in_the_way && !stretch->shared;
     if (!job->record.arguments[REWRITE_DEFRAGMENTS])
         return stretch->misplaced;
     return !stretch->shared && stretch->pieces > 2 && blocks < (uint64_t)stretch->pieces * PIECE_BLOCKS_MIN;
@@ -111,20 +116,22 @@ static int rewrite(void *argument)
     return stretch->local_io.rewrite(stretch->local_io.context, &stretch->file, stretch->blocks);
 }
 
-int run_rewrite(struct job *job)
+/* Clients wait while chunks are being emptied, so that makes way for none. */
+static int rewrite_tree(struct job *job, const struct ranges *emptying)
 {
     struct mds *mds = job->mds;
 
-    /* Heads learn of a share's copies with their next tokens. */
-    if (!job->record.arguments[REWRITE_DEFRAGMENTS])
-        share_recall(mds, range_of(job->record.place.tree), 0);
     for (;;) {
-        struct stretch stretch = {.local_io = mds->setup.local_io};
-        struct key key = job->record.place.key;
+        struct stretch stretch = {0};
+        struct key key = {0};
+        int error = 0;
 
-        store_begin(mds->store);
-        int error = store_end(mds->store, find_stretch(job, &key, &stretch));
-
+        for (struct attempts attempts = {.in_passing = true}; store_attempt(mds->store, &attempts);) {
+            stretch = (struct stretch){.local_io = mds->setup.local_io, .emptying = emptying};
+            key = job->record.place.key;
+            store_read_ahead(mds->store, (struct tree_id){job->record.place.tree}, key);
+            error = store_end(mds->store, find_stretch(job, &key, &stretch));
+        }
         if (error)
             return error == -ENOENT ? 0 : error;
         if (wants_rewriting(job, &stretch))
@@ -137,9 +144,40 @@ int run_rewrite(struct job *job)
         if (error == -EIO)
             job->record.found++;
         job->record.place.key = key;
-        if (!job_yield(job, (stretch.blocks.end - stretch.blocks.start) * BLOCK_BYTES))
+        if (emptying)
+            fiber_yield();
+        if (emptying ? mds->stopping
+                     : !job_yield(job, (stretch.blocks.end - stretch.blocks.start) * BLOCK_BYTES))
             return -ECANCELED;
     }
+}
+
+int run_rewrite(struct job *job)
+{
+    /* Heads learn of a share's copies with their next tokens. */
+    if (!job->record.arguments[REWRITE_DEFRAGMENTS])
+        share_recall(job->mds, range_of(job->record.place.tree), 0);
+    return rewrite_tree(job, NULL);
+}
+
+int rewrite_out_of(struct mds *mds, const struct ranges *chunks)
+{
+    struct share share = {0};
+    int error = 0;
+
+    while (!error) {
+        uint64_t after = share.id;
+
+        for (struct attempts attempts = {0}; store_attempt(mds->store, &attempts);) {
+            share.id = after;
+            error = store_end(mds->store, share_next(mds, &share));
+        }
+        struct job job = {.mds = mds,
+                          .record = {.arguments[REWRITE_LAST_INODE] = BLOB_BIT - 1, .place.tree = share.id}};
+
+        error = error ? error : rewrite_tree(&job, chunks);
+    }
+    return error == -ENOENT ? 0 : error;
 }
 
 struct defragmenter *defragmenter_new(void)

@@ -41,15 +41,19 @@ void archive_unlock(struct mds *mds)
  * was. */
 static int find_object(struct mds *mds, const char *name)
 {
-    struct share share = {0};
-    int error;
+    int error = 0;
 
-    store_begin(mds->store);
-    while ((error = share_next_record(mds, &share)) == 0 &&
-           (error = blob_find(mds, (struct tree_id){share.id}, name, strlen(name), &(uint64_t){0})) ==
-               -ENOENT)
-        continue;
-    return store_end(mds->store, error);
+    for (struct attempts attempts = {0}; store_attempt(mds->store, &attempts); store_end(mds->store, error)) {
+        struct share share = {0};
+
+        /* It goes on past a miss, so that the trees are read together. */
+        while ((error = share_next_record(mds, &share)) == 0 &&
+               ((error = blob_find(mds, (struct tree_id){share.id}, name, strlen(name), &(uint64_t){0})) ==
+                    -ENOENT ||
+                store_missed(mds->store)))
+            continue;
+    }
+    return error;
 }
 
 int archive_release(struct mds *mds, struct archive_exchange *exchange)

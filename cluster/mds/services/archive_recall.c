@@ -28,7 +28,6 @@ struct recaller {
     struct semaphore recall_room;
     struct failed_recall failures[FAILED_RECALLS_MAX]; /* the latest first */
     size_t failure_count;
-    uint64_t snapshot_recalls;
 };
 
 struct recall {
@@ -61,8 +60,6 @@ static int read_offline(struct recall *recall, wire_attributes *file)
                     ? inode_read(recall->mds, recall->file.share, recall->file.inode, file)
                     : -ENOENT;
 
-    if (is_snapshot(recall->file.share))
-        recall->mds->recaller->snapshot_recalls++;
     if (error == -ENOENT ||
         (!error && (!(file->flags & FILE_OFFLINE) || (recall->target && recall->target != file->target))))
         return -EALREADY;
@@ -209,9 +206,4 @@ size_t archive_failed_recalls(const struct mds *mds, struct failed_recall failur
 {
     memcpy(failures, mds->recaller->failures, sizeof mds->recaller->failures);
     return mds->recaller->failure_count;
-}
-
-uint64_t archive_snapshot_recalls(const struct mds *mds)
-{
-    return mds->recaller->snapshot_recalls;
 }

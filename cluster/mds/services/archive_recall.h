@@ -21,5 +21,3 @@ void recaller_free(struct mds *mds);
 int archive_recall(struct mds *mds, const wire_handle *file);
 /* Copies the failures that no later attempt has made good, the latest first. Returns how many. */
 size_t archive_failed_recalls(const struct mds *mds, struct failed_recall failures[FAILED_RECALLS_MAX]);
-/* Counts the steps that have brought a snapshot's file back. */
-uint64_t archive_snapshot_recalls(const struct mds *mds);

@@ -202,7 +202,7 @@ int handle_grant_quota(struct request *request)
     struct room room;
     int error = measure_room(request, &reservation, ~0U, &room);
 
-    if (error || reservation.blocks > room.blocks)
+    if (error || (error = store_insist(request->store)) || reservation.blocks > room.blocks)
         return error ? error : -EDQUOT;
     request->reply.number = reservation.blocks =
         MAX(reservation.blocks, MIN(room.easy_blocks / RESERVATION_FRACTION, RESERVATION_BLOCKS_MAX));

@@ -19,6 +19,7 @@
 #include "mds/services/archive_mover.h"
 #include "mds/services/archive_recall.h"
 #include "mds/services/snapshots.h"
+#include "store/grants.h"
 
 enum { INODES_PER_STEP = 256, HOUR = 3600, DAY = 24 * HOUR };
 #define RECALL_PAUSE (10 * MILLISECOND)

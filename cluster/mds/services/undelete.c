@@ -13,6 +13,7 @@
 #include "mds/core/server.h"
 #include "mds/core/shares.h"
 #include "mds/services/placeholders.h"
+#include "store/chunks.h"
 
 /* What one call for room gives up. */
 enum { ROOM_CHUNKS = 2, ROOM_FILES = 4096 };
@@ -109,11 +110,13 @@ int trash_purge(struct mds *mds, uint64_t share, uint64_t offset)
     int error = 0;
 
     for (; !error; fiber_yield()) {
-        store_begin(mds->store);
-        while (!store_step_full(mds->store) && (error = trash_next(mds, share, offset, &entry, &file)) == 0 &&
-               (error = give_up(mds, &entry, &file)) == 0)
-            continue;
-        store_end(mds->store, error == -ENOENT ? 0 : error);
+        for (struct attempts attempts = {0}; store_attempt(mds->store, &attempts);) {
+            while (!store_step_full(mds->store) &&
+                   (error = trash_next(mds, share, offset, &entry, &file)) == 0 &&
+                   (error = give_up(mds, &entry, &file)) == 0)
+                continue;
+            store_end(mds->store, error == -ENOENT ? 0 : error);
+        }
         if (!error && mds->stopping)
             error = -ECANCELED;
     }
@@ -124,13 +127,16 @@ int trash_purge(struct mds *mds, uint64_t share, uint64_t offset)
 static bool next_with_trash(struct mds *mds, struct share *share)
 {
     struct item item;
-    int error;
+    uint64_t after = share->id;
+    int error = 0;
 
-    store_begin(mds->store);
-    while ((error = share_next(mds, share)) == 0 &&
-           store_next_of_kind(mds->store, (struct tree_id){share->id}, trash_key(0), &item))
-        continue;
-    return store_end(mds->store, error) == 0;
+    for (struct attempts attempts = {0}; store_attempt(mds->store, &attempts); store_end(mds->store, error)) {
+        share->id = after;
+        while ((error = share_next(mds, share)) == 0 &&
+               store_next_of_kind(mds->store, (struct tree_id){share->id}, trash_key(0), &item))
+            continue;
+    }
+    return !error;
 }
 
 void undelete_expire(struct mds *mds)
@@ -171,10 +177,10 @@ bool undelete_make_room(struct mds *mds)
     struct entry entry;
 
     for (struct share share = {0}; reaper_has_trash(mds) && next_with_trash(mds, &share);) {
-        store_begin(mds->store);
-        uint64_t offset = oldest_in(mds, share.id);
+        uint64_t offset = 0;
 
-        store_end(mds->store, 0);
+        for (struct attempts attempts = {0}; store_attempt(mds->store, &attempts); store_end(mds->store, 0))
+            offset = oldest_in(mds, share.id);
         if (offset > oldest) {
             chosen = share.id;
             oldest = offset;
@@ -182,10 +188,13 @@ bool undelete_make_room(struct mds *mds)
     }
     for (uint64_t blocks = 0; chosen && blocks < blocks_wanted && count < ROOM_FILES;
          blocks += file.blocks, count++) {
-        store_begin(mds->store);
-        int error = trash_next(mds, chosen, oldest_in(mds, chosen), &entry, &file);
+        int error = 0;
 
-        if (store_end(mds->store, error ? error : give_up(mds, &entry, &file)))
+        for (struct attempts attempts = {0}; store_attempt(mds->store, &attempts);) {
+            error = trash_next(mds, chosen, oldest_in(mds, chosen), &entry, &file);
+            error = store_end(mds->store, error ? error : give_up(mds, &entry, &file));
+        }
+        if (error)
             break;
     }
     return count;

@@ -1,0 +1,62 @@
+#include "mds/maintenance/trader.h"
+
+#include "base/memory.h"
+#include "mds/core/reaper.h"
+#include "mds/maintenance/maintenance.h"
+#include "mds/maintenance/rewrite.h"
+#include "store/trade.h"
+
+#define REST (2 * SECOND)
+/* Emptying that has made no room is not tried again for so many times as long as it took. */
+enum { FUTILE_FACTOR = 10 };
+
+struct trader {
+    struct mutex emptying;
+    uint64_t not_before;
+};
+
+struct trader *trader_new(void)
+{
+    return memory_new(sizeof(struct trader));
+}
+
+/* TRADE3. The writes that this causes may be short of data themselves, and never wait here. */
+static void empty_chunks(struct mds *mds)
+{
+    struct trader *trader = mds->trader;
+
+    mutex_lock(&trader->emptying);
+    uint64_t began = clock_now();
+    const struct ranges *chunks = began >= trader->not_before ? store_begin_emptying(mds->store) : NULL;
+
+    if (chunks) {
+        rewrite_out_of(mds, chunks);
+        store_end_emptying(mds->store);
+        reaper_drop_empty_chunks(mds);
+        if (!store_may_grow(mds->store))
+            trader->not_before = clock_now() + FUTILE_FACTOR * (clock_now() - began);
+    }
+    mutex_unlock(&trader->emptying);
+}
+
+void trader_find_room(struct mds *mds, enum shortage shortage)
+{
+    if (!store_may_grow(mds->store))
+        store_make_node_room(mds->store);
+    if (shortage == SHORT_OF_DATA)
+        store_release_node_room(mds->store, true, &mds->stopping);
+    else if (!store_may_grow(mds->store))
+        empty_chunks(mds);
+}
+
+void trader_run(void *argument)
+{
+    struct mds *mds = argument;
+
+    while (mds_await_serving(mds) && mds_sleep(mds, REST)) {
+        if (store_may_grow(mds->store))
+            store_release_node_room(mds->store, false, &mds->stopping);
+        else
+            store_make_node_room(mds->store);
+    }
+}

@@ -1,0 +1,11 @@
+/* A chunk's items in the space tree. Those of either format are read; so a volume is converted a chunk at a
+ * time. */
+#pragma once
+
+#include "store/chunk.h"
+
+/* Fills in what a chunk that is not loaded lacks. -ENOENT if it has no items; -EIO if they are malformed. */
+int chunk_read(const struct map_items *items, struct chunk *chunk, uint32_t blocks);
+
+/* If it fails it may have changed some items, and is to be called again. */
+int chunk_write(const struct map_items *items, const struct chunk *chunk, bool format_2);

@@ -1,0 +1,344 @@
+#include "store/node_cache.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#include "base/memory.h"
+
+enum {
+    READS_AHEAD_MAX = 128,
+    DAMAGED_MAX = 1024,
+    /* What the heap adds to an allocation. */
+    HEAP_OVERHEAD = 24,
+    /* Room for the readahead of several scans. */
+    PASSING_BYTES_MAX = 8 << 20,
+    /* After so many, a node that is still in use is named again, or the shadow's cache would let it go. */
+    ROUNDS_REMEMBERED = 100,
+};
+
+struct node_load {
+    struct table_entry entry;
+    struct node_cache *cache;
+    struct node_site site;
+    unsigned holds;
+    bool reading;
+    bool failed;
+    struct condition ended;
+};
+
+struct node_cache {
+    struct volume *volume;
+    struct node_budget budget;
+    struct table nodes;
+    struct list kept; /* both lists have the least recently used first */
+    struct list passing;
+    uint64_t bytes;
+    uint64_t passing_bytes;
+    uint64_t written;
+    struct table loads;
+    struct wait_group readers;
+    struct node_pointer damaged[DAMAGED_MAX];
+    size_t damaged_count;
+    struct list news;
+    uint32_t round;
+};
+
+#define FIND(table, type, pointer) \
+    TABLE_FIND(table, type, block_address_number((pointer)->address), (pointer)->checksum)
+
+struct node_cache *node_cache_new(struct volume *volume)
+{
+    struct node_cache *cache = memory_new(sizeof *cache);
+
+    cache->volume = volume;
+    cache->budget.bytes_max = NODE_BUDGET_AT_FIRST;
+    cache->written = UINT64_MAX;
+    return cache;
+}
+
+void node_cache_free(struct node_cache *cache)
+{
+    wait_group_wait(&cache->readers);
+    assert(!cache->loads.entries.count);
+    table_for_each (struct node, node, &cache->nodes)
+        node_free(node);
+    table_fini(&cache->nodes);
+    table_fini(&cache->loads);
+    free(cache);
+}
+
+struct node_budget *node_cache_budget(struct node_cache *cache)
+{
+    return &cache->budget;
+}
+
+size_t node_cache_count(const struct node_cache *cache)
+{
+    return cache->nodes.entries.count;
+}
+
+static void unlist(struct node_cache *cache, struct node *node)
+{
+    list_remove(node->caching.kept ? &cache->kept : &cache->passing, &node->caching.use);
+    cache->passing_bytes -= node->caching.kept ? 0 : node->caching.bytes;
+}
+
+static void enlist(struct node_cache *cache, struct node *node, bool kept)
+{
+    node->caching.kept = kept;
+    list_append(kept ? &cache->kept : &cache->passing, &node->caching.use);
+    cache->passing_bytes += kept ? 0 : node->caching.bytes;
+}
+
+static void add(struct node_cache *cache, struct node *node, const struct node_pointer *pointer, bool kept)
+{
+    size_t values = node->level ? 0
+                                : node->bytes - node->count * sizeof(struct node_entry) +
+                                      (size_t)node->count * HEAP_OVERHEAD;
+
+    node->commit = pointer->commit;
+    node->caching = (struct node_caching){
+        .address = pointer->address,
+        .bytes = (uint32_t)(sizeof *node + node->capacity * sizeof *node->slots + values)};
+    table_add(&cache->nodes, &node->entry, block_address_number(pointer->address), pointer->checksum);
+    cache->bytes += node->caching.bytes;
+    enlist(cache, node, kept);
+}
+
+static void note_news(struct node_cache *cache, struct node *node)
+{
+    if (node->caching.told_until <= cache->round && !list_holds(&cache->news, &node->caching.news))
+        list_append(&cache->news, &node->caching.news);
+}
+
+struct node *node_cache_use(struct node_cache *cache, const struct node_pointer *pointer, bool keeps)
+{
+    struct node *node = FIND(&cache->nodes, struct node, pointer);
+
+    cache->budget.uses++;
+    if (!node)
+        return NULL;
+    node->caching.reached = true;
+    if (keeps || !node->caching.kept) {
+        unlist(cache, node);
+        enlist(cache, node, keeps);
+    }
+    if (keeps)
+        note_news(cache, node);
+    return node;
+}
+
+bool node_cache_reached(const struct node_cache *cache, const struct node_pointer *pointer)
+{
+    const struct node *node = FIND(&cache->nodes, struct node, pointer);
+
+    return node && node->caching.reached;
+}
+
+/* A successor starts from the upper nodes, whether or not this server reads them again. */
+void node_cache_add_saved(struct node_cache *cache, struct node *node, const struct node_pointer *pointer)
+{
+    add(cache, node, pointer, true);
+    node->caching.reached = true;
+    if (node->level)
+        note_news(cache, node);
+}
+
+void node_cache_take(struct node_cache *cache, struct node *node)
+{
+    unlist(cache, node);
+    if (list_holds(&cache->news, &node->caching.news))
+        list_remove(&cache->news, &node->caching.news);
+    table_remove(&cache->nodes, &node->entry);
+    cache->bytes -= node->caching.bytes;
+}
+
+void node_cache_set_written(struct node_cache *cache, uint64_t commit)
+{
+    cache->written = commit;
+}
+
+bool node_cache_written(const struct node_cache *cache, const struct node_pointer *pointer)
+{
+    return pointer->commit <= cache->written;
+}
+
+/* A node that must stay (NCACHE2) goes to the back, so that it is not looked at again and again. */
+static void trim_list(struct node_cache *cache, struct list *list, uint64_t bytes_max, uint64_t passing_least)
+{
+    enum { STAYING_MAX = 32 };
+
+    for (size_t staying = 0; staying < MIN(list->count, STAYING_MAX) && cache->bytes > bytes_max &&
+                             cache->passing_bytes >= passing_least;) {
+        struct node *node = LIST_FRONT(list, struct node, caching.use);
+
+        if (node->commit > cache->written ||
+            table_find(&cache->loads, node->entry.major, node->entry.minor)) {
+            list_remove(list, &node->caching.use);
+            list_append(list, &node->caching.use);
+            staying++;
+        } else {
+            node_cache_take(cache, node);
+            node_free(node);
+        }
+    }
+}
+
+void node_cache_trim(struct node_cache *cache, uint64_t other_bytes)
+{
+    uint64_t bytes_max = cache->budget.bytes_max - MIN(other_bytes, cache->budget.bytes_max / 2);
+    uint64_t passing_max = MIN(bytes_max / 2, PASSING_BYTES_MAX);
+
+    trim_list(cache, &cache->passing, bytes_max, passing_max);
+    trim_list(cache, &cache->kept, bytes_max, 0);
+    trim_list(cache, &cache->passing, bytes_max, 0);
+    cache->budget.bytes = cache->bytes + other_bytes;
+    cache->budget.bytes_in_passing = cache->passing_bytes - MIN(cache->passing_bytes, passing_max);
+}
+
+/* Tries each copy with a fail-fast read, and then each with a read that waits. */
+static bool read_any_copy(struct node_cache *cache, const struct node_site *site, void *buffer)
+{
+    for (unsigned attempt = 0; attempt < 2 * COPIES_MAX; attempt++) {
+        if (node_read(cache->volume, site, attempt < COPIES_MAX ? DISK_READ_FAIL_FAST : DISK_READ,
+                      volume_choose_slabs(cache->volume, &site->placement, attempt % COPIES_MAX), buffer))
+            continue;
+        if (attempt && cache->damaged_count < DAMAGED_MAX)
+            cache->damaged[cache->damaged_count++] = site->pointer;
+        return true;
+    }
+    return false;
+}
+
+static void run_load(void *argument)
+{
+    struct node_load *load = argument;
+    struct node_cache *cache = load->cache;
+    void *buffer = memory_for_reading(NODE_BYTES);
+
+    load->failed = !read_any_copy(cache, &load->site, buffer);
+    if (!load->failed)
+        add(cache, node_decode(buffer), &load->site.pointer, false);
+    free(buffer);
+    load->reading = false;
+    condition_wake(&load->ended);
+    node_load_release(load);
+}
+
+struct node_load *node_cache_load(struct node_cache *cache, const struct node_site *site)
+{
+    struct node_load *load = TABLE_GET(&cache->loads, struct node_load,
+                                       block_address_number(site->pointer.address), site->pointer.checksum);
+
+    assert(!FIND(&cache->nodes, struct node, &site->pointer));
+    load->holds++;
+    if (load->reading)
+        return load;
+    load->cache = cache;
+    load->site = *site;
+    load->reading = true;
+    load->holds++;
+    cache->budget.reads++;
+    fiber_start(&cache->readers, run_load, load);
+    return load;
+}
+
+void node_load_await(struct node_load *load)
+{
+    while (load->reading)
+        condition_wait(&load->ended);
+}
+
+void node_load_release(struct node_load *load)
+{
+    if (--load->holds)
+        return;
+    table_remove(&load->cache->loads, &load->entry);
+    free(load);
+}
+
+void node_cache_read_ahead(struct node_cache *cache, const struct node_site *site)
+{
+    if (cache->readers.count < READS_AHEAD_MAX && !FIND(&cache->loads, struct node_load, &site->pointer))
+        node_load_release(node_cache_load(cache, site));
+}
+
+struct node_load *node_cache_loading(const struct node_cache *cache, const struct node_pointer *pointer)
+{
+    struct node_load *load = FIND(&cache->loads, struct node_load, pointer);
+
+    return load && load->reading ? load : NULL;
+}
+
+bool node_cache_failed(const struct node_cache *cache, const struct node_site *site)
+{
+    const struct node_load *load = FIND(&cache->loads, struct node_load, &site->pointer);
+
+    return load && !load->reading && load->failed &&
+           memcmp(&load->site.placement, &site->placement, sizeof site->placement) == 0;
+}
+
+bool node_cache_next_damaged(struct node_cache *cache, struct node_pointer *pointer)
+{
+    if (!cache->damaged_count)
+        return false;
+    *pointer = cache->damaged[--cache->damaged_count];
+    return true;
+}
+
+size_t node_cache_take_news(struct node_cache *cache, struct node_pointer *pointers, size_t count_max)
+{
+    size_t count = 0;
+
+    cache->round++;
+    list_for_each (struct node, node, &cache->news, caching.news) {
+        if (count == count_max)
+            break;
+        if (node->commit > cache->written)
+            continue;
+        list_remove(&cache->news, &node->caching.news);
+        node->caching.told_until = cache->round + ROUNDS_REMEMBERED;
+        pointers[count++] = (struct node_pointer){node->caching.address, node->entry.minor, node->commit};
+    }
+    return count;
+}
+
+/* In the order of their use, so that a smaller cache ends up with the latest. */
+void node_cache_retell(struct node_cache *cache)
+{
+    list_for_each (struct node, node, &cache->kept, caching.use) {
+        node->caching.told_until = 0;
+        note_news(cache, node);
+    }
+}
+
+void node_cache_warm(struct node_cache *cache, const struct node_site *sites, size_t count, const bool *gone)
+{
+    enum { READS_AT_ONCE = 32 };
+    struct node_load *loads[READS_AT_ONCE] = {0};
+
+    for (size_t i = 0; i < count + READS_AT_ONCE; i++) {
+        struct node_load **load = &loads[i % READS_AT_ONCE];
+
+        if (*load && !*gone)
+            node_load_await(*load);
+        if (*load)
+            node_load_release(*load);
+        bool lacks = i < count && !*gone && !FIND(&cache->nodes, struct node, &sites[i].pointer);
+
+        *load = lacks ? node_cache_load(cache, &sites[i]) : NULL;
+    }
+    if (*gone)
+        return;
+    for (size_t i = 0; i < count; i++) {
+        struct node *node = FIND(&cache->nodes, struct node, &sites[i].pointer);
+
+        if (node) {
+            unlist(cache, node);
+            enlist(cache, node, true);
+        }
+    }
+    cache->budget.uses += count;
+    cache->damaged_count = 0;
+    node_cache_trim(cache, 0);
+}

@@ -1,0 +1,33 @@
+#include "store/view.h"
+
+#include "store/checkpoint.h"
+#include "store/open.h"
+
+enum { VIEW_CACHE_BYTES = 16 << 20 };
+
+int view_open(struct volume *volume, const struct root *root, struct locator locator, struct store **opened)
+{
+    struct store *view = store_new(volume, NULL);
+
+    view->is_view = true;
+    view->nodes.locator = locator;
+    node_cache_budget(view->nodes.cache)->bytes_max = VIEW_CACHE_BYTES;
+    int error = store_load(view, root);
+
+    if (error)
+        store_free(view);
+    else
+        *opened = view;
+    return error;
+}
+
+void view_close(struct store *view)
+{
+    store_free(view);
+}
+
+int store_view_now(struct store *store, struct store **view)
+{
+    checkpoint_now(store);
+    return view_open(store->volume, store->root, (struct locator){0}, view);
+}
