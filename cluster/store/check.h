@@ -2,8 +2,8 @@
  * every block, and all that follows from the chunk table.
  *
  * Its memory is a bit for each node, by which a shared one is visited once. Counts are compared by
- * fingerprints: for each of many buckets of chunks, a keyed hash is added for each reference that is found, and
- * subtracted for each that is counted. Only the chunks of a bucket that is left over are then tallied, a
+ * fingerprints: for each of many buckets of chunks, a keyed hash is added for each reference that is found,
+ * and subtracted for each that is counted. Only the chunks of a bucket that is left over are then tallied, a
  * batch at a time, in further walks.
  */
 #pragma once

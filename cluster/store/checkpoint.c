@@ -164,7 +164,8 @@ static void freeze(struct store *store, struct checkpoint *checkpoint)
     condition_wake(&store->checkpoint_changed);
 }
 
-/* Does what it can of a freeze's work on the space tree, and reads what the rest will need, outside the lock. */
+/* Does what it can of a freeze's work on the space tree, and reads what the rest will need, outside the
+ * lock. */
 static void prepare(struct store *store)
 {
     for (struct attempts attempts = {.patience = PREPARATION_ATTEMPTS};
@@ -235,6 +236,7 @@ static void write_out(struct checkpoint *checkpoint)
     }
     free(store->root);
     store->root = memory_copy(checkpoint->root, root_size(checkpoint->root));
+    store->space.converted = store->root->features.required & FEATURE_FORMAT_2;
     store->node_room.known = false;
     store->checkpointing = false;
     condition_wake(&store->checkpoint_changed);

@@ -61,8 +61,15 @@ static uint64_t set_bit(unsigned set)
     return UINT64_C(1) << set;
 }
 
+bool chunk_suits_map(const struct chunk *chunk)
+{
+    return !chunk->node_count && chunk->free_slots >= chunk->references.blocks / NODE_BLOCKS / 2;
+}
+
 static uint64_t metadata_sets(const struct chunk *chunk)
 {
+    if (chunk_suits_map(chunk))
+        return set_bit(SET_METADATA) | set_bit(SET_NODELESS) | set_bit(SET_FOR_MAP);
     if (!chunk->node_count)
         return set_bit(SET_METADATA) | set_bit(SET_NODELESS);
     if (!chunk->free_slots)

@@ -83,6 +83,8 @@ uint32_t chunk_count_free_slots(const struct chunk *chunk);
 uint32_t chunk_first_free_block(const struct chunk *chunk);
 /* Works out `node_count` and `free_slots`. */
 void chunk_recount(struct chunk *chunk);
+/* Whether it has no counted node, and is at least half free (ROOM2). */
+bool chunk_suits_map(const struct chunk *chunk);
 /* The sets that it belongs in. */
 uint64_t chunk_sets(const struct chunk *chunk);
 /* What it adds to the totals. */

@@ -6,6 +6,9 @@
 #include "base/bitmap.h"
 #include "base/memory.h"
 
+/* The last of format 1's numbers are for metadata, so that the volume can still be converted. */
+enum { NUMBERS_KEPT = 1 << 16 };
+
 unsigned chunk_copies_wanted(const struct disk_table *disk_table, const struct chunk_record *record)
 {
     if (record->use == CHUNK_METADATA)
@@ -50,13 +53,13 @@ bool chunk_encumbered(const struct space *space, const struct chunk *chunk)
 
 bool chunk_table_has_numbers(const struct space *space)
 {
-    return space->format_2 || space->next_chunk < UINT32_MAX;
+    return space->converted || space->next_chunk < UINT32_MAX - NUMBERS_KEPT;
 }
 
 int chunk_table_next_number(struct space *space, uint32_t *number)
 {
     uint64_t next = space->next_chunk;
-    int error = chunk_table_has_numbers(space) ? 0 : -ENOSPC;
+    int error = space->converted || next < UINT32_MAX ? 0 : -ENOSPC;
 
     if (!error && next <= space->highest_chunk)
         error = sets_next_absent(&space->sets, SET_ROWS, &next);
@@ -173,7 +176,7 @@ static void follow_staleness(struct space *space, struct chunk *chunk, const str
 static bool may_change_use(const struct space *space, const struct chunk *chunk,
                            const struct chunk_record *next)
 {
-    return space->format_2 && !chunk_is_lock(chunk) && next->use != CHUNK_MAINTENANCE &&
+    return space->converted && !chunk_is_lock(chunk) && next->use != CHUNK_MAINTENANCE &&
            !chunk->record.owner_head && !chunk->lock_count && !has_nodes(space, chunk);
 }
 

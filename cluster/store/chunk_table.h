@@ -17,6 +17,7 @@ int chunk_table_apply(struct space *space, const struct chunk_record *record);
 
 /* For a new row. -ENOSPC if there is none. */
 int chunk_table_next_number(struct space *space, uint32_t *number);
+/* Whether there are any for data and for maintenance locks. */
 bool chunk_table_has_numbers(const struct space *space);
 
 unsigned chunk_copies_wanted(const struct disk_table *disk_table, const struct chunk_record *record);

@@ -140,6 +140,7 @@ enum space_set {
     SET_ROOMY,            /* metadata chunks with counted nodes, and room for an eighth of a chunk more */
     SET_CRAMPED,          /* those with less room, but some */
     SET_NODELESS,         /* metadata chunks without counted nodes */
+    SET_FOR_MAP,          /* those of them that are at least half free */
     SET_FREED = 15,       /* data chunks that are worth discarding. The one set that a row does not imply */
     SET_VACANT = 16,      /* + copies_asked * TIERS + tier */
     SET_FREE_SLABS = 256, /* + disk. Not of chunks: the free slabs below the disk's high-water mark */

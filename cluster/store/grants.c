@@ -112,6 +112,14 @@ static int grant_vacant(struct store *store, struct incarnation owner, struct se
     return 0;
 }
 
+static int refuse(const struct store *store)
+{
+    if (node_room_limited_by_format(store))
+        log_error(
+            "the filesystem has met a limit of format 1; convert it with \"lernas feature enable format-2\"");
+    return -ENOSPC;
+}
+
 int store_grant(struct store *store, struct incarnation owner, unsigned copies, const struct chunk **granted)
 {
     struct chunk *chunk = NULL;
@@ -119,12 +127,8 @@ int store_grant(struct store *store, struct incarnation owner, unsigned copies, 
     assert(mutex_held(&store->lock));
     /* New data needs metadata for its extents. The last of that is kept for chunks that are already granted,
      * and for deleting. */
-    if (node_room_margin(store) <= node_room_floor(store) / 2) {
-        if (node_room_margin_in_format_2(store) > node_room_floor(store))
-            log_error(
-                "the filesystem has met a limit of format 1; convert it with \"lernas feature enable\"");
-        return -ENOSPC;
-    }
+    if (node_room_margin(store) <= node_room_floor(store) / 2)
+        return refuse(store);
     /* Scattered blocks make slow files, so they are used last. */
     int error = grant_vacant(store, owner, (struct search){copies, TIER_QUARTER, TIER_QUARTER, true}, &chunk);
 
@@ -137,7 +141,7 @@ int store_grant(struct store *store, struct incarnation owner, unsigned copies, 
         error =
             grant_vacant(store, owner, (struct search){copies, TIER_QUARTER, TIER_NEARLY_ALL, false}, &chunk);
     *granted = error ? NULL : chunk;
-    return error;
+    return error == -ENOSPC ? refuse(store) : error;
 }
 
 int store_grant_spare(struct store *store, struct incarnation owner, unsigned copies,

@@ -46,7 +46,8 @@ struct trade {
     struct mutex working;
     struct ranges evacuating; /* metadata chunks */
     struct ranges emptying;   /* data chunks */
-    uint64_t cursor;
+    uint64_t cursor;          /* among metadata chunks */
+    uint64_t tier_cursors[TIERS];
     uint64_t slots_free; /* after the last attempt to release chunks */
     uint64_t not_before;
 };

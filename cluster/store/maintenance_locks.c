@@ -16,6 +16,8 @@ int store_lock_chunk(struct store *store, const struct chunk *chunk, struct move
     if (move)
         record.placement = placement_part(move->placement, move->fresh);
     *lock = NULL;
+    if (!chunk_table_has_numbers(&store->space))
+        return -ENOSPC;
     if (error || (error = chunk_table_next_number(&store->space, &record.placement.chunk)) ||
         (error = store_insist(store)))
         return error;

@@ -1,5 +1,6 @@
-/* The cache of saved tree nodes, and the reads that fill it. A saved node never changes, and is known by its
- * address and its checksum. So nothing in here can be out of date, and a shadow's cache can become a server's.
+/* The cache of saved tree nodes, and the reads that fill it. A saved node never changes, and is known by
+ * its address and its checksum. So nothing here is ever out of date, and a shadow's cache can become a
+ * server's.
  *
  * NCACHE1. A read runs in a fiber of its own, and needs no lock. Those who want the same node share it.
  * NCACHE2. A node stays while its read is held, and while the disks do not have it yet.

@@ -64,7 +64,7 @@ static uint64_t new_chunk_room(const struct store *store)
     uint64_t room = slabs_room(space->slabs.counts, disk_table_metadata_copies(disk_table_of(store)));
     uint64_t capacity = space_root_capacity(space, false);
 
-    if (space->format_2)
+    if (space->converted)
         return room;
     return MIN(MIN(room, UINT32_MAX - space->next_chunk), capacity - MIN(capacity, space->listed.count));
 }
@@ -114,11 +114,11 @@ int64_t node_room_margin(struct store *store)
            (int64_t)(store->nodes.changed_count + for_rows + for_sets + SPARE_NODES);
 }
 
-int64_t node_room_margin_in_format_2(struct store *store)
+bool node_room_limited_by_format(const struct store *store)
 {
-    uint64_t room = slabs_room(store->space.slabs.counts, disk_table_metadata_copies(disk_table_of(store)));
-
-    return node_room_margin(store) + (int64_t)((room - new_chunk_room(store)) * chunk_slots(store));
+    return !chunk_table_has_numbers(&store->space) ||
+           new_chunk_room(store) <
+               slabs_room(store->space.slabs.counts, disk_table_metadata_copies(disk_table_of(store)));
 }
 
 bool store_may_grow(struct store *store)
@@ -140,7 +140,9 @@ static bool suits(const struct store *store, const struct chunk *chunk, enum pur
         return false;
     if (!store->node_room.segregating)
         return true;
-    return purpose == FOR_MAP ? !chunk->node_count : chunk->node_count || !chunk->map_count;
+    if (purpose == FOR_MAP)
+        return chunk_suits_map(chunk);
+    return chunk->node_count || !chunk->map_count;
 }
 
 static uint64_t own_slots(const struct store *store, enum purpose purpose)
@@ -174,16 +176,17 @@ static bool is_roomy(const struct store *store, const struct chunk *chunk)
 /* The first that is roomy, or else the best of those that it has looked at; or NULL. */
 static struct chunk *find_vacant(struct store *store, enum purpose purpose)
 {
-    static const enum space_set sets[] = {SET_ROOMY, SET_NODELESS, SET_CRAMPED};
-    bool only_nodeless = purpose == FOR_MAP && store->node_room.segregating;
+    static const enum space_set any_sets[] = {SET_ROOMY, SET_NODELESS, SET_CRAMPED};
+    static const enum space_set map_sets[] = {SET_FOR_MAP};
+    bool apart = purpose == FOR_MAP && store->node_room.segregating;
+    const enum space_set *sets = apart ? map_sets : any_sets;
+    size_t count = apart ? COUNT_OF(map_sets) : COUNT_OF(any_sets);
     struct chunk *best = NULL;
     struct chunk *chunk;
 
-    for (size_t i = 0; i < COUNT_OF(sets) && !is_roomy(store, best); i++) {
+    for (size_t i = 0; i < count && !is_roomy(store, best); i++) {
         uint64_t number = 0;
 
-        if (only_nodeless && sets[i] != SET_NODELESS)
-            continue;
         for (size_t looks = 0; !is_roomy(store, best) && !space_next(&store->space, sets[i], &number, &chunk);
              number++) {
             if (!chunk->record.owner_head && suits(store, chunk, purpose) &&

@@ -1,5 +1,5 @@
-/* Changing rows of the chunk table, within a transaction. Each change is a journal record of its own, at once,
- * and is not undone. The chunks must be loaded. */
+/* Changing rows of the chunk table, within a transaction. Each change is a journal record of its own, at
+ * once, and is not undone. The chunks must be loaded. */
 #pragma once
 
 #include "store/chunk_table.h"

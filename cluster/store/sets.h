@@ -26,7 +26,8 @@ void sets_remove(struct sets *sets, unsigned set, struct range numbers);
 int sets_next(struct sets *sets, unsigned set, uint64_t *number);
 int sets_next_absent(struct sets *sets, unsigned set, uint64_t *number);
 
-/* Puts the changes in the tree. It goes on past an error, returns the last, and keeps what it could not put. */
+/* Puts the changes in the tree. It goes on past an error, returns the last, and keeps what it could not
+ * put. */
 int sets_save(struct sets *sets);
 /* Empties every set. */
 int sets_clear(struct sets *sets);

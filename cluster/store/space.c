@@ -65,7 +65,7 @@ void space_refile(struct space *space, struct chunk *chunk)
     bool changed = list_holds(&space->changed, &chunk->change);
     bool present = chunk->loaded && chunk->record.use != CHUNK_GONE;
     bool resident = present && (chunk->record.owner_head || chunk->lock_count || chunk_is_lock(chunk));
-    bool needed = changed || resident || chunk->lock_count || chunk->held_count ||
+    bool needed = changed || resident || chunk->lock_count || chunk->held_count || chunk == space->loading ||
                   list_holds(&space->listed, &chunk->listing);
     size_t bytes = chunk_bytes(chunk);
 
@@ -210,10 +210,10 @@ static int read_chunk(struct space *space, struct chunk *chunk)
         return -ENOENT;
     if (space->loading)
         return -EIO;
-    space->loading = true;
+    space->loading = chunk;
     int error = chunk_read(&space->items, chunk, space->chunk_blocks);
 
-    space->loading = false;
+    space->loading = NULL;
     if (error || (chunk->record.use != CHUNK_GONE && space_record_valid(space, &chunk->record)))
         return error;
     chunk_unload(chunk);

@@ -25,7 +25,8 @@ struct retired_node {
 struct space {
     struct volume *volume;
     uint32_t chunk_blocks;
-    bool format_2;
+    bool format_2;  /* is what it writes */
+    bool converted; /* and a root of that format is durable, so no replay is held to the limits of format 1 */
     struct map_items items;
     struct sets sets;
     struct slab_map slabs;
@@ -45,7 +46,7 @@ struct space {
     size_t bytes;       /* of all */
     size_t changed_bytes;
     size_t lock_count;
-    bool loading;
+    const struct chunk *loading; /* or NULL */
 
     uint64_t held_nodes;
     struct retired_node *retired; /* since the last checkpoint began */

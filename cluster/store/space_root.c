@@ -88,7 +88,7 @@ int space_root_read(struct space *space, const struct root *root)
     struct tail tail = {(uint8_t *)root->chunks, root->chunk_count * sizeof *root->chunks};
     uint32_t listed = root->chunk_count;
 
-    space->format_2 = space->sets.paged = root->features.required & FEATURE_FORMAT_2;
+    space->format_2 = space->converted = space->sets.paged = root->features.required & FEATURE_FORMAT_2;
     space->next_chunk = root->next_chunk;
     space->highest_chunk = root->next_chunk - 1;
     if (!root->next_chunk || (space->format_2 && tail.size && !read_summary(space, &tail, &listed)))

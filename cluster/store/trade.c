@@ -16,7 +16,7 @@ enum {
 
 static bool trades(const struct store *store)
 {
-    return store_features(store) & FEATURE_FORMAT_2;
+    return store->space.converted;
 }
 
 /* Enough for more than the one request that has found none. */
@@ -43,28 +43,41 @@ static bool could_take_nodes(const struct store *store, const struct chunk *chun
            (chunk_sound(&store->space, &record) || degraded_only) && chunk_count_free_slots(chunk);
 }
 
+/* A search goes on where the last one ended, so chunks that can take no node are not always in front. */
+static int find_convertible(struct store *store, enum vacancy_tier tier, struct chunk **chunk)
+{
+    uint64_t *number = &store->trade.tier_cursors[tier];
+    bool wrapped = !*number;
+
+    for (unsigned looks = 0; looks < LOOKS_MAX; looks++) {
+        int error = space_next(&store->space, vacancy_set(0, tier), number, chunk);
+
+        if (error == -ENOENT)
+            *number = 0;
+        if (error == -ENOENT && !wrapped)
+            wrapped = true;
+        else if (error || could_take_nodes(store, *chunk))
+            return error;
+        else
+            ++*number;
+    }
+    return -ENOENT;
+}
+
 static int convert_one(struct store *store)
 {
-    struct chunk *chunk;
+    struct chunk *chunk = NULL;
+    int error = -ENOENT;
 
-    for (enum vacancy_tier tier = 0; tier < TIER_SPARE; tier++) {
-        uint64_t number = 0;
-        int error = 0;
+    for (enum vacancy_tier tier = 0; tier < TIER_SPARE && error == -ENOENT; tier++)
+        error = find_convertible(store, tier, &chunk);
+    if (error || (error = store_insist(store)))
+        return error;
+    struct chunk_record record = chunk->record;
 
-        for (unsigned looks = 0; looks < LOOKS_MAX && !error; looks++, number++) {
-            error = space_next(&store->space, vacancy_set(0, tier), &number, &chunk);
-            if (error || !could_take_nodes(store, chunk) || (error = store_insist(store)))
-                continue;
-            struct chunk_record record = chunk->record;
-
-            record.use = CHUNK_METADATA;
-            rows_record(store, &record, 1);
-            return 0;
-        }
-        if (error && error != -ENOENT)
-            return error;
-    }
-    return -ENOSPC;
+    record.use = CHUNK_METADATA;
+    rows_record(store, &record, 1);
+    return 0;
 }
 
 void store_make_node_room(struct store *store)
@@ -201,6 +214,9 @@ static int release_chunk(struct store *store, uint32_t number)
         chunk->node_count || chunk->held_count || list_holds(&store->space.listed, &chunk->listing) ||
         store_insist(store))
         return 0;
+    /* Files may have taken the other room since it was chosen (ROOM1). */
+    if (chunk->references.used_count && node_room_margin(store) - chunk->free_slots <= node_room_floor(store))
+        return 0;
     struct chunk_record record = chunk->record;
 
     record.use = chunk->references.used_count ? CHUNK_DATA : CHUNK_GONE;
@@ -318,7 +334,7 @@ void store_end_emptying(struct store *store)
     ranges_clear(&store->trade.emptying);
 }
 
-/* ---- Conversion ---- */
+/* ---- ROOM2 ---- */
 
 static bool map_is_gathered(const struct store *store)
 {
@@ -329,24 +345,27 @@ static bool map_is_gathered(const struct store *store)
     return count <= space_root_capacity(&store->space, true) / 2;
 }
 
-int store_prepare_format_2(struct store *store, const bool *stop)
+int store_gather_map(struct store *store, const bool *stop)
 {
     int error = 0;
 
     mutex_lock(&store->trade.working);
     if (!map_is_gathered(store)) {
         list_for_each (struct chunk, chunk, &store->space.listed, listing) {
-            if (chunk->node_count)
+            if (chunk->map_count < chunk_slots(store) / 2)
                 ranges_add(&store->trade.evacuating, range_of(chunk_number(chunk)));
         }
         error = evacuate_tree(store, TREE_SPACE, stop);
-        ranges_clear(&store->trade.evacuating);
         store_checkpoint(store);
+        ranges_clear(&store->trade.evacuating);
     }
     mutex_unlock(&store->trade.working);
-    if (error)
-        return error;
-    return map_is_gathered(store) && node_room_margin_in_format_2(store) > node_room_floor(store) / 4
-               ? 0
-               : -ENOSPC;
+    return error || map_is_gathered(store) ? error : -ENOSPC;
+}
+
+int store_prepare_format_2(struct store *store, const bool *stop)
+{
+    int error = store_gather_map(store, stop);
+
+    return error || node_room_margin(store) > node_room_floor(store) / 4 ? error : -ENOSPC;
 }

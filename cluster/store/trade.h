@@ -5,8 +5,8 @@
  *         has as many copies as they need. It becomes a metadata chunk; its data stays where it is.
  * TRADE2. When nodes have much room to spare, they are moved out of the emptiest chunks, which go back to the
  *         volume or to data. A node that snapshots share is not moved.
- * TRADE3. Data with fewer copies than nodes need can give only whole chunks. It is moved out of the emptiest by
- *         writing it anew, which is for the metadata server to do.
+ * TRADE3. Data with fewer copies than nodes need can give only whole chunks. The metadata server empties
+ *         some, by having their files' blocks written anew.
  */
 #pragma once
 
@@ -23,6 +23,8 @@ void store_release_node_room(struct store *store, bool urgent, const bool *stop)
 const struct ranges *store_begin_emptying(struct store *store);
 void store_end_emptying(struct store *store);
 
-/* A root of format 2 lists fewer chunks than one of format 1, so this gathers the space tree's nodes if it
- * must. -ENOSPC if there is no room for that. */
+/* A root of format 2 can list only so many chunks. If the space tree's nodes lie in half as many, this moves
+ * them together. -ENOSPC if that has not helped. */
+int store_gather_map(struct store *store, const bool *stop);
+/* That, and whether there is room for the checkpoint that makes the switch. */
 int store_prepare_format_2(struct store *store, const bool *stop);

@@ -402,7 +402,8 @@ static int change_path(struct nodes *nodes, struct branch *branch, struct key ke
     return error;
 }
 
-/* The leaves of a node at level 1, from `*next` on. It goes on past a miss, so that they are read together. */
+/* The leaves of a node at level 1, from `*next` on. It goes on past a miss, so that they are read
+ * together. */
 static int evacuate_leaves(struct nodes *nodes, struct branch *root, struct node *parent, struct key *next,
                            const struct evacuation *evacuation)
 {

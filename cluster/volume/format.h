@@ -62,7 +62,8 @@ enum {
 /* What a volume fixes at its birth. */
 struct geometry {
     uint32_t chunk_blocks;
-    /* These two alone may change later. A program that does not know a required feature leaves the disks alone. */
+    /* These two alone may change later. A program that does not know a required feature leaves the disks
+     * alone. */
     uint16_t required_features;
     uint16_t optional_features;
     uint64_t root_bytes;

@@ -12,7 +12,8 @@
 enum { VOLUME_CHUNKS_MIN = 6 };
 enum { AREAS_MAX = 2 };
 
-/* A root of format 1 lists the metadata chunks. It is sized so that they may be a thirty-second of the disks. */
+/* A root of format 1 lists the metadata chunks. It is sized so that they may be a thirty-second of the
+ * disks. */
 #define ROOT_STEP (256 * KIB)
 #define BYTES_PER_ROOT_STEP (4096 * GIB)
 enum { ROOT_STEPS_MAX = 64 };

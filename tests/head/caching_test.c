@@ -172,7 +172,7 @@ STORY(a_new_working_set_takes_the_place_of_an_old_one, 1)
     }
 }
 
-static void make_files(struct machine *machine, wire_handle directory, unsigned count)
+static void make_many_files(struct machine *machine, wire_handle directory, unsigned count)
 {
     char name[200];
 
@@ -193,7 +193,7 @@ STORY(memory_moves_from_file_data_to_tree_nodes_and_stays_inside_the_limit, 1)
     uint64_t data_before = pool_of(server, POOL_DATA)->used;
     uint64_t nodes_before = pool_of(server, POOL_NODES)->used;
 
-    make_files(other_head(0), root, 3000);
+    make_many_files(other_head(0), root, 3000);
     fiber_sleep(SECOND);
     EXPECT(pool_of(server, POOL_NODES)->used > nodes_before + MIB, "the tree has got no memory");
     EXPECT(pool_of(server, POOL_DATA)->used < data_before - MIB / 2, "file data has given up none");
@@ -289,7 +289,7 @@ STORY(a_listing_is_read_from_the_cache_until_any_head_changes_it, 3)
 
     EXPECT_RESULT(list_all(reader, root), 0);
     EXPECT_RESULT(peek(reader, root, &bytes), 0);
-    make_files(metadata_server(), root, FILES);
+    make_many_files(metadata_server(), root, FILES);
     for (int added = 0; added < 2; added++) {
         EXPECT_RESULT(peek(reader, root, &bytes), -1);
         EXPECT_RESULT(list_all(reader, root), FILES + added);
@@ -324,7 +324,7 @@ STORY(a_head_that_made_or_listed_a_directory_knows_what_is_not_in_it, 3)
     wire_handle made;
 
     EXPECT_RESULT(ask_create(head, root, "made", S_IFDIR, &made), 0);
-    make_files(head, made, 300);
+    make_many_files(head, made, 300);
     EXPECT_RESULT(ask_create(head, made, "Mine", S_IFREG, NULL), 0);
     EXPECT(known_absent(head, made, "theirs", true), "it would ask about a name in its own directory");
     for (size_t i = 0; i < COUNT_OF(present); i++)

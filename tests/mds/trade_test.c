@@ -186,6 +186,40 @@ STORY(trading_amid_failovers_loses_nothing, 3)
     expect_large_files();
 }
 
+static void make_files_until_refused(void *directory)
+{
+    static unsigned number;
+
+    while (ask_create(HEAD_AT(1), *(wire_handle *)directory, numbered(number++), S_IFREG, NULL) == 0)
+        continue;
+}
+
+static void stop_first_head(void *stopped)
+{
+    cluster_stop(HEAD_AT(1));
+    *(bool *)stopped = true;
+}
+
+STORY(a_head_stops_while_its_client_waits_for_chunks_to_be_emptied, 1)
+{
+    static wire_handle directory;
+    bool stopped = false;
+
+    begin(2, 1, 12 * MIB);
+    perforate();
+    relocate(HEAD_AT(1));
+    directory = make_directory("small");
+    uint64_t written = head_counters(HEAD_AT(1)->head)->data_bytes_written;
+
+    for (unsigned i = 0; i < 4; i++)
+        fiber_start(NULL, make_files_until_refused, &directory);
+    while (head_counters(HEAD_AT(1)->head)->data_bytes_written == written)
+        fiber_sleep(100 * MICROSECOND);
+    fiber_start(NULL, stop_first_head, &stopped);
+    fiber_sleep(10 * SECOND);
+    EXPECT(stopped, "the head has not stopped");
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -195,6 +229,7 @@ int main(void)
         cmocka_unit_test(the_room_that_small_files_took_comes_back_for_a_large_one),
         cmocka_unit_test(chunks_that_took_nodes_beside_their_data_go_back_to_data),
         cmocka_unit_test(trading_amid_failovers_loses_nothing),
+        cmocka_unit_test(a_head_stops_while_its_client_waits_for_chunks_to_be_emptied),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);

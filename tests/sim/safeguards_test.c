@@ -1,5 +1,5 @@
-/* Safeguards that only a rare moment needs. Each story makes that moment: it passes as the product is, and fails
- * with the safeguard taken out. */
+/* Safeguards that only a rare moment needs. Each story makes that moment: it passes as the product is, and
+ * fails with the safeguard taken out. */
 #include "story.h"
 
 #include <fcntl.h>

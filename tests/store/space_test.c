@@ -7,6 +7,7 @@
 #include "store/chunks.h"
 #include "store/grants.h"
 #include "store/maintenance_locks.h"
+#include "store/rows.h"
 #include "store/trade.h"
 #include "volume/labels.h"
 
@@ -128,7 +129,7 @@ static bool near_the_last_number(const void *block, void *unused)
     struct root *root = (struct root *)block;
 
     if (root->header.filesystem == world.filesystem && root->header.kind == BLOCK_ROOT) {
-        root->next_chunk = UINT32_MAX - 3;
+        root->next_chunk = UINT32_MAX - (world.format_1 ? 60000 : 3);
         block_header_finish(&root->header);
     }
     return false;
@@ -172,8 +173,14 @@ STORY(format_1_refuses_a_chunk_when_its_numbers_run_out_until_it_is_converted, 1
     world.format_1 = true;
     struct store *store = store_near_the_last_number();
 
-    store_begin(store);
-    EXPECT_RESULT(store_end(store, store_grant(store, OWNER, 0, &chunk)), -ENOSPC);
+    int error = 0;
+
+    /* Only the chunks that there are can still be granted. */
+    for (unsigned granted = 0; !error; granted++) {
+        store_begin(store);
+        error = store_end(store, store_grant(store, OWNER, 0, &chunk));
+        EXPECT(error ? error == -ENOSPC : granted < 5, "a grant gives %d", error);
+    }
     EXPECT_RESULT(store_prepare_format_2(store, &(bool){false}), 0);
     store_enable(store, FEATURE_FORMAT_2);
     add_chunk(store);
@@ -337,6 +344,56 @@ STORY(disks_whose_labels_need_a_later_release_are_left_alone, 1)
     EXPECT(strstr(reason, "upgrade this head"), "the reason is \"%s\"", reason);
 }
 
+STORY(the_space_tree_keeps_to_few_chunks_when_nodes_go_into_nearly_full_data_chunks, 1)
+{
+    enum { TAKEN = 8 };
+    static uint32_t numbers[16384];
+    struct chunk *chunk;
+    unsigned count = 0;
+
+    cluster_plan(2, 2, CHUNK_BLOCKS, 16 * GIB);
+    world.geometry.journal_bytes = 4 * MIB;
+    cluster_format();
+    struct store *store = open_store_directly();
+
+    for (bool more = true; more; store_end(store, 0)) {
+        store_begin(store);
+        if (!(more = !store_grant(store, OWNER, 0, (const struct chunk **)&chunk) &&
+                     !chunk->references.used_count))
+            continue;
+        numbers[count++] = chunk_number(chunk);
+        store_disown(store, chunk);
+        for (uint32_t block = TAKEN; block < CHUNK_BLOCKS; block += TAKEN)
+            space_count(&store->space, (struct block_address){chunk_number(chunk), block}, TAKEN - 1,
+                        HOLD_DATA);
+    }
+    while (store_may_grow(store)) {
+        store_begin(store);
+        EXPECT_RESULT(rows_add_chunk(store, (struct chunk_record){.use = CHUNK_METADATA},
+                                     (struct incarnation){0}, &chunk),
+                      0);
+        for (uint32_t block = 0; block < CHUNK_BLOCKS; block += EXTENT_BLOCKS_MAX)
+            space_count(&store->space, (struct block_address){chunk_number(chunk), block}, EXTENT_BLOCKS_MAX,
+                        HOLD_NODE);
+        store->node_room.known = false;
+        store_end(store, 0);
+    }
+    store_make_node_room(store);
+    EXPECT(store_may_grow(store), "no room was made");
+    bytes_read_by_takeover(&store);
+    for (unsigned round = 0; round < 50; round++) {
+        store_begin(store);
+        for (unsigned i = 0; i < 100; i++)
+            space_count(&store->space,
+                        (struct block_address){numbers[pick(0, count - 1)], TAKEN * pick(1, 60) + 1}, 1,
+                        RELEASE_DATA);
+        store_end(store, 0);
+        store_checkpoint(store);
+    }
+    EXPECT(store_space(store)->listed.count < 10, "the root lists %zu chunks",
+           store_space(store)->listed.count);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -354,6 +411,7 @@ int main(void)
         cmocka_unit_test(a_leaked_node_of_the_space_tree_is_found_and_repaired),
         cmocka_unit_test(a_short_record_is_read_as_if_zeros_followed_and_a_long_one_is_refused),
         cmocka_unit_test(disks_whose_labels_need_a_later_release_are_left_alone),
+        cmocka_unit_test(the_space_tree_keeps_to_few_chunks_when_nodes_go_into_nearly_full_data_chunks),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -151,7 +151,10 @@ static int copy_names(struct admin_request *admin, const wire_attributes *from, 
     while ((error = directory_next(admin->mds, from, work->now.place, &entry)) == 0) {
         if (store_step_full(admin->mds->store))
             return RUN_AGAIN;
-        if ((error = copy_name(admin, &entry, to)))
+        error = copy_name(admin, &entry, to);
+        if (store_missed(admin->mds->store))
+            directory_read_ahead(admin->mds, from, entry.cookie);
+        if (error)
             return error;
     }
     return error == -ENOENT ? 0 : error;
@@ -289,7 +292,7 @@ static int make_copy(struct admin_request *admin, struct cloning *work)
 
     file_state_get(admin->mds, &top)->references++;
     for (work->kept = work->now; !error && work->kept.done < work->kept.count; fiber_yield()) {
-        error = admin_step(admin, copy_some);
+        error = admin_repeatable_step(admin, copy_some);
         work->kept = work->now;
     }
     if (!error)

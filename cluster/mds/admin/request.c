@@ -138,6 +138,11 @@ int admin_decide(struct admin_request *admin, admin_handler *step)
     return request_decide(admin->request, run_step, &(struct step){admin, step});
 }
 
+int admin_repeatable_step(struct admin_request *admin, admin_handler *step)
+{
+    return request_run_step(admin->request, run_step, &(struct step){admin, step}, STEP_REPEATABLE);
+}
+
 static int run_reading(struct request *request)
 {
     const struct step *step = request->context;

@@ -49,7 +49,9 @@ admin_handler admin_path_find;
 /* For an admin request that is a procedure: runs a step of it, as request_step and request_decide do. */
 int admin_step(struct admin_request *admin, admin_handler *step);
 int admin_decide(struct admin_request *admin, admin_handler *step);
-/* A step that only reads, and makes the whole answer. It waits for no node under the lock (STORE3). */
+/* A step that waits for no node under the lock, since it can be run again (STORE3). */
+int admin_repeatable_step(struct admin_request *admin, admin_handler *step);
+/* One that only reads, and makes the whole answer. */
 int admin_read(struct admin_request *admin, admin_handler *step);
 /* For a procedure: has the shadow run its part for a view, and takes over that answer. */
 admin_handler admin_read_long;

@@ -58,9 +58,11 @@ int admin_volume_show(struct admin_request *admin)
     }
 
     return json_object_update_new(
-        admin->answer, json_pack("{s:i, s:s, s:o, s:o, s:b}", "copies", disk_table->data_copies, "layout",
-                                 layout_name(disk_table), "chunks_degraded", json_count(degraded),
-                                 "chunks_lost", json_count(lost), "whole", whole && !degraded && !lost));
+        admin->answer,
+        json_pack("{s:i, s:s, s:o, s:o, s:b, s:b}", "copies", disk_table->data_copies, "layout",
+                  layout_name(disk_table), "chunks_degraded", json_count(degraded), "chunks_lost",
+                  json_count(lost), "whole", whole && !degraded && !lost && !shortfall.partial, "counting",
+                  shortfall.partial));
 }
 
 static int read_disk(struct admin_request *admin, const char *field, unsigned *index)

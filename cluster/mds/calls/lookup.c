@@ -12,7 +12,6 @@
 
 /* A snapshot's cookie is its number, above those that protocols keep for "." and "..". */
 enum { SNAPSHOT_COOKIES = 2 };
-enum { LIST_READAHEAD = 2 * WIRE_LIST_MAX };
 
 static int open_in(struct request *request, uint64_t share, uint64_t inode, wire_attributes **file)
 {
@@ -94,17 +93,6 @@ static int next_entry(struct mds *mds, const wire_attributes *directory, struct 
     return error;
 }
 
-/* After a miss: begins to read the inodes of the entries that follow, since each may be in a leaf of its own. */
-static void read_inodes_ahead(struct mds *mds, const wire_attributes *directory, struct entry entry,
-                              unsigned count)
-{
-    uint64_t share;
-
-    while (count-- && next_entry(mds, directory, &entry, &share) == 0)
-        store_get(mds->store, (struct tree_id){share}, (struct key){entry.inode, KIND_INODE, 0},
-                  &(struct item){0});
-}
-
 int handle_list(struct request *request)
 {
     const wire_listing *listing = &request->call->arguments.as.listing;
@@ -122,7 +110,7 @@ int handle_list(struct request *request)
             return 0;
         error = open_in(request, share, entry.inode, &file);
         if (store_missed(request->store))
-            read_inodes_ahead(request->mds, directory, entry, LIST_READAHEAD);
+            directory_read_ahead(request->mds, directory, entry.cookie);
         if (!error)
             ADD(&request->reply, entries) =
                 (wire_entry){entry.cookie, memory_copy(entry.name, strlen(entry.name) + 1),

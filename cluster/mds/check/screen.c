@@ -27,6 +27,8 @@ enum term {
     TERM_DOUBT, /* nobody takes it away */
 };
 
+enum { ORPHAN_ITEMS_PER_STEP = 1024 };
+
 #define ADDED UINT64_C(1)
 #define REMOVED UINT64_MAX
 
@@ -36,6 +38,7 @@ struct sums {
     uint64_t doubts;
     uint64_t inode_count;
     struct key next;
+    struct key in_orphan; /* the last of its items that was seen; or zeros */
 };
 
 struct screen {
@@ -186,28 +189,40 @@ static bool add_item(struct screen *screen, const struct item *item, uint64_t si
     return true;
 }
 
-/* An orphan may be half freed, so whatever it still has is right. */
-static int correct_orphan(struct screen *screen, struct tree_id tree, uint64_t number, uint64_t sign)
+static void correct_orphan(struct screen *screen, struct tree_id tree, uint64_t number, uint64_t sign)
 {
-    struct store *store = screen->mds->store;
     struct inode_record inode = read_inode(screen, tree, number);
     struct item item;
     struct entry entry;
-    bool in_trash = inode.flags & FILE_CHARGED && !store_get(store, tree, trash_key(inode.cookie), &item) &&
+    bool in_trash = inode.flags & FILE_CHARGED &&
+                    !store_get(screen->mds->store, tree, trash_key(inode.cookie), &item) &&
                     entry_parse_trash(&item, &entry, NULL) && entry.inode == number;
-    int error;
 
     doubt_unless(screen, number, inode.mode && !inode.links);
     add(screen, number, TERM_TRASH, 0, in_trash ? 0 : sign);
     add(screen, number, TERM_ORPHAN, 0, must_be_orphan(&inode) ? -sign : 0);
     add(screen, number, TERM_BLOCKS, 0, sign * inode.blocks);
-    for (item.key = (struct key){number, KIND_INODE, 0};
-         (error = store_next_until(store, tree, key_after(item.key),
-                                   (struct key){number, UINT8_MAX, UINT64_MAX}, &item)) == 0;) {
-        add(screen, number, TERM_BLOCKS, 0, -sign * blocks_of(&item));
-        add(screen, number, TERM_SUBDIRECTORY, 0, names_directory(&item) ? -sign : 0);
+}
+
+/* An orphan may be half freed, so whatever it still has is right. This takes some of its items back. */
+static int correct_orphan_items(struct screen *screen, struct tree_id tree, uint64_t sign)
+{
+    struct key *reached = &screen->sums.in_orphan;
+    struct key last = {reached->object, UINT8_MAX, UINT64_MAX};
+    struct item item;
+
+    for (unsigned i = 0; i < ORPHAN_ITEMS_PER_STEP; i++) {
+        int error = store_next_until(screen->mds->store, tree, key_after(*reached), last, &item);
+
+        if (error == -ENOENT)
+            *reached = (struct key){0};
+        if (error)
+            return error == -ENOENT ? 0 : error;
+        *reached = item.key;
+        add(screen, last.object, TERM_BLOCKS, 0, -sign * blocks_of(&item));
+        add(screen, last.object, TERM_SUBDIRECTORY, 0, names_directory(&item) ? -sign : 0);
     }
-    return error == -ENOENT ? 0 : error;
+    return 0;
 }
 
 /* ---- What is looked up ---- */
@@ -375,7 +390,11 @@ static int compare_leaves(struct screen *screen)
 
 static int correct_next_orphan(struct screen *screen, size_t side)
 {
+    uint64_t sign = side ? ADDED : REMOVED;
     struct item orphan;
+
+    if (screen->sums.in_orphan.object)
+        return correct_orphan_items(screen, screen->trees[side], sign);
     int error = screen->sums.next.kind == KIND_ORPHAN
                     ? store_next_of_kind(screen->mds->store, screen->trees[side], screen->sums.next, &orphan)
                     : -ENOENT;
@@ -383,7 +402,9 @@ static int correct_next_orphan(struct screen *screen, size_t side)
     if (error)
         return error;
     screen->sums.next = key_after(orphan.key);
-    return correct_orphan(screen, screen->trees[side], orphan.key.offset, side ? ADDED : REMOVED);
+    screen->sums.in_orphan = (struct key){orphan.key.offset, KIND_INODE, 0};
+    correct_orphan(screen, screen->trees[side], orphan.key.offset, sign);
+    return 0;
 }
 
 enum phase { PHASE_BEGIN, PHASE_ITEMS, PHASE_BASE_ORPHANS, PHASE_ORPHANS, PHASE_END };

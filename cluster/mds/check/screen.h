@@ -1,8 +1,8 @@
 /* The screen: a first look at a tree, in constant memory, which passes no tree that the audit would fault.
  *
- * What one item claims of another, and what that one says of itself, add opposite terms to a fingerprint. What
- * an item must satisfy together with its neighbours is looked up. So a tree's sum follows from that of another
- * and the items in which they differ, and what snapshots share is not read again.
+ * What one item claims of another, and what that one says of itself, add opposite terms to a fingerprint.
+ * What an item must satisfy together with its neighbours is looked up. So a tree's sum follows from that of
+ * another and the items in which they differ, and what snapshots share is not read again.
  *
  * SCREEN1. A sum of 0 means that the tree is right, provided that the one it was compared with is.
  * SCREEN2. Any other sum only casts doubt, on the objects of some buckets. The audit decides.

@@ -84,6 +84,16 @@ int directory_next(struct mds *mds, const wire_attributes *directory, uint64_t c
     return next_until(mds, directory, cookie, UINT64_MAX, entry);
 }
 
+void directory_read_ahead(struct mds *mds, const wire_attributes *directory, uint64_t cookie)
+{
+    struct entry entry = {.cookie = cookie};
+
+    for (unsigned i = 0; i < 2 * WIRE_LIST_MAX && directory_next(mds, directory, entry.cookie, &entry) == 0;
+         i++)
+        store_get(mds->store, tree_of(directory), (struct key){entry.inode, KIND_INODE, 0},
+                  &(struct item){0});
+}
+
 int directory_search(struct mds *mds, struct place *place)
 {
     struct folded_name wanted;

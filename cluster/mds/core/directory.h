@@ -44,6 +44,10 @@ int directory_find(struct request *request, const wire_handle *handle, uint32_t 
 /* The first entry after `cookie`, or -ENOENT. */
 int directory_next(struct mds *mds, const wire_attributes *directory, uint64_t cookie, struct entry *entry);
 
+/* After a miss (STORE3): begins to read the inodes of the entries that follow `cookie`. Each may be in a leaf
+ * of its own. */
+void directory_read_ahead(struct mds *mds, const wire_attributes *directory, uint64_t cookie);
+
 /* Makes the name mean `file`, or nothing if that is NULL, and saves both with new times. */
 int directory_bind(struct request *request, const struct place *place, wire_attributes *file);
 /* Only the entry. It is put at the file's parent and cookie. */

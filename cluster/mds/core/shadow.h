@@ -11,9 +11,9 @@
 /* A fiber. It tells the shadow which nodes to read. */
 void shadow_run(void *mds);
 
-/* Outside a transaction: runs WORK_CHECK or WORK_READ on a view of a new checkpoint, and returns as `task_run`
- * does. It begins again if the shadow is lost. If the filesystem has no room to keep a pin (VIEW2), it runs
- * here and holds all transactions up. */
+/* Outside a transaction: runs WORK_CHECK or WORK_READ on a view of a new checkpoint, and returns as
+ * `task_run` does. It begins again if the shadow is lost. If the filesystem has no room to keep a pin
+ * (VIEW2), it runs here and holds all transactions up. */
 int shadow_read(struct mds *mds, wire_work_kind kind, const char *request, struct pace *pace,
                 wire_outcome *outcome);
 

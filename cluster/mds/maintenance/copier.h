@@ -12,8 +12,8 @@
 #include "rpc/session.h"
 #include "volume/volume.h"
 
-/* Fills the slabs of the move. -EAGAIN unless the disk table keeps that generation throughout; -EIO if a block
- * cannot be read, and the copying is not tolerant. */
+/* Fills the slabs of the move. -EAGAIN unless the disk table keeps that generation throughout; -EIO if a
+ * block cannot be read, and the copying is not tolerant. */
 int copier_run(struct volume *volume, uint64_t generation, const wire_copying *order);
 
 /* COPY2, for a metadata chunk. `nodes` has a bit for each block of a node; those that are not whole on the

@@ -120,8 +120,8 @@ static void discard_remnants(struct mds *mds)
     free(sweeps);
 }
 
-/* There may be millions, so remnants get their turn in between. While clients are busy it takes one chunk at a
- * time. */
+/* There may be millions, so remnants get their turn in between. While clients are busy it takes one chunk at
+ * a time. */
 static void discard_freed(struct mds *mds)
 {
     struct sweep sweeps[SWEEPS_AT_ONCE];

@@ -1,6 +1,6 @@
 /* Maintenance: what a metadata server does for its volume beside serving requests.
  *
- * MAINT1. It writes to a chunk only under a maintenance lock, and does one piece of work on a chunk at a time.
+ * MAINT1. It writes to a chunk only under a maintenance lock, and does one thing to a chunk at a time.
  * MAINT2. Work on a chunk never waits for a recall or a flush, since that may be waiting for the space that
  *         the chunk will free.
  */
@@ -20,7 +20,8 @@ void maintenance_end_chunk_work(struct mds *mds, uint32_t chunk);
 /* Returns when the work on chunks that has begun has ended. */
 void maintenance_let_finish(struct mds *mds);
 
-/* Outside a transaction: shows a set of chunks to `visit`, to its end or until `*enough`, which may be NULL. */
+/* Outside a transaction: shows a set of chunks to `visit`, to its end or until `*enough`, which may be
+ * NULL. */
 int maintenance_scan(struct mds *mds, unsigned set, chunk_visitor *visit, void *context, const bool *enough);
 
 /* Whether clients have left the disks alone for so long. */

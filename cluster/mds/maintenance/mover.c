@@ -142,8 +142,8 @@ static bool count_moved(struct mover *mover)
     return job_yield(mover->job, bytes);
 }
 
-/* Returns whether it has moved any, or -ECANCELED. A new disk table calls for a new choice. Metadata chunks go
- * one at a time, since each holds checkpoints off. */
+/* Returns whether it has moved any, or -ECANCELED. A new disk table calls for a new choice. Metadata chunks
+ * go one at a time, since each holds checkpoints off. */
 static int move_all(struct mover *mover, const struct choice *choice)
 {
     struct mds *mds = mover->job->mds;

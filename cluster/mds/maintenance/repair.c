@@ -57,8 +57,9 @@ static uint32_t count_of(const struct found_extent *found)
     return (uint32_t)(found->blocks.end - found->blocks.start);
 }
 
-/* The maintenance lock keeps the blocks from being granted, should the file free them meanwhile. In a metadata
- * chunk a checkpoint could take them, so none begins. Returns NULL if the extent has left that chunk. */
+/* The maintenance lock keeps the blocks from being granted, should the file free them meanwhile. In a
+ * metadata chunk a checkpoint could take them, so none begins. Returns NULL if the extent has left that
+ * chunk. */
 static const struct chunk *lock_extent(struct mds *mds, const struct suspect_range *suspect, uint32_t number,
                                        struct found_extent *found, bool *holds_checkpoints)
 {

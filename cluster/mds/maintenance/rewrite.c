@@ -137,7 +137,7 @@ static int rewrite_tree(struct job *job, const struct ranges *emptying)
         if (wants_rewriting(job, &stretch))
             error = mds_detach(mds, rewrite, &stretch, sizeof stretch);
         /* A head that is stopping hands the job on with its role. */
-        if (error == -ECANCELED && job_wait(job, NULL))
+        if (error == -ECANCELED && !emptying && job_wait(job, NULL))
             continue;
         if (error && error != -ESTALE && error != -EIO && error != -EINPROGRESS)
             return error;

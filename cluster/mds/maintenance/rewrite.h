@@ -8,7 +8,8 @@ enum { REWRITE_DEFRAGMENTS, REWRITE_LAST_INODE }; /* the job's arguments */
 
 job_runner run_rewrite;
 
-/* TRADE3: has the blocks that lie in those chunks written elsewhere, unless a snapshot or a clone shares them. */
+/* TRADE3: has the blocks that lie in those chunks written elsewhere, unless a snapshot or a clone shares
+ * them. */
 int rewrite_out_of(struct mds *mds, const struct ranges *chunks);
 
 struct defragmenter *defragmenter_new(void);

@@ -63,6 +63,7 @@ static void count_all(struct mds *mds)
                  store_note_sound(mds->store, changes, layout);
 
     survey->last = survey->running;
+    survey->last.shortfall.partial = error;
     survey->good_until = clock_now() + (space->totals.rows + 1) * KEEPING_PER_CHUNK;
     mutex_unlock(&survey->counting);
     if (sound && space->format_2 && space->totals.rows >= ROWS_MANY)
@@ -76,6 +77,13 @@ static void count_in_background(void *argument)
     count_all(mds);
     mds->survey->wanted = false;
     condition_wake(&mds->survey->counted);
+}
+
+/* The chunks that a rebuild has reached are counted first, so the last whole count may say more. */
+static struct shortfall so_far(const struct survey *survey)
+{
+    return (struct shortfall){MAX(survey->running.shortfall.degraded, survey->last.shortfall.degraded),
+                              survey->running.shortfall.lost, true};
 }
 
 struct shortfall survey_shortfall(struct mds *mds)
@@ -92,7 +100,7 @@ struct shortfall survey_shortfall(struct mds *mds)
             fiber_start(&mds->fibers, count_in_background, mds);
         survey->wanted = true;
         if (!condition_wait_until(&survey->counted, asked_at + PATIENCE))
-            return current ? survey->last.shortfall : survey->running.shortfall;
+            return current ? survey->last.shortfall : so_far(survey);
     }
     return (struct shortfall){0};
 }

@@ -9,6 +9,7 @@
 struct shortfall {
     uint64_t degraded;
     uint64_t lost;
+    bool partial; /* the count has not come to its end, so there may be more */
 };
 
 struct survey *survey_new(void);

@@ -7,6 +7,7 @@
 #include "store/trade.h"
 
 #define REST (2 * SECOND)
+#define GATHERING_PAUSE (60 * SECOND)
 /* Emptying that has made no room is not tried again for so many times as long as it took. */
 enum { FUTILE_FACTOR = 10 };
 
@@ -39,13 +40,14 @@ static void empty_chunks(struct mds *mds)
     mutex_unlock(&trader->emptying);
 }
 
+/* The request may be the rollback that holds a share, whose files could then never be written. */
 void trader_find_room(struct mds *mds, enum shortage shortage)
 {
     if (!store_may_grow(mds->store))
         store_make_node_room(mds->store);
     if (shortage == SHORT_OF_DATA)
         store_release_node_room(mds->store, true, &mds->stopping);
-    else if (!store_may_grow(mds->store))
+    else if (!store_may_grow(mds->store) && !mds->held_share)
         empty_chunks(mds);
 }
 
@@ -53,7 +55,10 @@ void trader_run(void *argument)
 {
     struct mds *mds = argument;
 
-    while (mds_await_serving(mds) && mds_sleep(mds, REST)) {
+    for (uint64_t gathering_due = 0; mds_await_serving(mds) && mds_sleep(mds, REST);) {
+        if (store_features(mds->store) & FEATURE_FORMAT_2 && clock_now() >= gathering_due &&
+            store_gather_map(mds->store, &mds->stopping))
+            gathering_due = clock_now() + GATHERING_PAUSE;
         if (store_may_grow(mds->store))
             store_release_node_room(mds->store, false, &mds->stopping);
         else
