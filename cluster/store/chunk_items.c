@@ -180,7 +180,8 @@ static int subtract_stored(const struct map_items *items, struct draft *draft)
             item++;
         if (item == draft->items + draft->count)
             error = items->set(items->context, &(struct item){.key = stored.key});
-        else if (item->size == stored.size && memcmp(item->value, stored.value, item->size) == 0)
+        else if (item->value && item->size == stored.size &&
+                 memcmp(item->value, stored.value, item->size) == 0)
             item->value = NULL;
     }
     return error == -ENOENT ? 0 : error;

@@ -29,10 +29,11 @@ static void locate_nodes(struct store *store, const struct node_pointer *pointer
         for (const struct node_pointer *pointer = pointers; pointer < pointers + count; pointer++) {
             struct node_site site = {.pointer = *pointer};
 
-            if (!store_locate_node(store, &site))
-                ITEMS(nodes, items)
-                [COUNT(nodes, items)++] =
-                    (wire_node){placement_to_wire(&site.placement), pointer->address.block, pointer->checksum,
+            if (store_locate_node(store, &site))
+                continue;
+            wire_node *node = ITEMS(nodes, items) + COUNT(nodes, items)++;
+
+            *node = (wire_node){placement_to_wire(&site.placement), pointer->address.block, pointer->checksum,
                                 pointer->commit};
         }
     }

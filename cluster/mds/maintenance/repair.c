@@ -81,7 +81,7 @@ static const struct chunk *lock_extent(struct mds *mds, const struct suspect_ran
 static bool repair_extent(struct mds *mds, const struct suspect_range *suspect, uint32_t number,
                           struct findings *findings)
 {
-    struct found_extent found;
+    struct found_extent found = {0};
     bool holds_checkpoints = false;
     const struct chunk *lock = lock_extent(mds, suspect, number, &found, &holds_checkpoints);
 
@@ -165,7 +165,7 @@ int handle_damaged(struct request *request)
 /* A disk that has come back may have what was lost. */
 static void review_losses(struct mds *mds)
 {
-    struct damage_record damage;
+    struct damage_record damage = {0};
     struct key key = {0};
 
     for (int error = 0; !error && !mds->stopping;) {
