@@ -18,6 +18,7 @@
 enum { EVENTS_MAX = 64, ROUNDS_BETWEEN_POLLS = 16 };
 
 static int poller;
+static struct turn_meter meter;
 
 static uint64_t read_clock(clockid_t clock)
 {
@@ -38,6 +39,11 @@ static uint64_t host_wall(struct platform *platform)
 {
     (void)platform;
     return read_clock(CLOCK_REALTIME);
+}
+
+static uint64_t read_processor_ns(void)
+{
+    return read_clock(CLOCK_THREAD_CPUTIME_ID);
 }
 
 static void host_random(struct platform *platform, void *data, size_t size)
@@ -63,6 +69,7 @@ int host_init(uint16_t port)
     if (sodium_init() < 0)
         return -EIO;
     loop_new(&platform);
+    turn_meter_init(&meter, read_processor_ns);
     host_network_init(&platform, port);
     host_children_init(&platform);
     host_disks_init(&platform);
@@ -71,10 +78,9 @@ int host_init(uint16_t port)
     return error ? error : host_io_init();
 }
 
-static void poll_until(uint64_t deadline)
+static void poll_until(uint64_t now, uint64_t deadline)
 {
     struct epoll_event events[EVENTS_MAX];
-    uint64_t now = clock_now();
     uint64_t timeout_ms = deadline > now ? divide_up(MIN(deadline - now, SECOND), MILLISECOND) : 0;
     int count = epoll_wait(poller, events, EVENTS_MAX, (int)timeout_ms);
 
@@ -93,6 +99,7 @@ static void poll_until(uint64_t deadline)
 void host_run(const bool *done)
 {
     for (;;) {
+        uint64_t began = clock_now();
         uint64_t deadline = 0;
 
         for (unsigned round = 0; round < ROUNDS_BETWEEN_POLLS && !deadline; round++)
@@ -102,8 +109,16 @@ void host_run(const bool *done)
             deadline = 0;
         if (*done)
             return;
-        poll_until(deadline);
+        uint64_t ended = clock_now();
+
+        turn_meter_count(&meter, began, ended);
+        poll_until(ended, deadline);
     }
+}
+
+const struct turn_counts *host_turn_counts(void)
+{
+    return &meter.counts;
 }
 
 void watch_init(struct watch *watch, int descriptor)

@@ -2,12 +2,14 @@
 #pragma once
 
 #include "base/loop.h"
+#include "base/turn_meter.h"
 
 /* Makes the platform and a loop on it. Heads listen and connect on `port`. */
 int host_init(uint16_t port);
 
 /* Runs the loop until `*done`. */
 void host_run(const bool *done);
+const struct turn_counts *host_turn_counts(void);
 
 /* The glob patterns in which `find_disks` looks. They must outlive their use. */
 void host_set_disk_patterns(const char *const *patterns, size_t count);

@@ -4,6 +4,7 @@
 #include <stdio.h>
 
 #include "base/bitmap.h"
+#include "base/host.h"
 #include "daemon/config_copy.h"
 
 static const char *const phase_names[] = {"detarget", "elect", "reconstruct", "retarget", "serving"};
@@ -72,6 +73,7 @@ static void add_totals(struct io_totals *sum, struct io_totals totals)
 static json_t *describe_counters(const struct head *head)
 {
     const struct head_counters *counters = head_counters(head);
+    const struct turn_counts *loop = host_turn_counts();
     struct filesystem_status filesystem;
     struct io_totals reads = {0};
     struct io_totals writes = {0};
@@ -97,6 +99,9 @@ static json_t *describe_counters(const struct head *head)
         {"disk_write_microseconds", writes.duration_ns / MICROSECOND},
         {"metadata_calls", counters->metadata_calls},
         {"metadata_microseconds", counters->metadata_ns / MICROSECOND},
+        {"loop_turns", loop->turns},
+        {"loop_turns_over_ceiling", loop->over_ceiling},
+        {"loop_longest_turn_microseconds", loop->longest_ns / MICROSECOND},
     };
 
     for (size_t i = 0; i < COUNT_OF(rows); i++)
