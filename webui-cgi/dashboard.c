@@ -27,10 +27,12 @@ static json_t *head_model(const json_t *status, const json_t *head)
     bool drained = row_flag(head, "drained") && row_is(head, "state", "stable");
     const char *state = drained ? "drained" : row_text(head, "state");
 
-    return json_pack("{s:s, s:s, s:s, s:s, s:o, s:o}", "name", row_text(head, "name"), "address",
+    return json_pack("{s:s, s:s, s:s, s:s, s:o, s:o, s:o}", "name", row_text(head, "name"), "address",
                      row_text(head, "address"), "state", state, "tone", listing_tone(state), "addresses",
                      held_by(head, json_object_get(status, "addresses"), "head", "address"), "roles",
-                     held_by(head, json_object_get(status, "filesystems"), "metadata_server", "name"));
+                     held_by(head, json_object_get(status, "filesystems"), "metadata_server", "name"),
+                     "shadows",
+                     held_by(head, json_object_get(status, "filesystems"), "shadow_server", "name"));
 }
 
 /* Empty if every head reaches the disk at full speed. */
@@ -66,13 +68,13 @@ static json_t *filesystem_model(const json_t *filesystem)
 
     rows_for_each (disk, json_object_get(filesystem, "disks"))
         json_array_append_new(disks, disk_model(disk));
-    return json_pack("{s:s, s:s, s:s, s:s, s:o, s:i, s:o}", "name", row_text(filesystem, "name"), "volume",
-                     row_text(filesystem, "volume"), "layout",
+    return json_pack("{s:s, s:s, s:s, s:s, s:o, s:i, s:o, s:o}", "name", row_text(filesystem, "name"),
+                     "volume", row_text(filesystem, "volume"), "layout",
                      row_number(filesystem, "copies") > 1 ? "mirrored" : "striped", "tone",
                      row_flag(filesystem, "serving") ? "accent" : "bad", "space",
                      json_sprintf("%s free of %s", size_format(available, size), size_format(total, other)),
                      "used_permille", total ? (int)(1000 * (double)(total - available) / (double)total) : 0,
-                     "disks", disks);
+                     "disks", disks, "conversion", advice_model(row_text(filesystem, "note"), NULL, NULL));
 }
 
 static json_t *events_model(const struct context *context)

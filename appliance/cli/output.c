@@ -193,6 +193,14 @@ static void output_problems(const json_t *status)
             printf("Warning: %s answers slowly.\n", row_text(head, "name"));
 }
 
+static void output_notes(const json_t *status)
+{
+    rows_for_each (filesystem, json_object_get(status, "filesystems"))
+        if (row_number(filesystem, "format") == 1)
+            printf("Filesystem \"%s\" has format 1: %s.\n", row_text(filesystem, "name"),
+                   row_text(filesystem, "note"));
+}
+
 void output_status(const json_t *status)
 {
     static const struct {
@@ -201,7 +209,7 @@ void output_status(const json_t *status)
     } parts[] = {
         {"heads", "name,address,state,ready,smb,drained"},
         {"addresses", "address,head,home"},
-        {"filesystems", "name,volume,metadata_server,phase,bytes_total,bytes_free"},
+        {"filesystems", "name,volume,metadata_server,shadow_server,phase,bytes_total,bytes_free"},
     };
 
     if (row_flag(status, "quorate"))
@@ -210,6 +218,7 @@ void output_status(const json_t *status)
     else
         printf("Not serving: %s.\n", row_text(status, "problem"));
     output_problems(status);
+    output_notes(status);
     if (row_flag(status, "trace"))
         puts("Every request is traced, which slows it; \"lernas trace stop\" ends that.");
     for (size_t i = 0; i < COUNT_OF(parts); i++)

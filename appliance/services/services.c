@@ -208,7 +208,7 @@ static void publish_report(void)
     domain_report(report);
     discovery_report(report);
     addresses_report(report);
-    reports_publish(report, json_object_get(daemon_status(), "counters"));
+    reports_publish(report, daemon_figures());
 }
 
 bool services_reconcile(void)

@@ -33,3 +33,9 @@ def process_of(lab, head, name):
     """The id, in the head's own namespace, of its oldest process of that name; or None."""
     table = lab.run(head, "sh", "-c", "cat /proc/[0-9]*/stat", check=False).stdout
     return min(map(int, re.findall(rf"^(\d+) \({re.escape(name)}\) [^Z]", table, re.M)), default=None)
+
+
+def metrics(lab, **options):
+    """The value of each series, by its name without "lernas_" and with its labels."""
+    samples = re.findall(r"^lernas_(\S+) (\d+)$", lab.lernas("metrics", **options).stdout, re.M)
+    return {series: int(value) for series, value in samples}

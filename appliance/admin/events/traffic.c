@@ -35,7 +35,8 @@ static void add_growths(json_t *growths, struct head_id head)
         const json_t *before = json_object_get(traffic.counters[head.number], name);
         int64_t growth = before ? json_integer_value(count) - json_integer_value(before) : 0;
 
-        add(growths, name, MAX(growth, 0));
+        if (!daemon_counter_is_peak(name))
+            add(growths, name, MAX(growth, 0));
     }
     value_replace(&traffic.counters[head.number], json_incref(counters));
 }

@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "appliance/admin/status/handlers.h"
+#include "appliance/services/storage/daemon.h"
 #include "base/macros.h"
 
 /* One value for each row of a list in the status: its `field`, or whether that field is `equals`. */
@@ -22,6 +23,12 @@ static const struct gauge {
     {"filesystem_serving", "filesystems", "filesystem", "name", "serving", NULL, "Whether it is served here"},
     {"filesystem_size_bytes", "filesystems", "filesystem", "name", "bytes_total", NULL, "Its size"},
     {"filesystem_free_bytes", "filesystems", "filesystem", "name", "bytes_free", NULL, "Its free space"},
+    {"filesystem_format", "filesystems", "filesystem", "name", "format", NULL,
+     "Its on-disk format, or 0 if that is not known"},
+    {"filesystem_shadowed", "filesystems", "filesystem", "name", "shadow_server", NULL,
+     "Whether it has a shadow server"},
+    {"filesystem_shadow_nodes", "filesystems", "filesystem", "name", "shadow_nodes", NULL,
+     "Tree nodes that its shadow server has cached"},
     {"volume_good", "filesystems", "volume", "volume", "state", "good",
      "Whether all of its disks and copies are good"},
     {"volume_degraded_chunks", "filesystems", "volume", "volume", "chunks_degraded", NULL,
@@ -58,15 +65,30 @@ static void write_disks(FILE *out, const json_t *status)
                     row_number(disk, "number"), !row_is(disk, "state", "failed"));
 }
 
+static void write_reads_under_lock(FILE *out, const json_t *status)
+{
+    static const char name[] = "lernas_filesystem_reads_under_lock_total";
+
+    fprintf(out, "# HELP %s Node reads for which its present metadata server held its lock.\n", name);
+    fprintf(out, "# TYPE %s counter\n", name);
+    rows_for_each (filesystem, json_object_get(status, "filesystems"))
+        fprintf(out, "%s{filesystem=\"%s\"} %ld\n", name, row_text(filesystem, "name"),
+                row_number(filesystem, "reads_under_lock"));
+}
+
 static void write_counter(FILE *out, const char *name, const json_t *heads)
 {
-    fprintf(out, "# HELP lernas_%s_total Counted by the head's lernasd since it started.\n", name);
-    fprintf(out, "# TYPE lernas_%s_total counter\n", name);
+    bool is_peak = daemon_counter_is_peak(name);
+    const char *suffix = is_peak ? "" : "_total";
+
+    fprintf(out, "# HELP lernas_%s%s %s by the head's lernasd since it started.\n", name, suffix,
+            is_peak ? "The highest seen" : "Counted");
+    fprintf(out, "# TYPE lernas_%s%s %s\n", name, suffix, is_peak ? "gauge" : "counter");
     rows_for_each (head, heads) {
         const json_t *count = json_object_get(json_object_get(head, "counters"), name);
 
         if (count)
-            fprintf(out, "lernas_%s_total{head=\"%s\"} %lld\n", name, row_text(head, "name"),
+            fprintf(out, "lernas_%s%s{head=\"%s\"} %lld\n", name, suffix, row_text(head, "name"),
                     json_integer_value(count));
     }
 }
@@ -90,6 +112,7 @@ bool handle_metrics(struct call *call)
     for (size_t i = 0; i < COUNT_OF(gauges); i++)
         write_gauge(out, &gauges[i], status);
     write_disks(out, status);
+    write_reads_under_lock(out, status);
     json_object_foreach (json_object_get(status, "counters"), name, count)
         write_counter(out, name, json_object_get(status, "heads"));
     fclose(out);

@@ -1,7 +1,9 @@
 #include "appliance/admin/volumes/overview.h"
 
 #include "appliance/admin/volumes/disks.h"
+#include "appliance/admin/volumes/features.h"
 #include "appliance/admin/volumes/handlers.h"
+#include "appliance/services/quorum/reports.h"
 #include "appliance/services/replication/replica.h"
 #include "appliance/services/storage/daemon.h"
 #include "appliance/services/storage/requests.h"
@@ -35,6 +37,27 @@ static void add_volume_status(json_t *filesystem)
         json_string(row_flag(filesystem, "waiting_for_disks") ? "waiting" : volume_state(status)));
 }
 
+/* Only the earlier release does not tell the format, and it serves no other than 1. */
+static void add_format(json_t *filesystem)
+{
+    const char *name = row_text(filesystem, "name");
+    const json_t *status = volume_status_of(name);
+
+    row_copy_field(filesystem, status, "format", status ? json_integer(1) : json_null());
+    if (row_number(filesystem, "format") == 1)
+        json_object_set_new(filesystem, "note", features_conversion_advice(name));
+}
+
+/* Takes `counter` from the head that has `role`, so that every head gives the same answer. */
+static void add_role_counter(json_t *filesystem, const char *role, const char *counter)
+{
+    const json_t *head = rows_find(replica_table("heads"), "name", row_text(filesystem, role));
+    const json_t *counters = head ? json_object_get(reports_of(head_of(head)), "role_counters") : NULL;
+
+    row_copy_field(filesystem, json_object_get(counters, row_text(filesystem, "name")), counter,
+                   json_integer(0));
+}
+
 static json_t *describe_filesystem(json_t *row)
 {
     json_t *known = rows_find(json_object_get(daemon_status(), "filesystems"), "name", row_text(row, "name"));
@@ -43,10 +66,14 @@ static json_t *describe_filesystem(json_t *row)
     if (known)
         json_object_update_missing(filesystem, known);
     row_copy_field(filesystem, known, "metadata_server", json_null());
+    row_copy_field(filesystem, known, "shadow_server", json_null());
     row_copy_field(filesystem, known, "serving", json_false());
     row_copy_field(filesystem, known, "problem",
                    known ? json_null() : json_string("lernasd does not serve it here"));
     add_volume_status(filesystem);
+    add_format(filesystem);
+    add_role_counter(filesystem, "metadata_server", "reads_under_lock");
+    add_role_counter(filesystem, "shadow_server", "shadow_nodes");
     return filesystem;
 }
 

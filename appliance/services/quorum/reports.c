@@ -84,18 +84,21 @@ static void send_message(const json_t *message)
     free(text);
 }
 
-void reports_publish(json_t *report, json_t *counters)
+void reports_publish(json_t *report, json_t *figures)
 {
     uint64_t now = monotonic_now();
+    const char *field;
+    json_t *figure;
 
     reports.silence += MIN(now - reports.published, LONGEST_ITERATION);
     reports.published = now;
     json_object_update(report, reports.extras);
-    json_object_del(reports.own, "counters");
+    json_object_foreach (figures, field, figure)
+        json_object_del(reports.own, field);
     if (!json_equal(report, reports.own))
         reports.repeat_at = 0;
     value_replace(&reports.own, report);
-    json_object_set_new(report, "counters", counters ? json_incref(counters) : json_object());
+    json_object_update_new(report, figures);
     if (!reports.group || !timer_due(&reports.repeat_at, SECOND))
         return;
     json_object_set_new(report, "sent", json_integer((json_int_t)now));

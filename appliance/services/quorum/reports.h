@@ -16,6 +16,7 @@
  *   mended        the files in its state directory that were damaged, and have been replaced
  *   boot_disk_filling, alert_problems, shutting_down
  *   counters      lernasd's
+ *   role_counters filesystem -> lernasd's "reads_under_lock" and "shadow_nodes", where either is not 0
  *
  * Reports only inform. Who may do what is decided by the roles.
  */
@@ -28,8 +29,8 @@
 void reports_attach(struct group *group);
 void reports_detach(void);
 
-/* Takes over `report`. A change in the counters alone is not worth a message of its own. */
-void reports_publish(json_t *report, json_t *counters);
+/* Takes over both. `figures` has the fields of the report whose change is not worth a message of its own. */
+void reports_publish(json_t *report, json_t *figures);
 /* A field for every later report, from a module that is no service. Takes over `value`. */
 void reports_set(const char *field, json_t *value);
 void reports_add_service(json_t *report, const struct process *process);

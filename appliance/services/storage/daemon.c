@@ -392,3 +392,27 @@ void daemon_report(json_t *report)
     json_object_set_new(report, "disk_troubles", disk_problems());
     reports_add_service(report, &lernasd.process);
 }
+
+json_t *daemon_figures(void)
+{
+    json_t *roles = json_object();
+
+    rows_for_each (filesystem, json_object_get(lernasd.life.status, "filesystems")) {
+        json_int_t reads = row_number(filesystem, "reads_under_lock");
+        json_int_t nodes = row_number(filesystem, "shadow_nodes");
+
+        if (reads || nodes)
+            json_object_set_new(roles, row_text(filesystem, "name"),
+                                json_pack("{s:I, s:I}", "reads_under_lock", reads, "shadow_nodes", nodes));
+    }
+
+    json_t *figures = json_pack("{s:o}", "role_counters", roles);
+
+    row_copy_field(figures, lernasd.life.status, "counters", json_object());
+    return figures;
+}
+
+bool daemon_counter_is_peak(const char *name)
+{
+    return strcmp(name, "loop_longest_turn_microseconds") == 0;
+}

@@ -39,3 +39,7 @@ json_t *daemon_disk_paths(bool failed_too);
 void daemon_refresh(void);
 
 void daemon_report(json_t *report);
+/* A new object with the fields of this head's report that change all the time (reports.h). */
+json_t *daemon_figures(void);
+/* Whether one of lernasd's counters is the highest value so far, where the others are sums. */
+bool daemon_counter_is_peak(const char *name);

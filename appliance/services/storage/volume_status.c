@@ -19,12 +19,16 @@ bool job_has_ended(const json_t *job)
     return !row_is(job, "state", "running") && !row_is(job, "state", "paused");
 }
 
-static json_t *job_note(const json_t *job)
+static json_t *job_note(const json_t *job, const char *filesystem)
 {
     if (*row_text(job, "problem"))
         return json_string(row_text(job, "problem"));
     if (row_is(job, "kind", "scrub"))
         return json_sprintf("%ld found, %ld repaired", row_number(job, "found"), row_number(job, "repaired"));
+    if (row_is(job, "kind", "convert") && row_is(job, "state", "cancelled"))
+        return json_sprintf("format 2 stays; to finish, run \"lernas feature enable " FORMAT_2_FEATURE
+                            " --filesystem %s\"",
+                            filesystem);
     return json_string("");
 }
 
@@ -36,7 +40,7 @@ json_t *job_describe(const json_t *job, const char *filesystem)
 
     json_object_update_new(row, json_pack("{s:s, s:i, s:o}", "filesystem", filesystem, "progress",
                                           row_is(job, "state", "done") ? 100 : (int)MIN(percent, 99), "note",
-                                          job_note(job)));
+                                          job_note(job, filesystem)));
     request_format_time(row, "started");
     request_format_time(row, "ended");
     return row;
@@ -78,9 +82,17 @@ static void add_damage(json_t *status, const json_t *files)
     json_object_set_new(status, "damaged_files", first);
 }
 
+static void add_format(json_t *status, const json_t *features)
+{
+    bool converted = row_flag(rows_find(features, "name", FORMAT_2_FEATURE), "enabled");
+
+    json_object_set_new(status, "format", json_integer(converted ? 2 : 1));
+}
+
 static json_t *fetch_status(struct lernas **session, const char *filesystem)
 {
-    static const char *const requests[] = {"volume-show", "job-list", "damage-list", "tier-show"};
+    static const char *const requests[] = {"volume-show", "job-list", "damage-list", "tier-show",
+                                           "feature-list"};
     json_t *answers[COUNT_OF(requests)] = {0};
     struct refusal refusal;
     int error = 0;
@@ -91,6 +103,7 @@ static json_t *fetch_status(struct lernas **session, const char *filesystem)
     add_jobs(answers[0], json_object_get(answers[1], "jobs"));
     add_damage(answers[0], json_object_get(answers[2], "files"));
     json_object_set(answers[0], "failed_recalls", json_object_get(answers[3], "failed_recalls"));
+    add_format(answers[0], json_object_get(answers[4], "features"));
     for (size_t i = 1; i < COUNT_OF(answers); i++)
         json_decref(answers[i]);
     if (error)

@@ -3,6 +3,7 @@
  * The head that has that role asks its own lernasd every second, and puts the answers into its report:
  *
  *   copies, layout, chunks_degraded, chunks_lost, disks   as "volume-show" gives them
+ *   format          1 or 2; a manager of the earlier release leaves it out
  *   jobs            those that have not ended, and the newest of each kind that has
  *   damaged         how many ranges of files are good on no copy
  *   damaged_files   the first few of them
@@ -10,6 +11,8 @@
 #pragma once
 
 #include "appliance/config/rows.h"
+
+#define FORMAT_2_FEATURE "format-2"
 
 void volume_status_init(void);
 void volume_status_report(json_t *report);
