@@ -199,7 +199,18 @@ static bool is_blank(const char *column, const json_t *rows)
     return blank;
 }
 
-/* Leaves out the columns that the buttons already convey. In a wide table it leaves out blank ones too, which
+static bool lists_filesystems(const struct operation *list)
+{
+    return strcmp(list->name, "fs list") == 0;
+}
+
+/* The buttons convey some columns. A filesystem's sizes are its volume's, and its note is below the table. */
+static bool is_shown_elsewhere(const struct operation *list, const char *column)
+{
+    return is_one_of(column, lists_filesystems(list) ? "bytes_total,bytes_free,note" : "restorable,undoable");
+}
+
+/* Leaves out the columns that the page shows elsewhere. In a wide table it leaves out blank ones too, which
  * would push the buttons out of sight. */
 static json_t *columns_shown(const struct operation *list, const json_t *rows)
 {
@@ -209,7 +220,7 @@ static json_t *columns_shown(const struct operation *list, const json_t *rows)
     rows_for_each (column, all) {
         const char *name = json_string_value(column);
 
-        if (!is_one_of(name, "restorable,undoable") &&
+        if (!is_shown_elsewhere(list, name) &&
             !(json_array_size(all) > COLUMNS_THAT_FIT && is_blank(name, rows)))
             json_array_append(shown, column);
     }
@@ -249,6 +260,22 @@ static const char *none_text(const struct listing_spec *listing, const struct wi
     return listing->none ? listing->none : "There are none.";
 }
 
+static json_t *conversions_model(const json_t *filesystems)
+{
+    json_t *conversions = json_array();
+
+    rows_for_each (filesystem, filesystems) {
+        if (row_number(filesystem, "format") != 1)
+            continue;
+
+        json_t *advice = advice_model(row_text(filesystem, "note"), NULL, NULL);
+
+        json_object_set(advice, "name", json_object_get(filesystem, "name"));
+        json_array_append_new(conversions, advice);
+    }
+    return conversions;
+}
+
 json_t *listing_model(const struct context *context, const struct listing_spec *listing)
 {
     struct window window = paging_window(context, listing);
@@ -262,6 +289,7 @@ json_t *listing_model(const struct context *context, const struct listing_spec *
         "table", rows ? listing_table(context, list, rows) : NULL, "pages", paging_links(&window, rows),
         "found", rows, "problem", advice_model(refusal.reason, list, window.arguments));
 
+    json_object_set_new(model, "conversions", conversions_model(lists_filesystems(list) ? rows : NULL));
     json_decref(window.arguments);
     return model;
 }

@@ -36,7 +36,8 @@ def filesystem(lab):
 
 def test_a_new_volume_has_format_2_and_nothing_advises_converting_it(lab):
     wait_until(lambda: filesystem(lab)["format"] == 2, "the format is shown")
-    assert {"name": "format-2", "filesystem": "main", "enabled": True, "level": 2} in ask(lab, "feature", "list")
+    features = ask(lab, "feature", "list")
+    assert {"name": "format-2", "filesystem": "main", "enabled": True, "level": 2} in features
     assert "convert" not in lab.lernas("fs", "list").stdout + lab.lernas("status").stdout
     effects = ask(lab, "feature", "enable", "format-2", "--dry-run")["effects"]
     assert [effect["kind"] for effect in effects] == ["changes"]
@@ -60,7 +61,8 @@ def test_format_1_is_shown_and_converted_once_the_last_head_is_upgraded(older):
     command = '"lernas feature enable format-2 --filesystem main"'
     wait_until(lambda: command in lab.lernas("fs", "list").stdout, "the list tells how to convert")
     status = lab.lernas("status").stdout
-    assert "has format 1" in status and command in status and "Warning" not in status and "Fault" not in status
+    assert "has format 1" in status and command in status
+    assert "Warning" not in status and "Fault" not in status
     assert metrics(lab)['filesystem_format{filesystem="main"}'] == 1
     assert "cannot be undone" in lab.lernas("feature", "enable", "format-2", "--dry-run").stdout
     visitor = lab.administrator()

@@ -166,7 +166,7 @@ static bool preview_conversion(struct call *call, const char *filesystem, bool h
                 filesystem);
     rows_for_each (head, has_it ? NULL : call_table(call, "heads"))
         preview_add(call, EFFECT_CUTS_OFF, !quorum_has(head_of(head)) && lacks_format_2(head),
-                    "%s, which is down and last ran the earlier release, until it is upgraded",
+                    "%s, which is down and last ran the earlier release, from that role until it is upgraded",
                     row_text(head, "name"));
     return preview_add(call, EFFECT_CHANGES, 1,
                        "the space map of filesystem \"%s\", which a job rewrites while clients go on",
