@@ -96,9 +96,19 @@ static void repair_tree(struct check *check, uint64_t tree)
         share_recall(mds, range_of(tree), CLAIM_VOID);
 }
 
+static uint64_t node_bytes(const struct space *space)
+{
+    return (space->totals.metadata_chunks * space->chunk_blocks / NODE_BLOCKS -
+            space->totals.node_slots_free) *
+           NODE_BYTES;
+}
+
 /* Replaces the report. The caller frees the outcome. */
 static void inspect(struct check *check, wire_outcome *outcome)
 {
+    if (check->job)
+        check->job->record.bytes_total =
+            check->job->record.bytes_done + 2 * node_bytes(store_space(check->mds->store));
     int error = shadow_read(check->mds, WORK_CHECK, "", &check->pace, outcome);
 
     check->report.text.size = 0;
@@ -168,13 +178,6 @@ unsigned check_and_repair(struct request *request, struct report *report)
     return check.repaired;
 }
 
-static uint64_t node_bytes(const struct space *space)
-{
-    return (space->totals.metadata_chunks * space->chunk_blocks / NODE_BLOCKS -
-            space->totals.node_slots_free) *
-           NODE_BYTES;
-}
-
 /* A successor starts it again. It reads most nodes twice: for the store, and for their share. */
 int run_check(struct job *job)
 {
@@ -184,7 +187,6 @@ int run_check(struct job *job)
         .request = &request, .mds = job->mds, .job = job, .repairs = job->record.arguments[CHECK_REPAIRS]};
 
     job->record.bytes_done = 0;
-    job->record.bytes_total = 2 * node_bytes(store_space(job->mds->store));
     bool ended = check_all(&check);
 
     bytes_free(&checker->report);
