@@ -134,23 +134,54 @@ static void expect_services(void)
     assert_pattern(find("offline").handle, 0, 9000, 5);
 }
 
+static void open_sample(const char *path)
+{
+    stop_daemon();
+    run_with_directory("cd %s && rm -rf disk* archive", NULL);
+    run_with_directory("tar -C %s -xf %s", path);
+    resume_daemon();
+    assert_ok(lernas_root(session, "main", "data", &share_root));
+}
+
 static void a_filesystem_of_every_format_version_opens_whole(void **state)
 {
     glob_t samples;
 
     assert_ok(glob("tests/lib/formats/*.tar.xz", 0, NULL, &samples));
     for (size_t i = 0; i < samples.gl_pathc; i++) {
-        stop_daemon();
-        run_with_directory("cd %s && rm -rf disk* archive", NULL);
-        run_with_directory("tar -C %s -xf %s", samples.gl_pathv[i]);
-        resume_daemon();
-        assert_ok(lernas_root(session, "main", "data", &share_root));
+        open_sample(samples.gl_pathv[i]);
         expect_files();
         expect_services();
         write_pattern(make_file(share_root, "new"), 0, LARGE_BYTES, 7, LERNAS_WRITE_STABLE);
         assert_ok(lernas_check(session, "main", NULL));
     }
     globfree(&samples);
+}
+
+static bool conversion_is_done(void)
+{
+    const char *jobs;
+
+    assert_ok(try_admin(&jobs, "{'do': 'job-list'}"));
+    return strstr(jobs, "\"kind\":\"convert\",\"subject\":\"pool\",\"state\":\"done\"");
+}
+
+/* The restart leaves nothing in a cache: all is read from what the conversion wrote. */
+static void the_filesystem_of_format_1_is_whole_after_its_conversion(void **state)
+{
+    open_sample("tests/lib/formats/1.tar.xz");
+    expect_files();
+    assert_answer("{'do': 'feature-list'}", "\"format-2\",\"enabled\":false");
+    assert_ok(try_admin(NULL, "{'do': 'feature-enable', 'name': 'format-2'}"));
+    assert_eventually(conversion_is_done());
+    assert_ok(lernas_check(session, "main", NULL));
+    kill_daemon();
+    resume_daemon();
+    assert_answer("{'do': 'feature-list'}", "\"format-2\",\"enabled\":true");
+    expect_files();
+    expect_services();
+    write_pattern(make_file(share_root, "new"), 0, LARGE_BYTES, 7, LERNAS_WRITE_STABLE);
+    assert_pattern(find("new").handle, 0, LARGE_BYTES, 7);
 }
 
 static void the_library_exports_the_symbols_that_are_listed_and_no_others(void **state)
@@ -180,6 +211,7 @@ int main(int count, char **arguments)
         TEST(the_library_exports_the_symbols_that_are_listed_and_no_others),
         TEST(the_structures_that_programs_allocate_keep_their_sizes),
         TEST(a_filesystem_of_every_format_version_opens_whole),
+        TEST(the_filesystem_of_format_1_is_whole_after_its_conversion),
     };
 
     new_sample = count > 1 ? arguments[1] : NULL;
