@@ -44,8 +44,8 @@ def pytest_runtest_makereport(item, call):
             report.sections.append(("the lab's logs", used.log_tails(since=call.start)))
 
 
-def start_lab(request, **options):
-    lab = Lab()
+def start_lab(request, kind=Lab, **options):
+    lab = kind()
     request.addfinalizer(lab.down)
     request.node.stash.setdefault(OWN_LABS, []).append(lab)
     try:

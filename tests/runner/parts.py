@@ -34,6 +34,7 @@ PARTS = {
     "smb": Part("SMB", ("smb/*",)),
     "nfs": Part("NFS, and the domain", ("nfs/*",)),
     "membership": Part("quorum, fencing, upgrades and load", ("membership/*",)),
+    "upgrade": Part("from the last release to this tree, and to its format", ("upgrade/*",)),
     "heads": Part("adding, removing, supervising and updating heads",
                   ("appliance/test_heads.py::*", "appliance/test_supervision.py::*",
                    "appliance/test_update.py::*")),

@@ -4,6 +4,7 @@ RELEASE_TREE := $(BUILD)/releases/$(RELEASE_COMMIT)
 
 .PHONY: build-release
 build-release: $(RELEASE_TREE)/built
+test-full-upgrade test-full-all: build-release
 
 # A commit never changes, so nothing makes these again. The variables and flags of this make are not passed on.
 $(RELEASE_TREE)/built: | $(RELEASE_TREE)/unpacked
