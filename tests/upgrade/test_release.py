@@ -91,9 +91,12 @@ def leave_in_the_journal(contents, head, snapshot):
 
 
 def assert_conversion_is_refused(lab, server):
-    reason = "too old" if lab.programs.get(server.name) == NEW else 'no feature "format-2"'
+    """A new head refuses by itself. An old one passes the request on, and then the server must refuse."""
+    old = [head.name for head in lab.heads if lab.programs.get(head.name) != NEW]
+    words = "feature", "enable", "format-2", "--filesystem", "main"
     assert lab.metadata_server() == server
-    assert reason in refusal(lab, "feature", "enable", "format-2", "--filesystem", "main")
+    assert f"upgrade {', '.join(old)} first" in refusal(lab, *words, head=lab.others(*old)[0])
+    assert ('no feature "format-2"' if server.name in old else "too old") in refusal(lab, *words, head=old[0])
     assert lab.format_of() == {1} and lab.jobs("convert") == []
 
 
