@@ -4,14 +4,14 @@ import signal
 import sys
 import traceback
 
-from bench import crowd, data, directories, kernel, pauses, rates, rebuild, snapshots
+from bench import crowd, data, directories, kernel, pauses, rates, rebuild, size, snapshots
 from bench.report import say
 from bench.servers import SERVERS
 
 PARTS = {"rates": rates.run, "kernel": kernel.run, "pauses": pauses.run, "data": data.run_streams,
          "cache": data.run_cache, "defragment": data.run_defragment, "directories": directories.run_sizes,
          "server": directories.run_server, "rebuild": rebuild.run, "snapshots": snapshots.run,
-         "crowd": crowd.run}
+         "crowd": crowd.run, "size": size.run}
 
 
 def parse_options():
@@ -24,6 +24,8 @@ def parse_options():
     add_subset("--servers", SERVERS)
     add_subset("--protocols", rates.PROTOCOLS)
     add_subset("--faults", pauses.FAULT_NAMES)
+    add_subset("--size-rows", size.ROWS)
+    add_subset("--size-disks", size.SPEEDS)
     parser.add_argument("--runs", type=int, default=3, help="the median is shown (default 3)")
     parser.add_argument("--fault-runs", type=int, default=1, help="the worst is shown (default 1)")
     parser.add_argument("--percent", type=int, default=100, help="of each workload's full size")

@@ -1,25 +1,31 @@
-/* library WORKLOAD SHARE NAME FIRST COUNT THREADS once|repeat: one workload through liblernas, on a head.
+/* library WORKLOAD SHARE NAME FIRST COUNT THREADS once|repeat|timed: a workload through liblernas, on a head.
  *
  * NAME is a file or a directory at the top of the share, and is made if it is missing. Steps FIRST to
  * FIRST + COUNT are dealt out to the threads. It prints a line when it is ready, begins on a line of input,
- * and ends with a line of JSON. With "repeat" it goes round until its input ends.
+ * and ends with a line of JSON. With "repeat" it goes round until its input ends. So it does with "timed",
+ * and also tells when each step ended.
  * Each page that is read must name its own offset, so a wrong answer cannot score. */
 #include <err.h>
 #include <errno.h>
+#include <fcntl.h>
 #include <pthread.h>
+#include <spawn.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/socket.h>
 #include <sys/stat.h>
 #include <sys/syscall.h>
+#include <sys/wait.h>
 #include <unistd.h>
 
 #include "base/macros.h"
 #include "latency.h"
 #include "lernas.h"
+#include "tree.h"
 
 enum { PAGE = 4096, THREADS_MAX = 64, PAGES_PER_BATCH = 256, PAGES_BESIDE_SCAN = 64, ENTRIES_AT_ONCE = 256 };
+enum { ENDS_MAX = 1 << 24, CHANGES_PER_SNAPSHOT = 3 };
 
 static struct lernas *session;
 static const char *share;
@@ -30,6 +36,9 @@ static _Atomic uint64_t steps, small_reads, misses;
 static _Atomic bool going_round;
 static struct latencies latencies;
 static char *plain_memory;
+static uint64_t *ends;                /* of the steps, if they are timed */
+static uint64_t directories;          /* in the subject */
+static struct lernas_handle *hot_set; /* a directory for each step */
 
 static _Thread_local uint64_t *buffer, dice, calls;
 
@@ -189,6 +198,58 @@ static void write_and_snapshot(uint64_t step)
     take_snapshot(step);
 }
 
+/* ---- Steps in the tree that fill.c makes ---- */
+
+static struct lernas_handle find(const struct lernas_handle *directory, const char *kind, uint64_t number)
+{
+    struct lernas_attributes found;
+    char name[32];
+    snprintf(name, sizeof name, "%s-%lu", kind, number);
+    require(lernas_lookup(session, NULL, directory, name, &found), name);
+    return found.handle;
+}
+
+static void look_up_spread(uint64_t step)
+{
+    enum { APART = TREE_WIDTH / TREE_SPREAD };
+    struct lernas_handle directory = find(&subject, "dir", step / TREE_SPREAD);
+    find(&directory, "file", step % TREE_SPREAD * APART + APART * 3 / 4);
+}
+
+/* A head caches a name only as it is stored, so in capitals it is always the server that answers. */
+static void look_up_hot(uint64_t step)
+{
+    char name[32], stored[LERNAS_NAME_MAX + 1];
+    uint64_t number = step * 617 % TREE_WIDTH;
+    snprintf(name, sizeof name, "FILE-%lu", number);
+    require(lernas_lookup_any_case(session, NULL, &hot_set[step - first], name, stored, NULL), name);
+    if (strcmp(stored, name_of(number)) != 0)
+        errx(1, "%s is found as %s", name, stored);
+}
+
+/* It removes and makes anew some files, anywhere in the tree, and then runs the administrator's command. */
+static void change_and_snapshot(uint64_t step)
+{
+    char name[32], *words[] = {"lernas", "snapshot", "create", (char *)share, name, NULL};
+    pid_t child;
+    int status;
+    for (unsigned i = 0; i < CHANGES_PER_SNAPSHOT; i++) {
+        struct lernas_handle directory = find(&subject, "dir", roll(directories));
+        struct lernas_creation creation = {.mode = S_IFREG | 0644};
+        const char *file = name_of(roll(TREE_WIDTH));
+        require(lernas_remove(session, NULL, &directory, file, 0), "remove");
+        require(lernas_create(session, NULL, &directory, file, &creation, NULL), "create");
+    }
+    snprintf(name, sizeof name, "s%lu", step);
+    posix_spawn_file_actions_t quiet;
+    posix_spawn_file_actions_init(&quiet);
+    posix_spawn_file_actions_addopen(&quiet, STDOUT_FILENO, "/dev/null", O_WRONLY, 0);
+    if (posix_spawnp(&child, words[0], &quiet, NULL, words, environ) || waitpid(child, &status, 0) < 0 ||
+        status)
+        errx(1, "snapshot %s was not taken", name);
+    posix_spawn_file_actions_destroy(&quiet);
+}
+
 static const struct workload {
     const char *name;
     void (*step)(uint64_t step);
@@ -207,11 +268,15 @@ static const struct workload {
         {"memcpy", copy_batch, S_IFREG},
         {"read-beside-scan", read_beside_scan, S_IFREG},
         {"create", create_file, S_IFDIR},
+        {"trickle-create", create_file, S_IFDIR, .rest_us = 1000},
         {"lookup", look_up, S_IFDIR},
+        {"lookup-spread", look_up_spread, S_IFDIR},
+        {"lookup-hot", look_up_hot, S_IFDIR},
         {"list", list_entry, S_IFDIR},
         {"remove", remove_file, S_IFDIR},
         {"snapshot", take_snapshot, S_IFREG, .rest_us = 100000},
         {"write-and-snapshot", write_and_snapshot, S_IFREG},
+        {"change-and-snapshot", change_and_snapshot, S_IFDIR},
 },
   *workload;
 
@@ -233,8 +298,12 @@ static void *work(void *argument)
     for (uint64_t done = 0; repeats ? going_round : done < to - from; done++) {
         uint64_t began = latency_now_ns();
         workload->step(from + done % (to - from));
-        latency_add(&latencies, latency_now_ns() - began);
-        steps++;
+        uint64_t ended = latency_now_ns(), index = steps++;
+        latency_add(&latencies, ended - began);
+        if (ends && index == ENDS_MAX)
+            errx(1, "too many steps to time");
+        if (ends)
+            ends[index] = ended;
         if (workload->rest_us)
             usleep(workload->rest_us);
     }
@@ -257,6 +326,12 @@ static void prepare(const char *name)
     struct lernas_attributes found = find_or_make(name, workload->type);
     subject = found.handle;
     pages = found.size / PAGE;
+    directories = found.links - 2;
+    if (workload->step == look_up_hot) {
+        hot_set = calloc(count, sizeof *hot_set);
+        for (uint64_t i = 0; i < count; i++)
+            hot_set[i] = find(&subject, "dir", i * directories / count);
+    }
     if (workload->step == read_beside_scan)
         scanned = find_or_make("scanned", S_IFREG).handle;
     if (workload->step == copy_batch) {
@@ -267,18 +342,19 @@ static void prepare(const char *name)
 
 int main(int argc, char **argv)
 {
-    pthread_t workers[THREADS_MAX];
+    pthread_t workers[THREADS_MAX] = {0};
 
     for (size_t i = 0; argc == 8 && i < COUNT_OF(workloads); i++)
         if (strcmp(argv[1], workloads[i].name) == 0)
             workload = &workloads[i];
     if (!workload)
-        errx(2, "usage: library WORKLOAD SHARE NAME FIRST COUNT THREADS once|repeat");
+        errx(2, "usage: library WORKLOAD SHARE NAME FIRST COUNT THREADS once|repeat|timed");
     share = argv[2];
     first = strtoull(argv[4], NULL, 10);
     count = strtoull(argv[5], NULL, 10);
     threads = MIN(strtoull(argv[6], NULL, 10), MIN(count, THREADS_MAX));
-    going_round = strcmp(argv[7], "repeat") == 0;
+    ends = strcmp(argv[7], "timed") == 0 ? calloc(ENDS_MAX, sizeof *ends) : NULL;
+    going_round = ends || strcmp(argv[7], "repeat") == 0;
     prepare(argv[3]);
     pthread_barrier_init(&start, NULL, threads + 1);
     for (uintptr_t i = 0; i < threads; i++)
@@ -296,8 +372,11 @@ int main(int argc, char **argv)
     if (workload->type == S_IFREG)
         require(lernas_sync(session, &subject), "sync");
     printf("{\"steps\": %lu, \"began\": %f, \"ended\": %f, \"median\": %g, \"longest\": %g, "
-           "\"small_reads\": %lu, \"misses\": %lu}\n",
+           "\"small_reads\": %lu, \"misses\": %lu, \"ends\": [",
            steps, began / 1e9, latency_now_ns() / 1e9, latency_quantile(&latencies, 0.5),
            latency_quantile(&latencies, 1), small_reads, misses);
+    for (uint64_t i = 0; ends && i < steps; i++)
+        printf("%s%f", i ? "," : "", ends[i] / 1e9);
+    puts("]}");
     return 0;
 }

@@ -43,11 +43,12 @@ def meanwhile(lab, *loads, mode="repeat"):
             process.stdin.close()
         parts = [json.loads(process.stdout.read() or "null") for process in processes]
     assert all(parts), f"a workload failed: {loads}"
-    seconds = max(part["ended"] for part in parts) - min(part["began"] for part in parts)
+    result.began, result.ended = min(part["began"] for part in parts), max(part["ended"] for part in parts)
+    result.ends = sorted(end for part in parts for end in part["ends"])
     result.steps, result.small_reads, result.misses = (
         sum(part[key] for part in parts) for key in ("steps", "small_reads", "misses"))
     result.median, result.longest = (max(part[key] for part in parts) for key in ("median", "longest"))
-    result.rate = result.steps / seconds
+    result.rate = result.steps / (result.ended - result.began)
 
 
 def together(lab, *loads):

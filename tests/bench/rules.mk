@@ -2,7 +2,7 @@ BENCH_PACKAGES := nfs-ganesha nfs-ganesha-vfs nfs-ganesha-gluster samba samba-vf
 	glusterfs-client rpcbind libnfs-utils fio dbench user-mode-linux kmod
 BENCH_PROGRAMS := $(addprefix $(BUILD)/tests/bench/,workloads library)
 
-TEST_PRODUCTS += $(BENCH_PROGRAMS)
+TEST_PRODUCTS += $(BENCH_PROGRAMS) $(BUILD)/tests/bench/fill
 
 $(BUILD)/objects/tests/bench/%.o: CPPFLAGS += -isystem /usr/include/samba-4.0
 $(BUILD)/tests/bench/workloads: $(BUILD)/objects/tests/bench/remote.o
@@ -12,8 +12,12 @@ $(BENCH_PROGRAMS): $(BUILD)/%: $(BUILD)/objects/%.o $(BUILD)/objects/tests/bench
 	@mkdir -p $(@D)
 	@$(CC) -o $@ $^ $(BENCH_LIBS)
 
+$(BUILD)/tests/bench/fill: $(BUILD)/objects/tests/bench/fill.o $(CORE)
+	@mkdir -p $(@D)
+	@$(CC) -o $@ $^ $(CORE_LIBS)
+
 # BENCH passes options on: make bench BENCH=--help
 .PHONY: bench
-bench: all $(BENCH_PROGRAMS) $(BUILD)/tests/harness/ask
+bench: all $(BENCH_PROGRAMS) $(BUILD)/tests/bench/fill $(BUILD)/tests/harness/ask
 	@packaging/install-packages $(BENCH_PACKAGES) >&2
 	@PYTHONPATH=tests /usr/bin/python3 -m bench $(BENCH)
