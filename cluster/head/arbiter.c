@@ -9,8 +9,6 @@
 #include "head/tasks.h"
 #include "head/tokens/tokens.h"
 
-#define ROUND (100 * MILLISECOND)
-
 enum {
     FADING = 16,          /* rounds */
     GROWTH_MAX = 4 << 20, /* of a pool on the heap in one round; pages must be given back as fast */
@@ -153,7 +151,7 @@ void arbiter_run(void *argument)
     uint64_t bytes = (uint64_t)cache_header(head->cache)->page_count * BLOCK_BYTES;
     uint64_t growth = MIN(bytes / 16, GROWTH_MAX);
 
-    for (; !head->stopping; fiber_sleep(ROUND)) {
+    for (; !head->stopping; fiber_sleep(BUDGET_ROUND)) {
         head->arbiter->pools[POOL_READAHEAD].uses += readahead_take_activity(head);
         head->arbiter->pools[POOL_TOKENS].uses += tokens_take_activity(head);
         for (struct pool *pool = head->arbiter->pools; pool < head->arbiter->pools + POOL_KINDS; pool++)

@@ -214,6 +214,17 @@ static bool renew_part(struct mount *mount, uint64_t terms, enum control_part pa
     return manager->terms == terms;
 }
 
+static bool renew_spare_roots(struct mount *mount, uint64_t terms)
+{
+    struct role_manager *manager = mount->role_manager;
+
+    mutex_lock(&manager->control);
+    if (manager->terms == terms)
+        epoch_renew_spare_roots(mount->volume, mount->head->setup.self.head);
+    mutex_unlock(&manager->control);
+    return manager->terms == terms;
+}
+
 /* A server that is starting or stopping has the role, though `mds` is NULL. */
 bool role_manager_renew_control(struct mount *mount)
 {
@@ -225,6 +236,7 @@ bool role_manager_renew_control(struct mount *mount)
     return !incarnation_equal(members_role(mount->head->members, mount->role).holder, self) &&
            !mutex_held(&manager->control) && !manager->mds && epoch_superseded(mount->volume, self.head) &&
            renew_part(mount, terms, CONTROL_ROOTS, 2 * geometry->root_bytes) &&
+           renew_spare_roots(mount, terms) &&
            renew_part(mount, terms, CONTROL_JOURNAL, geometry->journal_bytes);
 }
 

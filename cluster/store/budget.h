@@ -3,6 +3,11 @@
 
 #include <stdint.h>
 
+#include "base/loop.h"
+
+/* The arbiter looks at each budget so often. */
+#define BUDGET_ROUND (100 * MILLISECOND)
+
 /* For the replay of a journal. */
 enum { NODE_BUDGET_AT_FIRST = 32 << 20 };
 

@@ -146,6 +146,7 @@ static void freeze(struct store *store, struct checkpoint *checkpoint)
         node_cache_set_written(cache, checkpoint->commit - 1);
     freeze_trees(checkpoint);
     freeze_space(checkpoint);
+    node_cache_forget_taken(cache);
     assert(!store->space.changed.count); /* CKPT1 */
     *checkpoint->root = (struct root){
         .features = store->features,
@@ -274,6 +275,11 @@ void store_renew_control(struct store *store)
     store_checkpoint(store);
     store_checkpoint(store);
     journal_renew_unused(&store->journal);
+    mutex_lock(&store->lock);
+    store_hold_checkpoints(store);
+    store_end(store, 0);
+    epoch_renew_spare_roots(store->volume, store->self.head);
+    store_release_checkpoints(store);
 }
 
 void store_hold_checkpoints(struct store *store)

@@ -229,6 +229,12 @@ int epoch_renew_claims(const struct epoch *epoch)
     return error;
 }
 
+void epoch_renew_spare_roots(struct volume *volume, struct head_id head)
+{
+    for (unsigned slot = 0; slot < 2; slot++)
+        volume_control_renew_spares(volume, root_offset(volume, head, slot));
+}
+
 static int write_claim(const struct epoch *epoch)
 {
     struct block_header *claim = marker_new(epoch, BLOCK_CLAIM);

@@ -42,6 +42,9 @@ int epoch_prepare_copy(const struct epoch *epoch, struct control_copy copy);
 /* Writes this head's claim again, and also over any other head's claim that cannot be read. If such a write
  * lands late, under a successor, that head still shows as having claimed. */
 int epoch_renew_claims(const struct epoch *epoch);
+/* Where a copy may be made while that head is off, its roots must be readable, or the loss of the other
+ * copies would stop every takeover. It must write no root meanwhile. */
+void epoch_renew_spare_roots(struct volume *volume, struct head_id head);
 /* Whether nothing in the roots and the journal of that head is needed any more. */
 bool epoch_superseded(struct volume *volume, struct head_id head);
 

@@ -14,6 +14,7 @@ enum {
     PASSING_BYTES_MAX = 8 << 20,
     /* After so many, a node that is still in use is named again, or the shadow's cache would let it go. */
     ROUNDS_REMEMBERED = 100,
+    TAKEN_MAX = 16384,
 };
 
 struct node_load {
@@ -41,6 +42,9 @@ struct node_cache {
     size_t damaged_count;
     struct list news;
     uint32_t round;
+    /* News too: nodes that have been changed since the latest root, and which a replay will so need. */
+    struct node_pointer *taken;
+    size_t taken_count;
 };
 
 #define FIND(table, type, pointer) \
@@ -64,6 +68,7 @@ void node_cache_free(struct node_cache *cache)
         node_free(node);
     table_fini(&cache->nodes);
     table_fini(&cache->loads);
+    free(cache->taken);
     free(cache);
 }
 
@@ -135,22 +140,38 @@ bool node_cache_reached(const struct node_cache *cache, const struct node_pointe
     return node && node->caching.reached;
 }
 
-/* A successor starts from the upper nodes, whether or not this server reads them again. */
+/* A successor starts from the latest checkpoint, whether or not this server reads it again. */
 void node_cache_add_saved(struct node_cache *cache, struct node *node, const struct node_pointer *pointer)
 {
     add(cache, node, pointer, true);
     node->caching.reached = true;
-    if (node->level)
-        note_news(cache, node);
+    note_news(cache, node);
 }
 
-void node_cache_take(struct node_cache *cache, struct node *node)
+static struct node_pointer pointer_to(const struct node *node)
+{
+    return (struct node_pointer){node->caching.address, node->entry.minor, node->commit};
+}
+
+static void remove_node(struct node_cache *cache, struct node *node)
 {
     unlist(cache, node);
     if (list_holds(&cache->news, &node->caching.news))
         list_remove(&cache->news, &node->caching.news);
     table_remove(&cache->nodes, &node->entry);
     cache->bytes -= node->caching.bytes;
+}
+
+void node_cache_take(struct node_cache *cache, struct node *node)
+{
+    if (node->caching.told_until <= cache->round && cache->taken_count < TAKEN_MAX)
+        APPEND(cache->taken, cache->taken_count) = pointer_to(node);
+    remove_node(cache, node);
+}
+
+void node_cache_forget_taken(struct node_cache *cache)
+{
+    cache->taken_count = 0;
 }
 
 void node_cache_set_written(struct node_cache *cache, uint64_t commit)
@@ -178,7 +199,7 @@ static void trim_list(struct node_cache *cache, struct list *list, uint64_t byte
             list_append(list, &node->caching.use);
             staying++;
         } else {
-            node_cache_take(cache, node);
+            remove_node(cache, node);
             node_free(node);
         }
     }
@@ -289,8 +310,16 @@ bool node_cache_next_damaged(struct node_cache *cache, struct node_pointer *poin
 size_t node_cache_take_news(struct node_cache *cache, struct node_pointer *pointers, size_t count_max)
 {
     size_t count = 0;
+    size_t left = 0;
 
     cache->round++;
+    for (size_t i = 0; i < cache->taken_count; i++) {
+        if (count < count_max && node_cache_written(cache, &cache->taken[i]))
+            pointers[count++] = cache->taken[i];
+        else
+            cache->taken[left++] = cache->taken[i];
+    }
+    cache->taken_count = left;
     list_for_each (struct node, node, &cache->news, caching.news) {
         if (count == count_max)
             break;
@@ -298,7 +327,7 @@ size_t node_cache_take_news(struct node_cache *cache, struct node_pointer *point
             continue;
         list_remove(&cache->news, &node->caching.news);
         node->caching.told_until = cache->round + ROUNDS_REMEMBERED;
-        pointers[count++] = (struct node_pointer){node->caching.address, node->entry.minor, node->commit};
+        pointers[count++] = pointer_to(node);
     }
     return count;
 }
@@ -340,5 +369,10 @@ void node_cache_warm(struct node_cache *cache, const struct node_site *sites, si
     }
     cache->budget.uses += count;
     cache->damaged_count = 0;
-    node_cache_trim(cache, 0);
+    /* It would not be told again for long of a node that went before the budget had followed. */
+    cache->budget.bytes = cache->bytes;
+    if (cache->bytes > cache->budget.bytes_max)
+        fiber_sleep(BUDGET_ROUND + BUDGET_ROUND / 10);
+    if (!*gone)
+        node_cache_trim(cache, 0);
 }

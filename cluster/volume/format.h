@@ -13,6 +13,7 @@ enum {
     FORMAT_VERSION = 1, /* of block headers. Format 2 is a feature, which earlier releases know to refuse */
     VOLUME_NAME_MAX = 63,
     DISK_MAX = 256,
+    AREAS_MAX = 2, /* control areas on one disk */
     COPIES_MAX = 3,
     COLUMNS = 4,     /* a chunk is striped over this many slabs, for each copy */
     STRIPE_ROWS = 8, /* stripe units in a slab */

@@ -10,8 +10,6 @@
 
 /* Enough for the metadata's reserve, and a few chunks of data. */
 enum { VOLUME_CHUNKS_MIN = 6 };
-enum { AREAS_MAX = 2 };
-
 /* A root of format 1 lists the metadata chunks. It is sized so that they may be a thirty-second of the
  * disks. */
 #define ROOT_STEP (256 * KIB)

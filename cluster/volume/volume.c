@@ -113,6 +113,51 @@ void volume_control_renew(struct volume *volume, uint64_t offset, size_t size, c
     free(blocks);
 }
 
+static bool is_copy(const struct disk_table *disk_table, struct control_copy place)
+{
+    for (unsigned i = 0; i < CONTROL_COPIES_MAX; i++) {
+        const struct control_copy *copy = &disk_table->control[i];
+
+        if (copy->state && copy->disk == place.disk && copy->area == place.area)
+            return true;
+    }
+    return false;
+}
+
+void volume_control_renew_spares(struct volume *volume, uint64_t offset)
+{
+    const struct disk_table *disk_table = &volume->disk_table;
+    struct control_copy places[DISK_MAX * AREAS_MAX];
+    struct transfer transfer = {0};
+    size_t count = 0;
+
+    disk_table_for_each (disk, disk_table) {
+        struct control_copy place = {(uint16_t)disk_table_index(disk_table, disk), 0, COPY_JOINING};
+
+        for (; disk->state != DISK_DROPPED && place.area < disk->areas; place.area++) {
+            if (!is_copy(disk_table, place))
+                places[count++] = place;
+        }
+    }
+    if (!count)
+        return;
+    uint8_t *blocks = memset(memory_for_reading(count * BLOCK_BYTES), UINT8_MAX, count * BLOCK_BYTES);
+
+    for (size_t i = 0; i < count; i++)
+        volume_control_io(volume, &transfer, DISK_READ_FAIL_FAST, places[i], offset, blocks + i * BLOCK_BYTES,
+                          BLOCK_BYTES);
+    transfer_wait(&transfer);
+    for (size_t i = 0; i < count; i++) {
+        uint8_t *block = blocks + i * BLOCK_BYTES;
+
+        if (block_unread(block))
+            volume_control_io(volume, &transfer, DISK_WRITE, places[i], offset, memset(block, 0, BLOCK_BYTES),
+                              BLOCK_BYTES);
+    }
+    transfer_wait(&transfer);
+    free(blocks);
+}
+
 void volume_control_write(struct volume *volume, struct transfer *transfer, uint64_t offset, void *data,
                           size_t size)
 {

@@ -64,6 +64,8 @@ void volume_control_read(struct volume *volume, struct control_copy copy, uint64
 bool block_unread(const void *block);
 /* On each copy, writes `filler` over the blocks that cannot be read, so that the disk remaps them. */
 void volume_control_renew(struct volume *volume, uint64_t offset, size_t size, const void *filler);
+/* The same for one block, with zeros, in each area that holds no copy but may be given one. */
+void volume_control_renew_spares(struct volume *volume, uint64_t offset);
 void volume_control_write(struct volume *volume, struct transfer *transfer, uint64_t offset, void *data,
                           size_t size);
 

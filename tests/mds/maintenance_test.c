@@ -456,6 +456,22 @@ STORY(a_head_that_missed_a_scrub_renews_its_part_of_the_control_area_when_it_is_
     EXPECT(!disks_spoilt_at(place), "the sector is still bad");
 }
 
+STORY(a_scrub_renews_the_roots_in_control_areas_that_hold_no_copy_yet, 2)
+{
+    begin(4, 2);
+    for (struct head_id head = {1}; head.number <= 3; head.number++)
+        disks_spoil_at(CONTROL_OFFSET + control_offset(&world.geometry, CONTROL_ROOTS, head) +
+                       (head.number == metadata_server()->number ? world.geometry.root_bytes : 0));
+    expect_done(ADMIN(HEAD_AT(1), "{'do': 'volume-scrub'}"));
+    for (struct head_id head = {1}; head.number <= 3; head.number++) {
+        uint64_t roots = CONTROL_OFFSET + control_offset(&world.geometry, CONTROL_ROOTS, head);
+
+        EXPECT(!disks_spoilt_at(roots) && !disks_spoilt_at(roots + world.geometry.root_bytes),
+               "a root of head %u is still bad", head.number);
+    }
+    expect_whole_file();
+}
+
 STORY(a_scrub_covers_a_disk_that_was_out_for_a_part_of_it, 4)
 {
     begin(2, 2);
@@ -507,6 +523,7 @@ int main(void)
         cmocka_unit_test(what_is_cloned_or_rolled_back_gets_the_copies_of_its_share),
         cmocka_unit_test(a_scrub_renews_unused_sectors_of_the_control_area_that_are_bad_on_every_copy),
         cmocka_unit_test(a_head_that_missed_a_scrub_renews_its_part_of_the_control_area_when_it_is_back),
+        cmocka_unit_test(a_scrub_renews_the_roots_in_control_areas_that_hold_no_copy_yet),
         cmocka_unit_test(a_scrub_covers_a_disk_that_was_out_for_a_part_of_it),
     };
 

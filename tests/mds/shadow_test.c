@@ -53,6 +53,26 @@ STORY(the_shadow_succeeds_the_server_and_has_its_busy_nodes, 3)
            "the next shadow stays cold");
 }
 
+STORY(the_shadow_has_the_nodes_that_changed_right_after_a_checkpoint, 1)
+{
+    begin(3);
+    struct machine *server = metadata_server();
+    struct machine *heir = shadow();
+
+    for (unsigned round = 0; round < 2; round++) {
+        ADMIN(server, "{'do': 'inspect', 'what': 'root'}");
+        for (unsigned i = round; i < FILES; i += 250)
+            EXPECT_RESULT(ask_remove(server, root, numbered(i), 0), 0);
+    }
+    fiber_sleep(2 * SECOND);
+    uint64_t read = heir->bytes_read;
+
+    machine_crash(server, true);
+    EXPECT_RESULT(ask_remove(heir, root, numbered(2), 0), 0);
+    EXPECT(heir->bytes_read - read < 4 * NODE_BYTES, "it has read %u nodes",
+           (unsigned)((heir->bytes_read - read) / NODE_BYTES));
+}
+
 STORY(a_head_that_is_the_shadow_no_longer_gives_the_memory_back, 1)
 {
     begin(3);
@@ -137,6 +157,31 @@ STORY(a_check_outlives_its_shadow, 3)
         fiber_sleep(100 * MILLISECOND);
 }
 
+static void check_through(void *machine)
+{
+    const char *report;
+
+    EXPECT(ask_check(machine, &report) <= 0, "the check finds faults:\n%s", report);
+}
+
+STORY(a_shadow_stops_while_its_own_client_waits_for_a_check, 1)
+{
+    begin(3);
+    fiber_sleep(2 * SECOND);
+    struct machine *stopping = shadow();
+    struct wait_group asker = {0};
+    uint64_t read = stopping->bytes_read;
+
+    fiber_start(&asker, check_through, stopping);
+    while (stopping->bytes_read < read + 16 * NODE_BYTES)
+        fiber_sleep(100 * MICROSECOND);
+    uint64_t began = world.now;
+
+    cluster_stop(stopping);
+    wait_group_wait(&asker);
+    EXPECT(world.now - began < 30 * SECOND, "it took %u s", (unsigned)((world.now - began) / SECOND));
+}
+
 STORY(a_diff_runs_on_the_shadow_and_sees_what_a_head_has_not_flushed, 1)
 {
     wire_attributes found;
@@ -158,11 +203,13 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(the_shadow_succeeds_the_server_and_has_its_busy_nodes),
+        cmocka_unit_test(the_shadow_has_the_nodes_that_changed_right_after_a_checkpoint),
         cmocka_unit_test(a_head_that_is_the_shadow_no_longer_gives_the_memory_back),
         cmocka_unit_test(a_check_runs_on_the_shadow_or_else_on_the_server),
         cmocka_unit_test(a_lone_head_checks_by_itself),
         cmocka_unit_test(a_check_reads_what_snapshots_share_once),
         cmocka_unit_test(a_check_outlives_its_shadow),
+        cmocka_unit_test(a_shadow_stops_while_its_own_client_waits_for_a_check),
         cmocka_unit_test(a_diff_runs_on_the_shadow_and_sees_what_a_head_has_not_flushed),
     };
 

@@ -112,7 +112,7 @@ static bool server_runs(void *mds, uint64_t bytes)
 }
 
 static int read_pinned(struct mds *mds, wire_work work, struct pace *pace, wire_outcome *outcome,
-                       bool *voided)
+                       bool at_home, bool *voided)
 {
     struct long_read read = {.mds = mds, .pace = pace};
 
@@ -120,8 +120,8 @@ static int read_pinned(struct mds *mds, wire_work work, struct pace *pace, wire_
     store_pin(mds->store, &read.pin);
     ITEMS(&work.as.reading, root) = (char *)read.pin.root;
     COUNT(&work.as.reading, root) = (unsigned)root_size(read.pin.root);
-    int error = task_run(mds, find_shadow(mds), &work, &(struct pace){.goes_on = pin_lasts, .context = &read},
-                         outcome);
+    int error = task_run(mds, at_home ? NULL : find_shadow(mds), &work,
+                         &(struct pace){.goes_on = pin_lasts, .context = &read}, outcome);
 
     *voided = !store_pin_holds(mds->store, &read.pin);
     store_unpin(mds->store, &read.pin);
@@ -149,13 +149,14 @@ int shadow_read(struct mds *mds, wire_work_kind kind, const char *request, struc
     wire_work work = {.kind = kind, .as.reading.request = (char *)request};
     const struct disk_table *disk_table = &mds->setup.volume->disk_table;
     bool voided = false;
+    bool refused = false; /* by a shadow that is stopping, and may wait for this very read */
 
     *outcome = (wire_outcome){0};
     for (unsigned disturbances = 0; !mds->stopping && !pace->stopped;) {
         uint64_t generation = disk_table_generation(disk_table);
         bool holds_up = voided;
-        int error =
-            holds_up ? read_holding_up(mds, &work, outcome) : read_pinned(mds, work, pace, outcome, &voided);
+        int error = holds_up ? read_holding_up(mds, &work, outcome)
+                             : read_pinned(mds, work, pace, outcome, refused, &voided);
         bool found_wrong = error == -EIO || error == -EBADMSG || error == -EUCLEAN;
         bool disturbed = found_wrong && generation != disk_table_generation(disk_table) &&
                          disturbances++ < DISTURBANCES_MAX;
@@ -165,8 +166,7 @@ int shadow_read(struct mds *mds, wire_work_kind kind, const char *request, struc
             return error;
         WIRE_FREE(wire_outcome, outcome);
         *outcome = (wire_outcome){0};
-        if (error == -ECANCELED && voided == holds_up && !pace->stopped)
-            mds_sleep(mds, TELLING_INTERVAL);
+        refused |= error == -ECANCELED && voided == holds_up;
     }
     return -ECANCELED;
 }
