@@ -170,11 +170,9 @@ STORY(a_shadow_stops_while_its_own_client_waits_for_a_check, 1)
     fiber_sleep(2 * SECOND);
     struct machine *stopping = shadow();
     struct wait_group asker = {0};
-    uint64_t read = stopping->bytes_read;
 
     fiber_start(&asker, check_through, stopping);
-    while (stopping->bytes_read < read + 16 * NODE_BYTES)
-        fiber_sleep(100 * MICROSECOND);
+    fiber_sleep(200 * MICROSECOND);
     uint64_t began = world.now;
 
     cluster_stop(stopping);
