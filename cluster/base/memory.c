@@ -1,5 +1,6 @@
 #include "base/memory.h"
 
+#include <malloc.h>
 #include <stdbool.h>
 #include <stdlib.h>
 #include <string.h>
@@ -67,4 +68,9 @@ void *memory_grow(void *array, size_t count, size_t element_size)
     if (array && (count & (count - 1)))
         return array;
     return memory_resize(array, MAX(2 * count, 1) * element_size);
+}
+
+void memory_give_back(void)
+{
+    malloc_trim(0);
 }

@@ -16,6 +16,9 @@ void *memory_aligned(size_t size) __attribute__((malloc, returns_nonnull));
 /* Aligned likewise, and not zeroed. */
 void *memory_for_reading(size_t size) __attribute__((malloc, returns_nonnull));
 
+/* Returns the heap's free pages to the system, also those that lie between others. It takes time. */
+void memory_give_back(void);
+
 /* Returns `array` with room for one element after its first `count`. Only for arrays grown by this call. */
 void *memory_grow(void *array, size_t count, size_t element_size) __attribute__((returns_nonnull));
 

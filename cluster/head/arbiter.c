@@ -100,6 +100,14 @@ static struct node_budget *budget_of(const struct mount *mount)
     return head_tasks_warm_cache(mount) ? node_cache_budget(head_tasks_warm_cache(mount)) : NULL;
 }
 
+static void trim_nodes(const struct mount *mount)
+{
+    if (role_manager_server(mount))
+        mds_trim_nodes(role_manager_server(mount));
+    else
+        node_cache_trim(head_tasks_warm_cache(mount), 0);
+}
+
 /* A scan is no reason to ask for more. A burst of cold lookups must not have to wait for many rounds. */
 static uint64_t nodes_wanted(const struct node_budget *budget, uint64_t bytes, uint64_t growth)
 {
@@ -120,6 +128,9 @@ static void measure_nodes(struct head *head, uint64_t bytes, uint64_t growth)
         nodes->wanted += nodes_wanted(budget, bytes, growth);
         nodes->uses += budget->uses;
         budget->uses = 0;
+        /* A shadow is of use by having its nodes. */
+        if (!role_manager_server(head->mounts[i]))
+            nodes->uses += budget->bytes / MIB;
     }
 }
 
@@ -142,6 +153,8 @@ static void carry_out(struct head *head, uint64_t bytes, uint64_t growth)
             nodes_wanted(budget, bytes, growth) / KIB * nodes->granted / MAX(nodes->wanted / KIB, 1);
 
         budget->bytes_max = head->setup.node_bytes ? head->setup.node_bytes : MAX(share, NODE_BYTES_LEAST);
+        if (budget->bytes > budget->bytes_max)
+            trim_nodes(head->mounts[i]);
     }
 }
 

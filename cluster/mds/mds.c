@@ -186,6 +186,11 @@ void mds_disk_table_changed(struct mds *mds)
     maintenance_call(mds);
 }
 
+void mds_trim_nodes(struct mds *mds)
+{
+    store_trim_if_idle(mds->store);
+}
+
 struct node_budget *mds_node_budget(struct mds *mds)
 {
     return node_cache_budget(store_node_cache(mds->store));

@@ -30,4 +30,6 @@ void mds_disk_table_changed(struct mds *mds);
 void mds_verify(const struct mds *mds);
 bool mds_serving(const struct mds *mds);
 struct node_budget *mds_node_budget(struct mds *mds);
+/* For a budget that has shrunk while no request comes. */
+void mds_trim_nodes(struct mds *mds);
 uint64_t mds_reads_under_lock(const struct mds *mds);

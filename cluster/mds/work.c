@@ -24,7 +24,7 @@ static int warm(const struct workplace *place, const wire_nodes *nodes)
             sites[count++] = site;
     }
     if (place->warm && !place->pace->stopped)
-        node_cache_warm(place->warm, sites, count, &place->pace->stopped);
+        node_cache_warm(place->warm, sites, count, nodes->server_bytes, &place->pace->stopped);
     free(sites);
     return 0;
 }

@@ -94,6 +94,7 @@ struct wire_node {
 
 struct wire_nodes {
     wire_node items<>;
+    unsigned hyper server_bytes; /* what the server has cached */
 };
 
 struct wire_reading {

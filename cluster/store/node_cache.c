@@ -15,6 +15,9 @@ enum {
     /* After so many, a node that is still in use is named again, or the shadow's cache would let it go. */
     ROUNDS_REMEMBERED = 100,
     TAKEN_MAX = 16384,
+    FREED_PER_TURN = 256,
+    /* Once a cache has shrunk by so much, and by an eighth, the head's other pools need the memory. */
+    SHRINKAGE_BYTES = 8 << 20,
 };
 
 struct node_load {
@@ -35,6 +38,7 @@ struct node_cache {
     struct list passing;
     uint64_t bytes;
     uint64_t passing_bytes;
+    uint64_t peak_bytes; /* since memory was last given back */
     uint64_t written;
     struct table loads;
     struct wait_group readers;
@@ -60,16 +64,34 @@ struct node_cache *node_cache_new(struct volume *volume)
     return cache;
 }
 
+static void free_in_turns(void *argument)
+{
+    struct node_cache *cache = argument;
+    size_t count = 0;
+
+    table_for_each (struct node, node, &cache->nodes) {
+        if (count && count % FREED_PER_TURN == 0)
+            fiber_yield();
+        node_free(node);
+        count++;
+    }
+    table_fini(&cache->nodes);
+    table_fini(&cache->loads);
+    free(cache->taken);
+    if (cache->peak_bytes > SHRINKAGE_BYTES)
+        memory_give_back();
+    free(cache);
+}
+
+/* A server's successor must not have to wait for a large one. */
 void node_cache_free(struct node_cache *cache)
 {
     wait_group_wait(&cache->readers);
     assert(!cache->loads.entries.count);
-    table_for_each (struct node, node, &cache->nodes)
-        node_free(node);
-    table_fini(&cache->nodes);
-    table_fini(&cache->loads);
-    free(cache->taken);
-    free(cache);
+    if (node_cache_count(cache) > FREED_PER_TURN)
+        fiber_start(NULL, free_in_turns, cache);
+    else
+        free_in_turns(cache);
 }
 
 struct node_budget *node_cache_budget(struct node_cache *cache)
@@ -215,6 +237,11 @@ void node_cache_trim(struct node_cache *cache, uint64_t other_bytes)
     trim_list(cache, &cache->passing, bytes_max, 0);
     cache->budget.bytes = cache->bytes + other_bytes;
     cache->budget.bytes_in_passing = cache->passing_bytes - MIN(cache->passing_bytes, passing_max);
+    cache->peak_bytes = MAX(cache->peak_bytes, cache->budget.bytes);
+    if (cache->peak_bytes - cache->budget.bytes > MAX(SHRINKAGE_BYTES, cache->peak_bytes / 8)) {
+        memory_give_back();
+        cache->peak_bytes = cache->budget.bytes;
+    }
 }
 
 /* Tries each copy with a fail-fast read, and then each with a read that waits. */
@@ -341,7 +368,8 @@ void node_cache_retell(struct node_cache *cache)
     }
 }
 
-void node_cache_warm(struct node_cache *cache, const struct node_site *sites, size_t count, const bool *gone)
+void node_cache_warm(struct node_cache *cache, const struct node_site *sites, size_t count,
+                     uint64_t server_bytes, const bool *gone)
 {
     enum { READS_AT_ONCE = 32 };
     struct node_load *loads[READS_AT_ONCE] = {0};
@@ -369,6 +397,8 @@ void node_cache_warm(struct node_cache *cache, const struct node_site *sites, si
     }
     cache->budget.uses += count;
     cache->damaged_count = 0;
+    /* Nobody tells it which nodes are dead. */
+    trim_list(cache, &cache->kept, 2 * server_bytes + SHRINKAGE_BYTES, 0);
     /* It would not be told again for long of a node that went before the budget had followed. */
     cache->budget.bytes = cache->bytes;
     if (cache->bytes > cache->budget.bytes_max)

@@ -113,6 +113,8 @@ void store_yield(struct store *store);
 bool store_may_grow(struct store *store);
 
 struct node_cache *store_node_cache(struct store *store);
+/* Brings the cache within its budget, as the end of each transaction does. */
+void store_trim_if_idle(struct store *store);
 /* How often a transaction has waited for a node, under the lock. */
 uint64_t store_waits(const struct store *store);
 

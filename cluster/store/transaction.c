@@ -144,6 +144,12 @@ static void trim(struct store *store)
     node_cache_trim(cache, store->space.bytes + store->nodes.changed_count * CHANGED_NODE_BYTES);
 }
 
+void store_trim_if_idle(struct store *store)
+{
+    if (!mutex_held(&store->lock))
+        trim(store);
+}
+
 static int revert(struct store *store, const struct undo *undo)
 {
     if (!undo->aside)

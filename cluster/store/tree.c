@@ -372,6 +372,28 @@ static int descend_both(struct nodes *nodes, struct descent both[2], struct key 
     return 0;
 }
 
+static bool same_item(const struct slot *a, const struct slot *b)
+{
+    return key_compare(a->key, b->key) == 0 && a->size == b->size && memcmp(a->value, b->value, a->size) == 0;
+}
+
+/* Takes what two leaves have in common from both ends of a range of keys. False if nothing is left. */
+static bool narrow(const struct descent both[2], struct key *next, struct key *end)
+{
+    const struct slot *first[2];
+    const struct slot *past[2];
+
+    for (size_t i = 0; i < 2; i++) {
+        first[i] = both[i].node->slots + search(both[i].node, *next);
+        past[i] = both[i].node->slots + search(both[i].node, *end);
+    }
+    for (; first[0] < past[0] && first[1] < past[1] && same_item(first[0], first[1]); first[0]++, first[1]++)
+        *next = key_after(first[0]->key);
+    for (; first[0] < past[0] && first[1] < past[1] && same_item(past[0] - 1, past[1] - 1); past[1]--)
+        *end = (--past[0])->key;
+    return first[0] < past[0] || first[1] < past[1];
+}
+
 int tree_differ(struct nodes *nodes, const struct branch *const roots[2], struct key *next, struct key *end)
 {
     while (key_compare(*next, KEY_END)) {
@@ -379,8 +401,10 @@ int tree_differ(struct nodes *nodes, const struct branch *const roots[2], struct
         int result = descend_both(nodes, both, next);
 
         *end = key_compare(both[0].end, both[1].end) < 0 ? both[0].end : both[1].end;
-        if (result)
-            return MIN(result, 0);
+        if (result < 0)
+            return result;
+        if (result && (!both[0].node || !both[1].node || narrow(both, next, end)))
+            return 0;
         *next = *end;
     }
     return -ENOENT;

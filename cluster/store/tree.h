@@ -52,5 +52,5 @@ int tree_trail(struct nodes *nodes, const struct branch *root, struct key key, s
 enum { WHOLE_TRAIL = NODE_LEVEL_MAX + 1 };
 
 /* Steps `*next` past the nodes that two trees share, without reading those, to where their leaves differ.
- * `*end` is where the first of these two leaves ends. -ENOENT if there is no such place. */
+ * `*end` is where that ends, and lies within both leaves. -ENOENT if there is no such place. */
 int tree_differ(struct nodes *nodes, const struct branch *const roots[2], struct key *next, struct key *end);

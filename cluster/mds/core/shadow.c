@@ -50,6 +50,7 @@ static bool tell(struct mds *mds, struct session *shadow)
     if (!count)
         return false;
     ITEMS(&work.as.nodes, items) = memory_new(count * sizeof(wire_node));
+    work.as.nodes.server_bytes = node_cache_budget(store_node_cache(mds->store))->bytes;
     locate_nodes(mds->store, pointers, count, &work.as.nodes);
     int error = task_run(mds, shadow, &work, &(struct pace){0}, &outcome);
 
