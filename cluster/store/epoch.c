@@ -235,6 +235,20 @@ void epoch_renew_spare_roots(struct volume *volume, struct head_id head)
         volume_control_renew_spares(volume, root_offset(volume, head, slot));
 }
 
+struct head_id epoch_find_bad_roots(struct volume *volume)
+{
+    struct claims claims = {.made[1] = true};
+
+    read_claims(volume, &claims);
+    for (struct head_id head = {1}; head.number <= HEAD_MAX; head.number++) {
+        for (unsigned slot = 0; claims.made[head.number] && slot < 2; slot++) {
+            if (!volume_control_readable(volume, root_offset(volume, head, slot)))
+                return head;
+        }
+    }
+    return (struct head_id){0};
+}
+
 static int write_claim(const struct epoch *epoch)
 {
     struct block_header *claim = marker_new(epoch, BLOCK_CLAIM);

@@ -45,6 +45,8 @@ int epoch_renew_claims(const struct epoch *epoch);
 /* Where a copy may be made while that head is off, its roots must be readable, or the loss of the other
  * copies would stop every takeover. It must write no root meanwhile. */
 void epoch_renew_spare_roots(struct volume *volume, struct head_id head);
+/* A head that has been a server, and one of whose roots has a bad sector on some disk; or 0. */
+struct head_id epoch_find_bad_roots(struct volume *volume);
 /* Whether nothing in the roots and the journal of that head is needed any more. */
 bool epoch_superseded(struct volume *volume, struct head_id head);
 

@@ -124,23 +124,19 @@ static bool is_copy(const struct disk_table *disk_table, struct control_copy pla
     return false;
 }
 
-void volume_control_renew_spares(struct volume *volume, uint64_t offset)
+/* Reads one block in each area of each disk in use, and lists the areas where that fails. */
+static size_t find_unreadable(struct volume *volume, uint64_t offset, struct control_copy *places)
 {
     const struct disk_table *disk_table = &volume->disk_table;
-    struct control_copy places[DISK_MAX * AREAS_MAX];
     struct transfer transfer = {0};
     size_t count = 0;
+    size_t unread = 0;
 
     disk_table_for_each (disk, disk_table) {
-        struct control_copy place = {(uint16_t)disk_table_index(disk_table, disk), 0, COPY_JOINING};
-
-        for (; disk->state != DISK_DROPPED && place.area < disk->areas; place.area++) {
-            if (!is_copy(disk_table, place))
-                places[count++] = place;
-        }
+        for (uint8_t area = 0; disk->state != DISK_DROPPED && area < disk->areas; area++)
+            places[count++] =
+                (struct control_copy){(uint16_t)disk_table_index(disk_table, disk), area, COPY_JOINING};
     }
-    if (!count)
-        return;
     uint8_t *blocks = memset(memory_for_reading(count * BLOCK_BYTES), UINT8_MAX, count * BLOCK_BYTES);
 
     for (size_t i = 0; i < count; i++)
@@ -148,14 +144,33 @@ void volume_control_renew_spares(struct volume *volume, uint64_t offset)
                           BLOCK_BYTES);
     transfer_wait(&transfer);
     for (size_t i = 0; i < count; i++) {
-        uint8_t *block = blocks + i * BLOCK_BYTES;
+        if (block_unread(blocks + i * BLOCK_BYTES))
+            places[unread++] = places[i];
+    }
+    free(blocks);
+    return unread;
+}
 
-        if (block_unread(block))
-            volume_control_io(volume, &transfer, DISK_WRITE, places[i], offset, memset(block, 0, BLOCK_BYTES),
-                              BLOCK_BYTES);
+bool volume_control_readable(struct volume *volume, uint64_t offset)
+{
+    struct control_copy places[DISK_MAX * AREAS_MAX];
+
+    return !find_unreadable(volume, offset, places);
+}
+
+void volume_control_renew_spares(struct volume *volume, uint64_t offset)
+{
+    struct control_copy places[DISK_MAX * AREAS_MAX];
+    struct transfer transfer = {0};
+    size_t count = find_unreadable(volume, offset, places);
+    void *zeros = memory_aligned(BLOCK_BYTES);
+
+    for (size_t i = 0; i < count; i++) {
+        if (!is_copy(&volume->disk_table, places[i]))
+            volume_control_io(volume, &transfer, DISK_WRITE, places[i], offset, zeros, BLOCK_BYTES);
     }
     transfer_wait(&transfer);
-    free(blocks);
+    free(zeros);
 }
 
 void volume_control_write(struct volume *volume, struct transfer *transfer, uint64_t offset, void *data,

@@ -66,6 +66,8 @@ bool block_unread(const void *block);
 void volume_control_renew(struct volume *volume, uint64_t offset, size_t size, const void *filler);
 /* The same for one block, with zeros, in each area that holds no copy but may be given one. */
 void volume_control_renew_spares(struct volume *volume, uint64_t offset);
+/* Whether one block can be read in every area, with a copy or without. */
+bool volume_control_readable(struct volume *volume, uint64_t offset);
 void volume_control_write(struct volume *volume, struct transfer *transfer, uint64_t offset, void *data,
                           size_t size);
 

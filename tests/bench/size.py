@@ -102,7 +102,7 @@ def take_over(lab, fault, workload, before):
             lab.kill(server)
         lab.await_server(shadow, asked=client)
         served = time.monotonic()
-        time.sleep(1.1)
+        time.sleep(2)  # a lost head's lease may still have to run out
     if fault != "planned":
         with lab.hurried():
             lab.start(server)
@@ -176,6 +176,7 @@ def measure_hot_set(lab, results, files):
                 calls = lab.counters(client)["metadata_calls"] - calls
                 assert calls >= len(ends), "the head's own cache has answered"
                 resumed = longest_gap(ends, began, served)[1]
+                assert ends[-1] > resumed + 1, "the load has ended too soon"
                 before.append(between(ends, began - 1, began))
                 after.append(between(ends, resumed, resumed + 1))
         results.add("hot", lab.speed, f"hot lookups in the first second after a takeover {fault}", after,

@@ -197,13 +197,13 @@ STORY(work_goes_on_during_a_check_and_does_not_mislead_it, 3)
     cluster_plan(2, 2, 128, 160 * MIB);
     wire_handle root = cluster_up(3);
 
-    for (; made < 20000; made++)
+    for (; made < 30000; made++)
         EXPECT_RESULT(
             ask_create(HEAD_AT(1), root, (snprintf(name, sizeof name, "%u", made), name), S_IFREG, NULL), 0);
     fiber_start(NULL, check_in_background, &ended);
     for (; !ended; made++)
         make_marked(HEAD_AT(2), root, (snprintf(name, sizeof name, "%u", made), name), made, 2);
-    EXPECT(made > 20010, "only %u files were made meanwhile", made - 20000);
+    EXPECT(made > 30010, "only %u files were made meanwhile", made - 30000);
 }
 
 int main(void)

@@ -472,6 +472,26 @@ STORY(a_scrub_renews_the_roots_in_control_areas_that_hold_no_copy_yet, 2)
     expect_whole_file();
 }
 
+STORY(a_scrub_tells_of_bad_roots_that_only_an_absent_head_may_rewrite, 2)
+{
+    begin(2, 2);
+    struct machine *absent = metadata_server();
+
+    relocate(other_head(0));
+    struct machine *server = metadata_server();
+
+    machine_crash(absent, true);
+    disks_spoil_at(CONTROL_OFFSET +
+                   control_offset(&world.geometry, CONTROL_ROOTS, (struct head_id){absent->number}));
+    const char *note = text_in(await_job(server, ADMIN(server, "{'do': 'volume-scrub'}")), "problem");
+
+    EXPECT(note && strstr(note, "only head"), "a scrub is silent about sectors that are still bad");
+    cluster_start(absent);
+    fiber_sleep(5 * SECOND);
+    note = text_in(await_job(server, ADMIN(server, "{'do': 'volume-scrub'}")), "problem");
+    EXPECT(!note, "it still says: %s", note);
+}
+
 STORY(a_scrub_covers_a_disk_that_was_out_for_a_part_of_it, 4)
 {
     begin(2, 2);
@@ -524,6 +544,7 @@ int main(void)
         cmocka_unit_test(a_scrub_renews_unused_sectors_of_the_control_area_that_are_bad_on_every_copy),
         cmocka_unit_test(a_head_that_missed_a_scrub_renews_its_part_of_the_control_area_when_it_is_back),
         cmocka_unit_test(a_scrub_renews_the_roots_in_control_areas_that_hold_no_copy_yet),
+        cmocka_unit_test(a_scrub_tells_of_bad_roots_that_only_an_absent_head_may_rewrite),
         cmocka_unit_test(a_scrub_covers_a_disk_that_was_out_for_a_part_of_it),
     };
 

@@ -171,6 +171,7 @@ STORY(a_diff_lists_files_and_ranges_and_reads_only_what_has_changed, 1)
     EXPECT_RESULT(ask_remove(HEAD_AT(1), many, "8", 0), 0);
     make_marked(HEAD_AT(3), many, "new", 3, 1);
     restart_heads();
+    fiber_sleep(2 * SECOND); /* a head that starts reads its part of the control area */
     world.disks[0].bytes_read = world.disks[1].bytes_read = 0;
     const json_t *diff = ADMIN(HEAD_AT(1), "{'do': 'snapshot-diff', 'share': 'data', 'from': 'a'}");
 

@@ -9,6 +9,7 @@
 #include "mds/maintenance/reconciler.h"
 #include "mds/maintenance/scrub_walk.h"
 #include "store/chunks.h"
+#include "store/epoch.h"
 
 /* Arguments of its job. The first two are those of a change of copies, which begins with a scrub. */
 enum { SCRUB_MOST_DROPPED = 2, SCRUB_REPEATED };
@@ -84,6 +85,23 @@ static int run_pass(struct job *job)
     return error == -ENOENT ? 0 : error;
 }
 
+static void note_omissions(struct job *job)
+{
+    struct job_record *record = &job->record;
+
+    if (record->arguments[SCRUB_MOST_DROPPED]) {
+        snprintf(record->problem, sizeof record->problem,
+                 "a disk that had failed was not read; scrub again when it is back");
+        return;
+    }
+    struct head_id absent = epoch_find_bad_roots(job->mds->setup.volume);
+
+    if (absent.number)
+        snprintf(record->problem, sizeof record->problem,
+                 "there are bad sectors that only head %u may rewrite; scrub again when it is back",
+                 absent.number);
+}
+
 /* A disk that was out for a part of the pass, and is back, has copies that were not read. So a second pass
  * follows; but no third, or a disk that comes and goes would keep the job going for ever. */
 int run_scrub(struct job *job)
@@ -100,9 +118,8 @@ int run_scrub(struct job *job)
         record->found = record->repaired; /* what seemed lost is looked at again */
         error = run_pass(job);
     }
-    if (!error && record->kind == JOB_SCRUB && record->arguments[SCRUB_MOST_DROPPED])
-        snprintf(record->problem, sizeof record->problem,
-                 "a disk that had failed was not read; scrub again when it is back");
+    if (!error && record->kind == JOB_SCRUB)
+        note_omissions(job);
     if (error || record->found == record->repaired)
         return error;
     return job_fail(job, -EIO, "%" PRIu64 " blocks are good on no copy; the list of damage names their files",
