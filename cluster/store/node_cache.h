@@ -53,15 +53,15 @@ bool node_cache_next_damaged(struct node_cache *cache, struct node_pointer *poin
 
 /* ---- Keeping a shadow warm ---- */
 
-/* For a server: takes up to `count_max` nodes that are in use or have changed, and of which the shadow has not been told
- * lately. Returns how many. */
+/* For a server: takes up to `count_max` nodes that are in use or have changed, and of which the shadow
+ * has not been told lately. Returns how many. */
 size_t node_cache_take_news(struct node_cache *cache, struct node_pointer *pointers, size_t count_max);
 /* A checkpoint has the changed nodes now, so no replay will need what they were. */
 void node_cache_forget_taken(struct node_cache *cache);
 /* The shadow is another one, and has none. */
 void node_cache_retell(struct node_cache *cache);
-/* For a shadow, which runs no transactions: reads those that it lacks, and keeps up to twice what the server has. Once
- * `*gone` is set the cache may have become a server's, or be about to be freed. */
+/* For a shadow, which runs no transactions: reads those that it lacks, and keeps up to twice what the
+ * server has. Once `*gone` is set the cache may have become a server's, or be about to be freed. */
 void node_cache_warm(struct node_cache *cache, const struct node_site *sites, size_t count,
                      uint64_t server_bytes, const bool *gone);
 size_t node_cache_count(const struct node_cache *cache);
