@@ -10,6 +10,7 @@ from harness import wait_until
 pytestmark = pytest.mark.full
 
 MIB = 1 << 20
+CHUNK_BYTES = 4 * MIB
 
 
 def create_until_refused(files, prefix, size):
@@ -43,7 +44,7 @@ def lab(new_lab):
 
 
 def test_small_files_take_the_room_between_large_ones(lab):
-    files = lab.nfs(lab.heads[0])
+    files = lab.nfs(lab.heads[0], version=4)
     _, empty = files.statvfs()
     large = int(0.95 * empty) // MIB
     for number in range(large):
@@ -55,22 +56,23 @@ def test_small_files_take_the_room_between_large_ones(lab):
 
     _, free = files.statvfs()
     print(f"{large} large and {small} small files leave {free} of {empty} bytes")
-    assert free < 0.05 * empty
+    assert free < 2 * CHUNK_BYTES  # a chunk of metadata has two copies
     for number in range(1, large, 2):
         assert files.read_file(f"/large{number}") == bytes([number % 251 + 1]) * MIB
     lab.check()
 
 
 def test_the_room_of_small_files_comes_back_for_a_large_one(lab):
-    files = lab.nfs(lab.heads[0])
+    """libnfs tells ENOSPC only in version 4, and there lets its lease run out during the removals."""
+    files, smb = lab.nfs(lab.heads[0]), lab.smb(lab.heads[0])
     _, empty = files.statvfs()
-    before = files.run(largest_file)
-    small = create_until_refused(files, "small", 1500)
+    before = smb.run(largest_file)
+    small = create_until_refused(lab.nfs(lab.heads[0], version=4), "small", 1500)
 
     remove_all(files)
 
     wait_until(lambda: files.statvfs()[1] > 0.95 * empty, "the space is free again")
-    after = files.run(largest_file)
+    after = smb.run(largest_file)
     print(f"{before} MiB fitted before {small} small files, and {after} after")
     assert after >= 0.98 * before
     lab.check()
