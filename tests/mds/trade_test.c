@@ -7,6 +7,13 @@
 enum { CHUNK_BLOCKS = 128, FILE_BLOCKS = 16 };
 #define MANY ((struct range){0, 1000000})
 
+/* Of the longest stories. */
+#ifdef SANITIZED
+enum { SEEDS = 1 };
+#else
+enum { SEEDS = 3 };
+#endif
+
 static wire_handle root;
 static unsigned large_files;
 
@@ -118,7 +125,7 @@ static void expect_room_for(uint64_t before)
     EXPECT(after >= before * 98 / 100, "%u blocks fit, and %u did", (unsigned)after, (unsigned)before);
 }
 
-STORY(the_room_that_small_files_took_comes_back_for_a_large_one, 3)
+STORY(the_room_that_small_files_took_comes_back_for_a_large_one, SEEDS)
 {
     unsigned disks = pick(1, 2);
 
@@ -166,7 +173,7 @@ static void cut_power_now_and_then(void *unused)
     }
 }
 
-STORY(trading_amid_failovers_loses_nothing, 3)
+STORY(trading_amid_failovers_loses_nothing, SEEDS)
 {
     struct wait_group fibers = {0};
 

@@ -20,7 +20,14 @@
 #define TIME_MAX (1200 * SECOND)
 #define WALL_EPOCH (1800000000 * SECOND)
 
-enum { CPU_SECONDS_MAX = 20, VERIFY_EVERY = 61 };
+enum { VERIFY_EVERY = 61 };
+
+/* The sanitizers make a story up to ten times as slow. */
+#ifdef SANITIZED
+enum { CPU_SECONDS_MAX = 300 };
+#else
+enum { CPU_SECONDS_MAX = 30 };
+#endif
 
 struct event {
     struct list_link link;
