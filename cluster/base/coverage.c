@@ -5,22 +5,12 @@
 
 #include "base/macros.h"
 #include "base/memory.h"
+#include "base/search.h"
 
 /* How many steps start at or before `point`. */
 static size_t steps_up_to(const struct coverage *coverage, uint64_t point)
 {
-    size_t low = 0;
-    size_t high = coverage->count;
-
-    while (low < high) {
-        size_t middle = (low + high) / 2;
-
-        if (coverage->steps[middle].start > point)
-            high = middle;
-        else
-            low = middle + 1;
-    }
-    return low;
+    return FIRST_ABOVE(coverage->steps, coverage->count, start, point);
 }
 
 static size_t depth_before(const struct coverage *coverage, size_t index)

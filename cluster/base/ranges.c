@@ -5,22 +5,12 @@
 
 #include "base/macros.h"
 #include "base/memory.h"
+#include "base/search.h"
 
 /* The index of the first range that ends after `point`. */
 static size_t search(const struct ranges *set, uint64_t point)
 {
-    size_t low = 0;
-    size_t high = set->count;
-
-    while (low < high) {
-        size_t middle = (low + high) / 2;
-
-        if (set->items[middle].end > point)
-            high = middle;
-        else
-            low = middle + 1;
-    }
-    return low;
+    return FIRST_ABOVE(set->items, set->count, end, point);
 }
 
 /* It adds at most one. */

@@ -4,6 +4,7 @@
 
 #include "base/bitmap.h"
 #include "base/memory.h"
+#include "base/search.h"
 
 void references_init(struct references *references, uint32_t blocks)
 {
@@ -20,18 +21,7 @@ void references_fini(struct references *references)
 /* The index of the first run that ends after `block`. */
 static size_t search(const struct references *references, uint32_t block)
 {
-    size_t low = 0;
-    size_t high = references->run_count;
-
-    while (low < high) {
-        size_t middle = (low + high) / 2;
-
-        if (references->shared[middle].end > block)
-            high = middle;
-        else
-            low = middle + 1;
-    }
-    return low;
+    return FIRST_ABOVE(references->shared, references->run_count, end, block);
 }
 
 /* The blocks from `start` on, and before `end`, that have the same count. */
