@@ -9,6 +9,7 @@
 
 /* An epoch's low bits are its head, so no two heads choose the same one. */
 enum { EPOCH_STEP = 256 };
+enum { CLAIMS_BYTES = HEAD_MAX * BLOCK_BYTES };
 
 struct claims {
     uint64_t highest;
@@ -24,6 +25,11 @@ struct root *root_new(struct volume *volume)
 static uint64_t root_offset(struct volume *volume, struct head_id head, unsigned slot)
 {
     return control_offset(&volume->geometry, CONTROL_ROOTS, head) + slot * volume->geometry.root_bytes;
+}
+
+static uint64_t claims_offset(struct volume *volume)
+{
+    return control_offset(&volume->geometry, CONTROL_CLAIM, (struct head_id){1});
 }
 
 static size_t padded(size_t size)
@@ -113,7 +119,7 @@ static unsigned read_seal_copies(struct volume *volume, struct head_id head, uin
     return read;
 }
 
-/* Even a damaged claim, or one that another head has copied, shows that the head was here; but not when. */
+/* Even a damaged claim, or one that another head has written over, shows that the head was here; but not when. */
 static void note_claim(struct claims *claims, size_t head, const struct block_header *claim,
                        uint64_t filesystem)
 {
@@ -131,14 +137,13 @@ static void note_claim(struct claims *claims, size_t head, const struct block_he
  * copies. */
 static int read_claims(struct volume *volume, struct claims *claims)
 {
-    uint8_t *blocks = memory_for_reading((size_t)HEAD_MAX * BLOCK_BYTES);
+    uint8_t *blocks = memory_for_reading(CLAIMS_BYTES);
     const uint64_t every_head = (UINT64_C(1) << HEAD_MAX) - 1;
     uint64_t read = 0;
 
     for (unsigned copy = 0; copy < CONTROL_COPIES_MAX; copy++) {
-        volume_control_read(volume, volume->disk_table.control[copy],
-                            control_offset(&volume->geometry, CONTROL_CLAIM, (struct head_id){1}), blocks,
-                            (size_t)HEAD_MAX * BLOCK_BYTES);
+        volume_control_read(volume, volume->disk_table.control[copy], claims_offset(volume), blocks,
+                            CLAIMS_BYTES);
         for (size_t i = 0; i < HEAD_MAX; i++) {
             const struct block_header *claim = (const void *)(blocks + i * BLOCK_BYTES);
 
@@ -186,31 +191,26 @@ int epoch_confirm(const struct epoch *epoch)
     }
 }
 
-/* These writes may land late, under a successor, which must still see every head that has claimed. So they
- * overwrite claims with claims, and erase none. */
+/* Other heads' claims are not carried over: the copy counts only once it has a root of this epoch, which is
+ * newer than any of theirs, and a write that landed late could hide a claim that they make afterwards. */
 int epoch_prepare_copy(const struct epoch *epoch, struct control_copy copy)
 {
     struct volume *volume = epoch->volume;
     struct block_header *claim = marker_new(epoch, BLOCK_CLAIM);
     struct block_header *open = marker_new(epoch, BLOCK_OPEN);
     struct transfer transfer = {0};
-    struct claims claims = {0};
-    int error = read_claims(volume, &claims);
 
-    for (struct head_id head = {1}; head.number <= HEAD_MAX && !error; head.number++) {
-        if (claims.made[head.number] || head_id_equal(head, epoch->head))
-            volume_control_io(volume, &transfer, DISK_WRITE, copy,
-                              control_offset(&volume->geometry, CONTROL_CLAIM, head), claim, BLOCK_BYTES);
-    }
+    volume_control_renew_copy(volume, copy, claims_offset(volume), CLAIMS_BYTES, claim);
+    volume_control_io(volume, &transfer, DISK_WRITE, copy,
+                      control_offset(&volume->geometry, CONTROL_CLAIM, epoch->head), claim, BLOCK_BYTES);
     volume_control_io(volume, &transfer, DISK_WRITE, copy,
                       control_offset(&volume->geometry, CONTROL_SEAL, epoch->head), open, BLOCK_BYTES);
-    int write_error = transfer_wait(&transfer);
+    int error = transfer_wait(&transfer);
+
     free(claim);
     free(open);
     if (error)
         return error;
-    if (write_error)
-        return write_error;
     return bitmap_test(transfer.missed, copy.disk) ? -ENODEV : 0;
 }
 
@@ -222,9 +222,7 @@ int epoch_renew_claims(const struct epoch *epoch)
     start_marker(epoch, &transfer, CONTROL_CLAIM, epoch->head, claim);
     int error = transfer_wait(&transfer);
 
-    volume_control_renew(epoch->volume,
-                         control_offset(&epoch->volume->geometry, CONTROL_CLAIM, (struct head_id){1}),
-                         (size_t)HEAD_MAX * BLOCK_BYTES, claim);
+    volume_control_renew(epoch->volume, claims_offset(epoch->volume), CLAIMS_BYTES, claim);
     free(claim);
     return error;
 }
@@ -402,6 +400,7 @@ int epoch_begin(struct epoch *epoch, struct volume *volume, struct head_id head,
     /* The first root lies in the slots of head 1. */
     struct claims claims = {.made[1] = true};
     struct root *root = root_new(volume);
+    uint64_t generation = disk_table_generation(&volume->disk_table);
 
     *epoch = (struct epoch){.volume = volume, .head = head};
     int error = read_claims(volume, &claims);
@@ -423,6 +422,8 @@ int epoch_begin(struct epoch *epoch, struct volume *volume, struct head_id head,
         error = read_newest_root(epoch, &claims, root);
     if (!error && root->header.epoch > epoch->number)
         error = -EAGAIN;
+    if (!error && generation != disk_table_generation(&volume->disk_table) && epoch_confirm(epoch))
+        error = -EAGAIN; /* EPOCH6 */
     if (error)
         free(root);
     else

@@ -10,9 +10,10 @@
  *         anything. So either its successor reads that write, or it learns that it has a successor. No clock
  *         is involved.
  * EPOCH4. A new root goes to the slot that does not hold the head's newest one.
- * EPOCH5. A new copy of the control area gets the claims and this epoch's open seal, then joins the copies
- *         that are written and confirmed, then gets a root, and only then counts as whole. A successor drops
- *         one that is joining.
+ * EPOCH5. A new copy of the control area gets this epoch's claim and open seal, then joins the copies that
+ *         are written and confirmed, then gets a root, and only then counts as whole. A successor drops one
+ *         that is joining.
+ * EPOCH6. An epoch begins only if its claim is on every copy, also on one that has joined meanwhile.
  */
 #pragma once
 
@@ -31,7 +32,7 @@ struct epoch {
 int epoch_format(struct volume *volume, struct features features);
 
 /* Begins an epoch (EPOCH1, EPOCH2), and gives the newest root, to be freed. -EAGAIN: another head is
- * beginning one too. */
+ * beginning one too, or the copies have changed. */
 int epoch_begin(struct epoch *epoch, struct volume *volume, struct head_id head, struct root **adopted);
 
 /* Reads this head's seal on every copy (EPOCH3). -ESTALE if the epoch has been sealed. */

@@ -157,6 +157,16 @@ static unsigned placement_penalty(const struct disk_table *table, struct control
     return worst;
 }
 
+bool disk_table_holds_control(const struct disk_table *table, struct control_copy place)
+{
+    for (const struct control_copy *copy = table->control; copy < table->control + CONTROL_COPIES_MAX;
+         copy++) {
+        if (copy->state && copy->disk == place.disk && copy->area == place.area)
+            return true;
+    }
+    return false;
+}
+
 /* The best free place, beside all copies but one. Its state is COPY_NONE if there is none. */
 static struct control_copy best_place(const struct disk_table *table, unsigned except)
 {
@@ -165,13 +175,10 @@ static struct control_copy best_place(const struct disk_table *table, unsigned e
     disk_table_for_each (disk, table) {
         for (uint8_t area = 0; is_usable(disk) && area < disk->areas; area++) {
             struct control_copy place = {(uint16_t)disk_table_index(table, disk), area, COPY_JOINING};
-            bool taken = false;
 
-            for (unsigned i = 0; i < CONTROL_COPIES_MAX; i++)
-                taken |= table->control[i].state && table->control[i].disk == place.disk &&
-                         table->control[i].area == area;
-            if (!taken && (!best.state ||
-                           placement_penalty(table, place, except) < placement_penalty(table, best, except)))
+            if (!disk_table_holds_control(table, place) &&
+                (!best.state ||
+                 placement_penalty(table, place, except) < placement_penalty(table, best, except)))
                 best = place;
         }
     }

@@ -60,6 +60,8 @@ void disk_table_heal(struct disk_table *table);
  * the place that has changed, or CONTROL_COPIES_MAX. */
 unsigned disk_table_improve_control(struct disk_table *table);
 bool disk_table_control_whole(const struct disk_table *table);
+/* Whether that disk's area is a copy of the control area, whole or joining. */
+bool disk_table_holds_control(const struct disk_table *table, struct control_copy place);
 /* The place of a copy that is COPY_JOINING, or CONTROL_COPIES_MAX. */
 unsigned disk_table_joining(const struct disk_table *table);
 /* Whether no disk is dropped and the control area is where it should be, so that a metadata server has

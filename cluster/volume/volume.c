@@ -94,34 +94,28 @@ bool block_unread(const void *block)
            memcmp(block, (const uint8_t *)block + 1, BLOCK_BYTES - 1) == 0;
 }
 
-void volume_control_renew(struct volume *volume, uint64_t offset, size_t size, const void *filler)
+void volume_control_renew_copy(struct volume *volume, struct control_copy copy, uint64_t offset, size_t size,
+                               const void *filler)
 {
     uint8_t *blocks = memory_for_reading(size);
     struct transfer transfer = {0};
 
-    for (unsigned i = 0; i < CONTROL_COPIES_MAX; i++) {
-        struct control_copy copy = volume->disk_table.control[i];
-
-        volume_control_read(volume, copy, offset, blocks, size);
-        for (size_t done = 0; copy.state && done < size; done += BLOCK_BYTES) {
-            if (block_unread(blocks + done))
-                volume_control_io(volume, &transfer, DISK_WRITE, copy, offset + done,
-                                  memcpy(blocks + done, filler, BLOCK_BYTES), BLOCK_BYTES);
-        }
-        transfer_wait(&transfer);
+    volume_control_read(volume, copy, offset, blocks, size);
+    for (size_t done = 0; done < size; done += BLOCK_BYTES) {
+        if (block_unread(blocks + done))
+            volume_control_io(volume, &transfer, DISK_WRITE, copy, offset + done,
+                              memcpy(blocks + done, filler, BLOCK_BYTES), BLOCK_BYTES);
     }
+    transfer_wait(&transfer);
     free(blocks);
 }
 
-static bool is_copy(const struct disk_table *disk_table, struct control_copy place)
+void volume_control_renew(struct volume *volume, uint64_t offset, size_t size, const void *filler)
 {
     for (unsigned i = 0; i < CONTROL_COPIES_MAX; i++) {
-        const struct control_copy *copy = &disk_table->control[i];
-
-        if (copy->state && copy->disk == place.disk && copy->area == place.area)
-            return true;
+        if (volume->disk_table.control[i].state)
+            volume_control_renew_copy(volume, volume->disk_table.control[i], offset, size, filler);
     }
-    return false;
 }
 
 /* Reads one block in each area of each disk in use, and lists the areas where that fails. */
@@ -166,7 +160,7 @@ void volume_control_renew_spares(struct volume *volume, uint64_t offset)
     void *zeros = memory_aligned(BLOCK_BYTES);
 
     for (size_t i = 0; i < count; i++) {
-        if (!is_copy(&volume->disk_table, places[i]))
+        if (!disk_table_holds_control(&volume->disk_table, places[i]))
             volume_control_io(volume, &transfer, DISK_WRITE, places[i], offset, zeros, BLOCK_BYTES);
     }
     transfer_wait(&transfer);

@@ -62,7 +62,9 @@ void volume_control_io(struct volume *volume, struct transfer *transfer, enum ac
 void volume_control_read(struct volume *volume, struct control_copy copy, uint64_t offset, void *data,
                          size_t size);
 bool block_unread(const void *block);
-/* On each copy, writes `filler` over the blocks that cannot be read, so that the disk remaps them. */
+/* Writes `filler` over the blocks that cannot be read, so that the disk remaps them: on one copy, or on each. */
+void volume_control_renew_copy(struct volume *volume, struct control_copy copy, uint64_t offset, size_t size,
+                               const void *filler);
 void volume_control_renew(struct volume *volume, uint64_t offset, size_t size, const void *filler);
 /* The same for one block, with zeros, in each area that holds no copy but may be given one. */
 void volume_control_renew_spares(struct volume *volume, uint64_t offset);

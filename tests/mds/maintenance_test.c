@@ -218,7 +218,9 @@ STORY(copies_are_raised_and_lowered_and_the_good_one_is_kept, 2)
 {
     begin(3, 1);
     expect_done(ADMIN(HEAD_AT(1), "{'do': 'volume-set-copies', 'copies': 3}"));
-    EXPECT(disks_garble(3, is_marked, NULL) == 2 * BLOCKS, "there are not three copies");
+    for (uint64_t block = 0; block < BLOCKS; block++)
+        EXPECT(disks_garble(1, is_marked, &block) && disks_garble(2, is_marked, &block),
+               "there are not three copies of block %u", (unsigned)block);
     expect_done(ADMIN(HEAD_AT(1), "{'do': 'volume-set-copies', 'copies': 1}"));
     expect_done(ADMIN(HEAD_AT(1), "{'do': 'disk-remove', 'disk': 1}"));
     expect_done(ADMIN(HEAD_AT(1), "{'do': 'disk-remove', 'disk': 3}"));
@@ -492,6 +494,28 @@ STORY(a_scrub_tells_of_bad_roots_that_only_an_absent_head_may_rewrite, 2)
     EXPECT(!note, "it still says: %s", note);
 }
 
+STORY(a_former_servers_bad_root_stops_no_takeover_after_the_control_area_was_copied, 4)
+{
+    begin(2, 2);
+    struct machine *former = metadata_server();
+    struct machine *server = other_head(0);
+    struct machine *successor = other_head(1);
+
+    relocate(server);
+    world.disks[0].fault = DISK_FAILING;
+    await_disk(0, "failed");
+    world.disks[0].fault = DISK_WELL;
+    await_whole_volume(server);
+    machine_crash(former, true);
+    for (unsigned area = 0; area < 2; area++)
+        disks_spoil_at(CONTROL_OFFSET +
+                       area * control_offset(&world.geometry, CONTROL_END, (struct head_id){1}) +
+                       control_offset(&world.geometry, CONTROL_ROOTS, (struct head_id){former->number}));
+    relocate(successor);
+    expect_marked(successor, file, 1, ALL);
+    expect_clean_check(successor);
+}
+
 STORY(a_scrub_covers_a_disk_that_was_out_for_a_part_of_it, 4)
 {
     begin(2, 2);
@@ -545,6 +569,7 @@ int main(void)
         cmocka_unit_test(a_head_that_missed_a_scrub_renews_its_part_of_the_control_area_when_it_is_back),
         cmocka_unit_test(a_scrub_renews_the_roots_in_control_areas_that_hold_no_copy_yet),
         cmocka_unit_test(a_scrub_tells_of_bad_roots_that_only_an_absent_head_may_rewrite),
+        cmocka_unit_test(a_former_servers_bad_root_stops_no_takeover_after_the_control_area_was_copied),
         cmocka_unit_test(a_scrub_covers_a_disk_that_was_out_for_a_part_of_it),
     };
 
