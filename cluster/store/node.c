@@ -2,6 +2,7 @@
 
 #include <assert.h>
 #include <errno.h>
+#include <stdalign.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -9,15 +10,26 @@
 
 void node_free(struct node *node)
 {
-    for (uint32_t i = 0; i < node->count && !node->level; i++)
+    for (uint32_t i = 0; i < node->count && !node->level && !node->packed; i++)
         free(node->slots[i].value);
+    free(node->packed);
     free(node->slots);
     free(node);
 }
 
+void *node_unpack(struct node *node)
+{
+    void *packed = node->packed;
+
+    for (uint32_t i = 0; i < node->count && packed; i++)
+        node->slots[i].value = memory_copy(node->slots[i].value, node->slots[i].size);
+    node->packed = NULL;
+    return packed;
+}
+
 void node_insert(struct node *node, uint32_t index, const struct slot *slots, uint32_t count)
 {
-    assert(index <= node->count);
+    assert(index <= node->count && !node->packed);
     if (!node->slots || node->count + count > node->capacity) {
         node->capacity = (node->count + count) * 5 / 4 + 4;
         node->slots = memory_resize(node->slots, node->capacity * sizeof *slots);
@@ -32,7 +44,7 @@ void node_insert(struct node *node, uint32_t index, const struct slot *slots, ui
 
 void node_remove(struct node *node, uint32_t index, uint32_t count)
 {
-    assert(index + count <= node->count);
+    assert(index + count <= node->count && !node->packed);
     for (uint32_t i = 0; i < count; i++)
         node->bytes -= slot_bytes(&node->slots[index + i]);
     node->count -= count;
@@ -83,16 +95,22 @@ struct node *node_decode(const void *buffer)
     node->count = node->capacity = header->count;
     node->bytes = header->header.size - sizeof *header;
     node->slots = memory_new(node->count * sizeof *node->slots);
+    /* An entry's header is longer than the padding that aligns its value. */
+    node->packed = node->level ? NULL : memory_resize(NULL, node->bytes);
+    uint8_t *room = node->packed;
+
     for (uint32_t i = 0; i < node->count; i++) {
         const struct node_entry *entry = (const void *)next;
         struct slot *slot = &node->slots[i];
 
         slot->key = entry->key;
         slot->size = entry->size;
-        if (node->level)
+        if (node->level) {
             memcpy(&slot->branch.pointer, entry + 1, slot->size);
-        else
-            slot->value = memory_copy(entry + 1, slot->size);
+        } else {
+            slot->value = memcpy(room, entry + 1, slot->size);
+            room += divide_up(slot->size, alignof(uint64_t)) * alignof(uint64_t);
+        }
         next += slot_bytes(slot);
     }
     return node;
@@ -170,7 +188,7 @@ int node_read(struct volume *volume, const struct node_site *site, enum access a
 
 int node_compare_copies(struct volume *volume, const struct node_site *site, void *good, uint32_t *bad)
 {
-    uint8_t *buffers = memory_aligned((size_t)COPIES_MAX * NODE_BYTES);
+    uint8_t *buffers = memory_for_reading((size_t)COPIES_MAX * NODE_BYTES);
     struct transfer transfers[COPIES_MAX] = {0};
     uint32_t slabs[COPIES_MAX];
     int error = -EIO;
@@ -179,13 +197,16 @@ int node_compare_copies(struct volume *volume, const struct node_site *site, voi
         slabs[i] = volume_choose_slabs(volume, &site->placement, (unsigned)i) &
                    placement_usable(&volume->disk_table, &site->placement);
         if (node_lies_in(volume, site->pointer.address, slabs[i]))
-            node_start_io(volume, &transfers[i], DISK_READ, slabs[i], site, buffers + i * NODE_BYTES);
+            node_start_io(volume, &transfers[i], DISK_READ, slabs[i], site,
+                          memset(buffers + i * NODE_BYTES, 0, NODE_BYTES));
+        else
+            slabs[i] = 0;
     }
     *bad = 0;
     for (size_t i = 0; i < COPIES_MAX; i++) {
         const void *buffer = buffers + i * NODE_BYTES;
 
-        if (transfer_wait(&transfers[i]) == 0 && node_valid(buffer, &site->pointer, volume->id)) {
+        if (transfer_wait(&transfers[i]) == 0 && slabs[i] && node_valid(buffer, &site->pointer, volume->id)) {
             memcpy(good, buffer, NODE_BYTES);
             error = 0;
         } else if (node_lies_in(volume, site->pointer.address,

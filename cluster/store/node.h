@@ -41,6 +41,7 @@ struct node {
     uint32_t capacity;
     size_t bytes; /* of its entries on disk */
     struct slot *slots;
+    void *packed; /* a leaf that was read has all its values here; else each is an allocation of its own */
 };
 
 static inline bool branch_empty(const struct branch *branch)
@@ -54,6 +55,8 @@ static inline size_t slot_bytes(const struct slot *slot)
 }
 
 void node_free(struct node *node);
+/* Readies a node to be changed. Returns the memory in which its values were, or NULL, for the caller to free. */
+void *node_unpack(struct node *node);
 void node_insert(struct node *node, uint32_t index, const struct slot *slots, uint32_t count);
 /* Leaves their values to the caller. */
 void node_remove(struct node *node, uint32_t index, uint32_t count);

@@ -49,6 +49,9 @@ struct node_cache {
     /* News too: nodes that have been changed since the latest root, and which a replay will so need. */
     struct node_pointer *taken;
     size_t taken_count;
+    /* Where the values of taken nodes were. The transaction may still point at them. */
+    void **unpacked;
+    size_t unpacked_count;
 };
 
 #define FIND(table, type, pointer) \
@@ -62,6 +65,12 @@ struct node_cache *node_cache_new(struct volume *volume)
     cache->budget.bytes_max = NODE_BUDGET_AT_FIRST;
     cache->written = UINT64_MAX;
     return cache;
+}
+
+static void free_unpacked(struct node_cache *cache)
+{
+    while (cache->unpacked_count)
+        free(cache->unpacked[--cache->unpacked_count]);
 }
 
 static void free_in_turns(void *argument)
@@ -78,6 +87,8 @@ static void free_in_turns(void *argument)
     table_fini(&cache->nodes);
     table_fini(&cache->loads);
     free(cache->taken);
+    free_unpacked(cache);
+    free(cache->unpacked);
     if (cache->peak_bytes > SHRINKAGE_BYTES)
         memory_give_back();
     free(cache);
@@ -117,16 +128,21 @@ static void enlist(struct node_cache *cache, struct node *node, bool kept)
     cache->passing_bytes += kept ? 0 : node->caching.bytes;
 }
 
+static size_t bytes_of_values(const struct node *node)
+{
+    if (node->level)
+        return 0;
+    if (node->packed)
+        return node->bytes;
+    return node->bytes - node->count * sizeof(struct node_entry) + (size_t)node->count * HEAP_OVERHEAD;
+}
+
 static void add(struct node_cache *cache, struct node *node, const struct node_pointer *pointer, bool kept)
 {
-    size_t values = node->level ? 0
-                                : node->bytes - node->count * sizeof(struct node_entry) +
-                                      (size_t)node->count * HEAP_OVERHEAD;
-
     node->commit = pointer->commit;
     node->caching = (struct node_caching){
         .address = pointer->address,
-        .bytes = (uint32_t)(sizeof *node + node->capacity * sizeof *node->slots + values)};
+        .bytes = (uint32_t)(sizeof *node + node->capacity * sizeof *node->slots + bytes_of_values(node))};
     table_add(&cache->nodes, &node->entry, block_address_number(pointer->address), pointer->checksum);
     cache->bytes += node->caching.bytes;
     enlist(cache, node, kept);
@@ -189,6 +205,8 @@ void node_cache_take(struct node_cache *cache, struct node *node)
     if (node->caching.told_until <= cache->round && cache->taken_count < TAKEN_MAX)
         APPEND(cache->taken, cache->taken_count) = pointer_to(node);
     remove_node(cache, node);
+    if (node->packed)
+        APPEND(cache->unpacked, cache->unpacked_count) = node_unpack(node);
 }
 
 void node_cache_forget_taken(struct node_cache *cache)
@@ -232,6 +250,7 @@ void node_cache_trim(struct node_cache *cache, uint64_t other_bytes)
     uint64_t bytes_max = cache->budget.bytes_max - MIN(other_bytes, cache->budget.bytes_max / 2);
     uint64_t passing_max = MIN(bytes_max / 2, PASSING_BYTES_MAX);
 
+    free_unpacked(cache);
     trim_list(cache, &cache->passing, bytes_max, passing_max);
     trim_list(cache, &cache->kept, bytes_max, 0);
     trim_list(cache, &cache->passing, bytes_max, 0);
