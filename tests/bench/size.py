@@ -356,9 +356,9 @@ def run_files(results):
                 measure_check_memory(lab, results, files)
 
 
-def run_check(results):
+def compare_checks(results, directories, speeds):
     options = results.options
-    directories, snapshots = options.scaled(1000), options.scaled(1000)
+    snapshots = options.scaled(1000)
     files = directories * TREE_WIDTH
 
     def measure(speed):
@@ -370,13 +370,21 @@ def run_check(results):
         start_small(lab, options)
         lab.fill("tree", directories)
         lab.volume = f"{files:,} files"
-        plain = {speed: measure(speed) for speed in options.size_disks}
+        plain = {speed: measure(speed) for speed in speeds}
         lab.volume += f" and {snapshots:,} snapshots"
         lab.boot("fast")
         take_snapshots(lab, snapshots)
-        for speed in options.size_disks:
+        for speed in speeds:
             results.add("check", speed, f"a check of {lab.volume}, s", measure(speed), "no snapshots",
                         plain[speed], ("at most", 2))
+
+
+def run_check(results):
+    """On slow disks, the larger volume's checks would take longer than all the rest."""
+    options = results.options
+    compare_checks(results, options.scaled(1000), options.size_disks)
+    if "fast" in options.size_disks:
+        compare_checks(results, options.scaled(10_000), ["fast"])
 
 
 def rebuild(lab, speed, mebibytes):
