@@ -14,6 +14,8 @@ enum {
     USER_MAX = 25000,
     GROUP_MAX = 25000,
     USERS_GID = 100, /* Debian's group "users", every user's primary group */
+    ID_LOWEST = 1000,
+    ID_HIGHEST = 2147483147, /* Samba makes a 32-bit RID of 2 * id + 1001 */
 };
 
 /* Checks one row of `table` against its own rules, and against the rest of `settings`. The row need not be in

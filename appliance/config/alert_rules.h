@@ -1,0 +1,6 @@
+/* The rules for alerts. */
+#pragma once
+
+#include "appliance/config/checks.h"
+
+bool check_alert(const struct check *check);
