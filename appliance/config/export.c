@@ -8,18 +8,20 @@
 
 const struct section_kind section_kinds[SECTION_KINDS] = {
     {"cluster", "cluster", NULL,
-     "cache_size,disk_patterns,share_mode,share_networks,share_root_squash,discovery,smb1,patience,disk_"
-     "timeout",
+     "cache_size,disk_patterns,share_mode,share_networks,share_root_squash,discovery,smb1,patience,"
+     "disk_timeout,administrators,backup_operators,time_zone",
      "", NULL},
     {"address", "addresses", "address", "home", "", "TRUE"},
     {"filesystem", "filesystems", "name", "id,volume,copies,preferred_heads,scrub_every", "id,volume", NULL},
     {"share", "shares", "name",
      "filesystem,comment,nfs,smb,networks,read_only,root_squash,nfs_security,smb_signing,smb_encryption,"
-     "sync_on_write,sync_on_close,time_machine,guest,defragment_every",
+     "sync_on_write,sync_on_close,time_machine,guest,defragment_every,"
+     "restricted,readers,writers,owner,hide_unreadable,drop_folder,homes",
      "filesystem", "NOT deleting"},
     {"group", "groups", "name", "gid", "", "TRUE"},
     {"user", "users", "name", "uid,groups,nt_hash", "", "TRUE"},
-    {"schedule", "schedules", "name", "share,every,offset,keep,cap", "", "TRUE"},
+    {"schedule", "schedules", "name", "share,every,offset,keep,cap,at,day,hourly,daily,weekly,monthly,yearly",
+     "", "TRUE"},
     {"policy", "tier_policies", "share", "idle,min_size,above,every", "", "TRUE"},
     {"alert", "alerts", "name", "level,webhook,mail,server,sender,user,password,ca", "", "TRUE"},
 };

@@ -240,15 +240,26 @@ static bool open_section(struct reader *reader, char *line)
     return ok;
 }
 
+static bool items_hold_blanks(const char *key)
+{
+    static const char *const keys[] = {"disk_patterns", "administrators", "backup_operators", "readers",
+                                       "writers"};
+
+    for (size_t i = 0; i < COUNT_OF(keys); i++)
+        if (strcmp(key, keys[i]) == 0)
+            return true;
+    return false;
+}
+
 static enum syntax_form form_of(const json_t *column)
 {
     const char *key = row_text(column, "name");
 
     if (row_is(column, "type", "LIST"))
-        return strcmp(key, "disk_patterns") == 0 ? SYNTAX_PATHS : SYNTAX_WORDS;
+        return items_hold_blanks(key) ? SYNTAX_PATHS : SYNTAX_WORDS;
     if (strcmp(key, "comment") == 0 || strcmp(key, "user") == 0 || strcmp(key, "password") == 0)
         return SYNTAX_PROSE;
-    return strcmp(key, "share") == 0 ? SYNTAX_NAME : SYNTAX_WORD;
+    return strcmp(key, "share") == 0 || strcmp(key, "owner") == 0 ? SYNTAX_NAME : SYNTAX_WORD;
 }
 
 static json_t *in_case(const char *text, int (*convert)(int))

@@ -216,6 +216,36 @@ static const char VACANCIES[] = "CREATE TABLE vacancies ("
 static const char STALLS[] = "ALTER TABLE cluster ADD disk_timeout DURATION NOT NULL DEFAULT 600;"
                              "ALTER TABLE alerts ADD ca TEXT NOT NULL DEFAULT '';"; /* PEM, in base64 */
 
+/* A list of people has users' names, and groups' after an "@". */
+static const char PERMISSIONS[] =
+    "ALTER TABLE cluster ADD administrators LIST NOT NULL DEFAULT '[\"@Domain Admins\"]';"
+    "ALTER TABLE cluster ADD backup_operators LIST NOT NULL DEFAULT '[]';"
+    "ALTER TABLE shares ADD restricted BOOLEAN NOT NULL DEFAULT FALSE;" /* to its readers and writers */
+    "ALTER TABLE shares ADD readers LIST NOT NULL DEFAULT '[]';"
+    "ALTER TABLE shares ADD writers LIST NOT NULL DEFAULT '[]';"
+    "ALTER TABLE shares ADD owner TEXT NOT NULL DEFAULT '';"
+    "ALTER TABLE shares ADD hide_unreadable BOOLEAN NOT NULL DEFAULT FALSE;"
+    "ALTER TABLE shares ADD drop_folder BOOLEAN NOT NULL DEFAULT FALSE;"
+    "ALTER TABLE shares ADD homes BOOLEAN NOT NULL DEFAULT FALSE;";
+
+static const char CALENDAR[] =
+    "ALTER TABLE cluster ADD time_zone TEXT NOT NULL DEFAULT 'UTC';"
+    "ALTER TABLE schedules ADD at TEXT NOT NULL DEFAULT '';"  /* a time of day */
+    "ALTER TABLE schedules ADD day TEXT NOT NULL DEFAULT '';" /* of the week or month */
+    /* How many of each to keep, in place of `keep`. */
+    "ALTER TABLE schedules ADD hourly INTEGER NOT NULL DEFAULT 0;"
+    "ALTER TABLE schedules ADD daily INTEGER NOT NULL DEFAULT 0;"
+    "ALTER TABLE schedules ADD weekly INTEGER NOT NULL DEFAULT 0;"
+    "ALTER TABLE schedules ADD monthly INTEGER NOT NULL DEFAULT 0;"
+    "ALTER TABLE schedules ADD yearly INTEGER NOT NULL DEFAULT 0;";
+
+static const char TRUSTS[] =
+    "ALTER TABLE domains ADD trusts LIST NOT NULL DEFAULT '[]';" /* each with its range of ids */
+    "ALTER TABLE domains ADD password_every DURATION NOT NULL DEFAULT 2592000;"
+    "ALTER TABLE domains ADD password_changed INTEGER NOT NULL DEFAULT 0;"
+    /* As `secrets`, with a password that the domain may or may not have yet. */
+    "ALTER TABLE domains ADD next_secrets TEXT NOT NULL DEFAULT '';";
+
 const char *const schema_steps[] = {FIRST_RELEASE, ALERTS_AND_ROLLOUT, DIRECTORY,   TIME_MACHINE, POLICIES,
                                     ROUTER_IDS,    PATIENCE,           RETIRED_IDS, VACANCIES,    STALLS,
-                                    NULL};
+                                    PERMISSIONS,   CALENDAR,           TRUSTS,      NULL};

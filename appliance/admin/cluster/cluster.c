@@ -28,6 +28,9 @@ static const char SET_OPTIONS[] =
     "  share_networks = coalesce(:share_networks, share_networks),"
     "  discovery = coalesce(:discovery, discovery), smb1 = coalesce(:smb1, smb1),"
     "  disk_timeout = coalesce(:disk_timeout, disk_timeout),"
+    "  administrators = coalesce(:administrators, administrators),"
+    "  backup_operators = coalesce(:backup_operators, backup_operators),"
+    "  time_zone = coalesce(:time_zone, time_zone),"
     "  share_root_squash = coalesce(:share_root_squash, share_root_squash)";
 
 /* A head that has been removed is blank only once it has stopped its services. */
@@ -116,11 +119,11 @@ bool handle_cluster_set(struct call *call)
     if (json_object_size(call->arguments))
         return call_change(call, set_options) && call_say(call, "the cluster's settings are changed");
     return call_answer(
-        call, json_incref(config_row(
-                  call->config,
-                  "SELECT name, cache_size, disk_patterns, share_mode, smb1,"
-                  "  share_networks, share_root_squash, discovery, patience, disk_timeout FROM cluster",
-                  NULL)));
+        call, json_incref(config_row(call->config,
+                                     "SELECT name, cache_size, disk_patterns, share_mode, smb1,"
+                                     "  share_networks, share_root_squash, discovery, patience, disk_timeout,"
+                                     "  administrators, backup_operators, time_zone FROM cluster",
+                                     NULL)));
 }
 
 bool preview_cluster_set(struct call *call)
