@@ -27,6 +27,15 @@ static uint32_t allowed_by(const struct fsal_obj_handle *object, uint32_t rights
     return rights;
 }
 
+static uint32_t rights_at_gate(struct fsal_obj_handle *object)
+{
+    struct lernas_admission admission;
+
+    if (lernas_admission(session, caller(), handle_of(object), &admission))
+        return 0;
+    return object->type == DIRECTORY ? admission.directory_rights : admission.file_rights;
+}
+
 fsal_status_t access_test(struct fsal_obj_handle *object, fsal_accessflags_t wanted,
                           fsal_accessflags_t *allowed, fsal_accessflags_t *denied, bool owner_override)
 {
@@ -43,7 +52,7 @@ fsal_status_t access_test(struct fsal_obj_handle *object, fsal_accessflags_t wan
         if (error)
             return status_of(error);
         if (owner_override && file.uid == op_ctx->creds.caller_uid)
-            missing = 0;
+            missing &= ~rights_at_gate(object);
         /* The ACCESS operation, which passes `allowed`, cannot return an error for a right. */
         if (file.read_only && changes && !allowed)
             return status_of(-EROFS);

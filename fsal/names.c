@@ -54,7 +54,8 @@ static fsal_status_t list(struct fsal_obj_handle *directory, fsal_cookie_t *afte
     for (unsigned batch = atomic_fetch_uint32_t(&latest_fill) * 9 / 8;
          FSAL_IS_SUCCESS(status) && !full && !last; batch = offered) {
         batch = MIN(MAX(batch, SMALLEST_BATCH), LARGEST_BATCH);
-        int count = lernas_list(session, NULL, handle_of(directory), cookie, entries, batch, &last);
+        int count =
+            lernas_list_visible(session, caller(), handle_of(directory), cookie, entries, batch, &last);
         status = status_of(count);
         if (count == 0)
             last = true;

@@ -3,6 +3,7 @@
 #include <errno.h>
 #include <sys/stat.h>
 
+#include "acl/sids.h"
 #include "base/text.h"
 
 enum {
@@ -11,6 +12,7 @@ enum {
     ACE_INHERITANCE = ACE_FILE_INHERIT | ACE_DIRECTORY_INHERIT | ACE_NO_PROPAGATE | ACE_INHERIT_ONLY,
     /* Whoever has one of these can change the file in some way. */
     RIGHTS_LIKE_WRITING = RIGHT_APPEND_DATA | RIGHT_DELETE | RIGHT_WRITE_ACL | RIGHT_WRITE_OWNER,
+    RIGHTS_OF_READERS = RIGHTS_OF_EVERYONE | RIGHT_READ_DATA | RIGHT_READ_XATTRS | RIGHT_EXECUTE,
     MODE_ENTRIES_MAX = 5,
 };
 
@@ -32,13 +34,13 @@ static uint32_t bits_of_rights(uint32_t rights)
 
 bool acl_parse(const void *blob, size_t size, struct acl *acl)
 {
-    if (size < offsetof(struct acl, entries) || size > sizeof *acl)
+    if (size < offsetof(struct acl, entries))
         return false;
-    memcpy(acl, blob, size);
-    if (acl->count > ACL_ENTRIES_MAX || size != acl_size(acl))
+    memcpy(acl, blob, MIN(size, sizeof *acl));
+    if (acl->count > ACL_ENTRIES_MAX || size < acl_size(acl) || !sid_names_valid(sid_names_in(blob, size)))
         return false;
     for (const struct ace *ace = acl->entries; ace < acl->entries + acl->count; ace++) {
-        if (ace->type > ACE_DENY ||
+        if (ace->type > UINT8_MAX ||
             (ace->flags & ACE_SPECIAL && (ace->id < WHO_OWNER || ace->id > WHO_EVERYONE)))
             return false;
     }
@@ -79,9 +81,34 @@ struct verdict {
     uint32_t decided;
 };
 
+static bool takes_effect(const struct ace *ace)
+{
+    return !ace_audits(ace) && !(ace->flags & ACE_INHERIT_ONLY);
+}
+
+static bool is_owner_rights(const struct ace *ace)
+{
+    return !(ace->flags & ACE_SPECIAL) && ace->id == ID_OWNER_RIGHTS;
+}
+
+/* Whether it says what the owner may do, in place of what owners may do anyway. */
+static bool binds_owner(const struct acl *acl)
+{
+    for (const struct ace *ace = acl->entries; ace < acl->entries + acl->count; ace++) {
+        if (is_owner_rights(ace) && takes_effect(ace))
+            return true;
+    }
+    return false;
+}
+
+static bool names_user(const struct ace *ace, uint32_t uid)
+{
+    return (ace->flags & (ACE_GROUP | ACE_USER_TOO)) != ACE_GROUP && ace->id == uid;
+}
+
 static void hear(struct verdict *verdict, const struct ace *ace)
 {
-    if (ace->flags & ACE_INHERIT_ONLY)
+    if (!takes_effect(ace))
         return;
     if (ace->type == ACE_ALLOW)
         verdict->allowed |= ace->rights & ~verdict->decided;
@@ -92,7 +119,7 @@ static bool names_owner(const struct ace *ace, const wire_attributes *file)
 {
     if (ace->flags & ACE_SPECIAL)
         return ace->id == WHO_OWNER;
-    return !(ace->flags & ACE_GROUP) && ace->id == file->uid;
+    return is_owner_rights(ace) || names_user(ace, file->uid);
 }
 
 static bool names_group(const struct ace *ace, const wire_attributes *file)
@@ -103,29 +130,31 @@ static bool names_group(const struct ace *ace, const wire_attributes *file)
 }
 
 /* Who is in which group is not known here. So a denial counts for each class that it could strike. An owner
- * whom no entry names is shown the rights of the groups, since it may change the ACL in any case. */
+ * whom no entry names is shown the rights of the groups, since it may change the ACL in any case; unless the ACL
+ * binds it. */
 uint32_t acl_mode(const struct acl *acl, const wire_attributes *file)
 {
     struct verdict owner = {0};
     struct verdict member = {0};
     struct verdict group = {0};
     struct verdict other = {0};
+    bool bound = binds_owner(acl);
     bool owner_named = false;
 
     for (const struct ace *ace = acl->entries; ace < acl->entries + acl->count; ace++) {
         bool for_everyone = ace->flags & ACE_SPECIAL && ace->id == WHO_EVERYONE;
         bool for_owner = names_owner(ace, file);
         bool for_group = names_group(ace, file);
-        bool denies_some = ace->type == ACE_DENY && !for_owner;
+        bool denies_some = ace->type == ACE_DENY && (!for_owner || ace->flags & ACE_USER_TOO);
 
-        owner_named |= for_owner && !(ace->flags & ACE_INHERIT_ONLY);
-        if (for_everyone || for_owner)
+        owner_named |= for_owner && takes_effect(ace);
+        if (for_everyone || for_owner || (denies_some && bound))
             hear(&owner, ace);
         if (for_everyone || for_group || ace->flags & ACE_GROUP)
             hear(&member, ace);
         if (for_everyone || for_group || denies_some)
             hear(&group, ace);
-        if (for_everyone || (denies_some && !for_group))
+        if (for_everyone || (denies_some && (!for_group || ace->flags & ACE_USER_TOO)))
             hear(&other, ace);
     }
     return bits_of_rights(owner_named ? owner.allowed : member.allowed) << 6 |
@@ -161,9 +190,9 @@ static bool survives_chmod(const struct ace *ace, uint32_t before, uint32_t mode
 {
     if (ace->flags & ACE_WITHHELD)
         return false;
-    if (ace->flags & ACE_INHERIT_ONLY)
+    if (!takes_effect(ace))
         return true;
-    if (ace->flags & ACE_SPECIAL)
+    if (ace->flags & ACE_SPECIAL || is_owner_rights(ace))
         return false;
     if (ace->type == ACE_DENY)
         return true;
@@ -174,7 +203,7 @@ static bool survives_chmod(const struct ace *ace, uint32_t before, uint32_t mode
 
 bool acl_apply_mode(const struct acl *acl, uint32_t before, uint32_t mode, struct acl *result)
 {
-    result->control = acl->control & ~(uint32_t)ACL_PROVISIONAL;
+    result->control = acl->control & ~(uint32_t)(ACL_PROVISIONAL | ACL_NULL);
     result->count = 0;
     add_owner_entries(result, mode);
     for (const struct ace *ace = acl->entries; ace < acl->entries + acl->count; ace++) {
@@ -189,7 +218,7 @@ bool acl_apply_mode(const struct acl *acl, uint32_t before, uint32_t mode, struc
         if (ace->flags & (ACE_FILE_INHERIT | ACE_DIRECTORY_INHERIT))
             result->entries[result->count++] =
                 (struct ace){ace->type, ace->flags | ACE_INHERIT_ONLY, ace->rights, ace->id};
-        if (ace->flags & ACE_SPECIAL)
+        if (ace->flags & ACE_SPECIAL || is_owner_rights(ace))
             continue;
         if (own.type == ACE_ALLOW && mode_private(mode))
             own = withheld(own);
@@ -212,13 +241,23 @@ bool acl_make_provisional(const struct acl *inherited, uint32_t mode, struct acl
     return true;
 }
 
-static void keep_entries(struct acl *acl, bool those_withheld)
+static bool is_withheld(const struct ace *ace)
+{
+    return ace->flags & ACE_WITHHELD;
+}
+
+static bool is_interim(const struct ace *ace)
+{
+    return !is_withheld(ace) && !ace_audits(ace);
+}
+
+static void drop_entries(struct acl *acl, bool (*goes)(const struct ace *ace))
 {
     uint32_t kept = 0;
 
     for (uint32_t i = 0; i < acl->count; i++) {
-        if (those_withheld == ((acl->entries[i].flags & ACE_WITHHELD) != 0))
-            acl->entries[kept++] = those_withheld ? in_force(acl->entries[i]) : acl->entries[i];
+        if (!goes(&acl->entries[i]))
+            acl->entries[kept++] = acl->entries[i];
     }
     acl->count = kept;
     acl->control &= ~(uint32_t)ACL_PROVISIONAL;
@@ -226,69 +265,91 @@ static void keep_entries(struct acl *acl, bool those_withheld)
 
 void acl_confirm(struct acl *acl)
 {
-    keep_entries(acl, true);
+    drop_entries(acl, is_interim);
+    for (struct ace *ace = acl->entries; ace < acl->entries + acl->count; ace++)
+        *ace = is_withheld(ace) ? in_force(*ace) : *ace;
 }
 
 void acl_hide_withheld(struct acl *acl)
 {
-    keep_entries(acl, false);
+    drop_entries(acl, is_withheld);
 }
 
-void acl_inherit(const struct acl *parent, bool directory, struct acl *child)
+void acl_hide_audit(struct acl *acl)
 {
-    enum { AUTO_INHERITED = 0x0400 }; /* SE_DACL_AUTO_INHERITED */
+    drop_entries(acl, ace_audits);
+}
 
-    child->control = parent->control & AUTO_INHERITED;
+bool acl_add_audit(struct acl *acl, const struct acl *from)
+{
+    acl->control |= from->control & (ACL_SACL_PRESENT | ACL_SACL_AUTO_INHERITED);
+    for (const struct ace *ace = from->entries; ace < from->entries + from->count; ace++) {
+        if (ace_audits(ace) && acl->count == ACL_ENTRIES_MAX)
+            return false;
+        if (ace_audits(ace))
+            acl->entries[acl->count++] = *ace;
+    }
+    return true;
+}
+
+/* Windows marks entries as inherited only below a list that asks for it. */
+static void pass_on(const struct acl *parent, bool audit, bool directory, struct acl *child)
+{
+    uint32_t present = audit ? ACL_SACL_PRESENT : ACL_DACL_PRESENT;
+    uint32_t automatic = audit ? ACL_SACL_AUTO_INHERITED : ACL_DACL_AUTO_INHERITED;
+
+    child->control = parent->control & (present | automatic);
     child->count = 0;
+    uint32_t mark = child->control == present ? 0 : ACE_INHERITED;
+
     for (const struct ace *ace = parent->entries; ace < parent->entries + parent->count; ace++) {
         uint32_t passed = ace->flags & (ACE_FILE_INHERIT | ACE_DIRECTORY_INHERIT);
+        uint32_t kept = ace->flags & ~(uint32_t)(ACE_INHERITANCE | ACE_INHERITED | ACE_IMPLIED);
         bool applies = ace->flags & (directory ? ACE_DIRECTORY_INHERIT : ACE_FILE_INHERIT);
 
         if (!directory || ace->flags & ACE_NO_PROPAGATE)
             passed = 0;
-        if (applies || passed)
-            child->entries[child->count++] =
-                (struct ace){ace->type,
-                             (ace->flags & ~(uint32_t)ACE_INHERITANCE) | ACE_INHERITED | passed |
-                                 (applies ? 0 : ACE_INHERIT_ONLY),
-                             ace->rights, ace->id};
+        if (ace_audits(ace) == audit && (applies || passed))
+            child->entries[child->count++] = (struct ace){
+                ace->type, kept | mark | passed | (applies ? 0 : ACE_INHERIT_ONLY), ace->rights, ace->id};
     }
+    if (!child->count)
+        child->control = 0;
 }
 
-bool identity_in_group(const wire_identity *who, uint32_t gid)
+void acl_inherit(const struct acl *parent, bool directory, struct acl *child)
 {
-    for (unsigned i = 0; i < COUNT(who, groups); i++) {
-        if (ITEMS(who, groups)[i] == gid)
-            return true;
-    }
-    return who->gid == gid;
+    pass_on(parent, false, directory, child);
+}
+
+void acl_inherit_audit(const struct acl *parent, bool directory, struct acl *child)
+{
+    pass_on(parent, true, directory, child);
 }
 
 static bool ace_names(const struct ace *ace, const wire_attributes *file, const wire_identity *who)
 {
+    if (is_owner_rights(ace))
+        return identity_owns(who, file);
     if (!(ace->flags & ACE_SPECIAL))
-        return ace->flags & ACE_GROUP ? identity_in_group(who, ace->id) : who->uid == ace->id;
+        return names_user(ace, who->uid) || (ace->flags & ACE_GROUP && identity_in_group(who, ace->id));
     if (ace->id == WHO_OWNER)
-        return who->uid == file->uid;
+        return identity_owns(who, file);
     return ace->id == WHO_EVERYONE || identity_in_group(who, file->gid);
 }
 
-uint32_t access_rights(const wire_attributes *file, const struct acl *acl, const wire_identity *who)
+static uint32_t rights_by_mode(const wire_attributes *file, const wire_identity *who)
 {
-    bool owner = who->uid == file->uid;
-    struct verdict verdict = {.allowed = owner ? RIGHTS_OF_OWNER : 0};
+    if (identity_owns(who, file))
+        return RIGHTS_OF_OWNER | RIGHTS_OF_EVERYONE | rights_of_bits(file->mode >> 6, file->mode);
+    return RIGHTS_OF_EVERYONE |
+           rights_of_bits(identity_in_group(who, file->gid) ? file->mode >> 3 : file->mode, file->mode);
+}
 
-    if (who->uid == 0)
-        return RIGHTS_ALL;
-    if (!acl) {
-        unsigned shift = 0;
+static uint32_t rights_by_acl(const wire_attributes *file, const struct acl *acl, const wire_identity *who)
+{
+    struct verdict verdict = {.allowed = identity_owns(who, file) && !binds_owner(acl) ? RIGHTS_OF_OWNER : 0};
 
-        if (owner)
-            shift = 6;
-        else if (identity_in_group(who, file->gid))
-            shift = 3;
-        return verdict.allowed | RIGHTS_OF_EVERYONE | rights_of_bits(file->mode >> shift, file->mode);
-    }
     for (const struct ace *ace = acl->entries; ace < acl->entries + acl->count; ace++) {
         if (ace_names(ace, file, who))
             hear(&verdict, ace);
@@ -296,17 +357,53 @@ uint32_t access_rights(const wire_attributes *file, const struct acl *acl, const
     return verdict.allowed & RIGHTS_ALL;
 }
 
-/* With the right to take ownership, a user may take it, but never give it away. */
+/* What no ACL can take away: to reach any file, and for an administrator to take it over. */
+static uint32_t privileged_rights(uint32_t standing, uint32_t mode)
+{
+    if (!(standing & (STANDING_ADMINISTRATOR | STANDING_BACKUP_OPERATOR)))
+        return 0;
+    return RIGHT_READ_ATTRIBUTES | (S_ISDIR(mode) ? RIGHT_EXECUTE : 0U) |
+           (standing & STANDING_ADMINISTRATOR ? RIGHT_WRITE_OWNER : 0U);
+}
+
+uint32_t gate_rights(uint32_t standing, uint32_t mode)
+{
+    if (!(standing & (STANDING_READS_ONLY | STANDING_SHUT_OUT)))
+        return RIGHTS_ALL;
+    uint32_t rights = privileged_rights(standing, mode);
+
+    if (rights)
+        rights |= RIGHTS_OF_EVERYONE | (standing & STANDING_ADMINISTRATOR ? RIGHT_WRITE_ACL : 0U);
+    return standing & STANDING_READS_ONLY ? rights | RIGHTS_OF_READERS : rights;
+}
+
+uint32_t access_rights(const wire_attributes *file, const struct acl *acl, const wire_identity *who)
+{
+    uint32_t standing = identity_standing(who);
+
+    if (who->uid == 0 || standing & STANDING_BACKS_UP)
+        return RIGHTS_ALL;
+    uint32_t rights = acl ? rights_by_acl(file, acl, who) : rights_by_mode(file, who);
+
+    return (rights | privileged_rights(standing, file->mode)) & gate_rights(standing, file->mode); /* GATE2 */
+}
+
+/* With the right to take ownership, a user may take it. To give it away takes the privilege to restore. */
 static bool may_change_owner(const wire_attributes *file, uint32_t rights, const wire_identity *who,
                              const wire_setting *setting)
 {
     const wire_attributes *values = &setting->values;
-    bool entitled = who->uid == file->uid || rights & RIGHT_WRITE_OWNER;
+    uint32_t standing = identity_standing(who);
+    bool entitled = (who->uid == file->uid || rights & RIGHT_WRITE_OWNER) &&
+                    gate_rights(standing, file->mode) & RIGHT_WRITE_OWNER;
 
+    if (standing & (STANDING_ADMINISTRATOR | STANDING_BACKS_UP))
+        return true;
     if (setting->fields & SET_UID && !(entitled && (values->uid == file->uid || values->uid == who->uid)))
         return false;
     return !(setting->fields & SET_GID) ||
-           (entitled && (values->gid == file->gid || identity_in_group(who, values->gid)));
+           (entitled && (values->gid == file->gid || id_stands_for_sid(values->gid) ||
+                         identity_in_group(who, values->gid)));
 }
 
 int access_check_setting(const wire_attributes *file, uint32_t rights, const wire_identity *who,
@@ -326,7 +423,7 @@ int access_check_setting(const wire_attributes *file, uint32_t rights, const wir
     if (!may_change_owner(file, rights, who, setting) || (fields & SET_MODE && !(rights & RIGHT_WRITE_ACL)) ||
         (fields & (SET_ACCESSED | SET_MODIFIED | SET_BORN) && !(rights & RIGHT_WRITE_ATTRIBUTES)))
         return -EPERM;
-    if (fields & SET_OPENED)
+    if (fields & SET_OPENED && !(identity_standing(who) & (STANDING_READS_ONLY | STANDING_SHUT_OUT)))
         rights |= RIGHT_WRITE_DATA;
     if (fields & (SET_ACCESSED_NOW | SET_MODIFIED_NOW | SET_DOS_ATTRIBUTES) &&
         !(rights & (RIGHT_WRITE_ATTRIBUTES | RIGHT_WRITE_DATA)))

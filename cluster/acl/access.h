@@ -2,7 +2,7 @@
  * (RFC 8881, section 6); a file without an ACL has the rights that POSIX gives its mode. */
 #pragma once
 
-#include "rpc/codec.h"
+#include "acl/identity.h"
 
 enum {
     RIGHT_READ_DATA = 0x1,
@@ -22,6 +22,7 @@ enum {
     RIGHTS_ALL = 0x1f01ff,
 };
 
+/* The other types are those of Windows' audit list, which give and take nothing. */
 enum { ACE_ALLOW, ACE_DENY };
 enum { WHO_OWNER = 1, WHO_GROUP, WHO_EVERYONE };
 enum {
@@ -34,11 +35,22 @@ enum {
     ACE_SPECIAL = 0x100,
     /* With ACE_INHERIT_ONLY: it gives nothing, and is shown to nobody, while its file is private. */
     ACE_WITHHELD = 0x200,
+    /* With ACE_GROUP: the id is a uid too, as a domain's are where they follow from the RID. */
+    ACE_USER_TOO = 0x400,
+    /* With ACE_INHERIT_ONLY: Windows has set it for CREATOR OWNER or GROUP without that flag. */
+    ACE_IMPLIED = 0x800,
 };
 
-/* Beside the control bits of Windows: the file's creator has yet to say which mode it wants. */
-enum { ACL_PROVISIONAL = 1 << 16 };
-/* Beside a new file's mode: the same. */
+/* Some of the control bits of Windows, and two beside them. */
+enum {
+    ACL_DACL_PRESENT = 0x0004,
+    ACL_SACL_PRESENT = 0x0010,
+    ACL_DACL_AUTO_INHERITED = 0x0400,
+    ACL_SACL_AUTO_INHERITED = 0x0800,
+    ACL_PROVISIONAL = 1 << 16, /* the file's creator has yet to say which mode it wants */
+    ACL_NULL = 1 << 17,        /* its one entry for everyone stands for having no list at all */
+};
+/* Beside a new file's mode: as ACL_PROVISIONAL. */
 enum { MODE_FOLLOWS = 1 << 16 };
 
 enum { ACL_ENTRIES_MAX = 1024 };
@@ -50,7 +62,7 @@ struct ace {
     uint32_t id;
 };
 
-/* Its first `acl_size` bytes are its blob. */
+/* Its first `acl_size` bytes begin its blob. The rest is an array of `struct sid_name`. */
 struct acl {
     uint32_t control;
     uint32_t count;
@@ -60,6 +72,11 @@ struct acl {
 static inline size_t acl_size(const struct acl *acl)
 {
     return offsetof(struct acl, entries) + acl->count * sizeof(struct ace);
+}
+
+static inline bool ace_audits(const struct ace *ace)
+{
+    return ace->type > ACE_DENY;
 }
 
 /* Copies a blob into `acl`, if it is one. */
@@ -87,10 +104,18 @@ void acl_confirm(struct acl *acl);
 /* Leaves what a client is to see. */
 void acl_hide_withheld(struct acl *acl);
 
-/* The ACL of a new file in a directory. It is empty if there is nothing to inherit. */
-void acl_inherit(const struct acl *parent, bool directory, struct acl *child);
+/* For those who know only of entries that allow and deny. */
+void acl_hide_audit(struct acl *acl);
+/* Adds the audit entries of another. False if they do not fit. */
+bool acl_add_audit(struct acl *acl, const struct acl *from);
 
-bool identity_in_group(const wire_identity *who, uint32_t gid);
+/* What a new file gets of its directory's entries: those that allow and deny, and those that audit. Either is
+ * empty if there is nothing to inherit. */
+void acl_inherit(const struct acl *parent, bool directory, struct acl *child);
+void acl_inherit_audit(const struct acl *parent, bool directory, struct acl *child);
+
+/* The most that a share's gate leaves a caller, on a file of this mode. */
+uint32_t gate_rights(uint32_t standing, uint32_t mode);
 
 /* `acl` is NULL for a file that has none. */
 uint32_t access_rights(const wire_attributes *file, const struct acl *acl, const wire_identity *who);

@@ -5,6 +5,7 @@
 #include <stdlib.h>
 
 #include "base/memory.h"
+#include "daemon/admissions.h"
 
 #define CACHE_BYTES_MIN (64 * MIB)
 
@@ -127,7 +128,8 @@ static int read_document(struct settings *settings, char reason[REASON_MAX])
     settings->cache_bytes = (uint64_t)cache_bytes;
     settings->config.drained = drained;
     settings->config.trace = trace;
-    if (read_lists(settings, heads, patterns, filesystems, reason) || read_copy_setting(settings, reason))
+    if (read_lists(settings, heads, patterns, filesystems, reason) || read_copy_setting(settings, reason) ||
+        admissions_read(settings->document, &settings->config, reason))
         return -EINVAL;
     if (head < 1 || head > HEAD_MAX || !*settings->config.peers[head].name)
         return refuse(reason, "head", "it is not among the heads");
@@ -154,4 +156,5 @@ void settings_free(struct settings *settings)
 {
     json_decref(settings->document);
     free(settings->disk_patterns);
+    free(settings->config.admissions);
 }

@@ -139,19 +139,41 @@ static size_t size_of(const struct lernas_acl *acl)
     return offsetof(struct lernas_acl, entries) + acl->count * sizeof *acl->entries;
 }
 
+/* The ACL, and straight after its last entry the SIDs. */
+static int get_security(const struct lernas_handle *file, struct bytes *value)
+{
+    struct lernas_security security;
+    int error = lernas_get_security(session, file, &security);
+    if (error)
+        return error;
+    bytes_append(value, &security.acl, size_of(&security.acl));
+    bytes_append(value, security.sids, security.sid_count * sizeof *security.sids);
+    return 0;
+}
+
+static int set_security(const struct lernas_handle *file, const char *value, size_t size)
+{
+    struct lernas_security security = {0};
+    memcpy(&security.acl, value, MIN(size, sizeof security.acl));
+    if (security.acl.count > LERNAS_ACL_MAX || size < size_of(&security.acl))
+        return -EINVAL;
+    size_t rest = size - size_of(&security.acl);
+    if (rest > sizeof security.sids || rest % sizeof *security.sids)
+        return -EINVAL;
+    memcpy(security.sids, value + size - rest, rest);
+    security.sid_count = (uint32_t)(rest / sizeof *security.sids);
+    return lernas_set_security(session, file, &security);
+}
+
 int backup_get(const struct lernas_handle *file, const char *name, struct bytes *value)
 {
     struct lernas_attributes attributes;
-    struct lernas_acl acl;
     struct piece piece;
     int error = lernas_getattr(session, file, &attributes);
     if (error)
         return error;
-    if (strcmp(name, ACL_NAME) == 0 && attributes.has_acl) {
-        if ((error = lernas_get_acl(session, file, &acl)) == 0)
-            bytes_append(value, &acl, size_of(&acl));
-        return error;
-    }
+    if (strcmp(name, ACL_NAME) == 0 && attributes.has_acl)
+        return get_security(file, value);
     if (strcmp(name, DOS_NAME) == 0 && attributes.dos_attributes) {
         struct dos_record record = {attributes.born.tv_sec, (uint32_t)attributes.born.tv_nsec,
                                     attributes.dos_attributes};
@@ -204,13 +226,10 @@ static int set_piece(const struct lernas_handle *file, struct piece piece, const
 
 int backup_set(const struct lernas_handle *file, const char *name, const char *value, size_t size)
 {
-    struct lernas_acl acl = {0};
     struct dos_record record;
     struct piece piece;
-    if (strcmp(name, ACL_NAME) == 0) {
-        memcpy(&acl, value, MIN(size, sizeof acl));
-        return size == size_of(&acl) ? lernas_set_acl(session, NULL, file, &acl) : -EINVAL;
-    }
+    if (strcmp(name, ACL_NAME) == 0)
+        return set_security(file, value, size);
     if (strcmp(name, DOS_NAME) == 0 && size == sizeof record) {
         memcpy(&record, value, sizeof record);
         const struct lernas_attributes values = {.dos_attributes = record.attributes,

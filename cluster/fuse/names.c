@@ -149,8 +149,8 @@ static int fill_listing(struct listing *listing, const struct lernas_handle *dir
 
     struct lernas_entry entries[LISTING_ENTRIES];
     bool end;
-    int count = lernas_list(session, NULL, directory, after > AFTER_DOT_DOT ? after : 0, entries,
-                            LISTING_ENTRIES, &end);
+    int count = lernas_list_visible(session, request_caller(listing->request), directory,
+                                    after > AFTER_DOT_DOT ? after : 0, entries, LISTING_ENTRIES, &end);
     for (int i = 0; i < count; i++)
         add_entry(listing, entries[i].name, &entries[i].attributes, entries[i].cookie);
     return MIN(count, 0);

@@ -5,6 +5,7 @@
 
 #include "base/trace.h"
 #include "head/cache/file.h"
+#include "head/cache/pages.h"
 #include "head/clients/client.h"
 #include "head/clients/events.h"
 #include "head/clients/leases.h"
@@ -124,6 +125,14 @@ static int pass_on(struct client *client, struct mount *mount, const wire_call *
     return error;
 }
 
+static int admit_and_pass_on(struct client *client, struct mount *mount, wire_call call, wire_reply *reply)
+{
+    u_int groups[WIRE_IDENTITY_MAX];
+    int error = shm_admit(cache_shared(mount->cache), &call.file, &call.who, groups);
+
+    return error ? error : pass_on(client, mount, &call, reply);
+}
+
 static int open_for_smb(struct client *client, struct mount *mount, const wire_smb_open *open,
                         wire_reply *reply)
 {
@@ -149,7 +158,7 @@ static int serve_file(struct client *client, struct mount *mount, const wire_loc
 
     switch (call->kind) {
     case LOCAL_CALL:
-        return pass_on(client, mount, &call->as.call, reply);
+        return admit_and_pass_on(client, mount, call->as.call, reply);
     case LOCAL_GETATTR:
         return getattr(mount, &access->file, reply);
     case LOCAL_READ:

@@ -121,6 +121,7 @@ static struct mount *add_mount(struct head *head, uint64_t filesystem)
 void head_configure(struct head *head, const struct head_config *config)
 {
     head->config = *config;
+    shm_set_admissions(cache_shared(head->cache), config->admissions, config->admission_count);
     for (unsigned i = 0; i < config->filesystem_count && !head->stopping; i++) {
         struct mount *mount = head_find_mount(head, config->filesystems[i].id);
 

@@ -1,5 +1,6 @@
 #include "attributes.h"
 
+#include "gates.h"
 #include "permissions.h"
 #include "session.h"
 
@@ -82,15 +83,16 @@ int lernas_getattr(struct lernas *session, const struct lernas_handle *file,
 static int set_size(struct lernas *session, const struct lernas_identity *who,
                     const struct lernas_handle *file, wire_setting *setting)
 {
-    wire_identity identity = identity_to_wire(who);
+    struct admitted admitted;
     wire_attributes before;
     uint32_t rights;
     int error = attributes_with_rights(session, who, file, &before, &rights);
 
-    if (error || (error = access_check_setting(&before, rights, &identity, setting)))
+    if (error || (error = admit(session, who, before.handle, &admitted)) ||
+        (error = access_check_setting(&before, rights, &admitted.who, setting)))
         return error;
     setting->fields &= ~(uint32_t)(SET_SIZE | SET_MODIFIED_NOW);
-    if (identity.uid && mode_privileges(before.mode))
+    if (admitted.who.uid && mode_privileges(before.mode))
         setting->fields |= SET_UNPRIVILEGED;
     return session_access(session, LOCAL_RESIZE,
                           (wire_access){.file = before.handle, .offset = setting->values.size}, NULL);

@@ -163,8 +163,26 @@ enum {
     LERNAS_ACE_INHERIT_ONLY = 0x8,
     LERNAS_ACE_GROUP = 0x40, /* `id` is a gid */
     LERNAS_ACE_INHERITED = 0x80,
-    LERNAS_ACE_SPECIAL = 0x100, /* `id` is a LERNAS_WHO_* */
+    LERNAS_ACE_SPECIAL = 0x100,      /* `id` is a LERNAS_WHO_* */
+    LERNAS_ACE_AUDIT_SUCCESS = 0x10, /* this and the next: of an audit entry */
+    LERNAS_ACE_AUDIT_FAILURE = 0x20,
+    LERNAS_ACE_USER_TOO = 0x400, /* with _GROUP: the id is a uid as well */
+    LERNAS_ACE_IMPLIED = 0x800,  /* with _INHERIT_ONLY: Windows is not shown that flag */
 };
+
+/* Ids for Windows' well-known SIDs, which mean the same here, over every protocol. In an entry they are gids. */
+#define LERNAS_ID_SYSTEM UINT32_C(0xf1000000)
+#define LERNAS_ID_AUTHENTICATED (LERNAS_ID_SYSTEM + 1) /* this and the next: all but the user nobody */
+#define LERNAS_ID_USERS (LERNAS_ID_SYSTEM + 2)
+#define LERNAS_ID_GUESTS (LERNAS_ID_SYSTEM + 3)
+#define LERNAS_ID_NETWORK (LERNAS_ID_SYSTEM + 4)
+#define LERNAS_ID_ADMINISTRATORS (LERNAS_ID_SYSTEM + 5)
+#define LERNAS_ID_BACKUP_OPERATORS (LERNAS_ID_SYSTEM + 6)
+#define LERNAS_ID_OWNER_RIGHTS (LERNAS_ID_SYSTEM + 7)
+/* From here up to those, ids are free to stand for SIDs that have none. */
+#define LERNAS_ID_FOREIGN UINT32_C(0xf0000000)
+/* Among the groups of an administrator or a backup operator, it gives every right, to back up or restore. */
+#define LERNAS_ID_BACKUP_INTENT (LERNAS_ID_SYSTEM + 0x100)
 
 struct lernas_ace {
     uint32_t type;
@@ -187,6 +205,43 @@ int lernas_rights(struct lernas *session, const struct lernas_identity *who, con
 int lernas_get_acl(struct lernas *session, const struct lernas_handle *file, struct lernas_acl *acl);
 int lernas_set_acl(struct lernas *session, const struct lernas_identity *who,
                    const struct lernas_handle *file, const struct lernas_acl *acl);
+
+/* The SID that an id stands for in one file, where it does not follow from the id. */
+struct lernas_sid {
+    uint32_t id;
+    uint32_t is_group;
+    uint8_t sid[68]; /* in Windows' binary form, and then zeros */
+};
+
+/* In `control`: the one entry for everyone stands for a null DACL. */
+enum { LERNAS_ACL_NULL = 1 << 17 };
+
+/* With the file's uid and gid, a whole security descriptor. Its ACL also has the audit entries, whose types are
+ * those of Windows, from 2 up. lernas_get_acl leaves them out, and lernas_set_acl keeps them and the SIDs. */
+struct lernas_security {
+    struct lernas_acl acl;
+    uint32_t sid_count;
+    struct lernas_sid sids[LERNAS_ACL_MAX + 2];
+};
+
+/* The caller checks permissions. A SID is kept while an entry, the owner or the group has its id, so the owner is
+ * set first. -EOPNOTSUPP for SIDs or audit entries while a head runs a release that does not know them. */
+int lernas_get_security(struct lernas *session, const struct lernas_handle *file,
+                        struct lernas_security *security);
+int lernas_set_security(struct lernas *session, const struct lernas_handle *file,
+                        const struct lernas_security *security);
+
+/* What lernasd's configuration says of somebody in a share. Every call that checks permissions heeds it. */
+struct lernas_admission {
+    uint32_t file_rights; /* the most that the share's gate leaves */
+    uint32_t directory_rights;
+    bool administrator;
+    bool backup_operator;
+};
+
+/* It makes no system call. */
+int lernas_admission(struct lernas *session, const struct lernas_identity *who,
+                     const struct lernas_handle *file, struct lernas_admission *admission);
 
 /* ---- Names. Every change is durable when its call returns. ---- */
 
@@ -246,6 +301,16 @@ struct lernas_entry {
 int lernas_list(struct lernas *session, const struct lernas_identity *who,
                 const struct lernas_handle *directory, uint64_t cookie, struct lernas_entry *entries,
                 unsigned capacity, bool *end);
+
+/* The same for a server that has checked the right to list. If the share hides what is unreadable, it leaves out
+ * what `who` may not read. */
+int lernas_list_visible(struct lernas *session, const struct lernas_identity *who,
+                        const struct lernas_handle *directory, uint64_t cookie, struct lernas_entry *entries,
+                        unsigned capacity, bool *end);
+
+/* Finds the directory `name` in any letter case, or else makes it: private, and belonging to `who`. */
+int lernas_home(struct lernas *session, const struct lernas_identity *who, const struct lernas_handle *homes,
+                const char *name, struct lernas_handle *home);
 
 /* The directory that holds a file's named streams, as ordinary files. No name leads to it, and it goes with
  * its file. The caller checks permissions, on that file. -ENOENT if there is none, unless `create`. */

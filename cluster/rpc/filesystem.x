@@ -5,6 +5,7 @@
 
 const WIRE_NAME_MAX = 255;
 const WIRE_GROUPS_MAX = 1024;
+const WIRE_IDENTITY_MAX = 1025; /* a caller's groups, and its standing */
 const WIRE_BLOB_MAX = 131072;
 const WIRE_LIST_MAX = 256;
 const WIRE_EXTENT_BLOCKS = 64;
@@ -39,7 +40,7 @@ struct wire_handle {
 struct wire_identity {
     unsigned uid;
     unsigned gid;
-    unsigned groups<WIRE_GROUPS_MAX>;
+    unsigned groups<WIRE_IDENTITY_MAX>;
 };
 
 const FILE_TRIMMING = 1; /* extents beyond the size wait to be freed */
@@ -199,6 +200,8 @@ struct wire_setting {
 };
 
 const XATTR_REMOVE = 4; /* beside XATTR_CREATE and XATTR_REPLACE */
+
+const ACL_WHOLE = 1; /* else the file keeps its audit entries, and the SIDs that it knows */
 
 /* An ACL has no name. */
 struct wire_blob_setting {

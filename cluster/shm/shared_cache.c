@@ -1,6 +1,9 @@
 #include "shm/shared_cache.h"
 
+#include <assert.h>
+#include <errno.h>
 #include <linux/futex.h>
+#include <sched.h>
 #include <sys/mman.h>
 #include <sys/stat.h>
 
@@ -13,6 +16,7 @@
 enum { CHAIN_STEPS_MAX = 64, NAME_SETS_PER_FILE_SET = 2, NAME_FILTER_MARKS = 3, CACHE_LINE_BYTES = 64 };
 
 enum part {
+    PART_ADMISSIONS,
     PART_FILES,
     PART_NAMES,
     PART_BUCKETS,
@@ -28,6 +32,7 @@ static size_t part_offset(const struct shm_header *header, enum part part)
     size_t records = (size_t)header->file_sets * SHM_WAYS;
     size_t pages = (size_t)header->page_count + 1;
     const size_t sizes[] = {sizeof *header,
+                            sizeof(struct shm_admissions),
                             records * sizeof(struct shm_file),
                             records * NAME_SETS_PER_FILE_SET * sizeof(struct shm_name),
                             pages * sizeof(uint32_t),
@@ -68,6 +73,7 @@ void shm_attach(struct shared_cache *shm, void *memory)
 
     *shm = (struct shared_cache){
         .header = memory,
+        .admissions = (void *)(base + part_offset(memory, PART_ADMISSIONS)),
         .files = (void *)(base + part_offset(memory, PART_FILES)),
         .names = (void *)(base + part_offset(memory, PART_NAMES)),
         .buckets = (void *)(base + part_offset(memory, PART_BUCKETS)),
@@ -112,6 +118,34 @@ static bool unmoved(struct observation observation)
     atomic_thread_fence(memory_order_acquire);
     return observation.seen % 2 == 0 &&
            atomic_load_explicit(observation.sequence, memory_order_relaxed) == observation.seen;
+}
+
+void shm_set_admissions(const struct shared_cache *shm, const struct admission *admissions, size_t count)
+{
+    struct shm_admissions *shared = shm->admissions;
+
+    assert(count <= ADMISSIONS_MAX);
+    shm_change_begin(&shared->sequence);
+    for (size_t i = 0; i < count; i++)
+        shared->items[i] = admissions[i];
+    shared->count = count;
+    shm_change_end(&shared->sequence);
+}
+
+int shm_admit(const struct shared_cache *shm, const wire_handle *file, wire_identity *who,
+              u_int room[WIRE_IDENTITY_MAX])
+{
+    const struct shm_admissions *shared = shm->admissions;
+
+    for (;; sched_yield()) {
+        struct observation observation = observe(&shared->sequence);
+        uint32_t standing = standing_find(shared->items, shared->count, file, who);
+
+        if (unmoved(observation))
+            return identity_set_standing(who, standing, room);
+        if (shm->header->daemon_alive & FUTEX_OWNER_DIED)
+            return -ENOTCONN;
+    }
 }
 
 static bool copy_file(const struct shared_cache *shm, uint64_t now, const wire_handle *file,

@@ -13,8 +13,8 @@
 
 #include <stdatomic.h>
 
+#include "acl/identity.h"
 #include "base/checksum.h"
-#include "rpc/codec.h"
 
 enum { FILESYSTEM_MAX = 64, SHM_WAYS = 4, SHM_NAME_MAX = 87 };
 
@@ -84,6 +84,13 @@ struct shm_name_filter {
     uint8_t marks[BLOCK_BYTES - 10];
 };
 
+/* The head's configuration of gates and privileges. It needs no lease. */
+struct shm_admissions {
+    shm_sequence sequence;
+    uint64_t count;
+    struct admission items[ADMISSIONS_MAX];
+};
+
 struct shm_header {
     uint32_t page_count;
     uint32_t file_sets;
@@ -94,6 +101,7 @@ struct shm_header {
 /* One process's pointers into the memory. */
 struct shared_cache {
     struct shm_header *header;
+    struct shm_admissions *admissions;
     struct shm_file *files;
     struct shm_name *names;
     _Atomic uint32_t *buckets;
@@ -141,6 +149,13 @@ static inline void shm_change_end(shm_sequence *sequence)
     atomic_store_explicit(sequence, (atomic_load_explicit(sequence, memory_order_relaxed) | 1) + 1,
                           memory_order_release);
 }
+
+/* They are in the order of `admission_compare`. */
+void shm_set_admissions(const struct shared_cache *shm, const struct admission *admissions, size_t count);
+
+/* GATE1, with `identity_set_standing`. -ENOTCONN if lernasd has died amid a change. */
+int shm_admit(const struct shared_cache *shm, const wire_handle *file, wire_identity *who,
+              u_int room[WIRE_IDENTITY_MAX]);
 
 /* ---- Reading. Each call takes the time at which its caller began, and fails where SHM4 says. ---- */
 

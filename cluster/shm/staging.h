@@ -16,7 +16,7 @@
 #include "base/checksum.h"
 
 enum {
-    LOCAL_PROTOCOL = 2,
+    LOCAL_PROTOCOL = 3,
     IO_BYTES_MAX = 8 << 20,
     IO_BLOCKS_MAX = IO_BYTES_MAX / BLOCK_BYTES + 1,
     PASSED_DESCRIPTORS_MAX = 2,

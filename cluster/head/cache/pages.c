@@ -52,6 +52,11 @@ struct cache *cache_new(void *memory)
     return cache;
 }
 
+const struct shared_cache *cache_shared(const struct cache *cache)
+{
+    return &cache->shm;
+}
+
 const struct shm_header *cache_header(const struct cache *cache)
 {
     return cache->shm.header;

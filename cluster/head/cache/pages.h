@@ -57,6 +57,7 @@ struct cache *cache_new(void *memory);
 
 /* Its shape, which never changes. */
 const struct shm_header *cache_header(const struct cache *cache);
+const struct shared_cache *cache_shared(const struct cache *cache);
 uint64_t cache_dirty_max(const struct cache *cache);
 /* Where liblernas looks for the end of a mount's lease. */
 _Atomic uint64_t *cache_lease_end(struct cache *cache, unsigned mount_index);

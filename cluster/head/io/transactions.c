@@ -35,10 +35,14 @@ struct transaction {
 
 static int permit(struct mount *mount, const wire_identity *who, const wire_handle *file, uint32_t rights)
 {
+    wire_call call = {*file, *who, {CALL_PERMIT, .as.rights = rights}};
+    u_int groups[WIRE_IDENTITY_MAX];
+
     if (!who->uid)
         return 0;
-    return uplink_call(mount, &(wire_call){*file, *who, {CALL_PERMIT, .as.rights = rights}}, NULL, NULL,
-                       NULL);
+    int error = shm_admit(cache_shared(mount->cache), file, &call.who, groups);
+
+    return error ? error : uplink_call(mount, &call, NULL, NULL, NULL);
 }
 
 /* Gives the index of the block's premise, which it adds if need be; or -E2BIG. */

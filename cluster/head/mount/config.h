@@ -22,6 +22,8 @@ struct head_config {
     struct peer_config peers[HEAD_MAX + 1];
     struct filesystem_config filesystems[FILESYSTEM_MAX];
     unsigned filesystem_count;
+    struct admission *admissions; /* sorted; they are copied, and need last only for that call */
+    size_t admission_count;
     uint64_t disk_timeout_ns; /* how long it waits for disks that no head can use */
     bool drained;
     bool trace;

@@ -11,6 +11,7 @@
 #include "mds/core/server.h"
 #include "mds/services/archive_recall.h"
 #include "mds/services/quotas.h"
+#include "membership/release.h"
 #include "rpc/xattrs.h"
 
 enum { XATTR_VALUE_MAX = 65536 };
@@ -69,11 +70,12 @@ static int follow_mode(struct mds *mds, wire_attributes *file, uint32_t before)
         return -EIO;
     if (!mode_private(file->mode) && acl.control & ACL_PROVISIONAL) {
         acl_confirm(&acl);
-        return inode_set_acl(mds, file, &acl);
+        return inode_derive_acl(mds, file, &acl, file);
     }
     if (!mode_private(file->mode) && !((file->mode ^ before) & ACCESSPERMS))
         return 0;
-    return acl_apply_mode(&acl, before, file->mode, &after) ? inode_set_acl(mds, file, &after) : -E2BIG;
+    return acl_apply_mode(&acl, before, file->mode, &after) ? inode_derive_acl(mds, file, &after, file)
+                                                            : -E2BIG;
 }
 
 static int set_mode(struct request *request, wire_attributes *file, uint32_t mode)
@@ -136,6 +138,27 @@ int handle_setattr(struct request *request)
     return error ? error : inode_touch(request, file);
 }
 
+/* The caller knows only of entries that allow and deny, so the rest stays. */
+static int replace_access(struct mds *mds, wire_attributes *file, struct acl *acl)
+{
+    struct acl before;
+
+    acl->control &= ~(uint32_t)ACL_NULL;
+    /* One that cannot be read must not keep itself from being replaced. */
+    if (!file->acl || inode_read_acl(mds, file, &before))
+        return inode_set_acl(mds, file, acl, (struct sid_names){0});
+    return acl_add_audit(acl, &before) ? inode_derive_acl(mds, file, acl, file) : -E2BIG;
+}
+
+static bool has_audit(const struct acl *acl)
+{
+    for (uint32_t i = 0; i < acl->count; i++) {
+        if (ace_audits(&acl->entries[i]))
+            return true;
+    }
+    return false;
+}
+
 int handle_set_acl(struct request *request)
 {
     const wire_blob_setting *setting = &request->call->arguments.as.blob_setting;
@@ -148,11 +171,20 @@ int handle_set_acl(struct request *request)
         return error;
     if (!acl_parse(ITEMS(setting, value), COUNT(setting, value), &acl))
         return -EINVAL;
+    struct sid_names names = sid_names_in(ITEMS(setting, value), COUNT(setting, value));
+    bool whole = setting->flags & ACL_WHOLE;
+
+    if (names.bytes || has_audit(&acl)) {
+        if (!whole)
+            return -EINVAL;
+        if (members_level(request->mds->setup.members, "filesystem") < LEVEL_DESCRIPTORS)
+            return -EOPNOTSUPP;
+    }
     if (!(rights & RIGHT_WRITE_ACL))
         return -EPERM;
     acl_hide_withheld(&acl);
     notice_file(request, file, ACTION_PERMISSIONS);
-    error = inode_set_acl(request->mds, file, &acl);
+    error = whole ? inode_set_acl(request->mds, file, &acl, names) : replace_access(request->mds, file, &acl);
     return error ? error : inode_touch(request, file);
 }
 

@@ -54,12 +54,36 @@ static int check_type(const wire_creation *creation, const wire_identity *who)
 
 /* What the directory passes on wins over the mode that was asked for, as on Windows; but a creator who gives
  * the group and others nothing gets a private file. */
+static int inherit_acl(struct request *request, const wire_attributes *directory, wire_attributes *file)
+{
+    bool mode_follows = S_ISREG(file->mode) && request->call->arguments.as.creation.mode & MODE_FOLLOWS;
+    struct acl parent;
+    struct acl inherited;
+    struct acl audit;
+    struct acl own;
+    struct acl *acl = &own;
+    bool fits = true;
+
+    if (inode_read_acl(request->mds, directory, &parent))
+        return -EIO;
+    acl_inherit(&parent, S_ISDIR(file->mode), &inherited);
+    acl_inherit_audit(&parent, S_ISDIR(file->mode), &audit);
+    if (!inherited.count && !audit.count)
+        return 0;
+    if (!inherited.count)
+        acl_from_mode(file->mode, &own);
+    else if (mode_follows)
+        fits = acl_make_provisional(&inherited, file->mode, &own);
+    else if (mode_private(file->mode))
+        fits = acl_apply_mode(&inherited, file->mode, file->mode, &own);
+    else
+        acl = &inherited;
+    return fits && acl_add_audit(acl, &audit) ? inode_derive_acl(request->mds, file, acl, directory) : -E2BIG;
+}
+
 static int inherit(struct request *request, const wire_attributes *directory, wire_attributes *file)
 {
     const wire_identity *who = &request->call->who;
-    struct acl parent;
-    struct acl child;
-    struct acl restricted;
 
     if (directory->mode & S_ISGID) {
         file->gid = directory->gid;
@@ -68,21 +92,7 @@ static int inherit(struct request *request, const wire_attributes *directory, wi
         else if (who->uid && !identity_in_group(who, file->gid))
             file->mode &= ~(uint32_t)S_ISGID;
     }
-    if (!directory->acl || S_ISLNK(file->mode))
-        return 0;
-    if (inode_read_acl(request->mds, directory, &parent))
-        return -EIO;
-    acl_inherit(&parent, S_ISDIR(file->mode), &child);
-    if (!child.count)
-        return 0;
-    bool mode_follows = S_ISREG(file->mode) && request->call->arguments.as.creation.mode & MODE_FOLLOWS;
-
-    if (!mode_follows && !mode_private(file->mode))
-        return inode_set_acl(request->mds, file, &child);
-    bool fits = mode_follows ? acl_make_provisional(&child, file->mode, &restricted)
-                             : acl_apply_mode(&child, file->mode, file->mode, &restricted);
-
-    return fits ? inode_set_acl(request->mds, file, &restricted) : -E2BIG;
+    return !directory->acl || S_ISLNK(file->mode) ? 0 : inherit_acl(request, directory, file);
 }
 
 int handle_create(struct request *request)

@@ -262,10 +262,32 @@ static void show_acl(wire_attributes *file, const struct acl *acl)
     file->mode = (file->mode & ~(uint32_t)ACCESSPERMS) | acl_mode(acl, file);
 }
 
-int inode_set_acl(struct mds *mds, wire_attributes *file, const struct acl *acl)
+int inode_set_acl(struct mds *mds, wire_attributes *file, const struct acl *acl, struct sid_names names)
 {
+    struct bytes blob = {0};
+
+    bytes_append(&blob, acl, acl_size(acl));
+    for (size_t i = 0; i < names.bytes / sizeof *names.items; i++) {
+        if (sid_name_in_use(&names.items[i], acl, file))
+            bytes_append(&blob, &names.items[i], sizeof *names.items);
+    }
     show_acl(file, acl);
-    return blob_replace(mds, tree_of(file), &file->acl, acl, acl_size(acl));
+    int error = blob_replace(mds, tree_of(file), &file->acl, blob.data, blob.size);
+
+    bytes_free(&blob);
+    return error;
+}
+
+int inode_derive_acl(struct mds *mds, wire_attributes *file, const struct acl *acl,
+                     const wire_attributes *from)
+{
+    struct bytes blob = {0};
+    int error = blob_read(mds, tree_of(from), from->acl, &blob)
+                    ? -EIO
+                    : inode_set_acl(mds, file, acl, sid_names_in(blob.data, blob.size));
+
+    bytes_free(&blob);
+    return error;
 }
 
 void inode_follow_acl(struct mds *mds, wire_attributes *file)

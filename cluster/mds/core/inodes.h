@@ -2,6 +2,7 @@
  */
 #pragma once
 
+#include "acl/sids.h"
 #include "mds/core/request.h"
 
 static inline struct tree_id tree_of(const wire_attributes *file)
@@ -51,5 +52,8 @@ int inode_rights(struct request *request, const wire_attributes *file, uint32_t 
 int inode_require(struct request *request, const wire_attributes *file, uint32_t rights);
 int inode_read_acl(struct mds *mds, const wire_attributes *file, struct acl *acl);
 /* Both set the permission bits from the ACL. One that cannot be read gives none. */
-int inode_set_acl(struct mds *mds, wire_attributes *file, const struct acl *acl);
+int inode_set_acl(struct mds *mds, wire_attributes *file, const struct acl *acl, struct sid_names names);
+/* The same, for one that was made from the ACL that `inode_read_acl` has given for `from`. */
+int inode_derive_acl(struct mds *mds, wire_attributes *file, const struct acl *acl,
+                     const wire_attributes *from);
 void inode_follow_acl(struct mds *mds, wire_attributes *file);
