@@ -1,80 +1,17 @@
 #include "acl.h"
 
+#include "descriptors.h"
 #include "files.h"
 #include "operations.h"
 
-#include "librpc/gen_ndr/idmap.h"
-#include "modules/nfs4_acls.h"
-#include "passdb/lookup_sid.h"
+enum { CACHED_MAX = 8, KEY_ENTRIES_MAX = 12 };
 
-_Static_assert(LERNAS_WHO_OWNER == SMB_ACE4_WHO_OWNER && LERNAS_WHO_GROUP == SMB_ACE4_WHO_GROUP &&
-                   LERNAS_WHO_EVERYONE == SMB_ACE4_WHO_EVERYONE,
-               "special ids pass unchanged");
-
-enum {
-    CACHED_MAX = 8,
-    KEY_ENTRIES_MAX = 12,
-    ENTRY_FLAGS = LERNAS_ACE_FILE_INHERIT | LERNAS_ACE_DIRECTORY_INHERIT | LERNAS_ACE_NO_PROPAGATE |
-                  LERNAS_ACE_INHERIT_ONLY | LERNAS_ACE_GROUP | LERNAS_ACE_INHERITED,
-};
-
-/* Windows programs ask for GENERIC_WRITE, or for all rights to a file of their own. Both include rights
- * that mode bits cannot express. So a file without an ACL shows those rights to whoever may write it. */
-static uint32_t rights_shown(const struct lernas_ace *entry, bool has_acl)
-{
-    if (has_acl || entry->type != LERNAS_ACE_ALLOW || !(entry->rights & LERNAS_WRITE_DATA))
-        return entry->rights;
-    uint32_t of_owner = entry->id == LERNAS_WHO_OWNER ? LERNAS_WRITE_OWNER | LERNAS_DELETE_CHILD : 0;
-    return entry->rights | LERNAS_WRITE_ATTRIBUTES | of_owner;
-}
-
-static struct SMB4ACL_T *to_samba(TALLOC_CTX *context, const struct lernas_acl *acl, bool has_acl)
-{
-    struct SMB4ACL_T *converted = smb_create_smb4acl(context);
-
-    for (uint32_t i = 0; converted && i < acl->count; i++) {
-        const struct lernas_ace *entry = &acl->entries[i];
-        SMB_ACE4PROP_T properties = {
-            .flags = entry->flags & LERNAS_ACE_SPECIAL ? SMB_ACE4_ID_SPECIAL : 0,
-            .who.id = entry->id,
-            .aceType = entry->type,
-            .aceFlags = entry->flags & ENTRY_FLAGS,
-            .aceMask = rights_shown(entry, has_acl),
-        };
-        if (!smb_add_ace4(converted, &properties))
-            TALLOC_FREE(converted);
-    }
-    if (converted)
-        smbacl4_set_controlflags(converted, (uint16_t)(acl->control | SEC_DESC_SELF_RELATIVE));
-    return converted;
-}
-
-static int from_samba(struct SMB4ACL_T *given, struct lernas_acl *acl)
-{
-    if (smb_get_naces(given) > LERNAS_ACL_MAX)
-        return -ENOSPC;
-    acl->control = smbacl4_get_controlflags(given);
-    acl->count = 0;
-    for (struct SMB4ACE_T *entry = smb_first_ace4(given); entry; entry = smb_next_ace4(entry)) {
-        const SMB_ACE4PROP_T *properties = smb_get_ace4(entry);
-        uint32_t flags = properties->aceFlags & ENTRY_FLAGS;
-
-        if (properties->flags & SMB_ACE4_ID_SPECIAL)
-            flags = (flags & ~(uint32_t)LERNAS_ACE_GROUP) | LERNAS_ACE_SPECIAL;
-        acl->entries[acl->count++] = (struct lernas_ace){.type = properties->aceType,
-                                                         .flags = flags,
-                                                         .rights = properties->aceMask,
-                                                         .id = properties->who.id};
-    }
-    return 0;
-}
-
-/* All that a descriptor is made from, if its ACL is short. It has no padding, and is compared as bytes. */
+/* All that a descriptor is made from, if its ACL is short and needs no SIDs. It has no padding, and is compared
+ * as bytes. */
 struct descriptor_key {
-    uint32_t parts;
+    uint32_t type;
     uint32_t uid;
     uint32_t gid;
-    uint32_t type;
     uint32_t has_acl;
     uint32_t control;
     uint32_t count;
@@ -89,34 +26,10 @@ struct descriptor_cache {
     unsigned oldest;
 };
 
-struct acl_state {
-    struct smbacl4_vfs_params settings;
-    struct descriptor_cache descriptors;
-};
-
 int acl_connect(struct share *share)
 {
-    share->acl = talloc_zero(share, struct acl_state);
-    if (!share->acl)
-        return -ENOMEM;
-    return smbacl4_get_vfs_params(share->connection, &share->acl->settings) == 0 ? 0 : -EINVAL;
-}
-
-static NTSTATUS make_descriptor(struct share *share, files_struct *fsp, const struct descriptor_key *key,
-                                const struct lernas_acl *acl, TALLOC_CTX *context,
-                                struct security_descriptor **descriptor)
-{
-    struct SMB4ACL_T *converted = to_samba(context, acl, key->has_acl);
-
-    if (!converted)
-        return NT_STATUS_NO_MEMORY;
-    /* OWNER@ and GROUP@ are resolved against these. */
-    fsp->fsp_name->st.st_ex_uid = key->uid;
-    fsp->fsp_name->st.st_ex_gid = key->gid;
-    NTSTATUS status =
-        smb_fget_nt_acl_nfs4(fsp, &share->acl->settings, key->parts, context, descriptor, converted);
-    talloc_free(converted);
-    return status;
+    share->descriptors = talloc_zero(share, struct descriptor_cache);
+    return share->descriptors ? 0 : -ENOMEM;
 }
 
 static const struct security_descriptor *cache_find(const struct descriptor_cache *cache,
@@ -129,15 +42,34 @@ static const struct security_descriptor *cache_find(const struct descriptor_cach
     return NULL;
 }
 
-static void cache_insert(struct share *share, const struct descriptor_key *key,
-                         const struct security_descriptor *descriptor)
+static struct security_descriptor *describe(struct descriptor_cache *cache, TALLOC_CTX *context,
+                                            const struct lernas_security *security,
+                                            const struct lernas_attributes *file)
 {
-    struct descriptor_cache *cache = &share->acl->descriptors;
-    unsigned slot = cache->oldest++ % CACHED_MAX;
+    const struct lernas_acl *acl = &security->acl;
+    struct descriptor_key key = {file->mode & S_IFMT, file->uid,    file->gid,
+                                 file->has_acl,       acl->control, .count = acl->count};
 
-    talloc_free(cache->made[slot]);
-    cache->keys[slot] = *key;
-    cache->made[slot] = security_descriptor_copy(share->acl, descriptor);
+    if (acl->count > KEY_ENTRIES_MAX || security->sid_count)
+        return descriptor_from_core(context, security, file);
+    memcpy(key.entries, acl->entries, acl->count * sizeof *acl->entries);
+    const struct security_descriptor *known = cache_find(cache, &key);
+
+    if (!known) {
+        unsigned slot = cache->oldest++ % CACHED_MAX;
+
+        talloc_free(cache->made[slot]);
+        cache->keys[slot] = key;
+        known = cache->made[slot] = descriptor_from_core(cache, security, file);
+    }
+    return known ? security_descriptor_copy(context, known) : NULL;
+}
+
+static int read_security(struct share *share, struct open_file *file, struct lernas_security *security)
+{
+    int result = file ? file_refresh(share, file) : -ENOENT;
+
+    return result < 0 ? result : lernas_get_security(share->session, &file->known.handle, security);
 }
 
 static NTSTATUS get_descriptor(vfs_handle_struct *vfs, files_struct *fsp, uint32_t parts, TALLOC_CTX *context,
@@ -145,92 +77,56 @@ static NTSTATUS get_descriptor(vfs_handle_struct *vfs, files_struct *fsp, uint32
 {
     struct open_file *file = file_base(vfs, fsp);
     struct share *share = share_of(vfs);
-    struct lernas_acl acl;
-    int result = file ? file_refresh(share, file) : -ENOENT;
+    struct lernas_security security;
+    int result = read_security(share, file, &security);
 
-    if (result >= 0)
-        result = lernas_get_acl(share->session, &file->known.handle, &acl);
+    (void)parts; /* Samba takes off what the client has not asked for */
     if (result < 0)
         return as_status(result);
-    struct descriptor_key key = {.parts = parts,
-                                 .uid = file->known.uid,
-                                 .gid = file->known.gid,
-                                 .type = file->known.mode & S_IFMT,
-                                 .has_acl = file->known.has_acl,
-                                 .control = acl.control,
-                                 .count = acl.count};
-    if (acl.count > KEY_ENTRIES_MAX)
-        return make_descriptor(share, fsp, &key, &acl, context, descriptor);
-
-    memcpy(key.entries, acl.entries, acl.count * sizeof *acl.entries);
-    const struct security_descriptor *known = cache_find(&share->acl->descriptors, &key);
-    if (known) {
-        *descriptor = security_descriptor_copy(context, known);
-        return *descriptor ? NT_STATUS_OK : NT_STATUS_NO_MEMORY;
+    /* Samba's own check of an open knows nothing of the privileges to back up and restore. */
+    if (share->create.backs_up) {
+        security.acl.control = 0;
+        security.acl.count = 1;
+        security.acl.entries[0] = (struct lernas_ace){LERNAS_ACE_ALLOW, LERNAS_ACE_SPECIAL,
+                                                      SEC_RIGHTS_FILE_ALL, LERNAS_WHO_EVERYONE};
     }
-    NTSTATUS status = make_descriptor(share, fsp, &key, &acl, context, descriptor);
-    if (NT_STATUS_IS_OK(status))
-        cache_insert(share, &key, *descriptor);
-    return status;
+    *descriptor = describe(share->descriptors, context, &security, &file->known);
+    return *descriptor ? NT_STATUS_OK : NT_STATUS_NO_MEMORY;
 }
 
-static bool store_acl(vfs_handle_struct *vfs, files_struct *fsp, struct SMB4ACL_T *given)
+static NTSTATUS set_owner(struct share *share, const struct open_file *file,
+                          const struct lernas_attributes *wanted)
 {
-    const struct open_file *file = file_base(vfs, fsp);
-    struct share *share = share_of(vfs);
-    struct lernas_acl acl;
-    int result = file ? from_samba(given, &acl) : -ENOENT;
+    uint32_t fields = (wanted->uid == file->known.uid ? 0 : LERNAS_SET_UID) |
+                      (wanted->gid == file->known.gid ? 0 : LERNAS_SET_GID);
+    int result = fields ? lernas_setattr(share->session, share_caller_intending(share, file->backs_up),
+                                         &file->known.handle, fields, wanted, NULL)
+                        : 0;
 
-    if (result == 0)
-        result = lernas_set_acl(share->session, file_caller(share, fsp, SEC_STD_WRITE_DAC),
-                                &file->known.handle, &acl);
-    return as_posix(result) == 0;
+    return result == -EPERM ? NT_STATUS_INVALID_OWNER : as_status(result);
 }
 
-static bool has_identity(const struct dom_sid *sid)
-{
-    struct unixid id;
-
-    return dom_sid_equal(sid, &global_sid_World) || dom_sid_equal(sid, &global_sid_Creator_Owner) ||
-           dom_sid_equal(sid, &global_sid_Creator_Group) ||
-           (sids_to_unixids(sid, 1, &id) && id.type != ID_TYPE_NOT_SPECIFIED);
-}
-
-/* Samba leaves out an entry whose SID has no uid or gid. That is safe for one that allows, and Windows adds
- * such entries (SYSTEM, Administrators) unasked. To leave out one that denies would grant more than was
- * meant. */
-static NTSTATUS check_entries(const struct security_acl *acl)
-{
-    for (uint32_t i = 0; i < acl->num_aces; i++) {
-        const struct security_ace *entry = &acl->aces[i];
-
-        if (entry->type == SEC_ACE_TYPE_ACCESS_ALLOWED)
-            continue;
-        if (entry->type != SEC_ACE_TYPE_ACCESS_DENIED)
-            return NT_STATUS_INVALID_ACL;
-        if (!has_identity(&entry->trustee))
-            return NT_STATUS_NONE_MAPPED;
-    }
-    return NT_STATUS_OK;
-}
-
+/* Samba has checked the handle's rights to each part. Who may become the owner is for the core to say. */
 static NTSTATUS set_descriptor(vfs_handle_struct *vfs, files_struct *fsp, uint32_t parts,
                                const struct security_descriptor *given)
 {
-    /* To Windows, having no list at all means that everyone may do anything. */
-    struct security_ace anything = {
-        .type = SEC_ACE_TYPE_ACCESS_ALLOWED, .access_mask = SEC_RIGHTS_FILE_ALL, .trustee = global_sid_World};
-    struct security_acl open_to_all = {.revision = NT4_ACL_REVISION, .num_aces = 1, .aces = &anything};
-    struct security_descriptor descriptor = *given;
+    struct open_file *file = file_base(vfs, fsp);
+    struct share *share = share_of(vfs);
+    struct lernas_security security;
+    NTSTATUS status = as_status(read_security(share, file, &security));
 
-    if (parts & SECINFO_DACL) {
-        if (!descriptor.dacl)
-            descriptor.dacl = &open_to_all;
-        NTSTATUS status = check_entries(descriptor.dacl);
-        if (!NT_STATUS_IS_OK(status))
-            return status;
-    }
-    return smb_set_nt_acl_nfs4(vfs, fsp, &share_of(vfs)->acl->settings, parts, &descriptor, store_acl);
+    if (!NT_STATUS_IS_OK(status))
+        return status;
+    struct lernas_attributes wanted = file->known;
+    bool had_sids = security.sid_count;
+
+    status = descriptor_to_core(given, parts, &security, &wanted);
+    if (NT_STATUS_IS_OK(status))
+        status = set_owner(share, file, &wanted);
+    if (!NT_STATUS_IS_OK(status) ||
+        !(parts & (SECINFO_DACL | SECINFO_SACL) || security.sid_count || had_sids))
+        return status;
+    return as_status(lernas_set_security(share->session, &file->known.handle, &security));
 }
 
 void acl_operations(struct vfs_fn_pointers *table)

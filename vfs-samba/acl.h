@@ -1,8 +1,7 @@
-/* Windows security descriptors, kept as the core's ACL. Samba's own code for NFSv4 ACLs maps SIDs and
- * flags. */
+/* Reading and setting a file's security descriptor. */
 #pragma once
 
 #include "share.h"
 
-/* Makes `share->acl`, from the share's nfs4:* settings. -EINVAL if those are wrong. */
+/* Makes `share->descriptors`. */
 int acl_connect(struct share *share);

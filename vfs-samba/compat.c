@@ -102,6 +102,17 @@ void compat_handle_has_no_descriptor(files_struct *fsp)
     fsp->fsp_flags.have_proc_fds = false;
 }
 
+void compat_tokens(connection_struct *connection, struct security_token *tokens[COMPAT_TOKENS])
+{
+    tokens[0] = connection->session_info->security_token;
+    tokens[1] = (struct security_token *)get_current_nttok(connection);
+}
+
+uint32_t *compat_share_rights(connection_struct *connection)
+{
+    return &connection->share_access;
+}
+
 /* ---- Requests and the event loop ---- */
 
 uint64_t compat_request_number(const connection_struct *connection)

@@ -97,6 +97,25 @@ static const char *filesystem_in_path(vfs_handle_struct *vfs)
     return names && str_list_length((const char **)names) == 3 ? names[1] : "main";
 }
 
+/* Samba names the share after the user, less any domain, and offers it to every other user too. Those are refused
+ * at each open, since a refusal here would not reach them as one of access. A domain's user has the directory
+ * NAME@DOMAIN, which no local user can have. */
+static int enter_home(struct share *share, const char *service)
+{
+    const struct auth_session_info *session = share->connection->session_info;
+    struct lernas_identity user = {.uid = session->unix_token->uid, .gid = session->unix_token->gid};
+    const char *account = session->unix_info->unix_name;
+    const char *separator = strchr(account, *lp_winbind_separator());
+    const char *name = separator ? separator + 1 : account;
+
+    share->is_anothers_home = !strequal(service, name);
+    if (share->is_anothers_home)
+        return 0;
+    if (separator && (name = talloc_asprintf(share, "%s@%.*s", name, (int)(separator - account), account)))
+        name = strlower_talloc(share, name);
+    return name ? lernas_home(share->session, &user, &share->top, name, &share->root) : -ENOMEM;
+}
+
 static int connect_share(vfs_handle_struct *vfs, const char *service, const char *user)
 {
     if (!compat_fits_this_samba(vfs->conn)) {
@@ -125,11 +144,15 @@ static int connect_share(vfs_handle_struct *vfs, const char *service, const char
         DBG_ERR("share \"%s\": cannot reach lernasd: %s\n", service, strerror(-result));
         return as_posix(result);
     }
-    result = lernas_root(share->session, filesystem, name, &share->root);
+    result = lernas_root(share->session, filesystem, name, &share->top);
     if (result < 0) {
         DBG_ERR("share \"%s\" of filesystem \"%s\": %s\n", name, filesystem, strerror(-result));
         return as_posix(result);
     }
+    share->root = share->top;
+    if (lp_parm_bool(number, "lernas", "homes", false) && compat_has_client(vfs->conn->sconn) &&
+        as_posix(enter_home(share, service)) < 0)
+        return -1;
     if (as_posix(paths_connect(share)) < 0 || as_posix(snapshots_connect(share)) < 0)
         return -1;
     share->sync_on_write = lp_parm_bool(number, "lernas", "sync on write", true);

@@ -1,5 +1,6 @@
 /* An SMB CREATE, which is any open, as a whole. The operations that Samba calls on the way are told too
  * little of it, so this notes the rest in the share. */
+#include "admission.h"
 #include "change_notify.h"
 #include "compat.h"
 #include "leases.h"
@@ -66,6 +67,13 @@ static NTSTATUS create_file(vfs_handle_struct *vfs, struct smb_request *request,
         .of_stream = is_named_stream(path),
         .exact_name = disposition == FILE_CREATE && restore_typed_name(share, path),
     };
+    /* Without a request, it is a step of another open. */
+    int admitted = admission_apply(share, request ? options & FILE_OPEN_FOR_BACKUP_INTENT : outer.backs_up);
+
+    if (admitted < 0) {
+        share->create = outer;
+        return as_status(admitted);
+    }
     take_shown_name(path);
     /* Samba's open looks for locks only to refuse a lease, and leases_confirm does that more cheaply.
      * Samba must still look for a stream, which leases_confirm skips, and for an existing lease, whose
@@ -76,6 +84,8 @@ static NTSTATUS create_file(vfs_handle_struct *vfs, struct smb_request *request,
                                                options, attributes, oplock, lease, allocation, private_flags,
                                                descriptor, xattrs, result, action, contexts_in, contexts_out);
     compat_set_lock_lookups(share->connection, consulted);
+    if (NT_STATUS_IS_OK(status) && file_base(vfs, *result))
+        file_base(vfs, *result)->backs_up |= share->create.backs_up;
     share->create = outer;
     struct open_file *file = request && NT_STATUS_IS_OK(status) ? file_unless_stream(vfs, *result) : NULL;
     if (file && !(*result)->fsp_flags.is_directory) {

@@ -13,6 +13,7 @@ struct open_file {
     bool from_listing;
     const struct lernas_entry *listed; /* of a directory: the entry that its listing gave last, or NULL */
     bool open_in_core;
+    bool backs_up; /* it was opened with the privileges for that */
     bool unsynced; /* written since it was last made stable */
     bool broken;   /* by an administrator, and about to be closed */
     uint32_t write_flags;

@@ -8,6 +8,7 @@ enum { BATCH_ENTRIES = 256 };
 
 struct listing {
     struct open_file *directory;
+    bool for_client; /* nothing is hidden from Samba itself */
     uint64_t cookie; /* of the entry given last */
     /* A batch serves only the request that fetched it: a later one must see what has changed since. */
     uint64_t request;
@@ -57,6 +58,7 @@ static DIR *open_listing(vfs_handle_struct *vfs, files_struct *fsp, const char *
         return NULL;
     }
     listing->directory = directory;
+    listing->for_client = compat_is_fully_open(fsp);
     listing->request = compat_request_number(vfs->conn);
     rewind_listing(vfs, (DIR *)listing);
     return (DIR *)listing;
@@ -64,8 +66,10 @@ static DIR *open_listing(vfs_handle_struct *vfs, files_struct *fsp, const char *
 
 static int fetch_batch(struct share *share, struct listing *listing)
 {
-    int count = lernas_list(share->session, NULL, &listing->directory->known.handle, listing->cookie,
-                            listing->batch, BATCH_ENTRIES, &listing->end);
+    const struct lernas_identity *viewer =
+        listing->for_client ? share_caller_intending(share, listing->directory->backs_up) : NULL;
+    int count = lernas_list_visible(share->session, viewer, &listing->directory->known.handle,
+                                    listing->cookie, listing->batch, BATCH_ENTRIES, &listing->end);
 
     if (count < 0 && count != -ESTALE) {
         /* Samba takes every failure for the end of the directory, and a mirroring client would then delete

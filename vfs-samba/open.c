@@ -219,7 +219,9 @@ static int open_at(vfs_handle_struct *vfs, const files_struct *directory, const 
                               .flags = how->flags,
                               .for_data =
                                   !fsp->fsp_flags.is_pathref && !(how->flags & (O_PATH | O_DIRECTORY))};
-    struct open_file opened = {0};
+    /* Samba opens a directory again, under the same handle, to begin a listing anew. */
+    const struct open_file *before = file_of(vfs, fsp);
+    struct open_file opened = {.backs_up = share_of(vfs)->create.backs_up || (before && before->backs_up)};
 
     if (how->resolve != 0)
         return as_posix(-ENOSYS);

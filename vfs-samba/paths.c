@@ -106,7 +106,8 @@ static int walk_name(struct walk *walk, const char *name, bool follow)
 {
     struct lernas_attributes found;
 
-    if (ISDOT(name))
+    /* A home's parent is out of reach too. */
+    if (ISDOT(name) || (ISDOTDOT(name) && walk->at.handle.inode == walk->root.inode))
         return walk->at.mode == 0 || S_ISDIR(walk->at.mode) ? 0 : -ENOTDIR;
     int result = look_up(walk, name, &found);
     if (result < 0)

@@ -9,9 +9,7 @@ SAMBA_INCLUDES := vfs-samba/samba $(SAMBA) $(SAMBA)/lib/param $(SAMBA)/librpc $(
 	$(addprefix $(SAMBA)/source/,source3 source3/include source3/lib lib lib/replace) /usr/include/samba-4.0
 SAMBA_CPPFLAGS := -D_SAMBA_BUILD_=4 -D__STDC_WANT_LIB_EXT1__=1 $(addprefix -isystem ,$(SAMBA_INCLUDES))
 
-# Samba's translation between security descriptors and NFSv4 ACLs is in none of its libraries: each module that
-# uses it carries a copy.
-VFS_OBJECTS := $(call objects,vfs-samba) $(SAMBA)/nfs4_acls.o
+VFS_OBJECTS := $(call objects,vfs-samba)
 
 # The module is tied to one version of Samba, so an upgrade of the package makes it anew.
 SAMBA_PREPARED := $(SAMBA)/prepared-$(shell dpkg-query -W -f '$${Version}' samba 2>/dev/null | tr : _)
@@ -21,9 +19,6 @@ $(SAMBA_PREPARED): vfs-samba/prepare-headers
 
 $(VFS_OBJECTS): $(SAMBA_PREPARED) vfs-samba/samba/config.h
 $(VFS_OBJECTS): private CPPFLAGS += $(SAMBA_CPPFLAGS)
-
-$(SAMBA)/nfs4_acls.o:
-	@$(CC) $(CPPFLAGS) $(CFLAGS) -w -c -o $@ $(SAMBA)/source/source3/modules/nfs4_acls.c
 
 # Samba loads modules only from its own directory, from where no relative path leads to liblernas: it is linked in.
 $(VFS_MODULE): $(VFS_OBJECTS) $(call objects,cluster/lib) $(CORE) vfs-samba/exports.map

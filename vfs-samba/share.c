@@ -9,13 +9,25 @@ enum {
                    FILE_NAMED_STREAMS | FILE_SUPPORTS_BLOCK_REFCOUNTING,
 };
 
-const struct lernas_identity *share_caller(struct share *share)
+const struct lernas_identity *share_caller_intending(struct share *share, bool backs_up)
 {
     const struct security_unix_token *token = get_current_utok(share->connection);
+    struct lernas_identity *caller = &share->caller;
 
-    share->caller = (struct lernas_identity){
+    *caller = (struct lernas_identity){
         .uid = token->uid, .gid = token->gid, .group_count = token->ngroups, .groups = token->groups};
-    return &share->caller;
+    if (!backs_up || caller->group_count >= LERNAS_GROUPS_MAX)
+        return caller;
+    for (uint32_t i = 0; i < caller->group_count; i++)
+        share->groups_with_intent[i] = caller->groups[i];
+    share->groups_with_intent[caller->group_count++] = LERNAS_ID_BACKUP_INTENT;
+    caller->groups = share->groups_with_intent;
+    return caller;
+}
+
+const struct lernas_identity *share_caller(struct share *share)
+{
+    return share_caller_intending(share, share->create.backs_up);
 }
 
 /* Samba reports every errno that it does not know as a lack of permission. So these become ones that it

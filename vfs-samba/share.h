@@ -16,6 +16,7 @@ struct create_state {
     uint32_t denied; /* to others, in LERNAS_OPEN_* bits */
     bool exact_name; /* create it even beside a name that the core takes for the same */
     bool of_stream;
+    bool backs_up;     /* with a privilege that no ACL binds */
     bool reconnecting; /* it is a durable handle's, which had these locks */
     struct range_lock *locks;
     unsigned lock_count;
@@ -24,16 +25,23 @@ struct create_state {
 struct share {
     struct lernas *session; /* one for the process, whatever the number of its shares */
     connection_struct *connection;
-    const char *label; /* of its client's locks, for an administrator */
-    const char *note;  /* the path of its client note (client_notes.h), or NULL */
-    struct lernas_handle root;
+    const char *label;         /* of its client's locks, for an administrator */
+    const char *note;          /* the path of its client note (client_notes.h), or NULL */
+    struct lernas_handle top;  /* of the share's tree */
+    struct lernas_handle root; /* what the client has connected to: that, or its home */
     struct lernas_identity caller;
+    uint32_t groups_with_intent[LERNAS_GROUPS_MAX];
     struct create_state create;
+    bool is_anothers_home;
     bool sync_on_write;
     bool sync_on_close;
     /* Each of these is private to the module that defines it. */
+    struct gate_state {
+        uint32_t by_samba; /* the rights that Samba allows in this share */
+        uint32_t left;     /* of those, by the gate */
+    } gate;
     struct path_state *paths;
-    struct acl_state *acl;
+    struct descriptor_cache *descriptors;
     struct snapshot *last_snapshot;
 };
 
@@ -44,6 +52,8 @@ static inline struct share *share_of(const vfs_handle_struct *vfs)
 
 /* Whom Samba acts for at this moment. Valid until it changes user. */
 const struct lernas_identity *share_caller(struct share *share);
+/* The same, for what is done through a handle that may have been opened to back up or restore. */
+const struct lernas_identity *share_caller_intending(struct share *share, bool backs_up);
 
 /* Ends the process, and with it the client's connection. */
 _Noreturn void exit_without_lernasd(void);

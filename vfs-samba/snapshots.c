@@ -43,7 +43,7 @@ static int read_snapshots(struct share *share, struct snapshot **snapshots)
     struct lernas_attributes directory;
     uint64_t cookie = 0;
     bool end = false;
-    int result = lernas_lookup(share->session, NULL, &share->root, SNAPSHOTS_DIRECTORY, &directory);
+    int result = lernas_lookup(share->session, NULL, &share->top, SNAPSHOTS_DIRECTORY, &directory);
 
     *snapshots = NULL;
     while (result >= 0 && !end) {
@@ -81,7 +81,9 @@ int snapshots_root(struct share *share, NTTIME time, struct lernas_handle *root)
         if (result < 0)
             return result;
     }
-    *root = last->root;
+    /* A file has the same inode and generation in each snapshot. */
+    *root = share->root;
+    root->share = last->root.share;
     return 0;
 }
 

@@ -1,0 +1,20 @@
+/* Between Windows' SIDs and the core's ids, within one security descriptor. Every SID gets an id, and comes back
+ * from it as it was. */
+#pragma once
+
+#include "samba.h"
+
+#include "lernas.h"
+
+struct trustee {
+    uint32_t id;
+    bool is_user;
+    bool is_group; /* a domain's id may be both */
+};
+
+void sid_of_id(const struct lernas_security *security, uint32_t id, bool is_group, struct dom_sid *sid);
+
+/* These note the SID in `security` where it does not follow from the id. An owner's id is a uid, whatever the SID
+ * is; and a group's a gid. */
+struct trustee trustee_of_sid(struct lernas_security *security, const struct dom_sid *sid);
+uint32_t id_of_sid(struct lernas_security *security, const struct dom_sid *sid, bool is_group);
