@@ -153,6 +153,16 @@ static bool edits(const struct form *form)
     return strcmp(naming_verb(form->operation), "set") == 0;
 }
 
+/* A command may leave these to their defaults. A page asks, so that no share is open by oversight. */
+static bool is_asked(const struct form *form, const struct parameter *parameter)
+{
+    if (parameter->required || strcmp(form->operation->name, "share create") != 0)
+        return parameter->required;
+    if (strcmp(parameter->name, "access") == 0)
+        return !*row_text(form->values, "readers") && !*row_text(form->values, "writers");
+    return strcmp(parameter->name, "nfs") == 0 || strcmp(parameter->name, "smb") == 0;
+}
+
 json_t *fields_model(const struct context *context, const struct form *form,
                      const struct parameter *parameter)
 {
@@ -164,14 +174,14 @@ json_t *fields_model(const struct context *context, const struct form *form,
     json_t *model = control_model(form, parameter->name, control);
     char *value = value_text(control == SECRET ? NULL : json_object_get(form->values, parameter->name));
 
-    if (control == SELECT && !parameter->required && !was)
+    if (control == SELECT && !is_asked(form, parameter) && !was)
         json_array_insert_new(
             options, 0,
             json_pack("{s:s, s:s}", "value", "", "label", edits(form) ? "(as it is)" : "(default)"));
     mark_chosen(options, control, value);
     json_object_update_new(model, json_pack("{s:b, s:s, s:s, s:o, s:b, s:s?}", "fixed", fixed, "hint",
                                             units_hint(parameter), "value", value, "options", options,
-                                            "required", parameter->required, "help", parameter->help));
+                                            "required", is_asked(form, parameter), "help", parameter->help));
     if (json_is_string(was))
         json_object_set_new(model, "was", json_pack("{s:O}", "text", was));
     free(value);
@@ -313,7 +323,7 @@ json_t *fields_arguments(struct form *form)
             json_object_set(arguments, parameter->name, value);
         if (is_new_password(form, parameter) && !row_is(form->values, REPEAT_FIELD, text))
             refusal_fill(&form->refusal, REPEAT_FIELD, "the two passwords differ");
-        else if (parameter->required && !*text && !*form->refusal.reason)
+        else if (is_asked(form, parameter) && !*text && !*form->refusal.reason)
             refusal_fill(&form->refusal, parameter->name, "this is needed");
         free(text);
         json_decref(value);

@@ -214,6 +214,8 @@ json_t *naming_field(const struct operation *operation, const char *parameter)
 {
     if (operation && naming_is_about(operation, "certificate") && strcmp(parameter, "file") == 0)
         return json_string("Certificate");
+    if (strcmp(parameter, "access") == 0)
+        return json_string("Who may use it");
     return naming_label(parameter);
 }
 

@@ -6,6 +6,7 @@
 
 #include "appliance/config/export.h"
 #include "appliance/config/ids.h"
+#include "appliance/config/people.h"
 #include "appliance/config/rules.h"
 #include "appliance/config/sections.h"
 #include "appliance/config/syntax.h"
@@ -136,6 +137,19 @@ static bool is_section(const struct reader *reader, const char *word)
     return strcmp(reader->kind->word, word) == 0;
 }
 
+static void keep_closed(json_t *share, const json_t *old)
+{
+    bool names_people = json_object_get(share, "readers") || json_object_get(share, "writers");
+
+    if (json_object_get(share, "restricted"))
+        return;
+    json_object_set_new(share, "restricted", json_boolean(share_is_restricted(old)));
+    if (!names_people) {
+        json_object_set(share, "readers", json_object_get(old, "readers"));
+        json_object_set(share, "writers", json_object_get(old, "writers"));
+    }
+}
+
 /* A missing line must not open shares to everyone; and a volume's copies are only noted here, not set. */
 static void carry_over(struct reader *reader, const json_t *old)
 {
@@ -146,6 +160,10 @@ static void carry_over(struct reader *reader, const json_t *old)
         json_object_set(reader->row, "share_networks", json_object_get(old, "share_networks"));
     if (is_section(reader, "filesystem") && old)
         json_object_set(reader->row, "copies", json_object_get(old, "copies"));
+    if (is_section(reader, "cluster") && !json_object_get(reader->row, "administrators"))
+        json_object_set(reader->row, "administrators", json_object_get(old, "administrators"));
+    if (is_section(reader, "share") && old)
+        keep_closed(reader->row, old);
     json_object_foreach (reader->inheriting, column, shares)
         if (is_section(reader, "share") && !json_object_get(reader->row, column))
             json_array_append(shares, json_object_get(reader->row, "name"));

@@ -5,6 +5,7 @@
 #include "appliance/config/alert_rules.h"
 #include "appliance/config/cluster_rules.h"
 #include "appliance/config/domain_rules.h"
+#include "appliance/config/people_rules.h"
 #include "appliance/config/policy_rules.h"
 #include "appliance/config/share_rules.h"
 #include "appliance/config/user_rules.h"
@@ -32,6 +33,9 @@ static const struct rule {
     {"schedules", check_schedule, SHARE_MAX, "schedules"},
     {"tier_policies", check_tier_policy, SHARE_MAX, "tiering policies"},
     {"domains", check_domain, 1, "domain"},
+    /* Once the users and groups are known to be right. */
+    {"cluster", check_cluster_people, 0, NULL},
+    {"shares", check_share_people, 0, NULL},
 };
 
 static const struct rule *rule_of(const char *table)

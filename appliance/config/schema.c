@@ -216,6 +216,17 @@ static const char VACANCIES[] = "CREATE TABLE vacancies ("
 static const char STALLS[] = "ALTER TABLE cluster ADD disk_timeout DURATION NOT NULL DEFAULT 600;"
                              "ALTER TABLE alerts ADD ca TEXT NOT NULL DEFAULT '';"; /* PEM, in base64 */
 
+#define WITHOUT(list, name) \
+    list " = (SELECT json_group_array(value) FROM json_each(" list ") WHERE value != " name ")"
+/* Or somebody who is given the name later would get in. The share stays closed to others. */
+#define STRIKE(name)                                                                            \
+    " BEGIN UPDATE cluster SET " WITHOUT("administrators", name) ", " WITHOUT(                  \
+        "backup_operators",                                                                     \
+        name) ";"                                                                               \
+              "  UPDATE shares SET restricted = TRUE, " WITHOUT("readers", name) ", " WITHOUT(  \
+                  "writers", name) "    WHERE instr(readers || writers, json_quote(" name "));" \
+                                   "  UPDATE shares SET owner = '' WHERE owner = " name "; END;"
+
 /* A list of people has users' names, and groups' after an "@". */
 static const char PERMISSIONS[] =
     "ALTER TABLE cluster ADD administrators LIST NOT NULL DEFAULT '[\"@Domain Admins\"]';"
@@ -226,7 +237,20 @@ static const char PERMISSIONS[] =
     "ALTER TABLE shares ADD owner TEXT NOT NULL DEFAULT '';"
     "ALTER TABLE shares ADD hide_unreadable BOOLEAN NOT NULL DEFAULT FALSE;"
     "ALTER TABLE shares ADD drop_folder BOOLEAN NOT NULL DEFAULT FALSE;"
-    "ALTER TABLE shares ADD homes BOOLEAN NOT NULL DEFAULT FALSE;";
+    "ALTER TABLE shares ADD homes BOOLEAN NOT NULL DEFAULT FALSE;"
+    "ALTER TABLE shares ADD tree INTEGER NOT NULL DEFAULT 0;" /* its id in the filesystem; 0 until that is needed */
+    "CREATE TABLE domain_ids (name TEXT NOT NULL UNIQUE, id INTEGER NOT NULL);" /* of people in those lists */
+    "CREATE TRIGGER forget_domain_ids AFTER DELETE ON domains BEGIN DELETE FROM domain_ids; END;"
+    /* clang-format off */
+    "CREATE TRIGGER strike_user AFTER DELETE ON users" STRIKE("OLD.name")
+    "CREATE TRIGGER strike_group AFTER DELETE ON groups" STRIKE("'@' || OLD.name")
+    /* clang-format on */
+    "CREATE TABLE former_names (" /* of shares */
+    "  serial INTEGER PRIMARY KEY, name TEXT NOT NULL UNIQUE, export_id INTEGER NOT NULL);"
+    "CREATE TRIGGER follow_rename AFTER UPDATE OF name ON shares BEGIN"
+    "  UPDATE schedules SET share = NEW.name WHERE share = OLD.name;"
+    "  UPDATE tier_policies SET share = NEW.name WHERE share = OLD.name;"
+    "END;";
 
 static const char CALENDAR[] =
     "ALTER TABLE cluster ADD time_zone TEXT NOT NULL DEFAULT 'UTC';"

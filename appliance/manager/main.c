@@ -13,6 +13,7 @@
 #include <unistd.h>
 
 #include "appliance/admin/access/access.h"
+#include "appliance/admin/changes/gates.h"
 #include "appliance/admin/cluster/join.h"
 #include "appliance/admin/cluster/shutdown.h"
 #include "appliance/admin/data_services/scheduler.h"
@@ -138,7 +139,7 @@ int main(int count, char **words)
     setpriority(PRIO_PROCESS, 0, PRIORITY);
     logs_init();
     shutdown_init();
-    if (!alerts_init() || !rollout_init() || !scheduler_init()) {
+    if (!alerts_init() || !rollout_init() || !scheduler_init() || !gates_init()) {
         log_error("the manager's threads cannot start: %m");
         return 1;
     }

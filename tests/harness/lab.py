@@ -274,7 +274,7 @@ class Lab:
     def mounted(self, head, share=None):
         """Gives the path, on that head, of a FUSE mount of a share."""
         top = self.run(head, "mktemp", "-d", "-p", "/run").stdout.strip()
-        words = "lernas-fuse", "--filesystem", "main", "--share", share or self.share, top
+        words = "lernas-fuse", "--filesystem", "main", "--share", share or self.share, "--allow-other", top
         with subprocess.Popen([self.program, "lab", "exec", str(head), "--", *words],
                               env=self.environment) as mount:
             try:

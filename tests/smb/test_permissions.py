@@ -38,12 +38,11 @@ def test_an_acl_reads_back_the_same_through_another_head(pair, directory):
         assert file.acl() == here == normalised(acl)
 
 
-def test_a_denial_that_cannot_be_kept_is_refused_and_changes_nothing(pair, directory):
+def test_a_denial_for_a_sid_that_has_no_id_is_kept(pair, directory):
+    acl = f"D:(D;;{FULL};;;S-1-5-21-7-8-9-1234)(A;;{FULL};;;WD)"
     with pair[0].open(f"{directory}/file", ALL) as file:
-        before = file.acl()
-        with refused("NONE_MAPPED"):
-            file.set_acl(f"D:(D;;{FULL};;;S-1-5-21-7-8-9-1234)(A;;{FULL};;;WD)")
-        assert file.acl() == before
+        file.set_acl(acl)
+        assert file.acl() == normalised(acl)
 
 
 def test_mode_bits_set_over_nfs_bind_smb(pair, colleague, directory):

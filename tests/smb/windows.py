@@ -16,10 +16,11 @@ from samba.dcerpc import security
 from samba.ndr import ndr_pack, ndr_unpack
 
 READ, WRITE, ALL, DELETE = 0x80000000, 0x40000000, 0x10000000, 0x10000
-READ_ATTRIBUTES, READ_CONTROL, WRITE_DAC = 0x80, 0x20000, 0x40000
+READ_DATA, WRITE_DATA, READ_ATTRIBUTES = 0x1, 0x2, 0x80
+READ_CONTROL, WRITE_DAC, WRITE_OWNER, SYSTEM_SECURITY = 0x20000, 0x40000, 0x80000, 0x1000000
 SHARE_NONE, SHARE_READ, SHARE_WRITE, SHARE_ALL = 0, 1, 2, 7
 OPEN, CREATE, OPEN_OR_CREATE, OVERWRITE = 1, 2, 3, 5
-DIRECTORY, WRITE_THROUGH, DELETE_ON_CLOSE = 0x1, 0x2, 0x1000
+DIRECTORY, WRITE_THROUGH, DELETE_ON_CLOSE, BACKUP_INTENT = 0x1, 0x2, 0x1000, 0x4000
 READ_ONLY, HIDDEN, ARCHIVE, SPARSE, OFFLINE = 0x1, 0x2, 0x20, 0x200, 0x1000
 NO_OPLOCK, READ_OPLOCK, BATCH_OPLOCK, LEASE = 0, 1, 9, 0xff
 CACHE_NOTHING, CACHE_READS, CACHE_HANDLE, CACHE_WRITES, CACHE_ALL = 0, 1, 2, 4, 7
@@ -32,6 +33,8 @@ PIECE_BYTES = 65536  # what one credit pays for
 UNASKED = 2**64 - 1  # the message id of a break
 FILE_INFO, VOLUME_INFO, SECURITY_INFO = 1, 2, 3
 Basic = namedtuple("Basic", "born accessed modified changed attributes")
+PARTS = {"O": security.SECINFO_OWNER, "G": security.SECINFO_GROUP, "D": security.SECINFO_DACL,
+         "S": security.SECINFO_SACL}
 NO_DOMAIN = security.dom_sid("S-1-5-21-1-1-1")
 
 
@@ -306,6 +309,15 @@ class File(contextlib.AbstractContextManager):
     def set_acl(self, text):
         packed = ndr_pack(security.descriptor.from_sddl(text, NO_DOMAIN))
         self.set(SECURITY_INFO, 0, packed, security.SECINFO_DACL)
+
+    def descriptor(self, parts="OGDS"):
+        packed = self.query(SECURITY_INFO, 0, sum(PARTS[part] for part in parts))
+        return ndr_unpack(security.descriptor, packed).as_sddl(NO_DOMAIN)
+
+    def set_descriptor(self, text):
+        """Sets the parts that the text has."""
+        packed = ndr_pack(security.descriptor.from_sddl(text, NO_DOMAIN))
+        self.set(SECURITY_INFO, 0, packed, sum(bit for part, bit in PARTS.items() if f"{part}:" in text))
 
     def owner(self):
         packed = self.query(SECURITY_INFO, 0, security.SECINFO_OWNER)

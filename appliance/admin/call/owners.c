@@ -11,8 +11,7 @@
 /* A group's entry lists its members. */
 enum { ENTRY_SIZE = 1 << 20 };
 
-/* By `name`, or if that is NULL by `*id`. Returns the name, for the caller to free, or NULL. */
-static char *look_up(bool is_group, const char *name, uint64_t *id)
+char *owner_look_up(bool is_group, const char *name, uint64_t *id)
 {
     char *room = malloc(ENTRY_SIZE);
     struct passwd user_entry, *user = NULL;
@@ -46,7 +45,7 @@ static char *look_up(bool is_group, const char *name, uint64_t *id)
 
 json_t *owner_name(bool group, int64_t id)
 {
-    char *name = look_up(group, NULL, &(uint64_t){(uint64_t)id});
+    char *name = owner_look_up(group, NULL, &(uint64_t){(uint64_t)id});
     json_t *text = name ? json_string(text_repair_utf8(name)) : json_sprintf("%ld", id);
 
     free(name);
@@ -61,7 +60,7 @@ bool owner_pass(struct call *call, json_t *request, const char *parameter)
     if (!call_has(call, parameter))
         return true;
     if (!number_parse(word, UINT32_MAX - 1, &id)) {
-        char *name = look_up(strcmp(parameter, "group") == 0, word, &id);
+        char *name = owner_look_up(strcmp(parameter, "group") == 0, word, &id);
 
         if (!name)
             return call_refuse(call, parameter, "there is no %s \"%.255s\"; give a name or a number",

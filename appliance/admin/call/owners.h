@@ -4,6 +4,9 @@
 
 #include "appliance/admin/call/call.h"
 
+/* By `name`, or if that is NULL by `*id`. Returns the name, for the caller to free, or NULL. */
+char *owner_look_up(bool is_group, const char *name, uint64_t *id);
+
 /* The name, or else the number, as text. */
 json_t *owner_name(bool group, int64_t id);
 

@@ -130,6 +130,14 @@ static bool names_more(const char *text, const char *other)
 
 enum fate { FATE_STAYS, FATE_SHUT_OUT, FATE_READS_ONLY, FATE_CHECKED_AGAIN, FATES };
 
+static bool share_closes(const json_t *change)
+{
+    return !becomes(change, "restricted", "no") &&
+           (becomes(change, "restricted", "yes") ||
+            names_more(old_value(change, "readers"), new_value(change, "readers")) ||
+            names_more(old_value(change, "writers"), new_value(change, "writers")));
+}
+
 static enum fate fate_of(const json_t *client, const json_t *change, const json_t *networks)
 {
     bool smb = row_is(client, "protocol", "smb");
@@ -139,6 +147,8 @@ static enum fate fate_of(const json_t *client, const json_t *change, const json_
         return FATE_SHUT_OUT;
     if (becomes(change, "read_only", "yes"))
         return FATE_READS_ONLY;
+    if (share_closes(change))
+        return FATE_CHECKED_AGAIN;
     if (smb && (change_touches(change, "networks") || change_touches(change, "read_only") ||
                 change_touches(change, "guest") || change_touches(change, "smb_encryption")))
         return FATE_CHECKED_AGAIN;
@@ -167,9 +177,17 @@ static void count_share_clients(const struct listing *listing, const json_t *cha
                     counts[fate], plural(counts[fate]), name, fates[fate]);
 }
 
+static bool gains_people(const json_t *change, const char *key)
+{
+    return !becomes(change, "restricted", "yes") && change_touches(change, key) &&
+           names_more(new_value(change, key), old_value(change, key));
+}
+
 static bool share_opens_up(const struct listing *listing, const json_t *change)
 {
-    return becomes(change, "guest", "yes") || becomes(change, "root_squash", "no") ||
+    return becomes(change, "restricted", "no") || gains_people(change, "readers") ||
+           gains_people(change, "writers") || gains_people(change, "owner") ||
+           becomes(change, "guest", "yes") || becomes(change, "root_squash", "no") ||
            !networks_cover(list_of(listing, old_value(change, "networks")),
                            list_of(listing, new_value(change, "networks")));
 }
@@ -217,6 +235,8 @@ static enum effect_kind weigh(const struct listing *listing, const json_t *chang
 {
     if (row_is(change, "kind", "share"))
         return share_opens_up(listing, change) ? EFFECT_ADMITS : EFFECT_CHANGES;
+    if (gains_people(change, "administrators") || gains_people(change, "backup_operators"))
+        return EFFECT_ADMITS;
     if (ends_sessions(change) || change_touches(change, "nt_hash") || change_touches(change, "gid"))
         return EFFECT_CUTS_OFF;
     return change_touches(change, "groups") ? EFFECT_ADMITS : EFFECT_CHANGES;

@@ -9,16 +9,81 @@
 #include "appliance/services/replication/replica.h"
 #include "appliance/services/supervision/event_loop.h"
 
+/* A share is the same for as long as its export id is. */
+static const json_t *formerly(const struct call *call, const json_t *share)
+{
+    return rows_find_number(call_table(call, "shares"), "export_id", row_number(share, "export_id"));
+}
+
+bool trees_recognise(struct call *call)
+{
+    static const char RECOGNISE[] =
+        "UPDATE shares SET export_id = former_names.export_id FROM former_names, json_each(:before)"
+        "  WHERE former_names.name = shares.name AND shares.export_id > :last_export_id"
+        "    AND value ->> 'export_id' = former_names.export_id AND value ->> 'filesystem' = "
+        "shares.filesystem"
+        "    AND former_names.export_id NOT IN (SELECT export_id FROM shares)"
+        "    AND serial IN (SELECT max(serial) FROM former_names"
+        "      WHERE name IN (SELECT name FROM shares) GROUP BY export_id)";
+    json_t *values = json_pack("{s:O, s:O}", "before", call_table(call, "shares"), "last_export_id",
+                               json_object_get(call_table(call, "cluster"), "last_export_id"));
+
+    config_keep(call->config, values);
+    return !json_array_size(call_table(call, "former_names")) ||
+           config_run(call->config, RECOGNISE, values, &call->refusal);
+}
+
+static bool rename_tree(struct call *call, const json_t *share, const char *from, const char *to)
+{
+    return call_request(call, row_text(share, "filesystem"),
+                        json_pack("{s:s, s:s, s:s}", "do", "share-rename", "share", from, "new_share", to));
+}
+
+/* The tree has the new name already if this is a later attempt, or an earlier command was cut short. */
+static bool follow_rename(struct call *call, json_t *share, const json_t *old)
+{
+    const char *name = row_text(share, "name");
+
+    json_object_set(share, "former", json_object_get(old, "name"));
+    if (rename_tree(call, share, row_text(old, "name"), name))
+        json_array_append(json_object_get(call->arguments, "renamed"), share);
+    else if (call->error == -EEXIST)
+        return call_refuse(
+            call, "new-name",
+            "the files of an earlier share \"%s\" are still there; create that share again and "
+            "delete it, or pick another name",
+            name);
+    else if (call->error != -ENOENT || !trees_show(call, share))
+        return false;
+    return config_run(call->config, "INSERT OR REPLACE INTO former_names VALUES (NULL, :former, :export_id)",
+                      share, &call->refusal);
+}
+
+bool trees_rename(struct call *call)
+{
+    json_t *known = config_keep(call->config, rows_index(call_table(call, "shares"), "name"));
+
+    if (!call_has(call, "renamed"))
+        json_object_set_new(call->arguments, "renamed", json_array());
+    rows_for_each (share, config_rows(call->config, "SELECT name, filesystem, export_id FROM shares", NULL)) {
+        const json_t *old = json_object_get(known, row_text(share, "name")) ? NULL : formerly(call, share);
+
+        if (old && !follow_rename(call, share, old))
+            return false;
+    }
+    return true;
+}
+
 json_t *trees_wanted(struct call *call)
 {
-    json_t *shares =
-        config_rows(call->config, "SELECT shares.name, filesystem, share_mode FROM shares, cluster", NULL);
+    json_t *shares = config_rows(
+        call->config, "SELECT shares.name, filesystem, export_id, share_mode FROM shares, cluster", NULL);
     json_t *known = config_keep(call->config, rows_index(call_table(call, "shares"), "name"));
     json_t *wanted = config_keep(call->config, json_array());
 
     /* A filesystem that comes with the same import is not served yet, and brings its trees along. */
     rows_for_each (share, shares)
-        if (!json_object_get(known, row_text(share, "name")) &&
+        if (!json_object_get(known, row_text(share, "name")) && !formerly(call, share) &&
             rows_find(call_table(call, "filesystems"), "name", row_text(share, "filesystem")))
             json_array_append(wanted, share);
     return wanted;
@@ -82,6 +147,8 @@ bool trees_discard(struct call *call)
 {
     struct refusal refusal = call->refusal;
 
+    rows_for_each (share, call->in_doubt ? NULL : json_object_get(call->arguments, "renamed"))
+        rename_tree(call, share, row_text(share, "name"), row_text(share, "former"));
     rows_for_each (share, call->in_doubt ? NULL : json_object_get(call->arguments, "trees")) {
         const json_t *tree = replica_current() ? trees_show(call, share) : NULL;
 

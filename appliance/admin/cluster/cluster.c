@@ -7,6 +7,7 @@
 
 #include "appliance/admin/call/preview.h"
 #include "appliance/admin/changes/differences.h"
+#include "appliance/admin/changes/gates.h"
 #include "appliance/admin/cluster/handlers.h"
 #include "appliance/admin/volumes/lost_volumes.h"
 #include "appliance/config/history.h"
@@ -111,13 +112,15 @@ bool handle_cluster_create(struct call *call)
 
 static bool set_options(struct call *call)
 {
-    return call_run(call, SET_OPTIONS);
+    return gates_take_people(call, (const char *const[]){"administrators", "backup-operators", NULL}) &&
+           call_run(call, SET_OPTIONS);
 }
 
 bool handle_cluster_set(struct call *call)
 {
     if (json_object_size(call->arguments))
-        return call_change(call, set_options) && call_say(call, "the cluster's settings are changed");
+        return call_change_providing(call, set_options, gates_provide) &&
+               call_say(call, "the cluster's settings are changed");
     return call_answer(
         call, json_incref(config_row(call->config,
                                      "SELECT name, cache_size, disk_patterns, share_mode, smb1,"

@@ -4,6 +4,8 @@
 
 #include "appliance/admin/addresses/addresses.h"
 #include "appliance/admin/changes/differences.h"
+#include "appliance/admin/changes/gates.h"
+#include "appliance/admin/changes/roots.h"
 #include "appliance/admin/changes/trees.h"
 #include "appliance/admin/configuration/handlers.h"
 #include "appliance/admin/users/users.h"
@@ -36,9 +38,9 @@ bool handle_config_history(struct call *call)
     return call_unlocked(call, answer_history);
 }
 
-static bool check_machine(struct call *call)
+static bool fit_in(struct call *call)
 {
-    return users_check_system(call) && addresses_check_new(call);
+    return trees_recognise(call) && users_check_system(call) && addresses_check_new(call);
 }
 
 /* The differences are noted here, since the copy is gone once the change is in force. */
@@ -48,13 +50,13 @@ static bool provide(struct call *call)
     differences_list(call);
     json_object_set_new(call->arguments, "effects", call->effects);
     call->effects = NULL;
-    return trees_make(call);
+    return trees_rename(call) && trees_make(call) && gates_provide(call);
 }
 
 static bool change_and_tell(struct call *call, bool (*edit)(struct call *call), const char *outcome)
 {
-    if (!call_change_providing(call, edit, provide))
-        return trees_discard(call);
+    if (!change_shares(call, edit, provide, NULL))
+        return false;
 
     json_t *effects = json_object_get(call->arguments, "effects");
     char *text;
@@ -89,7 +91,7 @@ static bool read_file(struct call *call)
 
 static bool import(struct call *call)
 {
-    return call_unlocked(call, read_file) && check_machine(call);
+    return call_unlocked(call, read_file) && fit_in(call);
 }
 
 bool handle_config_import(struct call *call)
@@ -109,7 +111,7 @@ static bool read_generation(struct call *call)
 
 static bool roll_back(struct call *call)
 {
-    return call_unlocked(call, read_generation) && check_machine(call);
+    return call_unlocked(call, read_generation) && fit_in(call);
 }
 
 bool handle_config_rollback(struct call *call)
@@ -133,7 +135,7 @@ static bool reverse_generation(struct call *call)
 
 static bool undo(struct call *call)
 {
-    return call_unlocked(call, reverse_generation) && check_machine(call);
+    return call_unlocked(call, reverse_generation) && fit_in(call);
 }
 
 bool handle_config_undo(struct call *call)

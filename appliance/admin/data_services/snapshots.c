@@ -5,6 +5,7 @@
 
 #include "appliance/admin/call/pager.h"
 #include "appliance/admin/call/preview.h"
+#include "appliance/admin/changes/gates.h"
 #include "appliance/admin/clients/clients.h"
 #include "appliance/admin/data_services/handlers.h"
 #include "appliance/admin/volumes/filesystems.h"
@@ -268,7 +269,8 @@ static bool add_clone(struct call *call)
         return call_refuse(call, "new-share", "%s", call->refusal.reason);
     return call_run(call,
                     "CREATE TEMPORARY TABLE clone AS SELECT * FROM shares WHERE name = :share;"
-                    "UPDATE clone SET name = :new_share, comment = '', read_only = FALSE, deleting = FALSE;"
+                    "UPDATE clone SET name = :new_share, comment = '', read_only = FALSE, deleting = FALSE,"
+                    "  homes = FALSE, tree = 0;"
                     "INSERT INTO shares SELECT * FROM clone; DROP TABLE clone");
 }
 
@@ -281,7 +283,7 @@ static bool clone_tree(struct call *call)
                                       call_text(call, "name"), "new_share", call_text(call, "new-share"))))
         return false;
     json_object_set_new(call->arguments, "cloned", json_true());
-    return true;
+    return gates_provide(call);
 }
 
 bool preview_snapshot_clone(struct call *call)

@@ -14,3 +14,7 @@ bool preview_share_create(struct call *call);
 bool preview_share_set(struct call *call);
 bool preview_share_delete(struct call *call);
 bool preview_share_defragment(struct call *call);
+
+/* rename.c */
+bool handle_share_rename(struct call *call);
+bool preview_share_rename(struct call *call);

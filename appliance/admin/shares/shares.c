@@ -4,10 +4,13 @@
 
 #include "appliance/admin/call/preview.h"
 #include "appliance/admin/changes/differences.h"
+#include "appliance/admin/changes/gates.h"
+#include "appliance/admin/changes/roots.h"
 #include "appliance/admin/changes/trees.h"
 #include "appliance/admin/clients/clients.h"
 #include "appliance/admin/shares/handlers.h"
 #include "appliance/admin/volumes/jobs.h"
+#include "appliance/config/people.h"
 #include "appliance/config/text.h"
 #include "appliance/services/supervision/event_loop.h"
 
@@ -24,6 +27,14 @@ static const char SET_OPTIONS[] =
     "  defragmented = iif(:defragment_every AND NOT defragment_every, unixepoch(), defragmented),"
     "  sync_on_close = coalesce(:sync_on_close, sync_on_close) WHERE name = :name";
 
+static const char SET_PEOPLE[] =
+    "UPDATE shares SET readers = coalesce(:readers, readers), writers = coalesce(:writers, writers),"
+    "  restricted = restricted OR coalesce(:access, :readers, :writers) IS NOT NULL,"
+    "  owner = coalesce(trim(:owner), owner), hide_unreadable = coalesce(:hide_unreadable, hide_unreadable),"
+    "  drop_folder = coalesce(:drop_folder, drop_folder), homes = coalesce(:homes, homes) WHERE name = :name;"
+    "UPDATE shares SET restricted = FALSE, readers = '[]', writers = '[]'"
+    "  WHERE name = :name AND :access = 'everyone'";
+
 static bool refuse_if_deleting(struct call *call)
 {
     const char *name = call_text(call, "name");
@@ -31,6 +42,23 @@ static bool refuse_if_deleting(struct call *call)
     return !row_flag(rows_find(call_table(call, "shares"), "name", name), "deleting") ||
            call_refuse(call, "name", "share \"%s\" is being deleted; if that was cut short, delete it again",
                        name);
+}
+
+/* The share's row, as the edit has left it. */
+static json_t *edited_share(struct call *call)
+{
+    return config_row(call->config, "SELECT * FROM shares WHERE name = :name", call->arguments);
+}
+
+static bool take_options(struct call *call)
+{
+    if (row_is(call->arguments, "access", "everyone") && share_is_restricted(call->arguments))
+        return call_refuse(call, "access", "a share is either for everyone, or for its readers and writers");
+    if (!gates_take_people(call, (const char *const[]){"readers", "writers", "owner", NULL}) ||
+        !call_run(call, SET_OPTIONS) || !call_run(call, SET_PEOPLE))
+        return false;
+    return !row_flag(call->arguments, "drop-folder") || *row_text(edited_share(call), "owner") ||
+           call_refuse(call, "owner", "a drop folder needs an owner, who collects what others leave there");
 }
 
 static bool add_share(struct call *call)
@@ -44,13 +72,7 @@ static bool add_share(struct call *call)
     return refuse_if_deleting(call) && call_check(call, "shares") &&
            call_run(call, "INSERT INTO shares (name, filesystem, networks, root_squash)"
                           "  SELECT :name, :filesystem, share_networks, share_root_squash FROM cluster") &&
-           call_run(call, SET_OPTIONS);
-}
-
-/* The share's row, as the edit has left it. */
-static json_t *edited_share(struct call *call)
-{
-    return config_row(call->config, "SELECT * FROM shares WHERE name = :name", call->arguments);
+           take_options(call);
 }
 
 /* Refuses more copies than the volume has disks, as the metadata server would. */
@@ -86,21 +108,36 @@ static bool set_copies(struct call *call)
            call_refuse(call, "copies", "%s", call->refusal.reason);
 }
 
-static bool provide_copies(struct call *call)
+static bool provide_options(struct call *call)
 {
-    return !call_has(call, "copies") || set_copies(call);
+    return gates_provide(call) && (!call_has(call, "copies") || set_copies(call));
 }
 
 static bool provide_tree(struct call *call)
 {
-    return check_copies(call) && trees_make(call) && provide_copies(call);
+    return check_copies(call) && trees_make(call) && provide_options(call);
+}
+
+static bool is_nobodys(const json_t *share)
+{
+    return share_is_restricted(share) && !*row_text(share, "owner") &&
+           !json_array_size(json_object_get(share, "readers")) &&
+           !json_array_size(json_object_get(share, "writers"));
+}
+
+static bool say_of_share(struct call *call, const char *outcome)
+{
+    const char *name = call_text(call, "name");
+
+    return call_say(call, "share \"%s\" is %s%s", name, outcome,
+                    is_nobodys(rows_find(call_table(call, "shares"), "name", name))
+                        ? "; nobody gets in until it has readers or writers"
+                        : "");
 }
 
 bool handle_share_create(struct call *call)
 {
-    return call_change_providing(call, add_share, provide_tree)
-               ? call_say(call, "share \"%s\" is served", call_text(call, "name"))
-               : trees_discard(call);
+    return change_shares(call, add_share, provide_tree, NULL) && say_of_share(call, "served");
 }
 
 bool preview_share_create(struct call *call)
@@ -110,14 +147,16 @@ bool preview_share_create(struct call *call)
 
 static bool set_options(struct call *call)
 {
-    return call_find(call, "shares", "share", "name") && refuse_if_deleting(call) &&
-           call_run(call, SET_OPTIONS);
+    return call_find(call, "shares", "share", "name") && refuse_if_deleting(call) && take_options(call);
 }
 
 bool handle_share_set(struct call *call)
 {
-    return call_change_providing(call, set_options, provide_copies) &&
-           call_say(call, "share \"%s\" is changed", call_text(call, "name"));
+    bool sets_access = call_has(call, "access") || call_has(call, "owner") || call_has(call, "drop-folder") ||
+                       call_has(call, "homes");
+
+    return change_shares(call, set_options, provide_options, sets_access ? call_text(call, "name") : NULL) &&
+           say_of_share(call, "changed");
 }
 
 static bool preview_copies(struct call *call)
@@ -261,7 +300,17 @@ bool preview_share_delete(struct call *call)
                        plural(clients), name);
 }
 
+static json_t *describe_share(json_t *share)
+{
+    json_t *row = json_copy(share);
+
+    json_object_set_new(row, "access", json_string(share_is_restricted(share) ? "listed" : "everyone"));
+    json_object_del(row, "restricted");
+    json_object_del(row, "tree");
+    return row;
+}
+
 bool handle_share_list(struct call *call)
 {
-    return call_answer(call, json_incref(call_table(call, "shares")));
+    return call_answer(call, rows_map(call_table(call, "shares"), describe_share));
 }

@@ -89,6 +89,7 @@ void nfs_stand_by(struct nfs_server *server, const char *address, const char *in
 static void signal_and_expect_reply(struct nfs_server *server, int signal, uint64_t time)
 {
     server->must_reload = false;
+    value_replace(&server->shares, json_incref(json_object_get(render_variables(), "shares")));
     server->deadline = monotonic_now() + time;
     process_signal(&server->process, signal);
 }
@@ -101,11 +102,27 @@ static bool any_share_is_exported(void)
     return false;
 }
 
+static bool any_share_is_renamed(const struct nfs_server *server)
+{
+    json_t *names = rows_index(server->shares, "name");
+    bool renamed = false;
+
+    rows_for_each (share, json_object_get(render_variables(), "shares")) {
+        int64_t id = row_number(share, "export_id");
+
+        if (row_number(json_object_get(names, row_text(share, "name")), "export_id") != id)
+            renamed |= row_flag(rows_find_number(server->shares, "export_id", id), "nfs");
+    }
+    json_decref(names);
+    return renamed;
+}
+
 /* Ganesha loads the FSAL for its first export, and only while it starts can the FSAL raise its limit on
- * connections. One that has never had an export has no client to disturb. */
+ * connections. One that has never had an export has no client to disturb. Nor can it change an export's path;
+ * then its clients pause, as when the address moves. */
 static void reload(struct nfs_server *server)
 {
-    if (server->started_with_exports || !any_share_is_exported()) {
+    if ((server->started_with_exports || !any_share_is_exported()) && !any_share_is_renamed(server)) {
         signal_and_expect_reply(server, SIGHUP, RELOAD_TIME);
         return;
     }

@@ -17,6 +17,7 @@ struct nfs_server {
     uint64_t deadline;  /* of the start or the reload that is under way; 0 if none is */
     uint64_t stand_by_at;
     uint64_t rendered;
+    json_t *shares; /* as Ganesha last read them */
     bool must_reload;
     bool started_with_exports;
     bool restarting; /* in place of a reload */

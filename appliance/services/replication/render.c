@@ -6,8 +6,10 @@
 
 #include "appliance/config/files.h"
 #include "appliance/config/paths.h"
+#include "appliance/config/people.h"
 #include "appliance/config/template.h"
 #include "appliance/config/text.h"
+#include "appliance/services/replication/gates.h"
 #include "appliance/services/replication/replica.h"
 #include "base/log.h"
 #include "lernas.h"
@@ -28,13 +30,21 @@ static json_t *installed(const char *relative)
     return value;
 }
 
+/* lernasd can guard a share only by the id of its tree. */
+static bool is_served(const json_t *share)
+{
+    return !row_flag(share, "deleting") && list_has(rendered.filesystems, row_text(share, "filesystem")) &&
+           (!share_has_gate(share) || row_number(share, "tree"));
+}
+
 static json_t *served_shares(void)
 {
     json_t *shares = json_array();
 
     rows_for_each (share, replica_table("shares"))
-        if (!row_flag(share, "deleting") && list_has(rendered.filesystems, row_text(share, "filesystem")))
+        if (is_served(share))
             json_array_append(shares, share);
+    value_replace(&shares, gates_annotate(rendered.settings, shares));
     return shares;
 }
 

@@ -8,6 +8,7 @@
 #include <unistd.h>
 
 #include "appliance/config/files.h"
+#include "appliance/config/people.h"
 #include "appliance/config/text.h"
 #include "appliance/services/network/client_notes.h"
 #include "appliance/services/quorum/quorum.h"
@@ -49,6 +50,23 @@ static void prepare_directories(void)
         directory_make(directories[i], 0755);
 }
 
+static bool lacks_any(const json_t *list, const json_t *of)
+{
+    rows_for_each (item, of)
+        if (!list_has(list, json_string_value(item)))
+            return true;
+    return false;
+}
+
+/* The gate binds each new open at once. A handle that is open keeps its rights. */
+static bool admits_fewer(const json_t *old, const json_t *share)
+{
+    return share_is_restricted(share) &&
+           (!share_is_restricted(old) ||
+            lacks_any(json_object_get(share, "admitted"), json_object_get(old, "admitted")) ||
+            lacks_any(json_object_get(share, "writers"), json_object_get(old, "writers")));
+}
+
 /* smbd settles a client's rights when it connects to a share, so a change to them takes a new connection. */
 static bool access_differs(const json_t *old, const json_t *share)
 {
@@ -58,7 +76,7 @@ static bool access_differs(const json_t *old, const json_t *share)
     for (size_t i = 0; i < COUNT_OF(fields); i++)
         if (!json_equal(json_object_get(old, fields[i]), json_object_get(share, fields[i])))
             return true;
-    return false;
+    return admits_fewer(old, share);
 }
 
 static bool has_lost_rights(const json_t *old, const json_t *user)

@@ -10,6 +10,7 @@
 #include "appliance/config/text.h"
 #include "appliance/services/quorum/quorum.h"
 #include "appliance/services/quorum/reports.h"
+#include "appliance/services/replication/gates.h"
 #include "appliance/services/replication/render.h"
 #include "appliance/services/replication/replica.h"
 #include "appliance/services/storage/disk_names.h"
@@ -107,6 +108,7 @@ static void configure(void)
         json_pack("{s:s, s:I}", "file", CONFIG_COPY_FILE, "generation", (json_int_t)lernasd.copy_generation));
     json_object_set_new(config, "heads", describe_heads());
     json_object_set_new(config, "filesystems", describe_filesystems());
+    gates_describe(replica_settings(), config);
 
     char *text = json_dumps(config, JSON_INDENT(2));
 

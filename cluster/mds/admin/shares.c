@@ -47,6 +47,24 @@ int admin_share_set(struct admin_request *admin)
     return admin_rewrite_mixed(admin, &share);
 }
 
+int admin_share_rename(struct admin_request *admin)
+{
+    struct share share;
+    const char *name;
+    int error = admin_unpack(admin, "{s:s}", "new_share", &name);
+
+    if (error || (error = admin_share(admin, "share", &share)))
+        return error;
+    if (!*name || strlen(name) > WIRE_NAME_MAX)
+        return admin_refuse(admin, -EINVAL, "a share's name has 1 to %d bytes", WIRE_NAME_MAX);
+    error = share_find(admin->mds, name, &(struct share){0});
+    if (error != -ENOENT)
+        return error ? error : admin_refuse(admin, -EEXIST, "there is a share \"%s\" already", name);
+    memset(share.record.name, 0, sizeof share.record.name);
+    memcpy(share.record.name, name, strlen(name));
+    return share_save(admin->mds, &share);
+}
+
 static int start_rewrite(struct admin_request *admin, const struct share *share, bool defragment)
 {
     struct usage_record usage;

@@ -3,7 +3,7 @@
 
 #include "mds/admin/request.h"
 
-admin_handler admin_share_show, admin_share_set, admin_defragment;
+admin_handler admin_share_show, admin_share_set, admin_share_rename, admin_defragment;
 
 /* In a transaction, for a share that may have blocks with other copies than it asks for: saves the share, and
  * starts a job that rewrites them. */

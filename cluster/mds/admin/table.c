@@ -58,6 +58,7 @@ static const struct kind {
     {"defragment", admin_defragment, CHANGES},
     {"share-show", admin_share_show, READS},
     {"share-set", admin_share_set, CHANGES},
+    {"share-rename", admin_share_rename, CHANGES},
     {"snapshot-create", admin_snapshot_create, PROCEDURE},
     {"snapshot-delete", admin_snapshot_delete, PROCEDURE},
     {"snapshot-rollback", admin_snapshot_rollback, PROCEDURE},

@@ -1,0 +1,63 @@
+#include "appliance/config/people_rules.h"
+
+#include <string.h>
+
+#include "appliance/config/names.h"
+#include "appliance/config/people.h"
+
+enum { PERSON_BYTES_MAX = 256 };
+
+static bool check_person(const struct check *check, const char *field, const char *person)
+{
+    /* The indexes have other names than those of checks.c. */
+    struct people people = {check->settings, check->indexes};
+
+    if (strlen(person) > PERSON_BYTES_MAX || text_has_control(person) || strchr(person, ','))
+        return refuse(check->refusal, field,
+                      "\"%.80s\": a name is one line of at most %d bytes, without commas", person,
+                      PERSON_BYTES_MAX);
+    if (person_is_of_domain(person) || people_find(&people, person) >= 0)
+        return true;
+    return refuse(check->refusal, field, "there is no %s \"%s\"", person_is_group(person) ? "group" : "user",
+                  person_is_group(person) ? person + 1 : person);
+}
+
+static bool check_people(const struct check *check, const char *column, const char *field)
+{
+    rows_for_each (person, json_object_get(check->row, column))
+        if (!check_person(check, field, json_string_value(person)))
+            return false;
+    return json_array_size(json_object_get(check->row, column)) <= PEOPLE_MAX ||
+           refuse(check->refusal, field, "%s: name at most %d users and groups; put more in a group", field,
+                  PEOPLE_MAX);
+}
+
+static bool check_homes(const struct check *check)
+{
+    const char *name = row_text(check->row, "name");
+
+    rows_for_each (other, json_object_get(check->settings, "shares")) {
+        if (other == check->row)
+            break;
+        if (row_flag(other, "homes") && !row_flag(other, "deleting"))
+            return refuse(check->refusal, "homes", "share \"%s\" has the home directories already",
+                          row_text(other, "name"));
+    }
+    return !row_flag(check->row, "drop_folder") ||
+           refuse(check->refusal, "homes", "share \"%s\" cannot both hold homes and be a drop folder", name);
+}
+
+bool check_share_people(const struct check *check)
+{
+    const char *owner = row_text(check->row, "owner");
+
+    return check_people(check, "readers", "readers") && check_people(check, "writers", "writers") &&
+           (!*owner || check_person(check, "owner", owner)) &&
+           (!row_flag(check->row, "homes") || check_homes(check));
+}
+
+bool check_cluster_people(const struct check *check)
+{
+    return check_people(check, "administrators", "administrators") &&
+           check_people(check, "backup_operators", "backup-operators");
+}
