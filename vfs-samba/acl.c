@@ -3,6 +3,7 @@
 #include "descriptors.h"
 #include "files.h"
 #include "operations.h"
+#include "sids.h"
 
 enum { CACHED_MAX = 8, KEY_ENTRIES_MAX = 12 };
 
@@ -123,6 +124,12 @@ static NTSTATUS set_descriptor(vfs_handle_struct *vfs, files_struct *fsp, uint32
     status = descriptor_to_core(given, parts, &security, &wanted);
     if (NT_STATUS_IS_OK(status))
         status = set_owner(share, file, &wanted);
+    /* Anybody may copy a file with its owner from a machine that is unknown here. It still counts as theirs. */
+    if (NT_STATUS_EQUAL(status, NT_STATUS_INVALID_OWNER) &&
+        sid_only_as_owner(&security, wanted.uid, file->known.uid)) {
+        wanted.uid = file->known.uid;
+        status = set_owner(share, file, &wanted);
+    }
     if (!NT_STATUS_IS_OK(status) ||
         !(parts & (SECINFO_DACL | SECINFO_SACL) || security.sid_count || had_sids))
         return status;

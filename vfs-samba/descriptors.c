@@ -110,7 +110,7 @@ struct security_descriptor *descriptor_from_core(TALLOC_CTX *context, const stru
         talloc_free(descriptor);
         return NULL;
     }
-    sid_of_id(security, file->uid, false, descriptor->owner_sid);
+    sid_of_owner(security, file->uid, descriptor->owner_sid);
     sid_of_id(security, file->gid, true, descriptor->group_sid);
     for (uint32_t i = 0; i < acl->count; i++) {
         struct lernas_ace entry = acl->entries[i];
@@ -181,12 +181,13 @@ static NTSTATUS add_list(struct lernas_security *security, const struct security
 static bool is_named(const struct lernas_sid *noted, const struct lernas_acl *acl,
                      const struct lernas_attributes *file)
 {
-    for (uint32_t i = 0; i < acl->count; i++) {
-        if (acl->entries[i].id == noted->id &&
-            !(acl->entries[i].flags & LERNAS_ACE_GROUP) == !noted->is_group)
+    for (const struct lernas_ace *entry = acl->entries; entry < acl->entries + acl->count; entry++) {
+        uint32_t kind = entry->flags & LERNAS_ACE_GROUP ? LERNAS_SID_OF_GID : LERNAS_SID_OF_UID;
+
+        if (entry->id == noted->id && kind == noted->kind)
             return true;
     }
-    return noted->id == (noted->is_group ? file->gid : file->uid);
+    return noted->id == (noted->kind == LERNAS_SID_OF_GID ? file->gid : file->uid);
 }
 
 /* Makes room for what replaces them: the SIDs that only they need go too. */

@@ -155,9 +155,14 @@ static int check_open(const struct request *request, const struct open_file *fil
         return access & LERNAS_OPEN_WRITE ? -EISDIR : 0;
     if (share_of(request->vfs)->create.reconnecting)
         return 0;
-    return check_rights(share_of(request->vfs), described,
-                        (access & LERNAS_OPEN_READ ? LERNAS_READ_DATA : 0) |
-                            (access & LERNAS_OPEN_WRITE && !file->known.read_only ? LERNAS_WRITE_DATA : 0));
+    uint32_t writing = access & LERNAS_OPEN_WRITE && !file->known.read_only ? LERNAS_WRITE_DATA : 0;
+    int result = check_rights(share_of(request->vfs), described,
+                              writing | (access & LERNAS_OPEN_READ ? LERNAS_READ_DATA : 0));
+
+    /* Windows reads a program that it may only run. */
+    if (result == -EACCES && described->known.has_acl && !(request->fsp->access_mask & FILE_READ_DATA))
+        result = check_rights(share_of(request->vfs), described, writing | LERNAS_EXECUTE);
+    return result;
 }
 
 static int claim_again(const struct request *request, struct open_file *file)

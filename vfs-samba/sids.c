@@ -24,11 +24,21 @@ static const struct {
     {LERNAS_ID_OWNER_RIGHTS, &global_sid_Owner_Rights},
 };
 
-static const struct lernas_sid *find_noted(const struct lernas_security *security, uint32_t id, bool is_group)
+static uint32_t kind_of(bool is_group)
+{
+    return is_group ? LERNAS_SID_OF_GID : LERNAS_SID_OF_UID;
+}
+
+static bool unpack(const struct lernas_sid *noted, struct dom_sid *sid)
+{
+    return noted && sid_parse(noted->sid, SID_HEADER_BYTES + noted->sid[1] * sizeof(uint32_t), sid) > 0;
+}
+
+static const struct lernas_sid *find_noted(const struct lernas_security *security, uint32_t id, uint32_t kind)
 {
     for (const struct lernas_sid *noted = security->sids; noted < security->sids + security->sid_count;
          noted++) {
-        if (noted->id == id && noted->is_group == is_group)
+        if (noted->id == id && noted->kind == kind)
             return noted;
     }
     return NULL;
@@ -36,9 +46,7 @@ static const struct lernas_sid *find_noted(const struct lernas_security *securit
 
 void sid_of_id(const struct lernas_security *security, uint32_t id, bool is_group, struct dom_sid *sid)
 {
-    const struct lernas_sid *noted = find_noted(security, id, is_group);
-
-    if (noted && sid_parse(noted->sid, SID_HEADER_BYTES + noted->sid[1] * sizeof(uint32_t), sid) > 0)
+    if (unpack(find_noted(security, id, kind_of(is_group)), sid))
         return;
     for (size_t i = 0; i < ARRAY_SIZE(well_known); i++) {
         if (well_known[i].id == id) {
@@ -52,9 +60,26 @@ void sid_of_id(const struct lernas_security *security, uint32_t id, bool is_grou
         uid_to_sid(sid, id);
 }
 
+void sid_of_owner(const struct lernas_security *security, uint32_t uid, struct dom_sid *sid)
+{
+    if (!unpack(find_noted(security, uid, LERNAS_SID_OF_OWNER), sid))
+        sid_of_id(security, uid, false, sid);
+}
+
+bool sid_only_as_owner(struct lernas_security *security, uint32_t foreign, uint32_t uid)
+{
+    struct lernas_sid *noted = (struct lernas_sid *)find_noted(security, foreign, LERNAS_SID_OF_UID);
+
+    if (!noted || foreign - LERNAS_ID_FOREIGN >= FOREIGN_IDS)
+        return false;
+    noted->id = uid;
+    noted->kind = LERNAS_SID_OF_OWNER;
+    return true;
+}
+
 static struct lernas_sid packed(const struct dom_sid *sid, uint32_t id, bool is_group)
 {
-    struct lernas_sid name = {.id = id, .is_group = is_group};
+    struct lernas_sid name = {.id = id, .kind = kind_of(is_group)};
 
     sid_linearize(name.sid, sizeof name.sid, sid);
     return name;
@@ -62,7 +87,7 @@ static struct lernas_sid packed(const struct dom_sid *sid, uint32_t id, bool is_
 
 static void note(struct lernas_security *security, const struct dom_sid *sid, uint32_t id, bool is_group)
 {
-    struct lernas_sid *noted = (struct lernas_sid *)find_noted(security, id, is_group);
+    struct lernas_sid *noted = (struct lernas_sid *)find_noted(security, id, kind_of(is_group));
     struct dom_sid shown;
 
     sid_of_id(security, id, is_group, &shown);
@@ -80,7 +105,7 @@ static uint32_t foreign_id(const struct lernas_security *security, const struct 
 
     for (uint64_t number = checksum(name.sid, sizeof name.sid);; number++) {
         uint32_t id = LERNAS_ID_FOREIGN + (uint32_t)(number % FOREIGN_IDS);
-        const struct lernas_sid *noted = find_noted(security, id, is_group);
+        const struct lernas_sid *noted = find_noted(security, id, kind_of(is_group));
 
         if (!noted || memcmp(noted->sid, name.sid, sizeof name.sid) == 0)
             return id;

@@ -203,7 +203,7 @@ static bool survives_chmod(const struct ace *ace, uint32_t before, uint32_t mode
 
 bool acl_apply_mode(const struct acl *acl, uint32_t before, uint32_t mode, struct acl *result)
 {
-    result->control = acl->control & ~(uint32_t)(ACL_PROVISIONAL | ACL_NULL);
+    result->control = acl->control & ~(uint32_t)(ACL_PROVISIONAL | ACL_NULL | ACL_DACL_PRESENT);
     result->count = 0;
     add_owner_entries(result, mode);
     for (const struct ace *ace = acl->entries; ace < acl->entries + acl->count; ace++) {
@@ -354,6 +354,10 @@ static uint32_t rights_by_acl(const wire_attributes *file, const struct acl *acl
         if (ace_names(ace, file, who))
             hear(&verdict, ace);
     }
+    /* Windows never asks for the right to pass through a directory, so its lists often leave that out. */
+    if (S_ISDIR(file->mode) && acl->control & ACL_DACL_PRESENT &&
+        verdict.allowed & (RIGHT_READ_DATA | RIGHT_WRITE_DATA | RIGHT_APPEND_DATA))
+        verdict.allowed |= RIGHT_EXECUTE & ~verdict.decided;
     return verdict.allowed & RIGHTS_ALL;
 }
 

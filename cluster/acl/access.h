@@ -43,7 +43,7 @@ enum {
 
 /* Some of the control bits of Windows, and two beside them. */
 enum {
-    ACL_DACL_PRESENT = 0x0004,
+    ACL_DACL_PRESENT = 0x0004, /* it is as Windows has set it */
     ACL_SACL_PRESENT = 0x0010,
     ACL_DACL_AUTO_INHERITED = 0x0400,
     ACL_SACL_AUTO_INHERITED = 0x0800,

@@ -26,9 +26,10 @@ bool sid_names_valid(struct sid_names names)
 bool sid_name_in_use(const struct sid_name *name, const struct acl *acl, const wire_attributes *file)
 {
     for (const struct ace *ace = acl->entries; ace < acl->entries + acl->count; ace++) {
-        if (!(ace->flags & ACE_SPECIAL) && ace->id == name->id &&
-            !(ace->flags & ACE_GROUP) == !name->is_group)
+        uint32_t kind = ace->flags & ACE_GROUP ? SID_OF_GID : SID_OF_UID;
+
+        if (!(ace->flags & ACE_SPECIAL) && ace->id == name->id && kind == name->kind)
             return true;
     }
-    return name->id == (name->is_group ? file->gid : file->uid);
+    return name->id == (name->kind == SID_OF_GID ? file->gid : file->uid);
 }

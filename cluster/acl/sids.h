@@ -6,9 +6,11 @@
 
 enum { SID_BYTES_MAX = 68, SID_NAMES_MAX = ACL_ENTRIES_MAX + 2 };
 
+enum { SID_OF_UID, SID_OF_GID, SID_OF_OWNER };
+
 struct sid_name {
     uint32_t id;
-    uint32_t is_group;
+    uint32_t kind;
     uint8_t sid[SID_BYTES_MAX]; /* in Windows' binary form, and then zeros */
 };
 

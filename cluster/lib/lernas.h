@@ -206,10 +206,13 @@ int lernas_get_acl(struct lernas *session, const struct lernas_handle *file, str
 int lernas_set_acl(struct lernas *session, const struct lernas_identity *who,
                    const struct lernas_handle *file, const struct lernas_acl *acl);
 
+/* The last is for a uid as the owner alone: in entries it stays itself. */
+enum { LERNAS_SID_OF_UID, LERNAS_SID_OF_GID, LERNAS_SID_OF_OWNER };
+
 /* The SID that an id stands for in one file, where it does not follow from the id. */
 struct lernas_sid {
     uint32_t id;
-    uint32_t is_group;
+    uint32_t kind;
     uint8_t sid[68]; /* in Windows' binary form, and then zeros */
 };
 

@@ -15,7 +15,8 @@ static_assert(sizeof(struct lernas_acl) == sizeof(struct acl) && (int)LERNAS_ACE
               "ACLs travel as they are");
 static_assert((int)LERNAS_MODE_FOLLOWS == MODE_FOLLOWS, "so do modes");
 static_assert(sizeof(struct lernas_sid) == sizeof(struct sid_name) && (int)LERNAS_ACL_NULL == ACL_NULL &&
-                  (int)LERNAS_ACE_USER_TOO == ACE_USER_TOO && (int)LERNAS_ACE_IMPLIED == ACE_IMPLIED,
+                  (int)LERNAS_SID_OF_OWNER == SID_OF_OWNER && (int)LERNAS_ACE_USER_TOO == ACE_USER_TOO &&
+                  (int)LERNAS_ACE_IMPLIED == ACE_IMPLIED,
               "and descriptors");
 
 /* `security`, unless NULL, gets the SIDs. */

@@ -93,6 +93,16 @@ def test_others_hold_no_privilege(staff, windows, directory):
         windows(staff.hanna).open(f"{directory}/file", READ | SYSTEM_SECURITY, disposition=OPEN)
 
 
+def test_a_user_who_names_a_foreign_owner_is_still_charged_for_the_file(lab, staff, windows, directory):
+    text = f"O:{FORMER}-1104D:(A;;{FULL};;;{staff.hanna.sid})"
+    with windows(staff.hanna).open(f"{directory}/file", ALL) as file:
+        file.set_descriptor(text)
+        assert file.descriptor("OD") == normalised(text)
+        assert lab.nfs(lab.heads[0]).stat(f"{directory}/file").uid == staff.hanna.uid
+        file.set_descriptor(f"O:{staff.hanna.sid}")
+        assert file.owner() == staff.hanna.sid
+
+
 def test_a_backup_operator_moves_a_private_tree_with_all_that_windows_keeps(lab, staff, windows, new_share):
     """These are the steps of robocopy /B /COPYALL, into a share that hides files and does not list the user."""
     share, born = new_share("--writers", "@hr", "--hide-unreadable", "yes"), 125_000_000_000_000_000

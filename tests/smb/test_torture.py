@@ -1,4 +1,5 @@
 """Samba's own protocol tests. Exactly those in expected-failures.txt may fail."""
+import json
 import re
 import subprocess
 from pathlib import Path
@@ -27,6 +28,16 @@ def torture(lab, share, directory, *arguments):
         stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, text=True, errors="replace", timeout=1200).stdout
 
 
+@pytest.fixture
+def privileges(lab, suite):
+    """One test of that suite gives a file away, which on Windows too takes an administrator."""
+    before = json.loads(lab.lernas("cluster", "set", "--json").stdout)["administrators"]
+    if suite == "acls":
+        lab.lernas("cluster", "set", "--administrators", lab.user)
+    yield
+    lab.lernas("cluster", "set", "--administrators", ",".join(before))
+
+
 def test_an_smb1_client_can_seek_from_the_end(lab, new_share, tmp_path):
     lab.lernas("cluster", "set", "--smb1", "yes")
     try:
@@ -37,7 +48,7 @@ def test_an_smb1_client_can_seek_from_the_end(lab, new_share, tmp_path):
 
 
 @pytest.mark.parametrize("suite", SUITES)
-def test_smbtorture_passes_but_for_the_expected_failures(lab, new_share, suite, tmp_path):
+def test_smbtorture_passes_but_for_the_expected_failures(lab, new_share, suite, privileges, tmp_path):
     share = new_share()  # the suites leave files behind, and trip over each other's
     output = torture(lab, share, tmp_path, f"smb2.{suite}")
     started, ended, failed = (set(re.findall(rf"^(?:{words}): (.+?)(?: \[)?$", output, re.MULTILINE))

@@ -89,7 +89,8 @@ class Windows:
         self.guid = guid or os.urandom(16)
         with lab.client_network():
             self.server = Machine(head.vip, self.guid)
-        self.server.login(user or lab.user, password or lab.password)
+        domain, _, name = (user or lab.user).rpartition("\\")
+        self.server.login(name, password or lab.password, domain)
         self.tree = self.server.connectTree(share or lab.share)
         self.port, self.arrived = self.server.get_socket().getsockname()[1], []
 

@@ -58,7 +58,7 @@ def test_every_section_fits_the_screen_and_raises_no_error(lab, lived_in, browse
 def test_a_share_made_in_the_browser_serves_nfs_and_smb_through_another_head(lab, browser, name):
     browser.click("Shares")
     browser.click("Create share")
-    browser.fill(name="a/b\n")
+    browser.fill(access="everyone", smb="yes", nfs="yes", name="a/b\n")
     browser.expect("a/b")
     browser.photograph("form-error")
     browser.fill(name=name + "\n")
@@ -166,6 +166,7 @@ def test_the_wizard_leads_from_blank_machines_to_a_mapped_drive(request):
     go_on("Pick a service address")
     browser.fill(address=first.vip)
     go_on("Make a share")
+    browser.fill(access="everyone", smb="yes", nfs="no")
     go_on("Make a user")
     browser.fill(name="ann", password="battery staple", password_again="battery staple")
     go_on(f"\\\\{first.vip}\\data")

@@ -6,6 +6,7 @@ import pytest
 
 from harness import wait_until
 
+FOR_ALL = {"access": "everyone", "nfs": "yes", "smb": "yes"}
 MARKUP = "<i>R&D's \"best\" {{csrf}}"
 
 
@@ -63,10 +64,20 @@ def test_only_pages_and_assets_are_served(administrator):
 
 
 def test_an_error_stands_beside_its_field_and_what_was_typed_stays(administrator):
-    typed = {"name": "a/b", "comment": MARKUP, "read-only": "yes"}
+    typed = {"name": "a/b", "comment": MARKUP, "read-only": "yes", **FOR_ALL}
     page = administrator.submit(administrator.get("/do/share/create"), typed)
     assert page.status == 409 and page.invalid == ["name"]
     assert typed.items() <= page.fields.items() and "i" not in page.tags
+
+
+def test_no_share_is_made_until_it_is_said_who_may_use_it_and_over_what(lab, administrator, name):
+    typed = {"name": name}
+    for field, value in ("access", "listed"), ("smb", "yes"), ("nfs", "no"):
+        page = administrator.submit(administrator.get("/do/share/create"), typed)
+        assert page.invalid == [field] and not share(lab, name)
+        typed[field] = value
+    assert "nobody gets in" in administrator.submit(administrator.get("/do/share/create"), typed).text
+    lab.lernas("share", "delete", name, "--yes")
 
 
 def test_a_mistyped_password_is_caught_and_never_sent_back(administrator, name):
@@ -78,7 +89,7 @@ def test_a_mistyped_password_is_caught_and_never_sent_back(administrator, name):
 def test_a_shares_name_and_comment_stay_text_from_its_making_to_its_deletion(lab, administrator):
     name, comment = "R&D's $café #1", "<i>R&D's {{csrf}}"
     page = administrator.submit(administrator.get("/do/share/create"),
-                                {"name": f" {name} ", "comment": comment})
+                                {"name": f" {name} ", "comment": comment, **FOR_ALL})
     assert comment in page.text and "i" not in page.tags
     mount = next(line for line in page.text.splitlines() if "mount" in line and "café" in line)
     assert shlex.split(mount)[-2].endswith(f":/{name}")
