@@ -9,7 +9,7 @@
 #include "login.h"
 #include "sections.h"
 
-static const char *const stages[] = {"Cluster", "Password", "Disks", "Address", "Share", "User"};
+static const char *const stages[] = {"Cluster", "Password", "Disks", "Address", "User", "Share"};
 
 static const struct step {
     const char *path;
@@ -42,11 +42,11 @@ static const struct step {
     {"/address", 3, "address add", "Pick a service address",
      "Clients connect to this address. When its head fails, another takes it over. Add one for each head "
      "later.",
-     "{}", "/setup/share", "Skip", "/setup/share"},
-    {"/share", 4, "share create", "Make a share", "A share is a folder that clients reach over NFS and SMB.",
-     "{\"name\": \"data\"}", "/setup/user", "Skip", "/setup/user"},
-    {"/user", 5, "user create", "Make a user", "Windows and macOS ask for this name and password.", "{}",
-     "/shares", "Skip", "/shares"},
+     "{}", "/setup/user", "Skip", "/setup/user"},
+    {"/user", 4, "user create", "Make a user", "Windows and macOS ask for this name and password.", "{}",
+     "/setup/share", "Skip", "/setup/share"},
+    {"/share", 5, "share create", "Make a share", "A share is a folder that clients reach over NFS and SMB.",
+     "{\"name\": \"data\"}", "/shares", "Skip", "/shares"},
 };
 
 void wizard_resume(const struct context *context)

@@ -33,6 +33,7 @@ PARTS = {
     "smbtorture": Part("Samba's own protocol tests", ("smb/test_torture.py::*",)),
     "smb": Part("SMB", ("smb/*",)),
     "nfs": Part("NFS, and the domain", ("nfs/*",)),
+    "office": Part("permissions, as an office has them", ("office/*",)),
     "membership": Part("quorum, fencing, upgrades and load", ("membership/*",)),
     "upgrade": Part("from the last release to this tree, and to its format", ("upgrade/*",)),
     "heads": Part("adding, removing, supervising and updating heads",

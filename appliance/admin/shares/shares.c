@@ -305,6 +305,8 @@ static json_t *describe_share(json_t *share)
     json_t *row = json_copy(share);
 
     json_object_set_new(row, "access", json_string(share_is_restricted(share) ? "listed" : "everyone"));
+    if (row_flag(share, "homes") || row_flag(share, "drop_folder"))
+        json_object_set_new(row, "purpose", json_string(row_flag(share, "homes") ? "homes" : "drop folder"));
     json_object_del(row, "restricted");
     json_object_del(row, "tree");
     return row;
