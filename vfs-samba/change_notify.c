@@ -104,16 +104,28 @@ static uint32_t action_of(const struct lernas_event *event)
     }
 }
 
+/* NULL if a long name in it can no longer be told. The client then lists the directory again. */
+static const char *shown_path(struct lernas *session, const struct lernas_event *event)
+{
+    static char shown[SPELLING_GROWTH * SHOWN_PATH_BYTES];
+    char path[SHOWN_PATH_BYTES];
+
+    if (lernas_long_path(session, &event->file, event->path, path, sizeof path) < 0)
+        return NULL;
+    spelling_show(path, shown);
+    return shown;
+}
+
 void change_notify_deliver(const struct lernas_event *event)
 {
-    char path[SPELLING_GROWTH * sizeof event->path];
     bool overflow = event->kind != LERNAS_EVENT_CHANGE;
 
-    spelling_show(event->path, path);
     for (const struct watcher *watcher = watching; watcher; watcher = watcher->next) {
-        uint32_t wanted = strchr(path, '/') ? watcher->filters.further_down : watcher->filters.of_children;
+        uint32_t wanted =
+            strchr(event->path, '/') ? watcher->filters.further_down : watcher->filters.of_children;
 
         if (overflow || (watches(watcher, &event->file) && (wanted & filter_of(event))))
-            compat_notify(watcher->fsp, action_of(event), overflow ? NULL : path);
+            compat_notify(watcher->fsp, action_of(event),
+                          overflow ? NULL : shown_path(watcher->session, event));
     }
 }

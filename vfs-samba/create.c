@@ -22,7 +22,7 @@ static bool replace_last_name(struct smb_filename *path, const char *name)
 static void take_shown_name(struct smb_filename *path)
 {
     const char *typed = path_last_name(path);
-    char stored[LERNAS_NAME_MAX + 1];
+    char stored[LERNAS_LONG_NAME_MAX + 1];
     char shown[SHOWN_NAME_MAX + 1];
 
     /* A wildcard must stay, for Samba to refuse it later. And a name that belongs to an open handle must

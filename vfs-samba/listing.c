@@ -64,6 +64,17 @@ static DIR *open_listing(vfs_handle_struct *vfs, files_struct *fsp, const char *
     return (DIR *)listing;
 }
 
+/* Samba takes every failure for the end of the directory, and a mirroring client would then delete what it did
+ * not see. A broken connection is the only error that reaches it. */
+static void drop_client_on_failure(int result)
+{
+    if (result < 0 && result != -ESTALE) {
+        DBG_ERR("cannot list a directory: %s; dropping the client\n", strerror(-result));
+        as_posix(result);
+        exit_server_cleanly("a directory could not be listed");
+    }
+}
+
 static int fetch_batch(struct share *share, struct listing *listing)
 {
     const struct lernas_identity *viewer =
@@ -71,38 +82,46 @@ static int fetch_batch(struct share *share, struct listing *listing)
     int count = lernas_list_visible(share->session, viewer, &listing->directory->known.handle,
                                     listing->cookie, listing->batch, BATCH_ENTRIES, &listing->end);
 
-    if (count < 0 && count != -ESTALE) {
-        /* Samba takes every failure for the end of the directory, and a mirroring client would then delete
-         * what it did not see. A broken connection is the only error that reaches it. */
-        DBG_ERR("cannot list a directory: %s; dropping the client\n", strerror(-count));
-        as_posix(count);
-        exit_server_cleanly("a directory could not be listed");
-    }
+    drop_client_on_failure(count);
     listing->next = 0;
     listing->count = (unsigned)MAX(count, 0);
     return count;
+}
+
+/* Steps on to the next entry whose file is still there to tell its name. NULL at the end. */
+static const struct lernas_entry *next_entry(struct share *share, struct listing *listing,
+                                             char name[LERNAS_LONG_NAME_MAX + 1])
+{
+    while (listing->next < listing->count || (!listing->end && fetch_batch(share, listing) > 0)) {
+        const struct lernas_entry *entry = &listing->batch[listing->next++];
+        int result = lernas_long_name(share->session, &entry->attributes.handle, entry->name, name);
+
+        drop_client_on_failure(result);
+        listing->cookie = entry->cookie;
+        if (result == 0)
+            return entry;
+    }
+    return NULL;
 }
 
 static struct dirent *read_listing(vfs_handle_struct *vfs, files_struct *fsp, DIR *stream,
                                    SMB_STRUCT_STAT *status)
 {
     struct listing *listing = (struct listing *)stream;
+    char name[LERNAS_LONG_NAME_MAX + 1];
 
     (void)fsp;
     if (listing->request != compat_request_number(vfs->conn)) {
         listing->request = compat_request_number(vfs->conn);
         seek_listing(vfs, stream, (long)listing->cookie);
     }
-    listing->directory->listed = NULL;
-    if (listing->next == listing->count && (listing->end || fetch_batch(share_of(vfs), listing) <= 0))
-        return NULL;
-
-    const struct lernas_entry *entry = &listing->batch[listing->next++];
-    listing->cookie = entry->cookie;
+    const struct lernas_entry *entry = next_entry(share_of(vfs), listing, name);
     listing->directory->listed = entry;
+    if (!entry)
+        return NULL;
     listing->given.entry.d_ino = entry->attributes.handle.inode;
     listing->given.entry.d_type = (unsigned char)IFTODT(entry->attributes.mode);
-    spelling_show(entry->name, listing->given.with_longest_name + offsetof(struct dirent, d_name));
+    spelling_show(name, listing->given.with_longest_name + offsetof(struct dirent, d_name));
     /* Of a symbolic link Samba wants the target's attributes, and finds them itself if given none. */
     if (status && S_ISLNK(entry->attributes.mode))
         SET_STAT_INVALID(*status);

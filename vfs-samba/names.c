@@ -15,7 +15,8 @@ static int create_at(vfs_handle_struct *vfs, const files_struct *directory, cons
     if (as_posix(path_entry(vfs, directory, path, &entry)) < 0)
         return -1;
     creation.flags = share->create.exact_name ? 0 : LERNAS_ANY_CASE;
-    return as_posix(lernas_create(share->session, entry.who, &entry.directory, entry.name, &creation, NULL));
+    return as_posix(
+        lernas_create_long(share->session, entry.who, &entry.directory, entry.long_name, &creation, NULL));
 }
 
 static int make_directory(vfs_handle_struct *vfs, files_struct *directory, const struct smb_filename *path,
@@ -67,8 +68,8 @@ static int make_link(vfs_handle_struct *vfs, files_struct *from_directory, const
     if (as_posix(path_find(vfs, from_directory, from, flags & AT_SYMLINK_FOLLOW, &file)) < 0 ||
         as_posix(path_entry(vfs, to_directory, to, &entry)) < 0)
         return -1;
-    return as_posix(
-        lernas_link(share->session, entry.who, &file.handle, &entry.directory, entry.name, LERNAS_ANY_CASE));
+    return as_posix(lernas_link_long(share->session, entry.who, &file.handle, &entry.directory,
+                                     entry.long_name, LERNAS_ANY_CASE));
 }
 
 static int rename_entry(vfs_handle_struct *vfs, files_struct *from_directory, const struct smb_filename *from,
@@ -91,8 +92,8 @@ static int rename_entry(vfs_handle_struct *vfs, files_struct *from_directory, co
         return as_posix(-ENOENT);
     /* Samba has decided on what it saw. If that was a free name, a file made there since must not be lost. */
     uint32_t flags = VALID_STAT(to->st) ? 0 : LERNAS_NO_REPLACE | LERNAS_ANY_CASE;
-    return as_posix(lernas_rename(share->session, source.who, &source.directory, source.name,
-                                  &target.directory, target.name, flags));
+    return as_posix(lernas_rename_long(share->session, source.who, &source.directory, source.name,
+                                       &target.directory, target.long_name, flags));
 }
 
 /* Every right that the client's handles on `file` were granted. */

@@ -82,13 +82,12 @@ static int find_existing(const struct request *request, struct open_file *file)
         return result;
 
     /* Samba has lost a race to create this name, to a client that spelled it in another case. */
-    char stored[LERNAS_NAME_MAX + 1];
     struct entry entry;
     result = entry_of(request, false, &entry);
     if (result < 0)
         return result;
-    return lernas_lookup_any_case(share->session, entry.who, &entry.directory, entry.name, stored,
-                                  &file->known);
+    return lernas_lookup_long(share->session, entry.who, &entry.directory, entry.long_name, NULL,
+                              &file->known);
 }
 
 static int check_rights(struct share *share, const struct open_file *file, uint32_t needed)
@@ -131,13 +130,13 @@ static int create_new(const struct request *request, mode_t mode, struct open_fi
     if (result != 0)
         return result;
     if (!request->for_data)
-        return lernas_create(share->session, share_caller(share), &entry.directory, entry.name, &creation,
-                             &file->known);
+        return lernas_create_long(share->session, share_caller(share), &entry.directory, entry.long_name,
+                                  &creation, &file->known);
     uint32_t access = access_claimed(request, file);
     file_plan_share_mode(share, file, access);
-    result =
-        lernas_create_smb(share->session, share_caller(share), &entry.directory, entry.name, &creation,
-                          file->owner, share->label, access, file->denied, LERNAS_LEASE_NONE, &file->known);
+    result = lernas_create_smb_long(share->session, share_caller(share), &entry.directory, entry.long_name,
+                                    &creation, file->owner, share->label, access, file->denied,
+                                    LERNAS_LEASE_NONE, &file->known);
     file->open_in_core = result >= 0;
     return MIN(result, 0);
 }

@@ -12,7 +12,7 @@ enum { LINKS_FOLLOWED_MAX = 40 };
 /* A directory, with its path from the share's root: "" or "/a/b". */
 struct location {
     struct lernas_handle handle;
-    char path[PATH_MAX];
+    char path[SHOWN_PATH_BYTES];
 };
 
 /* The last name that was found under a spelling which Windows takes for another name. */
@@ -61,7 +61,7 @@ static int extend_resolved(char *resolved, const char *name)
         return 0;
     }
     spelling_show(name, shown);
-    size_t room = PATH_MAX - length;
+    size_t room = SHOWN_PATH_BYTES - length;
     return snprintf(resolved + length, room, "/%s", shown) < (int)room ? 0 : -ENAMETOOLONG;
 }
 
@@ -93,13 +93,15 @@ static int walk_link(struct walk *walk, const struct lernas_handle *link)
 static int look_up(const struct walk *walk, const char *name, struct lernas_attributes *found)
 {
     struct share *share = walk->share;
-    char stored[LERNAS_NAME_MAX + 1];
+    char stored[LERNAS_LONG_NAME_MAX + 1];
+    char short_name[LERNAS_NAME_MAX + 1];
     int result =
-        lernas_lookup_any_case(share->session, share_caller(share), &walk->at.handle, name, stored, found);
+        lernas_lookup_long(share->session, share_caller(share), &walk->at.handle, name, stored, found);
 
-    if (result != 0 || walk->in_any_case || ISDOTDOT(name))
+    if (result != 0 || walk->in_any_case || ISDOTDOT(name) || strcmp(stored, name) == 0)
         return result;
-    return strcmp(stored, name) == 0 ? 0 : -ENOENT;
+    /* A symbolic link from NFS names its target by the short form. */
+    return lernas_short_name(stored, short_name) == 0 && strcmp(short_name, name) == 0 ? 0 : -ENOENT;
 }
 
 static int walk_name(struct walk *walk, const char *name, bool follow)
@@ -132,7 +134,7 @@ static int walk_path(struct walk *walk, const char *path, const char *end, bool 
             walk->resolved[0] = '\0';
     }
     while (path < end) {
-        char name[LERNAS_NAME_MAX + 1];
+        char name[LERNAS_LONG_NAME_MAX + 1];
         size_t length = strcspn(path, "/");
         int result = spelling_store(path, length, name);
 
@@ -220,7 +222,9 @@ int path_entry(vfs_handle_struct *vfs, const files_struct *directory, const stru
         result = walk_path(&walk, path->base_name, name, true);
     entry->who = share_caller(share_of(vfs));
     entry->directory = walk.at.handle;
-    return result < 0 ? result : spelling_store(name, strlen(name), entry->name);
+    if (result == 0)
+        result = spelling_store(name, strlen(name), entry->long_name);
+    return result < 0 ? result : lernas_short_name(entry->long_name, entry->name);
 }
 
 /* Moves the directory along `path`. Returns the mode of what it reaches, or a negative errno value. */
@@ -326,7 +330,7 @@ static NTSTATUS stored_name(vfs_handle_struct *vfs, files_struct *directory, con
                             TALLOC_CTX *context, char **found_name)
 {
     struct share *share = share_of(vfs);
-    char stored[LERNAS_NAME_MAX + 1];
+    char stored[LERNAS_LONG_NAME_MAX + 1];
     char shown[SHOWN_NAME_MAX + 1];
     struct lernas_attributes found;
     struct entry entry;
@@ -334,7 +338,7 @@ static NTSTATUS stored_name(vfs_handle_struct *vfs, files_struct *directory, con
 
     if (result == 0)
         result =
-            lernas_lookup_any_case(share->session, entry.who, &entry.directory, entry.name, stored, &found);
+            lernas_lookup_long(share->session, entry.who, &entry.directory, entry.long_name, stored, &found);
     if (result != 0)
         return as_status(result);
     spelling_show(stored, shown);

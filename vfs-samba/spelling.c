@@ -95,7 +95,7 @@ void spelling_show(const char *stored, char *shown)
     *shown = '\0';
 }
 
-int spelling_store(const char *shown, size_t length, char stored[LERNAS_NAME_MAX + 1])
+int spelling_store(const char *shown, size_t length, char stored[LERNAS_LONG_NAME_MAX + 1])
 {
     char again[SHOWN_NAME_MAX + 1];
     bool substituted = false;
@@ -105,7 +105,7 @@ int spelling_store(const char *shown, size_t length, char stored[LERNAS_NAME_MAX
         uint32_t character;
         size_t step = decode((const unsigned char *)shown + at, &character);
 
-        if (count == LERNAS_NAME_MAX)
+        if (count == LERNAS_LONG_NAME_MAX)
             return -ENAMETOOLONG;
         stored[count] = meaning(step ? character : 0, at + step == length);
         if (stored[count]) {

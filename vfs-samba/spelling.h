@@ -14,10 +14,13 @@
 #include "lernas.h"
 
 /* The most bytes that one stored byte becomes. */
-enum { SPELLING_GROWTH = 3, SHOWN_NAME_MAX = SPELLING_GROWTH * LERNAS_NAME_MAX };
+enum { SPELLING_GROWTH = 3, SHOWN_NAME_MAX = SPELLING_GROWTH * LERNAS_LONG_NAME_MAX };
+
+/* A path of 4,096 characters in any script. */
+enum { SHOWN_PATH_BYTES = 4 * 4096 };
 
 /* Of a name, or a path of them. `shown` has room for SPELLING_GROWTH times as much, and a NUL. */
 void spelling_show(const char *stored, char *shown);
 
 /* Of one name, of `length` bytes. -ENAMETOOLONG, or -EILSEQ if no stored name is shown so. */
-int spelling_store(const char *shown, size_t length, char stored[LERNAS_NAME_MAX + 1]);
+int spelling_store(const char *shown, size_t length, char stored[LERNAS_LONG_NAME_MAX + 1]);

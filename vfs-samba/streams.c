@@ -16,11 +16,12 @@ int streams_entry(struct share *share, const struct lernas_handle *base, const c
 
     if (name[length] && !strequal(name + length, DATA_TYPE))
         return -EINVAL;
-    if (length > LERNAS_NAME_MAX)
+    if (length > LERNAS_LONG_NAME_MAX)
         return -ENAMETOOLONG;
     *entry = (struct entry){.who = NULL};
-    memcpy(entry->name, name, length);
-    return lernas_streams(share->session, base, create, &entry->directory);
+    memcpy(entry->long_name, name, length);
+    int result = lernas_short_name(entry->long_name, entry->name);
+    return result < 0 ? result : lernas_streams(share->session, base, create, &entry->directory);
 }
 
 int streams_find(struct share *share, const struct lernas_handle *base, const char *name,
@@ -32,11 +33,16 @@ int streams_find(struct share *share, const struct lernas_handle *base, const ch
     return result < 0 ? result : lernas_lookup(share->session, NULL, &entry.directory, entry.name, found);
 }
 
-static int describe(const struct lernas_entry *stream, TALLOC_CTX *context, unsigned *count,
-                    struct stream_struct **list)
+static int describe(struct share *share, const struct lernas_entry *stream, TALLOC_CTX *context,
+                    unsigned *count, struct stream_struct **list)
 {
+    char long_name[LERNAS_LONG_NAME_MAX + 1];
+    int result = lernas_long_name(share->session, &stream->attributes.handle, stream->name, long_name);
+
+    if (result < 0)
+        return result == -ESTALE ? 0 : result;
     struct stream_struct *longer = talloc_realloc(context, *list, struct stream_struct, *count + 1);
-    char *name = longer ? talloc_asprintf(longer, "%s" DATA_TYPE, stream->name) : NULL;
+    char *name = longer ? talloc_asprintf(longer, "%s" DATA_TYPE, long_name) : NULL;
 
     if (longer)
         *list = longer;
@@ -62,7 +68,7 @@ static int describe_all(struct share *share, const struct lernas_handle *base, T
 
         result = listed;
         for (int i = 0; i < listed && result >= 0; i++) {
-            result = describe(&batch[i], context, count, list);
+            result = describe(share, &batch[i], context, count, list);
             cookie = batch[i].cookie;
         }
     }

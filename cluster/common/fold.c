@@ -25,7 +25,7 @@ static bool is_syllable(uint32_t point)
     return point >= SYLLABLE_FIRST && point < SYLLABLE_FIRST + SYLLABLES;
 }
 
-static uint32_t fold_case(int32_t point)
+uint32_t fold_case(int32_t point)
 {
     int32_t folded[FOLDED_MAX];
 

@@ -32,6 +32,9 @@ struct folded_name {
     uint32_t points[WIRE_NAME_MAX * FOLDED_MAX];
 };
 
+/* By this system's tables, for a point that does not decompose. */
+uint32_t fold_case(int32_t point);
+
 /* The rules for a new filesystem. They are built once, and stay. */
 const struct fold_rule *fold_current_rules(size_t *count);
 

@@ -124,10 +124,11 @@ static int get_piece(const struct lernas_handle *file, struct piece piece, struc
 {
     struct lernas_handle directory;
     struct lernas_entry stream;
+    char name[LERNAS_LONG_NAME_MAX + 1];
     int error = find_stream(file, piece, &directory, &stream);
-    if (error)
+    if (error || (error = lernas_long_name(session, &stream.attributes.handle, stream.name, name)))
         return error;
-    bytes_append(value, stream.name, strlen(stream.name) + 1);
+    bytes_append(value, name, strlen(name) + 1);
     ssize_t size = lernas_read(session, &stream.attributes.handle, piece.number * PIECE_BYTES,
                                bytes_reserve(value, PIECE_BYTES), PIECE_BYTES);
     value->size += (size_t)MAX(size, 0);
@@ -190,10 +191,10 @@ static int open_stream(const struct lernas_handle *file, const char *name, struc
     int error = lernas_getattr(session, file, &base);
     if (error || (error = lernas_streams(session, file, true, &directory)))
         return error;
-    error = lernas_create(session, NULL, &directory, name, &(struct lernas_creation){.mode = S_IFREG | 0666},
-                          stream);
+    error = lernas_create_long(session, NULL, &directory, name,
+                               &(struct lernas_creation){.mode = S_IFREG | 0666}, stream);
     if (error == -EEXIST)
-        return lernas_lookup(session, NULL, &directory, name, stream);
+        return lernas_lookup_long(session, NULL, &directory, name, NULL, stream);
     if (error)
         return error;
     /* So that it counts against the same quotas. */
@@ -205,7 +206,9 @@ static int set_piece(const struct lernas_handle *file, struct piece piece, const
 {
     size_t name_bytes = strnlen(value, size) + 1;
     struct lernas_attributes stream;
-    if (name_bytes > size || size - name_bytes > PIECE_BYTES || id_of(value) != piece.stream)
+    char entry[LERNAS_NAME_MAX + 1];
+    if (name_bytes > size || size - name_bytes > PIECE_BYTES || lernas_short_name(value, entry) ||
+        id_of(entry) != piece.stream)
         return -EINVAL;
     int error = open_stream(file, value, &stream);
     if (error)

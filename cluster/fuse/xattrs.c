@@ -2,6 +2,7 @@
 #include "backup.h"
 #include "base/macros.h"
 #include "base/text.h"
+#include "common/long_name.h"
 #include "nodes.h"
 #include "operations.h"
 
@@ -9,14 +10,15 @@
 #include <stdlib.h>
 #include <string.h>
 
-static bool is_users(const char *name)
+/* Whether it passes to and from the core as it is. Backups carry long names so. */
+static bool is_stored(fuse_req_t request, const char *name)
 {
-    return begins(name, "user.");
+    return begins(name, "user.") || (begins(name, LONG_NAME_XATTR_PREFIX) && !request_caller(request));
 }
 
 static bool is_for_backups(fuse_req_t request, const char *name)
 {
-    return begins(name, BACKUP_PREFIX) && !request_caller(request);
+    return begins(name, BACKUP_PREFIX) && !is_stored(request, name) && !request_caller(request);
 }
 
 /* A `room` of 0 asks for the length. */
@@ -47,18 +49,18 @@ static void get_xattr(fuse_req_t request, fuse_ino_t node, const char *name, siz
     }
     char value[LERNAS_XATTR_SIZE_MAX];
     ssize_t size = -EOPNOTSUPP;
-    if (is_users(name))
+    if (is_stored(request, name))
         size =
             lernas_get_xattr(session, request_caller(request), node_handle(node), name, value, sizeof value);
     answer_bytes(request, room, value, size);
 }
 
-static ssize_t keep_users(char *names, size_t size)
+static ssize_t keep_stored(fuse_req_t request, char *names, size_t size)
 {
     size_t kept = 0;
     for (size_t at = 0, length; at < size; at += length) {
         length = strlen(names + at) + 1;
-        if (is_users(names + at)) {
+        if (is_stored(request, names + at)) {
             memmove(names + kept, names + at, length);
             kept += length;
         }
@@ -74,7 +76,7 @@ static void list_xattrs(fuse_req_t request, fuse_ino_t node, size_t room)
                                       LERNAS_XATTR_TOTAL_MAX);
     int error = (int)MIN(size, 0);
     if (!error)
-        names.size = (size_t)keep_users(stored, (size_t)size);
+        names.size = (size_t)keep_stored(request, stored, (size_t)size);
     if (!error && !request_caller(request))
         error = backup_list(node_handle(node), &names);
     answer_gathered(request, room, &names, error);
@@ -84,7 +86,7 @@ static void set_xattr(fuse_req_t request, fuse_ino_t node, const char *name, con
                       int flags)
 {
     int error = -EOPNOTSUPP;
-    if (is_users(name))
+    if (is_stored(request, name))
         error =
             lernas_set_xattr(session, request_caller(request), node_handle(node), name, value, size, flags);
     else if (is_for_backups(request, name))
@@ -95,7 +97,7 @@ static void set_xattr(fuse_req_t request, fuse_ino_t node, const char *name, con
 static void remove_xattr(fuse_req_t request, fuse_ino_t node, const char *name)
 {
     int error = -EOPNOTSUPP;
-    if (is_users(name))
+    if (is_stored(request, name))
         error = lernas_remove_xattr(session, request_caller(request), node_handle(node), name);
     else if (is_for_backups(request, name))
         error = backup_remove(node_handle(node), name);

@@ -480,6 +480,46 @@ enum lernas_watch { LERNAS_WATCH_NONE, LERNAS_WATCH_CHILDREN, LERNAS_WATCH_SUBTR
 /* Asks for an event at each change in a directory. A write is told of once it is stable, within about 2 s. */
 int lernas_watch(struct lernas *session, const struct lernas_handle *directory, enum lernas_watch scope);
 
+/* ---- Long names: SMB's 255 characters of UTF-8, where they take more than LERNAS_NAME_MAX bytes. A
+ * directory holds a short form of such a name, which is all that the calls above know. Those below take a
+ * name of either length. ---- */
+
+#define LERNAS_LONG_NAME_CHARACTERS 255
+#define LERNAS_LONG_NAME_MAX 1023
+
+/* What a directory holds for `name`, and lernas_remove takes: the name itself, unless it is long. */
+int lernas_short_name(const char *name, char short_name[LERNAS_NAME_MAX + 1]);
+
+/* The reverse, for an entry that names `file`. A file that was copied without its long name has no other. */
+int lernas_long_name(struct lernas *session, const struct lernas_handle *file, const char *short_name,
+                     char name[LERNAS_LONG_NAME_MAX + 1]);
+
+/* The same for each name of a path below `directory`, such as an event's. -ENOENT if one has gone, and this
+ * process has not lately seen it; -ERANGE if `size` is too small. */
+int lernas_long_path(struct lernas *session, const struct lernas_handle *directory, const char *short_path,
+                     char *path, size_t size);
+
+/* As lernas_lookup_any_case. A file that lacks the long name by which it is found gets it back. */
+int lernas_lookup_long(struct lernas *session, const struct lernas_identity *who,
+                       const struct lernas_handle *directory, const char *name,
+                       char stored_name[LERNAS_LONG_NAME_MAX + 1], struct lernas_attributes *found);
+
+/* As the calls without "_long". A file's long names count among its extended attributes: -ENOSPC. */
+int lernas_create_long(struct lernas *session, const struct lernas_identity *who,
+                       const struct lernas_handle *directory, const char *name,
+                       const struct lernas_creation *creation, struct lernas_attributes *created);
+int lernas_create_smb_long(struct lernas *session, const struct lernas_identity *who,
+                           const struct lernas_handle *directory, const char *name,
+                           const struct lernas_creation *creation, uint64_t owner, const char *label,
+                           uint32_t access, uint32_t deny, enum lernas_lease wanted,
+                           struct lernas_attributes *created);
+int lernas_link_long(struct lernas *session, const struct lernas_identity *who,
+                     const struct lernas_handle *file, const struct lernas_handle *directory,
+                     const char *name, uint32_t flags);
+int lernas_rename_long(struct lernas *session, const struct lernas_identity *who,
+                       const struct lernas_handle *from_directory, const char *from_name,
+                       const struct lernas_handle *to_directory, const char *to_name, uint32_t flags);
+
 /* ---- Events. Only one thread at a time may use these. ---- */
 
 enum lernas_event_kind {

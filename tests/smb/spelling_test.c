@@ -28,7 +28,7 @@ static void random_name(char *name)
 
 static void every_stored_name_is_shown_as_one_that_windows_allows_and_that_leads_back(void **state)
 {
-    char name[LERNAS_NAME_MAX + 1], shown[SHOWN_NAME_MAX + 1], back[LERNAS_NAME_MAX + 1];
+    char name[LERNAS_NAME_MAX + 1], shown[SHOWN_NAME_MAX + 1], back[LERNAS_LONG_NAME_MAX + 1];
 
     assert_non_null(setlocale(LC_CTYPE, "C.UTF-8"));
     for (int i = 0; i < NAMES; i++) {
@@ -46,7 +46,7 @@ static void every_stored_name_is_shown_as_one_that_windows_allows_and_that_leads
 static void a_second_spelling_of_a_name_is_refused(void **state)
 {
     static const char *const aliases[] = {"\uf029", ".\uf029", "\uefc3\uefa9"};
-    char stored[LERNAS_NAME_MAX + 1];
+    char stored[LERNAS_LONG_NAME_MAX + 1];
 
     for (size_t i = 0; i < sizeof aliases / sizeof *aliases; i++)
         assert_int_equal(spelling_store(aliases[i], strlen(aliases[i]), stored), -EILSEQ);

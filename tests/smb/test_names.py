@@ -133,7 +133,7 @@ def test_a_rename_leaves_alone_the_file_that_nfs_has_put_in_its_place(pair, nfs,
 
 def test_an_overlong_name_is_refused(pair, nfs, directory):
     with refused("OBJECT_NAME_INVALID"):
-        pair[0].open(f"{directory}/{'é' * 128}")
+        pair[0].open(f"{directory}/{'é' * 256}")
     assert nfs.listdir(directory) == []
 
 

@@ -17,7 +17,7 @@ static const char *new_path(const struct admin_request *admin)
 int clone_ends_claim(struct admin_request *admin, const struct clone_ends *ends, uint32_t bits,
                      struct place *place)
 {
-    const char *name = ends->name;
+    const char *name = ends->entry;
     int error = *name ? directory_find(admin->request, &ends->directory.handle, bits, name, place) : -EEXIST;
 
     if (!error && (place->exact.cookie || strcmp(name, ".") == 0 || strcmp(name, "..") == 0 ||
@@ -81,11 +81,16 @@ static int find_target(struct admin_request *admin, const struct share *share, s
 
     if (!error && (target.file.handle.share != share->id || target.file.handle.inode == SNAPSHOTS_INODE))
         error = -EROFS;
+    if (!error)
+        error = long_name_shorten(ends->name, ends->entry);
     if (!error) {
         ends->directory = target.file;
         found_path_append(&target, ends->name);
         if (ends->only)
             found_path_append(&target, ends->only);
+        /* What is not there yet has the original's names. */
+        found_path_lengthen(admin->mds, share->id, &target);
+        found_path_lengthen(admin->mds, ends->original.file.handle.share, &target);
         json_object_set_new(admin->answer, "path", json_path((const char *)target.text.data));
     }
     bytes_free(&target.text);

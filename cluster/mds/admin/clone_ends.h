@@ -9,7 +9,8 @@ struct clone_ends {
      * those. This is then the path from there to the file, and nothing else is copied. */
     const char *only;
     wire_attributes directory;
-    char name[WIRE_NAME_MAX + 1];
+    char name[LERNAS_LONG_NAME_MAX + 1];
+    char entry[WIRE_NAME_MAX + 1]; /* the same, or its short form */
 };
 
 /* Also answers with the copy's path. */

@@ -11,6 +11,7 @@
 #include "mds/core/extents.h"
 #include "mds/core/format.h"
 #include "mds/core/inodes.h"
+#include "mds/core/long_names.h"
 #include "mds/core/notices.h"
 #include "mds/core/request.h"
 #include "mds/core/server.h"
@@ -272,6 +273,7 @@ static int give_name(struct admin_request *admin)
     int error = clone_ends_claim(admin, &work->ends, CLAIM_CHANGE, &place);
 
     if (error || (error = inode_read(admin->mds, work->to_share, work->tasks->to, &file)) ||
+        (error = long_name_store(admin->mds, &file, work->ends.name)) ||
         (error = store_delete(admin->mds->store, tree_of(&file), orphan_key(file.handle.inode))))
         return error;
     if (work->mixed && ((error = share_read(admin->mds, work->to_share, &share)) ||

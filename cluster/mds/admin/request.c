@@ -68,12 +68,24 @@ int admin_snapshot(struct admin_request *admin, const char *field, uint64_t shar
     return admin_refuse(admin, error, "the share has no snapshot \"%s\"", name);
 }
 
+/* So much of a path's end leaves room in a refusal for its cause. */
+static const char *end_of_path(const char *path)
+{
+    enum { QUOTED_BYTES_MAX = 400 };
+    size_t skipped = strlen(path) > QUOTED_BYTES_MAX ? strlen(path) - QUOTED_BYTES_MAX : 0;
+
+    while (skipped && (path[skipped] & 0xc0) == 0x80)
+        skipped++;
+    return path + skipped;
+}
+
 int admin_refuse_path(struct admin_request *admin, int error, const char *typed)
 {
-    if (error == -ENOTUNIQ)
-        return admin_refuse(admin, error, "%s: several names differ from this only in case; type one exactly",
-                            typed);
-    return admin_refuse(admin, error, "%s: %s", typed, strerror(-error));
+    const char *end = end_of_path(typed);
+    const char *cause = error == -ENOTUNIQ ? "several names differ from this only in case; type one exactly"
+                                           : strerror(-error);
+
+    return admin_refuse(admin, error, "%s%s: %s", end == typed ? "" : "...", end, cause);
 }
 
 int admin_path(struct admin_request *admin, uint64_t tree, const char *field, struct found_path *found)

@@ -8,6 +8,7 @@
 #include "mds/admin/spelling.h"
 #include "mds/core/directory.h"
 #include "mds/core/inodes.h"
+#include "mds/core/long_names.h"
 #include "mds/core/request.h"
 #include "mds/core/server.h"
 #include "mds/core/shares.h"
@@ -51,20 +52,46 @@ static int look_up(struct mds *mds, wire_attributes *file, char name[WIRE_NAME_M
 int found_path_descend(struct mds *mds, struct found_path *found, const char *name, size_t length,
                        bool any_case)
 {
+    char given[LERNAS_LONG_NAME_MAX + 1];
     char taken[WIRE_NAME_MAX + 1];
 
     if (!S_ISDIR(found->file.mode))
         return -ENOTDIR;
-    if (length > WIRE_NAME_MAX)
+    if (length > LERNAS_LONG_NAME_MAX)
         return -ENAMETOOLONG;
-    snprintf(taken, sizeof taken, "%.*s", (int)length, name);
-    if (strcmp(taken, ".") == 0)
+    snprintf(given, sizeof given, "%.*s", (int)length, name);
+    if (strcmp(given, ".") == 0)
         return 0;
-    int error = look_up(mds, &found->file, taken, any_case);
+    int error = long_name_shorten(given, taken);
 
+    if (!error)
+        error = look_up(mds, &found->file, taken, any_case);
+    if (error == -ENOENT && any_case && long_name_other_entry(given, taken))
+        error = look_up(mds, &found->file, taken, true);
     if (!error)
         found_path_append(found, taken);
     return error;
+}
+
+void found_path_lengthen(struct mds *mds, uint64_t tree, struct found_path *found)
+{
+    struct found_path reached = {0};
+    struct found_path result = {0};
+    int error = exact_path_find(mds, tree, "", &reached);
+
+    for (char *rest = (char *)found->text.data; rest;) {
+        const char *name = strsep(&rest, "/");
+        char long_name[LERNAS_LONG_NAME_MAX + 1];
+
+        if (!error)
+            error = found_path_descend(mds, &reached, name, strlen(name), false);
+        if (!error)
+            long_name_read(mds, &reached.file, name, long_name);
+        found_path_append(&result, error ? name : long_name);
+    }
+    bytes_free(&reached.text);
+    bytes_free(&found->text);
+    found->text = result.text;
 }
 
 /* Even on Windows' terms, a name that holds a backslash comes before a directory that ends there. */
@@ -171,12 +198,12 @@ int typed_path_find(struct path_origin origin, const char *typed, struct found_p
     return error;
 }
 
-static int unescape_name(const char *typed, char name[WIRE_NAME_MAX + 1])
+static int unescape_name(const char *typed, char name[LERNAS_LONG_NAME_MAX + 1])
 {
     struct bytes unescaped = {0};
 
     spelling_unescape(typed, &unescaped);
-    bool fits = unescaped.size <= WIRE_NAME_MAX;
+    bool fits = unescaped.size <= LERNAS_LONG_NAME_MAX;
 
     if (fits)
         memcpy(name, unescaped.data, unescaped.size + 1);
@@ -184,7 +211,7 @@ static int unescape_name(const char *typed, char name[WIRE_NAME_MAX + 1])
     return fits ? 0 : -ENAMETOOLONG;
 }
 
-int typed_path_last_name(const char *typed, char name[WIRE_NAME_MAX + 1])
+int typed_path_last_name(const char *typed, char name[LERNAS_LONG_NAME_MAX + 1])
 {
     const char *slash = strrchr(typed, '/');
 
@@ -218,7 +245,7 @@ static void trim_end(char *text, char separator)
 
 /* A new name may hold backslashes. They part names only if a directory stands before the first. */
 int typed_path_split(struct path_origin origin, const char *typed, struct found_path *directory,
-                     char name[WIRE_NAME_MAX + 1])
+                     char name[LERNAS_LONG_NAME_MAX + 1])
 {
     char *text = strpbrk(typed, SEPARATORS) ? unquote(typed) : memory_copy(typed, strlen(typed) + 1);
 

@@ -4,9 +4,12 @@
  * 1. Each name exactly, with the escapes of spelling.h or without. Only slashes part names.
  * 2. As Windows would read it: in any case, with backslashes too, in quotes, and behind a drive's letter or
  *    behind \\SERVER\SHARE.
+ *
+ * A long name may be given, or its short form.
  */
 #pragma once
 
+#include "common/long_name.h"
 #include "mds/core/directory.h"
 
 /* Paths begin at the root of `tree`, which belongs to the share of that name. */
@@ -18,16 +21,16 @@ struct path_origin {
 
 struct found_path {
     wire_attributes file;
-    struct bytes text; /* its true names, with one slash between each two. The caller frees it */
+    struct bytes text; /* its entries, with one slash between each two. The caller frees it */
 };
 
 /* -ENOTUNIQ if it is no file's exact name, and several files' in another case. */
 int typed_path_find(struct path_origin origin, const char *typed, struct found_path *found);
 /* For a file that is to be made: its directory and its name, which is empty for the root. */
 int typed_path_split(struct path_origin origin, const char *typed, struct found_path *directory,
-                     char name[WIRE_NAME_MAX + 1]);
+                     char name[LERNAS_LONG_NAME_MAX + 1]);
 /* Only the name: what follows the last slash. */
-int typed_path_last_name(const char *typed, char name[WIRE_NAME_MAX + 1]);
+int typed_path_last_name(const char *typed, char name[LERNAS_LONG_NAME_MAX + 1]);
 
 /* The same for true names. The second steps into the name of `length` bytes, and changes nothing if it fails.
  */
@@ -36,3 +39,5 @@ int found_path_descend(struct mds *mds, struct found_path *found, const char *na
                        bool any_case);
 /* Only adds to the text. */
 void found_path_append(struct found_path *found, const char *names);
+/* Puts long names in the place of short forms, for as far as `tree` has the path. */
+void found_path_lengthen(struct mds *mds, uint64_t tree, struct found_path *found);

@@ -29,7 +29,7 @@ static void note(struct request *request, const wire_attributes *file, const cha
     struct path path;
 
     if (!watched(request->mds, file->handle.share) || !file->links ||
-        path_of(request->mds, file, name, &path) || !path.depth)
+        path_of_entries(request->mds, file, name, &path) || !path.depth)
         return;
     APPEND(request->notices, request->notice_count) =
         (wire_notice){{EVENT_CHANGE,

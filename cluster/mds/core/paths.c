@@ -7,6 +7,7 @@
 #include "mds/core/directory.h"
 #include "mds/core/format.h"
 #include "mds/core/inodes.h"
+#include "mds/core/long_names.h"
 #include "mds/core/request.h"
 #include "mds/core/server.h"
 #include "mds/core/shares.h"
@@ -44,27 +45,59 @@ static int prepend(struct path *path, const char *name, char separator, uint64_t
     return 0;
 }
 
-int path_of(struct mds *mds, const wire_attributes *file, const char *name, struct path *path)
+/* For a name whose file the caller does not have. */
+static void read_long_name_in(struct mds *mds, wire_attributes directory, const char *entry,
+                              char name[LERNAS_LONG_NAME_MAX + 1])
+{
+    struct place place = {.directory = &directory, .name = entry};
+    wire_attributes file;
+
+    if (long_name_xattr(entry, (char[LONG_NAME_XATTR_BYTES]){0}) && directory_search(mds, &place) == 0 &&
+        place.exact.cookie && inode_read(mds, directory.handle.share, place.exact.inode, &file) == 0)
+        long_name_read(mds, &file, entry, name);
+    else
+        memcpy(name, entry, strlen(entry) + 1);
+}
+
+static int build(struct mds *mds, const wire_attributes *file, const char *name, bool long_names,
+                 struct path *path)
 {
     wire_attributes step = *file;
     struct entry entry;
+    char long_name[LERNAS_LONG_NAME_MAX + 1];
     char separator = '/';
 
     path->buffer[PATH_BYTES - 1] = '\0';
     path->text = path->buffer + PATH_BYTES - 1;
     path->depth = 0;
-    int error = name ? prepend(path, name, separator, file->handle.inode) : 0;
+    if (name && long_names)
+        read_long_name_in(mds, *file, name, long_name);
+    int error = name ? prepend(path, long_names ? long_name : name, separator, file->handle.inode) : 0;
     while (!error && step.handle.inode != ROOT_INODE) {
         if (step.flags & FILE_STREAMS && separator == '/') {
             separator = ':';
         } else if ((error = path_latest_name(mds, &step, &entry)) == 0) {
-            error = prepend(path, entry.name, separator, step.parent);
+            if (long_names)
+                long_name_read(mds, &step, entry.name, long_name);
+            error = prepend(path, long_names ? long_name : entry.name, separator, step.parent);
             separator = '/';
         }
         if (!error)
             error = inode_read(mds, step.handle.share, step.parent, &step);
     }
     return error;
+}
+
+int path_of(struct mds *mds, const wire_attributes *file, const char *name, struct path *path)
+{
+    int error = build(mds, file, name, true, path);
+
+    return error == -ENAMETOOLONG ? path_of_entries(mds, file, name, path) : error;
+}
+
+int path_of_entries(struct mds *mds, const wire_attributes *file, const char *name, struct path *path)
+{
+    return build(mds, file, name, false, path);
 }
 
 /* Among the items of these objects. */

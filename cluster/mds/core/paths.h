@@ -19,6 +19,8 @@ int path_latest_name(struct mds *mds, const wire_attributes *file, struct entry 
 /* With a name, it is the path of that name in the directory `file`. A file in the trash has the path that it
  * had, and a named stream is "FILE:STREAM". -ENOENT if the latest name is gone; -ENAMETOOLONG. */
 int path_of(struct mds *mds, const wire_attributes *file, const char *name, struct path *path);
+/* That gives long names where they fit. This gives their short forms, as directories hold them. */
+int path_of_entries(struct mds *mds, const wire_attributes *file, const char *name, struct path *path);
 /* For an administrator: the path, behind ".snapshots/NAME/" if that is where the file is; or else its number.
  */
 void path_describe(struct mds *mds, uint64_t share, uint64_t inode, struct bytes *text);
