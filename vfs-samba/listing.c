@@ -64,8 +64,8 @@ static DIR *open_listing(vfs_handle_struct *vfs, files_struct *fsp, const char *
     return (DIR *)listing;
 }
 
-/* Samba takes every failure for the end of the directory, and a mirroring client would then delete what it did
- * not see. A broken connection is the only error that reaches it. */
+/* Samba takes every failure for the end of the directory, and a mirroring client would then delete what it
+ * did not see. A broken connection is the only error that reaches it. */
 static void drop_client_on_failure(int result)
 {
     if (result < 0 && result != -ESTALE) {

@@ -110,7 +110,7 @@ static bool may_have_entry(struct lernas *session, const struct lernas_handle *f
     return error ? error != -ENOENT : memcmp(&known.handle, file, sizeof *file) == 0;
 }
 
-/* Failures are ignored, by LONG4. It looks twice, since another head may be giving the file this very name. */
+/* Failures are ignored, by LONG4. It looks twice, as another head may be giving the file this name. */
 static void drop_name(struct lernas *session, const struct lernas_handle *file,
                       const struct lernas_handle *directory, const char *entry)
 {
@@ -267,8 +267,8 @@ int lernas_create_smb_long(struct lernas *session, const struct lernas_identity 
     return error ? error : lease;
 }
 
-/* After a link or a rename with the outcome `error`. The name may have been dropped meanwhile, or a rename may
- * have moved another file; the lookup mends both. */
+/* After a link or a rename with the outcome `error`. The name may have been dropped meanwhile, or a rename
+ * may have moved another file; the lookup mends both. */
 static int finish_naming(struct lernas *session, const struct lernas_handle *file,
                          const struct lernas_handle *directory, const char *entry, const char *name,
                          bool newly_kept, int error)

@@ -201,7 +201,7 @@ static void a_path_is_told_in_long_names_or_not_at_all(void **state)
                   -ENOENT);
 }
 
-/* Volumes and backups hold short forms. If this fails, their files are no longer found by their long names. */
+/* Volumes and backups hold short forms. If this fails, long names no longer find their files. */
 static void short_forms_are_those_of_every_release(void **state)
 {
     uint64_t sum = 0;
