@@ -4,6 +4,7 @@
 #include "locks.h"
 #include "nodes.h"
 #include "operations.h"
+#include "posix_acls.h"
 #include "syscalls.h"
 
 #include <errno.h>
@@ -65,7 +66,7 @@ static bool is_writer_clearing_set_id(fuse_req_t request, const struct lernas_ha
     struct lernas_attributes file;
     if (lernas_getattr(session, handle, &file) != 0 || !S_ISREG(file.mode))
         return false;
-    uint32_t changed = (file.mode ^ mode) & ALLPERMS;
+    uint32_t changed = (posix_acls_mode(&file) ^ mode) & ALLPERMS;
     bool only_clears = !(changed & mode);
     bool only_set_id = !(changed & ~(uint32_t)(S_ISUID | S_ISGID));
     return changed && only_clears && only_set_id && request_check(request, handle, LERNAS_WRITE_DATA) == 0;
@@ -77,7 +78,7 @@ static bool is_root_repeating_mode(fuse_req_t request, const struct lernas_handl
 {
     struct lernas_attributes file;
     return !request_caller(request) && lernas_getattr(session, handle, &file) == 0 && file.has_acl &&
-           (file.mode & ALLPERMS) == mode;
+           (posix_acls_mode(&file) & ALLPERMS) == mode;
 }
 
 static void set_attributes(fuse_req_t request, fuse_ino_t node, struct stat *values, int attributes,
@@ -101,10 +102,10 @@ static void set_attributes(fuse_req_t request, fuse_ino_t node, struct stat *val
     struct lernas_attributes file;
     int error = fields & LERNAS_SET_SIZE ? locks_check_truncation(node, wanted.size, opened) : 0;
     if (!error)
-        error = lernas_setattr(session, request_caller(request), handle, fields, &wanted, &file);
+        error = posix_acls_setattr(request_caller(request), handle, fields, &wanted, &file);
     bool only_mode_and_size = !(fields & ~(uint32_t)(LERNAS_SET_MODE | LERNAS_SET_SIZE | LERNAS_SET_OPENED));
     if (error == -EPERM && only_mode_and_size && is_writer_clearing_set_id(request, handle, wanted.mode))
-        error = lernas_setattr(session, NULL, handle, fields, &wanted, &file);
+        error = posix_acls_setattr(NULL, handle, fields, &wanted, &file);
     answer_attributes(request, error, &file);
 }
 

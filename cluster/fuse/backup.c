@@ -4,6 +4,7 @@
 #include "base/checksum.h"
 #include "base/macros.h"
 #include "base/text.h"
+#include "posix_acls.h"
 
 #include <errno.h>
 #include <inttypes.h>
@@ -113,7 +114,8 @@ int backup_list(const struct lernas_handle *file, struct bytes *names)
     int error = lernas_getattr(session, file, &attributes);
     if (error)
         return error;
-    if (attributes.has_acl)
+    /* rsync removes what its source lacks, which would undo a POSIX ACL that it has found in order. */
+    if (attributes.has_acl && (attributes.read_only || !posix_acls_suffice(&attributes)))
         bytes_append(names, ACL_NAME, sizeof ACL_NAME);
     if (attributes.dos_attributes)
         bytes_append(names, DOS_NAME, sizeof DOS_NAME);

@@ -117,7 +117,7 @@ static void open_directory(fuse_req_t request, fuse_ino_t directory, struct fuse
 static void add_entry(struct listing *listing, const char *name, const struct lernas_attributes *file,
                       uint64_t cookie)
 {
-    struct stat status = node_stat(file);
+    struct stat status = {.st_ino = node_number(&file->handle), .st_mode = file->mode};
     size_t size = fuse_add_direntry(listing->request, listing->bytes + listing->used, listing->room, name,
                                     &status, (off_t)cookie);
     if (size > listing->room) {

@@ -3,6 +3,7 @@
 #include "base/macros.h"
 #include "base/memory.h"
 #include "operations.h"
+#include "posix_acls.h"
 
 #include <assert.h>
 #include <pthread.h>
@@ -46,7 +47,7 @@ const struct lernas_handle *node_handle(fuse_ino_t node)
 
 /* A mount is one device. A file and its snapshots must not look like one file there, or find would see a loop
  * and diff no difference. */
-static ino_t number_of(const struct lernas_handle *file)
+ino_t node_number(const struct lernas_handle *file)
 {
     return file->inode ^ (file->share - LERNAS_SHARE_OF(file)) << INODE_BITS;
 }
@@ -54,8 +55,8 @@ static ino_t number_of(const struct lernas_handle *file)
 struct stat node_stat(const struct lernas_attributes *file)
 {
     return (struct stat){
-        .st_ino = number_of(&file->handle),
-        .st_mode = file->mode,
+        .st_ino = node_number(&file->handle),
+        .st_mode = posix_acls_mode(file),
         .st_nlink = file->links,
         .st_uid = file->uid,
         .st_gid = file->gid,

@@ -21,4 +21,5 @@ void node_forget(fuse_ino_t node, uint64_t times);
 /* Answers with `error`, or else with the entry for `file`. */
 void node_answer(fuse_req_t request, int error, const struct lernas_attributes *file);
 
+ino_t node_number(const struct lernas_handle *file);
 struct stat node_stat(const struct lernas_attributes *file);

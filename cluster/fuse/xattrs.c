@@ -1,10 +1,12 @@
-/* Extended attributes: those of the "user." namespace, as over NFS; and for root, those of backup.h. */
+/* Extended attributes: those of the "user." namespace, as over NFS; POSIX ACLs; and for root, those of
+ * backup.h. */
 #include "backup.h"
 #include "base/macros.h"
 #include "base/text.h"
 #include "common/long_name.h"
 #include "nodes.h"
 #include "operations.h"
+#include "posix_acls.h"
 
 #include <errno.h>
 #include <stdlib.h>
@@ -42,8 +44,12 @@ static void answer_gathered(fuse_req_t request, size_t room, struct bytes *gathe
 
 static void get_xattr(fuse_req_t request, fuse_ino_t node, const char *name, size_t room)
 {
+    struct bytes gathered = {0};
+    if (posix_acls_is_xattr(name)) {
+        answer_gathered(request, room, &gathered, posix_acls_get(node_handle(node), name, &gathered));
+        return;
+    }
     if (is_for_backups(request, name)) {
-        struct bytes gathered = {0};
         answer_gathered(request, room, &gathered, backup_get(node_handle(node), name, &gathered));
         return;
     }
@@ -77,6 +83,8 @@ static void list_xattrs(fuse_req_t request, fuse_ino_t node, size_t room)
     int error = (int)MIN(size, 0);
     if (!error)
         names.size = (size_t)keep_stored(request, stored, (size_t)size);
+    if (!error)
+        error = posix_acls_list(node_handle(node), &names);
     if (!error && !request_caller(request))
         error = backup_list(node_handle(node), &names);
     answer_gathered(request, room, &names, error);
@@ -89,8 +97,12 @@ static void set_xattr(fuse_req_t request, fuse_ino_t node, const char *name, con
     if (is_stored(request, name))
         error =
             lernas_set_xattr(session, request_caller(request), node_handle(node), name, value, size, flags);
+    else if (posix_acls_is_xattr(name))
+        error = posix_acls_set(request_caller(request), node_handle(node), name, value, size);
     else if (is_for_backups(request, name))
         error = backup_set(node_handle(node), name, value, size);
+    if (!error && strcmp(name, BACKUP_PREFIX "acl") == 0)
+        error = posix_acls_note_whole(node_handle(node));
     request_answer(request, error);
 }
 
@@ -99,6 +111,8 @@ static void remove_xattr(fuse_req_t request, fuse_ino_t node, const char *name)
     int error = -EOPNOTSUPP;
     if (is_stored(request, name))
         error = lernas_remove_xattr(session, request_caller(request), node_handle(node), name);
+    else if (posix_acls_is_xattr(name))
+        error = posix_acls_remove(request_caller(request), node_handle(node), name);
     else if (is_for_backups(request, name))
         error = backup_remove(node_handle(node), name);
     request_answer(request, error);

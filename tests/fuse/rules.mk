@@ -1,1 +1,1 @@
-TEST_PACKAGES += libaio1 rsync
+TEST_PACKAGES += acl libaio1 rsync
