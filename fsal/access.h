@@ -3,8 +3,8 @@
 
 #include "session.h"
 
-/* With `owner_override` only the share's gate refuses the file's owner: NFS lets a program go on using a file that it has
- * opened, whatever the mode has become. */
+/* With `owner_override` only the share's gate refuses the file's owner: NFS lets a program go on using a file
+ * that it has opened, whatever the mode has become. */
 fsal_status_t access_test(struct fsal_obj_handle *object, fsal_accessflags_t wanted,
                           fsal_accessflags_t *allowed, fsal_accessflags_t *denied, bool owner_override);
 

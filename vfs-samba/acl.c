@@ -7,8 +7,8 @@
 
 enum { CACHED_MAX = 8, KEY_ENTRIES_MAX = 12 };
 
-/* All that a descriptor is made from, if its ACL is short and needs no SIDs. It has no padding, and is compared
- * as bytes. */
+/* All that a descriptor is made from, if its ACL is short and needs no SIDs. It has no padding, and is
+ * compared as bytes. */
 struct descriptor_key {
     uint32_t type;
     uint32_t uid;
@@ -124,7 +124,8 @@ static NTSTATUS set_descriptor(vfs_handle_struct *vfs, files_struct *fsp, uint32
     status = descriptor_to_core(given, parts, &security, &wanted);
     if (NT_STATUS_IS_OK(status))
         status = set_owner(share, file, &wanted);
-    /* Anybody may copy a file with its owner from a machine that is unknown here. It still counts as theirs. */
+    /* Anybody may copy a file with its owner from a machine that is unknown here. It still counts as
+     * theirs. */
     if (NT_STATUS_EQUAL(status, NT_STATUS_INVALID_OWNER) &&
         sid_only_as_owner(&security, wanted.uid, file->known.uid)) {
         wanted.uid = file->known.uid;

@@ -61,8 +61,8 @@ vfs_handle_struct *compat_find_module(const files_struct *fsp,
 void compat_share_has_no_descriptors(connection_struct *connection);
 void compat_handle_has_no_descriptor(files_struct *fsp);
 
-/* The user's token, which smbd keeps twice: with the connection, and as that of the process. The interface gives a
- * module no say in groups or privileges. */
+/* The user's token, which smbd keeps twice: with the connection, and as that of the process. The interface
+ * gives a module no say in groups or privileges. */
 enum { COMPAT_TOKENS = 2 };
 void compat_tokens(connection_struct *connection, struct security_token *tokens[COMPAT_TOKENS]);
 

@@ -97,9 +97,9 @@ static const char *filesystem_in_path(vfs_handle_struct *vfs)
     return names && str_list_length((const char **)names) == 3 ? names[1] : "main";
 }
 
-/* Samba names the share after the user, less any domain, and offers it to every other user too. Those are refused
- * at each open, since a refusal here would not reach them as one of access. A domain's user has the directory
- * NAME@DOMAIN, which no local user can have. */
+/* Samba names the share after the user, less any domain, and offers it to every other user too. Those are
+ * refused at each open, since a refusal here would not reach them as one of access. A domain's user has the
+ * directory NAME@DOMAIN, which no local user can have. */
 static int enter_home(struct share *share, const char *service)
 {
     const struct auth_session_info *session = share->connection->session_info;

@@ -53,7 +53,8 @@ static void show(struct security_acl *list, struct lernas_ace entry, const struc
     list->size = (uint16_t)(list->size + shown->size);
 }
 
-/* To Windows, such an entry is two: one for whoever it means here, and one for the creator of what is made. */
+/* To Windows, such an entry is two: one for whoever it means here, and one for the creator of what is
+ * made. */
 static void show_relative(struct security_acl *list, struct lernas_ace entry, const struct dom_sid *here,
                           const struct dom_sid *creator)
 {
@@ -233,6 +234,7 @@ NTSTATUS descriptor_to_core(const struct security_descriptor *given, uint32_t pa
     NTSTATUS status = NT_STATUS_OK;
 
     drop_parts(security, parts, *file);
+    security->acl.control |= SEC_DESC_SELF_RELATIVE;
     if (parts & SECINFO_OWNER)
         file->uid = id_of_sid(security, given->owner_sid, false);
     if (parts & SECINFO_GROUP)

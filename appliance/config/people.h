@@ -1,5 +1,5 @@
-/* The users and groups that a share's readers, writers and owner name, and the cluster's administrators and backup
- * operators. Each is written as ann, @hr, AD\ann or "@AD\Domain Users", or by an id: 1500, @1500. */
+/* The users and groups that a share's readers, writers and owner name, and the cluster's administrators and
+ * backup operators. Each is written as ann, @hr, AD\ann or "@AD\Domain Users", or by an id: 1500, @1500. */
 #pragma once
 
 #include "appliance/config/rows.h"

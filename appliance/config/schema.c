@@ -238,7 +238,7 @@ static const char PERMISSIONS[] =
     "ALTER TABLE shares ADD hide_unreadable BOOLEAN NOT NULL DEFAULT FALSE;"
     "ALTER TABLE shares ADD drop_folder BOOLEAN NOT NULL DEFAULT FALSE;"
     "ALTER TABLE shares ADD homes BOOLEAN NOT NULL DEFAULT FALSE;"
-    "ALTER TABLE shares ADD tree INTEGER NOT NULL DEFAULT 0;" /* its id in the filesystem; 0 until that is needed */
+    "ALTER TABLE shares ADD tree INTEGER NOT NULL DEFAULT 0;" /* its id there; 0 until that is needed */
     "CREATE TABLE domain_ids (name TEXT NOT NULL UNIQUE, id INTEGER NOT NULL);" /* of people in those lists */
     "CREATE TRIGGER forget_domain_ids AFTER DELETE ON domains BEGIN DELETE FROM domain_ids; END;"
     /* clang-format off */

@@ -13,13 +13,13 @@
 #include <unistd.h>
 
 #include "appliance/admin/access/access.h"
-#include "appliance/admin/changes/gates.h"
 #include "appliance/admin/cluster/join.h"
 #include "appliance/admin/cluster/shutdown.h"
 #include "appliance/admin/data_services/scheduler.h"
 #include "appliance/admin/events/alerts.h"
 #include "appliance/admin/events/logs.h"
 #include "appliance/admin/events/traffic.h"
+#include "appliance/admin/gates/gates.h"
 #include "appliance/admin/machine/rollout.h"
 #include "appliance/admin/server.h"
 #include "appliance/admin/status/monitor.h"

@@ -130,8 +130,8 @@ static bool names_group(const struct ace *ace, const wire_attributes *file)
 }
 
 /* Who is in which group is not known here. So a denial counts for each class that it could strike. An owner
- * whom no entry names is shown the rights of the groups, since it may change the ACL in any case; unless the ACL
- * binds it. */
+ * whom no entry names is shown the rights of the groups, since it may change the ACL in any case; unless the
+ * ACL binds it. */
 uint32_t acl_mode(const struct acl *acl, const wire_attributes *file)
 {
     struct verdict owner = {0};
@@ -313,8 +313,7 @@ static void pass_on(const struct acl *parent, bool audit, bool directory, struct
             child->entries[child->count++] = (struct ace){
                 ace->type, kept | mark | passed | (applies ? 0 : ACE_INHERIT_ONLY), ace->rights, ace->id};
     }
-    if (!child->count)
-        child->control = 0;
+    child->control = child->count ? child->control | (parent->control & ACL_SELF_RELATIVE) : 0;
 }
 
 void acl_inherit(const struct acl *parent, bool directory, struct acl *child)

@@ -47,8 +47,9 @@ enum {
     ACL_SACL_PRESENT = 0x0010,
     ACL_DACL_AUTO_INHERITED = 0x0400,
     ACL_SACL_AUTO_INHERITED = 0x0800,
-    ACL_PROVISIONAL = 1 << 16, /* the file's creator has yet to say which mode it wants */
-    ACL_NULL = 1 << 17,        /* its one entry for everyone stands for having no list at all */
+    ACL_SELF_RELATIVE = 0x8000, /* it stems from Windows */
+    ACL_PROVISIONAL = 1 << 16,  /* the file's creator has yet to say which mode it wants */
+    ACL_NULL = 1 << 17,         /* its one entry for everyone stands for having no list at all */
 };
 /* Beside a new file's mode: as ACL_PROVISIONAL. */
 enum { MODE_FOLLOWS = 1 << 16 };

@@ -11,7 +11,8 @@
 
 enum { UID_NOBODY = 65534 };
 
-/* Ids that no account has. The first range stands for SIDs that have no id, the second for well-known ones. */
+/* Ids that no account has. The first range stands for SIDs that have no id, the second for well-known
+ * ones. */
 #define ID_FOREIGN UINT32_C(0xf0000000)
 #define ID_SYSTEM UINT32_C(0xf1000000)
 #define ID_AUTHENTICATED (ID_SYSTEM + 1)

@@ -1,5 +1,5 @@
-/* The SIDs that a file's ids stand for, where they do not follow from the ids. They end the blob of its ACL, so
- * that a descriptor comes back to Windows as it was set. No verdict depends on them. */
+/* The SIDs that a file's ids stand for, where they do not follow from the ids. They end the blob of its ACL,
+ * so that a descriptor comes back to Windows as it was set. No verdict depends on them. */
 #pragma once
 
 #include "acl/access.h"

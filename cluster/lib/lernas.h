@@ -170,7 +170,8 @@ enum {
     LERNAS_ACE_IMPLIED = 0x800,  /* with _INHERIT_ONLY: Windows is not shown that flag */
 };
 
-/* Ids for Windows' well-known SIDs, which mean the same here, over every protocol. In an entry they are gids. */
+/* Ids for Windows' well-known SIDs, which mean the same here, over every protocol. In an entry they are
+ * gids. */
 #define LERNAS_ID_SYSTEM UINT32_C(0xf1000000)
 #define LERNAS_ID_AUTHENTICATED (LERNAS_ID_SYSTEM + 1) /* this and the next: all but the user nobody */
 #define LERNAS_ID_USERS (LERNAS_ID_SYSTEM + 2)
@@ -219,16 +220,18 @@ struct lernas_sid {
 /* In `control`: the one entry for everyone stands for a null DACL. */
 enum { LERNAS_ACL_NULL = 1 << 17 };
 
-/* With the file's uid and gid, a whole security descriptor. Its ACL also has the audit entries, whose types are
- * those of Windows, from 2 up. lernas_get_acl leaves them out, and lernas_set_acl keeps them and the SIDs. */
+/* With the file's uid and gid, a whole security descriptor. Its ACL also has the audit entries, whose types
+ * are those of Windows, from 2 up. lernas_get_acl leaves them out, and lernas_set_acl keeps them and the
+ * SIDs. */
 struct lernas_security {
     struct lernas_acl acl;
     uint32_t sid_count;
     struct lernas_sid sids[LERNAS_ACL_MAX + 2];
 };
 
-/* The caller checks permissions. A SID is kept while an entry, the owner or the group has its id, so the owner is
- * set first. -EOPNOTSUPP for SIDs or audit entries while a head runs a release that does not know them. */
+/* The caller checks permissions. A SID is kept while an entry, the owner or the group has its id, so the
+ * owner is set first. -EOPNOTSUPP for SIDs or audit entries while a head runs a release that does not know
+ * them. */
 int lernas_get_security(struct lernas *session, const struct lernas_handle *file,
                         struct lernas_security *security);
 int lernas_set_security(struct lernas *session, const struct lernas_handle *file,
@@ -305,8 +308,8 @@ int lernas_list(struct lernas *session, const struct lernas_identity *who,
                 const struct lernas_handle *directory, uint64_t cookie, struct lernas_entry *entries,
                 unsigned capacity, bool *end);
 
-/* The same for a server that has checked the right to list. If the share hides what is unreadable, it leaves out
- * what `who` may not read. */
+/* The same for a server that has checked the right to list. If the share hides what is unreadable, it leaves
+ * out what `who` may not read. */
 int lernas_list_visible(struct lernas *session, const struct lernas_identity *who,
                         const struct lernas_handle *directory, uint64_t cookie, struct lernas_entry *entries,
                         unsigned capacity, bool *end);

@@ -7,8 +7,8 @@
 
 #include "membership/members.h"
 
-/* Of the subsystem "filesystem". Level 2 has format 2, the tasks that a server gives to heads, shares' gates, and
- * ACLs with SIDs and audit entries. */
+/* Of the subsystem "filesystem". Level 2 has format 2, the tasks that a server gives to heads, shares' gates,
+ * and ACLs with SIDs and audit entries. */
 enum { LEVEL_FORMAT_2 = 2, LEVEL_TASKS = 2, LEVEL_GATES = 2, LEVEL_DESCRIPTORS = 2 };
 
 struct release {

@@ -119,7 +119,8 @@ static unsigned read_seal_copies(struct volume *volume, struct head_id head, uin
     return read;
 }
 
-/* Even a damaged claim, or one that another head has written over, shows that the head was here; but not when. */
+/* Even a damaged claim, or one that another head has written over, shows that the head was here; but not
+ * when. */
 static void note_claim(struct claims *claims, size_t head, const struct block_header *claim,
                        uint64_t filesystem)
 {

@@ -55,7 +55,8 @@ static inline size_t slot_bytes(const struct slot *slot)
 }
 
 void node_free(struct node *node);
-/* Readies a node to be changed. Returns the memory in which its values were, or NULL, for the caller to free. */
+/* Readies a node to be changed. Returns the memory in which its values were, or NULL, for the caller to
+ * free. */
 void *node_unpack(struct node *node);
 void node_insert(struct node *node, uint32_t index, const struct slot *slots, uint32_t count);
 /* Leaves their values to the caller. */

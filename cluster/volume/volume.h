@@ -62,7 +62,8 @@ void volume_control_io(struct volume *volume, struct transfer *transfer, enum ac
 void volume_control_read(struct volume *volume, struct control_copy copy, uint64_t offset, void *data,
                          size_t size);
 bool block_unread(const void *block);
-/* Writes `filler` over the blocks that cannot be read, so that the disk remaps them: on one copy, or on each. */
+/* Writes `filler` over the blocks that cannot be read, so that the disk remaps them: on one copy, or on
+ * each. */
 void volume_control_renew_copy(struct volume *volume, struct control_copy copy, uint64_t offset, size_t size,
                                const void *filler);
 void volume_control_renew(struct volume *volume, uint64_t offset, size_t size, const void *filler);

@@ -2,7 +2,8 @@
  * runs.
  *
  * formats/ has a filesystem of each format version, as its lernasd left it when it was killed. `releases_test
- * FILE` makes one with this version. None is ever made anew, and nothing is ever taken out of symbols.txt.
+ * FILE` makes one with this version. None is ever made anew, and symbols.txt stays as it was released:
+ * new-symbols.txt has what came since.
  */
 #include "fixture.h"
 
@@ -186,8 +187,8 @@ static void the_filesystem_of_format_1_is_whole_after_its_conversion(void **stat
 
 static void the_library_exports_the_symbols_that_are_listed_and_no_others(void **state)
 {
-    assert_ok(system("nm --dynamic --defined-only --just-symbols build/lib/liblernas.so | LC_ALL=C sort | "
-                     "diff tests/lib/symbols.txt -"));
+    assert_ok(system("bash -c 'diff <(sort tests/lib/*symbols.txt) "
+                     "<(nm --dynamic --defined-only --just-symbols build/lib/liblernas.so | sort)'"));
 }
 
 static void the_structures_that_programs_allocate_keep_their_sizes(void **state)

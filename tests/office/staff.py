@@ -29,8 +29,8 @@ class Person(NamedTuple):
 
     def on_fuse(self, lab, head, script, *arguments):
         groups = f"--groups={','.join(map(str, self.gids))}" if self.gids else "--clear-groups"
-        return lab.run(head, "setpriv", f"--reuid={self.uid}", f"--regid={self.gid}", groups, "sh", "-c", script,
-                       "sh", *arguments, check=False)
+        return lab.run(head, "setpriv", f"--reuid={self.uid}", f"--regid={self.gid}", groups,
+                       "sh", "-c", script, "sh", *arguments, check=False)
 
 
 def denied():

@@ -15,8 +15,9 @@ EVERYTHING = ALL | SYSTEM_SECURITY
 
 MIGRATED = [
     f"O:BAG:SYD:P(A;OICI;{FULL};;;SY)(A;OICI;{FULL};;;BA)(A;OICI;{CHANGE};;;AU)",
-    f"O:{FORMER}-1104G:{FORMER}-513D:(D;;0x00010000;;;{FORMER}-1200)(A;OICIIO;{FULL};;;CO)(A;CI;{READING};;;BU)"
-    f"(A;OINP;{CHANGE};;;{FORMER}-1104)(A;ID;{READING};;;S-1-15-2-1)(A;OICI;{READING};;;CG)(A;;{READING};;;OW)"
+    f"O:{FORMER}-1104G:{FORMER}-513D:(D;;0x00010000;;;{FORMER}-1200)(A;OICIIO;{FULL};;;CO)"
+    f"(A;CI;{READING};;;BU)(A;OINP;{CHANGE};;;{FORMER}-1104)(A;ID;{READING};;;S-1-15-2-1)"
+    f"(A;OICI;{READING};;;CG)(A;;{READING};;;OW)"
     f"S:P(AU;OICISAFA;0x00010006;;;WD)(AU;FA;{FULL};;;{FORMER}-1200)",
     f"O:{FORMER}-500G:BUD:P",
 ]
@@ -55,7 +56,7 @@ def test_foreign_sids_and_audit_entries_are_inherited_and_outlive_a_chmod(lab, s
         assert f"{READING};;;{FORMER}-5)" in file.acl() and file.descriptor("S") == normalised(f"S:{audit}")
 
 
-def test_an_administrator_takes_a_leavers_files_over_and_gives_them_to_another(lab, staff, windows, new_share):
+def test_an_administrator_takes_a_leavers_files_and_gives_them_to_another(lab, staff, windows, new_share):
     share = new_share("--writers", "@hr")
     leaver = staff.hanna.nfs(lab, share)
     leaver.mkdir("/own", 0o700)
@@ -104,7 +105,7 @@ def test_a_user_who_names_a_foreign_owner_is_still_charged_for_the_file(lab, sta
 
 
 def test_a_backup_operator_moves_a_private_tree_with_all_that_windows_keeps(lab, staff, windows, new_share):
-    """These are the steps of robocopy /B /COPYALL, into a share that hides files and does not list the user."""
+    """The steps of robocopy /B /COPYALL, into a share that hides files and does not list the user."""
     share, born = new_share("--writers", "@hr", "--hide-unreadable", "yes"), 125_000_000_000_000_000
     text = f"O:{staff.hanna.sid}G:{FORMER}-513D:P(A;;{FULL};;;{staff.hanna.sid})S:(AU;SA;0x00000006;;;WD)"
     tape = windows(staff.tape, share)

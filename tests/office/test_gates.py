@@ -5,8 +5,8 @@ import os
 import pytest
 
 from harness import wait_until
-from office.staff import (PASSWORD, denied, expect_a_drop_folder, expect_a_share_for_reading, expect_a_team_share,
-                          expect_homes, expect_shut_out, names_in)
+from office.staff import (PASSWORD, denied, expect_a_drop_folder, expect_a_share_for_reading,
+                          expect_a_team_share, expect_homes, expect_shut_out, names_in)
 from smb.windows import OPEN, READ
 
 

@@ -10,8 +10,8 @@ from web.browser import Browser
 pytestmark = pytest.mark.full
 
 FIRST_ID, DOMAIN_USERS_RID = 1_000_000, 513
-GROUPS = {"Human Resources": ("harriet", "hugo"), "Buchführung": ("frank",), "Audit": ("alma",), "": ("oscar",),
-          "Domain Admins": ("chief",)}
+GROUPS = {"Human Resources": ("harriet", "hugo"), "Buchführung": ("frank",), "Audit": ("alma",),
+          "": ("oscar",), "Domain Admins": ("chief",)}
 
 
 @pytest.fixture(scope="module")

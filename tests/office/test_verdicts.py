@@ -100,5 +100,6 @@ def test_every_protocol_gives_one_verdict_and_the_mode_promises_no_more(lab, sta
             else:
                 with pytest.raises(Exception, match="ACCESS_DENIED"):
                     windows(person, share)
-            assert not any(promised_by(status, person) & ~rights for status, rights in zip(statuses, by_files))
+            assert not any(promised_by(status, person) & ~rights
+                           for status, rights in zip(statuses, by_files))
     assert len(seen) > 2

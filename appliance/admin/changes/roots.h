@@ -7,7 +7,7 @@
 
 #include "appliance/admin/call/call.h"
 
-/* As call_change_providing, with trees_discard if that fails. Then it brings the folders in line whose share it has
- * touched; and in any case that of the share `named`, unless that is NULL. */
+/* As call_change_providing, with trees_discard if that fails. Then it brings the folders in line whose share
+ * it has touched; and in any case that of the share `named`, unless that is NULL. */
 bool change_shares(struct call *call, bool (*edit)(struct call *call), bool (*provide)(struct call *call),
                    const char *named);

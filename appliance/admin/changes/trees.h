@@ -11,12 +11,14 @@ json_t *trees_wanted(struct call *call);
 /* For call_change_providing: gives each of them a tree, unless it has one from before. */
 bool trees_make(struct call *call);
 
-/* In an edit that reads an export: takes a new share for one that goes, if it has a name that this one had. */
+/* In an edit that reads an export: takes a new share for one that goes, if it has a name that this one
+ * had. */
 bool trees_recognise(struct call *call);
 /* For call_change_providing: renames the trees whose shares the edit has renamed. */
 bool trees_rename(struct call *call);
 
-/* After a refused change: removes the trees that the call made, and gives the renamed ones their names back. Returns false, and keeps the refusal. */
+/* After a refused change: removes the trees that the call made, and gives the renamed ones their names back.
+ * Returns false, and keeps the refusal. */
 bool trees_discard(struct call *call);
 
 /* The answer to "share-show" for a row of shares, and the number of files in that. */

@@ -7,8 +7,8 @@
 
 #include "appliance/admin/call/preview.h"
 #include "appliance/admin/changes/differences.h"
-#include "appliance/admin/changes/gates.h"
 #include "appliance/admin/cluster/handlers.h"
+#include "appliance/admin/gates/gates.h"
 #include "appliance/admin/volumes/lost_volumes.h"
 #include "appliance/config/history.h"
 #include "appliance/config/rules.h"

@@ -4,10 +4,10 @@
 
 #include "appliance/admin/addresses/addresses.h"
 #include "appliance/admin/changes/differences.h"
-#include "appliance/admin/changes/gates.h"
 #include "appliance/admin/changes/roots.h"
 #include "appliance/admin/changes/trees.h"
 #include "appliance/admin/configuration/handlers.h"
+#include "appliance/admin/gates/gates.h"
 #include "appliance/admin/users/users.h"
 #include "appliance/config/export.h"
 #include "appliance/config/history.h"

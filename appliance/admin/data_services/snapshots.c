@@ -5,9 +5,9 @@
 
 #include "appliance/admin/call/pager.h"
 #include "appliance/admin/call/preview.h"
-#include "appliance/admin/changes/gates.h"
 #include "appliance/admin/clients/clients.h"
 #include "appliance/admin/data_services/handlers.h"
+#include "appliance/admin/gates/gates.h"
 #include "appliance/admin/volumes/filesystems.h"
 #include "appliance/config/rules.h"
 #include "appliance/config/text.h"

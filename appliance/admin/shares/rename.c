@@ -1,4 +1,5 @@
-/* Renaming a share. Its tree and its export id stay, and so do its files, snapshots, quotas and NFS handles. */
+/* Renaming a share. Its tree and its export id stay, and so do its files, snapshots, quotas and NFS
+ * handles. */
 #include <string.h>
 
 #include "appliance/admin/call/preview.h"

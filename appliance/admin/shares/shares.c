@@ -4,10 +4,10 @@
 
 #include "appliance/admin/call/preview.h"
 #include "appliance/admin/changes/differences.h"
-#include "appliance/admin/changes/gates.h"
 #include "appliance/admin/changes/roots.h"
 #include "appliance/admin/changes/trees.h"
 #include "appliance/admin/clients/clients.h"
+#include "appliance/admin/gates/gates.h"
 #include "appliance/admin/shares/handlers.h"
 #include "appliance/admin/volumes/jobs.h"
 #include "appliance/config/people.h"

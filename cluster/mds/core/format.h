@@ -30,7 +30,8 @@ enum {
 
 enum { COLLISION_BITS = 8 };
 
-/* A name ends its item, in a directory and in the trash. Format 2 has room for so many bytes. */
+/* A name ends its item, in a directory and in the trash. Format 2 has room for so many bytes, of which
+ * WIRE_NAME_MAX are used: a longer name is kept with its file. */
 enum { STORED_NAME_MAX = 1023 };
 
 /* A blob's id is a hash of its bytes, with this bit, which no inode has. */

@@ -1,4 +1,4 @@
-#include "appliance/admin/changes/gates.h"
+#include "appliance/admin/gates/gates.h"
 
 #include <stdlib.h>
 #include <string.h>
