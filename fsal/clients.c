@@ -7,8 +7,10 @@
 
 #include "base/table.h"
 #include "client_notes.h"
+#include "disabled_users.h"
 
 #define RECENT_NOTES 4096
+#define RECENT_USERS 256
 
 static const char *own_address;
 
@@ -18,6 +20,24 @@ static _Atomic uint64_t recent[RECENT_NOTES];
 void clients_start(const char *address)
 {
     own_address = address;
+}
+
+bool clients_user_is_disabled(void)
+{
+    /* A uid, and the clock's tick in which it was not disabled. This spares most requests a system call. */
+    static _Atomic uint64_t enabled[RECENT_USERS];
+
+    uid_t uid = op_ctx->creds.caller_uid;
+    struct timespec clock;
+    clock_gettime(CLOCK_MONOTONIC_COARSE, &clock);
+
+    uint64_t mark = (uint64_t)uid << 32 | (uint32_t)(clock.tv_sec * 1000 + clock.tv_nsec / 1000000);
+    if (enabled[uid % RECENT_USERS] == mark)
+        return false;
+    if (user_is_disabled(uid))
+        return true;
+    enabled[uid % RECENT_USERS] = mark;
+    return false;
 }
 
 void clients_note_request(const char *share)

@@ -65,6 +65,8 @@ static fsal_status_t wire_to_host(struct fsal_export *export, fsal_digesttype_t 
     if (wire->len != sizeof handle)
         return fsalstat(ERR_FSAL_BADHANDLE, 0);
     memcpy(&handle, wire->addr, sizeof handle);
+    if (clients_user_is_disabled())
+        return status_of(-EACCES);
     caller_find_groups();
     clients_note_request(container_of(export, struct share_export, base)->share);
     const struct lernas_handle *root = root_of(export);

@@ -8,6 +8,7 @@
 #include "acl.h"
 #include "client_notes.h"
 #include "compat.h"
+#include "disabled_users.h"
 #include "events.h"
 #include "operations.h"
 #include "paths.h"
@@ -71,13 +72,14 @@ static void disconnect_share(vfs_handle_struct *vfs)
     unbecome_root();
 }
 
-/* lernas-manager ends a removed user's sessions by their client notes. A session with no share has left
- * none, so it is refused here. */
+/* lernas-manager ends a removed or disabled user's sessions by their client notes. A session with no share
+ * has left none, so it is refused here. */
 static bool user_is_gone(const connection_struct *connection)
 {
     const struct auth_session_info *session = connection->session_info;
 
-    return session && compat_has_client(connection->sconn) && !getpwuid(session->unix_token->uid);
+    return session && compat_has_client(connection->sconn) &&
+           (!getpwuid(session->unix_token->uid) || user_is_disabled(session->unix_token->uid));
 }
 
 /* IPC$ has no files, but clients ask it for the addresses. Nothing more of it passes through here. */
