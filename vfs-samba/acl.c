@@ -114,14 +114,14 @@ static NTSTATUS set_descriptor(vfs_handle_struct *vfs, files_struct *fsp, uint32
     struct open_file *file = file_base(vfs, fsp);
     struct share *share = share_of(vfs);
     struct lernas_security security;
-    NTSTATUS status = as_status(read_security(share, file, &security));
+    int result = read_security(share, file, &security);
 
-    if (!NT_STATUS_IS_OK(status))
-        return status;
+    if (result < 0)
+        return as_status(result);
     struct lernas_attributes wanted = file->known;
     bool had_sids = security.sid_count;
+    NTSTATUS status = descriptor_to_core(given, parts, &security, &wanted);
 
-    status = descriptor_to_core(given, parts, &security, &wanted);
     if (NT_STATUS_IS_OK(status))
         status = set_owner(share, file, &wanted);
     /* Anybody may copy a file with its owner from a machine that is unknown here. It still counts as

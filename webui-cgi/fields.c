@@ -20,12 +20,19 @@ static const struct operation *source_of(const struct operation *operation, cons
 {
     /* By the operation's noun, if any is given, and the parameter. */
     static const char *const sources[][3] = {
-        {"network", "ports", "network list"}, {"address", "head", "head list"},
-        {"address", "home", "head list"},     {"fs", "head", "head list"},
-        {"user", "groups", "group list"},     {"volume", "disks", "disk list"},
-        {"volume", "disk", "disk list"},      {"volume", "new-disk", "disk list"},
-        {"volume", "filesystem", ""},         {"clone", "new-share", "share list"},
-        {NULL, "filesystem", "fs list"},      {NULL, "share", "share list"},
+        {"network", "ports", "network list"},
+        {"address", "head", "head list"},
+        {"address", "home", "head list"},
+        {"fs", "head", "head list"},
+        {"user", "groups", "group list"},
+        {"volume", "disks", "disk list"},
+        {"volume", "disk", "disk list"},
+        {"volume", "new-disk", "disk list"},
+        {"volume", "filesystem", ""},
+        {"clone", "new-share", "share list"},
+        {NULL, "filesystem", "fs list"},
+        {NULL, "share", "share list"},
+        {"client", "address", ""},
     };
 
     for (size_t i = 0; i < COUNT_OF(sources); i++)

@@ -25,7 +25,7 @@ static bool is_folded(const struct operation *operation, const struct parameter 
     static const char *const first_to_fold[][2] = {
         {"cluster create", "cache-size"}, {"volume create", "layout"},   {"share create", "filesystem"},
         {"alert create", "level"},        {"schedule create", "offset"}, {"quota set", "soft-bytes"},
-        {"network create", "gateway"},    {"inspect", "chunk"},
+        {"network create", "gateway"},    {"inspect", "chunk"},          {"export add", "all-squash"},
     };
 
     for (size_t i = 0; i < COUNT_OF(first_to_fold); i++)

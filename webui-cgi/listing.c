@@ -24,7 +24,7 @@ static bool is_one_of(const char *word, const char *words)
 
 const char *listing_tone(const char *state)
 {
-    if (is_one_of(state, "stable,serving,running,up,done,good,synchronized,online"))
+    if (is_one_of(state, "stable,serving,running,up,done,good,synchronized,online,active"))
         return "good";
     if (is_one_of(state, "empty,previous,next,waiting,cancelled,unknown"))
         return "plain";
@@ -96,7 +96,7 @@ static bool suits(const struct operation *operation, const json_t *row)
         {"job resume", "state", "paused"},        {"job cancel", "state", "running,paused"},
         {"job wait", "state", "running"},         {"feature enable", "enabled", "no"},
         {"config undo", "undoable", "yes"},       {"network set", "kind", "port,bond,vlan"},
-        {"network delete", "kind", "bond,vlan"},
+        {"network delete", "kind", "bond,vlan"},  {"user unlock", "state", "locked"},
     };
     bool suitable = strcmp(operation->name, "fence remove") != 0 || *row_text(row, "agent");
 

@@ -17,7 +17,9 @@
 static const struct section sections[] = {
     /* clang-format off */
     {"/", "Dashboard", "dashboard", "", {{0}}},
-    {"/shares", "Shares", "shares", "", {LIST("share list", "Shares"), LIST("share usage", "Space")}},
+    {"/shares", "Shares", "shares", "", {
+        LIST("share list", "Shares"), LIST("share usage", "Space"),
+        {"export list", "NFS rules", "There are none, so each share's own settings hold.", 0}}},
     {"/snapshots", "Snapshots", "snapshots", "clone", {
         {"snapshot list", "Snapshots", "There are none. A snapshot takes an instant, and no space at first.", LISTING_FILTERED},
         LIST("schedule list", "Schedules")}},
@@ -27,7 +29,8 @@ static const struct section sections[] = {
     {"/quotas", "Quotas", "quotas", "", {{"quota list", "Use and limits", NULL, LISTING_FILTERED}}},
     {"/tiering", "Tiering", "tiering", "", {LIST("tier list", "Archives"), LIST("policy list", "Policies")}},
     {"/clients", "Clients", "clients", "", {
-        {"client list", "Clients", "Nobody is connected.", 0}, {"lock list", "Open files and locks", NULL, LISTING_FILTERED}}},
+        {"client list", "Clients", "Nobody is connected.", 0}, {"lock list", "Open files and locks", NULL, LISTING_FILTERED},
+        {"client blocks", "Blocked clients", "Nobody is blocked.", 0}}},
     {"/users", "Users", "users", "", {
         LIST("user list", "Users"), LIST("group list", "Groups"),
         {"domain list", "Active Directory", "The cluster is in no domain.", 0}}},

@@ -6,6 +6,7 @@
 
 #include "appliance/config/export.h"
 #include "appliance/config/text.h"
+#include "base/text.h"
 
 json_t *state_read(const char *export)
 {
@@ -150,21 +151,31 @@ static bool check_needed(const json_t *state, const char *heading, const char *k
     return present || refuse(refusal, NULL, "%s would be left without its %s \"%s\"", heading, kind, name);
 }
 
+/* The share that a section depends on, or "". Free it. */
+static char *share_of(const char *heading, const json_t *section)
+{
+    if (!begins(heading, "policy ") && !begins(heading, "export "))
+        return text_format("%s", row_text(section, "share"));
+
+    const char *name = strchr(heading, ' ') + 1;
+
+    return text_format("%.*s", (int)strcspn(name, ":"), name);
+}
+
 static bool check_references(const json_t *state, struct refusal *refusal)
 {
-    static const char POLICY[] = "policy ";
     const char *heading;
     json_t *section;
 
     json_object_foreach ((json_t *)state, heading, section) {
-        bool is_policy = strncmp(heading, POLICY, strlen(POLICY)) == 0;
-        const char *share = is_policy ? heading + strlen(POLICY) : row_text(section, "share");
+        char *share = share_of(heading, section);
         json_t *groups = list_split(row_text(section, "groups"));
         bool ok = check_needed(state, heading, "share", share, refusal);
 
         rows_for_each (group, groups)
             ok = ok && check_needed(state, heading, "group", json_string_value(group), refusal);
         json_decref(groups);
+        free(share);
         if (!ok)
             return false;
     }

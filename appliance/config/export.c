@@ -9,7 +9,8 @@
 const struct section_kind section_kinds[SECTION_KINDS] = {
     {"cluster", "cluster", NULL,
      "cache_size,disk_patterns,share_mode,share_networks,share_root_squash,discovery,smb1,patience,"
-     "disk_timeout,administrators,backup_operators,time_zone",
+     "disk_timeout,administrators,backup_operators,time_zone,min_password_length,lockout_attempts,lockout_"
+     "time",
      "", NULL},
     {"address", "addresses", "address", "home", "", "TRUE"},
     {"filesystem", "filesystems", "name", "id,volume,copies,preferred_heads,scrub_every", "id,volume", NULL},
@@ -19,11 +20,14 @@ const struct section_kind section_kinds[SECTION_KINDS] = {
      "restricted,readers,writers,owner,hide_unreadable,drop_folder,homes",
      "filesystem", "NOT deleting"},
     {"group", "groups", "name", "gid", "", "TRUE"},
-    {"user", "users", "name", "uid,groups,nt_hash", "", "TRUE"},
+    {"user", "users", "name", "uid,groups,nt_hash,disabled", "", "TRUE"},
     {"schedule", "schedules", "name", "share,every,offset,keep,cap,at,day,hourly,daily,weekly,monthly,yearly",
      "", "TRUE"},
     {"policy", "tier_policies", "share", "idle,min_size,above,every", "", "TRUE"},
     {"alert", "alerts", "name", "level,webhook,mail,server,sender,user,password,ca", "", "TRUE"},
+    {"export", "export_rules", "name",
+     "deny,read_only,root_squash,all_squash,anonymous_uid,anonymous_gid,security", "", "TRUE"},
+    {"block", "blocked_clients", "address", "comment", "", "TRUE"},
 };
 
 static void write_section(FILE *out, const struct section_kind *kind, const json_t *columns,

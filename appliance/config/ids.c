@@ -19,7 +19,7 @@ static json_t *query(struct config *config, char *sql, const json_t *values)
     return rows;
 }
 
-int64_t ids_choose(struct config *config, enum id_kind kind, const json_t *reserved)
+json_t *ids_choose(struct config *config, enum id_kind kind, const json_t *reserved, size_t count)
 {
     const struct id_words *words = &id_words[kind];
     json_t *values = config_keep(config, json_pack("{s:O?}", "reserved", reserved));
@@ -33,14 +33,18 @@ int64_t ids_choose(struct config *config, enum id_kind kind, const json_t *reser
                           "  UNION ALL SELECT 65534, 65535 ORDER BY first",
                           words->id, words->table),
               values);
+    json_t *ids = config_keep(config, json_array());
     int64_t id = 0;
 
-    rows_for_each (range, taken)
-        if (row_number(range, "first") <= id)
+    for (size_t passed = 0; json_array_size(ids) < count; id++) {
+        for (const json_t *range; (range = json_array_get(taken, passed)) && row_number(range, "first") <= id;
+             passed++)
             id = MAX(id, row_number(range, "last") + 1);
-    json_object_set_new(values, "id", json_integer(id));
-    query(config, text_format("UPDATE cluster SET last_%s = :id", words->id), values);
-    return id;
+        json_array_append_new(ids, json_integer(id));
+    }
+    json_object_set_new(values, "id", json_integer(id - 1));
+    query(config, text_format("UPDATE cluster SET last_%1$s = max(last_%1$s, :id)", words->id), values);
+    return ids;
 }
 
 /* Ids from 60000 up are ignored: they were probably picked by hand, and may be near the end of the range. */

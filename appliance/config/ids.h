@@ -19,9 +19,9 @@ struct id_words {
 
 extern const struct id_words id_words[ID_KINDS];
 
-/* The next id that nobody has or had, and that is not a domain's or the "id" of a row of `reserved`. It is
- * never chosen again. */
-int64_t ids_choose(struct config *config, enum id_kind kind, const json_t *reserved);
+/* A list of the next `count` ids that nobody has or had, and that are not a domain's or the "id" of a row of
+ * `reserved`. They are never chosen again. The list lasts until the configuration is closed. */
+json_t *ids_choose(struct config *config, enum id_kind kind, const json_t *reserved, size_t count);
 
 /* Has later choices start above the ids in use. The gaps in an imported file may be deleted users'. */
 bool ids_pass_over_gaps(struct config *config, struct refusal *refusal);

@@ -260,8 +260,8 @@ static bool open_section(struct reader *reader, char *line)
 
 static bool items_hold_blanks(const char *key)
 {
-    static const char *const keys[] = {"disk_patterns", "administrators", "backup_operators", "readers",
-                                       "writers"};
+    static const char *const keys[] = {"disk_patterns", "administrators", "backup_operators",
+                                       "readers",       "writers",        "groups"};
 
     for (size_t i = 0; i < COUNT_OF(keys); i++)
         if (strcmp(key, keys[i]) == 0)
@@ -414,6 +414,48 @@ static void inherit_defaults(struct reader *reader)
               reader->inheriting);
 }
 
+static bool are_groups(const json_t *names, const json_t *groups)
+{
+    rows_for_each (name, names)
+        if (!json_object_get(groups, json_string_value(name)))
+            return false;
+    return names;
+}
+
+/* Appends the group that `text` names, or else the groups that its words name. */
+static void add_groups(json_t *list, const char *text, const json_t *groups)
+{
+    json_t *words =
+        json_object_get(groups, text) ? NULL : syntax_read(text, SYNTAX_WORDS, &(struct refusal){0});
+
+    if (are_groups(words, groups))
+        json_array_extend(list, words);
+    else
+        json_array_append_new(list, json_string(text));
+    json_decref(words);
+}
+
+/* "groups = sales staff" names one group or two. That is known only once all of them have been read. */
+static void separate_groups(struct reader *reader)
+{
+    struct config *config = reader->config;
+    json_t *groups =
+        config_keep(config, rows_index(config_rows(config, "SELECT name FROM groups", NULL), "name"));
+    json_t *users = config_rows(config, "SELECT name, groups FROM users", NULL);
+
+    rows_for_each (user, users) {
+        if (are_groups(json_object_get(user, "groups"), groups))
+            continue;
+
+        json_t *list = json_array();
+
+        rows_for_each (item, json_object_get(user, "groups"))
+            add_groups(list, json_string_value(item), groups);
+        json_object_set_new(user, "groups", list);
+        config_rows(config, "UPDATE users SET groups = :groups WHERE name = :name", user);
+    }
+}
+
 static bool check_result(struct reader *reader)
 {
     json_t *settings = config_keep(reader->config, config_settings(reader->config));
@@ -449,6 +491,7 @@ static bool read_text(struct config *config, const char *text, bool verbatim, st
     if (ok) {
         prune(&reader);
         inherit_defaults(&reader);
+        separate_groups(&reader);
     }
     config_rows(config, "COMMIT", NULL);
     if (ok && check_result(&reader))

@@ -73,3 +73,50 @@ const char *share_name_fault(const char *name)
         return "a name cannot start or end with a space, or hold two in a row";
     return is_reserved(name) ? "the name is reserved; pick another" : NULL;
 }
+
+static utf8proc_category_t take_category(const char **text)
+{
+    utf8proc_int32_t character;
+    utf8proc_ssize_t length = utf8proc_iterate((const uint8_t *)*text, -1, &character);
+
+    *text += MAX(length, 1);
+    return utf8proc_category(character);
+}
+
+/* A control, a direction mark or a no-break space would make two names look alike. */
+static bool has_invisible(const char *text)
+{
+    while (*text) {
+        bool is_blank = *text == ' ';
+
+        if (take_category(&text) >= UTF8PROC_CATEGORY_ZS && !is_blank)
+            return true;
+    }
+    return false;
+}
+
+/* In /etc/group, a line that starts with #, + or - has a meaning of its own. */
+static bool starts_with_letter_or_digit(const char *text)
+{
+    utf8proc_category_t category = take_category(&text);
+
+    return (category >= UTF8PROC_CATEGORY_LU && category <= UTF8PROC_CATEGORY_LO) ||
+           category == UTF8PROC_CATEGORY_ND;
+}
+
+const char *group_name_fault(const char *name)
+{
+    if (!starts_with_letter_or_digit(name))
+        return "a name starts with a letter or a digit";
+    if (!name[strspn(name, "0123456789")])
+        return "a number would be taken for a gid; add a letter";
+    if (text_count_characters(name) > GROUP_NAME_MAX || strlen(name) > NAME_BYTES_MAX)
+        return "the name is too long: the most is 64 characters, in 255 bytes";
+    if (has_invisible(name))
+        return "a name cannot hold a control character, or any blank but a plain space";
+    if (strpbrk(name, "/\\\"[]%;:,=+*?<>|@"))
+        return "a name holds none of / \\ \" [ ] % ; : , = + * ? < > | @";
+    if (name[strlen(name) - 1] == ' ' || strstr(name, "  "))
+        return "a name cannot end with a space, or hold two in a row";
+    return NULL;
+}

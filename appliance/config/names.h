@@ -4,7 +4,8 @@
 #include <stdbool.h>
 #include <stddef.h>
 
-enum { SHARE_NAME_MAX = 80 }; /* characters: the most that Windows takes */
+/* In characters: the most that Windows takes. */
+enum { SHARE_NAME_MAX = 80, GROUP_NAME_MAX = 64 };
 
 size_t text_count_characters(const char *text);
 bool text_has_control(const char *text);
@@ -12,5 +13,6 @@ bool text_has_control(const char *text);
 /* Without case and without blanks, as Samba compares the names of sections. Free it. */
 char *name_fold(const char *name);
 
-/* Why a share cannot have that name, or NULL. */
+/* Why a share, or a group, cannot have that name; or NULL. */
 const char *share_name_fault(const char *name);
+const char *group_name_fault(const char *name);

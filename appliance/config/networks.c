@@ -6,7 +6,9 @@
 
 #include "appliance/config/text.h"
 
-enum { FIRST_MULTICAST_BYTE = 224 };
+#define LABEL_CHARACTERS "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789-_"
+
+enum { FIRST_MULTICAST_BYTE = 224, HOST_NAME_BYTES_MAX = 253, LABEL_BYTES_MAX = 63 };
 
 struct network {
     uint32_t address;
@@ -30,13 +32,39 @@ static bool parse(const char *text, struct network *network)
     return true;
 }
 
+/* A resolver would take "192.0.2" or "0x7f000001" for an address, so those are no names. */
+bool network_is_name(const char *text)
+{
+    if (strlen(text) > HOST_NAME_BYTES_MAX || inet_aton(text, &(struct in_addr){0}))
+        return false;
+    for (const char *label = text;; label++) {
+        size_t length = strspn(label, LABEL_CHARACTERS);
+
+        if (!length || length > LABEL_BYTES_MAX || *label == '-')
+            return false;
+        if (label[length] != '.')
+            return !label[length] && strspn(label, "0123456789-") < length;
+        label += length;
+    }
+}
+
+unsigned network_prefix(const char *text)
+{
+    struct network network;
+
+    return parse(text, &network) ? (unsigned)__builtin_popcount(network.mask) : 0;
+}
+
 const char *network_fault(const char *text)
 {
     struct network network;
 
+    if (network_is_name(text))
+        return NULL;
     if (!parse(text, &network))
-        return "is not a host such as 192.0.2.7 or a network such as 192.0.2.0/24; to admit everyone, name "
-               "none";
+        return "is not a host such as 192.0.2.7 or pc.example.org, or a network such as 192.0.2.0/24; to "
+               "admit "
+               "everyone, name none";
     if (network.address & ~network.mask)
         return "has bits set beyond its prefix; name the host alone, or the network's first address";
     if (network.address == 0)

@@ -80,6 +80,14 @@ bool list_has(const json_t *list, const char *text)
     return false;
 }
 
+bool list_has_all(const json_t *list, const json_t *items)
+{
+    rows_for_each (item, items)
+        if (!list_has(list, json_string_value(item)))
+            return false;
+    return true;
+}
+
 json_t *list_split(const char *text)
 {
     json_t *list = json_array();

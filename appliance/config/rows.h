@@ -32,6 +32,7 @@ json_t *rows_map(const json_t *rows, json_t *(*convert)(json_t *row));
 
 /* A list is an array of texts. */
 bool list_has(const json_t *list, const char *text);
+bool list_has_all(const json_t *list, const json_t *items);
 
 /* Splits at commas, trims each item and drops the empty ones. */
 json_t *list_split(const char *text);

@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "appliance/config/alert_rules.h"
+#include "appliance/config/client_rules.h"
 #include "appliance/config/cluster_rules.h"
 #include "appliance/config/domain_rules.h"
 #include "appliance/config/people_rules.h"
@@ -12,6 +13,7 @@
 #include "base/ids.h"
 #include "base/macros.h"
 
+enum { EXPORT_RULES_MAX = 10000, BLOCKS_MAX = 1024 };
 enum { ALERT_MAX = 16, FILESYSTEMS_MAX = 64 /* lernasd would refuse a configuration with more */ };
 
 static const struct rule {
@@ -33,6 +35,9 @@ static const struct rule {
     {"schedules", check_schedule, SHARE_MAX, "schedules"},
     {"tier_policies", check_tier_policy, SHARE_MAX, "tiering policies"},
     {"domains", check_domain, 1, "domain"},
+    {"cluster", check_password_policy, 0, NULL},
+    {"export_rules", check_export_rule, EXPORT_RULES_MAX, "export rules"},
+    {"blocked_clients", check_block, BLOCKS_MAX, "blocked clients"},
     /* Once the users and groups are known to be right. */
     {"cluster", check_cluster_people, 0, NULL},
     {"shares", check_share_people, 0, NULL},

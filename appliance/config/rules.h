@@ -13,8 +13,12 @@ enum {
     SHARE_MAX = 1000,
     USER_MAX = 25000,
     GROUP_MAX = 25000,
-    USERS_GID = 100, /* Debian's group "users", every user's primary group */
+    EXPORT_RULES_OF_SHARE_MAX = 256, /* Ganesha walks them for each request */
+    HOST_NAMES_MAX = 1024,
+    PASSWORD_MAX = 256, /* UTF-16 units, as in Windows */
+    USERS_GID = 100,    /* Debian's group "users", every user's primary group */
     ID_LOWEST = 1000,
+    ID_NOBODY = 65534,
     ID_HIGHEST = 2147483147, /* Samba makes a 32-bit RID of 2 * id + 1001 */
 };
 

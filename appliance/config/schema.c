@@ -270,6 +270,48 @@ static const char TRUSTS[] =
     /* As `secrets`, with a password that the domain may or may not have yet. */
     "ALTER TABLE domains ADD next_secrets TEXT NOT NULL DEFAULT '';";
 
+static const char ADMISSION[] =
+    "ALTER TABLE cluster ADD min_password_length INTEGER NOT NULL DEFAULT 1;"
+    "ALTER TABLE cluster ADD lockout_attempts INTEGER NOT NULL DEFAULT 0;"
+    "ALTER TABLE cluster ADD lockout_time DURATION NOT NULL DEFAULT 900;"
+    "ALTER TABLE users ADD disabled BOOLEAN NOT NULL DEFAULT FALSE;"
+
+    "CREATE TABLE lockouts ("
+    "  name TEXT NOT NULL UNIQUE,"
+    "  since INTEGER NOT NULL,"
+    "  client TEXT NOT NULL);" /* from where the last wrong password came */
+    "CREATE TRIGGER forget_lockout AFTER DELETE ON users BEGIN"
+    "  DELETE FROM lockouts WHERE name = OLD.name;"
+    "END;"
+
+    "CREATE TABLE blocked_clients (address TEXT NOT NULL UNIQUE, comment TEXT NOT NULL DEFAULT '');"
+
+    "CREATE TABLE host_names ("
+    "  name TEXT NOT NULL UNIQUE,"
+    "  addresses LIST NOT NULL,"
+    "  problem TEXT NOT NULL DEFAULT '');" /* why the addresses are an earlier lookup's */
+
+    "CREATE TABLE export_rules ("
+    "  name TEXT NOT NULL UNIQUE," /* SHARE:CLIENTS, as no share's name holds a colon */
+    "  share TEXT AS (substr(name, 1, instr(name, ':') - 1)),"
+    "  clients TEXT AS (substr(name, instr(name, ':') + 1)),"
+    "  deny BOOLEAN NOT NULL DEFAULT FALSE,"
+    "  read_only BOOLEAN NOT NULL DEFAULT FALSE,"
+    "  root_squash BOOLEAN NOT NULL DEFAULT TRUE,"
+    "  all_squash BOOLEAN NOT NULL DEFAULT FALSE,"
+    "  anonymous_uid INTEGER NOT NULL DEFAULT 65534,"
+    "  anonymous_gid INTEGER NOT NULL DEFAULT 65534,"
+    "  security LIST NOT NULL DEFAULT '[]');" /* empty: the share's */
+    "CREATE TRIGGER rename_export_rules AFTER UPDATE OF name ON shares BEGIN"
+    "  UPDATE export_rules SET name = NEW.name || ':' || clients WHERE share = OLD.name;"
+    "END;"
+    "CREATE TRIGGER withdraw_export_rules AFTER UPDATE OF deleting ON shares WHEN NEW.deleting BEGIN"
+    "  DELETE FROM export_rules WHERE share = NEW.name;"
+    "END;"
+    "CREATE TRIGGER forget_export_rules AFTER DELETE ON shares BEGIN"
+    "  DELETE FROM export_rules WHERE share = OLD.name;"
+    "END;";
+
 const char *const schema_steps[] = {FIRST_RELEASE, ALERTS_AND_ROLLOUT, DIRECTORY,   TIME_MACHINE, POLICIES,
                                     ROUTER_IDS,    PATIENCE,           RETIRED_IDS, VACANCIES,    STALLS,
-                                    PERMISSIONS,   CALENDAR,           TRUSTS,      NULL};
+                                    PERMISSIONS,   CALENDAR,           TRUSTS,      ADMISSION,    NULL};

@@ -6,6 +6,22 @@
 
 enum { COMMENT_MAX = 256, EXPORT_ID_MAX = 65535 };
 
+bool check_flavours(const struct check *check, const char *column, const char *field, const char *name)
+{
+    rows_for_each (item, json_object_get(check->row, column)) {
+        const char *flavour = json_string_value(item);
+
+        if (strcmp(flavour, "sys") == 0)
+            continue;
+        if (strcmp(flavour, "krb5") != 0 && strcmp(flavour, "krb5i") != 0 && strcmp(flavour, "krb5p") != 0)
+            return refuse(check->refusal, field, "\"%.80s\" is none of sys, krb5, krb5i and krb5p", flavour);
+        if (!json_array_size(json_object_get(check->settings, "domains")))
+            return refuse(check->refusal, field,
+                          "share \"%s\" can take %s only while the cluster is in a domain", name, flavour);
+    }
+    return true;
+}
+
 static bool check_nfs_security(const struct check *check)
 {
     const char *name = row_text(check->row, "name");
@@ -14,19 +30,7 @@ static bool check_nfs_security(const struct check *check)
     if (flavours && !json_array_size(flavours))
         return refuse(check->refusal, "nfs-security", "share \"%s\": name one of sys, krb5, krb5i and krb5p",
                       name);
-    rows_for_each (item, flavours) {
-        const char *flavour = json_string_value(item);
-
-        if (strcmp(flavour, "sys") == 0)
-            continue;
-        if (strcmp(flavour, "krb5") != 0 && strcmp(flavour, "krb5i") != 0 && strcmp(flavour, "krb5p") != 0)
-            return refuse(check->refusal, "nfs-security", "\"%.80s\" is none of sys, krb5, krb5i and krb5p",
-                          flavour);
-        if (!json_array_size(json_object_get(check->settings, "domains")))
-            return refuse(check->refusal, "nfs-security",
-                          "share \"%s\" can take %s only while the cluster is in a domain", name, flavour);
-    }
-    return true;
+    return check_flavours(check, "nfs_security", "nfs-security", name);
 }
 
 bool check_share(const struct check *check)

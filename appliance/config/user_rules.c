@@ -2,11 +2,12 @@
 
 #include <string.h>
 
+#include "appliance/config/names.h"
 #include "appliance/config/rules.h"
 
 enum {
     MEMBERSHIP_MAX = 1023, /* a caller has at most 1024 groups, and one is "users" */
-    ID_NOBODY = 65534,
+    LOCKOUT_ATTEMPTS_MAX = 999,
 };
 
 static bool check_id(const struct check *check, const char *field)
@@ -30,7 +31,12 @@ static bool check_id(const struct check *check, const char *field)
 
 bool check_group(const struct check *check)
 {
-    return check_plain_name(check, "group", "name", PLAIN_NAME_MAX) && check_id(check, "gid");
+    const char *name = row_text(check->row, "name");
+    const char *fault = group_name_fault(name);
+
+    if (fault)
+        return refuse(check->refusal, "name", "group \"%.255s\": %s", name, fault);
+    return check_unique(check, "group", "name") && check_id(check, "gid");
 }
 
 bool check_user(const struct check *check)
@@ -42,6 +48,20 @@ bool check_user(const struct check *check)
     return check_plain_name(check, "user", "name", PLAIN_NAME_MAX) && check_id(check, "uid") &&
            check_length(check, "groups", "groups", MEMBERSHIP_MAX) &&
            check_all_listed(check, "groups", "groups", "group");
+}
+
+bool check_password_policy(const struct check *check)
+{
+    if (row_number(check->row, "min_password_length") > PASSWORD_MAX)
+        return refuse(check->refusal, "min-password-length", "no password has more than %d characters",
+                      PASSWORD_MAX);
+    if (row_number(check->row, "lockout_attempts") > LOCKOUT_ATTEMPTS_MAX)
+        return refuse(check->refusal, "lockout-attempts", "allow at most %d attempts, or with 0 any number",
+                      LOCKOUT_ATTEMPTS_MAX);
+    if (row_number(check->row, "lockout_time") > YEAR_SECONDS)
+        return refuse(check->refusal, "lockout-time",
+                      "a lockout lasts at most a year, or with 0 until an administrator ends it");
+    return true;
 }
 
 bool check_account(const struct check *check)

@@ -5,5 +5,6 @@
 
 bool check_group(const struct check *check);
 bool check_user(const struct check *check);
+bool check_password_policy(const struct check *check); /* of the cluster's row */
 bool check_account(const struct check *check);
 bool check_token(const struct check *check);

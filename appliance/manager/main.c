@@ -16,6 +16,7 @@
 #include "appliance/admin/cluster/join.h"
 #include "appliance/admin/cluster/shutdown.h"
 #include "appliance/admin/data_services/scheduler.h"
+#include "appliance/admin/events/admission_events.h"
 #include "appliance/admin/events/alerts.h"
 #include "appliance/admin/events/logs.h"
 #include "appliance/admin/events/traffic.h"
@@ -147,6 +148,7 @@ int main(int count, char **words)
         access_reconcile();
         logs_catch_up();
         monitor_poll();
+        admission_events_poll();
         traffic_poll();
         shutdown_reconcile();
         machine_start_jobs();

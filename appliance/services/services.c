@@ -13,6 +13,7 @@
 #include "appliance/services/guards/reservations.h"
 #include "appliance/services/identity/domain.h"
 #include "appliance/services/identity/users.h"
+#include "appliance/services/network/host_names.h"
 #include "appliance/services/network/steering.h"
 #include "appliance/services/nfs/records.h"
 #include "appliance/services/quorum/quorum.h"
@@ -20,6 +21,7 @@
 #include "appliance/services/replication/render.h"
 #include "appliance/services/replication/replica.h"
 #include "appliance/services/smb/cluster_lock.h"
+#include "appliance/services/smb/lockout.h"
 #include "appliance/services/smb/smb.h"
 #include "appliance/services/storage/boot_disk.h"
 #include "appliance/services/storage/config_copies.h"
@@ -40,6 +42,7 @@ static struct {
     uint64_t deadline;
     bool exiting;
     bool leaving;
+    bool blocking;      /* its packet rules have had the blocked clients since it came into the quorum */
     int64_t generation; /* the latest that every service has taken up */
 } head;
 
@@ -61,6 +64,7 @@ bool services_init(const char *state_directory, const char *log_directory, struc
     processes_init(log_directory);
     daemon_init();
     volume_status_init();
+    lockout_init();
     return replica_init(state_directory, refusal);
 }
 
@@ -85,7 +89,7 @@ void services_leave_cluster(void)
 static bool can_serve(void)
 {
     return head.phase <= PHASE_HANDING_OVER && quorum_held() && daemon_ready() && records_mounted() &&
-           steering_ready() && !domain_awaited();
+           steering_ready() && head.blocking && !domain_awaited();
 }
 
 static enum readiness readiness_of_head(bool leaving)
@@ -93,6 +97,15 @@ static enum readiness readiness_of_head(bool leaving)
     if (!can_serve())
         return CANNOT_SERVE;
     return leaving ? LEAVING : SERVING;
+}
+
+/* Whether it is the first head in the quorum whose release knows hosts by name. */
+static bool looks_up_names(void)
+{
+    rows_for_each (row, replica_table("heads"))
+        if (quorum_has(head_of(row)) && row_flag(reports_of(head_of(row)), "admission"))
+            return quorum_held() && head_id_equal(head_of(row), replica_self());
+    return false;
 }
 
 static void serve(void)
@@ -105,17 +118,24 @@ static void serve(void)
     }
     config_copies_reconcile();
     daemon_reconcile(reservations_admit());
+
+    bool blocks_current = quorum_held() && steering_ready() && steering_block_clients();
+
+    head.blocking = quorum_held() && (head.blocking || blocks_current);
     if (quorum_held()) {
         steering_copy_openings();
         users_reconcile();
         domain_reconcile();
+        lockout_reconcile();
     }
+    host_names_reconcile(looks_up_names());
     records_reconcile(quorum_held() && daemon_ready());
     addresses_reconcile(readiness_of_head(leaving));
-    smb_reconcile(quorum_held() && steering_ready(), daemon_ready() && !domain_just_changed());
+    smb_reconcile(quorum_held() && steering_ready(),
+                  head.blocking && daemon_ready() && !domain_just_changed());
     discovery_reconcile();
     /* A lernasd that is down will start with the new configuration, and holds nobody up. */
-    if (quorum_held() && (!daemon_status() || daemon_configured()) && addresses_configured() &&
+    if (blocks_current && (!daemon_status() || daemon_configured()) && addresses_configured() &&
         smb_configured() && domain_configured())
         head.generation = replica_generation();
 }
@@ -197,6 +217,7 @@ static void publish_report(void)
                                can_serve(), "stopping", stopping, "filesystems",
                                (int)json_array_size(daemon_filesystems()), "services");
 
+    json_object_set_new(report, "admission", json_true());
     quorum_report(report);
     guards_report(report);
     daemon_report(report);

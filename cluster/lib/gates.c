@@ -8,6 +8,7 @@
 
 #include "acl/access.h"
 
+/* NOLINTBEGIN(misc-redundant-expression): that they are equal is the point */
 static_assert(LERNAS_ID_FOREIGN == ID_FOREIGN && LERNAS_ID_SYSTEM == ID_SYSTEM &&
                   LERNAS_ID_AUTHENTICATED == ID_AUTHENTICATED && LERNAS_ID_USERS == ID_USERS &&
                   LERNAS_ID_GUESTS == ID_GUESTS && LERNAS_ID_NETWORK == ID_NETWORK &&
@@ -15,6 +16,7 @@ static_assert(LERNAS_ID_FOREIGN == ID_FOREIGN && LERNAS_ID_SYSTEM == ID_SYSTEM &
                   LERNAS_ID_BACKUP_OPERATORS == ID_BACKUP_OPERATORS &&
                   LERNAS_ID_OWNER_RIGHTS == ID_OWNER_RIGHTS && LERNAS_ID_BACKUP_INTENT == ID_BACKUP_INTENT,
               "ids travel as they are");
+/* NOLINTEND(misc-redundant-expression) */
 
 int admit(struct lernas *session, const struct lernas_identity *who, wire_handle file,
           struct admitted *admitted)

@@ -26,7 +26,8 @@ def lived_in(shared_lab):
     before = lab.lernas("config", "export").stdout
     for words in (("share", "create", share, "--comment", "For finance", "--networks", "198.18.0.0/16"),
                   ("group", "create", "finance"), ("quota", "set", share, "--bytes", "100M"),
-                  ("undelete", "set", share, "--keep", "7d"),
+                  ("undelete", "set", share, "--keep", "7d"), ("export", "add", share, "198.19.7.0/24"),
+                  ("client", "block", "198.19.7.7", "--comment", "Encrypts what it finds"),
                   ("schedule", "create", "nightly", "--share", share, "--every", "1d", "--keep", 14),
                   ("alert", "create", "chat", "--webhook", "http://127.0.0.1:9/", "--level", "bad"),
                   ("token", "create", "prometheus", "--read-only")):

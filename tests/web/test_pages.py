@@ -19,6 +19,7 @@ def test_links_lead_to_every_operation_and_every_page_renders(lab, administrator
     make_program()
     lab.lernas("group", "create", name)
     lab.lernas("alert", "create", name, "--webhook", "http://127.0.0.1:9/")
+    lab.lernas("export", "add", lab.share, "198.19.7.7")
     seen, waiting = set(), ["/"]
     while waiting:
         link = waiting.pop()
@@ -30,6 +31,7 @@ def test_links_lead_to_every_operation_and_every_page_renders(lab, administrator
             waiting += page.links
     lab.lernas("group", "delete", name)
     lab.lernas("alert", "delete", name)
+    lab.lernas("export", "remove", lab.share, "198.19.7.7")
     unreached = {each["name"] for each in administrator.get("/api").json()
                  if each["path"].replace("/api", "/do") not in seen}
     shown_as_tables = {name for name in unreached if name.endswith(("list", "history", "usage", "shares"))}
@@ -44,7 +46,7 @@ def test_links_lead_to_every_operation_and_every_page_renders(lab, administrator
     for operation in on_rows_that_come_and_go:
         assert operation.startswith(("head resume", "job", "lock", "client", "snapshot", "schedule",
                                      "undelete", "share defragment", "tier set", "policy delete",
-                                     "feature enable")), operation
+                                     "feature enable", "user unlock")), operation
     for operation in on_rows_that_come_and_go | moot_in_this_cluster:
         assert administrator.get("/do/" + operation.replace(" ", "/")).status == 200, operation
 

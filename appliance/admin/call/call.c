@@ -12,6 +12,7 @@
 #include "appliance/config/rules.h"
 #include "appliance/config/text.h"
 #include "appliance/protocol/client.h"
+#include "appliance/services/network/host_names.h"
 #include "appliance/services/quorum/quorum.h"
 #include "appliance/services/quorum/reports.h"
 #include "appliance/services/replication/replica.h"
@@ -156,7 +157,8 @@ static bool check_copy(struct call *call)
     json_t *settings = config_settings(call->config);
     bool ok = rules_check_change(call->settings, settings, NULL, &call->refusal) &&
               (!row_flag(call->arguments, "reuse-id") || ids_allow_reuse(call->config, &call->refusal)) &&
-              ids_check(call->config, call->settings, &call->refusal);
+              ids_check(call->config, call->settings, &call->refusal) &&
+              host_names_update(call->config, call->settings, settings, &call->refusal);
 
     json_decref(settings);
     return ok;
@@ -208,6 +210,15 @@ static void await_uptake(struct call *call, int64_t generation)
 
     if (volume && !*call->caveat)
         snprintf(call->caveat, sizeof call->caveat, "; but volume \"%s\" has no copy of that yet", volume);
+}
+
+bool call_mind_older_heads(struct call *call)
+{
+    rows_for_each (head, replica_table("heads"))
+        if (reports_of(head_of(head)) && !row_flag(reports_of(head_of(head)), "admission"))
+            snprintf(call->caveat, sizeof call->caveat, "; but %s ignores that until it is updated",
+                     row_text(head, "name"));
+    return true;
 }
 
 static bool refuse_proposal(struct call *call, int status)

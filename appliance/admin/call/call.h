@@ -67,6 +67,10 @@ bool call_change(struct call *call, bool (*edit)(struct call *call));
 bool call_change_providing(struct call *call, bool (*edit)(struct call *call),
                            bool (*provide)(struct call *call));
 
+/* After a change to export rules, blocks or disabled users: has call_say name a head whose release knows none
+ * of them. Returns true. */
+bool call_mind_older_heads(struct call *call);
+
 /* Runs `work` without the lock. It is for work that grows with the configuration, and would hold up the event
  * loop. It may touch nothing but the call. */
 bool call_unlocked(struct call *call, bool (*work)(struct call *call));

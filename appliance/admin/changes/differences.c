@@ -10,9 +10,11 @@
 #include "appliance/admin/changes/trees.h"
 #include "appliance/admin/clients/clients.h"
 #include "appliance/admin/data_services/schedules.h"
+#include "appliance/config/admission.h"
 #include "appliance/config/changes.h"
 #include "appliance/config/ids.h"
 #include "appliance/config/networks.h"
+#include "appliance/config/people.h"
 #include "appliance/config/text.h"
 #include "appliance/services/supervision/event_loop.h"
 #include "base/macros.h"
@@ -20,6 +22,9 @@
 struct listing {
     struct call *call;
     const json_t *clients;
+    const json_t *old_shares; /* by name, as admission.h gives them */
+    const json_t *new_shares;
+    json_t *counted;                 /* the shares whose clients have been counted */
     const json_t *revived[ID_KINDS]; /* by name */
     const json_t *heirs[ID_KINDS];
 };
@@ -56,7 +61,8 @@ static void write_value(FILE *out, const char *key, const char *text)
 
     if (!*text)
         fputs(strstr(key, "networks") ? "everyone" : "none", out);
-    else if (number && (strstr(key, "every") || AMONG(key, "offset", "idle", "patience", "disk_timeout")))
+    else if (number && (strstr(key, "every") ||
+                        AMONG(key, "offset", "idle", "patience", "disk_timeout", "lockout_time")))
         fputs(duration_format(number, spelled), out);
     else if (number && (strstr(key, "size") || strcmp(key, "cap") == 0))
         fputs(size_format(number, spelled), out);
@@ -107,20 +113,13 @@ static void tell(const struct listing *listing, enum effect_kind kind, const jso
         preview_add(listing->call, kind, 1, "the cluster: %s", what);
 }
 
-static json_t *list_of(const struct listing *listing, const char *text)
-{
-    return config_keep(listing->call->config, list_split(text));
-}
-
 /* Whether `text` names something that `other` does not. */
 static bool names_more(const char *text, const char *other)
 {
     json_t *items = list_split(text);
     json_t *others = list_split(other);
-    bool more = false;
+    bool more = !list_has_all(others, items);
 
-    rows_for_each (item, items)
-        more = more || !list_has(others, json_string_value(item));
     json_decref(items);
     json_decref(others);
     return more;
@@ -130,48 +129,80 @@ static bool names_more(const char *text, const char *other)
 
 enum fate { FATE_STAYS, FATE_SHUT_OUT, FATE_READS_ONLY, FATE_CHECKED_AGAIN, FATES };
 
-static bool share_closes(const json_t *change)
+static bool turns_on(const json_t *old, const json_t *new, const char *flag)
 {
-    return !becomes(change, "restricted", "no") &&
-           (becomes(change, "restricted", "yes") ||
-            names_more(old_value(change, "readers"), new_value(change, "readers")) ||
-            names_more(old_value(change, "writers"), new_value(change, "writers")));
+    return !row_flag(old, flag) && row_flag(new, flag);
 }
 
-static enum fate fate_of(const json_t *client, const json_t *change, const json_t *networks)
+static bool differs(const json_t *old, const json_t *new, const char *field)
 {
-    bool smb = row_is(client, "protocol", "smb");
+    return !json_equal(json_object_get(old, field), json_object_get(new, field));
+}
 
-    if (strcmp(new_value(change, smb ? "smb" : "nfs"), "yes") != 0 ||
-        (change_touches(change, "networks") && !networks_admit(networks, row_text(client, "client"))))
+/* What becomes of an NFS client whose terms were `old`. With the two swapped, it tells whether one gains. */
+static enum fate fate_by_terms(const json_t *old, const json_t *new)
+{
+    if (!old)
+        return FATE_STAYS;
+    if (!new)
         return FATE_SHUT_OUT;
-    if (becomes(change, "read_only", "yes"))
+    if (turns_on(old, new, "read_only"))
         return FATE_READS_ONLY;
-    if (share_closes(change))
-        return FATE_CHECKED_AGAIN;
-    if (smb && (change_touches(change, "networks") || change_touches(change, "read_only") ||
-                change_touches(change, "guest") || change_touches(change, "smb_encryption")))
-        return FATE_CHECKED_AGAIN;
-    if (!smb && (becomes(change, "root_squash", "yes") ||
-                 names_more(old_value(change, "nfs_security"), new_value(change, "nfs_security"))))
+    if (turns_on(old, new, "root_squash") || turns_on(old, new, "all_squash") ||
+        differs(old, new, "anonymous_uid") || differs(old, new, "anonymous_gid") ||
+        !list_has_all(json_object_get(new, "security"), json_object_get(old, "security")))
         return FATE_CHECKED_AGAIN;
     return FATE_STAYS;
 }
 
-static void count_share_clients(const struct listing *listing, const json_t *change)
+static bool loses_people(const json_t *old, const json_t *new, const char *field)
+{
+    return !list_has_all(json_object_get(new, field), json_object_get(old, field));
+}
+
+static bool gate_narrows(const json_t *old, const json_t *new)
+{
+    return share_is_restricted(new) && (!share_is_restricted(old) || loses_people(old, new, "readers") ||
+                                        loses_people(old, new, "writers") || loses_people(old, new, "owner"));
+}
+
+static enum fate fate_of(const json_t *client, const json_t *old, const json_t *new)
+{
+    if (row_is(client, "protocol", "nfs")) {
+        json_t *address = json_pack("[s]", row_text(client, "client"));
+        enum fate fate = fate_by_terms(admission_terms(old, address), admission_terms(new, address));
+
+        json_decref(address);
+        return fate == FATE_STAYS && gate_narrows(old, new) ? FATE_CHECKED_AGAIN : fate;
+    }
+    if (!row_flag(new, "smb") ||
+        !networks_admit(json_object_get(new, "admitted"), row_text(client, "client")))
+        return FATE_SHUT_OUT;
+    if (turns_on(old, new, "read_only"))
+        return FATE_READS_ONLY;
+    if (differs(old, new, "networks") || differs(old, new, "read_only") || differs(old, new, "guest") ||
+        differs(old, new, "smb_encryption") || gate_narrows(old, new))
+        return FATE_CHECKED_AGAIN;
+    return FATE_STAYS;
+}
+
+static void count_share_clients(const struct listing *listing, const char *name)
 {
     static const char *const fates[FATES] = {
         [FATE_SHUT_OUT] = "",
         [FATE_READS_ONLY] = " from writing",
         [FATE_CHECKED_AGAIN] = ", until admitted under the new settings",
     };
-    const char *name = row_text(change, "name");
-    const json_t *networks = list_of(listing, new_value(change, "networks"));
+    const json_t *old = json_object_get(listing->old_shares, name);
+    const json_t *new = json_object_get(listing->new_shares, name);
     int64_t counts[FATES] = {0};
 
+    if (json_object_get(listing->counted, name))
+        return;
+    json_object_set_new(listing->counted, name, json_true());
     rows_for_each (client, listing->clients)
         if (client_matches(client, (struct client_filter){.share = name}))
-            counts[fate_of(client, change, networks)]++;
+            counts[fate_of(client, old, new)]++;
     for (enum fate fate = FATE_SHUT_OUT; fate < FATES; fate++)
         preview_add(listing->call, EFFECT_CUTS_OFF, counts[fate], "%ld connected client%s of share \"%s\"%s",
                     counts[fate], plural(counts[fate]), name, fates[fate]);
@@ -185,11 +216,64 @@ static bool gains_people(const json_t *change, const char *key)
 
 static bool share_opens_up(const struct listing *listing, const json_t *change)
 {
-    return becomes(change, "restricted", "no") || gains_people(change, "readers") ||
-           gains_people(change, "writers") || gains_people(change, "owner") ||
-           becomes(change, "guest", "yes") || becomes(change, "root_squash", "no") ||
-           !networks_cover(list_of(listing, old_value(change, "networks")),
-                           list_of(listing, new_value(change, "networks")));
+    const json_t *old = json_object_get(listing->old_shares, row_text(change, "name"));
+    const json_t *new = json_object_get(listing->new_shares, row_text(change, "name"));
+
+    return becomes(change, "guest", "yes") || becomes(change, "root_squash", "no") ||
+           !networks_cover(json_object_get(old, "admitted"), json_object_get(new, "admitted"));
+}
+
+/* Compares the terms of the rule's clients as a whole, whichever rule gave or gives them. `loss` continues
+ * the clients' name. */
+static enum effect_kind weigh_rule(const json_t *old_share, const json_t *new_share, const char *name,
+                                   const char **loss)
+{
+    const json_t *old_rule = rows_find(json_object_get(old_share, "nfs_terms"), "name", name);
+    const json_t *new_rule = rows_find(json_object_get(new_share, "nfs_terms"), "name", name);
+    const json_t *clients = json_object_get(new_rule ? new_rule : old_rule, "admitted");
+    const json_t *old = admission_terms(old_share, clients);
+    const json_t *new = admission_terms(new_share, clients);
+    enum fate fate = turns_on(old_rule, new_rule, "deny") ? FATE_SHUT_OUT : fate_by_terms(old, new);
+
+    if (turns_on(new_rule, old_rule, "deny") || fate_by_terms(new, old) != FATE_STAYS)
+        return EFFECT_ADMITS;
+    if (fate == FATE_READS_ONLY)
+        *loss = " from writing";
+    else if (fate == FATE_CHECKED_AGAIN)
+        *loss = " from its former ids or security";
+    return fate == FATE_STAYS ? EFFECT_CHANGES : EFFECT_CUTS_OFF;
+}
+
+static void list_rule(const struct listing *listing, const json_t *change)
+{
+    const char *name = row_text(change, "name");
+    char *share = text_format("%.*s", (int)strcspn(name, ":"), name);
+    const json_t *old = json_object_get(listing->old_shares, share);
+    const json_t *new = json_object_get(listing->new_shares, share);
+    char *settings = describe_settings(change);
+    const char *what = json_object_get(change, "after") ? settings : "removed";
+    const char *loss = "";
+    enum effect_kind kind = old && new ? weigh_rule(old, new, name, &loss) : EFFECT_CHANGES;
+
+    preview_add(listing->call, kind, 1, "%s%s in share \"%s\": NFS rule %s", name + strlen(share) + 1, loss,
+                share, json_object_get(change, "before") ? what : "added");
+    count_share_clients(listing, share);
+    free(settings);
+    free(share);
+}
+
+/* ---- Blocks ---- */
+
+static void list_block(const struct listing *listing, const json_t *change)
+{
+    const char *address = row_text(change, "name");
+
+    if (!json_object_get(change, "before"))
+        preview_add(listing->call, EFFECT_CUTS_OFF, 1, "%s from every share", address);
+    else if (!json_object_get(change, "after"))
+        preview_add(listing->call, EFFECT_ADMITS, 1, "%s to the shares again", address);
+    else
+        tell(listing, EFFECT_CHANGES, change, "another comment");
 }
 
 /* ---- Every kind ---- */
@@ -228,6 +312,7 @@ static void list_removal(const struct listing *listing, const json_t *change)
 static bool ends_sessions(const json_t *change)
 {
     return !json_object_get(change, "after") || change_touches(change, "uid") ||
+           becomes(change, "disabled", "yes") ||
            names_more(old_value(change, "groups"), new_value(change, "groups"));
 }
 
@@ -239,7 +324,8 @@ static enum effect_kind weigh(const struct listing *listing, const json_t *chang
         return EFFECT_ADMITS;
     if (ends_sessions(change) || change_touches(change, "nt_hash") || change_touches(change, "gid"))
         return EFFECT_CUTS_OFF;
-    return change_touches(change, "groups") ? EFFECT_ADMITS : EFFECT_CHANGES;
+    return change_touches(change, "groups") || change_touches(change, "disabled") ? EFFECT_ADMITS
+                                                                                  : EFFECT_CHANGES;
 }
 
 static void count_clients(const struct listing *listing, const json_t *change)
@@ -248,7 +334,9 @@ static void count_clients(const struct listing *listing, const json_t *change)
     struct client_filter filter = {.address = name};
     int64_t count = 0;
 
-    if (row_is(change, "kind", "user") && ends_sessions(change))
+    if (row_is(change, "kind", "user") && becomes(change, "disabled", "yes"))
+        filter = (struct client_filter){.user = name};
+    else if (row_is(change, "kind", "user") && ends_sessions(change))
         filter = (struct client_filter){.user = name, .protocol = "smb"};
     else if (!row_is(change, "kind", "address") || json_object_get(change, "after"))
         return;
@@ -274,22 +362,26 @@ static void list_change(const struct listing *listing, const json_t *change)
         list_removal(listing, change);
     }
     if (row_is(change, "kind", "share"))
-        count_share_clients(listing, change);
+        count_share_clients(listing, row_text(change, "name"));
     else
         count_clients(listing, change);
 }
 
-static json_t *changes_of(const struct call *call)
+static json_t *changes_of(const struct call *call, const json_t *settings)
 {
-    json_t *settings = config_settings(call->config);
     json_t *before = state_of(call->settings);
     json_t *after = state_of(settings);
     json_t *changes = changes_between(before, after);
 
-    json_decref(settings);
     json_decref(before);
     json_decref(after);
     return changes;
+}
+
+static json_t *shares_by_name(const struct call *call, const json_t *settings)
+{
+    return config_keep(call->config,
+                       rows_index(config_keep(call->config, admission_of_shares(settings)), "name"));
 }
 
 void differences_list(struct call *call)
@@ -298,16 +390,26 @@ void differences_list(struct call *call)
 
     manager_unlock();
 
-    json_t *changes = changes_of(call);
+    json_t *settings = config_keep(call->config, config_settings(call->config));
+    json_t *changes = changes_of(call, settings);
 
+    listing.old_shares = shares_by_name(call, call->settings);
+    listing.new_shares = shares_by_name(call, settings);
+    listing.counted = config_keep(call->config, json_object());
     for (enum id_kind kind = 0; kind < ID_KINDS; kind++) {
         listing.revived[kind] =
             config_keep(call->config, rows_index(ids_revived(call->config, kind), "name"));
         listing.heirs[kind] =
             config_keep(call->config, rows_index(ids_inherited(call->config, kind), "name"));
     }
-    rows_for_each (change, changes)
-        list_change(&listing, change);
+    rows_for_each (change, changes) {
+        if (row_is(change, "kind", "export"))
+            list_rule(&listing, change);
+        else if (row_is(change, "kind", "block"))
+            list_block(&listing, change);
+        else
+            list_change(&listing, change);
+    }
     json_decref(changes);
     manager_lock();
 }

@@ -143,6 +143,7 @@ bool client_matches(const json_t *client, struct client_filter filter)
 {
     return lists(client, "shares", filter.share) && lists(client, "addresses", filter.address) &&
            lists(client, "who", filter.user) && (!filter.head || row_is(client, "head", filter.head)) &&
+           (!filter.client || row_is(client, "client", filter.client)) &&
            (!filter.protocol || row_is(client, "protocol", filter.protocol));
 }
 

@@ -8,6 +8,7 @@
 struct client_filter {
     const char *share;
     const char *address; /* a service address */
+    const char *client;  /* its own address */
     const char *head;
     const char *user;
     const char *protocol; /* "nfs" or "smb" */

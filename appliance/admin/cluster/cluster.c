@@ -32,6 +32,9 @@ static const char SET_OPTIONS[] =
     "  administrators = coalesce(:administrators, administrators),"
     "  backup_operators = coalesce(:backup_operators, backup_operators),"
     "  time_zone = coalesce(:time_zone, time_zone),"
+    "  min_password_length = coalesce(:min_password_length, min_password_length),"
+    "  lockout_attempts = coalesce(:lockout_attempts, lockout_attempts),"
+    "  lockout_time = coalesce(:lockout_time, lockout_time),"
     "  share_root_squash = coalesce(:share_root_squash, share_root_squash)";
 
 /* A head that has been removed is blank only once it has stopped its services. */
@@ -125,6 +128,7 @@ bool handle_cluster_set(struct call *call)
         call, json_incref(config_row(call->config,
                                      "SELECT name, cache_size, disk_patterns, share_mode, smb1,"
                                      "  share_networks, share_root_squash, discovery, patience, disk_timeout,"
+                                     "  min_password_length, lockout_attempts, lockout_time,"
                                      "  administrators, backup_operators, time_zone FROM cluster",
                                      NULL)));
 }

@@ -8,6 +8,8 @@ bool handle_user_create(struct call *call);
 bool preview_user_create(struct call *call);
 bool handle_user_set(struct call *call);
 bool preview_user_set(struct call *call);
+bool handle_user_unlock(struct call *call);
+bool preview_user_unlock(struct call *call);
 bool handle_user_delete(struct call *call);
 bool preview_user_delete(struct call *call);
 bool handle_user_list(struct call *call);
@@ -16,6 +18,10 @@ bool preview_group_create(struct call *call);
 bool handle_group_delete(struct call *call);
 bool preview_group_delete(struct call *call);
 bool handle_group_list(struct call *call);
+
+/* user_import.c */
+bool handle_user_import(struct call *call);
+bool preview_user_import(struct call *call);
 
 /* domain.c */
 bool handle_domain_list(struct call *call);

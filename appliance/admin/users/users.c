@@ -1,10 +1,6 @@
 /* Operations on the users and groups that own files. */
 #include "appliance/admin/users/users.h"
 
-#include <ctype.h>
-#include <iconv.h>
-#include <nettle/md4.h>
-#include <sodium.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -12,45 +8,24 @@
 #include "appliance/admin/changes/differences.h"
 #include "appliance/admin/clients/clients.h"
 #include "appliance/admin/users/handlers.h"
+#include "appliance/admin/users/passwords.h"
 #include "appliance/config/ids.h"
 #include "appliance/config/text.h"
 #include "appliance/services/identity/users.h"
 
-enum { PASSWORD_MAX = 256 }; /* UTF-16 units, as in Windows */
-
-/* [MS-NLMP] 3.3.1: MD4 of the password in UTF-16LE. SMB cannot work from anything stronger. */
 static bool hash_password(struct call *call)
 {
-    char *from = (char *)call_text(call, "password");
-    size_t left = strlen(from);
-    uint8_t wide[2 * PASSWORD_MAX];
-    char *to = (char *)wide;
-    size_t room = sizeof wide;
-    uint8_t digest[MD4_DIGEST_SIZE];
-    char digits[2 * MD4_DIGEST_SIZE + 1];
-    struct md4_ctx md4;
+    char hash[NT_HASH_SIZE];
 
     if (!call_has(call, "password"))
         return true;
-
-    iconv_t converter = iconv_open("UTF-16LE", "UTF-8");
-
-    if ((intptr_t)converter != -1) {
-        iconv(converter, &from, &left, &to, &room);
-        iconv_close(converter);
-    }
-    if (left || room == sizeof wide)
-        return call_refuse(call, "password", "a password has 1 to %d characters", PASSWORD_MAX);
-    md4_init(&md4);
-    md4_update(&md4, sizeof wide - room, wide);
-    md4_digest(&md4, sizeof digest, digest);
-    for (char *digit = sodium_bin2hex(digits, sizeof digits, digest, sizeof digest); *digit; digit++)
-        *digit = (char)toupper(*digit);
-    json_object_set_new(call->arguments, "nt_hash", json_string(digits));
+    if (!password_hash(call->settings, call_text(call, "password"), hash, &call->refusal))
+        return false;
+    json_object_set_new(call->arguments, "nt_hash", json_string(hash));
     return true;
 }
 
-static bool check_system(struct call *call, enum id_kind kind)
+const char *users_find_clash(struct call *call, enum id_kind kind)
 {
     const struct id_words *words = &id_words[kind];
     json_t *system = config_keep(call->config, users_of_system(kind));
@@ -71,12 +46,20 @@ static bool check_system(struct call *call, enum id_kind kind)
         if (row_number(json_object_get(known, name), words->id) == id)
             continue;
         if (row_number(clash, "same_name"))
-            return call_refuse(call, "name", "the head's operating system has a %s \"%s\"; pick another name",
-                               words->owner, name);
-        return call_refuse(call, words->id, "the head's operating system uses %s %ld; pick another",
-                           words->id, id);
+            refusal_fill(&call->refusal, "name",
+                         "the head's operating system has a %s \"%s\"; pick another name", words->owner,
+                         name);
+        else
+            refusal_fill(&call->refusal, words->id, "the head's operating system uses %s %ld; pick another",
+                         words->id, id);
+        return name;
     }
-    return true;
+    return NULL;
+}
+
+static bool check_system(struct call *call, enum id_kind kind)
+{
+    return !users_find_clash(call, kind);
 }
 
 static bool check_both(struct call *call)
@@ -95,9 +78,9 @@ static void choose_id(struct call *call, enum id_kind kind)
     if (call_has(call, id_words[kind].id) && !call_has(call, "chosen"))
         return;
 
-    int64_t id = ids_choose(call->config, kind, config_keep(call->config, users_of_system(kind)));
+    json_t *ids = ids_choose(call->config, kind, config_keep(call->config, users_of_system(kind)), 1);
 
-    json_object_set_new(call->arguments, id_words[kind].id, json_integer(id));
+    json_object_set(call->arguments, id_words[kind].id, json_array_get(ids, 0));
     json_object_set_new(call->arguments, "chosen", json_true());
 }
 
@@ -139,19 +122,26 @@ bool handle_user_create(struct call *call)
                     row_number(call->arguments, "uid"));
 }
 
+/* Whoever gives a user a new password, or enables the user, expects the next login to work. */
 static bool change_user(struct call *call)
 {
     return call_find(call, "users", "user", "name") &&
            call_run(
                call,
-               "UPDATE users SET groups = coalesce(:groups, groups), nt_hash = coalesce(:nt_hash, nt_hash)"
-               "  WHERE name = :name");
+               "UPDATE users SET groups = coalesce(:groups, groups), nt_hash = coalesce(:nt_hash, nt_hash),"
+               "  disabled = coalesce(:disabled, disabled) WHERE name = :name;"
+               "DELETE FROM lockouts WHERE name = :name AND (:nt_hash NOT NULL OR NOT :disabled)");
 }
 
 bool handle_user_set(struct call *call)
 {
-    return hash_password(call) && call_change(call, change_user) &&
-           call_say(call, "user \"%s\" is changed", call_text(call, "name"));
+    const char *name = call_text(call, "name");
+
+    if (!hash_password(call) || !call_change(call, change_user))
+        return false;
+    if (row_flag(call->arguments, "disabled"))
+        return call_mind_older_heads(call) && call_say(call, "user \"%s\" is disabled", name);
+    return call_say(call, "user \"%s\" is changed", name);
 }
 
 bool preview_user_set(struct call *call)
@@ -160,6 +150,35 @@ bool preview_user_set(struct call *call)
         return false;
     differences_list(call);
     return true;
+}
+
+static bool is_locked_out(struct call *call)
+{
+    return rows_find(call_table(call, "lockouts"), "name", call_text(call, "name"));
+}
+
+static bool end_lockout(struct call *call)
+{
+    return call_find(call, "users", "user", "name") &&
+           call_run(call, "DELETE FROM lockouts WHERE name = :name");
+}
+
+bool handle_user_unlock(struct call *call)
+{
+    const char *name = call_text(call, "name");
+    const char *outcome = is_locked_out(call) ? "is unlocked" : "was not locked out";
+
+    return call_change(call, end_lockout) &&
+           call_say(call, "user \"%s\" %s%s", name, outcome,
+                    row_flag(rows_find(call_table(call, "users"), "name", name), "disabled")
+                        ? ", but is disabled"
+                        : "");
+}
+
+bool preview_user_unlock(struct call *call)
+{
+    return call_dry_run(call, end_lockout) && preview_add(call, EFFECT_CHANGES, is_locked_out(call),
+                                                          "user \"%s\": unlocked", call_text(call, "name"));
 }
 
 static bool remove_user(struct call *call)
@@ -186,8 +205,13 @@ bool preview_user_delete(struct call *call)
 
 bool handle_user_list(struct call *call)
 {
-    return call_answer(call,
-                       json_incref(config_rows(call->config, "SELECT name, uid, groups FROM users", NULL)));
+    return call_answer(
+        call,
+        json_incref(config_rows(
+            call->config,
+            "SELECT name, uid, groups, disabled, CASE WHEN disabled THEN 'disabled'"
+            "  WHEN name IN (SELECT name FROM lockouts) THEN 'locked' ELSE 'active' END AS state FROM users",
+            NULL)));
 }
 
 static bool insert_group(struct call *call)

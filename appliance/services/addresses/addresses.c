@@ -170,8 +170,10 @@ static void hold(struct service_address *slot, bool looked)
         stale_connections_tickle(slot->address, slot->stale);
         slot->tickles--;
     }
-    if (slot->served)
+    if (slot->served) {
         connections_watch(&slot->connections, slot->address, nfs_pid(&slot->nfs));
+        connections_end_blocked(&slot->connections, nfs_pid(&slot->nfs));
+    }
 }
 
 /* The address goes first, so that clients hear of the loss only from a head that is ready to take them. */

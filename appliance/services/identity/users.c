@@ -1,9 +1,12 @@
 #include "appliance/services/identity/users.h"
 
+#include <dirent.h>
+#include <errno.h>
 #include <shadow.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/stat.h>
 
 #include "appliance/config/files.h"
 #include "appliance/config/paths.h"
@@ -12,6 +15,8 @@
 #include "appliance/services/replication/render.h"
 #include "appliance/services/replication/replica.h"
 #include "base/log.h"
+#include "base/macros.h"
+#include "lib/disabled_users.h"
 
 #define MARK ":!lernas:"
 #define PASSWD "/etc/passwd"
@@ -43,15 +48,31 @@ static json_t *system_entries(const char *path)
     return entries;
 }
 
+/* Debian has these groups, and nothing on a head depends on them. A group of ours may hide one. */
+static bool yields(const char *group)
+{
+    static const char *const idle[] = {"audio", "backup",   "fax",   "games", "mail",
+                                       "news",  "operator", "staff", "video", "voice"};
+
+    for (size_t i = 0; i < COUNT_OF(idle); i++)
+        if (strcmp(group, idle[i]) == 0)
+            return true;
+    return false;
+}
+
 json_t *users_of_system(enum id_kind kind)
 {
     json_t *entries = system_entries(kind == ID_USER ? PASSWD : GROUP);
     json_t *owners = json_array();
 
     /* These files need not be UTF-8, but a name that could clash with ours is. */
-    rows_for_each (entry, entries)
-        json_array_append_new(owners, json_pack("{s:o?, s:O}", "name", json_string(row_text(entry, "name")),
+    rows_for_each (entry, entries) {
+        const char *name = row_text(entry, "name");
+
+        json_array_append_new(owners, json_pack("{s:o?, s:O}", "name",
+                                                kind == ID_GROUP && yields(name) ? NULL : json_string(name),
                                                 "id", json_object_get(entry, "id")));
+    }
     json_decref(entries);
     return owners;
 }
@@ -99,11 +120,27 @@ static void write_group(FILE *out)
 /* smbpasswd(5): no LAN Manager hash, and a password that does not expire. */
 static void write_smbpasswd(FILE *out)
 {
-    rows_for_each (user, replica_table("users"))
-        fprintf(out, "%s:%ld:XXXXXXXXXXXXXXXXXXXXXXXXXXXXXXXX:%s:[UX         ]:LCT-00000001:\n",
-                row_text(user, "name"), row_number(user, "uid"), row_text(user, "nt_hash"));
+    json_t *locked = rows_index(replica_table("lockouts"), "name");
+
+    rows_for_each (user, replica_table("users")) {
+        char flags[sizeof "UXDL"];
+
+        snprintf(flags, sizeof flags, "UX%s%s", row_flag(user, "disabled") ? "D" : "",
+                 json_object_get(locked, row_text(user, "name")) ? "L" : "");
+        fprintf(out, "%s:%ld:XXXXXXXXXXXXXXXXXXXXXXXXXXXXXXXX:%s:[%-11s]:LCT-00000001:\n",
+                row_text(user, "name"), row_number(user, "uid"), row_text(user, "nt_hash"), flags);
+    }
+    json_decref(locked);
 }
 
+static bool is_hidden(const char *path, const json_t *entry)
+{
+    const char *name = row_text(entry, "name");
+
+    return strcmp(path, GROUP) == 0 && yields(name) && rows_find(replica_table("groups"), "name", name);
+}
+
+/* Of two lines with one name, the first counts. */
 static void rewrite(const char *path, unsigned mode, const json_t *kept, void (*write_ours)(FILE *out))
 {
     char *text;
@@ -111,8 +148,12 @@ static void rewrite(const char *path, unsigned mode, const json_t *kept, void (*
     FILE *out = open_memstream(&text, &size);
 
     rows_for_each (entry, kept)
-        fprintf(out, "%s\n", row_text(entry, "line"));
+        if (!is_hidden(path, entry))
+            fprintf(out, "%s\n", row_text(entry, "line"));
     write_ours(out);
+    rows_for_each (entry, kept)
+        if (is_hidden(path, entry))
+            fprintf(out, "%s\n", row_text(entry, "line"));
     fclose(out);
     render_text(path, text, mode);
     free(text);
@@ -129,6 +170,33 @@ static void rewrite_system_file(const char *path, void (*write_ours)(FILE *out))
     json_decref(kept);
 }
 
+static void mark_disabled_users(void)
+{
+    json_t *uids = json_object();
+
+    directory_make(DISABLED_USERS_DIRECTORY, 0755);
+
+    DIR *directory = opendir(DISABLED_USERS_DIRECTORY);
+
+    rows_for_each (user, replica_table("users")) {
+        if (!row_flag(user, "disabled"))
+            continue;
+
+        char *uid = value_text(json_object_get(user, "uid"));
+
+        if (!directory || (mknodat(dirfd(directory), uid, S_IFREG | 0644, 0) && errno != EEXIST))
+            log_error("user \"%s\" cannot be disabled for NFS: %m", row_text(user, "name"));
+        json_object_set_new(uids, uid, json_true());
+        free(uid);
+    }
+    for (const struct dirent *entry; directory && (entry = readdir(directory));)
+        if (entry->d_name[0] != '.' && !json_object_get(uids, entry->d_name))
+            unlinkat(dirfd(directory), entry->d_name, 0);
+    if (directory)
+        closedir(directory);
+    json_decref(uids);
+}
+
 void users_reconcile(void)
 {
     static uint64_t rendered;
@@ -143,4 +211,5 @@ void users_reconcile(void)
     if (locked)
         ulckpwdf();
     rewrite(SMBPASSWD_FILE, 0600, NULL, write_smbpasswd);
+    mark_disabled_users();
 }

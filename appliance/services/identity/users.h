@@ -9,8 +9,8 @@
 
 void users_reconcile(void);
 
-/* A new list of the users or groups that this head's operating system has of its own: "name" and "id". It
- * needs no lock. */
+/* A new list of the users or groups that this head's operating system has of its own: "name" and "id". A name
+ * that ours may take too, as "staff", is null. It needs no lock. */
 json_t *users_of_system(enum id_kind kind);
 
 /* A new object: each group's name -> the list of its members' names. */

@@ -12,7 +12,6 @@
 #include "appliance/config/text.h"
 #include "base/macros.h"
 #include "base/text.h"
-#include "lib/client_notes.h"
 
 /* An NFS client may claim any number of uids, and every report would carry them. */
 enum { USERS_MAX = 256 };
@@ -106,32 +105,39 @@ json_t *client_notes_read(const char *address, const json_t *connected)
     return notes;
 }
 
-static void end_sessions_at(const char *address, const json_t *users, pid_t group)
+static void end_session(int directory, const char *name, client_note_test *must_end, const json_t *context,
+                        pid_t group)
 {
-    char path[PATH_MAX];
-    DIR *directory = opendir(directory_of(address, path));
+    char words[NAME_MAX + 1];
+    char target[PATH_MAX] = "";
 
-    for (const struct dirent *entry; directory && (entry = readdir(directory));) {
-        const char *process =
-            begins(entry->d_name, "smb ") ? strchr(entry->d_name + strlen("smb "), ' ') : NULL;
-        pid_t smbd = process ? (pid_t)strtol(process, NULL, 10) : 0;
-        char target[PATH_MAX] = "";
+    if (!begins(name, "smb ") || readlinkat(directory, name, target, sizeof target - 1) <= 0)
+        return;
+    snprintf(words, sizeof words, "%s", name + strlen("smb "));
 
-        if (smbd > 0 && readlinkat(dirfd(directory), entry->d_name, target, sizeof target - 1) > 0 &&
-            strchr(target, '/') && json_object_get(users, strchr(target, '/') + 1) && getpgid(smbd) == group)
-            kill(smbd, SIGTERM);
-    }
-    if (directory)
-        closedir(directory);
+    char *process = words;
+    char *user = target;
+    struct client_note note = {.client = strsep(&process, " "), .share = strsep(&user, "/")};
+
+    note.user = user;
+    note.process = process ? (pid_t)strtol(process, NULL, 10) : 0;
+    if (note.process > 0 && note.user && must_end(&note, context) && getpgid(note.process) == group)
+        kill(note.process, SIGTERM);
 }
 
-void client_notes_end_sessions(const json_t *users, pid_t group)
+void client_notes_end_sessions(client_note_test *must_end, const json_t *context, pid_t group)
 {
-    DIR *addresses = json_object_size(users) ? opendir(CLIENT_NOTES_DIRECTORY) : NULL;
+    DIR *addresses = json_object_size(context) ? opendir(CLIENT_NOTES_DIRECTORY) : NULL;
+    char path[PATH_MAX];
 
-    for (const struct dirent *entry; addresses && (entry = readdir(addresses));)
-        if (entry->d_name[0] != '.')
-            end_sessions_at(entry->d_name, users, group);
+    for (const struct dirent *address; addresses && (address = readdir(addresses));) {
+        DIR *notes = address->d_name[0] != '.' ? opendir(directory_of(address->d_name, path)) : NULL;
+
+        for (const struct dirent *note; notes && (note = readdir(notes));)
+            end_session(dirfd(notes), note->d_name, must_end, context, group);
+        if (notes)
+            closedir(notes);
+    }
     if (addresses)
         closedir(addresses);
 }

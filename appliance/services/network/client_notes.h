@@ -2,6 +2,7 @@
 #pragma once
 
 #include "appliance/config/rows.h"
+#include "lib/client_notes.h"
 
 /* Makes the place for an address's notes. */
 void client_notes_prepare(const char *address);
@@ -13,6 +14,9 @@ uint64_t client_notes_fingerprint(const char *address);
  * are those that have a connection. Notes that no longer hold are removed. */
 json_t *client_notes_read(const char *address, const json_t *connected);
 
-/* Ends each smbd that serves a user who is a key of `users`. A note may outlive its process, so only those in
- * smbd's process `group` count. */
-void client_notes_end_sessions(const json_t *users, pid_t group);
+typedef bool client_note_test(const struct client_note *note, const json_t *context);
+
+/* Ends each smbd that has left a note for which `must_end` holds. It is given the note's client, share and
+ * user. A note may outlive its process, so only those in smbd's process `group` count. With an
+ * empty object as its `context`, nothing is tested. */
+void client_notes_end_sessions(client_note_test *must_end, const json_t *context, pid_t group);

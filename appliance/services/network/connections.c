@@ -6,6 +6,8 @@
 #include "appliance/config/text.h"
 #include "appliance/services/network/client_notes.h"
 #include "appliance/services/network/network.h"
+#include "appliance/services/network/steering.h"
+#include "appliance/services/supervision/process.h"
 #include "appliance/services/supervision/timer.h"
 
 /* Where copies of SYNs do not get through, the other heads know of a connection only from this list. */
@@ -96,6 +98,28 @@ void connections_watch(struct connections *connections, const char *address, pid
     for (size_t i = 0; i < CONNECTION_NAMESPACES; i++)
         json_array_extend(connections->list, connections->namespaces[i].list);
     add_users_and_shares(connections->list, address);
+}
+
+void connections_end_blocked(struct connections *connections, pid_t nfs_server)
+{
+    static struct process ss = {.name = "ss"};
+
+    if (!json_object_size(steering_blocked()) || ss.pid || !timer_due(&connections->end_at, SECOND))
+        return;
+    rows_for_each (connection, connections->namespaces[NAMESPACE_OF_NFS].list) {
+        const char *client = json_string_value(json_array_get(connection, CONNECTION_CLIENT));
+
+        if (!json_object_get(steering_blocked(), client))
+            continue;
+
+        char *network = text_format("--net=/proc/%d/ns/net", nfs_server);
+
+        process_ignore_result(&ss);
+        process_run_once(&ss, COMMAND("nsenter", network, "ss", "--kill", "--tcp", "--numeric", "--no-header",
+                                      "dst", client));
+        free(network);
+        return;
+    }
 }
 
 void connections_look_afresh(struct connections *connections)

@@ -6,7 +6,7 @@
 
 #include "appliance/config/rows.h"
 
-enum { CONNECTION_NAMESPACES = 2 }; /* the head's own, and the NFS server's */
+enum { NAMESPACE_OF_HEAD, NAMESPACE_OF_NFS, CONNECTION_NAMESPACES };
 
 enum connection_field {
     CONNECTION_PORT,
@@ -29,10 +29,14 @@ struct connections {
     uint64_t notes_fingerprint;
     uint64_t check_at;
     uint64_t list_at;
+    uint64_t end_at;
 };
 
 /* Keeps the list up to date. `nfs_server` is 0 if there is none. */
 void connections_watch(struct connections *connections, const char *address, pid_t nfs_server);
+
+/* Ends the NFS server's connections to blocked clients, from whom it will never hear again. */
+void connections_end_blocked(struct connections *connections, pid_t nfs_server);
 
 /* For when the address has come: a new NFS server's fingerprint may equal the last one's. */
 void connections_look_afresh(struct connections *connections);

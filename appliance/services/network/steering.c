@@ -24,9 +24,13 @@ static struct {
     struct part ctdb_peers;
     struct part copies;
     int64_t copies_generation;
+    struct part blocks;
+    json_t *blocks_table; /* as the rules have it */
+    json_t *blocked;
 } steering = {.install = {.name = "lernas-steer", .urgent = true},
               .ctdb_peers.nft = {.name = "nft", .urgent = true},
-              .copies.nft = {.name = "nft", .urgent = true}};
+              .copies.nft = {.name = "nft", .urgent = true},
+              .blocks.nft = {.name = "nft", .urgent = true}};
 
 bool steering_ready(void)
 {
@@ -68,6 +72,39 @@ bool steering_admit_to_ctdb(const json_t *addresses)
 
     free(list);
     return apply(&steering.ctdb_peers, commands);
+}
+
+static json_t *address_of(json_t *block)
+{
+    return json_incref(json_object_get(block, "address"));
+}
+
+bool steering_block_clients(void)
+{
+    json_t *table = replica_table("blocked_clients");
+
+    if (!steering.installed || table == steering.blocks_table)
+        return steering.installed;
+
+    json_t *addresses = rows_map(table, address_of);
+    char *list = value_text(addresses);
+    bool applied =
+        apply(&steering.blocks,
+              *list ? text_format("flush set ip lernas blocked; add element ip lernas blocked { %s }", list)
+                    : text_format("flush set ip lernas blocked"));
+
+    free(list);
+    json_decref(addresses);
+    if (applied) {
+        value_replace(&steering.blocks_table, json_incref(table));
+        value_replace(&steering.blocked, rows_index(table, "address"));
+    }
+    return applied;
+}
+
+json_t *steering_blocked(void)
+{
+    return steering.blocked;
 }
 
 /* Only to heads on this one's own networks: a router would tell the client that its SYN has expired. */

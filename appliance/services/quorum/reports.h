@@ -14,6 +14,7 @@
  *   disk_troubles each disk that is slow for this head, or out of its reach: filesystem, number, trouble
  *   config_copies filesystem's id -> the generation that this head has put on its volume (config_copies.h)
  *   mended        the files in its state directory that were damaged, and have been replaced
+ *   admission     it heeds export rules, blocks and disabled users, which the first release does not
  *   boot_disk_filling, alert_problems, shutting_down
  *   counters      lernasd's
  *   role_counters filesystem -> lernasd's "reads_under_lock" and "shadow_nodes", where either is not 0
@@ -42,6 +43,7 @@ enum broadcast_kind {
     BROADCAST_ALERT,
     BROADCAST_MISSED,
     BROADCAST_SHUTDOWN,
+    BROADCAST_LOGIN,
     BROADCAST_KINDS
 };
 

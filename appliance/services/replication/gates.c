@@ -68,7 +68,7 @@ json_t *gates_annotate(const json_t *settings, const json_t *shares)
         json_t *ids = share_is_restricted(share) ? admitted_to(&people, share) : NULL;
         json_t *copy = json_copy(share);
 
-        json_object_set_new(copy, "admitted", rows_map(ids, unix_sid));
+        json_object_set_new(copy, "valid_users", rows_map(ids, unix_sid));
         json_array_append_new(annotated, copy);
         json_decref(ids);
     }

@@ -4,6 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "appliance/config/admission.h"
 #include "appliance/config/files.h"
 #include "appliance/config/paths.h"
 #include "appliance/config/people.h"
@@ -39,11 +40,13 @@ static bool is_served(const json_t *share)
 
 static json_t *served_shares(void)
 {
+    json_t *all = admission_of_shares(rendered.settings);
     json_t *shares = json_array();
 
-    rows_for_each (share, replica_table("shares"))
+    rows_for_each (share, all)
         if (is_served(share))
             json_array_append(shares, share);
+    json_decref(all);
     value_replace(&shares, gates_annotate(rendered.settings, shares));
     return shares;
 }

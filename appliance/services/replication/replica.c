@@ -373,6 +373,13 @@ int replica_propose(struct config *config)
     return outcome;
 }
 
+static bool record(struct config *config, const char *what, struct refusal *refusal)
+{
+    if (what)
+        return history_record(config, row_text(replica_head(replica.self), "name"), what, refusal);
+    return config_run(config, "UPDATE cluster SET generation = generation + 1", NULL, refusal);
+}
+
 bool replica_amend(const char *sql, const json_t *values, const char *what)
 {
     if (!replica.ledger || !ledger_current(replica.ledger) || replica.outcome)
@@ -380,8 +387,7 @@ bool replica_amend(const char *sql, const json_t *values, const char *what)
 
     struct config *config = replica_copy();
     struct refusal refusal;
-    bool offered = config_run(config, sql, values, &refusal) &&
-                   history_record(config, row_text(replica_head(replica.self), "name"), what, &refusal) &&
+    bool offered = config_run(config, sql, values, &refusal) && record(config, what, &refusal) &&
                    !offer(config, &replica.own_outcome);
 
     config_close(config);

@@ -58,7 +58,7 @@ const char *replica_obstacle(void);
 int replica_propose(struct config *config);
 
 /* Proposes a change in this head's name, and does not wait. False if it cannot just now. The caller asks
- * again until the configuration shows the change. */
+ * again until the configuration shows the change. Without `what`, it stays out of the history. */
 bool replica_amend(const char *sql, const json_t *values, const char *what);
 
 /* The ledger uses the witness from the next replica_attach on. */

@@ -8,14 +8,17 @@
 #include <unistd.h>
 
 #include "appliance/config/files.h"
+#include "appliance/config/networks.h"
 #include "appliance/config/people.h"
 #include "appliance/config/text.h"
 #include "appliance/services/network/client_notes.h"
+#include "appliance/services/network/steering.h"
 #include "appliance/services/quorum/quorum.h"
 #include "appliance/services/quorum/reports.h"
 #include "appliance/services/replication/render.h"
 #include "appliance/services/replication/replica.h"
 #include "appliance/services/smb/ctdb.h"
+#include "appliance/services/smb/lockout.h"
 #include "appliance/services/supervision/event_loop.h"
 #include "appliance/services/supervision/process.h"
 #include "appliance/services/supervision/timer.h"
@@ -27,19 +30,26 @@
 
 enum { SMB_PORT = 445 };
 
+static void on_output(struct process *smbd, const char *line)
+{
+    (void)smbd;
+    lockout_read_log(line);
+}
+
 static struct {
     struct process smbd;
     struct process control;
     uint64_t rendered;
     json_t *shares; /* as they were last rendered */
     json_t *users;
-    json_t *closing; /* names of shares whose clients are to be disconnected */
+    json_t *blocked;
+    json_t *closing; /* the shares whose clients are to be disconnected */
     bool must_reload;
     bool has_run;
     bool listening;
     uint64_t well_at;
     uint64_t listen_by;
-} smb = {.smbd.name = "smbd", .control.name = "smbcontrol"};
+} smb = {.smbd = {.name = "smbd", .on_output = on_output}, .control.name = "smbcontrol"};
 
 static void prepare_directories(void)
 {
@@ -50,21 +60,13 @@ static void prepare_directories(void)
         directory_make(directories[i], 0755);
 }
 
-static bool lacks_any(const json_t *list, const json_t *of)
-{
-    rows_for_each (item, of)
-        if (!list_has(list, json_string_value(item)))
-            return true;
-    return false;
-}
-
 /* The gate binds each new open at once. A handle that is open keeps its rights. */
 static bool admits_fewer(const json_t *old, const json_t *share)
 {
     return share_is_restricted(share) &&
            (!share_is_restricted(old) ||
-            lacks_any(json_object_get(share, "admitted"), json_object_get(old, "admitted")) ||
-            lacks_any(json_object_get(share, "writers"), json_object_get(old, "writers")));
+            !list_has_all(json_object_get(share, "valid_users"), json_object_get(old, "valid_users")) ||
+            !list_has_all(json_object_get(share, "writers"), json_object_get(old, "writers")));
 }
 
 /* smbd settles a client's rights when it connects to a share, so a change to them takes a new connection. */
@@ -81,10 +83,29 @@ static bool access_differs(const json_t *old, const json_t *share)
 
 static bool has_lost_rights(const json_t *old, const json_t *user)
 {
-    rows_for_each (group, json_object_get(old, "groups"))
-        if (!list_has(json_object_get(user, "groups"), json_string_value(group)))
-            return true;
-    return row_number(user, "uid") != row_number(old, "uid");
+    return !list_has_all(json_object_get(user, "groups"), json_object_get(old, "groups")) ||
+           row_number(user, "uid") != row_number(old, "uid") ||
+           (row_flag(user, "disabled") && !row_flag(old, "disabled"));
+}
+
+static bool is_of_user(const struct client_note *note, const json_t *users)
+{
+    return json_object_get(users, note->user);
+}
+
+static bool is_of_client(const struct client_note *note, const json_t *clients)
+{
+    return json_object_get(clients, note->client);
+}
+
+static bool is_in_share(const struct client_note *note, const json_t *share)
+{
+    return row_is(share, "name", note->share);
+}
+
+static bool is_not_admitted(const struct client_note *note, const json_t *shares)
+{
+    return !networks_admit(json_object_get(json_object_get(shares, note->share), "admitted"), note->client);
 }
 
 /* smbd settles who a user is at the login. */
@@ -96,7 +117,7 @@ static void end_stale_sessions(void)
     rows_for_each (old, smb.users)
         if (has_lost_rights(old, json_object_get(users, row_text(old, "name"))))
             json_object_set_new(losers, row_text(old, "name"), json_true());
-    client_notes_end_sessions(losers, smb.smbd.pid);
+    client_notes_end_sessions(is_of_user, losers, smb.smbd.pid);
     value_replace(&smb.users, json_incref(replica_table("users")));
     json_decref(losers);
     json_decref(users);
@@ -113,15 +134,27 @@ static void configure(void)
     }
     rows_for_each (old, smb.shares)
         if (access_differs(old, json_object_get(by_name, row_text(old, "name"))))
-            json_array_append(smb.closing, json_object_get(old, "name"));
-    json_decref(by_name);
+            json_array_append(smb.closing, old);
     value_replace(&smb.shares, json_incref(shares));
     end_stale_sessions();
     if (render_file("smb.conf", "/etc/samba/smb.conf",
-                    json_pack("{s:b}", "smb1", row_flag(replica_table("cluster"), "smb1")))) {
+                    json_pack("{s:b, s:b}", "smb1", row_flag(replica_table("cluster"), "smb1"), "lockout",
+                              row_number(replica_table("cluster"), "lockout_attempts") > 0))) {
         process_stop(&smb.control, 0);
         smb.must_reload = true;
+        /* A host's name may have moved to another address, which is no reason to disturb the others. */
+        client_notes_end_sessions(is_not_admitted, by_name, smb.smbd.pid);
     }
+    json_decref(by_name);
+}
+
+/* They would keep their files open. This waits for the packet rules, or the client would be back at once. */
+static void end_blocked_sessions(void)
+{
+    if (smb.blocked == steering_blocked())
+        return;
+    value_replace(&smb.blocked, json_incref(steering_blocked()));
+    client_notes_end_sessions(is_of_client, smb.blocked, smb.smbd.pid);
 }
 
 /* smbd starts samba-dcerpcd outside its own process group. The pid is taken from the lock on the pid file,
@@ -168,13 +201,17 @@ static bool smbd_answers(void)
 
 static void pass_on_changes(void)
 {
-    const char *closing = json_string_value(json_array_get(smb.closing, 0));
+    const json_t *closing = json_array_get(smb.closing, 0);
 
     if (smb.must_reload)
         smb.must_reload = !process_run_once(&smb.control, COMMAND("smbcontrol", "smbd", "reload-config"));
     if (smb.must_reload || !closing)
         return;
-    if (process_run_once(&smb.control, COMMAND("smbcontrol", "--", "smbd", "close-share", closing))) {
+    if (process_run_once(&smb.control,
+                         COMMAND("smbcontrol", "--", "smbd", "close-share", row_text(closing, "name")))) {
+        /* To smbd, a home that is reached under its user's name is a share of its own. */
+        if (row_flag(closing, "homes"))
+            client_notes_end_sessions(is_in_share, closing, smb.smbd.pid);
         json_array_remove(smb.closing, 0);
         event_loop_run_within(0);
     }
@@ -217,6 +254,7 @@ void smb_reconcile(bool in_quorum, bool can_serve)
     }
     if (render_changed(&smb.rendered))
         configure();
+    end_blocked_sessions();
     keep_smbd();
 }
 
