@@ -6,6 +6,8 @@ import re
 import subprocess
 from pathlib import Path
 
+import pytest
+
 from harness import REPOSITORY
 from harness.visitor import Visitor
 
@@ -18,10 +20,34 @@ def broken(name, today):
     return [line for line in (PINNED / name).read_text().splitlines() if not is_kept(line, today)]
 
 
+def parts_of(line):
+    """What names the command or route, the named arguments that it needs, and those that it may have."""
+    needed, _, optional = line.partition(":")
+    named = re.compile(r" (--\S+ \S+|\S+=\S+)")
+    return named.sub("", needed), set(named.findall(needed)), set(optional.split())
+
+
 def is_kept(promise, today):
-    """Before the colon is what a caller must give, and after it what it may."""
-    needed, _, optional = promise.partition(":")
-    return any(line.startswith(needed + ":") and set(optional.split()) <= set(line.split()) for line in today)
+    """Before the colon is what a caller must give, and after it what it may. What was needed may become
+    optional: a route's argument then keeps its type, and a command's flag its name."""
+    name, needed, optional = parts_of(promise)
+    return any(name == name_now and needed_now <= needed
+               and optional | {argument.split()[0] for argument in needed - needed_now} <= optional_now
+               for name_now, needed_now, optional_now in map(parts_of, today))
+
+
+@pytest.mark.parametrize("promise, today, kept", [
+    ("lernas a NAME --b TIME: --b --c", "lernas a NAME: --b --c --d", True),
+    ("lernas a NAME --b TIME: --b --c", "lernas a NAME: --c", False),
+    ("lernas a NAME --b TIME: --b --c", "lernas a NAME --b SIZE: --b --c", False),
+    ("lernas a NAME --b TIME: --b --c", "lernas a NAME --b TIME --c TIME: --b --c", False),
+    ("lernas a NAME --b TIME: --b --c", "lernas a --b TIME: --b --c", False),
+    ("POST /a b=text: c=size", "POST /a: b=text c=size", True),
+    ("POST /a b=text: c=size", "POST /a: b=number c=size", False),
+    ("POST /a b=text: c=size", "POST /a b=text c=size:", False),
+    ("POST /a b=text: c=size", "POST /a b=text:", False)])
+def test_a_promise_is_kept_only_if_every_old_call_still_works(promise, today, kept):
+    assert is_kept(promise, [today]) == kept
 
 
 def lernas(*words):
