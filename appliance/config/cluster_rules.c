@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "appliance/config/names.h"
+#include "appliance/config/zone.h"
 #include "base/ids.h"
 #include "base/macros.h"
 
@@ -22,6 +23,17 @@ static bool check_address(const struct check *check)
     if (first == 0 || first == IN_LOOPBACKNET || first >= 224)
         return refuse(check->refusal, "address", "%s is not an address that other machines can reach", text);
     return check_unique(check, "address", "address");
+}
+
+/* A head whose tzdata is too old for the cluster's zone can still change other settings. */
+static bool check_time_zone(const struct check *check)
+{
+    const char *zone = row_text(check->row, "time_zone");
+
+    return json_equal(json_object_get(check->row, "time_zone"), check_former(check, "time_zone")) ||
+           zone_exists(zone) ||
+           refuse(check->refusal, "time-zone",
+                  "\"%.80s\" is not a time zone; name one as Europe/Berlin, America/New_York or UTC", zone);
 }
 
 bool check_cluster(const struct check *check)
@@ -45,7 +57,7 @@ bool check_cluster(const struct check *check)
             text_has_control(json_string_value(pattern)))
             return refuse(check->refusal, "disk-patterns", "\"%s\" is not an absolute path without commas",
                           json_string_value(pattern));
-    return check_plain_name(check, "cluster", "name", NETBIOS_NAME_MAX) &&
+    return check_plain_name(check, "cluster", "name", NETBIOS_NAME_MAX) && check_time_zone(check) &&
            check_length(check, "disk_patterns", "disk-patterns", PATTERN_MAX) &&
            check_networks(check, "share_networks", "share-networks");
 }

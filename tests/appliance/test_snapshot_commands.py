@@ -1,4 +1,7 @@
 """Snapshots, their schedules, and clones, as an administrator commands them."""
+from datetime import datetime, time, timedelta, timezone
+from zoneinfo import ZoneInfo
+
 import pytest
 
 from appliance.asking import ask, fresh, names, refusal
@@ -81,6 +84,77 @@ def test_a_snapshot_of_every_share_is_in_each(admin, share):
     for each in taken:
         admin.lernas("snapshot", "delete", each, name)
     assert taken == names(admin, "share") and snapshots(admin, share) == []
+
+
+def schedule(lab, name):
+    return next(row for row in ask(lab, "schedule", "list") if row["name"] == name)
+
+
+@pytest.fixture
+def in_kathmandu(admin):
+    admin.lernas("cluster", "set", "--time-zone", "Asia/Kathmandu")
+    yield ZoneInfo("Asia/Kathmandu")
+    admin.lernas("cluster", "set", "--time-zone", "UTC")
+
+
+def test_a_schedule_runs_at_its_time_of_day_in_the_clusters_zone(admin, share, in_kathmandu):
+    name = fresh("nightly")
+    later = datetime.now(in_kathmandu) + timedelta(hours=5)
+    said = admin.lernas("schedule", "create", name, "--share", share, "--at", f"{later:%I%p}", "--daily", 30,
+                        "--monthly", 12).stdout
+    assert f"every day at {later:%H}:00 (Asia/Kathmandu), and keeps 30 daily, 12 monthly" in said
+    last = datetime.fromisoformat(wait_until(lambda: schedule(admin, name)["last_run"], "it has run"))
+    taken, = ask(admin, "snapshot", "list", share)
+    assert datetime.fromisoformat(taken["created"]) == last and taken["name"].endswith("+0545")
+    assert schedule(admin, name)["next_run"] == datetime.combine(later, time(later.hour),
+                                                                 in_kathmandu).isoformat()
+    assert admin.smb("head2", share=share).listdir(f"/.snapshots/{taken['name']}") == []
+
+    admin.lernas("schedule", "set", name, "--hourly", 24)
+    assert schedule(admin, name)["seconds_every"] == 3600
+    exported = admin.lernas("config", "export").stdout
+    admin.lernas("schedule", "delete", name)
+    admin.lernas("config", "import", "-", input=exported)
+    assert schedule(admin, name)["keeps"] == "24 hourly, 30 daily, 12 monthly"
+    admin.lernas("schedule", "delete", name)
+
+
+def test_a_schedule_without_a_time_of_day_stays_in_utc(admin, share, in_kathmandu):
+    name = fresh("plain")
+    admin.lernas("schedule", "create", name, "--share", share, "--every", "1d", "--offset", "2h", "--keep", 3)
+    assert datetime.fromisoformat(schedule(admin, name)["next_run"]).astimezone(timezone.utc).hour == 2
+    admin.lernas("schedule", "set", name, "--monthly", 2, "--at", "02:00")
+    assert schedule(admin, name)["next_run"].endswith("T02:00:00+05:45")
+    assert schedule(admin, name)["keeps"] == "the last 3, 2 monthly"
+    admin.lernas("schedule", "delete", name)
+
+
+def test_a_dry_run_counts_what_a_policy_then_deletes(admin, share):
+    name = fresh("policy")
+    later = datetime.now(timezone.utc) + timedelta(hours=5)
+    for day in range(1, 6):
+        admin.lernas("snapshot", "create", share, f"{name}-2020-01-0{day}-000000")
+    first, *_, newest = snapshots(admin, share)
+    admin.lernas("schedule", "create", name, "--share", share, "--at", f"{later:%H:%M}", "--keep", 5)
+    change = "schedule", "set", name, "--keep", 1, "--daily", 30
+    assert [each["count"] for each in ask(admin, *change, "--dry-run")["effects"]] == [3]
+    admin.lernas(*change)
+    wait_until(lambda: snapshots(admin, share) == [first, newest], "the day's first and the newest stay")
+    admin.lernas("schedule", "delete", name)
+
+
+def test_a_schedule_that_makes_no_sense_is_refused_with_the_reason(admin):
+    for options, reason in [("--at 25:00 --keep 1", "time of day"), ("--day 32 --keep 1", "weekday"),
+                            ("--every 1d --day sunday --keep 1", "needs weekly"),
+                            ("--daily 7 --day 15", "needs monthly"), ("--every 1d --hourly 24", "too long"),
+                            ("--every 5h --at 02:00 --keep 1", "divide a day"),
+                            ("--daily 7 --offset 2h", "use --at"), ("--hourly 1000 --daily 1", "in all")]:
+        assert reason in refusal(admin, "schedule", "create", "never", *options.split()), options
+    for options, lacking in ("--keep 3", "--every"), ("--every 1d", "--keep"), ("--at 02:00", "--keep"):
+        result = admin.lernas("schedule", "create", "never", *options.split(), check=False)
+        assert result.returncode == 2 and f"needs {lacking}" in result.stderr
+    assert "never" not in names(admin, "schedule")
+    assert "not a time zone" in refusal(admin, "cluster", "set", "--time-zone", "Europe/Atlantis")
 
 
 @pytest.mark.full

@@ -8,6 +8,7 @@
 #include "appliance/admin/events/traffic.h"
 #include "appliance/config/retention.h"
 #include "appliance/config/text.h"
+#include "appliance/config/zone.h"
 #include "appliance/services/replication/replica.h"
 #include "appliance/services/storage/daemon.h"
 #include "appliance/services/storage/requests.h"
@@ -23,8 +24,9 @@ enum { STATUS_LAG_SECONDS = 5 };
 
 static struct {
     struct lernas *session;
-    json_t *settings; /* those of this round, which a change meanwhile must not free */
-    json_t *tasks;    /* name -> {"row": as it was last run, "next": when to look again, "failed"} */
+    json_t *settings;  /* those of this round, which a change meanwhile must not free */
+    json_t *schedules; /* those of the settings, in their time zone */
+    json_t *tasks;     /* name -> {"row": as it was last run, "next": when to look again, "failed"} */
     struct refusal refusal;
 } scheduler;
 
@@ -103,9 +105,15 @@ static bool prune_snapshots(const json_t *schedule, const char *filesystem, cons
 /* Old snapshots go even if no new one could be taken: they may be what fills the filesystem. */
 static int64_t run_schedule(const json_t *schedule, const char *filesystem)
 {
-    int64_t next = retention_period(schedule, time(NULL)) + row_number(schedule, "every");
+    int64_t next = retention_period(schedule, time(NULL)).end;
+    const char *zone = row_text(schedule, "time_zone");
     bool done = take_snapshot(schedule, filesystem);
 
+    /* By UTC's calendar, the wrong ones might go. */
+    if (*zone && !zone_exists(zone)) {
+        refusal_fill(&scheduler.refusal, NULL, "this head lacks time zone %s; update its tzdata", zone);
+        return 0;
+    }
     rows_for_each (share, json_object_get(scheduler.settings, "shares"))
         if (covers(schedule, filesystem, share))
             done &= prune_snapshots(schedule, filesystem, share);
@@ -228,7 +236,7 @@ static void run_due_tasks(json_t *row)
     const char *filesystem = row_text(row, "name");
     const json_t *shares = json_object_get(scheduler.settings, "shares");
 
-    rows_for_each (schedule, json_object_get(scheduler.settings, "schedules"))
+    rows_for_each (schedule, scheduler.schedules)
         run_if_due("the snapshot schedule", "name", schedule, filesystem, run_schedule);
     rows_for_each (policy, json_object_get(scheduler.settings, "tier_policies"))
         if (covers(policy, filesystem, rows_find(shares, "name", row_text(policy, "share"))))
@@ -239,6 +247,14 @@ static void run_due_tasks(json_t *row)
     run_if_due("the scrubbing of", "volume", row, filesystem, run_scrub);
 }
 
+static void take_up_settings(void)
+{
+    value_replace(&scheduler.settings, json_incref(replica_settings()));
+    value_replace(&scheduler.schedules, json_array());
+    rows_for_each (schedule, replica_table("schedules"))
+        json_array_append_new(scheduler.schedules, retention_in_zone(schedule, replica_table("cluster")));
+}
+
 static void *work(void *unused)
 {
     uint64_t due = 0;
@@ -247,7 +263,8 @@ static void *work(void *unused)
     for (;;) {
         while (!timer_due(&due, SECOND / 2))
             event_loop_await(UINT64_MAX);
-        value_replace(&scheduler.settings, json_incref(replica_settings()));
+        if (scheduler.settings != replica_settings())
+            take_up_settings();
         rows_for_each (filesystem, json_object_get(scheduler.settings, "filesystems"))
             run_due_tasks(filesystem);
     }
