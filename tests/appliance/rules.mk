@@ -1,7 +1,7 @@
 TEST_PACKAGES += smbclient man-db rsync
 
 APPLIANCE_TEST_LINK := $(ADMIN_CLIENT) $(ADMIN_CLIENT_LIBS) -lsqlite3
-$(foreach name,text template config operations calendar retention, \
+$(foreach name,text template config operations calendar retention domain_rules, \
 	$(eval $(call unit_test,appliance/$(name)_test,$(APPLIANCE_TEST_LINK))))
 $(eval $(call unit_test,appliance/admission_test,$(APPLIANCE_TEST_LINK)))
 $(eval $(call unit_test,appliance/spreadsheet_test, \

@@ -1,8 +1,10 @@
 """A cluster in an Active Directory domain: one identity for SMB and NFS, on every head."""
 import json
+import re
 
 import pytest
 
+from appliance.asking import ask, process_of
 from harness import wait_until
 from nfs import v4
 from nfs.controller import DOMAIN, PASSWORD, WORKGROUP, Controller
@@ -277,3 +279,176 @@ def test_a_kerberos_client_keeps_its_lock_and_its_name_through_a_power_off(lab, 
     client.run(f"touch /tmp/enough-{version}")
     job.result()
     assert owner_of(lab, "after") == joined.ids["ann"]
+
+
+# ---- The computer's password ----
+
+def change_password(lab, **how):
+    return lab.lernas("domain", "change-password", **how)
+
+
+def make_directory(lab, run, user, head, path):
+    """Over SMB, with a ticket. `run` is one of the controller's ways to run a command."""
+    run(user, "smbclient", f"//lab.{DOMAIN}/{lab.share}", "--ip-address", head.vip, "--no-pass",
+        "--use-kerberos=required", "--configfile=/dev/null", "-c", f"mkdir {path}")
+    return lab.nfs(head).stat(path).uid
+
+
+def accepted_everywhere(lab):
+    return all(lab.lernas("domain", "check", head=head, check=False).returncode == 0 for head in lab.heads)
+
+
+def events(lab):
+    return "\n".join(row["event"] for row in ask(lab, "event", "list"))
+
+
+def test_a_new_password_disturbs_nobody_and_old_tickets_stay_good(lab, directory, joined):
+    def servers():
+        return [process_of(lab, head, name) for head in lab.heads for name in ("smbd", "winbindd")]
+
+    make_directory(lab, joined.with_ticket, "bob", lab.heads[0], f"{directory}/first")
+    lab.clients.append(windows := Windows(lab, lab.heads[1], user=f"ann@{DOMAIN}", password=PASSWORD))
+    version, running = joined.key_version("LAB"), servers()
+    with windows.open(f"{directory}/open", ALL) as file:
+        assert "computer's password" in change_password(lab, head=lab.heads[1]).stdout
+        change_password(lab, head=lab.heads[2])
+        assert file.owner()
+    assert joined.key_version("LAB") == version + 2 and servers() == running and accepted_everywhere(lab)
+    for head in lab.heads:
+        assert make_directory(lab, joined.as_user, "bob", head, f"{directory}/b{head}") == joined.ids["bob"]
+        owner = make_directory(lab, joined.with_ticket, "ann", head, f"{directory}/a{head}")
+        assert owner == joined.ids["ann"]
+        smb(lab, head, "bob").write_file(f"{directory}/{head}", b"")
+    assert domains(lab)[0]["state"] == "good" and domains(lab)[0]["password_changed"] in events(lab)
+
+
+def test_nfs_takes_tickets_from_before_and_after_a_new_password(lab, joined, client):
+    client.run(client.as_user("ann", f"kvno nfs/{client.host}", 5011))
+    change_password(lab)
+    point = client.mount(f"{client.host}:/vault", "nfs", "vers=4.2,sec=krb5p")
+    client.run(f"setpriv --reuid=5011 --regid=5011 --clear-groups touch {point}/old")
+    client.run(client.as_user("bob", f"touch {point}/new", 5012))
+    assert [owner_of(lab, name) for name in ("old", "new")] == [joined.ids["ann"], joined.ids["bob"]]
+
+
+def test_a_change_that_fails_is_an_event_and_is_finished_later(lab, directory, joined):
+    version = joined.key_version("LAB")
+    joined.stop()
+    try:
+        assert "no domain controller answers" in change_password(lab, check=False).stderr
+        wait_until(lambda: "password in the domain cannot be changed" in events(lab), "it is an event")
+        assert domains(lab)[0]["state"] == "failing"
+    finally:
+        joined.start()
+    wait_until(lambda: domains(lab)[0]["state"] == "good", "the change is finished", timeout=120)
+    assert joined.key_version("LAB") == version + 1
+    wait_until(lambda: accepted_everywhere(lab), "every head proves the account", timeout=120)
+
+
+def prepared_password(lab):
+    records = lab.run(lab.heads[0], "tdbdump", "/run/lernas/domain/next.tdb").stdout
+    return re.search(rf'MACHINE_PASSWORD/{WORKGROUP}"\n.* = "(.*)\\00"', records)[1]
+
+
+@pytest.mark.parametrize("taken", [False, True], ids=["before-the-domain-has-it", "after"])
+def test_a_change_outlives_a_power_cut(lab, directory, joined, taken):
+    """Without the port of kpasswd the change stays half done, and the test chooses what the domain has."""
+    lab.run("client", "nft", "add table ip kpasswd; add chain ip kpasswd input "
+            "{ type filter hook input priority 0; }; add rule ip kpasswd input th dport 464 reject")
+    try:
+        assert "keeps both passwords" in change_password(lab, check=False).stderr
+        password = prepared_password(lab)
+        lab.kill(*lab.heads)
+        if taken:
+            joined.tool("user", "setpassword", "LAB$", f"--newpassword={password}")
+        lab.settle()
+        wait_until(lambda: domains(lab)[0]["state"] == ("good" if taken else "failing"), "it was tried again")
+        assert accepted_everywhere(lab)
+        for head in lab.heads:
+            owner = make_directory(lab, joined.with_ticket, "bob", head, f"{directory}/{head}")
+            assert owner == joined.ids["bob"]
+    finally:
+        lab.run("client", "nft", "delete table ip kpasswd")
+    wait_until(lambda: domains(lab)[0]["state"] == "good", "the change is finished", timeout=180)
+    joined.as_user("computer", "kinit", "LAB$", input=password)
+
+
+def test_a_head_that_was_off_during_a_change_has_the_new_password(lab, directory, joined):
+    late = lab.others(lab.metadata_server())[0]
+    lab.kill(late)
+    wait_until(lambda: lab.holder(late.vip) in lab.live_heads(), f"{late.vip} has moved")
+    change_password(lab)
+    lab.start(late)
+    lab.lernas("domain", "check", head=late)
+    assert make_directory(lab, joined.with_ticket, "bob", late, f"{directory}/late") == joined.ids["bob"]
+
+
+def test_the_period_of_the_password_can_be_set(lab, joined):
+    assert "from a day" in lab.lernas("domain", "set", "--password-every", 30, check=False).stderr
+    lab.lernas("domain", "set", "--password-every", 0)
+    assert domains(lab)[0]["next_change"] is None
+    lab.lernas("domain", "set", "--password-every", "30d")
+    assert domains(lab)[0]["next_change"] > domains(lab)[0]["password_changed"]
+
+
+# ---- Trusted domains ----
+
+PARTNER, PARTNER_ADDRESS, PARTNERS_FIRST_ID = "partner.example.test", "198.18.0.9", 2_005_000_000
+
+
+@pytest.fixture(scope="module")
+def partner(shared_lab, controller):
+    """A forest that is trusted after the join. A former user has had an id of the first range."""
+    lab = shared_lab
+    if not domains(lab):
+        join(lab, controller)
+    lab.lernas("user", "create", "former", "--uid", 2_000_000_007, "--password", PASSWORD)
+    lab.lernas("user", "delete", "former")
+    lab.run("client", "ip", "address", "replace", f"{PARTNER_ADDRESS}/15", "dev", controller.link)
+    with Controller(lab, PARTNER, "PARTNER", PARTNER_ADDRESS) as started:
+        started.tool("user", "create", "ann", PASSWORD)
+        started.ann = PARTNERS_FIRST_ID + started.rid("user", "ann")
+        controller.trust(started)
+        wait_until(lambda: can_log_in(lab, "PARTNER\\ann"), "a user of the partner logs in", timeout=120,
+                   interval=2)
+        yield started
+    lab.run("client", "ip", "address", "delete", f"{PARTNER_ADDRESS}/15", "dev", controller.link)
+
+
+def can_log_in(lab, user):
+    try:
+        return [lab.smb(head, user=user, password=PASSWORD).disconnect() for head in lab.heads]
+    except OSError:
+        return False
+
+
+def test_a_trusted_domains_user_has_one_id_of_her_own_on_every_head(lab, directory, joined, partner):
+    assert [(row["name"], row["first_id"]) for row in ask(lab, "domain", "trusts")] == [
+        (PARTNER, PARTNERS_FIRST_ID)]
+    for head in lab.heads:
+        lab.smb(head, user="PARTNER\\ann", password=PASSWORD).write_file(f"{directory}/{head}", b"")
+        assert lab.nfs(head).stat(f"{directory}/{head}").uid == partner.ann
+        assert make_directory(lab, joined.with_ticket, f"ann@{PARTNER.upper()}", head,
+                              f"{directory}/k{head}") == partner.ann
+    assert make_directory(lab, joined.with_ticket, "ann", head, f"{directory}/own") == joined.ids["ann"]
+    with pytest.raises(PermissionError):
+        lab.smb(lab.heads[0], user="PARTNER\\ann", password="wrong")
+    assert f"trusted domain {PARTNER} has the ids" in lab.lernas(
+        "user", "create", "clash", "--uid", partner.ann, "--password", PASSWORD, check=False).stderr
+
+
+def test_a_trusted_domains_ticket_says_who_an_nfs_user_is(lab, joined, partner, client):
+    lab.lernas("share", "set", "vault", "--nfs-security", "krb5p,sys")
+    client.run(f"cp {joined.krb5_conf} /run")
+    point = client.mount(f"{client.host}:/vault", "nfs", "vers=4.2,sec=krb5p")
+    client.run(client.as_user(f"ann@{PARTNER.upper()}", f"touch {point}/file", 5021))
+    assert lab.nfs(lab.heads[1], share="vault").stat("/file").uid == partner.ann
+
+
+def test_a_trusted_domain_keeps_its_ids_when_the_cluster_leaves_and_joins(lab, directory, outside, partner):
+    assert "those of trusted domain" in join(lab, outside, "--last-id", 2_100_000_000, check=False).stderr
+    join(lab, outside)
+    wait_until(lambda: ask(lab, "domain", "trusts"), "the trust is found without a login")
+    wait_until(lambda: can_log_in(lab, "PARTNER\\ann"), "she logs in again")
+    lab.smb(lab.heads[2], user="PARTNER\\ann", password=PASSWORD).write_file(f"{directory}/file", b"")
+    assert lab.nfs(lab.heads[0]).stat(f"{directory}/file").uid == partner.ann

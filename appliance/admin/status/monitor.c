@@ -165,6 +165,21 @@ static void look_at_volumes(void)
     json_decref(filesystems);
 }
 
+static void look_at_domain(const json_t *domain)
+{
+    int64_t changed = row_number(domain, "password_changed");
+    char when[TIME_TEXT_MAX];
+
+    if (changed)
+        note("domain", "password", "good",
+             json_sprintf("the computer's password in domain %s was set at %s", row_text(domain, "name"),
+                          time_format(changed, when)));
+    rows_for_each (trust, json_object_get(domain, "trusts"))
+        note("trust", row_text(trust, "sid"), "good",
+             json_sprintf("the users of trusted domain %s can log in, with the ids from %ld",
+                          row_text(trust, "name"), row_number(trust, "first_id")));
+}
+
 static void look(void)
 {
     const char *self = row_text(replica_head(replica_self()), "name");
@@ -180,6 +195,8 @@ static void look(void)
         look_at_address(row_text(address, "address"));
     rows_for_each (filesystem, json_object_get(daemon_status(), "filesystems"))
         look_at_filesystem(filesystem);
+    rows_for_each (domain, replica_table("domains"))
+        look_at_domain(domain);
     look_at_volumes();
     look_at_problems("", warnings_of_cluster());
 }

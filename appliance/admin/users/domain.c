@@ -1,34 +1,35 @@
 /* Operations on the cluster's membership of an Active Directory domain. */
+#include "appliance/admin/users/domain.h"
+
 #include <ctype.h>
 #include <stdlib.h>
 #include <string.h>
 
 #include "appliance/admin/call/preview.h"
 #include "appliance/admin/clients/clients.h"
+#include "appliance/admin/users/domain_password.h"
+#include "appliance/admin/users/domain_tool.h"
+#include "appliance/admin/users/domain_trusts.h"
 #include "appliance/admin/users/handlers.h"
-#include "appliance/config/files.h"
 #include "appliance/config/paths.h"
 #include "appliance/config/text.h"
-#include "appliance/services/identity/domain.h"
-#include "appliance/services/supervision/machine.h"
-#include "appliance/services/supervision/process.h"
-
-#define TOOL_SECONDS "120"
 
 enum { FIRST_ID = 1000000, LAST_ID = 1999999999, PASSWORD_MAX = 1024 };
 
 static const char ADD_DOMAIN[] =
-    "INSERT INTO domains VALUES (:name, coalesce(:workgroup, ''), coalesce(:dns, '[]'), :ids IS 'rfc2307',"
-    "  :first_id, :last_id, coalesce(:secrets, ''), coalesce(:keytab, ''))";
+    "INSERT INTO domains (name, workgroup, dns, rfc2307, first_id, last_id, secrets, keytab, "
+    "password_changed)"
+    "  VALUES (:name, coalesce(:workgroup, ''), coalesce(:dns, '[]'), :ids IS 'rfc2307', :first_id, :last_id,"
+    "    coalesce(:secrets, ''), coalesce(:keytab, ''), unixepoch())";
+
+bool domain_upkeep_init(void)
+{
+    return domain_password_init() && domain_trusts_init();
+}
 
 static json_t *joined(const struct call *call)
 {
     return json_array_get(call_table(call, "domains"), 0);
-}
-
-static bool need_domain(struct call *call)
-{
-    return joined(call) || call_refuse(call, NULL, "the cluster is in no domain");
 }
 
 bool handle_domain_list(struct call *call)
@@ -36,25 +37,13 @@ bool handle_domain_list(struct call *call)
     json_t *rows =
         config_rows(call->config,
                     "SELECT domains.name, workgroup, lower(cluster.name) || '.' || domains.name AS host,"
-                    "  dns, iif(rfc2307, 'rfc2307', 'rid') AS ids, first_id, last_id"
-                    "  FROM domains, cluster",
+                    "  dns, iif(rfc2307, 'rfc2307', 'rid') AS ids, first_id, last_id,"
+                    "  password_every AS seconds_password_every FROM domains, cluster",
                     NULL);
 
+    rows_for_each (row, rows)
+        domain_password_describe(row, joined(call));
     return call_answer(call, json_incref(rows));
-}
-
-static bool run_tool(struct call *call, const char *verb, const char *directory, const json_t *domain,
-                     const char *last)
-{
-    char *program = installed_path("bin/lernas-domain");
-    const char *cluster = row_text(call_table(call, "cluster"), "name");
-    json_t *lines = machine_run_command(
-        COMMAND("timeout", "--signal=KILL", TOOL_SECONDS, "unshare", "--mount", "--pid", "--kill-child",
-                program, verb, directory, row_text(domain, "name"), cluster, call_text(call, "user"), last),
-        &call->refusal);
-
-    free(program);
-    return config_keep(call->config, lines);
 }
 
 /* Samba's tools would take what follows a "%" in the name for the password. */
@@ -73,27 +62,7 @@ static bool check_credentials(struct call *call)
 /* Runs a verb of lernas-domain in the administrator's name. A join leaves what it has made in `domain`. */
 static bool ask_controller(struct call *call, const char *verb, json_t *domain, const char *last)
 {
-    char directory[] = RUN_DIRECTORY "/domain-XXXXXX";
-    const char *password = call_text(call, "password");
-
-    if (!check_credentials(call))
-        return false;
-    if (!mkdtemp(directory))
-        return call_refuse(call, NULL, "%s cannot be made: %m", directory);
-
-    char *path = text_format("%s/password", directory);
-    int error = file_save(path, password, strlen(password), 0600);
-
-    if (!error)
-        error = domain_write_files(domain, directory);
-
-    bool done = !error && run_tool(call, verb, directory, domain, last);
-
-    if (done && strcmp(verb, "join") == 0)
-        error = domain_read_files(domain, directory);
-    directory_remove(directory);
-    free(path);
-    return error ? call_refuse(call, NULL, "%s: %s", directory, strerror(-error)) : done;
+    return check_credentials(call) && domain_tool_run(call, verb, domain, last);
 }
 
 static bool add_domain(struct call *call)
@@ -101,7 +70,7 @@ static bool add_domain(struct call *call)
     if (joined(call))
         return call_refuse(call, NULL, "the cluster is in domain %s; leave it first",
                            row_text(joined(call), "name"));
-    return call_run(call, ADD_DOMAIN);
+    return domain_trusts_check_join(call) && call_run(call, ADD_DOMAIN);
 }
 
 static void complete_arguments(struct call *call)
@@ -149,13 +118,13 @@ bool preview_domain_join(struct call *call)
 
 bool handle_domain_check(struct call *call)
 {
-    return need_domain(call) && run_tool(call, "check", DOMAIN_DIRECTORY, joined(call), NULL) &&
+    return domain_need(call) && domain_tool_run_in(call, "check", DOMAIN_DIRECTORY, joined(call), NULL) &&
            call_say(call, "%s accepts the cluster's account", row_text(joined(call), "name"));
 }
 
 static bool remove_domain(struct call *call)
 {
-    return need_domain(call) && call_run(call, "DELETE FROM domains");
+    return domain_need(call) && call_run(call, "DELETE FROM domains");
 }
 
 bool handle_domain_leave(struct call *call)

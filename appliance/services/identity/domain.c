@@ -9,10 +9,12 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
+#include "appliance/config/domain_rules.h"
 #include "appliance/config/files.h"
 #include "appliance/config/paths.h"
 #include "appliance/config/text.h"
 #include "appliance/protocol/local_socket.h"
+#include "appliance/services/identity/secrets.h"
 #include "appliance/services/quorum/reports.h"
 #include "appliance/services/replication/render.h"
 #include "appliance/services/smb/smb.h"
@@ -22,6 +24,8 @@
 #include "base/memory.h"
 
 #define WINBINDD_SOCKET "/run/samba/winbindd/pipe"
+#define SMBD_DIRECTORY DOMAIN_DIRECTORY "/smbd"
+#define WINBINDD_DIRECTORY DOMAIN_DIRECTORY "/winbindd"
 #define START_TIME (15 * SECOND)
 /* Before it listens, smbd asks winbindd for ids, and winbindd must first find a controller. */
 #define SMBD_START_TIME (45 * SECOND)
@@ -31,12 +35,15 @@ static const char DIRECTORY[] = DOMAIN_DIRECTORY;
 static const struct {
     const char *column;
     const char *file;
-} secrets[] = {{"secrets", "secrets.tdb"}, {"keytab", "keytab"}};
+    bool optional;
+} secrets[] = {
+    {"secrets", "secrets.tdb", false}, {"keytab", "keytab", false}, {"next_secrets", "next.tdb", true}};
 
 static struct {
     struct process winbindd;
     char *program;
     json_t *joined; /* the table, as this head's files have it */
+    json_t *fingerprint;
     bool just_changed;
     bool answers;
     bool smb_was_ready;
@@ -106,6 +113,8 @@ int domain_read_files(json_t *row, const char *directory)
         size_t size;
         char *data = load(directory, secrets[i].file, &size);
 
+        if (!data && errno == ENOENT && secrets[i].optional)
+            continue;
         if (!data)
             return -errno;
 
@@ -125,23 +134,130 @@ int domain_read_files(json_t *row, const char *directory)
     return error;
 }
 
-/* smbd and winbindd each write to their own copy of secrets.tdb. Ganesha reads the keytab at the top. */
-static void replace_files(const json_t *row)
+json_t *domain_fingerprint(const json_t *row)
 {
-    static const char *const directories[] = {DIRECTORY, DOMAIN_DIRECTORY "/smbd",
-                                              DOMAIN_DIRECTORY "/winbindd"};
+    unsigned char hash[crypto_generichash_BYTES_MIN];
+    char text[2 * sizeof hash + 1];
+    char *both = text_format("%s %s", row_text(row, "secrets"), row_text(row, "next_secrets"));
 
+    crypto_generichash(hash, sizeof hash, (unsigned char *)both, strlen(both), NULL, 0);
+    free(both);
+    return json_string(sodium_bin2hex(text, sizeof text, hash, sizeof hash));
+}
+
+/* DOMAIN4. Samba reads its secrets for each login and each connection to a controller. */
+static bool install_secrets(const json_t *row, const char *directory)
+{
+    bool unconfirmed = *row_text(row, "next_secrets");
+    char *target = text_format("%s/secrets.tdb", directory);
+    bool done = secrets_install(unconfirmed ? DOMAIN_DIRECTORY "/next.tdb" : DOMAIN_DIRECTORY "/secrets.tdb",
+                                target, unconfirmed);
+
+    if (!done)
+        log_error("%s cannot be given the computer's password", target);
+    free(target);
+    return done;
+}
+
+/* Ganesha reads the keytab at the top whenever a client comes. */
+static bool write_originals(const json_t *row)
+{
+    int error = domain_write_files(row, DIRECTORY);
+
+    if (error)
+        log_error("%s cannot be written: %s", DIRECTORY, strerror(-error));
+    return !error;
+}
+
+/* smbd and winbindd each write to their own copy of secrets.tdb. */
+static bool renew_directory(const json_t *row, const char *directory)
+{
+    directory_remove(directory);
+
+    int error = directory_make(directory, 0700);
+
+    if (!error)
+        error = write_secret(directory, "secrets.tdb", row_text(row, "secrets"));
+    if (error)
+        log_error("%s cannot be written: %s", directory, strerror(-error));
+    return !error && install_secrets(row, directory);
+}
+
+static void write_trusts(const json_t *trusts)
+{
+    char *text;
+    size_t size;
+    FILE *out = open_memstream(&text, &size);
+
+    if (json_array_size(trusts))
+        fprintf(out, "minvalue:%d rangesize:%d maxranges:%d\n", TRUST_ID_LOWEST, TRUST_IDS, TRUST_MAX);
+    rows_for_each (trust, trusts)
+        fprintf(out, "%ld %s\n", (row_number(trust, "first_id") - TRUST_ID_LOWEST) / TRUST_IDS,
+                row_text(trust, "sid"));
+    fclose(out);
+    render_text(DOMAIN_DIRECTORY "/trusts", text, 0600);
+    free(text);
+}
+
+/* Its caches go too: they remember who had no id. */
+static bool renew_winbindd(const json_t *row)
+{
+    const json_t *trusts = json_object_get(row, "trusts");
+    json_t *ranges = json_array_size(trusts) ? json_pack("{s:i, s:i, s:i}", "first_id", TRUST_ID_LOWEST,
+                                                         "last_id", TRUST_ID_HIGHEST, "ids", TRUST_IDS)
+                                             : json_null();
+
+    directory_make("/run/samba", 0755);
+    write_trusts(trusts);
+    render_file("winbindd.conf", DOMAIN_DIRECTORY "/winbindd.conf", json_pack("{s:o}", "trusted", ranges));
+    return renew_directory(row, WINBINDD_DIRECTORY);
+}
+
+static bool replace_files(const json_t *row)
+{
     directory_remove(DIRECTORY);
-    for (size_t i = 0; row && i < COUNT_OF(directories); i++) {
-        int error = domain_write_files(row, directories[i]);
+    return !row || (write_originals(row) && renew_directory(row, SMBD_DIRECTORY) && renew_winbindd(row));
+}
 
-        if (error)
-            log_error("%s cannot be written: %s", directories[i], strerror(-error));
+static bool same_in(const json_t *old, const json_t *row, const char *column)
+{
+    return json_equal(json_object_get(old, column), json_object_get(row, column));
+}
+
+/* Whether `row` is the membership of `old`, at most one password on. A head that has missed more was out of
+ * the quorum, and has no clients to spare. */
+static bool continues(const json_t *old, const json_t *row)
+{
+    return same_in(old, row, "secrets") ||
+           (row && old && row_is(old, "next_secrets", row_text(row, "secrets")));
+}
+
+static bool update_secrets(const json_t *old, const json_t *row)
+{
+    if (same_in(old, row, "secrets") && same_in(old, row, "next_secrets"))
+        return true;
+    return write_originals(row) && install_secrets(row, SMBD_DIRECTORY) &&
+           install_secrets(row, WINBINDD_DIRECTORY);
+}
+
+/* A join or a leave restarts smbd and winbindd; a trusted domain, only winbindd; a password, neither. */
+static void take_up(json_t *table)
+{
+    const json_t *old = json_array_get(domain.joined, 0);
+    const json_t *row = json_array_get(table, 0);
+    bool afresh = !continues(old, row) || !update_secrets(old, row);
+    bool written = true;
+
+    if (afresh || !same_in(old, row, "trusts")) {
+        if (!domain_stop())
+            return;
+        written = afresh ? replace_files(row) : renew_winbindd(row);
+        domain.just_changed = afresh;
+        domain.changed_at = monotonic_now();
+        domain.smb_was_ready = smb_ready();
     }
-    if (row) {
-        directory_make("/run/samba", 0755);
-        render_file("winbindd.conf", DOMAIN_DIRECTORY "/winbindd.conf", NULL);
-    }
+    value_replace(&domain.fingerprint, written ? domain_fingerprint(row) : json_string(""));
+    value_replace(&domain.joined, json_incref(table));
 }
 
 static bool winbindd_answers(void)
@@ -176,13 +292,9 @@ static bool winbindd_is_starting(void)
 
 void domain_reconcile(void)
 {
-    domain.just_changed = !is_current() && domain_stop();
-    if (domain.just_changed) {
-        value_replace(&domain.joined, json_incref(json_object_get(render_variables(), "domains")));
-        replace_files(json_array_get(domain.joined, 0));
-        domain.changed_at = monotonic_now();
-        domain.smb_was_ready = smb_ready();
-    }
+    domain.just_changed = false;
+    if (!is_current())
+        take_up(json_object_get(render_variables(), "domains"));
     if (is_current() && json_array_size(domain.joined))
         keep_winbindd();
     domain.was_known |= is_current() && !winbindd_is_starting();
@@ -214,6 +326,7 @@ bool domain_configured(void)
 
 void domain_report(json_t *report)
 {
+    json_object_set(report, "domain_keys", domain.fingerprint ? domain.fingerprint : json_null());
     if (json_array_size(domain.joined))
         reports_add_service(report, &domain.winbindd);
 }

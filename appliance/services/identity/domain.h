@@ -1,10 +1,11 @@
 /* The Active Directory domain that the cluster has joined, and winbindd, through which a head knows its
  * users.
  *
- * DOMAIN1. The cluster is one computer. Its account's secrets are in the configuration, and no head changes
- *          them.
- * DOMAIN2. A user's id follows from the directory alone, so it is the same on every head.
+ * DOMAIN1. The cluster is one computer. Its account's secrets are in the configuration, and Samba never
+ *          changes them.
+ * DOMAIN2. A user's id follows from the directory and the configuration, so it is the same on every head.
  * DOMAIN3. winbindd does not depend on CTDB, since NFS waits for winbindd.
+ * DOMAIN4. A new password is taken up while smbd, winbindd and Ganesha run.
  */
 #pragma once
 
@@ -30,5 +31,9 @@ int domain_write_files(const json_t *domain, const char *directory);
 
 /* Sets the row's workgroup and secrets from the files that lernas-domain has left. */
 int domain_read_files(json_t *domain, const char *directory);
+
+/* A new text that stands for the row's secrets. A head reports, as "domain_keys", that of those which it has
+ * taken up; a release that cannot take up a password reports none. */
+json_t *domain_fingerprint(const json_t *domain);
 
 void domain_report(json_t *report);
