@@ -115,7 +115,8 @@ static bool suits_list(const struct operation *operation, const json_t *rows)
 {
     if (json_array_size(rows))
         return strcmp(operation->name, "domain join") != 0;
-    return !is_one_of(operation->name, "domain check,domain leave,update cancel");
+    return !is_one_of(operation->name,
+                      "domain check,domain leave,domain set,domain change-password,update cancel");
 }
 
 /* Disks have no operations of their own: they are their volume's. */

@@ -76,6 +76,8 @@ static const struct placement {
     {"fence remove", "guard list", .title = "Remove a fence agent", .button = "Remove agent"},
     {"update start", .where = ON_LIST | CREATES},
     {"domain join", .where = ON_LIST | CREATES, .title = "Join a domain"},
+    {"domain set", .title = "Schedule password changes"},
+    {"domain change-password", .title = "Change the computer's password"},
     {"volume add-disk", .title = "Add a disk"},
     {"volume replace-disk", .title = "Replace a disk"},
     {"volume remove-disk", .title = "Remove a disk"},

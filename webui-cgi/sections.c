@@ -33,7 +33,8 @@ static const struct section sections[] = {
         {"client blocks", "Blocked clients", "Nobody is blocked.", 0}}},
     {"/users", "Users", "users", "", {
         LIST("user list", "Users"), LIST("group list", "Groups"),
-        {"domain list", "Active Directory", "The cluster is in no domain.", 0}}},
+        {"domain list", "Active Directory", "The cluster is in no domain.", 0},
+        {"domain trusts", "Trusted domains", "There are none. Those that the domain trusts appear by themselves.", 0}}},
     {"/volumes", "Volumes", "volumes", "inspect", {
         LIST("volume list", "Volumes"), LIST("disk list", "Disks"),
         {"job list", "Jobs", "None has run lately.", LISTING_LOG},

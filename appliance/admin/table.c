@@ -20,6 +20,7 @@
 #include "appliance/admin/shares/exports.h"
 #include "appliance/admin/shares/handlers.h"
 #include "appliance/admin/status/handlers.h"
+#include "appliance/admin/users/domain.h"
 #include "appliance/admin/users/handlers.h"
 #include "appliance/admin/volumes/handlers.h"
 #define HANDLER(function) .handler = (function)
@@ -45,6 +46,7 @@ const struct operation operations[] = {
 #include "appliance/admin/data_services/data_services.def"
 #include "appliance/admin/clients/clients.def"
 #include "appliance/admin/users/users.def"
+#include "appliance/admin/users/domain.def"
 #include "appliance/admin/configuration/configuration.def"
 #include "appliance/admin/machine/machine.def"
 #include "appliance/admin/events/events.def"

@@ -24,6 +24,7 @@
 #include "appliance/admin/machine/rollout.h"
 #include "appliance/admin/server.h"
 #include "appliance/admin/status/monitor.h"
+#include "appliance/admin/users/domain.h"
 #include "appliance/config/paths.h"
 #include "appliance/services/quorum/quorum.h"
 #include "appliance/services/services.h"
@@ -140,7 +141,7 @@ int main(int count, char **words)
     setpriority(PRIO_PROCESS, 0, PRIORITY);
     logs_init();
     shutdown_init();
-    if (!alerts_init() || !rollout_init() || !scheduler_init() || !gates_init()) {
+    if (!alerts_init() || !rollout_init() || !scheduler_init() || !gates_init() || !domain_upkeep_init()) {
         log_error("the manager's threads cannot start: %m");
         return 1;
     }

@@ -40,6 +40,12 @@ def can_log_in(lab, password):
     return "Log out" in Visitor(lab.netns, lab.heads[0].address).log_in("admin", password).text
 
 
+def settings(lab):
+    """A schedule's last and next run move with the clock."""
+    return [{**row, "last_run": None, "next_run": None} for kind in ("user", "group", "schedule", "account")
+            for row in ask(lab, kind, "list")]
+
+
 def test_all_boot_disks_are_lost_and_everything_comes_back_from_the_volume(new_lab):
     lab = new_lab(disk_size="1G")
     for words in (("group", "create", "hr"),
@@ -50,7 +56,7 @@ def test_all_boot_disks_are_lost_and_everything_comes_back_from_the_volume(new_l
     given = {group["gid"] for group in ask(lab, "group", "list")}
     lab.lernas("group", "delete", "gone")
     lab.smb("head2", "ann", "hers", "hr").write_file("/salaries", b"the only copy")
-    before = [ask(lab, kind, "list") for kind in ("user", "group", "schedule", "account")]
+    before = settings(lab)
     lose_boot_disks(lab)
 
     look, preview, recover, invite, join, check = commands_under("All boot disks are lost")
@@ -60,7 +66,7 @@ def test_all_boot_disks_are_lost_and_everything_comes_back_from_the_volume(new_l
     assert not lab.status()["cluster"]
     run(lab, "head1", recover, *patterns(lab))
     assert lab.smb("head3", "ann", "hers", "hr").read_file("/salaries") == b"the only copy"
-    assert [ask(lab, kind, "list") for kind in ("user", "group", "schedule", "account")] == before
+    assert settings(lab) == before
     assert can_log_in(lab, lab.info["admin_password"])
     lab.lernas("group", "create", "new")
     assert ask(lab, "group", "list", "--matching", "new")[0]["gid"] not in given

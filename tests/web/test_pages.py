@@ -34,12 +34,13 @@ def test_links_lead_to_every_operation_and_every_page_renders(lab, administrator
     lab.lernas("export", "remove", lab.share, "198.19.7.7")
     unreached = {each["name"] for each in administrator.get("/api").json()
                  if each["path"].replace("/api", "/do") not in seen}
-    shown_as_tables = {name for name in unreached if name.endswith(("list", "history", "usage", "shares"))}
+    shown_as_tables = {name for name in unreached
+                       if name.endswith(("list", "history", "usage", "shares", "trusts"))}
     behind_the_login = {name for name in unreached if name.startswith(("session", "setup"))}
     only_on_the_image = {name for name in unreached if
                          name.startswith(("network", "iscsi", "multipath", "time", "system", "update"))}
     moot_in_this_cluster = {"cluster create", "cluster join", "cluster recover", "domain check",
-                            "domain leave", "fence remove"}
+                            "domain leave", "domain set", "domain change-password", "fence remove"}
     assert moot_in_this_cluster <= unreached
     on_rows_that_come_and_go = (unreached - shown_as_tables - behind_the_login - only_on_the_image
                                 - moot_in_this_cluster)

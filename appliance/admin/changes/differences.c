@@ -431,14 +431,10 @@ static bool preview_tree(struct call *call, const json_t *share)
 
 bool differences_preview_files(struct call *call)
 {
-    json_t *schedules = config_rows(call->config, "SELECT * FROM schedules", NULL);
-    json_t *old_schedules = config_keep(call->config, rows_index(call_table(call, "schedules"), "name"));
     json_t *shares = trees_wanted(call);
 
-    rows_for_each (schedule, schedules)
-        if (!json_equal(schedule, json_object_get(old_schedules, row_text(schedule, "name"))) &&
-            !schedules_preview_deletions(call, schedule))
-            return false;
+    if (!schedules_preview_changes(call))
+        return false;
     rows_for_each (share, shares)
         if (!preview_tree(call, share))
             return false;

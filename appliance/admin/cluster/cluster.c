@@ -8,6 +8,7 @@
 #include "appliance/admin/call/preview.h"
 #include "appliance/admin/changes/differences.h"
 #include "appliance/admin/cluster/handlers.h"
+#include "appliance/admin/data_services/schedules.h"
 #include "appliance/admin/gates/gates.h"
 #include "appliance/admin/volumes/lost_volumes.h"
 #include "appliance/config/history.h"
@@ -138,7 +139,7 @@ bool preview_cluster_set(struct call *call)
     if (!call_dry_run(call, set_options))
         return false;
     differences_list(call);
-    return true;
+    return schedules_preview_changes(call);
 }
 
 bool cluster_leave(struct call *call)

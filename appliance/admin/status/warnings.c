@@ -1,6 +1,7 @@
 #include "appliance/admin/status/warnings.h"
 
 #include "appliance/admin/access/certificates.h"
+#include "appliance/admin/users/domain.h"
 #include "appliance/services/quorum/reports.h"
 #include "appliance/services/replication/replica.h"
 #include "appliance/services/storage/config_copies.h"
@@ -27,5 +28,7 @@ json_t *warnings_of_cluster(void)
     }
     add(warnings, json_string("the copy of the configuration"), config_copies_warning());
     add(warnings, json_string("the certificate"), certificates_warning());
+    add(warnings, json_string("the computer's password"), domain_password_warning());
+    add(warnings, json_string("trusted domains"), domain_trusts_warning());
     return warnings;
 }

@@ -16,6 +16,9 @@
  *   mended        the files in its state directory that were damaged, and have been replaced
  *   admission     it heeds export rules, blocks and disabled users, which the first release does not
  *   boot_disk_filling, alert_problems, shutting_down
+ *   domain_keys   the domain's secrets that it has taken up (identity/domain.h)
+ *   password_changer, password_problem, trust_problem
+ *                 its name while it changes the computer's password; why that, or admitting a domain, fails
  *   counters      lernasd's
  *   role_counters filesystem -> lernasd's "reads_under_lock" and "shadow_nodes", where either is not 0
  *
