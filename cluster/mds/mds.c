@@ -29,6 +29,7 @@
 #include "mds/maintenance/trader.h"
 #include "mds/services/archive.h"
 #include "mds/services/archive_recall.h"
+#include "mds/services/recount.h"
 #include "mds/services/snapshots.h"
 #include "store/view.h"
 
@@ -67,6 +68,7 @@ static void create_modules(struct mds *mds)
     mds->archive = archive_new();
     mds->recaller = recaller_new();
     mds->checker = checker_new();
+    mds->recounter = recounter_new();
 }
 
 static void start_fibers(struct mds *mds)
@@ -83,6 +85,7 @@ static void start_fibers(struct mds *mds)
     fiber_start(&mds->fibers, archive_sweeper_run, mds);
     fiber_start(&mds->fibers, trader_run, mds);
     fiber_start(&mds->fibers, shadow_run, mds);
+    recount_call(mds);
 }
 
 static void mds_free(struct mds *mds)
@@ -104,6 +107,7 @@ static void mds_free(struct mds *mds)
     free(mds->archive);
     recaller_free(mds);
     checker_free(mds);
+    free(mds->recounter);
     free(mds->folding.rules);
     free(mds);
 }

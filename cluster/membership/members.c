@@ -369,6 +369,16 @@ uint32_t members_level(const struct members *members, const char *subsystem)
     return member_list_level(&members->list, subsystem);
 }
 
+uint32_t members_level_of(const struct members *members, struct head_id head, const char *subsystem)
+{
+    const struct listed_member *member = member_list_find(&members->list, head);
+
+    for (unsigned i = 0; member && i < member->version_count; i++)
+        if (strcmp(member->versions[i].subsystem, subsystem) == 0)
+            return member->versions[i].highest;
+    return 0;
+}
+
 const char *members_refusal(const struct members *members)
 {
     return members_refusal_of(members, members->setup.self.head);

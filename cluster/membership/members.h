@@ -72,6 +72,8 @@ uint64_t members_life(const struct members *members, struct head_id head);
 
 /* The highest level of a subsystem that all members speak. */
 uint32_t members_level(const struct members *members, const char *subsystem);
+/* The highest that one member speaks, or 0 for a head that is not one. */
+uint32_t members_level_of(const struct members *members, struct head_id head, const char *subsystem);
 
 /* Why older members refused this head, or another (it shares no level with them), or NULL. */
 const char *members_refusal(const struct members *members);

@@ -8,8 +8,14 @@
 #include "membership/members.h"
 
 /* Of the subsystem "filesystem". Level 2 has format 2, the tasks that a server gives to heads, shares' gates,
- * and ACLs with SIDs and audit entries. */
-enum { LEVEL_FORMAT_2 = 2, LEVEL_TASKS = 2, LEVEL_GATES = 2, LEVEL_DESCRIPTORS = 2 };
+ * ACLs with SIDs and audit entries, and reservations of directory quotas. */
+enum {
+    LEVEL_FORMAT_2 = 2,
+    LEVEL_TASKS = 2,
+    LEVEL_GATES = 2,
+    LEVEL_DESCRIPTORS = 2,
+    LEVEL_DIRECTORY_QUOTAS = 2
+};
 
 struct release {
     unsigned count;

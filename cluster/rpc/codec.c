@@ -16,6 +16,12 @@ bool wire_decode(xdrproc_t codec, void *message, const void *buffer, size_t size
     return codec(&stream, message) && xdr_getpos(&stream) == size;
 }
 
+/* Only attributes have one, and their flags come before it. */
+bool_t xdr_wire_quota_id(XDR *stream, wire_quota_id *id)
+{
+    return !(CONTAINER_OF(id, wire_attributes, quota)->flags & FILE_QUOTA_TOLD) || xdr_u_int(stream, id);
+}
+
 /* Every stream that is decoded is in memory, where x_handy counts the bytes that are left. */
 static u_int within_message(const XDR *stream, u_int limit, u_int least_bytes_each)
 {

@@ -60,6 +60,13 @@ static inline bool is_snapshot(uint64_t share)
     return share % SHARE_STEP;
 }
 
+/* An empty reservation of the kind that writes to the file need. Nothing is written in a snapshot, so the
+ * share's number has room for the directory quota. */
+static inline wire_quota_reservation quota_reservation_of(const wire_attributes *file)
+{
+    return (wire_quota_reservation){live_share(file->handle.share) + file->quota, file->uid, file->gid, 0};
+}
+
 static inline wire_time time_from_ns(uint64_t ns)
 {
     return (wire_time){(int64_t)(ns / SECOND), (uint32_t)(ns % SECOND)};

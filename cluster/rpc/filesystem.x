@@ -48,11 +48,18 @@ const FILE_LOCKED = 2;   /* somebody may have a byte-range lock */
 const FILE_SHARED = 4;   /* in a grant: another head holds the file too */
 const FILE_GUARDED = 8;  /* somebody may have a mandatory lock or denial */
 const FILE_READ_ONLY = 16;
-const FILE_LIMITED = 32;  /* its share has quotas */
+const FILE_LIMITED = 32;  /* its share has quotas, or a directory above it */
 const FILE_TRASHED = 64;  /* it has no name, and is kept for undelete */
 const FILE_OFFLINE = 128; /* its data is in the archive, under the name in `target` */
 const FILE_STREAMS = 256; /* it is the directory of its parent's named streams */
 const FILE_CHARGED = 512; /* in the trash, but its owner's and an orphan for as long as it may be open */
+const FILE_QUOTA_TOP = 1024;  /* the directory quota that it is charged to is its own */
+const FILE_QUOTA_TOLD = 2048; /* `quota` is in the message, which a head of level 1 could not decode */
+
+#ifdef RPC_HDR
+%typedef u_int wire_quota_id;
+%bool_t xdr_wire_quota_id(XDR *stream, wire_quota_id *id);
+#endif
 
 struct wire_attributes {
     wire_handle handle;
@@ -63,6 +70,7 @@ struct wire_attributes {
     unsigned dos_attributes;
     unsigned flags;
     unsigned copies; /* that its share asks for; 0: the volume's */
+    wire_quota_id quota; /* the innermost directory quota that it is charged to; or 0 */
     unsigned hyper size;
     unsigned hyper blocks;
     unsigned hyper archived_blocks;
@@ -250,7 +258,7 @@ struct wire_creation {
 
 /* Blocks of the quotas that the files of one owner and group in one share are charged to. */
 struct wire_quota_reservation {
-    unsigned hyper share;
+    unsigned hyper place; /* the share's number, plus the id of the files' directory quota */
     unsigned uid;
     unsigned gid;
     unsigned hyper blocks;

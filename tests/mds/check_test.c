@@ -2,7 +2,7 @@
  */
 #include "tests/sim/story.h"
 
-#include "mds/core/format.h"
+#include "mds/core/directory_quotas.h"
 #include "store/checkpoint.h"
 
 struct scene {
@@ -14,6 +14,7 @@ struct scene {
 };
 
 static const uint8_t data[3 * BLOCK_BYTES] = {1};
+static bool with_quota;
 
 /* With no file's name, it is the one that lost+found gives. */
 static void expect_data_at(wire_handle root, const char *const path[2], uint64_t inode)
@@ -42,6 +43,8 @@ static void expect_found(void (*plant)(struct scene *scene), const char *words, 
     EXPECT_RESULT(ask_create(HEAD_AT(1), root, "directory", S_IFDIR, &scene.directory), 0);
     EXPECT_RESULT(ask_create(HEAD_AT(1), scene.directory, "file", S_IFREG, &scene.file), 0);
     EXPECT_RESULT(ask_write(HEAD_AT(1), (wire_access){scene.file, 0, sizeof data}, data), 0);
+    if (with_quota)
+        ADMIN(HEAD_AT(1), "{'do': 'quota-set-directory', 'share': 'data', 'path': 'directory', 'files': 9}");
     expect_clean_check(HEAD_AT(1));
     cluster_stop(HEAD_AT(1));
 
@@ -182,6 +185,80 @@ STORY(a_directory_loop_is_found_and_repaired, 1)
     expect_found(make_a_directory_its_own_parent, "its parents do not lead", in_place);
 }
 
+static struct directory_quota read_quota(struct scene *scene)
+{
+    struct directory_quota quota = {read_inode(scene, scene->directory).quota};
+
+    EXPECT_RESULT(store_read(scene->store, scene->tree, directory_quota_key(quota.id), &quota.record,
+                             sizeof quota.record),
+                  0);
+    return quota;
+}
+
+static void write_quota(struct scene *scene, const struct directory_quota *quota)
+{
+    EXPECT_RESULT(store_put(scene->store, scene->tree, directory_quota_key(quota->id), &quota->record,
+                            sizeof quota->record),
+                  0);
+}
+
+static void miscount_a_quota(struct scene *scene)
+{
+    struct directory_quota quota = read_quota(scene);
+
+    quota.record.usage.blocks++;
+    write_quota(scene, &quota);
+}
+
+static void put_a_quota_into_itself(struct scene *scene)
+{
+    struct directory_quota quota = read_quota(scene);
+
+    quota.record.parent = quota.id;
+    write_quota(scene, &quota);
+}
+
+static void lose_a_quota(struct scene *scene)
+{
+    EXPECT_RESULT(store_delete(scene->store, scene->tree, directory_quota_key(read_quota(scene).id)), 0);
+}
+
+/* With counts that agree. */
+static void let_a_file_escape_its_quota(struct scene *scene)
+{
+    struct inode_record record = read_inode(scene, scene->file);
+    struct directory_quota quota = read_quota(scene);
+
+    record.quota = 0;
+    quota.record.usage = (struct usage_record){0, 1};
+    write_inode(scene, scene->file, &record);
+    write_quota(scene, &quota);
+}
+
+STORY(a_directory_quotas_wrong_usage_is_found_and_repaired, 1)
+{
+    with_quota = true;
+    expect_found(miscount_a_quota, "is charged 4 blocks in 2 files, and has 3 in 2", in_place);
+}
+
+STORY(a_loop_of_directory_quotas_is_found_and_repaired, 1)
+{
+    with_quota = true;
+    expect_found(put_a_quota_into_itself, "is charged 3 blocks in 2 files, and has 6 in 4", in_place);
+}
+
+STORY(a_lost_directory_quota_is_found_and_repaired, 1)
+{
+    with_quota = true;
+    expect_found(lose_a_quota, "disagree on whose it is", in_place);
+}
+
+STORY(a_file_outside_its_directorys_quota_is_found_and_repaired, 1)
+{
+    with_quota = true;
+    expect_found(let_a_file_escape_its_quota, "another quota than its directory's", in_place);
+}
+
 static void check_in_background(void *ended)
 {
     expect_clean_check(HEAD_AT(1));
@@ -217,6 +294,10 @@ int main(void)
         cmocka_unit_test(a_dangling_name_is_found_and_repaired),
         cmocka_unit_test(a_file_without_a_name_is_found_and_repaired),
         cmocka_unit_test(a_directory_loop_is_found_and_repaired),
+        cmocka_unit_test(a_directory_quotas_wrong_usage_is_found_and_repaired),
+        cmocka_unit_test(a_loop_of_directory_quotas_is_found_and_repaired),
+        cmocka_unit_test(a_lost_directory_quota_is_found_and_repaired),
+        cmocka_unit_test(a_file_outside_its_directorys_quota_is_found_and_repaired),
         cmocka_unit_test(work_goes_on_during_a_check_and_does_not_mislead_it),
     };
 

@@ -149,6 +149,81 @@ STORY(a_deleted_file_stays_on_its_quota_while_it_is_open_and_no_longer, 2)
     expect_clean_check(HEAD_AT(1));
 }
 
+static wire_handle make_for(uint32_t uid)
+{
+    wire_handle file = make_marked(HEAD_AT(1), root, numbered(uid), 1, 0);
+
+    EXPECT_RESULT(ask_server(HEAD_AT(1), file,
+                             (wire_arguments){CALL_SETATTR, .as.setting = {SET_UID, {.uid = uid}}}, NULL),
+                  0);
+    return file;
+}
+
+STORY(the_default_binds_each_user_but_root_where_he_has_no_limit_of_his_own, 2)
+{
+    begin("'user': 8, 'bytes': 81920");
+    ADMIN(HEAD_AT(1), "{'do': 'quota-set', 'share': 'data', 'user': 9, 'files': 5}");
+    ADMIN(HEAD_AT(1), "{'do': 'quota-set-default', 'share': 'data', 'bytes': 40960}");
+    wire_handle files[] = {make_for(6), make_for(7), make_for(9), make_for(8)};
+
+    for (unsigned i = 0; i < COUNT_OF(files); i++) {
+        uint64_t blocks = i == 3 ? 20 : 10;
+
+        EXPECT_RESULT(write_marked(HEAD_AT(2), files[i], 1, (struct range){0, blocks}, WRITE_STABLE), 0);
+        EXPECT_RESULT(write_marked(HEAD_AT(3), files[i], 1, range_of(blocks), 0), -EDQUOT);
+    }
+    make_marked(HEAD_AT(2), root, "root's", 1, 50);
+    EXPECT_RESULT(
+        number_in(ADMIN(HEAD_AT(1),
+                        "{'do': 'rehearse', 'of': 'quota-set-default', 'share': 'data', 'bytes': 4096}"),
+                  "users_full"),
+        3);
+    ADMIN(HEAD_AT(1), "{'do': 'quota-set-default', 'share': 'data', 'bytes': 0}");
+    EXPECT_RESULT(write_marked(HEAD_AT(3), files[0], 1, range_of(10), 0), 0);
+}
+
+STORY(under_a_soft_default_each_user_has_a_grace_time_that_outlives_the_server, 2)
+{
+    begin("'files': 0");
+    ADMIN(HEAD_AT(1),
+          "{'do': 'quota-set-default', 'share': 'data', 'soft_bytes': 8192, 'grace_seconds': 20}");
+    wire_handle early = make_for(7);
+    wire_handle late = make_for(8);
+
+    EXPECT_RESULT(write_marked(HEAD_AT(2), early, 1, (struct range){0, 4}, WRITE_STABLE), 0);
+    fiber_sleep(15 * SECOND);
+    EXPECT_RESULT(write_marked(HEAD_AT(2), late, 1, (struct range){0, 4}, WRITE_STABLE), 0);
+    relocate(other_head(0));
+    fiber_sleep(6 * SECOND);
+    EXPECT_RESULT(write_marked(HEAD_AT(2), early, 1, range_of(4), 0), -EDQUOT);
+    EXPECT_RESULT(write_marked(HEAD_AT(2), late, 1, range_of(4), 0), 0);
+    ADMIN(HEAD_AT(1), "{'do': 'quota-set-default', 'share': 'data', 'soft_bytes': 12288}");
+    EXPECT_RESULT(write_marked(HEAD_AT(2), early, 1, range_of(4), 0), 0);
+}
+
+STORY(the_quotas_that_near_a_limit_are_found_among_many_a_page_at_a_time, 1)
+{
+    unsigned found = 0;
+    unsigned pages = 0;
+
+    begin("'files': 10000");
+    ADMIN(HEAD_AT(1), "{'do': 'quota-set-default', 'share': 'data', 'bytes': 40960}");
+    for (uint32_t uid = 1; uid <= 600; uid++) {
+        wire_handle file = make_for(uid);
+
+        if (uid % 100 == 0)
+            EXPECT_RESULT(
+                write_marked(HEAD_AT(1), file, 1, (struct range){0, uid == 100 ? 8 : 9}, WRITE_STABLE), 0);
+    }
+    for (const char *next = "0-0-0"; next; pages++) {
+        json_t *page = ADMIN(HEAD_AT(2), "{'do': 'quota-near', 'percent': 90, 'after': '%s'}", next);
+
+        found += count_in(page, "quotas");
+        next = text_in(page, "next");
+    }
+    EXPECT(found == 5 && pages == 2, "%u are found on %u pages", found, pages);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -160,6 +235,9 @@ int main(void)
         cmocka_unit_test(users_and_groups_have_limits_on_files_and_on_what_they_are_given),
         cmocka_unit_test(a_quota_binds_a_writer_that_had_its_token_before),
         cmocka_unit_test(a_deleted_file_stays_on_its_quota_while_it_is_open_and_no_longer),
+        cmocka_unit_test(the_default_binds_each_user_but_root_where_he_has_no_limit_of_his_own),
+        cmocka_unit_test(under_a_soft_default_each_user_has_a_grace_time_that_outlives_the_server),
+        cmocka_unit_test(the_quotas_that_near_a_limit_are_found_among_many_a_page_at_a_time),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -10,3 +10,5 @@ $(eval $(call unit_test,mds/shadow_test,$(SIMULATOR)))
 $(eval $(call unit_test,mds/trade_test,$(SIMULATOR)))
 $(eval $(call unit_test,mds/move_test,$(SIMULATOR)))
 $(eval $(call unit_test,mds/screen_test,$(SIMULATOR)))
+EARLIER_HEAD := -Wl,--wrap=members_level_of
+$(eval $(call unit_test,mds/directory_quotas_test,$(SIMULATOR) $$(EARLIER_HEAD)))

@@ -31,6 +31,7 @@ static void build_tree(void)
     wire_handle file;
 
     share = directories[0].share;
+    ADMIN(HEAD_AT(1), "{'do': 'quota-set-default', 'share': 'data', 'path': '/', 'files': 999}");
     for (unsigned i = 1; i < DIRECTORIES; i++)
         EXPECT_RESULT(
             ask_create(HEAD_AT(1), directories[pick(0, i - 1)], numbered(i), S_IFDIR | 0777, &directories[i]),
@@ -65,10 +66,10 @@ static uint64_t some_object(void)
 static void change_inode(struct inode_record *inode)
 {
     static const uint32_t types[] = {S_IFREG, S_IFDIR, S_IFLNK, 0};
-    static const uint32_t flags[] = {FILE_TRASHED, FILE_CHARGED, FILE_TRIMMING, FILE_STREAMS};
+    static const uint32_t flags[] = {FILE_TRASHED, FILE_CHARGED, FILE_TRIMMING, FILE_STREAMS, FILE_QUOTA_TOP};
     uint64_t *numbers[] = {&inode->size, &inode->blocks, &inode->parent, &inode->xattrs, &inode->streams};
 
-    switch (pick(0, 5)) {
+    switch (pick(0, 6)) {
     case 0:
         inode->links = pick(0, 3);
         break;
@@ -76,13 +77,16 @@ static void change_inode(struct inode_record *inode)
         inode->mode = types[pick(0, 3)];
         break;
     case 2:
-        inode->flags ^= flags[pick(0, 3)];
+        inode->flags ^= flags[pick(0, COUNT_OF(flags) - 1)];
         break;
     case 3:
         inode->size /= 2;
         break;
     case 4:
         inode->uid++;
+        break;
+    case 5:
+        inode->quota = pick(0, FIRST_INODE + DIRECTORIES);
         break;
     default:
         *numbers[pick(0, COUNT_OF(numbers) - 1)] = some_object();
@@ -141,7 +145,7 @@ static void damage(struct tree_id tree)
     else if (key.kind == KIND_NAME || key.kind == KIND_TRASH)
         value.name.inode = some_object();
     else if (key.kind != KIND_EXTENT)
-        value.bytes[0]++;
+        value.bytes[key.kind == KIND_DIRECTORY_QUOTA ? 8 * pick(0, 3) : 0]++;
     store_put(store, tree, key, &value, key.kind == KIND_ORPHAN ? 0 : item.size);
 }
 

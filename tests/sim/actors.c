@@ -59,6 +59,7 @@ void actors_prepare(wire_handle root)
     }
     races_prepare(make(root, "races", S_IFDIR | ACCESSPERMS));
     services_prepare(root);
+    quotas_prepare(root);
 }
 
 static void act(void *argument)
@@ -71,6 +72,8 @@ static void act(void *argument)
         actor->steps_left--;
         if (one_in(10))
             services_step(actor);
+        if (one_in(8))
+            quotas_step(actor);
         if (one_in(8))
             races_step(actor);
         else if (one_in(7))
@@ -119,6 +122,7 @@ void actors_verify(void)
     }
     races_verify(actors);
     services_verify(actors);
+    quotas_verify(actors);
     do
         faults = ask_check(actor_choose_head(actors), &report);
     while (actor_lost(actors, faults));

@@ -103,6 +103,13 @@ void services_prepare(wire_handle root);
 void services_step(struct actor *actor);
 void services_verify(struct actor *actors);
 
+/* ---- model_quotas.c ---- */
+
+/* Likewise. */
+void quotas_prepare(wire_handle root);
+void quotas_step(struct actor *actor);
+void quotas_verify(struct actor *actor);
+
 /* ---- faults.c ---- */
 
 /* A head that halts is started again, as its manager would. */

@@ -1,4 +1,4 @@
-WORKLOAD := $(addprefix $(BUILD)/objects/tests/sim/,actors.o aging.o model_data.o model_names.o model_races.o model_services.o faults.o disk_faults.o sabotage.o)
+WORKLOAD := $(addprefix $(BUILD)/objects/tests/sim/,actors.o aging.o model_data.o model_names.o model_quotas.o model_races.o model_services.o faults.o disk_faults.o sabotage.o)
 SABOTAGE := -Wl,--wrap=epoch_confirm,--wrap=replies_find,--wrap=locks_forget,--wrap=store_needed,--wrap=pins_spare
 
 $(eval $(call unit_test,sim/histories_test,$(SIMULATOR) $(WORKLOAD) $$(SABOTAGE)))

@@ -7,7 +7,7 @@ struct write_reservation {
     uint64_t pages;
     uint64_t blocks;
     unsigned copies;
-    struct charge charge; /* its reservation is set if the share has quotas, and some was wanted */
+    struct charge charge; /* its reservation is set if the file is under quotas, and some was wanted */
 };
 
 /* Takes nothing if it fails. It fails for want of blocks only if they are FOR_WRITING. */

@@ -18,7 +18,7 @@ struct quota_reservation {
 };
 
 struct quota_reservations {
-    struct table table; /* by share, and owner and group */
+    struct table table; /* by place, and owner and group */
 };
 
 struct quota_reservations *quota_reservations_new(void)
@@ -28,16 +28,15 @@ struct quota_reservations *quota_reservations_new(void)
 
 static struct quota_reservation *reservation_for(struct mount *mount, const wire_attributes *file)
 {
+    wire_quota_reservation empty = quota_reservation_of(file);
     uint64_t owner = (uint64_t)file->uid << 32 | file->gid;
     struct quota_reservation *reservation =
-        TABLE_FIND(&mount->quota_reservations->table, struct quota_reservation, file->handle.share, owner);
+        TABLE_FIND(&mount->quota_reservations->table, struct quota_reservation, empty.place, owner);
 
     if (!reservation) {
         reservation =
-            memory_copy(&(struct quota_reservation){.mount = mount,
-                                                    .left = {file->handle.share, file->uid, file->gid, 0}},
-                        sizeof *reservation);
-        table_add(&mount->quota_reservations->table, &reservation->entry, file->handle.share, owner);
+            memory_copy(&(struct quota_reservation){.mount = mount, .left = empty}, sizeof *reservation);
+        table_add(&mount->quota_reservations->table, &reservation->entry, empty.place, owner);
     }
     reservation->used_at = clock_now();
     return reservation;
@@ -77,7 +76,10 @@ bool charge_fits(const struct charge *charge, const wire_attributes *file)
 {
     if (!charge->reservation || !(file->flags & FILE_LIMITED))
         return !(file->flags & FILE_LIMITED);
-    return charge->reservation->left.uid == file->uid && charge->reservation->left.gid == file->gid;
+    const wire_quota_reservation *left = &charge->reservation->left;
+
+    return left->place == quota_reservation_of(file).place && left->uid == file->uid &&
+           left->gid == file->gid;
 }
 
 void charge_move(struct charge *from, struct charge *to, uint64_t blocks)
@@ -138,7 +140,7 @@ static void empty(struct quota_reservation *reservation)
 void quota_reservations_return(struct mount *mount, struct range shares)
 {
     table_for_each (struct quota_reservation, reservation, &mount->quota_reservations->table) {
-        if (range_holds(shares, reservation->left.share))
+        if (range_holds(shares, live_share(reservation->left.place)))
             empty(reservation);
     }
 }
@@ -155,6 +157,6 @@ void quota_reservations_report(const struct mount *mount, wire_hello *hello)
 {
     table_for_each (struct quota_reservation, reservation, &mount->quota_reservations->table)
         ADD(hello, quota_reservations) =
-            (wire_quota_reservation){reservation->left.share, reservation->left.uid, reservation->left.gid,
+            (wire_quota_reservation){reservation->left.place, reservation->left.uid, reservation->left.gid,
                                      reservation->left.blocks + reservation->taken};
 }

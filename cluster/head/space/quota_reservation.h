@@ -1,5 +1,5 @@
 /* Quota that the server has reserved for this head, which spends it without asking. There is a reservation
- * for each pair of owner and group in a share. mds/services/quotas.h has the invariants. */
+ * for each owner, group and directory quota in a share. mds/services/quotas.h has the invariants. */
 #pragma once
 
 #include "head/mount/mount.h"

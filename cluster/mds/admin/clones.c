@@ -17,6 +17,7 @@
 #include "mds/core/server.h"
 #include "mds/core/shares.h"
 #include "mds/core/tokens.h"
+#include "mds/services/borders.h"
 #include "mds/services/quotas.h"
 #include "mds/services/snapshots.h"
 
@@ -45,6 +46,7 @@ struct cloning {
     uint64_t from_share;
     uint64_t to_share;
     bool limited;
+    uint32_t quota; /* of the directory that the copy is for, when it began */
     uint32_t copies;
     bool mixed;
     struct task *tasks;
@@ -79,6 +81,7 @@ static int copy_inode(struct admin_request *admin, uint64_t inode, wire_attribut
         return error;
     copy->handle = (wire_handle){copy->handle.filesystem, work->to_share, number, random_number()};
     copy->flags = (copy->flags & (FILE_OFFLINE | FILE_STREAMS)) | (work->limited ? FILE_LIMITED : 0U);
+    copy->quota = work->quota;
     copy->links = S_ISDIR(copy->mode) ? 2 : 1;
     copy->blocks = copy->streams = copy->verifier = 0;
     copy->change = admin->request->now;
@@ -200,7 +203,7 @@ static int check_trees(struct admin_request *admin)
         !share_in_use(admin->mds, live_share(work->from_share)) ||
         share_read(admin->mds, work->to_share, &to) || to.record.flags & SHARE_DELETED)
         return admin_refuse(admin, -ESTALE, "its share or snapshot has been deleted meanwhile");
-    work->limited = to.record.flags & SHARE_LIMITED;
+    work->limited = to.record.flags & SHARE_LIMITED || work->quota;
     work->copies = to.record.copies;
     work->now = work->kept;
     return 0;
@@ -253,9 +256,13 @@ static int begin_copy(struct admin_request *admin)
 {
     struct cloning *work = admin->context;
     wire_attributes file = work->ends.original.file;
-    int error = check_trees(admin);
+    wire_attributes directory = {0};
+    int error = inode_read(admin->mds, work->to_share, work->ends.directory.handle.inode, &directory);
 
-    if (error || (admin->share && (error = admin_file(admin, admin->share, "path", &file))) ||
+    /* If the directory is gone, the last step says so. */
+    work->quota = directory.links ? directory.quota : 0;
+    if ((error && error != -ENOENT) || (error = check_trees(admin)) ||
+        (admin->share && (error = admin_file(admin, admin->share, "path", &file))) ||
         (error = copy_inode(admin, file.handle.inode, &file)))
         return error;
     work->tasks->only = work->ends.only;
@@ -280,6 +287,8 @@ static int give_name(struct admin_request *admin)
                         (error = admin_rewrite_mixed(admin, &share))))
         return error;
     file.links = S_ISDIR(file.mode) ? 2 + work->kept.subdirectories : 1;
+    if ((error = border_settle(admin->request, place.directory, &file)))
+        return error;
     notice_name(admin->request, &place, ACTION_ADDED, file.mode);
     return directory_bind(admin->request, &place, &file);
 }

@@ -140,6 +140,8 @@ static void print_item(const struct item *item, struct bytes *text)
                     " blocks, parent %" PRIu64 ", flags %#x",
                     inode->mode, inode->links, inode->uid, inode->gid, inode->size, inode->blocks,
                     inode->parent, inode->flags);
+        if (inode->quota)
+            bytes_print(text, ", directory quota %u", inode->quota);
     } else if (item->key.kind == KIND_NAME && entry_parse(item, &entry)) {
         bytes_print(text, "name: \"%s\" is inode %" PRIu64, entry.name, entry.inode);
     } else {

@@ -1,19 +1,34 @@
 #include "mds/admin/quotas.h"
 
 #include <errno.h>
+#include <sys/stat.h>
 
+#include "mds/admin/quota_list.h"
 #include "mds/admin/request.h"
 #include "mds/core/format.h"
 #include "mds/core/request.h"
 #include "mds/core/server.h"
 #include "mds/core/shares.h"
 #include "mds/core/tokens.h"
-#include "mds/core/usage.h"
-#include "mds/services/quotas.h"
+#include "mds/services/borders.h"
+#include "mds/services/recount.h"
+#include "mds/services/standings.h"
+#include "membership/release.h"
 
 enum { GRACE_SECONDS_DEFAULT = 7 * 24 * 60 * 60 };
 
-static int read_account(struct admin_request *admin, uint64_t *account)
+/* So long a request waits for a directory's files to be counted, and so often it looks. */
+#define RECOUNT_PATIENCE (3 * SECOND)
+#define RECOUNT_LOOK_PERIOD (10 * MILLISECOND)
+
+/* An account with the limits that the request gives it. */
+struct order {
+    struct share share;
+    wire_attributes directory; /* zeros, unless the account is a directory's */
+    struct standing standing;
+};
+
+static int read_owner(struct admin_request *admin, uint64_t *account)
 {
     bool user = json_is_integer(json_object_get(admin->fields, "user"));
     bool group = json_is_integer(json_object_get(admin->fields, "group"));
@@ -31,7 +46,44 @@ static int read_account(struct admin_request *admin, uint64_t *account)
     return 0;
 }
 
-static int read_limit(struct admin_request *admin, const char *hard, const char *soft,
+/* The account's id is 0 if the directory has no quota yet. The root's quota is the share's. */
+static int read_directory(struct admin_request *admin, enum account_kind kind, struct order *order,
+                          uint64_t *account)
+{
+    wire_attributes *directory = &order->directory;
+    const char *path;
+    int error = admin_unpack(admin, "{s:s}", "path", &path);
+
+    if (error || (error = admin_file(admin, order->share.id, "path", directory)))
+        return error;
+    if (directory->handle.share != order->share.id || directory->handle.inode == SNAPSHOTS_INODE)
+        return admin_refuse(admin, -EROFS, "%s: snapshots have no quotas", path);
+    if (!S_ISDIR(directory->mode))
+        return admin_refuse(admin, -ENOTDIR, "%s: only a directory can have a quota", path);
+    *account = account_of(kind, directory->flags & FILE_QUOTA_TOP ? directory->quota : 0);
+    if (kind == ACCOUNT_DIRECTORY && directory->handle.inode == ROOT_INODE) {
+        *directory = (wire_attributes){0};
+        *account = account_of(ACCOUNT_SHARE, 0);
+    }
+    return 0;
+}
+
+static int read_account(struct admin_request *admin, struct order *order, uint64_t *account)
+{
+    const char *name = json_string_value(json_object_get(admin->fields, admin->is_dry_run ? "of" : "do"));
+
+    if (strcmp(name, "quota-set") == 0)
+        return read_owner(admin, account);
+    if (strcmp(name, "quota-set-directory") == 0)
+        return read_directory(admin, ACCOUNT_DIRECTORY, order, account);
+    if (json_object_get(admin->fields, "path"))
+        return read_directory(admin, ACCOUNT_EACH_SUBDIRECTORY, order, account);
+    *account = account_of(ACCOUNT_EACH_USER, 0);
+    return 0;
+}
+
+/* `since` is what a new soft limit gets for its `over_since`. */
+static int read_limit(struct admin_request *admin, const char *hard, const char *soft, uint64_t since,
                       struct quota_limit *limit)
 {
     uint64_t old_soft = limit->soft;
@@ -40,69 +92,152 @@ static int read_limit(struct admin_request *admin, const char *hard, const char 
     if (error || (error = admin_number(admin, soft, &limit->soft)))
         return error;
     if (limit->soft != old_soft)
-        limit->over_since = 0;
+        limit->over_since = limit->soft ? since : 0;
     return limit->hard && limit->soft > limit->hard
                ? admin_refuse(admin, -EINVAL, "the soft limit on %s is above the hard one", hard)
                : 0;
 }
 
-/* An account with the limits that the request gives it. */
-struct limited_account {
-    struct share share;
-    uint64_t account;
-    struct standing standing;
-};
-
-static int read_order(struct admin_request *admin, struct limited_account *wanted)
+static int read_limits(struct admin_request *admin, struct standing *standing)
 {
-    struct quota_record *quota = &wanted->standing.quota;
-    int error = admin_share(admin, "share", &wanted->share);
+    uint64_t since = account_kind(standing->account) == ACCOUNT_EACH_USER ? admin->request->now : 0;
+    struct quota_record *own = &standing->own;
 
-    if (error || (error = read_account(admin, &wanted->account)) ||
-        (error = quota_standing(admin->mds, wanted->share.id, wanted->account, &wanted->standing)))
+    if (!quota_has_limit(own))
+        own->grace_seconds =
+            quota_has_limit(&standing->quota) ? standing->quota.grace_seconds : GRACE_SECONDS_DEFAULT;
+    int error = read_limit(admin, "bytes", "soft_bytes", since, &own->bytes);
+
+    if (error || (error = read_limit(admin, "files", "soft_files", since, &own->files)))
         return error;
-    quota->grace_seconds = wanted->standing.limited ? quota->grace_seconds : GRACE_SECONDS_DEFAULT;
-    if ((error = read_limit(admin, "bytes", "soft_bytes", &quota->bytes)) ||
-        (error = read_limit(admin, "files", "soft_files", &quota->files)))
+    return admin_number(admin, "grace_seconds", &own->grace_seconds);
+}
+
+static int check_directory(struct admin_request *admin, const struct order *order)
+{
+    bool is_default = account_kind(order->standing.account) == ACCOUNT_EACH_SUBDIRECTORY;
+    int added = (order->directory.flags & FILE_QUOTA_TOP ? 0 : 1) + (is_default ? 1 : 0);
+    int levels = directory_quota_levels(admin->mds, order->share.id, order->directory.quota);
+
+    if (members_level(admin->mds->setup.members, "filesystem") < LEVEL_DIRECTORY_QUOTAS)
+        return admin_refuse(admin, -EPROTONOSUPPORT,
+                            "some head's release is too old for quotas on directories; upgrade it first");
+    if (added && levels + added > QUOTA_LEVELS_MAX)
+        return admin_refuse(admin, -EMLINK,
+                            "quotas nest at most %d deep; take one away from a directory above this",
+                            QUOTA_LEVELS_MAX);
+    return MIN(levels, 0);
+}
+
+/* A limit can always be taken away. */
+static int check_order(struct admin_request *admin, const struct order *order)
+{
+    if (!quota_has_limit(&order->standing.own) || account_kind(order->standing.account) < ACCOUNT_EACH_USER)
+        return 0;
+    if (!(store_features(admin->mds->store) & FEATURE_FORMAT_2))
+        return admin_refuse(
+            admin, -EOPNOTSUPP,
+            "this kind of quota needs format 2; run \"lernas feature enable format-2\" first");
+    return order->directory.mode ? check_directory(admin, order) : 0;
+}
+
+static int read_order(struct admin_request *admin, struct order *order)
+{
+    uint64_t account = 0;
+    int error = admin_share(admin, "share", &order->share);
+
+    if (error || (error = read_account(admin, order, &account)) ||
+        (error = standing_read(admin->mds, order->share.id, account, &order->standing)) ||
+        (error = read_limits(admin, &order->standing)) ||
+        (error = standing_follow_own(admin->mds, order->share.id, &order->standing)))
         return error;
-    return admin_number(admin, "grace_seconds", &quota->grace_seconds);
+    order->standing.directory = order->directory.handle.inode;
+    return check_order(admin, order);
+}
+
+/* A directory has a border for as long as it has limits or defaults. */
+static int save_for_directory(struct admin_request *admin, struct order *order)
+{
+    wire_attributes *directory = &order->directory;
+    struct standing *standing = &order->standing;
+    struct directory_quota quota;
+    int error = 0;
+
+    if (!(directory->flags & FILE_QUOTA_TOP)) {
+        if (!quota_has_limit(&standing->own))
+            return 0;
+        error = store_may_grow(admin->mds->store) ? border_draw(admin->request, directory) : -ENOSPC;
+        standing->account += directory->quota;
+    }
+    if (error || (error = standing_save(admin->mds, order->share.id, standing)) ||
+        (error = directory_quota_read(admin->mds, order->share.id, directory->quota, &quota)))
+        return error;
+    if (quota_has_limit(&quota.record.limits) || quota_has_limit(&quota.record.defaults))
+        return 0;
+    return border_erase(admin->request, directory);
+}
+
+static int save_in_catalog(struct admin_request *admin, struct order *order)
+{
+    struct share *share = &order->share;
+    int error = standing_save(admin->mds, share->id, &order->standing);
+
+    if (error || ((error = store_next_of_kind(admin->mds->store, TREE_CATALOG, quota_key(share->id, 0),
+                                              &(struct item){0})) &&
+                  error != -ENOENT))
+        return error;
+    share->record.flags =
+        error ? share->record.flags & ~(uint32_t)SHARE_LIMITED : share->record.flags | SHARE_LIMITED;
+    return share_save(admin->mds, share);
 }
 
 static int set_quota(struct admin_request *admin)
 {
-    struct store *store = admin->mds->store;
-    struct limited_account wanted = {0};
-    int error = read_order(admin, &wanted);
-    const struct quota_record *quota = &wanted.standing.quota;
-    struct share share = wanted.share;
-    uint64_t account = wanted.account;
-    struct item item;
+    struct order *order = admin->context;
+
+    *order = (struct order){0};
+    int error = read_order(admin, order);
 
     if (error)
         return error;
-    if (quota->bytes.hard || quota->bytes.soft || quota->files.hard || quota->files.soft)
-        error = store_put(store, TREE_CATALOG, quota_key(share.id, account), quota, sizeof *quota);
-    else
-        error = store_delete(store, TREE_CATALOG, quota_key(share.id, account));
-    if (error || ((error = store_next_of_kind(store, TREE_CATALOG, quota_key(share.id, 0), &item)) &&
-                  error != -ENOENT))
-        return error;
-    share.record.flags =
-        error ? share.record.flags & ~(uint32_t)SHARE_LIMITED : share.record.flags | SHARE_LIMITED;
-    admin->share = share.id;
-    return share_save(admin->mds, &share);
+    return order->directory.mode ? save_for_directory(admin, order) : save_in_catalog(admin, order);
 }
 
-/* Heads learn that a share has quotas with their next tokens. What they have reserved under other limits
- * comes back. */
+/* -EINPROGRESS while the recount goes on. */
+static int look_at_recount(struct admin_request *admin)
+{
+    int unfinished = recount_unfinished(admin->mds, ((struct order *)admin->context)->share.id);
+
+    return unfinished > 0 ? -EINPROGRESS : unfinished;
+}
+
+static void await_recount(struct admin_request *admin)
+{
+    uint64_t deadline = clock_now() + RECOUNT_PATIENCE;
+    bool counting;
+
+    while ((counting = admin_repeatable_step(admin, look_at_recount) == -EINPROGRESS) &&
+           clock_now() < deadline && mds_sleep(admin->mds, RECOUNT_LOOK_PERIOD))
+        continue;
+    json_object_set_new(admin->answer, "counting", json_boolean(counting));
+}
+
+/* Heads learn that a share has quotas with their next tokens; of a directory's, by RECOUNT3. What they have
+ * reserved under other limits comes back. */
 int admin_quota_set(struct admin_request *admin)
 {
+    struct order order = {0};
+
+    admin->context = &order;
     int error = admin_step(admin, set_quota);
-    struct range shares = range_of(admin->share);
+    struct range shares = range_of(order.share.id);
 
     if (error)
         return error;
-    share_recall(admin->mds, shares, 0);
+    if (order.directory.mode)
+        await_recount(admin);
+    else
+        share_recall(admin->mds, shares, 0);
     while (
         !tokens_ask_all(admin->mds, &(wire_recall){.kind = RECALL_QUOTA, .range = range_to_wire(shares)}) &&
         mds_sleep(admin->mds, LEASE_RENEWAL))
@@ -110,76 +245,41 @@ int admin_quota_set(struct admin_request *admin)
     return 0;
 }
 
-static uint64_t grace_end(const struct quota_limit *limit, uint64_t used, uint64_t grace_seconds,
-                          uint64_t now)
+static bool is_past(const struct quota_limit *limit, uint64_t used)
 {
-    if (!limit->soft || used <= limit->soft)
-        return UINT64_MAX;
-    return (limit->over_since ? limit->over_since : now) / SECOND + grace_seconds;
+    return limit->hard && used >= limit->hard;
 }
 
-static json_t *describe(struct admin_request *admin, uint64_t share, uint64_t account,
-                        const struct standing *standing)
+/* Among the first so many users, since it is one transaction. */
+static int count_users_at_default(struct admin_request *admin, const struct order *order)
 {
-    static const char *const kinds[] = {"share", "user", "group"};
-    const struct quota_record *quota = &standing->quota;
-    uint64_t bytes = standing->usage.blocks * BLOCK_BYTES;
-    uint64_t ends =
-        MIN(grace_end(&quota->bytes, bytes, quota->grace_seconds, admin->request->now),
-            grace_end(&quota->files, standing->usage.files, quota->grace_seconds, admin->request->now));
+    const struct quota_record *given = &order->standing.quota;
+    uint64_t account = account_of(ACCOUNT_USER, 1);
+    struct standing user;
+    json_int_t count = 0;
+    int error = 0;
 
-    return json_pack("{s:s, s:o, s:o, s:o, s:o, s:o, s:o, s:o, s:o, s:o, s:o}", "kind", kinds[account >> 32],
-                     "id", json_count((uint32_t)account), "bytes_used", json_count(bytes), "files_used",
-                     json_count(standing->usage.files), "bytes_promised",
-                     json_count(quotas_reserved(admin->mds, share, account) * BLOCK_BYTES), "bytes",
-                     json_count(quota->bytes.hard), "soft_bytes", json_count(quota->bytes.soft), "files",
-                     json_count(quota->files.hard), "soft_files", json_count(quota->files.soft),
-                     "grace_seconds", json_count(quota->grace_seconds), "grace_ends",
-                     ends == UINT64_MAX ? json_null() : json_count(ends));
+    for (unsigned i = 0; i < LIST_ENTRIES_MAX; i++, account++) {
+        if ((error = standing_next(admin->mds, order->share.id, &account)) ||
+            account_kind(account) != ACCOUNT_USER ||
+            (error = standing_read(admin->mds, order->share.id, account, &user)))
+            break;
+        if ((!limit_is_set(&user.own.bytes) && is_past(&given->bytes, user.usage.blocks * BLOCK_BYTES)) ||
+            (!limit_is_set(&user.own.files) && is_past(&given->files, user.usage.files)))
+            count++;
+    }
+    json_object_set_new(admin->answer, "users_full", json_integer(count));
+    return error == -ENOENT ? 0 : error;
 }
 
 int dry_run_quota_set(struct admin_request *admin)
 {
-    struct limited_account wanted = {0};
-    int error = read_order(admin, &wanted);
+    struct order order = {0};
+    int error = read_order(admin, &order);
 
-    return error ? error
-                 : json_object_update_new(admin->answer,
-                                          describe(admin, wanted.share.id, wanted.account, &wanted.standing));
-}
-
-/* Lowers `*account` to that of the first item from `key` on. */
-static int find_account(struct store *store, struct tree_id tree, struct key key, uint64_t *account)
-{
-    struct item item;
-    int error = store_next_of_kind(store, tree, key, &item);
-
-    if (!error)
-        *account = MIN(*account, item.key.offset);
-    return error == -ENOENT ? 0 : error;
-}
-
-int admin_quota_list(struct admin_request *admin)
-{
-    struct standing standing;
-    struct list_cursor first;
-    struct share share;
-    int error = admin_share(admin, "share", &share);
-
-    if (error || (error = admin_page_begin(admin, "quotas", &first)))
+    if (error)
         return error;
-    for (uint64_t from = first.major; !error;) {
-        uint64_t account = account_of(ACCOUNT_TRASH, 0);
-
-        if ((error = find_account(admin->mds->store, TREE_CATALOG, quota_key(share.id, from), &account)) ||
-            (error =
-                 find_account(admin->mds->store, (struct tree_id){share.id}, usage_key(from), &account)) ||
-            account >> 32 == ACCOUNT_TRASH ||
-            (error = quota_standing(admin->mds, share.id, account, &standing)) ||
-            !admin_page_add(admin, "quotas", describe(admin, share.id, account, &standing),
-                            (struct list_cursor){.major = account}))
-            break;
-        from = account + 1;
-    }
-    return error;
+    json_object_update_new(admin->answer, quota_describe(admin, order.share.id, &order.standing));
+    return account_kind(order.standing.account) == ACCOUNT_EACH_USER ? count_users_at_default(admin, &order)
+                                                                     : 0;
 }

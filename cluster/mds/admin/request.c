@@ -228,13 +228,18 @@ int admin_page_begin(struct admin_request *admin, const char *name, struct list_
     return 0;
 }
 
+void admin_page_end(struct admin_request *admin, struct list_cursor next)
+{
+    json_object_set_new(admin->answer, "more", json_true());
+    json_object_set_new(admin->answer, "next",
+                        json_sprintf("%" PRIx64 "-%" PRIx64 "-%" PRIx64, next.major, next.minor, next.part));
+}
+
 bool admin_page_add(struct admin_request *admin, const char *name, json_t *entry, struct list_cursor cursor)
 {
     if (admin_list(admin, name, entry))
         return true;
-    json_object_set_new(
-        admin->answer, "next",
-        json_sprintf("%" PRIx64 "-%" PRIx64 "-%" PRIx64, cursor.major, cursor.minor, cursor.part));
+    admin_page_end(admin, cursor);
     return false;
 }
 

@@ -13,6 +13,7 @@ struct admin_request {
     struct request *request;
     struct mds *mds;
     struct pace *pace; /* set only on a view */
+    bool is_dry_run;
     json_t *fields;
     json_t *answer; /* an object. If it stays empty, the answer is `id` */
     uint64_t id;
@@ -71,6 +72,8 @@ struct list_cursor {
 int admin_page_begin(struct admin_request *admin, const char *name, struct list_cursor *first);
 /* Takes over `entry`. False if the page is full: the answer then says that the next begins with `cursor`. */
 bool admin_page_add(struct admin_request *admin, const char *name, json_t *entry, struct list_cursor cursor);
+/* Ends a page that is not full. */
+void admin_page_end(struct admin_request *admin, struct list_cursor next);
 
 /* Strings in which what is not UTF-8 is escaped (spelling.h). A path can be typed back. */
 json_t *json_text(const char *text);

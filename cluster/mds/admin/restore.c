@@ -13,6 +13,7 @@
 #include "mds/core/server.h"
 #include "mds/services/placeholders.h"
 #include "mds/services/quotas.h"
+#include "mds/services/recount.h"
 #include "mds/services/undelete.h"
 
 enum { NAME_ATTEMPTS = 1000, ENTRIES_PER_STEP = 256 };
@@ -61,13 +62,27 @@ static int give_name(struct request *request, wire_attributes *file, uint64_t di
     struct place place;
     int error = inode_follow(request, file, directory, CLAIM_CHANGE, &place.directory);
 
-    if (error || (error = find_free_name(request->mds, wanted, &place, name)))
+    if (error || (error = find_free_name(request->mds, wanted, &place, name)) ||
+        (error = recount_follow(request, file, place.directory->quota, RECOUNT_IN_STEPS)))
         return error;
     notice_name(request, &place, ACTION_ADDED, file->mode);
     return directory_bind(request, &place, file);
 }
 
-static int take_out(struct request *request, wire_attributes *file)
+/* The directory quota that it had may be gone, or be another than that of the place that it comes back to. */
+static int admit(struct request *request, wire_attributes file, uint64_t directory)
+{
+    wire_attributes *there;
+    int error = inode_follow(request, &file, directory, 0, &there);
+
+    if (error)
+        return error;
+    file.quota = there->quota;
+    file.flags |= there->flags & FILE_LIMITED;
+    return quota_admit(request, &file, MAX(file.blocks, file.archived_blocks), 1);
+}
+
+static int take_out(struct request *request, wire_attributes *file, uint64_t directory)
 {
     int error = store_delete(request->store, tree_of(file), trash_key(file->cookie));
 
@@ -75,7 +90,7 @@ static int take_out(struct request *request, wire_attributes *file)
         return error;
     error = file->flags & FILE_CHARGED
                 ? store_delete(request->store, tree_of(file), orphan_key(file->handle.inode))
-                : quota_admit(request, file, MAX(file->blocks, file->archived_blocks), 1);
+                : admit(request, *file, directory);
     file->flags &= ~(uint32_t)(FILE_TRASHED | FILE_CHARGED);
     file->links = S_ISDIR(file->mode) ? 2 : 1;
     return error;
@@ -90,7 +105,7 @@ static int bring_back(struct request *request, const wire_attributes *deleted, u
     int error = trash_read(request->mds, deleted, &own);
 
     if (error || (error = inode_claim(request, deleted, CLAIM_LOOK | CLAIM_CHANGE, &file)) ||
-        (error = take_out(request, file)) || (error = give_name(request, file, directory, name)))
+        (error = take_out(request, file, directory)) || (error = give_name(request, file, directory, name)))
         return error;
     return leaves_placeholder ? placeholder_add(request, file, &own, true) : 0;
 }

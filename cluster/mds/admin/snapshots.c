@@ -11,6 +11,7 @@
 #include "mds/core/request.h"
 #include "mds/core/server.h"
 #include "mds/core/shares.h"
+#include "mds/services/recount.h"
 #include "mds/services/snapshots.h"
 
 static int explain(struct admin_request *admin, const struct share *share, int error)
@@ -196,6 +197,7 @@ static int swap_trees(struct admin_request *admin)
     reaper_set_trash(mds, true);
     snapshot_count_rollback(mds);
     reaper_call(mds);
+    recount_call(mds);
     error = explain(admin, &share, snapshot_add_record(admin->request, &share, SHARE_DELETED, "", &aside));
     if (!error && share.record.flags & SHARE_MIXED)
         error = admin_rewrite_mixed(admin, &share);
@@ -233,6 +235,7 @@ int admin_snapshot_clone(struct admin_request *admin)
     clone.record.copies = origin.record.copies;
     reaper_set_trash(admin->mds, true);
     reaper_call(admin->mds);
+    recount_call(admin->mds);
     error = origin.record.flags & SHARE_MIXED ? admin_rewrite_mixed(admin, &clone)
                                               : share_save(admin->mds, &clone);
     return error ? error

@@ -11,6 +11,7 @@
 #include "mds/admin/inspect.h"
 #include "mds/admin/jobs.h"
 #include "mds/admin/locks.h"
+#include "mds/admin/quota_list.h"
 #include "mds/admin/quotas.h"
 #include "mds/admin/request.h"
 #include "mds/admin/restore.h"
@@ -71,7 +72,10 @@ static const struct kind {
     {"undelete-restore", admin_undelete_restore, PROCEDURE},
     {"undelete-purge", admin_undelete_purge, PROCEDURE},
     {"quota-set", admin_quota_set, PROCEDURE},
+    {"quota-set-directory", admin_quota_set, PROCEDURE},
+    {"quota-set-default", admin_quota_set, PROCEDURE},
     {"quota-list", admin_quota_list, READS},
+    {"quota-near", admin_quota_near, READS},
     {"tier-set", admin_tier_set, PROCEDURE},
     {"tier-show", admin_tier_show, READS},
     {"tier-out", admin_tier_out, CHANGES},
@@ -87,6 +91,8 @@ static const struct kind dry_runs[] = {
     {"clone", dry_run_clone, READS},
     {"undelete-restore", dry_run_undelete_restore, READS},
     {"quota-set", dry_run_quota_set, READS},
+    {"quota-set-directory", dry_run_quota_set, READS},
+    {"quota-set-default", dry_run_quota_set, READS},
     {"tier-set", dry_run_tier_set, PROCEDURE},
     {"tier-out", dry_run_tier_out, PROCEDURE},
     {"tier-in", dry_run_tier_in, PROCEDURE},
@@ -122,6 +128,7 @@ static int carry_out(struct admin_request *admin)
     const struct kind *kind =
         is_dry_run ? find_kind(dry_runs, COUNT_OF(dry_runs), name) : find_kind(kinds, COUNT_OF(kinds), name);
 
+    admin->is_dry_run = is_dry_run;
     if (admin->pace)
         kind = find_kind(long_reads, COUNT_OF(long_reads), name);
     if (!kind)

@@ -9,6 +9,7 @@
 #include "mds/core/name_locks.h"
 #include "mds/core/notices.h"
 #include "mds/core/request.h"
+#include "mds/services/borders.h"
 #include "mds/services/quotas.h"
 #include "mds/services/undelete.h"
 
@@ -122,6 +123,7 @@ int handle_create(struct request *request)
         error = blob_replace(request->mds, tree_of(file), &file->target, creation->target, file->size);
     }
     if (error || (error = inherit(request, place.directory, file)) ||
+        (error = border_inherit(request, place.directory, file)) ||
         (error = quota_admit(request, file, 0, 1)))
         return error;
     notice_name(request, &place, ACTION_ADDED, mode);
@@ -149,6 +151,8 @@ int handle_link(struct request *request)
     if (!store_may_grow(request->store))
         return -ENOSPC;
     file->links++;
+    if ((error = border_cross(request, file, place.directory, file)))
+        return error;
     notice_name(request, &place, ACTION_ADDED, file->mode);
     return directory_bind(request, &place, file);
 }
@@ -269,6 +273,8 @@ int handle_rename(struct request *request)
         return error;
     if (to.exact.cookie && ((error = open_for_removal(request, &to, &replaced)) ||
                             (error = drop_link(request, &to, replaced, S_ISDIR(file->mode)))))
+        return error;
+    if ((error = border_cross(request, from.directory, to.directory, file)))
         return error;
     bool in_place = from.directory == to.directory;
     notice_name(request, &from, in_place ? ACTION_RENAMED_FROM : ACTION_REMOVED, file->mode);

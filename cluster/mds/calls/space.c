@@ -101,7 +101,7 @@ int handle_usage(struct request *request)
         return error;
     if (used.blocks && snapshot_next(request->mds, &(struct share){.id = share.id}) == -ENOENT)
         answer.blocks_free = MIN(answer.blocks_free + used.blocks, answer.blocks_total);
-    error = share.record.flags & SHARE_LIMITED ? quota_limit_usage(request, share.id, &answer) : 0;
+    error = quota_limit_usage(request, &share, &answer);
     request->reply.usage = memory_copy(&answer, sizeof answer);
     return error;
 }

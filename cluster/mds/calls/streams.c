@@ -18,6 +18,7 @@ static int add_streams(struct request *request, wire_attributes *file, wire_attr
     blank.parent = file->handle.inode;
     blank.uid = file->uid;
     blank.gid = file->gid;
+    blank.quota = file->quota;
     request_claim(request, file, CLAIM_CHANGE);
     if ((error = inode_claim_new(request, &blank, streams)) ||
         (error = quota_admit(request, *streams, 0, 1)) || (error = inode_save(request->mds, *streams)))

@@ -7,6 +7,7 @@
 
 #include "base/bitmap.h"
 #include "base/memory.h"
+#include "mds/check/quota_audit.h"
 #include "mds/check/screen.h"
 #include "mds/core/blobs.h"
 #include "mds/core/directory.h"
@@ -86,6 +87,7 @@ static void audit_inode(struct audit *audit, const struct item *item, const stru
     finish_file(audit);
     inode_from_record(audit->mds, audit->share, inode, record, &audit->file);
     charge(audit, record);
+    quota_audit_inode(audit, inode, record);
     audit->inode_count++;
     account->exists = true;
     account->flags = file->flags;
@@ -98,6 +100,8 @@ static void audit_inode(struct audit *audit, const struct item *item, const stru
         account->orphan + (account->in_trash && !(file->flags & FILE_CHARGED)) != !file->links)
         fault(audit, inode, "it has %u links, and is %s the deleted files", file->links,
               file->links ? "among" : "not rightly among");
+    if (audit->has_quotas && in_scope(audit, inode) && quota_is_misplaced(audit->mds, file))
+        fault(audit, inode, "it is charged to another quota than its directory's");
     const uint64_t held[] = {file->acl, file->xattrs, file->target, file->streams};
     for (size_t i = 0; i < COUNT_OF(held); i++) {
         if (held[i])
@@ -153,6 +157,8 @@ static bool audit_listed(struct audit *audit, const struct item *item)
     struct usage_record usage;
     struct entry entry;
 
+    if (item->key.kind == KIND_DIRECTORY_QUOTA)
+        return quota_audit_record(audit, item);
     if (item->key.kind == KIND_USAGE && item_read(item, &usage, sizeof usage))
         find_tally(audit, item->key.offset)->recorded = usage;
     else if (item->key.kind == KIND_ORPHAN)
@@ -161,7 +167,7 @@ static bool audit_listed(struct audit *audit, const struct item *item)
         find_account(audit, entry.inode)->in_trash = true;
         find_account(audit, entry.inode)->named = item->key;
     } else
-        return false;
+        return item->key.kind == KIND_UNCOUNTED;
     return true;
 }
 
@@ -263,6 +269,8 @@ static void settle_all(struct audit *audit)
                          audit->share / SHARE_STEP, tally->entry.major, tally->recorded.blocks,
                          tally->recorded.files, tally->found.blocks, tally->found.files);
     }
+    if (audit->with_usage)
+        quota_audit_settle(audit);
 }
 
 void audit_share(struct audit *audit)
@@ -305,5 +313,6 @@ void audit_fini(struct audit *audit)
         free(tally);
     table_fini(&audit->accounts);
     table_fini(&audit->tallies);
+    quota_audit_fini(audit);
     free(audit->strays);
 }

@@ -45,6 +45,8 @@ struct audit {
     struct table accounts;
     struct account elsewhere;
     struct table tallies;
+    struct table quotas; /* with the next, for quota_audit.c */
+    bool has_quotas;
     struct key *strays; /* items that are malformed, or belong to nothing */
     size_t stray_count;
     wire_attributes file; /* whose items are being read */

@@ -6,6 +6,7 @@
 #include <sys/stat.h>
 
 #include "mds/check/audit.h"
+#include "mds/check/quota_audit.h"
 #include "mds/core/directory.h"
 #include "mds/core/format.h"
 #include "mds/core/inodes.h"
@@ -183,7 +184,18 @@ static int recount(struct repairing *repairing, const struct account *account)
     return error ? error : inode_save(repairing->mds, &file);
 }
 
-enum pass { PASS_MISSING, PASS_LOST, PASS_COUNTS, PASSES };
+static int repair_quota(struct repairing *repairing, const struct account *account)
+{
+    wire_attributes file;
+    int error = read_file(repairing, account->entry.major, &file);
+
+    if (error || !quota_is_misplaced(repairing->mds, &file))
+        return error;
+    repairing->count++;
+    return quota_repair_place(repairing->request, &file);
+}
+
+enum pass { PASS_MISSING, PASS_LOST, PASS_COUNTS, PASS_QUOTAS, PASSES };
 
 static bool is_lost(const struct account *account)
 {
@@ -208,7 +220,7 @@ static int repair_account(struct repairing *repairing, const struct account *acc
                                                                                : 0;
     if (pass == PASS_COUNTS)
         return object & BLOB_BIT ? recount_blob(repairing, account) : recount(repairing, account);
-    return 0;
+    return pass == PASS_QUOTAS && !(object & BLOB_BIT) ? repair_quota(repairing, account) : 0;
 }
 
 static int repair_pass(struct repairing *repairing, enum pass pass, bool named)
@@ -234,7 +246,7 @@ static int repair_usage(struct repairing *repairing)
             return error;
         repairing->count++;
     }
-    return 0;
+    return quota_audit_repair(repairing->audit, &repairing->count);
 }
 
 int audit_repair(struct audit *audit, struct request *request, unsigned *repaired)

@@ -5,8 +5,10 @@
 
 #include "base/bitmap.h"
 #include "base/memory.h"
+#include "mds/check/quota_audit.h"
 #include "mds/core/blobs.h"
 #include "mds/core/directory.h"
+#include "mds/core/directory_quotas.h"
 #include "mds/core/extents.h"
 #include "mds/core/inodes.h"
 #include "mds/core/usage.h"
@@ -22,7 +24,8 @@ enum term {
     TERM_TRASH,        /* a name in the trash; the file */
     TERM_ORPHAN,       /* a file that must be one; the list of orphans */
     TERM_ROOT,         /* the root directory; the screen */
-    TERM_USED_BLOCKS,  /* a file; its accounts */
+    TERM_QUOTA_TOP,    /* a directory with a quota of its own; the quota */
+    TERM_USED_BLOCKS,  /* a file, or a directory quota; the accounts that it is charged to */
     TERM_USED_FILES,
     TERM_DOUBT, /* nobody takes it away */
 };
@@ -46,6 +49,7 @@ struct screen {
     struct tree_id trees[2]; /* the base, and the tree itself */
     uint64_t key;
     uint64_t next_inode;
+    bool has_quotas;
     struct sums sums;
     uint64_t *buckets; /* or NULL */
 
@@ -102,6 +106,11 @@ static void add_inode(struct screen *screen, uint64_t number, const struct inode
     screen->sums.inode_count += sign;
     for (unsigned i = usage_accounts(inode, accounts); i--;)
         add_usage(screen, accounts[i], (struct usage_record){usage_blocks(inode), 1}, sign);
+    if (usage_quota(inode))
+        add_usage(screen, account_of(ACCOUNT_DIRECTORY, inode->quota),
+                  (struct usage_record){usage_blocks(inode), 1}, sign);
+    if (inode->flags & FILE_QUOTA_TOP)
+        add(screen, number, TERM_QUOTA_TOP, inode->quota, sign);
     for (size_t i = 0; i < COUNT_OF(blobs); i++) {
         if (blobs[i])
             add(screen, blobs[i], TERM_BLOB, 0, sign);
@@ -137,8 +146,18 @@ static bool names_directory(const struct item *item)
     return item->key.kind == KIND_NAME && entry_parse(item, &entry) && S_ISDIR(entry.type);
 }
 
+static void add_quota(struct screen *screen, const struct directory_quota *quota, uint64_t sign)
+{
+    add_usage(screen, account_of(ACCOUNT_DIRECTORY, quota->id), quota->record.usage, -sign);
+    if (quota->record.parent)
+        add_usage(screen, account_of(ACCOUNT_DIRECTORY, quota->record.parent), quota->record.usage, sign);
+    if (quota->record.directory)
+        add(screen, quota->record.directory, TERM_QUOTA_TOP, quota->id, -sign);
+}
+
 static bool add_listed(struct screen *screen, const struct item *item, uint64_t sign)
 {
+    struct directory_quota quota;
     struct usage_record usage;
     struct entry entry;
 
@@ -146,8 +165,10 @@ static bool add_listed(struct screen *screen, const struct item *item, uint64_t 
         add_usage(screen, item->key.offset, usage, -sign);
     else if (item->key.kind == KIND_TRASH && entry_parse_trash(item, &entry, NULL))
         add(screen, entry.inode, TERM_TRASH, 0, sign);
+    else if (item->key.kind == KIND_DIRECTORY_QUOTA && directory_quota_parse(item, &quota))
+        add_quota(screen, &quota, sign);
     else
-        return item->key.kind == KIND_ORPHAN;
+        return item->key.kind == KIND_ORPHAN || item->key.kind == KIND_UNCOUNTED;
     return true;
 }
 
@@ -345,6 +366,8 @@ static void take_difference(struct screen *screen, const struct item *before, co
         right = S_ISDIR(owner_of(screen, key.object)->mode);
     else if (right && after && blocks_of(after))
         right = window_right(screen, key.object, key.offset);
+    if (right && screen->has_quotas)
+        right = quota_screen_item(screen->mds, screen->trees[1].number, before, after);
     doubt_unless(screen, key.object, right);
 }
 
@@ -417,6 +440,8 @@ static int begin(struct screen *screen)
     if (error)
         return -EIO;
     screen->next_inode = superblock.next_inode;
+    screen->has_quotas = store_next_of_kind(screen->mds->store, screen->trees[1], directory_quota_key(0),
+                                            &(struct item){0}) != -ENOENT;
     add(screen, ROOT_INODE, TERM_ROOT, 0, screen->trees[0].number ? 0 : REMOVED);
     return -ENOENT;
 }

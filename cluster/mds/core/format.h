@@ -26,6 +26,9 @@ enum {
     KIND_USAGE = 37,     /* (0, account): usage_record */
     KIND_ORPHAN = 38,    /* (0, inode): nothing */
     KIND_TRASH = 39,     /* (0, ~ when it was deleted): trash_record, so the newest comes first */
+    /* Only in format 2. */
+    KIND_DIRECTORY_QUOTA = 40, /* (0, id): directory_quota_record */
+    KIND_UNCOUNTED = 41,       /* (0, directory): the cookie up to which its entries have its quota */
 };
 
 enum { COLLISION_BITS = 8 };
@@ -78,7 +81,14 @@ struct inode_record {
     struct time_record modified;
     struct time_record changed;
     struct time_record born;
+    uint32_t quota; /* the id of a directory quota. Without one the record ends before it, as in format 1 */
+    uint32_t unused;
 };
+
+static inline size_t inode_record_size(const struct inode_record *record)
+{
+    return record->quota ? sizeof *record : offsetof(struct inode_record, quota);
+}
 
 /* The first answer to the latest request in a slot. */
 struct reply_record {
@@ -92,7 +102,7 @@ struct reply_record {
 
 enum {
     SHARE_DELETED = 1, /* its items wait to be freed */
-    SHARE_LIMITED = 2, /* it has quotas */
+    SHARE_LIMITED = 2, /* it has quotas in the catalog */
     SHARE_HIDDEN = 4,  /* a snapshot that one request has taken for itself */
     SHARE_MIXED = 8,   /* its snapshots may have blocks with other copies than it asks for */
 };
@@ -126,8 +136,16 @@ struct blob_record {
     uint64_t size;
 };
 
-/* An account is its kind, shifted up by 32 bits, and a uid or gid. */
-enum account_kind { ACCOUNT_SHARE, ACCOUNT_USER, ACCOUNT_GROUP, ACCOUNT_TRASH };
+/* An account is its kind, shifted up by 32 bits, and a uid, a gid or the id of a directory quota. */
+enum account_kind {
+    ACCOUNT_SHARE,
+    ACCOUNT_USER,
+    ACCOUNT_GROUP,
+    ACCOUNT_TRASH,
+    ACCOUNT_EACH_USER, /* only limits; format 2. Their `over_since` is when the soft one was set */
+    ACCOUNT_DIRECTORY, /* this and the next are in no key: both are parts of a directory_quota_record */
+    ACCOUNT_EACH_SUBDIRECTORY
+};
 
 struct usage_record {
     uint64_t blocks;
@@ -145,6 +163,15 @@ struct quota_record {
     struct quota_limit bytes;
     struct quota_limit files;
     uint64_t grace_seconds;
+};
+
+struct directory_quota_record {
+    uint64_t directory;        /* 0: it is retired, and stays only while files are charged to it */
+    uint32_t parent;           /* the quota that it lies in; or 0 */
+    uint32_t height;           /* the most levels of quotas that there have been in it */
+    struct usage_record usage; /* with that of those quotas */
+    struct quota_record limits;
+    struct quota_record defaults; /* for each new subdirectory */
 };
 
 enum archive_kind { ARCHIVE_DIRECTORY, ARCHIVE_PROGRAM };
@@ -201,8 +228,9 @@ struct trash_record {
 } __attribute__((packed));
 
 static_assert(sizeof(struct superblock) == 32, "superblock");
-static_assert(sizeof(struct inode_record) == 176, "inode_record");
-static_assert(sizeof(struct reply_record) == 216, "reply_record");
+static_assert(sizeof(struct inode_record) == 184, "inode_record");
+static_assert(offsetof(struct inode_record, quota) == 176, "inode_record of format 1");
+static_assert(sizeof(struct reply_record) == 224, "reply_record");
 static_assert(sizeof(struct share_record) == 296, "share_record");
 static_assert(sizeof(struct pin_record) == 24, "pin_record");
 static_assert(sizeof(struct name_record) == 9, "name_record");
@@ -211,5 +239,6 @@ static_assert(offsetof(struct trash_record, name) + STORED_NAME_MAX < ITEM_MAX, 
 static_assert(sizeof(struct job_record) == 656, "job_record");
 static_assert(sizeof(struct damage_record) == 48, "damage_record");
 static_assert(sizeof(struct quota_record) == 56, "quota_record");
+static_assert(sizeof(struct directory_quota_record) == 144, "directory_quota_record");
 
 #define SUPERBLOCK_KEY ((struct key){0, KIND_SUPERBLOCK, 0})

@@ -4,6 +4,7 @@
 #include <sys/stat.h>
 
 #include "mds/core/blobs.h"
+#include "mds/core/directory_quotas.h"
 #include "mds/core/format.h"
 #include "mds/core/locks.h"
 #include "mds/core/reaper.h"
@@ -14,7 +15,9 @@
 #include "mds/core/usage.h"
 
 /* The other flags tell of the moment, or of the share. */
-enum { STORED_FLAGS = FILE_TRIMMING | FILE_TRASHED | FILE_OFFLINE | FILE_STREAMS | FILE_CHARGED };
+enum {
+    STORED_FLAGS = FILE_TRIMMING | FILE_TRASHED | FILE_OFFLINE | FILE_STREAMS | FILE_CHARGED | FILE_QUOTA_TOP
+};
 
 static wire_time time_from_record(struct time_record time)
 {
@@ -31,7 +34,8 @@ static struct time_record time_to_record(wire_time time)
     .device = (from)->device, .parent = (from)->parent, .acl = (from)->acl, .xattrs = (from)->xattrs,       \
     .target = (from)->target, .mode = (from)->mode, .links = (from)->links, .uid = (from)->uid,             \
     .gid = (from)->gid, .dos_attributes = (from)->dos_attributes, .flags = (from)->flags & STORED_FLAGS,    \
-    .cookie = (from)->cookie, .streams = (from)->streams, .archived_blocks = (from)->archived_blocks
+    .cookie = (from)->cookie, .streams = (from)->streams, .archived_blocks = (from)->archived_blocks,       \
+    .quota = (from)->quota
 
 void inode_from_record(const struct mds *mds, uint64_t share, uint64_t inode,
                        const struct inode_record *record, wire_attributes *file)
@@ -108,7 +112,7 @@ static int replace_record(struct mds *mds, const wire_attributes *file, const st
         error = usage_change(mds, tree_of(file), error ? NULL : &old, record);
     if (error)
         return error;
-    return record ? store_put(mds->store, tree_of(file), key, record, sizeof *record)
+    return record ? store_put(mds->store, tree_of(file), key, record, inode_record_size(record))
                   : store_delete(mds->store, tree_of(file), key);
 }
 
@@ -129,7 +133,7 @@ int inode_claim(struct request *request, const wire_attributes *read, uint32_t b
 
     if (flags < 0)
         return flags;
-    seen.flags |= (uint32_t)flags | (share->flags & SHARE_LIMITED ? FILE_LIMITED : 0U);
+    seen.flags |= (uint32_t)flags | (share->flags & SHARE_LIMITED || seen.quota ? FILE_LIMITED : 0U);
     seen.copies = share->copies;
     /* The mode that is stored may be an earlier release's, which showed more. */
     inode_follow_acl(request->mds, &seen);
@@ -235,6 +239,8 @@ int inode_delete(struct mds *mds, const wire_attributes *file)
     uint64_t blobs[] = {file->acl, file->xattrs, file->target};
     int error = replace_record(mds, file, NULL);
 
+    if (!error && file->flags & FILE_QUOTA_TOP)
+        error = directory_quota_retire(mds, file->handle.share, file->quota);
     for (size_t i = 0; i < COUNT_OF(blobs) && !error; i++)
         error = blob_replace(mds, tree_of(file), &blobs[i], NULL, 0);
     return error;

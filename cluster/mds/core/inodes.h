@@ -21,7 +21,7 @@ void inode_to_record(const wire_attributes *file, struct inode_record *record);
 
 /* Only reads: it claims nothing. -ENOENT if there is no such inode. */
 int inode_read(struct mds *mds, uint64_t share, uint64_t inode, wire_attributes *file);
-/* Also keeps the usage of its owner, its group and its share. */
+/* Also keeps the usage of its owner, its group, its share and its directory quotas. */
 int inode_save(struct mds *mds, const wire_attributes *file);
 /* Claims a file that has been read, and adds what its share and its locks say of it. */
 int inode_claim(struct request *request, const wire_attributes *read, uint32_t bits, wire_attributes **file);

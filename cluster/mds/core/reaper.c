@@ -262,24 +262,12 @@ static bool next_deleted(struct mds *mds, struct share *share)
     return !error;
 }
 
-static bool next_live(struct mds *mds, struct share *share)
-{
-    uint64_t after = share->id;
-    int error = 0;
-
-    for (struct attempts attempts = {0}; store_attempt(mds->store, &attempts);) {
-        share->id = after;
-        error = store_end(mds->store, share_next(mds, share));
-    }
-    return !error;
-}
-
 static void reap(struct mds *mds)
 {
     bool shares_deleted = mds->reaper->shares_deleted;
 
     mds->reaper->wanted = mds->reaper->shares_deleted = false;
-    for (struct share share = {0}; !mds->stopping && next_live(mds, &share);)
+    for (struct share share = {0}; !mds->stopping && share_step(mds, &share);)
         reap_orphans(mds, share.id);
     for (unsigned copies = 0; copies <= COPIES_MAX; copies++)
         reap_orphans(mds, scratch_share(copies));

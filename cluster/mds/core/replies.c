@@ -49,5 +49,6 @@ int replies_record(struct request *request)
         record.inode = request->subject->attributes.handle.inode;
         inode_to_record(&request->subject->attributes, &record.subject);
     }
-    return store_put(request->store, TREE_CATALOG, slot_key(request), &record, sizeof record);
+    return store_put(request->store, TREE_CATALOG, slot_key(request), &record,
+                     offsetof(struct reply_record, subject) + inode_record_size(&record.subject));
 }

@@ -67,6 +67,7 @@ struct mds {
     struct archive *archive;
     struct recaller *recaller;
     struct checker *checker;
+    struct recounter *recounter;
 };
 
 #define sessions_for_each(session, mds) \

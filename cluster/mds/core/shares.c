@@ -51,6 +51,18 @@ int share_next(struct mds *mds, struct share *share)
     return error;
 }
 
+bool share_step(struct mds *mds, struct share *share)
+{
+    uint64_t after = share->id;
+    int error = 0;
+
+    for (struct attempts attempts = {0}; store_attempt(mds->store, &attempts);) {
+        share->id = after;
+        error = store_end(mds->store, share_next(mds, share));
+    }
+    return !error;
+}
+
 int snapshot_next(struct mds *mds, struct share *snapshot)
 {
     uint64_t share = live_share(snapshot->id);

@@ -1,5 +1,5 @@
 /* The records of shares and of their snapshots. A share's snapshots follow it in the catalog, oldest first.
- * All calls but the last are made within a transaction. */
+ * All calls but the last two are made within a transaction. */
 #pragma once
 
 #include "mds/core/request.h"
@@ -32,6 +32,8 @@ int share_open(struct request *request, uint64_t id);
 int share_add(struct request *request, const char *name, struct share *share);
 int share_mark_deleted(struct mds *mds, struct share *share);
 
+/* As share_next, in a transaction of its own. False at the end. */
+bool share_step(struct mds *mds, struct share *share);
 /* Takes back every token in these shares and snapshots, with a warning or with none. */
 void share_recall(struct mds *mds, struct range shares, uint32_t warning);
 

@@ -10,6 +10,7 @@
 #include "mds/core/reaper.h"
 #include "mds/core/request.h"
 #include "mds/core/server.h"
+#include "membership/release.h"
 
 struct holder {
     struct list_link in_file;
@@ -201,6 +202,15 @@ bool tokens_in_the_way(const struct request *request)
     return find_conflicts(request, NULL);
 }
 
+bool tokens_being_modified(const struct mds *mds, const wire_handle *file)
+{
+    list_for_each (struct holder, holder, holders_of(mds, file), in_file) {
+        if (holder->tokens.bits & TOKEN_MODIFY)
+            return true;
+    }
+    return false;
+}
+
 bool tokens_cover_write(const struct request *request, const wire_handle *file, struct range blocks)
 {
     const struct holder *holder = holder_find(request->session, file);
@@ -344,6 +354,12 @@ static void grant(struct holder *holder, const wire_need *need, wire_grant *gran
     token_set_add(&holder->tokens, granted->bits, need->mode, range);
 }
 
+static bool knows_directory_quotas(const struct session *session)
+{
+    return members_level_of(session->mds->setup.members, session->incarnation.head, "filesystem") >=
+           LEVEL_DIRECTORY_QUOTAS;
+}
+
 void tokens_grant(struct request *request)
 {
     wire_reply *reply = &request->reply;
@@ -355,6 +371,8 @@ void tokens_grant(struct request *request)
         const wire_handle *file = &claim->attributes.handle;
 
         ITEMS(reply, grants)[i].attributes = claim->attributes;
+        if (claim->attributes.quota && knows_directory_quotas(request->session))
+            ITEMS(reply, grants)[i].attributes.flags |= FILE_QUOTA_TOLD;
         if (claim == request->subject)
             reply->subject = (u_int)i;
         if (!claim->grants_nothing && !request->impartial &&

@@ -33,6 +33,8 @@ void file_state_tidy(struct mds *mds, struct file_state *state);
 void file_state_let_go(struct mds *mds, const wire_handle *file);
 
 bool tokens_in_the_way(const struct request *request);
+/* Whether any head has TOKEN_MODIFY. */
+bool tokens_being_modified(const struct mds *mds, const wire_handle *file);
 bool tokens_cover_write(const struct request *request, const wire_handle *file, struct range blocks);
 
 /* Returns when nothing is in the way of the request's claims, or the server stops; or false, if a head has

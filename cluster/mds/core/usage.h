@@ -11,6 +11,16 @@ static inline uint64_t account_of(enum account_kind kind, uint32_t id)
     return (uint64_t)kind << 32 | id;
 }
 
+static inline uint32_t account_kind(uint64_t account)
+{
+    return (uint32_t)(account >> 32);
+}
+
+static inline uint32_t account_id(uint64_t account)
+{
+    return (uint32_t)account;
+}
+
 static inline struct key usage_key(uint64_t account)
 {
     return (struct key){0, KIND_USAGE, account};
@@ -18,6 +28,8 @@ static inline struct key usage_key(uint64_t account)
 
 /* Gives the accounts that a file is charged to, and returns how many they are. */
 unsigned usage_accounts(const struct inode_record *file, uint64_t accounts[ACCOUNTS_OF_A_FILE]);
+/* The directory quota that it is charged to beside those; or 0. */
+uint32_t usage_quota(const struct inode_record *file);
 /* An offline file is charged as before, so that bringing it back can pass no quota. */
 uint64_t usage_blocks(const struct inode_record *file);
 
