@@ -1,6 +1,7 @@
 #include "share.h"
 
 #include "operations.h"
+#include "paths.h"
 
 enum {
     BLOCK_BYTES = 4096,
@@ -73,14 +74,23 @@ NTSTATUS as_status(int result)
     return as_posix(result) < 0 ? map_nt_error_from_unix(errno) : NT_STATUS_OK;
 }
 
+/* The quotas around the file count. One that has since lost its name gets the share's answer. */
+static int measure_space(vfs_handle_struct *vfs, const struct smb_filename *name, struct lernas_space *space)
+{
+    struct share *share = share_of(vfs);
+    struct lernas_attributes file;
+
+    if (path_find(vfs, vfs->conn->cwd_fsp, name, true, &file) < 0)
+        file.handle = share->root;
+    return as_posix(lernas_statfs(share->session, share_caller(share), &file.handle, space));
+}
+
 static uint64_t disk_free(vfs_handle_struct *vfs, const struct smb_filename *name, uint64_t *block_bytes,
                           uint64_t *blocks_free, uint64_t *blocks_total)
 {
-    struct share *share = share_of(vfs);
     struct lernas_space space;
 
-    (void)name;
-    if (as_posix(lernas_statfs(share->session, share_caller(share), &share->root, &space)) < 0)
+    if (measure_space(vfs, name, &space) < 0)
         return UINT64_MAX;
     *block_bytes = BLOCK_BYTES;
     *blocks_free = space.bytes_free / BLOCK_BYTES;
@@ -94,8 +104,7 @@ static int describe_volume(vfs_handle_struct *vfs, const struct smb_filename *na
     struct share *share = share_of(vfs);
     struct lernas_space space;
 
-    (void)name;
-    if (as_posix(lernas_statfs(share->session, share_caller(share), &share->root, &space)) < 0)
+    if (measure_space(vfs, name, &space) < 0)
         return -1;
     *volume = (struct vfs_statvfs_struct){
         .OptimalTransferSize = BEST_TRANSFER_BYTES,
