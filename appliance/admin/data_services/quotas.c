@@ -1,4 +1,6 @@
 /* Operations on quotas. */
+#include "appliance/admin/data_services/quotas.h"
+
 #include <string.h>
 #include <time.h>
 
@@ -10,19 +12,45 @@
 #include "appliance/services/storage/requests.h"
 #include "base/macros.h"
 
-static bool has_reached(const json_t *quota, const char *used, const char *limit)
+static bool has_reached(const json_t *quota, const char *used, const char *limit, int percent)
 {
-    return row_number(quota, limit) && row_number(quota, used) >= row_number(quota, limit);
+    return row_number(quota, limit) &&
+           (double)row_number(quota, used) * 100 >= (double)row_number(quota, limit) * percent;
 }
 
-static const char *state_of(const json_t *quota)
+enum quota_state quota_state_of(const json_t *quota)
 {
+    static const char *const limits[][2] = {{"bytes_used", "bytes"},
+                                            {"bytes_used", "soft_bytes"},
+                                            {"files_used", "files"},
+                                            {"files_used", "soft_files"}};
     int64_t grace_ends = row_number(quota, "grace_ends");
 
-    if (has_reached(quota, "bytes_used", "bytes") || has_reached(quota, "files_used", "files") ||
+    if (has_reached(quota, "bytes_used", "bytes", 100) || has_reached(quota, "files_used", "files", 100) ||
         (grace_ends && grace_ends <= time(NULL)))
-        return "full";
-    return grace_ends ? "in grace" : "good";
+        return QUOTA_FULL;
+    if (grace_ends)
+        return QUOTA_IN_GRACE;
+    for (size_t i = 0; i < COUNT_OF(limits); i++)
+        if (has_reached(quota, limits[i][0], limits[i][1], QUOTA_NEARLY_FULL_PERCENT))
+            return QUOTA_NEARLY_FULL;
+    return QUOTA_GOOD;
+}
+
+/* Usage only grows while it is being counted, so any worse state stands. */
+static const char *state_of(const json_t *quota)
+{
+    static const char *const names[] = {"good", "nearly full", "in grace", "full"};
+    enum quota_state state = quota_state_of(quota);
+
+    return state == QUOTA_GOOD && row_flag(quota, "counting") ? "counting" : names[state];
+}
+
+/* A default has no usage. Its row has the option that leads back to it, which a page's form needs. */
+static void show_default(json_t *quota, const char *option, const char *whom)
+{
+    json_object_update_new(quota, json_pack("{s:s, s:s, s:n, s:n, s:n}", option, "yes", "default_for", whom,
+                                            "state", "bytes_used", "files_used"));
 }
 
 /* A limit of 0 is none, and shows as none. */
@@ -39,7 +67,11 @@ static bool describe(struct pager *pager, json_t *quota)
     json_object_update_new(quota,
                            json_pack("{s:n, s:n, s:s, s:O?}", "user", "group", "state", state_of(quota),
                                      "grace", json_object_get(quota, "grace_seconds")));
-    if (!row_is(quota, "kind", "share"))
+    if (row_is(quota, "kind", "each-user"))
+        show_default(quota, "each-user", "each user");
+    if (row_is(quota, "kind", "each-subdirectory"))
+        show_default(quota, "each-subdirectory", "each new subdirectory");
+    if (row_is(quota, "kind", "user") || row_is(quota, "kind", "group"))
         json_object_set_new(quota, kind, owner_name(row_is(quota, "kind", "group"), row_number(quota, "id")));
     show_limit(quota, "bytes", "bytes_limit");
     show_limit(quota, "soft_bytes", "bytes_soft_limit");
@@ -55,6 +87,39 @@ bool handle_quota_list(struct call *call)
     return pager_fetch_shares(&pager, json_pack("{s:s}", "do", "quota-list")) && pager_answer(&pager);
 }
 
+static bool gives_to_each(const struct call *call, const char *option)
+{
+    return row_flag(call->arguments, option);
+}
+
+static const char *name_of_request(const struct call *call)
+{
+    if (gives_to_each(call, "each-user") || gives_to_each(call, "each-subdirectory"))
+        return "quota-set-default";
+    return call_has(call, "path") ? "quota-set-directory" : "quota-set";
+}
+
+/* The second option that says whose quota it is, or NULL. */
+static const char *rival_option(const struct call *call)
+{
+    const struct {
+        const char *option;
+        bool given;
+    } subjects[] = {
+        {"user", call_has(call, "user")},
+        {"group", call_has(call, "group")},
+        {"each-user", gives_to_each(call, "each-user")},
+        {call_has(call, "path") ? "path" : "each-subdirectory",
+         call_has(call, "path") || gives_to_each(call, "each-subdirectory")},
+    };
+    unsigned count = 0;
+
+    for (size_t i = 0; i < COUNT_OF(subjects); i++)
+        if (subjects[i].given && count++)
+            return subjects[i].option;
+    return NULL;
+}
+
 /* NULL, having refused. */
 static json_t *request_to_set(struct call *call)
 {
@@ -63,32 +128,62 @@ static json_t *request_to_set(struct call *call)
                                             {"files", "files"},
                                             {"soft-files", "soft_files"},
                                             {"grace", "grace_seconds"}};
-    json_t *request = config_keep(call->config, json_pack("{s:s}", "do", "quota-set"));
+    json_t *request = config_keep(call->config, json_pack("{s:s}", "do", name_of_request(call)));
+    const char *rival = rival_option(call);
 
     for (size_t i = 0; i < COUNT_OF(limits); i++)
         call_pass(call, request, limits[i][0], limits[i][1]);
-    if (json_object_size(request) == 1 || (call_has(call, "user") && call_has(call, "group"))) {
+    if (json_object_size(request) == 1 || rival) {
         if (json_object_size(request) == 1)
             refusal_fill(&call->refusal, "bytes", "give a limit, such as --bytes 50M; 0 takes one away");
         else
-            refusal_fill(&call->refusal, "group",
-                         "a quota is a user's or a group's; with neither, the share's");
+            refusal_fill(&call->refusal, rival,
+                         "a quota is a user's, a group's, each user's or a directory's; with none of these, "
+                         "the share's");
         call->refusal.misuse = true;
         return NULL;
     }
+    if (gives_to_each(call, "each-subdirectory"))
+        json_object_set_new(request, "path", json_string("/"));
+    call_pass(call, request, "path", "path");
     return owner_pass(call, request, "user") && owner_pass(call, request, "group") ? json_incref(request)
                                                                                    : NULL;
+}
+
+static const char *remark_on(const struct call *call, const json_t *answer)
+{
+    if (gives_to_each(call, "each-subdirectory"))
+        return "; subdirectories that are there already stay as they are";
+    return row_flag(answer, "counting")
+               ? "; its files are still being counted, as \"lernas quota list\" shows"
+               : "";
 }
 
 bool handle_quota_set(struct call *call)
 {
     json_t *request = request_to_set(call);
+    const json_t *answer = request ? call_share_request(call, request) : NULL;
     uint64_t bytes = (uint64_t)row_number(call->arguments, "bytes");
     char size[SIZE_TEXT_MAX];
 
-    return request && call_share_request(call, request) &&
-           call_say(call, "the quota is set%s%s", bytes ? ", to " : "",
-                    bytes ? size_format(bytes, size) : "");
+    return answer && call_say(call, "the quota is set%s%s%s", bytes ? ", to " : "",
+                              bytes ? size_format(bytes, size) : "", remark_on(call, answer));
+}
+
+/* Nobody knows what a directory holds until it has a quota. */
+static bool preview_directory(struct call *call, const json_t *quota)
+{
+    char size[SIZE_TEXT_MAX];
+
+    if (!row_number(quota, "id"))
+        return preview_add(
+            call, EFFECT_CHANGES, 1,
+            "directory \"%s\", whose files would be counted; if they pass the limit, nobody can add to it",
+            row_text(quota, "path"));
+    return preview_add(call, EFFECT_CUTS_OFF, quota_state_of(quota) == QUOTA_FULL,
+                       "everyone from adding to directory \"%s\", with %s in %ld files there already",
+                       row_text(quota, "path"), size_format((uint64_t)row_number(quota, "bytes_used"), size),
+                       row_number(quota, "files_used"));
 }
 
 bool preview_quota_set(struct call *call)
@@ -96,11 +191,20 @@ bool preview_quota_set(struct call *call)
     json_t *request = request_to_set(call);
     const json_t *quota = request ? call_share_request(call, request_dry_run(request)) : NULL;
     const char *owner = call_text(call, call_has(call, "user") ? "user" : "group");
+    int64_t users = row_number(quota, "users_full");
     char size[SIZE_TEXT_MAX];
 
-    return quota && preview_add(call, EFFECT_CUTS_OFF, strcmp(state_of(quota), "full") == 0,
-                                "%s from adding to share \"%s\", with %s in %ld files there already",
-                                *owner ? owner : "everyone", call_text(call, "share"),
-                                size_format((uint64_t)row_number(quota, "bytes_used"), size),
-                                row_number(quota, "files_used"));
+    if (!quota)
+        return false;
+    if (row_is(quota, "kind", "directory"))
+        return preview_directory(call, quota);
+    if (row_is(quota, "kind", "each-user"))
+        return preview_add(call, EFFECT_CUTS_OFF, users,
+                           "%ld user%s from adding to share \"%s\", with that much there already", users,
+                           plural(users), call_text(call, "share"));
+    return preview_add(call, EFFECT_CUTS_OFF, quota_state_of(quota) == QUOTA_FULL,
+                       "%s from adding to share \"%s\", with %s in %ld files there already",
+                       *owner ? owner : "everyone", call_text(call, "share"),
+                       size_format((uint64_t)row_number(quota, "bytes_used"), size),
+                       row_number(quota, "files_used"));
 }
