@@ -131,7 +131,8 @@ struct lernas_space {
     uint64_t files_free;
 };
 
-/* Where a quota of the share, or of `who`, leaves less than the filesystem does, that is the answer. */
+/* Where a quota of the share, of `who`, or of a directory around the file leaves less than the filesystem
+ * does, that is the answer. */
 int lernas_statfs(struct lernas *session, const struct lernas_identity *who, const struct lernas_handle *file,
                   struct lernas_space *space);
 

@@ -158,6 +158,15 @@ static void create_file(uint64_t step)
     require(lernas_create(session, NULL, &subject, name_of(step), &creation, NULL), "create");
 }
 
+/* Root would pass a share's gate unchecked. This user has as many groups as an office gives. */
+static void create_as_user(uint64_t step)
+{
+    static const uint32_t groups[] = {4001, 4002, 4003, 4004, 4005, 4006, 4007, 4008};
+    struct lernas_identity user = {4000, 4000, COUNT_OF(groups), groups};
+    struct lernas_creation creation = {.mode = S_IFREG | 0644};
+    require(lernas_create(session, &user, &subject, name_of(step), &creation, NULL), "create");
+}
+
 static void look_up(uint64_t step)
 {
     require(lernas_lookup(session, NULL, &subject, name_of(step), NULL), "lookup");
@@ -268,6 +277,7 @@ static const struct workload {
         {"memcpy", copy_batch, S_IFREG},
         {"read-beside-scan", read_beside_scan, S_IFREG},
         {"create", create_file, S_IFDIR},
+        {"create-as-user", create_as_user, S_IFDIR},
         {"trickle-create", create_file, S_IFDIR, .rest_us = 1000},
         {"lookup", look_up, S_IFDIR},
         {"lookup-spread", look_up_spread, S_IFDIR},

@@ -4,6 +4,7 @@ from bench.report import medians, print_comparisons, say
 from bench.servers import running
 
 THREADS = 32
+LAST_GROUP = 4008  # of the user in library.c
 
 
 def limit_directories(lab, share):
@@ -11,15 +12,23 @@ def limit_directories(lab, share):
     lab.lernas("quota", "set", share, "--each-subdirectory", "--bytes", "1T", "--files", 10 ** 9)
 
 
+def limit_to_a_group(lab, share):
+    """The caller is in the last group of the writers."""
+    others = ",".join(f"@{gid}" for gid in range(5000, 5063))
+    lab.lernas("share", "set", share, "--readers", others, "--writers", f"{others},@{LAST_GROUP}")
+
+
 # The row's name, its share, and what sets that up.
-RULES = [("within two directory quotas", "limited", limit_directories)]
+RULES = [("within two directory quotas", "limited", limit_directories),
+         ("behind a gate of 127 groups", "gated", limit_to_a_group)]
 
 
 def measure(lab, shares, count, run):
     """The shares take turns at going first."""
     say("  creating files")
     turn = run % len(shares)
-    return {share: rate(lab, Load(roles(lab)[1], "create", f"run-{run}", count, 0, THREADS, share))
+    return {share: rate(lab, Load(roles(lab)[1], "create-as-user", f"run-{run}", count, 0, THREADS,
+                                  share))
             for share in shares[turn:] + shares[:turn]}
 
 

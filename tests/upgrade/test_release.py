@@ -166,6 +166,14 @@ def test_a_cluster_of_the_release_is_upgraded_and_converted_under_clients(new_la
         lab.lernas("share", "create", name, head=changing)
         lab.smb(following, name, ANN_PASSWORD, share=name).write_file("/file", b"made while mixed")
 
+    # What the release would not enforce is refused, or else told for as long as it matters.
+    assert "would let everyone into" in refusal(lab, "share", "set", "home", "--writers", ANN, head=first)
+    assert "ignores that" in lab.lernas("user", "set", f"by-{first}", "--disabled", "yes", head=first).stdout
+    warning = f"{second} runs an earlier release"
+    assert warning in lab.lernas("status", head=first, check=False).stdout
+    lab.lernas("user", "set", f"by-{first}", "--disabled", "no", head=first)
+    assert warning not in lab.lernas("status", head=first, check=False).stdout
+
     # The release recovers what a new server left when it lost power.
     lab.move_server(first)
     leave_in_the_journal(contents, second, "before-the-cut")

@@ -202,13 +202,9 @@ static bool check_releases(struct call *call, const json_t *settings)
     const json_t *known = config_keep(call->config, rows_index(call_table(call, "shares"), "name"));
     const char *older = NULL;
 
-    rows_for_each (head, replica_table("heads")) {
-        const json_t *levels = json_object_get(reports_last_of(head_of(head)), "levels");
-        int64_t highest = row_number(json_object_get(levels, "filesystem"), "highest");
-
-        if (highest && highest < LEVEL_GATES)
+    rows_for_each (head, replica_table("heads"))
+        if (reports_lack_level(head_of(head), LEVEL_GATES))
             older = row_text(head, "name");
-    }
     rows_for_each (share, older ? json_object_get(settings, "shares") : NULL)
         if (share_has_gate(share) && !share_has_gate(json_object_get(known, row_text(share, "name"))))
             return call_refuse(call, NULL, "%s would let everyone into share \"%s\"; upgrade it first", older,

@@ -5,6 +5,7 @@
 #include <time.h>
 
 #include "appliance/admin/events/logs.h"
+#include "appliance/admin/status/quota_events.h"
 #include "appliance/admin/status/warnings.h"
 #include "appliance/admin/volumes/overview.h"
 #include "appliance/config/paths.h"
@@ -199,6 +200,7 @@ static void look(void)
         look_at_domain(domain);
     look_at_volumes();
     look_at_problems("", warnings_of_cluster());
+    quota_events_look();
 }
 
 void monitor_poll(void)

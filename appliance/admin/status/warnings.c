@@ -2,9 +2,11 @@
 
 #include "appliance/admin/access/certificates.h"
 #include "appliance/admin/users/domain.h"
+#include "appliance/config/people.h"
 #include "appliance/services/quorum/reports.h"
 #include "appliance/services/replication/replica.h"
 #include "appliance/services/storage/config_copies.h"
+#include "membership/release.h"
 
 /* Takes over `subject` and `sentence`, which is NULL if all is well. */
 static void add(json_t *warnings, json_t *subject, json_t *sentence)
@@ -13,6 +15,19 @@ static void add(json_t *warnings, json_t *subject, json_t *sentence)
         json_array_append_new(warnings, json_pack("{s:O, s:s, s:o}", "subject", subject, "level", "warning",
                                                   "sentence", sentence));
     json_decref(subject);
+}
+
+/* Whether anybody is kept out by a setting that the first release does not know. */
+static bool keeps_people_out(void)
+{
+    rows_for_each (share, replica_table("shares"))
+        if (share_has_gate(share))
+            return true;
+    rows_for_each (user, replica_table("users"))
+        if (row_flag(user, "disabled"))
+            return true;
+    return json_array_size(replica_table("export_rules")) ||
+           json_array_size(replica_table("blocked_clients"));
 }
 
 json_t *warnings_of_cluster(void)
@@ -25,6 +40,11 @@ json_t *warnings_of_cluster(void)
         if (row_flag(reports_of(head_of(head)), "boot_disk_filling"))
             add(warnings, json_sprintf("the boot disk of %s", name),
                 json_sprintf("the boot disk of %s is nearly full; make room there", name));
+        if (reports_lack_level(head_of(head), LEVEL_GATES) && keeps_people_out())
+            add(warnings, json_sprintf("the release of %s", name),
+                json_sprintf(
+                    "%s runs an earlier release, and lets in people whom the others keep out; update it",
+                    name));
     }
     add(warnings, json_string("the copy of the configuration"), config_copies_warning());
     add(warnings, json_string("the certificate"), certificates_warning());

@@ -19,22 +19,13 @@
 /* A volume's status is renewed every second. */
 #define STATUS_WAIT (3 * SECOND)
 
-/* By its latest report. False if it has sent none. */
-static bool lacks_format_2(const json_t *head)
-{
-    const json_t *levels = json_object_get(reports_last_of(head_of(head)), "levels");
-    int64_t highest = row_number(json_object_get(levels, "filesystem"), "highest");
-
-    return highest && highest < LEVEL_FORMAT_2;
-}
-
 /* The names of the members whose release lacks format 2; empty if there are none. Free it. */
 static char *older_members(void)
 {
     json_t *names = json_array();
 
     rows_for_each (head, replica_table("heads"))
-        if (quorum_has(head_of(head)) && lacks_format_2(head))
+        if (quorum_has(head_of(head)) && reports_lack_level(head_of(head), LEVEL_FORMAT_2))
             json_array_append(names, json_object_get(head, "name"));
 
     char *text = value_text(names);
@@ -165,7 +156,8 @@ static bool preview_conversion(struct call *call, const char *filesystem, bool h
                 "that cannot be undone",
                 filesystem);
     rows_for_each (head, has_it ? NULL : call_table(call, "heads"))
-        preview_add(call, EFFECT_CUTS_OFF, !quorum_has(head_of(head)) && lacks_format_2(head),
+        preview_add(call, EFFECT_CUTS_OFF,
+                    !quorum_has(head_of(head)) && reports_lack_level(head_of(head), LEVEL_FORMAT_2),
                     "%s, which is down and last ran the earlier release, from that role until it is upgraded",
                     row_text(head, "name"));
     return preview_add(call, EFFECT_CHANGES, 1,

@@ -146,6 +146,14 @@ json_t *reports_last_of(struct head_id head)
     return head_id_equal(head, replica_self()) ? reports.own : reports.last[head.number];
 }
 
+bool reports_lack_level(struct head_id head, int64_t level)
+{
+    const json_t *levels = json_object_get(reports_last_of(head), "levels");
+    int64_t highest = row_number(json_object_get(levels, "filesystem"), "highest");
+
+    return highest && highest < level;
+}
+
 uint64_t reports_silence(void)
 {
     return reports.silence;

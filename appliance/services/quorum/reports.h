@@ -11,6 +11,7 @@
  *   levels        subsystem -> the protocol levels that it speaks, and the one in use
  *   surveys       filesystem -> the state of its volume, if this head is its metadata server
  *                 (volume_status.h)
+ *   quotas        filesystem -> those of its quotas that are filling up, likewise (quota_events.h)
  *   disk_troubles each disk that is slow for this head, or out of its reach: filesystem, number, trouble
  *   config_copies filesystem's id -> the generation that this head has put on its volume (config_copies.h)
  *   mended        the files in its state directory that were damaged, and have been replaced
@@ -58,6 +59,10 @@ json_t *reports_of(struct head_id head);
 
 /* A head's latest report, even if it has gone since. */
 json_t *reports_last_of(struct head_id head);
+
+/* Whether by that report its release does not reach `level` of membership/release.h. False if it has sent
+ * none. */
+bool reports_lack_level(struct head_id head, int64_t level);
 
 /* For how long this head has been running without getting its own reports back. */
 uint64_t reports_silence(void);
