@@ -219,7 +219,9 @@ static bool share_opens_up(const struct listing *listing, const json_t *change)
     const json_t *old = json_object_get(listing->old_shares, row_text(change, "name"));
     const json_t *new = json_object_get(listing->new_shares, row_text(change, "name"));
 
-    return becomes(change, "guest", "yes") || becomes(change, "root_squash", "no") ||
+    return becomes(change, "restricted", "no") || gains_people(change, "readers") ||
+           gains_people(change, "writers") || gains_people(change, "owner") ||
+           becomes(change, "guest", "yes") || becomes(change, "root_squash", "no") ||
            !networks_cover(json_object_get(old, "admitted"), json_object_get(new, "admitted"));
 }
 
