@@ -49,6 +49,12 @@ def test_a_home_is_made_at_first_login_and_is_private(lab, staff, new_share, win
         version, = file.versions()
     with client.open("diary", READ, disposition=OPEN, TWrp=version) as file:
         assert file.read() == b"private"
+
+    home = staff.hanna.smb(lab, "hanna")
+    diary = home.open("/diary", os.O_RDWR)
+    lab.lernas("share", "set", share, "--read-only", "yes")
+    with pytest.raises(OSError):
+        home.pwrite(diary, b"late", 0)
     assert "has the home directories" in lab.lernas("share", "set", lab.share, "--homes", "yes",
                                                     check=False).stderr
 
