@@ -68,3 +68,21 @@ int admission_apply(struct share *share, bool means_to_back_up)
     limit_rights(share, &admission);
     return result;
 }
+
+int admission_check_handle(struct share *share, uint32_t access_mask)
+{
+    struct lernas_admission admission;
+    int result = lernas_admission(share->session, share_caller(share), &share->top, &admission);
+
+    if (result < 0)
+        return result;
+    return access_mask & SEC_RIGHTS_FILE_ALL & ~admission.file_rights ? -EACCES : 0;
+}
+
+bool admission_hides_names(struct share *share)
+{
+    struct lernas_admission admission;
+
+    return lernas_admission(share->session, share_caller(share), &share->top, &admission) < 0 ||
+           admission.sees_only_readable;
+}

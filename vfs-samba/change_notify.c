@@ -1,5 +1,6 @@
 #include "change_notify.h"
 
+#include "admission.h"
 #include "compat.h"
 
 #include "librpc/gen_ndr/notify.h"
@@ -10,6 +11,7 @@ struct watcher {
     struct lernas *session;
     struct lernas_handle directory;
     struct compat_notify_filters filters;
+    bool gets_no_names; /* some are hidden from its user */
 };
 
 static struct watcher *expected;
@@ -51,8 +53,10 @@ int change_notify_add_handle(vfs_handle_struct *vfs, files_struct *fsp)
 
     if (!watcher)
         return -ENOMEM;
-    *watcher = (struct watcher){
-        .fsp = fsp, .session = share_of(vfs)->session, .directory = file_of(vfs, fsp)->known.handle};
+    *watcher = (struct watcher){.fsp = fsp,
+                                .session = share_of(vfs)->session,
+                                .directory = file_of(vfs, fsp)->known.handle,
+                                .gets_no_names = admission_hides_names(share_of(vfs))};
     DLIST_ADD(expected, watcher);
     talloc_set_destructor(watcher, stop_expecting);
     return 0;
@@ -64,6 +68,8 @@ void change_notify_start_watches(void)
         next = watcher->next;
         if (!compat_notify_filters(watcher->fsp, &watcher->filters))
             continue;
+        if (watcher->gets_no_names)
+            compat_notify_without_names(watcher->fsp);
         DLIST_REMOVE(expected, watcher);
         DLIST_ADD(watching, watcher);
         talloc_set_destructor(watcher, stop_watching);

@@ -396,6 +396,11 @@ bool compat_notify_filters(const files_struct *fsp, struct compat_notify_filters
     return true;
 }
 
+void compat_notify_without_names(files_struct *fsp)
+{
+    memset((char *)fsp->notify + sizeof(struct compat_notify_filters), 0, sizeof(uint32_t));
+}
+
 void compat_notify(files_struct *fsp, uint32_t action, const char *path)
 {
     struct notify_event change = {.action = action, .path = path};

@@ -182,6 +182,10 @@ struct compat_notify_filters {
  * which is private to smbd/notify.c, beginning with those two words. */
 bool compat_notify_filters(const files_struct *fsp, struct compat_notify_filters *filters);
 
+/* From then on each change, also one that another smbd has made, only tells the client to list again. It
+ * relies on the third word there being the most bytes that an answer may have. */
+void compat_notify_without_names(files_struct *fsp);
+
 /* Reports a NOTIFY_ACTION_* through the callback that notifyd's messages reach. With no `path`, Samba
  * tells the client to list the directory again. */
 void compat_notify(files_struct *fsp, uint32_t action, const char *path);

@@ -171,7 +171,7 @@ static NTSTATUS add_list(struct lernas_security *security, const struct security
     for (uint32_t i = 0; given && i < given->num_aces; i++) {
         if (!type_fits(given->aces[i].type, audit))
             return NT_STATUS_INVALID_ACL;
-        if (acl->count == LERNAS_ACL_MAX)
+        if (acl->count == LERNAS_ACL_MAX || !sids_have_room(security))
             return NT_STATUS_DISK_FULL;
         acl->entries[acl->count] = entry_of(&given->aces[i], security);
         acl->count++;
@@ -228,6 +228,14 @@ static NTSTATUS take_dacl(struct lernas_security *security, const struct securit
     return add_list(security, given->dacl ? given->dacl : &open_to_all, false);
 }
 
+static bool take_id(struct lernas_security *security, const struct dom_sid *sid, bool is_group, uint32_t *id)
+{
+    if (!sids_have_room(security))
+        return false;
+    *id = id_of_sid(security, sid, is_group);
+    return true;
+}
+
 NTSTATUS descriptor_to_core(const struct security_descriptor *given, uint32_t parts,
                             struct lernas_security *security, struct lernas_attributes *file)
 {
@@ -235,10 +243,9 @@ NTSTATUS descriptor_to_core(const struct security_descriptor *given, uint32_t pa
 
     drop_parts(security, parts, *file);
     security->acl.control |= SEC_DESC_SELF_RELATIVE;
-    if (parts & SECINFO_OWNER)
-        file->uid = id_of_sid(security, given->owner_sid, false);
-    if (parts & SECINFO_GROUP)
-        file->gid = id_of_sid(security, given->group_sid, true);
+    if ((parts & SECINFO_OWNER && !take_id(security, given->owner_sid, false, &file->uid)) ||
+        (parts & SECINFO_GROUP && !take_id(security, given->group_sid, true, &file->gid)))
+        return NT_STATUS_DISK_FULL;
     if (parts & SECINFO_DACL)
         status = take_dacl(security, given);
     if (!(parts & SECINFO_SACL) || !NT_STATUS_IS_OK(status))

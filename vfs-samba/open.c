@@ -1,4 +1,5 @@
 /* Opening and closing files. files.h says which of Samba's opens are opens in the core. */
+#include "admission.h"
 #include "compat.h"
 #include "files.h"
 #include "leases.h"
@@ -153,7 +154,7 @@ static int check_open(const struct request *request, const struct open_file *fil
     if (S_ISDIR(file->known.mode))
         return access & LERNAS_OPEN_WRITE ? -EISDIR : 0;
     if (share_of(request->vfs)->create.reconnecting)
-        return 0;
+        return admission_check_handle(share_of(request->vfs), request->fsp->access_mask);
     uint32_t writing = access & LERNAS_OPEN_WRITE && !file->known.read_only ? LERNAS_WRITE_DATA : 0;
     int result = check_rights(share_of(request->vfs), described,
                               writing | (access & LERNAS_OPEN_READ ? LERNAS_READ_DATA : 0));

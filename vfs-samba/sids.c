@@ -1,5 +1,7 @@
 #include "sids.h"
 
+#include <assert.h>
+
 #include "librpc/gen_ndr/idmap.h"
 #include "passdb/lookup_sid.h"
 
@@ -85,6 +87,11 @@ static struct lernas_sid packed(const struct dom_sid *sid, uint32_t id, bool is_
     return name;
 }
 
+bool sids_have_room(const struct lernas_security *security)
+{
+    return security->sid_count < ARRAY_SIZE(security->sids);
+}
+
 static void note(struct lernas_security *security, const struct dom_sid *sid, uint32_t id, bool is_group)
 {
     struct lernas_sid *noted = (struct lernas_sid *)find_noted(security, id, kind_of(is_group));
@@ -93,6 +100,7 @@ static void note(struct lernas_security *security, const struct dom_sid *sid, ui
     sid_of_id(security, id, is_group, &shown);
     if (dom_sid_equal(&shown, sid))
         return;
+    assert(sids_have_room(security));
     if (!noted)
         noted = &security->sids[security->sid_count++];
     *noted = packed(sid, id, is_group);

@@ -15,8 +15,10 @@ struct trustee {
 void sid_of_id(const struct lernas_security *security, uint32_t id, bool is_group, struct dom_sid *sid);
 void sid_of_owner(const struct lernas_security *security, uint32_t uid, struct dom_sid *sid);
 
-/* These note the SID in `security` where it does not follow from the id. An owner's id is a uid, whatever the
- * SID is; and a group's a gid. */
+bool sids_have_room(const struct lernas_security *security);
+
+/* These note the SID in `security`, which must have room, where it does not follow from the id. An owner's id
+ * is a uid, whatever the SID is; and a group's a gid. */
 struct trustee trustee_of_sid(struct lernas_security *security, const struct dom_sid *sid);
 uint32_t id_of_sid(struct lernas_security *security, const struct dom_sid *sid, bool is_group);
 

@@ -2,6 +2,7 @@
 
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 
 #include "appliance/config/sections.h"
 #include "appliance/config/syntax.h"
@@ -17,7 +18,7 @@ const struct section_kind section_kinds[SECTION_KINDS] = {
     {"share", "shares", "name",
      "filesystem,comment,nfs,smb,networks,read_only,root_squash,nfs_security,smb_signing,smb_encryption,"
      "sync_on_write,sync_on_close,time_machine,guest,defragment_every,"
-     "restricted,readers,writers,owner,hide_unreadable,drop_folder,homes",
+     "restricted,readers,writers,owner,hide_unreadable,drop_folder,homes,namesake",
      "filesystem", "NOT deleting"},
     {"group", "groups", "name", "gid", "", "TRUE"},
     {"user", "users", "name", "uid,groups,nt_hash,disabled", "", "TRUE"},
@@ -38,11 +39,41 @@ static void write_section(FILE *out, const struct section_kind *kind, const json
     fprintf(out, "\n[%s%s%s]\n", kind->word, kind->key ? " " : "", heading);
     free(heading);
     rows_for_each (column, columns) {
-        char *text = spell(json_object_get(row, json_string_value(column)));
+        const json_t *value = json_object_get(row, json_string_value(column));
+
+        if (!value)
+            continue;
+        char *text = spell(value);
 
         fprintf(out, "%s =%s%s\n", json_string_value(column), *text ? " " : "", text);
         free(text);
     }
+}
+
+/* A name means the first share that had it. So that no import gives one share's settings to another's files,
+ * a later one is marked with its export id. Returns a new row. */
+static json_t *mark_namesake(json_t *row, const json_t *former_names)
+{
+    const json_t *first = json_object_get(former_names, row_text(row, "name"));
+    json_t *marked = json_copy(row);
+
+    json_object_del(marked, "namesake");
+    if (first && row_number(first, "export_id") != row_number(row, "export_id"))
+        json_object_set(marked, "namesake", json_object_get(row, "export_id"));
+    return marked;
+}
+
+/* A new list. */
+static json_t *shares_to_write(const json_t *settings)
+{
+    json_t *former_names = rows_index(json_object_get(settings, "former_names"), "name");
+    json_t *shares = json_array();
+
+    rows_for_each (share, json_object_get(settings, "shares"))
+        if (!row_flag(share, "deleting"))
+            json_array_append_new(shares, mark_namesake(share, former_names));
+    json_decref(former_names);
+    return shares;
 }
 
 static char *write_text(const json_t *settings, char *(*spell)(const json_t *value))
@@ -55,13 +86,15 @@ static char *write_text(const json_t *settings, char *(*spell)(const json_t *val
           out);
     for (const struct section_kind *kind = section_kinds; kind < section_kinds + SECTION_KINDS; kind++) {
         json_t *columns = list_split(kind->columns);
-        json_t *table = json_object_get(settings, kind->table);
+        json_t *table = strcmp(kind->table, "shares") == 0
+                            ? shares_to_write(settings)
+                            : json_incref(json_object_get(settings, kind->table));
 
         if (!kind->key)
             write_section(out, kind, columns, table, spell);
         rows_for_each (row, table)
-            if (!row_flag(row, "deleting"))
-                write_section(out, kind, columns, row, spell);
+            write_section(out, kind, columns, row, spell);
+        json_decref(table);
         json_decref(columns);
     }
     fclose(out);

@@ -1,5 +1,6 @@
 #include "appliance/config/people_rules.h"
 
+#include <stdlib.h>
 #include <string.h>
 
 #include "appliance/config/names.h"
@@ -32,6 +33,33 @@ static bool check_people(const struct check *check, const char *column, const ch
                   PEOPLE_MAX);
 }
 
+/* Samba would give the user the share in place of the home. */
+static bool check_home_names(const struct check *check)
+{
+    json_t *shares = json_object();
+    bool ok = true;
+
+    rows_for_each (share, json_object_get(check->settings, "shares")) {
+        char *folded = name_fold(row_text(share, "name"));
+
+        if (row_flag(share, "smb") && !row_flag(share, "deleting"))
+            json_object_set(shares, folded, share);
+        free(folded);
+    }
+    rows_for_each (user, json_object_get(check->settings, "users")) {
+        char *folded = name_fold(row_text(user, "name"));
+        const json_t *share = json_object_get(shares, folded);
+
+        if (share && ok)
+            ok = refuse(check->refusal, NULL,
+                        "share \"%s\" would hide the home of user \"%s\"; one of them needs another name",
+                        row_text(share, "name"), row_text(user, "name"));
+        free(folded);
+    }
+    json_decref(shares);
+    return ok;
+}
+
 static bool check_homes(const struct check *check)
 {
     const char *name = row_text(check->row, "name");
@@ -53,7 +81,7 @@ bool check_share_people(const struct check *check)
 
     return check_people(check, "readers", "readers") && check_people(check, "writers", "writers") &&
            (!*owner || check_person(check, "owner", owner)) &&
-           (!row_flag(check->row, "homes") || check_homes(check));
+           (!row_flag(check->row, "homes") || (check_homes(check) && check_home_names(check)));
 }
 
 bool check_cluster_people(const struct check *check)

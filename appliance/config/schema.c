@@ -245,8 +245,9 @@ static const char PERMISSIONS[] =
     "CREATE TRIGGER strike_user AFTER DELETE ON users" STRIKE("OLD.name")
     "CREATE TRIGGER strike_group AFTER DELETE ON groups" STRIKE("'@' || OLD.name")
     /* clang-format on */
-    "CREATE TABLE former_names (" /* of shares */
-    "  serial INTEGER PRIMARY KEY, name TEXT NOT NULL UNIQUE, export_id INTEGER NOT NULL);"
+    /* Each name that a share has given up, with the first share to do so. */
+    "CREATE TABLE former_names (name TEXT NOT NULL UNIQUE, export_id INTEGER NOT NULL);"
+    "ALTER TABLE shares ADD namesake INTEGER NOT NULL DEFAULT 0;" /* as it was last imported; see export.c */
     "CREATE TRIGGER follow_rename AFTER UPDATE OF name ON shares BEGIN"
     "  UPDATE schedules SET share = NEW.name WHERE share = OLD.name;"
     "  UPDATE tier_policies SET share = NEW.name WHERE share = OLD.name;"

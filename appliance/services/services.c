@@ -135,8 +135,8 @@ static void serve(void)
                   head.blocking && daemon_ready() && !domain_just_changed());
     discovery_reconcile();
     /* A lernasd that is down will start with the new configuration, and holds nobody up. */
-    if (blocks_current && (!daemon_status() || daemon_configured()) && addresses_configured() &&
-        smb_configured() && domain_configured())
+    if (blocks_current && (!daemon_status() || daemon_configured()) && !daemon_is_behind() &&
+        addresses_configured() && smb_configured() && domain_configured())
         head.generation = replica_generation();
 }
 

@@ -6,13 +6,54 @@
 #include "operations.h"
 
 #include <errno.h>
-#include <stdatomic.h>
 #include <stdlib.h>
+#include <string.h>
 
 /* The kernel's __FMODE_EXEC, which it adds to the flags of an open for execve. */
 #define OPEN_TO_EXECUTE 0x20
 /* The answer to a copy counts its bytes in 32 bits. */
 #define COPY_BYTES_MAX GIB
+
+/* Its address is the open's `fh`. A share's gate goes on binding the opener, whoever uses the descriptor. */
+struct opener {
+    struct lernas_identity identity;
+    uint32_t groups[];
+};
+
+static struct opener *remember_opener(const struct lernas_identity *caller)
+{
+    size_t group_bytes = caller ? caller->group_count * sizeof *caller->groups : 0;
+    struct opener *opener = calloc(1, sizeof *opener + group_bytes);
+
+    if (opener && caller) {
+        opener->identity = *caller;
+        opener->identity.groups = memcpy(opener->groups, caller->groups, group_bytes);
+    }
+    return opener;
+}
+
+static struct opener *opener_of(const struct fuse_file_info *opened)
+{
+    return (struct opener *)(uintptr_t)opened->fh; /* NOLINT(performance-no-int-to-ptr) */
+}
+
+static int check_gate(fuse_ino_t node, const struct fuse_file_info *opened, uint32_t right)
+{
+    struct lernas_admission admission;
+    int error = lernas_admission(session, &opener_of(opened)->identity, node_handle(node), &admission);
+
+    if (error)
+        return error;
+    return admission.file_rights & right ? 0 : -EACCES;
+}
+
+static int check_change(fuse_ino_t node, const struct fuse_file_info *opened, uint64_t offset,
+                        uint64_t length)
+{
+    int error = check_gate(node, opened, LERNAS_WRITE_DATA);
+
+    return error ? error : locks_check_change(node, offset, length);
+}
 
 static uint32_t access_in(int flags)
 {
@@ -39,18 +80,20 @@ static int take_share_mode(fuse_req_t request, const struct lernas_handle *file,
 static int open_handle(fuse_req_t request, const struct lernas_handle *file, struct fuse_file_info *opened,
                        uint32_t checked)
 {
-    static atomic_uint_fast64_t last_open_id;
-    opened->fh = ++last_open_id;
+    const struct lernas_identity *caller = request_caller(request);
+
+    opened->fh = (uintptr_t)remember_opener(caller);
+    if (!opened->fh)
+        return -ENOMEM;
     /* The page cache is there for mmap. A writer is better off without: its writes stay whole, and an append
      * goes where the file ends now, which the kernel cannot know. */
     opened->direct_io = (opened->flags & O_ACCMODE) == O_WRONLY || (opened->flags & O_APPEND);
 
-    int error = lernas_open(session, request_caller(request), file, checked);
-    if (error)
-        return error;
-    error = take_share_mode(request, file, opened);
-    if (error)
+    int error = lernas_open(session, caller, file, checked);
+    if (!error && (error = take_share_mode(request, file, opened)))
         lernas_close(session, file);
+    if (error)
+        free(opener_of(opened));
     return error;
 }
 
@@ -58,6 +101,7 @@ static int close_handle(const struct lernas_handle *file, const struct fuse_file
 {
     int unshared = lernas_share_mode(session, file, opened->fh, NULL, 0, 0, 0);
     int closed = lernas_close(session, file);
+    free(opener_of(opened));
     return unshared ? unshared : closed;
 }
 
@@ -111,7 +155,11 @@ static void close_file(fuse_req_t request, fuse_ino_t node, struct fuse_file_inf
 static void read_data(fuse_req_t request, fuse_ino_t node, size_t size, off_t offset,
                       struct fuse_file_info *opened)
 {
-    (void)opened;
+    int error = check_gate(node, opened, LERNAS_READ_DATA);
+    if (error) {
+        request_answer(request, error);
+        return;
+    }
     char *data = malloc(size);
     interrupts_begin_killable(request);
     ssize_t result = data ? lernas_read(session, node_handle(node), (uint64_t)offset, data, size) : -ENOMEM;
@@ -134,7 +182,7 @@ static void write_data(fuse_req_t request, fuse_ino_t node, const char *data, si
                 (opened->flags & O_DSYNC ? LERNAS_WRITE_STABLE : 0) |
                 (fuse_req_ctx(request)->uid != 0 ? LERNAS_WRITE_UNPRIVILEGED : 0);
     interrupts_begin_killable(request);
-    ssize_t result = opened->writepage ? 0 : locks_check_change(node, (uint64_t)offset, size);
+    ssize_t result = opened->writepage ? 0 : check_change(node, opened, (uint64_t)offset, size);
     if (result == 0)
         result = lernas_write(session, node_handle(node), (uint64_t)offset, data, size, flags);
     interrupts_end_killable(request);
@@ -154,10 +202,9 @@ static void sync_file(fuse_req_t request, fuse_ino_t node, int only_data, struct
 static void allocate_or_punch(fuse_req_t request, fuse_ino_t node, int mode, off_t offset, off_t length,
                               struct fuse_file_info *opened)
 {
-    (void)opened;
     bool punching = mode == (FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE);
     int error =
-        mode && !punching ? -EOPNOTSUPP : locks_check_change(node, (uint64_t)offset, (uint64_t)length);
+        mode && !punching ? -EOPNOTSUPP : check_change(node, opened, (uint64_t)offset, (uint64_t)length);
     if (!error)
         error = (punching ? lernas_punch : lernas_allocate)(session, node_handle(node), (uint64_t)offset,
                                                             (uint64_t)length);
@@ -169,10 +216,10 @@ static void copy_range(fuse_req_t request, fuse_ino_t from, off_t from_offset, s
                        fuse_ino_t to, off_t to_offset, struct fuse_file_info *target, size_t length,
                        int flags)
 {
-    (void)source;
-    (void)target;
     length = MIN(length, COPY_BYTES_MAX);
-    ssize_t result = flags ? -EINVAL : locks_check_change(to, (uint64_t)to_offset, length);
+    ssize_t result = flags ? -EINVAL : check_gate(from, source, LERNAS_READ_DATA);
+    if (result == 0)
+        result = check_change(to, target, (uint64_t)to_offset, length);
     if (result == 0)
         result = lernas_clone_range(session, node_handle(from), (uint64_t)from_offset, node_handle(to),
                                     (uint64_t)to_offset, length);

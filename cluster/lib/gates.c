@@ -39,7 +39,8 @@ int lernas_admission(struct lernas *session, const struct lernas_identity *who,
     *admission = (struct lernas_admission){.file_rights = gate_rights(standing, S_IFREG),
                                            .directory_rights = gate_rights(standing, S_IFDIR),
                                            .administrator = standing & STANDING_ADMINISTRATOR,
-                                           .backup_operator = standing & STANDING_BACKUP_OPERATOR};
+                                           .backup_operator = standing & STANDING_BACKUP_OPERATOR,
+                                           .sees_only_readable = standing & STANDING_SEES_READABLE};
     return 0;
 }
 
@@ -69,6 +70,8 @@ int lernas_list_visible(struct lernas *session, const struct lernas_identity *wh
     bool ended = false;
     int count = admit(session, who, handle_to_wire(directory), &admitted);
 
+    if (!count && !(gate_rights(identity_standing(&admitted.who), S_IFDIR) & RIGHT_READ_DATA))
+        return -EACCES;
     while (!count && !ended) {
         count = lernas_list(session, NULL, directory, cookie, entries, capacity, &ended);
         if (count <= 0 || !(identity_standing(&admitted.who) & STANDING_SEES_READABLE))

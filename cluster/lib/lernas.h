@@ -244,6 +244,7 @@ struct lernas_admission {
     uint32_t directory_rights;
     bool administrator;
     bool backup_operator;
+    bool sees_only_readable; /* the share hides the rest */
 };
 
 /* It makes no system call. */

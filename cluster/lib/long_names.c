@@ -267,6 +267,20 @@ int lernas_create_smb_long(struct lernas *session, const struct lernas_identity 
     return error ? error : lease;
 }
 
+/* A name is kept before the link or rename is judged, so not for somebody who can add nothing there. */
+static int keep_name_for(struct lernas *session, const struct lernas_identity *who,
+                         const struct lernas_handle *file, const struct lernas_handle *directory,
+                         const char *entry, const char *name)
+{
+    uint32_t rights;
+    int error = lernas_rights(session, who, directory, &rights);
+
+    if (error)
+        return error;
+    return rights & (LERNAS_WRITE_DATA | LERNAS_APPEND_DATA) ? keep_name(session, file, entry, name)
+                                                             : -EACCES;
+}
+
 /* After a link or a rename with the outcome `error`. The name may have been dropped meanwhile, or a rename
  * may have moved another file; the lookup mends both. */
 static int finish_naming(struct lernas *session, const struct lernas_handle *file,
@@ -288,7 +302,7 @@ int lernas_link_long(struct lernas *session, const struct lernas_identity *who,
     int kept = long_name_shorten(name, entry);
 
     if (kept == 0 && is_long(name))
-        kept = keep_name(session, file, entry, name);
+        kept = keep_name_for(session, who, file, directory, entry, name);
     if (kept < 0)
         return kept;
     return finish_naming(session, file, directory, entry, name, kept,
@@ -308,9 +322,11 @@ int lernas_rename_long(struct lernas *session, const struct lernas_identity *who
         return error;
     if (!is_short_form(from) && !is_short_form(to))
         return lernas_rename(session, who, from_directory, from, to_directory, to, flags);
-    if ((error = lernas_lookup(session, flags & LERNAS_PERMITTED ? NULL : who, from_directory, from, &file)))
+    const struct lernas_identity *judged = flags & LERNAS_PERMITTED ? NULL : who;
+
+    if ((error = lernas_lookup(session, judged, from_directory, from, &file)))
         return error;
-    int kept = is_long(to_name) ? keep_name(session, &file.handle, to, to_name) : 0;
+    int kept = is_long(to_name) ? keep_name_for(session, judged, &file.handle, to_directory, to, to_name) : 0;
 
     if (kept < 0)
         return kept;

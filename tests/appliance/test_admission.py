@@ -61,6 +61,15 @@ def events(lab, head=None):
     return [row["event"] for row in ask(lab, "event", "list", head=head)]
 
 
+def test_a_clone_has_the_rules_of_its_origin(admin, share, neighbour):
+    admin.lernas("export", "add", share, NEIGHBOUR)
+    admin.lernas("export", "add", share, "*", "--deny", "yes")
+    admin.lernas("snapshot", "create", share, "then")
+    admin.lernas("snapshot", "clone", share, "then", "ruled")
+    assert admitted(admin, "head2", "ruled") == ["smb"] and len(admitted(admin, neighbour, "ruled")) == 3
+    admin.lernas("share", "delete", "ruled", "--yes")
+
+
 @pytest.mark.parametrize("version", [3, 4])
 def test_the_narrowest_rule_binds_a_mounted_client_at_once(admin, share, neighbour, version):
     mine, theirs = admin.nfs("head2", version, share), admin.nfs(neighbour, version, share)

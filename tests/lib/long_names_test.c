@@ -246,6 +246,20 @@ static void every_letter_is_found_in_its_other_case(void **state)
     }
 }
 
+static void a_link_that_is_refused_leaves_its_file_alone(void **state)
+{
+    struct lernas_handle directory = make(here, "hers", S_IFDIR), file = make(directory, "file", S_IFREG);
+    struct lernas_attributes before, after;
+
+    assert_ok(lernas_getattr(session, &file, &before));
+    assert_result(lernas_link_long(session, &bob, &file, &directory, repeated("語", 255, ""), 0), -EACCES);
+    assert_result(
+        lernas_rename_long(session, &bob, &directory, "file", &directory, repeated("語", 255, ""), 0),
+        -EACCES);
+    assert_ok(lernas_getattr(session, &file, &after));
+    assert_int_equal(after.change, before.change);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -255,6 +269,7 @@ int main(void)
         TEST(a_rename_leaves_the_file_its_new_name_alone),
         TEST(each_link_has_its_own_spelling),
         TEST(a_file_with_no_room_for_another_name_keeps_the_one_that_it_has),
+        TEST(a_link_that_is_refused_leaves_its_file_alone),
         TEST(a_create_that_was_cut_short_is_finished_by_the_next_lookup),
         TEST(a_kept_name_counts_only_for_its_own_entry),
         TEST(a_path_is_told_in_long_names_or_not_at_all),

@@ -313,6 +313,7 @@ STORY(each_new_subdirectory_gets_the_default_and_keeps_it, 2)
     make_marked(HEAD_AT(2), make_directory(elsewhere, "heavy"), "file", 1, 11);
     make_marked(HEAD_AT(2), make_directory(elsewhere, "light"), "file", 1, 4);
     EXPECT_RESULT(move(elsewhere, "heavy", root), -EDQUOT);
+    expect_refusal("{'do': 'clone', 'share': 'data', 'path': 'earlier/heavy', 'new_path': 'heavy'}", "");
     EXPECT_RESULT(move(elsewhere, "light", root), 0);
     ADMIN(HEAD_AT(1), "{'do': 'clone', 'share': 'data', 'path': 'light', 'new_path': 'copy'}");
     ADMIN(HEAD_AT(1), "{'do': 'quota-set-default', 'share': 'data', 'path': '/', 'bytes': 0}");
@@ -355,6 +356,45 @@ STORY(copies_and_restored_files_need_room_and_a_restored_directory_has_its_quota
     EXPECT_RESULT(restore_newest(), 0);
     EXPECT_USAGE("limited", 6, 2);
     EXPECT_RESULT(blocks_free(directory), 4);
+    expect_clean_check(HEAD_AT(1));
+}
+
+STORY(a_second_name_comes_back_only_if_its_file_fits, 2)
+{
+    begin();
+    ADMIN(HEAD_AT(1), "{'do': 'share-set', 'share': 'data', 'undelete_seconds': 600}");
+    wire_handle directory = make_limited("limited", 10);
+
+    EXPECT_RESULT(link_to(make_marked(HEAD_AT(2), directory, "first", 1, 6), directory, "second"), 0);
+    EXPECT_RESULT(ask_remove(HEAD_AT(1), directory, "second", 0), 0);
+    EXPECT_RESULT(move(directory, "first", root), 0);
+    limit("limited", 5);
+    EXPECT_RESULT(restore_newest(), -EDQUOT);
+    EXPECT_USAGE("limited", 0, 1);
+    limit("limited", 6);
+    EXPECT_RESULT(restore_newest(), 0);
+    expect_clean_check(HEAD_AT(1));
+}
+
+STORY(a_restored_quota_counts_against_one_that_was_set_anew_around_it, 3)
+{
+    begin();
+    ADMIN(HEAD_AT(1), "{'do': 'share-set', 'share': 'data', 'undelete_seconds': 600}");
+    wire_handle outer = make_limited("outer", 10);
+    wire_handle inner = make_directory(outer, "inner");
+
+    limit("outer/inner", 100);
+    EXPECT_RESULT(ask_remove(HEAD_AT(1), outer, "inner", NAME_DIRECTORY), 0);
+    limit("outer", 0);
+    fiber_sleep(SECOND);
+    limit("outer", 10);
+    EXPECT_USAGE("outer", 0, 1);
+    EXPECT_RESULT(restore_newest(), 0);
+    wire_handle files[] = {make_marked(HEAD_AT(2), inner, "a", 1, 0),
+                           make_marked(HEAD_AT(3), inner, "b", 1, 0)};
+
+    EXPECT_RESULT(write_marked(HEAD_AT(2), files[0], 1, (struct range){0, 8}, 0), 0);
+    EXPECT_RESULT(write_marked(HEAD_AT(3), files[1], 1, (struct range){0, 8}, 0), -EDQUOT);
     expect_clean_check(HEAD_AT(1));
 }
 
@@ -487,6 +527,8 @@ int main(void)
         cmocka_unit_test(no_link_leads_across_a_border_and_an_older_one_is_counted_once),
         cmocka_unit_test(each_new_subdirectory_gets_the_default_and_keeps_it),
         cmocka_unit_test(copies_and_restored_files_need_room_and_a_restored_directory_has_its_quota),
+        cmocka_unit_test(a_second_name_comes_back_only_if_its_file_fits),
+        cmocka_unit_test(a_restored_quota_counts_against_one_that_was_set_anew_around_it),
         cmocka_unit_test(a_quota_goes_with_its_directory_but_not_before_an_open_file),
         cmocka_unit_test(quotas_nest_eight_deep_and_no_rename_makes_that_more),
         cmocka_unit_test(a_file_or_a_snapshot_gets_no_quota),

@@ -34,8 +34,8 @@ def windows(lab):
     """windows(person, share) connects a Windows, for the length of the test."""
     clients = []
 
-    def connect(person, share=None, head=1):
-        clients.append(Windows(lab, lab.heads[head], share, person.name, PASSWORD))
+    def connect(person, share=None, head=1, guid=None):
+        clients.append(Windows(lab, lab.heads[head], share, person.name, PASSWORD, guid))
         return clients[-1]
     yield connect
     for client in clients:

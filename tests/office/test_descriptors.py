@@ -33,6 +33,18 @@ def test_a_descriptor_comes_back_as_it_was_set_through_another_head(staff, windo
         assert folder.descriptor() == normalised(text)
 
 
+def test_a_full_list_of_foreign_sids_fits_or_is_refused(staff, windows, directory):
+    def entries(count):
+        return "D:" + "".join(f"(A;;{READING};;;{FORMER}-{2000 + number})" for number in range(count))
+    with windows(staff.hanna).open(f"{directory}/file", ALL) as file:
+        file.set_descriptor(entries(1024))
+        assert file.descriptor("D") == normalised(entries(1024))
+        file.set_descriptor(f"O:{FORMER}-1G:{FORMER}-2D:(A;;{FULL};;;S-1-22-1-{staff.hanna.uid})")
+        with refused("DISK_FULL"):
+            file.set_descriptor(entries(1024))
+        file.set_descriptor(entries(1023))
+
+
 def test_a_null_dacl_stays_one_and_admits_all(lab, staff, windows, directory):
     absent = security.descriptor()
     absent.type |= security.SEC_DESC_DACL_PRESENT

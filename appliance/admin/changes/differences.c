@@ -162,8 +162,9 @@ static bool loses_people(const json_t *old, const json_t *new, const char *field
 
 static bool gate_narrows(const json_t *old, const json_t *new)
 {
-    return share_is_restricted(new) && (!share_is_restricted(old) || loses_people(old, new, "readers") ||
-                                        loses_people(old, new, "writers") || loses_people(old, new, "owner"));
+    return share_is_restricted(new) &&
+           (!share_is_restricted(old) || loses_people(old, new, "readers") ||
+            loses_people(old, new, "writers") || (*row_text(old, "owner") && differs(old, new, "owner")));
 }
 
 static enum fate fate_of(const json_t *client, const json_t *old, const json_t *new)
@@ -294,7 +295,8 @@ static void list_addition(const struct listing *listing, const json_t *change)
         free(what);
     } else if (has_id && json_object_get(listing->revived[kind], row_text(change, "name"))) {
         tell(listing, EFFECT_ADMITS, change, "revived, having been deleted");
-    } else if (row_is(change, "kind", "share") && !*new_value(change, "networks")) {
+    } else if (row_is(change, "kind", "share") && !*new_value(change, "networks") &&
+               !share_is_restricted(json_object_get(listing->new_shares, row_text(change, "name")))) {
         tell(listing, EFFECT_CHANGES, change, "added, for clients on every network");
     } else {
         tell(listing, EFFECT_CHANGES, change, "added");
@@ -369,9 +371,51 @@ static void list_change(const struct listing *listing, const json_t *change)
         count_clients(listing, change);
 }
 
-static json_t *changes_of(const struct call *call, const json_t *settings)
+static void respell(const json_t *rows, const char *field, const char *old, const char *new)
 {
-    json_t *before = state_of(call->settings);
+    rows_for_each (row, rows)
+        if (row_is(row, field, old))
+            json_object_set_new(row, field, json_string(new));
+}
+
+static void rename_share(json_t *settings, const char *old, const char *new)
+{
+    rows_for_each (rule, json_object_get(settings, "export_rules"))
+        if (row_is(rule, "share", old))
+            json_object_set_new(rule, "name", json_sprintf("%s:%s", new, row_text(rule, "clients")));
+    respell(json_object_get(settings, "export_rules"), "share", old, new);
+    respell(json_object_get(settings, "schedules"), "share", old, new);
+    respell(json_object_get(settings, "tier_policies"), "share", old, new);
+    respell(json_object_get(settings, "shares"), "name", old, new);
+}
+
+/* Lists the shares that get another name. Returns the settings in force, with those names. */
+static const json_t *list_renames(struct call *call, const json_t *settings)
+{
+    const json_t *known = config_keep(call->config, rows_index(call_table(call, "shares"), "name"));
+    json_t *renamed = NULL;
+
+    rows_for_each (share, json_object_get(settings, "shares")) {
+        const char *name = row_text(share, "name");
+        const json_t *old =
+            json_object_get(known, name)
+                ? NULL
+                : rows_find_number(call_table(call, "shares"), "export_id", row_number(share, "export_id"));
+
+        if (!old)
+            continue;
+        if (!renamed)
+            renamed = config_keep(call->config, json_deep_copy(call->settings));
+        rename_share(renamed, row_text(old, "name"), name);
+        preview_add(call, EFFECT_CHANGES, 1, "the name of share \"%s\" to \"%s\"", row_text(old, "name"),
+                    name);
+    }
+    return renamed ? renamed : call->settings;
+}
+
+static json_t *changes_of(const json_t *old_settings, const json_t *settings)
+{
+    json_t *before = state_of(old_settings);
     json_t *after = state_of(settings);
     json_t *changes = changes_between(before, after);
 
@@ -393,9 +437,10 @@ void differences_list(struct call *call)
     manager_unlock();
 
     json_t *settings = config_keep(call->config, config_settings(call->config));
-    json_t *changes = changes_of(call, settings);
+    const json_t *old_settings = list_renames(call, settings);
+    json_t *changes = changes_of(old_settings, settings);
 
-    listing.old_shares = shares_by_name(call, call->settings);
+    listing.old_shares = shares_by_name(call, old_settings);
     listing.new_shares = shares_by_name(call, settings);
     listing.counted = config_keep(call->config, json_object());
     for (enum id_kind kind = 0; kind < ID_KINDS; kind++) {

@@ -93,6 +93,9 @@ static void plan_acl(const struct purpose *purpose, struct acl *acl)
         allow_keepers(acl, purpose);
         allow(acl, ACE_SPECIAL, WHO_EVERYONE, RIGHTS_TO_ADD);
         break;
+    case HOMES: /* who can so rename a leaver's */
+        allow(acl, ACE_GROUP, ID_ADMINISTRATORS, RIGHTS_ALL);
+        break;
     default:
         break;
     }
@@ -113,6 +116,7 @@ struct root_change {
     struct purpose old;
     struct purpose new;
     bool kept; /* ROOTS2 */
+    bool has_files;
 };
 
 static int set_owner(struct lernas *session, const struct lernas_handle *root,
@@ -127,18 +131,40 @@ static int set_owner(struct lernas *session, const struct lernas_handle *root,
     return lernas_setattr(session, NULL, root, fields, &owner, NULL);
 }
 
+/* An owner who was deleted is no longer the share's, but is still the folder's, and in its ACL. */
+static void recall_owner(struct purpose *old, const struct lernas_attributes *root,
+                         const struct lernas_acl *acl)
+{
+    struct purpose of_user = *old;
+    struct purpose of_group = *old;
+
+    of_user.uid = root->uid;
+    of_group.gid = root->gid;
+    if (old->uid >= 0 || old->gid >= 0 || is_planned(acl, old))
+        return;
+    if (is_planned(acl, &of_user))
+        *old = of_user;
+    else if (is_planned(acl, &of_group))
+        *old = of_group;
+}
+
 /* Without the lock. */
 static int change_root(struct lernas *session, struct root_change *change)
 {
     struct lernas_handle root;
+    struct lernas_attributes attributes;
     struct lernas_acl acl;
     struct acl planned;
     int error =
         lernas_root(session, row_text(change->share, "filesystem"), row_text(change->share, "name"), &root);
 
-    if (error || (error = set_owner(session, &root, change)) ||
-        (error = lernas_get_acl(session, &root, &acl)) || is_planned(&acl, &change->new))
+    if (error || (error = lernas_getattr(session, &root, &attributes)) ||
+        (error = lernas_get_acl(session, &root, &acl)))
         return error;
+    recall_owner(&change->old, &attributes, &acl);
+    if ((error = set_owner(session, &root, change)) || is_planned(&acl, &change->new))
+        return error;
+    change->has_files = lernas_list(session, NULL, &root, 0, &(struct lernas_entry){0}, 1, NULL) > 0;
     change->kept = !is_planned(&acl, &change->old) && !is_planned(&acl, &change->at_first);
     plan_acl(&change->new, &planned);
     return change->kept ? 0
@@ -159,6 +185,9 @@ static bool follow(struct call *call, struct root_change *change)
     if (change->kept && !*call->caveat)
         snprintf(call->caveat, sizeof call->caveat,
                  "; the top folder of \"%.30s\" keeps the permissions set on it", name);
+    if (change->has_files && !*call->caveat)
+        snprintf(call->caveat, sizeof call->caveat,
+                 "; the files that are in \"%.30s\" keep their permissions", name);
     return !error || call_refuse(call, NULL,
                                  "the settings are in force, but the top folder of share \"%s\" lacks its "
                                  "permissions (%s); set its access again",

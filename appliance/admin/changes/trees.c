@@ -15,22 +15,36 @@ static const json_t *formerly(const struct call *call, const json_t *share)
     return rows_find_number(call_table(call, "shares"), "export_id", row_number(share, "export_id"));
 }
 
+/* The sections that were written for a share which has no section under its present name. */
+static const char MISNAMED[] =
+    "WITH sections AS (SELECT name, filesystem, shares.export_id,"
+    "    CASE WHEN former_names.name ISNULL THEN shares.export_id"
+    "      ELSE coalesce(nullif(namesake, 0), former_names.export_id) END AS meant"
+    "  FROM shares LEFT JOIN former_names USING (name))"
+    "SELECT * FROM sections WHERE meant NOT IN (SELECT meant FROM sections WHERE meant = export_id)";
+
+static const char RECOGNISE[] = "UPDATE shares SET export_id = :meant WHERE name = :name AND :meant NOT IN "
+                                "(SELECT export_id FROM shares)";
+
 bool trees_recognise(struct call *call)
 {
-    static const char RECOGNISE[] =
-        "UPDATE shares SET export_id = former_names.export_id FROM former_names, json_each(:before)"
-        "  WHERE former_names.name = shares.name AND shares.export_id > :last_export_id"
-        "    AND value ->> 'export_id' = former_names.export_id AND value ->> 'filesystem' = "
-        "shares.filesystem"
-        "    AND former_names.export_id NOT IN (SELECT export_id FROM shares)"
-        "    AND serial IN (SELECT max(serial) FROM former_names"
-        "      WHERE name IN (SELECT name FROM shares) GROUP BY export_id)";
-    json_t *values = json_pack("{s:O, s:O}", "before", call_table(call, "shares"), "last_export_id",
-                               json_object_get(call_table(call, "cluster"), "last_export_id"));
+    rows_for_each (section, config_rows(call->config, MISNAMED, NULL)) {
+        const json_t *meant =
+            rows_find_number(call_table(call, "shares"), "export_id", row_number(section, "meant"));
 
-    config_keep(call->config, values);
-    return !json_array_size(call_table(call, "former_names")) ||
-           config_run(call->config, RECOGNISE, values, &call->refusal);
+        if (!meant || row_flag(meant, "deleting"))
+            continue;
+        if (formerly(call, section))
+            return call_refuse(
+                call, NULL,
+                "\"%s\" then named the share that is now \"%s\"; rename them back first. In a file, "
+                "the line \"namesake = %ld\" means the present one",
+                row_text(section, "name"), row_text(meant, "name"), row_number(section, "export_id"));
+        if (row_is(meant, "filesystem", row_text(section, "filesystem")) &&
+            !config_run(call->config, RECOGNISE, section, &call->refusal))
+            return false;
+    }
+    return true;
 }
 
 static bool rename_tree(struct call *call, const json_t *share, const char *from, const char *to)
@@ -55,8 +69,8 @@ static bool follow_rename(struct call *call, json_t *share, const json_t *old)
             name);
     else if (call->error != -ENOENT || !trees_show(call, share))
         return false;
-    return config_run(call->config, "INSERT OR REPLACE INTO former_names VALUES (NULL, :former, :export_id)",
-                      share, &call->refusal);
+    return config_run(call->config, "INSERT OR IGNORE INTO former_names VALUES (:former, :export_id)", share,
+                      &call->refusal);
 }
 
 bool trees_rename(struct call *call)

@@ -11,8 +11,8 @@ json_t *trees_wanted(struct call *call);
 /* For call_change_providing: gives each of them a tree, unless it has one from before. */
 bool trees_make(struct call *call);
 
-/* In an edit that reads an export: takes a new share for one that goes, if it has a name that this one
- * had. */
+/* In an edit that reads an export: takes a new share for one that goes, if it has the name that this one had.
+ * It refuses if another share has that name by now. */
 bool trees_recognise(struct call *call);
 /* For call_change_providing: renames the trees whose shares the edit has renamed. */
 bool trees_rename(struct call *call);

@@ -267,11 +267,13 @@ static bool add_clone(struct call *call)
     json_object_set(row, "name", json_object_get(call->arguments, "new-share"));
     if (!rules_check_row(call->settings, "shares", row, &call->refusal))
         return call_refuse(call, "new-share", "%s", call->refusal.reason);
-    return call_run(call,
-                    "CREATE TEMPORARY TABLE clone AS SELECT * FROM shares WHERE name = :share;"
-                    "UPDATE clone SET name = :new_share, comment = '', read_only = FALSE, deleting = FALSE,"
-                    "  homes = FALSE, tree = 0;"
-                    "INSERT INTO shares SELECT * FROM clone; DROP TABLE clone");
+    return call_run(
+        call, "CREATE TEMPORARY TABLE clone AS SELECT * FROM shares WHERE name = :share;"
+              "UPDATE clone SET name = :new_share, comment = '', read_only = FALSE, deleting = FALSE,"
+              "  homes = FALSE, tree = 0;"
+              "INSERT INTO shares SELECT * FROM clone; DROP TABLE clone;"
+              "INSERT INTO export_rules SELECT :new_share || ':' || clients, deny, read_only, root_squash,"
+              "  all_squash, anonymous_uid, anonymous_gid, security FROM export_rules WHERE share = :share");
 }
 
 /* An edit may be made again, but the tree is cloned once. */

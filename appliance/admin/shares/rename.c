@@ -47,7 +47,8 @@ bool preview_share_rename(struct call *call)
 
     if (!call_dry_run(call, rename_share))
         return blame_new_name(call);
-    preview_add(call, EFFECT_CHANGES, 1, "the name of share \"%s\" to \"%s\"", name,
+    preview_add(call, EFFECT_CHANGES, 1,
+                "the name of share \"%s\" to \"%s\"; the NFS clients of every share pause for a moment", name,
                 call_text(call, "new-name"));
     return preview_add(call, EFFECT_CUTS_OFF, clients,
                        "%ld connected SMB client%s, until they use the new name", clients, plural(clients));

@@ -13,6 +13,7 @@
 #include "appliance/services/network/network.h"
 #include "appliance/services/quorum/reports.h"
 #include "appliance/services/replication/render.h"
+#include "appliance/services/storage/daemon.h"
 #include "appliance/services/supervision/timer.h"
 #include "base/log.h"
 
@@ -148,7 +149,8 @@ void nfs_keep(struct nfs_server *server, const char *address, const char *interf
         server->step = NFS_STARTING;
         server->started_with_exports = any_share_is_exported();
         signal_and_expect_reply(server, SIGUSR1, START_TIME);
-    } else if (server->step == NFS_LISTENING && server->must_reload && !server->deadline) {
+    } else if (server->step == NFS_LISTENING && server->must_reload && !server->deadline &&
+               !daemon_is_behind()) {
         reload(server);
     }
 }

@@ -19,6 +19,7 @@
 #include "appliance/services/replication/replica.h"
 #include "appliance/services/smb/ctdb.h"
 #include "appliance/services/smb/lockout.h"
+#include "appliance/services/storage/daemon.h"
 #include "appliance/services/supervision/event_loop.h"
 #include "appliance/services/supervision/process.h"
 #include "appliance/services/supervision/timer.h"
@@ -65,6 +66,7 @@ static bool admits_fewer(const json_t *old, const json_t *share)
 {
     return share_is_restricted(share) &&
            (!share_is_restricted(old) ||
+            (*row_text(old, "owner") && !row_is(share, "owner", row_text(old, "owner"))) ||
             !list_has_all(json_object_get(share, "valid_users"), json_object_get(old, "valid_users")) ||
             !list_has_all(json_object_get(share, "writers"), json_object_get(old, "writers")));
 }
@@ -236,7 +238,7 @@ static void keep_smbd(void)
     } else if (!smb.listening) {
         smb.listening = !smb.smbd.stopping && smbd_answers();
     }
-    if (smb.listening)
+    if (smb.listening && !daemon_is_behind())
         pass_on_changes();
 }
 

@@ -37,6 +37,7 @@ struct life {
     json_t *filesystems;
     uint64_t loaded;  /* the version of its configuration that it has read */
     uint64_t kill_at; /* unless it answers first; 0: it is not being asked */
+    bool refuses;     /* that version, and keeps an earlier one */
     bool has_records;
     bool ready;
     bool written_off; /* it has been killed, but has not gone */
@@ -50,6 +51,7 @@ static struct {
     uint64_t copy_wanted_at;
     int64_t copy_generation; /* the one that its configuration names */
     uint64_t config_version;
+    uint64_t rewrite_at; /* 0 unless its configuration could not be written */
     uint64_t lives;
     struct life life;
     uint64_t ask_at;
@@ -111,8 +113,12 @@ static void configure(void)
     gates_describe(replica_settings(), config);
 
     char *text = json_dumps(config, JSON_INDENT(2));
+    int written = file_update(DAEMON_CONF, text, 0600);
 
-    if (render_text(DAEMON_CONF, text, 0600)) {
+    lernasd.rewrite_at = written < 0 ? monotonic_now() + ASK_PERIOD : 0;
+    if (written < 0)
+        log_error("%s cannot be written: %s", DAEMON_CONF, strerror(-written));
+    if (written > 0) {
         lernasd.config_version++;
         lernasd.ask_at = 0;
     }
@@ -161,6 +167,7 @@ struct status_poll {
     uint64_t life;
     uint64_t config_version;
     bool reload;
+    bool refused;
     char *records_filesystem; /* if the records' share is to be made there */
     json_t *status;
     bool has_records;
@@ -172,7 +179,8 @@ static int run_poll(struct lernas *session, struct status_poll *poll)
     char *text = NULL;
     int error = poll->reload ? lernas_reload(session, reason) : 0;
 
-    if (error && error != -ENOTCONN)
+    poll->refused = error && error != -ENOTCONN;
+    if (poll->refused)
         log_error("lernasd does not take its new configuration: %s", reason);
     if (poll->records_filesystem) {
         error = lernas_share_create(session, poll->records_filesystem, RECORDS_SHARE, 0700);
@@ -207,6 +215,8 @@ static void finish_poll(struct status_poll *poll)
     lernasd.life.kill_at = 0;
     if (poll->status && poll->life == lernasd.lives) {
         lernasd.life.loaded = poll->config_version;
+        if (poll->reload)
+            lernasd.life.refuses = poll->refused;
         lernasd.life.has_records |= poll->has_records;
         take_status(json_incref(poll->status));
         event_loop_wake();
@@ -308,7 +318,8 @@ void daemon_reconcile(bool may_start)
         process_forget_failures(&lernasd.process);
         return;
     }
-    if (render_changed(&lernasd.rendered) || lernasd.copy_generation != lernasd.copy_wanted)
+    if (render_changed(&lernasd.rendered) || lernasd.copy_generation != lernasd.copy_wanted ||
+        (lernasd.rewrite_at && monotonic_now() > lernasd.rewrite_at))
         configure();
     if (may_start &&
         process_keep_running(&lernasd.process, COMMAND(lernasd.program, "--config", DAEMON_CONF)))
@@ -340,6 +351,12 @@ bool daemon_ready(void)
 bool daemon_configured(void)
 {
     return lernasd.life.loaded == lernasd.config_version && has_tried_all();
+}
+
+bool daemon_is_behind(void)
+{
+    return lernasd.life.status &&
+           (lernasd.life.loaded != lernasd.config_version || lernasd.life.refuses || lernasd.rewrite_at);
 }
 
 json_t *daemon_filesystems(void)

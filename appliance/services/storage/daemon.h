@@ -25,6 +25,10 @@ bool daemon_ready(void);
 /* Whether lernasd has the present configuration, and has tried each filesystem in it. */
 bool daemon_configured(void);
 
+/* Whether it runs with an earlier configuration, and so with earlier gates. Meanwhile no file server is to
+ * take up a change. */
+bool daemon_is_behind(void);
+
 /* The names of the filesystems that this incarnation has come to serve. */
 json_t *daemon_filesystems(void);
 

@@ -38,6 +38,7 @@ struct progress {
     size_t count;
     size_t done;
     uint64_t place;          /* a cookie or a block, in the first task that is not done */
+    uint64_t blocks;         /* of all that has been copied */
     uint32_t subdirectories; /* of the top, which has no links to count them in */
 };
 
@@ -91,6 +92,7 @@ static int copy_inode(struct admin_request *admin, uint64_t inode, wire_attribut
     if (work->now.count == work->capacity)
         APPEND(work->tasks, work->capacity) = (struct task){0};
     work->tasks[work->now.count++] = (struct task){inode, number, NULL};
+    work->now.blocks += copy->archived_blocks;
     return error ? error : quota_admit(admin->request, copy, copy->archived_blocks, 1);
 }
 
@@ -175,6 +177,7 @@ static int copy_blocks(struct admin_request *admin, const wire_attributes *from,
     work->mixed |=
         !extents_have_copies(admin->mds, from, (struct range){now->place, blocks.start}, work->copies);
     now->place = blocks.start;
+    now->blocks += to->blocks - before;
     if (error || (error = quota_admit(admin->request, to, to->blocks - before, 0)))
         return error;
     return range_empty(blocks) ? 0 : RUN_AGAIN;
@@ -287,7 +290,8 @@ static int give_name(struct admin_request *admin)
                         (error = admin_rewrite_mixed(admin, &share))))
         return error;
     file.links = S_ISDIR(file.mode) ? 2 + work->kept.subdirectories : 1;
-    if ((error = border_settle(admin->request, place.directory, &file)))
+    if ((error = border_settle(admin->request, place.directory, &file,
+                               (struct usage_record){work->kept.blocks, work->kept.count})))
         return error;
     notice_name(admin->request, &place, ACTION_ADDED, file.mode);
     return directory_bind(admin->request, &place, &file);

@@ -60,10 +60,12 @@ static int give_name(struct request *request, wire_attributes *file, uint64_t di
 {
     char name[WIRE_NAME_MAX + 1];
     struct place place;
+    uint32_t before = file->quota;
     int error = inode_follow(request, file, directory, CLAIM_CHANGE, &place.directory);
 
     if (error || (error = find_free_name(request->mds, wanted, &place, name)) ||
-        (error = recount_follow(request, file, place.directory->quota, RECOUNT_IN_STEPS)))
+        (error = recount_follow(request, file, place.directory->quota, RECOUNT_IN_STEPS)) ||
+        (error = quota_admit_entry(request, file->handle.share, before, file->quota)))
         return error;
     notice_name(request, &place, ACTION_ADDED, file->mode);
     return directory_bind(request, &place, file);

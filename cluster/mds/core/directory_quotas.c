@@ -78,7 +78,7 @@ int directory_quota_charge(struct mds *mds, uint64_t share, uint32_t id, struct 
     return chain.error;
 }
 
-static int raise_heights(struct mds *mds, uint64_t share, const struct directory_quota *quota)
+int directory_quota_raise_heights(struct mds *mds, uint64_t share, const struct directory_quota *quota)
 {
     struct quota_chain chain = {.mds = mds, .share = share, .next = quota->record.parent};
 
@@ -100,7 +100,7 @@ int directory_quota_add(struct mds *mds, uint64_t share, struct directory_quota 
         quota->id++;
     if (error != -ENOENT || (error = directory_quota_save(mds, share, quota)))
         return error;
-    return raise_heights(mds, share, quota);
+    return directory_quota_raise_heights(mds, share, quota);
 }
 
 /* A directory that still waits for its recount can name a quota that has since been moved below it. That
@@ -118,7 +118,7 @@ int directory_quota_nest(struct mds *mds, uint64_t share, struct directory_quota
         (error =
              directory_quota_charge(mds, share, former, (struct usage_record){-usage.blocks, -usage.files})))
         return error;
-    return raise_heights(mds, share, quota);
+    return directory_quota_raise_heights(mds, share, quota);
 }
 
 int directory_quota_retire(struct mds *mds, uint64_t share, uint32_t id)

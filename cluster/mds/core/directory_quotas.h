@@ -39,6 +39,8 @@ int directory_quota_save(struct mds *mds, uint64_t share, const struct directory
 
 /* Gives a new quota an id, and saves it in `record.parent`. The caller then gives it its directory. */
 int directory_quota_add(struct mds *mds, uint64_t share, struct directory_quota *quota);
+/* Tells the quotas around this one how deep it reaches. */
+int directory_quota_raise_heights(struct mds *mds, uint64_t share, const struct directory_quota *quota);
 /* Puts a quota, with its usage, into another or into none. */
 int directory_quota_nest(struct mds *mds, uint64_t share, struct directory_quota *quota, uint32_t parent);
 int directory_quota_retire(struct mds *mds, uint64_t share, uint32_t id);

@@ -117,11 +117,15 @@ int border_cross(struct request *request, const wire_attributes *from, const wir
                              quota_has_limit(&limits) ? file->quota : to->quota);
 }
 
-int border_settle(struct request *request, const wire_attributes *to, wire_attributes *file)
+int border_settle(struct request *request, const wire_attributes *to, wire_attributes *file,
+                  struct usage_record weight)
 {
     struct quota_record limits;
     int error = read_defaults(request->mds, to, file, &limits);
 
+    if ((limits.bytes.hard && weight.blocks * BLOCK_BYTES > limits.bytes.hard) ||
+        (limits.files.hard && weight.files > limits.files.hard))
+        return -EDQUOT;
     return error ? error : enter(request, file, to->quota, &limits, RECOUNT_IN_STEPS);
 }
 

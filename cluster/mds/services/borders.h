@@ -16,8 +16,9 @@ int border_inherit(struct request *request, const wire_attributes *directory, wi
  * with that link counted. */
 int border_cross(struct request *request, const wire_attributes *from, const wire_attributes *to,
                  wire_attributes *file);
-/* The same for a copy that the server has made, which is admitted already. */
-int border_settle(struct request *request, const wire_attributes *to, wire_attributes *file);
+/* The same for a copy that the server has made, and that the quotas around `to` have admitted. */
+int border_settle(struct request *request, const wire_attributes *to, wire_attributes *file,
+                  struct usage_record weight);
 
 /* Draws a border round a directory, with a quota that has no limits yet; and takes one away. */
 int border_draw(struct request *request, wire_attributes *directory);

@@ -104,8 +104,11 @@ static int nest(struct walk *walk, const wire_attributes *directory)
     struct directory_quota quota;
     int error = directory_quota_read(mds, share, directory->quota, &quota);
 
-    if (error || quota.record.parent == walk->quota)
+    if (error)
         return error == -ENOENT ? 0 : error;
+    /* The same id may be a new quota's by now, which does not know its height. */
+    if (quota.record.parent == walk->quota)
+        return directory_quota_raise_heights(mds, share, &quota);
     if (walk->manner == RECOUNT_AT_ONCE && (error = check_depth(mds, share, &quota, walk->quota)))
         return error;
     return directory_quota_nest(mds, share, &quota, walk->quota);
