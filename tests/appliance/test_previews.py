@@ -63,6 +63,26 @@ def test_a_groups_members_are_counted(admin):
     assert "2 members" in effects(admin, "group", "delete", group)
 
 
+def test_deleting_a_user_or_group_names_each_role_that_ends(admin, share):
+    user, group = fresh("col"), fresh("R & D ")
+    admin.lernas("group", "create", group)
+    admin.lernas("user", "create", user, "--password", "his")
+    admin.lernas("cluster", "set", "--administrators", f"@{group}", "--backup-operators", f"@{group},{user}")
+    admin.lernas("share", "set", share, "--drop-folder", "yes", "--owner", user)
+    assert f'as owner of share "{share}"; that leaves no owner' in effects(admin, "user", "delete", user)
+
+    admin.lernas("share", "set", share, "--drop-folder", "no", "--homes", "yes", "--owner", "",
+                 "--writers", f"@{group}")
+    assert f'any home directory in share "{share}"' in effects(admin, "user", "delete", user)
+    losses = [f'group "{group}" from the cluster\'s administrators; that leaves none',
+              f'group "{group}" from the cluster\'s backup operators',
+              f'group "{group}" as writer of share "{share}"; that leaves nobody who gets in']
+    assert effects(admin, "group", "delete", group).splitlines() == losses
+    said = admin.lernas("group", "delete", group).stdout.splitlines()
+    assert said[1:] == [f"  cuts off {loss}" for loss in losses]
+    assert ask(admin, "cluster", "show")["administrators"] == []
+
+
 def test_a_rollback_and_an_import_list_each_change_and_an_undo_takes_back_only_one(admin):
     leaver, newcomer, group = fresh("leaver"), fresh("newcomer"), fresh("group")
     admin.lernas("user", "create", leaver, "--password", "his")

@@ -9,6 +9,7 @@
 #include "appliance/admin/clients/clients.h"
 #include "appliance/admin/users/handlers.h"
 #include "appliance/admin/users/passwords.h"
+#include "appliance/admin/users/roles.h"
 #include "appliance/config/ids.h"
 #include "appliance/config/text.h"
 #include "appliance/services/identity/users.h"
@@ -192,13 +193,23 @@ bool handle_user_delete(struct call *call)
            call_say(call, "user \"%s\" is deleted", call_text(call, "name"));
 }
 
+static bool preview_files(struct call *call, const char *name)
+{
+    rows_for_each (share, call_table(call, "shares"))
+        if (row_flag(share, "homes") && !row_flag(share, "deleting"))
+            return preview_add(call, EFFECT_CUTS_OFF, 1,
+                               "user \"%s\", whose files stay, as does any home directory in share \"%s\"",
+                               name, row_text(share, "name"));
+    return preview_add(call, EFFECT_CUTS_OFF, 1, "user \"%s\", whose files stay", name);
+}
+
 bool preview_user_delete(struct call *call)
 {
     const char *name = call_text(call, "name");
     int64_t clients = clients_count(call, (struct client_filter){.user = name, .protocol = "smb"});
 
-    return call_find(call, "users", "user", "name") &&
-           preview_add(call, EFFECT_CUTS_OFF, 1, "user \"%s\", whose files stay", name) &&
+    return call_find(call, "users", "user", "name") && preview_files(call, name) &&
+           roles_preview_loss(call, ID_USER) &&
            preview_add(call, EFFECT_CUTS_OFF, clients, "%ld connected client%s of user \"%s\"", clients,
                        plural(clients), name);
 }
@@ -278,6 +289,7 @@ bool preview_group_delete(struct call *call)
     }
     preview_add(call, EFFECT_CUTS_OFF, members, "%ld member%s of group \"%s\" from its files", members,
                 plural(members), name);
+    roles_preview_loss(call, ID_GROUP);
     return preview_add(call, EFFECT_CUTS_OFF, connected,
                        "%ld connected client%s of its members, until they log in again", connected,
                        plural(connected));
