@@ -42,19 +42,60 @@ static json_t *cell_text(const char *column, const json_t *row)
     return cell;
 }
 
-static json_t *cell_model(const char *column, const json_t *row)
+/* Columns that a page shows below another's text, since side by side they would not fit. */
+static const struct detail {
+    const char *list;
+    const char *column;
+    const char *below;
+    bool labelled;
+} details[] = {
+    {"share list", "purpose", "name", false},  {"share list", "comment", "name", false},
+    {"share list", "writers", "access", true}, {"share list", "readers", "access", true},
+    {"share list", "owner", "access", true},
+};
+
+static bool is_detail(const struct operation *list, const char *column)
+{
+    for (size_t i = 0; i < COUNT_OF(details); i++)
+        if (strcmp(details[i].list, list->name) == 0 && strcmp(details[i].column, column) == 0)
+            return true;
+    return false;
+}
+
+static json_t *details_model(const struct operation *list, const char *column, const json_t *row)
+{
+    json_t *lines = json_array();
+
+    for (const struct detail *detail = details; detail < details + COUNT_OF(details); detail++) {
+        if (strcmp(detail->list, list->name) != 0 || strcmp(detail->below, column) != 0)
+            continue;
+
+        char *text = operation_cell(row, detail->column);
+
+        if (*text)
+            json_array_append_new(lines, json_pack("{s:o?, s:s}", "label",
+                                                   detail->labelled ? naming_label(detail->column) : NULL,
+                                                   "text", text));
+        free(text);
+    }
+    return lines;
+}
+
+static json_t *cell_model(const struct operation *list, const char *column, const json_t *row)
 {
     bool is_state = is_one_of(column, "state,phase,outcome,level") && *row_text(row, column);
     bool is_bar = strcmp(column, "progress") == 0 && json_is_integer(json_object_get(row, column));
     bool advises = is_one_of(column, "problem,note,event");
     json_t *text = cell_text(column, row);
+    json_t *lines = details_model(list, column, row);
 
-    return json_pack("{s:o?, s:o, s:o, s:b, s:s, s:o?}", "advice",
+    return json_pack("{s:o?, s:o, s:o, s:b, s:s, s:o?, s:o}", "advice",
                      advises ? advice_model(row_text(row, column), NULL, NULL) : NULL, "label",
                      naming_label(operation_heading(column)), "text", text, "long",
-                     json_string_length(text) > SHORT_CELL_MAX, "tone",
+                     json_string_length(text) > SHORT_CELL_MAX || json_array_size(lines), "tone",
                      is_state ? listing_tone(row_text(row, column)) : "", "bar",
-                     is_bar ? json_pack("{s:O}", "percent", json_object_get(row, column)) : NULL);
+                     is_bar ? json_pack("{s:O}", "percent", json_object_get(row, column)) : NULL, "details",
+                     lines);
 }
 
 char *listing_key(const struct operation *list, const json_t *row)
@@ -221,7 +262,7 @@ static json_t *columns_shown(const struct operation *list, const json_t *rows)
     rows_for_each (column, all) {
         const char *name = json_string_value(column);
 
-        if (!is_shown_elsewhere(list, name) &&
+        if (!is_shown_elsewhere(list, name) && !is_detail(list, name) &&
             !(json_array_size(all) > COLUMNS_THAT_FIT && is_blank(name, rows)))
             json_array_append(shown, column);
     }
@@ -242,7 +283,7 @@ json_t *listing_table(const struct context *context, const struct operation *lis
         char *key = row_name(list, row);
 
         rows_for_each (column, columns)
-            json_array_append_new(cells, cell_model(json_string_value(column), row));
+            json_array_append_new(cells, cell_model(list, json_string_value(column), row));
 
         json_t *buttons = buttons_model(context, list, rows, row);
 

@@ -81,5 +81,9 @@ class Browser:
     def width(self):
         return self.driver.execute_script("return document.documentElement.scrollWidth")
 
+    def scrolls_a_table(self):
+        return self.driver.execute_script(
+            "return [...document.querySelectorAll('.scroll')].some(box => box.scrollWidth > box.clientWidth)")
+
     def errors(self):
         return [entry for entry in self.driver.get_log("browser") if entry["level"] == "SEVERE"]

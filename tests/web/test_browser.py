@@ -25,7 +25,10 @@ def lived_in(shared_lab):
     lab, share = shared_lab, "Plans & Budgets"
     before = lab.lernas("config", "export").stdout
     for words in (("share", "create", share, "--comment", "For finance", "--networks", "198.18.0.0/16"),
-                  ("group", "create", "finance"), ("quota", "set", share, "--bytes", "100M"),
+                  ("group", "create", "finance"), ("group", "create", "Human Resources"),
+                  ("share", "set", share, "--writers", f"@Human Resources, @finance, {lab.user}",
+                   "--readers", "@users", "--owner", lab.user, "--drop-folder", "yes"),
+                  ("quota", "set", share, "--bytes", "100M"),
                   ("undelete", "set", share, "--keep", "7d"), ("export", "add", share, "198.19.7.0/24"),
                   ("client", "block", "198.19.7.7", "--comment", "Encrypts what it finds"),
                   ("schedule", "create", "nightly", "--share", share, "--every", "1d", "--keep", 14),
@@ -53,6 +56,7 @@ def test_every_section_fits_the_screen_and_raises_no_error(lab, lived_in, browse
         browser.click(section)
         browser.photograph(f"{section.lower()}-{width}-{scheme}")
         assert browser.width() <= width, section
+        assert section != "Shares" or not browser.scrolls_a_table()
     assert browser.errors() == []
 
 
