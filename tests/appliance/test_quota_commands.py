@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from appliance.asking import ask, refusal
+from appliance.asking import ask, fresh, refusal
 from harness import wait_until
 from nfs.v4 import V4
 
@@ -135,3 +135,31 @@ def test_nearing_a_limit_is_a_state_and_one_event_also_across_a_failover(admin, 
     assert (events("first", "is nearly full"), events("first", "has room")) == ([1] * 3, [0] * 3)
     nfs.unlink("/first/file")
     wait_until(lambda: events("first", "has room again") == [1] * 3, "the end is an event")
+
+
+def test_a_full_quota_has_no_room_again_for_being_renamed_or_deleted(admin):
+    def told():
+        rows = ask(admin, "event", "list", "--matching", old)
+        return sorted(row["event"].split(";")[0].removeprefix("the quota of ") for row in rows)
+    old = fresh("people")
+    new, paths = f"{old}-2", ("deleted", "lifted", "raised", "renamed")
+    admin.lernas("share", "create", old)
+    admin.lernas("quota", "set", old, "--each-subdirectory", "--files", 1)
+    nfs = admin.nfs("head1", share=old)
+    for path in paths:
+        nfs.mkdir(f"/{path}")
+    expected = [f'directory "{path}" in share "{old}" is full' for path in paths]
+    wait_until(lambda: told() == expected, "each is full")
+
+    nfs.rmdir("/deleted")
+    nfs.rename("/renamed", "/other")
+    admin.lernas("quota", "set", old, "--path", "lifted", "--files", 0)
+    admin.lernas("share", "rename", old, new)
+    admin.lernas("quota", "set", new, "--path", "raised", "--files", 100)
+    wait_until(lambda: len(told()) >= 7, "three of them have ended")
+    admin.disconnect_clients()
+    admin.lernas("share", "delete", new, "--yes")
+    wait_until(lambda: len(told()) >= 8, "the last has ended")
+    ends = [re.sub(' in share ".*"', "", event) for event in told() if event not in expected]
+    assert ends == ['directory "deleted" is gone', 'directory "lifted" is gone', 'directory "other" is gone',
+                    'directory "raised" has room again']
