@@ -316,6 +316,24 @@ static json_t *tidy_value(const struct parameter *parameter, const json_t *value
     return tidy;
 }
 
+bool fields_are_untouched(const struct form *form)
+{
+    bool has_settings = false;
+    bool touched = false;
+
+    parameters_for_each (parameter, form->operation) {
+        json_t *value = tidy_value(parameter, json_object_get(form->values, parameter->name));
+        const char *was = json_string_value(earlier_value(form, parameter));
+        char *text = value_text(value);
+
+        has_settings |= was && !naming_is_key(form->operation, parameter);
+        touched |= strcmp(text, was ? was : "") != 0;
+        free(text);
+        json_decref(value);
+    }
+    return has_settings && !touched;
+}
+
 json_t *fields_arguments(struct form *form)
 {
     json_t *arguments = json_object();

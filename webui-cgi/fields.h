@@ -21,6 +21,9 @@ json_t *fields_repeat_model(const struct form *form, const struct parameter *par
 /* Fills in the values that the thing to be edited has now. */
 void fields_prefill(const struct context *context, struct form *form);
 
+/* Whether it was filled in with a thing's settings, and has come back as it was. */
+bool fields_are_untouched(const struct form *form);
+
 /* The arguments for the manager, or NULL with a refusal. What was left as it was is left out, so that
  * two administrators who edit different settings do not undo each other's work. */
 json_t *fields_arguments(struct form *form);

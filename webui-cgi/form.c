@@ -76,7 +76,9 @@ json_t *form_submit(const struct context *context, struct form *form)
     json_t *arguments = question_take_answer(context, form) ? fields_arguments(form) : NULL;
     json_t *result = NULL;
 
-    if (arguments && question_is_settled(context, form, arguments))
+    if (arguments && fields_are_untouched(form))
+        result = json_pack("{s:s}", "message", "nothing was changed");
+    else if (arguments && question_is_settled(context, form, arguments))
         result = admin_call(form->operation->name, arguments, context->token, &form->refusal);
     json_decref(arguments);
     return result;

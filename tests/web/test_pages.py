@@ -115,6 +115,14 @@ def test_editing_changes_only_what_was_edited(lab, administrator, name):
     assert edited["comment"] == "" and edited["read_only"]
 
 
+def test_a_form_that_is_saved_as_it_was_says_so_and_changes_nothing(lab, administrator):
+    before = lab.status()["generation"]
+    for path in "cluster/set", "guard/set", f"share/set?name={lab.share}", f"user/set?name={lab.user}":
+        page = administrator.submit(administrator.get(f"/do/{path}"))
+        assert "nothing was changed" in page.text.lower() and "pre" not in page.tags, path
+    assert lab.status()["generation"] == before
+
+
 def test_the_dashboard_and_the_events_tell_of_a_drained_head(lab, administrator):
     wait_until(lambda: "All is well" in administrator.get("/").text, "the dashboard is content")
     lab.drain(lab.heads[2])
