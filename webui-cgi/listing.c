@@ -1,8 +1,8 @@
 #include "listing.h"
 
-#include <fnmatch.h>
 #include <stdlib.h>
 #include <string.h>
+#include <time.h>
 
 #include "advice.h"
 #include "appliance/config/text.h"
@@ -31,15 +31,21 @@ const char *listing_tone(const char *state)
     return is_one_of(state, "dead,down,failed,failing,denied,bad,damaged,full") ? "bad" : "warning";
 }
 
-static json_t *cell_text(const char *column, const json_t *row)
+/* {date, clock} if the cell holds a time, else NULL. Every table shows UTC, so that times can be compared. */
+static json_t *time_model(const char *column, const json_t *row)
 {
-    char *text = operation_cell(row, column);
-    bool is_time = fnmatch("[0-9][0-9][0-9][0-9]-*T*Z", text, 0) == 0 &&
-                   strlen(text) == strlen("1970-01-01T00:00:00Z") && !is_one_of(column, "name,path,comment");
-    json_t *cell = is_time ? json_sprintf("%.10s %.8s UTC", text, text + 11) : json_string(text);
+    struct tm date = {0};
+    const char *rest = strptime(row_text(row, column), "%FT%T%z", &date);
+    int64_t offset = date.tm_gmtoff;
+    char text[TIME_TEXT_MAX];
 
-    free(text);
-    return cell;
+    if (!rest || *rest || is_one_of(column, "name,path,comment"))
+        return NULL;
+
+    int length = (int)strcspn(time_format(timegm(&date) - offset, text), "T");
+
+    return json_pack("{s:o, s:o}", "date", json_sprintf("%.*s", length, text), "clock",
+                     json_sprintf("%.8s UTC", text + length + 1));
 }
 
 /* Columns that a page shows below another's text, since side by side they would not fit. */
@@ -86,16 +92,18 @@ static json_t *cell_model(const struct operation *list, const char *column, cons
     bool is_state = is_one_of(column, "state,phase,outcome,level") && *row_text(row, column);
     bool is_bar = strcmp(column, "progress") == 0 && json_is_integer(json_object_get(row, column));
     bool advises = is_one_of(column, "problem,note,event");
-    json_t *text = cell_text(column, row);
+    char *text = operation_cell(row, column);
     json_t *lines = details_model(list, column, row);
+    json_t *model = json_pack("{s:o?, s:o, s:s, s:b, s:s, s:o?, s:o?, s:o}", "advice",
+                              advises ? advice_model(row_text(row, column), NULL, NULL) : NULL, "label",
+                              naming_label(operation_heading(column)), "text", text, "long",
+                              strlen(text) > SHORT_CELL_MAX || json_array_size(lines), "tone",
+                              is_state ? listing_tone(row_text(row, column)) : "", "bar",
+                              is_bar ? json_pack("{s:O}", "percent", json_object_get(row, column)) : NULL,
+                              "moment", time_model(column, row), "details", lines);
 
-    return json_pack("{s:o?, s:o, s:o, s:b, s:s, s:o?, s:o}", "advice",
-                     advises ? advice_model(row_text(row, column), NULL, NULL) : NULL, "label",
-                     naming_label(operation_heading(column)), "text", text, "long",
-                     json_string_length(text) > SHORT_CELL_MAX || json_array_size(lines), "tone",
-                     is_state ? listing_tone(row_text(row, column)) : "", "bar",
-                     is_bar ? json_pack("{s:O}", "percent", json_object_get(row, column)) : NULL, "details",
-                     lines);
+    free(text);
+    return model;
 }
 
 char *listing_key(const struct operation *list, const json_t *row)

@@ -45,6 +45,7 @@ static bool check_calendar(const struct check *check)
     bool has_weeks = every % WEEK_SECONDS == 0 || row_number(check->row, "weekly");
     bool has_months = every == CALENDAR_MONTH || every == CALENDAR_YEAR ||
                       row_number(check->row, "monthly") || row_number(check->row, "yearly");
+    char text[DURATION_TEXT_MAX];
 
     if (row_number(check->row, "offset"))
         return refuse(check->refusal, "offset",
@@ -55,12 +56,20 @@ static bool check_calendar(const struct check *check)
             "on the calendar, every must divide an hour, be hours that divide a day, or be whole days");
     if (shortest && every > shortest)
         return refuse(check->refusal, "every",
-                      "every is too long for the snapshots that are to be kept; shorten it, or leave it out");
+                      "every is too long for the snapshots that are to be kept; shorten it with --every %s",
+                      duration_format((uint64_t)shortest, text));
     if (calendar.weekday && !has_weeks)
-        return refuse(check->refusal, "day", "a weekday needs weekly snapshots; add --every 7d, or --weekly");
+        return refuse(check->refusal, "day", "a weekday needs weekly snapshots%s",
+                      shortest && shortest < WEEK_SECONDS
+                          ? ", but hourly or daily ones make it run every day; say with --weekly how many of "
+                            "that weekday's to keep, or leave --day empty"
+                          : "; add --every 7d, or --weekly");
     if (calendar.date && !has_months)
-        return refuse(check->refusal, "day",
-                      "a date needs monthly snapshots; add --every 31d, which is each month, or --monthly");
+        return refuse(check->refusal, "day", "a date needs monthly snapshots%s",
+                      shortest
+                          ? ", but the other counts make it run more often; say with --monthly how many of "
+                            "that date's to keep, or leave --day empty"
+                          : "; add --every 31d, which is each month, or --monthly");
     return true;
 }
 

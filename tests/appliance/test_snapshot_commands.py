@@ -108,6 +108,8 @@ def test_a_schedule_runs_at_its_time_of_day_in_the_clusters_zone(admin, share, i
     assert datetime.fromisoformat(taken["created"]) == last and taken["name"].endswith("+0545")
     assert schedule(admin, name)["next_run"] == datetime.combine(later, time(later.hour),
                                                                  in_kathmandu).isoformat()
+    assert f"{last.astimezone(timezone.utc):%F %T} UTC" in admin.administrator().get(
+        "/snapshots").text.partition("Last run")[2]
     assert admin.smb("head2", share=share).listdir(f"/.snapshots/{taken['name']}") == []
 
     admin.lernas("schedule", "set", name, "--hourly", 24)
@@ -126,6 +128,20 @@ def test_a_schedule_without_a_time_of_day_stays_in_utc(admin, share, in_kathmand
     admin.lernas("schedule", "set", name, "--monthly", 2, "--at", "02:00")
     assert schedule(admin, name)["next_run"].endswith("T02:00:00+05:45")
     assert schedule(admin, name)["keeps"] == "the last 3, 2 monthly"
+    admin.lernas("schedule", "delete", name)
+
+
+def test_a_changed_schedule_says_when_it_runs_or_gives_advice_that_works(admin, share):
+    def change(*options):
+        return admin.lernas("schedule", "set", name, *options).stdout
+    name = fresh("changing")
+    admin.lernas("schedule", "create", name, "--share", share, "--day", "last", "--keep", 8)
+    assert "it runs every month on day 1 at 00:00" in change("--day", "")
+    assert "it runs every Sunday" in change("--day", "sunday")
+    advice = refusal(admin, "schedule", "set", name, "--daily", 7)
+    assert "--weekly" in advice and "--every" not in advice
+    assert "it runs every day" in change("--daily", 7, "--weekly", 8)
+    assert "it runs every 1d, and keeps the last 8" in change("--day", "", "--daily", 0, "--weekly", 0)
     admin.lernas("schedule", "delete", name)
 
 

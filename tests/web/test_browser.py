@@ -31,7 +31,8 @@ def lived_in(shared_lab):
                   ("quota", "set", share, "--bytes", "100M"),
                   ("undelete", "set", share, "--keep", "7d"), ("export", "add", share, "198.19.7.0/24"),
                   ("client", "block", "198.19.7.7", "--comment", "Encrypts what it finds"),
-                  ("schedule", "create", "nightly", "--share", share, "--every", "1d", "--keep", 14),
+                  ("schedule", "create", "nightly", "--share", share, "--at", "02:00", "--keep", 14),
+                  ("cluster", "set", "--time-zone", "Europe/Berlin"),
                   ("alert", "create", "chat", "--webhook", "http://127.0.0.1:9/", "--level", "bad"),
                   ("token", "create", "prometheus", "--read-only")):
         lab.lernas(*words)

@@ -102,6 +102,15 @@ bool handle_schedule_list(struct call *call)
 
 /* ---- Changes ---- */
 
+/* Off the calendar, a month or a year would be so many days, counted from a day that nobody chose. */
+static bool would_drift(const struct call *call, const json_t *old, const json_t *row)
+{
+    int64_t every = row_number(row, "every");
+
+    return retention_follows_calendar(old) && !retention_follows_calendar(row) && !call_has(call, "every") &&
+           !row_number(row, "offset") && (every == CALENDAR_MONTH || every == CALENDAR_YEAR);
+}
+
 /* The row `old` with the arguments. A period that followed from the other settings goes on following them,
  * and a time of day takes the place of an offset. */
 static json_t *with_arguments(struct call *call, const json_t *old)
@@ -114,6 +123,8 @@ static json_t *with_arguments(struct call *call, const json_t *old)
         json_object_set_new(row, "every", json_integer(retention_implied_every(row)));
     if (*call_text(call, "at") && !call_has(call, "offset"))
         json_object_set_new(row, "offset", json_integer(0));
+    if (would_drift(call, old, row))
+        json_object_set_new(row, "day", json_string("1"));
     return row;
 }
 
@@ -150,10 +161,6 @@ static bool add_schedule(struct call *call)
 static bool say_schedule(struct call *call, const char *news)
 {
     const json_t *row = rows_find(call_table(call, "schedules"), "name", call_text(call, "name"));
-
-    if (!retention_follows_calendar(row))
-        return call_say(call, "schedule \"%s\" %s", call_text(call, "name"), news);
-
     json_t *schedule = config_keep(call->config, retention_in_zone(row, call_table(call, "cluster")));
 
     return call_say(call, "schedule \"%s\" %s; it runs %s, and keeps %s", call_text(call, "name"), news,
