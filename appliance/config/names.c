@@ -4,6 +4,7 @@
 #include <string.h>
 #include <utf8proc.h>
 
+#include "appliance/config/text.h"
 #include "base/macros.h"
 #include "base/memory.h"
 
@@ -42,6 +43,22 @@ char *name_fold(const char *name)
     }
     *end = '\0';
     return (char *)folded;
+}
+
+char *name_compose(const char *name)
+{
+    char *composed = (char *)utf8proc_NFC((const uint8_t *)name);
+
+    return composed ? composed : text_format("%s", name);
+}
+
+static bool is_composed(const char *name)
+{
+    char *composed = name_compose(name);
+    bool same = strcmp(composed, name) == 0;
+
+    free(composed);
+    return same;
 }
 
 static bool is_reserved(const char *name)
@@ -118,5 +135,7 @@ const char *group_name_fault(const char *name)
         return "a name holds none of / \\ \" [ ] % ; : , = + * ? < > | @";
     if (name[strlen(name) - 1] == ' ' || strstr(name, "  "))
         return "a name cannot end with a space, or hold two in a row";
-    return NULL;
+    return is_composed(name)
+               ? NULL
+               : "a letter and its accent must be one character (Unicode NFC); type the name again";
 }

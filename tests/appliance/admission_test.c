@@ -172,8 +172,8 @@ static void a_group_s_name_is_as_an_office_writes_it_but_never_syntax(void **sta
 {
     const char *taken[] = {"Human Resources", "Comptabilit\u00e9", "R&D (Z\u00fcrich)", "\u55b6\u696d",
                            "2nd floor"};
-    const char *refused[] = {"",   "100", "a:b", "a,b", "a\nb", "@a",  "a\\b",     "#a",
-                             "+a", "-a",  " a",  "a ",  "a  b", "a%U", "a\u00a0b", "a\u200bb"};
+    const char *refused[] = {"",   "100", "a:b", "a,b",  "a\nb", "@a",       "a\\b",     "#a",     "+a",
+                             "-a", " a",  "a ",  "a  b", "a%U",  "a\u00a0b", "a\u200bb", "e\u0301"};
 
     for (size_t i = 0; i < COUNT_OF(taken); i++)
         assert_null(group_name_fault(taken[i]));

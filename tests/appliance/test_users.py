@@ -144,6 +144,21 @@ def test_a_group_may_be_named_as_an_office_names_it(admin, directory, group):
     assert "operating system" in refusal(admin, "group", "create", "sudo")
 
 
+def test_a_groups_name_is_the_same_with_its_accents_typed_apart(admin, share):
+    whole, apart, user = "Comptabilit\u00e9", "Comptabilite\u0301", fresh("ann")
+    admin.lernas("user", "import", "-", "--create-groups", input=f"name,password,groups\n{user}1,x,{apart}")
+    assert "exists already" in refusal(admin, "group", "create", apart)
+    admin.lernas("user", "import", "-", input=f"name,password,groups\n{user}2,x,{apart}")
+    admin.lernas("user", "create", f"{user}3", "--password", "x", "--groups", apart)
+    admin.lernas("user", "set", f"{user}1", "--groups", apart)
+    assert [row["groups"] for row in ask(admin, "user", "list", "--matching", user)] == [[whole]] * 3
+    admin.lernas("share", "set", share, "--writers", f"@{apart}")
+    assert ask(admin, "share", "list", "--matching", share)[0]["writers"] == [f"@{whole}"]
+    admin.lernas("quota", "set", share, "--group", apart, "--files", 9)
+    assert whole in [row["group"] for row in ask(admin, "quota", "list", share)]
+    assert share in admin.lernas("group", "delete", apart).stdout and whole not in names(admin, "group")
+
+
 def test_thousands_of_users_are_imported_and_no_log_has_their_passwords(admin):
     prefix = fresh("u")
     admin.lernas("group", "create", "Human Resources")

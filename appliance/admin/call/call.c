@@ -9,6 +9,7 @@
 
 #include "appliance/config/history.h"
 #include "appliance/config/ids.h"
+#include "appliance/config/names.h"
 #include "appliance/config/rules.h"
 #include "appliance/config/text.h"
 #include "appliance/protocol/client.h"
@@ -57,6 +58,24 @@ const char *call_text(const struct call *call, const char *name)
 bool call_has(const struct call *call, const char *name)
 {
     return json_object_get(call->arguments, name);
+}
+
+static json_t *composed(json_t *name)
+{
+    char *text = name_compose(json_string_value(name));
+    json_t *value = json_string(text);
+
+    free(text);
+    return value;
+}
+
+void call_compose(struct call *call, const char *name)
+{
+    json_t *given = json_object_get(call->arguments, name);
+
+    if (given)
+        json_object_set_new(call->arguments, name,
+                            json_is_array(given) ? rows_map(given, composed) : composed(given));
 }
 
 json_t *call_table(const struct call *call, const char *name)

@@ -49,6 +49,9 @@ const char *call_text(const struct call *call, const char *name);
 bool call_has(const struct call *call, const char *name);
 json_t *call_table(const struct call *call, const char *name);
 
+/* Puts the name or names in an argument through name_compose. What call_text gave for it is gone. */
+void call_compose(struct call *call, const char *name);
+
 /* The row of `table` that the argument `parameter` names; or NULL, having refused. */
 json_t *call_find(struct call *call, const char *table, const char *kind, const char *parameter);
 

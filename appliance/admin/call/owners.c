@@ -5,6 +5,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "appliance/config/names.h"
 #include "appliance/config/text.h"
 #include "appliance/services/supervision/event_loop.h"
 
@@ -60,8 +61,11 @@ bool owner_pass(struct call *call, json_t *request, const char *parameter)
     if (!call_has(call, parameter))
         return true;
     if (!number_parse(word, UINT32_MAX - 1, &id)) {
-        char *name = owner_look_up(strcmp(parameter, "group") == 0, word, &id);
+        char *composed = name_compose(word);
+        bool is_local = rows_find(call_table(call, "groups"), "name", composed);
+        char *name = owner_look_up(strcmp(parameter, "group") == 0, is_local ? composed : word, &id);
 
+        free(composed);
         if (!name)
             return call_refuse(call, parameter, "there is no %s \"%.255s\"; give a name or a number",
                                parameter, word);

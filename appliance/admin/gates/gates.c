@@ -46,7 +46,8 @@ static const char *workgroup_of(const json_t *settings)
 /* Free the result. NULL if there is none, in any case of its letters. */
 static char *find_local(const json_t *settings, bool is_group, const char *name)
 {
-    char *wanted = name_fold(name);
+    char *composed = name_compose(name);
+    char *wanted = name_fold(composed);
     char *found = NULL;
 
     rows_for_each (row, json_object_get(settings, is_group ? "groups" : "users")) {
@@ -57,6 +58,7 @@ static char *find_local(const json_t *settings, bool is_group, const char *name)
         free(folded);
     }
     free(wanted);
+    free(composed);
     return found;
 }
 

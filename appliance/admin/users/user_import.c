@@ -60,7 +60,7 @@ static bool join_group(struct import *import, json_t *user, const char *name)
 
 static bool read_groups(struct import *import, json_t *user, const char *cell)
 {
-    char *copy = text_format("%s", cell);
+    char *copy = name_compose(cell);
     bool ok = true;
 
     for (char *rest = copy; ok && rest;) {

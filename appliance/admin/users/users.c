@@ -97,6 +97,7 @@ static bool note_heir(struct call *call, enum id_kind kind)
 
 static bool insert_user(struct call *call)
 {
+    call_compose(call, "groups");
     choose_id(call, ID_USER);
     return call_check(call, "users") &&
            call_run(call, "INSERT INTO users (name, uid, groups, nt_hash)"
@@ -126,6 +127,7 @@ bool handle_user_create(struct call *call)
 /* Whoever gives a user a new password, or enables the user, expects the next login to work. */
 static bool change_user(struct call *call)
 {
+    call_compose(call, "groups");
     return call_find(call, "users", "user", "name") &&
            call_run(
                call,
@@ -227,6 +229,7 @@ bool handle_user_list(struct call *call)
 
 static bool insert_group(struct call *call)
 {
+    call_compose(call, "name");
     choose_id(call, ID_GROUP);
     return call_check(call, "groups") &&
            call_run(call, "INSERT INTO groups (name, gid) VALUES (:name, :gid)") &&
@@ -251,6 +254,7 @@ bool handle_group_create(struct call *call)
 
 static bool remove_group(struct call *call)
 {
+    call_compose(call, "name");
     return call_find(call, "groups", "group", "name") &&
            call_run(call,
                     "DELETE FROM groups WHERE name = :name;"
@@ -267,6 +271,8 @@ bool handle_group_delete(struct call *call)
 
 bool preview_group_delete(struct call *call)
 {
+    call_compose(call, "name");
+
     const char *name = call_text(call, "name");
     json_t *clients = clients_connected(call);
     json_t *users = config_keep(call->config, rows_index(call_table(call, "users"), "name"));
