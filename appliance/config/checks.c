@@ -90,10 +90,11 @@ bool check_plain_name(const struct check *check, const char *kind, const char *f
 
     if (!isalpha((unsigned char)*name) || name[strspn(name, LETTERS_AND_DIGITS "-_.")] ||
         strlen(name) > longest)
-        return refuse(check->refusal, field,
-                      "%s \"%.80s\": a name starts with a letter and has at most %zu letters, digits, dots, "
-                      "hyphens and underscores",
-                      kind, name, longest);
+        return refuse(
+            check->refusal, field,
+            "%s \"%.80s\": a name starts with a letter from A to Z, and has at most %zu such letters, "
+            "digits, dots, hyphens and underscores",
+            kind, name, longest);
     return check_unique(check, kind, field);
 }
 

@@ -1,6 +1,7 @@
 #include "appliance/config/cluster_rules.h"
 
 #include <arpa/inet.h>
+#include <stdlib.h>
 #include <string.h>
 
 #include "appliance/config/names.h"
@@ -30,10 +31,16 @@ static bool check_time_zone(const struct check *check)
 {
     const char *zone = row_text(check->row, "time_zone");
 
-    return json_equal(json_object_get(check->row, "time_zone"), check_former(check, "time_zone")) ||
-           zone_exists(zone) ||
-           refuse(check->refusal, "time-zone",
-                  "\"%.80s\" is not a time zone; name one as Europe/Berlin, America/New_York or UTC", zone);
+    if (json_equal(json_object_get(check->row, "time_zone"), check_former(check, "time_zone")) ||
+        zone_exists(zone))
+        return true;
+
+    char *guess = zone_guess(zone);
+
+    refusal_fill(check->refusal, "time-zone", "\"%.80s\" is not a time zone; %s %s", zone,
+                 guess ? "write" : "name one as", guess ? guess : "Europe/Berlin, America/New_York or UTC");
+    free(guess);
+    return false;
 }
 
 bool check_cluster(const struct check *check)

@@ -1,6 +1,7 @@
 #include "appliance/config/zone.h"
 
 #include <ctype.h>
+#include <glob.h>
 #include <pthread.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -39,6 +40,32 @@ bool zone_exists(const char *zone)
         fclose(file);
     free(path);
     return exists;
+}
+
+char *zone_guess(const char *typed)
+{
+    char pattern[ZONE_NAME_MAX * sizeof "[aA]"] = "";
+    char *zone = NULL;
+    glob_t found = {0};
+
+    if (typed[strspn(typed, LETTERS_AND_DIGITS "/_+- ")] || strlen(typed) > ZONE_NAME_MAX)
+        return NULL;
+    for (char *end = pattern; *typed; typed++) {
+        if (isalpha((unsigned char)*typed))
+            end += snprintf(end, sizeof "[aA]", "[%c%c]", tolower(*typed), toupper(*typed));
+        else
+            *end++ = *typed == ' ' ? '_' : *typed;
+    }
+
+    char *paths = text_format(ZONE_DIRECTORY "{,*/}%s", pattern);
+
+    glob(paths, GLOB_BRACE, NULL, &found);
+    for (size_t i = 0; i < found.gl_pathc && !zone; i++)
+        if (zone_exists(found.gl_pathv[i] + strlen(ZONE_DIRECTORY)))
+            zone = text_format("%s", found.gl_pathv[i] + strlen(ZONE_DIRECTORY));
+    globfree(&found);
+    free(paths);
+    return zone;
 }
 
 /* The C library takes a zone only from TZ. That is put back, for the programs that this one starts, but never

@@ -13,6 +13,9 @@
 /* Whether this head has the data of a zone such as Europe/Berlin. Any other name behaves as UTC. */
 bool zone_exists(const char *zone);
 
+/* The zone that "europe/berlin" or "New York" means; or NULL. Free it. */
+char *zone_guess(const char *typed);
+
 int64_t zone_local(const char *zone, int64_t instant);
 
 /* A local time that is shown twice means the first. One that is skipped is read by the clock as it was, so

@@ -184,7 +184,14 @@ static void only_places_are_zones(void **state)
                                        "UTC+1"};
 
     for (size_t i = 0; i < COUNT_OF(none); i++)
-        assert_false(zone_exists(none[i]));
+        assert_false(zone_exists(none[i]) || zone_guess(none[i]));
+}
+
+static void a_misspelt_zone_is_recognised(void **state)
+{
+    assert_string_equal(own_memory(zone_guess("europe/berlin")), "Europe/Berlin");
+    assert_string_equal(own_memory(zone_guess("new york")), "America/New_York");
+    assert_string_equal(own_memory(zone_guess("utc")), "UTC");
 }
 
 int main(void)
@@ -195,6 +202,7 @@ int main(void)
         cmocka_unit_test(summer_time_neither_skips_nor_doubles_a_run),
         cmocka_unit_test(times_and_days_are_read_as_people_write_them),
         cmocka_unit_test(only_places_are_zones),
+        cmocka_unit_test(a_misspelt_zone_is_recognised),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -36,7 +36,8 @@ def test_a_quota_binds_the_user_that_it_names_until_it_is_taken_away(admin, shar
     with pytest.raises(OSError):
         client.write_file("/large", bytes(4 << 20))
     admin.nfs("head3", share=share, uid=5001).write_file("/of-another", bytes(4 << 20))
-    admin.lernas("quota", "set", share, "--user", admin.user, "--bytes", 0)
+    said = admin.lernas("quota", "set", share, "--user", admin.user, "--bytes", 0).stdout
+    assert said == "the limit on space is removed\n"
     client.write_file("/large", bytes(4 << 20))
 
 
@@ -69,6 +70,7 @@ def test_the_default_binds_each_user_who_has_no_limit(admin, share):
     row = quota(admin, share, user="5001")
     assert (row["state"], row["bytes_limit"], row["by_default"]) == ("full", 2 * MIB, True)
     assert re.search(r"each user .* 2\.0 MiB", admin.lernas("quota", "list", share).stdout)
+    assert "default for each user" in admin.lernas("quota", "set", share, "--user", 5002, "--bytes", 0).stdout
 
 
 def test_a_directorys_quota_counts_what_is_there_and_is_its_size_over_every_protocol(admin, share):

@@ -171,6 +171,7 @@ def test_a_schedule_that_makes_no_sense_is_refused_with_the_reason(admin):
         assert result.returncode == 2 and f"needs {lacking}" in result.stderr
     assert "never" not in names(admin, "schedule")
     assert "not a time zone" in refusal(admin, "cluster", "set", "--time-zone", "Europe/Atlantis")
+    assert "write Asia/Tokyo" in refusal(admin, "cluster", "set", "--time-zone", "asia/tokyo")
 
 
 @pytest.mark.full

@@ -54,7 +54,7 @@ def test_an_old_password_and_a_deleted_user_are_refused_on_every_head(admin):
 def test_a_user_cannot_pass_for_one_of_the_system_s(lab):
     for words, reason in [(["root"], "operating system has a user"), (["x", "--uid", 0], "is from 1000"),
                           (["x:0:0"], "a name starts with a letter"), (["DEMO"], "only in case"),
-                          (["x", "--groups", "root"], 'no group "root"')]:
+                          (["José"], "from A to Z"), (["x", "--groups", "root"], 'no group "root"')]:
         assert reason in refusal(lab, "user", "create", *words, "--password", "secret")
 
 

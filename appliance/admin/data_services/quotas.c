@@ -1,6 +1,7 @@
 /* Operations on quotas. */
 #include "appliance/admin/data_services/quotas.h"
 
+#include <stdlib.h>
 #include <string.h>
 #include <time.h>
 
@@ -11,6 +12,17 @@
 #include "appliance/config/text.h"
 #include "appliance/services/storage/requests.h"
 #include "base/macros.h"
+
+static const struct {
+    const char *option;
+    const char *field; /* of a request */
+    const char *noun;
+} limit_options[] = {
+    {"bytes", "bytes", "the limit on space"},
+    {"soft-bytes", "soft_bytes", "the soft limit on space"},
+    {"files", "files", "the limit on files"},
+    {"soft-files", "soft_files", "the soft limit on files"},
+};
 
 static bool has_reached(const json_t *quota, const char *used, const char *limit, int percent)
 {
@@ -123,16 +135,12 @@ static const char *rival_option(const struct call *call)
 /* NULL, having refused. */
 static json_t *request_to_set(struct call *call)
 {
-    static const char *const limits[][2] = {{"bytes", "bytes"},
-                                            {"soft-bytes", "soft_bytes"},
-                                            {"files", "files"},
-                                            {"soft-files", "soft_files"},
-                                            {"grace", "grace_seconds"}};
     json_t *request = config_keep(call->config, json_pack("{s:s}", "do", name_of_request(call)));
     const char *rival = rival_option(call);
 
-    for (size_t i = 0; i < COUNT_OF(limits); i++)
-        call_pass(call, request, limits[i][0], limits[i][1]);
+    for (size_t i = 0; i < COUNT_OF(limit_options); i++)
+        call_pass(call, request, limit_options[i].option, limit_options[i].field);
+    call_pass(call, request, "grace", "grace_seconds");
     if (json_object_size(request) == 1 || rival) {
         if (json_object_size(request) == 1)
             refusal_fill(&call->refusal, "bytes", "give a limit, such as --bytes 50M; 0 takes one away");
@@ -150,24 +158,61 @@ static json_t *request_to_set(struct call *call)
                                                                                    : NULL;
 }
 
-static const char *remark_on(const struct call *call, const json_t *answer)
+static bool sets_a_limit(const struct call *call)
+{
+    for (size_t i = 0; i < COUNT_OF(limit_options); i++)
+        if (row_number(call->arguments, limit_options[i].option))
+            return true;
+    return false;
+}
+
+/* Whether the user whose limit was just removed has the default in its place. */
+static bool falls_back(struct call *call)
+{
+    json_t *request = call_has(call, "user") && !sets_a_limit(call) ? request_to_set(call) : NULL;
+
+    return request && row_flag(call_share_request(call, request_dry_run(request)), "by_default");
+}
+
+static const char *remark_on(struct call *call, const json_t *answer)
 {
     if (gives_to_each(call, "each-subdirectory"))
         return "; subdirectories that are there already stay as they are";
-    return row_flag(answer, "counting")
-               ? "; its files are still being counted, as \"lernas quota list\" shows"
-               : "";
+    if (row_flag(answer, "counting") && sets_a_limit(call))
+        return "; its files are still being counted, as \"lernas quota list\" shows";
+    return falls_back(call) ? "; the default for each user applies" : "";
+}
+
+/* Free it. */
+static char *describe_change(const struct call *call)
+{
+    json_t *clauses = config_keep(call->config, json_array());
+    uint64_t bytes = (uint64_t)row_number(call->arguments, "bytes");
+    char size[SIZE_TEXT_MAX];
+
+    for (size_t i = 0; i < COUNT_OF(limit_options); i++)
+        if (call_has(call, limit_options[i].option) && !row_number(call->arguments, limit_options[i].option))
+            json_array_append_new(clauses, json_sprintf("%s is removed", limit_options[i].noun));
+    if (sets_a_limit(call) || !json_array_size(clauses))
+        json_array_insert_new(clauses, 0,
+                              json_sprintf("the quota is set%s%s", bytes ? ", to " : "",
+                                           bytes ? size_format(bytes, size) : ""));
+    return value_text(clauses);
 }
 
 bool handle_quota_set(struct call *call)
 {
     json_t *request = request_to_set(call);
     const json_t *answer = request ? call_share_request(call, request) : NULL;
-    uint64_t bytes = (uint64_t)row_number(call->arguments, "bytes");
-    char size[SIZE_TEXT_MAX];
 
-    return answer && call_say(call, "the quota is set%s%s%s", bytes ? ", to " : "",
-                              bytes ? size_format(bytes, size) : "", remark_on(call, answer));
+    if (!answer)
+        return false;
+
+    char *change = describe_change(call);
+
+    call_say(call, "%s%s", change, remark_on(call, answer));
+    free(change);
+    return true;
 }
 
 /* Nobody knows what a directory holds until it has a quota. */
@@ -177,7 +222,7 @@ static bool preview_directory(struct call *call, const json_t *quota)
 
     if (!row_number(quota, "id"))
         return preview_add(
-            call, EFFECT_CHANGES, 1,
+            call, EFFECT_CHANGES, sets_a_limit(call),
             "directory \"%s\", whose files would be counted; if they pass the limit, nobody can add to it",
             row_text(quota, "path"));
     return preview_add(call, EFFECT_CUTS_OFF, quota_state_of(quota) == QUOTA_FULL,
