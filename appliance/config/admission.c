@@ -85,6 +85,20 @@ static void add_rules(const json_t *shares, const json_t *rules, const json_t *h
     json_decref(by_name);
 }
 
+/* Nobody gets past a rule for every client, and one that denies says no more than having no terms does. */
+static void mark_needless(const json_t *all_terms)
+{
+    bool reached = true;
+
+    rows_for_each (terms, all_terms) {
+        bool holds_all = row_is(terms, "clients", EVERY_CLIENT);
+
+        json_object_set_new(terms, "needless",
+                            json_boolean(!reached || (holds_all && row_flag(terms, "deny"))));
+        reached &= !holds_all;
+    }
+}
+
 json_t *admission_of_shares(const json_t *settings)
 {
     json_t *hosts = rows_index(json_object_get(settings, "host_names"), "name");
@@ -95,8 +109,10 @@ json_t *admission_of_shares(const json_t *settings)
         json_object_set_new(share, "nfs_terms", json_array());
     }
     add_rules(shares, json_object_get(settings, "export_rules"), hosts);
-    rows_for_each (share, shares)
+    rows_for_each (share, shares) {
         json_array_append_new(json_object_get(share, "nfs_terms"), terms_of_share(share));
+        mark_needless(json_object_get(share, "nfs_terms"));
+    }
     json_decref(hosts);
     return shares;
 }

@@ -18,7 +18,8 @@
  *
  *   admitted   its networks, with addresses in place of names
  *   nfs_terms  its rules, the narrowest first, and last its own terms. Each has a rule's columns, as they
- *              take effect, and "admitted" likewise. The share's own has no "clients". */
+ *              take effect, and "admitted" likewise. The share's own has no "clients". Those that are
+ *              "needless" change nothing for any client. */
 json_t *admission_of_shares(const json_t *settings);
 
 /* Of such a share: the first of its nfs_terms that holds all of `networks`. NULL if none does, if that one
