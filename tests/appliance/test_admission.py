@@ -103,7 +103,7 @@ def test_a_rule_keeps_nfs_to_one_host_and_an_undo_opens_it_again(admin, share, n
     generation = admin.status()["generation"]
     assert admitted(admin, "head2", share) == ["smb"]
     assert admitted(admin, neighbour, share) == ["nfs3", "nfs4", "smb"]
-    listed = admin.run(neighbour, "showmount", "-e", admin.heads[2].vip).stdout.split()
+    listed = admin.run("client", "showmount", "-e", neighbour.vip).stdout.split()
     assert listed[listed.index(f"/{share}") + 1] in (NEIGHBOUR, f"{NEIGHBOUR}/32")
     admin.lernas("export", "remove", share, NEIGHBOUR)
     assert admitted(admin, neighbour, share) == ["smb"]

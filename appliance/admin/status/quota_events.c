@@ -1,6 +1,7 @@
 #include "appliance/admin/status/quota_events.h"
 
 #include <stdlib.h>
+#include <string.h>
 
 #include "appliance/admin/call/owners.h"
 #include "appliance/admin/data_services/quotas.h"
