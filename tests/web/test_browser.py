@@ -10,6 +10,7 @@ pytestmark = pytest.mark.full
 
 SECTIONS = ("Dashboard", "Shares", "Snapshots", "Undelete", "Quotas", "Tiering", "Clients", "Users",
             "Volumes", "Heads", "Addresses", "Events", "Support", "Settings")
+LONG_NAME = "Marketing-and-Communications-Archive-2019"
 
 
 @pytest.fixture
@@ -25,7 +26,8 @@ def lived_in(shared_lab):
     lab, share = shared_lab, "Plans & Budgets"
     before = lab.lernas("config", "export").stdout
     for words in (("share", "create", share, "--comment", "For finance", "--networks", "198.18.0.0/16"),
-                  ("group", "create", "finance"), ("group", "create", "Human Resources"),
+                  ("share", "create", LONG_NAME), ("group", "create", "finance"),
+                  ("group", "create", "Human Resources"),
                   ("share", "set", share, "--writers", f"@Human Resources, @finance, {lab.user}",
                    "--readers", "@users", "--owner", lab.user, "--drop-folder", "yes"),
                   ("quota", "set", share, "--bytes", "100M"),
@@ -45,7 +47,8 @@ def lived_in(shared_lab):
     lab.disconnect_clients()
     lab.lernas("token", "delete", "prometheus")
     lab.lernas("snapshot", "delete", share, "before-the-audit")
-    lab.lernas("share", "delete", share, "--yes")
+    for name in share, LONG_NAME:
+        lab.lernas("share", "delete", name, "--yes")
     lab.lernas("config", "import", "-", input=before)
 
 
