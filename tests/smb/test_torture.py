@@ -47,6 +47,13 @@ def test_an_smb1_client_can_seek_from_the_end(lab, new_share, tmp_path):
     assert "success: seek" in output, output
 
 
+def test_an_anonymous_session_is_renewed_where_guests_are_admitted(lab, new_share, tmp_path):
+    share = new_share()
+    lab.lernas("share", "set", share, "--guest", "yes")
+    output = torture(lab, share, tmp_path, "smb2.session.reauth7")
+    assert "success: reauth7" in output, output
+
+
 @pytest.mark.parametrize("suite", SUITES)
 def test_smbtorture_passes_but_for_the_expected_failures(lab, new_share, suite, privileges, tmp_path):
     share = new_share()  # the suites leave files behind, and trip over each other's
