@@ -10,10 +10,6 @@ struct waiter {
     wire_reply reply;
 };
 
-static void stay_down(struct machine *machine)
-{
-}
-
 /* Returns a file with unstable data on `holder`. */
 static wire_handle make_dirty_file(struct machine *holder, wire_handle root)
 {

@@ -7,10 +7,6 @@ enum { BLOCKS = 256 };
 static wire_handle root;
 static wire_handle file;
 
-static void stay_down(struct machine *machine)
-{
-}
-
 static void begin(unsigned disks, unsigned copies)
 {
     cluster_plan(disks, copies, 128, 160 * MIB);

@@ -43,10 +43,6 @@ static void await_disk(unsigned index, const char *state)
         fiber_sleep(50 * MILLISECOND);
 }
 
-static void stay_down(struct machine *machine)
-{
-}
-
 STORY(each_side_of_a_mirror_is_garbled_in_turn_and_no_byte_is_wrong, 2)
 {
     begin(2, 2);

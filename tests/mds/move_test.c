@@ -52,10 +52,6 @@ STORY(every_head_rebuilds_and_scrubs_a_part, 2)
     expect_marked(HEAD_AT(3), file, 1, ALL);
 }
 
-static void stay_down(struct machine *machine)
-{
-}
-
 /* Its writes land when it wakes, long after others have moved those chunks, and filled all that is free. */
 STORY(a_head_that_is_paused_while_it_copies_harms_nothing, 6)
 {

@@ -95,6 +95,33 @@ STORY(an_archive_that_is_absent_or_wrong_is_an_error_and_loses_nothing, 2)
     EXPECT_RESULT(world_archive.objects, 0);
 }
 
+static void read_without_damage(void *machine)
+{
+    uint8_t byte;
+
+    EXPECT(ask_read(machine, (wire_access){file, 0, 1}, &byte) != -EIO, "a sound file gave EIO");
+}
+
+STORY(a_former_server_does_not_miss_the_object_that_its_successor_has_recalled, 20)
+{
+    struct wait_group reader = {0};
+
+    begin();
+    tier("out", "");
+    struct machine *former = metadata_server();
+
+    world.on_halt = stay_down;
+    world_archive.delay_ns = 20 * MILLISECOND;
+    fiber_start(&reader, read_without_damage, former);
+    fiber_sleep(19 * MILLISECOND);
+    machine_pause(former);
+    read_all(HEAD_AT(former->number % 3 + 1));
+    fiber_sleep(SECOND);
+    EXPECT_RESULT(world_archive.objects, 0);
+    machine_resume(former, true);
+    wait_group_wait(&reader);
+}
+
 STORY(an_nfs_server_is_told_to_wait, 1)
 {
     uint8_t byte;
@@ -158,6 +185,7 @@ int main(void)
         cmocka_unit_test(a_file_leaves_its_blocks_and_comes_back_once_for_all_who_ask),
         cmocka_unit_test(a_write_and_a_truncation_recall_it_too),
         cmocka_unit_test(an_archive_that_is_absent_or_wrong_is_an_error_and_loses_nothing),
+        cmocka_unit_test(a_former_server_does_not_miss_the_object_that_its_successor_has_recalled),
         cmocka_unit_test(an_nfs_server_is_told_to_wait),
         cmocka_unit_test(an_object_stays_while_a_snapshot_or_a_clone_needs_it),
         cmocka_unit_test(a_policy_chooses_by_last_use_size_and_fullness),

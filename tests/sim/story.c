@@ -242,6 +242,10 @@ unsigned count_reads_that_give(struct machine *machine, wire_handle file, unsign
     return read_count.count;
 }
 
+void stay_down(struct machine *machine)
+{
+}
+
 const char *numbered(unsigned number)
 {
     char name[16];

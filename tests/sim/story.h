@@ -108,6 +108,9 @@ uint64_t blocks_free(wire_handle file);
  * returns how many it has made. */
 unsigned make_files(struct machine *machine, wire_handle directory, struct range numbers, size_t bytes);
 const char *numbered(unsigned number);
+
+/* For `world.on_halt`, where a head may halt. */
+void stay_down(struct machine *machine);
 struct filesystem_status status_of(const struct machine *machine);
 /* Moves the server's role, and returns once that head serves. */
 void relocate(struct machine *successor);

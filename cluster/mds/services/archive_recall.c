@@ -177,6 +177,7 @@ static void run_recall(void *argument)
     semaphore_give(&recaller->recall_room, 1);
     forget_failure(recaller, &recall->file);
     if (error && error != -EALREADY && error != -ECANCELED) {
+        store_confirm(mds->store); /* a successor may have brought it back, and deleted its object */
         log_error("cannot bring inode %" PRIu64 " back from the archive: %s", recall->file.inode,
                   strerror(-error));
         recall->error = error == -ENOSPC ? error : -EIO;
