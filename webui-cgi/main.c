@@ -37,6 +37,8 @@ static bool serve_account(const struct context *context, const char *path)
         dashboard_serve(context);
     else if (operation && form_offered(operation))
         form_serve(context, operation);
+    else if (section && section->serve)
+        section->serve(context, section);
     else if (section)
         section_page_serve(context, section);
     else

@@ -3,10 +3,13 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "activity_page.h"
 #include "appliance/config/rows.h"
 #include "appliance/config/text.h"
 #include "appliance/services/supervision/machine.h"
 #include "base/macros.h"
+#include "files_page.h"
+#include "history_page.h"
 #include "naming.h"
 
 /* clang-format off */
@@ -16,43 +19,46 @@
 /* The last one takes every operation that has no place in another. */
 static const struct section sections[] = {
     /* clang-format off */
-    {"/", "Dashboard", "dashboard", "", {{0}}},
-    {"/shares", "Shares", "shares", "", {
+    {"/", "Dashboard", "dashboard", "", .lists = {{0}}},
+    {"/activity", "Activity", "clients", "top", .serve = activity_page_serve},
+    {"/history", "History", "dashboard", "history", .serve = history_page_serve},
+    {"/files", "Files", "shares", "file", .serve = files_page_serve},
+    {"/shares", "Shares", "shares", "", .lists = {
         LIST("share list", "Shares"), LIST("share usage", "Space"),
         {"export list", "NFS rules", "There are none, so each share's own settings hold.", 0}}},
-    {"/snapshots", "Snapshots", "snapshots", "clone", {
+    {"/snapshots", "Snapshots", "snapshots", "clone", .lists = {
         {"snapshot list", "Snapshots", "There are none. A snapshot takes an instant, and no space at first.", LISTING_FILTERED},
         LIST("schedule list", "Schedules")}},
-    {"/undelete", "Undelete", "undelete", "", {
+    {"/undelete", "Undelete", "undelete", "", .lists = {
         {"undelete list", "Deleted files", "There are none. A share keeps them once it is told to, below.", LISTING_FILTERED},
         LIST("undelete shares", "Shares")}},
-    {"/quotas", "Quotas", "quotas", "", {{"quota list", "Use and limits", NULL, LISTING_FILTERED}}},
-    {"/tiering", "Tiering", "tiering", "", {LIST("tier list", "Archives"), LIST("policy list", "Policies")}},
-    {"/clients", "Clients", "clients", "", {
+    {"/quotas", "Quotas", "quotas", "", .lists = {{"quota list", "Use and limits", NULL, LISTING_FILTERED}}},
+    {"/tiering", "Tiering", "tiering", "", .lists = {LIST("tier list", "Archives"), LIST("policy list", "Policies")}},
+    {"/clients", "Clients", "clients", "", .lists = {
         {"client list", "Clients", "Nobody is connected.", 0}, {"lock list", "Open files and locks", NULL, LISTING_FILTERED},
         {"client blocks", "Blocked clients", "Nobody is blocked.", 0}}},
-    {"/users", "Users", "users", "", {
+    {"/users", "Users", "users", "", .lists = {
         LIST("user list", "Users"), LIST("group list", "Groups"),
         {"domain list", "Active Directory", "The cluster is in no domain.", 0},
         {"domain trusts", "Trusted domains", "There are none. Those that the domain trusts appear by themselves.", 0}}},
-    {"/volumes", "Volumes", "volumes", "inspect", {
+    {"/volumes", "Volumes", "volumes", "inspect", .lists = {
         LIST("volume list", "Volumes"), LIST("disk list", "Disks"),
         {"job list", "Jobs", "None has run lately.", LISTING_LOG},
         {"damage list", "Damaged files", "No file is known to be damaged.", 0}, LIST("fs list", "Filesystems"),
         LIST("feature list", "Format features")}},
-    {"/heads", "Heads", "heads", "", {
+    {"/heads", "Heads", "heads", "", .lists = {
         LIST("head list", "Heads"), LIST("guard list", "Guards"),
         {"update list", "Rolling update", "None has been started.", 0}}},
-    {"/addresses", "Addresses", "addresses", "", {LIST("address list", "Service addresses")}},
-    {"/machine", "Machine", "machine", "", {
+    {"/addresses", "Addresses", "addresses", "", .lists = {LIST("address list", "Service addresses")}},
+    {"/machine", "Machine", "machine", "", .lists = {
         LIST("network list", "Network"), LIST("iscsi list", "iSCSI targets"), LIST("multipath list", "Multipath"),
         LIST("time list", "Time"), LIST("system list", "System")}},
-    {"/events", "Events", "events", "", {
+    {"/events", "Events", "events", "", .lists = {
         {"event list", "Events", NULL, LISTING_LOG},
         {"alert list", "Alerts", "Nobody is told when something fails.", 0},
         {"audit list", "Audit log", NULL, LISTING_LOG}}},
-    {"/support", "Support", "support", "support,trace,status,traffic,metrics", {{0}}},
-    {"/settings", "Settings", "settings", "", {
+    {"/support", "Support", "support", "support,trace,status,traffic,metrics", .lists = {{0}}},
+    {"/settings", "Settings", "settings", "", .lists = {
         LIST("account list", "Administrators"), LIST("token list", "API tokens"),
         {"config history", "Configuration", NULL, LISTING_LOG}}},
     /* clang-format on */

@@ -6,12 +6,15 @@
 
 enum { SECTION_LISTS_MAX = 6 };
 
+struct context;
+
 struct section {
     const char *path;
     const char *label;
     const char *icon;
     const char *nouns; /* of the operations that belong here, beside those on its lists */
     struct listing_spec lists[SECTION_LISTS_MAX];
+    void (*serve)(const struct context *context, const struct section *section); /* if its page is its own */
 };
 
 /* NULL if no section has that path. */

@@ -9,6 +9,7 @@
 #define PREVIEW(function) .preview = NULL
 #else
 #include "appliance/admin/access/handlers.h"
+#include "appliance/admin/activity/handlers.h"
 #include "appliance/admin/addresses/handlers.h"
 #include "appliance/admin/call/preview.h"
 #include "appliance/admin/clients/handlers.h"
@@ -16,6 +17,7 @@
 #include "appliance/admin/configuration/handlers.h"
 #include "appliance/admin/data_services/handlers.h"
 #include "appliance/admin/events/handlers.h"
+#include "appliance/admin/files/handlers.h"
 #include "appliance/admin/machine/handlers.h"
 #include "appliance/admin/shares/exports.h"
 #include "appliance/admin/shares/handlers.h"
@@ -43,8 +45,10 @@ const struct operation operations[] = {
 #include "appliance/admin/volumes/volumes.def"
 #include "appliance/admin/shares/shares.def"
 #include "appliance/admin/shares/exports.def"
+#include "appliance/admin/files/files.def"
 #include "appliance/admin/data_services/data_services.def"
 #include "appliance/admin/clients/clients.def"
+#include "appliance/admin/activity/activity.def"
 #include "appliance/admin/users/users.def"
 #include "appliance/admin/users/domain.def"
 #include "appliance/admin/configuration/configuration.def"

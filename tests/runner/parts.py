@@ -34,6 +34,8 @@ PARTS = {
     "smb": Part("SMB", ("smb/*",)),
     "nfs": Part("NFS, and the domain", ("nfs/*",)),
     "office": Part("permissions, as an office has them", ("office/*",)),
+    "activity": Part("top, and the metrics", ("activity/*",)),
+    "automation": Part("the OpenAPI document, refusal codes and the examples", ("automation/*",)),
     "membership": Part("quorum, fencing, upgrades and load", ("membership/*",)),
     "upgrade": Part("from the last release to this tree, and to its format", ("upgrade/*",)),
     "heads": Part("adding, removing, supervising and updating heads",

@@ -1,0 +1,4 @@
+/* The handlers that files.def names, file by file. */
+#pragma once
+
+#include "appliance/admin/call/call.h"
