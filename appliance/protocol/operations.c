@@ -1,5 +1,6 @@
 #include "appliance/protocol/operations.h"
 
+#include <ctype.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -24,6 +25,8 @@ const struct parameter *operation_common_parameters(const struct operation *oper
     };
     static const struct parameter of_lists[] = {
         {"matching", PARAMETER_TEXT, .help = "Only rows that hold this text, in any case"},
+        {"sort", PARAMETER_TEXT, .help = "Order the rows by this column"},
+        {"descending", PARAMETER_FLAG, .help = "Put the rows in the opposite order"},
         {"skip", PARAMETER_COUNT, .help = "Leave out this many of the first rows"},
         {"limit", PARAMETER_COUNT, .help = "At most this many rows"},
         {0},
@@ -179,6 +182,39 @@ static bool take(const struct parameter *parameter, json_t *value, json_t *argum
     return fits;
 }
 
+/* Whether `given` is that name in any case, with spaces or hyphens for its underscores. */
+static bool spells(const char *given, const char *name)
+{
+    for (; *given && *name; given++, name++)
+        if (*name == '_' ? !strchr("_- ", *given) : tolower((unsigned char)*given) != *name)
+            return false;
+    return !*given && !*name;
+}
+
+/* A person reads a column's heading and a program its key, so either names it. */
+static bool take_sort(const struct operation *operation, json_t *arguments, struct refusal *refusal)
+{
+    const char *given = row_text(arguments, "sort");
+    json_t *columns = list_split(operation->columns);
+    json_t *found = NULL;
+
+    rows_for_each (column, columns)
+        if (spells(given, json_string_value(column)) ||
+            (!found && spells(given, operation_heading(json_string_value(column)))))
+            found = column;
+    if (found) {
+        json_object_set(arguments, "sort", found);
+    } else {
+        char *all = value_text(columns);
+
+        refusal_fill(refusal, "sort", "\"%s\" has no column \"%.80s\"; sort by one of %s", operation->name,
+                     given, all);
+        free(all);
+    }
+    json_decref(columns);
+    return found;
+}
+
 static bool take_all(const struct operation *operation, json_t *given, json_t *arguments,
                      struct refusal *refusal)
 {
@@ -197,7 +233,12 @@ static bool take_all(const struct operation *operation, json_t *given, json_t *a
         if (parameter->required && !json_object_get(arguments, parameter->name))
             return refuse(refusal, parameter->name, "\"%s\" needs %s%s", operation->name,
                           parameter->positional ? "its " : "--", parameter->name);
-    return true;
+    if (!operation->columns)
+        return true;
+    /* A form sends its empty fields too. */
+    if (!*row_text(arguments, "sort"))
+        json_object_del(arguments, "sort");
+    return !json_object_get(arguments, "sort") || take_sort(operation, arguments, refusal);
 }
 
 json_t *operation_arguments(const struct operation *operation, json_t *given, struct refusal *refusal)

@@ -54,7 +54,7 @@ struct operation {
     /* Of one that does not only read (preview.h). NULL as the handler is. */
     bool (*preview)(struct call *call);
     bool tells_losses; /* its result has, as "losses", what its preview says that it destroys or cuts off */
-    bool pages_itself; /* its handler heeds "matching", "skip" and "limit" (paging.h) */
+    bool pages_itself; /* its handler heeds the common parameters of lists (paging.h) */
     const char *keys;  /* if a list's first column does not tell its rows apart: the parameters that do */
     const char *file;  /* if the result is a text to keep: the name under which a browser saves it */
     bool names_files;  /* the result quotes the names of users' files, so it stays out of a support bundle */
@@ -76,7 +76,7 @@ extern const struct operation operations[];
 const struct operation *operation_find(const struct operation *table, const char *name);
 
 /* The options that an operation has without listing them: "dry-run" unless it only reads, and "matching",
- * "skip" and "limit" if its result is a list. They end with a NULL name. */
+ * "sort", "descending", "skip" and "limit" if its result is a list. They end with a NULL name. */
 const struct parameter *operation_common_parameters(const struct operation *operation);
 
 /* One of its own, or a common one. */
@@ -94,5 +94,6 @@ json_t *operation_columns(const char *columns, const json_t *rows);
 const char *operation_heading(const char *column);
 
 /* Checks `given` against the operation's parameters, and returns the arguments with each in its own JSON
- * type. Any of them may be given as text, as a form or a command line has it. NULL if they do not fit. */
+ * type. Any of them may be given as text, as a form or a command line has it. "sort" comes out as one of
+ * the operation's `columns`. NULL if they do not fit. */
 json_t *operation_arguments(const struct operation *operation, json_t *given, struct refusal *refusal);

@@ -33,6 +33,8 @@ static void arguments_that_do_not_fit_are_misuse_and_name_their_field(void **sta
         {"group create", "{\"name\": \"a\", \"gid\": -1}", "gid"},
         {"group create", "{\"name\": \"a\", \"gid\": \"4294967295\"}", "gid"},
         {"volume create", "{\"name\": \"a\", \"disks\": \"/a\", \"layout\": \"mirror|stripe\"}", "layout"},
+        {"share list", "{\"sort\": \"colour\"}", "sort"},
+        {"status", "{\"sort\": \"name\"}", "sort"},
     };
 
     for (size_t i = 0; i < COUNT_OF(cases); i++) {
@@ -40,6 +42,16 @@ static void arguments_that_do_not_fit_are_misuse_and_name_their_field(void **sta
         assert_true(refusal.misuse);
         assert_string_equal(refusal.field, cases[i][2]);
     }
+}
+
+static void a_list_is_sorted_by_the_key_or_the_heading_of_a_column(void **state)
+{
+    assert_string_equal(row_text(arguments_of("quota list", "{\"sort\": \"bytes_used\"}"), "sort"),
+                        "bytes_used");
+    assert_string_equal(row_text(arguments_of("quota list", "{\"sort\": \"SOFT LIMIT\"}"), "sort"),
+                        "bytes_soft_limit");
+    assert_string_equal(row_text(arguments_of("share usage", "{\"sort\": \"size\"}"), "sort"), "bytes");
+    assert_int_equal(json_object_size(arguments_of("share usage", "{\"sort\": \"\"}")), 0);
 }
 
 static void every_operation_is_found_by_its_name_and_explains_itself(void **state)
@@ -59,6 +71,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(text_from_a_form_becomes_the_same_arguments_as_json),
         cmocka_unit_test(arguments_that_do_not_fit_are_misuse_and_name_their_field),
+        cmocka_unit_test(a_list_is_sorted_by_the_key_or_the_heading_of_a_column),
         cmocka_unit_test(every_operation_is_found_by_its_name_and_explains_itself),
     };
 
