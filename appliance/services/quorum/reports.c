@@ -16,6 +16,7 @@ static struct {
     bool fresh[HEAD_MAX + 1];
     json_t *own;
     json_t *extras;
+    json_t *extra_figures;
     uint64_t repeat_at;
     uint64_t published;
     uint64_t silence;
@@ -93,6 +94,7 @@ void reports_publish(json_t *report, json_t *figures)
     reports.silence += MIN(now - reports.published, LONGEST_ITERATION);
     reports.published = now;
     json_object_update(report, reports.extras);
+    json_object_update(figures, reports.extra_figures);
     json_object_foreach (figures, field, figure)
         json_object_del(reports.own, field);
     if (!json_equal(report, reports.own))
@@ -126,6 +128,13 @@ void reports_set(const char *field, json_t *value)
         reports.extras = json_object();
     json_object_set_new(reports.extras, field, value);
     event_loop_wake();
+}
+
+void reports_set_figure(const char *field, json_t *value)
+{
+    if (!reports.extra_figures)
+        reports.extra_figures = json_object();
+    json_object_set_new(reports.extra_figures, field, value);
 }
 
 void reports_add_service(json_t *report, const struct process *process)

@@ -20,7 +20,9 @@
  *   domain_keys   the domain's secrets that it has taken up (identity/domain.h)
  *   password_changer, password_problem, trust_problem
  *                 its name while it changes the computer's password; why that, or admitting a domain, fails
+ *   history       which copy of the history it has, and its clock (admin/events/recorder.h)
  *   counters      lernasd's
+ *   client_counters  its clients' requests, which an earlier release does not count (activity/sampler.h)
  *   role_counters filesystem -> lernasd's "reads_under_lock" and "shadow_nodes", where either is not 0
  *
  * Reports only inform. Who may do what is decided by the roles.
@@ -38,6 +40,8 @@ void reports_detach(void);
 void reports_publish(json_t *report, json_t *figures);
 /* A field for every later report, from a module that is no service. Takes over `value`. */
 void reports_set(const char *field, json_t *value);
+/* The same for one that changes all the time, and waits for the next report. */
+void reports_set_figure(const char *field, json_t *value);
 void reports_add_service(json_t *report, const struct process *process);
 
 /* A broadcast is an object that goes once to the other heads that are in the group now. Each kind has one
@@ -48,6 +52,8 @@ enum broadcast_kind {
     BROADCAST_MISSED,
     BROADCAST_SHUTDOWN,
     BROADCAST_LOGIN,
+    BROADCAST_HISTORY,
+    BROADCAST_ACTIVITY,
     BROADCAST_KINDS
 };
 
