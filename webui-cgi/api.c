@@ -6,12 +6,20 @@
 #include "appliance/protocol/client.h"
 #include "naming.h"
 
-void api_refuse(enum http_status status, const char *reason, const char *field)
+static void send_refusal(enum http_status status, enum refusal_code code, const char *reason,
+                         const char *field)
 {
-    json_t *body = json_pack("{s:s, s:s*}", "error", reason, "field", field && *field ? field : NULL);
+    json_t *body = json_pack("{s:s, s:s, s:s*}", "error", reason, "code", refusal_code_name(code), "field",
+                             field && *field ? field : NULL);
 
     response_json(status, body);
     json_decref(body);
+}
+
+/* Never "not_found" for a mistyped path: a script would take the thing that it deletes for gone. */
+void api_refuse(enum http_status status, const char *reason, const char *field)
+{
+    send_refusal(status, REFUSAL_INVALID, reason, field);
 }
 
 /* A browser sends its cookie unasked, so the cookie counts only where nothing can be changed. */
@@ -35,8 +43,11 @@ static json_t *run(const struct context *context, const char *operation, json_t 
         enum http_status status = refusal_status(&refusal);
         struct refusal ignored;
         json_t *session = status == HTTP_FORBIDDEN ? admin_call("session show", NULL, token, &ignored) : NULL;
-        api_refuse(status == HTTP_FORBIDDEN && !session ? HTTP_UNAUTHORIZED : status, refusal.reason,
-                   refusal.field);
+
+        if (status == HTTP_FORBIDDEN && !session)
+            send_refusal(HTTP_UNAUTHORIZED, REFUSAL_UNAUTHENTICATED, refusal.reason, refusal.field);
+        else
+            send_refusal(status, refusal_code_of(&refusal), refusal.reason, refusal.field);
         json_decref(session);
     }
     free(token);

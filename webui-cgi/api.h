@@ -6,4 +6,6 @@
 /* `path` is what follows "/api". */
 void api_serve(const struct context *context, const char *path);
 void api_serve_metrics(const struct context *context);
+
+/* Answers a request that is malformed. */
 void api_refuse(enum http_status status, const char *reason, const char *field);

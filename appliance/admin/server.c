@@ -29,9 +29,9 @@ static uint64_t unprivileged_at;
 
 static json_t *describe_refusal(const struct refusal *refusal)
 {
-    return json_pack("{s:{s:s, s:s, s:b, s:b, s:b}}", "refusal", "reason", refusal->reason, "field",
-                     refusal->field, "misuse", refusal->misuse, "forbidden", refusal->forbidden, "throttled",
-                     refusal->throttled);
+    return json_pack("{s:{s:s, s:s, s:s, s:b, s:b, s:b}}", "refusal", "reason", refusal->reason, "code",
+                     refusal_code_name(refusal_code_of(refusal)), "field", refusal->field, "misuse",
+                     refusal->misuse, "forbidden", refusal->forbidden, "throttled", refusal->throttled);
 }
 
 static bool run(struct call *call)
@@ -110,7 +110,7 @@ static void admit(int connection)
         return;
     if (peer.uid != 0)
         unprivileged_calls--;
-    refusal_fill(&refusal, NULL, "lernas-manager is busy with other requests; try again");
+    refusal_fill_as(REFUSAL_BUSY, &refusal, NULL, "lernas-manager is busy with other requests; try again");
 
     json_t *answer = describe_refusal(&refusal);
 

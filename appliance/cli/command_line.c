@@ -22,7 +22,8 @@ int command_refused(const struct program *program, const struct command *command
                     const struct refusal *refusal)
 {
     if (command->json) {
-        json_t *error = json_pack("{s:s, s:s}", "error", refusal->reason, "field", refusal->field);
+        json_t *error = json_pack("{s:s, s:s, s:s}", "error", refusal->reason, "code",
+                                  refusal_code_name(refusal_code_of(refusal)), "field", refusal->field);
 
         json_dumpf(error, stdout, 0);
         putchar('\n');
@@ -50,7 +51,8 @@ static char *read_text(struct reader *reader, const char *path)
     char *text = data ? text_decode(data, size, &reader->refusal) : NULL;
 
     if (!text)
-        refusal_fill(&reader->refusal, NULL, "%s: %s", path, data ? reader->refusal.reason : strerror(errno));
+        refusal_fill_as(REFUSAL_INVALID, &reader->refusal, NULL, "%s: %s", path,
+                        data ? reader->refusal.reason : strerror(errno));
     free(data);
     return text;
 }
@@ -74,7 +76,8 @@ static bool store(struct reader *reader, const struct parameter *parameter, cons
         value_replace(&value, list_split(text));
     free(text);
     if (!value)
-        return refuse(&reader->refusal, parameter->name, "the %s is not valid UTF-8", parameter->name);
+        return refuse_as(REFUSAL_INVALID, &reader->refusal, parameter->name, "the %s is not valid UTF-8",
+                         parameter->name);
     if (!earlier)
         return json_object_set_new(reader->given, parameter->name, value) == 0;
     json_array_extend(earlier, value);

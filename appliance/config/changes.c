@@ -148,7 +148,8 @@ static bool check_needed(const json_t *state, const char *heading, const char *k
     bool present = !*name || json_object_get(state, needed);
 
     free(needed);
-    return present || refuse(refusal, NULL, "%s would be left without its %s \"%s\"", heading, kind, name);
+    return present || refuse_as(REFUSAL_CONFLICT, refusal, NULL, "%s would be left without its %s \"%s\"",
+                                heading, kind, name);
 }
 
 /* The share that a section depends on, or "". Free it. */
@@ -189,10 +190,11 @@ bool changes_reversible(const json_t *changes, const json_t *state, struct refus
 
         if (row_is(change, "kind", "filesystem") &&
             (!json_object_get(change, "before") || change_touches(change, "copies")))
-            return refuse(refusal, NULL,
-                          "it made a filesystem or set its copies, which only the disks record");
+            return refuse_as(REFUSAL_CONFLICT, refusal, NULL,
+                             "it made a filesystem or set its copies, which only the disks record");
         if (changed_again(change, json_object_get(state, heading)))
-            return refuse(refusal, NULL, "%s has been changed again since; undo that change first", heading);
+            return refuse_as(REFUSAL_CONFLICT, refusal, NULL,
+                             "%s has been changed again since; undo that change first", heading);
     }
 
     json_t *reversed = json_copy((json_t *)state);

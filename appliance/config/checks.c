@@ -79,9 +79,10 @@ bool check_unique(const struct check *check, const char *kind, const char *field
     if (!other)
         return true;
     if (row_is(other, field, name))
-        return refuse(check->refusal, field, "%s \"%s\" exists already", kind, name);
-    return refuse(check->refusal, field, "%s \"%s\": the name differs from \"%s\" only in case or spacing",
-                  kind, name, row_text(other, field));
+        return refuse_as(REFUSAL_EXISTS, check->refusal, field, "%s \"%s\" exists already", kind, name);
+    return refuse_as(REFUSAL_CONFLICT, check->refusal, field,
+                     "%s \"%s\": the name differs from \"%s\" only in case or spacing", kind, name,
+                     row_text(other, field));
 }
 
 bool check_plain_name(const struct check *check, const char *kind, const char *field, size_t longest)
@@ -121,7 +122,7 @@ bool check_listed(const struct check *check, const char *field, const char *tabl
 
     json_decref(value);
     return (row && row_is(row, "name", name)) ||
-           refuse(check->refusal, field, "there is no %s \"%.80s\"", kind, name);
+           refuse_as(REFUSAL_NOT_FOUND, check->refusal, field, "there is no %s \"%.80s\"", kind, name);
 }
 
 bool check_all_listed(const struct check *check, const char *field, const char *table, const char *kind)

@@ -41,8 +41,9 @@ static bool check_rule_count(const struct check *check, const char *share)
 
     json_object_set_new(counts, share, json_integer(count));
     return count <= EXPORT_RULES_OF_SHARE_MAX ||
-           refuse(check->refusal, "clients", "share \"%s\" can have at most %d export rules; name networks",
-                  share, EXPORT_RULES_OF_SHARE_MAX);
+           refuse_as(REFUSAL_LIMIT, check->refusal, "clients",
+                     "share \"%s\" can have at most %d export rules; name networks", share,
+                     EXPORT_RULES_OF_SHARE_MAX);
 }
 
 bool check_export_rule(const struct check *check)
@@ -71,10 +72,11 @@ bool check_block(const struct check *check)
         return refuse(check->refusal, "address", "\"%.80s\" is not a client's address, such as 192.0.2.7",
                       address);
     if (head)
-        return refuse(check->refusal, "address", "%s cannot be both blocked and the address of %s", address,
-                      row_text(head, "name"));
+        return refuse_as(REFUSAL_CONFLICT, check->refusal, "address",
+                         "%s cannot be both blocked and the address of %s", address, row_text(head, "name"));
     if (rows_find(json_object_get(check->settings, "addresses"), "address", address))
-        return refuse(check->refusal, "address", "%s cannot be both blocked and a service address", address);
+        return refuse_as(REFUSAL_CONFLICT, check->refusal, "address",
+                         "%s cannot be both blocked and a service address", address);
     if (text_has_control(comment) || text_count_characters(comment) > COMMENT_MAX)
         return refuse(check->refusal, "comment", "a comment is one line of at most %d characters",
                       COMMENT_MAX);

@@ -74,8 +74,8 @@ bool check_head(const struct check *check)
     const char *address = row_text(check->row, "address");
 
     if (rows_find(json_object_get(check->settings, "addresses"), "address", address))
-        return refuse(check->refusal, "address", "%s is a service address; a head needs one of its own",
-                      address);
+        return refuse_as(REFUSAL_CONFLICT, check->refusal, "address",
+                         "%s is a service address; a head needs one of its own", address);
     return check_plain_name(check, "head", "name", PLAIN_NAME_MAX) && check_address(check);
 }
 
@@ -86,8 +86,9 @@ bool check_service_address(const struct check *check)
     const json_t *head = rows_find(json_object_get(check->settings, "heads"), "address", address);
 
     if (head)
-        return refuse(check->refusal, "address", "%s is the fixed address of %s; pick an unused one", address,
-                      row_text(head, "name"));
+        return refuse_as(REFUSAL_CONFLICT, check->refusal, "address",
+                         "%s is the fixed address of %s; pick an unused one", address,
+                         row_text(head, "name"));
     return check_address(check) && (!*home || check_listed(check, "home", "heads", "head", home));
 }
 

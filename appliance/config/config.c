@@ -107,7 +107,8 @@ static bool execute(struct config *config, const char *sql, const json_t *values
         sqlite3_clear_bindings(statement);
     }
     if (status != SQLITE_DONE && status != SQLITE_OK)
-        return refuse(refusal, NULL, "the configuration database: %s", sqlite3_errmsg(config->database));
+        return refuse_as(REFUSAL_FAILED, refusal, NULL, "the configuration database: %s",
+                         sqlite3_errmsg(config->database));
     return true;
 }
 
@@ -149,7 +150,7 @@ static bool load_image(struct config *config, const void *image, size_t size, st
     memcpy(copy, image, size);
     if (sqlite3_deserialize(config->database, "main", copy, (sqlite3_int64)size, (sqlite3_int64)size,
                             SQLITE_DESERIALIZE_FREEONCLOSE | SQLITE_DESERIALIZE_RESIZEABLE) != SQLITE_OK)
-        return refuse(refusal, NULL, "the configuration database cannot be loaded");
+        return refuse_as(REFUSAL_FAILED, refusal, NULL, "the configuration database cannot be loaded");
     return true;
 }
 
@@ -160,7 +161,7 @@ static bool verify(struct config *config, struct refusal *refusal)
     if (!execute(config, "PRAGMA quick_check", NULL, verdict, refusal))
         return false;
     return rows_find(verdict, "quick_check", "ok") ||
-           refuse(refusal, NULL, "the configuration database is damaged");
+           refuse_as(REFUSAL_FAILED, refusal, NULL, "the configuration database is damaged");
 }
 
 static bool migrate(struct config *config, struct refusal *refusal)

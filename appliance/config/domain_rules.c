@@ -15,10 +15,10 @@ static bool check_outside_trusts(const struct check *check, const char *table, c
 
         rows_for_each (trust, id >= TRUST_ID_LOWEST ? json_object_get(check->row, "trusts") : NULL)
             if (id >= row_number(trust, "first_id") && id <= row_number(trust, "last_id"))
-                return refuse(check->refusal, column,
-                              "\"%s\" cannot have %s %ld: trusted domain %s has the ids from %ld to %ld",
-                              row_text(owner, "name"), column, id, row_text(trust, "name"),
-                              row_number(trust, "first_id"), row_number(trust, "last_id"));
+                return refuse_as(REFUSAL_CONFLICT, check->refusal, column,
+                                 "\"%s\" cannot have %s %ld: trusted domain %s has the ids from %ld to %ld",
+                                 row_text(owner, "name"), column, id, row_text(trust, "name"),
+                                 row_number(trust, "first_id"), row_number(trust, "last_id"));
     }
     return true;
 }

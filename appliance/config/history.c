@@ -57,14 +57,16 @@ static json_t *changes_to_undo(const json_t *row, const json_t *before, const js
     json_t *changes = before && after ? changes_between(before, after) : NULL;
 
     if (begins(row_text(row, "what"), "share delete "))
-        refusal_fill(refusal, NULL, "it deleted a share's files, which nothing brings back");
+        refusal_fill_as(REFUSAL_CONFLICT, refusal, NULL,
+                        "it deleted a share's files, which nothing brings back");
     else if (begins(row_text(row, "what"), "share set ") && strstr(row_text(row, "what"), " --copies "))
-        refusal_fill(refusal, NULL, "it set a share's copies; change those with \"lernas share set\"");
+        refusal_fill_as(REFUSAL_CONFLICT, refusal, NULL,
+                        "it set a share's copies; change those with \"lernas share set\"");
     else if (!changes)
-        refusal_fill(refusal, NULL, "the state before it is not kept");
+        refusal_fill_as(REFUSAL_CONFLICT, refusal, NULL, "the state before it is not kept");
     else if (!json_array_size(changes))
-        refusal_fill(
-            refusal, NULL,
+        refusal_fill_as(
+            REFUSAL_CONFLICT, refusal, NULL,
             "it changed nothing that \"lernas config export\" shows; accounts, tokens, heads, domains "
             "and copies are changed back by their own commands");
     else if (changes_reversible(changes, now, refusal))
@@ -108,6 +110,8 @@ static bool undo_row(struct config *config, const json_t *previous, const json_t
     char *text = state_write(now);
     bool done = export_read_verbatim(config, text, refusal);
 
+    if (!done)
+        refusal->code = REFUSAL_CONFLICT;
     free(text);
     return done;
 }
@@ -119,10 +123,10 @@ bool history_undo(struct config *config, int64_t generation, struct refusal *ref
     rows_for_each (row, rows)
         if (row_number(row, "generation") == generation)
             return undo_row(config, json_array_get(rows, row_index - 1), row, refusal) ||
-                   refuse(refusal, "generation", "generation %ld cannot be undone: %s", generation,
-                          refusal->reason);
-    return refuse(refusal, "generation", "there is no generation %ld; \"lernas config history\" lists them",
-                  generation);
+                   refuse_again(refusal, "generation", "generation %ld cannot be undone: %s", generation,
+                                refusal->reason);
+    return refuse_as(REFUSAL_NOT_FOUND, refusal, "generation",
+                     "there is no generation %ld; \"lernas config history\" lists them", generation);
 }
 
 bool history_restore(struct config *config, int64_t generation, struct refusal *refusal)
@@ -131,10 +135,10 @@ bool history_restore(struct config *config, int64_t generation, struct refusal *
     json_t *row = config_row(config, "SELECT export FROM exports WHERE generation = :generation", values);
 
     if (!row)
-        return refuse(refusal, "generation",
-                      "generation %ld is not kept; \"lernas config history\" lists those that are",
-                      generation);
+        return refuse_as(REFUSAL_NOT_FOUND, refusal, "generation",
+                         "generation %ld is not kept; \"lernas config history\" lists those that are",
+                         generation);
     return export_read_verbatim(config, row_text(row, "export"), refusal) ||
-           refuse(refusal, "generation", "generation %ld no longer fits this cluster: %s", generation,
-                  refusal->reason);
+           refuse_as(REFUSAL_CONFLICT, refusal, "generation",
+                     "generation %ld no longer fits this cluster: %s", generation, refusal->reason);
 }

@@ -89,8 +89,8 @@ bool ids_check(struct config *config, const json_t *before, struct refusal *refu
                 rows_find(json_object_get(before, words->table), "name", row_text(heir, "name"));
 
             if (row_number(old, words->id) != row_number(heir, "id"))
-                return refuse(
-                    refusal, words->id,
+                return refuse_as(
+                    REFUSAL_CONFLICT, refusal, words->id,
                     "%s %ld was that of %s \"%s\", whose files \"%s\" would get; pick another, or add "
                     "--reuse-id",
                     words->id, row_number(heir, "id"), words->owner, row_text(heir, "former"),

@@ -496,7 +496,8 @@ static bool read_text(struct config *config, const char *text, bool verbatim, st
     config_rows(config, "COMMIT", NULL);
     if (ok && check_result(&reader))
         return ids_pass_over_gaps(config, refusal);
-    return !verbatim && refuse(refusal, "file", "line %u: %s", reader.line, refusal->reason);
+    return !verbatim &&
+           refuse_as(REFUSAL_INVALID, refusal, "file", "line %u: %s", reader.line, refusal->reason);
 }
 
 bool export_read(struct config *config, const char *text, struct refusal *refusal)

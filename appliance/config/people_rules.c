@@ -19,8 +19,9 @@ static bool check_person(const struct check *check, const char *field, const cha
                       PERSON_BYTES_MAX);
     if (person_is_of_domain(person) || people_find(&people, person) >= 0)
         return true;
-    return refuse(check->refusal, field, "there is no %s \"%s\"", person_is_group(person) ? "group" : "user",
-                  person_is_group(person) ? person + 1 : person);
+    return refuse_as(REFUSAL_NOT_FOUND, check->refusal, field, "there is no %s \"%s\"",
+                     person_is_group(person) ? "group" : "user",
+                     person_is_group(person) ? person + 1 : person);
 }
 
 static bool check_people(const struct check *check, const char *column, const char *field)
@@ -51,9 +52,9 @@ static bool check_home_names(const struct check *check)
         const json_t *share = json_object_get(shares, folded);
 
         if (share && ok)
-            ok = refuse(check->refusal, NULL,
-                        "share \"%s\" would hide the home of user \"%s\"; one of them needs another name",
-                        row_text(share, "name"), row_text(user, "name"));
+            ok = refuse_as(REFUSAL_CONFLICT, check->refusal, NULL,
+                           "share \"%s\" would hide the home of user \"%s\"; one of them needs another name",
+                           row_text(share, "name"), row_text(user, "name"));
         free(folded);
     }
     json_decref(shares);
@@ -68,8 +69,8 @@ static bool check_homes(const struct check *check)
         if (other == check->row)
             break;
         if (row_flag(other, "homes") && !row_flag(other, "deleting"))
-            return refuse(check->refusal, "homes", "share \"%s\" has the home directories already",
-                          row_text(other, "name"));
+            return refuse_as(REFUSAL_CONFLICT, check->refusal, "homes",
+                             "share \"%s\" has the home directories already", row_text(other, "name"));
     }
     return !row_flag(check->row, "drop_folder") ||
            refuse(check->refusal, "homes", "share \"%s\" cannot both hold homes and be a drop folder", name);

@@ -5,7 +5,7 @@
 
 enum { REASON_MAX = 512 };
 
-/* What kind of refusal it is, for programs. */
+/* What kind of refusal it is, for programs. refusal.c has each one's name and meaning, which are a promise. */
 enum refusal_code {
     REFUSAL_REFUSED, /* none of the others */
     REFUSAL_INVALID,
@@ -14,6 +14,19 @@ enum refusal_code {
     REFUSAL_NO_QUORUM,
     REFUSAL_UNAVAILABLE,
     REFUSAL_BUSY,
+    REFUSAL_CONFLICT,
+    REFUSAL_LIMIT,
+    REFUSAL_NO_SPACE,
+    REFUSAL_UNSUPPORTED,
+    REFUSAL_FAILED,
+    REFUSAL_INCOMPLETE,
+    REFUSAL_IN_DOUBT,
+    /* These follow from a refusal's flags and field; see refusal_code_of. */
+    REFUSAL_NEEDS_CONSENT,
+    REFUSAL_UNAUTHENTICATED,
+    REFUSAL_FORBIDDEN,
+    REFUSAL_THROTTLED,
+    REFUSAL_CODES,
 };
 
 struct refusal {
@@ -30,6 +43,24 @@ struct refusal {
 void refusal_fill(struct refusal *refusal, const char *field, const char *format, ...)
     __attribute__((format(printf, 3, 4)));
 
+/* The same, with a code. */
+#define refusal_fill_as(kind, refusal, ...) (refusal_fill(refusal, __VA_ARGS__), (refusal)->code = (kind))
+
+/* Gives a refusal another field and reason, which may quote the old one. Its code stays. */
+void refusal_reword(struct refusal *refusal, const char *field, const char *format, ...)
+    __attribute__((format(printf, 3, 4)));
+
+/* The code that a caller is told: the one given, or else the one that follows from the flags and the field. */
+enum refusal_code refusal_code_of(const struct refusal *refusal);
+
+/* The code for a negative errno value from a filesystem. */
+enum refusal_code refusal_code_of_error(int error);
+
+/* A code as JSON has it, such as "not_found", and back. An unknown name is REFUSAL_REFUSED. */
+const char *refusal_code_name(enum refusal_code code);
+enum refusal_code refusal_code_named(const char *name);
+const char *refusal_code_meaning(enum refusal_code code);
+
 /* Whether it only says what an operation would destroy, for want of its flag "yes". */
 bool refusal_asks_consent(const struct refusal *refusal);
 
@@ -37,8 +68,10 @@ bool refusal_asks_consent(const struct refusal *refusal);
 #define refuse(...) (refusal_fill(__VA_ARGS__), refusal_false())
 
 /* The same, with a code: `return refuse_as(REFUSAL_EXISTS, refusal, ...)`. */
-#define refuse_as(kind, refusal, ...) \
-    (refusal_fill(refusal, __VA_ARGS__), (refusal)->code = (kind), refusal_false())
+#define refuse_as(...) (refusal_fill_as(__VA_ARGS__), refusal_false())
+
+/* The same, for refusal_reword. */
+#define refuse_again(...) (refusal_reword(__VA_ARGS__), refusal_false())
 
 static inline bool refusal_false(void)
 {

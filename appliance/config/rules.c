@@ -54,7 +54,17 @@ static const struct rule *rule_of(const char *table)
 static bool check_count(const struct rule *rule, size_t count, struct refusal *refusal)
 {
     return !rule || !rule->most || count <= rule->most ||
-           refuse(refusal, NULL, "a cluster has at most %zu %s", rule->most, rule->noun);
+           refuse_as(REFUSAL_LIMIT, refusal, NULL, "a cluster has at most %zu %s", rule->most, rule->noun);
+}
+
+/* A rule gives a code only where the fault is not simply a bad value. */
+static bool obeys(const struct rule *rule, const struct check *check, size_t count)
+{
+    if (rule->check(check))
+        return check_count(rule, count, check->refusal);
+    if (check->refusal->code == REFUSAL_REFUSED)
+        check->refusal->code = REFUSAL_INVALID;
+    return false;
 }
 
 bool rules_check_count(const char *table, size_t count, struct refusal *refusal)
@@ -72,7 +82,7 @@ bool rules_check_row(const json_t *settings, const char *table, const json_t *ro
     while (place < json_array_size(rows) && json_array_get(rows, place) != row)
         place++;
 
-    bool ok = !rule || (rule->check(&check) && check_count(rule, place + 1, refusal));
+    bool ok = !rule || obeys(rule, &check, place + 1);
 
     json_decref(check.indexes);
     return ok;
@@ -92,7 +102,7 @@ bool rules_check_change(const json_t *before, const json_t *settings, const json
         check.table = rule->table;
         for (size_t i = 0; ok && i < count; i++) {
             check.row = json_is_object(table) ? table : json_array_get(table, i);
-            ok = rule->check(&check) && check_count(rule, i + 1, refusal);
+            ok = obeys(rule, &check, i + 1);
         }
     }
     if (culprit)

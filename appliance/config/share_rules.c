@@ -16,8 +16,8 @@ bool check_flavours(const struct check *check, const char *column, const char *f
         if (strcmp(flavour, "krb5") != 0 && strcmp(flavour, "krb5i") != 0 && strcmp(flavour, "krb5p") != 0)
             return refuse(check->refusal, field, "\"%.80s\" is none of sys, krb5, krb5i and krb5p", flavour);
         if (!json_array_size(json_object_get(check->settings, "domains")))
-            return refuse(check->refusal, field,
-                          "share \"%s\" can take %s only while the cluster is in a domain", name, flavour);
+            return refuse_as(REFUSAL_CONFLICT, check->refusal, field,
+                             "share \"%s\" can take %s only while the cluster is in a domain", name, flavour);
     }
     return true;
 }
@@ -46,7 +46,8 @@ bool check_share(const struct check *check)
                       "share \"%s\": a comment is one line of at most %d characters, without %% or \\", name,
                       COMMENT_MAX);
     if (row_number(check->row, "export_id") > EXPORT_ID_MAX)
-        return refuse(check->refusal, NULL, "this cluster has used up its %d NFS export ids", EXPORT_ID_MAX);
+        return refuse_as(REFUSAL_LIMIT, check->refusal, NULL,
+                         "this cluster has used up its %d NFS export ids", EXPORT_ID_MAX);
     return check_unique(check, "share", "name") &&
            check_length(check, "nfs_security", "nfs-security", NETWORK_MAX) &&
            check_listed(check, "filesystem", "filesystems", "filesystem",

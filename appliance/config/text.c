@@ -112,7 +112,8 @@ char *text_decode(const void *data, size_t size, struct refusal *refusal)
 
     if (whole)
         return text;
-    refusal_fill(refusal, NULL, "line %u: this is not %s text; save the file as UTF-8", line, encoding);
+    refusal_fill_as(REFUSAL_INVALID, refusal, NULL, "line %u: this is not %s text; save the file as UTF-8",
+                    line, encoding);
     free(text);
     return NULL;
 }

@@ -20,12 +20,13 @@ static bool check_id(const struct check *check, const char *field)
                       ID_LOWEST, ID_HIGHEST);
     rows_for_each (domain, json_object_get(check->settings, "domains"))
         if (id >= row_number(domain, "first_id") && id <= row_number(domain, "last_id"))
-            return refuse(check->refusal, field,
-                          "\"%s\" cannot have %s %ld: domain %s has the ids from %ld to %ld",
-                          row_text(check->row, "name"), field, id, row_text(domain, "name"),
-                          row_number(domain, "first_id"), row_number(domain, "last_id"));
+            return refuse_as(REFUSAL_CONFLICT, check->refusal, field,
+                             "\"%s\" cannot have %s %ld: domain %s has the ids from %ld to %ld",
+                             row_text(check->row, "name"), field, id, row_text(domain, "name"),
+                             row_number(domain, "first_id"), row_number(domain, "last_id"));
     if (other)
-        return refuse(check->refusal, field, "%s %ld belongs to \"%s\"", field, id, row_text(other, "name"));
+        return refuse_as(REFUSAL_CONFLICT, check->refusal, field, "%s %ld belongs to \"%s\"", field, id,
+                         row_text(other, "name"));
     return true;
 }
 

@@ -66,8 +66,9 @@ static char *find_disk(struct lab *lab, const char *name)
             found = text_format("%s", path);
     }
     if (!found)
-        refusal_fill(&lab->refusal, NULL, "the lab has no \"%.80s\"; its disks are disk1 to disk%zu", name,
-                     json_array_size(disks));
+        refusal_fill_as(REFUSAL_INVALID, &lab->refusal, NULL,
+                        "the lab has no \"%.80s\"; its disks are disk1 to disk%zu", name,
+                        json_array_size(disks));
     json_decref(disks);
     return found;
 }

@@ -64,12 +64,13 @@ static json_t *read_answer(int connection, void (*watch)(const json_t *progress)
 
     if (refused) {
         refusal_fill(refusal, row_text(refused, "field"), "%s", row_text(refused, "reason"));
+        refusal->code = refusal_code_named(row_text(refused, "code"));
         refusal->misuse = row_flag(refused, "misuse");
         refusal->forbidden = row_flag(refused, "forbidden");
         refusal->throttled = row_flag(refused, "throttled");
     } else if (!result) {
-        refusal_fill(refusal, NULL,
-                     "lernas-manager went away without an answer; a change may or may not be made");
+        refusal_fill_as(REFUSAL_IN_DOUBT, refusal, NULL,
+                        "lernas-manager went away without an answer; a change may or may not be made");
         refusal->unreachable = true;
     }
     json_decref(answer);
@@ -89,8 +90,8 @@ json_t *admin_watch(const char *operation, json_t *arguments, const char *token,
     int connection = local_socket_connect(path, 0);
 
     if (connection < 0) {
-        refusal_fill(
-            refusal, NULL,
+        refusal_fill_as(
+            REFUSAL_UNAVAILABLE, refusal, NULL,
             "lernas-manager does not answer at %s (%s); run this on a head, in a lab with \"lernas lab exec "
             "head1 -- lernas ...\"",
             path, strerror(-connection));

@@ -4,7 +4,8 @@
  *
  *   {"operation": "share create", "arguments": {"name": "hr"}, "token": "...", "watch": false}
  *   {"result": {"message": "..."}}
- *   {"refusal": {"reason": "...", "field": "name", "misuse": false, "forbidden": false, "throttled": false}}
+ *   {"refusal": {"reason": "...", "code": "exists", "field": "name",
+ *                "misuse": false, "forbidden": false, "throttled": false}}
  *
  * To a request that watches, a long operation first sends any number of these:
  *

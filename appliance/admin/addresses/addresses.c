@@ -28,12 +28,12 @@ bool addresses_check_new(struct call *call)
         if (rows_find(call_table(call, "addresses"), "address", address))
             continue;
         if (placement.names_network)
-            return call_refuse(
-                call, "address",
+            return call_refuse_as(
+                call, REFUSAL_INVALID, "address",
                 "%s is its network's own address, or that for broadcasts; pick one between them", address);
         if (placement.present)
-            return call_refuse(call, "address", "%s is a fixed address of this head; pick an unused one",
-                               address);
+            return call_refuse_as(call, REFUSAL_CONFLICT, "address",
+                                  "%s is a fixed address of this head; pick an unused one", address);
         json_array_append(added, row);
     }
     manager_unlock();
@@ -41,9 +41,9 @@ bool addresses_check_new(struct call *call)
     manager_lock();
     rows_for_each (row, added)
         if (*row_text(row, "hardware"))
-            return call_refuse(call, "address",
-                               "another machine (%s) has %s, and would be cut off; pick an unused address",
-                               row_text(row, "hardware"), row_text(row, "address"));
+            return call_refuse_as(call, REFUSAL_CONFLICT, "address",
+                                  "another machine (%s) has %s, and would be cut off; pick an unused address",
+                                  row_text(row, "hardware"), row_text(row, "address"));
     return true;
 }
 
@@ -54,7 +54,8 @@ static bool add_address(struct call *call)
     if (!call_check(call, "addresses"))
         return false;
     if (!*network_locate(address).interface)
-        return call_refuse(call, "address", "%s is in none of this head's networks", address);
+        return call_refuse_as(call, REFUSAL_INVALID, "address", "%s is in none of this head's networks",
+                              address);
     return call_run(call, "INSERT INTO addresses (address, home) VALUES (:address, coalesce(:home,"
                           "  (SELECT name FROM heads ORDER BY (SELECT count() FROM addresses WHERE home = "
                           "name), id)))") &&
@@ -75,8 +76,8 @@ bool handle_address_add(struct call *call)
         return false;
     while (daemon_ready() && !address_server(address).number)
         if (!event_loop_await(deadline))
-            return call_refuse(call, NULL, "%s is added, but no head serves it yet; see \"lernas status\"",
-                               address);
+            return call_refuse_as(call, REFUSAL_INCOMPLETE, NULL,
+                                  "%s is added, but no head serves it yet; see \"lernas status\"", address);
     return call_say(call, "%s is added", address);
 }
 
@@ -123,11 +124,13 @@ bool handle_address_move(struct call *call)
     address_role(address, role);
     while (!head_id_equal(address_server(address), head_of(row))) {
         if (!quorum_held() || !members_offers(quorum_members(), role, head_of(row)))
-            return call_refuse(call, "head", "%s cannot take %s: it is %s", name, address, why_unable(row));
+            return call_refuse_as(call, REFUSAL_CONFLICT, "head", "%s cannot take %s: it is %s", name,
+                                  address, why_unable(row));
         if (!head_id_equal(quorum_role(role).holder.head, head_of(row)) && timer_due(&ask_at, SECOND))
             members_move(quorum_members(), role, head_of(row));
         if (!event_loop_await(deadline))
-            return call_refuse(call, NULL, "%s has not come up on %s; see the logs there", address, name);
+            return call_refuse_as(call, REFUSAL_INCOMPLETE, NULL,
+                                  "%s has not come up on %s; see the logs there", address, name);
     }
     return call_say(call, "%s serves %s", name, address);
 }

@@ -89,8 +89,8 @@ json_t *call_find(struct call *call, const char *table, const char *kind, const 
     json_t *row = rows_find(call_table(call, table), key, call_text(call, parameter));
 
     if (!row)
-        refusal_fill(&call->refusal, parameter, "there is no %s \"%.255s\"", kind,
-                     call_text(call, parameter));
+        refusal_fill_as(REFUSAL_NOT_FOUND, &call->refusal, parameter, "there is no %s \"%.255s\"", kind,
+                        call_text(call, parameter));
     return row;
 }
 
@@ -112,8 +112,8 @@ bool call_need_quorum(struct call *call)
         continue;
     if (quorum_held() && replica_current())
         return true;
-    return call_refuse(call, NULL, "%s%s", replica_self().number ? "this head has no quorum: " : "",
-                       quorum_obstacle());
+    return call_refuse_as(call, REFUSAL_NO_QUORUM, NULL, "%s%s",
+                          replica_self().number ? "this head has no quorum: " : "", quorum_obstacle());
 }
 
 /* As a person would type it: a size or a time in units, where those lose nothing. */
@@ -244,20 +244,21 @@ static bool refuse_proposal(struct call *call, int status)
 {
     switch (status) {
     case -ECONNABORTED:
-        return call_refuse(call, NULL,
-                           "the quorum was lost on the way; \"lernas config history\" will show whether "
-                           "the change was made");
+        return call_refuse_as(call, REFUSAL_IN_DOUBT, NULL,
+                              "the quorum was lost on the way; \"lernas config history\" will show whether "
+                              "the change was made");
     case -ENOLINK:
-        return call_refuse(call, NULL, "nothing was changed: this head has no quorum");
+        return call_refuse_as(call, REFUSAL_NO_QUORUM, NULL, "nothing was changed: this head has no quorum");
     case -ESTALE:
-        return call_refuse(call, NULL, "nothing was changed: other changes kept coming first");
+        return call_refuse_as(call, REFUSAL_BUSY, NULL,
+                              "nothing was changed: other changes kept coming first");
     case -EFBIG:
-        return call_refuse(
-            call, NULL,
+        return call_refuse_as(
+            call, REFUSAL_LIMIT, NULL,
             "nothing was changed: a configuration takes at most %d MiB; put users in fewer groups",
             LEDGER_ENTRY_MAX >> 20);
     default:
-        return call_refuse(call, NULL, "nothing was changed: %s", strerror(-status));
+        return call_refuse_as(call, REFUSAL_FAILED, NULL, "nothing was changed: %s", strerror(-status));
     }
 }
 
@@ -319,8 +320,9 @@ bool call_connect(struct call *call)
     manager_lock();
     if (error)
         call->session = NULL;
-    return !error || call_refuse(call, NULL, "lernasd does not answer on this head (%s); see its log",
-                                 strerror(-error));
+    return !error ||
+           call_refuse_as(call, REFUSAL_UNAVAILABLE, NULL,
+                          "lernasd does not answer on this head (%s); see its log", strerror(-error));
 }
 
 /* A request would wait for as long as its filesystem is out of service, but an administrator wants to hear
@@ -339,8 +341,8 @@ static bool await_filesystem(struct call *call, const char *name)
             return true;
     } while (!*row_text(known, "problem") && event_loop_await(deadline));
     known = rows_find(json_object_get(daemon_status(), "filesystems"), "name", name);
-    return call_refuse(call, NULL, "filesystem \"%s\" is not served: %s", name,
-                       *row_text(known, "problem") ? row_text(known, "problem") : "it is recovering");
+    return call_refuse_as(call, REFUSAL_UNAVAILABLE, NULL, "filesystem \"%s\" is not served: %s", name,
+                          *row_text(known, "problem") ? row_text(known, "problem") : "it is recovering");
 }
 
 json_t *call_request_regardless(struct call *call, const char *filesystem, json_t *request)
@@ -348,8 +350,11 @@ json_t *call_request_regardless(struct call *call, const char *filesystem, json_
     json_t *answer = NULL;
 
     call->error = -ENOTCONN;
-    if (call_connect(call))
+    if (call_connect(call)) {
         call->error = request_send(&call->session, filesystem, json_incref(request), &answer, &call->refusal);
+        if (call->error)
+            call->refusal.code = refusal_code_of_error(call->error);
+    }
     json_decref(request);
     return config_keep(call->config, answer);
 }

@@ -38,6 +38,7 @@ struct call {
 
 #define call_refuse(call, ...) refuse(&(call)->refusal, __VA_ARGS__)
 #define call_refuse_as(call, kind, ...) refuse_as(kind, &(call)->refusal, __VA_ARGS__)
+#define call_refuse_again(call, ...) refuse_again(&(call)->refusal, __VA_ARGS__)
 
 /* Takes a new copy of the configuration. The old one, and every row read from it, is gone. */
 void call_refresh(struct call *call);

@@ -67,8 +67,8 @@ bool owner_pass(struct call *call, json_t *request, const char *parameter)
 
         free(composed);
         if (!name)
-            return call_refuse(call, parameter, "there is no %s \"%.255s\"; give a name or a number",
-                               parameter, word);
+            return call_refuse_as(call, REFUSAL_NOT_FOUND, parameter,
+                                  "there is no %s \"%.255s\"; give a name or a number", parameter, word);
         free(name);
     }
     return json_object_set_new(request, parameter, json_integer((json_int_t)id)) == 0;

@@ -188,10 +188,10 @@ static bool follow(struct call *call, struct root_change *change)
     if (change->has_files && !*call->caveat)
         snprintf(call->caveat, sizeof call->caveat,
                  "; the files that are in \"%.30s\" keep their permissions", name);
-    return !error || call_refuse(call, NULL,
-                                 "the settings are in force, but the top folder of share \"%s\" lacks its "
-                                 "permissions (%s); set its access again",
-                                 name, strerror(-error));
+    return !error || call_refuse_as(call, REFUSAL_INCOMPLETE, NULL,
+                                    "the settings are in force, but the top folder of share \"%s\" lacks its "
+                                    "permissions (%s); set its access again",
+                                    name, strerror(-error));
 }
 
 static bool follow_all(struct call *call, const json_t *before, const char *named)

@@ -35,8 +35,8 @@ bool trees_recognise(struct call *call)
         if (!meant || row_flag(meant, "deleting"))
             continue;
         if (formerly(call, section))
-            return call_refuse(
-                call, NULL,
+            return call_refuse_as(
+                call, REFUSAL_CONFLICT, NULL,
                 "\"%s\" then named the share that is now \"%s\"; rename them back first. In a file, "
                 "the line \"namesake = %ld\" means the present one",
                 row_text(section, "name"), row_text(meant, "name"), row_number(section, "export_id"));
@@ -62,8 +62,8 @@ static bool follow_rename(struct call *call, json_t *share, const json_t *old)
     if (rename_tree(call, share, row_text(old, "name"), name))
         json_array_append(json_object_get(call->arguments, "renamed"), share);
     else if (call->error == -EEXIST)
-        return call_refuse(
-            call, "new-name",
+        return call_refuse_as(
+            call, REFUSAL_CONFLICT, "new-name",
             "the files of an earlier share \"%s\" are still there; create that share again and "
             "delete it, or pick another name",
             name);
@@ -138,8 +138,9 @@ bool trees_make(struct call *call)
 
         manager_lock();
         if (error)
-            return call_refuse(call, NULL, "share \"%s\" cannot be made in \"%s\": %s",
-                               row_text(share, "name"), row_text(share, "filesystem"), strerror(-error));
+            return call_refuse_as(call, refusal_code_of_error(error), NULL,
+                                  "share \"%s\" cannot be made in \"%s\": %s", row_text(share, "name"),
+                                  row_text(share, "filesystem"), strerror(-error));
     }
     return true;
 }

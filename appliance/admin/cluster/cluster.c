@@ -54,18 +54,19 @@ bool cluster_check_newcomer(struct call *call)
                                json_pack("{s:s, s:s}", "name", call_text(call, "head"), "address", address));
 
     if (!rules_check_row(NULL, "heads", head, &call->refusal))
-        return call_refuse(call, strcmp(call->refusal.field, "name") == 0 ? "head" : "address", "%s",
-                           call->refusal.reason);
+        return call_refuse_again(call, strcmp(call->refusal.field, "name") == 0 ? "head" : "address", "%s",
+                                 call->refusal.reason);
     return network_locate(address).present ||
-           call_refuse(call, "address", "none of this head's interfaces has the address %s", address);
+           call_refuse_as(call, REFUSAL_INVALID, "address",
+                          "none of this head's interfaces has the address %s", address);
 }
 
 bool cluster_check_blank(struct call *call)
 {
     await_leaving(call);
     if (replica_self().number)
-        return call_refuse(call, NULL, "this head is in cluster \"%s\" already",
-                           row_text(replica_table("cluster"), "name"));
+        return call_refuse_as(call, REFUSAL_CONFLICT, NULL, "this head is in cluster \"%s\" already",
+                              row_text(replica_table("cluster"), "name"));
     return cluster_check_newcomer(call);
 }
 
@@ -75,7 +76,8 @@ bool cluster_await_entry(struct call *call)
 
     while (!quorum_held() || !row_flag(replica_head(replica_self()), "joined"))
         if (!event_loop_await(deadline) || (quorum_members() && members_refusal(quorum_members())))
-            return call_refuse(call, NULL, "this head is set up, but has not come in: %s", quorum_obstacle());
+            return call_refuse_as(call, REFUSAL_INCOMPLETE, NULL,
+                                  "this head is set up, but has not come in: %s", quorum_obstacle());
     return call_say(call, "%s is in cluster \"%s\"", call_text(call, "head"),
                     row_text(replica_table("cluster"), "name"));
 }
@@ -150,7 +152,7 @@ bool cluster_leave(struct call *call)
         services_leave_cluster();
     while (replica_self().number)
         if (!event_loop_await(deadline))
-            return call_refuse(call, NULL, "this head's services have not stopped yet");
+            return call_refuse_as(call, REFUSAL_BUSY, NULL, "this head's services have not stopped yet");
     return true;
 }
 
@@ -158,7 +160,8 @@ bool cluster_leave(struct call *call)
 static bool check_idle(struct call *call)
 {
     return !quorum_held() || row_flag(daemon_status(), "replaced") ||
-           call_refuse(call, NULL, "this head is a working member; use \"lernas head remove\"");
+           call_refuse_as(call, REFUSAL_CONFLICT, NULL,
+                          "this head is a working member; use \"lernas head remove\"");
 }
 
 bool handle_cluster_leave(struct call *call)

@@ -37,9 +37,11 @@ static bool check_watchdog(struct call *call)
     const char *path = call_text(call, "watchdog");
 
     if (*path && fnmatch("/dev/watchdog*", path, FNM_PATHNAME) != 0)
-        return call_refuse(call, "watchdog", "\"%.255s\" is no watchdog; try /dev/watchdog", path);
+        return call_refuse_as(call, REFUSAL_INVALID, "watchdog",
+                              "\"%.255s\" is no watchdog; try /dev/watchdog", path);
     if (*path && access(path, W_OK))
-        return call_refuse(call, "watchdog", "this head has no %.255s; load its driver, or softdog", path);
+        return call_refuse_as(call, REFUSAL_NOT_FOUND, "watchdog",
+                              "this head has no %.255s; load its driver, or softdog", path);
     return true;
 }
 
@@ -51,7 +53,8 @@ static bool check_reservations(struct call *call)
     daemon_refresh();
     json_object_set_new(call->arguments, "disks", daemon_disk_paths(false));
     if (!json_array_size(json_object_get(call->arguments, "disks")))
-        return call_refuse(call, "reservations", "this head serves no volume whose disks could be reserved");
+        return call_refuse_as(call, REFUSAL_CONFLICT, "reservations",
+                              "this head serves no volume whose disks could be reserved");
     rows_for_each (disk, json_object_get(call->arguments, "disks")) {
         manager_unlock();
 
@@ -59,8 +62,9 @@ static bool check_reservations(struct call *call)
 
         manager_lock();
         if (error)
-            return call_refuse(call, "reservations", "disk %s takes no SCSI-3 persistent reservations (%s)",
-                               json_string_value(disk), strerror(-error));
+            return call_refuse_as(call, REFUSAL_UNSUPPORTED, "reservations",
+                                  "disk %s takes no SCSI-3 persistent reservations (%s)",
+                                  json_string_value(disk), strerror(-error));
     }
     return true;
 }
@@ -100,10 +104,11 @@ static bool check_agent(struct call *call)
 
     free(path);
     return installed ||
-           call_refuse(call, "agent",
-                       "there is no fence agent \"%.255s\" on this head; install fence-agents, and name one "
-                       "such as fence_ipmilan",
-                       agent);
+           call_refuse_as(
+               call, REFUSAL_NOT_FOUND, "agent",
+               "there is no fence agent \"%.255s\" on this head; install fence-agents, and name one "
+               "such as fence_ipmilan",
+               agent);
 }
 
 /* Each option becomes a line of the agent's input, and is shown in the history: so no passwords. */
@@ -114,11 +119,12 @@ static bool check_option(struct call *call, const char *option)
     size_t name_length = strspn(option, NAME_LETTERS);
 
     if (!name_length || option[name_length] != '=' || strpbrk(option, "\r\n"))
-        return call_refuse(call, "options", "each option is NAME=VALUE on one line, such as ip=192.0.2.7");
+        return call_refuse_as(call, REFUSAL_INVALID, "options",
+                              "each option is NAME=VALUE on one line, such as ip=192.0.2.7");
     for (size_t i = 0; i < COUNT_OF(refused); i++)
         if (fnmatch(refused[i], option, 0) == 0)
-            return call_refuse(
-                call, "options",
+            return call_refuse_as(
+                call, REFUSAL_INVALID, "options",
                 "the option \"%.*s\" cannot be set: lernas gives the action, takes the password from "
                 "--password, and lets no agent run another program",
                 (int)name_length, option);
@@ -141,7 +147,8 @@ static bool check_fence(struct call *call)
         if (!check_option(call, json_string_value(option)))
             return false;
     if (strpbrk(call_text(call, "password"), "\r\n"))
-        return call_refuse(call, "password", "a fence agent's password cannot hold a line break");
+        return call_refuse_as(call, REFUSAL_INVALID, "password",
+                              "a fence agent's password cannot hold a line break");
     return true;
 }
 

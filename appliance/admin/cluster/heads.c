@@ -32,8 +32,9 @@ static bool mark_drained(struct call *call)
     const json_t *head = call_find(call, "heads", "head", "name");
 
     if (head && !another_can_serve(call, head))
-        return call_refuse(call, "name", "no other head could take over from %s; start or resume one first",
-                           row_text(head, "name"));
+        return call_refuse_as(call, REFUSAL_CONFLICT, "name",
+                              "no other head could take over from %s; start or resume one first",
+                              row_text(head, "name"));
     return head && call_run(call, "UPDATE heads SET drained = TRUE WHERE name = :name");
 }
 
@@ -69,8 +70,8 @@ bool handle_head_drain(struct call *call)
 
         if (!left)
             return call_say(call, "%s is drained", name);
-        refusal_fill(&call->refusal, NULL, "%s is marked as drained, but no other head has taken over %s",
-                     name, left);
+        refusal_fill_as(REFUSAL_INCOMPLETE, &call->refusal, NULL,
+                        "%s is marked as drained, but no other head has taken over %s", name, left);
     } while (event_loop_await(deadline));
     return false;
 }
@@ -103,7 +104,8 @@ bool handle_head_resume(struct call *call)
 
     while (was_drained && row_flag(reports_of(head_of(head)), "ready") && !has_its_addresses(head))
         if (!event_loop_await(deadline))
-            return call_refuse(call, NULL, "%s is resumed, but its addresses have not come home", name);
+            return call_refuse_as(call, REFUSAL_INCOMPLETE, NULL,
+                                  "%s is resumed, but its addresses have not come home", name);
     return call_say(call, "%s is resumed", name);
 }
 
@@ -115,9 +117,11 @@ static bool remove_head(struct call *call)
     if (!head)
         return false;
     if (head_id_equal(head_of(head), replica_self()))
-        return call_refuse(call, "name", "%s cannot remove itself; run this on another head", name);
+        return call_refuse_as(call, REFUSAL_INVALID, "name",
+                              "%s cannot remove itself; run this on another head", name);
     if (quorum_has(head_of(head)) && !row_flag(head, "drained"))
-        return call_refuse(call, "name", "%s is serving; run \"lernas head drain %s\" first", name, name);
+        return call_refuse_as(call, REFUSAL_CONFLICT, "name",
+                              "%s is serving; run \"lernas head drain %s\" first", name, name);
     if (row_flag(call->arguments, "keep-place") && !vacancies_open(call->config, name, &call->refusal))
         return false;
     return call_run(
@@ -176,15 +180,15 @@ static bool move_head(struct call *call)
     if (!head)
         return false;
     if (!head_id_equal(head_of(head), replica_self()))
-        return call_refuse(call, "name", "run this on %s itself", name);
+        return call_refuse_as(call, REFUSAL_INVALID, "name", "run this on %s itself", name);
     rows_for_each (other, call_table(call, "heads"))
         if (!quorum_has(head_of(other)))
-            return call_refuse(call, NULL,
-                               "%s is down, and would not learn the address; start it, or remove it",
-                               row_text(other, "name"));
+            return call_refuse_as(call, REFUSAL_UNAVAILABLE, NULL,
+                                  "%s is down, and would not learn the address; start it, or remove it",
+                                  row_text(other, "name"));
     if (!network_locate(address).present)
-        return call_refuse(call, "address",
-                           "none of this head's interfaces has the address %.80s; add it first", address);
+        return call_refuse_as(call, REFUSAL_INVALID, "address",
+                              "none of this head's interfaces has the address %.80s; add it first", address);
     return call_run(call, "UPDATE heads SET address = :address WHERE name = :name");
 }
 
@@ -196,8 +200,9 @@ bool handle_head_set(struct call *call)
         return false;
     while (!quorum_held() || (json_array_size(replica_table("filesystems")) && !daemon_ready()))
         if (!event_loop_await(deadline))
-            return call_refuse(call, NULL, "the address is changed, but this head has not come back in: %s",
-                               quorum_obstacle());
+            return call_refuse_as(call, REFUSAL_INCOMPLETE, NULL,
+                                  "the address is changed, but this head has not come back in: %s",
+                                  quorum_obstacle());
     *call->caveat = '\0';
     return call_say(call, "%s is at %s; its old address can go", call_text(call, "name"),
                     call_text(call, "address"));

@@ -111,17 +111,19 @@ static bool add_head(struct call *call)
     json_int_t id = 1;
 
     if (!rows_find(call_table(call, "invitations"), "key", call_text(call, "key")))
-        return call_refuse(call, NULL, "the token has just been used");
+        return call_refuse_as(call, REFUSAL_CONFLICT, NULL, "the token has just been used");
     /* Two heads whose votes are not yet expected could make a second quorum between them. */
     rows_for_each (head, call_table(call, "heads"))
         if (!row_flag(head, "joined"))
-            return call_refuse(call, NULL, "%s has not finished joining; wait for it, or remove it",
-                               row_text(head, "name"));
+            return call_refuse_as(call, REFUSAL_BUSY, NULL,
+                                  "%s has not finished joining; wait for it, or remove it",
+                                  row_text(head, "name"));
     /* A third head ends the tie-breaker's vote before it brings its own. */
     rows_for_each (head, call_table(call, "heads"))
         if (quorum_expects_tie_breaker() && !quorum_has(head_of(head)))
-            return call_refuse(
-                call, NULL, "%s is down, and adding a head now would stop the other; start it, or remove it",
+            return call_refuse_as(
+                call, REFUSAL_UNAVAILABLE, NULL,
+                "%s is down, and adding a head now would stop the other; start it, or remove it",
                 row_text(head, "name"));
     while (rows_find_number(call_table(call, "heads"), "id", id))
         id++;
@@ -260,9 +262,10 @@ static bool take_answer(struct call *call, const uint8_t *key, const uint8_t *ci
     bool ok;
 
     if (size < sizeof *answer + CIPHER_OVERHEAD || !decrypt(key, ciphertext, size, answer))
-        ok = call_refuse(call, "token", "the token is wrong, used or over an hour old; make another");
+        ok = call_refuse_as(call, REFUSAL_INVALID, "token",
+                            "the token is wrong, used or over an hour old; make another");
     else if (!answer->id)
-        ok = call_refuse(call, NULL, "%.*s", REASON_MAX - 1, answer->reason);
+        ok = call_refuse_as(call, REFUSAL_CONFLICT, NULL, "%.*s", REASON_MAX - 1, answer->reason);
     else
         ok = cluster_check_blank(call) &&
              replica_enrol((struct head_id){answer->id}, answer->key, answer + 1,
@@ -275,7 +278,8 @@ static bool check_joining(struct call *call, struct sockaddr_in *member, uint8_t
 {
     return cluster_check_blank(call) &&
            (read_token(call_text(call, "token"), member, key) ||
-            call_refuse(call, "token", "that is not a token; copy all that \"lernas cluster token\" prints"));
+            call_refuse_as(call, REFUSAL_INVALID, "token",
+                           "that is not a token; copy all that \"lernas cluster token\" prints"));
 }
 
 bool preview_cluster_join(struct call *call)
@@ -301,8 +305,9 @@ bool handle_cluster_join(struct call *call)
 
     manager_lock();
     if (!ciphertext)
-        return call_refuse(call, "token", "the head that made the token does not answer on port %d: %s",
-                           JOIN_PORT, strerror(error));
+        return call_refuse_as(call, REFUSAL_UNAVAILABLE, "token",
+                              "the head that made the token does not answer on port %d: %s", JOIN_PORT,
+                              strerror(error));
 
     bool enrolled = take_answer(call, key, ciphertext, size);
 

@@ -107,10 +107,11 @@ static bool check_one_cluster(const struct recovery *recovery, const struct copy
 
         if (other && is_wanted(recovery->call, other) && other->cluster != chosen->cluster &&
             !was_replaced(&recovery->found, other->cluster))
-            return call_refuse(recovery->call, "cluster",
-                               "the disks of two clusters are in sight, \"%s\" and \"%s\"; choose one with "
-                               "--cluster or --disk-patterns",
-                               chosen->cluster_name, other->cluster_name);
+            return call_refuse_as(
+                recovery->call, REFUSAL_INVALID, "cluster",
+                "the disks of two clusters are in sight, \"%s\" and \"%s\"; choose one with "
+                "--cluster or --disk-patterns",
+                chosen->cluster_name, other->cluster_name);
     }
     return true;
 }
@@ -121,17 +122,17 @@ static bool refuse_without_copy(const struct recovery *recovery)
     const struct found_disk *disk = recovery->found.disks;
 
     if (!disk)
-        return call_refuse(
-            call, "disk-patterns",
+        return call_refuse_as(
+            call, REFUSAL_NOT_FOUND, "disk-patterns",
             "no disk in sight carries a volume; connect the cluster's disks, or say where they "
             "are with --disk-patterns");
     if (call_has(call, "cluster"))
-        return call_refuse(
-            call, "cluster",
+        return call_refuse_as(
+            call, REFUSAL_NOT_FOUND, "cluster",
             "no disk in sight is of cluster \"%.80s\"; \"lernas disk list\" shows whose they are",
             call_text(call, "cluster"));
-    return call_refuse(
-        call, NULL,
+    return call_refuse_as(
+        call, REFUSAL_NOT_FOUND, NULL,
         "volume \"%s\" (id %016" PRIx64 ") carries no whole copy of the configuration, as when "
         "only an earlier release has used it. Its files are there: found a cluster with \"lernas "
         "cluster create\", and give it an export with \"lernas config import\"",
@@ -239,8 +240,8 @@ static bool plan_disk_table(struct recovery *recovery, const json_t *filesystem)
     if (!table.disk_count) {
         recovery->volumes_left_out++;
         return may_go_without(call) ||
-               call_refuse(
-                   call, "without-missing-disks",
+               call_refuse_as(
+                   call, REFUSAL_CONFLICT, "without-missing-disks",
                    "no disk of volume \"%s\" is in sight; connect them, or add --without-missing-disks to "
                    "recover the rest",
                    volume);
@@ -251,8 +252,8 @@ static bool plan_disk_table(struct recovery *recovery, const json_t *filesystem)
         if (!disk_table_current(&table, i) || is_in_sight(&recovery->found, table.disks[i].id))
             continue;
         if (!may_go_without(call))
-            return call_refuse(
-                call, "without-missing-disks",
+            return call_refuse_as(
+                call, REFUSAL_CONFLICT, "without-missing-disks",
                 "disk %u of volume \"%s\" is not in sight, and the others may be out of date without "
                 "knowing it. Connect it; or, if it is lost for good, add --without-missing-disks to "
                 "take the others as they are",
@@ -260,8 +261,8 @@ static bool plan_disk_table(struct recovery *recovery, const json_t *filesystem)
         give_up_disk(&table, i);
         recovery->disks_given_up++;
         if (!disk_table_viable(&table))
-            return call_refuse(
-                call, NULL,
+            return call_refuse_as(
+                call, REFUSAL_UNAVAILABLE, NULL,
                 "too many disks of volume \"%s\" are missing; connect more of them, or disconnect "
                 "all to recover the other volumes",
                 volume);
@@ -292,19 +293,19 @@ static bool check_disk_at_rest(const struct recovery *recovery, const struct fou
     struct found_disk now = {0};
 
     if (!found_disk_read(disk->path, &now))
-        return call_refuse(recovery->call, NULL, "disk %s has stopped answering; check its paths",
-                           disk->path);
+        return call_refuse_as(recovery->call, REFUSAL_UNAVAILABLE, NULL,
+                              "disk %s has stopped answering; check its paths", disk->path);
     if (now.held || now.area.heartbeat.heartbeat.beat != before->beat)
-        return call_refuse(
-            recovery->call, NULL,
+        return call_refuse_as(
+            recovery->call, REFUSAL_CONFLICT, NULL,
             "cluster \"%s\" is still running on volume \"%s\"; add this head to it with \"lernas "
             "cluster join\", or power all of its heads off first",
             cluster_name(recovery), disk->label.name);
     /* The filesystem would take this head for an earlier life of one that it knows. */
     if (before->life > wall_clock())
-        return call_refuse(recovery->call, NULL,
-                           "this head's clock is behind the last use of volume \"%s\"; set the time first",
-                           disk->label.name);
+        return call_refuse_as(recovery->call, REFUSAL_CONFLICT, NULL,
+                              "this head's clock is behind the last use of volume \"%s\"; set the time first",
+                              disk->label.name);
     return true;
 }
 
@@ -325,8 +326,8 @@ static bool check_at_rest(const struct recovery *recovery)
 static bool check_head(struct call *call)
 {
     if (json_array_size(replica_table("filesystems")))
-        return call_refuse(
-            call, NULL,
+        return call_refuse_as(
+            call, REFUSAL_CONFLICT, NULL,
             "this head is in cluster \"%s\", which has a volume; recover on a blank head, or make "
             "this one blank with \"lernas cluster leave --yes\" if the others are lost",
             row_text(replica_table("cluster"), "name"));

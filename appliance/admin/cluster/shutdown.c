@@ -92,9 +92,9 @@ bool handle_cluster_shutdown(struct call *call)
     receive(message);
     while (head_unaware())
         if (!event_loop_await(stop_at - NOTICE / 4))
-            return call_refuse(call, NULL,
-                               "the heads shut down, but %s has not said that it does; stop it by hand",
-                               head_unaware());
+            return call_refuse_as(call, REFUSAL_INCOMPLETE, NULL,
+                                  "the heads shut down, but %s has not said that it does; stop it by hand",
+                                  head_unaware());
     return call_say(call, "every head flushes and stops; start them in any order");
 }
 

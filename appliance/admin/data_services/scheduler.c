@@ -111,7 +111,8 @@ static int64_t run_schedule(const json_t *schedule, const char *filesystem)
 
     /* By UTC's calendar, the wrong ones might go. */
     if (*zone && !zone_exists(zone)) {
-        refusal_fill(&scheduler.refusal, NULL, "this head lacks time zone %s; update its tzdata", zone);
+        refusal_fill_as(REFUSAL_UNSUPPORTED, &scheduler.refusal, NULL,
+                        "this head lacks time zone %s; update its tzdata", zone);
         return 0;
     }
     rows_for_each (share, json_object_get(scheduler.settings, "shares"))

@@ -291,9 +291,9 @@ bool handle_policy_set(struct call *call)
               : NULL;
 
     if (archive && !*row_text(archive, "directory") && !*row_text(archive, "program"))
-        return call_refuse(call, "share",
-                           "filesystem \"%s\" has no archive; give it one with \"lernas tier set\"",
-                           row_text(share, "filesystem"));
+        return call_refuse_as(call, REFUSAL_CONFLICT, "share",
+                              "filesystem \"%s\" has no archive; give it one with \"lernas tier set\"",
+                              row_text(share, "filesystem"));
     return archive && call_change(call, set_policy) &&
            call_say(call, "share \"%s\" is tiered by that policy", call_text(call, "share"));
 }
@@ -301,7 +301,8 @@ bool handle_policy_set(struct call *call)
 static bool remove_policy(struct call *call)
 {
     if (!rows_find(call_table(call, "tier_policies"), "share", call_text(call, "share")))
-        return call_refuse(call, "share", "share \"%.255s\" has no tiering policy", call_text(call, "share"));
+        return call_refuse_as(call, REFUSAL_NOT_FOUND, "share", "share \"%.255s\" has no tiering policy",
+                              call_text(call, "share"));
     return call_run(call, "DELETE FROM tier_policies WHERE share = :share");
 }
 

@@ -121,7 +121,8 @@ bool handle_snapshot_rollback(struct call *call)
     json_t *snapshot = rows_find(json_object_get(answer, "snapshots"), "name", name);
 
     if (!snapshot)
-        return answer && call_refuse(call, "name", "share \"%s\" has no snapshot \"%.255s\"", share, name);
+        return answer && call_refuse_as(call, REFUSAL_NOT_FOUND, "name",
+                                        "share \"%s\" has no snapshot \"%.255s\"", share, name);
     request_format_time(snapshot, "created");
     return call_refuse(call, "yes",
                        "every change to share \"%s\" since %s would be lost, unless a later snapshot holds "
@@ -198,8 +199,8 @@ static const json_t *restore(struct call *call)
     const char *path = row_text(found, "path");
 
     if (found && !*path)
-        refusal_fill(&call->refusal, "path",
-                     "name a file or a directory; for the whole share, roll back or clone");
+        refusal_fill_as(REFUSAL_INVALID, &call->refusal, "path",
+                        "name a file or a directory; for the whole share, roll back or clone");
     if (!*path)
         return NULL;
 
@@ -240,8 +241,9 @@ static bool clone_within_filesystem(struct call *call)
     if (!other)
         return false;
     if (!row_is(other, "filesystem", row_text(share, "filesystem")))
-        return call_refuse(call, "new-share", "a clone shares its blocks, so it stays in filesystem \"%s\"",
-                           row_text(share, "filesystem"));
+        return call_refuse_as(call, REFUSAL_INVALID, "new-share",
+                              "a clone shares its blocks, so it stays in filesystem \"%s\"",
+                              row_text(share, "filesystem"));
     return clone_path(call, call_text(call, "path"), call_text(call, "new-path"), false);
 }
 
@@ -266,7 +268,7 @@ static bool add_clone(struct call *call)
         return false;
     json_object_set(row, "name", json_object_get(call->arguments, "new-share"));
     if (!rules_check_row(call->settings, "shares", row, &call->refusal))
-        return call_refuse(call, "new-share", "%s", call->refusal.reason);
+        return call_refuse_again(call, "new-share", "%s", call->refusal.reason);
     return call_run(
         call, "CREATE TEMPORARY TABLE clone AS SELECT * FROM shares WHERE name = :share;"
               "UPDATE clone SET name = :new_share, comment = '', read_only = FALSE, deleting = FALSE,"

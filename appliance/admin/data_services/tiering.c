@@ -28,7 +28,8 @@ static const json_t *set_archive(struct call *call)
     const char *kind = has_program ? "program" : "directory";
 
     if (has_program == has_directory) {
-        refusal_fill(&call->refusal, "directory", "an archive is either a directory or a program");
+        refusal_fill_as(REFUSAL_INVALID, &call->refusal, "directory",
+                        "an archive is either a directory or a program");
         return NULL;
     }
     if (!call_find(call, "filesystems", "filesystem", "filesystem"))

@@ -69,12 +69,15 @@ static bool refuse_person(struct call *call, const char *parameter, const char *
     char *other = find_local(call->settings, !is_group, name);
 
     if (other)
-        call_refuse(call, parameter, "\"%.80s\" is a %s; write %s", name, is_group ? "user" : "group", other);
+        call_refuse_as(call, REFUSAL_INVALID, parameter, "\"%.80s\" is a %s; write %s", name,
+                       is_group ? "user" : "group", other);
     else if (strchr(name, '\\') && !*workgroup_of(call->settings))
-        call_refuse(call, parameter, "\"%.80s\" is a domain's, and the cluster is in none", name);
+        call_refuse_as(call, REFUSAL_CONFLICT, parameter,
+                       "\"%.80s\" is a domain's, and the cluster is in none", name);
     else
-        call_refuse(call, parameter, "there is no %s \"%.80s\"%s", is_group ? "group" : "user", name,
-                    *workgroup_of(call->settings) ? " here, and the domain names none" : "");
+        call_refuse_as(call, REFUSAL_NOT_FOUND, parameter, "there is no %s \"%.80s\"%s",
+                       is_group ? "group" : "user", name,
+                       *workgroup_of(call->settings) ? " here, and the domain names none" : "");
     free(other);
     return false;
 }
@@ -107,7 +110,9 @@ static bool take_people(struct call *call, struct people *people, const char *pa
     json_t *list = config_keep(call->config, json_array());
 
     if (json_array_size(typed) > (json_is_string(given) ? 1 : PEOPLE_MAX))
-        return json_is_string(given) ? call_refuse(call, parameter, "name one user, or one group") : true;
+        return json_is_string(given)
+                   ? call_refuse_as(call, REFUSAL_INVALID, parameter, "name one user, or one group")
+                   : true;
     rows_for_each (person, typed) {
         char *spelled = spell(call, people, parameter, json_string_value(person));
 
@@ -209,8 +214,9 @@ static bool check_releases(struct call *call, const json_t *settings)
             older = row_text(head, "name");
     rows_for_each (share, older ? json_object_get(settings, "shares") : NULL)
         if (share_has_gate(share) && !share_has_gate(json_object_get(known, row_text(share, "name"))))
-            return call_refuse(call, NULL, "%s would let everyone into share \"%s\"; upgrade it first", older,
-                               row_text(share, "name"));
+            return call_refuse_as(call, REFUSAL_UNSUPPORTED, NULL,
+                                  "%s would let everyone into share \"%s\"; upgrade it first", older,
+                                  row_text(share, "name"));
     return true;
 }
 
@@ -232,9 +238,9 @@ bool gates_provide(struct call *call)
                    config_rows(call->config, "SELECT * FROM shares WHERE NOT tree AND NOT deleting", NULL))
         if (share_has_gate(share) &&
             rows_find(call_table(call, "filesystems"), "name", row_text(share, "filesystem")))
-            return call_refuse(call, NULL,
-                               "nothing was changed: the files of share \"%s\" cannot be reached now",
-                               row_text(share, "name"));
+            return call_refuse_as(call, REFUSAL_UNAVAILABLE, NULL,
+                                  "nothing was changed: the files of share \"%s\" cannot be reached now",
+                                  row_text(share, "name"));
     return true;
 }
 

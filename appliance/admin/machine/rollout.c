@@ -197,10 +197,12 @@ static bool plan(struct call *call)
     const json_t *current = current_row(call_table(call, "rollout"));
 
     if (current && !row_is(current, "state", "failed"))
-        return call_refuse(call, NULL, "an update is under way, on %s; wait for it, or cancel it",
-                           row_text(current, "head"));
+        return call_refuse_as(call, REFUSAL_BUSY, NULL,
+                              "an update is under way, on %s; wait for it, or cancel it",
+                              row_text(current, "head"));
     if (head_missing())
-        return call_refuse(call, NULL, "%s does not serve; bring it back or remove it first", head_missing());
+        return call_refuse_as(call, REFUSAL_UNAVAILABLE, NULL,
+                              "%s does not serve; bring it back or remove it first", head_missing());
     return call_run(call, "DELETE FROM rollout;"
                           "INSERT INTO rollout (head, url) SELECT name, trim(:url) FROM heads ORDER BY id");
 }

@@ -35,10 +35,11 @@ static bool edit_each(struct call *call, bool (*edit)(struct call *call))
     if (!share)
         return false;
     if (row_flag(share, "deleting"))
-        return call_refuse(call, "share", "share \"%s\" is being deleted", row_text(share, "name"));
+        return call_refuse_as(call, REFUSAL_BUSY, "share", "share \"%s\" is being deleted",
+                              row_text(share, "name"));
     if (!json_array_size(list) || json_array_size(list) > EXPORT_RULES_OF_SHARE_MAX)
-        return call_refuse(call, "clients", "name 1 to %d hosts or networks, or * for everyone",
-                           EXPORT_RULES_OF_SHARE_MAX);
+        return call_refuse_as(call, REFUSAL_INVALID, "clients",
+                              "name 1 to %d hosts or networks, or * for everyone", EXPORT_RULES_OF_SHARE_MAX);
     rows_for_each (clients, list) {
         json_object_set_new(call->arguments, "client", usual_spelling(json_string_value(clients)));
         if (!edit(call))
@@ -55,9 +56,9 @@ static bool rule_exists(struct call *call)
 static bool need_rule(struct call *call)
 {
     return rule_exists(call) ||
-           call_refuse(call, "clients",
-                       "share \"%s\" has no rule for \"%.255s\"; \"lernas export list\" lists them",
-                       call_text(call, "share"), call_text(call, "client"));
+           call_refuse_as(call, REFUSAL_NOT_FOUND, "clients",
+                          "share \"%s\" has no rule for \"%.255s\"; \"lernas export list\" lists them",
+                          call_text(call, "share"), call_text(call, "client"));
 }
 
 static bool add_rule(struct call *call)

@@ -16,9 +16,10 @@ static bool rename_share(struct call *call)
     if (!share)
         return false;
     if (row_flag(share, "deleting"))
-        return call_refuse(call, "name", "share \"%s\" is being deleted", row_text(share, "name"));
+        return call_refuse_as(call, REFUSAL_BUSY, "name", "share \"%s\" is being deleted",
+                              row_text(share, "name"));
     if (rows_find(call_table(call, "shares"), "name", name))
-        return call_refuse(call, "new-name", "share \"%s\" exists already", name);
+        return call_refuse_as(call, REFUSAL_EXISTS, "new-name", "share \"%s\" exists already", name);
     return call_run(call, "UPDATE shares SET name = :new_name WHERE name = :name");
 }
 
@@ -27,7 +28,7 @@ static bool blame_new_name(struct call *call)
 {
     if (strcmp(call->refusal.field, "name") == 0 &&
         rows_find(call_table(call, "shares"), "name", call_text(call, "name")))
-        return call_refuse(call, "new-name", "%s", call->refusal.reason);
+        return call_refuse_again(call, "new-name", "%s", call->refusal.reason);
     return false;
 }
 

@@ -40,8 +40,8 @@ static bool refuse_if_deleting(struct call *call)
     const char *name = call_text(call, "name");
 
     return !row_flag(rows_find(call_table(call, "shares"), "name", name), "deleting") ||
-           call_refuse(call, "name", "share \"%s\" is being deleted; if that was cut short, delete it again",
-                       name);
+           call_refuse_as(call, REFUSAL_BUSY, "name",
+                          "share \"%s\" is being deleted; if that was cut short, delete it again", name);
 }
 
 /* The share's row, as the edit has left it. */
@@ -53,12 +53,14 @@ static json_t *edited_share(struct call *call)
 static bool take_options(struct call *call)
 {
     if (row_is(call->arguments, "access", "everyone") && share_is_restricted(call->arguments))
-        return call_refuse(call, "access", "a share is either for everyone, or for its readers and writers");
+        return call_refuse_as(call, REFUSAL_INVALID, "access",
+                              "a share is either for everyone, or for its readers and writers");
     if (!gates_take_people(call, (const char *const[]){"readers", "writers", "owner", NULL}) ||
         !call_run(call, SET_OPTIONS) || !call_run(call, SET_PEOPLE))
         return false;
     return !row_flag(call->arguments, "drop-folder") || *row_text(edited_share(call), "owner") ||
-           call_refuse(call, "owner", "a drop folder needs an owner, who collects what others leave there");
+           call_refuse_as(call, REFUSAL_INVALID, "owner",
+                          "a drop folder needs an owner, who collects what others leave there");
 }
 
 static bool add_share(struct call *call)
@@ -66,7 +68,8 @@ static bool add_share(struct call *call)
     json_t *first = json_object_get(json_array_get(call_table(call, "filesystems"), 0), "name");
 
     if (!first)
-        return call_refuse(call, NULL, "there is no filesystem yet; run \"lernas volume create\" first");
+        return call_refuse_as(call, REFUSAL_CONFLICT, NULL,
+                              "there is no filesystem yet; run \"lernas volume create\" first");
     if (!call_has(call, "filesystem"))
         json_object_set(call->arguments, "filesystem", first);
     return refuse_if_deleting(call) && call_check(call, "shares") &&
@@ -92,10 +95,10 @@ static bool check_copies(struct call *call)
             disks++;
     return volume &&
            (copies <= disks ||
-            call_refuse(call, "copies",
-                        "share \"%s\" cannot keep %ld copies on %ld disk%s: each copy needs a disk of "
-                        "its own; ask for fewer, or add a disk",
-                        call_text(call, "name"), copies, disks, plural(disks)));
+            call_refuse_as(call, REFUSAL_CONFLICT, "copies",
+                           "share \"%s\" cannot keep %ld copies on %ld disk%s: each copy needs a disk of "
+                           "its own; ask for fewer, or add a disk",
+                           call_text(call, "name"), copies, disks, plural(disks)));
 }
 
 /* The filesystem keeps a share's number of copies, so no import or rollback can take copies away. */
@@ -105,7 +108,7 @@ static bool set_copies(struct call *call)
 
     return call_request(call, row_text(edited_share(call), "filesystem"),
                         call_pass(call, request, "copies", "copies")) ||
-           call_refuse(call, "copies", "%s", call->refusal.reason);
+           call_refuse_again(call, "copies", "%s", call->refusal.reason);
 }
 
 static bool provide_options(struct call *call)
@@ -253,9 +256,9 @@ bool handle_share_delete(struct call *call)
         manager_lock();
     }
     if (error && error != -ENOENT)
-        return call_refuse(call, NULL,
-                           "share \"%s\" is no longer served, but its files remain (%s); delete it again",
-                           name, strerror(-error));
+        return call_refuse_as(call, REFUSAL_INCOMPLETE, NULL,
+                              "share \"%s\" is no longer served, but its files remain (%s); delete it again",
+                              name, strerror(-error));
     return call_change(call, forget_share) && call_say(call, "share \"%s\" is deleted", name);
 }
 

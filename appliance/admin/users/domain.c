@@ -53,9 +53,11 @@ static bool check_credentials(struct call *call)
     const char *password = call_text(call, "password");
 
     if (!*user || strpbrk(user, "%\r\n"))
-        return call_refuse(call, "user", "name one of the domain's users, such as Administrator");
+        return call_refuse_as(call, REFUSAL_INVALID, "user",
+                              "name one of the domain's users, such as Administrator");
     if (!*password || strlen(password) > PASSWORD_MAX || strpbrk(password, "\r\n"))
-        return call_refuse(call, "password", "give the password of \"%.80s\", in one line", user);
+        return call_refuse_as(call, REFUSAL_INVALID, "password",
+                              "give the password of \"%.80s\", in one line", user);
     return true;
 }
 
@@ -68,8 +70,8 @@ static bool ask_controller(struct call *call, const char *verb, json_t *domain, 
 static bool add_domain(struct call *call)
 {
     if (joined(call))
-        return call_refuse(call, NULL, "the cluster is in domain %s; leave it first",
-                           row_text(joined(call), "name"));
+        return call_refuse_as(call, REFUSAL_CONFLICT, NULL, "the cluster is in domain %s; leave it first",
+                              row_text(joined(call), "name"));
     return domain_trusts_check_join(call) && call_run(call, ADD_DOMAIN);
 }
 

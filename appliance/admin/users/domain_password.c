@@ -31,8 +31,8 @@ static bool is_being_changed(void)
 
 static bool refuse_overtaken(struct call *call)
 {
-    return call_refuse(call, NULL,
-                       "the cluster's account has been changed meanwhile; see \"lernas domain list\"");
+    return call_refuse_as(call, REFUSAL_CONFLICT, NULL,
+                          "the cluster's account has been changed meanwhile; see \"lernas domain list\"");
 }
 
 static bool store_prepared(struct call *call)
@@ -78,13 +78,15 @@ static bool await_everyone(struct call *call)
     while (head_lacking(fingerprint) && event_loop_await(deadline))
         continue;
     if (head_lacking(fingerprint))
-        return call_refuse(call, NULL, "%s has not taken up the new password; see its manager's log",
-                           head_lacking(fingerprint));
+        return call_refuse_as(call, REFUSAL_INCOMPLETE, NULL,
+                              "%s has not taken up the new password; see its manager's log",
+                              head_lacking(fingerprint));
 
     const char *volume = config_copies_await(replica_generation());
 
     if (volume)
-        return call_refuse(call, NULL, "volume \"%s\" has no copy of the new password yet", volume);
+        return call_refuse_as(call, REFUSAL_INCOMPLETE, NULL,
+                              "volume \"%s\" has no copy of the new password yet", volume);
     return call_need_quorum(call);
 }
 
@@ -125,9 +127,9 @@ static bool may_change(struct call *call)
     const json_t *domain = domain_need(call);
 
     if (domain && !*row_text(domain, "next_secrets") && domain_older_head())
-        return call_refuse(call, NULL,
-                           "%s runs a release that cannot take up a new password; upgrade it first",
-                           domain_older_head());
+        return call_refuse_as(call, REFUSAL_UNSUPPORTED, NULL,
+                              "%s runs a release that cannot take up a new password; upgrade it first",
+                              domain_older_head());
     return domain;
 }
 
@@ -138,8 +140,8 @@ static bool change_password(struct call *call)
 
     while (is_being_changed())
         if (!event_loop_await(deadline))
-            return call_refuse(call, NULL,
-                               "the password is being changed already; see \"lernas domain list\"");
+            return call_refuse_as(call, REFUSAL_BUSY, NULL,
+                                  "the password is being changed already; see \"lernas domain list\"");
     changing = true;
     reports_set("password_changer", json_string(row_text(replica_head(replica_self()), "name")));
 
@@ -233,8 +235,8 @@ bool handle_domain_change_password(struct call *call)
     if (change_password(call))
         return call_say(call, "the computer's password is changed, on every head");
     if (*row_text(json_array_get(replica_table("domains"), 0), "next_secrets"))
-        refusal_fill(&call->refusal, NULL, "%s; the cluster keeps both passwords, and goes on trying",
-                     call->refusal.reason);
+        refusal_fill_as(REFUSAL_INCOMPLETE, &call->refusal, NULL,
+                        "%s; the cluster keeps both passwords, and goes on trying", call->refusal.reason);
     return false;
 }
 

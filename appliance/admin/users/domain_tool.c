@@ -21,7 +21,7 @@ json_t *domain_need(struct call *call)
     json_t *domain = json_array_get(call_table(call, "domains"), 0);
 
     if (!domain)
-        refusal_fill(&call->refusal, NULL, "the cluster is in no domain");
+        refusal_fill_as(REFUSAL_NOT_FOUND, &call->refusal, NULL, "the cluster is in no domain");
     return domain;
 }
 
@@ -45,7 +45,7 @@ bool domain_tool_run(struct call *call, const char *verb, json_t *domain, const 
     const char *password = call_text(call, "password");
 
     if (!mkdtemp(directory))
-        return call_refuse(call, NULL, "%s cannot be made: %m", directory);
+        return call_refuse_as(call, REFUSAL_FAILED, NULL, "%s cannot be made: %m", directory);
 
     char *path = text_format("%s/password", directory);
     int error = *password ? file_save(path, password, strlen(password), 0600) : 0;
@@ -59,7 +59,7 @@ bool domain_tool_run(struct call *call, const char *verb, json_t *domain, const 
         error = domain_read_files(domain, directory);
     directory_remove(directory);
     free(path);
-    return error ? call_refuse(call, NULL, "%s: %s", directory, strerror(-error)) : done;
+    return error ? call_refuse_as(call, REFUSAL_FAILED, NULL, "%s: %s", directory, strerror(-error)) : done;
 }
 
 const char *domain_older_head(void)

@@ -47,10 +47,10 @@ bool domain_trusts_check_join(struct call *call)
                                      with_ranges(call));
 
     return !range ||
-           call_refuse(call, "last-id",
-                       "the ids from %ld are those of trusted domain %s, whose files others would get; "
-                       "end the range below them",
-                       row_number(range, "id"), row_text(range, "name"));
+           call_refuse_as(call, REFUSAL_CONFLICT, "last-id",
+                          "the ids from %ld are those of trusted domain %s, whose files others would get; "
+                          "end the range below them",
+                          row_number(range, "id"), row_text(range, "name"));
 }
 
 static bool add_trust(struct call *call)
@@ -62,13 +62,15 @@ static bool add_trust(struct call *call)
     if (!domain)
         return false;
     if (rows_find(json_object_get(domain, "trusts"), "sid", call_text(call, "sid")))
-        return call_refuse(call, NULL, "another head has given it ids");
+        return call_refuse_as(call, REFUSAL_CONFLICT, NULL, "another head has given it ids");
     if (row_number(domain, "last_id") >= TRUST_ID_LOWEST)
-        return call_refuse(call, NULL,
-                           "%s has the ids that are for trusted domains; join it with a --last-id below %d",
-                           row_text(domain, "name"), TRUST_ID_LOWEST);
+        return call_refuse_as(
+            call, REFUSAL_CONFLICT, NULL,
+            "%s has the ids that are for trusted domains; join it with a --last-id below %d",
+            row_text(domain, "name"), TRUST_ID_LOWEST);
     if (!range)
-        return call_refuse(call, NULL, "all %d ranges of ids for trusted domains are taken", TRUST_MAX);
+        return call_refuse_as(call, REFUSAL_LIMIT, NULL, "all %d ranges of ids for trusted domains are taken",
+                              TRUST_MAX);
     row_copy_field(values, range, "first_id", NULL);
     return config_run(call->config, ADD_TRUST, values, &call->refusal);
 }

@@ -29,7 +29,8 @@ bool password_hash(const json_t *settings, const char *password, char hash[NT_HA
         iconv_close(converter);
     }
     if (left || text_count_characters(password) < (size_t)fewest)
-        return refuse(refusal, "password", "a password has %ld to %d characters", fewest, PASSWORD_MAX);
+        return refuse_as(REFUSAL_INVALID, refusal, "password", "a password has %ld to %d characters", fewest,
+                         PASSWORD_MAX);
     md4_init(&md4);
     md4_update(&md4, sizeof wide - room, wide);
     md4_digest(&md4, sizeof digest, digest);

@@ -67,7 +67,8 @@ static bool take_header(struct reader *reader, json_t *headings)
         const char *heading = json_string_value(item);
 
         if (is_wanted(reader, heading) && list_has(reader->header, heading))
-            return refuse(reader->refusal, NULL, "two columns are called \"%s\"", heading);
+            return refuse_as(REFUSAL_INVALID, reader->refusal, NULL, "two columns are called \"%s\"",
+                             heading);
         if (*heading && !is_wanted(reader, heading))
             json_array_append(reader->ignored, item);
         json_array_append(reader->header, item);
@@ -78,11 +79,11 @@ static bool take_header(struct reader *reader, json_t *headings)
 static bool take_row(struct reader *reader)
 {
     if (json_array_size(reader->cells) > json_array_size(reader->header))
-        return refuse(
-            reader->refusal, NULL,
+        return refuse_as(
+            REFUSAL_INVALID, reader->refusal, NULL,
             "this row has more cells than the header; a cell that holds the separator needs quotes");
     if (json_array_size(reader->rows) == ROWS_MAX)
-        return refuse(reader->refusal, NULL, "a file has at most %d rows", ROWS_MAX);
+        return refuse_as(REFUSAL_INVALID, reader->refusal, NULL, "a file has at most %d rows", ROWS_MAX);
 
     json_t *row = json_pack("{s:i}", "line", reader->line);
 
@@ -153,8 +154,8 @@ static void parse(struct reader *reader, const char *text, char separator)
     }
     if (!reader->failed && (!well_formed || csv_fini(&parser, on_cell, on_row, reader)))
         reader->failed =
-            !refuse(reader->refusal, NULL,
-                    "a quote is out of place; put a cell that holds one in quotes, and double it");
+            !refuse_as(REFUSAL_INVALID, reader->refusal, NULL,
+                       "a quote is out of place; put a cell that holds one in quotes, and double it");
     csv_free(&parser);
 }
 
@@ -180,15 +181,15 @@ static json_t *read_decoded(const char *text, const json_t *required, const json
             return sheet;
         json_decref(sheet);
         if (found) {
-            refusal_fill(refusal, NULL, "line %u: %s", reader.line, refusal->reason);
+            refusal_reword(refusal, NULL, "line %u: %s", reader.line, refusal->reason);
             return NULL;
         }
     }
 
     char *names = value_text(required);
 
-    refusal_fill(refusal, NULL, "line 1: the file needs a header that names its columns, among them: %s",
-                 names);
+    refusal_fill_as(REFUSAL_INVALID, refusal, NULL,
+                    "line 1: the file needs a header that names its columns, among them: %s", names);
     free(names);
     return NULL;
 }

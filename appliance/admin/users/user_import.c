@@ -23,7 +23,7 @@ struct import {
 
 static bool blame(struct call *call, const json_t *row)
 {
-    return call_refuse(call, "file", "line %ld: %s", row_number(row, "line"), call->refusal.reason);
+    return call_refuse_again(call, "file", "line %ld: %s", row_number(row, "line"), call->refusal.reason);
 }
 
 /* A sheet may spell a group in another case, or with a no-break space. Free it. */
@@ -54,8 +54,8 @@ static bool join_group(struct import *import, json_t *user, const char *name)
     if (group)
         json_array_append(json_object_get(user, "groups"), group);
     return group || is_primary ||
-           call_refuse(import->call, NULL, "there is no group \"%.80s\"; add --create-groups to make it",
-                       name);
+           call_refuse_as(import->call, REFUSAL_NOT_FOUND, NULL,
+                          "there is no group \"%.80s\"; add --create-groups to make it", name);
 }
 
 static bool read_groups(struct import *import, json_t *user, const char *cell)
@@ -89,7 +89,8 @@ static bool read_uid(struct import *import, json_t *user, const char *cell)
     free(copy);
     if (given)
         json_object_set_new(user, "uid", json_integer((json_int_t)uid));
-    return ok || call_refuse(import->call, NULL, "a uid is digits alone, such as 1500, or empty");
+    return ok || call_refuse_as(import->call, REFUSAL_INVALID, NULL,
+                                "a uid is digits alone, such as 1500, or empty");
 }
 
 static bool read_password(struct import *import, json_t *user, const char *password)
@@ -98,7 +99,8 @@ static bool read_password(struct import *import, json_t *user, const char *passw
     char hash[NT_HASH_SIZE];
 
     if (text_has_control(password))
-        return call_refuse(call, NULL, "the password holds a line break or another control character");
+        return call_refuse_as(call, REFUSAL_INVALID, NULL,
+                              "the password holds a line break or another control character");
     if (!password_hash(call->settings, password, hash, &call->refusal))
         return false;
     json_object_set_new(user, "nt_hash", json_string(hash));
@@ -116,11 +118,13 @@ static bool read_user(struct import *import, const json_t *row)
 
     free(copy);
     if (!*name)
-        return call_refuse(call, NULL, "the name is missing");
+        return call_refuse_as(call, REFUSAL_INVALID, NULL, "the name is missing");
     if (twin)
-        return call_refuse(call, NULL, "user \"%.80s\" is on line %ld too", name, row_number(twin, "line"));
+        return call_refuse_as(call, REFUSAL_INVALID, NULL, "user \"%.80s\" is on line %ld too", name,
+                              row_number(twin, "line"));
     if (json_object_get(import->old_users, name))
-        return call_refuse(call, NULL, "user \"%s\" exists already; leave the row out", name);
+        return call_refuse_as(call, REFUSAL_EXISTS, NULL, "user \"%s\" exists already; leave the row out",
+                              name);
     json_object_set(import->added[ID_USER], name, user);
     return read_password(import, user, row_text(row, "password")) &&
            read_groups(import, user, row_text(row, "groups")) && read_uid(import, user, row_text(row, "uid"));
@@ -219,9 +223,9 @@ static bool add_users(struct call *call)
                             {config_keep(config, json_object()), config_keep(config, json_object())}};
 
     if (!sheet)
-        return call_refuse(call, "file", "%s", call->refusal.reason);
+        return call_refuse_again(call, "file", "%s", call->refusal.reason);
     if (!json_array_size(json_object_get(sheet, "rows")))
-        return call_refuse(call, "file", "the file lists no user below its header");
+        return call_refuse_as(call, REFUSAL_INVALID, "file", "the file lists no user below its header");
     rows_for_each (row, json_object_get(sheet, "rows"))
         if (!read_user(&import, row))
             return blame(call, row);

@@ -47,12 +47,12 @@ const char *users_find_clash(struct call *call, enum id_kind kind)
         if (row_number(json_object_get(known, name), words->id) == id)
             continue;
         if (row_number(clash, "same_name"))
-            refusal_fill(&call->refusal, "name",
-                         "the head's operating system has a %s \"%s\"; pick another name", words->owner,
-                         name);
+            refusal_fill_as(REFUSAL_CONFLICT, &call->refusal, "name",
+                            "the head's operating system has a %s \"%s\"; pick another name", words->owner,
+                            name);
         else
-            refusal_fill(&call->refusal, words->id, "the head's operating system uses %s %ld; pick another",
-                         words->id, id);
+            refusal_fill_as(REFUSAL_CONFLICT, &call->refusal, words->id,
+                            "the head's operating system uses %s %ld; pick another", words->id, id);
         return name;
     }
     return NULL;

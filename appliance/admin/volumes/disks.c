@@ -147,12 +147,13 @@ json_t *disks_find(const json_t *disks, const char *word)
 bool disks_check_new(struct call *call, const char *path, const char *field)
 {
     if (*path != '/' || strpbrk(path, ",*?[\\\n"))
-        return call_refuse(call, field,
-                           "\"%.255s\": a disk is named by an absolute path, without , * ? [ or \\", path);
+        return call_refuse_as(call, REFUSAL_INVALID, field,
+                              "\"%.255s\": a disk is named by an absolute path, without , * ? [ or \\", path);
     if (access(path, F_OK))
-        return call_refuse(call, field, "this head has no disk %.255s", path);
+        return call_refuse_as(call, REFUSAL_NOT_FOUND, field, "this head has no disk %.255s", path);
     if (volume_with(call, path))
-        return call_refuse(call, field, "%s is part of volume \"%s\"", path, volume_with(call, path));
+        return call_refuse_as(call, REFUSAL_CONFLICT, field, "%s is part of volume \"%s\"", path,
+                              volume_with(call, path));
     return true;
 }
 
@@ -314,16 +315,16 @@ bool disks_preview_overwrite(struct call *call, const char *path, const char *fi
     probe_disk(disk);
     manager_lock();
     if (*row_text(disk, "problem"))
-        return call_refuse(call, field, "disk %s cannot be read", path);
+        return call_refuse_as(call, REFUSAL_FAILED, field, "disk %s cannot be read", path);
     if (*row_text(disk, "cluster") && !row_flag(call->arguments, "force"))
-        return call_refuse(
-            call, field,
+        return call_refuse_as(
+            call, REFUSAL_CONFLICT, field,
             "disk %s holds volume \"%s\" of cluster \"%s\", with its files; bring that cluster back "
             "with \"lernas cluster recover\". Only if they are no longer wanted, overwrite them with --force",
             path, row_text(disk, "volume"), row_text(disk, "cluster"));
     if (*row_text(disk, "holds") && !row_flag(call->arguments, "force"))
-        return call_refuse(call, field, "disk %s holds %s; use --force to overwrite it", path,
-                           row_text(disk, "holds"));
+        return call_refuse_as(call, REFUSAL_CONFLICT, field, "disk %s holds %s; use --force to overwrite it",
+                              path, row_text(disk, "holds"));
     if (*row_text(disk, "volume"))
         return preview_add(call, EFFECT_DESTROYS, 1, "volume \"%s\" on disk %s, with its files",
                            row_text(disk, "volume"), path);

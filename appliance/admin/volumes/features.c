@@ -81,8 +81,8 @@ static bool check_releases(struct call *call)
     bool ready = !*older;
 
     if (!ready)
-        refusal_fill(&call->refusal, NULL, "format 2 needs a newer release on every head; upgrade %s first",
-                     older);
+        refusal_fill_as(REFUSAL_UNSUPPORTED, &call->refusal, NULL,
+                        "format 2 needs a newer release on every head; upgrade %s first", older);
     free(older);
     return ready;
 }
@@ -97,9 +97,9 @@ static const json_t *find_feature(struct call *call, const char *filesystem)
     const json_t *feature = rows_find(features, "name", call_text(call, "name"));
 
     if (features && !feature)
-        refusal_fill(&call->refusal, "name",
-                     "there is no feature \"%.80s\"; \"lernas feature list\" has them",
-                     call_text(call, "name"));
+        refusal_fill_as(REFUSAL_NOT_FOUND, &call->refusal, "name",
+                        "there is no feature \"%.80s\"; \"lernas feature list\" has them",
+                        call_text(call, "name"));
     return feature;
 }
 

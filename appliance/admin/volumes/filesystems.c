@@ -55,15 +55,17 @@ static bool check_unseen(struct call *call)
     char *report = NULL;
 
     if (row_flag(call->arguments, "repair"))
-        return call_refuse(call, NULL,
-                           "the metadata server of \"%s\" runs an older release; repair from its head", name);
+        return call_refuse_as(call, REFUSAL_UNSUPPORTED, NULL,
+                              "the metadata server of \"%s\" runs an older release; repair from its head",
+                              name);
     manager_unlock();
 
     int faults = lernas_check(call->session, name, &report);
 
     manager_lock();
     if (faults < 0)
-        return call_refuse(call, NULL, "filesystem \"%s\" could not be checked: %s", name, strerror(-faults));
+        return call_refuse_as(call, REFUSAL_FAILED, NULL, "filesystem \"%s\" could not be checked: %s", name,
+                              strerror(-faults));
     call_answer(call, json_pack("{s:s, s:i, s:b}", "message", text_repair_utf8(text_trim(report)), "faults",
                                 faults, "failed", faults > 0));
     free(report);
@@ -125,7 +127,8 @@ bool handle_fs_relocate(struct call *call)
 
     manager_lock();
     if (error)
-        return call_refuse(call, "head", "%s", *reason ? reason : strerror(-error));
+        return call_refuse_as(call, refusal_code_of_error(error), "head", "%s",
+                              *reason ? reason : strerror(-error));
     return call_say(call, "%s is the metadata server of \"%s\"", row_text(head, "name"), name);
 }
 
@@ -161,6 +164,6 @@ const char *filesystems_choose(struct call *call)
         call_has(call, "filesystem") ? call_find(call, "filesystems", "filesystem", "filesystem") : first;
 
     if (!first)
-        refusal_fill(&call->refusal, NULL, "there is no filesystem yet");
+        refusal_fill_as(REFUSAL_NOT_FOUND, &call->refusal, NULL, "there is no filesystem yet");
     return row ? row_text(row, "name") : NULL;
 }

@@ -59,10 +59,11 @@ static const json_t *find_job(struct call *call)
     const json_t *found = rows_find_number(rows, "id", id);
 
     if (rows && !found)
-        refusal_fill(&call->refusal, "id", "there is no job %ld", id);
+        refusal_fill_as(REFUSAL_NOT_FOUND, &call->refusal, "id", "there is no job %ld", id);
     rows_for_each (job, rows) {
         if (job != found && row_number(job, "id") == id) {
-            refusal_fill(&call->refusal, "filesystem", "several filesystems have a job %ld; name one", id);
+            refusal_fill_as(REFUSAL_INVALID, &call->refusal, "filesystem",
+                            "several filesystems have a job %ld; name one", id);
             return NULL;
         }
     }
@@ -105,14 +106,16 @@ static json_t *look_at(struct call *call, const char *filesystem, int64_t id)
 {
     json_t *answer = NULL;
 
-    if (request_send(&call->session, filesystem, list_request(), &answer, &call->refusal))
+    if (request_send(&call->session, filesystem, list_request(), &answer, &call->refusal)) {
+        call->refusal.code = REFUSAL_IN_DOUBT; /* the job goes on unwatched */
         return NULL;
+    }
 
     const json_t *job = rows_find_number(json_object_get(answer, "jobs"), "id", id);
     json_t *row = job ? job_describe(job, filesystem) : NULL;
 
     if (!job)
-        refusal_fill(&call->refusal, NULL, "job %ld is no longer listed", id);
+        refusal_fill_as(REFUSAL_NOT_FOUND, &call->refusal, NULL, "job %ld is no longer listed", id);
     json_decref(answer);
     return row;
 }

@@ -18,7 +18,8 @@ static const json_t *find_volume(struct call *call)
     const json_t *filesystem = rows_find(call_table(call, "filesystems"), "volume", call_text(call, "name"));
 
     if (!filesystem)
-        refusal_fill(&call->refusal, "name", "there is no volume \"%.255s\"", call_text(call, "name"));
+        refusal_fill_as(REFUSAL_NOT_FOUND, &call->refusal, "name", "there is no volume \"%.255s\"",
+                        call_text(call, "name"));
     return filesystem;
 }
 
@@ -47,8 +48,9 @@ static bool name_disk(struct call *call, json_t *request, const char *field)
     const json_t *disk = disks_find(disks, call_text(call, "disk"));
 
     if (!disk)
-        return call_refuse(
-            call, "disk", "volume \"%s\" has no disk %.255s here; give its number, from \"lernas disk list\"",
+        return call_refuse_as(
+            call, REFUSAL_NOT_FOUND, "disk",
+            "volume \"%s\" has no disk %.255s here; give its number, from \"lernas disk list\"",
             call_text(call, "name"), call_text(call, "disk"));
     return json_object_set(request, field, json_object_get(disk, "number")) == 0;
 }

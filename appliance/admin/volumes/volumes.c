@@ -16,14 +16,15 @@ static bool check_plan(struct call *call)
         json_pack("{s:s, s:s}", "volume", call_text(call, "name"), "name", call_text(call, "filesystem"));
 
     if (!rules_check_row(call->settings, "filesystems", config_keep(call->config, row), &call->refusal))
-        return call_refuse(call, strcmp(call->refusal.field, "volume") == 0 ? "name" : "filesystem", "%s",
-                           call->refusal.reason);
+        return call_refuse_again(call, strcmp(call->refusal.field, "volume") == 0 ? "name" : "filesystem",
+                                 "%s", call->refusal.reason);
     rows_for_each (disk, json_object_get(call->arguments, "disks"))
         if (!disks_check_new(call, json_string_value(disk), "disks"))
             return false;
     if (call_has(call, "domains") && json_array_size(json_object_get(call->arguments, "domains")) !=
                                          json_array_size(json_object_get(call->arguments, "disks")))
-        return call_refuse(call, "domains", "give one domain for each disk, in their order");
+        return call_refuse_as(call, REFUSAL_INVALID, "domains",
+                              "give one domain for each disk, in their order");
     return true;
 }
 
@@ -34,12 +35,13 @@ static bool choose_copies(struct call *call)
                                            : disks == 1 && !call_has(call, "copies");
 
     if (stripe && call_has(call, "copies"))
-        return call_refuse(call, "copies", "only a mirror keeps more than one copy; leave out --copies");
+        return call_refuse_as(call, REFUSAL_INVALID, "copies",
+                              "only a mirror keeps more than one copy; leave out --copies");
     if (!call_has(call, "copies"))
         json_object_set_new(call->arguments, "copies", json_integer(stripe ? 1 : 2));
     if (disks < (size_t)row_number(call->arguments, "copies"))
-        return call_refuse(call, "disks", "this layout needs at least %ld disks",
-                           row_number(call->arguments, "copies"));
+        return call_refuse_as(call, REFUSAL_INVALID, "disks", "this layout needs at least %ld disks",
+                              row_number(call->arguments, "copies"));
     return true;
 }
 
@@ -70,7 +72,8 @@ static bool format_disks(struct call *call)
     free(domains);
     free(paths);
     json_object_set_new(call->arguments, "id", json_sprintf("%016lx", id));
-    return !error || call_refuse(call, "disks", "%s", *reason ? reason : strerror(-error));
+    return !error || call_refuse_as(call, refusal_code_of_error(error), "disks", "%s",
+                                    *reason ? reason : strerror(-error));
 }
 
 static bool add_filesystem(struct call *call)

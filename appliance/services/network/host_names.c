@@ -65,16 +65,16 @@ bool host_names_update(struct config *config, const json_t *before, const json_t
     json_t *unused;
 
     if (json_object_size(names) > HOST_NAMES_MAX)
-        return refuse(refusal, NULL, "a cluster knows at most %d hosts by name; use networks",
-                      HOST_NAMES_MAX);
+        return refuse_as(REFUSAL_LIMIT, refusal, NULL,
+                         "a cluster knows at most %d hosts by name; use networks", HOST_NAMES_MAX);
     json_object_foreach (names, name, unused) {
         json_t *row = json_object_get(old_names, name) ? NULL : look_up(name);
 
         json_array_append_new(rows, row);
         if (*row_text(row, "problem"))
-            return refuse(refusal, NULL,
-                          "this head cannot resolve host \"%s\" (%s); check the name, or give its address",
-                          name, row_text(row, "problem"));
+            return refuse_as(REFUSAL_NOT_FOUND, refusal, NULL,
+                             "this head cannot resolve host \"%s\" (%s); check the name, or give its address",
+                             name, row_text(row, "problem"));
     }
     return config_run(config, "DELETE FROM host_names WHERE name NOT IN (SELECT key FROM json_each(:names))",
                       values, refusal) &&

@@ -122,7 +122,7 @@ bool certificate_check(const char *pem, struct refusal *refusal)
     BIO_free(text);
     sk_X509_pop_free(chain, X509_free);
     SSL_CTX_free(server);
-    return !fault || refuse(refusal, "file", "the file cannot be used: %s", fault);
+    return !fault || refuse_as(REFUSAL_INVALID, refusal, "file", "the file cannot be used: %s", fault);
 }
 
 bool certificate_check_authority(const char *pem, struct refusal *refusal)
@@ -131,8 +131,8 @@ bool certificate_check_authority(const char *pem, struct refusal *refusal)
     bool usable = sk_X509_num(chain) > 0 && is_whole(pem, chain) && !strstr(pem, "PRIVATE KEY");
 
     sk_X509_pop_free(chain, X509_free);
-    return usable ||
-           refuse(refusal, "ca", "the file must hold whole certificates in PEM form, and no private key");
+    return usable || refuse_as(REFUSAL_INVALID, refusal, "ca",
+                               "the file must hold whole certificates in PEM form, and no private key");
 }
 
 static json_t *common_name(const X509_NAME *name)
