@@ -1,7 +1,11 @@
 PACKAGES += libsqlite3-dev nettle-dev libssl-dev libcurl4-openssl-dev libnftables-dev corosync keepalived nfs-ganesha rpcbind nfs-common nftables iproute2 \
 	util-linux mount samba samba-common-bin ctdb
 PACKAGES += winbind libnss-winbind tdb-tools wsdd tzdata
-PACKAGES += libcsv-dev
+PACKAGES += libcsv-dev liboath-dev librrd-dev
+
+# For the QR code of a second factor.
+PACKAGES += libqrencode-dev
+$(BUILD)/web/admin.cgi: private ADMIN_CLIENT_LIBS += -lqrencode
 
 appliance_objects = $(filter-out %/main.o %_main.o,$(call objects,$(addprefix appliance/,$(1))))
 
@@ -29,7 +33,7 @@ $(BUILD)/objects/appliance/lab/adapter.o: private CPPFLAGS += -isystem /usr/incl
 # The rules of the folders below may add to MANAGER_OBJECTS and MANAGER_LIBS.
 MANAGER_OBJECTS := $(call appliance_objects,config protocol services services/* admin admin/*) \
 	$(call objects,appliance/manager)
-MANAGER_LIBS := -lsqlite3 -ljansson -lnettle -lssl -lcrypto -lcurl -lnftables -lcsv -lpthread
+MANAGER_LIBS := -lsqlite3 -ljansson -lnettle -lssl -lcrypto -lcurl -lnftables -lcsv -loath -lrrd -lm -lpthread
 include $(wildcard appliance/*/rules.mk)
 
 $(BUILD)/bin/lernas-manager: $(MANAGER_OBJECTS) $(CORE) $(LIBLERNAS)

@@ -1,7 +1,36 @@
 #include "login.h"
 
+#include <stdlib.h>
+#include <string.h>
+
 #include "appliance/protocol/client.h"
+#include "base/text.h"
 #include "naming.h"
+#include "quoting.h"
+
+/* Quoted, it must still fit in the 8 KiB that lighttpd allows a request's header. */
+enum { TARGET_MAX = 2000 };
+
+/* A browser reads "//host" and "/\host" as other sites, and drops tabs and line ends before it looks. */
+static bool is_own_page(const char *target)
+{
+    for (const char *letter = target; *letter; letter++)
+        if (*letter <= ' ' || *letter > '~')
+            return false;
+    return target[0] == '/' && target[1] != '/' && target[1] != '\\' && strlen(target) <= TARGET_MAX &&
+           !begins(target, "/login") && !begins(target, "/logout");
+}
+
+void login_require(void)
+{
+    const char *asked = getenv("REQUEST_URI");
+    json_t *path = json_string("/login");
+
+    if (asked && strcmp(asked, "/") != 0 && is_own_page(asked))
+        quote_into_query(&path, "next", asked);
+    context_redirect(json_string_value(path), NULL);
+    json_decref(path);
+}
 
 static bool ask_for_session(const char *operation, json_t *arguments, struct refusal *refusal)
 {
@@ -28,7 +57,11 @@ static bool submit(const struct context *context, bool setup, struct refusal *re
     const json_t *fields = context->request.fields;
 
     if (!setup)
-        return login_as(context, row_text(fields, "name"), row_text(fields, "password"), refusal);
+        return ask_for_session("session start",
+                               json_pack("{s:s, s:s, s:s, s:s}", "name", row_text(fields, "name"), "password",
+                                         row_text(fields, "password"), "code", row_text(fields, "code"),
+                                         "client", context->request.client),
+                               refusal);
     return ask_for_session(
         "setup start",
         json_pack("{s:s, s:s}", "code", row_text(fields, "code"), "client", context->request.client),
@@ -40,19 +73,22 @@ void login_serve(const struct context *context)
     struct refusal refusal = {0};
     json_t *state = context_ask(context, "setup show", NULL);
     bool setup = row_flag(state, "open");
+    const char *asked = row_text(context->request.fields, "next");
+    const char *next = is_own_page(asked) ? asked : "/";
 
     json_decref(state);
     bool logged_in = context->request.is_post ? submit(context, setup, &refusal) : context->session != NULL;
 
     if (logged_in) {
-        context_redirect("/", NULL);
+        context_redirect(next, NULL);
         return;
     }
 
     enum http_status status = context->request.is_post ? refusal_status(&refusal) : HTTP_OK;
 
     context_show(context, status, setup ? "welcome" : "login",
-                 json_pack("{s:s, s:s, s:o}", "title", setup ? "Welcome" : "Log in", "name",
+                 json_pack("{s:s, s:s, s:b, s:s, s:o}", "title", setup ? "Welcome" : "Log in", "next", next, "about_code",
+ strcmp(refusal.field, "code") == 0, "name",
                            row_text(context->request.fields, "name"), "error",
                            naming_sentence(refusal.reason)));
 }

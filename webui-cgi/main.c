@@ -9,6 +9,7 @@
 #include "dashboard.h"
 #include "form.h"
 #include "login.h"
+#include "login_factor.h"
 #include "naming.h"
 #include "section_page.h"
 #include "wizard.h"
@@ -31,6 +32,8 @@ static bool serve_account(const struct context *context, const char *path)
         return wizard_serve(context, under(path, "/setup"));
     if (strcmp(path, "/logout") == 0 && context->request.is_post)
         login_end(context);
+    else if (strcmp(path, "/second-factor") == 0 && !row_flag(context->session, "setup"))
+        login_factor_serve(context);
     else if (strcmp(path, "/") == 0 && row_flag(context->session, "setup"))
         wizard_resume(context);
     else if (strcmp(path, "/") == 0)
@@ -55,7 +58,7 @@ static void serve_browser(struct context *context)
     if (!context_identify(context, &refusal) && !refusal.forbidden)
         context_show_problem(context, HTTP_UNAVAILABLE, "This head does not answer", refusal.reason);
     else if (!context->session && !at_login)
-        context_redirect("/login", NULL);
+        login_require();
     else if (context->request.is_post && !context_form_is_ours(context))
         context_show_problem(context, HTTP_FORBIDDEN, "Nothing was changed",
                              "The form has expired, or came from another site. Open it again.");

@@ -4,3 +4,4 @@
 #include "appliance/config/checks.h"
 
 bool check_alert(const struct check *check);
+bool check_syslog(const struct check *check);

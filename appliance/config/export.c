@@ -26,6 +26,7 @@ const struct section_kind section_kinds[SECTION_KINDS] = {
      "", "TRUE"},
     {"policy", "tier_policies", "share", "idle,min_size,above,every", "", "TRUE"},
     {"alert", "alerts", "name", "level,webhook,mail,server,sender,user,password,ca", "", "TRUE"},
+    {"syslog", "syslogs", "name", "level,syslog", "", "TRUE"},
     {"export", "export_rules", "name",
      "deny,read_only,root_squash,all_squash,anonymous_uid,anonymous_gid,security", "", "TRUE"},
     {"block", "blocked_clients", "address", "comment", "", "TRUE"},

@@ -32,6 +32,7 @@ static const struct rule {
     {"accounts", check_account, 0, NULL},
     {"tokens", check_token, 0, NULL},
     {"alerts", check_alert, ALERT_MAX, "alerts"},
+    {"syslogs", check_syslog, ALERT_MAX, "syslog servers"},
     {"schedules", check_schedule, SHARE_MAX, "schedules"},
     {"tier_policies", check_tier_policy, SHARE_MAX, "tiering policies"},
     {"domains", check_domain, 1, "domain"},

@@ -313,6 +313,37 @@ static const char ADMISSION[] =
     "  DELETE FROM export_rules WHERE share = OLD.name;"
     "END;";
 
+/* The hash of an account with a second factor begins with FACTOR_MARK. A head of an earlier release asks for
+ * no code, but no password matches such a hash there. Triggers keep the mark, since they also run when that
+ * head sets a password. */
+static const char SECOND_FACTORS[] =
+    "CREATE TABLE second_factors ("
+    "  account TEXT NOT NULL UNIQUE,"
+    "  secret TEXT NOT NULL," /* in base32 */
+    "  confirmed BOOLEAN NOT NULL DEFAULT FALSE,"
+    "  used_step INTEGER NOT NULL DEFAULT 0,"   /* the time step of the latest code that was accepted */
+    "  recovery LIST NOT NULL DEFAULT '[]');" /* the hashes of the recovery codes that are left */
+    "CREATE TRIGGER mark_hash AFTER UPDATE OF confirmed ON second_factors"
+    "  WHEN NEW.confirmed AND NOT OLD.confirmed BEGIN"
+    "  UPDATE accounts SET hash = '" FACTOR_MARK "' || hash WHERE name = NEW.account;"
+    "END;"
+    "CREATE TRIGGER mark_new_hash AFTER UPDATE OF hash ON accounts WHEN NEW.hash NOT GLOB '" FACTOR_MARK "*'"
+    "  AND EXISTS (SELECT 1 FROM second_factors WHERE account = NEW.name AND confirmed) BEGIN"
+    "  UPDATE accounts SET hash = '" FACTOR_MARK "' || hash WHERE name = NEW.name;"
+    "END;"
+    "CREATE TRIGGER unmark_hash AFTER DELETE ON second_factors WHEN OLD.confirmed BEGIN"
+    "  UPDATE accounts SET hash = substr(hash, instr(hash, '$')) WHERE name = OLD.account;"
+    "END;"
+    "CREATE TRIGGER forget_factor AFTER DELETE ON accounts BEGIN"
+    "  DELETE FROM second_factors WHERE account = OLD.name;"
+    "END;";
+
+/* Not rows of "alerts", which an earlier release would take for mail without recipients. */
+static const char SYSLOGS[] = "CREATE TABLE syslogs ("
+                              "  name TEXT NOT NULL UNIQUE,"
+                              "  level TEXT NOT NULL DEFAULT 'good',"
+                              "  syslog TEXT NOT NULL DEFAULT '');";
+
 const char *const schema_steps[] = {FIRST_RELEASE, ALERTS_AND_ROLLOUT, DIRECTORY,   TIME_MACHINE, POLICIES,
                                     ROUTER_IDS,    PATIENCE,           RETIRED_IDS, VACANCIES,    STALLS,
-                                    PERMISSIONS,   CALENDAR,           TRUSTS,      ADMISSION,    NULL};
+                                    PERMISSIONS,   CALENDAR,           TRUSTS,      ADMISSION,    SECOND_FACTORS, SYSLOGS, NULL};

@@ -5,5 +5,8 @@
  */
 #pragma once
 
+/* Stands before the password's hash of an account that has a second factor. */
+#define FACTOR_MARK "totp:"
+
 /* Ends with NULL. A database's user_version counts the steps that it has taken. */
 extern const char *const schema_steps[];

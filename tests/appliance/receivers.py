@@ -1,4 +1,4 @@
-"""A mail server and a web server in the lab's client namespace, which keep what they are sent."""
+"""Mail, web and syslog servers in the lab's client namespace, which keep what they are sent."""
 import email
 import email.policy
 import http.server
@@ -9,6 +9,13 @@ import threading
 CLIENT_ADDRESS = "198.18.0.2"
 
 
+def start(server, request):
+    server.received, server.refusals = [], 0
+    server.address = "{}:{}".format(*server.server_address)
+    threading.Thread(target=server.serve_forever, args=(0.05,), daemon=True).start()
+    request.addfinalizer(lambda: (server.shutdown(), server.server_close()))
+
+
 class Receiver(socketserver.ThreadingTCPServer):
     daemon_threads = True
 
@@ -17,10 +24,7 @@ class Receiver(socketserver.ThreadingTCPServer):
             super().__init__((CLIENT_ADDRESS, 0), handler)
         if tls:
             self.socket = tls.wrap_socket(self.socket, server_side=True)
-        self.received, self.refusals = [], 0
-        self.address = "{}:{}".format(*self.server_address)
-        threading.Thread(target=self.serve_forever, args=(0.05,), daemon=True).start()
-        request.addfinalizer(lambda: (self.shutdown(), self.server_close()))
+        start(self, request)
 
 
 class Webhook(http.server.BaseHTTPRequestHandler):
@@ -59,3 +63,21 @@ class Mail(socketserver.StreamRequestHandler):
             elif verb in (b"MAIL", b"RCPT"):
                 envelope.append(line.decode().strip())
             self.wfile.write(b"250-hello\r\n250 AUTH PLAIN\r\n" if verb == b"EHLO" else b"250 ok\r\n")
+
+
+class SyslogStream(socketserver.StreamRequestHandler):
+    """RFC 6587's octet counting."""
+
+    def handle(self):
+        length, message = self.rfile.read().split(b" ", 1)
+        self.server.received.append(message if int(length) == len(message) else b"wrongly framed")
+
+
+class SyslogDatagrams(socketserver.UDPServer):
+    def __init__(self, request, lab):
+        with lab.client_network():
+            super().__init__((CLIENT_ADDRESS, 0), None)
+        start(self, request)
+
+    def finish_request(self, request, client_address):
+        self.received.append(request[0])

@@ -1,11 +1,12 @@
-"""Events reach their receivers by mail and by webhook."""
+"""Events reach their receivers by mail, by webhook and by syslog."""
+import re
 import ssl
 import time
 
 import pytest
 
 from appliance.asking import ask, refusal
-from appliance.receivers import CLIENT_ADDRESS, Mail, Receiver, Webhook
+from appliance.receivers import CLIENT_ADDRESS, Mail, Receiver, SyslogDatagrams, SyslogStream, Webhook
 from harness import wait_until
 
 
@@ -19,7 +20,21 @@ def mailbox(request, admin):
     return Receiver(request, admin, Mail)
 
 
-def test_a_lost_head_and_its_return_are_each_told_once_though_a_server_fails_at_first(admin, hook, mailbox):
+@pytest.fixture
+def syslogs(request, admin):
+    return {"udp": SyslogDatagrams(request, admin), "tcp": Receiver(request, admin, SyslogStream)}
+
+
+def logged(server):
+    """The priority and the text of each message, which must be as RFC 5424 has it."""
+    form = r"<(\d+)>1 \d{4}-\d\d-\d\dT\d\d:\d\d:\d\dZ head\d lernas - event - \ufefflab: (.*)"
+    return [re.fullmatch(form, message.decode()).groups() for message in server.received]
+
+
+def test_a_lost_head_and_its_return_are_each_told_once_though_a_server_fails_at_first(admin, hook, mailbox,
+                                                                                      syslogs):
+    for scheme, server in syslogs.items():
+        admin.lernas("alert", "create", scheme, "--syslog", f"{scheme}://{server.address}", "--level", "bad")
     admin.lernas("alert", "create", "chat", "--webhook", f"http://{hook.address}/T0/secret")
     admin.lernas("alert", "create", "ops", "--mail", "ann@example.org,bob@example.org", "--server",
                  mailbox.address, "--level", "bad")
@@ -32,6 +47,7 @@ def test_a_lost_head_and_its_return_are_each_told_once_though_a_server_fails_at_
 
     told = ["head1 is down", "head1 is in the cluster"]
     assert [each["event"] for each in hook.received] == told
+    assert logged(syslogs["udp"]) == logged(syslogs["tcp"]) == list(zip(["27", "29"], told))
     assert {"cluster": "lab", "level": "bad", "text": "lab: head1 is down", "path": "/T0/secret",
             "type": "application/json"}.items() <= hook.received[0].items()
     assert [message["Subject"] for _, message in mailbox.received] == [f"[lab] {each}" for each in told]
@@ -50,6 +66,25 @@ def test_a_test_tells_why_an_alert_does_not_arrive_and_never_shows_the_webhook(a
     assert len(hook.received) == 1 and ask(admin, "alert", "list")[0]["problem"] == ""
     for words in (["alert", "list"], ["audit", "list"], ["config", "history"]):
         assert "/secret" not in admin.lernas(*words).stdout
+
+
+@pytest.mark.parametrize("scheme", ["udp", "tcp"])
+def test_a_syslog_server_is_exported_gets_every_level_and_is_missed_when_it_stops(admin, syslogs, scheme):
+    server = syslogs[scheme]
+    admin.lernas("alert", "create", "log", "--syslog", f"{scheme}://{server.address}")
+    assert "exists already" in refusal(admin, "alert", "create", "log", "--webhook", "http://127.0.0.1/")
+    export = admin.lernas("config", "export").stdout
+    admin.lernas("alert", "delete", "log")
+    assert ask(admin, "alert", "list") == []
+    admin.lernas("config", "import", "-", input=export)
+    assert ask(admin, "alert", "list") == [
+        {"name": "log", "to": f"syslog at {scheme}://{server.address}", "least": "good", "problem": ""}]
+    admin.lernas("alert", "test", "log")
+    wait_until(lambda: ("29", "this is a test of the alerts") in logged(server), "the test arrives")
+    server.shutdown()
+    server.server_close()
+    assert "refused" in refusal(admin, "alert", "test", "log")
+    assert "refused" in ask(admin, "alert", "list")[0]["problem"]
 
 
 def test_a_recipient_that_is_refused_is_named_on_every_head(admin, mailbox):
@@ -99,6 +134,9 @@ def test_a_password_is_not_sent_to_a_mail_server_without_tls(admin, mailbox):
 
 @pytest.mark.parametrize("options, cause", [
     ([], "either"),
+    (["--syslog", "127.0.0.1"], "udp://HOST or tcp://HOST"),
+    (["--syslog", "udp://127.0.0.1:65536"], "udp://HOST or tcp://HOST"),
+    (["--syslog", "udp://127.0.0.1", "--mail", "ann@example.org"], "does not go with"),
     (["--webhook", "ftp://127.0.0.1/"], "http or https"),
     (["--mail", "ann@example.org"], "a mail server"),
     (["--mail", "ann@example.org\nBcc: bob@example.org", "--server", "127.0.0.1"], "addresses such as"),

@@ -2,7 +2,7 @@
 import http.client
 import json
 import ssl
-from urllib.parse import urlsplit
+from urllib.parse import urlencode, urlsplit
 
 from harness import wait_until
 from harness.visitor import Visitor
@@ -16,6 +16,21 @@ def test_the_admin_url_leads_to_the_login_page(lab):
     url = urlsplit(lab.info["admin_url"])
     page = Visitor(lab.netns, url.hostname).get(url.path)
     assert page.status == 200 and "password" in page.fields
+
+
+def test_a_login_returns_to_the_page_that_was_asked_for_though_the_first_try_fails(lab, stranger):
+    asked = "/do/share/create?name=a%26b+%C3%A9&comment=%2F%2F"
+    page = stranger.submit(stranger.get(asked), {"name": lab.info["admin_user"], "password": "mistyped"})
+    answer = stranger.post("/login", {**page.fields, "password": lab.info["admin_password"]})
+    assert answer.headers["Location"] == asked
+    assert stranger.follow(answer).fields["name"] == "a&b \u00e9"
+
+
+def test_a_login_never_leads_to_another_site(administrator):
+    for target in ("//nas.example", "/\\nas.example", "/\t/nas.example", "https://nas.example/", "nas.example",
+                   " //nas.example", "/login?next=/login"):
+        answer = administrator.request("GET", "/login?" + urlencode({"next": target}))
+        assert answer.headers["Location"] == "/"
 
 
 def test_plain_http_only_points_to_https(lab):

@@ -167,7 +167,8 @@ bool access_authorize(struct call *call)
     if (call->operation->audience == AUDIENCE_ANYONE)
         return true;
     if (!identity)
-        refusal_fill(&call->refusal, NULL, "this needs a login, a valid token, or root");
+        refusal_fill_as(REFUSAL_UNAUTHENTICATED, &call->refusal, NULL,
+                        "this needs a login, a valid token, or root");
     else if (row_flag(identity, "read_only") && !operation_open_to_readers(call->operation))
         refusal_fill(&call->refusal, NULL, "%s may only look", row_text(identity, "account"));
     else

@@ -4,6 +4,7 @@
 
 #include "appliance/admin/access/access.h"
 #include "appliance/admin/access/handlers.h"
+#include "appliance/admin/access/second_factors.h"
 #include "appliance/admin/call/preview.h"
 #include "appliance/services/supervision/event_loop.h"
 #include "appliance/services/web/web.h"
@@ -16,7 +17,7 @@ static bool hash_password(struct call *call)
     char hash[crypto_pwhash_STRBYTES];
 
     if (strlen(password) < PASSWORD_MIN)
-        return call_refuse(call, "password", "a password has at least %d characters", PASSWORD_MIN);
+        return call_refuse_as(call, REFUSAL_INVALID, "password", "a password has at least %d characters", PASSWORD_MIN);
     manager_unlock();
 
     int failed = crypto_pwhash_str(hash, password, strlen(password), crypto_pwhash_OPSLIMIT_INTERACTIVE,
@@ -40,7 +41,7 @@ static bool keeps_an_administrator(struct call *call, const char *field)
 static bool add_account(struct call *call)
 {
     if (rows_find(call_table(call, "accounts"), "name", call_text(call, "name")))
-        return call_refuse(call, "name", "there is an account \"%s\" already", call_text(call, "name"));
+        return call_refuse_as(call, REFUSAL_EXISTS, "name", "there is an account \"%s\" already", call_text(call, "name"));
     json_object_set_new(call->arguments, "pem", json_pack("s?", web_own_certificate()));
     return call_run(call,
                     "INSERT INTO accounts (name, hash, read_only) VALUES (:name, :hash, :read_only IS TRUE);"
@@ -83,14 +84,23 @@ bool handle_account_delete(struct call *call)
 
 bool handle_account_list(struct call *call)
 {
-    return call_answer(call,
-                       json_incref(config_rows(call->config, "SELECT name, read_only FROM accounts", NULL)));
+    json_t *accounts = config_rows(call->config, "SELECT name, read_only FROM accounts", NULL);
+
+    rows_for_each (account, accounts) {
+        const json_t *factor = second_factor_of(call, row_text(account, "name"));
+        size_t left = json_array_size(json_object_get(factor, "recovery"));
+
+        json_object_set_new(account, "second_factor", json_boolean(factor));
+        if (factor)
+            json_object_set_new(account, "recovery_codes", json_integer((json_int_t)left));
+    }
+    return call_answer(call, json_incref(accounts));
 }
 
 static bool add_token(struct call *call)
 {
     if (rows_find(call_table(call, "tokens"), "name", call_text(call, "name")))
-        return call_refuse(call, "name", "there is a token \"%s\" already", call_text(call, "name"));
+        return call_refuse_as(call, REFUSAL_EXISTS, "name", "there is a token \"%s\" already", call_text(call, "name"));
     return call_run(call, "INSERT INTO tokens (name, hash, read_only, created)"
                           "  VALUES (:name, :hash, :read_only IS TRUE, strftime('%Y-%m-%dT%H:%M:%SZ'))");
 }

@@ -34,7 +34,7 @@ bool handle_certificate_show(struct call *call)
     json_t *shown = json_deep_copy(present());
 
     if (!shown)
-        return call_refuse(call, NULL, "this head has no certificate that can be read");
+        return call_refuse_as(call, REFUSAL_FAILED, NULL, "this head has no certificate that can be read");
     request_format_time(shown, "expires");
     return call_answer(call, shown);
 }
@@ -91,7 +91,8 @@ bool handle_certificate_reset(struct call *call)
 
     json_object_set_new(call->arguments, "pem", json_string(pem));
     free(pem);
-    return (call_has(call, "pem") || call_refuse(call, NULL, "no key could be made")) && put_in_force(call);
+    return (call_has(call, "pem") || call_refuse_as(call, REFUSAL_FAILED, NULL, "no key could be made")) &&
+           put_in_force(call);
 }
 
 bool preview_certificate_reset(struct call *call)

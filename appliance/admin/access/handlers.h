@@ -24,6 +24,16 @@ bool preview_certificate_import(struct call *call);
 bool handle_certificate_reset(struct call *call);
 bool preview_certificate_reset(struct call *call);
 
+/* second_factors.c */
+bool handle_totp_enrol(struct call *call);
+bool preview_totp_enrol(struct call *call);
+bool handle_totp_confirm(struct call *call);
+bool preview_totp_confirm(struct call *call);
+bool handle_totp_renew(struct call *call);
+bool preview_totp_renew(struct call *call);
+bool handle_totp_reset(struct call *call);
+bool preview_totp_reset(struct call *call);
+
 /* sessions.c */
 bool handle_session_start(struct call *call);
 bool handle_session_show(struct call *call);

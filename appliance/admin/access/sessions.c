@@ -9,9 +9,12 @@
 
 #include "appliance/admin/access/access.h"
 #include "appliance/admin/access/handlers.h"
+#include "appliance/admin/access/second_factors.h"
 #include "appliance/admin/access/throttle.h"
+#include "appliance/config/schema.h"
 #include "appliance/services/supervision/event_loop.h"
 #include "appliance/services/supervision/timer.h"
+#include "base/text.h"
 
 #define WEB_USER "www-data"
 
@@ -52,15 +55,20 @@ static bool begin_attempt(struct call *call, const char *name, const char *field
     return !wait;
 }
 
+static bool deny(struct call *call, const char *field, const char *reason)
+{
+    refusal_fill_as(REFUSAL_UNAUTHENTICATED, &call->refusal, field, "%s", reason);
+    call->refusal.forbidden = true;
+    return false;
+}
+
 static bool end_attempt(struct call *call, const struct attempt *attempt, const json_t *account, bool right)
 {
     /* A name that is no account's may be a password in the wrong field, and stays out of the audit log. */
     snprintf(call->who, sizeof call->who, "%.32s at %s", account ? row_text(account, "name") : "somebody",
              attempt->client);
-    if (!right) {
-        call->refusal.forbidden = true;
+    if (!right)
         return false;
-    }
     throttle_reset(&throttle, attempt->key);
     return access_grant(call, account, attempt->client);
 }
@@ -69,9 +77,10 @@ static bool end_attempt(struct call *call, const struct attempt *attempt, const 
 static bool password_is_right(const json_t *account, const char *password)
 {
     static pthread_mutex_t hashing = PTHREAD_MUTEX_INITIALIZER;
+    const char *kept = row_text(account, "hash");
     char hash[crypto_pwhash_STRBYTES];
 
-    snprintf(hash, sizeof hash, "%s", row_text(account, "hash"));
+    snprintf(hash, sizeof hash, "%s", begins(kept, FACTOR_MARK) ? kept + strlen(FACTOR_MARK) : kept);
     manager_unlock();
     pthread_mutex_lock(&hashing);
 
@@ -87,16 +96,24 @@ static bool password_is_right(const json_t *account, const char *password)
 
 bool handle_session_start(struct call *call)
 {
-    const json_t *account = rows_find(call_table(call, "accounts"), "name", call_text(call, "name"));
+    const char *name = call_text(call, "name");
     struct attempt attempt;
 
-    if (!begin_attempt(call, call_text(call, "name"), "password", &attempt))
+    if (!begin_attempt(call, name, "password", &attempt))
         return false;
 
+    /* The ticket is signed over the hash that was checked, so a change of the account meanwhile voids it. */
+    json_t *account = json_incref(rows_find(call_table(call, "accounts"), "name", name));
     bool right = password_is_right(account, call_text(call, "password")) ||
-                 call_refuse(call, "password", "the name or the password is wrong");
+                 deny(call, "password", "the name or the password is wrong");
 
-    return end_attempt(call, &attempt, account, right);
+    if (right && second_factor_of(call, name))
+        right = second_factor_spend(call);
+
+    bool granted = end_attempt(call, &attempt, account, right);
+
+    json_decref(account);
+    return granted;
 }
 
 bool handle_session_show(struct call *call)
@@ -115,7 +132,8 @@ bool handle_session_end(struct call *call)
     json_t *identity = access_identify(call);
 
     if (!*row_text(identity, "id"))
-        return call_refuse(call, NULL, "this is no session; an API token ends with \"lernas token delete\"");
+        return call_refuse_as(call, REFUSAL_CONFLICT, NULL,
+                              "this is no session; an API token ends with \"lernas token delete\"");
     json_object_update(call->arguments, identity);
     call->unrecorded = true;
     return call_change(call, mark_ended) && call_say(call, "the session has ended");
@@ -148,12 +166,12 @@ bool handle_setup_start(struct call *call)
     struct attempt attempt;
 
     if (!code)
-        return call_refuse(call, "code", "this head is set up already; log in");
+        return call_refuse_as(call, REFUSAL_CONFLICT, "code", "this head is set up already; log in");
     if (!begin_attempt(call, "", "code", &attempt))
         return false;
 
     bool right = is_code(call_text(call, "code"), code) ||
-                 call_refuse(call, "code", "that is not the code on this machine's screen");
+                 deny(call, "code", "that is not the code on this machine's screen");
 
     return end_attempt(call, &attempt, NULL, right);
 }

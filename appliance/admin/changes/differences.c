@@ -310,7 +310,8 @@ static void list_removal(const struct listing *listing, const json_t *change)
     if (AMONG(kind, "share", "user", "group"))
         tell(listing, EFFECT_CUTS_OFF, change, "removed; its files stay");
     else
-        tell(listing, AMONG(kind, "address", "alert") ? EFFECT_CUTS_OFF : EFFECT_CHANGES, change, "removed");
+        tell(listing, AMONG(kind, "address", "alert", "syslog") ? EFFECT_CUTS_OFF : EFFECT_CHANGES, change,
+             "removed");
 }
 
 static bool ends_sessions(const json_t *change)

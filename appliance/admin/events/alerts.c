@@ -41,9 +41,26 @@ static enum severity severity(const json_t *row)
     return row_is(row, "level", "warning") ? SEVERITY_WARNING : SEVERITY_GOOD;
 }
 
+/* A new list of the receivers of every kind. */
+static json_t *receivers_in(const json_t *settings)
+{
+    json_t *receivers = json_array();
+
+    json_array_extend(receivers, json_object_get(settings, "alerts"));
+    json_array_extend(receivers, json_object_get(settings, "syslogs"));
+    return receivers;
+}
+
+static const json_t *receiver_in(const json_t *settings, const char *name)
+{
+    const json_t *receiver = rows_find(json_object_get(settings, "alerts"), "name", name);
+
+    return receiver ? receiver : rows_find(json_object_get(settings, "syslogs"), "name", name);
+}
+
 static const json_t *receiver_named(const char *name)
 {
-    return rows_find(replica_table("alerts"), "name", name);
+    return receiver_in(replica_settings(), name);
 }
 
 static void postpone(json_t *alert, uint64_t delay)
@@ -77,8 +94,11 @@ static void enqueue(const json_t *receiver, const char *subject, json_t *event)
 
 void alerts_raise(const char *subject, json_t *event)
 {
-    rows_for_each (receiver, replica_table("alerts"))
+    json_t *receivers = receivers_in(replica_settings());
+
+    rows_for_each (receiver, receivers)
         enqueue(receiver, subject, event);
+    json_decref(receivers);
 }
 
 /* The place in the queue of the first alert that says the same, or the queue's length. */
@@ -228,9 +248,10 @@ static json_t *problems_of(const char *receiver)
 
 bool handle_alert_list(struct call *call)
 {
+    json_t *receivers = config_keep(call->config, receivers_in(call->settings));
     json_t *rows = json_array();
 
-    rows_for_each (receiver, call_table(call, "alerts")) {
+    rows_for_each (receiver, receivers) {
         const char *name = row_text(receiver, "name");
 
         json_array_append_new(rows, json_pack("{s:s, s:o, s:s, s:o}", "name", name, "to",
@@ -259,8 +280,25 @@ static bool encode_authority(struct call *call)
     return true;
 }
 
+static bool add_syslog(struct call *call)
+{
+    static const char *const others[] = {"mail", "server", "webhook", "sender", "user", "password", "ca"};
+
+    for (size_t i = 0; i < COUNT_OF(others); i++)
+        if (*call_text(call, others[i]) || json_array_size(json_object_get(call->arguments, others[i])))
+            return call_refuse_as(call, REFUSAL_INVALID, others[i],
+                                  "--%s does not go with --syslog; make another receiver for it", others[i]);
+    return call_check(call, "syslogs") &&
+           call_run(call, "INSERT INTO syslogs (name, level, syslog)"
+                          "  VALUES (:name, coalesce(:level, 'good'), :syslog)");
+}
+
 static bool add_receiver(struct call *call)
 {
+    if (receiver_in(call->settings, call_text(call, "name")))
+        return call_refuse_as(call, REFUSAL_EXISTS, "name", "alert \"%s\" exists already", call_text(call, "name"));
+    if (*call_text(call, "syslog"))
+        return add_syslog(call);
     return call_check(call, "alerts") &&
            call_run(call,
                     "INSERT INTO alerts (name, level, webhook, mail, server, sender, user, password, ca)"
@@ -281,10 +319,18 @@ bool handle_alert_create(struct call *call)
                     call_text(call, "name"));
 }
 
+/* NULL, having refused, if there is none of that name. */
+static const json_t *find_receiver(struct call *call)
+{
+    const json_t *receiver = receiver_in(call->settings, call_text(call, "name"));
+
+    return receiver ? receiver : call_find(call, "alerts", "alert", "name");
+}
+
 static bool remove_receiver(struct call *call)
 {
-    return call_find(call, "alerts", "alert", "name") &&
-           call_run(call, "DELETE FROM alerts WHERE name = :name");
+    return find_receiver(call) &&
+           call_run(call, "DELETE FROM alerts WHERE name = :name; DELETE FROM syslogs WHERE name = :name");
 }
 
 bool handle_alert_delete(struct call *call)
@@ -295,19 +341,23 @@ bool handle_alert_delete(struct call *call)
 
 bool handle_alert_test(struct call *call)
 {
-    const json_t *receiver = call_find(call, "alerts", "alert", "name");
+    const json_t *receiver = find_receiver(call);
     char now[TIME_TEXT_MAX];
     json_t *event = json_pack("{s:s, s:s, s:s}", "time", time_format(time(NULL), now), "level", "good",
                               "event", "this is a test of the alerts");
 
     config_keep(call->config, event);
-    return receiver && deliver(receiver, event, &call->refusal) == DELIVERED &&
-           call_say(call, "the server of \"%s\" took a test alert", call_text(call, "name"));
+    if (!receiver || deliver(receiver, event, &call->refusal) != DELIVERED)
+        return false;
+    if (*row_text(receiver, "syslog"))
+        return call_say(call, "a test alert has gone to %s; syslog confirms nothing, so look for it there",
+                        row_text(receiver, "syslog"));
+    return call_say(call, "the server of \"%s\" took a test alert", call_text(call, "name"));
 }
 
 bool preview_alert_test(struct call *call)
 {
-    return call_find(call, "alerts", "alert", "name");
+    return find_receiver(call);
 }
 
 bool preview_alert_delete(struct call *call)

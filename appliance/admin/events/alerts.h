@@ -1,4 +1,4 @@
-/* Events, told by mail or webhook to the receivers in the table "alerts".
+/* Events, told by mail, webhook or syslog to the receivers in the tables "alerts" and "syslogs".
  *
  * ALERT1. A receiver gets each event of its level or worse, and the event that ends such a one.
  * ALERT2. Every head queues what it sees, so no alert is lost with a head. Each delays its attempt by its

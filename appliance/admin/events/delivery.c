@@ -5,6 +5,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "appliance/admin/events/syslog.h"
 #include "appliance/config/text.h"
 #include "base/memory.h"
 #include "base/text.h"
@@ -176,9 +177,10 @@ static bool perform(const struct transfer *transfer, struct refusal *refusal)
     curl_easy_setopt(transfer->curl, CURLOPT_ERRORBUFFER, NULL);
     curl_easy_getinfo(transfer->curl, CURLINFO_RESPONSE_CODE, &status);
     if (code != CURLE_OK)
-        return refuse(refusal, NULL, "not delivered: %s", *detail ? detail : curl_easy_strerror(code));
-    return status / 100 == 2 ||
-           refuse(refusal, NULL, "not delivered: the server answers with status %ld", status);
+        return refuse_as(REFUSAL_FAILED, refusal, NULL, "not delivered: %s",
+                         *detail ? detail : curl_easy_strerror(code));
+    return status / 100 == 2 || refuse_as(REFUSAL_FAILED, refusal, NULL,
+                                          "not delivered: the server answers with status %ld", status);
 }
 
 static void trust(CURL *curl, const char *encoded)
@@ -191,12 +193,12 @@ static void trust(CURL *curl, const char *encoded)
     free(pem.data);
 }
 
-enum delivery delivery_send(const json_t *receiver, json_t *message, struct refusal *refusal)
+static enum delivery send_by_curl(const json_t *receiver, json_t *message, struct refusal *refusal)
 {
     struct transfer transfer = {.curl = curl_easy_init()};
 
     if (!transfer.curl) {
-        refusal_fill(refusal, NULL, "not delivered: libcurl cannot start");
+        refusal_fill_as(REFUSAL_FAILED, refusal, NULL, "not delivered: libcurl cannot start");
         return NOT_DELIVERED;
     }
     transfer.refused = json_array();
@@ -213,7 +215,7 @@ enum delivery delivery_send(const json_t *receiver, json_t *message, struct refu
     if (*refused && outcome == DELIVERED)
         outcome = DELIVERED_IN_PART;
     if (*refused)
-        refusal_fill(refusal, NULL, "not delivered to %s", refused);
+        refusal_fill_as(REFUSAL_FAILED, refusal, NULL, "not delivered to %s", refused);
     free(refused);
     curl_easy_cleanup(transfer.curl);
     curl_mime_free(transfer.body);
@@ -224,8 +226,20 @@ enum delivery delivery_send(const json_t *receiver, json_t *message, struct refu
     return outcome;
 }
 
+enum delivery delivery_send(const json_t *receiver, json_t *message, struct refusal *refusal)
+{
+    const char *syslog = row_text(receiver, "syslog");
+
+    if (*syslog)
+        return syslog_send(syslog, message, DELIVERY_SECONDS, refusal) ? DELIVERED : NOT_DELIVERED;
+    return send_by_curl(receiver, message, refusal);
+}
+
 json_t *delivery_describe(const json_t *receiver)
 {
+    if (*row_text(receiver, "syslog"))
+        return json_sprintf("syslog at %s", row_text(receiver, "syslog"));
+
     CURLU *url = curl_url();
     char *host = NULL;
     char *mail = value_text(json_object_get(receiver, "mail"));

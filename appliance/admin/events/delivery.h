@@ -1,4 +1,5 @@
-/* One alert on its way to one receiver, by SMTP or HTTP. A receiver is a row of the table "alerts". */
+/* One alert on its way to one receiver, by SMTP, HTTP or syslog. A receiver is a row of the table "alerts"
+ * or "syslogs". */
 #pragma once
 
 #include "appliance/config/refusal.h"

@@ -84,8 +84,8 @@ static struct config *run_statements(const char *text, struct refusal *refusal)
     if (image)
         config = config_open(image, (size_t)size, refusal);
     else
-        refusal_fill(refusal, NULL, "the copy of the configuration cannot be read: %s",
-                     sqlite3_errmsg(database));
+        refusal_fill_as(REFUSAL_FAILED, refusal, NULL, "the copy of the configuration cannot be read: %s",
+                        sqlite3_errmsg(database));
     sqlite3_free(image);
     sqlite3_close(database);
     return config;
@@ -100,7 +100,7 @@ struct config *config_undump(const void *dump, size_t size, struct refusal *refu
     if (text && ZSTD_decompress(text, length, dump, size) == length)
         config = run_statements(text, refusal);
     else
-        refusal_fill(refusal, NULL, "the copy of the configuration cannot be unpacked");
+        refusal_fill_as(REFUSAL_FAILED, refusal, NULL, "the copy of the configuration cannot be unpacked");
     free(text);
     return config;
 }

@@ -47,7 +47,7 @@ static void assign_blame(struct refusal *refusal, const json_t *arguments)
     const char *field = strsep(&rest, ":");
 
     if (rest && json_object_get(arguments, field))
-        refusal_fill(refusal, field, "%s", text_trim(rest));
+        refusal_fill_as(REFUSAL_INVALID, refusal, field, "%s", text_trim(rest));
     free(reason);
 }
 
@@ -58,7 +58,7 @@ static bool run_job(struct job *job, struct refusal *refusal)
     while (slot < JOBS_MAX && jobs[slot])
         slot++;
     if (slot == JOBS_MAX)
-        return refuse(refusal, NULL, "this machine is busy with other changes; try again");
+        return refuse_as(REFUSAL_BUSY, refusal, NULL, "this machine is busy with other changes; try again");
     jobs[slot] = job;
     event_loop_wake();
     while (!job->started || job->process.pid)
@@ -68,7 +68,7 @@ static bool run_job(struct job *job, struct refusal *refusal)
     const char *last = json_string_value(json_array_get(job->lines, json_array_size(job->lines) - 1));
 
     return job->process.succeeded ||
-           refuse(refusal, NULL, "%s", last ? last : "it failed; the journal says why");
+           refuse_as(REFUSAL_FAILED, refusal, NULL, "%s", last ? last : "it failed; the journal says why");
 }
 
 json_t *machine_run_command(const char *const *command, struct refusal *refusal)
@@ -83,7 +83,8 @@ json_t *machine_run_command(const char *const *command, struct refusal *refusal)
 bool machine_is_image(struct refusal *refusal)
 {
     return access(MACHINE_TOOL, X_OK) == 0 ||
-           refuse(refusal, NULL, "this head does not run the lernas image; use its system's own tools");
+           refuse_as(REFUSAL_UNSUPPORTED, refusal, NULL,
+                     "this head does not run the lernas image; use its system's own tools");
 }
 
 json_t *machine_run(const char *operation, json_t *arguments, struct refusal *refusal)
