@@ -123,6 +123,9 @@ void context_show(const struct context *context, enum http_status status, const 
                                             context->session, "notice", take_notice(), "navigation",
                                             sections_navigation(row_text(model, "home"))));
 
+    json_object_update_missing_new(model, json_pack("{s:n, s:n, s:b}", "stylesheet", "script", "may_change",
+                                                    !row_flag(context->session, "read_only")));
+
     char *page = page_render(framed ? "frame" : "frame-alone", content, model);
 
     if (page)

@@ -36,7 +36,8 @@ json_t *context_ask(const struct context *context, const char *operation, struct
 void context_redirect(const char *path, const char *notice);
 
 /* Sends the template `content` inside the frame that suits the user, and releases `model`.
- * The model has a "title", and may name as its "home" the path of the section that it belongs to. */
+ * The model has a "title", and may name as its "home" the path of the section that it belongs to.
+ * A "stylesheet" or a "script" names a file of its own in static/, without the ending. */
 void context_show(const struct context *context, enum http_status status, const char *content, json_t *model);
 void context_show_problem(const struct context *context, enum http_status status, const char *title,
                           const char *text);

@@ -288,7 +288,8 @@ void fields_prefill(const struct context *context, struct form *form)
             value = json_string(given);
 
         if (value) {
-            json_object_set(form->values, parameter->name, value);
+            if (!json_object_get(form->values, parameter->name))
+                json_object_set(form->values, parameter->name, value);
             json_object_set_new(form->values, was, value);
         }
         free(was);

@@ -18,7 +18,7 @@ json_t *fields_model(const struct context *context, const struct form *form,
 /* The model of a second field for a new password, or NULL if the parameter is none. */
 json_t *fields_repeat_model(const struct form *form, const struct parameter *parameter);
 
-/* Fills in the values that the thing to be edited has now. */
+/* Fills in the values that the thing to be edited has now, where the address gave none. */
 void fields_prefill(const struct context *context, struct form *form);
 
 /* Whether it was filled in with a thing's settings, and has come back as it was. */

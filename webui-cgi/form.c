@@ -4,12 +4,14 @@
 #include <string.h>
 
 #include "advice.h"
+#include "appliance/config/names.h"
 #include "appliance/config/text.h"
 #include "appliance/protocol/client.h"
 #include "base/macros.h"
 #include "listing.h"
 #include "naming.h"
 #include "question.h"
+#include "quoting.h"
 #include "sections.h"
 
 enum { NOTICE_LENGTH_MAX = 200 };
@@ -89,16 +91,29 @@ enum http_status form_status(const struct form *form)
     return *form->refusal.reason ? refusal_status(&form->refusal) : HTTP_OK;
 }
 
+/* The page that the form was opened from. Browsers read "//host" and "/\host" as other sites, also with a
+ * tab in between. */
+static const char *way_back(const struct form *form)
+{
+    const char *back = row_text(form->values, "back");
+    bool is_local = back[0] == '/' && back[1] != '/' && back[1] != '\\' && !text_has_control(back);
+
+    return is_local ? back : sections_home(form->operation);
+}
+
 static void show(const struct context *context, const struct form *form, enum http_status status,
                  const char *content, json_t *model)
 {
     const char *home = sections_home(form->operation);
+    const char *back = way_back(form);
+    json_t *action = naming_path("/do", form->operation);
 
+    if (back != home)
+        quote_into_query(&action, "back", back);
     json_object_update_new(model,
-                           json_pack("{s:s, s:O?, s:o, s:o, s:s, s:{s:s, s:s}}", "back", home, "reconnect",
+                           json_pack("{s:s, s:O?, s:o, s:o, s:s, s:{s:s, s:s}}", "back", back, "reconnect",
                                      form->reconnect, "title", naming_title(form->operation), "action",
-                                     naming_path("/do", form->operation), "home", home, "leave", "href", home,
-                                     "label", "Cancel"));
+                                     action, "home", home, "leave", "href", back, "label", "Cancel"));
     context_show(context, status, content, model);
 }
 
@@ -133,7 +148,7 @@ static void show_result(const struct context *context, const struct form *form, 
              json_pack("{s:s, s:b, s:o?, s:O}", "none", "There are none.", "failed",
                        row_flag(result, "failed"), "table", table, "parts", parts));
     else
-        context_redirect(sections_home(form->operation), message);
+        context_redirect(way_back(form), message);
     json_decref(parts);
 }
 

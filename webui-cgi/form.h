@@ -1,4 +1,6 @@
-/* /do/NOUN/VERB: a form for any operation in the table, and what comes of sending it. */
+/* /do/NOUN/VERB: a form for any operation in the table, and what comes of sending it.
+ *
+ * A GET changes nothing, and its query fills in the fields. "back" names the page to return to afterwards. */
 #pragma once
 
 #include "fields.h"

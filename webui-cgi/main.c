@@ -23,9 +23,20 @@ static const char *under(const char *path, const char *prefix)
                                                                                         : NULL;
 }
 
+/* A form is at /do/share/create, and also at /do?op=share+create. */
+static const struct operation *operation_at(const struct context *context, const char *path)
+{
+    const char *rest = under(path, "/do");
+
+    if (!rest)
+        return NULL;
+    return *rest ? naming_operation(rest)
+                 : operation_find(operations, row_text(context->request.fields, "op"));
+}
+
 static bool serve_account(const struct context *context, const char *path)
 {
-    const struct operation *operation = under(path, "/do") ? naming_operation(under(path, "/do")) : NULL;
+    const struct operation *operation = operation_at(context, path);
     const struct section *section = sections_find(path);
 
     if (under(path, "/setup"))

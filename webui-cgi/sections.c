@@ -20,33 +20,33 @@
 static const struct section sections[] = {
     /* clang-format off */
     {"/", "Dashboard", "dashboard", "", .lists = {{0}}},
-    {"/activity", "Activity", "clients", "top", .serve = activity_page_serve},
-    {"/history", "History", "dashboard", "history", .serve = history_page_serve},
-    {"/files", "Files", "shares", "file", .serve = files_page_serve},
-    {"/shares", "Shares", "shares", "", .lists = {
+    {"/activity", "Activity", "activity", "top", .serve = activity_page_serve},
+    {"/history", "History", "history", "history", .serve = history_page_serve},
+    {"/files", "Files", "files", "file", .serve = files_page_serve},
+    {"/shares", "Shares", "shares", "", .job = "Share", .lists = {
         LIST("share list", "Shares"), LIST("share usage", "Space"),
         {"export list", "NFS rules", "There are none, so each share's own settings hold.", 0}}},
-    {"/snapshots", "Snapshots", "snapshots", "clone", .lists = {
+    {"/users", "Users", "users", "", .lists = {
+        LIST("user list", "Users"), LIST("group list", "Groups"),
+        {"domain list", "Active Directory", "The cluster is in no domain.", 0},
+        {"domain trusts", "Trusted domains", "There are none. Those that the domain trusts appear by themselves.", 0}}},
+    {"/clients", "Clients", "clients", "", .lists = {
+        {"client list", "Clients", "Nobody is connected.", 0}, {"lock list", "Open files and locks", NULL, LISTING_FILTERED},
+        {"client blocks", "Blocked clients", "Nobody is blocked.", 0}}},
+    {"/snapshots", "Snapshots", "snapshots", "clone", .job = "Protect", .lists = {
         {"snapshot list", "Snapshots", "There are none. A snapshot takes an instant, and no space at first.", LISTING_FILTERED},
         LIST("schedule list", "Schedules")}},
     {"/undelete", "Undelete", "undelete", "", .lists = {
         {"undelete list", "Deleted files", "There are none. A share keeps them once it is told to, below.", LISTING_FILTERED},
         LIST("undelete shares", "Shares")}},
-    {"/quotas", "Quotas", "quotas", "", .lists = {{"quota list", "Use and limits", NULL, LISTING_FILTERED}}},
+    {"/quotas", "Quotas", "quotas", "", .job = "Manage space", .lists = {{"quota list", "Use and limits", NULL, LISTING_FILTERED}}},
     {"/tiering", "Tiering", "tiering", "", .lists = {LIST("tier list", "Archives"), LIST("policy list", "Policies")}},
-    {"/clients", "Clients", "clients", "", .lists = {
-        {"client list", "Clients", "Nobody is connected.", 0}, {"lock list", "Open files and locks", NULL, LISTING_FILTERED},
-        {"client blocks", "Blocked clients", "Nobody is blocked.", 0}}},
-    {"/users", "Users", "users", "", .lists = {
-        LIST("user list", "Users"), LIST("group list", "Groups"),
-        {"domain list", "Active Directory", "The cluster is in no domain.", 0},
-        {"domain trusts", "Trusted domains", "There are none. Those that the domain trusts appear by themselves.", 0}}},
     {"/volumes", "Volumes", "volumes", "inspect", .lists = {
         LIST("volume list", "Volumes"), LIST("disk list", "Disks"),
         {"job list", "Jobs", "None has run lately.", LISTING_LOG},
         {"damage list", "Damaged files", "No file is known to be damaged.", 0}, LIST("fs list", "Filesystems"),
         LIST("feature list", "Format features")}},
-    {"/heads", "Heads", "heads", "", .lists = {
+    {"/heads", "Heads", "heads", "", .job = "Run the cluster", .lists = {
         LIST("head list", "Heads"), LIST("guard list", "Guards"),
         {"update list", "Rolling update", "None has been started.", 0}}},
     {"/addresses", "Addresses", "addresses", "", .lists = {LIST("address list", "Service addresses")}},
@@ -119,12 +119,19 @@ json_t *sections_link_to(const struct operation *operation)
 
 json_t *sections_navigation(const char *current)
 {
-    json_t *menu = json_array();
+    json_t *menu = json_pack("{s:[], s:[]}", "main", "jobs");
+    json_t *links = json_object_get(menu, "main");
 
-    for (const struct section *section = sections; section < sections + COUNT_OF(sections); section++)
+    for (const struct section *section = sections; section < sections + COUNT_OF(sections); section++) {
+        if (section->job) {
+            links = json_array();
+            json_array_append_new(json_object_get(menu, "jobs"),
+                                  json_pack("{s:s, s:o}", "job", section->job, "links", links));
+        }
         if (sections_has(section->path))
-            json_array_append_new(menu, json_pack("{s:s, s:s, s:s, s:b}", "href", section->path, "label",
-                                                  section->label, "icon", section->icon, "current",
-                                                  strcmp(section->path, current) == 0));
+            json_array_append_new(links, json_pack("{s:s, s:s, s:s, s:b}", "href", section->path, "label",
+                                                   section->label, "icon", section->icon, "current",
+                                                   strcmp(section->path, current) == 0));
+    }
     return menu;
 }

@@ -13,6 +13,7 @@ struct section {
     const char *label;
     const char *icon;
     const char *nouns; /* of the operations that belong here, beside those on its lists */
+    const char *job;   /* the menu's heading for it and those that follow, if it is the first of them */
     struct listing_spec lists[SECTION_LISTS_MAX];
     void (*serve)(const struct context *context, const struct section *section); /* if its page is its own */
 };
@@ -26,7 +27,7 @@ bool sections_lists(const struct section *section, const struct operation *opera
 /* Whether this head has the section: only the image has /machine. */
 bool sections_has(const char *path);
 
-/* The menu, with the section at `current` marked. */
+/* The menu, as {main, jobs}, with the section at `current` marked. */
 json_t *sections_navigation(const char *current);
 
 /* {text, href} of the section that shows the operation's result, or NULL if none does. */

@@ -54,9 +54,14 @@ class Browser:
             raise
 
     def click(self, words):
+        """Opens the menu first, if the control is in one."""
         path = ("//*[self::a or self::button or self::summary or self::label]"
                 f"[starts-with(normalize-space(), '{words}') or @aria-label='{words}']")
-        self.driver.find_element("xpath", path).click()
+        control = self.driver.find_element("xpath", path)
+        if not control.is_displayed():
+            menu = control.find_element("xpath", "ancestor::*[@popover]").get_attribute("id")
+            self.driver.find_element("css selector", f"[popovertarget='{menu}']").click()
+        control.click()
 
     def fill(self, **fields):
         for name, value in fields.items():
