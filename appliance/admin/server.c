@@ -62,8 +62,7 @@ static bool run(struct call *call)
         return preview_and_run(call);
     if (!call->operation->handler(call))
         return false;
-    paging_apply(call);
-    return true;
+    return paging_apply(call);
 }
 
 static void *serve(void *argument)

@@ -2,41 +2,19 @@
 
 #include <errno.h>
 
-#include "appliance/admin/call/paging.h"
-#include "appliance/config/files.h"
-
 /* A metadata server makes a page in one transaction, while its clients wait. */
 enum { PAGE_ENTRIES = 500 };
-/* The whole answer is one message, which no caller reads beyond FILE_SIZE_MAX. */
-enum { ROWS_BYTES_MAX = FILE_SIZE_MAX / 4 * 3 };
 
-static bool has_enough(const struct pager *pager)
+static struct paging *paging_of(struct pager *pager)
 {
-    return call_has(pager->call, "limit") &&
-           (int64_t)json_array_size(pager->rows) >= row_number(pager->call->arguments, "limit");
+    pager->paging.call = pager->call;
+    pager->paging.searched = pager->searched;
+    return &pager->paging;
 }
 
-static bool take_entry(struct pager *pager, json_t *entry)
+static bool has_enough(struct pager *pager)
 {
-    struct call *call = pager->call;
-    const char *columns = pager->searched ? pager->searched : call->operation->columns;
-
-    if (!pager->describe(pager, entry) || !paging_matches(entry, columns, call_text(call, "matching")))
-        return true;
-    if (pager->skipped < row_number(call->arguments, "skip")) {
-        pager->skipped++;
-        return true;
-    }
-    pager->bytes += json_dumpb(entry, NULL, 0, JSON_COMPACT) + 1;
-    if (pager->bytes > ROWS_BYTES_MAX)
-        return call_refuse(call, "limit",
-                           "the list has more than the %zu rows that fit one answer; narrow it with "
-                           "--matching, or page through it with --limit and --skip",
-                           json_array_size(pager->rows));
-    if (!pager->rows)
-        pager->rows = config_keep(call->config, json_array());
-    json_array_append(pager->rows, entry);
-    return true;
+    return paging_has_enough(paging_of(pager));
 }
 
 /* Points `request` at the next page, and sets `*more` if there is one that is wanted. */
@@ -45,7 +23,7 @@ static bool take_page(struct pager *pager, json_t *request, const json_t *answer
     rows_for_each (entry, json_object_get(answer, pager->field)) {
         if (json_object_get(request, "share"))
             json_object_set(entry, "share", json_object_get(request, "share"));
-        if (!has_enough(pager) && !take_entry(pager, entry))
+        if (!has_enough(pager) && pager->describe(pager, entry) && !paging_offer(paging_of(pager), entry))
             return false;
     }
     *more = row_flag(answer, "more") && !has_enough(pager);
@@ -105,5 +83,5 @@ bool pager_fetch_shares(struct pager *pager, json_t *request)
 
 bool pager_answer(struct pager *pager)
 {
-    return call_answer(pager->call, pager->rows ? json_incref(pager->rows) : json_array());
+    return paging_answer(paging_of(pager));
 }

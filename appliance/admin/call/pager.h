@@ -1,5 +1,5 @@
 /* Lists that a metadata server hands out a page at a time (docs/programming/requests.md). A pager follows
- * them to their end, and keeps only the rows that "matching", "skip" and "limit" ask for. Its operation sets
+ * them to their end, and keeps only the rows that the call asks for (paging.h). Its operation sets
  * `pages_itself`.
  *
  *   struct pager pager = {call, "files", .describe = describe};
@@ -7,7 +7,7 @@
  */
 #pragma once
 
-#include "appliance/admin/call/call.h"
+#include "appliance/admin/call/paging.h"
 
 struct pager {
     struct call *call;
@@ -19,9 +19,7 @@ struct pager {
     bool long_pages;      /* for a request that costs much to begin, and makes way for others by itself */
 
     const char *filesystem; /* the one that the current entry comes from */
-    json_t *rows;
-    int64_t skipped;
-    size_t bytes;
+    struct paging paging;
 };
 
 /* Adds the list of one filesystem; or that of the share which the argument "share" names, or else of each,
