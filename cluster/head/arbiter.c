@@ -8,12 +8,14 @@
 #include "head/role_manager.h"
 #include "head/tasks.h"
 #include "head/tokens/tokens.h"
+#include "mds/services/totals.h"
 
 enum {
     FADING = 16,          /* rounds */
     GROWTH_MAX = 4 << 20, /* of a pool on the heap in one round; pages must be given back as fast */
     FILES_PER_SET = 3,    /* more would not find a record each */
     FILES_MIN = 1024,
+    TOTALS_FRACTION = 2, /* of all memory, that directory totals may take */
     NODE_BYTES_LEAST = 2 << 20,
     TOKEN_BYTES = sizeof(struct file) + 128,
 };
@@ -158,6 +160,16 @@ static void carry_out(struct head *head, uint64_t bytes, uint64_t growth)
     }
 }
 
+/* They are dear to make anew, so they give way to no other pool. */
+static uint64_t fit_totals(struct head *head, uint64_t bytes)
+{
+    uint64_t used = 0;
+
+    for (unsigned i = 0; i < head->mount_count; i++)
+        used += totals_fit(head_tasks_totals(head->mounts[i]), bytes / TOTALS_FRACTION / head->mount_count);
+    return MIN(used, bytes / TOTALS_FRACTION);
+}
+
 void arbiter_run(void *argument)
 {
     struct head *head = argument;
@@ -172,7 +184,7 @@ void arbiter_run(void *argument)
         measure_pages(head, bytes);
         measure_tokens(head, growth);
         measure_nodes(head, bytes, growth);
-        arbiter_divide(head->arbiter->pools, bytes);
+        arbiter_divide(head->arbiter->pools, bytes - fit_totals(head, bytes));
         carry_out(head, bytes, growth);
     }
 }

@@ -5,12 +5,14 @@
 #include "base/memory.h"
 #include "common/placement.h"
 #include "head/uplink/uplink.h"
+#include "mds/services/totals.h"
 #include "mds/work.h"
 
 struct head_tasks {
     struct list running;
     struct wait_group writers;
     struct node_cache *warm;
+    struct totals *totals;
 };
 
 struct head_task {
@@ -25,7 +27,10 @@ struct head_task {
 
 struct head_tasks *head_tasks_new(void)
 {
-    return memory_new(sizeof(struct head_tasks));
+    struct head_tasks *tasks = memory_new(sizeof *tasks);
+
+    tasks->totals = totals_new();
+    return tasks;
 }
 
 static bool writes(const struct head_task *task)
@@ -99,7 +104,8 @@ static void run_task(void *argument)
                                          &task->pace,
                                          {locate_chunk, mount},
                                          mount->tasks->warm,
-                                         NULL},
+                                         NULL,
+                                         mount->tasks->totals},
                      &task->message.work, &outcome);
     conclude(task, &outcome);
     list_remove(&mount->tasks->running, &task->link);
@@ -180,4 +186,9 @@ void head_tasks_drop_warm_cache(struct mount *mount)
 {
     if (mount->tasks->warm)
         fiber_start(NULL, free_cache, head_tasks_take_warm_cache(mount));
+}
+
+struct totals *head_tasks_totals(const struct mount *mount)
+{
+    return mount->tasks->totals;
 }

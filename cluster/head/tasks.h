@@ -23,3 +23,6 @@ struct node_cache *head_tasks_warm_cache(const struct mount *mount);
 struct node_cache *head_tasks_take_warm_cache(struct mount *mount);
 /* Frees it, in the background. */
 void head_tasks_drop_warm_cache(struct mount *mount);
+
+/* The directory totals that this head has counted, as the shadow or for want of one. */
+struct totals *head_tasks_totals(const struct mount *mount);

@@ -5,6 +5,7 @@
 #include <stdlib.h>
 
 #include "base/memory.h"
+#include "mds/admin/totals_upkeep.h"
 #include "mds/check/check.h"
 #include "mds/core/locks.h"
 #include "mds/core/name_locks.h"
@@ -69,6 +70,7 @@ static void create_modules(struct mds *mds)
     mds->recaller = recaller_new();
     mds->checker = checker_new();
     mds->recounter = recounter_new();
+    mds->totals_upkeep = totals_upkeep_new();
 }
 
 static void start_fibers(struct mds *mds)
@@ -108,6 +110,7 @@ static void mds_free(struct mds *mds)
     recaller_free(mds);
     checker_free(mds);
     free(mds->recounter);
+    totals_upkeep_free(mds);
     free(mds->folding.rules);
     free(mds);
 }

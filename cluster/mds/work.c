@@ -40,6 +40,7 @@ static int read_view(const struct workplace *place, const wire_work *work, wire_
     if (error || (!view && (error = view_open(place->volume, root, place->locator, &view))) ||
         (error = mds_open_view(place->volume, view, &reader)))
         return error;
+    reader->setup.totals = place->totals;
     if (work->kind == WORK_CHECK)
         error = inspect_filesystem(reader, place->pace, outcome);
     else

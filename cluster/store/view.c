@@ -2,6 +2,7 @@
 
 #include "store/checkpoint.h"
 #include "store/open.h"
+#include "store/transaction.h"
 
 enum { VIEW_CACHE_BYTES = 16 << 20 };
 
@@ -30,4 +31,30 @@ int store_view_now(struct store *store, struct store **view)
 {
     checkpoint_now(store);
     return view_open(store->volume, store->root, (struct locator){0}, view);
+}
+
+int view_root(struct store *view, struct tree_id tree, struct node_pointer *root)
+{
+    struct tree *found;
+    int error = store_tree(view, tree, &found);
+
+    if (error)
+        return error;
+    assert(view->is_view && !found->root.changed);
+    *root = found->root.pointer;
+    return branch_empty(&found->root) ? -ENOENT : 0;
+}
+
+int view_node(struct store *view, struct node_pointer pointer, const struct node **node)
+{
+    struct node *found = NULL;
+    int error = node_get(&view->nodes, &(struct branch){.pointer = pointer}, &found);
+
+    *node = found;
+    return error;
+}
+
+void view_read_ahead(struct store *view, struct node_pointer pointer)
+{
+    node_read_ahead(&view->nodes, &(struct branch){.pointer = pointer});
 }

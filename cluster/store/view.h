@@ -26,3 +26,9 @@ int store_view_now(struct store *store, struct store **view);
 /* The calls of store.h and chunks.h that change nothing work on a view. */
 int view_open(struct volume *volume, const struct root *root, struct locator locator, struct store **view);
 void view_close(struct store *view);
+
+/* For a reader that remembers what it has seen by the nodes' pointers, within a transaction of a view. The
+ * first gives -ENOENT for an empty tree. A node stays until the transaction ends. */
+int view_root(struct store *view, struct tree_id tree, struct node_pointer *root);
+int view_node(struct store *view, struct node_pointer pointer, const struct node **node);
+void view_read_ahead(struct store *view, struct node_pointer pointer);

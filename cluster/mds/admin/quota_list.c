@@ -47,9 +47,12 @@ json_t *quota_describe(struct admin_request *admin, uint64_t share, const struct
         json_count(quota->files.hard), "soft_files", json_count(quota->files.soft), "grace_seconds",
         json_count(quota->grace_seconds), "grace_ends", ends == UINT64_MAX ? json_null() : json_count(ends));
 
-    if (limit_is_set(&quota->bytes) != limit_is_set(&own->bytes) ||
-        limit_is_set(&quota->files) != limit_is_set(&own->files))
-        json_object_set_new(entry, "by_default", json_true());
+    bool default_bytes = limit_is_set(&quota->bytes) != limit_is_set(&own->bytes);
+    bool default_files = limit_is_set(&quota->files) != limit_is_set(&own->files);
+
+    if (default_bytes || default_files)
+        json_object_update_new(entry, json_pack("{s:b, s:b, s:b}", "by_default", true, "default_bytes",
+                                                default_bytes, "default_files", default_files));
     if (standing->directory)
         describe_directory(admin, share, standing->directory, entry);
     return entry;

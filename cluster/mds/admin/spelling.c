@@ -52,3 +52,15 @@ void spelling_unescape(const char *text, struct bytes *out)
     }
     bytes_print(out, "%s", "");
 }
+
+size_t spelling_valid_length(const char *text, size_t length)
+{
+    size_t valid = 0;
+    int32_t point;
+
+    for (ssize_t size; valid < length; valid += (size_t)size) {
+        if ((size = utf8proc_iterate((const uint8_t *)text + valid, (ssize_t)(length - valid), &point)) < 0)
+            break;
+    }
+    return valid;
+}

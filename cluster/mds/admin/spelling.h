@@ -17,3 +17,6 @@ void spelling_escape(const char *name, struct bytes *out);
 void spelling_make_printable(const char *text, struct bytes *out);
 /* The inverse of spelling_escape. */
 void spelling_unescape(const char *text, struct bytes *out);
+
+/* How many of the first `length` bytes are whole characters of UTF-8, before any that is not. */
+size_t spelling_valid_length(const char *text, size_t length);

@@ -8,6 +8,9 @@
 #include "mds/admin/clone_ends.h"
 #include "mds/admin/clones.h"
 #include "mds/admin/features.h"
+#include "mds/admin/file_search.h"
+#include "mds/admin/file_versions.h"
+#include "mds/admin/files.h"
 #include "mds/admin/inspect.h"
 #include "mds/admin/jobs.h"
 #include "mds/admin/locks.h"
@@ -67,6 +70,11 @@ static const struct kind {
     {"snapshot-list", admin_snapshot_list, PROCEDURE},
     {"snapshot-diff", admin_snapshot_diff, PROCEDURE},
     {"path-find", admin_path_find, READS},
+    {"file-show", admin_file_show, PROCEDURE},
+    {"file-shares", admin_file_shares, PROCEDURE},
+    {"file-list", admin_read_long, PROCEDURE},
+    {"file-search", admin_read_long, PROCEDURE},
+    {"file-versions", admin_file_versions, PROCEDURE},
     {"clone", admin_clone, PROCEDURE},
     {"undelete-list", admin_undelete_list, READS},
     {"undelete-restore", admin_undelete_restore, PROCEDURE},
@@ -104,6 +112,11 @@ static const struct kind long_reads[] = {
     {"snapshot-diff", read_snapshot_diff, PROCEDURE},
     {"snapshot-delete", read_snapshot_holdings, PROCEDURE},
     {"snapshot-rollback", read_snapshot_changes, PROCEDURE},
+    {"file-show", read_file_show, PROCEDURE},
+    {"file-shares", read_file_shares, PROCEDURE},
+    {"file-list", read_file_list, PROCEDURE},
+    {"file-search", read_file_search, PROCEDURE},
+    {"file-versions", read_file_versions, PROCEDURE},
 };
 
 /* NULL if there is none of that name. */

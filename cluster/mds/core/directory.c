@@ -94,6 +94,12 @@ void directory_read_ahead(struct mds *mds, const wire_attributes *directory, uin
                   &(struct item){0});
 }
 
+void directory_load_inodes(struct mds *mds, const wire_attributes *directory, uint64_t cookie)
+{
+    for (struct attempts attempts = {0}; store_attempt(mds->store, &attempts); store_end(mds->store, 0))
+        directory_read_ahead(mds, directory, cookie);
+}
+
 int directory_search(struct mds *mds, struct place *place)
 {
     struct folded_name wanted;

@@ -47,6 +47,8 @@ int directory_next(struct mds *mds, const wire_attributes *directory, uint64_t c
 /* After a miss (STORE3): begins to read the inodes of the entries that follow `cookie`. Each may be in a leaf
  * of its own. */
 void directory_read_ahead(struct mds *mds, const wire_attributes *directory, uint64_t cookie);
+/* Outside a transaction: reads those of the next WIRE_LIST_MAX entries, all at once. */
+void directory_load_inodes(struct mds *mds, const wire_attributes *directory, uint64_t cookie);
 
 /* Makes the name mean `file`, or nothing if that is NULL, and saves both with new times. */
 int directory_bind(struct request *request, const struct place *place, wire_attributes *file);

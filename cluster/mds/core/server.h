@@ -68,6 +68,7 @@ struct mds {
     struct recaller *recaller;
     struct checker *checker;
     struct recounter *recounter;
+    struct totals_upkeep *totals_upkeep;
 };
 
 #define sessions_for_each(session, mds) \

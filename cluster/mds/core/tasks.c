@@ -92,7 +92,8 @@ int task_run(struct mds *mds, struct session *session, const wire_work *work, st
         mds->hooks->perform(&(struct workplace){.volume = mds->setup.volume,
                                                 .disk_table = generation,
                                                 .pace = pace,
-                                                .locator = {locate_chunk, mds->store}},
+                                                .locator = {locate_chunk, mds->store},
+                                                .totals = mds->setup.totals},
                             work, outcome);
         return outcome->error;
     }

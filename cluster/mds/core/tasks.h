@@ -19,6 +19,7 @@ struct workplace {
     struct locator locator;
     struct node_cache *warm; /* only for WORK_WARM. It is not touched once the pace has stopped */
     struct store *view;      /* or NULL: one that is open already, in place of the task's root */
+    struct totals *totals;   /* NULL while all transactions are held up, when nothing is counted */
 };
 
 /* Whether that session can be given a task now. The server's own head never is: NULL stands for it. */
