@@ -34,6 +34,7 @@ PARTS = {
     "smb": Part("SMB", ("smb/*",)),
     "nfs": Part("NFS, and the domain", ("nfs/*",)),
     "office": Part("permissions, as an office has them", ("office/*",)),
+    "files": Part("the file browser", ("files/*",)),
     "activity": Part("top, and the metrics", ("activity/*",)),
     "automation": Part("the OpenAPI document, refusal codes and the examples", ("automation/*",)),
     "membership": Part("quorum, fencing, upgrades and load", ("membership/*",)),

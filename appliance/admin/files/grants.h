@@ -1,0 +1,32 @@
+/* ACLs in an administrator's terms: somebody may read, change, or do everything. */
+#pragma once
+
+#include "lernas.h"
+
+enum access_level { LEVEL_READ, LEVEL_CHANGE, LEVEL_FULL, LEVEL_NONE, LEVEL_DENY };
+
+/* Whom an entry names. The flags are LERNAS_ACE_GROUP or _SPECIAL, or none for a user. */
+struct trustee {
+    uint32_t flags;
+    uint32_t id;
+};
+
+struct grant {
+    struct trustee who;
+    enum access_level level;
+};
+
+/* By a word of "read|change|full|none|deny". */
+enum access_level access_level_parse(const char *word);
+
+/* For those whom no system has a name for: "(owner)", "@Administrators". False, or NULL, for all others. */
+bool trustee_parse_well_known(const char *name, struct trustee *who);
+const char *trustee_well_known_name(struct trustee who);
+
+/* Puts the grant in the place of its trustee's entries. A directory passes it on to what is made in it.
+ * `inherited`: the file lies below the one that it was given for. False if the ACL would be too long. */
+bool grant_apply(struct grant grant, bool is_directory, bool inherited, struct lernas_acl *acl);
+
+/* What an entry gives or denies, and to which files. Free the first. */
+char *ace_describe_access(const struct lernas_ace *ace);
+const char *ace_describe_reach(const struct lernas_ace *ace, bool is_directory);

@@ -1,0 +1,21 @@
+/* Doing something to the file that a call's "share" and "path" name and, if it is "recursive", to everything
+ * below it. No symbolic link is followed. */
+#pragma once
+
+#include "appliance/admin/call/call.h"
+
+struct file_walk {
+    struct call *call;
+    /* Called without the lock. 1 if it has changed the file, 0 if there was no need, or an error. */
+    int (*visit)(struct file_walk *walk, const struct lernas_attributes *file, bool is_top);
+    void *context;
+
+    struct lernas_attributes top;
+    const char *path; /* of the top, as people read it */
+    int64_t changed;
+};
+
+/* Sets `top` and `path`. */
+bool file_walk_find(struct file_walk *walk);
+/* After that. A refusal tells how far it has come. */
+bool file_walk_run(struct file_walk *walk);
