@@ -22,8 +22,10 @@ static unsigned queued;
 static unsigned workers;
 static uint32_t inline_count;
 
-static void finish(const struct transfer *transfer, ssize_t result)
+void async_io_finish(const struct transfer *transfer, ssize_t result)
 {
+    if (transfer->counted)
+        transfer->counted->bytes += transfer->request->io_amount;
     transfer->done(transfer->object, status_of_sharing(result), transfer->request, transfer->context);
 }
 
@@ -47,7 +49,7 @@ static bool dequeue(struct pending *pending)
 static void finish_pending(void *argument)
 {
     const struct pending *pending = argument;
-    finish(&pending->transfer, pending->result);
+    async_io_finish(&pending->transfer, pending->result);
 }
 
 static void *run_worker(void *unused)
@@ -83,5 +85,5 @@ void async_io_start(const struct transfer *transfer)
     atomic_inc_uint32_t(&inline_count);
     ssize_t result = transfer->run(transfer);
     atomic_dec_uint32_t(&inline_count);
-    finish(transfer, result);
+    async_io_finish(transfer, result);
 }

@@ -7,6 +7,7 @@
 #pragma once
 
 #include "session.h"
+#include "shm/activity.h"
 
 struct transfer {
     /* It may run in a worker thread, and so must not use `op_ctx`. */
@@ -16,7 +17,11 @@ struct transfer {
     uint32_t flags;
     fsal_async_cb done;
     void *context;
+    struct activity_request *counted; /* or NULL */
 };
 
 /* Runs it and calls `done`, now or later. */
 void async_io_start(const struct transfer *transfer);
+
+/* Ends one that was not started, since it has failed or was done from the cache. */
+void async_io_finish(const struct transfer *transfer, ssize_t result);

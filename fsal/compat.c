@@ -205,6 +205,42 @@ uint32_t compat_client_id(void)
     return op_ctx->nfs_minorvers > 0 && op_ctx->clientid ? (uint32_t)*op_ctx->clientid : 0;
 }
 
+/* Only the dispatcher makes a context that has both. */
+const sockaddr_t *compat_client_socket_address(void)
+{
+    return op_ctx->req_type == NFS_REQUEST && op_ctx->client ? op_ctx->caller_addr : NULL;
+}
+
+static struct compat_request_end *end_of(const nfs_request_t *request)
+{
+    return container_of(request->funcdesc, struct compat_request_end, procedure);
+}
+
+/* It never fails: to log that, free_args() would read the copy, which has gone by then. */
+static bool free_arguments(XDR *stream, void *arguments)
+{
+    nfs_request_t *request = container_of(arguments, nfs_request_t, arg_nfs);
+    struct compat_request_end *end = end_of(request);
+    request->funcdesc = end->original;
+    end->ended(end);
+    request->funcdesc->xdr_decode_func(stream, arguments);
+    return true;
+}
+
+void compat_watch_request(struct compat_request_end *end, void (*ended)(struct compat_request_end *end))
+{
+    nfs_request_t *request = container_of(op_ctx, nfs_request_t, op_context);
+    *end = (struct compat_request_end){*request->funcdesc, request->funcdesc, ended};
+    end->procedure.xdr_decode_func = free_arguments;
+    request->funcdesc = &end->procedure;
+}
+
+struct compat_request_end *compat_watched_request(void)
+{
+    const nfs_request_t *request = container_of(op_ctx, nfs_request_t, op_context);
+    return request->funcdesc->xdr_decode_func == free_arguments ? end_of(request) : NULL;
+}
+
 struct compat_request compat_suspend_request(void)
 {
     get_gsh_export_ref(op_ctx->ctx_export);

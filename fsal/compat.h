@@ -9,6 +9,8 @@
 
 #include "ganesha.h"
 
+#include <nfs_proto_data.h>
+
 /* ---- Operations that differ in Ganesha 6 ---- */
 
 /* In Ganesha 6 each of these also returns its directory's attributes, from before and after the change. */
@@ -101,6 +103,22 @@ bool compat_request_origin(uintptr_t *client_key, uint16_t *export_id);
 /* The low half of the client id, from `op_ctx->clientid`. 0 before NFSv4.1, where an OPEN does not set
  * that. */
 uint32_t compat_client_id(void);
+
+/* Where the request came from. NULL if Ganesha is acting for itself, and then the next two must not be called. */
+const sockaddr_t *compat_client_socket_address(void);
+
+struct compat_request_end {
+    nfs_function_desc_t procedure;
+    const nfs_function_desc_t *original;
+    void (*ended)(struct compat_request_end *end);
+};
+
+/* The FSAL is not told when a request ends. This has `ended` called once, after the reply, in whichever thread
+ * finishes the request. It relies on `op_ctx` lying in the `nfs_request_t`, and on free_args() passing the
+ * arguments to the request's decoder to be freed: the request gets a copy of its `funcdesc` with another. */
+void compat_watch_request(struct compat_request_end *end, void (*ended)(struct compat_request_end *end));
+/* What was given to that for the current request, or NULL. */
+struct compat_request_end *compat_watched_request(void);
 
 /* What another thread needs to complete a request. */
 struct compat_request {

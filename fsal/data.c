@@ -2,6 +2,7 @@
 
 #include "access.h"
 #include "async_io.h"
+#include "counting.h"
 #include "object.h"
 #include "operations.h"
 
@@ -59,12 +60,13 @@ static ssize_t read_pieces(const struct transfer *transfer)
 static void read_data(struct fsal_obj_handle *object, bool bypass, fsal_async_cb done,
                       struct fsal_io_arg *request, void *context)
 {
-    const struct transfer transfer = {read_pieces, object, request, 0, done, context};
+    struct activity_request *counted = counting_note_transfer(handle_of(object), ACTIVITY_READ);
+    const struct transfer transfer = {read_pieces, object, request, 0, done, context, counted};
     request->io_amount = 0;
     /* `info` marks READ_PLUS, from which clients fall back to READ. */
     int error = request->info ? -ENOTSUP : check_conflicts(object, request, LERNAS_OPEN_READ);
     if (error || read_with(lernas_read_cached, &transfer) == 0)
-        done(object, status_of_sharing(error), request, context);
+        async_io_finish(&transfer, error);
     else
         async_io_start(&transfer);
 }
@@ -91,12 +93,14 @@ static void write_data(struct fsal_obj_handle *object, bool bypass, fsal_async_c
 {
     uint32_t flags = (request->fsal_stable ? LERNAS_WRITE_STABLE : 0) |
                      (op_ctx->creds.caller_uid != 0 ? LERNAS_WRITE_UNPRIVILEGED : 0);
+    struct activity_request *counted = counting_note_transfer(handle_of(object), ACTIVITY_WRITE);
+    const struct transfer transfer = {write_pieces, object, request, flags, done, context, counted};
     request->io_amount = 0;
     int error = check_conflicts(object, request, LERNAS_OPEN_WRITE);
     if (error)
-        done(object, status_of_sharing(error), request, context);
+        async_io_finish(&transfer, error);
     else
-        async_io_start(&(struct transfer){write_pieces, object, request, flags, done, context});
+        async_io_start(&transfer);
 }
 
 static fsal_status_t commit(struct fsal_obj_handle *object, off_t offset, size_t length)

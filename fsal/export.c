@@ -4,6 +4,7 @@
 #include "caller.h"
 #include "clients.h"
 #include "compat.h"
+#include "counting.h"
 #include "object.h"
 #include "opens.h"
 
@@ -70,8 +71,10 @@ static fsal_status_t wire_to_host(struct fsal_export *export, fsal_digesttype_t 
     caller_find_groups();
     clients_note_request(container_of(export, struct share_export, base)->share);
     const struct lernas_handle *root = root_of(export);
-    return status_of(
-        handle.filesystem == root->filesystem && LERNAS_SHARE_OF(&handle) == root->share ? 0 : -ESTALE);
+    if (handle.filesystem != root->filesystem || LERNAS_SHARE_OF(&handle) != root->share)
+        return status_of(-ESTALE);
+    counting_note_file(&handle);
+    return status_of(0);
 }
 
 static fsal_status_t create_handle(struct fsal_export *export, struct gsh_buffdesc *wire,

@@ -3,6 +3,7 @@
 #include "attributes.h"
 #include "clients.h"
 #include "compat.h"
+#include "counting.h"
 #include "eviction.h"
 #include "export.h"
 #include "object.h"
@@ -78,6 +79,7 @@ static fsal_status_t configure(struct fsal_module *self, config_file_t file, str
         LogFatal(COMPONENT_FSAL, "cannot listen for broken locks: %s", strerror(-error));
     compat_override_mdcache(self);
     clients_start(settings.address);
+    counting_start(settings.socket);
     compat_set_connection_limit(CONNECTIONS_MAX);
     return status_of(0);
 }

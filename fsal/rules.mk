@@ -19,8 +19,8 @@ $(FSAL_OBJECTS): private CFLAGS += -std=gnu17 -fno-strict-aliasing -fvisibility=
 $(FSAL_OBJECTS): private WARNINGS += -Wno-unused-parameter
 $(FSAL_OBJECTS): $(GANESHA)/ready
 
-$(BUILD)/lib/libfsallernas.so: $(FSAL_OBJECTS) $(LIBLERNAS)
-	@$(CC) -shared -o $@ $(FSAL_OBJECTS) $(LINK_LIBLERNAS) -L/usr/lib/ganesha -lganesha_nfsd \
+$(BUILD)/lib/libfsallernas.so: $(FSAL_OBJECTS) $(BUILD)/objects/cluster/shm/activity.o $(LIBLERNAS)
+	@$(CC) -shared -o $@ $(filter %.o,$^) -Wl,-Bsymbolic $(LINK_LIBLERNAS) -L/usr/lib/ganesha -lganesha_nfsd \
 		-Wl,-rpath,/usr/lib/ganesha -Wl,--no-undefined -Wl,-z,nodelete
 
 PRODUCTS += $(BUILD)/lib/libfsallernas.so

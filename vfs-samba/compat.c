@@ -56,6 +56,13 @@ char *compat_client_address(const struct smbd_server_connection *server, TALLOC_
     return tsocket_address_inet_addr_string(server->remote_address, context);
 }
 
+bool compat_client_socket_address(const struct smbd_server_connection *server,
+                                  struct sockaddr_storage *address)
+{
+    return tsocket_address_bsd_sockaddr(server->remote_address, (struct sockaddr *)address, sizeof *address) >
+           0;
+}
+
 char *compat_server_address(const struct smbd_server_connection *server, TALLOC_CTX *context)
 {
     return tsocket_address_inet_addr_string(server->local_address, context);

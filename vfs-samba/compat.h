@@ -38,6 +38,8 @@ bool compat_fits_this_samba(const connection_struct *connection);
 bool compat_has_client(const struct smbd_server_connection *server);
 const char *compat_client_name(const struct smbd_server_connection *server);
 char *compat_client_address(const struct smbd_server_connection *server, TALLOC_CTX *context);
+bool compat_client_socket_address(const struct smbd_server_connection *server,
+                                  struct sockaddr_storage *address);
 char *compat_server_address(const struct smbd_server_connection *server, TALLOC_CTX *context);
 
 /* A talloc context that lasts as long as the client, across its shares: the private smbXsrv_client. */

@@ -8,6 +8,7 @@
 #include "acl.h"
 #include "client_notes.h"
 #include "compat.h"
+#include "counting.h"
 #include "disabled_users.h"
 #include "events.h"
 #include "operations.h"
@@ -140,8 +141,8 @@ static int connect_share(vfs_handle_struct *vfs, const char *service, const char
     share->connection = vfs->conn;
     if (as_posix(acl_connect(share)) < 0)
         return -1;
-    int result = process_session(vfs->conn->sconn, lp_parm_const_string(number, "lernas", "socket", NULL),
-                                 &share->session);
+    const char *socket_path = lp_parm_const_string(number, "lernas", "socket", NULL);
+    int result = process_session(vfs->conn->sconn, socket_path, &share->session);
     if (result < 0) {
         DBG_ERR("share \"%s\": cannot reach lernasd: %s\n", service, strerror(-result));
         return as_posix(result);
@@ -162,6 +163,7 @@ static int connect_share(vfs_handle_struct *vfs, const char *service, const char
     vfs->data = share;
     compat_share_has_no_descriptors(vfs->conn);
     leave_note(share, name, user);
+    counting_connect(share, socket_path);
     return 0;
 }
 

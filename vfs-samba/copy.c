@@ -2,6 +2,7 @@
  * blocks. */
 #include "async.h"
 #include "compat.h"
+#include "counting.h"
 #include "files.h"
 #include "operations.h"
 
@@ -69,11 +70,12 @@ struct copy_arguments {
     uint64_t from;
     uint64_t to;
     size_t size;
+    struct activity *activity;
+    struct activity_request counted;
 };
 
-static ssize_t run_copy(const void *arguments)
+static ssize_t clone_or_copy(const struct copy_arguments *copy)
 {
-    const struct copy_arguments *copy = arguments;
     ssize_t result =
         lernas_clone_range(copy->session, &copy->source, copy->from, &copy->target, copy->to, copy->size);
 
@@ -87,6 +89,15 @@ static ssize_t run_copy(const void *arguments)
         result =
             lernas_write(copy->session, &copy->target, copy->to, data, (size_t)result, LERNAS_WRITE_STABLE);
     free(data);
+    return result;
+}
+
+static ssize_t run_copy(const void *arguments)
+{
+    const struct copy_arguments *copy = arguments;
+    ssize_t result = clone_or_copy(copy);
+
+    activity_count(copy->activity, &copy->counted);
     return result;
 }
 
@@ -176,7 +187,9 @@ static struct tevent_req *start_copy(vfs_handle_struct *vfs, struct tevent_req *
                                        .target = target->known.handle,
                                        .from = (uint64_t)range->from,
                                        .to = (uint64_t)range->to,
-                                       .size = (size_t)range->size};
+                                       .size = (size_t)range->size,
+                                       .activity = share_of(vfs)->activity,
+                                       .counted = counting_begin(share_of(vfs), &target->known.handle)};
     struct tevent_req *call =
         async_send(vfs, request, events, &(struct async_call){run_copy, &arguments, sizeof arguments, true});
     if (!call)

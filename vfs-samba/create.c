@@ -3,6 +3,7 @@
 #include "admission.h"
 #include "change_notify.h"
 #include "compat.h"
+#include "counting.h"
 #include "leases.h"
 #include "operations.h"
 #include "paths.h"
@@ -75,6 +76,8 @@ static NTSTATUS create_file(vfs_handle_struct *vfs, struct smb_request *request,
         return as_status(admitted);
     }
     take_shown_name(path);
+    const struct open_file *parent = directory ? file_of(vfs, directory) : NULL;
+    struct activity_request counted = counting_begin(share, parent ? &parent->known.handle : &share->root);
     /* Samba's open looks for locks only to refuse a lease, and leases_confirm does that more cheaply.
      * Samba must still look for a stream, which leases_confirm skips, and for an existing lease, whose
      * epoch would have moved by then. */
@@ -84,8 +87,13 @@ static NTSTATUS create_file(vfs_handle_struct *vfs, struct smb_request *request,
                                                options, attributes, oplock, lease, allocation, private_flags,
                                                descriptor, xattrs, result, action, contexts_in, contexts_out);
     compat_set_lock_lookups(share->connection, consulted);
-    if (NT_STATUS_IS_OK(status) && file_base(vfs, *result))
-        file_base(vfs, *result)->backs_up |= share->create.backs_up;
+    struct open_file *base = NT_STATUS_IS_OK(status) ? file_base(vfs, *result) : NULL;
+    if (base) {
+        base->backs_up |= share->create.backs_up;
+        counted.file = base->known.handle;
+    }
+    if (request)
+        counting_end(share, &counted);
     share->create = outer;
     struct open_file *file = request && NT_STATUS_IS_OK(status) ? file_unless_stream(vfs, *result) : NULL;
     if (file && !(*result)->fsp_flags.is_directory) {

@@ -1,5 +1,6 @@
 /* A file's contents. */
 #include "async.h"
+#include "counting.h"
 #include "files.h"
 #include "operations.h"
 
@@ -16,6 +17,8 @@ struct transfer {
     size_t size;
     off_t offset;
     uint32_t write_flags;
+    struct activity *activity;
+    struct activity_request counted;
 };
 
 static struct open_file *file_with_data(vfs_handle_struct *vfs, const files_struct *fsp)
@@ -37,9 +40,22 @@ static int prepare(vfs_handle_struct *vfs, const files_struct *fsp, struct trans
     transfer->session = share_of(vfs)->session;
     transfer->file = file->known.handle;
     transfer->write_flags = file->write_flags;
+    transfer->activity = share_of(vfs)->activity;
+    transfer->counted = counting_begin(share_of(vfs), &transfer->file);
     if (transfer->kind == TRANSFER_WRITE && !(file->write_flags & LERNAS_WRITE_STABLE))
         file->unsynced = true;
     return 0;
+}
+
+/* Returns `result`. */
+static ssize_t count(const struct transfer *transfer, enum activity_kind kind, ssize_t result)
+{
+    struct activity_request counted = transfer->counted;
+
+    counted.kind = kind;
+    counted.bytes = (uint64_t)MAX(result, 0);
+    activity_count(transfer->activity, &counted);
+    return result;
 }
 
 static ssize_t perform(const void *arguments)
@@ -49,12 +65,14 @@ static ssize_t perform(const void *arguments)
 
     switch (transfer->kind) {
     case TRANSFER_READ:
-        return lernas_read(transfer->session, &transfer->file, offset, transfer->into, transfer->size);
+        return count(transfer, ACTIVITY_READ,
+                     lernas_read(transfer->session, &transfer->file, offset, transfer->into, transfer->size));
     case TRANSFER_WRITE:
-        return lernas_write(transfer->session, &transfer->file, offset, transfer->from, transfer->size,
-                            transfer->write_flags);
+        return count(transfer, ACTIVITY_WRITE,
+                     lernas_write(transfer->session, &transfer->file, offset, transfer->from, transfer->size,
+                                  transfer->write_flags));
     default:
-        return lernas_sync(transfer->session, &transfer->file);
+        return count(transfer, ACTIVITY_OTHER, lernas_sync(transfer->session, &transfer->file));
     }
 }
 
@@ -78,7 +96,7 @@ static struct tevent_req *transfer_send(vfs_handle_struct *vfs, TALLOC_CTX *cont
                                             transfer.into, transfer.size);
 
         if (cached != -EAGAIN)
-            return async_completed(context, events, cached);
+            return async_completed(context, events, count(&transfer, ACTIVITY_READ, cached));
     }
     bool slow = transfer.kind == TRANSFER_SYNC || file_of(vfs, fsp)->known.offline;
     return async_send(vfs, context, events, &(struct async_call){perform, &transfer, sizeof transfer, slow});
@@ -136,8 +154,12 @@ static int set_size(vfs_handle_struct *vfs, files_struct *fsp, off_t size)
         return as_posix(-EBADF);
     if (size < 0)
         return as_posix(-EINVAL);
-    if (as_posix(lernas_setattr(share->session, share_caller(share), &file->known.handle,
-                                LERNAS_SET_SIZE | LERNAS_SET_OPENED, &values, NULL)) < 0)
+    const struct activity_request counted = counting_begin(share, &file->known.handle);
+    int result = lernas_setattr(share->session, share_caller(share), &file->known.handle,
+                                LERNAS_SET_SIZE | LERNAS_SET_OPENED, &values, NULL);
+
+    counting_end(share, &counted);
+    if (as_posix(result) < 0)
         return -1;
     /* Samba answers an overwrite with the size that it has noted, and leaves it to us to note the new one. */
     vfs_stat_fsp(fsp);

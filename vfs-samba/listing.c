@@ -1,5 +1,6 @@
 /* Reading a directory. A position is the core's cookie, and Samba adds "." and ".." itself. */
 #include "compat.h"
+#include "counting.h"
 #include "files.h"
 #include "operations.h"
 #include "stat.h"
@@ -79,9 +80,12 @@ static int fetch_batch(struct share *share, struct listing *listing)
 {
     const struct lernas_identity *viewer =
         listing->for_client ? share_caller_intending(share, listing->directory->backs_up) : NULL;
+    const struct activity_request counted = counting_begin(share, &listing->directory->known.handle);
     int count = lernas_list_visible(share->session, viewer, &listing->directory->known.handle,
                                     listing->cookie, listing->batch, BATCH_ENTRIES, &listing->end);
 
+    if (listing->for_client)
+        counting_end(share, &counted);
     drop_client_on_failure(count);
     listing->next = 0;
     listing->count = (unsigned)MAX(count, 0);

@@ -1,5 +1,6 @@
 /* Making, moving and removing names. To SMB, a name is taken if it exists in any letter case. */
 #include "compat.h"
+#include "counting.h"
 #include "files.h"
 #include "operations.h"
 #include "paths.h"
@@ -92,8 +93,12 @@ static int rename_entry(vfs_handle_struct *vfs, files_struct *from_directory, co
         return as_posix(-ENOENT);
     /* Samba has decided on what it saw. If that was a free name, a file made there since must not be lost. */
     uint32_t flags = VALID_STAT(to->st) ? 0 : LERNAS_NO_REPLACE | LERNAS_ANY_CASE;
-    return as_posix(lernas_rename_long(share->session, source.who, &source.directory, source.name,
-                                       &target.directory, target.long_name, flags));
+    const struct activity_request counted = counting_begin(share, &source.directory);
+    int result = lernas_rename_long(share->session, source.who, &source.directory, source.name,
+                                    &target.directory, target.long_name, flags);
+
+    counting_end(share, &counted);
+    return as_posix(result);
 }
 
 /* Every right that the client's handles on `file` were granted. */
@@ -137,9 +142,13 @@ static int remove_entry(vfs_handle_struct *vfs, files_struct *directory, const s
     /* NFS has since given the name to another file, which nobody asked to delete. */
     if (rights == 0 && !S_ISLNK(file.mode))
         return as_posix(-ENOENT);
-    return as_posix(lernas_remove(share->session, entry.who, &entry.directory, entry.name,
-                                  (flags & AT_REMOVEDIR ? LERNAS_DIRECTORY : 0) |
-                                      (rights & DELETE_ACCESS ? LERNAS_PERMITTED : 0)));
+    const struct activity_request counted = counting_begin(share, &entry.directory);
+    int result = lernas_remove(share->session, entry.who, &entry.directory, entry.name,
+                               (flags & AT_REMOVEDIR ? LERNAS_DIRECTORY : 0) |
+                                   (rights & DELETE_ACCESS ? LERNAS_PERMITTED : 0));
+
+    counting_end(share, &counted);
+    return as_posix(result);
 }
 
 void names_operations(struct vfs_fn_pointers *table)

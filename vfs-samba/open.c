@@ -1,6 +1,7 @@
 /* Opening and closing files. files.h says which of Samba's opens are opens in the core. */
 #include "admission.h"
 #include "compat.h"
+#include "counting.h"
 #include "files.h"
 #include "leases.h"
 #include "locks.h"
@@ -246,7 +247,16 @@ static int close_file(vfs_handle_struct *vfs, files_struct *fsp)
 {
     struct open_file *file = file_of(vfs, fsp);
 
-    return file ? as_posix(close_in_core(share_of(vfs), file)) : 0;
+    if (!file)
+        return 0;
+    /* Samba closes its own path references here too. */
+    if (!compat_is_fully_open(fsp))
+        return as_posix(close_in_core(share_of(vfs), file));
+    const struct activity_request counted = counting_begin(share_of(vfs), &file->known.handle);
+    int result = close_in_core(share_of(vfs), file);
+
+    counting_end(share_of(vfs), &counted);
+    return as_posix(result);
 }
 
 void open_operations(struct vfs_fn_pointers *table)

@@ -8,6 +8,7 @@
 #include "samba.h"
 
 #include "lernas.h"
+#include "shm/activity.h"
 #include "spelling.h"
 
 /* The create or reconnect in progress. create_file and durable_reconnect set it for the operations that
@@ -29,6 +30,8 @@ struct share {
     const char *note;          /* the path of its client note (client_notes.h), or NULL */
     struct lernas_handle top;  /* of the share's tree */
     struct lernas_handle root; /* what the client has connected to: that, or its home */
+    struct activity *activity; /* NULL if its work is not counted */
+    struct activity_origin origin;
     struct lernas_identity caller;
     uint32_t groups_with_intent[LERNAS_GROUPS_MAX];
     struct create_state create;

@@ -13,6 +13,8 @@
 #include <unistd.h>
 
 #include "appliance/admin/access/access.h"
+#include "appliance/admin/activity/inquiry.h"
+#include "appliance/admin/activity/sampler.h"
 #include "appliance/admin/cluster/join.h"
 #include "appliance/admin/cluster/shutdown.h"
 #include "appliance/admin/data_services/scheduler.h"
@@ -136,6 +138,11 @@ int main(int count, char **words)
         log_error("%s", refusal.reason);
         return 1;
     }
+    if (!sampler_init()) {
+        log_error("the counters of activity cannot be made in " RUN_DIRECTORY ": %m");
+        return 1;
+    }
+    inquiry_init();
     if (!join_listen())
         log_error("no head can join through this one: %m");
     setpriority(PRIO_PROCESS, 0, PRIORITY);
@@ -150,6 +157,7 @@ int main(int count, char **words)
         logs_catch_up();
         monitor_poll();
         admission_events_poll();
+        sampler_poll();
         traffic_poll();
         shutdown_reconcile();
         machine_start_jobs();

@@ -1,5 +1,6 @@
 /* Open files and their contents. */
 #include "base/macros.h"
+#include "counting.h"
 #include "interrupts.h"
 #include "locks.h"
 #include "nodes.h"
@@ -164,6 +165,7 @@ static void read_data(fuse_req_t request, fuse_ino_t node, size_t size, off_t of
     interrupts_begin_killable(request);
     ssize_t result = data ? lernas_read(session, node_handle(node), (uint64_t)offset, data, size) : -ENOMEM;
     interrupts_end_killable(request);
+    counting_note_transfer(ACTIVITY_READ, opener_of(opened)->identity.uid, result);
     if (result < 0)
         request_answer(request, result);
     else
@@ -186,6 +188,7 @@ static void write_data(fuse_req_t request, fuse_ino_t node, const char *data, si
     if (result == 0)
         result = lernas_write(session, node_handle(node), (uint64_t)offset, data, size, flags);
     interrupts_end_killable(request);
+    counting_note_transfer(ACTIVITY_WRITE, opener_of(opened)->identity.uid, result);
     if (result < 0)
         request_answer(request, result);
     else

@@ -1,5 +1,6 @@
 /* lernas-fuse: mounts one share on a head. See docs/admin/fuse.md. */
 #include "base/log.h"
+#include "counting.h"
 #include "interrupts.h"
 #include "nodes.h"
 #include "operations.h"
@@ -154,6 +155,9 @@ static void new_mount(const struct options *options, struct fuse_session **place
     names_add_operations(&operations);
     nodes_add_operations(&operations);
     xattrs_add_operations(&operations);
+    /* A name with a colon is that of the cluster's own share, whose work is no client's. */
+    if (!strchr(options->share, ':'))
+        counting_start(options->socket, &operations);
 
     char *words[] = {"lernas-fuse", "-ofsname=lernas,subtype=lernas", "-oallow_other"};
     struct fuse_args arguments = FUSE_ARGS_INIT(options->allow_other ? 3 : 2, words);

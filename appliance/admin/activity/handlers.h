@@ -2,3 +2,6 @@
 #pragma once
 
 #include "appliance/admin/call/call.h"
+
+/* top.c */
+bool handle_top(struct call *call);

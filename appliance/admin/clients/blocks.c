@@ -35,8 +35,8 @@ static bool remove_block(struct call *call)
     const char *address = call_text(call, "address");
 
     if (!rows_find(call_table(call, "blocked_clients"), "address", address))
-        return call_refuse(call, "address",
-                           "%.80s is not blocked; \"lernas client blocks\" lists those that are", address);
+        return call_refuse_as(call, REFUSAL_NOT_FOUND, "address",
+                              "%.80s is not blocked; \"lernas client blocks\" lists those that are", address);
     return call_run(call, "DELETE FROM blocked_clients WHERE address = :address");
 }
 

@@ -135,7 +135,8 @@ static json_t *find_named(struct call *call)
 
     if (!locks || json_array_size(locks))
         return locks;
-    call_refuse(call, "id", "there is no lock \"%.80s\"; it may have been released", id);
+    call_refuse_as(call, REFUSAL_NOT_FOUND, "id", "there is no lock \"%.80s\"; it may have been released",
+                   id);
     return NULL;
 }
 
