@@ -177,9 +177,12 @@ static json_t *describe(struct call *call, enum tally_subject subject, const str
 {
     json_t *user_names = config_keep(call->config, json_object());
     json_t *rows = json_array();
+    uint64_t load = 0;
 
-    for (size_t i = 0; i < count; i++)
+    for (size_t i = 0; i < count; i++) {
         json_array_append_new(rows, new_row(&sums[i], user_names));
+        load += activity_weight(&sums[i].counts);
+    }
     if (subject == TALLY_FILE) {
         rows_for_each (row, rows)
             json_object_set_new(row, "path", json_null());
@@ -188,6 +191,10 @@ static json_t *describe(struct call *call, enum tally_subject subject, const str
     }
     rows_for_each (row, rows) {
         json_object_set_new(row, "name", name_of(subject, row, &sums[row_index].key));
+        json_object_set_new(
+            row, "percent",
+            json_integer(
+                (json_int_t)((activity_weight(&sums[row_index].counts) * 100 + load / 2) / MAX(load, 1))));
         json_object_set_new(row, "mostly", mostly(subject, row));
     }
     return rows;

@@ -1,8 +1,12 @@
-/* The status in Prometheus's text format. Names in labels need no quoting: the rules keep them plain. */
+/* "lernas metrics": the status in Prometheus's text format, and then the other metrics. */
 #include <stdio.h>
 #include <stdlib.h>
 
 #include "appliance/admin/status/handlers.h"
+#include "appliance/admin/status/metrics_activity.h"
+#include "appliance/admin/status/metrics_survey.h"
+#include "appliance/admin/status/metrics_text.h"
+#include "appliance/config/text.h"
 #include "appliance/services/storage/daemon.h"
 #include "base/macros.h"
 
@@ -50,47 +54,51 @@ static int64_t gauge_value(const struct gauge *gauge, const json_t *row)
 
 static void write_gauge(FILE *out, const struct gauge *gauge, const json_t *status)
 {
-    fprintf(out, "# HELP lernas_%s %s.\n# TYPE lernas_%s gauge\n", gauge->name, gauge->help, gauge->name);
+    metrics_family(out, gauge->name, "gauge", gauge->help);
     rows_for_each (row, json_object_get(status, gauge->list))
-        fprintf(out, "lernas_%s{%s=\"%s\"} %ld\n", gauge->name, gauge->label, row_text(row, gauge->key),
-                gauge_value(gauge, row));
+        metrics_count(out, gauge->name, LABELS(gauge->label, row_text(row, gauge->key)),
+                      gauge_value(gauge, row));
 }
 
 static void write_disks(FILE *out, const json_t *status)
 {
-    fputs("# HELP lernas_disk_up Whether the disk works.\n# TYPE lernas_disk_up gauge\n", out);
+    metrics_family(out, "disk_up", "gauge", "Whether the disk works");
     rows_for_each (filesystem, json_object_get(status, "filesystems"))
-        rows_for_each (disk, json_object_get(filesystem, "disks"))
-            fprintf(out, "lernas_disk_up{volume=\"%s\",disk=\"%ld\"} %d\n", row_text(filesystem, "volume"),
-                    row_number(disk, "number"), !row_is(disk, "state", "failed"));
+        rows_for_each (disk, json_object_get(filesystem, "disks")) {
+            char *number = text_format("%ld", row_number(disk, "number"));
+
+            metrics_count(out, "disk_up", LABELS("volume", row_text(filesystem, "volume"), "disk", number),
+                          !row_is(disk, "state", "failed"));
+            free(number);
+        }
 }
 
 static void write_reads_under_lock(FILE *out, const json_t *status)
 {
-    static const char name[] = "lernas_filesystem_reads_under_lock_total";
+    static const char name[] = "filesystem_reads_under_lock_total";
 
-    fprintf(out, "# HELP %s Node reads for which its present metadata server held its lock.\n", name);
-    fprintf(out, "# TYPE %s counter\n", name);
+    metrics_family(out, name, "counter", "Node reads for which its present metadata server held its lock");
     rows_for_each (filesystem, json_object_get(status, "filesystems"))
-        fprintf(out, "%s{filesystem=\"%s\"} %ld\n", name, row_text(filesystem, "name"),
-                row_number(filesystem, "reads_under_lock"));
+        metrics_count(out, name, LABELS("filesystem", row_text(filesystem, "name")),
+                      row_number(filesystem, "reads_under_lock"));
 }
 
-static void write_counter(FILE *out, const char *name, const json_t *heads)
+static void write_counter(FILE *out, const char *counter, const json_t *heads)
 {
-    bool is_peak = daemon_counter_is_peak(name);
-    const char *suffix = is_peak ? "" : "_total";
+    bool is_peak = daemon_counter_is_peak(counter);
+    char *name = text_format("%s%s", counter, is_peak ? "" : "_total");
 
-    fprintf(out, "# HELP lernas_%s%s %s by the head's lernasd since it started.\n", name, suffix,
-            is_peak ? "The highest seen" : "Counted");
-    fprintf(out, "# TYPE lernas_%s%s %s\n", name, suffix, is_peak ? "gauge" : "counter");
+    if (is_peak)
+        metrics_family(out, name, "gauge", "The highest seen by the head's lernasd since it started");
+    else
+        metrics_family(out, name, "counter", "Counted by the head's lernasd since it started");
     rows_for_each (head, heads) {
-        const json_t *count = json_object_get(json_object_get(head, "counters"), name);
+        const json_t *count = json_object_get(json_object_get(head, "counters"), counter);
 
         if (count)
-            fprintf(out, "lernas_%s%s{head=\"%s\"} %lld\n", name, suffix, row_text(head, "name"),
-                    json_integer_value(count));
+            metrics_count(out, name, LABELS("head", row_text(head, "name")), json_integer_value(count));
     }
+    free(name);
 }
 
 bool handle_metrics(struct call *call)
@@ -105,16 +113,17 @@ bool handle_metrics(struct call *call)
     size_t size;
     FILE *out = open_memstream(&text, &size);
 
-    fprintf(out,
-            "# HELP lernas_quorate Whether the head that was asked is in a quorum.\n"
-            "# TYPE lernas_quorate gauge\nlernas_quorate %d\n",
-            row_flag(status, "quorate"));
+    metrics_family(out, "quorate", "gauge", "Whether the head that was asked is in a quorum");
+    metrics_count(out, "quorate", NULL, row_flag(status, "quorate"));
     for (size_t i = 0; i < COUNT_OF(gauges); i++)
         write_gauge(out, &gauges[i], status);
     write_disks(out, status);
     write_reads_under_lock(out, status);
     json_object_foreach (json_object_get(status, "counters"), name, count)
         write_counter(out, name, json_object_get(status, "heads"));
+    /* The survey comes first: it learns the names of new shares. */
+    metrics_write_survey(out);
+    metrics_write_activity(out);
     fclose(out);
     call_answer(call, json_string(text));
     free(text);

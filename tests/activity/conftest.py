@@ -1,0 +1,2 @@
+from appliance.conftest import admin, share  # noqa: F401
+from appliance.test_admission import neighbour  # noqa: F401

@@ -1,0 +1,4 @@
+# For promtool.
+FULL_TEST_PACKAGES += prometheus
+
+$(eval $(call unit_test,activity/sketch_test,))
