@@ -3,10 +3,6 @@ PACKAGES += libsqlite3-dev nettle-dev libssl-dev libcurl4-openssl-dev libnftable
 PACKAGES += winbind libnss-winbind tdb-tools wsdd tzdata
 PACKAGES += libcsv-dev liboath-dev librrd-dev
 
-# For the QR code of a second factor.
-PACKAGES += libqrencode-dev
-$(BUILD)/web/admin.cgi: private ADMIN_CLIENT_LIBS += -lqrencode
-
 appliance_objects = $(filter-out %/main.o %_main.o,$(call objects,$(addprefix appliance/,$(1))))
 
 # For programs that ask lernas-manager: link $(ADMIN_CLIENT) $(ADMIN_CLIENT_LIBS).

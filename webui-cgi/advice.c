@@ -100,7 +100,14 @@ static void add_arguments(json_t **href, const struct operation *operation, char
     }
 }
 
-/* {text, href} if the text in quotes is a command, else NULL. */
+/* Takes over `href`. */
+static json_t *form_link(const struct operation *operation, json_t *href)
+{
+    return json_pack("{s:o, s:o, s:b}", "text", naming_title(operation), "href", href, "changes",
+                     !operation_open_to_readers(operation));
+}
+
+/* {text, href, changes} if the text in quotes is a command, else NULL. */
 static json_t *link_for(char *quoted)
 {
     char *words = begins(quoted, PROGRAM) ? quoted + strlen(PROGRAM) : quoted;
@@ -111,13 +118,15 @@ static json_t *link_for(char *quoted)
 
     json_t *link = sections_link_to(operation);
 
-    if (link)
+    if (link) {
+        json_object_set_new(link, "changes", json_false());
         return link;
+    }
 
     json_t *href = naming_path("/do", operation);
 
     add_arguments(&href, operation, words + strlen(operation->name));
-    return json_pack("{s:o, s:o}", "text", naming_title(operation), "href", href);
+    return form_link(operation, href);
 }
 
 /* Each of these is given where its piece begins, and returns where it ends. */
@@ -170,10 +179,21 @@ static const char *read_option(struct reader *reader, const char *at)
     return end;
 }
 
+json_t *advice_literal(const char *text)
+{
+    return text && *text ? json_pack("{s:[{s:s, s:n}]}", "parts", "text", text, "href") : json_null();
+}
+
+bool advice_may_quote_files(const struct operation *operation)
+{
+    return naming_is_one_of(operation->name, "undelete restore,lock break") ||
+           naming_is_about(operation, "file");
+}
+
 json_t *advice_model(const char *text, const struct operation *operation, const json_t *typed)
 {
-    if (!text || !*text)
-        return json_null();
+    if (!text || !*text || (operation && advice_may_quote_files(operation)))
+        return advice_literal(text);
 
     struct reader reader = {.operation = operation, .typed = typed, .parts = json_array(), .plain = text};
     const char *at = text;
@@ -190,10 +210,31 @@ json_t *advice_model(const char *text, const struct operation *operation, const 
     return json_pack("{s:o}", "parts", reader.parts);
 }
 
+json_t *advice_of_report(const char *text)
+{
+    bool names_file = strcasestr(text, "the file ") || strstr(text, "directory \"");
+
+    return names_file ? advice_literal(text) : advice_model(text, NULL, NULL);
+}
+
+/* A list leads to where it is shown, and a change to its form. */
+static json_t *mend_link(const struct operation *operation)
+{
+    if (operation->effect != OPERATION_READS)
+        return form_link(operation, naming_path("/do", operation));
+
+    json_t *link = sections_place_of(operation);
+
+    json_object_set_new(link, "changes", json_false());
+    return link;
+}
+
 json_t *advice_banner(const json_t *statement)
 {
-    json_t *model = advice_model(row_text(statement, "sentence"), NULL, NULL);
+    const struct operation *mend = operation_find(operations, row_text(statement, "mend"));
+    json_t *model = advice_of_report(row_text(statement, "sentence"));
 
     json_object_set(model, "tone", json_object_get(statement, "tone"));
+    json_object_set_new(model, "mend", mend ? mend_link(mend) : json_null());
     return model;
 }

@@ -16,6 +16,8 @@
 #define NOTICE_COOKIE "__Host-notice"
 
 enum { SECRET_BYTES = 16, SECRET_TEXT_SIZE = 2 * SECRET_BYTES + 1, NOTICE_MAX = 400 };
+/* The first character of the notice's cookie. */
+enum { NOTICE_LITERAL = 'l', NOTICE_ADVISES = 'a' };
 
 char *context_cookie_token(void)
 {
@@ -83,33 +85,44 @@ json_t *context_ask(const struct context *context, const char *operation, struct
     return admin_call(operation, NULL, context->token, refusal ? refusal : &ignored);
 }
 
-void context_redirect(const char *path, const char *notice)
+static void redirect(const char *path, const char *notice, char kind)
 {
-    char encoded[2 * NOTICE_MAX + 1];
+    char encoded[1 + 2 * NOTICE_MAX + 1] = {kind};
 
     if (notice) {
-        sodium_bin2hex(encoded, sizeof(encoded), (const unsigned char *)notice, strnlen(notice, NOTICE_MAX));
+        sodium_bin2hex(encoded + 1, sizeof(encoded) - 1, (const unsigned char *)notice,
+                       strnlen(notice, NOTICE_MAX));
         response_cookie(NOTICE_COOKIE, encoded, 60);
     }
     response_redirect(path);
 }
 
+void context_redirect(const char *path, const char *notice)
+{
+    redirect(path, notice, NOTICE_LITERAL);
+}
+
+void context_redirect_advising(const char *path, const char *notice)
+{
+    redirect(path, notice, NOTICE_ADVISES);
+}
+
 static json_t *take_notice(void)
 {
     char *encoded = request_cookie(NOTICE_COOKIE);
-    unsigned char text[NOTICE_MAX + 1] = {0};
-    size_t size = 0;
+    char text[NOTICE_MAX + 1] = {0};
+    json_t *notice = NULL;
 
     if (!encoded)
         return NULL;
     response_cookie(NOTICE_COOKIE, "", 0);
-    int error = sodium_hex2bin(text, NOTICE_MAX, encoded, strlen(encoded), NULL, &size, NULL);
+    if (*encoded && sodium_hex2bin((unsigned char *)text, NOTICE_MAX, encoded + 1, strlen(encoded + 1), NULL,
+                                   NULL, NULL) == 0) {
+        /* It may have been cut within a character. */
+        text_repair_utf8(text);
+        notice = *encoded == NOTICE_ADVISES ? advice_model(text, NULL, NULL) : advice_literal(text);
+    }
     free(encoded);
-
-    json_t *valid = error ? NULL : json_stringn((const char *)text, size);
-    json_t *notice = advice_model(json_string_value(valid), NULL, NULL);
-
-    json_decref(valid);
     return notice;
 }
 
@@ -123,8 +136,9 @@ void context_show(const struct context *context, enum http_status status, const 
                                             context->session, "notice", take_notice(), "navigation",
                                             sections_navigation(row_text(model, "home"))));
 
-    json_object_update_missing_new(model, json_pack("{s:n, s:n, s:b}", "stylesheet", "script", "may_change",
-                                                    !row_flag(context->session, "read_only")));
+    json_object_update_missing_new(model, json_pack("{s:n, s:n, s:b, s:b}", "stylesheet", "script",
+                                                    "in_setup", row_flag(context->session, "setup"),
+                                                    "may_change", !row_flag(context->session, "read_only")));
 
     char *page = page_render(framed ? "frame" : "frame-alone", content, model);
 
@@ -141,7 +155,8 @@ void context_show_problem(const struct context *context, enum http_status status
                           const char *text)
 {
     context_show(context, status, "problem",
-                 json_pack("{s:s, s:o}", "title", title, "problem", advice_model(text, NULL, NULL)));
+                 json_pack("{s:s, s:o}", "title", title, "problem",
+                           advice_model(text, NULL, context->request.fields)));
 }
 
 enum http_status refusal_status(const struct refusal *refusal)

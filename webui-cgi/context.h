@@ -35,6 +35,9 @@ json_t *context_ask(const struct context *context, const char *operation, struct
 /* Sends the browser to `path`, where `notice` is shown once. */
 void context_redirect(const char *path, const char *notice);
 
+/* The same, for a notice whose commands are to become links (advice.h). It must hold no file's name. */
+void context_redirect_advising(const char *path, const char *notice);
+
 /* Sends the template `content` inside the frame that suits the user, and releases `model`.
  * The model has a "title", and may name as its "home" the path of the section that it belongs to.
  * A "stylesheet" or a "script" names a file of its own in static/, without the ending. */

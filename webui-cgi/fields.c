@@ -6,105 +6,16 @@
 
 #include "advice.h"
 #include "appliance/config/text.h"
-#include "base/macros.h"
-#include "listing.h"
+#include "appliance/protocol/client.h"
+#include "choices.h"
+#include "constraints.h"
 #include "naming.h"
+#include "path_fields.h"
 #include "units.h"
 
 #define REPEAT_FIELD "password-again"
 
 enum control { INPUT, SECRET, CHECKBOX, SELECT, CHECKBOXES, DOCUMENT };
-
-/* The list whose rows a parameter names, or NULL. */
-static const struct operation *source_of(const struct operation *operation, const struct parameter *parameter)
-{
-    /* By the operation's noun, if any is given, and the parameter. */
-    static const char *const sources[][3] = {
-        {"network", "ports", "network list"},
-        {"address", "head", "head list"},
-        {"address", "home", "head list"},
-        {"fs", "head", "head list"},
-        {"user", "groups", "group list"},
-        {"volume", "disks", "disk list"},
-        {"volume", "disk", "disk list"},
-        {"volume", "new-disk", "disk list"},
-        {"volume", "filesystem", ""},
-        {"clone", "new-share", "share list"},
-        {NULL, "filesystem", "fs list"},
-        {NULL, "share", "share list"},
-        {"client", "address", ""},
-    };
-
-    for (size_t i = 0; i < COUNT_OF(sources); i++)
-        if ((!sources[i][0] || naming_is_about(operation, sources[i][0])) &&
-            strcmp(parameter->name, sources[i][1]) == 0)
-            return operation_find(operations, sources[i][2]);
-    return parameter == operation->parameters && naming_acts_on_one(operation) ? naming_list_of(operation)
-                                                                               : NULL;
-}
-
-static void add_option(json_t *options, const char *value, json_t *label)
-{
-    json_array_append_new(
-        options, json_pack("{s:s, s:o}", "value", value, "label", label ? label : json_string(value)));
-}
-
-static void add_disk(json_t *options, const json_t *disk)
-{
-    bool is_member = json_object_get(disk, "number");
-    const char *detail = row_text(disk, is_member ? "state" : "holds");
-    const char *separator = is_member ? ", " : ", holds ";
-    char *value = value_text(json_object_get(disk, is_member ? "number" : "path"));
-    char size[SIZE_TEXT_MAX];
-
-    add_option(options, value,
-               json_sprintf(
-                   "%s%s%s (%s%s%s)", value, is_member ? ": " : "", is_member ? row_text(disk, "path") : "",
-                   size_format((uint64_t)row_number(disk, "bytes"), size), *detail ? separator : "", detail));
-    free(value);
-}
-
-/* With no `volume`, those that could be added to one. */
-static bool is_disk_of(const json_t *disk, const char *volume)
-{
-    if (*volume)
-        return json_object_get(disk, "number") && row_is(disk, "volume", volume);
-    return !json_object_get(disk, "number") && (!*row_text(disk, "problem") || *row_text(disk, "holds"));
-}
-
-static void add_rows(json_t *options, const struct context *context, const struct operation *source,
-                     const char *volume)
-{
-    json_t *rows = context_ask(context, source->name, NULL);
-
-    rows_for_each (row, rows) {
-        char *key = listing_key(source, row);
-
-        if (!naming_is_about(source, "disk"))
-            add_option(options, key, NULL);
-        else if (is_disk_of(row, volume))
-            add_disk(options, row);
-        free(key);
-    }
-    json_decref(rows);
-}
-
-static json_t *find_options(const struct context *context, const struct form *form,
-                            const struct parameter *parameter)
-{
-    const struct operation *source = source_of(form->operation, parameter);
-    const char *allowed = parameter->type == PARAMETER_SWITCH ? "yes|no" : parameter->choices;
-    char *choices = text_format("%s", allowed ? allowed : "");
-    json_t *options = json_array();
-
-    for (char *rest = choices; rest && *rest;)
-        add_option(options, strsep(&rest, "|"), NULL);
-    if (source)
-        add_rows(options, context, source,
-                 strcmp(parameter->name, "disk") == 0 ? row_text(form->values, "name") : "");
-    free(choices);
-    return options;
-}
 
 static enum control choose_control(const struct parameter *parameter, bool has_options)
 {
@@ -138,7 +49,7 @@ static json_t *control_model(const struct form *form, const char *name, enum con
 {
     bool faulty = strcmp(form->refusal.field, name) == 0;
 
-    return json_pack("{s:s, s:s, s:o, s:o, s:n, s:b, s:b, s:b, s:b, s:b, s:b}", "name", name, "hint", "",
+    return json_pack("{s:s, s:s, s:o, s:o, s:n, s:b, s:b, s:b, s:b, s:b, s:b}", "name", name, "rule", "",
                      "label", naming_field(form->operation, name), "error",
                      advice_model(faulty ? form->refusal.reason : "", form->operation, form->values), "was",
                      "input", control == INPUT, "secret", control == SECRET, "checkbox", control == CHECKBOX,
@@ -175,20 +86,27 @@ json_t *fields_model(const struct context *context, const struct form *form,
 {
     const json_t *was = earlier_value(form, parameter);
     /* The other fields were filled in from the thing that this one names. */
-    bool fixed = was && naming_is_key(form->operation, parameter);
-    json_t *options = fixed ? json_array() : find_options(context, form, parameter);
-    enum control control = choose_control(parameter, json_array_size(options));
+    bool fixed = json_string_length(was) && naming_is_key(form->operation, parameter);
+    struct choices choices =
+        fixed ? (struct choices){.options = json_array()} : choices_of(context, form, parameter);
+    enum control control = choose_control(parameter, json_array_size(choices.options) && !choices.are_hints);
     json_t *model = control_model(form, parameter->name, control);
     char *value = value_text(control == SECRET ? NULL : json_object_get(form->values, parameter->name));
+    bool is_typed = control == INPUT && !fixed;
 
     if (control == SELECT && !is_asked(form, parameter) && !was)
         json_array_insert_new(
-            options, 0,
+            choices.options, 0,
             json_pack("{s:s, s:s}", "value", "", "label", edits(form) ? "(as it is)" : "(default)"));
-    mark_chosen(options, control, value);
-    json_object_update_new(model, json_pack("{s:b, s:s, s:s, s:o, s:b, s:s?}", "fixed", fixed, "hint",
-                                            units_hint(parameter), "value", value, "options", options,
-                                            "required", is_asked(form, parameter), "help", parameter->help));
+    mark_chosen(choices.options, control, value);
+    json_object_update_new(
+        model,
+        json_pack("{s:b, s:s, s:b, s:o, s:b, s:b, s:b, s:s?, s:o?}", "fixed", fixed, "value", value,
+                  "has_hints", is_typed && json_array_size(choices.options), "options", choices.options,
+                  "is_list", parameter->type == PARAMETER_LIST, "required", is_asked(form, parameter),
+                  "never_empty", parameter->required, "help", choices.are_numbered ? "" : parameter->help,
+                  "path", path_fields_model(form, parameter)));
+    json_object_update_new(model, constraints_model(form->operation, is_typed ? parameter : NULL));
     if (json_is_string(was))
         json_object_set_new(model, "was", json_pack("{s:O}", "text", was));
     free(value);
@@ -240,13 +158,17 @@ static json_t *present_settings(const struct context *context, const struct form
         return settings;
     }
 
-    json_t *rows = context_ask(context, naming_list_of(operation)->name, NULL);
+    const struct operation *list = naming_list_of(operation);
+    const char *share = operation_parameter(list, "share") ? row_text(form->values, "share") : "";
+    json_t *arguments = *share ? json_pack("{s:s}", "share", share) : NULL;
+    json_t *rows = admin_call(list->name, arguments, context->token, &(struct refusal){0});
     json_t *found = NULL;
 
     rows_for_each (row, rows)
         if (is_row_of(form, row))
             value_replace(&found, json_incref(row));
     json_decref(rows);
+    json_decref(arguments);
     return found;
 }
 
@@ -297,9 +219,11 @@ void fields_prefill(const struct context *context, struct form *form)
     json_decref(settings);
 }
 
-/* Blanks around a name are a slip of the hand; in a password or a file they count. */
-static json_t *tidy_value(const struct parameter *parameter, const json_t *value)
+/* Blanks around a name are a slip of the hand; in a password, a file or a picked path they count. */
+static json_t *tidy_value(const struct form *form, const struct parameter *parameter)
 {
+    const json_t *value = json_object_get(form->values, parameter->name);
+
     if (json_is_array(value)) {
         json_t *list = json_array();
 
@@ -310,11 +234,24 @@ static json_t *tidy_value(const struct parameter *parameter, const json_t *value
     }
 
     char *text = value_text(value);
-    bool exact = is_password(parameter) || parameter->type == PARAMETER_DOCUMENT;
+    bool exact = is_password(parameter) || parameter->type == PARAMETER_DOCUMENT ||
+                 path_fields_is_exact(form, parameter);
     json_t *tidy = json_string(exact ? text : text_trim(text));
 
     free(text);
     return tidy;
+}
+
+bool fields_is_edited(const struct form *form, const struct parameter *parameter)
+{
+    json_t *value = tidy_value(form, parameter);
+    const char *was = json_string_value(earlier_value(form, parameter));
+    char *text = value_text(value);
+    bool edited = strcmp(text, was ? was : "") != 0;
+
+    free(text);
+    json_decref(value);
+    return edited;
 }
 
 bool fields_are_untouched(const struct form *form)
@@ -323,27 +260,32 @@ bool fields_are_untouched(const struct form *form)
     bool touched = false;
 
     parameters_for_each (parameter, form->operation) {
-        json_t *value = tidy_value(parameter, json_object_get(form->values, parameter->name));
-        const char *was = json_string_value(earlier_value(form, parameter));
-        char *text = value_text(value);
-
-        has_settings |= was && !naming_is_key(form->operation, parameter);
-        touched |= strcmp(text, was ? was : "") != 0;
-        free(text);
-        json_decref(value);
+        has_settings |= earlier_value(form, parameter) && !naming_is_key(form->operation, parameter);
+        touched |= fields_is_edited(form, parameter);
     }
     return has_settings && !touched;
 }
 
+/* As when the form of a share's quota is given a user: what it was filled in with is not that user's. */
+static bool names_another_thing(const struct form *form)
+{
+    parameters_for_each (parameter, form->operation)
+        if (naming_is_key(form->operation, parameter) && earlier_value(form, parameter) &&
+            fields_is_edited(form, parameter))
+            return true;
+    return false;
+}
+
 json_t *fields_arguments(struct form *form)
 {
+    bool is_new = names_another_thing(form);
     json_t *arguments = json_object();
 
     parameters_for_each (parameter, form->operation) {
-        json_t *value = tidy_value(parameter, json_object_get(form->values, parameter->name));
+        json_t *value = tidy_value(form, parameter);
         const char *was = json_string_value(earlier_value(form, parameter));
         char *text = value_text(value);
-        bool is_needed = parameter->required || naming_is_key(form->operation, parameter);
+        bool is_needed = is_new || parameter->required || naming_is_key(form->operation, parameter);
 
         if (strcmp(text, was && !is_needed ? was : "") != 0 && units_check(parameter, text, &form->refusal))
             json_object_set(arguments, parameter->name, value);

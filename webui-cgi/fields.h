@@ -21,6 +21,9 @@ json_t *fields_repeat_model(const struct form *form, const struct parameter *par
 /* Fills in the values that the thing to be edited has now, where the address gave none. */
 void fields_prefill(const struct context *context, struct form *form);
 
+/* Whether the field holds anything else than the setting that it was filled in with, or than nothing. */
+bool fields_is_edited(const struct form *form, const struct parameter *parameter);
+
 /* Whether it was filled in with a thing's settings, and has come back as it was. */
 bool fields_are_untouched(const struct form *form);
 

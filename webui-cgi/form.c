@@ -10,6 +10,7 @@
 #include "base/macros.h"
 #include "listing.h"
 #include "naming.h"
+#include "path_fields.h"
 #include "question.h"
 #include "quoting.h"
 #include "sections.h"
@@ -18,7 +19,8 @@ enum { NOTICE_LENGTH_MAX = 200 };
 
 bool form_offered(const struct operation *operation)
 {
-    return !naming_is_about(operation, "session") && !naming_is_about(operation, "setup");
+    return !naming_is_about(operation, "session") && !naming_is_about(operation, "setup") &&
+           !naming_is_one_of(operation->name, "totp enrol,totp confirm,totp renew");
 }
 
 /* Options are folded away where the other fields make a whole form without them. */
@@ -65,7 +67,8 @@ json_t *form_model(const struct context *context, const struct form *form)
 
     bool edits = strcmp(naming_verb(form->operation), "set") == 0;
 
-    return json_pack("{s:b, s:o, s:o, s:o, s:o, s:o, s:b, s:o}", "downloads", form->operation->file != NULL,
+    return json_pack("{s:b, s:b, s:o, s:o, s:o, s:o, s:o, s:b, s:o}", "picks",
+                     path_fields_has_any(form->operation), "downloads", form->operation->file != NULL,
                      "title", naming_title(form->operation), "summary",
                      json_sprintf("%s.", form->operation->summary), "submit",
                      edits ? json_string("Save") : naming_title(form->operation), "fields", fields, "more",
@@ -147,8 +150,10 @@ static void show_result(const struct context *context, const struct form *form, 
         show(context, form, HTTP_OK, "result",
              json_pack("{s:s, s:b, s:o?, s:O}", "none", "There are none.", "failed",
                        row_flag(result, "failed"), "table", table, "parts", parts));
-    else
+    else if (advice_may_quote_files(form->operation) || path_fields_has_any(form->operation))
         context_redirect(way_back(form), message);
+    else
+        context_redirect_advising(way_back(form), message);
     json_decref(parts);
 }
 
@@ -179,6 +184,22 @@ static bool asks_at_once(const struct form *form)
     return is_filled_in(form) && question_is_certain(form->operation) && naming_acts_on_one(form->operation);
 }
 
+/* A Pick button was pressed. If that cannot be followed yet, the form says why. Nothing runs either way. */
+static bool send_to_picker(const struct context *context, struct form *form)
+{
+    if (!context->request.is_post || !json_object_get(form->values, "pick"))
+        return false;
+
+    json_t *address = path_fields_picker(form);
+
+    if (address)
+        context_redirect(json_string_value(address), NULL);
+    else
+        show(context, form, form_status(form), "form", form_model(context, form));
+    json_decref(address);
+    return true;
+}
+
 void form_serve(const struct context *context, const struct operation *operation)
 {
     struct form form = {.operation = operation, .values = context->request.fields};
@@ -188,7 +209,11 @@ void form_serve(const struct context *context, const struct operation *operation
         context_show_problem(context, HTTP_FORBIDDEN, "Not allowed", "Your account may only look.");
         return;
     }
-    if (show_list(context, &form))
+    if (context->request.is_post)
+        path_fields_recall(&form);
+    else
+        path_fields_remember(&form);
+    if (send_to_picker(context, &form) || show_list(context, &form))
         return;
     if (!context->request.is_post) {
         json_object_del(form.values, "yes");

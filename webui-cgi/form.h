@@ -5,7 +5,7 @@
 
 #include "fields.h"
 
-/* All operations but those behind the login page. */
+/* All operations but those behind the login page and that of the second factor. */
 bool form_offered(const struct operation *operation);
 
 void form_serve(const struct context *context, const struct operation *operation);

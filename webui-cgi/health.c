@@ -7,10 +7,12 @@
 #include "appliance/config/rows.h"
 #include "appliance/config/volume_problems.h"
 #include "base/macros.h"
+#include "base/text.h"
 
 enum { NEARLY_FULL_PERCENT = 90 };
 
-/* Each check is given the status, and answers with its sentence or NULL. */
+/* Each check is given the status, and answers with its sentence or NULL. One that passes on
+ * another's report answers with {sentence, mend}. */
 
 static json_t *no_quorum(const json_t *status)
 {
@@ -35,11 +37,36 @@ static json_t *filesystem_fails(const json_t *status)
     return NULL;
 }
 
+/* NULL if the check's own place will do. */
+static const char *mend_of(const json_t *problem)
+{
+    static const char *const by_subject[][2] = {
+        {"the data of volume", "damage list"},
+        {"the archive of", "tier list"},
+        {"the redundancy of", "job list"},
+        {"the certificate", "certificate import"},
+        {"the computer's password", "domain list"},
+        {"trusted domains", "domain trusts"},
+        {"the copy of the configuration", "disk list"},
+    };
+
+    if (*row_text(problem, "mend"))
+        return row_text(problem, "mend");
+    for (size_t i = 0; i < COUNT_OF(by_subject); i++)
+        if (begins(row_text(problem, "subject"), by_subject[i][0]))
+            return by_subject[i][1];
+    return NULL;
+}
+
 static json_t *first_of_level(const json_t *problems, const char *level)
 {
-    const char *text = row_text(rows_find(problems, "level", level), "sentence");
+    const json_t *problem = rows_find(problems, "level", level);
+    const char *text = row_text(problem, "sentence");
 
-    return *text ? json_sprintf("%c%s.", toupper(*text), text + 1) : NULL;
+    if (!*text)
+        return NULL;
+    return json_pack("{s:o, s:s*}", "sentence", json_sprintf("%c%s.", toupper(*text), text + 1), "mend",
+                     mend_of(problem));
 }
 
 static json_t *cluster_fault(const json_t *status)
@@ -180,19 +207,27 @@ json_t *health_of(const json_t *status)
     static const struct {
         json_t *(*check)(const json_t *status);
         const char *tone;
+        const char *mend;
     } checks[] = {
-        {cluster_fault, "bad"},       {no_quorum, "bad"},          {filesystem_fails, "bad"},
-        {no_volume, "warning"},       {address_unserved, "bad"},   {volume_fault, "bad"},
-        {head_down, "warning"},       {volume_warning, "warning"}, {nearly_full, "warning"},
-        {cluster_warning, "warning"}, {head_joining, "warning"},   {head_without_smb, "warning"},
-        {head_slow, "warning"},       {head_drained, "warning"},
+        {cluster_fault, "bad", "volume list"},     {no_quorum, "bad", "head list"},
+        {filesystem_fails, "bad", "fs list"},      {no_volume, "warning", "volume create"},
+        {address_unserved, "bad", "address list"}, {volume_fault, "bad", "disk list"},
+        {head_down, "warning", "head list"},       {volume_warning, "warning", "disk list"},
+        {nearly_full, "warning", "share usage"},   {cluster_warning, "warning", "head list"},
+        {head_joining, "warning", "head list"},    {head_without_smb, "warning", "head list"},
+        {head_slow, "warning", "head list"},       {head_drained, "warning", "head list"},
     };
 
     for (size_t i = 0; i < COUNT_OF(checks); i++) {
-        json_t *sentence = checks[i].check(status);
+        json_t *found = checks[i].check(status);
 
-        if (sentence)
-            return json_pack("{s:s, s:o}", "tone", checks[i].tone, "sentence", sentence);
+        if (!found)
+            continue;
+
+        json_t *health = json_pack("{s:s, s:s}", "tone", checks[i].tone, "mend", checks[i].mend);
+
+        json_object_update_new(health, json_is_string(found) ? json_pack("{s:o}", "sentence", found) : found);
+        return health;
     }
     return json_pack("{s:s, s:s}", "tone", "good", "sentence",
                      "All is well: every head is up, and every address is served.");

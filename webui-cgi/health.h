@@ -3,5 +3,6 @@
 
 #include <jansson.h>
 
-/* {"tone": "good", "warning" or "bad", "sentence"}, from the result of "status". */
+/* {"tone": "good", "warning" or "bad", "sentence"}, from the result of "status". Unless all is well, "mend"
+ * names the operation to go on with: a list to look at, or a change to make. */
 json_t *health_of(const json_t *status);

@@ -7,28 +7,19 @@
 #include "advice.h"
 #include "appliance/config/text.h"
 #include "base/macros.h"
+#include "buttons.h"
 #include "naming.h"
 #include "paging.h"
-#include "quoting.h"
 
 enum { BUTTONS_SHOWN = 3, COLUMNS_THAT_FIT = 8, SHORT_CELL_MAX = 12 };
 
-static bool is_one_of(const char *word, const char *words)
-{
-    json_t *list = list_split(words);
-    bool found = list_has(list, word);
-
-    json_decref(list);
-    return found;
-}
-
 const char *listing_tone(const char *state)
 {
-    if (is_one_of(state, "stable,serving,running,up,done,good,synchronized,online,active"))
+    if (naming_is_one_of(state, "stable,serving,running,up,done,good,synchronized,online,active"))
         return "good";
-    if (is_one_of(state, "empty,previous,next,waiting,cancelled,unknown"))
+    if (naming_is_one_of(state, "empty,previous,next,waiting,cancelled,unknown"))
         return "plain";
-    return is_one_of(state, "dead,down,failed,failing,denied,bad,damaged,full") ? "bad" : "warning";
+    return naming_is_one_of(state, "dead,down,failed,failing,denied,bad,damaged,full") ? "bad" : "warning";
 }
 
 /* {date, clock} if the cell holds a time, else NULL. Every table shows UTC, so that times can be compared. */
@@ -39,7 +30,7 @@ static json_t *time_model(const char *column, const json_t *row)
     int64_t offset = date.tm_gmtoff;
     char text[TIME_TEXT_MAX];
 
-    if (!rest || *rest || is_one_of(column, "name,path,comment"))
+    if (!rest || *rest || naming_is_one_of(column, "name,path,comment"))
         return NULL;
 
     int length = (int)strcspn(time_format(timegm(&date) - offset, text), "T");
@@ -89,13 +80,13 @@ static json_t *details_model(const struct operation *list, const char *column, c
 
 static json_t *cell_model(const struct operation *list, const char *column, const json_t *row)
 {
-    bool is_state = is_one_of(column, "state,phase,outcome,level") && *row_text(row, column);
+    bool is_state = naming_is_one_of(column, "state,phase,outcome,level") && *row_text(row, column);
     bool is_bar = strcmp(column, "progress") == 0 && json_is_integer(json_object_get(row, column));
-    bool advises = is_one_of(column, "problem,note,event");
+    bool advises = naming_is_one_of(column, "problem,note,event");
     char *text = operation_cell(row, column);
     json_t *lines = details_model(list, column, row);
     json_t *model = json_pack("{s:o?, s:o, s:s, s:b, s:s, s:o?, s:o?, s:o}", "advice",
-                              advises ? advice_model(row_text(row, column), NULL, NULL) : NULL, "label",
+                              advises ? advice_of_report(row_text(row, column)) : NULL, "label",
                               naming_label(operation_heading(column)), "text", text, "long",
                               strlen(text) > SHORT_CELL_MAX || json_array_size(lines), "tone",
                               is_state ? listing_tone(row_text(row, column)) : "", "bar",
@@ -111,104 +102,15 @@ char *listing_key(const struct operation *list, const json_t *row)
     return value_text(json_object_getn(row, list->columns, strcspn(list->columns, ",")));
 }
 
-/* The operation's form, with the fields filled in that name the row. */
-static json_t *form_for_row(const struct operation *operation, const struct operation *list,
-                            const json_t *row)
-{
-    json_t *path = naming_path("/do", operation);
-
-    parameters_for_each (parameter, operation) {
-        char *value = list->keys ? value_text(json_object_get(row, parameter->name)) : listing_key(list, row);
-
-        if (naming_is_key(operation, parameter) && *value)
-            quote_into_query(&path, parameter->name, value);
-        free(value);
-    }
-    return path;
-}
-
-static json_t *button_model(const struct operation *operation, const struct operation *list,
-                            const json_t *row)
-{
-    return json_pack("{s:o, s:o, s:b, s:b}", "href",
-                     row ? form_for_row(operation, list, row) : naming_path("/do", operation), "label",
-                     row ? naming_button(operation) : naming_title(operation), "danger",
-                     operation->effect == OPERATION_DESTROYS, "primary", naming_creates(operation));
-}
-
-/* Whether the operation could do anything for the row as it stands. */
-static bool suits(const struct operation *operation, const json_t *row)
-{
-    static const char *const conditions[][3] = {
-        {"head drain", "drained", "no"},          {"head resume", "drained", "yes"},
-        {"config rollback", "restorable", "yes"}, {"job pause", "state", "running"},
-        {"job resume", "state", "paused"},        {"job cancel", "state", "running,paused"},
-        {"job wait", "state", "running"},         {"feature enable", "enabled", "no"},
-        {"config undo", "undoable", "yes"},       {"network set", "kind", "port,bond,vlan"},
-        {"network delete", "kind", "bond,vlan"},  {"user unlock", "state", "locked"},
-    };
-    bool suitable = strcmp(operation->name, "fence remove") != 0 || *row_text(row, "agent");
-
-    for (size_t i = 0; i < COUNT_OF(conditions); i++) {
-        if (strcmp(conditions[i][0], operation->name) == 0) {
-            char *value = value_text(json_object_get(row, conditions[i][1]));
-
-            suitable = is_one_of(value, conditions[i][2]);
-            free(value);
-        }
-    }
-    return suitable;
-}
-
-static bool suits_list(const struct operation *operation, const json_t *rows)
-{
-    if (json_array_size(rows))
-        return strcmp(operation->name, "domain join") != 0;
-    return !is_one_of(operation->name,
-                      "domain check,domain leave,domain set,domain change-password,update cancel");
-}
-
-/* Disks have no operations of their own: they are their volume's. */
-static void add_replace_button(json_t *buttons, const struct context *context, const json_t *disk)
-{
-    const struct operation *replace = operation_find(operations, "volume replace-disk");
-
-    if (!row_is(disk, "state", "failed") || !context_may_run(context, replace))
-        return;
-
-    json_t *href = naming_path("/do", replace);
-    char *number = value_text(json_object_get(disk, "number"));
-
-    quote_into_query(&href, "name", row_text(disk, "volume"));
-    quote_into_query(&href, "disk", number);
-    json_array_append_new(buttons,
-                          json_pack("{s:o, s:s, s:b}", "href", href, "label", "Replace", "danger", false));
-    free(number);
-}
-
-/* With a row, the operations on it; without, those on the list as a whole. */
-static json_t *buttons_model(const struct context *context, const struct operation *list, const json_t *rows,
-                             const json_t *row)
-{
-    json_t *buttons = json_array();
-
-    for (const struct operation *operation = operations; operation->name; operation++)
-        if (operation != list && naming_list_of(operation) == list && context_may_run(context, operation) &&
-            (row ? naming_acts_on_one(operation) && suits(operation, row)
-                 : naming_acts_on_list(operation) && suits_list(operation, rows)))
-            json_array_append_new(buttons, button_model(operation, list, row));
-    if (row && naming_is_about(list, "disk"))
-        add_replace_button(buttons, context, row);
-    return buttons;
-}
-
 /* What a screen reader says after a button's label. Free it. */
 static char *row_name(const struct operation *list, const json_t *row)
 {
-    if (!list->keys)
+    const char *columns = naming_row_columns(list) ? naming_row_columns(list) : list->keys;
+
+    if (!columns)
         return listing_key(list, row);
 
-    json_t *keys = list_split(list->keys);
+    json_t *keys = list_split(columns);
     json_t *values = json_array();
 
     rows_for_each (key, keys)
@@ -222,7 +124,7 @@ static char *row_name(const struct operation *list, const json_t *row)
     return name;
 }
 
-/* Many buttons would crowd out the row, so all but the first go into a menu. */
+/* Many buttons would crowd out the row, so all but the first two go into a menu. */
 static json_t *fold_buttons(json_t *buttons, const struct operation *list, size_t row_index)
 {
     if (json_array_size(buttons) <= BUTTONS_SHOWN)
@@ -230,8 +132,8 @@ static json_t *fold_buttons(json_t *buttons, const struct operation *list, size_
 
     json_t *folded = json_array();
 
-    while (json_array_append(folded, json_array_get(buttons, 1)) == 0)
-        json_array_remove(buttons, 1);
+    while (json_array_append(folded, json_array_get(buttons, BUTTONS_SHOWN - 1)) == 0)
+        json_array_remove(buttons, BUTTONS_SHOWN - 1);
     return json_pack("{s:o, s:o}", "id", json_sprintf("menu-%td-%zu", list - operations, row_index), "items",
                      folded);
 }
@@ -257,7 +159,10 @@ static bool lists_filesystems(const struct operation *list)
 /* The buttons convey some columns. A filesystem's sizes are its volume's, and its note is below the table. */
 static bool is_shown_elsewhere(const struct operation *list, const char *column)
 {
-    return is_one_of(column, lists_filesystems(list) ? "bytes_total,bytes_free,note" : "restorable,undoable");
+    if (strcmp(column, "id") == 0)
+        return naming_is_one_of(list->name, "undelete list,lock list");
+    return naming_is_one_of(column,
+                            lists_filesystems(list) ? "bytes_total,bytes_free,note" : "restorable,undoable");
 }
 
 /* Leaves out the columns that the page shows elsewhere. In a wide table it leaves out blank ones too, which
@@ -278,14 +183,25 @@ static json_t *columns_shown(const struct operation *list, const json_t *rows)
     return shown;
 }
 
-json_t *listing_table(const struct context *context, const struct operation *list, const json_t *rows)
+static json_t *heading_model(const struct window *window, const char *column)
 {
+    json_t *model = window ? paging_sorter(window, column) : json_pack("{s:n, s:s}", "href", "order", "");
+
+    json_object_set_new(model, "label", naming_label(operation_heading(column)));
+    return model;
+}
+
+/* Without a window, it cannot be sorted. */
+static json_t *table_model(const struct button_source *source, const struct window *window,
+                           const json_t *rows)
+{
+    const struct operation *list = source->list;
     json_t *columns = columns_shown(list, rows);
     json_t *labels = json_array();
     json_t *lines = json_array();
 
     rows_for_each (column, columns)
-        json_array_append_new(labels, naming_label(operation_heading(json_string_value(column))));
+        json_array_append_new(labels, heading_model(window, json_string_value(column)));
     rows_for_each (row, rows) {
         json_t *cells = json_array();
         char *key = row_name(list, row);
@@ -293,7 +209,7 @@ json_t *listing_table(const struct context *context, const struct operation *lis
         rows_for_each (column, columns)
             json_array_append_new(cells, cell_model(list, json_string_value(column), row));
 
-        json_t *buttons = buttons_model(context, list, rows, row);
+        json_t *buttons = buttons_of_row(source, row);
 
         json_array_append_new(lines, json_pack("{s:s, s:o, s:o, s:o?}", "key", key, "cells", cells, "buttons",
                                                buttons, "menu", fold_buttons(buttons, list, row_index)));
@@ -301,6 +217,11 @@ json_t *listing_table(const struct context *context, const struct operation *lis
     }
     json_decref(columns);
     return json_pack("{s:o, s:o}", "labels", labels, "rows", lines);
+}
+
+json_t *listing_table(const struct context *context, const struct operation *list, const json_t *rows)
+{
+    return table_model(&(struct button_source){.context = context, .list = list}, NULL, rows);
 }
 
 static const char *none_text(const struct listing_spec *listing, const struct window *window)
@@ -332,14 +253,17 @@ json_t *listing_model(const struct context *context, const struct listing_spec *
     const struct operation *list = window.list;
     struct refusal refusal = {0};
     json_t *rows = paging_fetch(context, &window, &refusal);
+    json_t *back = paging_address(context, &window);
+    struct button_source source = {context, list, window.arguments, back};
     json_t *model = json_pack(
         "{s:s, s:s, s:s, s:o, s:o, s:o?, s:o?, s:o?, s:o?, s:o}", "heading", listing->heading, "none",
-        none_text(listing, &window), "list", list->name, "id", json_sprintf("list-%td", list - operations),
-        "buttons", buttons_model(context, list, rows, NULL), "filters", paging_filters(&window, listing),
-        "table", rows ? listing_table(context, list, rows) : NULL, "pages", paging_links(&window, rows),
-        "found", rows, "problem", advice_model(refusal.reason, list, window.arguments));
+        none_text(listing, &window), "list", list->name, "id", naming_anchor(list), "buttons",
+        buttons_of_list(&source, rows), "filters", paging_filters(context, &window, listing), "table",
+        rows ? table_model(&source, &window, rows) : NULL, "pages", paging_links(&window), "found", rows,
+        "problem", advice_model(refusal.reason, list, window.arguments));
 
     json_object_set_new(model, "conversions", conversions_model(lists_filesystems(list) ? rows : NULL));
+    json_decref(back);
     json_decref(window.arguments);
     return model;
 }

@@ -36,6 +36,24 @@ const struct operation *naming_operation(const char *path)
     return operation_find(operations, name);
 }
 
+json_t *naming_anchor(const struct operation *list)
+{
+    char anchor[NAME_SIZE];
+
+    snprintf(anchor, sizeof(anchor), "%s", list->name);
+    replace(anchor, ' ', '-');
+    return json_string(anchor);
+}
+
+bool naming_is_one_of(const char *word, const char *words)
+{
+    json_t *list = list_split(words);
+    bool found = list_has(list, word);
+
+    json_decref(list);
+    return found;
+}
+
 static int noun_length(const struct operation *operation)
 {
     return (int)strcspn(operation->name, " ");
@@ -103,6 +121,8 @@ static const struct placement {
     {"export remove", .title = "Remove an NFS rule"},
     {"client block", .where = ON_LIST | ON_ROWS, .title = "Block a client"},
     {"client unblock", "client blocks", .title = "Unblock a client"},
+    {"lock break", .title = "Break a lock"},
+    {"totp reset", "account list", .title = "Remove a second factor", .button = "Remove second factor"},
     {"user import", .title = "Import users"},
     {"network create", .title = "Add a bond or VLAN"},
     {"network set", .title = "Edit an interface"},
@@ -182,6 +202,31 @@ bool naming_is_key(const struct operation *operation, const struct parameter *pa
     return is_key;
 }
 
+/* Things that the command line calls by a number. */
+static const struct numbered {
+    const char *list;
+    const char *thing;
+    const char *columns;
+} numbered[] = {
+    {"undelete list", "Deleted file", "path,share,deleted"},
+    {"lock list", "Open file or lock", "path,share,kind,who,client"},
+    {"job list", "Job", "kind,subject,state,filesystem,id"},
+    {"config history", "Change", "what,who,time,generation"},
+};
+
+static struct numbered numbered_in(const struct operation *list)
+{
+    for (size_t i = 0; list && i < COUNT_OF(numbered); i++)
+        if (strcmp(numbered[i].list, list->name) == 0)
+            return numbered[i];
+    return (struct numbered){0};
+}
+
+const char *naming_row_columns(const struct operation *list)
+{
+    return numbered_in(list).columns;
+}
+
 json_t *naming_sentence(const char *text)
 {
     return text && *text ? json_sprintf("%c%s", toupper((unsigned char)*text), text + 1) : json_string("");
@@ -224,6 +269,12 @@ json_t *naming_field(const struct operation *operation, const char *parameter)
         return json_string("Certificate");
     if (strcmp(parameter, "access") == 0)
         return json_string("Who may use it");
+    if (operation && naming_is_one_of(parameter, "id,generation") &&
+        numbered_in(naming_list_of(operation)).thing)
+        return json_string(numbered_in(naming_list_of(operation)).thing);
+    if (operation && naming_is_about(operation, "snapshot") && naming_acts_on_one(operation) &&
+        strcmp(parameter, "name") == 0)
+        return json_string("Snapshot");
     return naming_label(parameter);
 }
 

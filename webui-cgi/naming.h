@@ -9,6 +9,12 @@ json_t *naming_path(const char *prefix, const struct operation *operation);
 /* The operation at "/share/create", or NULL. */
 const struct operation *naming_operation(const char *path);
 
+/* The id of a list's part of a page: "share-list". */
+json_t *naming_anchor(const struct operation *list);
+
+/* Whether the word is among `words`, given as "up,down". */
+bool naming_is_one_of(const char *word, const char *words);
+
 /* "share create" is about the noun "share", and its verb is "create". An operation of one word is both. */
 bool naming_is_about(const struct operation *operation, const char *noun);
 const char *naming_verb(const struct operation *operation);
@@ -25,6 +31,9 @@ bool naming_acts_on_list(const struct operation *operation);
 
 /* Whether the parameter is one of those that say which row it acts on. */
 bool naming_is_key(const struct operation *operation, const struct parameter *parameter);
+
+/* If operations call the list's rows by a number: the columns by which people know them. Else NULL. */
+const char *naming_row_columns(const struct operation *list);
 
 /* "smb-signing" gives "SMB signing"; "share set" gives the title "Edit share" and the button "Edit". */
 json_t *naming_label(const char *name);

@@ -5,10 +5,11 @@
 #include "appliance/config/text.h"
 #include "appliance/protocol/client.h"
 #include "base/macros.h"
+#include "choices.h"
 #include "naming.h"
 #include "quoting.h"
 
-enum { LOG_ROWS_SHOWN = 10, ROWS_SHOWN = 100 };
+enum { LOG_ROWS_SHOWN = 10, ROWS_SHOWN = 100, ROWS_SEEN_AT_ONCE = 8 };
 
 static void take_argument(struct window *window, const json_t *query, const char *name)
 {
@@ -24,6 +25,7 @@ struct window paging_window(const struct context *context, const struct listing_
         .list = operation_find(operations, listing->operation),
         .arguments = json_object(),
         .size = listing->traits & LISTING_LOG && !is_named ? LOG_ROWS_SHOWN : ROWS_SHOWN,
+        .is_named = is_named,
     };
     uint64_t skip = 0;
 
@@ -34,12 +36,15 @@ struct window paging_window(const struct context *context, const struct listing_
             take_argument(&window, query, parameter->name);
     if (is_named) {
         take_argument(&window, query, "matching");
+        take_argument(&window, query, "sort");
+        take_argument(&window, query, "descending");
         if (number_parse(row_text(query, "skip"), INT32_MAX, &skip))
             window.skip = skip;
     }
     return window;
 }
 
+/* Pages show these from their end. */
 static bool is_oldest_first(const struct operation *list)
 {
     return strcmp(list->name, "config history") == 0 || strcmp(list->name, "snapshot list") == 0;
@@ -58,76 +63,115 @@ json_t *paging_first(const struct operation *list, const json_t *rows, size_t co
 
 json_t *paging_fetch(const struct context *context, struct window *window, struct refusal *refusal)
 {
-    /* A list that a page shows from its end cannot be cut by the manager. */
-    size_t skipped = is_oldest_first(window->list) ? 0 : window->skip;
-    size_t end = window->skip - skipped + window->size;
-    json_t *arguments = json_copy(window->arguments);
+    json_t *arguments =
+        json_pack("{s:I, s:I}", "skip", (json_int_t)window->skip, "limit", (json_int_t)window->size + 1);
 
-    if (!is_oldest_first(window->list))
-        json_object_update_new(arguments, json_pack("{s:I, s:I}", "skip", (json_int_t)skipped, "limit",
-                                                    (json_int_t)window->size + 1));
+    if (is_oldest_first(window->list) && !json_object_get(window->arguments, "sort")) {
+        json_object_set_new(arguments, "descending", json_true());
+        if (naming_is_about(window->list, "snapshot"))
+            json_object_set_new(arguments, "sort", json_string("created"));
+    }
+    json_object_update(arguments, window->arguments);
 
-    json_t *all = admin_call(window->list->name, arguments, context->token, refusal);
-    json_t *first = paging_first(window->list, all, end);
-    json_t *rows = all ? json_array() : NULL;
+    json_t *rows = admin_call(window->list->name, arguments, context->token, refusal);
 
-    rows_for_each (row, first)
-        if (row_index >= window->skip - skipped)
-            json_array_append(rows, row);
-    window->more = json_array_size(all) > end;
-    json_decref(first);
-    json_decref(all);
+    window->more = json_array_remove(rows, window->size) == 0;
+    window->count = json_array_size(rows);
     json_decref(arguments);
     return rows;
 }
 
-static void add_filter(json_t *filters, const struct window *window, const struct parameter *parameter)
+static json_t *filter_model(const struct context *context, const struct window *window,
+                            const struct parameter *parameter)
 {
-    if (!rows_find(filters, "name", parameter->name))
-        json_array_append_new(filters,
-                              json_pack("{s:s, s:o, s:s, s:s, s:b}", "name", parameter->name, "label",
-                                        naming_label(parameter->name), "help", parameter->help, "value",
-                                        row_text(window->arguments, parameter->name), "flag",
-                                        parameter->type == PARAMETER_FLAG));
+    const char *value = row_text(window->arguments, parameter->name);
+    bool is_search = strcmp(parameter->name, "matching") == 0;
+    json_t *shares = NULL;
+
+    if (strcmp(parameter->name, "share") == 0 && !parameter->required)
+        shares = choices_of_shares(context, value);
+    return json_pack("{s:s, s:o, s:s, s:s, s:b, s:b, s:o?}", "name", parameter->name, "label",
+                     is_search ? json_string("Search") : naming_field(window->list, parameter->name), "help",
+                     parameter->help, "value", value, "flag", parameter->type == PARAMETER_FLAG, "text",
+                     parameter->type != PARAMETER_FLAG && !json_array_size(shares), "options", shares);
 }
 
-json_t *paging_filters(const struct window *window, const struct listing_spec *listing)
+json_t *paging_filters(const struct context *context, const struct window *window,
+                       const struct listing_spec *listing)
 {
-    bool filtered = listing->traits & LISTING_FILTERED;
+    bool is_long = window->more || window->skip || window->count > ROWS_SEEN_AT_ONCE;
+    bool has_fields = listing->traits & LISTING_FILTERED;
 
-    if (!filtered && !window->more && !window->skip && !json_object_size(window->arguments))
+    if (!is_long && !json_object_size(window->arguments) && !(has_fields && window->count))
         return NULL;
 
-    json_t *filters = json_array();
+    json_t *fields = json_array();
 
-    if (filtered)
-        parameters_for_each (parameter, window->list)
-            add_filter(filters, window, parameter);
-    add_filter(filters, window, operation_parameter(window->list, "matching"));
-    return filters;
+    parameters_for_each (parameter, window->list)
+        if (has_fields && strcmp(parameter->name, "matching") != 0)
+            json_array_append_new(fields, filter_model(context, window, parameter));
+    json_array_append_new(fields,
+                          filter_model(context, window, operation_parameter(window->list, "matching")));
+    return json_pack("{s:o, s:s, s:s}", "fields", fields, "sort", row_text(window->arguments, "sort"),
+                     "descending", row_text(window->arguments, "descending"));
 }
 
-static json_t *link_to(const struct window *window, size_t skip)
+static json_t *link_to(const struct operation *list, json_t *arguments, size_t skip)
 {
-    json_t *path = json_sprintf("?skip=%zu", skip);
+    json_t *path = json_string("");
     const char *name;
     json_t *value;
 
-    quote_into_query(&path, "list", window->list->name);
-    json_object_foreach (window->arguments, name, value)
+    quote_into_query(&path, "list", list->name);
+    json_object_foreach (arguments, name, value)
         quote_into_query(&path, name, json_string_value(value));
+    if (skip)
+        value_replace(&path, json_sprintf("%s&skip=%zu", json_string_value(path), skip));
     return path;
 }
 
-json_t *paging_links(const struct window *window, const json_t *rows)
+json_t *paging_sorter(const struct window *window, const char *column)
 {
-    if (!window->more && !window->skip)
+    bool is_sorted = row_is(window->arguments, "sort", column);
+    bool descends = json_object_get(window->arguments, "descending");
+    json_t *arguments = json_copy(window->arguments);
+    const char *order = descends ? "descending" : "ascending";
+
+    json_object_set_new(arguments, "sort", json_string(column));
+    json_object_del(arguments, "descending");
+    if (is_sorted && !descends)
+        json_object_set_new(arguments, "descending", json_string("yes"));
+
+    json_t *model =
+        json_pack("{s:o, s:s}", "href", link_to(window->list, arguments, 0), "order", is_sorted ? order : "");
+
+    json_decref(arguments);
+    return model;
+}
+
+json_t *paging_address(const struct context *context, const struct window *window)
+{
+    if (!window->is_named && !json_object_size(window->arguments))
         return NULL;
-    return json_pack("{s:o, s:o?, s:o?}", "range",
-                     json_array_size(rows) ? json_sprintf("Rows %zu to %zu", window->skip + 1,
-                                                          window->skip + json_array_size(rows))
-                                           : json_string("The list ends earlier"),
-                     "previous",
-                     window->skip ? link_to(window, window->skip - MIN(window->skip, window->size)) : NULL,
-                     "next", window->more ? link_to(window, window->skip + window->size) : NULL);
+
+    json_t *query = link_to(window->list, window->arguments, window->skip);
+    json_t *address = json_sprintf("%s%s", context->request.path, json_string_value(query));
+
+    json_decref(query);
+    return address;
+}
+
+json_t *paging_links(const struct window *window)
+{
+    const struct operation *list = window->list;
+    size_t skip = window->skip;
+
+    if (!window->more && !skip)
+        return NULL;
+    return json_pack("{s:o, s:o?, s:o?, s:o?}", "range",
+                     window->count ? json_sprintf("Rows %zu to %zu", skip + 1, skip + window->count)
+                                   : json_string("The list ends earlier"),
+                     "start", skip > window->size ? link_to(list, window->arguments, 0) : NULL, "previous",
+                     skip ? link_to(list, window->arguments, skip - MIN(skip, window->size)) : NULL, "next",
+                     window->more ? link_to(list, window->arguments, skip + window->size) : NULL);
 }

@@ -9,6 +9,7 @@
 #include "appliance/config/text.h"
 #include "appliance/protocol/client.h"
 #include "base/macros.h"
+#include "choices.h"
 #include "form_state.h"
 #include "naming.h"
 #include "reconnect.h"
@@ -80,7 +81,7 @@ static json_t *groups_model(const struct form *form, const json_t *effects)
 }
 
 /* What was asked for, less secrets and documents. */
-static json_t *request_model(const struct form *form, const json_t *arguments)
+static json_t *request_model(const struct context *context, const struct form *form, const json_t *arguments)
 {
     json_t *lines = json_array();
 
@@ -91,8 +92,10 @@ static json_t *request_model(const struct form *form, const json_t *arguments)
             strcmp(parameter->name, "yes") == 0)
             continue;
 
-        char *text = value_text(value);
+        json_t *label = choices_label(context, form, parameter);
+        char *text = value_text(label ? label : value);
 
+        json_decref(label);
         json_array_append_new(lines,
                               json_pack("{s:o, s:s}", "label", naming_field(form->operation, parameter->name),
                                         "text", *text ? text : "(none)"));
@@ -165,11 +168,11 @@ bool question_is_settled(const struct context *context, struct form *form, json_
     bool asks = question_is_certain(form->operation) || does_harm(effects) || form->reconnect;
 
     if (asks && (!consents || outdated))
-        form->question = json_pack("{s:b, s:o, s:o, s:o, s:O?, s:O, s:o, s:o}", "outdated", outdated, "loss",
-                                   loss_model(context, form, arguments), "request",
-                                   request_model(form, arguments), "groups", groups_model(form, effects),
-                                   "reconnect", form->reconnect, "shown", fingerprint, "envelope",
-                                   encrypt_values(context, form), "consent", naming_title(form->operation));
+        form->question = json_pack(
+            "{s:b, s:o, s:o, s:o, s:O?, s:O, s:o, s:o}", "outdated", outdated, "loss",
+            loss_model(context, form, arguments), "request", request_model(context, form, arguments),
+            "groups", groups_model(form, effects), "reconnect", form->reconnect, "shown", fingerprint,
+            "envelope", encrypt_values(context, form), "consent", naming_title(form->operation));
     json_decref(fingerprint);
     json_decref(effects);
     return !form->question;

@@ -10,8 +10,15 @@
 
 void quote_html(FILE *out, const char *text)
 {
-    for (; *text; text++)
-        fprintf(out, strchr("&<>\"'", *text) ? "&#%d;" : "%c", *text);
+    while (*text) {
+        /* A browser would read a bare CR as a line feed. */
+        size_t plain = strcspn(text, "&<>\"'\r");
+
+        fwrite(text, 1, plain, out);
+        text += plain;
+        if (*text)
+            fprintf(out, "&#%d;", *text++);
+    }
 }
 
 char *quote_url(const char *text)

@@ -20,7 +20,7 @@ static enum http_status refuse(struct request *request, enum http_status status,
     return status;
 }
 
-static bool url_decode(char *text)
+bool request_url_decode(char *text)
 {
     unsigned char *to = (unsigned char *)text;
 
@@ -58,7 +58,7 @@ static enum http_status parse_form(struct request *request, const char *form)
         char *value = strsep(&rest, "&");
         char *name = strsep(&value, "=");
         if (*name)
-            good = url_decode(name) && (!value || url_decode(value)) &&
+            good = request_url_decode(name) && (!value || request_url_decode(value)) &&
                    add_field(request->fields, name, value ? value : "");
     }
     free(copy);

@@ -26,6 +26,9 @@ struct request {
 enum http_status request_read(struct request *request, FILE *body);
 void request_release(struct request *request);
 
+/* Decodes a field of a query, in place. False if it is malformed, or holds a NUL. */
+bool request_url_decode(char *text);
+
 /* The value of a cookie, or NULL. Free it. */
 char *request_cookie(const char *name);
 

@@ -1,4 +1,4 @@
-PACKAGES += lighttpd lighttpd-mod-openssl
+PACKAGES += lighttpd lighttpd-mod-openssl libqrencode-dev
 
 # lighttpd's document root. Whatever the builder's umask, www-data must be able to read it.
 WEB := $(BUILD)/web
@@ -6,7 +6,7 @@ WEB_FILES := $(patsubst webui-cgi/%,$(WEB)/%,$(wildcard webui-cgi/templates/* we
 
 $(WEB)/admin.cgi: $(call objects,webui-cgi) $(ADMIN_CLIENT)
 	@install -d $(@D)
-	@$(CC) -o $@ $^ $(ADMIN_CLIENT_LIBS) -lsodium
+	@$(CC) -o $@ $^ $(ADMIN_CLIENT_LIBS) -lsodium -lqrencode
 	@chmod 755 $@
 
 $(WEB_FILES): $(WEB)/%: webui-cgi/%

@@ -32,6 +32,11 @@ static json_t *other_operations(const struct context *context, const json_t *sta
             json_array_append_new(others,
                                   json_pack("{s:o, s:o, s:s}", "href", naming_path("/do", operation), "label",
                                             naming_title(operation), "summary", operation->summary));
+    if (strcmp(section->path, "/settings") == 0 && !row_flag(context->session, "setup"))
+        json_array_insert_new(others, 0,
+                              json_pack("{s:s, s:s, s:s}", "href", "/second-factor", "label", "Second factor",
+                                        "summary",
+                                        "Have your own login ask for a code from an authenticator"));
     return others;
 }
 

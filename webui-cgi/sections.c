@@ -117,6 +117,24 @@ json_t *sections_link_to(const struct operation *operation)
     return NULL;
 }
 
+json_t *sections_place_of(const struct operation *operation)
+{
+    const struct section *section = sections_find(sections_home(operation));
+
+    for (size_t i = 0; i < SECTION_LISTS_MAX && section->lists[i].operation; i++) {
+        if (strcmp(section->lists[i].operation, operation->name) != 0)
+            continue;
+
+        json_t *anchor = naming_anchor(operation);
+        json_t *link = json_pack("{s:o, s:o}", "text", json_sprintf("Go to %s", section->lists[i].heading),
+                                 "href", json_sprintf("%s#%s", section->path, json_string_value(anchor)));
+
+        json_decref(anchor);
+        return link;
+    }
+    return json_pack("{s:o, s:s}", "text", json_sprintf("Go to %s", section->label), "href", section->path);
+}
+
 json_t *sections_navigation(const char *current)
 {
     json_t *menu = json_pack("{s:[], s:[]}", "main", "jobs");

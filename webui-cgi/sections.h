@@ -33,5 +33,8 @@ json_t *sections_navigation(const char *current);
 /* {text, href} of the section that shows the operation's result, or NULL if none does. */
 json_t *sections_link_to(const struct operation *operation);
 
+/* {text, href} that leads to a list on its page; for any other operation, to its section. */
+json_t *sections_place_of(const struct operation *operation);
+
 /* The path of the section that offers an operation. */
 const char *sections_home(const struct operation *operation);

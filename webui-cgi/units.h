@@ -9,7 +9,7 @@
 /* False, with a refusal, if the parameter has a unit and `text` is a number other than 0 without one. */
 bool units_check(const struct parameter *parameter, const char *text, struct refusal *refusal);
 
-/* What an empty field shows; "" if the parameter has no unit. */
+/* How to write a value; "" if the parameter has no unit. */
 const char *units_hint(const struct parameter *parameter);
 
 /* The number as one would type it for the parameter. Unlike a table's cell, it is never rounded. */

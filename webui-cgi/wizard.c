@@ -132,7 +132,7 @@ static void serve(const struct context *context, const struct step *step)
     if (result && strcmp(step->operation, "account create") == 0)
         change_session(context, &form);
     if (result)
-        context_redirect(step->next, row_text(result, "message"));
+        context_redirect_advising(step->next, row_text(result, "message"));
     else
         show(context, step, &form);
     json_decref(form.reconnect);
@@ -143,7 +143,10 @@ bool wizard_serve(const struct context *context, const char *path)
 {
     for (const struct step *step = steps; step < steps + COUNT_OF(steps); step++) {
         if (strcmp(step->path, path) == 0) {
-            serve(context, step);
+            if (context_may_run(context, operation_find(operations, step->operation)))
+                serve(context, step);
+            else
+                context_show_problem(context, HTTP_FORBIDDEN, "Not allowed", "Your account may only look.");
             return true;
         }
     }

@@ -1,10 +1,12 @@
 #include <setjmp.h>
 #include <stdarg.h>
 #include <stddef.h>
+#include <string.h>
 
 #include <cmocka.h>
 
 #include "appliance/config/rows.h"
+#include "appliance/protocol/operations.h"
 #include "webui-cgi/health.h"
 
 static json_t *status;
@@ -32,6 +34,15 @@ static void expect(const char *tone, const char *sentence)
 
     assert_string_equal(row_text(health, "sentence"), sentence);
     assert_string_equal(row_text(health, "tone"), tone);
+    assert_int_equal(operation_find(operations, row_text(health, "mend")) != NULL, strcmp(tone, "good") != 0);
+    json_decref(health);
+}
+
+static void expect_mend(const char *operation)
+{
+    json_t *health = health_of(status);
+
+    assert_string_equal(row_text(health, "mend"), operation);
     json_decref(health);
 }
 
@@ -74,11 +85,27 @@ static void a_volume_s_problems_are_told_from_the_worst_down(void **state)
     expect("bad", "The file a/b in share hr cannot be read from any copy; restore what is damaged.");
 }
 
+static void each_report_names_where_it_is_mended(void **state)
+{
+    json_t *warning = json_pack("{s:s, s:s, s:s}", "subject", "the certificate", "level", "warning",
+                                "sentence", "it expires");
+
+    json_object_set_new(status, "warnings", json_pack("[o]", warning));
+    expect_mend("certificate import");
+    json_object_set_new(warning, "mend", json_string("alert list"));
+    expect_mend("alert list");
+    change("heads", 2, "state", json_string("dead"));
+    expect_mend("head list");
+    change("filesystems", 0, "damaged_files", json_pack("[{s:s, s:s}]", "share", "hr", "path", "a/b"));
+    expect_mend("damage list");
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test_setup(a_volume_s_problems_are_told_from_the_worst_down, make_healthy),
         cmocka_unit_test_setup(the_sentence_always_tells_the_worst, make_healthy),
+        cmocka_unit_test_setup(each_report_names_where_it_is_mended, make_healthy),
         cmocka_unit_test_setup(every_head_that_is_down_is_named, make_healthy),
     };
 

@@ -22,7 +22,7 @@ def test_links_lead_to_every_operation_and_every_page_renders(lab, administrator
     lab.lernas("export", "add", lab.share, "198.19.7.7")
     seen, waiting = set(), ["/"]
     while waiting:
-        link = waiting.pop()
+        link = waiting.pop().split("#")[0]
         if link.startswith("/") and link.split("?")[0] not in seen:
             seen.add(link.split("?")[0])
             page = administrator.get(link)
@@ -36,7 +36,7 @@ def test_links_lead_to_every_operation_and_every_page_renders(lab, administrator
                  if each["path"].replace("/api", "/do") not in seen}
     shown_as_tables = {name for name in unreached
                        if name.endswith(("list", "history", "usage", "shares", "trusts"))}
-    behind_the_login = {name for name in unreached if name.startswith(("session", "setup"))}
+    behind_the_login = {name for name in unreached if name.startswith(("session", "setup", "totp"))}
     only_on_the_image = {name for name in unreached if
                          name.startswith(("network", "iscsi", "multipath", "time", "system", "update"))}
     moot_in_this_cluster = {"cluster create", "cluster join", "cluster recover", "domain check",

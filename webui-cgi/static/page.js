@@ -26,6 +26,18 @@ for (const form of document.querySelectorAll("form:not([data-downloads])")) {
     addEventListener("pageshow", () => form.removeAttribute("aria-busy"));
 }
 
+// A browser offers hints for a field's whole text, so in a list each is put after the items that are there.
+for (const field of document.querySelectorAll("[data-several]")) {
+    const hints = [...field.list.options].map((option) => [option, option.value]);
+    const follow = () => {
+        const items = field.value.match(/^.*,\s*/)?.[0] ?? "";
+        for (const [option, name] of hints)
+            option.value = items + name;
+    };
+    field.addEventListener("input", follow);
+    follow();
+}
+
 // UTF-16 shows by its byte-order mark or, lacking one, by the zero half of the first character.
 function decode(bytes) {
     const [first, second] = bytes;

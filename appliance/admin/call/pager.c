@@ -28,10 +28,10 @@ static bool take_page(struct pager *pager, json_t *request, const json_t *answer
     }
     *more = row_flag(answer, "more") && !has_enough(pager);
     if (*more && json_object_set(request, "after", json_object_get(answer, "next")))
-        return call_refuse(pager->call, NULL,
-                           "the metadata server of \"%s\" has an older release, which cuts this list; "
-                           "move it to an upgraded head with \"lernas fs relocate\"",
-                           pager->filesystem);
+        return call_refuse_as(pager->call, REFUSAL_UNSUPPORTED, NULL,
+                              "the metadata server of \"%s\" has an older release, which cuts this list; "
+                              "move it to an upgraded head with \"lernas fs relocate\"",
+                              pager->filesystem);
     return true;
 }
 

@@ -119,15 +119,15 @@ static bool refuse_length(struct paging *paging)
     size_t count = json_array_size(paging->held) - 1;
 
     if (is_reordered(paging->call) && row_number(paging->call->arguments, "skip"))
-        return call_refuse(
-            paging->call, "skip",
+        return call_refuse_as(
+            paging->call, REFUSAL_LIMIT, "skip",
             "only the first %zu rows or so of this list can be sorted; narrow it with --matching, "
             "or come from its other end with --descending",
             count);
-    return call_refuse(paging->call, "limit",
-                       "the list has more than the %zu rows that fit one answer; narrow it with "
-                       "--matching, or page through it with --limit and --skip",
-                       count);
+    return call_refuse_as(paging->call, REFUSAL_LIMIT, "limit",
+                          "the list has more than the %zu rows that fit one answer; narrow it with "
+                          "--matching, or page through it with --limit and --skip",
+                          count);
 }
 
 bool paging_has_enough(const struct paging *paging)
