@@ -280,9 +280,48 @@ static int transfer(struct actor *actor, int64_t amount)
     return result;
 }
 
+static unsigned count_names(const struct actor *actor, const struct object *object)
+{
+    unsigned names = 0;
+
+    for (unsigned place = 0; place < PLACES; place++)
+        names += actor->places[place] == object;
+    return names;
+}
+
+/* TOTALS1, of its own directories. Names round their parts of a file's size down, all but one. */
+static void count_totals(struct actor *actor)
+{
+    json_int_t files = 0;
+    json_int_t bytes = 0;
+    bool certain = true;
+    json_t *answer;
+
+    INSIST(actor, 0, &answer, "{'do': 'file-show', 'share': 'data', 'path': 'directory %u.1'}",
+           actor->number);
+    for (unsigned place = NAMES; place < PLACES; place++) {
+        const struct object *object = actor->places[place];
+        const struct version *version = certain_version(object);
+
+        if (!object || S_ISDIR(object->mode))
+            continue;
+        files++;
+        certain &= version != NULL;
+        if (version)
+            bytes += version->size / count_names(actor, object);
+    }
+    const json_t *totals = entry_in(answer, "files", 0);
+    json_int_t excess = number_in(totals, "bytes") - bytes;
+
+    EXPECT(
+        json_is_true(json_object_get(answer, "counting")) ||
+            (number_in(totals, "files") == files && (!certain || (excess >= 0 && excess < PLACES * PLACES))),
+        "actor %u has %lld bytes in %lld files, not %s", actor->number, bytes, files, json_dumps(answer, 0));
+}
+
 void services_step(struct actor *actor)
 {
-    unsigned choice = pick(0, 11);
+    unsigned choice = pick(0, 12);
 
     if (!enabled)
         return;
@@ -295,7 +334,9 @@ void services_step(struct actor *actor)
         move_data(actor);
     else if (choice == 4)
         check_amid_work(actor);
-    else if (choice < 8)
+    else if (choice == 5)
+        count_totals(actor);
+    else if (choice < 9)
         write_under_quota(actor);
     else
         transfer(actor, pick(0, 5000));

@@ -1,0 +1,126 @@
+"""The commands that browse, search and set permissions."""
+import os
+
+import pytest
+
+from appliance.asking import ask, fresh, refusal
+from files.trees import ODD_NAMES, by_name, plant
+from office.staff import PASSWORD, Person, denied
+
+
+def test_a_list_gives_each_directory_its_whole_tree_as_it_is_or_was(admin, share, client):
+    plant(client, {"a/b/c/deep": 5000, "a/near": 300, "top": 20})
+    client.mkdir("/empty")
+    client.symlink("top", "/link")
+    admin.lernas("snapshot", "create", share, "then")
+    admin.smb("head3", share=share).write_file("/unflushed", b"y" * 7)
+    plant(client, {"a/b/more": 4000})
+    client.unlink("/a/near")
+
+    rows = ask(admin, "file", "list", share)
+    assert by_name(rows, "bytes") == {"a": 9000, "top": 20, "empty": 0, "link": 3, "unflushed": 7}
+    assert by_name(rows, "type") == {"a": "directory", "top": "file", "empty": "directory", "link": "symlink",
+                                     "unflushed": "file"}
+    assert by_name(rows, "owner")["top"] == admin.info["user"]
+    assert by_name(ask(admin, "file", "list", share, "a", "--snapshot", "then"), "bytes") == {"b": 5000, "near": 300}
+    assert by_name(ask(admin, "file", "list", share, "/A/b/", "--since", "then"), "bytes_grown") == {"c": 0, "more": 4000}
+    assert by_name(ask(admin, "file", "list", share, "top"), "bytes") == {"top": 20}
+    assert ask(admin, "file", "list", share, "--sort", "bytes", "--descending", "--limit", "1")[0]["name"] == "a"
+    shown = ask(admin, "file", "show", share, "a", "--since", "then")
+    assert (shown["files"], shown["bytes_grown"]) == (2, 3700) and shown["seconds_since_counted"] < 60
+    assert {row["share"]: row["bytes"] for row in ask(admin, "file", "totals")}[share] == 9030
+    assert "No such file" in refusal(admin, "file", "list", share, "a/nowhere")
+    assert 'no snapshot "never"' in refusal(admin, "file", "list", share, "--snapshot", "never")
+
+
+def test_every_name_that_is_listed_can_be_typed_back(admin, share, client):
+    for size, name in enumerate(ODD_NAMES, 1):
+        plant(client, {f"{name}/{name}": size})
+    long_name = "長" * 200
+    admin.smb("head1", share=share).write_file(f"/{long_name}.txt", b"z" * 99)
+
+    rows = ask(admin, "file", "list", share)
+    assert sorted(row["bytes"] for row in rows) == [*range(1, len(ODD_NAMES) + 1), 99]
+    for row in rows:
+        [inner] = ask(admin, "file", "list", share, "./" + row["name"])
+        assert (inner["name"], inner["bytes"]) == (row["name"], row["bytes"])
+    assert [row["name"] for row in ask(admin, "file", "find", "長.TXT", share)] == [f"{long_name}.txt"]
+    assert "\r" not in admin.lernas("file", "list", share).stdout
+
+
+def test_a_lost_file_is_found_by_a_part_of_its_name_with_its_versions(admin, share, client):
+    word = fresh("Budget")
+    path = f"plans/{word} 2027.ods"
+    for size, day in (1, "monday"), (2, "tuesday"):
+        plant(client, {path: size})
+        admin.lernas("snapshot", "create", share, day)
+    client.unlink("/" + path)
+
+    [found] = ask(admin, "file", "find", word.upper())
+    assert (found["share"], found["path"], found["snapshot"]) == (share, path, "tuesday")
+    versions = ask(admin, "file", "versions", share, path)
+    assert [(row["snapshot"], row["bytes"]) for row in versions] == [("tuesday", 2), ("monday", 1)]
+
+
+@pytest.fixture
+def guest(admin):
+    name = fresh("guest")
+    admin.lernas("group", "create", name + "s")
+    admin.lernas("user", "create", name, "--password", PASSWORD, "--groups", name + "s")
+    return Person(name, by_name(ask(admin, "user", "list"), "uid")[name])
+
+
+def test_a_grant_opens_a_private_tree_and_what_is_made_in_it_later(admin, share, client, guest):
+    client.mkdir("/private", 0o700)
+    client.write_file("/private/old", b"old")
+    client.chmod("/private/old", 0o600)
+    grant = ["file", "grant", share, "private", "--who", f"@{guest.name}s", "--recursive", "--access"]
+    with denied():
+        guest.nfs(admin, share).read_file("/private/old")
+
+    assert ask(admin, *grant, "read")["files"] == 2
+    assert ask(admin, *grant, "read")["changed"] is False
+    owner = admin.smb("head1", share=share)
+    owner.write_file("/private/new", b"new")
+    assert owner.read_file("/private/new") == b"new" and not client.stat("/private/new").mode & 0o107
+    for visitor in guest.clients(admin, share):
+        assert visitor.read_file("/private/old") + visitor.read_file("/private/new") == b"oldnew"
+        with denied():
+            visitor.write_file("/private/old", b"mine")
+    assert (f"@{guest.name}s", "read", True) in [
+        (row["who"], row["access"], row["inherited"]) for row in ask(admin, "file", "acl", share, "private/old")]
+
+    admin.lernas(*grant, "change")
+    guest.smb(admin, share).write_file("/private/old", b"mine")
+    admin.lernas("file", "grant", share, "private/old", "--who", guest.name, "--access", "deny")
+    with denied():
+        guest.nfs(admin, share).read_file("/private/old")
+    admin.lernas(*grant, "none")
+    with denied():
+        guest.nfs(admin, share).read_file("/private/new")
+    assert client.read_file("/private/old") == b"mine"
+
+
+def test_an_owner_is_set_for_a_whole_tree_and_no_link_is_followed(admin, share, client, guest):
+    plant(client, {"outside": 1, **{f"tree/{i % 3}/{i}": 0 for i in range(210)}})
+    client.symlink("../outside", "/tree/link")
+    before = client.stat("/outside").uid
+
+    [effect] = ask(admin, "file", "chown", share, "tree", "--user", guest.name, "--recursive", "--dry-run")["effects"]
+    assert effect["kind"] == "destroys" and client.stat("/tree").uid == before
+    assert ask(admin, "file", "chown", share, "tree", "--user", guest.name, "--recursive")["files"] == 215
+    assert {client.stat(path).uid for path in ("/tree", "/tree/2", "/tree/2/209")} == {guest.uid}
+    assert client.stat("/outside").uid == before
+    assert 'no user "nobody-here"' in refusal(admin, "file", "chown", share, "tree", "--user", "nobody-here")
+    assert "@name" in refusal(admin, "file", "grant", share, "tree", "--who", guest.name + "s", "--access", "read")
+
+
+@pytest.mark.full
+def test_totals_are_right_after_each_head_has_been_lost(admin, share, client):
+    plant(client, {"kept/file": 1000})
+    for number, head in enumerate(admin.heads, 1):
+        admin.kill(head)
+        survivor = admin.others(head)[0]
+        admin.nfs(survivor, share=share).write_file(f"/kept/{number}", os.urandom(10))
+        assert by_name(ask(admin, "file", "list", share, head=survivor), "bytes") == {"kept": 1000 + 10 * number}
+        admin.revive(head)
