@@ -11,6 +11,7 @@
 #include "mds/admin/file_search.h"
 #include "mds/admin/file_versions.h"
 #include "mds/admin/files.h"
+#include "mds/admin/inode_paths.h"
 #include "mds/admin/inspect.h"
 #include "mds/admin/jobs.h"
 #include "mds/admin/locks.h"
@@ -70,6 +71,7 @@ static const struct kind {
     {"snapshot-list", admin_snapshot_list, PROCEDURE},
     {"snapshot-diff", admin_snapshot_diff, PROCEDURE},
     {"path-find", admin_path_find, READS},
+    {"inode-paths", admin_inode_paths, READS},
     {"file-show", admin_file_show, PROCEDURE},
     {"file-shares", admin_file_shares, PROCEDURE},
     {"file-list", admin_read_long, PROCEDURE},
