@@ -58,10 +58,10 @@ static bool run(struct call *call)
         return false;
     if (row_flag(call->arguments, "dry-run"))
         return preview_answer(call);
-    if (call->operation->tells_losses)
-        return preview_and_run(call);
-    if (!call->operation->handler(call))
+    if (!(call->operation->tells_losses ? preview_and_run(call) : call->operation->handler(call)))
         return false;
+    if (call->operation->effect != OPERATION_READS && json_object_get(call->result, "message"))
+        json_object_set_new(call->result, "changed", json_boolean(call_changed(call)));
     return paging_apply(call);
 }
 

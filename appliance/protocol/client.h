@@ -11,7 +11,8 @@
  *
  *   {"progress": {"what": "scrub of pool", "progress": 42, "seconds_left": 90}}
  *
- * root needs no token. An operation that changes something answers with an object that has a "message".
+ * root needs no token. An operation that changes something answers with an object that has a "message" and
+ * "changed".
  */
 #pragma once
 

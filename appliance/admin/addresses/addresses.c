@@ -122,6 +122,8 @@ bool handle_address_move(struct call *call)
     if (!call_find(call, "addresses", "service address", "address") || !row || !call_need_quorum(call))
         return false;
     address_role(address, role);
+    if (head_id_equal(address_server(address), head_of(row)))
+        return call_say_unchanged(call, "nothing changed: %s serves %s already", name, address);
     while (!head_id_equal(address_server(address), head_of(row))) {
         if (!quorum_held() || !members_offers(quorum_members(), role, head_of(row)))
             return call_refuse_as(call, REFUSAL_CONFLICT, "head", "%s cannot take %s: it is %s", name,

@@ -179,8 +179,14 @@ static bool check_copy(struct call *call)
               ids_check(call->config, call->settings, &call->refusal) &&
               host_names_update(call->config, call->settings, settings, &call->refusal);
 
+    call->edit_differs = !json_equal(call->settings, settings);
     json_decref(settings);
     return ok;
+}
+
+static bool copy_differs(struct call *call)
+{
+    return !json_equal(call->settings, config_keep(call->config, config_settings(call->config)));
 }
 
 bool call_dry_run(struct call *call, bool (*edit)(struct call *call))
@@ -262,17 +268,46 @@ static bool refuse_proposal(struct call *call, int status)
     }
 }
 
-static bool propose(struct call *call, bool (*edit)(struct call *call), bool (*provide)(struct call *call))
+/* Leaves a copy that is ready to be proposed; or with `*needed` false, one that need not be. */
+static bool prepare(struct call *call, bool (*edit)(struct call *call), bool (*provide)(struct call *call),
+                    unsigned earlier_changes, bool *needed)
 {
+    if (!call_dry_run(call, edit))
+        return false;
+    *needed = call->edit_differs;
+    if (*needed)
+        return call_unlocked(call, record) && (!provide || provide(call));
+    if (provide && !provide(call))
+        return false;
+    *needed = call->changes != earlier_changes || call_unlocked(call, copy_differs);
+    return !*needed || call_unlocked(call, record);
+}
+
+static bool propose(struct call *call, bool (*edit)(struct call *call), bool (*provide)(struct call *call),
+                    bool *needed)
+{
+    unsigned earlier_changes = call->changes;
     int status = -ESTALE;
 
     for (int attempt = 0; status == -ESTALE && attempt < ATTEMPTS_MAX; attempt++) {
-        if (!call_dry_run(call, edit) || !call_unlocked(call, record) || (provide && !provide(call)))
+        if (!prepare(call, edit, provide, earlier_changes, needed))
             return false;
-        status = replica_propose(call->config);
+        status = *needed ? replica_propose(call->config) : 0;
     }
     call->in_doubt = status == -ECONNABORTED;
     return !status || refuse_proposal(call, status);
+}
+
+void call_note_change(struct call *call, bool changed)
+{
+    call->weighed = true;
+    if (changed)
+        call->changes++;
+}
+
+bool call_changed(const struct call *call)
+{
+    return !call->weighed || call->changes;
 }
 
 bool call_change(struct call *call, bool (*edit)(struct call *call))
@@ -292,13 +327,16 @@ bool call_change_providing(struct call *call, bool (*edit)(struct call *call),
         continue;
     under_way++;
 
-    bool made = propose(call, edit, provide);
+    bool needed = false;
+    bool made = propose(call, edit, provide, &needed);
 
     under_way--;
     event_loop_wake();
     if (!made)
         return false;
-    await_uptake(call, row_number(call_table(call, "cluster"), "generation") + 1);
+    call_note_change(call, needed);
+    /* Whoever repeats a change that is still on its way to a head waits for that too. */
+    await_uptake(call, row_number(call_table(call, "cluster"), "generation") + (needed ? 1 : 0));
     call_refresh(call);
     return true;
 }
@@ -448,16 +486,33 @@ bool call_answer(struct call *call, json_t *result)
     return true;
 }
 
+/* Takes over `message`. */
+static bool say(struct call *call, json_t *message)
+{
+    if (message && *call->caveat)
+        value_replace(&message, json_sprintf("%s%s", json_string_value(message), call->caveat));
+    return call_answer(call, json_pack("{s:o?}", "message", message));
+}
+
 bool call_say(struct call *call, const char *format, ...)
 {
     va_list arguments;
 
+    if (!call_changed(call))
+        return say(call, json_string("nothing changed: it was so already"));
     va_start(arguments, format);
-
-    json_t *message = json_vsprintf(format, arguments);
-
+    say(call, json_vsprintf(format, arguments));
     va_end(arguments);
-    if (message && *call->caveat)
-        value_replace(&message, json_sprintf("%s%s", json_string_value(message), call->caveat));
-    return call_answer(call, json_pack("{s:o?}", "message", message));
+    return true;
+}
+
+bool call_say_unchanged(struct call *call, const char *format, ...)
+{
+    va_list arguments;
+
+    call_note_change(call, false);
+    va_start(arguments, format);
+    say(call, json_vsprintf(format, arguments));
+    va_end(arguments);
+    return true;
 }

@@ -29,6 +29,10 @@ struct call {
     int error;     /* of the last request; -ENOTCONN also if it could not be sent */
     bool in_doubt; /* its change was refused, and yet may take force */
 
+    bool weighed;      /* it has told, by call_note_change, whether it changes anything */
+    unsigned changes;  /* how often that was so */
+    bool edit_differs; /* the latest edit has left the copy other than it was */
+
     json_t *effects; /* what its preview has found (preview.h); NULL outside one */
 
     json_t *result;
@@ -64,13 +68,20 @@ bool call_run(struct call *call, const char *sql);
 bool call_check(struct call *call, const char *table);
 
 /* Has `edit` change a new copy, checks the result, records it in the history and puts it in force. If another
- * change comes first, it starts again. It returns when every live head has taken the change up. */
+ * change comes first, it starts again. It returns when every live head has taken the change up. An edit that
+ * leaves all as it was is neither recorded nor proposed. It calls call_note_change. */
 bool call_change(struct call *call, bool (*edit)(struct call *call));
 
 /* The same, for a change that needs something outside the configuration. `provide` makes that once the edit
- * has passed every check, and may be called again. */
+ * has passed every check, and may be called again. If it changes something although the edit does not, it
+ * must call call_note_change. */
 bool call_change_providing(struct call *call, bool (*edit)(struct call *call),
                            bool (*provide)(struct call *call));
+
+/* Tells whether a step of the call has changed anything. The call counts as a change, in its answer's
+ * "changed", unless some step has told and none has changed anything. */
+void call_note_change(struct call *call, bool changed);
+bool call_changed(const struct call *call);
 
 /* After a change to export rules, blocks or disabled users: has call_say name a head whose release knows none
  * of them. Returns true. */
@@ -119,6 +130,10 @@ json_t *call_gather(struct call *call, json_t *request, const char *field);
  * False if the caller has gone, so that there is nobody to wait for. */
 bool call_progress(struct call *call, json_t *progress);
 
-/* Both set the result, and return true. call_answer takes over `result`; call_say makes it of a message. */
+/* Both set the result, and return true. call_answer takes over `result`; call_say makes it of a message.
+ * If the call has changed nothing, call_say says that instead. */
 bool call_answer(struct call *call, json_t *result);
 bool call_say(struct call *call, const char *format, ...) __attribute__((format(printf, 2, 3)));
+
+/* For a call that changes nothing, and has words of its own for that. */
+bool call_say_unchanged(struct call *call, const char *format, ...) __attribute__((format(printf, 2, 3)));

@@ -61,7 +61,7 @@ bool preview_and_run(struct call *call)
 
     bool done = call->operation->handler(call);
 
-    if (done && json_array_size(losses))
+    if (done && call_changed(call) && json_array_size(losses))
         json_object_set(call->result, "losses", losses);
     json_decref(losses);
     return done;

@@ -117,10 +117,11 @@ struct root_change {
     struct purpose new;
     bool kept; /* ROOTS2 */
     bool has_files;
+    bool altered;
 };
 
 static int set_owner(struct lernas *session, const struct lernas_handle *root,
-                     const struct root_change *change)
+                     const struct lernas_attributes *present, struct root_change *change)
 {
     const struct purpose *new = &change->new;
     struct lernas_attributes owner = {.uid = (uint32_t)MAX(new->uid, 0),
@@ -128,6 +129,8 @@ static int set_owner(struct lernas *session, const struct lernas_handle *root,
     uint32_t fields = (new->uid >= 0 || change->old.uid >= 0 ? LERNAS_SET_UID : 0U) |
                       (new->gid >= 0 || change->old.gid >= 0 ? LERNAS_SET_GID : 0U);
 
+    change->altered = (fields & LERNAS_SET_UID && present->uid != owner.uid) ||
+                      (fields & LERNAS_SET_GID && present->gid != owner.gid);
     return lernas_setattr(session, NULL, root, fields, &owner, NULL);
 }
 
@@ -162,10 +165,11 @@ static int change_root(struct lernas *session, struct root_change *change)
         (error = lernas_get_acl(session, &root, &acl)))
         return error;
     recall_owner(&change->old, &attributes, &acl);
-    if ((error = set_owner(session, &root, change)) || is_planned(&acl, &change->new))
+    if ((error = set_owner(session, &root, &attributes, change)) || is_planned(&acl, &change->new))
         return error;
     change->has_files = lernas_list(session, NULL, &root, 0, &(struct lernas_entry){0}, 1, NULL) > 0;
     change->kept = !is_planned(&acl, &change->old) && !is_planned(&acl, &change->at_first);
+    change->altered |= !change->kept;
     plan_acl(&change->new, &planned);
     return change->kept ? 0
                         : lernas_set_acl(session, NULL, &root, memcpy(&acl, &planned, acl_size(&planned)));
@@ -182,6 +186,7 @@ static bool follow(struct call *call, struct root_change *change)
     int error = change_root(call->session, change);
 
     manager_lock();
+    call_note_change(call, change->altered);
     if (change->kept && !*call->caveat)
         snprintf(call->caveat, sizeof call->caveat,
                  "; the top folder of \"%.30s\" keeps the permissions set on it", name);

@@ -171,6 +171,7 @@ bool handle_cluster_leave(struct call *call)
     if (replica_self().number && !row_flag(call->arguments, "yes"))
         return call_refuse(call, "yes",
                            "this head would lose its key and its copy of the configuration; add --yes");
+    call_note_change(call, replica_self().number);
     return cluster_leave(call) && call_say(call, "this head is in no cluster");
 }
 

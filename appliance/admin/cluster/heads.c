@@ -70,6 +70,7 @@ bool handle_head_drain(struct call *call)
 
         if (!left)
             return call_say(call, "%s is drained", name);
+        call_note_change(call, true);
         refusal_fill_as(REFUSAL_INCOMPLETE, &call->refusal, NULL,
                         "%s is marked as drained, but no other head has taken over %s", name, left);
     } while (event_loop_await(deadline));

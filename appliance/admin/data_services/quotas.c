@@ -1,6 +1,7 @@
 /* Operations on quotas. */
 #include "appliance/admin/data_services/quotas.h"
 
+#include <errno.h>
 #include <stdlib.h>
 #include <string.h>
 #include <time.h>
@@ -200,10 +201,54 @@ static char *describe_change(const struct call *call)
     return value_text(clauses);
 }
 
+json_t *quota_own_limits(const json_t *quota)
+{
+    json_t *own = json_object();
+    bool limited = false;
+
+    for (size_t i = 0; i < COUNT_OF(limit_options); i++) {
+        const char *field = limit_options[i].field;
+        bool by_default = row_flag(quota, strstr(field, "bytes") ? "default_bytes" : "default_files");
+        int64_t limit = by_default ? 0 : row_number(quota, field);
+
+        json_object_set_new(own, field, json_integer(limit));
+        limited |= limit != 0;
+    }
+    if (limited)
+        json_object_set(own, "grace_seconds", json_object_get(quota, "grace_seconds"));
+    else
+        json_object_clear(own);
+    return own;
+}
+
+/* A dry run without limits shows the quota as it is. A server of an older release has no dry runs, and then
+ * every request counts as a change. */
+static bool would_change(struct call *call, json_t *request)
+{
+    json_t *bare = json_copy(request);
+
+    for (size_t i = 0; i < COUNT_OF(limit_options); i++)
+        json_object_del(bare, limit_options[i].field);
+    json_object_del(bare, "grace_seconds");
+
+    const json_t *old = call_share_request(call, request_dry_run(bare));
+    const json_t *new = old ? call_share_request(call, request_dry_run(json_copy(request))) : NULL;
+
+    return !new || !json_equal(config_keep(call->config, quota_own_limits(old)),
+                               config_keep(call->config, quota_own_limits(new)));
+}
+
 bool handle_quota_set(struct call *call)
 {
-    json_t *request = request_to_set(call);
-    const json_t *answer = request ? call_share_request(call, request) : NULL;
+    json_t *request = config_keep(call->config, request_to_set(call));
+
+    if (!request)
+        return false;
+    call_note_change(call, would_change(call, request));
+    if (call->error == -ENOTCONN)
+        return false;
+
+    const json_t *answer = call_share_request(call, json_incref(request));
 
     if (!answer)
         return false;

@@ -1,4 +1,6 @@
 /* Operations on archives, and on what goes into them. */
+#include <string.h>
+
 #include "appliance/admin/call/preview.h"
 #include "appliance/admin/data_services/handlers.h"
 #include "appliance/admin/volumes/jobs.h"
@@ -44,9 +46,16 @@ static const json_t *set_archive(struct call *call)
 
 bool handle_tier_set(struct call *call)
 {
-    const json_t *answer = set_archive(call);
+    if (!call_find(call, "filesystems", "filesystem", "filesystem"))
+        return false;
+
+    const json_t *old =
+        call_request(call, call_text(call, "filesystem"), json_pack("{s:s}", "do", "tier-show"));
+    const json_t *answer = old ? set_archive(call) : NULL;
     int64_t missing = row_number(answer, "missing");
 
+    call_note_change(call, missing || strcmp(row_text(old, "directory"), call_text(call, "directory")) != 0 ||
+                               strcmp(row_text(old, "program"), call_text(call, "program")) != 0);
     if (missing)
         return call_say(call, "the archive of \"%s\" is set, and lacks the data of %ld file%s",
                         call_text(call, "filesystem"), missing, plural(missing));

@@ -61,10 +61,12 @@ bool handle_undelete_shares(struct call *call)
 bool handle_undelete_set(struct call *call)
 {
     uint64_t seconds = (uint64_t)row_number(call->arguments, "keep");
+    const json_t *old = call_share_request(call, json_pack("{s:s}", "do", "share-show"));
     char time[DURATION_TEXT_MAX];
 
-    if (!call_share_request(
-            call, call_pass(call, json_pack("{s:s}", "do", "share-set"), "keep", "undelete_seconds")))
+    call_note_change(call, (uint64_t)row_number(old, "undelete_seconds") != seconds);
+    if (!old || !call_share_request(
+                    call, call_pass(call, json_pack("{s:s}", "do", "share-set"), "keep", "undelete_seconds")))
         return false;
     if (!seconds)
         return call_say(call, "share \"%s\" keeps no deleted files", call_text(call, "share"));
@@ -81,7 +83,11 @@ bool handle_undelete_purge(struct call *call)
             call, "yes",
             "the deleted files that share \"%s\" keeps would be lost for good; add --yes to purge them",
             call_text(call, "share"));
-    return call_share_request(call, json_pack("{s:s}", "do", "undelete-purge")) &&
+
+    const json_t *kept = call_share_request(call, json_pack("{s:s, s:i}", "do", "undelete-list", "limit", 1));
+
+    call_note_change(call, json_array_size(json_object_get(kept, "files")) || row_flag(kept, "more"));
+    return kept && call_share_request(call, json_pack("{s:s}", "do", "undelete-purge")) &&
            call_say(call, "the deleted files are gone");
 }
 

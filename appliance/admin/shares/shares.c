@@ -104,8 +104,10 @@ static bool check_copies(struct call *call)
 /* The filesystem keeps a share's number of copies, so no import or rollback can take copies away. */
 static bool set_copies(struct call *call)
 {
+    const json_t *tree = trees_show(call, edited_share(call));
     json_t *request = json_pack("{s:s, s:s}", "do", "share-set", "share", call_text(call, "name"));
 
+    call_note_change(call, !tree || row_number(tree, "copies") != row_number(call->arguments, "copies"));
     return call_request(call, row_text(edited_share(call), "filesystem"),
                         call_pass(call, request, "copies", "copies")) ||
            call_refuse_again(call, "copies", "%s", call->refusal.reason);

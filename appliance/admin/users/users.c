@@ -169,13 +169,17 @@ static bool end_lockout(struct call *call)
 bool handle_user_unlock(struct call *call)
 {
     const char *name = call_text(call, "name");
-    const char *outcome = is_locked_out(call) ? "is unlocked" : "was not locked out";
+    bool was_locked_out = is_locked_out(call);
 
-    return call_change(call, end_lockout) &&
-           call_say(call, "user \"%s\" %s%s", name, outcome,
-                    row_flag(rows_find(call_table(call, "users"), "name", name), "disabled")
-                        ? ", but is disabled"
-                        : "");
+    if (!call_change(call, end_lockout))
+        return false;
+
+    const char *remark =
+        row_flag(rows_find(call_table(call, "users"), "name", name), "disabled") ? ", but is disabled" : "";
+
+    if (!was_locked_out)
+        return call_say_unchanged(call, "user \"%s\" was not locked out%s", name, remark);
+    return call_say(call, "user \"%s\" is unlocked%s", name, remark);
 }
 
 bool preview_user_unlock(struct call *call)

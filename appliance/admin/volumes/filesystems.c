@@ -11,6 +11,7 @@
 #include "appliance/admin/volumes/jobs.h"
 #include "appliance/config/text.h"
 #include "appliance/services/replication/replica.h"
+#include "appliance/services/storage/daemon.h"
 #include "appliance/services/supervision/event_loop.h"
 #include "appliance/services/supervision/timer.h"
 
@@ -41,6 +42,7 @@ static bool tell_findings(struct call *call, json_t *job)
                      json_pack("{s:s, s:O}", "do", "check-report", "id", json_object_get(job, "id")));
     char *report = text_format("%s", answer ? row_text(answer, "report") : row_text(job, "message"));
 
+    call_note_change(call, row_number(job, "repaired"));
     call_answer(call, json_pack("{s:s, s:O, s:O, s:O, s:b}", "message", text_trim(report), "id",
                                 json_object_get(job, "id"), "faults", json_object_get(job, "found"), "mended",
                                 json_object_get(job, "repaired"), "failed", !row_is(job, "state", "done")));
@@ -66,6 +68,7 @@ static bool check_unseen(struct call *call)
     if (faults < 0)
         return call_refuse_as(call, REFUSAL_FAILED, NULL, "filesystem \"%s\" could not be checked: %s", name,
                               strerror(-faults));
+    call_note_change(call, false);
     call_answer(call, json_pack("{s:s, s:i, s:b}", "message", text_repair_utf8(text_trim(report)), "faults",
                                 faults, "failed", faults > 0));
     free(report);
@@ -120,6 +123,10 @@ bool handle_fs_relocate(struct call *call)
         return false;
 
     struct head_id id = head_of(head);
+
+    daemon_refresh();
+    call_note_change(call, !row_is(rows_find(json_object_get(daemon_status(), "filesystems"), "name", name),
+                                   "metadata_server", row_text(head, "name")));
 
     manager_unlock();
 

@@ -70,10 +70,11 @@ static const json_t *find_job(struct call *call)
     return found;
 }
 
-static bool steer(struct call *call, const char *request, const char *outcome)
+static bool steer(struct call *call, const char *request, const char *state, const char *outcome)
 {
     const json_t *job = find_job(call);
 
+    call_note_change(call, !row_is(job, "state", state));
     return job &&
            call_request(call, row_text(job, "filesystem"),
                         call_pass(call, json_pack("{s:s}", "do", request), "id", "id")) &&
@@ -82,17 +83,17 @@ static bool steer(struct call *call, const char *request, const char *outcome)
 
 bool handle_job_pause(struct call *call)
 {
-    return steer(call, "job-pause", "is paused");
+    return steer(call, "job-pause", "paused", "is paused");
 }
 
 bool handle_job_resume(struct call *call)
 {
-    return steer(call, "job-resume", "goes on");
+    return steer(call, "job-resume", "running", "goes on");
 }
 
 bool handle_job_cancel(struct call *call)
 {
-    return steer(call, "job-cancel", "is cancelled");
+    return steer(call, "job-cancel", "cancelled", "is cancelled");
 }
 
 bool preview_job(struct call *call)
@@ -172,6 +173,7 @@ bool jobs_follow(struct call *call, const char *filesystem, const json_t *answer
         return false;
     if (!id)
         return call_say(call, "%s", begun);
+    call_note_change(call, true);
     if (row_flag(call->arguments, "wait"))
         return jobs_await(call, filesystem, id);
     call_say(call, "%s; that is job %ld", begun, id);

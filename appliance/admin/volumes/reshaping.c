@@ -181,8 +181,14 @@ bool handle_volume_set_domain(struct call *call)
 {
     json_t *request = config_keep(call->config, json_pack("{s:s}", "do", "disk-set"));
 
-    return name_disk(call, call_pass(call, request, "domain", "domain"), "disk") &&
-           ask(call, json_incref(request)) &&
+    if (!name_disk(call, call_pass(call, request, "domain", "domain"), "disk"))
+        return false;
+
+    const json_t *disks = json_object_get(ask(call, json_pack("{s:s}", "do", "volume-show")), "disks");
+
+    call_note_change(call, !row_is(rows_find_number(disks, "number", row_number(request, "disk")), "domain",
+                                   call_text(call, "domain")));
+    return disks && ask(call, json_incref(request)) &&
            call_say(call, "the disk's domain is set; a rebalance moves the copies that now share one");
 }
 
@@ -219,7 +225,7 @@ bool handle_volume_grow(struct call *call)
     char size[SIZE_TEXT_MAX];
 
     if (answer && !row_number(answer, "bytes"))
-        return call_say(call, "no disk has grown by enough to use");
+        return call_say_unchanged(call, "no disk has grown by enough to use");
     return answer && call_say(call, "the disks have gained %s",
                               size_format((uint64_t)row_number(answer, "bytes"), size));
 }
