@@ -5,10 +5,12 @@
 #include <string.h>
 #include <utf8proc.h>
 
+#include "appliance/config/export.h"
 #include "appliance/config/rows.h"
 #include "appliance/config/text.h"
 #include "appliance/config/volume_problems.h"
 #include "base/macros.h"
+#include "base/text.h"
 
 enum { COLUMN_MAX = 16 };
 
@@ -92,8 +94,21 @@ static void output_effects(const json_t *effects)
     }
 }
 
+/* The text is usually sent to a file, where nobody would see them. */
+static void repeat_warnings(const char *text)
+{
+    while (text && begins(text, EXPORT_WARNING)) {
+        const char *warning = text + strlen(EXPORT_WARNING);
+
+        text = strchrnul(warning, '\n');
+        fprintf(stderr, "lernas: %.*s\n", (int)(text - warning), warning);
+        text += strspn(text, "\n");
+    }
+}
+
 int output_result(const struct command *command, json_t *result)
 {
+    repeat_warnings(json_string_value(result));
     if (command->json) {
         json_dumpf(result, stdout, JSON_INDENT(2) | JSON_ENCODE_ANY);
         putchar('\n');

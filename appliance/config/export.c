@@ -6,6 +6,7 @@
 
 #include "appliance/config/sections.h"
 #include "appliance/config/syntax.h"
+#include "appliance/config/tree_settings.h"
 
 const struct section_kind section_kinds[SECTION_KINDS] = {
     {"cluster", "cluster", NULL,
@@ -30,6 +31,9 @@ const struct section_kind section_kinds[SECTION_KINDS] = {
     {"export", "export_rules", "name",
      "deny,read_only,root_squash,all_squash,anonymous_uid,anonymous_gid,security", "", "TRUE"},
     {"block", "blocked_clients", "address", "comment", "", "TRUE"},
+    {"undelete", TREE_UNDELETE, "share", "keep", "", NULL},
+    {"quotas", TREE_QUOTA_SCOPES, "filesystem", "remove_others", "", NULL},
+    {"quota", TREE_QUOTAS, "name", "bytes,soft_bytes,files,soft_files,grace", "", NULL},
 };
 
 static void write_section(FILE *out, const struct section_kind *kind, const json_t *columns,
@@ -102,9 +106,17 @@ static char *write_text(const json_t *settings, char *(*spell)(const json_t *val
     return text;
 }
 
+char *export_write_whole(struct config *config, json_t *tree_settings)
+{
+    json_t *settings = config_keep(config, config_settings(config));
+
+    json_object_update(settings, tree_settings);
+    return write_text(settings, syntax_write);
+}
+
 char *export_write(struct config *config)
 {
-    return write_text(config_keep(config, config_settings(config)), syntax_write);
+    return export_write_whole(config, NULL);
 }
 
 char *export_write_verbatim(const json_t *settings)

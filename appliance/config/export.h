@@ -11,13 +11,20 @@
 
 #include "appliance/config/config.h"
 
-/* Free the result. */
+/* A line that begins so tells what an export lacks. */
+#define EXPORT_WARNING "# Warning: "
+
+/* Free the result. The second adds a set of tree_settings.h. */
 char *export_write(struct config *config);
+char *export_write_whole(struct config *config, json_t *tree_settings);
 
 /* Makes the addresses, shares, groups and users those of `text`; a key that a section leaves out gets its
  * default, which for a share's networks and root_squash is the cluster's. Filesystems are added but never
  * removed. A refusal names the line, and leaves `config` half changed: throw it away. */
 bool export_read(struct config *config, const char *text, struct refusal *refusal);
+
+/* The same, and returns the text's checked set of tree_settings.h, which lasts as long as `config`; or NULL. */
+json_t *export_read_whole(struct config *config, const char *text, struct refusal *refusal);
 
 /* The same for the history, which every release reads: a value is the rest of its line, whatever it holds. */
 char *export_write_verbatim(const json_t *settings);

@@ -11,6 +11,7 @@
 #include "appliance/config/sections.h"
 #include "appliance/config/syntax.h"
 #include "appliance/config/text.h"
+#include "appliance/config/tree_settings.h"
 #include "base/macros.h"
 
 /* Room for the longest list that the rules take. */
@@ -32,6 +33,7 @@ struct reader {
     struct refusal *refusal;
     bool verbatim;
     json_t *before;
+    json_t *tree_settings;
     json_t *inheriting; /* column of shares -> the shares that have no line for it */
     struct section_reader of[SECTION_KINDS];
     unsigned line; /* where the blame goes */
@@ -461,8 +463,11 @@ static bool check_result(struct reader *reader)
     json_t *settings = config_keep(reader->config, config_settings(reader->config));
     const json_t *culprit;
 
-    if (rules_check_change(reader->before, settings, &culprit, reader->refusal))
+    reader->tree_settings = config_keep(reader->config, tree_settings_read(reader->config));
+    if (rules_check_change(reader->before, settings, &culprit, reader->refusal) &&
+        tree_settings_check(reader->tree_settings, settings, &culprit, reader->refusal))
         return true;
+    json_object_update(settings, reader->tree_settings);
     reader->line = (unsigned)row_number(reader->of[0].seen, "");
     for (size_t i = 0; i < SECTION_KINDS; i++)
         rows_for_each (row, json_object_get(settings, section_kinds[i].table))
@@ -471,13 +476,14 @@ static bool check_result(struct reader *reader)
     return false;
 }
 
-static bool read_text(struct config *config, const char *text, bool verbatim, struct refusal *refusal)
+/* Returns the tree settings, or NULL. */
+static json_t *read_text(struct config *config, const char *text, bool verbatim, struct refusal *refusal)
 {
     struct reader reader = {.config = config, .refusal = refusal, .verbatim = verbatim};
-    char *clean = text_decode(text, strlen(text), refusal);
+    char *clean = tree_settings_begin(config, refusal) ? text_decode(text, strlen(text), refusal) : NULL;
 
     if (!clean)
-        return false;
+        return NULL;
     reader.before = config_keep(config, config_settings(config));
     reader.inheriting = config_keep(config, json_pack("{s:[], s:[]}", "networks", "root_squash"));
     for (size_t i = 0; i < SECTION_KINDS; i++)
@@ -495,9 +501,15 @@ static bool read_text(struct config *config, const char *text, bool verbatim, st
     }
     config_rows(config, "COMMIT", NULL);
     if (ok && check_result(&reader))
-        return ids_pass_over_gaps(config, refusal);
-    return !verbatim &&
-           refuse_as(REFUSAL_INVALID, refusal, "file", "line %u: %s", reader.line, refusal->reason);
+        return ids_pass_over_gaps(config, refusal) ? reader.tree_settings : NULL;
+    if (!verbatim)
+        refusal_fill_as(REFUSAL_INVALID, refusal, "file", "line %u: %s", reader.line, refusal->reason);
+    return NULL;
+}
+
+json_t *export_read_whole(struct config *config, const char *text, struct refusal *refusal)
+{
+    return read_text(config, text, false, refusal);
 }
 
 bool export_read(struct config *config, const char *text, struct refusal *refusal)

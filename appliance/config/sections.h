@@ -10,7 +10,7 @@ struct section_kind {
     const char *pruned;  /* which rows go if the text lacks them, as an SQL condition */
 };
 
-enum { SECTION_KINDS = 12 };
+enum { SECTION_KINDS = 15 };
 
 /* The cluster's comes first. */
 extern const struct section_kind section_kinds[SECTION_KINDS];

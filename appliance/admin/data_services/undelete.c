@@ -1,4 +1,6 @@
 /* Operations on the deleted files that a share keeps. */
+#include "appliance/admin/data_services/undelete.h"
+
 #include <stdio.h>
 #include <string.h>
 #include <time.h>
@@ -115,16 +117,24 @@ static bool count_loss(struct pager *pager, json_t *file)
     return false;
 }
 
-/* A purge has no "keep", and so keeps none. */
-bool preview_undelete_losses(struct call *call)
+bool undelete_preview_losses(struct call *call, const json_t *share, int64_t keep)
 {
-    int64_t keep = row_number(call->arguments, "keep");
+    const char *name = row_text(share, "name");
     struct losses losses = {.deleted_by = keep ? time(NULL) - keep : INT64_MAX};
     struct pager pager = {call, "files", .describe = count_loss, .context = &losses};
     char size[SIZE_TEXT_MAX];
 
-    return pager_fetch_shares(&pager, json_pack("{s:s}", "do", "undelete-list")) &&
+    return pager_fetch(&pager, row_text(share, "filesystem"),
+                       json_pack("{s:s, s:s}", "do", "undelete-list", "share", name)) &&
            preview_add(call, EFFECT_DESTROYS, losses.files,
                        "%ld deleted file%s of %s that share \"%s\" keeps", losses.files, plural(losses.files),
-                       size_format((uint64_t)losses.bytes, size), call_text(call, "share"));
+                       size_format((uint64_t)losses.bytes, size), name);
+}
+
+/* A purge has no "keep", and so keeps none. */
+bool preview_undelete_losses(struct call *call)
+{
+    const json_t *share = call_find(call, "shares", "share", "share");
+
+    return share && undelete_preview_losses(call, share, row_number(call->arguments, "keep"));
 }
