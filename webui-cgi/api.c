@@ -3,6 +3,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "api_openapi.h"
 #include "appliance/protocol/client.h"
 #include "naming.h"
 
@@ -75,17 +76,26 @@ static json_t *describe(const struct operation *operation)
                      "parameters", parameters);
 }
 
-static void serve_index(const struct context *context)
+static json_t *describe_all(void)
+{
+    json_t *list = json_array();
+
+    for (const struct operation *operation = operations; operation->name; operation++)
+        json_array_append_new(list, describe(operation));
+    return list;
+}
+
+static void serve_description(const struct context *context, json_t *(*make)(void))
 {
     json_t *session = run(context, "session show", NULL);
 
     if (!session)
         return;
-    json_t *list = json_array();
-    for (const struct operation *operation = operations; operation->name; operation++)
-        json_array_append_new(list, describe(operation));
-    response_json(HTTP_OK, list);
-    json_decref(list);
+
+    json_t *description = make();
+
+    response_json(HTTP_OK, description);
+    json_decref(description);
     json_decref(session);
 }
 
@@ -94,7 +104,9 @@ void api_serve(const struct context *context, const char *path)
     const struct operation *operation = naming_operation(path);
 
     if (!*path || strcmp(path, "/") == 0) {
-        serve_index(context);
+        serve_description(context, describe_all);
+    } else if (strcmp(path, "/openapi.json") == 0) {
+        serve_description(context, api_openapi);
     } else if (!operation) {
         api_refuse(HTTP_NOT_FOUND, "there is no such operation; /api lists them", NULL);
     } else if (operation->effect != OPERATION_READS && !context->request.is_post) {
