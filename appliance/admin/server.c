@@ -61,7 +61,7 @@ static bool run(struct call *call)
     if (!(call->operation->tells_losses ? preview_and_run(call) : call->operation->handler(call)))
         return false;
     if (call->operation->effect != OPERATION_READS && json_object_get(call->result, "message"))
-        json_object_set_new(call->result, "changed", json_boolean(call_changed(call)));
+        json_object_update_missing_new(call->result, json_pack("{s:b}", "changed", call_changed(call)));
     return paging_apply(call);
 }
 

@@ -62,6 +62,8 @@ char *operation_cell(const json_t *row, const char *column)
 
     if (!json_is_integer(value))
         return value_text(value);
+    if (strstr(column, "bytes") && json_integer_value(value) < 0)
+        return text_format("-%s", size_format(-number, size));
     if (strstr(column, "bytes"))
         return text_format("%s", size_format(number, size));
     if (strstr(column, "microseconds"))

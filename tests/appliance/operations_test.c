@@ -54,6 +54,13 @@ static void a_list_is_sorted_by_the_key_or_the_heading_of_a_column(void **state)
     assert_int_equal(json_object_size(arguments_of("share usage", "{\"sort\": \"\"}")), 0);
 }
 
+static void a_size_that_has_shrunk_keeps_its_sign(void **state)
+{
+    json_t *row = own_json(json_pack("{s:i}", "bytes_grown", -1536));
+
+    assert_string_equal(own_memory(operation_cell(row, "bytes_grown")), "-1.5 KiB");
+}
+
 static void every_operation_is_found_by_its_name_and_explains_itself(void **state)
 {
     for (const struct operation *operation = operations; operation->name; operation++) {
@@ -72,6 +79,7 @@ int main(void)
         cmocka_unit_test(text_from_a_form_becomes_the_same_arguments_as_json),
         cmocka_unit_test(arguments_that_do_not_fit_are_misuse_and_name_their_field),
         cmocka_unit_test(a_list_is_sorted_by_the_key_or_the_heading_of_a_column),
+        cmocka_unit_test(a_size_that_has_shrunk_keeps_its_sign),
         cmocka_unit_test(every_operation_is_found_by_its_name_and_explains_itself),
     };
 

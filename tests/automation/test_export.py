@@ -84,7 +84,7 @@ def test_a_missing_directory_is_told_and_stops_nothing_else(admin, share):
 
     admin.nfs("head1", share=share).mkdir("/gone")
     assert [ask(admin, "config", "import", "-", input=text)["changed"] for _ in range(2)] == [True, False]
-    assert set(limits(admin, share)[0]) == {("user", 7), ("directory", "/gone")}
+    assert set(limits(admin, share)[0]) == {("user", 7), ("directory", "gone")}
 
 
 def test_a_dry_run_tells_which_deleted_files_and_writers_an_import_would_cost(admin, share):

@@ -1,5 +1,6 @@
 """/api/openapi.json is valid OpenAPI, and tells the truth."""
 import json
+import os
 import re
 from pathlib import Path
 
@@ -7,6 +8,7 @@ import jsonschema
 
 from appliance.asking import fresh
 from automation.described import Described
+from harness import wait_until
 
 SCHEMA = Path("/usr/share/openapi-specification/schemas/v3.0/schema.json")
 # They need the image or a domain, so a lab only refuses them.
@@ -74,7 +76,10 @@ def fill(lab, api, share):
     for subject in {}, {"each_user": True}, {"user": 1500}, {"path": "dir"}, {"each_subdirectory": True}:
         api.call("quota set", share=share, bytes="1G", **subject)
     job = api.call("share defragment", name=share)["id"]
-    return {"snapshot diff": {"share": share, "name": "before"}, "job wait": {"id": job}}
+    return {"file list": {"share": share, "since": "before", "within": "1d"}, "file show": {"share": share},
+            "file find": {"text": "e", "share": share}, "file versions": {"share": share, "path": "dir/edited"},
+            "file acl": {"share": share},
+            "snapshot diff": {"share": share, "name": "before"}, "job wait": {"id": job}}
 
 
 def test_every_reading_answers_as_the_document_says(admin, api, share):
@@ -83,9 +88,23 @@ def test_every_reading_answers_as_the_document_says(admin, api, share):
                 if method == "GET" and path.startswith("/api/")]
     answers = {name: api.ask(name, **needed.get(name, {})) for name in readings}
     assert {name for name, (status, _) in answers.items() if status != 200} == NOT_IN_A_LAB
-    # No lab without a fault, an archive, a domain or an update has rows in these.
+    # Rows in these need a fault, an archive, a domain or an update; or clients at work, as in the next test.
     assert {name for name, (_, body) in answers.items() if body == []} <= {
-        "damage list", "policy list", "domain list", "domain trusts", "update list", "lock list", "client list"}
+        "damage list", "policy list", "domain list", "domain trusts", "update list", "lock list", "client list", "top"}
+
+
+def test_the_lists_of_clients_at_work_are_as_the_document_says(admin, api, share):
+    client = admin.smb("head2", share=share)
+    client.write_file("/busy", b"data")
+    handle = client.open("/busy", os.O_RDONLY)
+
+    def busiest():
+        client.write_file("/other", b"data")
+        return all([api.call("top", by=by) for by in ("client", "user", "share", "file")])
+
+    wait_until(busiest, "top has rows")
+    assert api.call("lock list", share=share) and api.call("client list")
+    client.close(handle)
 
 
 def test_changes_answer_as_the_document_says(admin, api, share, stranger):
@@ -93,6 +112,8 @@ def test_changes_answer_as_the_document_says(admin, api, share, stranger):
     deleted = api.call("undelete list", share=share, sort="path", descending=True, limit=1)[0]
     assert api.call("undelete restore", share=share, id=deleted["id"])["changed"]
     assert api.call("snapshot restore", share=share, name="before", path="dir/edited")["changed"]
+    assert api.call("file chown", share=share, path="dir", user=1500)["changed"]
+    assert not api.call("file chown", share=share, path="dir", user=1500)["changed"]
     assert api.call("share delete", name=share, dry_run=True)["effects"]
     assert api.call("undelete set", share=share, keep=0)["changed"]
     assert not api.call("share defragment", name=share, wait=True)["failed"]

@@ -39,7 +39,8 @@ def test_asking_for_what_is_so_changes_nothing(admin, share):
     for words in [("address", "move", address["address"], address["head"]),
                   ("fs", "relocate", "main", status["filesystems"][0]["metadata_server"]),
                   ("head", "resume", "head2"), ("user", "unlock", "demo"), ("trace", "stop"),
-                  ("volume", "grow", "pool"), ("feature", "enable", "format-2"),
+                  ("volume", "grow", "pool"), ("feature", "enable", "format-2", "--wait"),
+                  ("volume", "set-copies", "pool", 2, "--wait"), ("fs", "check", "main"),
                   ("undelete", "purge", share, "--yes")]:
         assert outcome(admin, *words) == (False, 0), words
     assert admin.lernas("share", "set", share, "--smb", "yes").stdout == "nothing changed: it was so already\n"
@@ -59,5 +60,6 @@ def test_importing_the_present_export_changes_nothing(admin):
 
 def test_the_page_says_that_nothing_changed(admin, share):
     visitor = admin.administrator()
-    page = visitor.submit(visitor.get(f"/do/share/set?name={share}"))
-    assert "nothing changed" in page.text.lower()
+    form = visitor.get(f"/do/share/set?name={share}")
+    admin.lernas("share", "set", share, "--comment", "first")
+    assert "nothing changed" in visitor.submit(form, {"comment": "first"}).text.lower()

@@ -29,7 +29,8 @@ def test_metrics_are_in_prometheus_format(lab, make_program):
     answer = make_program("--read-only").get("/metrics")
     samples = [line for line in answer.body.splitlines() if not line.startswith("#")]
     assert answer.headers["Content-Type"].startswith("text/plain; version=0.0.4")
-    assert all(re.fullmatch(r'lernas_[a-z_]+(\{(,?[a-z]+="[^"]+")+\})? \d+', line) for line in samples)
+    assert all(re.fullmatch(r'lernas_[a-z_]+(\{(,?[a-z]+="([^"\\]|\\.)+")+\})? \d+(\.\d+)?', line)
+               for line in samples)
     assert {"lernas_quorate 1", *(f'lernas_head_up{{head="{head}"}} 1' for head in lab.heads)} <= set(samples)
     assert any(line.startswith('lernas_data_bytes_written_total{head="head3"}') for line in samples)
 

@@ -5,6 +5,7 @@
 
 #include "appliance/admin/call/pager.h"
 #include "appliance/admin/data_services/quotas.h"
+#include "appliance/config/text.h"
 #include "appliance/config/tree_settings.h"
 
 struct collection {
@@ -16,7 +17,9 @@ static bool collect(struct pager *pager, json_t *quota)
 {
     struct collection *collection = pager->context;
     bool of_owner = row_is(quota, "kind", "user") || row_is(quota, "kind", "group");
-    char *subject = value_text(json_object_get(quota, of_owner ? "id" : "path"));
+    const char *path = row_text(quota, "path");
+    char *subject = of_owner ? value_text(json_object_get(quota, "id"))
+                             : text_format("%s%s", *path && *path != '/' ? "/" : "", path);
     json_t *name = tree_settings_quota_name(collection->share, row_text(quota, "kind"), subject);
 
     json_object_set_new(quota, "subject", json_string(subject));

@@ -144,7 +144,7 @@ bool handle_feature_enable(struct call *call)
 
     if (!answer)
         return false;
-    call_note_change(call, !row_flag(feature, "enabled") || row_number(answer, "id"));
+    call_note_change(call, !row_flag(feature, "enabled"));
     if (asks_for_format_2(call))
         return follow_conversion(call, filesystem, answer, row_flag(feature, "enabled"));
     return call_say(call, "filesystem \"%s\" has the feature \"%s\"", filesystem, name);

@@ -173,10 +173,13 @@ bool jobs_follow(struct call *call, const char *filesystem, const json_t *answer
         return false;
     if (!id)
         return call_say(call, "%s", begun);
-    call_note_change(call, true);
     if (row_flag(call->arguments, "wait"))
         return jobs_await(call, filesystem, id);
-    call_say(call, "%s; that is job %ld", begun, id);
+    if (call_changed(call))
+        call_say(call, "%s; that is job %ld", begun, id);
+    else
+        call_say_unchanged(
+            call, "nothing changed, and job %ld only finishes what an earlier one may have left", id);
     json_object_update_new(call->result,
                            json_pack("{s:I, s:s}", "id", (json_int_t)id, "filesystem", filesystem));
     return true;

@@ -72,6 +72,7 @@ static json_t *add_request(struct call *call)
 
     json_t *request = config_keep(call->config, json_pack("{s:s, s:s}", "do", "disk-add", "path", path));
 
+    call_note_change(call, true);
     return call_pass(call, call_pass(call, request, "domain", "domain"), "force", "force");
 }
 
@@ -199,6 +200,12 @@ static bool note_copies(struct call *call)
 
 bool handle_volume_set_copies(struct call *call)
 {
+    const json_t *volume = ask(call, json_pack("{s:s}", "do", "volume-show"));
+
+    if (!volume)
+        return false;
+    call_note_change(call, row_number(volume, "copies") != row_number(call->arguments, "copies"));
+
     json_t *answer = json_incref(
         ask(call, call_pass(call, json_pack("{s:s}", "do", "volume-set-copies"), "copies", "copies")));
     bool done =
