@@ -18,12 +18,14 @@ def play(lab, token, home, **variables):
     extra = {"lernas_url": f"https://{lab.heads[0].vip}", "lernas_validate_certs": "false",
              "ansible_python_interpreter": "/usr/bin/python3", **variables}
     result = subprocess.run(
-        ["ip", "netns", "exec", lab.netns, "ansible-playbook", "-i", "localhost,", EXAMPLES / "ansible/lernas.yml",
-         *(f"--extra-vars={name}={value}" for name, value in extra.items())],
-        env={"PATH": os.environ["PATH"], "HOME": str(home), "ANSIBLE_REMOTE_TEMP": str(home), "LC_ALL": "C.UTF-8", "LERNAS_TOKEN": token},
+        ["ip", "netns", "exec", lab.netns, "ansible-playbook", "-i", "localhost,",
+         EXAMPLES / "ansible/lernas.yml", *(f"--extra-vars={name}={value}" for name, value in extra.items())],
+        env={"PATH": os.environ["PATH"], "HOME": str(home), "ANSIBLE_REMOTE_TEMP": str(home),
+             "LC_ALL": "C.UTF-8", "LERNAS_TOKEN": token},
         stdin=subprocess.DEVNULL, capture_output=True, text=True, timeout=300)
     print(result.stdout, result.stderr)
-    return {word: int(count) for word, count in re.findall(r"(changed|failed)=(\d+)", result.stdout.split("RECAP")[1])}
+    recap = result.stdout.split("RECAP")[1]
+    return {word: int(count) for word, count in re.findall(r"(changed|failed)=(\d+)", recap)}
 
 
 @pytest.mark.full

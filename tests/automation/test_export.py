@@ -13,9 +13,10 @@ def export(lab):
 
 
 def limits(lab, share):
-    """Those of each quota that has any, as "quota list" tells them; and for how long deleted files are kept."""
+    """Those of each quota that has any, and for how long deleted files are kept."""
     quotas = {(row["kind"], row.get("path") or row["id"]):
-              (row["bytes"], row["soft_bytes"], row["files"], row["soft_files"], row["grace"], "by_default" in row)
+              (row["bytes"], row["soft_bytes"], row["files"], row["soft_files"], row["grace"],
+               "by_default" in row)
               for row in ask(lab, "quota", "list", share)
               if row["bytes"] or row["soft_bytes"] or row["files"] or row["soft_files"]}
     return quotas, next(row["keep"] for row in ask(lab, "undelete", "shares") if row["share"] == share)
@@ -31,7 +32,8 @@ def test_an_import_brings_back_every_kind_of_quota_and_removes_later_ones(admin,
     for directory in "/plain", "/later", ODD_DIRECTORY:
         client.mkdir(directory)
     subjects = [(), ("--user", 1500), ("--group", 1600), ("--each-user",), ("--path", "plain"),
-                ("--path", ODD_DIRECTORY), ("--each-subdirectory",), ("--each-subdirectory", "--path", "plain")]
+                ("--path", ODD_DIRECTORY), ("--each-subdirectory",),
+                ("--each-subdirectory", "--path", "plain")]
     for number, subject in enumerate(subjects, 2):
         admin.lernas("quota", "set", share, *subject, "--bytes", f"{number}G", "--soft-bytes", "1G",
                      "--files", number * 100, "--grace", f"{number}d")
@@ -68,7 +70,8 @@ def test_an_export_without_these_sections_leaves_them_alone(admin, share):
 def test_one_file_makes_a_share_and_a_user_with_their_quota(admin):
     share, user = fresh("made"), fresh("ann")
     text = export(admin) + (f"[quota {share}: User {user}]\nbytes = 5 MB\n[undelete {share}]\nkeep = 2 days\n"
-                            f"[share {share}]\nfilesystem = main\n[user {user}]\nuid = 41001\nnt_hash = {'A' * 32}\n")
+                            f"[share {share}]\nfilesystem = main\n"
+                            f"[user {user}]\nuid = 41001\nnt_hash = {'A' * 32}\n")
     assert f'changes quota "{share}:user 41001": space from none to 5.0 MiB' in effects(admin, text)
     admin.lernas("config", "import", "-", input=text)
     assert limits(admin, share) == ({("user", 41001): (5 << 20, 0, 0, 0, 7 * 86400, False)}, 2 * 86400)
@@ -77,7 +80,8 @@ def test_one_file_makes_a_share_and_a_user_with_their_quota(admin):
 
 def test_a_missing_directory_is_told_and_stops_nothing_else(admin, share):
     text = export(admin) + f"[quota {share}:path GONE/]\nfiles = 5\n[quota {share}:user 7]\nfiles = 6\n"
-    assert any(each.startswith(f"changes nothing for [quota {share}:path GONE/]") for each in effects(admin, text))
+    assert any(each.startswith(f"changes nothing for [quota {share}:path GONE/]")
+               for each in effects(admin, text))
     answer = json.loads(admin.lernas("config", "import", "-", "--json", input=text, check=False).stdout)
     assert answer["code"] == "incomplete" and "GONE" in answer["error"]
     assert set(limits(admin, share)[0]) == {("user", 7)}
@@ -108,5 +112,6 @@ def test_a_dry_run_tells_which_deleted_files_and_writers_an_import_would_cost(ad
     ("[quotas data]", "no filesystem")])
 def test_a_bad_quota_is_refused_before_anything_changes(lab, lines, cause):
     before = export(lab)
-    assert cause in refusal(lab, "config", "import", "-", input=f"{before}[group lernas-new]\ngid = 41002\n{lines}\n")
+    text = f"{before}[group lernas-new]\ngid = 41002\n{lines}\n"
+    assert cause in refusal(lab, "config", "import", "-", input=text)
     assert export(lab) == before

@@ -17,7 +17,8 @@ NOT_IN_A_LAB = {"network list", "iscsi list", "iscsi show", "multipath list", "t
 
 
 def routes(document):
-    return {(method.upper(), path): route for path, item in document["paths"].items() for method, route in item.items()}
+    return {(method.upper(), path): route
+            for path, item in document["paths"].items() for method, route in item.items()}
 
 
 def test_the_document_passes_the_schema_of_openapi(api):
@@ -41,7 +42,8 @@ def test_the_document_has_every_operation_with_its_arguments(api):
 
     listed = {(each["method"], each["path"]): {one["name"]: one["required"] for one in each["parameters"]}
               for each in api.visitor.get("/api").json()}
-    assert {key: arguments(route) for key, route in routes(api.document).items() if key[1] != "/metrics"} == listed
+    described = {key: arguments(route) for key, route in routes(api.document).items() if key[1] != "/metrics"}
+    assert described == listed
 
 
 def test_the_document_needs_a_login_that_may_look(stranger, make_program):
@@ -53,7 +55,8 @@ def test_an_answer_that_differs_from_the_document_is_noticed(api):
     group = {"$ref": "#/components/schemas/Group"}
     good = {"name": "a", "gid": 1, "members": []}
     assert api.faults(good, group) == []
-    assert all(api.faults(bad, group) for bad in ({**good, "gid": "1"}, {**good, "gid": None}, {**good, "new": 1}, {}))
+    assert all(api.faults(bad, group)
+               for bad in ({**good, "gid": "1"}, {**good, "gid": None}, {**good, "new": 1}, {}))
 
 
 def fill(lab, api, share):
@@ -77,8 +80,8 @@ def fill(lab, api, share):
         api.call("quota set", share=share, bytes="1G", **subject)
     job = api.call("share defragment", name=share)["id"]
     return {"file list": {"share": share, "since": "before", "within": "1d"}, "file show": {"share": share},
-            "file find": {"text": "e", "share": share}, "file versions": {"share": share, "path": "dir/edited"},
-            "file acl": {"share": share},
+            "file find": {"text": "e", "share": share},
+            "file versions": {"share": share, "path": "dir/edited"}, "file acl": {"share": share},
             "snapshot diff": {"share": share, "name": "before"}, "job wait": {"id": job}}
 
 
@@ -90,7 +93,8 @@ def test_every_reading_answers_as_the_document_says(admin, api, share):
     assert {name for name, (status, _) in answers.items() if status != 200} == NOT_IN_A_LAB
     # Rows in these need a fault, an archive, a domain or an update; or clients at work, as in the next test.
     assert {name for name, (_, body) in answers.items() if body == []} <= {
-        "damage list", "policy list", "domain list", "domain trusts", "update list", "lock list", "client list", "top"}
+        "damage list", "policy list", "domain list", "domain trusts", "update list",
+        "lock list", "client list", "top"}
 
 
 def test_the_lists_of_clients_at_work_are_as_the_document_says(admin, api, share):
@@ -122,5 +126,6 @@ def test_changes_answer_as_the_document_says(admin, api, share, stranger):
     assert not api.call("config import", file=api.call("config export"))["changed"]
     token = fresh("t")
     assert api.call("token create", name=token)["token"] and api.call("token delete", name=token)["changed"]
-    stranger.token = api.call("session start", name=admin.info["admin_user"], password=admin.info["admin_password"])["token"]
+    stranger.token = api.call("session start", name=admin.info["admin_user"],
+                              password=admin.info["admin_password"])["token"]
     assert Described(stranger).call("session show")["account"] == admin.info["admin_user"]

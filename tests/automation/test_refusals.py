@@ -33,7 +33,8 @@ REFUSALS = [
 
 
 def test_each_refusal_has_the_code_of_its_cause(api):
-    told = [(operation, arguments, *api.refusal(operation, **arguments)) for operation, arguments, _, _ in REFUSALS]
+    told = [(operation, arguments, *api.refusal(operation, **arguments))
+            for operation, arguments, _, _ in REFUSALS]
     assert told == REFUSALS
 
 

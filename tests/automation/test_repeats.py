@@ -25,7 +25,7 @@ def test_a_repeated_change_in_the_filesystem_says_so(admin, share):
     for words in [("quota", "set", share, "--bytes", "1G"),
                   ("quota", "set", share, "--bytes", "1G", "--grace", "2d"),
                   ("quota", "set", share, "--each-user", "--bytes", "5M", "--files", 100),
-                  ("quota", "set", share, "--user", 1500, "--bytes", "5M"),  # as much as the default, but its own
+                  ("quota", "set", share, "--user", 1500, "--bytes", "5M"),  # its own, like the default
                   ("quota", "set", share, "--path", "dir", "--files", 10),
                   ("quota", "set", share, "--path", "dir", "--files", 0),
                   ("quota", "set", share, "--each-subdirectory", "--bytes", "1M"),
@@ -43,7 +43,8 @@ def test_asking_for_what_is_so_changes_nothing(admin, share):
                   ("volume", "set-copies", "pool", 2, "--wait"), ("fs", "check", "main"),
                   ("undelete", "purge", share, "--yes")]:
         assert outcome(admin, *words) == (False, 0), words
-    assert admin.lernas("share", "set", share, "--smb", "yes").stdout == "nothing changed: it was so already\n"
+    told = admin.lernas("share", "set", share, "--smb", "yes").stdout
+    assert told == "nothing changed: it was so already\n"
 
 
 def test_importing_the_present_export_changes_nothing(admin):
@@ -53,7 +54,8 @@ def test_importing_the_present_export_changes_nothing(admin):
     admin.lernas("share", "create", first)
     admin.lernas("share", "rename", first, second)
     admin.lernas("share", "create", first)
-    assert outcome(admin, "config", "import", "-", input=admin.lernas("config", "export").stdout) == (False, 0)
+    text = admin.lernas("config", "export").stdout
+    assert outcome(admin, "config", "import", "-", input=text) == (False, 0)
     for name in first, second:
         admin.lernas("share", "delete", name, "--yes")
 
