@@ -38,7 +38,7 @@ static const struct shortcut {
     {"undelete list", AFTER_OPERATIONS, "Pick several", "/files?view=deleted", .fields = "share=share"},
     {"undelete shares", BEFORE_OPERATIONS, "Deleted files", "/files?view=deleted", .fields = "share=share"},
     {"quota list", AFTER_OPERATIONS, "Browse", "/files", "share=share,path=path", "path", NULL},
-    {"damage list", AFTER_OPERATIONS, "Restore", "snapshot restore", .fields = "share=share,path=path"},
+    {"damage list", AFTER_OPERATIONS, "Versions", "/files?view=details", .fields = "share=share,path=path"},
     {"client list", BEFORE_OPERATIONS, "Open files", "/clients?list=lock%20list", .fields = "client=client"},
     {"lock list", AFTER_OPERATIONS, "Block", "client block", .fields = "address=client"},
     {"user list", AFTER_OPERATIONS, "Set a quota", "quota set", .fields = "user=name"},
@@ -129,6 +129,10 @@ static bool shortcut_suits(const struct shortcut *shortcut, const json_t *row)
 {
     if (!shortcut->column)
         return true;
+
+    /* The top of a share changes with all that is in it, and has no other place to be restored to. */
+    if (row_is(row, "path", "."))
+        return false;
 
     const char *value = row_text(row, shortcut->column);
 

@@ -43,10 +43,11 @@ static const struct source {
     {NULL, "filesystem", .lists = "fs list"},
     {NULL, "share", .lists = "share list"},
     {NULL, "snapshot", "snapshot list", .column = "name"},
+    {NULL, "since", "snapshot list", .column = "name"},
     {NULL, "client", "client list", .are_hints = true},
     {NULL, "user", "user list", .are_hints = true},
     {NULL, "group", "group list", .are_hints = true},
-    {"file", "owner", "user list", .are_hints = true},
+    {NULL, "who", PEOPLE, .are_hints = true},
     {NULL, "owner", PEOPLE, .are_hints = true},
     {NULL, "readers", PEOPLE, .are_hints = true},
     {NULL, "writers", PEOPLE, .are_hints = true},
@@ -229,6 +230,17 @@ struct choices choices_of(const struct context *context, const struct form *form
     if (choices.are_numbered && *given && !rows_find(choices.options, "value", given))
         add_option(choices.options, given, choices_label(context, form, parameter));
     json_decref(lists);
+    return choices;
+}
+
+struct choices choices_of_fixed(const struct context *context, const struct form *form,
+                                const struct parameter *parameter)
+{
+    json_t *label = choices_label(context, form, parameter);
+    struct choices choices = {.options = json_array(), .are_numbered = label != NULL};
+
+    if (label)
+        add_option(choices.options, row_text(form->values, parameter->name), label);
     return choices;
 }
 

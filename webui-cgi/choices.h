@@ -14,6 +14,10 @@ struct choices {
 struct choices choices_of(const struct context *context, const struct form *form,
                           const struct parameter *parameter);
 
+/* The same for a field that cannot be changed: none, or if it holds a number, the one thing. */
+struct choices choices_of_fixed(const struct context *context, const struct form *form,
+                                const struct parameter *parameter);
+
 /* What people call the thing that the field names by a number; NULL for any other field. */
 json_t *choices_label(const struct context *context, const struct form *form,
                       const struct parameter *parameter);

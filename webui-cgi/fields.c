@@ -88,7 +88,7 @@ json_t *fields_model(const struct context *context, const struct form *form,
     /* The other fields were filled in from the thing that this one names. */
     bool fixed = json_string_length(was) && naming_is_key(form->operation, parameter);
     struct choices choices =
-        fixed ? (struct choices){.options = json_array()} : choices_of(context, form, parameter);
+        fixed ? choices_of_fixed(context, form, parameter) : choices_of(context, form, parameter);
     enum control control = choose_control(parameter, json_array_size(choices.options) && !choices.are_hints);
     json_t *model = control_model(form, parameter->name, control);
     char *value = value_text(control == SECRET ? NULL : json_object_get(form->values, parameter->name));

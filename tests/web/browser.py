@@ -8,7 +8,9 @@ from pathlib import Path
 from harness import wait_until
 from harness.network import network_namespace
 
-LOOKS = (1280, "light"), (1280, "dark"), (390, "light")
+LOOKS = (1280, "light"), (1280, "dark"), (390, "light"), (390, "dark")
+SECTIONS = ("Dashboard", "Activity", "History", "Files", "Shares", "Users", "Clients", "Snapshots", "Undelete",
+            "Quotas", "Tiering", "Volumes", "Heads", "Addresses", "Events", "Support", "Settings")
 
 
 class Browser:
@@ -69,6 +71,11 @@ class Browser:
             if field.tag_name != "select":
                 field.clear()
             field.send_keys(value)
+
+    def press(self, *keys):
+        from selenium.webdriver import ActionChains
+
+        ActionChains(self.driver, duration=0).send_keys(*keys).perform()
 
     def log_in(self, host, name, password):
         self.driver.get(f"https://{host}/")

@@ -4,12 +4,11 @@ import os
 import pytest
 
 from harness import Lab, wait_until
-from web.browser import LOOKS, Browser
+from web.browser import LOOKS, SECTIONS, Browser
 
 pytestmark = pytest.mark.full
 
-SECTIONS = ("Dashboard", "Shares", "Snapshots", "Undelete", "Quotas", "Tiering", "Clients", "Users",
-            "Volumes", "Heads", "Addresses", "Events", "Support", "Settings")
+TAB, ENTER = "\ue004", "\ue007"  # as WebDriver names these keys
 LONG_NAME = "Marketing-and-Communications-Archive-2019"
 
 
@@ -102,6 +101,64 @@ def test_a_deleted_file_is_restored_from_a_snapshot_in_the_browser(lab, browser,
     browser.expect("is restored")
     assert lab.smb(lab.heads[2]).read_file(f"{directory}/report") == b"the only copy"
     lab.lernas("snapshot", "delete", lab.share, name)
+
+
+def tab_to(browser, words):
+    """Presses Tab until the control with that name has the focus, which must show at every step."""
+    for _ in range(80):
+        browser.press(TAB)
+        name, outline, seen = browser.driver.execute_script("""
+            const at = document.activeElement, box = at.getBoundingClientRect();
+            return [at.ariaLabel || at.labels?.[0]?.textContent || at.textContent,
+                    getComputedStyle(at).outlineStyle, box.width > 1 && box.bottom > 0 && box.top < innerHeight];""")
+        assert outline != "none" and seen, name
+        if name.strip().startswith(words):
+            return
+    pytest.fail(f"Tab never reaches {words!r}")
+
+
+@pytest.mark.parametrize("width", [1280, 390])
+def test_a_snapshot_is_taken_from_a_shares_row_by_keyboard_alone(lab, browser, name, width):
+    browser.look(width, "light")
+    if width == 390:
+        tab_to(browser, "Menu")
+        browser.press(ENTER)
+        browser.photograph("menu-390")
+    tab_to(browser, "Shares")
+    browser.press(ENTER)
+    browser.expect("Create share")
+    tab_to(browser, "Skip to the content")
+    browser.press(ENTER, TAB)
+    assert browser.driver.switch_to.active_element.text == "Create share"
+    for words in f"More for {lab.share}", f"Take a snapshot {lab.share}":
+        tab_to(browser, words)
+        browser.photograph(f"row-menu-{width}")
+        browser.press(ENTER)
+    browser.expect("Clients find it")
+    tab_to(browser, "Name")
+    browser.press(name, ENTER)
+    browser.expect("is taken")
+    lab.lernas("snapshot", "delete", lab.share, name)
+
+
+@pytest.mark.parametrize("scripts", [True, False])
+def test_a_path_is_picked_and_what_was_typed_stays(admin, share, browser, scripts):
+    client = admin.nfs("head1", share=share)
+    client.write_file("/two\nlines ", b"kept")
+    admin.lernas("snapshot", "create", share, "monday")
+    browser.driver.execute_cdp_cmd("Emulation.setScriptExecutionDisabled", {"value": not scripts})
+    browser.click("Snapshots")
+    browser.click(f"Restore {share}, monday")
+    browser.fill(to="copy")
+    browser.click("Pick: Path")
+    browser.expect("lines")
+    browser.photograph("picker")
+    browser.driver.find_element("css selector", "main a[href^='/do/'][href*='lines']").click()
+    browser.expect("Where to put it")
+    browser.photograph("form-picked")
+    browser.driver.find_element("id", "to").send_keys("\n")
+    browser.expect("is restored")
+    assert client.read_file("/copy") == b"kept"
 
 
 def test_the_dashboard_reports_by_itself_that_its_own_head_was_killed(lab, browser):

@@ -77,7 +77,9 @@ def test_the_ranges_and_spellings_that_forms_state_are_those_of_the_manager(lab,
             checked += 1
             for value in right + wrong:
                 answer = program.api(operation, **{**arguments, control["name"]: value, "dry-run": True})
-                assert (answer.json().get("field") == control["name"]) == (value in wrong), (value, answer.body)
+                # The lowest uid may be one that the head's own system uses.
+                refused = answer.json().get("field") == control["name"] and answer.json()["code"] != "conflict"
+                assert refused == (value in wrong), (operation, value, answer.body)
     assert checked >= 16
 
 
@@ -124,7 +126,7 @@ def test_picking_keeps_what_was_typed_and_changes_nothing_by_itself(admin, share
     query = query_of(press_pick(administrator, form, "path", {"share": share, "bytes": "2G"}))
     assert query == {"pick": "path", "op": "quota set", "share": share, "keep.share": share, "keep.bytes": "2G",
                      "keep.back": "/shares"}
-    assert [row["bytes_limit"] for row in ask(admin, "quota", "list", share)] == [None]
+    assert {row["bytes_limit"] for row in ask(admin, "quota", "list", share)} == {None}
     administrator.submit(come_back(administrator, query, "projects"))
     limits = {row["kind"]: row["bytes_limit"] for row in ask(admin, "quota", "list", share)}
     assert (limits["directory"], limits["share"]) == (2 << 30, None)

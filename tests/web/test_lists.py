@@ -12,7 +12,7 @@ def groups(admin):
     """The common start of 250 groups' names, which end in 1 to 250. Their gids are in no order."""
     start, gids = fresh("g") + "-", random.Random(1).sample(range(5000, 200_000), 250)
     text = "".join(f"[group {start}{number}]\ngid = {gid}\n" for number, gid in enumerate(gids, 1))
-    admin.lernas("config", "import", "-", input=admin.lernas("config", "export").stdout + text)
+    admin.lernas("config", "import", "-", "--reuse-id", input=admin.lernas("config", "export").stdout + text)
     return start
 
 
