@@ -4,14 +4,14 @@ import signal
 import sys
 import traceback
 
-from bench import crowd, data, directories, kernel, office, pauses, rates, rebuild, size, snapshots
+from bench import browsing, crowd, data, directories, kernel, office, pauses, rates, rebuild, size, snapshots
 from bench.report import say
 from bench.servers import SERVERS
 
 PARTS = {"rates": rates.run, "kernel": kernel.run, "pauses": pauses.run, "data": data.run_streams,
          "cache": data.run_cache, "defragment": data.run_defragment, "directories": directories.run_sizes,
          "server": directories.run_server, "rebuild": rebuild.run, "snapshots": snapshots.run,
-         "crowd": crowd.run, "office": office.run, "size": size.run}
+         "crowd": crowd.run, "office": office.run, "size": size.run, "browsing": browsing.run}
 
 
 def parse_options():
