@@ -195,15 +195,23 @@ json_t *buttons_of_list(const struct button_source *source, const json_t *rows)
     return buttons;
 }
 
+static void add_operations(json_t *buttons, const struct button_source *source, const json_t *row,
+                           bool deleting)
+{
+    for (const struct operation *operation = operations; operation->name; operation++)
+        if (belongs(source, operation) && naming_acts_on_one(operation) && suits(operation, row) &&
+            (strcmp(naming_verb(operation), "delete") == 0) == deleting)
+            add_button(buttons, source, operation, form_for_row(operation, source->list, row),
+                       naming_button(operation));
+}
+
 json_t *buttons_of_row(const struct button_source *source, const json_t *row)
 {
     json_t *buttons = json_array();
 
     add_shortcuts(buttons, source, row, BEFORE_OPERATIONS);
-    for (const struct operation *operation = operations; operation->name; operation++)
-        if (belongs(source, operation) && naming_acts_on_one(operation) && suits(operation, row))
-            add_button(buttons, source, operation, form_for_row(operation, source->list, row),
-                       naming_button(operation));
+    add_operations(buttons, source, row, false);
     add_shortcuts(buttons, source, row, AFTER_OPERATIONS);
+    add_operations(buttons, source, row, true);
     return buttons;
 }

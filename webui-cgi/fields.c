@@ -100,12 +100,12 @@ json_t *fields_model(const struct context *context, const struct form *form,
             json_pack("{s:s, s:s}", "value", "", "label", edits(form) ? "(as it is)" : "(default)"));
     mark_chosen(choices.options, control, value);
     json_object_update_new(
-        model,
-        json_pack("{s:b, s:s, s:b, s:o, s:b, s:b, s:b, s:s?, s:o?}", "fixed", fixed, "value", value,
-                  "has_hints", is_typed && json_array_size(choices.options), "options", choices.options,
-                  "is_list", parameter->type == PARAMETER_LIST, "required", is_asked(form, parameter),
-                  "never_empty", parameter->required, "help", choices.are_numbered ? "" : parameter->help,
-                  "path", path_fields_model(form, parameter)));
+        model, json_pack("{s:b, s:s, s:b, s:o, s:b, s:b, s:b, s:s?, s:o?}", "fixed", fixed, "value", value,
+                         "has_hints", is_typed && json_array_size(choices.options), "options",
+                         choices.options, "is_list", parameter->type == PARAMETER_LIST, "required",
+                         is_asked(form, parameter), "never_empty", parameter->required, "help",
+                         fixed || choices.are_numbered ? "" : parameter->help, "path",
+                         path_fields_model(form, parameter)));
     json_object_update_new(model, constraints_model(form->operation, is_typed ? parameter : NULL));
     if (json_is_string(was))
         json_object_set_new(model, "was", json_pack("{s:O}", "text", was));

@@ -22,8 +22,7 @@ const char *listing_tone(const char *state)
     return naming_is_one_of(state, "dead,down,failed,failing,denied,bad,damaged,full") ? "bad" : "warning";
 }
 
-/* {date, clock} if the cell holds a time, else NULL. Every table shows UTC, so that times can be compared. */
-static json_t *time_model(const char *column, const json_t *row)
+json_t *listing_time(const char *column, const json_t *row)
 {
     struct tm date = {0};
     const char *rest = strptime(row_text(row, column), "%FT%T%z", &date);
@@ -91,7 +90,7 @@ static json_t *cell_model(const struct operation *list, const char *column, cons
                               strlen(text) > SHORT_CELL_MAX || json_array_size(lines), "tone",
                               is_state ? listing_tone(row_text(row, column)) : "", "bar",
                               is_bar ? json_pack("{s:O}", "percent", json_object_get(row, column)) : NULL,
-                              "moment", time_model(column, row), "details", lines);
+                              "moment", listing_time(column, row), "details", lines);
 
     free(text);
     return model;

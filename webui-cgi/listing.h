@@ -13,5 +13,8 @@ json_t *listing_table(const struct context *context, const struct operation *lis
 /* What an operation on one row calls that row: its first column. Free it. */
 char *listing_key(const struct operation *list, const json_t *row);
 
+/* {date, clock} if the cell holds a time, else NULL. Every table shows UTC, so that times can be compared. */
+json_t *listing_time(const char *column, const json_t *row);
+
 /* The colour of a state: "good", "plain", "warning" or "bad". */
 const char *listing_tone(const char *state);
