@@ -2,10 +2,11 @@
 
 #include <string.h>
 
+#include "activity_page.h"
 #include "advice.h"
 #include "appliance/config/text.h"
-#include "charts.h"
 #include "health.h"
+#include "history_page.h"
 #include "listing.h"
 #include "paging.h"
 
@@ -58,7 +59,7 @@ static json_t *disk_model(const json_t *disk)
                      *state ? listing_tone(state) : "good");
 }
 
-static json_t *filesystem_model(const json_t *filesystem)
+static json_t *filesystem_model(const json_t *filesystem, const json_t *forecasts)
 {
     uint64_t total = (uint64_t)row_number(filesystem, "bytes_total");
     uint64_t available = (uint64_t)row_number(filesystem, "bytes_free");
@@ -68,13 +69,15 @@ static json_t *filesystem_model(const json_t *filesystem)
 
     rows_for_each (disk, json_object_get(filesystem, "disks"))
         json_array_append_new(disks, disk_model(disk));
-    return json_pack("{s:s, s:s, s:s, s:s, s:o, s:i, s:o, s:o}", "name", row_text(filesystem, "name"),
+    return json_pack("{s:s, s:s, s:s, s:s, s:o, s:i, s:o, s:o, s:o}", "name", row_text(filesystem, "name"),
                      "volume", row_text(filesystem, "volume"), "layout",
                      row_number(filesystem, "copies") > 1 ? "mirrored" : "striped", "tone",
                      row_flag(filesystem, "serving") ? "accent" : "bad", "space",
                      json_sprintf("%s free of %s", size_format(available, size), size_format(total, other)),
                      "used_permille", total ? (int)(1000 * (double)(total - available) / (double)total) : 0,
-                     "disks", disks, "conversion", advice_model(row_text(filesystem, "note"), NULL, NULL));
+                     "disks", disks, "conversion", advice_model(row_text(filesystem, "note"), NULL, NULL),
+                     "outlook",
+                     history_outlook_model(rows_find(forecasts, "filesystem", row_text(filesystem, "name"))));
 }
 
 static json_t *events_model(const struct context *context)
@@ -108,24 +111,24 @@ static json_t *jobs_model(const struct context *context, const json_t *status)
 
 static json_t *dashboard_model(const struct context *context, const json_t *status)
 {
-    json_t *samples = context_ask(context, "traffic", NULL);
-    json_t *charts = charts_model(samples);
+    json_t *forecasts = context_ask(context, "history forecast", NULL);
     json_t *heads = json_array();
     json_t *filesystems = json_array();
     json_t *health = health_of(status);
     json_t *banner = advice_banner(health);
 
     json_decref(health);
-    json_decref(samples);
     rows_for_each (head, json_object_get(status, "heads"))
         json_array_append_new(heads, head_model(status, head));
     rows_for_each (filesystem, json_object_get(status, "filesystems"))
-        json_array_append_new(filesystems, filesystem_model(filesystem));
-    return json_pack("{s:s, s:o?, s:o, s:s, s:o, s:o, s:o, s:o, s:o}", "none", "There are none.", "jobs",
+        json_array_append_new(filesystems, filesystem_model(filesystem, forecasts));
+    json_decref(forecasts);
+    return json_pack("{s:o?, s:s, s:s, s:o?, s:o, s:s, s:o, s:o, s:o, s:o, s:o}", "activity",
+                     activity_panel_model(context), "stylesheet", "charts", "none", "There are none.", "jobs",
                      jobs_model(context, status), "title",
                      json_sprintf("Cluster %s", row_text(status, "cluster")), "home", "/", "health", banner,
-                     "heads", heads, "filesystems", filesystems, "charts", charts, "events",
-                     events_model(context));
+                     "heads", heads, "filesystems", filesystems, "charts", history_brief_charts(context),
+                     "events", events_model(context));
 }
 
 void dashboard_serve(const struct context *context)

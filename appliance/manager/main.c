@@ -21,6 +21,7 @@
 #include "appliance/admin/events/admission_events.h"
 #include "appliance/admin/events/alerts.h"
 #include "appliance/admin/events/logs.h"
+#include "appliance/admin/events/recorder.h"
 #include "appliance/admin/events/traffic.h"
 #include "appliance/admin/gates/gates.h"
 #include "appliance/admin/machine/rollout.h"
@@ -148,7 +149,8 @@ int main(int count, char **words)
     setpriority(PRIO_PROCESS, 0, PRIORITY);
     logs_init();
     shutdown_init();
-    if (!alerts_init() || !rollout_init() || !scheduler_init() || !gates_init() || !domain_upkeep_init()) {
+    if (!alerts_init() || !rollout_init() || !scheduler_init() || !gates_init() || !domain_upkeep_init() ||
+        !recorder_init()) {
         log_error("the manager's threads cannot start: %m");
         return 1;
     }
@@ -159,6 +161,7 @@ int main(int count, char **words)
         admission_events_poll();
         sampler_poll();
         traffic_poll();
+        recorder_poll();
         shutdown_reconcile();
         machine_start_jobs();
         web_reconcile(admin_quiet_time());

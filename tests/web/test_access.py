@@ -2,7 +2,7 @@
 import http.client
 import json
 import ssl
-from urllib.parse import urlencode, urlsplit
+from urllib.parse import urlsplit
 
 from harness import wait_until
 from harness.visitor import Visitor
@@ -26,10 +26,12 @@ def test_a_login_returns_to_the_page_that_was_asked_for_though_the_first_try_fai
     assert stranger.follow(answer).fields["name"] == "a&b \u00e9"
 
 
-def test_a_login_never_leads_to_another_site(administrator):
+def test_a_login_never_leads_to_another_site(lab, stranger):
     for target in ("//nas.example", "/\\nas.example", "/\t/nas.example", "https://nas.example/", "nas.example",
                    " //nas.example", "/login?next=/login"):
-        answer = administrator.request("GET", "/login?" + urlencode({"next": target}))
+        stranger.cookies.clear()
+        answer = stranger.post("/login", {**stranger.get("/login").fields, "name": lab.info["admin_user"],
+                                          "password": lab.info["admin_password"], "next": target})
         assert answer.headers["Location"] == "/"
 
 

@@ -2,9 +2,8 @@
 
 #include <time.h>
 
+#include "appliance/admin/events/growth.h"
 #include "appliance/admin/events/handlers.h"
-#include "appliance/services/quorum/reports.h"
-#include "appliance/services/replication/replica.h"
 #include "appliance/services/storage/daemon.h"
 #include "appliance/services/supervision/timer.h"
 
@@ -14,31 +13,14 @@ enum { SAMPLES_KEPT = 100, IDLE_SAMPLES = 20, IDLE_BYTES = 5 << 20 };
 
 static struct {
     json_t *samples; /* the oldest first */
-    json_t *counters[HEAD_MAX + 1];
+    struct growth growth;
     uint64_t sampled;
     uint64_t sample_at;
-} traffic;
+} traffic = {.growth.field = "counters"};
 
 static void add(json_t *sample, const char *name, int64_t amount)
 {
     json_object_set_new(sample, name, json_integer(row_number(sample, name) + amount));
-}
-
-/* A head that has just appeared adds nothing, and neither does one whose counters have started again. */
-static void add_growths(json_t *growths, struct head_id head)
-{
-    json_t *counters = json_object_get(reports_of(head), "counters");
-    const char *name;
-    json_t *count;
-
-    json_object_foreach (counters, name, count) {
-        const json_t *before = json_object_get(traffic.counters[head.number], name);
-        int64_t growth = before ? json_integer_value(count) - json_integer_value(before) : 0;
-
-        if (!daemon_counter_is_peak(name))
-            add(growths, name, MAX(growth, 0));
-    }
-    value_replace(&traffic.counters[head.number], json_incref(counters));
 }
 
 /* The mean time of what was done since the last sample; none if nothing was. */
@@ -74,8 +56,7 @@ static void take_sample(void)
     json_t *sample = json_pack("{s:I}", "time", (json_int_t)time(NULL));
     json_t *growths = json_object();
 
-    rows_for_each (head, replica_table("heads"))
-        add_growths(growths, head_of(head));
+    growth_collect(&traffic.growth, growths);
     add_rates(sample, growths, now - traffic.sampled);
     add_latencies(sample, growths);
     json_decref(growths);

@@ -1,19 +1,25 @@
 #include "appliance/admin/status/warnings.h"
 
+#include <time.h>
+
 #include "appliance/admin/access/certificates.h"
+#include "appliance/admin/events/history_store.h"
+#include "appliance/admin/events/outlooks.h"
+#include "appliance/admin/events/recorder.h"
 #include "appliance/admin/users/domain.h"
 #include "appliance/config/people.h"
+#include "appliance/config/text.h"
 #include "appliance/services/quorum/reports.h"
 #include "appliance/services/replication/replica.h"
 #include "appliance/services/storage/config_copies.h"
 #include "membership/release.h"
 
 /* Takes over `subject` and `sentence`, which is NULL if all is well. */
-static void add(json_t *warnings, json_t *subject, json_t *sentence)
+static void add(json_t *warnings, json_t *subject, json_t *sentence, const char *mend)
 {
     if (sentence)
-        json_array_append_new(warnings, json_pack("{s:O, s:s, s:o}", "subject", subject, "level", "warning",
-                                                  "sentence", sentence));
+        json_array_append_new(warnings, json_pack("{s:O, s:s, s:o, s:s}", "subject", subject, "level",
+                                                  "warning", "sentence", sentence, "mend", mend));
     json_decref(subject);
 }
 
@@ -30,6 +36,21 @@ static bool keeps_people_out(void)
            json_array_size(replica_table("blocked_clients"));
 }
 
+static json_t *history_warning(void)
+{
+    char latest[TIME_TEXT_MAX];
+
+    if (*recorder_problem())
+        return json_sprintf("%s cannot keep the history: %s", row_text(replica_head(replica_self()), "name"),
+                            recorder_problem());
+    if (history_store_latest() <= time(NULL) + HOUR_SECONDS)
+        return NULL;
+    return json_sprintf(
+        "the history reaches to %s, and goes on only from then; correct the heads' clocks, or use "
+        "\"lernas history clear\"",
+        time_format(history_store_latest(), latest));
+}
+
 json_t *warnings_of_cluster(void)
 {
     json_t *warnings = json_array();
@@ -39,16 +60,21 @@ json_t *warnings_of_cluster(void)
 
         if (row_flag(reports_of(head_of(head)), "boot_disk_filling"))
             add(warnings, json_sprintf("the boot disk of %s", name),
-                json_sprintf("the boot disk of %s is nearly full; make room there", name));
+                json_sprintf("the boot disk of %s is nearly full; make room there", name), "head list");
         if (reports_lack_level(head_of(head), LEVEL_GATES) && keeps_people_out())
             add(warnings, json_sprintf("the release of %s", name),
                 json_sprintf(
                     "%s runs an earlier release, and lets in people whom the others keep out; update it",
-                    name));
+                    name),
+                "head list");
     }
-    add(warnings, json_string("the copy of the configuration"), config_copies_warning());
-    add(warnings, json_string("the certificate"), certificates_warning());
-    add(warnings, json_string("the computer's password"), domain_password_warning());
-    add(warnings, json_string("trusted domains"), domain_trusts_warning());
+    rows_for_each (filesystem, replica_table("filesystems"))
+        add(warnings, json_sprintf("the growth of %s", row_text(filesystem, "name")),
+            outlooks_warning(filesystem), "history forecast");
+    add(warnings, json_string("the history"), history_warning(), "history show");
+    add(warnings, json_string("the copy of the configuration"), config_copies_warning(), "volume list");
+    add(warnings, json_string("the certificate"), certificates_warning(), "certificate import");
+    add(warnings, json_string("the computer's password"), domain_password_warning(), "domain list");
+    add(warnings, json_string("trusted domains"), domain_trusts_warning(), "domain trusts");
     return warnings;
 }

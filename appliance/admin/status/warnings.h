@@ -4,5 +4,5 @@
 
 #include "appliance/config/rows.h"
 
-/* A new list of {subject, level, sentence}. */
+/* A new list of {subject, level, sentence, mend}. "mend" names the operation with which to begin. */
 json_t *warnings_of_cluster(void);
