@@ -4,6 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "appliance/config/column_value.h"
 #include "appliance/config/export.h"
 #include "appliance/config/ids.h"
 #include "appliance/config/people.h"
@@ -21,6 +22,7 @@ enum { LINE_BYTES_MAX = 256 * KIB };
 struct section_reader {
     json_t *names;    /* of the columns in the text */
     json_t *fixed;    /* of those that a row keeps for life */
+    json_t *later;    /* of those that the first release lacked */
     json_t *columns;  /* of its table: name, type, dflt_value */
     json_t *defaults; /* name -> value */
     json_t *old_rows; /* heading -> the row before the import */
@@ -32,6 +34,7 @@ struct reader {
     struct config *config;
     struct refusal *refusal;
     bool verbatim;
+    bool of_first_release; /* the text is an export of that release */
     json_t *before;
     json_t *tree_settings;
     json_t *inheriting; /* column of shares -> the shares that have no line for it */
@@ -117,6 +120,7 @@ static void prepare_section(struct reader *reader, const struct section_kind *ki
 
     section->names = config_keep(config, list_split(kind->columns));
     section->fixed = config_keep(config, list_split(kind->fixed));
+    section->later = config_keep(config, list_split(kind->later ? kind->later : ""));
     section->columns = query(reader, text_format("PRAGMA table_info(%s)", kind->table), NULL);
     section->defaults = config_keep(config, json_object());
     section->old_rows =
@@ -150,6 +154,27 @@ static void keep_closed(json_t *share, const json_t *old)
         json_object_set(share, "readers", json_object_get(old, "readers"));
         json_object_set(share, "writers", json_object_get(old, "writers"));
     }
+}
+
+/* Its exports begin with a [cluster] section that has all the lines of its time, and no other. */
+static bool has_lines_of_first_release(const struct reader *reader)
+{
+    rows_for_each (column, reader->section->names)
+        if ((json_object_get(reader->row, json_string_value(column)) != NULL) ==
+            list_has(reader->section->later, json_string_value(column)))
+            return false;
+    return true;
+}
+
+/* Such an export is silent on what came later, which must not enable a user or drop a rule that denies. */
+static void keep_later_settings(struct reader *reader, const json_t *old)
+{
+    if (is_section(reader, "cluster"))
+        reader->of_first_release = !reader->verbatim && has_lines_of_first_release(reader);
+    rows_for_each (column, old && reader->of_first_release ? reader->section->later : NULL)
+        if (!json_object_get(reader->row, json_string_value(column)))
+            json_object_set(reader->row, json_string_value(column),
+                            json_object_get(old, json_string_value(column)));
 }
 
 /* A missing line must not open shares to everyone; and a volume's copies are only noted here, not set. */
@@ -195,6 +220,7 @@ static bool close_section(struct reader *reader)
     const json_t *old = json_object_get(reader->section->old_rows, heading);
 
     reader->line = (unsigned)row_number(reader->section->seen, heading);
+    keep_later_settings(reader, old);
     carry_over(reader, old);
     if (!fill_defaults(reader) || !check_fixed(reader, old) ||
         !config_run(reader->config, json_string_value(reader->section->store), reader->row, reader->refusal))
@@ -260,79 +286,12 @@ static bool open_section(struct reader *reader, char *line)
     return ok;
 }
 
-static bool items_hold_blanks(const char *key)
-{
-    static const char *const keys[] = {"disk_patterns", "administrators", "backup_operators",
-                                       "readers",       "writers",        "groups"};
-
-    for (size_t i = 0; i < COUNT_OF(keys); i++)
-        if (strcmp(key, keys[i]) == 0)
-            return true;
-    return false;
-}
-
-static enum syntax_form form_of(const json_t *column)
-{
-    const char *key = row_text(column, "name");
-
-    if (row_is(column, "type", "LIST"))
-        return items_hold_blanks(key) ? SYNTAX_PATHS : SYNTAX_WORDS;
-    if (strcmp(key, "comment") == 0 || strcmp(key, "user") == 0 || strcmp(key, "password") == 0)
-        return SYNTAX_PROSE;
-    return strcmp(key, "share") == 0 || strcmp(key, "owner") == 0 ? SYNTAX_NAME : SYNTAX_WORD;
-}
-
-static json_t *in_case(const char *text, int (*convert)(int))
-{
-    char *copy = text_format("%s", text);
-
-    for (char *at = copy; *at; at++)
-        *at = (char)convert((unsigned char)*at);
-
-    json_t *value = json_string(copy);
-
-    free(copy);
-    return value;
-}
-
-static json_t *parse_value(const json_t *column, const char *text)
-{
-    uint64_t number;
-    bool on;
-
-    if (row_is(column, "type", "BOOLEAN"))
-        return switch_parse(text, &on) ? json_boolean(on) : NULL;
-    if (row_is(column, "type", "DURATION"))
-        return duration_parse(text, &number) ? json_integer((json_int_t)number) : NULL;
-    if (row_is(column, "type", "SIZE") || row_is(column, "name", "cache_size"))
-        return size_parse(text, &number) ? json_integer((json_int_t)number) : NULL;
-    if (row_is(column, "type", "INTEGER"))
-        return number_parse(text, INT64_MAX, &number) ? json_integer((json_int_t)number) : NULL;
-    if (row_is(column, "name", "nt_hash"))
-        return in_case(text, toupper);
-    if (row_is(column, "name", "id") || row_is(column, "name", "level"))
-        return in_case(text, tolower);
-    return row_is(column, "type", "LIST") ? list_split(text) : json_string(text);
-}
-
 /* "Read only" is as Samba spells it, and "read-only" as the command line does. */
 static const char *normalise_key(char *key)
 {
     for (char *at = key; *at; at++)
         *at = (char)(strchr(" -", *at) ? '_' : tolower((unsigned char)*at));
     return key;
-}
-
-static bool refuse_value(struct reader *reader, const json_t *column, const char *text)
-{
-    const char *key = row_text(column, "name");
-    bool is_time = row_is(column, "type", "DURATION");
-    const char *wanted = is_time ? "a time such as 12h" : "a number";
-
-    if (is_time && duration_doubt(text))
-        return refuse(reader->refusal, NULL, "%s: \"%.80s\" %s", key, text, duration_doubt(text));
-    return refuse(reader->refusal, NULL, "%s must be %s, not \"%.80s\"", key,
-                  row_is(column, "type", "BOOLEAN") ? "yes or no" : wanted, text);
 }
 
 static bool read_setting(struct reader *reader, char *line)
@@ -349,19 +308,9 @@ static bool read_setting(struct reader *reader, char *line)
         return refuse(reader->refusal, NULL, "\"%s\" is given twice", key);
 
     const json_t *column = rows_find(reader->section->columns, "name", key);
-    json_t *given = reader->verbatim ? json_string(text_trim(line))
-                                     : syntax_read(text_trim(line), form_of(column), reader->refusal);
+    json_t *value = column_value_read(column, text_trim(line), reader->verbatim, reader->refusal);
 
-    if (!given)
-        return refuse(reader->refusal, NULL, "%s: %s", key, reader->refusal->reason);
-
-    const char *text = json_string_value(given);
-    bool ok =
-        json_object_set_new(reader->row, key, text ? parse_value(column, text) : json_incref(given)) == 0 ||
-        refuse_value(reader, column, text);
-
-    json_decref(given);
-    return ok;
+    return value && json_object_set_new(reader->row, key, value) == 0;
 }
 
 static bool read_lines(struct reader *reader, char *text)
@@ -390,7 +339,7 @@ static bool read_lines(struct reader *reader, char *text)
 static void prune(struct reader *reader)
 {
     for (size_t i = 0; i < SECTION_KINDS; i++) {
-        if (!section_kinds[i].pruned)
+        if (!section_kinds[i].pruned || (reader->of_first_release && !section_kinds[i].later))
             continue;
 
         json_t *values = json_pack("{s:O}", "seen", reader->of[i].seen);

@@ -9,6 +9,7 @@
 #include "appliance/config/rules.h"
 #include "appliance/config/schema.h"
 #include "appliance/config/text.h"
+#include "appliance/config/tree_settings.h"
 #include "tests/appliance/unit.h"
 
 #define HASH "0123456789ABCDEF0123456789ABCDEF"
@@ -186,6 +187,60 @@ static char *imported(const char *sections)
     if (!export_read(config, text, &refusal))
         fail_msg("%s: %s", sections, refusal.reason);
     return own_memory(export_write(config));
+}
+
+static void an_export_of_the_first_release_leaves_later_settings_alone(void **state)
+{
+    json_t *tables = own_json(json_load_file("tests/appliance/pinned/config.json", 0, NULL));
+    const char *older = row_text(json_array_get(json_object_get(tables, "exports"), 0), "export");
+    struct config *config = founded();
+
+    assert_true(config_run(config, "INSERT INTO heads (id, name, address) VALUES (2, 'two', '192.0.2.2')",
+                           NULL, &refusal));
+    assert_true(export_read(config, older, &refusal));
+    assert_true(config_run(config,
+                           "UPDATE cluster SET time_zone = 'Europe/Berlin', lockout_attempts = 5;"
+                           "UPDATE users SET disabled = TRUE;"
+                           "UPDATE shares SET owner = 'ann', restricted = TRUE, readers = '[\"ann\"]';"
+                           "INSERT INTO blocked_clients (address) VALUES ('192.0.2.66');"
+                           "INSERT INTO export_rules (name, deny) VALUES ('été:192.0.2.7', TRUE)",
+                           NULL, &refusal));
+
+    char *later = own_memory(export_write(config));
+
+    assert_true(config_run(config,
+                           "UPDATE shares SET comment = 'other'; INSERT INTO groups VALUES ('new', 2500)",
+                           NULL, &refusal));
+    assert_true(export_read(config, older, &refusal));
+    assert_string_equal(own_memory(export_write(config)), later);
+
+    /* In the history it stands for a state that had none of them. */
+    assert_true(export_read_verbatim(config, older, &refusal));
+    assert_int_equal(json_array_size(table_of(config, "export_rules")), 0);
+}
+
+static void a_quota_s_heading_gives_back_any_path(void **state)
+{
+    const char *paths[] = {"/",        "/a]b",   "/100%", "/%5D%25", "/a\nb\r\t", "/ends ",
+                           "/x #y ;z", "/\"q\"", "/a:b",  "/\\xE9",  "/é\u00a0"};
+
+    for (size_t i = 0; i < COUNT_OF(paths); i++) {
+        json_t *set =
+            own_json(json_pack("{s:[{s:o, s:i}]}", TREE_QUOTAS, "name",
+                               tree_settings_quota_name("x y", "each-subdirectory", paths[i]), "files", 1));
+        struct config *config = founded();
+
+        assert_true(export_read(config,
+                                "[cluster]\n[filesystem main]\nid = 0123456789abcdef\nvolume = pool\n[share "
+                                "x y]\nfilesystem = main\n",
+                                &refusal));
+
+        json_t *back = export_read_whole(config, own_memory(export_write_whole(config, set)), &refusal);
+        json_t *quota = json_array_get(json_object_get(back, TREE_QUOTAS), 0);
+
+        assert_string_equal(row_text(quota, "share"), "x y");
+        assert_string_equal(row_text(quota, "subject"), paths[i]);
+    }
 }
 
 #define SHARE "[share x]\nfilesystem = main\n"
@@ -423,6 +478,8 @@ int main(void)
         cmocka_unit_test(a_share_keeps_its_export_id_and_no_other_ever_gets_it),
         cmocka_unit_test(a_share_s_name_cannot_be_syntax_or_another_s_in_disguise),
         cmocka_unit_test(comments_and_networks_cannot_be_syntax),
+        cmocka_unit_test(an_export_of_the_first_release_leaves_later_settings_alone),
+        cmocka_unit_test(a_quota_s_heading_gives_back_any_path),
         cmocka_unit_test(a_rollback_restores_an_earlier_generation),
         cmocka_unit_test(the_history_stays_bounded),
         cmocka_unit_test(an_address_s_id_stays_within_a_byte_however_many_came_and_went),

@@ -174,6 +174,14 @@ def test_a_cluster_of_the_release_is_upgraded_and_converted_under_clients(new_la
     lab.lernas("user", "set", f"by-{first}", "--disabled", "no", head=first)
     assert warning not in lab.lernas("status", head=first, check=False).stdout
 
+    # A new head exports and imports the quotas that an old server keeps. An old head's export leaves them alone.
+    lab.move_server(second)
+    exports = [lab.lernas("config", "export", head=head).stdout for head in (first, second)]
+    assert f"[quota home:user {ANN_UID}]" in exports[0] and "[quota" not in exports[1]
+    lab.lernas("quota", "set", "home", "--user", ANN, "--bytes", "9M", head=first)
+    assert [ask(lab, "config", "import", "-", input=text, head=first)["changed"]
+            for text in (exports[1], exports[0], exports[0])] == [False, True, False]
+
     # The release recovers what a new server left when it lost power.
     lab.move_server(first)
     leave_in_the_journal(contents, second, "before-the-cut")
