@@ -163,10 +163,12 @@ static void carry_out(struct head *head, uint64_t bytes, uint64_t growth)
 /* They are dear to make anew, so they give way to no other pool. */
 static uint64_t fit_totals(struct head *head, uint64_t bytes)
 {
+    uint64_t share = bytes / TOTALS_FRACTION / MAX(head->mount_count, 1);
     uint64_t used = 0;
 
     for (unsigned i = 0; i < head->mount_count; i++)
-        used += totals_fit(head_tasks_totals(head->mounts[i]), bytes / TOTALS_FRACTION / head->mount_count);
+        used += totals_fit(head_tasks_totals(head->mounts[i]),
+                           head->setup.totals_bytes ? head->setup.totals_bytes : share);
     return MIN(used, bytes / TOTALS_FRACTION);
 }
 

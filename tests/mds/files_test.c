@@ -275,6 +275,34 @@ STORY(a_count_outlives_its_shadow, 4)
     EXPECT_RESULT(files, 5000);
 }
 
+static void make_directories(wire_handle in, unsigned count)
+{
+    for (unsigned i = 0; i < count; i++)
+        make_sized(make(in, numbered(i), S_IFDIR), "file", 1);
+}
+
+STORY(totals_make_room_for_others_and_say_when_they_do_not_fit, 1)
+{
+    char options[32];
+
+    world.totals_bytes = 128 * KIB;
+    begin(2);
+    make_directories(make(root, "some", S_IFDIR), 200);
+    for (unsigned i = 0; i < 20; i++) {
+        take_snapshot(numbered(i));
+        snprintf(options, sizeof options, ", 'snapshot': '%u'", i);
+        EXPECT_RESULT(number_in(show("", options), "bytes"), 200);
+    }
+    make_directories(make(root, "too many", S_IFDIR), 1000);
+    json_t *answer = ADMIN(HEAD_AT(1), "{'do': 'file-show', 'share': 'data'}");
+
+    EXPECT(json_is_true(json_object_get(answer, "too_large")) &&
+               json_is_null(json_object_get(entry_in(answer, "files", 0), "bytes")),
+           "%s", json_dumps(answer, 0));
+    EXPECT_RESULT(count_in(ADMIN(HEAD_AT(1), "{'do': 'file-list', 'share': 'data'}"), "files"), 2);
+    EXPECT_RESULT(number_in(show("", options), "bytes"), 200);
+}
+
 /* ---- Growth ---- */
 
 STORY(growth_shows_against_a_snapshot_and_within_a_time, 1)
@@ -411,6 +439,7 @@ int main(void)
         cmocka_unit_test(totals_are_kept_up_from_what_changed_and_serve_snapshots_too),
         cmocka_unit_test(a_long_count_goes_on_by_itself_and_old_totals_say_their_age),
         cmocka_unit_test(a_count_outlives_its_shadow),
+        cmocka_unit_test(totals_make_room_for_others_and_say_when_they_do_not_fit),
         cmocka_unit_test(growth_shows_against_a_snapshot_and_within_a_time),
         cmocka_unit_test(a_search_finds_names_in_any_case_and_those_that_only_snapshots_have),
         cmocka_unit_test(versions_are_listed_once_each_across_replacements_and_renames),

@@ -126,6 +126,7 @@ static void boot(void *argument)
                                .group = group_of(machine),
                                .ledger_store = &machine->ledger_store,
                                .node_bytes = world.node_bytes,
+                               .totals_bytes = world.totals_bytes ? world.totals_bytes : 16 * MIB,
                                .cache_memory = memcpy(pages_new(shm_size(&header)), &header, sizeof header)};
 
     machines_for_each (peer) {

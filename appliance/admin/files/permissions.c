@@ -34,9 +34,8 @@ static bool report(const struct file_walk *walk, const char *what)
         call_say(call, "the %s of %ld file%s in \"%s\" is set", what, walk->changed, plural(walk->changed),
                  walk->path);
     else
-        call_say(call, "\"%s\" has that %s already; nothing is changed", walk->path, what);
-    return json_object_update_new(call->result, json_pack("{s:b, s:I}", "changed", walk->changed > 0, "files",
-                                                          (json_int_t)walk->changed)) == 0;
+        call_say_unchanged(call, "\"%s\" has that %s already; nothing is changed", walk->path, what);
+    return json_object_set_new(call->result, "files", json_integer(walk->changed)) == 0;
 }
 
 /* ---- ACLs ---- */

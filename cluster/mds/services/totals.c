@@ -10,7 +10,7 @@
 
 #define KEPT_UNASKED (24 * 3600 * SECOND)
 #define RETRY_AFTER_NO_ROOM (600 * SECOND)
-enum { BUDGET_LEAST = 16 << 20, WORK_PER_TURN = 8192 };
+enum { BUDGET_AT_FIRST = 16 << 20, WORK_PER_TURN = 8192 };
 
 struct directory {
     uint64_t inode;
@@ -66,7 +66,7 @@ struct totals *totals_new(void)
 {
     struct totals *totals = memory_new(sizeof *totals);
 
-    totals->bytes_max = BUDGET_LEAST;
+    totals->bytes_max = BUDGET_AT_FIRST;
     return totals;
 }
 
@@ -121,7 +121,7 @@ static int make_room(struct totals *totals)
 
 uint64_t totals_fit(struct totals *totals, uint64_t bytes_max)
 {
-    totals->bytes_max = MAX(bytes_max, BUDGET_LEAST);
+    totals->bytes_max = bytes_max;
     if (clock_now() > KEPT_UNASKED)
         forget_one(totals, clock_now() - KEPT_UNASKED);
     if (!totals->tallies.entries.count)
