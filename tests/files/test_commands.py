@@ -1,5 +1,6 @@
 """The commands that browse, search and set permissions."""
 import os
+from functools import partial
 
 import pytest
 
@@ -17,15 +18,17 @@ def test_a_list_gives_each_directory_its_whole_tree_as_it_is_or_was(admin, share
     plant(client, {"a/b/more": 4000})
     client.unlink("/a/near")
 
-    rows = ask(admin, "file", "list", share)
+    listed = partial(ask, admin, "file", "list", share)
+    rows = listed()
     assert by_name(rows, "bytes") == {"a": 9000, "top": 20, "empty": 0, "link": 3, "unflushed": 7}
     assert by_name(rows, "type") == {"a": "directory", "top": "file", "empty": "directory", "link": "symlink",
                                      "unflushed": "file"}
     assert by_name(rows, "owner")["top"] == admin.info["user"]
-    assert by_name(ask(admin, "file", "list", share, "a", "--snapshot", "then"), "bytes") == {"b": 5000, "near": 300}
-    assert by_name(ask(admin, "file", "list", share, "/A/b/", "--since", "then"), "bytes_grown") == {"c": 0, "more": 4000}
-    assert by_name(ask(admin, "file", "list", share, "top"), "bytes") == {"top": 20}
-    assert ask(admin, "file", "list", share, "--sort", "bytes", "--descending", "--limit", "1")[0]["name"] == "a"
+    assert by_name(listed("a", "--snapshot", "then"), "bytes") == {"b": 5000, "near": 300}
+    assert by_name(listed("/A/b/", "--since", "then"), "bytes_grown") == {"c": 0, "more": 4000}
+    assert by_name(listed("top"), "bytes") == {"top": 20}
+    assert by_name(listed("--since", "then", "--sort", "grown", "--descending", "--limit", "1"), "bytes") == {
+        "a": 9000}
     shown = ask(admin, "file", "show", share, "a", "--since", "then")
     assert (shown["files"], shown["bytes_grown"]) == (2, 3700) and shown["seconds_since_counted"] < 60
     assert {row["share"]: row["bytes"] for row in ask(admin, "file", "totals")}[share] == 9030
@@ -87,8 +90,8 @@ def test_a_grant_opens_a_private_tree_and_what_is_made_in_it_later(admin, share,
         assert visitor.read_file("/private/old") + visitor.read_file("/private/new") == b"oldnew"
         with denied():
             visitor.write_file("/private/old", b"mine")
-    assert (f"@{guest.name}s", "read", True) in [
-        (row["who"], row["access"], row["inherited"]) for row in ask(admin, "file", "acl", share, "private/old")]
+    acl = ask(admin, "file", "acl", share, "private/old")
+    assert (f"@{guest.name}s", "read", True) in [(row["who"], row["access"], row["inherited"]) for row in acl]
 
     admin.lernas(*grant, "change")
     guest.smb(admin, share).write_file("/private/old", b"mine")
@@ -106,13 +109,14 @@ def test_an_owner_is_set_for_a_whole_tree_and_no_link_is_followed(admin, share, 
     client.symlink("../outside", "/tree/link")
     before = client.stat("/outside").uid
 
-    [effect] = ask(admin, "file", "chown", share, "tree", "--user", guest.name, "--recursive", "--dry-run")["effects"]
+    chown = "file", "chown", share, "tree", "--user", guest.name, "--recursive"
+    [effect] = ask(admin, *chown, "--dry-run")["effects"]
     assert effect["kind"] == "destroys" and client.stat("/tree").uid == before
-    assert ask(admin, "file", "chown", share, "tree", "--user", guest.name, "--recursive")["files"] == 215
+    assert ask(admin, *chown)["files"] == 215
     assert {client.stat(path).uid for path in ("/tree", "/tree/2", "/tree/2/209")} == {guest.uid}
     assert client.stat("/outside").uid == before
     assert 'no user "nobody-here"' in refusal(admin, "file", "chown", share, "tree", "--user", "nobody-here")
-    assert "@name" in refusal(admin, "file", "grant", share, "tree", "--who", guest.name + "s", "--access", "read")
+    assert "@name" in refusal(admin, "file", "grant", share, "--who", guest.name + "s", "--access", "read")
 
 
 @pytest.mark.full
@@ -122,5 +126,6 @@ def test_totals_are_right_after_each_head_has_been_lost(admin, share, client):
         admin.kill(head)
         survivor = admin.others(head)[0]
         admin.nfs(survivor, share=share).write_file(f"/kept/{number}", os.urandom(10))
-        assert by_name(ask(admin, "file", "list", share, head=survivor), "bytes") == {"kept": 1000 + 10 * number}
+        rows = ask(admin, "file", "list", share, head=survivor)
+        assert by_name(rows, "bytes") == {"kept": 1000 + 10 * number}
         admin.revive(head)

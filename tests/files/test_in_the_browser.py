@@ -57,7 +57,7 @@ def test_yesterdays_version_is_found_from_a_part_of_its_name_and_restored(admin,
 
 
 def test_the_directory_that_grew_is_found_and_limited(admin, share, client, browser):
-    plant(client, {"archive/films/large": 40 * MIB, "projects/site/plan": MIB, "projects/render/cache/0": MIB})
+    plant(client, {"archive/films/large": 40 * MIB, "projects/site/plan": MIB, "projects/render/cache/0": 1})
     admin.lernas("snapshot", "create", share, "yesterday")
     plant(client, {f"projects/render/cache/{number}": 3 * MIB for number in range(1, 5)})
 

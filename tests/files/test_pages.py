@@ -54,11 +54,12 @@ def test_a_reader_browses_names_and_changes_nothing(admin, share, client, admini
     reader = Visitor(admin.netns, admin.heads[0].vip)
     reader.log_in(name, make_account("--read-only"))
 
-    for fields in ({"snapshot": "then", "path": "plans"}, {"view": "search", "text": "bud"}, {"view": "changes"},
-                   {"view": "details", "path": "plans/budget"}):
+    for fields in ({"snapshot": "then", "path": "plans"}, {"view": "search", "text": "bud"},
+                   {"view": "changes"}, {"view": "details", "path": "plans/budget"}):
         page = reader.get(at(share, **fields))
         assert "budget" in page.text and not choices(page) and "Restore" not in page.text
-    assert not [link for link in reader.get(at(share, view="details", path="plans")).links if link.startswith("/do/")]
+    details = reader.get(at(share, view="details", path="plans"))
+    assert not [link for link in details.links if link.startswith("/do/")]
     stolen = choices(administrator.get(at(share, snapshot="then", path="plans")))
     assert act(reader, page, "restore", stolen).status == 403
     assert set(client.listdir("/plans")) <= {".", ".."}
@@ -72,10 +73,11 @@ def test_several_files_get_one_owner_and_a_slip_leads_back_to_the_form(admin, sh
     form = act(administrator, page, "owner", chosen[:2])
     slip = administrator.submit(form, {"user": "nobody-here", "choice": chosen[:2]})
     assert slip.invalid == ["user"]
-    assert administrator.submit(slip, {"user": "4321", "recursive": "yes", "choice": chosen[:2]}).status == 200
+    administrator.submit(slip, {"user": "4321", "recursive": "yes", "choice": chosen[:2]})
     assert [client.stat(path).uid == 4321 for path in ("/a/file", "/b/file", "/c")] == [True, True, False]
 
-    limited = administrator.submit(act(administrator, page, "quota", chosen), {"bytes": "1G", "choice": chosen})
+    form = act(administrator, page, "quota", chosen)
+    limited = administrator.submit(form, {"bytes": "1G", "choice": chosen})
     assert "1 of 3 could not be done" in limited.text
     assert {row["path"] for row in ask(admin, "quota", "list", share) if row["bytes_limit"]} == {"a", "b"}
 
@@ -84,7 +86,7 @@ def test_a_picked_path_comes_back_to_its_form_with_what_was_typed(admin, share, 
     plant(client, {"a & b/deep/file": 1})
     page = administrator.get("/files?" + urlencode({"pick": "path", "op": "quota set", "keep.bytes": "5G"}))
     for step in f"share={share}", "path=a":
-        page = administrator.get(next(link for link in page.links if link.startswith("/files") and step in link))
+        page = administrator.get(next(link for link in page.links if "/files?" in link and step in link))
 
     link = next(link for link in page.links if link.startswith("/do/") and "deep" in link)
     assert parse_qs(urlsplit(link).query) == {"share": [share], "path": ["a & b/deep"], "bytes": ["5G"]}

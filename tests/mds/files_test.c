@@ -293,7 +293,7 @@ STORY(totals_make_room_for_others_and_say_when_they_do_not_fit, 1)
         snprintf(options, sizeof options, ", 'snapshot': '%u'", i);
         EXPECT_RESULT(number_in(show("", options), "bytes"), 200);
     }
-    make_directories(make(root, "too many", S_IFDIR), 1000);
+    make_directories(make(root, "too many", S_IFDIR), 2000);
     json_t *answer = ADMIN(HEAD_AT(1), "{'do': 'file-show', 'share': 'data'}");
 
     EXPECT(json_is_true(json_object_get(answer, "too_large")) &&

@@ -291,7 +291,7 @@ static int add_up(struct count *count, const struct summary *root)
 {
     int error = visit_parts(count, root, note_directory);
 
-    if (!error)
+    if (!error && (error = make_room(count->totals)) == 0)
         error = visit_parts(count, root, add_part);
     for (size_t i = 0; i < count->directories.count && !error; i++) {
         if (count->directories.items[i].balance)
