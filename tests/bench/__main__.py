@@ -4,14 +4,16 @@ import signal
 import sys
 import traceback
 
-from bench import browsing, crowd, data, directories, kernel, office, pauses, rates, rebuild, size, snapshots
+from bench import (browsing, counting, crowd, data, directories, kernel, office, pauses, rates, rebuild, size,
+                   snapshots)
 from bench.report import say
 from bench.servers import SERVERS
 
 PARTS = {"rates": rates.run, "kernel": kernel.run, "pauses": pauses.run, "data": data.run_streams,
          "cache": data.run_cache, "defragment": data.run_defragment, "directories": directories.run_sizes,
          "server": directories.run_server, "rebuild": rebuild.run, "snapshots": snapshots.run,
-         "crowd": crowd.run, "office": office.run, "size": size.run, "browsing": browsing.run}
+         "crowd": crowd.run, "office": office.run, "size": size.run, "browsing": browsing.run,
+         "counting": counting.run}
 
 
 def parse_options():
