@@ -5,6 +5,7 @@
 
 #include "appliance/protocol/client.h"
 #include "base/macros.h"
+#include "base/text.h"
 #include "naming.h"
 #include "quoting.h"
 
@@ -49,11 +50,13 @@ static json_t *page_link(const struct view *view, const char *field, const char 
 static void add_button(json_t *buttons, const char *label, json_t *href)
 {
     json_array_append_new(buttons, json_pack("{s:s, s:o, s:b}", "label", label, "href", href, "danger",
-                                             strcmp(label, "Block") == 0));
+                                             begins(label, "Block")));
 }
 
-static void add_client_buttons(json_t *buttons, const struct view *view, const char *client)
+/* On a share's row, "Block" alone would seem to mean the share. */
+static void add_client_buttons(json_t *buttons, const struct view *view, const char *client, bool on_its_row)
 {
+    const char *block = on_its_row ? "Block" : "Block client";
     bool blocked = rows_find(view->blocks, "address", client);
     const struct operation *change = operation_find(operations, blocked ? "client unblock" : "client block");
     json_t *opens = json_string("/clients");
@@ -67,7 +70,7 @@ static void add_client_buttons(json_t *buttons, const struct view *view, const c
 
     quote_into_query(&form, "address", client);
     quote_into_query(&form, "back", view->back);
-    add_button(buttons, blocked ? "Unblock" : "Block", form);
+    add_button(buttons, blocked ? "Unblock" : block, form);
 }
 
 /* Where a row's name leads: to the file, or to this page for that client, user or share alone. */
@@ -105,7 +108,7 @@ static json_t *row_model(const struct view *view, const char *by, const json_t *
     json_t *buttons = json_array();
 
     if (*client)
-        add_client_buttons(buttons, view, client);
+        add_client_buttons(buttons, view, client, strcmp(by, "client") == 0);
     return json_pack("{s:s, s:o?, s:s, s:s, s:b, s:I, s:o, s:o, s:o, s:o, s:o}", "name",
                      row_text(row, "name"), "link", name_link(view, by, row), "mostly",
                      row_text(row, "mostly"), "client", client, "blocked",

@@ -48,6 +48,13 @@ struct sketch {
     struct cell cells[SETS][WAYS];
 };
 
+/* Where a key belongs. */
+struct place {
+    struct set *set;
+    struct cell *cells;
+    uint32_t tag;
+};
+
 struct total {
     alignas(CACHE_LINE) _Atomic uint64_t bytes;
     _Atomic uint64_t nanoseconds;
@@ -176,9 +183,11 @@ static unsigned lightest_way(const struct set *set)
 
 /* Returns the way that the key has got, and puts its former entry in `evicted`. WAYS if others were quicker
  * each time. */
-static unsigned take_over(struct set *set, struct cell cells[WAYS], uint32_t tag,
-                          const struct activity_key *key, struct activity_entry *evicted)
+static unsigned take_over(struct place place, const struct activity_key *key, struct activity_entry *evicted)
 {
+    struct set *set = place.set;
+    struct cell *cells = place.cells;
+
     for (unsigned attempt = 0; attempt < WAYS; attempt++) {
         unsigned way = lightest_way(set);
         uint32_t former = way < WAYS ? set->tags[way] : CLAIMED;
@@ -187,35 +196,47 @@ static unsigned take_over(struct set *set, struct cell cells[WAYS], uint32_t tag
             continue;
         *evicted = (struct activity_entry){cells[way].key, take_counts(&cells[way])};
         cells[way].key = *key;
-        atomic_store_explicit(&set->tags[way], tag, memory_order_release);
+        atomic_store_explicit(&set->tags[way], place.tag, memory_order_release);
         return way;
     }
     return WAYS;
 }
 
-/* True if that has left something without a cell, which is then in `evicted`. */
-static bool sketch_add(struct sketch *sketch, const struct activity_entry *entry,
-                       struct activity_entry *evicted)
+/* By the time of a server's next request, the network stack has pushed these lines out of the processor's cache.
+ * Each atomic addition would wait for its own miss; fetched ahead, the misses overlap. */
+static struct place place_of(struct sketch *sketch, const struct activity_key *key)
 {
-    uint64_t hash = hash_of(&entry->key);
-    uint32_t tag = (uint32_t)(hash >> 32) | KEY_TAG_BIT;
-    struct set *set = &sketch->sets[hash % SETS];
-    struct cell *cells = sketch->cells[hash % SETS];
-    unsigned way = way_with(set, tag);
+    uint64_t hash = hash_of(key);
+    struct place place = {&sketch->sets[hash % SETS], sketch->cells[hash % SETS],
+                          (uint32_t)(hash >> 32) | KEY_TAG_BIT};
+
+    __builtin_prefetch(place.set, 1);
+    __builtin_prefetch(place.cells, 1);
+    return place;
+}
+
+/* True if that has left something without a cell, which is then in `evicted`. */
+static bool sketch_add(struct place place, const struct activity_entry *entry, struct activity_entry *evicted)
+{
+    unsigned way = way_with(place.set, place.tag);
 
     evicted->counts = (struct activity_counts){0};
     if (way == WAYS)
-        way = take_over(set, cells, tag, &entry->key, evicted);
+        way = take_over(place, &entry->key, evicted);
     if (way == WAYS) {
         *evicted = *entry;
         return true;
     }
-    add(&cells[way].operations, entry->counts.operations);
-    add(&cells[way].bytes_read, entry->counts.bytes_read);
-    add(&cells[way].bytes_written, entry->counts.bytes_written);
-    add(&cells[way].nanoseconds, entry->counts.nanoseconds);
-    /* Last, since a collection passes over a cell that has none. */
-    set->weights[way] += (uint32_t)MAX(activity_weight(&entry->counts), 1);
+    struct cell *cell = &place.cells[way];
+    _Atomic uint32_t *weight = &place.set->weights[way];
+
+    add(&cell->operations, entry->counts.operations);
+    add(&cell->bytes_read, entry->counts.bytes_read);
+    add(&cell->bytes_written, entry->counts.bytes_written);
+    add(&cell->nanoseconds, entry->counts.nanoseconds);
+    /* Last, since a collection passes over a cell that has none. A weight may lose a race: it is no count. */
+    atomic_store_explicit(weight, *weight + (uint32_t)MAX(activity_weight(&entry->counts), 1),
+                          memory_order_release);
     return evicted->counts.operations || evicted->counts.nanoseconds;
 }
 
@@ -271,16 +292,13 @@ uint64_t activity_begin(const struct activity *activity)
     return activity && activity->format == FORMAT ? clock_now() : 0;
 }
 
-static void add_to_total(struct activity *activity, const struct activity_request *request,
-                         uint64_t nanoseconds)
+static void add_to_total(struct total *total, uint64_t bytes, uint64_t nanoseconds)
 {
-    unsigned stripe = (unsigned)sched_getcpu() % STRIPES;
-    struct total *total = &activity->totals[stripe][request->origin.protocol][request->kind];
     unsigned bucket = 0;
 
     while (bucket < ACTIVITY_BOUNDS && nanoseconds > activity_bounds[bucket])
         bucket++;
-    add(&total->bytes, request->bytes);
+    add(&total->bytes, bytes);
     add(&total->nanoseconds, nanoseconds);
     add(&total->buckets[bucket], 1);
 }
@@ -289,23 +307,28 @@ void activity_count(struct activity *activity, const struct activity_request *re
 {
     if (!request->began)
         return;
-    const struct lernas_handle *file = &request->file;
+    const struct lernas_handle *handle = &request->file;
+    struct activity_entry file = {.key = {request->origin, handle->filesystem, handle->share, handle->inode}};
+    struct activity_entry flow = {.key = {request->origin, handle->filesystem, LERNAS_SHARE_OF(handle), 0}};
     struct activity_entry evicted;
-    struct activity_entry entry = {
-        .key = {request->origin, file->filesystem, file->share, file->inode},
-        .counts = {.operations = 1,
-                   .bytes_read = request->kind == ACTIVITY_READ ? request->bytes : 0,
-                   .bytes_written = request->kind == ACTIVITY_WRITE ? request->bytes : 0,
-                   .nanoseconds = clock_now() - request->began},
-    };
+    struct place file_place = place_of(&activity->sketches[ACTIVITY_FILES], &file.key);
+    struct place flow_place = place_of(&activity->sketches[ACTIVITY_FLOWS], &flow.key);
+    struct total *total =
+        &activity->totals[(unsigned)sched_getcpu() % STRIPES][request->origin.protocol][request->kind];
 
-    add_to_total(activity, request, entry.counts.nanoseconds);
-    sketch_add(&activity->sketches[ACTIVITY_FILES], &entry, &evicted);
-    entry.key.share = LERNAS_SHARE_OF(file);
-    entry.key.inode = 0;
-    if (sketch_add(&activity->sketches[ACTIVITY_FLOWS], &entry, &evicted)) {
+    __builtin_prefetch(total, 1);
+    file.counts = flow.counts = (struct activity_counts){
+        .operations = 1,
+        .bytes_read = request->kind == ACTIVITY_READ ? request->bytes : 0,
+        .bytes_written = request->kind == ACTIVITY_WRITE ? request->bytes : 0,
+        .nanoseconds = clock_now() - request->began,
+    };
+    add_to_total(total, request->bytes, flow.counts.nanoseconds);
+    sketch_add(file_place, &file, &evicted);
+    if (sketch_add(flow_place, &flow, &evicted)) {
         evicted.key.origin = (struct activity_origin){0};
-        sketch_add(&activity->sketches[ACTIVITY_EVICTED], &evicted, &entry); /* ACTIVITY3 */
+        sketch_add(place_of(&activity->sketches[ACTIVITY_EVICTED], &evicted.key), &evicted,
+                   &flow); /* ACTIVITY3 */
     }
 }
 

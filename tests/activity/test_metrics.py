@@ -52,7 +52,7 @@ def promtool(*words, **options):
 def test_a_share_its_quotas_and_its_schedule_have_their_figures(admin, share, busy):
     samples = parse(busy)
 
-    def one(name, **labels):
+    def one(name, /, **labels):
         value, = values(samples, name, share=share, **labels)
         return value
     assert one("share_used_bytes") == one("quota_used_bytes", kind="share") >= 1 << 20

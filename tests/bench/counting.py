@@ -27,7 +27,7 @@ def measure(lab, protocol, options):
     head = entrance("lernas", lab)
     say(f"  {PROTOCOLS[protocol]}")
     with files_of(lab, head) as files:
-        command = lab.in_client(REPOSITORY / "build/tests/bench/counting", options.scaled(2000),
+        command = lab.in_client(REPOSITORY / "build/tests/bench/counting", options.scaled(1000),
                                 f"{protocol}://{head.vip}/{lab.share}", lab.user, lab.password, *files)
         lines = subprocess.check_output(command, text=True, timeout=1800).splitlines()
     return [[f"{PROTOCOLS[protocol]}, {name}", *map(float, figures[:2]), f"{float(figures[2]):.3f}",
