@@ -17,7 +17,7 @@ ODD_NAME = 'a "b" \\n {c},d="e\nf ü'
 
 # They are a promise, although promtool would rather have seconds.
 IN_MICROSECONDS = {"lernas_disk_read_microseconds_total", "lernas_disk_write_microseconds_total",
-                   "lernas_metadata_microseconds_total", "lernas_loop_longest_turn_microseconds"}
+                   "lernas_metadata_microseconds_total"}
 
 
 @pytest.fixture
@@ -83,6 +83,12 @@ def test_a_share_its_quotas_and_its_schedule_have_their_figures(admin, share, bu
     counters = admin.status()["counters"]
     assert [name for family in families if f"`{(name := family.removeprefix('lernas_'))}`" not in manual
             and name.removesuffix("_total") not in counters] == []
+
+
+def test_a_support_bundle_has_the_metrics_but_no_directorys_name(admin, share, busy):
+    bundle = admin.lernas("support", "bundle").stdout
+    assert f'lernas_quota_state{{share="{share}",kind="share"' in bundle
+    assert 'kind="directory"' in busy and 'kind="directory"' not in bundle
 
 
 def test_a_renamed_share_keeps_its_counts_and_a_deleted_one_has_none(admin):

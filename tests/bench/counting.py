@@ -14,13 +14,15 @@ from harness import REPOSITORY
 def files_of(lab, head):
     """The paths, from outside, of the head's counters and of its processor time."""
     command = [lab.program, "lab", "exec", str(head), "--", "sh", "-c", "echo && exec cat"]
-    with subprocess.Popen(command, env=lab.environment, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as inside:
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen(command, env=lab.environment, **pipes) as inside:
         inside.stdout.readline()
         process = Path(f"/proc/{inside.pid}")
         cgroup = (process / "cgroup").read_text().split("0::")[-1].strip()
         hierarchy = next(line.split()[1] for line in Path("/proc/mounts").read_text().splitlines()
                          if line.split()[2] == "cgroup2")
-        yield process / "root/run/lernas/lernasd.sock.activity", f"/proc/{os.getpid()}/root{hierarchy}{cgroup}/cpu.stat"
+        own_root = f"/proc/{os.getpid()}/root"  # the client's namespace has a /sys of its own
+        yield process / "root/run/lernas/lernasd.sock.activity", f"{own_root}{hierarchy}{cgroup}/cpu.stat"
 
 
 def measure(lab, protocol, options):

@@ -7,7 +7,8 @@ from bench.report import print_table
 from bench.servers import running
 from harness.crowd import crowded_configuration
 
-ROWS = "`user create`, s", "an SMB login, s", "NFS pause, head powered off, s", "SMB pause, the same, s"
+ROWS = ("`user create`, s", "an SMB login, s", "`metrics`, s", "NFS pause, head powered off, s",
+        "SMB pause, the same, s")
 
 
 def seconds_of(action):
@@ -24,9 +25,10 @@ def measure(lab, options):
         lab.smb("head2").stat("/")
     change = statistics.median(seconds_of(create) for _ in range(3 * options.runs))
     login = statistics.median(seconds_of(log_in) for _ in range(5 * options.runs))
+    scrape = statistics.median(seconds_of(lambda: lab.lernas("metrics")) for _ in range(5 * options.runs))
     lab.disconnect_clients()
     failovers = [pauses.measure(lab, "kill") for _ in range(options.runs)]
-    return change, login, *(statistics.median(run[column] for run in failovers) for column in (0, 2))
+    return change, login, scrape, *(statistics.median(run[column] for run in failovers) for column in (0, 2))
 
 
 def run(options):

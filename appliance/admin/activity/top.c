@@ -144,7 +144,7 @@ static void find_paths(struct call *call, const char *filesystem, const struct t
 
 static json_t *name_of(enum tally_subject subject, const json_t *row, const struct activity_key *key)
 {
-    const char *share = *row_text(row, "share") ? row_text(row, "share") : "(a deleted share)";
+    const char *share = *row_text(row, "share") ? row_text(row, "share") : "(unknown share)";
 
     if (subject == TALLY_SHARE)
         return json_string(share);

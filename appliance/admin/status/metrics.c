@@ -85,13 +85,9 @@ static void write_reads_under_lock(FILE *out, const json_t *status)
 
 static void write_counter(FILE *out, const char *counter, const json_t *heads)
 {
-    bool is_peak = daemon_counter_is_peak(counter);
-    char *name = text_format("%s%s", counter, is_peak ? "" : "_total");
+    char *name = text_format("%s_total", counter);
 
-    if (is_peak)
-        metrics_family(out, name, "gauge", "The highest seen by the head's lernasd since it started");
-    else
-        metrics_family(out, name, "counter", "Counted by the head's lernasd since it started");
+    metrics_family(out, name, "counter", "Counted by the head's lernasd since it started");
     rows_for_each (head, heads) {
         const json_t *count = json_object_get(json_object_get(head, "counters"), counter);
 
@@ -99,6 +95,21 @@ static void write_counter(FILE *out, const char *counter, const json_t *heads)
             metrics_count(out, name, LABELS("head", row_text(head, "name")), json_integer_value(count));
     }
     free(name);
+}
+
+static void write_longest_turn(FILE *out, const json_t *heads)
+{
+    static const char name[] = "loop_longest_turn_seconds";
+
+    metrics_family(out, name, "gauge", "The longest turn of the head's lernasd since it started");
+    rows_for_each (head, heads) {
+        const json_t *longest =
+            json_object_get(json_object_get(head, "counters"), "loop_longest_turn_microseconds");
+
+        if (longest)
+            metrics_seconds(out, name, LABELS("head", row_text(head, "name")),
+                            (uint64_t)json_integer_value(longest) * MICROSECOND);
+    }
 }
 
 bool handle_metrics(struct call *call)
@@ -120,9 +131,12 @@ bool handle_metrics(struct call *call)
     write_disks(out, status);
     write_reads_under_lock(out, status);
     json_object_foreach (json_object_get(status, "counters"), name, count)
-        write_counter(out, name, json_object_get(status, "heads"));
-    /* The survey comes first: it learns the names of new shares. */
-    metrics_write_survey(out);
+        if (!daemon_counter_is_peak(name))
+            write_counter(out, name, json_object_get(status, "heads"));
+    write_longest_turn(out, json_object_get(status, "heads"));
+    /* The survey comes first: it learns the names of new shares. A call that the manager makes itself is for a
+     * support bundle, which names no user's file. */
+    metrics_write_survey(out, call->operations != NULL);
     metrics_write_activity(out);
     fclose(out);
     call_answer(call, json_string(text));

@@ -1,6 +1,5 @@
 #include "appliance/admin/status/metrics_survey.h"
 
-#include <stdlib.h>
 #include <time.h>
 
 #include "appliance/admin/activity/share_names.h"
@@ -19,20 +18,19 @@
 /* Of a filesystem that has more quotas, only those that are so full are given, and again at most so many. */
 enum { QUOTAS_MAX = 2000, FILLING_PERCENT = 75 };
 
+/* Each list has rows with "labels", a list as LABELS makes it, and their figures. */
+enum findings { FILESYSTEMS, SHARES, QUOTAS, SCHEDULES, LISTS };
+
 static struct {
     bool running;
-    char *text; /* of the last one that has ended */
     uint64_t ended;
+    json_t *found[LISTS]; /* by the last one that has ended */
 } surveys;
 
-/* Each list has rows with "labels", a list as LABELS makes it, and their figures. */
 struct survey {
     struct lernas *session;
     json_t *settings; /* which a change meanwhile must not free */
-    json_t *filesystems;
-    json_t *shares;
-    json_t *quotas;
-    json_t *schedules;
+    json_t *found[LISTS];
     bool whole; /* nothing is missing of the filesystem in hand */
 };
 
@@ -68,7 +66,7 @@ static void survey_shares(struct survey *survey, const char *filesystem)
         const char *name = row_text(share, "name");
 
         if (is_in(share, filesystem))
-            add_row(survey->shares,
+            add_row(survey->found[SHARES],
                     ask(survey, filesystem, json_pack("{s:s, s:s}", "do", "share-show", "share", name)),
                     json_pack("[s, s, s, s]", "share", name, "filesystem", filesystem));
     }
@@ -123,7 +121,7 @@ static bool survey_quotas(struct survey *survey, const char *filesystem)
         json_t *quota = json_incref(json_array_get(quotas, i));
 
         json_object_set_new(quota, "state", json_integer(quota_state_of(quota)));
-        add_row(survey->quotas, quota,
+        add_row(survey->found[QUOTAS], quota,
                 json_pack("[s, s, s, s, s, o, s, o]", "share", row_text(quota, "share"), "kind",
                           row_text(quota, "kind"), "id", json_sprintf("%ld", row_number(quota, "id")), "name",
                           name_of_quota(survey, quota)));
@@ -166,7 +164,7 @@ static void survey_schedules(struct survey *survey, const char *filesystem)
     rows_for_each (row, json_object_get(survey->settings, "schedules")) {
         json_t *schedule = retention_in_zone(row, json_object_get(survey->settings, "cluster"));
 
-        add_row(survey->schedules, describe_schedule(survey, schedule, filesystem),
+        add_row(survey->found[SCHEDULES], describe_schedule(survey, schedule, filesystem),
                 json_pack("[s, s, s, s, s, s]", "schedule", row_text(row, "name"), "share",
                           row_text(row, "share"), "filesystem", filesystem));
         json_decref(schedule);
@@ -226,30 +224,18 @@ static void write_sample(FILE *out, const struct gauge *gauge, const json_t *row
         metrics_count(out, gauge->name, labels, row_number(row, gauge->field));
 }
 
-/* Releases `rows`. */
-static void write_gauges(FILE *out, const struct gauge *gauges, json_t *rows)
+static void write_findings(FILE *out, bool with_directories)
 {
-    for (const struct gauge *gauge = gauges; gauge->name; gauge++) {
-        metrics_family(out, gauge->name, "gauge", gauge->help);
-        rows_for_each (row, rows)
-            write_sample(out, gauge, row);
-    }
-    json_decref(rows);
-}
+    static const struct gauge *const gauges[LISTS] = {filesystem_gauges, share_gauges, quota_gauges,
+                                                      schedule_gauges};
 
-/* Free it. */
-static char *write_text(struct survey *survey)
-{
-    char *text;
-    size_t size;
-    FILE *out = open_memstream(&text, &size);
-
-    write_gauges(out, filesystem_gauges, survey->filesystems);
-    write_gauges(out, share_gauges, survey->shares);
-    write_gauges(out, quota_gauges, survey->quotas);
-    write_gauges(out, schedule_gauges, survey->schedules);
-    fclose(out);
-    return text;
+    for (unsigned list = 0; list < LISTS; list++)
+        for (const struct gauge *gauge = gauges[list]; gauge->name; gauge++) {
+            metrics_family(out, gauge->name, "gauge", gauge->help);
+            rows_for_each (row, surveys.found[list])
+                if (with_directories || !row_is(row, "kind", "directory"))
+                    write_sample(out, gauge, row);
+        }
 }
 
 /* ---- The thread ---- */
@@ -262,16 +248,14 @@ static void survey_filesystem(struct survey *survey, const char *filesystem)
 
     bool all_quotas = survey_quotas(survey, filesystem);
 
-    add_row(survey->filesystems, json_pack("{s:i, s:i}", "whole", survey->whole, "omitted", !all_quotas),
+    add_row(survey->found[FILESYSTEMS],
+            json_pack("{s:i, s:i}", "whole", survey->whole, "omitted", !all_quotas),
             json_pack("[s, s]", "filesystem", filesystem));
 }
 
 static void *run_survey(void *unused)
 {
-    struct survey survey = {.filesystems = json_array(),
-                            .shares = json_array(),
-                            .quotas = json_array(),
-                            .schedules = json_array()};
+    struct survey survey = {.found = {json_array(), json_array(), json_array(), json_array()}};
     bool connected = lernas_connect(LERNAS_SOCKET, &survey.session) == 0;
 
     manager_lock();
@@ -281,8 +265,8 @@ static void *run_survey(void *unused)
     rows_for_each (filesystem, json_object_get(survey.settings, "filesystems"))
         survey_filesystem(&survey, row_text(filesystem, "name"));
     json_decref(survey.settings);
-    free(surveys.text);
-    surveys.text = write_text(&survey);
+    for (unsigned list = 0; list < LISTS; list++)
+        value_replace(&surveys.found[list], survey.found[list]);
     surveys.ended = monotonic_now();
     surveys.running = false;
     event_loop_wake();
@@ -291,7 +275,7 @@ static void *run_survey(void *unused)
     return unused;
 }
 
-void metrics_write_survey(FILE *out)
+void metrics_write_survey(FILE *out, bool with_directories)
 {
     uint64_t began = monotonic_now();
 
@@ -302,9 +286,9 @@ void metrics_write_survey(FILE *out)
 
     uint64_t age = monotonic_now() - surveys.ended;
 
-    if (!surveys.text || age > OLDEST)
+    if (!surveys.ended || age > OLDEST)
         return;
-    fputs(surveys.text, out);
+    write_findings(out, with_directories);
     metrics_family(out, "survey_age_seconds", "gauge",
                    "How old the figures of shares, quotas and schedules are");
     metrics_seconds(out, "survey_age_seconds", NULL, age);

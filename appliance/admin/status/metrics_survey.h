@@ -5,8 +5,9 @@
  */
 #pragma once
 
+#include <stdbool.h>
 #include <stdio.h>
 
 /* Starts a survey, unless one runs, and gives up the lock for up to 3 s. If it is not done by then, the one before
- * it is written, unless that is over five minutes old. */
-void metrics_write_survey(FILE *out);
+ * it is written, unless that is over five minutes old. Directories' quotas have their paths as labels. */
+void metrics_write_survey(FILE *out, bool with_directories);
