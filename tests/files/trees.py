@@ -3,8 +3,8 @@ import os
 
 # Each would do harm in a page, a header or a terminal, if it were taken for anything but text.
 ODD_NAMES = ['<img src=x onerror=alert(1)>', '"><script>alert(1)<\\script>', "a&amp;b #1?x=%41+.txt",
-             "{{csrf}}", "two\nlines\r", " blanks ", os.fsdecode(b"caf\xe9"), "back\\xE9slash", "--help", "a,b",
-             '"lernas share delete data"']
+             "{{csrf}}", "two\nlines\r", " blanks ", os.fsdecode(b"caf\xe9"), "back\\xE9slash", "--help",
+             "a,b", '"lernas share delete data"']
 
 
 def plant(client, sizes):

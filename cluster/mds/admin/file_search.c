@@ -17,7 +17,7 @@ enum { ITEMS_PER_STEP = 1024 };
 struct search {
     struct difference difference;
     struct list_cursor at;
-    struct folded_name wanted;
+    struct bytes wanted; /* folded */
     uint64_t tree;
     uint64_t top;          /* the directory below which it looks */
     struct share snapshot; /* the one whose lost names it is at; all zeros before those */
@@ -40,12 +40,12 @@ static void fold_long_name(const struct folding *folding, const char *name, stru
 static bool matches(const struct search *search, const char *name)
 {
     struct bytes points = {0};
-    size_t size = search->wanted.length * sizeof *search->wanted.points;
+    size_t size = search->wanted.size;
     bool found = false;
 
     fold_long_name(&search->difference.admin->mds->folding, name, &points);
     for (size_t start = 0; start + size <= points.size && !found; start += sizeof(uint32_t))
-        found = memcmp(points.data + start, search->wanted.points, size) == 0;
+        found = memcmp(points.data + start, search->wanted.data, size) == 0;
     bytes_free(&points);
     return found;
 }
@@ -209,7 +209,6 @@ static int search_snapshots(struct search *search)
 static int read_wanted(struct admin_request *admin, struct search *search)
 {
     struct bytes typed = {0};
-    struct bytes points = {0};
     const char *text;
     int error = admin_unpack(admin, "{s:s}", "text", &text);
 
@@ -219,10 +218,7 @@ static int read_wanted(struct admin_request *admin, struct search *search)
         return admin_refuse(admin, -EINVAL, "text: give a part of a name: 1 to %d bytes, and no slash",
                             WIRE_NAME_MAX);
     spelling_unescape(text, &typed);
-    fold_long_name(&admin->mds->folding, (const char *)typed.data, &points);
-    search->wanted.length = points.size / sizeof *search->wanted.points;
-    memcpy(search->wanted.points, points.data, points.size);
-    bytes_free(&points);
+    fold_long_name(&admin->mds->folding, (const char *)typed.data, &search->wanted);
     bytes_free(&typed);
     return 0;
 }
@@ -249,7 +245,10 @@ int read_file_search(struct admin_request *admin)
     admin->context = &search;
     error = admin_step(admin, find_top);
     admin->context = NULL;
-    if (error || (!search.at.part && (error = search_tree(&search))))
-        return error;
-    return search.full || is_snapshot(search.tree) ? 0 : search_snapshots(&search);
+    if (!error && !search.at.part)
+        error = search_tree(&search);
+    if (!error && !search.full && !is_snapshot(search.tree))
+        error = search_snapshots(&search);
+    bytes_free(&search.wanted);
+    return error;
 }

@@ -320,7 +320,8 @@ static int list_next_share(struct browsing *browsing, struct share *share)
     browsing->key.tree = share->id;
     if (error || (error = count(browsing, browsing->key)))
         return error;
-    admin_list(browsing->admin, "files", describe(browsing, share->record.name, &root, NULL));
+    admin_list(browsing->admin, "files",
+               describe(browsing, share->record.name, &root, &(wire_attributes){0}));
     return 0;
 }
 

@@ -6,14 +6,15 @@
 #define INTERVAL_LEAST (600 * SECOND)
 enum { COUNTS_MAX = 32, REST_PER_WORK = 10 };
 
+/* All zeros is a free place. */
 struct count {
-    struct list_link link; /* the one that was asked for longest ago comes first */
     char *request;
+    uint64_t asked_at;
     uint64_t due;
 };
 
 struct totals_upkeep {
-    struct list counts;
+    struct count counts[COUNTS_MAX];
     const struct count *running;
     bool has_fiber;
 };
@@ -23,94 +24,91 @@ struct totals_upkeep *totals_upkeep_new(void)
     return memory_new(sizeof(struct totals_upkeep));
 }
 
-static void drop(struct totals_upkeep *upkeep, struct count *count)
+static void drop(struct count *count)
 {
-    list_remove(&upkeep->counts, &count->link);
     free(count->request);
-    free(count);
+    *count = (struct count){0};
 }
 
 void totals_upkeep_free(struct mds *mds)
 {
-    list_for_each (struct count, count, &mds->totals_upkeep->counts, link)
-        drop(mds->totals_upkeep, count);
+    for (unsigned i = 0; i < COUNTS_MAX; i++)
+        drop(&mds->totals_upkeep->counts[i]);
     free(mds->totals_upkeep);
 }
 
-static struct count *find_due(const struct totals_upkeep *upkeep)
+/* NULL if there is none. */
+static struct count *first_due(struct totals_upkeep *upkeep)
 {
-    list_for_each (struct count, count, &upkeep->counts, link) {
-        if (count->due <= clock_now())
-            return count;
+    struct count *first = NULL;
+
+    for (struct count *count = upkeep->counts; count < upkeep->counts + COUNTS_MAX; count++) {
+        if (count->request && (!first || count->due < first->due))
+            first = count;
     }
-    return NULL;
+    return first;
 }
 
 /* One that fails, as when its share has gone, is dropped. Whoever asks next hears why. */
 static void run_count(struct mds *mds, struct count *count)
 {
-    struct totals_upkeep *upkeep = mds->totals_upkeep;
     uint64_t began = clock_now();
     wire_outcome outcome;
 
-    upkeep->running = count;
+    mds->totals_upkeep->running = count;
     int error = shadow_read(mds, WORK_READ, count->request, &(struct pace){0}, &outcome);
 
-    upkeep->running = NULL;
+    mds->totals_upkeep->running = NULL;
     WIRE_FREE(wire_outcome, &outcome);
     count->due = clock_now() + MAX(INTERVAL_LEAST, (clock_now() - began) * REST_PER_WORK);
     if (error)
-        drop(upkeep, count);
+        drop(count);
 }
 
 static void keep_up(void *argument)
 {
     struct mds *mds = argument;
-    struct totals_upkeep *upkeep = mds->totals_upkeep;
 
-    while (upkeep->counts.count && !mds->stopping) {
-        struct count *count = find_due(upkeep);
-
-        if (count)
+    for (struct count *count; !mds->stopping && (count = first_due(mds->totals_upkeep));) {
+        if (count->due <= clock_now())
             run_count(mds, count);
         else
             mds_sleep(mds, SECOND);
     }
-    upkeep->has_fiber = false;
+    mds->totals_upkeep->has_fiber = false;
 }
 
-/* Takes over `request`. */
-static struct count *take_out(struct totals_upkeep *upkeep, char *request)
+/* The count of that request; or else a free place, or the count that was asked for longest ago. */
+static struct count *place_for(struct totals_upkeep *upkeep, const char *request)
 {
-    list_for_each (struct count, count, &upkeep->counts, link) {
-        if (strcmp(count->request, request) == 0) {
-            list_remove(&upkeep->counts, &count->link);
-            free(request);
-            return count;
-        }
-    }
-    struct count *count = memory_new(sizeof *count);
+    struct count *oldest = &upkeep->counts[upkeep->running == upkeep->counts ? 1 : 0];
 
-    count->request = request;
-    return count;
+    for (struct count *count = upkeep->counts; count < upkeep->counts + COUNTS_MAX; count++) {
+        if (count->request && strcmp(count->request, request) == 0)
+            return count;
+        if (count != upkeep->running && count->asked_at < oldest->asked_at)
+            oldest = count;
+    }
+    return oldest;
 }
 
 void totals_upkeep_add(struct mds *mds, json_t *fields)
 {
     struct totals_upkeep *upkeep = mds->totals_upkeep;
-    json_t *request = json_copy(fields);
+    json_t *whole_tree = json_copy(fields);
 
-    json_object_del(request, "path");
-    json_object_del(request, "patience_seconds");
-    struct count *asked = take_out(upkeep, json_dumps(request, JSON_COMPACT | JSON_SORT_KEYS));
+    json_object_del(whole_tree, "path");
+    json_object_del(whole_tree, "patience_seconds");
+    char *request = json_dumps(whole_tree, JSON_COMPACT | JSON_SORT_KEYS);
+    struct count *count = place_for(upkeep, request);
 
-    json_decref(request);
-    asked->due = 0;
-    list_for_each (struct count, count, &upkeep->counts, link) {
-        if (upkeep->counts.count >= COUNTS_MAX && count != upkeep->running)
-            drop(upkeep, count);
+    json_decref(whole_tree);
+    if (count == upkeep->running) {
+        free(request);
+        return;
     }
-    list_append(&upkeep->counts, &asked->link);
+    drop(count);
+    *count = (struct count){request, .asked_at = clock_now()};
     if (!upkeep->has_fiber && !mds->stopping) {
         upkeep->has_fiber = true;
         fiber_start(&mds->fibers, keep_up, mds);
