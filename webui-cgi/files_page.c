@@ -121,12 +121,15 @@ static void offer_snapshots(struct page *page, const char *field, const char *la
 {
     json_t *options = json_array();
 
-    rows_for_each (snapshot, page->snapshots)
+    rows_for_each (snapshot, page->snapshots) {
+        json_t *taken = files_cell(snapshot, "created");
+
         json_array_insert_new(
             options, 0,
             option(row_text(snapshot, "name"),
-                   json_sprintf("%s, %s", row_text(snapshot, "name"), row_text(snapshot, "created")),
-                   chosen));
+                   json_sprintf("%s, %s", row_text(snapshot, "name"), json_string_value(taken)), chosen));
+        json_decref(taken);
+    }
     if (first)
         json_array_insert_new(options, 0, first);
     if (json_array_size(page->snapshots))

@@ -7,6 +7,7 @@
 #include "appliance/protocol/client.h"
 #include "base/macros.h"
 #include "files_actions.h"
+#include "listing.h"
 #include "picker.h"
 
 enum { ROWS_SHOWN = 100 };
@@ -73,10 +74,13 @@ json_t *files_cell(const json_t *row, const char *field)
         return json_sprintf("%s%s", number < 0 ? "\u2212" : "+", size_format((uint64_t)llabs(number), size));
     if (!json_object_get(row, field) || json_is_null(json_object_get(row, field)))
         return json_string("");
-    char *text = operation_cell(row, field);
+    json_t *time = strstr(field, "path") ? NULL : listing_time(field, row);
+    char *text = time ? text_format("%s %s", row_text(time, "date"), row_text(time, "clock"))
+                      : operation_cell(row, field);
     json_t *cell = path_printable(text);
 
     free(text);
+    json_decref(time);
     return cell;
 }
 

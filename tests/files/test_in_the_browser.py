@@ -65,7 +65,7 @@ def test_the_directory_that_grew_is_found_and_limited(admin, share, client, brow
     browser.expect("Changed in a day")
     look_at(browser, "growth-shares")
     browser.click(share)
-    browser.expect("+12 MiB")
+    browser.expect("+12.0 MiB")
     look_at(browser, "growth")
     assert [open_first_row(browser), open_first_row(browser)] == ["projects", "render"]
     browser.expect("cache")
