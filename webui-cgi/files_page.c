@@ -17,13 +17,12 @@
 static const struct period {
     const char *within;
     const char *label;
-    const char *heading;
     int64_t seconds;
 } periods[] = {
-    {"1d", "the last day", "Changed in a day", DAY_SECONDS},
-    {"1h", "the last hour", "Changed in an hour", DAY_SECONDS / 24},
-    {"7d", "the last week", "Changed in a week", 7 * DAY_SECONDS},
-    {"30d", "the last month", "Changed in a month", 30 * DAY_SECONDS},
+    {"1d", "the last day", DAY_SECONDS},
+    {"1h", "the last hour", DAY_SECONDS / 24},
+    {"7d", "the last week", 7 * DAY_SECONDS},
+    {"30d", "the last month", 30 * DAY_SECONDS},
 };
 
 struct page {
@@ -85,7 +84,7 @@ static json_t *tabs_of(const struct files_place *place, bool at_file)
         bool has_path;
     } all[] = {{"", "Browse", false, true},
                {"growth", "Growth", false, true},
-               {"details", "Versions and access", true, true},
+               {"details", "Details", true, true},
                {"changes", "Changes", true, false},
                {"deleted", "Deleted", true, false}};
     json_t *tabs = json_array();
@@ -306,7 +305,7 @@ static void show_growth(struct page *page)
     offer_snapshots(page, "since", "Grown since", NULL, since);
     if (*place->share)
         note_totals(page, measure);
-    json_t *table = files_view_growth(place, measure, period->heading);
+    json_t *table = files_view_growth(place, measure);
 
     if (!*place->share)
         note_shares_counted(page, table);

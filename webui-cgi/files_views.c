@@ -105,7 +105,7 @@ json_t *files_view_directory(const struct files_place *place)
     return files_table_model(place, &list);
 }
 
-json_t *files_view_growth(const struct files_place *place, json_t *measure, const char *changed_label)
+json_t *files_view_growth(const struct files_place *place, json_t *measure)
 {
     struct files_list shares = {"file totals",
                                 NULL,
@@ -120,7 +120,7 @@ json_t *files_view_growth(const struct files_place *place, json_t *measure, cons
         list.arguments = quickly(json_object());
     if (json_object_get(measure, "since"))
         *column++ = (struct files_column){"bytes_grown", "Grown", true};
-    *column++ = (struct files_column){"bytes_changed", changed_label, true};
+    *column++ = (struct files_column){"bytes_changed", "Changed", true};
     *column++ = (struct files_column){"bytes", "Size", true};
     *column = (struct files_column){"files", "Files", false};
     list.sort = list.columns[0].field;

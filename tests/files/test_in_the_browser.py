@@ -25,7 +25,7 @@ def look_at(browser, name):
 
 
 def open_first_row(browser):
-    link = browser.driver.find_element("css selector", "tbody .entry a")
+    link = browser.driver.find_element("css selector", "tbody .filename a")
     name = link.text
     link.click()
     return name
@@ -62,7 +62,7 @@ def test_the_directory_that_grew_is_found_and_limited(admin, share, client, brow
     plant(client, {f"projects/render/cache/{number}": 3 * MIB for number in range(1, 5)})
 
     browser.driver.find_element("css selector", "main a[href^='/files?view=growth']").click()
-    browser.expect("Changed in a day")
+    browser.expect("the last day")
     look_at(browser, "growth-shares")
     browser.click(share)
     browser.expect("+12.0 MiB")
