@@ -28,8 +28,9 @@ def top(lab, by, *options, **where):
 
 
 def await_row(lab, by, name, *options, **where):
-    return wait_until(lambda: next((row for row in top(lab, by, *options, **where) if row["name"] == name), None),
-                      f"top lists the {by} {name!r}")
+    def listed():
+        return next((row for row in top(lab, by, *options, **where) if row["name"] == name), None)
+    return wait_until(listed, f"top lists the {by} {name!r}")
 
 
 def parse(text):

@@ -13,17 +13,18 @@ FIRST_ROW = "#busiest tbody tr:first-child"
 
 
 def text_of(browser, selector):
-    return browser.driver.execute_script("return document.querySelector(arguments[0])?.innerText ?? ''", selector)
+    script = "return document.querySelector(arguments[0])?.innerText ?? ''"
+    return browser.driver.execute_script(script, selector)
 
 
 def press(browser, row, label):
     """In one step, since the page may replace the row at any moment."""
     browser.driver.execute_script(
-        "[...document.querySelectorAll(arguments[0] + ' a')].find(link => link.innerText == arguments[1]).click()",
-        row, label)
+        "[...document.querySelectorAll(arguments[0])].find(link => link.innerText == arguments[1]).click()",
+        f"{row} a", label)
 
 
-def test_the_client_that_hammers_a_share_is_found_from_the_dashboard_and_blocked(request, admin, share, neighbour):
+def test_a_hammering_client_is_found_from_the_dashboard_and_blocked(request, admin, share, neighbour):
     request.addfinalizer(lambda: admin.lernas("client", "unblock", NEIGHBOUR, check=False))
     admin.nfs("head1", share=share).write_file("/ledger.db", bytes(1 << 20))
     admin.nfs("head1").write_file(f"/{share}.txt", bytes(4096))
@@ -60,8 +61,8 @@ def test_the_client_that_hammers_a_share_is_found_from_the_dashboard_and_blocked
     browser.photograph("activity-blocked")
     assert [row["address"] for row in ask(admin, "client", "blocks")] == [NEIGHBOUR]
 
-    wait_until(lambda: text_of(browser, FIRST_ROW).startswith(CLIENT) and NEIGHBOUR not in text_of(browser, "#busiest"),
-               "the hammer has left the dashboard")
+    wait_until(lambda: NEIGHBOUR not in text_of(browser, "#busiest"), "the hammer has left the dashboard")
+    assert text_of(browser, FIRST_ROW).startswith(CLIENT)
     hammered, done = hammer.progress.value, other.progress.value
     wait_until(lambda: other.progress.value > done + 10, "the other client goes on")
     assert hammer.progress.value == hammered and not browser.errors()

@@ -8,6 +8,7 @@ from collections import Counter
 import pytest
 
 from activity.load import parse, read_often, scrape, top, values
+from appliance.asking import ask
 from harness import REPOSITORY, wait_until
 from harness.crowd import crowded_configuration
 
@@ -41,7 +42,9 @@ def busy(admin, share):
 
 
 def panel_queries():
-    return [target["expr"] for panel in json.loads(DASHBOARD.read_text())["panels"] for target in panel["targets"]]
+    panels = json.loads(DASHBOARD.read_text())["panels"]
+    return [target["expr"].replace("$instance", "nas").replace("$__rate_interval", "5m")
+            for panel in panels for target in panel["targets"]]
 
 
 def promtool(*words, **options):
@@ -63,14 +66,14 @@ def test_a_share_its_quotas_and_its_schedule_have_their_figures(admin, share, bu
     assert one("quota_state", kind="directory") == 3 and one("quota_state", kind="share") == 0
     path, = (labels["name"] for name, labels, _ in samples
              if name == "quota_state" and labels.items() >= {"share": share, "kind": "directory"}.items())
-    assert path == next(row["path"] for row in json.loads(admin.lernas("quota", "list", share, "--json").stdout)
-                        if row["kind"] == "directory")
-    assert one("schedule_last_run_timestamp_seconds") <= time.time()
-    assert 0 < one("schedule_next_run_timestamp_seconds") - one("schedule_last_run_timestamp_seconds") <= 86400
+    assert path == next(row["path"] for row in ask(admin, "quota", "list", share) if row["kind"] == "directory")
+    last_run = one("schedule_last_run_timestamp_seconds")
+    assert last_run <= time.time() and 0 < one("schedule_next_run_timestamp_seconds") - last_run <= 86400
 
     series = {"head": "head2", "protocol": "nfs", "operation": "read"}
     buckets = values(samples, "request_duration_seconds_bucket", **series)
-    assert buckets == sorted(buckets) and buckets[-1:] == values(samples, "request_duration_seconds_count", **series)
+    assert buckets == sorted(buckets)
+    assert buckets[-1:] == values(samples, "request_duration_seconds_count", **series)
     assert values(samples, "request_duration_seconds_sum", **series) > [0]
     assert max(Counter((name, *labels.items()) for name, labels, _ in samples).values()) == 1
     fractions = re.findall(r"^(\w+).* \d+\.\d+$", busy, re.M)
@@ -107,7 +110,8 @@ def test_promtool_accepts_the_metrics_and_the_rules(busy):
     remarks = promtool("check", "metrics", input=busy).stdout.splitlines()
     assert sorted(remarks) == [f'{name} use base unit "seconds" instead of "microseconds"'
                                for name in sorted(IN_MICROSECONDS)]
-    newer = "".join(line + "\n" for line in busy.split("\n") if not IN_MICROSECONDS & set(re.split(r"[ {]", line)))
+    newer = "".join(line + "\n" for line in busy.split("\n")
+                    if not IN_MICROSECONDS & set(re.split(r"[ {]", line)))
     promtool("check", "metrics", input=newer, check=True)
     promtool("check", "rules", "--lint-fatal", RULES, check=True)
 
@@ -125,27 +129,29 @@ def hold_against(directory, text, alerts, queries=()):
     expected = [("count by (alertname) (ALERTS{alertstate='firing'}) > bool 0",
                  [f'{{alertname="{name}"}}' for name in alerts]),
                 *((f"count({query}) > bool 0", ["{}"]) for query in queries)]
+    checks = [{"expr": query, "eval_time": "1h",
+               "exp_samples": [{"labels": one, "value": 1} for one in found]}
+              for query, found in expected]
     plan = directory / "plan.json"
-    plan.write_text(json.dumps({"rule_files": [str(RULES)], "tests": [{"input_series": given, "promql_expr_test": [
-        {"expr": query, "eval_time": "1h", "exp_samples": [{"labels": labels, "value": 1} for labels in found]}
-        for query, found in expected], "interval": "1m"}]}))
+    test = {"interval": "1m", "input_series": given, "promql_expr_test": checks}
+    plan.write_text(json.dumps({"rule_files": [str(RULES)], "tests": [test]}))
     result = promtool("test", "rules", plan)
     assert result.returncode == 0, result.stdout
 
 
 @pytest.mark.full
 def test_each_panel_has_data_and_only_the_alerts_that_hold_fire(admin, busy, tmp_path):
-    queries = [query.replace("$instance", "nas").replace("$__rate_interval", "5m") for query in panel_queries()]
+    def changed(text, series, value):
+        return re.sub(rf"^(lernas_(?:{series})\S*) \d+$", rf"\1 {value}", text, flags=re.M)
     # A failover in an earlier test has left requests that took seconds.
-    quick = re.sub(r"^(lernas_request_duration_seconds_bucket\S*) \d+$", r"\1 1", busy, flags=re.M)
-    hold_against(tmp_path, quick, ["LernasQuotaFull"], queries)
+    quick = changed(busy, "request_duration_seconds_bucket", 1)
+    hold_against(tmp_path, quick, ["LernasQuotaFull"], panel_queries())
 
-    broken = re.sub(r'^(lernas_(head_up\{head="head3"\}|disk_up\S*|address_served\S*)) 1$', r"\1 0", quick, flags=re.M)
-    broken = re.sub(r"^(lernas_schedule_due\S*) 0$", r"\1 1", broken, flags=re.M)
-    broken = re.sub(r'^(lernas_request_duration_seconds_bucket\S*le="(0\.\d+|1|2\.5e-05)"\}) 1$', r"\1 0", broken,
-                    flags=re.M)
-    hold_against(tmp_path, broken, ["LernasQuotaFull", "LernasHeadDown", "LernasDiskFailed", "LernasSlowRequests",
-                                    "LernasAddressNotServed", "LernasSnapshotMissing"])
+    broken = changed(quick, r'head_up\{head="head3"|disk_up|address_served', 0)
+    broken = changed(broken, r'request_duration_seconds_bucket\S*le="(?:0\.\d+|1|2\.5e-05)"', 0)
+    hold_against(tmp_path, changed(broken, "schedule_due", 1),
+                 ["LernasQuotaFull", "LernasHeadDown", "LernasDiskFailed", "LernasSlowRequests",
+                  "LernasAddressNotServed", "LernasSnapshotMissing"])
 
 
 @pytest.mark.full

@@ -48,7 +48,8 @@ def test_a_fuse_mount_counts_and_the_clusters_own_does_not(lab, directory):
 def test_the_busiest_come_first_summed_over_heads_and_can_be_narrowed(admin, share, neighbour):
     admin.nfs("head1", share=share).write_file("/hot", bytes(1 << 20))
     admin.nfs("head1", share=share).write_file("/warm", bytes(PIECE))
-    hammers = [admin.nfs(head, share=share).start(keep_reading, "/hot", 1 << 20, 0.02) for head in admin.heads[:2]]
+    hammers = [admin.nfs(head, share=share).start(keep_reading, "/hot", 1 << 20, 0.02)
+               for head in admin.heads[:2]]
     gentle = admin.nfs(neighbour, share=share, uid=5001).start(keep_reading, "/warm", PIECE, 0.2)
 
     def order(by, *options):

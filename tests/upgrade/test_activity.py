@@ -24,10 +24,12 @@ def test_top_and_the_metrics_have_the_new_heads_and_name_the_old_ones(new_lab):
     assert await_row(lab, "share", lab.share, head=first)["bytes_read"] > 0
     assert await_row(lab, "file", f"{lab.share}/(inode {inode})", head=first)["head"] == second.name
     samples = scrape(lab, head=first)
-    assert values(samples, "head_counted") == [1, 1, 0] and values(samples, "quota_limit_bytes") == [1 << 30]
+    assert values(samples, "head_counted") == [1, 1, 0] and values(samples, "share_used_bytes")
+    assert values(samples, "filesystem_surveyed") == [0], "the release cannot list all quotas"
     assert families <= {name for name, _, _ in samples}
     assert [head["state"] for head in lab.status(old)["heads"]] == ["stable"] * 3
 
     lab.move_server(first)
     await_row(lab, "file", f"{lab.share}/{second}", head=first)
+    assert values(scrape(lab, head=first), "quota_limit_bytes") == [1 << 30]
     assert f"{lab.share}/{old}" not in [row["name"] for row in top(lab, "file", head=first)]
