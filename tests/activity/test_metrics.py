@@ -66,7 +66,7 @@ def test_a_share_its_quotas_and_its_schedule_have_their_figures(admin, share, bu
     assert one("quota_state", kind="directory") == 3 and one("quota_state", kind="share") == 0
     path, = (labels["name"] for name, labels, _ in samples
              if name == "quota_state" and labels.items() >= {"share": share, "kind": "directory"}.items())
-    assert path == next(row["path"] for row in ask(admin, "quota", "list", share) if row["kind"] == "directory")
+    assert [path] == [row["path"] for row in ask(admin, "quota", "list", share) if row.get("path")]
     last_run = one("schedule_last_run_timestamp_seconds")
     assert last_run <= time.time() and 0 < one("schedule_next_run_timestamp_seconds") - last_run <= 86400
 
