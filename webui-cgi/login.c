@@ -87,8 +87,8 @@ void login_serve(const struct context *context)
     enum http_status status = context->request.is_post ? refusal_status(&refusal) : HTTP_OK;
 
     context_show(context, status, setup ? "welcome" : "login",
-                 json_pack("{s:s, s:s, s:b, s:s, s:o}", "title", setup ? "Welcome" : "Log in", "next", next, "about_code",
- strcmp(refusal.field, "code") == 0, "name",
+                 json_pack("{s:s, s:s, s:b, s:s, s:o}", "title", setup ? "Welcome" : "Log in", "next", next,
+                           "about_code", strcmp(refusal.field, "code") == 0, "name",
                            row_text(context->request.fields, "name"), "error",
                            naming_sentence(refusal.reason)));
 }

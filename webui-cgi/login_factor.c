@@ -24,7 +24,8 @@ static json_t *qr_model(const char *text)
 
     for (int module = 0; module < code->width * code->width; module++)
         if (code->data[module] & 1)
-            fprintf(out, "M%d %dh1v1h-1z", QUIET_ZONE + module % code->width, QUIET_ZONE + module / code->width);
+            fprintf(out, "M%d %dh1v1h-1z", QUIET_ZONE + module % code->width,
+                    QUIET_ZONE + module / code->width);
     fclose(out);
 
     json_t *model = json_pack("{s:i, s:s}", "size", code->width + 2 * QUIET_ZONE, "path", path);
@@ -65,9 +66,10 @@ static json_t *state_model(const struct context *context)
     const char *name = row_text(context->session, "account");
     json_t *accounts = context_ask(context, "account list", NULL);
     const json_t *own = rows_find(accounts, "name", name);
-    json_t *model = json_pack("{s:s, s:s, s:s, s:s, s:b, s:I}", "title", "Second factor", "home", "/settings",
-                              "stylesheet", "second-factor", "name", name, "in_force", row_flag(own, "second_factor"),
-                              "left", (json_int_t)row_number(own, "recovery_codes"));
+    json_t *model =
+        json_pack("{s:s, s:s, s:s, s:s, s:b, s:I}", "title", "Second factor", "home", "/settings",
+                  "stylesheet", "second-factor", "name", name, "in_force", row_flag(own, "second_factor"),
+                  "left", (json_int_t)row_number(own, "recovery_codes"));
 
     json_decref(accounts);
     return model;

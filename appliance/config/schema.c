@@ -321,7 +321,7 @@ static const char SECOND_FACTORS[] =
     "  account TEXT NOT NULL UNIQUE,"
     "  secret TEXT NOT NULL," /* in base32 */
     "  confirmed BOOLEAN NOT NULL DEFAULT FALSE,"
-    "  used_step INTEGER NOT NULL DEFAULT 0,"   /* the time step of the latest code that was accepted */
+    "  used_step INTEGER NOT NULL DEFAULT 0," /* the time step of the latest code that was accepted */
     "  recovery LIST NOT NULL DEFAULT '[]');" /* the hashes of the recovery codes that are left */
     "CREATE TRIGGER mark_hash AFTER UPDATE OF confirmed ON second_factors"
     "  WHEN NEW.confirmed AND NOT OLD.confirmed BEGIN"
@@ -344,6 +344,7 @@ static const char SYSLOGS[] = "CREATE TABLE syslogs ("
                               "  level TEXT NOT NULL DEFAULT 'good',"
                               "  syslog TEXT NOT NULL DEFAULT '');";
 
-const char *const schema_steps[] = {FIRST_RELEASE, ALERTS_AND_ROLLOUT, DIRECTORY,   TIME_MACHINE, POLICIES,
-                                    ROUTER_IDS,    PATIENCE,           RETIRED_IDS, VACANCIES,    STALLS,
-                                    PERMISSIONS,   CALENDAR,           TRUSTS,      ADMISSION,    SECOND_FACTORS, SYSLOGS, NULL};
+const char *const schema_steps[] = {
+    FIRST_RELEASE, ALERTS_AND_ROLLOUT, DIRECTORY,      TIME_MACHINE, POLICIES,    ROUTER_IDS,
+    PATIENCE,      RETIRED_IDS,        VACANCIES,      STALLS,       PERMISSIONS, CALENDAR,
+    TRUSTS,        ADMISSION,          SECOND_FACTORS, SYSLOGS,      NULL};

@@ -150,7 +150,7 @@ int main(int count, char **words)
     logs_init();
     shutdown_init();
     if (!alerts_init() || !rollout_init() || !scheduler_init() || !gates_init() || !domain_upkeep_init() ||
-        !recorder_init()) {
+        !recorder_init(RUN_DIRECTORY "/history")) {
         log_error("the manager's threads cannot start: %m");
         return 1;
     }

@@ -1,4 +1,6 @@
 TEST_PACKAGES += smbclient man-db rsync
+# To read a second factor's QR code.
+FULL_TEST_PACKAGES += zbar-tools
 
 APPLIANCE_TEST_LINK := $(ADMIN_CLIENT) $(ADMIN_CLIENT_LIBS) -lsqlite3
 $(foreach name,text template config operations calendar retention domain_rules, \
@@ -14,6 +16,8 @@ $(eval $(call unit_test,appliance/charts_test,$(addprefix $(BUILD)/objects/webui
 HISTORY_OBJECTS := $(addprefix $(BUILD)/objects/appliance/admin/events/,series.o history_store.o forecast.o)
 HISTORY_LINK := $(HISTORY_OBJECTS) $(APPLIANCE_TEST_LINK) -lrrd -lzstd -lm
 $(eval $(call unit_test,appliance/history_test,$(HISTORY_LINK)))
+$(eval $(call unit_test,appliance/recorder_test, \
+	$(addprefix $(BUILD)/objects/appliance/admin/events/,recorder.o growth.o) $(HISTORY_LINK) -lsodium))
 
 TEST_PRODUCTS += $(BUILD)/tests/appliance/backdate
 $(BUILD)/tests/appliance/backdate: $(BUILD)/objects/tests/appliance/backdate.o $(filter %.o %.a,$(HISTORY_LINK)) $(CORE)

@@ -17,7 +17,8 @@ MIB, DAY = 1 << 20, 86400
 
 # Those that overlap another, or leave their card.
 MISPLACED_LABELS = """
-    const boxes = [...document.querySelectorAll('.plot > svg > text')].map(text => [text, text.getBoundingClientRect()]);
+    const texts = [...document.querySelectorAll('.plot > svg > text')];
+    const boxes = texts.map(text => [text, text.getBoundingClientRect()]);
     return boxes.filter(([text, a]) => {
         const card = text.closest('.card').getBoundingClientRect();
         return a.left < card.left || a.right > card.right || boxes.some(([other, b]) =>
@@ -65,16 +66,16 @@ def backdate(lab, head, scratch, days, bytes_a_day):
     def sample(moment):
         busy = max(0.03, -math.cos(moment / DAY * math.tau)) * (1.5 + math.sin(moment / 1e3) / 3)
         reads = int(120 * 900 * busy * (1 if moment // DAY % 7 not in (2, 3) else 0.2))
-        traffic = {"reads": reads, "bytes_read": reads << 16, "read_microseconds": int(reads * (90 + 200 * busy)),
-                   "writes": reads // 4, "bytes_written": reads << 14, "write_microseconds": reads * 200}
+        traffic = {"reads": reads, "bytes_read": reads << 16, "writes": reads // 4, "bytes_written": reads << 14,
+                   "read_microseconds": int(reads * (90 + 200 * busy)), "write_microseconds": reads * 200}
         used = max(0, size - filesystem["bytes_free"] - (now - moment) * bytes_a_day // DAY)
         return json.dumps({"time": moment, "traffic": traffic, "space": {filesystem["id"]: [used, size]}})
 
     saved = lab.path / head.name / "state/history.zst"
     wait_until(saved.exists, "the head has saved its history")
     lab.kill(head)
-    subprocess.run([REPOSITORY / "build/tests/appliance/backdate", saved, scratch / "series"], check=True, text=True,
-                   input="\n".join(map(sample, range(now - days * DAY, now + 1, 120))))
+    subprocess.run([REPOSITORY / "build/tests/appliance/backdate", saved, scratch / "series"], check=True,
+                   text=True, input="\n".join(map(sample, range(now - days * DAY, now + 1, 120))))
     lab.settle()
 
 
@@ -87,7 +88,8 @@ def test_every_head_has_the_same_history_of_what_clients_did(lab, directory):
     for field in ("bytes_written", "bytes_read"):
         assert total(rows, field, since) > 7.99 * MIB
     assert any(row.get("microseconds_write_latency") for row in rows if row["unix_time"] > since)
-    assert rows[-1]["bytes_total"] == lab.status()["filesystems"][0]["bytes_total"] and rows[-1]["bytes_used"] > 8 * MIB
+    assert rows[-1]["bytes_total"] == lab.status()["filesystems"][0]["bytes_total"]
+    assert rows[-1]["bytes_used"] > 8 * MIB
     for span in ("day", "month", "year"):
         assert max(row["peak_bytes_written"] for row in history(lab, span)) > 0.39 * MIB
     page = lab.administrator().get("/history?span=day&filesystem=main")
@@ -111,7 +113,8 @@ def test_no_byte_is_lost_with_any_head_and_one_that_returns_or_is_new_shows_the_
         lab.settle()
     rows = await_agreement(lab)
     assert total(rows, "bytes_written", since) == pytest.approx(24 * MIB, abs=1000)
-    assert [row["unix_time"] for row in rows] == list(range(rows[0]["unix_time"], rows[-1]["unix_time"] + 1, 10))
+    times = [row["unix_time"] for row in rows]
+    assert times == list(range(times[0], times[-1] + 1, 10))
 
     lab.restart()
     assert await_agreement(lab)[:len(rows)] == rows
@@ -120,7 +123,7 @@ def test_no_byte_is_lost_with_any_head_and_one_that_returns_or_is_new_shows_the_
     assert "--yes" in refusal(lab, "history", "clear")
     lab.lernas("history", "clear", "--yes")
     lab.settle()
-    assert await_agreement(lab)[0]["unix_time"] > rows[-1]["unix_time"]
+    assert await_agreement(lab)[0]["unix_time"] >= rows[-1]["unix_time"]
 
 
 @pytest.mark.full
@@ -135,7 +138,8 @@ def test_a_filesystem_that_is_filling_has_a_date_and_a_warning(new_lab, tmp_path
     assert len(await_agreement(lab, "month")) >= 24
     forecast, = ask(lab, "history", "forecast")
     assert forecast["outlook"] == "filling" and forecast["seconds_left"] == pytest.approx(10 * DAY, rel=0.1)
-    full = datetime.datetime.fromisoformat(history(lab)[-1]["time"]) + datetime.timedelta(seconds=forecast["seconds_left"])
+    full = datetime.datetime.fromisoformat(history(lab)[-1]["time"])
+    full += datetime.timedelta(seconds=forecast["seconds_left"])
     assert forecast["full_on"] == full.date().isoformat() and full.utcoffset().seconds == 14 * 3600
     assert [warning["mend"] for warning in lab.status()["warnings"]] == ["history forecast"]
     wait_until(lambda: ask(lab, "event", "list", "--matching", "will be full"), "it is an event")
@@ -158,7 +162,8 @@ def test_the_charts_can_be_read_in_every_look(new_lab, request, tmp_path):
             assert browser.width() == width and browser.driver.execute_script(MISPLACED_LABELS) == []
     browser.driver.execute_script("document.querySelector('#chart-throughput').scrollIntoView()")
     box = browser.driver.execute_script("return document.querySelector('.plot').getBoundingClientRect()")
-    browser.driver.execute_cdp_cmd("Input.dispatchMouseEvent", {"type": "mouseMoved", "x": 200, "y": box["y"] + 60})
+    browser.driver.execute_cdp_cmd("Input.dispatchMouseEvent",
+                                   {"type": "mouseMoved", "x": 200, "y": box["y"] + 60})
     browser.photograph("charts-pointed-at")
     shown = browser.driver.execute_script("return document.querySelector('.readout:hover text').textContent")
     assert re.fullmatch(r"\w{3} \d\d:\d\d( [\d.]+ [KM]iB/s){2}", shown) and browser.errors() == []

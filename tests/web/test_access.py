@@ -27,8 +27,8 @@ def test_a_login_returns_to_the_page_that_was_asked_for_though_the_first_try_fai
 
 
 def test_a_login_never_leads_to_another_site(lab, stranger):
-    for target in ("//nas.example", "/\\nas.example", "/\t/nas.example", "https://nas.example/", "nas.example",
-                   " //nas.example", "/login?next=/login"):
+    for target in ("//nas.example", "/\\nas.example", "/\t/nas.example", "https://nas.example/",
+                   "nas.example", " //nas.example", "/login?next=/login"):
         stranger.cookies.clear()
         answer = stranger.post("/login", {**stranger.get("/login").fields, "name": lab.info["admin_user"],
                                           "password": lab.info["admin_password"], "next": target})

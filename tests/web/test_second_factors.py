@@ -2,6 +2,7 @@
 import base64
 import hmac
 import json
+import subprocess
 import time
 from concurrent.futures import ThreadPoolExecutor
 from urllib.parse import parse_qs, urlsplit
@@ -11,6 +12,7 @@ import pytest
 from appliance.asking import ask, refusal
 from harness import wait_until
 from harness.visitor import Visitor
+from web.browser import LOOKS, Browser
 
 
 def totp(secret, steps_ahead=0):
@@ -67,7 +69,7 @@ def test_a_read_only_account_enrols_itself_on_the_page(lab, stranger, name, make
 def test_a_code_works_once_in_the_whole_cluster_and_only_with_the_password(lab, enrolled):
     assert "has been used" in enrolled.log_in(enrolled.first_code, head=1).json()["error"]
     for code in (totp(enrolled.secret, 1), enrolled.recovery[3].lower()):
-        assert Visitor(lab.netns, lab.heads[0].vip).api(
+        assert Visitor(lab.netns, lab.heads[2].vip).api(
             "session start", name=enrolled.name, password="mistyped", code=code).status == 401
         with ThreadPoolExecutor() as pool:
             answers = pool.map(enrolled.log_in, [code] * 3, range(3))
@@ -85,7 +87,7 @@ def test_wrong_codes_are_throttled_wherever_they_come_from(lab, enrolled):
     assert enrolled.listed()["recovery_codes"] == 10
 
 
-def test_a_password_alone_opens_nothing_until_another_administrator_resets_the_factor(lab, enrolled, make_program):
+def test_a_password_alone_opens_nothing_until_another_administrator_resets_it(lab, enrolled, make_program):
     enrolled.password = "another password"
     lab.lernas("account", "set", enrolled.name, "--password", enrolled.password)
     assert enrolled.log_in("").status == 401
@@ -119,3 +121,34 @@ def test_a_head_without_a_quorum_takes_no_code(lab, enrolled):
     assert enrolled.log_in(enrolled.recovery[0]).json()["code"] == "no_quorum"
     lab.settle()
     assert enrolled.log_in(enrolled.recovery[0]).status == 200
+
+
+@pytest.mark.full
+def test_in_a_browser_the_qr_code_scans_and_the_factor_is_removed(lab, request, name, make_account, tmp_path):
+    password = make_account()
+    browser = Browser(request, lab.netns)
+    browser.log_in(lab.heads[0].vip, name, password)
+    browser.driver.find_element("css selector", "a[href='/second-factor']").click()
+    browser.click("Set up a second factor")
+    browser.expect("Scan this")
+    for width, scheme in LOOKS:
+        browser.look(width, scheme)
+        browser.photograph(f"second-factor-{width}-{scheme}")
+        browser.driver.save_screenshot(str(tmp_path / "page.png"))
+        uri = subprocess.check_output(["zbarimg", "-q", "--raw", "--nodbus", tmp_path / "page.png"]).decode()
+        assert uri.startswith(f"otpauth://totp/lernas:{name}@lab?") and browser.width() == width
+    browser.fill(code=totp(parse_qs(urlsplit(uri).query)["secret"][0]) + "\n")
+    browser.expect("Recovery codes")
+    browser.photograph("second-factor-codes")
+    codes = browser.driver.find_element("tag name", "pre").text.split()
+    browser.click("I have kept them")
+    browser.expect("codes left: 10")
+    browser.photograph("second-factor-in-force")
+    browser.click("Remove the second factor")
+    browser.expect("Only for your own account")
+    browser.fill(code=codes[9] + "\n")
+    browser.expect("without a code")
+    browser.driver.find_element("css selector", "main button.primary").click()
+    browser.expect("has no second factor any more")
+    browser.photograph("second-factor-removed")
+    browser.log_in(lab.heads[0].vip, name, password)

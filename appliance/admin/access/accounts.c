@@ -17,7 +17,8 @@ static bool hash_password(struct call *call)
     char hash[crypto_pwhash_STRBYTES];
 
     if (strlen(password) < PASSWORD_MIN)
-        return call_refuse_as(call, REFUSAL_INVALID, "password", "a password has at least %d characters", PASSWORD_MIN);
+        return call_refuse_as(call, REFUSAL_INVALID, "password", "a password has at least %d characters",
+                              PASSWORD_MIN);
     manager_unlock();
 
     int failed = crypto_pwhash_str(hash, password, strlen(password), crypto_pwhash_OPSLIMIT_INTERACTIVE,
@@ -41,7 +42,8 @@ static bool keeps_an_administrator(struct call *call, const char *field)
 static bool add_account(struct call *call)
 {
     if (rows_find(call_table(call, "accounts"), "name", call_text(call, "name")))
-        return call_refuse_as(call, REFUSAL_EXISTS, "name", "there is an account \"%s\" already", call_text(call, "name"));
+        return call_refuse_as(call, REFUSAL_EXISTS, "name", "there is an account \"%s\" already",
+                              call_text(call, "name"));
     json_object_set_new(call->arguments, "pem", json_pack("s?", web_own_certificate()));
     return call_run(call,
                     "INSERT INTO accounts (name, hash, read_only) VALUES (:name, :hash, :read_only IS TRUE);"
@@ -100,7 +102,8 @@ bool handle_account_list(struct call *call)
 static bool add_token(struct call *call)
 {
     if (rows_find(call_table(call, "tokens"), "name", call_text(call, "name")))
-        return call_refuse_as(call, REFUSAL_EXISTS, "name", "there is a token \"%s\" already", call_text(call, "name"));
+        return call_refuse_as(call, REFUSAL_EXISTS, "name", "there is a token \"%s\" already",
+                              call_text(call, "name"));
     return call_run(call, "INSERT INTO tokens (name, hash, read_only, created)"
                           "  VALUES (:name, :hash, :read_only IS TRUE, strftime('%Y-%m-%dT%H:%M:%SZ'))");
 }

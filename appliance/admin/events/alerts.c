@@ -296,7 +296,8 @@ static bool add_syslog(struct call *call)
 static bool add_receiver(struct call *call)
 {
     if (receiver_in(call->settings, call_text(call, "name")))
-        return call_refuse_as(call, REFUSAL_EXISTS, "name", "alert \"%s\" exists already", call_text(call, "name"));
+        return call_refuse_as(call, REFUSAL_EXISTS, "name", "alert \"%s\" exists already",
+                              call_text(call, "name"));
     if (*call_text(call, "syslog"))
         return add_syslog(call);
     return call_check(call, "alerts") &&
@@ -350,9 +351,10 @@ bool handle_alert_test(struct call *call)
     if (!receiver || deliver(receiver, event, &call->refusal) != DELIVERED)
         return false;
     if (*row_text(receiver, "syslog"))
-        return call_say(call, "a test alert has gone to %s; syslog confirms nothing, so look for it there",
-                        row_text(receiver, "syslog"));
-    return call_say(call, "the server of \"%s\" took a test alert", call_text(call, "name"));
+        return call_say_unchanged(
+            call, "a test alert has gone to %s; syslog confirms nothing, so look for it there",
+            row_text(receiver, "syslog"));
+    return call_say_unchanged(call, "the server of \"%s\" took a test alert", call_text(call, "name"));
 }
 
 bool preview_alert_test(struct call *call)

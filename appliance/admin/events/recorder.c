@@ -9,7 +9,6 @@
 #include "appliance/admin/events/growth.h"
 #include "appliance/admin/events/history_store.h"
 #include "appliance/config/files.h"
-#include "appliance/config/paths.h"
 #include "appliance/services/quorum/quorum.h"
 #include "appliance/services/quorum/reports.h"
 #include "appliance/services/replication/replica.h"
@@ -19,7 +18,6 @@
 #include "base/log.h"
 #include "base/memory.h"
 
-#define HISTORY_DIRECTORY RUN_DIRECTORY "/history"
 #define STATE_HISTORY "history.zst"
 #define BASE64 sodium_base64_VARIANT_ORIGINAL
 
@@ -35,6 +33,7 @@ enum { CLEARING_VERSIONS = 100 };
 enum { CLUSTER_TAG_SIZE = 2 * crypto_generichash_BYTES_MIN + 1 };
 
 static struct {
+    const char *directory;
     char cluster[CLUSTER_TAG_SIZE]; /* whose history the copy is; empty in no cluster */
     int64_t version;
     int64_t mark;
@@ -170,7 +169,7 @@ static void follow_cluster(void)
     if (strcmp(cluster, recorder.cluster) == 0)
         return;
     memcpy(recorder.cluster, cluster, sizeof cluster);
-    history_store_reset(HISTORY_DIRECTORY);
+    history_store_reset(recorder.directory);
     become(0, new_mark());
 
     char *path = replica_path(STATE_HISTORY);
@@ -369,11 +368,12 @@ static void receive(json_t *message)
     publish();
 }
 
-bool recorder_init(void)
+bool recorder_init(const char *directory)
 {
+    recorder.directory = directory;
     recorder.client_sums = json_object();
     recorder.disk_sums = json_object();
-    history_store_reset(HISTORY_DIRECTORY);
+    history_store_reset(recorder.directory);
     follow_cluster();
     reports_subscribe(BROADCAST_HISTORY, receive);
     return thread_start(keep_saving, NULL);
@@ -432,6 +432,6 @@ const char *recorder_problem(void)
 
 void recorder_clear(void)
 {
-    history_store_reset(HISTORY_DIRECTORY);
+    history_store_reset(recorder.directory);
     become(recorder.version + CLEARING_VERSIONS, new_mark());
 }

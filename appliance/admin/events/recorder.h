@@ -16,7 +16,8 @@
 #include <stdbool.h>
 #include <stdint.h>
 
-bool recorder_init(void);
+/* `directory` is for the series, and is emptied. */
+bool recorder_init(const char *directory);
 
 /* In each iteration of the event loop. */
 void recorder_poll(void);
