@@ -195,23 +195,37 @@ json_t *buttons_of_list(const struct button_source *source, const json_t *rows)
     return buttons;
 }
 
-static void add_operations(json_t *buttons, const struct button_source *source, const json_t *row,
-                           bool deleting)
+static void add_operation(json_t *each_row, const struct button_source *source,
+                          const struct operation *operation, const json_t *rows)
 {
-    for (const struct operation *operation = operations; operation->name; operation++)
-        if (belongs(source, operation) && naming_acts_on_one(operation) && suits(operation, row) &&
-            (strcmp(naming_verb(operation), "delete") == 0) == deleting)
-            add_button(buttons, source, operation, form_for_row(operation, source->list, row),
-                       naming_button(operation));
+    if (!belongs(source, operation) || !naming_acts_on_one(operation))
+        return;
+    rows_for_each (row, rows)
+        if (suits(operation, row))
+            add_button(json_array_get(each_row, row_index), source, operation,
+                       form_for_row(operation, source->list, row), naming_button(operation));
 }
 
-json_t *buttons_of_row(const struct button_source *source, const json_t *row)
+static bool deletes(const struct operation *operation)
 {
-    json_t *buttons = json_array();
+    return strcmp(naming_verb(operation), "delete") == 0;
+}
 
-    add_shortcuts(buttons, source, row, BEFORE_OPERATIONS);
-    add_operations(buttons, source, row, false);
-    add_shortcuts(buttons, source, row, AFTER_OPERATIONS);
-    add_operations(buttons, source, row, true);
-    return buttons;
+json_t *buttons_of_rows(const struct button_source *source, const json_t *rows)
+{
+    json_t *each_row = json_array();
+
+    rows_for_each (row, rows) {
+        json_array_append_new(each_row, json_array());
+        add_shortcuts(json_array_get(each_row, row_index), source, row, BEFORE_OPERATIONS);
+    }
+    for (const struct operation *operation = operations; operation->name; operation++)
+        if (!deletes(operation))
+            add_operation(each_row, source, operation, rows);
+    rows_for_each (row, rows)
+        add_shortcuts(json_array_get(each_row, row_index), source, row, AFTER_OPERATIONS);
+    for (const struct operation *operation = operations; operation->name; operation++)
+        if (deletes(operation))
+            add_operation(each_row, source, operation, rows);
+    return each_row;
 }

@@ -11,6 +11,6 @@ struct button_source {
     const json_t *back;      /* where a form returns to; NULL for its own section */
 };
 
-/* Each is a list of {href, label, danger, primary}. */
+/* A list of {href, label, danger, primary}; and such a list for each of the rows. */
 json_t *buttons_of_list(const struct button_source *source, const json_t *rows);
-json_t *buttons_of_row(const struct button_source *source, const json_t *row);
+json_t *buttons_of_rows(const struct button_source *source, const json_t *rows);

@@ -158,6 +158,9 @@ static json_t *present_settings(const struct context *context, const struct form
         return settings;
     }
 
+    if (!*row_text(form->values, operation->parameters->name))
+        return NULL;
+
     const struct operation *list = naming_list_of(operation);
     const char *share = operation_parameter(list, "share") ? row_text(form->values, "share") : "";
     json_t *arguments = *share ? json_pack("{s:s}", "share", share) : NULL;

@@ -11,7 +11,7 @@
 #include "naming.h"
 #include "paging.h"
 
-enum { BUTTONS_SHOWN = 3, COLUMNS_THAT_FIT = 8, SHORT_CELL_MAX = 12 };
+enum { BUTTONS_SHOWN = 3, COLUMNS_THAT_FIT = 8, SHORT_CELL_MAX = 12, ITEMS_SHOWN = 12 };
 
 const char *listing_tone(const char *state)
 {
@@ -77,12 +77,33 @@ static json_t *details_model(const struct operation *list, const char *column, c
     return lines;
 }
 
+/* A group's thousand members would make its row taller than the page. Free it. */
+static char *cell_text(const json_t *row, const char *column)
+{
+    const json_t *items = json_object_get(row, column);
+
+    if (json_array_size(items) <= ITEMS_SHOWN)
+        return operation_cell(row, column);
+
+    json_t *first = json_array();
+
+    for (size_t i = 0; i < ITEMS_SHOWN; i++)
+        json_array_append(first, json_array_get(items, i));
+
+    char *start = value_text(first);
+    char *text = text_format("%s and %zu more", start, json_array_size(items) - ITEMS_SHOWN);
+
+    free(start);
+    json_decref(first);
+    return text;
+}
+
 static json_t *cell_model(const struct operation *list, const char *column, const json_t *row)
 {
     bool is_state = naming_is_one_of(column, "state,phase,outcome,level") && *row_text(row, column);
     bool is_bar = strcmp(column, "progress") == 0 && json_is_integer(json_object_get(row, column));
     bool advises = naming_is_one_of(column, "problem,note,event");
-    char *text = operation_cell(row, column);
+    char *text = cell_text(row, column);
     json_t *lines = details_model(list, column, row);
     json_t *model = json_pack("{s:o?, s:o, s:s, s:b, s:s, s:o?, s:o?, s:o}", "advice",
                               advises ? advice_of_report(row_text(row, column)) : NULL, "label",
@@ -164,9 +185,16 @@ static bool is_shown_elsewhere(const struct operation *list, const char *column)
                             lists_filesystems(list) ? "bytes_total,bytes_free,note" : "restorable,undoable");
 }
 
+/* Among a long list's quotas, sorting is how the few with a limit are found. */
+static bool is_for_sorting(const struct window *window, const char *column)
+{
+    return window && (row_is(window->arguments, "sort", column) ||
+                      ((window->more || window->skip) && strcmp(column, "bytes_limit") == 0));
+}
+
 /* Leaves out the columns that the page shows elsewhere. In a wide table it leaves out blank ones too, which
  * would push the buttons out of sight. */
-static json_t *columns_shown(const struct operation *list, const json_t *rows)
+static json_t *columns_shown(const struct operation *list, const struct window *window, const json_t *rows)
 {
     json_t *all = operation_columns(list->columns, rows);
     json_t *shown = json_array();
@@ -175,7 +203,8 @@ static json_t *columns_shown(const struct operation *list, const json_t *rows)
         const char *name = json_string_value(column);
 
         if (!is_shown_elsewhere(list, name) && !is_detail(list, name) &&
-            !(json_array_size(all) > COLUMNS_THAT_FIT && is_blank(name, rows)))
+            !(json_array_size(all) > COLUMNS_THAT_FIT && is_blank(name, rows) &&
+              !is_for_sorting(window, name)))
             json_array_append(shown, column);
     }
     json_decref(all);
@@ -195,7 +224,8 @@ static json_t *table_model(const struct button_source *source, const struct wind
                            const json_t *rows)
 {
     const struct operation *list = source->list;
-    json_t *columns = columns_shown(list, rows);
+    json_t *columns = columns_shown(list, window, rows);
+    json_t *each_rows_buttons = buttons_of_rows(source, rows);
     json_t *labels = json_array();
     json_t *lines = json_array();
 
@@ -208,12 +238,13 @@ static json_t *table_model(const struct button_source *source, const struct wind
         rows_for_each (column, columns)
             json_array_append_new(cells, cell_model(list, json_string_value(column), row));
 
-        json_t *buttons = buttons_of_row(source, row);
+        json_t *buttons = json_incref(json_array_get(each_rows_buttons, row_index));
 
         json_array_append_new(lines, json_pack("{s:s, s:o, s:o, s:o?}", "key", key, "cells", cells, "buttons",
                                                buttons, "menu", fold_buttons(buttons, list, row_index)));
         free(key);
     }
+    json_decref(each_rows_buttons);
     json_decref(columns);
     return json_pack("{s:o, s:o}", "labels", labels, "rows", lines);
 }

@@ -9,12 +9,19 @@
 #include "naming.h"
 #include "quoting.h"
 
-enum { LOG_ROWS_SHOWN = 10, ROWS_SHOWN = 100, ROWS_SEEN_AT_ONCE = 8 };
+enum { LOG_ROWS_SHOWN = 10, FURTHER_ROWS_SHOWN = 25, ROWS_SHOWN = 100, ROWS_SEEN_AT_ONCE = 8 };
 
 static void take_argument(struct window *window, const json_t *query, const char *name)
 {
     if (*row_text(query, name))
         json_object_set(window->arguments, name, json_object_get(query, name));
+}
+
+static size_t rows_at_first(const struct listing_spec *listing)
+{
+    if (listing->traits & LISTING_LOG)
+        return LOG_ROWS_SHOWN;
+    return listing->traits & LISTING_FURTHER ? FURTHER_ROWS_SHOWN : ROWS_SHOWN;
 }
 
 struct window paging_window(const struct context *context, const struct listing_spec *listing)
@@ -24,7 +31,7 @@ struct window paging_window(const struct context *context, const struct listing_
     struct window window = {
         .list = operation_find(operations, listing->operation),
         .arguments = json_object(),
-        .size = listing->traits & LISTING_LOG && !is_named ? LOG_ROWS_SHOWN : ROWS_SHOWN,
+        .size = is_named ? ROWS_SHOWN : rows_at_first(listing),
         .is_named = is_named,
     };
     uint64_t skip = 0;

@@ -11,6 +11,8 @@
 #include "naming.h"
 #include "quoting.h"
 
+enum { ROWS_WITHOUT_CONTENTS = 30, CONNECTIONS_SHOWN = 25 };
+
 static bool is_moot(const json_t *status, const struct operation *operation)
 {
     if (strcmp(operation->name, "cluster recover") == 0)
@@ -74,6 +76,9 @@ static json_t *connection_views(const struct context *context, const json_t *sha
     json_t *models = json_array();
 
     rows_for_each (share, json_array_size(addresses) ? shares : NULL) {
+        if (share_index == CONNECTIONS_SHOWN)
+            break;
+
         const json_t *address = json_array_get(addresses, share_index % json_array_size(addresses));
         json_t *model = connection_model(share, row_text(address, "address"));
 
@@ -106,21 +111,34 @@ void section_page_serve(const struct context *context, const struct section *sec
 {
     json_t *status = context_ask(context, "status", NULL);
     json_t *listings = json_array();
+    size_t rows_shown = 0;
 
-    for (size_t i = 0; i < SECTION_LISTS_MAX && section->lists[i].operation; i++)
-        if (strcmp(section->lists[i].operation, "update list") != 0 || sections_has("/machine"))
-            json_array_append_new(listings, listing_model(context, &section->lists[i]));
+    for (size_t i = 0; i < SECTION_LISTS_MAX && section->lists[i].operation; i++) {
+        struct listing_spec spec = section->lists[i];
 
+        if (strcmp(spec.operation, "update list") == 0 && !sections_has("/machine"))
+            continue;
+        if (i > 0)
+            spec.traits |= LISTING_FURTHER;
+
+        json_t *listing = listing_model(context, &spec);
+
+        rows_shown += json_array_size(json_object_get(listing, "found"));
+        json_array_append_new(listings, listing);
+    }
+
+    bool has_contents = json_array_size(listings) > 1 && rows_shown > ROWS_WITHOUT_CONTENTS;
     const json_t *shares = json_object_get(json_array_get(listings, 0), "found");
     json_t *connections = strcmp(section->path, "/shares") == 0 ? connection_views(context, shares) : NULL;
     json_t *certificate =
         strcmp(section->path, "/settings") == 0 ? context_ask(context, "certificate show", NULL) : NULL;
 
     context_show(context, HTTP_OK, "section",
-                 json_pack("{s:b, s:o, s:s, s:o?, s:o, s:o?, s:o?, s:o}", "has_lists",
-                           json_array_size(listings) > 0, "title", title_of(status, section), "home",
-                           section->path, "health", alarm_model(status), "listings", listings, "connections",
-                           connections, "certificate", certificate, "others",
+                 json_pack("{s:b, s:b, s:b, s:o, s:s, s:o?, s:o, s:o?, s:o?, s:o}", "has_contents",
+                           has_contents, "connections_cut", json_array_size(shares) > CONNECTIONS_SHOWN,
+                           "has_lists", json_array_size(listings) > 0, "title", title_of(status, section),
+                           "home", section->path, "health", alarm_model(status), "listings", listings,
+                           "connections", connections, "certificate", certificate, "others",
                            other_operations(context, status, section)));
     json_decref(status);
 }

@@ -39,9 +39,9 @@ class Browser:
         request.addfinalizer(self.driver.quit)
         self.look(1280, "light")
 
-    def look(self, width, scheme):
+    def look(self, width, scheme, height=900):
         self.driver.execute_cdp_cmd("Emulation.setDeviceMetricsOverride",
-                                    {"width": width, "height": 900, "deviceScaleFactor": 1, "mobile": False})
+                                    {"width": width, "height": height, "deviceScaleFactor": 1, "mobile": False})
         self.driver.execute_cdp_cmd("Emulation.setEmulatedMedia",
                                     {"features": [{"name": "prefers-color-scheme", "value": scheme}]})
 

@@ -39,6 +39,14 @@ def test_a_column_sorts_the_whole_list_by_number_and_keeps_the_search(admin, adm
     assert names == [f"{groups}{number}" for number in range(1, 251)]
 
 
+def test_a_further_list_starts_short_and_its_pages_leave_no_row_out(admin, administrator, groups):
+    page = read(administrator.get("/users"))
+    names = page.one(id="group-list").column("Name")
+    assert len(names) == 25
+    names += walk(administrator, "/users", page.one(id="group-list").link("Next"), "group-list", "Name")
+    assert names == [group["name"] for group in ask(admin, "group", "list")]
+
+
 def test_a_list_that_comes_in_pages_from_lernasd_is_sorted_as_a_whole(admin, share):
     admin.lernas("undelete", "set", share, "--keep", "1d")
     client, sizes = admin.nfs("head1", share=share), random.Random(2).choices(range(1, 400), k=700)
