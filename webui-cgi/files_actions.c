@@ -98,6 +98,30 @@ static json_t *read_choices(const json_t *fields)
     return choices;
 }
 
+static bool lies_within(const json_t *arguments, const json_t *outer)
+{
+    const char *top = row_text(outer, "path");
+    const char *path = row_text(arguments, "path");
+
+    return row_is(arguments, "share", row_text(outer, "share")) &&
+           row_is(arguments, "name", row_text(outer, "name")) && strncmp(path, top, strlen(top)) == 0 &&
+           path[strlen(top)] == '/';
+}
+
+/* A directory is restored with all that it held, which would otherwise come twice. */
+static void drop_inner_choices(json_t *choices)
+{
+    for (size_t i = json_array_size(choices); i--;) {
+        const json_t *arguments = json_object_get(json_array_get(choices, i), "arguments");
+        bool is_inner = false;
+
+        rows_for_each (outer, choices)
+            is_inner |= lies_within(arguments, json_object_get(outer, "arguments"));
+        if (is_inner)
+            json_array_remove(choices, i);
+    }
+}
+
 static void show(const struct files_place *place, const struct action *action, enum http_status status,
                  const char *content, json_t *model)
 {
@@ -123,8 +147,8 @@ static void ask(const struct files_place *place, const struct action *action, co
                    placed ? "" : form->refusal.reason));
 }
 
-static json_t *run_one(const struct files_place *place, const struct action *action, const json_t *choice,
-                       struct refusal *refusal)
+static json_t *arguments_for(const struct files_place *place, const struct action *action,
+                             const json_t *choice)
 {
     json_t *arguments = json_copy(json_object_get(choice, "arguments"));
 
@@ -133,6 +157,54 @@ static json_t *run_one(const struct files_place *place, const struct action *act
         if (*row_text(place->query, *name))
             json_object_set(arguments, *name, json_object_get(place->query, *name));
     }
+    return arguments;
+}
+
+/* What a dry run says that would be destroyed, and who would be cut off or admitted. */
+static json_t *effects_of(const struct files_place *place, const struct action *action, const json_t *choices)
+{
+    json_t *effects = json_array();
+
+    rows_for_each (choice, choices) {
+        json_t *arguments = arguments_for(place, action, choice);
+
+        json_object_set_new(arguments, "dry-run", json_true());
+        json_t *preview =
+            admin_call(action->operation, arguments, place->context->token, &(struct refusal){0});
+
+        rows_for_each (effect, json_object_get(preview, "effects")) {
+            if (!row_is(effect, "kind", "changes"))
+                json_array_append_new(effects, json_pack("{s:s, s:o}", "kind", row_text(effect, "kind"),
+                                                         "what", path_printable(row_text(effect, "what"))));
+        }
+        json_decref(preview);
+        json_decref(arguments);
+    }
+    return effects;
+}
+
+/* False if there is nothing to confirm. */
+static bool confirm(const struct files_place *place, const struct action *action, json_t *choices)
+{
+    json_t *effects = effects_of(place, action, choices);
+    json_t *hidden = json_array();
+    bool asks = json_array_size(effects) > 0;
+
+    for (const char *const *name = action->asked; *name; name++)
+        json_array_append_new(hidden,
+                              json_pack("{s:s, s:s}", "name", *name, "value", row_text(place->query, *name)));
+    if (asks)
+        show(place, action, HTTP_OK, "files-confirm",
+             json_pack("{s:O, s:O, s:O}", "choices", choices, "effects", effects, "hidden", hidden));
+    json_decref(hidden);
+    json_decref(effects);
+    return asks;
+}
+
+static json_t *run_one(const struct files_place *place, const struct action *action, const json_t *choice,
+                       struct refusal *refusal)
+{
+    json_t *arguments = arguments_for(place, action, choice);
     json_t *result = admin_call(action->operation, arguments, place->context->token, refusal);
     json_t *found =
         json_object_get(result, "path")
@@ -182,6 +254,19 @@ static void run_all(const struct files_place *place, const struct action *action
                           : NULL));
 }
 
+static void go_on(const struct files_place *place, const struct action *action, struct form *form,
+                  json_t *choices)
+{
+    bool has_form = action->asked[0] && !json_object_get(place->query, "confirmed");
+
+    if (strcmp(action->name, "restore") == 0)
+        drop_inner_choices(choices);
+    if (has_form && !json_object_get(place->query, "apply"))
+        ask(place, action, form, choices);
+    else if (!has_form || !confirm(place, action, choices))
+        run_all(place, action, form, choices);
+}
+
 void files_action_serve(const struct files_place *place)
 {
     const struct action *action =
@@ -195,9 +280,7 @@ void files_action_serve(const struct files_place *place)
                              "Go back, and tick between 1 and 1,000 files first.");
     else if (!context_may_run(place->context, form.operation))
         context_show_problem(place->context, HTTP_FORBIDDEN, "Not allowed", "Your account may only look.");
-    else if (action->asked[0] && !json_object_get(place->query, "apply"))
-        ask(place, action, &form, choices);
     else
-        run_all(place, action, &form, choices);
+        go_on(place, action, &form, choices);
     json_decref(choices);
 }

@@ -52,6 +52,8 @@ static void add_crumb(json_t *crumbs, const struct files_place *place, const cha
 {
     json_object_update_new(
         changes, json_pack("{s:s, s:s}", "view", shows(place, "growth") ? "growth" : "", "text", ""));
+    if (shows(place, "changes"))
+        json_object_set_new(changes, "snapshot", json_string(""));
     json_array_append_new(
         crumbs, json_pack("{s:o, s:o}", "label", path_printable(label), "href", files_link(place, changes)));
 }
@@ -92,6 +94,8 @@ static json_t *tabs_of(const struct files_place *place, bool at_file)
     for (size_t i = 0; i < COUNT_OF(all) && !picker_is_active(place); i++) {
         json_t *changes = json_pack("{s:s, s:s}", "view", all[i].view, "text", "");
 
+        if (strcmp(all[i].view, "growth") == 0 || shows(place, "changes"))
+            json_object_set_new(changes, "snapshot", json_string(""));
         if (!all[i].has_path)
             json_object_set_new(changes, "path", json_string(""));
         else if (at_file && !shows(place, all[i].view))
@@ -281,7 +285,7 @@ static void note_shares_counted(struct page *page, const json_t *table)
 
     rows_for_each (share, json_object_get(table, "found")) {
         oldest = MAX(oldest, row_number(share, "seconds_since_counted"));
-        is_counting |= !json_object_get(share, "files");
+        is_counting |= row_flag(share, "counting") && !json_object_get(share, "files");
     }
     if (is_counting)
         response_header("Refresh", RECOUNT_SECONDS);

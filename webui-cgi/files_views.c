@@ -244,7 +244,10 @@ static struct files_row describe_change(const struct files_place *place, const j
     struct files_row row = {json_string(is_top ? "/" : path),
                             .href = details_link(place, place->share, is_top ? "" : path)};
 
-    if (!row_is(change, "change", "added") && !is_top)
+    row.icon = icon_of(change);
+    /* What has changed in a directory has rows of its own. */
+    if (!row_is(change, "change", "added") &&
+        !(row_is(change, "change", "modified") && row_flag(change, "directory")) && !is_top)
         row.choice = choice_to_restore(place->share, place->snapshot, old_path);
     return row;
 }
@@ -257,9 +260,10 @@ json_t *files_view_changes(const struct files_place *place, const char *snapshot
     return files_table_model(
         &since,
         &(struct files_list){
-            "snapshot diff", json_pack("{s:s, s:s}", "share", place->share, "name", snapshot), "path", "Path",
-            .columns = {{"change", "Change", false}, {"old_path", "Was", false}}, .describe = describe_change,
-            .actions = {"restore"}, .none = "Nothing has changed since."});
+            "snapshot diff",
+            json_pack("{s:s, s:s, s:b}", "share", place->share, "name", snapshot, "types", true), "path",
+            "Path", .columns = {{"change", "Change", false}, {"old_path", "Was", false}},
+            .describe = describe_change, .actions = {"restore"}, .none = "Nothing has changed since."});
 }
 
 static struct files_row describe_deleted(const struct files_place *place, const json_t *file)

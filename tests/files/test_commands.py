@@ -119,6 +119,51 @@ def test_an_owner_is_set_for_a_whole_tree_and_no_link_is_followed(admin, share, 
     assert "@name" in refusal(admin, "file", "grant", share, "--who", guest.name + "s", "--access", "read")
 
 
+def test_a_path_through_the_snapshots_changes_no_live_file(admin, share, client):
+    plant(client, {"plans/a": 4})
+    admin.lernas("snapshot", "create", share, "then")
+    for path in ".snapshots/then/plans", ".snapshots":
+        assert "in a snapshot" in refusal(admin, "file", "chown", share, path, "--user", "1234")
+        for verb in "list", "show", "versions":
+            assert "name the snapshot" in refusal(admin, "file", verb, share, path)
+    assert client.stat("/plans").uid != 1234
+
+
+def test_a_search_finds_what_a_directory_of_that_name_once_held(admin, share, client):
+    plant(client, {"a/b/lost": 1, "a/bb/lost": 1})
+    admin.lernas("snapshot", "create", share, "then")
+    client.unlink("/a/b/lost")
+    client.rmdir("/a/b")
+    client.mkdir("/a/b")
+    assert [row["path"] for row in ask(admin, "file", "find", "lost", share, "--path", "A/B")] == ["a/b/lost"]
+
+
+def test_a_grant_gives_no_more_than_was_asked(admin, share, client, guest):
+    plant(client, {"open/document": 1, "open/program": 1})
+    for path, mode in ("/open", 0o1777), ("/open/document", 0o600), ("/open/program", 0o700):
+        client.chmod(path, mode)
+    admin.lernas("file", "grant", share, "open", "--who", "4321", "--access", "deny")
+    client.write_file("/open/later", b"mine")
+    with denied():
+        guest.nfs(admin, share).write_file("/open/later", b"ours")
+    admin.lernas("file", "grant", share, "open", "--who", "everyone", "--access", "read", "--recursive")
+    assert [client.stat(f"/open/{name}").mode & 0o107 for name in ("document", "program")] == [0o4, 0o105]
+
+
+def test_a_grant_stops_where_windows_has_disabled_inheritance(admin, share, client, guest):
+    plant(client, {"office/personnel/salaries": 1, "office/menu": 1})
+    client.chmod("/office/menu", 0o600)
+    login = "{user}%{password}".format(**admin.info)
+    admin.run("client", "smbcacls", f"//{admin.heads[0].vip}/{share}", "office/personnel", "--sddl", "--set",
+              f"D:P(A;OICI;FA;;;S-1-22-1-{client.stat('/office').uid})", "-U", login)
+
+    told = admin.lernas("file", "grant", share, "--who", guest.name, "--access", "read", "--recursive")
+    assert "1 on which Windows has disabled inheritance is left alone" in told.stdout
+    assert guest.nfs(admin, share).read_file("/office/menu") == b"x"
+    with denied():
+        guest.nfs(admin, share).listdir("/office/personnel")
+
+
 @pytest.mark.full
 def test_totals_are_right_after_each_head_has_been_lost(admin, share, client):
     plant(client, {"kept/file": 1000})

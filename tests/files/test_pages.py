@@ -47,6 +47,19 @@ def test_names_stay_text_and_are_restored_exactly(admin, share, client, administ
     assert "two\u240alines\u240d" in top.text and "{{csrf}}" in top.text
 
 
+def test_restoring_all_changes_brings_each_file_back_once(admin, share, client, administrator):
+    plant(client, {"gone/inner/file": 1, "kept/lost": 1, "kept/stays": 1})
+    admin.lernas("snapshot", "create", share, "then")
+    for path in "/gone/inner/file", "/kept/lost":
+        client.unlink(path)
+    for path in "/gone/inner", "/gone":
+        client.rmdir(path)
+
+    page = administrator.get(at(share, view="changes"))
+    assert act(administrator, page, "restore", choices(page)).status == 200
+    assert ask(admin, "file", "show", share)["files"] == 3 and not ask(admin, "file", "find", "(then)", share)
+
+
 def test_a_reader_browses_names_and_changes_nothing(admin, share, client, administrator, make_account, name):
     plant(client, {"plans/budget": 3})
     admin.lernas("snapshot", "create", share, "then")
@@ -73,7 +86,10 @@ def test_several_files_get_one_owner_and_a_slip_leads_back_to_the_form(admin, sh
     form = act(administrator, page, "owner", chosen[:2])
     slip = administrator.submit(form, {"user": "nobody-here", "choice": chosen[:2]})
     assert slip.invalid == ["user"]
-    administrator.submit(slip, {"user": "4321", "recursive": "yes", "choice": chosen[:2]})
+    question = administrator.submit(slip, {"user": "4321", "recursive": "yes", "choice": chosen[:2]})
+    assert 'destroys the present owner of "b" and everything' in question.text
+    assert client.stat("/b").uid != 4321
+    administrator.submit(question, {"choice": chosen[:2]})
     assert [client.stat(path).uid == 4321 for path in ("/a/file", "/b/file", "/c")] == [True, True, False]
 
     form = act(administrator, page, "quota", chosen)

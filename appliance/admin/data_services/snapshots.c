@@ -160,6 +160,7 @@ bool handle_snapshot_diff(struct call *call)
     struct pager pager = {call, "changes", .describe = describe_change, .long_pages = true};
     json_t *request = json_pack("{s:s, s:s}", "do", "snapshot-diff", "from", call_text(call, "name"));
 
+    call_pass(call, request, "types", "types");
     return pager_fetch_shares(&pager, call_pass(call, request, "to", "to")) && pager_answer(&pager);
 }
 

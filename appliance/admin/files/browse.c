@@ -124,11 +124,11 @@ bool handle_file_show(struct call *call)
     return call_answer(call, json_incref(entry));
 }
 
-static json_t *describe_share(const json_t *entry)
+static json_t *describe_share(const json_t *entry, bool counting)
 {
     static const char *const totals[] = {
         "bytes", "bytes_used", "bytes_changed", "files", "seconds_since_counted", NULL};
-    json_t *row = json_pack("{s:O}", "share", json_object_get(entry, "name"));
+    json_t *row = json_pack("{s:O, s:b}", "share", json_object_get(entry, "name"), "counting", counting);
 
     for (const char *const *field = totals; *field; field++) {
         if (json_object_get(entry, *field))
@@ -150,7 +150,7 @@ bool handle_file_totals(struct call *call)
         rows_for_each (entry, json_object_get(answer, "files")) {
             if (row_is(json_object_get(shares, row_text(entry, "name")), "filesystem",
                        row_text(filesystem, "name")))
-                json_array_append_new(rows, describe_share(entry));
+                json_array_append_new(rows, describe_share(entry, row_flag(answer, "counting")));
         }
     }
     return call_answer(call, json_incref(rows));

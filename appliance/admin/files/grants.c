@@ -1,6 +1,7 @@
 #include "appliance/admin/files/grants.h"
 
 #include <string.h>
+#include <sys/stat.h>
 
 #include "acl/access.h"
 #include "appliance/config/text.h"
@@ -12,7 +13,8 @@ enum {
     RIGHTS_TO_WRITE = RIGHT_WRITE_DATA | RIGHT_APPEND_DATA,
     RIGHTS_TO_CHANGE = RIGHTS_ALL & ~(RIGHT_WRITE_ACL | RIGHT_WRITE_OWNER | RIGHT_DELETE_CHILD),
     PASSED_ON = ACE_FILE_INHERIT | ACE_DIRECTORY_INHERIT,
-    TRUSTEE_FLAGS = ACE_GROUP | ACE_SPECIAL,
+    ACL_DACL_PROTECTED = 0x1000,
+    NEW_DIRECTORY_MODE_MAX = 0775,
 };
 
 static const struct {
@@ -107,49 +109,88 @@ static bool passes_anything_on(const struct lernas_acl *acl)
     return false;
 }
 
-/* A new file gets either a mode or its directory's entries. Were the grant the only one of those, even the
- * file's maker would be left out. Its files are not to look like programs. */
-static bool pass_all_on(struct lernas_acl *acl)
+/* Windows expects what is not inherited first. */
+static uint32_t end_of_own_entries(const struct lernas_acl *acl)
 {
-    for (uint32_t i = 0; i < acl->count; i += 2) {
-        struct lernas_ace for_files = acl->entries[i];
+    uint32_t index = 0;
 
-        acl->entries[i].flags |= ACE_DIRECTORY_INHERIT;
-        for_files.flags |= ACE_FILE_INHERIT | ACE_INHERIT_ONLY;
-        for_files.rights &= ~(uint32_t)RIGHT_EXECUTE;
-        if (!insert(acl, i + 1, for_files))
+    while (index < acl->count && !(acl->entries[index].flags & ACE_INHERITED))
+        index++;
+    return index;
+}
+
+static bool pass_mode_on(uint32_t mode, struct lernas_acl *acl)
+{
+    uint32_t flags = ACE_INHERIT_ONLY | (S_ISDIR(mode) ? ACE_DIRECTORY_INHERIT : ACE_FILE_INHERIT);
+    struct acl classes;
+
+    acl_from_mode(mode, &classes);
+    for (const struct ace *ace = classes.entries; ace < classes.entries + classes.count; ace++) {
+        if (!insert(acl, end_of_own_entries(acl),
+                    (struct lernas_ace){ace->type, ace->flags | flags, ace->rights, ace->id}))
             return false;
     }
     return true;
 }
 
-/* Windows expects what is not inherited first, and within each part what denies. */
-static uint32_t place_for(const struct lernas_acl *acl, const struct lernas_ace *ace)
+/* A new file gets either a mode or its directory's entries. Were the grant the only one of those, even the
+ * file's maker would be left out. So the directory's own mode is passed on too, but no more of it than a file
+ * made over SMB gets; and where only owners may delete, only they may write. */
+static bool pass_own_mode_on(uint32_t mode, struct lernas_acl *acl)
 {
-    uint32_t index = 0;
+    uint32_t bits = (mode & NEW_DIRECTORY_MODE_MAX) | S_IRWXU;
 
-    if (ace->type == ACE_DENY)
-        return 0;
-    while (index < acl->count && (ace->flags & ACE_INHERITED || !(acl->entries[index].flags & ACE_INHERITED)))
-        index++;
-    return index;
+    if (mode & S_ISVTX)
+        bits &= ~(uint32_t)S_IWGRP;
+    return pass_mode_on(S_IFDIR | bits, acl) && pass_mode_on(S_IFREG | (bits & DEFFILEMODE), acl);
 }
 
-bool grant_apply(struct grant grant, bool is_directory, bool inherited, struct lernas_acl *acl)
+static bool add_entry(struct lernas_acl *acl, struct lernas_ace ace)
+{
+    if (ace.type == ACE_DENY)
+        return insert(acl, 0, ace);
+    return insert(acl, ace.flags & ACE_INHERITED ? acl->count : end_of_own_entries(acl), ace);
+}
+
+/* What the owner, the group and everyone get makes the mode, in which a document is not to look like a
+ * program. */
+static bool allow_class(struct lernas_acl *acl, struct lernas_ace ace, uint32_t mode)
+{
+    struct lernas_ace for_documents = ace;
+
+    for_documents.rights &= ~(uint32_t)RIGHT_EXECUTE;
+    if (!S_ISDIR(mode))
+        return add_entry(acl, mode & (S_IXUSR | S_IXGRP | S_IXOTH) ? ace : for_documents);
+    ace.flags |= ACE_DIRECTORY_INHERIT;
+    for_documents.flags |= ACE_FILE_INHERIT | ACE_INHERIT_ONLY;
+    return add_entry(acl, ace) && add_entry(acl, for_documents);
+}
+
+bool grant_apply(struct grant grant, uint32_t mode, bool inherited, struct lernas_acl *acl)
 {
     struct lernas_ace ace = {grant.level == LEVEL_DENY ? ACE_DENY : ACE_ALLOW, grant.who.flags,
                              levels[grant.level].rights, grant.who.id};
 
-    if (is_directory)
-        ace.flags |= PASSED_ON;
-    /* A denial stands first, where only entries of the file's own may. */
-    if (inherited && ace.type == ACE_ALLOW)
-        ace.flags |= ACE_INHERITED;
-    if (grant.level != LEVEL_NONE && is_directory && !passes_anything_on(acl) && !pass_all_on(acl))
+    if (grant.level != LEVEL_NONE && S_ISDIR(mode) && !passes_anything_on(acl) &&
+        !pass_own_mode_on(mode, acl))
         return false;
     acl->control &= ~(uint32_t)LERNAS_ACL_NULL;
     remove_trustee(acl, grant.who);
-    return grant.level == LEVEL_NONE || insert(acl, place_for(acl, &ace), ace);
+    if (grant.level == LEVEL_NONE)
+        return true;
+    /* A denial stands first, where only entries of the file's own may. */
+    if (inherited && ace.type == ACE_ALLOW)
+        ace.flags |= ACE_INHERITED;
+    if (ace.type == ACE_ALLOW && ace.flags & ACE_SPECIAL)
+        return allow_class(acl, ace, mode);
+    if (S_ISDIR(mode))
+        ace.flags |= PASSED_ON;
+    return add_entry(acl, ace);
+}
+
+bool grant_reaches(struct grant grant, const struct lernas_acl *acl)
+{
+    return grant.level == LEVEL_NONE || grant.level == LEVEL_DENY || !(acl->control & ACL_DACL_PROTECTED);
 }
 
 static bool has_all(uint32_t rights, uint32_t wanted)

@@ -1,5 +1,6 @@
 /* Operations on the owners and the ACLs of files. */
 #include <errno.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
@@ -28,6 +29,10 @@ static bool report(const struct file_walk *walk, const char *what)
 {
     struct call *call = walk->call;
 
+    if (walk->skipped)
+        snprintf(call->caveat, sizeof call->caveat,
+                 "; %ld on which Windows has disabled inheritance %s left alone", walk->skipped,
+                 walk->skipped == 1 ? "is" : "are");
     if (walk->changed == 1 && !*extent(walk))
         call_say(call, "the %s of \"%s\" is set", what, walk->path);
     else if (walk->changed)
@@ -108,20 +113,23 @@ static bool find_trustee(struct call *call, struct trustee *trustee)
 static int apply_grant(struct file_walk *walk, const struct lernas_attributes *file, bool is_top)
 {
     struct lernas *session = walk->call->session;
+    const struct grant *grant = walk->context;
     struct lernas_acl before;
     struct lernas_acl acl;
     int error = lernas_get_acl(session, &file->handle, &before);
 
     if (error || S_ISLNK(file->mode))
         return error;
+    if (!is_top && !grant_reaches(*grant, &before))
+        return WALK_SKIPPED;
     acl = before;
-    if (!grant_apply(*(const struct grant *)walk->context, S_ISDIR(file->mode), !is_top, &acl))
+    if (!grant_apply(*grant, file->mode, !is_top, &acl))
         return -E2BIG;
     if (acl.count == before.count &&
         memcmp(acl.entries, before.entries, acl.count * sizeof *acl.entries) == 0)
         return 0;
     error = lernas_set_acl(session, NULL, &file->handle, &acl);
-    return error ? error : 1;
+    return error ? error : WALK_CHANGED;
 }
 
 static bool plan_grant(struct file_walk *walk, struct grant *grant)
@@ -168,7 +176,7 @@ static int apply_ownership(struct file_walk *walk, const struct lernas_attribute
     int error = lernas_setattr(walk->call->session, NULL, &file->handle, differing & ownership->fields,
                                &ownership->values, NULL);
 
-    return error ? error : 1;
+    return error ? error : WALK_CHANGED;
 }
 
 static bool plan_ownership(struct file_walk *walk, struct ownership *ownership)

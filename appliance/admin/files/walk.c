@@ -32,6 +32,9 @@ bool file_walk_find(struct file_walk *walk)
             "the metadata server of \"%s\" has an older release; move it to an upgraded head "
             "with \"lernas fs relocate\"",
             row_text(share, "filesystem"));
+    if (row_flag(found, "read_only"))
+        return call_refuse_as(call, REFUSAL_INVALID, "path",
+                              "that lies in a snapshot; name a file of the share itself");
     walk->path = *row_text(found, "path") ? row_text(found, "path") : ".";
     manager_unlock();
 
@@ -45,19 +48,26 @@ bool file_walk_find(struct file_walk *walk)
     return !error || call_refuse(call, "path", "\"%.300s\": %s", walk->path, strerror(-error));
 }
 
-/* A file that has been deleted meanwhile needs nothing. */
-static int visit(struct file_walk *walk, const struct lernas_attributes *file, bool is_top)
-{
-    int result = walk->visit(walk, file, is_top);
-
-    if (result > 0)
-        walk->changed++;
-    return result > 0 || (result == -ESTALE && !is_top) ? 0 : result;
-}
-
 static void push(struct bytes *stack, struct lernas_handle directory, uint64_t cookie)
 {
     bytes_append(stack, &(struct place){directory, cookie}, sizeof(struct place));
+}
+
+/* A file that has been deleted meanwhile needs nothing. */
+static int visit(struct file_walk *walk, const struct lernas_attributes *file, bool is_top,
+                 struct bytes *stack)
+{
+    int result = walk->visit(walk, file, is_top);
+
+    if (result < 0)
+        return result == -ESTALE && !is_top ? 0 : result;
+    if (result == WALK_CHANGED)
+        walk->changed++;
+    if (result == WALK_SKIPPED)
+        walk->skipped++;
+    else if (stack && S_ISDIR(file->mode))
+        push(stack, file->handle, 0);
+    return 0;
 }
 
 /* The stack grows with the depth of the tree, and not with its width. */
@@ -75,12 +85,8 @@ static int visit_some(struct file_walk *walk, struct bytes *stack)
 
     if (count > 0 && !end)
         push(stack, place.directory, entries[count - 1].cookie);
-    for (int i = 0; i < count && !error; i++) {
-        const struct lernas_attributes *file = &entries[i].attributes;
-
-        if (!file->read_only && (error = visit(walk, file, false)) == 0 && S_ISDIR(file->mode))
-            push(stack, file->handle, 0);
-    }
+    for (int i = 0; i < count && !error; i++)
+        error = visit(walk, &entries[i].attributes, false, stack);
     return count < 0 && count != -ESTALE ? count : error;
 }
 
@@ -88,16 +94,24 @@ bool file_walk_run(struct file_walk *walk)
 {
     struct call *call = walk->call;
     struct bytes stack = {0};
+    bool is_recursive = row_flag(call->arguments, "recursive");
 
-    if (row_flag(call->arguments, "recursive") && S_ISDIR(walk->top.mode))
-        push(&stack, walk->top.handle, 0);
     manager_unlock();
 
-    int error = visit(walk, &walk->top, true);
+    int error = visit(walk, &walk->top, true, is_recursive ? &stack : NULL);
 
-    while (!error && stack.size)
-        error = visit_some(walk, &stack);
     manager_lock();
+    while (!error && stack.size) {
+        if (!call_progress(call,
+                           json_pack("{s:o, s:i}", "what", json_sprintf("%ld files changed", walk->changed),
+                                     "progress", 0))) {
+            error = -ECANCELED;
+            break;
+        }
+        manager_unlock();
+        error = visit_some(walk, &stack);
+        manager_lock();
+    }
     bytes_free(&stack);
     if (!error)
         return true;

@@ -19,7 +19,7 @@ struct search {
     struct list_cursor at;
     struct bytes wanted; /* folded */
     uint64_t tree;
-    uint64_t top;          /* the directory below which it looks */
+    struct found_path top; /* the directory below which it looks */
     struct share snapshot; /* the one whose lost names it is at; all zeros before those */
     bool full;
 };
@@ -50,13 +50,12 @@ static bool matches(const struct search *search, const char *name)
     return found;
 }
 
-static bool lies_below(const struct path *path, uint64_t directory)
+/* By its text, since a snapshot may have had another directory in that place. */
+static bool lies_below(const struct path *path, const struct found_path *directory)
 {
-    for (unsigned i = 0; i < path->depth; i++) {
-        if (path->ancestors[i] == directory)
-            return true;
-    }
-    return false;
+    const char *top = (const char *)directory->text.data;
+
+    return !*top || (strncmp(path->text, top, strlen(top)) == 0 && path->text[strlen(top)] == '/');
 }
 
 static json_t *describe(const struct search *search, const wire_attributes *file, const char *name,
@@ -91,7 +90,7 @@ static int consider(struct search *search, uint64_t tree, uint64_t in, const str
     int error = path_of(admin->mds, &directory, entry->name, &path);
 
     /* No client could name what lies deeper than a path may be long. */
-    if (error || !lies_below(&path, search->top))
+    if (error || !lies_below(&path, &search->top))
         return error == -ENAMETOOLONG ? 0 : error;
     search->full = !admin_page_add(admin, "files", describe(search, &file, name, path.text),
                                    (struct list_cursor){in, entry->cookie, search->snapshot.id % SHARE_STEP});
@@ -226,13 +225,12 @@ static int read_wanted(struct admin_request *admin, struct search *search)
 static int find_top(struct admin_request *admin)
 {
     struct search *search = admin->context;
-    wire_attributes top;
     int error = admin_tree(admin, &search->tree);
 
-    if (error || (error = admin_file(admin, search->tree, "path", &top)))
+    if (error || (error = admin_path_within(admin, search->tree, &search->top)))
         return error;
-    search->top = top.handle.inode;
-    return S_ISDIR(top.mode) ? 0 : admin_refuse(admin, -ENOTDIR, "path: it is no directory");
+    found_path_lengthen(admin->mds, search->tree, &search->top);
+    return S_ISDIR(search->top.file.mode) ? 0 : admin_refuse(admin, -ENOTDIR, "path: it is no directory");
 }
 
 int read_file_search(struct admin_request *admin)
@@ -249,6 +247,7 @@ int read_file_search(struct admin_request *admin)
         error = search_tree(&search);
     if (!error && !search.full && !is_snapshot(search.tree))
         error = search_snapshots(&search);
+    bytes_free(&search.top.text);
     bytes_free(&search.wanted);
     return error;
 }

@@ -84,7 +84,8 @@ static int find_present(struct admin_request *admin)
 
     if (error || (error = admin_unpack(admin, "{s:s}", "path", &versions->typed)))
         return error;
-    if ((error = find_version(versions, versions->share.id, &found)) == 0)
+    if ((error = find_version(versions, versions->share.id, &found)) == 0 &&
+        (error = admin_path_within(admin, versions->share.id, &found)) == 0)
         versions->inode = found.file.handle.inode;
     bytes_free(&found.text);
     return error == -ENOENT ? 0 : error;

@@ -33,6 +33,16 @@ int admin_tree(struct admin_request *admin, uint64_t *tree)
     return error;
 }
 
+int admin_path_within(struct admin_request *admin, uint64_t tree, struct found_path *found)
+{
+    int error = admin_path(admin, tree, "path", found);
+
+    if (error || (found->file.handle.share == tree && found->file.handle.inode != SNAPSHOTS_INODE))
+        return error;
+    return admin_refuse(admin, -EINVAL,
+                        "path: leave out \"" SNAPSHOTS_NAME "/NAME\", and name the snapshot by itself");
+}
+
 static const char *type_name(uint32_t mode)
 {
     switch (mode & S_IFMT) {
@@ -128,7 +138,7 @@ static int find_paths(struct admin_request *admin)
     struct share snapshot;
     int error = admin_tree(admin, &browsing->key.tree);
 
-    if (error || (error = admin_path(admin, browsing->key.tree, "path", &browsing->found)) ||
+    if (error || (error = admin_path_within(admin, browsing->key.tree, &browsing->found)) ||
         !json_object_get(admin->fields, "since") ||
         (error = admin_snapshot(admin, "since", live_share(browsing->key.tree), &snapshot)))
         return error;

@@ -10,6 +10,8 @@ admin_handler read_file_show, read_file_shares, read_file_list;
 
 /* Within a transaction: the tree that "share" and, if it is there, "snapshot" name. */
 int admin_tree(struct admin_request *admin, uint64_t *tree);
+/* The file that "path" names in that tree, and not by way of ".snapshots" in another. */
+int admin_path_within(struct admin_request *admin, uint64_t tree, struct found_path *found);
 /* Outside one: has the heads commit what clients have written to that tree. */
 int admin_flush_tree(struct admin_request *admin);
 /* A new entry with a file's type, size, owner and time. A directory has no size. */

@@ -119,10 +119,12 @@ int admin_path_find(struct admin_request *admin)
     if (!error && json_object_get(admin->fields, "snapshot"))
         error = admin_snapshot(admin, "snapshot", tree.id, &tree);
     if (!error && (error = admin_path(admin, tree.id, "path", &found)) == 0)
-        json_object_update_new(admin->answer,
-                               json_pack("{s:o, s:I, s:I}", "path", json_path((const char *)found.text.data),
-                                         "inode", (json_int_t)found.file.handle.inode, "generation",
-                                         (json_int_t)found.file.handle.generation));
+        json_object_update_new(
+            admin->answer,
+            json_pack("{s:o, s:I, s:I, s:b}", "path", json_path((const char *)found.text.data), "inode",
+                      (json_int_t)found.file.handle.inode, "generation",
+                      (json_int_t)found.file.handle.generation, "read_only",
+                      is_snapshot(found.file.handle.share) || found.file.handle.inode == SNAPSHOTS_INODE));
     bytes_free(&found.text);
     return error;
 }

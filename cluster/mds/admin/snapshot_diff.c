@@ -182,6 +182,9 @@ static bool list_file(struct diff *diff, enum change change)
     json_t *entry = describe(change, path_on(diff, change == REMOVED ? OLD : NEW),
                              change == RENAMED ? path_on(diff, OLD) : NULL);
 
+    if (json_is_true(json_object_get(diff->difference.admin->fields, "types")) &&
+        S_ISDIR(diff->file.files[change == REMOVED ? OLD : NEW].mode))
+        json_object_set_new(entry, "directory", json_true());
     for (size_t i = 0; i < diff->bytes.count; i++)
         add_range(entry, diff->bytes.items[i]);
     return admin_page_add(diff->difference.admin, "changes", entry,
