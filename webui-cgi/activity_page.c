@@ -8,6 +8,7 @@
 #include "base/text.h"
 #include "naming.h"
 #include "quoting.h"
+#include "section_page.h"
 
 #define PAGE "/activity"
 
@@ -179,9 +180,10 @@ void activity_page_serve(const struct context *context, const struct section *se
             json_array_append_new(tables, table_model(&view, &subjects[i]));
     }
     context_show(context, HTTP_OK, "activity",
-                 json_pack("{s:s, s:s, s:s, s:n, s:o, s:o, s:o?}", "title", section->label, "home",
-                           section->path, "stylesheet", "activity", "health", "filters", filters, "tables",
-                           tables, "overview", *only ? page_link(&view, "by", "") : NULL));
+                 json_pack("{s:s, s:s, s:s, s:o?, s:o, s:o, s:o?}", "title", section->label, "home",
+                           section->path, "stylesheet", "activity", "health", section_page_alarm(context),
+                           "filters", filters, "tables", tables, "overview",
+                           *only ? page_link(&view, "by", "") : NULL));
     json_decref(here);
     json_decref(view.filters);
     json_decref(view.blocks);

@@ -107,6 +107,15 @@ static json_t *alarm_model(const json_t *status)
     return model;
 }
 
+json_t *section_page_alarm(const struct context *context)
+{
+    json_t *status = context_ask(context, "status", NULL);
+    json_t *model = alarm_model(status);
+
+    json_decref(status);
+    return model;
+}
+
 void section_page_serve(const struct context *context, const struct section *section)
 {
     json_t *status = context_ask(context, "status", NULL);

@@ -1,5 +1,6 @@
 """A page as a tree, for tests that read its tables and fields."""
 from html.parser import HTMLParser
+from urllib.parse import parse_qs, urlsplit
 
 VOID = {"input", "meta", "link", "img", "br", "hr"}
 
@@ -64,3 +65,18 @@ def read(page):
     builder = Builder()
     builder.feed(page.body)
     return builder.root
+
+
+def crawl(visitor):
+    """(link, page) of one page of each kind that links lead to: each path, and each view of the files."""
+    seen, waiting = set(), ["/"]
+    while waiting:
+        link = waiting.pop().split("#")[0]
+        address = urlsplit(link)
+        query = parse_qs(address.query) if address.path == "/files" else {}
+        kind = address.path, "share" in query, *query.get("view", ())
+        if link.startswith("/") and kind not in seen:
+            seen.add(kind)
+            page = visitor.get(link)
+            waiting += page.links
+            yield link, page

@@ -3,19 +3,7 @@ import pytest
 
 from harness import wait_until
 from harness.visitor import Visitor
-from web.reading import read
-
-
-def crawl(visitor):
-    """One page for each path."""
-    seen, waiting = set(), ["/"]
-    while waiting:
-        link = waiting.pop().split("#")[0]
-        if link.startswith("/") and link.split("?")[0] not in seen:
-            seen.add(link.split("?")[0])
-            page = visitor.get(link)
-            waiting += page.links
-            yield link, page
+from web.reading import crawl, read
 
 
 def has_a_name(control, page):

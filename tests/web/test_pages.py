@@ -5,6 +5,7 @@ import shlex
 import pytest
 
 from harness import wait_until
+from web.reading import crawl
 
 FOR_ALL = {"access": "everyone", "nfs": "yes", "smb": "yes"}
 MARKUP = "<i>R&D's \"best\" {{csrf}}"
@@ -20,15 +21,11 @@ def test_links_lead_to_every_operation_and_every_page_renders(lab, administrator
     lab.lernas("group", "create", name)
     lab.lernas("alert", "create", name, "--webhook", "http://127.0.0.1:9/")
     lab.lernas("export", "add", lab.share, "198.19.7.7")
-    seen, waiting = set(), ["/"]
-    while waiting:
-        link = waiting.pop().split("#")[0]
-        if link.startswith("/") and link.split("?")[0] not in seen:
-            seen.add(link.split("?")[0])
-            page = administrator.get(link)
-            # A change that later ones have overtaken cannot be undone, and its page says why.
-            assert page.status == 200 or (page.status == 409 and "/config/undo" in link), link
-            waiting += page.links
+    seen = set()
+    for link, page in crawl(administrator):
+        seen.add(link.split("?")[0])
+        # A change that later ones have overtaken cannot be undone, and its page says why.
+        assert page.status == 200 or (page.status == 409 and "/config/undo" in link), link
     lab.lernas("group", "delete", name)
     lab.lernas("alert", "delete", name)
     lab.lernas("export", "remove", lab.share, "198.19.7.7")
@@ -36,6 +33,8 @@ def test_links_lead_to_every_operation_and_every_page_renders(lab, administrator
                  if each["path"].replace("/api", "/do") not in seen}
     shown_as_tables = {name for name in unreached
                        if name.endswith(("list", "history", "usage", "shares", "trusts"))}
+    shown_as_tables |= {"top", "history show", "history forecast", "file show", "file totals", "file find",
+                        "file versions", "file acl"}
     behind_the_login = {name for name in unreached if name.startswith(("session", "setup", "totp"))}
     only_on_the_image = {name for name in unreached if
                          name.startswith(("network", "iscsi", "multipath", "time", "system", "update"))}
