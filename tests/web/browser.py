@@ -9,8 +9,8 @@ from harness import wait_until
 from harness.network import network_namespace
 
 LOOKS = (1280, "light"), (1280, "dark"), (390, "light"), (390, "dark")
-SECTIONS = ("Dashboard", "Activity", "History", "Files", "Shares", "Users", "Clients", "Snapshots", "Undelete",
-            "Quotas", "Tiering", "Volumes", "Heads", "Addresses", "Events", "Support", "Settings")
+SECTIONS = ("Dashboard", "Activity", "History", "Files", "Shares", "Users", "Clients", "Snapshots",
+            "Undelete", "Quotas", "Tiering", "Volumes", "Heads", "Addresses", "Events", "Support", "Settings")
 
 
 class Browser:
@@ -41,7 +41,8 @@ class Browser:
 
     def look(self, width, scheme, height=900):
         self.driver.execute_cdp_cmd("Emulation.setDeviceMetricsOverride",
-                                    {"width": width, "height": height, "deviceScaleFactor": 1, "mobile": False})
+                                    {"width": width, "height": height, "deviceScaleFactor": 1,
+                                     "mobile": False})
         self.driver.execute_cdp_cmd("Emulation.setEmulatedMedia",
                                     {"features": [{"name": "prefers-color-scheme", "value": scheme}]})
 

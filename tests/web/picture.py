@@ -63,7 +63,8 @@ def start_work(lab):
         lab.lernas("share", "create", share)
     for user in "ann", "raj":
         lab.lernas("user", "create", user, "--password", "-", input=lab.password)
-    return [lab.nfs("head1", share="renders").start(render), lab.smb("head2", "raj", share="media").start(play),
+    return [lab.nfs("head1", share="renders").start(render),
+            lab.smb("head2", "raj", share="media").start(play),
             lab.smb("head3", "ann", share="finance").start(edit)]
 
 

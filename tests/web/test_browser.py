@@ -110,7 +110,8 @@ def tab_to(browser, words):
         name, outline, seen = browser.driver.execute_script("""
             const at = document.activeElement, box = at.getBoundingClientRect();
             return [at.ariaLabel || at.labels?.[0]?.textContent || at.textContent,
-                    getComputedStyle(at).outlineStyle, box.width > 1 && box.bottom > 0 && box.top < innerHeight];""")
+                    getComputedStyle(at).outlineStyle,
+                    box.width > 1 && box.bottom > 0 && box.top < innerHeight];""")
         assert outline != "none" and seen, name
         if name.strip().startswith(words):
             return

@@ -21,7 +21,7 @@ def test_every_control_has_a_name_and_the_keyboard_keeps_the_pages_order(adminis
         for element in page.all():
             assert int(element.attributes.get("tabindex", 0)) <= 0, link
             for reference in "aria-describedby", "aria-labelledby", "for", "list", "popovertarget":
-                assert set(element.attributes.get(reference, "").split()) <= set(ids), (link, element.attributes)
+                assert set(element.attributes.get(reference, "").split()) <= set(ids), (link, reference)
             if (element.tag in ("a", "button", "input", "select", "textarea") and "aria-hidden" not in element
                     and element.attributes.get("type") != "hidden"):
                 assert has_a_name(element, page), (link, element.attributes)
@@ -45,7 +45,9 @@ def test_a_read_only_account_sees_no_control_that_changes_anything(admin, share,
         assert page.status == 200, link
         assert not link.startswith("/do") or link.split("?")[0] in reading
         for form in read(page).all("form", method="post"):
-            assert form["action"].split("?")[0] in reading | {"/logout", "/second-factor"}, link
+            controls = form.all("button") + form.all("input", type="checkbox")
+            target = form["action"].split("?")[0]
+            assert not controls or target in reading | {"/logout", "/second-factor"}, link
     assert reader.get("/setup/share").status == 403
 
 

@@ -78,14 +78,16 @@ def test_the_ranges_and_spellings_that_forms_state_are_those_of_the_manager(lab,
             for value in right + wrong:
                 answer = program.api(operation, **{**arguments, control["name"]: value, "dry-run": True})
                 # The lowest uid may be one that the head's own system uses.
-                refused = answer.json().get("field") == control["name"] and answer.json()["code"] != "conflict"
+                said = answer.json()
+                refused = said.get("field") == control["name"] and said["code"] != "conflict"
                 assert refused == (value in wrong), (operation, value, answer.body)
     assert checked >= 16
 
 
 def test_a_form_states_its_rules_before_anything_is_typed(administrator):
-    for path, name, words in (("share/create", "name", "At most 80 characters"), ("quota/set", "bytes", "GiB"),
-                              ("user/create", "uid", "from 1000 to"), ("cluster/set", "patience", "At most 10")):
+    for path, name, words in (
+            ("share/create", "name", "At most 80 characters"), ("quota/set", "bytes", "GiB"),
+            ("user/create", "uid", "from 1000 to"), ("cluster/set", "patience", "At most 10")):
         page = administrator.get(f"/do/{path}")
         assert words in read(page).one(id=field(page, name)["aria-describedby"]).text
 
@@ -95,7 +97,8 @@ def test_things_are_chosen_by_name(admin, share, administrator):
     admin.lernas("group", "create", group)
     for name in "monday", "tuesday":
         admin.lernas("snapshot", "create", share, name)
-    assert set(offered(administrator.get(f"/do/snapshot/restore?share={share}"), "name")) == {"monday", "tuesday"}
+    form = administrator.get(f"/do/snapshot/restore?share={share}")
+    assert set(offered(form, "name")) == {"monday", "tuesday"}
     assert {admin.user, f"@{group}"} <= set(offered(administrator.get("/do/share/create"), "writers"))
     assert admin.user in offered(administrator.get("/do/quota/set"), "user")
     assert any(f"group create {group}" in text
@@ -103,14 +106,16 @@ def test_things_are_chosen_by_name(admin, share, administrator):
 
     admin.smb("head2", share=share).open("/minutes.odt", os.O_CREAT | os.O_RDWR)
     form = administrator.get("/do/lock/break")
-    lock = next(value for value, text in offered(form, "id").items() if "minutes.odt" in text and share in text)
+    lock = next(value for value, text in offered(form, "id").items()
+                if "minutes.odt" in text and share in text)
     facts = read(administrator.submit(form, {"id": lock})).one("dl").text
     assert "minutes.odt" in facts and lock not in facts
 
 
 def test_every_field_that_takes_a_path_can_pick_one(administrator, forms):
-    paths = [(name, parameter["name"]) for name, operation in forms.items() for parameter in operation["parameters"]
-             if parameter["name"] in ("path", "new-path")] + [("snapshot restore", "to")]
+    paths = [(name, parameter["name"]) for name, operation in forms.items()
+             for parameter in operation["parameters"] if parameter["name"] in ("path", "new-path")]
+    paths.append(("snapshot restore", "to"))
     assert len(paths) >= 8
     for operation, name in paths:
         page = administrator.get("/do?" + urlencode({"op": operation}))
@@ -124,8 +129,8 @@ def test_picking_keeps_what_was_typed_and_changes_nothing_by_itself(admin, share
     assert early.invalid == ["share"] and early.fields["bytes"] == "2G"
 
     query = query_of(press_pick(administrator, form, "path", {"share": share, "bytes": "2G"}))
-    assert query == {"pick": "path", "op": "quota set", "share": share, "keep.share": share, "keep.bytes": "2G",
-                     "keep.back": "/shares"}
+    assert query == {"pick": "path", "op": "quota set", "share": share, "keep.share": share,
+                     "keep.bytes": "2G", "keep.back": "/shares"}
     assert {row["bytes_limit"] for row in ask(admin, "quota", "list", share)} == {None}
     administrator.submit(come_back(administrator, query, "projects"))
     limits = {row["kind"]: row["bytes_limit"] for row in ask(admin, "quota", "list", share)}

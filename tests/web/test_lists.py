@@ -106,7 +106,8 @@ def test_rows_lead_to_their_files_and_to_forms_that_are_filled_in(admin, share, 
     assert not deleted.column("ID")
 
     changes = read(administrator.get(read(administrator.get(f"/snapshots?share={share}")).link("Changes")))
-    assert changes.link("Pick several to restore") == f"/files?view=changes&share={share}&snapshot=1%20%26%202"
+    several = changes.link("Pick several to restore")
+    assert several == f"/files?view=changes&share={share}&snapshot=1%20%26%202"
     page = administrator.submit(administrator.get(changes.link("Restore")))
     assert "is restored" in page.text and client.read_file("/a&b") == b"kept"
 
