@@ -30,7 +30,10 @@ static int make_counters(void **state)
 static void count(uint32_t uid, uint64_t share, uint64_t inode, enum activity_kind kind, uint64_t bytes)
 {
     activity_count(activity, &(struct activity_request){{.uid = uid, .protocol = ACTIVITY_SMB},
-                                                        {1, share, inode, 0}, kind, bytes, activity_begin(activity)});
+                                                        {1, share, inode, 0},
+                                                        kind,
+                                                        bytes,
+                                                        activity_begin(activity)});
 }
 
 /* Collects a sketch, and sums the entries of one user, or with 0 all of them. */
@@ -103,7 +106,8 @@ static void a_share_keeps_the_counts_of_more_users_than_fit(void **state)
 
     for (uint32_t uid = 1; uid <= USERS; uid++)
         count(uid, SHARE, 9, ACTIVITY_WRITE, 3);
-    assert_int_equal(collect(ACTIVITY_FLOWS, 0).bytes_written + collect(ACTIVITY_EVICTED, 0).bytes_written, 3 * USERS);
+    assert_int_equal(collect(ACTIVITY_FLOWS, 0).bytes_written + collect(ACTIVITY_EVICTED, 0).bytes_written,
+                     3 * USERS);
 }
 
 static void a_request_lands_in_the_bucket_of_its_time(void **state)
@@ -141,7 +145,8 @@ static void nothing_is_lost_while_processes_count_and_the_manager_collects(void 
         bytes += collect(ACTIVITY_FLOWS, 0).bytes_read + collect(ACTIVITY_EVICTED, 0).bytes_read;
     }
     assert_int_equal(bytes, 2 * PROCESSES * REQUESTS);
-    assert_int_equal(requests_in(activity_total(activity, ACTIVITY_SMB, ACTIVITY_READ)), PROCESSES * REQUESTS);
+    assert_int_equal(requests_in(activity_total(activity, ACTIVITY_SMB, ACTIVITY_READ)),
+                     PROCESSES * REQUESTS);
 }
 
 static void servers_that_are_killed_while_they_count_stop_nobody(void **state)
