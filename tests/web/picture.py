@@ -13,7 +13,7 @@ from types import SimpleNamespace
 from harness import Lab
 from web.browser import Browser
 
-SECONDS = int(os.environ.get("LERNAS_PICTURE_SECONDS", 310))  # the charts show five minutes
+SECONDS = 610  # the charts show ten minutes
 WIDTH, MIB = 1440, 1 << 20
 
 
@@ -83,7 +83,7 @@ def main(path):
     with ExitStack() as cleanup:
         lab = Lab()
         cleanup.callback(lab.down)
-        clients = start_work(lab.up())
+        clients = start_work(lab.up(disk_size="200G"))
         time.sleep(SECONDS)
         picture = photograph(lab, Browser(SimpleNamespace(addfinalizer=cleanup.callback), lab.netns))
         for client in clients:
