@@ -18,7 +18,7 @@ enum chart_kind {
 /* The last `seconds` up to now, by the clocks of `zone`. */
 struct chart_window chart_window_of(const char *zone, const json_t *rows, int64_t seconds);
 
-/* Its legend has the latest values; `in_detail` it sums up the window, and each point shows its values when it
- * is pointed at. */
+/* Its legend has the latest values; `in_detail` it sums up the window, and each point shows its values
+ * when it is pointed at. */
 json_t *chart_model(enum chart_kind kind, const json_t *rows, const struct chart_window *window,
                     bool in_detail);

@@ -1,13 +1,12 @@
 #include "history_page.h"
 
-#include "advice.h"
 #include "appliance/config/text.h"
 #include "appliance/protocol/client.h"
 #include "base/macros.h"
 #include "charts.h"
-#include "health.h"
 #include "naming.h"
 #include "quoting.h"
+#include "section_page.h"
 
 enum { BRIEF_SECONDS = 10 * MINUTE_SECONDS, SOON_SECONDS = 3 * WEEK_SECONDS };
 
@@ -121,18 +120,6 @@ static json_t *chart_models(const json_t *rows, const struct chart_window *windo
     return charts;
 }
 
-/* Only what is badly wrong, as on the other pages. */
-static json_t *alarm_model(const struct context *context)
-{
-    json_t *status = context_ask(context, "status", NULL);
-    json_t *health = status ? health_of(status) : NULL;
-    json_t *model = row_is(health, "tone", "bad") ? advice_banner(health) : NULL;
-
-    json_decref(health);
-    json_decref(status);
-    return model;
-}
-
 static json_t *page_model(const struct context *context, const struct section *section, const json_t *rows)
 {
     const struct span *span = span_asked(context);
@@ -142,8 +129,8 @@ static json_t *page_model(const struct context *context, const struct section *s
     json_t *filesystems = filesystem_models(context, span);
     json_t *model =
         json_pack("{s:s, s:s, s:s, s:o?, s:o, s:s, s:s, s:o, s:b, s:o, s:o, s:o?}", "title", section->label,
-                  "home", section->path, "stylesheet", "charts", "health", alarm_model(context), "spans",
-                  span_models(span, filesystem), "point", span->point, "zone", window.zone, "charts",
+                  "home", section->path, "stylesheet", "charts", "health", section_page_alarm(context),
+                  "spans", span_models(span, filesystem), "point", span->point, "zone", window.zone, "charts",
                   chart_models(rows, &window, filesystem), "several", json_array_size(filesystems) > 1,
                   "filesystems", filesystems, "table", address_of("/do/history/show", span, filesystem),
                   "whole", *filesystem ? address_of("/history", span, "") : NULL);

@@ -1,5 +1,5 @@
-/* What a lab cannot stage: wrong clocks, and a head that changes clusters. This is head 1 of three, and the test
- * stands in for the manager around it. */
+/* What a lab cannot stage: wrong clocks, and a head that changes clusters. This is head 1 of three, and
+ * the test stands in for the manager around it. */
 #include "appliance/admin/events/recorder.h"
 
 #include <time.h>

@@ -6,6 +6,7 @@ import os
 import re
 import subprocess
 import time
+from pathlib import Path
 
 import pytest
 
@@ -66,8 +67,9 @@ def backdate(lab, head, scratch, days, bytes_a_day):
     def sample(moment):
         busy = max(0.03, -math.cos(moment / DAY * math.tau)) * (1.5 + math.sin(moment / 1e3) / 3)
         reads = int(120 * 900 * busy * (1 if moment // DAY % 7 not in (2, 3) else 0.2))
-        traffic = {"reads": reads, "bytes_read": reads << 16, "writes": reads // 4, "bytes_written": reads << 14,
-                   "read_microseconds": int(reads * (90 + 200 * busy)), "write_microseconds": reads * 200}
+        traffic = {"reads": reads, "bytes_read": reads << 16, "writes": reads // 4,
+                   "bytes_written": reads << 14, "write_microseconds": reads * 200,
+                   "read_microseconds": int(reads * (90 + 200 * busy))}
         used = max(0, size - filesystem["bytes_free"] - (now - moment) * bytes_a_day // DAY)
         return json.dumps({"time": moment, "traffic": traffic, "space": {filesystem["id"]: [used, size]}})
 
@@ -101,18 +103,21 @@ def test_every_head_has_the_same_history_of_what_clients_did(lab, directory):
 def test_no_byte_is_lost_with_any_head_and_one_that_returns_or_is_new_shows_the_same(new_lab):
     lab = new_lab(wide_open=True)
     since = await_sample(lab)
-    for victim, writer in zip(lab.heads, lab.heads[1:] + lab.heads[:1]):
-        lab.nfs(writer).write_file(f"before-{victim}", os.urandom(4 * MIB))
-        lab.kill(victim)
-        lab.nfs(writer).write_file(f"after-{victim}", os.urandom(4 * MIB))
+    first, second, third = lab.heads
+    # The recorder is among the victims of each kind of fault.
+    faults = [(lab.kill, first, None), (lab.kill, second, lambda saved: saved.write_bytes(b"damaged")),
+              (lab.kill, third, Path.unlink), (lab.freeze, first, None), (lab.cut, second, None)]
+    for turn, (fault, victim, harm) in enumerate(faults):
+        writer = lab.others(victim)[0]
+        lab.nfs(writer).write_file(f"before-{turn}", os.urandom(4 * MIB))
+        fault(victim)
+        lab.nfs(writer).write_file(f"after-{turn}", os.urandom(4 * MIB))
         await_sample(lab)
-        if victim == lab.heads[1]:
-            (lab.path / victim.name / "state/history.zst").write_bytes(b"damaged")
-        if victim == lab.heads[2]:
-            (lab.path / victim.name / "state/history.zst").unlink()
+        if harm:
+            harm(lab.path / victim.name / "state/history.zst")
         lab.settle()
     rows = await_agreement(lab)
-    assert total(rows, "bytes_written", since) == pytest.approx(24 * MIB, abs=1000)
+    assert total(rows, "bytes_written", since) == pytest.approx(40 * MIB, abs=1000)
     times = [row["unix_time"] for row in rows]
     assert times == list(range(times[0], times[-1] + 1, 10))
 

@@ -1,9 +1,9 @@
 /* When a filesystem will be full, if it goes on as it has.
  *
- * Its growth over a span is the median of the slopes between all pairs of points (the Theil-Sen estimator), so
- * one large copy or deletion does not pass for a trend. The longest span that has history decides, unless a
- * shorter one shows the filesystem about to fill. No date is given that lies more than FORECAST_REACH times as
- * far ahead as the history behind it reaches back.
+ * Its growth over a span is the median of the slopes between all pairs of points (the Theil-Sen estimator),
+ * so one large copy or deletion does not pass for a trend. The longest span that has history decides, unless
+ * a shorter one shows the filesystem about to fill. No date is given that lies more than FORECAST_REACH times
+ * as far ahead as the history behind it reaches back.
  */
 #pragma once
 

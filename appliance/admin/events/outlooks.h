@@ -6,5 +6,6 @@
 /* A new list of the rows of "history forecast". */
 json_t *outlooks_describe(void);
 
-/* The sentence for a filesystem that will soon be full, or NULL. `filesystem` is its row of the configuration. */
+/* The sentence for a filesystem that will soon be full, or NULL. `filesystem` is its row of the
+ * configuration. */
 json_t *outlooks_warning(const json_t *filesystem);

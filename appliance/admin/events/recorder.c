@@ -114,6 +114,19 @@ static void note_outcome(bool done, const struct refusal *refusal)
     recorder.problem = done ? (struct refusal){0} : *refusal;
 }
 
+static void collect(void)
+{
+    growth_collect(&recorder.clients, recorder.client_sums);
+    growth_collect(&recorder.disks, recorder.disk_sums);
+}
+
+static void start_sums(void)
+{
+    collect();
+    json_object_clear(recorder.client_sums);
+    json_object_clear(recorder.disk_sums);
+}
+
 /* ---- Whole copies ---- */
 
 static void become(int64_t version, int64_t mark)
@@ -188,8 +201,12 @@ static void send_copy(const json_t *request)
     void *package = pack(&size);
     size_t room = sodium_base64_ENCODED_LEN(size, BASE64);
     char *text = memory_new(room);
-    json_t *message = json_pack("{s:I, s:s}", "to", row_number(request, "asker"), "copy",
-                                sodium_bin2base64(text, room, package, size, BASE64));
+
+    collect();
+
+    json_t *message = json_pack("{s:I, s:s, s:o, s:o}", "to", row_number(request, "asker"), "copy",
+                                sodium_bin2base64(text, room, package, size, BASE64), "clients",
+                                json_copy(recorder.client_sums), "disks", json_copy(recorder.disk_sums));
 
     if (package)
         reports_broadcast(BROADCAST_HISTORY, message);
@@ -198,14 +215,19 @@ static void send_copy(const json_t *request)
     free(package);
 }
 
-static void receive_copy(const char *text)
+/* This head's own sums reach back to before its absence, which the copy has already. */
+static void receive_copy(const json_t *message)
 {
+    const char *text = row_text(message, "copy");
     size_t size = strlen(text);
     uint8_t *package = memory_new(size + 1);
 
     if (sodium_base642bin(package, size, text, size, NULL, &size, NULL, BASE64) == 0)
         adopt(package, size);
     free(package);
+    start_sums();
+    json_object_update(recorder.client_sums, json_object_get(message, "clients"));
+    json_object_update(recorder.disk_sums, json_object_get(message, "disks"));
 }
 
 static void ask_for_copy(const json_t *head)
@@ -249,19 +271,6 @@ static void *keep_saving(void *unused)
 }
 
 /* ---- Samples ---- */
-
-static void collect(void)
-{
-    growth_collect(&recorder.clients, recorder.client_sums);
-    growth_collect(&recorder.disks, recorder.disk_sums);
-}
-
-static void start_sums(void)
-{
-    collect();
-    json_object_clear(recorder.client_sums);
-    json_object_clear(recorder.disk_sums);
-}
 
 static json_t *sum_traffic(void)
 {
@@ -354,7 +363,7 @@ static void receive_sample(const json_t *sample)
     start_sums();
 }
 
-/* A message is a sample, {"to", "asker"} or {"to", "copy"}. */
+/* A message is a sample, {"to", "asker"} or {"to", "copy", "clients", "disks"}. */
 static void receive(json_t *message)
 {
     if (json_object_get(message, "follows"))
@@ -362,7 +371,7 @@ static void receive(json_t *message)
     else if (row_number(message, "to") != replica_self().number)
         return;
     else if (json_object_get(message, "copy"))
-        receive_copy(row_text(message, "copy"));
+        receive_copy(message);
     else
         send_copy(message);
     publish();

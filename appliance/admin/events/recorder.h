@@ -1,14 +1,15 @@
 /* Records the history (history_store.h), and keeps every head's copy the same.
  *
- * A copy has a version, which grows with each sample, and a mark, which tells it from another of that version.
- * Each head reports both, and the time by its clock.
+ * A copy has a version, which grows with each sample, and a mark, which tells it from another of that
+ * version. Each head reports both, and the time by its clock.
  *
- * RECORDER1. The head with the highest version is the recorder; among equals, the one that took the last sample.
- *            It takes each sample and broadcasts it. The others add it if their mark is the one that it follows.
+ * RECORDER1. The head with the highest version is the recorder; among equals, the one that took the last
+ *            sample. It takes each sample and broadcasts it. The others add it if their mark is the one that
+ *            it follows.
  * RECORDER2. A head whose mark differs from the recorder's takes the recorder's whole copy.
  * RECORDER3. Every head sums all heads' counters since the last sample, so the next recorder leaves no gap.
- * RECORDER4. A sample's time is the median of the heads' clocks, since a time far ahead would push all that is
- *            known out of the series.
+ * RECORDER4. A sample's time is the median of the heads' clocks, since a time far ahead would push all that
+ *            is known out of the series.
  * RECORDER5. Each head saves its copy every minute, and when it leaves the quorum.
  */
 #pragma once

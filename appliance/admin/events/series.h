@@ -15,7 +15,8 @@ enum span { SPAN_HOUR, SPAN_DAY, SPAN_MONTH, SPAN_YEAR, SPANS };
 
 enum { SERIES_STEP_SECONDS = 10, SERIES_BUCKETS_MAX = 373, SERIES_VALUES_MAX = 16 };
 
-/* A sample stands for all the time since the one before, if that is no longer than this. It bridges a failover. */
+/* A sample stands for all the time since the one before, if that is no longer than this. It bridges a
+ * failover. */
 enum { SERIES_GAP_SECONDS = 120 };
 
 struct series_form {
