@@ -24,7 +24,9 @@ def test_the_head_that_is_shown_as_the_shadow_takes_over(lab):
         assert re.search(rf"METADATA SERVER +SHADOW SERVER.*\nmain +pool +{server} +{shadow} ",
                          lab.lernas(*words).stdout)
     boxes = lab.administrator().get("/").body.split("<h3>")
-    assert [box.split("<")[0] for box in boxes if "shadow server of main" in box] == [shadow]
+    headings = [re.sub("<[^>]*>", "", box.split("</h3>")[0])
+                for box in boxes if "shadow server of main" in box]
+    assert [heading.split()[0] for heading in headings] == [shadow]
     lab.kill(server)
     wait_until(lambda: roles(lab)[0] == shadow, "the shadow is the metadata server")
     assert settled_roles(lab)[1] not in (server, shadow)
