@@ -156,7 +156,8 @@ static json_t *answer_of_reading(const struct operation *operation, const struct
     return shape ? api_answers_reference(shape->name) : json_object();
 }
 
-/* A change that is given no argument may show the settings instead: "cluster set" has the shape of "cluster show". */
+/* A change that is given no argument may show the settings instead: "cluster set" has the shape of "cluster
+ * show". */
 static bool shows_settings(const struct shape *shape)
 {
     return shape && strstr(shape->operations, " show,");

@@ -20,10 +20,12 @@ char *export_write_whole(struct config *config, json_t *tree_settings);
 
 /* Makes the addresses, shares, groups and users those of `text`; a key that a section leaves out gets its
  * default, which for a share's networks and root_squash is the cluster's. Filesystems are added but never
- * removed. An export of the first release leaves alone what that release did not know. A refusal names the line, and leaves `config` half changed: throw it away. */
+ * removed. An export of the first release leaves alone what that release did not know. A refusal names the
+ * line, and leaves `config` half changed: throw it away. */
 bool export_read(struct config *config, const char *text, struct refusal *refusal);
 
-/* The same, and returns the text's checked set of tree_settings.h, which lasts as long as `config`; or NULL. */
+/* The same, and returns the text's checked set of tree_settings.h, which lasts as long as `config`; or
+ * NULL. */
 json_t *export_read_whole(struct config *config, const char *text, struct refusal *refusal);
 
 /* The same for the history, which every release reads: a value is the rest of its line, whatever it holds. */

@@ -5,7 +5,8 @@
 
 enum { REASON_MAX = 512 };
 
-/* What kind of refusal it is, for programs. refusal.c has each one's name and meaning, which are a promise. */
+/* What kind of refusal it is, for programs. refusal.c has each one's name and meaning, which are a
+ * promise. */
 enum refusal_code {
     REFUSAL_REFUSED, /* none of the others */
     REFUSAL_INVALID,
@@ -50,7 +51,8 @@ void refusal_fill(struct refusal *refusal, const char *field, const char *format
 void refusal_reword(struct refusal *refusal, const char *field, const char *format, ...)
     __attribute__((format(printf, 3, 4)));
 
-/* The code that a caller is told: the one given, or else the one that follows from the flags and the field. */
+/* The code that a caller is told: the one given, or else the one that follows from the flags and the
+ * field. */
 enum refusal_code refusal_code_of(const struct refusal *refusal);
 
 /* The code for a negative errno value from a filesystem. */

@@ -5,7 +5,8 @@
 #include <stdbool.h>
 #include <stdint.h>
 
-/* Declares `row`, and its number as `row_index`. */
+/* Declares `row`, and its number as `row_index`. `rows` is evaluated again for each row, so it must not be a
+ * query. */
 /* NOLINTBEGIN(bugprone-macro-parentheses): `row` is a declarator */
 #define rows_for_each(row, rows)                                                                     \
     for (size_t row##_index = 0, row##_open = 0; !row##_open && row##_index < json_array_size(rows); \

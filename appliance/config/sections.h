@@ -8,7 +8,8 @@ struct section_kind {
     const char *columns; /* those that the text holds, in its order */
     const char *fixed;   /* those of them that a row keeps for life */
     const char *pruned;  /* which rows go if the text lacks them, as an SQL condition */
-    /* The columns that the first release's exports lack, and leave as they are; NULL if they lack the kind. */
+    /* The columns that the first release's exports lack, and leave as they are; NULL if they lack the
+     * kind. */
     const char *later;
 };
 

@@ -22,8 +22,8 @@ bool tree_settings_begin(struct config *config, struct refusal *refusal);
 /* A new set, of what the tables hold. */
 json_t *tree_settings_read(struct config *config);
 
-/* Checks a set against the configuration, and gives each quota its "share", its "kind" as in "quota-list", and
- * its "subject": the name, id or path, or else empty. `*culprit` is the row that is refused. */
+/* Checks a set against the configuration, and gives each quota its "share", its "kind" as in "quota-list",
+ * and its "subject": the name, id or path, or else empty. `*culprit` is the row that is refused. */
 bool tree_settings_check(const json_t *set, const json_t *settings, const json_t **culprit,
                          struct refusal *refusal);
 

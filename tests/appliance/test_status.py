@@ -51,7 +51,8 @@ def test_every_head_exports_the_figures_of_the_server_and_its_shadow(lab, direct
 def test_the_turns_of_every_loop_are_exported_and_the_longest_is_no_sum(lab):
     for head in lab.heads:
         wait_until(lambda: metrics(lab).get(f'loop_turns_total{{head="{head}"}}'), "turns are counted")
-        assert {f'loop_turns_over_ceiling_total{{head="{head}"}}',
-                f'loop_longest_turn_microseconds{{head="{head}"}}'} <= metrics(lab).keys()
-    assert "# TYPE lernas_loop_longest_turn_microseconds gauge" in lab.lernas("metrics").stdout
+        assert f'loop_turns_over_ceiling_total{{head="{head}"}}' in metrics(lab)
+    text = lab.lernas("metrics").stdout
+    assert "# TYPE lernas_loop_longest_turn_seconds gauge" in text
+    assert all(f'lernas_loop_longest_turn_seconds{{head="{head}"}} ' in text for head in lab.heads)
     assert not any("loop_longest_turn_microseconds" in sample for sample in ask(lab, "traffic"))

@@ -115,3 +115,14 @@ def test_a_bad_quota_is_refused_before_anything_changes(lab, lines, cause):
     text = f"{before}[group lernas-new]\ngid = 41002\n{lines}\n"
     assert cause in refusal(lab, "config", "import", "-", input=text)
     assert export(lab) == before
+
+
+@pytest.mark.full
+def test_one_import_makes_a_thousand_shares_with_their_quotas(new_lab):
+    lab = new_lab()
+    text = export(lab) + "".join(f"[share s{n}]\nfilesystem = main\n[quota s{n}]\nfiles = {n}\n"
+                                 for n in range(1, 1000))
+    assert ask(lab, "config", "import", "-", input=text, timeout=600)["changed"]
+    again = export(lab)
+    assert all(f"[quota s{n}]\nbytes = 0\nsoft_bytes = 0\nfiles = {n}\n" in again for n in range(1, 1000))
+    assert not ask(lab, "config", "import", "-", input=again, timeout=600)["changed"]

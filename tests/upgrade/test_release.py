@@ -174,7 +174,7 @@ def test_a_cluster_of_the_release_is_upgraded_and_converted_under_clients(new_la
     lab.lernas("user", "set", f"by-{first}", "--disabled", "no", head=first)
     assert warning not in lab.lernas("status", head=first, check=False).stdout
 
-    # A new head exports and imports the quotas that an old server keeps. An old head's export leaves them alone.
+    # A new head exports and imports the quotas that an old server keeps; an old head's export has none.
     lab.move_server(second)
     exports = [lab.lernas("config", "export", head=head).stdout for head in (first, second)]
     assert f"[quota home:user {ANN_UID}]" in exports[0] and "[quota" not in exports[1]

@@ -28,7 +28,9 @@ static const char RECOGNISE[] = "UPDATE shares SET export_id = :meant WHERE name
 
 bool trees_recognise(struct call *call)
 {
-    rows_for_each (section, config_rows(call->config, MISNAMED, NULL)) {
+    json_t *sections = config_rows(call->config, MISNAMED, NULL);
+
+    rows_for_each (section, sections) {
         const json_t *meant =
             rows_find_number(call_table(call, "shares"), "export_id", row_number(section, "meant"));
 
@@ -79,7 +81,9 @@ bool trees_rename(struct call *call)
 
     if (!call_has(call, "renamed"))
         json_object_set_new(call->arguments, "renamed", json_array());
-    rows_for_each (share, config_rows(call->config, "SELECT name, filesystem, export_id FROM shares", NULL)) {
+    json_t *shares = config_rows(call->config, "SELECT name, filesystem, export_id FROM shares", NULL);
+
+    rows_for_each (share, shares) {
         const json_t *old = json_object_get(known, row_text(share, "name")) ? NULL : formerly(call, share);
 
         if (old && !follow_rename(call, share, old))

@@ -69,7 +69,8 @@ static bool fit_in(struct call *call)
 {
     if (!trees_recognise(call) || !users_check_system(call) || !addresses_check_new(call))
         return false;
-    /* Reading also moves the next ids, which must not make a change of a text that says what is so already. */
+    /* Reading also moves the next ids, which must not make a change of a text that says what is so
+     * already. */
     if (call_unlocked(call, reads_the_same))
         call_refresh(call);
     return true;

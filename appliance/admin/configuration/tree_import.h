@@ -1,7 +1,7 @@
 /* Brings the filesystems in line with an import's settings of tree_settings.h.
  *
- * They are not part of the configuration's one atomic change: a share's tree must be there first. So each is set
- * by itself afterwards, one that fails does not stop the others, and importing again completes the rest.
+ * They are not part of the configuration's one atomic change: a share's tree must be there first. So each is
+ * set by itself afterwards, one that fails does not stop the others, and importing again completes the rest.
  */
 #pragma once
 

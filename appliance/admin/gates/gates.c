@@ -234,8 +234,11 @@ bool gates_provide(struct call *call)
 
     if (values && !config_run(call->config, LEARN, values, &call->refusal))
         return false;
-    rows_for_each (share,
-                   config_rows(call->config, "SELECT * FROM shares WHERE NOT tree AND NOT deleting", NULL))
+
+    json_t *treeless =
+        config_rows(call->config, "SELECT * FROM shares WHERE NOT tree AND NOT deleting", NULL);
+
+    rows_for_each (share, treeless)
         if (share_has_gate(share) &&
             rows_find(call_table(call, "filesystems"), "name", row_text(share, "filesystem")))
             return call_refuse_as(call, REFUSAL_UNAVAILABLE, NULL,
