@@ -112,7 +112,7 @@ def test_a_picked_path_comes_back_to_its_form_with_what_was_typed(admin, share, 
 
 def test_a_long_directory_is_sorted_and_paged(admin, share, client, administrator):
     for size in range(120):
-        client.write_file(f"/n{size:03}", b"x" * size)
+        client.write_file(f"/size-{size:03}", b"x" * size)
     first = administrator.get(at(share, sort="bytes", descending="yes"))
     second = administrator.get(next(link for link in first.links if "skip=100" in link))
-    assert re.findall(r"n\d{3}", first.text + second.text) == [f"n{size:03}" for size in reversed(range(120))]
+    assert list(map(int, re.findall(r"size-(\d+)", first.text + second.text))) == list(range(120))[::-1]
