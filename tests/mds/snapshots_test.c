@@ -71,6 +71,28 @@ static void count_up(void *argument)
     }
 }
 
+STORY(a_thousand_shares_are_taken_at_one_instant, 1)
+{
+    char name[96];
+
+    cluster_plan(2, 2, 512, 8192 * MIB);
+    world.geometry.journal_bytes = 2 * MIB; /* the least that a real volume has */
+    cluster_up(2);
+    for (unsigned i = 1; i < 1000; i++) {
+        snprintf(name, sizeof name, "%080u", i);
+        wire_creation share = {.name = name, .mode = 0777, .target = ""};
+
+        EXPECT_RESULT(ask_server(HEAD_AT(1), (wire_handle){0},
+                                 (wire_arguments){CALL_SHARE_CREATE, .as.creation = share}, NULL),
+                      0);
+    }
+    ADMIN(HEAD_AT(1), "{'do': 'snapshot-create', 'name': '%080u'}", 0);
+    relocate(other_head(0));
+    EXPECT_RESULT(count_in(ADMIN(HEAD_AT(1), "{'do': 'snapshot-list', 'share': '%s'}", name), "snapshots"),
+                  1);
+    expect_clean_check(HEAD_AT(1));
+}
+
 STORY(all_shares_are_taken_at_one_instant, 10)
 {
     struct relay relay = {0};
@@ -319,6 +341,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(a_snapshot_holds_every_heads_unstable_writes_and_never_changes),
+        cmocka_unit_test(a_thousand_shares_are_taken_at_one_instant),
         cmocka_unit_test(all_shares_are_taken_at_one_instant),
         cmocka_unit_test(snapshots_tell_their_space_and_give_it_back_in_any_order),
         cmocka_unit_test(a_rollback_is_seen_by_every_head_at_once),

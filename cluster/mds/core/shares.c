@@ -23,9 +23,14 @@ int share_read(struct mds *mds, uint64_t id, struct share *share)
     return store_read(mds->store, TREE_CATALOG, share_key(id), &share->record, sizeof share->record);
 }
 
+/* Format 2 ends the record with its name, so that a snapshot of all shares fits one journal record. */
 int share_save(struct mds *mds, const struct share *share)
 {
-    return store_put(mds->store, TREE_CATALOG, share_key(share->id), &share->record, sizeof share->record);
+    size_t size = sizeof share->record;
+
+    if (store_features(mds->store) & FEATURE_FORMAT_2)
+        size = offsetof(struct share_record, name) + strnlen(share->record.name, WIRE_NAME_MAX) + 1;
+    return store_put(mds->store, TREE_CATALOG, share_key(share->id), &share->record, size);
 }
 
 int share_next_record(struct mds *mds, struct share *share)
