@@ -104,7 +104,8 @@ bool compat_request_origin(uintptr_t *client_key, uint16_t *export_id);
  * that. */
 uint32_t compat_client_id(void);
 
-/* Where the request came from. NULL if Ganesha is acting for itself, and then the next two must not be called. */
+/* Where the request came from. NULL if Ganesha is acting for itself, and then the next two must not be
+ * called. */
 const sockaddr_t *compat_client_socket_address(void);
 
 struct compat_request_end {
@@ -113,9 +114,10 @@ struct compat_request_end {
     void (*ended)(struct compat_request_end *end);
 };
 
-/* The FSAL is not told when a request ends. This has `ended` called once, after the reply, in whichever thread
- * finishes the request. It relies on `op_ctx` lying in the `nfs_request_t`, and on free_args() passing the
- * arguments to the request's decoder to be freed: the request gets a copy of its `funcdesc` with another. */
+/* The FSAL is not told when a request ends. This has `ended` called once, after the reply, in whichever
+ * thread finishes the request. It relies on `op_ctx` lying in the `nfs_request_t`, and on free_args() passing
+ * the arguments to the request's decoder to be freed: the request gets a copy of its `funcdesc` with
+ * another. */
 void compat_watch_request(struct compat_request_end *end, void (*ended)(struct compat_request_end *end));
 /* What was given to that for the current request, or NULL. */
 struct compat_request_end *compat_watched_request(void);

@@ -16,5 +16,6 @@ bool advice_may_quote_files(const struct operation *operation);
 /* For an event or a problem: one or the other, by whether it speaks of a file or a directory. */
 json_t *advice_of_report(const char *text);
 
-/* The same of a {tone, sentence, mend} (health.h), with its tone, and as "mend" the link to where it is mended. */
+/* The same of a {tone, sentence, mend} (health.h), with its tone, and as "mend" the link to where it is
+ * mended. */
 json_t *advice_banner(const json_t *statement);

@@ -1,5 +1,5 @@
-/* The things that a field can name, so that people choose a share, a user or a lock instead of typing its name
- * or its number. */
+/* The things that a field can name, so that people choose a share, a user or a lock instead of typing its
+ * name or its number. */
 #pragma once
 
 #include "fields.h"

@@ -1,5 +1,5 @@
-/* Fields that take a path within a share. Each has a Pick button, which sends the form as it stands; the answer
- * leads to the file browser, and that back to the form with the path and all that had been typed.
+/* Fields that take a path within a share. Each has a Pick button, which sends the form as it stands; the
+ * answer leads to the file browser, and that back to the form with the path and all that had been typed.
  *
  * A name may hold line breaks, which a browser drops from a field, and may end in blanks, which a form trims.
  * So a path that came in the address also travels percent-encoded, as "exact.FIELD". It counts as long as the

@@ -1,5 +1,5 @@
-/* Counts the kernel's requests, for "lernas top" and the metrics. Those for locks are left out, since they may
- * wait for as long as their holder likes. */
+/* Counts the kernel's requests, for "lernas top" and the metrics. Those for locks are left out, since they
+ * may wait for as long as their holder likes. */
 #pragma once
 
 #include "request.h"

@@ -202,8 +202,8 @@ static unsigned take_over(struct place place, const struct activity_key *key, st
     return WAYS;
 }
 
-/* By the time of a server's next request, the network stack has pushed these lines out of the processor's cache.
- * Each atomic addition would wait for its own miss; fetched ahead, the misses overlap. */
+/* By the time of a server's next request, the network stack has pushed these lines out of the processor's
+ * cache. Each atomic addition would wait for its own miss; fetched ahead, the misses overlap. */
 static struct place place_of(struct sketch *sketch, const struct activity_key *key)
 {
     uint64_t hash = hash_of(key);

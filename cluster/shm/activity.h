@@ -1,13 +1,14 @@
 /* Who asks what of this head: counters in a file that Ganesha, smbd and lernas-fuse map and add to, and that
- * lernas-manager collects from. lernasd cannot count for them, since it never sees a read that hits the cache.
+ * lernas-manager collects from. lernasd cannot count for them, since it never sees a read that hits the
+ * cache.
  *
  * A flow is one user of one client, in one share, over one protocol. Flows, and the files of each flow, are
  * counted in sketches of a fixed size. A sketch hashes a key to a set of 8 cells, and runs Space-Saving
  * (Metwally, Agrawal and El Abbadi) in that set: a new key takes the lightest cell, and inherits its weight.
  * It does not inherit the counts, so those are never too high.
  *
- * ACTIVITY1. Counting takes no lock and makes no system call. A server that is stopped or killed in the middle
- *            holds nobody up; at worst it leaves one cell unusable.
+ * ACTIVITY1. Counting takes no lock and makes no system call. A server that is stopped or killed in the
+ *            middle holds nobody up; at worst it leaves one cell unusable.
  * ACTIVITY2. A key that has more than an eighth of its set's weight since the last collection has a cell.
  * ACTIVITY3. What an evicted flow had counted stays with its share.
  *

@@ -83,7 +83,8 @@ static void a_snapshot_counts_for_its_share_and_keeps_its_own_files(void **state
     assert_int_equal(entries[0].key.share, SHARE);
 }
 
-/* Each comes late, when every cell is taken. One has 1% of the operations, the other far fewer, but large ones. */
+/* Each comes late, when every cell is taken. One has 1% of the operations, the other far fewer, but large
+ * ones. */
 static void busy_files_are_found_among_a_million_and_never_overrated(void **state)
 {
     for (uint32_t uid = 2; uid <= 3; uid++) {

@@ -1,11 +1,11 @@
 /* counting PAIRS URL USER PASSWORD COUNTERS CPU_STAT: what it costs to count requests for "lernas top".
  *
- * One client works in short turns, and the head counts in every second one: the first byte of its file COUNTERS
- * is the switch. Two neighbouring turns meet the same load on the machine, so the median of their ratios shows a
- * difference that whole runs would drown. CPU_STAT is that of the head's cgroup.
+ * One client works in short turns, and the head counts in every second one: the first byte of its file
+ * COUNTERS is the switch. Two neighbouring turns meet the same load on the machine, so the median of their
+ * ratios shows a difference that whole runs would drown. CPU_STAT is that of the head's cgroup.
  *
- * Prints a line for each workload: its name; operations a second with and without counting, and their ratio; the
- * head's processor time for an operation in microseconds with and without, and their ratio. */
+ * Prints a line for each workload: its name; operations a second with and without counting, and their ratio;
+ * the head's processor time for an operation in microseconds with and without, and their ratio. */
 #include <err.h>
 #include <fcntl.h>
 #include <stdio.h>

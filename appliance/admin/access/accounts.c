@@ -26,7 +26,7 @@ static bool hash_password(struct call *call)
 
     manager_lock();
     if (failed)
-        return call_refuse(call, NULL, "there is not enough memory to hash the password");
+        return call_refuse_as(call, REFUSAL_FAILED, NULL, "there is not enough memory to hash the password");
     json_object_set_new(call->arguments, "hash", json_string(hash));
     return true;
 }
@@ -34,7 +34,8 @@ static bool hash_password(struct call *call)
 static bool keeps_an_administrator(struct call *call, const char *field)
 {
     return config_row(call->config, "SELECT 1 FROM accounts WHERE NOT read_only", NULL) ||
-           call_refuse(call, field, "no account would be left that can change anything; make another first");
+           call_refuse_as(call, REFUSAL_CONFLICT, field,
+                          "no account would be left that can change anything; make another first");
 }
 
 /* With its first account, a cluster adopts the certificate that the administrator's browser has already seen.

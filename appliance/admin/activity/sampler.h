@@ -1,5 +1,5 @@
-/* This head's activity. Once a second it collects what the file servers have counted (shm/activity.h), keeps the
- * last few seconds of that, and sums the rest for each share.
+/* This head's activity. Once a second it collects what the file servers have counted (shm/activity.h), keeps
+ * the last few seconds of that, and sums the rest for each share.
  *
  * The head's report gets "client_counters": "reads", "writes" and "others", which are numbers of requests;
  * "read_microseconds" and so on, their time; "bytes_read" and "bytes_written".
@@ -19,9 +19,9 @@ bool sampler_init(void);
 /* In each iteration of the event loop. */
 void sampler_poll(void);
 
-/* A new list of the busiest in the last SAMPLER_WINDOW_SECONDS, as tally_encode makes them. The `question` has
- * "by", a tally_subject, and may narrow it by "client" (an IPv6 address), "user", or "filesystem" and "share",
- * which are ids. */
+/* A new list of the busiest in the last SAMPLER_WINDOW_SECONDS, as tally_encode makes them. The `question`
+ * has "by", a tally_subject, and may narrow it by "client" (an IPv6 address), "user", or "filesystem" and
+ * "share", which are ids. */
 json_t *sampler_busiest(const json_t *question);
 
 /* A new object of all that was counted since the manager started: "shares", a list of encoded entries; and

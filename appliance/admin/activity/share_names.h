@@ -1,5 +1,5 @@
-/* The names of the shares whose ids are in file handles. The configuration has no ids, so they are asked for, and
- * remembered until it changes. */
+/* The names of the shares whose ids are in file handles. The configuration has no ids, so they are asked for,
+ * and remembered until it changes. */
 #pragma once
 
 #include "appliance/config/rows.h"

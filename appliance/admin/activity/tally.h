@@ -1,5 +1,5 @@
-/* Sums entries of the activity counters by client, user, share or file. Each head tallies its own, and the head
- * that was asked tallies their results. */
+/* Sums entries of the activity counters by client, user, share or file. Each head tallies its own, and the
+ * head that was asked tallies their results. */
 #pragma once
 
 #include "appliance/config/rows.h"

@@ -1,8 +1,9 @@
 /* Every list takes "matching", "sort", "descending", "skip" and "limit". It is filtered, then sorted, then
  * cut. A caller finds the end by getting fewer rows than it asked for.
  *
- * Numbers sort as numbers, also within text, so that "disk9" comes before "disk10". Case is ignored. Rows that
- * are alike keep the list's own order, and "descending" reverses that too. Empty cells come last either way.
+ * Numbers sort as numbers, also within text, so that "disk9" comes before "disk10". Case is ignored. Rows
+ * that are alike keep the list's own order, and "descending" reverses that too. Empty cells come last either
+ * way.
  *
  * PAGING1. However many rows are offered, no more are held than twice "skip" and "limit", plus some hundreds.
  * PAGING2. The rows that are held fit one answer.

@@ -63,7 +63,8 @@ static struct addrinfo *resolve(const char *server, int type, struct refusal *re
                             &(struct addrinfo){.ai_socktype = type}, &addresses);
     }
     if (error)
-        refusal_fill(refusal, NULL, "not delivered to %s: %s", server, gai_strerror(error));
+        (void)refuse_as(REFUSAL_FAILED, refusal, NULL, "not delivered to %s: %s", server,
+                        gai_strerror(error));
     curl_free(port);
     curl_free(host);
     curl_url_cleanup(url);
@@ -117,5 +118,6 @@ bool syslog_send(const char *server, const json_t *message, int seconds, struct 
     free(frame);
     free(line);
     freeaddrinfo(addresses);
-    return !error || refuse(refusal, NULL, "not delivered to %s: %s", server, strerror(-error));
+    return !error ||
+           refuse_as(REFUSAL_FAILED, refusal, NULL, "not delivered to %s: %s", server, strerror(-error));
 }

@@ -51,16 +51,17 @@ static json_t *count(struct call *call, const char *filesystem, const char *name
         if (!answer || is_quick || !lacks_totals(answer))
             return answer;
         if (row_flag(answer, "too_large")) {
-            refusal_fill(&call->refusal, NULL,
-                         "the totals of so many directories do not fit in half of a head's cache; give the "
-                         "heads more memory, or add --quick to do without totals");
+            (void)call_refuse_as(
+                call, REFUSAL_LIMIT, NULL,
+                "the totals of so many directories do not fit in half of a head's cache; give the "
+                "heads more memory, or add --quick to do without totals");
             return NULL;
         }
         if (!row_flag(answer, "counting"))
             return answer;
         json_object_clear(answer);
         if (!call_progress(call, json_pack("{s:s, s:i}", "what", "counting the totals", "progress", 0))) {
-            refusal_fill(&call->refusal, NULL, "the caller has gone; the count goes on");
+            (void)call_refuse_as(call, REFUSAL_INCOMPLETE, NULL, "the caller has gone; the count goes on");
             return NULL;
         }
     }

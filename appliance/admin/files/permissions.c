@@ -84,7 +84,8 @@ bool handle_file_acl(struct call *call)
 
     manager_lock();
     if (error)
-        return call_refuse(call, "path", "\"%.300s\": %s", walk.path, strerror(-error));
+        return call_refuse_as(call, refusal_code_of_error(error), "path", "\"%.300s\": %s", walk.path,
+                              strerror(-error));
     json_t *rows = json_array();
 
     for (uint32_t i = 0; i < acl.count; i++)

@@ -45,7 +45,8 @@ bool file_walk_find(struct file_walk *walk)
     if (!error)
         error = lernas_getattr(call->session, &handle, &walk->top);
     manager_lock();
-    return !error || call_refuse(call, "path", "\"%.300s\": %s", walk->path, strerror(-error));
+    return !error || call_refuse_as(call, refusal_code_of_error(error), "path", "\"%.300s\": %s", walk->path,
+                                    strerror(-error));
 }
 
 static void push(struct bytes *stack, struct lernas_handle directory, uint64_t cookie)
@@ -118,8 +119,9 @@ bool file_walk_run(struct file_walk *walk)
     const char *cause = error == -E2BIG ? "an ACL would have more than 1,024 entries" : strerror(-error);
 
     if (!walk->changed)
-        return call_refuse(call, "path", "\"%.300s\": %s; nothing is changed", walk->path, cause);
-    return call_refuse(call, "path",
-                       "\"%.300s\": %s, after %ld file%s had been changed; mend that, and run it again",
-                       walk->path, cause, walk->changed, plural(walk->changed));
+        return call_refuse_as(call, refusal_code_of_error(error), "path",
+                              "\"%.300s\": %s; nothing is changed", walk->path, cause);
+    return call_refuse_as(call, REFUSAL_INCOMPLETE, "path",
+                          "\"%.300s\": %s, after %ld file%s had been changed; mend that, and run it again",
+                          walk->path, cause, walk->changed, plural(walk->changed));
 }

@@ -134,8 +134,8 @@ bool handle_metrics(struct call *call)
         if (!daemon_counter_is_peak(name))
             write_counter(out, name, json_object_get(status, "heads"));
     write_longest_turn(out, json_object_get(status, "heads"));
-    /* The survey comes first: it learns the names of new shares. A call that the manager makes itself is for a
-     * support bundle, which names no user's file. */
+    /* The survey comes first: it learns the names of new shares. A call that the manager makes itself is for
+     * a support bundle, which names no user's file. */
     metrics_write_survey(out, call->operations != NULL);
     metrics_write_activity(out);
     fclose(out);

@@ -132,8 +132,8 @@ static bool survey_quotas(struct survey *survey, const char *filesystem)
 
 /* ---- Schedules ---- */
 
-/* A filesystem's shares are taken at one instant, so the first that has a snapshot of the schedule speaks for them
- * all. NULL if the schedule covers none there, or there was no answer. */
+/* A filesystem's shares are taken at one instant, so the first that has a snapshot of the schedule speaks for
+ * them all. NULL if the schedule covers none there, or there was no answer. */
 static json_t *describe_schedule(struct survey *survey, const json_t *schedule, const char *filesystem)
 {
     json_t *row = NULL;

@@ -8,6 +8,7 @@
 #include <stdbool.h>
 #include <stdio.h>
 
-/* Starts a survey, unless one runs, and gives up the lock for up to 3 s. If it is not done by then, the one before
- * it is written, unless that is over five minutes old. Directories' quotas have their paths as labels. */
+/* Starts a survey, unless one runs, and gives up the lock for up to 3 s. If it is not done by then, the one
+ * before it is written, unless that is over five minutes old. Directories' quotas have their paths as
+ * labels. */
 void metrics_write_survey(FILE *out, bool with_directories);

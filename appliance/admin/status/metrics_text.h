@@ -4,8 +4,8 @@
 #include <stdint.h>
 #include <stdio.h>
 
-/* A sample's labels: a name, its value, and so on. A value may be any UTF-8. An empty one is left out, which to
- * Prometheus is the same. */
+/* A sample's labels: a name, its value, and so on. A value may be any UTF-8. An empty one is left out, which
+ * to Prometheus is the same. */
 #define LABELS(...) ((const char *const[]){__VA_ARGS__, NULL})
 
 /* Begins a family, all of whose samples must follow before the next. `type` is "gauge", "counter" or

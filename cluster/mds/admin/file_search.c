@@ -24,7 +24,7 @@ struct search {
     bool full;
 };
 
-/* A name of any length is folded in pieces, each of whole characters. Bytes that are not UTF-8 stand alone. */
+/* A long name is folded in pieces, each of whole characters. Bytes that are not UTF-8 stand alone. */
 static void fold_long_name(const struct folding *folding, const char *name, struct bytes *points)
 {
     struct folded_name piece;
