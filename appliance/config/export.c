@@ -35,8 +35,9 @@ const struct section_kind section_kinds[SECTION_KINDS] = {
      "deny,read_only,root_squash,all_squash,anonymous_uid,anonymous_gid,security", "", "TRUE", NULL},
     {"block", "blocked_clients", "address", "comment", "", "TRUE", NULL},
     {"undelete", TREE_UNDELETE, "share", "keep", "", NULL, NULL},
-    {"quotas", TREE_QUOTA_SCOPES, "filesystem", "remove_others", "", NULL, NULL},
     {"quota", TREE_QUOTAS, "name", "bytes,soft_bytes,files,soft_files,grace", "", NULL, NULL},
+    /* Last, so that a file that was cut short does not claim to have every quota. */
+    {"quotas", TREE_QUOTA_SCOPES, "filesystem", "remove_others", "", NULL, NULL},
 };
 
 static void write_section(FILE *out, const struct section_kind *kind, const json_t *columns,

@@ -315,7 +315,7 @@ static const char ADMISSION[] =
 
 /* The hash of an account with a second factor begins with FACTOR_MARK. A head of an earlier release asks for
  * no code, but no password matches such a hash there. Triggers keep the mark, since they also run when that
- * head sets a password. */
+ * head sets a password. Its random part keeps a new factor from reviving the sessions of an old one. */
 static const char SECOND_FACTORS[] =
     "CREATE TABLE second_factors ("
     "  account TEXT NOT NULL UNIQUE,"
@@ -325,11 +325,11 @@ static const char SECOND_FACTORS[] =
     "  recovery LIST NOT NULL DEFAULT '[]');" /* the hashes of the recovery codes that are left */
     "CREATE TRIGGER mark_hash AFTER UPDATE OF confirmed ON second_factors"
     "  WHEN NEW.confirmed AND NOT OLD.confirmed BEGIN"
-    "  UPDATE accounts SET hash = '" FACTOR_MARK "' || hash WHERE name = NEW.account;"
+    "  UPDATE accounts SET hash = '" FACTOR_MARK "' || hex(randomblob(8)) || hash WHERE name = NEW.account;"
     "END;"
     "CREATE TRIGGER mark_new_hash AFTER UPDATE OF hash ON accounts WHEN NEW.hash NOT GLOB '" FACTOR_MARK "*'"
     "  AND EXISTS (SELECT 1 FROM second_factors WHERE account = NEW.name AND confirmed) BEGIN"
-    "  UPDATE accounts SET hash = '" FACTOR_MARK "' || hash WHERE name = NEW.name;"
+    "  UPDATE accounts SET hash = '" FACTOR_MARK "' || hex(randomblob(8)) || hash WHERE name = NEW.name;"
     "END;"
     "CREATE TRIGGER unmark_hash AFTER DELETE ON second_factors WHEN OLD.confirmed BEGIN"
     "  UPDATE accounts SET hash = substr(hash, instr(hash, '$')) WHERE name = OLD.account;"

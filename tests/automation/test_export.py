@@ -91,6 +91,17 @@ def test_a_missing_directory_is_told_and_stops_nothing_else(admin, share):
     assert set(limits(admin, share)[0]) == {("user", 7), ("directory", "gone")}
 
 
+def test_a_renamed_directory_and_a_file_cut_short_cost_no_quota(admin, share):
+    client = admin.nfs("head1", share=share)
+    client.mkdir("/old")
+    admin.lernas("quota", "set", share, "--path", "old", "--files", "5")
+    text = export(admin)
+    admin.lernas("config", "import", "-", input=text[:text.index(f"[quota {share}:path")])
+    client.rename("/old", "/new")
+    assert admin.lernas("config", "import", "-", input=text, check=False).returncode == 1
+    assert set(limits(admin, share)[0]) == {("directory", "new")}
+
+
 def test_a_dry_run_tells_which_deleted_files_and_writers_an_import_would_cost(admin, share):
     admin.lernas("undelete", "set", share, "--keep", 0)
     text = export(admin) + f"[quota {share}]\nfiles = 1\n"

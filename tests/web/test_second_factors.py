@@ -105,6 +105,14 @@ def test_a_password_alone_opens_nothing_until_another_administrator_resets_it(la
     assert enrolled.log_in("").status == 200 and not enrolled.listed()["second_factor"]
 
 
+def test_a_new_factor_revives_no_session_of_a_lost_one(lab, enrolled):
+    lost = Visitor(lab.netns, lab.heads[0].vip, enrolled.log_in(enrolled.recovery[0]).json()["token"])
+    lab.lernas("totp", "reset", enrolled.name)
+    secret = ask(lab, "totp", "enrol", enrolled.name)["secret"]
+    lab.lernas("totp", "confirm", enrolled.name, "--code", totp(secret))
+    assert enrolled.listed()["second_factor"] and lost.get("/api/status").status == 401
+
+
 def test_no_log_list_export_or_bundle_holds_a_secret_or_a_code(lab, enrolled):
     assert enrolled.log_in(enrolled.recovery[0]).status == 200
     assert f"totp confirm {enrolled.name}" in json.dumps(ask(lab, "audit", "list"))

@@ -80,7 +80,7 @@ static bool password_is_right(const json_t *account, const char *password)
     const char *kept = row_text(account, "hash");
     char hash[crypto_pwhash_STRBYTES];
 
-    snprintf(hash, sizeof hash, "%s", begins(kept, FACTOR_MARK) ? kept + strlen(FACTOR_MARK) : kept);
+    snprintf(hash, sizeof hash, "%s", begins(kept, FACTOR_MARK) ? strchrnul(kept, '$') : kept);
     manager_unlock();
     pthread_mutex_lock(&hashing);
 

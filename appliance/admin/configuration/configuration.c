@@ -88,6 +88,8 @@ static bool provide(struct call *call)
 
 static bool follow_in_trees(struct call *call, json_t *effects)
 {
+    size_t before = json_array_size(effects);
+
     call->effects = effects;
 
     const json_t *problems =
@@ -97,10 +99,24 @@ static bool follow_in_trees(struct call *call, json_t *effects)
     call->effects = NULL;
     return !count ||
            call_refuse_as(call, REFUSAL_INCOMPLETE, "file",
-                          "the configuration is imported, but not all quotas and undelete settings; mend the "
-                          "cause and import it again. %zu problem%s, which --dry-run lists, %s %s",
-                          count, plural((int64_t)count), count == 1 ? "namely" : "such as",
-                          json_string_value(json_array_get(problems, 0)));
+                          "the configuration is imported, with %zu of the changes to quotas and undelete "
+                          "settings but not all; "
+                          "mend the cause and import it again. %zu problem%s, which --dry-run lists, %s %s",
+                          json_array_size(effects) - before, count, plural((int64_t)count),
+                          count == 1 ? "namely" : "such as", json_string_value(json_array_get(problems, 0)));
+}
+
+/* A long list is cut, and must not lose what does harm. */
+static json_t *harmful_first(const json_t *effects)
+{
+    json_t *harmful = json_array();
+    json_t *harmless = json_array();
+
+    rows_for_each (effect, effects)
+        json_array_append(row_is(effect, "kind", "changes") ? harmless : harmful, effect);
+    json_array_extend(harmful, harmless);
+    json_decref(harmless);
+    return harmful;
 }
 
 static bool change_and_tell(struct call *call, bool (*edit)(struct call *call), const char *outcome)
@@ -113,12 +129,13 @@ static bool change_and_tell(struct call *call, bool (*edit)(struct call *call), 
     if (call_has(call, "tree_settings") && !follow_in_trees(call, effects))
         return false;
 
+    const json_t *told = config_keep(call->config, harmful_first(effects));
     char *text;
     size_t size;
     FILE *out = open_memstream(&text, &size);
 
     fprintf(out, "%s%s; this %s", outcome, call->caveat, json_array_size(effects) ? "" : "changes nothing");
-    rows_for_each (effect, effects)
+    rows_for_each (effect, told)
         if (effect_index < TOLD_MAX)
             fprintf(out, "%s\n  %s %s", effect_index ? "," : "", row_text(effect, "kind"),
                     row_text(effect, "what"));

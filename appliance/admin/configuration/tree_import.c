@@ -260,10 +260,13 @@ static void follow_quotas(struct follower *follower, const json_t *listed, bool 
         return;
     }
 
+    size_t problems = json_array_size(follower->problems);
     json_t *wanted = index_wanted(follower, listed, present);
+    /* A directory that is missing may have been renamed, and its quota would then look like another. */
+    bool removes = remove_others && json_array_size(follower->problems) == problems;
 
     json_object_foreach (present, heading, quota)
-        if (remove_others && !json_object_get(wanted, heading))
+        if (removes && !json_object_get(wanted, heading))
             set_quota(follower, heading, quota, quota, keep(call, json_object()));
     json_object_foreach (wanted, heading, quota)
         set_quota(follower, heading, quota, json_object_get(present, heading),
