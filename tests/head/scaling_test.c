@@ -3,6 +3,8 @@
 
 #include <stdio.h>
 
+#include "rpc/channel.h"
+
 enum { FILES = 40 };
 
 static wire_handle root;
@@ -27,8 +29,19 @@ static void work(void *argument)
     }
 }
 
-/* To create a file, write it stably, read it, stat it and remove it. The renewals of leases are counted too.
- */
+/* An idle head only renews its lease, and asks for the usage each second: a request and its answer each. */
+static void expect_quiet(unsigned heads)
+{
+    enum { SECONDS = 2, REQUESTS = SECONDS * (SECOND / LEASE_RENEWAL + 1) };
+
+    fiber_sleep(5 * SECOND);
+    world.messages = 0;
+    fiber_sleep(SECONDS * SECOND);
+    EXPECT(world.messages <= 2 * REQUESTS * heads, "%u idle heads send %lu messages", heads, world.messages);
+}
+
+/* To create a file, write it stably, read it, stat it and remove it. Renewals are left out: their number
+ * follows from how long the disks happen to take. */
 static double messages_for_a_file(unsigned heads)
 {
     struct wait_group fibers = {0};
@@ -40,11 +53,15 @@ static double messages_for_a_file(unsigned heads)
         EXPECT_RESULT(ask_create(HEAD_AT(1), root, (snprintf(name, sizeof name, "%u", machine->number), name),
                                  S_IFDIR, NULL),
                       0);
+    uint64_t began = clock_now();
+
     world.messages = 0;
     machines_for_each (machine)
         fiber_start(&fibers, work, machine);
     wait_group_wait(&fibers);
-    return (double)world.messages / (heads * FILES);
+    uint64_t renewals = (clock_now() - began) / LEASE_RENEWAL * heads;
+
+    return (double)(world.messages - 2 * renewals) / (heads * FILES);
 }
 
 static void count_messages(void *heads)
@@ -52,8 +69,9 @@ static void count_messages(void *heads)
     double messages = messages_for_a_file(*(unsigned *)heads);
 
     fprintf(stderr, "%u heads: %.2f messages for a file\n", *(unsigned *)heads, messages);
-    /* Three calls with their answers, and a release; and a little for chunks and leases. */
-    EXPECT(messages < 7.5, "that is too many");
+    /* Three calls with their answers, and a release; and a little for chunks. */
+    EXPECT(messages < 7.3, "that is too many");
+    expect_quiet(*(unsigned *)heads);
 }
 
 static void the_messages_for_an_unshared_file_are_as_few_with_32_heads_as_with_3(void **state)
