@@ -107,7 +107,7 @@ def test_a_failed_disk_is_known_by_its_last_path_and_is_not_its_own_replacement(
     row, = (disk for disk in ask(mirror, "disk", "list") if disk["path"] == path)
     assert row["state"] == "failed" and "serial" in row
     page = mirror.administrator().get("/volumes")
-    link, = (link for link in page.links if "replace-disk" in link and "disk=" in link)
+    link, = (link for link in page.links if "replace-disk" in link and f"disk={row['number']}" in link)
     form = mirror.administrator().get(link)
     assert form.fields["disk"] == str(row["number"]) and f'value="{path}"' not in form.body
     assert path in mirror.administrator().get("/").text
