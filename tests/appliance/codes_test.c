@@ -34,6 +34,14 @@ static const char *hash_after(struct config *config, const char *sql)
     return row_text(config_row(config, "SELECT hash FROM accounts", NULL), "hash");
 }
 
+/* The mark has 16 random digits. */
+static void assert_marked(const char *kept, const char *hash)
+{
+    assert_memory_equal(kept, FACTOR_MARK, strlen(FACTOR_MARK));
+    assert_int_equal(strspn(kept + strlen(FACTOR_MARK), "0123456789ABCDEF"), 16);
+    assert_string_equal(kept + strlen(FACTOR_MARK) + 16, hash);
+}
+
 static void whatever_release_edits_an_account_its_hash_is_marked_while_it_has_a_factor(void **state)
 {
     struct config *config = config_open(NULL, 0, &(struct refusal){0});
@@ -42,9 +50,9 @@ static void whatever_release_edits_an_account_its_hash_is_marked_while_it_has_a_
                                    "INSERT INTO accounts VALUES ('ann', '$a', FALSE);"
                                    "INSERT INTO second_factors (account, secret) VALUES ('ann', 'A')"),
                         "$a");
-    assert_string_equal(hash_after(config, "UPDATE second_factors SET confirmed = TRUE"), FACTOR_MARK "$a");
-    assert_string_equal(hash_after(config, "UPDATE accounts SET hash = hash"), FACTOR_MARK "$a");
-    assert_string_equal(hash_after(config, "UPDATE accounts SET hash = '$b'"), FACTOR_MARK "$b");
+    assert_marked(hash_after(config, "UPDATE second_factors SET confirmed = TRUE"), "$a");
+    assert_marked(hash_after(config, "UPDATE accounts SET hash = hash"), "$a");
+    assert_marked(hash_after(config, "UPDATE accounts SET hash = '$b'"), "$b");
     assert_string_equal(hash_after(config, "DELETE FROM second_factors"), "$b");
     hash_after(config, "INSERT INTO second_factors (account, secret) VALUES ('ann', 'A');"
                        "UPDATE second_factors SET confirmed = TRUE; DELETE FROM accounts");
