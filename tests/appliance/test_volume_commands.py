@@ -155,15 +155,19 @@ def test_scrubs_and_defragmentations_come_by_the_clock(admin, share):
 def test_a_check_is_a_job_that_is_listed_runs_alone_and_can_be_cancelled(new_lab):
     def checks():
         return [job for job in ask(lab, "job", "list") if job["kind"] == "check"]
-    lab = new_lab(heads=1, disk_size="2G")
+    lab = new_lab(heads=1, disk_size="2G", disk_faults=True)
     lab.nfs("head1").mkdir("/tree")
     for number in range(15):
         lab.lernas("clone", lab.share, "tree", f"tree/{number}")
     for number in range(100):
         lab.lernas("snapshot", "create", lab.share, f"s{number}")
+    for disk in lab.disks:  # or the check would end before it could be paused
+        lab.disk("slow", disk, milliseconds=100)
     assert lab.run("head1", "timeout", 0.5, "lernas", "fs", "check", "main", check=False).returncode == 124
     job, = wait_until(checks, "the check is listed")
     lab.lernas("job", "pause", job["id"])
+    for disk in lab.disks:
+        lab.disk("restore", disk)
     assert lab.run("head1", "timeout", 2, "lernas", "fs", "check", "main", check=False).returncode == 124
     assert [each["id"] for each in checks()] == [job["id"]], "a second one waits for its turn"
     lab.lernas("job", "cancel", job["id"])

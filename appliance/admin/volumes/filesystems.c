@@ -26,11 +26,13 @@ static const json_t *start_check(struct call *call)
         const json_t *answer = call_request(call, call_text(call, "name"), request);
         uint64_t deadline = monotonic_now() + ASK_PERIOD;
 
-        if (answer || call->error != -EALREADY ||
-            !call_progress(call, json_pack("{s:s, s:i}", "what", "an earlier check", "progress", 0)))
+        if (answer || call->error != -EALREADY)
             return answer;
         while (event_loop_await(deadline))
             continue;
+        /* After the wait, so that no check is started for a caller who has gone meanwhile. */
+        if (!call_progress(call, json_pack("{s:s, s:i}", "what", "an earlier check", "progress", 0)))
+            return NULL;
     }
 }
 
