@@ -8,7 +8,7 @@
 #include "naming.h"
 #include "quoting.h"
 
-/* Quoted, it must still fit in the 8 KiB that lighttpd allows a request's header. */
+/* Quoted, it must still fit in a request's header. */
 enum { TARGET_MAX = 2000 };
 
 /* A browser reads "//host" and "/\host" as other sites, and drops tabs and line ends before it looks. */

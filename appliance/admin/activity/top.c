@@ -78,17 +78,6 @@ static json_t *client_name(const struct activity_origin *origin)
     return json_string(inet_ntop(AF_INET6, &origin->client, text, sizeof text));
 }
 
-/* `names` remembers them, since a domain may be slow. */
-static json_t *user_name(json_t *names, uint32_t uid)
-{
-    char key[sizeof "4294967295"];
-
-    snprintf(key, sizeof key, "%u", uid);
-    if (!json_object_get(names, key))
-        json_object_set_new(names, key, owner_name(false, uid));
-    return json_object_get(names, key);
-}
-
 /* Who or where, from the heaviest part of the row. What was evicted from a head's sketch is nobody's. */
 static void describe_origin(json_t *row, const struct tally_row *sum, json_t *user_names)
 {
@@ -98,7 +87,7 @@ static void describe_origin(json_t *row, const struct tally_row *sum, json_t *us
         (origin->protocol != ACTIVITY_FUSE && IN6_IS_ADDR_UNSPECIFIED(&origin->client)))
         return;
     json_object_update_new(row, json_pack("{s:o, s:O, s:s}", "client", client_name(origin), "user",
-                                          user_name(user_names, origin->uid), "protocol",
+                                          owner_name_remembered(user_names, false, origin->uid), "protocol",
                                           sampler_protocols[origin->protocol]));
     json_object_set(row, "head", json_object_get(replica_head((struct head_id){sum->head}), "name"));
 }

@@ -2,6 +2,7 @@
 
 #include <grp.h>
 #include <pwd.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -51,6 +52,16 @@ json_t *owner_name(bool group, int64_t id)
 
     free(name);
     return text;
+}
+
+json_t *owner_name_remembered(json_t *names, bool group, int64_t id)
+{
+    char key[24];
+
+    snprintf(key, sizeof key, "%s%ld", group ? "@" : "", id);
+    if (!json_object_get(names, key))
+        json_object_set_new(names, key, owner_name(group, id));
+    return json_object_get(names, key);
 }
 
 bool owner_pass(struct call *call, json_t *request, const char *parameter)

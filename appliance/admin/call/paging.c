@@ -61,18 +61,16 @@ static json_t *key_of(json_t *cell)
     return key;
 }
 
-#define COMPARE(one, other) (((one) > (other)) - ((one) < (other)))
-
 /* In a column of both, such as a user or else a uid, numbers come before texts. */
 static int compare_keys(const json_t *one, const json_t *other)
 {
     if (json_is_integer(one) && json_is_integer(other))
-        return COMPARE(json_integer_value(one), json_integer_value(other));
+        return ORDER_OF(json_integer_value(one), json_integer_value(other));
     if (json_is_number(one) && json_is_number(other))
-        return COMPARE(json_number_value(one), json_number_value(other));
+        return ORDER_OF(json_number_value(one), json_number_value(other));
     if (json_is_string(one) && json_is_string(other))
-        return COMPARE(strverscmp(json_string_value(one), json_string_value(other)), 0);
-    return COMPARE(json_is_string(one), json_is_string(other));
+        return ORDER_OF(strverscmp(json_string_value(one), json_string_value(other)), 0);
+    return ORDER_OF(json_is_string(one), json_is_string(other));
 }
 
 static int compare_held(const void *left, const void *right, void *descending)

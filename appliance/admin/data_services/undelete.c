@@ -12,21 +12,10 @@
 #include "appliance/config/text.h"
 #include "appliance/services/storage/requests.h"
 
-/* `names` remembers them: a few users have deleted thousands of files. */
-static json_t *name_of(json_t *names, const json_t *uid)
-{
-    char key[24];
-
-    snprintf(key, sizeof key, "%lld", json_integer_value(uid));
-    if (!json_object_get(names, key))
-        json_object_set_new(names, key, owner_name(false, json_integer_value(uid)));
-    return json_object_get(names, key);
-}
-
 static bool describe_deleted(struct pager *pager, json_t *file)
 {
     request_format_time(file, "deleted");
-    json_object_set(file, "by", name_of(pager->context, json_object_get(file, "deleted_by")));
+    json_object_set(file, "by", owner_name_remembered(pager->context, false, row_number(file, "deleted_by")));
     return true;
 }
 

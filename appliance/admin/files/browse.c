@@ -1,6 +1,4 @@
 /* Operations that look at the files of shares and snapshots. */
-#include <stdio.h>
-
 #include "appliance/admin/call/owners.h"
 #include "appliance/admin/call/pager.h"
 #include "appliance/admin/files/handlers.h"
@@ -67,23 +65,11 @@ static json_t *count(struct call *call, const char *filesystem, const char *name
     }
 }
 
-/* `names` remembers them: a few users own thousands of files. */
-static void name_owner(json_t *names, json_t *entry, bool is_group)
-{
-    int64_t id = row_number(entry, is_group ? "gid" : "uid");
-    char key[24];
-
-    snprintf(key, sizeof key, "%s%ld", is_group ? "@" : "", id);
-    if (!json_object_get(names, key))
-        json_object_set_new(names, key, owner_name(is_group, id));
-    json_object_set(entry, is_group ? "group" : "owner", json_object_get(names, key));
-}
-
 static void describe_file(json_t *names, json_t *entry)
 {
     request_format_time(entry, "modified");
-    name_owner(names, entry, false);
-    name_owner(names, entry, true);
+    json_object_set(entry, "owner", owner_name_remembered(names, false, row_number(entry, "uid")));
+    json_object_set(entry, "group", owner_name_remembered(names, true, row_number(entry, "gid")));
     json_object_set_new(entry, "mode", json_sprintf("%04lo", row_number(entry, "mode")));
 }
 

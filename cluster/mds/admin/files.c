@@ -22,17 +22,6 @@ struct browsing {
     uint64_t deadline;
 };
 
-int admin_tree(struct admin_request *admin, uint64_t *tree)
-{
-    struct share share = {0};
-    int error = admin_share(admin, "share", &share);
-
-    if (!error && json_object_get(admin->fields, "snapshot"))
-        error = admin_snapshot(admin, "snapshot", share.id, &share);
-    *tree = share.id;
-    return error;
-}
-
 int admin_path_within(struct admin_request *admin, uint64_t tree, struct found_path *found)
 {
     int error = admin_path(admin, tree, "path", found);

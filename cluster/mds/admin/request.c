@@ -110,15 +110,24 @@ int admin_file(struct admin_request *admin, uint64_t share, const char *field, w
     return error;
 }
 
+int admin_tree(struct admin_request *admin, uint64_t *tree)
+{
+    struct share share = {0};
+    int error = admin_share(admin, "share", &share);
+
+    if (!error && json_object_get(admin->fields, "snapshot"))
+        error = admin_snapshot(admin, "snapshot", share.id, &share);
+    *tree = share.id;
+    return error;
+}
+
 int admin_path_find(struct admin_request *admin)
 {
     struct found_path found = {0};
-    struct share tree;
-    int error = admin_share(admin, "share", &tree);
+    uint64_t tree;
+    int error = admin_tree(admin, &tree);
 
-    if (!error && json_object_get(admin->fields, "snapshot"))
-        error = admin_snapshot(admin, "snapshot", tree.id, &tree);
-    if (!error && (error = admin_path(admin, tree.id, "path", &found)) == 0)
+    if (!error && (error = admin_path(admin, tree, "path", &found)) == 0)
         json_object_update_new(
             admin->answer,
             json_pack("{s:o, s:I, s:I, s:b}", "path", json_path((const char *)found.text.data), "inode",

@@ -40,7 +40,9 @@ int admin_number(struct admin_request *admin, const char *field, uint64_t *numbe
 int admin_share(struct admin_request *admin, const char *field, struct share *share);
 int admin_snapshot(struct admin_request *admin, const char *field, uint64_t share, struct share *snapshot);
 int admin_file(struct admin_request *admin, uint64_t share, const char *field, wire_attributes *file);
-/* The same with its true path, in a share or a snapshot. */
+/* The tree that "share" and, if it is there, "snapshot" name. */
+int admin_tree(struct admin_request *admin, uint64_t *tree);
+/* A file with its true path, in a share or a snapshot. */
 int admin_path(struct admin_request *admin, uint64_t tree, const char *field, struct found_path *found);
 /* Refuses with what `error` means for a path. */
 int admin_refuse_path(struct admin_request *admin, int error, const char *typed);
