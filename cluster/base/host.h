@@ -11,6 +11,9 @@ int host_init(uint16_t port);
 void host_run(const bool *done);
 const struct turn_counts *host_turn_counts(void);
 
+/* Every byte that was sent to a disk, whatever it was for. */
+uint64_t host_disk_bytes_written(void);
+
 /* The glob patterns in which `find_disks` looks. They must outlive their use. */
 void host_set_disk_patterns(const char *const *patterns, size_t count);
 

@@ -23,6 +23,7 @@ struct flush_group {
 static struct io_uring ring;
 static struct watch completions;
 static struct list gathering;
+static uint64_t bytes_written;
 
 static void submit_ring(void);
 
@@ -156,11 +157,17 @@ void host_io_start(int descriptor, bool may_block, struct disk_io *io)
         enqueue(io);
         return;
     }
+    bytes_written += io->size;
     struct flush_group *flush_group = flush_group_for(descriptor);
 
     flush_group->writes[flush_group->count++] = io;
     if (flush_group->count == FLUSH_GROUP_MAX)
         start_flush_group(flush_group);
+}
+
+uint64_t host_disk_bytes_written(void)
+{
+    return bytes_written;
 }
 
 void host_io_submit(void)
