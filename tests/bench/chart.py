@@ -4,7 +4,7 @@ from pathlib import Path
 
 from bench.report import figure
 
-COLOURS = "#1f63b5", "#8a939e", "#dd9a3c"
+COLOURS = "#1f63b5", "#8a939e", "#c3c9d1", "#dd9a3c"
 LABEL_WIDTH, BAR_WIDTH, PANEL_WIDTH = 200, 170, 430
 TOP, BAR_HEIGHT, GAP = 62, 12, 10
 

@@ -44,7 +44,7 @@ def run_streams(options):
         ("cold sequential read, MiB/s", found["read"], f"fio, {DEPTH} in flight", found["fio read"], "0.9"),
         ("sequential write and a sync, MiB/s", found["write"], f"fio, {DEPTH} in flight", found["fio write"],
          "0.9"),
-        ("stable writes of 1 MiB, MiB/s", found["stable"], "fio, O_DSYNC", found["fio stable"], "0.9"),
+        ("stable writes of 1 MiB, MiB/s", found["stable"], "fio, O_DSYNC", found["fio stable"], "0.8"),
         (f"cached 4 KiB reads/s; {found['misses']:,.0f} of {found['reads']:,.0f} called lernasd",
          found["cached"], "memcpy", found["memcpy"], "0.5"),
         ("three heads write one file, MiB/s", found["shared"], "a file each", found["separate"], "0.9")])

@@ -36,8 +36,9 @@ static _Atomic uint64_t steps, small_reads, misses;
 static _Atomic bool going_round;
 static struct latencies latencies;
 static char *plain_memory;
-static uint64_t *ends;                /* of the steps, if they are timed */
-static uint64_t directories;          /* in the subject */
+static uint64_t *ends;       /* of the steps, if they are timed */
+static uint64_t directories; /* in the subject */
+static struct lernas_attributes *own_files;
 static struct lernas_handle *hot_set; /* a directory for each step */
 
 static _Thread_local uint64_t *buffer, dice, calls;
@@ -69,12 +70,17 @@ static const char *name_of(uint64_t step)
     return name;
 }
 
-static void put(uint64_t offset, size_t size, uint32_t flags)
+static void put_in(const struct lernas_handle *file, uint64_t offset, size_t size, uint32_t flags)
 {
     for (size_t at = 0; at < size; at += PAGE)
         buffer[at / 8] = offset + at;
-    if (require(lernas_write(session, &subject, offset, buffer, size, flags), "write") != size)
+    if (require(lernas_write(session, file, offset, buffer, size, flags), "write") != size)
         errx(1, "a short write");
+}
+
+static void put(uint64_t offset, size_t size, uint32_t flags)
+{
+    put_in(&subject, offset, size, flags);
 }
 
 static void verify(uint64_t offset, size_t size)
@@ -111,6 +117,13 @@ static void write_page(uint64_t step)
 static void write_stable_page(uint64_t step)
 {
     put(roll(pages) * PAGE, PAGE, LERNAS_WRITE_STABLE);
+}
+
+/* Step N writes to the file NAME-N. */
+static void write_own_stable_page(uint64_t step)
+{
+    const struct lernas_attributes *own = &own_files[step - first];
+    put_in(&own->handle, roll(own->size / PAGE) * PAGE, PAGE, LERNAS_WRITE_STABLE);
 }
 
 static void read_mebibyte(uint64_t step)
@@ -270,6 +283,7 @@ static const struct workload {
         {"write-stable", write_stable_mebibyte, S_IFREG},
         {"overwrite", write_page, S_IFREG},
         {"overwrite-stable", write_stable_page, S_IFREG},
+        {"overwrite-own-stable", write_own_stable_page, S_IFREG},
         {"trickle", write_page, S_IFREG, .rest_us = 200},
         {"trickle-stable", write_stable_page, S_IFREG, .rest_us = 2000},
         {"read", read_mebibyte, S_IFREG},
@@ -341,6 +355,14 @@ static void prepare(const char *name)
         hot_set = calloc(count, sizeof *hot_set);
         for (uint64_t i = 0; i < count; i++)
             hot_set[i] = find(&subject, "dir", i * directories / count);
+    }
+    if (workload->step == write_own_stable_page) {
+        own_files = calloc(count, sizeof *own_files);
+        for (uint64_t i = 0; i < count; i++) {
+            char own_name[LERNAS_NAME_MAX + 1];
+            snprintf(own_name, sizeof own_name, "%s-%lu", name, first + i);
+            own_files[i] = find_or_make(own_name, S_IFREG);
+        }
     }
     if (workload->step == read_beside_scan)
         scanned = find_or_make("scanned", S_IFREG).handle;

@@ -9,6 +9,9 @@ from bench.servers import SERVERS, entrance, running
 from harness import REPOSITORY
 
 PROTOCOLS = {"nfs": "NFSv3", "smb": "SMB 3"}
+GOAL_AGAINST_GLUSTER = 1.0
+GOALS_AGAINST_LOCAL = {"geometric mean": 1.0, "synchronous 4 KiB writes/s": 0.8,
+                       "unpacking a source tree, files/s": 0.7}
 
 
 def measure_once(lab, head, protocol, options):
@@ -35,13 +38,19 @@ def measure(server, protocol, options):
     return map(medians, zip(*runs))
 
 
+def ratio_with_goal(figures, workload, peer):
+    ratio = f"{figures['lernas'][workload] / figures[peer][workload]:.2f}"
+    goal = {"gluster": GOAL_AGAINST_GLUSTER, "local": GOALS_AGAINST_LOCAL.get(workload)}.get(peer)
+    return f"{ratio} (goal {goal})" if goal else ratio
+
+
 def print_beside_peers(title, figures, ratios=True):
     """`figures` is {server: {workload: figure}}."""
     peers = [server for server in figures if server != "lernas" and "lernas" in figures and ratios]
     print_table([title, *(SERVERS[server] for server in figures),
                  *(f"lernas / {SERVERS[peer]}" for peer in peers)],
                 [[workload, *(own[workload] for own in figures.values()),
-                  *(f"{figures['lernas'][workload] / figures[peer][workload]:.2f}" for peer in peers)]
+                  *(ratio_with_goal(figures, workload, peer) for peer in peers)]
                  for workload in next(iter(figures.values()))])
 
 

@@ -5,7 +5,8 @@ import sys
 from bench.report import say
 from harness import REPOSITORY, Lab
 
-SERVERS = {"lernas": "lernas", "local": "local filesystem", "gluster": "GlusterFS"}
+SERVERS = {"lernas": "lernas", "local": "local filesystem", "dirsync": "local, dirsync",
+           "gluster": "GlusterFS"}
 
 
 @contextlib.contextmanager
