@@ -96,6 +96,7 @@ static json_t *describe_counters(const struct head *head)
         {"disk_reads", reads.count},
         {"disk_read_microseconds", reads.duration_ns / MICROSECOND},
         {"disk_writes", writes.count},
+        {"disk_bytes_written", host_disk_bytes_written()},
         {"disk_write_microseconds", writes.duration_ns / MICROSECOND},
         {"metadata_calls", counters->metadata_calls},
         {"metadata_microseconds", counters->metadata_ns / MICROSECOND},
