@@ -2,6 +2,7 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <poll.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/mman.h>
@@ -15,6 +16,10 @@
 #include "daemon/administration.h"
 #include "daemon/disks.h"
 #include "daemon/guests.h"
+#include "head/cache/loans.h"
+#include "head/mount/mount.h"
+
+#define CLOSE_POLL_INTERVAL (100 * MILLISECOND)
 
 struct session {
     struct daemon *daemon;
@@ -22,11 +27,13 @@ struct session {
     struct watch watch;
     struct list lanes;
     struct wait_group fibers;
+    bool ended;
 };
 
 struct lane {
     struct list_link link;
     struct session *session;
+    struct cache *cache;
     struct watch watch;
     struct staging *staging;
 };
@@ -45,10 +52,34 @@ static uint32_t answer(struct lane *lane, uint32_t size)
         administer(lane->session->daemon, &call, &reply);
     else if (!disks_take_request(lane->session->daemon, lane->session->client, &call, &reply))
         client_call(lane->session->client, &call, staging, &reply);
+    if (call.kind == LOCAL_WRITE)
+        loan_renew(lane->cache, staging, &call.as.access);
+    if (lane->session->ended)
+        reply.error = -ENOTCONN;
     size = (uint32_t)wire_encode(WIRE_CODEC(wire_reply), &reply, staging->message, sizeof staging->message);
     WIRE_FREE(wire_local, &call);
     WIRE_FREE(wire_reply, &reply);
     return size;
+}
+
+/* Since lernasd never shuts a lane for writing, only the last close of its other end hangs it up. */
+static bool closed(const struct lane *lane)
+{
+    struct pollfd state = {.fd = lane->watch.descriptor};
+
+    return poll(&state, 1, 0) == 1 && state.revents & POLLHUP;
+}
+
+/* A thread may still be filling the lane's loan (LOAN3). The session's end does not wait for that. */
+static void free_lane(void *argument)
+{
+    struct lane *lane = argument;
+
+    while (!loan_end(lane->cache, lane->staging, closed(lane)))
+        fiber_sleep(CLOSE_POLL_INTERVAL);
+    watch_fini(&lane->watch);
+    munmap(lane->staging, sizeof *lane->staging);
+    free(lane);
 }
 
 static void serve_lane(void *argument)
@@ -67,9 +98,9 @@ static void serve_lane(void *argument)
             error = packet_send(lane->watch.descriptor, answer(lane, size), NULL, 0);
     }
     list_remove(&lane->session->lanes, &lane->link);
-    watch_fini(&lane->watch);
-    munmap(lane->staging, sizeof *lane->staging);
-    free(lane);
+    lane->watch.dependent = NULL;
+    shutdown(lane->watch.descriptor, SHUT_RD);
+    fiber_start(NULL, free_lane, lane);
 }
 
 /* Memory that its owner could shrink would crash the daemon. */
@@ -103,6 +134,7 @@ static int add_lane(struct session *session)
     struct lane *lane = memory_new(sizeof *lane);
 
     lane->session = session;
+    lane->cache = session->daemon->head->cache;
     lane->staging = staging;
     watch_init(&lane->watch, descriptors[0]);
     list_append(&session->lanes, &lane->link);
@@ -120,8 +152,9 @@ static void serve_session(void *argument)
             watch_await(&session->watch);
         error = add_lane(session);
     }
+    session->ended = true;
     list_for_each (struct lane, lane, &session->lanes, link)
-        shutdown(lane->watch.descriptor, SHUT_RDWR);
+        shutdown(lane->watch.descriptor, SHUT_RD);
     wait_group_wait(&session->fibers);
     client_end(session->client);
     watch_fini(&session->watch);

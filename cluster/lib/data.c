@@ -84,6 +84,21 @@ ssize_t lernas_read_cached(struct lernas *session, const struct lernas_handle *f
     return shm_read(&session->shm, session_now(), &handle, offset, data, &size) ? (ssize_t)size : -EAGAIN;
 }
 
+/* A smaller write gains less from a loan than the loan costs. */
+enum { BORROWING_BYTES_MIN = 32 * 1024 };
+
+/* Returns the flags that tell lernasd where the data is. An append cannot know its blocks. */
+static uint32_t stage(struct lernas *session, struct lane *lane, const wire_access *access, const void *data)
+{
+    bool borrows = access->length >= BORROWING_BYTES_MIN && !(access->flags & WRITE_APPEND);
+    uint8_t *window = borrows ? window_pages(&session->window, &session->shm) : NULL;
+
+    if (window)
+        return staging_fill_loan(lane->staging, window, access->offset, data, access->length);
+    staging_fill(lane->staging, access->offset, data, access->length);
+    return 0;
+}
+
 ssize_t lernas_write(struct lernas *session, const struct lernas_handle *file, uint64_t offset,
                      const void *data, size_t size, uint32_t flags)
 {
@@ -92,6 +107,7 @@ ssize_t lernas_write(struct lernas *session, const struct lernas_handle *file, u
 
     if (!size)
         return lernas_getattr(session, file, NULL);
+    flags &= ~(uint32_t)(WRITE_BORROWS | WRITE_LENT);
     if (flags & WRITE_APPEND)
         offset = 0;
     int error = session_acquire_lane(session, &lane);
@@ -101,7 +117,7 @@ ssize_t lernas_write(struct lernas *session, const struct lernas_handle *file, u
     while (!error && done < size) {
         wire_access access = {handle_to_wire(file), offset + done, MIN(size - done, IO_BYTES_MAX), flags};
 
-        staging_fill(lane->staging, access.offset, (const char *)data + done, access.length);
+        access.flags |= stage(session, lane, &access, (const char *)data + done);
         error = lane_call(lane, &(wire_local){.kind = LOCAL_WRITE, .as.access = access}, NULL);
         if (!error)
             done += access.length;

@@ -113,6 +113,7 @@ void lernas_disconnect(struct lernas *session)
     lane_pool_fini(&session->lanes);
     event_queue_fini(&session->events);
     blob_cache_fini(&session->blobs);
+    window_fini(&session->window, &session->shm);
     if (session->shm.header)
         munmap(session->shm.header, shm_size(session->shm.header));
     if (session->socket >= 0)

@@ -6,11 +6,13 @@
 #include "events.h"
 #include "lanes.h"
 #include "shm/shared_cache.h"
+#include "window.h"
 
 struct lernas {
     int socket;
     struct shared_cache shm; /* lernasd's cache, in shared memory; a guest's is empty */
     struct guest *guest;     /* NULL for a privileged process */
+    struct window window;
     struct lane_pool lanes;
     struct blob_cache blobs;
     struct event_queue events;

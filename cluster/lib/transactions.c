@@ -12,7 +12,9 @@ static_assert(LERNAS_TRANSACTION_FILES == WIRE_TRANSACTION_FILES &&
               "limits");
 
 /* The bytes read and written must fit in one message, with room left for the rest of the call. */
-enum { TRANSACTION_BYTES_MAX = sizeof((struct staging *)0)->message - (128 << 10) };
+enum { TRANSACTION_BYTES_MAX = GUEST_FRAME_MAX - (128 << 10) };
+static_assert(sizeof((struct staging *)0)->message >= TRANSACTION_BYTES_MAX + (96 << 10),
+              "the pieces' headers and the identity fit beside the bytes");
 
 struct lernas_transaction {
     struct lernas *session;

@@ -6,6 +6,8 @@
 const WRITE_STABLE = 1;
 const WRITE_APPEND = 2;
 const WRITE_UNPRIVILEGED = 4;
+const WRITE_BORROWS = 65536; /* the lane wants a loan of pages for its next write */
+const WRITE_LENT = 131072;   /* it has taken its loan, and the first whole blocks are there */
 const READ_COPY = 1;      /* into the staging area; else the head only fills its cache */
 const SEEK_FOR_HOLE = 1;
 const RESIZE_GROW_ONLY = 1;

@@ -1,23 +1,87 @@
 #include "shm/staging.h"
 
 #include <errno.h>
-#include <stdbool.h>
+#include <stddef.h>
 #include <string.h>
 #include <sys/socket.h>
 #include <unistd.h>
 
 #include "base/macros.h"
+#include "rpc/local.h"
 #include "shm/copy.h"
+
+static void fill(struct staging *staging, const struct lent_pages *lent, uint8_t *window, uint64_t offset,
+                 const uint8_t *data, size_t size)
+{
+    uint32_t used = 0;
+
+    for (size_t done = 0, block = 0, step; done < size; done += step, block++) {
+        uint8_t *target = staging->data + done;
+
+        step = MIN(size - done, BLOCK_BYTES - (offset + done) % BLOCK_BYTES);
+        if (step < BLOCK_BYTES) {
+            memcpy(target, data + done, step);
+            continue;
+        }
+        if (lent && used < lent->count)
+            target = window + (size_t)lent->numbers[used++] * BLOCK_BYTES;
+        staging->checksums[block] = copy_block(target, data + done);
+    }
+}
 
 void staging_fill(struct staging *staging, uint64_t offset, const void *data, size_t size)
 {
-    for (size_t done = 0, block = 0, step; done < size; done += step, block++) {
-        step = MIN(size - done, BLOCK_BYTES - (offset + done) % BLOCK_BYTES);
-        if (step == BLOCK_BYTES)
-            staging->checksums[block] = copy_block(staging->data + done, (const uint8_t *)data + done);
-        else
-            memcpy(staging->data + done, (const uint8_t *)data + done, step);
-    }
+    fill(staging, NULL, NULL, offset, data, size);
+}
+
+static size_t bytes_in_use(const struct lent_pages *pages)
+{
+    return offsetof(struct lent_pages, numbers) + MIN(pages->count, LOAN_PAGES_MAX) * sizeof *pages->numbers;
+}
+
+static bool change_state(struct loan_offer *loan, uint32_t from, uint32_t to)
+{
+    return atomic_compare_exchange_strong(&loan->state, &from, to);
+}
+
+/* A damaged number would send the caller's bytes into a page that is in use (LOAN5). */
+static bool take_loan(struct loan_offer *loan, struct lent_pages *lent)
+{
+    if (!change_state(loan, LOAN_OFFERED, LOAN_TAKEN))
+        return false;
+    lent->count = loan->pages.count;
+    memcpy(lent, &loan->pages, bytes_in_use(lent));
+    if (checksum(lent, bytes_in_use(lent)) == loan->checksum)
+        return true;
+    loan->state = LOAN_OFFERED;
+    return false;
+}
+
+uint32_t staging_fill_loan(struct staging *staging, uint8_t *window, uint64_t offset, const void *data,
+                           size_t size)
+{
+    struct lent_pages lent;
+    bool taken = take_loan(&staging->loan, &lent);
+
+    fill(staging, taken ? &lent : NULL, window, offset, data, size);
+    return taken ? WRITE_BORROWS | WRITE_LENT : WRITE_BORROWS;
+}
+
+void staging_offer_loan(struct staging *staging, const struct lent_pages *pages)
+{
+    memcpy(&staging->loan.pages, pages, bytes_in_use(pages));
+    staging->loan.checksum = checksum(pages, bytes_in_use(pages));
+    staging->loan.state = LOAN_OFFERED;
+}
+
+bool staging_withdraw_loan(struct staging *staging)
+{
+    return change_state(&staging->loan, LOAN_OFFERED, LOAN_NONE);
+}
+
+void staging_clear_loan(struct staging *staging)
+{
+    staging->loan.state = LOAN_NONE;
 }
 
 union control {

@@ -14,10 +14,9 @@
 
 #include <cmocka.h>
 
+#include "base/checksum.h"
 #include "base/macros.h"
 #include "lernas.h"
-
-enum { BLOCK_BYTES = 4096 };
 
 extern struct lernas *session;
 extern struct lernas_handle share_root;

@@ -11,6 +11,9 @@
 /* However large the cache: a recall must not wait long for a flush. */
 enum { DIRTY_PAGES_MAX = 65536 };
 
+/* Of all pages. What that leaves of ROOM_HELD in the smallest cache is more than the largest read needs. */
+enum { LENT_PART = 16 };
+
 enum { PAGES_MAPPED_AT_ONCE = 64, FRESH_PART = 10, REPRIEVES_MAX = 1024 };
 
 struct cache {
@@ -33,6 +36,7 @@ struct cache {
     uint32_t dirty_max;
     struct semaphore rooms[ROOM_KINDS];
     struct condition loaded;
+    struct loans loans;
 };
 
 struct cache *cache_new(void *memory)
@@ -49,6 +53,7 @@ struct cache *cache_new(void *memory)
     cache->rooms[ROOM_HELD].left = header->page_count / 2;
     cache->rooms[ROOM_DIRTY].left = cache->dirty_max = MIN(header->page_count / 2, DIRTY_PAGES_MAX);
     cache->rooms[ROOM_AT_DISKS].left = PAGES_AT_DISKS_MAX;
+    cache->rooms[ROOM_LENT].left = MIN(header->page_count / LENT_PART, DIRTY_PAGES_MAX);
     return cache;
 }
 
@@ -65,6 +70,11 @@ const struct shm_header *cache_header(const struct cache *cache)
 uint64_t cache_dirty_max(const struct cache *cache)
 {
     return cache->dirty_max;
+}
+
+struct loans *cache_loans(struct cache *cache)
+{
+    return &cache->loans;
 }
 
 _Atomic uint64_t *cache_lease_end(struct cache *cache, unsigned mount_index)
@@ -100,6 +110,11 @@ bool cache_has_room(const struct cache *cache, enum room room, uint64_t pages)
     return !semaphore_has_waiters(&cache->rooms[room]) && cache->rooms[room].left >= pages;
 }
 
+uint64_t cache_room_left(const struct cache *cache, enum room room)
+{
+    return semaphore_has_waiters(&cache->rooms[room]) ? 0 : cache->rooms[room].left;
+}
+
 bool cache_can_lend_page(const struct cache *cache)
 {
     return cache->rooms[ROOM_HELD].left > 0;
@@ -115,14 +130,19 @@ uint64_t cache_new_tag(struct cache *cache)
     return ++cache->last_tag;
 }
 
-static uint32_t number_of(const struct cache *cache, const struct page *page)
+uint32_t page_number(const struct cache *cache, const struct page *page)
 {
     return (uint32_t)(page - cache->pages);
 }
 
+struct page *page_by_number(const struct cache *cache, uint32_t number)
+{
+    return &cache->pages[number];
+}
+
 static struct shm_page *record_of(const struct cache *cache, const struct page *page)
 {
-    return &cache->shm.pages[number_of(cache, page)];
+    return &cache->shm.pages[page_number(cache, page)];
 }
 
 const struct shm_page *page_record(const struct cache *cache, const struct page *page)
@@ -132,7 +152,12 @@ const struct shm_page *page_record(const struct cache *cache, const struct page 
 
 uint8_t *page_data(const struct cache *cache, const struct page *page)
 {
-    return shm_page_data(&cache->shm, number_of(cache, page));
+    return shm_page_data(&cache->shm, page_number(cache, page));
+}
+
+bool page_intact(const struct cache *cache, const struct page *page)
+{
+    return checksum(page_data(cache, page), BLOCK_BYTES) == record_of(cache, page)->checksum;
 }
 
 struct page *page_find(const struct cache *cache, const struct cached *owner, uint64_t block)
@@ -181,7 +206,7 @@ void page_drop(struct cache *cache, struct page *page)
 
     assert(!page->dirty);
     page_withdraw(cache, page);
-    while (*place != number_of(cache, page))
+    while (*place != page_number(cache, page))
         place = &cache->shm.pages[*place].next;
     atomic_store_explicit(place, record->next, memory_order_release);
     list_remove(&page->owner->pages, &page->in_file);
@@ -227,7 +252,7 @@ static uint32_t *ghost_of(const struct cache *cache, uint64_t tag, uint64_t bloc
 
 static void set_hint(struct cache *cache, const struct page *page, unsigned hint)
 {
-    atomic_store_explicit(&cache->shm.page_hints[number_of(cache, page)], (uint16_t)hint,
+    atomic_store_explicit(&cache->shm.page_hints[page_number(cache, page)], (uint16_t)hint,
                           memory_order_relaxed);
 }
 
@@ -240,7 +265,7 @@ static void evict(struct cache *cache)
         struct list *queue =
             cache->fresh.count > fresh_min || !cache->kept.count ? &cache->fresh : &cache->kept;
         struct page *page = CONTAINER_OF(queue->first, struct page, queue);
-        unsigned hint = cache->shm.page_hints[number_of(cache, page)];
+        unsigned hint = cache->shm.page_hints[page_number(cache, page)];
         bool reread = hint & SHM_READ_AGAIN;
 
         if (reprieves == REPRIEVES_MAX || !(reread || (page->expected && !hint))) {
@@ -302,20 +327,27 @@ void cache_resize(struct cache *cache, uint64_t pages, unsigned returns_max)
          returns_max--) {
         struct page *page = take_first(&cache->free);
 
-        if (number_of(cache, page) != run.end) {
+        if (page_number(cache, page) != run.end) {
             return_memory(cache, run);
-            run.start = number_of(cache, page);
+            run.start = page_number(cache, page);
         }
-        run.end = number_of(cache, page) + 1;
+        run.end = page_number(cache, page) + 1;
         list_append(&cache->returned, &page->queue);
         cache->pages_resident--;
     }
     return_memory(cache, run);
 }
 
-struct page *page_new(struct cache *cache, struct cached *owner, uint64_t block)
+struct page *page_new_unowned(struct cache *cache)
 {
     struct page *page = take_page(cache);
+
+    *page = (struct page){.holds = 1};
+    return page;
+}
+
+void page_adopt(struct cache *cache, struct page *page, struct cached *owner, uint64_t block)
+{
     struct shm_page *record = record_of(cache, page);
     _Atomic uint32_t *bucket = shm_bucket(&cache->shm, owner->tag, block);
     uint32_t mark;
@@ -330,7 +362,14 @@ struct page *page_new(struct cache *cache, struct cached *owner, uint64_t block)
     record->tag = owner->tag;
     record->block = block;
     atomic_store_explicit(&record->next, *bucket, memory_order_relaxed);
-    atomic_store_explicit(bucket, number_of(cache, page), memory_order_release);
+    atomic_store_explicit(bucket, page_number(cache, page), memory_order_release);
+}
+
+struct page *page_new(struct cache *cache, struct cached *owner, uint64_t block)
+{
+    struct page *page = take_page(cache);
+
+    page_adopt(cache, page, owner, block);
     return page;
 }
 
@@ -361,7 +400,7 @@ void page_clear_cue(struct cache *cache, struct page *page)
 void page_read(const struct cache *cache, const struct page *page, size_t within, void *data, size_t size)
 {
     memcpy(data, page_data(cache, page) + within, size);
-    shm_note_read(&cache->shm, number_of(cache, page), within, size);
+    shm_note_read(&cache->shm, page_number(cache, page), within, size);
 }
 
 void page_set_dirty(struct page *page, bool dirty)

@@ -1,7 +1,7 @@
 /* The writing side of the shared cache: pages, and the records of files and names.
  *
- * A page is free, or loading, or clean, or dirty, or being written. A caller that will hold or dirty pages
- * first takes room for that many, so `page_new` always finds a page.
+ * A page is free, lent (loans.h), loading, clean, dirty or being written. A caller that will hold or dirty
+ * pages first takes room for that many, so `page_new` always finds a page.
  *
  * Clean pages that nobody holds are reused. A new page is *fresh*, and goes when it is the oldest such. If it
  * has been read twice by then, or comes back soon after, it is *kept*. Kept pages go only while fresh ones
@@ -10,6 +10,7 @@
 #pragma once
 
 #include "base/sync.h"
+#include "base/table.h"
 #include "shm/shared_cache.h"
 
 /* One file's part of the cache. */
@@ -26,7 +27,7 @@ enum { PAGES_AT_DISKS_MAX = 8192 };
 struct page {
     struct list_link in_file;
     struct list_link queue; /* on one of the cache's lists, or among its file's dirty pages */
-    struct cached *owner;   /* NULL: dropped, and free once nobody holds it */
+    struct cached *owner;   /* NULL: lent or dropped, and free once nobody holds it */
     uint32_t holds;
     bool loading;
     bool unverified; /* as it came from the disk: whoever uses its bytes checks them first */
@@ -43,7 +44,14 @@ enum room {
     ROOM_HELD,
     ROOM_DIRTY,
     ROOM_AT_DISKS, /* on their way to or from a disk */
+    ROOM_LENT,
     ROOM_KINDS
+};
+
+/* Its fields are private to loans.c. */
+struct loans {
+    struct table by_lane;
+    bool watched; /* a fiber withdraws idle offers */
 };
 
 /* In pages. */
@@ -59,6 +67,7 @@ struct cache *cache_new(void *memory);
 const struct shm_header *cache_header(const struct cache *cache);
 const struct shared_cache *cache_shared(const struct cache *cache);
 uint64_t cache_dirty_max(const struct cache *cache);
+struct loans *cache_loans(struct cache *cache);
 /* Where liblernas looks for the end of a mount's lease. */
 _Atomic uint64_t *cache_lease_end(struct cache *cache, unsigned mount_index);
 
@@ -73,6 +82,8 @@ void cache_take_room(struct cache *cache, enum room room, uint64_t pages);
 void cache_give_room(struct cache *cache, enum room room, uint64_t pages);
 /* Whether `cache_take_room` would not wait. */
 bool cache_has_room(const struct cache *cache, enum room room, uint64_t pages);
+/* The most that it would not wait for. */
+uint64_t cache_room_left(const struct cache *cache, enum room room);
 /* Whether a page may be made without taking room, by a caller that releases it before its next wait. */
 bool cache_can_lend_page(const struct cache *cache);
 /* Whether dirty pages are to be flushed before they are due. */
@@ -85,6 +96,9 @@ struct page *page_find(const struct cache *cache, const struct cached *owner, ui
 
 /* A new page is held, and loading: readers do not see it before `page_publish`. */
 struct page *page_new(struct cache *cache, struct cached *owner, uint64_t block);
+/* The two halves of that. In between, the page is held and belongs to no file. */
+struct page *page_new_unowned(struct cache *cache);
+void page_adopt(struct cache *cache, struct page *page, struct cached *owner, uint64_t block);
 void page_hold(struct cache *cache, struct page *page);
 void page_release(struct cache *cache, struct page *page);
 void page_drop(struct cache *cache, struct page *page);
@@ -106,6 +120,11 @@ void page_expect(struct cache *cache, struct page *page, bool cue);
 void page_clear_cue(struct cache *cache, struct page *page);
 void page_read(const struct cache *cache, const struct page *page, size_t within, void *data, size_t size);
 
+/* Whether a page that is not loading matches its checksum (LOAN6). */
+bool page_intact(const struct cache *cache, const struct page *page);
+
+uint32_t page_number(const struct cache *cache, const struct page *page);
+struct page *page_by_number(const struct cache *cache, uint32_t number);
 uint8_t *page_data(const struct cache *cache, const struct page *page);
 const struct shm_page *page_record(const struct cache *cache, const struct page *page);
 

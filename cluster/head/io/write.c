@@ -5,6 +5,7 @@
 #include "acl/access.h"
 #include "head/cache/dirty_files.h"
 #include "head/cache/file.h"
+#include "head/cache/loans.h"
 #include "head/cache/pages.h"
 #include "head/io/flush.h"
 #include "head/io/load.h"
@@ -27,6 +28,7 @@ enum {
 struct writing {
     const wire_access *access;
     const struct staging *staging;
+    struct loan *loan; /* that holds its first whole blocks, or NULL */
     bool record;
     struct write_reservation wanted;
     struct write_reservation reserved;
@@ -50,13 +52,13 @@ static wire_need need_to_write(const struct file *file, const wire_access *acces
     return (wire_need){TOKEN_MODIFY, DATA_WRITE, range_to_wire(required), range_to_wire(RANGE_ALL)};
 }
 
-/* Loads a partly written block, unless `*held` is that block already. */
+/* Loads a partly written block, unless `*held` is that block already, and still good (LOAN6). */
 static int load_edge(struct file *file, uint64_t offset, struct page **held)
 {
     struct cache *cache = file->mount->cache;
     const struct page *page = page_find(cache, &file->cached, block_of(offset));
 
-    if (offset % BLOCK_BYTES == 0 || (page && page == *held))
+    if (offset % BLOCK_BYTES == 0 || (page && page == *held && page_intact(cache, page)))
         return 0;
     if (*held)
         page_release(cache, *held);
@@ -67,23 +69,43 @@ static int load_edge(struct file *file, uint64_t offset, struct page **held)
     return error ? error : LOOK_AGAIN;
 }
 
-static void copy_in(struct file *file, const wire_access *access, const struct staging *staging,
-                    struct write_reservation *reserved)
+/* The page for a block that the write fills, with its bytes in it. */
+static struct page *whole_page(struct file *file, struct writing *work, uint64_t block, const uint8_t *staged)
 {
+    struct cache *cache = file->mount->cache;
+    struct page *page = work->loan ? loan_spend(cache, work->loan) : NULL;
+
+    if (page) {
+        page_put_in_place(file, block, page, &work->reserved);
+        return page;
+    }
+    page = page_for_writing(file, block, false, &work->reserved);
+    memcpy(page_data(cache, page), staged, BLOCK_BYTES);
+    return page;
+}
+
+static void publish_pages(struct file *file, struct writing *work)
+{
+    const wire_access *access = work->access;
     struct cache *cache = file->mount->cache;
     uint64_t offset = offset_of(file, access);
 
     cache_withdraw_file(cache, &file->cached);
     for (size_t done = 0, index = 0, step; done < access->length; done += step, index++) {
+        const uint8_t *staged = work->staging->data + done;
+        uint64_t block = block_of(offset + done);
         size_t within = (offset + done) % BLOCK_BYTES;
+        struct page *page;
 
         step = MIN(access->length - done, BLOCK_BYTES - within);
-        struct page *page = page_for_writing(file, block_of(offset + done), step < BLOCK_BYTES, reserved);
-        bool summed = step == BLOCK_BYTES && !(access->flags & WRITE_APPEND);
-
-        memcpy(page_data(cache, page) + within, staging->data + done, step);
-        page_publish(cache, page,
-                     summed ? staging->checksums[index] : checksum(page_data(cache, page), BLOCK_BYTES));
+        if (step == BLOCK_BYTES && !(access->flags & WRITE_APPEND)) {
+            page = whole_page(file, work, block, staged);
+            page_publish(cache, page, work->staging->checksums[index]);
+        } else {
+            page = page_for_writing(file, block, step < BLOCK_BYTES, &work->reserved);
+            memcpy(page_data(cache, page) + within, staged, step);
+            page_publish(cache, page, checksum(page_data(cache, page), BLOCK_BYTES));
+        }
         page_release(cache, page);
     }
     file_modified(file, offset + access->length);
@@ -176,7 +198,7 @@ static int write_locked(struct file *file, struct writing *work)
     while ((error = prepare(file, work, &checked, edges)) == LOOK_AGAIN)
         continue;
     if (!error)
-        copy_in(file, work->access, work->staging, &work->reserved);
+        publish_pages(file, work);
     work->must_flush =
         work->access->flags & WRITE_STABLE || snapshot_barrier_in_force(file->mount, &file->served.handle);
     for (size_t i = 0; i < EDGES; i++) {
@@ -245,7 +267,14 @@ static int write_any(struct mount *mount, struct writing *work)
 
 int file_write(struct mount *mount, const wire_access *access, const struct staging *staging)
 {
-    return write_any(mount, &(struct writing){.access = access, .staging = staging});
+    struct writing work = {.access = access, .staging = staging};
+
+    if (access->flags & WRITE_LENT) {
+        work.loan = loan_filled(mount->cache, staging);
+        if (!work.loan || access->flags & WRITE_APPEND)
+            return -EINVAL;
+    }
+    return write_any(mount, &work);
 }
 
 int file_append(struct mount *mount, const wire_access *access, const struct staging *staging,

@@ -79,6 +79,17 @@ void write_reservation_return(struct mount *mount, struct write_reservation *res
     *reserved = (struct write_reservation){0};
 }
 
+static void make_dirty(struct file *file, struct page *page, struct write_reservation *reserved)
+{
+    assert(reserved->pages && reserved->blocks &&
+           (!file->cached.dirty.count || file->copies == reserved->copies));
+    reserved->pages--;
+    reserved->blocks--;
+    file->copies = reserved->copies;
+    charge_move(&reserved->charge, &file->charge, 1);
+    page_set_dirty(page, true);
+}
+
 struct page *page_for_writing(struct file *file, uint64_t block, bool keep,
                               struct write_reservation *reserved)
 {
@@ -98,14 +109,32 @@ struct page *page_for_writing(struct file *file, uint64_t block, bool keep,
         page_hold(cache, page);
         page_withdraw(cache, page);
     }
-    if (!page->dirty) {
-        assert(reserved->pages && reserved->blocks &&
-               (!file->cached.dirty.count || file->copies == reserved->copies));
-        reserved->pages--;
-        reserved->blocks--;
-        file->copies = reserved->copies;
-        charge_move(&reserved->charge, &file->charge, 1);
-        page_set_dirty(page, true);
-    }
+    if (!page->dirty)
+        make_dirty(file, page, reserved);
     return page;
+}
+
+void page_put_in_place(struct file *file, uint64_t block, struct page *page,
+                       struct write_reservation *reserved)
+{
+    struct cache *cache = file->mount->cache;
+    struct page *old = page_find(cache, &file->cached, block);
+    bool was_dirty = old && old->dirty;
+    bool was_kept = old && old->kept;
+
+    assert(file->users && file->tokens.bits & TOKEN_MODIFY); /* FILE1 */
+    if (old) {
+        page_hold(cache, old);
+        if (was_dirty)
+            page_set_dirty(old, false);
+        page_drop(cache, old);
+        page_release(cache, old);
+    }
+    page_adopt(cache, page, &file->cached, block);
+    page->kept |= was_kept;
+    /* What was reserved for a dirty page passes to the one that replaces it. */
+    if (was_dirty)
+        page_set_dirty(page, true);
+    else
+        make_dirty(file, page, reserved);
 }

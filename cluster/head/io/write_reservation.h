@@ -21,3 +21,6 @@ void write_reservation_return(struct mount *mount, struct write_reservation *res
  */
 struct page *page_for_writing(struct file *file, uint64_t block, bool keep,
                               struct write_reservation *reserved);
+/* Makes a page from a loan the block's dirty page, in place of any other. It is still held and withdrawn. */
+void page_put_in_place(struct file *file, uint64_t block, struct page *page,
+                       struct write_reservation *reserved);
