@@ -210,6 +210,7 @@ struct wire_setting {
 const XATTR_REMOVE = 4; /* beside XATTR_CREATE and XATTR_REPLACE */
 
 const ACL_WHOLE = 1; /* else the file keeps its audit entries, and the SIDs that it knows */
+const ACL_WITH_WITHHELD = 2; /* else the entries that a chmod has withheld are dropped */
 
 /* An ACL has no name. */
 struct wire_blob_setting {

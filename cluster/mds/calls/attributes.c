@@ -182,7 +182,8 @@ int handle_set_acl(struct request *request)
     }
     if (!(rights & RIGHT_WRITE_ACL))
         return -EPERM;
-    acl_hide_withheld(&acl);
+    if (!(setting->flags & ACL_WITH_WITHHELD))
+        acl_hide_withheld(&acl);
     notice_file(request, file, ACTION_PERMISSIONS);
     error = whole ? inode_set_acl(request->mds, file, &acl, names) : replace_access(request->mds, file, &acl);
     return error ? error : inode_touch(request, file);
