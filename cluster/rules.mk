@@ -1,4 +1,6 @@
 PACKAGES += liburing-dev libtirpc-dev rpcsvc-proto libisal-dev libsodium-dev libutf8proc-dev libjansson-dev libblkid-dev
+# For its headers: lernasd loads the library only when it is needed.
+PACKAGES += libfabric-dev
 
 # Everything under cluster/ but the mains. The linker takes from the archive only what a program uses.
 CORE := $(BUILD)/lib/core.a

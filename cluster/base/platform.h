@@ -56,6 +56,39 @@ struct child {
     int (*finish)(struct child *child);
 };
 
+/* All that another head needs to read exposed memory. It is a secret, and only the platform looks inside. */
+struct ticket {
+    uint8_t bytes[96];
+};
+
+/* Memory that those who have its ticket may read, with no work for this head's loop. */
+struct exposure {
+    char provider[16]; /* such as "tcp" or "verbs" */
+    char address[16];
+    struct ticket ticket;
+    /* Ends all reading, and frees it. It may wait. */
+    void (*close)(struct exposure *exposure);
+};
+
+enum { REMOTE_READ_MAX = 4096 };
+
+struct remote_read {
+    uint64_t offset;
+    size_t size;
+    void *into;
+};
+
+/* A connection to another head's exposure. Several fibers may read at once.
+ *
+ * REMOTE1. Once `read` has returned, for whatever reason, nothing more is written to its buffers.
+ * REMOTE2. After one `read` has failed, all do, at once. */
+struct remote {
+    /* The reads are made in any order, and may see memory amid a change. */
+    int (*read)(struct remote *remote, const struct remote_read *reads, size_t count, uint64_t deadline);
+    /* No `read` may be in progress. It does not wait. */
+    void (*close)(struct remote *remote);
+};
+
 typedef void link_acceptor(void *context, struct link *link);
 
 struct platform {
@@ -65,6 +98,12 @@ struct platform {
     void (*random)(struct platform *platform, void *data, size_t size);
     int (*listen)(struct platform *platform, const char *address, link_acceptor *accept, void *context);
     int (*connect)(struct platform *platform, const char *address, uint64_t deadline, struct link **link);
+    /* Exposes memory at this head's address in `network`, such as "192.0.2.0/24": at `preferred` if that is
+     * one. -EADDRNOTAVAIL: it has none. -ELIBACC: libfabric is missing. */
+    int (*expose)(struct platform *platform, const char *network, const char *preferred, void *memory,
+                  size_t size, struct exposure **exposure);
+    /* Gives up within a few seconds. */
+    int (*reach)(struct platform *platform, const struct ticket *ticket, struct remote **remote);
     /* Opens, for reading, every disk that might carry a label and opens promptly. The caller frees the array
      * and closes the disks. */
     size_t (*find_disks)(struct platform *platform, struct disk ***disks);
