@@ -113,6 +113,19 @@ def test_a_new_factor_revives_no_session_of_a_lost_one(lab, enrolled):
     assert enrolled.listed()["second_factor"] and lost.get("/api/status").status == 401
 
 
+def test_a_reset_revives_no_session_from_before_the_factor(lab, name, make_account):
+    password = make_account()
+    ended = []
+    for _ in range(2):
+        visitor = Visitor(lab.netns, lab.heads[0].vip)
+        visitor.token = visitor.call("session start", name=name, password=password)["token"]
+        assert visitor.get("/api/status").status == 200
+        Enrolled(lab, name, password)
+        lab.lernas("totp", "reset", name)
+        ended += [Visitor(lab.netns, head.address, visitor.token) for head in lab.heads]
+        assert {each.get("/api/status").status for each in ended} == {401}
+
+
 def test_no_log_list_export_or_bundle_holds_a_secret_or_a_code(lab, enrolled):
     assert enrolled.log_in(enrolled.recovery[0]).status == 200
     assert f"totp confirm {enrolled.name}" in json.dumps(ask(lab, "audit", "list"))

@@ -13,6 +13,7 @@
 #include "appliance/services/replication/replica.h"
 
 #define GREETING_DIRECTORY "/run/issue.d"
+#define ALL_SESSIONS_OF "account "
 #define BASE64 sodium_base64_VARIANT_URLSAFE_NO_PADDING
 
 enum { SESSION_SECONDS = 8 * 3600, CLAIMS_MAX = 256, SIGNATURE_SIZE = 2 * crypto_generichash_BYTES + 1 };
@@ -81,6 +82,26 @@ static void sign(const char *claims, size_t size, const json_t *account, char si
     free(text);
 }
 
+/* The removal of a second factor gives an account its former hash back, and so would revive the tickets that
+ * were signed over that. It therefore leaves a row in "ended_sessions", which outlasts them all. While the
+ * row is there, a ticket must quote its expiry. Returns that, or 0. */
+static int64_t generation_of(const struct call *call, const json_t *account)
+{
+    char *id = text_format(ALL_SESSIONS_OF "%s", row_text(account, "name"));
+    int64_t expires = row_number(rows_find(call_table(call, "ended_sessions"), "id", id), "expires");
+
+    free(id);
+    return expires;
+}
+
+bool access_end_sessions(struct call *call)
+{
+    json_object_set_new(call->arguments, "lifetime", json_integer(SESSION_SECONDS));
+    return call_run(call, "INSERT INTO ended_sessions (id, expires)"
+                          "  VALUES ('" ALL_SESSIONS_OF "' || :name, unixepoch() + :lifetime)"
+                          "  ON CONFLICT (id) DO UPDATE SET expires = max(expires + 1, excluded.expires)");
+}
+
 bool access_grant(struct call *call, const json_t *account, const char *client)
 {
     uint64_t id;
@@ -90,8 +111,9 @@ bool access_grant(struct call *call, const json_t *account, const char *client)
     randombytes_buf(&id, sizeof id);
 
     json_t *claims =
-        json_pack("{s:s, s:s, s:o, s:I}", "account", row_text(account, "name"), "client", client, "id",
-                  json_sprintf("%016lx", id), "expires", (json_int_t)time(NULL) + SESSION_SECONDS);
+        json_pack("{s:s, s:s, s:o, s:I, s:I}", "account", row_text(account, "name"), "client", client, "id",
+                  json_sprintf("%016lx", id), "expires", (json_int_t)time(NULL) + SESSION_SECONDS,
+                  "generation", (json_int_t)generation_of(call, account));
     char *text = json_dumps(config_keep(call->config, claims), JSON_COMPACT);
 
     sodium_bin2base64(encoded, sizeof encoded, (const uint8_t *)text, strnlen(text, CLAIMS_MAX), BASE64);
@@ -122,6 +144,12 @@ static json_t *read_ticket(struct call *call, const char *dot)
     if (sodium_memcmp(signature, dot + 1, sizeof signature) || row_number(claims, "expires") < time(NULL) ||
         rows_find(call_table(call, "ended_sessions"), "id", row_text(claims, "id")))
         return NULL;
+
+    int64_t generation = generation_of(call, account);
+
+    if (generation && generation != row_number(claims, "generation"))
+        return NULL;
+    json_object_del(claims, "generation");
     if (!account)
         json_object_set_new(claims, "account", json_string("set-up"));
     json_object_set_new(claims, "setup", json_boolean(!account));

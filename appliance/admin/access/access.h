@@ -5,8 +5,7 @@
  * ACCESS2. A token is an API token, of which only a hash is kept, or a session's ticket, of which nothing is
  *          kept: it is signed with the cluster's key, so it holds on every head and through their restarts.
  * ACCESS3. A session ends when it expires, at its logout, and when its account's password changes, it
- *          gains or loses a second factor, or it is deleted. Only one that the password alone had opened
- *          works again, for the rest of its time, once that is enough again.
+ *          gains or loses a second factor, or it is deleted. It never works again.
  * ACCESS4. While there is no account, the code on the head's console opens a session, which ends when the
  *          first account is made.
  */
@@ -25,6 +24,9 @@ json_t *access_identify(struct call *call);
 
 /* Answers the call with a new session for a row of "accounts", or with NULL for a set-up session. */
 bool access_grant(struct call *call, const json_t *account, const char *client);
+
+/* Part of an edit: ends every session of the account that the argument "name" names. */
+bool access_end_sessions(struct call *call);
 
 void access_hash_token(const char *token, char hash[TOKEN_HASH_SIZE]);
 

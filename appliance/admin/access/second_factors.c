@@ -261,7 +261,7 @@ bool handle_totp_renew(struct call *call)
 
 static bool remove_factor(struct call *call)
 {
-    return has_factor(call) && (!is_own(call) || strike_code(call)) &&
+    return has_factor(call) && (!is_own(call) || strike_code(call)) && access_end_sessions(call) &&
            call_run(call, "DELETE FROM second_factors WHERE account = :name");
 }
 
