@@ -123,9 +123,13 @@ void api_serve(const struct context *context, const char *path)
 
 void api_serve_metrics(const struct context *context)
 {
-    json_t *result = run(context, "metrics", NULL);
+    /* Other fields are not refused: a scraper or its proxy may add its own. */
+    json_t *arguments =
+        json_pack("{s:O*}", "no-deprecated", json_object_get(context->request.fields, "no-deprecated"));
+    json_t *result = run(context, "metrics", arguments);
 
     if (result)
         response_text(HTTP_OK, "text/plain; version=0.0.4", json_string_value(result));
     json_decref(result);
+    json_decref(arguments);
 }

@@ -196,11 +196,13 @@ static json_t *paths(void)
         json_object_set_new(all, json_string_value(path), describe(operation));
         json_decref(path);
     }
-    json_object_set_new(all, "/metrics",
-                        json_pack("{s:{s:s, s:s, s:[s], s:o}}", "get", "operationId", "scrape", "summary",
-                                  "The metrics as plain text, for Prometheus", "tags", "metrics", "responses",
-                                  responses("The metrics", json_pack("{s:{s:{s:s}}}", "text/plain", "schema",
-                                                                     "type", "string"))));
+    json_object_set_new(
+        all, "/metrics",
+        json_pack(
+            "{s:{s:s, s:s, s:[s], s:o, s:o}}", "get", "operationId", "scrape", "summary",
+            "The metrics as plain text, for Prometheus", "tags", "metrics", "parameters",
+            gather(json_array(), operation_find(operations, "metrics"), add_to_query), "responses",
+            responses("The metrics", json_pack("{s:{s:{s:s}}}", "text/plain", "schema", "type", "string"))));
     return all;
 }
 

@@ -1,3 +1,4 @@
+TEST_PACKAGES += python3-yaml
 # For promtool.
 FULL_TEST_PACKAGES += prometheus
 

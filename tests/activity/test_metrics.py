@@ -4,8 +4,10 @@ import re
 import subprocess
 import time
 from collections import Counter
+from urllib.parse import urlencode
 
 import pytest
+import yaml
 
 from activity.load import parse, read_often, scrape, top, values
 from appliance.asking import ask
@@ -13,6 +15,7 @@ from harness import REPOSITORY, wait_until
 from harness.crowd import crowded_configuration
 
 RULES = REPOSITORY / "examples/prometheus/lernas-alerts.yml"
+SCRAPE_JOB = REPOSITORY / "examples/prometheus/prometheus.yml"
 DASHBOARD = REPOSITORY / "examples/grafana/lernas-dashboard.json"
 ODD_NAME = 'a "b" \\n {c},d="e\nf ü'
 
@@ -81,11 +84,11 @@ def test_a_share_its_quotas_and_its_schedule_have_their_figures(admin, share, bu
 
     families = set(re.findall(r"^# TYPE (\w+)", busy, re.M))
     exported = {f"lernas_{name}" for name, _, _ in samples}
-    assert set(re.findall(r"lernas_\w+", RULES.read_text() + DASHBOARD.read_text())) <= exported
+    assert set(re.findall(r"lernas_\w+", RULES.read_text() + DASHBOARD.read_text())) <= exported - IN_MICROSECONDS
     manual = (REPOSITORY / "docs/programming/metrics.md").read_text()
     counters = admin.status()["counters"]
     assert [name for family in families if f"`{(name := family.removeprefix('lernas_'))}`" not in manual
-            and name.removesuffix("_total") not in counters] == []
+            and name.removesuffix("_total").replace("_seconds", "_microseconds") not in counters] == []
 
 
 def test_a_support_bundle_has_the_metrics_but_no_directorys_name(admin, share, busy):
@@ -105,14 +108,30 @@ def test_a_renamed_share_keeps_its_counts_and_a_deleted_one_has_none(admin):
     assert not [name for name, labels, _ in scrape(admin) if labels.get("share", "").endswith("counted")]
 
 
+def test_each_deprecated_name_has_its_equal_in_seconds_and_can_be_left_out(admin, busy):
+    def families(text):
+        return set(re.findall(r"^# TYPE (\w+)", text, re.M))
+    samples = parse(busy)
+    for name in (name.removeprefix("lernas_") for name in IN_MICROSECONDS):
+        in_seconds = values(samples, name.replace("_microseconds", "_seconds"))
+        assert [round(seconds * 1e6) for seconds in in_seconds] == values(samples, name) != []
+    visitor = admin.administrator()
+    for text in visitor.get("/metrics?no-deprecated=yes").body, admin.lernas("metrics", "--no-deprecated").stdout:
+        assert families(text) == families(busy) - IN_MICROSECONDS
+    assert families(visitor.get("/metrics?module=any").body) == families(busy)
+    assert visitor.get("/metrics?no-deprecated=perhaps").json()["field"] == "no-deprecated"
+
+
 @pytest.mark.full
-def test_promtool_accepts_the_metrics_and_the_rules(busy):
+def test_promtool_accepts_the_metrics_and_the_rules(admin, busy):
+    job, = yaml.safe_load(SCRAPE_JOB.read_text())["scrape_configs"]
+    scraped = admin.administrator().get("/metrics?" + urlencode(job["params"], doseq=True)).body
+    assert "lernas_disk_read_seconds_total" in scraped
+    assert promtool("check", "metrics", input=scraped, check=True).stdout == ""
     remarks = promtool("check", "metrics", input=busy).stdout.splitlines()
     assert sorted(remarks) == [f'{name} use base unit "seconds" instead of "microseconds"'
                                for name in sorted(IN_MICROSECONDS)]
-    newer = "".join(line + "\n" for line in busy.split("\n")
-                    if not IN_MICROSECONDS & set(re.split(r"[ {]", line)))
-    promtool("check", "metrics", input=newer, check=True)
+    promtool("check", "config", "--syntax-only", SCRAPE_JOB, check=True)
     promtool("check", "rules", "--lint-fatal", RULES, check=True)
 
 

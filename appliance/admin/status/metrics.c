@@ -1,6 +1,7 @@
 /* "lernas metrics": the status in Prometheus's text format, and then the other metrics. */
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 
 #include "appliance/admin/status/handlers.h"
 #include "appliance/admin/status/metrics_activity.h"
@@ -9,6 +10,8 @@
 #include "appliance/config/text.h"
 #include "appliance/services/storage/daemon.h"
 #include "base/macros.h"
+
+#define IN_MICROSECONDS "_microseconds"
 
 /* One value for each row of a list in the status: its `field`, or whether that field is `equals`. */
 static const struct gauge {
@@ -83,11 +86,22 @@ static void write_reads_under_lock(FILE *out, const json_t *status)
                       row_number(filesystem, "reads_under_lock"));
 }
 
-static void write_counter(FILE *out, const char *counter, const json_t *heads)
+static void write_seconds(FILE *out, const char *name, const char *counter, const json_t *heads)
+{
+    rows_for_each (head, heads) {
+        const json_t *microseconds = json_object_get(json_object_get(head, "counters"), counter);
+
+        if (microseconds)
+            metrics_seconds(out, name, LABELS("head", row_text(head, "name")),
+                            (uint64_t)json_integer_value(microseconds) * MICROSECOND);
+    }
+}
+
+static void write_counter(FILE *out, const char *counter, const char *help, const json_t *heads)
 {
     char *name = text_format("%s_total", counter);
 
-    metrics_family(out, name, "counter", "Counted by the head's lernasd since it started");
+    metrics_family(out, name, "counter", help);
     rows_for_each (head, heads) {
         const json_t *count = json_object_get(json_object_get(head, "counters"), counter);
 
@@ -97,19 +111,54 @@ static void write_counter(FILE *out, const char *counter, const json_t *heads)
     free(name);
 }
 
+/* Prometheus counts time in seconds. */
+static void write_time_counter(FILE *out, const char *counter, const json_t *heads)
+{
+    char *name = text_format("%.*s_seconds_total", (int)(strlen(counter) - strlen(IN_MICROSECONDS)), counter);
+
+    metrics_family(out, name, "counter", "Counted by the head's lernasd since it started");
+    write_seconds(out, name, counter, heads);
+    free(name);
+}
+
+static bool counts_time(const char *counter)
+{
+    const char *unit = strrchr(counter, '_');
+
+    return unit && strcmp(unit, IN_MICROSECONDS) == 0;
+}
+
+/* The first release gave these in microseconds, so they stay beside their equals in seconds. */
+static bool has_deprecated_name(const char *counter)
+{
+    return strcmp(counter, "disk_read_microseconds") == 0 ||
+           strcmp(counter, "disk_write_microseconds") == 0 || strcmp(counter, "metadata_microseconds") == 0;
+}
+
+static void write_counters(FILE *out, const json_t *status, bool with_deprecated)
+{
+    const json_t *heads = json_object_get(status, "heads");
+    const char *counter;
+    json_t *count;
+
+    json_object_foreach (json_object_get(status, "counters"), counter, count) {
+        if (daemon_counter_is_peak(counter))
+            continue;
+        if (counts_time(counter))
+            write_time_counter(out, counter, heads);
+        else
+            write_counter(out, counter, "Counted by the head's lernasd since it started", heads);
+        if (with_deprecated && has_deprecated_name(counter))
+            write_counter(out, counter, "Deprecated: use the counter in seconds", heads);
+    }
+}
+
 static void write_longest_turn(FILE *out, const json_t *heads)
 {
     static const char name[] = "loop_longest_turn_seconds";
 
     metrics_family(out, name, "gauge", "The longest turn of the head's lernasd since it started");
-    rows_for_each (head, heads) {
-        const json_t *longest =
-            json_object_get(json_object_get(head, "counters"), "loop_longest_turn_microseconds");
-
-        if (longest)
-            metrics_seconds(out, name, LABELS("head", row_text(head, "name")),
-                            (uint64_t)json_integer_value(longest) * MICROSECOND);
-    }
+    write_seconds(out, name, "loop_longest_turn_microseconds", heads);
 }
 
 bool handle_metrics(struct call *call)
@@ -118,8 +167,6 @@ bool handle_metrics(struct call *call)
         return false;
 
     const json_t *status = call->result;
-    const char *name;
-    json_t *count;
     char *text;
     size_t size;
     FILE *out = open_memstream(&text, &size);
@@ -130,9 +177,7 @@ bool handle_metrics(struct call *call)
         write_gauge(out, &gauges[i], status);
     write_disks(out, status);
     write_reads_under_lock(out, status);
-    json_object_foreach (json_object_get(status, "counters"), name, count)
-        if (!daemon_counter_is_peak(name))
-            write_counter(out, name, json_object_get(status, "heads"));
+    write_counters(out, status, !row_flag(call->arguments, "no-deprecated"));
     write_longest_turn(out, json_object_get(status, "heads"));
     /* The survey comes first: it learns the names of new shares. A call that the manager makes itself is for
      * a support bundle, which names no user's file. */
