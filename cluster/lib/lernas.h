@@ -208,6 +208,15 @@ int lernas_get_acl(struct lernas *session, const struct lernas_handle *file, str
 int lernas_set_acl(struct lernas *session, const struct lernas_identity *who,
                    const struct lernas_handle *file, const struct lernas_acl *acl);
 
+/* Comes with LERNAS_ACE_INHERIT_ONLY: the entry gives nothing until a chmod opens its file again. */
+enum { LERNAS_ACE_WITHHELD = 0x200 };
+
+/* A chmod that makes a file private withholds its named entries. lernas_get_acl leaves them out, and
+ * lernas_set_acl drops them. These two have them, for a caller that edits some entries and keeps the rest. */
+int lernas_get_stored_acl(struct lernas *session, const struct lernas_handle *file, struct lernas_acl *acl);
+int lernas_set_stored_acl(struct lernas *session, const struct lernas_identity *who,
+                          const struct lernas_handle *file, const struct lernas_acl *acl);
+
 /* The last is for a uid as the owner alone: in entries it stays itself. */
 enum { LERNAS_SID_OF_UID, LERNAS_SID_OF_GID, LERNAS_SID_OF_OWNER };
 

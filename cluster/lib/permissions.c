@@ -16,7 +16,7 @@ static_assert(sizeof(struct lernas_acl) == sizeof(struct acl) && (int)LERNAS_ACE
 static_assert((int)LERNAS_MODE_FOLLOWS == MODE_FOLLOWS, "so do modes");
 static_assert(sizeof(struct lernas_sid) == sizeof(struct sid_name) && (int)LERNAS_ACL_NULL == ACL_NULL &&
                   (int)LERNAS_SID_OF_OWNER == SID_OF_OWNER && (int)LERNAS_ACE_USER_TOO == ACE_USER_TOO &&
-                  (int)LERNAS_ACE_IMPLIED == ACE_IMPLIED,
+                  (int)LERNAS_ACE_IMPLIED == ACE_IMPLIED && (int)LERNAS_ACE_WITHHELD == ACE_WITHHELD,
               "and descriptors");
 
 /* `security`, unless NULL, gets the SIDs. */
@@ -75,8 +75,8 @@ int lernas_rights(struct lernas *session, const struct lernas_identity *who, con
     return attributes_with_rights(session, who, file, &attributes, rights);
 }
 
-static int read_shown_acl(struct lernas *session, const struct lernas_handle *file, struct acl *acl,
-                          struct lernas_security *security)
+static int read_stored_acl(struct lernas *session, const struct lernas_handle *file, struct acl *acl,
+                           struct lernas_security *security)
 {
     wire_attributes attributes;
     int error = BLOB_GONE;
@@ -88,15 +88,35 @@ static int read_shown_acl(struct lernas *session, const struct lernas_handle *fi
         else if (!error)
             acl_from_mode(attributes.mode, acl);
     }
+    return error == BLOB_GONE ? -EIO : error;
+}
+
+static int read_shown_acl(struct lernas *session, const struct lernas_handle *file, struct acl *acl,
+                          struct lernas_security *security)
+{
+    int error = read_stored_acl(session, file, acl, security);
+
     if (!error)
         acl_hide_withheld(acl);
-    return error == BLOB_GONE ? -EIO : error;
+    return error;
 }
 
 int lernas_get_acl(struct lernas *session, const struct lernas_handle *file, struct lernas_acl *result)
 {
     struct acl acl;
     int error = read_shown_acl(session, file, &acl, NULL);
+
+    if (error)
+        return error;
+    acl_hide_audit(&acl);
+    memcpy(result, &acl, acl_size(&acl));
+    return 0;
+}
+
+int lernas_get_stored_acl(struct lernas *session, const struct lernas_handle *file, struct lernas_acl *result)
+{
+    struct acl acl;
+    int error = read_stored_acl(session, file, &acl, NULL);
 
     if (error)
         return error;
@@ -135,6 +155,14 @@ int lernas_set_acl(struct lernas *session, const struct lernas_identity *who,
                    const struct lernas_handle *file, const struct lernas_acl *acl)
 {
     return acl->count > LERNAS_ACL_MAX ? -EINVAL : send_acl(session, who, file, 0, acl, size_of(acl));
+}
+
+int lernas_set_stored_acl(struct lernas *session, const struct lernas_identity *who,
+                          const struct lernas_handle *file, const struct lernas_acl *acl)
+{
+    if (acl->count > LERNAS_ACL_MAX)
+        return -EINVAL;
+    return send_acl(session, who, file, ACL_WITH_WITHHELD, acl, size_of(acl));
 }
 
 int lernas_set_security(struct lernas *session, const struct lernas_handle *file,

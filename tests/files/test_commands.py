@@ -150,6 +150,27 @@ def test_a_grant_gives_no_more_than_was_asked(admin, share, client, guest):
     assert [client.stat(f"/open/{name}").mode & 0o107 for name in ("document", "program")] == [0o4, 0o105]
 
 
+def test_a_grant_keeps_what_a_chmod_withholds_from_others_and_replaces_its_own(admin, share, client, guest):
+    plant(client, {"kept": 1, "revoked": 1})
+    for path in "kept", "revoked":
+        admin.lernas("file", "chown", share, path, "--group", "4321")
+        admin.lernas("file", "grant", share, path, "--who", guest.name, "--access", "read")
+        client.chmod(f"/{path}", 0o600)
+    admin.lernas("file", "grant", share, "kept", "--who", "4321", "--access", "read")
+    assert ask(admin, "file", "grant", share, "revoked", "--who", guest.name, "--access", "none")["files"] == 1
+    reach = {row["who"]: row["applies_to"] for row in ask(admin, "file", "acl", share, "kept")}
+    assert reach[guest.name].startswith("nothing") and reach["4321"] == "this file"
+    visitor = guest.nfs(admin, share)
+    with denied():
+        visitor.read_file("/kept")
+
+    for path in "/kept", "/revoked":
+        client.chmod(path, 0o640)
+    assert visitor.read_file("/kept") == b"x"
+    with denied():
+        visitor.read_file("/revoked")
+
+
 def test_a_grant_stops_where_windows_has_disabled_inheritance(admin, share, client, guest):
     plant(client, {"office/personnel/salaries": 1, "office/menu": 1})
     client.chmod("/office/menu", 0o600)

@@ -7,16 +7,15 @@
 
 #include "acl/access.h"
 #include "appliance/admin/changes/trees.h"
+#include "appliance/admin/files/grants.h"
 #include "appliance/config/people.h"
 #include "appliance/config/rules.h"
 #include "appliance/services/replication/replica.h"
 #include "appliance/services/supervision/event_loop.h"
 
 enum {
-    RIGHTS_TO_CHANGE = RIGHTS_ALL & ~(RIGHT_WRITE_ACL | RIGHT_WRITE_OWNER | RIGHT_DELETE_CHILD),
     RIGHTS_TO_ADD = RIGHT_READ_DATA | RIGHT_WRITE_DATA | RIGHT_APPEND_DATA | RIGHT_READ_XATTRS |
                     RIGHT_EXECUTE | RIGHT_READ_ATTRIBUTES | RIGHT_READ_ACL | RIGHT_SYNCHRONIZE,
-    PASSED_ON = ACE_FILE_INHERIT | ACE_DIRECTORY_INHERIT,
     HOMES_MODE = 0755,
 };
 

@@ -3,7 +3,6 @@
 #include <string.h>
 #include <sys/stat.h>
 
-#include "acl/access.h"
 #include "appliance/config/text.h"
 #include "base/macros.h"
 
@@ -11,8 +10,6 @@ enum {
     RIGHTS_TO_READ = RIGHT_READ_DATA | RIGHT_READ_XATTRS | RIGHT_EXECUTE | RIGHT_READ_ATTRIBUTES |
                      RIGHT_READ_ACL | RIGHT_SYNCHRONIZE,
     RIGHTS_TO_WRITE = RIGHT_WRITE_DATA | RIGHT_APPEND_DATA,
-    RIGHTS_TO_CHANGE = RIGHTS_ALL & ~(RIGHT_WRITE_ACL | RIGHT_WRITE_OWNER | RIGHT_DELETE_CHILD),
-    PASSED_ON = ACE_FILE_INHERIT | ACE_DIRECTORY_INHERIT,
     ACL_DACL_PROTECTED = 0x1000,
     NEW_DIRECTORY_MODE_MAX = 0775,
 };
@@ -174,7 +171,8 @@ bool grant_apply(struct grant grant, uint32_t mode, bool inherited, struct lerna
     if (grant.level != LEVEL_NONE && S_ISDIR(mode) && !passes_anything_on(acl) &&
         !pass_own_mode_on(mode, acl))
         return false;
-    acl->control &= ~(uint32_t)LERNAS_ACL_NULL;
+    /* Were it still provisional, its maker's chmod would undo the grant. */
+    acl->control &= ~(uint32_t)(ACL_NULL | ACL_PROVISIONAL);
     remove_trustee(acl, grant.who);
     if (grant.level == LEVEL_NONE)
         return true;
@@ -229,6 +227,8 @@ const char *ace_describe_reach(const struct lernas_ace *ace, bool is_directory)
         {"nothing", "new files", "new directories", "all that is new"},
     };
 
+    if (ace->flags & ACE_WITHHELD)
+        return "nothing, until a chmod opens it again";
     return is_directory ? reaches[ace->flags & ACE_INHERIT_ONLY ? 1 : 0][ace->flags & PASSED_ON]
                         : "this file";
 }

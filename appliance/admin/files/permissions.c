@@ -80,7 +80,7 @@ bool handle_file_acl(struct call *call)
         return false;
     manager_unlock();
 
-    int error = lernas_get_acl(call->session, &walk.top.handle, &acl);
+    int error = lernas_get_stored_acl(call->session, &walk.top.handle, &acl);
 
     manager_lock();
     if (error)
@@ -117,7 +117,7 @@ static int apply_grant(struct file_walk *walk, const struct lernas_attributes *f
     const struct grant *grant = walk->context;
     struct lernas_acl before;
     struct lernas_acl acl;
-    int error = lernas_get_acl(session, &file->handle, &before);
+    int error = lernas_get_stored_acl(session, &file->handle, &before);
 
     if (error || S_ISLNK(file->mode))
         return error;
@@ -129,7 +129,7 @@ static int apply_grant(struct file_walk *walk, const struct lernas_attributes *f
     if (acl.count == before.count &&
         memcmp(acl.entries, before.entries, acl.count * sizeof *acl.entries) == 0)
         return 0;
-    error = lernas_set_acl(session, NULL, &file->handle, &acl);
+    error = lernas_set_stored_acl(session, NULL, &file->handle, &acl);
     return error ? error : WALK_CHANGED;
 }
 
