@@ -94,14 +94,12 @@ enum http_status form_status(const struct form *form)
     return *form->refusal.reason ? refusal_status(&form->refusal) : HTTP_OK;
 }
 
-/* The page that the form was opened from. Browsers read "//host" and "/\host" as other sites, also with a
- * tab in between. */
+/* The page that the form was opened from. */
 static const char *way_back(const struct form *form)
 {
     const char *back = row_text(form->values, "back");
-    bool is_local = back[0] == '/' && back[1] != '/' && back[1] != '\\' && !text_has_control(back);
 
-    return is_local ? back : sections_home(form->operation);
+    return request_may_return_to(back) ? back : sections_home(form->operation);
 }
 
 static void show(const struct context *context, const struct form *form, enum http_status status,

@@ -4,29 +4,18 @@
 #include <string.h>
 
 #include "appliance/protocol/client.h"
-#include "base/text.h"
 #include "naming.h"
 #include "quoting.h"
 
 /* Quoted, it must still fit in a request's header. */
 enum { TARGET_MAX = 2000 };
 
-/* A browser reads "//host" and "/\host" as other sites, and drops tabs and line ends before it looks. */
-static bool is_own_page(const char *target)
-{
-    for (const char *letter = target; *letter; letter++)
-        if (*letter <= ' ' || *letter > '~')
-            return false;
-    return target[0] == '/' && target[1] != '/' && target[1] != '\\' && strlen(target) <= TARGET_MAX &&
-           !begins(target, "/login") && !begins(target, "/logout");
-}
-
 void login_require(void)
 {
     const char *asked = getenv("REQUEST_URI");
     json_t *path = json_string("/login");
 
-    if (asked && strcmp(asked, "/") != 0 && is_own_page(asked))
+    if (asked && strcmp(asked, "/") != 0 && strlen(asked) <= TARGET_MAX && request_may_return_to(asked))
         quote_into_query(&path, "next", asked);
     context_redirect(json_string_value(path), NULL);
     json_decref(path);
@@ -74,7 +63,7 @@ void login_serve(const struct context *context)
     json_t *state = context_ask(context, "setup show", NULL);
     bool setup = row_flag(state, "open");
     const char *asked = row_text(context->request.fields, "next");
-    const char *next = is_own_page(asked) ? asked : "/";
+    const char *next = request_may_return_to(asked) ? asked : "/";
 
     json_decref(state);
     bool logged_in = context->request.is_post ? submit(context, setup, &refusal) : context->session != NULL;

@@ -3,10 +3,10 @@
 
 #include "context.h"
 
-/* The form and what it posts: a name and a password, or on a head without accounts its set-up code. */
 /* Sends a stranger to the login page, from where the login leads back to the page that was asked for. */
 void login_require(void);
 
+/* The form and what it posts: a name and a password, or on a head without accounts its set-up code. */
 void login_serve(const struct context *context);
 void login_end(const struct context *context);
 

@@ -6,6 +6,7 @@
 #include <strings.h>
 
 #include "base/memory.h"
+#include "base/text.h"
 
 static const char *variable(const char *name)
 {
@@ -154,4 +155,14 @@ const char *request_authorization(const char *scheme)
     if (strncasecmp(header, scheme, length) != 0 || header[length] != ' ')
         return NULL;
     return header + length + strspn(header + length, " ");
+}
+
+/* A browser reads "//host" and "/\host" as other sites, and drops tabs and line ends before it looks. */
+bool request_may_return_to(const char *address)
+{
+    for (const char *letter = address; *letter; letter++)
+        if (*letter <= ' ' || *letter > '~')
+            return false;
+    return address[0] == '/' && address[1] != '/' && address[1] != '\\' && !begins(address, "/login") &&
+           !begins(address, "/logout");
 }

@@ -34,3 +34,6 @@ char *request_cookie(const char *name);
 
 /* What follows `scheme` in the Authorization header, or NULL. */
 const char *request_authorization(const char *scheme);
+
+/* Whether an address that came with a request is a page of this site, to which a browser may be sent. */
+bool request_may_return_to(const char *address);

@@ -52,7 +52,7 @@ def test_an_address_fills_in_a_form_and_changes_nothing(admin, share, administra
 
 
 @pytest.mark.parametrize("back", ["//example.invalid", "/\\example.invalid", "/\t/example.invalid",
-                                  "https://example.invalid/", "javascript:1"])
+                                  "https://example.invalid/", "javascript:1", "/logout", "/a b"])
 def test_a_form_never_returns_to_another_site(administrator, back):
     form = administrator.get("/do/group/create?" + urlencode({"back": back}))
     assert read(form).link("Cancel") == "/users" and form.forms[-1][0] == "/do/group/create"
