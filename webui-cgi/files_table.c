@@ -4,21 +4,11 @@
 #include <string.h>
 
 #include "appliance/config/text.h"
-#include "appliance/protocol/client.h"
 #include "base/macros.h"
 #include "files_actions.h"
 #include "listing.h"
+#include "paging.h"
 #include "picker.h"
-
-enum { ROWS_SHOWN = 100 };
-
-/* The part of the list that is asked for. */
-struct window {
-    const char *sort; /* or "" */
-    bool descending;
-    const char *matching;
-    uint64_t skip;
-};
 
 static bool has_column(const struct files_list *list, const char *field)
 {
@@ -29,40 +19,19 @@ static bool has_column(const struct files_list *list, const char *field)
     return strcmp(list->name_field, field) == 0;
 }
 
+/* An address may keep the order of another view, which has other columns. */
 static struct window window_of(const struct files_place *place, const struct files_list *list)
 {
-    struct window window = {list->sort ? list->sort : "", list->descending,
-                            row_text(place->query, "matching"), 0};
+    struct window window =
+        paging_sole_window(place->context, list->operation, files_link(place, json_object()));
 
-    if (list->name_field && has_column(list, row_text(place->query, "sort"))) {
-        window.sort = row_text(place->query, "sort");
-        window.descending = *row_text(place->query, "descending");
-    }
-    if (!number_parse(row_text(place->query, "skip"), INT32_MAX, &window.skip))
-        window.skip = 0;
+    if (list->name_field && has_column(list, row_text(window.arguments, "sort")))
+        return window;
+    json_object_del(window.arguments, "sort");
+    json_object_del(window.arguments, "descending");
+    json_object_update_new(window.arguments, json_pack("{s:s*, s:s*}", "sort", list->sort, "descending",
+                                                       list->descending ? "yes" : NULL));
     return window;
-}
-
-static json_t *window_fields(struct window window)
-{
-    return json_pack("{s:s, s:s, s:s, s:o}", "sort", window.sort, "descending",
-                     window.descending ? "yes" : "", "matching", window.matching, "skip",
-                     window.skip ? json_sprintf("%lu", window.skip) : json_string(""));
-}
-
-/* One row more than it shows, if there is one. */
-static json_t *fetch(const struct files_place *place, const struct files_list *list, struct window window,
-                     struct refusal *refusal)
-{
-    json_object_update_new(list->arguments,
-                           json_pack("{s:I, s:i, s:s*, s:s*, s:o*}", "skip", (json_int_t)window.skip, "limit",
-                                     ROWS_SHOWN + 1, "sort", *window.sort ? window.sort : NULL, "matching",
-                                     *window.matching ? window.matching : NULL, "descending",
-                                     window.descending ? json_true() : NULL));
-    json_t *rows = admin_call(list->operation, list->arguments, place->context->token, refusal);
-
-    json_decref(list->arguments);
-    return rows;
 }
 
 json_t *files_cell(const json_t *row, const char *field)
@@ -123,71 +92,60 @@ static json_t *row_model(const struct files_place *place, const struct files_lis
 }
 
 /* A first click puts names in order, and the largest or the latest first. */
-static json_t *heading_of(const struct files_place *place, const struct files_list *list,
-                          struct window window, const char *field, const char *label)
+static json_t *heading_of(const struct files_list *list, const struct window *window, const char *field,
+                          const char *label)
 {
-    if (!list->name_field)
-        return json_pack("{s:s, s:n, s:n}", "label", label, "href", "order");
-    bool is_sorted = strcmp(window.sort, field) == 0;
-    const char *order = window.descending ? "descending" : "ascending";
-    struct window next = {field, is_sorted ? !window.descending : field != list->name_field, window.matching,
-                          0};
+    json_t *model = list->name_field ? paging_sorter(window, field, field != list->name_field)
+                                     : json_pack("{s:n, s:n}", "href", "order");
 
-    return json_pack("{s:s, s:o, s:s?}", "label", label, "href", files_link(place, window_fields(next)),
-                     "order", is_sorted ? order : NULL);
-}
-
-static json_t *pages_of(const struct files_place *place, struct window window, size_t count)
-{
-    struct window previous = window;
-    struct window next = window;
-
-    if (!window.skip && count <= ROWS_SHOWN)
-        return NULL;
-    previous.skip -= MIN(window.skip, ROWS_SHOWN);
-    next.skip += ROWS_SHOWN;
-    return json_pack(
-        "{s:o, s:o?, s:o?}", "range",
-        count ? json_sprintf("Rows %lu to %lu", window.skip + 1, window.skip + MIN(count, ROWS_SHOWN))
-              : json_string("The list ends earlier"),
-        "previous", window.skip ? files_link(place, window_fields(previous)) : NULL, "next",
-        count > ROWS_SHOWN ? files_link(place, window_fields(next)) : NULL);
+    json_object_set_new(model, "label", json_string(label));
+    return model;
 }
 
 /* Only a list that does not fit a page needs one. */
-static json_t *filter_of(const struct files_place *place, const struct files_list *list, struct window window,
-                         size_t count)
+static json_t *filter_of(const struct files_place *place, const struct files_list *list,
+                         const struct window *window)
 {
-    struct window unfiltered = {window.sort, window.descending, "", 0};
+    const char *matching = row_text(window->arguments, "matching");
 
-    if (!list->name_field || (!*window.matching && !window.skip && count <= ROWS_SHOWN))
+    if (!list->name_field || (!*matching && !window->skip && !window->more))
         return NULL;
-    return json_pack("{s:s, s:o}", "matching", window.matching, "hidden",
-                     files_hidden_fields(place, window_fields(unfiltered)));
+
+    json_t *order = json_copy(window->arguments);
+
+    json_object_del(order, "matching");
+    return json_pack("{s:s, s:o}", "matching", matching, "hidden", files_hidden_fields(place, order));
 }
 
 json_t *files_table_model(const struct files_place *place, const struct files_list *list)
 {
     struct window window = window_of(place, list);
     struct refusal refusal = {0};
-    json_t *found = fetch(place, list, window, &refusal);
-    json_t *headings = json_pack("[o]", heading_of(place, list, window, list->name_field, list->name_label));
+    json_t *found = paging_fetch(place->context, &window, list->arguments, &refusal);
+    json_t *headings = json_pack("[o]", heading_of(list, &window, list->name_field, list->name_label));
     json_t *actions = picker_is_active(place) ? json_array() : files_action_buttons(place, list->actions);
     json_t *rows = json_array();
     bool has_choices = false;
 
     for (const struct files_column *column = list->columns; column->field; column++)
-        json_array_append_new(headings, heading_of(place, list, window, column->field, column->label));
-    for (size_t i = 0; i < MIN(json_array_size(found), ROWS_SHOWN); i++) {
-        json_t *row = row_model(place, list, found, json_array_get(found, i));
+        json_array_append_new(headings, heading_of(list, &window, column->field, column->label));
+    rows_for_each (file, found) {
+        json_t *row = row_model(place, list, found, file);
 
         has_choices |= *row_text(row, "choice") && json_array_size(actions);
         json_array_append_new(rows, row);
     }
-    return json_pack("{s:o, s:o, s:b, s:b, s:o, s:o, s:s, s:s, s:o?, s:o?, s:o?}", "headings", headings,
-                     "rows", rows, "has_rows", json_array_size(rows) > 0, "has_choices", has_choices,
-                     "actions", actions, "address", files_link(place, json_object()), "none",
-                     *window.matching ? "Nothing matches." : list->none, "refused", refusal.reason, "filter",
-                     filter_of(place, list, window, json_array_size(found)), "pages",
-                     pages_of(place, window, json_array_size(found)), "found", found);
+
+    json_t *model = json_pack("{s:o, s:o, s:b, s:b, s:o, s:O, s:s, s:s, s:o?, s:o?, s:o?}", "headings",
+                              headings, "rows", rows, "has_rows", json_array_size(rows) > 0, "has_choices",
+                              has_choices, "actions", actions, "address", window.address, "none",
+                              json_object_get(window.arguments, "matching") ? "Nothing matches." : list->none,
+                              "refused", refusal.reason, "filter", filter_of(place, list, &window), "pages",
+                              paging_links(&window), "found", found);
+
+    /* It is the page's only list, so links need no anchor. */
+    json_object_set_new(model, "id", json_null());
+    paging_release(&window);
+    json_decref(list->arguments);
+    return model;
 }

@@ -213,7 +213,8 @@ static json_t *columns_shown(const struct operation *list, const struct window *
 
 static json_t *heading_model(const struct window *window, const char *column)
 {
-    json_t *model = window ? paging_sorter(window, column) : json_pack("{s:n, s:s}", "href", "order", "");
+    json_t *model =
+        window ? paging_sorter(window, column, false) : json_pack("{s:n, s:s}", "href", "order", "");
 
     json_object_set_new(model, "label", naming_label(operation_heading(column)));
     return model;
@@ -282,7 +283,7 @@ json_t *listing_model(const struct context *context, const struct listing_spec *
     struct window window = paging_window(context, listing);
     const struct operation *list = window.list;
     struct refusal refusal = {0};
-    json_t *rows = paging_fetch(context, &window, &refusal);
+    json_t *rows = paging_fetch(context, &window, NULL, &refusal);
     json_t *back = paging_address(context, &window);
     struct button_source source = {context, list, window.arguments, back};
     json_t *model = json_pack(
@@ -294,6 +295,6 @@ json_t *listing_model(const struct context *context, const struct listing_spec *
 
     json_object_set_new(model, "conversions", conversions_model(lists_filesystems(list) ? rows : NULL));
     json_decref(back);
-    json_decref(window.arguments);
+    paging_release(&window);
     return model;
 }

@@ -1,5 +1,6 @@
 #include "paging.h"
 
+#include <stdlib.h>
 #include <string.h>
 
 #include "appliance/config/text.h"
@@ -24,31 +25,53 @@ static size_t rows_at_first(const struct listing_spec *listing)
     return listing->traits & LISTING_FURTHER ? FURTHER_ROWS_SHOWN : ROWS_SHOWN;
 }
 
+static void take_place(struct window *window, const json_t *query)
+{
+    uint64_t skip;
+
+    take_argument(window, query, "matching");
+    take_argument(window, query, "sort");
+    take_argument(window, query, "descending");
+    if (number_parse(row_text(query, "skip"), INT32_MAX, &skip))
+        window->skip = skip;
+}
+
 struct window paging_window(const struct context *context, const struct listing_spec *listing)
 {
     const json_t *query = context->request.fields;
     bool is_named = row_is(query, "list", listing->operation);
     struct window window = {
         .list = operation_find(operations, listing->operation),
+        .address = json_string(""),
         .arguments = json_object(),
         .size = is_named ? ROWS_SHOWN : rows_at_first(listing),
         .is_named = is_named,
     };
-    uint64_t skip = 0;
 
+    quote_into_query(&window.address, "list", listing->operation);
     if (json_object_get(query, "all"))
         window.size = INT32_MAX;
     if (listing->traits & LISTING_FILTERED && (is_named || !json_object_get(query, "list")))
         parameters_for_each (parameter, window.list)
             take_argument(&window, query, parameter->name);
-    if (is_named) {
-        take_argument(&window, query, "matching");
-        take_argument(&window, query, "sort");
-        take_argument(&window, query, "descending");
-        if (number_parse(row_text(query, "skip"), INT32_MAX, &skip))
-            window.skip = skip;
-    }
+    if (is_named)
+        take_place(&window, query);
     return window;
+}
+
+struct window paging_sole_window(const struct context *context, const char *operation, json_t *address)
+{
+    struct window window = {operation_find(operations, operation), address, json_object(),
+                            .size = ROWS_SHOWN};
+
+    take_place(&window, context->request.fields);
+    return window;
+}
+
+void paging_release(struct window *window)
+{
+    json_decref(window->address);
+    json_decref(window->arguments);
 }
 
 /* Pages show these from their end. */
@@ -68,7 +91,8 @@ json_t *paging_first(const struct operation *list, const json_t *rows, size_t co
     return first;
 }
 
-json_t *paging_fetch(const struct context *context, struct window *window, struct refusal *refusal)
+json_t *paging_fetch(const struct context *context, struct window *window, json_t *fixed,
+                     struct refusal *refusal)
 {
     json_t *arguments =
         json_pack("{s:I, s:I}", "skip", (json_int_t)window->skip, "limit", (json_int_t)window->size + 1);
@@ -79,6 +103,7 @@ json_t *paging_fetch(const struct context *context, struct window *window, struc
             json_object_set_new(arguments, "sort", json_string("created"));
     }
     json_object_update(arguments, window->arguments);
+    json_object_update(arguments, fixed);
 
     json_t *rows = admin_call(window->list->name, arguments, context->token, refusal);
 
@@ -123,21 +148,24 @@ json_t *paging_filters(const struct context *context, const struct window *windo
                      "descending", row_text(window->arguments, "descending"));
 }
 
-static json_t *link_to(const struct operation *list, json_t *arguments, size_t skip)
+static json_t *link_to(const struct window *window, json_t *arguments, size_t skip)
 {
-    json_t *path = json_string("");
+    json_t *path = json_incref(window->address);
     const char *name;
     json_t *value;
 
-    quote_into_query(&path, "list", list->name);
     json_object_foreach (arguments, name, value)
         quote_into_query(&path, name, json_string_value(value));
-    if (skip)
-        value_replace(&path, json_sprintf("%s&skip=%zu", json_string_value(path), skip));
+    if (skip) {
+        char *number = text_format("%zu", skip);
+
+        quote_into_query(&path, "skip", number);
+        free(number);
+    }
     return path;
 }
 
-json_t *paging_sorter(const struct window *window, const char *column)
+json_t *paging_sorter(const struct window *window, const char *column, bool descends_first)
 {
     bool is_sorted = row_is(window->arguments, "sort", column);
     bool descends = json_object_get(window->arguments, "descending");
@@ -146,11 +174,11 @@ json_t *paging_sorter(const struct window *window, const char *column)
 
     json_object_set_new(arguments, "sort", json_string(column));
     json_object_del(arguments, "descending");
-    if (is_sorted && !descends)
+    if (is_sorted ? !descends : descends_first)
         json_object_set_new(arguments, "descending", json_string("yes"));
 
     json_t *model =
-        json_pack("{s:o, s:s}", "href", link_to(window->list, arguments, 0), "order", is_sorted ? order : "");
+        json_pack("{s:o, s:s}", "href", link_to(window, arguments, 0), "order", is_sorted ? order : "");
 
     json_decref(arguments);
     return model;
@@ -161,7 +189,7 @@ json_t *paging_address(const struct context *context, const struct window *windo
     if (!window->is_named && !json_object_size(window->arguments))
         return NULL;
 
-    json_t *query = link_to(window->list, window->arguments, window->skip);
+    json_t *query = link_to(window, window->arguments, window->skip);
     json_t *address = json_sprintf("%s%s", context->request.path, json_string_value(query));
 
     json_decref(query);
@@ -170,7 +198,6 @@ json_t *paging_address(const struct context *context, const struct window *windo
 
 json_t *paging_links(const struct window *window)
 {
-    const struct operation *list = window->list;
     size_t skip = window->skip;
 
     if (!window->more && !skip)
@@ -178,7 +205,7 @@ json_t *paging_links(const struct window *window)
     return json_pack("{s:o, s:o?, s:o?, s:o?}", "range",
                      window->count ? json_sprintf("Rows %zu to %zu", skip + 1, skip + window->count)
                                    : json_string("The list ends earlier"),
-                     "start", skip > window->size ? link_to(list, window->arguments, 0) : NULL, "previous",
-                     skip ? link_to(list, window->arguments, skip - MIN(skip, window->size)) : NULL, "next",
-                     window->more ? link_to(list, window->arguments, skip + window->size) : NULL);
+                     "start", skip > window->size ? link_to(window, window->arguments, 0) : NULL, "previous",
+                     skip ? link_to(window, window->arguments, skip - MIN(skip, window->size)) : NULL, "next",
+                     window->more ? link_to(window, window->arguments, skip + window->size) : NULL);
 }

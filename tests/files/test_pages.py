@@ -116,3 +116,6 @@ def test_a_long_directory_is_sorted_and_paged(admin, share, client, administrato
     first = administrator.get(at(share, sort="bytes", descending="yes"))
     second = administrator.get(next(link for link in first.links if "skip=100" in link))
     assert list(map(int, re.findall(r"size-(\d+)", first.text + second.text))) == list(range(120))[::-1]
+    assert "Rows 101 to 120" in second.text
+    narrowed = administrator.get(at(share, sort="gone", descending="yes", matching="size-11"))
+    assert list(map(int, re.findall(r"size-(\d{3})", narrowed.text))) == list(range(110, 120))
