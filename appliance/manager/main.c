@@ -30,6 +30,7 @@
 #include "appliance/admin/users/domain.h"
 #include "appliance/config/paths.h"
 #include "appliance/services/quorum/quorum.h"
+#include "appliance/services/quorum/reports.h"
 #include "appliance/services/services.h"
 #include "appliance/services/supervision/event_loop.h"
 #include "appliance/services/supervision/machine.h"
@@ -119,6 +120,13 @@ static void feed_watchdog(int watchdog)
             WATCHDOG_SECONDS + quorum_extra_seconds());
 }
 
+static enum pace pace(void)
+{
+    if (quorum_extra_seconds() > 0)
+        return PACE_SLOW_MACHINE;
+    return reports_all_idle() ? PACE_IDLE : PACE_USUAL;
+}
+
 int main(int count, char **words)
 {
     struct options options = read_options(count, words);
@@ -167,7 +175,7 @@ int main(int count, char **words)
         web_reconcile(admin_quiet_time());
         if (timer_due(&alive_at, SECOND))
             feed_watchdog(watchdog);
-        event_loop_sleep(quorum_extra_seconds() > 0);
+        event_loop_sleep(pace());
         while (read(signals, &caught, sizeof caught) > 0)
             if (caught.ssi_signo != SIGCHLD)
                 services_shut_down();

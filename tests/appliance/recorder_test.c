@@ -40,6 +40,7 @@ json_t *daemon_status(void) { return NULL; }
 bool daemon_counter_is_peak(const char *name) { return false; }
 bool thread_start(void *(*work)(void *), void *argument) { return true; }
 bool event_loop_await(uint64_t deadline) { return false; }
+void event_loop_await_until(bool (*is_ready)(void *context), void *context) {}
 void manager_lock(void) {}
 void manager_unlock(void) {}
 uint64_t monotonic_now(void) { return 0; }

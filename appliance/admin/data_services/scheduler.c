@@ -262,8 +262,7 @@ static void *work(void *unused)
 
     manager_lock();
     for (;;) {
-        while (!timer_due(&due, SECOND / 2))
-            event_loop_await(UINT64_MAX);
+        event_loop_await_timer(&due, SECOND / 2);
         if (scheduler.settings != replica_settings())
             take_up_settings();
         rows_for_each (filesystem, json_object_get(scheduler.settings, "filesystems"))

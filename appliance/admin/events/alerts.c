@@ -197,17 +197,29 @@ static void forget_deleted(void)
         note_problem(name, "");
 }
 
+static bool has_work(void *unused)
+{
+    const char *name;
+    json_t *problem;
+
+    (void)unused;
+    json_object_foreach (alerts.problems, name, problem)
+        if (!receiver_named(name))
+            return true;
+    return next_due();
+}
+
 static void *work(void *unused)
 {
     manager_lock();
     for (;;) {
+        event_loop_await_until(has_work, NULL);
+
         json_t *alert = json_incref(next_due());
 
         forget_deleted();
         if (alert)
             attempt(alert);
-        else
-            event_loop_await(UINT64_MAX);
         json_decref(alert);
     }
     return unused;

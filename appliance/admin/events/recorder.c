@@ -256,16 +256,22 @@ static void save(void)
     free(path);
 }
 
+static bool is_save_due(void *unused)
+{
+    (void)unused;
+    return recorder.version && recorder.mark != recorder.saved_mark &&
+           (!quorum_held() || monotonic_now() >= recorder.save_at);
+}
+
 /* In a thread, since the boot disk may be slow. */
 static void *keep_saving(void *unused)
 {
     manager_lock();
     for (;;) {
-        bool is_unsaved = recorder.version && recorder.mark != recorder.saved_mark;
-
-        if (is_unsaved && (!quorum_held() || timer_due(&recorder.save_at, SAVE_PERIOD)))
-            save();
-        event_loop_await(UINT64_MAX);
+        event_loop_await_until(is_save_due, NULL);
+        if (quorum_held())
+            recorder.save_at = monotonic_now() + SAVE_PERIOD;
+        save();
     }
     return unused;
 }

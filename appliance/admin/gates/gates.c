@@ -247,21 +247,33 @@ bool gates_provide(struct call *call)
     return true;
 }
 
+struct look {
+    json_t *settings;
+    uint64_t next_at;
+};
+
+static bool is_look_due(void *context)
+{
+    const struct look *last = context;
+
+    return last->settings != replica_settings() || monotonic_now() >= last->next_at;
+}
+
 /* On one head, and the less often the longer the configuration has stayed as it is. */
 static void *catch_up(void *unused)
 {
-    json_t *settings = NULL;
+    struct look last = {0};
     uint64_t pause = SECOND;
 
     manager_lock();
-    for (uint64_t due = 0;; event_loop_await(due)) {
-        bool changed = settings != replica_settings();
+    for (;;) {
+        event_loop_await_until(is_look_due, &last);
 
-        if (!changed && monotonic_now() < due)
-            continue;
-        pause = changed ? SECOND : MIN(2 * pause, RETRY_MAX);
-        due = monotonic_now() + pause;
-        value_replace(&settings, json_incref(replica_settings()));
+        json_t *settings = replica_settings();
+
+        pause = settings != last.settings ? SECOND : MIN(2 * pause, RETRY_MAX);
+        last.next_at = monotonic_now() + pause;
+        value_replace(&last.settings, json_incref(settings));
         if (!volume_status_served_here(row_text(json_array_get(replica_table("filesystems"), 0), "name")))
             continue;
 

@@ -157,8 +157,9 @@ static void *work(void *unused)
 
     manager_lock();
     for (;;) {
-        while (!timer_due(&step_at, STEP_PERIOD) || !quorum_held())
-            event_loop_await(UINT64_MAX);
+        event_loop_await_timer(&step_at, STEP_PERIOD);
+        if (!quorum_held())
+            continue;
 
         json_t *row = json_incref(current_row(replica_table("rollout")));
 

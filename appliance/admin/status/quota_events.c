@@ -170,8 +170,7 @@ static void *watch(void *unused)
 
     manager_lock();
     for (;;) {
-        while (!timer_due(&due, SURVEY_PERIOD))
-            event_loop_await(UINT64_MAX);
+        event_loop_await_timer(&due, SURVEY_PERIOD);
 
         json_t *filesystems = json_incref(replica_table("filesystems"));
         json_t *report = json_object();

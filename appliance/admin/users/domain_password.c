@@ -179,8 +179,7 @@ static void *work(void *unused)
 
     manager_lock();
     for (;;) {
-        while (!timer_due(&look_at, SECOND))
-            event_loop_await(UINT64_MAX);
+        event_loop_await_timer(&look_at, SECOND);
 
         bool wanted = is_wanted(json_array_get(replica_table("domains"), 0));
 

@@ -127,8 +127,7 @@ static void *work(void *unused)
 
     manager_lock();
     for (;;) {
-        while (!timer_due(&look_at, failing ? RETRY_PERIOD : LOOK_PERIOD))
-            event_loop_await(UINT64_MAX);
+        event_loop_await_timer(&look_at, failing ? RETRY_PERIOD : LOOK_PERIOD);
 
         json_t *problem = admit_newcomers();
 

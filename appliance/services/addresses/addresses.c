@@ -41,6 +41,7 @@ struct service_address {
     struct placement placement;
     struct nfs_server nfs;
     struct process reset;
+    bool located; /* `placement` may stand until the next renewal */
     bool allowed; /* keepalived has been told to add it */
     bool served;
     bool must_reset;
@@ -50,7 +51,6 @@ struct service_address {
     json_t *stale; /* connections to earlier servers */
     uint64_t seen_at;
     uint64_t arrive_by; /* 0: it is not awaited */
-    uint64_t look_at;
     uint64_t tickle_at;
     uint64_t ask_at;
     uint64_t rest_until;
@@ -131,6 +131,8 @@ static void allow_if_sure(struct service_address *slot, bool listening)
     bool may_add = sure && listening;
     bool allowed = slot->allowed ? may_keep : may_add;
 
+    if (!slot->placement.present)
+        reports_stay_awake();
     if (allowed && !slot->allowed) {
         assert(listening); /* ADDR2 */
         list_stale_connections(slot);
@@ -153,7 +155,7 @@ static void hold(struct service_address *slot, bool looked)
 
     allow_if_sure(slot, listening);
     if (slot->allowed && !slot->placement.present) {
-        slot->look_at = 0;
+        slot->located = false;
         if (!slot->arrive_by)
             slot->arrive_by = monotonic_now() + ARRIVAL_TIME;
         event_loop_run_within(ARRIVAL_POLL);
@@ -270,13 +272,18 @@ static void bid(struct service_address *slot, const json_t *row, bool willing)
         slot->came_home = false;
 }
 
-static void reconcile_slot(struct service_address *slot, enum readiness readiness)
+/* `interfaces` is listed by the first slot that needs it. */
+static void reconcile_slot(struct service_address *slot, enum readiness readiness, bool renewal_due,
+                           struct ifaddrs **interfaces)
 {
     const json_t *row = rows_find(replica_table("addresses"), "address", slot->address);
-    bool looked = timer_due(&slot->look_at, RENEWAL_PERIOD);
+    bool looked = renewal_due || !slot->located;
 
+    if (looked && !*interfaces && getifaddrs(interfaces))
+        *interfaces = NULL;
     if (looked)
-        slot->placement = network_locate(slot->address);
+        slot->placement = network_locate_among(*interfaces, slot->address);
+    slot->located = true;
 
     bool able = readiness != CANNOT_SERVE && row && slot->placement.linked && !keeps_failing(slot);
 
@@ -304,13 +311,16 @@ static void reconcile_slot(struct service_address *slot, enum readiness readines
 
 void addresses_reconcile(enum readiness readiness)
 {
+    static uint64_t renew_at;
+    bool renewal_due = timer_due(&renew_at, RENEWAL_PERIOD);
+    struct ifaddrs *interfaces = NULL;
     json_t *placed = json_array();
 
     assert(event_loop_is_this_thread()); /* MANAGER2 */
     rows_for_each (row, replica_table("addresses"))
         make_slot(row_text(row, "address"));
     slots_for_each (slot) {
-        reconcile_slot(slot, readiness);
+        reconcile_slot(slot, readiness, renewal_due, &interfaces);
 
         const json_t *row = rows_find(replica_table("addresses"), "address", slot->address);
 
@@ -318,6 +328,7 @@ void addresses_reconcile(enum readiness readiness)
             json_array_append_new(placed, json_pack("{s:I, s:s, s:s}", "id", row_number(row, "id"), "address",
                                                     slot->address, "interface", slot->placement.interface));
     }
+    freeifaddrs(interfaces);
     keepalived_reconcile(placed);
     json_decref(placed);
 }

@@ -2,7 +2,6 @@
 
 #include <arpa/inet.h>
 #include <errno.h>
-#include <ifaddrs.h>
 #include <linux/rtnetlink.h>
 #include <netinet/tcp.h>
 #include <stdio.h>
@@ -28,14 +27,11 @@ static in_addr_t address_in(const struct sockaddr *socket_address)
     return ((const struct sockaddr_in *)(const void *)socket_address)->sin_addr.s_addr;
 }
 
-struct placement network_locate(const char *address)
+struct placement network_locate_among(const struct ifaddrs *all, const char *address)
 {
     in_addr_t wanted = network_parse(address);
     struct placement placement = {0};
-    struct ifaddrs *all;
 
-    if (getifaddrs(&all))
-        return placement;
     for (const struct ifaddrs *each = all; each; each = each->ifa_next) {
         if (!each->ifa_addr || each->ifa_addr->sa_family != AF_INET || (each->ifa_flags & IFF_LOOPBACK))
             continue;
@@ -53,6 +49,18 @@ struct placement network_locate(const char *address)
             placement.linked = each->ifa_flags & IFF_RUNNING;
         }
     }
+    return placement;
+}
+
+struct placement network_locate(const char *address)
+{
+    struct ifaddrs *all;
+
+    if (getifaddrs(&all))
+        return (struct placement){0};
+
+    struct placement placement = network_locate_among(all, address);
+
     freeifaddrs(all);
     return placement;
 }

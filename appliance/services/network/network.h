@@ -1,6 +1,7 @@
 /* What a service address needs from the kernel's network stack. Addresses are IPv4, as text. */
 #pragma once
 
+#include <ifaddrs.h>
 #include <net/if.h>
 #include <netinet/in.h>
 #include <sys/types.h>
@@ -18,6 +19,8 @@ struct placement {
 in_addr_t network_parse(const char *text);
 
 struct placement network_locate(const char *address);
+/* The same, by a list from getifaddrs(3), which is dear to make. */
+struct placement network_locate_among(const struct ifaddrs *all, const char *address);
 
 /* The interface's largest packet. */
 int network_mtu(const char *interface);

@@ -8,6 +8,7 @@
 
 #include "appliance/config/files.h"
 #include "appliance/config/paths.h"
+#include "appliance/config/text.h"
 #include "appliance/services/quorum/reports.h"
 #include "appliance/services/replication/render.h"
 #include "appliance/services/replication/replica.h"
@@ -279,11 +280,24 @@ static void reload(void)
     }
 }
 
+static bool keep_corosync_running(void)
+{
+    static char *preload;
+
+    if (!preload) {
+        char *library = installed_path("lib/corosync-timers.so");
+
+        preload = text_format("LD_PRELOAD=%s", library);
+        free(library);
+    }
+    return process_keep_running(&quorum.corosync, COMMAND("env", preload, "corosync", "-f"));
+}
+
 void quorum_reconcile(void)
 {
     if (!await_leavers() && render_changed(&quorum.rendered))
         configure();
-    if (process_keep_running(&quorum.corosync, COMMAND("corosync", "-f")))
+    if (keep_corosync_running())
         note_loaded();
     if (quorum.must_reload && quorum.corosync.pid)
         reload();

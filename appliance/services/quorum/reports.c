@@ -8,7 +8,12 @@
 #include "appliance/services/supervision/timer.h"
 
 /* A longer gap between iterations was the manager's own pause, and no fault of corosync. */
-#define LONGEST_ITERATION (200 * MILLISECOND)
+#define LONGEST_ITERATION (250 * MILLISECOND)
+
+/* Each report wakes every manager, and has corosync's token go round several times. */
+#define REPEAT_PERIOD SECOND
+#define IDLE_REPEAT_PERIOD (3 * SECOND)
+#define IDLE_AFTER (5 * SECOND)
 
 static struct {
     struct group *group;
@@ -17,7 +22,9 @@ static struct {
     json_t *own;
     json_t *extras;
     json_t *extra_figures;
-    uint64_t repeat_at;
+    bool must_send;
+    uint64_t sent_at;
+    uint64_t active_at;
     uint64_t published;
     uint64_t silence;
     uint64_t confirmed;
@@ -33,8 +40,9 @@ static void view_changed(void *context, const struct group_view *view)
         present[view->heads[i].number] = true;
     for (unsigned head = 1; head <= HEAD_MAX; head++)
         reports.fresh[head] &= present[head];
-    reports.repeat_at = 0;
+    reports.must_send = true;
     reports.silence = 0;
+    reports_stay_awake();
 }
 
 static void message_came(void *context, struct head_id sender, const void *data, size_t size)
@@ -85,6 +93,37 @@ static void send_message(const json_t *message)
     free(text);
 }
 
+static bool has_changed(const json_t *report, const char *field)
+{
+    const json_t *now = json_object_get(report, field);
+    const json_t *before = json_object_get(reports.own, field);
+
+    return now != before && !json_equal(now, before);
+}
+
+/* lernasd's other counters grow even while it is idle. */
+static bool shows_work(const json_t *figures)
+{
+    const json_t *now = json_object_get(figures, "counters");
+    const json_t *before = json_object_get(reports.own, "counters");
+
+    return has_changed(figures, "client_counters") ||
+           row_number(now, "data_bytes_read") != row_number(before, "data_bytes_read") ||
+           row_number(now, "data_bytes_written") != row_number(before, "data_bytes_written");
+}
+
+/* The history grows in an idle cluster too. */
+static bool has_news(json_t *report)
+{
+    const char *field;
+    json_t *value;
+
+    json_object_foreach (report, field, value)
+        if (strcmp(field, "history") != 0 && has_changed(report, field))
+            return true;
+    return false;
+}
+
 void reports_publish(json_t *report, json_t *figures)
 {
     uint64_t now = monotonic_now();
@@ -95,14 +134,19 @@ void reports_publish(json_t *report, json_t *figures)
     reports.published = now;
     json_object_update(report, reports.extras);
     json_object_update(figures, reports.extra_figures);
+    if (shows_work(figures) || has_news(report))
+        reports.active_at = now;
+    json_object_set_new(report, "idle", json_boolean(now - reports.active_at > IDLE_AFTER));
     json_object_foreach (figures, field, figure)
         json_object_del(reports.own, field);
-    if (!json_equal(report, reports.own))
-        reports.repeat_at = 0;
+    reports.must_send |= !json_equal(report, reports.own);
     value_replace(&reports.own, report);
     json_object_update_new(report, figures);
-    if (!reports.group || !timer_due(&reports.repeat_at, SECOND))
+    reports.must_send |= now - reports.sent_at >= (reports_all_idle() ? IDLE_REPEAT_PERIOD : REPEAT_PERIOD);
+    if (!reports.group || !reports.must_send)
         return;
+    reports.must_send = false;
+    reports.sent_at = now;
     json_object_set_new(report, "sent", json_integer((json_int_t)now));
     send_message(report);
     json_object_del(report, "sent");
@@ -171,4 +215,17 @@ uint64_t reports_silence(void)
 uint64_t reports_confirmed(void)
 {
     return reports.confirmed;
+}
+
+bool reports_all_idle(void)
+{
+    for (unsigned head = 1; head <= HEAD_MAX; head++)
+        if (reports.fresh[head] && !row_flag(reports.last[head], "idle"))
+            return false;
+    return reports.fresh[replica_self().number] && row_flag(reports.own, "idle");
+}
+
+void reports_stay_awake(void)
+{
+    reports.active_at = monotonic_now();
 }

@@ -1,4 +1,5 @@
 /* Each head tells the others how it is, in one JSON object: at once when that changes, and every second.
+ * While all heads are idle, they repeat it only every third second.
  *
  *   generation    the configuration that its services have taken up
  *   ready, smb    whether it can serve NFS, and SMB
@@ -21,6 +22,7 @@
  *   password_changer, password_problem, trust_problem
  *                 its name while it changes the computer's password; why that, or admitting a domain, fails
  *   history       which copy of the history it has, and its clock (admin/events/recorder.h)
+ *   idle          for 5 s it has served no request, and has had nothing new to report but its history
  *   counters      lernasd's
  *   client_counters  its clients' requests, which an earlier release does not count (activity/sampler.h)
  *   role_counters filesystem -> lernasd's "reads_under_lock" and "shadow_nodes", where either is not 0
@@ -72,6 +74,12 @@ bool reports_lack_level(struct head_id head, int64_t level);
 
 /* For how long this head has been running without getting its own reports back. */
 uint64_t reports_silence(void);
+
+/* Whether this head is in the group, and every head there says that it is idle. */
+bool reports_all_idle(void);
+
+/* Ends this head's idleness, so that reports_confirmed is soon no older than a second. */
+void reports_stay_awake(void);
 
 /* When the last of its reports to come back was sent. What this head knows of the membership is no older. */
 uint64_t reports_confirmed(void);

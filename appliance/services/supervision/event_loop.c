@@ -8,12 +8,24 @@
 #include <time.h>
 
 #include "appliance/services/supervision/timer.h"
+#include "base/list.h"
 
-#define LONGEST_PAUSE (100 * MILLISECOND)
+#define USUAL_PAUSE (100 * MILLISECOND)
+#define LONGEST_PAUSE (200 * MILLISECOND)
 
+/* A thread in event_loop_await_until. */
+struct sleeper {
+    struct list_link link;
+    bool (*is_ready)(void *context);
+    void *context;
+    pthread_cond_t woken;
+};
+
+static struct list sleepers;
 static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
 static pthread_cond_t iteration_ended = PTHREAD_COND_INITIALIZER;
 static uint64_t next_pause = LONGEST_PAUSE;
+static unsigned awaiting_threads;
 static int watched;
 static int wakeup;
 static _Thread_local bool holds_lock;
@@ -69,18 +81,23 @@ void event_loop_run_within(uint64_t delay)
     next_pause = MIN(next_pause, delay);
 }
 
-void event_loop_sleep(bool slow)
+void event_loop_sleep(enum pace pace)
 {
-    int milliseconds = (int)divide_up(next_pause, MILLISECOND);
+    uint64_t pause = pace == PACE_IDLE && !awaiting_threads ? next_pause : MIN(next_pause, USUAL_PAUSE);
+    int milliseconds = (int)divide_up(pause, MILLISECOND);
     struct epoll_event event;
     eventfd_t wakeups;
 
     assert(runs_loop);
     next_pause = LONGEST_PAUSE;
     pthread_cond_broadcast(&iteration_ended);
+    list_for_each (struct sleeper, sleeper, &sleepers, link) {
+        if (sleeper->is_ready(sleeper->context))
+            pthread_cond_signal(&sleeper->woken);
+    }
     manager_unlock();
-    if (slow)
-        nanosleep(&(struct timespec){.tv_nsec = LONGEST_PAUSE}, NULL);
+    if (pace == PACE_SLOW_MACHINE)
+        nanosleep(&(struct timespec){.tv_nsec = USUAL_PAUSE}, NULL);
     else
         epoll_wait(watched, &event, 1, milliseconds);
     eventfd_read(wakeup, &wakeups);
@@ -97,8 +114,32 @@ bool event_loop_await(uint64_t deadline)
     assert(holds_lock && !runs_loop);
     if (monotonic_now() >= deadline)
         return false;
+    awaiting_threads++;
     pthread_cond_wait(&iteration_ended, &lock);
+    awaiting_threads--;
     return true;
+}
+
+void event_loop_await_until(bool (*is_ready)(void *context), void *context)
+{
+    struct sleeper sleeper = {.is_ready = is_ready, .context = context, .woken = PTHREAD_COND_INITIALIZER};
+
+    assert(holds_lock && !runs_loop);
+    list_append(&sleepers, &sleeper.link);
+    while (!is_ready(context))
+        pthread_cond_wait(&sleeper.woken, &lock);
+    list_remove(&sleepers, &sleeper.link);
+}
+
+static bool has_come(void *due)
+{
+    return monotonic_now() >= *(uint64_t *)due;
+}
+
+void event_loop_await_timer(uint64_t *due, uint64_t period)
+{
+    event_loop_await_until(has_come, due);
+    *due = monotonic_now() + period;
 }
 
 bool thread_start(void *(*work)(void *), void *argument)
