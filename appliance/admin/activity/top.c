@@ -131,9 +131,15 @@ static void find_paths(struct call *call, const char *filesystem, const struct t
         json_object_set(json_array_get(asked, path_index), "path", path);
 }
 
+/* One that was deleted a moment ago has no name any more. */
+static const char *share_of(const json_t *row)
+{
+    return *row_text(row, "share") ? row_text(row, "share") : "(unknown share)";
+}
+
 static json_t *name_of(enum tally_subject subject, const json_t *row, const struct activity_key *key)
 {
-    const char *share = *row_text(row, "share") ? row_text(row, "share") : "(unknown share)";
+    const char *share = share_of(row);
 
     if (subject == TALLY_SHARE)
         return json_string(share);
@@ -149,7 +155,7 @@ static json_t *mostly(enum tally_subject subject, const json_t *row)
 {
     const char *user = row_text(row, "user");
     const char *client = row_text(row, "client");
-    const char *share = row_text(row, "share");
+    const char *share = share_of(row);
     const char *protocol = row_text(row, "protocol");
 
     if (!*client)

@@ -57,10 +57,16 @@ json_t *warnings_of_cluster(void)
 
     rows_for_each (head, replica_table("heads")) {
         const char *name = row_text(head, "name");
+        const json_t *peer_cache = json_object_get(reports_of(head_of(head)), "peer_cache");
 
         if (row_flag(reports_of(head_of(head)), "boot_disk_filling"))
             add(warnings, json_sprintf("the boot disk of %s", name),
                 json_sprintf("the boot disk of %s is nearly full; make room there", name), "head list");
+        if (*row_text(peer_cache, "problem"))
+            add(warnings, json_sprintf("the peer cache of %s", name),
+                json_sprintf("other heads cannot read the cache of %s: %s", name,
+                             row_text(peer_cache, "problem")),
+                "cluster set");
         if (reports_lack_level(head_of(head), LEVEL_GATES) && keeps_people_out())
             add(warnings, json_sprintf("the release of %s", name),
                 json_sprintf(

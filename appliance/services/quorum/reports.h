@@ -14,6 +14,7 @@
  *                 (volume_status.h)
  *   quotas        filesystem -> those of its quotas that are filling up, likewise (quota_events.h)
  *   disk_troubles each disk that is slow for this head, or out of its reach: filesystem, number, trouble
+ *   peer_cache    as in lernasd's status
  *   config_copies filesystem's id -> the generation that this head has put on its volume (config_copies.h)
  *   mended        the files in its state directory that were damaged, and have been replaced
  *   admission     it heeds export rules, blocks and disabled users, which the first release does not
