@@ -16,7 +16,7 @@
 
 #define PATIENCE (3 * SECOND)
 
-enum { CONNECT_TIMEOUT_MS = 1000, SLOT_COUNT = 64, LANDING_BYTES = SLOT_COUNT * REMOTE_READ_MAX };
+enum { CONNECT_TIMEOUT_MS = 1000, SLOT_COUNT = 16, LANDING_BYTES = SLOT_COUNT * REMOTE_READ_MAX };
 
 /* One call of `read`. */
 struct batch {
@@ -153,7 +153,14 @@ static int read_remote(struct remote *remote, const struct remote_read *reads, s
         while (!host->error && posted < count && host->free_count)
             post(host, &batch, &reads[posted++]);
         batch.wants_slot = posted < count;
-        if (!host->error && !condition_wait_until(&batch.changed, deadline) && batch.landed < count)
+        if (host->error || condition_wait_until(&batch.changed, deadline))
+            continue;
+        /* It may be this head that was late, in looking. */
+        size_t landed = batch.landed;
+
+        if (awaits_completions(host))
+            take_completions(host);
+        if (batch.landed == landed && landed < count)
             break_off(host, -ETIMEDOUT);
     }
     list_remove(&host->batches, &batch.link);

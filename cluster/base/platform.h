@@ -70,7 +70,7 @@ struct exposure {
     void (*close)(struct exposure *exposure);
 };
 
-enum { REMOTE_READ_MAX = 4096 };
+enum { REMOTE_READ_MAX = 32 << 10 };
 
 struct remote_read {
     uint64_t offset;

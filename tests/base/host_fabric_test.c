@@ -20,7 +20,7 @@
 
 #define LONG_ENOUGH (30 * SECOND)
 
-enum { PAGES = 300, READERS = 8 };
+enum { PAGES = 100, READERS = 8 };
 
 static uint32_t memory[PAGES][REMOTE_READ_MAX / sizeof(uint32_t)];
 static uint32_t copies[READERS][PAGES][REMOTE_READ_MAX / sizeof(uint32_t)];

@@ -39,7 +39,7 @@ static size_t window_count;
 void fabric_choose(void)
 {
     world_fabric.on = one_in(3);
-    world_fabric.disk_delay_ns = world_fabric.on ? MILLISECOND : 0;
+    world_fabric.disk_delay_ns = world_fabric.on ? 3 * MILLISECOND : 0;
     world_fabric.rdma = one_in(2);
     world_fabric.stale_odds = one_in(2) ? 0 : pick(2, 20);
     world_fabric.wrong_odds = one_in(2) ? 0 : pick(4, 50);
@@ -73,7 +73,7 @@ static void fetch(struct window *window, const struct remote_read *read)
            "a one-sided read lies outside the cache");
     world_fabric.reads++;
     memcpy(read->into, window->memory + read->offset, read->size);
-    if (world_fabric.stale_odds && read->size == BLOCK_BYTES)
+    if (world_fabric.stale_odds && read->size >= BLOCK_BYTES)
         make_stale(window, read);
     if (world_fabric.wrong_odds && one_in(world_fabric.wrong_odds))
         ((uint8_t *)read->into)[pick(0, read->size - 1)] ^= pick(1, UINT8_MAX);

@@ -20,6 +20,7 @@ struct peer {
     char network[NAME_BYTES];
     struct peer_link *link;
     uint64_t rests_until;
+    uint64_t rest_ns; /* the latest */
 };
 
 struct peer_caches {
@@ -235,8 +236,11 @@ static void put_to_rest(struct peer_caches *peers, struct head_id head, int erro
     log_write(peer->link || !peer->rests_until ? LOG_LEVEL_INFO : LOG_LEVEL_DEBUG,
               "the cache of head %u cannot be read, and is left alone for a while: %s", head.number,
               strerror(-error));
+    bool again = peer->rest_ns && clock_now() < peer->rests_until + PEER_REST_MAX;
+
     disconnect(peer);
-    peer->rests_until = clock_now() + PEER_REST; /* PEER2 */
+    peer->rest_ns = again ? MIN(2 * peer->rest_ns, PEER_REST_MAX) : PEER_REST;
+    peer->rests_until = clock_now() + peer->rest_ns; /* PEER2 */
     peers->failures++;
 }
 

@@ -3,7 +3,8 @@
  * While a network is named, a head exposes its cache there, and sends the ticket through the process group,
  * again in each view. Heads of earlier releases pass over that. While none is named, nothing runs or is sent.
  *
- * PEER2. A peer that fails a read, or is late with one, is left alone for PEER_REST.
+ * PEER2. A peer that fails a read, or is late with one, is left alone for PEER_REST; and for twice as
+ *        long each time that it soon fails again.
  */
 #pragma once
 
@@ -11,7 +12,8 @@
 #include "head/peers/remote_cache.h"
 #include "membership/head_set.h"
 
-#define PEER_REST (10 * SECOND)
+#define PEER_REST (2 * SECOND)
+#define PEER_REST_MAX (60 * SECOND)
 
 /* A connection to one peer's cache. */
 struct peer_link {

@@ -4,16 +4,20 @@
 
 #include "base/memory.h"
 
-/* Disks that are quicker than this leave a peer nothing to gain. */
-#define QUICK_DISK (500 * MICROSECOND)
+/* Reads that are quicker than this leave little to gain, and may only have waited for a busy processor, of
+ * which a peer's cache needs more than a disk. */
+#define QUICK_DISK (2 * MILLISECOND)
 /* Between two scouts for one file, and between any two. */
 #define FILE_SCOUT_PAUSE (100 * MILLISECOND)
 #define SCOUT_PAUSE (5 * MILLISECOND)
 
 enum {
     ACCOUNT_COUNT = 1024,
-    SAVINGS_MAX = 4,  /* in reads from the disks: what a source that has lost the file may cost in all */
-    DISK_EVERY = 256, /* one of so many reads goes to the disks anyway, which may have become quick */
+    SAVINGS_MAX = 4, /* in reads from the disks: what a source that has lost the file may cost in all */
+    DISTRUST = 50,   /* a source that never paid is not looked for again for so many times what it took */
+    /* The disks may have become quick. They get one read after so many, and after as many times their own
+     * latency. */
+    RECHECK_AFTER = 32,
 };
 
 struct source {
@@ -28,7 +32,9 @@ struct account {
     uint64_t disk_ns;  /* falls at once, but takes three slow reads in a row to pass QUICK_DISK */
     uint64_t saved_ns; /* 0: it has no source */
     struct source source;
-    unsigned reads;
+    bool proven; /* the source has saved all that can be saved up */
+    uint64_t measured_at;
+    unsigned reads; /* from the source, since then */
     uint64_t scout_at;
 };
 
@@ -69,13 +75,22 @@ static void book(struct account *account, bool all_found, uint64_t took_ns)
     uint64_t credit = account->saved_ns + (all_found ? account->disk_ns : 0);
 
     account->saved_ns = MIN(credit - MIN(credit, took_ns), SAVINGS_MAX * account->disk_ns);
+    account->proven |= account->saved_ns == SAVINGS_MAX * account->disk_ns;
+    if (!account->saved_ns && !account->proven)
+        account->scout_at = MAX(account->scout_at, clock_now() + DISTRUST * took_ns);
 }
 
 bool peer_reads_worthwhile(struct peer_reads *reads, uint64_t tag)
 {
     struct account *account = find_account(reads, tag);
 
-    return account && account->saved_ns && account->disk_ns > QUICK_DISK && ++account->reads % DISK_EVERY;
+    if (!account || !account->saved_ns || account->disk_ns <= QUICK_DISK)
+        return false;
+    if (++account->reads <= RECHECK_AFTER ||
+        clock_now() - account->measured_at < RECHECK_AFTER * account->disk_ns)
+        return true;
+    account->reads = 0;
+    return false;
 }
 
 void peer_reads_fetch(struct peer_reads *reads, uint64_t tag, struct wanted_block *blocks, size_t count)
@@ -122,6 +137,7 @@ static bool try_peer(struct peer_reads *reads, struct head_id head)
 
     if (account && scout->sample.found) {
         account->source = source;
+        account->proven = false;
         book(account, true, clock_now() - began);
     }
     return !account || account->saved_ns;
@@ -141,6 +157,21 @@ static void run_scout(void *argument)
     reads->scout.out = false;
 }
 
+/* Reads that overlap count as one, since one stall makes them all slow. */
+static void measure_disk(struct account *account, uint64_t duration_ns)
+{
+    uint64_t now = clock_now();
+
+    if (duration_ns <= QUICK_DISK)
+        account->disk_ns = 0;
+    else if (now - duration_ns >= account->measured_at)
+        account->disk_ns = MIN(duration_ns, 4 * MAX(account->disk_ns, QUICK_DISK / 16));
+    else
+        return;
+    account->measured_at = now;
+    account->reads = 0;
+}
+
 void peer_reads_note_disk(struct peer_reads *reads, uint64_t tag, const wire_handle *file,
                           struct wanted_block sample, uint64_t duration_ns)
 {
@@ -152,10 +183,7 @@ void peer_reads_note_disk(struct peer_reads *reads, uint64_t tag, const wire_han
 
     if (account->tag != tag)
         *account = (struct account){.tag = tag};
-    if (duration_ns <= QUICK_DISK)
-        account->disk_ns = 0;
-    else
-        account->disk_ns = MIN(duration_ns, 2 * MAX(account->disk_ns, QUICK_DISK / 4));
+    measure_disk(account, duration_ns);
     if (account->disk_ns <= QUICK_DISK || account->saved_ns || reads->scout.out ||
         clock_now() < account->scout_at)
         return;

@@ -14,21 +14,18 @@ enum { LAYOUT_VERSION = 1 };
 
 static_assert(sizeof(struct shm_file) * SHM_WAYS <= REMOTE_READ_MAX, "a set is read at once");
 
-/* The search for one block. */
-struct trail {
-    uint32_t page; /* 0: it has ended in vain */
-    bool arrived;
-    struct shm_page record;
-    uint64_t sequence_after;
-};
-
+/* Each array has an entry for each block. Neighbouring blocks mostly have neighbouring buckets, records and
+ * pages, which are then fetched by one read. */
 struct search {
     const struct remote_cache *cache;
     uint64_t tag;
     uint64_t deadline;
     struct wanted_block *blocks;
-    struct trail *trails;
     size_t count;
+    uint32_t *pages; /* how far along its chain the search is; 0: it has ended in vain */
+    bool *arrived;
+    struct shm_page *records;
+    struct shm_page *records_after;
     struct remote_read *reads; /* of the next step */
     size_t read_count;
 };
@@ -85,7 +82,14 @@ int remote_cache_find_file(const struct remote_cache *cache, const wire_handle *
 
 static void plan_read(struct search *search, const void *place, size_t size, void *into)
 {
-    search->reads[search->read_count++] = (struct remote_read){offset_of(search->cache, place), size, into};
+    struct remote_read read = {offset_of(search->cache, place), size, into};
+    struct remote_read *last = search->read_count ? &search->reads[search->read_count - 1] : NULL;
+
+    if (last && last->offset + last->size == read.offset && (char *)last->into + last->size == into &&
+        last->size + size <= REMOTE_READ_MAX)
+        last->size += size;
+    else
+        search->reads[search->read_count++] = read;
 }
 
 static int take_step(struct search *search)
@@ -101,37 +105,38 @@ static int read_buckets(struct search *search)
 {
     for (size_t i = 0; i < search->count; i++)
         plan_read(search, (void *)shm_bucket(&search->cache->places, search->tag, search->blocks[i].block),
-                  sizeof(uint32_t), &search->trails[i].page);
+                  sizeof *search->pages, &search->pages[i]);
     return take_step(search);
 }
 
-static void judge_record(struct trail *trail, uint64_t tag, const struct wanted_block *wanted)
+static void judge_record(struct search *search, size_t i)
 {
-    const struct shm_page *record = &trail->record;
+    const struct shm_page *record = &search->records[i];
 
-    if (record->tag != tag || record->block != wanted->block)
-        trail->page = record->next;
-    else if (record->sequence % 2 == 0 && record->checksum == wanted->checksum)
-        trail->arrived = true;
+    if (record->tag != search->tag || record->block != search->blocks[i].block)
+        search->pages[i] = record->next;
+    else if (record->sequence % 2 == 0 && record->checksum == search->blocks[i].checksum)
+        search->arrived[i] = true;
     else
-        trail->page = 0;
+        search->pages[i] = 0;
 }
 
 static int follow_chains(struct search *search)
 {
     const struct remote_cache *cache = search->cache;
 
-    for (struct trail *trail = search->trails; trail < search->trails + search->count; trail++) {
-        if (trail->page > cache->shape.page_count)
-            trail->page = 0;
-        if (trail->page && !trail->arrived)
-            plan_read(search, &cache->places.pages[trail->page], sizeof trail->record, &trail->record);
+    for (size_t i = 0; i < search->count; i++) {
+        if (search->pages[i] > cache->shape.page_count)
+            search->pages[i] = 0;
+        if (search->pages[i] && !search->arrived[i])
+            plan_read(search, &cache->places.pages[search->pages[i]], sizeof *search->records,
+                      &search->records[i]);
     }
     int error = take_step(search);
 
     for (size_t i = 0; i < search->count && !error; i++) {
-        if (search->trails[i].page && !search->trails[i].arrived)
-            judge_record(&search->trails[i], search->tag, &search->blocks[i]);
+        if (search->pages[i] && !search->arrived[i])
+            judge_record(search, i);
     }
     return error;
 }
@@ -139,22 +144,29 @@ static int follow_chains(struct search *search)
 static int read_pages(struct search *search)
 {
     for (size_t i = 0; i < search->count; i++) {
-        if (search->trails[i].arrived)
-            plan_read(search, shm_page_data(&search->cache->places, search->trails[i].page), BLOCK_BYTES,
+        if (search->arrived[i])
+            plan_read(search, shm_page_data(&search->cache->places, search->pages[i]), BLOCK_BYTES,
                       search->blocks[i].data);
     }
     return take_step(search);
 }
 
 /* The checksum alone would not do: a page may meanwhile hold another user's file, and a CRC can be forged. */
-static int read_sequences(struct search *search)
+static int read_records_again(struct search *search)
 {
-    for (struct trail *trail = search->trails; trail < search->trails + search->count; trail++) {
-        if (trail->arrived)
-            plan_read(search, (void *)&search->cache->places.pages[trail->page].sequence,
-                      sizeof trail->sequence_after, &trail->sequence_after);
+    for (size_t i = 0; i < search->count; i++) {
+        if (search->arrived[i])
+            plan_read(search, &search->cache->places.pages[search->pages[i]], sizeof *search->records_after,
+                      &search->records_after[i]);
     }
     return take_step(search);
+}
+
+/* PEER1. */
+static bool is_genuine(const struct search *search, size_t i)
+{
+    return search->records_after[i].sequence == search->records[i].sequence &&
+           checksum(search->blocks[i].data, BLOCK_BYTES) == search->blocks[i].checksum;
 }
 
 int remote_cache_read(const struct remote_cache *cache, uint64_t tag, struct wanted_block *blocks,
@@ -164,8 +176,11 @@ int remote_cache_read(const struct remote_cache *cache, uint64_t tag, struct wan
                             .tag = tag,
                             .deadline = deadline,
                             .blocks = blocks,
-                            .trails = memory_new(count * sizeof(struct trail)),
                             .count = count,
+                            .pages = memory_new(count * sizeof(uint32_t)),
+                            .arrived = memory_new(count * sizeof(bool)),
+                            .records = memory_new(count * sizeof(struct shm_page)),
+                            .records_after = memory_new(count * sizeof(struct shm_page)),
                             .reads = memory_new(count * sizeof(struct remote_read))};
     int error = read_buckets(&search);
 
@@ -174,18 +189,19 @@ int remote_cache_read(const struct remote_cache *cache, uint64_t tag, struct wan
     if (!error)
         error = read_pages(&search);
     if (!error)
-        error = read_sequences(&search);
+        error = read_records_again(&search);
     for (size_t i = 0; i < count; i++) {
-        const struct trail *trail = &search.trails[i];
-        bool came = !error && trail->arrived;
+        bool came = !error && search.arrived[i];
 
-        blocks[i].found = came && trail->sequence_after == trail->record.sequence &&
-                          checksum(blocks[i].data, BLOCK_BYTES) == blocks[i].checksum; /* PEER1 */
+        blocks[i].found = came && is_genuine(&search, i);
         blocks[i].rejected = came && !blocks[i].found;
-        if (trail->arrived && !blocks[i].found)
+        if (search.arrived[i] && !blocks[i].found)
             memset(blocks[i].data, 0, BLOCK_BYTES);
     }
-    free(search.trails);
+    free(search.pages);
+    free(search.arrived);
+    free(search.records);
+    free(search.records_after);
     free(search.reads);
     return error;
 }
