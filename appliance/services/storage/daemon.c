@@ -219,7 +219,8 @@ static void finish_poll(struct status_poll *poll)
             lernasd.life.refuses = poll->refused;
         lernasd.life.has_records |= poll->has_records;
         take_status(json_incref(poll->status));
-        event_loop_wake();
+        if (!reports_all_idle())
+            event_loop_wake();
     }
     json_decref(poll->status);
     free(poll->records_filesystem);
@@ -252,15 +253,20 @@ static bool is_settling(void)
     return !daemon_configured() || (has_filesystem && !lernasd.life.has_records) || is_writing_config_copy();
 }
 
+static bool is_poll_due(void *unused)
+{
+    (void)unused;
+    return lernasd.process.pid && monotonic_now() >= lernasd.ask_at;
+}
+
 static void *watch(void *unused)
 {
     struct lernas *session = NULL;
 
     manager_lock();
     for (;;) {
-        while (!lernasd.process.pid ||
-               !timer_due(&lernasd.ask_at, is_settling() ? EAGER_ASK_PERIOD : ASK_PERIOD))
-            event_loop_await(UINT64_MAX);
+        event_loop_await_until(is_poll_due, NULL);
+        lernasd.ask_at = monotonic_now() + (is_settling() ? EAGER_ASK_PERIOD : ASK_PERIOD);
 
         struct status_poll poll = prepare_poll();
         uint64_t poll_number = ++lernasd.polls_begun;

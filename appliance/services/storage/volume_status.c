@@ -118,8 +118,7 @@ static void *watch(void *unused)
 
     manager_lock();
     for (;;) {
-        while (!timer_due(&due, SECOND))
-            event_loop_await(UINT64_MAX);
+        event_loop_await_timer(&due, SECOND);
 
         json_t *filesystems = json_incref(replica_table("filesystems"));
         json_t *taken = json_object();
