@@ -211,14 +211,18 @@ static void load_missing(struct file *file, struct range blocks, struct page **p
     free(fetches.items);
 }
 
-/* One that fails is dropped, and so read again with care. */
-static void verify_read_ahead(struct cache *cache, struct page *page)
+/* LOAN6. One that fails is dropped, and so read again with care. -EIO if it was the only copy. */
+static int verify_cached(struct cache *cache, struct page *page)
 {
-    if (!page->owner || !page->unverified)
-        return;
-    page->unverified = checksum(page_data(cache, page), BLOCK_BYTES) != page_record(cache, page)->checksum;
-    if (page->unverified)
-        page_drop(cache, page);
+    if (!page->owner || page_intact(cache, page))
+        return 0;
+    if (page->dirty || page->writing) {
+        log_warning("block %" PRIu64 " of a file was damaged in the cache before it reached the disks",
+                    page_record(cache, page)->block);
+        return -EIO;
+    }
+    page_drop(cache, page);
+    return 0;
 }
 
 /* Beside 0 and errors: a page was dropped while it loaded, and can be had by loading again. */
@@ -230,8 +234,8 @@ static int check_loaded(struct cache *cache, struct page **pages, size_t count, 
     int result = 0;
 
     for (size_t i = 0; i < count; i++) {
-        if (verified)
-            verify_read_ahead(cache, pages[i]);
+        if (verified && verify_cached(cache, pages[i]))
+            return -EIO;
         if (pages[i]->owner)
             continue;
         if (pages[i]->failed)
@@ -283,7 +287,6 @@ int pages_read_ahead(struct file *file, struct range blocks, enum access access,
     for (const struct fetch *fetch = fetches.items; fetch < fetches.items + fetches.count && !error;
          fetch++) {
         page_publish(cache, fetch->page, fetch->checksum);
-        fetch->page->unverified = true;
     }
     cache_announce_loads(cache);
     free(fetches.items);
