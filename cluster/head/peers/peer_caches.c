@@ -240,7 +240,7 @@ static void put_to_rest(struct peer_caches *peers, struct head_id head, int erro
 
     disconnect(peer);
     peer->rest_ns = again ? MIN(2 * peer->rest_ns, PEER_REST_MAX) : PEER_REST;
-    peer->rests_until = clock_now() + peer->rest_ns; /* PEER2 */
+    peer->rests_until = clock_now() + peer->rest_ns; /* REST1 */
     peers->failures++;
 }
 

@@ -3,7 +3,7 @@
  * While a network is named, a head exposes its cache there, and sends the ticket through the process group,
  * again in each view. Heads of earlier releases pass over that. While none is named, nothing runs or is sent.
  *
- * PEER2. A peer that fails a read, or is late with one, is left alone for PEER_REST; and for twice as
+ * REST1. A peer that fails a read, or is late with one, is left alone for PEER_REST; and for twice as
  *        long each time that it soon fails again.
  */
 #pragma once

@@ -4,8 +4,8 @@
  * background, for a peer that has the block that was just read. That peer becomes the file's source. The file
  * has an account of the time that its source saves and costs, and loses the source when that is used up.
  *
- * PEER3. A read waits only for a peer that a scout has found useful, and for PEER_PATIENCE at most. So
- *        neither quick disks nor files that no peer has are slowed.
+ * SCOUT1. A read waits only for a peer that a scout has found useful, and for PEER_PATIENCE at most. So
+ *         neither quick disks nor files that no peer has are slowed.
  */
 #pragma once
 
@@ -17,7 +17,7 @@
 struct peer_read_counts {
     uint64_t hits;
     uint64_t misses;
-    uint64_t rejects; /* of the misses: they came, and failed PEER1 */
+    uint64_t rejects; /* of the misses: they came, and failed FOUND1 */
 };
 
 struct peer_reads *peer_reads_new(struct peer_caches *peers);

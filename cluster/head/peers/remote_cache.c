@@ -80,14 +80,18 @@ int remote_cache_find_file(const struct remote_cache *cache, const wire_handle *
     return error;
 }
 
+static bool continues(const struct remote_read *last, const struct remote_read *next)
+{
+    return last->offset + last->size == next->offset && (char *)last->into + last->size == next->into &&
+           last->size + next->size <= REMOTE_READ_MAX;
+}
+
 static void plan_read(struct search *search, const void *place, size_t size, void *into)
 {
     struct remote_read read = {offset_of(search->cache, place), size, into};
-    struct remote_read *last = search->read_count ? &search->reads[search->read_count - 1] : NULL;
 
-    if (last && last->offset + last->size == read.offset && (char *)last->into + last->size == into &&
-        last->size + size <= REMOTE_READ_MAX)
-        last->size += size;
+    if (search->read_count && continues(&search->reads[search->read_count - 1], &read))
+        search->reads[search->read_count - 1].size += size;
     else
         search->reads[search->read_count++] = read;
 }
@@ -162,7 +166,7 @@ static int read_records_again(struct search *search)
     return take_step(search);
 }
 
-/* PEER1. */
+/* FOUND1. */
 static bool is_genuine(const struct search *search, size_t i)
 {
     return search->records_after[i].sequence == search->records[i].sequence &&

@@ -1,9 +1,9 @@
 /* Finding blocks in another head's cache, by one-sided reads. It goes the way that liblernas does: from the
- * file's record to a bucket, and along its chain of pages' records. Each step is taken for all blocks at once.
+ * file's record to a bucket, and along its chain of pages' records. All blocks take each step together.
  *
- * PEER1. A block counts as found only if it has the checksum that the reader's own extent map gives, and the
- *        record of its page named that file and block, and did not move while it was read. So nothing rests
- *        on the other head's tokens, lease or health.
+ * FOUND1. A block counts as found only if it has the checksum that the reader's own extent map gives, and the
+ *         record of its page named that file and block, and did not move while it was read. So nothing rests
+ *         on the other head's tokens, lease or health.
  */
 #pragma once
 
