@@ -1,0 +1,3 @@
+LOAN_SABOTAGE := -Wl,--wrap=staging_withdraw_loan
+
+$(eval $(call unit_test,shm/loans_test,$(SIMULATOR) $$(LOAN_SABOTAGE)))
