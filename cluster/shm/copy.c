@@ -37,6 +37,33 @@ __attribute__((target("avx2,vpclmulqdq"))) static uint64_t copy_folding(__m256i_
 
     return crc64_ecma_refl(UINT64_MAX, (const uint8_t *)folded, sizeof folded);
 }
+
+enum { NARROW_LANES = 2 * LANES, NARROW_VECTORS = 2 * VECTORS };
+
+/* The same, for a processor that multiplies only 16 bytes at a time. */
+__attribute__((target("pclmul"))) static uint64_t copy_folding_narrow(__m128i_u *target,
+                                                                      const __m128i_u *source)
+{
+    const __m128i factors = _mm_set_epi64x((int64_t)FOLD_HIGH, (int64_t)FOLD_LOW);
+    __m128i sums[NARROW_LANES] = {_mm_set_epi64x(0, -1)};
+
+    for (unsigned at = 0; at < NARROW_VECTORS; at += NARROW_LANES) {
+#pragma GCC unroll 8
+        for (unsigned lane = 0; lane < NARROW_LANES; lane++) {
+            __m128i bytes = _mm_loadu_si128(source + at + lane);
+
+            __asm__("" : "+x"(bytes));
+            _mm_storeu_si128(target + at + lane, bytes);
+            if (at)
+                sums[lane] = _mm_clmulepi64_si128(sums[lane], factors, 0x00) ^
+                             _mm_clmulepi64_si128(sums[lane], factors, 0x11);
+            sums[lane] ^= bytes;
+        }
+    }
+    __m128i folded[NARROW_LANES] = {sums[0], sums[1], sums[2], sums[3], sums[4], sums[5], sums[6], sums[7]};
+
+    return crc64_ecma_refl(UINT64_MAX, (const uint8_t *)folded, sizeof folded);
+}
 #endif
 
 uint64_t copy_block(void *target, const void *source)
@@ -44,6 +71,8 @@ uint64_t copy_block(void *target, const void *source)
 #ifdef __x86_64__
     if (__builtin_cpu_supports("vpclmulqdq") && __builtin_cpu_supports("avx2"))
         return copy_folding(target, source);
+    if (__builtin_cpu_supports("pclmul"))
+        return copy_folding_narrow(target, source);
 #endif
     return checksum(memcpy(target, source, BLOCK_BYTES), BLOCK_BYTES);
 }

@@ -10,6 +10,15 @@
 #include "rpc/local.h"
 #include "shm/copy.h"
 
+/* Where the cache has no huge pages, a fault for reading maps 16 pages, and one for writing only its own. */
+static uint8_t *lent_page(uint8_t *window, uint32_t number)
+{
+    uint8_t *page = window + (size_t)number * BLOCK_BYTES;
+
+    (void)*(volatile uint8_t *)page;
+    return page;
+}
+
 static void fill(struct staging *staging, const struct lent_pages *lent, uint8_t *window, uint64_t offset,
                  const uint8_t *data, size_t size)
 {
@@ -24,7 +33,7 @@ static void fill(struct staging *staging, const struct lent_pages *lent, uint8_t
             continue;
         }
         if (lent && used < lent->count)
-            target = window + (size_t)lent->numbers[used++] * BLOCK_BYTES;
+            target = lent_page(window, lent->numbers[used++]);
         staging->checksums[block] = copy_block(target, data + done);
     }
 }
