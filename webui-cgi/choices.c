@@ -38,6 +38,7 @@ static const struct source {
     {"client block", "address", "client list", .are_hints = true},
     {"export set", "clients", "export list", "clients", true},
     {"export remove", "clients", "export list", "clients", true},
+    {"file find", "text", .lists = ""},
     {"domain", "user", .lists = ""},
     {"alert", "user", .lists = ""},
     {NULL, "filesystem", .lists = "fs list"},

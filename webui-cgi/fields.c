@@ -39,7 +39,8 @@ static void mark_chosen(json_t *options, enum control control, const char *value
     json_t *chosen = control == SELECT ? json_pack("[s]", value) : list_split(value);
 
     if (control == SELECT && !rows_find(options, "value", value))
-        json_array_insert_new(options, 0, json_pack("{s:s, s:s}", "value", value, "label", value));
+        json_array_insert_new(
+            options, 0, json_pack("{s:s, s:s}", "value", value, "label", *value ? value : "(choose one)"));
     rows_for_each (option, options)
         json_object_set_new(option, "chosen", json_boolean(list_has(chosen, row_text(option, "value"))));
     json_decref(chosen);

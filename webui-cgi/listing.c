@@ -77,11 +77,29 @@ static json_t *details_model(const struct operation *list, const char *column, c
     return lines;
 }
 
+/* Where a blank cell would leave its row saying nothing: what the blank means. Otherwise NULL. */
+static const char *meaning_of_blank(const struct operation *list, const char *column)
+{
+    static const char *const meanings[][3] = {
+        {"undelete shares", "seconds_kept_for", "not kept"},
+        {"tier list", "directory", "none"},
+        {"time list", "servers", "the default servers"},
+    };
+
+    for (size_t i = 0; i < COUNT_OF(meanings); i++)
+        if (strcmp(meanings[i][0], list->name) == 0 && strcmp(meanings[i][1], column) == 0)
+            return meanings[i][2];
+    return NULL;
+}
+
 /* A group's thousand members would make its row taller than the page. Free it. */
-static char *cell_text(const json_t *row, const char *column)
+static char *cell_text(const struct operation *list, const json_t *row, const char *column)
 {
     const json_t *items = json_object_get(row, column);
+    const char *meaning = meaning_of_blank(list, column);
 
+    if (meaning && !json_is_integer(items) && !json_string_length(items))
+        return text_format("%s", meaning);
     if (json_array_size(items) <= ITEMS_SHOWN)
         return operation_cell(row, column);
 
@@ -103,7 +121,7 @@ static json_t *cell_model(const struct operation *list, const char *column, cons
     bool is_state = naming_is_one_of(column, "state,phase,outcome,level") && *row_text(row, column);
     bool is_bar = strcmp(column, "progress") == 0 && json_is_integer(json_object_get(row, column));
     bool advises = naming_is_one_of(column, "problem,note,event");
-    char *text = cell_text(row, column);
+    char *text = cell_text(list, row, column);
     json_t *lines = details_model(list, column, row);
     json_t *model = json_pack("{s:o?, s:o, s:s, s:b, s:s, s:o?, s:o?, s:o}", "advice",
                               advises ? advice_of_report(row_text(row, column)) : NULL, "label",

@@ -102,6 +102,14 @@ static const struct placement {
     {"volume set-domain", .title = "Set a disk's domain", .button = "Set a domain"},
     {"volume set-copies", .title = "Set the number of copies", .button = "Set copies"},
     {"volume set", .title = "Schedule scrubs", .button = "Schedule scrubs"},
+    {"fs prefer", .title = "Choose preferred heads"},
+    {"file list", .title = "List a directory"},
+    {"file show", .title = "Show a file"},
+    {"file find", .title = "Find files"},
+    {"file versions", .title = "Show a file's versions"},
+    {"file acl", .title = "Show who has access"},
+    {"file grant", .title = "Set access"},
+    {"file chown", .title = "Set the owner"},
     {"job wait", .title = "Wait for a job"},
     {"share defragment", .list = "share usage"},
     {"clone", .title = "Clone a file or directory"},
@@ -267,7 +275,7 @@ json_t *naming_field(const struct operation *operation, const char *parameter)
 {
     if (operation && naming_is_about(operation, "certificate") && strcmp(parameter, "file") == 0)
         return json_string("Certificate");
-    if (strcmp(parameter, "access") == 0)
+    if (strcmp(parameter, "access") == 0 && !(operation && naming_is_about(operation, "file")))
         return json_string("Who may use it");
     if (operation && naming_is_one_of(parameter, "id,generation") &&
         numbered_in(naming_list_of(operation)).thing)

@@ -116,6 +116,14 @@ json_t *section_page_alarm(const struct context *context)
     return model;
 }
 
+static json_t *certificate_model(const struct context *context)
+{
+    json_t *certificate = context_ask(context, "certificate show", NULL);
+
+    json_object_set_new(certificate, "expiry", json_pack("o?", listing_time("expires", certificate)));
+    return certificate;
+}
+
 void section_page_serve(const struct context *context, const struct section *section)
 {
     json_t *status = context_ask(context, "status", NULL);
@@ -139,8 +147,7 @@ void section_page_serve(const struct context *context, const struct section *sec
     bool has_contents = json_array_size(listings) > 1 && rows_shown > ROWS_WITHOUT_CONTENTS;
     const json_t *shares = json_object_get(json_array_get(listings, 0), "found");
     json_t *connections = strcmp(section->path, "/shares") == 0 ? connection_views(context, shares) : NULL;
-    json_t *certificate =
-        strcmp(section->path, "/settings") == 0 ? context_ask(context, "certificate show", NULL) : NULL;
+    json_t *certificate = strcmp(section->path, "/settings") == 0 ? certificate_model(context) : NULL;
 
     context_show(context, HTTP_OK, "section",
                  json_pack("{s:b, s:b, s:b, s:o, s:s, s:o?, s:o, s:o?, s:o?, s:o}", "has_contents",

@@ -16,6 +16,8 @@
 #define LIST(operation, heading) {operation, heading, NULL, 0}
 /* clang-format on */
 
+#define NO_SHARES "There are no shares yet."
+
 /* The last one takes every operation that has no place in another. */
 static const struct section sections[] = {
     /* clang-format off */
@@ -24,7 +26,8 @@ static const struct section sections[] = {
     {"/history", "History", "history", "history", .serve = history_page_serve},
     {"/files", "Files", "files", "file", .serve = files_page_serve},
     {"/shares", "Shares", "shares", "", .job = "Share", .lists = {
-        LIST("share list", "Shares"), LIST("share usage", "Space"),
+        {"share list", "Shares", "There are none. A share is a folder that clients reach over NFS or SMB.", 0},
+        {"share usage", "Space", NO_SHARES, 0},
         {"export list", "NFS rules", "There are none, so each share's own settings hold.", 0}}},
     {"/users", "Users", "users", "", .lists = {
         LIST("user list", "Users"), LIST("group list", "Groups"),
@@ -35,12 +38,13 @@ static const struct section sections[] = {
         {"client blocks", "Blocked clients", "Nobody is blocked.", 0}}},
     {"/snapshots", "Snapshots", "snapshots", "clone", .job = "Protect", .lists = {
         {"snapshot list", "Snapshots", "There are none. A snapshot takes an instant, and no space at first.", LISTING_FILTERED},
-        LIST("schedule list", "Schedules")}},
+        {"schedule list", "Schedules", "There are none, so no snapshot is taken by itself.", 0}}},
     {"/undelete", "Undelete", "undelete", "", .lists = {
         {"undelete list", "Deleted files", "There are none. A share keeps them once it is told to, below.", LISTING_FILTERED},
-        LIST("undelete shares", "Shares")}},
-    {"/quotas", "Quotas", "quotas", "", .job = "Manage space", .lists = {{"quota list", "Use and limits", NULL, LISTING_FILTERED}}},
-    {"/tiering", "Tiering", "tiering", "", .lists = {LIST("tier list", "Archives"), LIST("policy list", "Policies")}},
+        {"undelete shares", "Shares", NO_SHARES, 0}}},
+    {"/quotas", "Quotas", "quotas", "", .job = "Manage space", .lists = {{"quota list", "Use and limits", NO_SHARES, LISTING_FILTERED}}},
+    {"/tiering", "Tiering", "tiering", "", .lists = {
+        LIST("tier list", "Archives"), {"policy list", "Policies", "There are none, so no file is archived by itself.", 0}}},
     {"/volumes", "Volumes", "volumes", "inspect", .lists = {
         LIST("volume list", "Volumes"), LIST("disk list", "Disks"),
         {"job list", "Jobs", "None has run lately.", LISTING_LOG},

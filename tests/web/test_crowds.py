@@ -21,6 +21,18 @@ def look_at_every_page(lab, browser, name):
     assert browser.errors() == []
 
 
+def test_every_form_fits_a_phone(request, lab, administrator):
+    browser = Browser(request, lab.netns)
+    browser.log_in(lab.heads[0].vip, lab.info["admin_user"], lab.info["admin_password"])
+    browser.look(*LOOKS[-1])
+    forms = [each["path"].replace("/api", "/do") for each in administrator.get("/api").json()
+             if each["method"] == "POST" or any(parameter["required"] for parameter in each["parameters"])]
+    assert len(forms) > 100
+    for form in forms:
+        browser.driver.get(f"https://{lab.heads[0].vip}{form}")
+        assert browser.width() <= LOOKS[-1][0], form
+
+
 def test_every_page_fits_with_no_share(request, new_lab):
     lab = new_lab(heads=1)
     lab.lernas("share", "delete", lab.share, "--yes")

@@ -159,3 +159,8 @@ def test_a_shares_limit_goes_to_the_user_who_is_named_in_its_form(admin, share, 
     administrator.submit(administrator.get(f"/do/quota/set?share={share}"), {"user": admin.user})
     limits = {row["kind"]: row["bytes_limit"] for row in ask(admin, "quota", "list", share)}
     assert limits["user"] == limits["share"] == 3 << 30
+
+
+def test_the_forms_of_files_ask_in_their_own_words(administrator):
+    assert read(administrator.get("/do/file/find")).one(id="text").tag == "input"
+    assert read(administrator.get("/do/file/grant")).one(id="access-label").text.strip() == "Access"

@@ -143,3 +143,8 @@ def test_file_names_stay_text_whatever_bytes_they_hold(admin, share, administrat
         done = administrator.submit(form)
         assert name in stays_text(done).all("p", role="status")[0].text
     assert all(client.read_file(path) == b"kept" for path in paths)
+
+
+def test_a_row_says_so_where_nothing_is_set(share, administrator):
+    page = read(administrator.get(f"/undelete?list=undelete+shares&matching={share}"))
+    assert "not kept" in page.one(id="undelete-shares").text

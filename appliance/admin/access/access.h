@@ -5,7 +5,8 @@
  * ACCESS2. A token is an API token, of which only a hash is kept, or a session's ticket, of which nothing is
  *          kept: it is signed with the cluster's key, so it holds on every head and through their restarts.
  * ACCESS3. A session ends when it expires, at its logout, and when its account's password changes, it
- *          gains or loses a second factor, or it is deleted. It never works again.
+ *          gains or loses a second factor, or it is deleted. It never works again, but that a head of the
+ *          earlier release takes one from before a factor once that is removed.
  * ACCESS4. While there is no account, the code on the head's console opens a session, which ends when the
  *          first account is made.
  */
