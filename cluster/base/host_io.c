@@ -71,6 +71,8 @@ static void note_arrival(struct disk_io *write, int error)
 
     flush_group->writes[flush_group->arrived] = write;
     flush_group->errors[flush_group->arrived++] = error;
+    if (write->arrived && !error)
+        write->arrived(write);
     if (flush_group->arrived == flush_group->count)
         enqueue(&flush_group->flush);
 }
@@ -137,13 +139,14 @@ static struct flush_group *flush_group_for(int descriptor)
 static void start_flush_group(struct flush_group *flush_group)
 {
     unsigned count = flush_group->count;
+    bool flushes_itself = count == 1 && !flush_group->writes[0]->arrived;
 
     list_remove(&gathering, &flush_group->link);
     for (unsigned i = 0; i < count; i++) {
-        flush_group->writes[i]->flush_group = count > 1 ? flush_group : NULL;
+        flush_group->writes[i]->flush_group = flushes_itself ? NULL : flush_group;
         enqueue(flush_group->writes[i]);
     }
-    if (count == 1)
+    if (flushes_itself)
         free(flush_group);
 }
 

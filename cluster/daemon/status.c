@@ -91,6 +91,8 @@ static json_t *describe_counters(const struct head *head)
     } rows[] = {
         {"data_bytes_read", counters->data_bytes_read},
         {"data_bytes_written", counters->data_bytes_written},
+        {"log_entries", counters->log_entries},
+        {"log_flushes", counters->log_groups},
         {"peer_bytes_sent", counters->peers.bytes_sent},
         {"peer_bytes_received", counters->peers.bytes_received},
         {"disk_reads", reads.count},

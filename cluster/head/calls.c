@@ -103,7 +103,7 @@ static int pass_on(struct client *client, struct mount *mount, const wire_call *
     case CALL_SETATTR:
         /* Else a later flush would put the time of an earlier write back. */
         if (call->arguments.as.setting.fields & TIMES && file_find(mount, &call->file) &&
-            file_sync(mount, &call->file) == -EINTR)
+            file_sync(mount, &call->file, SYNC_BEFORE_SETATTR) == -EINTR)
             return -EINTR;
         break;
     case CALL_ROOT:
@@ -168,7 +168,7 @@ static int serve_file(struct client *client, struct mount *mount, const wire_loc
     case LOCAL_WRITE:
         return file_write(mount, access, staging);
     case LOCAL_SYNC:
-        return file_sync(mount, &access->file);
+        return file_sync(mount, &access->file, SYNC_STABLE);
     case LOCAL_RESIZE:
         return file_resize(mount, access);
     case LOCAL_PUNCH:

@@ -17,6 +17,7 @@
 #include "head/clients/locks.h"
 #include "head/disks/monitor.h"
 #include "head/hooks.h"
+#include "head/io/log.h"
 #include "head/io/readahead.h"
 #include "head/io/snapshot_barrier.h"
 #include "head/io/write_behind.h"
@@ -109,6 +110,7 @@ static struct mount *add_mount(struct head *head, uint64_t filesystem)
     mount->block_maps = block_maps_new();
     mount->dirty_files = dirty_files_new();
     mount->tokens = tokens_new();
+    mount->log = head_log_new(mount);
     mount->snapshot_barrier = snapshot_barrier_new();
     mount->locks = head_locks_new();
     mount->tasks = head_tasks_new();
@@ -266,6 +268,7 @@ void head_verify(const struct head *head)
 
         allocator_verify(mount);
         tokens_verify(mount);
+        log_verify(mount);
         if (role_manager_server(mount))
             mds_verify(role_manager_server(mount));
     }

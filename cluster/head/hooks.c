@@ -5,6 +5,7 @@
 #include "head/clients/watches.h"
 #include "head/disks/monitor.h"
 #include "head/disks/probes.h"
+#include "head/io/log.h"
 #include "head/io/snapshot_barrier.h"
 #include "head/mount/mount.h"
 #include "head/recall.h"
@@ -45,6 +46,7 @@ static void take_message(struct mount *mount, wire_downward *message)
         snapshot_barrier_end(mount);
         break;
     case DOWN_VACATE:
+        log_leave_chunk(mount, message->as.chunk);
         allocator_vacate_soon(mount, message->as.chunk);
         break;
     case DOWN_TASK:
@@ -75,6 +77,7 @@ const struct uplink_hooks uplink_hooks_of_head = {
 static void follow_disk_table(struct mount *mount)
 {
     maps_drop(mount);
+    log_close_soon(mount);
     if (role_manager_server(mount))
         mds_disk_table_changed(role_manager_server(mount));
 }

@@ -111,7 +111,7 @@ static int read_locally(void *mount, const wire_handle *file, uint64_t offset, v
 static int write_locally(void *mount, const wire_handle *file, uint64_t offset, const void *data, size_t size)
 {
     if (!size)
-        return end(mount, begin(mount) ? file_sync(mount, file) : -ECANCELED);
+        return end(mount, begin(mount) ? file_sync(mount, file, SYNC_COMMITTED) : -ECANCELED);
     struct staging *staging = memory_for_reading(sizeof *staging);
 
     staging_fill(staging, offset, data, size);

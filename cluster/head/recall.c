@@ -8,6 +8,7 @@
 #include "head/cache/pages.h"
 #include "head/clients/leases.h"
 #include "head/io/flush.h"
+#include "head/io/log.h"
 #include "head/io/snapshot_barrier.h"
 #include "head/io/write_behind.h"
 #include "head/mount/mount.h"
@@ -61,6 +62,7 @@ static void answer_recall(void *argument)
 
     request_context()->trace = recall->message.trace;
     if (recall->message.kind == RECALL_SPACE) {
+        log_give_way(mount);
         flush_all(mount);
         allocator_return_spare(mount);
     } else if (recall->message.kind == RECALL_QUOTA) {

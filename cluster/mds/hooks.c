@@ -3,6 +3,7 @@
 #include "mds/admin/table.h"
 #include "mds/calls/attributes.h"
 #include "mds/calls/commits.h"
+#include "mds/calls/logs.h"
 #include "mds/calls/lookup.h"
 #include "mds/calls/names.h"
 #include "mds/calls/space.h"
@@ -63,6 +64,9 @@ static const struct call_handler calls[] = {
     [CALL_SHARE_DELETE] = {.run = handle_share_delete},
     [CALL_COMMIT] = {.run = handle_commit},
     [CALL_PUNCH] = {.run = handle_punch},
+    [CALL_OPEN_LOG] = {.run = handle_open_log},
+    [CALL_APPLY_LOG] = {.run = handle_apply_log, .is_procedure = true},
+    [CALL_CLOSE_LOG] = {.run = handle_close_log},
     [CALL_CHECK] = {.run = handle_check, .is_procedure = true},
     [CALL_MANAGE] = {.run = handle_manage, .is_procedure = true},
 };

@@ -8,13 +8,14 @@
 #include "membership/members.h"
 
 /* Of the subsystem "filesystem". Level 2 has format 2, the tasks that a server gives to heads, shares' gates,
- * ACLs with SIDs and audit entries, and reservations of directory quotas. */
+ * ACLs with SIDs and audit entries, reservations of directory quotas, and heads' logs. */
 enum {
     LEVEL_FORMAT_2 = 2,
     LEVEL_TASKS = 2,
     LEVEL_GATES = 2,
     LEVEL_DESCRIPTORS = 2,
-    LEVEL_DIRECTORY_QUOTAS = 2
+    LEVEL_DIRECTORY_QUOTAS = 2,
+    LEVEL_LOGS = 2
 };
 
 struct release {

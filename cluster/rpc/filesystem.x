@@ -158,6 +158,29 @@ struct wire_commit {
     opaque first_block<WIRE_INLINE_MAX>;
 };
 
+/* A head's log. From level 2 on. Its entries lie on the disks in this encoding too. */
+
+const WIRE_LOG_BLOCKS = 513;
+const WIRE_LOG_ENTRIES = 2048;
+
+struct wire_log_place {
+    unsigned hyper id;
+    unsigned hyper first; /* the number that its first entry will have */
+    unsigned chunk;
+    unsigned blocks<WIRE_LOG_BLOCKS>; /* the seal, and then the ring. With none, the call only asks */
+};
+
+struct wire_log_entry {
+    wire_handle file;
+    wire_commit commit;
+};
+
+struct wire_log_entries {
+    unsigned hyper id;
+    unsigned hyper first;
+    wire_log_entry items<WIRE_LOG_ENTRIES>;
+};
+
 struct wire_incarnation {
     unsigned head;
     unsigned hyper life;
@@ -313,6 +336,9 @@ enum wire_call_kind {
     CALL_DAMAGED = 19,       /* none comes */
     CALL_GRANT_QUOTA = 20,   /* number: blocks, at least as many as were asked for */
     CALL_PERMIT = 21,
+    CALL_OPEN_LOG = 22,
+    CALL_APPLY_LOG = 23,     /* its files; data: an errno for each entry; number: 1 if the log is to close */
+    CALL_CLOSE_LOG = 24,
     /* These take effect exactly once, however often they are sent. */
     CALL_SETATTR = 32,       /* subject */
     CALL_SET_ACL = 33,
@@ -372,6 +398,12 @@ case CALL_SHARE_CREATE:
     wire_creation creation;
 case CALL_COMMIT:
     wire_commit commit;
+case CALL_OPEN_LOG:
+    wire_log_place log_place;
+case CALL_APPLY_LOG:
+    wire_log_entries log_entries;
+case CALL_CLOSE_LOG:
+    unsigned hyper log;
 case CALL_MANAGE:
     string admin_request<WIRE_ADMIN_REQUEST_MAX>;
 case CALL_GRANT_QUOTA:

@@ -40,6 +40,8 @@ enum block_kind {
     BLOCK_BATCH,
     BLOCK_NODE,
     BLOCK_DISK_TABLE,
+    BLOCK_LOG_OPEN,
+    BLOCK_LOG,
 };
 
 /* Begins every piece of metadata: what it is, and where it belongs. */

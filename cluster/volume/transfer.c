@@ -21,6 +21,7 @@ struct step {
     struct disk_io io;
     struct transfer *transfer; /* once abandoned, valid only for an in-place read */
     bool abandoned;
+    bool arrived;
     struct volume *volume; /* NULL: raw */
     unsigned disk;
     struct drive *drive; /* while it is in flight */
@@ -116,6 +117,15 @@ static void step_done(struct disk_io *io, int error)
     condition_wake(&step->transfer->finished);
 }
 
+static void step_arrived(struct disk_io *io)
+{
+    struct step *step = CONTAINER_OF(io, struct step, io);
+
+    step->arrived = true;
+    if (!step->abandoned)
+        condition_wake(&step->transfer->finished);
+}
+
 static bool reachable(const struct step *step)
 {
     return !step->volume || disk_table_current(&step->volume->disk_table, step->disk);
@@ -144,6 +154,8 @@ static struct step *step_new(struct transfer *transfer, enum access access, uint
     step->access = access;
     step->io = (struct disk_io){
         .write = writes, .discard = access == DISK_DISCARD, .offset = offset, .done = step_done};
+    if (access == DISK_WRITE && transfer->tells_arrival)
+        step->io.arrived = step_arrived;
     for (unsigned i = 0; i < part_count; i++) {
         if (last && (char *)last->iov_base + last->iov_len == parts[i].iov_base) {
             last->iov_len += parts[i].iov_len;
@@ -181,6 +193,26 @@ void transfer_start_raw(struct transfer *transfer, struct drive *drive, enum acc
                         void *data, size_t size)
 {
     submit(step_new(transfer, access, offset, &(struct iovec){data, size}, 1), drive);
+}
+
+void transfer_start_flush(struct transfer *transfer, struct volume *volume, unsigned disk)
+{
+    transfer->tells_arrival = true;
+    transfer_start(transfer, volume, disk, DISK_WRITE, PROBE_OFFSET, NULL, 0);
+}
+
+bool transfer_await_arrival(struct transfer *transfer)
+{
+    uint64_t deadline = clock_now() + WAIT;
+
+    assert(transfer->tells_arrival);
+    list_for_each (struct step, step, &transfer->steps, link) {
+        while (!step->arrived && step->drive && condition_wait_until(&transfer->finished, deadline))
+            continue;
+        if (!step->arrived)
+            return false;
+    }
+    return true;
 }
 
 /* One I/O that never ends makes its disk faulty, unless the probes are failing too, since then this disk is
@@ -244,6 +276,7 @@ static bool tries_again(struct step *step, unsigned *failures)
         volume->drives[step->disk]->faulty = true;
     volume->writes_doubted |= step->io.write;
     *failures = volume_await_verdict(volume) ? *failures + 1 : 0;
+    step->transfer->repeated = true;
     submit(step, volume->drives[step->disk]);
     return true;
 }

@@ -55,6 +55,8 @@ struct transfer {
     unsigned abandoned_reads; /* reads in place that were abandoned, and have yet to end */
     struct condition finished;
     uint8_t missed[DISK_MAX / 8]; /* the disks that a write has passed over, since they were not current */
+    bool tells_arrival;           /* set by the caller, for `transfer_await_arrival` */
+    bool repeated;                /* an I/O has failed, and was started again */
 };
 
 struct volume;
@@ -65,6 +67,11 @@ void transfer_start(struct transfer *transfer, struct volume *volume, unsigned d
 /* The same on a drive that need not be current, or in any volume. Nothing is retried. */
 void transfer_start_raw(struct transfer *transfer, struct drive *drive, enum access access, uint64_t offset,
                         void *data, size_t size);
+/* Starts a flush of all that a disk has cached, whoever has written it. */
+void transfer_start_flush(struct transfer *transfer, struct volume *volume, unsigned disk);
+/* True once every head would read what the writes have written, which may be before it is durable. False if
+ * that takes long, or one has failed. If `repeated` is set in the end, it has not held. */
+bool transfer_await_arrival(struct transfer *transfer);
 /* Returns the first error. The transfer can be used again, and keeps `missed`. */
 int transfer_wait(struct transfer *transfer);
 /* After `transfer_wait`: waits for the abandoned in-place reads, which may never end. */

@@ -60,6 +60,7 @@ void actors_prepare(wire_handle root)
     races_prepare(make(root, "races", S_IFDIR | ACCESSPERMS));
     services_prepare(root);
     quotas_prepare(root);
+    logs_prepare(root);
 }
 
 static void act(void *argument)
@@ -74,6 +75,8 @@ static void act(void *argument)
             services_step(actor);
         if (one_in(8))
             quotas_step(actor);
+        if (one_in(16))
+            logs_step(actor);
         if (one_in(8))
             races_step(actor);
         else if (one_in(7))
@@ -123,6 +126,7 @@ void actors_verify(void)
     races_verify(actors);
     services_verify(actors);
     quotas_verify(actors);
+    logs_verify(actors);
     do
         faults = ask_check(actor_choose_head(actors), &report);
     while (actor_lost(actors, faults));

@@ -110,6 +110,12 @@ void quotas_prepare(wire_handle root);
 void quotas_step(struct actor *actor);
 void quotas_verify(struct actor *actor);
 
+/* ---- model_logs.c ---- */
+
+void logs_prepare(wire_handle root);
+void logs_step(struct actor *actor);
+void logs_verify(struct actor *actors);
+
 /* ---- faults.c ---- */
 
 /* A head that halts is started again, as its manager would. */
@@ -118,6 +124,8 @@ void faults_supervise(void);
 /* One fault after another, some overlapping, while the actors are busy. Everything is healed when it returns.
  */
 void faults_run(void);
+/* While those run and no head has one, gives this head a fault amid its next writes. */
+void faults_invite(struct machine *machine);
 void faults_cut_power(void);
 void faults_await_health(void);
 

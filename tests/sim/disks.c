@@ -107,6 +107,14 @@ static void complete(void *argument)
     io->done(io, 0);
 }
 
+static void arrive(void *argument)
+{
+    struct disk_io *io = argument;
+
+    io->arrived(io);
+    schedule(pick(5, 500) * MICROSECOND, machine_running(), complete, io);
+}
+
 static void fail(void *argument)
 {
     struct disk_io *io = argument;
@@ -131,11 +139,13 @@ static void land(void *argument)
 
     if (good || (flight->io.write && !one_in(3))) {
         good &= move_data(flight, !good && one_in(2));
-        if (!alive && !flight->io.discard && world.on_late_write)
+        if (!alive && !flight->io.discard && flight->io.size && world.on_late_write)
             world.on_late_write(machine, flight->io.parts[0].iov_base);
     }
     machine->writes_in_flight -= flight->io.write;
-    if (alive)
+    if (good && flight->io.arrived)
+        schedule(pick(5, 50) * MICROSECOND, machine, arrive, flight->owner);
+    else if (alive)
         schedule(pick(5, 50) * MICROSECOND, machine, good ? complete : fail, flight->owner);
     list_remove(&flights, &flight->link);
     free(flight->copy.iov_base);

@@ -198,6 +198,14 @@ static void afflict(void *argument)
     afflicted[machine->number] = false;
 }
 
+void faults_invite(struct machine *machine)
+{
+    if (world.on_write != written || fibers.count)
+        return;
+    afflicted[machine->number] = true;
+    fiber_start(&fibers, afflict, machine);
+}
+
 static struct machine *pick_victim(void)
 {
     struct machine *machine = &world.machines[pick(1, world.machine_count)];

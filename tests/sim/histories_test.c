@@ -214,6 +214,16 @@ static void without_the_duplicate_check_the_simulator_finds_a_call_run_twice(voi
     expect_loss(WITHOUT_DUPLICATE_CHECK);
 }
 
+static void without_the_seal_of_a_heads_log_the_simulator_finds_a_loss(void **state)
+{
+    expect_loss(WITHOUT_LOG_SEAL);
+}
+
+static void without_the_replay_of_a_heads_log_the_simulator_finds_a_loss(void **state)
+{
+    expect_loss(WITHOUT_LOG_REPLAY);
+}
+
 int main(int count, char **arguments)
 {
     const struct CMUnitTest tests[] = {
@@ -225,6 +235,8 @@ int main(int count, char **arguments)
         cmocka_unit_test(without_the_seal_the_simulator_finds_a_loss),
         cmocka_unit_test(without_the_quarantine_the_simulator_finds_a_loss),
         cmocka_unit_test(without_the_duplicate_check_the_simulator_finds_a_call_run_twice),
+        cmocka_unit_test(without_the_seal_of_a_heads_log_the_simulator_finds_a_loss),
+        cmocka_unit_test(without_the_replay_of_a_heads_log_the_simulator_finds_a_loss),
     };
 
     if (count > 1)

@@ -14,6 +14,18 @@ int __real_replies_find(struct request *request);
 void __real_locks_forget(struct session *session);
 uint64_t __real_store_needed(const struct store *store);
 bool __real_pins_spare(struct store *store, const struct retired_node *node);
+bool __real_log_marker_valid(const void *block, uint64_t filesystem, uint64_t id);
+int __real_log_replay(struct session *session);
+
+bool __wrap_log_marker_valid(const void *block, uint64_t filesystem, uint64_t id)
+{
+    return sabotage == WITHOUT_LOG_SEAL || __real_log_marker_valid(block, filesystem, id);
+}
+
+int __wrap_log_replay(struct session *session)
+{
+    return sabotage == WITHOUT_LOG_REPLAY ? 0 : __real_log_replay(session);
+}
 
 uint64_t __wrap_store_needed(const struct store *store)
 {

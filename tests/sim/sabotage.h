@@ -8,7 +8,9 @@ enum sabotage {
     WITHOUT_QUARANTINE,
     WITHOUT_DUPLICATE_CHECK,
     WITHOUT_DEPENDENCIES,
-    WITHOUT_PINS
+    WITHOUT_PINS,
+    WITHOUT_LOG_SEAL,
+    WITHOUT_LOG_REPLAY
 };
 
 extern enum sabotage sabotage;

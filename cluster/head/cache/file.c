@@ -14,8 +14,8 @@ wire_attributes file_attributes(const struct file *file)
 
     if (pending->flags & COMMIT_MODIFIED) {
         attributes.size = MAX(attributes.size, pending->size);
-        attributes.blocks =
-            MIN(attributes.blocks + file->cached.dirty.count, divide_up(attributes.size, BLOCK_BYTES));
+        attributes.blocks = MIN(attributes.blocks + file->cached.dirty.count + file->pages_writing,
+                                divide_up(attributes.size, BLOCK_BYTES));
         attributes.change = MAX(attributes.change, pending->change);
         attributes.modified = pending->modified;
         if (time_before(attributes.changed, pending->modified))
@@ -53,7 +53,7 @@ bool file_has(const struct file *file, const wire_need *need)
 
 bool file_unflushed(const struct file *file)
 {
-    return file->pending.flags || file->cached.dirty.count;
+    return file->pending.flags || file->cached.dirty.count || file->flushes;
 }
 
 uint32_t listing_pages(const struct file *directory)

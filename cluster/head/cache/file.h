@@ -43,6 +43,8 @@ struct file {
     unsigned copies;      /* the stock in which its dirty pages have their blocks */
     struct charge charge; /* for them */
     size_t pages_writing;
+    unsigned flushes;     /* that have begun, and are not yet committed. All but the last are in the log */
+    uint64_t last_logged; /* the number of its latest entry there */
 
     unsigned references; /* the counts below are among them */
     unsigned users;      /* between file_acquire and file_release */

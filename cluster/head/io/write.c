@@ -7,6 +7,7 @@
 #include "head/cache/file.h"
 #include "head/cache/loans.h"
 #include "head/cache/pages.h"
+#include "head/io/batch.h"
 #include "head/io/flush.h"
 #include "head/io/load.h"
 #include "head/io/snapshot_barrier.h"
@@ -33,7 +34,7 @@ struct writing {
     struct write_reservation wanted;
     struct write_reservation reserved;
     uint64_t offset; /* where it went */
-    bool must_flush;
+    bool meets_barrier;
 };
 
 static uint64_t offset_of(const struct file *file, const wire_access *access)
@@ -199,8 +200,7 @@ static int write_locked(struct file *file, struct writing *work)
         continue;
     if (!error)
         publish_pages(file, work);
-    work->must_flush =
-        work->access->flags & WRITE_STABLE || snapshot_barrier_in_force(file->mount, &file->served.handle);
+    work->meets_barrier = snapshot_barrier_in_force(file->mount, &file->served.handle);
     for (size_t i = 0; i < EDGES; i++) {
         if (edges[i])
             page_release(file->mount->cache, edges[i]);
@@ -259,8 +259,10 @@ static int write_any(struct mount *mount, struct writing *work)
     }
     if (error)
         return error;
-    if (work->must_flush)
+    if (work->meets_barrier)
         error = file_flush(file);
+    else if (access->flags & WRITE_STABLE)
+        error = file_make_stable(file);
     file_unreference(file);
     return error;
 }

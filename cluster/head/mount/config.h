@@ -45,6 +45,8 @@ struct head_setup {
 struct head_counters {
     uint64_t data_bytes_read;
     uint64_t data_bytes_written;
+    uint64_t log_entries; /* that have become stable */
+    uint64_t log_groups;  /* in which they were written */
     struct traffic peers;
     uint64_t metadata_calls;
     uint64_t metadata_ns; /* that they took together */

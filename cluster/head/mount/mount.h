@@ -58,6 +58,7 @@ struct mount {
     struct block_maps *block_maps;
     struct dirty_files *dirty_files;
     struct tokens *tokens;
+    struct head_log *log;
     struct snapshot_barrier *snapshot_barrier;
     struct head_locks *locks;
     struct head_tasks *tasks;

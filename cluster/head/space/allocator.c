@@ -88,27 +88,51 @@ uint64_t allocator_reserved(const struct mount *mount)
     return blocks;
 }
 
-struct run allocator_take(struct mount *mount, unsigned copies, uint32_t count)
+static struct run take_from(const struct mount *mount, struct space_grant *grant, uint32_t count)
 {
     uint32_t blocks = mount->volume->geometry.chunk_blocks;
+    struct run run = {grant, bitmap_next_clear(grant->used, grant->cursor, blocks), 0};
 
+    while (run.count < count && run.block + run.count < blocks &&
+           !bitmap_test(grant->used, run.block + run.count))
+        run.count++;
+    assert(run.count && run.count <= grant->stock->reserved); /* ALLOC1 */
+    grant->cursor = run.block + run.count;
+    grant->free -= run.count;
+    grant->stock->available -= run.count;
+    grant->stock->reserved -= run.count;
+    return run;
+}
+
+struct run allocator_take(struct mount *mount, unsigned copies, uint32_t count)
+{
     grants_for_each (grant, mount) {
-        if (!grant->free || grant->stock != &mount->allocator->stocks[copies])
-            continue;
-        struct run run = {grant, bitmap_next_clear(grant->used, grant->cursor, blocks), 0};
-
-        while (run.count < count && run.block + run.count < blocks &&
-               !bitmap_test(grant->used, run.block + run.count))
-            run.count++;
-        assert(run.count && run.count <= grant->stock->reserved); /* ALLOC1 */
-        grant->cursor = run.block + run.count;
-        grant->free -= run.count;
-        grant->runs++;
-        grant->stock->available -= run.count;
-        grant->stock->reserved -= run.count;
-        return run;
+        if (grant->free && grant->stock == &mount->allocator->stocks[copies]) {
+            grant->runs++;
+            return take_from(mount, grant, count);
+        }
     }
     halt("a flush has no block reserved");
+}
+
+struct run allocator_take_scattered(struct mount *mount, unsigned copies, uint32_t least, uint32_t most,
+                                    uint32_t *blocks)
+{
+    struct space_grant *roomiest = NULL;
+    uint32_t count = 0;
+
+    grants_for_each (grant, mount) {
+        if (grant->stock == &mount->allocator->stocks[copies] && !grant->vacating &&
+            !grant->placement.stale && !placement_dropped(&mount->volume->disk_table, &grant->placement) &&
+            grant->free >= (roomiest ? roomiest->free + 1 : least))
+            roomiest = grant;
+    }
+    if (!roomiest)
+        return (struct run){0};
+    while (count < most && roomiest->free)
+        blocks[count++] = take_from(mount, roomiest, 1).block;
+    roomiest->runs++;
+    return (struct run){roomiest, blocks[0], count};
 }
 
 static void give_back_if_spent(struct mount *mount, struct space_grant *grant)

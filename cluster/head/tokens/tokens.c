@@ -179,7 +179,7 @@ static void take_attributes(struct file *file, const wire_grant *grant, wire_cal
         return;
     /* What is pending must neither hide this change nor, when it is flushed, undo it. */
     if (attributes->change > file->served.change && file->pending.flags & COMMIT_MODIFIED &&
-        kind != CALL_COMMIT) {
+        kind != CALL_COMMIT && kind != CALL_APPLY_LOG) {
         file->pending.change = MAX(file->pending.change, attributes->change) + 1;
         if (kind == CALL_SETATTR && !time_equal(attributes->modified, file->served.modified))
             file->pending.modified = attributes->modified;

@@ -4,6 +4,7 @@
 #include <sys/stat.h>
 
 #include "common/placement.h"
+#include "mds/core/commit.h"
 #include "mds/core/extents.h"
 #include "mds/core/inodes.h"
 #include "mds/core/notices.h"
@@ -114,41 +115,11 @@ int handle_seek(struct request *request)
     return error == -ENOENT ? 0 : error;
 }
 
-static int put_inline(struct request *request, wire_attributes *file, const wire_commit *commit)
-{
-    struct range first = {0, 1};
-
-    if (!tokens_cover_write(request, &file->handle, first))
-        return -EPERM;
-    /* After -ENOSPC the head writes an ordinary block, which it has reserved. */
-    int error = store_may_grow(request->store) ? extents_clear(request->mds, file, &first, false) : -ENOSPC;
-
-    file->blocks++;
-    return error ? error
-                 : store_put(request->store, tree_of(file), inline_key(file), ITEMS(commit, first_block),
-                             COUNT(commit, first_block));
-}
-
-/* Several heads may have written since the last commit: the latest time and the greatest size stand. */
-static void merge_attributes(wire_attributes *file, const wire_commit *commit)
-{
-    if (commit->flags & COMMIT_MODIFIED) {
-        if (commit->change > file->change || time_before(file->modified, commit->modified))
-            file->modified = commit->modified;
-        if (time_before(file->changed, commit->modified))
-            file->changed = commit->modified;
-        file->change = MAX(file->change + 1, commit->change);
-    }
-    if (commit->flags & COMMIT_ACCESSED && time_before(file->accessed, commit->accessed))
-        file->accessed = commit->accessed;
-    file->size = commit->flags & COMMIT_TRUNCATE ? commit->size : MAX(file->size, commit->size);
-}
-
 int handle_commit(struct request *request)
 {
     const wire_commit *commit = &request->call->arguments.as.commit;
     wire_attributes *file;
-    int error = commit->size > INT64_MAX ? -EFBIG : open_regular(request, &file);
+    int error = open_regular(request, &file);
 
     if (error)
         return error;
@@ -156,22 +127,8 @@ int handle_commit(struct request *request)
         request->mds->held_up_at = clock_now();
         return (error = extents_trim(request->mds, file)) ? error : RUN_AGAIN;
     }
-    if (commit->flags & COMMIT_TRUNCATE && !tokens_cover_write(request, &file->handle, RANGE_ALL))
-        return -EPERM;
-    if (commit->flags & COMMIT_INLINE)
-        error = put_inline(request, file, commit);
-    for (unsigned i = 0; i < COUNT(commit, extents) && !error; i++) {
-        const wire_extent *written = &ITEMS(commit, extents)[i];
-        struct range blocks = {written->first, written->first + COUNT(written, checksums)};
-
-        if (range_empty(blocks) || blocks.end > divide_up(commit->size, BLOCK_BYTES))
-            return -EINVAL;
-        error = tokens_cover_write(request, &file->handle, blocks) ? extents_commit(request, file, written)
-                                                                   : -EPERM;
-    }
-    if (error)
+    if ((error = commit_apply(request, file, commit, FROM_CALL)))
         return error;
-    merge_attributes(file, commit);
     if (commit->flags & COMMIT_FOREIGN)
         notice_write(request, file);
     error =

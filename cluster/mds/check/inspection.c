@@ -4,6 +4,7 @@
 
 #include "base/bitmap.h"
 #include "base/memory.h"
+#include "mds/check/log_audit.h"
 #include "mds/check/screen.h"
 #include "mds/core/shares.h"
 #include "store/check.h"
@@ -120,6 +121,7 @@ int inspect_filesystem(struct mds *view, struct pace *pace, wire_outcome *outcom
     for (unsigned i = 0; i < INSPECTED_TREES; i++)
         ADD(outcome, numbers) = 0;
     store_check(view->store, &report, pace);
+    audit_logs(view, &report);
     for (struct share share = {0}; !pace->stopped && (error = next_family(&family, &share)) == 0;)
         inspect_family(&family, &report, outcome);
     free(family.members);

@@ -117,7 +117,7 @@ void extents_finish_trimming(struct mds *mds, wire_handle handle)
 }
 
 /* A head commits only free blocks of its own chunks, under the placement that they still have. */
-static int check_written(struct request *request, const wire_extent *written)
+static int check_written(struct request *request, const wire_extent *written, bool logged)
 {
     const struct space *space = store_space(request->store);
     const struct chunk *chunk = space_peek(space, written->chunk);
@@ -138,7 +138,7 @@ static int check_written(struct request *request, const wire_extent *written)
     /* Each column needs a current copy that the write has reached (DISKS1). */
     if (!placement_fewest(placement_usable(&space->volume->disk_table, &chunk->record.placement) &
                           ~written->missed))
-        return -ERROR_CHUNK_LOST;
+        return logged ? 0 : -ERROR_CHUNK_LOST;
     store_mark_stale(request->store, chunk,
                      written->missed & (slab_bit(chunk->record.placement.copies, 0) - 1));
     return 0;
@@ -169,9 +169,9 @@ static int put_written(struct mds *mds, wire_attributes *file, const wire_extent
     return error ? error : put_part(mds, file, &span, span.first, span.end);
 }
 
-int extents_commit(struct request *request, wire_attributes *file, const wire_extent *written)
+int extents_commit(struct request *request, wire_attributes *file, const wire_extent *written, bool logged)
 {
-    int error = check_written(request, written);
+    int error = check_written(request, written, logged);
 
     return error ? error : put_written(request->mds, file, written);
 }

@@ -37,8 +37,8 @@ int span_reaching(struct mds *mds, const wire_attributes *file, uint64_t block, 
 /* Makes a hole of `*blocks`, and leaves in it what is still to do: nothing, unless `in_steps`. */
 int extents_clear(struct mds *mds, wire_attributes *file, struct range *blocks, bool in_steps);
 /* Puts what a head has written, if it may commit those blocks. -ERROR_CHUNK_LOST: it is to write them
- * elsewhere. */
-int extents_commit(struct request *request, wire_attributes *file, const wire_extent *written);
+ * elsewhere. That cannot be asked of what it has `logged`, and so may have acknowledged. */
+int extents_commit(struct request *request, wire_attributes *file, const wire_extent *written, bool logged);
 /* Gives `to` the `*blocks` of `from`, holes and all, `shift` blocks further on. It leaves in `*blocks` what
  * is too much for this transaction. -ERROR_MUST_COPY if an inline block would have to move. */
 int extents_share(struct mds *mds, const wire_attributes *from, wire_attributes *to, struct range *blocks,

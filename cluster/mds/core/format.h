@@ -17,6 +17,9 @@ enum {
     KIND_DAMAGE = 23,     /* (share, a hash of the place): damage_record */
     KIND_QUOTA = 24,      /* (share, account): quota_record */
     KIND_ARCHIVE = 25,    /* (0, 0): an archive_kind in one byte, and a path with its NUL */
+    KIND_LOG = 26,        /* (0, head): log_record; format 2 */
+    KIND_LOG_BLOCKS =
+        27, /* (0, head): the log's blocks in its chunk, 16 bits each: the seal, then the ring */
     /* In the tree of a share or a snapshot, which has its number. */
     KIND_INODE = 32,     /* (inode, 0): inode_record */
     KIND_NAME = 33,      /* (directory, hash << COLLISION_BITS | collision): name_record */
@@ -50,6 +53,14 @@ struct session_record {
     uint64_t life;
     uint64_t hello; /* the serial of the latest that any server accepted */
     uint64_t evicted;
+};
+
+/* A head's open log. It belongs to the life that has the session. */
+struct log_record {
+    uint64_t id;
+    uint64_t applied; /* the trees hold its entries up to this one */
+    uint32_t chunk;
+    uint32_t sealed; /* not 0: the head's eviction has begun */
 };
 
 struct time_record {
@@ -228,6 +239,7 @@ struct trash_record {
 } __attribute__((packed));
 
 static_assert(sizeof(struct superblock) == 32, "superblock");
+static_assert(sizeof(struct log_record) == 24, "log_record");
 static_assert(sizeof(struct inode_record) == 184, "inode_record");
 static_assert(offsetof(struct inode_record, quota) == 176, "inode_record of format 1");
 static_assert(sizeof(struct reply_record) == 224, "reply_record");

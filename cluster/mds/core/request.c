@@ -148,8 +148,17 @@ static bool may_wait_for_room(const struct request *request)
 {
     const wire_arguments *arguments = &request->call->arguments;
 
-    return request->session && arguments->kind != CALL_COMMIT && arguments->kind != CALL_PUNCH &&
-           !(arguments->kind == CALL_GRANT_SPACE && arguments->as.wish.purpose == FOR_FLUSHING);
+    switch (arguments->kind) {
+    case CALL_COMMIT:
+    case CALL_PUNCH:
+    case CALL_OPEN_LOG:
+    case CALL_CLOSE_LOG:
+        return false;
+    case CALL_GRANT_SPACE:
+        return arguments->as.wish.purpose != FOR_FLUSHING;
+    default:
+        return request->session;
+    }
 }
 
 /* After -ENOSPC or -EDQUOT: frees what it can, and returns whether another attempt is worth it. One that has
@@ -312,12 +321,21 @@ static void serve(void *argument)
     *request_context() =
         (struct request_context){.trace = request->message.trace, .foreign = request->message.foreign};
     const struct call_handler *call = &request->mds->hooks->calls[kind];
+    struct session *session = request->session;
+
+    /* Else the entries that were sent before it would put the time of an earlier write back. */
+    if (kind == CALL_SETATTR && session->applying)
+        condition_wait(&session->applied);
+    if (kind == CALL_APPLY_LOG)
+        session->applying++;
     int result = call->is_procedure ? run_procedure(request, call->run)
                                     : run(request, call->run, call_takes_effect_once(kind));
 
     trace("the server answers %s of inode %" PRIu64 " with %d", call_name(kind), request->call->file.inode,
           result);
     answer(request, result);
+    if (kind == CALL_APPLY_LOG && --session->applying == 0)
+        condition_wake(&session->applied);
     name_locks_release(request);
     if (request->subject && request->subject->attributes.flags & FILE_TRIMMING)
         extents_finish_trimming(request->mds, request->subject->attributes.handle);

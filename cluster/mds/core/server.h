@@ -25,7 +25,10 @@ struct session {
     uint64_t lease_ends;
     unsigned renewals; /* in progress */
     uint64_t latency_ns;
-    bool fenced; /* none of its lives can write any more */
+    bool log_sealed;   /* LOGSEAL1 */
+    bool fenced;       /* none of its lives can write any more */
+    unsigned applying; /* calls that bring entries of its log, and are not yet answered */
+    struct condition applied;
     uint64_t last_grant;
     struct list outbox;
     struct list recalls; /* oldest first */

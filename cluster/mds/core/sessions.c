@@ -9,6 +9,8 @@
 #include "mds/core/format.h"
 #include "mds/core/hooks.h"
 #include "mds/core/locks.h"
+#include "mds/core/log_replay.h"
+#include "mds/core/logs.h"
 #include "mds/core/outbox.h"
 #include "mds/core/reaper.h"
 #include "mds/core/request.h"
@@ -46,6 +48,7 @@ int sessions_load(struct mds *mds)
 {
     sessions_for_each (session, mds) {
         struct session_record record;
+        struct log_record log = {0};
 
         session->mds = mds;
         session->incarnation.head.number = (uint32_t)(session - mds->sessions);
@@ -53,8 +56,11 @@ int sessions_load(struct mds *mds)
 
         if (error == -ENOENT)
             continue;
-        if (error)
+        if (!error)
+            error = log_record_read(mds, session->incarnation.head, &log);
+        if (error && error != -ENOENT)
             return error;
+        session->log_sealed = log.sealed;
         session->incarnation.life = record.life;
         session->hello = record.hello;
         session->state = record.evicted ? SESSION_NONE : SESSION_UNHEARD;
@@ -122,6 +128,15 @@ static int evict(struct session *session, bool said_goodbye)
     if (session->state == SESSION_LIVE)
         set_state(session, SESSION_EVICTING);
     session_disconnect(session);
+    /* A head that says goodbye has had all of its log applied. */
+    int error = said_goodbye ? 0 : log_replay(session);
+
+    if (error) {
+        if (!mds->stopping)
+            log_warning("cannot yet replay the log of head %u: %s", session->incarnation.head.number,
+                        error == -EAGAIN ? "it lies on disks that have failed" : strerror(-error));
+        return error;
+    }
     while (!said_goodbye && clock_now() < session->lease_ends) {
         if (mds->stopping)
             return -EAGAIN;
@@ -130,9 +145,11 @@ static int evict(struct session *session, bool said_goodbye)
     begin_change(session);
     if (said_goodbye)
         chunks_reconcile(mds, session->incarnation, NULL, 0);
-    int error = store_put(mds->store, TREE_CATALOG, session_key(session), &record, sizeof record);
-
+    error = store_put(mds->store, TREE_CATALOG, session_key(session), &record, sizeof record);
+    if (!error)
+        error = log_forget(mds, session->incarnation.head);
     if (!error) {
+        session->log_sealed = false;
         session_forget(session);
         pins_note_loss(mds);
         set_state(session, SESSION_NONE);
@@ -151,7 +168,7 @@ static const char *grounds_for_eviction(const struct session *session)
         return NULL;
     if (members_life(mds->setup.members, session->incarnation.head) != session->incarnation.life)
         return "it has left the cluster";
-    if (session->state == SESSION_EVICTING ||
+    if (session->state == SESSION_EVICTING || session->log_sealed ||
         (!session->channel && now > MAX(session->silent_since, stalled_at) + SILENCE_MAX))
         return "it does not connect";
     if (recalled_at != NEVER && now > recalled_at + RECALL_WAIT_MAX)
@@ -232,8 +249,9 @@ static int admit(struct session *session, const wire_hello *hello)
 {
     struct mds *mds = session->mds;
     bool same_life = hello->life == session->incarnation.life;
-    bool dead = same_life ? session->state == SESSION_NONE || session->state == SESSION_EVICTING
-                          : hello->life < session->incarnation.life || hello->resumed;
+    bool evicted =
+        session->state == SESSION_NONE || session->state == SESSION_EVICTING || session->log_sealed;
+    bool dead = same_life ? evicted : hello->life < session->incarnation.life || hello->resumed;
 
     assert(mutex_held(&session->lock));
     if (dead)
@@ -244,7 +262,7 @@ static int admit(struct session *session, const wire_hello *hello)
     int error = same_life ? 0 : evict(session, false);
 
     if (error)
-        return error;
+        return -EAGAIN;
     session_disconnect(session);
     return record_hello(session, hello);
 }

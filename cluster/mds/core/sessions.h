@@ -3,7 +3,7 @@
  *   NONE     --hello-->                                                         LIVE
  *   UNHEARD  --hello-->                                                         LIVE
  *   LIVE     --left the membership, stuck, goodbye, or a later life's hello-->  EVICTING
- *   EVICTING --lease over (at once after a goodbye), and that recorded-->       NONE
+ *   EVICTING --log replayed and lease over, or goodbye; that recorded-->        NONE
  *
  * A session is UNHEARD when a new server finds it in the store. If evicted, it goes straight to NONE.
  *

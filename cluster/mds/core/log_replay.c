@@ -1,0 +1,261 @@
+#include "mds/core/log_replay.h"
+
+#include <errno.h>
+#include <inttypes.h>
+#include <stdlib.h>
+
+#include "base/log.h"
+#include "base/memory.h"
+#include "common/log_format.h"
+#include "mds/core/log_seal.h"
+#include "mds/core/logs.h"
+#include "store/chunks.h"
+
+struct replay {
+    struct session *session;
+    struct volume *volume;
+    struct log_place place;
+    struct placement placement;
+    wire_log_entries *blocks; /* those with entries that the trees lack */
+    size_t block_count;
+    uint64_t vouched;
+};
+
+/* An entry that nothing vouches for, while each copy of its data is being read. */
+struct doubt {
+    wire_log_entry *entry;
+    uint8_t *data;
+    bool passed_over;
+};
+
+/* Each block is read by itself, since one bad sector fails a whole I/O. What fails to arrive stays zero. */
+static void start_reading(struct volume *volume, struct transfer *transfer, const struct placement *placement,
+                          uint32_t block, uint8_t *copies)
+{
+    for (unsigned copy = 0; copy < placement->copies; copy++)
+        volume_chunk_io(
+            volume, transfer, DISK_READ, slabs_of_copy(copy),
+            (struct chunk_io){placement, block, 1, (void *[]){copies + (size_t)copy * BLOCK_BYTES}});
+}
+
+static uint8_t *copies_at(uint8_t *data, size_t index)
+{
+    return data + index * COPIES_MAX * BLOCK_BYTES;
+}
+
+static void take_block(struct replay *replay, const uint8_t *block)
+{
+    const struct log_record *record = &replay->place.record;
+    wire_log_entries entries;
+    uint64_t vouched;
+
+    if (!log_block_parse(block, replay->volume->id, record->id, &entries, &vouched))
+        return;
+    replay->vouched = MAX(replay->vouched, vouched);
+    if (entries.first + COUNT(&entries, items) > record->applied + 1)
+        APPEND(replay->blocks, replay->block_count) = entries;
+    else
+        WIRE_FREE(wire_log_entries, &entries);
+}
+
+static int compare_blocks(const void *first, const void *second)
+{
+    const wire_log_entries *a = first;
+    const wire_log_entries *b = second;
+
+    return ORDER_OF(a->first, b->first);
+}
+
+static int read_ring(struct replay *replay)
+{
+    const struct log_place *place = &replay->place;
+    uint8_t *data = memory_aligned((size_t)place->block_count * COPIES_MAX * BLOCK_BYTES);
+    struct transfer transfer = {0};
+
+    for (unsigned i = 1; i < place->block_count; i++)
+        start_reading(replay->volume, &transfer, &replay->placement, place->blocks[i], copies_at(data, i));
+    transfer_wait(&transfer);
+    for (size_t i = COPIES_MAX; i < (size_t)place->block_count * COPIES_MAX; i++)
+        take_block(replay, data + i * BLOCK_BYTES);
+    free(data);
+    if (replay->block_count)
+        qsort(replay->blocks, replay->block_count, sizeof *replay->blocks, compare_blocks);
+    for (unsigned column = 0; column < COLUMNS; column++) {
+        if (placement_awaited(&replay->volume->disk_table, &replay->placement, column))
+            return -EAGAIN;
+    }
+    return 0;
+}
+
+/* Keeps one copy of each block. A gap that nothing vouches for is the log's end. */
+static void find_end(struct replay *replay)
+{
+    uint64_t next = replay->place.record.applied + 1;
+    size_t kept = 0;
+
+    for (wire_log_entries *block = replay->blocks; block < replay->blocks + replay->block_count; block++) {
+        uint64_t end = block->first + COUNT(block, items);
+
+        if (end <= next || block->first > MAX(next, replay->vouched + 1)) {
+            WIRE_FREE(wire_log_entries, block);
+            continue;
+        }
+        if (block->first > next)
+            log_error("lost %" PRIu64 " stable writes of head %u: its log is damaged on every copy",
+                      block->first - next, replay->session->incarnation.head.number);
+        next = end;
+        replay->blocks[kept++] = *block;
+    }
+    replay->block_count = kept;
+}
+
+/* NULL unless the extent lies in a chunk that the head has, as any does that is still to be applied. */
+static const struct placement *placement_of(const struct replay *replay, const wire_extent *extent)
+{
+    const struct space *space = store_space(replay->session->mds->store);
+    const struct chunk *chunk = space_peek(space, extent->chunk);
+
+    if (!chunk || !incarnation_equal(chunk_owner(chunk), replay->session->incarnation) ||
+        (uint64_t)extent->block + COUNT(extent, checksums) > space->chunk_blocks)
+        return NULL;
+    return &chunk->record.placement;
+}
+
+static void start_reading_data(const struct replay *replay, struct transfer *transfer, struct doubt *doubt)
+{
+    const wire_commit *commit = &doubt->entry->commit;
+    size_t count = 0;
+
+    for (unsigned i = 0; i < COUNT(commit, extents); i++)
+        count += COUNT(&ITEMS(commit, extents)[i], checksums);
+    doubt->data = memory_aligned((count + 1) * COPIES_MAX * BLOCK_BYTES);
+    count = 0;
+    for (unsigned i = 0; i < COUNT(commit, extents); i++) {
+        const wire_extent *extent = &ITEMS(commit, extents)[i];
+        const struct placement *placement = placement_of(replay, extent);
+
+        for (uint32_t block = 0; placement && block < COUNT(extent, checksums); block++)
+            start_reading(replay->volume, transfer, placement, extent->block + block,
+                          copies_at(doubt->data, count++));
+    }
+}
+
+/* Notes the slabs that lack the block. False if all do, and none of them may yet return (DISKS4). */
+static bool verify_block(const struct replay *replay, wire_extent *extent, uint32_t index,
+                         const uint8_t *copies)
+{
+    const struct placement *placement = placement_of(replay, extent);
+    const struct disk_table *disk_table = &replay->volume->disk_table;
+    unsigned column = volume_column_of(replay->volume, extent->block + index);
+    bool found = false;
+
+    if (!placement)
+        return false;
+    for (unsigned copy = 0; copy < placement->copies; copy++) {
+        if (checksum(copies + (size_t)copy * BLOCK_BYTES, BLOCK_BYTES) == ITEMS(extent, checksums)[index])
+            found = true;
+        else
+            extent->missed |= slab_bit(copy, column);
+    }
+    extent->missed |= placement_dropped(disk_table, placement) & slabs_of_column(column);
+    return found || placement_awaited(disk_table, placement, column);
+}
+
+static bool verify_data(const struct replay *replay, const struct doubt *doubt)
+{
+    wire_commit *commit = &doubt->entry->commit;
+    size_t count = 0;
+
+    for (wire_extent *extent = ITEMS(commit, extents);
+         extent < ITEMS(commit, extents) + COUNT(commit, extents); extent++) {
+        for (uint32_t block = 0; block < COUNT(extent, checksums); block++) {
+            if (!verify_block(replay, extent, block, copies_at(doubt->data, count++)))
+                return false;
+        }
+    }
+    return true;
+}
+
+static void flush_disks(struct volume *volume)
+{
+    struct transfer transfer = {0};
+
+    disk_table_for_each (disk, &volume->disk_table)
+        transfer_start_flush(&transfer, volume, disk_table_index(&volume->disk_table, disk));
+    transfer_wait(&transfer);
+}
+
+/* REPLAY2. An entry that is passed over takes the later ones of its file with it, whose size may cover its data.
+ * It is made to name no file. */
+static void settle_doubts(const struct replay *replay)
+{
+    struct transfer transfer = {0};
+    struct doubt *doubts = NULL;
+    size_t count = 0;
+
+    for (const wire_log_entries *block = replay->blocks; block < replay->blocks + replay->block_count;
+         block++) {
+        for (unsigned i = 0; i < COUNT(block, items); i++) {
+            if (block->first + i > MAX(replay->vouched, replay->place.record.applied))
+                APPEND(doubts, count) = (struct doubt){.entry = &ITEMS(block, items)[i]};
+        }
+    }
+    for (size_t i = 0; i < count; i++)
+        start_reading_data(replay, &transfer, &doubts[i]);
+    transfer_wait(&transfer);
+    if (count)
+        flush_disks(replay->volume);
+    for (size_t i = 0; i < count; i++) {
+        doubts[i].passed_over |= !verify_data(replay, &doubts[i]);
+        for (size_t later = i + 1; later < count && doubts[i].passed_over; later++)
+            doubts[later].passed_over |= handle_equal(&doubts[later].entry->file, &doubts[i].entry->file);
+        if (doubts[i].passed_over)
+            doubts[i].entry->file.filesystem = 0;
+        free(doubts[i].data);
+    }
+    free(doubts);
+}
+
+/* Blocks that follow each other are applied as one, so that their cold nodes are read together. */
+static int apply_blocks(const struct replay *replay)
+{
+    struct mds *mds = replay->session->mds;
+    struct request request = {.mds = mds, .store = mds->store, .session = replay->session};
+    int error = 0;
+
+    for (size_t i = 0; i < replay->block_count && !error;) {
+        wire_log_entries entries = {.id = replay->place.record.id, .first = replay->blocks[i].first};
+
+        for (; i < replay->block_count && replay->blocks[i].first == entries.first + COUNT(&entries, items);
+             i++) {
+            for (unsigned j = 0; j < COUNT(&replay->blocks[i], items); j++)
+                ADD(&entries, items) = ITEMS(&replay->blocks[i], items)[j];
+        }
+        uint8_t *failures = memory_new(COUNT(&entries, items) + 1);
+
+        log_info("replaying %u stable writes of head %u", COUNT(&entries, items),
+                 replay->session->incarnation.head.number);
+        error = log_apply(&request, &entries, FROM_REPLAY, failures);
+        free(failures);
+        free(ITEMS(&entries, items));
+    }
+    return error;
+}
+
+int log_replay(struct session *session)
+{
+    struct replay replay = {.session = session, .volume = session->mds->setup.volume};
+    int error = log_seal(session, &replay.place, &replay.placement);
+
+    if (error)
+        return error == -ENOENT ? 0 : error;
+    if ((error = read_ring(&replay)) == 0) {
+        find_end(&replay);
+        settle_doubts(&replay);
+        error = apply_blocks(&replay);
+    }
+    for (size_t i = 0; i < replay.block_count; i++)
+        WIRE_FREE(wire_log_entries, &replay.blocks[i]);
+    free(replay.blocks);
+    return error;
+}
