@@ -2,7 +2,7 @@
 TEST_PACKAGES += libcmocka-dev python3-pytest libnfs-dev libsmbclient-dev iproute2
 
 # The simulated world, for any unit test that wants real heads without real machines.
-SIMULATOR := $(addprefix $(BUILD)/objects/tests/sim/,world.o disks.o network.o group.o archive.o cluster.o story.o)
+SIMULATOR := $(addprefix $(BUILD)/objects/tests/sim/,world.o disks.o network.o fabric.o group.o archive.o cluster.o story.o)
 
 .PHONY: test test-full test-kernel-everyday test-programs full-test-packages
 

@@ -16,6 +16,8 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
+#include "base/host_exposure.h"
+#include "base/host_remote.h"
 #include "base/log.h"
 #include "daemon/config_copy.h"
 #include "daemon/groups.h"
@@ -190,6 +192,8 @@ int main(int count, char **arguments)
         log_error("cannot set up epoll and io_uring: %s", strerror(-error));
         return EXIT_FAILURE;
     }
+    host_exposure_init(loop_platform(), settings->peer_cache_port);
+    host_remote_init(loop_platform());
     daemon.self.head = settings->head;
     daemon.cluster = identity_of_cluster(setup.key);
     if (identity_next_life(settings->state_directory, &daemon.self.life, reason))

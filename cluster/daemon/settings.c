@@ -9,7 +9,12 @@
 
 #define CACHE_BYTES_MIN (64 * MIB)
 
-enum { DEFAULT_PORT = 7420, DEFAULT_DISK_TIMEOUT_SECONDS = 600, FILESYSTEM_ID_DIGITS = 16 };
+enum {
+    DEFAULT_PORT = 7420,
+    DEFAULT_PEER_CACHE_PORT = 7422,
+    DEFAULT_DISK_TIMEOUT_SECONDS = 600,
+    FILESYSTEM_ID_DIGITS = 16
+};
 
 static int refuse(char reason[REASON_MAX], const char *where, const char *what)
 {
@@ -96,6 +101,25 @@ static int read_copy_setting(struct settings *settings, char reason[REASON_MAX])
     return 0;
 }
 
+static int read_peer_cache(struct settings *settings, char reason[REASON_MAX])
+{
+    struct head_config *config = &settings->config;
+    json_int_t port = DEFAULT_PEER_CACHE_PORT;
+    const char *network = "";
+    json_error_t error;
+
+    if (json_unpack_ex(settings->document, &error, 0, "{s?s, s?I}", "peer_cache_network", &network,
+                       "peer_cache_port", &port))
+        return refuse(reason, "peer_cache_network or peer_cache_port", error.text);
+    if (port < 1 || port > UINT16_MAX)
+        return refuse(reason, "peer_cache_port", "it is from 1 to 65535");
+    if (*network && (!strchr(network, '/') ||
+                     !copy_text(config->peer_cache_network, sizeof config->peer_cache_network, network)))
+        return refuse(reason, "peer_cache_network", "it is empty, or an IPv4 network such as 192.0.2.0/24");
+    settings->peer_cache_port = (uint16_t)port;
+    return 0;
+}
+
 static int read_document(struct settings *settings, char reason[REASON_MAX])
 {
     json_int_t head;
@@ -129,7 +153,7 @@ static int read_document(struct settings *settings, char reason[REASON_MAX])
     settings->config.drained = drained;
     settings->config.trace = trace;
     if (read_lists(settings, heads, patterns, filesystems, reason) || read_copy_setting(settings, reason) ||
-        admissions_read(settings->document, &settings->config, reason))
+        read_peer_cache(settings, reason) || admissions_read(settings->document, &settings->config, reason))
         return -EINVAL;
     if (head < 1 || head > HEAD_MAX || !*settings->config.peers[head].name)
         return refuse(reason, "head", "it is not among the heads");

@@ -9,6 +9,7 @@ struct settings {
     json_t *document; /* owns the strings below */
     struct head_id head;
     uint16_t port;
+    uint16_t peer_cache_port;
     const char *key_file;
     const char *state_directory;
     const char *socket;

@@ -6,6 +6,7 @@
 #include "base/bitmap.h"
 #include "base/host.h"
 #include "daemon/config_copy.h"
+#include "head/peers/peer_reads.h"
 
 static const char *const phase_names[] = {"detarget", "elect", "reconstruct", "retarget", "serving"};
 
@@ -73,6 +74,7 @@ static void add_totals(struct io_totals *sum, struct io_totals totals)
 static json_t *describe_counters(const struct head *head)
 {
     const struct head_counters *counters = head_counters(head);
+    const struct peer_read_counts *peer_reads = peer_reads_counts(head_peer_reads(head));
     const struct turn_counts *loop = host_turn_counts();
     struct filesystem_status filesystem;
     struct io_totals reads = {0};
@@ -102,6 +104,10 @@ static json_t *describe_counters(const struct head *head)
         {"disk_write_microseconds", writes.duration_ns / MICROSECOND},
         {"metadata_calls", counters->metadata_calls},
         {"metadata_microseconds", counters->metadata_ns / MICROSECOND},
+        {"peer_cache_hits", peer_reads->hits},
+        {"peer_cache_misses", peer_reads->misses},
+        {"peer_cache_rejects", peer_reads->rejects},
+        {"peer_cache_failures", peer_caches_status(head_peer_caches(head)).failures},
         {"loop_turns", loop->turns},
         {"loop_turns_over_ceiling", loop->over_ceiling},
         {"loop_longest_turn_microseconds", loop->longest_ns / MICROSECOND},
@@ -128,6 +134,36 @@ static json_t *describe_memory(const struct pool *pools)
     return memory;
 }
 
+static json_t *name_heads(const struct daemon *daemon, head_set set)
+{
+    json_t *names = json_array();
+
+    for (struct head_id head = {1}; head.number <= HEAD_MAX; head.number++) {
+        if (head_set_has(set, head))
+            json_array_append_new(names, json_string(daemon->settings.config.peers[head.number].name));
+    }
+    return names;
+}
+
+static const char *peer_cache_state(const struct peer_caches_status *status)
+{
+    if (status->exposure)
+        return "on";
+    if (!*status->network)
+        return "off";
+    return status->problem ? "failing" : "starting";
+}
+
+static json_t *describe_peer_cache(const struct daemon *daemon)
+{
+    struct peer_caches_status status = peer_caches_status(head_peer_caches(daemon->head));
+
+    return json_pack("{s:s, s:s?, s:s?, s:s?, s:o, s:o}", "state", peer_cache_state(&status), "provider",
+                     status.exposure ? status.exposure->provider : NULL, "address",
+                     status.exposure ? status.exposure->address : NULL, "problem", status.problem, "peers",
+                     name_heads(daemon, status.offering), "resting", name_heads(daemon, status.resting));
+}
+
 char *status_render(const struct daemon *daemon)
 {
     const struct members *members = head_members(daemon->head);
@@ -149,6 +185,7 @@ char *status_render(const struct daemon *daemon)
     json_object_set_new(status, "replaced", json_boolean(daemon->replaced));
     json_object_set_new(status, "rosters_mended", json_boolean(head_disk_tables_repaired(daemon->head)));
     json_object_set_new(status, "memory", describe_memory(head_memory_pools(daemon->head)));
+    json_object_set_new(status, "peer_cache", describe_peer_cache(daemon));
     char *text = json_dumps(status, JSON_COMPACT);
 
     json_decref(status);

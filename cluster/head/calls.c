@@ -14,6 +14,7 @@
 #include "head/clients/watches.h"
 #include "head/head.h"
 #include "head/io/flush.h"
+#include "head/io/log.h"
 #include "head/io/read.h"
 #include "head/io/resize.h"
 #include "head/io/transactions.h"
@@ -106,11 +107,13 @@ static int pass_on(struct client *client, struct mount *mount, const wire_call *
             file_sync(mount, &call->file, SYNC_BEFORE_SETATTR) == -EINTR)
             return -EINTR;
         break;
+    case CALL_USAGE:
+        log_catch_up(mount);
+        break;
     case CALL_ROOT:
     case CALL_LOOKUP:
     case CALL_LIST:
     case CALL_BLOB:
-    case CALL_USAGE:
     case CALL_CHECK:
     case CALL_STREAMS:
         break;

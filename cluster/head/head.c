@@ -24,6 +24,7 @@
 #include "head/listener.h"
 #include "head/mount/config.h"
 #include "head/mount/mount.h"
+#include "head/peers/peer_reads.h"
 #include "head/role_manager.h"
 #include "head/space/allocator.h"
 #include "head/space/quota_reservation.h"
@@ -124,6 +125,8 @@ void head_configure(struct head *head, const struct head_config *config)
 {
     head->config = *config;
     shm_set_admissions(cache_shared(head->cache), config->admissions, config->admission_count);
+    peer_caches_configure(head->peer_caches, config->peer_cache_network,
+                          config->peers[head->setup.self.head.number].address);
     for (unsigned i = 0; i < config->filesystem_count && !head->stopping; i++) {
         struct mount *mount = head_find_mount(head, config->filesystems[i].id);
 
@@ -138,7 +141,7 @@ void head_configure(struct head *head, const struct head_config *config)
 
 int head_start(const struct head_setup *setup, const struct head_config *config, struct head **started)
 {
-    enum { FOR_MEMBERS, FOR_DISK_TABLES, FOR_POLLS, PARTS };
+    enum { FOR_MEMBERS, FOR_DISK_TABLES, FOR_POLLS, FOR_PEER_CACHES, PARTS };
     struct group *groups[PARTS];
 
     json_set_alloc_funcs(memory_new, free); /* or it would leave out what it has no memory for */
@@ -160,6 +163,8 @@ int head_start(const struct head_setup *setup, const struct head_config *config,
                                   disk_tables_changed, head, &head->disk_tables)))
         halt("cannot read the record of which disks are up to date: %s", strerror(-error));
     head->polls = polls_open(groups[FOR_POLLS], setup->self.head, head_answer_poll, head);
+    head->peer_caches = peer_caches_new(groups[FOR_PEER_CACHES], setup->self.head, setup->cache_memory);
+    head->peer_reads = peer_reads_new(head->peer_caches);
     fiber_start(NULL, arbiter_run, head);
     head->members =
         members_open(groups[FOR_MEMBERS], &(struct members_setup){.self = setup->self,
@@ -208,6 +213,16 @@ const struct members *head_members(const struct head *head)
 const struct head_counters *head_counters(const struct head *head)
 {
     return &head->counters;
+}
+
+const struct peer_caches *head_peer_caches(const struct head *head)
+{
+    return head->peer_caches;
+}
+
+const struct peer_reads *head_peer_reads(const struct head *head)
+{
+    return head->peer_reads;
 }
 
 const struct pool *head_memory_pools(const struct head *head)

@@ -39,6 +39,8 @@ void head_stop(struct head *head);
 
 const struct members *head_members(const struct head *head);
 const struct head_counters *head_counters(const struct head *head);
+const struct peer_caches *head_peer_caches(const struct head *head);
+const struct peer_reads *head_peer_reads(const struct head *head);
 /* Indexed by `enum pool_kind`. */
 const struct pool *head_memory_pools(const struct head *head);
 /* Whether it has found its record of the disk tables damaged, and has taken a good one. */

@@ -70,6 +70,8 @@ static void answer_recall(void *argument)
         quota_reservations_return(mount, range_from_wire(recall->message.range));
     } else if (recall->message.kind == RECALL_BARRIER) {
         snapshot_barrier_begin(mount, range_from_wire(recall->message.range), flush_shares);
+    } else if (recall->message.kind == RECALL_LOG) {
+        log_catch_up(mount);
     } else if (recall->file) {
         give_up(recall->file, &recall->message);
     }

@@ -183,8 +183,9 @@ enum wire_recall_kind {
     RECALL_TOKENS = 0,
     RECALL_SPACE = 1, /* the chunks that the head can spare */
     RECALL_QUOTA = 2, /* the quota reservations of the shares in `range` */
-    RECALL_BARRIER = 3 /* snapshot barrier: the right to acknowledge unstable writes there,
-                        * until DOWN_BARRIER_END or the next welcome */
+    RECALL_BARRIER = 3, /* snapshot barrier: the right to acknowledge unstable writes there,
+                         * until DOWN_BARRIER_END or the next welcome */
+    RECALL_LOG = 4      /* the stable entries of its log. Only for a head that has one open */
 };
 
 const WARNING_DOOMED = 4;  /* the last name is about to go: release the file as soon as it is not open */

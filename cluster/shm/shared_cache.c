@@ -267,7 +267,8 @@ static bool known_absent(const struct shared_cache *shm, const struct shm_file_s
     for (size_t i = 0; i < NAME_FILTER_MARKS; i++)
         absent |= !(filter->marks[marks[i] / 8] >> marks[i] % 8 & 1);
     shm_note_read(shm, number, 0, BLOCK_BYTES);
-    return absent && (ascii || !any_case) && unmoved(observation);
+    return absent && (ascii || !any_case) && checksum(filter, BLOCK_BYTES) == page->checksum &&
+           unmoved(observation);
 }
 
 bool shm_lookup(const struct shared_cache *shm, uint64_t now, const wire_handle *directory, const char *name,

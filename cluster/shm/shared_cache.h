@@ -74,7 +74,7 @@ struct shm_listing_page {
     uint8_t entries[BLOCK_BYTES - 13];
 };
 
-/* A directory's page of that number is a Bloom filter of its names. It has no checksum. */
+/* A directory's page of that number is a Bloom filter of its names. */
 #define SHM_NAME_FILTER_BLOCK (UINT64_C(1) << 40)
 
 struct shm_name_filter {

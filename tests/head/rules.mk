@@ -7,3 +7,4 @@ $(eval $(call unit_test,head/smb_test,$(SIMULATOR)))
 
 $(eval $(call unit_test,head/scaling_test,$(SIMULATOR)))
 $(eval $(call unit_test,head/outage_test,$(SIMULATOR)))
+$(eval $(call unit_test,head/peers_test,$(SIMULATOR)))

@@ -10,10 +10,13 @@
 
 #include "base/log.h"
 #include "base/memory.h"
+#include "head/cache/loans.h"
+#include "head/mount/mount.h"
 #include "store/store.h"
+#include "tests/sim/fabric.h"
 #include "volume/labels.h"
 
-enum { CACHE_PAGES = 160, CACHE_FILE_SETS = 8, STAGING_AREAS = 32 };
+enum { CACHE_PAGES = 160, CACHE_FILE_SETS = 8 };
 
 struct question {
     struct machine *machine;
@@ -133,6 +136,10 @@ static void boot(void *argument)
         snprintf(config.peers[peer->number].name, sizeof config.peers->name, "head%u", peer->number);
         snprintf(config.peers[peer->number].address, sizeof config.peers->address, "%u", peer->number);
     }
+    if (world_fabric.on)
+        strcpy(config.peer_cache_network, FABRIC_NETWORK);
+    for (unsigned i = 0; i < machine->idle_lane_count; i++)
+        staging_clear_loan(machine->idle_lanes[i]); /* it was of the last life's cache */
     shm_attach(&machine->shm, setup.cache_memory);
     machine->ledger_store = (struct ledger_store){load_ledger, save_ledger};
     EXPECT(head_start(&setup, &config, &machine->head) == 0, "head %u does not start", machine->number);
@@ -176,27 +183,41 @@ void cluster_await(const struct machine *machine, uint64_t life)
         fiber_sleep(20 * MILLISECOND);
 }
 
+/* As liblernas does, but any write of a block or more borrows pages, since all here are small. */
+static void stage(struct machine *machine, struct staging *lane, wire_access *write, const void *data)
+{
+    if (write->length < BLOCK_BYTES || write->flags & WRITE_APPEND)
+        staging_fill(lane, write->offset, data, write->length);
+    else
+        write->flags |= staging_fill_loan(lane, machine->shm.data, write->offset, data, write->length);
+}
+
 static void answer(void *argument)
 {
-    static struct staging *spare[STAGING_AREAS];
-    static unsigned spare_count;
     struct question *question = argument;
-    const wire_access *access = &question->call.as.access;
+    struct machine *machine = question->machine;
+    wire_access *access = &question->call.as.access;
 
-    if (!question->machine->head) {
+    if (!machine->head) {
         question->reply.error = -ENOTCONN;
         return;
     }
-    struct staging *staging = spare_count ? spare[--spare_count] : pages_new(sizeof *staging);
+    struct cache *cache = machine->head->cache;
+    struct staging *lane =
+        machine->idle_lane_count ? machine->idle_lanes[--machine->idle_lane_count] : pages_new(sizeof *lane);
 
     if (question->call.kind == LOCAL_WRITE)
-        staging_fill(staging, access->offset, question->data, access->length);
-    client_call(question->smb ? question->machine->smb_client : question->machine->client, &question->call,
-                staging, &question->reply);
+        stage(machine, lane, access, question->data);
+    client_call(question->smb ? machine->smb_client : machine->client, &question->call, lane,
+                &question->reply);
+    if (question->call.kind == LOCAL_WRITE)
+        loan_renew(cache, lane, access);
     if (question->call.kind == LOCAL_READ && !question->reply.error)
-        memcpy(question->data, staging->data, question->reply.number);
-    if (spare_count < STAGING_AREAS)
-        spare[spare_count++] = staging;
+        memcpy(question->data, lane->data, question->reply.number);
+    if (machine->idle_lane_count < COUNT_OF(machine->idle_lanes))
+        machine->idle_lanes[machine->idle_lane_count++] = lane;
+    else
+        loan_end(cache, lane, true);
 }
 
 static int pose(struct question question, wire_reply *reply)

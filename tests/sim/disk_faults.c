@@ -74,9 +74,19 @@ static unsigned pick_disk(void)
     return index;
 }
 
+/* A head that was evicted learns of it only from a server, and none starts while a disk holds it up. */
+static void prolong_excuses(uint64_t began)
+{
+    machines_for_each (machine) {
+        if (troubled_until[machine->number] >= began)
+            faults_excuse(machine, 0);
+    }
+}
+
 static void suffer(enum disk_fault fault)
 {
     unsigned index = pick_disk();
+    uint64_t began = world.now;
 
     log_debug("disk %u has fault %d", index, fault);
     world.disks[index].fault = fault;
@@ -85,6 +95,8 @@ static void suffer(enum disk_fault fault)
     fiber_sleep(pick(1, one_in(3) ? 300 : longest_ms) * MILLISECOND);
     world.disks[index].fault = DISK_WELL;
     log_debug("disk %u is well", index);
+    if (fault == DISK_HUNG)
+        prolong_excuses(began);
     /* A head may have seen the fault, and be about to drop the disk. */
     fiber_sleep(2 * SECOND);
 }

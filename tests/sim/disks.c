@@ -6,6 +6,7 @@
 #include <stdlib.h>
 
 #include "base/memory.h"
+#include "fabric.h"
 
 enum { SECTOR_BYTES = 512 };
 
@@ -198,6 +199,7 @@ static void submit(struct disk *disk, struct disk_io *io)
     list_append(&flights, &flight->link);
     port->machine->writes_in_flight += io->write;
     schedule((device->fault == DISK_SLOW ? 60000 : 0) * MICROSECOND +
+                 (io->write ? 0 : world_fabric.disk_delay_ns) +
                  pick(50, one_in(50) ? 20000 : 500) * MICROSECOND,
              NULL, land, flight);
     if (io->write && world.on_write)

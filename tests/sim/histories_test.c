@@ -7,6 +7,7 @@
 #include "actors.h"
 #include "aging.h"
 #include "base/log.h"
+#include "fabric.h"
 #include "sabotage.h"
 
 enum { STEPS = 120, STEPS_BEFORE_CUTS = 50, STEPS_AFTER_CUT = 8, SEEDS_TO_FIND_SABOTAGE = 2000 };
@@ -56,6 +57,7 @@ static void run_seeds(enum story number, void (*story)(void *), unsigned count)
 static void prepare(unsigned heads)
 {
     aging_plan();
+    fabric_choose();
     wire_handle root = cluster_up(heads);
 
     actors_prepare(root);

@@ -6,6 +6,7 @@
 #include <stdlib.h>
 
 #include "base/memory.h"
+#include "tests/sim/fabric.h"
 
 struct frame {
     struct list_link link;
@@ -170,6 +171,7 @@ void network_attach(struct machine *machine)
 {
     machine->platform.listen = listen_on;
     machine->platform.connect = connect_to;
+    fabric_attach(machine);
 }
 
 void network_reset_links(const struct machine *machine)

@@ -33,6 +33,8 @@ struct machine {
     struct client *client;
     struct client *smb_client;
     struct shared_cache shm;
+    struct staging *idle_lanes[32];
+    unsigned idle_lane_count;
 
     link_acceptor *accept;
     void *accept_context;

@@ -4,7 +4,7 @@
 #include "head/cache/pages.h"
 #include "rpc/reply.h"
 
-/* NULL unless there is one, from under the present token. */
+/* NULL unless there is one, from under the present token, and undamaged (LOAN6). */
 static struct page *name_filter_page(const struct file *directory)
 {
     struct cache *cache = directory->mount->cache;
@@ -12,7 +12,10 @@ static struct page *name_filter_page(const struct file *directory)
 
     if (!page || ((struct shm_name_filter *)page_data(cache, page))->names_tag != directory->names_tag)
         return NULL;
-    return page;
+    if (page_intact(cache, page))
+        return page;
+    page_drop(cache, page);
+    return NULL;
 }
 
 /* Either of `name` and `complete` may be left out. */
@@ -30,7 +33,7 @@ static void amend(struct file *directory, const char *name, bool complete)
     if (name)
         shm_name_filter_add(filter, name);
     filter->complete |= complete;
-    page_publish(cache, page, 0);
+    page_publish(cache, page, checksum(filter, BLOCK_BYTES));
     page_release(cache, page);
 }
 
@@ -58,6 +61,6 @@ void name_filter_begin(struct file *directory)
     shm_name_filter_add(filter, ".");
     shm_name_filter_add(filter, "..");
     shm_name_filter_add(filter, SNAPSHOTS_NAME);
-    page_publish(cache, page, 0);
+    page_publish(cache, page, checksum(filter, BLOCK_BYTES));
     page_release(cache, page);
 }

@@ -183,10 +183,11 @@ static void allocate(struct flush *flush)
     COUNT(&batch->commit, extents) = count;
 }
 
-/* A small file goes into its inode's leaf. */
+/* A small file goes into its inode's leaf. That leaves its checksum behind, so a damaged page does not (LOAN6). */
 static bool is_small(const struct flush *flush)
 {
-    return flush->count == 1 && !flush->pages[0].block && flush->pending.size <= WIRE_INLINE_MAX;
+    return flush->count == 1 && !flush->pages[0].block && flush->pending.size <= WIRE_INLINE_MAX &&
+           page_intact(flush->file->mount->cache, flush->pages[0].page);
 }
 
 static void plan(struct flush *flush)

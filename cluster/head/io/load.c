@@ -11,6 +11,7 @@
 #include "head/cache/file.h"
 #include "head/cache/pages.h"
 #include "head/mount/mount.h"
+#include "head/peers/peer_reads.h"
 #include "head/uplink/uplink.h"
 #include "rpc/session.h"
 
@@ -201,11 +202,52 @@ static struct fetches hold_all(struct file *file, struct range blocks, struct pa
     return fetches;
 }
 
+static struct wanted_block wanted_by(const struct cache *cache, const struct fetch *fetch)
+{
+    return (struct wanted_block){.block = page_record(cache, fetch->page)->block,
+                                 .checksum = fetch->checksum,
+                                 .data = page_data(cache, fetch->page)};
+}
+
+/* Leaves in `fetches` those that the peer does not have. The others are verified already (FOUND1). */
+static void read_from_peer(struct file *file, struct fetches *fetches)
+{
+    struct cache *cache = file->mount->cache;
+    struct wanted_block *wanted = memory_new(fetches->count * sizeof *wanted);
+    size_t left = 0;
+
+    for (size_t i = 0; i < fetches->count; i++)
+        wanted[i] = wanted_by(cache, &fetches->items[i]);
+    peer_reads_fetch(file->mount->head->peer_reads, file->cached.tag, wanted, fetches->count);
+    for (size_t i = 0; i < fetches->count; i++) {
+        if (wanted[i].found)
+            page_publish(cache, fetches->items[i].page, fetches->items[i].checksum);
+        else
+            fetches->items[left++] = fetches->items[i];
+    }
+    fetches->count = left;
+    cache_announce_loads(cache);
+    free(wanted);
+}
+
+static void read_first_copy(struct file *file, struct fetches *fetches)
+{
+    struct wanted_block sample = wanted_by(file->mount->cache, &fetches->items[0]);
+    uint64_t began = clock_now();
+
+    read_copies(file->mount, fetches, DISK_READ_FAIL_FAST, 0, 1);
+    peer_reads_note_disk(file->mount->head->peer_reads, file->cached.tag, &file->served.handle, sample,
+                         clock_now() - began);
+}
+
 static void load_missing(struct file *file, struct range blocks, struct page **pages)
 {
     struct fetches fetches = hold_all(file, blocks, pages);
 
-    read_copies(file->mount, &fetches, DISK_READ_FAIL_FAST, 0, 1);
+    if (fetches.count && peer_reads_worthwhile(file->mount->head->peer_reads, file->cached.tag))
+        read_from_peer(file, &fetches);
+    if (fetches.count)
+        read_first_copy(file, &fetches);
     if (fetches.count)
         read_around_trouble(file, &fetches);
     free(fetches.items);

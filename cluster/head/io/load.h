@@ -1,5 +1,6 @@
 /* Filling pages from the disks. A page is published with the checksum in its extent, which liblernas checks
  * as it copies. So readahead touches no byte. Anything else verifies what it loads, and what it uses.
+ * A read that somebody waits for may be served from another head's cache: see peers/peer_reads.h.
  */
 #pragma once
 

@@ -10,7 +10,7 @@
 #include "head/tokens/tokens.h"
 #include "head/uplink/uplink.h"
 
-/* What the server reads without a recall, such as usage, lags by this much. */
+/* Notices of changes, and the free space that other heads show, lag by this much. */
 #define APPLY_DELAY (100 * MILLISECOND)
 /* After a log was refused, or has met trouble. */
 #define REOPEN_PAUSE (5 * SECOND)
@@ -339,17 +339,24 @@ void log_await_stable(const struct file *file)
         condition_wait(&log->progress);
 }
 
-void log_await_applied(const struct file *file)
+static void await_applied(struct head_log *log, uint64_t awaited)
 {
-    struct head_log *log = file->mount->log;
-    uint64_t awaited = file->last_logged;
-
     if (log->applied < awaited) {
         log->awaited = MAX(log->awaited, awaited);
         condition_wake(&log->to_apply);
     }
     while (log->applied < awaited)
         condition_wait(&log->progress);
+}
+
+void log_await_applied(const struct file *file)
+{
+    await_applied(file->mount->log, file->last_logged);
+}
+
+void log_catch_up(struct mount *mount)
+{
+    await_applied(mount->log, mount->log->stable);
 }
 
 /* It returns in the turn of the loop in which the entries are sent, so both calls arrive together. */

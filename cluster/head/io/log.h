@@ -36,6 +36,8 @@ void log_await_stable(const struct file *file);
 void log_await_applied(const struct file *file);
 /* A CALL_SETATTR that is made after this takes effect after them. */
 void log_await_sent(const struct file *file);
+/* Returns when every entry that is stable now has been applied. */
+void log_catch_up(struct mount *mount);
 
 /* Has the log closed, if it lies in that chunk; or wherever it lies. The next stable write opens another. */
 void log_leave_chunk(struct mount *mount, uint32_t chunk);

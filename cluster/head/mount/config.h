@@ -24,7 +24,8 @@ struct head_config {
     unsigned filesystem_count;
     struct admission *admissions; /* sorted; they are copied, and need last only for that call */
     size_t admission_count;
-    uint64_t disk_timeout_ns; /* how long it waits for disks that no head can use */
+    uint64_t disk_timeout_ns;    /* how long it waits for disks that no head can use */
+    char peer_cache_network[64]; /* on which heads read each other's caches; empty: they do not */
     bool drained;
     bool trace;
 };

@@ -31,6 +31,8 @@ struct head {
     struct cache *cache;
     struct arbiter *arbiter;
     struct readahead *readahead;
+    struct peer_caches *peer_caches;
+    struct peer_reads *peer_reads;
     struct token_budget *token_budget;
     struct clients *clients;
 };

@@ -26,6 +26,7 @@
 #include "mds/admin/tiering.h"
 #include "mds/admin/undelete.h"
 #include "mds/admin/volume.h"
+#include "mds/core/logs.h"
 #include "mds/core/request.h"
 
 enum manner {
@@ -183,6 +184,8 @@ static int serve(struct request *request, struct pace *pace, char **text)
 int handle_manage(struct request *request)
 {
     char *text;
+
+    logs_catch_up(request->mds);
     int error = serve(request, NULL, &text);
 
     reply_set_text(&request->reply, text);

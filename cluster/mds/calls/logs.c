@@ -58,7 +58,10 @@ int handle_open_log(struct request *request)
             return -EINVAL;
         place.blocks[place.block_count++] = (uint16_t)block;
     }
-    return log_place_save(request->mds, head, &place);
+    if ((error = log_place_save(request->mds, head, &place)) || (error = store_insist(request->store)))
+        return error;
+    request->session->log_open = true;
+    return 0;
 }
 
 /* What follows from an entry beside the change to its file, whose attributes go into the reply. */
@@ -123,7 +126,10 @@ int handle_close_log(struct request *request)
     struct log_record record;
     int error = log_record_read(request->mds, head, &record);
 
-    if (error)
+    if (error || record.id != request->call->arguments.as.log)
         return error == -ENOENT ? 0 : error;
-    return record.id == request->call->arguments.as.log ? log_forget(request->mds, head) : 0;
+    if ((error = log_forget(request->mds, head)) || (error = store_insist(request->store)))
+        return error;
+    request->session->log_open = false;
+    return 0;
 }

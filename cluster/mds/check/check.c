@@ -7,6 +7,7 @@
 #include "base/memory.h"
 #include "mds/check/inspection.h"
 #include "mds/check/repair.h"
+#include "mds/core/logs.h"
 #include "mds/core/shadow.h"
 #include "mds/core/shares.h"
 #include "store/check.h"
@@ -162,6 +163,7 @@ int handle_check(struct request *request)
 {
     struct check check = {.request = request, .mds = request->mds};
 
+    logs_catch_up(request->mds);
     check_all(&check);
     request->reply.number = check.report.faults;
     reply_set_text(&request->reply, (const char *)check.report.text.data);

@@ -7,6 +7,9 @@
 #include "base/log.h"
 #include "mds/core/extents.h"
 #include "mds/core/shares.h"
+#include "mds/core/tokens.h"
+
+#define CATCH_UP_MAX (250 * MILLISECOND)
 
 enum { STEP_FILES_MAX = 32, ENTRIES_READ_AHEAD = 256 };
 
@@ -194,4 +197,9 @@ int log_apply(struct request *request, const wire_log_entries *entries, enum com
         work.next = began;
     }
     return 0;
+}
+
+void logs_catch_up(struct mds *mds)
+{
+    tokens_recall_logs(mds, clock_now() + CATCH_UP_MAX);
 }

@@ -26,3 +26,7 @@ int log_forget(struct mds *mds, struct head_id head);
  * be applied. */
 int log_apply(struct request *request, const wire_log_entries *entries, enum commit_source source,
               uint8_t *failures);
+
+/* So that an administrator's figures and jobs cover every write that is stable. It does not wait long for a head
+ * that is slow or gone, so nothing that is to be safe may rest on it. */
+void logs_catch_up(struct mds *mds);

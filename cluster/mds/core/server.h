@@ -25,6 +25,7 @@ struct session {
     uint64_t lease_ends;
     unsigned renewals; /* in progress */
     uint64_t latency_ns;
+    bool log_open;
     bool log_sealed;   /* LOGSEAL1 */
     bool fenced;       /* none of its lives can write any more */
     unsigned applying; /* calls that bring entries of its log, and are not yet answered */

@@ -60,6 +60,7 @@ int sessions_load(struct mds *mds)
             error = log_record_read(mds, session->incarnation.head, &log);
         if (error && error != -ENOENT)
             return error;
+        session->log_open = !error;
         session->log_sealed = log.sealed;
         session->incarnation.life = record.life;
         session->hello = record.hello;
@@ -149,7 +150,7 @@ static int evict(struct session *session, bool said_goodbye)
     if (!error)
         error = log_forget(mds, session->incarnation.head);
     if (!error) {
-        session->log_sealed = false;
+        session->log_open = session->log_sealed = false;
         session_forget(session);
         pins_note_loss(mds);
         set_state(session, SESSION_NONE);

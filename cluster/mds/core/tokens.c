@@ -280,6 +280,24 @@ static void recall_end(struct session *session, struct recall *recall)
     free(recall);
 }
 
+void tokens_recall_logs(struct mds *mds, uint64_t deadline)
+{
+    struct round round = {.mds = mds};
+
+    sessions_for_each (session, mds) {
+        if (session->log_open)
+            send_recall(&round, session, &(wire_recall){.kind = RECALL_LOG});
+    }
+    while (round.outstanding && condition_wait_until(&round.answered, deadline))
+        continue;
+    sessions_for_each (session, mds) {
+        list_for_each (struct recall, recall, &session->recalls, link) {
+            if (recall->round == &round)
+                recall_end(session, recall);
+        }
+    }
+}
+
 static struct recall *recall_find(const struct session *session, uint64_t id)
 {
     list_for_each (struct recall, recall, &session->recalls, link) {

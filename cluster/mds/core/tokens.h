@@ -43,6 +43,8 @@ bool tokens_recall(struct request *request);
 /* Sends every head that is connected a recall that concerns no one file, and waits. False unless each head
  * that has a session has answered. */
 bool tokens_ask_all(struct mds *mds, const wire_recall *recall);
+/* Has the heads that are connected bring what is stable in their logs, and waits until `deadline` at most. */
+void tokens_recall_logs(struct mds *mds, uint64_t deadline);
 
 /* Takes every token for these files from every head, with a warning or with none. It waits for no lease. */
 void tokens_take_back(struct mds *mds, const wire_handle *files, size_t count, uint32_t warning);
