@@ -177,7 +177,7 @@ void page_withdraw(struct cache *cache, struct page *page)
 
 void page_publish(struct cache *cache, struct page *page, uint64_t checksum)
 {
-    page->loading = page->unverified = false;
+    page->loading = false;
     record_of(cache, page)->checksum = checksum;
     if (page->owner)
         shm_change_end(&record_of(cache, page)->sequence);

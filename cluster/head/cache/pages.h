@@ -30,7 +30,6 @@ struct page {
     struct cached *owner;   /* NULL: lent or dropped, and free once nobody holds it */
     uint32_t holds;
     bool loading;
-    bool unverified; /* as it came from the disk: whoever uses its bytes checks them first */
     bool failed;
     bool awaited; /* it could not be loaded, since its disk is out */
     bool dirty;
