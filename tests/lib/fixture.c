@@ -52,7 +52,7 @@ void stop_daemon(void)
     assert_ok(run("tests/standalone stop"));
 }
 
-void kill_daemon(void)
+void signal_daemon(int signal)
 {
     char path[PATH_MAX];
     int pid;
@@ -61,7 +61,12 @@ void kill_daemon(void)
     assert_non_null(file);
     assert_result(fscanf(file, "%d", &pid), 1);
     fclose(file);
-    assert_ok(kill(pid, SIGKILL));
+    assert_ok(kill(pid, signal));
+}
+
+void kill_daemon(void)
+{
+    signal_daemon(SIGKILL);
     assert_result(poll(&(struct pollfd){.fd = lernas_descriptor(session), .events = POLLIN}, 1, 30000), 1);
     stop_daemon();
 }

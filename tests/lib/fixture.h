@@ -56,6 +56,7 @@ int end_test(void **state);
 void stop_daemon(void);
 void kill_daemon(void);
 void resume_daemon(void);
+void signal_daemon(int signal);
 
 struct lernas *new_session(void);
 

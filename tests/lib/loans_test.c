@@ -4,22 +4,24 @@
 #include <sys/mman.h>
 #include <sys/resource.h>
 #include <sys/socket.h>
+#include <sys/time.h>
 
 #include "fixture.h"
+#include "shm/shared_cache.h"
 #include "shm/staging.h"
 
 enum { PAGES = MIB / BLOCK_BYTES, IDLE_WRITERS = 20, DEAD_WRITERS = 10 };
 
 static uint8_t zeros[MIB];
 
-/* The one mapping of that name that is writable and so large, and that is not `known`; or NULL. */
-static void *find_mapping(const char *name, size_t bytes_min, const void *known)
+/* The one mapping of that name and mode that is so large, and that is not `known`; or NULL. */
+static void *find_mapping(const char *name, const char *mode, size_t bytes_min, const void *known)
 {
     FILE *maps = fopen("/proc/self/maps", "r");
     char line[512], *start, *end, *found = NULL;
 
     while (fgets(line, sizeof line, maps)) {
-        if (strstr(line, name) && strstr(line, " rw-s ") && sscanf(line, "%p-%p", &start, &end) == 2 &&
+        if (strstr(line, name) && strstr(line, mode) && sscanf(line, "%p-%p", &start, &end) == 2 &&
             end - start >= bytes_min && start != known) {
             assert_null(found);
             found = start;
@@ -31,13 +33,13 @@ static void *find_mapping(const char *name, size_t bytes_min, const void *known)
 
 static struct staging *lane_beside(const struct staging *known)
 {
-    return find_mapping("lernas-staging", 0, known);
+    return find_mapping("lernas-staging", " rw-s ", 0, known);
 }
 
 /* The readers' hints are writable too, but small. */
 static uint8_t *window(void)
 {
-    return find_mapping("lernas-cache", 16 * MIB, NULL);
+    return find_mapping("lernas-cache", " rw-s ", 16 * MIB, NULL);
 }
 
 static uint32_t on_offer(const struct staging *lane)
@@ -190,6 +192,84 @@ static void a_damaged_offer_is_not_followed(void **state)
     write_through_loan(file, MIB, 3, 0);
 }
 
+static void stray_write(const struct lent_pages *pages, unsigned index)
+{
+    window()[(size_t)pages->numbers[index] * BLOCK_BYTES + 1000] ^= 1;
+}
+
+static void a_stray_write_to_a_clean_page_costs_nothing(void **state)
+{
+    struct lernas_handle file = make_file(here, "file");
+    struct lent_pages pages = write_through_loan(file, MIB, 1, LERNAS_WRITE_STABLE);
+
+    stray_write(&pages, 1);
+    stray_write(&pages, 2);
+    stray_write(&pages, PAGES - 1);
+    write_pattern(file, 2 * BLOCK_BYTES + 10, 10, 1, 0);
+    assert_ok(set_size(NULL, file, MIB - 10));
+    assert_pattern(file, 0, MIB - 10, 1);
+}
+
+/* If a flush has come first, the right bytes are on the disks. */
+static void assert_right_or_refused(struct lernas_handle file, uint64_t offset, size_t size, unsigned seed)
+{
+    uint8_t data[BLOCK_BYTES];
+
+    if (lernas_read(session, &file, offset, data, size) != -EIO)
+        assert_pattern(file, offset, size, seed);
+}
+
+static void a_stray_write_to_a_dirty_page_is_never_read_as_data(void **state)
+{
+    struct lernas_handle file = make_file(here, "file"), small = make_file(here, "small");
+    struct lent_pages pages = write_through_loan(file, MIB, 1, 0);
+    struct lent_pages of_small = write_through_loan(small, MIB, 2, 0);
+    uint8_t same;
+
+    assert_ok(set_size(NULL, small, 2000));
+    write_pattern(small, 0, 2000, 2, 0);
+    stray_write(&pages, 1);
+    stray_write(&of_small, 0);
+    fill_pattern(&same, BLOCK_BYTES, 1, 1);
+    lernas_write(session, &file, BLOCK_BYTES, &same, 1, 0);
+    for (int life = 0; life < 2; life++) {
+        assert_right_or_refused(file, BLOCK_BYTES, BLOCK_BYTES, 1);
+        assert_right_or_refused(small, 0, 2000, 2);
+        assert_pattern(file, 2 * BLOCK_BYTES, MIB - 2 * BLOCK_BYTES, 1);
+        stop_daemon();
+        resume_daemon();
+    }
+    write_pattern(file, BLOCK_BYTES, BLOCK_BYTES, 1, LERNAS_WRITE_STABLE);
+    assert_pattern(file, 0, MIB, 1);
+    assert_ok(lernas_remove(session, NULL, &here, "small", 0));
+}
+
+/* A name that is too long for the cache's records is looked for in the filter. */
+static void a_stray_write_to_a_name_filter_hides_no_name(void **state)
+{
+    struct lernas_handle directory = make_directory(here, "directory");
+    char name[SHM_NAME_MAX + 2] = "";
+    struct shared_cache shm;
+    unsigned damaged = 0;
+
+    write_pattern(make_file(directory, memset(name, 'n', sizeof name - 1)), 0, MIB, 1, 0);
+    uint8_t *pages = window();
+
+    shm_attach(&shm, find_mapping("lernas-cache", " r--s ", 0, NULL));
+    for (uint32_t i = 1; i <= shm.header->page_count; i++) {
+        struct shm_name_filter *filter = (void *)(pages + (size_t)i * BLOCK_BYTES);
+
+        if (shm.pages[i].block == SHM_NAME_FILTER_BLOCK && filter->complete) {
+            memset(filter->marks, 0, sizeof filter->marks);
+            damaged++;
+        }
+    }
+    assert_true(damaged > 0);
+    assert_ok(try_lookup(directory, name));
+    make_file(directory, "another");
+    assert_ok(try_lookup(directory, name));
+}
+
 /* Together they ask for three times what may be lent. */
 static void idle_writers_hold_up_nobody_and_lose_their_loans(void **state)
 {
@@ -211,6 +291,32 @@ static void idle_writers_hold_up_nobody_and_lose_their_loans(void **state)
     assert_pattern(file, 0, MIB, 0);
     assert_pattern(large, 0, LERNAS_IO_MAX, 1);
     assert_eventually(on_offer(lane) == 0);
+}
+
+static void wake_daemon(int signal)
+{
+    signal_daemon(SIGCONT);
+}
+
+/* Its second piece takes the next loan, and is never sent. */
+static void an_interrupted_write_counts_what_it_wrote_and_gives_its_pages_back(void **state)
+{
+    struct lernas_handle file = make_file(here, "file"), scratch = make_file(here, "scratch");
+    uint8_t *data = malloc(2 * LERNAS_IO_MAX);
+
+    fill_pattern(data, MIB, 2 * LERNAS_IO_MAX, 1);
+    write_pattern(file, 0, MIB, 1, 0);
+    lernas_allow_interrupts(session);
+    signal(SIGALRM, wake_daemon);
+    signal_daemon(SIGSTOP);
+    setitimer(ITIMER_REAL, &(struct itimerval){.it_value.tv_usec = 100000}, NULL);
+    ssize_t written = lernas_write(session, &file, MIB, data, 2 * LERNAS_IO_MAX, 0);
+
+    assert_result(attributes_of(file).size, MIB + (written == -EINTR ? 0 : written));
+    assert_ok(lernas_sync(session, &file));
+    assert_eventually(borrow(scratch, lane_beside(NULL), 6 * MIB) == 6 * PAGES);
+    assert_pattern(file, 0, attributes_of(file).size, 1);
+    free(data);
 }
 
 /* ---- Writers that stall in their copy, at a page of their own that they cannot read ---- */
@@ -337,7 +443,11 @@ int main(void)
         TEST(a_process_with_no_room_for_the_window_still_writes),
         TEST(a_write_that_fails_leaves_nothing_in_the_next),
         TEST(a_damaged_offer_is_not_followed),
+        TEST(a_stray_write_to_a_clean_page_costs_nothing),
+        TEST(a_stray_write_to_a_dirty_page_is_never_read_as_data),
+        TEST(a_stray_write_to_a_name_filter_hides_no_name),
         TEST(idle_writers_hold_up_nobody_and_lose_their_loans),
+        TEST(an_interrupted_write_counts_what_it_wrote_and_gives_its_pages_back),
         TEST(a_slow_writer_keeps_its_pages),
         TEST(a_writer_keeps_its_pages_past_the_end_of_its_session),
         TEST(the_pages_of_dead_writers_come_back),
