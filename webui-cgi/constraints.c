@@ -52,6 +52,7 @@ static const struct constraint {
     {CLUSTER, "lockout-time", .words = "At most a year"},
     {CLUSTER, "patience", .words = "At most 10 seconds"},
     {CLUSTER, "disk-timeout", .words = "From 10 seconds to a year"},
+    {CLUSTER, "peer-cache-network", .words = "An IPv4 network with a prefix from 8 to 31, or empty"},
     {CLUSTER, "cache-size", .words = "0, or at least 64 MiB"},
     {CLUSTER, "share-mode", .words = "Three or four digits from 0 to 7"},
     {"domain set", "password-every", .words = "0, or from a day to a year"},

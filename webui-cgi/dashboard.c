@@ -28,7 +28,8 @@ static json_t *head_model(const json_t *status, const json_t *head)
     bool drained = row_flag(head, "drained") && row_is(head, "state", "stable");
     const char *state = drained ? "drained" : row_text(head, "state");
 
-    return json_pack("{s:s, s:s, s:s, s:s, s:o, s:o, s:o}", "name", row_text(head, "name"), "address",
+    return json_pack("{s:s, s:s, s:s, s:s, s:s, s:o, s:o, s:o}", "name", row_text(head, "name"), "peer_cache",
+                     row_text(json_object_get(head, "peer_cache"), "provider"), "address",
                      row_text(head, "address"), "state", state, "tone", listing_tone(state), "addresses",
                      held_by(head, json_object_get(status, "addresses"), "head", "address"), "roles",
                      held_by(head, json_object_get(status, "filesystems"), "metadata_server", "name"),

@@ -5,11 +5,15 @@
 #include <string.h>
 
 #include "appliance/config/names.h"
+#include "appliance/config/networks.h"
 #include "appliance/config/zone.h"
 #include "base/ids.h"
 #include "base/macros.h"
 
 enum { PATIENCE_SECONDS_MAX = 10, DISK_TIMEOUT_SECONDS_MIN = 10, PATTERN_MAX = 1024 };
+
+/* No private network is wider than 10.0.0.0/8, and a longer prefix leaves no room for two heads. */
+enum { PEER_PREFIX_MIN = 8, PEER_PREFIX_MAX = 31 };
 
 static bool check_address(const struct check *check)
 {
@@ -43,6 +47,20 @@ static bool check_time_zone(const struct check *check)
     return false;
 }
 
+static bool check_peer_cache_network(const struct check *check)
+{
+    const char *network = row_text(check->row, "peer_cache_network");
+    unsigned prefix = network_prefix(network);
+
+    if (!*network || (prefix >= PEER_PREFIX_MIN && prefix <= PEER_PREFIX_MAX && !network_fault(network)))
+        return true;
+    return refuse_as(
+        REFUSAL_INVALID, check->refusal, "peer-cache-network",
+        "\"%.80s\" is not a network such as 10.1.0.0/24; write its first address and a prefix from "
+        "%d to %d, or nothing to turn it off",
+        network, PEER_PREFIX_MIN, PEER_PREFIX_MAX);
+}
+
 bool check_cluster(const struct check *check)
 {
     const char *mode = row_text(check->row, "share_mode");
@@ -66,7 +84,7 @@ bool check_cluster(const struct check *check)
                           json_string_value(pattern));
     return check_plain_name(check, "cluster", "name", NETBIOS_NAME_MAX) && check_time_zone(check) &&
            check_length(check, "disk_patterns", "disk-patterns", PATTERN_MAX) &&
-           check_networks(check, "share_networks", "share-networks");
+           check_networks(check, "share_networks", "share-networks") && check_peer_cache_network(check);
 }
 
 bool check_head(const struct check *check)

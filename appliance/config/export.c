@@ -12,10 +12,10 @@ const struct section_kind section_kinds[SECTION_KINDS] = {
     {"cluster", "cluster", NULL,
      "cache_size,disk_patterns,share_mode,share_networks,share_root_squash,discovery,smb1,patience,"
      "disk_timeout,administrators,backup_operators,time_zone,min_password_length,lockout_attempts,lockout_"
-     "time",
+     "time,peer_cache_network",
      "", NULL,
      "disk_timeout,administrators,backup_operators,time_zone,min_password_length,lockout_attempts,lockout_"
-     "time"},
+     "time,peer_cache_network"},
     {"address", "addresses", "address", "home", "", "TRUE", ""},
     {"filesystem", "filesystems", "name", "id,volume,copies,preferred_heads,scrub_every", "id,volume", NULL,
      ""},

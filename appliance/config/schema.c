@@ -344,7 +344,9 @@ static const char SYSLOGS[] = "CREATE TABLE syslogs ("
                               "  level TEXT NOT NULL DEFAULT 'good',"
                               "  syslog TEXT NOT NULL DEFAULT '');";
 
+static const char PEER_CACHE[] = "ALTER TABLE cluster ADD peer_cache_network TEXT NOT NULL DEFAULT '';";
+
 const char *const schema_steps[] = {
     FIRST_RELEASE, ALERTS_AND_ROLLOUT, DIRECTORY,      TIME_MACHINE, POLICIES,    ROUTER_IDS,
     PATIENCE,      RETIRED_IDS,        VACANCIES,      STALLS,       PERMISSIONS, CALENDAR,
-    TRUSTS,        ADMISSION,          SECOND_FACTORS, SYSLOGS,      NULL};
+    TRUSTS,        ADMISSION,          SECOND_FACTORS, SYSLOGS,      PEER_CACHE,  NULL};

@@ -64,6 +64,8 @@ def test_block_devices_are_found_by_their_labels_whatever_their_names(tmp_path, 
     ({"cache_bytes": 1000}, "at least 64 MiB"),
     ({"filesystems": [{"name": "main", "id": "main"}]}, "16 hexadecimal digits"),
     ({"port": "7420"}, "Expected integer"),
+    ({"peer_cache_network": "192.0.2.7"}, "an IPv4 network"),
+    ({"peer_cache_port": 0}, "peer_cache_port"),
     ({"key_file": "/dev/null"}, "32 to 4096 bytes"),
 ])
 def test_a_wrong_configuration_is_refused_with_its_cause(tmp_path, change, complaint):

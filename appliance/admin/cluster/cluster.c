@@ -30,6 +30,7 @@ static const char SET_OPTIONS[] =
     "  share_networks = coalesce(:share_networks, share_networks),"
     "  discovery = coalesce(:discovery, discovery), smb1 = coalesce(:smb1, smb1),"
     "  disk_timeout = coalesce(:disk_timeout, disk_timeout),"
+    "  peer_cache_network = coalesce(:peer_cache_network, peer_cache_network),"
     "  administrators = coalesce(:administrators, administrators),"
     "  backup_operators = coalesce(:backup_operators, backup_operators),"
     "  time_zone = coalesce(:time_zone, time_zone),"
@@ -127,13 +128,13 @@ bool handle_cluster_set(struct call *call)
     if (json_object_size(call->arguments))
         return call_change_providing(call, set_options, gates_provide) &&
                call_say(call, "the cluster's settings are changed");
-    return call_answer(
-        call, json_incref(config_row(call->config,
-                                     "SELECT name, cache_size, disk_patterns, share_mode, smb1,"
-                                     "  share_networks, share_root_squash, discovery, patience, disk_timeout,"
-                                     "  min_password_length, lockout_attempts, lockout_time,"
-                                     "  administrators, backup_operators, time_zone FROM cluster",
-                                     NULL)));
+    return call_answer(call, json_incref(config_row(
+                                 call->config,
+                                 "SELECT name, cache_size, disk_patterns, share_mode, smb1,"
+                                 "  share_networks, share_root_squash, discovery, patience, disk_timeout,"
+                                 "  min_password_length, lockout_attempts, lockout_time, peer_cache_network,"
+                                 "  administrators, backup_operators, time_zone FROM cluster",
+                                 NULL)));
 }
 
 bool preview_cluster_set(struct call *call)

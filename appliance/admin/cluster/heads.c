@@ -243,6 +243,7 @@ static json_t *describe_head(json_t *row)
     row_copy_field(head, report, "services", json_object());
     row_copy_field(head, report, "guards", json_object());
     row_copy_field(head, report, "levels", json_object());
+    row_copy_field(head, report, "peer_cache", json_null());
     row_copy_field(head, report, "counters", json_object());
     return head;
 }

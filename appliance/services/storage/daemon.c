@@ -104,6 +104,7 @@ static void configure(void)
     json_object_set_new(config, "drained", json_boolean(row_flag(replica_head(replica_self()), "drained")));
     json_object_set_new(config, "trace", json_boolean(row_flag(cluster, "trace")));
     json_object_set(config, "disk_timeout_seconds", json_object_get(cluster, "disk_timeout"));
+    json_object_set(config, "peer_cache_network", json_object_get(cluster, "peer_cache_network"));
     lernasd.copy_generation = lernasd.copy_wanted;
     json_object_set_new(
         config, "config_copy",
@@ -415,6 +416,7 @@ static json_t *disk_problems(void)
 void daemon_report(json_t *report)
 {
     json_object_set_new(report, "disk_troubles", disk_problems());
+    row_copy_field(report, lernasd.life.status, "peer_cache", json_null());
     reports_add_service(report, &lernasd.process);
 }
 
