@@ -61,18 +61,16 @@ static void loan_free(struct cache *cache, struct loan *loan)
 /* It runs only while there are loans, so an idle head is not woken. */
 static void withdraw_idle_offers(void *cache)
 {
-    struct loans *loans = cache_loans(cache);
-
-    while (loans->by_lane.entries.count) {
+    while (cache_loans(cache)->by_lane.entries.count) {
         fiber_sleep(OFFER_PERIOD);
-        table_for_each (struct loan, loan, &loans->by_lane) {
+        table_for_each (struct loan, loan, &cache_loans(cache)->by_lane) {
             if (loan->renewed)
                 loan->renewed = false;
             else if (staging_withdraw_loan(loan->staging))
                 loan_free(cache, loan);
         }
     }
-    loans->watched = false;
+    cache_loans(cache)->watched = false;
 }
 
 static struct loan *loan_new(struct cache *cache, struct staging *staging)
