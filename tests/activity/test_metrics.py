@@ -86,9 +86,9 @@ def test_a_share_its_quotas_and_its_schedule_have_their_figures(admin, share, bu
     exported = {f"lernas_{name}" for name, _, _ in samples}
     assert set(re.findall(r"lernas_\w+", RULES.read_text() + DASHBOARD.read_text())) <= exported - IN_MICROSECONDS
     manual = (REPOSITORY / "docs/programming/metrics.md").read_text()
-    counters = admin.status()["counters"]
+    counters = {name.replace("_microseconds", "_seconds") for name in admin.status()["counters"]}
     assert [name for family in families if f"`{(name := family.removeprefix('lernas_'))}`" not in manual
-            and name.removesuffix("_total").replace("_seconds", "_microseconds") not in counters] == []
+            and name.removesuffix("_total") not in counters] == []
 
 
 def test_a_support_bundle_has_the_metrics_but_no_directorys_name(admin, share, busy):
@@ -116,7 +116,8 @@ def test_each_deprecated_name_has_its_equal_in_seconds_and_can_be_left_out(admin
         in_seconds = values(samples, name.replace("_microseconds", "_seconds"))
         assert [round(seconds * 1e6) for seconds in in_seconds] == values(samples, name) != []
     visitor = admin.administrator()
-    for text in visitor.get("/metrics?no-deprecated=yes").body, admin.lernas("metrics", "--no-deprecated").stdout:
+    printed = admin.lernas("metrics", "--no-deprecated").stdout
+    for text in printed, visitor.get("/metrics?no-deprecated=yes").body:
         assert families(text) == families(busy) - IN_MICROSECONDS
     assert families(visitor.get("/metrics?module=any").body) == families(busy)
     assert visitor.get("/metrics?no-deprecated=perhaps").json()["field"] == "no-deprecated"

@@ -157,7 +157,8 @@ def test_a_grant_keeps_what_a_chmod_withholds_from_others_and_replaces_its_own(a
         admin.lernas("file", "grant", share, path, "--who", guest.name, "--access", "read")
         client.chmod(f"/{path}", 0o600)
     admin.lernas("file", "grant", share, "kept", "--who", "4321", "--access", "read")
-    assert ask(admin, "file", "grant", share, "revoked", "--who", guest.name, "--access", "none")["files"] == 1
+    revoked = ask(admin, "file", "grant", share, "revoked", "--who", guest.name, "--access", "none")
+    assert revoked["files"] == 1
     reach = {row["who"]: row["applies_to"] for row in ask(admin, "file", "acl", share, "kept")}
     assert reach[guest.name].startswith("nothing") and reach["4321"] == "this file"
     visitor = guest.nfs(admin, share)
