@@ -21,7 +21,8 @@ struct window paging_window(const struct context *context, const struct listing_
 struct window paging_sole_window(const struct context *context, const char *operation, json_t *address);
 void paging_release(struct window *window);
 
-/* The rows in the window, or NULL with a refusal. `fixed`, unless NULL, are arguments that no link repeats. */
+/* The rows in the window, or NULL with a refusal. `fixed`, unless NULL, are arguments that no link
+ * repeats. */
 json_t *paging_fetch(const struct context *context, struct window *window, json_t *fixed,
                      struct refusal *refusal);
 
@@ -34,8 +35,8 @@ json_t *paging_sorter(const struct window *window, const char *column, bool desc
 /* The page with this very window, for a form to return to. NULL if the page's plain address shows it. */
 json_t *paging_address(const struct context *context, const struct window *window);
 
-/* For templates/listing.html and pages.html: the fields that narrow the list, and the links to the neighbouring pages.
- * Each is NULL if there is no need of it. */
+/* For templates/listing.html and pages.html: the fields that narrow the list, and the links to the
+ * neighbouring pages. Each is NULL if there is no need of it. */
 json_t *paging_filters(const struct context *context, const struct window *window,
                        const struct listing_spec *listing);
 json_t *paging_links(const struct window *window);

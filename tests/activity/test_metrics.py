@@ -84,7 +84,8 @@ def test_a_share_its_quotas_and_its_schedule_have_their_figures(admin, share, bu
 
     families = set(re.findall(r"^# TYPE (\w+)", busy, re.M))
     exported = {f"lernas_{name}" for name, _, _ in samples}
-    assert set(re.findall(r"lernas_\w+", RULES.read_text() + DASHBOARD.read_text())) <= exported - IN_MICROSECONDS
+    used = set(re.findall(r"lernas_\w+", RULES.read_text() + DASHBOARD.read_text()))
+    assert used <= exported - IN_MICROSECONDS
     manual = (REPOSITORY / "docs/programming/metrics.md").read_text()
     counters = {name.replace("_microseconds", "_seconds") for name in admin.status()["counters"]}
     assert [name for family in families if f"`{(name := family.removeprefix('lernas_'))}`" not in manual

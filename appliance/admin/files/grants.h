@@ -29,8 +29,9 @@ enum access_level access_level_parse(const char *word);
 bool trustee_parse_well_known(const char *name, struct trustee *who);
 const char *trustee_well_known_name(struct trustee who);
 
-/* Puts the grant in the place of its trustee's entries, withheld ones too. A directory passes it on to what is made in it.
- * `inherited`: the file lies below the one that it was given for. False if the ACL would be too long. */
+/* Puts the grant in the place of its trustee's entries, withheld ones too. A directory passes it on to what
+ * is made in it. `inherited`: the file lies below the one that it was given for. False if the ACL would be
+ * too long. */
 bool grant_apply(struct grant grant, uint32_t mode, bool inherited, struct lernas_acl *acl);
 /* Whether it applies to a file below that one. Nobody is let in where Windows has disabled inheritance. */
 bool grant_reaches(struct grant grant, const struct lernas_acl *acl);
