@@ -28,8 +28,8 @@ struct disk_io {
     const struct iovec *parts;
     unsigned part_count;
     void (*done)(struct disk_io *io, int error);
-    /* If a write has this, it is called once every head would read the new bytes, and all of the disk's cache is
-     * flushed after that. Such a write may be empty. */
+    /* If a write has this, it is called once every head would read the new bytes, and all of the disk's cache
+     * is flushed after that. Such a write may be empty. */
     void (*arrived)(struct disk_io *io);
     /* The platform's own. */
     int descriptor;

@@ -1,8 +1,9 @@
 /* How a head's log lies on the disks, for the head that writes it and the server that replays it.
  *
- * A log is some blocks of a chunk that its head has been granted: a seal, and a ring. The seal holds the log's
- * open marker; anything else there means sealed. Each block of the ring stands alone, and holds whole entries.
- * An entry is a commit. It names its data and has its checksums, but holds data only if that is to be inline.
+ * A log is some blocks of a chunk that its head has been granted: a seal, and a ring. The seal holds the
+ * log's open marker; anything else there means sealed. Each block of the ring stands alone, and holds whole
+ * entries. An entry is a commit. It names its data and has its checksums, but holds data only if that is to
+ * be inline.
  */
 #pragma once
 

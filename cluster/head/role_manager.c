@@ -79,9 +79,16 @@ static void step_up(struct mount *mount)
 {
     struct role_manager *manager = mount->role_manager;
     struct head *head = mount->head;
-    struct mds_setup setup = {mount->volume,           head->setup.self, head->members,      mount->role,
-                              head->disk_tables,       head->polls,      local_io_of(mount), NULL,
-                              head_tasks_totals(mount)};
+    struct mds_setup setup = {mount->volume,
+                              head->setup.self,
+                              head->members,
+                              mount->role,
+                              head->disk_tables,
+                              head->polls,
+                              local_io_of(mount),
+                              NULL,
+                              head_tasks_totals(mount),
+                              head->setup.eager_patches};
     char reason[REASON_MAX];
 
     mutex_lock(&manager->control);

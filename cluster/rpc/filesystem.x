@@ -55,6 +55,7 @@ const FILE_STREAMS = 256; /* it is the directory of its parent's named streams *
 const FILE_CHARGED = 512; /* in the trash, but its owner's and an orphan for as long as it may be open */
 const FILE_QUOTA_TOP = 1024;  /* the directory quota that it is charged to is its own */
 const FILE_QUOTA_TOLD = 2048; /* `quota` is in the message, which a head of level 1 could not decode */
+const FILE_PATCHED = 4096;    /* it may have patches */
 
 #ifdef RPC_HDR
 %typedef u_int wire_quota_id;

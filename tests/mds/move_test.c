@@ -31,15 +31,18 @@ static void forget_io(void)
         machine->bytes_read = machine->bytes_written = 0;
 }
 
-STORY(every_head_rebuilds_and_scrubs_a_part, 2)
+STORY(every_head_rebuilds_and_scrubs_a_part, 3)
 {
     begin(3, BLOCKS);
     fiber_sleep(5 * SECOND);
     forget_io();
     world.disks[0].fault = DISK_FAILING;
+    /* Or the rebuild would be over within a few delays of one head's link. */
+    world.disks[1].fault = world.disks[2].fault = DISK_SLOW;
     await_disk(0, "failed");
     while (number_in(ADMIN(HEAD_AT(1), "{'do': 'volume-show'}"), "chunks_degraded"))
         fiber_sleep(100 * MILLISECOND);
+    world.disks[1].fault = world.disks[2].fault = DISK_WELL;
     machines_for_each (machine)
         EXPECT(machine->bytes_written > BLOCKS / 8 * BLOCK_BYTES, "head %u has rebuilt little",
                machine->number);

@@ -129,6 +129,7 @@ static void boot(void *argument)
                                .group = group_of(machine),
                                .ledger_store = &machine->ledger_store,
                                .node_bytes = world.node_bytes,
+                               .eager_patches = world.eager_patches,
                                .totals_bytes = world.totals_bytes ? world.totals_bytes : 16 * MIB,
                                .cache_memory = memcpy(pages_new(shm_size(&header)), &header, sizeof header)};
 

@@ -81,7 +81,8 @@ struct world {
     uint64_t cache_bytes;     /* 0: tiny */
     uint64_t node_bytes;      /* that a server or a shadow may cache; 0: as the arbiter says */
     uint64_t totals_bytes;    /* for directory totals; 0: plenty */
-    bool format_1;            /* the volume is made as the first release did */
+    bool eager_patches;
+    bool format_1; /* the volume is made as the first release did */
     uint64_t filesystem;
     bool blocked[MACHINES_MAX + 1][MACHINES_MAX + 1]; /* TCP, from and to */
     unsigned side[MACHINES_MAX + 1];                  /* of a partition that the group sees too */

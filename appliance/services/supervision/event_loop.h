@@ -7,8 +7,8 @@
  * MANAGER1. One mutex, the manager's lock, guards all of the manager's state. The event loop holds it for
  *           each iteration. Any other thread holds it too, except around whatever blocks.
  * MANAGER2. Only the event loop's thread starts processes and changes the head's addresses.
- * MANAGER3. An iteration begins at least every 100 ms, or 200 ms in an idle cluster, and at once when a watched
- *           descriptor becomes readable.
+ * MANAGER3. An iteration begins at least every 100 ms, or 200 ms in an idle cluster, and at once when a
+ *           watched descriptor becomes readable.
  *
  * A head has one of each service, so each module keeps its state to itself.
  */
@@ -38,8 +38,8 @@ void event_loop_run_within(uint64_t delay);
 enum pace {
     PACE_USUAL,
     PACE_IDLE, /* the usual one all the same, while a thread is in event_loop_await */
-    /* Always the full 100 ms. On a slow machine, frequent iterations at the manager's priority would starve the
-     * very services that they wait for. */
+    /* Always the full 100 ms. On a slow machine, frequent iterations at the manager's priority would starve
+     * the very services that they wait for. */
     PACE_SLOW_MACHINE,
 };
 

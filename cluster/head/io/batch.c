@@ -183,7 +183,8 @@ static void allocate(struct flush *flush)
     COUNT(&batch->commit, extents) = count;
 }
 
-/* A small file goes into its inode's leaf. That leaves its checksum behind, so a damaged page does not (LOAN6). */
+/* A small file goes into its inode's leaf. That leaves its checksum behind, so a damaged page does not
+ * (LOAN6). */
 static bool is_small(const struct flush *flush)
 {
     return flush->count == 1 && !flush->pages[0].block && flush->pending.size <= WIRE_INLINE_MAX &&
@@ -328,8 +329,8 @@ static void end_batch(struct flush *flush, int error)
     flush->batch = (struct batch){0};
 }
 
-/* After a refusal: whether the batch can be planned anew. Chunks that have lost every copy of some column give
- * way to others. */
+/* After a refusal: whether the batch can be planned anew. Chunks that have lost every copy of some column
+ * give way to others. */
 static bool start_over(struct flush *flush, int error)
 {
     struct mount *mount = flush->file->mount;

@@ -1,5 +1,6 @@
-/* Making a file's writes durable. They are *stable* once this head's log has them, or the metadata server; they
- * are *committed* once the server has. Whatever lets another head or the server see a file needs the second. */
+/* Making a file's writes durable. They are *stable* once this head's log has them, or the metadata server;
+ * they are *committed* once the server has. Whatever lets another head or the server see a file needs the
+ * second. */
 #pragma once
 
 #include "head/cache/file.h"

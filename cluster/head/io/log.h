@@ -6,13 +6,14 @@
  *   waiting --written on every copy, and the seal found open--> stable --the server's answer--> applied
  *
  * LOG1. An entry is stable only if it and its data have missed no copy.
- * LOG2. The head writes, then reads its seal on every copy, and only then acknowledges. Whoever evicts it writes
- *       the seal, and then reads the log. One of them must see the other. No clock is involved.
- * LOG3. Entries are applied in their order, and the server stores how far it has got in the same transaction. So
- *       none is applied twice, by a call that is sent again or by a replay.
- * LOG4. An entry counts as unflushed until it is applied. So it is applied before its file's tokens, its chunk or
- *       its quota go back, before a snapshot is cut, and before any later commit of its file.
- * LOG5. A lost head's log is replayed before its session ends, and so before its tokens or chunks go to another.
+ * LOG2. The head writes, then reads its seal on every copy, and only then acknowledges. Whoever evicts it
+ *       writes the seal, and then reads the log. One of them must see the other. No clock is involved.
+ * LOG3. Entries are applied in their order, and the server stores how far it has got in the same transaction.
+ *       So none is applied twice, by a call that is sent again or by a replay.
+ * LOG4. An entry counts as unflushed until it is applied. So it is applied before its file's tokens, its
+ *       chunk or its quota go back, before a snapshot is cut, and before any later commit of its file.
+ * LOG5. A lost head's log is replayed before its session ends, and so before its tokens or chunks go to
+ *       another.
  * LOG6. One group is written at a time, and each block vouches for the groups before it.
  * LOG7. After any trouble the stable entries are applied, and the log is closed. Only then are the others
  *       committed, by ordinary calls, so no replay can bring them back.

@@ -24,6 +24,6 @@ static inline uint32_t log_ring_size(const struct log_ring *ring)
 /* A position counts blocks for ever. */
 void log_ring_start_writing(const struct log_ring *ring, struct transfer *transfer, uint64_t position,
                             uint8_t *data, uint32_t count);
-/* Waits for a transfer that tells its arrival. True if it has missed no copy of the ring, and the seal was open
- * on every copy after it had arrived (LOG2). */
+/* Waits for a transfer that tells its arrival. True if it has missed no copy of the ring, and the seal was
+ * open on every copy after it had arrived (LOG2). */
 bool log_ring_confirm(const struct log_ring *ring, struct transfer *transfer);

@@ -36,8 +36,8 @@ void allocator_unreserve(struct mount *mount, unsigned copies, uint64_t blocks);
 uint64_t allocator_reserved(const struct mount *mount);
 /* Turns up to `count` reserved blocks, and at least one, into consecutive real ones. */
 struct run allocator_take(struct mount *mount, unsigned copies, uint32_t count);
-/* Turns from `least` to `most` reserved blocks into real ones of one chunk, none of whose disks is dropped, and
- * lists them. The run only counts them. It is empty if no chunk has so many. */
+/* Turns from `least` to `most` reserved blocks into real ones of one chunk, none of whose disks is dropped,
+ * and lists them. The run only counts them. It is empty if no chunk has so many. */
 struct run allocator_take_scattered(struct mount *mount, unsigned copies, uint32_t least, uint32_t most,
                                     uint32_t *blocks);
 void allocator_finish(struct mount *mount, const struct run *run);

@@ -6,6 +6,7 @@
 #include "mds/admin/difference.h"
 #include "mds/admin/request.h"
 #include "mds/core/directory.h"
+#include "mds/core/extents.h"
 #include "mds/core/format.h"
 #include "mds/core/inodes.h"
 #include "mds/core/paths.h"
@@ -98,8 +99,11 @@ static void add_range(json_t *change, struct range range)
 static void note_bytes(struct diff *diff, struct range bytes)
 {
     bytes.end = MIN(bytes.end, diff->size);
-    if (diff->bytes.count >= RANGES_MAX)
-        bytes.start = MIN(bytes.start, diff->bytes.items[diff->bytes.count - 1].start);
+    if (diff->bytes.count >= RANGES_MAX) {
+        struct range last = diff->bytes.items[diff->bytes.count - 1];
+
+        bytes = (struct range){MIN(bytes.start, last.start), MAX(bytes.end, last.end)};
+    }
     if (!range_empty(bytes))
         ranges_add(&diff->bytes, bytes);
 }
@@ -227,14 +231,28 @@ static int begin_file(struct diff *diff, uint64_t inode)
     return 0;
 }
 
+static uint64_t checksum_shown(const struct block_group *extents, const struct block_group *patches,
+                               unsigned index)
+{
+    return (patches->addresses[index] ? patches : extents)->checksums[index];
+}
+
+/* The key is an extent's or a patch's, and the other kind is read too. */
 static int compare_blocks(struct diff *diff, struct key key)
 {
-    uint64_t first = key.offset - key.offset % EXTENT_BLOCKS_MAX;
-    struct block_group groups[SIDES];
-    int error = difference_read_groups(&diff->difference, key, groups);
+    uint64_t first = key.offset % FIRST_PATCH - key.offset % EXTENT_BLOCKS_MAX;
+    struct block_group extents[SIDES] = {0};
+    struct block_group patches[SIDES] = {0};
+    struct key other = {key.object, KIND_EXTENT, key.offset ^ FIRST_PATCH};
+    int error = 0;
 
+    if ((diff->file.files[OLD].flags | diff->file.files[NEW].flags) & FILE_PATCHED)
+        error = difference_read_groups(&diff->difference, other, is_patch(key) ? extents : patches);
+    if (!error)
+        error = difference_read_groups(&diff->difference, key, is_patch(key) ? patches : extents);
     for (unsigned i = 0; i < EXTENT_BLOCKS_MAX && !error; i++) {
-        if (groups[OLD].checksums[i] != groups[NEW].checksums[i])
+        if (checksum_shown(&extents[OLD], &patches[OLD], i) !=
+            checksum_shown(&extents[NEW], &patches[NEW], i))
             note_bytes(diff, (struct range){(first + i) * BLOCK_BYTES, (first + i + 1) * BLOCK_BYTES});
     }
     return error;

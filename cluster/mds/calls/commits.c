@@ -31,25 +31,22 @@ static int map_span(struct request *request, const struct span *span, struct ran
 {
     wire_reply *reply = &request->reply;
     const struct chunk *chunk = store_chunk(request->store, span->extent->address.chunk);
-    uint64_t first = MAX(span->first, wanted.start);
-    uint32_t skipped = (uint32_t)(first - span->first);
-    uint32_t count = (uint32_t)(MIN(span->end, wanted.end) - first);
+    uint32_t count = (uint32_t)(MIN(span->end, wanted.end) - span->first);
     bool placed = false;
 
     /* The other extents' chunks are then read meanwhile. */
     if (store_missed(request->store))
         return 0;
-    if (!chunk ||
-        (uint64_t)span->extent->address.block + skipped + count > store_space(request->store)->chunk_blocks)
+    if (!chunk || (uint64_t)span->extent->address.block + count > store_space(request->store)->chunk_blocks)
         return -EIO;
     const struct placement *placement = &chunk->record.placement;
 
     ADD(reply, extents) =
-        (wire_extent){first,
+        (wire_extent){span->first,
                       placement->chunk,
                       placement->version,
-                      span->extent->address.block + skipped,
-                      {count, memory_copy(span->extent->checksums + skipped, count * sizeof(uint64_t))},
+                      span->extent->address.block,
+                      {count, memory_copy(span->extent->checksums, count * sizeof(uint64_t))},
                       0};
     for (unsigned i = 0; i < COUNT(reply, placements); i++)
         placed |= ITEMS(reply, placements)[i].chunk == placement->chunk;
@@ -76,10 +73,14 @@ int handle_map(struct request *request)
         request->reply.number = 1;
         reply_set_data(&request->reply, item.value, item.size);
     }
-    if (!error || error == -ENOENT)
-        error = span_reaching(request->mds, file, wanted.start, &span);
-    while (!error && span.first < wanted.end && (error = map_span(request, &span, wanted)) == 0)
-        error = span_from(request->mds, file, span.end, &span);
+    if (error && error != -ENOENT)
+        return error;
+    struct extent_walk walk = {.mds = request->mds, .file = file, .next = wanted.start};
+
+    for (error = 0; !error && walk.next < wanted.end;) {
+        if ((error = extent_walk_step(&walk, &span)) == 0 && span.first < wanted.end)
+            error = map_span(request, &span, wanted);
+    }
     return error == -ENOENT ? 0 : error;
 }
 
@@ -96,6 +97,7 @@ int handle_seek(struct request *request)
         return error;
     if (file->flags & FILE_OFFLINE)
         return -EINPROGRESS;
+    block = MIN(block, FILE_BLOCKS_MAX);
     if (block == 0 && (error = store_get(request->store, tree_of(file), inline_key(file), &item)) == 0) {
         if (!seek->hole)
             return 0;
@@ -144,7 +146,8 @@ int handle_punch(struct request *request)
 
     if (error)
         return error;
-    if (range_empty(blocks) || !tokens_cover_write(request, &file->handle, blocks))
+    if (range_empty(blocks) || blocks.start >= FIRST_PATCH ||
+        !tokens_cover_write(request, &file->handle, blocks))
         return -EPERM;
     error = extents_clear(request->mds, file, &blocks, true);
     request->reply.number = blocks.start;

@@ -107,7 +107,9 @@ static int write_file(struct request *request, const wire_transaction *transacti
          premise < ITEMS(transaction, premises) + COUNT(transaction, premises) && !error; premise++) {
         if (premise->file == index && premise->written) {
             end = MAX(end, premise->block * BLOCK_BYTES + premise->bytes_after);
-            error = extents_commit(request, file, premise->written, false);
+            error = extents_admit(request, premise->written, false);
+            if (!error)
+                error = extents_put(request->mds, file, premise->written);
         }
     }
     return error || !end ? error : save_written(request, file, blocks_before, end);

@@ -13,6 +13,7 @@
 #include "mds/core/directory.h"
 #include "mds/core/format.h"
 #include "mds/core/inodes.h"
+#include "mds/core/patches.h"
 #include "mds/core/request.h"
 #include "mds/core/server.h"
 #include "mds/core/shares.h"
@@ -139,6 +140,14 @@ static void audit_blocks(struct audit *audit, const struct item *item, uint32_t 
     find_account(audit, file->handle.inode)->blocks += count;
 }
 
+static void audit_patch(struct audit *audit, const struct item *item)
+{
+    uint64_t block = item->key.offset - FIRST_PATCH;
+
+    if (!patches_right(audit->mds, &audit->file, block))
+        fault(audit, item->key.object, "the patch at block %" PRIu64 " is out of place", block);
+}
+
 static void audit_blob(struct audit *audit, const struct item *item, const struct blob_record *record)
 {
     struct account *account = find_account(audit, item->key.object);
@@ -186,6 +195,8 @@ static void audit_item(struct audit *audit, const struct item *item)
         audit_name(audit, item);
     else if (kind == KIND_INLINE && S_ISREG(mode))
         audit_blocks(audit, item, 1);
+    else if (is_patch(item->key) && S_ISREG(mode))
+        audit_patch(audit, item);
     else if (kind == KIND_EXTENT && S_ISREG(mode))
         audit_blocks(audit, item, extent_blocks(item->size));
     else if (kind == KIND_BLOB && item_read(item, &blob, sizeof blob))

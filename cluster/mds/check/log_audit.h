@@ -1,4 +1,5 @@
-/* The records of the heads' logs: each belongs to a session, and lies in free blocks of a chunk that this has. */
+/* The records of the heads' logs: each belongs to a session, and lies in free blocks of a chunk that this
+ * has. */
 #pragma once
 
 #include "mds/core/server.h"

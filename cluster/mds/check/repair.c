@@ -8,6 +8,7 @@
 #include "mds/check/audit.h"
 #include "mds/check/quota_audit.h"
 #include "mds/core/directory.h"
+#include "mds/core/extents.h"
 #include "mds/core/format.h"
 #include "mds/core/inodes.h"
 #include "mds/core/request.h"
@@ -53,7 +54,9 @@ static int repair_stray(struct repairing *repairing, struct key key)
     struct item item;
     if ((error = store_get(repairing->mds->store, repairing->tree, key, &item)))
         return error;
-    if (key.kind != KIND_NAME)
+    if (is_patch(key))
+        file.flags |= FILE_PATCHED;
+    else if (key.kind != KIND_NAME)
         file.size =
             key.kind == KIND_INLINE ? item.size : (key.offset + extent_blocks(item.size)) * BLOCK_BYTES;
 

@@ -11,6 +11,7 @@
 #include "mds/core/directory_quotas.h"
 #include "mds/core/extents.h"
 #include "mds/core/inodes.h"
+#include "mds/core/patches.h"
 #include "mds/core/usage.h"
 #include "store/fingerprint.h"
 
@@ -135,7 +136,7 @@ static void add_inode(struct screen *screen, uint64_t number, const struct inode
 static uint32_t blocks_of(const struct item *item)
 {
     if (item->key.kind == KIND_EXTENT)
-        return extent_blocks(item->size);
+        return is_patch(item->key) ? 0 : extent_blocks(item->size);
     return item->key.kind == KIND_INLINE ? 1 : 0;
 }
 
@@ -293,6 +294,27 @@ static bool window_right(struct screen *screen, uint64_t object, uint64_t block)
            (end <= size - MIN(size, first.offset) || file->flags & FILE_TRIMMING);
 }
 
+static bool patches_in_window_right(struct screen *screen, struct key key)
+{
+    const struct inode_record *record = owner_of(screen, key.object);
+    wire_attributes file = {.handle = {.share = screen->trees[1].number, .inode = key.object},
+                            .links = record->links,
+                            .flags = record->flags};
+
+    if (!is_patch(key) && !(file.flags & FILE_PATCHED))
+        return true;
+    return patches_right(screen->mds, &file, is_patch(key) ? key.offset - FIRST_PATCH : key.offset);
+}
+
+/* From a multiple of EXTENT_BLOCKS_MAX on. */
+static bool has_no_extents(const struct screen *screen, uint64_t number, uint64_t first, bool patched)
+{
+    struct key last = {number, KIND_EXTENT, patched ? FIRST_PATCH - 1 : UINT64_MAX};
+
+    return store_next_until(screen->mds->store, screen->trees[1], (struct key){number, KIND_EXTENT, first},
+                            last, &(struct item){0}) == -ENOENT;
+}
+
 static bool blob_right(struct screen *screen, uint64_t object)
 {
     struct bytes bytes = {0};
@@ -343,8 +365,8 @@ static bool inode_right(struct screen *screen, uint64_t number, const struct ite
         return false;
     if (S_ISREG(inode->mode) && known && !(inode->flags & FILE_TRIMMING))
         return window_right(screen, number, size) &&
-               has_none(screen, (struct key){number, KIND_EXTENT,
-                                             size - size % EXTENT_BLOCKS_MAX + EXTENT_BLOCKS_MAX});
+               has_no_extents(screen, number, size - size % EXTENT_BLOCKS_MAX + EXTENT_BLOCKS_MAX,
+                              inode->flags & FILE_PATCHED);
     bool moved = screen->trees[0].number
                      ? !known || !S_ISDIR(old.mode) || old.parent != inode->parent || ends_chain(number, &old)
                      : inode->parent >= number;
@@ -366,6 +388,10 @@ static void take_difference(struct screen *screen, const struct item *before, co
         right = S_ISDIR(owner_of(screen, key.object)->mode);
     else if (right && after && blocks_of(after))
         right = window_right(screen, key.object, key.offset);
+    else if (right && after && is_patch(key))
+        right = S_ISREG(owner_of(screen, key.object)->mode);
+    if (right && key.kind == KIND_EXTENT)
+        right = patches_in_window_right(screen, key);
     if (right && screen->has_quotas)
         right = quota_screen_item(screen->mds, screen->trees[1].number, before, after);
     doubt_unless(screen, key.object, right);

@@ -3,6 +3,7 @@
 #include <errno.h>
 
 #include "mds/core/extents.h"
+#include "mds/core/patches.h"
 #include "mds/core/tokens.h"
 
 static bool may_write(const struct request *request, const wire_attributes *file, struct range blocks,
@@ -61,7 +62,10 @@ int commit_apply(struct request *request, wire_attributes *file, const wire_comm
             return -EINVAL;
         if (!may_write(request, file, blocks, source))
             return -EPERM;
-        error = extents_commit(request, file, written, source != FROM_CALL);
+        if ((error = extents_admit(request, written, source != FROM_CALL)))
+            return error;
+        /* Blocks that are only being moved must free those that they leave. */
+        error = (commit->flags & COMMIT_MODIFIED ? patches_write : extents_put)(request->mds, file, written);
     }
     if (!error)
         merge_attributes(file, commit);

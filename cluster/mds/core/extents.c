@@ -16,15 +16,11 @@
 
 static_assert((int)WIRE_EXTENT_BLOCKS == EXTENT_BLOCKS_MAX && (int)WIRE_INLINE_MAX == ITEM_MAX, "limits");
 
-static struct key extent_key(const wire_attributes *file, uint64_t first)
-{
-    return (struct key){file->handle.inode, KIND_EXTENT, first};
-}
-
 int span_from(struct mds *mds, const wire_attributes *file, uint64_t block, struct span *span)
 {
+    struct key last = extent_key(file, block < FIRST_PATCH ? FIRST_PATCH - 1 : UINT64_MAX);
     struct item item;
-    int error = store_next_of_kind(mds->store, tree_of(file), extent_key(file, block), &item);
+    int error = store_next_until(mds->store, tree_of(file), extent_key(file, block), last, &item);
 
     if (!error)
         *span = (struct span){item.key.offset, item.key.offset + extent_blocks(item.size), item.value};
@@ -40,6 +36,47 @@ int span_reaching(struct mds *mds, const wire_attributes *file, uint64_t block, 
     return error;
 }
 
+/* Moves one of a walk's spans on, until it ends after `block`. Past the last, it lies at RANGE_END. */
+static int catch_up(const struct extent_walk *walk, struct span *span, uint64_t block)
+{
+    int error = span->end ? 0 : span_reaching(walk->mds, walk->file, block, span);
+
+    while (!error && span->end <= block)
+        error = span_from(walk->mds, walk->file, span->end, span);
+    if (error == -ENOENT)
+        *span = (struct span){RANGE_END, RANGE_END, NULL};
+    return error == -ENOENT ? 0 : error;
+}
+
+int extent_walk_step(struct extent_walk *walk, struct span *span)
+{
+    const struct span *source = &walk->stored[0];
+    struct span *patch = &walk->stored[1];
+    int error = walk->next < FILE_BLOCKS_MAX ? catch_up(walk, &walk->stored[0], walk->next) : -ENOENT;
+
+    if (error || !source->extent)
+        return error ? error : -ENOENT;
+    struct range blocks = {MAX(walk->next, source->first), source->end};
+
+    if (walk->file->flags & FILE_PATCHED && (error = catch_up(walk, patch, FIRST_PATCH + blocks.start)))
+        return error;
+    if (patch->extent && patch->first <= FIRST_PATCH + blocks.start) {
+        source = patch;
+        blocks.end = patch->end - FIRST_PATCH;
+    } else if (patch->extent) {
+        blocks.end = MIN(blocks.end, patch->first - FIRST_PATCH);
+    }
+    uint32_t skipped = (uint32_t)(blocks.start - source->first % FIRST_PATCH);
+
+    walk->shown.address =
+        (struct block_address){source->extent->address.chunk, source->extent->address.block + skipped};
+    memcpy(walk->shown.checksums, source->extent->checksums + skipped,
+           (blocks.end - blocks.start) * sizeof(uint64_t));
+    *span = (struct span){blocks.start, blocks.end, &walk->shown};
+    walk->next = blocks.end;
+    return 0;
+}
+
 static int put_part(struct mds *mds, wire_attributes *file, const struct span *span, uint64_t first,
                     uint64_t end)
 {
@@ -49,14 +86,16 @@ static int put_part(struct mds *mds, wire_attributes *file, const struct span *s
     struct extent part = {.address = {span->extent->address.chunk, span->extent->address.block + skipped}};
 
     memcpy(part.checksums, span->extent->checksums + skipped, (end - first) * sizeof *part.checksums);
-    file->blocks += end - first;
+    if (first < FIRST_PATCH)
+        file->blocks += end - first;
     return store_put(mds->store, tree_of(file), extent_key(file, first), &part,
                      extent_bytes((uint32_t)(end - first)));
 }
 
 static int drop_span(struct mds *mds, wire_attributes *file, const struct span *span)
 {
-    file->blocks -= span->end - span->first;
+    if (span->first < FIRST_PATCH)
+        file->blocks -= span->end - span->first;
     return store_delete(mds->store, tree_of(file), extent_key(file, span->first));
 }
 
@@ -71,6 +110,28 @@ static int drop_inline(struct mds *mds, wire_attributes *file)
     return store_delete(mds->store, tree_of(file), inline_key(file));
 }
 
+/* Takes out of one stored extent what lies in `blocks`. */
+static int cut_span(struct mds *mds, wire_attributes *file, const struct span *span, struct range blocks)
+{
+    int error = drop_span(mds, file, span);
+
+    if (!error)
+        error = put_part(mds, file, span, span->first, blocks.start);
+    return error ? error : put_part(mds, file, span, blocks.end, span->end);
+}
+
+static int clear_patches(struct mds *mds, wire_attributes *file, struct range blocks)
+{
+    struct range patches = patches_for(blocks);
+    struct span span;
+    int error = span_reaching(mds, file, patches.start, &span);
+
+    while (!error && span.first < patches.end && (error = cut_span(mds, file, &span, patches)) == 0)
+        error = span_from(mds, file, span.end, &span);
+    return error == -ENOENT ? 0 : error;
+}
+
+/* A patch goes in the same step as what it hides (EXTENT5). */
 int extents_clear(struct mds *mds, wire_attributes *file, struct range *blocks, bool in_steps)
 {
     struct span span;
@@ -79,11 +140,14 @@ int extents_clear(struct mds *mds, wire_attributes *file, struct range *blocks, 
     if (!error)
         error = span_reaching(mds, file, blocks->start, &span);
     while (!error && span.first < blocks->end) {
-        if ((error = drop_span(mds, file, &span)) ||
-            (error = put_part(mds, file, &span, span.first, blocks->start)) ||
-            (error = put_part(mds, file, &span, blocks->end, span.end)))
+        struct range cut = {MAX(span.first, blocks->start), MIN(span.end, blocks->end)};
+
+        error = cut_span(mds, file, &span, *blocks);
+        if (!error && file->flags & FILE_PATCHED && cut.start < FIRST_PATCH)
+            error = clear_patches(mds, file, cut);
+        if (error)
             return error;
-        blocks->start = MIN(span.end, blocks->end);
+        blocks->start = cut.end;
         if (in_steps && store_step_full(mds->store))
             return 0;
         error = span_from(mds, file, span.end, &span);
@@ -97,6 +161,8 @@ int extents_trim(struct mds *mds, wire_attributes *file)
     struct range beyond = {file->flags & FILE_OFFLINE ? 0 : size_in_blocks(file), RANGE_END};
     int error = extents_clear(mds, file, &beyond, true);
 
+    if (!file->blocks)
+        file->flags &= ~(uint32_t)FILE_PATCHED;
     file->flags = range_empty(beyond) ? file->flags & ~(uint32_t)FILE_TRIMMING : file->flags | FILE_TRIMMING;
     reaper_call(mds);
     return error ? error : inode_save(mds, file);
@@ -117,7 +183,7 @@ void extents_finish_trimming(struct mds *mds, wire_handle handle)
 }
 
 /* A head commits only free blocks of its own chunks, under the placement that they still have. */
-static int check_written(struct request *request, const wire_extent *written, bool logged)
+int extents_admit(struct request *request, const wire_extent *written, bool logged)
 {
     const struct space *space = store_space(request->store);
     const struct chunk *chunk = space_peek(space, written->chunk);
@@ -145,7 +211,7 @@ static int check_written(struct request *request, const wire_extent *written, bo
 }
 
 /* An extent that continues the one before it, in the file and on the disks, joins it. */
-static int put_written(struct mds *mds, wire_attributes *file, const wire_extent *written)
+int extents_put(struct mds *mds, wire_attributes *file, const wire_extent *written)
 {
     uint32_t count = COUNT(written, checksums);
     struct extent extent = {.address = {written->chunk, written->block}};
@@ -167,13 +233,6 @@ static int put_written(struct mds *mds, wire_attributes *file, const wire_extent
     memcpy(extent.checksums + (written->first - span.first), ITEMS(written, checksums),
            count * sizeof(uint64_t));
     return error ? error : put_part(mds, file, &span, span.first, span.end);
-}
-
-int extents_commit(struct request *request, wire_attributes *file, const wire_extent *written, bool logged)
-{
-    int error = check_written(request, written, logged);
-
-    return error ? error : put_written(request->mds, file, written);
 }
 
 static int share_inline(struct mds *mds, const wire_attributes *from, wire_attributes *to,
@@ -202,9 +261,9 @@ int extents_share(struct mds *mds, const wire_attributes *from, wire_attributes 
     while (!error && !range_empty(*blocks) && !store_step_full(mds->store)) {
         struct span span = {.first = blocks->end};
         struct range part = {blocks->start + shift, 0};
-        struct extent extent;
+        struct extent_walk walk = {.mds = mds, .file = from, .next = blocks->start};
 
-        if ((error = span_reaching(mds, from, blocks->start, &span)) && error != -ENOENT)
+        if ((error = extent_walk_step(&walk, &span)) && error != -ENOENT)
             break;
         if (error || span.first > blocks->start) {
             part.end = (error ? blocks->end : MIN(span.first, blocks->end)) + shift;
@@ -214,10 +273,9 @@ int extents_share(struct mds *mds, const wire_attributes *from, wire_attributes 
         }
         part.end =
             MIN(MIN(span.end, blocks->end) + shift, (part.start / EXTENT_BLOCKS_MAX + 1) * EXTENT_BLOCKS_MAX);
-        memcpy(&extent, span.extent, extent_bytes((uint32_t)(span.end - span.first)));
         blocks->start = part.end - shift;
         if ((error = extents_clear(mds, to, &(struct range){part.start, part.end}, false)) == 0)
-            error = put_part(mds, to, &(struct span){span.first + shift, span.end + shift, &extent},
+            error = put_part(mds, to, &(struct span){span.first + shift, span.end + shift, span.extent},
                              part.start, part.end);
     }
     return error;
@@ -225,10 +283,10 @@ int extents_share(struct mds *mds, const wire_attributes *from, wire_attributes 
 
 bool extents_have_copies(struct mds *mds, const wire_attributes *file, struct range blocks, uint32_t copies)
 {
+    struct extent_walk walk = {.mds = mds, .file = file, .next = blocks.start};
     struct span span;
-    int error = range_empty(blocks) ? -ENOENT : span_reaching(mds, file, blocks.start, &span);
 
-    for (; !error && span.first < blocks.end; error = span_from(mds, file, span.end, &span)) {
+    while (walk.next < blocks.end && !extent_walk_step(&walk, &span) && span.first < blocks.end) {
         const struct chunk *chunk = store_chunk(mds->store, span.extent->address.chunk);
 
         if (!chunk || chunk->record.copies_asked != copies)
@@ -240,14 +298,15 @@ bool extents_have_copies(struct mds *mds, const wire_attributes *file, struct ra
 int extents_checksum(struct mds *mds, const wire_attributes *file, uint64_t block, uint64_t *sum)
 {
     uint8_t bytes[BLOCK_BYTES] = {0};
+    struct extent_walk walk = {.mds = mds, .file = file, .next = block};
     struct span span;
     struct item item;
     int error = block ? -ENOENT : store_get(mds->store, tree_of(file), inline_key(file), &item);
 
     if (!error)
         memcpy(bytes, item.value, item.size);
-    if (error == -ENOENT && (error = span_reaching(mds, file, block, &span)) == 0 && span.first <= block)
-        *sum = span.extent->checksums[block - span.first];
+    if (error == -ENOENT && (error = extent_walk_step(&walk, &span)) == 0 && span.first == block)
+        *sum = span.extent->checksums[0];
     else
         *sum = checksum(bytes, sizeof bytes);
     return error == -ENOENT ? 0 : error;

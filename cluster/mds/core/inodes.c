@@ -16,7 +16,8 @@
 
 /* The other flags tell of the moment, or of the share. */
 enum {
-    STORED_FLAGS = FILE_TRIMMING | FILE_TRASHED | FILE_OFFLINE | FILE_STREAMS | FILE_CHARGED | FILE_QUOTA_TOP
+    STORED_FLAGS = FILE_TRIMMING | FILE_TRASHED | FILE_OFFLINE | FILE_STREAMS | FILE_CHARGED |
+                   FILE_QUOTA_TOP | FILE_PATCHED
 };
 
 static wire_time time_from_record(struct time_record time)

@@ -185,7 +185,8 @@ static void flush_disks(struct volume *volume)
     transfer_wait(&transfer);
 }
 
-/* REPLAY2. An entry that is passed over takes the later ones of its file with it, whose size may cover its data.
+/* REPLAY2. An entry that is passed over takes the later ones of its file with it, whose size may cover its
+ *          data.
  * It is made to name no file. */
 static void settle_doubts(const struct replay *replay)
 {

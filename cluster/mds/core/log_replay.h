@@ -1,8 +1,8 @@
 /* Replaying the log of a head that is being evicted, and may only be paused (LOG2, LOG5).
  *
  * REPLAY1. The log is sealed first, and then read on every copy.
- * REPLAY2. An entry that no later block vouches for is applied only if its data can be read, and only after the
- *          disks have been flushed. Copies that lack its data become stale.
+ * REPLAY2. An entry that no later block vouches for is applied only if its data can be read, and only after
+ *          the disks have been flushed. Copies that lack its data become stale.
  */
 #pragma once
 

@@ -114,10 +114,13 @@ static void read_ahead(const struct applying *work)
         const wire_commit *commit = &entry->commit;
 
         store_get(store, tree, (struct key){entry->file.inode, KIND_INODE, 0}, &(struct item){0});
-        for (unsigned i = 0; i < COUNT(commit, extents); i++)
-            store_get(store, tree,
-                      (struct key){entry->file.inode, KIND_EXTENT, ITEMS(commit, extents)[i].first},
-                      &(struct item){0});
+        for (unsigned i = 0; i < COUNT(commit, extents); i++) {
+            struct key key = {entry->file.inode, KIND_EXTENT, ITEMS(commit, extents)[i].first};
+
+            store_get(store, tree, key, &(struct item){0});
+            key.offset += FIRST_PATCH;
+            store_get(store, tree, key, &(struct item){0});
+        }
     }
 }
 

@@ -1,5 +1,5 @@
-/* The server's record of each head's log, and putting its entries into the trees. head/io/log.h says what a log
- * is for, and has its invariants. */
+/* The server's record of each head's log, and putting its entries into the trees. head/io/log.h says what a
+ * log is for, and has its invariants. */
 #pragma once
 
 #include "mds/core/commit.h"
@@ -22,11 +22,11 @@ int log_forget(struct mds *mds, struct head_id head);
 /* ---- Outside any ---- */
 
 /* Applies those of the entries that the trees lack, in their order (LOG3). One that can never be applied is
- * passed over, and its errno put in `failures`, which has a byte for each. After an error, the rest are still to
- * be applied. */
+ * passed over, and its errno put in `failures`, which has a byte for each. After an error, the rest are still
+ * to be applied. */
 int log_apply(struct request *request, const wire_log_entries *entries, enum commit_source source,
               uint8_t *failures);
 
-/* So that an administrator's figures and jobs cover every write that is stable. It does not wait long for a head
- * that is slow or gone, so nothing that is to be safe may rest on it. */
+/* So that an administrator's figures and jobs cover every write that is stable. It does not wait long for a
+ * head that is slow or gone, so nothing that is to be safe may rest on it. */
 void logs_catch_up(struct mds *mds);

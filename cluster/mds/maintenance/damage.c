@@ -23,7 +23,7 @@ void damage_note(struct mds *mds, const struct damage_record *damage)
     if (store_get(mds->store, TREE_CATALOG, key, &item)) {
         path_describe(mds, damage->share, damage->inode, &path);
         log_error("file \"%s\": %" PRIu64 " bytes at %" PRIu64 " are good on no copy", path.data,
-                  damage->count * BLOCK_BYTES, damage->first * BLOCK_BYTES);
+                  damage->count * BLOCK_BYTES, damage->first % FIRST_PATCH * BLOCK_BYTES);
         bytes_free(&path);
     }
     store_put(mds->store, TREE_CATALOG, key, damage, sizeof *damage);
@@ -48,16 +48,18 @@ int damage_next(struct mds *mds, struct key *key, struct damage_record *damage)
 
 struct range damage_still_there(struct mds *mds, const struct damage_record *damage)
 {
-    wire_attributes file = {.handle = {.share = damage->share, .inode = damage->inode}};
-    uint64_t end = damage->first + damage->count;
-    struct range found = {end, damage->first};
+    wire_attributes file = {.handle = {.share = damage->share, .inode = damage->inode},
+                            .flags = FILE_PATCHED};
+    uint64_t first = damage->first % FIRST_PATCH;
+    uint64_t end = first + damage->count;
+    struct extent_walk walk = {.mds = mds, .file = &file, .next = first};
+    struct range found = {end, first};
     struct span span;
 
-    for (int error = span_reaching(mds, &file, damage->first, &span); !error && span.first < end;
-         error = span_from(mds, &file, span.end, &span)) {
+    while (!extent_walk_step(&walk, &span) && span.first < end) {
         if (span.extent->address.chunk == damage->address.chunk &&
-            span.extent->address.block - span.first == damage->address.block - damage->first)
-            found = (struct range){MIN(found.start, MAX(span.first, damage->first)), MIN(span.end, end)};
+            span.extent->address.block - span.first == damage->address.block - first)
+            found = (struct range){MIN(found.start, span.first), MIN(span.end, end)};
     }
     return found;
 }

@@ -109,9 +109,8 @@ static bool repair_extent(struct mds *mds, const struct suspect_range *suspect, 
     return true;
 }
 
-struct findings repair_blocks(struct mds *mds, struct suspect_range suspect)
+static struct findings repair_stored(struct mds *mds, struct suspect_range suspect, struct findings total)
 {
-    struct findings total = {0};
     struct found_extent found = {0};
 
     for (;;) {
@@ -137,6 +136,16 @@ struct findings repair_blocks(struct mds *mds, struct suspect_range suspect)
         total.repaired += findings.repaired;
         suspect.blocks.start = found.blocks.end;
     }
+}
+
+/* What was a patch may have been folded since. */
+struct findings repair_blocks(struct mds *mds, struct suspect_range suspect)
+{
+    if (suspect.blocks.start >= FIRST_PATCH)
+        suspect.blocks = (struct range){suspect.blocks.start - FIRST_PATCH, suspect.blocks.end - FIRST_PATCH};
+    struct suspect_range patches = {suspect.share, suspect.inode, patches_for(suspect.blocks)};
+
+    return repair_stored(mds, suspect, repair_stored(mds, patches, (struct findings){0}));
 }
 
 struct repairer *repairer_new(void)

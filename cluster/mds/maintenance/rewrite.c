@@ -4,6 +4,7 @@
 
 #include "mds/core/extents.h"
 #include "mds/core/inodes.h"
+#include "mds/core/patches.h"
 #include "mds/core/request.h"
 #include "mds/core/server.h"
 #include "mds/core/setup.h"
@@ -44,32 +45,58 @@ struct stretch {
     bool offline;
 };
 
+static void note_span(struct mds *mds, const struct share *share, const wire_attributes *file,
+                      const struct span *span, struct stretch *stretch)
+{
+    struct block_address address = span->extent->address;
+    const struct chunk *chunk = store_chunk(mds->store, address.chunk);
+
+    stretch->in_the_way |= stretch->emptying && ranges_cover(stretch->emptying, range_of(address.chunk));
+    stretch->misplaced |= chunk && chunk->record.copies_asked != share->record.copies;
+    stretch->shared = stretch->shared || store_references(mds->store, address) > 1 ||
+                      store_shares_leaf(mds->store, tree_of(file), extent_key(file, span->first));
+}
+
+static int measure_patches(struct mds *mds, const struct share *share, const wire_attributes *file,
+                           struct stretch *stretch)
+{
+    struct range patches = patches_for(stretch->blocks);
+    struct span span;
+    int error = span_reaching(mds, file, patches.start, &span);
+
+    for (; !error && span.first < patches.end; error = span_from(mds, file, span.end, &span))
+        note_span(mds, share, file, &span, stretch);
+    return error == -ENOENT ? 0 : error;
+}
+
+/* Patches are folded first, which frees what they hide, unless that would copy leaves. */
 static int measure(struct mds *mds, const struct share *share, struct key key, struct stretch *stretch)
 {
+    uint64_t end = key.offset - key.offset % STRETCH_BLOCKS + STRETCH_BLOCKS;
     struct block_address next = {0};
-    wire_attributes file;
+    wire_attributes file = {0};
     struct span span;
     int error = inode_read(mds, share->id, key.object, &file);
 
+    if (file.flags & FILE_PATCHED && store_may_grow(mds->store) &&
+        !store_shares_leaf(mds->store, tree_of(&file), key))
+        error = patches_fold(mds, &file, (struct range){key.offset, end});
     stretch->blocks = (struct range){key.offset, key.offset};
     while (!error && (error = span_from(mds, &file, stretch->blocks.end, &span)) == 0 &&
-           span.first == stretch->blocks.end && span.first / STRETCH_BLOCKS == key.offset / STRETCH_BLOCKS) {
+           span.first == stretch->blocks.end && span.first < end) {
         struct block_address address = span.extent->address;
-        const struct chunk *chunk = store_chunk(mds->store, address.chunk);
 
         stretch->file = file.handle;
         stretch->offline = file.flags & FILE_OFFLINE;
         if (address.chunk != next.chunk || address.block != next.block)
             stretch->pieces++;
-        stretch->in_the_way |= stretch->emptying && ranges_cover(stretch->emptying, range_of(address.chunk));
-        stretch->misplaced |= chunk && chunk->record.copies_asked != share->record.copies;
-        stretch->shared =
-            stretch->shared || store_references(mds->store, address) > 1 ||
-            store_shares_leaf(mds->store, tree_of(&file), (struct key){key.object, KIND_EXTENT, span.first});
+        note_span(mds, share, &file, &span, stretch);
         stretch->blocks.end = span.end;
         next = (struct block_address){address.chunk, address.block + (uint32_t)(span.end - span.first)};
     }
-    return error == -ENOENT ? 0 : error;
+    if (error && error != -ENOENT)
+        return error;
+    return file.flags & FILE_PATCHED ? measure_patches(mds, share, &file, stretch) : 0;
 }
 
 /* Moves the job's place on, past one stretch or some other items. -ENOENT at the end. */
@@ -85,6 +112,10 @@ static int find_stretch(struct job *job, struct key *key, struct stretch *stretc
         if ((error = store_next(mds->store, (struct tree_id){share.id}, *key, &item)) ||
             item.key.object > job->record.arguments[REWRITE_LAST_INODE])
             return error ? error : -ENOENT;
+        if (is_patch(item.key)) {
+            *key = (struct key){item.key.object + 1, 0, 0};
+            continue;
+        }
         if (item.key.kind == KIND_EXTENT) {
             error = measure(mds, &share, item.key, stretch);
             *key = (struct key){item.key.object, KIND_EXTENT, MAX(stretch->blocks.end, item.key.offset + 1)};
