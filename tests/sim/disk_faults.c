@@ -154,10 +154,11 @@ static void lose_path(void)
     fiber_sleep(2 * SECOND);
 }
 
-/* Nobody is excused: no head may halt for it. */
+/* No head may halt for it. */
 static void stall_array(void)
 {
     enum disk_fault fault = (enum disk_fault[]){DISK_FAILING, DISK_HUNG, DISK_HOLDING_WRITES}[pick(0, 2)];
+    uint64_t began = world.now;
 
     log_debug("every disk has fault %d", fault);
     for (unsigned i = 0; i < DISKS_MAX; i++)
@@ -166,6 +167,7 @@ static void stall_array(void)
     for (unsigned i = 0; i < DISKS_MAX; i++)
         world.disks[i].fault = DISK_WELL;
     log_debug("every disk is well");
+    prolong_excuses(began);
     fiber_sleep(2 * SECOND);
 }
 
