@@ -354,12 +354,21 @@ void compat_break_for_write(files_struct *fsp)
 
 /* ---- Byte-range locks ---- */
 
+/* From lib/param/param.h, which includes a header that only Samba's own build makes. */
+struct parm_struct *lpcfg_parm_struct(struct loadparm_context *context, const char *name);
+
 bool compat_set_lock_lookups(const connection_struct *connection, bool wanted)
 {
-    bool before = lp_locking(connection->params);
+    /* lp_do_parameter would search for the name twice in each open. */
+    static struct parm_struct *parameter;
 
-    if (wanted != before)
-        lp_do_parameter(SNUM(connection), "locking", wanted ? "yes" : "no");
+    if (!parameter)
+        parameter = lpcfg_parm_struct(NULL, "locking");
+
+    bool *locking = lp_parm_ptr(lp_servicebynum(SNUM(connection)), parameter);
+    bool before = *locking;
+
+    *locking = wanted;
     return before;
 }
 

@@ -27,4 +27,4 @@ $(VFS_MODULE): $(VFS_OBJECTS) $(call objects,cluster/lib) $(CORE) vfs-samba/expo
 	@$(CC) -shared -o $@ $(filter %.o %.a,$^) -Wl,--no-undefined,--version-script=vfs-samba/exports.map \
 		$(LIBLERNAS_LIBS) -L$(SAMBA_LIBRARIES) -Wl,-rpath,$(SAMBA_LIBRARIES) \
 		$(patsubst %,-l:lib%-samba4.so.0,smbd-base smbd-shim samba-debug samba-security samba-sockets cli-smb-common messages-dgm replace) \
-		-lsmbconf -lsamba-passdb -lsamba-util -lsamba-errors -lndr -ltevent-util -ltevent -ltalloc
+		-lsmbconf -lsamba-hostconfig -lsamba-passdb -lsamba-util -lsamba-errors -lndr -ltevent-util -ltevent -ltalloc

@@ -1,8 +1,12 @@
 """Where service addresses are, and when."""
 import re
 import socket
+import struct
 import subprocess
+import time
 from pathlib import Path
+
+import pytest
 
 from appliance.asking import addresses_on, refusal
 from harness import wait_until
@@ -93,3 +97,27 @@ def test_an_address_that_could_not_work_is_refused(lab):
     for address, reason in [("198.18.0.12", "fixed address of head2"), ("198.18.0.101", "exists already"),
                             ("192.0.2.1", "none of this head's networks"), ("nas", "not an IPv4 address")]:
         assert reason in refusal(lab, "address", "add", address)
+
+
+def test_nfs_connections_end_in_the_heads_own_namespace(lab):
+    head = lab.heads[0]
+    lab.nfs(head).listdir("/")
+    assert "ganesha.nfsd" in lab.run(head, "ss", "-Htnp", "state", "established", "sport = :2049").stdout
+
+
+def test_a_client_that_comes_while_its_nfs_server_restarts_is_not_refused(lab):
+    head = lab.heads[0]
+    null_call = struct.pack(">11I", 1 << 31 | 40, 7, 0, 2, 100003, 3, 0, 0, 0, 0, 0)
+    lab.run(head, "sh", "-c", "server=$(pidof ganesha.nfsd) && kill -KILL $server")
+    with lab.client_network(), socket.create_connection((head.vip, 2049), timeout=20) as connection:
+        connection.sendall(null_call)
+        assert struct.unpack(">7I", connection.recv(28, socket.MSG_WAITALL))[1:] == (7, 1, 0, 0, 0, 0)
+
+
+@pytest.mark.full
+def test_an_address_moves_between_heads_that_have_long_been_idle(lab):
+    """Idle heads report so seldom that their view of the membership is too old to raise an address on."""
+    for home, away in zip(lab.heads, lab.heads[1:]):
+        time.sleep(7.5)
+        lab.lernas("address", "move", home.vip, away)
+        assert home.vip in addresses_on(lab, away)

@@ -18,8 +18,6 @@
 /* Many connections take long to list and to report, so they are looked at less often. */
 #define PERIOD_PER_CONNECTION (100 * MICROSECOND)
 
-enum { NFS_PORT = 2049, SMB_PORT = 445 };
-
 const char *connection_protocol(const json_t *connection)
 {
     switch (json_integer_value(json_array_get(connection, CONNECTION_PORT))) {
@@ -100,26 +98,40 @@ void connections_watch(struct connections *connections, const char *address, pid
     add_users_and_shares(connections->list, address);
 }
 
+/* A blocked client that has a connection in that list: to `port`, or to any if that is 0. */
+static const char *find_blocked(const json_t *list, json_int_t port)
+{
+    rows_for_each (connection, list) {
+        const char *client = json_string_value(json_array_get(connection, CONNECTION_CLIENT));
+
+        if (json_object_get(steering_blocked(), client) &&
+            (!port || json_integer_value(json_array_get(connection, CONNECTION_PORT)) == port))
+            return client;
+    }
+    return NULL;
+}
+
 void connections_end_blocked(struct connections *connections, pid_t nfs_server)
 {
     static struct process ss = {.name = "ss"};
 
     if (!json_object_size(steering_blocked()) || ss.pid || !timer_due(&connections->end_at, SECOND))
         return;
-    rows_for_each (connection, connections->namespaces[NAMESPACE_OF_NFS].list) {
-        const char *client = json_string_value(json_array_get(connection, CONNECTION_CLIENT));
 
-        if (!json_object_get(steering_blocked(), client))
-            continue;
+    const char *of_nfs = find_blocked(connections->namespaces[NAMESPACE_OF_HEAD].list, NFS_PORT);
+    const char *of_side_protocol = find_blocked(connections->namespaces[NAMESPACE_OF_NFS].list, 0);
+    char *port = text_format(":%d", NFS_PORT);
+    char *network = text_format("--net=/proc/%d/ns/net", nfs_server);
 
-        char *network = text_format("--net=/proc/%d/ns/net", nfs_server);
-
-        process_ignore_result(&ss);
+    process_ignore_result(&ss);
+    if (of_nfs)
+        process_run_once(&ss, COMMAND("ss", "--kill", "--tcp", "--numeric", "--no-header", "dst", of_nfs,
+                                      "sport", "=", port));
+    else if (of_side_protocol)
         process_run_once(&ss, COMMAND("nsenter", network, "ss", "--kill", "--tcp", "--numeric", "--no-header",
-                                      "dst", client));
-        free(network);
-        return;
-    }
+                                      "dst", of_side_protocol));
+    free(network);
+    free(port);
 }
 
 void connections_look_afresh(struct connections *connections)

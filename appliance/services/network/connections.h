@@ -6,6 +6,9 @@
 
 #include "appliance/config/rows.h"
 
+enum { NFS_PORT = 2049, SMB_PORT = 445 };
+
+/* The NFS server's own has the connections of its side protocols, such as NLM. */
 enum { NAMESPACE_OF_HEAD, NAMESPACE_OF_NFS, CONNECTION_NAMESPACES };
 
 enum connection_field {

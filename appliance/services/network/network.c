@@ -124,6 +124,35 @@ int network_remove(const char *interface, const char *address)
     return change_address(RTM_DELADDR, 0, interface, address, 0);
 }
 
+int network_listen(const char *address, uint16_t port)
+{
+    struct sockaddr_in plain = {AF_INET, htons(port), {network_parse(address)}, {0}};
+    struct sockaddr_in6 mapped = {.sin6_family = AF_INET6,
+                                  .sin6_port = plain.sin_port,
+                                  .sin6_addr.s6_addr32 = {0, 0, htonl(0xffff), plain.sin_addr.s_addr}};
+    int listener = socket(AF_INET6, SOCK_STREAM | SOCK_CLOEXEC, 0);
+    bool is_mapped = listener >= 0;
+    const int on = 1;
+
+    if (is_mapped)
+        setsockopt(listener, IPPROTO_IPV6, IPV6_V6ONLY, &(int){0}, sizeof(int));
+    else if (errno == EAFNOSUPPORT)
+        listener = socket(AF_INET, SOCK_STREAM | SOCK_CLOEXEC, 0);
+    if (listener < 0)
+        return -errno;
+    if (setsockopt(listener, SOL_SOCKET, SO_REUSEADDR, &on, sizeof on) ||
+        setsockopt(listener, SOL_SOCKET, SO_KEEPALIVE, &on, sizeof on) ||
+        setsockopt(listener, IPPROTO_IP, IP_FREEBIND, &on, sizeof on) ||
+        (is_mapped ? bind(listener, &mapped, sizeof mapped) : bind(listener, &plain, sizeof plain)) ||
+        listen(listener, SOMAXCONN)) {
+        int error = -errno;
+
+        close(listener);
+        return error;
+    }
+    return listener;
+}
+
 /* The kernel prints an end as ADDRESS:PORT in hexadecimal, each word of the address as it lies in memory.
  * An IPv4 address on an IPv6 socket is the last of four words. */
 static bool parse_end(const char *text, in_addr_t *address, json_int_t *port)

@@ -10,6 +10,7 @@
 #include "appliance/config/paths.h"
 #include "appliance/config/text.h"
 #include "appliance/services/network/client_notes.h"
+#include "appliance/services/network/connections.h"
 #include "appliance/services/network/network.h"
 #include "appliance/services/quorum/reports.h"
 #include "appliance/services/replication/render.h"
@@ -49,6 +50,26 @@ static void name_files(const char *address, char conf[PATH_SIZE], char records[P
     snprintf(records, PATH_SIZE, RECORDS_DIRECTORY "/%s", address);
 }
 
+/* The socket outlasts a restart of Ganesha, so that clients who come meanwhile wait, and are not refused. */
+static bool open_listener(struct nfs_server *server, const char *address)
+{
+    if (server->process.descriptor)
+        return true;
+    if (monotonic_now() < server->process.start_at)
+        return false;
+
+    int listener = network_listen(address, NFS_PORT);
+
+    if (listener < 0) {
+        log_error("%s cannot listen on port %d: %s; stop any other NFS server on this machine", server->name,
+                  NFS_PORT, strerror(-listener));
+        process_note_failure(&server->process);
+        return false;
+    }
+    server->process.descriptor = listener;
+    return true;
+}
+
 static void prepare(struct nfs_server *server, const char *address, const char *interface)
 {
     char *program = text_format("%s/lernas-serve-nfs", row_text(render_variables(), "program_directory"));
@@ -66,7 +87,8 @@ static void prepare(struct nfs_server *server, const char *address, const char *
     server->process.urgent = true;
     server->step = NFS_PREPARING;
     server->deadline = monotonic_now() + START_TIME;
-    process_keep_running(&server->process, COMMAND(program, address, outside, mtu, conf, records));
+    if (open_listener(server, address))
+        process_keep_running(&server->process, COMMAND(program, address, outside, mtu, conf, records));
     free(outside);
     free(mtu);
     free(program);
@@ -159,6 +181,9 @@ bool nfs_stop(struct nfs_server *server)
 {
     server->restarting = false;
     server->stand_by_at = monotonic_now() + STAND_BY_DELAY;
+    if (server->process.descriptor)
+        close(server->process.descriptor);
+    server->process.descriptor = 0;
     return process_stop(&server->process, 0);
 }
 

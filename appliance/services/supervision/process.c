@@ -68,12 +68,16 @@ static _Noreturn void exec_child(const struct process *process, const char *cons
         signal(number, SIG_DFL);
     dup2(output, STDOUT_FILENO);
     dup2(output, STDERR_FILENO);
-    close_range(STDERR_FILENO + 1, ~0U, 0);
+    if (process->descriptor) {
+        dup2(process->descriptor, INHERITED_DESCRIPTOR);
+        fcntl(INHERITED_DESCRIPTOR, F_SETFD, 0);
+    }
+    close_range(process->descriptor ? INHERITED_DESCRIPTOR + 1 : INHERITED_DESCRIPTOR, ~0U, 0);
     execvp(command[0], (char *const *)command);
     _exit(EXIT_CANNOT_RUN);
 }
 
-static void note_failure(struct process *process)
+void process_note_failure(struct process *process)
 {
     uint64_t wait = process->failures ? (50 * MILLISECOND) << MIN(process->failures, 10) : 0;
 
@@ -98,7 +102,7 @@ static bool start(struct process *process, const char *const *command)
         exec_child(process, command, process->on_output ? ends[1] : process->log);
     if (pid < 0) {
         log_error("%s cannot start: %m", process->name);
-        note_failure(process);
+        process_note_failure(process);
         close(process->log);
         close(ends[0]);
         close(ends[1]);
@@ -248,7 +252,7 @@ static void note_end(struct process *process, const siginfo_t *end)
     else
         log_warning("%s %s %d", process->name, exited ? "exited with status" : "died of signal",
                     end->si_status);
-    note_failure(process);
+    process_note_failure(process);
 }
 
 /* Until it is reaped, a process keeps its id, so the group that is killed here cannot be a stranger's. */

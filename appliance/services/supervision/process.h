@@ -11,11 +11,14 @@
 
 #define COMMAND(...) ((const char *const[]){__VA_ARGS__, NULL})
 
+enum { INHERITED_DESCRIPTOR = 3 };
+
 /* Set the first fields and zero the others. It must stay where it is while it runs. */
 struct process {
     const char *name;
     int namespaces; /* CLONE_NEW* flags */
     bool urgent;    /* clients wait for it, so it runs at the manager's own priority */
+    int descriptor; /* unless it is 0, the program has it as INHERITED_DESCRIPTOR */
     /* If set, is told each line of output on its way to the log. */
     void (*on_output)(struct process *process, const char *line);
 
@@ -52,6 +55,8 @@ void process_ignore_result(struct process *process);
 
 /* Gives a one-shot process that has just been started `time` from now, in place of the 30 seconds. */
 void process_set_time_limit(struct process *process, uint64_t time);
+/* For a start that failed before there was a process. */
+void process_note_failure(struct process *process);
 /* Starts the count of failures again. A delay that the last one imposed stays, unless it is cancelled too. */
 void process_forget_failures(struct process *process);
 void process_cancel_backoff(struct process *process);
