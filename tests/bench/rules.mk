@@ -1,5 +1,5 @@
 BENCH_PACKAGES := nfs-ganesha nfs-ganesha-vfs nfs-ganesha-gluster samba samba-vfs-modules glusterfs-server \
-	glusterfs-client rpcbind libnfs-utils fio dbench user-mode-linux kmod e2fsprogs
+	glusterfs-client rpcbind libnfs-utils fio dbench user-mode-linux kmod e2fsprogs procps
 BENCH_PROGRAMS := $(addprefix $(BUILD)/tests/bench/,workloads counting library)
 
 TEST_PRODUCTS += $(BENCH_PROGRAMS) $(BUILD)/tests/bench/fill

@@ -7,11 +7,13 @@
 #include "appliance/services/network/client_notes.h"
 #include "appliance/services/network/network.h"
 #include "appliance/services/network/steering.h"
+#include "appliance/services/supervision/event_loop.h"
 #include "appliance/services/supervision/process.h"
 #include "appliance/services/supervision/timer.h"
 
 /* Where copies of SYNs do not get through, the other heads know of a connection only from this list. */
 #define CHECK_PERIOD (80 * MILLISECOND)
+#define CHECK_PERIOD_LONGEST (200 * MILLISECOND)
 /* A connection that opens just as another closes may leave the fingerprint unchanged, so all are listed
  * again this often. */
 #define LIST_PERIOD (10 * SECOND)
@@ -73,8 +75,10 @@ void connections_watch(struct connections *connections, const char *address, pid
     const pid_t processes[CONNECTION_NAMESPACES] = {getpid(), nfs_server};
 
     if (!timer_due(&connections->check_at,
-                   MAX(CHECK_PERIOD, json_array_size(connections->list) * PERIOD_PER_CONNECTION)))
+                   MAX(CHECK_PERIOD, json_array_size(connections->list) * PERIOD_PER_CONNECTION))) {
+        event_loop_run_within(CHECK_PERIOD_LONGEST - CHECK_PERIOD);
         return;
+    }
     bool afresh = timer_due(&connections->list_at, LIST_PERIOD);
     uint64_t notes_fingerprint = client_notes_fingerprint(address);
     bool changed = notes_fingerprint != connections->notes_fingerprint;

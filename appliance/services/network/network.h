@@ -29,8 +29,8 @@ int network_mtu(const char *interface);
 int network_lease(const char *interface, const char *address, uint32_t seconds);
 int network_remove(const char *interface, const char *address);
 
-/* A TCP socket that listens at `address`, whether or not the head has it yet; or a negative errno value. It is
- * of IPv6 where the kernel has that, with a mapped address, and its connections send keepalives. */
+/* A TCP socket that listens at `address`, whether or not the head has it yet; or a negative errno value. It
+ * is of IPv6 where the kernel has that, with a mapped address, and its connections send keepalives. */
 int network_listen(const char *address, uint16_t port);
 
 /* Adds to `connections` a [port, client, client's port] for each TCP connection to `address` that is

@@ -1,4 +1,4 @@
-/* A library that is preloaded into Ganesha, so that it takes NFS over TCP from a socket that it has inherited.
+/* A library that is preloaded into Ganesha, so that it takes NFS over TCP from an inherited socket.
  *
  * lernas-manager makes that socket in the head's own network namespace (nfs.c), and connections belong to the
  * namespace of their listener. So their packets are spared the way to Ganesha's, which would add a fifth to
