@@ -31,16 +31,23 @@ void ring_read(struct volume *volume, struct head_id head, unsigned copy, uint64
                             part->end - part->start);
 }
 
-int ring_write(struct volume *volume, struct head_id head, uint64_t position, void *data, size_t size)
+static void start_writing(struct volume *volume, struct transfer *transfer, struct head_id head,
+                          uint64_t position, void *data, size_t size)
 {
-    struct transfer transfer = {0};
     struct range parts[2];
     uint8_t *next = data;
 
     find_parts(volume, head, position, size, parts);
     for (const struct range *part = parts; part < parts + 2 && !range_empty(*part);
          next += part->end - part->start, part++)
-        volume_control_write(volume, &transfer, part->start, next, part->end - part->start);
+        volume_control_write(volume, transfer, part->start, next, part->end - part->start);
+}
+
+int ring_write(struct volume *volume, struct head_id head, uint64_t position, void *data, size_t size)
+{
+    struct transfer transfer = {0};
+
+    start_writing(volume, &transfer, head, position, data, size);
     return transfer_wait(&transfer);
 }
 
@@ -99,6 +106,24 @@ void journal_confirm(struct journal *journal)
         halt("cannot read the journal's seal: %s", strerror(-error));
 }
 
+/* JOURNAL2. A successor reads a write as soon as it has arrived, so the seal is read while the disks flush. */
+static void write_and_confirm(struct journal *journal, uint64_t position, void *data, size_t size)
+{
+    struct transfer transfer = {.tells_arrival = true};
+
+    start_writing(journal->epoch->volume, &transfer, journal->epoch->head, position, data, size);
+    bool early = transfer_await_arrival(&transfer);
+
+    if (early)
+        journal_confirm(journal);
+    int error = transfer_wait(&transfer);
+
+    if (error)
+        halt("cannot write the journal: %s", strerror(-error));
+    if (!early || transfer.repeated)
+        journal_confirm(journal);
+}
+
 static void write_batch(struct journal *journal)
 {
     const struct epoch *epoch = journal->epoch;
@@ -125,12 +150,8 @@ static void write_batch(struct journal *journal)
     block_header_finish(&batch->header);
     journal->waiting.size = 0;
     journal->next = (struct journal_mark){position + padded, batch->header.checksum};
-    int error = ring_write(epoch->volume, epoch->head, position, batch, padded);
-
+    write_and_confirm(journal, position, batch, padded);
     free(batch);
-    if (error)
-        halt("cannot write the journal: %s", strerror(-error));
-    journal_confirm(journal);
     journal->durable = last_record;
     condition_wake(&journal->progress);
 }

@@ -12,6 +12,8 @@ PAGE = 4096
 FILE_MIB = 64  # of each writer; the one file is as large as theirs together
 SECONDS = 3
 OVERWRITES = 32768  # an eighth of the one file's pages, and many checkpoints
+LARGE_MIB = 8192  # more leaves than a checkpoint takes
+LARGE_OVERWRITES = 131072  # twice what its patches can hold
 
 
 def make_files(lab, head, mebibytes):
@@ -44,9 +46,24 @@ def measure_amplification(lab, head, count):
     return {"disks": (disk_bytes(lab) - before) / MIB, "written": written / MIB}
 
 
+def measure_large(options):
+    """The first round only ages the file."""
+    with running("lernas", options, layout="mirror", disk_size=f"{2 * LARGE_MIB}M") as lab:
+        head = roles(lab)[1]
+        together(lab, Load(head, "write", "one", options.scaled(LARGE_MIB)))
+        rounds = [measure_amplification(lab, head, options.scaled(LARGE_OVERWRITES)) for _ in range(2)]
+        lab.check()
+    return rounds[-1]
+
+
 def measure_lone(lab, head):
+    """A disk wait is what that head's reads take meanwhile, which is a little more than the delay."""
     say("  a lone writer")
-    return {"lone": 1000 / for_a_while(lab, Load(head, "overwrite-stable", "one", 1)).rate}
+    before = lab.ask(head=head)["counters"]
+    rate = for_a_while(lab, Load(head, "overwrite-stable", "one", 1)).rate
+    after = lab.ask(head=head)["counters"]
+    reads, microseconds = (after[key] - before[key] for key in ("disk_reads", "disk_read_microseconds"))
+    return {"lone": 1000 / rate, "wait": microseconds / reads / 1000}
 
 
 def run(options):
@@ -65,9 +82,12 @@ def run(options):
         slow = medians(measure_lone(lab, head) | measure_sharing(lab, head) for _ in range(options.runs))
         for disk in lab.disks:
             lab.disk("restore", disk)
+    large = measure_large(options)
     print_comparisons("stable 4 KiB overwrites on a two-way mirror", [
         (f"{WRITERS} writers in one file, writes/s", fast["one"], "a file each", fast["own"], "0.9"),
         (f"the same on {SLOW_MS} ms disks", slow["one"], "a file each", slow["own"], "0.9"),
         (f"to the disks for {WRITERS} writers, MiB", cost["disks"], "written", cost["written"],
          "at most 3.5"),
-        (f"a lone write on {SLOW_MS} ms disks, ms", slow["lone"], "one disk wait", SLOW_MS, "2")])
+        (f"the same in an aged file of {options.scaled(LARGE_MIB):,} MiB", large["disks"], "written",
+         large["written"], "at most 3.5"),
+        (f"a lone write on {SLOW_MS} ms disks, ms", slow["lone"], "one disk wait", slow["wait"], "2")])
