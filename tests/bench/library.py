@@ -51,6 +51,18 @@ def meanwhile(lab, *loads, mode="repeat"):
     result.rate = result.steps / (result.ended - result.began)
 
 
+@contextlib.contextmanager
+def doomed(lab, load):
+    """For a load whose head is to be lost."""
+    with _start(lab, load, "repeat") as process:
+        try:
+            assert process.stdout.readline() == "ready\n", process.args
+            print(file=process.stdin, flush=True)
+            yield
+        finally:
+            process.terminate()
+
+
 def together(lab, *loads):
     with meanwhile(lab, *loads, mode="once") as result:
         return result

@@ -123,6 +123,18 @@ static void readers_of_different_parts_of_one_file_are_told_apart(void **state)
     assert_in_range(head.misses, 1, 3 * 16);
 }
 
+static void a_random_reader_that_goes_on_for_long_grows_no_streams(void **state)
+{
+    enum { ROUNDS = 50, READS = 4096 };
+
+    for (unsigned round = 0; round < ROUNDS; round++) {
+        memset(head.cached, 0, sizeof head.cached);
+        for (unsigned i = 0; i < READS; i++)
+            read_at(1, random() % FILE_BLOCKS * BLOCK_BYTES, BLOCK_BYTES);
+    }
+    assert_in_range(head.read_ahead, 0, ROUNDS * READS / 50);
+}
+
 static void a_random_reader_causes_next_to_no_readahead(void **state)
 {
     for (int i = 0; i < 5000; i++)
@@ -242,6 +254,7 @@ int main(void)
         TEST(what_lies_between_a_strided_readers_records_is_not_loaded),
         TEST(readers_of_different_parts_of_one_file_are_told_apart),
         TEST(a_random_reader_causes_next_to_no_readahead),
+        TEST(a_random_reader_that_goes_on_for_long_grows_no_streams),
         TEST(the_window_follows_the_readers_rate_and_the_disks_latency_and_number),
         TEST(a_fast_reader_is_seldom_sent_to_the_daemon),
         TEST(sixteen_readers_share_a_small_budget_and_none_goes_without),

@@ -13,6 +13,7 @@
 enum {
     REORDERING = 8,   /* requests by which one may be early or late */
     STRIDE_PROOF = 4, /* misses in a row; random readers often make three */
+    STRAYS_MAX = 256,
     LATENCIES_AHEAD = 4,
     LEADS_OVERDUE = 4,
     CUES_PER_LEAD = 4,
@@ -88,6 +89,7 @@ static void follow(struct stream *stream, struct miss miss, uint64_t now)
     stream->recent_records += (uint64_t)(last + 1 - stream->position) - stream->recent_records / 4;
     stream->recent_ns += MIN(now - stream->seen_at, SILENCE_MAX) - stream->recent_ns / 4;
     stream->seen_at = now;
+    stream->strays = 0;
     stream->position = last + 1;
     stream->frontier = MAX(stream->frontier, stream->position);
 }
@@ -171,6 +173,15 @@ static bool recognise(const struct miss *misses, struct miss miss, struct stream
     return onwards;
 }
 
+/* A reader that has its readahead is seldom heard of, so it is given time too. */
+static void note_stray(struct streams *streams, uint64_t tag, uint64_t now)
+{
+    for (struct stream *stream = streams->items; stream < streams->items + STREAMS_MAX; stream++) {
+        if (stream->tag == tag && ++stream->strays > STRAYS_MAX && now > stream->seen_at + SILENCE_MIN)
+            *stream = (struct stream){0};
+    }
+}
+
 static struct stream *least_recent(struct streams *streams)
 {
     struct stream *oldest = streams->items;
@@ -205,6 +216,7 @@ struct stream *streams_hear(struct streams *streams, struct miss miss, uint64_t 
     }
     bool recognised = recognise(misses, miss, &found);
 
+    note_stray(streams, miss.tag, now);
     memmove(misses + 1, misses, (MISSES_KEPT - 1) * sizeof *misses);
     *misses = miss;
     if (!recognised)

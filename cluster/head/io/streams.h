@@ -7,6 +7,8 @@
  * AHEAD1. A window is at most twice what its reader has read so far, so a wrong guess costs little.
  * AHEAD2. All streams together are never further ahead than the budget.
  * AHEAD3. The stream whose reader will run dry first is served first.
+ * AHEAD4. A stream ends when its file has had many misses elsewhere, and none of its own. Otherwise a random
+ *         reader would keep meeting the streams that it has begun by chance, and make them grow.
  */
 #pragma once
 
@@ -39,6 +41,7 @@ struct stream {
     uint64_t recent_ns;
     uint64_t seen_at;
     uint64_t latency_ns; /* of a step */
+    unsigned strays;     /* its file's misses that no stream took, since `seen_at` */
     bool stalled;        /* it cannot be served before its reader comes again */
 };
 
