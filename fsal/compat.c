@@ -32,6 +32,16 @@ void compat_set_state_destructor(struct export_ops *table,
     table->free_state = destroy;
 }
 
+/* ---- Objects ---- */
+
+void compat_init_object(struct fsal_obj_handle *object, object_file_type_t type)
+{
+    object->fsal = op_ctx->fsal_export->fsal;
+    object->type = type;
+    object->obj_lock = (pthread_rwlock_t)PTHREAD_RWLOCK_INITIALIZER;
+    glist_init(&object->handles);
+}
+
 /* ---- MDCACHE ---- */
 
 static struct fsal_module *our_module;

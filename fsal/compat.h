@@ -38,6 +38,13 @@ void compat_set_open_operation(struct fsal_obj_ops *table, compat_open *operatio
 void compat_set_state_destructor(struct export_ops *table,
                                  void (*destroy)(struct fsal_export *export, struct state_t *state));
 
+/* ---- Objects ---- */
+
+/* In place of fsal_obj_handle_init and _fini. Those keep all of a module's objects in one list, only to free
+ * leftovers at exit, and each lookup and each listed entry would twice wait for that list's lock. The object
+ * is all zeros before, and needs no call at its end. */
+void compat_init_object(struct fsal_obj_handle *object, object_file_type_t type);
+
 /* ---- MDCACHE, the caching layer above every FSAL ---- */
 
 /* Replaces three of MDCACHE's operations, for the objects of `module` only. It relies on the structures of

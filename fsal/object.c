@@ -1,5 +1,7 @@
 #include "object.h"
 
+#include "compat.h"
+
 struct object {
     struct fsal_obj_handle base;
     struct lernas_handle handle;
@@ -20,7 +22,7 @@ fsal_fsid_t object_fsid(const struct lernas_handle *file)
 struct fsal_obj_handle *object_new(const struct lernas_attributes *file)
 {
     struct object *made = gsh_calloc(1, sizeof *made);
-    fsal_obj_handle_init(&made->base, op_ctx->fsal_export, posix2fsal_type(file->mode));
+    compat_init_object(&made->base, posix2fsal_type(file->mode));
     made->base.obj_ops = &operations;
     made->base.fsid = object_fsid(&file->handle);
     made->base.fileid = file->handle.inode;
@@ -30,7 +32,6 @@ struct fsal_obj_handle *object_new(const struct lernas_attributes *file)
 
 static void release(struct fsal_obj_handle *object)
 {
-    fsal_obj_handle_fini(object);
     gsh_free(container_of(object, struct object, base));
 }
 
