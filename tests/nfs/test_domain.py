@@ -218,6 +218,8 @@ def client(lab, joined, enrolled):
     lab.lernas("cluster", "set", "--share-mode", "0777")
     lab.lernas("share", "create", "vault", "--nfs-security", "krb5,krb5i,krb5p")
     lab.lernas("cluster", "set", "--share-mode", "0775")
+    # The machine's ticket may be from more passwords ago than a head keeps keys for.
+    enrolled.run("rm -f /tmp/krb5ccmachine_*")
     yield enrolled
     enrolled.run("umount --all --types nfs,nfs4")
     lab.lernas("share", "delete", "vault", "--yes")
