@@ -20,11 +20,11 @@ class Load(NamedTuple):
     share: str = "data"
 
 
-def _start(lab, load, mode):
+def _start(lab, load, mode, **options):
     words = (lab.program, "lab", "exec", load.head, "--", REPOSITORY / "build/tests/bench/library",
              load.workload, load.share, load.name, load.first, load.count, load.threads, mode)
     return subprocess.Popen(list(map(str, words)), env=lab.environment, text=True, stdin=subprocess.PIPE,
-                            stdout=subprocess.PIPE)
+                            stdout=subprocess.PIPE, **options)
 
 
 @contextlib.contextmanager
@@ -54,7 +54,7 @@ def meanwhile(lab, *loads, mode="repeat"):
 @contextlib.contextmanager
 def doomed(lab, load):
     """For a load whose head is to be lost."""
-    with _start(lab, load, "repeat") as process:
+    with _start(lab, load, "repeat", stderr=subprocess.DEVNULL) as process:
         try:
             assert process.stdout.readline() == "ready\n", process.args
             print(file=process.stdin, flush=True)
