@@ -106,7 +106,7 @@ void journal_confirm(struct journal *journal)
         halt("cannot read the journal's seal: %s", strerror(-error));
 }
 
-/* JOURNAL2. A successor reads a write as soon as it has arrived, so the seal is read while the disks flush. */
+/* JOURNAL2. A successor can read a write once it has arrived, so the seal is read while the disks flush. */
 static void write_and_confirm(struct journal *journal, uint64_t position, void *data, size_t size)
 {
     struct transfer transfer = {.tells_arrival = true};

@@ -1,8 +1,8 @@
 /* The journal: numbered records, written in batches to this head's ring.
  *
  * JOURNAL1. One batch is in flight at a time. What arrives meanwhile goes in the next: group commit.
- * JOURNAL2. A record is durable once its batch is flushed on every copy, and the epoch has been confirmed since
- *           it arrived there (EPOCH3).
+ * JOURNAL2. A record is durable once its batch is flushed on every copy, and the epoch has been confirmed
+ *           since it arrived there (EPOCH3).
  * JOURNAL3. Each batch names the checksum of the one before, so no leftover of an earlier lap or epoch can
  *           follow it.
  * JOURNAL4. The ring from `tail` on is needed by the newest root, and is not overwritten.
