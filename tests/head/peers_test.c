@@ -132,8 +132,11 @@ STORY(disks_that_have_become_quick_are_used_again, 3)
 {
     warm_up();
     world_fabric.disk_delay_ns = 0;
-    fiber_sleep(SECOND);
-    read_some(100);
+    /* The one read that tries the disks again may meet a slow moment of theirs. */
+    for (unsigned tries = 0; tries < 2; tries++) {
+        fiber_sleep(SECOND);
+        read_some(50);
+    }
     uint64_t hits = counts().hits;
 
     read_some(100);

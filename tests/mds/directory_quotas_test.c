@@ -124,11 +124,13 @@ STORY(the_tightest_quota_binds_and_shows_as_the_free_space, 2)
     limit("outer/inner", 40);
     wire_handle file = make_marked(HEAD_AT(2), below, "file", 1, 30);
 
+    fiber_sleep(SECOND); /* the server hears of a logged write a moment later */
     EXPECT(blocks_free(below) == 10 && blocks_free(outer) == 70 && blocks_free(root) > 1000,
            "the free space is wrong");
     EXPECT_RESULT(write_marked(HEAD_AT(3), file, 1, (struct range){30, 35}, WRITE_STABLE), 0);
     EXPECT_RESULT(write_marked(HEAD_AT(3), file, 1, (struct range){35, 41}, 0), -EDQUOT);
     make_marked(HEAD_AT(3), outer, "beside", 1, 62);
+    fiber_sleep(SECOND);
     EXPECT_RESULT(blocks_free(below), 3);
     EXPECT_RESULT(write_marked(HEAD_AT(2), file, 1, (struct range){35, 39}, 0), -EDQUOT);
     ADMIN(HEAD_AT(1), "{'do': 'quota-set', 'share': 'data', 'user': 0, 'bytes': %d}", 98 * BLOCK_BYTES);

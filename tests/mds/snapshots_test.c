@@ -56,6 +56,7 @@ STORY(a_snapshot_holds_every_heads_unstable_writes_and_never_changes, 5)
 
 struct relay {
     wire_handle files[2];
+    uint64_t rounds;
     bool stop;
 };
 
@@ -68,6 +69,7 @@ static void count_up(void *argument)
         for (unsigned i = 0; i < 2; i++)
             EXPECT_RESULT(
                 ask_write(HEAD_AT(2 + i), (wire_access){relay->files[i], 0, sizeof number}, &number), 0);
+        relay->rounds = number;
     }
 }
 
@@ -110,7 +112,8 @@ STORY(all_shares_are_taken_at_one_instant, 10)
     for (unsigned i = 0; i < 2; i++)
         relay.files[i] = make_marked(HEAD_AT(1), roots[i], "count", 0, 0);
     fiber_start(&fibers, count_up, &relay);
-    fiber_sleep(20 * MILLISECOND);
+    while (!relay.rounds)
+        fiber_sleep(20 * MILLISECOND);
     ADMIN(HEAD_AT(1), "{'do': 'snapshot-create', 'name': 'all'}");
     relay.stop = true;
     wait_group_wait(&fibers);
