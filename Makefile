@@ -17,6 +17,10 @@ MAKEFLAGS += --no-builtin-rules --jobs=$(shell nproc)
 .SECONDARY:
 .PHONY: all clean
 
+# $(call by_debian,ON-12,ON-13)
+DEBIAN := $(shell . /etc/os-release && echo $$VERSION_ID)
+by_debian = $(if $(filter 12,$(DEBIAN)),$(1),$(2))
+
 PACKAGES := gcc libc6-dev
 
 # $(call objects,FOLDER...): an object file for each C file there.

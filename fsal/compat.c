@@ -2,6 +2,9 @@
 
 #include "object.h"
 
+#include <dlfcn.h>
+#include <link.h>
+
 #include <city.h>
 #include <client_mgr.h>
 #include <export_mgr.h>
@@ -11,35 +14,65 @@
 #include <nfs_init.h>
 #include <sal_functions.h>
 
-/* ---- Operations that differ in Ganesha 6 ---- */
+/* ---- Operations that differ ---- */
 
-void compat_set_name_operations(struct fsal_obj_ops *table, const struct compat_name_operations *operations)
+#if GANESHA_VERSION_MAJOR < 6
+#define PASSING_CHANGE_OF(directory)
+#else
+#define PASSING_CHANGE_OF(directory) , directory##_before, directory##_after
+#endif
+
+void compat_set_link_target(compat_link_target *content, const char *target)
 {
-    table->mkdir = operations->mkdir;
-    table->link = operations->link;
-    table->rename = operations->rename;
-    table->unlink = operations->unlink;
+#if GANESHA_VERSION_MAJOR < 15
+    *content = (struct gsh_buffdesc){.addr = gsh_strdup(target), .len = strlen(target) + 1};
+#else
+    copy_into_utf8string(content, target, (int)strlen(target));
+#endif
 }
 
-void compat_set_open_operation(struct fsal_obj_ops *table, compat_open *operation)
+static struct state_t *(*allocate_state)(void);
+static void (*destroy_state)(struct state_t *state);
+
+static struct state_t *new_state(struct fsal_export *export, enum state_type type, struct state_t *related)
 {
-    table->open2 = operation;
+#if GANESHA_VERSION_MAJOR < 6
+    return init_state(allocate_state(), export, type, related);
+#else
+    return init_state(allocate_state(), destroy_state, type, related);
+#endif
 }
 
-void compat_set_state_destructor(struct export_ops *table,
-                                 void (*destroy)(struct fsal_export *export, struct state_t *state))
+#if GANESHA_VERSION_MAJOR < 6
+static void end_state(struct fsal_export *export, struct state_t *state)
 {
-    table->free_state = destroy;
+    destroy_state(state);
+}
+#endif
+
+void compat_set_state_operations(struct export_ops *table, struct state_t *(*allocate)(void),
+                                 void (*destroy)(struct state_t *state))
+{
+    allocate_state = allocate;
+    destroy_state = destroy;
+    table->alloc_state = new_state;
+#if GANESHA_VERSION_MAJOR < 6
+    table->free_state = end_state;
+#endif
 }
 
 /* ---- Objects ---- */
 
 void compat_init_object(struct fsal_obj_handle *object, object_file_type_t type)
 {
+#if GANESHA_VERSION_MAJOR < 6
     object->fsal = op_ctx->fsal_export->fsal;
     object->type = type;
     object->obj_lock = (pthread_rwlock_t)PTHREAD_RWLOCK_INITIALIZER;
     glist_init(&object->handles);
+#else
+    fsal_obj_handle_init(object, op_ctx->fsal_export, type, false);
+#endif
 }
 
 /* ---- MDCACHE ---- */
@@ -83,11 +116,11 @@ static fsal_status_t lookup(struct fsal_obj_handle *directory, const char *name,
 static fsal_status_t open_file(struct fsal_obj_handle *start, struct state_t *state, fsal_openflags_t flags,
                                enum fsal_create_mode mode, const char *name, struct fsal_attrlist *initial,
                                fsal_verifier_t verifier, struct fsal_obj_handle **object,
-                               struct fsal_attrlist *attributes, bool *check_rights)
+                               struct fsal_attrlist *attributes, bool *check_rights AND_CHANGE_OF(parent))
 {
     name_to_create = mode == FSAL_NO_CREATE ? NULL : name;
-    fsal_status_t status =
-        original.open2(start, state, flags, mode, name, initial, verifier, object, attributes, check_rights);
+    fsal_status_t status = original.open2(start, state, flags, mode, name, initial, verifier, object,
+                                          attributes, check_rights PASSING_CHANGE_OF(parent));
     name_to_create = NULL;
     return status;
 }
@@ -130,9 +163,29 @@ uint16_t compat_nlm_port(void)
     return nfs_param.core_param.port[P_NLM];
 }
 
-void compat_set_connection_limit(uint32_t connections)
+bool compat_fits_this_ganesha(void)
 {
-    nfs_param.core_param.rpc.max_connections = connections;
+    Dl_info place;
+    const ElfW(Sym) *symbol = NULL;
+    return dladdr1(&nfs_param, &place, (void **)&symbol, RTLD_DL_SYMENT) && symbol &&
+           symbol->st_size == sizeof nfs_param;
+}
+
+void compat_adjust_settings(uint32_t connections_max)
+{
+    nfs_param.core_param.rpc.max_connections = connections_max;
+#if GANESHA_VERSION_MAJOR >= 6
+    /* An expired client would keep its locks until a rival came to this very Ganesha. */
+    nfs_param.nfsv4_param.expired_client_threshold = 0;
+    /* As much as a client asks for. */
+    nfs_param.core_param.readdir_res_size = FSAL_MAXIOSIZE;
+#endif
+#if GANESHA_VERSION_MAJOR >= 15
+    /* It would copy for a client outside any request, and so without the client's groups. */
+    nfs_param.nfsv4_param.allow_copy_offload = false;
+    /* Some of what we allocate, Ganesha frees. */
+    nfs_param.core_param.mem_stats_disable = true;
+#endif
 }
 
 bool compat_is_serving(void)
@@ -152,7 +205,9 @@ bool compat_is_stopping(void)
 
 void compat_reset_descriptor_count(void)
 {
+#if GANESHA_VERSION_MAJOR < 6
     atomic_store_size_t(&open_fd_count, 0);
+#endif
 }
 
 /* ---- The current request ---- */
@@ -190,8 +245,8 @@ void compat_set_groups(gid_t *groups, uint32_t count)
 
 void compat_copy_groups(size_t capacity)
 {
-    gid_t *copy = gsh_memdup(op_ctx->creds.caller_garray, capacity * sizeof *copy);
-    gsh_free(op_ctx->caller_garray_copy);
+    gid_t *copy = memory_copy(op_ctx->creds.caller_garray, capacity * sizeof *copy);
+    free(op_ctx->caller_garray_copy);
     op_ctx->caller_garray_copy = copy;
     op_ctx->creds.caller_garray = copy;
 }
@@ -394,6 +449,7 @@ void compat_expire_clients(void)
 
 /* ---- Recovery ---- */
 
+#if GANESHA_VERSION_MAJOR < 6
 /* Ganesha's record is a directory, or a chain of them if the name is too long for one. */
 int compat_add_recovery_record(const char *name)
 {
@@ -415,3 +471,14 @@ int compat_load_recovery_records(void)
     nfs_param.nfsv4_param.graceless = true;
     return error ? error : nfs_start_grace(NULL);
 }
+#else
+int compat_add_recovery_record(const char *name)
+{
+    return 0;
+}
+
+int compat_load_recovery_records(void)
+{
+    return 0;
+}
+#endif

@@ -3,7 +3,7 @@
  * The other modules keep to the FSAL interface: the operations tables, the helpers that are written for
  * FSALs, and the credentials and export in `op_ctx`. Here are private structures, global variables, calls
  * into the state layer (SAL), and the parts of the interface that later versions change. It is written for
- * Ganesha 4.3.
+ * Ganesha 4.3, 6.5 and 15.
  */
 #pragma once
 
@@ -11,38 +11,34 @@
 
 #include <nfs_proto_data.h>
 
-/* ---- Operations that differ in Ganesha 6 ---- */
+/* ---- Operations that differ ---- */
 
-/* In Ganesha 6 each of these also returns its directory's attributes, from before and after the change. */
-struct compat_name_operations {
-    fsal_status_t (*mkdir)(struct fsal_obj_handle *directory, const char *name, struct fsal_attrlist *initial,
-                           struct fsal_obj_handle **object, struct fsal_attrlist *attributes);
-    fsal_status_t (*link)(struct fsal_obj_handle *object, struct fsal_obj_handle *directory,
-                          const char *name);
-    fsal_status_t (*rename)(struct fsal_obj_handle *object, struct fsal_obj_handle *from_directory,
-                            const char *from_name, struct fsal_obj_handle *to_directory, const char *to_name);
-    fsal_status_t (*unlink)(struct fsal_obj_handle *directory, struct fsal_obj_handle *object,
-                            const char *name);
-};
-void compat_set_name_operations(struct fsal_obj_ops *table, const struct compat_name_operations *operations);
+/* Ends the parameters of an operation that changes a directory, or two. From Ganesha 6 on, it may return
+ * their attributes from just before and just after. We leave them empty, which is always allowed. */
+#if GANESHA_VERSION_MAJOR < 6
+#define AND_CHANGE_OF(directory)
+#else
+#define AND_CHANGE_OF(directory) \
+    , struct fsal_attrlist *directory##_before, struct fsal_attrlist *directory##_after
+#endif
 
-/* Sets `open2`, which gains the same arguments. */
-typedef fsal_status_t compat_open(struct fsal_obj_handle *start, struct state_t *state,
-                                  fsal_openflags_t flags, enum fsal_create_mode mode, const char *name,
-                                  struct fsal_attrlist *initial, fsal_verifier_t verifier,
-                                  struct fsal_obj_handle **object, struct fsal_attrlist *attributes,
-                                  bool *check_rights);
-void compat_set_open_operation(struct fsal_obj_ops *table, compat_open *operation);
+/* What `readlink` fills. Ganesha frees it. */
+#if GANESHA_VERSION_MAJOR < 15
+typedef struct gsh_buffdesc compat_link_target;
+#else
+typedef utf8string compat_link_target;
+#endif
+void compat_set_link_target(compat_link_target *content, const char *target);
 
-/* Sets the export's `free_state`, which Ganesha 6 lacks. */
-void compat_set_state_destructor(struct export_ops *table,
-                                 void (*destroy)(struct fsal_export *export, struct state_t *state));
+/* Sets how an export's states are made and ended. `allocate` returns one that is all zeros. */
+void compat_set_state_operations(struct export_ops *table, struct state_t *(*allocate)(void),
+                                 void (*destroy)(struct state_t *state));
 
 /* ---- Objects ---- */
 
-/* In place of fsal_obj_handle_init and _fini. Those keep all of a module's objects in one list, only to free
- * leftovers at exit, and each lookup and each listed entry would twice wait for that list's lock. The object
- * is all zeros before, and needs no call at its end. */
+/* Ganesha would keep all of a module's objects in one list, only to free leftovers at exit, and each lookup
+ * and each listed entry would twice wait for that list's lock. Before version 6 it cannot be told not to. The
+ * object is all zeros before, and needs no call at its end. */
 void compat_init_object(struct fsal_obj_handle *object, object_file_type_t type);
 
 /* ---- MDCACHE, the caching layer above every FSAL ---- */
@@ -67,8 +63,13 @@ const char *compat_recovery_root(void);
 time_t compat_lease_seconds(void);
 uint16_t compat_nlm_port(void);
 
-/* Writes `nfs_param`, since the setting RPC_Max_Connections ends at 10,000. Listening sockets count too. */
-void compat_set_connection_limit(uint32_t connections);
+/* Whether `nfs_param` has the size that we were built with. It depends on Ganesha's version, and on how that
+ * was configured. */
+bool compat_fits_this_ganesha(void);
+
+/* Writes into `nfs_param` the settings that not every version would take from the configuration. Listening
+ * sockets count as connections too. */
+void compat_adjust_settings(uint32_t connections_max);
 
 /* Whether start-up has ended, and a wait for that. They rely on the server's own nfs_init.h. */
 bool compat_is_serving(void);
@@ -77,8 +78,8 @@ void compat_wait_until_serving(void);
 /* Reads the global `admin_shutdown`: an unlock or a close does not say that it is part of a shutdown. */
 bool compat_is_stopping(void);
 
-/* Ganesha counts each NFSv3 create as a descriptor that the FSAL holds, and refuses work once there are many.
- * We hold none, so this clears the global `open_fd_count`, which Ganesha 6 lacks. */
+/* Ganesha 4 counts each NFSv3 create as a descriptor that the FSAL holds, and refuses work once there are
+ * many. We hold none, so this clears the global `open_fd_count`. */
 void compat_reset_descriptor_count(void);
 
 /* ---- The current request ---- */
@@ -176,7 +177,8 @@ bool compat_end_lease(bool (*matches)(const struct compat_client *client, const 
                       const void *argument);
 void compat_expire_clients(void);
 
-/* ---- Recovery. An FSAL has no say in which clients Ganesha allows to reclaim. ---- */
+/* ---- Recovery. Ganesha 4 lets only the clients in its own records reclaim. Later ones leave that to the
+ * FSAL, and there these do nothing. ---- */
 
 /* Makes Ganesha's recovery record for a client. It relies on the layout of the "fs" recovery backend. */
 int compat_add_recovery_record(const char *name);

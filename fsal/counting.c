@@ -18,7 +18,7 @@ static void request_ended(struct compat_request_end *end)
 {
     struct counted *counted = container_of(end, struct counted, end);
     activity_count(activity, &counted->request);
-    gsh_free(counted);
+    free(counted);
 }
 
 static struct activity_request *current_request(void)
@@ -33,7 +33,7 @@ static struct activity_request *current_request(void)
     if (!began)
         return NULL;
 
-    struct counted *counted = gsh_malloc(sizeof *counted);
+    struct counted *counted = memory_resize(NULL, sizeof *counted);
     counted->request =
         (struct activity_request){.origin.protocol = ACTIVITY_NFS, .kind = ACTIVITY_OTHER, .began = began};
     activity_set_client(&counted->request.origin, client);

@@ -18,7 +18,7 @@ static void evict(const void *reference, const char *address)
     LogEvent(COMPONENT_FSAL, "a lock of %s was broken, so it loses the others too", client.name);
     if (client.nlm) {
         nsm_forget(client.name);
-        nsm_notify(client.name, address);
+        nsm_announce_restart(client.name, address);
         return;
     }
     while (!holders_end_lease(&client))

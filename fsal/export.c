@@ -106,7 +106,7 @@ static void release(struct fsal_export *export)
 {
     fsal_detach_export(export->fsal, &export->exports);
     free_export_ops(export);
-    gsh_free(container_of(export, struct share_export, base));
+    free(container_of(export, struct share_export, base));
 }
 
 static int find_root(void *block, struct config_error_type *errors, struct lernas_handle *root,
@@ -121,8 +121,8 @@ static int find_root(void *block, struct config_error_type *errors, struct lerna
             LogCrit(COMPONENT_FSAL, "cannot export share \"%s\" of filesystem \"%s\": %s", name.share,
                     name.filesystem, strerror(-error));
     }
-    gsh_free(name.filesystem);
-    gsh_free(name.share);
+    free(name.filesystem);
+    free(name.share);
     return error;
 }
 
@@ -135,7 +135,7 @@ fsal_status_t export_create(struct fsal_module *module, void *block, struct conf
     if (error)
         return status_of(error);
 
-    struct share_export *export = gsh_calloc(1, sizeof *export);
+    struct share_export *export = memory_new(sizeof *export);
     export->root = root;
     strlcpy(export->share, share, sizeof export->share);
     fsal_export_init(&export->base);
@@ -147,14 +147,13 @@ fsal_status_t export_create(struct fsal_module *module, void *block, struct conf
     operations->wire_to_host = wire_to_host;
     operations->create_handle = create_handle;
     operations->get_fs_dynamic_info = get_space;
-    operations->alloc_state = opens_new_state;
-    compat_set_state_destructor(operations, opens_free_state);
+    compat_set_state_operations(operations, opens_new_state, opens_free_state);
     operations->release = release;
 
     error = -fsal_attach_export(module, &export->base.exports);
     if (error) {
         free_export_ops(&export->base);
-        gsh_free(export);
+        free(export);
         return status_of(error);
     }
     op_ctx->fsal_export = &export->base;

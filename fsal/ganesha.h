@@ -15,3 +15,4 @@
 #include <sal_data.h>
 
 #include "base/macros.h"
+#include "base/memory.h"

@@ -70,9 +70,9 @@ static struct holder *find(const char *record)
 
 static struct holder *remember(const char *record, const char *client)
 {
-    holders = gsh_realloc(holders, (holder_count + 1) * sizeof *holders);
+    holders = memory_resize(holders, (holder_count + 1) * sizeof *holders);
     struct holder *holder = &holders[holder_count++];
-    *holder = (struct holder){.client = gsh_strdup(client)};
+    *holder = (struct holder){.client = memory_copy(client, strlen(client) + 1)};
     strlcpy(holder->record, record, sizeof holder->record);
     return holder;
 }
@@ -86,8 +86,8 @@ static int drop(struct holder *holder)
         LogCrit(COMPONENT_FSAL, "cannot remove the record of %s: %s", holder->client, strerror(error));
         return -error;
     }
-    gsh_free(holder->client);
-    gsh_free(holder->references);
+    free(holder->client);
+    free(holder->references);
     *holder = holders[--holder_count];
     return 0;
 }
@@ -145,7 +145,7 @@ static void add_reference(struct holder *holder, const void *reference)
     holder->busy = true;
     if (has_reference(holder, reference))
         return;
-    holder->references = gsh_realloc(holder->references, (holder->reference_count + 1) * sizeof reference);
+    holder->references = memory_resize(holder->references, (holder->reference_count + 1) * sizeof reference);
     holder->references[holder->reference_count++] = reference;
 }
 

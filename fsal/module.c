@@ -63,6 +63,8 @@ static struct config_block settings_block = {
 static fsal_status_t configure(struct fsal_module *self, config_file_t file, struct config_error_type *errors)
 {
     static struct settings settings;
+    if (!compat_fits_this_ganesha())
+        LogFatal(COMPONENT_FSAL, "the FSAL \"LERNAS\" was built for another Ganesha; build it again");
     load_config_from_parse(file, &settings_block, &settings, true, errors);
     if (!settings.address)
         LogFatal(COMPONENT_FSAL, "the LERNAS block must give the Address that this server answers for");
@@ -80,7 +82,7 @@ static fsal_status_t configure(struct fsal_module *self, config_file_t file, str
     compat_override_mdcache(self);
     clients_start(settings.address);
     counting_start(settings.socket);
-    compat_set_connection_limit(CONNECTIONS_MAX);
+    compat_adjust_settings(CONNECTIONS_MAX);
     return status_of(0);
 }
 

@@ -44,7 +44,7 @@ static fsal_status_t offer_entry(const struct lernas_entry *entry, attrmask_t wa
 static fsal_status_t list(struct fsal_obj_handle *directory, fsal_cookie_t *after, void *reply,
                           fsal_readdir_cb add, attrmask_t wanted, bool *end)
 {
-    struct lernas_entry *entries = gsh_malloc(LARGEST_BATCH * sizeof *entries);
+    struct lernas_entry *entries = memory_resize(NULL, LARGEST_BATCH * sizeof *entries);
     uint64_t cookie = after ? *after : 0;
     fsal_status_t status = status_of(0);
     bool full = false;
@@ -68,7 +68,7 @@ static fsal_status_t list(struct fsal_obj_handle *directory, fsal_cookie_t *afte
     if (full)
         atomic_store_uint32_t(&latest_fill, offered);
     *end = last && !full;
-    gsh_free(entries);
+    free(entries);
     return status;
 }
 
@@ -119,7 +119,7 @@ static fsal_status_t create_object(struct fsal_obj_handle *directory, const char
 
 static fsal_status_t make_directory(struct fsal_obj_handle *directory, const char *name,
                                     struct fsal_attrlist *initial, struct fsal_obj_handle **object,
-                                    struct fsal_attrlist *attributes)
+                                    struct fsal_attrlist *attributes AND_CHANGE_OF(parent))
 {
     struct lernas_creation creation = {.mode = S_IFDIR};
     return create_object(directory, name, creation, initial, object, attributes);
@@ -127,7 +127,7 @@ static fsal_status_t make_directory(struct fsal_obj_handle *directory, const cha
 
 static fsal_status_t make_node(struct fsal_obj_handle *directory, const char *name, object_file_type_t type,
                                struct fsal_attrlist *initial, struct fsal_obj_handle **object,
-                               struct fsal_attrlist *attributes)
+                               struct fsal_attrlist *attributes AND_CHANGE_OF(parent))
 {
     static const uint32_t modes[EXTENDED_ATTR + 1] = {
         [CHARACTER_FILE] = S_IFCHR, [BLOCK_FILE] = S_IFBLK, [SOCKET_FILE] = S_IFSOCK, [FIFO_FILE] = S_IFIFO};
@@ -141,37 +141,37 @@ static fsal_status_t make_node(struct fsal_obj_handle *directory, const char *na
 
 static fsal_status_t make_symlink(struct fsal_obj_handle *directory, const char *name, const char *target,
                                   struct fsal_attrlist *initial, struct fsal_obj_handle **object,
-                                  struct fsal_attrlist *attributes)
+                                  struct fsal_attrlist *attributes AND_CHANGE_OF(parent))
 {
     struct lernas_creation creation = {.mode = S_IFLNK | ACCESSPERMS, .target = target};
     return create_object(directory, name, creation, initial, object, attributes);
 }
 
-static fsal_status_t read_symlink(struct fsal_obj_handle *link, struct gsh_buffdesc *content, bool refresh)
+static fsal_status_t read_symlink(struct fsal_obj_handle *link, compat_link_target *content, bool refresh)
 {
     char target[LERNAS_SYMLINK_MAX + 1];
     int length = lernas_readlink(session, handle_of(link), target);
     if (length >= 0)
-        *content = (struct gsh_buffdesc){.addr = gsh_strdup(target), .len = (size_t)length + 1};
+        compat_set_link_target(content, target);
     return status_of(length);
 }
 
 static fsal_status_t add_name(struct fsal_obj_handle *object, struct fsal_obj_handle *directory,
-                              const char *name)
+                              const char *name AND_CHANGE_OF(parent))
 {
     return status_of(lernas_link(session, caller(), handle_of(object), handle_of(directory), name, 0));
 }
 
 static fsal_status_t rename_object(struct fsal_obj_handle *object, struct fsal_obj_handle *from_directory,
                                    const char *from_name, struct fsal_obj_handle *to_directory,
-                                   const char *to_name)
+                                   const char *to_name AND_CHANGE_OF(from) AND_CHANGE_OF(to))
 {
     return status_of(lernas_rename(session, caller(), handle_of(from_directory), from_name,
                                    handle_of(to_directory), to_name, 0));
 }
 
 static fsal_status_t remove_name(struct fsal_obj_handle *directory, struct fsal_obj_handle *object,
-                                 const char *name)
+                                 const char *name AND_CHANGE_OF(parent))
 {
     uint32_t flags = object->type == DIRECTORY ? LERNAS_DIRECTORY : 0;
     return status_of(lernas_remove(session, caller(), handle_of(directory), name, flags));
@@ -184,7 +184,8 @@ void names_add_operations(struct fsal_obj_ops *operations)
     operations->mknode = make_node;
     operations->symlink = make_symlink;
     operations->readlink = read_symlink;
-    const struct compat_name_operations changes = {
-        .mkdir = make_directory, .link = add_name, .rename = rename_object, .unlink = remove_name};
-    compat_set_name_operations(operations, &changes);
+    operations->mkdir = make_directory;
+    operations->link = add_name;
+    operations->rename = rename_object;
+    operations->unlink = remove_name;
 }

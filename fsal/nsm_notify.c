@@ -114,13 +114,13 @@ static void *deliver(void *argument)
     }
     LogEvent(COMPONENT_FSAL, "%s %s to reclaim its locks", told ? "told" : "could not tell",
              recipient->client);
-    gsh_free(recipient);
+    free(recipient);
     return NULL;
 }
 
-void nsm_notify(const char *client, const char *server)
+void nsm_announce_restart(const char *client, const char *server)
 {
-    struct recipient *recipient = gsh_calloc(1, sizeof *recipient);
+    struct recipient *recipient = memory_new(sizeof *recipient);
     strlcpy(recipient->client, client, sizeof recipient->client);
     recipient->server = server;
     int error = session_thread(deliver, recipient);

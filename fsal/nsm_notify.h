@@ -6,7 +6,7 @@
 #pragma once
 
 /* Returns at once, and goes on trying for some minutes. Both are numeric addresses; `server` must last. */
-void nsm_notify(const char *client, const char *server);
+void nsm_announce_restart(const char *client, const char *server);
 
 /* Tells our own lock manager, as statd would, that the client has restarted and holds nothing. */
 void nsm_forget(const char *client);

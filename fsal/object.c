@@ -21,7 +21,7 @@ fsal_fsid_t object_fsid(const struct lernas_handle *file)
 
 struct fsal_obj_handle *object_new(const struct lernas_attributes *file)
 {
-    struct object *made = gsh_calloc(1, sizeof *made);
+    struct object *made = memory_new(sizeof *made);
     compat_init_object(&made->base, posix2fsal_type(file->mode));
     made->base.obj_ops = &operations;
     made->base.fsid = object_fsid(&file->handle);
@@ -32,7 +32,7 @@ struct fsal_obj_handle *object_new(const struct lernas_attributes *file)
 
 static void release(struct fsal_obj_handle *object)
 {
-    gsh_free(container_of(object, struct object, base));
+    free(container_of(object, struct object, base));
 }
 
 static fsal_status_t handle_to_wire(const struct fsal_obj_handle *object, fsal_digesttype_t version,

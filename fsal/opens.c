@@ -166,7 +166,7 @@ static fsal_status_t open_found(struct lernas_attributes *file, struct state_t *
 static fsal_status_t open_file(struct fsal_obj_handle *start, struct state_t *state, fsal_openflags_t flags,
                                enum fsal_create_mode mode, const char *name, struct fsal_attrlist *initial,
                                fsal_verifier_t verifier, struct fsal_obj_handle **object,
-                               struct fsal_attrlist *attributes, bool *check_rights)
+                               struct fsal_attrlist *attributes, bool *check_rights AND_CHANGE_OF(parent))
 {
     if (!state)
         compat_reset_descriptor_count();
@@ -253,23 +253,23 @@ static fsal_status_t close_stateless(struct fsal_obj_handle *object)
     return fsalstat(ERR_FSAL_NOT_OPENED, 0);
 }
 
-struct state_t *opens_new_state(struct fsal_export *export, enum state_type type, struct state_t *related)
+struct state_t *opens_new_state(void)
 {
-    struct open_file *file = gsh_calloc(1, sizeof *file);
-    return init_state(&file->base, export, type, related);
+    struct open_file *file = memory_new(sizeof *file);
+    return &file->base;
 }
 
 /* An open that fails after its file was opened is freed without a close. */
-void opens_free_state(struct fsal_export *export, struct state_t *state)
+void opens_free_state(struct state_t *state)
 {
     struct open_file *file = open_file_of(state);
     close_file(file);
-    gsh_free(file);
+    free(file);
 }
 
 void opens_add_operations(struct fsal_obj_ops *operations)
 {
-    compat_set_open_operation(operations, open_file);
+    operations->open2 = open_file;
     operations->reopen2 = reopen_file;
     operations->check_verifier = check_verifier;
     operations->status2 = get_flags;

@@ -4,5 +4,5 @@
 
 #include "session.h"
 
-struct state_t *opens_new_state(struct fsal_export *export, enum state_type type, struct state_t *related);
-void opens_free_state(struct fsal_export *export, struct state_t *state);
+struct state_t *opens_new_state(void);
+void opens_free_state(struct state_t *state);

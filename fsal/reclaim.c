@@ -70,7 +70,7 @@ static void *run_reclaim(void *address)
 {
     SetNameFunction("reclaim");
     compat_wait_until_serving();
-    holders_for_each_nlm(nsm_notify, address);
+    holders_for_each_nlm(nsm_announce_restart, address);
     if (files_pinned)
         wait_for_holders();
 

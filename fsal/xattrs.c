@@ -70,11 +70,11 @@ static fsal_status_t remove_xattr(struct fsal_obj_handle *object, xattrkey4 *key
 static fsal_status_t list_xattrs(struct fsal_obj_handle *object, count4 room, nfs_cookie4 *cookie,
                                  bool_t *end, xattrlist4 *list)
 {
-    char *names = gsh_malloc(LERNAS_XATTR_TOTAL_MAX);
+    char *names = memory_resize(NULL, LERNAS_XATTR_TOTAL_MAX);
     ssize_t size = lernas_list_xattrs(session, caller(), handle_of(object), names, LERNAS_XATTR_TOTAL_MAX);
     fsal_status_t status = size < 0 ? status_of_xattr(size)
                                     : fsal_listxattr_helper(names, (size_t)size, room, cookie, end, list);
-    gsh_free(names);
+    free(names);
     return status;
 }
 

@@ -4,3 +4,7 @@ DEB := $(BUILD)/lernas_$(file <packaging/version)_$(shell dpkg --print-architect
 deb: all
 	@packaging/install-packages dpkg-dev binutils patchelf
 	@packaging/make-deb $(BUILD) $(DEB)
+
+# Any target, in a Debian 13 root: make debian13-test
+debian13-%:
+	@packaging/in-debian13 make $* $(MAKEOVERRIDES)

@@ -93,7 +93,9 @@ static int change_times(vfs_handle_struct *vfs, files_struct *fsp, struct smb_fi
 
     struct lernas_attributes values = {
         .accessed = times->atime, .modified = times->mtime, .born = times->create_time};
-    if (is_change(&values.accessed, &file->known.accessed))
+    if (values.accessed.tv_nsec == UTIME_NOW)
+        fields |= LERNAS_SET_ACCESSED_NOW;
+    else if (is_change(&values.accessed, &file->known.accessed))
         fields |= LERNAS_SET_ACCESSED;
     if (is_change(&values.modified, &file->known.modified) &&
         !is_needless_time_update(fsp, &values.modified, &file->known.modified))

@@ -10,19 +10,127 @@
 #include "locking/share_mode_lock.h"
 #include "smbd/globals.h"
 
-/* ---- Operations that differ in later versions ---- */
+/* The interface's versions. */
+#define SAMBA_4_22 (SMB_VFS_INTERFACE_VERSION >= 50)
+#define SAMBA_4_25 (SMB_VFS_INTERFACE_VERSION >= 53)
 
-void compat_set_listing_operations(struct vfs_fn_pointers *table,
-                                   const struct compat_listing_operations *operations)
+/* From lib/param/param.h, which includes a header that only Samba's own build makes. */
+struct parm_struct *lpcfg_parm_struct(struct loadparm_context *context, const char *name);
+struct loadparm_context *loadparm_init_s3(TALLOC_CTX *context, const struct loadparm_s3_helpers *helpers);
+bool lpcfg_set_cmdline(struct loadparm_context *context, const char *name, const char *value);
+
+/* ---- Operations that differ ---- */
+
+#if SAMBA_4_22
+static struct compat_listing_operations listing;
+
+static struct dirent *read_listing(vfs_handle_struct *vfs, files_struct *fsp, DIR *stream)
 {
-    table->readdir_fn = operations->read;
-    table->seekdir_fn = operations->seek;
-    table->telldir_fn = operations->tell;
+    return listing.read(vfs, fsp, stream, NULL);
 }
+#endif
+
+void compat_set_listing_operations(struct vfs_fn_pointers *table, struct compat_listing_operations operations)
+{
+#if SAMBA_4_22
+    listing = operations;
+    table->readdir_fn = read_listing;
+#else
+    table->readdir_fn = operations.read;
+    table->seekdir_fn = operations.seek;
+    table->telldir_fn = operations.tell;
+#endif
+}
+
+static compat_rename *rename_entry;
+
+#if SAMBA_4_22
+static int rename_at(vfs_handle_struct *vfs, files_struct *from_directory, const struct smb_filename *from,
+                     files_struct *to_directory, const struct smb_filename *to,
+                     const struct vfs_rename_how *how)
+{
+    return rename_entry(vfs, from_directory, from, to_directory, to,
+                        VALID_STAT(to->st) && !(how->flags & VFS_RENAME_HOW_NO_REPLACE));
+}
+#else
+static int rename_at(vfs_handle_struct *vfs, files_struct *from_directory, const struct smb_filename *from,
+                     files_struct *to_directory, const struct smb_filename *to)
+{
+    return rename_entry(vfs, from_directory, from, to_directory, to, VALID_STAT(to->st));
+}
+#endif
+
+#if SAMBA_4_25
+static int rename_stream(vfs_handle_struct *vfs, files_struct *fsp, const char *name, bool replace)
+{
+    struct smb_filename to = {.base_name = fsp->fsp_name->base_name, .stream_name = (char *)name};
+
+    return rename_entry(vfs, vfs->conn->cwd_fsp, fsp->fsp_name, vfs->conn->cwd_fsp, &to, replace);
+}
+#endif
 
 void compat_set_rename_operation(struct vfs_fn_pointers *table, compat_rename *operation)
 {
-    table->renameat_fn = operation;
+    rename_entry = operation;
+    table->renameat_fn = rename_at;
+#if SAMBA_4_25
+    table->rename_stream_fn = rename_stream;
+#endif
+}
+
+#if SAMBA_4_25
+static struct compat_volume_operations volume;
+
+static uint64_t disk_free(vfs_handle_struct *vfs, files_struct *fsp, uint64_t *block_bytes,
+                          uint64_t *blocks_free, uint64_t *blocks_total)
+{
+    return volume.disk_free(vfs, fsp->fsp_name, block_bytes, blocks_free, blocks_total);
+}
+
+static int describe_volume(vfs_handle_struct *vfs, files_struct *fsp, struct vfs_statvfs_struct *description)
+{
+    return volume.describe(vfs, fsp->fsp_name, description);
+}
+
+static int open_share_root(vfs_handle_struct *vfs, files_struct *root, const char *path)
+{
+    struct smb_filename name = {.base_name = (char *)path};
+
+    return vfs->fns->stat_fn(vfs, &name) < 0 ? -1 : vfs_set_share_root(root, path, &name.st);
+}
+#endif
+
+void compat_set_volume_operations(struct vfs_fn_pointers *table, struct compat_volume_operations operations)
+{
+#if SAMBA_4_25
+    volume = operations;
+    table->disk_free_fn = disk_free;
+    table->fstatvfs_fn = describe_volume;
+#else
+    table->disk_free_fn = operations.disk_free;
+    table->statvfs_fn = operations.describe;
+#endif
+}
+
+void compat_set_directory_operation(struct vfs_fn_pointers *table,
+                                    struct smb_filename *(*working_directory)(vfs_handle_struct *vfs,
+                                                                              TALLOC_CTX *context))
+{
+#if SAMBA_4_25
+    (void)working_directory;
+    table->open_share_root_fn = open_share_root;
+#else
+    table->getwd_fn = working_directory;
+#endif
+}
+
+bool compat_restricts_resolving(const struct vfs_open_how *how)
+{
+#if SAMBA_4_22
+    return how->resolve & ~(uint64_t)VFS_OPEN_HOW_WITH_BACKUP_INTENT;
+#else
+    return how->resolve;
+#endif
 }
 
 /* ---- The connection ---- */
@@ -76,8 +184,9 @@ TALLOC_CTX *compat_client_context(const struct smbd_server_connection *server)
 void compat_offer_only_this_address(const struct smbd_server_connection *server)
 {
     char *address = server->client ? compat_server_address(server, NULL) : NULL;
+    struct loadparm_context *settings = address ? loadparm_init_s3(address, loadparm_s3_helpers()) : NULL;
 
-    if (address && lp_set_cmdline("interfaces", address))
+    if (settings && lpcfg_set_cmdline(settings, "interfaces", address))
         load_interfaces();
     talloc_free(address);
 }
@@ -252,7 +361,7 @@ bool compat_is_closing(const files_struct *fsp)
 
 bool compat_is_automatic_close_time(const files_struct *fsp)
 {
-    return fsp->fsp_flags.closing && !fsp->fsp_flags.write_time_forced;
+    return !SAMBA_4_25 && fsp->fsp_flags.closing && !fsp->fsp_flags.write_time_forced;
 }
 
 void compat_begin_close(files_struct *fsp)
@@ -354,9 +463,6 @@ void compat_break_for_write(files_struct *fsp)
 
 /* ---- Byte-range locks ---- */
 
-/* From lib/param/param.h, which includes a header that only Samba's own build makes. */
-struct parm_struct *lpcfg_parm_struct(struct loadparm_context *context, const char *name);
-
 bool compat_set_lock_lookups(const connection_struct *connection, bool wanted)
 {
     /* lp_do_parameter would search for the name twice in each open. */
@@ -393,7 +499,10 @@ bool compat_range_is_unlocked(files_struct *fsp, off_t offset, off_t size, enum 
     struct lock_struct range;
 
     init_strict_lock_struct(fsp, fsp->op->global->open_persistent_id, (br_off)offset, (br_off)size, use,
-                            lp_posix_cifsu_locktype(fsp), &range);
+#if !SAMBA_4_25
+                            lp_posix_cifsu_locktype(fsp),
+#endif
+                            &range);
     return SMB_VFS_STRICT_LOCK_CHECK(fsp->conn, fsp, &range);
 }
 

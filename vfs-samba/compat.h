@@ -2,7 +2,8 @@
  *
  * The other files keep to the VFS interface: the operations table, the names, rights and attributes in its
  * arguments, and the helpers that Samba's own modules use. Here are smbd's private structures, its lease,
- * lock and notify machinery, and the operations that later versions change. It is written for Samba 4.17.
+ * lock and notify machinery, and the operations that later versions change. It is written for Samba 4.17,
+ * 4.22 and 4.25.
  *
  * Only compat.c includes smbd/globals.h, so `struct smbd_server_connection` is opaque everywhere else.
  */
@@ -10,22 +11,54 @@
 
 #include "samba.h"
 
-/* ---- Operations that differ in later versions ---- */
+#if SMB_VFS_INTERFACE_VERSION >= 53
+#include "lib/util/statvfs.h"
+#endif
 
-/* Later versions have no seekdir or telldir, and their readdir has no `status`. */
+/* ---- Operations that differ ---- */
+
+/* Each is set in the form that this Samba has, if it has any. Later versions never seek or tell, and `read` is
+ * given no `status` there. */
 struct compat_listing_operations {
     struct dirent *(*read)(vfs_handle_struct *vfs, files_struct *fsp, DIR *stream, SMB_STRUCT_STAT *status);
     void (*seek)(vfs_handle_struct *vfs, DIR *stream, long position);
     long (*tell)(vfs_handle_struct *vfs, DIR *stream);
 };
 void compat_set_listing_operations(struct vfs_fn_pointers *table,
-                                   const struct compat_listing_operations *operations);
+                                   struct compat_listing_operations operations);
 
-/* Sets renameat, which later gains an argument. */
+/* Streams are renamed by it too. `replace`: Samba has seen a file at `to`, and means it to go. */
 typedef int compat_rename(vfs_handle_struct *vfs, files_struct *from_directory,
                           const struct smb_filename *from, files_struct *to_directory,
-                          const struct smb_filename *to);
+                          const struct smb_filename *to, bool replace);
 void compat_set_rename_operation(struct vfs_fn_pointers *table, compat_rename *operation);
+
+struct compat_volume_operations {
+    uint64_t (*disk_free)(vfs_handle_struct *vfs, const struct smb_filename *name, uint64_t *block_bytes,
+                          uint64_t *blocks_free, uint64_t *blocks_total);
+    int (*describe)(vfs_handle_struct *vfs, const struct smb_filename *name,
+                    struct vfs_statvfs_struct *volume);
+};
+void compat_set_volume_operations(struct vfs_fn_pointers *table, struct compat_volume_operations operations);
+
+/* Samba 4.25 never leaves the share's root, and asks for that instead of the working directory. */
+void compat_set_directory_operation(struct vfs_fn_pointers *table,
+                                    struct smb_filename *(*working_directory)(vfs_handle_struct *vfs,
+                                                                              TALLOC_CTX *context));
+
+/* Ends the parameters that come before the context of durable_reconnect, and then its arguments. */
+#if SMB_VFS_INTERFACE_VERSION < 53
+#define AND_LEASE
+#define PASSING_LEASE
+#else
+#define AND_LEASE , const struct smb2_lease *lease
+#define PASSING_LEASE , lease
+#endif
+/* Samba's macro would count those arguments before they are expanded. */
+#define compat_reconnect_next(vfs, ...) smb_vfs_call_durable_reconnect((vfs)->next, __VA_ARGS__)
+
+/* Whether an open asks the kernel for a way of resolving its path. */
+bool compat_restricts_resolving(const struct vfs_open_how *how);
 
 /* ---- The connection ---- */
 

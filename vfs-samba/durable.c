@@ -4,6 +4,7 @@
  * ends with the process, so it goes into the handle's cookie and is claimed again. The client gets its handle
  * back only if the core grants all of it, and Samba then finds that the file has not changed.
  */
+#include "compat.h"
 #include "locks.h"
 #include "operations.h"
 
@@ -59,7 +60,7 @@ static bool unpack(DATA_BLOB *cookie, struct create_state *create)
 }
 
 static NTSTATUS reconnect(vfs_handle_struct *vfs, struct smb_request *request, struct smbXsrv_open *open,
-                          const DATA_BLOB old_cookie, TALLOC_CTX *context, files_struct **result,
+                          const DATA_BLOB old_cookie AND_LEASE, TALLOC_CTX *context, files_struct **result,
                           DATA_BLOB *cookie)
 {
     struct share *share = share_of(vfs);
@@ -67,7 +68,7 @@ static NTSTATUS reconnect(vfs_handle_struct *vfs, struct smb_request *request, s
     NTSTATUS status = NT_STATUS_OBJECT_NAME_NOT_FOUND;
 
     if (unpack(&sambas, &share->create))
-        status = SMB_VFS_NEXT_DURABLE_RECONNECT(vfs, request, open, sambas, context, result, cookie);
+        status = compat_reconnect_next(vfs, request, open, sambas PASSING_LEASE, context, result, cookie);
     talloc_free(share->create.locks);
     share->create = (struct create_state){0};
     return status;

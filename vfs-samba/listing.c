@@ -128,7 +128,7 @@ static struct dirent *read_listing(vfs_handle_struct *vfs, files_struct *fsp, DI
     spelling_show(name, listing->given.with_longest_name + offsetof(struct dirent, d_name));
     /* Of a symbolic link Samba wants the target's attributes, and finds them itself if given none. */
     if (status && S_ISLNK(entry->attributes.mode))
-        SET_STAT_INVALID(*status);
+        *status = (SMB_STRUCT_STAT){0};
     else if (status)
         stat_of_file(&entry->attributes, status);
     return &listing->given.entry;
@@ -147,7 +147,7 @@ void listing_operations(struct vfs_fn_pointers *table)
 {
     table->fdopendir_fn = open_listing;
     compat_set_listing_operations(
-        table, &(struct compat_listing_operations){read_listing, seek_listing, tell_listing});
+        table, (struct compat_listing_operations){read_listing, seek_listing, tell_listing});
     table->rewind_dir_fn = rewind_listing;
     table->closedir_fn = close_listing;
 }

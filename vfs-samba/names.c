@@ -74,7 +74,7 @@ static int make_link(vfs_handle_struct *vfs, files_struct *from_directory, const
 }
 
 static int rename_entry(vfs_handle_struct *vfs, files_struct *from_directory, const struct smb_filename *from,
-                        files_struct *to_directory, const struct smb_filename *to)
+                        files_struct *to_directory, const struct smb_filename *to, bool replace)
 {
     struct share *share = share_of(vfs);
     struct entry source;
@@ -92,7 +92,7 @@ static int rename_entry(vfs_handle_struct *vfs, files_struct *from_directory, co
     if (file.handle.inode != from->st.st_ex_ino && !S_ISLNK(file.mode) && !is_named_stream(from))
         return as_posix(-ENOENT);
     /* Samba has decided on what it saw. If that was a free name, a file made there since must not be lost. */
-    uint32_t flags = VALID_STAT(to->st) ? 0 : LERNAS_NO_REPLACE | LERNAS_ANY_CASE;
+    uint32_t flags = replace ? 0 : LERNAS_NO_REPLACE | LERNAS_ANY_CASE;
     const struct activity_request counted = counting_begin(share, &source.directory);
     int result = lernas_rename_long(share->session, source.who, &source.directory, source.name,
                                     &target.directory, target.long_name, flags);

@@ -363,7 +363,7 @@ const char *path_typed_name(const struct share *share, uint64_t inode)
 void paths_operations(struct vfs_fn_pointers *table)
 {
     table->chdir_fn = change_directory;
-    table->getwd_fn = working_directory;
+    compat_set_directory_operation(table, working_directory);
     table->realpath_fn = real_path;
     table->stat_fn = stat_target;
     table->lstat_fn = stat_link;

@@ -1,7 +1,7 @@
 PACKAGES += samba samba-dev samba-vfs-modules ctdb libparse-yapp-perl python3 libgnutls28-dev xz-utils bzip2 patch
 
 VFS_MODULE := $(BUILD)/lib/vfs/lernas.so
-PRODUCTS += $(VFS_MODULE)
+PRODUCTS += $(VFS_MODULE) $(BUILD)/lib/samba-compat.conf
 
 SAMBA := $(BUILD)/samba
 SAMBA_LIBRARIES := /usr/lib/$(shell $(CC) -print-multiarch)/samba
@@ -17,6 +17,10 @@ $(SAMBA_PREPARED): vfs-samba/prepare-headers
 	@echo "prepare Samba's headers"
 	@vfs-samba/prepare-headers $(@D) && touch $@
 
+$(BUILD)/lib/samba-compat.conf: vfs-samba/compat.conf $(SAMBA_PREPARED)
+	@mkdir -p $(@D)
+	@sed -n 's/.*<samba:parameter name="\([^"]*\)".*/^\1 =/p' $(SAMBA)/parameters.xml | grep -f - $< >$@
+
 $(VFS_OBJECTS): $(SAMBA_PREPARED) vfs-samba/samba/config.h
 $(VFS_OBJECTS): private CPPFLAGS += $(SAMBA_CPPFLAGS)
 
@@ -26,5 +30,5 @@ $(VFS_MODULE): $(VFS_OBJECTS) $(call objects,cluster/lib) $(CORE) vfs-samba/expo
 	@echo "link $@"
 	@$(CC) -shared -o $@ $(filter %.o %.a,$^) -Wl,--no-undefined,--version-script=vfs-samba/exports.map \
 		$(LIBLERNAS_LIBS) -L$(SAMBA_LIBRARIES) -Wl,-rpath,$(SAMBA_LIBRARIES) \
-		$(patsubst %,-l:lib%-samba4.so.0,smbd-base smbd-shim samba-debug samba-security samba-sockets cli-smb-common messages-dgm replace) \
+		$(patsubst %,-l:lib%-$(call by_debian,samba4,private-samba).so.0,smbd-base smbd-shim samba-debug samba-security samba-sockets cli-smb-common messages-dgm replace) \
 		-lsmbconf -lsamba-hostconfig -lsamba-passdb -lsamba-util -lsamba-errors -lndr -ltevent-util -ltevent -ltalloc

@@ -1,5 +1,6 @@
 #include "share.h"
 
+#include "compat.h"
 #include "operations.h"
 #include "paths.h"
 
@@ -129,7 +130,6 @@ static uint32_t capabilities(vfs_handle_struct *vfs, enum timestamp_set_resoluti
 
 void share_operations(struct vfs_fn_pointers *table)
 {
-    table->disk_free_fn = disk_free;
-    table->statvfs_fn = describe_volume;
+    compat_set_volume_operations(table, (struct compat_volume_operations){disk_free, describe_volume});
     table->fs_capabilities_fn = capabilities;
 }

@@ -43,7 +43,7 @@ static void enqueue(struct disk_io *io)
     /* A block device is told to write zeros, and to unmap them if it can. */
     else if (io->discard)
         io_uring_prep_fallocate(entry, io->descriptor, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE,
-                                (off_t)io->offset, (off_t)io->size);
+                                io->offset & INT64_MAX, io->size & INT64_MAX);
     else if (io->write)
         io_uring_prep_writev2(entry, io->descriptor, io->parts, io->part_count, io->offset,
                               io->flush_group ? 0 : RWF_DSYNC);

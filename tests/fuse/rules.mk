@@ -1,1 +1,1 @@
-TEST_PACKAGES += acl libaio1 rsync
+TEST_PACKAGES += acl $(call by_debian,libaio1,libaio1t64) rsync

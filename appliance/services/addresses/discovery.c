@@ -3,7 +3,7 @@
 #include <sodium.h>
 #include <stdlib.h>
 
-#include "appliance/config/text.h"
+#include "appliance/config/files.h"
 #include "appliance/services/addresses/addresses.h"
 #include "appliance/services/quorum/reports.h"
 #include "appliance/services/replication/replica.h"
@@ -43,17 +43,14 @@ static void make_uuid(char text[2 * UUID_BYTES + 1])
 
 static void start(void)
 {
-    const char *domain = row_text(discovery.announced, "domain");
-    char *membership = text_format(*domain ? "--domain=%s" : "--workgroup=WORKGROUP%s", domain);
+    char *program = installed_path("bin/lernas-announce");
     char uuid[2 * UUID_BYTES + 1];
 
     make_uuid(uuid);
-    process_keep_running(&discovery.wsdd,
-                         COMMAND("setpriv", "--reuid=nobody", "--regid=nogroup", "--clear-groups",
-                                 "--pdeathsig=keep", "wsdd", "--ipv4only", "--interface",
-                                 row_text(discovery.announced, "address"), "--uuid", uuid, "--hostname",
-                                 row_text(replica_table("cluster"), "name"), membership));
-    free(membership);
+    process_keep_running(&discovery.wsdd, COMMAND(program, row_text(discovery.announced, "address"), uuid,
+                                                  row_text(replica_table("cluster"), "name"),
+                                                  row_text(discovery.announced, "domain")));
+    free(program);
 }
 
 void discovery_reconcile(void)

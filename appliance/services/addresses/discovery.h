@@ -1,6 +1,5 @@
 /* wsdd, which shows the cluster in Windows' network view. It runs on the head that serves the first service
- * address, and speaks from that address, under one name and one id: so Windows sees one computer, wherever it
- * runs. */
+ * address, under one name and one id: so Windows sees one computer, wherever it runs. */
 #pragma once
 
 #include "appliance/config/rows.h"
