@@ -171,20 +171,10 @@ bool compat_fits_this_ganesha(void)
            symbol->st_size == sizeof nfs_param;
 }
 
-void compat_adjust_settings(uint32_t connections_max)
+void compat_set_connection_limit(uint32_t connections)
 {
-    nfs_param.core_param.rpc.max_connections = connections_max;
-#if GANESHA_VERSION_MAJOR >= 6
-    /* An expired client would keep its locks until a rival came to this very Ganesha. */
-    nfs_param.nfsv4_param.expired_client_threshold = 0;
-    /* As much as a client asks for. */
-    nfs_param.core_param.readdir_res_size = FSAL_MAXIOSIZE;
-#endif
-#if GANESHA_VERSION_MAJOR >= 15
-    /* It would copy for a client outside any request, and so without the client's groups. */
-    nfs_param.nfsv4_param.allow_copy_offload = false;
-    /* Some of what we allocate, Ganesha frees. */
-    nfs_param.core_param.mem_stats_disable = true;
+#if GANESHA_VERSION_MAJOR < 6
+    nfs_param.core_param.rpc.max_connections = connections;
 #endif
 }
 
@@ -330,6 +320,16 @@ const state_owner_t *compat_owner_of(const struct state_t *state)
 bool compat_is_nfs4_open(const struct state_t *state)
 {
     return state->state_type == STATE_TYPE_SHARE;
+}
+
+bool compat_reopening_adds(void)
+{
+#if GANESHA_VERSION_MAJOR < 15
+    return false;
+#else
+    const compound_data_t *compound = op_ctx->nfs_vers == NFS_V4 ? op_ctx->nfs_reqdata->proc_data : NULL;
+    return compound && compound->opcode == NFS4_OP_OPEN;
+#endif
 }
 
 bool compat_nlm_process(const state_owner_t *owner, int32_t *process)

@@ -67,9 +67,9 @@ uint16_t compat_nlm_port(void);
  * was configured. */
 bool compat_fits_this_ganesha(void);
 
-/* Writes into `nfs_param` the settings that not every version would take from the configuration. Listening
- * sockets count as connections too. */
-void compat_adjust_settings(uint32_t connections_max);
+/* Writes `nfs_param`, since in Ganesha 4 the setting RPC_Max_Connections ends at 10,000. Listening sockets
+ * count too. Later versions take the setting. */
+void compat_set_connection_limit(uint32_t connections);
 
 /* Whether start-up has ended, and a wait for that. They rely on the server's own nfs_init.h. */
 bool compat_is_serving(void);
@@ -146,6 +146,10 @@ void compat_resume_request(struct compat_request request, void (*complete)(void 
 /* From `state_owner` and `state_type`. An open that is not NFSv4's is an NLM share. */
 const state_owner_t *compat_owner_of(const struct state_t *state);
 bool compat_is_nfs4_open(const struct state_t *state);
+
+/* Whether `reopen2` is given only what a second OPEN adds, and not all that the file is to be open for.
+ * Ganesha 15 does that, but gives the whole for a downgrade. This reads the compound's current operation. */
+bool compat_reopening_adds(void);
 
 /* Gives the process id that an NLM client has sent. False for any other `owner`, and for NULL. */
 bool compat_nlm_process(const state_owner_t *owner, int32_t *process);

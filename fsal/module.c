@@ -82,7 +82,7 @@ static fsal_status_t configure(struct fsal_module *self, config_file_t file, str
     compat_override_mdcache(self);
     clients_start(settings.address);
     counting_start(settings.socket);
-    compat_adjust_settings(CONNECTIONS_MAX);
+    compat_set_connection_limit(CONNECTIONS_MAX);
     return status_of(0);
 }
 

@@ -221,6 +221,8 @@ static fsal_status_t reopen_file(struct fsal_obj_handle *object, struct state_t 
 {
     struct open_file *file = open_file_of(state);
     fsal_openflags_t before = file->flags;
+    if (compat_is_nfs4_open(state) && compat_reopening_adds())
+        flags |= before;
     fsal_status_t status =
         check_added_access(object, access_in(flags) & ~access_in(before), flags & FSAL_O_RECLAIM);
     if (FSAL_IS_ERROR(status))

@@ -43,9 +43,13 @@ static int read_symlink(vfs_handle_struct *vfs, const files_struct *directory,
                         const struct smb_filename *path, char *buffer, size_t size)
 {
     char target[SHOWN_TARGET_MAX + 1];
+    /* An empty path means the handle itself. */
+    const struct open_file *itself = *path->base_name ? NULL : file_of(vfs, directory);
     struct lernas_attributes link;
 
-    if (as_posix(path_find(vfs, directory, path, false, &link)) < 0)
+    if (itself)
+        link = itself->known;
+    else if (as_posix(path_find(vfs, directory, path, false, &link)) < 0)
         return -1;
     if (!S_ISLNK(link.mode))
         return as_posix(-EINVAL);

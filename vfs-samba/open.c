@@ -62,7 +62,10 @@ static int find_by_path(const struct request *request, struct open_file *file)
 
     if (!request->for_data && parent && parent->listed &&
         strcmp(parent->listed->name, request->path->base_name) == 0) {
-        file->known = parent->listed->attributes;
+        /* A client is shown a link's target. From 4.22 on, Samba loses its way there at a second link. */
+        if (!S_ISLNK(parent->listed->attributes.mode) || !compat_is_fully_open(request->directory) ||
+            path_find(request->vfs, request->directory, request->path, true, &file->known) < 0)
+            file->known = parent->listed->attributes;
         file->from_listing = true;
         return 0;
     }

@@ -1,4 +1,5 @@
 """How clients find the cluster and its shares."""
+import shutil
 import socket
 import subprocess
 import uuid
@@ -65,14 +66,17 @@ def network_view(lab):
 
 def test_the_cluster_is_one_computer_in_the_network_view(lab):
     (address, _, name), = wait_until(lambda: network_view(lab), "the cluster is found")
-    assert (address, name) == (lab.heads[0].vip, "LAB/Workgroup:WORKGROUP")
+    speaker = lab.heads[0].vip if shutil.which("wsdd") else lab.heads[0].address
+    assert (address, name) == (speaker, "LAB/Workgroup:WORKGROUP")
 
 
 @pytest.mark.full
 def test_it_stays_the_same_computer_when_its_head_is_lost_and_can_be_hidden(lab):
-    before = wait_until(lambda: network_view(lab), "the cluster is found")
+    (address, *computer), = wait_until(lambda: network_view(lab), "the cluster is found")
     lab.kill(lab.heads[0])
-    assert wait_until(lambda: network_view(lab), "the cluster is found again") == before
+    (new_address, *new_computer), = wait_until(lambda: network_view(lab), "the cluster is found again")
+    assert new_computer == computer
+    assert new_address == address or not shutil.which("wsdd")
     lab.lernas("cluster", "set", "--discovery", "no")
     assert probe(lab) == {}
     lab.lernas("cluster", "set", "--discovery", "yes")

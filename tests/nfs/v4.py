@@ -74,7 +74,8 @@ class V4(Connection):
             return
         reply = self.compound((EXCHANGE_ID, self.name + u32(0, 0, 0)))
         self.id = reply.fixed(8)
-        channel = u32(0, 1 << 20, 1 << 20, 1 << 16, 16, 1, 0)
+        message_max = (1 << 20) + 4096
+        channel = u32(0, message_max, message_max, 1 << 16, 16, 1, 0)
         self.session = self.compound(
             (CREATE_SESSION, self.id + reply.fixed(4) + u32(0) + 2 * channel + u32(0, 1, 0))).fixed(16)
 

@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from smb.windows import (ALL, CREATE, DELETE, DELETE_ON_CLOSE, DIRECTORY, OPEN, OPEN_OR_CREATE, READ,
-                         READ_ATTRIBUTES, Refusal, refused)
+                         READ_ATTRIBUTES, SAMBA, Refusal, refused)
 
 ALTERNATE_NAME = 21  # a class of file information ([MS-FSCC] 2.4)
 
@@ -199,7 +199,8 @@ def test_a_listing_that_is_under_way_does_not_show_what_has_gone(pair, nfs, dire
         next(names)
         for path in paths:
             nfs.unlink(path)
-        assert list(names) == []
+        # From 4.19 on, Samba itself keeps the one entry for which its last answer had no room.
+        assert len(list(names)) <= (SAMBA >= (4, 19))
 
 
 def test_a_pending_delete_spares_the_file_that_nfs_has_put_in_its_place(pair, nfs, directory):

@@ -4,12 +4,14 @@ import calendar
 import contextlib
 import copy
 import os
+import re
 import select
 import struct
 import time
 from collections import namedtuple
 
 import pytest
+import samba
 from impacket import nt_errors, smb3structs as smb2
 from impacket.smb3 import SMB3
 from samba.dcerpc import security
@@ -50,9 +52,20 @@ def wide(path):
     return path.strip("/").replace("/", "\\").encode("utf-16le")
 
 
+SAMBA = tuple(map(int, samba.version.split(".")[:2]))
+FILE_RIGHTS = {"FA": 0x1f01ff, "FR": 0x120089, "FW": 0x120116, "FX": 0x1200a0}
+
+
+def sddl(descriptor):
+    """With each mask in eight digits. Samba's own spelling of those changes with its version."""
+    return re.sub(r";(F[ARWX]|0x\w+);;;",
+                  lambda mask: f";{FILE_RIGHTS.get(mask[1]) or int(mask[1], 16):#010x};;;",
+                  descriptor.as_sddl(NO_DOMAIN))
+
+
 def normalised(acl):
     """An ACL in the spelling of File.acl."""
-    return security.descriptor.from_sddl(acl, NO_DOMAIN).as_sddl(NO_DOMAIN)
+    return sddl(security.descriptor.from_sddl(acl, NO_DOMAIN))
 
 
 def packed_contexts(contexts):
@@ -305,7 +318,7 @@ class File(contextlib.AbstractContextManager):
     def acl(self):
         """In Microsoft's security descriptor definition language."""
         packed = self.query(SECURITY_INFO, 0, security.SECINFO_DACL)
-        return ndr_unpack(security.descriptor, packed).as_sddl(NO_DOMAIN)
+        return sddl(ndr_unpack(security.descriptor, packed))
 
     def set_acl(self, text):
         packed = ndr_pack(security.descriptor.from_sddl(text, NO_DOMAIN))
@@ -313,7 +326,7 @@ class File(contextlib.AbstractContextManager):
 
     def descriptor(self, parts="OGDS"):
         packed = self.query(SECURITY_INFO, 0, sum(PARTS[part] for part in parts))
-        return ndr_unpack(security.descriptor, packed).as_sddl(NO_DOMAIN)
+        return sddl(ndr_unpack(security.descriptor, packed))
 
     def set_descriptor(self, text):
         """Sets the parts that the text has."""

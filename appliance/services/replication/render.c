@@ -68,6 +68,7 @@ void render_reconcile(const json_t *filesystems)
     json_object_set_new(variables, "smbpasswd_file", json_string(SMBPASSWD_FILE));
     json_object_set_new(variables, "domain_directory", json_string(DOMAIN_DIRECTORY));
     json_object_set_new(variables, "program_directory", installed("bin"));
+    json_object_set_new(variables, "debian_12", json_boolean(DEBIAN == 12));
     json_object_set_new(variables, "library_directory", installed("lib"));
     json_object_set_new(variables, "template_directory", installed("etc"));
     value_replace(&rendered.variables, variables);

@@ -73,7 +73,7 @@ static void prepare_directories(void)
 {
     static const char *const directories[] = {
         "/etc/ctdb/events/legacy",  "/run/ctdb",     "/run/ctdb/volatile", "/var/lib/ctdb/state",
-        "/var/lib/ctdb/persistent", "/var/log/ctdb",
+        "/var/lib/ctdb/persistent", "/var/log/ctdb", "/run/samba",         "/run/samba/ctdb",
     };
     glob_t scripts;
 
