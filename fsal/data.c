@@ -22,8 +22,10 @@ int data_check_conflicts(const struct lernas_handle *file, const struct state_t 
         .length = length,
         .kind = access & LERNAS_OPEN_WRITE ? LERNAS_LOCK_EXCLUSIVE : LERNAS_LOCK_SHARED,
     };
-    error = lernas_lock(session, file, &range, flags, NULL);
-    return error == -EAGAIN ? -EBUSY : error;
+    struct lernas_lock conflict = {0};
+    error = lernas_lock(session, file, &range, flags, &conflict);
+    /* With no lock in the way, it is a pin, and the client is to try again. */
+    return error == -EAGAIN && conflict.kind != LERNAS_UNLOCK ? -EBUSY : error;
 }
 
 static int check_conflicts(struct fsal_obj_handle *object, const struct fsal_io_arg *request, uint32_t access)

@@ -7,7 +7,7 @@ from functools import partial
 
 import pytest
 
-from harness import Lab
+from harness import SAMBA, Lab
 
 OWN_LABS = pytest.StashKey()
 
@@ -29,9 +29,14 @@ def pytest_configure():
 
 
 def pytest_collection_modifyitems(config, items):
+    def leave_out(marker):
+        config.hook.pytest_deselected(items=[item for item in items if item.get_closest_marker(marker)])
+        items[:] = [item for item in items if not item.get_closest_marker(marker)]
+
     if not os.environ.get("LERNAS_TEST_FULL"):
-        config.hook.pytest_deselected(items=[item for item in items if item.get_closest_marker("full")])
-        items[:] = [item for item in items if not item.get_closest_marker("full")]
+        leave_out("full")
+    if SAMBA < (4, 25):
+        leave_out("persistent_handles")
 
 
 @pytest.hookimpl(hookwrapper=True)

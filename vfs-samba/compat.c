@@ -376,6 +376,21 @@ void compat_begin_close(files_struct *fsp)
         fsp->op->global->durable = false;
 }
 
+bool compat_is_persistent(const struct smbXsrv_open *open)
+{
+#if SAMBA_4_25
+    return open && open->global->persistent;
+#else
+    (void)open;
+    return false;
+#endif
+}
+
+uint64_t compat_handle_id(const files_struct *fsp)
+{
+    return fsp->op->global->open_persistent_id;
+}
+
 bool compat_is_idle(const files_struct *fsp)
 {
     return fsp->num_aio_requests == 0 && !fsp->stream_fsp;
@@ -494,11 +509,31 @@ bool compat_locks_exist(files_struct *fsp)
     return !record || brl_num_locks(record) > 0;
 }
 
+int compat_locks_on_file(files_struct *fsp, const struct lock_struct **locks)
+{
+    struct byte_range_lock *record = brl_get_locks_readonly(fsp);
+    struct {
+        files_struct *fsp;
+        TALLOC_CTX *request_context;
+        const struct GUID *request_guid;
+        unsigned count;
+        bool modified;
+        struct lock_struct *locks;
+        struct db_record *record;
+    } copy;
+
+    if (!record || talloc_get_size(record) != sizeof copy)
+        return -EIO;
+    memcpy(&copy, record, sizeof copy);
+    *locks = copy.locks;
+    return copy.count == brl_num_locks(record) ? (int)copy.count : -EIO;
+}
+
 bool compat_range_is_unlocked(files_struct *fsp, off_t offset, off_t size, enum brl_type use)
 {
     struct lock_struct range;
 
-    init_strict_lock_struct(fsp, fsp->op->global->open_persistent_id, (br_off)offset, (br_off)size, use,
+    init_strict_lock_struct(fsp, compat_handle_id(fsp), (br_off)offset, (br_off)size, use,
 #if !SAMBA_4_25
                             lp_posix_cifsu_locktype(fsp),
 #endif

@@ -148,6 +148,11 @@ bool compat_is_automatic_close_time(const files_struct *fsp);
  * cancelled. The handle stops being durable. It writes `fsp_flags` and smbXsrv_open. */
 void compat_begin_close(files_struct *fsp);
 
+/* From smbXsrv_open, which is NULL for Samba's own opens. Only Samba 4.25 has persistent handles. The id is
+ * unique in the cluster, and is also the context of the handle's locks. */
+bool compat_is_persistent(const struct smbXsrv_open *open);
+uint64_t compat_handle_id(const files_struct *fsp);
+
 /* Whether no request in `aio_requests`, and no open stream, still uses the handle. */
 bool compat_is_idle(const files_struct *fsp);
 
@@ -196,6 +201,10 @@ bool compat_plainly_unlocked(const files_struct *fsp);
 
 /* Whether any SMB client has a lock on the file, from brlock.tdb. The interface can only test one range. */
 bool compat_locks_exist(files_struct *fsp);
+
+/* Gives those locks, until the next call into Samba, and returns their number. It relies on the layout of
+ * struct byte_range_lock, which is private to locking/brlock.c. */
+int compat_locks_on_file(files_struct *fsp, const struct lock_struct **locks);
 
 /* Whether the handle may read or write a range. The check needs the handle's lock context, from
  * smbXsrv_open. */

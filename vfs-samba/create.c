@@ -65,6 +65,7 @@ static NTSTATUS create_file(vfs_handle_struct *vfs, struct smb_request *request,
     share->create = (struct create_state){
         .denied = (shared & FILE_SHARE_READ ? 0 : LERNAS_OPEN_READ) |
                   (shared & FILE_SHARE_WRITE ? 0 : LERNAS_OPEN_WRITE),
+        .caches = lease && (lease->lease_state | held),
         .of_stream = is_named_stream(path),
         .exact_name = disposition == FILE_CREATE && restore_typed_name(share, path),
     };

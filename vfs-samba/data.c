@@ -1,5 +1,6 @@
 /* A file's contents. */
 #include "async.h"
+#include "compat.h"
 #include "counting.h"
 #include "files.h"
 #include "operations.h"
@@ -180,8 +181,12 @@ static int allocate(vfs_handle_struct *vfs, files_struct *fsp, uint32_t mode, of
     if (as_posix(file_drop_privileges(share_of(vfs), file)) < 0)
         return -1;
     file->unsynced = true;
-    return as_posix((mode ? lernas_punch : lernas_allocate)(session, &file->known.handle, (uint64_t)offset,
-                                                            (uint64_t)length));
+    int result = (mode ? lernas_punch : lernas_allocate)(session, &file->known.handle, (uint64_t)offset,
+                                                         (uint64_t)length);
+
+    if (result == 0 && compat_is_persistent(fsp->op))
+        result = lernas_sync(session, &file->known.handle); /* PERSIST1 */
+    return as_posix(result);
 }
 
 static off_t seek_from_end(struct share *share, struct open_file *file, off_t offset)

@@ -13,10 +13,13 @@ struct open_file {
     bool from_listing;
     const struct lernas_entry *listed; /* of a directory: the entry that its listing gave last, or NULL */
     bool open_in_core;
-    bool backs_up; /* it was opened with the privileges for that */
-    bool unsynced; /* written since it was last made stable */
-    bool broken;   /* by an administrator, and about to be closed */
+    bool backs_up;  /* it was opened with the privileges for that */
+    bool unsynced;  /* written since it was last made stable */
+    bool broken;    /* by an administrator, and about to be closed */
+    bool detaching; /* a persistent handle that is closed now will come back */
     uint32_t write_flags;
+    uint32_t lock_flags;      /* LERNAS_LOCK_PERSISTENT, if the core pins the file for it */
+    bool caches;              /* such a handle has asked for a lease */
     uint64_t owner;           /* of its share mode and locks in the core */
     uint32_t denied;          /* by that share mode */
     struct range_lock *locks; /* oldest first */

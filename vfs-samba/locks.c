@@ -31,7 +31,8 @@ static int update_core_locks(struct share *share, const struct open_file *file,
             }
         }
         part.length = next - at;
-        int result = lernas_lock(share->session, &file->known.handle, &part, LERNAS_LOCK_MANDATORY, NULL);
+        int result = lernas_lock(share->session, &file->known.handle, &part,
+                                 LERNAS_LOCK_MANDATORY | file->lock_flags, NULL);
         if (result < 0)
             return result;
     }
@@ -105,7 +106,7 @@ void locks_close_broken(struct smbd_server_connection *server)
         compat_close(&fsp);
 }
 
-static struct range_lock from_samba(const struct lock_struct *lock)
+struct range_lock locks_from_samba(const struct lock_struct *lock)
 {
     return (struct range_lock){lock->start, lock->size,
                                lock->lock_type == READ_LOCK ? LERNAS_LOCK_SHARED : LERNAS_LOCK_EXCLUSIVE};
@@ -114,7 +115,7 @@ static struct range_lock from_samba(const struct lock_struct *lock)
 static NTSTATUS take_lock(vfs_handle_struct *vfs, struct byte_range_lock *record, struct lock_struct *wanted)
 {
     struct open_file *file = file_unless_stream(vfs, brl_fsp(record));
-    struct range_lock lock = from_samba(wanted);
+    struct range_lock lock = locks_from_samba(wanted);
     NTSTATUS status = SMB_VFS_NEXT_BRL_LOCK_WINDOWS(vfs, record, wanted);
     int result = file && NT_STATUS_IS_OK(status) ? locks_add(share_of(vfs), file, &lock) : 0;
 
@@ -149,7 +150,7 @@ static bool release_lock(vfs_handle_struct *vfs, struct byte_range_lock *record,
 static bool may_transfer(vfs_handle_struct *vfs, files_struct *fsp, struct lock_struct *transfer)
 {
     const struct open_file *file = file_unless_stream(vfs, fsp);
-    struct range_lock range = from_samba(transfer);
+    struct range_lock range = locks_from_samba(transfer);
 
     if (!compat_plainly_unlocked(fsp) && !SMB_VFS_NEXT_STRICT_LOCK_CHECK(vfs, fsp, transfer))
         return false;

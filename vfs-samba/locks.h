@@ -20,6 +20,8 @@ struct range_lock {
     uint64_t kind; /* an enum lernas_lock_kind; stored in a durable handle's cookie, hence no padding */
 };
 
+struct range_lock locks_from_samba(const struct lock_struct *lock);
+
 /* Takes one more lock in the core. -EAGAIN if NFS or FUSE is in the way. */
 int locks_add(struct share *share, struct open_file *file, const struct range_lock *lock);
 

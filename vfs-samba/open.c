@@ -7,6 +7,7 @@
 #include "locks.h"
 #include "operations.h"
 #include "paths.h"
+#include "persistent.h"
 #include "streams.h"
 
 /* Samba wants a descriptor for each open file. No process can have this one, so a stray system call fails. */
@@ -18,7 +19,7 @@ static int close_in_core(struct share *share, struct open_file *file)
         return 0;
     int synced =
         file->unsynced && share->sync_on_close ? lernas_sync(share->session, &file->known.handle) : 0;
-    int unlocked = locks_end(share, file);
+    int unlocked = file->lock_flags ? persistent_release(share, file) : locks_end(share, file);
     int closed = lernas_close_smb(share->session, &file->known.handle, file->owner);
     file->open_in_core = false;
     if (synced < 0)
@@ -134,7 +135,7 @@ static int create_new(const struct request *request, mode_t mode, struct open_fi
         result = entry_of(request, true, &entry);
     if (result != 0)
         return result;
-    if (!request->for_data)
+    if (!request->for_data || compat_is_persistent(request->fsp->op))
         return lernas_create_long(share->session, share_caller(share), &entry.directory, entry.long_name,
                                   &creation, &file->known);
     uint32_t access = access_claimed(request, file);
@@ -176,11 +177,7 @@ static int claim_again(const struct request *request, struct open_file *file)
 
     for (unsigned i = 0; i < share->create.lock_count && result == 0; i++)
         result = locks_add(share, file, &share->create.locks[i]);
-    if (result == 0)
-        result = leases_resume(share, request->fsp, file);
-    if (result < 0)
-        close_in_core(share, file);
-    return result;
+    return result < 0 ? result : leases_resume(share, request->fsp, file);
 }
 
 /* The share mode is taken here, since Samba goes on to truncate a file that it overwrites. */
@@ -193,8 +190,19 @@ static int open_for_data(const struct request *request, struct open_file *file)
     file->write_flags = (request->flags & O_SYNC || share->sync_on_write ? LERNAS_WRITE_STABLE : 0) |
                         (request->flags & O_APPEND ? LERNAS_WRITE_APPEND : 0) |
                         (share_caller(share)->uid != 0 ? LERNAS_WRITE_UNPRIVILEGED : 0);
-    int result = file->open_in_core ? 0 : file_open_in_core(share, file, access_claimed(request, file));
-    return result == 0 && share->create.reconnecting ? claim_again(request, file) : result;
+    int result = 0;
+
+    if (compat_is_persistent(request->fsp->op)) {
+        result = persistent_open(share, request->fsp, file, access_claimed(request, file));
+    } else {
+        if (!file->open_in_core)
+            result = file_open_in_core(share, file, access_claimed(request, file));
+        if (result == 0 && share->create.reconnecting)
+            result = claim_again(request, file);
+    }
+    if (result < 0)
+        close_in_core(share, file);
+    return result;
 }
 
 static int open_path(const struct request *request, mode_t mode, struct open_file *file)

@@ -15,12 +15,14 @@
  * Samba calls on the way. */
 struct create_state {
     uint32_t denied; /* to others, in LERNAS_OPEN_* bits */
+    bool caches;     /* it asks for a lease */
     bool exact_name; /* create it even beside a name that the core takes for the same */
     bool of_stream;
     bool backs_up;     /* with a privilege that no ACL binds */
     bool reconnecting; /* it is a durable handle's, which had these locks */
     struct range_lock *locks;
     unsigned lock_count;
+    uint64_t change; /* of a persistent handle's file, when it was put aside; 0 if its smbd died */
 };
 
 struct share {

@@ -346,7 +346,11 @@ static const char SYSLOGS[] = "CREATE TABLE syslogs ("
 
 static const char PEER_CACHE[] = "ALTER TABLE cluster ADD peer_cache_network TEXT NOT NULL DEFAULT '';";
 
+static const char PERSISTENT_HANDLES[] =
+    "ALTER TABLE shares ADD continuous_availability BOOLEAN NOT NULL DEFAULT FALSE;";
+
 const char *const schema_steps[] = {
     FIRST_RELEASE, ALERTS_AND_ROLLOUT, DIRECTORY,      TIME_MACHINE, POLICIES,    ROUTER_IDS,
     PATIENCE,      RETIRED_IDS,        VACANCIES,      STALLS,       PERMISSIONS, CALENDAR,
-    TRUSTS,        ADMISSION,          SECOND_FACTORS, SYSLOGS,      PEER_CACHE,  NULL};
+    TRUSTS,        ADMISSION,          SECOND_FACTORS, SYSLOGS,      PEER_CACHE,  PERSISTENT_HANDLES,
+    NULL};

@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "appliance/config/names.h"
+#include "appliance/config/samba.h"
 
 enum { COMMENT_MAX = 256, EXPORT_ID_MAX = 65535 };
 
@@ -45,6 +46,12 @@ bool check_share(const struct check *check)
         return refuse(check->refusal, "comment",
                       "share \"%s\": a comment is one line of at most %d characters, without %% or \\", name,
                       COMMENT_MAX);
+    if (row_flag(check->row, "continuous_availability") && !samba_has_persistent_handles())
+        return refuse_as(
+            REFUSAL_CONFLICT, check->refusal, "continuous-availability",
+            "share \"%s\" cannot be continuously available: that takes the persistent handles of "
+            "Samba 4.25, from Debian 13's backports, and this cluster's Samba is older",
+            name);
     if (row_number(check->row, "export_id") > EXPORT_ID_MAX)
         return refuse_as(REFUSAL_LIMIT, check->refusal, NULL,
                          "this cluster has used up its %d NFS export ids", EXPORT_ID_MAX);

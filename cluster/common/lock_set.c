@@ -192,7 +192,8 @@ void lock_set_apply(struct lock_set *set, struct head_id head, const wire_lock *
             take(&set->exclusive, &owner->exclusive, range);
     }
     count(set, owner, COUNT_IN);
-    if (!lock_owner_has_ranges(owner) && !owner->access && !owner->deny)
+    if ((!lock_owner_has_ranges(owner) && !owner->access && !owner->deny) ||
+        (lock_is_persistent(lock) && lock_ends_share_mode(lock)))
         lock_set_remove(set, owner);
 }
 

@@ -66,6 +66,16 @@ static inline bool lock_is_for_io(const wire_lock *lock)
     return lock->flags & LOCKING_TEST && lock->flags & LOCKING_MANDATORY;
 }
 
+static inline bool lock_is_persistent(const wire_lock *lock)
+{
+    return lock->flags & LOCKING_SMB && lock->address;
+}
+
+static inline bool lock_ends_share_mode(const wire_lock *lock)
+{
+    return lock->kind == LOCK_SHARE_MODE && !lock->access && !lock->deny;
+}
+
 static inline bool lock_owner_has_ranges(const struct lock_owner *owner)
 {
     return owner->shared.count || owner->exclusive.count;

@@ -465,6 +465,17 @@ int lernas_share_mode(struct lernas *session, const struct lernas_handle *file, 
 /* Says that this is such a session. It comes before any other call. */
 int lernas_serve_smb(struct lernas *session);
 
+/* Further flags of lernas_lock and lernas_share_mode, for persistent handles. Such a handle's `owner` is the
+ * same in every session, and unique in the cluster. If its session ends, or it is detached, other sessions
+ * are told to wait (-EAGAIN) for whatever might conflict with it, for two minutes. Meanwhile any SMB session
+ * may take it up with LERNAS_LOCK_RECLAIM: first its locks, and then its share mode. -ENOLCK: too late.
+ * A share mode of 0 and 0 ends its locks too. -EOPNOTSUPP while a head runs a release without these. */
+enum {
+    LERNAS_LOCK_PERSISTENT = 1 << 4,
+    LERNAS_LOCK_CACHES = 1 << 5, /* with its share mode: its client may get a read lease, and never more */
+    LERNAS_LOCK_DETACH = 1 << 6, /* with a share mode of 0 and 0: its client will come back */
+};
+
 enum lernas_lease { LERNAS_LEASE_NONE, LERNAS_LEASE_READ, LERNAS_LEASE_WRITE };
 
 /* Sets what the session's clients may cache of a file that it has open. Returns the lease that it now has,

@@ -11,6 +11,9 @@ static_assert(LERNAS_LOCK_TEST == LOCKING_TEST && LERNAS_LOCK_RECLAIM == LOCKING
                   LERNAS_LOCK_MANDATORY == LOCKING_MANDATORY && (int)LERNAS_LOCK_SHARED == LOCK_SHARED &&
                   (int)LERNAS_LOCK_EXCLUSIVE == LOCK_EXCLUSIVE,
               "locks travel as they are");
+static_assert(LERNAS_LOCK_PERSISTENT == LOCKING_PERSISTENT && LERNAS_LOCK_DETACH == LOCKING_DETACH &&
+                  LERNAS_LOCK_CACHES == LOCKING_CACHES,
+              "and so do those of persistent handles");
 
 int lernas_open(struct lernas *session, const struct lernas_identity *who, const struct lernas_handle *file,
                 uint32_t access)

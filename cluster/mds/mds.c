@@ -95,7 +95,7 @@ static void mds_free(struct mds *mds)
     token_table_free(mds);
     name_locks_free(mds);
     free(mds->outbox);
-    free(mds->pins);
+    pins_free(mds->pins);
     free(mds->reaper);
     free(mds->maintenance);
     free(mds->survey);

@@ -8,14 +8,16 @@
 #include "membership/members.h"
 
 /* Of the subsystem "filesystem". Level 2 has format 2, the tasks that a server gives to heads, shares' gates,
- * ACLs with SIDs and audit entries, reservations of directory quotas, and heads' logs. */
+ * ACLs with SIDs and audit entries, reservations of directory quotas, heads' logs, and the pins of
+ * persistent handles. */
 enum {
     LEVEL_FORMAT_2 = 2,
     LEVEL_TASKS = 2,
     LEVEL_GATES = 2,
     LEVEL_DESCRIPTORS = 2,
     LEVEL_DIRECTORY_QUOTAS = 2,
-    LEVEL_LOGS = 2
+    LEVEL_LOGS = 2,
+    LEVEL_PERSISTENT_HANDLES = 2
 };
 
 struct release {

@@ -251,10 +251,14 @@ const LOCKING_TEST = 1;
 const LOCKING_RECLAIM = 2;
 const LOCKING_MANDATORY = 4;
 const LOCKING_SMB = 8;
+/* Of an SMB server's persistent handle. A head then makes the lock's address its owner. */
+const LOCKING_PERSISTENT = 16;
+const LOCKING_CACHES = 32;
+const LOCKING_DETACH = 64;
 
 struct wire_lock {
     unsigned hyper client;  /* a library session; unique in the cluster */
-    unsigned hyper address; /* a hash of the service address that it serves, or 0 */
+    unsigned hyper address; /* a hash of the service address that it serves; a persistent handle; or 0 */
     unsigned hyper owner;
     wire_lock_kind kind;
     unsigned flags;

@@ -1,6 +1,7 @@
 """What system tests stand on: a lab (lab.py) and real clients of it (client.py, nfs.py, smb.py)."""
 from harness.identities import ROOT, USER_UID, USERS_GID
 from harness.lab import PROTOCOLS, REPOSITORY, Head, Lab
+from harness.versions import SAMBA
 from harness.waiting import wait_until
 
-__all__ = ["PROTOCOLS", "REPOSITORY", "ROOT", "USER_UID", "USERS_GID", "Head", "Lab", "wait_until"]
+__all__ = ["PROTOCOLS", "REPOSITORY", "ROOT", "SAMBA", "USER_UID", "USERS_GID", "Head", "Lab", "wait_until"]

@@ -14,3 +14,4 @@ EARLIER_HEAD := -Wl,--wrap=members_level_of
 $(eval $(call unit_test,mds/directory_quotas_test,$(SIMULATOR) $$(EARLIER_HEAD)))
 $(eval $(call unit_test,mds/files_test,$(SIMULATOR)))
 $(eval $(call unit_test,mds/patches_test,$(SIMULATOR)))
+$(eval $(call unit_test,mds/persistent_handles_test,$(SIMULATOR)))

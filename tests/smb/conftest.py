@@ -41,8 +41,8 @@ def new_share(lab):
     """new_share(options...) makes a share for the length of the test, and returns its name."""
     names = []
 
-    def create(*options):
-        names.append(f"smb-{uuid.uuid4().hex[:8]}")
+    def create(*options, name=None):
+        names.append(name or f"smb-{uuid.uuid4().hex[:8]}")
         lab.lernas("share", "create", names[-1], *options)
         return names[-1]
     yield create

@@ -4,8 +4,9 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from harness import SAMBA
 from smb.windows import (ALL, CREATE, DELETE, DELETE_ON_CLOSE, DIRECTORY, OPEN, OPEN_OR_CREATE, READ,
-                         READ_ATTRIBUTES, SAMBA, Refusal, refused)
+                         READ_ATTRIBUTES, Refusal, refused)
 
 ALTERNATE_NAME = 21  # a class of file information ([MS-FSCC] 2.4)
 

@@ -14,6 +14,8 @@ SUITES = """connect rw read dir create rename lock sharemode getinfo streams lea
     maximum_allowed notify deny charset tcon sdread ea oplock durable-open durable-v2-open durable-v2-delay
     durable-open-disconnect session session-id replay credits samba3misc ioctl-on-stream mangle
     multichannel secleak""".split()
+PERSISTENT_SUITES = [pytest.param(suite, marks=pytest.mark.persistent_handles)
+                     for suite in ("persistent-open", "persistent-open-reconnect-contended")]
 
 
 def listed(prefix):
@@ -54,9 +56,13 @@ def test_an_anonymous_session_is_renewed_where_guests_are_admitted(lab, new_shar
     assert "success: reauth7" in output, output
 
 
-@pytest.mark.parametrize("suite", SUITES)
+@pytest.mark.parametrize("suite", SUITES + PERSISTENT_SUITES)
 def test_smbtorture_passes_but_for_the_expected_failures(lab, new_share, suite, privileges, tmp_path):
-    share = new_share()  # the suites leave files behind, and trip over each other's
+    # The suites leave files behind, and trip over each other's.
+    if suite.startswith("persistent"):
+        share = new_share("--continuous-availability", name="ca_so")  # one test knows it by that name
+    else:
+        share = new_share()
     output = torture(lab, share, tmp_path, f"smb2.{suite}")
     started, ended, failed = (set(re.findall(rf"^(?:{words}): (.+?)(?: \[)?$", output, re.MULTILINE))
                               for words in ("test", "success|skip|failure|error", "failure|error"))

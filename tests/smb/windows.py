@@ -11,7 +11,6 @@ import time
 from collections import namedtuple
 
 import pytest
-import samba
 from impacket import nt_errors, smb3structs as smb2
 from impacket.smb3 import SMB3
 from samba.dcerpc import security
@@ -52,7 +51,7 @@ def wide(path):
     return path.strip("/").replace("/", "\\").encode("utf-16le")
 
 
-SAMBA = tuple(map(int, samba.version.split(".")[:2]))
+PERSISTENT = 2
 FILE_RIGHTS = {"FA": 0x1f01ff, "FR": 0x120089, "FW": 0x120116, "FX": 0x1200a0}
 
 
@@ -86,9 +85,16 @@ def chained(entries):
 
 
 class Machine(SMB3):
-    def __init__(self, address, guid):
-        self.guid = guid
-        super().__init__(address, address, sess_port=445, timeout=90, preferredDialect=smb2.SMB2_DIALECT_21)
+    def __init__(self, address, guid, persistent):
+        self.guid, self.persistent = guid, persistent
+        super().__init__(address, address, sess_port=445, timeout=90,
+                         preferredDialect=smb2.SMB2_DIALECT_30 if persistent else smb2.SMB2_DIALECT_21)
+
+    def sendSMB(self, packet):
+        if packet["Command"] == smb2.SMB2_NEGOTIATE and self.persistent:
+            packet["Data"]["Capabilities"] = (smb2.SMB2_GLOBAL_CAP_LEASING |
+                                              smb2.SMB2_GLOBAL_CAP_PERSISTENT_HANDLES)
+        return super().sendSMB(packet)
 
     def negotiateSession(self, *arguments):
         self.ClientGuid = self.guid
@@ -98,10 +104,10 @@ class Machine(SMB3):
 class Windows:
     """One connection to one share. Those with the same `guid` come from one machine."""
 
-    def __init__(self, lab, head, share=None, user=None, password=None, guid=None):
+    def __init__(self, lab, head, share=None, user=None, password=None, guid=None, persistent=False):
         self.guid = guid or os.urandom(16)
         with lab.client_network():
-            self.server = Machine(head.vip, self.guid)
+            self.server = Machine(head.vip, self.guid, persistent)
         domain, _, name = (user or lab.user).rpartition("\\")
         self.server.login(name, password or lab.password, domain)
         self.tree = self.server.connectTree(share or lab.share)
@@ -156,6 +162,16 @@ class Windows:
     def reconnect(self, file):
         """Takes up a durable handle of an earlier connection."""
         return self.open(file.path, lease=file.lease, key=file.key, DHnC=file.id)
+
+    def open_persistent(self, path, **options):
+        key = os.urandom(16)
+        file = self.open(path, key=key, DH2Q=struct.pack("<II8x16s", 0, PERSISTENT, key), **options)
+        assert struct.unpack("<4xI", file.contexts["DH2Q"]) == (PERSISTENT,)
+        return file
+
+    def reconnect_persistent(self, file):
+        return self.open(file.path, lease=file.lease, key=file.key,
+                         DH2C=file.id + file.key + struct.pack("<I", PERSISTENT))
 
     def can_take(self, path):
         """Whether the file is free of every other open and lock."""

@@ -11,6 +11,7 @@
 #include "appliance/admin/shares/handlers.h"
 #include "appliance/admin/volumes/jobs.h"
 #include "appliance/config/people.h"
+#include "appliance/config/samba.h"
 #include "appliance/config/text.h"
 #include "appliance/services/supervision/event_loop.h"
 
@@ -23,6 +24,7 @@ static const char SET_OPTIONS[] =
     "  smb_encryption = coalesce(:smb_encryption, smb_encryption),"
     "  sync_on_write = coalesce(:sync_on_write, sync_on_write),"
     "  time_machine = coalesce(:time_machine, time_machine), guest = coalesce(:guest, guest),"
+    "  continuous_availability = coalesce(:continuous_availability, continuous_availability),"
     "  defragment_every = coalesce(:defragment_every, defragment_every),"
     "  defragmented = iif(:defragment_every AND NOT defragment_every, unixepoch(), defragmented),"
     "  sync_on_close = coalesce(:sync_on_close, sync_on_close) WHERE name = :name";
@@ -145,9 +147,21 @@ bool handle_share_create(struct call *call)
     return change_shares(call, add_share, provide_tree, NULL) && say_of_share(call, "served");
 }
 
+static bool preview_restart(struct call *call)
+{
+    json_t *edited = config_rows(call->config, "SELECT * FROM shares", NULL);
+
+    return samba_needs_persistent_handles(edited) ==
+               samba_needs_persistent_handles(call_table(call, "shares")) ||
+           preview_add(
+               call, EFFECT_CHANGES, 1,
+               "SMB is restarted on every head, so all its clients reconnect and lose their open files");
+}
+
 bool preview_share_create(struct call *call)
 {
-    return call_dry_run(call, add_share) && check_copies(call) && differences_preview_files(call);
+    return call_dry_run(call, add_share) && check_copies(call) && differences_preview_files(call) &&
+           preview_restart(call);
 }
 
 static bool set_options(struct call *call)
@@ -191,7 +205,7 @@ bool preview_share_set(struct call *call)
     if (!call_dry_run(call, set_options))
         return false;
     differences_list(call);
-    return !call_has(call, "copies") || preview_copies(call);
+    return (!call_has(call, "copies") || preview_copies(call)) && preview_restart(call);
 }
 
 bool handle_share_usage(struct call *call)

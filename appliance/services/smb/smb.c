@@ -10,6 +10,7 @@
 #include "appliance/config/files.h"
 #include "appliance/config/networks.h"
 #include "appliance/config/people.h"
+#include "appliance/config/samba.h"
 #include "appliance/config/text.h"
 #include "appliance/services/network/client_notes.h"
 #include "appliance/services/network/steering.h"
@@ -46,6 +47,8 @@ static struct {
     json_t *blocked;
     json_t *closing; /* the shares whose clients are to be disconnected */
     bool must_reload;
+    bool persistent; /* it was last configured with persistent handles */
+    bool restarting; /* since that has changed */
     bool has_run;
     bool listening;
     uint64_t well_at;
@@ -125,40 +128,6 @@ static void end_stale_sessions(void)
     json_decref(users);
 }
 
-static void configure(void)
-{
-    json_t *shares = json_object_get(render_variables(), "shares");
-    json_t *by_name = rows_index(shares, "name");
-
-    if (!smb.closing) {
-        smb.closing = json_array();
-        prepare_directories();
-    }
-    rows_for_each (old, smb.shares)
-        if (access_differs(old, json_object_get(by_name, row_text(old, "name"))))
-            json_array_append(smb.closing, old);
-    value_replace(&smb.shares, json_incref(shares));
-    end_stale_sessions();
-    if (render_file("smb.conf", "/etc/samba/smb.conf",
-                    json_pack("{s:b, s:b}", "smb1", row_flag(replica_table("cluster"), "smb1"), "lockout",
-                              row_number(replica_table("cluster"), "lockout_attempts") > 0))) {
-        process_stop(&smb.control, 0);
-        smb.must_reload = true;
-        /* A host's name may have moved to another address, which is no reason to disturb the others. */
-        client_notes_end_sessions(is_not_admitted, by_name, smb.smbd.pid);
-    }
-    json_decref(by_name);
-}
-
-/* They would keep their files open. This waits for the packet rules, or the client would be back at once. */
-static void end_blocked_sessions(void)
-{
-    if (smb.blocked == steering_blocked())
-        return;
-    value_replace(&smb.blocked, json_incref(steering_blocked()));
-    client_notes_end_sessions(is_of_client, smb.blocked, smb.smbd.pid);
-}
-
 /* smbd starts samba-dcerpcd outside its own process group. The pid is taken from the lock on the pid file,
  * which, unlike the number in the file, cannot be stale. */
 static void kill_rpc_helper(void)
@@ -185,6 +154,46 @@ static bool stop_smbd(uint64_t timeout)
         kill_rpc_helper();
     smb.has_run = false;
     return true;
+}
+
+static void configure(void)
+{
+    json_t *shares = json_object_get(render_variables(), "shares");
+    json_t *by_name = rows_index(shares, "name");
+
+    if (!smb.closing) {
+        smb.closing = json_array();
+        prepare_directories();
+    }
+    rows_for_each (old, smb.shares)
+        if (access_differs(old, json_object_get(by_name, row_text(old, "name"))))
+            json_array_append(smb.closing, old);
+    value_replace(&smb.shares, json_incref(shares));
+    end_stale_sessions();
+    if (smb.persistent != samba_needs_persistent_handles(shares)) {
+        smb.persistent = !smb.persistent;
+        smb.restarting = smb.smbd.pid;
+        stop_smbd(2 * SECOND);
+    }
+    if (render_file("smb.conf", "/etc/samba/smb.conf",
+                    json_pack("{s:b, s:b, s:b}", "persistent_handles", smb.persistent, "smb1",
+                              row_flag(replica_table("cluster"), "smb1"), "lockout",
+                              row_number(replica_table("cluster"), "lockout_attempts") > 0))) {
+        process_stop(&smb.control, 0);
+        smb.must_reload = true;
+        /* A host's name may have moved to another address, which is no reason to disturb the others. */
+        client_notes_end_sessions(is_not_admitted, by_name, smb.smbd.pid);
+    }
+    json_decref(by_name);
+}
+
+/* They would keep their files open. This waits for the packet rules, or the client would be back at once. */
+static void end_blocked_sessions(void)
+{
+    if (smb.blocked == steering_blocked())
+        return;
+    value_replace(&smb.blocked, json_incref(steering_blocked()));
+    client_notes_end_sessions(is_of_client, smb.blocked, smb.smbd.pid);
 }
 
 static bool smbd_answers(void)
@@ -238,6 +247,7 @@ static void keep_smbd(void)
     } else if (!smb.listening) {
         smb.listening = !smb.smbd.stopping && smbd_answers();
     }
+    smb.restarting &= !smb.listening;
     if (smb.listening && !daemon_is_behind())
         pass_on_changes();
 }
@@ -277,7 +287,9 @@ bool smb_failing(void)
 
 bool smb_configured(void)
 {
-    return !smb.listening || (!smb.must_reload && !json_array_size(smb.closing));
+    if (!smb.listening)
+        return !smb.restarting || smb_failing();
+    return !smb.must_reload && !json_array_size(smb.closing);
 }
 
 void smb_report(json_t *report)

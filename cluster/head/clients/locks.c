@@ -10,6 +10,7 @@
 #include "head/clients/leases.h"
 #include "head/mount/mount.h"
 #include "head/uplink/uplink.h"
+#include "membership/release.h"
 
 /* Each range counts, and each owner. All of a head's must fit its report to the next server, and a lock that
  * meets another walks over the owners of its file. */
@@ -59,7 +60,7 @@ static void remember(const wire_call *call, const wire_reply *reply, void *conte
 static wire_call call_for(const struct client *client, const wire_handle *file, wire_lock lock)
 {
     lock.client = client->id;
-    lock.address = client->address;
+    lock.address = client->serves_smb && lock.flags & LOCKING_PERSISTENT ? lock.owner : client->address;
     lock.flags = (lock.flags & ~(uint32_t)LOCKING_SMB) | (client->serves_smb ? LOCKING_SMB : 0U);
     return (wire_call){.file = *file, .arguments = {.kind = CALL_LOCK, .as.lock = lock}};
 }
@@ -115,6 +116,9 @@ int locks_call(struct client *client, struct mount *mount, const wire_handle *fi
 {
     wire_call call = call_for(client, file, lock);
 
+    if (lock.flags & LOCKING_PERSISTENT &&
+        members_level(mount->head->members, "filesystem") < LEVEL_PERSISTENT_HANDLES)
+        return -EOPNOTSUPP;
     if (is_one_too_many(mount, file, &call.arguments.as.lock))
         return -ENOLCK;
     answer_hook *arrived = lock.flags & LOCKING_TEST ? NULL : remember;

@@ -129,11 +129,13 @@ struct share_record {
     char name[256];
 };
 
+enum { PIN_RANGES = 1, PIN_OF_HANDLE = 2 };
+
 struct pin_record {
     uint64_t client;
     uint64_t share;
-    uint32_t locks; /* not 0: it stands for byte-range locks */
-    uint32_t deny;
+    uint32_t locks; /* PIN_* */
+    uint32_t deny;  /* of a persistent handle, with what would break its lease */
 };
 
 /* The name's bytes follow, to the end of the item. */

@@ -1,6 +1,7 @@
 #include "mds/core/locks.h"
 
 #include <errno.h>
+#include <stdlib.h>
 
 #include "base/memory.h"
 #include "mds/core/format.h"
@@ -10,14 +11,58 @@
 #include "mds/core/server.h"
 #include "mds/core/tokens.h"
 
+enum { MODE_READ = 1, MODE_WRITE = 2 };
+
+/* SMB clients come and go all the time, so each of their pins has a time of its own. */
+struct handle_loss {
+    struct table_entry entry; /* by the pin's key */
+    uint64_t found_at;
+};
+
 struct pins {
     uint64_t last_loss;
+    struct table handle_losses;
 };
 
 /* The earlier server's locks went with it. */
 struct pins *pins_new(void)
 {
-    return memory_copy(&(struct pins){clock_now()}, sizeof(struct pins));
+    return memory_copy(&(struct pins){.last_loss = clock_now()}, sizeof(struct pins));
+}
+
+void pins_free(struct pins *pins)
+{
+    table_for_each (struct handle_loss, loss, &pins->handle_losses)
+        free(loss);
+    table_fini(&pins->handle_losses);
+    free(pins);
+}
+
+static void forget_loss(struct pins *pins, struct key key)
+{
+    struct handle_loss *loss = TABLE_FIND(&pins->handle_losses, struct handle_loss, key.object, key.offset);
+
+    if (loss)
+        table_remove(&pins->handle_losses, &loss->entry);
+    free(loss);
+}
+
+static bool is_of_handle(const struct pin *pin)
+{
+    return pin->record.locks & PIN_OF_HANDLE;
+}
+
+/* Of a lost pin: whether it has waited long enough. */
+static bool has_lapsed(struct pins *pins, const struct pin *pin)
+{
+    if (!is_of_handle(pin))
+        return clock_now() >= pins->last_loss + PIN_PATIENCE;
+    struct handle_loss *loss =
+        TABLE_GET(&pins->handle_losses, struct handle_loss, pin->key.object, pin->key.offset);
+
+    if (!loss->found_at)
+        loss->found_at = clock_now();
+    return clock_now() >= loss->found_at + PIN_PATIENCE;
 }
 
 void pins_note_loss(struct mds *mds)
@@ -93,8 +138,14 @@ int locks_file_flags(struct mds *mds, const wire_handle *file)
     int flags = (held->ranges ? FILE_LOCKED : 0) | (held->guards ? FILE_GUARDED : 0);
     int error;
 
-    for (; (error = pin_next_on(mds->store, file, &pin)) == 0; pin.key.offset++)
-        flags |= FILE_LOCKED | (pin.record.deny ? FILE_GUARDED : 0);
+    for (; (error = pin_next_on(mds->store, file, &pin)) == 0; pin.key.offset++) {
+        if (pin.record.deny)
+            flags |= FILE_GUARDED;
+        if (!is_of_handle(&pin))
+            flags |= FILE_LOCKED;
+        else if (pin.record.locks & PIN_RANGES)
+            flags |= FILE_LOCKED | FILE_GUARDED;
+    }
     return error == -ENOENT ? flags : error;
 }
 
@@ -109,6 +160,7 @@ static struct pin_record pin_needed(const struct mds *mds, uint64_t share, uint6
 
 static int pin_write(struct mds *mds, struct key key, struct pin_record record)
 {
+    forget_loss(mds->pins, key);
     if (record.locks || record.deny)
         return store_put(mds->store, TREE_CATALOG, key, &record, sizeof record);
     reaper_call(mds);
@@ -117,6 +169,13 @@ static int pin_write(struct mds *mds, struct key key, struct pin_record record)
 
 bool pin_lost(const struct mds *mds, const struct pin *pin)
 {
+    if (is_of_handle(pin)) {
+        const struct lock_owner *owner =
+            lock_set_owner(locks_of(mds, pin->record.share, pin->key.object),
+                           &(wire_lock){.client = pin->record.client, .owner = pin_address(pin)});
+
+        return !owner || !(owner->access | owner->deny);
+    }
     struct pin_record held = pin_needed(mds, pin->record.share, pin->key.object, pin->record.client);
 
     return !held.locks && !held.deny;
@@ -124,6 +183,8 @@ bool pin_lost(const struct mds *mds, const struct pin *pin)
 
 int pin_settle(struct mds *mds, const struct pin *pin)
 {
+    if (is_of_handle(pin))
+        return pin_lost(mds, pin) ? pin_write(mds, pin->key, (struct pin_record){0}) : 0;
     return pin_write(mds, pin->key, pin_needed(mds, pin->record.share, pin->key.object, pin->record.client));
 }
 
@@ -132,20 +193,36 @@ static bool takes_range(const wire_lock *lock)
     return lock->kind == LOCK_SHARED || lock->kind == LOCK_EXCLUSIVE;
 }
 
+static uint32_t kept_from_others(const wire_lock *lock)
+{
+    return lock->deny | (lock_is_persistent(lock) && lock->flags & LOCKING_CACHES ? MODE_WRITE : 0U);
+}
+
 static uint32_t file_flags_for(const wire_lock *lock)
 {
-    bool guards = lock->flags & LOCKING_MANDATORY && (takes_range(lock) || lock->deny);
+    bool guards = lock->flags & LOCKING_MANDATORY && (takes_range(lock) || kept_from_others(lock));
 
     return (takes_range(lock) ? FILE_LOCKED : 0U) | (guards ? FILE_GUARDED : 0U);
 }
 
+static bool pin_concerns(const struct mds *mds, const struct pin *pin, const wire_lock *lock)
+{
+    if (is_of_handle(pin))
+        return !(lock->flags & LOCKING_SMB) && pin_lost(mds, pin);
+    return pin->record.client != lock->client && (pin_address(pin) == lock->address || pin_lost(mds, pin));
+}
+
 static bool pin_refuses(const struct mds *mds, const struct pin *pin, const wire_lock *lock)
 {
-    if (pin->record.client == lock->client || (pin_address(pin) != lock->address && !pin_lost(mds, pin)))
+    if (!pin_concerns(mds, pin, lock))
         return false;
     if (lock->kind == LOCK_SHARE_MODE)
         return lock->access & pin->record.deny || lock->deny;
-    return takes_range(lock) && pin->record.locks && !lock_is_for_io(lock);
+    if (!is_of_handle(pin))
+        return takes_range(lock) && pin->record.locks && !lock_is_for_io(lock);
+    uint32_t use = lock->kind == LOCK_EXCLUSIVE ? MODE_WRITE : MODE_READ;
+
+    return pin->record.locks & PIN_RANGES || (lock_is_for_io(lock) && pin->record.deny & use); /* PIN5 */
 }
 
 /* PIN2 and PIN3. Gives the pin of the lock's own address, with client 0 if there is none. */
@@ -159,7 +236,7 @@ static int check_pins(struct request *request, const wire_lock *lock, struct pin
         if (lock->flags & LOCKING_RECLAIM || !pin_refuses(request->mds, &pin, lock)) {
             if (pin_address(&pin) == lock->address)
                 *own = pin.record;
-        } else if (clock_now() < request->mds->pins->last_loss + PIN_PATIENCE) {
+        } else if (!has_lapsed(request->mds->pins, &pin)) {
             return -EAGAIN;
         } else if ((error = pin_write(request->mds, pin.key, (struct pin_record){0}))) {
             break;
@@ -178,6 +255,21 @@ static int widen_pin(struct request *request, const wire_lock *lock, struct pin_
         return 0;
     if (lock->flags & LOCKING_RECLAIM && !pin.client)
         return -ENOLCK;
+    return pin_write(request->mds, pin_key(&request->call->file, lock->address), wider);
+}
+
+/* PIN4 and PIN6. */
+static int pin_handle(struct request *request, const wire_lock *lock, struct pin_record pin)
+{
+    bool reclaims = lock->flags & LOCKING_RECLAIM;
+    struct pin_record wider = {
+        takes_range(lock) && pin.client ? pin.client : lock->client, request->call->file.share,
+        pin.locks | PIN_OF_HANDLE | (takes_range(lock) ? PIN_RANGES : 0U), pin.deny | kept_from_others(lock)};
+
+    if (reclaims && !pin.client)
+        return -ENOLCK;
+    if (takes_range(lock) && wider.locks == pin.locks)
+        return 0;
     return pin_write(request->mds, pin_key(&request->call->file, lock->address), wider);
 }
 
@@ -216,7 +308,7 @@ static int acquire_lock(struct request *request, const wire_lock *lock, struct p
         file->flags |= file_flags_for(lock);
         request_claim(request, file, CLAIM_CHANGE);
     }
-    error = widen_pin(request, lock, *pin);
+    error = (lock_is_persistent(lock) ? pin_handle : widen_pin)(request, lock, *pin);
     /* What follows cannot be undone, so an attempt that will be must end here. No client sees this error. */
     return request_obstructed(request) ? -ECANCELED : error;
 }
@@ -236,9 +328,11 @@ int handle_lock(struct request *request)
     /* A pin that outlives its locks does no harm until its client is lost, so errors do not matter here. */
     if (giving_up && lock->address && store_read(request->store, TREE_CATALOG, key, &pin, sizeof pin) == 0) {
         struct pin_record needed = pin_needed(request->mds, file->share, file->inode, lock->client);
+        bool ends = lock_is_persistent(lock) ? lock_ends_share_mode(lock) && !(lock->flags & LOCKING_DETACH)
+                                             : !needed.locks && !needed.deny;
 
-        if (pin.client == lock->client && !needed.locks && !needed.deny)
-            pin_write(request->mds, key, needed);
+        if (pin.client == lock->client && ends)
+            pin_write(request->mds, key, (struct pin_record){0});
     }
     return 0;
 }
@@ -262,6 +356,7 @@ void locks_forget(struct session *session)
 
 void locks_restore(struct session *session, const wire_held_lock *held)
 {
+    forget_loss(session->mds->pins, pin_key(&held->file, held->lock.address));
     apply(session, &held->file, &held->lock);
 }
 
@@ -298,10 +393,10 @@ static int visit_inherited_pins(struct request *request, bool settle)
 int locks_expire_pins(struct mds *mds)
 {
     struct pin pin = {0};
-    int error = clock_now() < mds->pins->last_loss + PIN_PATIENCE ? -ENOENT : 0;
+    int error = 0;
 
     for (; !error && (error = pin_next(mds->store, &pin)) == 0; pin.key.offset++) {
-        if (pin_lost(mds, &pin))
+        if (pin_lost(mds, &pin) && has_lapsed(mds->pins, &pin))
             error = store_step_full(mds->store) ? RUN_AGAIN : pin_settle(mds, &pin);
     }
     return error == -ENOENT ? 0 : error;

@@ -4,6 +4,15 @@
  * PIN1. Before a service address's client has a lock or a denial on a file, a pin says so.
  * PIN2. A pin is lost when the client that it names holds nothing here. A lost pin refuses all but reclaims.
  * PIN3. It goes when the address's next client has ended its reclaim, or PIN_PATIENCE after the loss.
+ *
+ * A persistent SMB handle is an address of its own, and is its own owner.
+ *
+ * PIN4. Its pin is written before its share mode or a lock is granted, and only widens until the handle is
+ *       closed. The pin is lost while the client that it names does not have that share mode here.
+ * PIN5. Lost, it also refuses the reads and writes that the handle might have kept out, and writes that would
+ *       have broken its lease. It refuses no SMB client, since Samba does that.
+ * PIN6. A reclaim fails without the pin. It ends with the share mode, so the pin is lost until all the locks
+ *       are back. The pin goes PIN_PATIENCE after it was first found lost.
  */
 #pragma once
 
@@ -19,6 +28,7 @@ struct pin {
 };
 
 struct pins *pins_new(void);
+void pins_free(struct pins *pins);
 /* Locks have just gone with their client or their head. PIN_PATIENCE counts from the last such call. */
 void pins_note_loss(struct mds *mds);
 
