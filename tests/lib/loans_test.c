@@ -74,13 +74,14 @@ static struct lent_pages write_through_loan(struct lernas_handle file, size_t si
     return (struct lent_pages){0};
 }
 
-/* A plain read would fetch a damaged page anew. The first read of a changed file always asks lernasd. */
+/* A plain read would fetch a damaged page anew. The first read of a changed file always asks lernasd. A flush
+ * that ends meanwhile changes the file's record, and so turns one read away. */
 static void assert_cached_intact(struct lernas_handle file, size_t size, unsigned seed)
 {
     uint8_t *data = malloc(size);
 
-    assert_pattern(file, size - 1, 1, seed);
-    assert_result(lernas_read_cached(session, &file, 0, data, size), size);
+    assert_eventually(lernas_read(session, &file, size - 1, data, 1) == 1 &&
+                      lernas_read_cached(session, &file, 0, data, size) == (ssize_t)size);
     assert_pattern(file, 0, size, seed);
     free(data);
 }

@@ -106,9 +106,21 @@ static void with_disk_faults(void *unused)
     actors_verify();
 }
 
+/* With the sanitizers, a process takes ten times as long to fork. */
+static bool branch_at_write(void)
+{
+#ifdef SANITIZED
+    static unsigned writes;
+
+    if (writes++ % 10)
+        return false;
+#endif
+    return world_branch();
+}
+
 static void branch_and_fail(struct machine *machine)
 {
-    if (!world_branch())
+    if (!branch_at_write())
         return;
     world.on_write = NULL;
     world.failing_io = pick(1, 3);
@@ -135,7 +147,7 @@ static void cut_power(void *unused)
 
 static void branch_and_cut(struct machine *machine)
 {
-    if (!world_branch())
+    if (!branch_at_write())
         return;
     log_debug("in this branch, the power fails");
     world.on_write = NULL;
