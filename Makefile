@@ -21,6 +21,9 @@ MAKEFLAGS += --no-builtin-rules --jobs=$(shell nproc)
 DEBIAN := $(shell . /etc/os-release && echo $$VERSION_ID)
 by_debian = $(if $(filter 12,$(DEBIAN)),$(1),$(2))
 
+# $(call installed_version,PACKAGE), as part of a file's name.
+installed_version = $(shell dpkg-query -W -f '$${Version}' $(1) 2>/dev/null | tr :~ __)
+
 PACKAGES := gcc libc6-dev
 
 # $(call objects,FOLDER...): an object file for each C file there.

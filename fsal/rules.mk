@@ -6,7 +6,8 @@ PACKAGES += libblkid-dev uuid-dev libnfsidmap-dev libwbclient-dev libacl1-dev li
 GANESHA := $(BUILD)/ganesha
 FSAL_OBJECTS := $(call objects,fsal)
 
-$(GANESHA)/ready: fsal/configure-ganesha /usr/bin/ganesha.nfsd
+GANESHA_READY := $(GANESHA)/ready-$(call installed_version,nfs-ganesha)
+$(GANESHA_READY): fsal/configure-ganesha
 	@fsal/configure-ganesha $(GANESHA)
 	@touch $@
 
@@ -17,7 +18,7 @@ $(FSAL_OBJECTS): private CPPFLAGS := -D_GNU_SOURCE=1 -DHAS_DOFF -D_LARGEFILE64_S
 # Ganesha's headers need GNU C, and its interface passes much that an FSAL has no use for.
 $(FSAL_OBJECTS): private CFLAGS += -std=gnu17 -fno-strict-aliasing -fvisibility=hidden
 $(FSAL_OBJECTS): private WARNINGS += -Wno-unused-parameter
-$(FSAL_OBJECTS): $(GANESHA)/ready
+$(FSAL_OBJECTS): $(GANESHA_READY)
 
 $(BUILD)/lib/libfsallernas.so: $(FSAL_OBJECTS) $(addprefix $(BUILD)/objects/cluster/,shm/activity.o base/memory.o base/log.o) \
 	$(LIBLERNAS)

@@ -4,7 +4,7 @@ TEST_PACKAGES += libcmocka-dev python3-pytest libnfs-dev libsmbclient-dev iprout
 # The simulated world, for any unit test that wants real heads without real machines.
 SIMULATOR := $(addprefix $(BUILD)/objects/tests/sim/,world.o disks.o network.o fabric.o group.o archive.o cluster.o story.o)
 
-.PHONY: test test-full test-kernel-everyday test-programs full-test-packages
+.PHONY: test test-full test-plugins test-kernel-everyday test-programs full-test-packages
 
 ifneq ($(filter test test-% bench $(BUILD)/tests/%,$(MAKECMDGOALS)),)
 include $(BUILD)/test-packages.mk
@@ -28,6 +28,10 @@ test: test-programs
 test-full: test-full-all
 test-full-%: full-test-packages test-programs
 	@tests/run --part $* $(UNIT_TESTS)
+
+# What depends on the versions of Ganesha and Samba.
+test-plugins: all $$(TEST_PRODUCTS)
+	@tests/run --pytest tests/nfs --pytest tests/smb
 
 # What CI has time for of the kernel's own clients.
 test-kernel-everyday: test-programs

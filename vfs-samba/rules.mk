@@ -12,7 +12,7 @@ SAMBA_CPPFLAGS := -D_SAMBA_BUILD_=4 -D__STDC_WANT_LIB_EXT1__=1 $(addprefix -isys
 VFS_OBJECTS := $(call objects,vfs-samba)
 
 # The module is tied to one version of Samba, so an upgrade of the package makes it anew.
-SAMBA_PREPARED := $(SAMBA)/prepared-$(shell dpkg-query -W -f '$${Version}' samba 2>/dev/null | tr : _)
+SAMBA_PREPARED := $(SAMBA)/prepared-$(call installed_version,samba)
 $(SAMBA_PREPARED): vfs-samba/prepare-headers
 	@echo "prepare Samba's headers"
 	@vfs-samba/prepare-headers $(@D) && touch $@

@@ -1,6 +1,10 @@
 """The Linux kernel's own SMB client."""
+import shlex
+
 import pytest
 
+from harness import wait_until
+from nfs import v4
 from nfs.kernel import Kernel
 
 pytestmark = pytest.mark.full
@@ -114,3 +118,46 @@ def test_clients_of_two_heads_update_one_sqlite_database(lab, kernel, mount):
 def test_dbench_runs_clean(lab, kernel, mount):
     output = kernel.run(f"dbench -t 20 -D {mount(lab.heads[0])} 2")
     assert "Throughput" in output and "ERROR" not in output
+
+
+LOCKING_WRITER = """
+import fcntl, os, sys, time
+file = os.open(sys.argv[1], os.O_RDWR | os.O_CREAT)
+fcntl.lockf(file, fcntl.LOCK_EX, 10)
+open("/tmp/locked", "w").close()
+longest, count = 0, 0
+while not os.path.exists("/tmp/enough"):
+    began = time.monotonic()
+    os.pwrite(file, b"%07d\\n" % count, 8 * count)
+    longest, count = max(longest, time.monotonic() - began), count + 1
+    time.sleep(0.01)
+print(count, longest)
+"""
+
+
+@pytest.mark.persistent_handles
+def test_a_persistent_handle_keeps_its_lock_through_a_power_off(lab, kernel, new_share):
+    share, victim = new_share("--continuous-availability"), lab.metadata_server()
+    third = lab.others(victim)[1]
+    top = kernel.mount(f"//{victim.vip}/{share}", "cifs",
+                       f"user={lab.user},pass={lab.password},persistenthandles,hard,cache=none")
+    kernel.run("rm -f /tmp/locked /tmp/enough; mkfifo /tmp/locked")
+    writer = kernel.start(shlex.join(["python3", "-c", LOCKING_WRITER, f"{top}/file"]))
+    kernel.run("cat /tmp/locked")
+    nfs = v4.V4(lab, third, share=share)
+    opened = nfs.open("file")
+    lab.kill(victim)
+    size, answers = nfs.size(opened.handle), set()
+
+    def has_gone_on():
+        answers.add(nfs.lock(opened, 0, 10))
+        return nfs.size(opened.handle) > size + 800
+    wait_until(has_gone_on, "the writer goes on")
+    assert nfs.lock(opened, 0, 10) == "DENIED" and answers <= {"DENIED", "GRACE"}
+    kernel.run("touch /tmp/enough")
+    count, longest = writer.result().split()
+    print(f"a pause of {float(longest):.1f} s")
+    assert nfs.read(opened, size=1 << 20) == b"".join(b"%07d\n" % number for number in range(int(count)))
+    assert nfs.lock(opened, 0, 10) == "GRANTED"
+    nfs.close(opened)
+    kernel.run("umount --all --types cifs")

@@ -77,8 +77,8 @@ static bool admits_fewer(const json_t *old, const json_t *share)
 /* smbd settles a client's rights when it connects to a share, so a change to them takes a new connection. */
 static bool access_differs(const json_t *old, const json_t *share)
 {
-    static const char *const fields[] = {"export_id",      "smb",  "networks", "read_only",
-                                         "smb_encryption", "guest"};
+    static const char *const fields[] = {
+        "export_id", "smb", "networks", "read_only", "smb_encryption", "guest", "continuous_availability"};
 
     for (size_t i = 0; i < COUNT_OF(fields); i++)
         if (!json_equal(json_object_get(old, fields[i]), json_object_get(share, fields[i])))
