@@ -31,7 +31,7 @@ test-full-%: full-test-packages test-programs
 
 # What depends on the versions of Ganesha and Samba.
 test-plugins: all $$(TEST_PRODUCTS)
-	@tests/run --pytest tests/nfs --pytest tests/smb
+	@tests/run --pytest tests/nfs --pytest tests/smb --pytest tests/office
 
 # What CI has time for of the kernel's own clients.
 test-kernel-everyday: test-programs

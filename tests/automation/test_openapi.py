@@ -10,7 +10,7 @@ from appliance.asking import fresh
 from automation.described import Described
 from harness import wait_until
 
-SCHEMA = Path("/usr/share/openapi-specification/schemas/v3.0/schema.json")
+SCHEMA = Path("/usr/share/openapi-specification/schemas/v3.0/schema.yaml")
 # They need the image or a domain, so a lab only refuses them.
 NOT_IN_A_LAB = {"network list", "iscsi list", "iscsi show", "multipath list", "time list", "system list",
                 "domain check"}
@@ -22,7 +22,7 @@ def routes(document):
 
 
 def test_the_document_passes_the_schema_of_openapi(api):
-    jsonschema.Draft4Validator(json.loads(SCHEMA.read_text())).validate(api.document)
+    jsonschema.Draft4Validator(yaml.safe_load(SCHEMA.read_text())).validate(api.document)
     # What that schema cannot say:
     for reference in set(re.findall(r'"\$ref": "([^"]*)"', json.dumps(api.document))):
         api.resolver.resolve(reference)

@@ -1,6 +1,7 @@
 """What one mount does, the other sees at once."""
 import contextlib
 import ctypes
+import ctypes.util
 import errno
 import fcntl
 import mmap
@@ -74,7 +75,8 @@ def test_direct_io_sees_and_is_seen(views):
 
 def asynchronously(command, descriptor, block, offset):
     """One read (0) or write (1) with the kernel's AIO."""
-    aio, context, event = ctypes.CDLL("libaio.so.1"), ctypes.c_void_p(), (ctypes.c_int64 * 4)()
+    aio = ctypes.CDLL(ctypes.util.find_library("aio"))
+    context, event = ctypes.c_void_p(), (ctypes.c_int64 * 4)()
     address = ctypes.addressof(ctypes.c_char.from_buffer(block))
     call = ctypes.c_char_p(struct.pack("16xHhIQQq16x", command, 0, descriptor, address, len(block), offset))
     assert aio.io_setup(1, ctypes.byref(context)) == 0

@@ -183,6 +183,22 @@ STORY(a_time_that_is_set_after_a_logged_write_stays, 6)
     expect_marked(reader, file, 2, range_of(3));
 }
 
+STORY(a_change_counter_that_was_shown_beside_a_logged_write_never_goes_back, 16)
+{
+    wire_attributes shown;
+    wire_attributes after;
+
+    begin();
+    EXPECT_RESULT(write_marked(reader, file, 2, range_of(BLOCKS - 1), WRITE_STABLE), 0);
+    fiber_sleep(SECOND);
+    log_block(2, 0);
+    EXPECT_RESULT(ask_getattr(writer, file, &shown), 0);
+    fiber_sleep(one_in(2) * 200 * MILLISECOND);
+    machine_crash(writer, true);
+    EXPECT_RESULT(ask_getattr(reader, file, &after), 0);
+    EXPECT(after.change >= shown.change, "it has gone back by %u", (unsigned)(shown.change - after.change));
+}
+
 STORY(a_logged_write_to_a_deleted_file_comes_back_with_it, 4)
 {
     begin();
@@ -287,6 +303,7 @@ int main(void)
         cmocka_unit_test(lost_data_that_a_later_entry_vouches_for_is_an_error_and_never_a_hole),
         cmocka_unit_test(a_replay_leaves_alone_what_another_head_has_written_since),
         cmocka_unit_test(a_time_that_is_set_after_a_logged_write_stays),
+        cmocka_unit_test(a_change_counter_that_was_shown_beside_a_logged_write_never_goes_back),
         cmocka_unit_test(a_logged_write_to_a_deleted_file_comes_back_with_it),
         cmocka_unit_test(stable_writes_go_on_when_a_disk_fails_and_the_log_is_back_when_it_is),
         cmocka_unit_test(a_log_gives_its_blocks_to_a_volume_that_is_full),

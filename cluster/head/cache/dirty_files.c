@@ -76,6 +76,7 @@ void file_modified(struct file *file, uint64_t end)
     uint64_t now = clock_wall();
 
     pending->change = MAX(MAX(pending->change, file->served.change) + 1, now);
+    pending->written = pending->change;
     pending->modified = time_from_ns(now);
     pending->size = MAX(pending->size, end);
     pending->flags |= COMMIT_MODIFIED | (request_context()->foreign ? COMMIT_FOREIGN : 0U);

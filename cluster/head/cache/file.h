@@ -17,6 +17,7 @@ struct pending {
     uint32_t flags; /* COMMIT_MODIFIED, COMMIT_ACCESSED, COMMIT_FOREIGN */
     uint64_t size;
     uint64_t change;
+    uint64_t written; /* what the latest write made that; other changes have raised it since */
     wire_time modified;
     wire_time accessed;
 };

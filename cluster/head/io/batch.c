@@ -218,6 +218,15 @@ static void plan(struct flush *flush)
         commit->change = flush->pending.change;
 }
 
+uint64_t flush_renew_change(struct flush *flush)
+{
+    const struct pending *pending = &flush->file->pending;
+
+    if (flush->pending.written == pending->written)
+        flush->pending.change = MAX(flush->pending.change, pending->change);
+    return flush->pending.change;
+}
+
 const wire_commit *flush_plan(struct flush *flush)
 {
     plan(flush);

@@ -31,5 +31,7 @@ void flushes_start_writing(struct flush *const *flushes, size_t count, struct tr
 /* After the transfer's end. False if a write has missed a copy. */
 bool flushes_note_written(struct flush *const *flushes, size_t count, const struct transfer *transfer);
 
+/* The change counter to commit it with. Clients may have seen it rise since, with no further write. */
+uint64_t flush_renew_change(struct flush *flush);
 /* As the server's answer arrives (CALL3). It does not wait. */
 void flush_end_committed(struct flush *flush, int error);

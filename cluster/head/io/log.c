@@ -137,8 +137,10 @@ static void apply(struct head_log *log)
     wire_log_entries *entries = &call.arguments.as.log_entries;
 
     ITEMS(entries, items) = memory_new(log->unapplied.count * sizeof(wire_log_entry));
-    list_for_each (struct entry, entry, &log->unapplied, link)
+    list_for_each (struct entry, entry, &log->unapplied, link) {
+        entry->message.commit.change = flush_renew_change(entry->flush);
         ITEMS(entries, items)[COUNT(entries, items)++] = entry->message;
+    }
     log->sent = log->stable;
     int error = uplink_call(log->mount, &call, NULL, take_applied, log);
 

@@ -30,15 +30,20 @@ static int put_inline(struct request *request, wire_attributes *file, const wire
                              COUNT(commit, first_block));
 }
 
+/* While an entry waited in a head's log, each other change to its file has raised the counter that the head
+ * showed by one. That is far less than this, which is a millisecond to a counter that follows the clock. */
+enum { REPLAY_CHANGE_LEAD = 1 << 20 };
+
 /* Several heads may have written since the last commit: the latest time and the greatest size stand. */
-static void merge_attributes(wire_attributes *file, const wire_commit *commit)
+static void merge_attributes(wire_attributes *file, const wire_commit *commit, enum commit_source source)
 {
     if (commit->flags & COMMIT_MODIFIED) {
         if (commit->change > file->change || time_before(file->modified, commit->modified))
             file->modified = commit->modified;
         if (time_before(file->changed, commit->modified))
             file->changed = commit->modified;
-        file->change = MAX(file->change + 1, commit->change);
+        file->change =
+            MAX(file->change + 1, commit->change + (source == FROM_REPLAY ? REPLAY_CHANGE_LEAD : 0));
     }
     if (commit->flags & COMMIT_ACCESSED && time_before(file->accessed, commit->accessed))
         file->accessed = commit->accessed;
@@ -68,6 +73,6 @@ int commit_apply(struct request *request, wire_attributes *file, const wire_comm
         error = (commit->flags & COMMIT_MODIFIED ? patches_write : extents_put)(request->mds, file, written);
     }
     if (!error)
-        merge_attributes(file, commit);
+        merge_attributes(file, commit, source);
     return error;
 }
