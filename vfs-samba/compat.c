@@ -14,6 +14,12 @@
 #define SAMBA_4_22 (SMB_VFS_INTERFACE_VERSION >= 50)
 #define SAMBA_4_25 (SMB_VFS_INTERFACE_VERSION >= 53)
 
+#if SAMBA_4_25
+#include "locking/share_mode_lock.h"
+#include "serverid.h"
+#include "smbd/scavenger.h"
+#endif
+
 /* From lib/param/param.h, which includes a header that only Samba's own build makes. */
 struct parm_struct *lpcfg_parm_struct(struct loadparm_context *context, const char *name);
 struct loadparm_context *loadparm_init_s3(TALLOC_CTX *context, const struct loadparm_s3_helpers *helpers);
@@ -121,15 +127,6 @@ void compat_set_directory_operation(struct vfs_fn_pointers *table,
     table->open_share_root_fn = open_share_root;
 #else
     table->getwd_fn = working_directory;
-#endif
-}
-
-bool compat_restricts_resolving(const struct vfs_open_how *how)
-{
-#if SAMBA_4_22
-    return how->resolve & ~(uint64_t)VFS_OPEN_HOW_WITH_BACKUP_INTENT;
-#else
-    return how->resolve;
 #endif
 }
 
@@ -528,6 +525,66 @@ int compat_locks_on_file(files_struct *fsp, const struct lock_struct **locks)
     *locks = copy.locks;
     return copy.count == brl_num_locks(record) ? (int)copy.count : -EIO;
 }
+
+#if SAMBA_4_25
+struct holder_search {
+    uint64_t open_id;
+    struct share_mode_entry found;
+};
+
+static bool find_holder(struct share_mode_entry *entry, bool *modified, void *context)
+{
+    struct holder_search *search = context;
+
+    (void)modified;
+    if (entry->share_file_id == search->open_id)
+        search->found = *entry;
+    return entry->share_file_id == search->open_id;
+}
+
+/* Asks the share modes: the table of opens comes before that of locks in Samba's lock order. */
+static bool is_of_absent_stranger(files_struct *fsp, const struct lock_struct *lock)
+{
+    struct holder_search search = {.open_id = lock->context.smblctx};
+
+    if (serverid_exists(&lock->context.pid))
+        return false;
+    struct share_mode_lock *modes = fetch_share_mode_unlocked(talloc_tos(), fsp->file_id);
+    bool searched = modes && share_mode_forall_entries(modes, find_holder, &search);
+
+    talloc_free(modes);
+    if (!searched)
+        return true;
+    if (search.found.share_file_id != search.open_id ||
+        GUID_equal(&search.found.client_guid, fsp_client_guid(fsp)))
+        return false;
+    scavenger_schedule_disconnected(fsp->conn->sconn->msg_ctx, search.open_id, &fsp->file_id,
+                                    search.found.name_hash);
+    return true;
+}
+
+bool compat_meets_absent_holder(files_struct *fsp, const struct lock_struct *wanted)
+{
+    const struct lock_struct *locks;
+    int count = lp_continuous_availability(SNUM(fsp->conn)) ? compat_locks_on_file(fsp, &locks) : 0;
+
+    for (int i = 0; i < count; i++) {
+        const struct lock_struct *lock = &locks[i];
+
+        if (lock->persistent && (lock->lock_type == WRITE_LOCK || wanted->lock_type == WRITE_LOCK) &&
+            byte_range_overlap(lock->start, lock->size, wanted->start, wanted->size) &&
+            is_of_absent_stranger(fsp, lock))
+            return true;
+    }
+    return false;
+}
+#else
+bool compat_meets_absent_holder(files_struct *fsp, const struct lock_struct *wanted)
+{
+    (void)fsp, (void)wanted;
+    return false;
+}
+#endif
 
 bool compat_range_is_unlocked(files_struct *fsp, off_t offset, off_t size, enum brl_type use)
 {

@@ -57,9 +57,6 @@ void compat_set_directory_operation(struct vfs_fn_pointers *table,
 /* Samba's macro would count those arguments before they are expanded. */
 #define compat_reconnect_next(vfs, ...) smb_vfs_call_durable_reconnect((vfs)->next, __VA_ARGS__)
 
-/* Whether an open asks the kernel for a way of resolving its path. */
-bool compat_restricts_resolving(const struct vfs_open_how *how);
-
 /* ---- The connection ---- */
 
 /* Whether smbd's private structures have the sizes that we were built with. They depend on how Samba was
@@ -205,6 +202,11 @@ bool compat_locks_exist(files_struct *fsp);
 /* Gives those locks, until the next call into Samba, and returns their number. It relies on the layout of
  * struct byte_range_lock, which is private to locking/brlock.c. */
 int compat_locks_on_file(files_struct *fsp, const struct lock_struct **locks);
+
+/* Whether `wanted` meets a lock of another client's persistent handle whose smbd is gone. Samba would delete
+ * that lock. This has its scavenger give the handle up in due time. The handle's own client may pass: Linux's
+ * reconnects are refused, and it opens and locks anew. */
+bool compat_meets_absent_holder(files_struct *fsp, const struct lock_struct *wanted);
 
 /* Whether the handle may read or write a range. The check needs the handle's lock context, from
  * smbXsrv_open. */

@@ -76,6 +76,8 @@ static NTSTATUS create_file(vfs_handle_struct *vfs, struct smb_request *request,
         share->create = outer;
         return as_status(admitted);
     }
+    /* Samba would only pass it on to its streams module, which in 4.22 refuses such an open. */
+    options &= ~(uint32_t)FILE_OPEN_FOR_BACKUP_INTENT;
     take_shown_name(path);
     const struct open_file *parent = directory ? file_of(vfs, directory) : NULL;
     struct activity_request counted = counting_begin(share, parent ? &parent->known.handle : &share->root);

@@ -116,6 +116,11 @@ static NTSTATUS take_lock(vfs_handle_struct *vfs, struct byte_range_lock *record
 {
     struct open_file *file = file_unless_stream(vfs, brl_fsp(record));
     struct range_lock lock = locks_from_samba(wanted);
+
+    if (compat_meets_absent_holder(brl_fsp(record), wanted)) {
+        compat_poll_for_lock(wanted);
+        return NT_STATUS_LOCK_NOT_GRANTED;
+    }
     NTSTATUS status = SMB_VFS_NEXT_BRL_LOCK_WINDOWS(vfs, record, wanted);
     int result = file && NT_STATUS_IS_OK(status) ? locks_add(share_of(vfs), file, &lock) : 0;
 
@@ -152,7 +157,8 @@ static bool may_transfer(vfs_handle_struct *vfs, files_struct *fsp, struct lock_
     const struct open_file *file = file_unless_stream(vfs, fsp);
     struct range_lock range = locks_from_samba(transfer);
 
-    if (!compat_plainly_unlocked(fsp) && !SMB_VFS_NEXT_STRICT_LOCK_CHECK(vfs, fsp, transfer))
+    if (!compat_plainly_unlocked(fsp) &&
+        (compat_meets_absent_holder(fsp, transfer) || !SMB_VFS_NEXT_STRICT_LOCK_CHECK(vfs, fsp, transfer)))
         return false;
     if (!file || range.length == 0)
         return true;

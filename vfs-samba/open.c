@@ -240,7 +240,7 @@ static int open_at(vfs_handle_struct *vfs, const files_struct *directory, const 
     const struct open_file *before = file_of(vfs, fsp);
     struct open_file opened = {.backs_up = share_of(vfs)->create.backs_up || (before && before->backs_up)};
 
-    if (compat_restricts_resolving(how))
+    if (how->resolve)
         return as_posix(-ENOSYS);
     if (as_posix(open_path(&request, how->mode, &opened)) < 0)
         return -1;

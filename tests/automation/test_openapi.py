@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 
 import jsonschema
+import yaml
 
 from appliance.asking import fresh
 from automation.described import Described

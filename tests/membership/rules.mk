@@ -21,7 +21,7 @@ FULL_TEST_PACKAGES += user-mode-linux kmod open-iscsi fence-agents
 OTHER_RELEASE := $(BUILD)/tests/membership/other-release
 TEST_PRODUCTS += $(OTHER_RELEASE)/lernasd $(OTHER_RELEASE)/lernas-manager
 $(OTHER_RELEASE)/lernasd: $(call objects,cluster/daemon)
-$(OTHER_RELEASE)/lernas-manager: $(MANAGER_OBJECTS) | $(LIBLERNAS)
-$(OTHER_RELEASE)/%: $(BUILD)/objects/tests/membership/other_release.o $(CORE)
+$(OTHER_RELEASE)/lernas-manager: $(MANAGER_OBJECTS)
+$(OTHER_RELEASE)/%: $(BUILD)/objects/tests/membership/other_release.o $(CORE) | $(LIBLERNAS)
 	@mkdir -p $(@D)
 	@$(CC) -o $@ $(filter %.o,$^) $(CORE) -Wl,--as-needed $(LINK_LIBLERNAS) $(MANAGER_LIBS) $(CORE_LIBS) $(COROSYNC_LIBS)

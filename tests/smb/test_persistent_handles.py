@@ -13,7 +13,7 @@ from nfs import v3, v4
 from nfs.rpc import Refused
 from nfs.status import refusal
 from smb.windows import (CACHE_ALL, CACHE_NOTHING, CACHE_READS, DIRECTORY, READ, SHARE_NONE, SHARE_READ,
-                         Refusal, Windows, refused)
+                         Windows, refused)
 
 SHARE = "always"
 needs_them = pytest.mark.persistent_handles
@@ -46,16 +46,17 @@ def name(request):
     return request.node.name[-40:]
 
 
-def connect(cluster, head, guid=None):
-    return Windows(cluster, head, share=SHARE, guid=guid, persistent=True)
+def connect(cluster, head, lost=None):
+    again = {"guid": lost.guid, "previous": lost.session} if lost else {}
+    return Windows(cluster, head, share=SHARE, persistent=True, **again)
 
 
 def come_back(cluster, head, file):
-    """As Windows does: it tries until the handle is back."""
+    """As Windows does: it tries until it is connected, and then asks for the handle once."""
     def attempt():
-        with contextlib.suppress(OSError, NetBIOSError, Refusal):
-            return connect(cluster, head, file.client.guid).reconnect_persistent(file)
-    return wait_until(attempt, "the handle is back")
+        with contextlib.suppress(OSError, NetBIOSError):
+            return connect(cluster, head, file.client)
+    return wait_until(attempt, "the client is connected").reconnect_persistent(file)
 
 
 @contextlib.contextmanager
@@ -91,6 +92,7 @@ def test_a_writer_with_a_lock_only_pauses_and_no_rival_gets_in(cluster, name, fa
     file = connect(cluster, victim).open_persistent(name)
     file.write(b"0123456789")
     file.lock(0, 10)
+    other = connect(cluster, third).open(name)
     with rival(cluster, third, name) as answers:
         wait_until(lambda: answers, "the rival has begun")
         file.start_write(b"in flight", 10)
@@ -100,10 +102,15 @@ def test_a_writer_with_a_lock_only_pauses_and_no_rival_gets_in(cluster, name, fa
         else:
             getattr(cluster, fault)(victim)
         file.client.disconnect()
+        for _ in range(2):  # the first may wait until Samba has given the head up
+            with refused("LOCK_NOT_GRANTED"):
+                other.lock(5, 1)
+            with refused("FILE_LOCK_CONFLICT"):
+                other.write(b"rival")
         again = come_back(cluster, victim, file)
         again.write(b"in flight", 10)
         print(f"{fault}: a pause of {time.monotonic() - began:.1f} s")
-        with connect(cluster, third).open(name) as other, refused("LOCK_NOT_GRANTED"):
+        with other, refused("LOCK_NOT_GRANTED"):
             other.lock(5, 1)
     assert answers <= {"DENIED", "GRACE", "DELAY"} and "DENIED" in answers
     assert again.read() == b"0123456789in flight"
@@ -154,4 +161,4 @@ def test_a_handle_whose_pin_an_administrator_has_broken_does_not_come_back(clust
     nfs = v4.V4(cluster, head, share=SHARE)
     nfs.close(nfs.open(name))
     with refused("OBJECT_NAME_NOT_FOUND"):
-        connect(cluster, head, file.client.guid).reconnect_persistent(file)
+        connect(cluster, head, file.client).reconnect_persistent(file)

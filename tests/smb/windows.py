@@ -85,8 +85,8 @@ def chained(entries):
 
 
 class Machine(SMB3):
-    def __init__(self, address, guid, persistent):
-        self.guid, self.persistent = guid, persistent
+    def __init__(self, address, guid, persistent, previous):
+        self.guid, self.persistent, self.previous = guid, persistent, previous
         super().__init__(address, address, sess_port=445, timeout=90,
                          preferredDialect=smb2.SMB2_DIALECT_30 if persistent else smb2.SMB2_DIALECT_21)
 
@@ -94,6 +94,8 @@ class Machine(SMB3):
         if packet["Command"] == smb2.SMB2_NEGOTIATE and self.persistent:
             packet["Data"]["Capabilities"] = (smb2.SMB2_GLOBAL_CAP_LEASING |
                                               smb2.SMB2_GLOBAL_CAP_PERSISTENT_HANDLES)
+        if packet["Command"] == smb2.SMB2_SESSION_SETUP:
+            packet["Data"]["PreviousSessionId"] = self.previous
         return super().sendSMB(packet)
 
     def negotiateSession(self, *arguments):
@@ -102,14 +104,19 @@ class Machine(SMB3):
 
 
 class Windows:
-    """One connection to one share. Those with the same `guid` come from one machine."""
+    """One connection to one share. Those with the same `guid` come from one machine.
 
-    def __init__(self, lab, head, share=None, user=None, password=None, guid=None, persistent=False):
+    `previous` is the `session` of a connection that it has lost.
+    """
+
+    def __init__(self, lab, head, share=None, user=None, password=None, guid=None, persistent=False,
+                 previous=0):
         self.guid = guid or os.urandom(16)
         with lab.client_network():
-            self.server = Machine(head.vip, self.guid, persistent)
+            self.server = Machine(head.vip, self.guid, persistent, previous)
         domain, _, name = (user or lab.user).rpartition("\\")
         self.server.login(name, password or lab.password, domain)
+        self.session = self.server._Session["SessionID"]
         self.tree = self.server.connectTree(share or lab.share)
         self.port, self.arrived = self.server.get_socket().getsockname()[1], []
 
