@@ -17,8 +17,8 @@
 
 /* ---- Operations that differ ---- */
 
-/* Each is set in the form that this Samba has, if it has any. Later versions never seek or tell, and `read` is
- * given no `status` there. */
+/* Each is set in the form that this Samba has, if it has any. Later versions never seek or tell, and `read`
+ * is given no `status` there. */
 struct compat_listing_operations {
     struct dirent *(*read)(vfs_handle_struct *vfs, files_struct *fsp, DIR *stream, SMB_STRUCT_STAT *status);
     void (*seek)(vfs_handle_struct *vfs, DIR *stream, long position);

@@ -2,8 +2,8 @@
  *
  * Samba keeps the handle's share mode, locks and lease among SMB clients meanwhile. What the core held for it
  * ends with the process, so it goes into the handle's cookie and is claimed again. The client gets its handle
- * back only if the core grants all of it, and Samba then finds that the file has not changed. persistent.h has
- * the handles that also outlive their head.
+ * back only if the core grants all of it, and Samba then finds that the file has not changed. persistent.h
+ * has the handles that also outlive their head.
  */
 #include "admission.h"
 #include "change_notify.h"
