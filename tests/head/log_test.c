@@ -127,6 +127,20 @@ STORY(one_good_copy_of_the_log_and_of_its_data_is_enough_and_the_other_is_repair
     expect_marked(reader, file, 2, range_of(BLOCKS));
 }
 
+/* Its chunks cannot be repaired for as long as it may write to them. */
+STORY(a_write_that_a_paused_head_has_left_on_one_copy_is_on_both_once_it_is_replayed, 4)
+{
+    unsigned bad = pick(0, 1);
+
+    begin();
+    log_block(2, BLOCKS);
+    machine_pause(writer);
+    EXPECT_RESULT(disks_garble(1U << bad, is_marked, &(uint64_t){BLOCKS}), 1);
+    EXPECT_RESULT(ask_getattr(reader, file, &(wire_attributes){0}), 0);
+    EXPECT_RESULT(disks_garble(1U << !bad, is_marked, &(uint64_t){BLOCKS}), 1);
+    expect_marked(reader, file, 2, range_of(BLOCKS));
+}
+
 /* To a replay, that is what a write looks like whose data has not reached the disks. */
 STORY(the_last_entry_is_passed_over_if_its_data_is_on_no_copy, 4)
 {
@@ -299,6 +313,7 @@ int main(void)
         cmocka_unit_test(the_writers_of_one_file_share_flushes_and_calls),
         cmocka_unit_test(what_is_only_in_a_log_outlasts_the_loss_of_all_power),
         cmocka_unit_test(one_good_copy_of_the_log_and_of_its_data_is_enough_and_the_other_is_repaired),
+        cmocka_unit_test(a_write_that_a_paused_head_has_left_on_one_copy_is_on_both_once_it_is_replayed),
         cmocka_unit_test(the_last_entry_is_passed_over_if_its_data_is_on_no_copy),
         cmocka_unit_test(lost_data_that_a_later_entry_vouches_for_is_an_error_and_never_a_hole),
         cmocka_unit_test(a_replay_leaves_alone_what_another_head_has_written_since),

@@ -128,6 +128,7 @@ static void start_reading_data(const struct replay *replay, struct transfer *tra
 
     for (unsigned i = 0; i < COUNT(commit, extents); i++)
         count += COUNT(&ITEMS(commit, extents)[i], checksums);
+    free(doubt->data);
     doubt->data = memory_aligned((count + 1) * COPIES_MAX * BLOCK_BYTES);
     count = 0;
     for (unsigned i = 0; i < COUNT(commit, extents); i++) {
@@ -138,6 +139,63 @@ static void start_reading_data(const struct replay *replay, struct transfer *tra
             start_reading(replay->volume, transfer, placement, extent->block + block,
                           copies_at(doubt->data, count++));
     }
+}
+
+static void read_data(const struct replay *replay, struct doubt *doubts, size_t count)
+{
+    struct transfer transfer = {0};
+
+    for (size_t i = 0; i < count; i++)
+        start_reading_data(replay, &transfer, &doubts[i]);
+    transfer_wait(&transfer);
+}
+
+static bool holds(const uint8_t *copies, unsigned copy, const wire_extent *extent, uint32_t index)
+{
+    return checksum(copies + (size_t)copy * BLOCK_BYTES, BLOCK_BYTES) == ITEMS(extent, checksums)[index];
+}
+
+/* Finishes a write that has reached only some copies. If the head goes on, it writes the same bytes. */
+static bool start_completing(const struct replay *replay, struct transfer *transfer,
+                             const wire_extent *extent, uint32_t index, uint8_t *copies)
+{
+    const struct placement *placement = placement_of(replay, extent);
+    uint8_t *right = NULL;
+    uint32_t lacking = 0;
+
+    for (unsigned copy = 0; copy < placement->copies; copy++) {
+        if (holds(copies, copy, extent, index))
+            right = copies + (size_t)copy * BLOCK_BYTES;
+        else
+            lacking |= slabs_of_copy(copy);
+    }
+    if (!right || !lacking || placement->version != extent->chunk_version)
+        return false;
+    volume_chunk_io(replay->volume, transfer, DISK_WRITE, lacking,
+                    (struct chunk_io){placement, extent->block + index, 1, (void *[]){right}});
+    return true;
+}
+
+/* True if it wrote. What that achieved is for the next read to show. */
+static bool complete_data(const struct replay *replay, const struct doubt *doubts, size_t count)
+{
+    struct transfer transfer = {0};
+    bool wrote = false;
+
+    for (const struct doubt *doubt = doubts; doubt < doubts + count; doubt++) {
+        const wire_commit *commit = &doubt->entry->commit;
+        size_t read = 0;
+
+        for (unsigned i = 0; i < COUNT(commit, extents); i++) {
+            const wire_extent *extent = &ITEMS(commit, extents)[i];
+
+            for (uint32_t block = 0; placement_of(replay, extent) && block < COUNT(extent, checksums);
+                 block++)
+                wrote |= start_completing(replay, &transfer, extent, block, copies_at(doubt->data, read++));
+        }
+    }
+    transfer_wait(&transfer);
+    return wrote;
 }
 
 /* Notes the slabs that lack the block. False if all do, and none of them may yet return (DISKS4). */
@@ -152,7 +210,7 @@ static bool verify_block(const struct replay *replay, wire_extent *extent, uint3
     if (!placement)
         return false;
     for (unsigned copy = 0; copy < placement->copies; copy++) {
-        if (checksum(copies + (size_t)copy * BLOCK_BYTES, BLOCK_BYTES) == ITEMS(extent, checksums)[index])
+        if (holds(copies, copy, extent, index))
             found = true;
         else
             extent->missed |= slab_bit(copy, column);
@@ -186,11 +244,9 @@ static void flush_disks(struct volume *volume)
 }
 
 /* REPLAY2. An entry that is passed over takes the later ones of its file with it, whose size may cover its
- *          data.
- * It is made to name no file. */
+ *          data. It is made to name no file. */
 static void settle_doubts(const struct replay *replay)
 {
-    struct transfer transfer = {0};
     struct doubt *doubts = NULL;
     size_t count = 0;
 
@@ -201,9 +257,9 @@ static void settle_doubts(const struct replay *replay)
                 APPEND(doubts, count) = (struct doubt){.entry = &ITEMS(block, items)[i]};
         }
     }
-    for (size_t i = 0; i < count; i++)
-        start_reading_data(replay, &transfer, &doubts[i]);
-    transfer_wait(&transfer);
+    read_data(replay, doubts, count);
+    if (complete_data(replay, doubts, count))
+        read_data(replay, doubts, count);
     if (count)
         flush_disks(replay->volume);
     for (size_t i = 0; i < count; i++) {

@@ -2,7 +2,8 @@
  *
  * REPLAY1. The log is sealed first, and then read on every copy.
  * REPLAY2. An entry that no later block vouches for is applied only if its data can be read, and only after
- *          the disks have been flushed. Copies that lack its data become stale.
+ *          the disks have been flushed. Copies that lack its data are given it: it replaces data that all
+ *          have, and a paused head's chunks cannot be repaired. Any that still lack it become stale.
  */
 #pragma once
 
