@@ -82,6 +82,7 @@ def test_a_home_is_made_at_first_login_and_is_private(lab, staff, new_share, win
 
 def test_who_is_taken_off_a_share_loses_even_open_and_own_files_and_its_snapshots(lab, staff, new_share):
     share = new_share("--writers", "hanna,henry")
+    assert "cuts off" in lab.lernas("share", "set", share, "--writers", "henry", "--dry-run").stdout
     clients = staff.hanna.clients(lab, share)
     files = [client.open(f"/own{number}", os.O_CREAT | os.O_RDWR) for number, client in enumerate(clients)]
     lab.lernas("snapshot", "create", share, "before")

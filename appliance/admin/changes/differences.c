@@ -215,15 +215,23 @@ static bool gains_people(const json_t *change, const char *key)
            names_more(new_value(change, key), old_value(change, key));
 }
 
-static bool share_opens_up(const struct listing *listing, const json_t *change)
+static bool share_opens_up(const json_t *change, const json_t *old, const json_t *new)
 {
-    const json_t *old = json_object_get(listing->old_shares, row_text(change, "name"));
-    const json_t *new = json_object_get(listing->new_shares, row_text(change, "name"));
-
     return becomes(change, "restricted", "no") || gains_people(change, "readers") ||
            gains_people(change, "writers") || gains_people(change, "owner") ||
            becomes(change, "guest", "yes") || becomes(change, "root_squash", "no") ||
            !networks_cover(json_object_get(old, "admitted"), json_object_get(new, "admitted"));
+}
+
+/* Whoever is taken off a share is cut off, connected or not. */
+static enum effect_kind weigh_share(const struct listing *listing, const json_t *change)
+{
+    const json_t *old = json_object_get(listing->old_shares, row_text(change, "name"));
+    const json_t *new = json_object_get(listing->new_shares, row_text(change, "name"));
+
+    if (share_opens_up(change, old, new))
+        return EFFECT_ADMITS;
+    return gate_narrows(old, new) ? EFFECT_CUTS_OFF : EFFECT_CHANGES;
 }
 
 /* Compares the terms of the rule's clients as a whole, whichever rule gave or gives them. `loss` continues
@@ -324,7 +332,7 @@ static bool ends_sessions(const json_t *change)
 static enum effect_kind weigh(const struct listing *listing, const json_t *change)
 {
     if (row_is(change, "kind", "share"))
-        return share_opens_up(listing, change) ? EFFECT_ADMITS : EFFECT_CHANGES;
+        return weigh_share(listing, change);
     if (gains_people(change, "administrators") || gains_people(change, "backup_operators"))
         return EFFECT_ADMITS;
     if (ends_sessions(change) || change_touches(change, "nt_hash") || change_touches(change, "gid"))
