@@ -21,11 +21,25 @@ struct replay {
     uint64_t vouched;
 };
 
-/* An entry that nothing vouches for, while each copy of its data is being read. */
+/* An entry that nothing vouches for. */
 struct doubt {
     wire_log_entry *entry;
-    uint8_t *data;
     bool passed_over;
+};
+
+/* One block of such an entry's data. */
+struct doubted_block {
+    size_t doubt;
+    wire_extent *extent;
+    uint32_t index;
+    uint8_t *copies; /* as last read */
+};
+
+struct doubts {
+    struct doubt *entries;
+    size_t entry_count;
+    struct doubted_block *blocks;
+    size_t block_count;
 };
 
 /* Each block is read by itself, since one bad sector fails a whole I/O. What fails to arrive stays zero. */
@@ -121,117 +135,95 @@ static const struct placement *placement_of(const struct replay *replay, const w
     return &chunk->record.placement;
 }
 
-static void start_reading_data(const struct replay *replay, struct transfer *transfer, struct doubt *doubt)
+static void add_doubt(struct doubts *doubts, wire_log_entry *entry)
 {
-    const wire_commit *commit = &doubt->entry->commit;
-    size_t count = 0;
+    for (unsigned i = 0; i < COUNT(&entry->commit, extents); i++) {
+        wire_extent *extent = &ITEMS(&entry->commit, extents)[i];
 
-    for (unsigned i = 0; i < COUNT(commit, extents); i++)
-        count += COUNT(&ITEMS(commit, extents)[i], checksums);
-    free(doubt->data);
-    doubt->data = memory_aligned((count + 1) * COPIES_MAX * BLOCK_BYTES);
-    count = 0;
-    for (unsigned i = 0; i < COUNT(commit, extents); i++) {
-        const wire_extent *extent = &ITEMS(commit, extents)[i];
-        const struct placement *placement = placement_of(replay, extent);
-
-        for (uint32_t block = 0; placement && block < COUNT(extent, checksums); block++)
-            start_reading(replay->volume, transfer, placement, extent->block + block,
-                          copies_at(doubt->data, count++));
+        for (uint32_t index = 0; index < COUNT(extent, checksums); index++)
+            APPEND(doubts->blocks, doubts->block_count) =
+                (struct doubted_block){doubts->entry_count, extent, index, NULL};
     }
+    APPEND(doubts->entries, doubts->entry_count) = (struct doubt){.entry = entry};
 }
 
-static void read_data(const struct replay *replay, struct doubt *doubts, size_t count)
+/* Returns the memory that the blocks now point into. */
+static uint8_t *read_data(const struct replay *replay, const struct doubts *doubts)
 {
+    uint8_t *data = memory_aligned((doubts->block_count + 1) * COPIES_MAX * BLOCK_BYTES);
     struct transfer transfer = {0};
 
-    for (size_t i = 0; i < count; i++)
-        start_reading_data(replay, &transfer, &doubts[i]);
+    for (size_t i = 0; i < doubts->block_count; i++) {
+        struct doubted_block *block = &doubts->blocks[i];
+        const struct placement *placement = placement_of(replay, block->extent);
+
+        block->copies = copies_at(data, i);
+        if (placement)
+            start_reading(replay->volume, &transfer, placement, block->extent->block + block->index,
+                          block->copies);
+    }
     transfer_wait(&transfer);
+    return data;
 }
 
-static bool holds(const uint8_t *copies, unsigned copy, const wire_extent *extent, uint32_t index)
+static bool holds(const struct doubted_block *block, unsigned copy)
 {
-    return checksum(copies + (size_t)copy * BLOCK_BYTES, BLOCK_BYTES) == ITEMS(extent, checksums)[index];
+    return checksum(block->copies + (size_t)copy * BLOCK_BYTES, BLOCK_BYTES) ==
+           ITEMS(block->extent, checksums)[block->index];
 }
 
 /* Finishes a write that has reached only some copies. If the head goes on, it writes the same bytes. */
 static bool start_completing(const struct replay *replay, struct transfer *transfer,
-                             const wire_extent *extent, uint32_t index, uint8_t *copies)
+                             const struct doubted_block *block)
 {
-    const struct placement *placement = placement_of(replay, extent);
+    const struct placement *placement = placement_of(replay, block->extent);
     uint8_t *right = NULL;
     uint32_t lacking = 0;
 
-    for (unsigned copy = 0; copy < placement->copies; copy++) {
-        if (holds(copies, copy, extent, index))
-            right = copies + (size_t)copy * BLOCK_BYTES;
+    for (unsigned copy = 0; placement && copy < placement->copies; copy++) {
+        if (holds(block, copy))
+            right = block->copies + (size_t)copy * BLOCK_BYTES;
         else
             lacking |= slabs_of_copy(copy);
     }
-    if (!right || !lacking || placement->version != extent->chunk_version)
+    if (!right || !lacking || placement->version != block->extent->chunk_version)
         return false;
     volume_chunk_io(replay->volume, transfer, DISK_WRITE, lacking,
-                    (struct chunk_io){placement, extent->block + index, 1, (void *[]){right}});
+                    (struct chunk_io){placement, block->extent->block + block->index, 1, (void *[]){right}});
     return true;
 }
 
 /* True if it wrote. What that achieved is for the next read to show. */
-static bool complete_data(const struct replay *replay, const struct doubt *doubts, size_t count)
+static bool complete_data(const struct replay *replay, const struct doubts *doubts)
 {
     struct transfer transfer = {0};
     bool wrote = false;
 
-    for (const struct doubt *doubt = doubts; doubt < doubts + count; doubt++) {
-        const wire_commit *commit = &doubt->entry->commit;
-        size_t read = 0;
-
-        for (unsigned i = 0; i < COUNT(commit, extents); i++) {
-            const wire_extent *extent = &ITEMS(commit, extents)[i];
-
-            for (uint32_t block = 0; placement_of(replay, extent) && block < COUNT(extent, checksums);
-                 block++)
-                wrote |= start_completing(replay, &transfer, extent, block, copies_at(doubt->data, read++));
-        }
-    }
+    for (size_t i = 0; i < doubts->block_count; i++)
+        wrote |= start_completing(replay, &transfer, &doubts->blocks[i]);
     transfer_wait(&transfer);
     return wrote;
 }
 
 /* Notes the slabs that lack the block. False if all do, and none of them may yet return (DISKS4). */
-static bool verify_block(const struct replay *replay, wire_extent *extent, uint32_t index,
-                         const uint8_t *copies)
+static bool verify_block(const struct replay *replay, const struct doubted_block *block)
 {
+    wire_extent *extent = block->extent;
     const struct placement *placement = placement_of(replay, extent);
     const struct disk_table *disk_table = &replay->volume->disk_table;
-    unsigned column = volume_column_of(replay->volume, extent->block + index);
+    unsigned column = volume_column_of(replay->volume, extent->block + block->index);
     bool found = false;
 
     if (!placement)
         return false;
     for (unsigned copy = 0; copy < placement->copies; copy++) {
-        if (holds(copies, copy, extent, index))
+        if (holds(block, copy))
             found = true;
         else
             extent->missed |= slab_bit(copy, column);
     }
     extent->missed |= placement_dropped(disk_table, placement) & slabs_of_column(column);
     return found || placement_awaited(disk_table, placement, column);
-}
-
-static bool verify_data(const struct replay *replay, const struct doubt *doubt)
-{
-    wire_commit *commit = &doubt->entry->commit;
-    size_t count = 0;
-
-    for (wire_extent *extent = ITEMS(commit, extents);
-         extent < ITEMS(commit, extents) + COUNT(commit, extents); extent++) {
-        for (uint32_t block = 0; block < COUNT(extent, checksums); block++) {
-            if (!verify_block(replay, extent, block, copies_at(doubt->data, count++)))
-                return false;
-        }
-    }
-    return true;
 }
 
 static void flush_disks(struct volume *volume)
@@ -245,32 +237,46 @@ static void flush_disks(struct volume *volume)
 
 /* REPLAY2. An entry that is passed over takes the later ones of its file with it, whose size may cover its
  *          data. It is made to name no file. */
+static void pass_over(const struct doubts *doubts)
+{
+    for (size_t i = 0; i < doubts->entry_count; i++) {
+        const struct doubt *doubt = &doubts->entries[i];
+
+        if (!doubt->passed_over)
+            continue;
+        for (size_t later = i + 1; later < doubts->entry_count; later++)
+            doubts->entries[later].passed_over |=
+                handle_equal(&doubts->entries[later].entry->file, &doubt->entry->file);
+        doubt->entry->file.filesystem = 0;
+    }
+}
+
 static void settle_doubts(const struct replay *replay)
 {
-    struct doubt *doubts = NULL;
-    size_t count = 0;
+    struct doubts doubts = {0};
 
     for (const wire_log_entries *block = replay->blocks; block < replay->blocks + replay->block_count;
          block++) {
         for (unsigned i = 0; i < COUNT(block, items); i++) {
             if (block->first + i > MAX(replay->vouched, replay->place.record.applied))
-                APPEND(doubts, count) = (struct doubt){.entry = &ITEMS(block, items)[i]};
+                add_doubt(&doubts, &ITEMS(block, items)[i]);
         }
     }
-    read_data(replay, doubts, count);
-    if (complete_data(replay, doubts, count))
-        read_data(replay, doubts, count);
-    if (count)
-        flush_disks(replay->volume);
-    for (size_t i = 0; i < count; i++) {
-        doubts[i].passed_over |= !verify_data(replay, &doubts[i]);
-        for (size_t later = i + 1; later < count && doubts[i].passed_over; later++)
-            doubts[later].passed_over |= handle_equal(&doubts[later].entry->file, &doubts[i].entry->file);
-        if (doubts[i].passed_over)
-            doubts[i].entry->file.filesystem = 0;
-        free(doubts[i].data);
+    if (!doubts.entry_count)
+        return;
+    uint8_t *data = read_data(replay, &doubts);
+
+    if (complete_data(replay, &doubts)) {
+        free(data);
+        data = read_data(replay, &doubts);
     }
-    free(doubts);
+    flush_disks(replay->volume);
+    for (size_t i = 0; i < doubts.block_count; i++)
+        doubts.entries[doubts.blocks[i].doubt].passed_over |= !verify_block(replay, &doubts.blocks[i]);
+    pass_over(&doubts);
+    free(data);
+    free(doubts.blocks);
+    free(doubts.entries);
 }
 
 /* Blocks that follow each other are applied as one, so that their cold nodes are read together. */
