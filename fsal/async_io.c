@@ -11,7 +11,7 @@ enum { INLINE_MAX = 32, WORKERS_MAX = 32, QUEUED_MAX = 512 };
 
 struct pending {
     struct transfer transfer;
-    struct compat_request request;
+    struct compat_export request;
     ssize_t result;
 };
 

@@ -8,6 +8,8 @@
 #include <city.h>
 #include <client_mgr.h>
 #include <export_mgr.h>
+#include <fridgethr.h>
+#include <fsal_up.h>
 #include <mdcache_int.h>
 #include <nfs_core.h>
 #include <nfs_exports.h>
@@ -296,13 +298,86 @@ struct compat_request_end *compat_watched_request(void)
     return request->funcdesc->xdr_decode_func == free_arguments ? end_of(request) : NULL;
 }
 
-struct compat_request compat_suspend_request(void)
+/* NULL unless the request is one of NFSv4. */
+static const compound_data_t *current_compound(void)
 {
-    get_gsh_export_ref(op_ctx->ctx_export);
-    return (struct compat_request){op_ctx->ctx_export, op_ctx->fsal_export};
+    if (!compat_client_socket_address())
+        return NULL;
+    const nfs_request_t *request = container_of(op_ctx, nfs_request_t, op_context);
+    return request->svc.rq_msg.cb_prog == NFS_PROGRAM && request->svc.rq_msg.cb_vers == NFS_V4
+               ? request->proc_data
+               : NULL;
 }
 
-void compat_resume_request(struct compat_request request, void (*complete)(void *argument), void *argument)
+static enum compat_operation operation_of_nfs4(const nfs_argop4 *operation)
+{
+    const OPEN4args *open = &operation->nfs_argop4_u.opopen;
+    if (operation->argop == NFS4_OP_REMOVE)
+        return COMPAT_REMOVE;
+    if (operation->argop != NFS4_OP_OPEN)
+        return operation->argop == NFS4_OP_RENAME ? COMPAT_RENAME : COMPAT_OTHER;
+    bool exclusive =
+        open->openhow.opentype == OPEN4_CREATE && open->openhow.openflag4_u.how.mode != UNCHECKED4;
+    return exclusive ? COMPAT_EXCLUSIVE_OPEN : COMPAT_OTHER;
+}
+
+struct compat_call compat_current_call(void)
+{
+    static const enum compat_operation of_nfs3[NFSPROC3_COMMIT + 1] = {[NFSPROC3_REMOVE] = COMPAT_REMOVE,
+                                                                       [NFSPROC3_RMDIR] =
+                                                                           COMPAT_REMOVE_DIRECTORY,
+                                                                       [NFSPROC3_RENAME] = COMPAT_RENAME};
+
+    if (!compat_client_socket_address())
+        return (struct compat_call){0};
+    const nfs_request_t *request = container_of(op_ctx, nfs_request_t, op_context);
+    const struct rpc_msg *header = &request->svc.rq_msg;
+    const compound_data_t *compound = current_compound();
+    struct compat_call call = {.id = header->rm_xid};
+    if (header->cb_prog == NFS_PROGRAM && header->cb_vers == NFS_V3 && header->cb_proc < COUNT_OF(of_nfs3))
+        call.operation = of_nfs3[header->cb_proc];
+    if (compound && compound->oppos < compound->argarray_len) {
+        call.in_session = compound->minorversion > 0;
+        call.operation = operation_of_nfs4(&compound->argarray[compound->oppos]);
+    }
+    return call;
+}
+
+static void (*compound_seen)(const sockaddr_t *peer, uint32_t id);
+
+static void pass_on_compound(void *argument)
+{
+    struct svc_req *request = argument;
+    if (request->rq_msg.cb_prog == NFS_PROGRAM && request->rq_msg.cb_vers == NFS_V4)
+        compound_seen((const sockaddr_t *)svc_getrpccaller(request->rq_xprt), request->rq_msg.rm_xid);
+}
+
+void compat_watch_compounds(void (*seen)(const sockaddr_t *peer, uint32_t id))
+{
+    void (**tap)(void *request) = dlsym(RTLD_DEFAULT, "lernas_request_tap");
+    compound_seen = seen;
+    if (tap)
+        *tap = pass_on_compound;
+}
+
+uint64_t compat_hash(const void *data, size_t size, uint64_t seed)
+{
+    const uint64_t pair[] = {CityHash64(data, size), seed};
+    return CityHash64((const char *)pair, sizeof pair);
+}
+
+struct compat_export compat_current_export(void)
+{
+    return (struct compat_export){op_ctx->ctx_export, op_ctx->fsal_export};
+}
+
+struct compat_export compat_suspend_request(void)
+{
+    get_gsh_export_ref(op_ctx->ctx_export);
+    return compat_current_export();
+}
+
+void compat_resume_request(struct compat_export request, void (*complete)(void *argument), void *argument)
 {
     struct req_op_context context;
     init_op_context_simple(&context, request.export, request.fsal_export);
@@ -327,7 +402,7 @@ bool compat_reopening_adds(void)
 #if GANESHA_VERSION_MAJOR < 15
     return false;
 #else
-    const compound_data_t *compound = op_ctx->nfs_vers == NFS_V4 ? op_ctx->nfs_reqdata->proc_data : NULL;
+    const compound_data_t *compound = current_compound();
     return compound && compound->opcode == NFS4_OP_OPEN;
 #endif
 }
@@ -445,6 +520,67 @@ bool compat_end_lease(bool (*matches)(const struct compat_client *client, const 
 void compat_expire_clients(void)
 {
     reaper_wake();
+}
+
+/* ---- Delegations ---- */
+
+bool compat_is_delegation(const struct state_t *state)
+{
+    return state->state_type == STATE_TYPE_DELEG;
+}
+
+static void end_recall(void *argument, state_status_t status)
+{
+    const struct compat_export *export = argument;
+    struct req_op_context context;
+    init_op_context_simple(&context, export->export, export->export->fsal_export);
+    release_op_context();
+    free(argument);
+}
+
+void compat_recall_delegations(struct compat_export export, const struct lernas_handle *file)
+{
+    struct gsh_buffdesc key = {.addr = (void *)file, .len = sizeof *file};
+    void *held = memory_copy(&export, sizeof export);
+    get_gsh_export_ref(export.export);
+    if (FSAL_IS_ERROR(
+            up_async_delegrecall(general_fridge, export.fsal_export->up_ops, &key, end_recall, held)))
+        end_recall(held, STATE_SUCCESS);
+}
+
+void compat_recall_for_own_writes(struct fsal_module *module)
+{
+#if GANESHA_VERSION_MAJOR >= 15
+    module->fs_info.recall_deleg_on_write = true;
+#endif
+}
+
+static void limit_delegation(OPEN4args *open)
+{
+#if GANESHA_VERSION_MAJOR >= 15
+    open->share_access &= ~(uint32_t)OPEN4_SHARE_ACCESS_WANT_DELEG_TIMESTAMPS;
+#endif
+    if (open->claim.claim == CLAIM_PREVIOUS)
+        open->claim.open_claim4_u.delegate_type = OPEN_DELEGATE_NONE;
+    if (open->claim.claim == CLAIM_DELEG_CUR_FH)
+        open->share_access =
+            (open->share_access & OPEN4_SHARE_ACCESS_BOTH) | OPEN4_SHARE_ACCESS_WANT_NO_DELEG;
+}
+
+void compat_limit_delegations(void)
+{
+    const compound_data_t *compound = current_compound();
+    for (uint32_t i = 0; compound && i < compound->argarray_len; i++)
+        if (compound->argarray[i].argop == NFS4_OP_OPEN)
+            limit_delegation(&compound->argarray[i].nfs_argop4_u.opopen);
+}
+
+void compat_keep_recalling(const struct state_t *state)
+{
+#if GANESHA_VERSION_MAJOR >= 15
+    if (state && state->state_obj)
+        state->state_obj->state_hdl->file.lock_clientid_hint = LOCK_CLIENTID_HINT_MIXED;
+#endif
 }
 
 /* ---- Recovery ---- */

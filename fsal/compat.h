@@ -8,6 +8,7 @@
 #pragma once
 
 #include "ganesha.h"
+#include "lernas.h"
 
 #include <nfs_proto_data.h>
 
@@ -130,16 +131,42 @@ void compat_watch_request(struct compat_request_end *end, void (*ended)(struct c
 /* What was given to that for the current request, or NULL. */
 struct compat_request_end *compat_watched_request(void);
 
+struct compat_call {
+    uint32_t id;     /* its RPC transaction id */
+    bool in_session; /* it is of NFSv4.1 or later */
+    enum compat_operation {
+        COMPAT_OTHER,
+        COMPAT_EXCLUSIVE_OPEN, /* an OPEN of NFSv4 that must create its file */
+        COMPAT_REMOVE,         /* this and the rest take a name away */
+        COMPAT_REMOVE_DIRECTORY,
+        COMPAT_RENAME
+    } operation;
+};
+
+/* The FSAL is not told what a client has asked for. This reads the RPC header and the compound's current
+ * operation. All zeros if Ganesha is acting for itself. */
+struct compat_call compat_current_call(void);
+
+/* Has `seen` called for each compound of NFSv4, even one that Ganesha refuses. It takes the library that
+ * lernas-manager preloads, and does nothing without. */
+void compat_watch_compounds(void (*seen)(const sockaddr_t *peer, uint32_t id));
+
+/* By Ganesha's CityHash64, which has been the same in every version. */
+uint64_t compat_hash(const void *data, size_t size, uint64_t seed);
+
 /* What another thread needs to complete a request. */
-struct compat_request {
+struct compat_export {
     struct gsh_export *export;
     struct fsal_export *fsal_export;
 };
 
+/* It takes no reference. */
+struct compat_export compat_current_export(void);
+
 /* MDCACHE's completion callbacks use `op_ctx`, which only Ganesha's own threads have. The first takes a
  * reference from the export manager. The second calls `complete` under a new `op_ctx`, and releases it. */
-struct compat_request compat_suspend_request(void);
-void compat_resume_request(struct compat_request request, void (*complete)(void *argument), void *argument);
+struct compat_export compat_suspend_request(void);
+void compat_resume_request(struct compat_export request, void (*complete)(void *argument), void *argument);
 
 /* ---- Opens, lock owners and clients. To an FSAL they are opaque; these read the SAL's structures. ---- */
 
@@ -180,6 +207,31 @@ void compat_for_each_reclaimed_client(void (*visit)(const struct compat_client *
 bool compat_end_lease(bool (*matches)(const struct compat_client *client, const void *argument),
                       const void *argument);
 void compat_expire_clients(void);
+
+/* ---- Delegations ---- */
+
+bool compat_is_delegation(const struct state_t *state);
+
+/* Has one of Ganesha's threads recall all delegations of a file. The export must be in use meanwhile. */
+void compat_recall_delegations(struct compat_export export, const struct lernas_handle *file);
+
+/* Ganesha would grant three delegations that it cannot get back. This takes the wish for them out of the
+ * OPENs of the current compound:
+ *
+ * - one that is reclaimed. A client that is recovering puts a recall off, and Ganesha's callbacks are then
+ *   out of sequence for good.
+ * - one for an OPEN by which a client prepares to return another. It takes no notice of the new one.
+ * - one of the time of access too (RFC 9754). Its client sets that first, and such a change waits for the
+ *   return.
+ */
+void compat_limit_delegations(void);
+
+/* Ganesha 15 would let a client with a read delegation open its file for writing, unseen by the FSAL. */
+void compat_recall_for_own_writes(struct fsal_module *module);
+
+/* And it recalls nothing from a client that has all of a file's locks. Call this with each lock's state: it
+ * makes `lock_clientid_hint` say that they are of several. */
+void compat_keep_recalling(const struct state_t *state);
 
 /* ---- Recovery. Ganesha 4 lets only the clients in its own records reclaim. Later ones leave that to the
  * FSAL, and there these do nothing. ---- */

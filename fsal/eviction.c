@@ -1,6 +1,7 @@
 #include "eviction.h"
 
 #include "compat.h"
+#include "delegations.h"
 #include "holders.h"
 #include "nsm_notify.h"
 
@@ -37,6 +38,8 @@ static void *listen_for_events(void *address)
             session_lost();
         else if (event.kind == LERNAS_EVENT_LOCK_BROKEN)
             evict((const void *)(uintptr_t)event.owner, address);
+        else if (event.kind == LERNAS_EVENT_DELEGATION)
+            delegations_recall(event.owner);
     }
 }
 

@@ -69,6 +69,7 @@ static fsal_status_t wire_to_host(struct fsal_export *export, fsal_digesttype_t 
     if (clients_user_is_disabled())
         return status_of(-EACCES);
     caller_find_groups();
+    compat_limit_delegations();
     clients_note_request(container_of(export, struct share_export, base)->share);
     const struct lernas_handle *root = root_of(export);
     if (handle.filesystem != root->filesystem || LERNAS_SHARE_OF(&handle) != root->share)

@@ -1,5 +1,5 @@
-/* The clients of this service address that may hold a lock or a denial (an open that denies access to
- * others).
+/* The clients of this service address that may hold a lock, a delegation or a denial (an open that denies
+ * access to others).
  *
  * Each has a record in RecoveryRoot/holders, which every head sees: a symbolic link, made in one durable
  * step, whose target names the client. The records that a Ganesha finds when it starts are *inherited*.

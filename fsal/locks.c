@@ -5,6 +5,7 @@
  * rest.
  */
 #include "caller.h"
+#include "compat.h"
 #include "holders.h"
 #include "object.h"
 #include "operations.h"
@@ -78,6 +79,7 @@ static fsal_status_t lock_range(struct fsal_obj_handle *object, struct state_t *
     };
     struct lernas_lock conflict = {0};
     int error = -ENOTSUP;
+    compat_keep_recalling(state);
     if (operation == FSAL_OP_LOCKT)
         error = lernas_lock(session, file, &lock, LERNAS_LOCK_TEST, &conflict);
     else if (operation == FSAL_OP_LOCK && request->lock_reclaim)

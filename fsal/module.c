@@ -9,6 +9,7 @@
 #include "object.h"
 #include "operations.h"
 #include "reclaim.h"
+#include "resends.h"
 
 #define TRANSFER_MAX (1 << 20)
 _Static_assert(TRANSFER_MAX <= LERNAS_IO_MAX, "an NFS read or write is atomic");
@@ -32,6 +33,7 @@ static struct fsal_module module = {
         .link_supports_permission_checks = true,
         .symlink_support = true,
         .lock_support = true,
+        .delegations = FSAL_OPTION_FILE_READ_DELEG,
         .unique_handles = true,
         .cansettime = true,
         .homogenous = true,
@@ -80,6 +82,8 @@ static fsal_status_t configure(struct fsal_module *self, config_file_t file, str
     if (error)
         LogFatal(COMPONENT_FSAL, "cannot listen for broken locks: %s", strerror(-error));
     compat_override_mdcache(self);
+    compat_recall_for_own_writes(self);
+    resends_start(settings.address);
     clients_start(settings.address);
     counting_start(settings.socket);
     compat_set_connection_limit(CONNECTIONS_MAX);
@@ -91,6 +95,7 @@ static void add_operations(struct fsal_obj_ops *operations)
     operations->test_access = access_test;
     attributes_add_operations(operations);
     data_add_operations(operations);
+    delegations_add_operations(operations);
     locks_add_operations(operations);
     names_add_operations(operations);
     opens_add_operations(operations);

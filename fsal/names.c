@@ -3,8 +3,10 @@
 #include "attributes.h"
 #include "caller.h"
 #include "compat.h"
+#include "delegations.h"
 #include "object.h"
 #include "operations.h"
+#include "resends.h"
 
 #include <sys/sysmacros.h>
 
@@ -13,6 +15,24 @@
 #define SMALLEST_BATCH 16U
 #define LARGEST_BATCH 256U
 static uint32_t latest_fill = 64;
+
+/* Ganesha looks a name up before it changes it, and would refuse a request that has been done. So it is shown
+ * the directory as that request found it. What has gone is stood in for by a file that does not exist. */
+static int undo_for_resend(const struct lernas_handle *directory, const char *name, int error,
+                           struct lernas_attributes *found)
+{
+    enum compat_operation operation = compat_current_call().operation;
+    if (operation == COMPAT_EXCLUSIVE_OPEN)
+        return !error && resends_was_done(RESEND_CREATE, directory, name) ? -ENOENT : error;
+    if (error != -ENOENT || operation < COMPAT_REMOVE ||
+        !resends_was_done(operation == COMPAT_RENAME ? RESEND_RENAME : RESEND_REMOVE, directory, name))
+        return error;
+    *found = (struct lernas_attributes){.handle = {directory->filesystem, directory->share},
+                                        .mode = operation == COMPAT_REMOVE_DIRECTORY ? S_IFDIR : S_IFREG,
+                                        .links = 1};
+    found->handle.generation = found->mode;
+    return 0;
+}
 
 /* Ganesha has checked the right to search or list a directory before it calls, and it also walks on nobody's
  * behalf, to a mount point or a parent. So the calls that only read carry no identity. */
@@ -23,7 +43,11 @@ static fsal_status_t lookup(struct fsal_obj_handle *directory, const char *name,
         return status_of(-ENOENT);
     struct lernas_attributes found;
     int error = lernas_lookup(session, NULL, handle_of(directory), name, &found);
-    return error ? status_of(error) : attributes_report_with_object(&found, object, attributes);
+    error = undo_for_resend(handle_of(directory), name, error, &found);
+    if (error)
+        return status_of(error);
+    delegations_note_lookup(&found);
+    return attributes_report_with_object(&found, object, attributes);
 }
 
 /* Sets `full` if the reply had no room for the entry. */
@@ -95,11 +119,56 @@ static void undo_create(const struct lernas_handle *directory, const char *name,
         lernas_remove(session, NULL, directory, name, S_ISDIR(made->mode) ? LERNAS_DIRECTORY : 0);
 }
 
-int names_create(struct fsal_obj_handle *directory, const char *name, struct lernas_creation creation,
-                 const struct fsal_attrlist *initial, struct lernas_attributes *created)
+/* The arguments of a change, of which each uses some. */
+struct change {
+    const struct lernas_handle *directory;
+    const char *name;
+    const struct lernas_handle *other; /* the file that is linked, or the directory to which a name moves */
+    const char *new_name;
+    uint32_t flags;
+    const struct lernas_creation *creation;
+    struct lernas_attributes *created;
+};
+
+static int run_create(void *argument)
 {
+    const struct change *change = argument;
+    return lernas_create(session, caller(), change->directory, change->name, change->creation,
+                         change->created);
+}
+
+static int run_link(void *argument)
+{
+    const struct change *change = argument;
+    return lernas_link(session, caller(), change->other, change->directory, change->name, 0);
+}
+
+static int run_rename(void *argument)
+{
+    const struct change *change = argument;
+    return lernas_rename(session, caller(), change->directory, change->name, change->other, change->new_name,
+                         0);
+}
+
+static int run_remove(void *argument)
+{
+    const struct change *change = argument;
+    return lernas_remove(session, caller(), change->directory, change->name, change->flags);
+}
+
+static int run_once(enum resend_kind kind, int (*run)(void *argument), struct change change)
+{
+    return resends_run(kind, change.directory, change.name, run, &change);
+}
+
+int names_create(struct fsal_obj_handle *directory, const char *name, struct lernas_creation creation,
+                 bool exclusive, const struct fsal_attrlist *initial, struct lernas_attributes *created)
+{
+    struct change change = {handle_of(directory), name, .creation = &creation, .created = created};
     creation.mode |= initial->mode & ALLPERMS;
-    int error = lernas_create(session, caller(), handle_of(directory), name, &creation, created);
+    int error = exclusive ? run_once(RESEND_CREATE, run_create, change) : run_create(&change);
+    if (error > 0)
+        error = lernas_lookup(session, NULL, change.directory, name, created);
     if (error)
         return error;
     error = attributes_apply(created, still_to_set(initial, created), initial);
@@ -113,7 +182,7 @@ static fsal_status_t create_object(struct fsal_obj_handle *directory, const char
                                    struct fsal_obj_handle **object, struct fsal_attrlist *attributes)
 {
     struct lernas_attributes created;
-    int error = names_create(directory, name, creation, initial, &created);
+    int error = names_create(directory, name, creation, true, initial, &created);
     return error ? status_of(error) : attributes_report_with_object(&created, object, attributes);
 }
 
@@ -159,22 +228,25 @@ static fsal_status_t read_symlink(struct fsal_obj_handle *link, compat_link_targ
 static fsal_status_t add_name(struct fsal_obj_handle *object, struct fsal_obj_handle *directory,
                               const char *name AND_CHANGE_OF(parent))
 {
-    return status_of(lernas_link(session, caller(), handle_of(object), handle_of(directory), name, 0));
+    return status_of(run_once(RESEND_LINK, run_link,
+                              (struct change){handle_of(directory), name, .other = handle_of(object)}));
 }
 
 static fsal_status_t rename_object(struct fsal_obj_handle *object, struct fsal_obj_handle *from_directory,
                                    const char *from_name, struct fsal_obj_handle *to_directory,
                                    const char *to_name AND_CHANGE_OF(from) AND_CHANGE_OF(to))
 {
-    return status_of(lernas_rename(session, caller(), handle_of(from_directory), from_name,
-                                   handle_of(to_directory), to_name, 0));
+    struct change change = {handle_of(from_directory), from_name, handle_of(to_directory),
+                            .new_name = to_name};
+    return status_of(run_once(RESEND_RENAME, run_rename, change));
 }
 
 static fsal_status_t remove_name(struct fsal_obj_handle *directory, struct fsal_obj_handle *object,
                                  const char *name AND_CHANGE_OF(parent))
 {
     uint32_t flags = object->type == DIRECTORY ? LERNAS_DIRECTORY : 0;
-    return status_of(lernas_remove(session, caller(), handle_of(directory), name, flags));
+    return status_of(
+        run_once(RESEND_REMOVE, run_remove, (struct change){handle_of(directory), name, .flags = flags}));
 }
 
 void names_add_operations(struct fsal_obj_ops *operations)

@@ -5,6 +5,7 @@
 #include "caller.h"
 #include "compat.h"
 #include "data.h"
+#include "delegations.h"
 #include "holders.h"
 #include "names.h"
 #include "object.h"
@@ -132,7 +133,7 @@ static int find_or_create(struct fsal_obj_handle *directory, const char *name, e
     if (mode == FSAL_EXCLUSIVE)
         creation.mode |= LERNAS_MODE_FOLLOWS;
     for (int attempt = 0; attempt < CREATE_ATTEMPTS; attempt++) {
-        int refusal = names_create(directory, name, creation, initial, file);
+        int refusal = names_create(directory, name, creation, mode >= FSAL_GUARDED, initial, file);
         *created = refusal == 0;
         if (*created)
             return 0;
@@ -247,6 +248,7 @@ static fsal_openflags_t get_flags(struct fsal_obj_handle *object, struct state_t
 
 static fsal_status_t close_state(struct fsal_obj_handle *object, struct state_t *state)
 {
+    delegations_end(state);
     return status_of(close_file(open_file_of(state)));
 }
 
@@ -265,6 +267,7 @@ struct state_t *opens_new_state(void)
 void opens_free_state(struct state_t *state)
 {
     struct open_file *file = open_file_of(state);
+    delegations_end(state);
     close_file(file);
     free(file);
 }

@@ -51,6 +51,8 @@ static void count_in_tally(struct lock_tally *tally, const struct lock_owner *ow
         adjust(&tally->ranges, direction, 1);
     if (owner->mandatory && (lock_owner_has_ranges(owner) || owner->deny))
         adjust(&tally->guards, direction, 1);
+    if (owner->delegation)
+        adjust(&tally->delegations, direction, 1);
     for (unsigned bit = 0; bit < MODE_BITS; bit++) {
         if (owner->access >> bit & 1)
             adjust(&tally->access[bit], direction, 1);
@@ -178,6 +180,7 @@ void lock_set_apply(struct lock_set *set, struct head_id head, const wire_lock *
     }
     owner->mandatory |= lock->flags & LOCKING_MANDATORY;
     owner->smb |= lock->flags & LOCKING_SMB;
+    owner->delegation |= lock->flags & LOCKING_DELEGATION;
     if (*lock->label)
         memcpy(owner->label, lock->label, sizeof owner->label - 1);
     if (lock->kind == LOCK_SHARE_MODE) {
@@ -203,7 +206,8 @@ wire_lock lock_owner_describe(const struct lock_owner *owner)
                       .address = owner->address,
                       .owner = owner->owner,
                       .kind = LOCK_SHARE_MODE,
-                      .flags = (owner->mandatory ? LOCKING_MANDATORY : 0U) | (owner->smb ? LOCKING_SMB : 0U),
+                      .flags = (owner->mandatory ? LOCKING_MANDATORY : 0U) | (owner->smb ? LOCKING_SMB : 0U) |
+                               (owner->delegation ? LOCKING_DELEGATION : 0U),
                       .access = owner->access,
                       .deny = owner->deny};
 

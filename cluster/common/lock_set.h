@@ -8,7 +8,7 @@
 #include "rpc/codec.h"
 
 /* Of a share mode: reading and writing. */
-enum { MODE_BITS = 2 };
+enum { MODE_READ = 1, MODE_WRITE = 2, MODE_BITS = 2 };
 
 struct lock_owner {
     struct table_entry entry;
@@ -22,6 +22,7 @@ struct lock_owner {
     uint32_t deny;
     bool mandatory;
     bool smb;
+    bool delegation;
     char label[WIRE_LABEL_BYTES];
 };
 
@@ -30,6 +31,7 @@ struct lock_tally {
     size_t owners;
     size_t ranges;
     size_t guards; /* something that binds reads and writes */
+    size_t delegations;
     size_t access[MODE_BITS];
     size_t deny[MODE_BITS];
 };

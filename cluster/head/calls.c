@@ -25,6 +25,7 @@
 #include "head/tokens/listings.h"
 #include "head/tokens/tokens.h"
 #include "head/uplink/uplink.h"
+#include "membership/release.h"
 #include "rpc/names.h"
 #include "rpc/reply.h"
 
@@ -110,6 +111,10 @@ static int pass_on(struct client *client, struct mount *mount, const wire_call *
     case CALL_USAGE:
         log_catch_up(mount);
         break;
+    case CALL_RECEIPTS:
+        if (members_level(mount->head->members, "filesystem") < LEVEL_RECEIPTS)
+            return 0;
+        break;
     case CALL_ROOT:
     case CALL_LOOKUP:
     case CALL_LIST:
@@ -133,6 +138,7 @@ static int admit_and_pass_on(struct client *client, struct mount *mount, wire_ca
     u_int groups[WIRE_IDENTITY_MAX];
     int error = shm_admit(cache_shared(mount->cache), &call.file, &call.who, groups);
 
+    call.receipt.session = client->id;
     return error ? error : pass_on(client, mount, &call, reply);
 }
 
@@ -334,6 +340,7 @@ static int serve(struct client *client, const wire_local *call, struct staging *
     switch (call->kind) {
     case LOCAL_SERVE_ADDRESS:
         client->address = checksum(call->as.address, strlen(call->as.address)) | 1;
+        events_listen(client);
         return serve_address(client, CALL_COUNT_PINS, reply);
     case LOCAL_END_RECLAIM:
         return serve_address(client, CALL_END_RECLAIM, reply);

@@ -42,6 +42,9 @@ static void take_message(struct mount *mount, wire_downward *message)
     case DOWN_LOCK_BROKEN:
         locks_broken(mount, &message->as.broken);
         break;
+    case DOWN_DELEGATION:
+        locks_recall_delegation(mount, &message->as.delegation);
+        break;
     case DOWN_BARRIER_END:
         snapshot_barrier_end(mount);
         break;

@@ -8,6 +8,7 @@
 #include <stdio.h>
 
 static_assert((int)LERNAS_EVENT_LOCK_BROKEN == EVENT_LOCK_BROKEN &&
+                  (int)LERNAS_EVENT_DELEGATION == EVENT_DELEGATION &&
                   (int)LERNAS_PERMISSIONS_SET == ACTION_PERMISSIONS &&
                   (int)LERNAS_WATCH_SUBTREE == WATCH_SUBTREE,
               "events travel as they are");
@@ -62,7 +63,7 @@ int lernas_next_event(struct lernas *session, struct lernas_event *event)
     event->file = handle_from_wire(&wire->file);
     event->lease = wire->kind == EVENT_LEASE ? (enum lernas_lease)wire->number : LERNAS_LEASE_NONE;
     event->action = wire->kind == EVENT_CHANGE ? (enum lernas_action)wire->number : 0;
-    event->owner = wire->kind == EVENT_LOCK_BROKEN ? wire->number : 0;
+    event->owner = wire->kind == EVENT_LOCK_BROKEN || wire->kind == EVENT_DELEGATION ? wire->number : 0;
     event->directory = wire->directory;
     snprintf(event->path, sizeof event->path, "%s", wire->path);
     return 0;

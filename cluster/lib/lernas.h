@@ -552,6 +552,7 @@ enum lernas_event_kind {
     LERNAS_EVENT_CHANGE,      /* `action` has happened to `path`, below the watched directory `file` */
     LERNAS_EVENT_OVERFLOW,    /* changes in any watched directory may have been missed */
     LERNAS_EVENT_LOCK_BROKEN, /* an administrator has ended all that `owner` held on `file` */
+    LERNAS_EVENT_DELEGATION, /* have the delegation that `owner` has of `file` returned; it may be repeated */
 };
 
 enum lernas_action {
@@ -589,6 +590,31 @@ int lernas_serve_address(struct lernas *session, const char *address);
 
 /* The grace period is over: what was not reclaimed is given up. */
 int lernas_end_reclaim(struct lernas *session);
+
+/* Gives `owner` a read delegation, which lernas_share_mode with 0 and 0 ends.
+ *
+ * Until then nobody changes the file, its attributes or its names, opens it for writing, denies reading or
+ * locks it exclusively. Whoever tries causes an event, and waits; after 90 s the delegation is broken. A
+ * session that serves an address is given -EAGAIN for such an open or lock. A delegation pins its file, but
+ * cannot be reclaimed. -EBUSY or -EAGAIN: the file is in other use, or has lately been. */
+int lernas_delegate(struct lernas *session, const struct lernas_handle *file, uint64_t owner,
+                    const char *label);
+
+/* Names a request of a server's client, so that the server's successor can tell whether it was done. */
+struct lernas_receipt {
+    uint64_t client;  /* a hash of who has sent it; not 0 */
+    uint64_t change;  /* a hash of what it asks for */
+    uint32_t request; /* the number that the client gave it */
+};
+
+/* Until it is called with NULL, each create, link, removal and rename by this thread stores that receipt with
+ * its change. The latest 64 of each client are kept for ten minutes. Format 1 keeps none. */
+void lernas_set_receipt(const struct lernas_receipt *receipt);
+
+/* Gives the `request` of each receipt, up to `capacity`, that other sessions have stored for that client and
+ * change in the filesystem of `file`. Returns how many. */
+int lernas_find_receipts(struct lernas *session, const struct lernas_handle *file, uint64_t client,
+                         uint64_t change, uint32_t *requests, unsigned capacity);
 
 /* ---- Administration. On failure `reason` holds a sentence for the administrator. ---- */
 

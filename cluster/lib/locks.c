@@ -104,6 +104,12 @@ int lernas_share_mode(struct lernas *session, const struct lernas_handle *file, 
                        NULL);
 }
 
+int lernas_delegate(struct lernas *session, const struct lernas_handle *file, uint64_t owner,
+                    const char *label)
+{
+    return lernas_share_mode(session, file, owner, label, LERNAS_OPEN_READ, 0, LOCKING_DELEGATION);
+}
+
 int lernas_serve_smb(struct lernas *session)
 {
     int error = session_call(session, &(wire_local){.kind = LOCAL_SERVE_SMB}, NULL);

@@ -2,6 +2,7 @@
 
 #include "attributes.h"
 #include "guest.h"
+#include "receipts.h"
 
 #include <errno.h>
 #include <stdio.h>
@@ -168,8 +169,9 @@ int session_access(struct lernas *session, wire_local_kind kind, wire_access acc
 int server_call(struct lernas *session, const struct lernas_identity *who, const struct lernas_handle *file,
                 wire_arguments arguments, wire_reply *reply)
 {
-    wire_local call = {.kind = LOCAL_CALL,
-                       .as.call = {handle_to_wire(file), identity_to_wire(who), arguments}};
+    wire_local call = {
+        .kind = LOCAL_CALL,
+        .as.call = {handle_to_wire(file), identity_to_wire(who), arguments, receipt_for(arguments.kind)}};
 
     return session_call(session, &call, reply);
 }

@@ -15,6 +15,7 @@
 #include "mds/core/hooks.h"
 #include "mds/core/locks.h"
 #include "mds/core/notices.h"
+#include "mds/core/receipts.h"
 #include "mds/core/shares.h"
 #include "mds/maintenance/convert.h"
 #include "mds/maintenance/jobs.h"
@@ -37,6 +38,7 @@ static const struct call_handler calls[] = {
     [CALL_BLOB] = {.run = handle_blob, .only_reads = true},
     [CALL_MAP] = {.run = handle_map, .only_reads = true},
     [CALL_SEEK] = {.run = handle_seek, .only_reads = true},
+    [CALL_RECEIPTS] = {.run = handle_receipts},
     [CALL_USAGE] = {.run = handle_usage},
     [CALL_WATCH] = {.run = handle_watch},
     [CALL_STREAMS] = {.run = handle_streams},

@@ -8,8 +8,8 @@
 #include "membership/members.h"
 
 /* Of the subsystem "filesystem". Level 2 has format 2, the tasks that a server gives to heads, shares' gates,
- * ACLs with SIDs and audit entries, reservations of directory quotas, heads' logs, and the pins of
- * persistent handles. */
+ * ACLs with SIDs and audit entries, reservations of directory quotas, heads' logs, the pins of
+ * persistent handles, delegations, receipts, and the second cluster link. */
 enum {
     LEVEL_FORMAT_2 = 2,
     LEVEL_TASKS = 2,
@@ -17,7 +17,10 @@ enum {
     LEVEL_DESCRIPTORS = 2,
     LEVEL_DIRECTORY_QUOTAS = 2,
     LEVEL_LOGS = 2,
-    LEVEL_PERSISTENT_HANDLES = 2
+    LEVEL_PERSISTENT_HANDLES = 2,
+    LEVEL_DELEGATIONS = 2,
+    LEVEL_RECEIPTS = 2,
+    LEVEL_SECOND_LINK = 2
 };
 
 struct release {

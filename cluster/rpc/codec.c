@@ -22,7 +22,15 @@ bool_t xdr_wire_quota_id(XDR *stream, wire_quota_id *id)
     return !(CONTAINER_OF(id, wire_attributes, quota)->flags & FILE_QUOTA_TOLD) || xdr_u_int(stream, id);
 }
 
-/* Every stream that is decoded is in memory, where x_handy counts the bytes that are left. */
+/* Every stream that is decoded is in memory, where x_handy counts the bytes that are left. A call without a
+ * receipt ends before it, as level 1 expects. */
+bool_t xdr_wire_trailing_receipt(XDR *stream, wire_trailing_receipt *receipt)
+{
+    bool present = stream->x_op == XDR_DECODE ? stream->x_handy > 0 : receipt->client != 0;
+
+    return !present || (xdr_wire_receipt(stream, receipt) && receipt->client);
+}
+
 static u_int within_message(const XDR *stream, u_int limit, u_int least_bytes_each)
 {
     return stream->x_op == XDR_DECODE ? MIN(limit, stream->x_handy / least_bytes_each) : limit;

@@ -56,6 +56,7 @@ const FILE_CHARGED = 512; /* in the trash, but its owner's and an orphan for as 
 const FILE_QUOTA_TOP = 1024;  /* the directory quota that it is charged to is its own */
 const FILE_QUOTA_TOLD = 2048; /* `quota` is in the message, which a head of level 1 could not decode */
 const FILE_PATCHED = 4096;    /* it may have patches */
+const FILE_DELEGATED = 8192;  /* an NFS client may have a delegation. To a head, this is only a hint */
 
 #ifdef RPC_HDR
 %typedef u_int wire_quota_id;
@@ -255,6 +256,7 @@ const LOCKING_SMB = 8;
 const LOCKING_PERSISTENT = 16;
 const LOCKING_CACHES = 32;
 const LOCKING_DETACH = 64;
+const LOCKING_DELEGATION = 128; /* with a share mode that reads */
 
 struct wire_lock {
     unsigned hyper client;  /* a library session; unique in the cluster */
@@ -344,6 +346,7 @@ enum wire_call_kind {
     CALL_OPEN_LOG = 22,
     CALL_APPLY_LOG = 23,     /* its files; data: an errno for each entry; number: 1 if the log is to close */
     CALL_CLOSE_LOG = 24,
+    CALL_RECEIPTS = 25,      /* data: the `request` of each that is like the call's, in host order */
     /* These take effect exactly once, however often they are sent. */
     CALL_SETATTR = 32,       /* subject */
     CALL_SET_ACL = 33,
@@ -422,14 +425,31 @@ case CALL_TRANSACT:
 case CALL_WATCH:
 case CALL_STREAMS:
 case CALL_USAGE:
+case CALL_RECEIPTS:
 case CALL_CHECK:
     void;
 };
 
+/* Names the request of a file server's client that a call carries out. From level 2 on. */
+struct wire_receipt {
+    unsigned hyper client; /* 0: there is no receipt */
+    unsigned hyper session;
+    unsigned hyper change;
+    unsigned request;
+    unsigned serial; /* counts the receipts of that client in that session */
+};
+
+#ifdef RPC_HDR
+%typedef wire_receipt wire_trailing_receipt;
+%bool_t xdr_wire_trailing_receipt(XDR *stream, wire_trailing_receipt *receipt);
+#endif
+
+/* It ends each message that holds it. */
 struct wire_call {
     wire_handle file;
     wire_identity who;
     wire_arguments arguments;
+    wire_trailing_receipt receipt;
 };
 
 struct wire_entry {
@@ -454,7 +474,13 @@ struct wire_usage {
     unsigned hyper files_free;
 };
 
-enum wire_event_kind { EVENT_LEASE = 0, EVENT_CHANGE = 1, EVENT_OVERFLOW = 2, EVENT_LOCK_BROKEN = 3 };
+enum wire_event_kind {
+    EVENT_LEASE = 0,
+    EVENT_CHANGE = 1,
+    EVENT_OVERFLOW = 2,
+    EVENT_LOCK_BROKEN = 3,
+    EVENT_DELEGATION = 4
+};
 enum wire_action {
     ACTION_ADDED = 1,
     ACTION_REMOVED = 2,

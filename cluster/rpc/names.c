@@ -27,6 +27,7 @@ const char *call_name(wire_call_kind kind)
         [CALL_OPEN_LOG] = "open-log",
         [CALL_APPLY_LOG] = "apply-log",
         [CALL_CLOSE_LOG] = "close-log",
+        [CALL_RECEIPTS] = "receipts",
         [CALL_CLONE_RANGE] = "clone-range",
         [CALL_TRANSACT] = "transact",
         [CALL_DAMAGED] = "damaged",

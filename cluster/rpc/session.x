@@ -225,7 +225,8 @@ enum wire_downward_kind {
     DOWN_VACATE = 6, /* give this chunk back soon */
     DOWN_BARRIER_END = 7,
     DOWN_TASK = 8,
-    DOWN_TASK_VERDICT = 9
+    DOWN_TASK_VERDICT = 9,
+    DOWN_DELEGATION = 10 /* have this one returned */
 };
 
 union wire_downward switch (wire_downward_kind kind) {
@@ -239,6 +240,8 @@ case DOWN_NOTICE:
     wire_notice notice;
 case DOWN_LOCK_BROKEN:
     wire_held_lock broken;
+case DOWN_DELEGATION:
+    wire_held_lock delegation;
 case DOWN_LEASE:
     wire_lease_grant lease;
 case DOWN_VACATE:

@@ -15,3 +15,6 @@ $(eval $(call unit_test,mds/directory_quotas_test,$(SIMULATOR) $$(EARLIER_HEAD))
 $(eval $(call unit_test,mds/files_test,$(SIMULATOR)))
 $(eval $(call unit_test,mds/patches_test,$(SIMULATOR)))
 $(eval $(call unit_test,mds/persistent_handles_test,$(SIMULATOR)))
+DELEGATION_SABOTAGE := -Wl,--wrap=delegations_in_the_way
+$(eval $(call unit_test,mds/delegations_test,$(SIMULATOR) $$(DELEGATION_SABOTAGE)))
+$(eval $(call unit_test,mds/receipts_test,$(SIMULATOR) $$(EARLIER_HEAD)))

@@ -1,5 +1,5 @@
 PRODUCTS += $(BUILD)/lib/ganesha-listener.so
 
-$(BUILD)/lib/ganesha-listener.so: $(BUILD)/objects/appliance/services/nfs/ganesha_listener_main.o
+$(BUILD)/lib/ganesha-listener.so: $(addprefix $(BUILD)/objects/appliance/services/nfs/ganesha_,listener_main.o tap_main.o)
 	@mkdir -p $(@D)
 	@$(CC) -shared -o $@ $^

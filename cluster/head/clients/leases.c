@@ -68,7 +68,7 @@ wire_lease lease_attainable(const struct lease *lease, wire_lease wanted)
 {
     const wire_attributes *attributes = &lease->file->served;
 
-    if (attributes->flags & FILE_READ_ONLY)
+    if (attributes->flags & (FILE_READ_ONLY | FILE_DELEGATED))
         wanted = MIN(wanted, LEASE_READ);
     if (wanted <= lease->level || contended(lease) || !S_ISREG(attributes->mode) ||
         attributes->flags & FILE_OFFLINE)

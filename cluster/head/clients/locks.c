@@ -119,6 +119,9 @@ int locks_call(struct client *client, struct mount *mount, const wire_handle *fi
     if (lock.flags & LOCKING_PERSISTENT &&
         members_level(mount->head->members, "filesystem") < LEVEL_PERSISTENT_HANDLES)
         return -EOPNOTSUPP;
+    if (lock.flags & LOCKING_DELEGATION &&
+        members_level(mount->head->members, "filesystem") < LEVEL_DELEGATIONS)
+        return -EOPNOTSUPP;
     if (is_one_too_many(mount, file, &call.arguments.as.lock))
         return -ENOLCK;
     answer_hook *arrived = lock.flags & LOCKING_TEST ? NULL : remember;
@@ -165,6 +168,24 @@ void locks_end_client(struct client *client, struct mount *mount)
         uplink_call(mount, &(wire_call){.arguments = arguments}, NULL, NULL, NULL);
 }
 
+static void tell_owner(struct mount *mount, const struct locked_file *file, const struct lock_owner *owner,
+                       wire_event_kind kind)
+{
+    clients_for_each (client, mount->head) {
+        if (client->id == owner->client)
+            event_post(client, (wire_event){.kind = kind, .file = file->handle, .number = owner->owner});
+    }
+}
+
+void locks_recall_delegation(struct mount *mount, const wire_held_lock *delegation)
+{
+    struct locked_file *file;
+    const struct lock_owner *owner = find_owner(mount, &delegation->file, &delegation->lock, &file);
+
+    if (owner)
+        tell_owner(mount, file, owner, EVENT_DELEGATION);
+}
+
 void locks_broken(struct mount *mount, const wire_held_lock *broken)
 {
     struct locked_file *file;
@@ -172,11 +193,7 @@ void locks_broken(struct mount *mount, const wire_held_lock *broken)
 
     if (!owner)
         return;
-    clients_for_each (client, mount->head) {
-        if (client->id == owner->client)
-            event_post(client,
-                       (wire_event){.kind = EVENT_LOCK_BROKEN, .file = file->handle, .number = owner->owner});
-    }
+    tell_owner(mount, file, owner, EVENT_LOCK_BROKEN);
     lock_set_remove(&file->locks, owner);
     tidy(mount, file);
 }

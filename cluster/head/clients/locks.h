@@ -15,5 +15,6 @@ int locks_create(struct client *client, struct mount *mount, const wire_call *ca
 void locks_end_share_mode(struct client *client, struct mount *mount, const wire_handle *file,
                           uint64_t owner);
 void locks_end_client(struct client *client, struct mount *mount);
+void locks_recall_delegation(struct mount *mount, const wire_held_lock *delegation);
 void locks_broken(struct mount *mount, const wire_held_lock *broken);
 void locks_report(const struct mount *mount, wire_hello *hello);

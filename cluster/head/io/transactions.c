@@ -35,7 +35,7 @@ struct transaction {
 
 static int permit(struct mount *mount, const wire_identity *who, const wire_handle *file, uint32_t rights)
 {
-    wire_call call = {*file, *who, {CALL_PERMIT, .as.rights = rights}};
+    wire_call call = {.file = *file, .who = *who, .arguments = {CALL_PERMIT, .as.rights = rights}};
     u_int groups[WIRE_IDENTITY_MAX];
 
     if (!who->uid)

@@ -7,6 +7,7 @@
 #include "head/mount/config.h"
 #include "head/mount/mount.h"
 #include "head/uplink/phase.h"
+#include "membership/release.h"
 #include "rpc/names.h"
 
 #define CONNECT_TIMEOUT (500 * MILLISECOND)
@@ -75,6 +76,16 @@ void uplink_send(struct mount *mount, const wire_upward *message)
         channel_send(mount->uplink->channel, WIRE_CODEC(wire_upward), message);
 }
 
+static void send_call(struct mount *mount, struct call *call)
+{
+    wire_receipt *receipt = &call->message.as.request.call.receipt;
+
+    if (receipt->client && mount->uplink->channel &&
+        members_level_of(mount->head->members, mount->uplink->server.head, "filesystem") < LEVEL_RECEIPTS)
+        receipt->client = 0;
+    uplink_send(mount, &call->message);
+}
+
 static unsigned take_slot(struct mount *mount, wire_call_kind kind)
 {
     struct uplink *uplink = mount->uplink;
@@ -108,7 +119,7 @@ int uplink_call(struct mount *mount, const wire_call *asked, wire_reply *reply, 
     if (once && asked->arguments.kind != CALL_MANAGE)
         uplink_note_busy(mount);
     list_append(&uplink->calls, &call.link);
-    uplink_send(mount, &call.message);
+    send_call(mount, &call);
     if (asked->arguments.kind == CALL_ACQUIRE || asked->arguments.kind == CALL_LOOKUP)
         condition_wait_interruptibly(&call.answered);
     else
@@ -258,7 +269,7 @@ static void say_hello(struct mount *mount, struct channel *channel)
     WIRE_FREE(wire_upward, &message);
     ask_for_lease(mount);
     list_for_each (struct call, call, &uplink->calls, link)
-        uplink_send(mount, &call->message);
+        send_call(mount, call);
 }
 
 static void converse(struct mount *mount, struct channel *channel)

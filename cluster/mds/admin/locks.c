@@ -9,8 +9,6 @@
 #include "mds/admin/request.h"
 #include "mds/core/format.h"
 #include "mds/core/locks.h"
-#include "mds/core/outbox.h"
-#include "mds/core/reaper.h"
 #include "mds/core/server.h"
 #include "mds/core/tokens.h"
 
@@ -76,7 +74,7 @@ static json_t *describe_entry(const struct lock_holder *holder, uint64_t number)
                       : describe(holder->id, &(struct lock_owner){.deny = holder->deny}, "pin", RANGE_ALL);
     if (owner->access || owner->deny) {
         if (number == 0)
-            return describe(holder->id, owner, "open", RANGE_ALL);
+            return describe(holder->id, owner, owner->delegation ? "delegation" : "open", RANGE_ALL);
         number--;
     }
     if (number < owner->shared.count)
@@ -161,22 +159,18 @@ int admin_lock_list(struct admin_request *admin)
     return error;
 }
 
-/* Its head must hear of it, or it would report the lock to the next server. */
 static int break_owner(struct admin_request *admin, struct file_state *state, struct lock_owner *owner)
 {
     struct mds *mds = admin->mds;
     struct session *session = &mds->sessions[owner->head.number];
-    wire_held_lock held = {{mds->setup.volume->id, state->entry.major, state->entry.minor, 0},
-                           lock_owner_describe(owner)};
+    wire_held_lock held = locks_describe(mds, state, owner);
     struct pin pin = {.key = {held.file.inode, KIND_PIN, owner->address ^ held.file.share}};
 
     if (!session->channel)
         return admin_refuse(admin, -EHOSTDOWN,
                             "the lock's head is not connected; the lock goes if that head is lost");
-    session_post(session, &(wire_downward){.kind = DOWN_LOCK_BROKEN, .as.broken = held});
-    lock_set_remove(&state->locks, owner);
+    locks_break(mds, state, owner);
     file_state_tidy(mds, state);
-    reaper_call(mds);
     if (store_read(mds->store, TREE_CATALOG, pin.key, &pin.record, sizeof pin.record) ||
         pin.record.client != held.lock.client)
         return 0;

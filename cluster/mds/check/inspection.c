@@ -5,6 +5,7 @@
 #include "base/bitmap.h"
 #include "base/memory.h"
 #include "mds/check/log_audit.h"
+#include "mds/check/pin_audit.h"
 #include "mds/check/screen.h"
 #include "mds/core/shares.h"
 #include "store/check.h"
@@ -122,6 +123,8 @@ int inspect_filesystem(struct mds *view, struct pace *pace, wire_outcome *outcom
         ADD(outcome, numbers) = 0;
     store_check(view->store, &report, pace);
     audit_logs(view, &report);
+    audit_pins(view, &report);
+    audit_receipts(view, &report);
     for (struct share share = {0}; !pace->stopped && (error = next_family(&family, &share)) == 0;)
         inspect_family(&family, &report, outcome);
     free(family.members);

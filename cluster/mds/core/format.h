@@ -20,6 +20,8 @@ enum {
     KIND_LOG = 26,        /* (0, head): log_record; format 2 */
     KIND_LOG_BLOCKS =
         27, /* (0, head): the log's blocks in its chunk, 16 bits each: the seal, then the ring */
+    KIND_RECEIPT =
+        28, /* (0, client, session and serial, as receipts.c packs them): receipt_record; format 2 */
     /* In the tree of a share or a snapshot, which has its number. */
     KIND_INODE = 32,     /* (inode, 0): inode_record */
     KIND_NAME = 33,      /* (directory, hash << COLLISION_BITS | collision): name_record */
@@ -111,6 +113,13 @@ struct reply_record {
     struct inode_record subject;
 };
 
+struct receipt_record {
+    uint64_t session;
+    uint64_t change;
+    uint32_t request;
+    uint32_t written; /* in seconds from 1970, modulo 2^32 */
+};
+
 enum {
     SHARE_DELETED = 1, /* its items wait to be freed */
     SHARE_LIMITED = 2, /* it has quotas in the catalog */
@@ -129,7 +138,7 @@ struct share_record {
     char name[256];
 };
 
-enum { PIN_RANGES = 1, PIN_OF_HANDLE = 2 };
+enum { PIN_RANGES = 1, PIN_OF_HANDLE = 2, PIN_DELEGATED = 4 };
 
 struct pin_record {
     uint64_t client;
@@ -245,6 +254,7 @@ static_assert(sizeof(struct log_record) == 24, "log_record");
 static_assert(sizeof(struct inode_record) == 184, "inode_record");
 static_assert(offsetof(struct inode_record, quota) == 176, "inode_record of format 1");
 static_assert(sizeof(struct reply_record) == 224, "reply_record");
+static_assert(sizeof(struct receipt_record) == 24, "receipt_record");
 static_assert(sizeof(struct share_record) == 296, "share_record");
 static_assert(sizeof(struct pin_record) == 24, "pin_record");
 static_assert(sizeof(struct name_record) == 9, "name_record");

@@ -4,14 +4,14 @@
 #include <stdlib.h>
 
 #include "base/memory.h"
+#include "mds/core/delegations.h"
 #include "mds/core/format.h"
 #include "mds/core/inodes.h"
+#include "mds/core/outbox.h"
 #include "mds/core/reaper.h"
 #include "mds/core/request.h"
 #include "mds/core/server.h"
 #include "mds/core/tokens.h"
-
-enum { MODE_READ = 1, MODE_WRITE = 2 };
 
 /* SMB clients come and go all the time, so each of their pins has a time of its own. */
 struct handle_loss {
@@ -131,18 +131,29 @@ int locks_pinned(struct mds *mds, const wire_handle *file)
     return 1;
 }
 
+bool pin_is_of_delegation(struct mds *mds, const struct pin *pin)
+{
+    if (!(pin->record.locks & PIN_DELEGATED))
+        return false;
+    return locks_of(mds, pin->record.share, pin->key.object)->all.delegations ||
+           (pin_lost(mds, pin) && !has_lapsed(mds->pins, pin));
+}
+
 int locks_file_flags(struct mds *mds, const wire_handle *file)
 {
     struct pin pin = {0};
     const struct lock_tally *held = &locks_of(mds, file->share, file->inode)->all;
-    int flags = (held->ranges ? FILE_LOCKED : 0) | (held->guards ? FILE_GUARDED : 0);
+    int flags = (held->ranges ? FILE_LOCKED : 0) | (held->guards ? FILE_GUARDED : 0) |
+                (held->delegations ? FILE_DELEGATED : 0);
     int error;
 
     for (; (error = pin_next_on(mds->store, file, &pin)) == 0; pin.key.offset++) {
         if (pin.record.deny)
             flags |= FILE_GUARDED;
+        if (pin_is_of_delegation(mds, &pin))
+            flags |= FILE_DELEGATED;
         if (!is_of_handle(&pin))
-            flags |= FILE_LOCKED;
+            flags |= pin.record.locks & PIN_RANGES || pin.record.deny ? FILE_LOCKED : 0;
         else if (pin.record.locks & PIN_RANGES)
             flags |= FILE_LOCKED | FILE_GUARDED;
     }
@@ -154,8 +165,11 @@ static struct pin_record pin_needed(const struct mds *mds, uint64_t share, uint6
 {
     struct lock_tally held = lock_set_of_client(locks_of(mds, share, inode), client);
 
-    return (struct pin_record){
-        .client = client, .share = share, .locks = held.ranges != 0, .deny = lock_tally_modes(held.deny)};
+    return (struct pin_record){.client = client,
+                               .share = share,
+                               .locks =
+                                   (held.ranges ? PIN_RANGES : 0U) | (held.delegations ? PIN_DELEGATED : 0U),
+                               .deny = lock_tally_modes(held.deny)};
 }
 
 static int pin_write(struct mds *mds, struct key key, struct pin_record record)
@@ -216,10 +230,12 @@ static bool pin_refuses(const struct mds *mds, const struct pin *pin, const wire
 {
     if (!pin_concerns(mds, pin, lock))
         return false;
+    if (lock->flags & LOCKING_DELEGATION)
+        return pin->record.locks != PIN_DELEGATED || pin->record.deny;
     if (lock->kind == LOCK_SHARE_MODE)
         return lock->access & pin->record.deny || lock->deny;
     if (!is_of_handle(pin))
-        return takes_range(lock) && pin->record.locks && !lock_is_for_io(lock);
+        return takes_range(lock) && pin->record.locks & PIN_RANGES && !lock_is_for_io(lock);
     uint32_t use = lock->kind == LOCK_EXCLUSIVE ? MODE_WRITE : MODE_READ;
 
     return pin->record.locks & PIN_RANGES || (lock_is_for_io(lock) && pin->record.deny & use); /* PIN5 */
@@ -248,8 +264,10 @@ static int check_pins(struct request *request, const wire_lock *lock, struct pin
 /* PIN1. During a reclaim the pin stays lost, since other owners may yet come. */
 static int widen_pin(struct request *request, const wire_lock *lock, struct pin_record pin)
 {
+    uint32_t added =
+        (takes_range(lock) ? PIN_RANGES : 0U) | (lock->flags & LOCKING_DELEGATION ? PIN_DELEGATED : 0U);
     struct pin_record wider = {pin.client ? pin.client : lock->client, request->call->file.share,
-                               pin.locks | takes_range(lock), pin.deny | lock->deny};
+                               pin.locks | added, pin.deny | lock->deny};
 
     if (!lock->address || (wider.locks == pin.locks && wider.deny == pin.deny))
         return 0;
@@ -287,6 +305,33 @@ static int refuse(struct request *request, const wire_lock *conflict, int error)
     return error;
 }
 
+/* The lock's client is to ask again. */
+static int refuse_for_now(struct request *request)
+{
+    return refuse(request, &(wire_lock){.kind = LOCK_NONE, .range = {0, RANGE_END}}, -EAGAIN);
+}
+
+/* An NFS server would wait with a lock of its own, which the delegation's return needs. So its client
+ * does. */
+static int await_delegations(struct request *request, const wire_attributes *file, const wire_lock *lock)
+{
+    if (lock->address && !(lock->flags & LOCKING_SMB)) {
+        delegations_recall(request->mds, &file->handle);
+        return refuse_for_now(request);
+    }
+    request_claim(request, file, 0)->ends_delegations = true;
+    return -ECANCELED;
+}
+
+/* A reclaim waits for no pin, since that may be waiting for it. */
+static bool meets_delegation(const struct mds *mds, const wire_attributes *file, const wire_lock *lock)
+{
+    if (!(file->flags & FILE_DELEGATED) || !delegations_oppose(lock))
+        return false;
+    return !(lock->flags & LOCKING_RECLAIM) ||
+           locks_of(mds, file->handle.share, file->handle.inode)->all.delegations;
+}
+
 static int acquire_lock(struct request *request, const wire_lock *lock, struct pin_record *pin)
 {
     const wire_handle *handle = &request->call->file;
@@ -296,11 +341,15 @@ static int acquire_lock(struct request *request, const wire_lock *lock, struct p
 
     if (error)
         return error;
+    if (meets_delegation(request->mds, file, lock))
+        return await_delegations(request, file, lock);
     if (lock_set_conflict(locks_of(request->mds, handle->share, handle->inode), lock, &conflict))
         return refuse(request, &conflict, lock->kind == LOCK_SHARE_MODE ? -EBUSY : -EAGAIN);
     error = check_pins(request, lock, pin);
     if (error == -EAGAIN)
-        return refuse(request, &(wire_lock){.kind = LOCK_NONE, .range = {0, RANGE_END}}, error);
+        return refuse_for_now(request);
+    if (!error && lock->flags & LOCKING_DELEGATION)
+        error = delegations_admit(request, file, lock);
     if (error || lock->flags & LOCKING_TEST)
         return error;
     /* Heads test for locks in their caches, so the first lock is a change of attributes. */
@@ -325,6 +374,8 @@ int handle_lock(struct request *request)
     if (error || lock->flags & LOCKING_TEST || (error = store_insist(request->store)))
         return error;
     apply(request->session, file, lock);
+    if (!giving_up && lock->flags & LOCKING_DELEGATION)
+        delegations_note_grant(request->mds, file);
     /* A pin that outlives its locks does no harm until its client is lost, so errors do not matter here. */
     if (giving_up && lock->address && store_read(request->store, TREE_CATALOG, key, &pin, sizeof pin) == 0) {
         struct pin_record needed = pin_needed(request->mds, file->share, file->inode, lock->client);
@@ -333,8 +384,25 @@ int handle_lock(struct request *request)
 
         if (pin.client == lock->client && ends)
             pin_write(request->mds, key, (struct pin_record){0});
+        else if (pin.client == lock->client && pin.locks & ~needed.locks & PIN_DELEGATED)
+            pin_write(request->mds, key, needed);
     }
     return 0;
+}
+
+wire_held_lock locks_describe(const struct mds *mds, const struct file_state *state,
+                              const struct lock_owner *owner)
+{
+    return (wire_held_lock){{mds->setup.volume->id, state->entry.major, state->entry.minor, 0},
+                            lock_owner_describe(owner)};
+}
+
+void locks_break(struct mds *mds, struct file_state *state, struct lock_owner *owner)
+{
+    session_post(&mds->sessions[owner->head.number],
+                 &(wire_downward){.kind = DOWN_LOCK_BROKEN, .as.broken = locks_describe(mds, state, owner)});
+    lock_set_remove(&state->locks, owner);
+    reaper_call(mds);
 }
 
 static void drop_locks(struct session *session, uint64_t client)

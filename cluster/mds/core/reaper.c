@@ -10,6 +10,7 @@
 #include "mds/core/hooks.h"
 #include "mds/core/inodes.h"
 #include "mds/core/locks.h"
+#include "mds/core/receipts.h"
 #include "mds/core/request.h"
 #include "mds/core/server.h"
 #include "mds/core/shares.h"
@@ -323,6 +324,7 @@ void reaper_run(void *argument)
         if (clock_now() >= pins_due) {
             pins_due = clock_now() + PIN_PATIENCE / 2;
             expire_pins(mds);
+            receipts_expire(mds);
             continue;
         }
         if (mds->reaper->has_trash && clock_now() >= trash_due) {

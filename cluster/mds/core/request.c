@@ -5,6 +5,7 @@
 
 #include "base/memory.h"
 #include "base/trace.h"
+#include "mds/core/delegations.h"
 #include "mds/core/extents.h"
 #include "mds/core/hooks.h"
 #include "mds/core/locks.h"
@@ -12,6 +13,7 @@
 #include "mds/core/notices.h"
 #include "mds/core/outbox.h"
 #include "mds/core/reaper.h"
+#include "mds/core/receipts.h"
 #include "mds/core/replies.h"
 #include "mds/core/server.h"
 #include "mds/core/shares.h"
@@ -104,7 +106,10 @@ static int run_handler(struct request *request, handler *step, bool decides)
         return MIN(result, 0);
     request->now = clock_wall();
     result = step(request);
-    return result == 0 && decides ? replies_record(request) : result;
+    if (result || !decides)
+        return result;
+    result = receipts_record(request);
+    return result ? result : replies_record(request);
 }
 
 static bool meets_held_share(const struct request *request)
@@ -119,7 +124,8 @@ static bool meets_held_share(const struct request *request)
 
 bool request_obstructed(const struct request *request)
 {
-    return !name_locks_available(request) || tokens_in_the_way(request) || meets_held_share(request);
+    return !name_locks_available(request) || tokens_in_the_way(request) || meets_held_share(request) ||
+           delegations_in_the_way(request);
 }
 
 /* One transaction, once its nodes are in memory. From the look at the claims until the answer is posted,
@@ -198,9 +204,13 @@ static void clear_the_way(struct request *request, uint64_t *deferral_ns)
         fiber_sleep(DEFERRAL_MIN);
         return;
     }
-    name_locks_take(request);
-    if (tokens_recall(request))
-        return;
+    if (delegations_in_the_way(request)) {
+        delegations_recall_claimed(request);
+    } else {
+        name_locks_take(request);
+        if (tokens_recall(request))
+            return;
+    }
     trace("waits for a lease");
     name_locks_release(request);
     fiber_sleep(*deferral_ns);

@@ -27,8 +27,9 @@ struct claim {
     wire_attributes attributes; /* as the handler last saved them */
     wire_need need;
     bool fresh; /* just numbered, so no head has it. If the request is undone, another gets the number */
-    bool grants_nothing; /* the reply only tells the attributes */
-    bool recalls_own;    /* it is recalled from the request's own head too, and then granted */
+    bool grants_nothing;   /* the reply only tells the attributes */
+    bool recalls_own;      /* it is recalled from the request's own head too, and then granted */
+    bool ends_delegations; /* although it changes nothing */
 };
 
 enum name_lock_kind { NAME_LOCK_FILE, NAME_LOCK_SUBTREE };

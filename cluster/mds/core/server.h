@@ -50,9 +50,10 @@ struct mds {
     bool stopping;
     struct condition changed; /* either flag, or a session's state or channel */
     struct wait_group fibers;
-    uint64_t held_up_at; /* when this server last kept a flush waiting; NEVER while it does */
-    uint64_t busy_at;    /* when a head last said that its clients use the disks */
-    uint64_t held_share; /* a share that is being rolled back, in which nothing is granted */
+    uint64_t held_up_at;        /* when this server last kept a flush waiting; NEVER while it does */
+    uint64_t busy_at;           /* when a head last said that its clients use the disks */
+    uint64_t held_share;        /* a share that is being rolled back, in which nothing is granted */
+    uint64_t undelegated_share; /* one that is about to be, in which no delegation is */
 
     struct outbox *outbox;
     struct token_table *token_table;

@@ -20,6 +20,10 @@ struct file_state {
     struct list holders;
     struct lock_set locks;
     unsigned references; /* the server's own requests that need it to stay */
+    struct delegation_recall {
+        uint64_t first; /* since the latest was granted; 0: none */
+        uint64_t latest;
+    } recalled;
 };
 
 struct token_table *token_table_new(void);

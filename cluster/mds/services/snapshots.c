@@ -4,6 +4,7 @@
 #include <stdio.h>
 
 #include "base/memory.h"
+#include "mds/core/delegations.h"
 #include "mds/core/format.h"
 #include "mds/core/outbox.h"
 #include "mds/core/reaper.h"
@@ -142,6 +143,7 @@ int snapshot_borrow(struct request *request, uint64_t share, uint64_t *snapshot)
 void snapshot_rollback_begin(struct mds *mds, uint64_t share)
 {
     mutex_lock(&mds->snapshots->changing);
+    delegations_end_in(mds, share);
     mds->held_share = share;
     share_recall(mds, range_of(share), CLAIM_VOID);
 }
