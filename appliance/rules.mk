@@ -1,6 +1,6 @@
 PACKAGES += libsqlite3-dev nettle-dev libssl-dev libcurl4-openssl-dev libnftables-dev corosync keepalived nfs-ganesha rpcbind nfs-common nftables iproute2 \
 	util-linux mount samba samba-common-bin ctdb
-PACKAGES += winbind libnss-winbind tdb-tools $(call by_debian,wsdd,wsdd2) tzdata
+PACKAGES += winbind libnss-winbind tdb-tools $(call by_debian,wsdd,wsdd2) avahi-daemon tzdata
 PACKAGES += libcsv-dev liboath-dev librrd-dev
 
 appliance_objects = $(filter-out %/main.o %_main.o,$(call objects,$(addprefix appliance/,$(1))))

@@ -55,7 +55,8 @@ static const struct section sections[] = {
         {"update list", "Rolling update", "None has been started.", 0}}},
     {"/addresses", "Addresses", "addresses", "", .lists = {LIST("address list", "Service addresses")}},
     {"/machine", "Machine", "machine", "", .lists = {
-        LIST("network list", "Network"), LIST("iscsi list", "iSCSI targets"), LIST("multipath list", "Multipath"),
+        LIST("network list", "Network"), LIST("iscsi list", "iSCSI targets"),
+        LIST("nvme list", "NVMe subsystems"), LIST("multipath list", "Multipath"),
         LIST("time list", "Time"), LIST("system list", "System")}},
     {"/events", "Events", "events", "", .lists = {
         {"event list", "Events", NULL, LISTING_LOG},

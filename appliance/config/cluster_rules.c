@@ -87,10 +87,25 @@ bool check_cluster(const struct check *check)
            check_networks(check, "share_networks", "share-networks") && check_peer_cache_network(check);
 }
 
+static bool check_second_address(const struct check *check)
+{
+    const char *address = row_text(check->row, "second_address");
+    const json_t *heads = json_object_get(check->settings, "heads");
+
+    if (*address &&
+        (rows_find(heads, "address", address) || rows_find(heads, "second_address", address) != check->row ||
+         rows_find(json_object_get(check->settings, "addresses"), "address", address)))
+        return refuse_as(REFUSAL_CONFLICT, check->refusal, "second-address", "the cluster uses %s already",
+                         address);
+    return true;
+}
+
 bool check_head(const struct check *check)
 {
     const char *address = row_text(check->row, "address");
 
+    if (!check_second_address(check))
+        return false;
     if (rows_find(json_object_get(check->settings, "addresses"), "address", address))
         return refuse_as(REFUSAL_CONFLICT, check->refusal, "address",
                          "%s is a service address; a head needs one of its own", address);

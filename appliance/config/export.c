@@ -22,8 +22,10 @@ const struct section_kind section_kinds[SECTION_KINDS] = {
     {"share", "shares", "name",
      "filesystem,comment,nfs,smb,networks,read_only,root_squash,nfs_security,smb_signing,smb_encryption,"
      "sync_on_write,sync_on_close,time_machine,guest,defragment_every,"
-     "restricted,readers,writers,owner,hide_unreadable,drop_folder,homes,namesake,continuous_availability",
-     "filesystem", "NOT deleting", "owner,hide_unreadable,drop_folder,homes,continuous_availability"},
+     "restricted,readers,writers,owner,hide_unreadable,drop_folder,homes,namesake,continuous_availability,"
+     "nfs_delegations",
+     "filesystem", "NOT deleting",
+     "owner,hide_unreadable,drop_folder,homes,continuous_availability,nfs_delegations"},
     {"group", "groups", "name", "gid", "", "TRUE", ""},
     {"user", "users", "name", "uid,groups,nt_hash,disabled", "", "TRUE", "disabled"},
     {"schedule", "schedules", "name", "share,every,offset,keep,cap,at,day,hourly,daily,weekly,monthly,yearly",

@@ -349,8 +349,14 @@ static const char PEER_CACHE[] = "ALTER TABLE cluster ADD peer_cache_network TEX
 static const char PERSISTENT_HANDLES[] =
     "ALTER TABLE shares ADD continuous_availability BOOLEAN NOT NULL DEFAULT FALSE;";
 
-const char *const schema_steps[] = {
-    FIRST_RELEASE, ALERTS_AND_ROLLOUT, DIRECTORY,      TIME_MACHINE, POLICIES,    ROUTER_IDS,
-    PATIENCE,      RETIRED_IDS,        VACANCIES,      STALLS,       PERMISSIONS, CALENDAR,
-    TRUSTS,        ADMISSION,          SECOND_FACTORS, SYSLOGS,      PEER_CACHE,  PERSISTENT_HANDLES,
-    NULL};
+static const char DELEGATIONS[] = "ALTER TABLE shares ADD nfs_delegations BOOLEAN NOT NULL DEFAULT FALSE;";
+
+static const char SECOND_LINK[] = "ALTER TABLE heads ADD second_address TEXT NOT NULL DEFAULT '';";
+
+const char *const schema_steps[] = {FIRST_RELEASE, ALERTS_AND_ROLLOUT, DIRECTORY,
+                                    TIME_MACHINE,  POLICIES,           ROUTER_IDS,
+                                    PATIENCE,      RETIRED_IDS,        VACANCIES,
+                                    STALLS,        PERMISSIONS,        CALENDAR,
+                                    TRUSTS,        ADMISSION,          SECOND_FACTORS,
+                                    SYSLOGS,       PEER_CACHE,         PERSISTENT_HANDLES,
+                                    DELEGATIONS,   SECOND_LINK,        NULL};

@@ -52,6 +52,12 @@ bool check_share(const struct check *check)
             "share \"%s\" cannot be continuously available: that takes the persistent handles of "
             "Samba 4.25, from Debian 13's backports, and this cluster's Samba is older",
             name);
+    if (row_flag(check->row, "nfs_delegations") && DEBIAN == 12)
+        return refuse_as(
+            REFUSAL_CONFLICT, check->refusal, "nfs-delegations",
+            "share \"%s\" cannot have delegations: that takes the NFS-Ganesha of Debian 13, as Debian 12's "
+            "can deadlock when it takes a client's state away",
+            name);
     if (row_number(check->row, "export_id") > EXPORT_ID_MAX)
         return refuse_as(REFUSAL_LIMIT, check->refusal, NULL,
                          "this cluster has used up its %d NFS export ids", EXPORT_ID_MAX);

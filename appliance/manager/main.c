@@ -24,6 +24,7 @@
 #include "appliance/admin/events/recorder.h"
 #include "appliance/admin/events/traffic.h"
 #include "appliance/admin/gates/gates.h"
+#include "appliance/admin/machine/rescan.h"
 #include "appliance/admin/machine/rollout.h"
 #include "appliance/admin/server.h"
 #include "appliance/admin/status/monitor.h"
@@ -172,6 +173,7 @@ int main(int count, char **words)
         recorder_poll();
         shutdown_reconcile();
         machine_start_jobs();
+        rescan_reconcile();
         web_reconcile(admin_quiet_time());
         if (timer_due(&alive_at, SECOND))
             feed_watchdog(watchdog);

@@ -14,6 +14,7 @@
 #include "appliance/services/identity/domain.h"
 #include "appliance/services/identity/users.h"
 #include "appliance/services/network/host_names.h"
+#include "appliance/services/network/links.h"
 #include "appliance/services/network/steering.h"
 #include "appliance/services/nfs/records.h"
 #include "appliance/services/quorum/quorum.h"
@@ -116,6 +117,7 @@ static void serve(void)
         quorum_reconcile();
         replica_reconcile();
     }
+    links_reconcile();
     config_copies_reconcile();
     daemon_reconcile(reservations_admit());
 
@@ -219,6 +221,7 @@ static void publish_report(void)
 
     json_object_set_new(report, "admission", json_true());
     quorum_report(report);
+    links_report(report);
     guards_report(report);
     daemon_report(report);
     boot_disk_report(report);

@@ -8,7 +8,7 @@
 
 #include "base/ids.h"
 
-/* Lets this head write to a reserved disk. Repeating it is free.
+/* Lets this head write to a reserved disk. Repeating it is free. -ENOLINK if multipath-tools refuse.
  * An evicted head may call this only once a quorum has admitted it again and its old writer has ended. */
 int reservation_register(const char *path, struct head_id self);
 

@@ -15,6 +15,7 @@
 #include "appliance/config/ids.h"
 #include "appliance/config/networks.h"
 #include "appliance/config/people.h"
+#include "appliance/config/samba.h"
 #include "appliance/config/text.h"
 #include "appliance/services/supervision/event_loop.h"
 #include "base/macros.h"
@@ -181,8 +182,7 @@ static enum fate fate_of(const json_t *client, const json_t *old, const json_t *
         return FATE_SHUT_OUT;
     if (turns_on(old, new, "read_only"))
         return FATE_READS_ONLY;
-    if (differs(old, new, "networks") || differs(old, new, "read_only") || differs(old, new, "guest") ||
-        differs(old, new, "smb_encryption") || gate_narrows(old, new))
+    if (samba_terms_differ(old, new) || gate_narrows(old, new))
         return FATE_CHECKED_AGAIN;
     return FATE_STAYS;
 }

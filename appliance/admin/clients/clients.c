@@ -121,7 +121,7 @@ static void add_lock(json_t *lock, void *table)
     json_t *row =
         client_row(table, row_text(lock, "client"), row_text(lock, "protocol"), row_text(lock, "head"));
 
-    count(row, row_is(lock, "kind", "open") ? "opens" : "locks");
+    count(row, row_is(lock, "kind", "open") || row_is(lock, "kind", "delegation") ? "opens" : "locks");
     mention_user(table, row, row_text(lock, "who"));
     mention(row, "shares", row_text(lock, "share"));
 }

@@ -23,6 +23,8 @@ static json_t *describe_holding(const json_t *lock)
 
     if (row_is(lock, "kind", "pin"))
         return json_string("what its holder reclaims");
+    if (row_is(lock, "kind", "delegation"))
+        return json_string("a copy, until the file changes");
     if (row_is(lock, "kind", "open"))
         return json_sprintf("%s; denies %s", uses[row_number(lock, "access") & 3], denied);
     return length ? json_sprintf("bytes %lu to %lu", offset, offset + length - 1)

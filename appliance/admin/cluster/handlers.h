@@ -19,6 +19,10 @@ bool preview_cluster_recover(struct call *call);
 bool handle_cluster_shutdown(struct call *call);
 bool preview_cluster_shutdown(struct call *call);
 
+/* second_link.c */
+bool handle_head_link(struct call *call);
+bool preview_head_link(struct call *call);
+
 /* heads.c */
 bool handle_head_list(struct call *call);
 bool handle_head_drain(struct call *call);

@@ -7,6 +7,9 @@
 bool handle_machine(struct call *call);
 bool preview_machine(struct call *call);
 
+/* rescan.c */
+bool handle_rescan(struct call *call);
+
 /* rollout.c */
 bool handle_update_list(struct call *call);
 bool handle_update_start(struct call *call);

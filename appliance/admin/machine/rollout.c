@@ -51,7 +51,8 @@ static const char *head_missing(void)
         const json_t *report = reports_of(head_of(head));
 
         if (quorum_state(head_of(head)) != MEMBER_STABLE || row_flag(report, "stopping") ||
-            (has_work && !(row_flag(report, "ready") && row_flag(report, "smb"))))
+            (has_work && !(row_flag(report, "ready") &&
+                           (row_flag(report, "smb") || json_object_get(report, "smb_standby")))))
             return row_text(head, "name");
     }
     return NULL;

@@ -25,6 +25,7 @@ static const char SET_OPTIONS[] =
     "  sync_on_write = coalesce(:sync_on_write, sync_on_write),"
     "  time_machine = coalesce(:time_machine, time_machine), guest = coalesce(:guest, guest),"
     "  continuous_availability = coalesce(:continuous_availability, continuous_availability),"
+    "  nfs_delegations = coalesce(:nfs_delegations, nfs_delegations),"
     "  defragment_every = coalesce(:defragment_every, defragment_every),"
     "  defragmented = iif(:defragment_every AND NOT defragment_every, unixepoch(), defragmented),"
     "  sync_on_close = coalesce(:sync_on_close, sync_on_close) WHERE name = :name";

@@ -1,5 +1,6 @@
 #include "appliance/admin/status/warnings.h"
 
+#include <string.h>
 #include <time.h>
 
 #include "appliance/admin/access/certificates.h"
@@ -51,6 +52,45 @@ static json_t *history_warning(void)
         time_format(history_store_latest(), latest));
 }
 
+static json_t *standby_warning(const json_t *head)
+{
+    const char *older = row_text(reports_of(head_of(head)), "smb_standby");
+
+    return *older ? json_sprintf("%s serves no clients while %s has an older Samba; update that head too",
+                                 row_text(head, "name"), older)
+                  : NULL;
+}
+
+/* Both ends see a broken link, and the first of the two tells of it. */
+static void add_link_warnings(json_t *warnings, const json_t *head)
+{
+    const char *name = row_text(head, "name");
+
+    rows_for_each (broken, json_object_get(reports_of(head_of(head)), "broken_links")) {
+        const char *link = row_text(broken, "link");
+        const char *peer = row_text(broken, "head");
+
+        if (strcmp(name, peer) < 0)
+            add(warnings, json_sprintf("the %s link between %s and %s", link, name, peer),
+                json_sprintf("the %s link between %s and %s is broken, so they depend on the other; check "
+                             "its cables and switch",
+                             link, name, peer),
+                "head list");
+    }
+}
+
+static json_t *second_link_warning(void)
+{
+    const json_t *lacking = rows_find(replica_table("heads"), "second_address", "");
+
+    rows_for_each (head, lacking ? replica_table("heads") : NULL)
+        if (*row_text(head, "second_address"))
+            return json_sprintf(
+                "%s has no second address, so the second link is not complete; set one on that head",
+                row_text(lacking, "name"));
+    return NULL;
+}
+
 json_t *warnings_of_cluster(void)
 {
     json_t *warnings = json_array();
@@ -67,6 +107,8 @@ json_t *warnings_of_cluster(void)
                 json_sprintf("other heads cannot read the cache of %s: %s", name,
                              row_text(peer_cache, "problem")),
                 "cluster set");
+        add(warnings, json_sprintf("the Samba of %s", name), standby_warning(head), "update list");
+        add_link_warnings(warnings, head);
         if (reports_lack_level(head_of(head), LEVEL_GATES) && keeps_people_out())
             add(warnings, json_sprintf("the release of %s", name),
                 json_sprintf(
@@ -77,6 +119,7 @@ json_t *warnings_of_cluster(void)
     rows_for_each (filesystem, replica_table("filesystems"))
         add(warnings, json_sprintf("the growth of %s", row_text(filesystem, "name")),
             outlooks_warning(filesystem), "history forecast");
+    add(warnings, json_string("the second link"), second_link_warning(), "head list");
     add(warnings, json_string("the history"), history_warning(), "history show");
     add(warnings, json_string("the copy of the configuration"), config_copies_warning(), "volume list");
     add(warnings, json_string("the certificate"), certificates_warning(), "certificate import");

@@ -6,7 +6,9 @@
 #include "appliance/config/files.h"
 #include "appliance/services/addresses/addresses.h"
 #include "appliance/services/quorum/reports.h"
+#include "appliance/services/replication/render.h"
 #include "appliance/services/replication/replica.h"
+#include "appliance/services/supervision/arguments.h"
 #include "appliance/services/supervision/process.h"
 #include "appliance/services/supervision/timer.h"
 
@@ -17,9 +19,23 @@ enum { UUID_BYTES = 16 };
 
 static struct {
     struct process wsdd;
-    json_t *announced; /* what it is to say: the address and the domain; NULL if it is not to run here */
+    struct process avahi;
+    json_t *announced; /* the address, the domain and `backups`; NULL if they are not to run here */
+    json_t *backups;   /* the shares for Time Machine */
+    uint64_t listed;
     uint64_t start_at;
-} discovery = {.wsdd.name = "wsdd"};
+} discovery = {.wsdd.name = "wsdd", .avahi.name = "avahi"};
+
+static json_t *backup_shares(void)
+{
+    if (render_changed(&discovery.listed)) {
+        value_replace(&discovery.backups, json_array());
+        rows_for_each (share, replica_table("shares"))
+            if (row_flag(share, "time_machine") && row_flag(share, "smb") && !row_flag(share, "deleting"))
+                json_array_append(discovery.backups, json_object_get(share, "name"));
+    }
+    return discovery.backups ? discovery.backups : json_null();
+}
 
 static json_t *announcement(void)
 {
@@ -28,8 +44,9 @@ static json_t *announcement(void)
     if (!row_flag(replica_table("cluster"), "discovery") || !*address || !replica_self().number ||
         !head_id_equal(address_server(address), replica_self()))
         return NULL;
-    return json_pack("{s:s, s:s}", "address", address, "domain",
-                     row_text(json_array_get(replica_table("domains"), 0), "workgroup"));
+    return json_pack("{s:s, s:s, s:O}", "address", address, "domain",
+                     row_text(json_array_get(replica_table("domains"), 0), "workgroup"), "backups",
+                     backup_shares());
 }
 
 /* The same on every head, and no other cluster's. */
@@ -41,7 +58,7 @@ static void make_uuid(char text[2 * UUID_BYTES + 1])
     sodium_bin2hex(text, 2 * UUID_BYTES + 1, uuid, sizeof uuid);
 }
 
-static void start(void)
+static void start_wsdd(void)
 {
     char *program = installed_path("bin/lernas-announce");
     char uuid[2 * UUID_BYTES + 1];
@@ -51,6 +68,16 @@ static void start(void)
                                                   row_text(replica_table("cluster"), "name"),
                                                   row_text(discovery.announced, "domain")));
     free(program);
+}
+
+static void start_avahi(void)
+{
+    json_t *words =
+        json_pack("[o, s, s]", arguments_program("lernas-bonjour"), row_text(discovery.announced, "address"),
+                  row_text(replica_table("cluster"), "name"));
+
+    json_array_extend(words, json_object_get(discovery.announced, "backups"));
+    arguments_run(process_keep_running, &discovery.avahi, words);
 }
 
 void discovery_reconcile(void)
@@ -63,19 +90,26 @@ void discovery_reconcile(void)
         discovery.start_at = monotonic_now() + START_DELAY;
     }
     json_decref(wanted);
-    if (discovery.announced && !discovery.wsdd.pid && monotonic_now() >= discovery.start_at)
-        start();
+    if (!discovery.announced || monotonic_now() < discovery.start_at)
+        return;
+    if (!discovery.wsdd.pid)
+        start_wsdd();
+    if (!discovery.avahi.pid)
+        start_avahi();
 }
 
-/* It is killed, since one that stopped in good order would tell Windows that the cluster has gone. */
+/* They are killed, since one that stopped in good order would tell clients that the cluster has gone. */
 bool discovery_stop(void)
 {
     value_replace(&discovery.announced, NULL);
-    return process_stop(&discovery.wsdd, 0);
+    process_stop(&discovery.avahi, 0);
+    return process_stop(&discovery.wsdd, 0) && !discovery.avahi.pid;
 }
 
 void discovery_report(json_t *report)
 {
-    if (discovery.announced && monotonic_now() >= discovery.start_at)
+    if (discovery.announced && monotonic_now() >= discovery.start_at) {
         reports_add_service(report, &discovery.wsdd);
+        reports_add_service(report, &discovery.avahi);
+    }
 }

@@ -24,6 +24,9 @@ static const char *explain(int error)
 {
     if (error == -EOPNOTSUPP)
         return "it has no persistent reservations";
+    if (error == -ENOLINK)
+        return "mpathpersist has failed; multipath.conf needs \"reservation_key file\", and the disk a "
+               "working path";
     return error == -EACCES ? "this head has been evicted, or another program has reserved the disk"
                             : strerror(-error);
 }

@@ -77,6 +77,25 @@ int network_mtu(const char *interface)
     return request.ifr_mtu;
 }
 
+static int tell_kernel(const struct nlmsghdr *request)
+{
+    struct {
+        struct nlmsghdr header;
+        struct nlmsgerr outcome;
+    } answer;
+    int kernel = socket(AF_NETLINK, SOCK_RAW | SOCK_CLOEXEC, NETLINK_ROUTE);
+
+    if (kernel < 0)
+        return -errno;
+
+    bool answered =
+        send(kernel, request, request->nlmsg_len, 0) > 0 && recv(kernel, &answer, sizeof answer, 0) > 0;
+    int error = answered ? answer.outcome.error : -errno;
+
+    close(kernel);
+    return error;
+}
+
 static int change_address(uint16_t type, uint16_t flags, const char *interface, const char *address,
                           uint32_t seconds)
 {
@@ -97,21 +116,8 @@ static int change_address(uint16_t type, uint16_t flags, const char *interface, 
         .lifetime_header = {RTA_LENGTH(sizeof request.lifetime), IFA_CACHEINFO},
         .lifetime = {.ifa_prefered = seconds, .ifa_valid = seconds},
     };
-    struct {
-        struct nlmsghdr header;
-        struct nlmsgerr outcome;
-    } answer;
-    int kernel = socket(AF_NETLINK, SOCK_RAW | SOCK_CLOEXEC, NETLINK_ROUTE);
 
-    if (kernel < 0)
-        return -errno;
-
-    bool answered =
-        send(kernel, &request, sizeof request, 0) > 0 && recv(kernel, &answer, sizeof answer, 0) > 0;
-    int error = answered ? answer.outcome.error : -errno;
-
-    close(kernel);
-    return error;
+    return tell_kernel(&request.header);
 }
 
 int network_lease(const char *interface, const char *address, uint32_t seconds)
@@ -122,6 +128,47 @@ int network_lease(const char *interface, const char *address, uint32_t seconds)
 int network_remove(const char *interface, const char *address)
 {
     return change_address(RTM_DELADDR, 0, interface, address, 0);
+}
+
+/* Our routes have a protocol number of their own, so that no other is ever removed. */
+static int change_route(uint16_t type, uint16_t flags, const in_addr_t *values, size_t count)
+{
+    enum { PROTOCOL = 74 };
+    static const unsigned short kinds[] = {RTA_DST, RTA_GATEWAY, RTA_PREFSRC};
+    struct {
+        struct nlmsghdr header;
+        struct rtmsg message;
+        struct {
+            struct rtattr header;
+            in_addr_t value;
+        } attributes[COUNT_OF(kinds)];
+    } request = {
+        .header = {.nlmsg_len =
+                       (uint32_t)NLMSG_LENGTH(sizeof request.message + count * sizeof *request.attributes),
+                   .nlmsg_type = type,
+                   .nlmsg_flags = NLM_F_REQUEST | NLM_F_ACK | flags},
+        .message = {.rtm_family = AF_INET,
+                    .rtm_dst_len = 32,
+                    .rtm_table = RT_TABLE_MAIN,
+                    .rtm_protocol = PROTOCOL,
+                    .rtm_type = RTN_UNICAST},
+    };
+
+    for (size_t i = 0; i < count; i++) {
+        request.attributes[i].header = (struct rtattr){RTA_LENGTH(sizeof *values), kinds[i]};
+        request.attributes[i].value = values[i];
+    }
+    return tell_kernel(&request.header);
+}
+
+int network_add_route(in_addr_t host, in_addr_t gateway, in_addr_t source)
+{
+    return change_route(RTM_NEWROUTE, NLM_F_CREATE | NLM_F_REPLACE, (in_addr_t[]){host, gateway, source}, 3);
+}
+
+int network_remove_route(in_addr_t host)
+{
+    return change_route(RTM_DELROUTE, 0, &host, 1);
 }
 
 int network_listen(const char *address, uint16_t port)

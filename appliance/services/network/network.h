@@ -29,6 +29,10 @@ int network_mtu(const char *interface);
 int network_lease(const char *interface, const char *address, uint32_t seconds);
 int network_remove(const char *interface, const char *address);
 
+/* A route to one host. Removing it gives -ESRCH if it is not there. */
+int network_add_route(in_addr_t host, in_addr_t gateway, in_addr_t source);
+int network_remove_route(in_addr_t host);
+
 /* A TCP socket that listens at `address`, whether or not the head has it yet; or a negative errno value. It
  * is of IPv6 where the kernel has that, with a mapped address, and its connections send keepalives. */
 int network_listen(const char *address, uint16_t port);

@@ -185,16 +185,26 @@ static void write_key(void)
         log_error("%s cannot be written", COROSYNC_KEY);
 }
 
+/* corosync wants the same links on every node. */
+static bool has_second_link(void)
+{
+    return !rows_find(replica_table("heads"), "second_address", "");
+}
+
 /* corosync takes no new address for a node that it knows. So such a head is left out of one reload. */
 static bool has_moved(const json_t *head)
 {
     const json_t *node = rows_find_number(quorum.loaded_nodes, "id", row_number(head, "id"));
 
-    return quorum.corosync.pid && node && !row_is(node, "address", row_text(head, "address"));
+    if (!quorum.corosync.pid || !node)
+        return false;
+    return !row_is(node, "address", row_text(head, "address")) ||
+           (has_second_link() && *row_text(node, "second_address") &&
+            !row_is(node, "second_address", row_text(head, "second_address")));
 }
 
-/* Heads may share a host name, or have each other's, so only this head's node is named. corosync.conf has no
- * quoting: a name that could be syntax is left out, and corosync then goes by the address. */
+/* Heads may share a host name, or have each other's, so the other nodes are named by their addresses. So is
+ * this one, if its name could be syntax: corosync.conf has no quoting. */
 static json_t *nodes(void)
 {
     static const char PLAIN[] = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789-_.()";
@@ -208,9 +218,11 @@ static json_t *nodes(void)
         quorum.omits_moved |= has_moved(head);
         if (has_moved(head))
             continue;
-        json_array_append_new(list, json_pack("{s:I, s:s, s:s}", "id", row_number(head, "id"), "address",
-                                              row_text(head, "address"), "host_name",
-                                              named ? machine.nodename : ""));
+        json_array_append_new(list,
+                              json_pack("{s:I, s:s, s:s, s:s}", "id", row_number(head, "id"), "address",
+                                        row_text(head, "address"), "second_address",
+                                        has_second_link() ? row_text(head, "second_address") : "",
+                                        "host_name", named ? machine.nodename : row_text(head, "address")));
     }
     return list;
 }
@@ -246,6 +258,7 @@ static void configure(void)
                               COROSYNC_KEY, "token", token, "ping_timeout", 4 * token);
 
     json_object_set_new(extra, "tie_breaker", json_boolean(quorum_expects_tie_breaker()));
+    json_object_set_new(extra, "second_link", json_boolean(has_second_link()));
     if (has_moved(replica_head(replica_self()))) {
         abandon("is restarted, on this head's new address");
         value_replace(&quorum.loaded_nodes, NULL);

@@ -62,6 +62,8 @@ static void message_came(void *context, struct head_id sender, const void *data,
         json_decref(message);
         return;
     }
+    if (json_object_get(message, "smb_standby"))
+        json_object_set_new(message, "smb", json_false());
     value_replace(&reports.last[sender.number], message);
     reports.fresh[sender.number] = true;
     if (head_id_equal(sender, replica_self())) {
@@ -91,6 +93,19 @@ static void send_message(const json_t *message)
 
     reports.group->send(reports.group, text, strlen(text));
     free(text);
+}
+
+/* A head of the first release takes its turn in a rolling update only while every head says "smb". So one
+ * that stands by for it says that, and later releases know better. */
+static void send_report(json_t *report, uint64_t now)
+{
+    json_t *message = json_copy(report);
+
+    json_object_set_new(message, "sent", json_integer((json_int_t)now));
+    if (json_object_get(report, "smb_standby"))
+        json_object_set_new(message, "smb", json_true());
+    send_message(message);
+    json_decref(message);
 }
 
 static bool has_changed(const json_t *report, const char *field)
@@ -147,9 +162,7 @@ void reports_publish(json_t *report, json_t *figures)
         return;
     reports.must_send = false;
     reports.sent_at = now;
-    json_object_set_new(report, "sent", json_integer((json_int_t)now));
-    send_message(report);
-    json_object_del(report, "sent");
+    send_report(report, now);
 }
 
 void reports_broadcast(enum broadcast_kind kind, json_t *body)

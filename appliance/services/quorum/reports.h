@@ -3,6 +3,9 @@
  *
  *   generation    the configuration that its services have taken up
  *   ready, smb    whether it can serve NFS, and SMB
+ *   samba         its version; with smb_standby, the head whose older one keeps it from serving
+ *                 (samba_version.h)
+ *   broken_links  [{link, head}]: each cluster link on which it does not reach a head (network/links.h)
  *   filesystems   how many it serves
  *   stopping      it is shutting down, and its lernasd still needs the quorum
  *   services      name -> "running", "stopped" or "failing"
@@ -57,6 +60,7 @@ enum broadcast_kind {
     BROADCAST_LOGIN,
     BROADCAST_HISTORY,
     BROADCAST_ACTIVITY,
+    BROADCAST_RESCAN,
     BROADCAST_KINDS
 };
 

@@ -15,6 +15,7 @@
 #include "appliance/services/replication/render.h"
 #include "appliance/services/replication/replica.h"
 #include "appliance/services/smb/cluster_lock.h"
+#include "appliance/services/smb/samba_version.h"
 #include "appliance/services/supervision/event_loop.h"
 #include "appliance/services/supervision/process.h"
 #include "appliance/services/supervision/timer.h"
@@ -174,7 +175,8 @@ static bool admit_members(void)
 
     rows_for_each (head, replica_table("heads"))
         if (head_id_equal(head_of(head), replica_self()) ||
-            (is_member(head) && rows_find(ctdb.nodes, "address", row_text(head, "address"))))
+            (is_member(head) && samba_same_as(head_of(head)) &&
+             rows_find(ctdb.nodes, "address", row_text(head, "address"))))
             json_array_append(peers, json_object_get(head, "address"));
 
     bool done = steering_admit_to_ctdb(peers);

@@ -20,6 +20,7 @@
 #include "appliance/services/replication/replica.h"
 #include "appliance/services/smb/ctdb.h"
 #include "appliance/services/smb/lockout.h"
+#include "appliance/services/smb/samba_version.h"
 #include "appliance/services/storage/daemon.h"
 #include "appliance/services/supervision/event_loop.h"
 #include "appliance/services/supervision/process.h"
@@ -72,18 +73,6 @@ static bool admits_fewer(const json_t *old, const json_t *share)
             (*row_text(old, "owner") && !row_is(share, "owner", row_text(old, "owner"))) ||
             !list_has_all(json_object_get(share, "valid_users"), json_object_get(old, "valid_users")) ||
             !list_has_all(json_object_get(share, "writers"), json_object_get(old, "writers")));
-}
-
-/* smbd settles a client's rights when it connects to a share, so a change to them takes a new connection. */
-static bool access_differs(const json_t *old, const json_t *share)
-{
-    static const char *const fields[] = {
-        "export_id", "smb", "networks", "read_only", "smb_encryption", "guest", "continuous_availability"};
-
-    for (size_t i = 0; i < COUNT_OF(fields); i++)
-        if (!json_equal(json_object_get(old, fields[i]), json_object_get(share, fields[i])))
-            return true;
-    return admits_fewer(old, share);
 }
 
 static bool has_lost_rights(const json_t *old, const json_t *user)
@@ -165,9 +154,12 @@ static void configure(void)
         smb.closing = json_array();
         prepare_directories();
     }
-    rows_for_each (old, smb.shares)
-        if (access_differs(old, json_object_get(by_name, row_text(old, "name"))))
+    rows_for_each (old, smb.shares) {
+        const json_t *share = json_object_get(by_name, row_text(old, "name"));
+
+        if (samba_terms_differ(old, share) || admits_fewer(old, share))
             json_array_append(smb.closing, old);
+    }
     value_replace(&smb.shares, json_incref(shares));
     end_stale_sessions();
     if (smb.persistent != samba_needs_persistent_handles(shares)) {
@@ -256,7 +248,8 @@ void smb_reconcile(bool in_quorum, bool can_serve)
 {
     if (!can_serve || smb.listening)
         smb.well_at = monotonic_now();
-    if (in_quorum && json_array_size(replica_table("filesystems")))
+    if (in_quorum && json_array_size(replica_table("filesystems")) && !samba_older_head() &&
+        (ctdb_running() || samba_versions_known()))
         ctdb_reconcile(smb.listening);
     else
         ctdb_stop();
@@ -282,7 +275,7 @@ bool smb_ready(void)
 
 bool smb_failing(void)
 {
-    return smb.well_at && monotonic_now() > smb.well_at + FAILING_AFTER;
+    return samba_older_head() || (smb.well_at && monotonic_now() > smb.well_at + FAILING_AFTER);
 }
 
 bool smb_configured(void)
@@ -295,6 +288,7 @@ bool smb_configured(void)
 void smb_report(json_t *report)
 {
     json_object_set_new(report, "smb", json_boolean(smb.listening));
+    samba_version_report(report);
     ctdb_report(report);
     reports_add_service(report, &smb.smbd);
 }

@@ -4,6 +4,8 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "appliance/config/files.h"
+#include "appliance/config/paths.h"
 #include "appliance/config/text.h"
 #include "appliance/services/supervision/event_loop.h"
 #include "appliance/services/supervision/process.h"
@@ -87,6 +89,20 @@ bool machine_is_image(struct refusal *refusal)
                      "this head does not run the lernas image; use its system's own tools");
 }
 
+/* Any user can read a command line. Returns the path, which the caller unlinks; or NULL. */
+static char *save_secrets(const json_t *secrets)
+{
+    static unsigned count;
+    char *path = text_format(RUN_DIRECTORY "/machine-secrets-%u", count++);
+    char *text = json_dumps(secrets, 0);
+    int error = file_save(path, text, strlen(text), 0600);
+
+    free(text);
+    if (error)
+        free(path);
+    return error ? NULL : path;
+}
+
 json_t *machine_run(const char *operation, json_t *arguments, struct refusal *refusal)
 {
     if (!machine_is_image(refusal))
@@ -94,15 +110,23 @@ json_t *machine_run(const char *operation, json_t *arguments, struct refusal *re
 
     const char *command[ARGUMENTS_MAX + 3] = {MACHINE_TOOL, operation};
     json_t *words = json_array();
+    json_t *secrets = json_object();
     const char *name;
     json_t *value;
 
     json_object_foreach (arguments, name, value) {
         char *text = value_text(value);
 
-        json_array_append_new(words, json_sprintf("%s=%s", name, text_trim(text)));
+        if (strstr(name, "password"))
+            json_object_set(secrets, name, value);
+        else
+            json_array_append_new(words, json_sprintf("%s=%s", name, text_trim(text)));
         free(text);
     }
+    char *path = json_object_size(secrets) ? save_secrets(secrets) : NULL;
+
+    if (json_object_size(secrets))
+        json_array_append_new(words, json_sprintf("secrets=%s", path ? path : ""));
     for (size_t i = 0; i < MIN(json_array_size(words), ARGUMENTS_MAX); i++)
         command[i + 2] = json_string_value(json_array_get(words, i));
 
@@ -110,6 +134,10 @@ json_t *machine_run(const char *operation, json_t *arguments, struct refusal *re
 
     if (!lines)
         assign_blame(refusal, arguments);
+    if (path)
+        unlink(path);
+    free(path);
+    json_decref(secrets);
     json_decref(words);
     return lines;
 }
