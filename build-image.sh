@@ -1,5 +1,6 @@
 #!/bin/bash
 # Builds build/lernas.img, the appliance's boot disk, and build/lernas.raucb, the same system as a signed update.
+# build/lernas-4k.img is for a boot disk with sectors of 4 KiB.
 #
 #   LERNAS_UPDATE_KEY, LERNAS_UPDATE_CERTIFICATE   sign updates; by default a pair made once in build/
 #   LERNAS_MIRROR                                  the Debian mirror to build from
@@ -7,7 +8,7 @@ set -euo pipefail
 cd "$(dirname "$0")"
 
 if (($#)); then
-    sed -n '2,5s/^# \?//p' "$0"
+    sed -n '2,6s/^# \?//p' "$0"
     [[ $1 == --help ]] && exit 0
     exit 2
 fi
@@ -16,15 +17,16 @@ if ((EUID != 0)); then
     exit 1
 fi
 
-packaging/install-packages mmdebstrap squashfs-tools grub-efi-amd64-bin grub-common dosfstools mtools fdisk \
-    e2fsprogs rauc openssl
-make deb
+export LERNAS_BACKPORTS=yes
+packaging/install-packages make squashfs-tools rauc openssl
+packaging/in-debian13 packaging/install-packages grub-efi-amd64-bin grub-common dosfstools mtools fdisk e2fsprogs
+make debian13-deb
 
 umask 022
 work=build/image
 key=${LERNAS_UPDATE_KEY:-build/update.key}
 certificate=${LERNAS_UPDATE_CERTIFICATE:-build/update.crt}
-package=build/lernas_$(<packaging/version)_amd64.deb
+package=build/debian13/lernas_$(<packaging/version)_amd64.deb
 mkdir -p $work
 
 if [[ -z ${LERNAS_UPDATE_KEY:-} && ! -e $key ]]; then
@@ -34,5 +36,9 @@ fi
 
 appliance/image/make-system "$package" "$certificate" $work
 appliance/image/make-update $work/system.squashfs "$key" "$certificate" build/lernas.raucb
-appliance/image/make-disk $work/system.squashfs build/lernas.img
-echo "built build/lernas.img and build/lernas.raucb; $key signs the updates that this image accepts"
+# In the Debian 13 root, build/ is build/debian13.
+ln -f $work/system.squashfs build/debian13
+packaging/in-debian13 appliance/image/make-disk build/system.squashfs build/lernas.img 512
+packaging/in-debian13 appliance/image/make-disk build/system.squashfs build/lernas-4k.img 4096
+mv build/debian13/lernas{,-4k}.img build
+echo "built build/lernas.img, build/lernas-4k.img and build/lernas.raucb; $key signs the updates that this image accepts"

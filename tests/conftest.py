@@ -7,7 +7,7 @@ from functools import partial
 
 import pytest
 
-from harness import SAMBA, Lab
+from harness import DEBIAN, SAMBA, Lab
 
 OWN_LABS = pytest.StashKey()
 
@@ -37,6 +37,8 @@ def pytest_collection_modifyitems(config, items):
         leave_out("full")
     if SAMBA < (4, 25):
         leave_out("persistent_handles")
+    if DEBIAN < 13:
+        leave_out("delegations")
 
 
 @pytest.hookimpl(hookwrapper=True)

@@ -15,7 +15,7 @@ $(BUILD)/tests/membership/reservable_files.so: $(BUILD)/objects/tests/membership
 	@mkdir -p $(@D)
 	@$(CC) -shared -o $@ $<
 
-FULL_TEST_PACKAGES += user-mode-linux kmod open-iscsi fence-agents
+FULL_TEST_PACKAGES += user-mode-linux kmod open-iscsi dmsetup fence-agents
 
 # The programs that announce levels, as another release would.
 OTHER_RELEASE := $(BUILD)/tests/membership/other-release

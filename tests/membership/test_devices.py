@@ -53,6 +53,11 @@ def test_clearing_lets_everyone_write(steps):
     assert steps["1 evicts 2"] and steps["1 clears"] and steps["2 writes unguarded"]
 
 
+def test_an_eviction_through_multipath_takes_whichever_path_works(steps):
+    assert steps["2 evicts 1 with its first path down"] and steps["2 writes after that"]
+    assert not steps["1 writes after that"]
+
+
 def test_the_watchdog_fires_only_when_its_feeder_dies(steps):
     assert steps["quiet after feeding and disarming"] and not steps["quiet after the feeder died"]
 

@@ -93,8 +93,13 @@ class Connection:
         return data
 
     def call(self, procedure, arguments=b""):
-        id = next(self.ids)
-        message = u32(id, 0, 2) + self.program + u32(procedure) + self.credential + u32(0, 0) + arguments
+        header = u32(next(self.ids), 0, 2) + self.program + u32(procedure)
+        self.last_call = header + self.credential + u32(0, 0) + arguments
+        return self.send(self.last_call)
+
+    def send(self, message):
+        """With a `last_call`, it does what a client does that has had no answer."""
+        id = int.from_bytes(message[:4])
         self.socket.sendall(u32(1 << 31 | len(message)) + message)
         data, last = b"", False
         while not last:

@@ -1,6 +1,7 @@
 """How clients find the cluster and its shares."""
 import shutil
 import socket
+import struct
 import subprocess
 import uuid
 from urllib.request import ProxyHandler, Request, build_opener
@@ -92,3 +93,30 @@ def test_showmount_lists_the_shares_that_a_client_may_mount(lab):
             assert "elsewhere" not in listed and "records" not in listed
     finally:
         lab.lernas("share", "delete", "elsewhere", "--yes")
+
+
+def ask_bonjour(lab, name, kind):
+    """The answers to a one-shot query of mDNS (RFC 6762, section 5.1), as bytes."""
+    question = b"".join(bytes([len(label)]) + label for label in f"{name}.local.".encode().split(b"."))
+    with lab.client_network(), socket.socket(type=socket.SOCK_DGRAM) as asker:
+        asker.setsockopt(socket.SOL_SOCKET, socket.SO_BINDTODEVICE, b"eth0")
+        asker.settimeout(1)
+        asker.sendto(struct.pack(">6H", 1, 0, 1, 0, 0, 0) + question + struct.pack(">2H", kind, 1),
+                     ("224.0.0.251", 5353))
+        try:
+            return asker.recv(65536)
+        except TimeoutError:
+            return b""
+
+
+def test_a_mac_finds_the_cluster_and_its_share_for_time_machine(lab):
+    address, pointer, text = 1, 12, 16
+    wait_until(lambda: socket.inet_aton(lab.heads[0].vip) in ask_bonjour(lab, "lab", address),
+               "it has a name")
+    wait_until(lambda: b"\3lab" in ask_bonjour(lab, "_smb._tcp", pointer), "it offers SMB")
+    lab.lernas("share", "create", name := "R&D größe", "--time-machine", "yes")
+    try:
+        wait_until(lambda: f"dk0=adVN={name},adVF=0x82".encode() in ask_bonjour(lab, "lab._adisk._tcp", text),
+                   "it offers the share")
+    finally:
+        lab.lernas("share", "delete", name, "--yes")

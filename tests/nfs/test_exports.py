@@ -5,6 +5,7 @@ import pytest
 
 from harness import ROOT
 from nfs import v3, v4
+from harness.versions import DEBIAN
 from nfs.rpc import Refused, Unauthorised
 from nfs.status import refusal
 from nfs.v3 import V3
@@ -111,3 +112,8 @@ def test_a_client_outside_the_networks_is_refused_even_with_a_handle(lab, export
         old.getattr(old.top)
     export(networks="198.18.0.2")
     assert old.getattr(old.top).type == v3.DIRECTORY
+
+
+def test_delegations_are_refused_with_the_reason_where_ganesha_cannot_give_them(lab):
+    result = lab.lernas("share", "set", lab.share, "--nfs-delegations", "yes", "--dry-run", check=False)
+    assert (result.returncode, "Debian 13" in result.stderr) == ((1, True) if DEBIAN < 13 else (0, False))

@@ -193,3 +193,21 @@ def test_find_sees_no_loop_in_snapshots_and_a_reader_rides_through_a_power_off(l
     lab.kill(head)
     kernel.run("touch /tmp/go")
     assert reader.result() == "../a/b/file\n"
+
+
+@each_version
+def test_no_change_of_a_name_fails_while_its_address_keeps_moving(lab, kernel, mount, version):
+    first, second, _ = lab.heads
+    top = mount(first, version)
+    workers = [kernel.start(f"""
+        mkdir {top}/{number}; cd {top}/{number}; set -o noclobber
+        until [ -e /tmp/stop ]; do mkdir a; mv a b; : >b/f; ln b/f b/g; rm b/f b/g; rmdir b; done""")
+               for number in range(6)]
+    for head in second, first, second, first:
+        lab.lernas("address", "move", first.vip, head)
+    for _ in range(3):
+        lab.kill(first)
+        wait_until(lambda: lab.holder(first.vip), "another head serves")
+        lab.settle()
+    kernel.run("touch /tmp/stop")
+    assert [worker.result() for worker in workers] == [""] * len(workers)

@@ -14,6 +14,7 @@ ANONYMOUS = bytes(16)
 
 CLOSE, GETATTR, GETFH, LOCK, LOCKU, LOOKUP, OPEN, OPEN_CONFIRM, PUTFH, PUTROOTFH = (
     4, 9, 10, 12, 14, 15, 18, 20, 22, 24)
+CREATE, LINK, RENAME, SAVEFH = 6, 11, 29, 32
 READ_OP, REMOVE, SETATTR, SETCLIENTID, SETCLIENTID_CONFIRM, WRITE_OP = 25, 28, 34, 35, 36, 38
 EXCHANGE_ID, CREATE_SESSION, SEQUENCE, RECLAIM_COMPLETE = 42, 43, 53, 58
 ALLOCATE, DEALLOCATE, SEEK, GETXATTR, SETXATTR, LISTXATTRS, REMOVEXATTR = 59, 62, 69, 72, 73, 74, 75
@@ -168,6 +169,15 @@ class V4(Connection):
 
     def deallocate(self, opened, offset, length):
         self.on(opened.handle, DEALLOCATE, opened.state + u64(offset, length))
+
+    def mkdir(self, name):
+        self.on(self.top, CREATE, u32(2) + opaque(name) + bitmap(MODE) + opaque(u32(0o775)))
+
+    def link(self, file, name):
+        self.compound((PUTFH, opaque(file)), (SAVEFH, b""), (PUTFH, opaque(self.top)), (LINK, opaque(name)))
+
+    def rename(self, old, new):
+        self.compound((PUTFH, opaque(self.top)), (SAVEFH, b""), (RENAME, opaque(old) + opaque(new)))
 
     def remove(self, name):
         self.on(self.top, REMOVE, opaque(name))

@@ -25,6 +25,8 @@ PARTS = {
     "soak-stripe": Part("the soak, on a stripe", ("stress/test_soak.py::*stripe]",)),
     "soak": Part("the soak, on a mirror", ("stress/test_soak.py::*",)),
     "image-update": Part("the image: updates and their fallback", ("web/test_image.py::*update*",)),
+    "image-release": Part("the image: from the last release and back",
+                          ("web/test_image.py::*last_release*",)),
     "image-machine": Part("the image: its network and settings", ("web/test_image.py::*machine_page*",)),
     "image-iscsi": Part("the image: iSCSI and multipath", ("web/test_image.py::*iscsi*",)),
     "image": Part("the image: the rest", ("web/test_image*",)),

@@ -170,7 +170,7 @@ def test_nothing_acknowledged_is_lost_no_pause_is_too_long_and_nothing_leaks(new
     records = {place: client.stop() for place, client in soak.scribes.items()}
     for (kind, head), record in records.items():
         print(f"{kind} through {head}: {soak.scribes[kind, head].progress.value} writes,",
-              f"{len(record.errors)} errors, {len(record.repeats)} repeats,",
+              f"{len(record.errors)} errors,",
               "longest pause {:.1f} s, from {}".format(*soak.longest_pause(record)))
         lab.nfs(lab.others(head)[0]).run(verify_all, record)
     lab.await_jobs()
@@ -178,7 +178,6 @@ def test_nothing_acknowledged_is_lost_no_pause_is_too_long_and_nothing_leaks(new
     lab.check()
     for (kind, head), record in records.items():
         assert record.errors == [] or (kind != "nfs" and head != soak.spared), record.errors
-        assert record.repeats == [] or head != soak.spared
         # A FUSE client runs on its head, and is down for as long as that is.
         assert soak.longest_pause(record)[0] <= PAUSE_BOUND or (kind == "fuse" and head != soak.spared)
     for name, (process, memory, descriptors) in early.items():

@@ -6,6 +6,13 @@ RELEASE_TREE := $(BUILD)/releases/$(RELEASE_COMMIT)
 build-release: $(RELEASE_TREE)/built
 test-full-upgrade test-full-all: build-release
 
+# Its image accepts this tree's updates.
+.PHONY: build-release-image
+build-release-image: $(RELEASE_TREE)/build/lernas.img
+$(RELEASE_TREE)/build/lernas.img: $(BUILD)/update.key | $(RELEASE_TREE)/built
+	@env -u MAKEFLAGS -u MFLAGS -u MAKELEVEL LERNAS_UPDATE_KEY=$(abspath $<) \
+		LERNAS_UPDATE_CERTIFICATE=$(abspath $(BUILD)/update.crt) $(RELEASE_TREE)/build-image.sh
+
 # A commit never changes, so nothing makes these again. The variables and flags of this make are not passed on.
 $(RELEASE_TREE)/built: | $(RELEASE_TREE)/unpacked
 	@echo "make $(RELEASE_TREE)"

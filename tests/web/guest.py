@@ -64,28 +64,39 @@ class Site:
         threading.Thread(target=serve).start()
         self.request.addfinalizer(ended.set)
 
+    def tell_array(self, words):
+        command = self.inside("env", f"TGT_IPC_SOCKET={self.directory}/tgtd", "tgtadm", "--lld", "iscsi")
+        return subprocess.run(command + words.split()).returncode == 0
+
     def offer_iscsi_disk(self, target):
         """At each of the site's addresses."""
-        control = "env", f"TGT_IPC_SOCKET={self.directory}/tgtd"
-        subprocess.run(["truncate", "--size=1G", self.directory / "iscsi.img"], check=True)
-        self.start(*control, "tgtd", "--foreground")
+        self.start("env", f"TGT_IPC_SOCKET={self.directory}/tgtd", "tgtd", "--foreground")
+        wait_until(lambda: self.tell_array(f"--mode target --op new --tid 1 --targetname {target}"),
+                   "tgtd listens")
+        self.offer_lun(1, "1G")
+        assert self.tell_array("--mode target --op bind --tid 1 --initiator-address ALL")
 
-        def tell(words):
-            command = self.inside(*control, "tgtadm", "--lld", "iscsi", *words.split())
-            return subprocess.run(command).returncode == 0
+    def offer_lun(self, number, size):
+        """tgtd takes a new size only for a new LUN, which gets the identity that its number had."""
+        file, lun = self.directory / f"lun{number}.img", f"--mode logicalunit --tid 1 --lun {number}"
+        assert not file.exists() or self.tell_array(f"{lun} --op delete")
+        subprocess.run(["truncate", f"--size={size}", file], check=True)
+        assert self.tell_array(f"{lun} --op new --backing-store {file}")
 
-        wait_until(lambda: tell(f"--mode target --op new --tid 1 --targetname {target}"), "tgtd listens")
-        assert tell(f"--mode logicalunit --op new --tid 1 --lun 1 --backing-store {self.directory}/iscsi.img")
-        assert tell("--mode target --op bind --tid 1 --initiator-address ALL")
+    def demand_chap(self, user, password, outgoing=""):
+        assert self.tell_array(f"--mode account --op new --user {user} --password {password}")
+        assert self.tell_array(f"--mode account --op bind --tid 1 --user {user} {outgoing}")
 
 
 class Guest:
-    def __init__(self, site, number):
+    def __init__(self, site, number, image=REPOSITORY / "build/lernas.img", sector=512):
+        """DHCP knows only the numbers 1 and 2."""
+        self.sector, self.keyboard = sector, site.directory / f"keyboard{number}"
         self.site, self.number, self.shared_disk = site, number, site.directory / "shared.img"
         self.name, self.address = f"head{number}", f"{NETWORK}.1{number}"
         self.disk, self.console = site.directory / f"{self.name}.img", site.directory / f"{self.name}.console"
         self.admin = Visitor(site.netns, self.address)
-        subprocess.run(["cp", "--sparse=always", REPOSITORY / "build/lernas.img", self.disk], check=True)
+        subprocess.run(["cp", "--sparse=always", image, self.disk], check=True)
         subprocess.run(["truncate", "--size=5G", self.disk], check=True)
         for tap in f"tap{number}", f"spare{number}":
             site.ip(f"tuntap add {tap} mode tap", f"link set {tap} up master lan")
@@ -101,11 +112,14 @@ class Guest:
         self.qemu = self.site.start(
             "qemu-system-x86_64", "-machine", "q35,accel=tcg", "-m", "2G", "-display", "none",
             "-cpu", "qemu64,+rdrand", "-bios", "/usr/share/ovmf/OVMF.fd", "-no-reboot",
-            "-chardev", f"file,id=console,path={self.console},append=on", "-serial", "chardev:console",
+            "-chardev", f"socket,id=console,path={self.keyboard},server=on,wait=off,"
+                        f"logfile={self.console},logappend=on",
+            "-serial", "chardev:console",
             "-nic", f"tap,ifname=tap{self.number},script=no,model=virtio,mac=52:54:00:00:00:1{self.number}",
             "-nic", f"tap,ifname=spare{self.number},script=no,model=virtio,mac=52:54:00:00:00:2{self.number}",
             "-drive", f"file={self.disk},format=raw,if=none,id=boot",
-            "-device", "virtio-blk,drive=boot,serial=boot,bootindex=0",
+            "-device", "virtio-blk,drive=boot,serial=boot,bootindex=0,"
+            f"logical_block_size={self.sector},physical_block_size={self.sector}",
             "-drive", f"file={self.shared_disk},format=raw,if=none,id=shared,cache=none",
             "-device", "virtio-blk,drive=shared,serial=shared,share-rw=on")
 
@@ -115,6 +129,25 @@ class Guest:
 
     def screen(self):
         return self.console.read_text(errors="replace")
+
+    def type(self, line):
+        with socket.socket(socket.AF_UNIX) as keyboard:
+            keyboard.connect(str(self.keyboard))
+            shown = len(self.screen())
+            keyboard.sendall(line.encode() + b"\r")
+            wait_until(lambda: line in self.screen()[shown:], "the line is echoed")
+
+    def authorize(self):
+        if not (key := self.site.directory / "key").exists():
+            subprocess.run(["ssh-keygen", "-q", "-t", "ed25519", "-N", "", "-f", key], check=True)
+        self.admin.call("system authorize", keys=key.with_suffix(".pub").read_text())
+
+    def shell(self, script):
+        """After `authorize`."""
+        command = self.site.inside("ssh", "-q", "-F", "none", "-i", self.site.directory / "key",
+                                   "-o", "StrictHostKeyChecking=no", "-o", "UserKnownHostsFile=/dev/null",
+                                   f"root@{self.address}", "bash -e")
+        return subprocess.check_output(command, input=script, text=True)
 
     def slots_started(self):
         return re.findall(r"lernas: starting slot (.)", self.screen())

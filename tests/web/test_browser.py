@@ -24,10 +24,10 @@ def lived_in(shared_lab):
     """A row in most tables, since an empty one fits any screen."""
     lab, share = shared_lab, "Plans & Budgets"
     before = lab.lernas("config", "export").stdout
-    for words in (("share", "create", share, "--comment", "For finance", "--networks", "198.18.0.0/16"),
-                  ("share", "create", LONG_NAME), ("group", "create", "finance"),
+    for words in (("share", "create", share, "--comment", "For treasury", "--networks", "198.18.0.0/16"),
+                  ("share", "create", LONG_NAME), ("group", "create", "treasury"),
                   ("group", "create", "Human Resources"),
-                  ("share", "set", share, "--writers", f"@Human Resources, @finance, {lab.user}",
+                  ("share", "set", share, "--writers", f"@Human Resources, @treasury, {lab.user}",
                    "--readers", "@users", "--owner", lab.user, "--drop-folder", "yes"),
                   ("quota", "set", share, "--bytes", "100M"),
                   ("undelete", "set", share, "--keep", "7d"), ("export", "add", share, "198.19.7.0/24"),

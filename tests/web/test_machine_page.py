@@ -38,8 +38,8 @@ nsenter --mount --target "$(pgrep -ox lighttpd)" mount -t overlay -o "lowerdir=$
 def pass_for_the_image(lab):
     disk = lab.path / "machine"
     tools = disk / "lib/lernas/image"
-    tools.mkdir(parents=True)
-    shutil.copy(REPOSITORY / "appliance/image/root/usr/lib/lernas/image/machine", tools / "real")
+    shutil.copytree(REPOSITORY / "appliance/image/root/usr/lib/lernas/image", tools)
+    (tools / "machine").rename(tools / "real")
     for name, script in {**STAND_INS, "machine": 'PATH=${0%/*}:$PATH exec "${0%/*}/real" "$@"'}.items():
         (tools / name).write_text(f"#!/bin/sh\n{script}\n")
         (tools / name).chmod(0o755)
