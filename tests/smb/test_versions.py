@@ -6,8 +6,8 @@ from harness import wait_until
 pytestmark = pytest.mark.full
 
 UPDATE = """
-printf '#!/bin/sh\\n[ "$1" = version ] && echo 9.1.0 || exec /run/ctdb-real "$@"\\n' >/run/ctdb-newer
-chmod +x /run/ctdb-newer; cp /usr/bin/ctdb /run/ctdb-real; mount --bind /run/ctdb-newer /usr/bin/ctdb
+printf '#!/bin/sh\\n[ "$1" = --version ] && echo Version 9.1.0 || exec /run/smbd "$@"\\n' >/run/newer
+chmod +x /run/newer; cp /usr/sbin/smbd /run; mount --bind /run/newer /usr/sbin/smbd
 kill -KILL "$(pgrep --oldest --exact lernas-manager)"
 """
 

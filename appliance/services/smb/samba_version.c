@@ -1,6 +1,7 @@
 #include "appliance/services/smb/samba_version.h"
 
 #include <stdlib.h>
+#include <string.h>
 
 #include "appliance/services/quorum/quorum.h"
 #include "appliance/services/quorum/reports.h"
@@ -14,14 +15,14 @@ static int64_t own_version;
 static void on_output(struct process *process, const char *line)
 {
     char *end;
-    int64_t major = strtol(line, &end, 10);
+    int64_t major = strtol(line + strcspn(line, "0123456789"), &end, 10);
 
     (void)process;
     if (*end == '.')
         own_version = major * 100 + strtol(end + 1, NULL, 10);
 }
 
-static struct process asker = {.name = "ctdb", .on_output = on_output};
+static struct process asker = {.name = "smbd-version", .on_output = on_output};
 
 /* 0 while it is not known. */
 static int64_t version_of(struct head_id head)
@@ -59,7 +60,7 @@ void samba_version_report(json_t *report)
     const json_t *older = samba_older_head();
 
     if (!own_version)
-        process_run_once(&asker, COMMAND("ctdb", "version"));
+        process_run_once(&asker, COMMAND("smbd", "--version"));
     json_object_set_new(report, "samba", json_integer(own_version));
     if (older)
         json_object_set_new(report, "smb_standby", json_string(row_text(older, "name")));
