@@ -366,6 +366,11 @@ uint64_t compat_hash(const void *data, size_t size, uint64_t seed)
     return CityHash64((const char *)pair, sizeof pair);
 }
 
+uint16_t compat_export_id(void)
+{
+    return op_ctx->ctx_export->export_id;
+}
+
 struct compat_export compat_current_export(void)
 {
     return (struct compat_export){op_ctx->ctx_export, op_ctx->fsal_export};
@@ -529,7 +534,7 @@ bool compat_is_delegation(const struct state_t *state)
     return state->state_type == STATE_TYPE_DELEG;
 }
 
-static void end_recall(void *argument, state_status_t status)
+static void end_upcall(void *argument, state_status_t status)
 {
     const struct compat_export *export = argument;
     struct req_op_context context;
@@ -544,8 +549,27 @@ void compat_recall_delegations(struct compat_export export, const struct lernas_
     void *held = memory_copy(&export, sizeof export);
     get_gsh_export_ref(export.export);
     if (FSAL_IS_ERROR(
-            up_async_delegrecall(general_fridge, export.fsal_export->up_ops, &key, end_recall, held)))
-        end_recall(held, STATE_SUCCESS);
+            up_async_delegrecall(general_fridge, export.fsal_export->up_ops, &key, end_upcall, held)))
+        end_upcall(held, STATE_SUCCESS);
+}
+
+bool compat_polls_blocked_locks(void)
+{
+    return GANESHA_VERSION_MAJOR < 6;
+}
+
+void compat_offer_lock(uint16_t export_id, const struct lernas_handle *file, void *owner,
+                       fsal_lock_param_t request)
+{
+    struct gsh_buffdesc key = {(void *)file, sizeof *file};
+    struct compat_export export = {get_gsh_export(export_id), NULL};
+    if (!export.export)
+        return;
+    export.fsal_export = export.export->fsal_export;
+    void *held = memory_copy(&export, sizeof export);
+    if (FSAL_IS_ERROR(up_async_lock_avail(general_fridge, export.fsal_export->sub_export->up_ops, &key, owner,
+                                          &request, end_upcall, held)))
+        end_upcall(held, STATE_SUCCESS);
 }
 
 void compat_recall_for_own_writes(struct fsal_module *module)

@@ -160,6 +160,8 @@ struct compat_export {
     struct fsal_export *fsal_export;
 };
 
+uint16_t compat_export_id(void);
+
 /* It takes no reference. */
 struct compat_export compat_current_export(void);
 
@@ -214,6 +216,12 @@ bool compat_is_delegation(const struct state_t *state);
 
 /* Has one of Ganesha's threads recall all delegations of a file. The export must be in use meanwhile. */
 void compat_recall_delegations(struct compat_export export, const struct lernas_handle *file);
+
+/* Whether Ganesha asks again by itself for a blocking lock that we have refused. If not, the second has it do
+ * so, through up_async_lock_avail. */
+bool compat_polls_blocked_locks(void);
+void compat_offer_lock(uint16_t export_id, const struct lernas_handle *file, void *owner,
+                       fsal_lock_param_t request);
 
 /* Ganesha would grant three delegations that it cannot get back. This takes the wish for them out of the
  * OPENs of the current compound:

@@ -1,8 +1,7 @@
 /* Byte-range locks, of NFSv4 and NLM.
  *
- * The core never waits for a conflicting lock, and nor do we. An NFSv4 client asks again by itself. For NLM,
- * Ganesha queues the request and asks us again: when one of its own clients unlocks, and on a timer for the
- * rest.
+ * The core never waits for a conflicting lock, and nor do we. Ganesha queues a blocking request and asks us
+ * again: when one of its own clients unlocks, and for the rest on a timer or as waiters.h has it.
  */
 #include "caller.h"
 #include "compat.h"
@@ -10,6 +9,7 @@
 #include "object.h"
 #include "operations.h"
 #include "reclaim.h"
+#include "waiters.h"
 
 static fsal_status_t status_of_lock(int error, const struct lernas_lock *conflict,
                                     fsal_lock_param_t *reported)
@@ -88,6 +88,8 @@ static fsal_status_t lock_range(struct fsal_obj_handle *object, struct state_t *
         error = take_lock(file, owner, &lock, 0, &conflict);
     else if (operation == FSAL_OP_UNLOCK)
         error = release_lock(file, owner, lock);
+    if (error == -EAGAIN && operation == FSAL_OP_LOCK && !request->lock_reclaim)
+        waiters_add(file, &lock, request);
     return status_of_lock(error, &conflict, reported);
 }
 

@@ -437,10 +437,12 @@ static void reduce_lease(files_struct *fsp, uint32_t allowed)
 {
     struct share_mode_lock *record = get_existing_share_mode_lock(talloc_tos(), fsp->file_id);
     const struct smb2_lease *lease = &fsp->lease->lease;
+    /* The grant has moved the epoch on; if nothing is left of it, the client has seen no change. */
+    uint16_t epoch = (uint16_t)(lease->lease_epoch - (!allowed && lease->lease_version == 2));
 
     if (!record ||
         !NT_STATUS_IS_OK(leases_db_set(fsp_client_guid(fsp), &lease->lease_key, lease->lease_state & allowed,
-                                       false, 0, 0, lease->lease_version, lease->lease_epoch)))
+                                       false, 0, 0, lease->lease_version, epoch)))
         exit_server_cleanly("a lease could not be taken back");
     fsp_lease_update(fsp);
     share_mode_wakeup_waiters(fsp->file_id);

@@ -67,6 +67,8 @@ static NTSTATUS create_file(vfs_handle_struct *vfs, struct smb_request *request,
                   (shared & FILE_SHARE_WRITE ? 0 : LERNAS_OPEN_WRITE),
         .caches = lease && (lease->lease_state | held),
         .of_stream = is_named_stream(path),
+        .overwrites = disposition == FILE_SUPERSEDE || disposition == FILE_OVERWRITE ||
+                      disposition == FILE_OVERWRITE_IF,
         .exact_name = disposition == FILE_CREATE && restore_typed_name(share, path),
     };
     /* Without a request, it is a step of another open. */

@@ -116,16 +116,21 @@ static uint32_t rights_held(vfs_handle_struct *vfs, const struct lernas_attribut
     return rights;
 }
 
-/* Samba passes the stream with a handle in `path->fsp`, if only a path reference. vfs_fruit passes none
- * when it removes a file's resource fork ahead of the file. That stream stays until the file goes, as the
- * others do. */
-static int remove_stream(vfs_handle_struct *vfs, const struct smb_filename *path)
+/* Samba names a stream without a handle only to clear a file: as it overwrites that, or ahead of deleting it.
+ * In the second case the stream stays until the file goes. */
+static int remove_stream(vfs_handle_struct *vfs, files_struct *directory, const struct smb_filename *path)
 {
     const struct open_file *base = path->fsp ? file_base(vfs, path->fsp) : NULL;
     struct share *share = share_of(vfs);
+    struct lernas_attributes file = base ? base->known : (struct lernas_attributes){0};
     struct entry entry;
-    int result = base ? streams_entry(share, &base->known.handle, path->stream_name, false, &entry) : -ENOENT;
 
+    if (!base && !share->create.overwrites)
+        return 0;
+    int result = base ? 0 : path_find(vfs, directory, path, true, &file);
+
+    if (result >= 0)
+        result = streams_entry(share, &file.handle, path->stream_name, false, &entry);
     return result < 0 ? result : lernas_remove(share->session, entry.who, &entry.directory, entry.name, 0);
 }
 
@@ -138,7 +143,7 @@ static int remove_entry(vfs_handle_struct *vfs, files_struct *directory, const s
     struct entry entry;
 
     if (is_named_stream(path))
-        return as_posix(remove_stream(vfs, path));
+        return as_posix(remove_stream(vfs, directory, path));
     if (as_posix(path_entry(vfs, directory, path, &entry)) < 0 ||
         as_posix(lernas_lookup(share->session, NULL, &entry.directory, entry.name, &file)) < 0)
         return -1;

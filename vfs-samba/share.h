@@ -18,6 +18,7 @@ struct create_state {
     bool caches;     /* it asks for a lease */
     bool exact_name; /* create it even beside a name that the core takes for the same */
     bool of_stream;
+    bool overwrites;
     bool backs_up;     /* with a privilege that no ACL binds */
     bool reconnecting; /* it is a durable handle's, which had these locks */
     struct range_lock *locks;

@@ -3,7 +3,7 @@ import os
 
 import pytest
 
-from harness import wait_until
+from harness import DEBIAN, wait_until
 from nfs import v3, v4
 from nfs.lockers import locker
 from nfs.rpc import Refused
@@ -144,5 +144,10 @@ def test_a_client_whose_lease_ran_out_cannot_reclaim_after_a_move(lab, directory
     assert holder.lock() == "GRANTED"
     wait_for_lock(rival)
     move(lab, head)
-    with pytest.raises(Refused, match="NO_GRACE"):
-        holder.reclaim()
+    if DEBIAN < 13:
+        with pytest.raises(Refused, match="NO_GRACE"):
+            holder.reclaim()
+    else:
+        # From Ganesha 6 on, the FSAL alone judges a reclaim. It lets the open pass, and not the lock.
+        assert holder.reclaim() == "DENIED"
+    wait_for_lock(rival)

@@ -76,6 +76,20 @@ def test_deleting_one_name_of_a_file_leaves_the_streams_to_its_other(pair, nfs, 
     assert contents(pair[1], f"{directory}/other:AFP_Resource") == b"kept"
 
 
+def test_overwriting_a_file_clears_its_streams(pair, directory):
+    pair[0].open(f"{directory}/file:note").close()
+    pair[0].open(f"{directory}/file", disposition=OVERWRITE).close()
+    with refused("OBJECT_NAME_NOT_FOUND"):
+        pair[1].open(f"{directory}/file:note", READ, disposition=OPEN)
+
+
+def test_a_file_that_is_deleted_while_a_stream_is_open_goes_when_that_is_closed(pair, nfs, directory):
+    pair[0].open(f"{directory}/file:note").close()
+    with pair[0].open(f"{directory}/file:note", READ):
+        pair[0].open(f"{directory}/file", DELETE, options=DELETE_ON_CLOSE).close()
+    assert nfs.listdir(directory) == []
+
+
 def test_only_a_share_for_time_machine_offers_itself_for_it(lab, windows, new_share):
     for share, offered in (lab.share, 0), (new_share("--time-machine"), FULL_SYNC):
         with windows(lab.heads[0], share=share).open("/", READ, options=DIRECTORY, **APPLE) as root:

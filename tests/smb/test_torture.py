@@ -6,6 +6,8 @@ from pathlib import Path
 
 import pytest
 
+from harness import SAMBA
+
 pytestmark = pytest.mark.full
 
 # The rest need other modules or options, or are tools rather than tests.
@@ -20,7 +22,10 @@ PERSISTENT_SUITES = [pytest.param(suite, marks=pytest.mark.persistent_handles)
 
 def listed(prefix):
     lines = Path(__file__).with_name("expected-failures.txt").read_text().splitlines()
-    return {line.removeprefix(prefix) for line in map(str.strip, lines) if line.startswith(prefix)}
+    newer = SAMBA >= (4, 22)
+    others, ours = (" <4.22", " >=4.22") if newer else (" >=4.22", " <4.22")
+    return {line.removeprefix(prefix).removesuffix(ours) for line in map(str.strip, lines)
+            if line.startswith(prefix) and not line.endswith(others)}
 
 
 def torture(lab, share, directory, *arguments):
@@ -63,7 +68,8 @@ def test_smbtorture_passes_but_for_the_expected_failures(lab, new_share, suite, 
         share = new_share("--continuous-availability", name="ca_so")  # one test knows it by that name
     else:
         share = new_share()
-    output = torture(lab, share, tmp_path, f"smb2.{suite}")
+    renamed = suite == "mangle" and SAMBA >= (4, 22)
+    output = torture(lab, share, tmp_path, "smb2.name-mangling" if renamed else f"smb2.{suite}")
     started, ended, failed = (set(re.findall(rf"^(?:{words}): (.+?)(?: \[)?$", output, re.MULTILINE))
                               for words in ("test", "success|skip|failure|error", "failure|error"))
     assert started and started == ended, output
