@@ -13,6 +13,7 @@ from pathlib import Path
 from harness import wait_until
 
 DOMAIN, REALM, WORKGROUP = "ad.example.test", "AD.EXAMPLE.TEST", "EXAMPLE"
+TICKET_ONLY = "--use-krb5-ccache"  # for smbclient; `as_user` adds the path
 PASSWORD = "pass %wörd 'of' \"all\" $1"
 PORTS = 53, 88, 135, 389, 445, 464
 
@@ -136,7 +137,8 @@ class Controller:
         """Runs a command on the client, with the tickets that `user` has got so far."""
         environment = {**os.environ, "KRB5_CONFIG": self.krb5_conf,
                        "KRB5CCNAME": self.path / f"{user}.tickets"}
-        done = subprocess.run(self.lab.in_client(*command), env=environment, input=input, timeout=120,
+        words = [f"{word}={environment['KRB5CCNAME']}" if word == TICKET_ONLY else word for word in command]
+        done = subprocess.run(self.lab.in_client(*words), env=environment, input=input, timeout=120,
                               capture_output=True, text=True)
         assert done.returncode == 0, done.stdout + done.stderr
         return done.stdout

@@ -5,9 +5,9 @@ import re
 import pytest
 
 from appliance.asking import ask, process_of
-from harness import wait_until
+from harness import DEBIAN, wait_until
 from nfs import v4
-from nfs.controller import DOMAIN, PASSWORD, WORKGROUP, Controller
+from nfs.controller import DOMAIN, PASSWORD, TICKET_ONLY, WORKGROUP, Controller
 from nfs.kernel import Kernel
 from nfs.lockers import locker
 from nfs.rpc import Unauthorised
@@ -128,8 +128,8 @@ def test_a_user_has_one_id_on_every_head_beside_the_local_users(lab, directory, 
 def test_a_ticket_opens_the_share_over_smb_on_any_head(lab, directory, joined):
     host = domains(lab)[0]["host"]
     for head in lab.heads:
-        joined.with_ticket("bob", "smbclient", f"//{host}/{lab.share}", "--ip-address", head.vip, "--no-pass",
-                           "--use-kerberos=required", "--configfile=/dev/null", "-c",
+        joined.with_ticket("bob", "smbclient", f"//{host}/{lab.share}", "--ip-address", head.vip,
+                           TICKET_ONLY, "--configfile=/dev/null", "-c",
                            f"mkdir {directory}/{head}")
         assert lab.nfs(head).stat(f"{directory}/{head}").uid == joined.ids["bob"]
 
@@ -138,7 +138,9 @@ def test_an_acl_for_a_domain_group_binds_both_protocols(lab, directory, joined):
     owner = V4(lab, lab.heads[0], directory)
     opened = owner.open("plan", mode=0o600)
     owner.write(opened, b"the plan")
-    owner.set_acl(opened.handle, [(v4.ALLOW, v4.GROUP, v4.EVERY_RIGHT, f"{WORKGROUP}\\Design Team")])
+    # Ganesha 15 looks up only names that have an "@".
+    group = f"{WORKGROUP}\\Design Team" if DEBIAN < 13 else f"Design Team@{DOMAIN}"
+    owner.set_acl(opened.handle, [(v4.ALLOW, v4.GROUP, v4.EVERY_RIGHT, group)])
     assert [who for *_, who in owner.get_acl(opened.handle)] == [str(joined.ids["Design Team"])]
     owner.close(opened)
 
@@ -291,8 +293,8 @@ def change_password(lab, **how):
 
 def make_directory(lab, run, user, head, path):
     """Over SMB, with a ticket. `run` is one of the controller's ways to run a command."""
-    run(user, "smbclient", f"//lab.{DOMAIN}/{lab.share}", "--ip-address", head.vip, "--no-pass",
-        "--use-kerberos=required", "--configfile=/dev/null", "-c", f"mkdir {path}")
+    run(user, "smbclient", f"//lab.{DOMAIN}/{lab.share}", "--ip-address", head.vip,
+        TICKET_ONLY, "--configfile=/dev/null", "-c", f"mkdir {path}")
     return lab.nfs(head).stat(path).uid
 
 

@@ -16,16 +16,18 @@ SUITES = """connect rw read dir create rename lock sharemode getinfo streams lea
     maximum_allowed notify deny charset tcon sdread ea oplock durable-open durable-v2-open durable-v2-delay
     durable-open-disconnect session session-id replay credits samba3misc ioctl-on-stream mangle
     multichannel secleak""".split()
+RENAMED = {"mangle": ((4, 22), ["name-mangling"]),
+           "acls": ((4, 25), ["acls-with-sysacl", "acls-ignore-sysacl"])}
 PERSISTENT_SUITES = [pytest.param(suite, marks=pytest.mark.persistent_handles)
                      for suite in ("persistent-open", "persistent-open-reconnect-contended")]
 
 
 def listed(prefix):
     lines = Path(__file__).with_name("expected-failures.txt").read_text().splitlines()
-    newer = SAMBA >= (4, 22)
-    others, ours = (" <4.22", " >=4.22") if newer else (" >=4.22", " <4.22")
-    return {line.removeprefix(prefix).removesuffix(ours) for line in map(str.strip, lines)
-            if line.startswith(prefix) and not line.endswith(others)}
+    entries = (re.fullmatch(r"(.*?)(?: (<|>=)4\.(\d+))?", line.strip().removeprefix(prefix)).groups()
+               for line in lines if line.startswith(prefix))
+    return {name for name, bound, minor in entries
+            if not bound or (SAMBA < (4, int(minor))) == (bound == "<")}
 
 
 def torture(lab, share, directory, *arguments):
@@ -68,8 +70,9 @@ def test_smbtorture_passes_but_for_the_expected_failures(lab, new_share, suite, 
         share = new_share("--continuous-availability", name="ca_so")  # one test knows it by that name
     else:
         share = new_share()
-    renamed = suite == "mangle" and SAMBA >= (4, 22)
-    output = torture(lab, share, tmp_path, "smb2.name-mangling" if renamed else f"smb2.{suite}")
+    since, later_names = RENAMED.get(suite, (SAMBA, [suite]))
+    names = later_names if SAMBA >= since else [suite]
+    output = torture(lab, share, tmp_path, *(f"smb2.{name}" for name in names))
     started, ended, failed = (set(re.findall(rf"^(?:{words}): (.+?)(?: \[)?$", output, re.MULTILINE))
                               for words in ("test", "success|skip|failure|error", "failure|error"))
     assert started and started == ended, output
