@@ -139,7 +139,7 @@ def test_an_acl_for_a_domain_group_binds_both_protocols(lab, directory, joined):
     opened = owner.open("plan", mode=0o600)
     owner.write(opened, b"the plan")
     # Ganesha 15 looks up only names that have an "@".
-    group = f"{WORKGROUP}\\Design Team" if DEBIAN < 13 else f"Design Team@{DOMAIN}"
+    group = f"{WORKGROUP}\\Design Team" + ("" if DEBIAN < 13 else "@localdomain")
     owner.set_acl(opened.handle, [(v4.ALLOW, v4.GROUP, v4.EVERY_RIGHT, group)])
     assert [who for *_, who in owner.get_acl(opened.handle)] == [str(joined.ids["Design Team"])]
     owner.close(opened)

@@ -163,6 +163,7 @@ def test_a_persistent_handle_keeps_its_lock_through_a_power_off(lab, kernel, new
     reader = lab.smb(third, share=share)
 
     def is_readable():
+        nfs.size(opened.handle)  # which renews its lease
         with contextlib.suppress(OSError):
             return reader.read_file("/file") == written
     wait_until(is_readable, "another SMB client reads it all", interval=2, timeout=200)
