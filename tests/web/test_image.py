@@ -404,6 +404,7 @@ def test_a_cluster_of_the_last_release_rolls_forward_to_this_one_and_back(site, 
     await_both(first)
     expect_all_kept(("/old", b"from before"))
     assert first.shell(". /etc/os-release; echo $VERSION_ID; systemctl --failed --no-legend") == "13\n"
+    first.admin.call("cluster set", discovery=True)
     when(lambda: first.ask("head list")[0]["services"].get("avahi") == "running", "announces the cluster")
     use_share(site, "write_file", "/new", b"from after")
 
