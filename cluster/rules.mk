@@ -20,7 +20,7 @@ $(BUILD)/generated/rpc/%_xdr.o: cluster/rpc/%.x cluster/rules.mk $(GENERATED_HEA
 	@$(CC) $(CPPFLAGS) $(CFLAGS) -Dxdr_array=wire_array -Dxdr_bytes=wire_bytes -w -c -o $@ $(@:.o=.c)
 
 $(CORE): $(PROTOCOL_OBJECTS) $(call objects,$(addprefix cluster/,base rpc acl shm volume store membership common \
-	mds mds/* head head/*))
+	mds mds/* head head/* replica))
 	@mkdir -p $(@D) && rm -f $@
 	@$(AR) qcs $@ $^
 

@@ -63,6 +63,8 @@ fsal_status_t access_test(struct fsal_obj_handle *object, fsal_accessflags_t wan
         *allowed = rights_in(wanted) & ~missing;
     if (denied)
         *denied = missing;
+    if (missing && !allowed)
+        lernas_note_refusal(session, handle_of(object), NULL);
     if (missing & OWNERS_RIGHTS)
         return status_of(-EPERM);
     return status_of(missing ? -EACCES : 0);

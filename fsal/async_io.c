@@ -12,6 +12,7 @@ enum { INLINE_MAX = 32, WORKERS_MAX = 32, QUEUED_MAX = 512 };
 struct pending {
     struct transfer transfer;
     struct compat_export request;
+    struct lernas_origin origin;
     ssize_t result;
 };
 
@@ -56,7 +57,9 @@ static void *run_worker(void *unused)
 {
     SetNameFunction("transfers");
     for (struct pending pending; dequeue(&pending);) {
+        caller_lend_origin(&pending.origin);
         pending.result = pending.transfer.run(&pending.transfer);
+        caller_lend_origin(NULL);
         compat_resume_request(pending.request, finish_pending, &pending);
     }
     return NULL;
@@ -64,6 +67,8 @@ static void *run_worker(void *unused)
 
 static bool enqueue(const struct transfer *transfer)
 {
+    struct lernas_origin origin = {0};
+    caller_tell_origin(&origin);
     caller_keep_groups();
     pthread_mutex_lock(&lock);
     if (workers < WORKERS_MAX && session_thread(run_worker, NULL) == 0)
@@ -71,7 +76,7 @@ static bool enqueue(const struct transfer *transfer)
     bool room = workers > 0 && queued < QUEUED_MAX;
     if (room) {
         queue[(first + queued) % QUEUED_MAX] =
-            (struct pending){.transfer = *transfer, .request = compat_suspend_request()};
+            (struct pending){.transfer = *transfer, .request = compat_suspend_request(), .origin = origin};
         queued++;
     }
     pthread_mutex_unlock(&lock);

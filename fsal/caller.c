@@ -97,6 +97,24 @@ const char *caller_address(void)
     return begins(address, MAPPED) ? address + strlen(MAPPED) : address;
 }
 
+static _Thread_local const struct lernas_origin *lent_origin;
+
+bool caller_tell_origin(struct lernas_origin *origin)
+{
+    if (lent_origin) {
+        *origin = *lent_origin;
+    } else if (op_ctx) {
+        origin->uid = op_ctx->creds.caller_uid;
+        snprintf(origin->client, sizeof origin->client, "%s", caller_address());
+    }
+    return lent_origin || op_ctx;
+}
+
+void caller_lend_origin(const struct lernas_origin *origin)
+{
+    lent_origin = origin;
+}
+
 const char *caller_label(const state_owner_t *owner)
 {
     static _Thread_local char label[LABEL_MAX];

@@ -21,6 +21,10 @@ void caller_keep_groups(void);
 /* The client's own address. */
 const char *caller_address(void);
 
+/* For lernas_set_origin. A thread that works without a request borrows the origin that it is lent. */
+bool caller_tell_origin(struct lernas_origin *origin);
+void caller_lend_origin(const struct lernas_origin *origin);
+
 /* The label in "lernas lock list" of a lock, or with no `owner` of an open. Valid until this thread calls
  * again. */
 const char *caller_label(const state_owner_t *owner);

@@ -1,6 +1,7 @@
 /* The FSAL as Ganesha loads it: what it supports, and the LERNAS block of the configuration. */
 #include "access.h"
 #include "attributes.h"
+#include "caller.h"
 #include "clients.h"
 #include "compat.h"
 #include "counting.h"
@@ -74,6 +75,7 @@ static fsal_status_t configure(struct fsal_module *self, config_file_t file, str
     int error = session_start(settings.socket);
     if (error)
         LogFatal(COMPONENT_FSAL, "cannot reach lernasd at %s: %s", settings.socket, strerror(-error));
+    lernas_set_origin(session, caller_tell_origin);
     error = reclaim_start(settings.address);
     if (error)
         LogFatal(COMPONENT_FSAL, "cannot take over the NFS state of %s, recorded in %s: %s", settings.address,

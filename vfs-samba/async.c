@@ -9,6 +9,7 @@
 
 struct running {
     struct async_call call;
+    struct lernas_origin origin;
     ssize_t result;
     uint64_t nanoseconds;
     struct tevent_req *request; /* NULL once Samba has given it up */
@@ -22,6 +23,7 @@ static void run_timed(void *argument)
     struct timespec start;
     struct timespec end;
 
+    acting_for = running->origin;
     clock_gettime_mono(&start);
     running->result = running->call.run(running->call.arguments);
     clock_gettime_mono(&end);
@@ -62,7 +64,7 @@ struct tevent_req *async_send(vfs_handle_struct *vfs, TALLOC_CTX *context, struc
 
     if (!request)
         return NULL;
-    *running = (struct running){.call = *call, .request = request};
+    *running = (struct running){.call = *call, .origin = share_of(vfs)->audited_as, .request = request};
     if (!call->slow && in_threads == 0 && !compat_client_has_sent_more(vfs->conn->sconn)) {
         run_timed(running);
         tevent_req_done(request);

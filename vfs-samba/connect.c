@@ -15,6 +15,25 @@
 #include "paths.h"
 #include "snapshots.h"
 
+static bool tell_origin(struct lernas_origin *origin)
+{
+    *origin = acting_for;
+    return true;
+}
+
+static void learn_origin(struct share *share)
+{
+    const connection_struct *connection = share->connection;
+    const char *client =
+        compat_has_client(connection->sconn) ? compat_client_address(connection->sconn, share) : NULL;
+
+    if (connection->session_info)
+        share->audited_as.uid = connection->session_info->unix_token->uid;
+    snprintf(share->audited_as.client, sizeof share->audited_as.client, "%s", client ? client : "");
+    acting_for = share->audited_as;
+    lernas_set_origin(share->session, tell_origin);
+}
+
 /* It lasts as long as the process, which serves one client. */
 static int process_session(struct smbd_server_connection *server, const char *socket_path,
                            struct lernas **session)
@@ -147,6 +166,7 @@ static int connect_share(vfs_handle_struct *vfs, const char *service, const char
         DBG_ERR("share \"%s\": cannot reach lernasd: %s\n", service, strerror(-result));
         return as_posix(result);
     }
+    learn_origin(share);
     result = lernas_root(share->session, filesystem, name, &share->top);
     if (result < 0) {
         DBG_ERR("share \"%s\" of filesystem \"%s\": %s\n", name, filesystem, strerror(-result));

@@ -99,6 +99,8 @@ static NTSTATUS create_file(vfs_handle_struct *vfs, struct smb_request *request,
     }
     if (request)
         counting_end(share, &counted);
+    if (request && NT_STATUS_EQUAL(status, NT_STATUS_ACCESS_DENIED))
+        lernas_note_refusal(share->session, &share->root, path->base_name);
     share->create = outer;
     struct open_file *file = request && NT_STATUS_IS_OK(status) ? file_unless_stream(vfs, *result) : NULL;
     if (file && !(*result)->fsp_flags.is_directory) {

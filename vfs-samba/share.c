@@ -11,6 +11,8 @@ enum {
                    FILE_NAMED_STREAMS | FILE_SUPPORTS_BLOCK_REFCOUNTING,
 };
 
+_Thread_local struct lernas_origin acting_for;
+
 const struct lernas_identity *share_caller_intending(struct share *share, bool backs_up)
 {
     const struct security_unix_token *token = get_current_utok(share->connection);

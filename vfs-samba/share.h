@@ -35,6 +35,7 @@ struct share {
     struct lernas_handle root; /* what the client has connected to: that, or its home */
     struct activity *activity; /* NULL if its work is not counted */
     struct activity_origin origin;
+    struct lernas_origin audited_as;
     struct lernas_identity caller;
     uint32_t groups_with_intent[LERNAS_GROUPS_MAX];
     struct create_state create;
@@ -51,9 +52,16 @@ struct share {
     struct snapshot *last_snapshot;
 };
 
+/* For whom this thread last began an operation. One connection can carry several users' sessions. */
+extern _Thread_local struct lernas_origin acting_for;
+
 static inline struct share *share_of(const vfs_handle_struct *vfs)
 {
-    return vfs->data;
+    struct share *share = vfs->data;
+
+    if (share)
+        acting_for = share->audited_as;
+    return share;
 }
 
 /* Whom Samba acts for at this moment. Valid until it changes user. */

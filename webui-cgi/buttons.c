@@ -41,6 +41,11 @@ static const struct shortcut {
     {"damage list", AFTER_OPERATIONS, "Versions", "/files?view=details", .fields = "share=share,path=path"},
     {"client list", BEFORE_OPERATIONS, "Open files", "/clients?list=lock%20list", .fields = "client=client"},
     {"lock list", AFTER_OPERATIONS, "Block", "client block", .fields = "address=client"},
+    {"burst list", BEFORE_OPERATIONS, "What it did", "/audit?list=access%20list", .fields = "share=share,user=user"},
+    {"burst list", BEFORE_OPERATIONS, "Block the client", "client block", .fields = "address=client"},
+    {"access list", AFTER_OPERATIONS, "Block", "client block", .fields = "address=client"},
+    {"peer shares", AFTER_OPERATIONS, "Make a replica", "replica create", .fields = "share=source,peer=peer"},
+    {"replica list", AFTER_OPERATIONS, "Browse", "/files", .fields = "share=share"},
     {"user list", AFTER_OPERATIONS, "Set a quota", "quota set", .fields = "user=name"},
     {"group list", AFTER_OPERATIONS, "Set a quota", "quota set", .fields = "group=name"},
     {"disk list", AFTER_OPERATIONS, "Replace", "volume replace-disk", .fields = "name=volume,disk=number"},
@@ -58,7 +63,7 @@ static bool suits(const struct operation *operation, const json_t *row)
         {"job wait", "state", "running"},         {"feature enable", "enabled", "no"},
         {"config undo", "undoable", "yes"},       {"network set", "kind", "port,bond,vlan"},
         {"network delete", "kind", "bond,vlan"},  {"user unlock", "state", "locked"},
-        {"totp reset", "second_factor", "yes"},
+        {"totp reset", "second_factor", "yes"},   {"burst dismiss", "state", "open"},
     };
     bool suitable = strcmp(operation->name, "fence remove") != 0 || *row_text(row, "agent");
 

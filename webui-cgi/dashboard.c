@@ -110,6 +110,17 @@ static json_t *jobs_model(const struct context *context, const json_t *status)
     return table;
 }
 
+static json_t *replicas_model(const struct context *context)
+{
+    json_t *replicas = context_ask(context, "replica list", NULL);
+    json_t *table = json_array_size(replicas)
+                        ? listing_table(context, operation_find(operations, "replica list"), replicas)
+                        : NULL;
+
+    json_decref(replicas);
+    return table;
+}
+
 static json_t *dashboard_model(const struct context *context, const json_t *status)
 {
     json_t *forecasts = context_ask(context, "history forecast", NULL);
@@ -124,9 +135,9 @@ static json_t *dashboard_model(const struct context *context, const json_t *stat
     rows_for_each (filesystem, json_object_get(status, "filesystems"))
         json_array_append_new(filesystems, filesystem_model(filesystem, forecasts));
     json_decref(forecasts);
-    return json_pack("{s:o?, s:s, s:s, s:o?, s:o, s:s, s:o, s:o, s:o, s:o, s:o}", "activity",
-                     activity_panel_model(context), "stylesheet", "charts", "none", "There are none.", "jobs",
-                     jobs_model(context, status), "title",
+    return json_pack("{s:o?, s:o?, s:s, s:s, s:o?, s:o, s:s, s:o, s:o, s:o, s:o, s:o}", "replicas",
+                     replicas_model(context), "activity", activity_panel_model(context), "stylesheet",
+                     "charts", "none", "There are none.", "jobs", jobs_model(context, status), "title",
                      json_sprintf("Cluster %s", row_text(status, "cluster")), "home", "/", "health", banner,
                      "heads", heads, "filesystems", filesystems, "charts", history_brief_charts(context),
                      "events", events_model(context));

@@ -15,9 +15,10 @@ enum { BUTTONS_SHOWN = 3, COLUMNS_THAT_FIT = 8, SHORT_CELL_MAX = 12, ITEMS_SHOWN
 
 const char *listing_tone(const char *state)
 {
-    if (naming_is_one_of(state, "stable,serving,running,up,done,good,synchronized,online,active"))
+    if (naming_is_one_of(
+            state, "stable,serving,running,up,done,good,synchronized,online,active,current,copying,restored"))
         return "good";
-    if (naming_is_one_of(state, "empty,previous,next,waiting,cancelled,unknown"))
+    if (naming_is_one_of(state, "empty,previous,next,waiting,cancelled,unknown,dismissed,usual"))
         return "plain";
     return naming_is_one_of(state, "dead,down,failed,failing,denied,bad,damaged,full") ? "bad" : "warning";
 }

@@ -116,6 +116,12 @@ static const struct placement {
     {"snapshot create-all", .where = ON_LIST, .title = "Snapshot every share"},
     {"snapshot restore", .title = "Restore from a snapshot"},
     {"snapshot diff", .title = "Show the changes", .button = "Changes"},
+    {"peer token", .where = ON_LIST | CREATES, .title = "Make a token"},
+    {"peer shares", .title = "Show what a peer offers", .button = "Its shares"},
+    {"replica run", .title = "Run a replica", .button = "Run now"},
+    {"replica clone", .title = "Clone a replica for a drill"},
+    {"replica reverse", .where = ON_LIST, .title = "Reverse a share"},
+    {"burst restore", .title = "Restore the files of a burst", .button = "Restore files"},
     {"undelete restore", .title = "Restore a deleted file"},
     {"undelete set", "undelete shares", .title = "Keep deleted files"},
     {"undelete purge", "undelete shares", .title = "Purge deleted files"},
@@ -224,6 +230,7 @@ static const struct numbered {
 } numbered[] = {
     {"undelete list", "Deleted file", "path,share,deleted"},
     {"lock list", "Open file or lock", "path,share,kind,who,client"},
+    {"burst list", "Burst", "user,client,share,time"},
     {"job list", "Job", "kind,subject,state,filesystem,id"},
     {"config history", "Change", "what,who,time,generation"},
 };

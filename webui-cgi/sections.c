@@ -39,6 +39,12 @@ static const struct section sections[] = {
     {"/snapshots", "Snapshots", "snapshots", "clone", .job = "Protect", .lists = {
         {"snapshot list", "Snapshots", "There are none. A snapshot takes an instant, and no space at first.", LISTING_FILTERED},
         {"schedule list", "Schedules", "There are none, so no snapshot is taken by itself.", 0}}},
+    {"/replicas", "Replicas", "replicas", "", .lists = {
+        {"replica list", "Replicas", "There are none. A replica is a read-only copy, here, of a peer's share.", 0},
+        {"peer list", "Peers", "There are none. Make a token on one cluster, and add it as a peer on the other.", 0}}},
+    {"/audit", "File audit", "audit", "", .lists = {
+        {"burst list", "Ransomware alerts", "There are none. A share's guard is switched on among its settings.", LISTING_LOG},
+        {"access list", "Who did what", "Nothing is recorded. A share's audit is switched on among its settings.", LISTING_FILTERED}}},
     {"/undelete", "Undelete", "undelete", "", .lists = {
         {"undelete list", "Deleted files", "There are none. A share keeps them once it is told to, below.", LISTING_FILTERED},
         {"undelete shares", "Shares", NO_SHARES, 0}}},

@@ -8,6 +8,7 @@
 #include "appliance/admin/access/access.h"
 #include "appliance/admin/call/paging.h"
 #include "appliance/admin/call/preview.h"
+#include "appliance/admin/data_services/snapshot_locks.h"
 #include "appliance/admin/events/logs.h"
 #include "appliance/protocol/client.h"
 #include "appliance/protocol/local_socket.h"
@@ -54,7 +55,7 @@ static bool run(struct call *call)
         return false;
     call->arguments =
         operation_arguments(call->operation, json_object_get(call->request, "arguments"), &call->refusal);
-    if (!call->arguments)
+    if (!call->arguments || !snapshot_locks_permit(call))
         return false;
     if (row_flag(call->arguments, "dry-run"))
         return preview_answer(call);

@@ -66,7 +66,7 @@ static bool store(struct reader *reader, const struct parameter *parameter, cons
 
     if (!text)
         return false;
-    if (secret)
+    if (secret && !parameter->wraps)
         text[strcspn(text, "\n")] = '\0';
 
     json_t *value = json_string(text);

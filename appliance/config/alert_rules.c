@@ -33,6 +33,11 @@ static bool check_name_and_level(const struct check *check)
            check_field(check, "level", "^(|good|warning|bad)$", "good, warning or bad");
 }
 
+bool check_syslog_server(const struct check *check, const char *field, const char *server)
+{
+    return check_form(check, field, server, SYSLOG_PATTERN, "udp://HOST or tcp://HOST, and perhaps a :PORT");
+}
+
 bool check_syslog(const struct check *check)
 {
     const char *name = row_text(check->row, "name");
@@ -40,7 +45,7 @@ bool check_syslog(const struct check *check)
     if (rows_find(json_object_get(check->settings, "alerts"), "name", name) && !check_former(check, "name"))
         return refuse_as(REFUSAL_EXISTS, check->refusal, "name", "alert \"%s\" exists already", name);
     return check_name_and_level(check) &&
-           check_field(check, "syslog", SYSLOG_PATTERN, "udp://HOST or tcp://HOST, and perhaps a :PORT");
+           check_syslog_server(check, "syslog", row_text(check->row, "syslog"));
 }
 
 bool check_alert(const struct check *check)

@@ -5,3 +5,4 @@
 
 bool check_alert(const struct check *check);
 bool check_syslog(const struct check *check);
+bool check_syslog_server(const struct check *check, const char *field, const char *server);

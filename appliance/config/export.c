@@ -23,13 +23,15 @@ const struct section_kind section_kinds[SECTION_KINDS] = {
      "filesystem,comment,nfs,smb,networks,read_only,root_squash,nfs_security,smb_signing,smb_encryption,"
      "sync_on_write,sync_on_close,time_machine,guest,defragment_every,"
      "restricted,readers,writers,owner,hide_unreadable,drop_folder,homes,namesake,continuous_availability,"
-     "nfs_delegations",
+     "nfs_delegations,audit,audit_syslog,ransomware_guard",
      "filesystem", "NOT deleting",
-     "owner,hide_unreadable,drop_folder,homes,continuous_availability,nfs_delegations"},
+     "owner,hide_unreadable,drop_folder,homes,continuous_availability,nfs_delegations,audit,audit_syslog,"
+     "ransomware_guard"},
     {"group", "groups", "name", "gid", "", "TRUE", ""},
     {"user", "users", "name", "uid,groups,nt_hash,disabled", "", "TRUE", "disabled"},
-    {"schedule", "schedules", "name", "share,every,offset,keep,cap,at,day,hourly,daily,weekly,monthly,yearly",
-     "", "TRUE", "" /* its period and count take the calendar's place */},
+    {"schedule", "schedules", "name",
+     "share,every,offset,keep,cap,at,day,hourly,daily,weekly,monthly,yearly,lock", "", "TRUE",
+     "lock" /* its period and count take the calendar's place */},
     {"policy", "tier_policies", "share", "idle,min_size,above,every", "", "TRUE", ""},
     {"alert", "alerts", "name", "level,webhook,mail,server,sender,user,password,ca", "", "TRUE", "ca"},
     {"syslog", "syslogs", "name", "level,syslog", "", "TRUE", NULL},

@@ -70,6 +70,18 @@ bool share_is_restricted(const json_t *share)
            json_array_size(json_object_get(share, "writers"));
 }
 
+const char *share_audit_level(const json_t *share)
+{
+    if (row_is(share, "audit", "all"))
+        return "all";
+    return row_is(share, "audit", "changes") || row_flag(share, "ransomware_guard") ? "changes" : NULL;
+}
+
+bool share_concerns_daemon(const json_t *share)
+{
+    return share_has_gate(share) || share_audit_level(share);
+}
+
 bool share_has_gate(const json_t *share)
 {
     return share_is_restricted(share) || row_flag(share, "hide_unreadable") || row_flag(share, "drop_folder");

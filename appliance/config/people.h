@@ -31,6 +31,11 @@ int64_t people_find(struct people *people, const char *person);
 /* Adds {"uid"} or {"gid"} to `ids` for one of them, or for each in a list, who is known. */
 void people_add_ids(struct people *people, const json_t *named, json_t *ids);
 
-/* Whether only its readers, writers and owner get in; and whether lernasd must know of it at all. */
+/* Whether only its readers, writers and owner get in; and whether its gate holds anybody back. */
 bool share_is_restricted(const json_t *share);
 bool share_has_gate(const json_t *share);
+
+/* "changes", "all" or NULL. The ransomware guard needs the first. */
+const char *share_audit_level(const json_t *share);
+/* Whether lernasd must know of it at all. */
+bool share_concerns_daemon(const json_t *share);

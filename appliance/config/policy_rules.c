@@ -81,7 +81,8 @@ bool check_schedule(const struct check *check)
            (!*share || check_listed(check, "share", "shares", "share", share)) && check_time_and_day(check) &&
            check_range(check, "every", 1, YEAR_SECONDS, "from a second to a year") &&
            check_range(check, "offset", 0, row_number(check->row, "every") - 1, "shorter than the period") &&
-           check_range(check, "keep", 1, KEEP_MAX, "from 1 to 1000") && check_counts(check) &&
+           check_range(check, "keep", 1, KEEP_MAX, "from 1 to 1000") &&
+           check_range(check, "lock", 0, 10 * YEAR_SECONDS, "at most ten years") && check_counts(check) &&
            (!retention_follows_calendar(check->row) || check_calendar(check));
 }
 

@@ -172,7 +172,7 @@ json_t *retention_surplus(const json_t *schedule, const json_t *snapshots)
         bool wanted = kept[snapshot_index] || (int64_t)snapshot_index < row_number(schedule, "keep");
 
         held += wanted ? row_number(snapshot, "bytes_held") : 0;
-        if (snapshot_index > 0 && (!wanted || (cap && held > cap)))
+        if (snapshot_index > 0 && !row_number(snapshot, "seconds_locked") && (!wanted || (cap && held > cap)))
             json_array_insert(surplus, 0, json_object_get(snapshot, "name"));
     }
     json_decref(own);

@@ -6,6 +6,7 @@
 #include "appliance/config/client_rules.h"
 #include "appliance/config/cluster_rules.h"
 #include "appliance/config/domain_rules.h"
+#include "appliance/config/peer_rules.h"
 #include "appliance/config/people_rules.h"
 #include "appliance/config/policy_rules.h"
 #include "appliance/config/share_rules.h"
@@ -13,7 +14,7 @@
 #include "base/ids.h"
 #include "base/macros.h"
 
-enum { EXPORT_RULES_MAX = 10000, BLOCKS_MAX = 1024 };
+enum { EXPORT_RULES_MAX = 10000, BLOCKS_MAX = 1024, PEERS_MAX = 64, REPLICAS_MAX = 256 };
 enum { ALERT_MAX = 16, FILESYSTEMS_MAX = 64 /* lernasd would refuse a configuration with more */ };
 
 static const struct rule {
@@ -39,6 +40,8 @@ static const struct rule {
     {"cluster", check_password_policy, 0, NULL},
     {"export_rules", check_export_rule, EXPORT_RULES_MAX, "export rules"},
     {"blocked_clients", check_block, BLOCKS_MAX, "blocked clients"},
+    {"peers", check_peer, PEERS_MAX, "peers"},
+    {"replicas", check_replica, REPLICAS_MAX, "replicas"},
     /* Once the users and groups are known to be right. */
     {"cluster", check_cluster_people, 0, NULL},
     {"shares", check_share_people, 0, NULL},

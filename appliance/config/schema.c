@@ -353,10 +353,85 @@ static const char DELEGATIONS[] = "ALTER TABLE shares ADD nfs_delegations BOOLEA
 
 static const char SECOND_LINK[] = "ALTER TABLE heads ADD second_address TEXT NOT NULL DEFAULT '';";
 
-const char *const schema_steps[] = {FIRST_RELEASE, ALERTS_AND_ROLLOUT, DIRECTORY,
-                                    TIME_MACHINE,  POLICIES,           ROUTER_IDS,
-                                    PATIENCE,      RETIRED_IDS,        VACANCIES,
-                                    STALLS,        PERMISSIONS,        CALENDAR,
-                                    TRUSTS,        ADMISSION,          SECOND_FACTORS,
-                                    SYSLOGS,       PEER_CACHE,         PERSISTENT_HANDLES,
-                                    DELEGATIONS,   SECOND_LINK,        NULL};
+/* Once `has_locked` is set, a filesystem that does not answer may hold a lock. Nothing clears it. */
+static const char SNAPSHOT_LOCKS[] =
+    "ALTER TABLE cluster ADD has_locked BOOLEAN NOT NULL DEFAULT FALSE;"
+    "ALTER TABLE schedules ADD lock DURATION NOT NULL DEFAULT 0;"
+    "CREATE TRIGGER note_new_locks AFTER INSERT ON schedules WHEN NEW.lock BEGIN"
+    "  UPDATE cluster SET has_locked = TRUE;"
+    "END;"
+    "CREATE TRIGGER note_locks AFTER UPDATE OF lock ON schedules WHEN NEW.lock BEGIN"
+    "  UPDATE cluster SET has_locked = TRUE;"
+    "END;";
+
+#define OFFERS "offers_all BOOLEAN NOT NULL, offers LIST NOT NULL"
+#define REOFFER(table, value)                                                                           \
+    "  UPDATE " table " SET offers = (SELECT json_group_array(iif(value = OLD.name, " value ", value))" \
+    "    FROM json_each(offers) WHERE value != OLD.name OR " value " NOT NULL);"
+
+static const char REPLICAS[] =
+    "CREATE TABLE peers ("
+    "  name TEXT NOT NULL UNIQUE,"
+    "  pairing TEXT NOT NULL UNIQUE," /* its id, which both clusters know */
+    "  key TEXT NOT NULL,"
+    "  addresses LIST NOT NULL," OFFERS ");"
+    "CREATE TABLE peer_invitations ("
+    "  name TEXT NOT NULL," /* for the peer; empty: its cluster's */
+    "  pairing TEXT NOT NULL UNIQUE,"
+    "  key TEXT NOT NULL,"
+    "  expires INTEGER NOT NULL," OFFERS ");"
+    "CREATE TABLE replicas ("
+    "  share TEXT NOT NULL UNIQUE,"
+    "  peer TEXT NOT NULL,"
+    "  source TEXT NOT NULL," /* the share's name there */
+    "  every DURATION NOT NULL DEFAULT 60,"
+    "  cap SIZE NOT NULL DEFAULT 0," /* a second */
+    "  paused BOOLEAN NOT NULL DEFAULT FALSE,"
+    "  asked INTEGER NOT NULL DEFAULT 0,"     /* counts the runs that administrators have asked for */
+    "  manifest LIST NOT NULL DEFAULT '{}');" /* the latest that was followed, without its people */
+    /* The pairing by which they have come. */
+    "ALTER TABLE users ADD origin TEXT NOT NULL DEFAULT '';"
+    /* clang-format off */
+    "CREATE TRIGGER forget_replica AFTER DELETE ON shares BEGIN"
+    "  DELETE FROM replicas WHERE share = OLD.name;"
+    REOFFER("peers", "NULL") REOFFER("peer_invitations", "NULL")
+    "END;"
+    "CREATE TRIGGER rename_replica AFTER UPDATE OF name ON shares BEGIN"
+    "  UPDATE replicas SET share = NEW.name WHERE share = OLD.name;"
+    REOFFER("peers", "NEW.name") REOFFER("peer_invitations", "NEW.name")
+    "END;";
+/* clang-format on */
+
+static const char FILE_AUDIT[] =
+    "ALTER TABLE shares ADD audit TEXT NOT NULL DEFAULT 'off';"
+    "ALTER TABLE shares ADD audit_syslog TEXT NOT NULL DEFAULT '';"
+    "ALTER TABLE shares ADD ransomware_guard BOOLEAN NOT NULL DEFAULT FALSE;"
+    "CREATE TRIGGER note_new_guard AFTER INSERT ON shares WHEN NEW.ransomware_guard BEGIN"
+    "  UPDATE cluster SET has_locked = TRUE;"
+    "END;"
+    "CREATE TRIGGER note_guard AFTER UPDATE OF ransomware_guard ON shares WHEN NEW.ransomware_guard BEGIN"
+    "  UPDATE cluster SET has_locked = TRUE;"
+    "END;"
+    "CREATE TABLE bursts ("
+    "  id INTEGER PRIMARY KEY,"
+    "  share TEXT NOT NULL,"
+    "  uid INTEGER NOT NULL,"
+    "  user TEXT NOT NULL,"
+    "  client TEXT NOT NULL,"
+    "  began INTEGER NOT NULL,"
+    "  changes INTEGER NOT NULL," /* within the minute that raised the alert */
+    "  before TEXT NOT NULL,"     /* the last snapshot from before it, or empty */
+    "  snapshot TEXT NOT NULL,"   /* the one that was taken at the alert, or empty */
+    "  state TEXT NOT NULL DEFAULT 'open',"
+    "  UNIQUE (share, uid, began));"
+    "CREATE TRIGGER forget_bursts AFTER DELETE ON shares BEGIN DELETE FROM bursts WHERE share = OLD.name; "
+    "END;"
+    "CREATE TRIGGER rename_bursts AFTER UPDATE OF name ON shares BEGIN"
+    "  UPDATE bursts SET share = NEW.name WHERE share = OLD.name;"
+    "END;";
+
+const char *const schema_steps[] = {
+    FIRST_RELEASE, ALERTS_AND_ROLLOUT, DIRECTORY,      TIME_MACHINE, POLICIES,    ROUTER_IDS,
+    PATIENCE,      RETIRED_IDS,        VACANCIES,      STALLS,       PERMISSIONS, CALENDAR,
+    TRUSTS,        ADMISSION,          SECOND_FACTORS, SYSLOGS,      PEER_CACHE,  PERSISTENT_HANDLES,
+    DELEGATIONS,   SECOND_LINK,        SNAPSHOT_LOCKS, REPLICAS,     FILE_AUDIT,  NULL};

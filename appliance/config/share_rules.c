@@ -2,6 +2,7 @@
 
 #include <string.h>
 
+#include "appliance/config/alert_rules.h"
 #include "appliance/config/names.h"
 #include "appliance/config/samba.h"
 
@@ -32,6 +33,15 @@ static bool check_nfs_security(const struct check *check)
         return refuse(check->refusal, "nfs-security", "share \"%s\": name one of sys, krb5, krb5i and krb5p",
                       name);
     return check_flavours(check, "nfs_security", "nfs-security", name);
+}
+
+static bool check_audit(const struct check *check)
+{
+    const char *server = row_text(check->row, "audit_syslog");
+
+    return (!json_object_get(check->row, "audit") ||
+            check_field(check, "audit", "^(off|changes|all)$", "off, changes or all")) &&
+           (!*server || check_syslog_server(check, "audit-syslog", server));
 }
 
 bool check_share(const struct check *check)
@@ -65,5 +75,5 @@ bool check_share(const struct check *check)
            check_length(check, "nfs_security", "nfs-security", NETWORK_MAX) &&
            check_listed(check, "filesystem", "filesystems", "filesystem",
                         row_text(check->row, "filesystem")) &&
-           check_networks(check, "networks", "networks") && check_nfs_security(check);
+           check_networks(check, "networks", "networks") && check_nfs_security(check) && check_audit(check);
 }

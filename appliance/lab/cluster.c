@@ -15,7 +15,7 @@ enum { POLL_MICROSECONDS = 150000, TIMEOUT_SECONDS = 120 };
 
 static bool type(struct lab *lab, unsigned number, const char *const *words, const char *input)
 {
-    struct lab_head head = lab_head(number);
+    struct lab_head head = lab_head(lab, number);
     json_t *result = machine_lernas(lab, &head, words, input);
 
     json_decref(result);
@@ -50,7 +50,7 @@ static bool manager_answers(struct lab *lab, const struct lab_head *head)
 bool cluster_await_managers(struct lab *lab)
 {
     for (unsigned number = 1; number <= lab_head_count(lab); number++) {
-        struct lab_head head = lab_head(number);
+        struct lab_head head = lab_head(lab, number);
 
         if (!await(lab, manager_answers, &head))
             return false;
@@ -62,12 +62,14 @@ static bool found(struct lab *lab, const struct lab_head *head)
 {
     char *cache = value_text(json_object_get(lab->plan, "cache-size"));
     char *disks = text_format("%s/disks/*", lab->directory);
+    char *name = lab_site(lab) ? text_format("lab%u", lab_site(lab) + 1) : text_format("lab");
     bool ok = type(lab, head->number,
-                   TOOL("cluster", "create", "lab", "--head", head->name, "--address", head->address,
+                   TOOL("cluster", "create", name, "--head", head->name, "--address", head->address,
                         "--cache-size", cache, "--disk-patterns", disks, "--share-mode", "0777",
                         "--share-networks", LAB_NETWORK, "--share-root-squash", "no"),
                    NULL);
 
+    free(name);
     free(disks);
     free(cache);
     return ok;
@@ -75,7 +77,7 @@ static bool found(struct lab *lab, const struct lab_head *head)
 
 static bool join(struct lab *lab, const struct lab_head *head)
 {
-    struct lab_head first = lab_head(1);
+    struct lab_head first = lab_head(lab, 1);
     json_t *invitation = machine_lernas(lab, &first, TOOL("cluster", "token"), NULL);
     bool ok = invitation &&
               type(lab, head->number,
@@ -103,7 +105,7 @@ bool cluster_form(struct lab *lab)
     bool ok = true;
 
     for (unsigned number = 1; ok && number <= lab_head_count(lab); number++) {
-        struct lab_head head = lab_head(number);
+        struct lab_head head = lab_head(lab, number);
 
         ok = await(lab, manager_answers, &head) && (number == 1 ? found(lab, &head) : join(lab, &head));
     }
@@ -112,7 +114,7 @@ bool cluster_form(struct lab *lab)
          type(lab, 1, TOOL("account", "create", LAB_ADMINISTRATOR, "--password", "-"),
               row_text(lab->plan, "admin_password"));
     for (unsigned number = 1; ok && number <= lab_head_count(lab); number++) {
-        struct lab_head head = lab_head(number);
+        struct lab_head head = lab_head(lab, number);
 
         ok = type(lab, 1, TOOL("address", "add", head.vip, "--home", head.name), NULL);
     }
@@ -142,7 +144,7 @@ static bool sees_all_serving(struct lab *lab, const json_t *status, const struct
     if (!row_flag(status, "quorate"))
         return lab_refuse(lab, "%s has no quorum: %s", row_text(status, "head"), row_text(status, "problem"));
     for (unsigned number = 1; number <= lab_head_count(lab); number++) {
-        struct lab_head each = lab_head(number);
+        struct lab_head each = lab_head(lab, number);
 
         if ((!head || head->number == number) && !sees_serving(lab, status, &each))
             return false;
@@ -164,7 +166,7 @@ static bool all_agree(struct lab *lab, const struct lab_head *head)
     bool ok = true;
 
     for (unsigned number = 1; ok && number <= lab_head_count(lab); number++) {
-        struct lab_head each = lab_head(number);
+        struct lab_head each = lab_head(lab, number);
         json_t *status = NULL;
 
         if (in_action(lab, &each))

@@ -122,7 +122,7 @@ bool disks_set_condition(struct lab *lab, const char *disk, const char *head, st
     bool ok = path;
 
     for (unsigned number = 1; ok && number <= lab_head_count(lab); number++) {
-        struct lab_head each = lab_head(number);
+        struct lab_head each = lab_head(lab, number);
 
         if (!head || number == chosen.number)
             ok = save_condition(lab, &each, basename(path), condition);
@@ -134,7 +134,7 @@ bool disks_set_condition(struct lab *lab, const char *disk, const char *head, st
 void disks_restore_all(struct lab *lab)
 {
     for (unsigned number = 1; number <= lab_head_count(lab); number++) {
-        struct lab_head head = lab_head(number);
+        struct lab_head head = lab_head(lab, number);
         char *directory = conditions_of(lab, &head);
 
         directory_remove(directory);

@@ -57,12 +57,9 @@ static bool check_place(struct lab *lab)
     return true;
 }
 
-bool lab_open(struct lab *lab, bool create)
+bool lab_open_at(struct lab *lab, const char *directory, bool create)
 {
-    const char *chosen = getenv("LERNAS_LAB");
-    const char *directory = chosen && *chosen ? chosen : LAB_DEFAULT_DIRECTORY;
-
-    *lab = (struct lab){0};
+    *lab = (struct lab){.lock = -1};
     if (geteuid() != 0)
         return lab_refuse(lab, "a lab is made of namespaces and control groups, so this needs root");
 
@@ -78,12 +75,26 @@ bool lab_open(struct lab *lab, bool create)
     return (!create || check_place(lab)) && load_plan(lab);
 }
 
+bool lab_open(struct lab *lab, bool create)
+{
+    const char *chosen = getenv("LERNAS_LAB");
+
+    return lab_open_at(lab, chosen && *chosen ? chosen : LAB_DEFAULT_DIRECTORY, create);
+}
+
+void lab_close(struct lab *lab)
+{
+    if (lab->lock >= 0)
+        close(lab->lock);
+    json_decref(lab->plan);
+    free(lab->directory);
+}
+
 bool lab_lock(struct lab *lab)
 {
-    int directory = open(lab->directory, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-
-    if (directory >= 0)
-        flock(directory, LOCK_EX);
+    lab->lock = open(lab->directory, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    if (lab->lock >= 0)
+        flock(lab->lock, LOCK_EX);
     return load_plan(lab);
 }
 
@@ -100,12 +111,12 @@ bool lab_save(struct lab *lab)
 
 /* What a lab of so many heads puts in its directory. The plan is last, so that an erasure can be done again.
  */
-static json_t *entries_of(unsigned heads)
+static json_t *entries_of(const struct lab *lab, unsigned heads)
 {
     json_t *entries = json_pack("[s]", "disks");
 
     for (unsigned number = 1; number <= heads; number++) {
-        struct lab_head head = lab_head(number);
+        struct lab_head head = lab_head(lab, number);
 
         json_array_append_new(entries, json_string(head.name));
     }
@@ -115,7 +126,7 @@ static json_t *entries_of(unsigned heads)
 
 bool lab_erase(struct lab *lab)
 {
-    json_t *entries = entries_of(lab_head_count(lab));
+    json_t *entries = entries_of(lab, lab_head_count(lab));
     bool ok = true;
 
     rows_for_each (entry, entries) {
@@ -136,7 +147,7 @@ const char *lab_stranger(const struct lab *lab)
     static json_t *entries;
     const char *stranger = NULL;
 
-    value_replace(&entries, entries_of(HEAD_MAX));
+    value_replace(&entries, entries_of(lab, HEAD_MAX));
     rows_for_each (entry, entries) {
         char *path = text_format("%s/%s", lab->directory, json_string_value(entry));
 
@@ -152,20 +163,26 @@ unsigned lab_head_count(const struct lab *lab)
     return (unsigned)row_number(lab->plan, "heads");
 }
 
-struct lab_head lab_head(unsigned number)
+unsigned lab_site(const struct lab *lab)
 {
+    return (unsigned)row_number(lab->plan, "site");
+}
+
+struct lab_head lab_head(const struct lab *lab, unsigned number)
+{
+    uint8_t site = (uint8_t)lab_site(lab);
     struct lab_head head = {.number = number};
 
     snprintf(head.name, sizeof head.name, "head%u", number);
-    snprintf(head.address, sizeof head.address, "198.18.0.%u", (uint8_t)(10 + number));
-    snprintf(head.vip, sizeof head.vip, "198.18.0.%u", (uint8_t)(100 + number));
+    snprintf(head.address, sizeof head.address, "198.18.%u.%u", site, (uint8_t)(10 + number));
+    snprintf(head.vip, sizeof head.vip, "198.18.%u.%u", site, (uint8_t)(100 + number));
     return head;
 }
 
 bool lab_find_head(struct lab *lab, const char *name, struct lab_head *head)
 {
     for (unsigned number = 1; number <= lab_head_count(lab); number++) {
-        *head = lab_head(number);
+        *head = lab_head(lab, number);
         if (strcmp(head->name, name) == 0)
             return true;
     }

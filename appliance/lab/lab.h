@@ -17,8 +17,8 @@
 #define LAB_DEFAULT_DIRECTORY "/var/lib/lernas-lab"
 #define LAB_NETWORK "198.18.0.0/15"
 #define LAB_PREFIX "/15"
-#define LAB_HOST_ADDRESS "198.18.0.1"
-#define LAB_CLIENT_ADDRESS "198.18.0.2"
+
+enum { LAB_SITES_MAX = 8 }; /* on one network */
 
 struct lab {
     char *directory;
@@ -26,6 +26,7 @@ struct lab {
     char switch_netns[32];
     char client_netns[32];
     json_t *plan; /* lab.json, or NULL if there is no lab */
+    int lock;     /* the directory, while it is locked; else -1 */
     struct refusal refusal;
 };
 
@@ -40,8 +41,10 @@ struct lab_head {
 
 /* Finds the lab that $LERNAS_LAB names. With `create`, the directory is made if it is missing. */
 bool lab_open(struct lab *lab, bool create);
+bool lab_open_at(struct lab *lab, const char *directory, bool create);
+void lab_close(struct lab *lab);
 
-/* Keeps other commands that start or stop this lab waiting, until this process exits. It rereads the plan. */
+/* Keeps other commands that start or stop this lab waiting, until it is closed. It rereads the plan. */
 bool lab_lock(struct lab *lab);
 
 bool lab_save(struct lab *lab);
@@ -54,8 +57,11 @@ const char *lab_stranger(const struct lab *lab);
 
 unsigned lab_head_count(const struct lab *lab);
 
+/* The third part of its addresses: 0, unless it stands beside another lab. */
+unsigned lab_site(const struct lab *lab);
+
 /* Heads are numbered from 1. */
-struct lab_head lab_head(unsigned number);
+struct lab_head lab_head(const struct lab *lab, unsigned number);
 bool lab_find_head(struct lab *lab, const char *name, struct lab_head *head);
 
 /* The paths of the disks. */

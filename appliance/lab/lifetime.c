@@ -12,6 +12,7 @@
 #include "appliance/lab/cluster.h"
 #include "appliance/lab/disks.h"
 #include "appliance/lab/machine.h"
+#include "appliance/lab/sites.h"
 #include "appliance/lab/wiring.h"
 #include "base/ids.h"
 #include "base/macros.h"
@@ -56,7 +57,9 @@ static bool check_kept_plan(struct lab *lab, json_t *options)
     json_t *value;
 
     json_object_foreach (options, name, value)
-        if (json_object_get(lab->plan, name) && !json_equal(value, json_object_get(lab->plan, name)))
+        if (strcmp(name, "beside") == 0
+                ? !sites_is_beside(lab, json_string_value(value))
+                : json_object_get(lab->plan, name) && !json_equal(value, json_object_get(lab->plan, name)))
             return lab_refuse(
                 lab,
                 "the lab in %s was made with another --%s; leave that out, or delete the lab with "
@@ -70,7 +73,7 @@ static bool power_off_all(struct lab *lab)
     bool ok = cgroup_destroy(lab, "client");
 
     for (unsigned number = 1; number <= HEAD_MAX; number++) {
-        struct lab_head head = lab_head(number);
+        struct lab_head head = lab_head(lab, number);
 
         ok &= cgroup_destroy(lab, head.name);
     }
@@ -87,7 +90,9 @@ static bool make_new(struct lab *lab, json_t *options)
     if (lab_stranger(lab))
         return lab_refuse(lab, "%s holds \"%s\", which is no lab's; set LERNAS_LAB to an empty directory",
                           lab->directory, lab_stranger(lab));
-    return make_plan(lab, options) && lab_save(lab) && disks_create(lab);
+    return make_plan(lab, options) &&
+           (row_is(options, "beside", "") || sites_settle(lab, row_text(options, "beside"))) &&
+           lab_save(lab) && disks_create(lab);
 }
 
 static bool bring_back(struct lab *lab, const struct lab_head *head)
@@ -112,10 +117,10 @@ static bool start(struct lab *lab, bool attach)
     disks_restore_all(lab);
     if (!wiring_exists(lab) && (!power_off_all(lab) || !wiring_create(lab)))
         return false;
-    if (attach && !wiring_attach_host(lab))
+    if (!sites_connect(lab) || (attach && !wiring_attach_host(lab)))
         return false;
     for (unsigned number = 1; number <= lab_head_count(lab); number++) {
-        struct lab_head head = lab_head(number);
+        struct lab_head head = lab_head(lab, number);
 
         if (!bring_back(lab, &head))
             return false;
@@ -156,13 +161,13 @@ static bool shut_down_all(struct lab *lab)
 
     disks_restore_all(lab);
     for (unsigned number = 1; number <= lab_head_count(lab); number++) {
-        struct lab_head head = lab_head(number);
+        struct lab_head head = lab_head(lab, number);
 
         if (machine_running(lab, &head) && cgroup_frozen(lab, head.name))
             machine_power_off(lab, &head);
     }
     for (unsigned number = 1; number <= lab_head_count(lab); number++) {
-        struct lab_head head = lab_head(number);
+        struct lab_head head = lab_head(lab, number);
 
         machine_shut_down(lab, &head);
     }
@@ -170,7 +175,7 @@ static bool shut_down_all(struct lab *lab)
         usleep(POLL_MICROSECONDS);
         running = 0;
         for (unsigned number = 1; number <= lab_head_count(lab); number++) {
-            struct lab_head head = lab_head(number);
+            struct lab_head head = lab_head(lab, number);
 
             if (cgroup_populated(lab, head.name))
                 running++;

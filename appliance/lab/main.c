@@ -28,6 +28,7 @@ static const struct operation verbs[] = {
          {"cache-size", PARAMETER_SIZE, .help = "Of each head; 1G if not given"},
          {"blank", PARAMETER_FLAG, .help = "Leave the heads as new, to be set up in a browser"},
          {"disk-faults", PARAMETER_FLAG, .help = "Let disks be failed, hung and slowed; it costs speed"},
+         {"beside", PARAMETER_TEXT, .help = "The directory of a lab whose network this one joins, as another site"},
          {"attach", PARAMETER_FLAG, .help = "Give this machine a link to the lab"})},
     {"down", "Stop the lab and delete its data",
      .parameters = PARAMETERS({"keep", PARAMETER_FLAG, .help = "Shut down cleanly, and keep the data"})},
@@ -72,11 +73,11 @@ static bool is(const struct command *command, const char *verb)
 
 static json_t *describe(const struct lab *lab)
 {
-    struct lab_head first = lab_head(1);
+    struct lab_head first = lab_head(lab, 1);
     json_t *heads = json_array();
 
     for (unsigned number = 1; number <= lab_head_count(lab); number++) {
-        struct lab_head head = lab_head(number);
+        struct lab_head head = lab_head(lab, number);
 
         json_array_append_new(
             heads, json_pack("{s:s, s:s, s:s}", "name", head.name, "address", head.address, "vip", head.vip));
@@ -91,8 +92,8 @@ static json_t *describe(const struct lab *lab)
 static void print_guide(const struct lab *lab, const json_t *info)
 {
     char *lernas = installed_path("bin/lernas");
-    struct lab_head first = lab_head(1);
-    struct lab_head last = lab_head(lab_head_count(lab));
+    struct lab_head first = lab_head(lab, 1);
+    struct lab_head last = lab_head(lab, lab_head_count(lab));
 
     output_table(json_object_get(info, "heads"), "name,address,vip");
     printf("\nNFS         mount -t nfs %s:/" LAB_SHARE " /mnt\n", first.vip);

@@ -68,8 +68,8 @@ bool wiring_create(struct lab *lab)
                    "link add client up master switch type veth peer name eth0 netns %s\n",
                    lab->client_netns) &&
            tool_ip(lab->client_netns, &lab->refusal,
-                   "link set lo up\nlink set eth0 up\naddress add " LAB_CLIENT_ADDRESS LAB_PREFIX
-                   " dev eth0\n");
+                   "link set lo up\nlink set eth0 up\naddress add 198.18.%u.2" LAB_PREFIX " dev eth0\n",
+                   lab_site(lab));
 }
 
 /* ip(8) mounts the directory on itself when it adds the first namespace, and never undoes that. */
@@ -105,10 +105,12 @@ bool wiring_destroy(struct lab *lab)
 bool wiring_attach_host(struct lab *lab)
 {
     char *routes = NULL;
+    char network[32];
 
+    snprintf(network, sizeof network, "198.18.%u.0/24", lab_site(lab));
     if (wiring_host_attached(lab))
         return true;
-    if (!tool_run(TOOL("ip", "-4", "route", "list", "root", "198.18.0.0/24"), NULL, &routes, &lab->refusal))
+    if (!tool_run(TOOL("ip", "-4", "route", "list", "root", network), NULL, &routes, &lab->refusal))
         return false;
     routes[strcspn(routes, "\n")] = '\0';
 
@@ -122,9 +124,26 @@ bool wiring_attach_host(struct lab *lab)
     return free_to_use &&
            tool_ip(NULL, &lab->refusal,
                    "link add %1$s up type veth peer name host netns %2$s\n"
-                   "address add " LAB_HOST_ADDRESS "/24 dev %1$s\n",
-                   lab->name, lab->switch_netns) &&
+                   "address add 198.18.%3$u.1/24 dev %1$s\n",
+                   lab->name, lab->switch_netns, lab_site(lab)) &&
            tool_ip(lab->switch_netns, &lab->refusal, "link set host up master switch\n");
+}
+
+bool wiring_join(struct lab *lab, const struct lab *other)
+{
+    struct refusal ignored;
+    unsigned there = lab_site(other);
+
+    if (tool_ip(lab->switch_netns, &ignored, "link set site%u up\n", there) &&
+        tool_ip(other->switch_netns, &ignored, "link set site%u up\n", lab_site(lab)))
+        return true;
+    /* The kernel takes its time over the end of a cable in a switch that has gone. */
+    tool_ip(lab->switch_netns, &ignored, "link delete site%u\n", there);
+    tool_ip(other->switch_netns, &ignored, "link delete site%u\n", lab_site(lab));
+    return tool_ip(lab->switch_netns, &lab->refusal,
+                   "link add site%u up master switch type veth peer name site%u netns %s\n", there,
+                   lab_site(lab), other->switch_netns) &&
+           tool_ip(other->switch_netns, &lab->refusal, "link set site%u up master switch\n", lab_site(lab));
 }
 
 bool wiring_add_head(struct lab *lab, const struct lab_head *head, pid_t process)
@@ -135,8 +154,8 @@ bool wiring_add_head(struct lab *lab, const struct lab_head *head, pid_t process
     tool_ip(lab->switch_netns, &ignored, "link delete %s\n", head->name);
     return tool_ip(
         lab->switch_netns, &lab->refusal,
-        "link add %s up master switch type veth peer name eth0 address 02:6c:61:62:00:%02x netns %d\n",
-        head->name, head->number, process);
+        "link add %s up master switch type veth peer name eth0 address 02:6c:61:62:%02x:%02x netns %d\n",
+        head->name, lab_site(lab), head->number, process);
 }
 
 bool wiring_plug(struct lab *lab, const struct lab_head *head, bool plugged)

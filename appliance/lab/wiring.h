@@ -23,3 +23,6 @@ bool wiring_plugged(struct lab *lab, const struct lab_head *head);
 
 /* Moves the caller into the client's namespace. */
 bool wiring_enter_client(struct lab *lab);
+
+/* Lays a cable between the switches of two labs that are up. At each end it has the other site's name. */
+bool wiring_join(struct lab *lab, const struct lab *other);

@@ -15,6 +15,8 @@
 #include "appliance/admin/access/access.h"
 #include "appliance/admin/activity/inquiry.h"
 #include "appliance/admin/activity/sampler.h"
+#include "appliance/admin/audit/forwarder.h"
+#include "appliance/admin/audit/guard.h"
 #include "appliance/admin/cluster/join.h"
 #include "appliance/admin/cluster/shutdown.h"
 #include "appliance/admin/data_services/scheduler.h"
@@ -27,6 +29,8 @@
 #include "appliance/admin/machine/rescan.h"
 #include "appliance/admin/machine/rollout.h"
 #include "appliance/admin/server.h"
+#include "appliance/admin/sites/peer_server.h"
+#include "appliance/admin/sites/replicator.h"
 #include "appliance/admin/status/monitor.h"
 #include "appliance/admin/users/domain.h"
 #include "appliance/config/paths.h"
@@ -155,11 +159,13 @@ int main(int count, char **words)
     inquiry_init();
     if (!join_listen())
         log_error("no head can join through this one: %m");
+    if (!peer_server_listen())
+        log_error("no peer can reach this head: %m");
     setpriority(PRIO_PROCESS, 0, PRIORITY);
     logs_init();
     shutdown_init();
     if (!alerts_init() || !rollout_init() || !scheduler_init() || !gates_init() || !domain_upkeep_init() ||
-        !recorder_init(RUN_DIRECTORY "/history")) {
+        !forwarder_init() || !guard_init() || !recorder_init(RUN_DIRECTORY "/history")) {
         log_error("the manager's threads cannot start: %m");
         return 1;
     }
@@ -171,6 +177,7 @@ int main(int count, char **words)
         sampler_poll();
         traffic_poll();
         recorder_poll();
+        replicator_poll();
         shutdown_reconcile();
         machine_start_jobs();
         rescan_reconcile();

@@ -26,6 +26,7 @@ struct parameter {
     const char *help;
     bool required;
     bool positional;
+    bool wraps;          /* a secret that may come broken into lines */
     const char *choices; /* the only values allowed, as "mirror|stripe", or NULL */
 };
 
@@ -57,7 +58,10 @@ struct operation {
     bool pages_itself; /* its handler heeds the common parameters of lists (paging.h) */
     const char *keys;  /* if a list's first column does not tell its rows apart: the parameters that do */
     const char *file;  /* if the result is a text to keep: the name under which a browser saves it */
-    bool names_files;  /* the result quotes the names of users' files, so it stays out of a support bundle */
+    /* It could lead to the loss of a locked snapshot (snapshot_locks.h): with this parameter, or with ""
+     * always. */
+    const char *endangers_locks;
+    bool names_files; /* the result quotes the names of users' files, so it stays out of a support bundle */
 };
 
 /* Ends with a NULL name. */

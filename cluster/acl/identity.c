@@ -72,6 +72,16 @@ uint32_t standing_find(const struct admission *admissions, size_t count, const w
     return kinds & 1U << ADMIT_HIDING ? standing | STANDING_SEES_READABLE : standing;
 }
 
+enum audit_level audit_level_find(const struct admission *admissions, size_t count, const wire_handle *file)
+{
+    struct admission share = {.filesystem = file->filesystem, .share = live_share(file->share)};
+    unsigned kinds = kinds_for(admissions, count, share, &(wire_identity){0});
+
+    if (kinds & 1U << ADMIT_AUDITING_ALL)
+        return AUDIT_ALL;
+    return kinds & 1U << ADMIT_AUDITING_CHANGES ? AUDIT_CHANGES : AUDIT_OFF;
+}
+
 uint32_t identity_standing(const wire_identity *who)
 {
     uint32_t last = COUNT(who, groups) ? ITEMS(who, groups)[COUNT(who, groups) - 1] : 0;

@@ -46,9 +46,13 @@ enum admission_kind {
     ADMIT_BACKUP_OPERATOR,
     ADMIT_READER,
     ADMIT_WRITER,
-    ADMIT_NO_OTHERS, /* this and the next name nobody */
+    ADMIT_NO_OTHERS, /* this and the rest name nobody */
     ADMIT_HIDING,
+    ADMIT_AUDITING_CHANGES,
+    ADMIT_AUDITING_ALL,
 };
+
+enum audit_level { AUDIT_OFF, AUDIT_CHANGES, AUDIT_ALL };
 
 struct admission {
     uint64_t filesystem;
@@ -67,6 +71,8 @@ int admission_compare(const void *a, const void *b);
 /* By admissions in that order. */
 uint32_t standing_find(const struct admission *admissions, size_t count, const wire_handle *file,
                        const wire_identity *who);
+
+enum audit_level audit_level_find(const struct admission *admissions, size_t count, const wire_handle *file);
 
 /* Gives `who` that standing and no other. Its groups may then be in `room`. -EINVAL if it has too many. */
 int identity_set_standing(wire_identity *who, uint32_t standing, u_int room[WIRE_IDENTITY_MAX]);

@@ -8,8 +8,6 @@
 #include "base/macros.h"
 #include "base/memory.h"
 
-enum { PRINT_MAX = 1024 };
-
 uint8_t *bytes_reserve(struct bytes *bytes, size_t size)
 {
     if (!bytes->data || bytes->size + size > bytes->capacity) {
@@ -28,13 +26,18 @@ void bytes_append(struct bytes *bytes, const void *data, size_t size)
 
 void bytes_print(struct bytes *bytes, const char *format, ...)
 {
-    char *text = (char *)bytes_reserve(bytes, PRINT_MAX);
     va_list arguments;
 
     va_start(arguments, format);
-    vsnprintf(text, PRINT_MAX, format, arguments);
+    size_t room = (size_t)vsnprintf(NULL, 0, format, arguments) + 1;
+
     va_end(arguments);
-    bytes->size += strlen(text);
+    char *text = (char *)bytes_reserve(bytes, room);
+
+    va_start(arguments, format);
+    vsnprintf(text, room, format, arguments);
+    va_end(arguments);
+    bytes->size += room - 1;
 }
 
 void bytes_free(struct bytes *bytes)

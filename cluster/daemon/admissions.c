@@ -45,10 +45,11 @@ static int add_gate(struct head_config *config, json_t *gate, char reason[REASON
     json_int_t id;
     int restricted = 0;
     int hides = 0;
+    const char *audit = "off";
     char *end;
 
-    if (json_unpack_ex(gate, &error, 0, "{s:s, s:I, s?b, s?b}", "filesystem", &filesystem, "share", &id,
-                       "restricted", &restricted, "hide_unreadable", &hides))
+    if (json_unpack_ex(gate, &error, 0, "{s:s, s:I, s?b, s?b, s?s}", "filesystem", &filesystem, "share", &id,
+                       "restricted", &restricted, "hide_unreadable", &hides, "audit", &audit))
         return refuse(reason, "gates", error.text);
     struct admission share = {.filesystem = strtoull(filesystem, &end, 16), .share = (uint64_t)id};
 
@@ -58,6 +59,11 @@ static int add_gate(struct head_config *config, json_t *gate, char reason[REASON
         APPEND(config->admissions, config->admission_count) = of_kind(share, ADMIT_NO_OTHERS);
     if (hides)
         APPEND(config->admissions, config->admission_count) = of_kind(share, ADMIT_HIDING);
+    if (strcmp(audit, "changes") == 0 || strcmp(audit, "all") == 0)
+        APPEND(config->admissions, config->admission_count) =
+            of_kind(share, *audit == 'a' ? ADMIT_AUDITING_ALL : ADMIT_AUDITING_CHANGES);
+    else if (strcmp(audit, "off") != 0)
+        return refuse(reason, "gates", "audit is off, changes or all");
     int result = add_people(config, gate, "readers", of_kind(share, ADMIT_READER), reason);
 
     return result ? result : add_people(config, gate, "writers", of_kind(share, ADMIT_WRITER), reason);

@@ -57,6 +57,8 @@ static void answer(const struct guest *guest, struct client *client, struct stag
     } else if (!is_allowed(&call, &who)) {
         reply.error = -EPERM;
     } else {
+        if (call.kind == LOCAL_CALL)
+            call.as.call.origin = (wire_origin){0};
         if (who) {
             WIRE_FREE(wire_identity, who);
             *who = guest->who;

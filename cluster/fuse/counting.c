@@ -17,10 +17,20 @@ static void begin(fuse_req_t request, fuse_ino_t node)
                                   .began = activity_begin(activity)};
 }
 
-void counting_note_transfer(enum activity_kind kind, uint32_t uid, ssize_t result)
+bool counting_tell_origin(struct lernas_origin *origin)
+{
+    origin->uid = current.origin.uid;
+    return true;
+}
+
+void counting_note_opener(uint32_t uid)
+{
+    current.origin.uid = uid;
+}
+
+void counting_note_transfer(enum activity_kind kind, ssize_t result)
 {
     current.kind = kind;
-    current.origin.uid = uid;
     current.bytes = (uint64_t)MAX(result, 0);
 }
 

@@ -8,6 +8,10 @@
 /* Puts a function that counts around each operation that is in the table by now. */
 void counting_start(const char *socket_path, struct fuse_lowlevel_ops *operations);
 
-/* Says what the request that this thread serves has moved, and whose open it came through: the kernel's
- * readahead and write-back have no caller. */
-void counting_note_transfer(enum activity_kind kind, uint32_t uid, ssize_t result);
+/* These say whose open the request that this thread serves has come through, and what it has moved. The
+ * kernel's readahead and write-back have no caller. */
+void counting_note_opener(uint32_t uid);
+void counting_note_transfer(enum activity_kind kind, ssize_t result);
+
+/* For lernas_set_origin. */
+bool counting_tell_origin(struct lernas_origin *origin);

@@ -162,10 +162,11 @@ static void read_data(fuse_req_t request, fuse_ino_t node, size_t size, off_t of
         return;
     }
     char *data = malloc(size);
+    counting_note_opener(opener_of(opened)->identity.uid);
     interrupts_begin_killable(request);
     ssize_t result = data ? lernas_read(session, node_handle(node), (uint64_t)offset, data, size) : -ENOMEM;
     interrupts_end_killable(request);
-    counting_note_transfer(ACTIVITY_READ, opener_of(opened)->identity.uid, result);
+    counting_note_transfer(ACTIVITY_READ, result);
     if (result < 0)
         request_answer(request, result);
     else
@@ -183,12 +184,13 @@ static void write_data(fuse_req_t request, fuse_ino_t node, const char *data, si
         flags = (opened->flags & O_APPEND ? LERNAS_WRITE_APPEND : 0) |
                 (opened->flags & O_DSYNC ? LERNAS_WRITE_STABLE : 0) |
                 (fuse_req_ctx(request)->uid != 0 ? LERNAS_WRITE_UNPRIVILEGED : 0);
+    counting_note_opener(opener_of(opened)->identity.uid);
     interrupts_begin_killable(request);
     ssize_t result = opened->writepage ? 0 : check_change(node, opened, (uint64_t)offset, size);
     if (result == 0)
         result = lernas_write(session, node_handle(node), (uint64_t)offset, data, size, flags);
     interrupts_end_killable(request);
-    counting_note_transfer(ACTIVITY_WRITE, opener_of(opened)->identity.uid, result);
+    counting_note_transfer(ACTIVITY_WRITE, result);
     if (result < 0)
         request_answer(request, result);
     else

@@ -109,6 +109,7 @@ static bool find_share(const struct options *options)
                   strerror(-error));
         return false;
     }
+    lernas_set_origin(session, counting_tell_origin);
     struct lernas_handle root;
     error = lernas_root(session, options->filesystem, options->share, &root);
     if (error) {

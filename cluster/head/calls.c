@@ -10,6 +10,7 @@
 #include "head/clients/events.h"
 #include "head/clients/leases.h"
 #include "head/clients/locks.h"
+#include "head/clients/notes.h"
 #include "head/clients/open_files.h"
 #include "head/clients/watches.h"
 #include "head/head.h"
@@ -115,6 +116,14 @@ static int pass_on(struct client *client, struct mount *mount, const wire_call *
         if (members_level(mount->head->members, "filesystem") < LEVEL_RECEIPTS)
             return 0;
         break;
+    case CALL_NOTE:
+        notes_send(mount, call);
+        return 0;
+    case CALL_SEND:
+    case CALL_RECEIVE:
+        if (members_level(mount->head->members, "filesystem") < LEVEL_REPLICAS)
+            return -EOPNOTSUPP;
+        break;
     case CALL_ROOT:
     case CALL_LOOKUP:
     case CALL_LIST:
@@ -139,6 +148,7 @@ static int admit_and_pass_on(struct client *client, struct mount *mount, wire_ca
     int error = shm_admit(cache_shared(mount->cache), &call.file, &call.who, groups);
 
     call.receipt.session = client->id;
+    notes_settle_origin(mount, &call);
     return error ? error : pass_on(client, mount, &call, reply);
 }
 
@@ -157,6 +167,16 @@ static int open_for_smb(struct client *client, struct mount *mount, const wire_s
         open_file_drop(client, mount, &open->file);
     else if (open->lease)
         open_file_set_lease(client, mount, &open->file, open->lease, &reply->number);
+    return error;
+}
+
+static int serve_update(struct mount *mount, const wire_local *call, struct staging *staging,
+                        wire_reply *reply)
+{
+    int error = transactions_serve(mount, call, staging, reply);
+
+    if (!error)
+        notes_send_for_update(mount, call);
     return error;
 }
 
@@ -200,7 +220,7 @@ static int serve_file(struct client *client, struct mount *mount, const wire_loc
     case LOCAL_FETCH:
     case LOCAL_APPEND:
     case LOCAL_TRANSACT:
-        return transactions_serve(mount, call, staging, reply);
+        return serve_update(mount, call, staging, reply);
     default:
         return -EINVAL;
     }

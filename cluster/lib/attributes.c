@@ -1,5 +1,6 @@
 #include "attributes.h"
 
+#include "audit.h"
 #include "gates.h"
 #include "permissions.h"
 #include "session.h"
@@ -90,7 +91,9 @@ static int set_size(struct lernas *session, const struct lernas_identity *who,
 
     if (error || (error = admit(session, who, before.handle, &admitted)) ||
         (error = access_check_setting(&before, rights, &admitted.who, setting)))
-        return error;
+        return audit_outcome(session, who, file, NULL, error);
+    if (setting->values.size != before.size)
+        audit_write(session, who, file, !setting->values.size);
     setting->fields &= ~(uint32_t)(SET_SIZE | SET_MODIFIED_NOW);
     if (admitted.who.uid && mode_privileges(before.mode))
         setting->fields |= SET_UNPRIVILEGED;

@@ -1,4 +1,5 @@
 /* Copying between files, by sharing blocks wherever the metadata server can. */
+#include "audit.h"
 #include "session.h"
 
 #include <errno.h>
@@ -53,6 +54,8 @@ ssize_t lernas_clone_range(struct lernas *session, const struct lernas_handle *f
         (memcmp(from, to, sizeof *to) == 0 &&
          MAX(from_offset, to_offset) - MIN(from_offset, to_offset) < length))
         return -EINVAL;
+    audit_read(session, from);
+    audit_write(session, NULL, to, !to_offset);
     while (done < length) {
         wire_cloning rest = {from_offset + done, handle_to_wire(to), to_offset + done, length - done};
         bool aligned = rest.from_offset % BLOCK_BYTES == 0 && rest.to_offset % BLOCK_BYTES == 0;

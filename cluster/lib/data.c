@@ -1,4 +1,5 @@
 /* Reading and writing. The copying and the checksums happen here, in the caller's thread. */
+#include "audit.h"
 #include "session.h"
 #include "transactions.h"
 
@@ -73,6 +74,7 @@ ssize_t lernas_read(struct lernas *session, const struct lernas_handle *file, ui
         if ((size_t)result < step)
             break;
     }
+    audit_read(session, file);
     return (ssize_t)done;
 }
 
@@ -81,7 +83,10 @@ ssize_t lernas_read_cached(struct lernas *session, const struct lernas_handle *f
 {
     wire_handle handle = handle_to_wire(file);
 
-    return shm_read(&session->shm, session_now(), &handle, offset, data, &size) ? (ssize_t)size : -EAGAIN;
+    if (!shm_read(&session->shm, session_now(), &handle, offset, data, &size))
+        return -EAGAIN;
+    audit_read(session, file);
+    return (ssize_t)size;
 }
 
 /* A smaller write gains less from a loan than the loan costs. */
@@ -108,6 +113,7 @@ ssize_t lernas_write(struct lernas *session, const struct lernas_handle *file, u
     if (!size)
         return lernas_getattr(session, file, NULL);
     flags &= ~(uint32_t)(WRITE_BORROWS | WRITE_LENT);
+    audit_write(session, NULL, file, !offset && !(flags & WRITE_APPEND));
     if (flags & WRITE_APPEND)
         offset = 0;
     int error = session_acquire_lane(session, &lane);
@@ -145,6 +151,7 @@ int lernas_seek(struct lernas *session, const struct lernas_handle *file, uint64
 
 int lernas_punch(struct lernas *session, const struct lernas_handle *file, uint64_t offset, uint64_t length)
 {
+    audit_write(session, NULL, file, !offset);
     return session_access(session, LOCAL_PUNCH, (wire_access){handle_to_wire(file), offset, length, 0}, NULL);
 }
 

@@ -616,6 +616,29 @@ void lernas_set_receipt(const struct lernas_receipt *receipt);
 int lernas_find_receipts(struct lernas *session, const struct lernas_handle *file, uint64_t client,
                          uint64_t change, uint32_t *requests, unsigned capacity);
 
+/* ---- The file audit. In a share that has it, the calls above leave entries by themselves. ---- */
+
+struct lernas_origin {
+    uint32_t uid;
+    char client[48]; /* an address; empty for a program on the head */
+};
+
+/* For a server: `tell` says for whom the calling thread acts at that moment, or returns false to leave a read
+ * or a write out of the audit. Without it, a session acts for a call's `who`, or else for its own user. */
+void lernas_set_origin(struct lernas *session, bool (*tell)(struct lernas_origin *origin));
+
+/* For a server that has itself refused somebody a file, or unless `name` is NULL that name in it. */
+void lernas_note_refusal(struct lernas *session, const struct lernas_handle *file, const char *name);
+
+/* ---- Transfers between clusters, for lernas-manager. Places and batches are its own affair. ---- */
+
+/* The batch from `place` on of what the snapshot `goal` has otherwise than `base`. Returns its size; free
+ * it. */
+ssize_t lernas_make_batch(struct lernas *session, const struct lernas_handle *goal, uint64_t base,
+                          const uint64_t place[3], bool lingers, void **batch);
+int lernas_take_batch(struct lernas *session, const struct lernas_handle *staging, uint32_t phases,
+                      const void *batch, size_t size);
+
 /* ---- Administration. On failure `reason` holds a sentence for the administrator. ---- */
 
 #define LERNAS_REASON_MAX 512

@@ -1,4 +1,5 @@
 /* Open files, locks and share modes. */
+#include "audit.h"
 #include "permissions.h"
 #include "session.h"
 
@@ -33,7 +34,7 @@ int lernas_open(struct lernas *session, const struct lernas_identity *who, const
         if (access & LERNAS_OPEN_WRITE && attributes.flags & FILE_READ_ONLY)
             return -EROFS;
         if ((rights & needed) != needed)
-            return -EACCES;
+            return audit_outcome(session, who, file, NULL, -EACCES);
     }
     return session_access(session, LOCAL_OPEN, (wire_access){.file = handle_to_wire(file)}, NULL);
 }

@@ -1,5 +1,6 @@
 /* Finding, listing and changing names. */
 #include "attributes.h"
+#include "audit.h"
 #include "permissions.h"
 #include "session.h"
 
@@ -31,7 +32,7 @@ static bool lookup_cached(struct lernas *session, const struct lernas_identity *
         return false;
     *error = 0;
     if (!(rights & RIGHT_EXECUTE))
-        *error = -EACCES;
+        *error = audit_outcome(session, who, directory, name, -EACCES);
     else if (!child.handle.inode)
         *error = -ENOENT;
     else if (found)

@@ -1,6 +1,7 @@
 #include "session.h"
 
 #include "attributes.h"
+#include "audit.h"
 #include "guest.h"
 #include "receipts.h"
 
@@ -12,6 +13,8 @@
 #include <sys/stat.h>
 #include <sys/un.h>
 #include <unistd.h>
+
+#include "rpc/names.h"
 
 uint64_t session_now(void)
 {
@@ -166,6 +169,16 @@ int session_access(struct lernas *session, wire_local_kind kind, wire_access acc
     return error;
 }
 
+/* The name in the call's file that it is about; or NULL. */
+static const char *name_in(const wire_arguments *arguments)
+{
+    if (arguments->kind == CALL_CREATE)
+        return arguments->as.creation.name;
+    return arguments->kind == CALL_LOOKUP || arguments->kind == CALL_REMOVE || arguments->kind == CALL_RENAME
+               ? arguments->as.naming.name
+               : NULL;
+}
+
 int server_call(struct lernas *session, const struct lernas_identity *who, const struct lernas_handle *file,
                 wire_arguments arguments, wire_reply *reply)
 {
@@ -173,7 +186,9 @@ int server_call(struct lernas *session, const struct lernas_identity *who, const
         .kind = LOCAL_CALL,
         .as.call = {handle_to_wire(file), identity_to_wire(who), arguments, receipt_for(arguments.kind)}};
 
-    return session_call(session, &call, reply);
+    if (call_takes_effect_once(arguments.kind))
+        call.as.call.origin = audit_origin(session, who, &call.as.call.file);
+    return audit_outcome(session, who, file, name_in(&arguments), session_call(session, &call, reply));
 }
 
 int server_call_for_subject(struct lernas *session, const struct lernas_identity *who,

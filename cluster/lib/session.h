@@ -2,6 +2,7 @@
 #pragma once
 
 #include "blobs.h"
+#include "common/recent_deeds.h"
 #include "convert.h"
 #include "events.h"
 #include "lanes.h"
@@ -16,6 +17,8 @@ struct lernas {
     struct lane_pool lanes;
     struct blob_cache blobs;
     struct event_queue events;
+    bool (*tell_origin)(struct lernas_origin *origin);
+    struct recent_deeds recent_deeds;
 };
 
 /* For a call that uses the staging area itself. -EPERM for a guest, which has no lanes. */

@@ -6,10 +6,13 @@
 #include "mds/calls/logs.h"
 #include "mds/calls/lookup.h"
 #include "mds/calls/names.h"
+#include "mds/calls/receiving.h"
+#include "mds/calls/sending.h"
 #include "mds/calls/space.h"
 #include "mds/calls/streams.h"
 #include "mds/calls/transactions.h"
 #include "mds/check/check.h"
+#include "mds/core/access_log.h"
 #include "mds/core/blobs.h"
 #include "mds/core/format.h"
 #include "mds/core/hooks.h"
@@ -39,6 +42,9 @@ static const struct call_handler calls[] = {
     [CALL_MAP] = {.run = handle_map, .only_reads = true},
     [CALL_SEEK] = {.run = handle_seek, .only_reads = true},
     [CALL_RECEIPTS] = {.run = handle_receipts},
+    [CALL_SEND] = {.run = handle_send, .only_reads = true},
+    [CALL_RECEIVE] = {.run = handle_receive, .is_procedure = true},
+    [CALL_NOTE] = {.run = handle_note},
     [CALL_USAGE] = {.run = handle_usage},
     [CALL_WATCH] = {.run = handle_watch},
     [CALL_STREAMS] = {.run = handle_streams},

@@ -15,6 +15,7 @@
 #include "mds/core/sessions.h"
 #include "mds/core/setup.h"
 #include "mds/core/shadow.h"
+#include "mds/core/snapshot_locks.h"
 #include "mds/core/superblock.h"
 #include "mds/core/tokens.h"
 #include "mds/hooks.h"
@@ -87,6 +88,7 @@ static void start_fibers(struct mds *mds)
     fiber_start(&mds->fibers, archive_sweeper_run, mds);
     fiber_start(&mds->fibers, trader_run, mds);
     fiber_start(&mds->fibers, shadow_run, mds);
+    fiber_start(&mds->fibers, lock_clock_run, mds);
     recount_call(mds);
 }
 

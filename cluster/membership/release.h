@@ -9,7 +9,7 @@
 
 /* Of the subsystem "filesystem". Level 2 has format 2, the tasks that a server gives to heads, shares' gates,
  * ACLs with SIDs and audit entries, reservations of directory quotas, heads' logs, the pins of
- * persistent handles, delegations, receipts, and the second cluster link. */
+ * persistent handles, delegations, receipts, the second cluster link, replicas, and the file audit. */
 enum {
     LEVEL_FORMAT_2 = 2,
     LEVEL_TASKS = 2,
@@ -20,7 +20,9 @@ enum {
     LEVEL_PERSISTENT_HANDLES = 2,
     LEVEL_DELEGATIONS = 2,
     LEVEL_RECEIPTS = 2,
-    LEVEL_SECOND_LINK = 2
+    LEVEL_SECOND_LINK = 2,
+    LEVEL_REPLICAS = 2,
+    LEVEL_AUDIT = 2
 };
 
 struct release {

@@ -23,12 +23,21 @@ bool_t xdr_wire_quota_id(XDR *stream, wire_quota_id *id)
 }
 
 /* Every stream that is decoded is in memory, where x_handy counts the bytes that are left. A call without a
- * receipt ends before it, as level 1 expects. */
+ * receipt or an origin ends before them, as level 1 expects. */
 bool_t xdr_wire_trailing_receipt(XDR *stream, wire_trailing_receipt *receipt)
 {
-    bool present = stream->x_op == XDR_DECODE ? stream->x_handy > 0 : receipt->client != 0;
+    if (stream->x_op == XDR_DECODE)
+        return !stream->x_handy ||
+               (xdr_wire_receipt(stream, receipt) && (receipt->client || stream->x_handy));
+    return !(receipt->client || CONTAINER_OF(receipt, wire_call, receipt)->origin.told) ||
+           xdr_wire_receipt(stream, receipt);
+}
 
-    return !present || (xdr_wire_receipt(stream, receipt) && receipt->client);
+bool_t xdr_wire_trailing_origin(XDR *stream, wire_trailing_origin *origin)
+{
+    bool present = stream->x_op == XDR_DECODE ? stream->x_handy > 0 : origin->told;
+
+    return !present || (xdr_wire_origin(stream, origin) && origin->told);
 }
 
 static u_int within_message(const XDR *stream, u_int limit, u_int least_bytes_each)

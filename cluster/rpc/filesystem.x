@@ -318,6 +318,63 @@ struct wire_transaction {
     wire_premise premises<WIRE_TRANSACTION_BLOCKS>;
 };
 
+/* ---- Replicas. From level 2 on; replica.x has the batches. ---- */
+
+const WIRE_BATCH_MAX = 786432;
+
+/* How far a transfer has come: a key of the sender's trees. */
+struct wire_place {
+    unsigned hyper object;
+    unsigned kind;
+    unsigned hyper offset;
+};
+
+/* Of the snapshot that the call's file is in. */
+struct wire_sending {
+    unsigned hyper base; /* a snapshot of the same share; 0: an empty tree */
+    wire_place from;
+    bool lingers; /* the snapshot is not to be pruned for a while */
+};
+
+const RECEIVE_BEFORE_DATA = 1;
+const RECEIVE_AFTER_DATA = 2;
+
+/* Into the staging tree that the call's file is in. */
+struct wire_receiving {
+    unsigned phases;
+    opaque batch<WIRE_BATCH_MAX>;
+};
+
+/* ---- The file audit. From level 2 on. ---- */
+
+/* These are stored. */
+enum wire_deed {
+    DEED_CREATE = 0,
+    DEED_WRITE = 1,
+    DEED_OVERWRITE = 2, /* a write to a file that held data */
+    DEED_RENAME = 3,
+    DEED_LINK = 4,
+    DEED_DELETE = 5,
+    DEED_PERMISSIONS = 6,
+    DEED_READ = 7,
+    DEED_REFUSED = 8
+};
+
+/* What the server would not hear of otherwise: about the call's file, or a name in it. */
+struct wire_note {
+    wire_deed deed;
+    wire_name name;
+};
+
+const WIRE_CLIENT_BYTES = 48;
+
+/* For whom a call is made, in a share that is audited. */
+struct wire_origin {
+    bool told; /* else there is none */
+    unsigned uid;
+    opaque client[WIRE_CLIENT_BYTES]; /* an address as text; empty for a program on the head */
+};
+
 /* ---- Calls. Beside each is what its reply holds. ---- */
 
 enum wire_call_kind {
@@ -347,6 +404,9 @@ enum wire_call_kind {
     CALL_APPLY_LOG = 23,     /* its files; data: an errno for each entry; number: 1 if the log is to close */
     CALL_CLOSE_LOG = 24,
     CALL_RECEIPTS = 25,      /* data: the `request` of each that is like the call's, in host order */
+    CALL_SEND = 26,          /* data: a wire_batch */
+    CALL_RECEIVE = 27,
+    CALL_NOTE = 28,
     /* These take effect exactly once, however often they are sent. */
     CALL_SETATTR = 32,       /* subject */
     CALL_SET_ACL = 33,
@@ -422,6 +482,12 @@ case CALL_CLONE_RANGE:
     wire_cloning cloning;
 case CALL_TRANSACT:
     wire_transaction transaction;
+case CALL_SEND:
+    wire_sending sending;
+case CALL_RECEIVE:
+    wire_receiving receiving;
+case CALL_NOTE:
+    wire_note note;
 case CALL_WATCH:
 case CALL_STREAMS:
 case CALL_USAGE:
@@ -442,6 +508,8 @@ struct wire_receipt {
 #ifdef RPC_HDR
 %typedef wire_receipt wire_trailing_receipt;
 %bool_t xdr_wire_trailing_receipt(XDR *stream, wire_trailing_receipt *receipt);
+%typedef wire_origin wire_trailing_origin;
+%bool_t xdr_wire_trailing_origin(XDR *stream, wire_trailing_origin *origin);
 #endif
 
 /* It ends each message that holds it. */
@@ -450,6 +518,7 @@ struct wire_call {
     wire_identity who;
     wire_arguments arguments;
     wire_trailing_receipt receipt;
+    wire_trailing_origin origin;
 };
 
 struct wire_entry {

@@ -148,6 +148,19 @@ int shm_admit(const struct shared_cache *shm, const wire_handle *file, wire_iden
     }
 }
 
+enum audit_level shm_audit_level(const struct shared_cache *shm, const wire_handle *file)
+{
+    const struct shm_admissions *shared = shm->admissions;
+
+    for (;; sched_yield()) {
+        struct observation observation = observe(&shared->sequence);
+        enum audit_level level = audit_level_find(shared->items, shared->count, file);
+
+        if (unmoved(observation) || shm->header->daemon_alive & FUTEX_OWNER_DIED)
+            return level;
+    }
+}
+
 static bool copy_file(const struct shared_cache *shm, uint64_t now, const wire_handle *file,
                       struct shm_file_state *state, struct observation *observation)
 {

@@ -156,6 +156,7 @@ void shm_set_admissions(const struct shared_cache *shm, const struct admission *
 /* GATE1, with `identity_set_standing`. -ENOTCONN if lernasd has died amid a change. */
 int shm_admit(const struct shared_cache *shm, const wire_handle *file, wire_identity *who,
               u_int room[WIRE_IDENTITY_MAX]);
+enum audit_level shm_audit_level(const struct shared_cache *shm, const wire_handle *file);
 
 /* ---- Reading. Each call takes the time at which its caller began, and fails where SHM4 says. ---- */
 

@@ -18,3 +18,4 @@ $(eval $(call unit_test,mds/persistent_handles_test,$(SIMULATOR)))
 DELEGATION_SABOTAGE := -Wl,--wrap=delegations_in_the_way
 $(eval $(call unit_test,mds/delegations_test,$(SIMULATOR) $$(DELEGATION_SABOTAGE)))
 $(eval $(call unit_test,mds/receipts_test,$(SIMULATOR) $$(EARLIER_HEAD)))
+$(eval $(call unit_test,mds/snapshot_locks_test,$(SIMULATOR)))

@@ -36,6 +36,7 @@ PARTS = {
     "smb": Part("SMB", ("smb/*",)),
     "nfs": Part("NFS, and the domain", ("nfs/*",)),
     "office": Part("permissions, as an office has them", ("office/*",)),
+    "sites": Part("replicas, locked snapshots and the file audit", ("sites/*",)),
     "files": Part("the file browser", ("files/*",)),
     "activity": Part("top, and the metrics", ("activity/*",)),
     "automation": Part("the OpenAPI document, refusal codes and the examples", ("automation/*",)),

@@ -10,7 +10,8 @@ from harness.network import network_namespace
 
 LOOKS = (1280, "light"), (1280, "dark"), (390, "light"), (390, "dark")
 SECTIONS = ("Dashboard", "Activity", "History", "Files", "Shares", "Users", "Clients", "Snapshots",
-            "Undelete", "Quotas", "Tiering", "Volumes", "Heads", "Addresses", "Events", "Support", "Settings")
+            "Undelete", "Replicas", "File audit", "Quotas", "Tiering", "Volumes", "Heads", "Addresses",
+            "Events", "Support", "Settings")
 
 
 class Browser:

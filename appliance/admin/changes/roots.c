@@ -213,7 +213,9 @@ static bool follow_all(struct call *call, const json_t *before, const char *name
 
         if (old)
             change.old.mode = change.new.mode; /* it is only for new shares */
-        if (ok && rows_find(json_object_get(before, "filesystems"), "name", row_text(share, "filesystem")) &&
+        /* A replica's top folder has its source's permissions. */
+        if (ok && !rows_find(call_table(call, "replicas"), "share", row_text(share, "name")) &&
+            rows_find(json_object_get(before, "filesystems"), "name", row_text(share, "filesystem")) &&
             (memcmp(&change.old, &change.new, sizeof change.new) != 0 ||
              (named && row_is(share, "name", named))))
             ok = follow(call, &change);

@@ -326,6 +326,18 @@ static json_t *quotas_by_share(struct call *call, const json_t *set)
     return lists;
 }
 
+json_t *tree_import_follow_share(struct call *call, const json_t *share, int64_t undelete_seconds,
+                                 const json_t *quotas)
+{
+    struct follower follower = {
+        call,  true, keep(call, json_array()), keep(call, json_object()), row_text(share, "name"),
+        share, false};
+
+    follow_share(&follower, keep(call, json_pack("{s:I}", "keep", (json_int_t)undelete_seconds)), quotas,
+                 true);
+    return follower.problems;
+}
+
 json_t *tree_import_follow(struct call *call, const json_t *set, bool really)
 {
     struct follower follower = {call, really, .problems = keep(call, json_array()),

@@ -13,3 +13,7 @@ bool tree_import_resolve(struct call *call, const json_t *set);
 /* Adds an effect (preview.h) for each setting that differs from the set, and with `really` sets it. Returns a
  * sentence for each that cannot be set. The list lasts as long as the call's copy. */
 json_t *tree_import_follow(struct call *call, const json_t *set, bool really);
+
+/* The same for one row of shares, which is to have exactly these quotas. */
+json_t *tree_import_follow_share(struct call *call, const json_t *share, int64_t undelete_seconds,
+                                 const json_t *quotas);

@@ -21,6 +21,10 @@ bool preview_snapshot_clone(struct call *call);
 bool handle_clone(struct call *call);
 bool preview_clone(struct call *call);
 
+/* snapshot_locks.c */
+bool handle_snapshot_lock(struct call *call);
+bool preview_snapshot_lock(struct call *call);
+
 /* undelete.c */
 bool handle_undelete_list(struct call *call);
 bool handle_undelete_restore(struct call *call);

@@ -79,27 +79,48 @@ static bool take_snapshot(const json_t *schedule, const char *filesystem)
 
     const char *share = row_text(schedule, "share");
 
-    return !due || submit(filesystem,
-                          json_pack("{s:s, s:o, s:s*, s:[s]}", "do", "snapshot-create", "name",
-                                    retention_name(schedule, time(NULL)), "share", *share ? share : NULL,
-                                    "except", RECORDS_SHARE),
-                          -EEXIST);
+    return !due ||
+           submit(filesystem,
+                  json_pack("{s:s, s:o, s:s*, s:[s], s:O*}", "do", "snapshot-create", "name",
+                            retention_name(schedule, time(NULL)), "share", *share ? share : NULL, "except",
+                            RECORDS_SHARE, "lock_seconds", json_object_get(schedule, "lock")),
+                  -EEXIST);
 }
 
-static bool prune_snapshots(const json_t *schedule, const char *filesystem, const json_t *share)
+/* Adds "SHARE/NAME" to `deleted` for each. */
+static bool prune_snapshots(const json_t *schedule, const char *filesystem, const json_t *share,
+                            json_t *deleted)
 {
     json_t *answer = list_snapshots(filesystem, share, row_number(schedule, "cap"));
     json_t *surplus = retention_surplus(schedule, json_object_get(answer, "snapshots"));
     bool pruned = answer;
 
-    rows_for_each (name, surplus)
+    rows_for_each (name, surplus) {
         pruned = pruned && submit(filesystem,
                                   json_pack("{s:s, s:s, s:O}", "do", "snapshot-delete", "share",
                                             row_text(share, "name"), "name", name),
                                   -ENOENT);
+        if (pruned)
+            json_array_append_new(deleted,
+                                  json_sprintf("%s/%s", row_text(share, "name"), json_string_value(name)));
+    }
     json_decref(surplus);
     json_decref(answer);
     return pruned;
+}
+
+/* One event for all of a run. */
+static void announce_deletions(const json_t *schedule, const json_t *deleted)
+{
+    const char *first = json_string_value(json_array_get(deleted, 0));
+    size_t count = json_array_size(deleted);
+
+    if (count == 1)
+        logs_announce_event("pruning", "good", "schedule %s has deleted snapshot %s",
+                            row_text(schedule, "name"), first);
+    else if (count)
+        logs_announce_event("pruning", "good", "schedule %s has deleted snapshot %s and %zu more",
+                            row_text(schedule, "name"), first, count - 1);
 }
 
 /* Old snapshots go even if no new one could be taken: they may be what fills the filesystem. */
@@ -115,9 +136,14 @@ static int64_t run_schedule(const json_t *schedule, const char *filesystem)
                         "this head lacks time zone %s; update its tzdata", zone);
         return 0;
     }
+
+    json_t *deleted = json_array();
+
     rows_for_each (share, json_object_get(scheduler.settings, "shares"))
         if (covers(schedule, filesystem, share))
-            done &= prune_snapshots(schedule, filesystem, share);
+            done &= prune_snapshots(schedule, filesystem, share, deleted);
+    announce_deletions(schedule, deleted);
+    json_decref(deleted);
     return done ? MIN(next, time(NULL) + CAP_SECONDS) : 0;
 }
 

@@ -6,15 +6,17 @@
 #include "appliance/admin/call/preview.h"
 #include "appliance/admin/data_services/handlers.h"
 #include "appliance/admin/data_services/schedule_words.h"
+#include "appliance/admin/volumes/filesystems.h"
 #include "appliance/config/retention.h"
 #include "appliance/config/rules.h"
+#include "appliance/config/text.h"
 #include "appliance/config/zone.h"
 #include "appliance/services/storage/daemon.h"
 #include "base/macros.h"
 
 static const char SET_SCHEDULE[] =
     "UPDATE schedules SET every = :every, offset = :offset, keep = :keep, cap = :cap, at = :at, day = :day,"
-    "  hourly = :hourly, daily = :daily, weekly = :weekly, monthly = :monthly, yearly = :yearly"
+    "  hourly = :hourly, daily = :daily, weekly = :weekly, monthly = :monthly, yearly = :yearly, lock = :lock"
     "  WHERE name = :name";
 
 static bool answer_rows(struct call *call, const char *sql)
@@ -79,11 +81,11 @@ static json_t *local_time(const struct call *call, int64_t instant)
 
 bool handle_schedule_list(struct call *call)
 {
-    json_t *rows =
-        config_rows(call->config,
-                    "SELECT *, iif(share = '', '(all)', share) AS shares, every AS seconds_every,"
-                    "  nullif(offset, 0) AS seconds_offset, nullif(cap, 0) AS bytes_cap FROM schedules",
-                    NULL);
+    json_t *rows = config_rows(call->config,
+                               "SELECT *, iif(share = '', '(all)', share) AS shares, every AS seconds_every,"
+                               "  nullif(offset, 0) AS seconds_offset, nullif(cap, 0) AS bytes_cap, "
+                               "nullif(lock, 0) AS seconds_lock FROM schedules",
+                               NULL);
     json_t *fetched = config_keep(call->config, json_object());
     json_t *list = json_array();
 
@@ -136,12 +138,25 @@ static bool refuse_lack(struct call *call, const char *parameter, const char *ot
     return false;
 }
 
+/* Or it would take no snapshot at all. */
+static bool check_lockable(struct call *call, const json_t *row)
+{
+    rows_for_each (filesystem, row_number(call->arguments, "lock") ? call_table(call, "filesystems") : NULL) {
+        const json_t *share = rows_find(call_table(call, "shares"), "name", row_text(row, "share"));
+
+        if ((!share || row_is(share, "filesystem", row_text(filesystem, "name"))) &&
+            !filesystems_need_format_2(call, row_text(filesystem, "name"), "lock", "locked snapshots"))
+            return false;
+    }
+    return true;
+}
+
 static bool add_schedule(struct call *call)
 {
     const json_t *blank =
         config_row(call->config,
                    "SELECT '' AS share, 0 AS offset, 1 AS keep, 0 AS cap, '' AS at, '' AS day,"
-                   "  0 AS hourly, 0 AS daily, 0 AS weekly, 0 AS monthly, 0 AS yearly",
+                   "  0 AS hourly, 0 AS daily, 0 AS weekly, 0 AS monthly, 0 AS yearly, 0 AS lock",
                    NULL);
     json_t *row = with_arguments(call, blank);
 
@@ -149,7 +164,7 @@ static bool add_schedule(struct call *call)
         return refuse_lack(call, "every", "--at, --day or a count such as --daily 30");
     if (!call_has(call, "keep") && !retention_shortest_tier(row))
         return refuse_lack(call, "keep", "a count such as --daily 30");
-    return rules_check_row(call->settings, "schedules", row, &call->refusal) &&
+    return rules_check_row(call->settings, "schedules", row, &call->refusal) && check_lockable(call, row) &&
            config_run(
                call->config,
                "INSERT INTO schedules (name, share, every, keep) VALUES (:name, :share, :every, :keep)", row,
@@ -177,7 +192,8 @@ static bool change_schedule(struct call *call)
 {
     const json_t *old = call_find(call, "schedules", "schedule", "name");
 
-    return old && config_run(call->config, SET_SCHEDULE, with_arguments(call, old), &call->refusal);
+    return old && check_lockable(call, old) &&
+           config_run(call->config, SET_SCHEDULE, with_arguments(call, old), &call->refusal);
 }
 
 bool handle_schedule_set(struct call *call)
@@ -242,7 +258,15 @@ bool schedules_preview_changes(struct call *call)
 
 static bool preview_edit(struct call *call, bool (*edit)(struct call *call))
 {
+    char text[DURATION_TEXT_MAX];
+    uint64_t lock = (uint64_t)row_number(call->arguments, "lock");
+
     return call_dry_run(call, edit) &&
+           preview_add(
+               call, EFFECT_CUTS_OFF, lock > 0,
+               "everybody from deleting its snapshots, or their shares, for %s each; and meanwhile all but "
+               "root from allowing SSH, adding heads or storage portals, and overwriting disks",
+               duration_format(lock, text)) &&
            schedules_preview_deletions(
                call, config_row(call->config, "SELECT * FROM schedules WHERE name = :name", call->arguments));
 }

@@ -7,13 +7,16 @@
 #include "appliance/admin/call/preview.h"
 #include "appliance/admin/clients/clients.h"
 #include "appliance/admin/data_services/handlers.h"
+#include "appliance/admin/events/logs.h"
 #include "appliance/admin/gates/gates.h"
 #include "appliance/admin/volumes/filesystems.h"
+#include "appliance/config/peer_rules.h"
 #include "appliance/config/rules.h"
 #include "appliance/config/text.h"
 #include "appliance/services/storage/daemon.h"
 #include "appliance/services/storage/requests.h"
 #include "base/macros.h"
+#include "base/text.h"
 
 enum { RANGES_SHOWN = 4 };
 
@@ -81,6 +84,8 @@ bool preview_snapshot_delete(struct call *call)
     const json_t *answer = dry_run_about(call, "snapshot-delete");
     char size[SIZE_TEXT_MAX];
 
+    preview_add(call, EFFECT_CUTS_OFF, begins(call_text(call, "name"), REPLICA_SNAPSHOT_PREFIX),
+                "a replica from its base, so that its next transfer may copy everything");
     return answer && preview_add(call, EFFECT_DESTROYS, 1,
                                  "snapshot \"%s\" of share \"%s\", and the %s that only it holds",
                                  call_text(call, "name"), call_text(call, "share"),
@@ -103,8 +108,11 @@ bool preview_snapshot_rollback(struct call *call)
 
 bool handle_snapshot_delete(struct call *call)
 {
-    return ask_about(call, "snapshot-delete") &&
-           call_say(call, "snapshot \"%s\" is deleted; its space comes back in the background",
+    if (!ask_about(call, "snapshot-delete"))
+        return false;
+    logs_announce_event("deletion", "warning", "%s has deleted snapshot %s of share %s", call->who,
+                        call_text(call, "name"), call_text(call, "share"));
+    return call_say(call, "snapshot \"%s\" is deleted; its space comes back in the background",
                     call_text(call, "name"));
 }
 

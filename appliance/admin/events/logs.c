@@ -1,5 +1,6 @@
 #include "appliance/admin/events/logs.h"
 
+#include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -178,11 +179,31 @@ void logs_catch_up(void)
     was_in = quorum_held();
 }
 
+static void receive_event(json_t *message)
+{
+    logs_add_event(row_text(message, "subject"), row_text(message, "level"), row_text(message, "text"));
+}
+
+void logs_announce_event(const char *subject, const char *level, const char *format, ...)
+{
+    va_list arguments;
+
+    va_start(arguments, format);
+    json_t *message = json_pack("{s:s, s:s, s:o}", "subject", subject, "level", level, "text",
+                                json_vsprintf(format, arguments));
+
+    va_end(arguments);
+    receive_event(message);
+    reports_broadcast(BROADCAST_EVENT, message);
+    json_decref(message);
+}
+
 void logs_init(void)
 {
     open_log(&events);
     open_log(&audit);
     reports_subscribe(BROADCAST_AUDIT, receive_audit);
+    reports_subscribe(BROADCAST_EVENT, receive_event);
     reports_subscribe(BROADCAST_MISSED, receive_missed);
 }
 

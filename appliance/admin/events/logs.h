@@ -16,5 +16,9 @@ void logs_catch_up(void);
 /* `level` is "good", "warning" or "bad". `subject` is the same for all events about one thing. */
 void logs_add_event(const char *subject, const char *level, const char *text);
 
+/* The same on every head, for something that only this one sees. */
+void logs_announce_event(const char *subject, const char *level, const char *format, ...)
+    __attribute__((format(printf, 3, 4)));
+
 /* Enters a finished call, if it was meant to change something and its caller is known. */
 void logs_add_audit(const struct call *call, bool done);

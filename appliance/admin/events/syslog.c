@@ -32,9 +32,11 @@ static int severity_of(const json_t *message)
 char *syslog_format(const json_t *message)
 {
     const char *head = row_text(message, "head");
-    char *line = text_format("<%d>1 %s %s lernas - event - " UTF8_MARK "%s: %s",
-                             8 * FACILITY_DAEMON + severity_of(message), row_text(message, "time"),
-                             *head ? head : "-", row_text(message, "cluster"), row_text(message, "event"));
+    char *line =
+        text_format("<%d>1 %s %s lernas - %s - " UTF8_MARK "%s: %s",
+                    8 * FACILITY_DAEMON + severity_of(message), row_text(message, "time"), *head ? head : "-",
+                    *row_text(message, "kind") ? row_text(message, "kind") : "event",
+                    row_text(message, "cluster"), row_text(message, "event"));
     size_t length = strnlen(line, SYSLOG_BYTES_MAX);
 
     while ((line[length] & 0xC0) == 0x80)
@@ -81,43 +83,58 @@ static int await_refusal(int connection)
     return -error;
 }
 
-static int send_to(const struct addrinfo *address, const char *frame, int seconds)
+static int send_line(int connection, bool is_stream, const json_t *message)
+{
+    char *line = syslog_format(message);
+    char *frame = is_stream ? text_format("%zu %s", strlen(line), line) : text_format("%s", line);
+    ssize_t sent = send(connection, frame, strlen(frame), MSG_NOSIGNAL);
+    int error = sent < 0 && errno != EAGAIN ? -errno : -ETIMEDOUT;
+
+    error = sent == (ssize_t)strlen(frame) ? 0 : error;
+    free(frame);
+    free(line);
+    return error;
+}
+
+static int send_to(const struct addrinfo *address, const json_t *messages, int seconds)
 {
     int connection = socket(address->ai_family, address->ai_socktype | SOCK_CLOEXEC, 0);
     struct timeval timeout = {.tv_sec = seconds};
-    int error;
+    int error = 0;
 
     if (connection < 0)
         return -errno;
-    /* Only connecting can wait: a message fits in a new socket's buffer. */
     setsockopt(connection, SOL_SOCKET, SO_SNDTIMEO, &timeout, sizeof timeout);
-    if (connect(connection, address->ai_addr, address->ai_addrlen) ||
-        send(connection, frame, strlen(frame), MSG_NOSIGNAL) < 0)
+    if (connect(connection, address->ai_addr, address->ai_addrlen))
         error = errno == EINPROGRESS ? -ETIMEDOUT : -errno;
-    else
+    rows_for_each (message, messages)
+        error = error ? error : send_line(connection, address->ai_socktype == SOCK_STREAM, message);
+    if (!error)
         error = await_refusal(connection);
     close(connection);
     return error;
 }
 
-bool syslog_send(const char *server, const json_t *message, int seconds, struct refusal *refusal)
+bool syslog_send_all(const char *server, const json_t *messages, int seconds, struct refusal *refusal)
 {
-    bool is_stream = begins(server, "tcp:");
-    struct addrinfo *addresses = resolve(server, is_stream ? SOCK_STREAM : SOCK_DGRAM, refusal);
-
-    if (!addresses)
-        return false;
-
-    char *line = syslog_format(message);
-    char *frame = is_stream ? text_format("%zu %s", strlen(line), line) : text_format("%s", line);
+    struct addrinfo *addresses = resolve(server, begins(server, "tcp:") ? SOCK_STREAM : SOCK_DGRAM, refusal);
     const struct addrinfo *address = addresses;
     int error = -EHOSTUNREACH;
 
+    if (!addresses)
+        return false;
     for (int tried = 0; error && address && tried < ADDRESSES_TRIED; tried++, address = address->ai_next)
-        error = send_to(address, frame, seconds / ADDRESSES_TRIED);
-    free(frame);
-    free(line);
+        error = send_to(address, messages, seconds / ADDRESSES_TRIED);
     freeaddrinfo(addresses);
     return !error ||
            refuse_as(REFUSAL_FAILED, refusal, NULL, "not delivered to %s: %s", server, strerror(-error));
+}
+
+bool syslog_send(const char *server, const json_t *message, int seconds, struct refusal *refusal)
+{
+    json_t *messages = json_pack("[o]", json_deep_copy(message));
+    bool sent = syslog_send_all(server, messages, seconds, refusal);
+
+    json_decref(messages);
+    return sent;
 }

@@ -165,7 +165,7 @@ static void learn_tree(struct lernas **session, const json_t *share, json_t *tre
     struct lernas_handle root;
     char key[32];
 
-    if (!share_has_gate(share) || row_number(share, "tree") ||
+    if (!share_concerns_daemon(share) || row_number(share, "tree") ||
         !list_has(daemon_filesystems(), row_text(share, "filesystem")))
         return;
     manager_unlock();
@@ -239,7 +239,7 @@ bool gates_provide(struct call *call)
         config_rows(call->config, "SELECT * FROM shares WHERE NOT tree AND NOT deleting", NULL);
 
     rows_for_each (share, treeless)
-        if (share_has_gate(share) &&
+        if (share_concerns_daemon(share) &&
             rows_find(call_table(call, "filesystems"), "name", row_text(share, "filesystem")))
             return call_refuse_as(call, REFUSAL_UNAVAILABLE, NULL,
                                   "nothing was changed: the files of share \"%s\" cannot be reached now",

@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "appliance/admin/clients/clients.h"
+#include "appliance/admin/data_services/snapshot_locks.h"
 #include "appliance/admin/events/logs.h"
 #include "appliance/admin/machine/handlers.h"
 #include "appliance/config/files.h"
@@ -105,6 +106,9 @@ static void install(const json_t *row)
         return;
 
     json_t *arguments = json_pack("{s:s}", "url", row_text(row, "url"));
+
+    snapshot_locks_guard_update(arguments);
+
     json_t *said = machine_run("system update", arguments, &refusal);
 
     advance(row, said ? "restarting" : "failed", slot, said ? "" : refusal.reason);

@@ -4,6 +4,7 @@
 
 #include "appliance/admin/call/preview.h"
 #include "appliance/admin/clients/clients.h"
+#include "appliance/admin/data_services/snapshot_locks.h"
 #include "appliance/admin/machine/handlers.h"
 #include "appliance/config/text.h"
 #include "appliance/services/replication/replica.h"
@@ -25,6 +26,9 @@ static json_t *read_row(const json_t *columns, const char *line)
 
 bool handle_machine(struct call *call)
 {
+    if (strcmp(call->operation->name, "system update") == 0)
+        snapshot_locks_guard_update(call->arguments);
+
     json_t *lines =
         config_keep(call->config, machine_run(call->operation->name, call->arguments, &call->refusal));
 

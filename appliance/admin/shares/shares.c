@@ -7,8 +7,11 @@
 #include "appliance/admin/changes/roots.h"
 #include "appliance/admin/changes/trees.h"
 #include "appliance/admin/clients/clients.h"
+#include "appliance/admin/data_services/snapshot_locks.h"
+#include "appliance/admin/events/logs.h"
 #include "appliance/admin/gates/gates.h"
 #include "appliance/admin/shares/handlers.h"
+#include "appliance/admin/volumes/filesystems.h"
 #include "appliance/admin/volumes/jobs.h"
 #include "appliance/config/people.h"
 #include "appliance/config/samba.h"
@@ -26,6 +29,8 @@ static const char SET_OPTIONS[] =
     "  time_machine = coalesce(:time_machine, time_machine), guest = coalesce(:guest, guest),"
     "  continuous_availability = coalesce(:continuous_availability, continuous_availability),"
     "  nfs_delegations = coalesce(:nfs_delegations, nfs_delegations),"
+    "  audit = coalesce(:audit, audit), audit_syslog = coalesce(trim(:audit_syslog), audit_syslog),"
+    "  ransomware_guard = coalesce(:ransomware_guard, ransomware_guard),"
     "  defragment_every = coalesce(:defragment_every, defragment_every),"
     "  defragmented = iif(:defragment_every AND NOT defragment_every, unixepoch(), defragmented),"
     "  sync_on_close = coalesce(:sync_on_close, sync_on_close) WHERE name = :name";
@@ -53,13 +58,35 @@ static json_t *edited_share(struct call *call)
     return config_row(call->config, "SELECT * FROM shares WHERE name = :name", call->arguments);
 }
 
+static bool check_auditing(struct call *call)
+{
+    const json_t *share = edited_share(call);
+
+    if (*call_text(call, "audit-syslog") && !share_audit_level(share))
+        return call_refuse_as(call, REFUSAL_INVALID, "audit-syslog",
+                              "there would be nothing to send; add --audit changes");
+    return !(call_has(call, "audit") || call_has(call, "ransomware-guard")) || !share_audit_level(share) ||
+           filesystems_need_format_2(call, row_text(share, "filesystem"), "audit", "file audits");
+}
+
+/* Its files would refuse every change all the same. */
+static bool check_replica_stays_read_only(struct call *call)
+{
+    return row_flag(edited_share(call), "read_only") ||
+           !rows_find(call_table(call, "replicas"), "share", call_text(call, "name")) ||
+           call_refuse_as(call, REFUSAL_CONFLICT, "read-only",
+                          "share \"%s\" is a replica; \"lernas replica promote\" makes it writable",
+                          call_text(call, "name"));
+}
+
 static bool take_options(struct call *call)
 {
     if (row_is(call->arguments, "access", "everyone") && share_is_restricted(call->arguments))
         return call_refuse_as(call, REFUSAL_INVALID, "access",
                               "a share is either for everyone, or for its readers and writers");
     if (!gates_take_people(call, (const char *const[]){"readers", "writers", "owner", NULL}) ||
-        !call_run(call, SET_OPTIONS) || !call_run(call, SET_PEOPLE))
+        !call_run(call, SET_OPTIONS) || !call_run(call, SET_PEOPLE) || !check_auditing(call) ||
+        !check_replica_stays_read_only(call))
         return false;
     return !row_flag(call->arguments, "drop-folder") || *row_text(edited_share(call), "owner") ||
            call_refuse_as(call, REFUSAL_INVALID, "owner",
@@ -242,7 +269,7 @@ static bool withdraw_share(struct call *call)
 {
     const json_t *share = call_find(call, "shares", "share", "name");
 
-    if (!share)
+    if (!share || !snapshot_locks_spare(call, share))
         return false;
     if (!row_flag(call->arguments, "yes"))
         return call_refuse(call, "yes",
@@ -276,6 +303,8 @@ bool handle_share_delete(struct call *call)
         return call_refuse_as(call, REFUSAL_INCOMPLETE, NULL,
                               "share \"%s\" is no longer served, but its files remain (%s); delete it again",
                               name, strerror(-error));
+    logs_announce_event("deletion", "warning", "%s has deleted share %s, with its files and snapshots",
+                        call->who, name);
     return call_change(call, forget_share) && call_say(call, "share \"%s\" is deleted", name);
 }
 
@@ -308,7 +337,7 @@ bool preview_share_delete(struct call *call)
     int64_t clients = clients_count(call, (struct client_filter){.share = name});
     int64_t schedules = 0;
 
-    if (!share || !preview_files(call, share))
+    if (!share || !snapshot_locks_spare(call, share) || !preview_files(call, share))
         return false;
     rows_for_each (schedule, call_table(call, "schedules"))
         if (row_is(schedule, "share", name))

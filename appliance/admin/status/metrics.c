@@ -3,10 +3,12 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "appliance/admin/audit/bursts.h"
+#include "appliance/admin/events/metrics_text.h"
+#include "appliance/admin/sites/replica_status.h"
 #include "appliance/admin/status/handlers.h"
 #include "appliance/admin/status/metrics_activity.h"
 #include "appliance/admin/status/metrics_survey.h"
-#include "appliance/admin/status/metrics_text.h"
 #include "appliance/config/text.h"
 #include "appliance/services/storage/daemon.h"
 #include "base/macros.h"
@@ -179,6 +181,8 @@ bool handle_metrics(struct call *call)
     write_reads_under_lock(out, status);
     write_counters(out, status, !row_flag(call->arguments, "no-deprecated"));
     write_longest_turn(out, json_object_get(status, "heads"));
+    replica_status_write_metrics(out);
+    bursts_write_metrics(out);
     /* The survey comes first: it learns the names of new shares. A call that the manager makes itself is for
      * a support bundle, which names no user's file. */
     metrics_write_survey(out, call->operations != NULL);

@@ -3,7 +3,7 @@
 #include "appliance/admin/activity/inquiry.h"
 #include "appliance/admin/activity/sampler.h"
 #include "appliance/admin/activity/share_names.h"
-#include "appliance/admin/status/metrics_text.h"
+#include "appliance/admin/events/metrics_text.h"
 #include "appliance/services/replication/replica.h"
 
 static const char *head_name(const json_t *reply)

@@ -5,7 +5,7 @@
 #include "appliance/admin/activity/share_names.h"
 #include "appliance/admin/call/owners.h"
 #include "appliance/admin/data_services/quotas.h"
-#include "appliance/admin/status/metrics_text.h"
+#include "appliance/admin/events/metrics_text.h"
 #include "appliance/config/retention.h"
 #include "appliance/services/replication/replica.h"
 #include "appliance/services/storage/requests.h"

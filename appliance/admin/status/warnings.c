@@ -4,9 +4,11 @@
 #include <time.h>
 
 #include "appliance/admin/access/certificates.h"
+#include "appliance/admin/audit/bursts.h"
 #include "appliance/admin/events/history_store.h"
 #include "appliance/admin/events/outlooks.h"
 #include "appliance/admin/events/recorder.h"
+#include "appliance/admin/sites/replica_status.h"
 #include "appliance/admin/users/domain.h"
 #include "appliance/config/people.h"
 #include "appliance/config/text.h"
@@ -91,6 +93,29 @@ static json_t *second_link_warning(void)
     return NULL;
 }
 
+static void add_replica_warnings(json_t *warnings)
+{
+    json_t *replicas = replica_status_list();
+
+    rows_for_each (replica, replicas)
+        add(warnings, json_sprintf("replica %s", row_text(replica, "share")), replica_status_warning(replica),
+            "replica list");
+    json_decref(replicas);
+}
+
+static void add_burst_warnings(json_t *warnings)
+{
+    rows_for_each (burst, replica_table("bursts")) {
+        json_t *sentence = bursts_warning(burst);
+
+        if (sentence)
+            json_array_append_new(warnings,
+                                  json_pack("{s:o, s:s, s:o, s:s}", "subject",
+                                            json_sprintf("burst %ld", row_number(burst, "id")), "level",
+                                            "bad", "sentence", sentence, "mend", "burst list"));
+    }
+}
+
 json_t *warnings_of_cluster(void)
 {
     json_t *warnings = json_array();
@@ -119,6 +144,8 @@ json_t *warnings_of_cluster(void)
     rows_for_each (filesystem, replica_table("filesystems"))
         add(warnings, json_sprintf("the growth of %s", row_text(filesystem, "name")),
             outlooks_warning(filesystem), "history forecast");
+    add_burst_warnings(warnings);
+    add_replica_warnings(warnings);
     add(warnings, json_string("the second link"), second_link_warning(), "head list");
     add(warnings, json_string("the history"), history_warning(), "history show");
     add(warnings, json_string("the copy of the configuration"), config_copies_warning(), "volume list");

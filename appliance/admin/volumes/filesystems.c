@@ -176,3 +176,14 @@ const char *filesystems_choose(struct call *call)
         refusal_fill_as(REFUSAL_NOT_FOUND, &call->refusal, NULL, "there is no filesystem yet");
     return row ? row_text(row, "name") : NULL;
 }
+
+bool filesystems_need_format_2(struct call *call, const char *filesystem, const char *field, const char *what)
+{
+    const json_t *answer = call_request(call, filesystem, json_pack("{s:s}", "do", "feature-list"));
+
+    return answer &&
+           (row_flag(rows_find(json_object_get(answer, "features"), "name", "format-2"), "enabled") ||
+            call_refuse_as(call, REFUSAL_UNSUPPORTED, field,
+                           "%s need format 2; run \"lernas feature enable format-2 --filesystem %s\" first",
+                           what, filesystem));
+}

@@ -16,6 +16,8 @@
  *   surveys       filesystem -> the state of its volume, if this head is its metadata server
  *                 (volume_status.h)
  *   quotas        filesystem -> those of its quotas that are filling up, likewise (quota_events.h)
+ *   replicas, transfers  share -> how each replica that it runs has fared, and how far it is
+ *             (sites/replicator.h)
  *   disk_troubles each disk that is slow for this head, or out of its reach: filesystem, number, trouble
  *   peer_cache    as in lernasd's status
  *   config_copies filesystem's id -> the generation that this head has put on its volume (config_copies.h)
@@ -61,6 +63,7 @@ enum broadcast_kind {
     BROADCAST_HISTORY,
     BROADCAST_ACTIVITY,
     BROADCAST_RESCAN,
+    BROADCAST_EVENT,
     BROADCAST_KINDS
 };
 

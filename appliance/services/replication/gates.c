@@ -17,10 +17,11 @@ static json_t *describe_gate(struct people *people, const json_t *share)
     json_t *writers = ids_of(people, share, "writers");
 
     people_add_ids(people, json_object_get(share, "owner"), writers);
-    return json_pack("{s:s, s:O, s:b, s:b, s:o, s:o}", "filesystem", row_text(filesystem, "id"), "share",
-                     json_object_get(share, "tree"), "restricted", share_is_restricted(share),
+    return json_pack("{s:s, s:O, s:b, s:b, s:o, s:o, s:s*}", "filesystem", row_text(filesystem, "id"),
+                     "share", json_object_get(share, "tree"), "restricted", share_is_restricted(share),
                      "hide_unreadable", row_flag(share, "hide_unreadable") || row_flag(share, "drop_folder"),
-                     "readers", ids_of(people, share, "readers"), "writers", writers);
+                     "readers", ids_of(people, share, "readers"), "writers", writers, "audit",
+                     share_audit_level(share));
 }
 
 void gates_describe(const json_t *settings, json_t *config)
@@ -30,7 +31,7 @@ void gates_describe(const json_t *settings, json_t *config)
     json_t *gates = json_array();
 
     rows_for_each (share, json_object_get(settings, "shares"))
-        if (share_has_gate(share) && row_number(share, "tree"))
+        if (share_concerns_daemon(share) && row_number(share, "tree"))
             json_array_append_new(gates, describe_gate(&people, share));
     json_object_set_new(config, "administrators", ids_of(&people, cluster, "administrators"));
     json_object_set_new(config, "backup_operators", ids_of(&people, cluster, "backup_operators"));

@@ -7,6 +7,7 @@
 
 #include "base/sync.h"
 #include "base/table.h"
+#include "common/recent_deeds.h"
 #include "head/mount/config.h"
 #include "membership/disk_tables.h"
 #include "membership/polls.h"
@@ -23,6 +24,7 @@ struct head {
     unsigned mount_count;
     struct head_counters counters;
     struct wait_group calls; /* of clients */
+    struct recent_deeds recent_deeds;
     bool was_quorate;
     bool stopping;
     bool flushed;             /* it is stopping, and its last flush is done: it needs no quorum now */
@@ -65,6 +67,7 @@ struct mount {
     struct head_locks *locks;
     struct head_tasks *tasks;
     struct role_manager *role_manager;
+    unsigned notes_on_their_way;
 };
 
 struct mount *head_find_mount(const struct head *head, uint64_t filesystem);

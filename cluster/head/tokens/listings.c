@@ -56,7 +56,7 @@ void listing_take(const wire_call *call, const wire_reply *reply, void *context)
 
     /* The directory of snapshots leads into other trees, and changes without notice. */
     if (!directory || !(directory->tokens.bits & TOKEN_STAT) || !cache_can_lend_page(mount->cache) ||
-        (directory->served.flags & FILE_READ_ONLY && !is_snapshot(call->file.share)))
+        call->file.inode == SNAPSHOTS_INODE)
         return;
     for (unsigned i = 0; i < COUNT(reply, grants) && !current; i++) {
         const wire_attributes *listed = &ITEMS(reply, grants)[i].attributes;

@@ -78,11 +78,13 @@ void uplink_send(struct mount *mount, const wire_upward *message)
 
 static void send_call(struct mount *mount, struct call *call)
 {
-    wire_receipt *receipt = &call->message.as.request.call.receipt;
+    wire_call *asked = &call->message.as.request.call;
 
-    if (receipt->client && mount->uplink->channel &&
-        members_level_of(mount->head->members, mount->uplink->server.head, "filesystem") < LEVEL_RECEIPTS)
-        receipt->client = 0;
+    if ((asked->receipt.client || asked->origin.told) && mount->uplink->channel &&
+        members_level_of(mount->head->members, mount->uplink->server.head, "filesystem") < LEVEL_RECEIPTS) {
+        asked->receipt.client = 0;
+        asked->origin.told = false;
+    }
     uplink_send(mount, &call->message);
 }
 

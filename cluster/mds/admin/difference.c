@@ -2,6 +2,7 @@
 
 #include <errno.h>
 
+#include "mds/core/differing_items.h"
 #include "mds/core/extents.h"
 #include "mds/core/format.h"
 #include "mds/core/request.h"
@@ -11,34 +12,13 @@
 
 enum { LEAVES_PER_STEP = 16 };
 
-static struct key earlier(struct key a, struct key b)
-{
-    return key_compare(a, b) < 0 ? a : b;
-}
-
-/* The next item of each tree before `end`, if it has the lower key of the two. */
 static int compare_next(struct difference *difference, struct key end)
 {
-    struct item found[2];
-    const struct item *items[2];
-    struct key key = end;
+    struct item_pair pair;
+    int differ =
+        items_compare_next(difference->admin->mds->store, difference->trees, &difference->next, end, &pair);
 
-    for (unsigned i = 0; i < 2; i++) {
-        int error = store_next_until(difference->admin->mds->store, difference->trees[i], difference->next,
-                                     key_before(end), &found[i]);
-
-        if (error && error != -ENOENT)
-            return error;
-        found[i].key = error ? KEY_END : found[i].key;
-        key = earlier(key, found[i].key);
-    }
-    difference->next = key_compare(key, end) ? key_after(key) : end;
-    for (unsigned i = 0; i < 2; i++)
-        items[i] = key_compare(found[i].key, key) ? NULL : &found[i];
-    if (!key_compare(key, end) || (items[0] && items[1] && found[0].size == found[1].size &&
-                                   memcmp(found[0].value, found[1].value, found[0].size) == 0))
-        return 0;
-    return difference->visit(difference, key, items);
+    return differ > 0 ? difference->visit(difference, pair.key, pair.items) : differ;
 }
 
 static int compare_leaves(struct difference *difference)

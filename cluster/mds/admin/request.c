@@ -48,6 +48,24 @@ int admin_number(struct admin_request *admin, const char *field, uint64_t *numbe
     return 0;
 }
 
+int admin_need_format_2(struct admin_request *admin, const char *what)
+{
+    if (store_features(admin->mds->store) & FEATURE_FORMAT_2)
+        return 0;
+    return admin_refuse(admin, -EOPNOTSUPP, "%s need format 2; run \"lernas feature enable format-2\" first",
+                        what);
+}
+
+int admin_refuse_if_replica(struct admin_request *admin, const struct share *share)
+{
+    if (!(share->record.flags & SHARE_REPLICA))
+        return 0;
+    return admin_refuse(
+        admin, -EROFS,
+        "share \"%s\" is a replica, which only its source changes; promote it, or clone a snapshot of it",
+        share->record.name);
+}
+
 int admin_share(struct admin_request *admin, const char *field, struct share *share)
 {
     const char *name;
@@ -189,9 +207,14 @@ static bool is_awaited(void *request, uint64_t bytes)
     return !request_cancelled(request);
 }
 
+struct pace admin_pace(struct admin_request *admin)
+{
+    return (struct pace){.goes_on = is_awaited, .context = admin->request};
+}
+
 int admin_read_long(struct admin_request *admin)
 {
-    struct pace pace = {.goes_on = is_awaited, .context = admin->request};
+    struct pace pace = admin_pace(admin);
     wire_outcome outcome;
     int error =
         shadow_read(admin->mds, WORK_READ, admin->request->call->arguments.as.admin_request, &pace, &outcome);

@@ -6,6 +6,7 @@
 
 #include "mds/admin/typed_paths.h"
 #include "mds/core/shares.h"
+#include "store/pace.h"
 
 enum { LIST_ENTRIES_MAX = 10000 };
 
@@ -35,6 +36,10 @@ int admin_unpack(struct admin_request *admin, const char *format, ...);
 /* Reads a field that may be missing, and may not be negative. */
 int admin_number(struct admin_request *admin, const char *field, uint64_t *number);
 
+/* `what` is plural, as "locked snapshots". */
+int admin_need_format_2(struct admin_request *admin, const char *what);
+int admin_refuse_if_replica(struct admin_request *admin, const struct share *share);
+
 /* Within a transaction: the share, or the snapshot of it, that a field names; the file that "share" and a
  * field do. */
 int admin_share(struct admin_request *admin, const char *field, struct share *share);
@@ -56,6 +61,8 @@ int admin_decide(struct admin_request *admin, admin_handler *step);
 int admin_repeatable_step(struct admin_request *admin, admin_handler *step);
 /* One that only reads, and makes the whole answer. */
 int admin_read(struct admin_request *admin, admin_handler *step);
+/* For long work of a procedure: it goes on while somebody waits for the answer. */
+struct pace admin_pace(struct admin_request *admin);
 /* For a procedure: has the shadow run its part for a view, and takes over that answer. */
 admin_handler admin_read_long;
 

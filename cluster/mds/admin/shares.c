@@ -7,6 +7,7 @@
 #include "mds/core/format.h"
 #include "mds/core/request.h"
 #include "mds/core/shares.h"
+#include "mds/core/snapshot_locks.h"
 #include "mds/core/usage.h"
 #include "mds/maintenance/maintenance.h"
 
@@ -14,11 +15,14 @@ int admin_share_show(struct admin_request *admin)
 {
     struct usage_record usage;
     struct share share;
+    uint64_t locked;
     int error = admin_share(admin, "share", &share);
 
-    if (error ||
+    if (error || (error = snapshot_lock_left(admin->mds, &share, &locked)) ||
         (error = usage_read(admin->mds, (struct tree_id){share.id}, account_of(ACCOUNT_SHARE, 0), &usage)))
         return error;
+    if (locked)
+        json_object_set_new(admin->answer, "seconds_locked", json_count(locked));
     return json_object_update_new(
         admin->answer, json_pack("{s:o, s:o, s:i, s:o}", "bytes", json_count(usage.blocks * BLOCK_BYTES),
                                  "files", json_count(usage.files), "copies", share.record.copies,
@@ -43,7 +47,11 @@ int admin_share_set(struct admin_request *admin)
                             " copies on %u disks: a share has 1 to %d copies, each on its own disk",
                             copies, disks, COPIES_MAX);
     share.record.copies = (uint32_t)copies;
-
+    /* Its blocks cannot be rewritten; those that arrive from now on have the new number. */
+    if (share.record.flags & SHARE_REPLICA) {
+        share.record.flags |= SHARE_MIXED;
+        return share_save(admin->mds, &share);
+    }
     return admin_rewrite_mixed(admin, &share);
 }
 
@@ -92,5 +100,6 @@ int admin_defragment(struct admin_request *admin)
     struct share share;
     int error = admin_share(admin, "share", &share);
 
-    return error ? error : start_rewrite(admin, &share, true);
+    return error || (error = admin_refuse_if_replica(admin, &share)) ? error
+                                                                     : start_rewrite(admin, &share, true);
 }

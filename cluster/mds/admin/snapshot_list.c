@@ -4,10 +4,12 @@
 
 #include "mds/admin/difference.h"
 #include "mds/admin/request.h"
+#include "mds/admin/snapshots.h"
 #include "mds/core/format.h"
 #include "mds/core/request.h"
 #include "mds/core/server.h"
 #include "mds/core/shares.h"
+#include "mds/core/snapshot_locks.h"
 #include "mds/core/usage.h"
 #include "store/chunks.h"
 
@@ -15,6 +17,7 @@ struct listing {
     struct share snapshot;
     uint64_t newer; /* the next snapshot, or the share */
     struct usage_record usage;
+    uint64_t seconds_locked;
     struct list_cursor first; /* a snapshot's number within its share */
 };
 
@@ -81,6 +84,8 @@ static int find_next(struct admin_request *admin)
     if (error || (error = snapshot_next(admin->mds, snapshot)))
         return error == -ENOENT && !*admin->reason ? -ENODATA : error;
     find_newer(admin->mds, listing);
+    if ((error = snapshot_lock_left(admin->mds, snapshot, &listing->seconds_locked)))
+        return error;
     return usage_read(admin->mds, (struct tree_id){snapshot->id}, account_of(ACCOUNT_SHARE, 0),
                       &listing->usage);
 }
@@ -98,6 +103,8 @@ static int list_snapshots(struct admin_request *admin, bool with_space)
                                   "created", json_count(listing.snapshot.record.created / SECOND), "bytes",
                                   json_count(listing.usage.blocks * BLOCK_BYTES));
 
+        if (listing.seconds_locked)
+            json_object_set_new(entry, "seconds_locked", json_count(listing.seconds_locked));
         if (with_space)
             error = measure(admin, &listing, entry);
         if (!admin_page_add(admin, "snapshots", entry,
@@ -125,9 +132,10 @@ static int find_named(struct admin_request *admin)
     struct share share;
     int error = admin_share(admin, "share", &share);
 
-    if (!error && (error = admin_snapshot(admin, "name", share.id, &listing->snapshot)) == 0)
-        find_newer(admin->mds, listing);
-    return error;
+    if (error || (error = admin_snapshot(admin, "name", share.id, &listing->snapshot)))
+        return error;
+    find_newer(admin->mds, listing);
+    return admin_refuse_if_locked(admin, &listing->snapshot);
 }
 
 int read_snapshot_holdings(struct admin_request *admin)

@@ -1,6 +1,7 @@
 #include "mds/admin/snapshots.h"
 
 #include <errno.h>
+#include <inttypes.h>
 #include <stdio.h>
 #include <strings.h>
 
@@ -11,6 +12,7 @@
 #include "mds/core/request.h"
 #include "mds/core/server.h"
 #include "mds/core/shares.h"
+#include "mds/core/snapshot_locks.h"
 #include "mds/services/recount.h"
 #include "mds/services/snapshots.h"
 
@@ -25,9 +27,12 @@ static int explain(struct admin_request *admin, const struct share *share, int e
 static void touch_listing(struct admin_request *admin, struct share *share)
 {
     share->record.snapshots_changed = MAX(share->record.snapshots_changed + 1, admin->request->now);
-    request_claim(admin->request,
-                  &(wire_attributes){.handle = {admin->mds->setup.volume->id, share->id, SNAPSHOTS_INODE, 0}},
-                  CLAIM_CHANGE);
+    /* While a replica is published, no head has a token in it, and a claim would wait for that to end. */
+    if (admin->mds->held_share != share->id)
+        request_claim(
+            admin->request,
+            &(wire_attributes){.handle = {admin->mds->setup.volume->id, share->id, SNAPSHOTS_INODE, 0}},
+            CLAIM_CHANGE);
 }
 
 static int check_name(struct admin_request *admin, const char *name)
@@ -63,14 +68,32 @@ static int check_room(struct admin_request *admin, struct share *share, const ch
     return 0;
 }
 
-static int take_named(struct admin_request *admin, struct share *share, const char *name)
+/* 0 seconds if the request asks for none. */
+static int read_lock(struct admin_request *admin, uint64_t *seconds)
 {
-    int error = check_room(admin, share, name);
+    *seconds = 0;
+    int error = admin_number(admin, "lock_seconds", seconds);
 
-    if (error)
+    if (error || !*seconds)
+        return error;
+    if (*seconds > LOCK_SECONDS_MAX)
+        return admin_refuse(admin, -EINVAL, "a lock lasts for at most %d days", LOCK_SECONDS_MAX / 86400);
+    return admin_need_format_2(admin, "locked snapshots");
+}
+
+int admin_take_snapshot(struct admin_request *admin, struct share *share, const char *name)
+{
+    struct share snapshot = {0};
+    uint64_t seconds = 0;
+    int error = check_name(admin, name);
+
+    if (error || (error = check_room(admin, share, name)) || (error = read_lock(admin, &seconds)))
         return error;
     touch_listing(admin, share);
-    return explain(admin, share, snapshot_add(admin->request, share, 0, name, &(uint64_t){0}));
+    error = explain(admin, share, snapshot_add(admin->request, share, 0, name, &snapshot.id));
+    if (error || !seconds || (error = share_read(admin->mds, snapshot.id, &snapshot)))
+        return error;
+    return snapshot_lock(admin->mds, &snapshot, seconds);
 }
 
 static bool is_chosen(const struct admin_request *admin, const struct share *share)
@@ -110,7 +133,7 @@ static int take_chosen(struct request *request, void *context)
 
     (void)request;
     *admin->reason = '\0'; /* of an attempt that was undone */
-    return for_each_chosen(admin, take_named);
+    return for_each_chosen(admin, admin_take_snapshot);
 }
 
 static int choose(struct admin_request *admin)
@@ -119,7 +142,7 @@ static int choose(struct admin_request *admin)
     const char *name;
     int error = admin_unpack(admin, "{s:s}", "name", &name);
 
-    if (error || (error = check_name(admin, name)) ||
+    if (error || (error = check_name(admin, name)) || (error = read_lock(admin, &(uint64_t){0})) ||
         (json_object_get(admin->fields, "share") && (error = admin_share(admin, "share", &share))))
         return error;
     admin->share = share.id;
@@ -151,6 +174,55 @@ static int find_both(struct admin_request *admin, struct share *share, struct sh
     return error ? error : admin_snapshot(admin, "name", share->id, snapshot);
 }
 
+int admin_refuse_if_locked(struct admin_request *admin, const struct share *snapshot)
+{
+    uint64_t seconds;
+    int error = snapshot_lock_left(admin->mds, snapshot, &seconds);
+
+    if (error || !seconds)
+        return error;
+    return admin_refuse(admin, -EPERM,
+                        "snapshot \"%s\" is locked for another %" PRIu64 " d %" PRIu64 " h %" PRIu64
+                        " min %" PRIu64 " s, and nobody can shorten that",
+                        snapshot->record.name, seconds / 86400, seconds / 3600 % 24, seconds / 60 % 60,
+                        seconds % 60);
+}
+
+int admin_snapshot_lock(struct admin_request *admin)
+{
+    struct share snapshot;
+    uint64_t seconds = 0;
+    uint64_t left = 0;
+    int error = find_both(admin, &(struct share){0}, &snapshot);
+
+    if (error || (error = read_lock(admin, &seconds)) ||
+        (error = snapshot_lock_left(admin->mds, &snapshot, &left)))
+        return error;
+    if (seconds < left)
+        return admin_refuse_if_locked(admin, &snapshot);
+    if (!seconds)
+        return admin_refuse(admin, -EINVAL, "a lock lasts for at least a second");
+    return admin->is_dry_run ? 0 : snapshot_lock(admin->mds, &snapshot, seconds);
+}
+
+int admin_locks_show(struct admin_request *admin)
+{
+    uint64_t seconds;
+    int error = snapshot_lock_left(admin->mds, NULL, &seconds);
+
+    return error ? error : json_object_set_new(admin->answer, "seconds_locked", json_count(seconds));
+}
+
+int admin_drop_snapshot(struct admin_request *admin, struct share *share, struct share *snapshot)
+{
+    int error = admin_refuse_if_locked(admin, snapshot);
+
+    if (error)
+        return error;
+    touch_listing(admin, share);
+    return (error = share_save(admin->mds, share)) ? error : share_mark_deleted(admin->mds, snapshot);
+}
+
 static int mark_deleted(struct admin_request *admin)
 {
     struct share share;
@@ -160,8 +232,7 @@ static int mark_deleted(struct admin_request *admin)
     if (error)
         return error;
     admin->share = snapshot.id;
-    touch_listing(admin, &share);
-    return (error = share_save(admin->mds, &share)) ? error : share_mark_deleted(admin->mds, &snapshot);
+    return admin_drop_snapshot(admin, &share, &snapshot);
 }
 
 int admin_snapshot_delete(struct admin_request *admin)
@@ -179,31 +250,39 @@ static int find_rolled(struct admin_request *admin)
     int error = find_both(admin, &share, &(struct share){0});
 
     admin->share = error ? 0 : share.id;
-    return error;
+    return error ? error : admin_refuse_if_replica(admin, &share);
 }
 
 /* What the share held goes to a tree that is deleted from birth. */
-static int swap_trees(struct admin_request *admin)
+int admin_replace_tree(struct admin_request *admin, struct share *share, uint64_t tree)
 {
     struct mds *mds = admin->mds;
-    struct share share;
-    struct share snapshot;
     uint64_t aside = 0;
-    int error = find_both(admin, &share, &snapshot);
 
-    if (error || share.id != admin->share)
-        return error ? error : -ESTALE;
     reaper_note_deleted_share(mds);
     reaper_set_trash(mds, true);
     snapshot_count_rollback(mds);
     reaper_call(mds);
     recount_call(mds);
-    error = explain(admin, &share, snapshot_add_record(admin->request, &share, SHARE_DELETED, "", &aside));
-    if (!error && share.record.flags & SHARE_MIXED)
-        error = admin_rewrite_mixed(admin, &share);
+    int error = explain(admin, share, snapshot_add_record(admin->request, share, SHARE_DELETED, "", &aside));
+
     return error ? error
-                 : store_clone(mds->store, (struct tree_id){snapshot.id}, (struct tree_id){share.id},
+                 : store_clone(mds->store, (struct tree_id){tree}, (struct tree_id){share->id},
                                (struct tree_id){aside});
+}
+
+static int swap_trees(struct admin_request *admin)
+{
+    struct share share;
+    struct share snapshot;
+    int error = find_both(admin, &share, &snapshot);
+
+    if (error || share.id != admin->share)
+        return error ? error : -ESTALE;
+    if ((error = admin_refuse_if_replica(admin, &share)) ||
+        (share.record.flags & SHARE_MIXED && (error = admin_rewrite_mixed(admin, &share))))
+        return error;
+    return admin_replace_tree(admin, &share, snapshot.id);
 }
 
 int admin_snapshot_rollback(struct admin_request *admin)

@@ -3,6 +3,7 @@
 #include <errno.h>
 
 #include "base/memory.h"
+#include "mds/admin/access_list.h"
 #include "mds/admin/archive.h"
 #include "mds/admin/check.h"
 #include "mds/admin/clone_ends.h"
@@ -17,12 +18,15 @@
 #include "mds/admin/locks.h"
 #include "mds/admin/quota_list.h"
 #include "mds/admin/quotas.h"
+#include "mds/admin/replicas.h"
 #include "mds/admin/request.h"
 #include "mds/admin/restore.h"
+#include "mds/admin/revert.h"
 #include "mds/admin/shares.h"
 #include "mds/admin/snapshot_diff.h"
 #include "mds/admin/snapshot_list.h"
 #include "mds/admin/snapshots.h"
+#include "mds/admin/staging.h"
 #include "mds/admin/tiering.h"
 #include "mds/admin/undelete.h"
 #include "mds/admin/volume.h"
@@ -71,6 +75,16 @@ static const struct kind {
     {"snapshot-clone", admin_snapshot_clone, CHANGES},
     {"snapshot-list", admin_snapshot_list, PROCEDURE},
     {"snapshot-diff", admin_snapshot_diff, PROCEDURE},
+    {"snapshot-lock", admin_snapshot_lock, CHANGES},
+    {"snapshot-locks", admin_locks_show, READS},
+    {"replica-show", admin_replica_show, READS},
+    {"replica-adopt", admin_replica_adopt, PROCEDURE},
+    {"replica-release", admin_replica_release, PROCEDURE},
+    {"snapshot-prune", admin_snapshot_prune, CHANGES},
+    {"replica-begin", admin_replica_begin, PROCEDURE},
+    {"replica-publish", admin_replica_publish, PROCEDURE},
+    {"replica-confirm", admin_replica_confirm, CHANGES},
+    {"access-list", admin_access_list, READS},
     {"path-find", admin_path_find, READS},
     {"inode-paths", admin_inode_paths, READS},
     {"file-show", admin_file_show, PROCEDURE},
@@ -79,6 +93,7 @@ static const struct kind {
     {"file-search", admin_read_long, PROCEDURE},
     {"file-versions", admin_file_versions, PROCEDURE},
     {"clone", admin_clone, PROCEDURE},
+    {"file-revert", admin_file_revert, PROCEDURE},
     {"undelete-list", admin_undelete_list, READS},
     {"undelete-restore", admin_undelete_restore, PROCEDURE},
     {"undelete-purge", admin_undelete_purge, PROCEDURE},
@@ -99,6 +114,7 @@ static const struct kind dry_runs[] = {
     {"snapshot-create", dry_run_snapshot_create, READS},
     {"snapshot-delete", admin_read_long, PROCEDURE},
     {"snapshot-rollback", dry_run_snapshot_rollback, PROCEDURE},
+    {"snapshot-lock", admin_snapshot_lock, READS},
     {"clone", dry_run_clone, READS},
     {"undelete-restore", dry_run_undelete_restore, READS},
     {"quota-set", dry_run_quota_set, READS},

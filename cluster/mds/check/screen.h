@@ -24,7 +24,7 @@ struct screening {
     uint64_t inode_count; /* without a base */
 };
 
-/* Outside a transaction, of a view. `base` 0 is none. */
+/* Outside a transaction, of trees that do not change meanwhile. `base` 0 is none. */
 struct screening screen_tree(struct mds *mds, uint64_t tree, uint64_t base, struct pace *pace);
 
 /* Within a transaction that has changed nothing: screens the whole tree, and sets a bit in `buckets` for each

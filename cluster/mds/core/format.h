@@ -22,6 +22,9 @@ enum {
         27, /* (0, head): the log's blocks in its chunk, 16 bits each: the seal, then the ring */
     KIND_RECEIPT =
         28, /* (0, client, session and serial, as receipts.c packs them): receipt_record; format 2 */
+    KIND_LOCK_CLOCK = 29, /* (0, 0): lock_clock_record; this and the next two in format 2 */
+    KIND_REPLICA = 30,    /* (share, 0): replica_record */
+    KIND_ACCESS = 31,     /* (share, ~ serial): access_record, so the newest comes first */
     /* In the tree of a share or a snapshot, which has its number. */
     KIND_INODE = 32,     /* (inode, 0): inode_record */
     KIND_NAME = 33,      /* (directory, hash << COLLISION_BITS | collision): name_record */
@@ -121,10 +124,12 @@ struct receipt_record {
 };
 
 enum {
-    SHARE_DELETED = 1, /* its items wait to be freed */
-    SHARE_LIMITED = 2, /* it has quotas in the catalog */
-    SHARE_HIDDEN = 4,  /* a snapshot that one request has taken for itself */
-    SHARE_MIXED = 8,   /* its snapshots may have blocks with other copies than it asks for */
+    SHARE_DELETED = 1,  /* its items wait to be freed */
+    SHARE_LIMITED = 2,  /* it has quotas in the catalog */
+    SHARE_HIDDEN = 4,   /* a snapshot that one request has taken for itself */
+    SHARE_MIXED = 8,    /* its snapshots may have blocks with other copies than it asks for */
+    SHARE_REPLICA = 16, /* it is read-only, and has a replica_record */
+    SHARE_STAGING = 32, /* a nameless tree, in which a replica's next state is built */
 };
 
 /* Of a share or a snapshot. Times count nanoseconds from 1970. */
@@ -132,11 +137,50 @@ struct share_record {
     uint32_t flags;
     uint32_t copies; /* 0: the volume's */
     uint64_t created;
-    uint64_t last_snapshot;
+    union {
+        uint64_t last_snapshot;
+        uint64_t replica; /* of a staging tree: the share that it is for */
+    };
     uint64_t snapshots_changed;
-    uint64_t undelete_seconds;
+    union {
+        uint64_t undelete_seconds;
+        uint64_t locked_until; /* of a snapshot, by the lock clock */
+    };
     char name[256];
 };
+
+/* In nanoseconds for which servers have run. */
+struct lock_clock_record {
+    uint64_t now;
+    uint64_t last_lock_ends;
+};
+
+enum replica_state {
+    REPLICA_EMPTY,    /* nothing has arrived, and it has held nothing */
+    REPLICA_FREEZING, /* what it holds has yet to be kept as a snapshot */
+    REPLICA_DIVERGED, /* that is done, and it still serves the same */
+    REPLICA_FOLLOWING
+};
+
+enum { REPLICA_GOAL_BYTES = 64 };
+
+struct replica_record {
+    uint64_t state;
+    uint64_t as_of; /* when the source last held what it holds, in seconds from 1970 */
+    /* Of a transfer that is under way. */
+    uint64_t staging; /* 0: there is none */
+    uint64_t base;    /* the snapshot that it began from; or 0 */
+    uint64_t goal_as_of;
+    uint64_t place[3];
+    char goal[REPLICA_GOAL_BYTES]; /* the name of the source's snapshot */
+};
+
+/* The client, the path and a new path follow, each with its NUL. */
+struct access_record {
+    uint64_t time;
+    uint32_t uid;
+    uint8_t deed; /* a wire_deed */
+} __attribute__((packed));
 
 enum { PIN_RANGES = 1, PIN_OF_HANDLE = 2, PIN_DELEGATED = 4 };
 
@@ -256,6 +300,9 @@ static_assert(offsetof(struct inode_record, quota) == 176, "inode_record of form
 static_assert(sizeof(struct reply_record) == 224, "reply_record");
 static_assert(sizeof(struct receipt_record) == 24, "receipt_record");
 static_assert(sizeof(struct share_record) == 296, "share_record");
+static_assert(sizeof(struct lock_clock_record) == 16, "lock_clock_record");
+static_assert(sizeof(struct replica_record) == 128, "replica_record");
+static_assert(sizeof(struct access_record) == 13, "access_record");
 static_assert(sizeof(struct pin_record) == 24, "pin_record");
 static_assert(sizeof(struct name_record) == 9, "name_record");
 static_assert(sizeof(struct trash_record) == 268, "trash_record");

@@ -138,7 +138,8 @@ int inode_claim(struct request *request, const wire_attributes *read, uint32_t b
     seen.copies = share->copies;
     /* The mode that is stored may be an earlier release's, which showed more. */
     inode_follow_acl(request->mds, &seen);
-    if (is_snapshot(seen.handle.share) || seen.handle.inode == SNAPSHOTS_INODE)
+    if (is_snapshot(seen.handle.share) || seen.handle.inode == SNAPSHOTS_INODE ||
+        share->flags & SHARE_REPLICA)
         seen.flags |= FILE_READ_ONLY;
     if (is_snapshot(seen.handle.share) && seen.handle.inode == ROOT_INODE)
         seen.born = time_from_ns(share->created);
@@ -148,10 +149,21 @@ int inode_claim(struct request *request, const wire_attributes *read, uint32_t b
     return 0;
 }
 
+/* A transfer reads the trash of a snapshot, and writes that of a staging tree. */
+static bool is_trash_in_transfer(struct mds *mds, const wire_attributes *file)
+{
+    struct share share;
+
+    return file->flags & FILE_TRASHED &&
+           (is_snapshot(file->handle.share) ||
+            (share_read(mds, file->handle.share, &share) == 0 && share.record.flags & SHARE_STAGING));
+}
+
 /* A file without names is still there for whoever holds or pins it (TOKEN6). */
 static int check_alive(struct mds *mds, const wire_attributes *file)
 {
-    if (file->links || file_state_find(mds, file->handle.share, file->handle.inode))
+    if (file->links || file_state_find(mds, file->handle.share, file->handle.inode) ||
+        is_trash_in_transfer(mds, file))
         return 0;
     int pinned = locks_pinned(mds, &file->handle);
 
@@ -191,6 +203,17 @@ int inode_number(struct mds *mds, uint64_t *number)
     if (error)
         return error;
     *number = superblock.next_inode++;
+    return store_put(mds->store, TREE_CATALOG, SUPERBLOCK_KEY, &superblock, sizeof superblock);
+}
+
+int inode_number_past(struct mds *mds, uint64_t taken)
+{
+    struct superblock superblock;
+    int error = store_read(mds->store, TREE_CATALOG, SUPERBLOCK_KEY, &superblock, sizeof superblock);
+
+    if (error || superblock.next_inode > taken)
+        return error;
+    superblock.next_inode = taken + 1;
     return store_put(mds->store, TREE_CATALOG, SUPERBLOCK_KEY, &superblock, sizeof superblock);
 }
 

@@ -38,6 +38,8 @@ int inode_follow(struct request *request, const wire_attributes *from, uint64_t 
 int inode_number(struct mds *mds, uint64_t *number);
 wire_attributes inode_blank(const struct request *request, uint64_t share, uint64_t number, uint32_t mode);
 int inode_claim_new(struct request *request, const wire_attributes *blank, wire_attributes **file);
+/* For a file that comes with its number: later ones get higher numbers. */
+int inode_number_past(struct mds *mds, uint64_t taken);
 /* Puts a file that has no name left among those that the reaper frees once nobody holds them. */
 int inode_orphan(struct mds *mds, const wire_attributes *file);
 /* Deletes the inode item of a file that has no other items left. */

@@ -126,22 +126,22 @@ static int search_path(struct mds *mds, const wire_attributes *file, struct path
     return error == -ENOENT ? search_names(mds, file, (struct range){ROOT_INODE, BLOB_BIT}, path) : error;
 }
 
-void path_describe(struct mds *mds, uint64_t share, uint64_t inode, struct bytes *text)
+static void describe_snapshot(struct mds *mds, uint64_t share, struct bytes *text)
 {
     struct share snapshot;
 
     if (is_snapshot(share) && share_read(mds, share, &snapshot) == 0)
         bytes_print(text, SNAPSHOTS_NAME "/%.*s/", WIRE_NAME_MAX, snapshot.record.name);
-    path_describe_within(mds, share, inode, text);
 }
 
-void path_describe_within(struct mds *mds, uint64_t share, uint64_t inode, struct bytes *text)
+static void describe(struct mds *mds, uint64_t share, uint64_t inode, bool searches, struct bytes *text)
 {
     wire_attributes file;
     struct path path;
     int error = inode_read(mds, share, inode, &file);
 
-    if (!error && (error = path_of(mds, &file, NULL, &path)) == -ENOENT && file.links && !S_ISDIR(file.mode))
+    if (!error && (error = path_of(mds, &file, NULL, &path)) == -ENOENT && searches && file.links &&
+        !S_ISDIR(file.mode))
         error = search_path(mds, &file, &path);
     if (error) {
         bytes_print(text, "(inode %" PRIu64 ")", inode);
@@ -149,4 +149,21 @@ void path_describe_within(struct mds *mds, uint64_t share, uint64_t inode, struc
     }
     bytes_append(text, path.text, strlen(path.text) + 1);
     text->size--;
+}
+
+void path_describe(struct mds *mds, uint64_t share, uint64_t inode, struct bytes *text)
+{
+    describe_snapshot(mds, share, text);
+    describe(mds, share, inode, true, text);
+}
+
+void path_describe_briefly(struct mds *mds, uint64_t share, uint64_t inode, struct bytes *text)
+{
+    describe_snapshot(mds, share, text);
+    describe(mds, share, inode, false, text);
+}
+
+void path_describe_within(struct mds *mds, uint64_t share, uint64_t inode, struct bytes *text)
+{
+    describe(mds, share, inode, true, text);
 }

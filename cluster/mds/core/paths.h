@@ -24,5 +24,8 @@ int path_of_entries(struct mds *mds, const wire_attributes *file, const char *na
 /* For an administrator: the path, behind ".snapshots/NAME/" if that is where the file is; or else its number.
  */
 void path_describe(struct mds *mds, uint64_t share, uint64_t inode, struct bytes *text);
-/* The same from the root of the tree that it is in. */
+/* The same for a client's call, which is not to wait for a search: a file that has lost its latest name is
+ * given by its number. */
+void path_describe_briefly(struct mds *mds, uint64_t share, uint64_t inode, struct bytes *text);
+/* As path_describe, from the root of the tree that it is in. */
 void path_describe_within(struct mds *mds, uint64_t share, uint64_t inode, struct bytes *text);

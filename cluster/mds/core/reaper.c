@@ -239,11 +239,12 @@ static void reap_share(struct mds *mds, uint64_t share)
         log_warning("cannot free a deleted share or snapshot: %s", strerror(-result));
 }
 
-/* A snapshot goes with its share, and a hidden one with the request that holds its root. */
+/* A snapshot or a staging tree goes with its share, and a hidden one with the request that holds its root. */
 static bool is_deleted(struct mds *mds, const struct share *share)
 {
     struct share owner;
-    int error = share_read(mds, live_share(share->id), &owner);
+    int error = share_read(
+        mds, share->record.flags & SHARE_STAGING ? share->record.replica : live_share(share->id), &owner);
 
     return error == -ENOENT || (!error && owner.record.flags & SHARE_DELETED) ||
            share->record.flags & SHARE_DELETED ||

@@ -5,6 +5,7 @@
 
 #include "base/memory.h"
 #include "base/trace.h"
+#include "mds/core/access_log.h"
 #include "mds/core/delegations.h"
 #include "mds/core/extents.h"
 #include "mds/core/hooks.h"
@@ -108,8 +109,9 @@ static int run_handler(struct request *request, handler *step, bool decides)
     result = step(request);
     if (result || !decides)
         return result;
-    result = receipts_record(request);
-    return result ? result : replies_record(request);
+    if ((result = receipts_record(request)) || (result = access_log_record(request)))
+        return result;
+    return replies_record(request);
 }
 
 static bool meets_held_share(const struct request *request)

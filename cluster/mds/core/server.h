@@ -40,6 +40,11 @@ struct session {
     struct table quota_reservations;
 };
 
+struct lock_clock {
+    bool started;
+    uint64_t lead; /* over clock_now, modulo 2^64 */
+};
+
 struct mds {
     struct mds_setup setup;
     const struct mds_hooks *hooks;
@@ -54,6 +59,7 @@ struct mds {
     uint64_t busy_at;           /* when a head last said that its clients use the disks */
     uint64_t held_share;        /* a share that is being rolled back, in which nothing is granted */
     uint64_t undelegated_share; /* one that is about to be, in which no delegation is */
+    struct lock_clock lock_clock;
 
     struct outbox *outbox;
     struct token_table *token_table;

@@ -10,6 +10,7 @@
 #include "mds/core/reaper.h"
 #include "mds/core/request.h"
 #include "mds/core/server.h"
+#include "mds/core/snapshot_locks.h"
 #include "mds/core/tokens.h"
 
 static struct key share_key(uint64_t id)
@@ -52,7 +53,7 @@ int share_next(struct mds *mds, struct share *share)
     do {
         share->id |= SHARE_STEP - 1;
         error = share_next_record(mds, share);
-    } while (!error && (is_snapshot(share->id) || share->record.flags & SHARE_DELETED));
+    } while (!error && (is_snapshot(share->id) || share->record.flags & (SHARE_DELETED | SHARE_STAGING)));
     return error;
 }
 
@@ -132,9 +133,21 @@ int share_open(struct request *request, uint64_t id)
     return error;
 }
 
-int share_add(struct request *request, const char *name, struct share *share)
+int share_number(struct request *request, struct share *share)
 {
     struct superblock superblock;
+    int error = store_read(request->store, TREE_CATALOG, SUPERBLOCK_KEY, &superblock, sizeof superblock);
+
+    if (error || superblock.last_share + SHARE_STEP >= SCRATCH_SHARES)
+        return error ? error : -EMLINK;
+    superblock.last_share += SHARE_STEP;
+    *share =
+        (struct share){superblock.last_share, {.created = request->now, .snapshots_changed = request->now}};
+    return store_put(request->store, TREE_CATALOG, SUPERBLOCK_KEY, &superblock, sizeof superblock);
+}
+
+int share_add(struct request *request, const char *name, struct share *share)
+{
     unsigned count = 0;
     int error;
 
@@ -142,23 +155,23 @@ int share_add(struct request *request, const char *name, struct share *share)
         if (strcmp(share->record.name, name) == 0)
             return -EEXIST;
     }
-    if (error != -ENOENT ||
-        (error = store_read(request->store, TREE_CATALOG, SUPERBLOCK_KEY, &superblock, sizeof superblock)))
-        return error;
-    if (count >= SHARES_MAX || superblock.last_share + SHARE_STEP >= SCRATCH_SHARES)
-        return -EMLINK;
+    if (error != -ENOENT || count >= SHARES_MAX)
+        return error != -ENOENT ? error : -EMLINK;
     if (!*name || strlen(name) > WIRE_NAME_MAX)
         return -EINVAL;
-    superblock.last_share += SHARE_STEP;
-    *share =
-        (struct share){superblock.last_share, {.created = request->now, .snapshots_changed = request->now}};
+    if ((error = share_number(request, share)))
+        return error;
     snprintf(share->record.name, sizeof share->record.name, "%s", name);
-    error = store_put(request->store, TREE_CATALOG, SUPERBLOCK_KEY, &superblock, sizeof superblock);
-    return error ? error : share_save(request->mds, share);
+    return share_save(request->mds, share);
 }
 
 int share_mark_deleted(struct mds *mds, struct share *share)
 {
+    uint64_t locked;
+    int error = snapshot_lock_left(mds, share, &locked);
+
+    if (error || locked) /* SNAPLOCK1 */
+        return error ? error : -EPERM;
     share->record.flags |= SHARE_DELETED;
     reaper_note_deleted_share(mds);
     reaper_call(mds);

@@ -30,6 +30,9 @@ bool share_in_use(struct mds *mds, uint64_t id);
 int share_open(struct request *request, uint64_t id);
 /* Numbers and saves the record of a share that has no tree yet. */
 int share_add(struct request *request, const char *name, struct share *share);
+/* Only numbers it. */
+int share_number(struct request *request, struct share *share);
+/* -EPERM if it is locked, or has a snapshot that is. */
 int share_mark_deleted(struct mds *mds, struct share *share);
 
 /* As share_next, in a transaction of its own. False at the end. */

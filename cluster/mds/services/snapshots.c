@@ -16,9 +16,16 @@
 /* A head has not answered, or has connected since the barrier began and so knows nothing of it. */
 enum { ERROR_BARRIER_BROKEN = ENETRESET };
 
+#define LINGERING_TIME (60 * SECOND)
+enum { LINGERING_MAX = 32 };
+
 struct snapshots {
     struct mutex changing; /* held during a barrier or a rollback */
     uint64_t rollbacks;
+    struct lingering {
+        uint64_t snapshot;
+        uint64_t until;
+    } lingering[LINGERING_MAX];
 };
 
 struct barrier {
@@ -162,4 +169,25 @@ void snapshot_count_rollback(struct mds *mds)
 uint64_t snapshot_rollbacks(const struct mds *mds)
 {
     return mds->snapshots->rollbacks;
+}
+
+void snapshot_linger(struct mds *mds, uint64_t snapshot)
+{
+    struct lingering *all = mds->snapshots->lingering;
+    struct lingering *chosen = all;
+
+    for (struct lingering *each = all; each < all + LINGERING_MAX && chosen->snapshot != snapshot; each++) {
+        if (each->snapshot == snapshot || each->until < chosen->until)
+            chosen = each;
+    }
+    *chosen = (struct lingering){snapshot, clock_now() + LINGERING_TIME};
+}
+
+bool snapshot_lingers(const struct mds *mds, uint64_t snapshot)
+{
+    for (size_t i = 0; i < LINGERING_MAX; i++) {
+        if (mds->snapshots->lingering[i].snapshot == snapshot)
+            return clock_now() < mds->snapshots->lingering[i].until;
+    }
+    return false;
 }

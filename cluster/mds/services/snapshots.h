@@ -33,3 +33,7 @@ void snapshot_rollback_end(struct mds *mds);
 /* Long work that has read a file compares the count, to learn whether it may have been rolled back since. */
 void snapshot_count_rollback(struct mds *mds);
 uint64_t snapshot_rollbacks(const struct mds *mds);
+
+/* While a snapshot is being verified, it lingers: transfers go on, and do not prune it. */
+void snapshot_linger(struct mds *mds, uint64_t snapshot);
+bool snapshot_lingers(const struct mds *mds, uint64_t snapshot);

@@ -123,7 +123,7 @@ int trash_purge(struct mds *mds, uint64_t share, uint64_t offset)
     return error == -ENOENT ? 0 : error;
 }
 
-/* Steps on to the next share that has any. */
+/* Steps on to the next share that has any. A replica's is its source's affair. */
 static bool next_with_trash(struct mds *mds, struct share *share)
 {
     struct item item;
@@ -133,7 +133,8 @@ static bool next_with_trash(struct mds *mds, struct share *share)
     for (struct attempts attempts = {0}; store_attempt(mds->store, &attempts); store_end(mds->store, error)) {
         share->id = after;
         while ((error = share_next(mds, share)) == 0 &&
-               store_next_of_kind(mds->store, (struct tree_id){share->id}, trash_key(0), &item))
+               (share->record.flags & SHARE_REPLICA ||
+                store_next_of_kind(mds->store, (struct tree_id){share->id}, trash_key(0), &item)))
             continue;
     }
     return !error;

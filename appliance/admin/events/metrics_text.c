@@ -1,4 +1,4 @@
-#include "appliance/admin/status/metrics_text.h"
+#include "appliance/admin/events/metrics_text.h"
 
 #include <stdbool.h>
 
