@@ -9,6 +9,7 @@ from harness import PROTOCOLS, wait_until
 from sites.conftest import events, listed, refusal
 from web.browser import Browser
 
+CLIENT = "198.18.0.2"
 FILES = 120
 
 
@@ -51,7 +52,7 @@ def test_each_protocols_changes_are_recorded_with_who_and_from_where(lab, audite
         ("create", "/folder", None), ("create", "/folder/draft", None), ("rename", "/folder/draft", "/final"),
         ("delete", "/final", None)]
     assert {(row["user"], row["client"]) for row in listed(lab, "access", "list", share)} == {
-        (lab.user, lab.info["client_address"])}
+        (lab.user, CLIENT)}
     assert recorded(lab, share, "--operation", "delete", "--user", lab.user, "--path", "fin", "--within",
                     "1h") == [
         ("delete", "/final", None)]
@@ -78,7 +79,7 @@ def test_the_record_outlives_its_server_and_a_rollback_and_reaches_syslog(lab, a
     with lab.client_network():
         server = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
     with server:
-        server.bind((lab.info["client_address"], 0))
+        server.bind((CLIENT, 0))
         server.settimeout(30)
         share = audited("--audit", "changes", "--audit-syslog", "udp://%s:%d" % server.getsockname())
         lab.lernas("snapshot", "create", share, "empty")

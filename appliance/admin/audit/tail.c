@@ -97,7 +97,7 @@ static bool has_work(void *context)
 {
     struct watch_for_work *watch = context;
 
-    if (watch->settings == replica_settings() || !timer_due(&watch->due, SECOND))
+    if (watch->settings == replica_settings() || monotonic_now() < watch->due)
         return false;
     rows_for_each (share, replica_table("shares"))
         if (watch->tail->wants(share))
@@ -114,6 +114,7 @@ static void *work(void *tail)
     for (;;) {
         event_loop_await_until(has_work, &watch);
         make_round(tail);
+        watch.due = monotonic_now() + SECOND;
     }
     return NULL;
 }
