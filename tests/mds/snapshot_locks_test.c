@@ -30,6 +30,7 @@ STORY(nothing_deletes_it_or_shortens_its_lock_until_that_has_run_out, 2)
                    "at most");
     ADMIN(HEAD_AT(1), "{'do': 'snapshot-rollback', 'share': 'data', 'name': 'early'}");
     ADMIN(HEAD_AT(1), "{'do': 'snapshot-prune', 'share': 'data', 'prefix': ''}");
+    world.date_set_forward = SECOND * 86400 * 365 * 20;
     fiber_sleep(95 * SECOND);
     expect_refusal(DELETION, "is locked");
     EXPECT_RESULT(delete_share(), -EPERM);

@@ -111,7 +111,7 @@ static uint64_t machine_now(struct platform *platform)
 /* The heads' wall clocks disagree. */
 static uint64_t machine_wall(struct platform *platform)
 {
-    return WALL_EPOCH + machine_now(platform) +
+    return WALL_EPOCH + world.date_set_forward + machine_now(platform) +
            CONTAINER_OF(platform, struct machine, platform)->number * 7 * MILLISECOND;
 }
 

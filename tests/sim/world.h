@@ -88,6 +88,7 @@ struct world {
     unsigned side[MACHINES_MAX + 1];                  /* of a partition that the group sees too */
     bool fingerprinted;
     bool verbose;
+    uint64_t date_set_forward;
     uint64_t messages;   /* between heads and their servers */
     unsigned unreadable; /* a bit for each disk on which reads fail, but for those of labels and seals */
     /* Called, if set, as a write is handed to a disk; and as a head ends of its own accord. */
