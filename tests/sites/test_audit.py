@@ -131,6 +131,10 @@ def test_a_burst_is_an_alert_with_locked_snapshots_from_which_the_files_come_bac
     assert "lernas_ransomware_alerts_open 0" in lab.lernas("metrics").stdout
 
 
+def agree(browser):
+    wait_until(lambda: browser.driver.find_elements("css selector", "button[name=yes]"), "it asks")[0].click()
+
+
 @pytest.mark.full
 def test_the_page_leads_from_an_alert_to_the_client_to_blocking_it_and_to_the_files(request, lab, attacked):
     browser = Browser(request, lab.netns)
@@ -138,17 +142,19 @@ def test_the_page_leads_from_an_alert_to_the_client_to_blocking_it_and_to_the_fi
     browser.expect("this may be ransomware")
     browser.photograph("ransomware-dashboard")
     browser.click("File audit")
-    browser.click("What it did")
+    browser.click("Details")
     browser.expect(f"{FILES - 1}.locked")
     browser.photograph("ransomware-audit")
-    browser.click("Block the client")
+    browser.click("Block client")
     browser.photograph("ransomware-block")
-    browser.driver.find_element("css selector", "main form button.primary").click()
+    browser.click("Block a client")
+    agree(browser)
     wait_until(lambda: listed(lab, "client", "blocks"), "the client is blocked")
     browser.click("File audit")
     browser.click("Restore")
     browser.photograph("ransomware-restore")
     browser.driver.find_element("css selector", "main form button.primary").click()
+    agree(browser)
     browser.expect("files are restored")
     lab.lernas("client", "unblock", attacked["client"])
     expect_restored(lab, attacked)

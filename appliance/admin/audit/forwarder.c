@@ -63,7 +63,7 @@ static bool forward(struct tail *tail, const json_t *share, const json_t *entrie
                             "the file audit of share %s reaches its syslog server again",
                             row_text(share, "name"));
     json_object_set_new(state, "retry_at",
-                        json_integer(sent ? 0 : (json_int_t)(monotonic_now() + RETRY_TIME)));
+                        json_integer(sent ? 0 : (json_int_t)monotonic_now() + (json_int_t)RETRY_TIME));
     json_decref(names);
     json_decref(messages);
     return sent;

@@ -76,11 +76,10 @@ static void keep_calm_ones(struct tail *tail, const json_t *share, size_t count)
 
 static void take_calm_one(struct tail *tail, const json_t *share, json_t *state)
 {
+    uint64_t calm_at = monotonic_now() + CALM_SECONDS * SECOND;
     char name[STAMPED_NAME_MAX];
 
-    json_object_update_new(state,
-                           json_pack("{s:I, s:b}", "calm_at",
-                                     (json_int_t)(monotonic_now() + CALM_SECONDS * SECOND), "calm", true));
+    json_object_update_new(state, json_pack("{s:I, s:b}", "calm_at", (json_int_t)calm_at, "calm", true));
     if (submit(tail, share,
                json_pack("{s:s, s:s}", "do", "snapshot-create", "name", stamped(CALM_PREFIX, name))))
         keep_calm_ones(tail, share, CALM_KEPT);
