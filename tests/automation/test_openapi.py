@@ -12,9 +12,9 @@ from automation.described import Described
 from harness import wait_until
 
 SCHEMA = Path("/usr/share/openapi-specification/schemas/v3.0/schema.yaml")
-# They need the image or a domain, so a lab only refuses them.
+# They need the image, a domain or a peer, so a lab only refuses them.
 NOT_IN_A_LAB = {"network list", "iscsi list", "iscsi show", "multipath list", "time list", "system list",
-                "domain check"}
+                "nvme list", "nvme show", "domain check", "peer shares"}
 
 
 def routes(document):
@@ -93,9 +93,10 @@ def test_every_reading_answers_as_the_document_says(admin, api, share):
     answers = {name: api.ask(name, **needed.get(name, {})) for name in readings}
     assert {name for name, (status, _) in answers.items() if status != 200} == NOT_IN_A_LAB
     # Rows in these need a fault, an archive, a domain or an update; or clients at work, as in the next test.
+    # tests/sites holds the last four against the document.
     assert {name for name, (_, body) in answers.items() if body == []} <= {
         "damage list", "policy list", "domain list", "domain trusts", "update list",
-        "lock list", "client list", "top"}
+        "lock list", "client list", "top", "peer list", "replica list", "access list", "burst list"}
 
 
 def test_the_lists_of_clients_at_work_are_as_the_document_says(admin, api, share):

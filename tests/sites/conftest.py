@@ -4,9 +4,17 @@ import uuid
 
 import pytest
 
+from automation.described import Described
+from harness.visitor import Visitor
+
 
 def listed(lab, *words):
     return json.loads(lab.lernas(*words, "--json").stdout)
+
+
+def described(lab):
+    token = listed(lab, "token", "create", f"t{uuid.uuid4().hex[:8]}")["token"]
+    return Described(Visitor(lab.netns, lab.heads[0].vip, token))
 
 
 def events(lab):

@@ -6,7 +6,7 @@ import uuid
 import pytest
 
 from harness import PROTOCOLS, wait_until
-from sites.conftest import events, listed, refusal
+from sites.conftest import described, events, listed, refusal
 from web.browser import Browser
 
 CLIENT = "198.18.0.2"
@@ -123,6 +123,8 @@ def expect_restored(lab, burst):
 
 def test_a_burst_is_an_alert_with_locked_snapshots_from_which_the_files_come_back(lab, attacked):
     assert (attacked["user"], attacked["state"]) == (lab.user, "open")
+    api = described(lab)
+    assert attacked in api.call("burst list") and api.call("access list", share=attacked["share"])
     wait_until(lambda: "this may be ransomware" in events(lab), "it is an event")
     for name in attacked["before"], attacked["snapshot"]:
         assert "locked" in refusal(lab, "snapshot", "delete", attacked["share"], name)

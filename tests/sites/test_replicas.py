@@ -7,7 +7,8 @@ import threading
 import pytest
 
 from harness import PROTOCOLS, wait_until
-from sites.conftest import events, listed, refusal
+from sites.conftest import described, events, listed, refusal
+from web.browser import Browser
 
 PEER_PORT = 7423
 
@@ -70,6 +71,32 @@ def test_a_replica_serves_its_source_read_only_and_takes_only_differences(home, 
     source.write_file("/later", b"meanwhile")
     run(far, share)
     assert copy.read_file("/later") == b"meanwhile" and copy.read_file("/moved") == data
+
+
+def test_the_api_describes_peers_and_replicas(home, far, share):
+    api = described(far)
+    api.call("replica create", share=share, peer="lab")
+    api.call("replica run", share=share, wait=True)
+    assert share in [row["replica"] for row in api.call("peer shares", name="lab")]
+    assert share in api.call("peer list")[0]["replicas"]
+    assert "current" in [row["state"] for row in api.call("replica list") if row["share"] == share]
+
+
+@pytest.mark.full
+def test_a_replica_is_made_on_the_page_and_its_age_is_on_the_dashboard(request, home, far, share):
+    browser = Browser(request, far.netns)
+    browser.log_in(far.heads[0].vip, far.info["admin_user"], far.info["admin_password"])
+    browser.driver.get(f"https://{far.heads[0].vip}/do/replica/create")
+    browser.fill(share=share, peer="lab")
+    browser.photograph("replica-create")
+    browser.driver.find_element("css selector", "main form button.primary").click()
+    wait_until(lambda: [row for row in listed(far, "replica", "list") if row["share"] == share], "it is made")
+    run(far, share)
+    browser.click("Replicas")
+    browser.expect("current")
+    browser.photograph("replicas")
+    browser.click("Dashboard")
+    browser.expect(share)
 
 
 def test_settings_quotas_rules_and_users_cross_and_a_clash_is_refused(home, far, share):

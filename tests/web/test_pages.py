@@ -37,7 +37,8 @@ def test_links_lead_to_every_operation_and_every_page_renders(lab, administrator
                         "file versions", "file acl"}
     behind_the_login = {name for name in unreached if name.startswith(("session", "setup", "totp"))}
     only_on_the_image = {name for name in unreached if
-                         name.startswith(("network", "iscsi", "multipath", "time", "system", "update"))}
+                         name.startswith(("network", "iscsi", "nvme", "multipath", "time", "system",
+                                          "update"))}
     moot_in_this_cluster = {"cluster create", "cluster join", "cluster recover", "domain check",
                             "domain leave", "domain set", "domain change-password", "fence remove"}
     assert moot_in_this_cluster <= unreached
@@ -46,7 +47,7 @@ def test_links_lead_to_every_operation_and_every_page_renders(lab, administrator
     for operation in on_rows_that_come_and_go:
         assert operation.startswith(("head resume", "job", "lock", "client", "snapshot", "schedule",
                                      "undelete", "share defragment", "tier set", "policy delete",
-                                     "feature enable", "user unlock")), operation
+                                     "feature enable", "user unlock", "replica", "peer", "burst")), operation
     for operation in on_rows_that_come_and_go | moot_in_this_cluster:
         assert administrator.get("/do/" + operation.replace(" ", "/")).status == 200, operation
 
