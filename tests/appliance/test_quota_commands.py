@@ -142,7 +142,8 @@ def test_nearing_a_limit_is_a_state_and_one_event_also_across_a_failover(admin, 
 def test_a_full_quota_has_no_room_again_for_being_renamed_or_deleted(admin):
     def told():
         rows = ask(admin, "event", "list", "--matching", old)
-        return sorted(row["event"].split(";")[0].removeprefix("the quota of ") for row in rows)
+        return sorted(row["event"].split(";")[0].removeprefix("the quota of ") for row in rows
+                      if row["event"].startswith("the quota of "))
     old = fresh("people")
     new, paths = f"{old}-2", ("deleted", "lifted", "raised", "renamed")
     admin.lernas("share", "create", old)
