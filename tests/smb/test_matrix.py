@@ -83,6 +83,8 @@ def test_a_share_mode_refuses_what_it_denies_and_no_more(party, there, holding):
             assert [can_open(rival, access) for access in (READ, WRITE)] == [
                 not deny & READ, not deny & WRITE], (protocol, deny)
             holder.close()
+            if protocol == "fuse":  # the kernel tells it of a close in the background
+                wait_until(lambda: can_open(holder, READ, BOTH), "the file is free")
 
 
 @pytest.mark.parametrize("holding", [*WITH_SHARE_MODES, "fuse"])
