@@ -18,11 +18,29 @@ struct machine *any_head(void)
     }
 }
 
+static wire_local server_call(wire_handle file, wire_arguments arguments)
+{
+    file.filesystem = world.filesystem;
+    return (wire_local){LOCAL_CALL, .as.call = {.file = file, .arguments = arguments}};
+}
+
+/* One whose clock stood still in a pause may answer from an old cache, until it hears from the server. */
+static struct machine *current_head(void)
+{
+    for (;;) {
+        struct machine *machine = any_head();
+        wire_arguments probe = {CALL_ROOT, .as.naming = {"data", .new_name = ""}};
+
+        if (ask(machine, server_call((wire_handle){0}, probe), NULL) != HEAD_LOST)
+            return machine;
+    }
+}
+
 int insist(wire_local call, wire_reply *reply)
 {
     int result;
 
-    while ((result = ask(any_head(), call, reply)) == HEAD_LOST)
+    while ((result = ask(current_head(), call, reply)) == HEAD_LOST)
         continue;
     return result;
 }
@@ -37,12 +55,6 @@ json_t *insist_admin(const char *request, const char *share, const char *rest)
         continue;
     EXPECT(!result, "%s gives %d: %s", request, result, json_string_value(answer));
     return answer;
-}
-
-static wire_local server_call(wire_handle file, wire_arguments arguments)
-{
-    file.filesystem = world.filesystem;
-    return (wire_local){LOCAL_CALL, .as.call = {.file = file, .arguments = arguments}};
 }
 
 /* ---- An end ---- */
@@ -317,7 +329,7 @@ static void expect_same_data(const wire_attributes files[2])
         for (size_t i = 0; i < 2; i++) {
             int result;
 
-            while ((result = ask_read(any_head(), (wire_access){files[i].handle, offset, PIECE_BYTES},
+            while ((result = ask_read(current_head(), (wire_access){files[i].handle, offset, PIECE_BYTES},
                                       data[i])) == HEAD_LOST)
                 continue;
             EXPECT_RESULT(result, MIN(PIECE_BYTES, files->size - offset));
@@ -387,6 +399,7 @@ void expect_faithful(const char *source, const char *target)
 
     if (name)
         expect_same_trees(snapshot_of(source, name), root_of(target));
-    else
-        EXPECT(!walk_entries(root_of(target), NULL), "it serves files of a first copy that is not complete");
+    else if (walk_entries(root_of(target), NULL))
+        /* A publication goes on when the head that asked for it is lost. */
+        EXPECT(published_in(target), "it serves files of a first copy that is not complete");
 }

@@ -66,6 +66,8 @@ STORY(a_replica_of_the_models_workload_is_faithful_amid_all_faults_of_heads, see
     fiber_start(&fibers, follow, NULL);
     faults_run();
     wait_group_wait(&fibers);
+    fiber_sleep(5 * SECOND); /* a head that was paused has yet to learn that it is dead */
+    faults_await_health();
     catch_up("data", "copy");
     actors_verify();
 }

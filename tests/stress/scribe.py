@@ -21,6 +21,7 @@ class Record(NamedTuple):
     directory: str
     possible: dict  # for each place, the acknowledged version, and any later ones that met an error
     errors: list
+    repeats: list  # renames that were done, and then refused when they were sent again
     kind: str
     pauses: list  # from when to when nothing was acknowledged, if for over a second
 
@@ -31,7 +32,18 @@ def store(files, record, place, data):
     with files.opened(f"{record.directory}/{path}", os.O_CREAT | os.O_WRONLY | os.O_SYNC) as file:
         files.pwrite(file, data, offset)
     if place == NOTE:
+        replace_note(files, record, data)
+
+
+def replace_note(files, record, data):
+    """The last release, and format 1, keep no receipts by which to know a repeated request."""
+    try:
         files.rename(f"{record.directory}/next", f"{record.directory}/{NOTE}")
+    except FileNotFoundError:
+        if record.kind != "nfs":
+            raise
+        assert load(files, f"{record.directory}/{NOTE}", 0) == data, "the rename failed, and was not done"
+        record.repeats.append(time.strftime("%T"))
 
 
 def load(files, path, offset):
@@ -60,7 +72,7 @@ def verify_all(files, record):
 
 
 def scribble(files, directory, kind):
-    record, dice = Record(directory, {}, [], kind, []), random.Random(directory)
+    record, dice = Record(directory, {}, [], [], kind, []), random.Random(directory)
     places = [(file, piece) for file in range(FILES) for piece in range(PIECES)] + [NOTE] * PIECES
     version, last = 0, time.monotonic()
     while not files.stopping.value:

@@ -178,6 +178,7 @@ def test_nothing_acknowledged_is_lost_no_pause_is_too_long_and_nothing_leaks(new
     lab.check()
     for (kind, head), record in records.items():
         assert record.errors == [] or (kind != "nfs" and head != soak.spared), record.errors
+        assert record.repeats == []
         # A FUSE client runs on its head, and is down for as long as that is.
         assert soak.longest_pause(record)[0] <= PAUSE_BOUND or (kind == "fuse" and head != soak.spared)
     for name, (process, memory, descriptors) in early.items():

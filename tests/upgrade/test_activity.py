@@ -2,6 +2,7 @@
 import pytest
 
 from activity.load import await_row, keep_reading, scrape, top, values
+from harness import wait_until
 from upgrade.releases import NEW, MixedLab
 
 pytestmark = pytest.mark.full
@@ -21,7 +22,8 @@ def test_top_and_the_metrics_have_the_new_heads_and_name_the_old_ones(new_lab):
         client.start(keep_reading, f"/{head}", 4096, 0.01)
     inode = lab.nfs(first).stat(f"/{second}").inode
 
-    assert await_row(lab, "share", lab.share, head=first)["bytes_read"] > 0
+    wait_until(lambda: await_row(lab, "share", lab.share, head=first)["bytes_read"] > 0,
+               "the reads are counted")
     assert await_row(lab, "file", f"{lab.share}/(inode {inode})", head=first)["head"] == second.name
     samples = scrape(lab, head=first)
     assert values(samples, "head_counted") == [1, 1, 0] and values(samples, "share_used_bytes")
