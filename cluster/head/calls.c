@@ -121,6 +121,9 @@ static int pass_on(struct client *client, struct mount *mount, const wire_call *
         return 0;
     case CALL_SEND:
     case CALL_RECEIVE:
+        /* A head that is cut off knows no level. */
+        if (!uplink_await_lease(mount, INTERRUPTIBLY))
+            return -EINTR;
         if (members_level(mount->head->members, "filesystem") < LEVEL_REPLICAS)
             return -EOPNOTSUPP;
         break;
