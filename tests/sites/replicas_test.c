@@ -200,6 +200,22 @@ STORY(only_what_has_changed_crosses_and_a_broken_transfer_goes_on_where_it_was, 
            "old snapshots stay");
 }
 
+STORY(a_file_that_has_lost_its_inline_block_crosses_from_the_archive, 1)
+{
+    wire_handle root = cluster_up(3);
+    wire_handle file;
+
+    make_replica("copy");
+    have_archive();
+    EXPECT_RESULT(ask_create(HEAD_AT(1), root, "file", S_IFREG | 0644, &file), 0);
+    EXPECT_RESULT(ask_write(HEAD_AT(1), (wire_access){file, 0, 4}, "text"), 0);
+    catch_up("data", "copy");
+    EXPECT_RESULT(ask_write(HEAD_AT(1), (wire_access){file, 0, 4}, "\0\0\0"), 0);
+    EXPECT_RESULT(write_marked(HEAD_AT(1), file, 1, (struct range){2, 4}, 0), 0);
+    await_job(HEAD_AT(1), ADMIN(HEAD_AT(1), "{'do': 'tier-out', 'share': 'data', 'path': 'file'}"));
+    catch_up("data", "copy");
+}
+
 static void garble(struct bytes *message)
 {
     if (message->data[0] != 'J' && one_in(2))
@@ -276,6 +292,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(only_what_has_changed_crosses_and_a_broken_transfer_goes_on_where_it_was),
         cmocka_unit_test(a_replica_refuses_changes_and_two_replicas_of_each_other_lose_nothing),
+        cmocka_unit_test(a_file_that_has_lost_its_inline_block_crosses_from_the_archive),
         cmocka_unit_test(a_share_takes_its_unfinished_transfer_with_it),
         cmocka_unit_test(every_kind_of_change_crosses_there_and_back_amid_crashes_and_broken_links),
         cmocka_unit_test(a_replica_of_the_models_workload_is_faithful_amid_all_faults_of_heads),

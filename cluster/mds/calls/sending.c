@@ -367,6 +367,13 @@ static int send_leaves(struct sending *sending)
     return result;
 }
 
+/* A file that was offline when the last batch ended may be back, and have only its changes sent. Those are
+ * found for whole groups of blocks, and the first begins with the inline one. */
+static struct key start_of_group(const wire_attributes *file, uint64_t block)
+{
+    return block < EXTENT_BLOCKS_MAX ? inline_key(file) : extent_key(file, block - block % EXTENT_BLOCKS_MAX);
+}
+
 static int fill_batch(struct sending *sending)
 {
     struct key from = sending->next;
@@ -377,6 +384,8 @@ static int fill_batch(struct sending *sending)
         store_read_ahead(sending->mds->store, sending->trees[GOAL], from);
     if (!result && in_file && sending->portion == ALL_DATA)
         result = send_all_data(sending, from.offset);
+    else if (!result && in_file && sending->portion == CHANGED_DATA)
+        sending->next = start_of_group(&sending->files[GOAL], from.offset);
     for (unsigned i = 0; !result && i < LEAVES_PER_BATCH && sending->next.object < PLACE_END_OBJECT; i++)
         result = send_leaves(sending);
     return MIN(result, 0);
