@@ -24,15 +24,19 @@ static wire_local server_call(wire_handle file, wire_arguments arguments)
     return (wire_local){LOCAL_CALL, .as.call = {.file = file, .arguments = arguments}};
 }
 
-/* One whose clock stood still in a pause may answer from an old cache, until it hears from the server. */
+/* One whose clock stood still in a pause may answer from the past for the rest of a lease, also as the
+ * server. */
 static struct machine *current_head(void)
 {
+    static uint64_t lags[MACHINES_MAX + 1];
+
     for (;;) {
         struct machine *machine = any_head();
-        wire_arguments probe = {CALL_ROOT, .as.naming = {"data", .new_name = ""}};
 
-        if (ask(machine, server_call((wire_handle){0}, probe), NULL) != HEAD_LOST)
+        if (lags[machine->number] == machine->clock_lag)
             return machine;
+        lags[machine->number] = machine->clock_lag;
+        fiber_sleep(2 * SECOND);
     }
 }
 
