@@ -1,11 +1,10 @@
 #include "appliance/admin/audit/bursts.h"
 
-#include <time.h>
-
 #include "appliance/admin/audit/habits.h"
 #include "appliance/admin/audit/handlers.h"
 #include "appliance/admin/call/pager.h"
 #include "appliance/admin/call/preview.h"
+#include "appliance/admin/data_services/snapshot_names.h"
 #include "appliance/admin/events/metrics_text.h"
 #include "appliance/config/text.h"
 #include "appliance/services/replication/replica.h"
@@ -128,13 +127,12 @@ bool handle_burst_restore(struct call *call)
 {
     const json_t *burst = find_burst(call);
     json_t *paths = burst ? harmed_paths(call, burst) : NULL;
-    char safety[2 * TIME_TEXT_MAX];
+    char safety[STAMPED_NAME_MAX];
     int64_t restored = 0;
     const char *path;
     json_t *unused;
 
-    strftime(safety, sizeof safety, "before-restore-%F-%H%M%S",
-             gmtime_r(&(time_t){time(NULL)}, &(struct tm){0}));
+    snapshot_name_stamped("before-restore-", safety);
     if (!paths || !call_share_request(call, json_pack("{s:s, s:s}", "do", "snapshot-create", "name", safety)))
         return false;
     json_object_foreach (paths, path, unused) {

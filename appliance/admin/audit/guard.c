@@ -6,6 +6,7 @@
 #include "appliance/admin/audit/habits.h"
 #include "appliance/admin/audit/tail.h"
 #include "appliance/admin/call/owners.h"
+#include "appliance/admin/data_services/snapshot_names.h"
 #include "appliance/config/text.h"
 #include "appliance/services/replication/replica.h"
 #include "appliance/services/supervision/event_loop.h"
@@ -22,7 +23,6 @@ enum {
     CALM_SECONDS = 60,
     CALM_KEPT = 5,
     STALE_SECONDS = HOUR_SECONDS, /* a head that takes over raises no alert for an older burst */
-    STAMPED_NAME_MAX = 64,
 };
 
 /* The newest hundred stay, and those that are open or usual. */
@@ -44,15 +44,6 @@ static bool submit(struct tail *tail, const json_t *share, json_t *request)
 
     json_decref(answer);
     return answer;
-}
-
-static const char *stamped(const char *prefix, char name[STAMPED_NAME_MAX])
-{
-    char stamp[TIME_TEXT_MAX];
-
-    strftime(stamp, sizeof stamp, "%F-%H%M%S", gmtime_r(&(time_t){time(NULL)}, &(struct tm){0}));
-    snprintf(name, STAMPED_NAME_MAX, "%s%s", prefix, stamp);
-    return name;
 }
 
 /* ---- Calm snapshots ---- */
@@ -81,7 +72,8 @@ static void take_calm_one(struct tail *tail, const json_t *share, json_t *state)
 
     json_object_update_new(state, json_pack("{s:I, s:b}", "calm_at", (json_int_t)calm_at, "calm", true));
     if (submit(tail, share,
-               json_pack("{s:s, s:s}", "do", "snapshot-create", "name", stamped(CALM_PREFIX, name))))
+               json_pack("{s:s, s:s}", "do", "snapshot-create", "name",
+                         snapshot_name_stamped(CALM_PREFIX, name))))
         keep_calm_ones(tail, share, CALM_KEPT);
 }
 
@@ -137,7 +129,7 @@ static void raise_alert(struct tail *tail, const json_t *share, const json_t *re
     if (!is_entered(burst) && row_number(entry, "time") > time(NULL) - STALE_SECONDS) {
         bool taken = submit(tail, share,
                             json_pack("{s:s, s:s, s:i}", "do", "snapshot-create", "name",
-                                      stamped(prefix, name), "lock_seconds", LOCK_SECONDS));
+                                      snapshot_name_stamped(prefix, name), "lock_seconds", LOCK_SECONDS));
 
         if (!taken)
             log_error("no snapshot of the burst in share %s: %s", row_text(share, "name"),

@@ -14,6 +14,7 @@
 #include "appliance/config/files.h"
 #include "appliance/config/rules.h"
 #include "appliance/config/text.h"
+#include "appliance/services/network/listener.h"
 #include "appliance/services/quorum/quorum.h"
 #include "appliance/services/replication/replica.h"
 #include "appliance/services/supervision/event_loop.h"
@@ -200,12 +201,8 @@ static void serve_newcomer(int connection)
 static void *take_newcomers(void *unused)
 {
     for (;;) {
-        int connection = accept4(listener, NULL, NULL, SOCK_CLOEXEC);
+        int connection = listener_accept(listener);
 
-        if (connection < 0) {
-            sleep(1);
-            continue;
-        }
         serve_newcomer(connection);
         close(connection);
     }
@@ -214,12 +211,8 @@ static void *take_newcomers(void *unused)
 
 bool join_listen(void)
 {
-    struct sockaddr_in any = {.sin_family = AF_INET, .sin_port = htons(JOIN_PORT)};
-
-    listener = socket(AF_INET, SOCK_STREAM | SOCK_CLOEXEC, 0);
-    setsockopt(listener, SOL_SOCKET, SO_REUSEADDR, &(int){1}, sizeof(int));
-    return bind(listener, (struct sockaddr *)&any, sizeof any) == 0 && listen(listener, 8) == 0 &&
-           thread_start(take_newcomers, NULL);
+    listener = listener_open(JOIN_PORT, 8);
+    return listener >= 0 && thread_start(take_newcomers, NULL);
 }
 
 /* ---- The newcomer's side ---- */

@@ -1,6 +1,5 @@
 #include "appliance/admin/sites/peer_server.h"
 
-#include <netinet/in.h>
 #include <sodium.h>
 #include <stdio.h>
 #include <string.h>
@@ -9,6 +8,7 @@
 
 #include "appliance/admin/sites/manifest.h"
 #include "appliance/admin/sites/peers.h"
+#include "appliance/services/network/listener.h"
 #include "appliance/services/quorum/quorum.h"
 #include "appliance/services/replication/replica.h"
 #include "appliance/services/supervision/event_loop.h"
@@ -174,13 +174,7 @@ static void *receive_visitor(void *argument)
 static void *take_visitors(void *unused)
 {
     for (;;) {
-        int connection = accept4(listener, NULL, NULL, SOCK_CLOEXEC);
-
-        if (connection < 0) {
-            sleep(1);
-            continue;
-        }
-
+        int connection = listener_accept(listener);
         int *argument = memory_copy(&connection, sizeof connection);
 
         if (++strangers > STRANGERS_MAX || !thread_start(receive_visitor, argument)) {
@@ -194,10 +188,6 @@ static void *take_visitors(void *unused)
 
 bool peer_server_listen(void)
 {
-    struct sockaddr_in any = {.sin_family = AF_INET, .sin_port = htons(PEER_PORT)};
-
-    listener = socket(AF_INET, SOCK_STREAM | SOCK_CLOEXEC, 0);
-    setsockopt(listener, SOL_SOCKET, SO_REUSEADDR, &(int){1}, sizeof(int));
-    return bind(listener, (struct sockaddr *)&any, sizeof any) == 0 && listen(listener, STRANGERS_MAX) == 0 &&
-           thread_start(take_visitors, NULL);
+    listener = listener_open(PEER_PORT, STRANGERS_MAX);
+    return listener >= 0 && thread_start(take_visitors, NULL);
 }

@@ -6,6 +6,7 @@
 #include "appliance/admin/call/preview.h"
 #include "appliance/admin/changes/trees.h"
 #include "appliance/admin/data_services/handlers.h"
+#include "appliance/admin/data_services/snapshot_names.h"
 #include "appliance/admin/events/logs.h"
 #include "appliance/admin/gates/gates.h"
 #include "appliance/admin/sites/handlers.h"
@@ -62,9 +63,9 @@ bool replicas_adopt_tree(struct call *call)
 {
     const json_t *share =
         config_row(call->config, "SELECT name, filesystem FROM shares WHERE name = :share", call->arguments);
-    char name[TIME_TEXT_MAX * 2];
+    char name[STAMPED_NAME_MAX];
 
-    strftime(name, sizeof name, "before-reverse-%F-%H%M%S", gmtime_r(&(time_t){time(NULL)}, &(struct tm){0}));
+    snapshot_name_stamped("before-reverse-", name);
 
     const json_t *answer = call_request(
         call, row_text(share, "filesystem"),
