@@ -13,6 +13,12 @@ CLIENT = "198.18.0.2"
 FILES = 120
 
 
+@pytest.fixture(scope="module")
+def shared_lab(new_module_lab):
+    """The guard locks snapshots, and while a lock stands other tests' administrators may do less."""
+    return new_module_lab()
+
+
 @pytest.fixture
 def audited(lab):
     """audited(*options) makes a share, and returns its name."""
@@ -57,6 +63,22 @@ def test_each_protocols_changes_are_recorded_with_who_and_from_where(lab, audite
                     "1h") == [
         ("delete", "/final", None)]
     assert recorded(lab, share, "--client", "192.0.2.1") == []
+
+
+def test_long_paths_are_recorded_whole(lab, audited):
+    share = audited("--audit", "changes")
+    client = connect(lab, "nfs3", share)
+    folder = ""
+    for letter in "abcdefghijklmno":
+        folder += "/" + letter * 250
+        client.mkdir(folder, 0o775)
+    client.mkdir(f"{folder}/draft", 0o775)
+    client.rename(f"{folder}/draft", f"{folder}/final")
+    client.mkdir("/short", 0o775)
+    assert recorded(lab, share)[-3:] == [("create", f"{folder}/draft", None),
+                                         ("rename", f"{folder}/draft", f"{folder}/final"),
+                                         ("create", "/short", None)]
+    lab.lernas("fs", "check", "main")
 
 
 def test_reads_refusals_and_permissions_are_recorded_if_asked(lab, audited):

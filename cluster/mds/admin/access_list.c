@@ -83,8 +83,7 @@ int admin_access_list(struct admin_request *admin)
             break;
         }
         if (i % READ_AHEAD_EVERY == READ_AHEAD_EVERY / 8)
-            store_read_ahead(admin->mds->store, TREE_CATALOG,
-                             (struct key){share.id, KIND_ACCESS, ~access.serial});
+            store_read_ahead(admin->mds->store, TREE_CATALOG, access_log_key(share.id, access.serial, 0));
         if (passes(&filter, &access) && !admin_page_add(admin, "accesses", describe(&access), here))
             break;
         serial = access.serial - 1;

@@ -5,15 +5,12 @@
 #include "mds/core/paths.h"
 #include "mds/core/shares.h"
 
-/* Of a longer path, the end is kept. */
-enum { PATH_BYTES_KEPT = 960 };
-
 /* For so long, an entry that repeats the newest one is not made. */
 #define REPEAT_TIME (60 * SECOND)
 
-static_assert(sizeof(struct access_record) + WIRE_CLIENT_BYTES + 2 * (PATH_BYTES_KEPT + sizeof "...") <=
-                  ITEM_MAX,
-              "entries");
+static_assert(sizeof(struct access_record) + WIRE_CLIENT_BYTES + 2 * (PATH_BYTES + 2 * WIRE_NAME_MAX) <=
+                  ACCESS_PARTS_MAX * ITEM_MAX,
+              "an entry must fit its items");
 
 /* A file, or a name in a directory. */
 struct subject {
@@ -21,23 +18,42 @@ struct subject {
     const char *name;
 };
 
-static struct key access_key(uint64_t share, uint64_t serial)
+struct key access_log_key(uint64_t share, uint64_t serial, unsigned part)
 {
-    return (struct key){share, KIND_ACCESS, ~serial};
+    return (struct key){share, KIND_ACCESS, ~serial * ACCESS_PARTS_MAX + part};
+}
+
+/* Every part but the last fills its item. */
+static int read_parts(struct mds *mds, uint64_t share, struct item item, struct access_entry *access,
+                      size_t *size)
+{
+    for (unsigned part = 1;; part++) {
+        memcpy(access->stored + *size, item.value, item.size);
+        *size += item.size;
+        if (item.size < ITEM_MAX || part == ACCESS_PARTS_MAX)
+            return 0;
+        int error = store_get(mds->store, TREE_CATALOG, access_log_key(share, access->serial, part), &item);
+
+        if (error)
+            return error == -ENOENT ? 0 : error;
+    }
 }
 
 int access_log_read(struct mds *mds, uint64_t share, uint64_t serial, struct access_entry *access)
 {
     const char **texts[] = {&access->client, &access->path, &access->new_path};
     struct item item;
-    int error = store_next_of_kind(mds->store, TREE_CATALOG, access_key(share, serial), &item);
+    size_t size = 0;
+    int error = store_next_of_kind(mds->store, TREE_CATALOG, access_log_key(share, serial, 0), &item);
 
-    if (error || item.size < sizeof access->record)
+    if (error)
+        return error;
+    access->serial = ~item.key.offset / ACCESS_PARTS_MAX;
+    if ((error = read_parts(mds, share, item, access, &size)) || size < sizeof access->record)
         return error ? error : -EIO;
-    access->serial = ~item.key.offset;
-    memcpy(&access->record, item.value, sizeof access->record);
-    const char *text = (const char *)item.value + sizeof access->record;
-    const char *end = (const char *)item.value + item.size;
+    memcpy(&access->record, access->stored, sizeof access->record);
+    const char *text = access->stored + sizeof access->record;
+    const char *end = access->stored + size;
 
     for (size_t i = 0; i < COUNT_OF(texts); i++) {
         if (!memchr(text, 0, (size_t)(end - text)))
@@ -48,26 +64,43 @@ int access_log_read(struct mds *mds, uint64_t share, uint64_t serial, struct acc
     return 0;
 }
 
+static int write_entry(struct store *store, uint64_t share, uint64_t serial, const struct bytes *entry)
+{
+    int error = 0;
+
+    for (unsigned part = 0; !error && part * (size_t)ITEM_MAX < entry->size; part++) {
+        size_t done = part * (size_t)ITEM_MAX;
+
+        error = store_put(store, TREE_CATALOG, access_log_key(share, serial, part), entry->data + done,
+                          MIN(entry->size - done, ITEM_MAX));
+    }
+    return error;
+}
+
+static int delete_entry(struct store *store, uint64_t share, uint64_t serial)
+{
+    int error = 0;
+
+    for (unsigned part = 0; !error && part < ACCESS_PARTS_MAX; part++)
+        error = store_delete(store, TREE_CATALOG, access_log_key(share, serial, part));
+    return error == -ENOENT ? 0 : error;
+}
+
 static void append_path(struct mds *mds, struct subject subject, struct bytes *entry)
 {
-    struct bytes text = {0};
     wire_attributes directory;
     struct path path;
 
     if (subject.name && !is_snapshot(subject.file->share) &&
         !inode_read(mds, subject.file->share, subject.file->inode, &directory) &&
         !path_of(mds, &directory, subject.name, &path)) {
-        bytes_print(&text, "%s", path.text);
+        bytes_print(entry, "%s", path.text);
     } else {
-        path_describe_briefly(mds, subject.file->share, subject.file->inode, &text);
+        path_describe_briefly(mds, subject.file->share, subject.file->inode, entry);
         if (subject.name)
-            bytes_print(&text, "/%s", subject.name);
+            bytes_print(entry, "/%s", subject.name);
     }
-    size_t skipped = text.size - MIN(text.size, PATH_BYTES_KEPT);
-
-    bytes_print(entry, "%s%s", skipped ? "..." : "", (const char *)text.data + skipped);
     entry->size++;
-    bytes_free(&text);
 }
 
 static bool repeats(const struct access_entry *newest, const struct access_record *record,
@@ -87,7 +120,7 @@ static int add_entry(struct request *request, wire_deed deed, struct subject sub
     const wire_origin *origin = &request->call->origin;
     struct access_record record = {request->now, origin->uid, (uint8_t)deed};
     uint64_t share = live_share(subject.file->share);
-    struct access_entry newest = {0};
+    struct access_entry newest;
     struct bytes entry = {0};
 
     if (!origin->told || !(store_features(request->store) & FEATURE_FORMAT_2))
@@ -96,6 +129,8 @@ static int add_entry(struct request *request, wire_deed deed, struct subject sub
 
     if (error && error != -ENOENT)
         return error;
+    if (error)
+        newest.serial = 0;
     bytes_append(&entry, &record, sizeof record);
     bytes_print(&entry, "%.*s", WIRE_CLIENT_BYTES - 1, origin->client);
     entry.size++;
@@ -105,11 +140,9 @@ static int add_entry(struct request *request, wire_deed deed, struct subject sub
     else
         bytes_append(&entry, "", 1);
     if (error || request->call->arguments.kind != CALL_NOTE || !repeats(&newest, &record, &entry)) {
-        error = store_put(request->store, TREE_CATALOG, access_key(share, newest.serial + 1), entry.data,
-                          entry.size);
+        error = write_entry(request->store, share, newest.serial + 1, &entry);
         if (!error && newest.serial >= ACCESSES_KEPT)
-            error = store_delete(request->store, TREE_CATALOG,
-                                 access_key(share, newest.serial + 1 - ACCESSES_KEPT));
+            error = delete_entry(request->store, share, newest.serial + 1 - ACCESSES_KEPT);
     }
     bytes_free(&entry);
     return error;

@@ -12,15 +12,19 @@
 
 #include "mds/core/request.h"
 
-enum { ACCESSES_KEPT = 1000000 };
+enum { ACCESSES_KEPT = 1000000, ACCESS_PARTS_MAX = 8 };
 
 struct access_entry {
     uint64_t serial; /* from 1 */
     struct access_record record;
-    const char *client; /* these last as an item's value does */
+    const char *client; /* these point into `stored` */
     const char *path;
     const char *new_path;
+    char stored[ACCESS_PARTS_MAX * ITEM_MAX];
 };
+
+/* An entry with long paths takes several items. */
+struct key access_log_key(uint64_t share, uint64_t serial, unsigned part);
 
 /* The newest of a share's entries up to `serial`. -ENOENT if there is none. */
 int access_log_read(struct mds *mds, uint64_t share, uint64_t serial, struct access_entry *access);

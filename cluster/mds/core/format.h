@@ -24,7 +24,7 @@ enum {
         28, /* (0, client, session and serial, as receipts.c packs them): receipt_record; format 2 */
     KIND_LOCK_CLOCK = 29, /* (0, 0): lock_clock_record; this and the next two in format 2 */
     KIND_REPLICA = 30,    /* (share, 0): replica_record */
-    KIND_ACCESS = 31,     /* (share, ~ serial): access_record, so the newest comes first */
+    KIND_ACCESS = 31,     /* (share, 8 * ~serial + part): access_record, the newest first */
     /* In the tree of a share or a snapshot, which has its number. */
     KIND_INODE = 32,     /* (inode, 0): inode_record */
     KIND_NAME = 33,      /* (directory, hash << COLLISION_BITS | collision): name_record */
