@@ -17,7 +17,7 @@ $(BUILD)/generated/rpc/%.h: cluster/rpc/%.x
 $(BUILD)/generated/rpc/%_xdr.o: cluster/rpc/%.x cluster/rules.mk $(GENERATED_HEADERS)
 	@echo "rpcgen $<"
 	@rm -f $(@:.o=.c) && cd cluster/rpc && rpcgen -c -i 0 -o $(abspath $(@:.o=.c)) $*.x
-	@$(CC) $(CPPFLAGS) $(CFLAGS) -Dxdr_array=wire_array -Dxdr_bytes=wire_bytes -w -c -o $@ $(@:.o=.c)
+	@$(CC) $(CPPFLAGS) $(CFLAGS) -Dxdr_array=wire_array -Dxdr_bytes=wire_bytes -Dxdr_string=wire_string -w -c -o $@ $(@:.o=.c)
 
 $(CORE): $(PROTOCOL_OBJECTS) $(call objects,$(addprefix cluster/,base rpc acl shm volume store membership common \
 	mds mds/* head head/* replica))

@@ -55,3 +55,8 @@ bool_t wire_bytes(XDR *stream, char **data, u_int *size, u_int limit)
 {
     return xdr_bytes(stream, data, size, within_message(stream, limit, 1));
 }
+
+bool_t wire_string(XDR *stream, char **text, u_int limit)
+{
+    return xdr_string(stream, text, within_message(stream, limit, 1));
+}

@@ -16,10 +16,11 @@ size_t wire_encode(xdrproc_t codec, const void *message, void *buffer, size_t ca
 /* `message` must be zeroed. Whatever the outcome, WIRE_FREE releases it. */
 bool wire_decode(xdrproc_t codec, void *message, const void *buffer, size_t size);
 
-/* The generated code calls these in the place of xdr_array and xdr_bytes, which would allocate for any count
- * that a message claims. These refuse a count that the rest of the message is too short for. */
+/* The generated code calls these in the place of xdr_array, xdr_bytes and xdr_string, which would allocate
+ * for any count that a message claims. These refuse a count that the rest of the message is too short for. */
 bool_t wire_array(XDR *stream, char **items, u_int *count, u_int limit, u_int item_size, xdrproc_t codec);
 bool_t wire_bytes(XDR *stream, char **data, u_int *size, u_int limit);
+bool_t wire_string(XDR *stream, char **text, u_int limit);
 
 #define WIRE_FREE(type, message) xdr_free(WIRE_CODEC(type), (message))
 

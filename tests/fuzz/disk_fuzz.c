@@ -47,6 +47,12 @@ bool __wrap_block_header_valid(const struct block_header *header, size_t availab
     return valid;
 }
 
+/* Only the simulator calls that. Its assertions hold of what lernas wrote; here they would judge the
+ * input. */
+void __wrap_head_verify(const struct head *head)
+{
+}
+
 static bool collect(const void *block, void *unused)
 {
     const struct block_header *header = block;
