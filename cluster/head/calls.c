@@ -95,6 +95,7 @@ static int pass_on(struct client *client, struct mount *mount, const wire_call *
 {
     enum { TIMES = SET_ACCESSED | SET_MODIFIED | SET_ACCESSED_NOW | SET_MODIFIED_NOW };
     wire_call_kind kind = call->arguments.kind;
+    int error;
 
     switch (kind) {
     case CALL_LOCK:
@@ -113,19 +114,17 @@ static int pass_on(struct client *client, struct mount *mount, const wire_call *
         log_catch_up(mount);
         break;
     case CALL_RECEIPTS:
-        if (members_level(mount->head->members, "filesystem") < LEVEL_RECEIPTS)
-            return 0;
+        if ((error = uplink_require_level(mount, LEVEL_RECEIPTS)))
+            return error == -EOPNOTSUPP ? 0 : error;
         break;
     case CALL_NOTE:
         notes_send(mount, call);
         return 0;
     case CALL_SEND:
     case CALL_RECEIVE:
-        /* A head that is cut off knows no level. */
-        if (!uplink_await_lease(mount, INTERRUPTIBLY))
-            return -EINTR;
-        if (members_level(mount->head->members, "filesystem") < LEVEL_REPLICAS)
-            return -EOPNOTSUPP;
+        client->replicates = true;
+        if ((error = uplink_require_level(mount, LEVEL_REPLICAS)))
+            return error;
         break;
     case CALL_ROOT:
     case CALL_LOOKUP:
@@ -138,8 +137,7 @@ static int pass_on(struct client *client, struct mount *mount, const wire_call *
         if (!call_takes_effect_once(kind) || kind >= CALL_TRANSACT)
             return -EINVAL;
     }
-    int error = uplink_call(mount, call, reply, hook_for(kind), mount);
-
+    error = uplink_call(mount, call, reply, hook_for(kind), mount);
     if (reply->usage)
         reply->usage->blocks_free -= MIN(reply->usage->blocks_free, allocator_reserved(mount));
     return error;
@@ -393,8 +391,9 @@ void client_call(struct client *client, const wire_local *call, struct staging *
         reply->error = error;
         return;
     }
-    *request_context() =
-        (struct request_context){.trace = began ? random_number() | 1 : 0, .foreign = !client->serves_smb};
+    *request_context() = (struct request_context){.trace = began ? random_number() | 1 : 0,
+                                                  .foreign = !client->serves_smb,
+                                                  .unasked = client->replicates};
     wait_group_add(&head->calls);
     reply->error = head->stopping ? -ENOTCONN : serve(client, call, staging, reply);
     wait_group_done(&head->calls);

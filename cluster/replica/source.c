@@ -143,6 +143,7 @@ static int converse(struct service *service, uint64_t unique, bool follows_asker
         (error = check_states(service, follows_asker)))
         return error;
     choose_base(service);
+    end->may_rest = !*service->base;
     if (can_resume(service))
         snprintf(service->goal, sizeof service->goal, "%s", text_of(service->wish, "goal"));
     else if ((error = take_goal(service, unique)) || (error = find_unchanged(service, &unchanged)))

@@ -29,6 +29,7 @@ struct transfer_end {
     const char *share;
     const char *prefix;
     uint64_t filesystem; /* set by the transfer */
+    bool may_rest;       /* set by the transfer: it is a first copy, so no schedule depends on it yet */
     char reason[TRANSFER_REASON_MAX];
 
     /* An admin request. It may leave a reason. */

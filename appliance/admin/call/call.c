@@ -429,6 +429,12 @@ json_t *call_share_request(struct call *call, json_t *request)
     return share ? ask_of_share(call, share, request) : NULL;
 }
 
+json_t *call_show_share(struct call *call, const json_t *share)
+{
+    return call_request(call, row_text(share, "filesystem"),
+                        json_pack("{s:s, s:s}", "do", "share-show", "share", row_text(share, "name")));
+}
+
 json_t *call_pass(const struct call *call, json_t *request, const char *parameter, const char *field)
 {
     if (call_has(call, parameter))

@@ -118,6 +118,9 @@ json_t *request_dry_run(json_t *request);
 /* A request to the filesystem of the share that the argument "share" names, which is added to the request. */
 json_t *call_share_request(struct call *call, json_t *request);
 
+/* The answer to "share-show" for a row of shares. */
+json_t *call_show_share(struct call *call, const json_t *share);
+
 /* Adds the argument `parameter` to a request as `field`, if it was given. Returns the request. */
 json_t *call_pass(const struct call *call, json_t *request, const char *parameter, const char *field);
 

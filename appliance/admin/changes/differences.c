@@ -473,7 +473,7 @@ void differences_list(struct call *call)
 static bool preview_tree(struct call *call, const json_t *share)
 {
     const char *name = row_text(share, "name");
-    const json_t *tree = trees_show(call, share);
+    const json_t *tree = call_show_share(call, share);
     int64_t files = trees_count_files(tree);
 
     if (!tree && call->error != -ENOENT)

@@ -69,7 +69,7 @@ static bool follow_rename(struct call *call, json_t *share, const json_t *old)
             "the files of an earlier share \"%s\" are still there; create that share again and "
             "delete it, or pick another name",
             name);
-    else if (call->error != -ENOENT || !trees_show(call, share))
+    else if (call->error != -ENOENT || !call_show_share(call, share))
         return false;
     return config_run(call->config, "INSERT OR IGNORE INTO former_names VALUES (:former, :export_id)", share,
                       &call->refusal);
@@ -149,12 +149,6 @@ bool trees_make(struct call *call)
     return true;
 }
 
-json_t *trees_show(struct call *call, const json_t *share)
-{
-    return call_request(call, row_text(share, "filesystem"),
-                        json_pack("{s:s, s:s}", "do", "share-show", "share", row_text(share, "name")));
-}
-
 /* The metadata server counts the share's root as a file, so that is taken off. */
 int64_t trees_count_files(const json_t *tree)
 {
@@ -169,7 +163,7 @@ bool trees_discard(struct call *call)
     rows_for_each (share, call->in_doubt ? NULL : json_object_get(call->arguments, "renamed"))
         rename_tree(call, share, row_text(share, "name"), row_text(share, "former"));
     rows_for_each (share, call->in_doubt ? NULL : json_object_get(call->arguments, "trees")) {
-        const json_t *tree = replica_current() ? trees_show(call, share) : NULL;
+        const json_t *tree = replica_current() ? call_show_share(call, share) : NULL;
 
         if (!tree)
             break;

@@ -21,6 +21,5 @@ bool trees_rename(struct call *call);
  * Returns false, and keeps the refusal. */
 bool trees_discard(struct call *call);
 
-/* The answer to "share-show" for a row of shares, and the number of files in that. */
-json_t *trees_show(struct call *call, const json_t *share);
+/* In an answer of call_show_share. */
 int64_t trees_count_files(const json_t *tree);

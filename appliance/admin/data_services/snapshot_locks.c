@@ -59,9 +59,7 @@ bool snapshot_locks_spare(struct call *call, const json_t *share)
     if (!row_flag(call_table(call, "cluster"), "has_locked"))
         return true;
 
-    const json_t *tree =
-        call_request(call, row_text(share, "filesystem"),
-                     json_pack("{s:s, s:s}", "do", "share-show", "share", row_text(share, "name")));
+    const json_t *tree = call_show_share(call, share);
 
     if (!tree || !row_number(tree, "seconds_locked"))
         return tree || call->error == -ENOENT;

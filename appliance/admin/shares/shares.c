@@ -134,7 +134,7 @@ static bool check_copies(struct call *call)
 /* The filesystem keeps a share's number of copies, so no import or rollback can take copies away. */
 static bool set_copies(struct call *call)
 {
-    const json_t *tree = trees_show(call, edited_share(call));
+    const json_t *tree = call_show_share(call, edited_share(call));
     json_t *request = json_pack("{s:s, s:s}", "do", "share-set", "share", call_text(call, "name"));
 
     call_note_change(call, !tree || row_number(tree, "copies") != row_number(call->arguments, "copies"));
@@ -209,7 +209,7 @@ bool handle_share_set(struct call *call)
 static bool preview_copies(struct call *call)
 {
     const json_t *share = edited_share(call);
-    const json_t *tree = trees_show(call, share);
+    const json_t *tree = call_show_share(call, share);
     const json_t *volume = rows_find(call_table(call, "filesystems"), "name", row_text(share, "filesystem"));
     int64_t old = row_number(row_number(tree, "copies") ? tree : volume, "copies");
     int64_t new = row_number(row_number(call->arguments, "copies") ? call->arguments : volume, "copies");
@@ -311,7 +311,7 @@ bool handle_share_delete(struct call *call)
 static bool preview_files(struct call *call, const json_t *share)
 {
     const char *name = row_text(share, "name");
-    const json_t *tree = trees_show(call, share);
+    const json_t *tree = call_show_share(call, share);
     int64_t files = trees_count_files(tree);
     char size[SIZE_TEXT_MAX];
 

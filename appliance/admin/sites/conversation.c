@@ -3,10 +3,16 @@
 #include <errno.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <unistd.h>
 
 #include "appliance/admin/sites/peers.h"
 #include "appliance/services/supervision/event_loop.h"
+#include "appliance/services/supervision/timer.h"
 #include "replica/conversation.h"
+
+enum { REST_FACTOR = 6 };
+#define WORK_SPELL (20 * MILLISECOND)
+#define REST_MAX (SECOND / 2)
 
 /* ---- The end of a transfer. These run without the lock. ---- */
 
@@ -96,8 +102,31 @@ static int receive_message(struct transfer_end *end, struct bytes *message)
     return explain_link(end, peer_link_receive(conversation_of(end)->link, message));
 }
 
+/* While clients use the disks. Waiting for a slow link is no work, and earns no rest. */
+static int make_way(struct conversation *conversation)
+{
+    uint64_t worked_ns = monotonic_now() - conversation->rested_at;
+    json_t *survey = NULL;
+
+    if (worked_ns < WORK_SPELL)
+        return 0;
+    worked_ns -= MIN(worked_ns, peer_link_take_waited_ns(conversation->link));
+
+    int error = transfer_survey(&conversation->end, &survey);
+
+    if (row_flag(survey, "clients_busy"))
+        usleep((useconds_t)(MIN(worked_ns * REST_FACTOR, REST_MAX) / MICROSECOND));
+    json_decref(survey);
+    conversation->rested_at = monotonic_now();
+    return error;
+}
+
 static int advance(struct transfer_end *end, uint64_t bytes)
 {
+    int error = end->may_rest ? make_way(conversation_of(end)) : 0;
+
+    if (error)
+        return error;
     conversation_of(end)->bytes_done += bytes;
     return explain_link(end, peer_link_goes_on(conversation_of(end)->link) ? 0 : -ECANCELED);
 }
@@ -130,7 +159,8 @@ void conversation_begin(struct conversation *conversation, struct call *call, st
                 .take_batch = take_batch, .read = read_file, .write = write_file, .send = send_message,
                 .receive = receive_message, .advance = advance},
         .call = call,
-        .link = link};
+        .link = link,
+        .rested_at = monotonic_now()};
     if (link)
         peer_link_watch(link, ask_owner, conversation);
 }

@@ -19,7 +19,8 @@ struct conversation {
     char filesystem[LERNAS_NAME_MAX + 1];
     char prefix[LERNAS_NAME_MAX + 1];
     uint64_t bytes_done; /* of files */
-    bool broken;         /* its link or its lernasd has gone */
+    uint64_t rested_at;
+    bool broken; /* its link or its lernasd has gone */
     /* May be NULL. It is asked, under the lock, about once a second. */
     bool (*goes_on)(struct conversation *conversation);
     void *context;

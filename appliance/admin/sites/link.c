@@ -52,6 +52,7 @@ struct peer_link {
     uint64_t cap;
     uint64_t send_at;
     uint64_t bytes_received;
+    uint64_t waited_ns;
 };
 
 void peer_link_watch(struct peer_link *link, bool (*goes_on)(void *context), void *context)
@@ -72,13 +73,15 @@ static int await_tls(struct peer_link *link, int result, uint64_t deadline)
 {
     int need = SSL_get_error(link->tls, result);
     struct pollfd wait = {link->connection, need == SSL_ERROR_WANT_READ ? POLLIN : POLLOUT, 0};
+    uint64_t began = monotonic_now();
 
     ERR_clear_error();
     if (need != SSL_ERROR_WANT_READ && need != SSL_ERROR_WANT_WRITE)
         return need == SSL_ERROR_SSL ? -EKEYREJECTED : -ECONNRESET;
-    if (monotonic_now() >= deadline)
+    if (began >= deadline)
         return -ETIMEDOUT;
     poll(&wait, 1, 1000);
+    link->waited_ns += monotonic_now() - began;
     return peer_link_goes_on(link) ? 0 : -ECANCELED;
 }
 
@@ -251,6 +254,14 @@ uint64_t peer_link_bytes_received(const struct peer_link *link)
     return link->bytes_received;
 }
 
+uint64_t peer_link_take_waited_ns(struct peer_link *link)
+{
+    uint64_t waited_ns = link->waited_ns;
+
+    link->waited_ns = 0;
+    return waited_ns;
+}
+
 /* Time in which nothing was sent earns at most a tenth of a second's worth. */
 static void keep_to_cap(struct peer_link *link, size_t bytes)
 {
@@ -259,6 +270,7 @@ static void keep_to_cap(struct peer_link *link, size_t bytes)
     link->send_at = MAX(link->send_at, now - SECOND / 10) + bytes * SECOND / link->cap;
     if (link->send_at > now)
         usleep((useconds_t)(MIN(link->send_at - now, SECOND) / MICROSECOND));
+    link->waited_ns += monotonic_now() - now;
 }
 
 static int write_all(struct peer_link *link, const uint8_t *data, size_t size)

@@ -38,6 +38,8 @@ bool peer_link_goes_on(struct peer_link *link);
 void peer_link_set_cap(struct peer_link *link, uint64_t bytes_a_second);
 /* As they were on the wire. */
 uint64_t peer_link_bytes_received(const struct peer_link *link);
+/* For the network, the peer and the cap, since the last call. */
+uint64_t peer_link_take_waited_ns(struct peer_link *link);
 
 int peer_link_send(struct peer_link *link, const void *message, size_t size);
 int peer_link_receive(struct peer_link *link, struct bytes *message);

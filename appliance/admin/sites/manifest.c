@@ -4,7 +4,6 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "appliance/admin/changes/trees.h"
 #include "appliance/admin/configuration/tree_export.h"
 #include "appliance/admin/configuration/tree_import.h"
 #include "appliance/admin/data_services/quotas.h"
@@ -69,7 +68,7 @@ static void add_postponed(json_t *manifest, const json_t *kept)
 json_t *manifest_of(struct call *call, const json_t *share)
 {
     const char *name = row_text(share, "name");
-    const json_t *tree = trees_show(call, share);
+    const json_t *tree = call_show_share(call, share);
     const json_t *survey =
         tree ? call_request(call, row_text(share, "filesystem"),
                             json_pack("{s:s, s:s, s:s}", "do", "replica-show", "share", name, "prefix", "/"))

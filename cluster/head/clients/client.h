@@ -9,6 +9,7 @@ struct client {
     uint64_t id;
     uint64_t address; /* a hash of the service address that it serves NFS on, or 0 */
     bool serves_smb;
+    bool replicates;         /* it is a transfer between clusters, for which nothing makes way */
     struct table open_files; /* by the file's tag */
     struct table watches;    /* by share and inode */
     bool listens;            /* it has asked for events; else none is kept */

@@ -115,19 +115,18 @@ int locks_call(struct client *client, struct mount *mount, const wire_handle *fi
                wire_reply *reply)
 {
     wire_call call = call_for(client, file, lock);
+    int error;
 
-    if (lock.flags & LOCKING_PERSISTENT &&
-        members_level(mount->head->members, "filesystem") < LEVEL_PERSISTENT_HANDLES)
-        return -EOPNOTSUPP;
-    if (lock.flags & LOCKING_DELEGATION &&
-        members_level(mount->head->members, "filesystem") < LEVEL_DELEGATIONS)
-        return -EOPNOTSUPP;
+    if (lock.flags & LOCKING_PERSISTENT && (error = uplink_require_level(mount, LEVEL_PERSISTENT_HANDLES)))
+        return error;
+    if (lock.flags & LOCKING_DELEGATION && (error = uplink_require_level(mount, LEVEL_DELEGATIONS)))
+        return error;
     if (is_one_too_many(mount, file, &call.arguments.as.lock))
         return -ENOLCK;
     answer_hook *arrived = lock.flags & LOCKING_TEST ? NULL : remember;
     bool takes_range = lock.kind == LOCK_SHARED || lock.kind == LOCK_EXCLUSIVE;
-    int error = takes_range && !client->serves_smb ? leases_break_all(mount, file, LEASE_READ) : 0;
 
+    error = takes_range && !client->serves_smb ? leases_break_all(mount, file, LEASE_READ) : 0;
     if (error)
         return error;
     error = uplink_call(mount, &call, reply, arrived, mount);

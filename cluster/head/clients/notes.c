@@ -1,5 +1,6 @@
 #include "head/clients/notes.h"
 
+#include <errno.h>
 #include <stdio.h>
 
 #include "base/memory.h"
@@ -18,10 +19,7 @@ struct note {
 
 static enum audit_level level_of(const struct mount *mount, const wire_handle *file)
 {
-    enum audit_level level = shm_audit_level(cache_shared(mount->cache), file);
-
-    return level != AUDIT_OFF && members_level(mount->head->members, "filesystem") >= LEVEL_AUDIT ? level
-                                                                                                  : AUDIT_OFF;
+    return shm_audit_level(cache_shared(mount->cache), file);
 }
 
 void notes_settle_origin(const struct mount *mount, wire_call *call)
@@ -36,7 +34,8 @@ static void deliver(void *argument)
 {
     struct note *note = argument;
 
-    uplink_call(note->mount, &note->call, NULL, NULL, NULL);
+    if (uplink_require_level(note->mount, LEVEL_AUDIT) != -EOPNOTSUPP)
+        uplink_call(note->mount, &note->call, NULL, NULL, NULL);
     note->mount->notes_on_their_way--;
     free(note);
 }

@@ -10,5 +10,5 @@ void notes_settle_origin(const struct mount *mount, wire_call *call);
  * has stored it. */
 void notes_send(struct mount *mount, const wire_call *call);
 
-/* Before an append or a transaction, which a guest may make: it cannot see whether its share is audited. */
+/* After an append or a transaction, which a guest may make: it cannot see whether its share is audited. */
 void notes_send_for_update(struct mount *mount, const wire_local *call);

@@ -10,6 +10,7 @@
 #include "head/io/streams.h"
 #include "head/mount/mount.h"
 #include "head/tokens/tokens.h"
+#include "head/uplink/uplink.h"
 
 /* The rest of the room at the disks is for reads that somebody waits for, and for flushes. */
 enum { LOADING_MAX = PAGES_AT_DISKS_MAX / 2 };
@@ -112,6 +113,8 @@ static void run_step(void *argument)
     size_t count = work->blocks.end - work->blocks.start;
     struct page **pages = memory_new(count * sizeof(struct page *));
     struct transfer transfer = {0};
+
+    request_context()->unasked = true; /* readahead_after knows who reads */
     size_t held = load(work, pages, &transfer);
 
     head->readahead->pages_loading -= count;
@@ -188,6 +191,7 @@ void readahead_after(struct file *file, uint64_t offset, uint64_t length)
     file->read_backwards = stream && stream->stride < 0;
     if (!stream)
         return;
+    uplink_note_busy(file->mount);
     stream->file = file->served.handle;
     stream->disk_count = file->mount->volume->disk_table.disk_count;
     serve_streams(head);

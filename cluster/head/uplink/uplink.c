@@ -76,15 +76,28 @@ void uplink_send(struct mount *mount, const wire_upward *message)
         channel_send(mount->uplink->channel, WIRE_CODEC(wire_upward), message);
 }
 
+int uplink_require_level(struct mount *mount, uint32_t level)
+{
+    if (members_level(mount->head->members, "filesystem") < level &&
+        !uplink_await_lease(mount, INTERRUPTIBLY))
+        return -EINTR;
+    return members_level(mount->head->members, "filesystem") < level ? -EOPNOTSUPP : 0;
+}
+
+static bool server_is_older(const struct mount *mount, uint32_t level)
+{
+    return mount->uplink->channel &&
+           members_level_of(mount->head->members, mount->uplink->server.head, "filesystem") < level;
+}
+
 static void send_call(struct mount *mount, struct call *call)
 {
     wire_call *asked = &call->message.as.request.call;
 
-    if ((asked->receipt.client || asked->origin.told) && mount->uplink->channel &&
-        members_level_of(mount->head->members, mount->uplink->server.head, "filesystem") < LEVEL_RECEIPTS) {
+    if (asked->receipt.client && server_is_older(mount, LEVEL_RECEIPTS))
         asked->receipt.client = 0;
+    if (asked->origin.told && server_is_older(mount, LEVEL_AUDIT))
         asked->origin.told = false;
-    }
     uplink_send(mount, &call->message);
 }
 

@@ -36,6 +36,10 @@ enum lease_wait { TO_THE_END, INTERRUPTIBLY };
 /* CALL4. False if it was interrupted. */
 bool uplink_await_lease(struct mount *mount, enum lease_wait wait);
 
+/* 0 if every head speaks that level (membership/release.h), else -EOPNOTSUPP; or -EINTR. It waits for the
+ * lease, since a head that has just started knows no levels. */
+int uplink_require_level(struct mount *mount, uint32_t level);
+
 /* Dropped while there is no connection: the next hello then says the same. */
 void uplink_send(struct mount *mount, const wire_upward *message);
 

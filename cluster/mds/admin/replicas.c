@@ -8,6 +8,7 @@
 #include "mds/core/logs.h"
 #include "mds/core/reaper.h"
 #include "mds/core/usage.h"
+#include "mds/maintenance/maintenance.h"
 #include "mds/services/replicas.h"
 #include "mds/services/snapshots.h"
 
@@ -51,7 +52,8 @@ int admin_replica_show(struct admin_request *admin)
         return error;
     return json_object_update_new(
         admin->answer,
-        json_pack("{s:s, s:I, s:o, s:o, s:I}", "state",
+        json_pack("{s:b, s:s, s:I, s:o, s:o, s:I}", "clients_busy",
+                  !maintenance_idle(admin->mds, LEASE_DURATION), "state",
                   error ? "none" : states[replica.state % COUNT_OF(states)], "filesystem",
                   (json_int_t)admin->mds->setup.volume->id, "as_of", json_count(replica.as_of), "goal",
                   json_text(replica.staging ? replica.goal : ""), "base", (json_int_t)replica.base));
