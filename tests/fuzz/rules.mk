@@ -32,8 +32,8 @@ run-fuzzers: $(FUZZERS)
 	@tests/fuzz/run $(FUZZ_SECONDS) $^
 
 $(BUILD)/tests/fuzz/calls_fuzz $(BUILD)/tests/fuzz/disk_fuzz: $(SIMULATOR)
-$(BUILD)/tests/fuzz/replica_fuzz: $(SIMULATOR) $(addprefix $(BUILD)/objects/tests/sites/,ends.o churn.o)
-$(BUILD)/tests/fuzz/disk_fuzz: private FUZZ_LINK := -Wl,--wrap=block_header_valid
+$(BUILD)/tests/fuzz/replica_fuzz: $(SIMULATOR) $(addprefix $(BUILD)/objects/tests/sites/,far.o ends.o churn.o)
+$(BUILD)/tests/fuzz/disk_fuzz: private FUZZ_LINK := -Wl,--wrap=block_header_valid,--wrap=head_verify
 $(BUILD)/tests/fuzz/import_fuzz: $(call appliance_objects,config)
 $(BUILD)/tests/fuzz/request_fuzz: $(addprefix $(BUILD)/objects/webui-cgi/,request.o naming.o quoting.o) $(ADMIN_CLIENT)
 $(FUZZERS): $(BUILD)/%: $(BUILD)/objects/%.o $(BUILD)/objects/tests/fuzz/fuzz.o $(CORE)

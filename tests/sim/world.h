@@ -109,6 +109,8 @@ bool world_run(uint64_t seed, void (*story)(void *), void *argument);
 
 /* Splits the process. Returns true in the copy; the original waits for that, and fails if it does. */
 bool world_branch(void);
+/* In a copy of the process: from here on, its chance is its own. */
+void world_part_ways(void);
 void world_fail(const char *format, ...) __attribute__((noreturn, format(printf, 1, 2)));
 
 #define EXPECT(condition, ...)       \

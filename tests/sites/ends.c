@@ -8,57 +8,43 @@ enum { PIECE_BYTES = 8 * BLOCK_BYTES }; /* the simulator's caches are small */
 
 char last_reason[TRANSFER_REASON_MAX];
 
-struct machine *any_head(void)
-{
-    for (;; fiber_sleep(20 * MILLISECOND)) {
-        struct machine *machine = HEAD_AT(pick(1, world.machine_count));
+const char *far_share;
 
-        if (machine->state == MACHINE_RUNNING && cluster_serving(machine))
-            return machine;
-    }
+enum cluster cluster_with(const char *share)
+{
+    return far_share && strcmp(share, far_share) == 0 ? FAR : NEAR;
 }
 
 static wire_local server_call(wire_handle file, wire_arguments arguments)
 {
-    file.filesystem = world.filesystem;
     return (wire_local){LOCAL_CALL, .as.call = {.file = file, .arguments = arguments}};
 }
 
-/* One whose clock stood still in a pause may answer from the past for the rest of a lease, also as the
- * server. */
-static struct machine *current_head(void)
+static int insist(wire_local call, wire_reply *reply)
 {
-    static uint64_t lags[MACHINES_MAX + 1];
+    const wire_handle *file = call.kind == LOCAL_CALL ? &call.as.call.file : &call.as.access.file;
 
-    for (;;) {
-        struct machine *machine = any_head();
-
-        if (lags[machine->number] == machine->clock_lag)
-            return machine;
-        lags[machine->number] = machine->clock_lag;
-        fiber_sleep(2 * SECOND);
-    }
+    return route_ask((struct route){cluster_of(file->filesystem)}, call, reply);
 }
 
-int insist(wire_local call, wire_reply *reply)
+static int insist_about(const char *share, wire_arguments arguments, wire_reply *reply)
 {
-    int result;
-
-    while ((result = ask(current_head(), call, reply)) == HEAD_LOST)
-        continue;
-    return result;
+    return route_ask((struct route){cluster_with(share)}, server_call((wire_handle){0}, arguments), reply);
 }
 
 json_t *insist_admin(const char *request, const char *share, const char *rest)
 {
-    json_t *answer;
-    int result;
+    wire_reply reply;
+    char text[512];
 
-    while ((result = ask_admin(any_head(), &answer, "{'do': '%s', 'share': '%s'%s}", request, share, rest)) ==
-           HEAD_LOST)
-        continue;
-    EXPECT(!result, "%s gives %d: %s", request, result, json_string_value(answer));
-    return answer;
+    snprintf(text, sizeof text, "{'do': '%s', 'share': '%s'%s}", request, share, rest);
+    for (char *quote = text; (quote = strchr(quote, '\''));)
+        *quote = '"';
+    int result = insist_about(share, (wire_arguments){CALL_MANAGE, .as.admin_request = text}, &reply);
+    const char *answer = COUNT(&reply, data) ? ITEMS(&reply, data) : "";
+
+    EXPECT(!result, "%s gives %d: %s", request, result, answer);
+    return json_loads(answer, 0, NULL);
 }
 
 /* ---- An end ---- */
@@ -70,7 +56,7 @@ static struct site *site_of(struct transfer_end *end)
 
 static int ask_site(struct transfer_end *end, uint64_t tree, wire_arguments arguments, wire_reply *reply)
 {
-    int result = ask(site_of(end)->machine, server_call((wire_handle){.share = tree}, arguments), reply);
+    int result = route_ask(site_of(end)->route, server_call((wire_handle){.share = tree}, arguments), reply);
 
     return result == HEAD_LOST ? -ENOTCONN : result;
 }
@@ -114,7 +100,7 @@ static int read_file(struct transfer_end *end, const wire_handle *file, uint64_t
     for (size_t done = 0; done < size; done += PIECE_BYTES) {
         size_t length = MIN(PIECE_BYTES, size - done);
         int result =
-            ask_read(site_of(end)->machine, (wire_access){*file, offset + done, length}, (char *)data + done);
+            route_read(site_of(end)->route, (wire_access){*file, offset + done, length}, (char *)data + done);
 
         if (result != (int)length)
             return result == HEAD_LOST ? -ENOTCONN : result < 0 ? result : -EIO;
@@ -128,9 +114,9 @@ static int write_file(struct transfer_end *end, const wire_handle *file, uint64_
     int result = 0;
 
     for (size_t done = 0; !result && done < size; done += PIECE_BYTES)
-        result = ask_write(site_of(end)->machine,
-                           (wire_access){*file, offset + done, MIN(PIECE_BYTES, size - done)},
-                           (const char *)data + done);
+        result = route_write(site_of(end)->route,
+                             (wire_access){*file, offset + done, MIN(PIECE_BYTES, size - done)},
+                             (const char *)data + done);
     return result == HEAD_LOST ? -ENOTCONN : result;
 }
 
@@ -190,7 +176,7 @@ struct site site_new(const char *share, struct wire *wire, bool is_source)
     return (struct site){{share, PREFIX, .manage = manage, .make_batch = make_batch, .take_batch = take_batch,
                           .read = read_file, .write = write_file, .send = send_message,
                           .receive = receive_message, .advance = advance},
-                         any_head(),
+                         any_route(cluster_with(share)),
                          wire,
                          is_source};
 }
@@ -245,22 +231,20 @@ wire_handle root_of(const char *share)
 {
     wire_reply reply;
 
-    EXPECT_RESULT(
-        insist(server_call((wire_handle){0},
-                           (wire_arguments){CALL_ROOT, .as.naming = {(char *)share, .new_name = ""}}),
-               &reply),
-        0);
+    EXPECT_RESULT(insist_about(share,
+                               (wire_arguments){CALL_ROOT, .as.naming = {(char *)share, .new_name = ""}},
+                               &reply),
+                  0);
     return reply_subject(&reply)->handle;
 }
 
 wire_handle make_replica(const char *share)
 {
-    EXPECT_RESULT(
-        insist(server_call((wire_handle){0},
-                           (wire_arguments){CALL_SHARE_CREATE,
-                                            .as.creation = {(char *)share, .mode = 0755, .target = ""}}),
-               NULL),
-        0);
+    EXPECT_RESULT(insist_about(share,
+                               (wire_arguments){CALL_SHARE_CREATE,
+                                                .as.creation = {(char *)share, .mode = 0755, .target = ""}},
+                               NULL),
+                  0);
     insist_admin("replica-adopt", share, ", 'keep': 'kept'");
     return root_of(share);
 }
@@ -319,6 +303,20 @@ static uint64_t seek_data(const wire_attributes *file, uint64_t offset)
     return error ? file->size : reply.number;
 }
 
+static void tell_if_archived(struct bytes *data)
+{
+    if (world_archive.objects || world_archive.gets)
+        bytes_append(data, "", 1);
+}
+
+static bool has_archived(enum cluster cluster)
+{
+    struct bytes data = {0};
+
+    run_in(cluster, tell_if_archived, &data);
+    return data.size;
+}
+
 /* What has been in the archive has holes for its zeros. */
 static void expect_same_data(const wire_attributes files[2])
 {
@@ -327,16 +325,14 @@ static void expect_same_data(const wire_attributes files[2])
     for (uint64_t offset = 0; offset < files->size; offset += PIECE_BYTES) {
         uint64_t next[] = {seek_data(files, offset), seek_data(files + 1, offset)};
 
-        EXPECT(next[0] == next[1] || world_archive.objects || world_archive.gets,
+        EXPECT(next[0] == next[1] || has_archived(NEAR) || (far_share && has_archived(FAR)),
                "inode %lu has other holes from %lu", files->handle.inode, offset);
         offset = MIN(next[0], next[1]);
         for (size_t i = 0; i < 2; i++) {
-            int result;
+            struct route route = {cluster_of(files[i].handle.filesystem)};
 
-            while ((result = ask_read(current_head(), (wire_access){files[i].handle, offset, PIECE_BYTES},
-                                      data[i])) == HEAD_LOST)
-                continue;
-            EXPECT_RESULT(result, MIN(PIECE_BYTES, files->size - offset));
+            EXPECT_RESULT(route_read(route, (wire_access){files[i].handle, offset, PIECE_BYTES}, data[i]),
+                          MIN(PIECE_BYTES, files->size - offset));
         }
         EXPECT(memcmp(data[0], data[1], MIN(PIECE_BYTES, files->size - offset)) == 0,
                "inode %lu has other data from %lu", files->handle.inode, offset);

@@ -1,9 +1,9 @@
-/* Transfers in the simulator. Both ends are shares of its one cluster, each reached through a head of its
- * own, and the link between them may break. */
+/* Transfers in the simulator. Each end reaches its share through a head of its own, and the link between them
+ * may break. */
 #pragma once
 
 #include "replica/transfer.h"
-#include "tests/sim/story.h"
+#include "tests/sites/far.h"
 
 #define PREFIX "replica-test-"
 
@@ -25,7 +25,7 @@ struct wire {
 
 struct site {
     struct transfer_end end;
-    struct machine *machine;
+    struct route route;
     struct wire *wire;
     bool is_source;
 };
@@ -37,10 +37,11 @@ int pull(const char *source, const char *target, struct wire *wire);
 int verify(const char *source, const char *target, struct verification *verification);
 extern char last_reason[TRANSFER_REASON_MAX];
 
-/* One that serves. */
-struct machine *any_head(void);
-/* These ask until some head has answered. */
-int insist(wire_local call, wire_reply *reply);
+/* The share that is in the far cluster, or NULL. Any other is in the near one. */
+extern const char *far_share;
+enum cluster cluster_with(const char *share);
+
+/* Asks until some head has answered. `rest` is more fields, with ' for ". */
 json_t *insist_admin(const char *request, const char *share, const char *rest);
 
 wire_handle make_replica(const char *share);

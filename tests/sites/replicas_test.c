@@ -46,30 +46,16 @@ static uint64_t bytes_of_pull(void)
     return wire.bytes;
 }
 
-static void follow(void *unused)
-{
-    while (actors_busy()) {
-        try_pull("data", "copy", true);
-        expect_faithful("data", "copy");
-        fiber_sleep(pick(0, 500) * MILLISECOND);
-    }
-}
+/* ---- In either cluster. The argument is a share's name. ---- */
 
-STORY(a_replica_of_the_models_workload_is_faithful_amid_all_faults_of_heads, seeds(15))
-{
-    struct wait_group fibers = {0};
+static struct wait_group troubles;
 
-    actors_prepare(cluster_up(3));
-    make_replica("copy");
-    faults_supervise();
-    actors_start(60);
-    fiber_start(&fibers, follow, NULL);
-    faults_run();
-    wait_group_wait(&fibers);
-    fiber_sleep(5 * SECOND); /* a head that was paused has yet to learn that it is dead */
-    faults_await_health();
-    catch_up("data", "copy");
-    actors_verify();
+static void in_cluster_with(const char *share, void (*work)(struct bytes *share))
+{
+    struct bytes name = {0};
+
+    bytes_append(&name, share, strlen(share) + 1);
+    run_in(cluster_with(share), work, &name);
 }
 
 static void restart(void *machine)
@@ -102,23 +88,53 @@ static void keep_changing(void *share)
     }
 }
 
-static void work_and_follow(const char *source, const char *target)
+static void begin_crashes(struct bytes *share)
 {
-    struct wait_group fibers = {0};
-
     busy = true;
-    fiber_start(&fibers, keep_changing, (void *)source);
-    if (one_in(2))
-        fiber_start(&fibers, crash_heads, NULL);
-    for (unsigned round = 0; round < 6; round++) {
-        churn(source, pick(0, 40));
-        try_pull(source, target, true);
-        expect_faithful(source, target);
-    }
+    if (!one_in(3))
+        fiber_start(&troubles, crash_heads, NULL);
+}
+
+static void begin_changes(struct bytes *share)
+{
+    fiber_start(&troubles, keep_changing, strdup((char *)share->data));
+}
+
+static void calm_down(struct bytes *share)
+{
     busy = false;
-    wait_group_wait(&fibers);
+    wait_group_wait(&troubles);
     faults_await_health();
-    catch_up(source, target);
+}
+
+static void change(struct bytes *share)
+{
+    churn((char *)share->data, pick(0, 40));
+}
+
+static void check_cluster(struct bytes *share)
+{
+    expect_clean_check(any_head());
+}
+
+/* Its last write is to a file that is named like the share. */
+static void become_target(struct bytes *share)
+{
+    const char *name = (char *)share->data;
+    wire_handle last;
+
+    EXPECT_RESULT(ask_create(any_head(), root_of(name), name, S_IFREG | 0644, &last), 0);
+    EXPECT_RESULT(write_marked(any_head(), last, 7, (struct range){0, 3}, 0), 0);
+    insist_admin("replica-adopt", name, ", 'keep': 'before'");
+    EXPECT_RESULT(write_marked(any_head(), last, 8, (struct range){0, 1}, 0), -EROFS);
+}
+
+static void expect_last_write_kept(struct bytes *share)
+{
+    const char *name = (char *)share->data;
+
+    expect_marked(any_head(), find_path(any_head(), snapshot_of(name, "before"), name), 7,
+                  (struct range){0, 3});
 }
 
 static void have_archive(void)
@@ -127,48 +143,101 @@ static void have_archive(void)
     ADMIN(any_head(), "{'do': 'tier-set', 'directory': '/archive'}");
 }
 
-static void start(void)
+static void start_cluster(void)
 {
     world.eager_patches = one_in(2);
     world.on_halt = restart_soon;
     cluster_up(3);
-    make_replica("copy");
-    if ((churn_archives = one_in(2)))
+    if (churn_archives)
         have_archive();
 }
 
-/* What the old source has written since is kept, and only the difference crosses. */
-static void switch_over(const char *source, const char *target, const char *kept)
+/* ---- Between two clusters ---- */
+
+static void start_far_cluster(void)
 {
-    struct bytes keeping = {0};
+    far_start(start_cluster);
+    far_share = "copy";
+    make_replica("copy");
+}
 
+static void start(void)
+{
+    churn_archives = one_in(2);
+    start_far_cluster();
+    start_cluster();
+}
+
+static void follow(void *unused)
+{
+    while (actors_busy()) {
+        try_pull("data", "copy", true);
+        expect_faithful("data", "copy");
+        fiber_sleep(pick(0, 500) * MILLISECOND);
+    }
+}
+
+STORY(a_replica_of_the_models_workload_is_faithful_amid_all_faults_of_heads, seeds(15))
+{
+    struct wait_group fibers = {0};
+
+    start_far_cluster();
+    actors_prepare(cluster_up(3));
+    in_cluster_with("copy", begin_crashes);
+    faults_supervise();
+    actors_start(60);
+    fiber_start(&fibers, follow, NULL);
+    faults_run();
+    wait_group_wait(&fibers);
+    fiber_sleep(5 * SECOND); /* a head that was paused has yet to learn that it is dead */
+    faults_await_health();
+    in_cluster_with("copy", calm_down);
+    catch_up("data", "copy");
+    actors_verify();
+    in_cluster_with("copy", check_cluster);
+}
+
+static void work_and_follow(const char *source, const char *target)
+{
+    in_cluster_with(source, begin_crashes);
+    in_cluster_with(target, begin_crashes);
+    in_cluster_with(source, begin_changes);
+    for (unsigned round = 0; round < 6; round++) {
+        in_cluster_with(source, change);
+        try_pull(source, target, true);
+        expect_faithful(source, target);
+    }
+    in_cluster_with(source, calm_down);
+    in_cluster_with(target, calm_down);
+    catch_up(source, target);
+}
+
+/* What the old source has written since is kept. */
+static void switch_over(const char *source, const char *target)
+{
     insist_admin("replica-release", target, "");
-    churn(source, 20);
-    churn(target, 20);
-    wire_handle last;
-
-    EXPECT_RESULT(ask_create(any_head(), root_of(source), kept, S_IFREG | 0644, &last), 0);
-    EXPECT_RESULT(write_marked(any_head(), last, 7, (struct range){0, 3}, 0), 0);
-    bytes_print(&keeping, ", 'keep': '%s'", kept);
-    insist_admin("replica-adopt", source, (char *)keeping.data);
-    EXPECT_RESULT(write_marked(any_head(), last, 8, (struct range){0, 1}, 0), -EROFS);
+    in_cluster_with(source, change);
+    in_cluster_with(target, change);
+    in_cluster_with(source, become_target);
     catch_up(target, source);
-    expect_marked(any_head(), find_path(any_head(), snapshot_of(source, kept), kept), 7,
-                  (struct range){0, 3});
+    in_cluster_with(source, expect_last_write_kept);
 }
 
 STORY(every_kind_of_change_crosses_there_and_back_amid_crashes_and_broken_links, seeds(25))
 {
     start();
     work_and_follow("data", "copy");
-    switch_over("data", "copy", "first");
+    switch_over("data", "copy");
     work_and_follow("copy", "data");
-    switch_over("copy", "data", "second");
+    switch_over("copy", "data");
     /* A snapshot that the other site never saw. */
-    ADMIN(any_head(), "{'do': 'snapshot-rollback', 'share': 'data', 'name': 'first'}");
+    insist_admin("snapshot-rollback", "data", ", 'name': 'before'");
     catch_up("data", "copy");
-    expect_clean_check(any_head());
+    in_cluster_with("data", check_cluster);
+    in_cluster_with("copy", check_cluster);
 }
+
+/* ---- Between two shares of one cluster, but for the garbled stream ---- */
 
 STORY(only_what_has_changed_crosses_and_a_broken_transfer_goes_on_where_it_was, 1)
 {
@@ -239,7 +308,7 @@ STORY(a_garbled_stream_changes_nothing_or_else_does_not_verify, seeds(40))
     } else if (verify("data", "copy", &found) == 0 && found.equal) {
         expect_faithful("data", "copy");
     }
-    expect_clean_check(any_head());
+    in_cluster_with("copy", check_cluster);
 }
 
 STORY(a_replica_refuses_changes_and_two_replicas_of_each_other_lose_nothing, 1)

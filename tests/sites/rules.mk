@@ -1,4 +1,4 @@
-SITES := $(addprefix $(BUILD)/objects/tests/sites/,ends.o churn.o)
+SITES := $(addprefix $(BUILD)/objects/tests/sites/,far.o ends.o churn.o)
 SITES_MODEL := $(addprefix $(BUILD)/objects/tests/sim/,actors.o faults.o model_data.o model_names.o model_races.o \
 	model_services.o model_quotas.o model_logs.o)
 

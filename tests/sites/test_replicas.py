@@ -1,4 +1,5 @@
 """Peers and replicas, between two real clusters."""
+import contextlib
 import random
 import socket
 import ssl
@@ -158,21 +159,22 @@ def test_a_site_is_lost_under_load_and_comes_home_with_every_write(home, far, sh
     source = client(home, "nfs3", share)
     source.write_file("/large", random.Random(2).randbytes(16 << 20))
     follow(far, share, "--every", "10s")
-    written, enough = [], threading.Event()
+    written = []
 
     def load():
-        while not enough.is_set():
-            source.write_file(f"/{len(written)}", b"%d" % len(written) * 3000)
-            written.append(len(written))
-    loader = threading.Thread(target=load)
+        with contextlib.suppress(Exception):  # its client is ended in mid-write
+            while True:
+                source.write_file(f"/{len(written)}", b"%d" % len(written) * 3000)
+                written.append(len(written))
+    loader = threading.Thread(target=load, daemon=True)
     loader.start()
     wait_until(lambda: len(client(far, "nfs3", share).listdir("/")) > 1, "a run has come by itself",
                interval=1)
-    enough.set()
-    loader.join()
-    source.write_file("/last", b"never sent")
-    home.disconnect_clients()
+    client(home, "smb", share, head=1).write_file("/last", b"never sent")
+    assert loader.is_alive()
     home.kill(*home.heads)
+    home.disconnect_clients()
+    loader.join()
 
     assert "--yes" in refusal(far, "replica", "promote", share)
     far.lernas("replica", "promote", share, "--yes")

@@ -347,6 +347,15 @@ static bool parents_end(const struct screen *screen, uint64_t number, struct ino
     return directory.mode;
 }
 
+/* Two sites can give one number to files of different types. */
+static bool items_suit(const struct screen *screen, uint64_t number, uint32_t mode)
+{
+    return (S_ISREG(mode) || has_none(screen, (struct key){number, KIND_INLINE, 0})) &&
+           (S_ISDIR(mode) ||
+            store_next_of_kind(screen->mds->store, screen->trees[1], (struct key){number, KIND_NAME, 0},
+                               &(struct item){0}) == -ENOENT);
+}
+
 /* The object's other items may be the base's, and must still suit it. A loop of directories has a member that
  * is no younger than its parent, and one that the base has otherwise. */
 static bool inode_right(struct screen *screen, uint64_t number, const struct item *before)
@@ -356,8 +365,7 @@ static bool inode_right(struct screen *screen, uint64_t number, const struct ite
     bool known = before && item_read(before, &old, sizeof old);
     uint64_t size = divide_up(inode->size, BLOCK_BYTES);
 
-    if (known && (old.mode & S_IFMT) != (inode->mode & S_IFMT) &&
-        !has_none(screen, (struct key){number, KIND_INODE, 1}))
+    if (known && (old.mode & S_IFMT) != (inode->mode & S_IFMT) && !items_suit(screen, number, inode->mode))
         return false;
     if (!(inode->mode & S_IFMT))
         return has_none(screen, (struct key){number, 0, 0});
