@@ -84,7 +84,11 @@ static json_t *schema_of(const struct operation *operation, const struct paramet
 {
     json_t *schema = schema_of_type(parameter->type);
 
-    if (parameter->choices)
+    if (parameter->choices && strstr(parameter->choices, PARITY_CHOICE))
+        json_object_set_new(schema, "pattern",
+                            json_sprintf("^(%.*s|[0-9]+\\+[0-9])$", (int)choices_length(parameter->choices),
+                                         parameter->choices));
+    else if (parameter->choices)
         json_object_set_new(schema, "enum", choices_of(parameter));
     else if (operation->columns && strcmp(parameter->name, "sort") == 0)
         json_object_set_new(schema, "enum", list_split(operation->columns));

@@ -29,6 +29,7 @@ static const struct source {
     {"fs", "head", .lists = "head list"},
     {"fs", "heads", "head list", .are_hints = true}, /* boxes to tick could not give their order */
     {"user", "groups", .lists = "group list"},
+    {"volume layouts", "volume", .lists = "volume list"},
     {"volume", "disks", .lists = "disk list"},
     {"volume", "disk", .lists = "disk list"},
     {"volume", "new-disk", .lists = "disk list"},
@@ -212,9 +213,57 @@ static void add_rows(struct choices *choices, const struct context *context, con
     json_decref(rows);
 }
 
+static json_t *describe_layout(const json_t *row, const char *prefix)
+{
+    int64_t survives = row_number(row, "survives");
+    char size[SIZE_TEXT_MAX];
+
+    return json_sprintf("%s%s: holds %s, survives %ld failed disk%s", prefix, row_text(row, "layout"),
+                        size_format((uint64_t)row_number(row, "bytes_usable"), size), survives,
+                        survives == 1 ? "" : "s");
+}
+
+/* For the form's volume, or the disks that are ticked; before any is, for all that are free. The proposal
+ * comes first. */
+static json_t *layout_options(const struct context *context, const struct form *form,
+                              const struct parameter *parameter)
+{
+    const struct parameter *disks = operation_parameter(form->operation, "disks");
+    char *ticked = value_text(json_object_get(form->values, "disks"));
+    json_t *arguments = disks ? json_pack("{s:s*}", "disks", strchr(ticked, '/') ? strchr(ticked, '/') : NULL)
+                              : json_pack("{s:s}", "volume", row_text(form->values, "name"));
+    json_t *rows = admin_call("volume layouts", arguments, context->token, &(struct refusal){0});
+    json_t *options = json_array();
+
+    add_option(options, "auto", json_string("As proposed"));
+    rows_for_each (row, rows) {
+        const char *layout = row_text(row, "layout");
+        bool is_of_all = disks && !json_object_size(arguments);
+
+        if (row_flag(row, "proposed"))
+            json_object_set_new(
+                json_array_get(options, 0), "label",
+                describe_layout(row, is_of_all ? "As proposed; for all free disks, " : "As proposed, "));
+        if (!rows_find(options, "value", layout) &&
+            (row_number(row, "data_columns") || strstr(parameter->choices, layout)))
+            add_option(options, layout, describe_layout(row, ""));
+    }
+    if (!json_array_size(rows)) {
+        add_option(options, "mirror", NULL);
+        add_option(options, "stripe", NULL);
+    }
+    json_decref(rows);
+    json_decref(arguments);
+    free(ticked);
+    return options;
+}
+
 struct choices choices_of(const struct context *context, const struct form *form,
                           const struct parameter *parameter)
 {
+    if (parameter->choices && strstr(parameter->choices, PARITY_CHOICE))
+        return (struct choices){.options = layout_options(context, form, parameter), .has_default = true};
+
     struct source source = source_of(form->operation, parameter);
     struct choices choices = {.options = json_array(), .are_hints = source.are_hints};
     const char *allowed = parameter->type == PARAMETER_SWITCH ? "yes|no" : parameter->choices;

@@ -5,7 +5,8 @@
 #include "fields.h"
 
 struct choices {
-    json_t *options; /* {value, label} of each; perhaps none */
+    bool has_default; /* the first option, which is chosen until another is */
+    json_t *options;  /* {value, label} of each; perhaps none */
     bool are_hints; /* other values are right too: a domain's users, or the rest of a list that is too long */
     bool are_numbered; /* the values mean nothing to people, who go by the labels */
 };

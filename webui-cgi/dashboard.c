@@ -60,6 +60,13 @@ static json_t *disk_model(const json_t *disk)
                      *state ? listing_tone(state) : "good");
 }
 
+static const char *layout_of(const json_t *filesystem)
+{
+    if (strchr(row_text(filesystem, "layout"), '+'))
+        return row_text(filesystem, "layout");
+    return row_number(filesystem, "copies") > 1 ? "mirrored" : "striped";
+}
+
 static json_t *filesystem_model(const json_t *filesystem, const json_t *forecasts)
 {
     uint64_t total = (uint64_t)row_number(filesystem, "bytes_total");
@@ -71,8 +78,7 @@ static json_t *filesystem_model(const json_t *filesystem, const json_t *forecast
     rows_for_each (disk, json_object_get(filesystem, "disks"))
         json_array_append_new(disks, disk_model(disk));
     return json_pack("{s:s, s:s, s:s, s:s, s:o, s:i, s:o, s:o, s:o}", "name", row_text(filesystem, "name"),
-                     "volume", row_text(filesystem, "volume"), "layout",
-                     row_number(filesystem, "copies") > 1 ? "mirrored" : "striped", "tone",
+                     "volume", row_text(filesystem, "volume"), "layout", layout_of(filesystem), "tone",
                      row_flag(filesystem, "serving") ? "accent" : "bad", "space",
                      json_sprintf("%s free of %s", size_format(available, size), size_format(total, other)),
                      "used_permille", total ? (int)(1000 * (double)(total - available) / (double)total) : 0,

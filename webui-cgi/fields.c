@@ -95,11 +95,13 @@ json_t *fields_model(const struct context *context, const struct form *form,
     char *value = value_text(control == SECRET ? NULL : json_object_get(form->values, parameter->name));
     bool is_typed = control == INPUT && !fixed;
 
-    if (control == SELECT && !is_asked(form, parameter) && !was)
+    if (control == SELECT && !is_asked(form, parameter) && !was && !choices.has_default)
         json_array_insert_new(
             choices.options, 0,
             json_pack("{s:s, s:s}", "value", "", "label", edits(form) ? "(as it is)" : "(default)"));
-    mark_chosen(choices.options, control, value);
+    mark_chosen(choices.options, control,
+                choices.has_default && !*value ? row_text(json_array_get(choices.options, 0), "value")
+                                               : value);
     json_object_update_new(
         model, json_pack("{s:b, s:s, s:b, s:o, s:b, s:b, s:b, s:s?, s:o?}", "fixed", fixed, "value", value,
                          "has_hints", is_typed && json_array_size(choices.options), "options",

@@ -27,7 +27,7 @@ bool form_offered(const struct operation *operation)
 static bool is_folded(const struct operation *operation, const struct parameter *parameter)
 {
     static const char *const first_to_fold[][2] = {
-        {"cluster create", "cache-size"}, {"volume create", "layout"},   {"share create", "filesystem"},
+        {"cluster create", "cache-size"}, {"volume create", "domains"},  {"share create", "filesystem"},
         {"alert create", "level"},        {"schedule create", "offset"}, {"quota set", "soft-bytes"},
         {"network create", "gateway"},    {"inspect", "chunk"},          {"export add", "all-squash"},
     };

@@ -101,6 +101,8 @@ static const struct placement {
     {"volume remove-disk", .title = "Remove a disk"},
     {"volume set-domain", .title = "Set a disk's domain", .button = "Set a domain"},
     {"volume set-copies", .title = "Set the number of copies", .button = "Set copies"},
+    {"volume set-layout", .title = "Change the layout", .button = "Change layout"},
+    {"volume layouts", .title = "Compare layouts"},
     {"volume set", .title = "Schedule scrubs", .button = "Schedule scrubs"},
     {"fs prefer", .title = "Choose preferred heads"},
     {"file list", .title = "List a directory"},

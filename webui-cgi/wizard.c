@@ -37,8 +37,8 @@ static const struct step {
      "With it you log in to this page, on any head. Keep it safe: there is no default to fall back on.",
      "{\"name\": \"admin\"}", "/setup/disks", NULL, NULL},
     {"/disks", 2, "volume create", "Choose disks",
-     "Choose disks that every head sees. With two or more, everything is kept twice.", "{\"name\": \"pool\"}",
-     "/setup/address", "Skip", "/setup/address"},
+     "Choose disks that every head sees. With two or more, the volume survives a failed disk.",
+     "{\"name\": \"pool\"}", "/setup/address", "Skip", "/setup/address"},
     {"/address", 3, "address add", "Pick a service address",
      "Clients connect to this address. When its head fails, another takes it over. Add one for each head "
      "later.",

@@ -101,8 +101,8 @@ static void complete_options(const struct operation *operation, const char *prev
     if (open && open->type != PARAMETER_FLAG) {
         const char *choices = open->type == PARAMETER_SWITCH ? "yes|no" : open->choices;
 
-        for (; choices && *choices; choices++)
-            putchar(*choices == '|' ? '\n' : *choices);
+        for (size_t i = 0; choices && i < choices_length(choices); i++)
+            putchar(choices[i] == '|' ? '\n' : choices[i]);
         return;
     }
     parameters_for_each (parameter, operation)

@@ -14,8 +14,10 @@
 #include "appliance/lab/machine.h"
 #include "appliance/lab/sites.h"
 #include "appliance/lab/wiring.h"
+#include "appliance/protocol/operations.h"
 #include "base/ids.h"
 #include "base/macros.h"
+#include "volume/format.h"
 
 enum { PASSWORD_LENGTH = 16, POLL_MICROSECONDS = 20000, SHUTDOWN_POLLS = 5000 };
 
@@ -31,11 +33,16 @@ static json_t *new_password(void)
 
 static bool make_plan(struct lab *lab, json_t *options)
 {
-    json_t *plan =
-        json_pack("{s:i, s:i, s:I, s:I, s:s, s:o, s:o, s:b, s:b}", "heads", 3, "disks", 2, "disk-size",
-                  (json_int_t)(8 * GIB), "cache-size", (json_int_t)GIB, "layout",
-                  row_number(options, "disks") == 1 ? "stripe" : "mirror", "password", new_password(),
-                  "admin_password", new_password(), "formed", false, "blank", false);
+    unsigned data = 0;
+    unsigned parity = 0;
+
+    parity_parse(row_text(options, "layout"), &data, &parity);
+
+    json_t *plan = json_pack(
+        "{s:i, s:i, s:I, s:I, s:s, s:o, s:o, s:b, s:b}", "heads", 3, "disks", (int)MAX(data + parity, 2),
+        "disk-size", (json_int_t)(8 * GIB), "cache-size", (json_int_t)GIB, "layout",
+        row_number(options, "disks") == 1 ? "stripe" : "mirror", "password", new_password(), "admin_password",
+        new_password(), "formed", false, "blank", false);
 
     json_object_update_existing(plan, options);
     value_replace(&lab->plan, plan);
@@ -45,6 +52,11 @@ static bool make_plan(struct lab *lab, json_t *options)
         refusal_fill(&lab->refusal, "disks", "a lab has 1 to %d disks", LAB_DISK_MAX);
     else if (row_number(plan, "disks") == 1 && row_is(plan, "layout", "mirror"))
         refusal_fill(&lab->refusal, "layout", "a mirror needs two disks or more");
+    else if (data && (data < 2 || data > GROUP_DATA_MAX || !parity || parity > GROUP_PARITY_MAX))
+        refusal_fill(&lab->refusal, "layout", "a layout with parity is from 2+1 to %d+%d", GROUP_DATA_MAX,
+                     GROUP_PARITY_MAX);
+    else if (row_number(plan, "disks") < data + parity)
+        refusal_fill(&lab->refusal, "layout", "the layout %u+%u needs %u disks", data, parity, data + parity);
     else
         return true;
     lab->refusal.misuse = true;

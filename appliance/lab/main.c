@@ -22,9 +22,10 @@ static const struct operation verbs[] = {
     {"up", "Start the lab, and return when every address serves; kept disks are used again",
      .parameters = PARAMETERS(
          {"heads", PARAMETER_NUMBER, .help = "3 if not given"},
-         {"disks", PARAMETER_NUMBER, .help = "2 if not given"},
+         {"disks", PARAMETER_NUMBER, .help = "2 if not given, or as many as the layout needs"},
          {"disk-size", PARAMETER_SIZE, .help = "Of each sparse file; 8G if not given"},
-         {"layout", PARAMETER_TEXT, "mirror, unless there is one disk", .choices = "mirror|stripe"},
+         {"layout", PARAMETER_TEXT, "mirror, unless there is one disk; K+M is parity, such as 4+2",
+          .choices = "mirror|stripe|" PARITY_CHOICE},
          {"cache-size", PARAMETER_SIZE, .help = "Of each head; 1G if not given"},
          {"blank", PARAMETER_FLAG, .help = "Leave the heads as new, to be set up in a browser"},
          {"disk-faults", PARAMETER_FLAG, .help = "Let disks be failed, hung and slowed; it costs speed"},

@@ -1,6 +1,7 @@
 #include "appliance/protocol/operations.h"
 
 #include <ctype.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -156,9 +157,31 @@ static const char *expectation(const struct parameter *parameter)
     return parameter->choices ? parameter->choices : phrases[parameter->type];
 }
 
+bool parity_parse(const char *text, unsigned *data_columns, unsigned *parity_columns)
+{
+    char numbers[2][3];
+    int end = 0;
+
+    if (sscanf(text, "%2[0-9]+%2[0-9]%n", numbers[0], numbers[1], &end) != 2 || text[end])
+        return false;
+    *data_columns = (unsigned)strtoul(numbers[0], NULL, 10);
+    *parity_columns = (unsigned)strtoul(numbers[1], NULL, 10);
+    return *data_columns;
+}
+
+size_t choices_length(const char *choices)
+{
+    const char *parity = strstr(choices, "|" PARITY_CHOICE);
+
+    return parity ? (size_t)(parity - choices) : strlen(choices);
+}
+
 static bool is_choice(const char *choices, const char *text)
 {
-    char *all = text_format("|%s|", choices);
+    if (choices[choices_length(choices)] && parity_parse(text, &(unsigned){0}, &(unsigned){0}))
+        return true;
+
+    char *all = text_format("|%.*s|", (int)choices_length(choices), choices);
     char *one = text_format("|%s|", text);
     bool found = !strchr(text, '|') && strstr(all, one);
 

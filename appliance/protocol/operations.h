@@ -30,6 +30,14 @@ struct parameter {
     const char *choices; /* the only values allowed, as "mirror|stripe", or NULL */
 };
 
+/* As the last of the choices, it stands for any layout with parity, such as 8+2. */
+#define PARITY_CHOICE "K+M"
+
+/* False for any other text. */
+bool parity_parse(const char *text, unsigned *data_columns, unsigned *parity_columns);
+/* The length of the choices that stand for themselves. */
+size_t choices_length(const char *choices);
+
 enum operation_effect {
     OPERATION_READS,
     OPERATION_CHANGES,

@@ -74,3 +74,24 @@ static inline uint32_t bitmap_count(const uint8_t *bitmap, size_t bits)
         count += (uint32_t)__builtin_popcount(bitmap[done]);
     return count;
 }
+
+/* ---- Sets of the numbers below 31, in one word ---- */
+
+#define bits_for_each(bit, set)                 \
+    for (unsigned bit = 0; (set) >> bit; bit++) \
+        if ((set) >> bit & 1)
+
+static inline unsigned bits_count(uint32_t set)
+{
+    return (unsigned)__builtin_popcount(set);
+}
+
+/* The lowest so many. */
+static inline uint32_t bits_first(uint32_t set, unsigned count)
+{
+    uint32_t rest = set;
+
+    for (unsigned i = 0; i < count; i++)
+        rest &= rest - 1;
+    return set & ~rest;
+}

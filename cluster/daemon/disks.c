@@ -129,7 +129,8 @@ int disks_create_volume(const struct daemon *daemon, const wire_volume_plan *pla
 {
     struct volume_layout layout = {
         plan->copies, plan->concatenated,
-        COUNT(plan, domains) == COUNT(plan, disks) ? (const char *const *)ITEMS(plan, domains) : NULL};
+        COUNT(plan, domains) == COUNT(plan, disks) ? (const char *const *)ITEMS(plan, domains) : NULL,
+        plan->data_columns};
     struct disk *disks[DISK_MAX] = {0};
     struct volume *volume;
 
@@ -150,6 +151,10 @@ int disks_create_volume(const struct daemon *daemon, const wire_volume_plan *pla
         return error;
     for (unsigned i = 0; i < COUNT(plan, disks) && !error; i++)
         error = check_unused(daemon, volume->drives[i], plan->force, reason);
+    if (!error && plan->data_columns && !geometry.required_features) {
+        snprintf(reason, REASON_MAX, "a head runs a release that knows no parity; update every head first");
+        error = -EOPNOTSUPP;
+    }
     if (!error)
         error = lay_out(volume, reason);
     *id = volume->id;
@@ -166,8 +171,7 @@ static int label_disk(const struct daemon *daemon, const struct volume *volume, 
 
     if (error)
         return error;
-    if ((error = volume_fit_disk(&volume->geometry, drive->disk->size, volume->disk_table.disk_count == 1,
-                                 &(struct disk_entry){0}, &needed)))
+    if ((error = volume_fit_disk(volume, drive->disk->size, &(struct disk_entry){0}, &needed)))
         snprintf(reason, REASON_MAX, "disk %s is too small: it needs at least %u MiB", drive->disk->path,
                  (unsigned)divide_up(needed, MIB));
     else if ((error = volume_erase(volume, drive)) || (error = volume_write_label(volume, drive, id)))

@@ -12,6 +12,7 @@
 #include "head/arbiter.h"
 #include "head/cache/block_map.h"
 #include "head/cache/dirty_files.h"
+#include "head/cache/groups.h"
 #include "head/cache/pages.h"
 #include "head/clients/client.h"
 #include "head/clients/locks.h"
@@ -109,6 +110,7 @@ static struct mount *add_mount(struct head *head, uint64_t filesystem)
     mount->allocator = allocator_new();
     mount->quota_reservations = quota_reservations_new();
     mount->block_maps = block_maps_new();
+    mount->groups = group_cache_new();
     mount->dirty_files = dirty_files_new();
     mount->tokens = tokens_new();
     mount->log = head_log_new(mount);

@@ -1,6 +1,7 @@
 #include "head/hooks.h"
 
 #include "head/cache/block_map.h"
+#include "head/cache/groups.h"
 #include "head/clients/locks.h"
 #include "head/clients/watches.h"
 #include "head/disks/monitor.h"
@@ -80,6 +81,7 @@ const struct uplink_hooks uplink_hooks_of_head = {
 static void follow_disk_table(struct mount *mount)
 {
     maps_drop(mount);
+    group_cache_drop(mount);
     log_close_soon(mount);
     if (role_manager_server(mount))
         mds_disk_table_changed(role_manager_server(mount));

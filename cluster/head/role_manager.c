@@ -88,7 +88,7 @@ static void step_up(struct mount *mount)
                               local_io_of(mount),
                               NULL,
                               head_tasks_totals(mount),
-                              head->setup.eager_patches};
+                              head->setup.eager};
     char reason[REASON_MAX];
 
     mutex_lock(&manager->control);

@@ -35,7 +35,7 @@ struct head_tasks *head_tasks_new(void)
 
 static bool writes(const struct head_task *task)
 {
-    return task->message.work.kind == WORK_COPY;
+    return work_lock_count(&task->message.work);
 }
 
 static bool is_connected(const struct head_task *task)
@@ -73,17 +73,21 @@ static int locate_chunk(void *mount, uint32_t chunk, struct placement *placement
     return error;
 }
 
-/* Another connection's server knows nothing of the task. It is only given its lock back. */
+/* Another connection's server knows nothing of the task. It is only given its locks back. */
 static void conclude(struct head_task *task, wire_outcome *outcome)
 {
-    wire_arguments giving_back = {.kind = CALL_RETURN_SPACE, .as.chunk = task->message.work.as.copying.lock};
-
-    if (is_connected(task))
+    if (is_connected(task)) {
         uplink_send(task->mount,
                     &(wire_upward){.kind = UP_TASK, .as.report = {task->message.id, outcome, 0}});
-    else if (writes(task))
+        return;
+    }
+    for (unsigned i = 0; i < work_lock_count(&task->message.work); i++) {
+        wire_arguments giving_back = {.kind = CALL_RETURN_SPACE,
+                                      .as.chunk = work_lock(&task->message.work, i)};
+
         uplink_send(task->mount,
                     &(wire_upward){.kind = UP_REQUEST, .as.request.call.arguments = giving_back});
+    }
 }
 
 static void run_task(void *argument)
@@ -150,8 +154,8 @@ void head_tasks_server_lost(struct mount *mount)
 void head_tasks_report(const struct mount *mount, wire_hello *hello)
 {
     list_for_each (struct head_task, task, &mount->tasks->running, link) {
-        if (writes(task))
-            ADD(hello, chunks) = task->message.work.as.copying.lock;
+        for (unsigned i = 0; i < work_lock_count(&task->message.work); i++)
+            ADD(hello, chunks) = work_lock(&task->message.work, i);
     }
 }
 

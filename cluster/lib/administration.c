@@ -74,16 +74,23 @@ int lernas_share_delete(struct lernas *session, const char *filesystem, const ch
     return call_on_share(session, filesystem, share, arguments, NULL);
 }
 
-int lernas_volume_create(struct lernas *session, const struct lernas_volume_plan *plan, uint64_t *filesystem,
-                         char reason[LERNAS_REASON_MAX])
+int lernas_volume_create_coded(struct lernas *session, const struct lernas_volume_plan *plan,
+                               unsigned data_columns, uint64_t *filesystem, char reason[LERNAS_REASON_MAX])
 {
     wire_volume_plan wire = {
         (char *)plan->name, {plan->disk_count, (char **)plan->disks},
         plan->copies,       plan->force,
-        plan->concatenated, {plan->domains ? plan->disk_count : 0, (char **)plan->domains}};
+        plan->concatenated, {plan->domains ? plan->disk_count : 0, (char **)plan->domains},
+        data_columns};
 
     return call_with_reason(session, &(wire_local){.kind = LOCAL_VOLUME_CREATE, .as.plan = wire}, filesystem,
                             reason);
+}
+
+int lernas_volume_create(struct lernas *session, const struct lernas_volume_plan *plan, uint64_t *filesystem,
+                         char reason[LERNAS_REASON_MAX])
+{
+    return lernas_volume_create_coded(session, plan, 0, filesystem, reason);
 }
 
 int lernas_reload(struct lernas *session, char reason[LERNAS_REASON_MAX])

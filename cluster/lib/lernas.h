@@ -658,6 +658,9 @@ struct lernas_volume_plan {
  * the id that this returns in `filesystem`. */
 int lernas_volume_create(struct lernas *session, const struct lernas_volume_plan *plan, uint64_t *filesystem,
                          char reason[LERNAS_REASON_MAX]);
+/* The same with parity: the layout K+M has K `data_columns`, and M + 1 `copies`. 0 columns are no parity. */
+int lernas_volume_create_coded(struct lernas *session, const struct lernas_volume_plan *plan,
+                               unsigned data_columns, uint64_t *filesystem, char reason[LERNAS_REASON_MAX]);
 
 /* Makes lernasd read its configuration file again. */
 int lernas_reload(struct lernas *session, char reason[LERNAS_REASON_MAX]);

@@ -20,6 +20,7 @@
 #include "mds/core/notices.h"
 #include "mds/core/receipts.h"
 #include "mds/core/shares.h"
+#include "mds/maintenance/coder.h"
 #include "mds/maintenance/convert.h"
 #include "mds/maintenance/jobs.h"
 #include "mds/maintenance/maintenance.h"
@@ -88,6 +89,7 @@ const struct mds_hooks mds_feature_hooks = {
     .expire_trash = undelete_expire,
     .make_room = undelete_make_room,
     .await_chunk_work = maintenance_let_finish,
+    .recode = coder_make_room,
     .trade_space = trader_find_room,
     .perform = work_perform,
     .file_fragmented = defragmenter_note,

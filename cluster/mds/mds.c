@@ -19,6 +19,7 @@
 #include "mds/core/superblock.h"
 #include "mds/core/tokens.h"
 #include "mds/hooks.h"
+#include "mds/maintenance/coder.h"
 #include "mds/maintenance/discard.h"
 #include "mds/maintenance/jobs.h"
 #include "mds/maintenance/maintenance.h"
@@ -61,6 +62,7 @@ static void create_modules(struct mds *mds)
     mds->maintenance = maintenance_new();
     mds->survey = survey_new();
     mds->trader = trader_new();
+    mds->coder = coder_new();
     mds->jobs = jobs_new(mds_job_runners);
     mds->probations = probations_new();
     mds->repairer = repairer_new();
@@ -87,6 +89,7 @@ static void start_fibers(struct mds *mds)
     fiber_start(&mds->fibers, job_scheduler_run, mds);
     fiber_start(&mds->fibers, archive_sweeper_run, mds);
     fiber_start(&mds->fibers, trader_run, mds);
+    fiber_start(&mds->fibers, coder_run, mds);
     fiber_start(&mds->fibers, shadow_run, mds);
     fiber_start(&mds->fibers, lock_clock_run, mds);
     recount_call(mds);
@@ -102,6 +105,7 @@ static void mds_free(struct mds *mds)
     free(mds->maintenance);
     free(mds->survey);
     free(mds->trader);
+    coder_free(mds);
     free(mds->jobs);
     free(mds->probations);
     repairer_free(mds);

@@ -6,6 +6,7 @@
 #include "mds/check/inspection.h"
 #include "mds/maintenance/copier.h"
 #include "mds/maintenance/extent_copies.h"
+#include "mds/maintenance/recoder.h"
 #include "mds/mds.h"
 #include "store/view.h"
 
@@ -54,6 +55,9 @@ void work_perform(const struct workplace *place, const wire_work *work, wire_out
     switch (work->kind) {
     case WORK_COPY:
         outcome->error = copier_run(place->volume, place->disk_table, &work->as.copying);
+        break;
+    case WORK_RECODE:
+        outcome->error = recoder_run(place->volume, place->disk_table, &work->as.recoding, outcome);
         break;
     case WORK_EXAMINE:
         outcome->error = samples_examine(place->volume, &work->as.samples, outcome);

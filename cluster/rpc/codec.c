@@ -22,6 +22,13 @@ bool_t xdr_wire_quota_id(XDR *stream, wire_quota_id *id)
     return !(CONTAINER_OF(id, wire_attributes, quota)->flags & FILE_QUOTA_TOLD) || xdr_u_int(stream, id);
 }
 
+bool_t xdr_wire_fourth_copy(XDR *stream, wire_fourth_copy *copy)
+{
+    return CONTAINER_OF(copy, wire_placement, fourth)->copies < 4 ||
+           xdr_vector(stream, (char *)copy->slabs, COUNT_OF(copy->slabs), sizeof *copy->slabs,
+                      WIRE_CODEC(u_int));
+}
+
 /* Every stream that is decoded is in memory, where x_handy counts the bytes that are left. A call without a
  * receipt or an origin ends before them, as level 1 expects. */
 bool_t xdr_wire_trailing_receipt(XDR *stream, wire_trailing_receipt *receipt)

@@ -125,12 +125,18 @@ struct wire_extent {
     unsigned missed; /* in a commit: the slabs that were not written, since their disks are dropped */
 };
 
+#ifdef RPC_HDR
+%typedef struct { u_int slabs[4]; } wire_fourth_copy;
+%bool_t xdr_wire_fourth_copy(XDR *stream, wire_fourth_copy *copy);
+#endif
+
 struct wire_placement {
     unsigned chunk;
     unsigned chunk_version;
     unsigned copies;
     unsigned stale;
     unsigned slabs[12];
+    wire_fourth_copy fourth; /* only with so many copies */
 };
 
 enum wire_purpose {

@@ -57,6 +57,7 @@ struct wire_volume_plan {
     bool force;
     bool concatenated;
     wire_name domains<256>; /* of each disk, or none */
+    unsigned data_columns;
 };
 
 struct wire_role {

@@ -61,7 +61,8 @@ enum wire_work_kind {
     WORK_EXAMINE = 1, /* every copy of some extents */
     WORK_WARM = 2,    /* for the shadow: nodes to cache */
     WORK_CHECK = 3,   /* this and the next: on a view of a pinned root */
-    WORK_READ = 4     /* an administrative request that reads much */
+    WORK_READ = 4,    /* an administrative request that reads much */
+    WORK_RECODE = 5   /* a parity group, under maintenance locks that the head owns */
 };
 
 struct wire_copying {
@@ -73,6 +74,29 @@ struct wire_copying {
     bool tolerant;
     opaque blocks<>;
     opaque intact<>;
+};
+
+enum wire_recoding_kind {
+    RECODE_FORM = 0,    /* mirrored chunks become a group */
+    RECODE_MOVE = 1,    /* some of its slabs are replaced */
+    RECODE_SCRUB = 2,   /* all are read, and bad stripe units rewritten */
+    RECODE_DISSOLVE = 3 /* its chunks of data are mirrored again */
+};
+
+struct wire_member {
+    unsigned lock;
+    wire_placement from; /* either may have no copies */
+    wire_placement to;
+    unsigned fresh;
+    opaque used<>;          /* for RECODE_FORM: its blocks in use */
+    unsigned checksums[32]; /* otherwise: of its stripe units */
+};
+
+struct wire_recoding {
+    wire_recoding_kind kind;
+    unsigned data_count;
+    bool tolerant;
+    wire_member members<19>;
 };
 
 struct wire_sample {
@@ -105,6 +129,8 @@ struct wire_reading {
 union wire_work switch (wire_work_kind kind) {
 case WORK_COPY:
     wire_copying copying;
+case WORK_RECODE:
+    wire_recoding recoding;
 case WORK_EXAMINE:
     wire_samples samples;
 case WORK_WARM:

@@ -36,6 +36,7 @@ struct check {
     uint64_t map_sum;
     struct space_totals totals;
     uint32_t slabs_used[DISK_MAX];
+    uint64_t groups_sum;
     bool unsound;
 
     struct range window; /* of the chunks that are being tallied */
@@ -104,6 +105,22 @@ static void subtract_counts(struct check *check, const struct chunk *chunk, stru
     }
 }
 
+/* ROW5. Each member vouches for its own placement as often as the group has members, and asks for that of
+ *       each. */
+static void take_coding(struct check *check, const struct chunk *chunk)
+{
+    const struct parity_group *group = &chunk->coding->group;
+    uint64_t key = check->key ^ checksum(group, group_bytes(group));
+    struct placement placement = chunk->record.placement;
+
+    placement.version = 0;
+    check->groups_sum += group_size(group) * fingerprint(key, 0, checksum(&placement, sizeof placement));
+    for (unsigned i = 0; i < group_size(group); i++) {
+        placement = group_placement(group, i);
+        check->groups_sum -= fingerprint(key, 0, checksum(&placement, sizeof placement));
+    }
+}
+
 static void take_row(struct check *check, const struct chunk *chunk)
 {
     const struct space *space = &check->walk.view->space;
@@ -117,6 +134,8 @@ static void take_row(struct check *check, const struct chunk *chunk)
         subtract_counts(check, chunk, (struct range){references->shared[i].start, references->shared[i].end},
                         references->shared[i].count);
     totals_add(&check->totals, chunk_totals(chunk));
+    if (chunk->coding)
+        take_coding(check, chunk);
     for (uint64_t sets = chunk_sets(chunk); sets; sets &= sets - 1)
         check->sets_sum +=
             fingerprint_range(check->key, (uint64_t)__builtin_ctzll(sets), range_of(chunk_number(chunk)));
@@ -188,6 +207,8 @@ static bool check_index(struct check *check)
         report_fault(check->report, "the index of chunks and free slabs does not agree with the chunk table");
     if (memcmp(&check->totals, &space->totals, sizeof check->totals) != 0)
         report_fault(check->report, "the totals of space do not agree with the chunk table");
+    if (check->groups_sum)
+        report_fault(check->report, "the members of a parity group do not agree on where they lie");
     if (check->map_sum && !check->walk.incomplete)
         report_fault(check->report,
                      "the root's list of the space tree's nodes does not agree with that tree");

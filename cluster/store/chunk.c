@@ -79,6 +79,15 @@ static uint64_t metadata_sets(const struct chunk *chunk)
     return set_bit(SET_METADATA) | set_bit(roomy ? SET_ROOMY : SET_CRAMPED);
 }
 
+static uint64_t member_sets(const struct chunk *chunk)
+{
+    if (chunk->record.use == CHUNK_PARITY)
+        return chunk_is_leader(chunk) ? set_bit(SET_LEADERS) : 0;
+    if (chunk_nearly_full(chunk))
+        return 0;
+    return set_bit(chunk->references.used_count <= chunk->references.blocks / 2 ? SET_HOLLOW : SET_HOLED);
+}
+
 uint64_t chunk_sets(const struct chunk *chunk)
 {
     const struct references *references = &chunk->references;
@@ -90,8 +99,14 @@ uint64_t chunk_sets(const struct chunk *chunk)
         sets |= set_bit(SET_RESIDENT);
     if (chunk->record.use == CHUNK_METADATA)
         sets |= metadata_sets(chunk);
+    if (chunk->coding) /* PARITY1 */
+        return sets | member_sets(chunk);
+    if (chunk->record.use == CHUNK_PARITY)
+        return sets | set_bit(SET_EMPTY);
     if (chunk->record.use != CHUNK_DATA || chunk->record.owner_head)
         return sets;
+    if (chunk_is_codable(chunk) && references->used_count)
+        sets |= set_bit(SET_CODABLE);
     if (references->used_count < references->blocks)
         sets |= set_bit(vacancy_set(chunk->record.copies_asked, tier_of(references)));
     return references->used_count ? sets : sets | set_bit(SET_EMPTY);
@@ -104,8 +119,16 @@ struct space_totals chunk_totals(const struct chunk *chunk)
     if (chunk->record.use == CHUNK_GONE)
         return (struct space_totals){0};
     if (chunk->record.use == CHUNK_DATA) {
+        uint32_t free = chunk->references.blocks - chunk->references.used_count;
+
         totals.data_chunks = 1;
-        totals.data_blocks_free = chunk->references.blocks - chunk->references.used_count;
+        totals.data_blocks_free = chunk->coding ? 0 : free;
+        totals.coded_chunks = chunk->coding ? 1 : 0;
+        totals.codable_chunks = chunk_is_codable(chunk) ? 1 : 0;
+        totals.codable_copies = totals.codable_chunks * chunk->record.placement.copies;
+        totals.reusable_blocks = chunk->record.copies_asked || chunk_nearly_full(chunk) ? 0 : free;
+    } else if (chunk->record.use == CHUNK_PARITY) {
+        totals.parity_chunks = chunk->coding ? 1 : 0;
     } else if (chunk->record.use == CHUNK_METADATA) {
         totals.metadata_chunks = 1;
         totals.node_slots_free = chunk->free_slots;
@@ -127,7 +150,9 @@ void chunk_unload(struct chunk *chunk)
     references_fini(&chunk->references);
     free(chunk->intact);
     free(chunk->file_data);
+    free(chunk->coding);
     chunk->intact = chunk->file_data = NULL;
+    chunk->coding = NULL;
     chunk->loaded = false;
 }
 
@@ -136,6 +161,7 @@ size_t chunk_bytes(const struct chunk *chunk)
     size_t bitmap = bitmap_bytes(chunk->references.blocks);
 
     return sizeof *chunk + bitmap + (chunk->intact ? bitmap : 0) + (chunk->file_data ? bitmap : 0) +
+           (chunk->coding ? sizeof *chunk->coding : 0) +
            chunk->references.run_count * sizeof(struct block_run) +
            chunk->deferred_count * sizeof *chunk->deferred;
 }
@@ -148,6 +174,11 @@ void totals_add(struct space_totals *totals, struct space_totals more)
     totals->metadata_chunks += more.metadata_chunks;
     totals->node_slots_free += more.node_slots_free;
     totals->blocks_used += more.blocks_used;
+    totals->coded_chunks += more.coded_chunks;
+    totals->parity_chunks += more.parity_chunks;
+    totals->codable_chunks += more.codable_chunks;
+    totals->codable_copies += more.codable_copies;
+    totals->reusable_blocks += more.reusable_blocks;
 }
 
 void totals_subtract(struct space_totals *totals, struct space_totals less)
@@ -158,4 +189,9 @@ void totals_subtract(struct space_totals *totals, struct space_totals less)
     totals->metadata_chunks -= less.metadata_chunks;
     totals->node_slots_free -= less.node_slots_free;
     totals->blocks_used -= less.blocks_used;
+    totals->coded_chunks -= less.coded_chunks;
+    totals->parity_chunks -= less.parity_chunks;
+    totals->codable_chunks -= less.codable_chunks;
+    totals->codable_copies -= less.codable_copies;
+    totals->reusable_blocks -= less.reusable_blocks;
 }

@@ -4,6 +4,7 @@
 #include "base/table.h"
 #include "store/item.h"
 #include "store/references.h"
+#include "volume/parity.h"
 
 /* Of each data chunk, kept from ordinary grants: shortening a file rewrites its last block, and must work
  * when the filesystem is full. */
@@ -32,6 +33,7 @@ struct chunk {
     struct references references; /* all zeros for a maintenance lock */
     uint8_t *intact;              /* or NULL; see KIND_INTACT */
     uint8_t *file_data;           /* or NULL; see KIND_FILE_DATA */
+    struct coding *coding;        /* NULL unless it is a member of a parity group */
 
     /* What follows from that. */
     uint64_t sets;       /* a bit for each that it is in */
@@ -48,6 +50,7 @@ struct chunk {
     uint32_t nodes_placed; /* counts up with each */
     uint32_t freed_count;  /* blocks, since it was loaded or discarded */
     uint32_t lock_count;   /* how many maintenance locks are on this chunk */
+    uint64_t changed_at;   /* 0: not since it was loaded */
     bool ours;             /* of a maintenance lock: this server has taken it, and does the writing itself */
 };
 
@@ -70,6 +73,24 @@ static inline bool chunk_is_lock(const struct chunk *chunk)
 static inline bool chunk_holds_data(const struct chunk *chunk)
 {
     return chunk->record.use == CHUNK_DATA || chunk->file_data;
+}
+
+/* Whether it stands for a parity group. */
+static inline bool chunk_is_leader(const struct chunk *chunk)
+{
+    return chunk->coding && group_leader(&chunk->coding->group) == chunk_number(chunk);
+}
+
+/* Mirrored data, of shares that leave its protection to the volume. */
+static inline bool chunk_is_codable(const struct chunk *chunk)
+{
+    return chunk->record.use == CHUNK_DATA && !chunk->coding && !chunk->record.copies_asked;
+}
+
+/* Such a chunk is worth coding. Once it is coded, its free blocks are not worth mirroring its group again. */
+static inline bool chunk_nearly_full(const struct chunk *chunk)
+{
+    return chunk->references.blocks - chunk->references.used_count < chunk->references.blocks / 16;
 }
 
 static inline unsigned vacancy_set(unsigned copies_asked, enum vacancy_tier tier)

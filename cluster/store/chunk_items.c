@@ -8,8 +8,8 @@
 
 enum {
     RUNS_PER_ITEM = ITEM_MAX / sizeof(struct block_run),
-    /* The record, three bitmaps, and a run for each block. */
-    ITEMS_MAX = 4 + CHUNK_BLOCKS_MAX / RUNS_PER_ITEM,
+    /* The record, its coding, three bitmaps, and a run for each block. */
+    ITEMS_MAX = 5 + CHUNK_BLOCKS_MAX / RUNS_PER_ITEM,
 };
 
 struct draft {
@@ -19,6 +19,30 @@ struct draft {
     struct block_run used_runs[CHUNK_BLOCKS_MAX / 8 / sizeof(struct block_run)];
     uint32_t *counts; /* format 1: of each block */
 };
+
+size_t chunk_record_store(const struct chunk_record *record, struct stored_chunk *stored)
+{
+    memcpy(stored->placement, &record->placement, sizeof stored->placement);
+    memcpy(stored->rest, (const uint8_t *)record + sizeof record->placement, sizeof stored->rest);
+    memcpy(stored->fourth_copy, record->placement.slabs[MIRROR_COPIES_MAX], sizeof stored->fourth_copy);
+    return sizeof stored->rest + placement_bytes(&record->placement);
+}
+
+bool chunk_record_read(const struct item *item, struct chunk_record *record)
+{
+    struct stored_chunk stored = {0};
+    bool fits = item_read(item, &stored, sizeof stored);
+
+    memcpy(&record->placement, stored.placement, sizeof stored.placement);
+    memcpy((uint8_t *)record + sizeof record->placement, stored.rest, sizeof stored.rest);
+    memcpy(record->placement.slabs[MIRROR_COPIES_MAX], stored.fourth_copy, sizeof stored.fourth_copy);
+    return fits;
+}
+
+size_t coding_bytes(const struct coding *coding)
+{
+    return coding ? offsetof(struct coding, group) + group_bytes(&coding->group) : 0;
+}
 
 static int next_item(const struct map_items *items, struct key first, struct item *item)
 {
@@ -93,6 +117,9 @@ static bool read_item(struct chunk *chunk, const struct item *item)
     case KIND_FILE_DATA:
         return chunk->record.use == CHUNK_METADATA &&
                read_subset(&chunk->references, item, &chunk->file_data);
+    case KIND_CODING:
+        chunk->coding = memory_resize(chunk->coding, sizeof *chunk->coding);
+        return item_read(item, chunk->coding, sizeof *chunk->coding);
     default:
         return false;
     }
@@ -106,7 +133,7 @@ int chunk_read(const struct map_items *items, struct chunk *chunk, uint32_t bloc
 
     if (error)
         return error;
-    if (item.key.kind != KIND_CHUNK || !item_read(&item, &record, sizeof record) ||
+    if (item.key.kind != KIND_CHUNK || !chunk_record_read(&item, &record) ||
         record.placement.chunk != chunk_number(chunk) || record.placement.copies > COPIES_MAX)
         return -EIO;
     chunk->record = record;
@@ -190,9 +217,11 @@ static int subtract_stored(const struct map_items *items, struct draft *draft)
 int chunk_write(const struct map_items *items, const struct chunk *chunk, bool format_2)
 {
     struct draft draft = {.chunk = chunk_number(chunk)};
+    struct stored_chunk stored;
 
     if (chunk->record.use != CHUNK_GONE)
-        add(&draft, KIND_CHUNK, 0, &chunk->record, sizeof chunk->record);
+        add(&draft, KIND_CHUNK, 0, &stored, chunk_record_store(&chunk->record, &stored));
+    add(&draft, KIND_CODING, 0, chunk->coding, coding_bytes(chunk->coding));
     if (chunk->record.use == CHUNK_DATA || chunk->record.use == CHUNK_METADATA) {
         if (format_2)
             draft_format_2(&draft, chunk);

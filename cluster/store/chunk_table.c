@@ -28,10 +28,23 @@ bool chunk_at_rest(const struct space *space, const struct chunk_record *record)
     return !improves(space, record, &(struct move){0});
 }
 
+static bool group_sound(const struct space *space, const struct parity_group *group)
+{
+    struct group_move move;
+
+    return !slabs_improve_group(space->slabs.counts, group, false, &move) && move.settled &&
+           !group_misshapen(&space->volume->disk_table, group);
+}
+
 bool chunk_sound(const struct space *space, const struct chunk_record *record)
 {
+    const struct chunk *chunk = space_peek(space, record->placement.chunk);
     struct move move;
 
+    if (chunk && chunk->coding)
+        return group_sound(space, &chunk->coding->group);
+    if (record->use == CHUNK_PARITY)
+        return true;
     return !improves(space, record, &move) && move.settled && !record->placement.stale;
 }
 
@@ -128,7 +141,7 @@ static bool has_nodes(const struct space *space, const struct chunk *chunk)
 
 static int remove_row(struct space *space, struct chunk *chunk)
 {
-    if (has_nodes(space, chunk) || chunk->references.used_count || chunk->lock_count)
+    if (has_nodes(space, chunk) || chunk->references.used_count || chunk->lock_count || chunk->coding)
         return -EBADMSG;
     slab_map_release(&space->slabs, &chunk->record.placement);
     if (chunk->record.placement.copies)
@@ -172,10 +185,12 @@ static void follow_staleness(struct space *space, struct chunk *chunk, const str
         chunk->intact[i] &= chunk->references.used[i];
 }
 
-/* ROW2. */
+/* ROW2 and ROW5. */
 static bool may_change_use(const struct space *space, const struct chunk *chunk,
                            const struct chunk_record *next)
 {
+    if (next->use == CHUNK_PARITY || chunk->record.use == CHUNK_PARITY || chunk->coding)
+        return next->use == CHUNK_PARITY && chunk->coding && !chunk->references.used_count;
     return space->converted && !chunk_is_lock(chunk) && next->use != CHUNK_MAINTENANCE &&
            !chunk->record.owner_head && !chunk->lock_count && !has_nodes(space, chunk);
 }
@@ -187,7 +202,7 @@ static int change_row(struct space *space, struct chunk *chunk, const struct chu
     bool moves = memcmp(&next->placement, old, sizeof *old) != 0;
 
     if ((changes_use && !may_change_use(space, chunk, next)) || next->subject != chunk->record.subject ||
-        next->copies_asked != chunk->record.copies_asked)
+        next->copies_asked != chunk->record.copies_asked || (chunk->coding && next->owner_head)) /* PARITY1 */
         return -EBADMSG;
     if (moves) {
         struct placement left = placement_part(*old, placement_left(old, &next->placement));
@@ -224,4 +239,20 @@ int chunk_table_apply(struct space *space, const struct chunk_record *record)
     if (error)
         return error == -ENOENT ? add_row(space, record) : -EBADMSG;
     return record->use == CHUNK_GONE ? remove_row(space, chunk) : change_row(space, chunk, record);
+}
+
+int chunk_table_apply_coding(struct space *space, uint32_t number, const struct coding *coding)
+{
+    struct chunk *chunk;
+
+    if (!space->converted || space_find(space, number, &chunk) ||
+        !(coding ? space_coding_valid(space, chunk, coding) : chunk->coding != NULL))
+        return -EBADMSG;
+    space_begin_change(space, chunk);
+    free(chunk->coding);
+    chunk->coding = coding ? memory_copy(coding, sizeof *coding) : NULL;
+    space_end_change(space, chunk);
+    space->placement_changes++;
+    note_placement(space, &chunk->record);
+    return 0;
 }

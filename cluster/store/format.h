@@ -46,7 +46,7 @@ struct key {
 /* The kinds that the store itself understands. Those of the metadata server are in mds/core/format.h. */
 enum {
     KIND_TREE = 1,   /* catalog: (tree, 0) -> node_pointer */
-    KIND_CHUNK = 2,  /* space: (chunk, 0) -> chunk_record */
+    KIND_CHUNK = 2,  /* space: (chunk, 0) -> stored_chunk */
     KIND_BITMAP = 3, /* space: (chunk, 0) -> a bit for each block in use */
     KIND_REFERENCES =
         4, /* space, format 1: (chunk, first block) -> each block's references beyond the first */
@@ -56,6 +56,7 @@ enum {
     KIND_INTACT = 7,    /* (chunk, 0) -> a bit for each block of data that its stale slabs have not missed */
     KIND_FILE_DATA = 8, /* (chunk, 0) -> of a metadata chunk: a bit for each block that holds a file's data */
     KIND_SET = 9,       /* (SET_OBJECTS + set, page) -> a bit for each member, without the trailing zeros */
+    KIND_CODING = 10,   /* (chunk, 0) -> coding */
     KIND_EXTENT = 255,  /* any tree: (inode, first block) -> extent */
 };
 
@@ -108,6 +109,9 @@ enum chunk_use {
      * in use, and to the lock's own slabs. A lock without an owner is a remnant: it keeps the slabs that the
      * chunk has moved away from, while somebody might still write there. */
     CHUNK_MAINTENANCE,
+    /* Format 2. It has no blocks in use. Outside a group it has no slabs either: it is about to join one, or
+     * to go. */
+    CHUNK_PARITY,
 };
 
 struct chunk_record {
@@ -117,6 +121,20 @@ struct chunk_record {
     uint64_t owner_life;
     uint32_t copies_asked; /* by the shares whose data it takes; 0: the volume's number */
     uint32_t subject;      /* of a maintenance lock: the chunk that it locks */
+};
+
+/* A chunk_record on the disks. It ends before the fourth copy, unless there is one. */
+struct stored_chunk {
+    uint8_t placement[PLACEMENT_BYTES];
+    uint8_t rest[sizeof(struct chunk_record) - sizeof(struct placement)];
+    uint8_t fourth_copy[FOURTH_COPY_BYTES];
+};
+
+/* Of a group's member, data or parity. Each has the whole group, so that no other row need be read to judge
+ * or to reconstruct it. It ends after the last member. */
+struct coding {
+    uint32_t checksums[STRIPE_UNITS]; /* the low halves, of its own stripe units */
+    struct parity_group group;
 };
 
 struct block_run {
@@ -135,12 +153,16 @@ enum vacancy_tier { TIER_QUARTER, TIER_HALF, TIER_MOST, TIER_NEARLY_ALL, TIER_SP
 enum space_set {
     SET_ROWS,     /* every row of the chunk table */
     SET_RESIDENT, /* chunks with an owner, and maintenance locks */
-    SET_EMPTY,    /* data chunks with no owner, and no block in use */
+    SET_EMPTY,    /* chunks with no owner, no group and no block in use, but for metadata */
     SET_METADATA,
     SET_ROOMY,            /* metadata chunks with counted nodes, and room for an eighth of a chunk more */
     SET_CRAMPED,          /* those with less room, but some */
     SET_NODELESS,         /* metadata chunks without counted nodes */
     SET_FOR_MAP,          /* those of them that are at least half free */
+    SET_CODABLE,          /* mirrored data chunks with the volume's copies, no owner, and some block in use */
+    SET_HOLLOW,           /* coded data chunks that are at least half free */
+    SET_HOLED,            /* those that are less so, but not nearly full */
+    SET_LEADERS,          /* one chunk of each parity group */
     SET_FREED = 15,       /* data chunks that are worth discarding. The one set that a row does not imply */
     SET_VACANT = 16,      /* + copies_asked * TIERS + tier */
     SET_FREE_SLABS = 256, /* + disk. Not of chunks: the free slabs below the disk's high-water mark */
@@ -150,10 +172,15 @@ enum space_set {
 struct space_totals {
     uint64_t rows;
     uint64_t data_chunks;
-    uint64_t data_blocks_free; /* within data chunks */
+    uint64_t data_blocks_free; /* within data chunks that are not coded */
     uint64_t metadata_chunks;
     uint64_t node_slots_free; /* within metadata chunks, by their reference counts alone */
     uint64_t blocks_used;
+    uint64_t coded_chunks; /* of data */
+    uint64_t parity_chunks;
+    uint64_t codable_chunks;  /* mirrored data chunks with the volume's copies */
+    uint64_t codable_copies;  /* of those */
+    uint64_t reusable_blocks; /* free in coded and codable chunks that are not nearly full */
 };
 
 struct disk_usage {
@@ -162,7 +189,8 @@ struct disk_usage {
 };
 
 /* In a root of format 2, in place of `chunks`. After its `size` bytes come a disk_usage for each disk; and
- * then, for each chunk that has nodes of the space tree, its placement and a bit for each node. */
+ * then, for each chunk that has nodes of the space tree, its placement, any fourth copy, and a bit for each
+ * node. */
 struct space_summary {
     uint32_t size;
     uint32_t disk_count;
@@ -190,9 +218,10 @@ struct batch_header {
 enum operation_kind {
     OPERATION_PUT = 1,
     OPERATION_DELETE,
-    OPERATION_CLONE, /* the tree becomes a copy of the tree `key.object`; what it had goes to `key.offset` */
-    OPERATION_CHUNK, /* the value is a chunk_record */
-    OPERATION_PRUNE, /* the tree loses every item before `key` */
+    OPERATION_CLONE,  /* the tree becomes a copy of the tree `key.object`; what it had goes to `key.offset` */
+    OPERATION_CHUNK,  /* the value is a stored_chunk */
+    OPERATION_PRUNE,  /* the tree loses every item before `key` */
+    OPERATION_CODING, /* the chunk `key.object` gets that coding; without a value, it leaves its group */
 };
 
 /* `size` bytes of value follow. */
@@ -217,16 +246,17 @@ struct root {
     /* Format 1: every metadata chunk. Format 2: a space_summary, padded to a multiple of a placement's size,
      * so that a release which knows only format 1 still finds the root whole, and refuses its features. */
     uint32_t chunk_count;
-    struct placement chunks[];
+    uint8_t chunks[][PLACEMENT_BYTES];
 };
 
 static_assert(sizeof(struct key) == 17, "key");
 static_assert(sizeof(struct node_pointer) == 24, "node_pointer");
 static_assert(sizeof(struct node_header) == 64, "node_header");
 static_assert(sizeof(struct node_entry) == 19, "node_entry");
-static_assert(sizeof(struct chunk_record) == 88, "chunk_record");
+static_assert(offsetof(struct stored_chunk, fourth_copy) == 88, "stored_chunk");
+static_assert(offsetof(struct coding, group.members) == 132, "coding");
 static_assert(sizeof(struct block_run) == 8 && CHUNK_BLOCKS_MAX < 1 << EXTENT_BLOCK_BITS, "block_run");
-static_assert(sizeof(struct space_summary) == 72, "space_summary");
+static_assert(sizeof(struct space_summary) == 112, "space_summary");
 static_assert(sizeof(struct batch_header) == 64, "batch_header");
 static_assert(sizeof(struct operation) == 28, "operation");
 static_assert(sizeof(struct root) == 168, "root");

@@ -1,7 +1,10 @@
 #include "store/grants.h"
 
+#include <stdlib.h>
+
 #include "base/log.h"
 #include "store/node_room.h"
+#include "store/parity_room.h"
 #include "store/rows.h"
 #include "store/transaction.h"
 
@@ -19,7 +22,7 @@ void store_mark_stale(struct store *store, const struct chunk *chunk, uint32_t s
 
     record.placement.stale |= slabs;
     if (record.placement.stale != chunk->record.placement.stale)
-        rows_record(store, &record, 1);
+        rows_record(store, &record);
 }
 
 void store_note_dropped(struct store *store)
@@ -43,17 +46,30 @@ bool store_reserve_fits(struct store *store, struct slabs *slabs, const struct d
            node_room_reserve_outstanding(store, disk_table);
 }
 
-/* New data chunks that would leave the reserve whole, on whichever disks they and it may lie. */
-static uint64_t data_chunk_room(struct store *store, unsigned copies_asked)
+/* In copies of a chunk. */
+static uint64_t metadata_reserve(struct store *store)
+{
+    const struct disk_table *disk_table = disk_table_of(store);
+
+    return node_room_reserve_outstanding(store, disk_table) * disk_table_metadata_copies(disk_table);
+}
+
+/* New data chunks that would leave the metadata's reserve and `kept` more copies, on whichever disks they may
+ * lie. */
+static uint64_t room_beside(struct store *store, unsigned copies_asked, uint64_t kept)
 {
     const struct disk_table *disk_table = disk_table_of(store);
     unsigned copies = chunk_copies_wanted(
         disk_table, &(struct chunk_record){.use = CHUNK_DATA, .copies_asked = copies_asked});
     uint64_t room = slabs_room(store->space.slabs.counts, copies);
-    uint64_t reserve = divide_up(
-        node_room_reserve_outstanding(store, disk_table) * disk_table_metadata_copies(disk_table), copies);
+    uint64_t reserve = divide_up(metadata_reserve(store) + kept, copies);
 
     return room > reserve && chunk_table_has_numbers(&store->space) ? room - reserve : 0;
+}
+
+uint64_t store_chunk_room(struct store *store, unsigned copies)
+{
+    return room_beside(store, copies, parity_room_reserve(store));
 }
 
 /* Granting a chunk that needs a repair or a move, or is being emptied, would only lead to its recall. */
@@ -132,7 +148,7 @@ int store_grant(struct store *store, struct incarnation owner, unsigned copies, 
     /* Scattered blocks make slow files, so they are used last. */
     int error = grant_vacant(store, owner, (struct search){copies, TIER_QUARTER, TIER_QUARTER, true}, &chunk);
 
-    if (error == -ENOSPC && data_chunk_room(store, copies))
+    if (error == -ENOSPC && store_chunk_room(store, copies))
         error = rows_add_chunk(store, (struct chunk_record){.use = CHUNK_DATA, .copies_asked = copies}, owner,
                                &chunk);
     if (error == -ENOSPC)
@@ -149,7 +165,14 @@ int store_grant_spare(struct store *store, struct incarnation owner, unsigned co
 {
     struct chunk *chunk = NULL;
     int error = grant_vacant(store, owner, (struct search){copies, TIER_QUARTER, TIER_SPARE, false}, &chunk);
+    unsigned parity = disk_table_parity(disk_table_of(store));
 
+    /* A coded chunk's spare blocks are out of reach. So this may use what RESERVE1 has beyond one group's
+     * needs. */
+    if (error == -ENOSPC && parity &&
+        room_beside(store, copies, (disk_table_of(store)->width + UINT64_C(1)) * parity))
+        error = rows_add_chunk(store, (struct chunk_record){.use = CHUNK_DATA, .copies_asked = copies}, owner,
+                               &chunk);
     *granted = error ? NULL : chunk;
     return error;
 }
@@ -158,24 +181,76 @@ void store_drop_if_empty(struct store *store, const struct chunk *chunk)
 {
     struct chunk_record record = chunk->record;
 
-    if (record.use != CHUNK_DATA || record.owner_head || chunk->lock_count || chunk->references.used_count)
+    if (!(chunk->sets >> SET_EMPTY & 1) || chunk->lock_count)
         return;
     record.use = CHUNK_GONE;
-    rows_record(store, &record, 1);
+    rows_record(store, &record);
+}
+
+/* The extents of what is written take room too, and with several copies. */
+static uint64_t less_metadata(uint64_t chunks)
+{
+    return chunks - divide_up(chunks, 64);
 }
 
 struct store_usage store_usage(struct store *store, unsigned copies)
 {
     const struct space_totals *totals = &store->space.totals;
-    uint64_t room = data_chunk_room(store, copies);
-    int64_t nodes = node_room_margin(store) - node_room_floor(store);
-    uint64_t free = room * store->space.chunk_blocks + totals->data_blocks_free;
+    uint64_t mirrored = totals->data_chunks - totals->coded_chunks;
+    struct coded_room room = {store_chunk_room(store, copies), totals->data_blocks_free};
     uint64_t tradable = store_features(store) & FEATURE_FORMAT_2 ? totals->data_blocks_free : 0;
 
+    if (!copies && group_data_wanted(disk_table_of(store))) {
+        room = parity_room(store, metadata_reserve(store));
+        room.chunks = less_metadata(room.chunks);
+    }
+    uint64_t free = room.chunks * store->space.chunk_blocks + room.blocks;
+
     return (struct store_usage){
-        .blocks_total = (room + totals->data_chunks + totals->metadata_chunks) * store->space.chunk_blocks,
-        .blocks_free = free - MIN(free, (room + totals->data_chunks) * SPARE_BLOCKS),
-        .metadata_bytes_free = (uint64_t)MAX(nodes, 0) * NODE_BYTES +
-                               (tradable - MIN(tradable, totals->data_chunks * SPARE_BLOCKS)) * BLOCK_BYTES,
+        .blocks_total =
+            (room.chunks + totals->data_chunks + totals->metadata_chunks) * store->space.chunk_blocks,
+        .blocks_free = free - MIN(free, (room.chunks + totals->data_chunks) * SPARE_BLOCKS),
+        .metadata_bytes_free = (uint64_t)MAX(node_room_for_growth(store), 0) * NODE_BYTES +
+                               (tradable - MIN(tradable, mirrored * SPARE_BLOCKS)) * BLOCK_BYTES,
     };
+}
+
+/* The chunks of data that the volume's own layout could have, beside so many copies of other chunks. */
+static uint64_t chunk_capacity(const struct disk_table *disk_table, uint64_t others)
+{
+    unsigned parity = disk_table_parity(disk_table);
+    unsigned data = parity ? disk_table->width : 1;
+    unsigned size = parity ? data + parity : disk_table->data_copies;
+    struct slabs *empty = slabs_new(disk_table);
+    uint64_t copies = (parity ? slabs_group_room(empty, size) : slabs_room(empty, size)) * size;
+    uint64_t kept = others + node_room_reserve(disk_table) * disk_table_metadata_copies(disk_table) +
+                    parity_room_working(data, parity);
+
+    free(empty);
+    return (copies - MIN(copies, kept)) * data / size;
+}
+
+uint64_t store_capacity_bytes(const struct volume *volume)
+{
+    uint64_t chunks = chunk_capacity(&volume->disk_table, disk_table_metadata_copies(&volume->disk_table));
+
+    return (disk_table_parity(&volume->disk_table) ? less_metadata(chunks) : chunks) *
+           volume->geometry.chunk_blocks * BLOCK_BYTES;
+}
+
+/* By the totals, as if everything could be spread evenly. */
+bool store_layout_fits(struct store *store, const struct disk_table *disk_table)
+{
+    const struct space_totals *totals = &store->space.totals;
+    const struct disk_table *present = disk_table_of(store);
+    uint64_t changing = totals->codable_copies + totals->coded_chunks + totals->parity_chunks +
+                        totals->metadata_chunks * disk_table_metadata_copies(present);
+    uint64_t used = 0;
+
+    disk_table_for_each (disk, present)
+        used += slabs_used(store->space.slabs.counts, disk_table_index(present, disk));
+    uint64_t others = used / COLUMNS - MIN(used / COLUMNS, changing) +
+                      totals->metadata_chunks * disk_table_metadata_copies(disk_table);
+
+    return totals->codable_chunks + totals->coded_chunks < chunk_capacity(disk_table, others);
 }

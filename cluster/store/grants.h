@@ -18,7 +18,7 @@ int store_grant_spare(struct store *store, struct incarnation owner, unsigned co
 /* It may wait, and comes before any change to an item. */
 void store_disown(struct store *store, const struct chunk *chunk);
 
-/* Gives a data chunk back to the volume, if it is empty and has no owner or lock. */
+/* Gives a data chunk back to the volume, if it is empty and has no owner, lock or group. */
 void store_drop_if_empty(struct store *store, const struct chunk *chunk);
 
 void store_mark_stale(struct store *store, const struct chunk *chunk, uint32_t slabs);
@@ -33,5 +33,11 @@ struct store_usage {
 };
 
 struct store_usage store_usage(struct store *store, unsigned copies);
+/* How many new chunks could be granted as things lie. */
+uint64_t store_chunk_room(struct store *store, unsigned copies);
 /* Whether the chunks that are left would hold the metadata's reserve. */
 bool store_reserve_fits(struct store *store, struct slabs *slabs, const struct disk_table *disk_table);
+/* About what files could take of a volume that is empty. */
+uint64_t store_capacity_bytes(const struct volume *volume);
+/* Whether all that there is would fit under a disk table with another layout, and leave room to get there. */
+bool store_layout_fits(struct store *store, const struct disk_table *disk_table);

@@ -30,6 +30,7 @@ struct node_room {
     uint64_t generation; /* of the disk table */
     uint64_t idle;       /* nodes that the chunks which there are could take */
     uint64_t total;      /* with those of new chunks */
+    uint64_t for_parity; /* of those, what RESERVE1 keeps */
     bool segregating;    /* ROOM2, as decided for the latest checkpoint */
     uint32_t filling;    /* the chunk that took the last node */
 };

@@ -10,9 +10,22 @@
  * lock holds them. */
 int store_lock_chunk(struct store *store, const struct chunk *chunk, struct move *move,
                      struct incarnation writer, const struct chunk **lock);
+/* Reads what locking a chunk for that move would need, and changes nothing. */
+void store_foresee_lock(struct store *store, struct move move);
 /* Gives the chunk its new placement. The lock becomes a remnant: it has the slabs that the chunk has left,
  * and no owner. */
 void store_finish_move(struct store *store, const struct chunk *lock, const struct placement *placement);
+/* Adds a CHUNK_PARITY, which has no slabs yet. */
+int store_add_parity_row(struct store *store, const struct chunk **chunk);
+
+struct member_move {
+    const struct chunk *lock;
+    struct placement placement;  /* with no copies, the chunk is left to go */
+    const struct coding *coding; /* NULL: it leaves its group */
+};
+
+/* As store_finish_move, for all members of a parity group at once (ROW5). */
+void store_finish_regrouping(struct store *store, const struct member_move *members, unsigned count);
 /* Whether a lock is a remnant to whose slabs nobody else can still write. Then it may be taken. */
 bool store_remnant_free(const struct store *store, const struct chunk *lock);
 void store_take_remnant(struct store *store, const struct chunk *lock);

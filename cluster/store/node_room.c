@@ -1,5 +1,6 @@
 #include "store/node_room.h"
 
+#include "store/parity_room.h"
 #include "store/rows.h"
 #include "store/space_root.h"
 
@@ -88,6 +89,8 @@ static const struct node_room *count_room(struct store *store)
     room->generation = disk_table_generation(disk_table_of(store));
     room->idle = idle;
     room->total = idle + new_chunk_room(store) * chunk_slots(store);
+    room->for_parity =
+        parity_room_reserve(store) * chunk_slots(store) / disk_table_metadata_copies(disk_table_of(store));
     return room;
 }
 
@@ -121,9 +124,14 @@ bool node_room_limited_by_format(const struct store *store)
                slabs_room(store->space.slabs.counts, disk_table_metadata_copies(disk_table_of(store)));
 }
 
+int64_t node_room_for_growth(struct store *store)
+{
+    return node_room_margin(store) - node_room_floor(store) - (int64_t)count_room(store)->for_parity;
+}
+
 bool store_may_grow(struct store *store)
 {
-    return node_room_margin(store) > node_room_floor(store);
+    return node_room_for_growth(store) > 0;
 }
 
 bool node_room_segregates(const struct store *store)

@@ -20,6 +20,8 @@ uint64_t node_room_reserve_outstanding(struct store *store, const struct disk_ta
 /* How many more nodes may change (ROOM1); and the part of that which new files may not use. */
 int64_t node_room_margin(struct store *store);
 int64_t node_room_floor(const struct store *store);
+/* What new files may use. */
+int64_t node_room_for_growth(struct store *store);
 /* Whether format 1's root, or its chunks' numbers, leave less room than the disks have. */
 bool node_room_limited_by_format(const struct store *store);
 

@@ -1,5 +1,6 @@
 #include "store/replay.h"
 
+#include "store/chunk_items.h"
 #include "store/chunk_table.h"
 #include "store/transaction.h"
 
@@ -11,13 +12,24 @@ static const struct operation *after(const struct operation *operation)
     return (const void *)((const uint8_t *)(operation + 1) + operation->size);
 }
 
+#define VALUE_OF(operation) (&(struct item){.value = (void *)((operation) + 1), .size = (operation)->size})
+
 static struct chunk_record record_of(const struct operation *operation)
 {
-    struct chunk_record record = {0};
+    struct chunk_record record;
 
-    item_read(&(struct item){.value = (void *)(operation + 1), .size = operation->size}, &record,
-              sizeof record);
+    chunk_record_read(VALUE_OF(operation), &record);
     return record;
+}
+
+static int apply_coding(struct store *store, const struct operation *operation)
+{
+    struct coding coding;
+
+    if (operation->size && !item_read(VALUE_OF(operation), &coding, sizeof coding))
+        return -EBADMSG;
+    return chunk_table_apply_coding(&store->space, (uint32_t)operation->key.object,
+                                    operation->size ? &coding : NULL);
 }
 
 /* Only misses matter here. An error is met again when the operation is carried out. */
@@ -27,6 +39,8 @@ static void read_for(struct store *store, const struct operation *operation)
     struct key key = operation->kind == OPERATION_PRUNE ? key_before(operation->key) : operation->key;
     struct chunk *chunk;
 
+    if (operation->kind == OPERATION_CODING) /* the same record changes its row */
+        return;
     if (operation->kind != OPERATION_CHUNK) {
         store_trail(store, tree, key, &(struct trail){0});
         return;
@@ -47,6 +61,8 @@ static int carry_out(struct store *store, const struct operation *operation)
     case OPERATION_CHUNK:
         record = record_of(operation);
         return chunk_table_apply(&store->space, &record);
+    case OPERATION_CODING:
+        return apply_coding(store, operation);
     case OPERATION_CLONE:
         return store_apply_clone(store, operation, &(struct undo){0});
     case OPERATION_PRUNE:

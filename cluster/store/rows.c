@@ -1,23 +1,50 @@
 #include "store/rows.h"
 
 #include "base/log.h"
+#include "store/chunk_items.h"
 
-void rows_record(struct store *store, const struct chunk_record *records, size_t count)
+static void append(struct bytes *changes, struct operation operation, const void *value, size_t size)
 {
-    struct operation operation = {.kind = OPERATION_CHUNK, .size = sizeof *records};
-    struct bytes bytes = {0};
+    operation.size = (uint16_t)size;
+    bytes_append(changes, &operation, sizeof operation);
+    if (size)
+        bytes_append(changes, value, size);
+}
 
+void rows_change(struct store *store, struct bytes *changes, const struct chunk_record *record)
+{
+    struct stored_chunk stored;
+
+    if (chunk_table_apply(&store->space, record))
+        halt("the chunk table was damaged in memory");
+    append(changes, (struct operation){.kind = OPERATION_CHUNK}, &stored,
+           chunk_record_store(record, &stored));
+}
+
+void rows_change_coding(struct store *store, struct bytes *changes, uint32_t chunk,
+                        const struct coding *coding)
+{
+    if (chunk_table_apply_coding(&store->space, chunk, coding))
+        halt("the chunk table was damaged in memory");
+    append(changes, (struct operation){.kind = OPERATION_CODING, .key.object = chunk}, coding,
+           coding_bytes(coding));
+}
+
+void rows_commit(struct store *store, struct bytes *changes)
+{
     assert(mutex_held(&store->lock) && !store->is_view);
-    for (size_t i = 0; i < count; i++) {
-        if (chunk_table_apply(&store->space, &records[i]))
-            halt("the chunk table was damaged in memory");
-        bytes_append(&bytes, &operation, sizeof operation);
-        bytes_append(&bytes, &records[i], sizeof *records);
-    }
-    journal_append(&store->journal, bytes.data, bytes.size);
-    bytes_free(&bytes);
+    journal_append(&store->journal, changes->data, changes->size);
+    bytes_free(changes);
     store_set_barrier(store);
     store->node_room.known = false;
+}
+
+void rows_record(struct store *store, const struct chunk_record *record)
+{
+    struct bytes changes = {0};
+
+    rows_change(store, &changes, record);
+    rows_commit(store, &changes);
 }
 
 /* A head reports with each commit which slabs its writes have missed, but a server's checkpoints do not. So
@@ -30,7 +57,7 @@ void rows_set_owner(struct store *store, struct chunk_record record, struct inca
         record.placement.stale |= placement_dropped(&store->volume->disk_table, &record.placement);
     record.owner_head = owner.head.number;
     record.owner_life = owner.life;
-    rows_record(store, &record, 1);
+    rows_record(store, &record);
 }
 
 int rows_plan_chunk(struct store *store, struct chunk_record *record)

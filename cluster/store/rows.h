@@ -5,7 +5,14 @@
 #include "store/chunk_table.h"
 #include "store/internal.h"
 
-void rows_record(struct store *store, const struct chunk_record *records, size_t count);
+/* Several changes become one record: they are gathered in `changes`, which begins as all zeros. Nothing may
+ * wait before the commit. */
+void rows_change(struct store *store, struct bytes *changes, const struct chunk_record *record);
+void rows_change_coding(struct store *store, struct bytes *changes, uint32_t chunk,
+                        const struct coding *coding);
+void rows_commit(struct store *store, struct bytes *changes);
+
+void rows_record(struct store *store, const struct chunk_record *record);
 void rows_set_owner(struct store *store, struct chunk_record record, struct incarnation owner);
 
 /* Numbers and places a new chunk. -ENOSPC if there is no room. */

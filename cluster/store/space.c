@@ -126,6 +126,7 @@ void space_begin_change(struct space *space, struct chunk *chunk)
 
 void space_end_change(struct space *space, struct chunk *chunk)
 {
+    chunk->changed_at = clock_now();
     add_to_index(space, chunk);
     set_changed(space, chunk, true);
     space_refile(space, chunk);
@@ -151,7 +152,7 @@ static void count_now(struct space *space, struct chunk *chunk, struct deferred_
     struct range blocks = {count.block, (uint64_t)count.block + count.count};
     uint32_t used_before = references->used_count;
 
-    if (!references->used || chunk->record.use == CHUNK_GONE) {
+    if (!references->used || chunk->record.use == CHUNK_GONE || chunk->record.use == CHUNK_PARITY) {
         complain((struct block_address){chunk_number(chunk), count.block});
         return;
     }
@@ -168,7 +169,9 @@ static void count_now(struct space *space, struct chunk *chunk, struct deferred_
         chunk_recount(chunk);
     if (references->used_count < used_before && chunk->record.use == CHUNK_DATA) {
         chunk->freed_count += used_before - references->used_count;
-        if (chunk->freed_count >= space->chunk_blocks / FREED_FRACTION)
+        /* A coded chunk is not discarded; but if it is empty, its whole group may be. */
+        if (chunk->coding ? !references->used_count
+                          : chunk->freed_count >= space->chunk_blocks / FREED_FRACTION)
             sets_add(&space->sets, SET_FREED, range_of(chunk_number(chunk)));
     }
     space_end_change(space, chunk);
@@ -196,11 +199,25 @@ void space_count(struct space *space, struct block_address address, uint32_t blo
 
 bool space_record_valid(const struct space *space, const struct chunk_record *record)
 {
-    return record->use <= CHUNK_MAINTENANCE && record->copies_asked <= COPIES_MAX &&
+    bool holds_blocks = record->use == CHUNK_DATA || record->use == CHUNK_METADATA;
+
+    return record->use <= CHUNK_PARITY && record->copies_asked <= MIRROR_COPIES_MAX &&
            record->owner_head <= HEAD_MAX &&
            (record->use == CHUNK_GONE || (record->use == CHUNK_MAINTENANCE) == (record->subject != 0)) &&
            record->subject != record->placement.chunk &&
-           placement_valid(&space->volume->disk_table, &record->placement, record->subject);
+           placement_valid(&space->volume->disk_table, &record->placement, record->subject || !holds_blocks);
+}
+
+bool space_coding_valid(const struct space *space, const struct chunk *chunk, const struct coding *coding)
+{
+    const struct parity_group *group = &coding->group;
+
+    if (!group_valid(&space->volume->disk_table, group) || chunk->record.owner_head)
+        return false;
+    unsigned member = group_find(group, chunk_number(chunk));
+
+    return member < MEMBERS_MAX &&
+           chunk->record.use == (member < group->data_count ? CHUNK_DATA : CHUNK_PARITY);
 }
 
 /* SPACE5 keeps this from needing itself, unless the space tree is damaged. */
@@ -214,7 +231,8 @@ static int read_chunk(struct space *space, struct chunk *chunk)
     int error = chunk_read(&space->items, chunk, space->chunk_blocks);
 
     space->loading = NULL;
-    if (error || (chunk->record.use != CHUNK_GONE && space_record_valid(space, &chunk->record)))
+    if (error || (chunk->record.use != CHUNK_GONE && space_record_valid(space, &chunk->record) &&
+                  (!chunk->coding || space_coding_valid(space, chunk, chunk->coding))))
         return error;
     chunk_unload(chunk);
     return -EIO;

@@ -103,5 +103,6 @@ void space_enrol(struct space *space, struct chunk *chunk);
 void space_refile(struct space *space, struct chunk *chunk);
 /* Notes a node of the space tree (SPACE5). */
 void space_hold_map_node(struct space *space, struct chunk *chunk, uint32_t slot);
-/* Whether a record could be a row of the table. */
+/* Whether a record could be a row of the table; and whether a row could have that coding. */
 bool space_record_valid(const struct space *space, const struct chunk_record *record);
+bool space_coding_valid(const struct space *space, const struct chunk *chunk, const struct coding *coding);

@@ -20,8 +20,8 @@ uint32_t space_root_capacity(const struct space *space, bool format_2)
     size_t bytes = space->volume->geometry.root_bytes - sizeof(struct root);
 
     if (!format_2)
-        return (uint32_t)(bytes / sizeof(struct placement));
-    bytes -= sizeof(struct space_summary) + DISK_MAX * sizeof(struct disk_usage) + sizeof(struct placement);
+        return (uint32_t)(bytes / PLACEMENT_BYTES);
+    bytes -= sizeof(struct space_summary) + DISK_MAX * sizeof(struct disk_usage) + PLACEMENT_BYTES;
     return (uint32_t)(bytes / (sizeof(struct placement) + slot_bitmap_bytes(space)));
 }
 
@@ -47,7 +47,10 @@ static bool read_listed(struct space *space, struct tail *tail)
     uint8_t nodes[CHUNK_BLOCKS_MAX / NODE_BLOCKS / 8] = {0};
     uint32_t slots = space->chunk_blocks / NODE_BLOCKS;
 
-    if (!take(tail, &record.placement, sizeof record.placement) || !space_record_valid(space, &record) ||
+    if (!take(tail, &record.placement, PLACEMENT_BYTES) ||
+        !take(tail, record.placement.slabs[MIRROR_COPIES_MAX],
+              placement_bytes(&record.placement) - PLACEMENT_BYTES) ||
+        !space_record_valid(space, &record) ||
         (space->format_2 && !take(tail, nodes, slot_bitmap_bytes(space))))
         return false;
     struct chunk *chunk = space_entry(space, record.placement.chunk);
@@ -130,7 +133,7 @@ void space_root_write(struct space *space, struct root *root)
     if (space->format_2)
         write_summary(space, &tail);
     list_for_each (struct chunk, chunk, &space->listed, listing) {
-        give(&tail, &chunk->record.placement, sizeof chunk->record.placement);
+        give(&tail, &chunk->record.placement, placement_bytes(&chunk->record.placement));
         if (space->format_2)
             give(&tail, chunk->map_nodes, slot_bitmap_bytes(space));
     }

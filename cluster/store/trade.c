@@ -22,9 +22,7 @@ static bool trades(const struct store *store)
 /* Enough for more than the one request that has found none. */
 static int64_t nodes_wanted(struct store *store)
 {
-    int64_t floor = node_room_floor(store);
-
-    return floor + MAX(floor / 8, (int64_t)chunk_slots(store) / 2) - node_room_margin(store);
+    return MAX(node_room_floor(store) / 8, (int64_t)chunk_slots(store) / 2) - node_room_for_growth(store);
 }
 
 /* It must lie as a new metadata chunk would, or the disk table's assurance would not hold (DISKS2). */
@@ -76,15 +74,16 @@ static int convert_one(struct store *store)
     struct chunk_record record = chunk->record;
 
     record.use = CHUNK_METADATA;
-    rows_record(store, &record, 1);
+    rows_record(store, &record);
     return 0;
 }
 
 void store_make_node_room(struct store *store)
 {
     const struct disk_table *disk_table = &store->volume->disk_table;
-    int error =
-        trades(store) && disk_table->data_copies == disk_table_metadata_copies(disk_table) ? 0 : -ENOSPC;
+    bool alike =
+        disk_table->data_copies == disk_table_metadata_copies(disk_table) && !disk_table_parity(disk_table);
+    int error = trades(store) && alike ? 0 : -ENOSPC;
 
     while (!error && nodes_wanted(store) > 0) {
         for (struct attempts attempts = {0}; store_attempt(store, &attempts);)
@@ -220,7 +219,7 @@ static int release_chunk(struct store *store, uint32_t number)
     struct chunk_record record = chunk->record;
 
     record.use = chunk->references.used_count ? CHUNK_DATA : CHUNK_GONE;
-    rows_record(store, &record, 1);
+    rows_record(store, &record);
     return 1;
 }
 
@@ -314,7 +313,7 @@ const struct ranges *store_begin_emptying(struct store *store)
     struct choice choice = {.store = store,
                             .chosen = &store->trade.emptying,
                             .spare = (int64_t)totals->data_blocks_free -
-                                     (int64_t)(totals->data_chunks * SPARE_BLOCKS),
+                                     (int64_t)((totals->data_chunks - totals->coded_chunks) * SPARE_BLOCKS),
                             .margin = 2 * (nodes_wanted(store) + (int64_t)chunk_slots(store))};
 
     if (!trades(store) || store_may_grow(store))

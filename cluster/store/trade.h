@@ -5,8 +5,8 @@
  *         has as many copies as they need. It becomes a metadata chunk; its data stays where it is.
  * TRADE2. When nodes have much room to spare, they are moved out of the emptiest chunks, which go back to the
  *         volume or to data. A node that snapshots share is not moved.
- * TRADE3. Data with fewer copies than nodes need can give only whole chunks. The metadata server empties
- *         some, by having their files' blocks written anew.
+ * TRADE3. Data with fewer copies than nodes need, or with parity, can give only whole chunks. The metadata
+ *         server empties some, by having their files' blocks written anew.
  */
 #pragma once
 

@@ -20,7 +20,7 @@ bool disk_table_valid(const struct disk_table *table, size_t available, uint64_t
     if (available < offsetof(struct disk_table, disks) ||
         !block_header_valid(&table->header, available, BLOCK_DISK_TABLE, filesystem) ||
         table->disk_count > DISK_MAX || table->header.size != disk_table_size(table) || !table->data_copies ||
-        table->data_copies > COPIES_MAX)
+        table->data_copies > COPIES_MAX || table->width > GROUP_DATA_MAX)
         return false;
     disk_table_for_each (disk, table) {
         if (disk->state > DISK_DROPPED || disk->slab_count >= 1U << SLAB_BITS ||
@@ -39,7 +39,8 @@ bool disk_table_valid(const struct disk_table *table, size_t available, uint64_t
 
 uint64_t disk_table_layout(const struct disk_table *table)
 {
-    struct disk_table layout = {.data_copies = table->data_copies};
+    struct disk_table layout = {.data_copies = table->data_copies,
+                                .width = disk_table_parity(table) ? table->width : STRIPED};
 
     disk_table_for_each (disk, table) {
         struct disk_entry *entry = &layout.disks[disk_table_index(table, disk)];
@@ -199,14 +200,19 @@ unsigned disk_table_improve_control(struct disk_table *table)
     }
     bool short_of_copies = whole_copies(table) < disk_table_metadata_copies(table);
     struct control_copy place = best_place(table, short_of_copies ? CONTROL_COPIES_MAX : worst);
-    if (whole_copies(table) > disk_table_metadata_copies(table) ||
-        (!place.state && whole_copies(table) > 1 && table->disks[table->control[worst].disk].draining)) {
+    bool has_better =
+        place.state && (short_of_copies || placement_penalty(table, place, worst) <
+                                               placement_penalty(table, table->control[worst], worst));
+    bool stranded =
+        !place.state && whole_copies(table) > 1 && table->disks[table->control[worst].disk].draining;
+
+    /* Of four copies, one must go before its replacement has a place in the table. */
+    if (whole_copies(table) > disk_table_metadata_copies(table) || stranded ||
+        (has_better && whole_copies(table) == CONTROL_COPIES_MAX)) {
         table->control[worst] = (struct control_copy){0};
         return worst;
     }
-    if (!place.state || vacant == CONTROL_COPIES_MAX ||
-        (!short_of_copies &&
-         placement_penalty(table, place, worst) >= placement_penalty(table, table->control[worst], worst)))
+    if (!has_better || vacant == CONTROL_COPIES_MAX)
         return CONTROL_COPIES_MAX;
     table->control[vacant] = place;
     return vacant;

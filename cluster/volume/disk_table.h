@@ -37,6 +37,12 @@ static inline unsigned disk_table_metadata_copies(const struct disk_table *table
     return MAX(table->data_copies, 2);
 }
 
+/* The parity chunks of each group; 0 on a volume that does not code. */
+static inline unsigned disk_table_parity(const struct disk_table *table)
+{
+    return table->width > CONCATENATED ? table->data_copies - 1U : 0;
+}
+
 /* Makes a changed copy the next generation, and completes its block header. */
 void disk_table_advance(struct disk_table *table);
 bool disk_table_valid(const struct disk_table *table, size_t available, uint64_t filesystem);

@@ -13,13 +13,18 @@ enum {
     FORMAT_VERSION = 1, /* of block headers. Format 2 is a feature, which earlier releases know to refuse */
     VOLUME_NAME_MAX = 63,
     DISK_MAX = 256,
-    AREAS_MAX = 2, /* control areas on one disk */
-    COPIES_MAX = 3,
-    COLUMNS = 4,     /* a chunk is striped over this many slabs, for each copy */
-    STRIPE_ROWS = 8, /* stripe units in a slab */
+    AREAS_MAX = 2,         /* control areas on one disk */
+    MIRROR_COPIES_MAX = 3, /* that an administrator may ask for */
+    GROUP_DATA_MAX = 16,
+    GROUP_PARITY_MAX = 3,
+    MEMBERS_MAX = GROUP_DATA_MAX + GROUP_PARITY_MAX,
+    COPIES_MAX = GROUP_PARITY_MAX + 1,
+    COLUMNS = 4,                          /* a chunk is striped over this many slabs, for each copy */
+    STRIPE_ROWS = 8,                      /* stripe units in a slab */
+    STRIPE_UNITS = COLUMNS * STRIPE_ROWS, /* in a chunk */
     SLAB_BITS = 24,
     CHUNK_BLOCKS_MAX = 8192,
-    CONTROL_COPIES_MAX = COPIES_MAX + 1, /* one may be on its way to another disk */
+    CONTROL_COPIES_MAX = 4, /* with one that may be on its way to another disk */
     DOMAIN_NAME_MAX = 35,
 };
 
@@ -116,12 +121,16 @@ struct control_copy {
     uint8_t state;
 };
 
+enum { STRIPED, CONCATENATED /* data fills one disk after another */ };
+
 /* The disks of a volume. Its address is its generation, and it ends after `disk_count` disks. */
 struct disk_table {
     struct block_header header;
     uint32_t disk_count;
     uint8_t data_copies;
-    uint8_t concatenated; /* data fills one disk after another */
+    /* STRIPED or CONCATENATED. From 2 on, quiet data is coded in groups of so many chunks, with one parity
+     * chunk for each of its copies but the first. */
+    uint8_t width;
     /* When the volume was last whole, all its metadata lay on this many disks, or in this many domains. */
     uint8_t assured_copies;
     uint8_t assured_by_domain;
@@ -144,7 +153,29 @@ struct placement {
     uint32_t slabs[COPIES_MAX][COLUMNS];
 };
 
+/* Where a placement is stored, only so much of it stands in its place. A fourth copy follows further on. */
+enum {
+    PLACEMENT_BYTES = offsetof(struct placement, slabs[MIRROR_COPIES_MAX]),
+    FOURTH_COPY_BYTES = COLUMNS * sizeof(uint32_t)
+};
+
+/* Chunks with one copy each, whose blocks of the same number form a codeword (volume/parity.h). The data
+ * comes first. */
+struct parity_group {
+    uint16_t data_count;
+    uint16_t parity_count;
+    struct group_member {
+        uint32_t chunk;
+        uint32_t slabs[COLUMNS];
+    } members[MEMBERS_MAX];
+};
+
 #define NO_SLAB UINT32_MAX
+
+static inline size_t placement_bytes(const struct placement *placement)
+{
+    return placement->copies > MIRROR_COPIES_MAX ? sizeof *placement : PLACEMENT_BYTES;
+}
 
 static inline uint32_t slab_bit(unsigned copy, unsigned column)
 {
@@ -164,7 +195,9 @@ static inline uint32_t slab_index(uint32_t slab)
 static_assert(sizeof(struct block_header) == 48, "block_header");
 static_assert(sizeof(struct label) == 136, "label");
 static_assert(sizeof(struct disk_entry) == 64 && offsetof(struct disk_table, disks) == 72, "disk_table");
-static_assert(sizeof(struct placement) == 64, "placement");
+static_assert(PLACEMENT_BYTES == 64 && sizeof(struct placement) == PLACEMENT_BYTES + FOURTH_COPY_BYTES,
+              "placement");
+static_assert(sizeof(struct group_member) == 20, "group_member");
 
 static inline uint64_t block_address_number(struct block_address address)
 {

@@ -64,14 +64,17 @@ uint32_t volume_count_slabs(const struct geometry *geometry, const struct disk_e
     return (uint32_t)MIN((size - MIN(size, disk->slabs_offset)) / slab_bytes, (1U << SLAB_BITS) - 1);
 }
 
-/* Where it costs little, a disk has a second control area, in case it becomes the volume's only disk. */
-int volume_fit_disk(const struct geometry *geometry, uint64_t size, bool alone, struct disk_entry *disk,
-                    uint64_t *needed)
+/* Where it costs little, a disk has a second control area, in case it becomes the volume's only disk. One of
+ * a parity volume is far from that. */
+int volume_fit_disk(const struct volume *volume, uint64_t size, struct disk_entry *disk, uint64_t *needed)
 {
     enum { LITTLE = 16 };
+    const struct geometry *geometry = &volume->geometry;
+    bool alone = volume->disk_table.disk_count == 1;
+    bool may_be_left = !disk_table_parity(&volume->disk_table) && size / LITTLE >= area_bytes(geometry);
 
     disk->state = DISK_CURRENT;
-    disk->areas = alone || size / LITTLE >= area_bytes(geometry) ? AREAS_MAX : 1;
+    disk->areas = alone || may_be_left ? AREAS_MAX : 1;
     disk->slabs_offset = divide_up(CONTROL_OFFSET + disk->areas * area_bytes(geometry), MIB) * MIB;
     disk->slab_count = volume_count_slabs(geometry, disk, size);
     *needed = disk->slabs_offset +
@@ -86,26 +89,40 @@ static int add_to_disk_table(struct volume *volume, unsigned index, const char *
     struct disk_entry *entry = &volume->disk_table.disks[index];
     uint64_t needed;
 
-    *entry = (struct disk_entry){.id = random_number() | 1};
+    *entry = (struct disk_entry){0};
     if (snprintf(entry->domain, sizeof entry->domain, "%s", domain) > DOMAIN_NAME_MAX) {
         snprintf(reason, REASON_MAX, "a failure domain's name has at most %d bytes", DOMAIN_NAME_MAX);
         return -EINVAL;
     }
-    int error =
-        volume_fit_disk(&volume->geometry, disk->size, volume->disk_table.disk_count == 1, entry, &needed);
+    int error = volume_fit_disk(volume, disk->size, entry, &needed);
     if (error)
         snprintf(reason, REASON_MAX, "disk %s is too small: it needs at least %" PRIu64 " MiB", disk->path,
                  divide_up(needed, MIB));
     return error;
 }
 
-static int check_layout(unsigned disk_count, const struct volume_layout *layout, char reason[REASON_MAX])
+static int check_parity(unsigned disk_count, unsigned data, unsigned parity, char reason[REASON_MAX])
 {
-    if (!layout->data_copies || layout->data_copies > MIN(disk_count, COPIES_MAX))
+    if (data < 2 || data > GROUP_DATA_MAX || !parity || parity > GROUP_PARITY_MAX)
+        snprintf(reason, REASON_MAX, "a layout has 2 to %d columns of data, and 1 to %d of parity",
+                 GROUP_DATA_MAX, GROUP_PARITY_MAX);
+    else if (data + parity > disk_count)
+        snprintf(reason, REASON_MAX, "the layout %u+%u needs %u working disks, and there are %u", data,
+                 parity, data + parity, disk_count);
+    else
+        return 0;
+    return -EINVAL;
+}
+
+int volume_check_layout(unsigned disk_count, const struct volume_layout *layout, char reason[REASON_MAX])
+{
+    if (layout->data_columns)
+        return check_parity(disk_count, layout->data_columns, layout->data_copies - 1, reason);
+    if (!layout->data_copies || layout->data_copies > MIN(disk_count, MIRROR_COPIES_MAX))
         snprintf(
             reason, REASON_MAX,
             "%u copies on %u disks: a volume has 1 to %d disks, and 1 to %d copies, each on its own disk",
-            layout->data_copies, disk_count, DISK_MAX, COPIES_MAX);
+            layout->data_copies, disk_count, DISK_MAX, MIRROR_COPIES_MAX);
     else if (layout->concatenated && layout->data_copies > 1)
         snprintf(reason, REASON_MAX, "a concatenated volume has one copy of its data");
     else
@@ -113,20 +130,19 @@ static int check_layout(unsigned disk_count, const struct volume_layout *layout,
     return -EINVAL;
 }
 
-int volume_design(const char *name, struct disk *const *disks, unsigned disk_count,
-                  const struct geometry *geometry, const struct volume_layout *layout,
-                  struct volume **designed, char reason[REASON_MAX])
+int volume_sketch(struct disk *const *disks, unsigned disk_count, const struct geometry *geometry,
+                  const struct volume_layout *layout, struct volume **designed, char reason[REASON_MAX])
 {
     struct volume *volume = memory_new(sizeof *volume);
     struct disk_table *disk_table = &volume->disk_table;
-    int error = check_layout(disk_count, layout, reason);
+    int error = volume_check_layout(disk_count, layout, reason);
 
-    volume->id = disk_table->header.filesystem = random_number() | 1;
-    snprintf(volume->name, sizeof volume->name, "%s", name);
     volume->geometry = *geometry;
     disk_table->disk_count = disk_count;
     disk_table->data_copies = (uint8_t)layout->data_copies;
-    disk_table->concatenated = layout->concatenated;
+    disk_table->width = layout->concatenated ? CONCATENATED : STRIPED;
+    if (layout->data_columns)
+        disk_table->width = (uint8_t)layout->data_columns;
     for (unsigned i = 0; i < disk_count; i++) {
         volume->drives[i] = drive_new(disks[i]);
         if (!error)
@@ -141,6 +157,24 @@ int volume_design(const char *name, struct disk *const *disks, unsigned disk_cou
     disk_table_heal(disk_table);
     disk_table_advance(disk_table);
     *designed = volume;
+    return 0;
+}
+
+int volume_design(const char *name, struct disk *const *disks, unsigned disk_count,
+                  const struct geometry *geometry, const struct volume_layout *layout,
+                  struct volume **designed, char reason[REASON_MAX])
+{
+    int error = volume_sketch(disks, disk_count, geometry, layout, designed, reason);
+
+    if (error)
+        return error;
+    struct volume *volume = *designed;
+
+    volume->id = volume->disk_table.header.filesystem = random_number() | 1;
+    snprintf(volume->name, sizeof volume->name, "%s", name);
+    for (unsigned i = 0; i < disk_count; i++)
+        volume->disk_table.disks[i].id = random_number() | 1;
+    block_header_finish(&volume->disk_table.header);
     return 0;
 }
 

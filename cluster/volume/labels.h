@@ -7,7 +7,11 @@ struct volume_layout {
     unsigned data_copies;
     bool concatenated;
     const char *const *domains; /* of each disk, or NULL */
+    unsigned data_columns;      /* K of a layout K+M, with M + 1 `data_copies`; else 0 */
 };
+
+/* Whether so many disks can have that layout. */
+int volume_check_layout(unsigned disk_count, const struct volume_layout *layout, char reason[REASON_MAX]);
 
 /* The geometry that suits these disks. */
 struct geometry volume_plan(struct disk *const *disks, unsigned disk_count);
@@ -15,10 +19,12 @@ struct geometry volume_plan(struct disk *const *disks, unsigned disk_count);
 int volume_design(const char *name, struct disk *const *disks, unsigned disk_count,
                   const struct geometry *geometry, const struct volume_layout *layout, struct volume **volume,
                   char reason[REASON_MAX]);
+/* The same without a name or ids, to see what it would hold. It needs no event loop. */
+int volume_sketch(struct disk *const *disks, unsigned disk_count, const struct geometry *geometry,
+                  const struct volume_layout *layout, struct volume **volume, char reason[REASON_MAX]);
 /* Fills in a disk table entry for a disk of that size, all but its id. -ENOSPC if it is smaller than
  * `*needed`. */
-int volume_fit_disk(const struct geometry *geometry, uint64_t size, bool alone, struct disk_entry *disk,
-                    uint64_t *needed);
+int volume_fit_disk(const struct volume *volume, uint64_t size, struct disk_entry *disk, uint64_t *needed);
 /* The slabs that a disk has room for at that size. */
 uint32_t volume_count_slabs(const struct geometry *geometry, const struct disk_entry *disk, uint64_t size);
 /* Clears other programs' signatures, and this one's label and claims. */

@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "base/memory.h"
+#include "volume/parity.h"
 
 enum { NO_DISK = DISK_MAX };
 
@@ -32,7 +33,7 @@ struct pool {
 
 /* The slabs that one column has so far. */
 struct column {
-    uint32_t slabs[COPIES_MAX];
+    uint32_t slabs[MEMBERS_MAX];
     unsigned count;
     uint32_t placeholder; /* the index that fresh ones get */
 };
@@ -122,7 +123,7 @@ static struct pool current_pool(struct slabs *slabs, unsigned copies)
 
     return (struct pool){DISK_CURRENT, fitting, on_a_disk,
                          (unsigned)divide_up(fitting, MAX(slabs->current_domains, 1)),
-                         slabs->disk_table->concatenated && copies == 1};
+                         slabs->disk_table->width == CONCATENATED && copies == 1};
 }
 
 static struct pool dropped_pool(struct pool current, unsigned copies)
@@ -157,10 +158,8 @@ static bool columns_fit(const struct slabs *slabs, struct pool pool, uint64_t co
     return usable >= columns * pool.copies;
 }
 
-uint64_t slabs_room(struct slabs *slabs, unsigned copies)
+static uint64_t room_in(const struct slabs *slabs, struct pool current, struct pool dropped)
 {
-    struct pool current = current_pool(slabs, copies);
-    struct pool dropped = dropped_pool(current, copies);
     uint64_t columns = 0;
 
     for (uint64_t step = (uint64_t)DISK_MAX << SLAB_BITS; step && current.copies; step /= 2) {
@@ -169,6 +168,13 @@ uint64_t slabs_room(struct slabs *slabs, unsigned copies)
             columns += step;
     }
     return columns / COLUMNS;
+}
+
+uint64_t slabs_room(struct slabs *slabs, unsigned copies)
+{
+    struct pool current = current_pool(slabs, copies);
+
+    return room_in(slabs, current, dropped_pool(current, copies));
 }
 
 static bool admits(const struct slabs *slabs, struct pool pool, const struct column *column, unsigned disk)
@@ -350,4 +356,159 @@ bool slabs_improve(struct slabs *slabs, const struct placement *placement, unsig
     complete = slabs_improve(slabs, placement, copies - 1, false, move);
     move->settled = false;
     return complete;
+}
+
+/* ---- Parity groups ---- */
+
+/* A disk takes one member's slab of a column. A failure domain takes as few as its fellows allow. */
+static struct pool group_pool(struct slabs *slabs, unsigned size)
+{
+    struct pool pool = {DISK_CURRENT, size, 1, 0, false};
+    unsigned in_domain[DISK_MAX] = {0};
+
+    follow_disk_table(slabs);
+    for (unsigned i = 0; i < slabs->disk_table->disk_count; i++)
+        in_domain[slabs->disks[i].domain] += in_pool(slabs, pool, i) ? 1 : 0;
+    for (unsigned places = 0; places < MIN(size, slabs->current_disks);) {
+        pool.in_a_domain++;
+        for (unsigned i = 0; i < slabs->disk_table->disk_count; i++)
+            places += in_domain[i] >= pool.in_a_domain ? 1 : 0;
+    }
+    return pool;
+}
+
+uint64_t slabs_group_room(struct slabs *slabs, unsigned size)
+{
+    return room_in(slabs, group_pool(slabs, size), (struct pool){0});
+}
+
+static bool has_disk(const uint32_t *slabs, unsigned count, unsigned disk)
+{
+    for (unsigned i = 0; i < count; i++) {
+        if (slab_disk(slabs[i]) == disk)
+            return true;
+    }
+    return false;
+}
+
+/* The copy that a member keeps, or NO_SLAB: on a disk that its earlier columns are not on, so that reading it
+ * uses many, and then on the roomiest. */
+static uint32_t best_copy(const struct slabs *slabs, struct pool pool, const struct column *column,
+                          const struct placement *placement, const struct group_member *member,
+                          unsigned index)
+{
+    uint32_t best = NO_SLAB;
+    uint64_t best_score = 0;
+
+    for (unsigned copy = 0; copy < placement->copies; copy++) {
+        uint32_t slab = placement->slabs[copy][index];
+        uint64_t score = (uint64_t)!has_disk(member->slabs, index, slab_disk(slab)) << 32 |
+                         (slabs->disks[slab_disk(slab)].free + 1);
+
+        if (admits(slabs, pool, column, slab_disk(slab)) && score > best_score) {
+            best = slab;
+            best_score = score;
+        }
+    }
+    return best;
+}
+
+/* DISKS4: where too few members are left to give the others, those on dropped disks stay, unless they are
+ * given up. */
+static bool is_awaited(const struct slabs *slabs, const struct parity_group *group, unsigned index,
+                       uint32_t slab)
+{
+    const struct disk_entry *disk = &slabs->disk_table->disks[slab_disk(slab)];
+
+    return disk->state == DISK_DROPPED && disk->draining != DRAINING_LOST &&
+           bits_count(group_usable(slabs->disk_table, group, index)) < group->data_count;
+}
+
+static bool is_leaving(const struct slabs *slabs, uint32_t slab)
+{
+    return slab != NO_SLAB && slabs->disk_table->disks[slab_disk(slab)].draining;
+}
+
+/* Holds the slabs that it takes. Those on disks that are leaving get the first. A member for which there is
+ * no room keeps what it has. */
+static void place_column(struct slabs *slabs, const struct placement *present, unsigned index, bool balance,
+                         struct group_move *move)
+{
+    const struct parity_group before = move->group;
+    struct pool pool = group_pool(slabs, group_size(&before));
+    struct column column = {0};
+    uint32_t kept[MEMBERS_MAX];
+    uint32_t homeless[2] = {0};
+
+    for (unsigned i = 0; i < group_size(&before); i++) {
+        kept[i] = best_copy(slabs, pool, &column, &present[i], &before.members[i], index);
+        if (kept[i] != NO_SLAB)
+            column.slabs[column.count++] = kept[i];
+    }
+    if (balance && column.count == pool.copies)
+        shed_fullest(slabs, pool, &column);
+    for (unsigned i = 0; i < group_size(&before); i++) {
+        if (column_has(&column, kept[i]))
+            move->group.members[i].slabs[index] = kept[i];
+        else
+            homeless[is_leaving(slabs, before.members[i].slabs[index]) ? 0 : 1] |= 1U << i;
+    }
+    for (size_t turn = 0; turn < COUNT_OF(homeless); turn++) {
+        bits_for_each (member, homeless[turn]) {
+            uint32_t *slab = &move->group.members[member].slabs[index];
+            unsigned count = column.count;
+
+            if (*slab == NO_SLAB || !is_awaited(slabs, &before, index, *slab))
+                take_slabs(slabs, pool, &column, count + 1);
+            move->settled &= column.count > count;
+            if (column.count > count) {
+                *slab = column.slabs[count];
+                move->fresh[member] |= slab_bit(0, index);
+            }
+        }
+    }
+}
+
+static void place_group(struct slabs *slabs, const struct placement *present, bool balance,
+                        struct group_move *move)
+{
+    move->settled = true;
+    memset(move->fresh, 0, sizeof move->fresh);
+    for (unsigned column = 0; column < COLUMNS; column++)
+        place_column(slabs, present, column, balance, move);
+    for (unsigned i = 0; i < group_size(&move->group); i++) {
+        struct placement placement = group_placement(&move->group, i);
+
+        count_some(slabs, &placement, move->fresh[i], false);
+    }
+}
+
+bool slabs_form_group(struct slabs *slabs, const struct placement *chunks, unsigned data_count,
+                      unsigned parity_count, struct group_move *move)
+{
+    struct placement present[MEMBERS_MAX] = {0};
+
+    memcpy(present, chunks, data_count * sizeof *chunks);
+    move->group =
+        (struct parity_group){.data_count = (uint16_t)data_count, .parity_count = (uint16_t)parity_count};
+    for (unsigned i = 0; i < group_size(&move->group); i++)
+        move->group.members[i] =
+            (struct group_member){present[i].chunk, {NO_SLAB, NO_SLAB, NO_SLAB, NO_SLAB}};
+    place_group(slabs, present, false, move);
+    return move->settled;
+}
+
+bool slabs_improve_group(struct slabs *slabs, const struct parity_group *group, bool balance,
+                         struct group_move *move)
+{
+    struct placement present[MEMBERS_MAX];
+    uint32_t fresh = 0;
+
+    for (unsigned i = 0; i < group_size(group); i++)
+        present[i] = group_placement(group, i);
+    move->group = *group;
+    place_group(slabs, present, balance, move);
+    for (unsigned i = 0; i < group_size(group); i++)
+        fresh |= move->fresh[i];
+    return fresh;
 }

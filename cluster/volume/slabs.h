@@ -35,3 +35,23 @@ struct move {
  * others. */
 bool slabs_improve(struct slabs *slabs, const struct placement *placement, unsigned copies, bool balance,
                    struct move *move);
+
+/* ---- Parity groups: in each column, the members on different disks, and as few in one domain as can be
+ * ---- */
+
+/* How many more groups of so many members would fit. */
+uint64_t slabs_group_room(struct slabs *slabs, unsigned size);
+
+struct group_move {
+    struct parity_group group;
+    uint32_t fresh[MEMBERS_MAX]; /* of each member, as in a move */
+    bool settled;
+};
+
+/* Places a new group. Each chunk of data keeps one copy of each column, where it can. False if there is no
+ * room. */
+bool slabs_form_group(struct slabs *slabs, const struct placement *chunks, unsigned data_count,
+                      unsigned parity_count, struct group_move *move);
+/* As slabs_improve. */
+bool slabs_improve_group(struct slabs *slabs, const struct parity_group *group, bool balance,
+                         struct group_move *move);

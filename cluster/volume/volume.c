@@ -177,14 +177,16 @@ void volume_control_write(struct volume *volume, struct transfer *transfer, uint
     }
 }
 
-static uint32_t unit_blocks(const struct volume *volume)
+uint32_t volume_block_in_slab(const struct volume *volume, uint32_t block)
 {
-    return slab_blocks(&volume->geometry) / STRIPE_ROWS;
+    uint32_t unit_size = unit_blocks(&volume->geometry);
+
+    return block / unit_size / COLUMNS * unit_size + block % unit_size;
 }
 
 unsigned volume_column_of(const struct volume *volume, uint32_t block)
 {
-    return block / unit_blocks(volume) % COLUMNS;
+    return block / unit_blocks(&volume->geometry) % COLUMNS;
 }
 
 static void start_in_slab(struct volume *volume, struct transfer *transfer, enum access access, uint32_t slab,
@@ -200,7 +202,7 @@ static void start_in_slab(struct volume *volume, struct transfer *transfer, enum
 void volume_chunk_io(struct volume *volume, struct transfer *transfer, enum access access, uint32_t slabs,
                      struct chunk_io io)
 {
-    uint32_t unit_size = unit_blocks(volume);
+    uint32_t unit_size = unit_blocks(&volume->geometry);
     struct iovec parts[STRIPE_BLOCKS_MAX];
 
     assert(io.block + io.count <= volume->geometry.chunk_blocks);
@@ -214,9 +216,16 @@ void volume_chunk_io(struct volume *volume, struct transfer *transfer, enum acce
         for (unsigned copy = 0; copy < io.placement->copies; copy++) {
             if (slabs & slab_bit(copy, unit % COLUMNS))
                 start_in_slab(volume, transfer, access, io.placement->slabs[copy][unit % COLUMNS],
-                              unit / COLUMNS * unit_size + within, parts, run);
+                              volume_block_in_slab(volume, io.block + done), parts, run);
         }
     }
+}
+
+bool volume_disk_slow(const struct volume *volume, unsigned disk)
+{
+    const struct drive *drive = volume->drives[disk];
+
+    return !drive || drive->slow || drive->abandoned;
 }
 
 enum rank { RANK_QUICK, RANK_SLOW, RANK_STALE, RANK_DROPPED };
@@ -225,13 +234,12 @@ static enum rank rank_of(const struct volume *volume, const struct placement *pl
                          unsigned column)
 {
     unsigned disk = slab_disk(placement->slabs[copy][column]);
-    const struct drive *drive = volume->drives[disk];
 
     if (!disk_table_current(&volume->disk_table, disk))
         return RANK_DROPPED;
     if (placement->stale & slab_bit(copy, column))
         return RANK_STALE;
-    return !drive || drive->slow || drive->abandoned ? RANK_SLOW : RANK_QUICK;
+    return volume_disk_slow(volume, disk) ? RANK_SLOW : RANK_QUICK;
 }
 
 uint32_t volume_choose_slabs(const struct volume *volume, const struct placement *placement, unsigned attempt)
@@ -260,7 +268,7 @@ void volume_slab_io(struct volume *volume, struct transfer *transfer, enum acces
 
 static bool slab_bit_is(const struct volume *volume, const uint8_t *bitmap, unsigned column, uint64_t block)
 {
-    uint32_t unit_size = unit_blocks(volume);
+    uint32_t unit_size = unit_blocks(&volume->geometry);
 
     return bitmap_test(bitmap, (block / unit_size * COLUMNS + column) * unit_size + block % unit_size);
 }

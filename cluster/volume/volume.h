@@ -47,6 +47,11 @@ static inline uint32_t slab_blocks(const struct geometry *geometry)
     return geometry->chunk_blocks / COLUMNS;
 }
 
+static inline uint32_t unit_blocks(const struct geometry *geometry)
+{
+    return geometry->chunk_blocks / STRIPE_UNITS;
+}
+
 /* The control area holds these arrays, each with an element for every head. */
 enum control_part { CONTROL_CLAIM, CONTROL_SEAL, CONTROL_ROOTS, CONTROL_JOURNAL, CONTROL_END };
 
@@ -83,10 +88,13 @@ struct chunk_io {
 };
 
 unsigned volume_column_of(const struct volume *volume, uint32_t block);
+uint32_t volume_block_in_slab(const struct volume *volume, uint32_t block);
+/* Whether another disk should be read in its place, if one can. */
+bool volume_disk_slow(const struct volume *volume, unsigned disk);
 /* Starts it on the slabs of a mask. */
 void volume_chunk_io(struct volume *volume, struct transfer *transfer, enum access access, uint32_t slabs,
                      struct chunk_io io);
-/* For each column, the slab to read first, second or third: quick ones, then slow ones, and as a last resort
+/* For each column, the slab to read first, second and so on: quick ones, then slow ones, and as a last resort
  * stale ones. Those on dropped disks are left out. */
 uint32_t volume_choose_slabs(const struct volume *volume, const struct placement *placement,
                              unsigned attempt);
@@ -100,7 +108,7 @@ static inline uint32_t slabs_of_copy(unsigned copy)
 
 static inline uint32_t slabs_of_column(unsigned column)
 {
-    return slab_bit(0, column) | slab_bit(1, column) | slab_bit(2, column);
+    return slab_bit(0, column) | slab_bit(1, column) | slab_bit(2, column) | slab_bit(3, column);
 }
 
 /* Starts I/O on consecutive blocks of one slab. */

@@ -72,7 +72,7 @@ def test_a_failure_exits_1_and_is_json_if_that_was_asked_for(lernas):
     ("sh", ["share"]),
     ("share cr", ["create"]),
     ("share create x --smb-", ["--smb-encryption", "--smb-signing"]),
-    ("volume create pool --layout ", ["concatenated", "mirror", "stripe"]),
+    ("volume create pool --layout ", ["auto", "concatenated", "mirror", "stripe"]),
     ("lab th", ["thaw"]),
 ])
 def test_bash_completes_commands_options_and_choices(line, expected):

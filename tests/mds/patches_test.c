@@ -22,7 +22,7 @@ static uint64_t free_blocks(void)
 static void begin(void)
 {
     cluster_plan(2, 2, 128, 160 * MIB);
-    world.eager_patches = true;
+    world.eager = true;
     root = cluster_up(3);
     file = make_marked(HEAD_AT(1), root, "file", 1, BLOCKS);
 }

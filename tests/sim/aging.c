@@ -16,7 +16,7 @@ void aging_plan(void)
     static const uint64_t node_bytes[] = {0, 1, 64 * KIB, 256 * KIB};
 
     world.node_bytes = node_bytes[pick(0, COUNT_OF(node_bytes) - 1)];
-    world.eager_patches = !one_in(3);
+    world.eager = !one_in(3);
     world.format_1 = one_in(3);
     converts = world.format_1 && !one_in(4);
 }

@@ -35,6 +35,13 @@ void cluster_plan(unsigned disk_count, unsigned copies, uint32_t chunk_blocks, u
     world.disk_bytes = disk_bytes;
 }
 
+void cluster_plan_parity(unsigned disk_count, unsigned data, unsigned parity, uint32_t chunk_blocks,
+                         uint64_t disk_bytes)
+{
+    cluster_plan(disk_count, parity + 1, chunk_blocks, disk_bytes);
+    world.layout.data_columns = data;
+}
+
 void cluster_format(void)
 {
     struct platform *platform = loop_platform();
@@ -129,7 +136,7 @@ static void boot(void *argument)
                                .group = group_of(machine),
                                .ledger_store = &machine->ledger_store,
                                .node_bytes = world.node_bytes,
-                               .eager_patches = world.eager_patches,
+                               .eager = world.eager,
                                .totals_bytes = world.totals_bytes ? world.totals_bytes : 16 * MIB,
                                .cache_memory = memcpy(pages_new(shm_size(&header)), &header, sizeof header)};
 

@@ -6,11 +6,14 @@
 #include <stdio.h>
 
 #include "base/log.h"
+#include "coding.h"
 #include "store/format.h"
 #include "story.h"
 
+enum { DISKS_USED_MAX = 8 };
+
 static struct actor administrator;
-static unsigned numbers[DISKS_MAX]; /* of each disk in the volume; 0: it is not in it */
+static unsigned numbers[DISKS_USED_MAX]; /* of each disk in the volume; 0: it is not in it */
 static unsigned disks_used;
 
 /* Gives NULL if the admin request was refused. */
@@ -69,7 +72,7 @@ static unsigned pick_disk(void)
 {
     unsigned index;
 
-    while (!numbers[index = pick(0, DISKS_MAX - 1)])
+    while (!numbers[index = pick(0, DISKS_USED_MAX - 1)])
         continue;
     return index;
 }
@@ -107,6 +110,21 @@ static void fail_disk(void)
         suffer(DISK_FAILING);
     else
         suffer(one_in(4) ? DISK_SLOW : DISK_HUNG);
+}
+
+static void fail_disk_beside(void *unused)
+{
+    suffer(DISK_FAILING);
+}
+
+/* The same disk may be chosen twice. */
+static void fail_as_many_as_it_survives(void)
+{
+    struct wait_group fibers = {0};
+
+    for (json_int_t copies = number_in(request("{'do': 'volume-show'}"), "copies"); copies > 1; copies--)
+        fiber_start(&fibers, fail_disk_beside, NULL);
+    wait_group_wait(&fibers);
 }
 
 /* A server whose seal does not read as it was written must take it for broken. */
@@ -161,10 +179,10 @@ static void stall_array(void)
     uint64_t began = world.now;
 
     log_debug("every disk has fault %d", fault);
-    for (unsigned i = 0; i < DISKS_MAX; i++)
+    for (unsigned i = 0; i < DISKS_USED_MAX; i++)
         world.disks[i].fault = fault;
     fiber_sleep(pick(1, one_in(4) ? 45000 : 4000) * MILLISECOND);
-    for (unsigned i = 0; i < DISKS_MAX; i++)
+    for (unsigned i = 0; i < DISKS_USED_MAX; i++)
         world.disks[i].fault = DISK_WELL;
     log_debug("every disk is well");
     prolong_excuses(began);
@@ -206,11 +224,13 @@ static void reshape(void)
         world.disks[index].bytes += 16 * MIB;
     if (choice == 1)
         snprintf(text, sizeof text, "{'do': 'disk-remove', 'disk': %u}", numbers[index]);
+    else if (choice == 2 && world.layout.data_columns)
+        coding_choose_layout(count_in(request("{'do': 'volume-show'}"), "disks"), text, sizeof text);
     else if (choice == 2)
         snprintf(text, sizeof text, "{'do': 'volume-set-copies', 'copies': %u}", (unsigned)pick(2, 3));
     else
         snprintf(text, sizeof text, "{'do': '%s'}", choice == 3 ? "volume-grow" : "volume-rebalance");
-    if (choice == 0 && disks_used < DISKS_MAX)
+    if (choice == 0 && disks_used < DISKS_USED_MAX)
         add_disk();
     else
         request(text);
@@ -229,15 +249,16 @@ void disk_faults_plan(void)
     /* As on real disks, no node straddles two columns. */
     cluster_plan(count, pick(2, count), COLUMNS * STRIPE_ROWS * NODE_BLOCKS, 160 * MIB);
     world.disks_may_fail = true;
-    for (; disks_used < count; disks_used++)
-        numbers[disks_used] = disks_used + 1;
 }
 
 void disk_faults_run(void *unused)
 {
-    void (*const faults[])(void) = {fail_disk,   fail_disk, lie_about_writes, rot,    lose_path,
-                                    stall_array, reshape,   reshape,          reshape};
+    void (*const faults[])(void) = {
+        fail_disk,   fail_disk, lie_about_writes, rot,     lose_path,
+        stall_array, reshape,   reshape,          reshape, fail_as_many_as_it_survives};
 
+    for (; disks_used < world.disk_count; disks_used++)
+        numbers[disks_used] = disks_used + 1;
     while (actors_busy()) {
         fiber_sleep(pick(1, 1000) * MILLISECOND);
         faults[pick(0, COUNT_OF(faults) - 1)]();

@@ -38,7 +38,8 @@ static struct list flights;
 
 static uint64_t control_end(void)
 {
-    return CONTROL_OFFSET + 2 * control_offset(&world.geometry, CONTROL_END, (struct head_id){1});
+    return CONTROL_OFFSET + (world.layout.data_columns ? 1 : AREAS_MAX) *
+                                control_offset(&world.geometry, CONTROL_END, (struct head_id){1});
 }
 
 static bool read_block(unsigned index, uint64_t number, uint8_t *memory)
@@ -289,6 +290,17 @@ bool disks_spoilt_at(uint64_t offset)
     for (unsigned index = 0; index < world.disk_count; index++)
         spoilt |= !read_block(index, offset / BLOCK_BYTES, (uint8_t[BLOCK_BYTES]){0});
     return spoilt;
+}
+
+void disks_damage(unsigned index, struct range bytes, bool unreadable)
+{
+    uint8_t noise[BLOCK_BYTES] = {0};
+
+    for (uint64_t number = bytes.start / BLOCK_BYTES; number < bytes.end / BLOCK_BYTES; number++) {
+        memcpy(noise, &(uint64_t){pick(0, UINT64_MAX)}, sizeof(uint64_t));
+        write_block(index, number, noise, false);
+        TABLE_FIND(&blocks, struct block, index, number)->spoilt = unreadable;
+    }
 }
 
 uint64_t disks_bytes_stored(void)

@@ -7,6 +7,7 @@
 #include "actors.h"
 #include "aging.h"
 #include "base/log.h"
+#include "coding.h"
 #include "fabric.h"
 #include "sabotage.h"
 
@@ -37,6 +38,12 @@ static bool in_slice(unsigned index)
 /* The stories take turns at the seeds, so that a seed names its story too. */
 enum story { CALM, FAULTS, POWER_CUTS, DISK_FAULTS, FAILING_IO, STORIES };
 
+/* From this one on, the volume has parity. */
+enum { PARITY_SEEDS = 1000000 * STORIES };
+enum protection { MIRRORS, PARITY };
+
+static enum protection protection;
+
 static void run_seeds(enum story number, void (*story)(void *), unsigned count)
 {
     const char *chosen = getenv("LERNAS_SEED");
@@ -45,7 +52,8 @@ static void run_seeds(enum story number, void (*story)(void *), unsigned count)
         chosen ? strtoull(chosen, NULL, 10) : number + (skipped ? strtoull(skipped, NULL, 10) * STORIES : 0);
     unsigned failures = 0;
 
-    if (first % STORIES != number)
+    first += !chosen && protection == PARITY ? PARITY_SEEDS : 0;
+    if (first % STORIES != number || (first >= PARITY_SEEDS) != (protection == PARITY))
         skip();
     for (unsigned i = 0; i < (chosen ? 1 : count) && failures < 5; i++) {
         if (in_slice(i) && !world_run(first + (uint64_t)i * STORIES, story, NULL))
@@ -57,11 +65,14 @@ static void run_seeds(enum story number, void (*story)(void *), unsigned count)
 static void prepare(unsigned heads)
 {
     aging_plan();
+    if (protection == PARITY)
+        coding_plan(world.disks_may_fail ? world.geometry.chunk_blocks : STRIPE_UNITS << pick(0, 2));
     fabric_choose();
     wire_handle root = cluster_up(heads);
 
     actors_prepare(root);
     aging_prepare(root);
+    coding_prepare(root);
 }
 
 /* No head may halt here, and no write be lost, stable or not. */
@@ -83,8 +94,10 @@ static void with_faults(void *unused)
     faults_supervise();
     actors_start(STEPS);
     aging_start(true);
+    coding_start(true);
     faults_run();
     aging_verify();
+    coding_verify();
     actors_verify();
 }
 
@@ -97,25 +110,28 @@ static void with_disk_faults(void *unused)
     faults_supervise();
     actors_start(2 * STEPS);
     aging_start(false);
+    coding_start(false);
     fiber_start(&fibers, disk_faults_run, NULL);
     if (!one_in(4))
         faults_run();
     wait_group_wait(&fibers);
     faults_await_health();
     aging_verify();
+    coding_verify();
     actors_verify();
 }
 
-/* With the sanitizers, a process takes ten times as long to fork. */
+/* With the sanitizers, a process takes ten times as long to fork. Coding makes ten times as many writes, and
+ * only the long suite takes them all. */
 static bool branch_at_write(void)
 {
-#ifdef SANITIZED
     static unsigned writes;
+    unsigned stride = protection == PARITY && !getenv("LERNAS_TEST_FULL") ? 11 : 1;
 
-    if (writes++ % 10)
-        return false;
+#ifdef SANITIZED
+    stride *= 10;
 #endif
-    return world_branch();
+    return writes++ % stride == 0 && world_branch();
 }
 
 static void branch_and_fail(struct machine *machine)
@@ -160,10 +176,12 @@ static void with_power_cuts(void *unused)
     prepare(3);
     faults_supervise();
     world.on_write = branch_and_cut;
-    actors_start(STEPS_BEFORE_CUTS);
+    actors_start(protection == PARITY ? STEPS_BEFORE_CUTS / 4 : STEPS_BEFORE_CUTS);
+    coding_start(true);
     while (actors_busy())
         fiber_sleep(100 * MILLISECOND);
     world.on_write = NULL;
+    coding_verify();
     actors_verify();
 }
 
@@ -191,6 +209,35 @@ static void one_failed_io_at_any_point_is_not_noticed_by_clients(void **state)
 {
     run_seeds(FAILING_IO, with_a_failing_io, getenv("LERNAS_TEST_FULL") ? 20 : 1);
 }
+
+static int with_parity(void **state)
+{
+    protection = PARITY;
+    return 0;
+}
+
+static int with_mirrors_again(void **state)
+{
+    protection = MIRRORS;
+    return 0;
+}
+
+static void chunks_are_coded_and_mirrored_again_amid_crashes_pauses_and_partitions(void **state)
+{
+    run_seeds(FAULTS, with_faults, seeds(40, 1000));
+}
+
+static void parity_outlasts_disks_that_fail_hang_rot_lie_and_are_reshaped(void **state)
+{
+    run_seeds(DISK_FAULTS, with_disk_faults, seeds(20, 500));
+}
+
+static void a_power_cut_at_any_write_of_coding_loses_nothing(void **state)
+{
+    run_seeds(POWER_CUTS, with_power_cuts, getenv("LERNAS_TEST_FULL") ? 4 : 1);
+}
+
+#define parity_test(test) cmocka_unit_test_setup_teardown(test, with_parity, with_mirrors_again)
 
 static void quietly_with_faults(void *unused)
 {
@@ -246,6 +293,9 @@ int main(int count, char **arguments)
         cmocka_unit_test(a_power_cut_at_any_write_leaves_what_the_model_allows_and_work_goes_on),
         cmocka_unit_test(disks_that_fail_hang_rot_lie_and_are_reshaped_amid_head_faults_lose_nothing),
         cmocka_unit_test(one_failed_io_at_any_point_is_not_noticed_by_clients),
+        parity_test(chunks_are_coded_and_mirrored_again_amid_crashes_pauses_and_partitions),
+        parity_test(parity_outlasts_disks_that_fail_hang_rot_lie_and_are_reshaped),
+        parity_test(a_power_cut_at_any_write_of_coding_loses_nothing),
         cmocka_unit_test(without_the_seal_the_simulator_finds_a_loss),
         cmocka_unit_test(without_the_quarantine_the_simulator_finds_a_loss),
         cmocka_unit_test(without_the_duplicate_check_the_simulator_finds_a_call_run_twice),

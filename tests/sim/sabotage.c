@@ -3,6 +3,7 @@
 
 #include "mds/core/locks.h"
 #include "mds/core/tokens.h"
+#include "mds/maintenance/recoder.h"
 #include "store/epoch.h"
 #include "store/pins.h"
 
@@ -16,6 +17,18 @@ uint64_t __real_store_needed(const struct store *store);
 bool __real_pins_spare(struct store *store, const struct retired_node *node);
 bool __real_log_marker_valid(const void *block, uint64_t filesystem, uint64_t id);
 int __real_log_replay(struct session *session);
+
+int __real_recoder_run(struct volume *volume, uint64_t generation, const wire_recoding *order,
+                       wire_outcome *outcome);
+
+/* It believes each chunk's first copy. */
+int __wrap_recoder_run(struct volume *volume, uint64_t generation, const wire_recoding *order,
+                       wire_outcome *outcome)
+{
+    for (unsigned i = 0; sabotage == WITHOUT_COMPARING_COPIES && i < order->data_count; i++)
+        ITEMS(order, members)[i].from.copies = 1;
+    return __real_recoder_run(volume, generation, order, outcome);
+}
 
 bool __wrap_log_marker_valid(const void *block, uint64_t filesystem, uint64_t id)
 {

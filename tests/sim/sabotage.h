@@ -10,7 +10,8 @@ enum sabotage {
     WITHOUT_DEPENDENCIES,
     WITHOUT_PINS,
     WITHOUT_LOG_SEAL,
-    WITHOUT_LOG_REPLAY
+    WITHOUT_LOG_REPLAY,
+    WITHOUT_COMPARING_COPIES
 };
 
 extern enum sabotage sabotage;

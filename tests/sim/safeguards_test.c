@@ -95,11 +95,33 @@ static void a_pinned_root_keeps_its_nodes(void **state)
     expect_needed(WITHOUT_PINS, rewrite_under_a_check);
 }
 
+static void code_what_has_rotted(void *unused)
+{
+    enum { BLOCKS = 12 * 128 };
+
+    cluster_plan_parity(5, 4, 1, 128, 160 * MIB);
+    root = cluster_up(3);
+    wire_handle file = make_marked(HEAD_AT(1), root, "file", 1, BLOCKS);
+
+    disks_garble(1, is_marked, NULL);
+    while (number_in(ADMIN(HEAD_AT(1), "{'do': 'volume-show'}"), "bytes_uncoded") > BLOCKS * BLOCK_BYTES / 2)
+        fiber_sleep(SECOND);
+    restart_heads();
+    world.unreadable = 2;
+    expect_marked(HEAD_AT(2), file, 1, (struct range){0, BLOCKS});
+}
+
+static void coding_seals_in_no_rot(void **state)
+{
+    expect_needed(WITHOUT_COMPARING_COPIES, code_what_has_rotted);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(an_answer_waits_for_the_records_that_it_reflects),
         cmocka_unit_test(a_pinned_root_keeps_its_nodes),
+        cmocka_unit_test(coding_seals_in_no_rot),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);

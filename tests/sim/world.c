@@ -65,6 +65,11 @@ uint64_t pick(uint64_t low, uint64_t high)
     return high - low == UINT64_MAX ? number : low + number % (high - low + 1);
 }
 
+uint64_t world_seed(void)
+{
+    return story_seed;
+}
+
 void world_part_ways(void)
 {
     chance += UINT64_C(1) << 48;

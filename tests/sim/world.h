@@ -12,7 +12,7 @@
 #include "head/head.h"
 #include "volume/labels.h"
 
-enum { MACHINES_MAX = HEAD_MAX, DISKS_MAX = 5, OBSERVER = 0 };
+enum { MACHINES_MAX = HEAD_MAX, DISKS_MAX = MEMBERS_MAX + 1, OBSERVER = 0 };
 
 enum machine_state { MACHINE_OFF, MACHINE_RUNNING, MACHINE_PAUSED };
 
@@ -81,7 +81,7 @@ struct world {
     uint64_t cache_bytes;     /* 0: tiny */
     uint64_t node_bytes;      /* that a server or a shadow may cache; 0: as the arbiter says */
     uint64_t totals_bytes;    /* for directory totals; 0: plenty */
-    bool eager_patches;
+    bool eager;
     bool format_1; /* the volume is made as the first release did */
     uint64_t filesystem;
     bool blocked[MACHINES_MAX + 1][MACHINES_MAX + 1]; /* TCP, from and to */
@@ -122,6 +122,7 @@ void world_fail(const char *format, ...) __attribute__((noreturn, format(printf,
 /* Adds what happens now to the history's fingerprint: a message, a write to a disk, or an actor's result. */
 void world_record(uint64_t place, const void *data, size_t size);
 
+uint64_t world_seed(void);
 /* From `low` to `high`, both included. */
 uint64_t pick(uint64_t low, uint64_t high);
 
@@ -151,6 +152,9 @@ void disks_attach(struct machine *machine);
 
 /* Garbles every block, of those disks in the mask, for which `chosen` is true. Returns how many. */
 unsigned disks_garble(unsigned mask, bool (*chosen)(const void *block, void *context), void *context);
+
+/* Garbles those bytes of one disk, or makes them unreadable. */
+void disks_damage(unsigned index, struct range bytes, bool unreadable);
 
 uint64_t disks_bytes_stored(void);
 /* Makes reads of the chosen blocks fail, until they are written. */
@@ -188,6 +192,9 @@ void group_disturb(void);
 
 /* Says what volume is to be made. Without it, the seed does. */
 void cluster_plan(unsigned disk_count, unsigned copies, uint32_t chunk_blocks, uint64_t disk_bytes);
+/* The same with parity. */
+void cluster_plan_parity(unsigned disk_count, unsigned data, unsigned parity, uint32_t chunk_blocks,
+                         uint64_t disk_bytes);
 /* Attaches and labels one more disk, and gives the id for the admin request that adds it. */
 uint64_t cluster_label_disk(unsigned index, uint64_t bytes);
 void cluster_format(void);

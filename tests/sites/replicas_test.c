@@ -145,7 +145,7 @@ static void have_archive(void)
 
 static void start_cluster(void)
 {
-    world.eager_patches = one_in(2);
+    world.eager = one_in(2);
     world.on_halt = restart_soon;
     cluster_up(3);
     if (churn_archives)

@@ -69,7 +69,7 @@ static void a_concatenated_volume_fills_one_disk_after_another(void **state)
     struct disk_table *disk_table = disk_table_of((uint32_t[]){8, 400}, 2, NULL);
     struct slabs *slabs = slabs_new(disk_table);
 
-    disk_table->concatenated = true;
+    disk_table->width = CONCATENATED;
     for (unsigned i = 0; i < 4; i++) {
         struct placement placement = {.copies = 1};
 

@@ -44,6 +44,8 @@ static const struct gauge {
      "Chunks with too few copies"},
     {"volume_lost_chunks", "filesystems", "volume", "volume", "chunks_lost", NULL,
      "Chunks on no working disk"},
+    {"volume_uncoded_bytes", "filesystems", "volume", "volume", "bytes_uncoded", NULL,
+     "Of a volume with parity: the chunks that are still mirrored"},
     {"volume_damaged_ranges", "filesystems", "volume", "volume", "damaged", NULL,
      "Ranges of files with no good copy"},
 };

@@ -282,7 +282,7 @@ static void explain_stranger(const struct call *call, json_t *disk)
             json_string("its cluster is not this one; \"lernas cluster recover\" brings a lost one back"));
 }
 
-bool handle_disk_list(struct call *call)
+json_t *disks_list(struct call *call)
 {
     json_t *disks = config_keep(call->config, json_array());
     json_t *found = find_disks(call);
@@ -304,16 +304,49 @@ bool handle_disk_list(struct call *call)
         add_members(disks, filesystem);
     rows_for_each (disk, disks)
         explain_stranger(call, disk);
-    return call_answer(call, json_incref(disks));
+    return disks;
 }
 
-bool disks_preview_overwrite(struct call *call, const char *path, const char *field)
+bool handle_disk_list(struct call *call)
 {
-    json_t *disk = config_keep(call->config, json_pack("{s:s}", "path", path));
+    return call_answer(call, json_incref(disks_list(call)));
+}
+
+json_t *disks_probe(const char *path)
+{
+    json_t *disk = json_pack("{s:s}", "path", path);
 
     manager_unlock();
     probe_disk(disk);
     manager_lock();
+    return disk;
+}
+
+const json_t *disks_find_volume(struct call *call, const char *parameter)
+{
+    const json_t *filesystem =
+        rows_find(call_table(call, "filesystems"), "volume", call_text(call, parameter));
+
+    if (!filesystem)
+        refusal_fill_as(REFUSAL_NOT_FOUND, &call->refusal, parameter, "there is no volume \"%.255s\"",
+                        call_text(call, parameter));
+    return filesystem;
+}
+
+const json_t *disks_of_volume(struct call *call, const char *parameter)
+{
+    const json_t *filesystem = disks_find_volume(call, parameter);
+
+    return json_object_get(
+        filesystem ? call_request(call, row_text(filesystem, "name"), json_pack("{s:s}", "do", "volume-show"))
+                   : NULL,
+        "disks");
+}
+
+bool disks_preview_overwrite(struct call *call, const char *path, const char *field)
+{
+    json_t *disk = config_keep(call->config, disks_probe(path));
+
     if (*row_text(disk, "problem"))
         return call_refuse_as(call, REFUSAL_FAILED, field, "disk %s cannot be read", path);
     if (*row_text(disk, "cluster") && !row_flag(call->arguments, "force"))

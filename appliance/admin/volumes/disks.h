@@ -7,6 +7,15 @@
  * bytes, bytes_used, domain, state, and the heads for which it is slow or unreachable. It never waits. */
 json_t *disks_of(const json_t *filesystem);
 
+/* The row of "filesystems" for the volume that an argument names; and its disks, as its metadata server tells
+ * them. NULL, having refused. */
+const json_t *disks_find_volume(struct call *call, const char *parameter);
+const json_t *disks_of_volume(struct call *call, const char *parameter);
+
+/* The answer to "disk list", which lasts as long as the call; and a new row of it for one path. */
+json_t *disks_list(struct call *call);
+json_t *disks_probe(const char *path);
+
 /* The one of those that `word` names, by any of its paths or by its number; or NULL. */
 json_t *disks_find(const json_t *disks, const char *word);
 

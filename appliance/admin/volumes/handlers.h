@@ -10,6 +10,9 @@ bool handle_disk_list(struct call *call);
 bool handle_volume_list(struct call *call);
 bool handle_fs_list(struct call *call);
 
+/* layouts.c */
+bool handle_volume_layouts(struct call *call);
+
 /* volumes.c */
 bool handle_volume_create(struct call *call);
 bool preview_volume_create(struct call *call);
@@ -24,6 +27,8 @@ bool handle_volume_set_domain(struct call *call);
 bool preview_volume_set_domain(struct call *call);
 bool handle_volume_set_copies(struct call *call);
 bool preview_volume_set_copies(struct call *call);
+bool handle_volume_set_layout(struct call *call);
+bool preview_volume_set_layout(struct call *call);
 bool handle_volume_rebalance(struct call *call);
 bool preview_volume_maintenance(struct call *call);
 bool handle_volume_grow(struct call *call);

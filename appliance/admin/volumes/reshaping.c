@@ -7,20 +7,15 @@
 #include "appliance/admin/volumes/disks.h"
 #include "appliance/admin/volumes/handlers.h"
 #include "appliance/admin/volumes/jobs.h"
+#include "appliance/admin/volumes/layouts.h"
 #include "appliance/config/text.h"
 #include "appliance/services/storage/daemon.h"
 #include "appliance/services/storage/requests.h"
 #include "base/macros.h"
 
-/* The filesystem on the volume that the argument "name" names; or NULL, having refused. */
 static const json_t *find_volume(struct call *call)
 {
-    const json_t *filesystem = rows_find(call_table(call, "filesystems"), "volume", call_text(call, "name"));
-
-    if (!filesystem)
-        refusal_fill_as(REFUSAL_NOT_FOUND, &call->refusal, "name", "there is no volume \"%.255s\"",
-                        call_text(call, "name"));
-    return filesystem;
+    return disks_find_volume(call, "name");
 }
 
 static json_t *ask(struct call *call, json_t *request)
@@ -210,6 +205,57 @@ bool handle_volume_set_copies(struct call *call)
         ask(call, call_pass(call, json_pack("{s:s}", "do", "volume-set-copies"), "copies", "copies")));
     bool done =
         answer && call_change(call, note_copies) && follow(call, answer, "the number of copies is set");
+
+    json_decref(answer);
+    return done;
+}
+
+/* Notes the number of copies among the arguments. NULL, having refused. */
+static json_t *layout_request(struct call *call)
+{
+    const json_t *disks = disks_of_volume(call, "name");
+    const json_t *layout = disks ? layouts_choose(call, disks) : NULL;
+
+    if (!layout)
+        return NULL;
+    json_object_set(call->arguments, "chosen", (json_t *)layout);
+    return json_pack("{s:s, s:O, s:O}", "do", "volume-set-layout", "copies",
+                     json_object_get(layout, "copies"), "data_columns",
+                     json_object_get(layout, "data_columns"));
+}
+
+bool preview_volume_set_layout(struct call *call)
+{
+    json_t *request = layout_request(call);
+    const json_t *old = request ? ask(call, request_dry_run(request)) : NULL;
+    const json_t *new = json_object_get(call->arguments, "chosen");
+    int64_t survives = row_number(new, "survives");
+    int64_t lost = row_number(old, "copies") - 1 - survives;
+
+    return old &&
+           preview_add(
+               call, EFFECT_DESTROYS, MAX(lost, 0),
+               "part of the redundancy of volume \"%s\": it will survive %ld failed disk%s, and not %ld",
+               call_text(call, "name"), survives, plural(survives), survives + lost) &&
+           preview_add(call, EFFECT_CHANGES, 1,
+                       "the layout of volume \"%s\" from %s to %s, by a job that reads all its data",
+                       call_text(call, "name"), row_text(old, "layout"), row_text(new, "layout"));
+}
+
+bool handle_volume_set_layout(struct call *call)
+{
+    json_t *request = config_keep(call->config, layout_request(call));
+    const json_t *old = request ? ask(call, json_pack("{s:s}", "do", "volume-show")) : NULL;
+    const json_t *new = json_object_get(call->arguments, "chosen");
+
+    if (!old)
+        return false;
+    call_note_change(call, !row_is(old, "layout", row_text(new, "layout")) ||
+                               row_number(old, "copies") != row_number(new, "copies"));
+    json_object_set(call->arguments, "copies", json_object_get(new, "copies"));
+
+    json_t *answer = json_incref(ask(call, json_incref(request)));
+    bool done = answer && call_change(call, note_copies) && follow(call, answer, "the layout is set");
 
     json_decref(answer);
     return done;

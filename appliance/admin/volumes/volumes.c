@@ -2,9 +2,12 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "appliance/admin/call/preview.h"
 #include "appliance/admin/volumes/disks.h"
 #include "appliance/admin/volumes/handlers.h"
+#include "appliance/admin/volumes/layouts.h"
 #include "appliance/config/rules.h"
+#include "appliance/config/text.h"
 #include "appliance/services/storage/daemon.h"
 #include "appliance/services/supervision/event_loop.h"
 #include "base/memory.h"
@@ -28,21 +31,26 @@ static bool check_plan(struct call *call)
     return true;
 }
 
-static bool choose_copies(struct call *call)
+/* Puts the layout's row in the place of the arguments that asked for it. */
+static bool choose_layout(struct call *call)
 {
-    size_t disks = json_array_size(json_object_get(call->arguments, "disks"));
-    bool stripe = call_has(call, "layout") ? !row_is(call->arguments, "layout", "mirror")
-                                           : disks == 1 && !call_has(call, "copies");
+    const json_t *layout = layouts_choose(call, layouts_measure_disks(call));
 
-    if (stripe && call_has(call, "copies"))
-        return call_refuse_as(call, REFUSAL_INVALID, "copies",
-                              "only a mirror keeps more than one copy; leave out --copies");
-    if (!call_has(call, "copies"))
-        json_object_set_new(call->arguments, "copies", json_integer(stripe ? 1 : 2));
-    if (disks < (size_t)row_number(call->arguments, "copies"))
-        return call_refuse_as(call, REFUSAL_INVALID, "disks", "this layout needs at least %ld disks",
-                              row_number(call->arguments, "copies"));
-    return true;
+    if (layout && row_number(layout, "data_columns") && !row_number(layout, "bytes_usable"))
+        return call_refuse_as(call, REFUSAL_INVALID, "layout", "the disks are too small for the layout %s",
+                              row_text(layout, "layout"));
+    return layout && json_object_update(call->arguments, (json_t *)layout) == 0;
+}
+
+/* Free it. */
+static char *describe_layout(const struct call *call)
+{
+    int64_t survives = row_number(call->arguments, "survives");
+    char size[SIZE_TEXT_MAX];
+
+    return text_format(
+        "its layout, %s, holds about %s and survives %ld failed disk%s", call_text(call, "layout"),
+        size_format((uint64_t)row_number(call->arguments, "bytes_usable"), size), survives, plural(survives));
 }
 
 static bool format_disks(struct call *call)
@@ -58,6 +66,7 @@ static bool format_disks(struct call *call)
                                       .concatenated = row_is(call->arguments, "layout", "concatenated"),
                                       .domains = call_has(call, "domains") ? domains : NULL};
     char reason[LERNAS_REASON_MAX] = "";
+    unsigned data_columns = (unsigned)row_number(call->arguments, "data_columns");
     uint64_t id = 0;
 
     rows_for_each (disk, given)
@@ -66,7 +75,7 @@ static bool format_disks(struct call *call)
         domains[domain_index] = json_string_value(domain);
     manager_unlock();
 
-    int error = lernas_volume_create(call->session, &plan, &id, reason);
+    int error = lernas_volume_create_coded(call->session, &plan, data_columns, &id, reason);
 
     manager_lock();
     free(domains);
@@ -94,7 +103,7 @@ static bool plan(struct call *call)
     if (!call_has(call, "filesystem"))
         json_object_set_new(call->arguments, "filesystem",
                             json_string(json_array_size(call_table(call, "filesystems")) ? name : "main"));
-    return check_plan(call) && choose_copies(call);
+    return check_plan(call) && choose_layout(call);
 }
 
 bool preview_volume_create(struct call *call)
@@ -111,7 +120,13 @@ bool handle_volume_create(struct call *call)
 {
     const char *name = call_text(call, "name");
 
-    return plan(call) && format_disks(call) && call_change(call, add_filesystem) &&
-           call_say(call, "volume \"%s\" is made, with filesystem \"%s\"", name,
-                    call_text(call, "filesystem"));
+    if (!plan(call) || !format_disks(call) || !call_change(call, add_filesystem))
+        return false;
+
+    char *layout = describe_layout(call);
+
+    call_say(call, "volume \"%s\" is made, with filesystem \"%s\"; %s", name, call_text(call, "filesystem"),
+             layout);
+    free(layout);
+    return true;
 }

@@ -9,11 +9,13 @@
 #include "common/placement.h"
 #include "head/cache/block_map.h"
 #include "head/cache/file.h"
+#include "head/cache/groups.h"
 #include "head/cache/pages.h"
 #include "head/mount/mount.h"
 #include "head/peers/peer_reads.h"
 #include "head/uplink/uplink.h"
 #include "rpc/session.h"
+#include "volume/reconstruct.h"
 
 struct fetch {
     struct page *page;
@@ -107,6 +109,47 @@ static void read_copies(struct mount *mount, struct fetches *fetches, enum acces
     }
 }
 
+/* The same from the other members of the chunks' parity groups. */
+static void read_from_groups(struct mount *mount, struct fetches *fetches, bool patient)
+{
+    struct lost_block *blocks = memory_new(fetches->count * sizeof *blocks);
+    struct parity_group group;
+
+    for (size_t first = 0, end; first < fetches->count; first = end) {
+        const struct placement *placement = &fetches->items[first].placement;
+
+        for (end = first; end < fetches->count && fetches->items[end].placement.chunk == placement->chunk;
+             end++) {
+            const struct fetch *fetch = &fetches->items[end];
+
+            blocks[end] = (struct lost_block){fetch->block, fetch->checksum,
+                                              page_data(mount->cache, fetch->page), false};
+        }
+        if (group_cache_find(mount, placement, &group))
+            reconstruct(mount->volume, &group, placement->chunk, blocks + first, end - first, patient);
+    }
+    free(blocks);
+    verify(mount->cache, fetches);
+}
+
+/* Takes those out of `fetches` whose one copy is on a dropped disk. */
+static struct fetches take_unreadable(const struct volume *volume, struct fetches *fetches)
+{
+    struct fetches taken = {0};
+    size_t left = 0;
+
+    for (const struct fetch *fetch = fetches->items; fetch < fetches->items + fetches->count; fetch++) {
+        unsigned disk = slab_disk(fetch->placement.slabs[0][volume_column_of(volume, fetch->block)]);
+
+        if (fetch->placement.copies == 1 && !disk_table_current(&volume->disk_table, disk))
+            APPEND(taken.items, taken.count) = *fetch;
+        else
+            fetches->items[left++] = *fetch;
+    }
+    fetches->count = left;
+    return taken;
+}
+
 /* Whether one of the chunks has moved since it was mapped. */
 static bool follow_moves(struct mount *mount, struct fetches *fetches)
 {
@@ -167,11 +210,17 @@ static void read_around_trouble(struct file *file, struct fetches *fetches)
                         .arguments = {CALL_DAMAGED, .as.blocks = range_to_wire(troubled)}};
 
     read_copies(mount, fetches, DISK_READ_FAIL_FAST, 1, COPIES_MAX);
-    follow_moves(mount, fetches);
+    if (fetches->count)
+        read_from_groups(mount, fetches, false);
+    /* Chunks are coded many at a time, so the rest of its map is likely to be out of date too. */
+    if (follow_moves(mount, fetches))
+        map_drop(file, RANGE_ALL);
     for (bool changed = true; changed;) {
         uint64_t generation = disk_table_generation(&mount->volume->disk_table);
 
         read_copies(mount, fetches, DISK_READ, 0, COPIES_MAX);
+        if (fetches->count)
+            read_from_groups(mount, fetches, true);
         changed =
             follow_moves(mount, fetches) || generation != disk_table_generation(&mount->volume->disk_table);
     }
@@ -246,11 +295,18 @@ static void load_missing(struct file *file, struct range blocks, struct page **p
 
     if (fetches.count && peer_reads_worthwhile(file->mount->head->peer_reads, file->cached.tag))
         read_from_peer(file, &fetches);
+    struct fetches unreadable = take_unreadable(file->mount->volume, &fetches);
+
     if (fetches.count)
         read_first_copy(file, &fetches);
     if (fetches.count)
         read_around_trouble(file, &fetches);
+    if (unreadable.count)
+        read_from_groups(file->mount, &unreadable, false);
+    if (unreadable.count)
+        read_around_trouble(file, &unreadable);
     free(fetches.items);
+    free(unreadable.items);
 }
 
 /* LOAN6. One that fails is dropped, and so read again with care. -EIO if it was the only copy. */
@@ -322,6 +378,7 @@ int pages_read_ahead(struct file *file, struct range blocks, enum access access,
 {
     struct cache *cache = file->mount->cache;
     struct fetches fetches = hold_all(file, blocks, pages);
+    struct fetches unreadable = take_unreadable(file->mount->volume, &fetches);
     int error = read_copy(file->mount, &fetches, access, 0, transfer);
 
     if (error)
@@ -331,6 +388,10 @@ int pages_read_ahead(struct file *file, struct range blocks, enum access access,
         page_publish(cache, fetch->page, fetch->checksum);
     }
     cache_announce_loads(cache);
+    if (unreadable.count)
+        read_from_groups(file->mount, &unreadable, false);
+    give_up(cache, &unreadable);
     free(fetches.items);
+    free(unreadable.items);
     return error;
 }

@@ -16,7 +16,7 @@ enum { SPARE_PAGES = 2 };
 
 static unsigned copies_of(const struct file *file)
 {
-    return file->cached.dirty.count ? file->copies : MIN(file->served.copies, COPIES_MAX);
+    return file->cached.dirty.count ? file->copies : MIN(file->served.copies, MIRROR_COPIES_MAX);
 }
 
 static void take_pages(struct mount *mount, uint64_t pages)

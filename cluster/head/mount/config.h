@@ -38,7 +38,7 @@ struct head_setup {
     void *cache_memory;                /* zeroed, but for its shm_header */
     uint64_t node_bytes;   /* if not 0, what a filesystem's tree nodes get, in place of the arbiter's share */
     uint64_t totals_bytes; /* likewise for its directory totals */
-    bool eager_patches;    /* as in mds_setup */
+    bool eager;            /* as in mds_setup */
     /* If set, it is asked before this head opens a filesystem as its server, and may wait. */
     int (*take_ownership)(void *context, const struct volume *volume, char reason[REASON_MAX]);
     void *ownership_context;

@@ -60,6 +60,7 @@ struct mount {
     struct allocator *allocator;
     struct quota_reservations *quota_reservations;
     struct block_maps *block_maps;
+    struct group_cache *groups;
     struct dirty_files *dirty_files;
     struct tokens *tokens;
     struct head_log *log;

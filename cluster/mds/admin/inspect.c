@@ -46,8 +46,9 @@ static int show_disk_table(struct admin_request *admin, struct bytes *text)
 
     bytes_print(text, "generation %" PRIu64 ": %u copies%s; all metadata lies %s %u %s\n",
                 disk_table_generation(disk_table), disk_table->data_copies,
-                disk_table->concatenated ? ", concatenated" : "", disk_table->assured_by_domain ? "in" : "on",
-                disk_table->assured_copies, disk_table->assured_by_domain ? "domains" : "disks");
+                disk_table->width == CONCATENATED ? ", concatenated" : "",
+                disk_table->assured_by_domain ? "in" : "on", disk_table->assured_copies,
+                disk_table->assured_by_domain ? "domains" : "disks");
     disk_table_for_each (disk, disk_table)
         bytes_print(text,
                     "disk %u: id %016" PRIx64 ", %s%s%s, %u slabs from byte %" PRIu64 ", domain \"%s\"\n",
@@ -71,7 +72,7 @@ static int show_root(struct admin_request *admin, struct bytes *text)
 
 static void print_chunk(const struct chunk *chunk, struct bytes *text)
 {
-    static const char *const uses[] = {"gone", "data", "metadata", "lien"};
+    static const char *const uses[] = {"gone", "data", "metadata", "lien", "parity"};
     const struct placement *placement = &chunk->record.placement;
 
     bytes_print(text, "chunk %u: %s, version %u, %u blocks in use, owner %u", placement->chunk,
@@ -79,6 +80,10 @@ static void print_chunk(const struct chunk *chunk, struct bytes *text)
                 chunk->record.owner_head);
     if (chunk->record.subject)
         bytes_print(text, ", on chunk %u", chunk->record.subject);
+    if (chunk->coding)
+        bytes_print(text, ", member %u of the %u+%u group of chunk %u",
+                    group_find(&chunk->coding->group, placement->chunk) + 1, chunk->coding->group.data_count,
+                    chunk->coding->group.parity_count, group_leader(&chunk->coding->group));
     for (unsigned i = 0; i < placement->copies * COLUMNS; i++) {
         uint32_t slab = placement->slabs[i / COLUMNS][i % COLUMNS];
 

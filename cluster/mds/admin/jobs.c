@@ -6,10 +6,18 @@
 #include "mds/admin/request.h"
 #include "mds/core/format.h"
 #include "mds/maintenance/jobs.h"
+#include "mds/maintenance/reshape.h"
 
 static const char *const kind_names[JOB_KINDS] = {"rebuild", "drain", "rebalance", "set-copies", "scrub",
                                                   "rewrite", "tier",  "check",     "convert"};
 static const char *const state_names[] = {"running", "paused", "done", "failed", "cancelled"};
+
+static const char *kind_of(const struct job_record *record)
+{
+    bool has_parity = record->arguments[COLUMNS_NEW] || record->arguments[COLUMNS_OLD];
+
+    return record->kind == JOB_SET_COPIES && has_parity ? "set-layout" : kind_names[record->kind];
+}
 
 static json_t *seconds_left(const struct job *job)
 {
@@ -29,11 +37,11 @@ static json_t *describe(const struct job *job)
     const struct job_record *record = &job->record;
 
     return json_pack("{s:o, s:s, s:o, s:s, s:o, s:o, s:o, s:o, s:o, s:o, s:o, s:o}", "id",
-                     json_count(job->id), "kind", kind_names[record->kind], "subject",
-                     json_text(record->subject), "state", state_names[record->state], "bytes_done",
-                     json_count(record->bytes_done), "bytes_total", json_count(record->bytes_total),
-                     "seconds_left", seconds_left(job), "started", json_count(record->started / SECOND),
-                     "ended", record->ended ? json_count(record->ended / SECOND) : json_null(), "found",
+                     json_count(job->id), "kind", kind_of(record), "subject", json_text(record->subject),
+                     "state", state_names[record->state], "bytes_done", json_count(record->bytes_done),
+                     "bytes_total", json_count(record->bytes_total), "seconds_left", seconds_left(job),
+                     "started", json_count(record->started / SECOND), "ended",
+                     record->ended ? json_count(record->ended / SECOND) : json_null(), "found",
                      json_count(record->found), "repaired", json_count(record->repaired), "problem",
                      *record->problem ? json_text(record->problem) : json_null());
 }

@@ -41,11 +41,11 @@ int admin_share_set(struct admin_request *admin)
         return error;
     if (copies == share.record.copies)
         return share_save(admin->mds, &share);
-    if (copies > MIN(COPIES_MAX, disks))
+    if (copies > MIN(MIRROR_COPIES_MAX, disks))
         return admin_refuse(admin, -EINVAL,
                             "%" PRIu64
                             " copies on %u disks: a share has 1 to %d copies, each on its own disk",
-                            copies, disks, COPIES_MAX);
+                            copies, disks, MIRROR_COPIES_MAX);
     share.record.copies = (uint32_t)copies;
     /* Its blocks cannot be rewritten; those that arrive from now on have the new number. */
     if (share.record.flags & SHARE_REPLICA) {

@@ -15,6 +15,7 @@
 #include "mds/admin/inode_paths.h"
 #include "mds/admin/inspect.h"
 #include "mds/admin/jobs.h"
+#include "mds/admin/layout.h"
 #include "mds/admin/locks.h"
 #include "mds/admin/quota_list.h"
 #include "mds/admin/quotas.h"
@@ -55,6 +56,7 @@ static const struct kind {
     {"disk-set", admin_disk_set, PROCEDURE},
     {"volume-grow", admin_volume_grow, PROCEDURE},
     {"volume-set-copies", admin_set_copies, PROCEDURE},
+    {"volume-set-layout", admin_set_layout, PROCEDURE},
     {"volume-rebalance", admin_rebalance, CHANGES},
     {"volume-scrub", admin_scrub, CHANGES},
     {"damage-list", admin_damage_list, READS},
@@ -111,6 +113,7 @@ static const struct kind {
 static const struct kind dry_runs[] = {
     {"disk-remove", dry_run_disk_remove, PROCEDURE},
     {"volume-set-copies", dry_run_set_copies, PROCEDURE},
+    {"volume-set-layout", dry_run_set_layout, PROCEDURE},
     {"snapshot-create", dry_run_snapshot_create, READS},
     {"snapshot-delete", admin_read_long, PROCEDURE},
     {"snapshot-rollback", dry_run_snapshot_rollback, PROCEDURE},

@@ -4,10 +4,12 @@
 #include <inttypes.h>
 #include <stdio.h>
 
+#include "mds/admin/layout.h"
 #include "mds/admin/request.h"
 #include "mds/core/format.h"
 #include "mds/core/server.h"
 #include "mds/core/shares.h"
+#include "mds/maintenance/coder.h"
 #include "mds/maintenance/damage.h"
 #include "mds/maintenance/jobs.h"
 #include "mds/maintenance/maintenance.h"
@@ -37,13 +39,6 @@ static json_t *describe_disk(struct mds *mds, const struct disk_entry *disk)
                      "problem", failed && *problem ? problem : NULL);
 }
 
-static const char *layout_name(const struct disk_table *table)
-{
-    if (table->data_copies > 1)
-        return "mirror";
-    return table->concatenated ? "concatenated" : "stripe";
-}
-
 int admin_volume_show(struct admin_request *admin)
 {
     struct shortfall shortfall = survey_shortfall(admin->mds);
@@ -59,10 +54,10 @@ int admin_volume_show(struct admin_request *admin)
 
     return json_object_update_new(
         admin->answer,
-        json_pack("{s:i, s:s, s:o, s:o, s:b, s:b}", "copies", disk_table->data_copies, "layout",
-                  layout_name(disk_table), "chunks_degraded", json_count(degraded), "chunks_lost",
-                  json_count(lost), "whole", whole && !degraded && !lost && !shortfall.partial, "counting",
-                  shortfall.partial));
+        json_pack("{s:i, s:o, s:o, s:o, s:o, s:b, s:b}", "copies", disk_table->data_copies, "layout",
+                  admin_layout_name(disk_table), "bytes_uncoded", json_count(coder_backlog_bytes(admin->mds)),
+                  "chunks_degraded", json_count(degraded), "chunks_lost", json_count(lost), "whole",
+                  whole && !degraded && !lost && !shortfall.partial, "counting", shortfall.partial));
 }
 
 static int read_disk(struct admin_request *admin, const char *field, unsigned *index)
@@ -88,17 +83,6 @@ static int read_domain(struct admin_request *admin, char domain[DOMAIN_NAME_MAX 
     return error;
 }
 
-/* Each was checked against a disk table that the other would change. */
-static int check_no_reshaping(struct admin_request *admin)
-{
-    uint64_t drain = job_unfinished(admin->mds, JOB_DRAIN);
-    uint64_t id = drain ? drain : job_unfinished(admin->mds, JOB_SET_COPIES);
-
-    return id ? admin_refuse(admin, -EBUSY,
-                             "job %" PRIu64 " is reshaping the volume; wait for it, or cancel it", id)
-              : 0;
-}
-
 static int check_drain(struct admin_request *admin, unsigned index, bool force)
 {
     struct disk_table disk_table = *disk_table_of(admin->mds);
@@ -116,27 +100,16 @@ static int check_drain(struct admin_request *admin, unsigned index, bool force)
             "disk %u cannot be removed: too few disks would be left for %u copies of the %s; add one first",
             index + 1, too_few_for_data ? disk_table.data_copies : disk_table_metadata_copies(&disk_table),
             too_few_for_data ? "data" : "metadata");
+    unsigned parity = disk_table_parity(&disk_table);
+
+    if (parity && disk_table_count_disks(&disk_table, false) < disk_table.width + parity)
+        return admin_refuse(admin, -EINVAL,
+                            "disk %u cannot be removed: the layout %u+%u needs %u disks; replace it, or "
+                            "change the layout first",
+                            index + 1, disk_table.width, parity, disk_table.width + parity);
     const char *obstacle = move_obstacle(admin->mds, &disk_table, &goal);
 
     return obstacle ? admin_refuse(admin, -ENOSPC, "disk %u cannot be removed: %s", index + 1, obstacle) : 0;
-}
-
-/* Its context is the job's record. */
-static int add_reshaping(struct admin_request *admin)
-{
-    const struct job_record *record = admin->context;
-    int error = check_no_reshaping(admin);
-
-    return error ? error : admin_start_job(admin, *record, record->subject);
-}
-
-static int start_reshaping(struct admin_request *admin, struct job_record *record)
-{
-    admin->context = record;
-    int error = admin_decide(admin, add_reshaping);
-
-    admin->context = NULL;
-    return error;
 }
 
 /* Clients wait for lost data until it is given up. So that is never refused: the job waits for room. */
@@ -146,7 +119,7 @@ static int start_drain(struct admin_request *admin, const char *field, bool forc
     unsigned index;
     int error = read_disk(admin, field, &index);
 
-    if (error || (error = admin_step(admin, check_no_reshaping)))
+    if (error || (error = admin_step(admin, admin_check_no_reshaping)))
         return error;
     struct job_record record = {.kind = JOB_DRAIN, .arguments = {index, disk_table->disks[index].id, force}};
     bool gives_up = force && !disk_table_current(disk_table, index) && survey_shortfall(admin->mds).lost;
@@ -154,7 +127,7 @@ static int start_drain(struct admin_request *admin, const char *field, bool forc
     if (!gives_up && (error = check_drain(admin, index, force)))
         return error;
     snprintf(record.subject, sizeof record.subject, "disk %u", index + 1);
-    return start_reshaping(admin, &record);
+    return admin_start_reshaping(admin, &record);
 }
 
 static bool forced(const struct admin_request *admin)
@@ -168,6 +141,7 @@ int admin_disk_remove(struct admin_request *admin)
 }
 
 struct loss {
+    const struct disk_table *disk_table;
     unsigned disk;
     uint64_t blocks; /* times COLUMNS */
 };
@@ -179,8 +153,13 @@ static void count_loss(void *context, const struct chunk *chunk)
     uint32_t others =
         (slab_bit(placement->copies, 0) - 1) & ~placement->stale & ~placement_on_disk(placement, loss->disk);
 
-    for (unsigned column = 0; column < COLUMNS; column++)
-        loss->blocks += others & slabs_of_column(column) ? 0 : chunk->references.used_count;
+    for (unsigned column = 0; column < COLUMNS; column++) {
+        const struct parity_group *group = chunk->coding ? &chunk->coding->group : NULL;
+        bool derivable =
+            group && bits_count(group_usable(loss->disk_table, group, column)) >= group->data_count;
+
+        loss->blocks += derivable || others & slabs_of_column(column) ? 0 : chunk->references.used_count;
+    }
 }
 
 int dry_run_disk_remove(struct admin_request *admin)
@@ -188,9 +167,9 @@ int dry_run_disk_remove(struct admin_request *admin)
     unsigned index;
     int error = read_disk(admin, "disk", &index);
 
-    if (error || (error = admin_step(admin, check_no_reshaping)))
+    if (error || (error = admin_step(admin, admin_check_no_reshaping)))
         return error;
-    struct loss loss = {index, 0};
+    struct loss loss = {disk_table_of(admin->mds), index, 0};
 
     /* What no other disk could give, now or later. */
     if (forced(admin) && !disk_table_current(disk_table_of(admin->mds), index) &&
@@ -261,7 +240,7 @@ int admin_disk_add(struct admin_request *admin)
     if (poll.asked & ~poll.able)
         return admin_refuse(admin, -ENODEV, "head %d does not see the disk; every head needs a path to it",
                             __builtin_ffs((int)(poll.asked & ~poll.able)));
-    if (volume_fit_disk(&volume->geometry, poll.size, volume->disk_table.disk_count == 1, &disk, &needed))
+    if (volume_fit_disk(volume, poll.size, &disk, &needed))
         return admin_refuse(admin, -ENOSPC, "the disk is too small: it needs at least %" PRIu64 " MiB",
                             divide_up(needed, MIB));
     error = maintenance_edit(admin->mds, enrol, &disk);
@@ -336,42 +315,6 @@ int admin_volume_grow(struct admin_request *admin)
     }
     json_object_set_new(admin->answer, "bytes", json_count(slabs * slab_bytes(mds)));
     return error;
-}
-
-static int check_copies(struct admin_request *admin, uint64_t *copies)
-{
-    struct disk_table disk_table = *disk_table_of(admin->mds);
-    int error = admin_number(admin, "copies", copies);
-
-    if (error || (error = admin_step(admin, check_no_reshaping)))
-        return error;
-    if (!*copies || *copies > MIN(COPIES_MAX, disk_table_count_disks(&disk_table, true)))
-        return admin_refuse(admin, -EINVAL,
-                            "%" PRIu64
-                            " copies on %u working disks: a volume has 1 to %d copies, each on its own disk",
-                            *copies, disk_table_count_disks(&disk_table, true), COPIES_MAX);
-    disk_table.data_copies = (uint8_t)*copies;
-    const char *obstacle = move_obstacle(admin->mds, &disk_table, &setting_copies);
-
-    return obstacle ? admin_refuse(admin, -ENOSPC, "the volume cannot have %" PRIu64 " copies: %s", *copies,
-                                   obstacle)
-                    : 0;
-}
-
-int admin_set_copies(struct admin_request *admin)
-{
-    struct job_record record = {.kind = JOB_SET_COPIES,
-                                .arguments[COPIES_OLD] = disk_table_of(admin->mds)->data_copies};
-    int error = check_copies(admin, &record.arguments[COPIES_NEW]);
-
-    snprintf(record.subject, sizeof record.subject, "%s", admin->mds->setup.volume->name);
-    return error ? error : start_reshaping(admin, &record);
-}
-
-int dry_run_set_copies(struct admin_request *admin)
-{
-    json_object_set_new(admin->answer, "copies", json_integer(disk_table_of(admin->mds)->data_copies));
-    return check_copies(admin, &(uint64_t){0});
 }
 
 int admin_scrub(struct admin_request *admin)

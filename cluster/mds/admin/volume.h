@@ -4,4 +4,4 @@
 #include "mds/admin/request.h"
 
 admin_handler admin_volume_show, admin_disk_remove, dry_run_disk_remove, admin_rebalance, admin_disk_add,
-    admin_disk_set, admin_volume_grow, admin_set_copies, dry_run_set_copies, admin_scrub, admin_damage_list;
+    admin_disk_set, admin_volume_grow, admin_scrub, admin_damage_list;

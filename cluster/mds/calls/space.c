@@ -23,7 +23,7 @@ int handle_grant_space(struct request *request)
     uint32_t blocks = store_space(request->store)->chunk_blocks;
     const wire_space_wish *wish = &request->call->arguments.as.wish;
 
-    if (wish->copies > COPIES_MAX)
+    if (wish->copies > MIRROR_COPIES_MAX)
         return -EINVAL;
     const struct chunk *chunk;
     int error = store_grant(request->store, request->session->incarnation, wish->copies, &chunk);
@@ -61,6 +61,8 @@ int handle_place(struct request *request)
     if (!chunk || chunk_is_lock(chunk))
         return -ENOENT;
     ADD(&request->reply, placements) = placement_to_wire(&chunk->record.placement);
+    if (chunk->coding)
+        reply_set_data(&request->reply, &chunk->coding->group, group_bytes(&chunk->coding->group));
     return 0;
 }
 

@@ -36,6 +36,9 @@ struct mds_hooks {
 
     /* Returns when no chunk is locked for maintenance, so that all empty ones can be freed. */
     void (*await_chunk_work)(struct mds *mds);
+    /* Outside any transaction, first of all when space has run out: codes a parity group, or for the volume's
+     * own kind of data mirrors one again. It tells whether it has. */
+    bool (*recode)(struct mds *mds, bool for_data);
     /* Outside any transaction, when space has run out: lets data and tree nodes trade some. */
     void (*trade_space)(struct mds *mds, enum shortage shortage);
 

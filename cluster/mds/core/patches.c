@@ -69,7 +69,7 @@ int patches_write(struct mds *mds, wire_attributes *file, const wire_extent *wri
     uint32_t count = COUNT(written, checksums);
     uint64_t first = written->first - written->first % WINDOW_BLOCKS;
     struct range window = {first, first + WINDOW_BLOCKS};
-    bool eager = mds->setup.eager_patches;
+    bool eager = mds->setup.eager;
     uint64_t enough = eager ? FOLDED_BLOCKS_IF_EAGER : FOLDED_BLOCKS;
 
     if (count >= enough || (file->blocks < FILE_BLOCKS_MIN && !eager) ||

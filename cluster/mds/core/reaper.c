@@ -271,7 +271,7 @@ static void reap(struct mds *mds)
     mds->reaper->wanted = mds->reaper->shares_deleted = false;
     for (struct share share = {0}; !mds->stopping && share_step(mds, &share);)
         reap_orphans(mds, share.id);
-    for (unsigned copies = 0; copies <= COPIES_MAX; copies++)
+    for (unsigned copies = 0; copies <= MIRROR_COPIES_MAX; copies++)
         reap_orphans(mds, scratch_share(copies));
     for (struct share share = {0}; shares_deleted && !mds->stopping && next_deleted(mds, &share);)
         reap_share(mds, share.id);

@@ -170,7 +170,7 @@ static bool may_wait_for_room(const struct request *request)
 }
 
 /* After -ENOSPC or -EDQUOT: frees what it can, and returns whether another attempt is worth it. One that has
- * emptied some trash, or found a head away, does not count among the `attempts`. */
+ * recoded a group, emptied some trash, or found a head away, does not count among the `attempts`. */
 static bool find_room(struct request *request, int error, unsigned *attempts)
 {
     struct mds *mds = request->mds;
@@ -182,6 +182,9 @@ static bool find_room(struct request *request, int error, unsigned *attempts)
          store_may_grow(request->store)))
         return false;
     name_locks_release(request);
+    if (error == -ENOSPC && mds->hooks->recode(mds, request->call->arguments.kind == CALL_GRANT_SPACE &&
+                                                        !request->call->arguments.as.wish.copies))
+        return true;
     if (++*attempts >= SPACE_ATTEMPTS && (error == -EDQUOT || !mds->hooks->make_room(mds)))
         return false;
     if (error == -EDQUOT && mds->hooks->quota_outstanding(mds, shares.start) &&

@@ -69,6 +69,7 @@ struct mds {
     struct maintenance *maintenance;
     struct survey *survey;
     struct trader *trader;
+    struct coder *coder;
     struct jobs *jobs;
     struct probations *probations;
     struct repairer *repairer;

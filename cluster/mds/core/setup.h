@@ -31,5 +31,5 @@ struct mds_setup {
     struct mds_local_io local_io;
     struct node_cache *warm; /* what this head has cached as the shadow, or NULL. The server takes it */
     struct totals *totals;   /* the head's directory totals, for when there is no shadow */
-    bool eager_patches;      /* files of any size get patches, and few make a fold: for small worlds */
+    bool eager; /* for small worlds: any file gets patches, few make a fold, and any chunk is coded at once */
 };

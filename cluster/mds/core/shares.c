@@ -103,7 +103,7 @@ int snapshot_find(struct mds *mds, uint64_t share, const char *name, struct shar
 
 static int read_in_use(struct mds *mds, uint64_t id, struct share *share)
 {
-    if (id >= SCRATCH_SHARES && id <= scratch_share(COPIES_MAX) && !is_snapshot(id)) {
+    if (id >= SCRATCH_SHARES && id <= scratch_share(MIRROR_COPIES_MAX) && !is_snapshot(id)) {
         *share = (struct share){id, {.copies = (uint32_t)((id - SCRATCH_SHARES) / SHARE_STEP)}};
         return 0;
     }

@@ -84,7 +84,7 @@ int task_run(struct mds *mds, struct session *session, const wire_work *work, st
              wire_outcome *outcome)
 {
     uint64_t generation = disk_table_generation(&mds->setup.volume->disk_table);
-    uint64_t record = work->kind == WORK_COPY ? store_latest(mds->store) : 0;
+    uint64_t record = work_lock_count(work) ? store_latest(mds->store) : 0;
 
     *outcome = (wire_outcome){0};
     if (!session) {

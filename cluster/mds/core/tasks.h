@@ -22,6 +22,19 @@ struct workplace {
     struct totals *totals;   /* NULL while all transactions are held up, when nothing is counted */
 };
 
+/* The maintenance locks under which it writes. */
+static inline unsigned work_lock_count(const wire_work *work)
+{
+    if (work->kind == WORK_RECODE)
+        return COUNT(&work->as.recoding, members);
+    return work->kind == WORK_COPY ? 1 : 0;
+}
+
+static inline uint32_t work_lock(const wire_work *work, unsigned index)
+{
+    return work->kind == WORK_RECODE ? ITEMS(&work->as.recoding, members)[index].lock : work->as.copying.lock;
+}
+
 /* Whether that session can be given a task now. The server's own head never is: NULL stands for it. */
 bool tasks_accepted(const struct session *session);
 

@@ -3,6 +3,7 @@
 #include "base/bitmap.h"
 #include "mds/core/server.h"
 #include "mds/maintenance/maintenance.h"
+#include "mds/maintenance/regroup.h"
 #include "store/chunks.h"
 #include "store/grants.h"
 #include "store/maintenance_locks.h"
@@ -38,7 +39,7 @@ static void discard(struct mds *mds, const struct placement *placement, const ui
 }
 
 /* Within a transaction. NULL if there is nothing to discard now. */
-static const struct chunk *lock_row(struct mds *mds, uint32_t number, uint8_t *used)
+static const struct chunk *lock_row(struct mds *mds, uint32_t number, uint8_t *used, bool *in_group)
 {
     struct store *store = mds->store;
     const struct chunk *row = store_chunk(store, number);
@@ -52,7 +53,9 @@ static const struct chunk *lock_row(struct mds *mds, uint32_t number, uint8_t *u
     }
     if (store_missed(store) || (row && (row->record.owner_head || row->lock_count)))
         return NULL;
-    if (row && row->record.use == CHUNK_DATA) {
+    if (row && row->coding) { /* PARITY1 */
+        *in_group = true;
+    } else if (row && (row->record.use == CHUNK_DATA || row->record.use == CHUNK_PARITY)) {
         memcpy(used, row->references.used, bitmap_bytes(row->references.blocks));
         store_lock_chunk(store, row, NULL, mds->setup.self, &lock);
     }
@@ -69,11 +72,12 @@ static void run_sweep(void *argument)
     struct store *store = mds->store;
     uint8_t used[CHUNK_BLOCKS_MAX / 8] = {0};
     const struct chunk *lock = NULL;
+    bool in_group = false;
 
     maintenance_begin_chunk_work(mds, sweep->chunk);
     for (struct attempts attempts = {.in_passing = true}; store_attempt(store, &attempts);
          store_end(store, 0))
-        lock = lock_row(mds, sweep->row, used);
+        lock = lock_row(mds, sweep->row, used, &in_group);
     if (lock) {
         const struct chunk *row = space_peek(store_space(store), sweep->row);
 
@@ -86,6 +90,8 @@ static void run_sweep(void *argument)
         store_end(store, 0);
     }
     maintenance_end_chunk_work(mds, sweep->chunk);
+    if (in_group)
+        regroup_dissolve(mds, sweep->chunk, DISSOLVE_IF_EMPTY);
 }
 
 static void run_sweeps(struct mds *mds, struct sweep *sweeps, size_t count)
@@ -101,7 +107,7 @@ static void run_sweeps(struct mds *mds, struct sweep *sweeps, size_t count)
 
 /* Slabs that held tree nodes wait for a checkpoint: until there is a new root, a successor would look for the
  * nodes there. */
-static void discard_remnants(struct mds *mds)
+void discard_remnants(struct mds *mds)
 {
     const struct space *space = store_space(mds->store);
     struct sweep *sweeps = NULL;

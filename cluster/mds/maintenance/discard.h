@@ -5,3 +5,6 @@
 #include "mds/maintenance/maintenance.h"
 
 void discard_worker_run(void *mds);
+/* Outside a transaction: frees the slabs that moves have left, as far as nobody can write to them any
+ * more. */
+void discard_remnants(struct mds *mds);

@@ -6,6 +6,7 @@
 #include "base/memory.h"
 #include "common/placement.h"
 #include "rpc/codec.h"
+#include "volume/reconstruct.h"
 
 enum { EXTENTS_AT_ONCE = 8 };
 
@@ -13,6 +14,7 @@ enum { EXTENTS_AT_ONCE = 8 };
 struct comparison {
     struct volume *volume;
     struct placement placement;
+    const struct parity_group *group;
     const struct extent *extent;
     uint32_t count;
     uint8_t *data;
@@ -63,6 +65,23 @@ static void fill_with_wrong_bytes(const struct comparison *work, unsigned attemp
         *block_of(work, attempt, i) = work->extent->checksums[i] == of_zeros;
 }
 
+/* A coded chunk has one copy, so what its group gives stands for the second. */
+static uint64_t derive(struct comparison *work)
+{
+    struct lost_block blocks[EXTENT_BLOCKS_MAX];
+    size_t count = 0;
+
+    for (uint32_t i = 0; i < work->count; i++) {
+        if (!(work->good[0] >> i & 1))
+            blocks[count++] = (struct lost_block){work->extent->address.block + i, work->extent->checksums[i],
+                                                  block_of(work, 1, i), false};
+    }
+    reconstruct(work->volume, work->group, work->placement.chunk, blocks, count, true);
+    for (size_t i = 0; i < count; i++)
+        work->good[1] |= (uint64_t)blocks[i].found << (blocks[i].block - work->extent->address.block);
+    return work->good[1];
+}
+
 /* The caller frees `data`. */
 static struct findings compare(struct comparison *work)
 {
@@ -88,6 +107,8 @@ static struct findings compare(struct comparison *work)
         good |= work->good[attempt];
         bad |= work->bad[attempt];
     }
+    if (work->group)
+        good |= derive(work);
     uint64_t lost = ~good & UINT64_MAX >> (EXTENT_BLOCKS_MAX - work->count);
 
     findings.damaged = (uint64_t)__builtin_popcountll(bad | lost);
@@ -124,9 +145,10 @@ static void rewrite_bad(const struct comparison *work)
 }
 
 struct findings extent_examine(struct volume *volume, const struct placement *placement,
-                               const struct extent *extent, uint32_t count)
+                               const struct parity_group *group, const struct extent *extent, uint32_t count)
 {
-    struct comparison work = {.volume = volume, .placement = *placement, .extent = extent, .count = count};
+    struct comparison work = {
+        .volume = volume, .placement = *placement, .group = group, .extent = extent, .count = count};
     struct findings findings = compare(&work);
 
     free(work.data);
@@ -134,9 +156,10 @@ struct findings extent_examine(struct volume *volume, const struct placement *pl
 }
 
 struct findings extent_repair(struct volume *volume, const struct placement *placement,
-                              const struct extent *extent, uint32_t count)
+                              const struct parity_group *group, const struct extent *extent, uint32_t count)
 {
-    struct comparison work = {.volume = volume, .placement = *placement, .extent = extent, .count = count};
+    struct comparison work = {
+        .volume = volume, .placement = *placement, .group = group, .extent = extent, .count = count};
     struct findings findings = compare(&work);
 
     rewrite_bad(&work);
@@ -161,7 +184,7 @@ static bool is_damaged(struct volume *volume, const wire_sample *sample)
         !placement_valid(&volume->disk_table, &placement, false))
         return true;
     memcpy(extent.checksums, ITEMS(sample, checksums), count * sizeof *extent.checksums);
-    return extent_examine(volume, &placement, &extent, count).damaged;
+    return extent_examine(volume, &placement, NULL, &extent, count).damaged;
 }
 
 static void examine_samples(void *argument)

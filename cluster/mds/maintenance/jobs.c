@@ -44,13 +44,13 @@ const struct job *job_with_fiber(const struct mds *mds, uint64_t id)
     return NULL;
 }
 
-bool job_kind_has_fiber(const struct mds *mds, enum job_kind kind)
+const struct job *job_of_kind(const struct mds *mds, enum job_kind kind)
 {
     list_for_each (struct job, job, &mds->jobs->started, link) {
         if (job->record.kind == kind)
-            return true;
+            return job;
     }
-    return false;
+    return NULL;
 }
 
 static struct key job_key(uint64_t id)

@@ -32,7 +32,12 @@ struct jobs *jobs_new(const struct job_runners *runners);
 uint64_t jobs_changes(const struct mds *mds);
 /* The job as its fiber has it, good until the caller next waits; or NULL. A paused job has a fiber too. */
 const struct job *job_with_fiber(const struct mds *mds, uint64_t id);
-bool job_kind_has_fiber(const struct mds *mds, enum job_kind kind);
+const struct job *job_of_kind(const struct mds *mds, enum job_kind kind);
+
+static inline bool job_kind_has_fiber(const struct mds *mds, enum job_kind kind)
+{
+    return job_of_kind(mds, kind);
+}
 
 /* ---- Within a transaction ---- */
 

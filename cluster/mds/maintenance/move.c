@@ -66,7 +66,7 @@ static int lock_chunk(struct moving *moving, uint32_t number, const struct move_
     const struct chunk *chunk = store_chunk(mds->store, number);
     const struct chunk *lock;
 
-    if (!chunk || chunk_is_lock(chunk) || !goal->chooses(mds, chunk, goal) ||
+    if (!chunk || chunk->coding || !chunk_movable(chunk) || !goal->chooses(mds, chunk, goal) ||
         !move_plan(mds, chunk, goal, &moving->move) || in_use_by_head(mds, chunk))
         return -EAGAIN;
     moving->generation = disk_table_generation(disk_table_of(mds));

@@ -6,6 +6,41 @@
 #include "store/chunks.h"
 #include "store/grants.h"
 
+bool chunk_lost(const struct disk_table *disk_table, const struct chunk *chunk)
+{
+    uint32_t usable = placement_usable(disk_table, &chunk->record.placement);
+
+    for (unsigned column = 0; column < COLUMNS && chunk->references.used_count; column++) {
+        bool derivable = chunk->coding && bits_count(group_usable(disk_table, &chunk->coding->group,
+                                                                  column)) >= chunk->coding->group.data_count;
+
+        if (!(usable & slabs_of_column(column)) && !derivable)
+            return true;
+    }
+    return false;
+}
+
+unsigned chunk_margin(const struct disk_table *disk_table, const struct chunk *chunk)
+{
+    if (!chunk->coding)
+        return placement_fewest(placement_usable(disk_table, &chunk->record.placement));
+    unsigned usable = group_fewest(disk_table, &chunk->coding->group) + 1;
+
+    return usable - MIN(usable, chunk->coding->group.data_count);
+}
+
+bool chunk_degraded(const struct disk_table *disk_table, const struct chunk *chunk)
+{
+    return chunk_margin(disk_table, chunk) <
+           (chunk->coding ? chunk->coding->group.parity_count + 1U : chunk->record.placement.copies);
+}
+
+bool chunk_on_disk(const struct chunk *chunk, unsigned disk)
+{
+    return chunk->coding ? group_on_disk(&chunk->coding->group, disk)
+                         : placement_on_disk(&chunk->record.placement, disk) != 0;
+}
+
 /* Data may not take the room that is kept for metadata. */
 static bool spares_reserve(struct mds *mds, const struct move *move)
 {
@@ -91,7 +126,8 @@ struct trial {
 
 static bool is_dispensable(const struct chunk *chunk)
 {
-    return chunk->record.use != CHUNK_METADATA && !chunk->references.used_count && !chunk->record.owner_head;
+    return chunk->record.use != CHUNK_METADATA && !chunk->references.used_count &&
+           !chunk->record.owner_head && !chunk->coding;
 }
 
 static void release_if_dispensable(void *context, const struct chunk *chunk)
@@ -102,21 +138,48 @@ static void release_if_dispensable(void *context, const struct chunk *chunk)
         slabs_release(trial->slabs, &chunk->record.placement);
 }
 
+static const char *const ONLY_ON_FAILED =
+    "some data is only on a disk that has failed; bring that back, or remove it by force, with --lose-data";
+static const char *const NO_ROOM = "the disks that work have too little room";
+
+/* Only for a drain. Another of its disks may have failed too, and is replaced next. */
+static const char *try_placing_group(const struct disk_table *disk_table, const struct move_goal *goal,
+                                     struct slabs *slabs, const struct chunk *leader)
+{
+    const struct parity_group *group = &leader->coding->group;
+    struct group_move move;
+
+    if (!chunk_margin(disk_table, leader))
+        return goal->forces ? NULL : ONLY_ON_FAILED;
+    slabs_improve_group(slabs, group, false, &move);
+    if (group_on_disk(&move.group, goal->disk))
+        return NO_ROOM;
+    for (unsigned i = 0; i < group_size(group); i++) {
+        struct placement from = group_placement(group, i);
+        struct placement to = group_placement(&move.group, i);
+
+        slabs_release(slabs, &from);
+        slabs_hold(slabs, &to);
+    }
+    return NULL;
+}
+
 static const char *try_placing(struct mds *mds, const struct disk_table *disk_table,
                                const struct move_goal *goal, struct slabs *slabs, const struct chunk *chunk)
 {
     unsigned copies = chunk_copies_wanted(disk_table, &chunk->record);
     struct move move;
 
+    if (chunk->coding)
+        return try_placing_group(disk_table, goal, slabs, chunk);
     if (chunk->record.copies_asked && copies < chunk_copies_wanted(disk_table_of(mds), &chunk->record))
         return "a share has more copies of its files than disks would be left";
     if (chunk_lost(disk_table, chunk) && !goal->forces)
-        return "some data is only on a disk that has failed; bring that back, or remove it by force, with "
-               "--lose-data";
+        return ONLY_ON_FAILED;
     bool moves = slabs_improve(slabs, &chunk->record.placement, copies, false, &move);
 
     if (!move.settled)
-        return "the disks that work have too little room";
+        return NO_ROOM;
     if (moves) {
         slabs_release(slabs, &chunk->record.placement);
         slabs_hold(slabs, &move.placement);
@@ -129,7 +192,7 @@ static void try_chunk(void *context, const struct chunk *chunk)
     struct trial *trial = context;
     struct mds *mds = trial->mds;
 
-    if (trial->stuck || chunk_is_lock(chunk) || is_dispensable(chunk) ||
+    if (trial->stuck || !chunk_movable(chunk) || is_dispensable(chunk) ||
         (!trial->goal->chooses(mds, chunk, trial->goal) &&
          chunk_copies_wanted(trial->disk_table, &chunk->record) ==
              chunk_copies_wanted(disk_table_of(mds), &chunk->record)))

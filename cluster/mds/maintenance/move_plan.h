@@ -21,15 +21,16 @@ uint32_t move_gives_up(const struct mds *mds, const struct chunk *chunk, const s
 /* Why the chosen chunks would not all settle under that disk table, or NULL. Outside a transaction. */
 const char *move_obstacle(struct mds *mds, const struct disk_table *disk_table, const struct move_goal *goal);
 
-static inline bool chunk_lost(const struct disk_table *disk_table, const struct chunk *chunk)
-{
-    return chunk->references.used_count &&
-           !placement_fewest(placement_usable(disk_table, &chunk->record.placement));
-}
+/* These go by a coded chunk's whole group, but for the first. A row without slabs is none of them. */
+bool chunk_lost(const struct disk_table *disk_table, const struct chunk *chunk);
+bool chunk_degraded(const struct disk_table *disk_table, const struct chunk *chunk);
+/* How many more disks it would survive, plus one. */
+unsigned chunk_margin(const struct disk_table *disk_table, const struct chunk *chunk);
+bool chunk_on_disk(const struct chunk *chunk, unsigned disk);
 
-static inline bool chunk_degraded(const struct disk_table *disk_table, const struct chunk *chunk)
+/* Whether it is for a mover to look at: a mirrored chunk, or a group's leader. */
+static inline bool chunk_movable(const struct chunk *chunk)
 {
-    const struct placement *placement = &chunk->record.placement;
-
-    return placement_fewest(placement_usable(disk_table, placement)) < placement->copies;
+    return chunk->coding ? chunk_is_leader(chunk)
+                         : chunk->record.use == CHUNK_DATA || chunk->record.use == CHUNK_METADATA;
 }

@@ -7,6 +7,8 @@
 #include "mds/core/tasks.h"
 #include "mds/maintenance/maintenance.h"
 #include "mds/maintenance/move.h"
+#include "mds/maintenance/regroup.h"
+#include "mds/maintenance/regroup_plan.h"
 #include "store/chunks.h"
 
 /* A choice keeps so many of the most urgent. The next one finds the others. */
@@ -20,6 +22,7 @@ enum { LOCKS_AMPLE = 512 };
 struct candidate {
     uint32_t chunk;
     unsigned urgency; /* the lowest goes first */
+    bool is_group;
 };
 
 struct choice {
@@ -47,7 +50,7 @@ struct mover {
 struct lane {
     struct mover *mover;
     unsigned head;
-    uint32_t chunk;
+    struct candidate candidate;
 };
 
 static int compare_candidates(const void *first, const void *second)
@@ -65,27 +68,48 @@ static void keep_most_urgent(struct choice *choice)
     choice->count = MIN(choice->count, CANDIDATES_MAX);
 }
 
-/* Those with the fewest copies come first, and among them the metadata. */
+/* Gives what it would write. A group is taken to have data in all its chunks. */
+static bool can_move(struct mds *mds, const struct chunk *chunk, const struct move_goal *goal,
+                     uint64_t *bytes)
+{
+    struct regroup_plan plan;
+    struct move move;
+
+    if (chunk->coding) {
+        const struct parity_group *group = &chunk->coding->group;
+        bool moves = regroup_plan_move(mds, group, (1U << group->data_count) - 1, goal, &plan);
+
+        *bytes = moves ? regroup_plan_bytes(mds, &plan) : 0;
+        return moves;
+    }
+    bool moves = move_plan(mds, chunk, goal, &move);
+
+    *bytes = moves ? move_bytes(chunk, &move) : 0;
+    return moves;
+}
+
+/* Those that are nearest to a loss come first, and among them the metadata. */
 static void consider(void *context, const struct chunk *chunk)
 {
     struct choice *choice = context;
     struct mds *mds = choice->mds;
-    struct move move;
+    uint64_t bytes;
 
-    if (chunk_is_lock(chunk) || ranges_cover(choice->passed_over, range_of(chunk_number(chunk))) ||
+    if (!chunk_movable(chunk) || ranges_cover(choice->passed_over, range_of(chunk_number(chunk))) ||
         !choice->goal->chooses(mds, chunk, choice->goal))
         return;
-    if (!move_plan(mds, chunk, choice->goal, &move)) {
+    if (!can_move(mds, chunk, choice->goal, &bytes)) {
         choice->stuck = true;
         return;
     }
-    unsigned fewest = placement_fewest(placement_usable(disk_table_of(mds), &chunk->record.placement));
+    unsigned urgency =
+        2 * chunk_margin(disk_table_of(mds), chunk) + (chunk->record.use == CHUNK_METADATA ? 0 : 1);
 
     if (choice->count == 2 * (size_t)CANDIDATES_MAX)
         keep_most_urgent(choice);
     APPEND(choice->candidates, choice->count) =
-        (struct candidate){chunk_number(chunk), 2 * fewest + (chunk->record.use == CHUNK_DATA ? 1 : 0)};
-    choice->bytes += move_bytes(chunk, &move);
+        (struct candidate){chunk_number(chunk), urgency, chunk->coding};
+    choice->bytes += bytes;
     choice->found = true;
 }
 
@@ -103,14 +127,16 @@ static void run_lane(void *argument)
     struct lane *lane = argument;
     struct mover *mover = lane->mover;
     struct mds *mds = mover->job->mds;
-    uint64_t bytes;
-    int error =
-        move_chunk(mds, lane->chunk, mover->goal, lane->head ? &mds->sessions[lane->head] : NULL, &bytes);
+    struct session *worker = lane->head ? &mds->sessions[lane->head] : NULL;
+    uint32_t chunk = lane->candidate.chunk;
+    struct regrouped result;
+    int error = lane->candidate.is_group ? regroup_move(mds, chunk, mover->goal, worker, &result)
+                                         : move_chunk(mds, chunk, mover->goal, worker, &result.bytes);
 
     if (error == -EIO)
-        ranges_add(&mover->unreadable, range_of(lane->chunk));
+        ranges_add(&mover->unreadable, range_of(chunk));
     mover->moved |= !error;
-    mover->bytes += bytes;
+    mover->bytes += result.bytes;
     mover->lanes[lane->head]--;
     condition_wake(&mover->lane_freed);
     free(lane);
@@ -153,7 +179,7 @@ static int move_all(struct mover *mover, const struct choice *choice)
     mover->moved = false;
     for (size_t i = 0; i < choice->count && generation == disk_table_generation(disk_table_of(mds)); i++) {
         struct lane lane = {mover, await_lane(mover, choice->candidates[i].urgency % 2 == 0),
-                            choice->candidates[i].chunk};
+                            choice->candidates[i]};
 
         if (!(goes_on = count_moved(mover)))
             break;

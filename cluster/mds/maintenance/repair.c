@@ -29,6 +29,7 @@ struct found_extent {
     struct extent extent;
     const struct chunk *chunk; /* NULL if it points at nothing */
     struct placement placement;
+    struct parity_group group; /* all zeros if it is mirrored */
 };
 
 /* Within a transaction: the first in the range. */
@@ -49,7 +50,14 @@ static void find_extent(struct mds *mds, const struct suspect_range *suspect, st
         found->extent.address.block + (span.end - span.first) <= chunk->references.blocks) {
         found->chunk = chunk;
         found->placement = chunk->record.placement;
+        if (chunk->coding)
+            found->group = chunk->coding->group;
     }
+}
+
+static const struct parity_group *group_of(const struct found_extent *found)
+{
+    return found->group.data_count ? &found->group : NULL;
 }
 
 static uint32_t count_of(const struct found_extent *found)
@@ -89,8 +97,8 @@ static bool repair_extent(struct mds *mds, const struct suspect_range *suspect, 
     if (!lock)
         return !found.chunk || found.placement.chunk == number;
     store_wait(mds->store, store_latest(mds->store));
-    *findings =
-        extent_repair(mds->setup.volume, &found.chunk->record.placement, &found.extent, count_of(&found));
+    *findings = extent_repair(mds->setup.volume, &found.chunk->record.placement, group_of(&found),
+                              &found.extent, count_of(&found));
     if (holds_checkpoints)
         store_release_checkpoints(mds->store);
     if (findings->repaired)
@@ -123,7 +131,8 @@ static struct findings repair_stored(struct mds *mds, struct suspect_range suspe
             return total;
         if (!found.chunk) {
             findings.damaged = count_of(&found);
-        } else if (extent_examine(mds->setup.volume, &found.placement, &found.extent, count_of(&found))
+        } else if (extent_examine(mds->setup.volume, &found.placement, group_of(&found), &found.extent,
+                                  count_of(&found))
                        .damaged) {
             maintenance_begin_chunk_work(mds, found.placement.chunk);
             done = repair_extent(mds, &(struct suspect_range){suspect.share, suspect.inode, found.blocks},

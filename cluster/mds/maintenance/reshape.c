@@ -4,6 +4,7 @@
 
 #include "mds/core/format.h"
 #include "mds/core/server.h"
+#include "mds/maintenance/coder.h"
 #include "mds/maintenance/jobs.h"
 #include "mds/maintenance/maintenance.h"
 #include "mds/maintenance/mover.h"
@@ -23,10 +24,10 @@ struct reshaper *reshaper_new(void)
     return memory_new(sizeof(struct reshaper));
 }
 
-static bool touches_draining(const struct disk_table *disk_table, const struct placement *placement)
+static bool touches_draining(const struct disk_table *disk_table, const struct chunk *chunk)
 {
-    for (unsigned i = 0; i < placement->copies * COLUMNS; i++) {
-        if (disk_table->disks[slab_disk(placement->slabs[i / COLUMNS][i % COLUMNS])].draining)
+    disk_table_for_each (disk, disk_table) {
+        if (disk->draining && chunk_on_disk(chunk, disk_table_index(disk_table, disk)))
             return true;
     }
     return false;
@@ -35,6 +36,8 @@ static bool touches_draining(const struct disk_table *disk_table, const struct p
 static bool has_other_copies(struct mds *mds, const struct chunk *chunk, const struct move_goal *goal)
 {
     (void)goal;
+    if (chunk->coding)
+        return group_misshapen(disk_table_of(mds), &chunk->coding->group);
     return chunk->record.placement.copies != chunk_copies_wanted(disk_table_of(mds), &chunk->record);
 }
 
@@ -42,7 +45,7 @@ static bool has_other_copies(struct mds *mds, const struct chunk *chunk, const s
  * lacks a copy. */
 static bool needs_rebuilding(struct mds *mds, const struct chunk *chunk, const struct move_goal *goal)
 {
-    bool spoken_for = touches_draining(disk_table_of(mds), &chunk->record.placement) ||
+    bool spoken_for = touches_draining(disk_table_of(mds), chunk) ||
                       (job_kind_has_fiber(mds, JOB_SET_COPIES) && has_other_copies(mds, chunk, goal));
 
     return !spoken_for || chunk_degraded(disk_table_of(mds), chunk);
@@ -51,7 +54,7 @@ static bool needs_rebuilding(struct mds *mds, const struct chunk *chunk, const s
 static bool lies_on_disk(struct mds *mds, const struct chunk *chunk, const struct move_goal *goal)
 {
     (void)mds;
-    return placement_on_disk(&chunk->record.placement, goal->disk);
+    return chunk_on_disk(chunk, goal->disk);
 }
 
 const struct move_goal rebuilding = {.chooses = needs_rebuilding};
@@ -197,19 +200,31 @@ int undo_drain(struct job *job)
     return maintenance_edit(job->mds, end_draining, job);
 }
 
-static int set_copies(struct mds *mds, struct disk_table *disk_table, void *context)
+void reshape_edit_layout(struct disk_table *disk_table, uint64_t copies, uint64_t data_columns)
 {
-    uint8_t copies = (uint8_t)MIN(MAX(*(uint64_t *)context, 1), COPIES_MAX);
-
-    (void)mds;
-    if (disk_table->data_copies == copies)
-        return 0;
-    disk_table->data_copies = copies;
+    disk_table->data_copies = (uint8_t)MIN(MAX(copies, 1), COPIES_MAX);
+    if (data_columns || disk_table->width != CONCATENATED)
+        disk_table->width = (uint8_t)MIN(data_columns, GROUP_DATA_MAX);
     disk_table_lower_assurance(disk_table);
-    return 1;
 }
 
-/* A copy is given up only after a scrub, since it may be the good one. */
+struct layout {
+    uint64_t copies;
+    uint64_t data_columns;
+};
+
+static int set_layout(struct mds *mds, struct disk_table *disk_table, void *context)
+{
+    const struct layout *layout = context;
+
+    reshape_edit_layout(disk_table, layout->copies, layout->data_columns);
+    return disk_table->data_copies != disk_table_of(mds)->data_copies ||
+           disk_table->width != disk_table_of(mds)->width;
+}
+
+/* A copy is given up only after a scrub, since it may be the good one. Mirrored chunks are coded first, which
+ * makes room, and spares them further copies. Groups of another shape are dissolved, and coded anew behind
+ * the mover. */
 int run_set_copies(struct job *job)
 {
     uint64_t *arguments = job->record.arguments;
@@ -221,11 +236,17 @@ int run_set_copies(struct job *job)
         return error;
     job->record.place.phase = PHASE_MOVE;
     job_save(job);
-    error = maintenance_edit(job->mds, set_copies, &arguments[COPIES_NEW]);
-    return error ? error : mover_run(job, &setting_copies);
+    error = maintenance_edit(job->mds, set_layout,
+                             &(struct layout){arguments[COPIES_NEW], arguments[COLUMNS_NEW]});
+    if (error || (error = coder_code_all(job)) || (error = mover_run(job, &setting_copies)))
+        return error;
+    return coder_code_all(job);
 }
 
 int undo_set_copies(struct job *job)
 {
-    return maintenance_edit(job->mds, set_copies, &job->record.arguments[COPIES_OLD]);
+    const uint64_t *arguments = job->record.arguments;
+
+    return maintenance_edit(job->mds, set_layout,
+                            &(struct layout){arguments[COPIES_OLD], arguments[COLUMNS_OLD]});
 }

@@ -7,6 +7,7 @@
 #include "mds/core/shares.h"
 #include "mds/maintenance/maintenance.h"
 #include "mds/maintenance/reconciler.h"
+#include "mds/maintenance/scrub_groups.h"
 #include "mds/maintenance/scrub_walk.h"
 #include "store/chunks.h"
 #include "store/epoch.h"
@@ -70,8 +71,9 @@ static int run_pass(struct job *job)
     if (!record->place.tree)
         renew_control(job->mds);
     record->bytes_total =
-        MAX(record->bytes_done, store_space(job->mds->store)->totals.blocks_used * BLOCK_BYTES);
-    while (!error) {
+        MAX(record->bytes_done,
+            store_space(job->mds->store)->totals.blocks_used * BLOCK_BYTES + scrub_groups_bytes(job->mds));
+    while (!error && record->place.tree != TREE_OF_GROUPS) {
         if (!record->place.tree || key_compare(record->place.key, KEY_END) == 0) {
             error = next_tree(job);
             continue;
@@ -82,7 +84,10 @@ static int run_pass(struct job *job)
             error = -ECANCELED;
     }
     scrub_walk_free(walk);
-    return error == -ENOENT ? 0 : error;
+    if (!error || error == -ENOENT)
+        error = scrub_groups(job);
+    note_dropped(job);
+    return error;
 }
 
 static void note_omissions(struct job *job)

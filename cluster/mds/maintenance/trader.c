@@ -2,6 +2,7 @@
 
 #include "base/memory.h"
 #include "mds/core/reaper.h"
+#include "mds/maintenance/coder.h"
 #include "mds/maintenance/maintenance.h"
 #include "mds/maintenance/rewrite.h"
 #include "store/trade.h"
@@ -10,6 +11,7 @@
 #define GATHERING_PAUSE (60 * SECOND)
 /* Emptying that has made no room is not tried again for so many times as long as it took. */
 enum { FUTILE_FACTOR = 10 };
+enum { REOPENINGS_MAX = 2 };
 
 struct trader {
     struct mutex emptying;
@@ -30,6 +32,13 @@ static void empty_chunks(struct mds *mds)
     uint64_t began = clock_now();
     const struct ranges *chunks = began >= trader->not_before ? store_begin_emptying(mds->store) : NULL;
 
+    /* Blocks can be written anew only into mirrored chunks. */
+    for (unsigned i = 0; i < REOPENINGS_MAX && began >= trader->not_before && !chunks &&
+                         !store_may_grow(mds->store) && coder_reopen(mds);
+         i++) {
+        reaper_drop_empty_chunks(mds);
+        chunks = store_begin_emptying(mds->store);
+    }
     if (chunks) {
         rewrite_out_of(mds, chunks);
         store_end_emptying(mds->store);

@@ -83,7 +83,7 @@ static int make_scratch(struct request *request)
         (error = inode_number(mds, &number)))
         return error;
     wire_attributes scratch =
-        inode_blank(request, scratch_share(MIN(share.record.copies, COPIES_MAX)), number, S_IFREG);
+        inode_blank(request, scratch_share(MIN(share.record.copies, MIRROR_COPIES_MAX)), number, S_IFREG);
 
     if ((error = blob_read(mds, tree_of(&file), file.target, &name)) == 0)
         snprintf(recall->exchange.name, sizeof recall->exchange.name, "%.*s", (int)name.size,
