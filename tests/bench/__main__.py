@@ -4,8 +4,8 @@ import signal
 import sys
 import traceback
 
-from bench import (browsing, counting, crowd, data, directories, idle, kernel, office, pauses, peer_cache,
-                   rates, rebuild, replay, replicas, size, snapshots, stable)
+from bench import (browsing, counting, crowd, data, directories, idle, kernel, office, parity, pauses,
+                   peer_cache, rates, rebuild, replay, replicas, size, snapshots, stable)
 from bench.report import say
 from bench.servers import SERVERS
 
@@ -14,7 +14,7 @@ PARTS = {"rates": rates.run, "kernel": kernel.run, "pauses": pauses.run, "data":
          "server": directories.run_server, "rebuild": rebuild.run, "snapshots": snapshots.run,
          "crowd": crowd.run, "office": office.run, "size": size.run, "browsing": browsing.run,
          "counting": counting.run, "stable": stable.run, "idle": idle.run, "peer-cache": peer_cache.run,
-         "replay": replay.run, "replicas": replicas.run}
+         "replay": replay.run, "replicas": replicas.run, "parity": parity.run}
 
 
 def parse_options():

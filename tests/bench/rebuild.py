@@ -12,12 +12,13 @@ CACHE_MIB = 64
 SETTLING_SECONDS = 4  # a lab that serves is still starting its standby servers, and is not idle
 
 
-def lose_disk(lab, disk):
+def lose_disks(lab, *disks):
     """While the lab is down, since the lab's failing disks are too slow to measure on."""
     lab.down(keep=True)
-    size = os.path.getsize(disk)
-    with open(disk, "wb") as emptied:
-        emptied.truncate(size)
+    for disk in disks:
+        size = os.path.getsize(disk)
+        with open(disk, "wb") as emptied:
+            emptied.truncate(size)
     lab.up()
     time.sleep(SETTLING_SECONDS)
 
@@ -57,12 +58,12 @@ def measure(options, size):
         found = {"plain": plain_copy(lab, size)}
 
         say("  an idle rebuild")
-        lose_disk(lab, lab.disks[1])
+        lose_disks(lab, lab.disks[1])
         found["idle"] = size / rebuild_onto(lab, lab.add_disk())
         found["copied"] = os.stat(lab.disks[2]).st_blocks * 512 / MIB
 
         say("  a rebuild beside a client")
-        lose_disk(lab, lab.disks[0])
+        lose_disks(lab, lab.disks[0])
         reading, disk = Load(roles(lab)[1], "read", "kept", size), lab.add_disk()
         together(lab, reading)
         with meanwhile(lab, reading) as before:

@@ -1,4 +1,6 @@
 """The Linux kernel's own NFS clients."""
+import re
+
 import pytest
 
 from harness import wait_until
@@ -108,6 +110,8 @@ def test_dbench_runs_without_an_error(lab, kernel, mount, version):
     output = kernel.run(f"dbench -D {mount(lab.heads[1], version)} -t 10 2")
     # dbench mistakes semaphore 0, the first of a fresh kernel, for a failure.
     output = output.replace("failed to create barrier semaphore", "")
+    # It tidies up with files still open, which the client has renamed and itself refuses to remove.
+    output = re.sub(r"unlink '\S+/\.nfs\w+' failed - Device or resource busy", "", output)
     assert "Throughput" in output and "ERROR" not in output and "failed" not in output
 
 

@@ -1,8 +1,10 @@
 """What people type every day, through Linux's own clients, on a share as a real cluster makes it."""
+import re
 import uuid
 
 import pytest
 
+from harness import DEBIAN
 from harness.identities import USER_UID, USERS_GID
 from nfs import v4
 from nfs.kernel import Kernel, as_user
@@ -112,7 +114,12 @@ def inheriting_directory(lab, share):
 @pytest.mark.parametrize("version", ["3", "4.2"])
 def test_everyday_commands_work_under_an_inherited_acl_over_nfs(lab, kernel, share, version):
     top = f"{kernel.mount_nfs(lab.heads[1], share, version)}/{inheriting_directory(lab, share)}"
-    assert complaints(kernel, top, ANYWHERE, as_user) == {}
+    found = complaints(kernel, top, ANYWHERE, as_user)
+    if DEBIAN >= 13 and version != "3":  # its mv says that a local disk cannot keep an NFSv4 ACL
+        status, said = found.pop("mv to a local disk")
+        assert status == 0
+        assert re.fullmatch(r"(mv: preserving permissions for .*: Operation not supported\n)+", said), said
+    assert found == {}
 
     kernel.run(as_user(f"cd {top}; mkdir made; cp /bin/true made/copy; umask 077; echo >made/private"))
     colleague = f"cd {top}; cmp made/copy /bin/true; echo >made/reply; ! cat made/private"

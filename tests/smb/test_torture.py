@@ -31,10 +31,20 @@ def listed(prefix):
 
 
 def torture(lab, share, directory, *arguments):
-    return subprocess.run(
+    done = subprocess.run(
         lab.in_client("smbtorture", f"//{lab.heads[1].vip}/{share}", f"--user={lab.user}%{lab.password}",
                       "--configfile=/dev/null", f"--basedir={directory}", *arguments),
-        stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, text=True, errors="replace", timeout=1200).stdout
+        stdin=subprocess.DEVNULL, capture_output=True, text=True, errors="replace", timeout=1200)
+    return f"{done.stdout}\n{done.stderr}"
+
+
+def lost_a_reconnection(output):
+    """Samba 4.25 passes a client's new connection to its last smbd and keeps no copy, so it is lost if that
+    one is just ending. It does so on a local filesystem too. Real clients connect again; smbtorture does not.
+    """
+    return SAMBA >= (4, 25) and re.search(
+        r"^Failed to connect to SMB2 share \S+ - NT_STATUS_CONNECTION_(DISCONNECTED|RESET)$", output,
+        re.MULTILINE)
 
 
 @pytest.fixture
@@ -73,6 +83,8 @@ def test_smbtorture_passes_but_for_the_expected_failures(lab, new_share, suite, 
     since, later_names = RENAMED.get(suite, (SAMBA, [suite]))
     names = later_names if SAMBA >= since else [suite]
     output = torture(lab, share, tmp_path, *(f"smb2.{name}" for name in names))
+    if suite.startswith("durable") and lost_a_reconnection(output):
+        output = torture(lab, new_share(), tmp_path, f"smb2.{suite}")
     started, ended, failed = (set(re.findall(rf"^(?:{words}): (.+?)(?: \[)?$", output, re.MULTILINE))
                               for words in ("test", "success|skip|failure|error", "failure|error"))
     assert started and started == ended, output

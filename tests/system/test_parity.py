@@ -74,7 +74,7 @@ def file_sizes(seed):
 @pytest.mark.full
 def test_ten_disks_hold_seven_tenths_through_any_two_and_half_fits_again(new_lab):
     lab = new_lab(disks=10, disk_size="2G", layout="8+2", disk_faults=True, cache_size="256M")
-    writer = lab.nfs(lab.heads[0])
+    writer = lab.nfs(lab.heads[0], version=4)  # libnfs tells why a write failed only over NFSv4
     promised = listed(lab, "volume", "list")[0]["bytes_free"]
     files, rest = fill(writer, 0, file_sizes(1))
     held = sum(files.values()) * MIB + rest
@@ -85,11 +85,12 @@ def test_ten_disks_hold_seven_tenths_through_any_two_and_half_fits_again(new_lab
     freed = sum(files.pop(number) for number in doomed) * MIB
     for number in doomed:
         writer.unlink(f"/{number}")
-    later, rest = fill(lab.nfs(lab.heads[1]), 10000, file_sizes(3))
+    later, rest = fill(lab.nfs(lab.heads[1], version=4), 10000, file_sizes(3))
     print(f"{(sum(later.values()) * MIB + rest) / freed:.3f} of what was deleted fits again")
     assert sum(later.values()) * MIB + rest >= 0.9 * freed
     files |= later
 
+    writer = lab.nfs(lab.heads[0])
     for number in sorted(files)[:20]:
         writer.unlink(f"/{number}")
         del files[number]

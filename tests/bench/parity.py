@@ -1,0 +1,54 @@
+"""Ten disks as 8+2, against the same as a three-way mirror."""
+import time
+
+from bench.library import Load, cold_rate, roles, together
+from bench.rebuild import lose_disks
+from bench.report import medians, print_comparisons, say
+from bench.servers import running
+from bench.stable import WRITERS, for_a_while
+
+CACHE_MIB = 64
+SHAPE = {"disks": 10, "cache_size": f"{CACHE_MIB}M"}
+
+
+def measure(lab, size, settle):
+    """`settle` returns when the data has the volume's layout."""
+    _, writer, reader = roles(lab)
+    together(lab, *(Load(head, "write", f"warm-{head}", CACHE_MIB) for head in lab.heads))
+    together(lab, Load(writer, "write", "small", CACHE_MIB * 4))
+    settle()
+    written = together(lab, Load(writer, "write", "large", size))
+    began = time.monotonic()
+    settle()
+    return {"write": size / (written.ended - written.began + time.monotonic() - began),
+            "read": cold_rate(lab, Load(reader, "read", "large", size)),
+            "stable": for_a_while(lab, Load(writer, "overwrite-stable", "small", WRITERS,
+                                            threads=WRITERS)).rate}
+
+
+def measure_mirror(options, size):
+    with running("lernas", options, layout="mirror", **SHAPE) as lab:
+        lab.lernas("volume", "set-copies", "pool", 3, "--wait")
+        return measure(lab, size, lambda: None)
+
+
+def measure_parity(options, size):
+    with running("lernas", options, layout="8+2", **SHAPE) as lab:
+        found = measure(lab, size, lambda: lab.lernas("volume", "set-layout", "pool", "8+2", "--wait"))
+        say("  without two disks")
+        lose_disks(lab, *lab.disks[4:6])
+        reading = Load(roles(lab)[2], "read", "large", size)
+        together(lab, Load(reading.head, "read", "small", CACHE_MIB))
+        return found | {"degraded": cold_rate(lab, reading)}
+
+
+def run(options):
+    size = max(8 * CACHE_MIB, options.scaled(2048))
+    pairs = [(measure_mirror(options, size), measure_parity(options, size)) for _ in range(options.runs)]
+    mirror, parity = (medians(side) for side in zip(*pairs))
+    print_comparisons(f"{size:,} MiB as 8+2", [
+        ("cold sequential read, MiB/s", parity["read"], "three copies", mirror["read"], "0.9"),
+        ("the same without two disks", parity["degraded"], "three copies, whole", mirror["read"], "0.5"),
+        ("writing and coding, MiB/s", parity["write"], "three copies", mirror["write"], "0.6"),
+        (f"stable 4 KiB overwrites/s, by {WRITERS} writers", parity["stable"], "three copies",
+         mirror["stable"], "0.9")])
