@@ -127,6 +127,19 @@ static void add_part(json_t *parts, const char *name, const json_t *value)
     free(text);
 }
 
+/* The message has the key as its last line. */
+json_t *form_recovery_key_parts(const json_t *result)
+{
+    const char *message = row_text(result, "message");
+    json_t *report = json_stringn(message, (size_t)(strrchr(message, '\n') - message));
+    json_t *parts = json_array();
+
+    add_part(parts, "report", report);
+    add_part(parts, "recovery_key", json_object_get(result, "recovery_key"));
+    json_decref(report);
+    return parts;
+}
+
 /* A plain message is shown on the operation's own section. Anything more gets a page. */
 static void show_result(const struct context *context, const struct form *form, json_t *result)
 {
@@ -134,7 +147,9 @@ static void show_result(const struct context *context, const struct form *form, 
     json_t *parts = json_array();
     json_t *table = NULL;
 
-    if (json_object_get(result, "token"))
+    if (json_object_get(result, "recovery_key"))
+        value_replace(&parts, form_recovery_key_parts(result));
+    else if (json_object_get(result, "token"))
         add_part(parts, "token", json_object_get(result, "token"));
     else if (form->operation->columns)
         table = listing_table(context, form->operation, result);

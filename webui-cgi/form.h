@@ -16,3 +16,6 @@ json_t *form_model(const struct context *context, const struct form *form);
 /* Runs the operation. NULL if it fails or must ask first: the form then has a refusal or a question. */
 json_t *form_submit(const struct context *context, struct form *form);
 enum http_status form_status(const struct form *form);
+
+/* The "parts" of templates/result.html for a result that has a "recovery_key". */
+json_t *form_recovery_key_parts(const json_t *result);

@@ -102,6 +102,8 @@ static const struct placement {
     {"volume set-domain", .title = "Set a disk's domain", .button = "Set a domain"},
     {"volume set-copies", .title = "Set the number of copies", .button = "Set copies"},
     {"volume set-layout", .title = "Change the layout", .button = "Change layout"},
+    {"volume change-key", .title = "Change the key", .button = "Change key"},
+    {"volume unlock", .title = "Unlock a volume"},
     {"volume layouts", .title = "Compare layouts"},
     {"volume set", .title = "Schedule scrubs", .button = "Schedule scrubs"},
     {"fs prefer", .title = "Choose preferred heads"},

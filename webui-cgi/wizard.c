@@ -131,7 +131,11 @@ static void serve(const struct context *context, const struct step *step)
         suggest(context, step, form.values);
     if (result && strcmp(step->operation, "account create") == 0)
         change_session(context, &form);
-    if (result)
+    if (json_object_get(result, "recovery_key"))
+        context_show(context, HTTP_OK, "result",
+                     json_pack("{s:s, s:s, s:o}", "title", "Keep the recovery key", "back", step->next,
+                               "parts", form_recovery_key_parts(result)));
+    else if (result)
         context_redirect_advising(step->next, row_text(result, "message"));
     else
         show(context, step, &form);

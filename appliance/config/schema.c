@@ -430,8 +430,21 @@ static const char FILE_AUDIT[] =
     "  UPDATE bursts SET share = NEW.name WHERE share = OLD.name;"
     "END;";
 
+/* Each "filesystem" is an id. */
+static const char ENCRYPTION[] =
+    /* A volume has several only while its key is being changed. */
+    "CREATE TABLE volume_keys (filesystem TEXT NOT NULL, wrapped TEXT NOT NULL);"
+    /* The head that may write its disks' headers. */
+    "CREATE TABLE header_claims (filesystem TEXT NOT NULL UNIQUE, head INTEGER NOT NULL);"
+    "CREATE TABLE conversions ("
+    "  filesystem TEXT NOT NULL UNIQUE,"
+    "  head INTEGER NOT NULL,"
+    "  disk TEXT NOT NULL DEFAULT ''," /* the one that is out of the volume, or on its way out */
+    "  domain TEXT NOT NULL DEFAULT '');";
+
 const char *const schema_steps[] = {
     FIRST_RELEASE, ALERTS_AND_ROLLOUT, DIRECTORY,      TIME_MACHINE, POLICIES,    ROUTER_IDS,
     PATIENCE,      RETIRED_IDS,        VACANCIES,      STALLS,       PERMISSIONS, CALENDAR,
     TRUSTS,        ADMISSION,          SECOND_FACTORS, SYSLOGS,      PEER_CACHE,  PERSISTENT_HANDLES,
-    DELEGATIONS,   SECOND_LINK,        SNAPSHOT_LOCKS, REPLICAS,     FILE_AUDIT,  NULL};
+    DELEGATIONS,   SECOND_LINK,        SNAPSHOT_LOCKS, REPLICAS,     FILE_AUDIT,  ENCRYPTION,
+    NULL};

@@ -33,6 +33,7 @@
 #include "appliance/admin/sites/replicator.h"
 #include "appliance/admin/status/monitor.h"
 #include "appliance/admin/users/domain.h"
+#include "appliance/admin/volumes/conversions.h"
 #include "appliance/config/paths.h"
 #include "appliance/services/quorum/quorum.h"
 #include "appliance/services/quorum/reports.h"
@@ -165,7 +166,8 @@ int main(int count, char **words)
     logs_init();
     shutdown_init();
     if (!alerts_init() || !rollout_init() || !scheduler_init() || !gates_init() || !domain_upkeep_init() ||
-        !forwarder_init() || !guard_init() || !recorder_init(RUN_DIRECTORY "/history")) {
+        !forwarder_init() || !guard_init() || !conversions_init() ||
+        !recorder_init(RUN_DIRECTORY "/history")) {
         log_error("the manager's threads cannot start: %m");
         return 1;
     }

@@ -27,6 +27,7 @@
 #include "appliance/services/storage/boot_disk.h"
 #include "appliance/services/storage/config_copies.h"
 #include "appliance/services/storage/daemon.h"
+#include "appliance/services/storage/unlocker.h"
 #include "appliance/services/storage/volume_status.h"
 #include "appliance/services/supervision/event_loop.h"
 #include "appliance/services/supervision/process.h"
@@ -119,6 +120,7 @@ static void serve(void)
     }
     links_reconcile();
     config_copies_reconcile();
+    unlocker_reconcile();
     daemon_reconcile(reservations_admit());
 
     bool blocks_current = quorum_held() && steering_ready() && steering_block_clients();
@@ -138,7 +140,7 @@ static void serve(void)
     discovery_reconcile();
     /* A lernasd that is down will start with the new configuration, and holds nobody up. */
     if (blocks_current && (!daemon_status() || daemon_configured()) && !daemon_is_behind() &&
-        addresses_configured() && smb_configured() && domain_configured())
+        unlocker_settled() && addresses_configured() && smb_configured() && domain_configured())
         head.generation = replica_generation();
 }
 
@@ -223,6 +225,7 @@ static void publish_report(void)
     quorum_report(report);
     links_report(report);
     guards_report(report);
+    unlocker_report(report);
     daemon_report(report);
     boot_disk_report(report);
     config_copies_report(report);

@@ -18,17 +18,21 @@
 #include "base/host_io.h"
 #include "base/host_workers.h"
 #include "base/memory.h"
+#include "base/text.h"
 
 /* A scan gives up early, since it is soon repeated. An administrator's request waits longer, as for a disk
  * that spins up. */
 #define SCAN_PATIENCE (2 * SECOND)
 #define ADMINISTRATOR_PATIENCE (30 * SECOND)
 
+enum { ATTRIBUTE_MAX = 96 };
+
 struct host_disk {
     struct disk disk;
     int descriptor;
     int access; /* O_RDONLY or O_RDWR */
     bool may_block;
+    bool encrypted;
     dev_t device;
     ino_t inode; /* 0 for a block device */
     char path[PATH_MAX];
@@ -42,6 +46,12 @@ struct taking {
 struct measuring {
     int descriptor;
     uint64_t size;
+};
+
+struct discarding {
+    struct disk_io *io;
+    int descriptor; /* its own, since the disk may be closed first */
+    uint64_t range[2];
 };
 
 struct identifying {
@@ -67,9 +77,37 @@ static struct host_disk *host_disk_of(const struct disk *disk)
     return CONTAINER_OF(disk, struct host_disk, disk);
 }
 
+static int run_discard(void *argument)
+{
+    struct discarding *discarding = argument;
+    int error = ioctl(discarding->descriptor, BLKDISCARD, discarding->range) ? -errno : 0;
+
+    close(discarding->descriptor);
+    return error;
+}
+
+/* It is never given up on: until it ends, the blocks must not be used again. */
+static void discard_aside(void *argument)
+{
+    static const struct blocking_call call = {run_discard, NULL, sizeof(struct discarding), UINT64_MAX / 2};
+    struct discarding *discarding = argument;
+
+    discarding->io->done(discarding->io, host_call_aside(&call, "a discard", discarding));
+    free(discarding);
+}
+
+/* dm-crypt passes discards on, but cannot promise zeros, as the ring's way of asking would have it. */
 static void disk_submit(struct disk *disk, struct disk_io *io)
 {
-    host_io_start(host_disk_of(disk)->descriptor, host_disk_of(disk)->may_block, io);
+    const struct host_disk *host = host_disk_of(disk);
+
+    if (!io->discard || !host->encrypted) {
+        host_io_start(host->descriptor, host->may_block, io);
+        return;
+    }
+    struct discarding discarding = {io, fcntl(host->descriptor, F_DUPFD_CLOEXEC, 0), {io->offset, io->size}};
+
+    fiber_start(NULL, discard_aside, memory_copy(&discarding, sizeof discarding));
 }
 
 /* FUSE, for one, cannot promise not to wait. A read past any end finds that out without reaching the disk. */
@@ -81,25 +119,32 @@ static bool may_block(int descriptor)
            errno == EOPNOTSUPP;
 }
 
+static bool read_attribute(dev_t device, const char *name, char text[ATTRIBUTE_MAX])
+{
+    snprintf(text, ATTRIBUTE_MAX, "/sys/dev/block/%u:%u/%s", major(device), minor(device), name);
+    FILE *file = fopen(text, "re");
+    bool found = file && fgets(text, ATTRIBUTE_MAX, file);
+
+    if (file)
+        fclose(file);
+    return found;
+}
+
 /* A partition has its queue in the folder above. */
 static bool can_unmap(dev_t device)
 {
-    static const char *const folders[] = {".", ".."};
-    char text[96];
+    char text[ATTRIBUTE_MAX];
 
-    for (size_t i = 0; i < COUNT_OF(folders); i++) {
-        snprintf(text, sizeof text, "/sys/dev/block/%u:%u/%s/queue/discard_max_bytes", major(device),
-                 minor(device), folders[i]);
-        FILE *file = fopen(text, "re");
+    return (read_attribute(device, "queue/discard_max_bytes", text) ||
+            read_attribute(device, "../queue/discard_max_bytes", text)) &&
+           *text != '0';
+}
 
-        if (!file)
-            continue;
-        bool can = fgetc(file) != '0';
+static bool is_encrypted(dev_t device)
+{
+    char text[ATTRIBUTE_MAX];
 
-        fclose(file);
-        return can;
-    }
-    return false;
+    return read_attribute(device, "dm/uuid", text) && begins(text, "CRYPT-");
 }
 
 static int run_close(void *descriptor)
@@ -207,6 +252,7 @@ static int run_open(void *argument)
     struct measuring measuring = {.descriptor = host->descriptor};
 
     host->may_block = may_block(host->descriptor);
+    host->encrypted = is_device && is_encrypted(status.st_rdev);
     host->device = is_device ? status.st_rdev : status.st_dev;
     host->inode = is_device ? 0 : status.st_ino;
     host->disk = (struct disk){.size = run_measure(&measuring) ? 0 : measuring.size,

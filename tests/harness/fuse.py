@@ -47,3 +47,6 @@ class Fuse(Files):
 
     def rename(self, old, new):
         os.rename(self.locate(old), self.locate(new))
+
+    def unlink(self, path):
+        os.unlink(self.locate(path))

@@ -1,38 +1,16 @@
 """The optional guards, on the Linux kernel's own iSCSI target, initiator and watchdog."""
-import contextlib
-import os
-import signal
-import subprocess
 from pathlib import Path
 
 import pytest
 
-from harness.uml import UML
+from harness.uml import boot
 
 pytestmark = pytest.mark.full
 
 
-def boot(init, memory, directory):
-    """What the guest did, and whether each step was allowed."""
-    with open(directory / "console", "w") as output:
-        guest = subprocess.Popen(
-            [*UML, f"mem={memory}", "root=/dev/root", "rootfstype=hostfs", "rootflags=/", "ro",
-             f"uml_dir={directory}", "con=null", "con0=null,fd:1", "quiet",
-             f"init={Path(__file__).resolve().parent / init}"],
-            stdin=subprocess.DEVNULL, stdout=output, start_new_session=True)
-    try:
-        guest.wait(1200)
-    finally:
-        with contextlib.suppress(ProcessLookupError):
-            os.killpg(guest.pid, signal.SIGKILL)
-        print(console := (directory / "console").read_text(errors="replace"))
-    lines = (line.rpartition(": ") for line in console.splitlines())
-    return {step: outcome == "done" for step, _, outcome in lines if outcome in ("done", "refused")}
-
-
 @pytest.fixture(scope="module")
 def steps(tmp_path_factory):
-    return boot("guest-devices", "256M", tmp_path_factory.mktemp("uml"))
+    return boot(Path(__file__).with_name("guest-devices"), "256M", tmp_path_factory.mktemp("uml"))
 
 
 def test_registering_locks_nobody_out(steps):

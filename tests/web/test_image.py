@@ -13,6 +13,7 @@ import pytest
 from harness import REPOSITORY
 from harness.client import Client
 from harness.nfs import Nfs
+from harness.raw import found_in
 from harness.smb import Smb
 from web.browser import LOOKS, Browser
 from web.guest import HOST, NETWORK, Guest, Site
@@ -70,10 +71,10 @@ def site(image, scratch, request):
     return Site(request, scratch)
 
 
-def found_cluster(guest):
+def found_cluster(guest, name="nas"):
     guest.begin_setup()
     # An emulated processor stalls for seconds.
-    guest.admin.call("cluster create", name="nas", head=guest.name, address=guest.address, cache_size="128M",
+    guest.admin.call("cluster create", name=name, head=guest.name, address=guest.address, cache_size="128M",
                      patience="8s", discovery=False)
     guest.admin.call("account create", name="admin", password=PASSWORD)
     guest.admin.token = guest.admin.call("session start", name="admin", password=PASSWORD)["token"]
@@ -84,8 +85,8 @@ def await_service(guest):
                                  for each in guest.ask("address list") or []), "serves")
 
 
-def serve_share(guest, disk):
-    guest.admin.call("volume create", name="pool", disks=[disk])
+def serve_share(guest, disk, **options):
+    guest.admin.call("volume create", name="pool", disks=[disk], **options)
     guest.admin.call("share create", name="data")
     guest.admin.call("user create", name="ann", password=PASSWORD)
     guest.admin.call("address add", address=VIP)
@@ -135,6 +136,21 @@ def test_two_guests_share_a_disk_and_one_serves_when_the_other_is_off(site):
     second.admin.call("cluster shutdown", yes=True)
     second.qemu.wait(600)
     assert "Power down" in second.screen()
+
+
+def test_two_guests_share_an_encrypted_disk_that_shows_nothing(site):
+    first, second = Guest(site, 1), Guest(site, 2)
+    found_cluster(first, "marker-of-nas")
+    serve_share(first, "/dev/disk/by-id/virtio-shared", encrypt=True)
+    join(first, second)
+    use_share(site, "write_file", "/marker-of-a-name", data := b"marker-of-data " * 20000)
+    assert disks_offered(second) == {"virtio-boot": "gpt", "virtio-shared": None}
+
+    first.power_off()
+    await_service(second)
+    assert use_share(site, "read_file", "/marker-of-a-name", smb=True) == data
+    assert [volume["encryption"] for volume in second.admin.call("volume list")] == ["encrypted"]
+    assert found_in(first.shared_disk, {"header": b"aes-xts-plain64", "ours": b"marker-of-"}) == {"header"}
 
 
 def make_broken_update(directory):

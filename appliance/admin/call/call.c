@@ -38,6 +38,15 @@ void call_refresh(struct call *call)
     call->settings = config_keep(call->config, json_incref(replica_settings()));
 }
 
+struct call call_begin_own(const struct operation *operation)
+{
+    struct call call = {.operation = operation, .arguments = json_object(), .connection = -1};
+
+    snprintf(call.who, sizeof call.who, "%s", row_text(replica_head(replica_self()), "name"));
+    call_refresh(&call);
+    return call;
+}
+
 void call_end(struct call *call)
 {
     config_close(call->config);

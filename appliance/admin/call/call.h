@@ -47,6 +47,9 @@ struct call {
 /* Takes a new copy of the configuration. The old one, and every row read from it, is gone. */
 void call_refresh(struct call *call);
 
+/* A call in this head's name. */
+struct call call_begin_own(const struct operation *operation);
+
 /* Frees all that the call holds. */
 void call_end(struct call *call);
 

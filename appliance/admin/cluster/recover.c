@@ -15,6 +15,7 @@
 #include "appliance/admin/cluster/vacancies.h"
 #include "appliance/admin/events/logs.h"
 #include "appliance/admin/volumes/disks.h"
+#include "appliance/admin/volumes/volume_keys.h"
 #include "appliance/config/history.h"
 #include "appliance/config/paths.h"
 #include "appliance/config/rules.h"
@@ -41,6 +42,7 @@
 struct recovery {
     struct call *call;
     json_t *patterns;
+    json_t *offer; /* of the recovery keys, if any were given */
     struct found_disks found;
     struct config *config;
     json_t *old; /* its settings, as they were found */
@@ -121,11 +123,15 @@ static bool refuse_without_copy(const struct recovery *recovery)
     struct call *call = recovery->call;
     const struct found_disk *disk = recovery->found.disks;
 
+    if (!disk && recovery->offer)
+        return call_refuse_as(
+            call, REFUSAL_NOT_FOUND, "recovery-key",
+            "that recovery key opens no disk in sight; check it, and that it is the latest");
     if (!disk)
         return call_refuse_as(
             call, REFUSAL_NOT_FOUND, "disk-patterns",
             "no disk in sight carries a volume; connect the cluster's disks, or say where they "
-            "are with --disk-patterns");
+            "are with --disk-patterns. Encrypted ones need --recovery-key");
     if (call_has(call, "cluster"))
         return call_refuse_as(
             call, REFUSAL_NOT_FOUND, "cluster",
@@ -180,7 +186,8 @@ static bool rewrite_configuration(struct recovery *recovery)
     return vacancies_open(config, NULL, &call->refusal) &&
            config_run(config,
                       "UPDATE addresses SET home = ''; UPDATE filesystems SET preferred_heads = '[]';"
-                      "DELETE FROM heads; DELETE FROM invitations;"
+                      "DELETE FROM heads; DELETE FROM invitations; DELETE FROM header_claims;"
+                      "UPDATE conversions SET head = 1;"
                       "UPDATE guards SET tie_breaker_disk = '', tie_breaker_label = '';"
                       "UPDATE cluster SET disk_patterns = :patterns;"
                       "INSERT INTO heads (id, name, address) VALUES (1, :head, :address)",
@@ -242,9 +249,10 @@ static bool plan_disk_table(struct recovery *recovery, const json_t *filesystem)
         return may_go_without(call) ||
                call_refuse_as(
                    call, REFUSAL_CONFLICT, "without-missing-disks",
-                   "no disk of volume \"%s\" is in sight; connect them, or add --without-missing-disks to "
+                   "no disk of volume \"%s\" is in sight; connect them%s, or add --without-missing-disks to "
                    "recover the rest",
-                   volume);
+                   volume,
+                   volume_keys_exist(recovery->old, filesystem) ? " and give its --recovery-key" : "");
     }
     for (unsigned i = 0; i < table.disk_count; i++) {
         /* The heads that might have had a write in flight are gone. */
@@ -341,6 +349,8 @@ static bool plan(struct recovery *recovery)
     if (!check_head(call))
         return false;
     recovery->patterns = json_deep_copy(disks_patterns(call));
+    if (call_has(call, "recovery-key") && !(recovery->offer = volume_keys_offer(call, recovery->patterns)))
+        return false;
     manager_unlock();
 
     bool planned = read_configuration(recovery) && rewrite_configuration(recovery) &&
@@ -353,6 +363,7 @@ static bool plan(struct recovery *recovery)
 static void recovery_free(struct recovery *recovery)
 {
     json_decref(recovery->patterns);
+    volume_keys_withdraw(recovery->offer);
     found_disks_free(&recovery->found);
     config_close(recovery->config);
     bytes_free(&recovery->disk_tables);
@@ -452,6 +463,9 @@ static bool carry_out(struct recovery *recovery)
     seed_disk_tables(recovery);
     if (!cluster_await_entry(call))
         return false;
+    if (recovery->offer && !volume_keys_adopt(call, recovery->offer))
+        snprintf(call->caveat, sizeof call->caveat,
+                 ". The recovery key is not kept; try \"lernas volume unlock\"");
 
     uint64_t deadline = monotonic_now() + SERVICE_WAIT;
 

@@ -10,6 +10,7 @@
 #include "appliance/admin/events/recorder.h"
 #include "appliance/admin/sites/replica_status.h"
 #include "appliance/admin/users/domain.h"
+#include "appliance/admin/volumes/encryption.h"
 #include "appliance/config/people.h"
 #include "appliance/config/text.h"
 #include "appliance/services/quorum/reports.h"
@@ -144,6 +145,9 @@ json_t *warnings_of_cluster(void)
     rows_for_each (filesystem, replica_table("filesystems"))
         add(warnings, json_sprintf("the growth of %s", row_text(filesystem, "name")),
             outlooks_warning(filesystem), "history forecast");
+    rows_for_each (filesystem, replica_table("filesystems"))
+        add(warnings, json_sprintf("the encryption of volume %s", row_text(filesystem, "volume")),
+            encryption_warning(filesystem), "volume list");
     add_burst_warnings(warnings);
     add_replica_warnings(warnings);
     add(warnings, json_string("the second link"), second_link_warning(), "head list");

@@ -164,7 +164,7 @@ static bool is_wanted(const json_t *domain)
 static void change_unasked(void)
 {
     static const struct operation operation = {.name = "changed the computer's password in the domain"};
-    struct call call = domain_own_call(&operation);
+    struct call call = call_begin_own(&operation);
     bool done = change_password(&call);
 
     reports_set("password_problem", done ? json_null() : json_string(call.refusal.reason));

@@ -80,12 +80,3 @@ const char *domain_reported(const char *field)
             return row_text(reports_of(head_of(head)), field);
     return NULL;
 }
-
-struct call domain_own_call(const struct operation *operation)
-{
-    struct call call = {.operation = operation, .arguments = json_object(), .connection = -1};
-
-    snprintf(call.who, sizeof call.who, "%s", row_text(replica_head(replica_self()), "name"));
-    call_refresh(&call);
-    return call;
-}

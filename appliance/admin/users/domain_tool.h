@@ -20,6 +20,3 @@ const char *domain_older_head(void);
 
 /* The first text that a head in the quorum reports in that field; or NULL. */
 const char *domain_reported(const char *field);
-
-/* A call in this head's name. End it with call_end. */
-struct call domain_own_call(const struct operation *operation);

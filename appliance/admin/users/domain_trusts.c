@@ -90,7 +90,7 @@ static json_t *admit(json_t *trust)
 {
     static const struct parameter parameters[] = {{"name", PARAMETER_TEXT, .positional = true}, {0}};
     static const struct operation operation = {"gave ids to trusted domain", .parameters = parameters};
-    struct call call = domain_own_call(&operation);
+    struct call call = call_begin_own(&operation);
     json_t *problem = NULL;
 
     json_object_update(call.arguments, trust);

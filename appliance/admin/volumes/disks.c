@@ -12,6 +12,7 @@
 #include "appliance/admin/volumes/handlers.h"
 #include "appliance/config/files.h"
 #include "appliance/config/text.h"
+#include "appliance/config/unlocked.h"
 #include "appliance/services/quorum/reports.h"
 #include "appliance/services/replication/replica.h"
 #include "appliance/services/storage/daemon.h"
@@ -21,8 +22,9 @@
 #include "appliance/services/supervision/event_loop.h"
 #include "base/text.h"
 
-/* A disk has many paths, so this compares what they lead to. */
-static bool same_disk(const char *a, const char *b)
+#define LOCKED_VOLUME "an encrypted lernas volume"
+
+bool disks_same(const char *a, const char *b)
 {
     struct stat one;
     struct stat other;
@@ -37,7 +39,7 @@ static bool same_disk(const char *a, const char *b)
 static bool has_disk(const json_t *disks, const char *path)
 {
     rows_for_each (disk, disks)
-        if (same_disk(row_text(disk, "path"), path))
+        if (disks_same(row_text(disk, "path"), path))
             return true;
     return false;
 }
@@ -139,7 +141,7 @@ json_t *disks_find(const json_t *disks, const char *word)
     if (number_parse(word, UINT32_MAX, &number))
         return rows_find_number(disks, "number", (int64_t)number);
     rows_for_each (disk, disks)
-        if (*word && (row_is(disk, "path", word) || same_disk(row_text(disk, "path"), word)))
+        if (*word && (row_is(disk, "path", word) || disks_same(row_text(disk, "path"), word)))
             return disk;
     return NULL;
 }
@@ -206,9 +208,12 @@ static bool is_disk(const char *path)
 
 static bool probe_label(json_t *disk)
 {
+    char *device = unlocked_device(row_text(disk, "path"));
     struct found_disk found = {0};
+    bool labelled = found_disk_read(device, &found);
 
-    if (!found_disk_read(row_text(disk, "path"), &found))
+    free(device);
+    if (!labelled)
         return false;
 
     const struct copy_header *header = found_disk_header(&found);
@@ -217,6 +222,17 @@ static bool probe_label(json_t *disk)
                                            found.label.name, "cluster", header ? header->cluster_name : NULL,
                                            "volume_id", json_sprintf("%016lx", found_disk_volume(&found))));
     return true;
+}
+
+/* An unlocked disk holds what its label says, or nothing. */
+static const char *look_past_header(const json_t *disk, blkid_probe probe, const char *holds)
+{
+    const char *subsystem = NULL;
+
+    if (!holds || blkid_probe_lookup_value(probe, "SUBSYSTEM", &subsystem, NULL) ||
+        strcmp(subsystem, LUKS_SUBSYSTEM) != 0)
+        return holds;
+    return unlocked_has(row_text(disk, "path")) ? NULL : LOCKED_VOLUME;
 }
 
 static void probe_disk(json_t *disk)
@@ -230,6 +246,7 @@ static void probe_disk(json_t *disk)
         if ((result = blkid_do_fullprobe(probe)) == 0 &&
             blkid_probe_lookup_value(probe, "TYPE", &holds, NULL))
             blkid_probe_lookup_value(probe, "PTTYPE", &holds, NULL);
+        holds = look_past_header(disk, probe, holds);
     }
     json_object_set_new(disk, "bytes", json_integer(probe ? blkid_probe_get_size(probe) : 0));
     json_object_set_new(disk, "holds", holds ? json_string(holds) : json_null());
@@ -343,6 +360,58 @@ const json_t *disks_of_volume(struct call *call, const char *parameter)
         "disks");
 }
 
+json_t *disks_all_in_sight(struct call *call)
+{
+    json_t *disks = (json_t *)disks_of_volume(call, "name");
+
+    if (!disks)
+        return NULL;
+    daemon_refresh();
+
+    const json_t *seen = json_object_get(served(disks_find_volume(call, "name")), "disks");
+
+    rows_for_each (disk, disks) {
+        json_object_update_missing(disk, rows_find_number(seen, "number", row_number(disk, "number")));
+        if (*row_text(disk, "path") && !row_is(disk, "state", "failed"))
+            continue;
+        refusal_fill_as(
+            REFUSAL_UNAVAILABLE, &call->refusal, NULL,
+            "disk %ld of volume \"%s\" has failed, or is out of sight; bring it back, or replace it",
+            row_number(disk, "number"), call_text(call, "name"));
+        return NULL;
+    }
+    return disks;
+}
+
+const json_t *disks_first_plain(const json_t *disks)
+{
+    rows_for_each (disk, disks)
+        if (!row_flag(disk, "encrypted"))
+            return disk;
+    return NULL;
+}
+
+bool disks_check_overwrite(struct call *call, const char *path, const char *field)
+{
+    const json_t *disk = config_keep(call->config, disks_probe(path));
+    const json_t *filesystem = rows_find(call_table(call, "filesystems"), "id", row_text(disk, "volume_id"));
+
+    if (filesystem && !json_array_size(json_object_get(served(filesystem), "disks")))
+        return call_refuse_as(call, REFUSAL_CONFLICT, field,
+                              "disk %s belongs to volume \"%s\", which is in use", path,
+                              row_text(filesystem, "volume"));
+    return disks_preview_overwrite(call, path, field);
+}
+
+bool disks_is_encrypted(const char *path)
+{
+    json_t *disk = disks_probe(path);
+    bool encrypted = unlocked_has(path) || row_is(disk, "holds", LOCKED_VOLUME);
+
+    json_decref(disk);
+    return encrypted;
+}
+
 bool disks_preview_overwrite(struct call *call, const char *path, const char *field)
 {
     json_t *disk = config_keep(call->config, disks_probe(path));
@@ -355,6 +424,12 @@ bool disks_preview_overwrite(struct call *call, const char *path, const char *fi
             "disk %s holds volume \"%s\" of cluster \"%s\", with its files; bring that cluster back "
             "with \"lernas cluster recover\". Only if they are no longer wanted, overwrite them with --force",
             path, row_text(disk, "volume"), row_text(disk, "cluster"));
+    if (row_is(disk, "holds", LOCKED_VOLUME) && !row_flag(call->arguments, "force"))
+        return call_refuse_as(call, REFUSAL_CONFLICT, field,
+                              "disk %s holds " LOCKED_VOLUME
+                              "; \"lernas cluster recover --recovery-key -\" brings "
+                              "it back. Only if its files are no longer wanted, overwrite them with --force",
+                              path);
     if (*row_text(disk, "holds") && !row_flag(call->arguments, "force"))
         return call_refuse_as(call, REFUSAL_CONFLICT, field, "disk %s holds %s; use --force to overwrite it",
                               path, row_text(disk, "holds"));

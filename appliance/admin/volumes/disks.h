@@ -12,6 +12,18 @@ json_t *disks_of(const json_t *filesystem);
 const json_t *disks_find_volume(struct call *call, const char *parameter);
 const json_t *disks_of_volume(struct call *call, const char *parameter);
 
+/* Those of the volume that "name" names, with their paths, if all work and this head sees them; else NULL,
+ * having refused. */
+json_t *disks_all_in_sight(struct call *call);
+const json_t *disks_first_plain(const json_t *disks);
+
+/* A disk has many paths, so this compares what they lead to. */
+bool disks_same(const char *a, const char *b);
+
+/* These read the disk. The check is lernasd's, for a disk that is written before lernasd has seen it. */
+bool disks_is_encrypted(const char *path);
+bool disks_check_overwrite(struct call *call, const char *path, const char *field);
+
 /* The answer to "disk list", which lasts as long as the call; and a new row of it for one path. */
 json_t *disks_list(struct call *call);
 json_t *disks_probe(const char *path);

@@ -10,6 +10,16 @@ bool handle_disk_list(struct call *call);
 bool handle_volume_list(struct call *call);
 bool handle_fs_list(struct call *call);
 
+/* encryption.c */
+bool handle_volume_encrypt(struct call *call);
+bool preview_volume_encrypt(struct call *call);
+
+/* volume_keys.c */
+bool handle_volume_change_key(struct call *call);
+bool preview_volume_change_key(struct call *call);
+bool handle_volume_unlock(struct call *call);
+bool preview_volume_unlock(struct call *call);
+
 /* layouts.c */
 bool handle_volume_layouts(struct call *call);
 

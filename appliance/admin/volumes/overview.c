@@ -1,6 +1,7 @@
 #include "appliance/admin/volumes/overview.h"
 
 #include "appliance/admin/volumes/disks.h"
+#include "appliance/admin/volumes/encryption.h"
 #include "appliance/admin/volumes/features.h"
 #include "appliance/admin/volumes/handlers.h"
 #include "appliance/services/quorum/reports.h"
@@ -72,6 +73,7 @@ static json_t *describe_filesystem(json_t *row)
                    known ? json_null() : json_string("lernasd does not serve it here"));
     add_volume_status(filesystem);
     add_format(filesystem);
+    encryption_describe(filesystem);
     add_role_counter(filesystem, "metadata_server", "reads_under_lock");
     add_role_counter(filesystem, "shadow_server", "shadow_nodes");
     return filesystem;

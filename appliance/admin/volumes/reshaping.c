@@ -5,9 +5,11 @@
 #include "appliance/admin/call/pager.h"
 #include "appliance/admin/call/preview.h"
 #include "appliance/admin/volumes/disks.h"
+#include "appliance/admin/volumes/encrypted_disks.h"
 #include "appliance/admin/volumes/handlers.h"
 #include "appliance/admin/volumes/jobs.h"
 #include "appliance/admin/volumes/layouts.h"
+#include "appliance/admin/volumes/volume_keys.h"
 #include "appliance/config/text.h"
 #include "appliance/services/storage/daemon.h"
 #include "appliance/services/storage/requests.h"
@@ -71,11 +73,34 @@ static json_t *add_request(struct call *call)
     return call_pass(call, call_pass(call, request, "domain", "domain"), "force", "force");
 }
 
+static bool add_encrypted(struct call *call)
+{
+    const char *path = call_text(call, "new-disk");
+
+    return encrypted_disks_format(call, path, json_object_get(call->arguments, "keys")) &&
+           json_object_set(call->arguments, "answer",
+                           encrypted_disks_add(call, json_object_get(call->arguments, "request"))) == 0;
+}
+
+/* A volume that has a key takes only encrypted disks. */
+static const json_t *add_disk(struct call *call, json_t *request)
+{
+    const char *path = call_text(call, "new-disk");
+    bool encrypts = volume_keys_exist(call->settings, find_volume(call));
+
+    if ((encrypts || disks_is_encrypted(path)) && !disks_check_overwrite(call, path, "new-disk"))
+        return NULL;
+    if (!encrypts)
+        return encrypted_disks_release(call, path) ? ask(call, json_incref(request)) : NULL;
+    json_object_set(call->arguments, "request", request);
+    return encrypted_disks_claim(call, add_encrypted) ? json_object_get(call->arguments, "answer") : NULL;
+}
+
 bool handle_volume_add_disk(struct call *call)
 {
     json_t *request = add_request(call);
 
-    return request && follow(call, ask(call, json_incref(request)), "the disk is added");
+    return request && follow(call, add_disk(call, request), "the disk is added");
 }
 
 bool handle_volume_replace_disk(struct call *call)
@@ -83,7 +108,7 @@ bool handle_volume_replace_disk(struct call *call)
     json_t *request = add_request(call);
 
     return request && name_disk(call, request, "replaces") &&
-           follow(call, ask(call, json_incref(request)),
+           follow(call, add_disk(call, request),
                   "the new disk is in, and the old one leaves once it is empty");
 }
 

@@ -4,13 +4,30 @@
 
 #include "appliance/admin/call/preview.h"
 #include "appliance/admin/volumes/disks.h"
+#include "appliance/admin/volumes/encrypted_disks.h"
 #include "appliance/admin/volumes/handlers.h"
 #include "appliance/admin/volumes/layouts.h"
+#include "appliance/admin/volumes/recovery_keys.h"
+#include "appliance/admin/volumes/volume_keys.h"
 #include "appliance/config/rules.h"
 #include "appliance/config/text.h"
+#include "appliance/config/unlocked.h"
 #include "appliance/services/storage/daemon.h"
+#include "appliance/services/storage/unlocker.h"
 #include "appliance/services/supervision/event_loop.h"
 #include "base/memory.h"
+
+static bool check_unique(struct call *call, size_t index)
+{
+    const json_t *disks = json_object_get(call->arguments, "disks");
+    const char *path = json_string_value(json_array_get(disks, index));
+
+    rows_for_each (other, disks)
+        if (other_index < index && disks_same(json_string_value(other), path))
+            return call_refuse_as(call, REFUSAL_INVALID, "disks", "%s and %s are the same disk",
+                                  json_string_value(other), path);
+    return true;
+}
 
 /* All that can be refused is refused before a disk is written. */
 static bool check_plan(struct call *call)
@@ -22,7 +39,7 @@ static bool check_plan(struct call *call)
         return call_refuse_again(call, strcmp(call->refusal.field, "volume") == 0 ? "name" : "filesystem",
                                  "%s", call->refusal.reason);
     rows_for_each (disk, json_object_get(call->arguments, "disks"))
-        if (!disks_check_new(call, json_string_value(disk), "disks"))
+        if (!disks_check_new(call, json_string_value(disk), "disks") || !check_unique(call, disk_index))
             return false;
     if (call_has(call, "domains") && json_array_size(json_object_get(call->arguments, "domains")) !=
                                          json_array_size(json_object_get(call->arguments, "disks")))
@@ -53,16 +70,15 @@ static char *describe_layout(const struct call *call)
         size_format((uint64_t)row_number(call->arguments, "bytes_usable"), size), survives, plural(survives));
 }
 
-static bool format_disks(struct call *call)
+static bool format_disks(struct call *call, const json_t *given, bool force)
 {
-    const json_t *given = json_object_get(call->arguments, "disks");
     const char **paths = memory_new(json_array_size(given) * sizeof *paths);
     const char **domains = memory_new(json_array_size(given) * sizeof *domains);
     struct lernas_volume_plan plan = {.name = call_text(call, "name"),
                                       .disks = paths,
                                       .disk_count = (unsigned)json_array_size(given),
                                       .copies = (unsigned)row_number(call->arguments, "copies"),
-                                      .force = row_flag(call->arguments, "force"),
+                                      .force = force,
                                       .concatenated = row_is(call->arguments, "layout", "concatenated"),
                                       .domains = call_has(call, "domains") ? domains : NULL};
     char reason[LERNAS_REASON_MAX] = "";
@@ -89,7 +105,80 @@ static bool add_filesystem(struct call *call)
 {
     return disks_make_known(call, json_object_get(call->arguments, "disks")) &&
            call_run(call, "INSERT INTO filesystems (name, id, volume, copies, scrubbed)"
-                          "  VALUES (:filesystem, :id, :name, :copies, unixepoch())");
+                          "  VALUES (:filesystem, :id, :name, :copies, unixepoch())") &&
+           (!call_has(call, "key") || volume_keys_add(call));
+}
+
+/* lernasd cannot see into an encrypted disk, and every disk is checked before any is written. */
+static bool clear_disks(struct call *call)
+{
+    const json_t *disks = json_object_get(call->arguments, "disks");
+    bool concerned = row_flag(call->arguments, "encrypt");
+
+    rows_for_each (disk, disks)
+        concerned = concerned || disks_is_encrypted(json_string_value(disk));
+    rows_for_each (disk, concerned ? disks : NULL)
+        if (!disks_check_overwrite(call, json_string_value(disk), "disks"))
+            return false;
+    rows_for_each (disk, disks)
+        if (!encrypted_disks_release(call, json_string_value(disk)))
+            return false;
+    return true;
+}
+
+/* Notes the link of each disk that has got a header. */
+static bool encrypt_disks(struct call *call, const json_t *keys, json_t *links)
+{
+    rows_for_each (disk, json_object_get(call->arguments, "disks")) {
+        if (!encrypted_disks_format(call, json_string_value(disk), keys))
+            return call_refuse_again(call, "disks", "%s", call->refusal.reason);
+
+        char *link = unlocked_link(json_string_value(disk));
+
+        json_array_append_new(links, json_string(link));
+        free(link);
+    }
+    return true;
+}
+
+/* Nobody has been told the key, so the disks are left blank. */
+static void erase_headers(struct call *call, size_t count)
+{
+    struct refusal refusal = call->refusal;
+
+    rows_for_each (disk, json_object_get(call->arguments, "disks"))
+        if (disk_index < count)
+            encrypted_disks_release(call, json_string_value(disk));
+    call->refusal = refusal;
+}
+
+static bool make_encrypted(struct call *call)
+{
+    recovery_key_make(call);
+
+    json_t *offer = json_pack("{s:[s], s:O}", "keys", call_text(call, "key"), "patterns",
+                              json_object_get(call->arguments, "disks"));
+    json_t *links = json_array();
+
+    unlocker_offer(offer);
+
+    bool made = encrypt_disks(call, json_object_get(offer, "keys"), links) &&
+                format_disks(call, links, true) && call_change(call, add_filesystem);
+
+    if (!made && !call->in_doubt)
+        erase_headers(call, json_array_size(links));
+    volume_keys_withdraw(offer);
+    json_decref(links);
+    return made;
+}
+
+static bool make(struct call *call)
+{
+    if (row_flag(call->arguments, "encrypt"))
+        return make_encrypted(call);
+    return format_disks(call, json_object_get(call->arguments, "disks"),
+                        row_flag(call->arguments, "force")) &&
+           call_change(call, add_filesystem);
 }
 
 static bool plan(struct call *call)
@@ -103,7 +192,8 @@ static bool plan(struct call *call)
     if (!call_has(call, "filesystem"))
         json_object_set_new(call->arguments, "filesystem",
                             json_string(json_array_size(call_table(call, "filesystems")) ? name : "main"));
-    return check_plan(call) && choose_layout(call);
+    return check_plan(call) && choose_layout(call) &&
+           (!row_flag(call->arguments, "encrypt") || encrypted_disks_possible(call, "encrypt"));
 }
 
 bool preview_volume_create(struct call *call)
@@ -120,7 +210,7 @@ bool handle_volume_create(struct call *call)
 {
     const char *name = call_text(call, "name");
 
-    if (!plan(call) || !format_disks(call) || !call_change(call, add_filesystem))
+    if (!plan(call) || !clear_disks(call) || !make(call))
         return false;
 
     char *layout = describe_layout(call);
@@ -128,5 +218,5 @@ bool handle_volume_create(struct call *call)
     call_say(call, "volume \"%s\" is made, with filesystem \"%s\"; %s", name, call_text(call, "filesystem"),
              layout);
     free(layout);
-    return true;
+    return recovery_key_tell(call);
 }

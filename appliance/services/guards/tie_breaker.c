@@ -10,6 +10,7 @@
 
 #include "appliance/config/files.h"
 #include "appliance/config/paths.h"
+#include "appliance/config/unlocked.h"
 #include "appliance/services/network/network.h"
 #include "appliance/services/quorum/quorum.h"
 #include "appliance/services/quorum/reports.h"
@@ -47,9 +48,10 @@ static const char *label_text(void)
     return row_text(replica_guards(), "tie_breaker_label");
 }
 
+/* A new list. */
 static json_t *disk_patterns(void)
 {
-    return json_object_get(replica_table("cluster"), "disk_patterns");
+    return unlocked_patterns(json_object_get(replica_table("cluster"), "disk_patterns"));
 }
 
 /* ---- The ledger's witness ---- */
@@ -58,10 +60,10 @@ static json_t *disk_patterns(void)
 static int exchange_marks(struct ledger_witness *witness, const ledger_mark *own, ledger_mark *other)
 {
     struct quorum_label label = {strtoull(label_text(), NULL, 16)};
-    const char **patterns = arguments_from(disk_patterns());
+    json_t *list = disk_patterns();
+    const char **patterns = arguments_from(list);
     struct quorum_disk *disk = NULL;
-    int error = label.value ? quorum_disk_find(patterns, json_array_size(disk_patterns()), label,
-                                               replica_self(), &disk)
+    int error = label.value ? quorum_disk_find(patterns, json_array_size(list), label, replica_self(), &disk)
                             : -ENODEV;
 
     (void)witness;
@@ -69,6 +71,7 @@ static int exchange_marks(struct ledger_witness *witness, const ledger_mark *own
         error = quorum_disk_exchange_marks(disk, own, other);
     quorum_disk_close(disk);
     free(patterns);
+    json_decref(list);
     return error;
 }
 
@@ -83,7 +86,10 @@ static void start_voter(void)
                               "--head", json_sprintf("%u", replica_self().number), "--label", label_text(),
                               "--interface", clients.interface, "--state", STATE_FILE, "--");
 
-    json_array_extend(words, disk_patterns());
+    json_t *patterns = disk_patterns();
+
+    json_array_extend(words, patterns);
+    json_decref(patterns);
     (void)snprintf(tie.voter_label, sizeof(tie.voter_label), "%s", label_text());
     arguments_run(process_keep_running, &tie.voter, words);
 }
@@ -139,6 +145,16 @@ static void drop_candidate(void)
     tie.labelled = false;
 }
 
+static bool label_candidate(void)
+{
+    char *device = unlocked_device(row_text(tie.candidate, "disk"));
+    json_t *words = json_pack("[o, s, s, s, s, s]", arguments_program("lernas-tie-breaker"), "--write",
+                              "--label", row_text(tie.candidate, "label"), "--", device);
+
+    free(device);
+    return arguments_run(process_run_once, &tie.labeller, words);
+}
+
 static void choose_disk(void)
 {
     bool failed = !tie.labelled && !tie.labeller.pid && !tie.labeller.succeeded;
@@ -149,10 +165,7 @@ static void choose_disk(void)
             pick_candidate();
     }
     if (tie.candidate && !tie.labelled)
-        tie.labelled = arguments_run(process_run_once, &tie.labeller,
-                                     json_pack("[o, s, s, s, s, s]", arguments_program("lernas-tie-breaker"),
-                                               "--write", "--label", row_text(tie.candidate, "label"), "--",
-                                               row_text(tie.candidate, "disk")));
+        tie.labelled = label_candidate();
     if (tie.labelled)
         replica_amend("UPDATE guards SET tie_breaker_disk = :disk, tie_breaker_label = :label", tie.candidate,
                       "chose a disk for the tie-breaker");

@@ -20,6 +20,7 @@
  *             (sites/replicator.h)
  *   disk_troubles each disk that is slow for this head, or out of its reach: filesystem, number, trouble
  *   peer_cache    as in lernasd's status
+ *   conversions   filesystem's id -> how its encryption by this head is going (volumes/conversions.h)
  *   config_copies filesystem's id -> the generation that this head has put on its volume (config_copies.h)
  *   mended        the files in its state directory that were damaged, and have been replaced
  *   admission     it heeds export rules, blocks and disabled users, which the first release does not

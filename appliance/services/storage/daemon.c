@@ -8,12 +8,14 @@
 #include "appliance/config/files.h"
 #include "appliance/config/paths.h"
 #include "appliance/config/text.h"
+#include "appliance/config/unlocked.h"
 #include "appliance/services/quorum/quorum.h"
 #include "appliance/services/quorum/reports.h"
 #include "appliance/services/replication/gates.h"
 #include "appliance/services/replication/render.h"
 #include "appliance/services/replication/replica.h"
 #include "appliance/services/storage/disk_names.h"
+#include "appliance/services/storage/unlocker.h"
 #include "appliance/services/supervision/event_loop.h"
 #include "appliance/services/supervision/process.h"
 #include "appliance/services/supervision/timer.h"
@@ -100,7 +102,8 @@ static void configure(void)
 
     json_object_set_new(config, "cache_bytes",
                         json_integer(cache ? cache : sysconf(_SC_PHYS_PAGES) / 4 * sysconf(_SC_PAGESIZE)));
-    json_object_set(config, "disk_patterns", json_object_get(cluster, "disk_patterns"));
+    json_object_set_new(config, "disk_patterns",
+                        unlocked_patterns(json_object_get(cluster, "disk_patterns")));
     json_object_set_new(config, "drained", json_boolean(row_flag(replica_head(replica_self()), "drained")));
     json_object_set_new(config, "trace", json_boolean(row_flag(cluster, "trace")));
     json_object_set(config, "disk_timeout_seconds", json_object_get(cluster, "disk_timeout"));
@@ -151,10 +154,22 @@ static bool has_tried_all(void)
     return lernasd.life.status;
 }
 
+static void name_by_own_path(json_t *disk)
+{
+    char *own = unlocked_disk(row_text(disk, "path"));
+
+    if (own)
+        json_object_update_new(disk, json_pack("{s:s, s:b}", "path", own, "encrypted", true));
+    free(own);
+}
+
 static void take_status(json_t *status)
 {
     struct life *life = &lernasd.life;
 
+    rows_for_each (filesystem, json_object_get(status, "filesystems"))
+        rows_for_each (disk, json_object_get(filesystem, "disks"))
+            name_by_own_path(disk);
     value_replace(&life->status, status);
     disk_names_learn(status);
     rows_for_each (filesystem, json_object_get(status, "filesystems"))
@@ -325,6 +340,9 @@ void daemon_reconcile(bool may_start)
         process_forget_failures(&lernasd.process);
         return;
     }
+    /* It would take the disks that are still locked for missing. */
+    if (!unlocker_settled())
+        return;
     if (render_changed(&lernasd.rendered) || lernasd.copy_generation != lernasd.copy_wanted ||
         (lernasd.rewrite_at && monotonic_now() > lernasd.rewrite_at))
         configure();

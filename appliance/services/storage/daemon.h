@@ -32,7 +32,8 @@ bool daemon_is_behind(void);
 /* The names of the filesystems that this incarnation has come to serve. */
 json_t *daemon_filesystems(void);
 
-/* lernasd's latest answer (docs/programming/daemon.md), or NULL. */
+/* lernasd's latest answer (docs/programming/daemon.md), or NULL. A disk that it reaches through a link
+ * (config/unlocked.h) has its own path there, and is "encrypted". */
 json_t *daemon_status(void);
 /* Whether this head is the metadata server of `filesystem`, which is one of those in the status. */
 bool daemon_is_metadata_server(const json_t *filesystem);

@@ -10,6 +10,7 @@
 #include <unistd.h>
 
 #include "appliance/config/text.h"
+#include "appliance/config/unlocked.h"
 #include "base/memory.h"
 #include "volume/disk_table.h"
 
@@ -128,9 +129,10 @@ static void add_disk(struct found_disks *found, const char *path)
 
 struct found_disks found_disks_scan(const json_t *patterns)
 {
+    json_t *all = unlocked_patterns(patterns);
     struct found_disks found = {0};
 
-    rows_for_each (pattern, patterns) {
+    rows_for_each (pattern, all) {
         glob_t paths = {0};
 
         (void)glob(json_string_value(pattern), 0, NULL, &paths);
@@ -138,7 +140,26 @@ struct found_disks found_disks_scan(const json_t *patterns)
             add_disk(&found, paths.gl_pathv[i]);
         globfree(&paths);
     }
+    json_decref(all);
     return found;
+}
+
+bool found_disk_has_left(const char *path, uint64_t volume)
+{
+    struct found_disk disk = {0};
+    int descriptor = found_disk_read(path, &disk) ? -1 : open_disk(path);
+
+    if (descriptor < 0)
+        return false;
+
+    struct cluster_area *area = memory_aligned(sizeof *area);
+    bool has_left = read_exactly(descriptor, area, sizeof *area, CLUSTER_AREA_OFFSET);
+
+    cluster_area_verify(area, volume);
+    has_left &= area->owner.owner.cluster || area->heartbeat.heartbeat.life;
+    free(area);
+    close(descriptor);
+    return has_left;
 }
 
 void found_disks_free(struct found_disks *found)

@@ -37,6 +37,9 @@ const struct copy_header *found_disk_header(const struct found_disk *disk);
 /* The body of a copy, for the caller to free; NULL unless it is whole. */
 void *found_disk_body(const struct found_disk *disk, unsigned slot);
 
-/* Each labelled disk that the patterns match, under the first of its names. */
+/* Whether it has no label, but what a disk keeps of that volume when it is taken out. */
+bool found_disk_has_left(const char *path, uint64_t volume);
+
+/* Each labelled disk that the patterns match or that is unlocked, under the first of its names. */
 struct found_disks found_disks_scan(const json_t *patterns);
 void found_disks_free(struct found_disks *found);
