@@ -103,7 +103,8 @@ bool handle_volume_change_key(struct call *call)
 json_t *volume_keys_offer(struct call *call, const json_t *patterns)
 {
     json_t *keys = recovery_keys_read(call);
-    json_t *offer = keys ? json_pack("{s:o, s:o}", "keys", keys, "patterns", json_deep_copy(patterns)) : NULL;
+    json_t *offer =
+        keys ? json_pack("{s:o, s:o?}", "keys", keys, "patterns", json_deep_copy(patterns)) : NULL;
 
     if (offer && encrypted_disks_possible(call, "recovery-key"))
         unlocker_offer(offer);
