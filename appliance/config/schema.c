@@ -440,7 +440,8 @@ static const char ENCRYPTION[] =
     "  filesystem TEXT NOT NULL UNIQUE,"
     "  head INTEGER NOT NULL,"
     "  disk TEXT NOT NULL DEFAULT ''," /* the one that is out of the volume, or on its way out */
-    "  domain TEXT NOT NULL DEFAULT '');";
+    "  domain TEXT NOT NULL DEFAULT '',"
+    "  stopping BOOLEAN NOT NULL DEFAULT FALSE);";
 
 const char *const schema_steps[] = {
     FIRST_RELEASE, ALERTS_AND_ROLLOUT, DIRECTORY,      TIME_MACHINE, POLICIES,    ROUTER_IDS,

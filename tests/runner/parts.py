@@ -46,6 +46,7 @@ PARTS = {
                   ("appliance/test_heads.py::*", "appliance/test_supervision.py::*",
                    "appliance/test_update.py::*")),
     "appliance": Part("the other administrative commands", ("appliance/*",)),
+    "encryption": Part("encrypted volumes, under User-Mode Linux", ("system/test_encryption.py::*",)),
     "system": Part("failovers, durability, volumes, and every other pytest file", ("*",)),
 }
 

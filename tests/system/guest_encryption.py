@@ -130,6 +130,7 @@ def test_an_encrypted_volume_fails_over_changes_its_key_grows_and_is_recovered(n
     assert await_service(lab, first).read_file(FILE) == CONTENTS
     assert volume(lab)["encryption"] == "encrypted"
     assert "nothing changed" in lab.lernas("volume", "unlock", "--recovery-key", "-", input=key).stdout
+    assert "opens no disk" in refusal(lab, "volume", "unlock", "--recovery-key", "-", input=old_key)
     lab.lernas("fs", "check", "main")
 
 
@@ -144,9 +145,18 @@ def test_a_volume_is_encrypted_while_it_serves_and_through_a_power_cut_of_the_he
 
     key = listed(lab, "volume", "encrypt", name, head=second)["recovery_key"]
     assert "is being encrypted" in refusal(lab, "volume", "change-key", name)
-    wait_until(lambda: any(disk.get("encrypted") for disk in listed(lab, "disk", "list")), "one disk is done",
+    wait_until(lambda: "moving the data off" in volume(lab)["encryption_note"], "it has begun",
                timeout=PATIENCE)
+    lab.lernas("volume", "encrypt", name, "--stop")
+    wait_until(lambda: volume(lab)["encryption"] == "partial", "it has stopped", timeout=PATIENCE)
+    assert len(volume(lab)["disks"]) == 3 and "some disks are plain" in json.dumps(lab.status()["warnings"])
+
+    assert "recovery_key" not in listed(lab, "volume", "encrypt", name, head=second)
+    out = wait_until(lambda: set(lab.disks) - set(volume(lab)["disks"]), "a disk is out",
+                     timeout=PATIENCE).pop()
     lab.command("kill", second)
+    await_service(lab, first)
+    assert "returns to its volume by itself" in refusal(lab, "volume", "add-disk", name, out, "--force")
     wait_until(lambda: "is away" in volume(lab)["encryption_note"], "it waits for that head",
                timeout=PATIENCE)
     lab.command("start", second, timeout=PATIENCE)

@@ -181,31 +181,43 @@ static bool take_step(struct call *call)
     json_object_set_new(call->arguments, "more", json_boolean(plain));
     if (!disks)
         return false;
-    if (disk)
-        return row_flag(disk, "encrypted") ? turn_to(call, plain) : drain(call, disk);
-    if (*call_text(call, "disk"))
+    if (disk && !row_flag(disk, "encrypted"))
+        return drain(call, disk);
+    if (!disk && *call_text(call, "disk"))
         return bring_back(call);
-    return plain ? turn_to(call, plain) : finish(call);
+    if (!plain)
+        return finish(call);
+    return row_flag(call->arguments, "stopping") ? call_change(call, forget) : turn_to(call, plain);
+}
+
+static void note_trouble(struct call *call)
+{
+    const char *id = call_text(call, "id");
+
+    if (!json_object_get(trouble_since, id))
+        json_object_set_new(trouble_since, id, json_integer((json_int_t)monotonic_now()));
+
+    bool stuck = monotonic_now() > (uint64_t)row_number(trouble_since, id) + WARNING_DELAY;
+
+    tell(call, json_sprintf("waiting: %s", call->refusal.reason), stuck);
+    if (stuck && row_flag(call->arguments, "stopping") && call_change(call, forget))
+        json_object_del(trouble_since, id);
 }
 
 static void advance(json_t *row)
 {
     struct call call = call_begin_own(&FINISH);
     const char *id = row_text(row, "filesystem");
+    const json_t *filesystem = rows_find(call_table(&call, "filesystems"), "id", id);
 
     call.unrecorded = true;
-    json_object_update_new(
-        call.arguments, json_pack("{s:s, s:s, s:s, s:s}", "id", id, "name",
-                                  row_text(rows_find(call_table(&call, "filesystems"), "id", id), "volume"),
-                                  "disk", row_text(row, "disk"), "domain", row_text(row, "domain")));
-    if (take_step(&call)) {
+    json_object_update(call.arguments, row);
+    json_object_update_new(call.arguments,
+                           json_pack("{s:s, s:s}", "id", id, "name", row_text(filesystem, "volume")));
+    if (take_step(&call))
         json_object_del(trouble_since, id);
-    } else {
-        if (!json_object_get(trouble_since, id))
-            json_object_set_new(trouble_since, id, json_integer((json_int_t)monotonic_now()));
-        tell(&call, json_sprintf("waiting: %s", call.refusal.reason),
-             monotonic_now() > (uint64_t)row_number(trouble_since, id) + WARNING_DELAY);
-    }
+    else
+        note_trouble(&call);
     call_end(&call);
 }
 

@@ -2,7 +2,8 @@
  *
  * The row in "conversions" and the disks themselves tell what is left to do.
  *
- * CONVERT1. Only the row's head does it. Another could not know that a paused one has stopped wiping.
+ * CONVERT1. Only the row's head does it, or ends it, and nobody else takes its disk meanwhile. Another
+ *           could not know that a paused one has stopped wiping.
  * CONVERT2. A disk is wiped only if it shows that it has left this volume, and while no head may still write
  *           to it: all are up, and the tie-breaker is elsewhere.
  */

@@ -146,6 +146,14 @@ json_t *disks_find(const json_t *disks, const char *word)
     return NULL;
 }
 
+static bool is_being_encrypted(const struct call *call, const char *path)
+{
+    rows_for_each (conversion, call_table(call, "conversions"))
+        if (disks_same(row_text(conversion, "disk"), path))
+            return true;
+    return false;
+}
+
 bool disks_check_new(struct call *call, const char *path, const char *field)
 {
     if (*path != '/' || strpbrk(path, ",*?[\\\n"))
@@ -156,6 +164,9 @@ bool disks_check_new(struct call *call, const char *path, const char *field)
     if (volume_with(call, path))
         return call_refuse_as(call, REFUSAL_CONFLICT, field, "%s is part of volume \"%s\"", path,
                               volume_with(call, path));
+    if (is_being_encrypted(call, path))
+        return call_refuse_as(call, REFUSAL_CONFLICT, field,
+                              "%s is being wiped and encrypted, and returns to its volume by itself", path);
     return true;
 }
 
@@ -316,6 +327,8 @@ json_t *disks_list(struct call *call)
         manager_unlock();
         probe_disk(disk);
         manager_lock();
+        if (is_being_encrypted(call, row_text(disk, "path")))
+            json_object_set_new(disk, "holds", json_string("a volume's place, while it is encrypted"));
     }
     rows_for_each (filesystem, call_table(call, "filesystems"))
         add_members(disks, filesystem);
@@ -396,7 +409,8 @@ bool disks_check_overwrite(struct call *call, const char *path, const char *fiel
     const json_t *disk = config_keep(call->config, disks_probe(path));
     const json_t *filesystem = rows_find(call_table(call, "filesystems"), "id", row_text(disk, "volume_id"));
 
-    if (filesystem && !json_array_size(json_object_get(served(filesystem), "disks")))
+    if (filesystem && (!json_array_size(json_object_get(served(filesystem), "disks")) ||
+                       disks_find(config_keep(call->config, disks_of(filesystem)), path)))
         return call_refuse_as(call, REFUSAL_CONFLICT, field,
                               "disk %s belongs to volume \"%s\", which is in use", path,
                               row_text(filesystem, "volume"));

@@ -104,10 +104,8 @@ static bool plan(struct call *call)
 
     const json_t *conversion = conversion_of(call->settings, filesystem);
 
-    if (conversion) {
-        json_object_set_new(call->arguments, "needless", json_boolean(replica_head(head_doing(conversion))));
+    if (conversion)
         return true;
-    }
 
     const json_t *disks = encrypted_disks_possible(call, NULL) ? disks_all_in_sight(call) : NULL;
     const json_t *plain = disks_first_plain(disks);
@@ -139,20 +137,16 @@ static bool begin(struct call *call)
         if (!volume_keys_add(call))
             return false;
     }
-    return call_run(call, "INSERT INTO conversions (filesystem, head) VALUES (:id, :self) ON CONFLICT "
-                          "DO UPDATE SET head = :self WHERE head NOT IN (SELECT id FROM heads)");
+    return call_run(call,
+                    "INSERT INTO conversions (filesystem, head) VALUES (:id, :self) ON CONFLICT DO UPDATE"
+                    "  SET stopping = FALSE, head = iif(head IN (SELECT id FROM heads), head, :self)");
 }
 
 static bool stop(struct call *call)
 {
-    const json_t *filesystem = disks_find_volume(call, "name");
-
-    if (!filesystem)
-        return false;
-    json_object_set(call->arguments, "id", json_object_get(filesystem, "id"));
-    json_object_set_new(call->arguments, "disk",
-                        json_string(row_text(conversion_of(call->settings, filesystem), "disk")));
-    return call_run(call, "DELETE FROM conversions WHERE filesystem = :id");
+    return call_run(call, "UPDATE conversions SET stopping = TRUE"
+                          "  WHERE filesystem = (SELECT id FROM filesystems WHERE volume = :name);"
+                          "DELETE FROM conversions WHERE stopping AND head NOT IN (SELECT id FROM heads)");
 }
 
 bool preview_volume_encrypt(struct call *call)
@@ -173,13 +167,11 @@ bool handle_volume_encrypt(struct call *call)
         return false;
     if (row_flag(call->arguments, "stop"))
         return call_change(call, stop) &&
-               call_say(
-                   call,
-                   "volume \"%s\" is no longer being encrypted; see in \"lernas disk list\" whether %s is "
-                   "leaving it or has left, and cancel that job or add it again",
-                   name, *call_text(call, "disk") ? call_text(call, "disk") : "a disk");
+               call_say(call,
+                        "the encryption of volume \"%s\" stops once the present disk is done, or is stuck",
+                        name);
     if (row_flag(call->arguments, "needless"))
-        return call_say_unchanged(call, "volume \"%s\" is encrypted, or on its way, already", name);
+        return call_say_unchanged(call, "volume \"%s\" is encrypted already", name);
     return call_change(call, begin) &&
            call_say(call,
                     "volume \"%s\" is being encrypted, disk by disk; \"lernas volume list\" shows how far",
