@@ -2,6 +2,7 @@
 
 #include <errno.h>
 #include <glob.h>
+#include <limits.h>
 #include <poll.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -24,7 +25,7 @@ struct holder {
     pid_t pid;
     dev_t device;
     ino_t inode; /* 0 for a block device */
-    char *link;
+    char link[sizeof UNLOCKED_DIRECTORY + NAME_MAX + 1];
 };
 
 static struct holder *holders;
@@ -33,13 +34,13 @@ static size_t holder_count;
 static void reap(void)
 {
     for (pid_t pid; (pid = waitpid(-1, NULL, WNOHANG)) > 0;) {
-        for (size_t i = 0; i < holder_count; i++) {
-            if (holders[i].pid != pid)
-                continue;
+        size_t i = 0;
+
+        while (i < holder_count && holders[i].pid != pid)
+            i++;
+        if (i < holder_count) {
             unlink(holders[i].link);
-            free(holders[i].link);
             holders[i] = holders[--holder_count];
-            break;
         }
     }
 }
@@ -62,9 +63,11 @@ static void try_disk(const char *path, const json_t *keys, int ready)
 
     bool is_device = S_ISBLK(status.st_mode);
     struct holder holder = {.device = is_device ? status.st_rdev : status.st_dev,
-                            .inode = is_device ? 0 : status.st_ino,
-                            .link = unlocked_link(path)};
+                            .inode = is_device ? 0 : status.st_ino};
+    char *link = unlocked_link(path);
 
+    snprintf(holder.link, sizeof holder.link, "%s", link);
+    free(link);
     holder.pid = is_taken(&holder) ? -1 : fork();
     if (holder.pid == 0) {
         holder_run(path, keys, ready);
@@ -72,8 +75,6 @@ static void try_disk(const char *path, const json_t *keys, int ready)
     }
     if (holder.pid > 0)
         APPEND(holders, holder_count) = holder;
-    else
-        free(holder.link);
 }
 
 /* Nothing is written to the pipe: it ends when each new holder has closed it. */
@@ -104,7 +105,9 @@ int watcher_run(const char *orders_file)
 
     int error = directory_make(UNLOCKED_DIRECTORY, 0700);
 
-    for (unsigned looks = 0; !error; looks++) {
+    if (error)
+        return error;
+    for (unsigned looks = 0;; looks++) {
         json_t *orders = json_load_file(orders_file, 0, NULL);
         int64_t serial = row_number(orders, "serial");
 
@@ -117,5 +120,4 @@ int watcher_run(const char *orders_file)
         json_decref(orders);
         usleep(LOOK_PERIOD / MICROSECOND);
     }
-    return error;
 }

@@ -501,7 +501,7 @@ bool slabs_form_group(struct slabs *slabs, const struct placement *chunks, unsig
 bool slabs_improve_group(struct slabs *slabs, const struct parity_group *group, bool balance,
                          struct group_move *move)
 {
-    struct placement present[MEMBERS_MAX];
+    struct placement present[MEMBERS_MAX] = {0};
     uint32_t fresh = 0;
 
     for (unsigned i = 0; i < group_size(group); i++)

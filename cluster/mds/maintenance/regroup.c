@@ -59,14 +59,15 @@ static int plan_forming(struct regrouping *regrouping)
 /* NULL if it has been dissolved since. */
 static const struct parity_group *group_of(const struct regrouping *regrouping)
 {
-    for (unsigned i = 0; i < regrouping->count; i++) {
-        const struct coding *coding = regrouping->chunks[i]->coding;
+    const struct coding *coding = NULL;
 
+    for (unsigned i = regrouping->count; i-- > 0;) {
+        coding = regrouping->chunks[i]->coding;
         if (!coding || group_size(&coding->group) != regrouping->count ||
             group_find(&coding->group, regrouping->numbers[i]) != i)
             return NULL;
     }
-    return &regrouping->chunks[0]->coding->group;
+    return coding ? &coding->group : NULL;
 }
 
 static uint32_t members_with_data(const struct regrouping *regrouping)
