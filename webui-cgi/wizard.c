@@ -121,6 +121,14 @@ static void change_session(const struct context *context, const struct form *for
     free(name);
 }
 
+static void show_recovery_key(const struct context *context, const struct step *step, const json_t *result)
+{
+    context_show(context, HTTP_OK, "result",
+                 json_pack("{s:s, s:s, s:o, s:n, s:n, s:n}", "title", "Keep the recovery key", "back",
+                           step->next, "parts", form_recovery_key_parts(result), "failed", "reconnect",
+                           "table"));
+}
+
 static void serve(const struct context *context, const struct step *step)
 {
     struct form form = {.operation = operation_find(operations, step->operation),
@@ -132,9 +140,7 @@ static void serve(const struct context *context, const struct step *step)
     if (result && strcmp(step->operation, "account create") == 0)
         change_session(context, &form);
     if (json_object_get(result, "recovery_key"))
-        context_show(context, HTTP_OK, "result",
-                     json_pack("{s:s, s:s, s:o}", "title", "Keep the recovery key", "back", step->next,
-                               "parts", form_recovery_key_parts(result)));
+        show_recovery_key(context, step, result);
     else if (result)
         context_redirect_advising(step->next, row_text(result, "message"));
     else

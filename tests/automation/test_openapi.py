@@ -83,7 +83,8 @@ def fill(lab, api, share):
     return {"file list": {"share": share, "since": "before", "within": "1d"}, "file show": {"share": share},
             "file find": {"text": "e", "share": share},
             "file versions": {"share": share, "path": "dir/edited"}, "file acl": {"share": share},
-            "snapshot diff": {"share": share, "name": "before"}, "job wait": {"id": job}}
+            "snapshot diff": {"share": share, "name": "before"}, "job wait": {"id": job},
+            "volume layouts": {"volume": "pool"}}
 
 
 def test_every_reading_answers_as_the_document_says(admin, api, share):

@@ -3,15 +3,18 @@ import hashlib
 import json
 import os
 import random
+import re
 from pathlib import Path
 
 from harness import wait_until
 from harness.raw import found_in
+from harness.visitor import Visitor
 
 MARKERS = {"data": b"marker-of-data", "name": b"marker-of-a-name", "cluster": b"marker-cluster",
            "volume": b"marker-volume"}
 FILE = "/" + MARKERS["name"].decode()
 CONTENTS = b"".join(MARKERS["data"] + random.Random(block).randbytes(4082) for block in range(1024))
+PASSWORD = "correct horse"
 PATIENCE = 120
 MIB = 1 << 20
 
@@ -56,18 +59,33 @@ def join(lab, head):
                timeout=PATIENCE)
 
 
-def found(new_lab, disks, *options):
+def log_in(lab, head):
+    visitor = Visitor(lab.netns, head.address)
+    visitor.log_in("admin", PASSWORD)
+    return visitor
+
+
+def key_shown(page):
+    assert "shown only now" in page.text
+    key, = re.findall(r"\b[0-9a-f]{5}(?:-[0-9a-f]{5}){7}\b", page.body)
+    return key
+
+
+def found(new_lab, disks, **choices):
     """A cluster of two heads with a file, of which the second joins when the volume is there."""
     lab = new_lab(heads=2, disks=disks, disk_size="256M", blank=True)
     first, second = lab.heads
     lab.lernas("cluster", "create", MARKERS["cluster"].decode(), "--head", first, "--address", first.address,
                "--cache-size", "64M", "--patience", "8s", "--disk-patterns", f"{lab.path}/disks/*",
                "--share-mode", "0777", "--discovery", "no")
-    made = listed(lab, "volume", "create", MARKERS["volume"].decode(), *lab.disks, *options)
+    lab.lernas("account", "create", "admin", "--password", PASSWORD)
+    visitor = log_in(lab, first)
+    made = visitor.submit(visitor.get("/setup/disks"),
+                          {"name": MARKERS["volume"].decode(), "disks": lab.disks, **choices})
     lab.lernas("share", "create", lab.share)
     await_service(lab, first).write_file(FILE, CONTENTS)
     join(lab, second)
-    return lab, made.get("recovery_key")
+    return lab, made
 
 
 def assert_nowhere(lab, *keys):
@@ -80,7 +98,9 @@ def assert_nowhere(lab, *keys):
 
 
 def test_an_encrypted_volume_fails_over_changes_its_key_grows_and_is_recovered(new_lab):
-    lab, old_key = found(new_lab, 2, "--encrypt")
+    lab, page = found(new_lab, 2, encrypt="yes")
+    old_key = key_shown(page)
+    assert "/setup/address" in page.links
     first, second = lab.heads
     name = MARKERS["volume"].decode()
     assert volume(lab)["encryption"] == "encrypted" and volume(lab)["disks"] == lab.disks
@@ -88,7 +108,10 @@ def test_an_encrypted_volume_fails_over_changes_its_key_grows_and_is_recovered(n
 
     lab.command("kill", first)
     assert await_service(lab, second).read_file(FILE) == CONTENTS
-    key = listed(lab, "volume", "change-key", name, head=second)["recovery_key"]
+    visitor = log_in(lab, second)
+    question = visitor.submit(visitor.get(f"/do/volume/change-key?name={name}"))
+    assert "whoever has the present recovery key" in question.text
+    key = key_shown(visitor.submit(question))
     lab.command("start", first, timeout=PATIENCE)
     assert await_service(lab, first).read_file(FILE) == CONTENTS
 

@@ -53,14 +53,17 @@ def test_a_mirror_becomes_parity_survives_its_disks_and_goes_back(new_lab):
     assert lab.nfs(lab.heads[1]).read_file("/file") == contents(1, 40)
 
 
-def fill(client, first, sizes):
+def fill(lab, head, first, sizes):
     """Returns the sizes, in MiB, of the files that are whole; and what the last one has, in bytes."""
-    files = {}
+    client, files = lab.nfs(head), {}
     for number, size in enumerate(sizes, first):
         try:
             client.write_file(f"/{number}", contents(number, size))
-        except OSError as error:
-            assert error.errno == errno.ENOSPC, error
+        except OSError:
+            # libnfs tells why a write failed only over NFSv4, where it is slow.
+            with pytest.raises(OSError) as failed:
+                lab.nfs(head, version=4).write_file(f"/{number}-again", contents(number, 512))
+            assert failed.value.errno == errno.ENOSPC
             return files, client.stat(f"/{number}").size
         files[number] = size
 
@@ -74,9 +77,9 @@ def file_sizes(seed):
 @pytest.mark.full
 def test_ten_disks_hold_seven_tenths_through_any_two_and_half_fits_again(new_lab):
     lab = new_lab(disks=10, disk_size="2G", layout="8+2", disk_faults=True, cache_size="256M")
-    writer = lab.nfs(lab.heads[0], version=4)  # libnfs tells why a write failed only over NFSv4
+    writer = lab.nfs(lab.heads[0])
     promised = listed(lab, "volume", "list")[0]["bytes_free"]
-    files, rest = fill(writer, 0, file_sizes(1))
+    files, rest = fill(lab, lab.heads[0], 0, file_sizes(1))
     held = sum(files.values()) * MIB + rest
     print(f"held {held / (20 << 30):.3f} of the raw size, and {held / promised:.3f} of what df said")
     assert held >= 0.7 * (20 << 30) and held >= promised
@@ -85,12 +88,11 @@ def test_ten_disks_hold_seven_tenths_through_any_two_and_half_fits_again(new_lab
     freed = sum(files.pop(number) for number in doomed) * MIB
     for number in doomed:
         writer.unlink(f"/{number}")
-    later, rest = fill(lab.nfs(lab.heads[1], version=4), 10000, file_sizes(3))
+    later, rest = fill(lab, lab.heads[1], 10000, file_sizes(3))
     print(f"{(sum(later.values()) * MIB + rest) / freed:.3f} of what was deleted fits again")
     assert sum(later.values()) * MIB + rest >= 0.9 * freed
     files |= later
 
-    writer = lab.nfs(lab.heads[0])
     for number in sorted(files)[:20]:
         writer.unlink(f"/{number}")
         del files[number]
