@@ -8,6 +8,7 @@ from bench.servers import running
 from bench.stable import WRITERS, for_a_while
 
 CACHE_MIB = 64
+QUIET_SECONDS = 4  # until then a job rests for the clients' sake; nothing is coded by itself so soon
 SHAPE = {"disks": 10, "cache_size": f"{CACHE_MIB}M"}
 
 
@@ -18,6 +19,7 @@ def measure(lab, size, settle):
     together(lab, Load(writer, "write", "small", CACHE_MIB * 4))
     settle()
     written = together(lab, Load(writer, "write", "large", size))
+    time.sleep(QUIET_SECONDS)
     began = time.monotonic()
     settle()
     return {"write": size / (written.ended - written.began + time.monotonic() - began),

@@ -128,6 +128,7 @@ static void read_from_groups(struct mount *mount, struct fetches *fetches, bool 
         if (group_cache_find(mount, placement, &group))
             reconstruct(mount->volume, &group, placement->chunk, blocks + first, end - first, patient);
     }
+    mount->head->counters.data_bytes_read += fetches->count * BLOCK_BYTES;
     free(blocks);
     verify(mount->cache, fetches);
 }
