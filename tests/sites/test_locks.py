@@ -8,7 +8,7 @@ from sites.conftest import events, listed, refusal
 # What only root may do while a lock stands.
 GUARDED = [("cluster token", {}), ("fence set", {"name": "head1", "agent": "fence_dummy"}),
            ("guard set", {"watchdog": "/dev/null"}), ("system revert", {})]
-# They would end the trial, and leave the disks as they are.
+# They would end the trial, so they come last.
 STOPPING = {"cluster shutdown", "head drain", "head remove"}
 AIMS = {"share": "data", "filesystem": "main", "snapshot": "safe", "volume": "pool", "head": "head2"}
 
@@ -90,6 +90,14 @@ def test_it_survives_every_operation_of_the_api(vault):
                 vault.lernas("share", "create", share, check=False)
             share = expect_safe(vault)["share"]
     vault.restart()
+    expect_safe(vault)
+
+    vault.thief.call("cluster shutdown", yes=True)
+    vault.restart()
+    expect_safe(vault)
+    vault.thief.call("head drain", name="head2")
+    expect_safe(vault)
+    vault.thief.call("head remove", name="head2")
     expect_safe(vault)
     with vault.mounted(vault.heads[0], share) as top:
         assert vault.run(vault.heads[0], "cat", f"{top}/.snapshots/safe/file").stdout == "the only copy"
