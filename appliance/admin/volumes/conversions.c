@@ -38,14 +38,6 @@ static void tell(const struct call *call, json_t *note, bool stuck)
     reports_set("conversions", json_deep_copy(states));
 }
 
-static bool ask(struct call *call, json_t *request)
-{
-    const json_t *filesystem = disks_find_volume(call, "name");
-
-    config_keep(call->config, request);
-    return filesystem && call_request(call, row_text(filesystem, "name"), json_incref(request));
-}
-
 static bool note_disk(struct call *call)
 {
     return call_run(call, "UPDATE conversions SET disk = :disk, domain = :domain WHERE filesystem = :id");
@@ -133,7 +125,8 @@ static bool add_again(struct call *call)
     const json_t *answer = encrypted_disks_add(call, config_keep(call->config, request));
 
     if (answer && row_flag(call->arguments, "more"))
-        ask(call, json_pack("{s:s, s:O?}", "do", "job-cancel", "id", json_object_get(answer, "id")));
+        disks_ask_volume(call, "name",
+                         json_pack("{s:s, s:O?}", "do", "job-cancel", "id", json_object_get(answer, "id")));
     return answer;
 }
 
@@ -169,7 +162,9 @@ static bool drain(struct call *call, const json_t *disk)
 {
     tell(call, json_sprintf("moving the data off %s", row_text(disk, "path")), false);
     return row_is(disk, "state", "draining") ||
-           ask(call, json_pack("{s:s, s:O}", "do", "disk-remove", "disk", json_object_get(disk, "number")));
+           disks_ask_volume(
+               call, "name",
+               json_pack("{s:s, s:O}", "do", "disk-remove", "disk", json_object_get(disk, "number")));
 }
 
 static bool take_step(struct call *call)

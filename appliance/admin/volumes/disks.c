@@ -363,14 +363,18 @@ const json_t *disks_find_volume(struct call *call, const char *parameter)
     return filesystem;
 }
 
-const json_t *disks_of_volume(struct call *call, const char *parameter)
+json_t *disks_ask_volume(struct call *call, const char *parameter, json_t *request)
 {
     const json_t *filesystem = disks_find_volume(call, parameter);
 
-    return json_object_get(
-        filesystem ? call_request(call, row_text(filesystem, "name"), json_pack("{s:s}", "do", "volume-show"))
-                   : NULL,
-        "disks");
+    config_keep(call->config, request);
+    return filesystem ? call_request(call, row_text(filesystem, "name"), json_incref(request)) : NULL;
+}
+
+const json_t *disks_of_volume(struct call *call, const char *parameter)
+{
+    return json_object_get(disks_ask_volume(call, parameter, json_pack("{s:s}", "do", "volume-show")),
+                           "disks");
 }
 
 json_t *disks_all_in_sight(struct call *call)
@@ -404,19 +408,6 @@ const json_t *disks_first_plain(const json_t *disks)
     return NULL;
 }
 
-bool disks_check_overwrite(struct call *call, const char *path, const char *field)
-{
-    const json_t *disk = config_keep(call->config, disks_probe(path));
-    const json_t *filesystem = rows_find(call_table(call, "filesystems"), "id", row_text(disk, "volume_id"));
-
-    if (filesystem && (!json_array_size(json_object_get(served(filesystem), "disks")) ||
-                       disks_find(config_keep(call->config, disks_of(filesystem)), path)))
-        return call_refuse_as(call, REFUSAL_CONFLICT, field,
-                              "disk %s belongs to volume \"%s\", which is in use", path,
-                              row_text(filesystem, "volume"));
-    return disks_preview_overwrite(call, path, field);
-}
-
 bool disks_is_encrypted(const char *path)
 {
     json_t *disk = disks_probe(path);
@@ -426,9 +417,9 @@ bool disks_is_encrypted(const char *path)
     return encrypted;
 }
 
-bool disks_preview_overwrite(struct call *call, const char *path, const char *field)
+static bool judge_overwrite(struct call *call, const json_t *disk, const char *field)
 {
-    json_t *disk = config_keep(call->config, disks_probe(path));
+    const char *path = row_text(disk, "path");
 
     if (*row_text(disk, "problem"))
         return call_refuse_as(call, REFUSAL_FAILED, field, "disk %s cannot be read", path);
@@ -452,4 +443,22 @@ bool disks_preview_overwrite(struct call *call, const char *path, const char *fi
                            row_text(disk, "volume"), path);
     return preview_add(call, EFFECT_DESTROYS, *row_text(disk, "holds") != '\0', "the %s on disk %s",
                        row_text(disk, "holds"), path);
+}
+
+bool disks_preview_overwrite(struct call *call, const char *path, const char *field)
+{
+    return judge_overwrite(call, config_keep(call->config, disks_probe(path)), field);
+}
+
+bool disks_check_overwrite(struct call *call, const char *path, const char *field)
+{
+    const json_t *disk = config_keep(call->config, disks_probe(path));
+    const json_t *filesystem = rows_find(call_table(call, "filesystems"), "id", row_text(disk, "volume_id"));
+
+    if (filesystem && (!json_array_size(json_object_get(served(filesystem), "disks")) ||
+                       disks_find(config_keep(call->config, disks_of(filesystem)), path)))
+        return call_refuse_as(call, REFUSAL_CONFLICT, field,
+                              "disk %s belongs to volume \"%s\", which is in use", path,
+                              row_text(filesystem, "volume"));
+    return judge_overwrite(call, disk, field);
 }

@@ -11,6 +11,8 @@ json_t *disks_of(const json_t *filesystem);
  * them. NULL, having refused. */
 const json_t *disks_find_volume(struct call *call, const char *parameter);
 const json_t *disks_of_volume(struct call *call, const char *parameter);
+/* call_request, to that volume. */
+json_t *disks_ask_volume(struct call *call, const char *parameter, json_t *request);
 
 /* Those of the volume that "name" names, with their paths, if all work and this head sees them; else NULL,
  * having refused. */

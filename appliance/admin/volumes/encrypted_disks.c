@@ -160,7 +160,6 @@ bool encrypted_disks_format(struct call *call, const char *path, const json_t *k
 
 json_t *encrypted_disks_add(struct call *call, const json_t *request)
 {
-    const json_t *filesystem = disks_find_volume(call, "name");
     uint64_t deadline = monotonic_now() + UNLOCKING_TIME;
     json_t *own = config_keep(call->config, json_deep_copy(request));
     char *link = unlocked_link(row_text(request, "path"));
@@ -169,8 +168,8 @@ json_t *encrypted_disks_add(struct call *call, const json_t *request)
     /* What it seems to hold is noise. */
     json_object_update_new(own, json_pack("{s:s, s:b}", "path", link, "force", true));
     free(link);
-    while (filesystem && !(answer = call_request(call, row_text(filesystem, "name"), json_incref(own))) &&
-           call->error == -ENODEV && monotonic_now() < deadline) {
+    while (!(answer = disks_ask_volume(call, "name", json_incref(own))) && call->error == -ENODEV &&
+           monotonic_now() < deadline) {
         for (uint64_t retry_at = monotonic_now() + RETRY_PERIOD; event_loop_await(retry_at);)
             continue;
     }

@@ -22,10 +22,7 @@ static const json_t *find_volume(struct call *call)
 
 static json_t *ask(struct call *call, json_t *request)
 {
-    const json_t *filesystem = find_volume(call);
-
-    config_keep(call->config, request);
-    return filesystem ? call_request(call, row_text(filesystem, "name"), json_incref(request)) : NULL;
+    return disks_ask_volume(call, "name", request);
 }
 
 static bool follow(struct call *call, const json_t *answer, const char *begun)
