@@ -10,7 +10,7 @@ newest-deb:
 	@packaging/install-packages --newest samba nfs-ganesha
 	@$(MAKE) deb
 
-plugins: $(BUILD)/lib/libfsallernas.so $(VFS_MODULE)
+plugins: $(BUILD)/lib/libfsallernas.so $(VFS_MODULE) $(SMBD_PRELOAD)
 
 # Any target, in a Debian 13 root: make debian13-test
 debian13-%:

@@ -204,8 +204,8 @@ bool compat_locks_exist(files_struct *fsp);
 int compat_locks_on_file(files_struct *fsp, const struct lock_struct **locks);
 
 /* Whether `wanted` meets a lock of another client's persistent handle whose smbd is gone. Samba would delete
- * that lock. This has its scavenger give the handle up in due time. The handle's own client may pass: Linux's
- * reconnects are refused, and it opens and locks anew. */
+ * that lock. This has its scavenger give the handle up in due time. The handle's own client may pass: after
+ * a reconnect that is refused, it opens and locks anew. */
 bool compat_meets_absent_holder(files_struct *fsp, const struct lock_struct *wanted);
 
 /* Whether the handle may read or write a range. The check needs the handle's lock context, from

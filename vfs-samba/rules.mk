@@ -1,7 +1,8 @@
 PACKAGES += samba samba-dev samba-vfs-modules ctdb libparse-yapp-perl python3 libgnutls28-dev xz-utils bzip2 patch
 
 VFS_MODULE := $(BUILD)/lib/vfs/lernas.so
-PRODUCTS += $(VFS_MODULE) $(BUILD)/lib/samba-compat.conf
+SMBD_PRELOAD := $(BUILD)/lib/smbd-reconnect.so
+PRODUCTS += $(VFS_MODULE) $(SMBD_PRELOAD) $(BUILD)/lib/samba-compat.conf
 
 SAMBA := $(BUILD)/samba
 SAMBA_LIBRARIES := /usr/lib/$(shell $(CC) -print-multiarch)/samba
@@ -10,6 +11,7 @@ SAMBA_INCLUDES := vfs-samba/samba $(SAMBA) $(SAMBA)/lib/param $(SAMBA)/librpc $(
 SAMBA_CPPFLAGS := -D_SAMBA_BUILD_=4 -D__STDC_WANT_LIB_EXT1__=1 $(addprefix -isystem ,$(SAMBA_INCLUDES))
 
 VFS_OBJECTS := $(call objects,vfs-samba)
+PRELOAD_OBJECTS := $(call objects,vfs-samba/preload)
 
 # The module is tied to one version of Samba, so an upgrade of the package makes it anew.
 SAMBA_PREPARED := $(SAMBA)/prepared-$(call installed_version,samba)
@@ -21,8 +23,12 @@ $(BUILD)/lib/samba-compat.conf: vfs-samba/compat.conf $(SAMBA_PREPARED)
 	@mkdir -p $(@D)
 	@sed -n 's/.*<samba:parameter name="\([^"]*\)".*/^\1 =/p' $(SAMBA)/parameters.xml | grep -f - $< >$@
 
-$(VFS_OBJECTS): $(SAMBA_PREPARED) vfs-samba/samba/config.h
-$(VFS_OBJECTS): private CPPFLAGS += $(SAMBA_CPPFLAGS)
+$(VFS_OBJECTS) $(PRELOAD_OBJECTS): $(SAMBA_PREPARED) vfs-samba/samba/config.h
+$(VFS_OBJECTS) $(PRELOAD_OBJECTS): private CPPFLAGS += $(SAMBA_CPPFLAGS)
+
+$(SMBD_PRELOAD): $(PRELOAD_OBJECTS)
+	@mkdir -p $(@D)
+	@$(CC) -shared -o $@ $^ -Wl,--no-undefined
 
 # Samba loads modules only from its own directory, from where no relative path leads to liblernas: it is linked in.
 $(VFS_MODULE): $(VFS_OBJECTS) $(call objects,cluster/lib) $(CORE) vfs-samba/exports.map

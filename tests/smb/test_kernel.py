@@ -1,5 +1,4 @@
 """The Linux kernel's own SMB client."""
-import contextlib
 import shlex
 
 import pytest
@@ -159,15 +158,10 @@ def test_a_persistent_handle_keeps_its_lock_through_a_power_off(lab, kernel, new
     count, longest = writer.result().split()
     print(f"a pause of {float(longest):.1f} s")
     written = b"".join(b"%07d\n" % number for number in range(int(count)))
-    # Linux has opened and locked anew, so its first handle has to lapse, in Samba and in the core.
-    reader = lab.smb(third, share=share)
-
-    def is_readable():
-        nfs.size(opened.handle)  # which renews its lease
-        with contextlib.suppress(OSError):
-            return reader.read_file("/file") == written
-    wait_until(is_readable, "another SMB client reads it all", interval=2, timeout=200)
-    wait_until(lambda: nfs.lock(opened, 0, 10) == "GRANTED", "the lock is free", timeout=200)
+    # A client that had opened anew would have left its first handle behind, with the lock, for two minutes.
+    wait_until(lambda: nfs.lock(opened, 0, 10) == "GRANTED", "the lock is free", timeout=20)
+    nfs.unlock(opened, 0, 10)
+    assert lab.smb(third, share=share).read_file("/file") == written
     assert nfs.read(opened, size=len(written) + 1) == written
     nfs.close(opened)
     kernel.run("umount --all --types cifs")

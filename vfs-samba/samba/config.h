@@ -26,6 +26,7 @@
 #define HAVE_CTYPE_H 1
 #define HAVE_DIRENT_H 1
 #define HAVE_DLFCN_H 1
+#define HAVE_DLSYM 1
 #define HAVE_FCNTL_H 1
 #define HAVE_GRP_H 1
 #define HAVE_IFADDRS_H 1

@@ -49,7 +49,8 @@ static struct {
     bool caught_up;
     uint64_t open_at;
     uint64_t withdrawn_by;
-} quorum = {.corosync.name = "corosync", .reload.name = "corosync-cfgtool"};
+} quorum = {.corosync = {.name = "corosync", .preload = "lib/corosync-timers.so"},
+            .reload.name = "corosync-cfgtool"};
 
 enum { TOKEN_MILLISECONDS = 500 };
 
@@ -293,24 +294,11 @@ static void reload(void)
     }
 }
 
-static bool keep_corosync_running(void)
-{
-    static char *preload;
-
-    if (!preload) {
-        char *library = installed_path("lib/corosync-timers.so");
-
-        preload = text_format("LD_PRELOAD=%s", library);
-        free(library);
-    }
-    return process_keep_running(&quorum.corosync, COMMAND("env", preload, "corosync", "-f"));
-}
-
 void quorum_reconcile(void)
 {
     if (!await_leavers() && render_changed(&quorum.rendered))
         configure();
-    if (keep_corosync_running())
+    if (process_keep_running(&quorum.corosync, COMMAND("corosync", "-f")))
         note_loaded();
     if (quorum.must_reload && quorum.corosync.pid)
         reload();

@@ -54,7 +54,8 @@ static struct {
     bool listening;
     uint64_t well_at;
     uint64_t listen_by;
-} smb = {.smbd = {.name = "smbd", .on_output = on_output}, .control.name = "smbcontrol"};
+} smb = {.smbd = {.name = "smbd", .preload = "lib/smbd-reconnect.so", .on_output = on_output},
+         .control.name = "smbcontrol"};
 
 static void prepare_directories(void)
 {

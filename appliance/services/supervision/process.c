@@ -12,6 +12,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include "appliance/config/files.h"
 #include "appliance/config/text.h"
 #include "appliance/services/supervision/event_loop.h"
 #include "appliance/services/supervision/timer.h"
@@ -22,7 +23,7 @@
 #define ONE_SHOT_TIME (30 * SECOND)
 #define DYING_TIME (3 * SECOND)
 
-enum { EXIT_CANNOT_RUN = 127, FAILING_AFTER = 3 };
+enum { EXIT_CANNOT_RUN = 127, FAILING_AFTER = 3, PRELOADED_WORDS_MAX = 16 };
 
 static const char *logs;
 static struct process *running;
@@ -124,9 +125,26 @@ static bool start(struct process *process, const char *const *command)
     return true;
 }
 
+static bool start_preloaded(struct process *process, const char *const *command)
+{
+    char *library = installed_path(process->preload);
+    char *setting = text_format("LD_PRELOAD=%s", library);
+    const char *words[PRELOADED_WORDS_MAX] = {"env", setting};
+
+    for (size_t i = 2; *command; i++) {
+        assert(i < PRELOADED_WORDS_MAX - 1);
+        words[i] = *command++;
+    }
+    bool started = start(process, words);
+
+    free(setting);
+    free(library);
+    return started;
+}
+
 bool process_keep_running(struct process *process, const char *const *command)
 {
-    if (!start(process, command))
+    if (process->pid || !(process->preload ? start_preloaded : start)(process, command))
         return false;
     log_info("%s started", process->name);
     return true;

@@ -16,9 +16,10 @@ enum { INHERITED_DESCRIPTOR = 3 };
 /* Set the first fields and zero the others. It must stay where it is while it runs. */
 struct process {
     const char *name;
-    int namespaces; /* CLONE_NEW* flags */
-    bool urgent;    /* clients wait for it, so it runs at the manager's own priority */
-    int descriptor; /* unless it is 0, the program has it as INHERITED_DESCRIPTOR */
+    int namespaces;      /* CLONE_NEW* flags */
+    bool urgent;         /* clients wait for it, so it runs at the manager's own priority */
+    int descriptor;      /* unless it is 0, the program has it as INHERITED_DESCRIPTOR */
+    const char *preload; /* of a service: if set, one of our libraries, such as "lib/NAME.so" */
     /* If set, is told each line of output on its way to the log. */
     void (*on_output)(struct process *process, const char *line);
 
