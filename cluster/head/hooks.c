@@ -82,6 +82,7 @@ static void follow_disk_table(struct mount *mount)
 {
     maps_drop(mount);
     group_cache_drop(mount);
+    by_products_drop(&mount->head->by_products);
     log_close_soon(mount);
     if (role_manager_server(mount))
         mds_disk_table_changed(role_manager_server(mount));

@@ -89,7 +89,7 @@ struct wire_member {
     wire_placement to;
     unsigned fresh;
     opaque used<>;          /* for RECODE_FORM: its blocks in use */
-    unsigned checksums[32]; /* otherwise: of its stripe units */
+    unsigned checksums[32]; /* of its stripe units; for RECODE_FORM, their digests */
 };
 
 struct wire_recoding {

@@ -1,6 +1,7 @@
 #include "store/chunk.h"
 
 #include <stdlib.h>
+#include <string.h>
 
 #include "base/bitmap.h"
 
@@ -59,6 +60,25 @@ static enum vacancy_tier tier_of(const struct references *references)
 static uint64_t set_bit(unsigned set)
 {
     return UINT64_C(1) << set;
+}
+
+void chunk_foresee_digests(struct chunk *chunk, const struct extent *extent, uint32_t blocks,
+                           enum count_change change)
+{
+    const struct references *references = &chunk->references;
+
+    if (!references->used_count)
+        memset(chunk->digests, 0, sizeof chunk->digests);
+    for (uint32_t i = 0, block = extent->address.block; i < blocks && block < references->blocks;
+         i++, block++) {
+        uint32_t *digest = &chunk->digests[block / (references->blocks / STRIPE_UNITS)];
+        uint32_t count = references_of(references, block);
+
+        if (change == HOLD_DATA && count == 0)
+            *digest += block_digest(block, extent->checksums[i]);
+        else if (change == RELEASE_DATA && count == 1)
+            *digest -= block_digest(block, extent->checksums[i]);
+    }
 }
 
 bool chunk_suits_map(const struct chunk *chunk)

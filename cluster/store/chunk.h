@@ -51,7 +51,9 @@ struct chunk {
     uint32_t freed_count;  /* blocks, since it was loaded or discarded */
     uint32_t lock_count;   /* how many maintenance locks are on this chunk */
     uint64_t changed_at;   /* 0: not since it was loaded */
-    bool ours;             /* of a maintenance lock: this server has taken it, and does the writing itself */
+    /* Of its stripe units, as far as this server has seen their blocks taken and freed (RECODE1). */
+    uint32_t digests[STRIPE_UNITS];
+    bool ours; /* of a maintenance lock: this server has taken it, and does the writing itself */
 };
 
 static inline uint32_t chunk_number(const struct chunk *chunk)
@@ -104,6 +106,9 @@ uint32_t chunk_count_free_slots(const struct chunk *chunk);
 uint32_t chunk_first_free_block(const struct chunk *chunk);
 /* Works out `node_count` and `free_slots`. */
 void chunk_recount(struct chunk *chunk);
+/* Before an extent's blocks are held or released. */
+void chunk_foresee_digests(struct chunk *chunk, const struct extent *extent, uint32_t blocks,
+                           enum count_change change);
 /* Whether it has no counted node, and is at least half free (ROOM2). */
 bool chunk_suits_map(const struct chunk *chunk);
 /* The sets that it belongs in. */

@@ -153,13 +153,13 @@ void node_save(struct nodes *nodes, struct branch *branch, struct block_address 
 void item_hold(struct space *space, struct key key, const void *value, size_t size)
 {
     if (key.kind == KIND_EXTENT)
-        space_count(space, *(const struct block_address *)value, extent_blocks(size), HOLD_DATA);
+        space_count_extent(space, value, extent_blocks(size), HOLD_DATA);
 }
 
 void item_release(struct space *space, struct key key, const void *value, size_t size)
 {
     if (key.kind == KIND_EXTENT)
-        space_count(space, *(const struct block_address *)value, extent_blocks(size), RELEASE_DATA);
+        space_count_extent(space, value, extent_blocks(size), RELEASE_DATA);
 }
 
 struct node *node_copy(struct nodes *nodes, const struct node *original)

@@ -197,6 +197,16 @@ void space_count(struct space *space, struct block_address address, uint32_t blo
     space_refile(space, chunk);
 }
 
+void space_count_extent(struct space *space, const struct extent *extent, uint32_t blocks,
+                        enum count_change change)
+{
+    struct chunk *chunk = space_peek(space, extent->address.chunk);
+
+    if (chunk && chunk_is_codable(chunk) && disk_table_parity(&space->volume->disk_table))
+        chunk_foresee_digests(chunk, extent, blocks, change);
+    space_count(space, extent->address, blocks, change);
+}
+
 bool space_record_valid(const struct space *space, const struct chunk_record *record)
 {
     bool holds_blocks = record->use == CHUNK_DATA || record->use == CHUNK_METADATA;

@@ -81,6 +81,10 @@ struct chunk *space_peek(const struct space *space, uint32_t number);
 void space_count(struct space *space, struct block_address address, uint32_t blocks,
                  enum count_change change);
 
+/* The same for the blocks of an extent, whose checksums go into the chunk's digests. */
+void space_count_extent(struct space *space, const struct extent *extent, uint32_t blocks,
+                        enum count_change change);
+
 /* Takes a free slot of a metadata chunk, for a node that is counted or for one of the space tree. */
 struct block_address space_place_node(struct space *space, struct chunk *chunk, bool of_map);
 /* Drops a reference to a node whose count has just been asked for, and retires it with the last (SPACE4). */

@@ -11,6 +11,7 @@
 #pragma once
 
 #include "base/bitmap.h"
+#include "base/table.h"
 #include "volume/disk_table.h"
 
 static inline unsigned group_size(const struct parity_group *group)
@@ -33,6 +34,12 @@ static inline size_t group_bytes(const struct parity_group *group)
 static inline uint32_t group_leader(const struct parity_group *group)
 {
     return group->members[group->data_count].chunk;
+}
+
+/* A stripe unit's digest is the sum of these over its blocks in use. `block` is counted in the chunk. */
+static inline uint32_t block_digest(uint32_t block, uint64_t checksum)
+{
+    return (uint32_t)hash_pair(block, checksum);
 }
 
 /* A chunk's place in the group, or MEMBERS_MAX. */

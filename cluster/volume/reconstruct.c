@@ -16,6 +16,7 @@ struct stretch {
     size_t count;
     struct slab_read reads[MEMBERS_MAX];
     uint32_t arrived;
+    uint32_t besides; /* members that are derived too */
 };
 
 static uint32_t slab_of(const struct stretch *stretch, unsigned member)
@@ -38,9 +39,12 @@ static bool try_sources(struct stretch *stretch, uint32_t sources)
     uint8_t *buffers[MEMBERS_MAX];
     bool complete = true;
 
+    bits_for_each (member, stretch->besides)
+        slab_read_buffer(&stretch->reads[member], stretch->in_slab);
     for (unsigned i = 0; i < MEMBERS_MAX; i++)
         buffers[i] = stretch->reads[i].data;
-    parity_derive(stretch->group, sources, 1U << stretch->member, buffers, stretch->count * BLOCK_BYTES);
+    parity_derive(stretch->group, sources, 1U << stretch->member | stretch->besides, buffers,
+                  stretch->count * BLOCK_BYTES);
     for (struct lost_block *lost = stretch->blocks; lost < stretch->blocks + stretch->count;
          lost++, derived += BLOCK_BYTES) {
         if (!lost->found && checksum(derived, BLOCK_BYTES) == lost->checksum) {
@@ -77,7 +81,21 @@ static uint32_t choose_quickest(const struct stretch *stretch, uint32_t usable)
     return quick | bits_first(usable & ~quick, stretch->group->data_count - bits_count(quick));
 }
 
-static void recover(struct stretch *stretch, bool patient)
+static uint32_t later_data(const struct stretch *stretch)
+{
+    return ((1U << stretch->group->data_count) - 1) & ~((2U << stretch->member) - 1);
+}
+
+static void keep_by_products(const struct stretch *stretch, struct by_products *kept)
+{
+    bits_for_each (member, stretch->besides) {
+        for (size_t i = 0; i < stretch->count; i++)
+            by_products_keep(kept, stretch->group->members[member].chunk, stretch->blocks[i].block,
+                             stretch->reads[member].data + i * BLOCK_BYTES);
+    }
+}
+
+static void recover(struct stretch *stretch, struct reconstruction how)
 {
     uint32_t usable = group_usable(&stretch->volume->disk_table, stretch->group, stretch->column) &
                       ~(1U << stretch->member);
@@ -86,10 +104,14 @@ static void recover(struct stretch *stretch, bool patient)
     if (bits_count(usable) < stretch->group->data_count)
         return;
     read_members(stretch, first);
-    if (stretch->arrived == first && try_sources(stretch, first))
+    stretch->besides = how.kept ? later_data(stretch) & ~usable : 0;
+    if (stretch->arrived == first && try_sources(stretch, first)) {
+        keep_by_products(stretch, how.kept);
         return;
+    }
+    stretch->besides = 0;
     read_members(stretch, usable & ~first);
-    if (try_every_choice(stretch, stretch->arrived, stretch->arrived) || !patient ||
+    if (try_every_choice(stretch, stretch->arrived, stretch->arrived) || !how.patient ||
         stretch->arrived == usable)
         return;
     bits_for_each (member, usable & ~stretch->arrived)
@@ -98,7 +120,7 @@ static void recover(struct stretch *stretch, bool patient)
 }
 
 void reconstruct(struct volume *volume, const struct parity_group *group, uint32_t chunk,
-                 struct lost_block *blocks, size_t count, bool patient)
+                 struct lost_block *blocks, size_t count, struct reconstruction how)
 {
     uint32_t unit_size = unit_blocks(&volume->geometry);
     unsigned member = group_find(group, chunk);
@@ -118,7 +140,7 @@ void reconstruct(struct volume *volume, const struct parity_group *group, uint32
                                   blocks + first,
                                   .count = end - first};
 
-        recover(&stretch, patient);
+        recover(&stretch, how);
         for (unsigned i = 0; i < MEMBERS_MAX; i++)
             slab_read_fini(&stretch.reads[i]);
     }

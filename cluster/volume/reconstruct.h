@@ -5,6 +5,7 @@
  */
 #pragma once
 
+#include "volume/by_products.h"
 #include "volume/volume.h"
 
 struct lost_block {
@@ -14,7 +15,11 @@ struct lost_block {
     bool found; /* then `data` has it; else that is left alone */
 };
 
-/* `blocks` should be in order. With `patient`, it waits for disks that are slow, and reads around bad
- * sectors. */
+struct reconstruction {
+    bool patient;             /* it waits for disks that are slow, and reads around bad sectors */
+    struct by_products *kept; /* if set, gets the same blocks of later members that are on dropped disks */
+};
+
+/* `blocks` should be in order. */
 void reconstruct(struct volume *volume, const struct parity_group *group, uint32_t chunk,
-                 struct lost_block *blocks, size_t count, bool patient);
+                 struct lost_block *blocks, size_t count, struct reconstruction how);

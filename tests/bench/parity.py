@@ -1,4 +1,5 @@
 """Ten disks as 8+2, against the same as a three-way mirror."""
+import statistics
 import time
 
 from bench.library import Load, cold_rate, roles, together
@@ -12,9 +13,16 @@ QUIET_SECONDS = 4  # until then a job rests for the clients' sake; nothing is co
 SHAPE = {"disks": 10, "cache_size": f"{CACHE_MIB}M"}
 
 
+def read_rate(lab, size):
+    """Once the device has finished with the last writes and discards. A head's first pass also pays for
+    memory that it has not touched before, so this is the median of three."""
+    time.sleep(QUIET_SECONDS)
+    return statistics.median(cold_rate(lab, Load(roles(lab)[2], "read", "large", size)) for _ in range(3))
+
+
 def measure(lab, size, settle):
     """`settle` returns when the data has the volume's layout."""
-    _, writer, reader = roles(lab)
+    writer = roles(lab)[1]
     together(lab, *(Load(head, "write", f"warm-{head}", CACHE_MIB) for head in lab.heads))
     together(lab, Load(writer, "write", "small", CACHE_MIB * 4))
     settle()
@@ -23,7 +31,7 @@ def measure(lab, size, settle):
     began = time.monotonic()
     settle()
     return {"write": size / (written.ended - written.began + time.monotonic() - began),
-            "read": cold_rate(lab, Load(reader, "read", "large", size)),
+            "read": read_rate(lab, size),
             "stable": for_a_while(lab, Load(writer, "overwrite-stable", "small", WRITERS,
                                             threads=WRITERS)).rate}
 
@@ -39,9 +47,7 @@ def measure_parity(options, size):
         found = measure(lab, size, lambda: lab.lernas("volume", "set-layout", "pool", "8+2", "--wait"))
         say("  without two disks")
         lose_disks(lab, *lab.disks[4:6])
-        reading = Load(roles(lab)[2], "read", "large", size)
-        together(lab, Load(reading.head, "read", "small", CACHE_MIB))
-        return found | {"degraded": cold_rate(lab, reading)}
+        return found | {"degraded": read_rate(lab, size)}
 
 
 def run(options):

@@ -236,6 +236,49 @@ STORY(rot_in_any_one_copy_is_not_sealed_in_but_starts_a_scrub, 6)
     expect_whole_file();
 }
 
+static uint64_t bytes_read_from_disks(void)
+{
+    uint64_t bytes = 0;
+
+    for (unsigned i = 0; i < world.disk_count; i++)
+        bytes += world.disks[i].bytes_read;
+    return bytes;
+}
+
+STORY(coding_reads_one_copy_of_what_this_server_has_seen_written_and_overwritten, 3)
+{
+    start(10, 8, 2, 512);
+    write_file(8);
+    write_marked(HEAD_AT(2), file, 1, (struct range){CHUNK_BLOCKS + 3, CHUNK_BLOCKS + 6}, 0);
+    uint64_t before = bytes_read_from_disks();
+
+    await_groups(2);
+    uint64_t copies = (bytes_read_from_disks() - before) * 100 / (16 * CHUNK_BLOCKS * BLOCK_BYTES);
+
+    EXPECT(copies >= 100 && copies < 150, "it has read %u%% of the data", (unsigned)copies);
+    expect_whole_file();
+}
+
+STORY(a_sequential_reader_reads_a_row_once_for_all_that_it_has_lost, 3)
+{
+    enum { LARGE_CHUNK_BLOCKS = 1024 }; /* more than is read ahead */
+
+    world.cache_bytes = 8 * MIB;
+    cluster_plan_parity(10, 8, 2, LARGE_CHUNK_BLOCKS, 160 * MIB);
+    world.disks_may_fail = true;
+    root = cluster_up(3);
+    all = (struct range){0, 17 * LARGE_CHUNK_BLOCKS};
+    file = make_marked(HEAD_AT(2), root, "file", 1, all.end);
+    await_groups(2);
+    fail_disks(choose_disks(2));
+    uint64_t before = HEAD_AT(3)->bytes_read;
+
+    expect_marked(HEAD_AT(3), file, 1, all);
+    uint64_t copies = (HEAD_AT(3)->bytes_read - before) * 100 / (all.end * BLOCK_BYTES);
+
+    EXPECT(copies < 200, "it has read %u%% of the data", (unsigned)copies);
+}
+
 STORY(a_chunk_is_coded_only_once_it_is_quiet, 1)
 {
     start(3, 2, 1, 512);
@@ -411,6 +454,8 @@ int main(void)
         cmocka_unit_test(
             with_more_disks_lost_than_parity_reads_wait_until_those_are_given_up_and_then_only_their_ranges_fail),
         cmocka_unit_test(rot_in_any_one_copy_is_not_sealed_in_but_starts_a_scrub),
+        cmocka_unit_test(coding_reads_one_copy_of_what_this_server_has_seen_written_and_overwritten),
+        cmocka_unit_test(a_sequential_reader_reads_a_row_once_for_all_that_it_has_lost),
         cmocka_unit_test(a_chunk_is_coded_only_once_it_is_quiet),
         cmocka_unit_test(it_holds_what_df_has_promised_and_what_deletions_free_fits_again),
         cmocka_unit_test(a_layout_changes_in_either_direction),

@@ -149,7 +149,7 @@ bool jobs_await(struct call *call, const char *filesystem, int64_t id)
     json_t *job;
 
     while ((job = look_at(call, filesystem, id)) && !job_has_ended(job) && tell_progress(call, job)) {
-        uint64_t deadline = monotonic_now() + MIN(monotonic_now() - began, ASK_PERIOD);
+        uint64_t deadline = monotonic_now() + MIN((monotonic_now() - began) / 16, ASK_PERIOD);
 
         json_decref(job);
         while (event_loop_await(deadline))

@@ -110,7 +110,7 @@ static void read_copies(struct mount *mount, struct fetches *fetches, enum acces
 }
 
 /* The same from the other members of the chunks' parity groups. */
-static void read_from_groups(struct mount *mount, struct fetches *fetches, bool patient)
+static void read_from_groups(struct mount *mount, struct fetches *fetches, struct reconstruction how)
 {
     struct lost_block *blocks = memory_new(fetches->count * sizeof *blocks);
     struct parity_group group;
@@ -126,27 +126,37 @@ static void read_from_groups(struct mount *mount, struct fetches *fetches, bool 
                                               page_data(mount->cache, fetch->page), false};
         }
         if (group_cache_find(mount, placement, &group))
-            reconstruct(mount->volume, &group, placement->chunk, blocks + first, end - first, patient);
+            reconstruct(mount->volume, &group, placement->chunk, blocks + first, end - first, how);
     }
     mount->head->counters.data_bytes_read += fetches->count * BLOCK_BYTES;
     free(blocks);
     verify(mount->cache, fetches);
 }
 
-/* Takes those out of `fetches` whose one copy is on a dropped disk. */
-static struct fetches take_unreadable(const struct volume *volume, struct fetches *fetches)
+/* Takes those out of `fetches` whose one copy is on a dropped disk, and returns those of them that have not
+ * been derived already. */
+static struct fetches take_unreadable(struct mount *mount, struct fetches *fetches)
 {
+    const struct volume *volume = mount->volume;
     struct fetches taken = {0};
     size_t left = 0;
 
     for (const struct fetch *fetch = fetches->items; fetch < fetches->items + fetches->count; fetch++) {
         unsigned disk = slab_disk(fetch->placement.slabs[0][volume_column_of(volume, fetch->block)]);
 
-        if (fetch->placement.copies == 1 && !disk_table_current(&volume->disk_table, disk))
-            APPEND(taken.items, taken.count) = *fetch;
-        else
+        if (fetch->placement.copies != 1 || disk_table_current(&volume->disk_table, disk))
             fetches->items[left++] = *fetch;
+        else if (by_products_take(&mount->head->by_products, fetch->placement.chunk, fetch->block,
+                                  fetch->checksum, page_data(mount->cache, fetch->page)))
+            page_publish(mount->cache, fetch->page, fetch->checksum);
+        else
+            APPEND(taken.items, taken.count) = *fetch;
     }
+    size_t derived = fetches->count - left - taken.count;
+
+    mount->head->counters.data_bytes_read += derived * BLOCK_BYTES;
+    if (derived)
+        cache_announce_loads(mount->cache);
     fetches->count = left;
     return taken;
 }
@@ -212,7 +222,7 @@ static void read_around_trouble(struct file *file, struct fetches *fetches)
 
     read_copies(mount, fetches, DISK_READ_FAIL_FAST, 1, COPIES_MAX);
     if (fetches->count)
-        read_from_groups(mount, fetches, false);
+        read_from_groups(mount, fetches, (struct reconstruction){0});
     /* Chunks are coded many at a time, so the rest of its map is likely to be out of date too. */
     if (follow_moves(mount, fetches))
         map_drop(file, RANGE_ALL);
@@ -221,7 +231,7 @@ static void read_around_trouble(struct file *file, struct fetches *fetches)
 
         read_copies(mount, fetches, DISK_READ, 0, COPIES_MAX);
         if (fetches->count)
-            read_from_groups(mount, fetches, true);
+            read_from_groups(mount, fetches, (struct reconstruction){.patient = true});
         changed =
             follow_moves(mount, fetches) || generation != disk_table_generation(&mount->volume->disk_table);
     }
@@ -296,14 +306,14 @@ static void load_missing(struct file *file, struct range blocks, struct page **p
 
     if (fetches.count && peer_reads_worthwhile(file->mount->head->peer_reads, file->cached.tag))
         read_from_peer(file, &fetches);
-    struct fetches unreadable = take_unreadable(file->mount->volume, &fetches);
+    struct fetches unreadable = take_unreadable(file->mount, &fetches);
 
     if (fetches.count)
         read_first_copy(file, &fetches);
     if (fetches.count)
         read_around_trouble(file, &fetches);
     if (unreadable.count)
-        read_from_groups(file->mount, &unreadable, false);
+        read_from_groups(file->mount, &unreadable, (struct reconstruction){0});
     if (unreadable.count)
         read_around_trouble(file, &unreadable);
     free(fetches.items);
@@ -379,7 +389,7 @@ int pages_read_ahead(struct file *file, struct range blocks, enum access access,
 {
     struct cache *cache = file->mount->cache;
     struct fetches fetches = hold_all(file, blocks, pages);
-    struct fetches unreadable = take_unreadable(file->mount->volume, &fetches);
+    struct fetches unreadable = take_unreadable(file->mount, &fetches);
     int error = read_copy(file->mount, &fetches, access, 0, transfer);
 
     if (error)
@@ -390,7 +400,8 @@ int pages_read_ahead(struct file *file, struct range blocks, enum access access,
     }
     cache_announce_loads(cache);
     if (unreadable.count)
-        read_from_groups(file->mount, &unreadable, false);
+        read_from_groups(file->mount, &unreadable,
+                         (struct reconstruction){.kept = &file->mount->head->by_products});
     give_up(cache, &unreadable);
     free(fetches.items);
     free(unreadable.items);

@@ -13,6 +13,7 @@
 #include "membership/polls.h"
 #include "rpc/local.h"
 #include "rpc/session.h"
+#include "volume/by_products.h"
 
 struct head {
     struct head_setup setup;
@@ -23,6 +24,7 @@ struct head {
     struct mount *mounts[FILESYSTEM_MAX];
     unsigned mount_count;
     struct head_counters counters;
+    struct by_products by_products;
     struct wait_group calls; /* of clients */
     struct recent_deeds recent_deeds;
     bool was_quorate;

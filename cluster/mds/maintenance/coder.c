@@ -169,12 +169,28 @@ static uint64_t code_round(struct mds *mds, enum appetite appetite, bool all_hea
     return (uint64_t)round.formed * round.width * chunk_bytes_of(mds);
 }
 
+static bool is_pressed(struct mds *mds)
+{
+    return store_chunk_room(mds->store, 0) < store_space(mds->store)->totals.codable_chunks;
+}
+
+static void run_discards(void *mds)
+{
+    discard_remnants(mds);
+}
+
+/* While there is room, the copies that one round has left are discarded during the next. */
 static uint64_t code_in_turn(struct mds *mds, enum appetite appetite, bool all_heads, bool *again)
 {
+    struct wait_group discarding = {0};
+
     mutex_lock(&mds->coder->working);
+    fiber_start(&discarding, run_discards, mds);
     uint64_t bytes = code_round(mds, appetite, all_heads, again);
 
-    discard_remnants(mds);
+    wait_group_wait(&discarding);
+    if (!*again || is_pressed(mds))
+        discard_remnants(mds);
     mutex_unlock(&mds->coder->working);
     return bytes;
 }
@@ -190,11 +206,6 @@ int coder_code_all(struct job *job)
     }
     job->record.bytes_total = job->record.bytes_done;
     return 0;
-}
-
-static bool is_pressed(struct mds *mds)
-{
-    return store_chunk_room(mds->store, 0) < store_space(mds->store)->totals.codable_chunks;
 }
 
 static enum appetite appetite_of(struct mds *mds)

@@ -76,7 +76,8 @@ static uint64_t derive(struct comparison *work)
             blocks[count++] = (struct lost_block){work->extent->address.block + i, work->extent->checksums[i],
                                                   block_of(work, 1, i), false};
     }
-    reconstruct(work->volume, work->group, work->placement.chunk, blocks, count, true);
+    reconstruct(work->volume, work->group, work->placement.chunk, blocks, count,
+                (struct reconstruction){.patient = true});
     for (size_t i = 0; i < count; i++)
         work->good[1] |= (uint64_t)blocks[i].found << (blocks[i].block - work->extent->address.block);
     return work->good[1];

@@ -64,6 +64,19 @@ static uint32_t checksum_of(const struct row *row, const uint8_t *unit)
     return (uint32_t)checksum(unit, row->recoding->unit_bytes);
 }
 
+/* Counts a member's copies from the one that stays, if any does. */
+static uint32_t slab_of_copy(const struct row *row, unsigned member, unsigned copy)
+{
+    const struct placement *from = &row->recoding->from[member];
+    unsigned first = 0;
+
+    for (unsigned i = 0; i < from->copies; i++) {
+        if (from->slabs[i][row->column] == row->recoding->to[member].slabs[0][row->column])
+            first = i;
+    }
+    return from->slabs[(first + copy) % MAX(from->copies, 1U)][row->column];
+}
+
 /* Returns those that have come whole. */
 static uint32_t read_copies(struct row *row, struct slab_read *reads, uint32_t members, unsigned copy)
 {
@@ -75,8 +88,7 @@ static uint32_t read_copies(struct row *row, struct slab_read *reads, uint32_t m
     if (!goes_on(recoding))
         return 0;
     bits_for_each (member, members)
-        slab_read_start(&reads[member], recoding->volume, recoding->from[member].slabs[copy][row->column],
-                        row->in_slab);
+        slab_read_start(&reads[member], recoding->volume, slab_of_copy(row, member, copy), row->in_slab);
     bits_for_each (member, members) {
         if (!slab_read_wait(&reads[member]) || (goes_on(recoding) && !slab_read_salvage(&reads[member])))
             whole |= 1U << member;
@@ -136,8 +148,21 @@ static void clear_holes(const struct row *row, unsigned member, uint8_t *unit)
         memset(unit + hole.start * BLOCK_BYTES, 0, (hole.end - hole.start) * BLOCK_BYTES);
 }
 
+static bool has_digest(const struct row *row, unsigned member, const uint8_t *unit)
+{
+    const wire_member *ordered = &row->recoding->members[member];
+    uint32_t size = unit_blocks(&row->recoding->volume->geometry);
+    uint32_t digest = 0;
+
+    for (uint32_t block = row->unit * size; block < (row->unit + 1) * size; block++, unit += BLOCK_BYTES) {
+        if (bitmap_test((const uint8_t *)ITEMS(ordered, used), block))
+            digest += block_digest(block, checksum(unit, BLOCK_BYTES));
+    }
+    return digest == ordered->checksums[row->unit];
+}
+
 /* RECODE1. A block that cannot be read counts as zeros, so a bad sector in a hole is no obstacle. */
-static void read_and_compare(struct row *row, uint32_t data)
+static void read_and_compare(struct row *row, uint32_t unproven)
 {
     struct recoding *recoding = row->recoding;
 
@@ -145,7 +170,7 @@ static void read_and_compare(struct row *row, uint32_t data)
         struct slab_read *reads = copy ? row->others : row->reads;
         uint32_t members = 0;
 
-        bits_for_each (member, data)
+        bits_for_each (member, unproven)
             members |= copy < recoding->from[member].copies ? 1U << member : 0;
         uint32_t whole = read_copies(row, reads, members, copy);
 
@@ -153,6 +178,8 @@ static void read_and_compare(struct row *row, uint32_t data)
             bool lone = recoding->from[member].copies == 1;
 
             clear_holes(row, member, reads[member].data);
+            if (!copy && whole >> member & 1 && has_digest(row, member, reads[member].data))
+                unproven &= ~(1U << member);
             if ((lone && !(whole >> member & 1)) ||
                 (copy && memcmp(row->reads[member].data, reads[member].data, recoding->unit_bytes) != 0))
                 give_up(recoding, recoding->from[member].chunk);

@@ -2,8 +2,10 @@
  *
  * The checksums of data lie in the trees, and no way leads there from a chunk. So:
  *
- * RECODE1. A chunk is coded only if all its copies agree in every block that is in use. Either they are
- *          right, or the mirror had nothing right to lose. Its free blocks become zeros.
+ * RECODE1. A stripe unit is coded only if the copy that stays has the digest which the server has added up
+ *          from its blocks' checksums. A new server has none, so it also does if all copies agree in every
+ *          block that is in use: either they are right, or the mirror had nothing right to lose. Free blocks
+ *          become zeros.
  * RECODE2. Each member keeps a checksum of each stripe unit as it was coded. Later work believes a unit that
  *          matches it, and derives the others.
  * RECODE3. Where too few match, nothing is written over what there is. A fresh slab gets the best guess, if

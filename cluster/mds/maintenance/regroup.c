@@ -161,6 +161,7 @@ static int lock_member(struct regrouping *regrouping, unsigned index)
     if (chunk->coding) {
         memcpy(member->checksums, chunk->coding->checksums, sizeof member->checksums);
     } else if (index < regrouping->count) {
+        memcpy(member->checksums, chunk->digests, sizeof member->checksums);
         COUNT(member, used) = (unsigned)bitmap_bytes(chunk->references.blocks);
         ITEMS(member, used) = memcpy(regrouping->used[index], chunk->references.used, COUNT(member, used));
     }
