@@ -8,7 +8,6 @@
 #include <sys/sysmacros.h>
 #include <unistd.h>
 
-#include "appliance/admin/call/preview.h"
 #include "appliance/admin/volumes/handlers.h"
 #include "appliance/config/files.h"
 #include "appliance/config/text.h"
@@ -21,8 +20,6 @@
 #include "appliance/services/storage/volume_status.h"
 #include "appliance/services/supervision/event_loop.h"
 #include "base/text.h"
-
-#define LOCKED_VOLUME "an encrypted lernas volume"
 
 bool disks_same(const char *a, const char *b)
 {
@@ -352,6 +349,12 @@ json_t *disks_probe(const char *path)
     return disk;
 }
 
+bool disks_still_in_use(struct call *call, const json_t *filesystem, const char *path)
+{
+    return !json_array_size(json_object_get(served(filesystem), "disks")) ||
+           disks_find(config_keep(call->config, disks_of(filesystem)), path);
+}
+
 const json_t *disks_find_volume(struct call *call, const char *parameter)
 {
     const json_t *filesystem =
@@ -406,59 +409,4 @@ const json_t *disks_first_plain(const json_t *disks)
         if (!row_flag(disk, "encrypted"))
             return disk;
     return NULL;
-}
-
-bool disks_is_encrypted(const char *path)
-{
-    json_t *disk = disks_probe(path);
-    bool encrypted = unlocked_has(path) || row_is(disk, "holds", LOCKED_VOLUME);
-
-    json_decref(disk);
-    return encrypted;
-}
-
-static bool judge_overwrite(struct call *call, const json_t *disk, const char *field)
-{
-    const char *path = row_text(disk, "path");
-
-    if (*row_text(disk, "problem"))
-        return call_refuse_as(call, REFUSAL_FAILED, field, "disk %s cannot be read", path);
-    if (*row_text(disk, "cluster") && !row_flag(call->arguments, "force"))
-        return call_refuse_as(
-            call, REFUSAL_CONFLICT, field,
-            "disk %s holds volume \"%s\" of cluster \"%s\", with its files; bring that cluster back "
-            "with \"lernas cluster recover\". Only if they are no longer wanted, overwrite them with --force",
-            path, row_text(disk, "volume"), row_text(disk, "cluster"));
-    if (row_is(disk, "holds", LOCKED_VOLUME) && !row_flag(call->arguments, "force"))
-        return call_refuse_as(call, REFUSAL_CONFLICT, field,
-                              "disk %s holds " LOCKED_VOLUME
-                              "; \"lernas cluster recover --recovery-key -\" brings "
-                              "it back. Only if its files are no longer wanted, overwrite them with --force",
-                              path);
-    if (*row_text(disk, "holds") && !row_flag(call->arguments, "force"))
-        return call_refuse_as(call, REFUSAL_CONFLICT, field, "disk %s holds %s; use --force to overwrite it",
-                              path, row_text(disk, "holds"));
-    if (*row_text(disk, "volume"))
-        return preview_add(call, EFFECT_DESTROYS, 1, "volume \"%s\" on disk %s, with its files",
-                           row_text(disk, "volume"), path);
-    return preview_add(call, EFFECT_DESTROYS, *row_text(disk, "holds") != '\0', "the %s on disk %s",
-                       row_text(disk, "holds"), path);
-}
-
-bool disks_preview_overwrite(struct call *call, const char *path, const char *field)
-{
-    return judge_overwrite(call, config_keep(call->config, disks_probe(path)), field);
-}
-
-bool disks_check_overwrite(struct call *call, const char *path, const char *field)
-{
-    const json_t *disk = config_keep(call->config, disks_probe(path));
-    const json_t *filesystem = rows_find(call_table(call, "filesystems"), "id", row_text(disk, "volume_id"));
-
-    if (filesystem && (!json_array_size(json_object_get(served(filesystem), "disks")) ||
-                       disks_find(config_keep(call->config, disks_of(filesystem)), path)))
-        return call_refuse_as(call, REFUSAL_CONFLICT, field,
-                              "disk %s belongs to volume \"%s\", which is in use", path,
-                              row_text(filesystem, "volume"));
-    return judge_overwrite(call, disk, field);
 }

@@ -3,6 +3,9 @@
 
 #include "appliance/admin/call/call.h"
 
+/* What a disk "holds" whose key the cluster lacks. */
+#define LOCKED_VOLUME "an encrypted lernas volume"
+
 /* The disks of a row of "filesystems", as a new list: number, name, the last path, serial, in_sight,
  * bytes, bytes_used, domain, state, and the heads for which it is slow or unreachable. It never waits. */
 json_t *disks_of(const json_t *filesystem);
@@ -22,9 +25,8 @@ const json_t *disks_first_plain(const json_t *disks);
 /* A disk has many paths, so this compares what they lead to. */
 bool disks_same(const char *a, const char *b);
 
-/* These read the disk. The check is lernasd's, for a disk that is written before lernasd has seen it. */
-bool disks_is_encrypted(const char *path);
-bool disks_check_overwrite(struct call *call, const char *path, const char *field);
+/* For a disk with that filesystem's label: false only if it is known to have left the volume. */
+bool disks_still_in_use(struct call *call, const json_t *filesystem, const char *path);
 
 /* The answer to "disk list", which lasts as long as the call; and a new row of it for one path. */
 json_t *disks_list(struct call *call);
@@ -42,7 +44,3 @@ bool disks_is_known(struct call *call, const char *path);
 
 /* Those of the argument "disk-patterns", or else the cluster's. */
 const json_t *disks_patterns(const struct call *call);
-
-/* For a preview: what is lost if a volume takes that disk. It refuses unless the argument "force" allows
- * that. */
-bool disks_preview_overwrite(struct call *call, const char *path, const char *field);

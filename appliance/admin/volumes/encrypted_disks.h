@@ -19,7 +19,7 @@ bool encrypted_disks_claim(struct call *call, bool (*work)(struct call *call));
 /* Gives up the claims that an earlier life of this head has left. */
 void encrypted_disks_drop_stale_claims(void);
 
-/* For a disk that is about to be overwritten, and has passed disks_preview_overwrite: if it is unlocked,
+/* For a disk that is about to be overwritten, and has passed overwrite_check: if it is unlocked,
  * makes it a blank one. */
 bool encrypted_disks_release(struct call *call, const char *path);
 /* The same, and then gives it a header with the first of the keys, and waits until it is unlocked here. */

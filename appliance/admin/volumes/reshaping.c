@@ -9,6 +9,7 @@
 #include "appliance/admin/volumes/handlers.h"
 #include "appliance/admin/volumes/jobs.h"
 #include "appliance/admin/volumes/layouts.h"
+#include "appliance/admin/volumes/overwrite.h"
 #include "appliance/admin/volumes/volume_keys.h"
 #include "appliance/config/text.h"
 #include "appliance/services/storage/daemon.h"
@@ -84,8 +85,9 @@ static const json_t *add_disk(struct call *call, json_t *request)
 {
     const char *path = call_text(call, "new-disk");
     bool encrypts = volume_keys_exist(call->settings, find_volume(call));
+    const json_t *disk = config_keep(call->config, disks_probe(path));
 
-    if ((encrypts || disks_is_encrypted(path)) && !disks_check_overwrite(call, path, "new-disk"))
+    if ((encrypts || overwrite_meets_encryption(disk)) && !overwrite_check(call, disk, "new-disk"))
         return NULL;
     if (!encrypts)
         return encrypted_disks_release(call, path) ? ask(call, json_incref(request)) : NULL;
@@ -117,7 +119,7 @@ bool preview_volume_add_disk(struct call *call)
     return find_volume(call) && disks_check_new(call, path, "new-disk") &&
            (!call_has(call, "disk") ||
             name_disk(call, config_keep(call->config, json_object()), "replaces")) &&
-           disks_preview_overwrite(call, path, "new-disk");
+           overwrite_check(call, config_keep(call->config, disks_probe(path)), "new-disk");
 }
 
 /* NULL, having refused. */

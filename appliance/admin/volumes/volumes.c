@@ -7,6 +7,7 @@
 #include "appliance/admin/volumes/encrypted_disks.h"
 #include "appliance/admin/volumes/handlers.h"
 #include "appliance/admin/volumes/layouts.h"
+#include "appliance/admin/volumes/overwrite.h"
 #include "appliance/admin/volumes/recovery_keys.h"
 #include "appliance/admin/volumes/volume_keys.h"
 #include "appliance/config/rules.h"
@@ -49,9 +50,9 @@ static bool check_plan(struct call *call)
 }
 
 /* Puts the layout's row in the place of the arguments that asked for it. */
-static bool choose_layout(struct call *call)
+static bool choose_layout(struct call *call, const json_t *disks)
 {
-    const json_t *layout = layouts_choose(call, layouts_measure_disks(call));
+    const json_t *layout = layouts_choose(call, disks);
 
     if (layout && row_number(layout, "data_columns") && !row_number(layout, "bytes_usable"))
         return call_refuse_as(call, REFUSAL_INVALID, "layout", "the disks are too small for the layout %s",
@@ -110,18 +111,17 @@ static bool add_filesystem(struct call *call)
 }
 
 /* lernasd cannot see into an encrypted disk, and every disk is checked before any is written. */
-static bool clear_disks(struct call *call)
+static bool clear_disks(struct call *call, const json_t *disks)
 {
-    const json_t *disks = json_object_get(call->arguments, "disks");
     bool concerned = row_flag(call->arguments, "encrypt");
 
     rows_for_each (disk, disks)
-        concerned = concerned || disks_is_encrypted(json_string_value(disk));
+        concerned = concerned || overwrite_meets_encryption(disk);
     rows_for_each (disk, concerned ? disks : NULL)
-        if (!disks_check_overwrite(call, json_string_value(disk), "disks"))
+        if (!overwrite_check(call, disk, "disks"))
             return false;
-    rows_for_each (disk, disks)
-        if (!encrypted_disks_release(call, json_string_value(disk)))
+    rows_for_each (path, json_object_get(call->arguments, "disks"))
+        if (!encrypted_disks_release(call, json_string_value(path)))
             return false;
     return true;
 }
@@ -181,36 +181,43 @@ static bool make(struct call *call)
            call_change(call, add_filesystem);
 }
 
-static bool plan(struct call *call)
+/* Returns the disks' rows; or NULL, having refused. */
+static const json_t *plan(struct call *call)
 {
     const char *name = call_text(call, "name");
 
     if (!call_connect(call))
-        return false;
+        return NULL;
     daemon_refresh();
     call_refresh(call);
     if (!call_has(call, "filesystem"))
         json_object_set_new(call->arguments, "filesystem",
                             json_string(json_array_size(call_table(call, "filesystems")) ? name : "main"));
-    return check_plan(call) && choose_layout(call) &&
-           (!row_flag(call->arguments, "encrypt") || encrypted_disks_possible(call, "encrypt"));
+
+    const json_t *disks = check_plan(call) ? layouts_measure_disks(call) : NULL;
+
+    if (!disks || !choose_layout(call, disks) ||
+        (row_flag(call->arguments, "encrypt") && !encrypted_disks_possible(call, "encrypt")))
+        return NULL;
+    return disks;
 }
 
 bool preview_volume_create(struct call *call)
 {
-    if (!plan(call))
-        return false;
-    rows_for_each (disk, json_object_get(call->arguments, "disks"))
-        if (!disks_preview_overwrite(call, json_string_value(disk), "disks"))
+    const json_t *disks = plan(call);
+
+    rows_for_each (disk, disks)
+        if (!overwrite_check(call, disk, "disks"))
             return false;
-    return true;
+    return disks != NULL;
 }
 
 bool handle_volume_create(struct call *call)
 {
     const char *name = call_text(call, "name");
+    const json_t *disks = plan(call);
 
-    if (!plan(call) || !clear_disks(call) || !make(call))
+    if (!disks || !clear_disks(call, disks) || !make(call))
         return false;
 
     char *layout = describe_layout(call);
