@@ -4,7 +4,7 @@ $(eval $(call unit_test,membership/members_test,$(FAKE_GROUP)))
 $(eval $(call unit_test,membership/ledger_test,$(FAKE_GROUP)))
 $(eval $(call unit_test,membership/tie_break_test,))
 
-PROBES := $(BUILD)/tests/membership/group-probe $(BUILD)/tests/membership/watchdog-probe
+PROBES := $(patsubst %,$(BUILD)/tests/membership/%-probe,group watchdog disk)
 TEST_PRODUCTS += $(PROBES)
 $(PROBES): $(BUILD)/tests/membership/%-probe: $(BUILD)/objects/tests/membership/%_probe.o $(CORE)
 	@mkdir -p $(@D)

@@ -36,6 +36,18 @@ def test_an_eviction_through_multipath_takes_whichever_path_works(steps):
     assert not steps["1 writes after that"]
 
 
+def test_reservations_hold_beneath_dm_crypt_on_multipath_with_a_path_down(steps):
+    assert steps["2 writes through dm-crypt"] and steps["2 writes through dm-crypt readmitted"]
+    assert not steps["2 writes through dm-crypt evicted"]
+
+
+def test_an_encrypted_disk_is_not_taken_before_a_dead_daemons_write_has_landed(steps):
+    assert not steps["the dead daemon's write has landed at once"]
+    assert not steps["its successor takes the disk at once"]
+    assert steps["its successor takes the disk at last"]
+    assert steps["the dead daemon's write has landed by then"]
+
+
 def test_the_watchdog_fires_only_when_its_feeder_dies(steps):
     assert steps["quiet after feeding and disarming"] and not steps["quiet after the feeder died"]
 
