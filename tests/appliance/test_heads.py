@@ -165,7 +165,9 @@ def test_a_head_knows_itself_whatever_its_host_name(new_lab):
     def corosync(key):
         return lab.run(head, "corosync-cmapctl", key, check=False).stdout
 
-    for host_name, names_known in ("head1", ["head1"]), ("a {", []):
+    # With a second link corosync wants a name for every node, so the others go by their addresses.
+    for host_name, own_name in ("head1", "head1"), ("a {", head.address):
+        names_known = [lab.heads[0].address, own_name, lab.heads[2].address]
         lab.run(head, "sh", "-c", "cat >/proc/sys/kernel/hostname", input=host_name)
         old = process_of(lab, head, "lernas-manager")
         lab.run(head, "kill", "-KILL", old)

@@ -46,6 +46,6 @@ def test_every_page_fits_with_a_thousand_shares_and_each_can_be_found(request, n
     look_at_every_page(lab, browser, "crowded")
     browser.click("Shares")
     browser.driver.find_element("css selector", "#share-list [name=matching]").send_keys("share998\n")
-    browser.expect("Log out")
+    browser.expect("share998")
     browser.click("Set a quota share998")
     assert browser.driver.find_element("id", "share").get_property("value") == "share998"
