@@ -10,7 +10,6 @@
 #define WATCHED_CHANGES 256
 
 #define CLIENTS_MAX 16384
-#define RECEIPTS_MAX 256
 
 struct client {
     uint64_t hash;
@@ -108,13 +107,14 @@ static bool has_sent(uint64_t hash, uint32_t id, bool uses_up)
 static bool has_receipt(const struct lernas_handle *directory, const struct lernas_receipt *receipt,
                         bool uses_up)
 {
-    uint32_t ids[RECEIPTS_MAX];
+    uint32_t *ids;
+    bool found = false;
     bool keeps_id = !compat_current_call().in_session;
-    int count = lernas_find_receipts(session, directory, receipt->client, receipt->change, ids, RECEIPTS_MAX);
-    for (int i = 0; i < count; i++)
-        if (keeps_id ? ids[i] == receipt->request : has_sent(receipt->client, ids[i], uses_up))
-            return true;
-    return false;
+    int count = lernas_find_receipts(session, directory, receipt->client, receipt->change, &ids);
+    for (int i = 0; i < count && !found; i++)
+        found = keeps_id ? ids[i] == receipt->request : has_sent(receipt->client, ids[i], uses_up);
+    free(ids);
+    return found;
 }
 
 static struct lernas_receipt receipt_of(enum resend_kind kind, const struct lernas_handle *directory,

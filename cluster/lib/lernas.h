@@ -611,10 +611,10 @@ struct lernas_receipt {
  * its change. The latest 64 of each client are kept for ten minutes. Format 1 keeps none. */
 void lernas_set_receipt(const struct lernas_receipt *receipt);
 
-/* Gives the `request` of each receipt, up to `capacity`, that other sessions have stored for that client and
- * change in the filesystem of `file`. Returns how many. */
+/* Gives the `request` of each receipt that other sessions have stored for that client and change in the
+ * filesystem of `file`. Returns how many; free `*requests`. */
 int lernas_find_receipts(struct lernas *session, const struct lernas_handle *file, uint64_t client,
-                         uint64_t change, uint32_t *requests, unsigned capacity);
+                         uint64_t change, uint32_t **requests);
 
 /* ---- The file audit. In a share that has it, the calls above leave entries by themselves. ---- */
 

@@ -26,17 +26,17 @@ wire_receipt receipt_for(wire_call_kind kind)
 }
 
 int lernas_find_receipts(struct lernas *session, const struct lernas_handle *file, uint64_t client,
-                         uint64_t change, uint32_t *requests, unsigned capacity)
+                         uint64_t change, uint32_t **requests)
 {
     wire_call call = {.file = handle_to_wire(file),
                       .arguments.kind = CALL_RECEIPTS,
                       .receipt = {.client = client, .change = change}};
     wire_reply reply;
     int error = session_call(session, &(wire_local){.kind = LOCAL_CALL, .as.call = call}, &reply);
-    size_t count = MIN(COUNT(&reply, data) / sizeof *requests, capacity);
+    size_t count = COUNT(&reply, data) / sizeof **requests;
 
-    if (count)
-        memcpy(requests, ITEMS(&reply, data), count * sizeof *requests);
+    *requests = (void *)ITEMS(&reply, data);
+    ITEMS(&reply, data) = NULL;
     WIRE_FREE(wire_reply, &reply);
     return error ? error : (int)count;
 }

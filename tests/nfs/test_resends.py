@@ -52,6 +52,19 @@ def test_it_succeeds_when_it_is_sent_again_and_a_new_one_like_it_does_not(lab, d
     assert other.read_file(f"{directory}/doomed") == b"a new file of that name"
 
 
+def test_it_succeeds_however_many_servers_have_done_one_like_it(lab, directory):
+    client = V3(lab, lab.heads[0], directory)
+    client.create("file")
+    for turn in range(1, 21):
+        for _ in range(32):
+            client.rename("file", "aside")
+            client.rename("aside", "file")
+        message = client.last_call
+        lab.lernas("address", "move", lab.heads[0].vip, lab.heads[turn % 2])
+        client.reconnect()
+        assert client.send(message).u32() == 0, turn
+
+
 def test_in_a_new_session_it_succeeds_once_and_only_if_it_was_still_awaited(lab, directory):
     client = V4(lab, lab.heads[0], directory)
     client.mkdir("answered")
